@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: help demo test quick lint bench fuzz
+
+help: ## Show this list
+	@grep -hE '^[a-z]+:.*##' Makefile | sed -E 's/:.*## /\t/'
+
+demo: $(INSTALLED) ## Play a piece between two nodes on loopback
+	$(BIN)/msnet demo
+
+test: $(INSTALLED) ## Run every test
+	$(BIN)/pytest -q -rs
+
+quick: $(INSTALLED) ## Run the tests that need no other process
+	$(BIN)/pytest -q --ignore tests/real
+
+lint: $(INSTALLED) ## Check style, types and layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(INSTALLED) ## Measure every figure, or some: make bench ONLY="pipes jack"
+	$(BIN)/python -m bench $(ONLY)
+
+fuzz: $(INSTALLED) ## Fuzz each parser: make fuzz SECONDS=60
+	$(BIN)/pip install -q -e '.[fuzz]'
+	$(BIN)/python -m tests.fuzz $(or $(SECONDS),20)
+
+$(INSTALLED): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e '.[dev]'
+	touch $@

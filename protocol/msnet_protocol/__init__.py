@@ -1,0 +1,1 @@
+"""Bytes and state machines. Nothing here does I/O or reads a clock."""

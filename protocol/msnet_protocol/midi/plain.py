@@ -1,0 +1,38 @@
+"""Any event as plain MIDI 1.0 messages, for whatever needs bytes."""
+
+from msnet_protocol.midi import ump
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.kinds import EXTENDED
+from msnet_protocol.midi.stream import StreamParser
+
+
+def to_plain(event: Event) -> list[Event]:
+    """The messages in order. Only the end of a note has a later date than the event."""
+    if event.raw[0] != EXTENDED:
+        return [event]
+    if event.type == "note":
+        start = bytes([0x90 | event.channel, event.note, event.velocity])
+        end = bytes([0x80 | event.channel, event.note, 64])
+        return [
+            Event(start, event.date, event.port),
+            Event(end, event.date + event.duration, event.port),
+        ]
+    return [Event(raw, event.date, event.port) for raw in _messages(event)]
+
+
+def _messages(event: Event) -> list[bytes]:
+    match event.type:
+        case "control14":
+            status = 0xB0 | event.channel
+            return [
+                bytes([status, event.control, event.value >> 7]),
+                bytes([status, event.control + 32, event.value & 127]),
+            ]
+        case "rpn" | "nrpn":
+            registered = event.type == "rpn"
+            return ump.parameter_messages(event.channel, registered, event.parameter, event.value)
+        case "stream":
+            return StreamParser().feed(event.data)
+        case "ump":
+            return ump.to_midi1(event.data)
+    return []
