@@ -1,0 +1,1 @@
+"""The studio's own protocol. `host.Host` is the whole machine; docs/protocol.md specifies it."""

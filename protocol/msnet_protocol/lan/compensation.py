@@ -1,0 +1,26 @@
+"""The compensation delay of one link: fixed, or following the link's jitter."""
+
+from msnet_protocol.lan.settings import Profile
+from msnet_protocol.units import MS, NEVER, SECOND
+
+SHORTEST, LONGEST = 3 * MS, 250 * MS
+_SILENCE = 1 * SECOND  # after which the delay may change at a stroke
+_GROWTH, _SHRINKAGE = 0.02, 0.001  # while music plays; a late note is worse than a slow one
+
+
+class Compensation:
+    def __init__(self, profile: Profile) -> None:
+        self.value = profile.compensation
+        self._follows_jitter = profile.follows_jitter
+        self._used_at = -NEVER
+
+    def adjust(self, worst_transit: int, now: int) -> None:
+        """Called as events leave."""
+        if not self._follows_jitter:
+            return
+        elapsed, self._used_at = now - self._used_at, now
+        wanted = max(SHORTEST, min(LONGEST, worst_transit * 5 // 4 + 2 * MS))
+        if elapsed < _SILENCE:
+            lowest = self.value - int(elapsed * _SHRINKAGE)
+            wanted = max(lowest, min(wanted, self.value + int(elapsed * _GROWTH)))
+        self.value = wanted

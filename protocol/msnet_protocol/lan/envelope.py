@@ -1,0 +1,116 @@
+"""The header and trailer around every body: a checksum, or a seal when the studio has a key."""
+
+import zlib
+from typing import NamedTuple, Protocol
+
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.wire import Refused
+
+KEY_BYTES = 32
+_CHECKSUM_BYTES = 4
+_REPLAY_WINDOW = 8192
+_MAX_CIPHERS = 512
+
+
+class Packet(NamedTuple):
+    kind: int
+    run: int
+    counter: int
+    sent: int
+    body: bytes
+
+
+class _Cipher(Protocol):
+    def encrypt(self, nonce: bytes, data: bytes, header: bytes, /) -> bytes: ...
+    def decrypt(self, nonce: bytes, data: bytes, header: bytes, /) -> bytes: ...
+
+
+class Envelope:
+    def __init__(self, run: int, key: bytes | None) -> None:
+        self._run = run
+        self._key = key
+        self._counter = 0
+        self._cipher = _cipher_of_run(key, run) if key else None
+        self._ciphers_of_peers: dict[int, _Cipher] = {}
+
+    def close(self, kind: wire.Kind, body: bytes, now: int) -> bytes:
+        self._counter += 1
+        trailer, flag = (wire.TAG_BYTES, wire.SEALED) if self._cipher else (_CHECKSUM_BYTES, 0)
+        length = wire.HEADER.size + len(body) + trailer
+        header = wire.HEADER.pack(
+            wire.MAGIC, wire.VERSION, kind | flag, length, self._run, self._counter, now
+        )
+        if self._cipher:
+            return header + self._cipher.encrypt(self._counter.to_bytes(12), body, header)
+        return header + body + zlib.crc32(header + body).to_bytes(_CHECKSUM_BYTES)
+
+    def open(self, datagram: bytes) -> Packet:
+        if datagram[:4] != wire.MAGIC:
+            raise Refused("not_msnet")
+        if len(datagram) < wire.HEADER.size + _CHECKSUM_BYTES:
+            raise Refused("truncated")
+        _, version, kind, length, run, counter, sent = wire.HEADER.unpack_from(datagram)
+        if version != wire.VERSION:
+            raise Refused("other_version")
+        if not wire.HEADER.size + _CHECKSUM_BYTES <= length <= min(len(datagram), wire.MAX_PACKET):
+            raise Refused("truncated")
+        if kind & wire.SEALED:
+            body = self._unseal(datagram[:length], run, counter)
+        else:
+            body = self._check(datagram[:length])
+        return Packet(kind & ~wire.SEALED, run, counter, sent, body)
+
+    def _check(self, packet: bytes) -> bytes:
+        if zlib.crc32(packet[:-_CHECKSUM_BYTES]) != int.from_bytes(packet[-_CHECKSUM_BYTES:]):
+            raise Refused("altered")
+        if self._key:
+            raise Refused("unsealed")
+        return packet[wire.HEADER.size : -_CHECKSUM_BYTES]
+
+    def _unseal(self, packet: bytes, run: int, counter: int) -> bytes:
+        if not self._key:
+            raise Refused("needs_key")
+        from cryptography.exceptions import InvalidTag
+
+        known = self._ciphers_of_peers.get(run)
+        cipher = known or _cipher_of_run(self._key, run)
+        header, sealed = packet[: wire.HEADER.size], packet[wire.HEADER.size :]
+        try:
+            body = cipher.decrypt(counter.to_bytes(12), sealed, header)
+        except InvalidTag:
+            raise Refused("altered" if known else "wrong_key") from None
+        if not known:
+            if len(self._ciphers_of_peers) >= _MAX_CIPHERS:
+                self._ciphers_of_peers.clear()
+            self._ciphers_of_peers[run] = cipher
+        return body
+
+
+def _cipher_of_run(key: bytes, run: int) -> _Cipher:
+    """Each run has a key of its own, so its counter can start again without reusing a nonce."""
+    from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+    from cryptography.hazmat.primitives.hashes import SHA256
+    from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+    return ChaCha20Poly1305(HKDF(SHA256(), KEY_BYTES, run.to_bytes(8), b"msnet run").derive(key))
+
+
+class ReplayWindow:
+    """Lets each packet counter of one run through once."""
+
+    def __init__(self) -> None:
+        self._highest = 0
+        self._seen = 0  # bit n stands for counter `_highest - n`
+
+    def admit(self, counter: int) -> None:
+        age = self._highest - counter
+        if age < 0:
+            shifted = self._seen << min(-age, _REPLAY_WINDOW)
+            self._highest, self._seen = counter, (shifted | 1) & _WINDOW_MASK
+        elif age >= _REPLAY_WINDOW or self._seen >> age & 1:
+            raise Refused("replayed")
+        else:
+            self._seen |= 1 << age
+
+
+_WINDOW_MASK = (1 << _REPLAY_WINDOW) - 1

@@ -1,0 +1,265 @@
+"""One host's whole protocol machine.
+
+Feed it with `receive` and `send`, call `poll` after each and at `deadline`, and carry out what
+`poll` returns. Real sockets and the simulator drive it alike.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from random import Random
+from typing import Any, NamedTuple
+
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.directory import Published
+from msnet_protocol.lan.envelope import Envelope, Packet
+from msnet_protocol.lan.link import Link
+from msnet_protocol.lan.notices import Counters, HostChanged, HostLeft, Notice, Outcome
+from msnet_protocol.lan.parcels import OnOutcome
+from msnet_protocol.lan.peer import Address, Local, Peer
+from msnet_protocol.lan.settings import MAX_NAME_BYTES, Settings
+from msnet_protocol.lan.strangers import TELLING_REASONS, Stranger, Strangers
+from msnet_protocol.lan.wire import Kind, Refused, Route
+from msnet_protocol.midi.event import Event
+from msnet_protocol.units import MS, SECOND
+
+MAX_HOSTS = 255  # besides this one
+HELLO_INTERVAL = 1 * SECOND
+EVERYONE = None  # as an address: the multicast group on each interface, and each given peer
+_RIVAL_PATIENCE = 600 * MS  # for a host to defend its name against a new run
+_UNREACHABLE_AFTER = 1500 * MS
+
+
+class Output(NamedTuple):
+    datagrams: list[tuple[bytes, Address]]
+    notices: list[Notice]
+
+
+class _Member(NamedTuple):
+    """The run that holds a name, as last announced to the caller."""
+
+    peer: Peer
+    link: Link
+    directory_version: int
+
+
+class Host:
+    def __init__(
+        self, settings: Settings, random: Random, now: int, show: Callable[[Any], str] = str
+    ) -> None:
+        self.settings = settings
+        self.counters: dict[str, Counters] = {}
+        self.refused: Counter[str] = Counter()
+        self.members: dict[str, _Member] = {}
+        self._show = show
+        self._run = random.getrandbits(64)
+        self._envelope = Envelope(self._run, settings.key)
+        self._local = Local(settings, random, self._queue, self._counters_of)
+        self._peers: dict[int, Peer] = {}
+        self._departed: dict[int, None] = {}
+        self._strangers = Strangers()
+        self._outbox: list[tuple[Kind, bytes, Address]] = []
+        self._notices: list[Notice] = []
+        self._next_hello = now
+        self._hello_interval = HELLO_INTERVAL // 8  # a lost first HELLO must not cost a second
+        self._hello = wire.build(wire.Hello, self._local.hello())
+
+    @property
+    def deadline(self) -> int:
+        return min([self._next_hello, *[peer.deadline for peer in self._peers.values()]])
+
+    @property
+    def is_directory_known(self) -> bool:
+        """Whether every host has confirmed our latest directory."""
+        version = self._local.directory.version
+        return all(member.peer.our_version_there == version for member in self.members.values())
+
+    def publish(self, directory: bytes) -> None:
+        if directory == self._local.directory.content:
+            return
+        self._local.directory = Published(wire.wrap(self._local.directory.version + 1), directory)
+        self._hello = wire.build(wire.Hello, self._local.hello())
+        for peer in self._peers.values():
+            peer.probe_soon()
+
+    def announce(self) -> None:
+        """Say HELLO now: the network has changed."""
+        self._next_hello, self._hello_interval = 0, HELLO_INTERVAL // 8
+
+    def send(
+        self, host: str, route: Route, event: Event, on_outcome: OnOutcome | None = None
+    ) -> bool:
+        """Queue an event, and say whether that brought the deadline forward."""
+        member = self.members.get(host)
+        if member is None:
+            if on_outcome:
+                on_outcome(Outcome.REFUSED)
+            return False
+        peer, sender = member.peer, member.link.sender
+        sender.put(route, event, on_outcome)
+        deadline = sender.group.deadline if len(event.raw) <= 3 and not on_outcome else 0
+        if deadline >= peer.deadline:
+            return False
+        peer.deadline = deadline
+        return True
+
+    def end(self, host: str, route: Route, date: int) -> None:
+        """Have the destinations release what the route holds down, after its last event."""
+        if member := self.members.get(host):
+            member.link.sender.end(route, date)
+            member.peer.deadline = 0
+
+    def receive(self, datagram: bytes, address: Address, now: int) -> None:
+        try:
+            packet = self._envelope.open(datagram)
+            if packet.run != self._run:  # multicast comes back to its sender
+                self._receive(packet, address, now)
+        except Refused as refusal:
+            reason, *detail = refusal.args
+            self.refused[reason] += 1
+            if reason in TELLING_REASONS:
+                self._strangers.note(Stranger(reason, self._show(address), *detail), now)
+
+    def poll(self, now: int) -> Output:
+        if now >= self._next_hello:
+            self._queue(Kind.HELLO, self._hello, EVERYONE)
+            self._next_hello = (
+                now + self._hello_interval * self._local.random.randint(90, 100) // 100
+            )
+            self._hello_interval = min(2 * self._hello_interval, HELLO_INTERVAL)
+        for run, peer in [item for item in self._peers.items() if now >= item[1].deadline]:
+            if now >= peer.expires_at:
+                self._forget(run, now)
+            elif run in self._peers:
+                peer.poll(now)
+                self._review(peer, now)
+        return self._output(now)
+
+    def leave(self, now: int) -> Output:
+        addresses = [peer.address for peer in self._peers.values()]
+        for run in list(self._peers):
+            self._forget(run, now)
+        for address in [*addresses, EVERYONE]:
+            self._queue(Kind.BYE, b"", address)
+        return self._output(now)
+
+    def strangers(self, now: int) -> list[Stranger]:
+        found = self._strangers.recent(now)
+        for peer in self._peers.values():
+            member = self.members.get(peer.name)
+            if now - peer.met_at < _UNREACHABLE_AFTER or (member and member.peer is peer):
+                continue
+            if now - peer.heard_at < _UNREACHABLE_AFTER:
+                reason = "same_name" if peer.is_ready else "unreachable"
+                found.append(Stranger(reason, self._show(peer.address), peer.name))
+        return found
+
+    def _receive(self, packet: Packet, address: Address, now: int) -> None:
+        if packet.kind not in wire.BODIES:
+            raise Refused("unknown_kind")
+        peer = self._peers.get(packet.run)
+        if peer is None:
+            peer = self._meet(packet, address, now)
+            if peer is None:
+                return
+        peer.hear(packet, address, now)
+        if packet.kind == Kind.HELLO:
+            if packet.body == peer.last_hello:
+                return
+            peer.directory.note_announced(wire.parse(wire.Hello, packet.body).directory_version)
+            peer.last_hello = packet.body
+        elif packet.kind == Kind.QUERY:
+            peer.receive_query(wire.parse(wire.Query, packet.body), packet.sent, address, now)
+        elif packet.kind == Kind.IDENTITY:
+            peer.receive_identity(wire.parse(wire.Identity, packet.body), packet.sent, now)
+        elif packet.kind == Kind.BYE:
+            self._forget(packet.run, now)
+            self._departed[packet.run] = None
+            if len(self._departed) > MAX_HOSTS:
+                del self._departed[next(iter(self._departed))]
+            return
+        else:
+            peer.receive_stream(packet, now)
+        peer.deadline = 0
+        self._review(peer, now)
+
+    def _meet(self, packet: Packet, address: Address, now: int) -> Peer | None:
+        if packet.kind == Kind.BYE:
+            return None
+        if packet.kind not in (Kind.HELLO, Kind.QUERY) or packet.run in self._departed:
+            raise Refused("unknown_sender")
+        message = wire.parse(wire.BODIES[Kind(packet.kind)], packet.body)
+        hello = message if packet.kind == Kind.HELLO else message.hello
+        if not hello.oldest_version <= wire.VERSION <= hello.newest_version:
+            raise Refused("other_version")
+        if not (_is_name(hello.name) and _is_name(hello.studio)):
+            raise Refused("malformed")
+        if hello.studio != self.settings.studio:
+            raise Refused("other_studio", hello.studio)
+        if len(self._peers) >= MAX_HOSTS:
+            unproven = next((run for run, peer in self._peers.items() if not peer.link), None)
+            if unproven is None:
+                raise Refused("too_many_hosts")
+            self._forget(unproven, now)
+        peer = self._peers[packet.run] = Peer(self._local, hello.name, address, now)
+        self._local.peer_count = len(self._peers)
+        return peer
+
+    def _review(self, peer: Peer, now: int) -> None:
+        """Tell the caller what changed about a peer. A name belongs to one run at a time."""
+        member = self.members.get(peer.name)
+        if member and member.peer is peer and member.link is not peer.link:
+            self._dismiss(member, now)
+            member = None
+        if peer.link and peer.is_ready and peer.name != self.settings.name:
+            if member and member.peer is not peer:
+                if now - peer.met_at < _UNREACHABLE_AFTER:
+                    is_restart = member.peer.address == peer.address
+                    member.peer.demand_answer(now + (0 if is_restart else _RIVAL_PATIENCE))
+            elif not member or member.directory_version != peer.directory.version:
+                member = _Member(peer, peer.link, peer.directory.version)
+                self.members[peer.name] = member
+                self._notices.append(HostChanged(peer.name, peer.directory.content))
+        if member and member.peer is peer:
+            self._notices += peer.notices
+            peer.notices.clear()
+        else:
+            del peer.notices[:-64]  # kept for the moment that it takes to fetch the directory
+
+    def _forget(self, run: int, now: int) -> None:
+        peer = self._peers.pop(run)
+        self._local.peer_count = len(self._peers)
+        if peer.link:
+            peer.link.close(now)
+        member = self.members.get(peer.name)
+        if member and member.peer is peer:
+            self._dismiss(member, now)
+            for heir in self._peers.values():
+                if heir.name == peer.name:
+                    self._review(heir, now)
+
+    def _dismiss(self, member: _Member, now: int) -> None:
+        name = member.peer.name
+        del self.members[name]
+        self._notices += member.peer.notices
+        member.peer.notices.clear()
+        self._notices.append(HostLeft(name, max(now, member.link.receiver.last_date)))
+
+    def _counters_of(self, name: str) -> Counters:
+        if name not in self.counters and len(self.counters) >= 2 * MAX_HOSTS:
+            del self.counters[next(known for known in self.counters if known not in self.members)]
+        return self.counters.setdefault(name, Counters())
+
+    def _queue(self, kind: Kind, body: bytes, address: Address) -> None:
+        self._outbox.append((kind, body, address))
+
+    def _output(self, now: int) -> Output:
+        close = self._envelope.close
+        output = Output(
+            [(close(kind, body, now), to) for kind, body, to in self._outbox], self._notices
+        )
+        self._outbox, self._notices = [], []
+        return output
+
+
+def _is_name(text: str) -> bool:
+    return 0 < len(text.encode()) <= MAX_NAME_BYTES and text.isprintable()

@@ -1,0 +1,75 @@
+"""Exactly which event packets of a link are missing, and how many were lost."""
+
+from typing import NamedTuple
+
+from msnet_protocol.lan.notices import Counters
+from msnet_protocol.lan.wire import REPORT_WINDOW
+
+_WINDOW_MASK = (1 << REPORT_WINDOW) - 1
+
+
+class LossReport(NamedTuple):
+    heard_before: int
+    missing: int  # bit n stands for packet `heard_before - 1 - n`
+    dropped_before: int  # the packet just before this one came too late to be played
+    lost: int
+
+    def has_received(self, sequences: range) -> bool:
+        if not sequences:
+            return True
+        if (
+            sequences.stop > self.heard_before
+            or sequences.start < self.heard_before - REPORT_WINDOW
+        ):
+            return False
+        return not self.missing >> self.heard_before - sequences.stop & (1 << len(sequences)) - 1
+
+    def has_played(self, sequences: range) -> bool:
+        in_time = not sequences or sequences.start >= self.dropped_before
+        return in_time and self.has_received(sequences)
+
+
+class Losses:
+    """Sequence numbers tell what is missing. Serial numbers count losses before any repair."""
+
+    def __init__(self, first: int, counters: Counters) -> None:
+        self.heard_before = self.next_serial = self.dropped_before = first
+        self.is_report_due = False
+        self._missing = 0
+        self._lost = 0
+        self._counters = counters
+
+    def expect(self, next_sequence: int, next_serial: int) -> None:
+        """The sender has sent everything before these two numbers."""
+        if (unseen := next_serial - self.next_serial) > 0:
+            self.next_serial = next_serial
+            self._count_lost(unseen)
+            self.is_report_due = True
+        if (unseen := min(next_sequence - self.heard_before, REPORT_WINDOW)) > 0:
+            self.heard_before = next_sequence
+            self._missing = (self._missing << unseen | (1 << unseen) - 1) & _WINDOW_MASK
+
+    def admit(self, sequence: int, serial: int) -> bool:
+        """Note a packet, and say whether its contents are new."""
+        self._counters.packets_received += 1
+        self.expect(sequence, serial)
+        if serial == self.next_serial:
+            self.next_serial += 1
+        elif self._lost:
+            self._count_lost(-1)  # it was only overtaken
+        if sequence == self.heard_before:
+            self.heard_before += 1
+            self._missing = self._missing << 1 & _WINDOW_MASK
+            return True
+        bit = 1 << min(self.heard_before - 1 - sequence, REPORT_WINDOW)
+        is_new = bool(self._missing & bit)
+        self._missing &= ~bit
+        return is_new
+
+    def report(self) -> LossReport:
+        self.is_report_due = False
+        return LossReport(self.heard_before, self._missing, self.dropped_before, self._lost)
+
+    def _count_lost(self, count: int) -> None:
+        self._lost += count
+        self._counters.packets_lost += count

@@ -1,0 +1,73 @@
+"""What the machine tells whoever drives it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from msnet_protocol.lan.wire import Route
+from msnet_protocol.midi.event import Event
+
+
+@dataclass(slots=True)
+class Arrived:
+    """Events to play, in order, dated on the local clock."""
+
+    host: str
+    route: Route
+    events: list[Event]
+
+
+@dataclass(slots=True)
+class RouteEnded:
+    """Nothing more comes on this route: what it holds down is to be released at `date`."""
+
+    host: str
+    route: Route
+    date: int
+
+
+@dataclass(slots=True)
+class HostChanged:
+    """A host joined, or published a new directory."""
+
+    host: str
+    directory: bytes
+
+
+@dataclass(slots=True)
+class HostLeft:
+    """What the host holds down is to be released at `date`, after its last event."""
+
+    host: str
+    date: int
+
+
+Notice = Arrived | RouteEnded | HostChanged | HostLeft
+
+
+class Outcome(StrEnum):
+    """What became of an event whose sender asked to know."""
+
+    DELIVERED = "delivered"
+    UNANSWERED = "unanswered"  # not even its first packet was acknowledged
+    UNDONE = "undone"
+    UNCONFIRMED = "unconfirmed"  # it may have arrived whole, but no word came back
+    REFUSED = "refused"  # the queue to that host is full, or the host is gone
+
+
+@dataclass(slots=True)
+class Counters:
+    """About one peer. They outlive its restarts."""
+
+    packets_received: int = 0
+    packets_lost: int = 0
+    bytes_received: int = 0
+    events_received: int = 0
+    events_late: int = 0
+    events_dropped: int = 0
+    events_healed: int = 0
+    packets_sent: int = 0
+    repeats_sent: int = 0
+    acks_sent: int = 0
+    undos_sent: int = 0
+    transfers_received: int = 0
+    transfers_failed: int = 0

@@ -1,0 +1,248 @@
+"""One run of another host: proving that it is live, probing it, and giving up on it."""
+
+from collections import deque
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from random import Random
+from typing import Any
+
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.clock import PeerClock
+from msnet_protocol.lan.directory import Fetched, Published
+from msnet_protocol.lan.envelope import Packet, ReplayWindow
+from msnet_protocol.lan.link import NO_STREAMS, Link
+from msnet_protocol.lan.notices import Counters, Notice
+from msnet_protocol.lan.sender import HEALING_INTERVAL
+from msnet_protocol.lan.settings import Settings
+from msnet_protocol.lan.transfer import Budget
+from msnet_protocol.lan.wire import Kind, Refused
+from msnet_protocol.units import MS, NEVER, SECOND
+
+SUSPECT_AFTER = 1500 * MS
+EXPIRE_AFTER = 4 * SECOND
+FAST_PROBES = 50 * MS  # on meeting, and while music crosses a link whose clock is uncertain
+RETRY = 100 * MS
+BUSY_PROBES = 1 * SECOND
+IDLE_PROBES = 10 * SECOND
+MAX_ADDRESSES = 8
+_URGENT = 5 * MS
+_STILL_PLAYING = 5 * SECOND
+
+Address = Hashable
+
+
+@dataclass
+class Local:
+    """What every peer needs of our own host."""
+
+    settings: Settings
+    random: Random
+    send: Callable[[Kind, bytes, Address], None]
+    counters_of: Callable[[str], Counters]
+    directory: Published = field(default_factory=Published)
+    budget: Budget = field(default_factory=Budget)
+    peer_count: int = 0
+
+    def hello(self) -> dict[str, Any]:
+        return {
+            "oldest_version": wire.VERSION,
+            "newest_version": wire.VERSION,
+            "capabilities": wire.CAN_REPAIR if self.settings.repair else 0,
+            "directory_version": self.directory.version,
+            "name": self.settings.name,
+            "studio": self.settings.studio,
+        }
+
+
+class Peer:
+    def __init__(self, local: Local, name: str, address: Address, now: int) -> None:
+        self.name = name
+        self.address = address
+        self.met_at = self.heard_at = now
+        self.clock = PeerClock()
+        self.directory = Fetched()
+        self.link: Link | None = None
+        self.is_mutual = False  # whether it has checked us, too
+        self.our_version_there = 0
+        self.notices: list[Notice] = []
+        self.deadline = now
+        self.last_hello = b""
+        self._local = local
+        self._replays = ReplayWindow()
+        self._hello_counter = self._hello_heard_at = 0
+        self._epoch = local.random.randrange(1, 2**32)
+        self._their_epoch = 0
+        self._addresses = deque([address], maxlen=MAX_ADDRESSES)
+        self._challenges: dict[int, Address] = {}
+        self._probed_at = -NEVER
+        self._unanswered_since = NEVER
+        self._answer_by = NEVER
+        self._is_probe_due = True
+        self._fastest = (0, 0)
+
+    @property
+    def is_ready(self) -> bool:
+        return self.is_mutual and self.directory.version != 0
+
+    @property
+    def expires_at(self) -> int:
+        # A peer that we hear but that has stopped hearing us is gone too.
+        deaf_since = self._unanswered_since if self.link else NEVER
+        return min(min(self.heard_at, deaf_since) + EXPIRE_AFTER, self._answer_by)
+
+    def demand_answer(self, by: int) -> None:
+        self._answer_by = min(self._answer_by, by)
+        self.probe_soon()
+
+    def probe_soon(self) -> None:
+        self._is_probe_due = True
+        self.deadline = 0
+
+    def hear(self, packet: Packet, address: Address, now: int) -> None:
+        if packet.kind != Kind.HELLO:
+            self._replays.admit(packet.counter)
+        elif packet.counter != self._hello_counter or now - self._hello_heard_at > RETRY:
+            # Else it is the same HELLO again, heard through a second network card.
+            self._replays.admit(packet.counter)
+            self._hello_counter, self._hello_heard_at = packet.counter, now
+        self.heard_at = now
+        if address not in self._addresses:
+            self._addresses.append(address)
+            self.probe_soon()
+        if self.link:
+            self.clock.note_inward(packet.sent, now)
+            sent, received = self._fastest
+            if not received or now - packet.sent < received - sent:
+                self._fastest = packet.sent, now
+
+    def receive_query(self, query: Any, sent: int, address: Address, now: int) -> None:
+        self._note_introduction(query, now)
+        if query.status.epoch != self._their_epoch:
+            self.probe_soon()  # it has forgotten us, or this is a replay: only a challenge tells
+        times = {"query_sent": sent, "query_received": now}
+        identity = (
+            self._introduction(query.challenge) | times | self._local.directory.page_for(query)
+        )
+        self._local.send(Kind.IDENTITY, wire.build(wire.Identity, identity), address)
+
+    def receive_identity(self, identity: Any, sent: int, now: int) -> None:
+        if identity.challenge not in self._challenges:
+            raise Refused("replayed")
+        if not now - 2 * EXPIRE_AFTER < identity.query_sent <= now:
+            raise Refused("malformed")
+        # Only an address that a challenge came back from is known to work.
+        address = self._challenges.pop(identity.challenge)
+        is_stuck = not self.link or now - self._unanswered_since > 3 * RETRY
+        if address == self.address or is_stuck:
+            self.address, self._unanswered_since = address, NEVER
+        self._answer_by = NEVER
+        self.clock.note_probe(identity.query_sent, identity.query_received, sent, now)
+        if identity.status.epoch != self._their_epoch:
+            self._open_link(identity, now)
+        self._note_introduction(identity, now)
+        if self.directory.add_page(identity):
+            self._probed_at = -NEVER  # ask for the next page, or confirm the last, at once
+            self._is_probe_due = True
+
+    def receive_stream(self, packet: Packet, now: int) -> None:
+        if not self.link:
+            raise Refused("stale_link")
+        self.link.receive(packet, now)
+
+    def poll(self, now: int) -> None:
+        if self.link:
+            self.link.poll(now)
+        next_probe = self._next_probe(now)
+        if now >= next_probe:
+            self._probe(now)
+            next_probe = self._next_probe(now)
+        self.deadline = min(next_probe, self.expires_at)
+        if self.link:
+            self.deadline = min(
+                self.deadline, self.link.sender.deadline, self.link.receiver.deadline
+            )
+
+    def _open_link(self, identity: Any, now: int) -> None:
+        if self.link:
+            self.link.close(now)
+        self._their_epoch, self.is_mutual = identity.status.epoch, False
+        self._is_probe_due = True
+        self.link = Link(
+            self._epoch ^ self._their_epoch,
+            identity.hello,
+            self._local.settings,
+            self.clock,
+            self._local.counters_of(self.name),
+            self._local.budget,
+            lambda kind, body: self._local.send(kind, body, self.address),
+            self.notices.append,
+        )
+
+    def _introduction(self, challenge: int) -> dict[str, Any]:
+        (sent, received), self._fastest = self._fastest, (0, 0)
+        status = {
+            "epoch": self._epoch,
+            "your_epoch": self._their_epoch,
+            "your_directory_version": self.directory.version,
+            "fastest_sent": sent,
+            "fastest_received": received,
+        }
+        streams = self.link.status() if self.link else NO_STREAMS
+        return {"challenge": challenge, "hello": self._local.hello(), "status": status | streams}
+
+    def _note_introduction(self, message: Any, now: int) -> None:
+        status = message.status
+        self.directory.note_announced(message.hello.directory_version)
+        if self.link and (status.epoch, status.your_epoch) == (self._their_epoch, self._epoch):
+            self.is_mutual = True
+            self.our_version_there = status.your_directory_version
+            if status.fastest_received and now - IDLE_PROBES * 2 < status.fastest_sent <= now:
+                self.clock.note_outward(status.fastest_sent, status.fastest_received)
+            self.link.note_status(status, now)
+
+    def _probe(self, now: int) -> None:
+        is_in_doubt = not self.link or now - self._unanswered_since >= RETRY
+        others = [address for address in self._addresses if address != self.address]
+        for address in [self.address, *others] if is_in_doubt else [self.address]:
+            challenge = self._local.random.getrandbits(64)
+            self._challenges[challenge] = address
+            if len(self._challenges) > 256:
+                del self._challenges[next(iter(self._challenges))]
+            query = self._introduction(challenge) | self.directory.request()
+            self._local.send(Kind.QUERY, wire.build(wire.Query, query), address)
+        self._probed_at, self._is_probe_due = now, False
+        self._unanswered_since = min(self._unanswered_since, now)
+
+    def _next_probe(self, now: int) -> int:
+        # The more peers, the less often each: a studio that starts at once must not choke.
+        last, retry = self._probed_at, RETRY * max(1, min(4, self._local.peer_count // 8))
+        if self._is_probe_due:
+            return last + _URGENT
+        if not self.link:
+            return last + (retry if now - self.met_at < EXPIRE_AFTER else 5 * RETRY)
+        is_in_step = self.our_version_there == self._local.directory.version
+        is_settled = self.is_mutual and is_in_step and not self.directory.is_behind
+        sender, receiver = self.link.sender, self.link.receiver
+        dates = [
+            last + self._routine_interval(self.link, now),
+            max(self.heard_at + SUSPECT_AFTER, last + retry),
+            max(sender.report_wanted_at, last + HEALING_INTERVAL),
+        ]
+        if not is_settled or self._unanswered_since != NEVER:
+            dates.append(last + retry)
+        if receiver.losses.is_report_due or sender.parcels.is_window_full:
+            dates.append(last + _URGENT)
+        return min(dates)
+
+    def _routine_interval(self, link: Link, now: int) -> int:
+        is_listening = now - link.receiver.last_heard_at < _STILL_PLAYING
+        is_playing = now - link.sender.last_sent_at < _STILL_PLAYING
+        if is_playing and self._local.settings.profile.follows_jitter:
+            return FAST_PROBES
+        if is_listening:
+            return BUSY_PROBES if self.clock.is_sharp else FAST_PROBES
+        # Every pair of hosts probes, so this keeps a large studio's total as that of a small one.
+        sparseness = max(1, self._local.peer_count**2 // 64)
+        if self.clock.is_sharp:
+            return IDLE_PROBES * sparseness
+        return (FAST_PROBES if self.clock.is_warming_up(now) else BUSY_PROBES // 2) * sparseness

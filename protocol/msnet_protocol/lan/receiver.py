@@ -1,0 +1,245 @@
+"""The event stream from one host: back in order, on our clock, and made good after a loss."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from msnet_protocol.lan import records, wire
+from msnet_protocol.lan.clock import PeerClock
+from msnet_protocol.lan.losses import Losses
+from msnet_protocol.lan.notices import Arrived, Counters, Notice, RouteEnded
+from msnet_protocol.lan.parcels import PATIENCE, IncomingParcels
+from msnet_protocol.lan.playing import Playing
+from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.transfer import MAX_UNFINISHED_BYTES, IncomingTransfers
+from msnet_protocol.lan.wire import RecordType, Refused, Route
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import lets_go, starts_note
+from msnet_protocol.midi.kinds import is_well_formed
+from msnet_protocol.units import MS, NEVER, SECOND
+
+STALE = 500 * MS  # a note-on that is later than this and was so long on its way is not played
+MAX_LEAD = 10 * SECOND  # how far ahead a peer may date an event
+MAX_ROUTES = 2048  # whose playing is followed, for one host
+MAX_SOURCES = 4096
+_LAST_CALL = 500  # a gap is given up on this many microseconds before what follows it is due
+_cells = wire.CELL.iter_unpack
+
+
+class _Packet(NamedTuple):
+    sequence: int
+    records: list[Record]  # dated on our clock
+    due: int
+    is_stale: bool
+
+
+@dataclass(slots=True)
+class _Source:
+    last_sequence: int = -1
+    last_date: int = -NEVER
+    last_parcel_date: int = -NEVER
+    playing: dict[tuple[int, int], Playing] = field(default_factory=dict)  # by destination, port
+
+
+class Receiver:
+    def __init__(
+        self,
+        host: str,
+        link: int,
+        is_repaired: bool,
+        clock: PeerClock,
+        counters: Counters,
+        transfers: IncomingTransfers,
+        notify: Callable[[Notice], None],
+    ) -> None:
+        self.losses = Losses(link, counters)
+        self.transfers = transfers
+        self.last_date = 0
+        self.last_heard_at = -NEVER
+        self._margins: deque[int] = deque(maxlen=20)
+        self._host = host
+        self._is_repaired = is_repaired
+        self._clock = clock
+        self._counters = counters
+        self._notify = notify
+        self._parcels = IncomingParcels(link, PATIENCE if is_repaired else 100 * MS)
+        self._next_sequence = link
+        self._held: dict[int, _Packet] = {}  # behind a gap that may yet be filled
+        self._sources: dict[int, _Source] = {}
+        self._route_count = 0
+
+    @property
+    def deadline(self) -> int:
+        return min(self._gap_deadline(), self._parcels.deadline, self.transfers.deadline)
+
+    def margin(self, now: int) -> int | None:
+        """The least time that a recent packet had to spare; None if nothing is being played."""
+        return (
+            min(self._margins) if self._margins and now - self.last_heard_at < 2 * SECOND else None
+        )
+
+    def receive_events(self, body: bytes, sent: int, now: int) -> None:
+        if len(body) < wire.EVENTS_HEAD.size:
+            raise Refused("malformed")
+        _, serial, sequence, date, delay = wire.EVENTS_HEAD.unpack_from(body)
+        offset = self._clock.offset(now)
+        contents = records.decode(body[wire.EVENTS_HEAD.size :], date + delay + offset)
+        dates = [record.date for record in contents] or [now]
+        if max(dates) > now + MAX_LEAD or min(dates) < now - 2**40:
+            raise Refused("date_out_of_range")
+        sequence = wire.unwrap(sequence, self.losses.heard_before)
+        self.last_heard_at = now
+        self._counters.bytes_received += len(body)
+        if not self.losses.admit(sequence, wire.unwrap(serial, self.losses.next_serial)):
+            return
+        due = min(dates)
+        self._margins.append(due - now)
+        packet = _Packet(sequence, contents, due, now - max(sent + offset, due) > STALE)
+        if sequence < self._next_sequence:
+            self._play(packet, now)
+        else:
+            self._held[sequence] = packet
+        self.poll(now)
+
+    def receive_part(self, part: Any, now: int) -> None:
+        if self._parcels.transferred_bytes > MAX_UNFINISHED_BYTES:
+            raise Refused("too_many_transfers")
+        raw = self.transfers.receive_part(part, now)
+        if raw is None:
+            return
+        route = Route(
+            part.source, tuple(part.route.destinations), part.route.port, part.route.latched
+        )
+        date = max(now, min(part.date + self._clock.offset(now), now + MAX_LEAD))
+        if part.source != wire.NODE:
+            self._counters.transfers_received += 1
+            self._parcels.add_transferred(part.after, route, Event(raw, date, route.port), now)
+            self._deliver_parcels(now)
+        elif is_well_formed(raw):
+            self._notify(Arrived(self._host, route, [Event(raw, now)]))
+
+    def poll(self, now: int) -> None:
+        while self._held:
+            if self._next_sequence not in self._held:
+                if now < self._gap_deadline() and len(self._held) < wire.REPORT_WINDOW:
+                    break
+                self._next_sequence = min(self._held)
+            self._next_sequence += 1
+            self._play(self._held.pop(self._next_sequence - 1), now)
+        if now >= self._parcels.deadline:
+            self._deliver_parcels(now)
+        self.transfers.poll(now)
+
+    def close(self, now: int) -> None:
+        for _, packet in sorted(self._held.items()):
+            self._play(packet, now)
+        self._held.clear()
+        self.transfers.poll(NEVER)
+
+    def _gap_deadline(self) -> int:
+        return (
+            min(packet.due for packet in self._held.values()) - _LAST_CALL if self._held else NEVER
+        )
+
+    def _play(self, packet: _Packet, now: int) -> None:
+        for record in packet.records:
+            try:
+                self._play_record(record, packet, now)
+            except Refused:
+                self._counters.events_dropped += 1
+
+    def _play_record(self, record: Record, packet: _Packet, now: int) -> None:
+        record_type, date, route, payload = record
+        if record_type == RecordType.PIECE:
+            self._parcels.add_piece(route, date, bytes(payload), now)
+            self._deliver_parcels(now)
+            return
+        source = self._source(route.source)
+        is_overtaken = packet.sequence < source.last_sequence
+        if is_overtaken:
+            self.losses.dropped_before = max(self.losses.dropped_before, packet.sequence + 1)
+            self.losses.is_report_due = True
+        else:
+            source.last_sequence = packet.sequence
+        if record_type in (RecordType.CELLS, RecordType.EVENT):
+            events = self._screen(_events_of(record), packet.is_stale, is_overtaken, now)
+            if self._is_repaired:
+                for playing in self._playing(source, route):
+                    follow = playing.follow
+                    for event in events:
+                        follow(event.raw)
+            self._deliver(source, route, events)
+        elif record_type == RecordType.STATE and not is_overtaken:
+            for playing in self._playing(source, route)[:1]:
+                cures = [Event(raw, date, route.port) for raw in playing.heal(bytes(payload))]
+                self._counters.events_healed += len(cures)
+                self._deliver(source, route, cures)
+        elif record_type == RecordType.END and not is_overtaken:
+            for key in [key for key in source.playing if key[0] in route.destinations]:
+                del source.playing[key]
+                self._route_count -= 1
+            source.last_date = max(date, source.last_date)
+            self._notify(RouteEnded(self._host, route, source.last_date))
+
+    def _screen(
+        self, events: list[Event], is_stale: bool, is_overtaken: bool, now: int
+    ) -> list[Event]:
+        """Count the late events, and leave out those that would do harm by now."""
+        self._counters.events_received += len(events)
+        if events and events[0].date < now:
+            self._counters.events_late += sum(event.date < now for event in events)
+        if is_overtaken:  # out of order, a note-on would stick. Healing mends the rest.
+            kept = [] if self._is_repaired else [event for event in events if lets_go(event.raw)]
+        elif is_stale:
+            kept = [event for event in events if not starts_note(event.raw)]
+        else:
+            return events
+        self._counters.events_dropped += len(events) - len(kept)
+        return kept
+
+    def _deliver(self, source: _Source, route: Route, events: list[Event]) -> None:
+        if not events:
+            return
+        if events[0].date < source.last_date:  # a clock correction must not reorder
+            events = [Event(e.raw, max(e.date, source.last_date), e.port) for e in events]
+        source.last_date = events[-1].date
+        self.last_date = max(self.last_date, source.last_date)
+        self._notify(Arrived(self._host, route, events))
+
+    def _deliver_parcels(self, now: int) -> None:
+        for route, event in self._parcels.take(now):
+            if not is_well_formed(event.raw):
+                self._counters.events_dropped += 1
+                continue
+            source = self._source(route.source)
+            date = source.last_parcel_date = max(event.date, source.last_parcel_date)
+            self._counters.events_received += 1
+            self._counters.events_late += date < now
+            if date > now:  # on time, it keeps its place among the notes
+                date = source.last_date = max(date, source.last_date)
+                source.last_parcel_date = date
+            self._notify(Arrived(self._host, route, [Event(event.raw, date, event.port)]))
+
+    def _source(self, source_id: int) -> _Source:
+        if source_id not in self._sources:
+            if len(self._sources) >= MAX_SOURCES:
+                self._sources = {key: kept for key, kept in self._sources.items() if kept.playing}
+            self._sources[source_id] = _Source()
+        return self._sources[source_id]
+
+    def _playing(self, source: _Source, route: Route) -> list[Playing]:
+        keys = [(destination, route.port) for destination in route.destinations]
+        for key in keys:
+            if key not in source.playing and self._route_count < MAX_ROUTES:
+                source.playing[key] = Playing()
+                self._route_count += 1
+        return [source.playing[key] for key in keys if key in source.playing]
+
+
+def _events_of(record: Record) -> list[Event]:
+    record_type, date, (_, _, port, _), payload = record
+    if record_type == RecordType.CELLS:
+        return [Event(raw[:size], date + offset, port) for offset, size, raw in _cells(payload)]
+    # An event of a kind that only a later release knows is skipped.
+    return [Event(bytes(payload), date, port)] if is_well_formed(bytes(payload)) else []

@@ -1,0 +1,166 @@
+"""The event stream to one host: grouping, numbering, and repair when the receiver reports loss."""
+
+from msnet_protocol.lan import records, wire
+from msnet_protocol.lan.clock import PeerClock
+from msnet_protocol.lan.compensation import Compensation
+from msnet_protocol.lan.grouping import Group
+from msnet_protocol.lan.healing import Healer
+from msnet_protocol.lan.losses import LossReport
+from msnet_protocol.lan.notices import Counters
+from msnet_protocol.lan.parcels import OnOutcome, OutgoingParcels, is_parcel
+from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.repeats import Repeats
+from msnet_protocol.lan.settings import Profile
+from msnet_protocol.lan.transfer import Transmit
+from msnet_protocol.lan.wire import Kind, RecordType, Route
+from msnet_protocol.midi.event import Event
+from msnet_protocol.units import MS, NEVER
+
+HEALING_INTERVAL = 25 * MS
+TAIL_WAIT = 60 * MS  # the pause after which the last packet of a phrase is checked on
+_MAX_SOURCES = 4096
+
+
+class Sender:
+    def __init__(
+        self,
+        link: int,
+        profile: Profile,
+        repairs: bool,
+        clock: PeerClock,
+        counters: Counters,
+        transmit: Transmit,
+    ) -> None:
+        self.next_sequence = self.next_serial = link
+        self.group = Group(profile.group)
+        self.parcels = OutgoingParcels(link, counters, self._add, transmit)
+        self.last_sent_at = -NEVER
+        self._link = link
+        self._span = profile.group
+        self._repairs = repairs
+        self._clock = clock
+        self._counters = counters
+        self._transmit = transmit
+        self._compensation = Compensation(profile)
+        self._healer = Healer(link)
+        self._repeats = Repeats()
+        self._sent: dict[int, tuple[int, int, bytes]] = {}  # the packets that a report can name
+        self._last_dates: dict[int, int] = {}
+        self._reported = LossReport(link, 0, link, 0)
+        self._next_healing = 0
+        self._is_lossy = False
+
+    @property
+    def delay(self) -> int:
+        return self._span + self._compensation.value
+
+    @property
+    def deadline(self) -> int:
+        return min(
+            self.group.deadline, self._repeats.deadline, self.parcels.deadline, self._healing_date()
+        )
+
+    @property
+    def report_wanted_at(self) -> int:
+        """When to ask for a loss report. While packets flow, the receiver sees gaps by itself."""
+        if self.parcels.awaits_report:
+            return 0
+        settled = self._healer.sound_before if self._repairs else self._reported.heard_before
+        is_reported = self._reported.heard_before == self.next_sequence
+        if (is_reported and settled == self.next_sequence) or self.group:
+            return NEVER
+        return self.last_sent_at + (0 if self._is_lossy else TAIL_WAIT)
+
+    def put(self, route: Route, event: Event, on_outcome: OnOutcome | None = None) -> None:
+        raw, date = event.raw, event.date
+        if on_outcome or (len(raw) > 1 and raw[0] >= 0xF0 and is_parcel(raw)):
+            self.parcels.put(route, event, self.delay, on_outcome)
+            return
+        last_date = self._last_dates.get(route.source, date)
+        if date < last_date:
+            date = last_date
+        self._last_dates[route.source] = date
+        self.group.add_event(route, raw, date)
+        if self._repairs:
+            self._healer.follow(route, raw)
+
+    def end(self, route: Route, date: int) -> None:
+        self._add(Record(RecordType.END, date, route, b""))
+        self._healer.end(route)
+        if len(self._last_dates) > _MAX_SOURCES:
+            self._last_dates.clear()
+
+    def note_report(self, report: LossReport, now: int) -> None:
+        if not self._reported.heard_before <= report.heard_before <= self.next_sequence:
+            return
+        missing = self.parcels.note_report(report)
+        if self._repairs:
+            if report.lost > self._reported.lost:
+                self._repeats.note_loss(now)
+                self._is_lossy = True
+            self._healer.note_report(report)
+            for sequence in sorted(missing):
+                self._repeat(sequence)
+        self._reported = report
+
+    def poll(self, now: int) -> None:
+        self._is_lossy = self._repeats.is_on(now)
+        self.parcels.poll(now, now - self._span, self.delay, self._clock.round_trip)
+        if now >= self.group.deadline:
+            self._compensation.adjust(self._clock.worst_transit, now)
+            self.flush(now)
+        if now >= self._healing_date():
+            self._restate(now)
+        for sequence in self._repeats.take(now):
+            self._repeat(sequence)
+
+    def flush(self, now: int) -> None:
+        for contents in self.group.take():
+            sequence, date = self.next_sequence, contents[0].date
+            self.next_sequence += 1
+            self._sent[sequence] = date, self.delay, records.encode(contents, date)
+            self._sent.pop(sequence - wire.REPORT_WINDOW, None)
+            for record in contents:
+                if record.type == RecordType.PIECE:
+                    self.parcels.note_sent(record, sequence, now)
+                elif self._repairs:
+                    self._healer.note_sent(record, sequence)
+            self._repeats.plan(sequence, self._send(sequence), self._compensation.value, now)
+            self.last_sent_at = now
+
+    def _add(self, record: Record) -> None:
+        last_date = self._last_dates.get(record.route.source, record.date)
+        self.group.add(record._replace(date=max(record.date, last_date)))
+
+    def _healing_date(self) -> int:
+        if self.group or not self._repairs or self._healer.sound_before == self.next_sequence:
+            return NEVER
+        if self._healer.knows_of_damage:
+            return self._next_healing
+        if self._is_lossy:  # on a bad link, do not wait to be told
+            return max(self._next_healing, self.last_sent_at + HEALING_INTERVAL)
+        return NEVER
+
+    def _restate(self, now: int) -> None:
+        first = self.next_sequence
+        for record_type, route, payload in list(self._healer.restate()):
+            self._add(Record(record_type, now - self._span, route, payload))
+        self.flush(now)
+        if self.next_sequence == first:  # what was lost left nothing to restate
+            self._healer.sound_before, self._healer.knows_of_damage = first, False
+        self._healer.note_restated(range(first, self.next_sequence))
+        self._next_healing = now + HEALING_INTERVAL * (1 + (self.next_sequence - first) // 4)
+
+    def _repeat(self, sequence: int) -> None:
+        if sequence in self._sent:
+            self._counters.repeats_sent += 1
+            self._send(sequence)
+
+    def _send(self, sequence: int) -> int:
+        date, delay, encoded = self._sent[sequence]
+        serial = wire.wrap(self.next_serial)
+        self.next_serial += 1
+        self._counters.packets_sent += 1
+        body = wire.EVENTS_HEAD.pack(self._link, serial, wire.wrap(sequence), date, delay) + encoded
+        self._transmit(Kind.EVENTS, body)
+        return len(body)

@@ -1,0 +1,228 @@
+"""Every layout of the protocol, and its fixed numbers.
+
+A reader ignores bytes after the fields that it knows, in a body and in any length-prefixed
+part, and skips records of unknown types. That is how later releases extend the format.
+"""
+
+import functools
+import re
+import struct
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from construct import (
+    Array,
+    Bytes,
+    Const,
+    ConstructError,
+    Flag,
+    GreedyBytes,
+    GreedyRange,
+    Int8ub,
+    Int16ub,
+    Int32sb,
+    Int32ub,
+    Int64sb,
+    Int64ub,
+    PascalString,
+    Prefixed,
+    PrefixedArray,
+    Struct,
+)
+
+MAGIC = b"MSNT"
+VERSION = 1
+GROUP = "239.255.77.83"
+DISCOVERY_PORT = 21940
+DEFAULT_PORT = 21941
+ETHER_TYPE = 0x88B5
+
+MAX_PACKET = 1200
+PIECE_BYTES = 1024  # of an event, in one packet
+MAX_PIECES = 4  # an event of more is transferred, with ACK and UNDO
+MAX_DESTINATIONS = 32  # in one route
+PAGE_BYTES = 640  # of a directory, in one IDENTITY
+MAX_DIRECTORY_BYTES = 2**20
+REPORT_WINDOW = 1024  # packets that a loss report covers
+NODE = 0  # the client id that stands for the node itself
+CAN_REPAIR = 1  # capability bit
+
+
+class Refused(Exception):
+    """The peer did wrong. The one argument is the reason under which the packet is counted."""
+
+
+class Kind(IntEnum):
+    HELLO = 1
+    QUERY = 2
+    IDENTITY = 3
+    BYE = 4
+    EVENTS = 16
+    PART = 17
+    ACK = 18
+    UNDO = 19
+
+
+SEALED = 0x80  # added to the kind
+
+Header = Struct(
+    "magic" / Const(MAGIC),
+    "version" / Int8ub,
+    "kind" / Int8ub,
+    "length" / Int16ub,  # of the whole packet, since Ethernet pads short frames
+    "run" / Int64ub,
+    "counter" / Int64ub,
+    "sent" / Int64sb,
+)
+
+# Management
+
+Hello = Struct(
+    "oldest_version" / Int8ub,
+    "newest_version" / Int8ub,
+    "capabilities" / Int32ub,
+    "directory_version" / Int32ub,
+    "name" / PascalString(Int8ub, "utf8"),
+    "studio" / PascalString(Int8ub, "utf8"),
+)
+Status = Struct(
+    "epoch" / Int32ub,
+    "your_epoch" / Int32ub,
+    "your_directory_version" / Int32ub,
+    "fastest_sent" / Int64sb,  # your fastest packet since my last status, on your clock
+    "fastest_received" / Int64sb,  # and on mine
+    "next_sequence" / Int32ub,
+    "next_serial" / Int32ub,
+    "heard_before" / Int32ub,  # the loss report: from here on
+    "dropped_before" / Int32ub,
+    "lost" / Int32ub,
+    "missing" / Prefixed(Int8ub, GreedyBytes),
+)
+_introduction = (
+    "challenge" / Int64ub,
+    "hello" / Prefixed(Int16ub, Hello),
+    "status" / Prefixed(Int16ub, Status),
+)
+Query = Struct(*_introduction, "page_version" / Int32ub, "page_offset" / Int32ub)
+Identity = Struct(
+    *_introduction,
+    "query_sent" / Int64sb,
+    "query_received" / Int64sb,
+    "directory_size" / Int32ub,
+    "page_offset" / Int32ub,
+    "page" / Prefixed(Int16ub, GreedyBytes),
+)
+Bye = Struct()
+
+# Events
+
+
+class RecordType(IntEnum):
+    CELLS = 1
+    EVENT = 2
+    PIECE = 3
+    STATE = 4
+    END = 5
+
+
+RouteLayout = Struct(
+    "source" / Int16ub,
+    "port" / Int8ub,
+    "latched" / Flag,
+    "destinations" / PrefixedArray(Int8ub, Int16ub),
+)
+Record = Struct(
+    "type" / Int8ub,
+    "content" / Prefixed(
+        Int16ub, Struct("offset" / Int32sb, "route" / RouteLayout, "payload" / GreedyBytes)
+    ),
+)  # fmt: skip
+Events = Struct(
+    "link" / Int32ub,
+    "serial" / Int32ub,  # counts every EVENTS packet, repeats included
+    "sequence" / Int32ub,  # the same in a packet and its repeats
+    "date" / Int64sb,
+    "delay" / Int32ub,
+    "records" / GreedyRange(Record),
+)
+Cell = Struct("offset" / Int16ub, "size" / Int8ub, "message" / Bytes(3))
+Piece = Struct("ordinal" / Int32ub, "index" / Int8ub, "count" / Int8ub, "data" / GreedyBytes)
+State = Struct(
+    "channel" / Int8ub,
+    "notes" / PrefixedArray(Int8ub, Array(2, Int8ub)),
+    "settings" / Prefixed(Int16ub, GreedyBytes),
+)
+
+# Transfers
+
+_transfer = ("link" / Int32ub, "source" / Int16ub, "transfer" / Int32ub)
+Part = Struct(
+    *_transfer,
+    "index" / Int32ub,
+    "size" / Int32ub,
+    "after" / Int32ub,
+    "date" / Int64sb,  # when it is to be played, delay included
+    "route" / RouteLayout,
+    "data" / Prefixed(Int16ub, GreedyBytes),
+)
+Ack = Struct(*_transfer, "index" / Int32ub)
+Undo = Struct(*_transfer)
+
+BODIES = {
+    Kind.HELLO: Hello,
+    Kind.QUERY: Query,
+    Kind.IDENTITY: Identity,
+    Kind.BYE: Bye,
+    Kind.EVENTS: Events,
+    Kind.PART: Part,
+    Kind.ACK: Ack,
+    Kind.UNDO: Undo,
+}
+
+# The layouts that the hot loops use, again for `struct`. A property test holds them equal.
+HEADER = struct.Struct(">4sBBHQQq")
+EVENTS_HEAD = struct.Struct(">IIIqI")
+RECORD_HEAD = struct.Struct(">BHiHB?B")
+CELL = struct.Struct(">HB3s")
+WELL_FORMED_CELLS = re.compile(
+    rb"(?:..(?:\x03[\x80-\xbf\xe0-\xef\xf2][\0-\x7f]{2}"
+    rb"|\x02[\xc0-\xdf\xf1\xf3][\0-\x7f].|\x01[\xf6\xf8\xfa-\xfc\xfe\xff]..))++",
+    re.DOTALL,
+)
+
+TAG_BYTES = 16
+RECORDS_BYTES = MAX_PACKET - HEADER.size - TAG_BYTES - EVENTS_HEAD.size
+
+
+class Route(NamedTuple):
+    """Who plays to whom. The notes of a `latched` source are left sounding when it goes."""
+
+    source: int
+    destinations: tuple[int, ...]
+    port: int = 0
+    latched: bool = False
+
+
+@functools.cache
+def _compiled(layout: Any) -> Any:
+    return layout.compile()  # about five times as fast
+
+
+def parse(layout: Any, body: bytes) -> Any:
+    try:
+        return _compiled(layout).parse(body)
+    except (ConstructError, struct.error, UnicodeError):
+        raise Refused("malformed") from None
+
+
+def build(layout: Any, fields: dict[str, Any]) -> bytes:
+    return bytes(_compiled(layout).build(fields))
+
+
+def wrap(count: int) -> int:
+    return count & 0xFFFF_FFFF
+
+
+def unwrap(wrapped: int, near: int) -> int:
+    """The count closest to `near` whose low 32 bits are `wrapped`."""
+    return near + (wrapped - near + 2**31) % 2**32 - 2**31

@@ -1,0 +1,1 @@
+"""The protocol machines in virtual time: an 802.3 bus, and links with loss and jitter."""

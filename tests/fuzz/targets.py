@@ -1,0 +1,132 @@
+"""Each target takes any bytes, and raises only if msnet is at fault. It comes with seed inputs."""
+
+import contextlib
+
+import msgspec
+
+from msnet import ipc
+from msnet.drivers.network import decode_directory
+from msnet.errors import MsnetError
+from msnet.kernel.directory import Connection, Directory, Member
+from msnet.kernel.filter import Filter
+from msnet.kernel.graph import Graph
+from msnet_protocol.lan.notices import Arrived
+from msnet_protocol.lan.wire import HEADER, Kind
+from msnet_protocol.midi import smf
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.kinds import is_well_formed
+from msnet_protocol.midi.plain import to_plain
+from msnet_protocol.midi.stream import StreamParser
+from tests.rig.virtual import MS, ROUTE, SECOND, Lan, dump
+
+TARGETS = {}
+
+
+def target(make):
+    TARGETS[make.__name__] = make
+    return make
+
+
+def mutate(data, random):
+    data = bytearray(data)
+    for _ in range(random.randint(1, 3)):
+        place = random.randrange(len(data) + 1)
+        width = random.choice([1, 1, 1, 4])
+        data[place : place + random.choice([0, width, width, width, 999])] = random.choice(
+            [random.randbytes(width), b"\xff" * width, bytes(width)]
+        )
+    return bytes(data)
+
+
+@target
+def packets():
+    """Bodies from a peer that has passed the handshake, so they reach every parser."""
+    state = {}
+
+    def meet():
+        lan = Lan()
+        state["lan"], state["pair"], state["uses"] = lan, lan.pair(), 0
+        return lan
+
+    lan = meet()
+    a, _ = state["pair"]
+    lan.drop_nth(Kind.EVENTS, 1)
+    for message in ("90 3c 40", "b0 07 01", dump(20), dump(1500), dump(5000), "f0 7f 00 06 01 f7"):
+        a.play(message)
+        lan.run(100 * MS)
+    a.host.end("b", ROUTE, a.station.now)
+    a.host.publish(b"directory")
+    a.station.wake()
+    lan.run(SECOND)
+    seeds = [d[5:6] + d[HEADER.size : -4] for source, d in lan.sent if source == "a"]
+    state["uses"] = 999
+
+    def feed(data):
+        if state["uses"] >= 10:
+            meet()
+        state["uses"] += 1
+        a, b = state["pair"]
+        datagram = a.host._envelope.close(data[0] & 127 if data else 0, data[1:1100], a.station.now)
+        b.host.receive(datagram, "a", b.station.now)
+        b.station.wake()
+        state["lan"].run(20 * MS)
+        assert all(
+            is_well_formed(e.raw) for n in b.notices if isinstance(n, Arrived) for e in n.events
+        )
+        return dict(b.host.refused)
+
+    return feed, seeds
+
+
+@target
+def midi_bytes():
+    def feed(data):
+        messages = StreamParser().feed(data)
+        assert all(map(is_well_formed, messages))
+        return messages
+
+    return feed, [bytes.fromhex("90 3c 40 3e 40 f0 7d f8 01 f7 c0 01 f2 01 02")]
+
+
+@target
+def midi_files():
+    def feed(data):
+        with contextlib.suppress(smf.BadMidiFile):
+            events = smf.read(data)
+            assert all(is_well_formed(event.raw) for event in events)
+            return events
+
+    track = bytes.fromhex("00 ff5103 07a120 00 903c40 60 3c00 00 f002 7df7 00 ff2f00")
+    return feed, [b"MThd\0\0\0\6\0\1\0\1\0\x60MTrk" + len(track).to_bytes(4) + track]
+
+
+@target
+def local_socket():
+    def feed(data):
+        frames = ipc.Frames()
+        frames.feed(data)
+        with contextlib.suppress(MsnetError):
+            message = ipc.decode(frames.next() or b"")
+            events = message.events if isinstance(message, ipc.Events) else ()
+            return [to_plain(event) for event in events if is_well_formed(event.raw)]
+
+    events = [
+        Event(b"\x90\x3c\x40", 5, 1),
+        Event.make("note", note=1, duration=9),
+        Event.make("rpn"),
+    ]
+    return feed, [
+        ipc.frame(ipc.Events(1, events)),
+        ipc.frame(ipc.Call(1, "list", {"everything": True})),
+    ]
+
+
+@target
+def directories():
+    def feed(data):
+        with contextlib.suppress(MsnetError):
+            return Graph({"a": decode_directory("a", data)}).reach("a:x", 0x900000)
+
+    members = (Member("f", "folder"), Member("x", "program", 1), Member("f/y", "device", 2))
+    connections = (Connection("a:x", "a:f", Filter(channels=(0,)), 99), Connection("a:f/", "a:f/y"))
+    return feed, [msgspec.msgpack.encode(Directory(members, connections))]

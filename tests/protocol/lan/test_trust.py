@@ -1,0 +1,105 @@
+from random import Random
+
+import pytest
+
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.envelope import Envelope
+from msnet_protocol.lan.host import MAX_HOSTS
+from msnet_protocol.lan.wire import Kind
+from tests.fuzz import targets
+from tests.rig.virtual import MS, SECOND, Lan, dump
+
+KEY = bytes(range(32))
+
+
+def recorded_session(key):
+    lan = Lan()
+    a, b = lan.add("a", key=key, studio="abbey"), lan.add("b", key=key, studio="abbey")
+    a.host.publish(b"piano")
+    lan.run(SECOND)
+    a.play(b"\xf0secret tune\xf7")
+    a.play(dump(5000))
+    lan.run(SECOND)
+    return lan, a, b, [datagram for source, datagram in lan.sent if source == "a"]
+
+
+@pytest.mark.parametrize("key", [KEY, None])
+def test_a_key_hides_names_and_music(key):
+    capture = b"".join(recorded_session(key)[3])
+    assert [word in capture for word in (b"abbey", b"piano", b"secret")] == [key is None] * 3
+
+
+def test_replayed_and_altered_packets_are_refused():
+    lan, _, b, capture = recorded_session(KEY)
+    lan.run(2 * SECOND)
+    for datagram in capture:
+        b.host.receive(datagram, "a", b.station.now)
+        b.host.receive(datagram[:-1] + bytes([datagram[-1] ^ 1]), "a", b.station.now)
+    lan.run(SECOND)
+    assert len(b.messages) == 2
+    assert b.host.refused["altered"] == len(capture)
+    assert b.host.refused["replayed"] >= len(capture) - 1
+
+
+@pytest.mark.parametrize("is_sender_alive", [True, False])
+def test_a_replay_after_a_restart_plays_nothing(is_sender_alive):
+    lan, a, b, capture = recorded_session(KEY)
+    b.station.is_running, a.station.is_running = False, is_sender_alive
+    b = lan.add("b", key=KEY, studio="abbey")
+    lan.run(SECOND)
+    for datagram in capture:
+        b.host.receive(datagram, "a", b.station.now)
+        b.station.wake()
+        lan.run(MS)
+    lan.run(SECOND)
+    assert (b.messages, "a" in b.host.members) == ([], is_sender_alive)
+    assert b.host.refused.total() > 5
+
+
+@pytest.mark.parametrize(
+    ("their_key", "ours", "theirs"),
+    [(bytes(32), "wrong_key", "wrong_key"), (None, "unsealed", "needs_key")],
+)
+def test_a_node_with_the_wrong_key_is_reported(their_key, ours, theirs):
+    lan = Lan()
+    a, b = lan.add("a", key=KEY), lan.add("b", key=their_key)
+    lan.run(SECOND)
+    assert [p.host.strangers(p.station.now)[0][:2] for p in (a, b)] == [(ours, "b"), (theirs, "a")]
+    assert not a.host.members
+
+
+def test_junk_is_counted_by_reason():
+    lan = Lan()
+    _, b = lan.pair()
+    good = Envelope(7, None).close(Kind.HELLO, b"\1", 0)
+    for junk in (b"", b"abc", good[:20], good[:4] + b"\2" + good[5:], good[:-1] + b"?", good):
+        b.host.receive(junk, "x", b.station.now)
+    assert b.host.refused == {
+        "not_msnet": 2,
+        "truncated": 1,
+        "other_version": 1,
+        "altered": 1,
+        "malformed": 1,
+    }
+
+
+def test_a_flood_of_invented_hosts_is_bounded_and_displaces_nobody():
+    lan = Lan()
+    a, b = lan.pair()
+    for run in range(2000):
+        hello = wire.Hello.build(a.host._local.hello() | {"name": f"ghost{run}"})
+        b.host.receive(Envelope(run, None).close(Kind.HELLO, hello, 0), run, b.station.now)
+    assert len(b.host._peers) == MAX_HOSTS
+    a.play("f8")
+    lan.run(100 * MS)
+    assert (list(b.host.members), b.messages) == (["a"], [b"\xf8"])
+
+
+@pytest.mark.parametrize("name", targets.TARGETS)
+def test_no_parser_fails_on_mutated_input(name):
+    target, seeds = targets.TARGETS[name]()
+    random = Random(name)
+    results = {
+        repr(target(targets.mutate(random.choice(seeds), random)))[:200] for _ in range(3000)
+    }
+    assert len(results) > 3  # the mutations get past the first check

@@ -1,0 +1,169 @@
+import zlib
+from random import Random
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from msnet_protocol.lan import records, wire
+from msnet_protocol.lan.envelope import Envelope
+from msnet_protocol.lan.host import Host
+from msnet_protocol.lan.settings import Settings
+from msnet_protocol.lan.wire import Kind, RecordType, Route
+from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
+from tests.rig.virtual import SECOND, Lan
+
+HELLO = {
+    "oldest_version": 1,
+    "newest_version": 1,
+    "capabilities": 1,
+    "directory_version": 2,
+    "name": "a",
+    "studio": "s",
+}
+HELLO_HEX = "01 01 00000001 00000002 0161 0173"
+STATUS = {
+    "epoch": 3,
+    "your_epoch": 4,
+    "your_directory_version": 5,
+    "fastest_sent": 6,
+    "fastest_received": 7,
+    "next_sequence": 8,
+    "next_serial": 9,
+    "heard_before": 10,
+    "dropped_before": 11,
+    "lost": 12,
+    "missing": b"\x05",
+}
+INTRODUCTION = {"challenge": 1, "hello": HELLO, "status": STATUS}
+INTRODUCTION_HEX = (
+    f"0000000000000001 000e {HELLO_HEX} 0032 00000003 00000004 00000005 0000000000000006"
+    "0000000000000007 00000008 00000009 0000000a 0000000b 0000000c 0105"
+)
+ROUTE = {"source": 2, "port": 3, "latched": False, "destinations": [4]}
+TRANSFER = {"link": 1, "source": 2, "transfer": 3}
+
+# Released nodes speak these bytes. They never change.
+GOLDEN = [
+    (wire.Hello, HELLO, HELLO_HEX),
+    (
+        wire.Query,
+        INTRODUCTION | {"page_version": 1, "page_offset": 2},
+        INTRODUCTION_HEX + "00000001 00000002",
+    ),
+    (
+        wire.Identity,
+        INTRODUCTION
+        | {
+            "query_sent": 1,
+            "query_received": 2,
+            "directory_size": 3,
+            "page_offset": 2,
+            "page": b"\x80",
+        },
+        INTRODUCTION_HEX + "0000000000000001 0000000000000002 00000003 00000002 000180",
+    ),
+    (
+        wire.Events,
+        {
+            "link": 1,
+            "serial": 2,
+            "sequence": 3,
+            "date": 4,
+            "delay": 80_000,
+            "records": [
+                {
+                    "type": 1,
+                    "content": {"offset": -1, "route": ROUTE, "payload": b"\0\x05\x03\x90\x3c\x40"},
+                }
+            ],
+        },
+        "00000001 00000002 00000003 0000000000000004 00013880"
+        "01 0011 ffffffff 0002 03 00 01 0004 0005 03 903c40",
+    ),
+    (wire.Piece, {"ordinal": 1, "index": 0, "count": 2, "data": b"\xf0"}, "00000001 00 02 f0"),
+    (
+        wire.State,
+        {"channel": 1, "notes": [[60, 129]], "settings": b"\xc1\x02"},
+        "01 01 3c81 0002 c102",
+    ),
+    (
+        wire.Part,
+        TRANSFER | {"index": 4, "size": 5, "after": 6, "date": 7, "route": ROUTE, "data": b"\xf7"},
+        "00000001 0002 00000003 00000004 00000005 00000006 0000000000000007"
+        "0002 03 00 01 0004 0001f7",
+    ),
+    (wire.Ack, TRANSFER | {"index": 4}, "00000001 0002 00000003 00000004"),
+    (wire.Undo, TRANSFER, "00000001 0002 00000003"),
+]
+
+
+@pytest.mark.parametrize(("layout", "fields", "expected"), GOLDEN)
+def test_golden_bodies(layout, fields, expected):
+    assert layout.build(fields) == wire.build(layout, fields) == bytes.fromhex(expected)
+    assert layout.build(wire.parse(layout, bytes.fromhex(expected))) == bytes.fromhex(expected)
+
+
+def test_golden_envelopes():
+    header = "4d534e54 01 {} {} 0000000000000007 0000000000000001 0000000000000009"
+    plain = bytes.fromhex(header.format("04", "0024"))
+    assert Envelope(7, None).close(Kind.BYE, b"", 9) == plain + zlib.crc32(plain).to_bytes(4)
+    sealed = bytes.fromhex(header.format("84", "0030") + "92131153012344d5e2fc06828c2e4dbe")
+    assert Envelope(7, bytes(range(32))).close(Kind.BYE, b"", 9) == sealed
+
+
+ids = st.integers(0, 0xFFFF)
+routes = st.builds(
+    Route, ids, st.lists(ids, max_size=32).map(tuple), st.integers(0, 255), st.booleans()
+)
+some_records = st.builds(
+    records.Record, st.integers(2, 255), st.integers(-(2**31), 2**31 - 1), routes, st.binary()
+)
+
+
+@given(st.lists(some_records, max_size=4))
+def test_the_fast_record_codec_agrees_with_construct(contents):
+    encoded = records.encode(contents, 0)
+    head = wire.EVENTS_HEAD.pack(1, 2, 3, 4, 5)
+    declared = [
+        {
+            "type": r.type,
+            "content": {"offset": r.date, "route": r.route._asdict(), "payload": r.payload},
+        }
+        for r in contents
+    ]
+    fields = {"link": 1, "serial": 2, "sequence": 3, "date": 4, "delay": 5, "records": declared}
+    assert wire.Events.build(fields) == head + encoded
+    assert records.decode(encoded, 0) == contents
+
+
+@given(ids, st.integers(0, 4), st.binary(min_size=3, max_size=3))
+def test_the_fast_cell_codec_agrees_with_construct(offset, size, message):
+    cell = wire.Cell.build({"offset": offset, "size": size, "message": message})
+    assert wire.CELL.pack(offset, size, message) == cell
+    is_valid = size == SHORT_SIZE[message[0]] and is_well_formed(message[:size])
+    assert bool(wire.WELL_FORMED_CELLS.fullmatch(cell)) == is_valid
+
+
+@given(st.integers(0, 2**64 - 1), st.integers(-(2**63), 2**63 - 1))
+def test_the_fast_header_codec_agrees_with_construct(run, sent):
+    fields = {"version": 1, "kind": 2, "length": 3, "run": run, "counter": 4, "sent": sent}
+    assert wire.Header.build(fields) == wire.HEADER.pack(wire.MAGIC, *fields.values())
+
+
+def test_what_a_later_release_adds_is_skipped():
+    lan = Lan()
+    a, b = lan.pair()
+    sender = a.host.members["b"].link.sender
+    sender.group.add(records.Record(99, a.station.now, Route(1, (1,)), b"new"))
+    sender.group.add(
+        records.Record(RecordType.EVENT, a.station.now, Route(1, (1,)), b"\xf4\x63new")
+    )
+    a.play("90 3c 40")
+    lan.run(SECOND)
+    assert (b.messages, b.host.refused) == ([b"\x90\x3c\x40"], {})
+
+    host = Host(Settings("b", "s"), Random(0), 0)
+    hello = wire.Hello.build(HELLO | {"newest_version": 9, "capabilities": 255}) + b"more"
+    host.receive(Envelope(7, None).close(Kind.HELLO, hello, 0) + b"padding", "there", 0)
+    assert [to for _, to in host.poll(0).datagrams] == [None, "there"]
