@@ -1,0 +1,1 @@
+"""Dated events, a scheduler, clients and the graph that joins them. It knows no network."""

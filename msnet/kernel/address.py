@@ -1,0 +1,81 @@
+"""Addresses: `host:folder/name`, and `host:folder/` for a folder's inner side.
+
+Inside the program an address is always a string in this one spelling: with its host, in NFC,
+and with `:`, `/` and `%` escaped within names.
+"""
+
+import re
+import unicodedata
+
+from msnet.errors import MsnetError, printable
+
+MAX_NAME_LENGTH = 120
+MAX_DEPTH = 16
+
+_ESCAPES = {"%": "%25", ":": "%3A", "/": "%2F"}
+
+
+def escape(name: str) -> str:
+    return re.sub("[%:/]", lambda found: _ESCAPES[found[0]], name)
+
+
+def unescape(part: str) -> str:
+    return re.sub("%(25|3A|2F)", lambda found: chr(int(found[1], 16)), part, flags=re.IGNORECASE)
+
+
+def checked_name(name: str) -> str:
+    name = re.sub(r"[^\S\x00-\x1f\x85]", " ", unicodedata.normalize("NFC", name)).strip(" ")
+    if not name:
+        raise MsnetError("a name is empty. Write an address as host:name or host:folder/name.")
+    if not name.isprintable():
+        raise MsnetError(f"the name {printable(name)} holds a control character. Choose another.")
+    if len(name) > MAX_NAME_LENGTH:
+        raise MsnetError(
+            f"the name {name[:20]}… is over the limit of {MAX_NAME_LENGTH} characters."
+        )
+    return name
+
+
+def tamed_name(name: str) -> str:
+    """A name that a device or a far peer chose, made fit for use."""
+    name = unicodedata.normalize("NFC", name)
+    return (
+        "".join(c if c.isprintable() else " " for c in name)[: MAX_NAME_LENGTH - 8].strip() or "?"
+    )
+
+
+def parse(text: str, local_host: str) -> str:
+    """The one spelling of what a user typed. `host:` or `/` alone is the root's inner side."""
+    host, colon, path = text.strip().partition(":")
+    if not colon:
+        host, path = local_host, host
+    host = checked_name(host)
+    if path == "/" or (colon and not path):
+        return f"{host}:"
+    parts = path.removesuffix("/").split("/")
+    if len(parts) > MAX_DEPTH:
+        raise MsnetError(f"{printable(text)} is nested deeper than the limit of {MAX_DEPTH}.")
+    names = "/".join(escape(checked_name(unescape(part))) for part in parts)
+    return f"{host}:{names}{'/' if path.endswith('/') else ''}"
+
+
+def host_of(address: str) -> str:
+    return address.partition(":")[0]
+
+
+def path_of(address: str) -> str:
+    return address.partition(":")[2]
+
+
+def last_name(address: str) -> str:
+    """The last name, still escaped."""
+    return path_of(address).removesuffix("/").rpartition("/")[2]
+
+
+def room_of(address: str) -> str:
+    """The inner side that an end of a connection faces; empty for the root, which spans hosts."""
+    return address[: address.rfind("/") + 1]
+
+
+def is_inner_side(address: str) -> bool:
+    return address.endswith("/")

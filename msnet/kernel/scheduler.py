@@ -1,0 +1,88 @@
+"""A calendar queue: the cost of an event does not grow with the number that are pending.
+
+An entry is appended to the bucket of its few milliseconds. Only the bucket whose time has come
+is sorted, and the sort is stable, so equal dates keep their order.
+"""
+
+import heapq
+from bisect import insort
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any
+
+import msgspec
+
+from msnet_protocol.midi.event import Event
+from msnet_protocol.units import NEVER
+
+_BUCKET_BITS = 13  # about 8 ms
+_by_date = attrgetter("date")
+
+
+class Entry(msgspec.Struct, gc=False):
+    """Untracked by the collector, which would otherwise walk every pending entry."""
+
+    date: int
+    action: Callable[[Any], None]
+    argument: Any
+
+
+class Scheduler:
+    def __init__(self) -> None:
+        self.pending = 0
+        self._buckets: dict[int, list[Entry]] = {}
+        self._keys: list[int] = []  # a heap
+        self._current: list[Entry] = []  # sorted; those before `_position` are done
+        self._current_key = -NEVER
+        self._position = 0
+
+    def add(self, date: int, action: Callable[[Any], None], argument: Any) -> None:
+        self.pending += 1
+        key = date >> _BUCKET_BITS
+        if key <= self._current_key:
+            insort(self._current, Entry(date, action, argument), self._position, key=_by_date)
+        elif bucket := self._buckets.get(key):
+            bucket.append(Entry(date, action, argument))
+        else:
+            self._buckets[key] = [Entry(date, action, argument)]
+            heapq.heappush(self._keys, key)
+
+    def add_events(self, events: list[Event], action: Callable[[Event], None]) -> None:
+        """`add` for each event at its date, without a call for each."""
+        buckets = self._buckets
+        for event in events:
+            if bucket := buckets.get(event.date >> _BUCKET_BITS):
+                bucket.append(Entry(event.date, action, event))
+                self.pending += 1
+            else:
+                self.add(event.date, action, event)
+
+    def next_date(self) -> int:
+        if self._position < len(self._current):
+            return self._current[self._position].date
+        if not self._keys:
+            return NEVER
+        bucket = self._buckets[self._keys[0]]
+        # Looking through a crowded bucket at every call would cost more than one early wake.
+        return min(map(_by_date, bucket)) if len(bucket) <= 8 else self._keys[0] << _BUCKET_BITS
+
+    def pop(self, now: int) -> Entry | None:
+        """The earliest entry, if it is due."""
+        if self._position == len(self._current) and not self._open_next_bucket(now):
+            return None
+        entry = self._current[self._position]
+        if entry.date > now:
+            return None
+        self._position += 1
+        self.pending -= 1
+        return entry
+
+    def _open_next_bucket(self, now: int) -> bool:
+        self._current.clear()
+        self._position = 0
+        if not self._keys or self._keys[0] > now >> _BUCKET_BITS:
+            return False
+        self._current_key = heapq.heappop(self._keys)
+        self._current = self._buckets.pop(self._current_key)
+        self._current.sort(key=_by_date)
+        return True

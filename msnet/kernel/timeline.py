@@ -1,0 +1,123 @@
+"""Runs what is scheduled, at its date and never before. With nothing pending, it never wakes."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from msnet.errors import QueueFull
+from msnet.kernel.scheduler import Scheduler
+from msnet_protocol.midi.event import Event
+from msnet_protocol.units import MS, NEVER, SECOND
+
+MAX_PENDING = 2_000_000
+MAX_LEAD = 366 * 24 * 3600 * SECOND
+_TURN = 256  # entries run before the sockets get their turn
+_SHORTEST_SLEEP = 100  # under heavy load, one wake serves all that is this close together
+_STALL = 500 * MS
+
+log = logging.getLogger(__name__)
+
+
+class Alarm(Protocol):
+    def set(self, date: int) -> None: ...
+    def close(self) -> None: ...
+
+
+class Task:
+    """A call that is to be made at `date`, unless it is cancelled first."""
+
+    def __init__(
+        self, date: int, function: Callable[..., object], arguments: tuple[Any, ...]
+    ) -> None:
+        self.date = date
+        self._call: tuple[Callable[..., object], tuple[Any, ...]] | None = function, arguments
+
+    def cancel(self) -> None:
+        self._call = None
+
+    def _run(self) -> None:
+        if self._call:
+            (function, arguments), self._call = self._call, None
+            try:
+                function(*arguments)
+            except Exception:
+                log.exception("a task failed")
+
+
+run_task = Task._run
+
+
+def check_date(date: int, now: int) -> None:
+    if not hasattr(date, "__index__"):
+        raise TypeError(f"a date is a whole number of microseconds, not {date!r}")
+    if abs(date - now) > MAX_LEAD:
+        raise ValueError(
+            f"date {date} is out of range: it may be up to a year ({MAX_LEAD} µs) from now ({now})"
+        )
+
+
+class Timeline:
+    def __init__(
+        self, now: Callable[[], int], open_alarm: Callable[[Callable[[], None]], Alarm]
+    ) -> None:
+        self.now = now
+        self.stale_before = -NEVER  # the process stood still while earlier dates went by
+        self.is_behind = False
+        self._scheduler = Scheduler()
+        self._alarm = open_alarm(self._run)
+        self._wakes_at = NEVER
+        self._asleep_since = 0
+
+    @property
+    def pending(self) -> int:
+        return self._scheduler.pending
+
+    def at(self, date: int, action: Callable[[Any], None], argument: Any) -> None:
+        self._scheduler.add(date, action, argument)
+        if date < self._wakes_at:
+            self._wake_at(date)
+
+    def at_their_dates(self, events: list[Event], action: Callable[[Event], None]) -> None:
+        """Schedule events that are in order."""
+        self.check_room()
+        self._scheduler.add_events(events, action)
+        if events[0].date < self._wakes_at:
+            self._wake_at(events[0].date)
+
+    def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
+        check_date(date, self.now())
+        self.check_room()
+        task = Task(date, function, arguments)
+        self.at(date, run_task, task)
+        return task
+
+    def check_room(self) -> None:
+        if self._scheduler.pending >= MAX_PENDING:
+            raise QueueFull(f"{MAX_PENDING} events are pending, the limit. Send less far ahead.")
+
+    def close(self) -> None:
+        self._alarm.close()
+        self._wakes_at = -NEVER
+        self._scheduler = Scheduler()
+
+    def _wake_at(self, date: int) -> None:
+        self._wakes_at, self._asleep_since = date, self.now()
+        self._alarm.set(date)
+
+    def _run(self) -> None:
+        now = self.now()
+        if now - max(self._wakes_at, self._asleep_since) > _STALL:
+            self.stale_before = now - 100 * MS
+        self._wakes_at = -NEVER  # what is added meanwhile need not set the alarm
+        pop = self._scheduler.pop
+        for _ in range(_TURN):
+            entry = pop(now)
+            if entry is None:
+                break
+            try:
+                entry.action(entry.argument)
+            except Exception:
+                log.exception("a scheduled action failed")
+        next_date = self._scheduler.next_date()
+        self.is_behind = next_date <= now
+        self._wake_at(next_date if self.is_behind else max(next_date, now + _SHORTEST_SLEEP))
