@@ -1,0 +1,1 @@
+"""The protocol machines on real sockets."""

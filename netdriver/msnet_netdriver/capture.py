@@ -1,0 +1,126 @@
+"""A scapy layer for our packets, and captures of either transport as readable lines."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, ClassVar
+
+from scapy.error import Scapy_Exception
+from scapy.fields import (
+    BitEnumField,
+    BitField,
+    ByteField,
+    LongField,
+    ShortField,
+    SignedLongField,
+    StrFixedLenField,
+    XLongField,
+    XStrLenField,
+)
+from scapy.layers.inet import IP, UDP
+from scapy.layers.inet6 import IPv6
+from scapy.layers.l2 import CookedLinux, Ether
+from scapy.packet import Packet, bind_layers
+from scapy.utils import PcapReader
+
+from msnet_protocol.lan import records, wire
+from msnet_protocol.lan.envelope import Envelope
+from msnet_protocol.lan.wire import Kind, RecordType, Refused
+
+
+class Msnet(Packet):  # type: ignore[misc]
+    name = "msnet"
+    fields_desc: ClassVar[list[Any]] = [
+        StrFixedLenField("magic", wire.MAGIC, 4),
+        ByteField("version", wire.VERSION),
+        BitField("sealed", 0, 1),
+        BitEnumField("kind", Kind.HELLO, 7, {kind.value: kind.name for kind in Kind}),
+        ShortField("length", wire.HEADER.size),
+        XLongField("run", 0),
+        LongField("counter", 0),
+        SignedLongField("sent", 0),
+        XStrLenField("body", b"", length_from=lambda packet: packet.length - wire.HEADER.size),
+    ]
+
+    def extract_padding(self, rest: bytes) -> tuple[bytes, bytes]:
+        return b"", rest
+
+
+bind_layers(Ether, Msnet, type=wire.ETHER_TYPE)
+bind_layers(CookedLinux, Msnet, proto=wire.ETHER_TYPE)
+for _port in (wire.DEFAULT_PORT, wire.DISCOVERY_PORT):
+    bind_layers(UDP, Msnet, dport=_port)
+
+
+class BadCapture(Exception):
+    pass
+
+
+def decode(path: Path, key: bytes | None, show_message: Callable[[bytes], str]) -> Iterator[str]:
+    """A line for each packet of ours, on any port, and an indented one for each event."""
+    envelope, start = Envelope(0, key), None
+    try:
+        with PcapReader(str(path)) as frames:
+            for frame in frames:
+                datagram = bytes(
+                    frame[UDP].payload if UDP in frame else frame.getlayer(Msnet) or b""
+                )
+                if not datagram.startswith(wire.MAGIC):
+                    continue
+                start = start or frame.time
+                ends = frame.getlayer(IP) or frame.getlayer(IPv6) or frame
+                head = f"{float(frame.time - start):10.6f} {_show(ends.src)} > {_show(getattr(ends, 'dst', '?'))}"
+                yield from _describe(head, datagram, envelope, show_message)
+    except OSError as error:
+        raise BadCapture(error.strerror) from None
+    except (Scapy_Exception, EOFError):
+        raise BadCapture("it is not a pcap or pcapng file") from None
+
+
+def _show(address: str | bytes) -> str:
+    return address[:6].hex(":") if isinstance(address, bytes) else address
+
+
+def _describe(
+    head: str, datagram: bytes, envelope: Envelope, show_message: Callable[[bytes], str]
+) -> list[str]:
+    try:
+        packet = envelope.open(datagram)
+        if packet.kind not in wire.BODIES:
+            raise Refused("unknown_kind")
+        kind = Kind(packet.kind)
+        body = wire.parse(wire.BODIES[kind], packet.body)
+        lines = [f"{head} {kind.name} {_summary(kind, body)}".rstrip()]
+        if kind == Kind.EVENTS:
+            for record in records.decode(packet.body[wire.EVENTS_HEAD.size :], 0):
+                lines += _describe_record(record, show_message)
+    except Refused as refusal:
+        return [f"{head} unreadable: {refusal.args[0]}"]
+    return lines
+
+
+def _summary(kind: Kind, body: Any) -> str:
+    if kind == Kind.HELLO:
+        return f"{body.name} in studio {body.studio}, directory {body.directory_version}"
+    if kind in (Kind.QUERY, Kind.IDENTITY):
+        return f"{body.hello.name}, has lost {body.status.lost}"
+    if kind == Kind.EVENTS:
+        return f"sequence {body.sequence}, delay {body.delay / 1000:g} ms"
+    return ", ".join(
+        f"{name} {body[name]}" for name in ("transfer", "index", "size") if name in body
+    )
+
+
+def _describe_record(record: records.Record, show_message: Callable[[bytes], str]) -> Iterator[str]:
+    route = f"{record.route.source} > {','.join(map(str, record.route.destinations))}"
+    if record.type == RecordType.CELLS:
+        found = [
+            (offset, show_message(raw[:size]))
+            for offset, size, raw in wire.CELL.iter_unpack(record.payload)
+        ]
+    elif record.type == RecordType.EVENT:
+        found = [(0, show_message(bytes(record.payload)))]
+    else:
+        name = {each.value: each.name for each in RecordType}.get(record.type, "unknown record")
+        found = [(0, f"{name}, {len(record.payload)} bytes")]
+    for offset, text in found:
+        yield f"    {(record.date + offset) / 1000:+8.3f} ms  {route}  {text}"

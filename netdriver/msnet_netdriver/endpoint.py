@@ -1,0 +1,55 @@
+"""Drives one protocol machine with a transport and a single timer."""
+
+from collections.abc import Callable
+from random import SystemRandom
+from typing import Any
+
+from msnet_netdriver import timer
+from msnet_netdriver.transport import Transport
+from msnet_protocol.lan.host import Host, Output
+from msnet_protocol.lan.notices import Notice
+from msnet_protocol.lan.settings import Settings
+
+
+class Endpoint:
+    def __init__(
+        self, settings: Settings, transport: Transport, on_notice: Callable[[Notice], None]
+    ) -> None:
+        self.host = Host(settings, SystemRandom(), timer.now(), transport.show)
+        self.transport = transport
+        self._on_notice = on_notice
+        self._timer = timer.open_timer(self._poll)
+        try:
+            transport.start(self._receive, self._announce)
+        except BaseException:
+            self._timer.close()
+            raise
+
+    def wake(self) -> None:
+        """To be called after anything that brings the machine's deadline forward."""
+        self._timer.set(self.host.deadline)
+
+    def close(self) -> None:
+        self._timer.close()
+        self._carry_out(self.host.leave(timer.now()))
+        self.transport.close()
+
+    def _announce(self) -> None:
+        self.host.announce()
+        self.wake()
+
+    def _receive(self, datagram: bytes, address: Any) -> None:
+        self.host.receive(datagram, address, timer.now())
+        self._poll()
+
+    def _poll(self) -> None:
+        try:
+            self._carry_out(self.host.poll(timer.now()))
+        finally:
+            self.wake()
+
+    def _carry_out(self, output: Output) -> None:
+        for datagram, address in output.datagrams:
+            self.transport.send(datagram, address)
+        for notice in output.notices:
+            self._on_notice(notice)

@@ -1,0 +1,168 @@
+"""UDP: one port for everything said to this node, and a shared one to hear HELLOs on."""
+
+import asyncio
+import contextlib
+import errno
+import logging
+import socket
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from msnet_netdriver import interfaces
+from msnet_netdriver.interfaces import Interface
+from msnet_netdriver.transport import OnDatagram, TransportError, enlarge_receive_buffer
+from msnet_protocol.lan.wire import DEFAULT_PORT, DISCOVERY_PORT, GROUP
+
+_LOOK_UP_SECONDS = 15
+_IP_MULTICAST_ALL = 49
+_LOW_DELAY = 0xB8  # DSCP "expedited forwarding", which Wi-Fi and many switches favour
+
+log = logging.getLogger(__name__)
+
+
+class UdpTransport:
+    def __init__(self, wanted: list[str], port: int | None, peers: list[tuple[str, int]]) -> None:
+        self._wanted = wanted
+        self._port = port
+        self._peers: dict[tuple[str, int], list[Any]] = {peer: [] for peer in peers}
+        self._interfaces: list[Interface] = []
+        self._sockets: dict[int, socket.socket] = {}
+        self._listener: socket.socket | None = None
+
+    def start(self, on_datagram: OnDatagram, on_change: Callable[[], None]) -> None:
+        self._on_datagram, self._on_change = on_datagram, on_change
+        self._loop = asyncio.get_running_loop()
+        self._bind()
+        self._follow_interfaces()
+        self._watcher = interfaces.Watcher(self._follow_interfaces)
+        self._look_ups = [self._loop.create_task(self._look_up(peer)) for peer in self._peers]
+
+    def send(self, datagram: bytes, address: Any) -> None:
+        if address is None:
+            self._send_to_everyone(datagram)
+        elif sock := self._sockets.get(socket.AF_INET6 if len(address) == 4 else socket.AF_INET):
+            try:  # noqa: SIM105 - this is the hot path
+                sock.sendto(datagram, address)
+            except OSError:
+                pass
+
+    def show(self, address: Any) -> str:
+        return f"[{address[0]}]:{address[1]}" if len(address) == 4 else f"{address[0]}:{address[1]}"
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "interfaces": [interface.name for interface in self._interfaces],
+            "port": self._port,
+        }
+
+    def close(self) -> None:
+        self._watcher.close()
+        for task in self._look_ups:
+            task.cancel()
+        for sock in [*self._sockets.values(), self._listener]:
+            self._close(sock)
+
+    def _bind(self) -> None:
+        try:
+            ipv4 = self._open(socket.AF_INET, DEFAULT_PORT if self._port is None else self._port)
+        except OSError as error:
+            if self._port is not None or error.errno != errno.EADDRINUSE:
+                raise TransportError(
+                    f"cannot use UDP port {self._port or DEFAULT_PORT}: {error.strerror}. "
+                    "Choose another with --port."
+                ) from None
+            ipv4 = self._open(socket.AF_INET, 0)  # a second node on this machine
+        self._port = ipv4.getsockname()[1]
+        self._sockets[socket.AF_INET] = ipv4
+        ipv4.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _LOW_DELAY)
+        with contextlib.suppress(OSError):  # IPv6 may be switched off
+            self._sockets[socket.AF_INET6] = self._open(socket.AF_INET6, ipv4.getsockname()[1])
+
+    def _open(self, family: int, port: int) -> socket.socket:
+        found = interfaces.with_ipv4(self._wanted)
+        is_loopback_only = len(self._wanted) == len(found) == 1 and found[0].is_loopback
+        sock = socket.socket(family, socket.SOCK_DGRAM)
+        try:
+            if family == socket.AF_INET6:
+                sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+            loopback = "::1" if family == socket.AF_INET6 else "127.0.0.1"
+            sock.bind((loopback if is_loopback_only else "", port))
+        except OSError:
+            sock.close()
+            raise
+        enlarge_receive_buffer(sock)
+        self._read_from(sock)
+        return sock
+
+    def _read_from(self, sock: socket.socket) -> None:
+        def read() -> None:
+            # One packet a turn, so that a burst never keeps a due event waiting.
+            try:
+                datagram, address = sock.recvfrom(2048)
+            except OSError:
+                return
+            self._on_datagram(datagram, address)
+
+        sock.setblocking(False)
+        self._loop.add_reader(sock.fileno(), read)
+
+    def _close(self, sock: socket.socket | None) -> None:
+        if sock:
+            self._loop.remove_reader(sock.fileno())
+            sock.close()
+
+    def _follow_interfaces(self) -> None:
+        self._interfaces = interfaces.with_ipv4(self._wanted)
+        # A fresh socket, since memberships of a vanished interface cannot be dropped.
+        old_listener, self._listener = self._listener, self._listen()
+        self._close(old_listener)
+        self._on_change()
+
+    def _listen(self) -> socket.socket | None:
+        sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if sys.platform == "linux":
+            sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
+        try:
+            sock.bind((GROUP, DISCOVERY_PORT))
+        except OSError as error:
+            log.warning(
+                "cannot listen on UDP port %d (%s): use --peer", DISCOVERY_PORT, error.strerror
+            )
+            sock.close()
+            return None
+        for interface in self._interfaces:
+            membership = socket.inet_aton(GROUP) + socket.inet_aton(interface.address)
+            with contextlib.suppress(OSError):
+                sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+        self._read_from(sock)
+        return sock
+
+    def _send_to_everyone(self, datagram: bytes) -> None:
+        sock = self._sockets[socket.AF_INET]
+        for interface in self._interfaces:
+            with contextlib.suppress(OSError):
+                way_out = socket.inet_aton(interface.address)
+                sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, way_out)
+                sock.sendto(datagram, (GROUP, DISCOVERY_PORT))
+        for addresses in self._peers.values():
+            for address in addresses:
+                self.send(datagram, address)
+
+    async def _look_up(self, peer: tuple[str, int]) -> None:
+        """A name may resolve only later, or to another address."""
+        has_warned = False
+        while True:
+            try:
+                found = await self._loop.getaddrinfo(*peer, type=socket.SOCK_DGRAM)
+            except (OSError, UnicodeError):
+                if not has_warned:
+                    log.warning("cannot find the address of peer %s: still trying", peer[0])
+                has_warned = True
+            else:
+                addresses = [entry[4] for entry in found]
+                if addresses != self._peers[peer]:
+                    self._peers[peer] = addresses
+                    self._on_change()
+            await asyncio.sleep(_LOOK_UP_SECONDS)
