@@ -1,0 +1,1 @@
+"""The library: how a program talks to a node."""

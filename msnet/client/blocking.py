@@ -1,0 +1,113 @@
+"""The blocking client: the asyncio one, run in a thread. Alarms and tasks are called there."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Literal, Self
+
+from msnet.client.background import Background
+from msnet.client.client import Client
+from msnet.client.embedded import Node
+from msnet.errors import MsnetError
+from msnet.kernel.change import Change
+from msnet.kernel.timeline import Task
+from msnet_protocol.midi.event import Event
+
+
+class BlockingClient:
+    """Like `Client`, inside a plain `with`."""
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        node: str | Node | None = None,
+        timeline: Literal["steady", "smpte"] = "steady",
+        plain: bool = False,
+    ) -> None:
+        self._client = Client(name, node=node, timeline=timeline, plain=plain)
+
+    def __enter__(self) -> Self:
+        self._background = Background()
+        try:
+            self._background.wait(self._client.__aenter__())
+        except BaseException:
+            self._background.close()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if not self._client._is_closed:
+            self._background.wait(self._client.close())
+        self._background.close()
+
+    @property
+    def address(self) -> str:
+        return self._client.address
+
+    def now(self) -> int:
+        return self._client.now()
+
+    def send(self, event: Event, at: int | None = None) -> None:
+        self._background.call(self._client.send, event, at)
+
+    def play(self, sequence: Iterable[Event], at: int | None = None) -> None:
+        self._background.call(self._client.play, sequence, at)
+
+    def drain(self) -> None:
+        self._background.wait(self._client.drain())
+
+    def receive(self, timeout: float | None = None) -> Event:
+        """The next event. Raises TimeoutError if none comes in `timeout` seconds."""
+        return self.poll() or self._background.wait(
+            asyncio.wait_for(self._client.receive(), timeout)
+        )
+
+    def poll(self) -> Event | None:
+        return self._client.poll()
+
+    def __iter__(self) -> Iterator[Event]:
+        try:
+            while True:
+                yield self.receive()
+        except MsnetError:
+            if not self._client._is_closed:
+                raise
+
+    def on_receive(self, alarm: Callable[[Event], object] | None) -> None:
+        self._background.call(self._client.on_receive, alarm)
+
+    def on_change(self, alarm: Callable[[Change], object] | None) -> None:
+        self._client.on_change(alarm)
+
+    def set_filter(self, **what_passes: Iterable[Any] | None) -> None:
+        self._background.wait(self._client.set_filter(**what_passes))
+
+    def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
+        return self._background.call(self._client.call_at, date, function, *arguments)
+
+    def defer_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
+        return self._background.call(self._client.defer_at, date, function, *arguments)
+
+    def run_deferred(self) -> None:
+        """Run the deferred tasks that are due, in the caller's own thread."""
+        self._client.run_deferred()
+
+    def connect(self, source: str, destination: str, **options: Any) -> None:
+        self._background.wait(self._client.connect(source, destination, **options))
+
+    def disconnect(self, source: str, destination: str) -> None:
+        self._background.wait(self._client.disconnect(source, destination))
+
+    def play_to(self, address: str) -> None:
+        self._background.wait(self._client.play_to(address))
+
+    def listen_to(self, address: str) -> None:
+        self._background.wait(self._client.listen_to(address))
+
+    def clients(self) -> list[str]:
+        return self._background.wait(self._client.clients())

@@ -1,0 +1,1 @@
+"""Drivers: the clients that lead out of the kernel, to devices and to other hosts."""

@@ -1,0 +1,215 @@
+"""The machine's MIDI system: its ports appear as clients, and virtual ones are made for a DAW."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from msnet.drivers.manager import DriverManager
+from msnet.drivers.slot import Slot
+from msnet.errors import MsnetError, did_you_mean
+from msnet.kernel.address import escape, tamed_name, unescape
+from msnet_protocol.midi.event import Event
+
+OWN_PREFIX = "msnet"  # of the system's clients that are nodes; they are not shown as devices
+MAX_PORTS = 128  # virtual ones
+_SCAN_SECONDS = 1  # nothing announces a plugged device
+_RETRY_SECONDS = 3
+
+log = logging.getLogger(__name__)
+
+
+class SystemPort(NamedTuple):
+    key: str  # what the system calls it just now
+    name: str  # what stays the same when it is plugged in again
+    sends: bool
+    receives: bool
+    is_hardware: bool
+
+
+class Cable(Protocol):
+    def write(self, event: Event) -> None: ...
+    def close(self) -> None: ...
+
+
+OnBytes = Callable[[bytes, int], None]
+
+
+class MidiSystem(Protocol):
+    name: str
+    max_event_bytes: int | None
+
+    async def scan(self) -> list[SystemPort]:
+        """Raises MsnetError once the system has stopped."""
+
+    def attach(self, port: SystemPort, on_bytes: OnBytes) -> Cable: ...
+    def make_virtual(self, name: str, on_bytes: OnBytes) -> Cable: ...
+    def describe(self) -> dict[str, object]: ...
+    async def close(self) -> None: ...
+
+
+@dataclass
+class _Plug:
+    slot: Slot | None = None
+    cable: Cable | None = None
+
+    def write(self, event: Event) -> None:
+        if self.cable:
+            self.cable.write(event)
+
+    def feed(self, data: bytes, date: int) -> None:
+        if self.slot:
+            self.slot.feed(data, date)
+
+    def pull(self, is_still_there: bool) -> None:
+        slot, self.slot = self.slot, None
+        if slot:
+            slot.close(is_still_there)
+        if self.cable:
+            self.cable.close()
+
+
+class SystemMidi:
+    def __init__(self, manager: DriverManager) -> None:
+        self.system: MidiSystem | None = None
+        self.problem = ""
+        self._manager = manager
+        self._state = manager.store.state
+        self._devices: dict[SystemPort, _Plug] = {}
+        self._virtual: dict[str, _Plug] = {}
+        self._follower: asyncio.Task[None] | None = None
+
+    async def start(self) -> None:
+        if self._manager.config.midi != "none":
+            await self._refresh()
+            self._follower = asyncio.create_task(self._follow())
+
+    async def close(self) -> None:
+        if self._follower:
+            self._follower.cancel()
+        await self._let_go(is_still_there=True)
+
+    async def add_port(self, name: str) -> None:
+        if name in self._state.ports:
+            return
+        if not self.system:
+            cause = self.problem or "the node runs with --midi none"
+            raise MsnetError(f"a port needs a MIDI system, but {cause}. Start JACK or load ALSA.")
+        if len(self._state.ports) >= MAX_PORTS:
+            raise MsnetError(f"there are {MAX_PORTS} ports, the limit. Remove one.")
+        self._plug_virtual(self.system, name)
+        self._state.ports.append(name)
+        await self.system.scan()  # by its answer, the port exists
+
+    def remove_port(self, name: str) -> None:
+        if name not in self._state.ports:
+            raise MsnetError(f"there is no port {name}.{did_you_mean(name, self._state.ports)}")
+        self._state.ports.remove(name)
+        if plug := self._virtual.pop(name, None):
+            plug.pull(is_still_there=True)
+
+    async def _follow(self) -> None:
+        while True:
+            await asyncio.sleep(_SCAN_SECONDS if self.system else _RETRY_SECONDS)
+            await self._refresh()
+
+    async def _refresh(self) -> None:
+        try:
+            self.system = self.system or await _open_system(self._manager)
+            ports = await self.system.scan()
+        except MsnetError as error:
+            if self.system or not self.problem:
+                log.warning("running without MIDI devices: %s", error)
+            self.problem = str(error)
+            await self._let_go(is_still_there=False)
+            return
+        self.problem = ""
+        ports = [port for port in ports if not port.key.startswith(OWN_PREFIX)]
+        for port in self._devices.keys() - ports:
+            self._devices.pop(port).pull(is_still_there=False)
+        try:
+            for name in [name for name in self._state.ports if name not in self._virtual]:
+                self._plug_virtual(self.system, name)
+            for port, name in self._names_for_new(ports).items():
+                self._plug_device(self.system, port, name)
+        except MsnetError as error:
+            log.warning("a MIDI port is left out: %s", error)
+
+    def _names_for_new(self, ports: list[SystemPort]) -> dict[SystemPort, str]:
+        """Identical devices get a number, and each keeps its own while the system's name lasts."""
+        remembered = self._state.device_names
+        twins = Counter(port.name for port in ports)
+        taken = {
+            member.path
+            for member in self._manager.kernel.graph.directories[self._manager.kernel.host].members
+        }
+        taken |= self._manager.slots.keys()
+        names = {}
+        new = [port for port in ports if port not in self._devices]
+        for port in sorted(new, key=lambda port: port.key not in remembered):
+            plain = escape(tamed_name(port.name))
+            choices = [
+                remembered.get(port.key, plain),
+                plain,
+                *(f"{plain} #{n}" for n in range(2, 999)),
+            ]
+            name = names[port] = next(choice for choice in choices if choice not in taken)
+            taken.add(name)
+            if twins[port.name] > 1:
+                for stale in [key for key, known in remembered.items() if known == name]:
+                    del remembered[stale]
+                remembered[port.key] = name
+                self._manager.store.save_soon()
+        return names
+
+    def _plug_device(self, system: MidiSystem, port: SystemPort, name: str) -> None:
+        plug = _Plug()
+
+        def attach() -> None:
+            try:
+                plug.cable = system.attach(port, plug.feed)
+            except MsnetError as error:
+                log.warning("cannot open %s: %s", port.key, error)
+
+        plug.slot = self._manager.plug(
+            name, "device", plug.write, open=attach, is_hardware=port.is_hardware,
+            sends=port.sends, receives=port.receives, max_event_bytes=system.max_event_bytes,
+        )  # fmt: skip
+        self._devices[port] = plug
+
+    def _plug_virtual(self, system: MidiSystem, name: str) -> None:
+        plug = _Plug()
+        plug.cable = system.make_virtual(unescape(name), plug.feed)
+        try:
+            plug.slot = self._manager.plug(
+                name, "port", plug.write, max_event_bytes=system.max_event_bytes
+            )
+        except MsnetError:
+            plug.cable.close()
+            raise
+        plug.slot.use()
+        self._virtual[name] = plug
+
+    async def _let_go(self, is_still_there: bool) -> None:
+        for plug in [*self._devices.values(), *self._virtual.values()]:
+            plug.pull(is_still_there)
+        self._devices.clear()
+        self._virtual.clear()
+        system, self.system = self.system, None
+        if system:
+            await system.close()
+
+
+async def _open_system(manager: DriverManager) -> MidiSystem:
+    from msnet.drivers import jack, rtmidi
+
+    choice, client_name = manager.config.midi, f"{OWN_PREFIX}-{manager.kernel.host}"
+    if choice == "auto" and not rtmidi.has_native_system():
+        if not jack.may_be_running():
+            raise MsnetError("there is no ALSA sequencer and no JACK server")
+        choice = "jack"
+    if choice == "jack":
+        return await jack.JackSystem.open(client_name)
+    return rtmidi.RtMidiSystem(client_name, choice)

@@ -1,0 +1,141 @@
+"""A node's configuration: flags over config.toml over defaults."""
+
+import re
+import socket
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from msnet import files, toml
+from msnet.errors import MsnetError, did_you_mean, printable
+from msnet.kernel.address import checked_name
+from msnet_protocol.lan.settings import MAX_NAME_BYTES, PROFILES, Profile, Settings
+from msnet_protocol.units import MS
+
+MAX_CONFIG_BYTES = 2**20
+CHOICES = {
+    "transport": ("udp", "ethernet"),
+    "profile": tuple(PROFILES),
+    "repair": ("on", "off"),
+    "midi": ("auto", "alsa", "jack", "rtmidi-jack", "none"),
+    "realtime": ("on", "off"),
+}
+RANGES = {
+    "port": (0, 65535),
+    "group_ms": (0, 1000),
+    "compensation_ms": (0, 2000),
+    "pace": (0, 10_000_000),
+    "sysex_gap_ms": (0, 10_000),
+}
+
+
+class Config(msgspec.Struct, frozen=True):
+    name: str = ""
+    studio: str = "default"
+    interface: list[str] = []
+    port: int | None = None
+    peer: list[str] = []
+    transport: str = "udp"
+    profile: str = "classic"
+    group_ms: float | None = None
+    compensation_ms: float | None = None
+    repair: str = "on"
+    midi: str = "auto"
+    key_file: str | None = None
+    realtime: str = "on"
+    pace: int = 3125  # bytes a second to hardware; 0 switches pacing off
+    sysex_gap_ms: float = 20
+    device_pace: dict[str, int] = {}
+    drivers: dict[str, dict[str, Any]] = {}
+
+    def settings(self) -> Settings:
+        base = PROFILES[self.profile]
+        profile = Profile(
+            base.group if self.group_ms is None else round(self.group_ms * MS),
+            base.compensation if self.compensation_ms is None else round(self.compensation_ms * MS),
+            base.follows_jitter,
+        )
+        key = read_key(Path(self.key_file)) if self.key_file else None
+        return Settings(self.name, self.studio, profile, self.repair == "on", key)
+
+
+def load(path: Path | None, flags: dict[str, Any]) -> Config:
+    """A flag that is None or empty was not given."""
+    stored = _checked(toml.read(path, MAX_CONFIG_BYTES), str(path)) if path else {}
+    if path and stored.get("key_file"):
+        stored["key_file"] = str(path.parent / Path(stored["key_file"]).expanduser())
+    given = _checked({k: v for k, v in flags.items() if v is not None and v != ()}, "options")
+    default_name = socket.gethostname().partition(".")[0][:MAX_NAME_BYTES] or "host"
+    return msgspec.convert({"name": default_name} | stored | given, Config)
+
+
+def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:
+    values = toml.tidy_keys(table, Config.__struct_fields__, place)
+    try:
+        values = {key: _tidied(key, value) for key, value in values.items()}
+        config = msgspec.convert(values, Config, strict=False)
+    except (msgspec.ValidationError, MsnetError) as error:
+        raise MsnetError(f"{place}: {printable(str(error)).replace('`$.', '`')}") from None
+    for key, (low, high) in RANGES.items():
+        if (value := getattr(config, key)) is not None and not low <= value <= high:
+            raise MsnetError(
+                f"{place}: {key} {value} is out of range: it goes from {low} to {high}."
+            )
+    if any(not 0 <= pace <= RANGES["pace"][1] for pace in config.device_pace.values()):
+        raise MsnetError(f"{place}: a device_pace goes from 0 to {RANGES['pace'][1]}.")
+    return {key: getattr(config, key) for key in values}
+
+
+def _tidied(key: str, value: Any) -> Any:
+    if key in CHOICES:
+        word = ("off", "on")[value] if isinstance(value, bool) else str(value).lower()
+        if word not in CHOICES[key]:
+            choices = ", ".join(CHOICES[key])
+            raise MsnetError(
+                f"{key} is one of {choices}, not {word}.{did_you_mean(word, CHOICES[key])}"
+            )
+        return word
+    if key in ("interface", "peer"):
+        return [
+            str(item).strip() for item in (value if isinstance(value, list | tuple) else [value])
+        ]
+    if key in ("name", "studio"):
+        name = checked_name(str(value).casefold() if key == "studio" else str(value))
+        if re.search("[:/%]", name) or len(name.encode()) > MAX_NAME_BYTES:
+            raise MsnetError(
+                f"{key} {name} must be at most {MAX_NAME_BYTES} bytes, without : / or %."
+            )
+        return name
+    if key == "pace" and str(value).lower() in ("off", "false"):
+        return 0
+    return str(value) if isinstance(value, Path) else value
+
+
+def parse_endpoint(text: str, default_port: int) -> tuple[str, int]:
+    """`HOST`, `HOST:PORT`, an IPv6 address, or `[IPV6]:PORT`."""
+    text = text.strip()
+    if text.count(":") > 1 and not text.startswith("["):
+        text = f"[{text}]"
+    found = re.fullmatch(r"(?:\[([\w:.%-]+)\]|([\w.-]+))(?::([0-9]{1,5}))?", text)
+    if not found or not 0 < int(found[3] or default_port) < 65536:
+        raise MsnetError(
+            f"{printable(text)} is not an address. Write HOST:PORT, with a port from 1 to 65535."
+        )
+    return found[1] or found[2], int(found[3] or default_port)
+
+
+def new_key_text() -> str:
+    import secrets
+
+    return f"msnet-key-1 {secrets.token_hex(32)}\n"
+
+
+def read_key(path: Path) -> bytes:
+    text = re.sub(r"#.*|\s", "", files.read_text(path, 4096)).lower()
+    found = re.fullmatch("msnet-key-1([0-9a-f]{64})", text)
+    if not found:
+        raise MsnetError(
+            f"{path} is not a whole studio key. Copy it again, or run `msnet key new`."
+        )
+    return bytes.fromhex(found[1])

@@ -1,0 +1,120 @@
+"""Sequences of events, and the files that hold them."""
+
+from __future__ import annotations
+
+import bisect
+import io
+import os
+import re
+from collections.abc import Iterable, Iterator
+from operator import attrgetter
+from pathlib import Path
+
+from msnet import files
+from msnet.errors import MsnetError
+from msnet_protocol.midi import smf
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.plain import to_plain
+from msnet_protocol.midi.stream import StreamParser
+
+MAX_FILE_BYTES = 64 * 2**20
+_TICK = 50  # microseconds, in a saved file: 10,000 ticks a quarter note at 120 bpm
+_LONGEST_DELTA = 2**28 - 1
+_by_date = attrgetter("date")
+
+
+class Sequence:
+    """Events in the order of their dates, which count from the start of the sequence."""
+
+    def __init__(self, events: Iterable[Event] = ()) -> None:
+        self._events = sorted(events, key=_by_date)
+
+    def __iter__(self) -> Iterator[Event]:
+        return iter(self._events)
+
+    def __len__(self) -> int:
+        return len(self._events)
+
+    def add(self, event: Event, at: int | None = None) -> None:
+        bisect.insort(self._events, event if at is None else event.copy(date=at), key=_by_date)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Sequence:
+        """Read a Standard MIDI File, or a .syx file in binary or as hex text."""
+        path = Path(path)
+        content = files.read_bytes(path, MAX_FILE_BYTES)
+        is_syx = path.suffix.lower() == ".syx" or content.startswith(b"\xf0")
+        if content and is_syx and not content.startswith((b"MThd", b"RIFF")):
+            if not content.startswith(b"\xf0"):
+                content = parse_hex(files.decode_text(content, path), str(path))
+            return cls(parse_messages(content, str(path)))
+        try:
+            return cls(smf.read(content))
+        except smf.BadMidiFile as problem:
+            raise MsnetError(f"{path} {problem}. Give a whole .mid or .syx file.") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a Standard MIDI File of format 0. Meta events are left out."""
+        import mido
+
+        track = mido.MidiTrack([mido.MetaMessage("set_tempo", tempo=500_000)])
+        last_tick = 0
+        messages = [message for event in self for message in to_plain(event)]
+        for event in sorted(messages, key=_by_date):
+            tick = max(round(event.date / _TICK), last_tick)
+            while tick - last_tick > _LONGEST_DELTA:
+                track.append(mido.MetaMessage("text", time=_LONGEST_DELTA))
+                last_tick += _LONGEST_DELTA
+            if event.raw[0] <= 0xF0:
+                track.append(mido.Message.from_bytes(event.raw, time=tick - last_tick))
+            else:
+                track.append(_Escape(event.raw, tick - last_tick))
+            last_tick = tick
+        output = io.BytesIO()
+        mido.MidiFile(type=0, ticks_per_beat=500_000 // _TICK, tracks=[track]).save(file=output)
+        files.write_atomically(Path(path), output.getvalue())
+
+
+class _Escape:
+    """A system message as a file must hold it, after F7. mido writes it as it would a meta."""
+
+    type = "escape"
+    is_meta = True
+    is_realtime = False
+
+    def __init__(self, raw: bytes, time: int) -> None:
+        self._raw = raw
+        self.time = time
+
+    def bytes(self) -> list[int]:
+        return [0xF7, len(self._raw), *self._raw]
+
+
+def parse_hex(text: str, origin: str) -> bytes:
+    """Bytes as people write them: `F0 7D`, `f07d`, `0xF0, 0x7D`, `F0h`, with # comments."""
+    digits = []
+    for word in re.split(r"[\s,;]+", re.sub(r"#.*", "", text).strip()):
+        found = re.fullmatch(r"(?:0x|\$)?([0-9a-f]{0,2}|(?:[0-9a-f]{2})+)h?", word, re.IGNORECASE)
+        if not found or (word and not found[1]):
+            raise MsnetError(f"{word[:20]!r} in {origin} is not hex. Write bytes like 90 3C 40.")
+        digits.append(found[1].zfill(2) if word else "")
+    return bytes.fromhex("".join(digits))
+
+
+def parse_messages(content: bytes, origin: str) -> list[Event]:
+    """All of the bytes as whole messages, or none: nothing damaged is sent to an instrument."""
+    parser = StreamParser()
+    messages = parser.feed(content)
+    if parser.broken_sysex:
+        problem = "a SysEx that is interrupted, or larger than 16 MB"
+    elif parser.is_inside_message:
+        problem = "a message that is cut short"
+    elif parser.stray_bytes:
+        problem = "bytes that belong to no message"
+    elif not messages:
+        problem = "no message"
+    else:
+        return [Event(raw) for raw in messages]
+    raise MsnetError(
+        f"{origin} holds {problem}. Give whole messages, like 90 3C 40 or F0 7D 01 F7."
+    )
