@@ -1,0 +1,127 @@
+"""A 10 Mb/s IEEE 802.3 bus: carrier sense, collisions, jam, gap and binary exponential backoff.
+
+Time is counted here in bits. Every station is `span` bits from every other, as on a hub, so all
+that start within `span` of the first have not yet heard it, and collide with it.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+from msnet_simulator.world import World
+
+BITS_A_MICROSECOND = 10
+SLOT, GAP, JAM, PREAMBLE = 512, 96, 32, 64
+MIN_FRAME, MAX_FRAME = 64, 1518
+MAX_ATTEMPTS, MAX_BACKOFF_EXPONENT = 16, 10
+MAX_SPAN = SLOT // 2  # beyond it, a short frame could end before its collision is noticed
+MAX_QUEUED_FRAMES = 1000
+UDP_OVERHEAD = 14 + 20 + 8 + 4  # Ethernet, IP and UDP headers, and the frame's checksum
+
+
+@dataclass(eq=False)
+class Card:
+    frames: deque[tuple[int, Callable[[bool], None]]] = field(default_factory=deque)
+    ready_at: int = 0
+    collisions: int = 0  # of the first frame
+
+
+class Bus:
+    def __init__(self, world: World, span: int = 100) -> None:
+        self.busy_bits = 0  # spent on successful frames, with their preamble and gap
+        self.frames_sent = self.frames_dropped = self.collisions = 0
+        self._world = world
+        self._span = span
+        self._contenders: dict[Card, None] = {}
+        self._quiet_at = -GAP  # as heard by all but the station that fell silent last
+        self._last: tuple[Card | None, int] = None, 0  # that one, and when it hears quiet
+        self._next_start: int | None = None
+        self._stations: dict[Hashable, tuple[Card, Callable[[bytes, Hashable], None]]] = {}
+
+    def send(self, card: Card, size: int, on_done: Callable[[bool], None]) -> None:
+        """Queue a frame. `on_done` learns whether it got through."""
+        if len(card.frames) >= MAX_QUEUED_FRAMES:
+            self.frames_dropped += 1
+            return
+        card.frames.append((max(size, MIN_FRAME), on_done))
+        if card not in self._contenders:
+            card.ready_at = max(card.ready_at, math.ceil(self._world.now * BITS_A_MICROSECOND))
+            self._contenders[card] = None
+            self._plan(self._start_of(card))
+
+    def attach(self, address: Hashable, receive: Callable[[bytes, Hashable], None]) -> None:
+        self._stations[address] = Card(), receive
+
+    def transmit(self, datagram: bytes, source: Hashable, destination: Hashable) -> None:
+        def deliver(got_through: bool) -> None:
+            for address in list(self._stations) if destination is None else [destination]:
+                if got_through and address != source:
+                    self._stations[address][1](datagram, source)
+
+        self.send(self._stations[source][0], len(datagram) + UDP_OVERHEAD, deliver)
+
+    def _start_of(self, card: Card) -> int:
+        """A station that is ready waits for quiet, then for the gap, and then sends."""
+        quiet_at = self._last[1] if card is self._last[0] else self._quiet_at
+        return max(card.ready_at, quiet_at + GAP)
+
+    def _plan(self, start: int) -> None:
+        if self._next_start is None or start < self._next_start:
+            self._next_start = start
+            self._at(start + self._span, self._contend, start)
+
+    def _contend(self, first_start: int) -> None:
+        """The first signal has now reached everyone."""
+        if first_start != self._next_start:
+            return
+        starts = {card: self._start_of(card) for card in self._contenders}
+        starts = {
+            card: start for card, start in starts.items() if start <= first_start + self._span
+        }
+        if len(starts) == 1:
+            ends = {card: self._succeed(card, start) for card, start in starts.items()}
+        else:
+            self.collisions += 1
+            first, second, *_ = sorted(starts.values())
+            ends = {
+                card: self._collide(card, start, (second if start == first else first) + self._span)
+                for card, start in starts.items()
+            }
+        last = max(ends, key=ends.__getitem__)
+        others = [end + self._span for card, end in ends.items() if card is not last]
+        self._quiet_at, self._last = ends[last] + self._span, (last, max([ends[last], *others]))
+        self._next_start = None
+        if self._contenders:
+            self._plan(min(map(self._start_of, self._contenders)))
+
+    def _succeed(self, card: Card, start: int) -> int:
+        end = card.ready_at = start + PREAMBLE + 8 * card.frames[0][0]
+        self._at(end + self._span, self._count_success, end - start + GAP)
+        self._finish(card, True, end + self._span)
+        return end
+
+    def _collide(self, card: Card, start: int, heard_at: int) -> int:
+        end = card.ready_at = max(heard_at, start + PREAMBLE) + JAM
+        card.collisions += 1
+        if card.collisions == MAX_ATTEMPTS:
+            self.frames_dropped += 1
+            self._finish(card, False, end)
+        else:
+            slots = self._world.random.getrandbits(min(card.collisions, MAX_BACKOFF_EXPONENT))
+            card.ready_at += slots * SLOT
+        return end
+
+    def _count_success(self, bits: int) -> None:
+        self.frames_sent += 1
+        self.busy_bits += bits
+
+    def _finish(self, card: Card, got_through: bool, bit: int) -> None:
+        _, on_done = card.frames.popleft()
+        card.collisions = 0
+        if not card.frames:
+            del self._contenders[card]
+        self._at(bit, on_done, got_through)
+
+    def _at(self, bit: int, action: Callable[..., None], argument: object) -> None:
+        self._world.at(bit / BITS_A_MICROSECOND, action, argument)
