@@ -1,0 +1,80 @@
+"""The `msnet` command. Each subcommand's module is imported only when it is called for."""
+
+import importlib
+import os
+import sys
+
+import click
+
+from msnet.cli.options import node_option
+from msnet.errors import MsnetError, did_you_mean, printable
+
+_SECTIONS = {
+    "The node": {"node": "run key", "looking": "hosts list stats", "demo": "demo"},
+    "Patching": {"patching": "connect disconnect folder move panic", "drivers": "port map"},
+    "Playing": {"playing": "send play", "listening": "pipe record monitor"},
+    "Measuring": {"measuring": "load testbed decode", "simulate": "simulate"},
+}
+_MODULES = {
+    name: module
+    for section in _SECTIONS.values()
+    for module, names in section.items()
+    for name in names.split()
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, context: click.Context, name: str) -> click.Command | None:
+        if name not in _MODULES:
+            if context.resilient_parsing:
+                return None
+            context.fail(f"No such command {printable(name)}.{did_you_mean(name, _MODULES)}")
+        module = importlib.import_module(f"msnet.cli.{_MODULES[name]}")
+        commands = (found for found in vars(module).values() if isinstance(found, click.Command))
+        return next(command for command in commands if command.name == name)
+
+    def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, section in _SECTIONS.items():
+            commands = (
+                self.get_command(context, name) for name in " ".join(section.values()).split()
+            )
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(c.name or "", c.get_short_help_str(70)) for c in commands if c]
+                )
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="msnet")
+@node_option
+def msnet() -> None:
+    """MIDI over Ethernet for a studio of several machines."""
+
+
+def main() -> None:
+    try:
+        status = msnet(prog_name="msnet", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = 2
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else "msnet"
+        _complain(f"{error.format_message()} See `{path} --help`.")
+        status = 2
+    except MsnetError as error:
+        _complain(str(error))
+        status = 1
+    except click.Abort:
+        status = 130
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)
+
+
+def _complain(text: str) -> None:
+    print("msnet:", printable(" ".join(text.split("\n"))), file=sys.stderr)

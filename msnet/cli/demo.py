@@ -1,0 +1,100 @@
+"""The main job on one machine: two real nodes on loopback, and a piece played across them."""
+
+import threading
+from pathlib import Path
+
+import click
+
+from msnet import ipc
+from msnet.cli.options import Between, json_option
+from msnet.cli.output import milliseconds, print_json, tell
+from msnet.cli.playing import at_speed, feed, open_player, playable
+from msnet.client.line import Line
+from msnet.describe import describe
+from msnet.errors import MsnetError, NodeGone
+from msnet.measure.loopback import loopback_studio
+from msnet.measure.percentiles import percentile
+from msnet_protocol.midi.event import Event
+from msnet_protocol.units import MS, SECOND
+
+_CHORDS = ((48, 60, 64, 67), (45, 60, 64, 69), (41, 60, 65, 69), (43, 59, 62, 67))
+
+
+def _little_piece() -> list[Event]:
+    step = 110 * MS
+    notes = [chord[voice] for chord in _CHORDS for voice in (0, 1, 2, 3, 2, 3, 2, 1)]
+    return [
+        Event(bytes([status, note, 96 - 24 * (beat % 2)]), beat * step + after)
+        for beat, note in enumerate(notes)
+        for status, after in ((0x90, 0), (0x80, step * 3 // 4))
+    ]
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path), required=False)
+@click.option("--speed", type=Between(0.01, 10_000), default=1.0, help="2 is twice as fast.")
+@json_option
+def demo(file: Path | None, speed: float, as_json: bool) -> None:
+    """Play a piece between two nodes on this machine, and measure it."""
+    events = at_speed(playable(file) if file else _little_piece(), speed)
+    if not events:
+        raise MsnetError(f"{file} holds nothing to play. Choose another file.")
+    tell("Starting two nodes, stage and studio, on loopback.")
+    arrivals: list[tuple[int, Event]] = []
+    with loopback_studio("stage", "studio") as (stage, studio):
+        studio.call("open_client", name="synth")
+        client, _ = open_player(stage, "piano", "studio:synth", events)
+        tell(f"Playing {len(events)} events from stage:piano to studio:synth.")
+        start = stage.now() + 100 * MS
+        listener = threading.Thread(
+            target=_listen, args=(studio, arrivals, start, as_json), daemon=True
+        )
+        listener.start()
+        feed(stage, client, events, start, lambda share: None)
+        stage.call("drain", client=client)
+        studio.ask("clock")  # its reply ends the listening
+        listener.join()
+    _report(events, arrivals, start, as_json)
+
+
+def _listen(line: Line, arrivals: list[tuple[int, Event]], start: int, is_quiet: bool) -> None:
+    shown_at = 0
+    try:
+        while isinstance(message := line.receive(), ipc.Events):
+            now = line.now()
+            arrivals += [(now, event) for event in message.events]
+            if not is_quiet and now - shown_at > 100 * MS:
+                print(f"{(now - start) / SECOND:8.3f} s  {describe(message.events[0])}", flush=True)
+                shown_at = now
+    except (NodeGone, BrokenPipeError):
+        return
+
+
+def _report(
+    sent: list[Event], arrivals: list[tuple[int, Event]], start: int, as_json: bool
+) -> None:
+    """The delays are timed here, outside both nodes."""
+    pending: dict[bytes, list[int]] = {}
+    for event in reversed(sent):
+        pending.setdefault(event.raw, []).append(start + event.date)
+    delays = [date - pending[event.raw].pop() for date, event in arrivals if pending.get(event.raw)]
+    if len(delays) < len(sent):
+        raise MsnetError(f"only {len(delays)} of {len(sent)} events arrived. Try a lower --speed.")
+    delay = percentile(delays, 50)
+    errors = [abs(each - delay) for each in delays]
+    error = {"p50": percentile(errors, 50), "p99": percentile(errors, 99), "max": max(errors)}
+    if as_json:
+        print_json(
+            {
+                "events_sent": len(sent),
+                "events_received": len(delays),
+                "delay_us": delay,
+                "timing_error_us": error,
+            }
+        )
+        return
+    print(f"\nAll {len(sent)} events arrived.")
+    print(f"Delay: {milliseconds(delay)} (median)")
+    print(
+        "Timing error:", ", ".join(f"{milliseconds(value)} ({key})" for key, value in error.items())
+    )

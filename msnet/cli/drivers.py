@@ -1,0 +1,59 @@
+"""Virtual ports, and the map of logical ports."""
+
+import click
+
+from msnet.cli.options import ADDRESS, ask, json_option, node_option
+from msnet.cli.output import print_json, print_table
+
+
+@click.group()
+def port() -> None:
+    """Add or remove a virtual MIDI port, for a DAW to use."""
+
+
+@port.command("add")
+@click.argument("name")
+@node_option
+def add_port(name: str) -> None:
+    """Make a client NAME, with a system input and output."""
+    ask("add_port", name=name)
+
+
+@port.command("remove")
+@click.argument("name", type=ADDRESS)
+@node_option
+def remove_port(name: str) -> None:
+    """Remove a port."""
+    ask("remove_port", name=name)
+
+
+@click.group("map")
+def port_map() -> None:
+    """Map the 256 logical ports to devices."""
+
+
+def _mapping_command(name: str, help: str) -> None:
+    @port_map.command(name, help=help)
+    @click.argument("number", type=click.IntRange(0, 255))
+    @click.argument("slot", type=ADDRESS)
+    @click.option("--only", type=click.Choice(["in", "out"]), help="One direction only.")
+    @node_option
+    def change(number: int, slot: str, only: str | None) -> None:
+        directions = [only == "in"] if only else [True, False]
+        ask("map_port", port=number, slot=slot, directions=directions, is_added=name == "add")
+
+
+_mapping_command("add", "Join logical port NUMBER to a device, port or bridge of this host.")
+_mapping_command("remove", "Undo `map add`.")
+
+
+@port_map.command("show")
+@json_option
+@node_option
+def show_map(as_json: bool) -> None:
+    """Show the map."""
+    mappings = ask("port_map")
+    if as_json:
+        print_json(mappings)
+    else:
+        print_table(["port", "slot", "direction"], [list(mapping.values()) for mapping in mappings])

@@ -1,0 +1,158 @@
+"""The commands that stay attached until they are interrupted."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from msnet import ipc, priority
+from msnet.cli.options import ADDRESS, dial, node_option
+from msnet.cli.output import tell
+from msnet.client.line import Line
+from msnet.describe import describe
+from msnet.errors import MsnetError, NodeGone
+from msnet.sequence import Sequence
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.stream import StreamParser
+from msnet_protocol.units import SECOND
+
+MAX_RECORDED_EVENTS = 10_000_000
+
+
+@contextlib.contextmanager
+def _until_interrupted() -> Iterator[None]:
+    """A signal, or the end of whoever reads our output, is a clean end."""
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, signal.default_int_handler)
+    try:
+        with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
+            yield
+    finally:
+        for stop_signal in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop_signal, signal.SIG_IGN)
+
+
+def _deliveries(line: Line) -> Iterator[ipc.Events]:
+    """Until a reply comes."""
+    while not isinstance(message := line.receive(), ipc.Reply):
+        if isinstance(message, ipc.Events):
+            yield message
+        elif isinstance(message, ipc.Overflow):
+            tell(f"warning: {message.text}")
+
+
+@click.command()
+@click.argument("name")
+@click.option("--listen", is_flag=True, help="Ignore stdin, and run until interrupted.")
+@node_option
+def pipe(name: str, listen: bool) -> None:
+    """Be a client NAME: raw MIDI bytes in on stdin, and out on stdout."""
+    held = Held()
+    try:
+        with _until_interrupted(), dial() as line:
+            line.synchronise()
+            opened = line.call("open_client", name=name, wants_bytes=True)
+            if not listen:
+                threading.Thread(target=_pump_stdin, args=(line, opened["id"]), daemon=True).start()
+            priority.raise_if_allowed()
+            tell(f"ready: {opened['address']}")
+            for delivery in _deliveries(line):
+                _write_out(delivery.events)
+                for event in delivery.events:
+                    held.follow(event)
+    finally:  # even if the node was killed, whatever reads us is left with no note down
+        with contextlib.suppress(OSError):
+            os.set_blocking(sys.stdout.fileno(), False)
+            _write_out(held.release())
+        os.set_blocking(sys.stdout.fileno(), True)
+
+
+def _write_out(events: list[Event]) -> None:
+    data = memoryview(b"".join([event.raw for event in events]))
+    while data:
+        data = data[os.write(sys.stdout.fileno(), data) :]
+
+
+def _pump_stdin(line: Line, client: int) -> None:
+    priority.raise_if_allowed()
+    parser = StreamParser()
+    with contextlib.suppress(NodeGone):
+        with contextlib.suppress(OSError):
+            while chunk := os.read(0, 4096):
+                date = line.now()
+                line.send(client, [Event(raw, date) for raw in parser.feed(chunk)])
+        if parser.broken_sysex or parser.is_inside_message:
+            tell("warning: stdin held a message that was cut short or over 16 MB; it was left out")
+        line.ask("drain", client=client)
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path, dir_okay=False))
+@click.option("--from", "source", required=True, type=ADDRESS)
+@click.option("--force", is_flag=True, help="Replace FILE if it exists.")
+@node_option
+def record(file: Path, source: str, force: bool) -> None:
+    """Record to a MIDI file until interrupted.
+
+    The recording can itself be played to, as the client `record`.
+    """
+    if file.exists() and file.stat().st_size and not force:
+        raise MsnetError(f"{file} exists. Choose another name, or replace it with --force.")
+    if not os.access(file.parent, os.W_OK):
+        raise MsnetError(f"cannot write in {file.parent}. Choose another place.")
+    taken: list[Event] = []
+    is_listening = False
+    try:
+        with _until_interrupted(), dial() as line:
+            opened = line.call("open_client", name="record", role="tool", wants_bytes=True)
+            source = line.call("tap", client=opened["id"], address=source, is_output=False)[
+                "address"
+            ]
+            is_listening = True
+            tell(f"ready: {opened['address']} is recording {source}")
+            for delivery in _deliveries(line):
+                taken += delivery.events
+                if len(taken) >= MAX_RECORDED_EVENTS:
+                    raise MsnetError(
+                        f"stopped at {len(taken)} events, the limit. Start another file."
+                    )
+    finally:
+        if is_listening:
+            _save(taken, file)
+
+
+def _save(taken: list[Event], file: Path) -> None:
+    held = Held()
+    events: list[Event] = []
+    for event in taken:  # in the order in which they came, even if one of them was late
+        held.follow(event)
+        events.append(
+            Event(event.raw, max(event.date - taken[0].date, events[-1].date if events else 0))
+        )
+    Sequence(events + held.release(events[-1].date if events else 0)).save(file)
+    tell(f"saved {len(events)} events in {file}")
+
+
+@click.command()
+@click.argument("address", type=ADDRESS, required=False)
+@node_option
+def monitor(address: str | None) -> None:
+    """Show what ADDRESS sends, or else what is sent to the client `monitor`."""
+    with _until_interrupted(), dial() as line:
+        opened = line.call("open_client", name="monitor", role="tool")
+        if address:
+            tapped = line.call("tap", client=opened["id"], address=address, is_output=False)
+            tell(f"ready: showing what {tapped['address']} sends")
+        else:
+            tell(f"ready: showing what is sent to {opened['address']}")
+        start = None
+        for delivery in _deliveries(line):
+            start = start or delivery.events[0].date
+            lines = (f"{(e.date - start) / SECOND:10.3f}  {describe(e)}" for e in delivery.events)
+            print("\n".join(lines), flush=True)

@@ -1,0 +1,178 @@
+"""Load on real nodes, the testbed, and reading captures."""
+
+import contextlib
+import logging
+import signal
+from pathlib import Path
+from typing import Any
+
+import click
+
+from msnet.cli.options import Between, chosen_node, json_option, node_option
+from msnet.cli.output import milliseconds, print_json, print_table, progress, tell
+from msnet.client.embedded import Node, find_node
+from msnet.client.line import Line
+from msnet.describe import describe
+from msnet.errors import MsnetError, did_you_mean, printable
+from msnet.measure import load as loads
+from msnet.measure import testbed as testbeds
+from msnet.measure.processes import wait_for
+from msnet.node.config import CHOICES, read_key
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.kinds import is_well_formed
+
+_USERS = click.IntRange(1, loads.MAX_USERS)
+_seconds_option = click.option(
+    "--seconds", type=Between(0.1, loads.MAX_SECONDS), default=10.0, show_default=True
+)
+_check_option = click.option("--check", is_flag=True, help="Status 1 if any event is lost or late.")
+
+
+@click.command()
+@click.option("--to", metavar="HOST", help="Play from this node to HOST.")
+@click.option(
+    "--ring",
+    type=click.IntRange(2, 256),
+    metavar="N",
+    help="Wait for N hosts; each plays to the next.",
+)
+@click.option(
+    "--users", type=_USERS, default=1, show_default=True, help="Each sends 1,042 events a second."
+)
+@_seconds_option
+@click.option("--ramp", is_flag=True, help="Go up from --users, to find the most that hold.")
+@click.option(
+    "--join", metavar="NAME", help="Join the studio as NAME meanwhile, where no node runs."
+)
+@_check_option
+@json_option
+@node_option
+def load(
+    to: str | None,
+    ring: int | None,
+    users: int,
+    seconds: float,
+    ramp: bool,
+    join: str | None,
+    check: bool,
+    as_json: bool,
+) -> None:
+    """Play N users at full MIDI rate through real nodes, and measure at the receiver."""
+    if bool(to) == bool(ring):
+        raise click.UsageError("Give either --to HOST or --ring N.")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with Node(join, midi="none") if join else contextlib.nullcontext():
+        home, node = find_node(chosen_node())
+        with Line(home.dial(node)) as line:
+            hosts = (
+                _ring_hosts(line, ring, join) if ring else _pair(line, str(to), 5 if join else 0)
+            )
+
+            def attempt(count: int) -> dict[str, Any]:
+                flows = (
+                    loads.ring(hosts, count) if ring else [loads.Flow(hosts[0], hosts[1], count)]
+                )
+                with progress(f"{count} users") as show:
+                    report = loads.run_load(line, flows, seconds, show)
+                if ramp:
+                    tell(f"{count} users: {'hold' if loads.holds(report) else 'too many'}")
+                return report
+
+            _print_report(loads.ramp(attempt, users) if ramp else attempt(users), check, as_json)
+
+
+def _names(line: Line) -> list[str]:
+    return [host["name"] for host in line.call("hosts")]
+
+
+def _pair(line: Line, to: str, patience: float) -> list[str]:
+    missing = (
+        f"no host named {to} is in the studio.{did_you_mean(to, _names(line))} See `msnet hosts`."
+    )
+    wait_for(lambda: to in _names(line), patience, missing)
+    return [_names(line)[0], to]
+
+
+def _ring_hosts(line: Line, count: int, visitor: str | None) -> list[str]:
+    def enough() -> list[str]:
+        names = sorted(name for name in _names(line) if name != visitor)
+        return names[:count] if len(names) >= count else []
+
+    return wait_for(enough, 30, f"fewer than {count} hosts are in the studio. See `msnet doctor`.")
+
+
+@click.command()
+@click.option("--nodes", type=click.IntRange(2, testbeds.MAX_NODES), default=7, show_default=True)
+@click.option("--users", type=_USERS, help="Spread over the nodes. [default: one a node]")
+@_seconds_option
+@click.option(
+    "--loss", type=Between(0, 50), default=0.0, metavar="PERCENT", help="Of packets, at random."
+)
+@click.option("--rate-mbit", type=Between(0.1, 10_000), help="The speed of each cable, such as 10.")
+@click.option("--profile", type=click.Choice(CHOICES["profile"]), default="classic")
+@_check_option
+@json_option
+def testbed(
+    nodes: int,
+    users: int | None,
+    seconds: float,
+    loss: float,
+    rate_mbit: float | None,
+    profile: str,
+    check: bool,
+    as_json: bool,
+) -> None:
+    """Run a studio in network namespaces on this machine, and load it."""
+    if advice := testbeds.neighbour_advice(nodes):
+        raise MsnetError(f"{nodes} nodes need a larger table of neighbours. {advice}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with (
+        progress(f"{nodes} nodes") as show,
+        testbeds.testbed(nodes, loss / 100, rate_mbit, ["--profile", profile]) as (line, names),
+    ):
+        report = loads.run_load(line, loads.ring(names, users or nodes), seconds, show)
+    _print_report({"nodes": nodes} | report, check, as_json)
+
+
+def _print_report(report: dict[str, Any], check: bool, as_json: bool) -> None:
+    if as_json:
+        print_json(report)
+    else:
+        shown = report | {
+            "timing_error_us": ", ".join(
+                f"{k} {milliseconds(v)}" for k, v in report["timing_error_us"].items()
+            ),
+            "cpu_percent": ", ".join(
+                f"{host} {share}" for host, share in report["cpu_percent"].items()
+            ),
+        }
+        print_table(
+            ["measure", "value"],
+            [(k.removesuffix("_us").replace("_", " "), v) for k, v in shown.items()],
+        )
+    if check and (report["events_lost"] or report["events_late"]):
+        raise MsnetError(
+            "events were lost or late. Try fewer users, or a longer --compensation-ms."
+        )
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--key-file", type=click.Path(path_type=Path), help="To read a sealed studio.")
+def decode(file: Path, key_file: Path | None) -> None:
+    """Show the msnet packets of a pcap file, over UDP or raw Ethernet."""
+    logging.getLogger("scapy").addHandler(logging.NullHandler())
+    from msnet_netdriver import capture
+
+    def show(raw: bytes) -> str:
+        return describe(Event(raw)) if is_well_formed(raw) else f"unknown event {raw[:8].hex(' ')}"
+
+    lines = 0
+    try:
+        for text in capture.decode(file, read_key(key_file) if key_file else None, show):
+            print(printable(text))
+            lines += 1
+    except capture.BadCapture as problem:
+        raise MsnetError(f"cannot read {file}: {problem}. Capture with `tcpdump -w`.") from None
+    if not lines:
+        tell(f"{file} holds no msnet packet.")

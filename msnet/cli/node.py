@@ -1,0 +1,79 @@
+"""Starting a node."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from msnet.cli.options import Between, F
+from msnet.errors import MsnetError
+from msnet.home import Home
+from msnet.node import config
+from msnet.node.config import CHOICES, RANGES
+
+
+def _choice(name: str, help: str) -> Callable[[F], F]:
+    return click.option(
+        f"--{name}", type=click.Choice(CHOICES[name], case_sensitive=False), help=help
+    )
+
+
+@click.command()
+@click.option("--name", help="This host's name. [default: the machine's]")
+@click.option("--studio", help="Only hosts with the same studio name meet.")
+@click.option(
+    "--interface", multiple=True, help="An interface to look for hosts on. [default: all]"
+)
+@click.option("--port", type=click.IntRange(*RANGES["port"]), help="The UDP port. [default: 21941]")
+@click.option(
+    "--peer", multiple=True, metavar="HOST[:PORT]", help="A host that multicast does not reach."
+)
+@_choice("transport", "[default: udp]")
+@_choice("profile", "classic: 50 + 30 ms. live: 3 ms. auto: follows the jitter. [default: classic]")
+@click.option("--group-ms", type=Between(*RANGES["group_ms"]), help="How long events are gathered.")
+@click.option(
+    "--compensation-ms",
+    type=Between(*RANGES["compensation_ms"]),
+    help="The time allowed for the trip.",
+)
+@_choice("repair", "Repeat and heal after a loss. [default: on]")
+@_choice("midi", "The MIDI system. [default: auto]")
+@click.option(
+    "--pace",
+    type=click.IntRange(*RANGES["pace"]),
+    help="Bytes a second to hardware; 0 is no limit. [default: 3125]",
+)
+@_choice("realtime", "Take real-time priority where allowed. [default: on]")
+@click.option("--key-file", metavar="FILE", help="Seal all traffic with this studio key.")
+@click.option(
+    "--config", "config_file", type=click.Path(path_type=Path), help="Instead of config.toml."
+)
+def run(config_file: Path | None, **flags: Any) -> None:
+    """Run this machine's node until interrupted."""
+    home = Home()
+    path = config_file or (home.config_file if home.config_file.exists() else None)
+    configuration = config.load(path, flags)
+
+    from msnet.node.service import serve
+    from msnet_netdriver import loop
+
+    loop.run(serve(configuration, home))
+
+
+@click.group()
+def key() -> None:
+    """Make a studio key."""
+
+
+@key.command()
+@click.argument("file", type=click.Path(path_type=Path))
+def new(file: Path) -> None:
+    """Write a new key to FILE, to be copied to every host."""
+    try:
+        with os.fdopen(os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as output:
+            output.write(config.new_key_text())
+    except OSError as error:
+        raise MsnetError(f"cannot create {file}: {error.strerror}. Choose another name.") from None
+    print(f"Copy {file} to every host, and run each with --key-file.")

@@ -1,0 +1,111 @@
+"""What many commands share: reaching the node, and the kinds of argument that users type."""
+
+import contextlib
+import math
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+from click.shell_completion import CompletionItem
+
+from msnet.client.line import Line
+from msnet.errors import MsnetError
+from msnet.home import Home
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ANSWER_SECONDS = 60
+
+
+def _remember_node(context: click.Context, parameter: click.Parameter, name: str | None) -> None:
+    if name:
+        context.meta["node"] = name
+
+
+def node_option(function: F) -> F:
+    return click.option(
+        "--node", metavar="NAME", expose_value=False, callback=_remember_node,
+        help="The node to talk to, if several run on this machine.",
+    )(function)  # fmt: skip
+
+
+def json_option(function: F) -> F:
+    return click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")(function)
+
+
+def chosen_node() -> str | None:
+    context = click.get_current_context(silent=True)
+    return context.meta.get("node") if context else None
+
+
+def dial() -> Line:
+    return Line(Home().dial(chosen_node()))
+
+
+def ask(command: str, host: str | None = None, /, **arguments: Any) -> Any:
+    with dial() as line:
+        line.socket.settimeout(_ANSWER_SECONDS)
+        return line.call(command, host, **arguments)
+
+
+class _Address(click.types.StringParamType):
+    name = "address"
+
+    def shell_complete(
+        self, context: click.Context, parameter: click.Parameter, typed: str
+    ) -> list[CompletionItem]:
+        with contextlib.suppress(MsnetError), Line(Home().dial(context.meta.get("node"))) as line:
+            listing, local = line.call("list"), line.call("hosts")[0]["name"]
+            known = [client["address"] for client in listing["clients"]]
+            known += [
+                folder["address"] + side for folder in listing["folders"] for side in ("", "/")
+            ]
+            known += [
+                a.removeprefix(f"{local}:") for a in known if a.startswith(f"{local}:") and typed
+            ]
+            return [CompletionItem(address) for address in known if address.startswith(typed)]
+        return []
+
+
+ADDRESS = _Address()
+
+
+class Between(click.FloatRange):
+    """click's own range lets "nan" through."""
+
+    def convert(
+        self, value: Any, parameter: click.Parameter | None, context: click.Context | None
+    ) -> float:
+        number = float(super().convert(value, parameter, context))
+        if math.isnan(number):
+            self.fail(f"{value} is not in the range {self.min} to {self.max}.", parameter, context)
+        return number
+
+
+def parse_numbers(text: str, low: int, high: int) -> list[int]:
+    """A list such as `1,3,10-12`."""
+    numbers: list[int] = []
+    for item in text.split(","):
+        found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", item)
+        if not found or not low <= int(found[1]) <= int(found[2] or found[1]) <= high:
+            raise ValueError(
+                f"{item.strip()!r} is not a number from {low} to {high}, or a range of them."
+            )
+        numbers += range(int(found[1]), int(found[2] or found[1]) + 1)
+    return numbers
+
+
+class Numbers(click.types.StringParamType):
+    name = "list"
+
+    def __init__(self, low: int, high: int) -> None:
+        self._range = low, high
+
+    def convert(
+        self, value: Any, parameter: click.Parameter | None, context: click.Context | None
+    ) -> Any:
+        try:
+            return parse_numbers(str(value), *self._range)
+        except ValueError as error:
+            self.fail(str(error), parameter, context)

@@ -1,0 +1,117 @@
+"""Sending messages and files."""
+
+import bisect
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from msnet.cli.options import ADDRESS, Between, dial, node_option
+from msnet.cli.output import progress
+from msnet.client.line import Line
+from msnet.errors import MsnetError
+from msnet.kernel.timeline import MAX_LEAD
+from msnet.sequence import Sequence, parse_hex, parse_messages
+from msnet_protocol.midi.event import Event
+from msnet_protocol.units import MS, SECOND
+
+_LOOK_AHEAD = 500 * MS  # the node keeps the time, so this process need only stay ahead of it
+_LEAD_IN = 50 * MS
+_SHORTEST_STEP = 25  # between events, on average: at any --speed, no node is overrun
+_FAILURES = {
+    "unanswered": "was never acknowledged, and nothing was delivered",
+    "undone": "was cut off and undone, so nothing of it was delivered",
+    "unconfirmed": "was not confirmed: it arrived whole or not at all",
+    "refused": "could not be queued",
+}
+
+
+@click.command()
+@click.argument("hex", nargs=-1)
+@click.option("--to", required=True, type=ADDRESS)
+@click.option("--file", type=click.Path(path_type=Path), help="A .syx file, binary or hex text.")
+@node_option
+def send(hex: tuple[str, ...], to: str, file: Path | None) -> None:
+    """Send messages, such as 90 3C 40, and wait until they have arrived."""
+    if bool(hex) == bool(file):
+        raise click.UsageError("Give either hex bytes or --file.")
+    if file:
+        events = [Event(event.raw) for event in playable(file)]
+    else:
+        try:
+            events = parse_messages(parse_hex(" ".join(hex), "the message"), "the hex")
+        except MsnetError as error:
+            raise click.UsageError(str(error)) from None
+    with dial() as line:
+        client, to = open_player(line, "send", to, events, is_confirmed=True)
+        line.send(client, events)
+        _check(line.call("drain", client=client), to)
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--to", required=True, type=ADDRESS)
+@click.option("--speed", type=Between(0.01, 10_000), default=1.0, help="2 is twice as fast.")
+@node_option
+def play(file: Path, to: str, speed: float) -> None:
+    """Play a MIDI file, and return when its last event has sounded."""
+    events = at_speed(playable(file), speed)
+    if events and events[-1].date > MAX_LEAD:
+        raise MsnetError(f"{file} would play for over a year. Check the file, or raise --speed.")
+    with dial() as line, progress(file.name) as show:
+        line.synchronise()
+        client, to = open_player(line, "play", to, events)
+        feed(line, client, events, line.now() + _LEAD_IN, show)
+        _check(line.call("drain", client=client), to)
+
+
+def playable(file: Path) -> list[Event]:
+    return [event for event in Sequence.load(file) if event.type != "meta"]
+
+
+def at_speed(events: list[Event], speed: float) -> list[Event]:
+    dated, earliest = [], 0
+    for event in events:
+        date = max(round(event.date / speed), earliest - 1000 * _SHORTEST_STEP)
+        earliest = max(earliest, date) + _SHORTEST_STEP
+        dated.append(Event(event.raw, date))
+    return dated
+
+
+def open_player(
+    line: Line, name: str, to: str, events: list[Event], is_confirmed: bool = False
+) -> tuple[int, str]:
+    client = line.call("open_client", name=name, role="tool", is_confirmed=is_confirmed)["id"]
+    target = line.call("tap", client=client, address=to, is_output=True)
+    largest, limit = max((len(event.raw) for event in events), default=0), target["max_event_bytes"]
+    if limit and largest > limit:
+        raise MsnetError(
+            f"a SysEx of {largest} bytes is too large for {target['address']}, whose MIDI system "
+            f"takes {limit}. Nothing was sent. Use a serial driver or `msnet pipe` for it."
+        )
+    return client, target["address"]
+
+
+def feed(
+    line: Line, client: int, events: list[Event], start: int, show: Callable[[float], None]
+) -> None:
+    sent = 0
+    while events:
+        elapsed = line.now() - start
+        due = bisect.bisect(events, elapsed + _LOOK_AHEAD, lo=sent, key=lambda event: event.date)
+        line.send(client, [Event(event.raw, start + event.date) for event in events[sent:due]])
+        sent = due
+        show(max(elapsed, 0) / max(events[-1].date, 1))
+        if sent == len(events) and elapsed + 100 * MS >= events[-1].date:
+            return
+        time.sleep(100 * MS / SECOND)
+
+
+def _check(drained: dict[str, Any], to: str) -> None:
+    for outcome, count in drained["failures"].items():
+        what = "a message" if count == 1 else f"each of {count} messages"
+        raise MsnetError(f"{what} to {to} {_FAILURES[outcome]}. Check the link, and send again.")
+    if drained["gone"]:
+        raise MsnetError(f"{to} went away before the end. Check `msnet list`, and try again.")

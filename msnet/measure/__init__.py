@@ -1,0 +1,1 @@
+"""Measuring a studio: load, a testbed of namespaces, and what the figures are made with."""

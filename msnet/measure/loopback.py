@@ -1,0 +1,53 @@
+"""A throwaway studio of real nodes that never leaves the loopback interface."""
+
+import contextlib
+import os
+import secrets
+import socket
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from msnet.client.line import Line
+from msnet.home import Home
+from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
+
+
+def _free_port() -> int:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+@contextlib.contextmanager
+def loopback_studio(*names: str) -> Iterator[list[Line]]:
+    """Yields a line to each node, once they have all met."""
+    with contextlib.ExitStack() as stack:
+        root = stack.enter_context(tempfile.TemporaryDirectory(prefix="msnet-"))
+        loopback = socket.if_indextoname(1)
+        flags = [
+            "--interface",
+            loopback,
+            "--midi",
+            "none",
+            "--studio",
+            f"demo-{secrets.token_hex(4)}",
+        ]
+        for name in names:
+            port = _free_port()
+            node = child(
+                [*MSNET, "run", "--name", name, "--port", str(port), *flags],
+                env=os.environ | {"MSNET_HOME": root},
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+            )
+            wait_until_ready(stack.enter_context(node).stdout)
+            flags += ["--peer", f"127.0.0.1:{port}"]  # some systems do not multicast on loopback
+        lines = [stack.enter_context(Line(Home(Path(root)).dial(name))) for name in names]
+        wait_for(
+            lambda: all(len(line.call("hosts")) == len(names) for line in lines),
+            10,
+            "the nodes did not meet. Check that loopback is up, and that no firewall blocks it.",
+        )
+        yield lines

@@ -1,0 +1,91 @@
+"""Load inside a node: users that play at full MIDI rate, and the sink that times their events.
+
+They are hidden clients with random names, joined only to each other, so no instrument hears them.
+"""
+
+import secrets
+from collections import Counter
+
+from msnet.kernel.client import Client
+from msnet.kernel.directory import Connection
+from msnet.kernel.kernel import Kernel
+from msnet_protocol.midi.event import Event
+from msnet_protocol.units import MS, SECOND
+
+EVENT_INTERVAL = 960  # three bytes at 3,125 a second
+_LEASE = 15 * SECOND  # load ends by itself if whoever started it stops asking
+_BATCH = 16
+_VELOCITY = 99  # not the 64 of a repaired note-off, which the sink must not count
+_MESSAGES = [bytes([status, note, _VELOCITY]) for note in range(60, 68) for status in (0x90, 0x80)]
+_EXACT_ERRORS = 20 * MS  # larger errors are counted to the millisecond, so the table stays small
+
+
+class Traffic:
+    """One node's part in one run."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.name = f"load-{secrets.token_hex(6)}"
+        self.sent = 0
+        self.is_closed = False
+        self._kernel = kernel
+        self._now = kernel.timeline.now
+        self._errors: Counter[int] = Counter()
+        self._users: list[Client] = []
+        self._playing = 0
+        self.sink = kernel.open(self.name, "tool", self._time, hidden=True)
+        self._asked_at = self._now()
+        self._check_lease()
+
+    def add_users(self, count: int, sink: str) -> None:
+        for number in range(count):
+            user = self._kernel.open(f"{self.name}-{number}", "tool", hidden=True)
+            user.temporary_connections.append(Connection(user.address, sink, temporary=True))
+            self._users.append(user)
+        self._kernel.update()
+
+    def start(self, seconds: float, lag: int) -> None:
+        """Each batch is sent `lag` after its first event's date: it saves wakes while grouping."""
+        events = max(1, round(seconds * SECOND / EVENT_INTERVAL))
+        start, period = self._now() + 100 * MS, _BATCH * EVENT_INTERVAL
+        self._playing = len(self._users)
+        for number, user in enumerate(self._users):
+            date = start + period * number // len(self._users) + number
+            self._kernel.timeline.at(date + lag, self._play, (user, date, events, lag))
+
+    def report(self) -> dict[str, object]:
+        self._asked_at = self._now()
+        return {
+            "sent": self.sent,
+            "is_playing": bool(self._playing),
+            "received": self._errors.total(),
+        }
+
+    def timing_errors(self) -> list[tuple[int, int]]:
+        return list(self._errors.items())
+
+    def close(self) -> None:
+        self.is_closed = True
+        for client in (*self._users, self.sink):
+            client.close()
+
+    def _play(self, work: tuple[Client, int, int, int]) -> None:
+        user, date, left, lag = work
+        if left <= 0 or self.is_closed:
+            self._playing -= 1
+            return
+        for raw in _MESSAGES[:left]:
+            user.send(Event(raw, date))
+            date += EVENT_INTERVAL
+        self.sent += min(left, _BATCH)
+        self._kernel.timeline.at(date + lag, self._play, (user, date, left - _BATCH, lag))
+
+    def _time(self, event: Event) -> None:
+        if event.raw[-1] == _VELOCITY:
+            error = self._now() - event.date
+            self._errors[error if error < _EXACT_ERRORS else error - error % MS] += 1
+
+    def _check_lease(self) -> None:
+        if self._now() >= self._asked_at + _LEASE:
+            self.close()
+        elif not self.is_closed:
+            self._kernel.timeline.call_at(self._asked_at + _LEASE, self._check_lease)

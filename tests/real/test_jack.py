@@ -1,0 +1,93 @@
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.rig.studio import until
+from tests.rig.virtual import dump
+
+both_drivers = pytest.mark.parametrize("midi", ["jack", "rtmidi-jack"])
+MESSAGES = [bytes.fromhex(text) for text in ("90 3c 40", "90 3c 00", "f8", "f1 23", "fe")] + [
+    dump(9000)
+]
+
+
+@both_drivers
+def test_from_a_jack_port_on_one_host_to_one_on_another(studio, jack, midi, tmp_path):
+    a, b = studio.start("ab", "--midi", midi)
+    a.msnet("port", "add", "keys")
+    b.msnet("port", "add", "synth")
+    a.connect("keys", "b:synth")
+    b.kill()
+    b.start("--midi", midi)
+    until(lambda: all(c["active"] for c in a.call("list")["connections"]))
+    probe = jack.probe(to=jack.port("keys in"), hears=jack.port("synth out"))
+    _, heard = probe.play([(0.02 * step, raw) for step, raw in enumerate(MESSAGES)], wait=1)
+    assert [raw for _, raw in heard] == MESSAGES
+
+    (tmp_path / "big.syx").write_bytes(dump(40_000))
+    assert "too large" in a.refusal("send", "--to", "b:synth", "--file", tmp_path / "big.syx")
+    b.msnet("port", "remove", "synth")
+    until(lambda: not any("synth" in port for port in jack.ports()))
+
+
+@both_drivers
+def test_devices_with_odd_names_are_followed_as_they_are_plugged(studio, jack, midi):
+    (a,) = studio.start("a", "--midi", midi)
+    sink = a.pipe("sink")
+    device = jack.probe("Flûte ピアノ", port="1/2")
+    address = "a:Flûte ピアノ%3A1%2F2 out"
+    until(lambda: address in a.clients())
+    a.msnet("connect", "ピアノ%3A1%2F2 out", "sink")
+    time.sleep(0.2)
+    device.play([(0, b"\x90\x3c\x40")], wait=0)
+    device.unplug()
+    assert sink.expect(2) == [b"\x90\x3c\x40", b"\x80\x3c\x40"]
+    a.stop()
+    a.start("--midi", midi)
+    sink, device = a.pipe("sink"), jack.probe("Flûte ピアノ", port="1/2")
+    until(lambda: address in a.clients())
+    time.sleep(0.2)
+    device.play([(0, b"\xf8")], wait=0)
+    assert sink.expect(1) == [b"\xf8"]
+
+
+@both_drivers
+def test_notes_are_released_after_the_node_is_killed(studio, jack, midi):
+    device = jack.probe("synth")
+    (a,) = studio.start("a", "--midi", midi)
+    keys = a.pipe("keys")
+    a.connect("keys", "synth ear")
+    time.sleep(0.2)
+    keys.write("90 3c 40 b0 40 7f")
+    until(lambda: len(device.heard()) == 2)
+    a.kill()
+    if midi != "jack":  # that one does not even wait for the restart
+        a.start("--midi", midi)
+    until(lambda: device.heard()[2:4] == [b"\x80\x3c\x40", b"\xb0\x40\x00"])
+
+
+@both_drivers
+def test_ports_opened_and_closed_200_times_leak_nothing(studio, jack, midi):
+    (a,) = studio.start("a", "--midi", midi)
+
+    def handles():
+        return len(list(Path(f"/proc/{a.node.pid}/fd").iterdir())), len(jack.ports())
+
+    with a.line() as line:
+        line.call("hosts")
+        before = handles()
+        for _ in range(200):
+            line.call("add_port", name="daw")
+            line.call("remove_port", name="daw")
+        assert until(lambda: handles() == before)
+
+
+def test_the_node_comes_back_to_a_jack_server_that_restarts(studio, jack):
+    (a,) = studio.start("a", "--midi", "auto")
+    a.msnet("port", "add", "daw")
+    jack.server.terminate()
+    until(lambda: "a:daw" not in a.clients())
+    jack.server.wait()
+    jack.start()
+    assert jack.port("daw out")
