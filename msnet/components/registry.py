@@ -1,0 +1,54 @@
+"""The components that are installed. Nothing else can be started, by a document or a peer."""
+
+import functools
+import inspect
+from typing import TYPE_CHECKING, Any
+
+from msnet.components.component import Component
+from msnet.errors import MsnetError, did_you_mean, printable
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoints
+
+ENTRY_POINTS = "msnet.components"
+MADE = ("bundle", "fused")  # their state is what they are, so they are started from recipes
+
+
+@functools.cache
+def _installed() -> "EntryPoints":
+    from importlib.metadata import entry_points
+
+    return entry_points(group=ENTRY_POINTS)
+
+
+def names() -> list[str]:
+    return sorted(_installed().names)
+
+
+def spelt(name: str) -> str:
+    return name.strip().lower().replace("_", "-")
+
+
+def find(name: str) -> type[Component]:
+    if name not in names():
+        raise MsnetError(
+            f"no component is named {printable(name)}.{did_you_mean(name, names())} "
+            "See `msnet components`."
+        )
+    try:
+        kind: type[Component] = _installed()[name].load()
+        if len(kind.signature.encode("ascii")) != 4:
+            raise ValueError("its signature is not four characters")
+    except Exception as error:  # another package's code may fail in any way
+        raise MsnetError(f"the component {name} does not load ({error}). Reinstall it.") from None
+    return kind
+
+
+def describe(name: str) -> dict[str, Any]:
+    kind = find(name)
+    return {
+        "name": name,
+        "help": (inspect.getdoc(kind) or "").partition("\n")[0],
+        "signature": kind.signature,
+        "settings": [setting.describe() for setting in kind._settings().values()],
+    }

@@ -1,0 +1,106 @@
+"""A setting is declared once. Its checking, help, saved form and control message follow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+from msnet.errors import MsnetError, did_you_mean, printable
+
+T = TypeVar("T", int, float, str, bool)
+
+MAX_TEXT_LENGTH = 200
+
+
+class Setting(Generic[T]):
+    def __init__(self, default: T, help: str) -> None:
+        self.default: T = default
+        self.help = help
+        self.name = ""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, component: object, owner: type) -> T:
+        """Reached only until the component has a value of its own, which shadows this."""
+        return self if component is None else self.default  # type: ignore[return-value]
+
+    def check(self, value: object) -> T:
+        """The value in its one form, from a number, a flag or what a user typed."""
+        raise NotImplementedError
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": self.name, "default": self.default, "help": self.help}
+
+    def _refuse(self, value: object, allowed: str) -> MsnetError:
+        return MsnetError(f"{self.name} cannot be {printable(str(value))[:40]}: {allowed}")
+
+
+N = TypeVar("N", int, float)
+
+
+class Number(Setting[N]):
+    """Whole, unless its default is a float."""
+
+    def __init__(self, default: N, low: N, high: N, help: str) -> None:
+        super().__init__(default, help)  # type: ignore[arg-type]
+        self._low: N = low
+        self._high: N = high
+
+    def check(self, value: object) -> N:
+        kind = type(self.default)
+        try:
+            number = float(str(value))
+        except ValueError:
+            number = float("nan")
+        if not self._low <= number <= self._high or kind(number) != number:
+            what = "a whole number" if kind is int else "a number"
+            raise self._refuse(value, f"it is {what} from {self._low:g} to {self._high:g}.")
+        return kind(number)
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"low": self._low, "high": self._high}
+
+
+class Choice(Setting[str]):
+    """The first choice is the default."""
+
+    def __init__(self, choices: list[str], help: str) -> None:
+        super().__init__(choices[0], help)
+        self._choices = {choice.casefold(): choice for choice in choices}
+
+    def check(self, value: object) -> str:
+        word = str(value).strip().casefold()
+        if word not in self._choices:
+            choices = ", ".join(self._choices.values())
+            raise self._refuse(value, f"it is one of {choices}.{did_you_mean(word, self._choices)}")
+        return self._choices[word]
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"choices": list(self._choices.values())}
+
+
+class Flag(Setting[bool]):
+    def check(self, value: object) -> bool:
+        word = str(value).strip().lower()
+        if word not in ("on", "true", "yes", "1", "off", "false", "no", "0"):
+            raise self._refuse(value, "it is on or off.")
+        return word in ("on", "true", "yes", "1")
+
+
+class Text(Setting[str]):
+    """`parse`, if given, raises ValueError for a text that will not do."""
+
+    def __init__(self, default: str, help: str, parse: Callable[[str], object] = str) -> None:
+        super().__init__(default, help)
+        self._parse = parse
+
+    def check(self, value: object) -> str:
+        text = str(value).strip()
+        if len(text) > MAX_TEXT_LENGTH or not text.isprintable():
+            raise self._refuse(value, f"it is plain text of up to {MAX_TEXT_LENGTH} characters.")
+        try:
+            self._parse(text)
+        except (ValueError, MsnetError) as error:
+            raise self._refuse(value, str(error)) from None
+        return text
