@@ -25,9 +25,10 @@ from scapy.utils import PcapReader
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.envelope import Envelope
 from msnet_protocol.lan.wire import Kind, RecordType, Refused
+from msnet_protocol.midi.kinds import SHORT_SIZE
 
 
-class Msnet(Packet):  # type: ignore[misc]
+class Msnet(Packet):
     name = "msnet"
     fields_desc: ClassVar[list[Any]] = [
         StrFixedLenField("magic", wire.MAGIC, 4),
@@ -66,9 +67,10 @@ def decode(path: Path, key: bytes | None, show_message: Callable[[bytes], str]) 
                 )
                 if not datagram.startswith(wire.MAGIC):
                     continue
-                start = start or frame.time
+                start = start or float(frame.time)
                 ends = frame.getlayer(IP) or frame.getlayer(IPv6) or frame
-                head = f"{float(frame.time - start):10.6f} {_show(ends.src)} > {_show(getattr(ends, 'dst', '?'))}"
+                way = f"{_show(ends.src)} > {_show(getattr(ends, 'dst', '?'))}"
+                head = f"{float(frame.time) - start:10.6f} {way}"
                 yield from _describe(head, datagram, envelope, show_message)
     except OSError as error:
         raise BadCapture(error.strerror) from None
@@ -114,8 +116,8 @@ def _describe_record(record: records.Record, show_message: Callable[[bytes], str
     route = f"{record.route.source} > {','.join(map(str, record.route.destinations))}"
     if record.type == RecordType.CELLS:
         found = [
-            (offset, show_message(raw[:size]))
-            for offset, size, raw in wire.CELL.iter_unpack(record.payload)
+            (offset, show_message(raw[: SHORT_SIZE[raw[0]]]))
+            for offset, raw in wire.CELL.iter_unpack(record.payload)
         ]
     elif record.type == RecordType.EVENT:
         found = [(0, show_message(bytes(record.payload)))]

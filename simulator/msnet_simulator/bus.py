@@ -1,13 +1,14 @@
 """A 10 Mb/s IEEE 802.3 bus: carrier sense, collisions, jam, gap and binary exponential backoff.
 
-Time is counted here in bits. Every station is `span` bits from every other, as on a hub, so all
-that start within `span` of the first have not yet heard it, and collide with it.
+Time and distance are counted here in bits. Stations are spread along the cable, and one that
+starts before another's signal has reached it collides with that one.
 """
 
 import math
 from collections import deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from msnet_simulator.world import World
 
@@ -22,6 +23,7 @@ UDP_OVERHEAD = 14 + 20 + 8 + 4  # Ethernet, IP and UDP headers, and the frame's 
 
 @dataclass(eq=False)
 class Card:
+    place: int
     frames: deque[tuple[int, Callable[[bool], None]]] = field(default_factory=deque)
     ready_at: int = 0
     collisions: int = 0  # of the first frame
@@ -34,10 +36,15 @@ class Bus:
         self._world = world
         self._span = span
         self._contenders: dict[Card, None] = {}
-        self._quiet_at = -GAP  # as heard by all but the station that fell silent last
-        self._last: tuple[Card | None, int] = None, 0  # that one, and when it hears quiet
+        self._ends = {Card(0): -GAP - span}  # who sent last, and until when
+        self._cards = 0
         self._next_start: int | None = None
         self._stations: dict[Hashable, tuple[Card, Callable[[bytes, Hashable], None]]] = {}
+
+    def new_card(self) -> Card:
+        """Steps of the golden ratio spread any number of stations evenly."""
+        self._cards += 1
+        return Card(round(self._span * (self._cards * 0.618034 % 1)))
 
     def send(self, card: Card, size: int, on_done: Callable[[bool], None]) -> None:
         """Queue a frame. `on_done` learns whether it got through."""
@@ -51,7 +58,7 @@ class Bus:
             self._plan(self._start_of(card))
 
     def attach(self, address: Hashable, receive: Callable[[bytes, Hashable], None]) -> None:
-        self._stations[address] = Card(), receive
+        self._stations[address] = self.new_card(), receive
 
     def transmit(self, datagram: bytes, source: Hashable, destination: Hashable) -> None:
         def deliver(got_through: bool) -> None:
@@ -63,7 +70,7 @@ class Bus:
 
     def _start_of(self, card: Card) -> int:
         """A station that is ready waits for quiet, then for the gap, and then sends."""
-        quiet_at = self._last[1] if card is self._last[0] else self._quiet_at
+        quiet_at = max([end + abs(card.place - other.place) for other, end in self._ends.items()])
         return max(card.ready_at, quiet_at + GAP)
 
     def _plan(self, start: int) -> None:
@@ -75,22 +82,21 @@ class Bus:
         """The first signal has now reached everyone."""
         if first_start != self._next_start:
             return
-        starts = {card: self._start_of(card) for card in self._contenders}
-        starts = {
-            card: start for card, start in starts.items() if start <= first_start + self._span
-        }
+        starts: dict[Card, int] = {}
+
+        def first_heard_by(card: Card) -> float:
+            others = (item for item in starts.items() if item[0] is not card)
+            return min((start + abs(card.place - o.place) for o, start in others), default=math.inf)
+
+        ready = [card for card in self._contenders if card.ready_at <= first_start + self._span]
+        for card, start in sorted(((c, self._start_of(c)) for c in ready), key=itemgetter(1)):
+            if start <= first_heard_by(card):
+                starts[card] = start
         if len(starts) == 1:
-            ends = {card: self._succeed(card, start) for card, start in starts.items()}
+            self._ends = {card: self._succeed(card, start) for card, start in starts.items()}
         else:
             self.collisions += 1
-            first, second, *_ = sorted(starts.values())
-            ends = {
-                card: self._collide(card, start, (second if start == first else first) + self._span)
-                for card, start in starts.items()
-            }
-        last = max(ends, key=ends.__getitem__)
-        others = [end + self._span for card, end in ends.items() if card is not last]
-        self._quiet_at, self._last = ends[last] + self._span, (last, max([ends[last], *others]))
+            self._ends = {c: self._collide(c, s, int(first_heard_by(c))) for c, s in starts.items()}
         self._next_start = None
         if self._contenders:
             self._plan(min(map(self._start_of, self._contenders)))

@@ -18,7 +18,7 @@ class FileTransfers:
     def __init__(self, world: World, bus: Bus, size: int) -> None:
         self.durations: list[float] = []
         self._world, self._bus = world, bus
-        self._sender, self._receiver = Card(), Card()
+        self._sender, self._receiver = bus.new_card(), bus.new_card()
         self._segments = -(-size // SEGMENT_BYTES)
         self._start()
 

@@ -14,7 +14,7 @@ def saturate(
     def keep_busy(card: Card) -> None:
         bus.send(card, frame_bytes, lambda got_through: keep_busy(card))
 
-    for card in [Card() for _ in range(stations)]:
+    for card in [bus.new_card() for _ in range(stations)]:
         for _ in range(2):  # the next frame is ready before the last has ended
             keep_busy(card)
     world.run(seconds * SECOND)

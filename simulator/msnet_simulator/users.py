@@ -17,8 +17,8 @@ from msnet_simulator.world import World
 
 EVENT_INTERVAL = 960  # three bytes at 3,125 a second
 MAX_MACHINES = 128
-_BOOT_INTERVAL = 100 * MS
-_WARM_UP = 4 * SECOND
+_BOOT_INTERVAL = 300 * MS
+_WARM_UP = 6 * SECOND
 _PRESSURE = b"\xa0\x3c\x40"  # healing never adds one, so each that arrives was sent
 
 

@@ -17,6 +17,7 @@ _MEMORY = 40 * SECOND
 _REFIT_INTERVAL = 500 * MS
 _SLEW = 0.002  # two milliseconds a second: far below what a listener notices
 _WARM_UP_SLEW = 0.05
+_CATCH_UP = 1 * SECOND  # a gross error, as after meeting in a jam, shrinks by e in this time
 _JUMP = 20 * MS  # an error beyond the round trip by this much means that a clock stood still
 _SHARP_ROUND_TRIP = 1 * MS
 
@@ -62,16 +63,22 @@ class PeerClock:
     @property
     def is_sharp(self) -> bool:
         """Whether a round trip was so short that more probes could teach little."""
-        return len(self._round_trips) >= 8 and min(self._round_trips) < _SHARP_ROUND_TRIP
+        return min(self._round_trips, default=SECOND) < _SHARP_ROUND_TRIP
+
+    @property
+    def best_transit(self) -> int:
+        return min(self._round_trips, default=0) // 2
 
     @property
     def worst_transit(self) -> int:
         """An upper estimate of the longest one-way trip among the recent probes."""
-        trips = self._round_trips
-        return max(trips) - min(trips) // 2 if trips else 0
+        return max(self._round_trips, default=0) - self.best_transit
 
     def is_warming_up(self, now: int) -> bool:
         return now - self._started < WARM_UP
+
+    def wants_first_probes(self, now: int) -> bool:
+        return self.is_warming_up(now) and not (self.is_sharp and len(self._round_trips) >= 8)
 
     def note_inward(self, sent: int, received: int) -> None:
         self._inward.add(received, received - sent)
@@ -107,8 +114,9 @@ class PeerClock:
         if self._applied_at is None:
             self._applied = target
         else:
-            reach = (now - self._applied_at) * (_WARM_UP_SLEW if is_warming_up else _SLEW)
-            self._applied += max(-reach, min(reach, target - self._applied))
+            error = target - self._applied
+            slew = max(_WARM_UP_SLEW if is_warming_up else _SLEW, abs(error) / _CATCH_UP)
+            self._applied += math.copysign(min(abs(error), slew * (now - self._applied_at)), error)
         self._applied_at = now
         return round(self._applied)
 

@@ -9,7 +9,8 @@ from msnet_protocol.units import NEVER
 _MAX_CELL_OFFSET = 0xFFFF
 # With many sources, a packet is "full" only once their runs are long enough to pay for their heads.
 _WORTHWHILE_RUN_BYTES = 128
-_MAX_RUN_BYTES = 1044  # with the longest route, a run still fits a packet
+_MAX_RUN_BYTES = 1045  # with the longest route, a run still fits a packet
+_CELL_BYTES = wire.CELL.size
 _pack_cell = wire.CELL.pack
 
 
@@ -39,9 +40,9 @@ class Group:
             self.add(Record(RecordType.CELLS, date, route, cells))
             self._open_runs[route.source] = route, run_date, cells
             self._room = max(self._room, _WORTHWHILE_RUN_BYTES * len(self._open_runs))
-        cells += _pack_cell(date - run_date, len(raw), raw)
-        self._size += 6
-        if self._size + 6 > self._room:
+        cells += _pack_cell(date - run_date, raw)
+        self._size += _CELL_BYTES
+        if self._size + _CELL_BYTES > self._room:
             self.deadline = 0
 
     def add(self, record: Record) -> None:

@@ -20,6 +20,7 @@ NO_STREAMS = {
     "heard_before": 0,
     "dropped_before": 0,
     "lost": 0,
+    "slowest_transit": 0,
     "missing": b"",
 }
 
@@ -64,6 +65,7 @@ class Link:
             "heard_before": wire.wrap(report.heard_before),
             "dropped_before": wire.wrap(max(report.dropped_before, report.heard_before - 2**30)),
             "lost": wire.wrap(report.lost),
+            "slowest_transit": min(report.slowest_transit, 2**32 - 1),
             "missing": report.missing.to_bytes((report.missing.bit_length() + 7) // 8),
         }
 
@@ -78,6 +80,7 @@ class Link:
             int.from_bytes(status.missing),
             wire.unwrap(status.dropped_before, self.sender.next_sequence),
             status.lost,
+            status.slowest_transit,
         )
         self.sender.note_report(report, now)
 

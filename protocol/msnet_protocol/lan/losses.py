@@ -13,6 +13,7 @@ class LossReport(NamedTuple):
     missing: int  # bit n stands for packet `heard_before - 1 - n`
     dropped_before: int  # the packet just before this one came too late to be played
     lost: int
+    slowest_transit: int = 0
 
     def has_received(self, sequences: range) -> bool:
         if not sequences:
@@ -36,7 +37,7 @@ class Losses:
         self.heard_before = self.next_serial = self.dropped_before = first
         self.is_report_due = False
         self._missing = 0
-        self._lost = 0
+        self._lost = self._slowest_transit = 0
         self._counters = counters
 
     def expect(self, next_sequence: int, next_serial: int) -> None:
@@ -49,9 +50,10 @@ class Losses:
             self.heard_before = next_sequence
             self._missing = (self._missing << unseen | (1 << unseen) - 1) & _WINDOW_MASK
 
-    def admit(self, sequence: int, serial: int) -> bool:
+    def admit(self, sequence: int, serial: int, transit: int) -> bool:
         """Note a packet, and say whether its contents are new."""
         self._counters.packets_received += 1
+        self._slowest_transit = max(self._slowest_transit, transit)
         self.expect(sequence, serial)
         if serial == self.next_serial:
             self.next_serial += 1
@@ -68,7 +70,10 @@ class Losses:
 
     def report(self) -> LossReport:
         self.is_report_due = False
-        return LossReport(self.heard_before, self._missing, self.dropped_before, self._lost)
+        slowest, self._slowest_transit = self._slowest_transit, 0
+        return LossReport(
+            self.heard_before, self._missing, self.dropped_before, self._lost, slowest
+        )
 
     def _count_lost(self, count: int) -> None:
         self._lost += count

@@ -79,6 +79,7 @@ class Peer:
         self._answer_by = NEVER
         self._is_probe_due = True
         self._fastest = (0, 0)
+        self._stagger = 1.0
 
     @property
     def is_ready(self) -> bool:
@@ -87,8 +88,8 @@ class Peer:
     @property
     def expires_at(self) -> int:
         # A peer that we hear but that has stopped hearing us is gone too.
-        deaf_since = self._unanswered_since if self.link else NEVER
-        return min(min(self.heard_at, deaf_since) + EXPIRE_AFTER, self._answer_by)
+        deaf_at = self._unanswered_since + EXPIRE_AFTER * self._crowding if self.link else NEVER
+        return min(self.heard_at + EXPIRE_AFTER, deaf_at, self._answer_by)
 
     def demand_answer(self, by: int) -> None:
         self._answer_by = min(self._answer_by, by)
@@ -128,7 +129,7 @@ class Peer:
     def receive_identity(self, identity: Any, sent: int, now: int) -> None:
         if identity.challenge not in self._challenges:
             raise Refused("replayed")
-        if not now - 2 * EXPIRE_AFTER < identity.query_sent <= now:
+        if not now - IDLE_PROBES < identity.query_sent <= now:
             raise Refused("malformed")
         # Only an address that a challenge came back from is known to work.
         address = self._challenges.pop(identity.challenge)
@@ -211,38 +212,53 @@ class Peer:
             query = self._introduction(challenge) | self.directory.request()
             self._local.send(Kind.QUERY, wire.build(wire.Query, query), address)
         self._probed_at, self._is_probe_due = now, False
+        self._stagger = self._local.random.uniform(0.5, 1.5)  # or hosts that met together probe so
         self._unanswered_since = min(self._unanswered_since, now)
 
     def _next_probe(self, now: int) -> int:
-        # The more peers, the less often each: a studio that starts at once must not choke.
-        last, retry = self._probed_at, RETRY * max(1, min(4, self._local.peer_count // 8))
+        last, crowding = self._probed_at, self._crowding
         if self._is_probe_due:
             return last + _URGENT
         if not self.link:
-            return last + (retry if now - self.met_at < EXPIRE_AFTER else 5 * RETRY)
-        is_in_step = self.our_version_there == self._local.directory.version
-        is_settled = self.is_mutual and is_in_step and not self.directory.is_behind
+            return last + RETRY * max(crowding, 1 if now - self.met_at < EXPIRE_AFTER else 5)
         sender, receiver = self.link.sender, self.link.receiver
+        is_listening = now - receiver.last_heard_at < _STILL_PLAYING
+        is_playing = now - sender.last_sent_at < _STILL_PLAYING
+        retry = RETRY if is_listening or is_playing else RETRY * crowding
+        # In a crowd, one lost HELLO must not bring a probe from every host.
+        suspect_at = self.heard_at + SUSPECT_AFTER + (SECOND if crowding > 1 else 0)
         dates = [
-            last + self._routine_interval(self.link, now),
-            max(self.heard_at + SUSPECT_AFTER, last + retry),
+            last + int(self._stagger * self._routine_interval(is_listening, is_playing, now)),
+            max(suspect_at, last + retry),
             max(sender.report_wanted_at, last + HEALING_INTERVAL),
         ]
+        is_in_step = self.our_version_there == self._local.directory.version
+        is_settled = self.is_mutual and is_in_step and not self.directory.is_behind
         if not is_settled or self._unanswered_since != NEVER:
             dates.append(last + retry)
         if receiver.losses.is_report_due or sender.parcels.is_window_full:
             dates.append(last + _URGENT)
         return min(dates)
 
-    def _routine_interval(self, link: Link, now: int) -> int:
-        is_listening = now - link.receiver.last_heard_at < _STILL_PLAYING
-        is_playing = now - link.sender.last_sent_at < _STILL_PLAYING
+    def _routine_interval(self, is_listening: bool, is_playing: bool, now: int) -> int:
         if is_playing and self._local.settings.profile.follows_jitter:
             return FAST_PROBES
         if is_listening:
-            return BUSY_PROBES if self.clock.is_sharp else FAST_PROBES
-        # Every pair of hosts probes, so this keeps a large studio's total as that of a small one.
-        sparseness = max(1, self._local.peer_count**2 // 64)
-        if self.clock.is_sharp:
-            return IDLE_PROBES * sparseness
-        return (FAST_PROBES if self.clock.is_warming_up(now) else BUSY_PROBES // 2) * sparseness
+            return (
+                BUSY_PROBES * self._crowding
+                if self.clock.is_sharp
+                else FAST_PROBES * self._crowding
+            )
+        sparseness = max(1, self._local.peer_count**2 // 16)
+        if self.clock.wants_first_probes(now):
+            return FAST_PROBES * sparseness
+        return (
+            IDLE_PROBES * self._crowding**2
+            if self.clock.is_sharp
+            else min(BUSY_PROBES // 2 * sparseness, 3 * IDLE_PROBES)
+        )
+
+    @property
+    def _crowding(self) -> int:
+        """Every pair of hosts probes, so in a large studio each pair must probe less."""
+        return max(1, self._local.peer_count // 8)

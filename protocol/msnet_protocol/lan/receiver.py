@@ -16,7 +16,7 @@ from msnet_protocol.lan.transfer import MAX_UNFINISHED_BYTES, IncomingTransfers
 from msnet_protocol.lan.wire import RecordType, Refused, Route
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go, starts_note
-from msnet_protocol.midi.kinds import is_well_formed
+from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 from msnet_protocol.units import MS, NEVER, SECOND
 
 STALE = 500 * MS  # a note-on that is later than this and was so long on its way is not played
@@ -91,7 +91,8 @@ class Receiver:
         sequence = wire.unwrap(sequence, self.losses.heard_before)
         self.last_heard_at = now
         self._counters.bytes_received += len(body)
-        if not self.losses.admit(sequence, wire.unwrap(serial, self.losses.next_serial)):
+        serial = wire.unwrap(serial, self.losses.next_serial)
+        if not self.losses.admit(sequence, serial, now - sent - offset):
             return
         due = min(dates)
         self._margins.append(due - now)
@@ -240,6 +241,8 @@ class Receiver:
 def _events_of(record: Record) -> list[Event]:
     record_type, date, (_, _, port, _), payload = record
     if record_type == RecordType.CELLS:
-        return [Event(raw[:size], date + offset, port) for offset, size, raw in _cells(payload)]
+        return [
+            Event(raw[: SHORT_SIZE[raw[0]]], date + offset, port) for offset, raw in _cells(payload)
+        ]
     # An event of a kind that only a later release knows is skipped.
     return [Event(bytes(payload), date, port)] if is_well_formed(bytes(payload)) else []

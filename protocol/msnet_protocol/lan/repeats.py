@@ -2,16 +2,18 @@
 
 import heapq
 
-from msnet_protocol.units import NEVER, SECOND
+from msnet_protocol.units import MS, NEVER, SECOND
 
 WATCH = 30 * SECOND  # how long after a loss packets are repeated
-MAX_BYTES_A_SECOND = 500_000  # repeats must not finish off a network that is only overloaded
+MAX_BYTES_A_SECOND = 500_000
+OVERLOAD_QUEUEING = 25 * MS
+_OVERLOAD_MEMORY = 1 * SECOND
 _BURST_BYTES = 50_000
 
 
 class Repeats:
     def __init__(self) -> None:
-        self._until = -NEVER
+        self._until = self._overloaded_until = -NEVER
         self._planned: list[tuple[int, int]] = []  # (date, sequence)
         self._allowance = 0.0
         self._refilled_at = -NEVER
@@ -23,8 +25,12 @@ class Repeats:
     def is_on(self, now: int) -> bool:
         return now < self._until
 
-    def note_loss(self, now: int) -> None:
-        self._until = now + WATCH
+    def note_report(self, has_new_loss: bool, queueing: int, now: int) -> None:
+        """Loss that comes with long queues means overload, which repeats would only deepen."""
+        if queueing > OVERLOAD_QUEUEING:
+            self._until, self._overloaded_until = now, now + _OVERLOAD_MEMORY
+        elif has_new_loss and now >= self._overloaded_until:
+            self._until = now + WATCH
 
     def plan(self, sequence: int, size: int, compensation: int, now: int) -> None:
         """Spread two copies over the first third of the compensation, so both can be on time."""

@@ -94,10 +94,10 @@ class Sender:
         if not self._reported.heard_before <= report.heard_before <= self.next_sequence:
             return
         missing = self.parcels.note_report(report)
+        queueing = report.slowest_transit - self._clock.best_transit
         if self._repairs:
-            if report.lost > self._reported.lost:
-                self._repeats.note_loss(now)
-                self._is_lossy = True
+            self._repeats.note_report(report.lost > self._reported.lost, queueing, now)
+            self._is_lossy = self._repeats.is_on(now)
             self._healer.note_report(report)
             for sequence in sorted(missing):
                 self._repeat(sequence)

@@ -96,6 +96,7 @@ Status = Struct(
     "heard_before" / Int32ub,  # the loss report: from here on
     "dropped_before" / Int32ub,
     "lost" / Int32ub,
+    "slowest_transit" / Int32ub,  # of the EVENTS packets since my last status
     "missing" / Prefixed(Int8ub, GreedyBytes),
 )
 _introduction = (
@@ -145,7 +146,7 @@ Events = Struct(
     "delay" / Int32ub,
     "records" / GreedyRange(Record),
 )
-Cell = Struct("offset" / Int16ub, "size" / Int8ub, "message" / Bytes(3))
+Cell = Struct("offset" / Int16ub, "message" / Bytes(3))  # padded with zeros
 Piece = Struct("ordinal" / Int32ub, "index" / Int8ub, "count" / Int8ub, "data" / GreedyBytes)
 State = Struct(
     "channel" / Int8ub,
@@ -183,10 +184,10 @@ BODIES = {
 HEADER = struct.Struct(">4sBBHQQq")
 EVENTS_HEAD = struct.Struct(">IIIqI")
 RECORD_HEAD = struct.Struct(">BHiHB?B")
-CELL = struct.Struct(">HB3s")
+CELL = struct.Struct(">H3s")
 WELL_FORMED_CELLS = re.compile(
-    rb"(?:..(?:\x03[\x80-\xbf\xe0-\xef\xf2][\0-\x7f]{2}"
-    rb"|\x02[\xc0-\xdf\xf1\xf3][\0-\x7f].|\x01[\xf6\xf8\xfa-\xfc\xfe\xff]..))++",
+    rb"(?:..(?:[\x80-\xbf\xe0-\xef\xf2][\0-\x7f]{2}"
+    rb"|[\xc0-\xdf\xf1\xf3][\0-\x7f].|[\xf6\xf8\xfa-\xfc\xfe\xff]..))++",
     re.DOTALL,
 )
 

@@ -8,8 +8,8 @@ from msnet_protocol.midi.kinds import SHORT_SIZE
 from msnet_protocol.midi.stream import StreamParser
 from msnet_protocol.units import SECOND
 
-_TEMPO, _END_OF_TRACK = 0x51, 0x2F
-_DEFAULT_TEMPO = 500_000  # microseconds a quarter note
+TEMPO, _END_OF_TRACK = 0x51, 0x2F
+DEFAULT_TEMPO = 500_000  # microseconds a quarter note
 
 _Track = list[tuple[int, Event]]
 
@@ -107,10 +107,10 @@ def _dated(track: _Track, division: int, start: int) -> Iterator[Event]:
     ticks = (30_000 / 1001 if fps == 29 else fps) * (division & 0xFF) if is_smpte else division
     if not ticks:
         raise BadMidiFile("is damaged: its time division is 0")
-    tick_length = (SECOND if is_smpte else _DEFAULT_TEMPO) / ticks
+    tick_length = (SECOND if is_smpte else DEFAULT_TEMPO) / ticks
     date, last_tick = float(start), 0
     for tick, event in track:
         date, last_tick = date + (tick - last_tick) * tick_length, tick
-        if not is_smpte and event.type == "meta" and event.tag == _TEMPO and len(event.data) == 3:
+        if not is_smpte and event.type == "meta" and event.tag == TEMPO and len(event.data) == 3:
             tick_length = int.from_bytes(event.data) / ticks
         yield Event(event.raw, round(date))

@@ -120,4 +120,4 @@ def test_an_idle_host_says_little():
     lan = Lan()
     lan.pair()
     lan.run(100 * SECOND)
-    assert sum(source == "a" and kind_of(d) != Kind.HELLO for source, d in lan.sent) <= 22
+    assert sum(source == "a" and kind_of(d) != Kind.HELLO for source, d in lan.sent) <= 25

@@ -29,9 +29,9 @@ def test_a_full_packet_leaves_at_once_at_six_bytes_an_event():
     a, b = lan.pair()
     lan.scale(a, 1000, step=10)
     sizes = [len(datagram) for _, datagram in lan.sent if kind_of(datagram) == Kind.EVENTS]
-    assert len(sizes) == 5
+    assert len(sizes) == 4
     assert max(sizes) <= wire.MAX_PACKET
-    assert sum(sizes) / len(b.heard) < 6.6
+    assert sum(sizes) / len(b.heard) < 6
 
 
 def test_both_forms_of_note_off_pass_unchanged():

@@ -33,12 +33,13 @@ STATUS = {
     "heard_before": 10,
     "dropped_before": 11,
     "lost": 12,
+    "slowest_transit": 13,
     "missing": b"\x05",
 }
 INTRODUCTION = {"challenge": 1, "hello": HELLO, "status": STATUS}
 INTRODUCTION_HEX = (
-    f"0000000000000001 000e {HELLO_HEX} 0032 00000003 00000004 00000005 0000000000000006"
-    "0000000000000007 00000008 00000009 0000000a 0000000b 0000000c 0105"
+    f"0000000000000001 000e {HELLO_HEX} 0036 00000003 00000004 00000005 0000000000000006"
+    "0000000000000007 00000008 00000009 0000000a 0000000b 0000000c 0000000d 0105"
 )
 ROUTE = {"source": 2, "port": 3, "latched": False, "destinations": [4]}
 TRANSFER = {"link": 1, "source": 2, "transfer": 3}
@@ -74,12 +75,12 @@ GOLDEN = [
             "records": [
                 {
                     "type": 1,
-                    "content": {"offset": -1, "route": ROUTE, "payload": b"\0\x05\x03\x90\x3c\x40"},
+                    "content": {"offset": -1, "route": ROUTE, "payload": b"\0\x05\x90\x3c\x40"},
                 }
             ],
         },
         "00000001 00000002 00000003 0000000000000004 00013880"
-        "01 0011 ffffffff 0002 03 00 01 0004 0005 03 903c40",
+        "01 0010 ffffffff 0002 03 00 01 0004 0005 903c40",
     ),
     (wire.Piece, {"ordinal": 1, "index": 0, "count": 2, "data": b"\xf0"}, "00000001 00 02 f0"),
     (
@@ -137,11 +138,11 @@ def test_the_fast_record_codec_agrees_with_construct(contents):
     assert records.decode(encoded, 0) == contents
 
 
-@given(ids, st.integers(0, 4), st.binary(min_size=3, max_size=3))
-def test_the_fast_cell_codec_agrees_with_construct(offset, size, message):
-    cell = wire.Cell.build({"offset": offset, "size": size, "message": message})
-    assert wire.CELL.pack(offset, size, message) == cell
-    is_valid = size == SHORT_SIZE[message[0]] and is_well_formed(message[:size])
+@given(ids, st.binary(min_size=3, max_size=3))
+def test_the_fast_cell_codec_agrees_with_construct(offset, message):
+    cell = wire.Cell.build({"offset": offset, "message": message})
+    assert wire.CELL.pack(offset, message) == cell
+    is_valid = is_well_formed(message[: SHORT_SIZE[message[0]]])
     assert bool(wire.WELL_FORMED_CELLS.fullmatch(cell)) == is_valid
 
 

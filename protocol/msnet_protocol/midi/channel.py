@@ -1,0 +1,111 @@
+"""The state of one MIDI channel, and the messages that lead from one state to another."""
+
+from collections.abc import Iterator
+
+from msnet_protocol.midi.held import MAX_STRIKES
+
+MAX_PARAMETERS = 24  # RPNs and NRPNs remembered on a channel; more would not fit a packet
+_DOWN = 0x80  # added to a note's count of strikes while its last message was a note-on
+_BANK = (0, 32)
+_DATA_ENTRY = (6, 38)
+_INCREMENTS = (96, 97)
+_SELECTORS = (98, 99, 100, 101)
+_RESET_CONTROLLERS = 121
+_AFTER_RESET = {1: 0, 11: 127, 64: 0, 65: 0, 66: 0, 67: 0}
+NOT_VALUES = frozenset({*_DATA_ENTRY, *_INCREMENTS, *_SELECTORS, *range(120, 128)})  # controllers
+
+_Parameter = tuple[int, int, int]  # the selecting controller (101 or 99), MSB and LSB
+
+
+class Channel:
+    def __init__(self) -> None:
+        self.notes: dict[int, int] = {}
+        self.controls: dict[int, int] = {}
+        self.program: tuple[tuple[tuple[int, int], ...], int] | None = None  # with its bank
+        self.wheels: dict[int, bytes] = {}  # the last bend and pressure, by kind
+        self.parameters: dict[_Parameter, dict[int, int]] = {}
+        self.selected: _Parameter | None = None
+
+    def follow(self, raw: bytes) -> None:
+        kind = raw[0] & 0xF0
+        if kind == 0x90 and raw[2]:
+            strikes = self.notes.get(raw[1], 0) & ~_DOWN
+            self.notes[raw[1]] = strikes + (strikes < MAX_STRIKES) | _DOWN
+        elif kind <= 0x90:
+            strikes = self.notes.pop(raw[1], 0) & ~_DOWN
+            if strikes > 1:
+                self.notes[raw[1]] = strikes - 1
+        elif kind == 0xB0:
+            if raw[1] in NOT_VALUES:
+                self._follow_special(raw[1], raw[2])
+            else:
+                self.controls[raw[1]] = raw[2]
+                if raw[1] < 32 and raw[1] + 32 in self.controls and raw[1] not in _BANK:
+                    del self.controls[raw[1] + 32]  # a new MSB resets its LSB
+        elif kind == 0xC0:
+            bank = tuple(
+                (number, self.controls[number]) for number in _BANK if number in self.controls
+            )
+            self.program = bank, raw[1]
+        elif kind >= 0xD0:
+            self.wheels[kind] = raw[1:]
+
+    def _follow_special(self, control: int, value: int) -> None:
+        if control in _SELECTORS:
+            family = control | 1
+            _, msb, lsb = self.selected or (family, 127, 127)
+            self.selected = (family, value, lsb) if control == family else (family, msb, value)
+        elif control in _DATA_ENTRY:
+            if self.selected and self.selected[1:] != (127, 127):
+                entry = self.parameters.pop(self.selected, {})
+                self.parameters[self.selected] = {6: value} if control == 6 else entry | {38: value}
+                if len(self.parameters) > MAX_PARAMETERS:
+                    del self.parameters[next(iter(self.parameters))]
+        elif control in _INCREMENTS:
+            if self.selected:
+                self.parameters.pop(self.selected, None)  # its value is no longer known
+        elif control == _RESET_CONTROLLERS:
+            self.controls |= {n: v for n, v in _AFTER_RESET.items() if n in self.controls}
+            self.wheels = {kind: b"\0\x40" if kind == 0xE0 else b"\0" for kind in self.wheels}
+            self.selected = None
+        elif control != 122:
+            self.notes.clear()
+
+    def settings_unlike(self, other: "Channel", channel: int) -> Iterator[bytes]:
+        """The messages that bring `other`'s settings to ours, in an order that instruments obey."""
+
+        def control(number: int, value: int) -> bytes:
+            return bytes([0xB0 | channel, number, value])
+
+        def select(parameter: _Parameter) -> list[bytes]:
+            family, msb, lsb = parameter
+            return [control(family, msb), control(family - 1, lsb)]
+
+        controls, selected = dict(other.controls), other.selected
+        if self.program and self.program != other.program:
+            bank, program = self.program
+            controls.update(bank)
+            yield from (control(*pair) for pair in bank)
+            yield bytes([0xC0 | channel, program])
+        for number, value in sorted(self.controls.items()):
+            if controls.get(number) != value:
+                if 0 < number < 32:
+                    controls.pop(number + 32, None)
+                yield control(number, value)
+        for parameter, entry in self.parameters.items():
+            if other.parameters.get(parameter) != entry:
+                selected = parameter
+                yield from select(parameter)
+                yield from (control(*pair) for pair in sorted(entry.items()))
+        if self.selected and self.selected != selected:
+            yield from select(self.selected)
+        for kind, data in self.wheels.items():
+            if other.wheels.get(kind) != data:
+                yield bytes([kind | channel]) + data
+
+    def note_offs_for(self, other: "Channel", channel: int) -> Iterator[bytes]:
+        for note, theirs in other.notes.items():
+            ours = self.notes.get(note, 0)
+            missed_last_release = theirs >= _DOWN > ours
+            surplus = max((theirs & ~_DOWN) - (ours & ~_DOWN), missed_last_release)
+            yield from [bytes([0x80 | channel, note, 64])] * surplus
