@@ -14,6 +14,7 @@ from msnet import files
 from msnet.errors import MsnetError
 from msnet_protocol.midi import smf
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.stream import StreamParser
 
@@ -37,6 +38,16 @@ class Sequence:
 
     def add(self, event: Event, at: int | None = None) -> None:
         bisect.insort(self._events, event if at is None else event.copy(date=at), key=_by_date)
+
+    @classmethod
+    def of_take(cls, events: list[Event]) -> Sequence:
+        """Events as they were received, dated from the first, with no note left down."""
+        held, date, dated = Held(), 0, []
+        for event in events:  # in the order in which they came, even if one was late
+            held.follow(event)
+            date = max(date, event.date - events[0].date)
+            dated.append(Event(event.raw, date, event.port))
+        return cls(dated + held.release(date))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Sequence:

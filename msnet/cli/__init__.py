@@ -13,6 +13,7 @@ _SECTIONS = {
     "The node": {"node": "run key", "looking": "hosts list stats", "demo": "demo"},
     "Patching": {"patching": "connect disconnect folder move panic", "drivers": "port map"},
     "Playing": {"playing": "send play", "listening": "pipe record monitor"},
+    "The studio": {"components": "components start stop set get", "studio": "studio"},
     "Measuring": {"measuring": "load testbed decode", "simulate": "simulate"},
 }
 _MODULES = {

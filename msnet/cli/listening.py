@@ -124,19 +124,8 @@ def record(file: Path, source: str, force: bool) -> None:
                     )
     finally:
         if is_listening:
-            _save(taken, file)
-
-
-def _save(taken: list[Event], file: Path) -> None:
-    held = Held()
-    events: list[Event] = []
-    for event in taken:  # in the order in which they came, even if one of them was late
-        held.follow(event)
-        events.append(
-            Event(event.raw, max(event.date - taken[0].date, events[-1].date if events else 0))
-        )
-    Sequence(events + held.release(events[-1].date if events else 0)).save(file)
-    tell(f"saved {len(events)} events in {file}")
+            Sequence.of_take(taken).save(file)
+            tell(f"saved {len(taken)} events in {file}")
 
 
 @click.command()

@@ -130,5 +130,5 @@ def _summary(found: dict[str, Any]) -> str:
             ", ".join(f"{count} {reason}" for reason, count in sorted(found[key].items())) or "none"
         )
 
-    return f"\npackets refused: {counts('packets_refused')}"
- f"\nevents dropped: {counts('events_dropped')}"
+    refused, dropped = counts("packets_refused"), counts("events_dropped")
+    return f"\npackets refused: {refused}\nevents dropped: {dropped}"

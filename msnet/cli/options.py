@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -12,6 +11,7 @@ from click.shell_completion import CompletionItem
 from msnet.client.line import Line
 from msnet.errors import MsnetError
 from msnet.home import Home
+from msnet.lists import parse_numbers
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -83,19 +83,6 @@ class Between(click.FloatRange):
         return number
 
 
-def parse_numbers(text: str, low: int, high: int) -> list[int]:
-    """A list such as `1,3,10-12`."""
-    numbers: list[int] = []
-    for item in text.split(","):
-        found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", item)
-        if not found or not low <= int(found[1]) <= int(found[2] or found[1]) <= high:
-            raise ValueError(
-                f"{item.strip()!r} is not a number from {low} to {high}, or a range of them."
-            )
-        numbers += range(int(found[1]), int(found[2] or found[1]) + 1)
-    return numbers
-
-
 class Numbers(click.types.StringParamType):
     name = "list"
 
@@ -109,3 +96,16 @@ class Numbers(click.types.StringParamType):
             return parse_numbers(str(value), *self._range)
         except ValueError as error:
             self.fail(str(error), parameter, context)
+
+
+def pairs(
+    context: click.Context, parameter: click.Parameter, words: tuple[str, ...]
+) -> dict[str, str]:
+    """A callback that reads KEY=VALUE words."""
+    found = {}
+    for word in words:
+        key, equals, value = (part.strip() for part in word.partition("="))
+        if not key or not equals or key in found:
+            raise click.BadParameter(f"{word!r} is not KEY=VALUE, or repeats a key.")
+        found[key] = value
+    return found

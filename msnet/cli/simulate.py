@@ -91,10 +91,14 @@ def users(
     """Users at full MIDI rate, through the real protocol."""
     if fixed["link"] == "bus" and (fixed["jitter_ms"] or fixed["loss_percent"]):
         raise click.UsageError("Loss and jitter are for --link switch: a bus makes its own.")
-    rows = _run([
-        Scenario(count, group_ms=group, compensation_ms=compensation, repair=repair == "on", **fixed)
-        for group, compensation, count in itertools.product(group_ms, compensation_ms, users)
-    ])  # fmt: skip
+    rows = _run(
+        [
+            Scenario(
+                count, group_ms=group, compensation_ms=compensation, repair=repair == "on", **fixed
+            )
+            for group, compensation, count in itertools.product(group_ms, compensation_ms, users)
+        ]
+    )
     _put_out(
         rows, as_json, as_csv, plot, "users", "on_time_percent", ["group_ms", "compensation_ms"]
     )

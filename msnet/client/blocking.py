@@ -109,5 +109,14 @@ class BlockingClient:
     def listen_to(self, address: str) -> None:
         self._background.wait(self._client.listen_to(address))
 
+    def share_state(
+        self,
+        signature: str,
+        dump: Callable[[], bytes],
+        restore: Callable[[bytes], object],
+        quit: Callable[[], object] | None = None,
+    ) -> None:
+        self._background.wait(self._client.share_state(signature, dump, restore, quit))
+
     def clients(self) -> list[str]:
         return self._background.wait(self._client.clients())

@@ -13,6 +13,7 @@ from msnet.client.attachment import Attachment
 from msnet.client.clocks import SteadyClock, TapeClock
 from msnet.client.embedded import Node, find_node
 from msnet.client.line import GONE
+from msnet.client.state import SharedState
 from msnet.errors import MsnetError, NodeGone, QueueFull
 from msnet.kernel.change import Change
 from msnet.kernel.filter import Filter
@@ -208,6 +209,21 @@ class Client:
     async def listen_to(self, address: str) -> None:
         """Connect an address to this client's input, for as long as the client is open."""
         await self._call("tap", client=self._id, address=address, is_output=False)
+
+    async def share_state(
+        self,
+        signature: str,
+        dump: Callable[[], bytes],
+        restore: Callable[[bytes], object],
+        quit: Callable[[], object] | None = None,
+    ) -> None:
+        """Take part in `msnet studio`. Without `quit`, being asked to quit closes the client."""
+
+        def close_soon() -> None:
+            self._closing = asyncio.create_task(self.close())
+
+        self._intercept = SharedState(signature, dump, restore, quit or close_soon, self.send).take
+        await self._call("set_signature", client=self._id, signature=signature)
 
     async def clients(self) -> list[str]:
         """The address of each client of the studio."""

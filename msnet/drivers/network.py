@@ -126,7 +126,7 @@ def decode_directory(host: str, encoded: bytes) -> Directory:
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise MsnetError(str(error)) from None
     named = {f"{host}:{member.path}" for member in directory.members} | {f"{host}:"}
-    words = {member.role for member in directory.members}
+    words = {m.role + m.component + m.signature for m in directory.members}
     for connection in directory.connections:
         named.update(connection.ends)
         words.update(connection.filter.kinds or ())

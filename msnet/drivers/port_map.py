@@ -36,7 +36,7 @@ class PortMap:
                 self._outputs[mapping.port].append(mapping.slot)
         self.mapped_slots = {mapping.slot for mapping in mappings}
         if mappings and not self._client:
-            self._client = self._kernel.open(self._kernel.free_path(NAME), "port", self._write)
+            self._client = self._kernel.open(self._kernel.free_path(NAME), "map", self._write)
         elif self._client and not mappings:
             self._client.close()
             self._client = None

@@ -40,6 +40,7 @@ class Client:
         self.id = member.id
         self.receive = receive
         self.on_send: Callable[[Event], None] | None = None
+        self.diversions: list[Callable[[Event], bool]] = []  # each may keep a system message back
         self.filter: Filter | None = None
         self.wants_bytes = False
         self.is_latched = False
@@ -109,6 +110,8 @@ class Client:
             return
         self.events_sent += 1
         if event.raw[0] >= 0xF0:
+            if any(divert(event) for divert in self.diversions):
+                return
             self.kernel.time_code.follow(event, (self.kernel.host, self.id))
         if self.on_send:
             self.on_send(event)

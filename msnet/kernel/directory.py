@@ -22,7 +22,7 @@ class Mirroring(IntEnum):
 
 
 class Member(msgspec.Struct, frozen=True, omit_defaults=True):
-    """`role` is folder, program, tool, port, device, bridge or component, or one yet to come."""
+    """`role` is folder, program, tool, port, device, map, bridge, component or yet to come."""
 
     path: str
     role: str
@@ -32,6 +32,8 @@ class Member(msgspec.Struct, frozen=True, omit_defaults=True):
     receives: bool = True
     max_event_bytes: int | None = None
     mirroring: int = 0
+    component: str = ""
+    signature: str = ""  # if it speaks MAG
 
 
 class Connection(msgspec.Struct, frozen=True, omit_defaults=True):

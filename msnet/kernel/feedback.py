@@ -19,18 +19,20 @@ from msnet.kernel.directory import Directory, Mirroring
 from msnet.kernel.graph import Graph
 from msnet.kernel.kernel import Kernel
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import lets_go
 from msnet_protocol.units import MS, NEVER, SECOND
 
-ECHO_TIME = 120 * MS  # the longest that a device takes to send something back
+ECHO_TIME = 80 * MS  # the longest that a device takes to send something back
 SUSPICION_TIME = 700 * MS
 SUSPICION_COUNT = 4
+SUSPICION_SHARE = 0.8  # of what it receives, that comes back
 HOLD_TIME = 300 * MS
 ACQUITTAL_TIME = 60 * SECOND
 STORM_RATE = 10_000  # events a second, in a cycle of components alone
 _FORGET_AFTER = 1500 * MS
 _MAX_REMEMBERED = 4096
 _CLOCK_STORM_RATE = 400  # two devices may well send each other clock, but never this fast
-_OWN_CLOCK_WEIGHT = 1 / 36  # a mirror may add a clock of its own, at up to half that rate
+_OWN_CLOCK_WEIGHT = 1 / 44  # a mirror may add a clock of its own, at up to half that rate
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +47,7 @@ class _Watch:
         self._receive: Callable[[Event], None] = client.receive
         self._heard: dict[bytes, int] = {}
         self._last_echo_at = self._acquitted_until = -NEVER
-        self._echoes_since = self._echoes = self._clock_echoes = 0
+        self._echoes_since = self._echoes = self._clock_echoes = self._hearings = 0
         self._held: deque[Event] | None = None
         self._held_at = NEVER
         self._own_playing = 0.0
@@ -73,6 +75,7 @@ class _Watch:
         if len(self._heard) >= _MAX_REMEMBERED:
             self._heard.clear()
         self._heard[_gist(event)] = now
+        self._hearings += event.raw[0] < 0xF8
         self._receive(event)
 
     def _say(self, event: Event) -> None:
@@ -85,14 +88,17 @@ class _Watch:
             self._note_echo(event.raw[0] >= 0xF8, now)
 
     def _note_echo(self, is_clock: bool, now: int) -> None:
-        if now - self._last_echo_at > 2 * HOLD_TIME:
-            self._echoes_since, self._echoes, self._clock_echoes = now, 0, 0
+        if (
+            now - self._last_echo_at > 2 * HOLD_TIME
+            or now - self._echoes_since > 4 * SUSPICION_TIME
+        ):
+            self._echoes_since, self._echoes, self._clock_echoes, self._hearings = now, 0, 0, 0
         self._last_echo_at = now
         self._echoes += not is_clock
         self._clock_echoes += is_clock
         elapsed = now - self._echoes_since
         is_persistent = elapsed >= SUSPICION_TIME and (
-            self._echoes >= SUSPICION_COUNT
+            self._echoes >= max(SUSPICION_COUNT, SUSPICION_SHARE * self._hearings)
             or self._clock_echoes * SECOND > _CLOCK_STORM_RATE * elapsed
         )
         if self._held_at != NEVER:
@@ -136,9 +142,9 @@ class _Watch:
 
 
 def _gist(event: Event) -> bytes:
-    """What stays the same when a device rewrites a note-off, or a velocity."""
+    """What stays the same when a device rewrites a note-off in its other form."""
     raw = event.raw
-    return bytes([raw[0] & 0x8F, raw[1]]) if raw[0] < 0xA0 else raw[:32]
+    return bytes([raw[0] & 0x8F, raw[1]]) if raw[0] < 0xA0 and lets_go(raw) else raw[:32]
 
 
 class FeedbackGuard:
@@ -162,7 +168,9 @@ class FeedbackGuard:
                 for host, d in kernel.graph.directories.items()
             }
         )
-        follows = {a: list(graph.reach(a)) for a in members if not graph.is_folder(a)}
+        follows = {
+            a: list(graph.reach(a)) for a, m in members.items() if m.role not in ("folder", "edge")
+        }
 
         def cycle(start: str, least: Mirroring) -> list[str]:
             def passes(address: str) -> bool:

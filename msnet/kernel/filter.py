@@ -11,10 +11,10 @@ from msnet_protocol.midi.event import Event, in_range
 from msnet_protocol.midi.kinds import EXTENDED, KINDS, kind_of
 
 _NO_CHANNEL = 16
-_NOTES = frozenset({"note", "note_on", "note_off"})
+NOTES = frozenset({"note", "note_on", "note_off"})
 _ALIASES = {
-    "note": _NOTES,
-    "notes": _NOTES,
+    "note": NOTES,
+    "notes": NOTES,
     "cc": {"control_change", "control14", "rpn", "nrpn"},
     "transport": {"start", "continue", "stop", "songpos"},
 }

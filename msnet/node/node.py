@@ -10,6 +10,7 @@ from typing import Any
 
 import msgspec
 
+from msnet.components.rack import Rack
 from msnet.drivers.manager import DriverManager
 from msnet.drivers.network import NetworkDriver
 from msnet.drivers.system import SystemMidi
@@ -59,6 +60,7 @@ class Node:
             raise MsnetError(str(error)) from None
         self.drivers = DriverManager(self.kernel, config, self.store, self.folder)
         self.midi = SystemMidi(self.drivers)
+        self.rack = Rack(self.kernel, self.store, home.config_folder / "midi")
         self._remote = RemoteControl(self.network, lambda call: commands.answer(self, call))
         FeedbackGuard(self.kernel)
 
@@ -88,11 +90,13 @@ class Node:
         self.kernel.patch(state.connections)
         self.store.collectors.append(self._collect)
         self.kernel.context_alarms.append(self._remember_hosts)
+        self.rack.restore()
         await self.drivers.start()
         await self.midi.start()
 
     async def _stop(self) -> None:
         await self.store.close()
+        self.rack.close()
         for client in list(self.kernel.clients.values()):
             client.outlet.close()
             client.silence()

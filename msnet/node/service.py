@@ -5,6 +5,7 @@ import contextlib
 import gc
 import logging
 import signal
+import sys
 import time
 
 from msnet import priority
@@ -51,6 +52,7 @@ async def serve(config: Config, home: Home) -> None:
         asyncio.get_running_loop().add_signal_handler(stop_signal, stopped.set)
     async with running(config, home) as node:
         tame_collector()
+        sys.setswitchinterval(0.0002)  # a thread that reads a file must soon give way
         if config.realtime == "on":
             priority.raise_if_allowed()
         places = ", ".join(node.network.endpoint.transport.describe()["interfaces"])

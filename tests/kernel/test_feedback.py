@@ -86,3 +86,15 @@ def test_a_storm_among_components_is_cut():
     both_ways(studio, loop, loop)
     studio.play(loop, "f8", wait=SECOND)
     assert cut(studio) == ["a:loop -> a:loop"]
+
+
+def test_a_keyboard_patched_to_itself_is_never_even_held_back():
+    studio = guarded()
+    keys = studio.open("a:keys")
+    both_ways(studio, keys, keys)
+    for step in range(300):  # a fast roll, and a wheel that wavers
+        messages = f"90 3c {60 + step % 7:02x}", f"e0 00 {step % 3:02x}", "80 3c 40"
+        for message in messages:
+            studio.heard["a:keys"].clear()
+            studio.play(keys, message, wait=10 * MS)
+            assert studio.hex("a:keys") == [message]

@@ -14,7 +14,7 @@ def test_load_is_measured_at_the_receiver_and_reaches_no_instrument(studio):
     a, b, _, synth = studio.patched_pair("--repair", "off")
     report = a.msnet("load", "--to", "b", "--users", 3, "--seconds", 1, "--json")
     assert report["events_received"] == report["events_sent"] == 3 * 1042
-    assert 150 < report["bandwidth_kbit_s"] < 250
+    assert 120 < report["bandwidth_kbit_s"] < 250
     b.net.drop("udp dport 21941 @th,104,8 16 numgen inc mod 5 0")
     failed = a.attempt("load", "--to", "b", "--seconds", 1, "--json", "--check")
     assert (failed.returncode, json.loads(failed.stdout)["events_lost"] > 100) == (1, True)

@@ -3,7 +3,7 @@ from statistics import mean
 
 import pytest
 
-from msnet_simulator.bus import MAX_ATTEMPTS, Bus, Card
+from msnet_simulator.bus import MAX_ATTEMPTS, Bus
 from msnet_simulator.saturation import saturate
 from msnet_simulator.switch import Switch
 from msnet_simulator.world import World
@@ -16,7 +16,7 @@ def test_one_station_sends_at_the_rate_of_the_wire(size, rate):
 
 def duel(world):
     bus, outcomes = Bus(world), []
-    for card in (Card(), Card()):
+    for card in (bus.new_card(), bus.new_card()):
         bus.send(card, 64, outcomes.append)
     world.run(10**7)
     return bus.collisions, outcomes

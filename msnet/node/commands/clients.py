@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import asyncio
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from msgspec import Meta
 
 from msnet.drivers.network import Receipt
 from msnet.errors import MsnetError
@@ -67,6 +69,14 @@ async def tap(session: Session, client: int, address: str, is_output: bool) -> d
     graph = node.kernel.graph
     limits = filter(None, (graph.members[end].max_event_bytes for end in graph.reach(own.address)))
     return {"address": other, "max_event_bytes": min(limits, default=None)}
+
+
+@command(Scope.SESSION)
+async def set_signature(
+    session: Session, client: int, signature: Annotated[str, Meta(pattern="^[ -~]{4}$")]
+) -> None:
+    session.client(client).describe(signature=signature)
+    await session.node.settle()
 
 
 @command(Scope.SESSION)

@@ -68,7 +68,9 @@ async def answer(node: Node, call: ipc.Call, session: Session | None = None) -> 
 
 @functools.cache
 def _arguments_of(function: Callable[..., Any]) -> type[msgspec.Struct]:
-    hints = typing.get_type_hints(function, localns={"Node": Any, "Session": Any})
+    hints = typing.get_type_hints(
+        function, localns={"Node": Any, "Session": Any}, include_extras=True
+    )
     _, *parameters = inspect.signature(function).parameters.values()
     fields = [
         (p.name, hints[p.name], msgspec.NODEFAULT if p.default is p.empty else p.default)

@@ -7,6 +7,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from msnet import priority
+from msnet.kernel import lookup
 from msnet.kernel.address import host_of
 from msnet.kernel.directory import Connection
 from msnet.kernel.graph import Graph
@@ -45,6 +46,8 @@ def listing(node: Node, everything: bool = False) -> dict[str, Any]:
                 "role": m.role,
                 "sends": m.sends,
                 "receives": m.receives,
+                "component": m.component,
+                "signature": m.signature,
             }
             for a, m in shown.items()
             if m.role != "folder"
@@ -58,6 +61,11 @@ def listing(node: Node, everything: bool = False) -> dict[str, Any]:
             if everything or not any(map(graph.is_hidden, connection.ends))
         ],
     }
+
+
+@command(Scope.LOCAL)
+def find(node: Node, address: str) -> str:
+    return lookup.find(node.kernel.graph, address, node.name)
 
 
 def _describe(connection: Connection, graph: Graph) -> dict[str, Any]:

@@ -1,0 +1,110 @@
+"""The whole studio in one file."""
+
+import itertools
+from pathlib import Path
+
+import click
+
+from msnet import files
+from msnet.cli.options import ADDRESS, dial, node_option, pairs
+from msnet.errors import MsnetError
+from msnet.studio import crystals, document, maker, opening
+
+_file_argument = click.argument("file", type=click.Path(path_type=Path))
+_map_option = click.option(
+    "--map", "hosts", multiple=True, callback=pairs, metavar="OLD=NEW", help="Use another host."
+)
+_name_option = click.option(
+    "--as", "name", required=True, metavar="NAME", help="The new component."
+)
+_replace_option = click.option(
+    "--replace", is_flag=True, help="Patch it in, and stop the originals."
+)
+
+
+def _conclude(problems: list[str], done: str) -> None:
+    if problems:
+        raise MsnetError(f"{'; '.join(problems)}. The rest is {done}.")
+
+
+@click.group()
+def studio() -> None:
+    """Save and restore the whole studio, or make one component of several."""
+
+
+@studio.command()
+@_file_argument
+@node_option
+def save(file: Path) -> None:
+    """Save the components, connections and states of all hosts."""
+    with dial() as line:
+        saved, problems = maker.save(line)
+    done = "saved"
+    if problems and file.is_file():  # the old file may hold what this one lacks
+        done += f", and the earlier file is kept as {_keep_copy(file)}"
+    document.write(saved, file)
+    _conclude(problems, done)
+    print(f"saved {len(saved.components)} components and {len(saved.connections)} connections")
+
+
+def _keep_copy(file: Path) -> Path:
+    copies = (Path(f"{file}.{number}.bak") for number in itertools.count(1))
+    copy = next(path for path in copies if not path.exists())
+    files.write_atomically(copy, files.read_bytes(file, document.MAX_DOCUMENT_BYTES))
+    return copy
+
+
+@studio.command("open")
+@_file_argument
+@click.option("--no-state", is_flag=True, help="Leave settings as they are, or at their defaults.")
+@_map_option
+@node_option
+def open_studio(file: Path, no_state: bool, hosts: dict[str, str]) -> None:
+    """Start what is missing, connect, and restore the states."""
+    saved = document.read(file)
+    with dial() as line:
+        _conclude(opening.open_studio(line, saved, hosts, not no_state), "open")
+
+
+@studio.command()
+@_file_argument
+@_map_option
+@node_option
+def load(file: Path, hosts: dict[str, str]) -> None:
+    """Restore the states of the components that are present, and nothing else."""
+    saved = document.read(file)
+    with dial() as line:
+        _conclude(opening.load_studio(line, saved, hosts), "loaded")
+
+
+@studio.command()
+@_file_argument
+@_map_option
+@node_option
+def close(file: Path, hosts: dict[str, str]) -> None:
+    """Ask that file's components to quit, and no others."""
+    saved = document.read(file)
+    with dial() as line:
+        _conclude(opening.close_studio(line, saved, hosts), "closed")
+
+
+@studio.command()
+@click.argument("folder", type=ADDRESS)
+@_name_option
+@_replace_option
+@node_option
+def bundle(folder: str, name: str, replace: bool) -> None:
+    """Make one component of a folder of components."""
+    with dial() as line:
+        print("started", crystals.bundle(line, folder, name, replace))
+
+
+@studio.command()
+@click.argument("chain", type=ADDRESS, nargs=-1, required=True, metavar="ADDRESS...")
+@_name_option
+@_replace_option
+@node_option
+def fuse(chain: tuple[str, ...], name: str, replace: bool) -> None:
+    """Compute one component that does what a chain does."""
+    with dial() as line:
+        print("started", crystals.fuse(line, list(chain), name, replace))

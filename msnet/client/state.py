@@ -1,0 +1,46 @@
+"""Lets a program be saved, restored and closed with the studio, by answering MAG for it."""
+
+import logging
+import secrets
+from collections.abc import Callable
+
+from msnet_protocol import mag
+from msnet_protocol.midi.event import Event
+
+log = logging.getLogger("msnet")
+
+
+class SharedState:
+    def __init__(
+        self,
+        signature: str,
+        dump: Callable[[], bytes],
+        restore: Callable[[bytes], object],
+        quit: Callable[[], object],
+        send: Callable[[Event], None],
+    ) -> None:
+        if len(signature) != mag.SIGNATURE_BYTES or not (
+            signature.isascii() and signature.isprintable()
+        ):
+            raise ValueError(f"the signature {signature!r} is not four ASCII characters")
+        self._signature = signature.encode()
+        self._identifier = secrets.token_bytes(mag.IDENTIFIER_BYTES)
+        self._dump, self._restore, self._quit, self._send = dump, restore, quit, send
+
+    def take(self, event: Event) -> bool:
+        """Say whether the event was a MAG message, which the program need not see."""
+        message = mag.decode(event.raw)
+        try:
+            match message:
+                case mag.Message(mag.Kind.DUMP_REQUEST):
+                    answer = mag.Message(
+                        mag.Kind.DUMP, self._identifier, self._signature, 0, self._dump()
+                    )
+                    self._send(Event(answer.encode()))
+                case mag.Message(mag.Kind.DUMP, signature=self._signature):
+                    self._restore(message.data)
+                case mag.Message(mag.Kind.QUIT_REQUEST):
+                    self._quit()
+        except Exception:
+            log.exception("saving, restoring or quitting failed")
+        return message is not None

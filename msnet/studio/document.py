@@ -1,0 +1,164 @@
+"""The studio document: versioned TOML that is only ever data."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+import tomli_w
+from msgspec import Meta
+
+from msnet import files, toml
+from msnet.components import registry
+from msnet.errors import MsnetError
+from msnet.kernel import address as addresses
+from msnet.kernel.directory import MAX_DELAY, Connection
+from msnet.kernel.filter import Filter
+from msnet.kernel.folders import check_connection
+from msnet_protocol.units import MS
+
+VERSION = 1
+MAX_DOCUMENT_BYTES = 8 * 2**20
+
+_Identifier = Annotated[str, Meta(pattern="^[0-9a-fA-F]{16}$")]
+
+
+class _Entry(msgspec.Struct, omit_defaults=True):
+    pass
+
+
+class Folder(_Entry):
+    address: str
+    hidden: bool = False
+
+
+class Port(_Entry):
+    """A virtual port; or, if `is_device`, a device that was moved into a folder."""
+
+    address: str
+    is_device: bool = False
+
+
+class Component(_Entry):
+    address: str
+    component: str
+    identifier: _Identifier | None = None
+    state: dict[str, Any] = {}
+
+
+class Program(_Entry):
+    """It speaks MAG, so its state can be restored; but only its user can start it."""
+
+    address: str
+    signature: Annotated[str, Meta(pattern="^[ -~]{4}$")]
+    identifier: _Identifier
+    state: Annotated[str, Meta(pattern="^([0-9a-fA-F]{2})*$")] = ""
+
+
+class Cable(_Entry):
+    """A connection, in the words of `msnet connect`."""
+
+    source: str
+    destination: str
+    delay_ms: Annotated[float, Meta(ge=0, le=MAX_DELAY // MS)] | Literal["network"] = 0
+    channels: list[Annotated[int, Meta(ge=1, le=16)]] | None = None
+    kinds: list[str] | None = None
+    ports: list[Annotated[int, Meta(ge=0, le=255)]] | None = None
+    allow_feedback: bool = False
+
+    def connection(self) -> Connection:
+        passing = Filter.of(
+            self.kinds, self.channels and [c - 1 for c in self.channels], self.ports
+        )
+        delay = 0 if isinstance(self.delay_ms, str) else round(self.delay_ms * MS)
+        is_network = self.delay_ms == "network"
+        return Connection(
+            self.source, self.destination, passing, delay, is_network, self.allow_feedback
+        )
+
+
+class Document(_Entry):
+    folders: list[Folder] = []
+    ports: list[Port] = []
+    components: list[Component] = []
+    programs: list[Program] = []
+    connections: list[Cable] = []
+
+    def named(self) -> list[Folder | Port | Component | Program]:
+        return [*self.folders, *self.ports, *self.components, *self.programs]
+
+
+_SECTIONS: dict[str, type[_Entry]] = {
+    "folders": Folder,
+    "ports": Port,
+    "components": Component,
+    "programs": Program,
+    "connections": Cable,
+}
+
+
+def write(document: Document, path: Path) -> None:
+    text = f"# An msnet studio. Bring it back with `msnet studio open`.\nversion = {VERSION}\n"
+    for section, entries in msgspec.json.decode(msgspec.json.encode(document)).items():
+        for entry in entries:
+            state = entry.pop("state") if isinstance(entry.get("state"), dict) else None
+            text += f"\n[[{section}]]\n{_compact(tomli_w.dumps(entry))}"
+            if state:
+                text += _compact(tomli_w.dumps({section: {"state": state}}))
+    content = (text + "\n[end]\n").encode()
+    if len(content) > MAX_DOCUMENT_BYTES:
+        raise MsnetError(
+            f"the studio takes over {MAX_DOCUMENT_BYTES} bytes, the limit. Stop some components."
+        )
+    files.write_atomically(path, content)
+
+
+def _compact(text: str) -> str:
+    """A list of numbers on one line: a fused table has thousands."""
+    numbers = re.compile(r"\[\n(?: +-?\d+,\n)+ *\]")
+    return numbers.sub(lambda found: f"[{', '.join(re.findall(r'-?[0-9]+', found[0]))}]", text)
+
+
+def read(path: Path) -> Document:
+    table = toml.read(path, MAX_DOCUMENT_BYTES)
+    version = next((value for key, value in table.items() if toml.tidy_key(key) == "version"), None)
+    if isinstance(version, int) and version > VERSION:
+        raise MsnetError(f"{path} has version {version}, from a newer msnet. Upgrade msnet.")
+    if str(version).strip() != str(VERSION):
+        raise MsnetError(f"{path} is not a studio document: it has no line `version = {VERSION}`.")
+    table = toml.tidy_keys(table, ["version", *_SECTIONS, "end"], str(path))
+    if table.get("end") != {}:
+        raise MsnetError(
+            f"{path} is cut short: it does not close with a line `[end]`. Use a whole copy."
+        )
+    document = Document()
+    for section, kind in _SECTIONS.items():
+        if not isinstance(entries := table.get(section, []), list):
+            raise MsnetError(f"{path}: write each of the {section} under its own [[{section}]].")
+        for number, entry in enumerate(entries, 1):
+            place = f"{path}, {section} number {number}"
+            tidied = toml.tidy_keys(entry, kind.__struct_fields__, place)
+            try:
+                getattr(document, section).append(_entry(tidied, kind))
+            except (msgspec.ValidationError, MsnetError) as error:
+                raise MsnetError(f"{place}: {error}") from None
+    seen = Counter(entry.address for entry in document.named())
+    for address in [address for address, count in seen.items() if count > 1]:
+        raise MsnetError(f"{path}: {address} is given twice. Keep one.")
+    return document
+
+
+def _entry(table: dict[str, Any], kind: type[_Entry]) -> _Entry:
+    for key in table.keys() & {"address", "source", "destination"}:
+        if isinstance(table[key], str):
+            table[key] = addresses.parse(table[key], " ")  # a document names every host
+            if not addresses.path_of(table[key]) or (key == "address" and table[key].endswith("/")):
+                raise MsnetError(f"{table[key]} has no name. Write it as host:name.")
+    for key in table.keys() & {"component", "delay_ms"}:
+        if isinstance(table[key], str):
+            table[key] = registry.spelt(table[key])
+    entry = msgspec.convert(table, kind, strict=False)
+    if isinstance(entry, Cable):
+        check_connection(*(end.casefold() for end in entry.connection().ends))
+    return entry
