@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+RTP_PEER := .tools/node_modules/rtpmidi
 
 .PHONY: help demo test quick lint bench fuzz
 
@@ -10,7 +11,7 @@ help: ## Show this list
 demo: $(INSTALLED) ## Play a piece between two nodes on loopback
 	$(BIN)/msnet demo
 
-test: $(INSTALLED) ## Run every test
+test: $(INSTALLED) $(RTP_PEER) ## Run every test
 	$(BIN)/pytest -q -rs
 
 quick: $(INSTALLED) ## Run the tests that need no other process
@@ -28,6 +29,10 @@ bench: $(INSTALLED) ## Measure every figure, or some: make bench ONLY="pipes jac
 fuzz: $(INSTALLED) ## Fuzz each parser: make fuzz SECONDS=60
 	$(BIN)/pip install -q -e '.[fuzz]'
 	$(BIN)/python -m tests.fuzz $(or $(SECONDS),20)
+
+# An independent RTP-MIDI initiator. Without Node.js, the one test that uses it is skipped.
+$(RTP_PEER):
+	-npm install --silent --no-package-lock --prefix .tools rtpmidi@1.0.0
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,8 +1,10 @@
-"""Virtual ports, and the map of logical ports."""
+"""Virtual ports, the map of logical ports, and bridges."""
+
+from typing import Any
 
 import click
 
-from msnet.cli.options import ADDRESS, ask, json_option, node_option
+from msnet.cli.options import ADDRESS, Between, ask, json_option, node_option
 from msnet.cli.output import print_json, print_table
 
 
@@ -57,3 +59,94 @@ def show_map(as_json: bool) -> None:
         print_json(mappings)
     else:
         print_table(["port", "slot", "direction"], [list(mapping.values()) for mapping in mappings])
+
+
+@click.group()
+def bridge() -> None:
+    """Talk to RTP-MIDI, ipMIDI and Network MIDI 2.0 gear."""
+
+
+@bridge.group("add")
+def add_bridge() -> None:
+    """Add a bridge. It is stored, and takes no part in the studio key."""
+
+
+_invite_option = click.option(
+    "--invite",
+    multiple=True,
+    metavar="HOST:PORT",
+    help="A peer to keep a session with; or its mDNS name.",
+)
+
+
+def _add(driver: str, name: str, options: dict[str, Any]) -> None:
+    given = {key: value for key, value in options.items() if value is not None}
+    ask("add_driver", name=name, table={"driver": driver} | given)
+
+
+@add_bridge.command()
+@click.argument("name")
+@click.option(
+    "--port", type=click.IntRange(1, 65534), help="It uses the next one too. [default: 5004]"
+)
+@_invite_option
+@click.option(
+    "--delay-ms",
+    type=Between(0, 1000),
+    help="How long after their time stamps events play. [default: 5]",
+)
+@node_option
+def rtp(name: str, **options: Any) -> None:
+    """An RTP-MIDI endpoint, for macOS, iOS and rtpMIDI on Windows."""
+    _add("rtp", name, options)
+
+
+@add_bridge.command()
+@click.argument("name")
+@click.option("--number", type=click.IntRange(1, 20), help="The ipMIDI port. [default: 1]")
+@node_option
+def ipmidi(name: str, **options: Any) -> None:
+    """An ipMIDI port, for mixing desks and QmidiNet."""
+    _add("ipmidi", name, options)
+
+
+@add_bridge.command()
+@click.argument("name")
+@click.option("--port", type=click.IntRange(0, 65535), help="[default: 5673]")
+@_invite_option
+@click.option("--upscale", is_flag=True, help="Send MIDI 1.0 messages scaled up to MIDI 2.0.")
+@node_option
+def midi2(name: str, **options: Any) -> None:
+    """A Network MIDI 2.0 endpoint."""
+    _add("midi2", name, options)
+
+
+@bridge.command("remove")
+@click.argument("name", type=ADDRESS)
+@node_option
+def remove_bridge(name: str) -> None:
+    """Remove a bridge."""
+    ask("remove_driver", name=name)
+
+
+@bridge.command("list")
+@json_option
+@node_option
+def list_bridges(as_json: bool) -> None:
+    """Show this host's bridges, their peers, and who could be invited."""
+    bridges = ask("stats")["bridges"]
+    if as_json:
+        print_json(bridges)
+        return
+    rows = [
+        (
+            name,
+            b["kind"],
+            b.get("port") or b["number"],
+            ", ".join(b.get("peers", ())),
+            ", ".join(b.get("nearby", ())),
+            b.get("problem", ""),
+        )
+        for name, b in bridges.items()
+    ]
+    print_table(["bridge", "kind", "port", "peers", "nearby", ""], rows)

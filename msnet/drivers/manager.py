@@ -16,6 +16,7 @@ from msnet.kernel.change import Change
 from msnet.kernel.kernel import Kernel
 from msnet.node.config import Config
 from msnet.node.state import Store
+from msnet_netdriver.transport import TransportError
 from msnet_protocol.midi.event import Event
 
 ENTRY_POINTS = "msnet.drivers"
@@ -69,7 +70,10 @@ class DriverManager:
         except msgspec.ValidationError as error:
             raise MsnetError(f"driver {name}: {error}") from None
         driver = driver_class(self, name, options)
-        await driver.start()
+        try:
+            await driver.start()
+        except TransportError as error:
+            raise MsnetError(str(error)) from None
         self.drivers[name] = driver
 
     async def remove(self, name: str) -> None:

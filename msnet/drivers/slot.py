@@ -58,7 +58,7 @@ class Slot:
 
     def use(self) -> None:
         """Open the device, and release whatever a crash or a pulled cable left down on it."""
-        if self._ledger is None:
+        if self._ledger is None and self.client.is_open:
             file_name = hashlib.sha256(self.name.encode()).hexdigest()[:24]
             self._ledger = Ledger(self._manager.folder / "held" / file_name)
             self._open()
@@ -68,7 +68,7 @@ class Slot:
         limit = self.client.member.max_event_bytes
         if limit and len(event.raw) > limit:
             self._drop("too_large", f"a SysEx of {len(event.raw)} bytes: it takes at most {limit}")
-        elif self.client.member.receives:
+        elif self.client.member.receives and self.client.is_open:
             self.use()
             if not self._pacer:
                 self._write_now(event)

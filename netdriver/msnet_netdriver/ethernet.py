@@ -44,6 +44,9 @@ class EthernetTransport:
                 with contextlib.suppress(OSError):
                     sock.send(mac + own_mac + _TYPE + datagram)
 
+    def broadcast_addresses(self) -> list[Any]:
+        return []  # every HELLO is broadcast already
+
     def show(self, address: Any) -> str:
         return f"{address[1].hex(':')} on {address[0]}"
 

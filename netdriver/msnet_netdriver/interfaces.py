@@ -2,19 +2,29 @@
 
 import asyncio
 import contextlib
+import fcntl
 import socket
+import struct
+import sys
 from collections.abc import Callable
+from ipaddress import IPv4Address, IPv4Interface
 from typing import NamedTuple
 
 import ifaddr
 
 _POLL_SECONDS = 3
+_GET_FLAGS, _RUNNING = 0x8913, 0x40  # SIOCGIFFLAGS, IFF_RUNNING
 _LINK_AND_ADDRESS_CHANGES = 0x11  # RTMGRP_LINK | RTMGRP_IPV4_IFADDR
 
 
 class Interface(NamedTuple):
     name: str
     address: str
+    prefix: int
+
+    @property
+    def broadcast(self) -> str:
+        return str(IPv4Interface(f"{self.address}/{self.prefix}").network.broadcast_address)
 
     @property
     def is_loopback(self) -> bool:
@@ -28,13 +38,34 @@ def names() -> list[str]:
 def with_ipv4(wanted: list[str]) -> list[Interface]:
     """The wanted interfaces, or else all. Loopback is taken unasked only if there is no other."""
     found = [
-        Interface(adapter.nice_name, addresses[0])
+        Interface(adapter.nice_name, str(addresses[0].ip), addresses[0].network_prefix)
         for adapter in ifaddr.get_adapters()
-        if (addresses := [ip.ip for ip in adapter.ips if isinstance(ip.ip, str)])
+        if (addresses := [ip for ip in adapter.ips if isinstance(ip.ip, str)])
     ]
     if wanted:
         return [interface for interface in found if interface.name in wanted]
     return [interface for interface in found if not interface.is_loopback] or found
+
+
+def is_loopback_only(wanted: list[str]) -> bool:
+    found = with_ipv4(wanted)
+    return len(wanted) == len(found) == 1 and found[0].is_loopback
+
+
+def nearest(addresses: list[str]) -> str:
+    """Of a peer's addresses, the one most like one of ours: it may not be reachable at all."""
+    ours = [int(IPv4Address(interface.address)) for interface in with_ipv4([])]
+    return min(addresses, key=lambda a: min((int(IPv4Address(a)) ^ own for own in ours), default=0))
+
+
+def is_running(name: str) -> bool:
+    """Whether an interface is up and has a cable. Assumed, where the system does not say."""
+    if sys.platform != "linux":
+        return True
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, contextlib.suppress(OSError):
+        answer = fcntl.ioctl(sock, _GET_FLAGS, struct.pack("16s24x", name.encode()))
+        return bool(struct.unpack_from("16xH", answer)[0] & _RUNNING)
+    return False
 
 
 class Watcher:

@@ -21,6 +21,9 @@ class Transport(Protocol):
     def send(self, datagram: bytes, address: Any) -> None:
         """Never raises: a packet that cannot leave is a lost packet. None means everyone."""
 
+    def broadcast_addresses(self) -> list[Any]:
+        """Where a HELLO reaches the other hosts even if multicast does not."""
+
     def show(self, address: Any) -> str: ...
 
     def describe(self) -> dict[str, Any]:

@@ -5,17 +5,15 @@ import contextlib
 import errno
 import logging
 import socket
-import sys
 from collections.abc import Callable
 from typing import Any
 
-from msnet_netdriver import interfaces
+from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.interfaces import Interface
 from msnet_netdriver.transport import OnDatagram, TransportError, enlarge_receive_buffer
 from msnet_protocol.lan.wire import DEFAULT_PORT, DISCOVERY_PORT, GROUP
 
 _LOOK_UP_SECONDS = 15
-_IP_MULTICAST_ALL = 49
 _LOW_DELAY = 0xB8  # DSCP "expedited forwarding", which Wi-Fi and many switches favour
 
 log = logging.getLogger(__name__)
@@ -47,6 +45,15 @@ class UdpTransport:
             except OSError:
                 pass
 
+    def broadcast_addresses(self) -> list[Any]:
+        ports = {DEFAULT_PORT, self._port}
+        return [
+            (each.broadcast, port)
+            for each in self._interfaces
+            if not each.is_loopback
+            for port in ports
+        ]
+
     def show(self, address: Any) -> str:
         return f"[{address[0]}]:{address[1]}" if len(address) == 4 else f"{address[0]}:{address[1]}"
 
@@ -75,13 +82,13 @@ class UdpTransport:
             ipv4 = self._open(socket.AF_INET, 0)  # a second node on this machine
         self._port = ipv4.getsockname()[1]
         self._sockets[socket.AF_INET] = ipv4
+        ipv4.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
         ipv4.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _LOW_DELAY)
         with contextlib.suppress(OSError):  # IPv6 may be switched off
             self._sockets[socket.AF_INET6] = self._open(socket.AF_INET6, ipv4.getsockname()[1])
 
     def _open(self, family: int, port: int) -> socket.socket:
-        found = interfaces.with_ipv4(self._wanted)
-        is_loopback_only = len(self._wanted) == len(found) == 1 and found[0].is_loopback
+        is_loopback_only = interfaces.is_loopback_only(self._wanted)
         sock = socket.socket(family, socket.SOCK_DGRAM)
         try:
             if family == socket.AF_INET6:
@@ -114,38 +121,22 @@ class UdpTransport:
 
     def _follow_interfaces(self) -> None:
         self._interfaces = interfaces.with_ipv4(self._wanted)
-        # A fresh socket, since memberships of a vanished interface cannot be dropped.
         old_listener, self._listener = self._listener, self._listen()
         self._close(old_listener)
         self._on_change()
 
     def _listen(self) -> socket.socket | None:
-        sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        if sys.platform == "linux":
-            sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
         try:
-            sock.bind((GROUP, DISCOVERY_PORT))
+            sock = multicast.listen((GROUP, DISCOVERY_PORT), self._interfaces)
         except OSError as error:
-            log.warning(
-                "cannot listen on UDP port %d (%s): use --peer", DISCOVERY_PORT, error.strerror
-            )
-            sock.close()
+            log.warning("cannot listen on port %d (%s): use --peer", DISCOVERY_PORT, error.strerror)
             return None
-        for interface in self._interfaces:
-            membership = socket.inet_aton(GROUP) + socket.inet_aton(interface.address)
-            with contextlib.suppress(OSError):
-                sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
         self._read_from(sock)
         return sock
 
     def _send_to_everyone(self, datagram: bytes) -> None:
         sock = self._sockets[socket.AF_INET]
-        for interface in self._interfaces:
-            with contextlib.suppress(OSError):
-                way_out = socket.inet_aton(interface.address)
-                sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, way_out)
-                sock.sendto(datagram, (GROUP, DISCOVERY_PORT))
+        multicast.send(sock, datagram, (GROUP, DISCOVERY_PORT), self._interfaces)
         for addresses in self._peers.values():
             for address in addresses:
                 self.send(datagram, address)

@@ -10,6 +10,7 @@ from msnet.errors import MsnetError
 from msnet.kernel.directory import Connection, Directory, Member
 from msnet.kernel.filter import Filter
 from msnet.kernel.graph import Graph
+from msnet_protocol import mag
 from msnet_protocol.lan.notices import Arrived
 from msnet_protocol.lan.wire import HEADER, Kind
 from msnet_protocol.midi import smf
@@ -17,6 +18,7 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.stream import StreamParser
+from tests.rig.bridged import Bridged, midi2, rtp
 from tests.rig.virtual import MS, ROUTE, SECOND, Lan, dump
 
 TARGETS = {}
@@ -76,6 +78,50 @@ def packets():
         return dict(b.host.refused)
 
     return feed, seeds
+
+
+def bridged(make):
+    """Datagrams for a bridge that has a session open."""
+    pair = Bridged(make)
+    for message in (
+        "b0 00 01",
+        "c0 05",
+        "90 3c 40",
+        "e0 00 50",
+        dump(1500),
+        "80 3c 40",
+        "90 3e 40",
+    ):
+        pair.play(message)
+    seeds = [bytes([socket]) + data for data, socket in pair.sent]
+    state = {"uses": 0}
+
+    def feed(data):
+        if state["uses"] % 5 == 0:
+            state["pair"] = Bridged(make)
+        state["uses"] += 1
+        pair = state["pair"]
+        pair.deliver(1, data[1:], data[0] % 2 if data else 0)
+        pair.world.run(30 * MS)
+        assert all(map(is_well_formed, pair.heard))
+        return pair.heard, dict(pair.machines[1].mailbox.refused)
+
+    return feed, seeds
+
+
+@target
+def rtp_midi():
+    return bridged(rtp)
+
+
+@target
+def network_midi2():
+    return bridged(midi2)
+
+
+@target
+def mag_messages():
+    return mag.decode, [mag.Message(mag.Kind.DUMP, bytes(8), b"TRSP", 0, b"\xff{}").encode()]
 
 
 @target

@@ -74,6 +74,9 @@ class PeerClock:
         """An upper estimate of the longest one-way trip among the recent probes."""
         return max(self._round_trips, default=0) - self.best_transit
 
+    def recent_round_trips(self, count: int) -> list[int]:
+        return list(self._round_trips)[-count:]
+
     def is_warming_up(self, now: int) -> bool:
         return now - self._started < WARM_UP
 

@@ -50,6 +50,7 @@ class Host:
         self.counters: dict[str, Counters] = {}
         self.refused: Counter[str] = Counter()
         self.members: dict[str, _Member] = {}
+        self.heard_itself_at = 0
         self._show = show
         self._run = random.getrandbits(64)
         self._envelope = Envelope(self._run, settings.key)
@@ -85,6 +86,10 @@ class Host:
         """Say HELLO now: the network has changed."""
         self._next_hello, self._hello_interval = 0, HELLO_INTERVAL // 8
 
+    def greet(self, address: Address) -> None:
+        self._queue(Kind.HELLO, self._hello, address)
+        self._next_hello = 0
+
     def send(
         self, host: str, route: Route, event: Event, on_outcome: OnOutcome | None = None
     ) -> bool:
@@ -111,8 +116,10 @@ class Host:
     def receive(self, datagram: bytes, address: Address, now: int) -> None:
         try:
             packet = self._envelope.open(datagram)
-            if packet.run != self._run:  # multicast comes back to its sender
+            if packet.run != self._run:
                 self._receive(packet, address, now)
+            else:  # multicast comes back to its sender, unless a firewall is in the way
+                self.heard_itself_at = now
         except Refused as refusal:
             reason, *detail = refusal.args
             self.refused[reason] += 1

@@ -69,7 +69,7 @@ class Peer:
         self.last_hello = b""
         self._local = local
         self._replays = ReplayWindow()
-        self._hello_counter = self._hello_heard_at = 0
+        self._hello_counter = self.hello_heard_at = 0
         self._epoch = local.random.randrange(1, 2**32)
         self._their_epoch = 0
         self._addresses = deque([address], maxlen=MAX_ADDRESSES)
@@ -102,10 +102,10 @@ class Peer:
     def hear(self, packet: Packet, address: Address, now: int) -> None:
         if packet.kind != Kind.HELLO:
             self._replays.admit(packet.counter)
-        elif packet.counter != self._hello_counter or now - self._hello_heard_at > RETRY:
+        elif packet.counter != self._hello_counter or now - self.hello_heard_at > RETRY:
             # Else it is the same HELLO again, heard through a second network card.
             self._replays.admit(packet.counter)
-            self._hello_counter, self._hello_heard_at = packet.counter, now
+            self._hello_counter, self.hello_heard_at = packet.counter, now
         self.heard_at = now
         if address not in self._addresses:
             self._addresses.append(address)

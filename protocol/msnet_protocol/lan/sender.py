@@ -41,7 +41,7 @@ class Sender:
         self._clock = clock
         self._counters = counters
         self._transmit = transmit
-        self._compensation = Compensation(profile)
+        self.compensation = Compensation(profile)
         self._healer = Healer(link)
         self._repeats = Repeats()
         self._sent: dict[int, tuple[int, int, bytes]] = {}  # the packets that a report can name
@@ -52,7 +52,7 @@ class Sender:
 
     @property
     def delay(self) -> int:
-        return self._span + self._compensation.value
+        return self._span + self.compensation.value
 
     @property
     def deadline(self) -> int:
@@ -107,7 +107,7 @@ class Sender:
         self._is_lossy = self._repeats.is_on(now)
         self.parcels.poll(now, now - self._span, self.delay, self._clock.round_trip)
         if now >= self.group.deadline:
-            self._compensation.adjust(self._clock.worst_transit, now)
+            self.compensation.adjust(self._clock.worst_transit, now)
             self.flush(now)
         if now >= self._healing_date():
             self._restate(now)
@@ -125,7 +125,7 @@ class Sender:
                     self.parcels.note_sent(record, sequence, now)
                 elif self._repairs:
                     self._healer.note_sent(record, sequence)
-            self._repeats.plan(sequence, self._send(sequence), self._compensation.value, now)
+            self._repeats.plan(sequence, self._send(sequence), self.compensation.value, now)
             self.last_sent_at = now
 
     def _add(self, record: Record) -> None:

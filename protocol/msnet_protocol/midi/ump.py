@@ -1,9 +1,13 @@
 """MIDI 2.0 channel voice packets (UMP), translated to and from MIDI 1.0."""
 
+from collections.abc import Iterator
+
 from msnet_protocol.midi.kinds import SHORT_SIZE
 
 SYSTEM, MIDI1_VOICE, SYSEX7, MIDI2_VOICE = 1, 2, 3, 4
+WHOLE, START, CONTINUE, END = range(4)  # the forms of a SysEx packet
 _RPN, _NRPN = 0x20, 0x30
+_SELECTOR = -1  # not a controller: under this key, which of 99 and 101 came last
 
 
 def widen(value: int, bits: int, wider: int) -> int:
@@ -55,3 +59,54 @@ def _narrow(packet: bytes) -> list[bytes]:
     if opcode in (_RPN, _NRPN):
         return parameter_messages(channel, opcode == _RPN, first << 7 | second, top14)
     return []
+
+
+def from_midi1(raw: bytes, group: int) -> Iterator[bytes]:
+    """One MIDI 1.0 message in packets, unscaled."""
+    if raw[0] != 0xF0:
+        yield bytes([(SYSTEM if raw[0] > 0xF0 else MIDI1_VOICE) << 4 | group]) + raw.ljust(3, b"\0")
+        return
+    end = len(raw) - 1
+    for start in range(1, max(end, 2), 6):
+        data, is_first, is_last = raw[start : min(start + 6, end)], start == 1, start + 6 >= end
+        form = (WHOLE if is_last else START) if is_first else (END if is_last else CONTINUE)
+        yield bytes([SYSEX7 << 4 | group, form << 4 | len(data)]) + data.ljust(6, b"\0")
+
+
+class Widener:
+    """Scales MIDI 1.0 channel messages up. In MIDI 2.0 a bank is part of the program change, and
+    a parameter is one message, so the controllers that select those are kept until they count."""
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[int, int], dict[int, int]] = {}
+
+    def widen(self, raw: bytes, group: int) -> list[bytes]:
+        status, first, second = raw.ljust(3, b"\0")
+        opcode, channel = status & 0xF0, status & 15
+        kept = self._kept.setdefault((group, channel), {})
+
+        def packet(opcode: int, a: int, b: int, value: int) -> list[bytes]:
+            return [bytes([MIDI2_VOICE << 4 | group, opcode | channel, a, b]) + value.to_bytes(4)]
+
+        if opcode <= 0x90:
+            opcode, velocity = (0x80, 64) if opcode == 0x90 and not second else (opcode, second)
+            return packet(opcode, first, 0, widen(velocity, 7, 16) << 16)
+        if opcode == 0xC0:
+            has_bank = 0 in kept or 32 in kept
+            return packet(opcode, 0, has_bank, first << 24 | kept.get(0, 0) << 8 | kept.get(32, 0))
+        if opcode == 0xD0:
+            return packet(opcode, 0, 0, widen(first, 7, 32))
+        if opcode == 0xE0:
+            return packet(opcode, 0, 0, widen(second << 7 | first, 14, 32))
+        if opcode == 0xA0 or first not in (0, 32, 6, 38, 98, 99, 100, 101):
+            return packet(opcode, first, 0, widen(second, 7, 32))
+        kept[first] = second
+        if first >= 98:
+            kept[_SELECTOR] = first | 1
+        elif first in (6, 38) and _SELECTOR in kept:
+            select = kept[_SELECTOR]
+            number = kept.get(select, 127), kept.get(select - 1, 127)
+            value = kept.get(6, 0) << 7 | (second if first == 38 else 0)
+            if number != (127, 127):
+                return packet(_RPN if select == 101 else _NRPN, *number, widen(value, 14, 32))
+        return []

@@ -1,0 +1,75 @@
+"""ipMIDI: bare MIDI bytes, multicast on one UDP port for each cable."""
+
+import asyncio
+import contextlib
+import socket
+from collections.abc import Callable
+
+from msnet_netdriver import interfaces, multicast
+from msnet_netdriver.transport import TransportError, enlarge_receive_buffer
+from msnet_protocol.midi.stream import StreamParser
+
+GROUP, FIRST_PORT, CABLES = "225.0.0.37", 21928, 20
+MAX_DATAGRAM = 1024  # QmidiNet cuts off a longer one
+MAX_SENDERS = 16  # whose running status and unfinished SysEx are remembered
+
+
+class IpMidiCable:
+    def __init__(self, number: int, wanted: list[str], on_message: Callable[[bytes], None]) -> None:
+        self._group = GROUP, FIRST_PORT + number - 1
+        self._wanted = wanted
+        self._on_message = on_message
+        self._loop = asyncio.get_running_loop()
+        self._parsers: dict[tuple[str, int], StreamParser] = {}
+        try:
+            self._listen()
+        except OSError as error:
+            raise TransportError(
+                f"cannot use UDP port {self._group[1]}: {error.strerror}. Try another --number."
+            ) from None
+        # A port of its own tells our echo from another program on this machine.
+        self._sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._sender.bind(("127.0.0.1" if interfaces.is_loopback_only(wanted) else "", 0))
+        self._sender.setblocking(False)
+        self._own_port = self._sender.getsockname()[1]
+        self._watcher = interfaces.Watcher(self._follow_interfaces)
+
+    def send(self, message: bytes) -> None:
+        multicast.send(self._sender, message, self._group, self._interfaces)
+
+    def close(self) -> None:
+        self._watcher.close()
+        self._sender.close()
+        self._stop_listening(self._listener)
+
+    def _listen(self) -> None:
+        self._interfaces = interfaces.with_ipv4(self._wanted)
+        self._listener = multicast.listen(self._group, self._interfaces)
+        self._listener.setblocking(False)
+        enlarge_receive_buffer(self._listener)
+        self._loop.add_reader(self._listener.fileno(), self._read)
+
+    def _follow_interfaces(self) -> None:
+        old = self._listener
+        with contextlib.suppress(OSError):
+            self._listen()
+            self._stop_listening(old)
+
+    def _stop_listening(self, listener: socket.socket) -> None:
+        self._loop.remove_reader(listener.fileno())
+        listener.close()
+
+    def _read(self) -> None:
+        try:
+            data, sender = self._listener.recvfrom(2**16)
+        except OSError:
+            return
+        if sender[1] == self._own_port and any(
+            sender[0] == own.address for own in self._interfaces
+        ):
+            return
+        parser = self._parsers[sender] = self._parsers.pop(sender, StreamParser())
+        if len(self._parsers) > MAX_SENDERS:
+            del self._parsers[next(iter(self._parsers))]
+        for message in parser.feed(data):
+            self._on_message(message)

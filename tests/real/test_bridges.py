@@ -1,0 +1,181 @@
+"""Against programs that share no code with msnet, wherever one can be had."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from msnet import Event, Sequence
+from tests.real.conftest import lacking
+from tests.real.test_recovery import is_heard, stuck
+from tests.rig.capture import capturing
+from tests.rig.qmidinet import start_qmidinet
+from tests.rig.studio import PIPE, until
+from tests.rig.virtual import dump
+
+PYMIDI = """
+from pymidi import server
+class Printer(server.Handler):
+    def on_midi_commands(self, peer, commands):
+        for each in commands:
+            print(peer.name, each.command, int(each.params.key), each.params.velocity, flush=True)
+listener = server.Server([("0.0.0.0", 5051)])
+listener.add_handler(Printer())
+listener.serve_forever()
+"""
+NODE_RTPMIDI = """
+const session = new (require(process.argv[1]).Session)(5006, "x", "Keys <b>", 0, false);
+session.on("message", (delta, message) => console.log("heard", message.toString("hex")));
+session.on("ready", () => session.connect({ address: process.argv[2], port: 5004 }));
+const now = () => session.startTime + session.now();
+process.stdin.on("data", (data) => session.sendMessage(now(), [...data]));
+session.start();
+"""
+BROWSER = """
+import sys, time, zeroconf
+def show(zeroconf, service_type, name, state_change):
+    info = zeroconf.get_service_info(service_type, name) if state_change.name == "Added" else None
+    details = info and (info.port, sorted(info.decoded_properties))
+    print(state_change.name, name, details, flush=True)
+types = ["_apple-midi._udp.local.", "_midi2._udp.local."]
+zeroconf.ServiceBrowser(zeroconf.Zeroconf([sys.argv[1]]), types, handlers=[show])
+time.sleep(60)
+"""
+
+
+def peers(machine, bridge):
+    return machine.call("stats")["bridges"][bridge]["peers"]
+
+
+def with_bridge(machine, *words):
+    machine.msnet("bridge", "add", *words)
+    pipe = machine.pipe("pipe")
+    machine.connect("pipe", words[1])
+    machine.connect(words[1], "pipe")
+    return pipe
+
+
+def messages_of(path):
+    return [event for event in Sequence.load(path) if event.type != "meta"]
+
+
+def test_pymidi_accepts_our_invitation_and_gets_our_notes_again_after_it_restarts(studio):
+    (a,), other = studio.start("a"), studio.machine("other")
+    keys = with_bridge(a, "rtp", "net", "--invite", f"{other.net.address}:5051")
+    for note in (60, 61):
+        pymidi = other.spawn(sys.executable, "-c", PYMIDI, stdout=PIPE, stderr=subprocess.DEVNULL)
+        until(lambda: peers(a, "net"))
+        keys.write(bytes([0x90, note, 99]))
+        assert pymidi.stdout.readline() == b"net on a note_on %d 99\n" % note
+        keys.write(bytes([0x80, note, 0]))
+        pymidi.kill()
+        until(lambda: not peers(a, "net"))
+
+
+def test_an_independent_initiator_is_heard_and_reaches_an_ipmidi_peer_on_another_host(
+    studio, jack, needs
+):
+    needs("node", "qmidinet")
+    package = Path(__file__).parents[2] / ".tools/node_modules/rtpmidi"
+    if not package.exists():
+        lacking("the npm package rtpmidi is not installed: run `make test`")
+    a, b = studio.start("ab")
+    pipe = with_bridge(a, "rtp", "net")
+    b.msnet("bridge", "add", "ipmidi", "desk")
+    desk = jack.probe(hears=start_qmidinet(studio.machine("desk"), jack)[1])
+    keys = studio.machine("mac").spawn(
+        "node", "-e", NODE_RTPMIDI, package, a.net.address, stdin=PIPE, stdout=PIPE
+    )
+    until(lambda: "a:net - Keys <b>" in b.clients())
+    b.msnet("connect", "a:Keys", "desk")
+    time.sleep(1.5)  # it sends nothing before it has synchronised
+    keys.stdin.write(b"\x90\x3c\x40")
+    assert pipe.expect(1) == until(desk.heard) == [b"\x90\x3c\x40"]
+    pipe.write("b0 07 01")
+    assert b"heard b00701\n" in iter(keys.stdout.readline, b"")
+
+
+def test_tshark_reads_a_whole_piece_as_it_was_sent(studio, music, needs, tmp_path):
+    needs("tshark")
+    a, b = (studio.machine(name).start("--studio", name) for name in "ab")
+    far = with_bridge(b, "rtp", "net")
+    piece = Sequence(messages_of(min(music, key=lambda path: path.stat().st_size)))
+    for size in (20, 3000):
+        piece.add(Event(dump(size)), at=5_000_000)
+    piece.save(tmp_path / "piece.mid")
+    with capturing(b, tmp_path / "rtp.pcapng"):
+        a.msnet("bridge", "add", "rtp", "net", "--invite", b.net.address)
+        until(lambda: peers(b, "net"))
+        a.msnet("play", tmp_path / "piece.mid", "--to", "net", "--speed", 20)
+    sent = [event.raw for event in piece]
+    assert far.expect(len(sent))[: len(sent)] == sent
+
+    def tshark(*words):
+        return subprocess.check_output(
+            ["tshark", "-r", tmp_path / "rtp.pcapng", *words], stderr=subprocess.DEVNULL
+        )
+
+    assert tshark("-Y", "_ws.malformed && !mdns") == b""
+    assert tshark("-Y", "rtpmidi.chanjour_toc_n == 1").count(b"\n") > 100
+    dissected = ElementTree.fromstring(tshark("-Y", "rtpmidi", "-T", "pdml", "-J", "rtpmidi"))
+    commands = dissected.findall(".//field[@show='Command Section']/field[@name='']")
+    joined = " ".join(command.get("value") for command in commands).replace("f0 f7", "")
+    assert [bytes.fromhex(text) for text in joined.split()][: len(sent)] == sent
+
+
+@pytest.mark.parametrize("kind", ["rtp", "midi2"])
+def test_a_link_found_by_mdns_survives_loss_and_a_restart(studio, kind):
+    a, b = (studio.machine(name).start("--studio", name) for name in "ab")
+    synth, keys = with_bridge(b, kind, "far"), with_bridge(a, kind, "near", "--invite", "Far on b")
+    until(lambda: "b:far - near on a" in b.clients())
+    for machine in (a, b):
+        machine.net.lose(0.1)
+    for step in range(100):
+        for message in ([0x90, step, 64], [0xB0, 7, step], [0x80, step, 64]):
+            keys.write(bytes(message))
+            time.sleep(0.003)
+    until(lambda: not stuck(synth.messages) and b"\xb0\x07\x63" in synth.messages)
+    b.kill()
+    a.heal(), b.heal()
+    b.start("--studio", "b")
+    synth = b.pipe("pipe")
+    until(lambda: is_heard(keys, synth), 15)
+
+
+def test_qmidinet_exchanges_a_real_file_both_ways(studio, jack, music, needs):
+    needs("qmidinet")
+    (a,) = studio.start("a")
+    pipe = with_bridge(a, "ipmidi", "desk")
+    to, hears = start_qmidinet(studio.machine("desk"), jack)
+    probe = jack.probe(to=to, hears=hears)
+    piece = min(music, key=lambda path: path.stat().st_size)
+    sent = [event.raw for event in messages_of(piece)]
+    a.msnet("play", piece, "--to", "desk", "--speed", 10)
+    # QmidiNet itself may reorder events that fall in one JACK period.
+    assert (sorted(probe.heard(wait=0.5)), pipe.messages) == (sorted(sent), [])
+    probe.play([(event.date / 10e6, event.raw) for event in messages_of(piece)])
+    assert sorted(pipe.messages) == sorted(sent)
+
+
+def test_a_browser_elsewhere_finds_both_services_and_sees_them_withdrawn(studio):
+    (a,), other = studio.start("a"), studio.machine("other")
+    browser = other.spawn(sys.executable, "-c", BROWSER, other.net.address, stdout=PIPE, text=True)
+    a.msnet("bridge", "add", "rtp", "one")
+    a.msnet("bridge", "add", "midi2", "two", "--port", "6000")
+    assert "--port" in a.refusal("bridge", "add", "rtp", "three", "--port", "5005")
+
+    def next_two(change):
+        return sorted(
+            next(line for line in browser.stdout if line.startswith(change)) for _ in range(2)
+        )
+
+    assert next_two("Added") == [
+        "Added one on a._apple-midi._udp.local. (5004, [])\n",
+        "Added two on a._midi2._udp.local. (6000, ['ProductInstanceId', 'UMPEndpointName'])\n",
+    ]
+    a.msnet("bridge", "remove", "one")
+    a.stop()
+    assert [line.split()[1] for line in next_two("Removed")] == ["one", "two"]
