@@ -12,8 +12,8 @@ from msnet.errors import MsnetError, did_you_mean, printable
 _BOOLEAN = re.compile(r"""^([^"'#\n]*=\s*)(true|false)\b""", re.IGNORECASE | re.MULTILINE)
 
 
-def read(path: Path, limit: int) -> dict[str, Any]:
-    text = _BOOLEAN.sub(lambda found: found[1] + found[2].lower(), files.read_text(path, limit))
+def decode(content: bytes, path: Path) -> dict[str, Any]:
+    text = _BOOLEAN.sub(lambda found: found[1] + found[2].lower(), files.decode_text(content, path))
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -10,8 +10,13 @@ from msnet.cli.options import node_option
 from msnet.errors import MsnetError, did_you_mean, printable
 
 _SECTIONS = {
-    "The node": {"node": "run key", "looking": "hosts list stats", "demo": "demo"},
-    "Patching": {"patching": "connect disconnect folder move panic", "drivers": "port map"},
+    "The node": {
+        "node": "run key",
+        "looking": "hosts list stats",
+        "operating": "ui doctor service metrics completion",
+        "demo": "demo",
+    },
+    "Patching": {"patching": "connect disconnect folder move panic", "drivers": "port map bridge"},
     "Playing": {"playing": "send play", "listening": "pipe record monitor"},
     "The studio": {"components": "components start stop set get", "studio": "studio"},
     "Measuring": {"measuring": "load testbed decode", "simulate": "simulate"},

@@ -62,7 +62,11 @@ class Config(msgspec.Struct, frozen=True):
 
 def load(path: Path | None, flags: dict[str, Any]) -> Config:
     """A flag that is None or empty was not given."""
-    stored = _checked(toml.read(path, MAX_CONFIG_BYTES), str(path)) if path else {}
+    stored = (
+        _checked(toml.decode(files.read_bytes(path, MAX_CONFIG_BYTES), path), str(path))
+        if path
+        else {}
+    )
     if path and stored.get("key_file"):
         stored["key_file"] = str(path.parent / Path(stored["key_file"]).expanduser())
     given = _checked({k: v for k, v in flags.items() if v is not None and v != ()}, "options")

@@ -99,6 +99,10 @@ _SECTIONS: dict[str, type[_Entry]] = {
 
 
 def write(document: Document, path: Path) -> None:
+    files.write_atomically(path, encode(document))
+
+
+def encode(document: Document) -> bytes:
     text = f"# An msnet studio. Bring it back with `msnet studio open`.\nversion = {VERSION}\n"
     for section, entries in msgspec.json.decode(msgspec.json.encode(document)).items():
         for entry in entries:
@@ -111,7 +115,7 @@ def write(document: Document, path: Path) -> None:
         raise MsnetError(
             f"the studio takes over {MAX_DOCUMENT_BYTES} bytes, the limit. Stop some components."
         )
-    files.write_atomically(path, content)
+    return content
 
 
 def _compact(text: str) -> str:
@@ -121,7 +125,11 @@ def _compact(text: str) -> str:
 
 
 def read(path: Path) -> Document:
-    table = toml.read(path, MAX_DOCUMENT_BYTES)
+    return decode(files.read_bytes(path, MAX_DOCUMENT_BYTES), path)
+
+
+def decode(content: bytes, path: Path) -> Document:
+    table = toml.decode(content, path)
     version = next((value for key, value in table.items() if toml.tidy_key(key) == "version"), None)
     if isinstance(version, int) and version > VERSION:
         raise MsnetError(f"{path} has version {version}, from a newer msnet. Upgrade msnet.")

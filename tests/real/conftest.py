@@ -5,21 +5,22 @@ import pytest
 from msnet.errors import MsnetError
 from msnet.measure.lab import Lab, tool
 from tests.rig.jack import Jack
-from tests.rig.studio import Studio
+from tests.rig.studio import MUSIC, Studio
+
+
+def lacking(reason):
+    """Skips a test for want of a program. In CI that is a failure."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 @pytest.fixture(scope="session")
 def needs():
-    """Skips a test whose program is missing. In CI that is a failure."""
-
     def check(*programs):
         for program in programs:
             try:
                 tool(program)
             except MsnetError:
-                (pytest.fail if os.environ.get("CI") else pytest.skip)(
-                    f"{program} is not installed"
-                )
+                lacking(f"{program} is not installed")
 
     return check
 
@@ -31,7 +32,7 @@ def namespaces(needs):
         with Lab():
             pass
     except MsnetError as error:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
+        lacking(str(error))
 
 
 @pytest.fixture
@@ -50,9 +51,7 @@ def jack(studio, needs):
 
 @pytest.fixture
 def music():
-    from tests.rig.studio import MUSIC
-
     if len(MUSIC) != 41:
         missing = "planetblupi-music-midi and openttd-openmsx are not installed"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(missing)
+        lacking(missing)
     return MUSIC

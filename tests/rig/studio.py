@@ -9,6 +9,7 @@ import threading
 import time
 from pathlib import Path
 
+from msnet import priority
 from msnet.client.line import Line
 from msnet.home import Home
 from msnet.measure.lab import Lab, tool
@@ -35,6 +36,7 @@ class Pipe:
         threading.Thread(target=self._read, daemon=True).start()
 
     def _read(self):
+        priority.raise_if_allowed()
         parser, fd = StreamParser(), os.dup(self.process.stdout.fileno())
         while chunk := os.read(fd, 2**16):
             now = time.monotonic()
@@ -188,3 +190,26 @@ class Studio(Lab):
         keys, synth = a.pipe("keys"), b.pipe("synth")
         a.connect("keys", "b:synth")
         return a, b, keys, synth
+
+    def add_jitter(self, machine, delay_ms, jitter_ms):
+        """Put wirefilter in a machine's cable, in both directions."""
+        name = machine.net.socket
+        self.hub.script(
+            "ip",
+            f"tuntap add {name}a mode tap",
+            f"tuntap add {name}b mode tap",
+            f"link add {name}c type bridge mcast_snooping 0",
+            f"link set {name} master {name}c",
+            f"link set {name}a master {name}c up",
+            f"link set {name}b master hub up",
+            f"link set {name}c up",
+        )
+        quiet = {"stdin": PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        plug = self.folder / name
+        switch = self.hub.command("vde_switch", "--hub", "--tap", f"{name}a", "--sock", str(plug))
+        processes = [self.enter_context(child(switch, **quiet))]
+        until((plug / "ctl").exists)
+        wire = ["wirefilter", "-v", f"{plug}:tap://{name}b", "-d", f"{delay_ms}+{jitter_ms}"]
+        processes.append(self.enter_context(child(self.hub.command(*wire), **quiet)))
+        for process in processes:
+            self.callback(process.kill)  # they dawdle over SIGTERM

@@ -33,6 +33,7 @@ async def open_client(
     role: Literal["program", "tool"] = "program",
     wants_bytes: bool = False,
     is_confirmed: bool = False,
+    is_hidden: bool = False,
 ) -> dict[str, Any]:
     """A tool takes any free name. A confirmed client's events are acknowledged, and outlive it."""
     node = session.node
@@ -42,6 +43,8 @@ async def open_client(
     path = addresses.path_of(address)
     client = session.open(node.kernel.free_path(path) if role == "tool" else path, role)
     client.wants_bytes, client.is_latched = wants_bytes, is_confirmed
+    if is_hidden:
+        client.describe(hidden=True)
     if is_confirmed:
         node.network.receipts[client.id] = Receipt()
     await node.settle()

@@ -61,8 +61,9 @@ def report_load(node: Node, run: str) -> dict[str, Any]:
 
 
 @command(Scope.STUDIO)
-def close_load(node: Node, run: str) -> list[tuple[int, int]]:
+async def close_load(node: Node, run: str) -> list[tuple[int, int]]:
     """Returns each timing error, with how often it occurred."""
     traffic = _run(node, run)
     traffic.close()
+    await node.settle()
     return traffic.timing_errors()

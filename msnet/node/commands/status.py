@@ -113,6 +113,9 @@ def stats(node: Node) -> dict[str, Any]:
         "midi": {"system": system and system.name, "problem": node.midi.problem}
         | (system.describe() if system else {}),
         "peers": peers,
+        "bridges": {
+            n: d.describe() for n, d in node.drivers.drivers.items() if hasattr(d, "describe")
+        },
         "strangers": [stranger._asdict() for stranger in host.strangers(now)],
         "packets_refused": dict(host.refused),
         "events_dropped": dict(node.kernel.dropped),

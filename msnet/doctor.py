@@ -1,0 +1,79 @@
+"""Finds why a studio does not play, and says what to do."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from msnet.strangers import explain
+
+_COARSE_TIMER_US = 1000
+_COARSE_PERIOD_US = 10_000
+
+
+class Finding(NamedTuple):
+    fault: str
+    cause: str
+    remedy: str
+
+
+NO_NODE = Finding(
+    "no_node", "no node is running.", "Start one with `msnet run`, or `msnet service install`."
+)
+
+
+def findings(examined: dict[str, Any], stats: dict[str, Any]) -> Iterator[Finding]:
+    yield from _network(examined, stats)
+    midi = stats["midi"]
+    if midi["problem"]:
+        yield Finding(
+            "no_midi_system",
+            f"there is no MIDI system: {midi['problem']}.",
+            "Run `sudo modprobe snd-seq` or start JACK. "
+            "With no devices here, run with --midi none.",
+        )
+    if midi.get("period_us", 0) > _COARSE_PERIOD_US:
+        yield Finding(
+            "coarse_jack_period",
+            f"JACK's period is {midi['period_us'] / 1000:.0f} ms, and is added to the delay.",
+            "Set JACK's buffer to 256 frames or fewer.",
+        )
+    if examined["timer_error_us"] > _COARSE_TIMER_US:
+        yield Finding(
+            "coarse_timer",
+            f"the timer is coarse: the node wakes {examined['timer_error_us'] / 1000:.1f} ms late.",
+            "Allow real-time priority (`ulimit -r 10`), lift any CPU quota, "
+            "or stop what keeps the machine busy.",
+        )
+    for name, link in examined["links"].items():
+        transit, compensation = link["transit_us"] / 1000, link["compensation_us"] / 1000
+        if transit > compensation:
+            yield Finding(
+                "jitter",
+                f"with its jitter the trip to {name} takes {transit:.0f} ms, "
+                f"more than the compensation of {compensation:g} ms.",
+                f"Use a cable, --profile auto, or --compensation-ms {math.ceil(1.5 * transit)}.",
+            )
+
+
+def _network(examined: dict[str, Any], stats: dict[str, Any]) -> Iterator[Finding]:
+    if not examined["interfaces"]:
+        yield Finding(
+            "no_interface",
+            "there is no usable interface: none is up, plugged in, and has an address.",
+            "Plug in the network. With a cable but no address, use --transport ethernet.",
+        )
+    elif examined["is_deaf_to_itself"]:
+        yield Finding(
+            "multicast_blocked",
+            "multicast is blocked by this machine's firewall.",
+            "Allow UDP ports 21940 and 21941, and the group 239.255.77.83.",
+        )
+    elif examined["unheard_hosts"]:
+        yield Finding(
+            "multicast_blocked",
+            f"multicast is blocked between here and {', '.join(examined['unheard_hosts'])}.",
+            "Switch off IGMP snooping or client isolation on the network, "
+            "or name the host with --peer.",
+        )
+    for stranger in stats["strangers"]:
+        yield Finding(stranger["reason"], *explain(**stranger))

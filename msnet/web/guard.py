@@ -1,0 +1,47 @@
+"""Who may use the patchbay. Any web page can make a browser call us, so it is never trusted."""
+
+import hmac
+import re
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_COOKIE = "msnet-token"
+_POLICY = "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
+
+
+def guard(token: str | None) -> Middleware:
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if (
+            request.headers.get("Origin", f"http://{request.host}").partition("://")[2]
+            != request.host
+        ):
+            raise web.HTTPForbidden(text="Another web page may not use the patchbay.")
+        if token is None:
+            # A hostile site can point its own name at 127.0.0.1, and so be its own origin.
+            if re.sub(r":\d+$", "", request.host).strip("[]") not in LOOPBACK:
+                raise web.HTTPForbidden(text="Open the patchbay as localhost.")
+        elif not any(_matches(given, token) for given in _credentials(request)):
+            raise web.HTTPUnauthorized(
+                text="Open the address that `msnet ui` printed, with its token."
+            )
+        elif "token" in request.query and request.path == "/":
+            onward = web.HTTPSeeOther("/")
+            onward.set_cookie(_COOKIE, token, httponly=True, samesite="Lax")
+            raise onward
+        response = await handler(request)
+        response.headers.update({"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"})
+        return response
+
+    return check
+
+
+def _credentials(request: web.Request) -> list[str | None]:
+    bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+    return [request.query.get("token"), request.cookies.get(_COOKIE), bearer]
+
+
+def _matches(given: str | None, token: str) -> bool:
+    return hmac.compare_digest((given or "").encode(errors="replace"), token.encode())
