@@ -1,0 +1,83 @@
+import asyncio
+import gc
+import time
+from random import Random
+
+from bench.tools import benchmark
+from msnet import MS, SECOND, Event
+from msnet.kernel.directory import Connection
+from msnet.kernel.kernel import Kernel
+from msnet.kernel.scheduler import Scheduler
+from msnet.kernel.timeline import Timeline
+from msnet.measure.percentiles import percentile
+from msnet.node.service import tame_collector
+from msnet_netdriver import loop, timer
+
+NOTE = b"\x90\x3c\x40"
+
+
+def hold(pending, interval):
+    """Pop one event and add one at a random date, with one event due each `interval` µs."""
+    random, queue, count = Random(1), Scheduler(), 300_000
+    span = 2 * pending * interval
+    for _ in range(pending):
+        date = int(random.triangular(0, span, 0))
+        queue.add(date, print, Event(NOTE, date))
+    leads = [random.randrange(span) for _ in range(count)]
+    now, worst, clock = 0, 0, time.thread_time_ns
+    start = clock()
+    for first in range(0, count, 20):
+        before = clock()
+        for lead in leads[first : first + 20]:
+            while not queue.pop(now):
+                now = queue.next_date()
+            queue.add(now + lead, print, Event(NOTE, now + lead))
+        worst = max(worst, clock() - before)
+    return (clock() - start) / count / 1000, worst / 1e6
+
+
+@benchmark
+def scheduler():
+    """The cost of an event, with the collector set as in a node."""
+    thresholds = gc.get_threshold()
+    tame_collector()
+    for shape in ("spread over ten minutes", "at 1,000 a second"):
+        for pending in (1000, 30_000, 1_000_000):
+            interval = 300 * SECOND // pending if "spread" in shape else MS
+            cost, pause = min(hold(pending, interval) for _ in range(3))
+            yield f"{pending} pending, {shape}", f"{cost:.2f} µs, worst pause {pause:.2f} ms"
+    gc.set_threshold(*thresholds)
+
+
+async def local_errors(count=3000, interval=1700):
+    bare, delivered, done = [], [], asyncio.Event()
+    due = timer.now() + 10 * MS
+
+    def ring():
+        nonlocal due
+        bare.append(timer.now() - due)
+        due += interval
+        alarm.set(due) if len(bare) < count else done.set()
+
+    alarm = timer.open_timer(ring)
+    alarm.set(due)
+    await done.wait()
+    kernel = Kernel("a", Timeline(timer.now, timer.open_timer))
+    source = kernel.open("source", "program")
+    kernel.open("sink", "program", lambda event: delivered.append(timer.now() - event.date))
+    kernel.patch([Connection("a:source", "a:sink")])
+    start = timer.now() + 100 * MS
+    for number in range(count):
+        source.send(Event(NOTE, start + number * interval))
+    await asyncio.sleep(count * interval / SECOND + 0.2)
+    return bare, delivered
+
+
+@benchmark
+def local():
+    """The timing error of delivery within one kernel."""
+    for label, errors in zip(("bare timerfd", "kernel"), loop.run(local_errors()), strict=True):
+        yield (
+            label,
+            f"min {min(errors)}, p50 {percentile(errors, 50)}, p99 {percentile(errors, 99)} µs",
+        )

@@ -1,0 +1,99 @@
+import asyncio
+import os
+import time
+from functools import reduce
+
+import msgspec
+
+import msnet
+from bench.tools import benchmark, jitter_ms, new_studio
+from msnet import MS, SECOND
+from msnet.components.mapping import Mapping
+from msnet.measure.percentiles import percentile
+from msnet.processes import Melody
+from tests.rig.browser import open_page, serve_ui
+from tests.rig.chain import Chain
+
+
+@benchmark
+def fusing():
+    """The CPU time of an event, from a source through the components to a sink."""
+    chain, fused = Chain(), Chain()
+    for name in ("transpose", "velocity", "split", "channel-map", "filter"):
+        chain.add(name)
+    table = reduce(Mapping.then, (part.component.mapping() for part in chain.parts))
+    fused.add("fused", **msgspec.structs.asdict(table))
+    for label, each in (("chain of five", chain), ("fused", fused)):
+        each.output.receive = lambda event: None
+        start = time.process_time()
+        for _ in range(300):
+            each.play(
+                each.input, *[msnet.Event(b"\x90\x3c\x40"), msnet.Event(b"\x80\x3c\x40")] * 50
+            )
+        yield label, f"{1e6 * (time.process_time() - start) / 30_000:.1f} µs"
+
+
+@benchmark
+def clock():
+    """The clock component at 120 bpm, heard on another host for a minute."""
+    with new_studio() as studio:
+        a, b = studio.start("ab")
+        ear = b.pipe("ear")
+        a.msnet("start", "clock", "clock", "bpm=120")
+        a.connect("clock", "b:ear")
+        time.sleep(62)
+        ticks = [date for date, _ in ear.arrivals[48:]]
+    start = (ticks[0] + ticks[1]) / 2
+    yield "ticks in a minute", sum(start <= tick < start + 60 for tick in ticks)
+    yield (
+        "p99 jitter",
+        f"{jitter_ms([1000 * (tick - n / 48) for n, tick in enumerate(ticks)]):.2f} ms",
+    )
+
+
+async def run_processes():
+    async with msnet.Client("ear") as ear, msnet.Client("choir") as choir:
+        await choir.play_to("ear")
+        last = {}
+        ear.on_receive(lambda event: last.update({event.note: (event.date, ear.now())}))
+        start = choir.now() + 500 * MS
+        for voice in range(100):
+            count = 200 + 3 * voice
+            Melody(choir, voice, deltat=60 * SECOND / count, count=count + 1).wake(start)
+        await asyncio.sleep(61)
+    return start + 60 * SECOND, last.values()
+
+
+@benchmark
+def processes():
+    """100 processes of different periods, whose last notes should all fall on the minute."""
+    with new_studio() as studio:
+        os.environ["MSNET_HOME"] = str(studio.start("a")[0].home)
+        end, last = asyncio.run(run_processes())
+    yield "on the exact date", sum(date == end for date, _ in last)
+    yield (
+        "the last of the 100 was heard",
+        f"{max(heard - end for _, heard in last) / MS:.1f} ms after it",
+    )
+
+
+@benchmark
+def page():
+    """The p99 timing error of 25 users, with the patchbay closed and open, three times each."""
+    with new_studio() as studio:
+        a, b = studio.start("ab")
+        url = serve_ui(b)
+
+        def error():
+            return a.msnet("load", "--to", "b", "--users", 25, "--seconds", 6, "--json")[
+                "timing_error_us"
+            ]["p99"]
+
+        closed, opened = [], []
+        for _ in range(3):
+            closed.append(error())
+            with open_page(url) as patchbay:
+                patchbay.locator(".link").first.wait_for()
+                opened.append(error())
+    for label, errors in (("closed", closed), ("open", opened)):
+        yield label, f"median {percentile(errors, 50)} µs, of {errors}"

@@ -1,0 +1,149 @@
+import json
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import mido
+
+from bench.tools import benchmark, delays_ms, new_studio, seconds_until, stream, timing
+from msnet.measure.percentiles import percentile
+from tests.rig.studio import MUSIC
+from tests.rig.virtual import HOURS, MS, SECOND, Lan, dump
+
+
+@benchmark
+def pipes():
+    """From pipe to pipe across two hosts, 200 events a second."""
+    for label, flags in [
+        ("classic", []),
+        ("raw Ethernet", ["--transport", "ethernet"]),
+        ("live", ["--profile", "live"]),
+        ("auto", ["--profile", "auto"]),
+    ]:
+        with new_studio() as studio:
+            a, _, keys, synth = studio.patched_pair(*flags, has_address=label != "raw Ethernet")
+            time.sleep(1)
+
+            def packets(a=a):
+                shown = subprocess.check_output(
+                    a.net.command("ip", "-j", "-s", "link", "show", "lan0")
+                )
+                return json.loads(shown)[0]["stats64"]["tx"]["packets"]
+
+            before, sent = packets(), stream(keys, 2000)
+            yield (
+                label,
+                f"{timing(sent, synth.arrivals)}, {(packets() - before) / 10:.0f} packets/s",
+            )
+
+
+@benchmark
+def transfers():
+    """A 1 MB SysEx, and the notes that are played meanwhile."""
+    with new_studio() as studio:
+        a, b, keys, synth = studio.patched_pair()
+        dumps, sink = a.pipe("dumps"), b.pipe("sink")
+        a.connect("dumps", "b:sink")
+
+        def transfer():
+            sink.arrivals.clear()
+            start = dumps.write(dump(2**20))
+            assert sink.expect(1, 60) == [dump(2**20)]
+            return f"{sink.arrivals[0][0] - start:.2f} s"
+
+        yield "clean link", transfer()
+        (studio.folder / "dump.syx").write_bytes(dump(2**20) * 30)
+        b.msnet("start", "filter", "end")
+        sending = threading.Thread(
+            target=a.msnet, args=("send", "--to", "b:end", "--file", studio.folder / "dump.syx")
+        )
+        sending.start()
+        seconds_until(lambda: b.peer("a")["transfers_received"] > 1)
+        sent = stream(keys, 400)
+        assert sending.is_alive()
+        sending.join()
+        yield "notes meanwhile", timing(sent, synth.arrivals)
+        for machine in (a, b):
+            machine.net.lose(0.05)
+        yield "5% loss", transfer()
+
+
+@benchmark
+def recording():
+    """A real file played on one host and recorded on another, at four times its speed."""
+    piece = min(MUSIC, key=lambda path: path.stat().st_size)
+
+    def timed(path, speed):
+        now, found = 0, []
+        for message in mido.MidiFile(path):
+            now += message.time / speed
+            found += [] if message.is_meta else [(now, message.bytes())]
+        return found
+
+    with new_studio() as studio:
+        a, b = studio.start("ab")
+        b.msnet("start", "filter", "thru")
+        recorder = b.attach("record", studio.folder / "take.mid", "--from", "thru")
+        a.msnet("play", piece, "--to", "b:record", "--speed", 4)
+        recorder.send_signal(signal.SIGINT)
+        recorder.wait()
+        played, taken = timed(piece, 4), timed(studio.folder / "take.mid", 1)
+    assert [data for _, data in played] == [data for _, data in taken]
+    errors = [abs(t - (p - played[0][0])) for (p, _), (t, _) in zip(played, taken, strict=True)]
+    yield piece.name, f"{len(played)} messages, p99 error {1000 * percentile(errors, 99):.2f} ms"
+
+
+@benchmark
+def alignment():
+    """A local synth with --delay network, against a remote one."""
+    with new_studio() as studio:
+        a, _, keys, far = studio.patched_pair()
+        near = a.pipe("near")
+        a.msnet("connect", "keys", "near", "--delay", "network")
+        time.sleep(1)
+        stream(keys, 1000)
+        gaps = [abs(gap) for gap in delays_ms(near.arrivals, far.arrivals)]
+        yield "apart by", f"median {percentile(gaps, 50):.2f} ms, p99 {percentile(gaps, 99):.2f} ms"
+
+
+DRIFTING = """
+import time
+from msnet_netdriver import timer
+real, start, set_timer = time.monotonic_ns, time.monotonic_ns(), timer.FdTimer.set
+time.monotonic_ns = lambda: (now := real()) + (now - start) // 5000
+timer.FdTimer.set = lambda self, date: set_timer(
+    self, date if date >= 2**62 else start // 1000 + (date - start // 1000) * 5000 // 5001 + 2
+)
+from msnet.cli import main
+main()
+"""
+
+
+@benchmark
+def drift():
+    """Five minutes on real nodes, the receiver's clock 200 ppm fast."""
+    with new_studio() as studio:
+        a, b = studio.machine("a").start(), studio.machine("b")
+        ordinary, b.program = b.program, [sys.executable, "-c", DRIFTING]
+        studio.meet(a, b.start())
+        b.program = ordinary
+        keys, synth = a.pipe("keys"), b.pipe("synth")
+        a.connect("keys", "b:synth")
+        delays = delays_ms(stream(keys, 6000, 0.05), synth.arrivals)
+        medians = [percentile(delays[start : start + 20], 50) for start in range(0, 6000, 20)]
+        yield "each second's median delay", f"{min(medians):.2f} to {max(medians):.2f} ms"
+        yield "drift found", f"{b.peer('a')['drift_ppm']} ppm"
+
+
+@benchmark
+def day():
+    """A simulated day, with clocks nine hours apart and 200 ppm of drift."""
+    lan = Lan(delay=300, jitter=200)
+    lan.switch.passes = lambda *packet: True
+    a, b = lan.add("a", clock_offset=9 * HOURS), lan.add("b", clock_offset=1, drift_ppm=200)
+    lan.run(3 * SECOND)
+    played = lan.scale(a, 8640, step=10 * SECOND)
+    delays = [(heard - date) / MS for (date, _), (heard, _) in zip(played, b.heard, strict=True)]
+    yield "delay", f"{min(delays):.2f} to {max(delays):.2f} ms"
