@@ -73,6 +73,9 @@ def main() -> None:
     except MsnetError as error:
         _complain(str(error))
         status = 1
+    except UnicodeError:
+        _complain("an argument or the terminal is not UTF-8. Use a UTF-8 locale, or plain names.")
+        status = 1
     except click.Abort:
         status = 130
     try:

@@ -31,7 +31,12 @@ log = logging.getLogger(__name__)
 def may_be_running() -> bool:
     """Looks for a server's socket, which is far cheaper than starting a worker to ask."""
     pipewire = Path(os.environ.get("XDG_RUNTIME_DIR", "/run")) / "pipewire-0"
-    return pipewire.exists() or any(Path("/dev/shm").glob(f"jack[_-]*{os.getuid()}*"))
+    server, user = os.environ.get("JACK_DEFAULT_SERVER", "default"), os.getuid()
+    sockets = [
+        Path(f"/dev/shm/jack_{server}_{user}_0"),
+        Path(f"/dev/shm/jack-{user}/{server}/jack_0"),
+    ]
+    return sys.platform != "linux" or any(path.exists() for path in (pipewire, *sockets))
 
 
 class _Cable:

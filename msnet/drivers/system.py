@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from msnet_protocol.midi.event import Event
 OWN_PREFIX = "msnet"  # of the system's clients that are nodes; they are not shown as devices
 MAX_PORTS = 128  # virtual ones
 _SCAN_SECONDS = 1  # nothing announces a plugged device
-_RETRY_SECONDS = 3
+_LONGEST_REST_SECONDS = 8
 
 log = logging.getLogger(__name__)
 
@@ -112,8 +113,13 @@ class SystemMidi:
 
     async def _follow(self) -> None:
         while True:
-            await asyncio.sleep(_SCAN_SECONDS if self.system else _RETRY_SECONDS)
+            started = time.monotonic()
             await self._refresh()
+            # A failure that took work is tried again less soon, so that it costs little all day.
+            rest = (
+                0 if self.system else min(50 * (time.monotonic() - started), _LONGEST_REST_SECONDS)
+            )
+            await asyncio.sleep(_SCAN_SECONDS + rest)
 
     async def _refresh(self) -> None:
         try:
@@ -206,10 +212,11 @@ async def _open_system(manager: DriverManager) -> MidiSystem:
     from msnet.drivers import jack, rtmidi
 
     choice, client_name = manager.config.midi, f"{OWN_PREFIX}-{manager.kernel.host}"
+    absence = "no JACK server is running"
     if choice == "auto" and not rtmidi.has_native_system():
-        if not jack.may_be_running():
-            raise MsnetError("there is no ALSA sequencer and no JACK server")
-        choice = "jack"
+        choice, absence = "jack", "there is no ALSA sequencer and no JACK server"
+    if "jack" in choice and not jack.may_be_running():
+        raise MsnetError(absence)
     if choice == "jack":
         return await jack.JackSystem.open(client_name)
     return rtmidi.RtMidiSystem(client_name, choice)

@@ -94,7 +94,7 @@ def test_a_changed_address_a_partition_and_a_one_way_link(studio):
     for deaf in ([a, b], [b]):
         for machine in deaf:
             machine.net.lose(1)
-        until(lambda: a.hosts() == ["a"], 20)
+        until(lambda: a.hosts() == ["a"], 30)
         for machine in deaf:
             machine.heal()
         until(lambda: is_heard(keys, synth))

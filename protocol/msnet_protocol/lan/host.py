@@ -26,6 +26,7 @@ MAX_HOSTS = 255  # besides this one
 HELLO_INTERVAL = 1 * SECOND
 EVERYONE = None  # as an address: the multicast group on each interface, and each given peer
 _RIVAL_PATIENCE = 600 * MS  # for a host to defend its name against a new run
+_LARGEST_CHORUS = 16  # more would collide on a shared bus
 _UNREACHABLE_AFTER = 1500 * MS
 
 
@@ -102,16 +103,13 @@ class Host:
         peer, sender = member.peer, member.link.sender
         sender.put(route, event, on_outcome)
         deadline = sender.group.deadline if len(event.raw) <= 3 and not on_outcome else 0
-        if deadline >= peer.deadline:
-            return False
-        peer.deadline = deadline
-        return True
+        return deadline < peer.next_work and peer.hurry(deadline)
 
     def end(self, host: str, route: Route, date: int) -> None:
         """Have the destinations release what the route holds down, after its last event."""
         if member := self.members.get(host):
             member.link.sender.end(route, date)
-            member.peer.deadline = 0
+            member.peer.hurry()
 
     def receive(self, datagram: bytes, address: Address, now: int) -> None:
         try:
@@ -171,6 +169,8 @@ class Host:
         peer.hear(packet, address, now)
         if packet.kind == Kind.HELLO:
             if packet.body == peer.last_hello:
+                peer.renew_deadline()
+                self._join_chorus(now)
                 return
             peer.directory.note_announced(wire.parse(wire.Hello, packet.body).directory_version)
             peer.last_hello = packet.body
@@ -186,8 +186,13 @@ class Host:
             return
         else:
             peer.receive_stream(packet, now)
-        peer.deadline = 0
+        peer.hurry()
         self._review(peer, now)
+
+    def _join_chorus(self, now: int) -> None:
+        """In a small studio the HELLOs drift together, so that idle hosts wake once a second."""
+        if len(self._peers) <= _LARGEST_CHORUS and self._next_hello - now < HELLO_INTERVAL // 2:
+            self._next_hello = now if self._hello_interval == HELLO_INTERVAL else self._next_hello
 
     def _meet(self, packet: Packet, address: Address, now: int) -> Peer | None:
         if packet.kind == Kind.BYE:

@@ -45,6 +45,10 @@ class Link:
         self.sender = Sender(link_id, settings.profile, repairs, clock, counters, transmit)
         self.receiver = Receiver(hello.name, link_id, repairs, clock, counters, transfers, notify)
 
+    @property
+    def deadline(self) -> int:
+        return min(self.sender.deadline, self.receiver.deadline)
+
     def receive(self, packet: Packet, now: int) -> None:
         if packet.body[:4] != self.id.to_bytes(4):
             raise Refused("stale_link")

@@ -65,7 +65,7 @@ class Peer:
         self.is_mutual = False  # whether it has checked us, too
         self.our_version_there = 0
         self.notices: list[Notice] = []
-        self.deadline = now
+        self.deadline = self.next_work = now
         self.last_hello = b""
         self._local = local
         self._replays = ReplayWindow()
@@ -87,9 +87,19 @@ class Peer:
 
     @property
     def expires_at(self) -> int:
-        # A peer that we hear but that has stopped hearing us is gone too.
+        return min(self.heard_at + EXPIRE_AFTER, self._given_up_at)
+
+    @property
+    def _given_up_at(self) -> int:
+        """A peer that we hear but that has stopped hearing us is gone too."""
         deaf_at = self._unanswered_since + EXPIRE_AFTER * self._crowding if self.link else NEVER
-        return min(self.heard_at + EXPIRE_AFTER, deaf_at, self._answer_by)
+        return min(deaf_at, self._answer_by)
+
+    @property
+    def _suspect_at(self) -> int:
+        # In a crowd, one lost HELLO must not bring a probe from every host.
+        patience = SUSPECT_AFTER + (SECOND if self._crowding > 1 else 0)
+        return max(self.heard_at + patience, self._probed_at + RETRY)
 
     def demand_answer(self, by: int) -> None:
         self._answer_by = min(self._answer_by, by)
@@ -97,7 +107,7 @@ class Peer:
 
     def probe_soon(self) -> None:
         self._is_probe_due = True
-        self.deadline = 0
+        self.hurry()
 
     def hear(self, packet: Packet, address: Address, now: int) -> None:
         if packet.kind != Kind.HELLO:
@@ -154,14 +164,23 @@ class Peer:
         if self.link:
             self.link.poll(now)
         next_probe = self._next_probe(now)
-        if now >= next_probe:
+        if now >= min(next_probe, self._suspect_at):
             self._probe(now)
             next_probe = self._next_probe(now)
-        self.deadline = min(next_probe, self.expires_at)
-        if self.link:
-            self.deadline = min(
-                self.deadline, self.link.sender.deadline, self.link.receiver.deadline
-            )
+        self.next_work = min(
+            next_probe, self._given_up_at, self.link.deadline if self.link else NEVER
+        )
+        self.renew_deadline()
+
+    def renew_deadline(self) -> None:
+        """All that a routine HELLO calls for. It is cheap, since an idle node does little else."""
+        self.deadline = min(self.next_work, self._suspect_at, self.heard_at + EXPIRE_AFTER)
+
+    def hurry(self, date: int = 0) -> bool:
+        """There is work at `date`. Say whether that brought the deadline forward."""
+        is_sooner = date < self.deadline
+        self.next_work, self.deadline = min(self.next_work, date), min(self.deadline, date)
+        return is_sooner
 
     def _open_link(self, identity: Any, now: int) -> None:
         if self.link:
@@ -225,11 +244,8 @@ class Peer:
         is_listening = now - receiver.last_heard_at < _STILL_PLAYING
         is_playing = now - sender.last_sent_at < _STILL_PLAYING
         retry = RETRY if is_listening or is_playing else RETRY * crowding
-        # In a crowd, one lost HELLO must not bring a probe from every host.
-        suspect_at = self.heard_at + SUSPECT_AFTER + (SECOND if crowding > 1 else 0)
         dates = [
             last + int(self._stagger * self._routine_interval(is_listening, is_playing, now)),
-            max(suspect_at, last + retry),
             max(sender.report_wanted_at, last + HEALING_INTERVAL),
         ]
         is_in_step = self.our_version_there == self._local.directory.version

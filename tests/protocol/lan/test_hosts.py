@@ -89,7 +89,7 @@ def test_a_one_way_link_is_reported_and_recovers():
     lan = Lan()
     a, b = lan.pair()
     lan.drops = lambda datagram, source, destination: source == "a"
-    lan.run(15 * SECOND)
+    lan.run(22 * SECOND)
     assert (a.host.members, b.host.members, reasons(a)) == ({}, {}, {"unreachable"})
     lan.drops = lambda *packet: False
     lan.run(SECOND)
