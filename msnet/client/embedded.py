@@ -23,7 +23,7 @@ class Node:
     def __init__(
         self, name: str | None = None, *, home: str | os.PathLike[str] | None = None, **options: Any
     ) -> None:
-        from msnet.node import config
+        from msnet import config
 
         self._config = config.load(None, {"name": name, **options})
         self._root = home

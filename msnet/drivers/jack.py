@@ -17,7 +17,7 @@ from typing import Any
 
 import msgspec
 
-from msnet.drivers.system import OnBytes, SystemPort
+from msnet.drivers.midi_system import OnBytes, SystemPort
 from msnet.errors import MsnetError
 from msnet_protocol.midi.event import Event
 

@@ -4,11 +4,11 @@ import asyncio
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
 
+from msnet.drivers import jack, rtmidi
 from msnet.drivers.manager import DriverManager
+from msnet.drivers.midi_system import Cable, MidiSystem, SystemPort
 from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError, did_you_mean
 from msnet.kernel.address import escape, tamed_name, unescape
@@ -20,35 +20,6 @@ _SCAN_SECONDS = 1  # nothing announces a plugged device
 _LONGEST_REST_SECONDS = 8
 
 log = logging.getLogger(__name__)
-
-
-class SystemPort(NamedTuple):
-    key: str  # what the system calls it just now
-    name: str  # what stays the same when it is plugged in again
-    sends: bool
-    receives: bool
-    is_hardware: bool
-
-
-class Cable(Protocol):
-    def write(self, event: Event) -> None: ...
-    def close(self) -> None: ...
-
-
-OnBytes = Callable[[bytes, int], None]
-
-
-class MidiSystem(Protocol):
-    name: str
-    max_event_bytes: int | None
-
-    async def scan(self) -> list[SystemPort]:
-        """Raises MsnetError once the system has stopped."""
-
-    def attach(self, port: SystemPort, on_bytes: OnBytes) -> Cable: ...
-    def make_virtual(self, name: str, on_bytes: OnBytes) -> Cable: ...
-    def describe(self) -> dict[str, object]: ...
-    async def close(self) -> None: ...
 
 
 @dataclass
@@ -209,8 +180,6 @@ class SystemMidi:
 
 
 async def _open_system(manager: DriverManager) -> MidiSystem:
-    from msnet.drivers import jack, rtmidi
-
     choice, client_name = manager.config.midi, f"{OWN_PREFIX}-{manager.kernel.host}"
     absence = "no JACK server is running"
     if choice == "auto" and not rtmidi.has_native_system():

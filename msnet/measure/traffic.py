@@ -10,9 +10,8 @@ from msnet.kernel.client import Client
 from msnet.kernel.directory import Connection
 from msnet.kernel.kernel import Kernel
 from msnet_protocol.midi.event import Event
-from msnet_protocol.units import MS, SECOND
+from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
 
-EVENT_INTERVAL = 960  # three bytes at 3,125 a second
 _LEASE = 15 * SECOND  # load ends by itself if whoever started it stops asking
 _BATCH = 16
 _VELOCITY = 99  # not the 64 of a repaired note-off, which the sink must not count
@@ -45,8 +44,8 @@ class Traffic:
 
     def start(self, seconds: float, lag: int) -> None:
         """Each batch is sent `lag` after its first event's date: it saves wakes while grouping."""
-        events = max(1, round(seconds * SECOND / EVENT_INTERVAL))
-        start, period = self._now() + 100 * MS, _BATCH * EVENT_INTERVAL
+        events = max(1, round(seconds * SECOND / FULL_RATE_INTERVAL))
+        start, period = self._now() + 100 * MS, _BATCH * FULL_RATE_INTERVAL
         self._playing = len(self._users)
         for number, user in enumerate(self._users):
             date = start + period * number // len(self._users) + number
@@ -75,7 +74,7 @@ class Traffic:
             return
         for raw in _MESSAGES[:left]:
             user.send(Event(raw, date))
-            date += EVENT_INTERVAL
+            date += FULL_RATE_INTERVAL
         self.sent += min(left, _BATCH)
         self._kernel.timeline.at(date + lag, self._play, (user, date, left - _BATCH, lag))
 

@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 
 from msnet.components.rack import Rack
+from msnet.config import Config, parse_endpoint
 from msnet.drivers.manager import DriverManager
 from msnet.drivers.network import NetworkDriver
 from msnet.drivers.system import SystemMidi
@@ -23,10 +24,9 @@ from msnet.kernel.kernel import Kernel
 from msnet.kernel.timeline import Timeline
 from msnet.measure.traffic import Traffic
 from msnet.node import commands
-from msnet.node.config import Config, parse_endpoint
 from msnet.node.remote import RemoteControl
 from msnet.node.session import Session
-from msnet.node.state import Store
+from msnet.state import Store
 from msnet_netdriver import interfaces, timer
 from msnet_netdriver.ethernet import EthernetTransport
 from msnet_netdriver.transport import Transport, TransportError

@@ -9,9 +9,9 @@ import sys
 import time
 
 from msnet import priority
+from msnet.config import Config
 from msnet.errors import printable
 from msnet.home import Home
-from msnet.node.config import Config
 from msnet.node.node import Node, running
 from msnet.strangers import explain
 

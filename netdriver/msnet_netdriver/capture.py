@@ -22,9 +22,10 @@ from scapy.layers.l2 import CookedLinux, Ether
 from scapy.packet import Packet, bind_layers
 from scapy.utils import PcapReader
 
+from msnet_protocol.codec import Refused, parse
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.envelope import Envelope
-from msnet_protocol.lan.wire import Kind, RecordType, Refused
+from msnet_protocol.lan.wire import Kind, RecordType
 from msnet_protocol.midi.kinds import SHORT_SIZE
 
 
@@ -90,7 +91,7 @@ def _describe(
         if packet.kind not in wire.BODIES:
             raise Refused("unknown_kind")
         kind = Kind(packet.kind)
-        body = wire.parse(wire.BODIES[kind], packet.body)
+        body = parse(wire.BODIES[kind], packet.body)
         lines = [f"{head} {kind.name} {_summary(kind, body)}".rstrip()]
         if kind == Kind.EVENTS:
             for record in records.decode(packet.body[wire.EVENTS_HEAD.size :], 0):

@@ -130,9 +130,5 @@ class Backlog:
         return self._next
 
 
-def unwrap16(wrapped: int, near: int) -> int:
-    return near + (wrapped - near + 2**15) % 2**16 - 2**15
-
-
 def clipped(name: str, size: int) -> bytes:
     return name.encode()[:size].decode(errors="ignore").encode()

@@ -8,14 +8,13 @@ from msnet_protocol.lan.notices import Arrived, Notice
 from msnet_protocol.lan.settings import Profile, Settings
 from msnet_protocol.lan.wire import Route
 from msnet_protocol.midi.event import Event
-from msnet_protocol.units import MS, SECOND
+from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
 from msnet_simulator.bus import BITS_A_MICROSECOND, Bus
 from msnet_simulator.files import FileTransfers
 from msnet_simulator.station import Station
 from msnet_simulator.switch import Switch
 from msnet_simulator.world import World
 
-EVENT_INTERVAL = 960  # three bytes at 3,125 a second
 MAX_MACHINES = 128
 _BOOT_INTERVAL = 300 * MS
 _WARM_UP = 6 * SECOND
@@ -70,7 +69,7 @@ class _Run:
         if self.world.now < until:
             self.sent += 1
             station.send(to, route, Event(_PRESSURE, station.now))
-            self.world.at(self.world.now + EVENT_INTERVAL, self.play, station, to, route, until)
+            self.world.at(self.world.now + FULL_RATE_INTERVAL, self.play, station, to, route, until)
 
     def _hear(self, station: Station, notice: Notice) -> None:
         if isinstance(notice, Arrived):
@@ -91,7 +90,9 @@ def simulate_users(
     world.run(_WARM_UP)
 
     duration, busy_before = scenario.seconds * SECOND, bus.busy_bits
-    spread = min(duration / 10, max(scenario.group_ms * MS, EVENT_INTERVAL))  # nobody starts on cue
+    spread = min(
+        duration / 10, max(scenario.group_ms * MS, FULL_RATE_INTERVAL)
+    )  # nobody starts on cue
     for user in range(scenario.users):
         station, to = stations[user % len(stations)], f"m{(user + 1) % len(stations)}"
         start = world.now + world.random.uniform(0, spread)

@@ -8,7 +8,7 @@ from msnet.errors import MsnetError, did_you_mean
 from msnet.kernel import lookup
 from msnet.kernel.address import checked_name, escape, unescape
 from msnet.node.commands.registry import Scope, command
-from msnet.node.state import PortMapping
+from msnet.state import PortMapping
 from msnet_protocol.midi.event import in_range
 
 if TYPE_CHECKING:

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from msnet_protocol.codec import Refused, unwrap
 from msnet_protocol.lan import wire
 
 
@@ -34,14 +35,14 @@ class Fetched:
         return {"page_version": self._announced, "page_offset": len(self._pages)}
 
     def note_announced(self, version: int) -> None:
-        if not self._announced or wire.unwrap(version, self._announced) > self._announced:
+        if not self._announced or unwrap(version, self._announced) > self._announced:
             self._announced = version
             self._pages.clear()
 
     def add_page(self, identity: Any) -> bool:
         """Say whether the page was the next one."""
         if identity.directory_size > wire.MAX_DIRECTORY_BYTES:
-            raise wire.Refused("too_large")
+            raise Refused("too_large")
         place = identity.hello.directory_version, identity.page_offset
         if not self.is_behind or place != (self._announced, len(self._pages)):
             return False

@@ -3,8 +3,8 @@
 import zlib
 from typing import NamedTuple, Protocol
 
+from msnet_protocol.codec import Refused
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.wire import Refused
 
 KEY_BYTES = 32
 _CHECKSUM_BYTES = 4

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from random import Random
 from typing import Any, NamedTuple
 
+from msnet_protocol.codec import Refused, build, parse, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.directory import Published
 from msnet_protocol.lan.envelope import Envelope, Packet
@@ -18,7 +19,7 @@ from msnet_protocol.lan.parcels import OnOutcome
 from msnet_protocol.lan.peer import Address, Local, Peer
 from msnet_protocol.lan.settings import MAX_NAME_BYTES, Settings
 from msnet_protocol.lan.strangers import TELLING_REASONS, Stranger, Strangers
-from msnet_protocol.lan.wire import Kind, Refused, Route
+from msnet_protocol.lan.wire import Kind, Route
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, SECOND
 
@@ -63,7 +64,7 @@ class Host:
         self._notices: list[Notice] = []
         self._next_hello = now
         self._hello_interval = HELLO_INTERVAL // 8  # a lost first HELLO must not cost a second
-        self._hello = wire.build(wire.Hello, self._local.hello())
+        self._hello = build(wire.Hello, self._local.hello())
 
     @property
     def deadline(self) -> int:
@@ -78,8 +79,8 @@ class Host:
     def publish(self, directory: bytes) -> None:
         if directory == self._local.directory.content:
             return
-        self._local.directory = Published(wire.wrap(self._local.directory.version + 1), directory)
-        self._hello = wire.build(wire.Hello, self._local.hello())
+        self._local.directory = Published(wrap(self._local.directory.version + 1), directory)
+        self._hello = build(wire.Hello, self._local.hello())
         for peer in self._peers.values():
             peer.probe_soon()
 
@@ -172,12 +173,12 @@ class Host:
                 peer.renew_deadline()
                 self._join_chorus(now)
                 return
-            peer.directory.note_announced(wire.parse(wire.Hello, packet.body).directory_version)
+            peer.directory.note_announced(parse(wire.Hello, packet.body).directory_version)
             peer.last_hello = packet.body
         elif packet.kind == Kind.QUERY:
-            peer.receive_query(wire.parse(wire.Query, packet.body), packet.sent, address, now)
+            peer.receive_query(parse(wire.Query, packet.body), packet.sent, address, now)
         elif packet.kind == Kind.IDENTITY:
-            peer.receive_identity(wire.parse(wire.Identity, packet.body), packet.sent, now)
+            peer.receive_identity(parse(wire.Identity, packet.body), packet.sent, now)
         elif packet.kind == Kind.BYE:
             self._forget(packet.run, now)
             self._departed[packet.run] = None
@@ -199,7 +200,7 @@ class Host:
             return None
         if packet.kind not in (Kind.HELLO, Kind.QUERY) or packet.run in self._departed:
             raise Refused("unknown_sender")
-        message = wire.parse(wire.BODIES[Kind(packet.kind)], packet.body)
+        message = parse(wire.BODIES[Kind(packet.kind)], packet.body)
         hello = message if packet.kind == Kind.HELLO else message.hello
         if not hello.oldest_version <= wire.VERSION <= hello.newest_version:
             raise Refused("other_version")

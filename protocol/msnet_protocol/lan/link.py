@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from msnet_protocol.clock import PeerClock
+from msnet_protocol.codec import Refused, parse, unwrap, wrap
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.clock import PeerClock
 from msnet_protocol.lan.envelope import Packet
 from msnet_protocol.lan.losses import LossReport
 from msnet_protocol.lan.notices import Counters, Notice
@@ -12,7 +13,7 @@ from msnet_protocol.lan.receiver import Receiver
 from msnet_protocol.lan.sender import Sender
 from msnet_protocol.lan.settings import Settings
 from msnet_protocol.lan.transfer import Budget, IncomingTransfers, Transmit
-from msnet_protocol.lan.wire import Kind, Refused
+from msnet_protocol.lan.wire import Kind
 
 NO_STREAMS = {
     "next_sequence": 0,
@@ -55,20 +56,20 @@ class Link:
         if packet.kind == Kind.EVENTS:
             self.receiver.receive_events(packet.body, packet.sent, now)
         elif packet.kind == Kind.PART:
-            self.receiver.receive_part(wire.parse(wire.Part, packet.body), now)
+            self.receiver.receive_part(parse(wire.Part, packet.body), now)
         elif packet.kind == Kind.ACK:
-            self.sender.parcels.receive_ack(wire.parse(wire.Ack, packet.body), now)
+            self.sender.parcels.receive_ack(parse(wire.Ack, packet.body), now)
         else:
-            self.receiver.transfers.receive_undo(wire.parse(wire.Undo, packet.body))
+            self.receiver.transfers.receive_undo(parse(wire.Undo, packet.body))
 
     def status(self) -> dict[str, Any]:
         report = self.receiver.losses.report()
         return {
-            "next_sequence": wire.wrap(self.sender.next_sequence),
-            "next_serial": wire.wrap(self.sender.next_serial),
-            "heard_before": wire.wrap(report.heard_before),
-            "dropped_before": wire.wrap(max(report.dropped_before, report.heard_before - 2**30)),
-            "lost": wire.wrap(report.lost),
+            "next_sequence": wrap(self.sender.next_sequence),
+            "next_serial": wrap(self.sender.next_serial),
+            "heard_before": wrap(report.heard_before),
+            "dropped_before": wrap(max(report.dropped_before, report.heard_before - 2**30)),
+            "lost": wrap(report.lost),
             "slowest_transit": min(report.slowest_transit, 2**32 - 1),
             "missing": report.missing.to_bytes((report.missing.bit_length() + 7) // 8),
         }
@@ -76,13 +77,13 @@ class Link:
     def note_status(self, status: Any, now: int) -> None:
         losses = self.receiver.losses
         losses.expect(
-            wire.unwrap(status.next_sequence, losses.heard_before),
-            wire.unwrap(status.next_serial, losses.next_serial),
+            unwrap(status.next_sequence, losses.heard_before),
+            unwrap(status.next_serial, losses.next_serial),
         )
         report = LossReport(
-            wire.unwrap(status.heard_before, self.sender.next_sequence),
+            unwrap(status.heard_before, self.sender.next_sequence),
             int.from_bytes(status.missing),
-            wire.unwrap(status.dropped_before, self.sender.next_sequence),
+            unwrap(status.dropped_before, self.sender.next_sequence),
             status.lost,
             status.slowest_transit,
         )

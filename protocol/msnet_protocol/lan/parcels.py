@@ -10,12 +10,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from msnet_protocol.codec import Refused, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.losses import LossReport
 from msnet_protocol.lan.notices import Counters, Outcome
 from msnet_protocol.lan.records import Record
 from msnet_protocol.lan.transfer import MAX_UNFINISHED, OutgoingTransfer, Transmit
-from msnet_protocol.lan.wire import MAX_PIECES, PIECE_BYTES, RecordType, Refused, Route
+from msnet_protocol.lan.wire import MAX_PIECES, PIECE_BYTES, RecordType, Route
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from msnet_protocol.units import NEVER, SECOND
@@ -153,14 +154,14 @@ class OutgoingParcels:
             del self._queues[source]
 
     def _send_pieces(self, parcel: _Parcel, date: int) -> None:
-        ordinal, count = wire.wrap(self._next_ordinal), parcel.piece_count
+        ordinal, count = wrap(self._next_ordinal), parcel.piece_count
         self._next_ordinal += 1
         self._in_flight[ordinal] = parcel
         self._bytes_in_flight += parcel.cost
         for index in range(count):
             data = parcel.event.raw[index * PIECE_BYTES : (index + 1) * PIECE_BYTES]
             piece = {"ordinal": ordinal, "index": index, "count": count, "data": data}
-            self._add(Record(RecordType.PIECE, date, parcel.route, wire.build(wire.Piece, piece)))
+            self._add(Record(RecordType.PIECE, date, parcel.route, build(wire.Piece, piece)))
 
     def _start_transfer(self, parcel: _Parcel, date: int) -> None:
         self._next_transfer += 1
@@ -209,10 +210,10 @@ class IncomingParcels:
         return sum(len(event.raw) + _BOOKKEEPING_BYTES for _, _, event in self._transferred)
 
     def add_piece(self, route: Route, date: int, payload: bytes, now: int) -> None:
-        piece = wire.parse(wire.Piece, payload)
+        piece = parse(wire.Piece, payload)
         if not piece.index < piece.count <= MAX_PIECES:
             raise Refused("malformed")
-        ordinal = wire.unwrap(piece.ordinal, self._next_ordinal)
+        ordinal = unwrap(piece.ordinal, self._next_ordinal)
         if ordinal < self._next_ordinal:
             return
         self._expect(ordinal + 1, now)
@@ -223,7 +224,7 @@ class IncomingParcels:
             assembly.pieces[piece.index] = piece.data
 
     def add_transferred(self, after: int, route: Route, event: Event, now: int) -> None:
-        after = wire.unwrap(after, self._next_ordinal)
+        after = unwrap(after, self._next_ordinal)
         self._expect(after, now)
         self._transferred.append((after, route, event))
 

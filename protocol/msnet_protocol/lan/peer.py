@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import Any
 
+from msnet_protocol.clock import PeerClock
+from msnet_protocol.codec import Refused, build
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.clock import PeerClock
 from msnet_protocol.lan.directory import Fetched, Published
 from msnet_protocol.lan.envelope import Packet, ReplayWindow
 from msnet_protocol.lan.link import NO_STREAMS, Link
@@ -15,7 +16,7 @@ from msnet_protocol.lan.notices import Counters, Notice
 from msnet_protocol.lan.sender import HEALING_INTERVAL
 from msnet_protocol.lan.settings import Settings
 from msnet_protocol.lan.transfer import Budget
-from msnet_protocol.lan.wire import Kind, Refused
+from msnet_protocol.lan.wire import Kind
 from msnet_protocol.units import MS, NEVER, SECOND
 
 SUSPECT_AFTER = 1500 * MS
@@ -134,7 +135,7 @@ class Peer:
         identity = (
             self._introduction(query.challenge) | times | self._local.directory.page_for(query)
         )
-        self._local.send(Kind.IDENTITY, wire.build(wire.Identity, identity), address)
+        self._local.send(Kind.IDENTITY, build(wire.Identity, identity), address)
 
     def receive_identity(self, identity: Any, sent: int, now: int) -> None:
         if identity.challenge not in self._challenges:
@@ -229,7 +230,7 @@ class Peer:
             if len(self._challenges) > 256:
                 del self._challenges[next(iter(self._challenges))]
             query = self._introduction(challenge) | self.directory.request()
-            self._local.send(Kind.QUERY, wire.build(wire.Query, query), address)
+            self._local.send(Kind.QUERY, build(wire.Query, query), address)
         self._probed_at, self._is_probe_due = now, False
         self._stagger = self._local.random.uniform(0.5, 1.5)  # or hosts that met together probe so
         self._unanswered_since = min(self._unanswered_since, now)

@@ -7,6 +7,7 @@ the difference, which on a clean link is nothing.
 from collections import defaultdict
 from collections.abc import Iterator
 
+from msnet_protocol.codec import build, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.midi.channel import Channel
 from msnet_protocol.midi.event import Event
@@ -38,11 +39,11 @@ class Playing:
         for number, channel in self._channels.items():
             settings = b"".join(channel.settings_unlike(Channel(), number))
             notes = list(channel.notes.items())
-            yield wire.build(wire.State, {"channel": number, "notes": notes, "settings": settings})
+            yield build(wire.State, {"channel": number, "notes": notes, "settings": settings})
 
     def heal(self, payload: bytes) -> list[bytes]:
         """Catch up with a restated channel, and return the messages that do so."""
-        state = wire.parse(wire.State, payload)
+        state = parse(wire.State, payload)
         number, wanted = state.channel & 15, Channel()
         for raw in StreamParser().feed(state.settings):
             if raw[0] < 0xF0:

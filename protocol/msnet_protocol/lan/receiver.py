@@ -5,15 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from msnet_protocol.clock import PeerClock
+from msnet_protocol.codec import Refused, unwrap
 from msnet_protocol.lan import records, wire
-from msnet_protocol.lan.clock import PeerClock
 from msnet_protocol.lan.losses import Losses
 from msnet_protocol.lan.notices import Arrived, Counters, Notice, RouteEnded
 from msnet_protocol.lan.parcels import PATIENCE, IncomingParcels
 from msnet_protocol.lan.playing import Playing
 from msnet_protocol.lan.records import Record
 from msnet_protocol.lan.transfer import MAX_UNFINISHED_BYTES, IncomingTransfers
-from msnet_protocol.lan.wire import RecordType, Refused, Route
+from msnet_protocol.lan.wire import RecordType, Route
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go, starts_note
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
@@ -88,10 +89,10 @@ class Receiver:
         dates = [record.date for record in contents] or [now]
         if max(dates) > now + MAX_LEAD or min(dates) < now - 2**40:
             raise Refused("date_out_of_range")
-        sequence = wire.unwrap(sequence, self.losses.heard_before)
+        sequence = unwrap(sequence, self.losses.heard_before)
         self.last_heard_at = now
         self._counters.bytes_received += len(body)
-        serial = wire.unwrap(serial, self.losses.next_serial)
+        serial = unwrap(serial, self.losses.next_serial)
         if not self.losses.admit(sequence, serial, now - sent - offset):
             return
         due = min(dates)

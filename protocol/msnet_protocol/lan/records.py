@@ -3,8 +3,9 @@
 import struct
 from typing import NamedTuple
 
+from msnet_protocol.codec import Refused
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.wire import Refused, Route
+from msnet_protocol.lan.wire import Route
 
 _PREFIX_BYTES = 3  # the type and the length, which the length leaves out
 

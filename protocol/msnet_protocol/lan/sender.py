@@ -1,7 +1,8 @@
 """The event stream to one host: grouping, numbering, and repair when the receiver reports loss."""
 
+from msnet_protocol.clock import PeerClock
+from msnet_protocol.codec import wrap
 from msnet_protocol.lan import records, wire
-from msnet_protocol.lan.clock import PeerClock
 from msnet_protocol.lan.compensation import Compensation
 from msnet_protocol.lan.grouping import Group
 from msnet_protocol.lan.healing import Healer
@@ -158,9 +159,9 @@ class Sender:
 
     def _send(self, sequence: int) -> int:
         date, delay, encoded = self._sent[sequence]
-        serial = wire.wrap(self.next_serial)
+        serial = wrap(self.next_serial)
         self.next_serial += 1
         self._counters.packets_sent += 1
-        body = wire.EVENTS_HEAD.pack(self._link, serial, wire.wrap(sequence), date, delay) + encoded
+        body = wire.EVENTS_HEAD.pack(self._link, serial, wrap(sequence), date, delay) + encoded
         self._transmit(Kind.EVENTS, body)
         return len(body)

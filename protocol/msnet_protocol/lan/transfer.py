@@ -12,9 +12,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from msnet_protocol.codec import Refused, build, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.notices import Counters, Outcome
-from msnet_protocol.lan.wire import PIECE_BYTES, Kind, Refused, Route
+from msnet_protocol.lan.wire import PIECE_BYTES, Kind, Route
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -36,10 +37,10 @@ class OutgoingTransfer:
     ) -> None:
         self.outcome: Outcome | None = None
         self.deadline = 0
-        self._name = {"link": link, "source": route.source, "transfer": wire.wrap(number)}
+        self._name = {"link": link, "source": route.source, "transfer": wrap(number)}
         self._description = self._name | {
             "size": len(event.raw),
-            "after": wire.wrap(after),
+            "after": wrap(after),
             "date": event.date,
             "route": route._asdict(),
         }
@@ -55,7 +56,7 @@ class OutgoingTransfer:
             self.give_up()
             return
         data = self._raw[self._index * PIECE_BYTES : (self._index + 1) * PIECE_BYTES]
-        part = wire.build(wire.Part, self._description | {"index": self._index, "data": data})
+        part = build(wire.Part, self._description | {"index": self._index, "data": data})
         self._transmit(Kind.PART, part)
         time_out = max(_SHORTEST_TIME_OUT, 2 * max(round_trip, self._round_trip))
         backed_off = min(time_out << max(self._attempts - 1, 0), _LONGEST_BACK_OFF)
@@ -74,7 +75,7 @@ class OutgoingTransfer:
 
     def give_up(self) -> None:
         if self._index > 0:
-            self._transmit(Kind.UNDO, wire.build(wire.Undo, self._name))
+            self._transmit(Kind.UNDO, build(wire.Undo, self._name))
         if self._index == self._last_index:
             self.outcome = Outcome.UNCONFIRMED
         else:
@@ -115,7 +116,7 @@ class IncomingTransfers:
     def receive_part(self, part: Any, now: int) -> bytes | None:
         """Return the event's bytes when this part completes them."""
         finished = self._finished.get(part.source)
-        if finished is not None and wire.unwrap(part.transfer, finished) <= finished:
+        if finished is not None and unwrap(part.transfer, finished) <= finished:
             if part.transfer == finished:
                 self._acknowledge(part)  # our last ACK was lost
             return None
@@ -149,7 +150,7 @@ class IncomingTransfers:
 
     def _find(self, part: Any, now: int) -> _Unfinished | None:
         current = self._unfinished.get(part.source)
-        if current and wire.unwrap(part.transfer, current.number) <= current.number:
+        if current and unwrap(part.transfer, current.number) <= current.number:
             return current if part.transfer == current.number else None
         if part.index != 0:
             return None
@@ -165,7 +166,7 @@ class IncomingTransfers:
 
     def _acknowledge(self, part: Any) -> None:
         self._counters.acks_sent += part.source != wire.NODE
-        self._transmit(Kind.ACK, wire.build(wire.Ack, part))
+        self._transmit(Kind.ACK, build(wire.Ack, part))
 
     def _drop(self, source: int) -> None:
         self._budget.left += self._unfinished.pop(source).size

@@ -4,17 +4,15 @@ A reader ignores bytes after the fields that it knows, in a body and in any leng
 part, and skips records of unknown types. That is how later releases extend the format.
 """
 
-import functools
 import re
 import struct
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from construct import (
     Array,
     Bytes,
     Const,
-    ConstructError,
     Flag,
     GreedyBytes,
     GreedyRange,
@@ -46,10 +44,6 @@ MAX_DIRECTORY_BYTES = 2**20
 REPORT_WINDOW = 1024  # packets that a loss report covers
 NODE = 0  # the client id that stands for the node itself
 CAN_REPAIR = 1  # capability bit
-
-
-class Refused(Exception):
-    """The peer did wrong. The one argument is the reason under which the packet is counted."""
 
 
 class Kind(IntEnum):
@@ -202,28 +196,3 @@ class Route(NamedTuple):
     destinations: tuple[int, ...]
     port: int = 0
     latched: bool = False
-
-
-@functools.cache
-def _compiled(layout: Any) -> Any:
-    return layout.compile()  # about five times as fast
-
-
-def parse(layout: Any, body: bytes) -> Any:
-    try:
-        return _compiled(layout).parse(body)
-    except (ConstructError, struct.error, UnicodeError):
-        raise Refused("malformed") from None
-
-
-def build(layout: Any, fields: dict[str, Any]) -> bytes:
-    return bytes(_compiled(layout).build(fields))
-
-
-def wrap(count: int) -> int:
-    return count & 0xFFFF_FFFF
-
-
-def unwrap(wrapped: int, near: int) -> int:
-    """The count closest to `near` whose low 32 bits are `wrapped`."""
-    return near + (wrapped - near + 2**31) % 2**32 - 2**31

@@ -3,7 +3,7 @@
 import itertools
 
 from msnet_protocol.bridge import MAX_PEERS, Address, Datagram, Joined, Left, Mailbox, Trouble
-from msnet_protocol.lan.wire import Refused
+from msnet_protocol.codec import Refused
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi2 import wire
 from msnet_protocol.midi2.session import EXPIRE_AFTER, Session

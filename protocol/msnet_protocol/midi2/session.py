@@ -2,7 +2,8 @@
 
 from collections import deque
 
-from msnet_protocol.bridge import Address, Backlog, Datagram, Heard, Lost, Mailbox, unwrap16
+from msnet_protocol.bridge import Address, Backlog, Datagram, Heard, Lost, Mailbox
+from msnet_protocol.codec import unwrap
 from msnet_protocol.midi2 import wire
 from msnet_protocol.midi2.translation import Translator
 from msnet_protocol.midi2.wire import Code, Command
@@ -60,7 +61,7 @@ class Session:
 
     def receive(self, command: Command, now: int) -> None:
         if command.code == Code.UMP:
-            sequence = unwrap16(command.specific, self._expected)
+            sequence = unwrap(command.specific, self._expected, bits=16)
             if sequence >= self._expected:
                 self._held[sequence] = command.payload
                 self._play(now, skips_gap=len(self._held) > KEPT_COMMANDS)
@@ -91,7 +92,7 @@ class Session:
 
     def _retransmit(self, request: Command) -> None:
         oldest = self._next_sequence - len(self._sent)
-        start = unwrap16(request.specific, self._next_sequence) - oldest
+        start = unwrap(request.specific, self._next_sequence, bits=16) - oldest
         if not 0 <= start < len(self._sent):
             self.say(
                 Command(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from construct import Bytes, Int8ub, Int16ub, Struct, this
 
 from msnet_protocol.bridge import clipped
-from msnet_protocol.lan.wire import Refused, build, parse
+from msnet_protocol.codec import Refused, build, parse
 
 SIGNATURE = b"MIDI"
 MAX_UMP_BYTES = 4 * 64  # in one command

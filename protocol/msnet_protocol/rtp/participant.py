@@ -14,7 +14,7 @@ from msnet_protocol.bridge import (
     Trouble,
     clipped,
 )
-from msnet_protocol.lan.wire import Refused, parse
+from msnet_protocol.codec import Refused, parse
 from msnet_protocol.midi.event import Event
 from msnet_protocol.rtp import wire
 from msnet_protocol.rtp.session import CONTROL, DATA, Session

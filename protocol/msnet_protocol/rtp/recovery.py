@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from msnet_protocol.lan.wire import Refused
+from msnet_protocol.codec import Refused
 from msnet_protocol.midi.channel import NOT_VALUES, Channel
 from msnet_protocol.midi.held import PEDALS
 from msnet_protocol.rtp import history

@@ -3,9 +3,9 @@
 import itertools
 from typing import Any
 
-from msnet_protocol.bridge import Address, Backlog, Datagram, Heard, Lost, Mailbox, unwrap16
-from msnet_protocol.lan.clock import PeerClock
-from msnet_protocol.lan.wire import Refused, unwrap, wrap
+from msnet_protocol.bridge import Address, Backlog, Datagram, Heard, Lost, Mailbox
+from msnet_protocol.clock import PeerClock
+from msnet_protocol.codec import Refused, unwrap, wrap
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES, is_well_formed
 from msnet_protocol.rtp import wire
@@ -105,7 +105,7 @@ class Session:
 
     def receive_feedback(self, feedback: Any) -> None:
         # rtpmidid puts the number in the second half of the word.
-        confirmed = unwrap16(feedback.sequence or feedback.spare, self._next_sequence)
+        confirmed = unwrap(feedback.sequence or feedback.spare, self._next_sequence, bits=16)
         if self._history.checkpoint <= confirmed < self._next_sequence:
             self._history.checkpoint = confirmed + 1
             if confirmed + 1 == self._next_sequence:
@@ -113,7 +113,9 @@ class Session:
 
     def receive_midi(self, packet: wire.Packet, now: int) -> None:
         sequence = (
-            packet.sequence if self._received is None else unwrap16(packet.sequence, self._received)
+            packet.sequence
+            if self._received is None
+            else unwrap(packet.sequence, self._received, bits=16)
         )
         if self._received is not None and self._received - 1000 < sequence <= self._received:
             raise Refused("out_of_order")
@@ -133,7 +135,7 @@ class Session:
             self._mailbox.notices.append(Heard(self.ssrc, events))
 
     def _recover(self, journal: bytes, sequence: int) -> list[bytes]:
-        checkpoint = unwrap16(checkpoint_of(journal), sequence)
+        checkpoint = unwrap(checkpoint_of(journal), sequence, bits=16)
         if self._received is not None and (not journal or checkpoint > self._received + 1):
             self._give_up_on_gap()
         messages = []

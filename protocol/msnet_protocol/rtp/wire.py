@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from construct import Bytes, Const, GreedyBytes, Int8ub, Int16ub, Int32ub, Int64ub, Padding, Struct
 
-from msnet_protocol.lan.wire import Refused, build, parse
+from msnet_protocol.codec import Refused, build, parse
 from msnet_protocol.midi.kinds import SHORT_SIZE
 
 SESSION_MARK = b"\xff\xff"

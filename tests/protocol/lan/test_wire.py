@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from msnet_protocol.codec import build, parse
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.envelope import Envelope
 from msnet_protocol.lan.host import Host
@@ -101,8 +102,8 @@ GOLDEN = [
 
 @pytest.mark.parametrize(("layout", "fields", "expected"), GOLDEN)
 def test_golden_bodies(layout, fields, expected):
-    assert layout.build(fields) == wire.build(layout, fields) == bytes.fromhex(expected)
-    assert layout.build(wire.parse(layout, bytes.fromhex(expected))) == bytes.fromhex(expected)
+    assert layout.build(fields) == build(layout, fields) == bytes.fromhex(expected)
+    assert layout.build(parse(layout, bytes.fromhex(expected))) == bytes.fromhex(expected)
 
 
 def test_golden_envelopes():

@@ -1,8 +1,7 @@
 import pytest
 
-from msnet import MsnetError
-from msnet.node import config
-from msnet.node.state import Store
+from msnet import MsnetError, config
+from msnet.state import Store
 
 CLEAN = 'name = "Stage"\nstudio = "main"\nprofile = "live"\n'
 CLEAN += 'repair = false\ngroup_ms = 5\npeer = ["x"]\n'

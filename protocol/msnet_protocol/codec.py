@@ -1,0 +1,37 @@
+"""What every protocol here does with its layouts and its wrapping counters."""
+
+import functools
+import struct
+from typing import Any
+
+from construct import ConstructError
+
+
+class Refused(Exception):
+    """The peer did wrong. The one argument is the reason under which the packet is counted."""
+
+
+@functools.cache
+def _compiled(layout: Any) -> Any:
+    return layout.compile()  # about five times as fast
+
+
+def parse(layout: Any, body: bytes) -> Any:
+    try:
+        return _compiled(layout).parse(body)
+    except (ConstructError, struct.error, UnicodeError):
+        raise Refused("malformed") from None
+
+
+def build(layout: Any, fields: dict[str, Any]) -> bytes:
+    return bytes(_compiled(layout).build(fields))
+
+
+def wrap(count: int) -> int:
+    return count & 0xFFFF_FFFF
+
+
+def unwrap(wrapped: int, near: int, bits: int = 32) -> int:
+    """The count closest to `near` whose low bits are `wrapped`."""
+    half = 1 << bits - 1
+    return near + (wrapped - near + half) % (2 * half) - half
