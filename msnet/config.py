@@ -70,8 +70,11 @@ def load(path: Path | None, flags: dict[str, Any]) -> Config:
     if path and stored.get("key_file"):
         stored["key_file"] = str(path.parent / Path(stored["key_file"]).expanduser())
     given = _checked({k: v for k, v in flags.items() if v is not None and v != ()}, "options")
-    default_name = socket.gethostname().partition(".")[0][:MAX_NAME_BYTES] or "host"
-    return msgspec.convert({"name": default_name} | stored | given, Config)
+    return msgspec.convert({"name": machine_name()} | stored | given, Config)
+
+
+def machine_name() -> str:
+    return socket.gethostname().partition(".")[0][:MAX_NAME_BYTES] or "host"
 
 
 def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:

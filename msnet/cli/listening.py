@@ -132,14 +132,15 @@ def record(file: Path, source: str, force: bool) -> None:
 @click.argument("address", type=ADDRESS, required=False)
 @node_option
 def monitor(address: str | None) -> None:
-    """Show what ADDRESS sends, or else what is sent to the client `monitor`."""
+    """Show what ADDRESS sends, or else all that passes through this host."""
     with _until_interrupted(), dial() as line:
         opened = line.call("open_client", name="monitor", role="tool")
         if address:
             tapped = line.call("tap", client=opened["id"], address=address, is_output=False)
             tell(f"ready: showing what {tapped['address']} sends")
         else:
-            tell(f"ready: showing what is sent to {opened['address']}")
+            line.call("spy", client=opened["id"])
+            tell(f"ready: {opened['address']} is showing all that passes through this host")
         start = None
         for delivery in _deliveries(line):
             start = start or delivery.events[0].date

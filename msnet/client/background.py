@@ -10,11 +10,15 @@ from msnet_netdriver.loop import new_loop
 
 T = TypeVar("T")
 
+_THREAD_NAME = "msnet"
+
 
 class Background:
     def __init__(self) -> None:
         self._loop = new_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever, name="msnet", daemon=True)
+        self._thread = threading.Thread(
+            target=self._loop.run_forever, name=_THREAD_NAME, daemon=True
+        )
         self._thread.start()
 
     def wait(self, work: Coroutine[Any, Any, T]) -> T:
@@ -39,6 +43,14 @@ class Background:
             if threading.current_thread() is self._thread
             else self.wait(work())
         )
+
+    def post(self, function: Callable[..., object], *arguments: Any) -> None:
+        """Like `call`. But another client's alarm does not wait, or the two could deadlock."""
+        thread = threading.current_thread()
+        if thread.name == _THREAD_NAME and thread is not self._thread:
+            self._loop.call_soon_threadsafe(function, *arguments)
+        else:
+            self.call(function, *arguments)
 
     def close(self) -> None:
         async def finish() -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, Self
 
@@ -41,6 +42,8 @@ class BlockingClient:
         self.close()
 
     def close(self) -> None:
+        if sys.is_finalizing():  # our thread no longer runs; the node will see the socket close
+            return
         if not self._client._is_closed:
             self._background.wait(self._client.close())
         self._background.close()
@@ -53,10 +56,10 @@ class BlockingClient:
         return self._client.now()
 
     def send(self, event: Event, at: int | None = None) -> None:
-        self._background.call(self._client.send, event, at)
+        self._background.post(self._client.send, event, at)
 
     def play(self, sequence: Iterable[Event], at: int | None = None) -> None:
-        self._background.call(self._client.play, sequence, at)
+        self._background.post(self._client.play, sequence, at)
 
     def drain(self) -> None:
         self._background.wait(self._client.drain())

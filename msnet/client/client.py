@@ -17,9 +17,10 @@ from msnet.client.state import SharedState
 from msnet.errors import MsnetError, NodeGone, QueueFull
 from msnet.kernel.change import Change
 from msnet.kernel.filter import Filter
-from msnet.kernel.timeline import Task, Timeline, check_date, run_task
+from msnet.kernel.timeline import STALL, Task, Timeline, check_date, run_task
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go, starts_note
+from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.midi.tape import FREEWHEEL
 
 MAX_UNREAD_EVENTS = 100_000
@@ -247,11 +248,17 @@ class Client:
         for event in events:
             if not isinstance(event, Event):
                 raise TypeError(f"{event!r} is not an Event. Make one with Event.from_bytes.")
+            if not is_well_formed(event.raw) or not 0 <= event.port <= 255:
+                Event.from_bytes(event.raw, port=event.port)  # it raises, naming the fault
             check_date(event.date or now if at is None else at, now)
         if at is not None:
             events = [Event(event.raw, at or 1, event.port) for event in events]
         if not isinstance(self._clock, TapeClock):
-            self._attachment.send(self._id, events)
+            # An event that was kept and is sent again means now: the node would find it stale.
+            fresh = [
+                Event(e.raw, now, e.port) if 0 != e.date < now - STALL // 2 else e for e in events
+            ]
+            self._attachment.send(self._id, fresh)
             return
         for event in events:
             if event.date and event.date != now:

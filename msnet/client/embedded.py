@@ -25,6 +25,7 @@ class Node:
     ) -> None:
         from msnet import config
 
+        name = name or f"{config.machine_name()[:50]}-{os.getpid()}"  # a service may be running too
         self._config = config.load(None, {"name": name, **options})
         self._root = home
         self.name = self._config.name

@@ -14,7 +14,7 @@ from msnet.kernel.inlet import Inlet, Origin
 from msnet.kernel.outlet import Outlet
 from msnet.kernel.timeline import MAX_LEAD, check_date
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Key
+from msnet_protocol.midi.held import Key, starts_note
 
 if TYPE_CHECKING:
     from msnet.kernel.kernel import Kernel
@@ -108,6 +108,9 @@ class Client:
         self.pending_bytes -= len(event.raw)
         if not self.is_open:
             return
+        if event.date < self._timeline.stale_before and starts_note(event.raw):
+            self.kernel.dropped["stale"] += 1
+            return
         self.events_sent += 1
         if event.raw[0] >= 0xF0:
             if any(divert(event) for divert in self.diversions):
@@ -115,4 +118,7 @@ class Client:
             self.kernel.time_code.follow(event, (self.kernel.host, self.id))
         if self.on_send:
             self.on_send(event)
+        if self.kernel.spies:
+            for spy in self.kernel.spies.values():
+                spy(event)
         self.outlet.dispatch(event)

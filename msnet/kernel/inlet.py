@@ -57,13 +57,14 @@ class Inlet:
             self._release_key(let_go, client.owed.pop(let_go), event.date)
 
     def release(self, date: int) -> None:
-        strikes, self._held.strikes = self._held.strikes, {}
+        strikes, self._held = self._held.strikes, Held()
         for key, count in sorted(strikes.items()):
             self._release_key(key, count + self._client.owed.pop(key, 0), date)
 
     def _release_key(self, key: Key, count: int, date: int) -> None:
-        """If another source holds the same key, the release waits for that one's."""
-        if any(key in inlet._held.strikes for inlet in self._client.inlets.values()):
+        """If another source holds the same key and will let go, the release waits for that."""
+        others = (inlet for origin, inlet in self._client.inlets.items() if origin != NOBODY)
+        if any(inlet._held.is_down(key) for inlet in others):
             self._client.owed[key] = min(count, MAX_STRIKES)
         else:
             for _ in range(count):

@@ -35,6 +35,7 @@ class Kernel:
         self.folders: dict[str, Member] = {}
         self.connections: dict[tuple[str, str], Connection] = {}
         self.context_alarms: list[Callable[[list[Change]], None]] = []
+        self.spies: dict[int, Callable[[Event], None]] = {}  # by client: they see all that passes
         self.dropped: Counter[str] = Counter()
         self.graph = Graph({host: Directory()}, network_delay)
         self._others: dict[str, Directory] = {}
@@ -69,6 +70,7 @@ class Kernel:
 
     def forget(self, client: Client) -> None:
         del self.clients[client.id]
+        self.spies.pop(client.id, None)
         self.update()
 
     def add_folder(self, path: str, hidden: bool = False) -> None:
@@ -124,12 +126,12 @@ class Kernel:
 
     def play(self, origin: Origin, destinations: Iterable[int], events: list[Event]) -> None:
         """Deliver events of another host, each at its date."""
-        for destination in destinations:
-            if client := self.clients.get(destination):
-                try:
-                    self.timeline.at_their_dates(events, client.inlet(origin).deliver)
-                except QueueFull:
-                    self.dropped["scheduler_full"] += len(events)
+        clients = filter(None, map(self.clients.get, destinations))
+        try:
+            for deliver in [*(c.inlet(origin).deliver for c in clients), *self.spies.values()]:
+                self.timeline.at_their_dates(events, deliver)
+        except QueueFull:
+            self.dropped["scheduler_full"] += len(events)
 
     def release(
         self, host: str, date: int, source: int | None = None, only: Iterable[int] = ()

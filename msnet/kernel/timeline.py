@@ -13,7 +13,7 @@ MAX_PENDING = 2_000_000
 MAX_LEAD = 366 * 24 * 3600 * SECOND
 _TURN = 256  # entries run before the sockets get their turn
 _SHORTEST_SLEEP = 100  # under heavy load, one wake serves all that is this close together
-_STALL = 500 * MS
+STALL = 500 * MS
 
 log = logging.getLogger(__name__)
 
@@ -91,6 +91,11 @@ class Timeline:
         self.at(date, run_task, task)
         return task
 
+    def check_stall(self, expected_at: int, now: int) -> None:
+        """Something was to be handled at `expected_at`. If that is long past, we stood still."""
+        if now - expected_at > STALL:
+            self.stale_before = now - 100 * MS
+
     def check_room(self) -> None:
         if self._scheduler.pending >= MAX_PENDING:
             raise QueueFull(f"{MAX_PENDING} events are pending, the limit. Send less far ahead.")
@@ -106,8 +111,7 @@ class Timeline:
 
     def _run(self) -> None:
         now = self.now()
-        if now - max(self._wakes_at, self._asleep_since) > _STALL:
-            self.stale_before = now - 100 * MS
+        self.check_stall(max(self._wakes_at, self._asleep_since), now)
         self._wakes_at = -NEVER  # what is added meanwhile need not set the alarm
         pop = self._scheduler.pop
         for _ in range(_TURN):

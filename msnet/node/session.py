@@ -129,6 +129,9 @@ class Session(asyncio.Protocol):
             task.add_done_callback(self._calls.discard)
         elif isinstance(message, ipc.Events) and message.client in self._clients:
             send = self._clients[message.client].send
+            timeline = self.node.kernel.timeline
+            if message.events and message.events[0].date:
+                timeline.check_stall(message.events[0].date, timeline.now())
             for event in message.events:
                 if not is_well_formed(event.raw) or not 0 <= event.port <= 255:
                     raise MsnetError("it sent a malformed event")

@@ -162,3 +162,16 @@ def test_a_name_that_is_not_found_gets_help(typed, message):
     studio.open("a:synth 2")
     with pytest.raises(MsnetError, match=message):
         lookup.find(studio.a.graph, typed, "a")
+
+
+@pytest.mark.parametrize("is_latched", [True, False])
+def test_a_release_does_not_wait_for_a_source_that_will_never_let_go(is_latched):
+    studio = Kernels()
+    keys, other, _ = studio.open("a:keys"), studio.open("a:other"), studio.open("a:synth")
+    other.is_latched = is_latched
+    for source in (keys, other):
+        studio.connect(source.address, "a:synth")
+    studio.play(other, "90 3c 40", *([] if is_latched else ["90 3c 40", "80 3c 01"]))
+    studio.play(keys, "90 3c 40")
+    keys.close()
+    assert studio.hex("a:synth")[-1] == "80 3c 40"

@@ -65,13 +65,27 @@ async def test_alarms_and_tasks(node, caplog):
         assert ran == ["real-time", "deferred"]
 
 
+def test_two_blocking_clients_may_send_for_each_other(node):
+    with msnet.BlockingClient("one") as one, msnet.BlockingClient("two") as two:
+        one.connect("one", "two")
+        soon = one.now() + 50 * MS
+        for _ in range(200):
+            one.call_at(soon, two.send, msnet.note_off(1))
+            two.call_at(soon, one.send, msnet.note_off(2))
+        assert [two.receive(5).note for _ in range(200)] == [2] * 200
+
+
 def test_the_blocking_client(node):
     with msnet.BlockingClient("keys") as keys, msnet.BlockingClient("synth", plain=True) as synth:
         synth.listen_to("keys")
         keys.call_at(keys.now() + MS, keys.send, msnet.note(60, duration=10 * MS))
         assert [synth.receive(5).type for _ in range(2)] == ["note_on", "note_off"]
+        keys.send(msnet.note_on(61), at=keys.now() - 60 * SECOND)
+        assert synth.receive(5).note == 61
         with pytest.raises(TimeoutError):
             synth.receive(0.05)
+        with pytest.raises(ValueError, match="not one whole"):
+            keys.send(Event(b"\x90"))
         with pytest.raises(ValueError, match="up to a year"):
             keys.send(msnet.note_on(60), at=2**61)
         with pytest.raises(msnet.MsnetError, match="a:keys is taken"), msnet.BlockingClient("keys"):
@@ -133,6 +147,7 @@ with mido.open_input("b:far", callback=heard.put), mido.open_ioport("own", virtu
         far.send(mido.Message("sysex", data=[1, 2]))
         print(heard.get().hex(), polled.receive().hex(), polled.poll(), flush=True)
         own.send(own.receive().copy(program=2))
+never_closed = mido.open_output("b:far")
 """
 
 

@@ -112,9 +112,10 @@ def test_send_leaves_its_note_sounding_until_panic(studio):
     assert synth.expect(2)[1] == b"\x80\x3c\x40"
 
 
-def test_monitor_shows_readable_lines(studio):
+@pytest.mark.parametrize("address", [["a:keys"], []])
+def test_monitor_shows_readable_lines(studio, address):
     a, b, keys, _ = studio.patched_pair()
-    monitor = b.attach("monitor", "a:keys")
+    monitor = b.attach("monitor", *address)
     keys.write("91 3c 40")
     assert monitor.stdout.readline().split()[1:] == b"note_on ch 2 note 60 (C4) velocity 64".split()
     monitor.terminate()

@@ -74,14 +74,16 @@ def test_sysex_survives_5_percent_loss(studio):
     assert synth.expect(501, 30) == sent
 
 
-def test_a_node_that_was_suspended_rejoins_with_no_burst(studio):
-    _, b, keys, synth = studio.patched_pair()
-    b.node.send_signal(signal.SIGSTOP)
-    for note in range(30):
+@pytest.mark.parametrize(("name", "seconds"), [("a", 2), ("b", 2), ("b", 5)])
+def test_a_node_that_was_suspended_rejoins_with_no_burst(studio, name, seconds):
+    a, b, keys, synth = studio.patched_pair()
+    sleeper = a if name == "a" else b
+    sleeper.node.send_signal(signal.SIGSTOP)
+    for note in range(10):
         keys.write(bytes([0x90, note, 64, note, 0]))
         time.sleep(0.1)
-    time.sleep(2)
-    b.node.send_signal(signal.SIGCONT)
+    time.sleep(seconds - 1)
+    sleeper.node.send_signal(signal.SIGCONT)
     time.sleep(0.5)
     assert not [raw for raw in synth.messages if raw[0] == 0x90 and raw[2]]
     until(lambda: is_heard(keys, synth))

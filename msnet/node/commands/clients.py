@@ -11,6 +11,7 @@ from msnet.drivers.network import Receipt
 from msnet.errors import MsnetError
 from msnet.kernel import address as addresses
 from msnet.kernel import lookup
+from msnet.kernel.client import ignore
 from msnet.kernel.directory import MAX_MEMBERS, Connection
 from msnet.kernel.filter import ALL, Filter
 from msnet.node.commands.registry import Scope, command
@@ -80,6 +81,13 @@ async def set_signature(
 ) -> None:
     session.client(client).describe(signature=signature)
     await session.node.settle()
+
+
+@command(Scope.SESSION)
+def spy(session: Session, client: int) -> None:
+    """Give a client all that this host's clients send, and all that comes from other hosts."""
+    own = session.client(client)
+    session.node.kernel.spies[own.id], own.receive = own.receive, ignore
 
 
 @command(Scope.SESSION)

@@ -34,10 +34,14 @@ class Held:
     "All notes off" clears nothing here: some instruments ignore it.
     """
 
-    __slots__ = ("strikes",)
+    __slots__ = ("_lifted", "strikes")
 
     def __init__(self) -> None:
         self.strikes: dict[Key, int] = {}
+        self._lifted: set[Key] = set()  # still counted, but their last message was a note-off
+
+    def is_down(self, key: Key) -> bool:
+        return key in self.strikes and key not in self._lifted
 
     def follow(self, event: Event) -> Key | None:
         """Take note of an event, and return the key that it let go of, if any."""
@@ -46,11 +50,15 @@ class Held:
         if status < 0xA0:
             key = event.port << 16 | (status & 0x8F) << 8 | raw[1]
             strikes = self.strikes.get(key, 0)
+            if self._lifted:
+                self._lifted.discard(key)
             if status >= 0x90 and raw[2]:
                 if strikes < MAX_STRIKES:
                     self.strikes[key] = strikes + 1
             elif strikes > 1:
                 self.strikes[key] = strikes - 1
+                self._lifted.add(key)
+                return key
             elif strikes:
                 del self.strikes[key]
                 return key
@@ -73,4 +81,5 @@ class Held:
             for _ in range(count)
         ]
         self.strikes.clear()
+        self._lifted.clear()
         return events
