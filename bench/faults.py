@@ -81,13 +81,11 @@ def blackout():
             studio.hub.script("ip", f"link set {b.net.socket} nomaster")
             keys.write(bytes([0x80, 0x3C, 0, 0xB0, 64, 0, 7, value]))
             time.sleep(2)
+            start = time.monotonic()
             studio.hub.script("ip", f"link set {b.net.socket} master hub")
             fader = bytes([0xB0, 7, value])
-            waits.append(
-                seconds_until(
-                    lambda fader=fader: fader in synth.messages and not stuck(synth.messages)
-                )
-            )
+            seconds_until(lambda f=fader: f in synth.messages and not stuck(synth.messages))
+            waits.append(time.monotonic() - start)
         yield (
             "all is right after",
             f"median {1000 * sorted(waits)[5]:.0f} ms, worst {1000 * max(waits):.0f} ms",
@@ -116,7 +114,7 @@ def junk():
             studio.machine("locksmith").msnet("key", "new", key := studio.folder / "key")
             a, b, keys, synth = studio.patched_pair(*["--key-file", key] * is_keyed)
             thrower = a.spawn(sys.executable, "-c", JUNK, b.net.address, stdout=PIPE)
-            sent = stream(keys, 4000)
+            sent = stream(keys, 6000)
             assert thrower.poll() == 0
             is_unchanged = synth.messages == [raw for _, raw in sent]
             refused = sum(b.call("stats")["packets_refused"].values())

@@ -16,7 +16,7 @@ _LEASE = 15 * SECOND  # load ends by itself if whoever started it stops asking
 _BATCH = 16
 _VELOCITY = 99  # not the 64 of a repaired note-off, which the sink must not count
 _MESSAGES = [bytes([status, note, _VELOCITY]) for note in range(60, 68) for status in (0x90, 0x80)]
-_EXACT_ERRORS = 20 * MS  # larger errors are counted to the millisecond, so the table stays small
+_EXACT_ERRORS = 1 * MS  # larger ones are counted to two digits, so that the table stays small
 
 
 class Traffic:
@@ -81,7 +81,7 @@ class Traffic:
     def _time(self, event: Event) -> None:
         if event.raw[-1] == _VELOCITY:
             error = self._now() - event.date
-            self._errors[error if error < _EXACT_ERRORS else error - error % MS] += 1
+            self._errors[error if error < _EXACT_ERRORS else round(error, 2 - len(str(error)))] += 1
 
     def _check_lease(self) -> None:
         if self._now() >= self._asked_at + _LEASE:
