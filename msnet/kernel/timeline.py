@@ -12,7 +12,8 @@ from msnet_protocol.units import MS, NEVER, SECOND
 MAX_PENDING = 2_000_000
 MAX_LEAD = 366 * 24 * 3600 * SECOND
 _TURN = 256  # entries run before the sockets get their turn
-_SHORTEST_SLEEP = 100  # under heavy load, one wake serves all that is this close together
+# A wake costs as much as ten events, so the more one has served, the longer the next waits.
+_REST_PER_ENTRY, _LONGEST_REST = 40, 500
 STALL = 500 * MS
 
 log = logging.getLogger(__name__)
@@ -113,15 +114,14 @@ class Timeline:
         now = self.now()
         self.check_stall(max(self._wakes_at, self._asleep_since), now)
         self._wakes_at = -NEVER  # what is added meanwhile need not set the alarm
-        pop = self._scheduler.pop
-        for _ in range(_TURN):
-            entry = pop(now)
-            if entry is None:
-                break
+        pop, count = self._scheduler.pop, 0
+        while count < _TURN and (entry := pop(now)):
+            count += 1
             try:
                 entry.action(entry.argument)
             except Exception:
                 log.exception("a scheduled action failed")
         next_date = self._scheduler.next_date()
         self.is_behind = next_date <= now
-        self._wake_at(next_date if self.is_behind else max(next_date, now + _SHORTEST_SLEEP))
+        rest = min(count * _REST_PER_ENTRY, _LONGEST_REST)
+        self._wake_at(next_date if self.is_behind else max(next_date, now + rest))
