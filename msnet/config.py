@@ -108,6 +108,8 @@ def _tidied(key: str, value: Any) -> Any:
             str(item).strip() for item in (value if isinstance(value, list | tuple) else [value])
         ]
     if key in ("name", "studio"):
+        if not str(value).strip():
+            raise MsnetError(f"{key} is empty. Give one, or leave it out.")
         name = checked_name(str(value).casefold() if key == "studio" else str(value))
         if re.search("[:/%]", name) or len(name.encode()) > MAX_NAME_BYTES:
             raise MsnetError(

@@ -1,6 +1,7 @@
 """The `msnet` command. Each subcommand's module is imported only when it is called for."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -61,6 +62,8 @@ def msnet() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail on an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = msnet(prog_name="msnet", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -74,7 +77,7 @@ def main() -> None:
         _complain(str(error))
         status = 1
     except UnicodeError:
-        _complain("an argument or the terminal is not UTF-8. Use a UTF-8 locale, or plain names.")
+        _complain("an argument is not UTF-8. Use a UTF-8 locale, or plain names.")
         status = 1
     except click.Abort:
         status = 130

@@ -28,7 +28,9 @@ def checked_name(name: str) -> str:
     if not name:
         raise MsnetError("a name is empty. Write an address as host:name or host:folder/name.")
     if not name.isprintable():
-        raise MsnetError(f"the name {printable(name)} holds a control character. Choose another.")
+        raise MsnetError(
+            f"the name {printable(name)} holds an invisible character. Choose another."
+        )
     if len(name) > MAX_NAME_LENGTH:
         raise MsnetError(
             f"the name {name[:20]}… is over the limit of {MAX_NAME_LENGTH} characters."

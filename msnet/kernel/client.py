@@ -64,14 +64,13 @@ class Client:
             event = Event(event.raw, now, event.port)
         elif abs(event.date - now) > MAX_LEAD:
             check_date(event.date, now)
-        self._timeline.check_room()
-        if self.pending_bytes > MAX_PENDING_BYTES:
-            raise QueueFull(
-                f"{self.address} has {MAX_PENDING_BYTES} bytes pending, the limit. "
-                "Send less far ahead."
-            )
-        self.pending_bytes += len(event.raw)
+        self._charge(len(event.raw))
         self._timeline.at(event.date, self._on_due, event)
+
+    def send_run(self, events: list[Event]) -> None:
+        """A faster `send`, for events that are in order and whose dates are known to be sane."""
+        self._charge(sum([len(event.raw) for event in events]))
+        self._timeline.at_their_dates(events, self._on_due)
 
     def describe(self, **changes: Any) -> None:
         """Change what the directory says of this client."""
@@ -103,6 +102,15 @@ class Client:
             self.is_open, self.receive = False, ignore
             self.outlet.close()
             self.kernel.forget(self)
+
+    def _charge(self, size: int) -> None:
+        self._timeline.check_room()
+        if self.pending_bytes > MAX_PENDING_BYTES:
+            raise QueueFull(
+                f"{self.address} has {MAX_PENDING_BYTES} bytes pending, the limit. "
+                "Send less far ahead."
+            )
+        self.pending_bytes += size
 
     def _dispatch(self, event: Event) -> None:
         self.pending_bytes -= len(event.raw)

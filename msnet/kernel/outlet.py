@@ -11,6 +11,7 @@ from msnet.kernel.directory import Connection
 from msnet.kernel.filter import selector_of
 from msnet.kernel.inlet import NOBODY, Origin
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.kinds import EXTENDED
 
 if TYPE_CHECKING:
     from msnet.kernel.client import Client
@@ -48,7 +49,8 @@ class Outlet:
         return max((d for delays in self._delays.values() for d in delays.values()), default=0)
 
     def dispatch(self, event: Event) -> None:
-        selector = selector_of(event)
+        status = event.raw[0]  # the usual case of `selector_of`, without the call
+        selector = selector_of(event) if status == EXTENDED else event.port << 24 | status << 16
         plan = self._plans.get(selector)
         if plan is None:
             plan = self._plan(selector)

@@ -72,9 +72,9 @@ class Traffic:
         if left <= 0 or self.is_closed:
             self._playing -= 1
             return
-        for raw in _MESSAGES[:left]:
-            user.send(Event(raw, date))
-            date += FULL_RATE_INTERVAL
+        dates = range(date, date + min(left, _BATCH) * FULL_RATE_INTERVAL, FULL_RATE_INTERVAL)
+        user.send_run(list(map(Event, _MESSAGES, dates)))
+        date = dates.stop
         self.sent += min(left, _BATCH)
         self._kernel.timeline.at(date + lag, self._play, (user, date, left - _BATCH, lag))
 

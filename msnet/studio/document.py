@@ -11,7 +11,7 @@ from msgspec import Meta
 
 from msnet import files, toml
 from msnet.components import registry
-from msnet.errors import MsnetError
+from msnet.errors import MsnetError, printable
 from msnet.kernel import address as addresses
 from msnet.kernel.directory import MAX_DELAY, Connection
 from msnet.kernel.filter import Filter
@@ -160,7 +160,9 @@ def decode(content: bytes, path: Path) -> Document:
 def _entry(table: dict[str, Any], kind: type[_Entry]) -> _Entry:
     for key in table.keys() & {"address", "source", "destination"}:
         if isinstance(table[key], str):
-            table[key] = addresses.parse(table[key], " ")  # a document names every host
+            if ":" not in table[key]:
+                raise MsnetError(f"{printable(table[key])} has no host. Write it as host:name.")
+            table[key] = addresses.parse(table[key], "")
             if not addresses.path_of(table[key]) or (key == "address" and table[key].endswith("/")):
                 raise MsnetError(f"{table[key]} has no name. Write it as host:name.")
     for key in table.keys() & {"component", "delay_ms"}:

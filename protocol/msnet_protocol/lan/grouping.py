@@ -32,7 +32,7 @@ class Group:
             return
         run_route, run_date, cells = self._open_runs.get(route.source) or _NO_RUN
         if (
-            run_route != route
+            (run_route is not route and run_route != route)
             or not 0 <= date - run_date <= _MAX_CELL_OFFSET
             or len(cells) >= _MAX_RUN_BYTES
         ):
