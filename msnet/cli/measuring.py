@@ -90,6 +90,8 @@ def _pair(line: Line, to: str, patience: float) -> list[str]:
         f"no host named {to} is in the studio.{did_you_mean(to, _names(line))} See `msnet hosts`."
     )
     wait_for(lambda: to in _names(line), patience, missing)
+    if to == _names(line)[0]:
+        raise MsnetError(f"{to} is this host. Load crosses the network: name another.")
     return [_names(line)[0], to]
 
 

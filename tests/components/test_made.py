@@ -15,7 +15,8 @@ MAPPERS = ["transpose", "channel-map", "split", "velocity", "filter"]
 
 
 def performance(chain, seed):
-    random = Random(seed)
+    random, heard = Random(seed), []
+    chain.output.receive = heard.append
     for _ in range(150):
         channel, note, value = (
             random.randrange(3),
@@ -31,7 +32,7 @@ def performance(chain, seed):
         ])  # fmt: skip
         chain.play(chain.input, event, wait=7001)
     chain.world.run(SECOND)
-    return sorted((event.date, event.raw) for event in chain.heard["a:out"])
+    return sorted((event.date, event.raw) for event in heard)
 
 
 def random_chain(seed, names):

@@ -179,3 +179,35 @@ def test_a_browser_elsewhere_finds_both_services_and_sees_them_withdrawn(studio)
     a.msnet("bridge", "remove", "one")
     a.stop()
     assert [line.split()[1] for line in next_two("Removed")] == ["one", "two"]
+
+
+def test_several_peers_are_patched_together_or_alone(studio):
+    hub, one, two = (studio.machine(name).start("--studio", name) for name in ("hub", "one", "two"))
+    everyone, alone = with_bridge(hub, "rtp", "net"), hub.pipe("alone")
+    first, second = (with_bridge(m, "rtp", "net", "--invite", hub.net.address) for m in (one, two))
+    until(lambda: peers(hub, "net") == ["net on one", "net on two"])
+    hub.connect("alone", "net on two")
+    hub.connect("net on two", "alone")
+    for number, pipe in enumerate((alone, everyone, first, second)):
+        pipe.write(bytes([0xC0, number]))
+        time.sleep(0.2)
+    assert [pipe.hex for pipe in (first, second)] == [["c0 01"], ["c0 00", "c0 01"]]
+    assert [pipe.hex for pipe in (everyone, alone)] == [["c0 02", "c0 03"], ["c0 03"]]
+
+
+def test_midi_2_crosses_a_bridge_and_two_hosts_at_full_resolution(studio):
+    a, b = studio.start("ab")
+    gear = studio.machine("gear").start("--studio", "gear")
+    a.msnet("bridge", "add", "midi2", "net")
+    gear.msnet("bridge", "add", "midi2", "net", "--invite", a.net.address)
+    until(lambda: peers(gear, "net"))
+    old_synth, note = b.pipe("old"), Event.make("ump", data=bytes.fromhex("40903c00 80010000"))
+    with gear.line() as player, b.line() as new_synth:
+        new_synth.call("open_client", name="new")
+        for synth in ("b:old", "b:new"):
+            a.connect("a:net", synth)
+        client = player.call("open_client", name="keys")["id"]
+        gear.connect("keys", "net")
+        player.send(client, [note])
+        assert new_synth.receive().events[0].raw == note.raw
+        assert old_synth.expect(1) == [b"\x90\x3c\x40"]

@@ -261,19 +261,13 @@ class Peer:
         if is_playing and self._local.settings.profile.follows_jitter:
             return FAST_PROBES
         if is_listening:
-            return (
-                BUSY_PROBES * self._crowding
-                if self.clock.is_sharp
-                else FAST_PROBES * self._crowding
-            )
+            return self._crowding * (BUSY_PROBES if self.clock.is_sharp else FAST_PROBES)
         sparseness = max(1, self._local.peer_count**2 // 16)
         if self.clock.wants_first_probes(now):
             return FAST_PROBES * sparseness
-        return (
-            IDLE_PROBES * self._crowding**2
-            if self.clock.is_sharp
-            else min(BUSY_PROBES // 2 * sparseness, 3 * IDLE_PROBES)
-        )
+        if self.clock.is_sharp:
+            return IDLE_PROBES * self._crowding**2
+        return min(BUSY_PROBES // 2 * sparseness, 3 * IDLE_PROBES)
 
     @property
     def _crowding(self) -> int:
