@@ -4,7 +4,6 @@ import asyncio
 import logging
 import re
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from msnet_netdriver.timer import now
 from msnet_protocol.midi.event import Event
 
 _JACK_LIMIT = 16_379  # rtmidi drops a larger message on JACK, and says nothing
+_GRACE_SECONDS = 0.05
 _FIRST_ALSA_PROGRAM = 128  # ALSA numbers its hardware below this
 _ALSA_NUMBERS = re.compile(r" (\d+):\d+$")
 
@@ -31,6 +31,16 @@ def describe_port(key: str, sends: bool, receives: bool, is_jack: bool) -> Syste
     numbers = _ALSA_NUMBERS.search(key)
     is_hardware = int(numbers[1]) < _FIRST_ALSA_PROGRAM if numbers else True
     return SystemPort(key, _ALSA_NUMBERS.sub("", key), sends, receives, is_hardware)
+
+
+async def _dispose_of(ports: list[Any]) -> None:
+    """rtmidi's thread needs time to leave a port before each step, or it hangs or crashes."""
+    await asyncio.sleep(_GRACE_SECONDS)
+    for port in ports:
+        port.close_port()
+    await asyncio.sleep(_GRACE_SECONDS)
+    for port in ports:
+        port.delete()
 
 
 class _Cable:
@@ -73,7 +83,7 @@ class RtMidiSystem:
         apis = {"alsa": rtmidi.API_LINUX_ALSA, "rtmidi-jack": rtmidi.API_UNIX_JACK}
         self._api = apis.get(choice, rtmidi.API_UNSPECIFIED)
         self._client_name = client_name.replace(":", " ").encode()[:50].decode(errors="ignore")
-        self._retiring: list[Any] = []
+        self._retiring: set[asyncio.Task[None]] = set()
         self._listers = self._new(rtmidi.MidiIn), self._new(rtmidi.MidiOut)
 
     async def scan(self) -> list[SystemPort]:
@@ -98,21 +108,12 @@ class RtMidiSystem:
         return {}
 
     def retire(self, ports: list[Any]) -> None:
-        """Deleting a port while its callback waits for the GIL hangs, so let that end first."""
-        self._retiring += ports
-        asyncio.get_running_loop().call_later(0.05, self._delete, ports)
+        task = asyncio.create_task(_dispose_of(ports))
+        self._retiring.add(task)
+        task.add_done_callback(self._retiring.discard)
 
     async def close(self) -> None:
-        time.sleep(0.05)
-        self._retiring += self._listers
-        self._delete(list(self._retiring))
-
-    def _delete(self, ports: list[Any]) -> None:
-        for port in ports:
-            if port in self._retiring:
-                self._retiring.remove(port)
-                port.close_port()
-                port.delete()
+        await asyncio.gather(_dispose_of(list(self._listers)), *self._retiring)
 
     def _new(self, port_class: Any) -> Any:
         try:

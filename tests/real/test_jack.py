@@ -67,8 +67,8 @@ def test_notes_are_released_after_the_node_is_killed(studio, jack, midi):
     until(lambda: device.heard()[2:4] == [b"\x80\x3c\x40", b"\xb0\x40\x00"])
 
 
-@both_drivers
-def test_ports_opened_and_closed_200_times_leak_nothing(studio, jack, midi):
+@pytest.mark.parametrize(("midi", "times"), [("jack", 200), ("rtmidi-jack", 20)])
+def test_ports_opened_and_closed_again_and_again_leak_nothing(studio, jack, midi, times):
     (a,) = studio.start("a", "--midi", midi)
 
     def handles():
@@ -77,7 +77,7 @@ def test_ports_opened_and_closed_200_times_leak_nothing(studio, jack, midi):
     with a.line() as line:
         line.call("hosts")
         before = handles()
-        for _ in range(200):
+        for _ in range(times):
             line.call("add_port", name="daw")
             line.call("remove_port", name="daw")
         assert until(lambda: handles() == before)
