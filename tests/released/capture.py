@@ -13,7 +13,7 @@ from pathlib import Path
 
 from msgspec.msgpack import decode
 
-from tests.released import DATA
+from tests.released import DATA, outputs
 from tests.released.conversation import converse
 from tests.rig import release
 from tests.rig.studio import Studio
@@ -56,7 +56,15 @@ def commands(studio):
     write("after_commands.json", node.msnet("list", "--all", "--json"))
 
 
-PARTS = [commands]
+def interface(studio):
+    for part in ("command_line", "library"):
+        write(f"{part}.json", json.loads(run_script("surface.py", part)))
+    node = outputs.busy_studio(studio, release.program())
+    write("web.json", outputs.web(node))
+    write("json_outputs.json", outputs.json_shapes(node))
+
+
+PARTS = [commands, interface]
 
 if __name__ == "__main__":
     by_name = {part.__name__: part for part in PARTS}
