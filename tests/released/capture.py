@@ -6,6 +6,7 @@ It needs what tests/real needs. Only counters, identifiers and the key differ fr
 """
 
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,8 +14,10 @@ from pathlib import Path
 
 from msgspec.msgpack import decode
 
-from tests.released import DATA, outputs
+from tests.released import DATA, outputs, samples
 from tests.released.conversation import converse
+from tests.released.machines import meet
+from tests.released.samples import STORED
 from tests.rig import release
 from tests.rig.studio import Studio
 
@@ -64,7 +67,79 @@ def interface(studio):
     write("json_outputs.json", outputs.json_shapes(node))
 
 
-PARTS = [commands, interface]
+_RACK = """
+port add daw
+folder add effects
+folder add effects/inner
+folder add synths
+move dx7 synths/
+start transpose effects/inner/up semitones=12
+start velocity effects/soft curve=2.5 high=90
+start timecode code fps=29.97
+start filter Flügel%3A1 kinds=notes,pitchwheel channels=1,3-5
+connect effects/ effects/inner
+connect effects/inner/ effects/inner/up
+connect effects/inner/up effects/inner/
+connect effects/inner effects/soft
+connect effects/soft effects/
+studio bundle effects --as hall
+folder hide effects
+start transpose second semitones=2
+start channel-map fifth to=5
+studio fuse second fifth --as lead
+connect player hall --absent
+connect hall lead
+connect lead player --absent
+connect daw effects --channels 1,10 --kinds notes,cc --ports 0-3 --delay 12.5
+connect effects synths --delay network
+connect synths/ synths/dx7 --allow-feedback
+bridge add rtp mac --port 5008 --invite 127.0.0.1:5010 --delay-ms 9
+bridge add ipmidi desk --number 2
+bridge add midi2 gear --port 5680 --upscale
+map add 0 dx7
+map add 200 desk --only in
+"""
+
+
+def stored(studio):
+    shutil.rmtree(STORED, ignore_errors=True)
+    STORED.mkdir()
+    (STORED / "config.toml").write_text(run_script("in_release/configuration.py"))
+    rack, stage = released(studio, "rack"), released(studio, "stage")
+    rack.msnet("key", "new", STORED / "studio.key")
+    dx7 = samples.install(rack)
+    rack.program = [*release.python(), str(DATA / "in_release/with_devices.py")]
+    stage.start("--studio", "abbey", "--key-file", STORED / "studio.key")
+    meet(rack.start("--midi", "auto"), stage)
+    stage.stop()
+    for line in _RACK.strip().splitlines():
+        rack.msnet(*line.split())
+    samples.run_program(rack, b"\xffstate", release.python())
+    rack.msnet("studio", "save", STORED / "studio.toml")
+    rack.msnet("send", "--to", "dx7", "90 3c 40 90 3e 40 90 40 40 99 24 7f b0 40 7f 80 3e 40 f6")
+    while dx7.read(1) not in (b"\xf6", b""):
+        pass
+    rack.kill()
+    shutil.copy(rack.home / "nodes/rack/state.json", STORED)
+    shutil.copytree(rack.home / "nodes/rack/held", STORED / "held")
+    for path in (STORED / "held").iterdir():
+        if b"\1" not in path.read_bytes():  # of an output with nothing down
+            path.unlink()
+
+
+def from_state(studio):
+    rack = released(studio, "rack")
+    samples.install(rack, "state.json")
+    write("from_state.json", samples.view(rack.start()) | samples.machine_view(rack))
+
+
+def from_document(studio):
+    rack = released(studio, "rack")
+    samples.install(rack)
+    write("from_document.json", samples.open_document(rack.start(), release.python()))
+
+
+PARTS = [commands, interface, stored, from_state, from_document]
 
 if __name__ == "__main__":
     by_name = {part.__name__: part for part in PARTS}
