@@ -2,13 +2,14 @@
 
 A parcel of up to four packets travels in the event stream, in numbered pieces that are sent again
 when reported missing. A larger one is transferred. Parcels of one source queue behind its
-transfer; notes never enter these queues.
+transfer; notes never enter these queues. So a note may pass a parcel, but a parcel passes nothing:
+each is `behind` a sequence, and waits until the packets before that are played or given up.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from msnet_protocol.codec import Refused, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
@@ -40,6 +41,7 @@ class _Parcel:
     route: Route
     event: Event
     on_outcome: OnOutcome | None
+    behind: int = 0
     sequences: list[int] = field(default_factory=list)
     give_up_at: int = NEVER
 
@@ -58,11 +60,17 @@ class _Parcel:
 
 class OutgoingParcels:
     def __init__(
-        self, link: int, counters: Counters, add: Callable[[Record], None], transmit: Transmit
+        self,
+        link: int,
+        counters: Counters,
+        add: Callable[[Record], None],
+        close_group: Callable[[], int],
+        transmit: Transmit,
     ) -> None:
         self._link = link
         self._counters = counters
         self._add = add
+        self._close_group = close_group
         self._transmit = transmit
         self._queues: dict[int, deque[_Parcel]] = {}
         self._transfers: dict[int, tuple[OutgoingTransfer, _Parcel]] = {}
@@ -95,6 +103,8 @@ class OutgoingParcels:
         if self._queued_bytes > MAX_QUEUED_BYTES:
             self._finish(parcel, Outcome.REFUSED)
             return
+        if parcel.needs_transfer and route.source != wire.NODE:
+            parcel.behind = self._close_group()  # or it would overtake what is being gathered
         self._queues.setdefault(route.source, deque()).append(parcel)
         self._advance(route.source, event.date, delay)
 
@@ -165,9 +175,10 @@ class OutgoingParcels:
 
     def _start_transfer(self, parcel: _Parcel, date: int) -> None:
         self._next_transfer += 1
+        number, after = self._next_transfer, self._next_ordinal
         event = Event(parcel.event.raw, date)
         transfer = OutgoingTransfer(
-            self._link, self._next_transfer, self._next_ordinal, parcel.route, event, self._transmit
+            self._link, number, after, parcel.behind, parcel.route, event, self._transmit
         )
         self._transfers[parcel.route.source] = transfer, parcel
 
@@ -187,7 +198,14 @@ class OutgoingParcels:
 class _Assembly:
     route: Route
     date: int
+    behind: int
     pieces: list[bytes | None]
+
+
+class Whole(NamedTuple):
+    route: Route
+    event: Event
+    behind: int
 
 
 class IncomingParcels:
@@ -197,7 +215,7 @@ class IncomingParcels:
         self._patience = patience
         self._next_ordinal = link
         self._assemblies: dict[int, _Assembly] = {}
-        self._transferred: list[tuple[int, Route, Event]] = []
+        self._transferred: list[tuple[int, Whole]] = []  # each after an ordinal
         self._waiting_since: dict[int, int] = {}  # when each ordinal was first known to exist
         self._known_before = link
 
@@ -207,9 +225,13 @@ class IncomingParcels:
 
     @property
     def transferred_bytes(self) -> int:
-        return sum(len(event.raw) + _BOOKKEEPING_BYTES for _, _, event in self._transferred)
+        return sum(len(whole.event.raw) + _BOOKKEEPING_BYTES for _, whole in self._transferred)
 
-    def add_piece(self, route: Route, date: int, payload: bytes, now: int) -> None:
+    def waiting_beyond(self, sequence: int) -> list[Whole]:
+        """The transferred parcels that cannot go until that packet is played or given up."""
+        return [whole for _, whole in self._transferred if whole.behind > sequence]
+
+    def add_piece(self, route: Route, date: int, sequence: int, payload: bytes, now: int) -> None:
         piece = parse(wire.Piece, payload)
         if not piece.index < piece.count <= MAX_PIECES:
             raise Refused("malformed")
@@ -218,25 +240,28 @@ class IncomingParcels:
             return
         self._expect(ordinal + 1, now)
         assembly = self._assemblies.setdefault(
-            ordinal, _Assembly(route, date, [None] * piece.count)
+            ordinal, _Assembly(route, date, sequence, [None] * piece.count)
         )
         if len(assembly.pieces) == piece.count:
             assembly.pieces[piece.index] = piece.data
 
-    def add_transferred(self, after: int, route: Route, event: Event, now: int) -> None:
+    def add_transferred(self, after: int, whole: Whole, now: int) -> None:
         after = unwrap(after, self._next_ordinal)
         self._expect(after, now)
-        self._transferred.append((after, route, event))
+        self._transferred.append((after, whole))
 
-    def take(self, now: int) -> Iterator[tuple[Route, Event]]:
+    def take(self, played_before: int, now: int) -> Iterator[Whole]:
         while True:
-            for ready in [item for item in self._transferred if item[0] <= self._next_ordinal]:
-                self._transferred.remove(ready)
-                yield ready[1:]
+            for after, whole in list(self._transferred):
+                if after <= self._next_ordinal and whole.behind <= played_before:
+                    self._transferred.remove((after, whole))
+                    yield whole
             assembly = self._assemblies.get(self._next_ordinal)
             if assembly and None not in assembly.pieces:
-                raw = b"".join(filter(None, assembly.pieces))
-                yield assembly.route, Event(raw, assembly.date, assembly.route.port)
+                if assembly.behind > played_before:
+                    return
+                route, raw = assembly.route, b"".join(filter(None, assembly.pieces))
+                yield Whole(route, Event(raw, assembly.date, route.port), assembly.behind)
             elif now < self.deadline or self._next_ordinal == self._known_before:
                 return
             self._assemblies.pop(self._next_ordinal, None)

@@ -10,7 +10,7 @@ from msnet_protocol.codec import Refused, unwrap
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.losses import Losses
 from msnet_protocol.lan.notices import Arrived, Counters, Notice, RouteEnded
-from msnet_protocol.lan.parcels import PATIENCE, IncomingParcels
+from msnet_protocol.lan.parcels import PATIENCE, IncomingParcels, Whole
 from msnet_protocol.lan.playing import Playing
 from msnet_protocol.lan.records import Record
 from msnet_protocol.lan.transfer import MAX_UNFINISHED_BYTES, IncomingTransfers
@@ -39,7 +39,6 @@ class _Packet(NamedTuple):
 class _Source:
     last_sequence: int = -1
     last_date: int = -NEVER
-    last_parcel_date: int = -NEVER
     playing: dict[tuple[int, int], Playing] = field(default_factory=dict)  # by destination, port
 
 
@@ -116,33 +115,43 @@ class Receiver:
         date = max(now, min(part.date + self._clock.offset(now), now + MAX_LEAD))
         if part.source != wire.NODE:
             self._counters.transfers_received += 1
-            self._parcels.add_transferred(part.after, route, Event(raw, date, route.port), now)
-            self._deliver_parcels(now)
+            known = self.losses.heard_before  # the best guess, if an older sender does not say
+            behind = known if part.behind is None else unwrap(part.behind, known)
+            whole = Whole(route, Event(raw, date, route.port), behind)
+            self._parcels.add_transferred(part.after, whole, now)
+            self._deliver_parcels(self._next_sequence, now)
         elif is_well_formed(raw):
             self._notify(Arrived(self._host, route, [Event(raw, now)]))
 
     def poll(self, now: int) -> None:
-        while self._held:
-            if self._next_sequence not in self._held:
-                if now < self._gap_deadline() and len(self._held) < wire.REPORT_WINDOW:
-                    break
-                self._next_sequence = min(self._held)
-            self._next_sequence += 1
-            self._play(self._held.pop(self._next_sequence - 1), now)
+        while True:
+            if packet := self._held.pop(self._next_sequence, None):
+                self._next_sequence += 1
+                self._play(packet, now)
+            elif now >= self._gap_deadline() or len(self._held) >= wire.REPORT_WINDOW:
+                self._skip_gap(now)
+            else:
+                break
         if now >= self._parcels.deadline:
-            self._deliver_parcels(now)
+            self._deliver_parcels(self._next_sequence, now)
         self.transfers.poll(now)
 
     def close(self, now: int) -> None:
         for _, packet in sorted(self._held.items()):
             self._play(packet, now)
         self._held.clear()
+        self._deliver_parcels(NEVER, now)
         self.transfers.poll(NEVER)
 
     def _gap_deadline(self) -> int:
-        return (
-            min(packet.due for packet in self._held.values()) - _LAST_CALL if self._held else NEVER
-        )
+        dates = [packet.due for packet in self._held.values()]
+        dates += [whole.event.date for whole in self._parcels.waiting_beyond(self._next_sequence)]
+        return min(dates) - _LAST_CALL if dates else NEVER
+
+    def _skip_gap(self, now: int) -> None:
+        waiting = self._parcels.waiting_beyond(self._next_sequence)
+        self._next_sequence = min([*self._held, *(whole.behind for whole in waiting)])
+        self._deliver_parcels(self._next_sequence, now)
 
     def _play(self, packet: _Packet, now: int) -> None:
         for record in packet.records:
@@ -150,12 +159,13 @@ class Receiver:
                 self._play_record(record, packet, now)
             except Refused:
                 self._counters.events_dropped += 1
+        self._deliver_parcels(self._next_sequence, now)
 
     def _play_record(self, record: Record, packet: _Packet, now: int) -> None:
         record_type, date, route, payload = record
         if record_type == RecordType.PIECE:
-            self._parcels.add_piece(route, date, bytes(payload), now)
-            self._deliver_parcels(now)
+            self._parcels.add_piece(route, date, packet.sequence, bytes(payload), now)
+            self._deliver_parcels(packet.sequence, now)
             return
         source = self._source(route.source)
         is_overtaken = packet.sequence < source.last_sequence
@@ -209,19 +219,16 @@ class Receiver:
         self.last_date = max(self.last_date, source.last_date)
         self._notify(Arrived(self._host, route, events))
 
-    def _deliver_parcels(self, now: int) -> None:
-        for route, event in self._parcels.take(now):
+    def _deliver_parcels(self, played_before: int, now: int) -> None:
+        for route, event, behind in self._parcels.take(played_before, now):
             if not is_well_formed(event.raw):
                 self._counters.events_dropped += 1
                 continue
             source = self._source(route.source)
-            date = source.last_parcel_date = max(event.date, source.last_parcel_date)
+            source.last_sequence = max(source.last_sequence, behind)  # stragglers are overtaken
             self._counters.events_received += 1
-            self._counters.events_late += date < now
-            if date > now:  # on time, it keeps its place among the notes
-                date = source.last_date = max(date, source.last_date)
-                source.last_parcel_date = date
-            self._notify(Arrived(self._host, route, [Event(event.raw, date, event.port)]))
+            self._counters.events_late += event.date < now
+            self._deliver(source, route, [event])
 
     def _source(self, source_id: int) -> _Source:
         if source_id not in self._sources:

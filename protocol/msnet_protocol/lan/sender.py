@@ -34,7 +34,7 @@ class Sender:
     ) -> None:
         self.next_sequence = self.next_serial = link
         self.group = Group(profile.group)
-        self.parcels = OutgoingParcels(link, counters, self._add, transmit)
+        self.parcels = OutgoingParcels(link, counters, self._add, self._close_group, transmit)
         self.last_sent_at = -NEVER
         self._link = link
         self._span = profile.group
@@ -46,6 +46,7 @@ class Sender:
         self._healer = Healer(link)
         self._repeats = Repeats()
         self._sent: dict[int, tuple[int, int, bytes]] = {}  # the packets that a report can name
+        self._closed: list[list[Record]] = []  # packets that leave at the next poll
         self._last_dates: dict[int, int] = {}
         self._reported = LossReport(link, 0, link, 0)
         self._next_healing = 0
@@ -57,6 +58,8 @@ class Sender:
 
     @property
     def deadline(self) -> int:
+        if self._closed:
+            return 0
         return min(
             self.group.deadline, self._repeats.deadline, self.parcels.deadline, self._healing_date()
         )
@@ -107,6 +110,7 @@ class Sender:
     def poll(self, now: int) -> None:
         self._is_lossy = self._repeats.is_on(now)
         self.parcels.poll(now, now - self._span, self.delay, self._clock.round_trip)
+        self._send_closed(now)
         if now >= self.group.deadline:
             self.compensation.adjust(self._clock.worst_transit, now)
             self.flush(now)
@@ -116,7 +120,17 @@ class Sender:
             self._repeat(sequence)
 
     def flush(self, now: int) -> None:
-        for contents in self.group.take():
+        self._close_group()
+        self._send_closed(now)
+
+    def _close_group(self) -> int:
+        """Returns the sequence from which later events will travel."""
+        self._closed += self.group.take()
+        return self.next_sequence + len(self._closed)
+
+    def _send_closed(self, now: int) -> None:
+        packets, self._closed = self._closed, []
+        for contents in packets:
             sequence, date = self.next_sequence, contents[0].date
             self.next_sequence += 1
             self._sent[sequence] = date, self.delay, records.encode(contents, date)

@@ -33,7 +33,14 @@ Transmit = Callable[[Kind, bytes], None]
 
 class OutgoingTransfer:
     def __init__(
-        self, link: int, number: int, after: int, route: Route, event: Event, transmit: Transmit
+        self,
+        link: int,
+        number: int,
+        after: int,
+        behind: int,
+        route: Route,
+        event: Event,
+        transmit: Transmit,
     ) -> None:
         self.outcome: Outcome | None = None
         self.deadline = 0
@@ -41,6 +48,7 @@ class OutgoingTransfer:
         self._description = self._name | {
             "size": len(event.raw),
             "after": wrap(after),
+            "behind": wrap(behind),
             "date": event.date,
             "route": route._asdict(),
         }

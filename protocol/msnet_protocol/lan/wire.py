@@ -22,6 +22,7 @@ from construct import (
     Int32ub,
     Int64sb,
     Int64ub,
+    Optional,
     PascalString,
     Prefixed,
     PrefixedArray,
@@ -159,6 +160,7 @@ Part = Struct(
     "date" / Int64sb,  # when it is to be played, delay included
     "route" / RouteLayout,
     "data" / Prefixed(Int16ub, GreedyBytes),
+    "behind" / Optional(Int32ub),  # what its source sent earlier is in sequences before this one
 )
 Ack = Struct(*_transfer, "index" / Int32ub)
 Undo = Struct(*_transfer)

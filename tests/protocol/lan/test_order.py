@@ -1,0 +1,143 @@
+"""A dump passes nothing that its source sent earlier."""
+
+import pytest
+
+from msnet_protocol.codec import build
+from msnet_protocol.lan import transfer, wire
+from msnet_protocol.lan.settings import PROFILES
+from msnet_protocol.lan.wire import Kind, Route
+from tests.rig.virtual import MS, SECOND, Lan, dump, kind_of
+
+BEFORE, AFTER = b"\xa0\x00\x01", b"\xa0\x00\x02"
+in_pieces_or_transferred = pytest.mark.parametrize("size", [20, 3000, 9000])
+
+
+def hold_up_next_events(lan, duration):
+    def drops(datagram, source, destination):
+        if kind_of(datagram) != Kind.EVENTS:
+            return False
+        lan.drops = lambda *packet: False
+        lan.world.at(lan.world.now + duration, lan.switch.transmit, datagram, source, destination)
+        return True
+
+    lan.drops = drops
+
+
+@in_pieces_or_transferred
+@pytest.mark.parametrize("pause", [0, 20 * MS])
+def test_a_dump_keeps_its_place_among_the_events_of_one_group(size, pause):
+    lan = Lan()
+    a, b = lan.pair()
+    sent = [BEFORE, dump(size), AFTER]
+    expected = []
+    for raw in sent:
+        expected.append(lan.world.now + 80 * MS)
+        a.play(raw)
+        if pause:
+            lan.run(pause)
+    lan.run(SECOND)
+    assert b.messages == sent
+    assert [date for date, _ in b.heard] == pytest.approx(expected, abs=10)
+
+
+def test_what_follows_two_quick_transfers_stays_behind_both():
+    lan = Lan()
+    a, b = lan.pair()
+    sent = [BEFORE, dump(9000), dump(9001), AFTER]
+    for raw in sent:
+        a.play(raw)
+    lan.run(SECOND)
+    assert b.messages == sent
+
+
+@in_pieces_or_transferred
+@pytest.mark.parametrize(("held_up", "survivors"), [(60 * MS, [BEFORE]), (400 * MS, [])])
+def test_a_slow_packet_plays_before_the_dump_or_not_at_all(size, held_up, survivors):
+    lan = Lan()
+    a, b = lan.pair(repair=False)
+    hold_up_next_events(lan, held_up)
+    a.play(BEFORE)
+    lan.run(55 * MS)
+    a.play(dump(size))
+    lan.run(SECOND)
+    assert b.messages == [*survivors, dump(size)]
+
+
+def test_a_packet_that_is_sent_again_plays_whole_before_the_dumps_that_waited_for_it():
+    lan = Lan(delay=20 * MS)
+    a, b = lan.pair()
+    lan.drop_nth(Kind.EVENTS, 1)
+    a.play(dump(20))
+    a.play(BEFORE)
+    lan.run(55 * MS)
+    a.play(dump(21))
+    lan.run(SECOND)
+    assert b.messages == [dump(20), BEFORE, dump(21)]
+
+
+@in_pieces_or_transferred
+def test_a_corrected_clock_does_not_put_a_dump_first(size):
+    lan = Lan()
+    a, b = lan.pair()
+    clock = b.host.members["a"].peer.clock
+    offset = clock.offset
+    clock.offset = lambda now: offset(now) + 300 * MS
+    a.play(BEFORE)
+    lan.run(55 * MS)
+    clock.offset = lambda now: offset(now) - 100 * MS
+    a.play(dump(size))
+    lan.run(SECOND)
+    assert b.messages == [BEFORE, dump(size)]
+
+
+def test_a_transfer_that_waits_for_a_lost_packet_is_delivered_when_its_host_leaves():
+    lan = Lan()
+    a, b = lan.pair(repair=False)
+    lan.drop_nth(Kind.EVENTS, 1)
+    a.play(BEFORE)
+    a.play(dump(9000))
+    lan.run(10 * MS)
+    a.station.leave()
+    lan.run(MS)
+    assert b.messages == [dump(9000)]
+
+
+def test_a_transfer_from_a_release_that_does_not_say_what_it_follows(monkeypatch):
+    def build_as_released(layout, fields):
+        return build(layout, fields)[: -4 if layout is wire.Part else None]
+
+    monkeypatch.setattr(transfer, "build", build_as_released)
+    lan = Lan()
+    a, b = lan.pair()
+    a.play(dump(9000))
+    lan.run(SECOND)
+    assert (b.messages, b.host.refused) == ([dump(9000)], {})
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_dump_passes_anything_on_a_bad_link_between_hosts_that_just_met(seed):
+    lan = Lan(seed)
+    random, switch = lan.world.random, lan.switch
+    switch.delay = random.choice([200, 5 * MS, 30 * MS])
+    switch.jitter, switch.duplication = 0.9 * switch.delay, random.choice([0, 0.1])
+    settings = {"profile": random.choice([*PROFILES.values()]), "repair": seed % 3 > 0}
+    a, b = (lan.add(name, drift_ppm=random.uniform(-200, 200), **settings) for name in "ab")
+    while "b" not in a.host.members or "a" not in b.host.members:
+        lan.run(MS)
+    switch.loss = random.choice([0, 0.03, 0.15])
+    sent = {1: [], 2: []}
+    for step in range(300):
+        source, number = random.choice([1, 2]), bytes([step >> 7, step & 127])
+        size = random.choice([0] * 9 + [20, 2500, 5000])
+        raw = b"\xf0\x7d" + number + dump(size)[4:] if size else b"\xa0" + number
+        sent[source].append(raw)
+        a.play(raw, route=Route(source, (1,)))
+        lan.run(random.choice([0, MS, 20 * MS, 60 * MS]))
+    lan.run(30 * SECOND)
+    for messages in sent.values():
+        heard = [messages.index(raw) for raw in b.messages if raw in messages]
+        dumps = [place for place, index in enumerate(heard) if messages[index][0] == 0xF0]
+        assert dumps
+        assert [heard[place] for place in dumps if min(heard[place:]) < heard[place]] == []
+        if settings["repair"]:
+            assert len(dumps) == sum(raw[0] == 0xF0 for raw in messages)
