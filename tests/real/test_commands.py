@@ -75,10 +75,12 @@ def test_two_nodes_on_one_machine_are_told_apart(studio):
     one.name = "two"
     one.start()
     assert "--node" in one.refusal("hosts")
-    until(lambda: len(one.msnet("--node", "two", "hosts", "--json")) == 2)
-    assert one.msnet("hosts", "--node", "one", "--json")[0] | {"name": "one", "local": True} == {
-        "name": "one", "local": True, "address": None, "round_trip_us": None,
-    }  # fmt: skip
+    for name, other in [("one", "two"), ("two", "one")]:
+        until(lambda name=name: len(one.msnet("--node", name, "hosts", "--json")) == 2)
+        for words in (["--node", name, "hosts"], ["hosts", "--node", name]):
+            here, there = one.msnet(*words, "--json")
+            assert here == {"name": name, "local": True, "address": None, "round_trip_us": None}
+            assert (there["name"], there["local"]) == (other, False)
 
 
 def test_the_shell_completes_addresses(studio):
