@@ -5,9 +5,8 @@ import time
 
 import pytest
 
-from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
 from tests.rig.studio import until
+from tests.rig.synth import Synth
 from tests.rig.virtual import dump
 
 
@@ -19,10 +18,10 @@ def is_heard(keys, synth):
 
 
 def stuck(messages):
-    held = Held()
+    synth = Synth()
     for raw in messages:
-        held.follow(Event(raw))
-    return held.release()
+        synth.hear(raw)
+    return synth.unsettled()
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
