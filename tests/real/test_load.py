@@ -3,6 +3,7 @@ import signal
 import subprocess
 from pathlib import Path
 
+import pytest
 import yaml
 
 from msnet.measure.load import ramp
@@ -20,6 +21,18 @@ def test_load_is_measured_at_the_receiver_and_reaches_no_instrument(studio):
     assert (failed.returncode, json.loads(failed.stdout)["events_lost"] > 100) == (1, True)
     assert (synth.messages, len(a.call("list", everything=True)["clients"])) == ([], 2)
     assert "1<=x<=1000" in a.refusal("load", "--to", "b", "--users", 0, status=2)
+
+
+@pytest.mark.parametrize(("compensation_ms", "status"), [(0, 1), (2000, 0)])
+def test_the_check_fails_on_late_events_alone_and_passes_without(studio, compensation_ms, status):
+    """With no delay at all, an event is due before it can arrive. With 2 s, no machine is slow."""
+    a, _ = studio.start("ab", "--group-ms", 0, "--compensation-ms", compensation_ms)
+    done = a.attempt("load", "--to", "b", "--seconds", 1, "--json", "--check")
+    report = json.loads(done.stdout)
+    assert (report["events_received"], report["events_lost"]) == (1042, 0)
+    assert (done.returncode, report["events_late"] > 0) == (status, bool(status))
+    assert ("lost or late" in done.stderr) == bool(status)
+    assert a.attempt("load", "--to", "b", "--seconds", 0.1).returncode == 0  # only if asked
 
 
 def test_a_ramp_finds_the_most_that_hold():
@@ -54,9 +67,12 @@ def test_the_commands_of_the_compose_file_work(studio):
     assert load["depends_on"].keys() == services.keys()
     for name, service in services.items():
         machine = studio.machine(name)
-        machine.spawn(*MSNET, *service["command"], stdout=PIPE, stderr=subprocess.DEVNULL)
+        # Eight nodes share this machine. The longest delay keeps its speed out of the verdict.
+        command = [*service["command"], "--compensation-ms", 2000]
+        machine.spawn(*MSNET, *command, stdout=PIPE, stderr=subprocess.DEVNULL)
         until(lambda m=machine, s=service: m.attempt(*s["healthcheck"]["test"][2:]).returncode == 0)
     done = studio.machine("load").attempt(*load["command"])
     report = dict(line.rsplit(None, 1) for line in done.stdout.splitlines())
     assert report["events received"] == report["events sent"] == str(25 * 10_417)
-    assert done.returncode == (report["events late"] != "0")
+    assert "--check" in load["command"]
+    assert (done.returncode, report["events late"]) == (0, "0")
