@@ -1,6 +1,7 @@
 """A MIDI system through python-rtmidi: ALSA, and whatever else rtmidi drives."""
 
 import asyncio
+import gc
 import logging
 import re
 import sys
@@ -34,7 +35,10 @@ def describe_port(key: str, sends: bool, receives: bool, is_jack: bool) -> Syste
 
 
 async def _dispose_of(ports: list[Any]) -> None:
-    """rtmidi's thread needs time to leave a port before each step, or it hangs or crashes."""
+    """rtmidi's thread needs time to leave a port before each step, or it hangs or crashes.
+
+    On JACK, `delete` frees an output's buffer before it stops the thread that reads it.
+    """
     await asyncio.sleep(_GRACE_SECONDS)
     for port in ports:
         port.close_port()
@@ -58,9 +62,12 @@ class _Cable:
             self._out.send_message(event.raw)
 
     def close(self) -> None:
+        # rtmidi's thread may be waiting for the GIL, with a bare pointer to the callback, which
+        # cancelling would free. Only the collector can give us a reference to keep it alive by.
+        in_use = gc.get_referents(self._in)
         if self._in:
             self._in.cancel_callback()
-        self._system.retire([port for port in (self._in, self._out) if port])
+        self._system.retire([port for port in (self._in, self._out) if port], in_use)
         self._in = self._out = None
 
 
@@ -83,7 +90,7 @@ class RtMidiSystem:
         apis = {"alsa": rtmidi.API_LINUX_ALSA, "rtmidi-jack": rtmidi.API_UNIX_JACK}
         self._api = apis.get(choice, rtmidi.API_UNSPECIFIED)
         self._client_name = client_name.replace(":", " ").encode()[:50].decode(errors="ignore")
-        self._retiring: set[asyncio.Task[None]] = set()
+        self._retiring: dict[asyncio.Task[None], object] = {}  # each with what it keeps alive
         self._listers = self._new(rtmidi.MidiIn), self._new(rtmidi.MidiOut)
 
     async def scan(self) -> list[SystemPort]:
@@ -107,10 +114,10 @@ class RtMidiSystem:
     def describe(self) -> dict[str, object]:
         return {}
 
-    def retire(self, ports: list[Any]) -> None:
+    def retire(self, ports: list[Any], in_use: object) -> None:
         task = asyncio.create_task(_dispose_of(ports))
-        self._retiring.add(task)
-        task.add_done_callback(self._retiring.discard)
+        self._retiring[task] = in_use
+        task.add_done_callback(self._retiring.pop)
 
     async def close(self) -> None:
         await asyncio.gather(_dispose_of(list(self._listers)), *self._retiring)

@@ -1,3 +1,4 @@
+import sys
 import time
 from pathlib import Path
 
@@ -10,6 +11,28 @@ both_drivers = pytest.mark.parametrize("midi", ["jack", "rtmidi-jack"])
 MESSAGES = [bytes.fromhex(text) for text in ("90 3c 40", "90 3c 00", "f8", "f1 23", "fe")] + [
     dump(9000)
 ]
+CLOSE_WHILE_BUSY = """
+import asyncio, sys, time
+from msnet.drivers.rtmidi import RtMidiSystem
+async def main():
+    system = RtMidiSystem("msnet", "rtmidi-jack")
+    (port,) = [port for port in await system.scan() if "flood" in port.key]
+    for _ in range(10):
+        heard = asyncio.Event()
+        cable = system.attach(port, lambda data, date: heard.set())
+        await heard.wait()
+        time.sleep(0.008)  # its thread ends that call, and comes with another while we are busy
+        busy_until = time.monotonic() + 0.03
+        while time.monotonic() < busy_until:
+            pass
+        cable.close()
+        time.sleep(0.008)
+        # The callback came in a tuple. Freed twice, that would be handed out twice.
+        assert len({id(pair) for pair in [(n, n) for n in range(5000)]}) == 5000
+    await system.close()
+sys.setswitchinterval(1)  # so that rtmidi's thread cannot get the GIL while we are busy
+asyncio.run(main())
+"""
 
 
 @both_drivers
@@ -67,8 +90,8 @@ def test_notes_are_released_after_the_node_is_killed(studio, jack, midi):
     until(lambda: device.heard()[2:4] == [b"\x80\x3c\x40", b"\xb0\x40\x00"])
 
 
-@pytest.mark.parametrize(("midi", "times"), [("jack", 200), ("rtmidi-jack", 20)])
-def test_ports_opened_and_closed_again_and_again_leak_nothing(studio, jack, midi, times):
+@both_drivers
+def test_ports_opened_and_closed_200_times_leak_nothing(studio, jack, midi):
     (a,) = studio.start("a", "--midi", midi)
 
     def handles():
@@ -77,10 +100,17 @@ def test_ports_opened_and_closed_again_and_again_leak_nothing(studio, jack, midi
     with a.line() as line:
         line.call("hosts")
         before = handles()
-        for _ in range(times):
+        for _ in range(200):
             line.call("add_port", name="daw")
             line.call("remove_port", name="daw")
         assert until(lambda: handles() == before)
+
+
+def test_an_rtmidi_input_is_closed_while_its_thread_waits_with_a_message(studio, jack):
+    jack.flood()
+    environment = jack.environment | {"PYTHONMALLOC": "debug"}  # a use of freed memory is fatal
+    closer = studio.machine("a").spawn(sys.executable, "-c", CLOSE_WHILE_BUSY, env=environment)
+    assert closer.wait(30) == 0
 
 
 def test_the_node_comes_back_to_a_jack_server_that_restarts(studio, jack):

@@ -54,6 +54,12 @@ class Jack:
     def probe(self, name="probe", to=None, hears=None, port="midi"):
         return Probe(self, [name, port, to or "", hears or ""])
 
+    def flood(self):
+        """Start a sequencer that plays in every period, and wait for its port."""
+        command = ["jack_midiseq", "flood", "128", "0", "60", "64"]
+        self.studio.enter_context(child(command, env=self.environment, stdout=subprocess.DEVNULL))
+        self.port("flood")
+
 
 class Probe:
     def __init__(self, jack, arguments):
