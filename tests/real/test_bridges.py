@@ -12,7 +12,8 @@ from msnet import Event, Sequence
 from tests.real.conftest import lacking
 from tests.real.test_recovery import is_heard, stuck
 from tests.rig.capture import capturing
-from tests.rig.qmidinet import start_qmidinet
+from tests.rig.jack import Relay
+from tests.rig.qmidinet import fumbles, start_qmidinet
 from tests.rig.studio import PIPE, until
 from tests.rig.virtual import dump
 
@@ -146,28 +147,47 @@ def test_a_link_found_by_mdns_survives_loss_and_a_restart(studio, kind):
 
 
 def test_qmidinet_exchanges_a_real_file_both_ways(studio, jack, music, needs):
+    """In lock-step, since QmidiNet reorders what is queued together, and drops beyond 29 events."""
     needs("qmidinet")
-    (a,) = studio.start("a")
+    (a,), desk = studio.start("a"), studio.machine("desk")
     pipe = with_bridge(a, "ipmidi", "desk")
-    to, hears = start_qmidinet(studio.machine("desk"), jack)
-    probe = jack.probe(to=to, hears=hears)
+    relay = Relay(jack, *start_qmidinet(desk, jack))
+    outward = [event.raw for event in messages_of(min(music, key=lambda path: path.stat().st_size))]
+    inward = outward[::-1]  # so that an echo cannot pass for it
+    for count, (ours, theirs) in enumerate(zip(outward, inward, strict=True), 1):
+        fumbled = fumbles(desk)
+        pipe.write(ours)
+        relay.write(theirs)
+        until(lambda fumbled=fumbled: relay.has_message(0.1) or fumbles(desk) > fumbled)
+        if fumbles(desk) == fumbled:
+            assert relay.read() == ours
+        pipe.expect(count)
+    assert (relay.has_message(0.3), pipe.messages) == (False, inward)
+    assert fumbles(desk) < len(outward) // 20  # by chance, it would be one in 256
+
+
+def test_at_speed_the_wire_to_qmidinet_holds_just_what_is_played_and_heard(
+    studio, jack, music, needs, tmp_path
+):
+    needs("qmidinet", "tshark")
+    (a,), desk = studio.start("a"), studio.machine("desk")
+    pipe = with_bridge(a, "ipmidi", "desk")
+    probe = jack.probe(to=start_qmidinet(desk, jack)[0])
     piece = min(music, key=lambda path: path.stat().st_size)
-    sent = [event.raw for event in messages_of(piece)]
-
-    def outward():
-        before = len(probe.heard())
+    with capturing(a, tmp_path / "ipmidi.pcapng"):
         a.msnet("play", piece, "--to", "desk", "--speed", 10)
-        assert pipe.messages == []  # no echo
-        return probe.heard(wait=0.5)[before:]
-
-    def inward():
-        pipe.arrivals.clear()
         probe.play([(event.date / 10e6, event.raw) for event in messages_of(piece)])
-        return pipe.messages
 
-    # QmidiNet reorders events within a period, and on a busy machine now and then drops one.
-    for direction in (outward, inward):
-        assert any(sorted(direction()) == sorted(sent) for _ in range(8))
+    def sent_by(machine):
+        wanted = f"udp.dstport == 21928 && ip.src == {machine.net.address}"
+        words = ["-r", tmp_path / "ipmidi.pcapng", "-Y", wanted, "-Tfields", "-eudp.payload"]
+        lines = subprocess.check_output(["tshark", *words], stderr=subprocess.DEVNULL, text=True)
+        return [bytes.fromhex(line) for line in lines.split()]
+
+    assert sent_by(a) == [event.raw for event in messages_of(piece)]
+    inward = sent_by(desk)
+    assert inward
+    assert pipe.expect(len(inward)) == inward
 
 
 def test_a_browser_elsewhere_finds_both_services_and_sees_them_withdrawn(studio):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ from msnet.measure.processes import child, wait_until_ready
 from tests.rig.studio import PIPE, until
 
 PROBE = Path(__file__).with_name("jack_probe.py")
+RELAY = Path(__file__).with_name("jack_relay.py")
 
 
 class Jack:
@@ -59,6 +61,26 @@ class Jack:
         command = ["jack_midiseq", "flood", "128", "0", "60", "64"]
         self.studio.enter_context(child(command, env=self.environment, stdout=subprocess.DEVNULL))
         self.port("flood")
+
+
+class Relay:
+    """Writes to one port and reads from another, a message at a time."""
+
+    def __init__(self, jack, to, hears):
+        command = [sys.executable, "-P", RELAY, to, hears]
+        self.process = jack.studio.enter_context(
+            child(command, env=jack.environment, stdin=PIPE, stdout=PIPE)
+        )
+        wait_until_ready(self.process.stdout)
+
+    def write(self, raw):
+        self.process.stdin.write(f"{raw.hex()}\n".encode())
+
+    def has_message(self, within):
+        return bool(select.select([self.process.stdout], [], [], within)[0])
+
+    def read(self):
+        return bytes.fromhex(self.process.stdout.readline().decode())
 
 
 class Probe:

@@ -13,6 +13,16 @@ def start_qmidinet(machine, jack):
         ["HOME", "XDG_CONFIG_HOME", "XDG_RUNTIME_DIR", "TMPDIR"], str(machine.home)
     )
     environment = machine.environment | folders | {"QT_QPA_PLATFORM": "offscreen"}
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    machine.spawn("qmidinet", "-g", "-a", "0", "-j", "1", env=environment, **quiet)
+    with (machine.home / "qmidinet.log").open("wb") as log:
+        streams = {"stdout": subprocess.DEVNULL, "stderr": log}
+        machine.spawn("qmidinet", "-g", "-a", "0", "-j", "1", env=environment, **streams)
     return until(lambda: len(new := sorted(set(jack.ports()) - before)) == 2 and new)
+
+
+def fumbles(machine):
+    """How many messages QmidiNet took from the network, and then failed to give to JACK.
+
+    Version 0.9.8 puts one that comes on a period's first frame just past the period's end.
+    JACK refuses that, and says so.
+    """
+    return (machine.home / "qmidinet.log").read_text().count("time parameter is out of range")
