@@ -4,7 +4,7 @@ import sys
 
 from bench import capacity, faults, jack, kernel, studio, timing
 from bench.tools import BENCHMARKS
-from msnet import priority
+from msnet.system import priority
 
 __all__ = ["capacity", "faults", "jack", "kernel", "studio", "timing"]
 

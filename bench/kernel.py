@@ -5,11 +5,11 @@ from random import Random
 
 from bench.tools import benchmark
 from msnet import MS, SECOND, Event
-from msnet.kernel.directory import Connection
 from msnet.kernel.kernel import Kernel
 from msnet.kernel.scheduler import Scheduler
 from msnet.kernel.timeline import Timeline
-from msnet.measure.percentiles import percentile
+from msnet.model.directory import Connection
+from msnet.model.percentiles import percentile
 from msnet.node.service import tame_collector
 from msnet_netdriver import loop, timer
 

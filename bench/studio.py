@@ -9,7 +9,7 @@ import msnet
 from bench.tools import benchmark, jitter_ms, new_studio
 from msnet import MS, SECOND
 from msnet.components.mapping import Mapping
-from msnet.measure.percentiles import percentile
+from msnet.model.percentiles import percentile
 from msnet.processes import Melody
 from tests.rig.browser import open_page, serve_ui
 from tests.rig.chain import Chain

@@ -8,7 +8,7 @@ import time
 import mido
 
 from bench.tools import benchmark, delays_ms, new_studio, seconds_until, stream, timing
-from msnet.measure.percentiles import percentile
+from msnet.model.percentiles import percentile
 from tests.rig.studio import MUSIC
 from tests.rig.virtual import HOURS, MS, SECOND, Lan, dump
 

@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from msnet.measure.percentiles import percentile
+from msnet.model.percentiles import percentile
 from tests.rig.studio import Studio
 
 BENCHMARKS = {}

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from msnet.client.blocking import BlockingClient
     from msnet.client.client import Client
-    from msnet.client.embedded import Node
+    from msnet.client.sequence import Sequence
     from msnet.errors import MsnetError, NodeGone, QueueFull
-    from msnet.kernel.change import Change
     from msnet.kernel.timeline import Task
-    from msnet.sequence import Sequence
+    from msnet.model.change import Change
+    from msnet.node.embedded import Node
     from msnet_protocol.midi.event import Event
     from msnet_protocol.midi.messages import (
         control_change,
@@ -54,11 +54,11 @@ __all__ = [
 _HOMES = {
     "msnet.client.blocking": "BlockingClient",
     "msnet.client.client": "Client",
-    "msnet.client.embedded": "Node",
+    "msnet.node.embedded": "Node",
     "msnet.errors": "MsnetError NodeGone QueueFull",
-    "msnet.kernel.change": "Change",
+    "msnet.model.change": "Change",
     "msnet.kernel.timeline": "Task",
-    "msnet.sequence": "Sequence",
+    "msnet.client.sequence": "Sequence",
     "msnet_protocol.midi.event": "Event",
     "msnet_protocol.midi.messages": (
         "control_change note note_off note_on pitchwheel program_change sysex"

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from msnet.errors import MsnetError
-from msnet.kernel.change import Change
+from msnet.model.change import Change
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.tape import Tape
 

@@ -10,9 +10,9 @@ from mido import ports
 
 from msnet.client.blocking import BlockingClient
 from msnet.client.client import MAX_UNREAD_EVENTS
-from msnet.client.embedded import find_node
 from msnet.client.line import Line
 from msnet.errors import MsnetError
+from msnet.node.embedded import find_node
 from msnet_protocol.midi.event import Event
 
 __all__ = ["IOPort", "Input", "Output", "get_devices"]

@@ -1,7 +1,8 @@
 import pytest
 
-from msnet import MsnetError, config
-from msnet.state import Store
+from msnet import MsnetError
+from msnet.node.store import Store
+from msnet.system import config
 
 CLEAN = 'name = "Stage"\nstudio = "main"\nprofile = "live"\n'
 CLEAN += 'repair = false\ngroup_ms = 5\npeer = ["x"]\n'

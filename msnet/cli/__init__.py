@@ -13,7 +13,7 @@ from msnet.errors import MsnetError, did_you_mean, printable
 _SECTIONS = {
     "The node": {
         "node": "run key",
-        "looking": "hosts list stats",
+        "status": "hosts list stats",
         "operating": "ui doctor service metrics completion",
         "demo": "demo",
     },

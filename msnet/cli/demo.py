@@ -10,10 +10,10 @@ from msnet.cli.options import Between, json_option
 from msnet.cli.output import milliseconds, print_json, tell
 from msnet.cli.playing import at_speed, feed, open_player, playable
 from msnet.client.line import Line
-from msnet.describe import describe
 from msnet.errors import MsnetError, NodeGone
 from msnet.measure.loopback import loopback_studio
-from msnet.measure.percentiles import percentile
+from msnet.model.describe import describe
+from msnet.model.percentiles import percentile
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, SECOND
 

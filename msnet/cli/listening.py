@@ -10,13 +10,14 @@ from pathlib import Path
 
 import click
 
-from msnet import ipc, priority
+from msnet import ipc
 from msnet.cli.options import ADDRESS, dial, node_option
 from msnet.cli.output import tell
 from msnet.client.line import Line
-from msnet.describe import describe
+from msnet.client.sequence import Sequence
 from msnet.errors import MsnetError, NodeGone
-from msnet.sequence import Sequence
+from msnet.model.describe import describe
+from msnet.system import priority
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.stream import StreamParser

@@ -10,14 +10,14 @@ import click
 
 from msnet.cli.options import Between, chosen_node, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, progress, tell
-from msnet.client.embedded import Node, find_node
 from msnet.client.line import Line
-from msnet.config import CHOICES, read_key
-from msnet.describe import describe
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.measure import load as loads
 from msnet.measure import testbed as testbeds
 from msnet.measure.processes import wait_for
+from msnet.model.describe import describe
+from msnet.node.embedded import Node, find_node
+from msnet.system.config import CHOICES, read_key
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 

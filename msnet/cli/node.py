@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
-from msnet import config
 from msnet.cli.options import Between, F
-from msnet.config import CHOICES, RANGES
 from msnet.errors import MsnetError
-from msnet.home import Home
+from msnet.system import config
+from msnet.system.config import CHOICES, RANGES
+from msnet.system.home import Home
 
 
 def _choice(name: str, help: str) -> Callable[[F], F]:

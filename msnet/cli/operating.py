@@ -6,11 +6,11 @@ from pathlib import Path
 
 import click
 
-from msnet import files
 from msnet.cli.options import ask, chosen_node, json_option, node_option
 from msnet.cli.output import print_json
-from msnet.doctor import NO_NODE, findings
 from msnet.errors import MsnetError, NodeGone
+from msnet.studio.doctor import NO_NODE, findings
+from msnet.system import files
 
 
 @click.command()
@@ -59,8 +59,8 @@ def service() -> None:
 @click.argument("flags", nargs=-1, metavar="[FLAGS OF RUN]...")
 def install(flags: tuple[str, ...]) -> None:
     """Write a systemd unit: the system's if run as root, else the user's."""
-    from msnet import systemd
     from msnet.cli.node import run
+    from msnet.system import systemd
 
     given = run.make_context("run", list(flags)).params  # a mistake is told now, not at boot
     for path in filter(None, (given["key_file"], given["config_file"])):
@@ -83,7 +83,7 @@ def install(flags: tuple[str, ...]) -> None:
 @node_option
 def metrics() -> None:
     """Print the counters for Prometheus. `ui` serves them at /metrics."""
-    from msnet.metrics import exposition
+    from msnet.web.metrics import exposition
 
     print(exposition(ask("stats")), end="")
 

@@ -10,8 +10,8 @@ from click.shell_completion import CompletionItem
 
 from msnet.client.line import Line
 from msnet.errors import MsnetError
-from msnet.home import Home
-from msnet.lists import parse_numbers
+from msnet.model.numbers import parse_numbers
+from msnet.system.home import Home
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -7,8 +7,8 @@ import click
 from msnet.cli.options import ADDRESS, Between, Numbers, ask, json_option, node_option
 from msnet.cli.output import print_json, tell
 from msnet.errors import MsnetError
-from msnet.kernel.directory import MAX_DELAY
-from msnet.kernel.filter import Filter
+from msnet.model.directory import MAX_DELAY
+from msnet.model.filter import Filter
 from msnet_protocol.units import MS
 
 

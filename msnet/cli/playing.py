@@ -11,9 +11,9 @@ import click
 from msnet.cli.options import ADDRESS, Between, dial, node_option
 from msnet.cli.output import progress
 from msnet.client.line import Line
+from msnet.client.sequence import Sequence, parse_hex, parse_messages
 from msnet.errors import MsnetError
 from msnet.kernel.timeline import MAX_LEAD
-from msnet.sequence import Sequence, parse_hex, parse_messages
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, SECOND
 

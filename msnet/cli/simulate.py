@@ -11,11 +11,11 @@ from typing import Any
 
 import click
 
-from msnet import files
 from msnet.cli.options import Between, F, Numbers, json_option
 from msnet.cli.output import print_json, print_table, progress
-from msnet.config import RANGES
 from msnet.errors import MsnetError
+from msnet.system import files
+from msnet.system.config import RANGES
 from msnet_simulator import bus
 from msnet_simulator.saturation import saturate
 from msnet_simulator.users import MAX_MACHINES, Scenario, simulate_users

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from msnet import files
 from msnet.cli.options import ADDRESS, dial, node_option, pairs
 from msnet.errors import MsnetError
 from msnet.studio import crystals, document, maker, opening
+from msnet.system import files
 
 _file_argument = click.argument("file", type=click.Path(path_type=Path))
 _map_option = click.option(

@@ -10,7 +10,7 @@ from typing import Any
 from msnet import ipc
 from msnet.client.line import GONE, Line, local_now
 from msnet.errors import NodeGone, QueueFull
-from msnet.home import Home
+from msnet.system.home import Home
 from msnet_protocol.midi.event import Event
 
 MAX_UNSENT_BYTES = 64 * 2**20

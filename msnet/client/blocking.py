@@ -9,10 +9,10 @@ from typing import Any, Literal, Self
 
 from msnet.client.background import Background
 from msnet.client.client import Client
-from msnet.client.embedded import Node
 from msnet.errors import MsnetError
-from msnet.kernel.change import Change
 from msnet.kernel.timeline import Task
+from msnet.model.change import Change
+from msnet.node.embedded import Node
 from msnet_protocol.midi.event import Event
 
 

@@ -11,13 +11,13 @@ from typing import Any, Literal, Self
 from msnet import ipc
 from msnet.client.attachment import Attachment
 from msnet.client.clocks import SteadyClock, TapeClock
-from msnet.client.embedded import Node, find_node
 from msnet.client.line import GONE
-from msnet.client.state import SharedState
+from msnet.client.shared_state import SharedState
 from msnet.errors import MsnetError, NodeGone, QueueFull
-from msnet.kernel.change import Change
-from msnet.kernel.filter import Filter
 from msnet.kernel.timeline import STALL, Task, Timeline, check_date, run_task
+from msnet.model.change import Change
+from msnet.model.filter import Filter
+from msnet.node.embedded import Node, find_node
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go, starts_note
 from msnet_protocol.midi.kinds import is_well_formed

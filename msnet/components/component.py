@@ -7,10 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
 
-from msnet import toml
 from msnet.components.settings import Setting
 from msnet.kernel.client import Client
 from msnet.kernel.timeline import Task
+from msnet.system import toml
 from msnet_protocol.midi.event import Event
 
 

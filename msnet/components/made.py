@@ -6,17 +6,17 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta
 
-from msnet import toml
 from msnet.components import registry
 from msnet.components.component import Component
 from msnet.components.instance import Instance
 from msnet.components.mapping import Mapper, Mapping
 from msnet.errors import MsnetError
-from msnet.kernel import address as addresses
-from msnet.kernel.directory import Connection
 from msnet.kernel.feedback import FeedbackGuard
-from msnet.kernel.folders import check_connection
 from msnet.kernel.kernel import Kernel
+from msnet.model import address as addresses
+from msnet.model.directory import Connection
+from msnet.model.folders import check_connection
+from msnet.system import toml
 from msnet_protocol.mag import IDENTIFIER_BYTES
 from msnet_protocol.midi.event import Event
 

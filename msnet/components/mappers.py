@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from msnet.components.mapping import Mapper, Mapping
 from msnet.components.settings import Number, Text
-from msnet.kernel import filter as filters
-from msnet.lists import parse_numbers
+from msnet.model import filter as filters
+from msnet.model.numbers import parse_numbers
 from msnet_protocol.midi.kinds import KINDS
 
 

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from msnet.client.sequence import Sequence
 from msnet.components import transport
 from msnet.components.component import Component
 from msnet.components.settings import Flag, Number, Text
 from msnet.errors import MsnetError
-from msnet.sequence import Sequence
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.smf import DEFAULT_TEMPO, TEMPO

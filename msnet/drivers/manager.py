@@ -7,15 +7,15 @@ from typing import Any, ClassVar, Protocol
 
 import msgspec
 
-from msnet import toml
-from msnet.config import Config
 from msnet.drivers.port_map import PortMap
 from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError, did_you_mean, printable
-from msnet.kernel.address import room_of, unescape
-from msnet.kernel.change import Change
 from msnet.kernel.kernel import Kernel
-from msnet.state import Store
+from msnet.model.address import room_of, unescape
+from msnet.model.change import Change
+from msnet.node.store import Store
+from msnet.system import toml
+from msnet.system.config import Config
 from msnet_netdriver.transport import TransportError
 from msnet_protocol.midi.event import Event
 

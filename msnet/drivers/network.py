@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import msgspec
 
 from msnet.errors import MsnetError
-from msnet.kernel import address as addresses
-from msnet.kernel.change import Change
 from msnet.kernel.client import Client
-from msnet.kernel.directory import Directory
 from msnet.kernel.inlet import NOBODY, Origin
 from msnet.kernel.kernel import Kernel
+from msnet.model import address as addresses
+from msnet.model.change import Change
+from msnet.model.directory import Directory
 from msnet_netdriver.endpoint import Endpoint
 from msnet_netdriver.transport import Transport
 from msnet_protocol.lan.notices import Arrived, HostChanged, HostLeft, Notice, Outcome, RouteEnded

@@ -9,7 +9,7 @@ from collections import defaultdict
 from msnet.drivers.slot import Slot
 from msnet.kernel.client import Client
 from msnet.kernel.kernel import Kernel
-from msnet.state import PortMapping
+from msnet.node.store import PortMapping
 from msnet_protocol.midi.event import Event
 
 NAME = "ports"

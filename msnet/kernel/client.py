@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from msnet.errors import QueueFull
-from msnet.kernel.directory import Connection, Member
-from msnet.kernel.filter import Filter
 from msnet.kernel.inlet import Inlet, Origin
 from msnet.kernel.outlet import Outlet
 from msnet.kernel.timeline import MAX_LEAD, check_date
+from msnet.model.directory import Connection, Member
+from msnet.model.filter import Filter
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, starts_note
 

@@ -12,12 +12,12 @@ from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from msnet.kernel.address import host_of
-from msnet.kernel.change import Change
 from msnet.kernel.client import Client
-from msnet.kernel.directory import Directory, Mirroring
-from msnet.kernel.graph import Graph
 from msnet.kernel.kernel import Kernel
+from msnet.model.address import host_of
+from msnet.model.change import Change
+from msnet.model.directory import Directory, Mirroring
+from msnet.model.graph import Graph
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go
 from msnet_protocol.units import MS, NEVER, SECOND

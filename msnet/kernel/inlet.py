@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from typing import TYPE_CHECKING
 
-from msnet.kernel.filter import selector_of
+from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import MAX_STRIKES, Held, Key, release_of, starts_note
 from msnet_protocol.midi.kinds import EXTENDED

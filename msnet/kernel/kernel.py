@@ -8,16 +8,16 @@ from typing import Any
 import msgspec
 
 from msnet.errors import MsnetError, QueueFull
-from msnet.kernel import address as addresses
-from msnet.kernel.change import Change
 from msnet.kernel.client import Client, ignore
-from msnet.kernel.directory import MAX_CONNECTIONS, MAX_MEMBERS, Connection, Directory, Member
-from msnet.kernel.folders import check_connection
-from msnet.kernel.graph import Graph
 from msnet.kernel.inlet import Origin
 from msnet.kernel.outlet import Gateway
 from msnet.kernel.time_code import TimeCodeInput
 from msnet.kernel.timeline import Timeline
+from msnet.model import address as addresses
+from msnet.model.change import Change
+from msnet.model.directory import MAX_CONNECTIONS, MAX_MEMBERS, Connection, Directory, Member
+from msnet.model.folders import check_connection
+from msnet.model.graph import Graph
 from msnet_protocol.midi.event import Event
 
 MAX_PATH_BYTES = 240  # so that a full directory stays within what the network carries

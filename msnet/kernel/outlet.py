@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from msnet.kernel.address import host_of
-from msnet.kernel.directory import Connection
-from msnet.kernel.filter import selector_of
 from msnet.kernel.inlet import NOBODY, Origin
+from msnet.model.address import host_of
+from msnet.model.directory import Connection
+from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import EXTENDED
 

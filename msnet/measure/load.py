@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from msnet.client.line import Line
 from msnet.errors import MsnetError
-from msnet.measure.percentiles import summary
+from msnet.model.percentiles import summary
 
 MAX_USERS = 1000
 MAX_SECONDS = 86_400

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from msnet.client.line import Line
-from msnet.home import Home
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
+from msnet.system.home import Home
 
 
 def _free_port() -> int:

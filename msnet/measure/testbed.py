@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from msnet.client.line import Line
-from msnet.home import Home
 from msnet.measure.lab import Lab
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
+from msnet.system.home import Home
 
 MAX_NODES = 128
 _NEIGHBOUR_LIMIT = Path("/proc/sys/net/ipv4/neigh/default/gc_thresh3")

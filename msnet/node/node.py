@@ -10,23 +10,23 @@ from typing import Any
 
 import msgspec
 
-from msnet.components.rack import Rack
-from msnet.config import Config, parse_endpoint
 from msnet.drivers.manager import DriverManager
+from msnet.drivers.midi.devices import SystemMidi
 from msnet.drivers.network import NetworkDriver
-from msnet.drivers.system import SystemMidi
 from msnet.errors import MsnetError, did_you_mean
-from msnet.home import Home
-from msnet.kernel import lookup
-from msnet.kernel.change import Change
 from msnet.kernel.feedback import FeedbackGuard
 from msnet.kernel.kernel import Kernel
 from msnet.kernel.timeline import Timeline
-from msnet.measure.traffic import Traffic
+from msnet.model import lookup
+from msnet.model.change import Change
 from msnet.node import commands
+from msnet.node.rack import Rack
 from msnet.node.remote import RemoteControl
 from msnet.node.session import Session
-from msnet.state import Store
+from msnet.node.store import Store
+from msnet.node.traffic import Traffic
+from msnet.system.config import Config, parse_endpoint
+from msnet.system.home import Home
 from msnet_netdriver import interfaces, timer
 from msnet_netdriver.ethernet import EthernetTransport
 from msnet_netdriver.transport import Transport, TransportError

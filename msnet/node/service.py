@@ -8,12 +8,12 @@ import signal
 import sys
 import time
 
-from msnet import priority
-from msnet.config import Config
 from msnet.errors import printable
-from msnet.home import Home
+from msnet.model.strangers import explain
 from msnet.node.node import Node, running
-from msnet.strangers import explain
+from msnet.system import priority
+from msnet.system.config import Config
+from msnet.system.home import Home
 
 _LINES_A_MINUTE = 10  # of each kind
 _ROUND_SECONDS = 3

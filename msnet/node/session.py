@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from msnet import ipc
 from msnet.errors import MsnetError, QueueFull
-from msnet.kernel.change import Change
 from msnet.kernel.client import Client
+from msnet.model.change import Change
 from msnet.node import commands
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go

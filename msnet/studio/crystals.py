@@ -12,11 +12,11 @@ from msnet.client.line import Line
 from msnet.components.made import EDGE, INSIDE, Contents, Part
 from msnet.components.mapping import Mapping
 from msnet.errors import MsnetError
-from msnet.kernel import address as addresses
-from msnet.kernel.address import host_of, room_of
-from msnet.kernel.directory import Connection
-from msnet.kernel.filter import ALL
-from msnet.kernel.folders import check_connection
+from msnet.model import address as addresses
+from msnet.model.address import host_of, room_of
+from msnet.model.directory import Connection
+from msnet.model.filter import ALL
+from msnet.model.folders import check_connection
 from msnet.studio.maker import ask, cables, dump_component
 from msnet_protocol import mag
 

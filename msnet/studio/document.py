@@ -9,13 +9,13 @@ import msgspec
 import tomli_w
 from msgspec import Meta
 
-from msnet import files, toml
 from msnet.components import registry
 from msnet.errors import MsnetError, printable
-from msnet.kernel import address as addresses
-from msnet.kernel.directory import MAX_DELAY, Connection
-from msnet.kernel.filter import Filter
-from msnet.kernel.folders import check_connection
+from msnet.model import address as addresses
+from msnet.model.directory import MAX_DELAY, Connection
+from msnet.model.filter import Filter
+from msnet.model.folders import check_connection
+from msnet.system import files, toml
 from msnet_protocol.units import MS
 
 VERSION = 1

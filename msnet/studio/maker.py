@@ -6,7 +6,7 @@ import msgspec
 
 from msnet.client.line import Line
 from msnet.errors import MsnetError
-from msnet.kernel.address import host_of, room_of
+from msnet.model.address import host_of, room_of
 from msnet.studio.document import Cable, Component, Document, Folder, Port, Program
 from msnet.studio.visit import Visit
 from msnet_protocol import mag

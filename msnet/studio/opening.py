@@ -10,7 +10,7 @@ import msgspec
 from msnet.client.line import Line
 from msnet.components.registry import MADE
 from msnet.errors import MsnetError, did_you_mean
-from msnet.kernel.address import host_of, last_name, path_of, room_of
+from msnet.model.address import host_of, last_name, path_of, room_of
 from msnet.studio.document import Component, Document, Program
 from msnet.studio.visit import Visit
 from msnet_protocol import mag

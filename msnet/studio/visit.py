@@ -6,7 +6,7 @@ from typing import Any
 
 from msnet.client.line import Line
 from msnet.errors import MsnetError, NodeGone
-from msnet.kernel.address import host_of
+from msnet.model.address import host_of
 
 
 class Visit:

@@ -11,10 +11,10 @@ from aiohttp import web
 
 from msnet.client.line import Line
 from msnet.errors import MsnetError
-from msnet.home import Home
-from msnet.metrics import exposition
 from msnet.studio.document import MAX_DOCUMENT_BYTES
+from msnet.system.home import Home
 from msnet.web.guard import LOOPBACK, guard
+from msnet.web.metrics import exposition
 from msnet.web.visitor import Visitor
 
 MAX_VISITORS = 16

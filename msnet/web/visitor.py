@@ -12,10 +12,10 @@ from aiohttp import WSMsgType, web
 from msnet import ipc
 from msnet.client.attachment import Attachment
 from msnet.client.line import Line
-from msnet.describe import describe
 from msnet.errors import MsnetError, NodeGone
-from msnet.home import Home
+from msnet.model.describe import describe
 from msnet.studio import document, maker, opening
+from msnet.system.home import Home
 from msnet_protocol.midi.event import Event
 
 _REFRESH_SECONDS = 0.25

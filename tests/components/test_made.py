@@ -7,7 +7,7 @@ import pytest
 from msnet import MS, SECOND, Event
 from msnet.components.made import EDGE, INSIDE, Contents, Part
 from msnet.components.mapping import Mapping
-from msnet.kernel.directory import Connection
+from msnet.model.directory import Connection
 from tests.components.test_components import random_settings
 from tests.rig.chain import Chain
 

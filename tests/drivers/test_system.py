@@ -1,10 +1,10 @@
 """Naming of ALSA devices. The sequencer itself is stood in for: no test machine has one."""
 
-from msnet.config import Config
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.rtmidi import describe_port
-from msnet.drivers.system import SystemMidi
-from msnet.state import Store
+from msnet.drivers.midi.devices import SystemMidi
+from msnet.drivers.midi.rtmidi import describe_port
+from msnet.node.store import Store
+from msnet.system.config import Config
 from tests.rig.virtual import Kernels
 
 

@@ -7,9 +7,9 @@ import msgspec
 from msnet import ipc
 from msnet.drivers.network import decode_directory
 from msnet.errors import MsnetError
-from msnet.kernel.directory import Connection, Directory, Member
-from msnet.kernel.filter import Filter
-from msnet.kernel.graph import Graph
+from msnet.model.directory import Connection, Directory, Member
+from msnet.model.filter import Filter
+from msnet.model.graph import Graph
 from msnet_protocol import mag
 from msnet_protocol.lan.notices import Arrived
 from msnet_protocol.lan.wire import HEADER, Kind

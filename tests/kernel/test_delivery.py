@@ -2,8 +2,8 @@ import pytest
 
 import msnet
 from msnet import MS, SECOND, Change, Event, MsnetError
-from msnet.kernel import lookup
-from msnet.kernel.filter import Filter
+from msnet.model import lookup
+from msnet.model.filter import Filter
 from tests.rig.virtual import Kernels
 
 

@@ -3,10 +3,10 @@ from random import Random
 import pytest
 
 from msnet import MS, MsnetError
-from msnet.kernel.address import host_of, path_of, room_of
-from msnet.kernel.directory import Connection
-from msnet.kernel.filter import Filter
-from msnet.kernel.moving import plan_move
+from msnet.model.address import host_of, path_of, room_of
+from msnet.model.directory import Connection
+from msnet.model.filter import Filter
+from msnet.model.moving import plan_move
 from tests.rig.virtual import Kernels
 
 

@@ -1,6 +1,6 @@
 import stat
 
-from msnet.home import Home
+from msnet.system.home import Home
 from tests.rig.studio import until
 
 

@@ -9,11 +9,11 @@ import threading
 import time
 from pathlib import Path
 
-from msnet import priority
 from msnet.client.line import Line
-from msnet.home import Home
 from msnet.measure.lab import Lab, tool
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
+from msnet.system import priority
+from msnet.system.home import Home
 from msnet_protocol.midi.stream import StreamParser
 
 PIPE = subprocess.PIPE

@@ -1,9 +1,9 @@
 """Protocol machines and kernels in virtual time."""
 
-from msnet.kernel.address import host_of, path_of
-from msnet.kernel.directory import Connection
 from msnet.kernel.kernel import Kernel
 from msnet.kernel.timeline import Timeline
+from msnet.model.address import host_of, path_of
+from msnet.model.directory import Connection
 from msnet_protocol.lan.notices import Arrived
 from msnet_protocol.lan.settings import Settings
 from msnet_protocol.lan.wire import SEALED, Kind, Route

@@ -9,11 +9,11 @@ from msgspec import Meta
 
 from msnet.drivers.network import Receipt
 from msnet.errors import MsnetError
-from msnet.kernel import address as addresses
-from msnet.kernel import lookup
 from msnet.kernel.client import ignore
-from msnet.kernel.directory import MAX_MEMBERS, Connection
-from msnet.kernel.filter import ALL, Filter
+from msnet.model import address as addresses
+from msnet.model import lookup
+from msnet.model.directory import MAX_MEMBERS, Connection
+from msnet.model.filter import ALL, Filter
 from msnet.node.commands.registry import Scope, command
 from msnet_protocol.midi.tape import Tape
 from msnet_protocol.units import SECOND

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from msnet.components import registry
 from msnet.errors import MsnetError
-from msnet.kernel import address as addresses
-from msnet.kernel import lookup
-from msnet.kernel.address import host_of, path_of
+from msnet.model import address as addresses
+from msnet.model import lookup
+from msnet.model.address import host_of, path_of
 from msnet.node.commands.registry import Scope, command
 from msnet_protocol import mag
 from msnet_protocol.midi.event import Event

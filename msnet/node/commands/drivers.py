@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from msnet.errors import MsnetError, did_you_mean
-from msnet.kernel import lookup
-from msnet.kernel.address import checked_name, escape, unescape
+from msnet.model import lookup
+from msnet.model.address import checked_name, escape, unescape
 from msnet.node.commands.registry import Scope, command
-from msnet.state import PortMapping
+from msnet.node.store import PortMapping
 from msnet_protocol.midi.event import in_range
 
 if TYPE_CHECKING:

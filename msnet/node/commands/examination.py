@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 from typing import TYPE_CHECKING, Any
 
-from msnet.measure.percentiles import percentile
+from msnet.model.percentiles import percentile
 from msnet.node.commands.registry import Scope, command
 from msnet_netdriver import interfaces
 from msnet_protocol.units import MS, SECOND

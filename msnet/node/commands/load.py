@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from msgspec import Meta
 
 from msnet.errors import MsnetError
-from msnet.kernel.address import host_of, path_of
 from msnet.measure.load import MAX_SECONDS, MAX_USERS
-from msnet.measure.traffic import Traffic
+from msnet.model.address import host_of, path_of
 from msnet.node.commands.registry import Scope, command
+from msnet.node.traffic import Traffic
 from msnet_protocol.units import MS
 
 if TYPE_CHECKING:

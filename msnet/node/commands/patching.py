@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import msgspec
 
 from msnet.errors import MsnetError, did_you_mean
-from msnet.kernel import address as addresses
-from msnet.kernel import lookup
-from msnet.kernel.address import host_of, path_of
-from msnet.kernel.directory import MAX_DELAY, Connection
-from msnet.kernel.filter import ALL, Filter
-from msnet.kernel.moving import plan_move, renamed
+from msnet.model import address as addresses
+from msnet.model import lookup
+from msnet.model.address import host_of, path_of
+from msnet.model.directory import MAX_DELAY, Connection
+from msnet.model.filter import ALL, Filter
+from msnet.model.moving import plan_move, renamed
 from msnet.node.commands.registry import Scope, command
 from msnet_protocol.midi.event import Event, in_range
 from msnet_protocol.midi.held import PEDALS

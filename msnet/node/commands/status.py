@@ -6,12 +6,12 @@ import dataclasses
 import time
 from typing import TYPE_CHECKING, Any
 
-from msnet import priority
-from msnet.kernel import lookup
-from msnet.kernel.address import host_of
-from msnet.kernel.directory import Connection
-from msnet.kernel.graph import Graph
+from msnet.model import lookup
+from msnet.model.address import host_of
+from msnet.model.directory import Connection
+from msnet.model.graph import Graph
 from msnet.node.commands.registry import Scope, command
+from msnet.system import priority
 
 if TYPE_CHECKING:
     from msnet.node.node import Node

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from msnet.strangers import explain
+from msnet.model.strangers import explain
 
 _COARSE_TIMER_US = 1000
 _COARSE_PERIOD_US = 10_000

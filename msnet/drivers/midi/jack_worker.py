@@ -17,7 +17,7 @@ from typing import Any
 import jack
 import msgspec
 
-from msnet import priority
+from msnet.system import priority
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.units import MS, NEVER, SECOND

@@ -15,11 +15,11 @@ from typing import Annotated, Any, ClassVar
 import msgspec
 from msgspec import Meta
 
-from msnet.config import parse_endpoint
 from msnet.drivers.manager import DriverManager
 from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError
-from msnet.kernel.address import escape, tamed_name, unescape
+from msnet.model.address import escape, tamed_name, unescape
+from msnet.system.config import parse_endpoint
 from msnet_netdriver.bridge import BridgeEndpoint
 from msnet_netdriver.mdns import Presence
 from msnet_protocol import bridge

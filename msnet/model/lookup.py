@@ -1,9 +1,9 @@
 """From what a user typed to the address that they meant."""
 
 from msnet.errors import MsnetError, did_you_mean
-from msnet.kernel import address as addresses
-from msnet.kernel.address import escape, host_of, path_of, unescape
-from msnet.kernel.graph import Graph
+from msnet.model import address as addresses
+from msnet.model.address import escape, host_of, path_of, unescape
+from msnet.model.graph import Graph
 
 
 def find_host(graph: Graph, name: str) -> str:

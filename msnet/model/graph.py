@@ -11,9 +11,9 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterator
 
-from msnet.kernel.address import is_inner_side
-from msnet.kernel.change import Change
-from msnet.kernel.directory import Connection, Directory, Member
+from msnet.model.address import is_inner_side
+from msnet.model.change import Change
+from msnet.model.directory import Connection, Directory, Member
 
 
 class Graph:

@@ -4,7 +4,7 @@ import itertools
 import shlex
 
 from msnet.errors import MsnetError
-from msnet.kernel.address import room_of
+from msnet.model.address import room_of
 
 
 def hops(source: str, destination: str) -> list[tuple[str, str]]:

@@ -17,7 +17,7 @@ from typing import Any
 
 import msgspec
 
-from msnet.drivers.midi_system import OnBytes, SystemPort
+from msnet.drivers.midi.system import OnBytes, SystemPort
 from msnet.errors import MsnetError
 from msnet_protocol.midi.event import Event
 
@@ -70,7 +70,7 @@ class JackSystem:
         # In a session of its own, it outlives a killed node long enough to release the notes.
         pipe = asyncio.subprocess.PIPE
         worker = await asyncio.create_subprocess_exec(
-            sys.executable, "-m", "msnet.drivers.jack_worker", client_name,
+            sys.executable, "-m", "msnet.drivers.midi.jack_worker", client_name,
             stdin=pipe, stdout=pipe, stderr=asyncio.subprocess.DEVNULL, start_new_session=True,
         )  # fmt: skip
         return cls(worker)

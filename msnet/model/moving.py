@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from msnet.errors import MsnetError
-from msnet.kernel.address import host_of, is_inner_side, path_of, room_of
-from msnet.kernel.directory import Connection, Directory, Member
-from msnet.kernel.filter import ALL
-from msnet.kernel.folders import hops
-from msnet.kernel.graph import Graph
+from msnet.model.address import host_of, is_inner_side, path_of, room_of
+from msnet.model.directory import Connection, Directory, Member
+from msnet.model.filter import ALL
+from msnet.model.folders import hops
+from msnet.model.graph import Graph
 
 
 def renamed(address: str, old: str, new: str) -> str:

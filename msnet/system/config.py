@@ -7,9 +7,9 @@ from typing import Any
 
 import msgspec
 
-from msnet import files, toml
 from msnet.errors import MsnetError, did_you_mean, printable
-from msnet.kernel.address import checked_name
+from msnet.model.address import checked_name
+from msnet.system import files, toml
 from msnet_protocol.lan.settings import MAX_NAME_BYTES, PROFILES, Profile, Settings
 from msnet_protocol.units import MS
 

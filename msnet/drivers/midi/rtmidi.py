@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from msnet.drivers.midi_system import OnBytes, SystemPort
+from msnet.drivers.midi.system import OnBytes, SystemPort
 from msnet.errors import MsnetError
 from msnet_netdriver.timer import now
 from msnet_protocol.midi.event import Event

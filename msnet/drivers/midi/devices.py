@@ -6,12 +6,12 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 
-from msnet.drivers import jack, rtmidi
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.midi_system import Cable, MidiSystem, SystemPort
+from msnet.drivers.midi import jack, rtmidi
+from msnet.drivers.midi.system import Cable, MidiSystem, SystemPort
 from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError, did_you_mean
-from msnet.kernel.address import escape, tamed_name, unescape
+from msnet.model.address import escape, tamed_name, unescape
 from msnet_protocol.midi.event import Event
 
 OWN_PREFIX = "msnet"  # of the system's clients that are nodes; they are not shown as devices

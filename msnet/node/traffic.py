@@ -7,8 +7,8 @@ import secrets
 from collections import Counter
 
 from msnet.kernel.client import Client
-from msnet.kernel.directory import Connection
 from msnet.kernel.kernel import Kernel
+from msnet.model.directory import Connection
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
 

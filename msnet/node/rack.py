@@ -9,7 +9,7 @@ from msnet.components import registry
 from msnet.components.instance import Instance
 from msnet.errors import MsnetError
 from msnet.kernel.kernel import Kernel
-from msnet.state import Store, StoredComponent
+from msnet.node.store import Store, StoredComponent
 from msnet_protocol.mag import IDENTIFIER_BYTES
 
 log = logging.getLogger(__name__)

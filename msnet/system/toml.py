@@ -6,8 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from msnet import files
 from msnet.errors import MsnetError, did_you_mean, printable
+from msnet.system import files
 
 _BOOLEAN = re.compile(r"""^([^"'#\n]*=\s*)(true|false)\b""", re.IGNORECASE | re.MULTILINE)
 

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 from operator import attrgetter
 from pathlib import Path
 
-from msnet import files
 from msnet.errors import MsnetError
+from msnet.system import files
 from msnet_protocol.midi import smf
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import msgspec
 
-from msnet.kernel.filter import ALL, Filter
+from msnet.model.filter import ALL, Filter
 from msnet_protocol.units import SECOND
 
 MAX_MEMBERS = 1024  # clients and folders of one host

@@ -9,7 +9,7 @@ import click
 
 from msnet.cli.options import ask, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, rich_table, tell
-from msnet.strangers import explain
+from msnet.model.strangers import explain
 
 _PEER_HEADINGS = ["peer", "packets", "lost", "events", "late", "healed", "round trip", "to spare"]
 

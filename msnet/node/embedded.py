@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from msnet.client.background import Background
-from msnet.home import Home
+from msnet.system.home import Home
 
 _open_nodes: list[Node] = []
 
@@ -23,7 +23,7 @@ class Node:
     def __init__(
         self, name: str | None = None, *, home: str | os.PathLike[str] | None = None, **options: Any
     ) -> None:
-        from msnet import config
+        from msnet.system import config
 
         name = name or f"{config.machine_name()[:50]}-{os.getpid()}"  # a service may be running too
         self._config = config.load(None, {"name": name, **options})

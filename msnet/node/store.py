@@ -8,9 +8,9 @@ from typing import Any
 
 import msgspec
 
-from msnet import files
 from msnet.errors import MsnetError
-from msnet.kernel.directory import Connection, Member
+from msnet.model.directory import Connection, Member
+from msnet.system import files
 
 VERSION = 1
 MAX_STATE_BYTES = 64 * 2**20

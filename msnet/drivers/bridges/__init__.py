@@ -1,0 +1,1 @@
+"""Drivers for gear that speaks another network protocol."""

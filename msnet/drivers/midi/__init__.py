@@ -1,0 +1,1 @@
+"""Drivers for the MIDI devices of this machine."""

@@ -1,0 +1,1 @@
+"""Addresses, directories, filters and the graph: values, and pure functions of them."""

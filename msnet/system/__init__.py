@@ -1,0 +1,1 @@
+"""What touches the operating system: homes, files, locks, signals and services."""
