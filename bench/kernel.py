@@ -5,12 +5,14 @@ from random import Random
 
 from bench.tools import benchmark
 from msnet import MS, SECOND, Event
+from msnet.kernel.commons import Commons
 from msnet.kernel.kernel import Kernel
 from msnet.kernel.scheduler import Scheduler
 from msnet.kernel.timeline import Timeline
 from msnet.model.directory import Connection
 from msnet.model.percentiles import percentile
 from msnet.node.service import tame_collector
+from msnet.routing.router import Router
 from msnet_netdriver import loop, timer
 
 NOTE = b"\x90\x3c\x40"
@@ -62,10 +64,11 @@ async def local_errors(count=3000, interval=1700):
     alarm = timer.open_timer(ring)
     alarm.set(due)
     await done.wait()
-    kernel = Kernel("a", Timeline(timer.now, timer.open_timer))
-    source = kernel.open("source", "program")
-    kernel.open("sink", "program", lambda event: delivered.append(timer.now() - event.date))
-    kernel.patch([Connection("a:source", "a:sink")])
+    router = Router(Kernel("a", Commons(Timeline(timer.now, timer.open_timer))))
+    source = router.open("source", "program")
+    router.open("sink", "program", lambda event: delivered.append(timer.now() - event.date))
+    router.patch([Connection("a:source", "a:sink")])
+    router.chores.finish()
     start = timer.now() + 100 * MS
     for number in range(count):
         source.send(Event(NOTE, start + number * interval))

@@ -24,7 +24,7 @@ def fusing():
     table = reduce(Mapping.then, (part.component.mapping() for part in chain.parts))
     fused.add("fused", **msgspec.structs.asdict(table))
     for label, each in (("chain of five", chain), ("fused", fused)):
-        each.output.receive = lambda event: None
+        each.output.input.receive = lambda event: None
         start = time.process_time()
         for _ in range(300):
             each.play(

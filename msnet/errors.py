@@ -15,13 +15,18 @@ class QueueFull(MsnetError):
     """A queue has reached its limit, and the event was not taken."""
 
 
-def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """A sentence to append to a message, with its leading space; empty if nothing is close."""
+def closest(word: str, choices: Iterable[str]) -> str | None:
     import difflib
 
     by_folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.7)
-    return f" Did you mean {by_folded[close[0]]}?" if close else ""
+    return by_folded[close[0]] if close else None
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence to append to a message, with its leading space; empty if nothing is close."""
+    close = closest(word, choices)
+    return f" Did you mean {close}?" if close else ""
 
 
 def printable(text: str) -> str:

@@ -9,10 +9,11 @@ import mido
 from mido import ports
 
 from msnet.client.blocking import BlockingClient
-from msnet.client.client import MAX_UNREAD_EVENTS
-from msnet.client.line import Line
+from msnet.client.core import MAX_UNREAD_EVENTS
+from msnet.client.finding import find_node
+from msnet.client.node_socket import NodeSocket
+from msnet.control.requests import ListStudio
 from msnet.errors import MsnetError
-from msnet.node.embedded import find_node
 from msnet_protocol.midi.event import Event
 
 __all__ = ["IOPort", "Input", "Output", "get_devices"]
@@ -28,11 +29,9 @@ def _as_mido_expects() -> Iterator[None]:
 
 def get_devices(**options: Any) -> list[dict[str, Any]]:
     home, node = find_node(None)
-    with _as_mido_expects(), Line(home.dial(node)) as line:
-        clients = [client for client in line.call("list")["clients"] if client["role"] != "tool"]
-    return [
-        {"name": c["address"], "is_input": c["sends"], "is_output": c["receives"]} for c in clients
-    ]
+    with _as_mido_expects(), NodeSocket(home.dial(node)) as socket:
+        clients = [client for client in socket.ask(ListStudio()).clients if client.role != "tool"]
+    return [{"name": c.address, "is_input": c.sends, "is_output": c.receives} for c in clients]
 
 
 class _Port(ports.BasePort):  # type: ignore[misc]
@@ -46,7 +45,7 @@ class _Port(ports.BasePort):  # type: ignore[misc]
             self.name = "mido" if virtual else self._first_port()
         self._client = BlockingClient(self.name if virtual else "mido", plain=True)
         if not virtual:
-            self._client._client._opening["role"] = "tool"
+            self._client._client._opening.role = "tool"
         with _as_mido_expects(), contextlib.ExitStack() as stack:
             stack.enter_context(self._client).on_receive(self._take)
             if self.is_input and not virtual:

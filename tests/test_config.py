@@ -89,5 +89,5 @@ def test_a_key_survives_being_pasted(tmp_path):
 def test_stored_state_that_cannot_be_read_is_left_alone(tmp_path, content, message):
     (tmp_path / "state.json").write_text(content)
     with pytest.raises(MsnetError, match=message):
-        Store(tmp_path / "state.json")
+        Store("a", tmp_path / "state.json", disk=None)
     assert (tmp_path / "state.json").read_text() == content

@@ -14,7 +14,10 @@ _SECTIONS = {
     "The node": {
         "node": "run key",
         "status": "hosts list stats",
-        "operating": "ui doctor service metrics completion",
+        "ui": "ui",
+        "health": "doctor metrics",
+        "service": "service",
+        "completion": "completion",
         "demo": "demo",
     },
     "Patching": {"patching": "connect disconnect folder move panic", "drivers": "port map bridge"},

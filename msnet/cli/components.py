@@ -1,22 +1,19 @@
 """Starting, stopping and setting components."""
 
-from typing import Any
-
 import click
 
 from msnet.cli.options import ADDRESS, ask, json_option, node_option, pairs
 from msnet.cli.output import print_json, print_table
+from msnet.control import requests
+from msnet.control.replies import SettingKind
 from msnet.errors import printable
+from msnet.model.tables import spelt_out
 
 
-def _shown(value: object) -> str:
-    return ("off", "on")[value] if isinstance(value, bool) else str(value)
-
-
-def _allowed(setting: dict[str, Any]) -> str:
-    if "low" in setting:
-        return f" ({setting['low']:g} to {setting['high']:g})"
-    return f" ({', '.join(setting['choices'])})" if "choices" in setting else ""
+def _allowed(setting: SettingKind) -> str:
+    if setting.low is not None:
+        return f" ({setting.low:g} to {setting.high:g})"
+    return f" ({', '.join(setting.choices)})" if setting.choices else ""
 
 
 @click.command()
@@ -25,15 +22,15 @@ def _allowed(setting: dict[str, Any]) -> str:
 @node_option
 def components(host: str | None, as_json: bool) -> None:
     """List the components that can be started, with their settings."""
-    found = ask("components", host)
+    found = ask(requests.ListComponents(), host)
     if as_json:
         print_json(found)
         return
     for component in found:
-        print(printable(f"{component['name']}: {component['help']}"))
-        for setting in component["settings"]:
-            default = f"{setting['name']}={_shown(setting['default'])}"
-            print(printable(f"    {default:<14} {setting['help']}{_allowed(setting)}"))
+        print(printable(f"{component.name}: {component.help}"))
+        for setting in component.settings:
+            default = f"{setting.name}={spelt_out(setting.default)}"
+            print(printable(f"    {default:<14} {setting.help}{_allowed(setting)}"))
 
 
 @click.command()
@@ -43,7 +40,7 @@ def components(host: str | None, as_json: bool) -> None:
 @node_option
 def start(component: str, address: str, settings: dict[str, str]) -> None:
     """Start a component, on any host."""
-    print("started", ask("start_component", component=component, address=address, state=settings))
+    print("started", ask(requests.StartComponent(component, address, {**settings})))
 
 
 @click.command()
@@ -51,7 +48,7 @@ def start(component: str, address: str, settings: dict[str, str]) -> None:
 @node_option
 def stop(address: str) -> None:
     """Stop a component."""
-    ask("stop_component", address=address)
+    ask(requests.StopComponent(address))
 
 
 @click.command("set")
@@ -60,7 +57,7 @@ def stop(address: str) -> None:
 @node_option
 def set_settings(address: str, settings: dict[str, str]) -> None:
     """Change a component's settings."""
-    ask("settings", address=address, changes=settings)
+    ask(requests.ChangeSettings(address, {**settings}))
 
 
 @click.command()
@@ -69,8 +66,10 @@ def set_settings(address: str, settings: dict[str, str]) -> None:
 @node_option
 def get(address: str, as_json: bool) -> None:
     """Show a component's settings."""
-    values = ask("settings", address=address, changes={})
+    values = ask(requests.ChangeSettings(address, {}))
     if as_json:
         print_json(values)
     else:
-        print_table(["setting", "value"], [(key, _shown(value)) for key, value in values.items()])
+        print_table(
+            ["setting", "value"], [(key, spelt_out(value)) for key, value in values.items()]
+        )

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import click
 
-from msnet import ipc
 from msnet.cli.options import Between, json_option
 from msnet.cli.output import milliseconds, print_json, tell
 from msnet.cli.playing import at_speed, feed, open_player, playable
-from msnet.client.line import Line
+from msnet.client.node_socket import NodeSocket
+from msnet.control import frames, requests
 from msnet.errors import MsnetError, NodeGone
 from msnet.measure.loopback import loopback_studio
 from msnet.model.describe import describe
@@ -42,7 +42,7 @@ def demo(file: Path | None, speed: float, as_json: bool) -> None:
     tell("Starting two nodes, stage and studio, on loopback.")
     arrivals: list[tuple[int, Event]] = []
     with loopback_studio("stage", "studio") as (stage, studio):
-        studio.call("open_client", name="synth")
+        studio.ask(requests.OpenClient("synth"))
         client, _ = open_player(stage, "piano", "studio:synth", events)
         tell(f"Playing {len(events)} events from stage:piano to studio:synth.")
         start = stage.now() + 100 * MS
@@ -51,17 +51,19 @@ def demo(file: Path | None, speed: float, as_json: bool) -> None:
         )
         listener.start()
         feed(stage, client, events, start, lambda share: None)
-        stage.call("drain", client=client)
-        studio.ask("clock")  # its reply ends the listening
+        stage.ask(requests.Drain(client))
+        studio.post(requests.ReadClock())  # its reply ends the listening
         listener.join()
     _report(events, arrivals, start, as_json)
 
 
-def _listen(line: Line, arrivals: list[tuple[int, Event]], start: int, is_quiet: bool) -> None:
+def _listen(
+    node: NodeSocket, arrivals: list[tuple[int, Event]], start: int, is_quiet: bool
+) -> None:
     shown_at = 0
     try:
-        while isinstance(message := line.receive(), ipc.Events):
-            now = line.now()
+        while isinstance(message := node.receive(), frames.Events):
+            now = node.now()
             arrivals += [(now, event) for event in message.events]
             if not is_quiet and now - shown_at > 100 * MS:
                 print(f"{(now - start) / SECOND:8.3f} s  {describe(message.events[0])}", flush=True)

@@ -1,11 +1,11 @@
 """Virtual ports, the map of logical ports, and bridges."""
 
-from typing import Any
-
 import click
 
 from msnet.cli.options import ADDRESS, Between, ask, json_option, node_option
 from msnet.cli.output import print_json, print_table
+from msnet.control import requests
+from msnet.control.requests import BridgeOptions
 
 
 @click.group()
@@ -18,7 +18,7 @@ def port() -> None:
 @node_option
 def add_port(name: str) -> None:
     """Make a client NAME, with a system input and output."""
-    ask("add_port", name=name)
+    ask(requests.AddPort(name))
 
 
 @port.command("remove")
@@ -26,7 +26,7 @@ def add_port(name: str) -> None:
 @node_option
 def remove_port(name: str) -> None:
     """Remove a port."""
-    ask("remove_port", name=name)
+    ask(requests.RemovePort(name))
 
 
 @click.group("map")
@@ -42,7 +42,7 @@ def _mapping_command(name: str, help: str) -> None:
     @node_option
     def change(number: int, slot: str, only: str | None) -> None:
         directions = [only == "in"] if only else [True, False]
-        ask("map_port", port=number, slot=slot, directions=directions, is_added=name == "add")
+        ask(requests.MapPort(number, slot, directions, is_added=name == "add"))
 
 
 _mapping_command("add", "Join logical port NUMBER to a device, port or bridge of this host.")
@@ -54,11 +54,13 @@ _mapping_command("remove", "Undo `map add`.")
 @node_option
 def show_map(as_json: bool) -> None:
     """Show the map."""
-    mappings = ask("port_map")
+    mappings = ask(requests.ListPortMap())
     if as_json:
         print_json(mappings)
     else:
-        print_table(["port", "slot", "direction"], [list(mapping.values()) for mapping in mappings])
+        print_table(
+            ["port", "slot", "direction"], [(m.port, m.slot, m.direction) for m in mappings]
+        )
 
 
 @click.group()
@@ -79,11 +81,6 @@ _invite_option = click.option(
 )
 
 
-def _add(driver: str, name: str, options: dict[str, Any]) -> None:
-    given = {key: value for key, value in options.items() if value is not None}
-    ask("add_driver", name=name, table={"driver": driver} | given)
-
-
 @add_bridge.command()
 @click.argument("name")
 @click.option(
@@ -96,18 +93,18 @@ def _add(driver: str, name: str, options: dict[str, Any]) -> None:
     help="How long after their time stamps events play. [default: 5]",
 )
 @node_option
-def rtp(name: str, **options: Any) -> None:
+def rtp(name: str, port: int | None, invite: tuple[str, ...], delay_ms: float | None) -> None:
     """An RTP-MIDI endpoint, for macOS, iOS and rtpMIDI on Windows."""
-    _add("rtp", name, options)
+    ask(requests.AddBridge(name, BridgeOptions("rtp", port, invite, delay_ms)))
 
 
 @add_bridge.command()
 @click.argument("name")
 @click.option("--number", type=click.IntRange(1, 20), help="The ipMIDI port. [default: 1]")
 @node_option
-def ipmidi(name: str, **options: Any) -> None:
+def ipmidi(name: str, number: int | None) -> None:
     """An ipMIDI port, for mixing desks and QmidiNet."""
-    _add("ipmidi", name, options)
+    ask(requests.AddBridge(name, BridgeOptions("ipmidi", number=number)))
 
 
 @add_bridge.command()
@@ -116,9 +113,9 @@ def ipmidi(name: str, **options: Any) -> None:
 @_invite_option
 @click.option("--upscale", is_flag=True, help="Send MIDI 1.0 messages scaled up to MIDI 2.0.")
 @node_option
-def midi2(name: str, **options: Any) -> None:
+def midi2(name: str, port: int | None, invite: tuple[str, ...], upscale: bool) -> None:
     """A Network MIDI 2.0 endpoint."""
-    _add("midi2", name, options)
+    ask(requests.AddBridge(name, BridgeOptions("midi2", port, invite, upscale=upscale)))
 
 
 @bridge.command("remove")
@@ -126,7 +123,7 @@ def midi2(name: str, **options: Any) -> None:
 @node_option
 def remove_bridge(name: str) -> None:
     """Remove a bridge."""
-    ask("remove_driver", name=name)
+    ask(requests.RemoveBridge(name))
 
 
 @bridge.command("list")
@@ -134,18 +131,18 @@ def remove_bridge(name: str) -> None:
 @node_option
 def list_bridges(as_json: bool) -> None:
     """Show this host's bridges, their peers, and who could be invited."""
-    bridges = ask("stats")["bridges"]
+    bridges = ask(requests.ReadStats()).bridges
     if as_json:
         print_json(bridges)
         return
     rows = [
         (
             name,
-            b["kind"],
-            b.get("port") or b["number"],
-            ", ".join(b.get("peers", ())),
-            ", ".join(b.get("nearby", ())),
-            b.get("problem", ""),
+            b.kind,
+            b.port or b.number,
+            ", ".join(b.peers or ()),
+            ", ".join(b.nearby or ()),
+            b.problem or "",
         )
         for name, b in bridges.items()
     ]

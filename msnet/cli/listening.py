@@ -10,11 +10,11 @@ from pathlib import Path
 
 import click
 
-from msnet import ipc
 from msnet.cli.options import ADDRESS, dial, node_option
 from msnet.cli.output import tell
-from msnet.client.line import Line
+from msnet.client.node_socket import NodeSocket
 from msnet.client.sequence import Sequence
+from msnet.control import frames, requests
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.describe import describe
 from msnet.system import priority
@@ -39,12 +39,12 @@ def _until_interrupted() -> Iterator[None]:
             signal.signal(stop_signal, signal.SIG_IGN)
 
 
-def _deliveries(line: Line) -> Iterator[ipc.Events]:
+def _deliveries(node: NodeSocket) -> Iterator[frames.Events]:
     """Until a reply comes."""
-    while not isinstance(message := line.receive(), ipc.Reply):
-        if isinstance(message, ipc.Events):
+    while not isinstance(message := node.receive(), frames.Reply):
+        if isinstance(message, frames.Events):
             yield message
-        elif isinstance(message, ipc.Overflow):
+        elif isinstance(message, frames.Overflow):
             tell(f"warning: {message.text}")
 
 
@@ -56,17 +56,18 @@ def pipe(name: str, listen: bool) -> None:
     """Be a client NAME: raw MIDI bytes in on stdin, and out on stdout."""
     held = Held()
     try:
-        with _until_interrupted(), dial() as line:
-            line.synchronise()
-            opened = line.call("open_client", name=name, wants_bytes=True)
+        with _until_interrupted(), dial() as node:
+            node.synchronise()
+            opened = node.ask(requests.OpenClient(name, wants_bytes=True))
             if not listen:
-                threading.Thread(target=_pump_stdin, args=(line, opened["id"]), daemon=True).start()
+                threading.Thread(target=_pump_stdin, args=(node, opened.id), daemon=True).start()
             priority.raise_if_allowed()
-            tell(f"ready: {opened['address']}")
-            for delivery in _deliveries(line):
+            tell(f"ready: {opened.address}")
+            for delivery in _deliveries(node):
                 _write_out(delivery.events)
                 for event in delivery.events:
-                    held.follow(event)
+                    held.follow(event.raw)
+            node.ask(requests.CloseClient(opened.id))  # stdin has ended, which is a clean end
     finally:  # even if the node was killed, whatever reads us is left with no note down
         with contextlib.suppress(OSError):
             os.set_blocking(sys.stdout.fileno(), False)
@@ -80,17 +81,17 @@ def _write_out(events: list[Event]) -> None:
         data = data[os.write(sys.stdout.fileno(), data) :]
 
 
-def _pump_stdin(line: Line, client: int) -> None:
+def _pump_stdin(node: NodeSocket, client: int) -> None:
     priority.raise_if_allowed()
     parser = StreamParser()
     with contextlib.suppress(NodeGone):
         with contextlib.suppress(OSError):
             while chunk := os.read(0, 4096):
-                date = line.now()
-                line.send(client, [Event(raw, date) for raw in parser.feed(chunk)])
+                date = node.now()
+                node.send(client, [Event(raw, date) for raw in parser.feed(chunk)])
         if parser.broken_sysex or parser.is_inside_message:
             tell("warning: stdin held a message that was cut short or over 16 MB; it was left out")
-        line.ask("drain", client=client)
+        node.post(requests.Drain(client))
 
 
 @click.command()
@@ -110,14 +111,12 @@ def record(file: Path, source: str, force: bool) -> None:
     taken: list[Event] = []
     is_listening = False
     try:
-        with _until_interrupted(), dial() as line:
-            opened = line.call("open_client", name="record", role="tool", wants_bytes=True)
-            source = line.call("tap", client=opened["id"], address=source, is_output=False)[
-                "address"
-            ]
+        with _until_interrupted(), dial() as node:
+            opened = node.ask(requests.OpenClient("record", "tool", wants_bytes=True))
+            source = node.ask(requests.Tap(opened.id, source, is_output=False)).address
             is_listening = True
-            tell(f"ready: {opened['address']} is recording {source}")
-            for delivery in _deliveries(line):
+            tell(f"ready: {opened.address} is recording {source}")
+            for delivery in _deliveries(node):
                 taken += delivery.events
                 if len(taken) >= MAX_RECORDED_EVENTS:
                     raise MsnetError(
@@ -134,16 +133,16 @@ def record(file: Path, source: str, force: bool) -> None:
 @node_option
 def monitor(address: str | None) -> None:
     """Show what ADDRESS sends, or else all that passes through this host."""
-    with _until_interrupted(), dial() as line:
-        opened = line.call("open_client", name="monitor", role="tool")
+    with _until_interrupted(), dial() as node:
+        opened = node.ask(requests.OpenClient("monitor", "tool"))
         if address:
-            tapped = line.call("tap", client=opened["id"], address=address, is_output=False)
-            tell(f"ready: showing what {tapped['address']} sends")
+            tapped = node.ask(requests.Tap(opened.id, address, is_output=False))
+            tell(f"ready: showing what {tapped.address} sends")
         else:
-            line.call("spy", client=opened["id"])
-            tell(f"ready: {opened['address']} is showing all that passes through this host")
+            node.ask(requests.Spy(opened.id))
+            tell(f"ready: {opened.address} is showing all that passes through this host")
         start = None
-        for delivery in _deliveries(line):
+        for delivery in _deliveries(node):
             start = start or delivery.events[0].date
             lines = (f"{(e.date - start) / SECOND:10.3f}  {describe(e)}" for e in delivery.events)
             print("\n".join(lines), flush=True)

@@ -4,26 +4,28 @@ import contextlib
 import logging
 import signal
 from pathlib import Path
-from typing import Any
 
 import click
+import msgspec
 
 from msnet.cli.options import Between, chosen_node, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, progress, tell
-from msnet.client.line import Line
+from msnet.client.finding import find_node
+from msnet.client.node_socket import NodeSocket
+from msnet.control import requests
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.measure import load as loads
 from msnet.measure import testbed as testbeds
 from msnet.measure.processes import wait_for
 from msnet.model.describe import describe
-from msnet.node.embedded import Node, find_node
+from msnet.node.embedded import Node
 from msnet.system.config import CHOICES, read_key
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 
-_USERS = click.IntRange(1, loads.MAX_USERS)
+_USERS = click.IntRange(1, requests.MAX_LOAD_USERS)
 _seconds_option = click.option(
-    "--seconds", type=Between(0.1, loads.MAX_SECONDS), default=10.0, show_default=True
+    "--seconds", type=Between(0.1, requests.MAX_LOAD_SECONDS), default=10.0, show_default=True
 )
 _check_option = click.option("--check", is_flag=True, help="Status 1 if any event is lost or late.")
 
@@ -62,42 +64,42 @@ def load(
         raise click.UsageError("Give either --to HOST or --ring N.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with Node(join, midi="none") if join else contextlib.nullcontext():
-        home, node = find_node(chosen_node())
-        with Line(home.dial(node)) as line:
+        home, name = find_node(chosen_node())
+        with NodeSocket(home.dial(name)) as node:
             hosts = (
-                _ring_hosts(line, ring, join) if ring else _pair(line, str(to), 5 if join else 0)
+                _ring_hosts(node, ring, join) if ring else _pair(node, str(to), 5 if join else 0)
             )
 
-            def attempt(count: int) -> dict[str, Any]:
+            def attempt(count: int) -> loads.Report:
                 flows = (
                     loads.ring(hosts, count) if ring else [loads.Flow(hosts[0], hosts[1], count)]
                 )
                 with progress(f"{count} users") as show:
-                    report = loads.run_load(line, flows, seconds, show)
+                    report = loads.run_load(node, flows, seconds, show)
                 if ramp:
-                    tell(f"{count} users: {'hold' if loads.holds(report) else 'too many'}")
+                    tell(f"{count} users: {'hold' if report.holds else 'too many'}")
                 return report
 
             _print_report(loads.ramp(attempt, users) if ramp else attempt(users), check, as_json)
 
 
-def _names(line: Line) -> list[str]:
-    return [host["name"] for host in line.call("hosts")]
+def _names(node: NodeSocket) -> list[str]:
+    return [host.name for host in node.ask(requests.ListHosts())]
 
 
-def _pair(line: Line, to: str, patience: float) -> list[str]:
+def _pair(node: NodeSocket, to: str, patience: float) -> list[str]:
     missing = (
-        f"no host named {to} is in the studio.{did_you_mean(to, _names(line))} See `msnet hosts`."
+        f"no host named {to} is in the studio.{did_you_mean(to, _names(node))} See `msnet hosts`."
     )
-    wait_for(lambda: to in _names(line), patience, missing)
-    if to == _names(line)[0]:
+    wait_for(lambda: to in _names(node), patience, missing)
+    if to == _names(node)[0]:
         raise MsnetError(f"{to} is this host. Load crosses the network: name another.")
-    return [_names(line)[0], to]
+    return [_names(node)[0], to]
 
 
-def _ring_hosts(line: Line, count: int, visitor: str | None) -> list[str]:
+def _ring_hosts(node: NodeSocket, count: int, visitor: str | None) -> list[str]:
     def enough() -> list[str]:
-        names = sorted(name for name in _names(line) if name != visitor)
+        names = sorted(name for name in _names(node) if name != visitor)
         return names[:count] if len(names) >= count else []
 
     return wait_for(enough, 30, f"fewer than {count} hosts are in the studio. See `msnet doctor`.")
@@ -130,29 +132,31 @@ def testbed(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
         progress(f"{nodes} nodes") as show,
-        testbeds.testbed(nodes, loss / 100, rate_mbit, ["--profile", profile]) as (line, names),
+        testbeds.testbed(nodes, loss / 100, rate_mbit, ["--profile", profile]) as (node, names),
     ):
-        report = loads.run_load(line, loads.ring(names, users or nodes), seconds, show)
-    _print_report({"nodes": nodes} | report, check, as_json)
+        report = loads.run_load(node, loads.ring(names, users or nodes), seconds, show)
+    report.nodes = nodes
+    _print_report(report, check, as_json)
 
 
-def _print_report(report: dict[str, Any], check: bool, as_json: bool) -> None:
+def _print_report(report: loads.Report, check: bool, as_json: bool) -> None:
     if as_json:
         print_json(report)
     else:
-        shown = report | {
+        shown = msgspec.to_builtins(report) | {
             "timing_error_us": ", ".join(
-                f"{k} {milliseconds(v)}" for k, v in report["timing_error_us"].items()
+                f"{k} {milliseconds(v)}"
+                for k, v in msgspec.structs.asdict(report.timing_error_us).items()
             ),
             "cpu_percent": ", ".join(
-                f"{host} {share}" for host, share in report["cpu_percent"].items()
+                f"{host} {share}" for host, share in report.cpu_percent.items()
             ),
         }
         print_table(
             ["measure", "value"],
             [(k.removesuffix("_us").replace("_", " "), v) for k, v in shown.items()],
         )
-    if check and (report["events_lost"] or report["events_late"]):
+    if check and not report.is_complete:
         raise MsnetError(
             "events were lost or late. Try fewer users, or a longer --compensation-ms."
         )

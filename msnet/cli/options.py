@@ -8,11 +8,14 @@ from typing import Any, TypeVar
 import click
 from click.shell_completion import CompletionItem
 
-from msnet.client.line import Line
+from msnet.client.node_socket import NodeSocket
+from msnet.control.request import Request
+from msnet.control.requests import ListHosts, ListStudio
 from msnet.errors import MsnetError
 from msnet.model.numbers import parse_numbers
 from msnet.system.home import Home
 
+R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _ANSWER_SECONDS = 60
@@ -39,14 +42,14 @@ def chosen_node() -> str | None:
     return context.meta.get("node") if context else None
 
 
-def dial() -> Line:
-    return Line(Home().dial(chosen_node()))
+def dial() -> NodeSocket:
+    return NodeSocket(Home().dial(chosen_node()))
 
 
-def ask(command: str, host: str | None = None, /, **arguments: Any) -> Any:
-    with dial() as line:
-        line.socket.settimeout(_ANSWER_SECONDS)
-        return line.call(command, host, **arguments)
+def ask(request: Request[R], host: str | None = None) -> R:
+    with dial() as node:
+        node.socket.settimeout(_ANSWER_SECONDS)
+        return node.ask(request, host)
 
 
 class _Address(click.types.StringParamType):
@@ -55,12 +58,13 @@ class _Address(click.types.StringParamType):
     def shell_complete(
         self, context: click.Context, parameter: click.Parameter, typed: str
     ) -> list[CompletionItem]:
-        with contextlib.suppress(MsnetError), Line(Home().dial(context.meta.get("node"))) as line:
-            listing, local = line.call("list"), line.call("hosts")[0]["name"]
-            known = [client["address"] for client in listing["clients"]]
-            known += [
-                folder["address"] + side for folder in listing["folders"] for side in ("", "/")
-            ]
+        with (
+            contextlib.suppress(MsnetError),
+            NodeSocket(Home().dial(context.meta.get("node"))) as node,
+        ):
+            listing, local = node.ask(ListStudio()), node.ask(ListHosts())[0].name
+            known = [client.address for client in listing.clients]
+            known += [folder.address + side for folder in listing.folders for side in ("", "/")]
             known += [
                 a.removeprefix(f"{local}:") for a in known if a.startswith(f"{local}:") and typed
             ]

@@ -4,7 +4,9 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import msgspec
 
 from msnet.errors import printable
 
@@ -12,8 +14,8 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 
-def print_json(value: Any) -> None:
-    print(json.dumps(value, indent=2))
+def print_json(value: object) -> None:
+    print(json.dumps(msgspec.to_builtins(value), indent=2))
 
 
 def tell(text: str) -> None:
@@ -21,8 +23,9 @@ def tell(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
-def milliseconds(microseconds: float | None) -> str:
-    return "" if microseconds is None else f"{microseconds / 1000:.2f} ms"
+def milliseconds(microseconds: object) -> str:
+    """Empty if there is no figure."""
+    return f"{microseconds / 1000:.2f} ms" if isinstance(microseconds, int | float) else ""
 
 
 def rich_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":

@@ -1,30 +1,33 @@
 """Connections and folders."""
 
-from typing import Any
+from typing import Literal
 
 import click
+from msgspec import UNSET
 
 from msnet.cli.options import ADDRESS, Between, Numbers, ask, json_option, node_option
 from msnet.cli.output import print_json, tell
+from msnet.control import requests
+from msnet.control.replies import Connected, Disconnected
 from msnet.errors import MsnetError
 from msnet.model.directory import MAX_DELAY
 from msnet.model.filter import Filter
 from msnet_protocol.units import MS
 
 
-def _delay(context: click.Context, parameter: click.Parameter, text: str) -> int | str:
+def _delay(
+    context: click.Context, parameter: click.Parameter, text: str
+) -> int | Literal["network"]:
     if text.strip().lower() == "network":
         return "network"
     return round(Between(0, MAX_DELAY // MS).convert(text, parameter, context) * MS)
 
 
-def _report(connection: dict[str, Any], verb: str, as_json: bool) -> None:
-    for note in connection.pop("notes", ()):
-        tell(f"note: {note}")
+def _report(connection: Connected | Disconnected, verb: str, as_json: bool) -> None:
     if as_json:
         print_json(connection)
     else:
-        print(f"{verb} {connection['source']} -> {connection['destination']}")
+        print(f"{verb} {connection.source} -> {connection.destination}")
 
 
 @click.command()
@@ -47,7 +50,7 @@ def _report(connection: dict[str, Any], verb: str, as_json: bool) -> None:
 def connect(
     source: str,
     destination: str,
-    delay: int | str,
+    delay: int | Literal["network"],
     channels: list[int] | None,
     kinds: str | None,
     ports: list[int] | None,
@@ -62,10 +65,10 @@ def connect(
         )
     except MsnetError as error:
         raise click.UsageError(str(error)) from None
-    made = ask(
-        "connect", source=source, destination=destination, filter=passing, delay_us=delay,
-        allow_feedback=allow_feedback, is_literal=absent,
-    )  # fmt: skip
+    made = ask(requests.Connect(source, destination, passing, delay, allow_feedback, absent))
+    for note in made.notes or ():
+        tell(f"note: {note}")
+    made.notes = UNSET
     _report(made, "connected", as_json)
 
 
@@ -76,16 +79,16 @@ def connect(
 @node_option
 def disconnect(source: str, destination: str, as_json: bool) -> None:
     """Remove a connection, and release the notes that it holds."""
-    _report(ask("disconnect", source=source, destination=destination), "disconnected", as_json)
+    _report(ask(requests.Disconnect(source, destination)), "disconnected", as_json)
 
 
 @click.command()
 @click.argument("action", type=click.Choice(["add", "remove", "hide", "show"]))
 @click.argument("address", type=ADDRESS)
 @node_option
-def folder(action: str, address: str) -> None:
+def folder(action: Literal["add", "remove", "hide", "show"], address: str) -> None:
     """Add, remove, hide or show a folder."""
-    ask("folder", action=action, address=address)
+    ask(requests.ChangeFolder(action, address))
 
 
 @click.command()
@@ -97,13 +100,14 @@ def move(address: str, folder: str) -> None:
 
     Its connections are rewritten so that everyone hears what they heard before.
     """
-    print("moved to", ask("move", address=address, folder=folder))
+    print("moved to", ask(requests.Move(address, folder)))
 
 
 @click.command()
 @click.argument("address", type=ADDRESS, required=False)
+@click.option("--hard", is_flag=True, help="Also send CC 120, 121 and 123 on all channels.")
 @node_option
-def panic(address: str | None) -> None:
-    """Release all notes and pedals, everywhere or at ADDRESS."""
-    if silent := ask("panic", address=address):
+def panic(address: str | None, hard: bool) -> None:
+    """Release all notes and pedals and centre the wheels, everywhere or at ADDRESS."""
+    if silent := ask(requests.Panic(address, hard)):
         raise MsnetError(f"no answer from {', '.join(silent)}. Run `msnet panic` there.")

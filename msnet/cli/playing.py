@@ -4,14 +4,14 @@ import bisect
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 
 from msnet.cli.options import ADDRESS, Between, dial, node_option
 from msnet.cli.output import progress
-from msnet.client.line import Line
+from msnet.client.node_socket import NodeSocket
 from msnet.client.sequence import Sequence, parse_hex, parse_messages
+from msnet.control import requests
 from msnet.errors import MsnetError
 from msnet.kernel.timeline import MAX_LEAD
 from msnet_protocol.midi.event import Event
@@ -44,10 +44,10 @@ def send(hex: tuple[str, ...], to: str, file: Path | None) -> None:
             events = parse_messages(parse_hex(" ".join(hex), "the message"), "the hex")
         except MsnetError as error:
             raise click.UsageError(str(error)) from None
-    with dial() as line:
-        client, to = open_player(line, "send", to, events, is_confirmed=True)
-        line.send(client, events)
-        _check(line.call("drain", client=client), to)
+    with dial() as node:
+        client, to = open_player(node, "send", to, events, is_confirmed=True)
+        node.send(client, events)
+        finish(node, client, to)
 
 
 @click.command()
@@ -60,11 +60,11 @@ def play(file: Path, to: str, speed: float) -> None:
     events = at_speed(playable(file), speed)
     if events and events[-1].date > MAX_LEAD:
         raise MsnetError(f"{file} would play for over a year. Check the file, or raise --speed.")
-    with dial() as line, progress(file.name) as show:
-        line.synchronise()
-        client, to = open_player(line, "play", to, events)
-        feed(line, client, events, line.now() + _LEAD_IN, show)
-        _check(line.call("drain", client=client), to)
+    with dial() as node, progress(file.name) as show:
+        node.synchronise()
+        client, to = open_player(node, "play", to, events)
+        feed(node, client, events, node.now() + _LEAD_IN, show)
+        finish(node, client, to)
 
 
 def playable(file: Path) -> list[Event]:
@@ -81,27 +81,27 @@ def at_speed(events: list[Event], speed: float) -> list[Event]:
 
 
 def open_player(
-    line: Line, name: str, to: str, events: list[Event], is_confirmed: bool = False
+    node: NodeSocket, name: str, to: str, events: list[Event], is_confirmed: bool = False
 ) -> tuple[int, str]:
-    client = line.call("open_client", name=name, role="tool", is_confirmed=is_confirmed)["id"]
-    target = line.call("tap", client=client, address=to, is_output=True)
-    largest, limit = max((len(event.raw) for event in events), default=0), target["max_event_bytes"]
+    client = node.ask(requests.OpenClient(name, "tool", is_confirmed=is_confirmed)).id
+    target = node.ask(requests.Tap(client, to, is_output=True))
+    largest, limit = max((len(event.raw) for event in events), default=0), target.max_event_bytes
     if limit and largest > limit:
         raise MsnetError(
-            f"a SysEx of {largest} bytes is too large for {target['address']}, whose MIDI system "
+            f"a SysEx of {largest} bytes is too large for {target.address}, whose MIDI system "
             f"takes {limit}. Nothing was sent. Use a serial driver or `msnet pipe` for it."
         )
-    return client, target["address"]
+    return client, target.address
 
 
 def feed(
-    line: Line, client: int, events: list[Event], start: int, show: Callable[[float], None]
+    node: NodeSocket, client: int, events: list[Event], start: int, show: Callable[[float], None]
 ) -> None:
     sent = 0
     while events:
-        elapsed = line.now() - start
+        elapsed = node.now() - start
         due = bisect.bisect(events, elapsed + _LOOK_AHEAD, lo=sent, key=lambda event: event.date)
-        line.send(client, [Event(event.raw, start + event.date) for event in events[sent:due]])
+        node.send(client, [Event(event.raw, start + event.date) for event in events[sent:due]])
         sent = due
         show(max(elapsed, 0) / max(events[-1].date, 1))
         if sent == len(events) and elapsed + 100 * MS >= events[-1].date:
@@ -109,9 +109,17 @@ def feed(
         time.sleep(100 * MS / SECOND)
 
 
-def _check(drained: dict[str, Any], to: str) -> None:
-    for outcome, count in drained["failures"].items():
+def finish(node: NodeSocket, client: int, to: str) -> None:
+    """A clean end, once all has sounded."""
+    drained = node.ask(requests.Drain(client))
+    node.ask(requests.CloseClient(client))
+    for outcome, count in drained.failures.items():
         what = "a message" if count == 1 else f"each of {count} messages"
         raise MsnetError(f"{what} to {to} {_FAILURES[outcome]}. Check the link, and send again.")
-    if drained["gone"]:
+    if drained.gone:
         raise MsnetError(f"{to} went away before the end. Check `msnet list`, and try again.")
+    if drained.overrun:
+        raise MsnetError(
+            f"{', '.join(drained.overrun)} could not take all that came, and some was dropped. "
+            "See that it is running and reading, and try again."
+        )

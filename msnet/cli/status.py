@@ -3,12 +3,13 @@
 import contextlib
 import sys
 import time
-from typing import Any
 
 import click
 
 from msnet.cli.options import ask, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, rich_table, tell
+from msnet.control.replies import ListedConnection, Stats
+from msnet.control.requests import ListHosts, ListStudio, ReadStats
 from msnet.model.strangers import explain
 
 _PEER_HEADINGS = ["peer", "packets", "lost", "events", "late", "healed", "round trip", "to spare"]
@@ -19,16 +20,14 @@ _PEER_HEADINGS = ["peer", "packets", "lost", "events", "late", "healed", "round 
 @node_option
 def hosts(as_json: bool) -> None:
     """Show the hosts that are present."""
-    found = ask("hosts")
+    found = ask(ListHosts())
     if as_json:
         print_json(found)
         return
-    rows = [
-        (h["name"], h["address"] or "this host", milliseconds(h["round_trip_us"])) for h in found
-    ]
+    rows = [(h.name, h.address or "this host", milliseconds(h.round_trip_us)) for h in found]
     print_table(["host", "address", "round trip"], rows)
-    for stranger in ask("stats")["strangers"]:
-        tell("note: {} {}".format(*explain(**stranger)))
+    for stranger in ask(ReadStats()).strangers:
+        tell("note: {} {}".format(*explain(stranger.reason, stranger.address, stranger.detail)))
 
 
 @click.command("list")
@@ -37,30 +36,32 @@ def hosts(as_json: bool) -> None:
 @node_option
 def list_clients(everything: bool, as_json: bool) -> None:
     """Show the clients and connections of all hosts."""
-    listing = ask("list", everything=everything)
+    listing = ask(ListStudio(with_hidden=everything))
     if as_json:
         print_json(listing)
         return
-    members = [(client["address"], client["role"]) for client in listing["clients"]]
-    members += [
-        (f["address"], "hidden folder" if f["hidden"] else "folder") for f in listing["folders"]
-    ]
+    members = [(client.address, client.role) for client in listing.clients]
+    members += [(f.address, "hidden folder" if f.hidden else "folder") for f in listing.folders]
     print_table(["client", "kind"], sorted(members))
     print()
-    rows = [(c["source"], c["destination"], _state(c), _details(c)) for c in listing["connections"]]
+    rows = [(c.source, c.destination, _state(c), _details(c)) for c in listing.connections]
     print_table(["from", "to", "state", ""], rows)
 
 
-def _state(connection: dict[str, Any]) -> str:
-    return "cut: feedback" if connection["cut"] else "active" if connection["active"] else "waiting"
+def _state(connection: ListedConnection) -> str:
+    if connection.problem:
+        return f"waiting: {connection.problem}"
+    return "cut: feedback" if connection.cut else "active" if connection.active else "waiting"
 
 
-def _details(connection: dict[str, Any]) -> str:
-    lists = ((key, connection[key]) for key in ("channels", "kinds", "ports"))
-    details = [f"{key} {','.join(map(str, items))}" for key, items in lists if items is not None]
-    if delay := connection["delay_ms"]:
+def _details(connection: ListedConnection) -> str:
+    lists = {"channels": connection.channels, "kinds": connection.kinds, "ports": connection.ports}
+    details = [
+        f"{k} {','.join(map(str, items))}" for k, items in lists.items() if items is not None
+    ]
+    if delay := connection.delay_ms:
         details.append("delay network" if delay == "network" else f"delay {delay:g} ms")
-    details += [key.replace("_", " ") for key in ("allow_feedback", "temporary") if connection[key]]
+    details += ["allow feedback"] * connection.allow_feedback + ["temporary"] * connection.temporary
     return "; ".join(details)
 
 
@@ -73,22 +74,22 @@ def stats(watch: bool, as_json: bool) -> None:
     if watch and as_json:
         raise click.UsageError("--json prints one value, so it cannot go with --watch.")
     if as_json:
-        print_json(ask("stats"))
+        print_json(ask(ReadStats()))
     elif not watch:
-        _print_stats(ask("stats"))
+        _print_stats(ask(ReadStats()))
     else:
         with contextlib.suppress(KeyboardInterrupt):
             _watch_on_terminal() if sys.stdout.isatty() else _watch_plainly()
 
 
-def _print_stats(found: dict[str, Any]) -> None:
+def _print_stats(found: Stats) -> None:
     print_table(_PEER_HEADINGS, _peer_rows(found))
     print(_summary(found), flush=True)
 
 
 def _watch_plainly() -> None:
     while True:
-        _print_stats(ask("stats"))
+        _print_stats(ask(ReadStats()))
         time.sleep(1)
 
 
@@ -99,36 +100,31 @@ def _watch_on_terminal() -> None:
 
     with Live(auto_refresh=False) as live:
         while True:
-            found = ask("stats")
+            found = ask(ReadStats())
             table = rich_table(_PEER_HEADINGS, _peer_rows(found))
             live.update(Group(table, Text(_summary(found))), refresh=True)
             time.sleep(1)
 
 
-def _peer_rows(found: dict[str, Any]) -> list[list[object]]:
-    counters = (
-        "packets_received",
-        "packets_lost",
-        "events_received",
-        "events_late",
-        "events_healed",
-    )
+def _peer_rows(found: Stats) -> list[list[object]]:
     return [
         [
-            name if peer["present"] else f"{name} (gone)",
-            *(peer[counter] for counter in counters),
-            milliseconds(peer.get("round_trip_us")),
-            milliseconds(peer.get("margin_us")),
+            name if peer.present else f"{name} (gone)",
+            peer.packets_received,
+            peer.packets_lost,
+            peer.events_received,
+            peer.events_late,
+            peer.events_healed,
+            milliseconds(peer.round_trip_us),
+            milliseconds(peer.margin_us),
         ]
-        for name, peer in sorted(found["peers"].items())
+        for name, peer in sorted(found.peers.items())
     ]
 
 
-def _summary(found: dict[str, Any]) -> str:
-    def counts(key: str) -> str:
-        return (
-            ", ".join(f"{count} {reason}" for reason, count in sorted(found[key].items())) or "none"
-        )
+def _summary(found: Stats) -> str:
+    def listed(counts: dict[str, int]) -> str:
+        return ", ".join(f"{count} {reason}" for reason, count in sorted(counts.items())) or "none"
 
-    refused, dropped = counts("packets_refused"), counts("events_dropped")
+    refused, dropped = listed(found.packets_refused), listed(found.events_dropped)
     return f"\npackets refused: {refused}\nevents dropped: {dropped}"

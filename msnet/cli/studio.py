@@ -7,7 +7,7 @@ import click
 
 from msnet.cli.options import ADDRESS, dial, node_option, pairs
 from msnet.errors import MsnetError
-from msnet.studio import crystals, document, maker, opening
+from msnet.studio import combining, document, opening, saving
 from msnet.system import files
 
 _file_argument = click.argument("file", type=click.Path(path_type=Path))
@@ -37,8 +37,8 @@ def studio() -> None:
 @node_option
 def save(file: Path) -> None:
     """Save the components, connections and states of all hosts."""
-    with dial() as line:
-        saved, problems = maker.save(line)
+    with dial() as node:
+        saved, problems = saving.save(node)
     done = "saved"
     if problems and file.is_file():  # the old file may hold what this one lacks
         done += f", and the earlier file is kept as {_keep_copy(file)}"
@@ -62,8 +62,8 @@ def _keep_copy(file: Path) -> Path:
 def open_studio(file: Path, no_state: bool, hosts: dict[str, str]) -> None:
     """Start what is missing, connect, and restore the states."""
     saved = document.read(file)
-    with dial() as line:
-        _conclude(opening.open_studio(line, saved, hosts, not no_state), "open")
+    with dial() as node:
+        _conclude(opening.open_studio(node, saved, hosts, not no_state), "open")
 
 
 @studio.command()
@@ -73,8 +73,8 @@ def open_studio(file: Path, no_state: bool, hosts: dict[str, str]) -> None:
 def load(file: Path, hosts: dict[str, str]) -> None:
     """Restore the states of the components that are present, and nothing else."""
     saved = document.read(file)
-    with dial() as line:
-        _conclude(opening.load_studio(line, saved, hosts), "loaded")
+    with dial() as node:
+        _conclude(opening.load_studio(node, saved, hosts), "loaded")
 
 
 @studio.command()
@@ -84,8 +84,8 @@ def load(file: Path, hosts: dict[str, str]) -> None:
 def close(file: Path, hosts: dict[str, str]) -> None:
     """Ask that file's components to quit, and no others."""
     saved = document.read(file)
-    with dial() as line:
-        _conclude(opening.close_studio(line, saved, hosts), "closed")
+    with dial() as node:
+        _conclude(opening.close_studio(node, saved, hosts), "closed")
 
 
 @studio.command()
@@ -95,8 +95,8 @@ def close(file: Path, hosts: dict[str, str]) -> None:
 @node_option
 def bundle(folder: str, name: str, replace: bool) -> None:
     """Make one component of a folder of components."""
-    with dial() as line:
-        print("started", crystals.bundle(line, folder, name, replace))
+    with dial() as node:
+        print("started", combining.bundle(node, folder, name, replace))
 
 
 @studio.command()
@@ -106,5 +106,5 @@ def bundle(folder: str, name: str, replace: bool) -> None:
 @node_option
 def fuse(chain: tuple[str, ...], name: str, replace: bool) -> None:
     """Compute one component that does what a chain does."""
-    with dial() as line:
-        print("started", crystals.fuse(line, list(chain), name, replace))
+    with dial() as node:
+        print("started", combining.fuse(node, list(chain), name, replace))

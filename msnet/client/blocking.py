@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, Self
 
 from msnet.client.background import Background
-from msnet.client.client import Client
+from msnet.client.client import Client, is_interruption
+from msnet.client.finding import NamedNode
 from msnet.errors import MsnetError
 from msnet.kernel.timeline import Task
 from msnet.model.change import Change
-from msnet.node.embedded import Node
 from msnet_protocol.midi.event import Event
 
 
@@ -23,7 +23,7 @@ class BlockingClient:
         self,
         name: str,
         *,
-        node: str | Node | None = None,
+        node: str | NamedNode | None = None,
         timeline: Literal["steady", "smpte"] = "steady",
         plain: bool = False,
     ) -> None:
@@ -39,13 +39,16 @@ class BlockingClient:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.close()
+        self._close(is_cut=is_interruption(exception))
 
     def close(self) -> None:
+        self._close(is_cut=False)
+
+    def _close(self, is_cut: bool) -> None:
         if sys.is_finalizing():  # our thread no longer runs; the node will see the socket close
             return
-        if not self._client._is_closed:
-            self._background.wait(self._client.close())
+        if not self._client._core.is_closed:
+            self._background.wait(self._client._close(is_cut))
         self._background.close()
 
     @property
@@ -78,14 +81,17 @@ class BlockingClient:
             while True:
                 yield self.receive()
         except MsnetError:
-            if not self._client._is_closed:
+            if not self._client._core.is_closed:
                 raise
 
     def on_receive(self, alarm: Callable[[Event], object] | None) -> None:
         self._background.call(self._client.on_receive, alarm)
 
     def on_change(self, alarm: Callable[[Change], object] | None) -> None:
-        self._client.on_change(alarm)
+        if self._client._core.is_open:
+            self._background.post(self._client.on_change, alarm)
+        else:
+            self._client.on_change(alarm)
 
     def set_filter(self, **what_passes: Iterable[Any] | None) -> None:
         self._background.wait(self._client.set_filter(**what_passes))

@@ -44,10 +44,10 @@ class Sequence:
         """Events as they were received, dated from the first, with no note left down."""
         held, date, dated = Held(), 0, []
         for event in events:  # in the order in which they came, even if one was late
-            held.follow(event)
+            held.follow(event.raw, event.port)
             date = max(date, event.date - events[0].date)
             dated.append(Event(event.raw, date, event.port))
-        return cls(dated + held.release(date))
+        return cls(dated + held.release(date, centres=False))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Sequence:

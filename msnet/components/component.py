@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from msnet.components.settings import Setting
-from msnet.kernel.client import Client
+from msnet.kernel.client import KernelClient
 from msnet.kernel.timeline import Task
-from msnet.system import toml
+from msnet.model.tables import Table, tidy_keys
 from msnet_protocol.midi.event import Event
 
 
@@ -23,9 +23,11 @@ class Component:
 
     signature: ClassVar[str]  # four ASCII characters, unlike any other component's
 
-    def __init__(self, client: Client, folder: Path) -> None:
+    def __init__(self, client: KernelClient, folder: Path) -> None:
         self._client = client
         self._folder = folder
+        self._network_delay = 0
+        self._note_changed: Callable[[], None] = lambda: None  # it has set a setting itself
 
     def start(self) -> None:
         """Called once, with the settings in place."""
@@ -40,14 +42,13 @@ class Component:
         """Called once, at the end."""
 
     def now(self) -> int:
-        return self._client.kernel.timeline.now()
+        return self._client.timeline.now()
 
     def send(self, event: Event, at: int | None = None) -> None:
         self._client.send(event if at is None else Event(event.raw, at, event.port))
 
     def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
-        client = self._client
-        return client.kernel.timeline.call_at(date, lambda: client.is_open and function(*arguments))
+        return self._client.call_at(date, function, *arguments)
 
     @classmethod
     @functools.cache
@@ -57,13 +58,16 @@ class Component:
         return {name: value for name, value in declared if isinstance(value, Setting)}
 
     @classmethod
-    def _checked(cls, state: dict[str, Any], folder: Path) -> dict[str, Any]:
+    def _checked(cls, state: Table, folder: Path) -> Table:
         settings = cls._settings()
-        tidied = toml.tidy_keys(state, settings, "settings")
+        tidied = tidy_keys(state, settings, "settings")
         return {key: settings[key].check(value) for key, value in tidied.items()}
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> Table:
         return {key: getattr(self, key) for key in self._settings()}
+
+    def _silence(self) -> None:
+        """A panic: drop what it still means to play."""
 
     def _description(self) -> bytes | None:
         """What it computes, if that can be written down for `studio fuse`."""

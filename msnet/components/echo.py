@@ -1,7 +1,8 @@
 from msnet.components.component import Component
-from msnet.components.mapping import Strikes
 from msnet.components.settings import Number
+from msnet.components.treatments import Treatments
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import ALL_NOTES_OFF, Held, ends_all_notes
 from msnet_protocol.units import MS
 
 
@@ -14,19 +15,47 @@ class Echo(Component):
     decay = Number(0.6, 0.0, 1.0, "The share of its velocity that each repeat keeps.")
 
     def start(self) -> None:
-        self._strikes = Strikes[list[int]]()
+        self._down = Treatments[tuple[int, ...]]()  # the delays of each key's repeats
+        self._sounding = Held()
+        self._silencings: dict[tuple[int, int], int] = {}  # how many, by port and channel
 
     def receive(self, event: Event) -> None:
-        self.send(event)
+        if ends_all_notes(event.raw):
+            self._silence_channel(event)
+        self._play(event)
         if event.type in ("note", "note_on") and event.velocity:
             steps = range(1, self.repeats + 1)
             echoes = {n * self.delay_ms * MS: round(event.velocity * self.decay**n) for n in steps}
-            delays = [delay for delay, velocity in echoes.items() if velocity]
+            delays = tuple(delay for delay, velocity in echoes.items() if velocity)
             for delay in delays:
-                self.send(event.copy(velocity=echoes[delay]), at=event.date + delay)
-            if event.type == "note_on":
-                self._strikes.press(event, delays)
+                self._repeat(event.copy(velocity=echoes[delay]), delay)
+            self._down.follow(event, delays)
         elif event.type in ("note_off", "note_on"):
-            for delays in self._strikes.release(event):
+            for delays in self._down.release(event):
                 for delay in delays:
-                    self.send(event, at=event.date + delay)
+                    self._repeat(event, delay)
+
+    def _silence(self) -> None:
+        for port, channel in self._silencings:
+            all_off = bytes([0xB0 | channel, ALL_NOTES_OFF, 0])
+            self._silence_channel(Event(all_off, self.now(), port))
+
+    def _silence_channel(self, all_off: Event) -> None:
+        place = all_off.port, all_off.channel
+        self._silencings[place] = self._silencings.get(place, 0) + 1
+        self._down.release_all(all_off)
+        for release in self._sounding.released_by(all_off):
+            self._play(release)
+
+    def _repeat(self, event: Event, delay: int) -> None:
+        later = Event(event.raw, event.date + delay, event.port)
+        silencings = self._silencings.setdefault((event.port, event.channel), 0)
+        self.call_at(later.date, self._play_unless_silenced, later, silencings)
+
+    def _play_unless_silenced(self, event: Event, silencings: int) -> None:
+        if self._silencings[event.port, event.channel] == silencings:
+            self._play(event)
+
+    def _play(self, event: Event) -> None:
+        self._sounding.follow(event.raw, event.port)
+        self.send(event)

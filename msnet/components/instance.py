@@ -4,13 +4,13 @@ import contextlib
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from msnet.components.component import Component
 from msnet.errors import MsnetError
-from msnet.kernel.kernel import Kernel
+from msnet.model.tables import Table, spelt_out
+from msnet.routing.router import Router
 from msnet_protocol import mag
 from msnet_protocol.midi.event import Event
 
@@ -20,14 +20,14 @@ log = logging.getLogger(__name__)
 class Instance:
     def __init__(
         self,
-        kernel: Kernel,
+        router: Router,
         path: str,
         name: str,
         kind: type[Component],
-        state: dict[str, Any],
+        state: Table,
         folder: Path,
         identifier: bytes,
-        on_change: Callable[[], None] = lambda: None,
+        on_change: Callable[["Instance"], None] = lambda instance: None,
     ) -> None:
         state = kind._checked(state, folder)
         self.name = name
@@ -35,29 +35,39 @@ class Instance:
         self._folder = folder
         self._signature = kind.signature.encode()
         self._on_change = on_change
-        self.client = kernel.open(
+        self._set_at: dict[str, int] = {}  # when each setting's value was chosen, here or upstream
+        self.client = router.open(
             path, "component", self._receive, component=name, signature=kind.signature
         )
         try:
             self.component = kind(self.client, folder)
+            self.component._network_delay = router.graph.network_delay
+            self.component._note_changed = lambda: on_change(self)
             vars(self.component).update(state)
             self.component.start()
         except BaseException:
             self.client.close()
             raise
 
-    def set(self, values: dict[str, Any], announce: bool = True) -> None:
-        """All of the values or none. Only a real change is announced, so followers cannot loop."""
-        component, old = self.component, self.component._state()
-        changes = {k: v for k, v in component._checked(values, self._folder).items() if v != old[k]}
+    def check(self, values: Table) -> Table:
+        return self.component._checked(values, self._folder)
+
+    def set(self, values: Table, announce: bool = True) -> None:
+        """All of the values or none. Only a real change is announced."""
+        component, old, values = self.component, self.component._state(), self.check(values)
+        changes = {key: value for key, value in values.items() if value != old[key]}
+        self._set_at |= dict.fromkeys(values, self.client.timeline.now())
         vars(component).update(changes)
         numbers = list(component._settings())
         for key, value in changes.items():
             component.changed(key)
             if announce and key in numbers:
-                text = ("off", "on")[value] if isinstance(value, bool) else str(value)
-                self._say(mag.Kind.SET, text.encode(), numbers.index(key))
-        self._on_change()
+                self._say(mag.Kind.SET, spelt_out(value).encode(), numbers.index(key))
+        self._on_change(self)
+
+    def silence(self) -> None:
+        self.client.input.silence()
+        self.component._silence()
 
     def stop(self) -> None:
         if self.client.is_open:
@@ -65,7 +75,7 @@ class Instance:
                 self.component.stop()
             finally:
                 self.client.close()
-                self._on_change()
+                self._on_change(self)
 
     def _receive(self, event: Event) -> None:
         if not event.raw.startswith(mag.PREFIX):
@@ -87,12 +97,20 @@ class Instance:
                 self.stop()
             case mag.Kind.DUMP if is_ours:
                 # Unannounced, or restoring one of a chain would overwrite the next.
-                self.set(msgspec.json.decode(message.data, type=dict[str, Any]), announce=False)
+                self.set(msgspec.json.decode(message.data, type=Table), announce=False)
             case mag.Kind.SET if is_ours:
                 with contextlib.suppress(IndexError):  # a setting of a later release
-                    self.set(
-                        {list(self.component._settings())[message.setting]: message.data.decode()}
-                    )
+                    key = list(self.component._settings())[message.setting]
+                    self._follow(key, message.data.decode())
+
+    def _follow(self, key: str, value: str) -> None:
+        """Among components that follow each other, the latest choice wins, and none comes back."""
+        cause = self.client.timeline.cause
+        if not (trail := cause and cause.trail):
+            self.set({key: value})
+        elif self.client.address not in trail.lap and trail.started_at >= self._set_at.get(key, 0):
+            self.set({key: value})
+            self._set_at[key] = trail.started_at
 
     def _say(self, kind: mag.Kind, data: bytes, setting: int = 0) -> None:
         self.client.send(

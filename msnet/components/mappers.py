@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from msnet.components.mapping import Mapper, Mapping
+from msnet.components.mapper import Mapper
+from msnet.components.mapping import Mapping
 from msnet.components.settings import Number, Text
 from msnet.model import filter as filters
 from msnet.model.numbers import parse_numbers

@@ -1,10 +1,14 @@
 """The components that are installed. Nothing else can be started, by a document or a peer."""
 
+import contextlib
 import functools
 import inspect
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import msgspec
 
 from msnet.components.component import Component
+from msnet.control.replies import ComponentKind, SettingKind
 from msnet.errors import MsnetError, did_you_mean, printable
 
 if TYPE_CHECKING:
@@ -44,11 +48,15 @@ def find(name: str) -> type[Component]:
     return kind
 
 
-def describe(name: str) -> dict[str, Any]:
+def load_all() -> None:
+    """Ahead of time, since importing can be heard."""
+    for name in names():
+        with contextlib.suppress(MsnetError):
+            find(name)
+
+
+def describe(name: str) -> ComponentKind:
     kind = find(name)
-    return {
-        "name": name,
-        "help": (inspect.getdoc(kind) or "").partition("\n")[0],
-        "signature": kind.signature,
-        "settings": [setting.describe() for setting in kind._settings().values()],
-    }
+    settings = [msgspec.convert(each.describe(), SettingKind) for each in kind._settings().values()]
+    help = (inspect.getdoc(kind) or "").partition("\n")[0]
+    return ComponentKind(name, help, kind.signature, settings)

@@ -7,13 +7,14 @@ import logging
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from msnet.client.sequence import Sequence
 from msnet.components import transport
 from msnet.components.component import Component
 from msnet.components.settings import Flag, Number, Text
 from msnet.errors import MsnetError
+from msnet.model.tables import Table
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.smf import DEFAULT_TEMPO, TEMPO
@@ -54,9 +55,9 @@ class Player(transport.Transported):
     loop = Flag(False, "Whether it starts again at the end.")
 
     @classmethod
-    def _checked(cls, state: dict[str, Any], folder: Path) -> dict[str, Any]:
+    def _checked(cls, state: Table, folder: Path) -> Table:
         checked = super()._checked(state, folder)
-        if checked.get("file") and not (folder / checked["file"]).is_file():
+        if checked.get("file") and not (folder / str(checked["file"])).is_file():
             raise MsnetError(f"there is no {checked['file']} in {folder}. Copy it there.")
         return checked
 
@@ -84,11 +85,12 @@ class Player(transport.Transported):
 
     def locate(self, time: int, date: int) -> None:
         self.moved(date)
-        self._time = time
+        self._held, self._time = Held(), time
         self._index = bisect.bisect_left(self._events or [], time, key=lambda event: event.date)
 
     def moved(self, date: int) -> None:
-        for release in self._held.release(date):
+        is_at_end = self._index == len(self._events or ())  # what a whole file sets, stays
+        for release in self._held.release(date, centres=not is_at_end):
             self.send(release)
 
     def step(self, date: int) -> float | None:
@@ -98,7 +100,7 @@ class Player(transport.Transported):
         while self._index < len(events) and events[self._index].date <= self._time:
             event, self._index = events[self._index], self._index + 1
             if event.type != "meta":
-                self._held.follow(event)
+                self._held.follow(event.raw, event.port)
                 self.send(event, at=date)
         if self._index < len(events):
             wait, self._time = events[self._index].date - self._time, events[self._index].date
@@ -109,8 +111,8 @@ class Player(transport.Transported):
         return 0
 
     def _load(self) -> None:
-        self._events = None if self.file else []
         self.locate(0, self.now())
+        self._events = None if self.file else []
         if self.file:
             reading = functools.partial(Sequence.load, self._folder / self.file)
             _off_the_loop(reading, functools.partial(self._take, self.file))
@@ -142,8 +144,10 @@ class Recorder(Component):
         command = transport.mmc_command(event.raw)
         if event.type in ("start", "continue") or command == transport.MMC_RECORD:
             self.running = True
+            self._note_changed()
         elif event.type == "stop" or command in (transport.MMC_STOP, transport.MMC_RECORD_EXIT):
             self.running = False
+            self._note_changed()
             self.stop()
         elif self.running and event.raw[0] < 0xF8:
             self._take.append(event)

@@ -67,6 +67,7 @@ class Transported(Component):
     def _set_running(self, is_running: bool, date: int) -> None:
         if is_running != self.running:
             self.running = is_running
+            self._note_changed()
             self._roll(date)
 
     def _roll(self, date: int) -> None:

@@ -1,44 +1,106 @@
-"""What an output has been left holding down, kept where even `kill -9` does not lose it."""
+"""What an output has been left holding, kept where even `kill -9` does not lose it.
 
+After its header, the file has a byte of strikes for each note of each channel, and then as many
+for the controllers. Version 2 adds one for each channel's pressure, and one for its bend.
+"""
+
+import asyncio
+import logging
 import mmap
+import re
+from collections.abc import Callable
 from pathlib import Path
 
-from msnet_protocol.midi.held import PEDALS
+from msnet.system.disk import Disk
+from msnet.system.files import replace_content
+from msnet_protocol.midi.held import Held, Key
 
-_HEADER = b"msnet-held-1\n"
-_KEYS = 16 * 128  # a byte for each note of each channel; then as many for the pedals
+_HEADER, _HEADER_1 = b"msnet-held-2\n", b"msnet-held-1\n"
+_TABLES = {0x80: (0, 128), 0xB0: (2048, 128), 0xD0: (4096, 1), 0xE0: (4112, 1)}  # start, width
+_SIZE = len(_HEADER) + 4128
+
+log = logging.getLogger(__name__)
 
 
 class Ledger:
-    def __init__(self, path: Path) -> None:
+    """The file is mapped into memory, so that following a note makes no call to the system."""
+
+    def __init__(self, path: Path, disk: Disk) -> None:
+        self.held = Held()
         self._path = path
-        blank = _HEADER + bytes(2 * _KEYS)
-        path.parent.mkdir(exist_ok=True)
-        found = path.read_bytes() if path.exists() else b""
-        if len(found) != len(blank) or not found.startswith(_HEADER):
-            path.write_bytes(blank)
-        with path.open("r+b") as file:
-            self._map = mmap.mmap(file.fileno(), 0)
+        self._disk = disk
+        self._map: mmap.mmap | None = None
+        self._is_closed = False
+
+    def look_for_leftovers(self, on_found: Callable[[], None]) -> None:
+        looking = self._disk.run(_has_leftovers, self._path)
+        looking.add_done_callback(lambda _: on_found() if looking.result() else None)
+
+    def open(self, on_leftovers: Callable[[list[bytes]], None]) -> None:
+        """`on_leftovers` gets the releases of what the file says was left down."""
+
+        def attach(opening: asyncio.Future[mmap.mmap]) -> None:
+            try:
+                file = opening.result()
+            except OSError as error:
+                log.warning("cannot keep held notes in %s: %s", self._path, error.strerror)
+                return
+            if self._is_closed:
+                file.close()
+                return
+            self._map, leftovers = file, _read(file)
+            for key in list(self.held.strikes):  # played since, and to be released by its player
+                leftovers.forget(key)
+                self._write(key)
+            on_leftovers([release.raw for release in leftovers.release()])
+
+        self._disk.run(_map_file, self._path).add_done_callback(attach)
 
     def follow(self, raw: bytes) -> None:
-        kind = raw[0] & 0xF0
-        if kind in (0x80, 0x90) or (kind == 0xB0 and raw[1] in PEDALS):
-            place = len(_HEADER) + (kind == 0xB0) * _KEYS + (raw[0] & 15) * 128 + raw[1]
-            self._map[place] = kind != 0x80 and raw[2] > 0
-
-    def releases(self) -> list[bytes]:
-        return [
-            bytes(
-                [0xB0 | key // 128 % 16, key % 128, 0]
-                if key >= _KEYS
-                else [0x80 | key // 128, key % 128, 64]
-            )
-            for key, is_down in enumerate(self._map[len(_HEADER) :])
-            if is_down
-        ]
+        if raw[0] >= 0x80 and (key := self.held.follow(raw)):  # a piece of a SysEx has no status
+            self._write(key)
 
     def close(self) -> None:
-        is_blank = not self.releases()
-        self._map.close()
-        if is_blank:
-            self._path.unlink(missing_ok=True)
+        file, self._map, self._is_closed = self._map, None, True
+        if file:
+            self._disk.run(_put_away, file, self._path)
+
+    def _write(self, key: Key) -> None:
+        if self._map:
+            start, width = _TABLES[key >> 8 & 0xF0]
+            place = start + (key >> 8 & 15) * width + (key & 0xFF)
+            self._map[len(_HEADER) + place] = self.held.strikes.get(key, 0)
+
+
+def _read(file: mmap.mmap) -> Held:
+    held = Held()
+    for status, (start, width) in _TABLES.items():
+        table = file[len(_HEADER) + start :][: 16 * width]
+        for found in re.finditer(b"[^\0]", table):
+            channel, number = divmod(found.start(), width)
+            held.add((status | channel) << 8 | number, found[0][0])
+    return held
+
+
+def _has_leftovers(path: Path) -> bool:
+    try:
+        return any(path.read_bytes()[len(_HEADER) :])
+    except OSError:
+        return False
+
+
+def _map_file(path: Path) -> mmap.mmap:
+    path.parent.mkdir(exist_ok=True)
+    found = path.read_bytes() if path.exists() else b""
+    if len(found) != _SIZE or not found.startswith(_HEADER):
+        kept = found.removeprefix(_HEADER_1) if found.startswith(_HEADER_1) else b""
+        replace_content(path, (_HEADER + kept)[:_SIZE].ljust(_SIZE, b"\0"))
+    with path.open("r+b") as file:
+        return mmap.mmap(file.fileno(), 0)
+
+
+def _put_away(file: mmap.mmap, path: Path) -> None:
+    is_blank = not _read(file)
+    file.close()
+    if is_blank:
+        path.unlink(missing_ok=True)

@@ -1,23 +1,29 @@
 """The driver manager: finds drivers by entry point, starts them, and keeps their slots."""
 
+import hashlib
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import msgspec
 
+from msnet.control.replies import BridgeStats
+from msnet.drivers.ledger import Ledger
+from msnet.drivers.pacer import Pace
 from msnet.drivers.port_map import PortMap
-from msnet.drivers.slot import Slot
+from msnet.drivers.slot import Slot, Traits
 from msnet.errors import MsnetError, did_you_mean, printable
-from msnet.kernel.kernel import Kernel
-from msnet.model.address import room_of, unescape
+from msnet.model.address import unescape
 from msnet.model.change import Change
-from msnet.node.store import Store
-from msnet.system import toml
+from msnet.model.state import Keeper
+from msnet.model.tables import Table, tidy_key, tidy_keys
+from msnet.routing.router import Router
 from msnet.system.config import Config
+from msnet.system.disk import Disk
 from msnet_netdriver.transport import TransportError
 from msnet_protocol.midi.event import Event
+from msnet_protocol.units import MS
 
 ENTRY_POINTS = "msnet.drivers"
 MAX_DRIVERS = 64
@@ -35,16 +41,24 @@ class Driver(Protocol):
     async def close(self) -> None: ...
 
 
+@runtime_checkable
+class Bridge(Protocol):
+    def describe(self) -> BridgeStats: ...
+
+
 class DriverManager:
-    def __init__(self, kernel: Kernel, config: Config, store: Store, folder: Path) -> None:
-        self.kernel = kernel
+    def __init__(
+        self, router: Router, config: Config, store: Keeper, disk: Disk, folder: Path
+    ) -> None:
+        self.router = router
         self.config = config
         self.store = store
-        self.folder = folder
         self.slots: dict[str, Slot] = {}
-        self.port_map = PortMap(kernel, self.slots)
+        self.port_map = PortMap(router, self.slots)
         self.drivers: dict[str, Driver] = {}
-        kernel.context_alarms.append(self._review_slots)
+        self._disk = disk
+        self._folder = folder
+        router.context_alarms.append(self._use_patched_slots)
 
     async def start(self) -> None:
         for name, table in self.config.drivers.items():
@@ -54,18 +68,24 @@ class DriverManager:
                 await self.add(name, table)
             except MsnetError as error:  # a stored bridge must not keep the node from starting
                 log.warning("%s is not running: %s", name, error)
-        self.port_map.set(self.store.state.port_map)
+        try:
+            self.port_map.set(self.store.state.port_map)
+        except MsnetError as error:
+            log.warning("the map of logical ports is not in force: %s", error)
 
-    async def add(self, name: str, table: dict[str, Any]) -> None:
-        if name in self.drivers or f"{self.kernel.host}:{name}" in self.kernel.graph.members:
+    def check_name(self, name: str) -> None:
+        if name in self.drivers or name in self.router.own.members:
             raise MsnetError(f"the name {name} is taken. Choose another.")
         if len(self.drivers) >= MAX_DRIVERS:
             raise MsnetError(f"{MAX_DRIVERS} drivers are running, the limit. Remove one.")
-        kind = next((value for key, value in table.items() if toml.tidy_key(key) == "driver"), "")
-        driver_class = _find(str(kind).strip().lower(), name)
+
+    async def add(self, name: str, table: Table) -> None:
+        self.check_name(name)
+        kind = next((value for key, value in table.items() if tidy_key(key) == "driver"), "")
+        driver_class = await self._disk.run(_find, str(kind).strip().lower(), name)  # it imports
         keys = ["driver", *driver_class.Options.__struct_fields__]
         try:
-            tidied = toml.tidy_keys(table, keys, f"driver {name}")
+            tidied = tidy_keys(table, keys, f"driver {name}")
             options = msgspec.convert(tidied, driver_class.Options, strict=False)
         except msgspec.ValidationError as error:
             raise MsnetError(f"driver {name}: {error}") from None
@@ -84,36 +104,42 @@ class DriverManager:
         for name in list(self.drivers):
             await self.remove(name)
 
-    def plug(self, name: str, role: str, write: Callable[[Event], None], **traits: Any) -> Slot:
-        slot = self.slots[name] = Slot(self, name, role, write, **traits)
-        self._review_slots([])
+    def describe_bridges(self) -> dict[str, BridgeStats]:
+        return {name: d.describe() for name, d in self.drivers.items() if isinstance(d, Bridge)}
+
+    def plug(self, name: str, role: str, write: Callable[[Event], None], traits: Traits) -> Slot:
+        def unplug() -> None:
+            del self.slots[name]
+            self.port_map.note_unplugged(name)
+
+        file_name = hashlib.sha256(name.encode()).hexdigest()[:24]
+        ledger = Ledger(self._folder / "held" / file_name, self._disk)
+        place, pace = self._place_of(name), self._pace_of(name, traits.is_hardware)
+        slot = Slot(self.router, name, place, role, write, traits, pace, ledger, unplug)
+        self.slots[name] = slot
+        self.port_map.note_plugged(slot)
+        self._use_patched_slots([])
         return slot
 
-    def unplug(self, slot: Slot) -> None:
-        del self.slots[slot.name]
-        self.port_map.note_unplugged(slot.name)
+    def _place_of(self, name: str) -> str:
+        """Where it was moved to, if it can still be there."""
+        try:
+            self.router.check_vacant(place := self.store.state.places.get(name, name))
+        except MsnetError:
+            return name
+        return place
 
-    def place_of(self, name: str) -> str:
-        place = self.store.state.places.get(name, name)
-        room = room_of(f"{self.kernel.host}:{place}")
-        return place if not room or self.kernel.graph.is_present(room) else name
+    def _pace_of(self, name: str, is_hardware: bool) -> Pace:
+        config, folded = self.config, unescape(name).casefold()
+        own = (
+            pace for part, pace in config.device_pace.items() if part.strip().casefold() in folded
+        )
+        return Pace(next(own, config.pace if is_hardware else 0), round(config.sysex_gap_ms * MS))
 
-    def pace_of(self, name: str, is_hardware: bool) -> int:
-        for part, pace in self.config.device_pace.items():
-            if part.strip().casefold() in unescape(name).casefold():
-                return pace
-        return self.config.pace if is_hardware else 0
-
-    def _review_slots(self, changes: list[Change]) -> None:
-        patched = {end for connection in self.kernel.graph.connections for end in connection.ends}
-        places = self.store.state.places
-        for slot in list(self.slots.values()):
-            if slot.client.address in patched or slot.name in self.port_map.mapped_slots:
+    def _use_patched_slots(self, changes: list[Change]) -> None:
+        for slot in [slot for slot in self.slots.values() if not slot.is_used]:
+            if self.router.graph.is_patched(slot.client.address):
                 slot.use()
-            if slot.client.member.path != slot.name:
-                places[slot.name] = slot.client.member.path
-            else:
-                places.pop(slot.name, None)
 
 
 def _find(kind: str, name: str) -> type[Driver]:

@@ -1,138 +1,180 @@
-"""The network driver: joins this kernel to those of the other hosts."""
+"""The network driver: joins this kernel and its router to those of the other hosts."""
 
 import logging
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from random import Random
 
 import msgspec
 
+from msnet.drivers import trails
 from msnet.errors import MsnetError
-from msnet.kernel.client import Client
-from msnet.kernel.inlet import NOBODY, Origin
-from msnet.kernel.kernel import Kernel
-from msnet.model import address as addresses
-from msnet.model.change import Change
-from msnet.model.directory import Directory
-from msnet_netdriver.endpoint import Endpoint
+from msnet.kernel.cause import FREE_ANSWERS, Cause
+from msnet.kernel.input import NOBODY
+from msnet.kernel.outlet import Carrier, Source
+from msnet.model.directory import Amendment, Directory, Endpoint
+from msnet.model.steps import Steps
+from msnet.routing.peer_directory import read_change, read_whole
+from msnet.routing.router import Router
+from msnet_netdriver.endpoint import HostEndpoint
+from msnet_netdriver.timer import TimeSource
 from msnet_netdriver.transport import Transport
-from msnet_protocol.lan.notices import Arrived, HostChanged, HostLeft, Notice, Outcome, RouteEnded
+from msnet_protocol.lan import notices, wire
+from msnet_protocol.lan.notices import Outcome
 from msnet_protocol.lan.settings import Settings
-from msnet_protocol.lan.wire import MAX_DESTINATIONS, NODE, Route
+from msnet_protocol.lan.wire import MAX_DESTINATIONS, NODE, RouteIds
 from msnet_protocol.midi.event import Event
+
+MAX_CHORES = 4096  # beyond it, directories are fetched again later, instead of queued
+_LARGEST_SENT_AS_CHANGE = 64  # entries
 
 log = logging.getLogger(__name__)
 
 
-@dataclass
-class Receipt:
-    """What became of the events of a client that wants each one confirmed."""
-
-    failures: Counter[Outcome] = field(default_factory=Counter)
-
-    def note(self, outcome: Outcome) -> None:
-        if outcome != Outcome.DELIVERED:
-            self.failures[outcome] += 1
-
-
 class NetworkDriver:
-    def __init__(self, kernel: Kernel, settings: Settings, transport: Transport) -> None:
-        self.receipts: dict[int, Receipt] = {}  # by client id
+    def __init__(
+        self,
+        router: Router,
+        settings: Settings,
+        transport: Transport,
+        clock: TimeSource,
+        random: Random,
+    ) -> None:
+        self.refused_directories: dict[str, str] = {}  # the reason, by host
         self.on_private: Callable[[str, Event], None] = lambda host, event: None
-        self.endpoint = Endpoint(settings, transport, self._take)
-        self.host = self.endpoint.host
-        self._kernel = kernel
-        kernel.gateway = self
-        kernel.context_alarms.append(self._publish)
-        self._publish([])
+        self.transport = transport
+        self._router = router
+        self._kernel = router.kernel
+        self._trails = trails.WaitingTrails()
+        self._leaving: set[str] = set()  # routes may still name their clients
+        self._endpoint = HostEndpoint(settings, transport, clock, random, self._take)
+        self.host = self._endpoint.host
+        self.wake = self._endpoint.wake
+        self._kernel.gateway = self
+        router.on_amended = self._publish
+        self.host.amend(None, router.own.encode)
 
-    def carrier(
-        self, source: Client, host: str, destinations: tuple[int, ...], port: int
-    ) -> Callable[[Event], None]:
+    # Delivery
+
+    def carrier(self, source: Source, host: str, ids: tuple[int, ...], port: int) -> Carrier:
         routes = [
-            Route(
-                source.id, destinations[start : start + MAX_DESTINATIONS], port, source.is_latched
-            )
-            for start in range(0, len(destinations), MAX_DESTINATIONS)
+            RouteIds(source.id, ids[start : start + MAX_DESTINATIONS], port, source.is_latched)
+            for start in range(0, len(ids), MAX_DESTINATIONS)
         ]
-        on_outcome = self.receipts[source.id].note if source.id in self.receipts else None
-        send, wake = self.host.send, self.endpoint.wake
+        on_outcome = (
+            (lambda outcome: source.outcomes.update([outcome])) if source.is_latched else None
+        )
+        send, wake, timeline, leaving = (
+            self.host.send,
+            self.wake,
+            self._kernel.timeline,
+            self._leaving,
+        )
 
         def carry(event: Event) -> None:
+            if host in leaving:  # if it is back already, its ids mean other clients
+                if on_outcome:
+                    on_outcome(Outcome.REFUSED)
+                return
             for route in routes:
+                if timeline.cause and timeline.cause.trail:
+                    encoded = trails.encode(timeline.cause.trail, event, self.delay_to(host))
+                    self.host.send_trail(host, route, event.date, encoded)
                 if send(host, route, event, on_outcome):
                     wake()
 
         return carry
 
-    def end(self, source: Client, destination: Origin, date: int) -> None:
+    def end(self, source: Source, destination: Endpoint, date: int, is_cut: bool) -> None:
         host, client_id = destination
-        self.host.end(host, Route(source.id, (client_id,), 0, source.is_latched), date)
-        self.endpoint.wake()
+        self.host.end(host, RouteIds(source.id, (client_id,), 0, source.is_latched), date, is_cut)
+        self.wake()
 
     def send_private(self, host: str, event: Event, on_outcome: Callable[[Outcome], None]) -> None:
         """From this node to another, at once and acknowledged."""
-        self.host.send(host, Route(NODE, (NODE,)), event, on_outcome)
-        self.endpoint.wake()
+        self.host.send(host, RouteIds(NODE, (NODE,)), event, on_outcome)
+        self.wake()
 
-    def is_busy_with(self, source: Client) -> bool:
+    # What is known of the other hosts
+
+    def can_trace(self, host: str) -> bool:
+        return self.host.can(host, wire.CAN_TRACE)
+
+    def is_busy_with(self, source_id: int) -> bool:
         links = (member.link for member in self.host.members.values())
-        return any(link.sender.parcels.is_busy_with(source.id) for link in links)
+        return any(link.sender.parcels.is_busy_with(source_id) for link in links)
 
     def delay_to(self, host: str) -> int:
         member = self.host.members.get(host)
         return member.link.sender.delay if member else 0
 
     def close(self) -> None:
-        self._kernel.context_alarms.remove(self._publish)
-        self.endpoint.close()
+        self._router.on_amended = lambda amendment: None
+        self._endpoint.close()
 
-    def _publish(self, changes: list[Change]) -> None:
-        self.host.publish(msgspec.msgpack.encode(self._kernel.graph.directories[self._kernel.host]))
-        self.endpoint.wake()
+    def _publish(self, amendment: Amendment) -> None:
+        is_small = len(amendment) <= _LARGEST_SENT_AS_CHANGE
+        change = msgspec.msgpack.encode(amendment) if is_small else None
+        self.host.amend(change, self._router.own.encode)
+        self.wake()
 
-    def _take(self, notice: Notice) -> None:
+    def _take(self, notice: notices.Notice) -> None:
         match notice:
-            case Arrived(host, route, events) if route.source != NODE:
-                origin = NOBODY if route.latched else (host, route.source)
-                self._kernel.play(origin, route.destinations, events)
-            case Arrived(host, _, events):
+            case notices.Arrived(host, route, events) if route.source != NODE:
+                self._play(host, route, events)
+            case notices.Arrived(host, _, events):
                 self.on_private(host, events[0])
-            case RouteEnded(host, route, date):
-                self._kernel.release(host, date, route.source, route.destinations)
-            case HostChanged(host, directory):
-                self._learn(host, directory)
-            case HostLeft(host, date):
+            case notices.TrailHeard(host, route, date, trail):
+                self._trails.add(host, route.source, date, trail)
+            case notices.RouteEnded(host, route, date, is_cut):
+                self._kernel.end_at(date, (host, route.source), route.destinations, is_cut)
+            case notices.HostChanged(host, directory):
+                self._queue(host, self._learn(host, directory, is_whole=True))
+            case notices.HostAmended(host, change):
+                self._queue(host, self._learn(host, change, is_whole=False))
+            case notices.HostLeft(host, date):
                 log.info("%s has left", host)
-                self._kernel.release(host, date)
-                self._kernel.learn(host, None)
+                self._kernel.cut_host_at(date, host)
+                self._leaving.add(host)
+                self._router.chores.add(self._forget(host))
 
-    def _learn(self, host: str, encoded: bytes) -> None:
+    def _play(self, host: str, route: RouteIds, events: list[Event]) -> None:
+        source = NOBODY if route.latched else (host, route.source)
+        member = self._router.graph.member_by_id(host, route.source)
+        # A component has used its event's free answers, or a ring would earn more on each host.
+        free_answers = 0 if member and member.role == "component" else FREE_ANSWERS
+        if self._trails and (trail := self._trails.take(host, route.source, events[0])):
+            self._kernel.play(
+                source, route.destinations, events[:1], Cause.fresh(free_answers, trail)
+            )
+            events = events[1:]
+        cause = None if free_answers else Cause.fresh(0)
+        self._kernel.play(source, route.destinations, events, cause)
+
+    def _queue(self, host: str, learning: Steps[None]) -> None:
+        if len(self._router.chores) < MAX_CHORES:
+            self._router.chores.add(learning)
+        else:
+            self.host.fetch_again(host)
+
+    def _learn(self, host: str, encoded: bytes, is_whole: bool) -> Steps[None]:
+        if not is_whole and host in self.refused_directories:
+            self.host.fetch_again(host)  # the change may have mended it
+            return
+        known = self._router.graph.directories.get(host)
+        read = read_whole if is_whole else read_change
         try:
-            directory = decode_directory(host, encoded)
+            amendment = yield from read(host, encoded, known or Directory())
         except MsnetError as error:
             self.host.refused["bad_directory"] += 1
+            self.refused_directories[host] = str(error)
             log.warning("the directory of %s is refused: %s", host, error)
             return
-        if host not in self._kernel.graph.directories:
+        self.refused_directories.pop(host, None)
+        if not known:
             log.info("%s has joined", host)
-        self._kernel.learn(host, directory)
+        yield from self._router.follow(host, amendment)
 
-
-def decode_directory(host: str, encoded: bytes) -> Directory:
-    """Nothing that another host says reaches a user before it has passed here."""
-    try:
-        directory = msgspec.msgpack.decode(encoded, type=Directory)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise MsnetError(str(error)) from None
-    named = {f"{host}:{member.path}" for member in directory.members} | {f"{host}:"}
-    words = {m.role + m.component + m.signature for m in directory.members}
-    for connection in directory.connections:
-        named.update(connection.ends)
-        words.update(connection.filter.kinds or ())
-        if not connection.temporary and addresses.host_of(connection.source) != host:
-            raise MsnetError("it holds a connection of another host")
-    is_well_spelt = all(addresses.parse(address, host) == address for address in named)
-    if not is_well_spelt or addresses.escape(host) != host or not "".join(words).isprintable():
-        raise MsnetError("it holds a malformed name")
-    return directory
+    def _forget(self, host: str) -> Steps[None]:
+        yield from self._router.forget_host(host)
+        self.refused_directories.pop(host, None)
+        self._leaving.discard(host)

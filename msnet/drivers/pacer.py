@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
@@ -13,6 +14,11 @@ _BOOKKEEPING_BYTES = 64
 _PIECE_TIME = 5_000
 
 
+class Pace(NamedTuple):
+    bytes_a_second: int  # 0 is no limit
+    sysex_gap: int
+
+
 class Pacer:
     """If the device `takes_pieces`, a SysEx goes a few bytes at a time, and clock slips between."""
 
@@ -20,15 +26,13 @@ class Pacer:
         self,
         timeline: Timeline,
         write: Callable[[Event], None],
-        pace: int,
-        gap: int,
+        pace: Pace,
         takes_pieces: bool,
     ) -> None:
         self._timeline = timeline
         self._write = write
-        self._pace = pace
-        self._gap = gap
-        self._piece_bytes = max(3, pace * _PIECE_TIME // SECOND) if takes_pieces else 2**30
+        self._pace, self._gap = pace
+        self._piece_bytes = max(3, self._pace * _PIECE_TIME // SECOND) if takes_pieces else 2**30
         self._queue: deque[Event] = deque()
         self._queued_bytes = self._offset = self._free_at = 0
 

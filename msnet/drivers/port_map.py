@@ -1,58 +1,85 @@
 """The 256 logical ports, each mapped to any number of slots, in either direction.
 
 While the map is not empty, the client `ports` stands for all of it: what it receives on a port
-leaves through that port's slots, and what a slot brings in it sends on that slot's ports.
+leaves through that port's slots, and what a slot brings in it sends on that slot's ports. Each
+mapping holds its own notes, so that only they are released when it or its slot goes.
 """
 
 from collections import defaultdict
 
 from msnet.drivers.slot import Slot
-from msnet.kernel.client import Client
-from msnet.kernel.kernel import Kernel
-from msnet.node.store import PortMapping
+from msnet.kernel.client import KernelClient
+from msnet.kernel.input import Input
+from msnet.model.directory import Endpoint
+from msnet.model.state import PortMapping
+from msnet.routing.router import Router
 from msnet_protocol.midi.event import Event
 
 NAME = "ports"
 
 
 class PortMap:
-    def __init__(self, kernel: Kernel, slots: dict[str, Slot]) -> None:
+    def __init__(self, router: Router, slots: dict[str, Slot]) -> None:
         self.mapped_slots: set[str] = set()
-        self._kernel = kernel
+        self._router = router
         self._slots = slots
-        self._client: Client | None = None
+        self._client: KernelClient | None = None
+        self._from_slots = Input(NAME, router.kernel.commons, self._send, wants_bytes=False)
+        self._mappings: list[PortMapping] = []
         self._inputs: dict[str, list[int]] = {}
         self._outputs: dict[int, list[str]] = {}
 
     def set(self, mappings: list[PortMapping]) -> None:
-        if self._client:  # notes must be released through the map that played them
-            self._client.silence()
-            self._client.outlet.close()
-        self._inputs, self._outputs = defaultdict(list), defaultdict(list)
+        if mappings and not self._client:
+            self._client = self._router.open(self._router.free_path(NAME), "map", self._write)
+        kept = frozenset(mappings)
+        for mapping in self._mappings:
+            if mapping not in kept:
+                self._cut(mapping)
+        self._mappings, self._inputs, self._outputs = mappings, defaultdict(list), defaultdict(list)
         for mapping in mappings:
             if mapping.is_input:
                 self._inputs[mapping.slot].append(mapping.port)
             else:
                 self._outputs[mapping.port].append(mapping.slot)
         self.mapped_slots = {mapping.slot for mapping in mappings}
-        if mappings and not self._client:
-            self._client = self._kernel.open(self._kernel.free_path(NAME), "map", self._write)
-        elif self._client and not mappings:
+        for slot in self._slots.values():
+            self.note_plugged(slot)
+        if self._client and not mappings:
             self._client.close()
             self._client = None
-        self._kernel.update()
 
-    def note_input(self, slot: str, event: Event) -> None:
-        if self._client:
-            for port in self._inputs.get(slot, ()):
-                self._client.send(Event(event.raw, event.date, port))
+    def note_plugged(self, slot: Slot) -> None:
+        def bring_in(event: Event) -> None:
+            for port in self._inputs.get(slot.name, ()):
+                self._from_slots.inlet((slot.name, port)).deliver(
+                    Event(event.raw, event.date, port)
+                )
+
+        slot.client.on_dispatch = bring_in if slot.name in self._inputs else None
+        if slot.name in self.mapped_slots:
+            slot.use()
 
     def note_unplugged(self, slot: str) -> None:
-        if self._client and slot in self._inputs:
-            self._client.outlet.close()
+        for port in self._inputs.get(slot, ()):
+            self._cut(PortMapping(port, slot, is_input=True))
+
+    def _cut(self, mapping: PortMapping) -> None:
+        now = self._router.timeline.now()
+        if mapping.is_input:
+            self._from_slots.end((mapping.slot, mapping.port), now, is_cut=True)
+        elif slot := self._slots.get(mapping.slot):
+            slot.client.input.end(_as_source(mapping.port), now, is_cut=True)
+
+    def _send(self, event: Event) -> None:
+        if self._client:
+            self._client.send(event)
 
     def _write(self, event: Event) -> None:
-        origin = (self._kernel.host, self._client.id if self._client else 0)
         for name in self._outputs.get(event.port, ()):
             if name in self._slots:
-                self._slots[name].client.inlet(origin).deliver(event)
+                self._slots[name].client.input.inlet(_as_source(event.port)).deliver(event)
+
+
+def _as_source(port: int) -> Endpoint:
+    return f":{NAME}", port  # no host has a colon in its name

@@ -1,1 +1,1 @@
-"""Dated events, a scheduler, clients and the graph that joins them. It knows no network."""
+"""The note path: the scheduler, clients and routes. No graph, no asyncio, no network."""

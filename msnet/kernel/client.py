@@ -1,132 +1,183 @@
 """A client of the kernel: one input, one output, and a name."""
 
-from __future__ import annotations
-
+from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
-
-import msgspec
+from typing import Any, Protocol
 
 from msnet.errors import QueueFull
-from msnet.kernel.inlet import Inlet, Origin
-from msnet.kernel.outlet import Outlet
-from msnet.kernel.timeline import MAX_LEAD, check_date
-from msnet.model.directory import Connection, Member
-from msnet.model.filter import Filter
+from msnet.kernel.agenda import Agenda
+from msnet.kernel.cause import Cause, Trail
+from msnet.kernel.commons import Commons
+from msnet.kernel.input import Input
+from msnet.kernel.outlet import Delivery, Outlet, Source
+from msnet.kernel.timeline import MAX_LEAD, NEAR, Task, check_date, run_task
+from msnet.model.directory import Member
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Key, starts_note
-
-if TYPE_CHECKING:
-    from msnet.kernel.kernel import Kernel
+from msnet_protocol.midi.held import lets_go, starts_note
+from msnet_protocol.units import NEVER
 
 MAX_PENDING_BYTES = 128 * 2**20  # sent by one client, and not yet due
-MAX_INLETS = 4096
 
 
 def ignore(event: Event) -> None:
     pass
 
 
-class Client:
-    """Made by `Kernel.open`.
+class Watch(Protocol):
+    """Stands between a client and the kernel, in both directions."""
 
-    `receive` is the receive alarm. With `wants_bytes`, it gets plain MIDI 1.0 messages only.
-    The notes of a client that `is_latched` are left sounding when it closes.
-    """
+    def hear(self, event: Event) -> None:
+        """It passes the event on to the client's `receive`, now or later."""
 
-    def __init__(self, kernel: Kernel, member: Member, receive: Callable[[Event], None]) -> None:
-        self.kernel = kernel
-        self.member = member
+    def note_sent(self, event: Event, trail: Trail | None) -> Trail | None:
+        """Returns the trail that the event goes on with."""
+
+
+class KernelClient:
+    """Made by `Kernel.open`. `receive` is its receive alarm."""
+
+    def __init__(
+        self,
+        host: str,
+        member: Member,
+        commons: Commons,
+        delivery: Delivery,
+        receive: Callable[[Event], None],
+        on_close: Callable[["KernelClient"], None],
+        wants_bytes: bool,
+        is_latched: bool,
+    ) -> None:
         self.id = member.id
-        self.receive = receive
-        self.on_send: Callable[[Event], None] | None = None
-        self.diversions: list[Callable[[Event], bool]] = []  # each may keep a system message back
-        self.filter: Filter | None = None
-        self.wants_bytes = False
-        self.is_latched = False
+        self.member = member
+        self.address = f"{host}:{member.path}"
+        self.commons = commons
+        self.timeline = commons.timeline
+        self.input = Input(self.address, commons, receive, wants_bytes)
+        self.outcomes: Counter[str] = Counter()
+        self.outlet = Outlet(Source(self.id, is_latched, self.outcomes), commons, delivery)
         self.is_open = True
-        self.events_sent = self.events_received = self.pending_bytes = 0
-        self.temporary_connections: list[Connection] = []
-        self.inlets: dict[Origin, Inlet] = {}
-        self.owed: dict[Key, int] = {}  # releases that wait for another source to let go
-        self.outlet = Outlet(self)
-        self._timeline = kernel.timeline
-        self._on_due = self._dispatch  # bound once, not for each pending event
+        self.events_sent = self.pending_bytes = 0
+        self.opened_at, self.last_drop_at = self.timeline.now(), -NEVER
+        self.diversions: list[Callable[[Event], bool]] = []  # each may keep a system message back
+        self.on_dispatch: Callable[[Event], None] | None = None
+        self._host = host
+        self._receive = receive
+        self._on_close = on_close
+        self._watch: Watch | None = None
+        self._agenda = Agenda(self.timeline)
+        self._is_component = member.role == "component"
+        self._on_due = self._take_turn if self._is_component else self._dispatch
 
-    @property
-    def address(self) -> str:
-        return f"{self.kernel.host}:{self.member.path}"
+    def receive(self, event: Event) -> None:
+        """Hand it an event directly, by no route."""
+        self._receive(event)
 
     def send(self, event: Event) -> None:
         """Have the event delivered at its date, to whatever is connected then."""
-        now = self._timeline.now()
+        timeline, now = self.timeline, self.timeline.now()
         if not event.date:
             event = Event(event.raw, now, event.port)
         elif abs(event.date - now) > MAX_LEAD:
             check_date(event.date, now)
-        self._charge(len(event.raw))
-        self._timeline.at(event.date, self._on_due, event)
+        if self.pending_bytes > MAX_PENDING_BYTES or not timeline.has_room():
+            self._check_room_for(event, now)
+        self.pending_bytes += len(event.raw)
+        cause = timeline.cause
+        if self._is_component or self._watch:
+            timeline.cause = self._cause_of(event, cause or Cause.fresh())
+        self._agenda.at(event.date, self._on_due, event, now)
+        timeline.cause = cause
 
     def send_run(self, events: list[Event]) -> None:
-        """A faster `send`, for events that are in order and whose dates are known to be sane."""
-        self._charge(sum([len(event.raw) for event in events]))
-        self._timeline.at_their_dates(events, self._on_due)
+        """A faster `send`, for events that are in order and due soon."""
+        self.timeline.check_room(is_urgent=True)
+        self.pending_bytes += sum([len(event.raw) for event in events])
+        self.timeline.at_their_dates(events, self._on_due)
 
-    def describe(self, **changes: Any) -> None:
-        """Change what the directory says of this client."""
-        self.member = msgspec.structs.replace(self.member, **changes)
-        self.kernel.update()
+    def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
+        """A task that goes with the client."""
+        now = self.timeline.now()
+        check_date(date, now)
+        self.timeline.check_room(is_urgent=date - now < NEAR)
+        task = Task(date, function, arguments)
+        self._agenda.at(date, self._run_if_open, task, now)
+        return task
 
-    def inlet(self, origin: Origin) -> Inlet:
-        if origin not in self.inlets:
-            if len(self.inlets) >= MAX_INLETS and origin[0] != self.kernel.host:
-                remote = next((key for key in self.inlets if key[0] == origin[0]), origin)
-                self.release(remote, self._timeline.now())
-            self.inlets[origin] = Inlet(self, origin)
-        return self.inlets[origin]
+    def note_dropped(self, reason: str) -> None:
+        """An event that was delivered to it could not be passed to its program or device."""
+        self.commons.dropped[reason] += 1
+        self.last_drop_at = self.timeline.now()
 
-    def release(self, origin: Origin, date: int) -> None:
-        """A source has gone: end its notes and lift its pedals."""
-        if inlet := self.inlets.pop(origin, None):
-            inlet.release(date)
+    def rename(self, member: Member) -> None:
+        """The directory says something else of it now."""
+        self.member = member
+        self.address = self.input.name = f"{self._host}:{member.path}"
 
-    def silence(self) -> None:
-        """End every note and lift every pedal, whoever holds them."""
-        for inlet in list(self.inlets.values()):
-            inlet.release(self._timeline.now())
+    def watch(self, watch: Watch | None) -> None:
+        self._watch = watch
+        self.input.receive = watch.hear if watch else self._receive
 
-    def close(self) -> None:
-        """Go at once. Events that are still pending are dropped."""
-        if self.is_open:
-            self.silence()
-            self.is_open, self.receive = False, ignore
-            self.outlet.close()
-            self.kernel.forget(self)
+    def spy(self) -> None:
+        """From now on it gets all that passes through this kernel, and nothing by its routes."""
+        self.commons.spies[self.id] = self._receive
+        self.deafen()
 
-    def _charge(self, size: int) -> None:
-        self._timeline.check_room()
-        if self.pending_bytes > MAX_PENDING_BYTES:
+    def deafen(self) -> None:
+        self._receive = ignore
+        self.watch(None)
+
+    def close(self, is_cut: bool = True) -> None:
+        """Go at once, with all that is pending. Unless it `is_cut`, its wheels stay as they are."""
+        if not self.is_open:
+            return
+        self.input.silence()
+        self.is_open = False
+        self.deafen()
+        self.commons.spies.pop(self.id, None)
+        self.outlet.reroute({}, is_cut)
+        self.commons.clearing.add(self._agenda.discard())
+        self._on_close(self)
+
+    def _check_room_for(self, event: Event, now: int) -> None:
+        is_near, is_release = event.date - now < NEAR, lets_go(event.raw)
+        if is_near and is_release:
+            return
+        self.timeline.check_room(is_urgent=is_near or is_release)
+        if self.pending_bytes > MAX_PENDING_BYTES and not is_release:
             raise QueueFull(
                 f"{self.address} has {MAX_PENDING_BYTES} bytes pending, the limit. "
                 "Send less far ahead."
             )
-        self.pending_bytes += size
+
+    def _cause_of(self, event: Event, cause: Cause) -> Cause:
+        if not self._watch:
+            return cause
+        return Cause(cause.free_answers, self._watch.note_sent(event, cause.trail))
+
+    def _run_if_open(self, task: Task) -> None:
+        if self.is_open:
+            run_task(task)
+
+    def _take_turn(self, event: Event) -> None:
+        if not self.commons.rota.pass_on(self._dispatch, event):
+            self.pending_bytes -= len(event.raw)
 
     def _dispatch(self, event: Event) -> None:
+        commons = self.commons
         self.pending_bytes -= len(event.raw)
         if not self.is_open:
             return
-        if event.date < self._timeline.stale_before and starts_note(event.raw):
-            self.kernel.dropped["stale"] += 1
+        if event.date < self.timeline.stale_before and starts_note(event.raw):
+            commons.dropped["stale"] += 1
             return
         self.events_sent += 1
         if event.raw[0] >= 0xF0:
             if any(divert(event) for divert in self.diversions):
                 return
-            self.kernel.time_code.follow(event, (self.kernel.host, self.id))
-        if self.on_send:
-            self.on_send(event)
-        if self.kernel.spies:
-            for spy in self.kernel.spies.values():
+            commons.time_code.follow(event, (self._host, self.id))
+        if self.on_dispatch:
+            self.on_dispatch(event)
+        if commons.spies:
+            for spy in commons.spies.values():
                 spy(event)
         self.outlet.dispatch(event)

@@ -1,129 +1,215 @@
-"""The first step of every event: from its source to each of its destinations."""
+"""The first step of every event: from its source into each of its routes."""
 
-from __future__ import annotations
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, Protocol
 
-from collections import defaultdict
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, Protocol
-
-from msnet.kernel.inlet import NOBODY, Origin
-from msnet.model.address import host_of
-from msnet.model.directory import Connection
+from msnet.kernel.commons import Commons
+from msnet.kernel.route import Phase, Route
+from msnet.model.course import Course
+from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.kinds import EXTENDED
-
-if TYPE_CHECKING:
-    from msnet.kernel.client import Client
+from msnet_protocol.midi.held import is_note, key_of, lets_go
 
 MAX_PLANS = 4096  # for one source
+MAX_RETIRED = 8  # to one destination; the oldest hands what it holds to the next
+
+Carrier = Callable[[Event], None]
 
 
-class Gateway(Protocol):
-    """The driver through which other hosts are reached."""
+class Source(NamedTuple):
+    """What a source that `is_latched` holds is left sounding when it goes."""
 
-    def carrier(
-        self, source: Client, host: str, destinations: tuple[int, ...], port: int
-    ) -> Callable[[Event], None]: ...
+    id: int
+    is_latched: bool
+    outcomes: Counter[str]  # what became of a latched source's events on the network
 
-    def end(self, source: Client, destination: Origin, date: int) -> None: ...
+
+class Delivery(Protocol):
+    """How destinations are reached."""
+
+    def carrier(self, source: Source, host: str, ids: tuple[int, ...], port: int) -> Carrier: ...
+    def end(self, source: Source, destination: Endpoint, date: int, is_cut: bool) -> None: ...
 
 
 class _Leg(NamedTuple):
+    """The routes that share a host and a delay, so that an event crosses the network once."""
+
     delay: int
-    deliver: Callable[[Event], None]
+    routes: list[Route]
+    carry: Carrier
+
+
+class _Ending(NamedTuple):
+    routes: list[Route]
+    is_cut: bool
 
 
 class Outlet:
-    """Keeps a plan for each sort of event that the source has sent, until the graph changes."""
+    """Owns the routes of one source. Nothing else decides when one begins or ends."""
 
-    def __init__(self, source: Client) -> None:
+    def __init__(self, source: Source, commons: Commons, delivery: Delivery) -> None:
         self._source = source
-        self._kernel = source.kernel
-        self._plans: dict[int, list[_Leg]] = {}
-        self._delays: dict[int, dict[Origin, int]] = {}  # what each plan was made from
-        self._downstream: list[tuple[Connection, int]] | None = None
+        self._timeline = commons.timeline
+        self._dropped = commons.dropped
+        self._delivery = delivery
+        self._open: dict[Endpoint, Route] = {}
+        self._retired: dict[Endpoint, list[Route]] = {}  # the oldest first
+        self._endings: dict[Endpoint, _Ending] = {}
+        self._played_to: set[Endpoint] = set()
+        self._plans: dict[int, list[_Leg]] = {}  # for each sort of event that it has sent
 
     @property
-    def longest_delay(self) -> int:
-        return max((d for delays in self._delays.values() for d in delays.values()), default=0)
+    def destinations(self) -> list[Endpoint]:
+        return list(self._open)
+
+    @property
+    def last_arrival(self) -> int:
+        retired = (route for routes in self._retired.values() for route in routes)
+        return max((route.last_arrival for route in (*self._open.values(), *retired)), default=0)
 
     def dispatch(self, event: Event) -> None:
-        status = event.raw[0]  # the usual case of `selector_of`, without the call
-        selector = selector_of(event) if status == EXTENDED else event.port << 24 | status << 16
-        plan = self._plans.get(selector)
-        if plan is None:
-            plan = self._plan(selector)
-        for delay, deliver in plan:
-            if delay:
-                delayed = Event(event.raw, event.date + delay, event.port)
-                self._kernel.timeline.at(delayed.date, deliver, delayed)
-            else:
-                deliver(event)
-
-    def review(self) -> None:
-        """The graph has changed: end each route that no longer carries what it did."""
-        if not self._delays:
+        if self._retired and self._concerns_retired(event):
+            self._dispatch_during_change(event)
             return
-        downstream = list(self._kernel.graph.downstream(self._source.address))
-        if downstream != self._downstream:
-            self._downstream = downstream
-            self._replace({selector: self._reach(selector) for selector in self._delays})
-
-    def close(self) -> None:
-        self._replace({})
-
-    def _replace(self, delays: dict[int, dict[Origin, int]]) -> None:
-        ended: dict[Origin, int] = {}
-        for selector, old in self._delays.items():
-            for destination, delay in old.items():
-                if delays.get(selector, {}).get(destination) != delay:
-                    ended[destination] = max(delay, ended.get(destination, 0))
-        self._delays = delays
-        self._plans.clear()
-        timeline = self._kernel.timeline
-        for destination, delay in ended.items():
+        selector = selector_of(event)
+        plan = self._plans.get(selector)
+        for delay, routes, carry in self._plan(selector) if plan is None else plan:
             if delay:
-                timeline.at(timeline.now() + delay, self._end, destination)
-            else:
-                self._end(destination)
+                self._delay(routes, carry, Event(event.raw, event.date + delay, event.port))
+                continue
+            for route in routes:
+                route.held.follow(event.raw, event.port)
+            carry(event)
 
-    def _end(self, destination: Origin) -> None:
-        kernel, now = self._kernel, self._kernel.timeline.now()
-        if destination[0] != kernel.host:
-            if kernel.gateway:
-                kernel.gateway.end(self._source, destination, now)
-        elif client := kernel.clients.get(destination[1]):
-            self._plans.clear()  # they may hold the inlet that goes now
-            client.release((kernel.host, self._source.id), now)
+    def reroute(self, courses: Mapping[Endpoint, Course], is_cut: bool = True) -> None:
+        """Swap in a whole new set of routes. Those that stay the same are not touched."""
+        old, self._open, self._plans = self._open, {}, {}
+        for destination, course in courses.items():
+            route = old.pop(destination, None)
+            if route is None:
+                self._call_off_ending(destination)
+            elif route.course != course:
+                self._retire(route)
+            is_same = route is not None and route.phase is Phase.OPEN
+            self._open[destination] = route if route and is_same else Route(destination, course)
+        for route in old.values():
+            self._begin_ending(route, is_cut)
 
-    def _reach(self, selector: int) -> dict[Origin, int]:
-        graph = self._kernel.graph
-        return {
-            (host_of(address), graph.members[address].id): delay
-            for address, delay in graph.reach(self._source.address, selector).items()
-        }
+    # The usual way
 
     def _plan(self, selector: int) -> list[_Leg]:
-        kernel, source = self._kernel, self._source
-        if len(self._delays) >= MAX_PLANS and selector not in self._delays:
-            del self._delays[next(iter(self._delays))]
+        if len(self._plans) >= MAX_PLANS:
             self._plans.clear()
-        if not self._delays:
-            self._downstream = list(kernel.graph.downstream(source.address))
-        delays = self._delays[selector] = self._reach(selector)
-        origin = NOBODY if source.is_latched else (kernel.host, source.id)
-        legs = []
-        remote: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
-        for (host, client_id), delay in delays.items():
-            if host != kernel.host:
-                remote[host, delay].append(client_id)
-            elif client := kernel.clients.get(client_id):
-                legs.append(_Leg(delay, client.inlet(origin).deliver))
-        for (host, delay), ids in remote.items():
-            if kernel.gateway:
-                legs.append(
-                    _Leg(delay, kernel.gateway.carrier(source, host, tuple(ids), selector >> 24))
-                )
-        self._plans[selector] = legs
-        return legs
+        shared: defaultdict[tuple[str, int], list[Route]] = defaultdict(list)
+        for route in self._open.values():
+            if (delay := route.course.delay_of(selector)) is not None:
+                shared[route.destination[0], delay].append(route)
+        plan = self._plans[selector] = [
+            _Leg(delay, routes, self._carrier(routes, port=selector >> 24))
+            for (_, delay), routes in shared.items()
+        ]
+        return plan
+
+    def _carrier(self, routes: list[Route], port: int) -> Carrier:
+        self._played_to.update(route.destination for route in routes)
+        ids = tuple(route.destination[1] for route in routes)
+        return self._delivery.carrier(self._source, routes[0].destination[0], ids, port)
+
+    def _delay(self, routes: list[Route], carry: Carrier, delayed: Event) -> None:
+        if not self._timeline.has_room(is_urgent=True) and not lets_go(delayed.raw):
+            self._dropped["scheduler_full"] += 1
+            return
+        for route in routes:
+            route.held.follow(delayed.raw, delayed.port)
+            route.note_delayed(delayed)
+        self._timeline.at(delayed.date, carry, delayed)
+
+    # While an old route has something to finish
+
+    def _retire(self, route: Route) -> None:
+        route.phase = Phase.RETIRED
+        if route.held or route.last_arrival:
+            routes = self._retired.setdefault(route.destination, [])
+            routes.append(route)
+            if len(routes) > MAX_RETIRED:
+                oldest = routes.pop(0)
+                routes[0].inherit(oldest)
+
+    def _concerns_retired(self, event: Event) -> bool:
+        key, is_concerned = key_of(event.raw, event.port), False
+        for destination, routes in list(self._retired.items()):
+            routes[:] = [route for route in routes if not route.is_spent(event.date)]
+            if not routes:
+                del self._retired[destination]
+            is_concerned = is_concerned or any(
+                key in route.held.strikes
+                or route.queued_until(event) >= event.date
+                or route.held.released_by(event)
+                for route in routes
+            )
+        return is_concerned
+
+    def _dispatch_during_change(self, event: Event) -> None:
+        key, selector = key_of(event.raw, event.port), selector_of(event)
+        for route in list(self._open.values()):
+            retired = self._retired.get(route.destination, [])
+            if self._release_on(retired, event) or route.course.delay_of(selector) is None:
+                continue
+            if key and not is_note(key):  # the new route has the pedal or the wheel from now on
+                for old in retired:
+                    old.held.forget(key)
+            self._carry_in_order(route, event)
+
+    def _release_on(self, retired: list[Route], event: Event) -> bool:
+        """A note's end follows the route that its start took. Say whether that was all of it."""
+        for route in retired:
+            for release in route.held.released_by(event):
+                self._carry_in_order(route, release)
+                if release is event:
+                    return True
+        return False
+
+    def _carry_in_order(self, route: Route, event: Event) -> None:
+        """After whatever any route to that destination has queued about the same thing."""
+        kin = [*self._retired.get(route.destination, ()), self._open.get(route.destination, route)]
+        queued_until = max(each.queued_until(event) for each in kin)
+        date = max(event.date + route.delay_of(event), queued_until)
+        carry = self._carrier([route], event.port)
+        if date > event.date or queued_until == event.date:
+            self._delay([route], carry, Event(event.raw, date, event.port))
+        else:
+            route.held.follow(event.raw, event.port)
+            carry(event)
+
+    # The end
+
+    def _begin_ending(self, route: Route, is_cut: bool) -> None:
+        destination, now = route.destination, self._timeline.now()
+        routes = [*self._retired.pop(destination, ()), route]
+        for each in routes:
+            each.phase = Phase.ENDING
+        if destination not in self._played_to:
+            return
+        ending = self._endings[destination] = _Ending(routes, is_cut)
+        if any(each.last_arrival for each in routes):
+            self._timeline.at(max(each.empty_at(now) for each in routes), self._end, ending)
+        else:
+            self._end(ending)
+
+    def _end(self, ending: _Ending) -> None:
+        destination = ending.routes[0].destination
+        if self._endings.get(destination) is ending:
+            del self._endings[destination]
+            self._played_to.discard(destination)
+            self._delivery.end(self._source, destination, self._timeline.now(), ending.is_cut)
+
+    def _call_off_ending(self, destination: Endpoint) -> None:
+        """The end would release the new route's notes too, so the old ones release their own."""
+        if ending := self._endings.pop(destination, None):
+            for route in ending.routes:
+                self._retire(route)
+            for route in list(self._retired.get(destination, ())):
+                for release in route.held.release(self._timeline.now()):
+                    self._carry_in_order(route, release)

@@ -12,10 +12,13 @@ from typing import Any
 
 import msgspec
 
+from msnet.kernel.cause import Cause
+from msnet.model.steps import Steps
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER
 
 _BUCKET_BITS = 13  # about 8 ms
+_FREED_IN_A_STEP = 512
 _by_date = attrgetter("date")
 
 
@@ -25,6 +28,7 @@ class Entry(msgspec.Struct, gc=False):
     date: int
     action: Callable[[Any], None]
     argument: Any
+    cause: Cause | None = None
 
 
 class Scheduler:
@@ -36,26 +40,52 @@ class Scheduler:
         self._current_key = -NEVER
         self._position = 0
 
-    def add(self, date: int, action: Callable[[Any], None], argument: Any) -> None:
+    def add(
+        self, date: int, action: Callable[[Any], None], argument: Any, cause: Cause | None = None
+    ) -> None:
         self.pending += 1
-        key = date >> _BUCKET_BITS
+        key, entry = date >> _BUCKET_BITS, Entry(date, action, argument, cause)
         if key <= self._current_key:
-            insort(self._current, Entry(date, action, argument), self._position, key=_by_date)
+            insort(self._current, entry, self._position, key=_by_date)
         elif bucket := self._buckets.get(key):
-            bucket.append(Entry(date, action, argument))
+            bucket.append(entry)
         else:
-            self._buckets[key] = [Entry(date, action, argument)]
             heapq.heappush(self._keys, key)
+            self._buckets[key] = [entry]
 
-    def add_events(self, events: list[Event], action: Callable[[Event], None]) -> None:
+    def add_events(
+        self, events: list[Event], action: Callable[[Event], None], cause: Cause | None = None
+    ) -> None:
         """`add` for each event at its date, without a call for each."""
         buckets = self._buckets
         for event in events:
             if bucket := buckets.get(event.date >> _BUCKET_BITS):
-                bucket.append(Entry(event.date, action, event))
+                bucket.append(Entry(event.date, action, event, cause))
                 self.pending += 1
             else:
-                self.add(event.date, action, event)
+                self.add(event.date, action, event, cause)
+
+    def remove(self, date: int, action: Callable[[Any], None]) -> None:
+        """Take out the entry with this date and this very action, if it is pending."""
+        key = date >> _BUCKET_BITS
+        is_current = key <= self._current_key
+        bucket = self._current if is_current else self._buckets.get(key, [])
+        for index in range(self._position if is_current else 0, len(bucket)):
+            if bucket[index].action is action and bucket[index].date == date:
+                del bucket[index]
+                self.pending -= 1
+                break
+        if not is_current and not bucket and self._buckets.pop(key, None) is not None:
+            self._drop_stale_keys()
+
+    def dismantle(self) -> Steps[None]:
+        """Free the entries a few at a time: all at once could be heard."""
+        while self._current or self._buckets:
+            bucket, self._current = self._current or self._buckets.popitem()[1], []
+            while bucket:
+                del bucket[-_FREED_IN_A_STEP:]
+                del self._keys[-_FREED_IN_A_STEP:]
+                yield
 
     def next_date(self) -> int:
         if self._position < len(self._current):
@@ -85,4 +115,12 @@ class Scheduler:
         self._current_key = heapq.heappop(self._keys)
         self._current = self._buckets.pop(self._current_key)
         self._current.sort(key=_by_date)
+        self._drop_stale_keys()
         return True
+
+    def _drop_stale_keys(self) -> None:
+        """The key of a removed bucket stays in the heap until it comes first, or many have."""
+        if len(self._keys) > 2 * len(self._buckets) + _FREED_IN_A_STEP:
+            self._keys = sorted(self._buckets)
+        while self._keys and self._keys[0] not in self._buckets:
+            heapq.heappop(self._keys)

@@ -5,11 +5,14 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from msnet.errors import QueueFull
-from msnet.kernel.scheduler import Scheduler
+from msnet.kernel.cause import Cause
+from msnet.kernel.scheduler import Entry, Scheduler
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND
 
 MAX_PENDING = 2_000_000
+RESERVE = 200_000  # beyond that, for releases and for what is due soon
+NEAR = 2 * SECOND
 MAX_LEAD = 366 * 24 * 3600 * SECOND
 _TURN = 256  # entries run before the sockets get their turn
 # A wake costs as much as ten events, so the more one has served, the longer the next waits.
@@ -64,6 +67,8 @@ class Timeline:
         self.now = now
         self.stale_before = -NEVER  # the process stood still while earlier dates went by
         self.is_behind = False
+        self.cause: Cause | None = None  # of what runs now, and so of all that it schedules
+        self.parked = 0  # pending, but kept in the clients' agendas
         self._scheduler = Scheduler()
         self._alarm = open_alarm(self._run)
         self._wakes_at = NEVER
@@ -71,23 +76,34 @@ class Timeline:
 
     @property
     def pending(self) -> int:
-        return self._scheduler.pending
+        return self._scheduler.pending + self.parked
 
     def at(self, date: int, action: Callable[[Any], None], argument: Any) -> None:
-        self._scheduler.add(date, action, argument)
+        self._scheduler.add(date, action, argument, self.cause)
         if date < self._wakes_at:
             self._wake_at(date)
 
     def at_their_dates(self, events: list[Event], action: Callable[[Event], None]) -> None:
         """Schedule events that are in order."""
-        self.check_room()
-        self._scheduler.add_events(events, action)
+        self._scheduler.add_events(events, action, self.cause)
         if events[0].date < self._wakes_at:
             self._wake_at(events[0].date)
 
+    def cancel(self, date: int, action: Callable[[Any], None]) -> None:
+        self._scheduler.remove(date, action)
+
+    def run(self, entry: Entry) -> None:
+        self.cause = entry.cause
+        try:
+            entry.action(entry.argument)
+        except Exception:
+            log.exception("a scheduled action failed")
+        self.cause = None
+
     def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
-        check_date(date, self.now())
-        self.check_room()
+        now = self.now()
+        check_date(date, now)
+        self.check_room(is_urgent=date - now < NEAR)
         task = Task(date, function, arguments)
         self.at(date, run_task, task)
         return task
@@ -97,8 +113,11 @@ class Timeline:
         if now - expected_at > STALL:
             self.stale_before = now - 100 * MS
 
-    def check_room(self) -> None:
-        if self._scheduler.pending >= MAX_PENDING:
+    def has_room(self, is_urgent: bool = False) -> bool:
+        return self._scheduler.pending + self.parked < MAX_PENDING + RESERVE * is_urgent
+
+    def check_room(self, is_urgent: bool) -> None:
+        if not self.has_room(is_urgent):
             raise QueueFull(f"{MAX_PENDING} events are pending, the limit. Send less far ahead.")
 
     def close(self) -> None:
@@ -117,10 +136,7 @@ class Timeline:
         pop, count = self._scheduler.pop, 0
         while count < _TURN and (entry := pop(now)):
             count += 1
-            try:
-                entry.action(entry.argument)
-            except Exception:
-                log.exception("a scheduled action failed")
+            self.run(entry)
         next_date = self._scheduler.next_date()
         self.is_behind = next_date <= now
         rest = min(count * _REST_PER_ENTRY, _LONGEST_REST)

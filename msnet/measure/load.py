@@ -1,17 +1,23 @@
 """Conducts a load run on real nodes, and reports what the receivers measured."""
 
-import contextlib
 import time
 from collections import Counter
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
 
-from msnet.client.line import Line
+from msgspec import UNSET, Struct, UnsetType
+from msgspec.structs import replace
+
+from msnet.client.node_socket import NodeSocket
+from msnet.control import requests
+from msnet.control.replies import LoadProgress, PeerStats, Stats
+from msnet.control.request import Request
+from msnet.control.requests import MAX_LOAD_USERS
 from msnet.errors import MsnetError
-from msnet.model.percentiles import summary
+from msnet.model.percentiles import Summary, summary
 
-MAX_USERS = 1000
-MAX_SECONDS = 86_400
+R = TypeVar("R")
+
 MAX_HOLDING_ERROR_US = 5000
 _PACKET_OVERHEAD = 36 + 46  # our envelope, and the UDP, IP and Ethernet headers
 
@@ -22,72 +28,96 @@ class Flow(NamedTuple):
     users: int
 
 
+class Report(Struct, kw_only=True):
+    nodes: int | UnsetType = UNSET
+    users: int
+    seconds: float
+    events_sent: int
+    events_received: int
+    events_late: int
+    events_lost: int
+    packets_lost: int
+    timing_error_us: Summary
+    bandwidth_kbit_s: int
+    cpu_percent: dict[str, float]
+    most_users: int | UnsetType = UNSET
+
+    @property
+    def is_complete(self) -> bool:
+        return not self.events_lost and not self.events_late
+
+    @property
+    def holds(self) -> bool:
+        return self.is_complete and (self.timing_error_us.p99 or 0) <= MAX_HOLDING_ERROR_US
+
+
 def ring(hosts: list[str], users: int) -> list[Flow]:
     """Each host plays to the next."""
     shares = Counter(user % len(hosts) for user in range(users))
     return [Flow(hosts[i], hosts[(i + 1) % len(hosts)], share) for i, share in shares.items()]
 
 
-def holds(report: dict[str, Any]) -> bool:
-    is_complete = not report["events_lost"] and not report["events_late"]
-    return is_complete and report["timing_error_us"]["p99"] <= MAX_HOLDING_ERROR_US
-
-
 def run_load(
-    line: Line, flows: list[Flow], seconds: float, show: Callable[[float], None]
-) -> dict[str, Any]:
+    node: NodeSocket, flows: list[Flow], seconds: float, show: Callable[[float], None]
+) -> Report:
     hosts = list(dict.fromkeys(host for flow in flows for host in flow[:2]))
-    runs: dict[str, str] = {}
+    opened = node.ask_all({host: (requests.OpenLoad(), host) for host in hosts})
+    runs = {host: run for host, run in opened.items() if isinstance(run, str)}
 
-    def ask_all(command: str, **arguments: Any) -> list[Any]:
-        return [line.call(command, host, run=run, **arguments) for host, run in runs.items()]
+    def ask_all(request_for: Callable[[str], Request[R]]) -> dict[str, R]:
+        answers = node.ask_all({host: (request_for(run), host) for host, run in runs.items()})
+        return _whole(answers)
 
     try:
-        for host in hosts:
-            runs[host] = line.call("open_load", host)
+        _whole(opened)
         for source, destination, users in flows:
             sink = f"{destination}:{runs[destination]}"
-            line.call("add_load_users", source, run=runs[source], users=users, sink=sink)
-        before = {host: line.call("stats", host) for host in hosts}
-        ask_all("start_load", seconds=seconds)
-        reports = _wait(lambda: ask_all("report_load"), seconds, show)
-        after = {host: line.call("stats", host) for host in hosts}
-        errors = sum((Counter(dict(found)) for found in ask_all("close_load")), Counter[int]())
-        runs.clear()
+            node.ask(requests.AddLoadUsers(runs[source], users, sink), source)
+        before = ask_all(lambda run: requests.ReadStats())
+        ask_all(lambda run: requests.StartLoad(run, seconds))
+        progress = _wait(lambda: list(ask_all(requests.ReportLoad).values()), seconds, show)
+        after = ask_all(lambda run: requests.ReadStats())
     finally:
-        for host, run in runs.items():
-            with contextlib.suppress(MsnetError):
-                line.call("close_load", host, run=run)
+        closed = node.ask_all({host: (requests.CloseLoad(run), host) for host, run in runs.items()})
+    errors = sum((Counter(dict(found)) for found in _whole(closed).values()), Counter[int]())
 
-    def grown(counter: str) -> int:
-        def read(stats: dict[str, Any], flow: Flow) -> int:
-            return int(stats[flow.destination]["peers"].get(flow.source, {}).get(counter, 0))
+    def grown(counter: Callable[[PeerStats], int]) -> int:
+        def read(stats: dict[str, Stats], flow: Flow) -> int:
+            peer = stats[flow.destination].peers.get(flow.source)
+            return counter(peer) if peer else 0
 
         return sum(read(after, flow) - read(before, flow) for flow in flows)
 
-    sent, received = (sum(report[key] for report in reports) for key in ("sent", "received"))
-    wire_bytes = grown("bytes_received") + _PACKET_OVERHEAD * grown("packets_received")
-    cpu = {
-        host: round(100 * (after[host]["cpu_s"] - before[host]["cpu_s"]) / seconds, 1)
-        for host in hosts
-    }
-    return {
-        "users": sum(flow.users for flow in flows),
-        "seconds": seconds,
-        "events_sent": sent,
-        "events_received": received,
-        "events_late": grown("events_late"),
-        "events_lost": sent - received,
-        "packets_lost": grown("packets_lost"),
-        "timing_error_us": summary(errors),
-        "bandwidth_kbit_s": round(8 * wire_bytes / seconds / 1000),
-        "cpu_percent": cpu,
-    }
+    sent, received = sum(each.sent for each in progress), sum(each.received for each in progress)
+    wire_bytes = grown(lambda peer: peer.bytes_received + _PACKET_OVERHEAD * peer.packets_received)
+    return Report(
+        users=sum(flow.users for flow in flows),
+        seconds=seconds,
+        events_sent=sent,
+        events_received=received,
+        events_late=grown(lambda peer: peer.events_late),
+        events_lost=sent - received,
+        packets_lost=grown(lambda peer: peer.packets_lost),
+        timing_error_us=summary(errors),
+        bandwidth_kbit_s=round(8 * wire_bytes / seconds / 1000),
+        cpu_percent={
+            h: round(100 * (after[h].cpu_s - before[h].cpu_s) / seconds, 1) for h in hosts
+        },
+    )
+
+
+def _whole(answers: Mapping[str, R | MsnetError]) -> dict[str, R]:
+    whole = {}
+    for host, answer in answers.items():
+        if isinstance(answer, MsnetError):
+            raise answer
+        whole[host] = answer
+    return whole
 
 
 def _wait(
-    report: Callable[[], list[Any]], seconds: float, show: Callable[[float], None]
-) -> list[Any]:
+    report: Callable[[], list[LoadProgress]], seconds: float, show: Callable[[float], None]
+) -> list[LoadProgress]:
     """Until all is sent, and all has arrived or nothing more does."""
     start = asked_at = time.monotonic()
     while (now := time.monotonic()) < start + seconds:
@@ -97,8 +127,8 @@ def _wait(
             asked_at = now
             report()  # renews the nodes' leases
     reports, unchanged = report(), 0
-    while any(r["is_playing"] for r in reports) or (
-        sum(r["sent"] - r["received"] for r in reports) and unchanged < 15
+    while any(each.is_playing for each in reports) or (
+        sum(each.sent - each.received for each in reports) != 0 and unchanged < 15
     ):
         time.sleep(0.25)
         earlier, reports = reports, report()
@@ -106,15 +136,16 @@ def _wait(
     return reports
 
 
-def ramp(attempt: Callable[[int], dict[str, Any]], start: int) -> dict[str, Any]:
+def ramp(attempt: Callable[[int], Report], start: int) -> Report:
     """Double the users until it fails, then bisect. Returns the report of the most that held."""
-    most, too_many, users = 0, MAX_USERS + 1, start
+    most, too_many, users = 0, MAX_LOAD_USERS + 1, start
     best = None
     while too_many - most > max(1, most // 16):
         report = attempt(users)
-        if holds(report):
+        if report.holds:
             most, best = users, report
         else:
             too_many = users
-        users = min(2 * users, MAX_USERS) if too_many > MAX_USERS else (most + too_many) // 2
-    return (best or report) | {"most_users": most}
+        is_doubling = too_many > MAX_LOAD_USERS
+        users = min(2 * users, MAX_LOAD_USERS) if is_doubling else (most + too_many) // 2
+    return replace(best or report, most_users=most)

@@ -9,7 +9,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from msnet.client.line import Line
+from msnet.client.node_socket import NodeSocket
+from msnet.control.requests import ListHosts
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
 from msnet.system.home import Home
 
@@ -21,8 +22,8 @@ def _free_port() -> int:
 
 
 @contextlib.contextmanager
-def loopback_studio(*names: str) -> Iterator[list[Line]]:
-    """Yields a line to each node, once they have all met."""
+def loopback_studio(*names: str) -> Iterator[list[NodeSocket]]:
+    """Yields a socket to each node, once they have all met."""
     with contextlib.ExitStack() as stack:
         root = stack.enter_context(tempfile.TemporaryDirectory(prefix="msnet-"))
         loopback = socket.if_indextoname(1)
@@ -44,10 +45,10 @@ def loopback_studio(*names: str) -> Iterator[list[Line]]:
             )
             wait_until_ready(stack.enter_context(node).stdout)
             flags += ["--peer", f"127.0.0.1:{port}"]  # some systems do not multicast on loopback
-        lines = [stack.enter_context(Line(Home(Path(root)).dial(name))) for name in names]
+        sockets = [stack.enter_context(NodeSocket(Home(Path(root)).dial(name))) for name in names]
         wait_for(
-            lambda: all(len(line.call("hosts")) == len(names) for line in lines),
+            lambda: all(len(each.ask(ListHosts())) == len(names) for each in sockets),
             10,
             "the nodes did not meet. Check that loopback is up, and that no firewall blocks it.",
         )
-        yield lines
+        yield sockets

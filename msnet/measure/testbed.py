@@ -7,7 +7,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from msnet.client.line import Line
+from msnet.client.node_socket import NodeSocket
+from msnet.control.requests import ListHosts
 from msnet.measure.lab import Lab
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
 from msnet.system.home import Home
@@ -27,8 +28,8 @@ def neighbour_advice(nodes: int) -> str:
 @contextlib.contextmanager
 def testbed(
     nodes: int, loss: float, megabits: float | None, flags: list[str]
-) -> Iterator[tuple[Line, list[str]]]:
-    """Yields a line to the first node and the names of all, once every node has met every other."""
+) -> Iterator[tuple[NodeSocket, list[str]]]:
+    """Yields a socket to the first node and the names of all, once they have all met."""
     names = [f"node{number + 1}" for number in range(nodes)]
     with tempfile.TemporaryDirectory(prefix="msnet-") as root, Lab() as lab:
         for name in names:
@@ -40,9 +41,9 @@ def testbed(
                 command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
             )
             wait_until_ready(lab.enter_context(node).stdout)
-        lines = [lab.enter_context(Line(Home(Path(root)).dial(name))) for name in names]
+        sockets = [lab.enter_context(NodeSocket(Home(Path(root)).dial(name))) for name in names]
         wait_for(
-            lambda: all(len(line.call("hosts")) == nodes for line in lines),
+            lambda: all(len(each.ask(ListHosts())) == nodes for each in sockets),
             30,
             "the nodes did not all meet. Try fewer --nodes.",
         )
@@ -50,4 +51,4 @@ def testbed(
             lab.limit_rate(megabits)
         for host in lab.hosts if loss >= 0.0001 else ():
             host.lose(loss)
-        yield lines[0], names
+        yield sockets[0], names

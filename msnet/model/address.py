@@ -11,6 +11,7 @@ from msnet.errors import MsnetError, printable
 
 MAX_NAME_LENGTH = 120
 MAX_DEPTH = 16
+MAX_PATH_BYTES = 240
 
 _ESCAPES = {"%": "%25", ":": "%3A", "/": "%2F"}
 
@@ -59,6 +60,21 @@ def parse(text: str, local_host: str) -> str:
         raise MsnetError(f"{printable(text)} is nested deeper than the limit of {MAX_DEPTH}.")
     names = "/".join(escape(checked_name(unescape(part))) for part in parts)
     return f"{host}:{names}{'/' if path.endswith('/') else ''}"
+
+
+def check(address: str) -> None:
+    """Refuse what could not be the address of a client or a folder."""
+    if parse(address, "") != address:
+        raise MsnetError(f"{printable(address)} is misspelt. Write it as host:folder/name.")
+    if not path_of(address):
+        raise MsnetError(f"{address} has no name. Write it as name or folder/name.")
+    if len(path_of(address).removesuffix("/").encode()) > MAX_PATH_BYTES:
+        raise MsnetError(f"{address} is over the limit of {MAX_PATH_BYTES} bytes. Shorten it.")
+
+
+def renamed(address: str, old: str, new: str) -> str:
+    """After `old`, with all that is inside it, has become `new`."""
+    return new + address[len(old) :] if address == old or address.startswith(old + "/") else address
 
 
 def host_of(address: str) -> str:

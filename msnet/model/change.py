@@ -4,6 +4,8 @@ from typing import Literal
 
 import msgspec
 
+from msnet.model.directory import Connection, Member
+
 
 class Change(msgspec.Struct, frozen=True):
     """Something appeared or went. `name` is a host, an address, or `SOURCE -> DESTINATION`."""
@@ -11,3 +13,21 @@ class Change(msgspec.Struct, frozen=True):
     what: Literal["host", "client", "port", "folder", "connection"]
     name: str
     is_present: bool
+
+
+def changes_of_member(address: str, old: Member | None, new: Member | None) -> list[Change]:
+    def change(member: Member, is_present: bool) -> Change:
+        if member.role == "folder":
+            return Change("folder", address, is_present)
+        return Change(
+            "port" if member.role in ("port", "device") else "client", address, is_present
+        )
+
+    if old and new and old.id == new.id:
+        return []
+    return [change(member, member is new) for member in (old, new) if member]
+
+
+def changes_of_connection(old: Connection | None, new: Connection | None) -> list[Change]:
+    was_present, is_present = (bool(each and not each.cut) for each in (old, new))
+    return [] if was_present == is_present else [Change("connection", str(new or old), is_present)]

@@ -1,5 +1,6 @@
 """What a host tells the studio about itself: its clients, folders and connections."""
 
+from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import Annotated
 
@@ -9,8 +10,14 @@ from msnet.model.filter import ALL, Filter
 from msnet_protocol.units import SECOND
 
 MAX_MEMBERS = 1024  # clients and folders of one host
-MAX_CONNECTIONS = 2048  # held by one host
+MAX_CONNECTIONS = 2048  # stored by one host
+MAX_TEMPORARY_CONNECTIONS = 1024
 MAX_DELAY = 60 * SECOND
+
+Endpoint = tuple[str, int]  # a host, and the id of a client there
+Ends = tuple[str, str]  # the addresses of a source and a destination
+ConnectionKey = tuple[str, str, bool]  # its ends, and whether it is temporary
+HostNames = Annotated[tuple[str, ...], msgspec.Meta(max_length=256)]
 
 
 class Mirroring(IntEnum):
@@ -21,7 +28,7 @@ class Mirroring(IntEnum):
     PROVEN = 2
 
 
-class Member(msgspec.Struct, frozen=True, omit_defaults=True):
+class Member(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """`role` is folder, program, tool, port, device, map, bridge, component or yet to come."""
 
     path: str
@@ -36,7 +43,7 @@ class Member(msgspec.Struct, frozen=True, omit_defaults=True):
     signature: str = ""  # if it speaks MAG
 
 
-class Connection(msgspec.Struct, frozen=True, omit_defaults=True):
+class Connection(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """A `temporary` connection lives as long as the client that asked for it, on that client's
     host, and may cross folders. One that is `cut` closed a feedback loop."""
 
@@ -50,15 +57,58 @@ class Connection(msgspec.Struct, frozen=True, omit_defaults=True):
     cut: bool = False
 
     @property
-    def ends(self) -> tuple[str, str]:
+    def ends(self) -> Ends:
         return self.source, self.destination
+
+    @property
+    def key(self) -> ConnectionKey:
+        return self.source, self.destination, self.temporary
 
     def __str__(self) -> str:
         return f"{self.source} -> {self.destination}"
 
 
-class Directory(msgspec.Struct, frozen=True, omit_defaults=True):
-    members: Annotated[tuple[Member, ...], msgspec.Meta(max_length=MAX_MEMBERS)] = ()
-    connections: Annotated[
-        tuple[Connection, ...], msgspec.Meta(max_length=MAX_CONNECTIONS + MAX_MEMBERS)
-    ] = ()
+class Amendment(msgspec.Struct, frozen=True, omit_defaults=True):
+    """One change to a directory. What is gone goes first; the rest is added or replaced.
+
+    A whole directory has the same form, with nothing gone.
+    """
+
+    members: tuple[Member, ...] = ()
+    connections: tuple[Connection, ...] = ()
+    gone_members: tuple[str, ...] = ()
+    gone_connections: tuple[ConnectionKey, ...] = ()
+    unreached: HostNames | None = None  # hosts that connections name, and that it does not see
+
+    @classmethod
+    def of_patch(cls, add: Iterable[Connection], remove: Iterable[Ends]) -> "Amendment":
+        return cls((), tuple(add), (), tuple((*ends, False) for ends in remove))
+
+    def __len__(self) -> int:
+        parts = self.members, self.connections, self.gone_members, self.gone_connections
+        return sum(map(len, parts))
+
+    def __add__(self, other: "Amendment") -> "Amendment":
+        return Amendment(
+            self.members + other.members,
+            self.connections + other.connections,
+            self.gone_members + other.gone_members,
+            self.gone_connections + other.gone_connections,
+        )
+
+    def members_by_path(self) -> Iterator[tuple[str, Member | None]]:
+        """None is gone."""
+        yield from ((path, None) for path in self.gone_members)
+        yield from ((member.path, member) for member in self.members)
+
+    def connections_by_key(self) -> Iterator[tuple[ConnectionKey, Connection | None]]:
+        """None is gone."""
+        yield from ((key, None) for key in self.gone_connections)
+        yield from ((connection.key, connection) for connection in self.connections)
+
+
+class Directory:
+    def __init__(self) -> None:
+        self.members: dict[str, Member] = {}  # by path
+        self.connections: dict[ConnectionKey, Connection] = {}
+        self.unreached: tuple[str, ...] = ()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable
 
 import msgspec
@@ -20,8 +21,17 @@ _ALIASES = {
 }
 
 
+# A set of sorts of event: a bit for each port, kind and channel. Masks combine exactly, where the
+# filters of several paths would not.
+Mask = int
+_PLACES = {name: place for place, name in enumerate([*KINDS, "unknown"])}
+_CHANNEL_BITS = _NO_CHANNEL + 1
+_PORT_BITS = -(-len(_PLACES) * _CHANNEL_BITS // 8) * 8  # whole bytes
+EVERYTHING: Mask = -1
+
+
 def selector_of(event: Event) -> int:
-    """All that a filter can see of an event, as one number: routes are cached under it."""
+    """All that a filter can see of an event, as one number: plans are kept under it."""
     raw = event.raw
     if raw[0] != EXTENDED:
         return event.port << 24 | raw[0] << 16
@@ -32,7 +42,18 @@ def selector_of(event: Event) -> int:
     return event.port << 24 | EXTENDED << 16 | raw[1] << 8 | channel
 
 
-class Filter(msgspec.Struct, frozen=True, omit_defaults=True):
+@functools.lru_cache(4096)
+def bit_of(selector: int) -> int:
+    """Its place in a mask."""
+    port, status, code, channel = selector.to_bytes(4)
+    if status != EXTENDED:
+        channel = status & 15 if status < 0xF0 else _NO_CHANNEL
+    return (
+        port * _PORT_BITS + _PLACES[kind_of(bytes([status, code])).name] * _CHANNEL_BITS + channel
+    )
+
+
+class Filter(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """What may pass. None means all. An event with no channel passes any choice of channels."""
 
     kinds: tuple[str, ...] | None = None
@@ -56,17 +77,29 @@ class Filter(msgspec.Struct, frozen=True, omit_defaults=True):
         )
 
     def passes(self, selector: int) -> bool:
-        port, status, code, channel = selector.to_bytes(4)
-        if status != EXTENDED:
-            channel = status & 15 if status < 0xF0 else _NO_CHANNEL
-        return (
-            (self.ports is None or port in self.ports)
-            and (self.channels is None or channel == _NO_CHANNEL or channel in self.channels)
-            and (self.kinds is None or kind_of(bytes([status, code])).name in self.kinds)
-        )
+        return bool(mask_of(self) >> bit_of(selector) & 1)
 
 
 ALL = Filter()
+
+
+@functools.lru_cache(1024)
+def mask_of(passing: Filter) -> Mask:
+    if passing == ALL:
+        return EVERYTHING
+    channels = {*range(16)} if passing.channels is None else {*range(16)} & {*passing.channels}
+    of_a_kind = sum(1 << channel for channel in (*channels, _NO_CHANNEL))
+    kinds = (place for name, place in _PLACES.items() if name in (passing.kinds or _PLACES))
+    of_a_port = 0 if passing.kinds == () else sum(of_a_kind << k * _CHANNEL_BITS for k in kinds)
+    ports = range(256) if passing.ports is None else {*passing.ports}
+    on, off = of_a_port.to_bytes(_PORT_BITS // 8, "little"), bytes(_PORT_BITS // 8)
+    return int.from_bytes(b"".join([on if port in ports else off for port in range(256)]), "little")
+
+
+@functools.lru_cache(1024)
+def shared(mask: Mask) -> Mask:
+    """One copy of equal masks, since each takes 15 kB."""
+    return mask
 
 
 def _expand(kind: str) -> Iterable[str]:

@@ -1,35 +1,102 @@
 """The whole studio's graph, and where an event goes in it.
 
 The marking rule says that a message crosses each connection once and reaches each destination
-once. A shortest-path search visits each point once, so it obeys that rule, and it also finds the
-shortest delay where several paths lead to one destination.
+once. A shortest-path search visits each point once for each sort of event, so it obeys that rule,
+and it also finds the shortest delay where several paths lead to one destination.
 """
 
-from __future__ import annotations
-
 import heapq
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 
-from msnet.model.address import is_inner_side
-from msnet.model.change import Change
-from msnet.model.directory import Connection, Directory, Member
+from msnet.model.address import host_of, is_inner_side
+from msnet.model.course import Course
+from msnet.model.directory import Connection, ConnectionKey, Directory, Endpoint, Member
+from msnet.model.filter import EVERYTHING, Mask, mask_of, shared
+from msnet.model.steps import Steps
+
+_Index = dict[str, dict[tuple[str, ConnectionKey], Connection]]  # by end; then by holder and key
 
 
 class Graph:
-    def __init__(self, directories: dict[str, Directory], network_delay: int = 0) -> None:
-        self.directories = directories
+    """It is changed in place, an entry at a time, so a change costs no more than its size."""
+
+    def __init__(self, network_delay: int = 0) -> None:
         self.network_delay = network_delay
-        self.members: dict[str, Member] = {
-            f"{host}:{member.path}": member
-            for host, directory in directories.items()
-            for member in directory.members
-        }
-        self.connections = [c for directory in directories.values() for c in directory.connections]
-        self._leaving: dict[str, list[Connection]] = defaultdict(list)
-        for connection in self.connections:
-            if self.is_active(connection):
-                self._leaving[connection.source].append(connection)
+        self.directories: dict[str, Directory] = {}
+        self.members: dict[str, Member] = {}
+        self.named_hosts: Counter[str] = Counter()  # by how many connections lead to each
+        self._by_id: dict[Endpoint, Member] = {}
+        self._leaving: _Index = {}
+        self._arriving: _Index = {}
+
+    # Changing
+
+    def set_member(self, host: str, path: str, member: Member | None) -> Member | None:
+        """None removes it. Returns what was there."""
+        members, address = self.directories[host].members, f"{host}:{path}"
+        old = members.get(path)
+        if old and self._by_id.get((host, old.id)) is old:
+            del self._by_id[host, old.id]
+        if member:
+            members[path] = self.members[address] = member
+            self._by_id[host, member.id] = member
+        elif old:
+            del members[path], self.members[address]
+        return old
+
+    def set_connection(
+        self, holder: str, key: ConnectionKey, connection: Connection | None
+    ) -> Connection | None:
+        """None removes it. Returns what was there."""
+        held, (source, destination, _) = self.directories[holder].connections, key
+        old = held.get(key)
+        if connection:
+            held[key] = connection
+        elif old:
+            del held[key]
+        for index, end in ((self._leaving, source), (self._arriving, destination)):
+            if connection:
+                index.setdefault(end, {})[holder, key] = connection
+            elif old:
+                del index[end][holder, key]
+                if not index[end]:
+                    del index[end]
+        host = host_of(destination)
+        self.named_hosts[host] += bool(connection) - bool(old)
+        if not self.named_hosts[host]:
+            del self.named_hosts[host]
+        return old
+
+    # Looking
+
+    @property
+    def connections(self) -> list[Connection]:
+        found: list[Connection] = []
+        for directory in self.directories.values():
+            found += directory.connections.values()
+        return found
+
+    @property
+    def sources(self) -> list[str]:
+        """The points that some connection leaves."""
+        return list(self._leaving)
+
+    def member_by_id(self, host: str, client_id: int) -> Member | None:
+        return self._by_id.get((host, client_id))
+
+    def leaving(self, point: str) -> list[Connection]:
+        return list(self._leaving.get(point, {}).values())
+
+    def arriving(self, point: str) -> list[Connection]:
+        return list(self._arriving.get(point, {}).values())
+
+    def stored(self, source: str, destination: str) -> Connection | None:
+        directory = self.directories.get(host_of(source))
+        return directory.connections.get((source, destination, False)) if directory else None
+
+    def is_patched(self, address: str) -> bool:
+        return address in self._leaving or address in self._arriving
 
     def is_folder(self, address: str) -> bool:
         member = self.members.get(address)
@@ -46,61 +113,65 @@ class Graph:
         member = self.members.get(address)
         if member and member.hidden and member.role != "folder":
             return True
-        above = (self.members.get(address[:i]) for i, c in enumerate(address) if c == "/")
-        return any(folder.hidden for folder in above if folder)
+        while "/" in address:
+            address = address.rpartition("/")[0]
+            if (folder := self.members.get(address)) and folder.hidden:
+                return True
+        return False
 
-    def reach(self, source: str, selector: int | None = None) -> dict[str, int]:
-        """Each client that an event of `source` gets to, with its delay. None ignores filters."""
-        delays: dict[str, int] = {}
-        crossed: set[str] = set()
-        frontier = [(0, source)]
+    def other_side(self, side: str) -> str | None:
+        """Where an event that reaches one side of a folder goes on from. None for a client."""
+        if is_inner_side(side):
+            return side[:-1]
+        return side + "/" if self.is_folder(side) else None
+
+    # Searching
+
+    def reach(self, source: str) -> Steps[dict[str, Course]]:
+        """Each client that the events of `source` get to."""
+        passed: defaultdict[str, Mask] = defaultdict(int)  # what has gone on from each point
+        arrived: defaultdict[str, Mask] = defaultdict(int)
+        ways: defaultdict[str, dict[int, Mask]] = defaultdict(dict)
+        frontier = [(0, False, source, EVERYTHING)]
         while frontier:
-            delay, point = heapq.heappop(frontier)
-            if point in crossed:
+            delay, is_final, point, mask = heapq.heappop(frontier)
+            seen = arrived if is_final else passed
+            if not (mask := mask & ~seen[point]):
                 continue
-            crossed.add(point)
-            for connection in self._leaving.get(point, ()):
-                if selector is not None and not connection.filter.passes(selector):
-                    continue
+            seen[point] |= mask
+            if is_final:
+                ways[point][delay] = shared(ways[point].get(delay, 0) | mask)
+                continue
+            for connection in filter(self.is_active, self.leaving(point)):
                 total = delay + connection.delay_us + connection.network_delay * self.network_delay
-                if other_side := self._other_side(connection.destination):
-                    heapq.heappush(frontier, (total, other_side))
-                else:
-                    delays[connection.destination] = min(
-                        total, delays.get(connection.destination, total)
-                    )
-        return delays
+                onward = self.other_side(connection.destination)
+                passing = mask & mask_of(connection.filter)
+                heapq.heappush(
+                    frontier, (total, not onward, onward or connection.destination, passing)
+                )
+                yield
+        return {address: Course(tuple(found.items())) for address, found in ways.items()}
 
-    def downstream(self, source: str) -> Iterator[tuple[Connection, int]]:
-        """All that `reach` depends on: each connection on the way, with its destination's id."""
-        points, seen = [source], {source}
-        while points:
-            for connection in self._leaving.get(points.pop(), ()):
-                other_side = self._other_side(connection.destination)
-                yield connection, 0 if other_side else self.members[connection.destination].id
-                if other_side and other_side not in seen:
-                    seen.add(other_side)
-                    points.append(other_side)
+    def upstream(self, points: Iterable[str]) -> Iterator[str]:
+        """These points, and each one whose events may go on from one of them."""
+        seen = set(points)
+        waiting = sorted(seen)
+        while waiting:
+            yield (point := waiting.pop())
+            if entrance := self.other_side(point):
+                sources = {connection.source for connection in self.arriving(entrance)} - seen
+                seen |= sources
+                waiting += sorted(sources)
 
-    def changes_since(self, old: Graph) -> list[Change]:
-        before, after = old._contents(), self._contents()
-        gone = [Change(c.what, c.name, False) for c in before if c not in after]
-        return gone + [change for change in after if change not in before]
-
-    def _other_side(self, destination: str) -> str | None:
-        """Where an event that reaches one side of a folder goes on from."""
-        if is_inner_side(destination):
-            return destination[:-1]
-        return destination + "/" if self.is_folder(destination) else None
-
-    def _contents(self) -> dict[Change, None]:
-        hosts = [Change("host", host, True) for host in self.directories]
-        members = [_arrival(address, member) for address, member in self.members.items()]
-        connections = [Change("connection", str(c), True) for c in self.connections if not c.cut]
-        return dict.fromkeys(hosts + members + connections)
-
-
-def _arrival(address: str, member: Member) -> Change:
-    if member.role == "folder":
-        return Change("folder", address, True)
-    return Change("port" if member.role in ("port", "device") else "client", address, True)
+    def problem_of(self, connection: Connection) -> str | None:
+        """Whether a host whose events should take it cannot see where it leads."""
+        if not any(each.unreached for each in self.directories.values()):
+            return None
+        if self.other_side(connection.destination):
+            return None
+        target = host_of(connection.destination)
+        clients = (p for p in self.upstream([connection.source]) if not self.other_side(p))
+        for host in map(host_of, clients):
+            if host in self.directories and target in self.directories[host].unreached:
+                return f"{host} cannot reach {target}"
+        return None

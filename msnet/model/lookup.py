@@ -1,9 +1,10 @@
 """From what a user typed to the address that they meant."""
 
-from msnet.errors import MsnetError, did_you_mean
+from msnet.errors import MsnetError, closest, did_you_mean
 from msnet.model import address as addresses
 from msnet.model.address import escape, host_of, path_of, unescape
 from msnet.model.graph import Graph
+from msnet.model.steps import Steps, collect
 
 
 def find_host(graph: Graph, name: str) -> str:
@@ -14,7 +15,7 @@ def find_host(graph: Graph, name: str) -> str:
     raise MsnetError(f"no host named {name} is in the studio.{hint} See `msnet hosts`.")
 
 
-def match(graph: Graph, text: str, local_host: str) -> str:
+def match(graph: Graph, text: str, local_host: str) -> Steps[str]:
     """The present address that `text` names, whole or in part; failing that, `text` as spelt."""
     address = addresses.parse(text, local_host)
     if graph.is_present(address) or not path_of(address):
@@ -24,12 +25,11 @@ def match(graph: Graph, text: str, local_host: str) -> str:
     )
     host = hosts[0] if len(hosts) == 1 else host_of(address)
     side = "/" if addresses.is_inner_side(address) else ""
-    candidates = {
-        candidate + side: unescape(member.path)
-        for candidate, member in graph.members.items()
-        if host_of(candidate) == host and graph.is_present(candidate + side)
-        if not graph.is_hidden(candidate)
-    }
+    candidates = {}
+    for path in list(graph.directories[host].members) if host in graph.directories else ():
+        if graph.is_present(f"{host}:{path}{side}") and not graph.is_hidden(f"{host}:{path}"):
+            candidates[f"{host}:{path}{side}"] = unescape(path)
+        yield
     matches = _best_matches(unescape(path_of(address)).removesuffix("/"), candidates)
     if len(matches) > 1:
         raise MsnetError(f"{address} could be {' or '.join(matches[:5])}. Give more of the name.")
@@ -41,23 +41,35 @@ def match(graph: Graph, text: str, local_host: str) -> str:
     return matches[0] if matches else f"{host}:{path_of(address)}"
 
 
-def find(graph: Graph, text: str, local_host: str) -> str:
+def find(graph: Graph, text: str, local_host: str) -> Steps[str]:
     """Like `match`, but it has to be present."""
-    address = match(graph, text, local_host)
+    address = yield from match(graph, text, local_host)
     if not graph.is_present(address):
-        address = match(
-            graph, f"{find_host(graph, host_of(address))}:{path_of(address)}", local_host
-        )
+        respelt = f"{find_host(graph, host_of(address))}:{path_of(address)}"
+        address = yield from match(graph, respelt, local_host)
     if not graph.is_present(address):
-        raise MsnetError(f"there is no {address}.{suggestion(graph, address)} See `msnet list`.")
+        hint = yield from suggestion(graph, address)
+        raise MsnetError(f"there is no {address}.{hint} See `msnet list`.")
     return address
 
 
-def suggestion(graph: Graph, address: str) -> str:
-    visible = [candidate for candidate in graph.members if not graph.is_hidden(candidate)]
-    by_path = {path_of(c): c for c in sorted(visible, key=lambda c: host_of(c) == host_of(address))}
-    close = did_you_mean(path_of(address), by_path).removeprefix(" Did you mean ").removesuffix("?")
+def suggestion(graph: Graph, address: str) -> Steps[str]:
+    by_path: dict[str, str] = {}
+    for candidate in list(graph.members):
+        is_preferred = path_of(candidate) not in by_path or host_of(candidate) == host_of(address)
+        if is_preferred and not graph.is_hidden(candidate):
+            by_path[path_of(candidate)] = candidate
+        yield
+    close = yield from closest_in_steps(path_of(address), list(by_path))
     return f" Did you mean {by_path[close]}?" if close else ""
+
+
+def closest_in_steps(word: str, choices: list[str]) -> Steps[str | None]:
+    best = None
+    for choice in (yield from collect(closest(word, [choice]) for choice in choices)):
+        best = closest(word, [choice, best or choice])
+        yield
+    return best
 
 
 def _best_matches(wanted: str, names: dict[str, str], in_part: bool = True) -> list[str]:

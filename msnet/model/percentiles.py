@@ -1,10 +1,22 @@
 """Percentiles by nearest rank, of a list or of a histogram."""
 
+import bisect
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
+from msgspec import Struct
+
 N = TypeVar("N", int, float)
+
+
+class Summary(Struct):
+    """None if there were no values."""
+
+    p50: int | None
+    p99: int | None
+    max: int | None
 
 
 def percentile(values: Iterable[N], rank: float) -> N:
@@ -12,13 +24,10 @@ def percentile(values: Iterable[N], rank: float) -> N:
     return ordered[max(math.ceil(len(ordered) * rank / 100), 1) - 1]
 
 
-def summary(counts: Mapping[int, int]) -> dict[str, int | None]:
-    """The median, 99th percentile and maximum of values that are given with their counts."""
-    found: dict[str, int | None] = {"p50": None, "p99": None, "max": max(counts, default=None)}
-    total, seen = sum(counts.values()), 0
-    for value, count in sorted(counts.items()):
-        seen += count
-        for key, rank in (("p50", 0.5), ("p99", 0.99)):
-            if found[key] is None and seen >= total * rank:
-                found[key] = value
-    return found
+def summary(counts: Mapping[int, int]) -> Summary:
+    """Of values that are given with their counts."""
+    values = sorted(counts)
+    totals = list(itertools.accumulate(counts[value] for value in values))
+    if not values:
+        return Summary(None, None, None)
+    return Summary(*(values[bisect.bisect_left(totals, totals[-1] * r)] for r in (0.5, 0.99, 1)))

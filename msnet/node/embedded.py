@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from msnet.client.background import Background
+from msnet.client.finding import embedded_nodes
 from msnet.system.home import Home
-
-_open_nodes: list[Node] = []
 
 
 class Node:
@@ -31,26 +30,19 @@ class Node:
         self.name = self._config.name
 
     def __enter__(self) -> Self:
-        from msnet.node.node import running
+        from msnet.node.lifetime import running
 
         with contextlib.ExitStack() as stack:
             root = self._root or stack.enter_context(tempfile.TemporaryDirectory(prefix="msnet-"))
-            self._home = Home(Path(root))
+            home = Home(Path(root))
             background = stack.enter_context(contextlib.closing(Background()))
-            lifetime = running(self._config, self._home)
+            lifetime = running(self._config, home)
             background.wait(lifetime.__aenter__())
             stack.callback(lambda: background.wait(lifetime.__aexit__(None, None, None)))
-            _open_nodes.append(self)
-            stack.callback(_open_nodes.remove, self)
+            embedded_nodes.append((self, home))
+            stack.callback(embedded_nodes.remove, (self, home))
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._stack.close()
-
-
-def find_node(node: str | Node | None) -> tuple[Home, str | None]:
-    for embedded in reversed(_open_nodes):
-        if node in (None, embedded, embedded.name):
-            return embedded._home, embedded.name
-    return Home(), node.name if isinstance(node, Node) else node

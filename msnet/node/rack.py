@@ -3,64 +3,110 @@
 import logging
 import secrets
 from pathlib import Path
-from typing import Any
+
+from msgspec.structs import replace
 
 from msnet.components import registry
 from msnet.components.instance import Instance
 from msnet.errors import MsnetError
-from msnet.kernel.kernel import Kernel
-from msnet.node.store import Store, StoredComponent
+from msnet.model.state import Edit, State, StoredComponent
+from msnet.model.tables import Table
+from msnet.node.store import Store
+from msnet.routing.router import Router
 from msnet_protocol.mag import IDENTIFIER_BYTES
 
 log = logging.getLogger(__name__)
 
 
 class Rack:
-    def __init__(self, kernel: Kernel, store: Store, folder: Path) -> None:
+    def __init__(self, router: Router, store: Store, folder: Path) -> None:
         self.folder = folder
-        self._kernel = kernel
+        self.instances: dict[int, Instance] = {}  # by client id
+        self.dormant: dict[
+            str, str
+        ] = {}  # stored until their package or file is back: why, by path
+        self._router = router
         self._store = store
-        self._instances: list[Instance] = []
-        self._dormant: list[StoredComponent] = []  # kept until their package or file is back
 
     def restore(self) -> None:
+        registry.load_all()
         for stored in self._store.state.components:
             try:
-                self.start(
-                    stored.path, stored.component, stored.state, bytes.fromhex(stored.identifier)
-                )
+                self._run(stored)
             except Exception as error:
                 log.warning("%s is not running: %s", stored.path, error)
-                self._dormant.append(stored)
-        self._store.collectors.append(self._collect)
-
-    def start(
-        self, path: str, name: str, state: dict[str, Any], identifier: bytes | None = None
-    ) -> Instance:
-        identifier = identifier or secrets.token_bytes(IDENTIFIER_BYTES)
-        kind = registry.find(name)
-        instance = Instance(
-            self._kernel, path, name, kind, state, self.folder, identifier, self._store.save_soon
-        )
-        self._instances = [*self.running(), instance]
-        self._dormant = [stored for stored in self._dormant if stored.path != path]
-        return instance
-
-    def running(self) -> list[Instance]:
-        return [instance for instance in self._instances if instance.client.is_open]
+                self.dormant[stored.path] = str(error)
 
     def at(self, address: str) -> Instance:
-        for instance in self.running():
-            if instance.client.address == address:
-                return instance
-        raise MsnetError(f"{address} is not a component. See `msnet list`.")
+        client = self._router.client_at(address)
+        if not client or client.id not in self.instances:
+            raise MsnetError(f"{address} is not a component. See `msnet list`.")
+        return self.instances[client.id]
 
-    def close(self) -> None:
-        for instance in self.running():
+    async def start(self, path: str, name: str, state: Table, identifier: bytes | None) -> Instance:
+        identifier = identifier or secrets.token_bytes(IDENTIFIER_BYTES)
+        async with self._store.transaction() as write_ahead:
+            kind = registry.find(name)
+            defaults: Table = {key: setting.default for key, setting in kind._settings().items()}
+            state = defaults | kind._checked(state, self.folder)
+            stored = StoredComponent(path, name, identifier.hex(), state)
+            self._router.check_vacant(path)
+            await write_ahead(_storing(path, stored))
+            instance = self._run(stored)
+            self.dormant.pop(path, None)
+        return instance
+
+    async def set(self, address: str, changes: Table) -> None:
+        async with self._store.transaction() as write_ahead:
+            instance = self.at(address)
+            stored = _as_stored(instance)
+            stored = replace(stored, state=stored.state | instance.check(changes))
+            await write_ahead(_storing(stored.path, stored))
+            instance.set(changes)
+        self._note(instance)
+
+    async def stop(self, address: str) -> None:
+        async with self._store.transaction() as write_ahead:
+            instance = self.at(address)
+            await write_ahead(_storing(instance.client.member.path, None))
             instance.stop()
 
-    def _collect(self) -> None:
-        self._store.state.components = self._dormant + [
-            StoredComponent(i.client.member.path, i.name, i.identifier.hex(), i.component._state())
-            for i in self.running()
-        ]
+    def note_all(self) -> None:
+        """A component may have set a setting of its own."""
+        for instance in self.instances.values():
+            self._note(instance)
+
+    def close(self) -> None:
+        for instance in list(self.instances.values()):
+            instance.stop()
+
+    def _run(self, stored: StoredComponent) -> Instance:
+        kind, identifier = registry.find(stored.component), bytes.fromhex(stored.identifier)
+        instance = Instance(
+            self._router, stored.path, stored.component, kind, stored.state,
+            self.folder, identifier, self._note,
+        )  # fmt: skip
+        self.instances[instance.client.id] = instance
+        return instance
+
+    def _note(self, instance: Instance) -> None:
+        client = instance.client
+        if not client.is_open:
+            self.instances.pop(client.id, None)
+        stored = _as_stored(instance) if client.is_open else None
+        self._store.note(_storing(client.member.path, stored))
+
+
+def _as_stored(instance: Instance) -> StoredComponent:
+    path, state = instance.client.member.path, instance.component._state()
+    return StoredComponent(path, instance.name, instance.identifier.hex(), state)
+
+
+def _storing(path: str, stored: StoredComponent | None) -> Edit:
+    """None removes it."""
+
+    def edit(state: State) -> State:
+        by_path = {each.path: each for each in state.components} | {path: stored}
+        return replace(state, components=[each for each in by_path.values() if each])
+
+    return edit

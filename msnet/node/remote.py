@@ -1,52 +1,87 @@
-"""Commands from one node to another, carried as private events."""
+"""Requests from one node to another, carried as private events."""
 
 import asyncio
 import itertools
 from collections.abc import Awaitable, Callable
-from typing import Any
+from typing import Any, TypeVar
 
-from msnet import ipc
+from msnet.control import frames
+from msnet.control.request import Request
+from msnet.control.requests import Ping
 from msnet.drivers.network import NetworkDriver
 from msnet.errors import MsnetError, printable
 from msnet_protocol.lan.notices import Outcome
 from msnet_protocol.midi.event import Event
 
-MAX_CALLS_IN_PROGRESS = 64
+R = TypeVar("R")
+
+MAX_CALLS_IN_PROGRESS = 256
 MAX_CALL_BYTES = 4 * 2**20
 ANSWER_SECONDS = 5
+_GRACE_SECONDS = 0.3
 _TAG = 0
 
 
 class RemoteControl:
     def __init__(
-        self, network: NetworkDriver, answer: Callable[[ipc.Call], Awaitable[ipc.Reply]]
+        self, network: NetworkDriver, answer: Callable[[frames.Call], Awaitable[frames.Reply]]
     ) -> None:
         self._network = network
         self._answer = answer
         self._ids = itertools.count()
-        self._waiting: dict[tuple[str, int], asyncio.Future[ipc.Reply]] = {}
+        self._waiting: dict[tuple[str, int], asyncio.Future[frames.Reply | None]] = {}
         self._answering: set[asyncio.Task[None]] = set()
         network.on_private = self._receive
 
-    async def call(self, host: str, command: str, arguments: dict[str, Any]) -> Any:
-        call = ipc.Call(next(self._ids), command, arguments)
-        reply = self._waiting[host, call.id] = asyncio.get_running_loop().create_future()
-        silent = MsnetError(f"{host} does not answer. Check `msnet hosts` and `msnet doctor`.")
+    async def ask(self, host: str, request: Request[R]) -> R:
+        # A frozen or half-deaf host would make a change after we had given up on it.
+        if request.is_change:
+            await self.check(host, Ping())
+        if reply := await self._call(host, request):
+            return reply.unwrap(request)
+        if request.is_change:
+            raise MsnetError(
+                f"{host} stopped answering, and may or may not have made the change. "
+                "Check `msnet list` and `msnet doctor`."
+            )
+        raise _silence_of(host)
+
+    async def check(self, host: str, request: Request[None]) -> None:
+        """Like `ask`, but a host that is too old to know the request need only answer."""
+        if not (reply := await self._call(host, request)):
+            raise _silence_of(host)
+        if not (reply.error or "").startswith(f"{host} has no command {request.wire_name}."):
+            reply.unwrap(request)
+
+    async def _call(self, host: str, request: Request[Any]) -> frames.Reply | None:
+        call = frames.Call.of(next(self._ids), request)
+        if len(call.fields) > MAX_CALL_BYTES - 1024:
+            raise MsnetError(f"the request to {host} is over the limit of {MAX_CALL_BYTES} bytes.")
+        self._waiting[host, call.id] = asyncio.get_running_loop().create_future()
+        reply = self._waiting[host, call.id]
+
+        def give_up() -> None:
+            if not reply.done():
+                reply.set_result(None)
 
         def on_outcome(outcome: Outcome) -> None:
-            if outcome not in (Outcome.DELIVERED, Outcome.UNCONFIRMED) and not reply.done():
-                reply.set_exception(silent)
+            if outcome == Outcome.UNCONFIRMED:  # it may have arrived, and only the ACKs were lost
+                reply.get_loop().call_later(_GRACE_SECONDS, give_up)
+            elif outcome != Outcome.DELIVERED:
+                give_up()
 
         try:
             self._send(host, call, on_outcome)
-            return (await asyncio.wait_for(reply, ANSWER_SECONDS)).unwrap()
+            return await asyncio.wait_for(reply, ANSWER_SECONDS)
         except TimeoutError:
-            raise silent from None
+            return None
         finally:
             del self._waiting[host, call.id]
 
-    def _send(self, host: str, message: ipc.Message, on_outcome: Callable[[Outcome], None]) -> None:
-        event = Event.make("private", tag=_TAG, data=ipc.frame(message)[4:])
+    def _send(
+        self, host: str, message: frames.Message, on_outcome: Callable[[Outcome], None]
+    ) -> None:
+        event = Event.make("private", tag=_TAG, data=frames.encode(message))
         self._network.send_private(host, event, on_outcome)
 
     def _receive(self, host: str, event: Event) -> None:
@@ -54,20 +89,24 @@ class RemoteControl:
             is_ours = (
                 event.type == "private" and event.tag == _TAG and len(event.raw) <= MAX_CALL_BYTES
             )
-            message = ipc.decode(event.data) if is_ours else None
+            message = frames.decode(event.data) if is_ours else None
         except MsnetError:
             message = None
-        if isinstance(message, ipc.Reply):
+        if isinstance(message, frames.Reply):
             reply = self._waiting.get((host, message.id))
             if reply and not reply.done():
                 message.error = message.error and printable(message.error)
                 reply.set_result(message)
-        elif isinstance(message, ipc.Call) and len(self._answering) < MAX_CALLS_IN_PROGRESS:
+        elif isinstance(message, frames.Call) and len(self._answering) < MAX_CALLS_IN_PROGRESS:
             task = asyncio.create_task(self._reply(host, message))
             self._answering.add(task)
             task.add_done_callback(self._answering.discard)
         else:
             self._network.host.refused["bad_command"] += 1
 
-    async def _reply(self, host: str, call: ipc.Call) -> None:
+    async def _reply(self, host: str, call: frames.Call) -> None:
         self._send(host, await self._answer(call), lambda outcome: None)
+
+
+def _silence_of(host: str) -> MsnetError:
+    return MsnetError(f"{host} does not answer. Check `msnet hosts` and `msnet doctor`.")

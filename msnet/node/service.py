@@ -4,18 +4,24 @@ import asyncio
 import contextlib
 import gc
 import logging
-import signal
+import logging.handlers
+import queue
 import sys
+import threading
 import time
+from collections.abc import Iterator
 
 from msnet.errors import printable
 from msnet.model.strangers import explain
-from msnet.node.node import Node, running
+from msnet.node.lifetime import running
+from msnet.node.node import RunningNode
 from msnet.system import priority
 from msnet.system.config import Config
 from msnet.system.home import Home
+from msnet.system.signals import stop_request
 
 _LINES_A_MINUTE = 10  # of each kind
+_MAX_UNWRITTEN_LINES = 1000
 _ROUND_SECONDS = 3
 _QUIET_ROUNDS = 20
 
@@ -42,20 +48,49 @@ class RateLimit(logging.Filter):
         return True
 
 
-async def serve(config: Config, home: Home) -> None:
-    handler = logging.StreamHandler()
+class _LogQueue(logging.handlers.QueueHandler):
+    def enqueue(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(queue.Full):
+            super().enqueue(record)
+
+
+@contextlib.contextmanager
+def _logging() -> Iterator[None]:
+    """Another thread writes the log, since a disk or a full pipe can be slow."""
+    lines: queue.Queue[logging.LogRecord | None] = queue.Queue(_MAX_UNWRITTEN_LINES)
+    handler = _LogQueue(lines)
     handler.addFilter(RateLimit())
     logging.basicConfig(format="msnet: %(message)s", handlers=[handler])
     logging.getLogger("msnet").setLevel(logging.INFO)
-    stopped = asyncio.Event()
-    for stop_signal in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(stop_signal, stopped.set)
+
+    def write() -> None:
+        output = logging.StreamHandler()
+        for record in iter(lines.get, None):
+            output.emit(record)
+
+    writer = threading.Thread(target=write, name="msnet-log", daemon=True)
+    writer.start()
+    try:
+        yield
+    finally:
+        with contextlib.suppress(queue.Full):
+            lines.put_nowait(None)
+        writer.join(1)
+
+
+async def serve(config: Config, home: Home) -> None:
+    with _logging():
+        await _serve(config, home)
+
+
+async def _serve(config: Config, home: Home) -> None:
+    stopped = stop_request()
     async with running(config, home) as node:
         tame_collector()
         sys.setswitchinterval(0.0002)  # a thread that reads a file must soon give way
         if config.realtime == "on":
             priority.raise_if_allowed()
-        places = ", ".join(node.network.endpoint.transport.describe()["interfaces"])
+        places = ", ".join(node.network.transport.describe()["interfaces"])
         print(
             f"ready: {node.name} in studio {config.studio}, on {places or 'no interface yet'}",
             flush=True,
@@ -74,16 +109,16 @@ def tame_collector() -> None:
     gc.set_threshold(2000, 5, 2**30)
 
 
-async def _make_rounds(node: Node) -> None:
+async def _make_rounds(node: RunningNode) -> None:
     reported: set[object] = set()
     activity = quiet_rounds = 0
     while True:
         await asyncio.sleep(_ROUND_SECONDS)
-        strangers = set(node.network.host.strangers(node.kernel.timeline.now()))
+        strangers = set(node.network.host.strangers(node.timeline.now()))
         for stranger in strangers - reported:
             log.warning("%s %s", *explain(*stranger))
         reported = set(strangers)
-        played = sum(c.events_sent + c.events_received for c in node.kernel.clients.values())
+        played = sum(c.events_sent + c.input.events_received for c in node.kernel.clients.values())
         activity, quiet_rounds = played, quiet_rounds + 1 if played == activity else 0
-        if quiet_rounds % _QUIET_ROUNDS == 1 and node.kernel.timeline.pending < 1000:
+        if quiet_rounds % _QUIET_ROUNDS == 1 and node.timeline.pending < 1000:
             gc.collect()

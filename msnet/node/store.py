@@ -1,48 +1,28 @@
-"""What a node stores, so that it comes back as it was after a restart or a crash."""
+"""The node's state on disk. A command's change is written first, and only then takes effect."""
 
 import asyncio
+import contextlib
 import logging
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from msnet.errors import MsnetError
-from msnet.model.directory import Connection, Member
+from msnet.model.state import VERSION, Edit, State
+from msnet.model.steps import Steps
+from msnet.node.slices import in_slices
 from msnet.system import files
+from msnet.system.disk import Disk
 
-VERSION = 1
 MAX_STATE_BYTES = 64 * 2**20
+_SAVE_SECONDS, _RETRY_SECONDS = 0.5, 5
+_ENTRIES_IN_A_STEP = {"components": 1}  # a bundle's state may be large
+_encoder = msgspec.json.Encoder()
+
+WriteAhead = Callable[[Edit], Awaitable[None]]
 
 log = logging.getLogger(__name__)
-
-
-class PortMapping(msgspec.Struct, frozen=True):
-    port: int
-    slot: str
-    is_input: bool
-
-
-class StoredComponent(msgspec.Struct):
-    path: str
-    component: str
-    identifier: str
-    state: dict[str, Any]
-
-
-class State(msgspec.Struct):
-    version: int = VERSION
-    folders: list[Member] = []
-    connections: list[Connection] = []
-    known_hosts: list[str] = []
-    ports: list[str] = []
-    places: dict[str, str] = {}  # the slots that were moved into folders
-    device_names: dict[str, str] = {}  # of identical devices, by the system's name for each
-    port_map: list[PortMapping] = []
-    drivers: dict[str, dict[str, Any]] = {}
-    components: list[StoredComponent] = []
-    recipes: dict[str, dict[str, Any]] = {}  # the components made by bundling and fusing
 
 
 class _Versioned(msgspec.Struct):
@@ -50,44 +30,105 @@ class _Versioned(msgspec.Struct):
 
 
 class Store:
-    """Writes in another thread, since a disk can take longer than a note can wait."""
-
-    def __init__(self, path: Path) -> None:
+    def __init__(self, host: str, path: Path, disk: Disk) -> None:
         self.state = _load(path) if path.exists() else State()
-        self.collectors: list[Callable[[], None]] = []  # each brings its part of `state` up to date
+        self._host = host
         self._path = path
-        self._written = b""
+        self._disk = disk
+        self._written: State | None = None
         self._lock = asyncio.Lock()
-        self._planned: asyncio.Task[None] | None = None
+        self._saver: asyncio.Task[None] | None = None
+        self._is_closed = False
+
+    @contextlib.asynccontextmanager
+    async def transaction(self) -> AsyncIterator[WriteAhead]:
+        """One at a time. In the block: check, write ahead, and then make the change.
+
+        If writing fails, the block goes no further. If the rest fails, the file is put back.
+        """
+        edits: list[Edit] = []
+
+        async def write_ahead(edit: Edit) -> None:
+            await self._write(edit(self.state))
+            edits.append(edit)
+
+        async with self._lock:
+            try:
+                yield write_ahead
+            except Exception:
+                if edits:
+                    await self._save_or_warn()
+                raise
+            for edit in edits:
+                self.state = edit(self.state)
+
+    def note(self, edit: Edit) -> None:
+        """For changes that nobody waits on, and that may come many to the second."""
+        if not self._is_closed:
+            self.state = edit(self.state)
+            self._saver = self._saver or asyncio.create_task(self._save_later())
 
     async def save(self) -> None:
+        """Write it even if it is written already: this also proves that the disk has room."""
         async with self._lock:
-            for collect in self.collectors:
-                collect()
-            content = msgspec.json.format(msgspec.json.encode(self.state))
-            if content != self._written:
-                await asyncio.to_thread(files.write_atomically, self._path, content, 0o600)
-                self._written = content
-
-    def save_soon(self) -> None:
-        """For changes that nobody waits on, and that may come many to the second."""
-        if self._planned is None:
-            self._planned = asyncio.create_task(self._save_later())
+            await self._write(self.state)
 
     async def close(self) -> None:
-        await self._save_or_warn()
-        self.collectors.clear()
+        async with self._lock:
+            self._is_closed = True
+            if self._saver:
+                self._saver.cancel()
+            await self._save_or_warn()
 
     async def _save_later(self) -> None:
-        await asyncio.sleep(0.5)
-        self._planned = None
-        await self._save_or_warn()
+        await asyncio.sleep(_SAVE_SECONDS)
+        while self.state != self._written:
+            async with self._lock:
+                is_saved = await self._save_or_warn()
+            await asyncio.sleep(_SAVE_SECONDS if is_saved else _RETRY_SECONDS)
+        self._saver = None
 
-    async def _save_or_warn(self) -> None:
+    async def _save_or_warn(self) -> bool:
         try:
-            await self.save()
+            if self.state != self._written:
+                await self._write(self.state)
         except MsnetError as error:
             log.warning("%s", error)
+            return False
+        return True
+
+    async def _write(self, state: State) -> None:
+        content = await in_slices(_encode(state))
+        if len(content) > MAX_STATE_BYTES:
+            raise MsnetError(
+                f"{self._host} would store over {MAX_STATE_BYTES} bytes, the limit. "
+                "Stop some components."
+            )
+        try:
+            await self._disk.write(self._path, content)
+        except OSError as error:
+            raise MsnetError(
+                f"{self._host} cannot store changes in {self._path}: {error.strerror}. "
+                "Make room on that disk, or mend it, and try again."
+            ) from None
+        self._written = state
+
+
+def _encode(state: State) -> Steps[bytes]:
+    """JSON, with a line for each entry of a list."""
+    sections = []
+    for key, value in msgspec.structs.asdict(state).items():
+        if isinstance(value, list) and value:
+            size, lines = _ENTRIES_IN_A_STEP.get(key, 64), []
+            for start in range(0, len(value), size):
+                lines.append(_encoder.encode_lines(value[start : start + size]))
+                yield
+            text = b"[\n    %b\n  ]" % b"".join(lines)[:-1].replace(b"\n", b",\n    ")
+        else:
+            text = _encoder.encode(value)
+        sections.append(b'  "%b": %b' % (key.encode(), text))
+        yield
+    return b"{\n%b\n}\n" % b",\n".join(sections)
 
 
 def _load(path: Path) -> State:
@@ -96,7 +137,8 @@ def _load(path: Path) -> State:
         if (version := msgspec.json.decode(text, type=_Versioned).version) > VERSION:
             raise MsnetError(f"{path} has format {version}, from a newer msnet. Upgrade msnet.")
         return msgspec.json.decode(text, type=State)
-    except msgspec.DecodeError as error:
+    except (msgspec.DecodeError, RecursionError) as error:
+        cause = "it is nested too deep" if isinstance(error, RecursionError) else error
         raise MsnetError(
-            f"{path} is damaged: {error}. Mend it, or move it away to start afresh."
+            f"{path} is damaged: {cause}. Mend it, or move it away to start afresh."
         ) from None

@@ -6,9 +6,10 @@ They are hidden clients with random names, joined only to each other, so no inst
 import secrets
 from collections import Counter
 
-from msnet.kernel.client import Client
-from msnet.kernel.kernel import Kernel
-from msnet.model.directory import Connection
+from msnet.control.replies import LoadProgress
+from msnet.kernel.client import KernelClient
+from msnet.model.steps import Steps
+from msnet.routing.router import Router
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
 
@@ -22,25 +23,25 @@ _EXACT_ERRORS = 1 * MS  # larger ones are counted to two digits, so that the tab
 class Traffic:
     """One node's part in one run."""
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, router: Router) -> None:
         self.name = f"load-{secrets.token_hex(6)}"
         self.sent = 0
         self.is_closed = False
-        self._kernel = kernel
-        self._now = kernel.timeline.now
+        self._router = router
+        self._now = router.timeline.now
         self._errors: Counter[int] = Counter()
-        self._users: list[Client] = []
+        self._users: list[KernelClient] = []
         self._playing = 0
-        self.sink = kernel.open(self.name, "tool", self._time, hidden=True)
+        self.sink = router.open(self.name, "tool", self._time, hidden=True)
         self._asked_at = self._now()
         self._check_lease()
 
-    def add_users(self, count: int, sink: str) -> None:
+    def add_users(self, count: int, sink: str) -> Steps[None]:
         for number in range(count):
-            user = self._kernel.open(f"{self.name}-{number}", "tool", hidden=True)
-            user.temporary_connections.append(Connection(user.address, sink, temporary=True))
+            user = self._router.open(f"{self.name}-{number}", "tool", hidden=True)
             self._users.append(user)
-        self._kernel.update()
+            self._router.tap(user, (user.address, sink))
+            yield
 
     def start(self, seconds: float, lag: int) -> None:
         """Each batch is sent `lag` after its first event's date: it saves wakes while grouping."""
@@ -49,25 +50,25 @@ class Traffic:
         self._playing = len(self._users)
         for number, user in enumerate(self._users):
             date = start + period * number // len(self._users) + number
-            self._kernel.timeline.at(date + lag, self._play, (user, date, events, lag))
+            self._router.timeline.at(date + lag, self._play, (user, date, events, lag))
 
-    def report(self) -> dict[str, object]:
+    def report(self) -> LoadProgress:
         self._asked_at = self._now()
-        return {
-            "sent": self.sent,
-            "is_playing": bool(self._playing),
-            "received": self._errors.total(),
-        }
+        return LoadProgress(self.sent, bool(self._playing), self._errors.total())
 
     def timing_errors(self) -> list[tuple[int, int]]:
         return list(self._errors.items())
 
     def close(self) -> None:
         self.is_closed = True
+        self._router.chores.add(self._close_clients())
+
+    def _close_clients(self) -> Steps[None]:
         for client in (*self._users, self.sink):
             client.close()
+            yield
 
-    def _play(self, work: tuple[Client, int, int, int]) -> None:
+    def _play(self, work: tuple[KernelClient, int, int, int]) -> None:
         user, date, left, lag = work
         if left <= 0 or self.is_closed:
             self._playing -= 1
@@ -76,7 +77,7 @@ class Traffic:
         user.send_run(list(map(Event, _MESSAGES, dates)))
         date = dates.stop
         self.sent += min(left, _BATCH)
-        self._kernel.timeline.at(date + lag, self._play, (user, date, left - _BATCH, lag))
+        self._router.timeline.at(date + lag, self._play, (user, date, left - _BATCH, lag))
 
     def _time(self, event: Event) -> None:
         if event.raw[-1] == _VELOCITY:
@@ -87,4 +88,4 @@ class Traffic:
         if self._now() >= self._asked_at + _LEASE:
             self.close()
         elif not self.is_closed:
-            self._kernel.timeline.call_at(self._asked_at + _LEASE, self._check_lease)
+            self._router.timeline.call_at(self._asked_at + _LEASE, self._check_lease)

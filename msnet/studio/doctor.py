@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from msnet.control.replies import Examination, Listing, Stats
 from msnet.model.strangers import explain
 
+_MOST_NAMED = 10
 _COARSE_TIMER_US = 1000
 _COARSE_PERIOD_US = 10_000
 
@@ -21,31 +23,32 @@ NO_NODE = Finding(
 )
 
 
-def findings(examined: dict[str, Any], stats: dict[str, Any]) -> Iterator[Finding]:
+def findings(examined: Examination, stats: Stats, listing: Listing) -> Iterator[Finding]:
     yield from _network(examined, stats)
-    midi = stats["midi"]
-    if midi["problem"]:
+    yield from _patch(examined, listing)
+    midi = stats.midi
+    if midi.problem:
         yield Finding(
             "no_midi_system",
-            f"there is no MIDI system: {midi['problem']}.",
+            f"there is no MIDI system: {midi.problem}.",
             "Run `sudo modprobe snd-seq` or start JACK. "
             "With no devices here, run with --midi none.",
         )
-    if midi.get("period_us", 0) > _COARSE_PERIOD_US:
+    if midi.period_us and midi.period_us > _COARSE_PERIOD_US:
         yield Finding(
             "coarse_jack_period",
-            f"JACK's period is {midi['period_us'] / 1000:.0f} ms, and is added to the delay.",
+            f"JACK's period is {midi.period_us / 1000:.0f} ms, and is added to the delay.",
             "Set JACK's buffer to 256 frames or fewer.",
         )
-    if examined["timer_error_us"] > _COARSE_TIMER_US:
+    if examined.timer_error_us > _COARSE_TIMER_US:
         yield Finding(
             "coarse_timer",
-            f"the timer is coarse: the node wakes {examined['timer_error_us'] / 1000:.1f} ms late.",
+            f"the timer is coarse: the node wakes {examined.timer_error_us / 1000:.1f} ms late.",
             "Allow real-time priority (`ulimit -r 10`), lift any CPU quota, "
             "or stop what keeps the machine busy.",
         )
-    for name, link in examined["links"].items():
-        transit, compensation = link["transit_us"] / 1000, link["compensation_us"] / 1000
+    for name, link in examined.links.items():
+        transit, compensation = link.transit_us / 1000, link.compensation_us / 1000
         if transit > compensation:
             yield Finding(
                 "jitter",
@@ -55,25 +58,48 @@ def findings(examined: dict[str, Any], stats: dict[str, Any]) -> Iterator[Findin
             )
 
 
-def _network(examined: dict[str, Any], stats: dict[str, Any]) -> Iterator[Finding]:
-    if not examined["interfaces"]:
+def _network(examined: Examination, stats: Stats) -> Iterator[Finding]:
+    if not examined.interfaces:
         yield Finding(
             "no_interface",
             "there is no usable interface: none is up, plugged in, and has an address.",
             "Plug in the network. With a cable but no address, use --transport ethernet.",
         )
-    elif examined["is_deaf_to_itself"]:
+    elif examined.is_deaf_to_itself:
         yield Finding(
             "multicast_blocked",
             "multicast is blocked by this machine's firewall.",
             "Allow UDP ports 21940 and 21941, and the group 239.255.77.83.",
         )
-    elif examined["unheard_hosts"]:
+    elif examined.unheard_hosts:
         yield Finding(
             "multicast_blocked",
-            f"multicast is blocked between here and {', '.join(examined['unheard_hosts'])}.",
+            f"multicast is blocked between here and {', '.join(examined.unheard_hosts)}.",
             "Switch off IGMP snooping or client isolation on the network, "
             "or name the host with --peer.",
         )
-    for stranger in stats["strangers"]:
-        yield Finding(stranger["reason"], *explain(**stranger))
+    for stranger in stats.strangers:
+        yield Finding(stranger.reason, *explain(stranger.reason, stranger.address, stranger.detail))
+
+
+def _patch(examined: Examination, listing: Listing) -> Iterator[Finding]:
+    if examined.store_problem:
+        yield Finding("cannot_store", examined.store_problem, "Until then, each change is refused.")
+    for what in examined.left_out[:_MOST_NAMED]:
+        yield Finding(
+            "left_out",
+            f"something that is stored is not in force: {what}",
+            "Mend that and restart the node; or remove it.",
+        )
+    for host, reason in examined.refused_directories.items():
+        yield Finding(
+            "bad_directory",
+            f"{host} is heard, but its list of clients is refused: {reason}",
+            "Upgrade msnet there, and run `msnet doctor` there.",
+        )
+    for problem in dict.fromkeys(each.problem for each in listing.connections if each.problem):
+        yield Finding(
+            "hosts_apart",
+            f"{problem}, so a connection between them waits.",
+            "Run `msnet doctor` on both.",
+        )

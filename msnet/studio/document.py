@@ -15,6 +15,7 @@ from msnet.model import address as addresses
 from msnet.model.directory import MAX_DELAY, Connection
 from msnet.model.filter import Filter
 from msnet.model.folders import check_connection
+from msnet.model.tables import Table, tidy_key, tidy_keys
 from msnet.system import files, toml
 from msnet_protocol.units import MS
 
@@ -28,26 +29,26 @@ class _Entry(msgspec.Struct, omit_defaults=True):
     pass
 
 
-class Folder(_Entry):
+class SavedFolder(_Entry):
     address: str
     hidden: bool = False
 
 
-class Port(_Entry):
+class SavedPort(_Entry):
     """A virtual port; or, if `is_device`, a device that was moved into a folder."""
 
     address: str
     is_device: bool = False
 
 
-class Component(_Entry):
+class SavedComponent(_Entry):
     address: str
     component: str
     identifier: _Identifier | None = None
-    state: dict[str, Any] = {}
+    state: Table = {}
 
 
-class Program(_Entry):
+class SavedProgram(_Entry):
     """It speaks MAG, so its state can be restored; but only its user can start it."""
 
     address: str
@@ -56,7 +57,7 @@ class Program(_Entry):
     state: Annotated[str, Meta(pattern="^([0-9a-fA-F]{2})*$")] = ""
 
 
-class Cable(_Entry):
+class SavedConnection(_Entry):
     """A connection, in the words of `msnet connect`."""
 
     source: str
@@ -79,22 +80,26 @@ class Cable(_Entry):
 
 
 class Document(_Entry):
-    folders: list[Folder] = []
-    ports: list[Port] = []
-    components: list[Component] = []
-    programs: list[Program] = []
-    connections: list[Cable] = []
+    folders: list[SavedFolder] = []
+    ports: list[SavedPort] = []
+    components: list[SavedComponent] = []
+    programs: list[SavedProgram] = []
+    connections: list[SavedConnection] = []
 
-    def named(self) -> list[Folder | Port | Component | Program]:
+    def named(self) -> list[SavedFolder | SavedPort | SavedComponent | SavedProgram]:
         return [*self.folders, *self.ports, *self.components, *self.programs]
+
+    def addresses(self) -> list[str]:
+        ends = [end for each in self.connections for end in (each.source, each.destination)]
+        return [entry.address for entry in self.named()] + ends
 
 
 _SECTIONS: dict[str, type[_Entry]] = {
-    "folders": Folder,
-    "ports": Port,
-    "components": Component,
-    "programs": Program,
-    "connections": Cable,
+    "folders": SavedFolder,
+    "ports": SavedPort,
+    "components": SavedComponent,
+    "programs": SavedProgram,
+    "connections": SavedConnection,
 }
 
 
@@ -130,12 +135,12 @@ def read(path: Path) -> Document:
 
 def decode(content: bytes, path: Path) -> Document:
     table = toml.decode(content, path)
-    version = next((value for key, value in table.items() if toml.tidy_key(key) == "version"), None)
+    version = next((value for key, value in table.items() if tidy_key(key) == "version"), None)
     if isinstance(version, int) and version > VERSION:
         raise MsnetError(f"{path} has version {version}, from a newer msnet. Upgrade msnet.")
     if str(version).strip() != str(VERSION):
         raise MsnetError(f"{path} is not a studio document: it has no line `version = {VERSION}`.")
-    table = toml.tidy_keys(table, ["version", *_SECTIONS, "end"], str(path))
+    table = dict(tidy_keys(table, ["version", *_SECTIONS, "end"], str(path)))
     if table.get("end") != {}:
         raise MsnetError(
             f"{path} is cut short: it does not close with a line `[end]`. Use a whole copy."
@@ -146,7 +151,7 @@ def decode(content: bytes, path: Path) -> Document:
             raise MsnetError(f"{path}: write each of the {section} under its own [[{section}]].")
         for number, entry in enumerate(entries, 1):
             place = f"{path}, {section} number {number}"
-            tidied = toml.tidy_keys(entry, kind.__struct_fields__, place)
+            tidied: dict[str, Any] = tidy_keys(entry, kind.__struct_fields__, place)
             try:
                 getattr(document, section).append(_entry(tidied, kind))
             except (msgspec.ValidationError, MsnetError) as error:
@@ -169,6 +174,6 @@ def _entry(table: dict[str, Any], kind: type[_Entry]) -> _Entry:
         if isinstance(table[key], str):
             table[key] = registry.spelt(table[key])
     entry = msgspec.convert(table, kind, strict=False)
-    if isinstance(entry, Cable):
+    if isinstance(entry, SavedConnection):
         check_connection(*(end.casefold() for end in entry.connection().ends))
     return entry

@@ -1,121 +1,133 @@
-"""Bringing a document back: `open` (the Maker), `load` (the Loader) and `close` (the Closer).
+"""Bringing a document back: `open`, `load` and `close`. Each returns what it could not do."""
 
-Each returns what it could not do.
-"""
-
+from collections import defaultdict
 from collections.abc import Iterator
 
 import msgspec
 
-from msnet.client.line import Line
+from msnet.client.node_socket import NodeSocket
 from msnet.components.registry import MADE
+from msnet.control import requests
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model.address import host_of, last_name, path_of, room_of
-from msnet.studio.document import Component, Document, Program
-from msnet.studio.visit import Visit
+from msnet.studio.document import Document, SavedComponent, SavedProgram
+from msnet.studio.survey import Survey
 from msnet_protocol import mag
 
 
 def open_studio(
-    line: Line, document: Document, hosts: dict[str, str], with_state: bool
+    node: NodeSocket, document: Document, hosts: dict[str, str], with_state: bool
 ) -> list[str]:
-    visit = _begin(line, document, hosts)
-    hidden = {folder["address"]: folder["hidden"] for folder in visit.listing["folders"]}
-    for folder in sorted(document.folders, key=lambda folder: folder.address):
-        if visit.can_reach(folder.address) and hidden.get(folder.address) != folder.hidden:
-            with visit.noting_problems(folder.address):
-                for action in ("add", "hide" if folder.hidden else "show"):
-                    line.call("folder", action=action, address=folder.address)
-    for port in document.ports:
-        if visit.can_reach(port.address) and port.address not in visit.clients:
-            with visit.noting_problems(port.address):
-                host, name = host_of(port.address), last_name(port.address)
-                if not port.is_device:
-                    line.call("add_port", host, name=name)
-                if room_of(port.address):
-                    line.call("move", address=f"{host}:{name}", folder=room_of(port.address))
-    for entry in document.components:
-        if visit.can_reach(entry.address) and entry.address not in visit.clients:
-            with visit.noting_problems(entry.address):
-                line.call(
-                    "start_component",
-                    host_of(entry.address),
-                    address=entry.address,
-                    component=entry.component,
-                    state=entry.state if with_state or entry.component in MADE else {},
-                    identifier=bytes.fromhex(entry.identifier) if entry.identifier else None,
-                )
-    present = list(_present(visit, document))
+    survey = _survey_for(node, document, hosts, whole=True)
+    _check_states(survey, document)
+    _make_folders(survey, document)
+    _make_ports(survey, document)
+    survey.ask_each(
+        {
+            entry.address: requests.StartComponent(
+                entry.component,
+                entry.address,
+                entry.state if with_state or entry.component in MADE else {},
+                bytes.fromhex(entry.identifier) if entry.identifier else None,
+            )
+            for entry in document.components
+            if entry.address not in survey.clients
+        }
+    )
+    present = list(_present(survey, document))
     if with_state:
-        _restore(visit, present)
-    for host in dict.fromkeys(host_of(cable.source) for cable in document.connections):
-        held = [
-            cable.connection() for cable in document.connections if host_of(cable.source) == host
-        ]
-        if visit.can_reach(f"{host}:"):
-            with visit.noting_problems(host):
-                line.call("patch", host, add=held, remove=[])
-    for cable in document.connections:
-        visit.can_reach(cable.destination)
+        _restore(survey, present)
+    patches: dict[str, requests.Patch] = defaultdict(lambda: requests.Patch([], []))
+    for saved in document.connections:
+        patches[f"{host_of(saved.source)}:"].add.append(saved.connection())
+    survey.ask_each(patches)
     for program in document.programs:
-        if visit.can_reach(program.address) and program.address not in visit.clients:
-            visit.problems.append(
+        if survey.can_reach(program.address) and program.address not in survey.clients:
+            survey.problems.append(
                 f"the program {program.address} is not running: start it, then `studio load`"
             )
-    return visit.problems
+    return survey.problems
 
 
-def load_studio(line: Line, document: Document, hosts: dict[str, str]) -> list[str]:
-    visit = _begin(line, document, hosts)
-    _restore(visit, list(_present(visit, document)))
-    return visit.problems
+def load_studio(node: NodeSocket, document: Document, hosts: dict[str, str]) -> list[str]:
+    survey = _survey_for(node, document, hosts, whole=False)
+    _check_states(survey, document)
+    _restore(survey, list(_present(survey, document)))
+    return survey.problems
 
 
-def close_studio(line: Line, document: Document, hosts: dict[str, str]) -> list[str]:
-    visit = _begin(line, document, hosts, checks_states=False)
-    for entry in _present(visit, document):
-        _tell(visit, entry.address, mag.Message(mag.Kind.QUIT_REQUEST))
-    return visit.problems
+def close_studio(node: NodeSocket, document: Document, hosts: dict[str, str]) -> list[str]:
+    survey, quit = (
+        _survey_for(node, document, hosts, whole=False),
+        mag.Message(mag.Kind.QUIT_REQUEST),
+    )
+    _tell(survey, {entry.address: quit for entry in _present(survey, document)})
+    return survey.problems
 
 
-def _begin(
-    line: Line, document: Document, hosts: dict[str, str], checks_states: bool = True
-) -> Visit:
-    """Respell the document for this studio, and refuse it before anything has changed."""
-    visit = Visit(line)
-    _respell(document, hosts, visit)
-    for entry in document.components if checks_states else ():
-        if visit.can_reach(entry.address):
-            try:
-                line.call(
-                    "check_component",
-                    host_of(entry.address),
-                    component=entry.component,
-                    state=entry.state,
+def _survey_for(node: NodeSocket, document: Document, hosts: dict[str, str], whole: bool) -> Survey:
+    """Unless it is for the `whole` document, only the hosts of components and programs count."""
+    survey = Survey(node)
+    _respell(document, hosts, survey)
+    stateful = [each.address for each in document.components] + [
+        p.address for p in document.programs
+    ]
+    survey.try_hosts(document.addresses() if whole else stateful)
+    return survey
+
+
+def _check_states(survey: Survey, document: Document) -> None:
+    """A setting out of range refuses the document before anything has changed."""
+    checks = {
+        entry.address: (
+            requests.CheckComponent(entry.component, entry.state),
+            host_of(entry.address),
+        )
+        for entry in document.components
+        if survey.can_reach(entry.address)
+    }
+    for address, answer in survey.node.ask_all(checks).items():
+        if isinstance(answer, MsnetError):
+            raise MsnetError(f"{address}: {answer} Nothing was changed.")
+
+
+def _make_folders(survey: Survey, document: Document) -> None:
+    hidden = {folder.address: folder.hidden for folder in survey.listing.folders}
+    for folder in sorted(document.folders, key=lambda folder: folder.address):
+        if survey.can_reach(folder.address) and hidden.get(folder.address) != folder.hidden:
+            with survey.noting_problems(folder.address):
+                survey.node.ask(requests.ChangeFolder("add", folder.address))
+                survey.node.ask(
+                    requests.ChangeFolder("hide" if folder.hidden else "show", folder.address)
                 )
-            except MsnetError as error:
-                raise MsnetError(f"{entry.address}: {error} Nothing was changed.") from None
-    return visit
 
 
-def _respell(document: Document, mapped: dict[str, str], visit: Visit) -> None:
+def _make_ports(survey: Survey, document: Document) -> None:
+    for port in document.ports:
+        if survey.can_reach(port.address) and port.address not in survey.clients:
+            with survey.noting_problems(port.address):
+                host, name = host_of(port.address), last_name(port.address)
+                if not port.is_device:
+                    survey.node.ask(requests.AddPort(name), host)
+                if room_of(port.address):
+                    survey.node.ask(requests.Move(f"{host}:{name}", room_of(port.address)))
+
+
+def _respell(document: Document, mapped: dict[str, str], survey: Survey) -> None:
     """Map the hosts, and let a name that differs only in letter case mean the one that exists."""
-    ends = [end for cable in document.connections for end in (cable.source, cable.destination)]
-    used = {host_of(address).casefold() for address in ends + [e.address for e in document.named()]}
+    used = {host_of(address).casefold() for address in document.addresses()}
     for old in [old for old in mapped if old.casefold() not in used]:
         raise MsnetError(f"the document has no host {old}.{did_you_mean(old, used)}")
     renamed = {old.casefold(): new for old, new in mapped.items()}
-    known = [*visit.clients, *(folder["address"] for folder in visit.listing["folders"])]
+    known = [*survey.clients, *(folder.address for folder in survey.listing.folders)]
 
     def closest(word: str, words: list[str]) -> str:
-        return (
-            word
-            if word in words
-            else next((w for w in words if w.casefold() == word.casefold()), word)
-        )
+        if word in words:
+            return word
+        return next((each for each in words if each.casefold() == word.casefold()), word)
 
     def respelt(address: str) -> str:
-        host = closest(renamed.get(host_of(address).casefold(), host_of(address)), visit.hosts)
+        host = closest(renamed.get(host_of(address).casefold(), host_of(address)), survey.hosts)
         spelt = f"{host}:"
         for name in path_of(address).split("/"):
             spelt = (closest(spelt + name, known) if name else spelt[:-1] + "/") + "/"
@@ -124,39 +136,37 @@ def _respell(document: Document, mapped: dict[str, str], visit: Visit) -> None:
     for entry in document.named():
         entry.address = respelt(entry.address)
         known.append(entry.address)
-    for cable in document.connections:
-        cable.source, cable.destination = respelt(cable.source), respelt(cable.destination)
+    for saved in document.connections:
+        saved.source, saved.destination = respelt(saved.source), respelt(saved.destination)
 
 
-def _present(visit: Visit, document: Document) -> Iterator[Component | Program]:
-    entries: list[Component | Program] = [*document.components, *document.programs]
+def _present(survey: Survey, document: Document) -> Iterator[SavedComponent | SavedProgram]:
+    entries: list[SavedComponent | SavedProgram] = [*document.components, *document.programs]
     for entry in entries:
-        client = visit.clients.get(entry.address)
-        if not visit.can_reach(entry.address) or not client:
+        client = survey.clients.get(entry.address)
+        if not survey.can_reach(entry.address) or not client:
             continue
-        key, wanted = (
-            ("component", entry.component)
-            if isinstance(entry, Component)
-            else ("signature", entry.signature)
-        )
-        if client[key] == wanted:
+        is_program = isinstance(entry, SavedProgram)
+        wanted = entry.signature if isinstance(entry, SavedProgram) else entry.component
+        if wanted == (client.signature if is_program else client.component):
             yield entry
         else:
-            visit.problems.append(f"{entry.address} is not a {wanted}, and was left alone")
+            survey.problems.append(f"{entry.address} is not a {wanted}, and was left alone")
 
 
-def _restore(visit: Visit, entries: list[Component | Program]) -> None:
+def _restore(survey: Survey, entries: list[SavedComponent | SavedProgram]) -> None:
+    dumps = {}
     for entry in entries:
         state = (
             bytes.fromhex(entry.state)
-            if isinstance(entry, Program)
+            if isinstance(entry, SavedProgram)
             else msgspec.json.encode(entry.state)
         )
         identifier = bytes.fromhex(entry.identifier or "00" * mag.IDENTIFIER_BYTES)
-        signature = visit.clients[entry.address]["signature"].encode()
-        _tell(visit, entry.address, mag.Message(mag.Kind.DUMP, identifier, signature, 0, state))
+        signature = survey.clients[entry.address].signature.encode()
+        dumps[entry.address] = mag.Message(mag.Kind.DUMP, identifier, signature, 0, state)
+    _tell(survey, dumps)
 
 
-def _tell(visit: Visit, address: str, message: mag.Message) -> None:
-    with visit.noting_problems(address):
-        visit.line.call("mag", host_of(address), address=address, message=message.encode())
+def _tell(survey: Survey, messages: dict[str, mag.Message]) -> None:
+    survey.ask_each({a: requests.TellComponent(a, each.encode()) for a, each in messages.items()})

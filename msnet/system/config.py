@@ -9,6 +9,7 @@ import msgspec
 
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model.address import checked_name
+from msnet.model.tables import Table, spelt_out, tidy_keys
 from msnet.system import files, toml
 from msnet_protocol.lan.settings import MAX_NAME_BYTES, PROFILES, Profile, Settings
 from msnet_protocol.units import MS
@@ -47,7 +48,7 @@ class Config(msgspec.Struct, frozen=True):
     pace: int = 3125  # bytes a second to hardware; 0 switches pacing off
     sysex_gap_ms: float = 20
     device_pace: dict[str, int] = {}
-    drivers: dict[str, dict[str, Any]] = {}
+    drivers: dict[str, Table] = {}
 
     def settings(self) -> Settings:
         base = PROFILES[self.profile]
@@ -78,7 +79,7 @@ def machine_name() -> str:
 
 
 def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:
-    values = toml.tidy_keys(table, Config.__struct_fields__, place)
+    values: dict[str, Any] = tidy_keys(table, Config.__struct_fields__, place)
     try:
         values = {key: _tidied(key, value) for key, value in values.items()}
         config = msgspec.convert(values, Config, strict=False)
@@ -96,7 +97,7 @@ def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:
 
 def _tidied(key: str, value: Any) -> Any:
     if key in CHOICES:
-        word = ("off", "on")[value] if isinstance(value, bool) else str(value).lower()
+        word = spelt_out(value).lower()
         if word not in CHOICES[key]:
             choices = ", ".join(CHOICES[key])
             raise MsnetError(

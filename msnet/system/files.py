@@ -35,20 +35,23 @@ def read_text(path: Path, limit: int) -> str:
     return decode_text(read_bytes(path, limit), path)
 
 
-def write_atomically(path: Path, content: bytes, mode: int = 0o644) -> None:
+def write_atomically(path: Path, content: bytes) -> None:
+    try:
+        replace_content(path, content)
+    except OSError as error:
+        raise MsnetError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+def replace_content(path: Path, content: bytes, mode: int = 0o644) -> None:
     """Afterwards the file holds the old content or the new, whatever happens meanwhile."""
     target = path.resolve()
-    draft = None
+    descriptor, draft = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name}.")
     try:
-        descriptor, draft = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name}.")
         with os.fdopen(descriptor, "wb") as file:
             file.write(content)
             file.flush()
             os.fchmod(descriptor, target.stat().st_mode if target.exists() else mode)
             os.fsync(descriptor)
         Path(draft).replace(target)
-    except OSError as error:
-        raise MsnetError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:
-        if draft:
-            Path(draft).unlink(missing_ok=True)
+        Path(draft).unlink(missing_ok=True)

@@ -2,39 +2,41 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
 
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from msnet.control.replies import Stats
 from msnet_protocol.lan.notices import Counters
 
 
-class _Stats(Collector):
-    def __init__(self, stats: dict[str, Any]) -> None:
+class _Collector(Collector):
+    def __init__(self, stats: Stats) -> None:
         self._stats = stats
 
     def collect(self) -> Iterator[Metric]:
-        stats, peers = self._stats, self._stats["peers"]
+        stats, peers = self._stats, self._stats.peers
         yield GaugeMetricFamily(
-            "msnet_hosts", "Hosts present.", 1 + sum(p["present"] for p in peers.values())
+            "msnet_hosts", "Hosts present.", 1 + sum(p.present for p in peers.values())
         )
         yield GaugeMetricFamily(
-            "msnet_events_pending", "Events in the scheduler.", stats["events_pending"]
+            "msnet_events_pending", "Events in the scheduler.", stats.events_pending
         )
-        yield CounterMetricFamily("msnet_cpu_seconds", "CPU time of the node.", stats["cpu_s"])
+        yield CounterMetricFamily("msnet_cpu_seconds", "CPU time of the node.", stats.cpu_s)
         for field in dataclasses.fields(Counters):
             yield _counter(
-                field.name, "peer", {name: peer[field.name] for name, peer in peers.items()}
+                field.name,
+                "peer",
+                {name: getattr(peer, field.name) for name, peer in peers.items()},
             )
-        for name in ("packets_refused", "events_dropped"):
-            yield _counter(name, "reason", stats[name])
+        yield _counter("packets_refused", "reason", stats.packets_refused)
+        yield _counter("events_dropped", "reason", stats.events_dropped)
         for name, text in (("round_trip", "The round trip."), ("margin", "The compensation left.")):
             gauge = GaugeMetricFamily(f"msnet_{name}_seconds", text, labels=["peer"])
             for host, peer in peers.items():
-                if peer.get(f"{name}_us") is not None:
-                    gauge.add_metric([host], peer[f"{name}_us"] / 1e6)
+                if isinstance(microseconds := getattr(peer, f"{name}_us"), int):
+                    gauge.add_metric([host], microseconds / 1e6)
             yield gauge
 
 
@@ -47,7 +49,7 @@ def _counter(name: str, label: str, values: dict[str, int]) -> Metric:
     return counter
 
 
-def exposition(stats: dict[str, Any]) -> str:
+def exposition(stats: Stats) -> str:
     registry = CollectorRegistry()
-    registry.register(_Stats(stats))
+    registry.register(_Collector(stats))
     return generate_latest(registry).decode()

@@ -2,22 +2,23 @@
 
 import asyncio
 import secrets
-import signal
 import socket
 from pathlib import Path
 from urllib.parse import quote
 
 from aiohttp import web
 
-from msnet.client.line import Line
+from msnet.client.node_socket import NodeSocket
+from msnet.control.requests import ReadStats
 from msnet.errors import MsnetError
 from msnet.studio.document import MAX_DOCUMENT_BYTES
 from msnet.system.home import Home
+from msnet.system.signals import stop_request
 from msnet.web.guard import LOOPBACK, guard
 from msnet.web.metrics import exposition
-from msnet.web.visitor import Visitor
+from msnet.web.page import OpenPage
 
-MAX_VISITORS = 16
+MAX_PAGES = 16
 _STATIC = Path(__file__).with_name("static")
 
 
@@ -28,23 +29,23 @@ def application(token: str | None, node: str | None) -> web.Application:
         return web.FileResponse(_STATIC / "index.html")
 
     async def live(request: web.Request) -> web.WebSocketResponse:
-        if len(sockets) >= MAX_VISITORS:
-            raise web.HTTPServiceUnavailable(text=f"{MAX_VISITORS} pages are open, the limit.")
+        if len(sockets) >= MAX_PAGES:
+            raise web.HTTPServiceUnavailable(text=f"{MAX_PAGES} pages are open, the limit.")
         browser = web.WebSocketResponse(
             heartbeat=10, max_msg_size=2 * MAX_DOCUMENT_BYTES, compress=False
         )
         sockets.add(browser)
         try:
             await browser.prepare(request)
-            await Visitor(browser, node).serve()
+            await OpenPage(browser, node).serve()
         finally:
             sockets.discard(browser)
         return browser
 
     async def metrics(request: web.Request) -> web.Response:
         def read() -> str:
-            with Line(Home().dial(node)) as line:
-                return exposition(line.call("stats"))
+            with NodeSocket(Home().dial(node)) as connected:
+                return exposition(connected.ask(ReadStats()))
 
         try:
             return web.Response(text=await asyncio.to_thread(read))
@@ -69,9 +70,7 @@ def application(token: str | None, node: str | None) -> web.Application:
 
 async def serve(host: str, port: int, token: str | None, node: str | None) -> None:
     token = token or (None if host in LOOPBACK else secrets.token_urlsafe(16))
-    stopped = asyncio.Event()
-    for stop_signal in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(stop_signal, stopped.set)
+    stopped = stop_request()
     runner = web.AppRunner(application(token, node), access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:

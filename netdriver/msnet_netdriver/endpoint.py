@@ -1,24 +1,30 @@
 """Drives one protocol machine with a transport and a single timer."""
 
 from collections.abc import Callable
-from random import SystemRandom
+from random import Random
 from typing import Any
 
-from msnet_netdriver import timer
+from msnet_netdriver.timer import TimeSource
 from msnet_netdriver.transport import Transport
 from msnet_protocol.lan.host import Host, Output
 from msnet_protocol.lan.notices import Notice
 from msnet_protocol.lan.settings import Settings
 
 
-class Endpoint:
+class HostEndpoint:
     def __init__(
-        self, settings: Settings, transport: Transport, on_notice: Callable[[Notice], None]
+        self,
+        settings: Settings,
+        transport: Transport,
+        clock: TimeSource,
+        random: Random,
+        on_notice: Callable[[Notice], None],
     ) -> None:
-        self.host = Host(settings, SystemRandom(), timer.now(), transport.show)
+        self.host = Host(settings, random, clock.now(), transport.show)
         self.transport = transport
+        self._now = clock.now
         self._on_notice = on_notice
-        self._timer = timer.open_timer(self._poll)
+        self._timer = clock.open_timer(self._poll)
         try:
             transport.start(self._receive, self._announce)
         except BaseException:
@@ -31,7 +37,7 @@ class Endpoint:
 
     def close(self) -> None:
         self._timer.close()
-        self._carry_out(self.host.leave(timer.now()))
+        self._carry_out(self.host.leave(self._now()))
         self.transport.close()
 
     def _announce(self) -> None:
@@ -39,12 +45,12 @@ class Endpoint:
         self.wake()
 
     def _receive(self, datagram: bytes, address: Any) -> None:
-        self.host.receive(datagram, address, timer.now())
+        self.host.receive(datagram, address, self._now())
         self._poll()
 
     def _poll(self) -> None:
         try:
-            self._carry_out(self.host.poll(timer.now()))
+            self._carry_out(self.host.poll(self._now()))
         finally:
             self.wake()
 

@@ -14,7 +14,7 @@ MAX_DATAGRAM = 1024  # QmidiNet cuts off a longer one
 MAX_SENDERS = 16  # whose running status and unfinished SysEx are remembered
 
 
-class IpMidiCable:
+class IpMidiPort:
     def __init__(self, number: int, wanted: list[str], on_message: Callable[[bytes], None]) -> None:
         self._group = GROUP, FIRST_PORT + number - 1
         self._wanted = wanted

@@ -11,7 +11,7 @@ import struct
 import sys
 import time
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from msnet_protocol.units import NEVER, SECOND
 
@@ -30,8 +30,18 @@ class Timer(Protocol):
     def close(self) -> None: ...
 
 
+class TimeSource(NamedTuple):
+    """This machine's, or a virtual one."""
+
+    now: Callable[[], int]
+    open_timer: Callable[[Callable[[], None]], Timer]
+
+
 def open_timer(ring: Callable[[], None]) -> Timer:
     return FdTimer(ring) if sys.platform == "linux" else LoopTimer(ring)
+
+
+STEADY_CLOCK = TimeSource(now, open_timer)
 
 
 class FdTimer:

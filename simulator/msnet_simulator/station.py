@@ -8,7 +8,7 @@ from msnet_protocol.lan.host import Host, Output
 from msnet_protocol.lan.notices import Notice
 from msnet_protocol.lan.parcels import OnOutcome
 from msnet_protocol.lan.settings import Settings
-from msnet_protocol.lan.wire import Route
+from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER
 from msnet_simulator.world import World
@@ -53,7 +53,7 @@ class Station:
         return (date - self.clock_offset + 0.5) / self._rate
 
     def send(
-        self, host: str, route: Route, event: Event, on_outcome: OnOutcome | None = None
+        self, host: str, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None
     ) -> None:
         if self.host.send(host, route, event, on_outcome):
             self.wake()

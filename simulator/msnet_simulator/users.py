@@ -6,7 +6,7 @@ from statistics import mean
 
 from msnet_protocol.lan.notices import Arrived, Notice
 from msnet_protocol.lan.settings import Profile, Settings
-from msnet_protocol.lan.wire import Route
+from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
 from msnet_simulator.bus import BITS_A_MICROSECOND, Bus
@@ -65,7 +65,7 @@ class _Run:
         )
         self.stations.append(station)
 
-    def play(self, station: Station, to: str, route: Route, until: float) -> None:
+    def play(self, station: Station, to: str, route: RouteIds, until: float) -> None:
         if self.world.now < until:
             self.sent += 1
             station.send(to, route, Event(_PRESSURE, station.now))
@@ -96,7 +96,7 @@ def simulate_users(
     for user in range(scenario.users):
         station, to = stations[user % len(stations)], f"m{(user + 1) % len(stations)}"
         start = world.now + world.random.uniform(0, spread)
-        world.at(start, run.play, station, to, Route(user + 1, (1,)), start + duration)
+        world.at(start, run.play, station, to, RouteIds(user + 1, (1,)), start + duration)
     files = FileTransfers(world, bus, scenario.file_kb * 1000) if scenario.file_kb else None
     for step in range(100):
         world.run(duration / 100)

@@ -2,6 +2,7 @@ import asyncio
 from itertools import pairwise
 from random import Random
 
+import msgspec
 import pytest
 
 import msnet
@@ -68,7 +69,7 @@ def test_the_arpeggiator(chain):
 
 def random_settings(name, random):
     settings = {}
-    for setting in registry.describe(name)["settings"]:
+    for setting in msgspec.to_builtins(registry.describe(name).settings):
         if "low" in setting:
             settings[setting["name"]] = type(setting["default"])(
                 random.uniform(setting["low"], setting["high"])
@@ -86,19 +87,19 @@ def random_settings(name, random):
 )
 def test_changing_settings_while_keys_are_down_leaves_nothing_hanging(chain, name):
     random, part, down = Random(name), chain.add(name), Held()
-    chain.output.wants_bytes = True
+    chain.output.input.wants_bytes = True
     for _ in range(150):
         message = random.choice(
             ["9{} 3c 40", "9{} 3e 40", "8{} 3c 40", "9{} 3e 00", "b{} 40 7f", "b{} 40 00"]
         )
         event = msnet.Event(bytes.fromhex(message.format(random.randrange(2))))
-        down.follow(event)
+        down.follow(event.raw, event.port)
         chain.play(chain.input, event, wait=30 * MS)
         if random.random() < 0.3:
             part.set(random_settings(name, random))
     chain.play(chain.input, *down.release(), wait=400 * SECOND)
     for event in chain.heard["a:out"]:
-        down.follow(event)
+        down.follow(event.raw, event.port)
     assert any(event.type == "note_on" for event in chain.heard["a:out"])
     assert down.release() == []
 
@@ -139,7 +140,7 @@ def test_the_kernel_follows_the_time_code_generator(chain):
     cue = Timecode(1, 0, 59, 11, 29.97)
     chain.through(f"f0 7f 7f 06 44 06 01 {timecode.pack(cue).hex(' ')} 00 f7")
     chain.through("f0 7f 7f 06 02 f7", 3 * SECOND)
-    tape = chain.a.time_code.follower.tape
+    tape = chain.a.kernel.commons.time_code.follower.tape
     assert (tape.fps, tape.position_at(int(chain.world.now))) == (
         29.97,
         pytest.approx(cue.date + 3 * SECOND, abs=5),

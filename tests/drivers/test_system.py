@@ -5,6 +5,7 @@ from msnet.drivers.midi.devices import SystemMidi
 from msnet.drivers.midi.rtmidi import describe_port
 from msnet.node.store import Store
 from msnet.system.config import Config
+from msnet.system.disk import Disk
 from tests.rig.virtual import Kernels
 
 
@@ -19,11 +20,12 @@ class Sequencer:
 
 
 async def names_after_start(tmp_path, *keys):
-    store = Store(tmp_path / "state.json")
-    midi = SystemMidi(DriverManager(Kernels().a, Config(), store, tmp_path))
+    store = Store("a", tmp_path / "state.json", disk := Disk())
+    midi = SystemMidi(DriverManager(Kernels().a, Config(), store, disk, tmp_path))
     midi.system = Sequencer(*keys)
     await midi._refresh()
-    await store.save()
+    await store.close()
+    disk.close()
     return {port.key: plug.slot.name for port, plug in midi._devices.items()}
 
 

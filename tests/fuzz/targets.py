@@ -4,12 +4,12 @@ import contextlib
 
 import msgspec
 
-from msnet import ipc
-from msnet.drivers.network import decode_directory
+from msnet.control import frames, requests
 from msnet.errors import MsnetError
-from msnet.model.directory import Connection, Directory, Member
+from msnet.model.directory import Amendment, Connection, Directory, Member
 from msnet.model.filter import Filter
-from msnet.model.graph import Graph
+from msnet.model.steps import at_once
+from msnet.routing.peer_directory import read_change, read_whole
 from msnet_protocol import mag
 from msnet_protocol.lan.notices import Arrived
 from msnet_protocol.lan.wire import HEADER, Kind
@@ -19,7 +19,7 @@ from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.stream import StreamParser
 from tests.rig.bridged import Bridged, midi2, rtp
-from tests.rig.virtual import MS, ROUTE, SECOND, Lan, dump
+from tests.rig.virtual import MS, ROUTE, SECOND, Kernels, Lan, dump
 
 TARGETS = {}
 
@@ -68,7 +68,7 @@ def packets():
             meet()
         state["uses"] += 1
         a, b = state["pair"]
-        datagram = a.host._envelope.close(data[0] & 127 if data else 0, data[1:1100], a.station.now)
+        datagram = a.host._envelope.seal(data[0] & 127 if data else 0, data[1:1100], a.station.now)
         b.host.receive(datagram, "a", b.station.now)
         b.station.wake()
         state["lan"].run(20 * MS)
@@ -149,11 +149,13 @@ def midi_files():
 @target
 def local_socket():
     def feed(data):
-        frames = ipc.Frames()
-        frames.feed(data)
+        stream = frames.Frames()
+        stream.feed(data)
         with contextlib.suppress(MsnetError):
-            message = ipc.decode(frames.next() or b"")
-            events = message.events if isinstance(message, ipc.Events) else ()
+            message = frames.decode(stream.next() or b"")
+            if isinstance(message, frames.Call) and (kind := requests.named(message.wire_name)):
+                return message.request(kind)
+            events = message.events if isinstance(message, frames.Events) else ()
             return [to_plain(event) for event in events if is_well_formed(event.raw)]
 
     events = [
@@ -162,17 +164,21 @@ def local_socket():
         Event.make("rpn"),
     ]
     return feed, [
-        ipc.frame(ipc.Events(1, events)),
-        ipc.frame(ipc.Call(1, "list", {"everything": True})),
+        frames.frame(frames.Events(1, events)),
+        frames.frame(frames.Call.of(1, requests.Connect("keys", "b:synth", Filter(channels=(1,))))),
     ]
 
 
 @target
 def directories():
     def feed(data):
+        router = Kernels().a
         with contextlib.suppress(MsnetError):
-            return Graph({"a": decode_directory("a", data)}).reach("a:x", 0x900000)
+            for read in (read_whole, read_change):
+                known = router.graph.directories.get("b", Directory())
+                at_once(router.follow("b", at_once(read("b", data, known))))
+            return list(at_once(router.graph.reach("b:x"))), router.graph.connections
 
     members = (Member("f", "folder"), Member("x", "program", 1), Member("f/y", "device", 2))
-    connections = (Connection("a:x", "a:f", Filter(channels=(0,)), 99), Connection("a:f/", "a:f/y"))
-    return feed, [msgspec.msgpack.encode(Directory(members, connections))]
+    connections = (Connection("b:x", "b:f", Filter(channels=(0,)), 99), Connection("b:f/", "b:f/y"))
+    return feed, [msgspec.msgpack.encode(Amendment(members, connections))]

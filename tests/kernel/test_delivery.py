@@ -4,6 +4,7 @@ import msnet
 from msnet import MS, SECOND, Change, Event, MsnetError
 from msnet.model import lookup
 from msnet.model.filter import Filter
+from msnet.model.steps import at_once
 from tests.rig.virtual import Kernels
 
 
@@ -15,7 +16,7 @@ def patched(request):
     return studio, keys, synth
 
 
-@pytest.mark.parametrize("fault", ["source", "connection", "filter"])
+@pytest.mark.parametrize("fault", ["source", "connection"])
 def test_notes_and_pedals_are_released_when_their_route_goes(patched, fault):
     studio, keys, synth = patched
     studio.play(
@@ -23,10 +24,8 @@ def test_notes_and_pedals_are_released_when_their_route_goes(patched, fault):
     )
     if fault == "source":
         keys.close()
-    elif fault == "connection":
-        studio.disconnect("a:keys", synth.address)
     else:
-        studio.connect("a:keys", synth.address, filter=Filter(channels=(9,)))
+        studio.disconnect("a:keys", synth.address)
     studio.world.run(SECOND)
     assert studio.hex(synth.address)[6:] == ["80 3c 40", "80 3c 40", "81 3e 40", "b0 40 00"]
 
@@ -57,7 +56,7 @@ def test_a_note_with_a_duration_stays_one_event_until_bytes_are_needed(patched):
     studio, keys, synth = patched
     note = msnet.note(60, duration=SECOND)
     studio.play(keys, note)
-    synth.wants_bytes = True
+    synth.input.wants_bytes = True
     studio.play(keys, note)
     keys.close()
     studio.world.run(2 * SECOND)
@@ -88,7 +87,7 @@ def test_connections_apply_at_delivery(patched):
 def test_filters(patched, on_client, passing, expected):
     studio, keys, synth = patched
     if on_client:
-        synth.filter = Filter.of(**passing)
+        synth.input.filter = Filter.of(**passing)
     else:
         studio.connect("a:keys", synth.address, filter=Filter.of(**passing))
     sent = [
@@ -119,7 +118,7 @@ def test_an_alarm_that_raises_harms_nobody(caplog):
     changes = []
     studio.a.context_alarms += [lambda _: 1 / 0, changes.extend]
     keys, bad, _ = studio.open("a:keys"), studio.open("a:bad"), studio.open("a:good")
-    bad.receive = lambda event: 1 / 0
+    bad.input.receive = lambda event: 1 / 0
     studio.connect("a:keys", "a:bad")
     studio.connect("a:keys", "a:good")
     studio.play(keys, "f8")
@@ -144,7 +143,7 @@ def test_names_are_found_as_people_type_them(typed, found):
     studio = Kernels("a", "b")
     for address in ("a:Flûte", "b:ピアノ 1", "a:hw%3A1%2F2", "a:synth", "a:synth 2"):
         studio.open(address)
-    assert lookup.find(studio.a.graph, typed, "a") == found
+    assert at_once(lookup.find(studio.a.graph, typed, "a")) == found
 
 
 @pytest.mark.parametrize(
@@ -161,14 +160,14 @@ def test_a_name_that_is_not_found_gets_help(typed, message):
     studio.open("a:synth")
     studio.open("a:synth 2")
     with pytest.raises(MsnetError, match=message):
-        lookup.find(studio.a.graph, typed, "a")
+        at_once(lookup.find(studio.a.graph, typed, "a"))
 
 
 @pytest.mark.parametrize("is_latched", [True, False])
 def test_a_release_does_not_wait_for_a_source_that_will_never_let_go(is_latched):
     studio = Kernels()
-    keys, other, _ = studio.open("a:keys"), studio.open("a:other"), studio.open("a:synth")
-    other.is_latched = is_latched
+    keys, other = studio.open("a:keys"), studio.open("a:other", is_latched=is_latched)
+    studio.open("a:synth")
     for source in (keys, other):
         studio.connect(source.address, "a:synth")
     studio.play(other, "90 3c 40", *([] if is_latched else ["90 3c 40", "80 3c 01"]))

@@ -52,7 +52,7 @@ def test_limits_are_named(monkeypatch):
     monkeypatch.setattr(timelines, "MAX_PENDING", 3)
     with pytest.raises(QueueFull, match="3 events are pending"):
         for _ in range(4):
-            client.send(msnet.note_on(60))
+            client.send(msnet.note_on(60).copy(date=60 * SECOND))
 
 
 def test_after_a_stall_there_is_no_burst_of_stale_notes():

@@ -4,6 +4,7 @@ import pytest
 
 from msnet_protocol.midi.channel import Channel
 from tests.rig.bridged import Bridged, midi2, rtp
+from tests.rig.synth import Synth
 from tests.rig.virtual import MS, SECOND, dump
 
 pytestmark = pytest.mark.parametrize("make", [rtp, midi2])
@@ -26,7 +27,7 @@ def test_all_crosses_in_order(make):
 def test_at_10_percent_loss_nothing_sticks_and_controllers_end_right(make, seed):
     pair = Bridged(make, seed)
     pair.loss, random = 0.1, pair.world.random
-    played, heard = Channel(), Channel()
+    played, heard, synth = Channel(), Channel(), Synth()
     for _ in range(200):
         note, value = random.randrange(128), random.randrange(128)
         setting = random.choice(
@@ -43,7 +44,8 @@ def test_at_10_percent_loss_nothing_sticks_and_controllers_end_right(make, seed)
     pair.world.run(3 * SECOND)
     for raw in pair.heard:
         heard.follow(raw)
-    assert (heard.notes, heard.controls, heard.wheels) == ({}, played.controls, played.wheels)
+        synth.hear(raw)
+    assert (synth.sounding, heard.controls, heard.wheels) == (set(), played.controls, played.wheels)
     assert heard.program[1] == played.program[1]
 
 

@@ -6,7 +6,7 @@ from msnet import MS, Event
 from msnet_protocol.bridge import Heard, Joined, Lost, Trouble
 from msnet_protocol.midi import ump
 from msnet_protocol.midi.plain import to_plain
-from msnet_protocol.midi2.endpoint import Endpoint
+from msnet_protocol.midi2.endpoint import Midi2Endpoint
 
 PEER = ("10.0.0.2", 5673)
 INVITATION, ACCEPTED = "01020100 44534b00 49443100", "10030200 53747564 696f0000 69640000"
@@ -14,7 +14,7 @@ INVITATION, ACCEPTED = "01020100 44534b00 49443100", "10030200 53747564 696f0000
 
 class Talk:
     def __init__(self):
-        self.endpoint, self.now, self.notices = Endpoint("Studio", "id"), 0, []
+        self.endpoint, self.now, self.notices = Midi2Endpoint("Studio", "id"), 0, []
 
     def __call__(self, commands="", wait=0):
         if commands:

@@ -13,7 +13,7 @@ MESSAGES = [bytes.fromhex(text) for text in ("90 3c 40", "90 3c 00", "f8", "f1 2
 ]
 CLOSE_WHILE_BUSY = """
 import asyncio, sys, time
-from msnet.drivers.rtmidi import RtMidiSystem
+from msnet.drivers.midi.rtmidi import RtMidiSystem
 async def main():
     system = RtMidiSystem("msnet", "rtmidi-jack")
     (port,) = [port for port in await system.scan() if "flood" in port.key]

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from msnet.measure.load import ramp
+from msnet.measure.load import Report, ramp
 from msnet.measure.processes import MSNET, child
+from msnet.model.percentiles import Summary
 from tests.rig.studio import PIPE, until
 
 
@@ -37,9 +38,10 @@ def test_the_check_fails_on_late_events_alone_and_passes_without(studio, compens
 
 def test_a_ramp_finds_the_most_that_hold():
     def attempt(users):
-        return {"events_lost": 0, "events_late": users > 13, "timing_error_us": {"p99": 1}}
+        blank = dict.fromkeys(Report.__struct_fields__, 0)
+        return Report(**blank | {"events_late": users > 13, "timing_error_us": Summary(1, 1, 1)})
 
-    assert ramp(attempt, 1)["most_users"] == 13
+    assert ramp(attempt, 1).most_users == 13
 
 
 def test_the_testbed_runs_with_loss_and_a_rate_limit(namespaces):

@@ -7,7 +7,7 @@ from random import Random
 
 from msnet_protocol.lan.host import EVERYONE, Host
 from msnet_protocol.lan.notices import Arrived
-from msnet_protocol.lan.wire import DEFAULT_PORT, NODE, Route
+from msnet_protocol.lan.wire import DEFAULT_PORT, NODE, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import SECOND
 from tests.released.machines import socket_in
@@ -33,10 +33,10 @@ class Peer:
     def exchange(self, call):
         """Send the bytes of a call, and return those of the reply."""
         event = Event.make("private", tag=0, data=call)
-        self._host.send(self._node, Route(NODE, (NODE,)), event, lambda outcome: None)
+        self._host.send(self._node, RouteIds(NODE, (NODE,)), event, lambda outcome: None)
         self._run_until(lambda: self._heard)
         route, (reply,) = self._heard.pop(0)
-        assert (route, reply.type, reply.tag) == (Route(NODE, (NODE,)), "private", 0)
+        assert (route, reply.type, reply.tag) == (RouteIds(NODE, (NODE,)), "private", 0)
         return bytes(reply.data)
 
     def _run_until(self, condition):

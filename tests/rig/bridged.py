@@ -5,7 +5,7 @@ from random import Random
 from msnet_protocol.bridge import Heard, Joined, Left, Lost
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
-from msnet_protocol.midi2.endpoint import Endpoint
+from msnet_protocol.midi2.endpoint import Midi2Endpoint
 from msnet_protocol.rtp.participant import Participant
 from msnet_protocol.units import MS, SECOND
 from msnet_simulator.world import World
@@ -16,7 +16,7 @@ def rtp(name, seed):
 
 
 def midi2(name, seed):
-    return Endpoint(name, "id")
+    return Midi2Endpoint(name, "id")
 
 
 class Bridged:
@@ -62,7 +62,7 @@ class Bridged:
                 self.peers[side] = notice.peer
             elif side == 1 and isinstance(notice, Heard | Lost | Left):
                 for event in notice.events if isinstance(notice, Heard) else self.held.release():
-                    self.held.follow(event)
+                    self.held.follow(event.raw, event.port)
                     self.dated.append((event.date - self.OFFSETS[1], event.raw))
         deadline = machine.deadline
         self.world.at(deadline - self.OFFSETS[side], self._ring, side, deadline)

@@ -9,7 +9,10 @@ import threading
 import time
 from pathlib import Path
 
-from msnet.client.line import Line
+import msgspec
+
+from msnet.client.node_socket import NodeSocket
+from msnet.control import requests
 from msnet.measure.lab import Lab, tool
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
 from msnet.system import priority
@@ -26,6 +29,14 @@ MUSIC = sorted(
 
 def until(condition, seconds=10):
     return wait_for(condition, seconds, f"still not so after {seconds} s")
+
+
+class Line(NodeSocket):
+    def call(self, wire_name, host=None, /, **fields):
+        """A request by its names on the wire, and its reply as `--json` would show it."""
+        fields = msgspec.to_builtins(fields, builtin_types=[bytes])
+        reply = self.ask(msgspec.convert(fields, requests.named(wire_name)), host)
+        return msgspec.json.decode(msgspec.json.encode(reply))
 
 
 class Pipe:

@@ -1,12 +1,14 @@
 """Protocol machines and kernels in virtual time."""
 
+from msnet.kernel.commons import Commons
 from msnet.kernel.kernel import Kernel
 from msnet.kernel.timeline import Timeline
 from msnet.model.address import host_of, path_of
-from msnet.model.directory import Connection
+from msnet.model.directory import Amendment, Connection, Member
+from msnet.routing.router import Router
 from msnet_protocol.lan.notices import Arrived
 from msnet_protocol.lan.settings import Settings
-from msnet_protocol.lan.wire import SEALED, Kind, Route
+from msnet_protocol.lan.wire import SEALED, Kind, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND
 from msnet_simulator.station import Station
@@ -14,7 +16,7 @@ from msnet_simulator.switch import Switch
 from msnet_simulator.world import World
 
 HOURS = 3600 * SECOND
-ROUTE = Route(1, (1,))
+ROUTE = RouteIds(1, (1,))
 
 
 def kind_of(datagram):
@@ -124,6 +126,23 @@ def virtual_timeline(world):
     return Timeline(lambda: int(world.now), lambda ring: VirtualAlarm(world, ring))
 
 
+class _Gateway:
+    def __init__(self, studio, host):
+        self.studio, self.host = studio, host
+
+    def carrier(self, source, host, ids, port):
+        def carry(event):
+            self.studio.crossings += 1
+            delayed = Event(event.raw, event.date + Kernels.DELAY, port)
+            self.studio.routers[host].kernel.play((self.host, source.id), ids, [delayed])
+
+        return carry
+
+    def end(self, source, destination, date, is_cut):
+        kernel = self.studio.routers[destination[0]].kernel
+        kernel.end_at(date + Kernels.DELAY, (self.host, source.id), [destination[1]], is_cut)
+
+
 class Kernels:
     """Kernels whose gateway is a plain 80 ms delay: routing across hosts, with no protocol."""
 
@@ -132,49 +151,46 @@ class Kernels:
     def __init__(self, *hosts):
         self.world = World()
         self.world.run(SECOND)
-        self.kernels = {
-            h: Kernel(h, virtual_timeline(self.world), self.DELAY) for h in hosts or "a"
+        self.routers = {
+            host: Router(Kernel(host, Commons(virtual_timeline(self.world))), self.DELAY)
+            for host in hosts or "a"
         }
         self.heard = {}
         self.crossings = 0
-        for kernel in self.kernels.values():
-            kernel.gateway = self
-            kernel.context_alarms.append(lambda changes, kernel=kernel: self._publish(kernel))
-        self.a = self.kernels["a"]
+        for router in self.routers.values():
+            router.kernel.gateway = _Gateway(self, router.host)
+            router.on_amended = lambda amendment, host=router.host: self._publish(host, amendment)
+            self._publish(router.host, Amendment())
+        self.a = self.routers["a"]
 
-    def _publish(self, kernel):
-        directory = kernel.graph.directories[kernel.host]
-        for other in self.kernels.values():
-            if other.graph.directories.get(kernel.host) != directory and other is not kernel:
-                other.learn(kernel.host, directory)
+    def _publish(self, host, amendment):
+        for other in self.routers.values():
+            if other.host != host:
+                other.chores.add(other.follow(host, amendment))
 
-    def carrier(self, source, host, destinations, port):
-        def carry(event):
-            self.crossings += 1
-            delayed = Event(event.raw, event.date + self.DELAY, port)
-            self.kernels[host].play((source.kernel.host, source.id), destinations, [delayed])
+    def settle(self):
+        while any(router.chores for router in self.routers.values()):
+            for router in self.routers.values():
+                router.chores.finish()
 
-        return carry
-
-    def end(self, source, destination, date):
-        host, client = destination
-        self.kernels[host].release(source.kernel.host, date + self.DELAY, source.id, [client])
-
-    def open(self, address, role="program"):
+    def open(self, address, role="program", receive=None, **options):
         heard = self.heard[address] = []
-        kernel = self.kernels[host_of(address)]
-        return kernel.open(
-            path_of(address), role, lambda e: heard.append(e.copy(date=int(self.world.now)))
-        )
+        receive = receive or (lambda event: heard.append(event.copy(date=int(self.world.now))))
+        client = self.routers[host_of(address)].open(path_of(address), role, receive, **options)
+        self.settle()
+        return client
 
     def folder(self, address):
-        self.kernels[host_of(address)].add_folder(path_of(address))
+        self.routers[host_of(address)].amend(Amendment((Member(path_of(address), "folder"),)))
+        self.settle()
 
     def connect(self, source, destination, **options):
-        self.kernels[host_of(source)].patch([Connection(source, destination, **options)])
+        self.routers[host_of(source)].patch([Connection(source, destination, **options)])
+        self.settle()
 
     def disconnect(self, source, destination):
-        self.kernels[host_of(source)].patch(remove=[(source, destination)])
+        self.routers[host_of(source)].patch(remove=[(source, destination)])
+        self.settle()
 
     def play(self, client, *messages, wait=200 * MS):
         for message in messages:

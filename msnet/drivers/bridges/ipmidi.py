@@ -1,11 +1,13 @@
-"""The ipMIDI bridge: one client for one cable."""
+"""The ipMIDI bridge: one client for one ipMIDI port."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import msgspec
 
+from msnet.control.replies import BridgeStats
 from msnet.drivers.manager import DriverManager
-from msnet_netdriver.ipmidi import CABLES, MAX_DATAGRAM, IpMidiCable
+from msnet.drivers.slot import Traits
+from msnet_netdriver.ipmidi import CABLES, MAX_DATAGRAM, IpMidiPort
 from msnet_protocol.midi.event import Event
 
 
@@ -18,21 +20,21 @@ class IpMidiBridge:
 
     async def start(self) -> None:
         wanted = self._manager.config.interface
-        self._cable = IpMidiCable(self._number, wanted, lambda raw: self._slot.emit(Event(raw)))
+        self._port = IpMidiPort(self._number, wanted, lambda raw: self._slot.emit(Event(raw)))
         try:
             self._slot = self._manager.plug(
                 self._name,
                 "bridge",
-                lambda event: self._cable.send(event.raw),
-                max_event_bytes=MAX_DATAGRAM,
+                lambda event: self._port.send(event.raw),
+                Traits(max_event_bytes=MAX_DATAGRAM),
             )
         except BaseException:
-            self._cable.close()
+            self._port.close()
             raise
 
     async def close(self) -> None:
         self._slot.close()
-        self._cable.close()
+        self._port.close()
 
-    def describe(self) -> dict[str, Any]:
-        return {"kind": "ipmidi", "number": self._number}
+    def describe(self) -> BridgeStats:
+        return BridgeStats("ipmidi", number=self._number)

@@ -15,8 +15,9 @@ from typing import Annotated, Any, ClassVar
 import msgspec
 from msgspec import Meta
 
+from msnet.control.replies import BridgeStats
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.slot import Slot
+from msnet.drivers.slot import Slot, Traits
 from msnet.errors import MsnetError
 from msnet.model.address import escape, tamed_name, unescape
 from msnet.system.config import parse_endpoint
@@ -27,7 +28,7 @@ from msnet_protocol.bridge import Address, Machine
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.plain import to_plain
-from msnet_protocol.midi2.endpoint import Endpoint
+from msnet_protocol.midi2.endpoint import Midi2Endpoint
 from msnet_protocol.rtp.participant import Participant
 from msnet_protocol.units import MS
 
@@ -54,7 +55,7 @@ class _SessionBridge:
 
     def __init__(self, manager: DriverManager, name: str, options: Any) -> None:
         self._manager, self._name, self._options = manager, name, options
-        self._public_name = f"{unescape(name)} on {manager.kernel.host}"
+        self._public_name = f"{unescape(name)} on {manager.router.host}"
         self._peers: dict[int, _Peer] = {}
         self._problem = ""
         self._has_news = asyncio.Event()
@@ -91,16 +92,16 @@ class _SessionBridge:
         self._endpoint.close()
         await self._presence.close()
 
-    def describe(self) -> dict[str, Any]:
-        return {
-            "kind": self.kind,
-            "port": self._endpoint.port,
-            "invite": self._options.invite,
-            "peers": sorted(peer.name for peer in self._peers.values()),
-            "nearby": sorted(map(tamed_name, self._presence.found)),
-            "problem": self._problem,
-            "packets_refused": dict(self._machine.mailbox.refused),
-        }
+    def describe(self) -> BridgeStats:
+        return BridgeStats(
+            self.kind,
+            port=self._endpoint.port,
+            invite=self._options.invite,
+            peers=sorted(peer.name for peer in self._peers.values()),
+            nearby=sorted(map(tamed_name, self._presence.found)),
+            problem=self._problem,
+            packets_refused=dict(self._machine.mailbox.refused),
+        )
 
     async def _keep_inviting(self) -> None:
         while self._options.invite:
@@ -124,16 +125,14 @@ class _SessionBridge:
 
     def _plug(self, name: str, number: int | None) -> Slot:
         def write(event: Event) -> None:
-            if (
-                event.type == "note"
-            ):  # left whole until now, for the sake of MIDI 2.0's other events
+            if event.type == "note":  # left whole until now, like MIDI 2.0's other events
                 event, end = to_plain(event)
-                self._manager.kernel.timeline.at(end.date, slot.write, end)
+                self._manager.router.timeline.at(end.date, slot.write, end)
             for peer in list(self._peers) if number is None else [number]:
                 self._machine.send(peer, event)
             self._endpoint.wake()
 
-        slot = self._manager.plug(name, "bridge", write, wants_bytes=self.wants_bytes)
+        slot = self._manager.plug(name, "bridge", write, Traits(wants_bytes=self.wants_bytes))
         return slot
 
     def _take(self, notice: bridge.Notice) -> None:
@@ -171,11 +170,11 @@ class _SessionBridge:
                     next(name for name in names if name not in self._manager.slots), number
                 )
             except MsnetError as error:
-                log.warning("bridge %s: %s", self._name, error)
+                self._take(bridge.Trouble(f"{peer.name} has no client of its own: {error}"))
 
     def _emit(self, peer: _Peer, events: list[Event]) -> None:
         for event in events:
-            peer.held.follow(event)
+            peer.held.follow(event.raw, event.port)
             peer.last_date = event.date
             self._slot.emit(event)
             if peer.slot:
@@ -183,7 +182,7 @@ class _SessionBridge:
 
     def _release(self, peer: _Peer) -> None:
         self._emit(
-            peer, peer.held.release(max(peer.last_date, self._manager.kernel.timeline.now()))
+            peer, peer.held.release(max(peer.last_date, self._manager.router.timeline.now()))
         )
 
 
@@ -213,4 +212,4 @@ class Midi2Bridge(_SessionBridge):
         name = bridge.clipped(self._public_name, 98).decode()
         product_id = "msnet-" + hashlib.sha256(name.encode()).hexdigest()[:16]
         text = {"UMPEndpointName": name, "ProductInstanceId": product_id}
-        return Endpoint(name, product_id, self._options.upscale), text
+        return Midi2Endpoint(name, product_id, self._options.upscale), text

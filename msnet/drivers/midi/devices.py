@@ -6,11 +6,13 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from msnet.drivers.manager import DriverManager
 from msnet.drivers.midi import jack, rtmidi
-from msnet.drivers.midi.system import Cable, MidiSystem, SystemPort
-from msnet.drivers.slot import Slot
-from msnet.errors import MsnetError, did_you_mean
+from msnet.drivers.midi.system import MidiSystem, OpenPort, SystemPort
+from msnet.drivers.slot import Slot, Traits
+from msnet.errors import MsnetError
 from msnet.model.address import escape, tamed_name, unescape
 from msnet_protocol.midi.event import Event
 
@@ -25,11 +27,11 @@ log = logging.getLogger(__name__)
 @dataclass
 class _Plug:
     slot: Slot | None = None
-    cable: Cable | None = None
+    opened: OpenPort | None = None
 
     def write(self, event: Event) -> None:
-        if self.cable:
-            self.cable.write(event)
+        if self.opened:
+            self.opened.write(event)
 
     def feed(self, data: bytes, date: int) -> None:
         if self.slot:
@@ -39,8 +41,8 @@ class _Plug:
         slot, self.slot = self.slot, None
         if slot:
             slot.close(is_still_there)
-        if self.cable:
-            self.cable.close()
+        if self.opened:
+            self.opened.close()
 
 
 class SystemMidi:
@@ -48,7 +50,7 @@ class SystemMidi:
         self.system: MidiSystem | None = None
         self.problem = ""
         self._manager = manager
-        self._state = manager.store.state
+        self._store = manager.store
         self._devices: dict[SystemPort, _Plug] = {}
         self._virtual: dict[str, _Plug] = {}
         self._follower: asyncio.Task[None] | None = None
@@ -63,22 +65,25 @@ class SystemMidi:
             self._follower.cancel()
         await self._let_go(is_still_there=True)
 
-    async def add_port(self, name: str) -> None:
-        if name in self._state.ports:
-            return
+    def check_port(self, name: str) -> None:
         if not self.system:
             cause = self.problem or "the node runs with --midi none"
             raise MsnetError(f"a port needs a MIDI system, but {cause}. Start JACK or load ALSA.")
-        if len(self._state.ports) >= MAX_PORTS:
+        if len(self._store.state.ports) >= MAX_PORTS:
             raise MsnetError(f"there are {MAX_PORTS} ports, the limit. Remove one.")
+        self._manager.router.check_vacant(name)
+
+    async def add_port(self, name: str) -> None:
+        self.check_port(name)
+        assert self.system
         self._plug_virtual(self.system, name)
-        self._state.ports.append(name)
-        await self.system.scan()  # by its answer, the port exists
+        try:
+            await self.system.scan()  # by its answer, the port exists
+        except MsnetError:
+            self.remove_port(name)
+            raise
 
     def remove_port(self, name: str) -> None:
-        if name not in self._state.ports:
-            raise MsnetError(f"there is no port {name}.{did_you_mean(name, self._state.ports)}")
-        self._state.ports.remove(name)
         if plug := self._virtual.pop(name, None):
             plug.pull(is_still_there=True)
 
@@ -107,7 +112,7 @@ class SystemMidi:
         for port in self._devices.keys() - ports:
             self._devices.pop(port).pull(is_still_there=False)
         try:
-            for name in [name for name in self._state.ports if name not in self._virtual]:
+            for name in [name for name in self._store.state.ports if name not in self._virtual]:
                 self._plug_virtual(self.system, name)
             for port, name in self._names_for_new(ports).items():
                 self._plug_device(self.system, port, name)
@@ -116,13 +121,9 @@ class SystemMidi:
 
     def _names_for_new(self, ports: list[SystemPort]) -> dict[SystemPort, str]:
         """Identical devices get a number, and each keeps its own while the system's name lasts."""
-        remembered = self._state.device_names
+        remembered = dict(self._store.state.device_names)
         twins = Counter(port.name for port in ports)
-        taken = {
-            member.path
-            for member in self._manager.kernel.graph.directories[self._manager.kernel.host].members
-        }
-        taken |= self._manager.slots.keys()
+        taken = self._manager.router.own.members.keys() | self._manager.slots.keys()
         names = {}
         new = [port for port in ports if port not in self._devices]
         for port in sorted(new, key=lambda port: port.key not in remembered):
@@ -138,7 +139,8 @@ class SystemMidi:
                 for stale in [key for key, known in remembered.items() if known == name]:
                     del remembered[stale]
                 remembered[port.key] = name
-                self._manager.store.save_soon()
+        if remembered != self._store.state.device_names:
+            self._store.note(lambda state: replace(state, device_names=remembered))
         return names
 
     def _plug_device(self, system: MidiSystem, port: SystemPort, name: str) -> None:
@@ -146,25 +148,25 @@ class SystemMidi:
 
         def attach() -> None:
             try:
-                plug.cable = system.attach(port, plug.feed)
+                plug.opened = system.attach(port, plug.feed)
             except MsnetError as error:
                 log.warning("cannot open %s: %s", port.key, error)
 
-        plug.slot = self._manager.plug(
-            name, "device", plug.write, open=attach, is_hardware=port.is_hardware,
-            sends=port.sends, receives=port.receives, max_event_bytes=system.max_event_bytes,
-        )  # fmt: skip
+        traits = Traits(
+            port.sends, port.receives, system.max_event_bytes, port.is_hardware, open=attach
+        )
+        plug.slot = self._manager.plug(name, "device", plug.write, traits)
         self._devices[port] = plug
 
     def _plug_virtual(self, system: MidiSystem, name: str) -> None:
         plug = _Plug()
-        plug.cable = system.make_virtual(unescape(name), plug.feed)
+        plug.opened = system.make_virtual(unescape(name), plug.feed)
         try:
             plug.slot = self._manager.plug(
-                name, "port", plug.write, max_event_bytes=system.max_event_bytes
+                name, "port", plug.write, Traits(max_event_bytes=system.max_event_bytes)
             )
         except MsnetError:
-            plug.cable.close()
+            plug.opened.close()
             raise
         plug.slot.use()
         self._virtual[name] = plug
@@ -180,7 +182,7 @@ class SystemMidi:
 
 
 async def _open_system(manager: DriverManager) -> MidiSystem:
-    choice, client_name = manager.config.midi, f"{OWN_PREFIX}-{manager.kernel.host}"
+    choice, client_name = manager.config.midi, f"{OWN_PREFIX}-{manager.router.host}"
     absence = "no JACK server is running"
     if choice == "auto" and not rtmidi.has_native_system():
         choice, absence = "jack", "there is no ALSA sequencer and no JACK server"

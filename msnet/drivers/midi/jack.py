@@ -39,7 +39,7 @@ def may_be_running() -> bool:
     return sys.platform != "linux" or any(path.exists() for path in (pipewire, *sockets))
 
 
-class _Cable:
+class _JackPort:
     def __init__(self, system: JackSystem, number: int) -> None:
         self._system, self._number = system, number
 
@@ -89,11 +89,11 @@ class JackSystem:
             SystemPort(key, key, sends, not sends, is_hardware) for key, sends, is_hardware in ports
         ]
 
-    def attach(self, port: SystemPort, on_bytes: OnBytes) -> _Cable:
-        return self._cable(on_bytes, "attach", port.key, port.sends)
+    def attach(self, port: SystemPort, on_bytes: OnBytes) -> _JackPort:
+        return self._open_port(on_bytes, "attach", port.key, port.sends)
 
-    def make_virtual(self, name: str, on_bytes: OnBytes) -> _Cable:
-        return self._cable(on_bytes, "make_virtual", name)
+    def make_virtual(self, name: str, on_bytes: OnBytes) -> _JackPort:
+        return self._open_port(on_bytes, "make_virtual", name)
 
     def describe(self) -> dict[str, object]:
         return {"period_us": self._period_us}
@@ -115,11 +115,11 @@ class JackSystem:
             self._worker.kill()
         self._reader.cancel()
 
-    def _cable(self, on_bytes: OnBytes, order: str, *arguments: Any) -> _Cable:
+    def _open_port(self, on_bytes: OnBytes, order: str, *arguments: Any) -> _JackPort:
         number = next(self._numbers)
         self.listeners[number] = on_bytes
         self.tell(order, number, *arguments)
-        return _Cable(self, number)
+        return _JackPort(self, number)
 
     async def _read(self) -> None:
         with contextlib.suppress(asyncio.IncompleteReadError, ConnectionError):

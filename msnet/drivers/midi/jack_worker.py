@@ -48,7 +48,7 @@ class FrameClock:
 
 
 @dataclass
-class Cable:
+class PortPair:
     inport: Any = None
     outport: Any = None
     settling: int = 0
@@ -60,7 +60,7 @@ class Worker:
     def __init__(self, name: str) -> None:
         short_name = name.encode()[:50].decode(errors="ignore")
         self._client = jack.Client(short_name, no_start_server=True)
-        self._cables: dict[int, Cable] = {}  # replaced, never changed: the callback reads it
+        self._pairs: dict[int, PortPair] = {}  # replaced, never changed: the callback reads it
         self._clock = FrameClock()
         self._reports: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self._client.set_process_callback(self._process)
@@ -78,9 +78,9 @@ class Worker:
                 getattr(self, order)(*arguments)
             except jack.JackError as error:
                 self._reports.put(("problem", str(error)))
-        for cable in self._cables.values():  # the node has gone, perhaps killed
-            cable.waiting.extend(cable.held.release(date=1))
-        self._wait_until_played(list(self._cables.values()))
+        for pair in self._pairs.values():  # the node has gone, perhaps killed
+            pair.waiting.extend(pair.held.release(date=1))
+        self._wait_until_played(list(self._pairs.values()))
         self._client.close()
 
     def scan(self) -> None:
@@ -88,45 +88,45 @@ class Worker:
         self._reports.put(("ports", round(self._period()), ports))
 
     def attach(self, number: int, key: str, sends: bool) -> None:
-        cable = Cable(settling=_SETTLING_PERIODS)
+        pair = PortPair(settling=_SETTLING_PERIODS)
         name = f"{'from' if sends else 'to'} device {number}"
         if sends:
-            cable.inport = self._client.midi_inports.register(name)
-            self._cables = self._cables | {number: cable}
-            self._client.connect(key, cable.inport)
+            pair.inport = self._client.midi_inports.register(name)
+            self._pairs = self._pairs | {number: pair}
+            self._client.connect(key, pair.inport)
         else:
-            cable.outport = self._client.midi_outports.register(name)
-            self._client.connect(cable.outport, key)
-            self._cables = self._cables | {number: cable}
+            pair.outport = self._client.midi_outports.register(name)
+            self._client.connect(pair.outport, key)
+            self._pairs = self._pairs | {number: pair}
 
     def make_virtual(self, number: int, name: str) -> None:
         inport = self._client.midi_inports.register(f"{name} in")
         outport = self._client.midi_outports.register(f"{name} out")
-        self._cables = self._cables | {number: Cable(inport, outport)}
+        self._pairs = self._pairs | {number: PortPair(inport, outport)}
 
     def write(self, number: int, raw: bytes, date: int) -> None:
-        cable = self._cables.get(number)
-        if cable and len(cable.waiting) < MAX_QUEUED_EVENTS:
-            cable.held.follow(Event(raw))
-            cable.waiting.append(Event(raw, date))
-        elif cable:
+        pair = self._pairs.get(number)
+        if pair and len(pair.waiting) < MAX_QUEUED_EVENTS:
+            pair.held.follow(raw)
+            pair.waiting.append(Event(raw, date))
+        elif pair:
             self._reports.put(("problem", "an output is full, and drops events"))
 
     def close(self, number: int) -> None:
-        if cable := self._cables.get(number):
-            if cable.waiting:
-                self._wait_until_played([cable])
-            self._cables = {key: kept for key, kept in self._cables.items() if key != number}
+        if pair := self._pairs.get(number):
+            if pair.waiting:
+                self._wait_until_played([pair])
+            self._pairs = {key: kept for key, kept in self._pairs.items() if key != number}
             time.sleep(self._period() / SECOND)  # a callback may still be using the ports
-            for port in filter(None, (cable.inport, cable.outport)):
+            for port in filter(None, (pair.inport, pair.outport)):
                 port.unregister()
 
     def _period(self) -> float:
         return float(self._client.blocksize * SECOND / self._client.samplerate)
 
-    def _wait_until_played(self, cables: list[Cable]) -> None:
+    def _wait_until_played(self, pairs: list[PortPair]) -> None:
         for _ in range(10):
-            is_played = not any(cable.waiting for cable in cables)
+            is_played = not any(pair.waiting for pair in pairs)
             time.sleep(2 * self._period() / SECOND + 0.002)
             if is_played:
                 return
@@ -136,17 +136,17 @@ class Worker:
         rate = client.samplerate
         period = frames * SECOND / rate
         start = self._clock.start_of_period(client.last_frame_time, rate, period, now)
-        for number, cable in self._cables.items():
-            if cable.inport and self._reports.qsize() < MAX_QUEUED_EVENTS:
-                for offset, data in cable.inport.incoming_midi_events():
+        for number, pair in self._pairs.items():
+            if pair.inport and self._reports.qsize() < MAX_QUEUED_EVENTS:
+                for offset, data in pair.inport.incoming_midi_events():
                     date = int(start + offset * SECOND / rate)
                     self._reports.put(("input", number, bytes(data), date))
-            if cable.outport:
-                cable.outport.clear_buffer()
-                if cable.settling:
-                    cable.settling -= 1
-                elif cable.waiting:
-                    _fill(cable, start - period - MARGIN, rate, frames)
+            if pair.outport:
+                pair.outport.clear_buffer()
+                if pair.settling:
+                    pair.settling -= 1
+                elif pair.waiting:
+                    _fill(pair, start - period - MARGIN, rate, frames)
 
     def _write_reports(self) -> None:
         while True:
@@ -158,17 +158,17 @@ class Worker:
                 return
 
 
-def _fill(cable: Cable, first_date: float, rate: int, frames: int) -> None:
+def _fill(pair: PortPair, first_date: float, rate: int, frames: int) -> None:
     # Undated events release what a crash left down. They wait until someone listens.
-    if not cable.waiting[-1].date and not cable.outport.number_of_connections:
+    if not pair.waiting[-1].date and not pair.outport.number_of_connections:
         return
     offset = 0
-    while cable.waiting:
-        event = cable.waiting[0]
+    while pair.waiting:
+        event = pair.waiting[0]
         offset = max(offset, int((event.date - first_date) * rate / SECOND))
-        if offset >= frames or len(event.raw) > cable.outport.max_event_size:
+        if offset >= frames or len(event.raw) > pair.outport.max_event_size:
             return
-        cable.outport.write_midi_event(offset, cable.waiting.popleft().raw)
+        pair.outport.write_midi_event(offset, pair.waiting.popleft().raw)
 
 
 if __name__ == "__main__":

@@ -47,7 +47,7 @@ async def _dispose_of(ports: list[Any]) -> None:
         port.delete()
 
 
-class _Cable:
+class _RtMidiPort:
     def __init__(
         self, system: "RtMidiSystem", midi_in: Any, midi_out: Any, on_bytes: OnBytes
     ) -> None:
@@ -100,16 +100,16 @@ class RtMidiSystem:
             for key in dict.fromkeys(senders + receivers)
         ]
 
-    def attach(self, port: SystemPort, on_bytes: OnBytes) -> _Cable:
+    def attach(self, port: SystemPort, on_bytes: OnBytes) -> _RtMidiPort:
         midi_in = self._open(self._rtmidi.MidiIn, "from device", port.key) if port.sends else None
         midi_out = (
             self._open(self._rtmidi.MidiOut, "to device", port.key) if port.receives else None
         )
-        return _Cable(self, midi_in, midi_out, on_bytes)
+        return _RtMidiPort(self, midi_in, midi_out, on_bytes)
 
-    def make_virtual(self, name: str, on_bytes: OnBytes) -> _Cable:
+    def make_virtual(self, name: str, on_bytes: OnBytes) -> _RtMidiPort:
         midi_in = self._open(self._rtmidi.MidiIn, f"{name} in")
-        return _Cable(self, midi_in, self._open(self._rtmidi.MidiOut, f"{name} out"), on_bytes)
+        return _RtMidiPort(self, midi_in, self._open(self._rtmidi.MidiOut, f"{name} out"), on_bytes)
 
     def describe(self) -> dict[str, object]:
         return {}

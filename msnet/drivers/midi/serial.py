@@ -3,18 +3,17 @@
 import asyncio
 import logging
 import os
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import msgspec
 
 from msnet.drivers.manager import DriverManager
 from msnet.drivers.pacer import MAX_QUEUED_BYTES
+from msnet.drivers.slot import Slot, Traits
 from msnet.errors import MsnetError
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import lets_go
 from msnet_protocol.midi.stream import StreamWriter
-
-if TYPE_CHECKING:
-    from msnet.drivers.slot import Slot
 
 _RETRY_SECONDS = 0.5
 
@@ -53,7 +52,7 @@ class SerialDriver:
         try:
             self._fd = self._open()
             self._slot = self._manager.plug(
-                self._name, "device", self._write, is_hardware=True, takes_pieces=True
+                self._name, "device", self._write, Traits(is_hardware=True, takes_pieces=True)
             )
         except (OSError, ValueError, MsnetError) as error:
             if self._fd >= 0:
@@ -100,8 +99,8 @@ class SerialDriver:
             self._retry = self._loop.call_later(_RETRY_SECONDS, self._plug)
 
     def _write(self, event: Event) -> None:
-        if len(self._unwritten) > MAX_QUEUED_BYTES:
-            self._manager.kernel.dropped["output_full"] += 1
+        if self._slot and len(self._unwritten) > MAX_QUEUED_BYTES + lets_go(event.raw) * 2**20:
+            self._slot.client.note_dropped("output_full")
             return
         self._unwritten += (
             self._writer.write(event.raw) if self._options.running_status else event.raw

@@ -1,31 +1,61 @@
-"""A host's directory crosses as opaque bytes, a page in each IDENTITY."""
+"""A host's directory crosses as opaque bytes, a page in each IDENTITY.
 
-from typing import Any, NamedTuple
+A host that holds a recent version fetches only the changes since, if it can take them.
+"""
 
-from msnet_protocol.codec import Refused, unwrap
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from msnet_protocol.codec import Refused, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
+from msnet_protocol.lan.notices import HostAmended, HostChanged, Notice
+
+MAX_CHANGES = 64  # that are kept; a host that is further behind fetches the whole
+MAX_CHANGE_BYTES = 8192
 
 
-class Published(NamedTuple):
-    version: int = 1
-    content: bytes = b""
+class Published:
+    def __init__(self) -> None:
+        self.version = 1
+        self._make_whole: Callable[[], bytes] = bytes
+        self._whole: bytes | None = None
+        self._changes: deque[bytes] = deque(maxlen=MAX_CHANGES)
+
+    def advance(self, make_whole: Callable[[], bytes], change: bytes | None) -> None:
+        """`make_whole` is called only if some host needs the whole."""
+        self.version = wrap(self.version + 1)
+        self._make_whole, self._whole = make_whole, None
+        if change is None or len(change) > MAX_CHANGE_BYTES:
+            self._changes.clear()
+        else:
+            self._changes.append(change)
 
     def page_for(self, query: Any) -> dict[str, Any]:
-        if query.status.your_directory_version == self.version:
-            return {"directory_size": len(self.content), "page_offset": 0, "page": b""}
+        held = query.status.your_directory_version
+        behind, since = wrap(self.version - held), None
+        if not behind:
+            content = b""
+        elif held and behind <= len(self._changes) and query.hello.capabilities & wire.CAN_AMEND:
+            since = held
+            content = build(wire.Changes, {"changes": list(self._changes)[-behind:]})
+        else:
+            content = self._whole = self._whole or self._make_whole()
         offset = query.page_offset if query.page_version == self.version else 0
-        page = self.content[offset : offset + wire.PAGE_BYTES]
-        return {"directory_size": len(self.content), "page_offset": offset, "page": page}
+        page = content[offset : offset + wire.PAGE_BYTES]
+        return {"directory_size": len(content), "page_offset": offset, "page": page, "since": since}
 
 
 class Fetched:
-    """Our copy of a peer's directory."""
+    """Follows a peer's directory, and keeps what came until the caller has been told."""
 
-    def __init__(self) -> None:
+    def __init__(self, host: str) -> None:
         self.version = 0  # none yet
-        self.content = b""
+        self._host = host
+        self._news: list[Notice] = []
         self._announced = 0
         self._pages = bytearray()
+        self._since: int | None = None  # of those pages
 
     @property
     def is_behind(self) -> bool:
@@ -33,6 +63,15 @@ class Fetched:
 
     def request(self) -> dict[str, int]:
         return {"page_version": self._announced, "page_offset": len(self._pages)}
+
+    def take_news(self) -> list[Notice]:
+        news, self._news = self._news, []
+        return news
+
+    def forget(self) -> None:
+        """Fetch the whole again."""
+        self.version, self._news = 0, []
+        self._pages.clear()
 
     def note_announced(self, version: int) -> None:
         if not self._announced or unwrap(version, self._announced) > self._announced:
@@ -43,12 +82,29 @@ class Fetched:
         """Say whether the page was the next one."""
         if identity.directory_size > wire.MAX_DIRECTORY_BYTES:
             raise Refused("too_large")
-        place = identity.hello.directory_version, identity.page_offset
-        if not self.is_behind or place != (self._announced, len(self._pages)):
+        if not self.is_behind or identity.hello.directory_version != self._announced:
+            return False
+        if identity.since is not None and not 0 != identity.since == self.version:
+            return False
+        if identity.since != self._since:
+            self._since = identity.since
+            self._pages.clear()
+        if identity.page_offset != len(self._pages):
             return False
         self._pages += identity.page
-        if len(self._pages) >= identity.directory_size:
-            self.version, self.content = self._announced, bytes(self._pages)
-            self._pages.clear()
-            return True
-        return bool(identity.page)
+        if len(self._pages) < identity.directory_size:
+            return bool(identity.page)
+        self._finish()
+        return True
+
+    def _finish(self) -> None:
+        content = bytes(self._pages)
+        self._pages.clear()
+        if self._since is None:
+            self._news = [HostChanged(self._host, content)]
+        else:
+            changes = parse(wire.Changes, content).changes
+            self._news += [HostAmended(self._host, change) for change in changes]
+        self.version = self._announced
+        if len(self._news) > 2 * MAX_CHANGES:  # nobody takes them
+            self.forget()

@@ -33,7 +33,7 @@ class Envelope:
         self._cipher = _cipher_of_run(key, run) if key else None
         self._ciphers_of_peers: dict[int, _Cipher] = {}
 
-    def close(self, kind: wire.Kind, body: bytes, now: int) -> bytes:
+    def seal(self, kind: wire.Kind, body: bytes, now: int) -> bytes:
         self._counter += 1
         trailer, flag = (wire.TAG_BYTES, wire.SEALED) if self._cipher else (_CHECKSUM_BYTES, 0)
         length = wire.HEADER.size + len(body) + trailer

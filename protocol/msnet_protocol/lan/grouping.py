@@ -2,7 +2,7 @@
 
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.records import Record
-from msnet_protocol.lan.wire import RecordType, Route
+from msnet_protocol.lan.wire import RecordType, RouteIds
 from msnet_protocol.midi.kinds import SHORT_SIZE
 from msnet_protocol.units import NEVER
 
@@ -19,14 +19,14 @@ class Group:
         self.deadline = NEVER
         self._span = span
         self._records: list[Record] = []
-        self._open_runs: dict[int, tuple[Route, int, bytearray]] = {}
+        self._open_runs: dict[int, tuple[RouteIds, int, bytearray]] = {}
         self._room = wire.RECORDS_BYTES
         self._size = 0
 
     def __bool__(self) -> bool:
         return bool(self._records)
 
-    def add_event(self, route: Route, raw: bytes, date: int) -> None:
+    def add_event(self, route: RouteIds, raw: bytes, date: int) -> None:
         if not SHORT_SIZE[raw[0]]:
             self.add(Record(RecordType.EVENT, date, route, raw))
             return
@@ -69,4 +69,4 @@ class Group:
         return packets
 
 
-_NO_RUN = (Route(-1, ()), 0, bytearray())
+_NO_RUN = (RouteIds(-1, ()), 0, bytearray())

@@ -7,58 +7,63 @@ from dataclasses import dataclass, field
 from msnet_protocol.lan.losses import LossReport
 from msnet_protocol.lan.playing import Playing
 from msnet_protocol.lan.records import Record
-from msnet_protocol.lan.wire import RecordType, Route
+from msnet_protocol.lan.wire import CUT, RecordType, RouteIds
 
 _MAX_RESTATEMENTS_IN_FLIGHT = 64
+_UNSENT = 2**62
 
 
 @dataclass
 class _Played:
-    playing: Playing = field(default_factory=Playing)
+    """By one source to one destination."""
+
+    ports: dict[RouteIds, Playing] = field(default_factory=dict)
     last_sequence: int = -1
-    has_ended: bool = False
+    end: bytes | None = None  # the payload of its END, until it is played on again
 
 
 class Healer:
     def __init__(self, first_sequence: int) -> None:
         self.sound_before = first_sequence  # every earlier packet arrived, or was made good
         self.knows_of_damage = False
-        self._played: dict[Route, _Played] = {}  # each with a single destination
-        self._shortcuts: dict[Route, list[_Played]] = {}
+        self._played: dict[tuple[int, int], _Played] = {}  # by source and destination
+        self._shortcuts: dict[RouteIds, list[Playing]] = {}
         self._restatements: deque[range] = deque(maxlen=_MAX_RESTATEMENTS_IN_FLIGHT)
 
-    def follow(self, route: Route, raw: bytes) -> None:
-        for played in self._shortcuts.get(route) or self._open(route):
-            played.playing.follow(raw)
+    def follow(self, route: RouteIds, raw: bytes) -> None:
+        for playing in self._shortcuts.get(route) or self._open(route):
+            playing.follow(raw)
 
-    def end(self, route: Route) -> None:
+    def playing_on(self, route: RouteIds) -> dict[RouteIds, Playing]:
+        """On each port, to each of the destinations."""
+        return {key: each for played in self._of(route) for key, each in played.ports.items()}
+
+    def end(self, route: RouteIds, payload: bytes) -> None:
         self._shortcuts.clear()
-        for single, played in self._played.items():
-            if single.source == route.source and single.destinations[0] in route.destinations:
-                played.playing.release()
-                played.has_ended, played.last_sequence = True, 2**62
+        for played in self._of(route):
+            played.ports = {key: each.remains(payload == CUT) for key, each in played.ports.items()}
+            played.end, played.last_sequence = payload, _UNSENT
 
     def note_sent(self, record: Record, sequence: int) -> None:
-        route = record.route
-        if record.type in (RecordType.CELLS, RecordType.EVENT):
-            for single in _singles(route):
-                if single in self._played:
-                    self._played[single].last_sequence = sequence
-        elif record.type == RecordType.END:
-            for single, played in self._played.items():
-                if played.has_ended and single.source == route.source:
-                    played.last_sequence = min(played.last_sequence, sequence)
+        for played in self._of(record.route):
+            if record.type == RecordType.END:
+                played.last_sequence = min(played.last_sequence, sequence)
+            elif record.type in (RecordType.CELLS, RecordType.EVENT) and played.end is None:
+                played.last_sequence = sequence
 
-    def restate(self) -> Iterator[tuple[RecordType, Route, bytes]]:
-        for route, played in self._played.items():
+    def restate(self) -> Iterator[tuple[RecordType, RouteIds, bytes]]:
+        for played in self._played.values():
             if played.last_sequence < self.sound_before:
                 continue
-            if played.has_ended:
-                yield RecordType.END, route, b""
-            else:
-                yield from ((RecordType.STATE, route, state) for state in played.playing.restate())
+            if played.end is not None:
+                yield RecordType.END, next(iter(played.ports)), played.end
+                continue
+            for route, playing in played.ports.items():
+                yield from ((RecordType.STATE, route, state) for state in playing.restate())
 
     def note_restated(self, sequences: range) -> None:
+        if not sequences:  # what was lost left nothing to restate
+            self.sound_before, self.knows_of_damage = sequences.start, False
         self._restatements.append(sequences)
 
     def note_report(self, report: LossReport) -> None:
@@ -68,19 +73,19 @@ class Healer:
         self.knows_of_damage = not report.has_played(range(self.sound_before, report.heard_before))
         if not self.knows_of_damage:
             self.sound_before = max(self.sound_before, report.heard_before)
-        for route, played in list(self._played.items()):
-            if played.has_ended and played.last_sequence < self.sound_before:
-                del self._played[route]
+        for ends, played in list(self._played.items()):
+            if played.end is not None and played.last_sequence < self.sound_before:
+                del self._played[ends]
 
-    def _open(self, route: Route) -> list[_Played]:
-        found = [self._played.setdefault(single, _Played()) for single in _singles(route)]
-        for played in found:
-            played.has_ended = False
-        self._shortcuts[route] = found
+    def _of(self, route: RouteIds) -> list[_Played]:
+        found = (self._played.get((route.source, each)) for each in route.destinations)
+        return [played for played in found if played]
+
+    def _open(self, route: RouteIds) -> list[Playing]:
+        found = self._shortcuts[route] = []
+        for destination in route.destinations:
+            played = self._played.setdefault((route.source, destination), _Played())
+            played.end = None
+            single = route._replace(destinations=(destination,))
+            found.append(played.ports.setdefault(single, Playing()))
         return found
-
-
-def _singles(route: Route) -> list[Route]:
-    if len(route.destinations) == 1:
-        return [route]
-    return [route._replace(destinations=(destination,)) for destination in route.destinations]

@@ -9,17 +9,16 @@ from collections.abc import Callable
 from random import Random
 from typing import Any, NamedTuple
 
-from msnet_protocol.codec import Refused, build, parse, wrap
+from msnet_protocol.codec import Refused, build, parse
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.directory import Published
 from msnet_protocol.lan.envelope import Envelope, Packet
 from msnet_protocol.lan.link import Link
-from msnet_protocol.lan.notices import Counters, HostChanged, HostLeft, Notice, Outcome
+from msnet_protocol.lan.notices import Counters, HostLeft, Notice, Outcome
 from msnet_protocol.lan.parcels import OnOutcome
 from msnet_protocol.lan.peer import Address, Local, Peer
 from msnet_protocol.lan.settings import MAX_NAME_BYTES, Settings
 from msnet_protocol.lan.strangers import TELLING_REASONS, Stranger, Strangers
-from msnet_protocol.lan.wire import Kind, Route
+from msnet_protocol.lan.wire import Kind, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, SECOND
 
@@ -27,7 +26,7 @@ MAX_HOSTS = 255  # besides this one
 HELLO_INTERVAL = 1 * SECOND
 EVERYONE = None  # as an address: the multicast group on each interface, and each given peer
 _RIVAL_PATIENCE = 600 * MS  # for a host to defend its name against a new run
-_LARGEST_CHORUS = 16  # more would collide on a shared bus
+_MOST_ALIGNED_HOSTS = 16  # more HELLOs at once would collide on a shared bus
 _UNREACHABLE_AFTER = 1500 * MS
 
 
@@ -41,7 +40,6 @@ class _Member(NamedTuple):
 
     peer: Peer
     link: Link
-    directory_version: int
 
 
 class Host:
@@ -76,13 +74,24 @@ class Host:
         version = self._local.directory.version
         return all(member.peer.our_version_there == version for member in self.members.values())
 
+    def can(self, host: str, capability: int) -> bool:
+        member = self.members.get(host)
+        return member is not None and bool(member.link.capabilities & capability)
+
     def publish(self, directory: bytes) -> None:
-        if directory == self._local.directory.content:
-            return
-        self._local.directory = Published(wrap(self._local.directory.version + 1), directory)
+        self.amend(None, lambda: directory)
+
+    def amend(self, change: bytes | None, make_whole: Callable[[], bytes]) -> None:
+        """Publish one change. Until the next, `make_whole` must give the directory as it is now."""
+        self._local.directory.advance(make_whole, change)
         self._hello = build(wire.Hello, self._local.hello())
         for peer in self._peers.values():
             peer.probe_soon()
+
+    def fetch_again(self, host: str) -> None:
+        """The caller could not follow its directory, and wants the whole."""
+        if member := self.members.get(host):
+            member.peer.directory.forget()
 
     def announce(self) -> None:
         """Say HELLO now: the network has changed."""
@@ -93,7 +102,7 @@ class Host:
         self._next_hello = 0
 
     def send(
-        self, host: str, route: Route, event: Event, on_outcome: OnOutcome | None = None
+        self, host: str, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None
     ) -> bool:
         """Queue an event, and say whether that brought the deadline forward."""
         member = self.members.get(host)
@@ -106,10 +115,17 @@ class Host:
         deadline = sender.group.deadline if len(event.raw) <= 3 and not on_outcome else 0
         return deadline < peer.next_work and peer.hurry(deadline)
 
-    def end(self, host: str, route: Route, date: int) -> None:
+    def send_trail(self, host: str, route: RouteIds, date: int, trail: bytes) -> None:
+        """Say where the event that is sent next has been."""
+        if self.can(host, wire.CAN_TRACE) and len(trail) <= wire.PIECE_BYTES:
+            self.members[host].link.sender.put_trail(route, date, trail)
+
+    def end(self, host: str, route: RouteIds, date: int, is_cut: bool = False) -> None:
         """Have the destinations release what the route holds down, after its last event."""
         if member := self.members.get(host):
-            member.link.sender.end(route, date)
+            if is_cut and not self.can(host, wire.CAN_CENTRE):
+                member.link.sender.centre(route, date)
+            member.link.sender.end(route, date, is_cut)
             member.peer.hurry()
 
     def receive(self, datagram: bytes, address: Address, now: int) -> None:
@@ -171,7 +187,7 @@ class Host:
         if packet.kind == Kind.HELLO:
             if packet.body == peer.last_hello:
                 peer.renew_deadline()
-                self._join_chorus(now)
+                self._align_hello(now)
                 return
             peer.directory.note_announced(parse(wire.Hello, packet.body).directory_version)
             peer.last_hello = packet.body
@@ -190,9 +206,9 @@ class Host:
         peer.hurry()
         self._review(peer, now)
 
-    def _join_chorus(self, now: int) -> None:
+    def _align_hello(self, now: int) -> None:
         """In a small studio the HELLOs drift together, so that idle hosts wake once a second."""
-        if len(self._peers) <= _LARGEST_CHORUS and self._next_hello - now < HELLO_INTERVAL // 2:
+        if len(self._peers) <= _MOST_ALIGNED_HOSTS and self._next_hello - now < HELLO_INTERVAL // 2:
             self._next_hello = now if self._hello_interval == HELLO_INTERVAL else self._next_hello
 
     def _meet(self, packet: Packet, address: Address, now: int) -> Peer | None:
@@ -228,10 +244,9 @@ class Host:
                 if now - peer.met_at < _UNREACHABLE_AFTER:
                     is_restart = member.peer.address == peer.address
                     member.peer.demand_answer(now + (0 if is_restart else _RIVAL_PATIENCE))
-            elif not member or member.directory_version != peer.directory.version:
-                member = _Member(peer, peer.link, peer.directory.version)
-                self.members[peer.name] = member
-                self._notices.append(HostChanged(peer.name, peer.directory.content))
+            else:
+                member = self.members[peer.name] = member or _Member(peer, peer.link)
+                self._notices += peer.directory.take_news()
         if member and member.peer is peer:
             self._notices += peer.notices
             peer.notices.clear()
@@ -253,6 +268,7 @@ class Host:
     def _dismiss(self, member: _Member, now: int) -> None:
         name = member.peer.name
         del self.members[name]
+        member.peer.directory.forget()
         self._notices += member.peer.notices
         member.peer.notices.clear()
         self._notices.append(HostLeft(name, max(now, member.link.receiver.last_date)))
@@ -266,9 +282,9 @@ class Host:
         self._outbox.append((kind, body, address))
 
     def _output(self, now: int) -> Output:
-        close = self._envelope.close
+        seal = self._envelope.seal
         output = Output(
-            [(close(kind, body, now), to) for kind, body, to in self._outbox], self._notices
+            [(seal(kind, body, now), to) for kind, body, to in self._outbox], self._notices
         )
         self._outbox, self._notices = [], []
         return output

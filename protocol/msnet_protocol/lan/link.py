@@ -43,6 +43,7 @@ class Link:
         repairs = settings.repair and bool(hello.capabilities & wire.CAN_REPAIR)
         transfers = IncomingTransfers(budget, counters, transmit)
         self.id = link_id
+        self.capabilities: int = hello.capabilities
         self.sender = Sender(link_id, settings.profile, repairs, clock, counters, transmit)
         self.receiver = Receiver(hello.name, link_id, repairs, clock, counters, transfers, notify)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from msnet_protocol.lan.wire import Route
+from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 
 
@@ -12,7 +12,7 @@ class Arrived:
     """Events to play, in order, dated on the local clock."""
 
     host: str
-    route: Route
+    route: RouteIds
     events: list[Event]
 
 
@@ -21,8 +21,19 @@ class RouteEnded:
     """Nothing more comes on this route: what it holds down is to be released at `date`."""
 
     host: str
-    route: Route
+    route: RouteIds
     date: int
+    is_cut: bool
+
+
+@dataclass(slots=True)
+class TrailHeard:
+    """Where the route's next event has been. `date` is that event's."""
+
+    host: str
+    route: RouteIds
+    date: int
+    trail: bytes
 
 
 @dataclass(slots=True)
@@ -34,6 +45,14 @@ class HostChanged:
 
 
 @dataclass(slots=True)
+class HostAmended:
+    """A host made one change to its directory."""
+
+    host: str
+    change: bytes
+
+
+@dataclass(slots=True)
 class HostLeft:
     """What the host holds down is to be released at `date`, after its last event."""
 
@@ -41,7 +60,7 @@ class HostLeft:
     date: int
 
 
-Notice = Arrived | RouteEnded | HostChanged | HostLeft
+Notice = Arrived | RouteEnded | TrailHeard | HostChanged | HostAmended | HostLeft
 
 
 class Outcome(StrEnum):

@@ -17,7 +17,7 @@ from msnet_protocol.lan.losses import LossReport
 from msnet_protocol.lan.notices import Counters, Outcome
 from msnet_protocol.lan.records import Record
 from msnet_protocol.lan.transfer import MAX_UNFINISHED, OutgoingTransfer, Transmit
-from msnet_protocol.lan.wire import MAX_PIECES, PIECE_BYTES, RecordType, Route
+from msnet_protocol.lan.wire import MAX_PIECES, PIECE_BYTES, RecordType, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from msnet_protocol.units import NEVER, SECOND
@@ -38,7 +38,7 @@ def is_parcel(raw: bytes) -> bool:
 
 @dataclass
 class _Parcel:
-    route: Route
+    route: RouteIds
     event: Event
     on_outcome: OnOutcome | None
     behind: int = 0
@@ -97,7 +97,7 @@ class OutgoingParcels:
         in_flight = (parcel.route.source for parcel in self._in_flight.values())
         return source in self._queues or source in self._transfers or source in in_flight
 
-    def put(self, route: Route, event: Event, delay: int, on_outcome: OnOutcome | None) -> None:
+    def put(self, route: RouteIds, event: Event, delay: int, on_outcome: OnOutcome | None) -> None:
         parcel = _Parcel(route, event, on_outcome)
         self._queued_bytes += parcel.cost
         if self._queued_bytes > MAX_QUEUED_BYTES:
@@ -196,14 +196,14 @@ class OutgoingParcels:
 
 @dataclass
 class _Assembly:
-    route: Route
+    route: RouteIds
     date: int
     behind: int
     pieces: list[bytes | None]
 
 
 class Whole(NamedTuple):
-    route: Route
+    route: RouteIds
     event: Event
     behind: int
 
@@ -231,7 +231,9 @@ class IncomingParcels:
         """The transferred parcels that cannot go until that packet is played or given up."""
         return [whole for _, whole in self._transferred if whole.behind > sequence]
 
-    def add_piece(self, route: Route, date: int, sequence: int, payload: bytes, now: int) -> None:
+    def add_piece(
+        self, route: RouteIds, date: int, sequence: int, payload: bytes, now: int
+    ) -> None:
         piece = parse(wire.Piece, payload)
         if not piece.index < piece.count <= MAX_PIECES:
             raise Refused("malformed")

@@ -45,10 +45,11 @@ class Local:
     peer_count: int = 0
 
     def hello(self) -> dict[str, Any]:
+        capabilities = wire.CAN_AMEND | wire.CAN_CENTRE | wire.CAN_TRACE
         return {
             "oldest_version": wire.VERSION,
             "newest_version": wire.VERSION,
-            "capabilities": wire.CAN_REPAIR if self.settings.repair else 0,
+            "capabilities": capabilities | wire.CAN_REPAIR * self.settings.repair,
             "directory_version": self.directory.version,
             "name": self.settings.name,
             "studio": self.settings.studio,
@@ -61,7 +62,7 @@ class Peer:
         self.address = address
         self.met_at = self.heard_at = now
         self.clock = PeerClock()
-        self.directory = Fetched()
+        self.directory = Fetched(name)
         self.link: Link | None = None
         self.is_mutual = False  # whether it has checked us, too
         self.our_version_there = 0

@@ -11,34 +11,54 @@ from msnet_protocol.codec import build, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.midi.channel import Channel
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import PEDALS
+from msnet_protocol.midi.held import Held, ends_all_notes, lets_go, note_key
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.stream import StreamParser
 
+_DOWN = 0x80  # added to a note's count of strikes while its last message was a note-on
+
 
 class Playing:
     def __init__(self) -> None:
+        self.held = Held()
         self._channels: defaultdict[int, Channel] = defaultdict(Channel)
 
     def follow(self, raw: bytes) -> None:
         status = raw[0]
         if status < 0xF0:
-            self._channels[status & 15].follow(raw)
+            channel = self._channels[status & 15]
+            self.held.follow(raw)
+            if status >= 0xB0:
+                channel.follow(raw)
+                if ends_all_notes(raw):
+                    self.held.end_notes(raw)
         elif status == EXTENDED:
             for message in to_plain(Event(raw)):
                 self.follow(message.raw)
 
-    def release(self) -> None:
-        for channel in self._channels.values():
-            channel.notes.clear()
-            channel.controls |= dict.fromkeys(PEDALS & channel.controls.keys(), 0)
+    def end(self, is_cut: bool) -> None:
+        """Follow what the end of the route does at its destination."""
+        for release in self.held.release(centres=is_cut):
+            self.follow(release.raw)
+
+    def remains(self, is_cut: bool) -> "Playing":
+        """What is still worth restating after the end: that all was released, and no setting."""
+        remains = Playing()
+        remains._channels.update({number: Channel() for number in self._channels})
+        for number, channel in self._channels.items():
+            for raw in channel.settings_unlike(Channel(), number):
+                if lets_go(raw):  # it may not have arrived
+                    remains.follow(raw)
+        for release in self.held.release(centres=is_cut):
+            remains.follow(release.raw)
+        return remains
 
     def restate(self) -> Iterator[bytes]:
         """One STATE payload for each channel in use."""
         for number, channel in self._channels.items():
             settings = b"".join(channel.settings_unlike(Channel(), number))
-            notes = list(channel.notes.items())
+            notes = list(self._notes(number).items())
             yield build(wire.State, {"channel": number, "notes": notes, "settings": settings})
 
     def heal(self, payload: bytes) -> list[bytes]:
@@ -48,13 +68,26 @@ class Playing:
         for raw in StreamParser().feed(state.settings):
             if raw[0] < 0xF0:
                 wanted.follow(raw)
-        wanted.notes = dict(state.notes)
         channel = self._channels[number]
         messages = [
-            *wanted.note_offs_for(channel, number),
+            *self._surplus_note_offs(number, dict(state.notes)),
             *wanted.settings_unlike(channel, number),
         ]
         for raw in messages:
-            channel.follow(raw)
+            self.follow(raw)
         channel.program = wanted.program or channel.program
         return messages
+
+    def _notes(self, channel: int) -> dict[int, int]:
+        return {
+            key & 0xFF: strikes | _DOWN * self.held.is_down(key)
+            for key, strikes in self.held.strikes.items()
+            if key & ~0xFF == note_key(channel, 0)
+        }
+
+    def _surplus_note_offs(self, channel: int, wanted: dict[int, int]) -> Iterator[bytes]:
+        for note, ours in self._notes(channel).items():
+            theirs = wanted.get(note, 0)
+            missed_last_release = ours >= _DOWN > theirs
+            surplus = max((ours & ~_DOWN) - (theirs & ~_DOWN), missed_last_release)
+            yield from [bytes([0x80 | channel, note, 64])] * surplus

@@ -9,12 +9,12 @@ from msnet_protocol.clock import PeerClock
 from msnet_protocol.codec import Refused, unwrap
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.losses import Losses
-from msnet_protocol.lan.notices import Arrived, Counters, Notice, RouteEnded
+from msnet_protocol.lan.notices import Arrived, Counters, Notice, RouteEnded, TrailHeard
 from msnet_protocol.lan.parcels import PATIENCE, IncomingParcels, Whole
 from msnet_protocol.lan.playing import Playing
 from msnet_protocol.lan.records import Record
 from msnet_protocol.lan.transfer import MAX_UNFINISHED_BYTES, IncomingTransfers
-from msnet_protocol.lan.wire import RecordType, Route
+from msnet_protocol.lan.wire import RecordType, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go, starts_note
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
@@ -68,6 +68,7 @@ class Receiver:
         self._held: dict[int, _Packet] = {}  # behind a gap that may yet be filled
         self._sources: dict[int, _Source] = {}
         self._route_count = 0
+        self._ended: dict[tuple[int, tuple[int, int]], None] = {}  # the oldest first
 
     @property
     def deadline(self) -> int:
@@ -109,7 +110,7 @@ class Receiver:
         raw = self.transfers.receive_part(part, now)
         if raw is None:
             return
-        route = Route(
+        route = RouteIds(
             part.source, tuple(part.route.destinations), part.route.port, part.route.latched
         )
         date = max(now, min(part.date + self._clock.offset(now), now + MAX_LEAD))
@@ -188,11 +189,18 @@ class Receiver:
                 self._counters.events_healed += len(cures)
                 self._deliver(source, route, cures)
         elif record_type == RecordType.END and not is_overtaken:
-            for key in [key for key in source.playing if key[0] in route.destinations]:
-                del source.playing[key]
-                self._route_count -= 1
-            source.last_date = max(date, source.last_date)
-            self._notify(RouteEnded(self._host, route, source.last_date))
+            self._end(source, route, date, is_cut=payload[:1] == wire.CUT)
+        elif record_type == RecordType.TRAIL:
+            self._notify(TrailHeard(self._host, route, date, bytes(payload)))
+
+    def _end(self, source: _Source, route: RouteIds, date: int, is_cut: bool) -> None:
+        # Its settings are remembered: some senders restate them if the route opens again.
+        for key, playing in source.playing.items():
+            if key[0] in route.destinations:
+                playing.end(is_cut)
+                self._ended[route.source, key] = None
+        source.last_date = max(date, source.last_date)
+        self._notify(RouteEnded(self._host, route, source.last_date, is_cut))
 
     def _screen(
         self, events: list[Event], is_stale: bool, is_overtaken: bool, now: int
@@ -210,7 +218,7 @@ class Receiver:
         self._counters.events_dropped += len(events) - len(kept)
         return kept
 
-    def _deliver(self, source: _Source, route: Route, events: list[Event]) -> None:
+    def _deliver(self, source: _Source, route: RouteIds, events: list[Event]) -> None:
         if not events:
             return
         if events[0].date < source.last_date:  # a clock correction must not reorder
@@ -237,13 +245,21 @@ class Receiver:
             self._sources[source_id] = _Source()
         return self._sources[source_id]
 
-    def _playing(self, source: _Source, route: Route) -> list[Playing]:
+    def _playing(self, source: _Source, route: RouteIds) -> list[Playing]:
         keys = [(destination, route.port) for destination in route.destinations]
         for key in keys:
-            if key not in source.playing and self._route_count < MAX_ROUTES:
+            self._ended.pop((route.source, key), None)
+            if key not in source.playing and self._make_room():
                 source.playing[key] = Playing()
                 self._route_count += 1
         return [source.playing[key] for key in keys if key in source.playing]
+
+    def _make_room(self) -> bool:
+        if self._route_count >= MAX_ROUTES and self._ended:
+            source_id, key = oldest = next(iter(self._ended))
+            del self._ended[oldest], self._sources[source_id].playing[key]
+            self._route_count -= 1
+        return self._route_count < MAX_ROUTES
 
 
 def _events_of(record: Record) -> list[Event]:

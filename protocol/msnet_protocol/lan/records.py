@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from msnet_protocol.codec import Refused
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.wire import Route
+from msnet_protocol.lan.wire import RouteIds
 
 _PREFIX_BYTES = 3  # the type and the length, which the length leaves out
 
@@ -13,7 +13,7 @@ _PREFIX_BYTES = 3  # the type and the length, which the length leaves out
 class Record(NamedTuple):
     type: int
     date: int
-    route: Route
+    route: RouteIds
     payload: bytes | bytearray
 
     @property
@@ -21,7 +21,7 @@ class Record(NamedTuple):
         return overhead(self.route) + len(self.payload)
 
 
-def overhead(route: Route) -> int:
+def overhead(route: RouteIds) -> int:
     return wire.RECORD_HEAD.size + 2 * len(route.destinations)
 
 
@@ -47,7 +47,7 @@ def decode(encoded: bytes, base_date: int) -> list[Record]:
             ids_start, end = start + wire.RECORD_HEAD.size, start + _PREFIX_BYTES + length
             if not ids_start + 2 * count <= end <= len(encoded) or count > wire.MAX_DESTINATIONS:
                 raise Refused("malformed")
-            route = Route(
+            route = RouteIds(
                 source, struct.unpack_from(f">{count}H", encoded, ids_start), port, latched
             )
             payload = encoded[ids_start + 2 * count : end]

@@ -13,8 +13,9 @@ from msnet_protocol.lan.records import Record
 from msnet_protocol.lan.repeats import Repeats
 from msnet_protocol.lan.settings import Profile
 from msnet_protocol.lan.transfer import Transmit
-from msnet_protocol.lan.wire import Kind, RecordType, Route
+from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import is_wheel, release_of
 from msnet_protocol.units import MS, NEVER
 
 HEALING_INTERVAL = 25 * MS
@@ -75,7 +76,7 @@ class Sender:
             return NEVER
         return self.last_sent_at + (0 if self._is_lossy else TAIL_WAIT)
 
-    def put(self, route: Route, event: Event, on_outcome: OnOutcome | None = None) -> None:
+    def put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> None:
         raw, date = event.raw, event.date
         if on_outcome or (len(raw) > 1 and raw[0] >= 0xF0 and is_parcel(raw)):
             self.parcels.put(route, event, self.delay, on_outcome)
@@ -88,9 +89,19 @@ class Sender:
         if self._repairs:
             self._healer.follow(route, raw)
 
-    def end(self, route: Route, date: int) -> None:
-        self._add(Record(RecordType.END, date, route, b""))
-        self._healer.end(route)
+    def put_trail(self, route: RouteIds, date: int, trail: bytes) -> None:
+        self._add(Record(RecordType.TRAIL, date, route, trail))
+
+    def centre(self, route: RouteIds, date: int) -> None:
+        """Bring the wheels to rest by plain messages, for a receiver that does not obey CUT."""
+        for single, playing in self._healer.playing_on(route).items():
+            for key in sorted(filter(is_wheel, playing.held.strikes)):
+                self.put(single, release_of(key, date))
+
+    def end(self, route: RouteIds, date: int, is_cut: bool) -> None:
+        payload = wire.CUT if is_cut else b""
+        self._add(Record(RecordType.END, date, route, payload))
+        self._healer.end(route, payload)
         if len(self._last_dates) > _MAX_SOURCES:
             self._last_dates.clear()
 
@@ -161,8 +172,6 @@ class Sender:
         for record_type, route, payload in list(self._healer.restate()):
             self._add(Record(record_type, now - self._span, route, payload))
         self.flush(now)
-        if self.next_sequence == first:  # what was lost left nothing to restate
-            self._healer.sound_before, self._healer.knows_of_damage = first, False
         self._healer.note_restated(range(first, self.next_sequence))
         self._next_healing = now + HEALING_INTERVAL * (1 + (self.next_sequence - first) // 4)
 

@@ -15,7 +15,7 @@ from typing import Any
 from msnet_protocol.codec import Refused, build, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.notices import Counters, Outcome
-from msnet_protocol.lan.wire import PIECE_BYTES, Kind, Route
+from msnet_protocol.lan.wire import PIECE_BYTES, Kind, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -38,7 +38,7 @@ class OutgoingTransfer:
         number: int,
         after: int,
         behind: int,
-        route: Route,
+        route: RouteIds,
         event: Event,
         transmit: Transmit,
     ) -> None:

@@ -44,7 +44,13 @@ PAGE_BYTES = 640  # of a directory, in one IDENTITY
 MAX_DIRECTORY_BYTES = 2**20
 REPORT_WINDOW = 1024  # packets that a loss report covers
 NODE = 0  # the client id that stands for the node itself
-CAN_REPAIR = 1  # capability bit
+CUT = b"\1"  # as the payload of an END: the wheels are centred too
+
+# Capabilities
+CAN_REPAIR = 1
+CAN_AMEND = 2  # it takes the changes to a directory
+CAN_CENTRE = 4  # it obeys CUT, and a hard panic
+CAN_TRACE = 8  # it passes trails on
 
 
 class Kind(IntEnum):
@@ -107,7 +113,9 @@ Identity = Struct(
     "directory_size" / Int32ub,
     "page_offset" / Int32ub,
     "page" / Prefixed(Int16ub, GreedyBytes),
+    "since" / Optional(Int32ub),  # if it is there, the pages hold the Changes since that version
 )
+Changes = Struct("changes" / PrefixedArray(Int8ub, Prefixed(Int16ub, GreedyBytes)))
 Bye = Struct()
 
 # Events
@@ -119,6 +127,7 @@ class RecordType(IntEnum):
     PIECE = 3
     STATE = 4
     END = 5
+    TRAIL = 6
 
 
 RouteLayout = Struct(
@@ -191,7 +200,7 @@ TAG_BYTES = 16
 RECORDS_BYTES = MAX_PACKET - HEADER.size - TAG_BYTES - EVENTS_HEAD.size
 
 
-class Route(NamedTuple):
+class RouteIds(NamedTuple):
     """Who plays to whom. The notes of a `latched` source are left sounding when it goes."""
 
     source: int

@@ -1,16 +1,14 @@
-"""The state of one MIDI channel, and the messages that lead from one state to another."""
+"""The settings of one MIDI channel, and the messages that lead from some to others."""
 
 from collections.abc import Iterator
 
-from msnet_protocol.midi.held import MAX_STRIKES
+from msnet_protocol.midi.held import RESET_CONTROLLERS
 
 MAX_PARAMETERS = 24  # RPNs and NRPNs remembered on a channel; more would not fit a packet
-_DOWN = 0x80  # added to a note's count of strikes while its last message was a note-on
 _BANK = (0, 32)
 _DATA_ENTRY = (6, 38)
 _INCREMENTS = (96, 97)
 _SELECTORS = (98, 99, 100, 101)
-_RESET_CONTROLLERS = 121
 _AFTER_RESET = {1: 0, 11: 127, 64: 0, 65: 0, 66: 0, 67: 0}
 NOT_VALUES = frozenset({*_DATA_ENTRY, *_INCREMENTS, *_SELECTORS, *range(120, 128)})  # controllers
 
@@ -19,7 +17,6 @@ _Parameter = tuple[int, int, int]  # the selecting controller (101 or 99), MSB a
 
 class Channel:
     def __init__(self) -> None:
-        self.notes: dict[int, int] = {}
         self.controls: dict[int, int] = {}
         self.program: tuple[tuple[tuple[int, int], ...], int] | None = None  # with its bank
         self.wheels: dict[int, bytes] = {}  # the last bend and pressure, by kind
@@ -28,14 +25,7 @@ class Channel:
 
     def follow(self, raw: bytes) -> None:
         kind = raw[0] & 0xF0
-        if kind == 0x90 and raw[2]:
-            strikes = self.notes.get(raw[1], 0) & ~_DOWN
-            self.notes[raw[1]] = strikes + (strikes < MAX_STRIKES) | _DOWN
-        elif kind <= 0x90:
-            strikes = self.notes.pop(raw[1], 0) & ~_DOWN
-            if strikes > 1:
-                self.notes[raw[1]] = strikes - 1
-        elif kind == 0xB0:
+        if kind == 0xB0:
             if raw[1] in NOT_VALUES:
                 self._follow_special(raw[1], raw[2])
             else:
@@ -64,12 +54,10 @@ class Channel:
         elif control in _INCREMENTS:
             if self.selected:
                 self.parameters.pop(self.selected, None)  # its value is no longer known
-        elif control == _RESET_CONTROLLERS:
+        elif control == RESET_CONTROLLERS:
             self.controls |= {n: v for n, v in _AFTER_RESET.items() if n in self.controls}
             self.wheels = {kind: b"\0\x40" if kind == 0xE0 else b"\0" for kind in self.wheels}
             self.selected = None
-        elif control != 122:
-            self.notes.clear()
 
     def settings_unlike(self, other: "Channel", channel: int) -> Iterator[bytes]:
         """The messages that bring `other`'s settings to ours, in an order that instruments obey."""
@@ -102,10 +90,3 @@ class Channel:
         for kind, data in self.wheels.items():
             if other.wheels.get(kind) != data:
                 yield bytes([kind | channel]) + data
-
-    def note_offs_for(self, other: "Channel", channel: int) -> Iterator[bytes]:
-        for note, theirs in other.notes.items():
-            ours = self.notes.get(note, 0)
-            missed_last_release = theirs >= _DOWN > ours
-            surplus = max((theirs & ~_DOWN) - (ours & ~_DOWN), missed_last_release)
-            yield from [bytes([0x80 | channel, note, 64])] * surplus

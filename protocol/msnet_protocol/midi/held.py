@@ -1,19 +1,51 @@
-"""Which notes and pedals a stream of events has left down."""
+"""What a stream of events has left down: notes, pedals and wheels.
+
+The wheels are bend, channel pressure and modulation. They are held while they are off their rest.
+"""
 
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 
 PEDALS = frozenset({64, 66, 69})  # sustain, sostenuto, hold 2
+MODULATION = 1
+ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF = 120, 121, 123
 MAX_STRIKES = 15
+_ALL_OFF = frozenset({ALL_SOUND_OFF, *range(ALL_NOTES_OFF, 128)})  # a change of mode counts too
+_HELD_CONTROLS = PEDALS | {MODULATION}
+_PEDAL_DOWN = 64
+_CENTRE = b"\x00\x40"
 
-# A key is (port, note-off or controller status, note or pedal number), packed into one integer.
+# What can be held: its port, the status of its release, and its note or controller, in one integer.
 Key = int
+
+
+def key_of(raw: bytes, port: int = 0) -> Key | None:
+    """What a message presses, moves or releases."""
+    status = raw[0]
+    if status < 0xA0:
+        return port << 16 | (status & 0x8F) << 8 | raw[1]
+    if status & 0xF0 == 0xB0 and raw[1] in _HELD_CONTROLS:
+        return port << 16 | status << 8 | raw[1]
+    return port << 16 | status << 8 if 0xD0 <= status < 0xF0 else None
+
+
+def note_key(channel: int, note: int) -> Key:
+    return (0x80 | channel) << 8 | note
+
+
+def is_note(key: Key) -> bool:
+    return key & 0xF000 == 0x8000
+
+
+def is_wheel(key: Key) -> bool:
+    return key & 0xF000 >= 0xD000 or key & 0xF0FF == 0xB000 | MODULATION
 
 
 def release_of(key: Key, date: int = 0) -> Event:
     status, number = key >> 8 & 0xFF, key & 0xFF
-    return Event(bytes([status, number, 64 if status < 0x90 else 0]), date, key >> 16)
+    data = {0x80: [number, 64], 0xB0: [number, 0], 0xD0: [0], 0xE0: [0, 0x40]}[status & 0xF0]
+    return Event(bytes([status, *data]), date, key >> 16)
 
 
 def starts_note(raw: bytes) -> bool:
@@ -23,63 +55,107 @@ def starts_note(raw: bytes) -> bool:
 
 
 def lets_go(raw: bytes) -> bool:
-    """Whether a message ends a note or lifts a pedal."""
+    """Whether a message ends a note, lifts a pedal or brings a wheel to rest."""
     kind = raw[0] & 0xF0
-    return kind == 0x80 or ((kind == 0x90 or (kind == 0xB0 and raw[1] in PEDALS)) and raw[2] == 0)
+    if kind == 0xB0 and raw[1] in PEDALS:
+        return raw[2] < _PEDAL_DOWN
+    return kind == 0x80 or (key_of(raw) is not None and _is_at_rest(raw))
+
+
+def ends_all_notes(raw: bytes) -> bool:
+    return raw[0] & 0xF0 == 0xB0 and raw[1] in _ALL_OFF
+
+
+def _is_at_rest(raw: bytes) -> bool:
+    return raw[1:] == _CENTRE if raw[0] >= 0xE0 else raw[-1] == 0
 
 
 class Held:
     """Counts strikes, since some instruments want one note-off for each note-on.
 
-    "All notes off" clears nothing here: some instruments ignore it.
+    "All notes off" clears nothing here, since some instruments ignore it. A pedal that is half
+    way up is not down, but is still held: a piano hears the difference.
     """
 
     __slots__ = ("_lifted", "strikes")
 
     def __init__(self) -> None:
         self.strikes: dict[Key, int] = {}
-        self._lifted: set[Key] = set()  # still counted, but their last message was a note-off
+        self._lifted: set[Key] = set()  # still counted, but their last message let go
+
+    def __bool__(self) -> bool:
+        return bool(self.strikes)
 
     def is_down(self, key: Key) -> bool:
         return key in self.strikes and key not in self._lifted
 
-    def follow(self, event: Event) -> Key | None:
-        """Take note of an event, and return the key that it let go of, if any."""
-        raw = event.raw
+    def follow(self, raw: bytes, port: int = 0) -> Key | None:
+        """Take note of a message, and return its key."""
         status = raw[0]
-        if status < 0xA0:
-            key = event.port << 16 | (status & 0x8F) << 8 | raw[1]
-            strikes = self.strikes.get(key, 0)
-            if self._lifted:
-                self._lifted.discard(key)
-            if status >= 0x90 and raw[2]:
-                if strikes < MAX_STRIKES:
-                    self.strikes[key] = strikes + 1
-            elif strikes > 1:
-                self.strikes[key] = strikes - 1
-                self._lifted.add(key)
-                return key
-            elif strikes:
-                del self.strikes[key]
-                return key
-        elif status & 0xF0 == 0xB0 and raw[1] in PEDALS:
-            key = event.port << 16 | status << 8 | raw[1]
-            if raw[2]:
-                self.strikes[key] = 1
-            elif self.strikes.pop(key, 0):
-                return key
-        elif status == EXTENDED and event.type in ("ump", "stream"):
-            let_go = [self.follow(message) for message in to_plain(event)]
-            return let_go[-1] if let_go else None
-        return None
+        if status >= 0xA0:
+            return self._follow_other(raw, port)
+        key = port << 16 | (status & 0x8F) << 8 | raw[1]  # `key_of`, without the call
+        strikes = self.strikes.get(key, 0)
+        if self._lifted:
+            self._lifted.discard(key)
+        if status >= 0x90 and raw[2]:
+            if strikes < MAX_STRIKES:
+                self.strikes[key] = strikes + 1
+        elif strikes > 1:
+            self.strikes[key] = strikes - 1
+            self._lifted.add(key)
+        elif strikes:
+            del self.strikes[key]
+        return key
 
-    def release(self, date: int = 0) -> list[Event]:
-        """Forget everything, and return the events that silence it: notes, then pedals."""
-        events = [
-            release_of(key, date)
-            for key, count in sorted(self.strikes.items())
-            for _ in range(count)
-        ]
-        self.strikes.clear()
-        self._lifted.clear()
-        return events
+    def add(self, key: Key, strikes: int) -> None:
+        strikes += self.strikes.get(key, 0)
+        self.strikes[key] = min(strikes, MAX_STRIKES if is_note(key) else 1)
+
+    def forget(self, key: Key) -> int:
+        """Returns its strikes."""
+        self._lifted.discard(key)
+        return self.strikes.pop(key, 0)
+
+    def released_by(self, event: Event) -> list[Event]:
+        """The releases that an event stands for, among what is held. Nothing is changed."""
+        raw = event.raw
+        if lets_go(raw):
+            return [event] if key_of(raw, event.port) in self.strikes else []
+        is_reset = raw[0] & 0xF0 == 0xB0 and raw[1] == RESET_CONTROLLERS
+        if not is_reset and not ends_all_notes(raw):
+            return []
+        place = event.port << 16 | (raw[0] & 15) << 8
+        keys = [key for key in self.strikes if key & 0xFF0F00 == place and is_note(key) != is_reset]
+        return self._releases(keys, event.date)
+
+    def release(self, date: int = 0, *, centres: bool = True) -> list[Event]:
+        """Forget the notes and pedals, and the wheels too if `centres`. Returns their releases."""
+        keys = [key for key in self.strikes if centres or not is_wheel(key)]
+        releases = self._releases(keys, date)
+        for key in keys:
+            self.forget(key)
+        return releases
+
+    def end_notes(self, all_off: bytes) -> None:
+        """For the model of a receiver that does obey "all notes off"."""
+        for release in self.released_by(Event(all_off)):
+            self.follow(release.raw)
+
+    def _releases(self, keys: list[Key], date: int) -> list[Event]:
+        return [release_of(key, date) for key in sorted(keys) for _ in range(self.strikes[key])]
+
+    def _follow_other(self, raw: bytes, port: int) -> Key | None:
+        if raw[0] == EXTENDED:
+            event = Event(raw)
+            if event.type not in ("ump", "stream", "control14"):
+                return None
+            keys = [self.follow(message.raw, port) for message in to_plain(event)]
+            return next(filter(None, keys), None)
+        if key := key_of(raw, port):
+            self.forget(key)
+            if not _is_at_rest(raw):
+                self.strikes[key] = 1
+                if lets_go(raw):
+                    self._lifted.add(key)
+        return key

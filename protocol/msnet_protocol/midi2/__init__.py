@@ -1,1 +1,1 @@
-"""Network MIDI 2.0 over UDP. `endpoint.Endpoint` is the machine, as both host and client."""
+"""Network MIDI 2.0 over UDP. `endpoint.Midi2Endpoint` is the machine, as both host and client."""

@@ -6,7 +6,7 @@ from msnet_protocol.bridge import MAX_PEERS, Address, Datagram, Joined, Left, Ma
 from msnet_protocol.codec import Refused
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi2 import wire
-from msnet_protocol.midi2.session import EXPIRE_AFTER, Session
+from msnet_protocol.midi2.session import EXPIRE_AFTER, Midi2Session
 from msnet_protocol.midi2.wire import Bye, Code, Command
 from msnet_protocol.units import NEVER, SECOND
 
@@ -15,13 +15,13 @@ PAUSE_AFTER_REFUSAL = 30 * SECOND  # and how long a host may take to ask its use
 _IN_SESSION = (Code.UMP, Code.RETRANSMIT, Code.RETRANSMIT_ERROR, Code.RESET, Code.RESET_REPLY)
 
 
-class Endpoint:
+class Midi2Endpoint:
     def __init__(self, name: str, product_id: str, widens: bool = False) -> None:
         self.mailbox = Mailbox()
         self._identity = name, product_id
         self._widens = widens
         self._numbers = itertools.count()
-        self._sessions: dict[Address, Session] = {}
+        self._sessions: dict[Address, Midi2Session] = {}
         self._invitations: dict[Address, int] = {}  # and when each is next due
 
     @property
@@ -134,7 +134,7 @@ class Endpoint:
         self.mailbox.notices.append(Trouble(f"{address[0]}:{address[1]} {why}"))
 
     def _open(self, name: str, address: Address, now: int) -> None:
-        session = self._sessions[address] = Session(
+        session = self._sessions[address] = Midi2Session(
             next(self._numbers), address, self._widens, self.mailbox, now
         )
         self.mailbox.notices.append(Joined(session.number, name or address[0]))

@@ -17,7 +17,7 @@ PING_AFTER, PING_INTERVAL, EXPIRE_AFTER = 1 * SECOND, 500 * MS, 5 * SECOND
 _MOST_RESENT = 64  # for one request
 
 
-class Session:
+class Midi2Session:
     def __init__(
         self, number: int, address: Address, widens: bool, mailbox: Mailbox, now: int
     ) -> None:

@@ -17,7 +17,7 @@ from msnet_protocol.bridge import (
 from msnet_protocol.codec import Refused, parse
 from msnet_protocol.midi.event import Event
 from msnet_protocol.rtp import wire
-from msnet_protocol.rtp.session import CONTROL, DATA, Session
+from msnet_protocol.rtp.session import CONTROL, DATA, RtpSession
 from msnet_protocol.units import NEVER, SECOND
 
 INVITATION_INTERVAL = 1 * SECOND
@@ -39,7 +39,7 @@ class Participant:
         self._delay = delay
         self._random = random
         self._ssrc = random.getrandbits(32)
-        self._sessions: dict[int, Session] = {}
+        self._sessions: dict[int, RtpSession] = {}
         self._invitations: dict[Address, _Invitation] = {}
 
     @property
@@ -99,7 +99,7 @@ class Participant:
         sessions = (session for session in self._sessions.values() if session.is_open)
         return any(s.ssrc == invitation.ssrc or s.addresses[CONTROL] == address for s in sessions)
 
-    def _session_of(self, ssrc: int, address: Address, now: int) -> Session:
+    def _session_of(self, ssrc: int, address: Address, now: int) -> RtpSession:
         session = next((s for s in self._sessions.values() if ssrc in (s.ssrc, s.data_ssrc)), None)
         if not session or not session.is_open or session.addresses[DATA][0] != address[0]:
             raise Refused("unknown_sender")
@@ -146,7 +146,7 @@ class Participant:
                     self._end(old, says_bye=False)
             if exchange.ssrc not in self._sessions and len(self._sessions) < MAX_PEERS:
                 first = self._random.getrandbits(16)
-                new = Session(exchange.ssrc, self._ssrc, first, self._delay, self.mailbox, now)
+                new = RtpSession(exchange.ssrc, self._ssrc, first, self._delay, self.mailbox, now)
                 new.token, new.addresses[CONTROL] = exchange.token, address
                 self._sessions[exchange.ssrc] = new
         # pymidi has a different SSRC on each port, so the token has to tell.
@@ -162,7 +162,7 @@ class Participant:
             session.addresses[DATA], session.data_ssrc = address, exchange.ssrc
         return True
 
-    def _end(self, session: Session, says_bye: bool) -> None:
+    def _end(self, session: RtpSession, says_bye: bool) -> None:
         del self._sessions[session.ssrc]
         if says_bye:
             self._say(b"BY", session.token, session.addresses[CONTROL], CONTROL)

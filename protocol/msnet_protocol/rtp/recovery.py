@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from msnet_protocol.codec import Refused
 from msnet_protocol.midi.channel import NOT_VALUES, Channel
-from msnet_protocol.midi.held import PEDALS
+from msnet_protocol.midi.held import PEDALS, Held, ends_all_notes, note_key
 from msnet_protocol.rtp import history
 
 _LENGTH = 0x3FF
@@ -38,13 +38,18 @@ def checkpoint_of(journal: bytes) -> int:
 class Recovery:
     def __init__(self) -> None:
         self._channels: defaultdict[int, Channel] = defaultdict(Channel)
+        self._held = Held()
 
     def follow(self, raw: bytes) -> None:
         if raw[0] < 0xF0:
             self._channels[raw[0] & 15].follow(raw)
+            self._held.follow(raw)
+            if ends_all_notes(raw):
+                self._held.end_notes(raw)
 
     def forget(self) -> None:
         self._channels.clear()
+        self._held.release()
 
     def recover(self, journal: bytes) -> Iterator[bytes]:
         """The caller has each message followed before it asks for the next."""
@@ -67,7 +72,7 @@ class Recovery:
         if present & history.WHEEL:
             yield from _wheel(channel, 0xE0 | number, cursor.take(2))
         if present & history.NOTES:
-            yield from _notes(channel, number, cursor)
+            yield from _notes(self._held, number, cursor)
         if present & history.EXTRAS:
             cursor.pairs((cursor.take(1)[0] & 127) + 1)
         if present & history.PRESSURE:
@@ -102,14 +107,15 @@ def _wheel(channel: Channel, status: int, marked: bytes) -> Iterator[bytes]:
         yield bytes([status]) + data
 
 
-def _notes(channel: Channel, number: int, cursor: _Cursor) -> Iterator[bytes]:
+def _notes(held: Held, number: int, cursor: _Cursor) -> Iterator[bytes]:
     marked_count, span = cursor.take(2)
     count, (low, high) = marked_count & 127, divmod(span, 16)
     logs = cursor.pairs(128 if (count, low, high) == (127, 15, 0) else count)
     for index, bits in enumerate(cursor.take(max(high - low + 1, 0)), low):
         for note in (8 * index + bit for bit in range(8) if bits & 0x80 >> bit):
-            while note in channel.notes:
+            while note_key(number, note) in held.strikes:
                 yield bytes([0x80 | number, note, 64])
     for note, velocity in logs:
-        if velocity > 0x80 and note & 127 not in channel.notes:  # its top bit says "play it"
+        is_sounding = note_key(number, note & 127) in held.strikes
+        if velocity > 0x80 and not is_sounding:  # its top bit says "play it"
             yield bytes([0x90 | number, note & 127, velocity & 127])

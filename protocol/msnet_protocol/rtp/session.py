@@ -23,7 +23,7 @@ FIRST_GUARD, LAST_GUARD = 20 * MS, 2 * SECOND  # empty packets carry the journal
 _PLAUSIBLE = 2 * SECOND  # a time stamp further from now than this is not believed
 
 
-class Session:
+class RtpSession:
     def __init__(
         self, ssrc: int, own_ssrc: int, first_sequence: int, delay: int, mailbox: Mailbox, now: int
     ) -> None:

@@ -5,7 +5,7 @@ import pytest
 from msnet_protocol.codec import build
 from msnet_protocol.lan import transfer, wire
 from msnet_protocol.lan.settings import PROFILES
-from msnet_protocol.lan.wire import Kind, Route
+from msnet_protocol.lan.wire import Kind, RouteIds
 from tests.rig.virtual import MS, SECOND, Lan, dump, kind_of
 
 BEFORE, AFTER = b"\xa0\x00\x01", b"\xa0\x00\x02"
@@ -131,7 +131,7 @@ def test_no_dump_passes_anything_on_a_bad_link_between_hosts_that_just_met(seed)
         size = random.choice([0] * 9 + [20, 2500, 5000])
         raw = b"\xf0\x7d" + number + dump(size)[4:] if size else b"\xa0" + number
         sent[source].append(raw)
-        a.play(raw, route=Route(source, (1,)))
+        a.play(raw, route=RouteIds(source, (1,)))
         lan.run(random.choice([0, MS, 20 * MS, 60 * MS]))
     lan.run(30 * SECOND)
     for messages in sent.values():

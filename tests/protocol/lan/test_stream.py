@@ -4,7 +4,7 @@ import pytest
 
 from msnet_protocol.lan import peer, wire
 from msnet_protocol.lan.settings import PROFILES
-from msnet_protocol.lan.wire import Kind, Route
+from msnet_protocol.lan.wire import Kind, RouteIds
 from tests.rig.virtual import HOURS, MS, SECOND, Lan, dump, kind_of
 
 
@@ -162,6 +162,6 @@ def test_auto_follows_the_jitter_without_a_jump():
 def test_one_packet_serves_every_listener_of_a_host():
     lan = Lan()
     a, b = lan.pair()
-    a.play("f8", route=(route := Route(1, tuple(range(1, 33)), port=9)))
+    a.play("f8", route=(route := RouteIds(1, tuple(range(1, 33)), port=9)))
     lan.run(SECOND)
     assert (lan.count(Kind.EVENTS), b.notices[-1].route) == (1, route)

@@ -71,7 +71,7 @@ def test_a_node_with_the_wrong_key_is_reported(their_key, ours, theirs):
 def test_junk_is_counted_by_reason():
     lan = Lan()
     _, b = lan.pair()
-    good = Envelope(7, None).close(Kind.HELLO, b"\1", 0)
+    good = Envelope(7, None).seal(Kind.HELLO, b"\1", 0)
     for junk in (b"", b"abc", good[:20], good[:4] + b"\2" + good[5:], good[:-1] + b"?", good):
         b.host.receive(junk, "x", b.station.now)
     assert b.host.refused == {
@@ -88,7 +88,7 @@ def test_a_flood_of_invented_hosts_is_bounded_and_displaces_nobody():
     a, b = lan.pair()
     for run in range(2000):
         hello = wire.Hello.build(a.host._local.hello() | {"name": f"ghost{run}"})
-        b.host.receive(Envelope(run, None).close(Kind.HELLO, hello, 0), run, b.station.now)
+        b.host.receive(Envelope(run, None).seal(Kind.HELLO, hello, 0), run, b.station.now)
     assert len(b.host._peers) == MAX_HOSTS
     a.play("f8")
     lan.run(100 * MS)

@@ -10,7 +10,7 @@ from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.envelope import Envelope
 from msnet_protocol.lan.host import Host
 from msnet_protocol.lan.settings import Settings
-from msnet_protocol.lan.wire import Kind, RecordType, Route
+from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 from tests.rig.virtual import SECOND, Lan
 
@@ -116,14 +116,14 @@ def test_golden_bodies(layout, fields, expected):
 def test_golden_envelopes():
     header = "4d534e54 01 {} {} 0000000000000007 0000000000000001 0000000000000009"
     plain = bytes.fromhex(header.format("04", "0024"))
-    assert Envelope(7, None).close(Kind.BYE, b"", 9) == plain + zlib.crc32(plain).to_bytes(4)
+    assert Envelope(7, None).seal(Kind.BYE, b"", 9) == plain + zlib.crc32(plain).to_bytes(4)
     sealed = bytes.fromhex(header.format("84", "0030") + "92131153012344d5e2fc06828c2e4dbe")
-    assert Envelope(7, bytes(range(32))).close(Kind.BYE, b"", 9) == sealed
+    assert Envelope(7, bytes(range(32))).seal(Kind.BYE, b"", 9) == sealed
 
 
 ids = st.integers(0, 0xFFFF)
 routes = st.builds(
-    Route, ids, st.lists(ids, max_size=32).map(tuple), st.integers(0, 255), st.booleans()
+    RouteIds, ids, st.lists(ids, max_size=32).map(tuple), st.integers(0, 255), st.booleans()
 )
 some_records = st.builds(
     records.Record, st.integers(2, 255), st.integers(-(2**31), 2**31 - 1), routes, st.binary()
@@ -164,9 +164,9 @@ def test_what_a_later_release_adds_is_skipped():
     lan = Lan()
     a, b = lan.pair()
     sender = a.host.members["b"].link.sender
-    sender.group.add(records.Record(99, a.station.now, Route(1, (1,)), b"new"))
+    sender.group.add(records.Record(99, a.station.now, RouteIds(1, (1,)), b"new"))
     sender.group.add(
-        records.Record(RecordType.EVENT, a.station.now, Route(1, (1,)), b"\xf4\x63new")
+        records.Record(RecordType.EVENT, a.station.now, RouteIds(1, (1,)), b"\xf4\x63new")
     )
     a.play("90 3c 40")
     lan.run(SECOND)
@@ -174,5 +174,5 @@ def test_what_a_later_release_adds_is_skipped():
 
     host = Host(Settings("b", "s"), Random(0), 0)
     hello = wire.Hello.build(HELLO | {"newest_version": 9, "capabilities": 255}) + b"more"
-    host.receive(Envelope(7, None).close(Kind.HELLO, hello, 0) + b"padding", "there", 0)
+    host.receive(Envelope(7, None).seal(Kind.HELLO, hello, 0) + b"padding", "there", 0)
     assert [to for _, to in host.poll(0).datagrams] == [None, "there"]

@@ -1,12 +1,12 @@
 """Prints the calls of commands.json in hex, from the release's own encoder."""
 
 import msgspec
-
-from msnet import ipc
 from msnet.components.made import EDGE, INSIDE, Contents, Part
-from msnet.components.mapping import Mapping
 from msnet.kernel.directory import Connection
 from msnet.kernel.filter import Filter
+
+from msnet import ipc
+from msnet.components.mapping import Mapping
 from msnet_protocol.mag import Kind, Message
 
 RUN = "load-000000000000"

@@ -2,9 +2,10 @@
 
 from unittest.mock import Mock
 
+from msnet.drivers.midi_system import SystemPort
+
 from msnet.cli import main
 from msnet.drivers import system
-from msnet.drivers.midi_system import SystemPort
 
 
 class Twins:

@@ -1,0 +1,87 @@
+"""An asyncio socket to the node."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
+
+from msnet.client.conversation import GONE, Conversation
+from msnet.client.node_socket import NodeSocket
+from msnet.control import frames
+from msnet.control.request import Request
+from msnet.errors import NodeGone, QueueFull
+from msnet.system.home import Home
+from msnet_protocol.midi.event import Event
+
+R = TypeVar("R")
+
+MAX_UNSENT_BYTES = 64 * 2**20
+
+OnMessage = Callable[[frames.Message | None], None]
+
+
+class AsyncNodeSocket(asyncio.Protocol):
+    """`on_message` gets whatever is not a reply, and None when the node has gone."""
+
+    def __init__(self, conversation: Conversation, on_message: OnMessage) -> None:
+        self.conversation = conversation
+        self._on_message = on_message
+        self._replies: dict[int, asyncio.Future[frames.Reply]] = {}
+
+    @classmethod
+    async def open(cls, home: Home, node: str | None, on_message: OnMessage) -> Self:
+        blocking = NodeSocket(home.dial(node))
+        try:
+            await asyncio.to_thread(blocking.synchronise)
+        except BaseException:
+            blocking.socket.close()
+            raise
+        opened = cls(blocking.conversation, on_message)
+        loop = asyncio.get_running_loop()
+        await loop.create_unix_connection(lambda: opened, sock=blocking.socket)
+        return opened
+
+    async def ask(self, request: Request[R], host: str | None = None) -> R:
+        call_id = self.post(request, host)
+        self._replies[call_id] = asyncio.get_running_loop().create_future()
+        try:
+            return (await self._replies[call_id]).unwrap(request)
+        finally:
+            del self._replies[call_id]
+
+    def post(self, request: Request[Any], host: str | None = None) -> int:
+        """Ask, and ignore the reply."""
+        call_id, data = self.conversation.call(request, host)
+        self._write(data)
+        return call_id
+
+    def send(self, client: int, events: list[Event]) -> None:
+        if self._transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
+            raise QueueFull(
+                f"{MAX_UNSENT_BYTES} bytes are unsent, the limit. Await drain() now and then."
+            )
+        for data in self.conversation.events(client, events):
+            self._write(data)
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport: asyncio.Transport = transport  # type: ignore[assignment]
+
+    def connection_lost(self, error: Exception | None) -> None:
+        for reply in self._replies.values():
+            if not reply.done():
+                reply.set_exception(NodeGone(GONE))
+        self._on_message(None)
+
+    def data_received(self, data: bytes) -> None:
+        for message in self.conversation.feed(data):
+            if not isinstance(message, frames.Reply):
+                self._on_message(message)
+            elif (reply := self._replies.get(message.id)) and not reply.done():
+                reply.set_result(message)
+
+    def _write(self, data: bytes) -> None:
+        if self._transport.is_closing():
+            raise NodeGone(GONE)
+        self._transport.write(data)

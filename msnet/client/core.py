@@ -1,0 +1,148 @@
+"""A client, apart from waiting and sockets: it dates what it sends, and sorts what comes."""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from msnet.client.clocks import SteadyClock, TapeClock
+from msnet.client.conversation import GONE
+from msnet.control import frames
+from msnet.errors import MsnetError, NodeGone, QueueFull
+from msnet.kernel.timeline import STALL, Task, Timeline, check_date, run_task
+from msnet.model.change import Change
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import lets_go, starts_note
+from msnet_protocol.midi.kinds import is_well_formed
+from msnet_protocol.midi.tape import FREEWHEEL
+
+MAX_UNREAD_EVENTS = 100_000
+MAX_DEFERRED_TASKS = 100_000
+
+log = logging.getLogger("msnet")
+
+
+class ClientCore:
+    def __init__(self, name: str) -> None:
+        self.address = name
+        self.is_open = self.is_closed = self.has_lost_node = False
+        self.inbox: deque[Event] = deque()
+        self.held_for_tape = 0
+        self.context_alarm: Callable[[Change], object] | None = None
+        self.intercept: Callable[[Event], bool] = lambda event: False
+        self._receive_alarm: Callable[[Event], object] | None = None
+        self._refusal: str | None = None
+        self._deferred: deque[Task] = deque()
+
+    def start(self, clock: SteadyClock, transmit: Callable[[list[Event]], None]) -> None:
+        self._clock, self._transmit = clock, transmit
+        self._timeline = Timeline(clock.now, clock.open_alarm)
+
+    def close(self) -> None:
+        self.is_open, self.is_closed = False, True
+        self._timeline.close()
+
+    def check_open(self) -> None:
+        if not self.is_open:
+            raise MsnetError(f"the client {self.address} is not open. Use it inside `with`.")
+        if self.has_lost_node:
+            raise NodeGone(GONE)
+        if self._refusal:
+            refusal, self._refusal = self._refusal, None
+            raise QueueFull(refusal)
+
+    def now(self) -> int:
+        self.check_open()
+        return self._clock.now()
+
+    # Sending
+
+    def send(self, events: list[Event], at: int | None) -> None:
+        now = self.now()
+        for event in events:
+            if not isinstance(event, Event):
+                raise TypeError(f"{event!r} is not an Event. Make one with Event.from_bytes.")
+            if not is_well_formed(event.raw) or not 0 <= event.port <= 255:
+                Event.from_bytes(event.raw, port=event.port)  # it raises, naming the fault
+            check_date(event.date or now if at is None else at, now)
+        if at is not None:
+            events = [Event(event.raw, at or 1, event.port) for event in events]
+        if not isinstance(self._clock, TapeClock):
+            # An event that was kept and is sent again means now: the node would find it stale.
+            self._transmit(
+                [Event(e.raw, now, e.port) if 0 != e.date < now - STALL // 2 else e for e in events]
+            )
+            return
+        for event in events:
+            if event.date and event.date != now:
+                self._timeline.call_at(event.date, self._send_from_tape, event)
+                self.held_for_tape += 1
+            else:
+                self._transmit([Event(event.raw, 0, event.port)])
+
+    def _send_from_tape(self, event: Event) -> None:
+        self.held_for_tape -= 1
+        was_skipped = self._clock.now() - event.date > FREEWHEEL  # the tape was wound past it
+        if not (was_skipped and starts_note(event.raw)):
+            self._transmit([Event(event.raw, 0, event.port)])
+
+    # Tasks
+
+    def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
+        self.check_open()
+        return self._timeline.call_at(date, function, *arguments)
+
+    def defer_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
+        if len(self._deferred) >= MAX_DEFERRED_TASKS:
+            raise QueueFull(f"{MAX_DEFERRED_TASKS} tasks wait, the limit. Call run_deferred().")
+        task = Task(date, function, arguments)
+        self.call_at(date, self._deferred.append, task)
+        return task
+
+    def run_deferred(self) -> None:
+        for _ in range(len(self._deferred)):
+            run_task(self._deferred.popleft())
+
+    # Receiving
+
+    def set_receive_alarm(self, alarm: Callable[[Event], object] | None) -> None:
+        self._receive_alarm = alarm
+        while alarm and self.inbox:
+            _ring(alarm, self.inbox.popleft())
+
+    def take(self, message: frames.Message | None) -> None:
+        """None says that the node has gone."""
+        match message:
+            case frames.Events(_, events):
+                for event in events:
+                    self._take_event(event)
+            case frames.Changed(changes) if self.context_alarm:
+                for change in changes:
+                    _ring(self.context_alarm, change)
+            case frames.TapeMoved(tape) if isinstance(self._clock, TapeClock):
+                self._clock.move(tape)
+            case frames.Overflow(text, True):
+                self._refusal = text
+            case frames.Overflow(text, False):
+                log.warning("%s: %s", self.address, text)
+            case None:
+                self.has_lost_node = True
+
+    def _take_event(self, event: Event) -> None:
+        if isinstance(self._clock, TapeClock):
+            event = Event(event.raw, self._clock.tape.position_at(event.date), event.port)
+        if self.intercept(event):
+            return
+        if self._receive_alarm:
+            _ring(self._receive_alarm, event)
+        elif len(self.inbox) < MAX_UNREAD_EVENTS * (1 + lets_go(event.raw)):
+            self.inbox.append(event)
+            if len(self.inbox) == MAX_UNREAD_EVENTS:
+                log.warning("%s has %d unread events, the limit", self.address, MAX_UNREAD_EVENTS)
+
+
+def _ring(alarm: Callable[[Any], object], argument: object) -> None:
+    try:
+        alarm(argument)
+    except Exception:
+        log.exception("an alarm failed")

@@ -1,0 +1,21 @@
+"""Which node a program talks to: one that it runs itself, or else one of this machine."""
+
+from typing import Protocol
+
+from msnet.system.home import Home
+
+
+class NamedNode(Protocol):
+    """An `msnet.Node`."""
+
+    name: str
+
+
+embedded_nodes: list[tuple[NamedNode, Home]] = []  # those that run now, the oldest first
+
+
+def find_node(node: str | NamedNode | None) -> tuple[Home, str | None]:
+    for embedded, home in reversed(embedded_nodes):
+        if node in (None, embedded, embedded.name):
+            return home, embedded.name
+    return Home(), node if node is None or isinstance(node, str) else node.name

@@ -1,0 +1,109 @@
+"""A component that is a folder of others, run in a kernel of its own."""
+
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from msnet.components import registry
+from msnet.components.component import Component
+from msnet.components.instance import Instance
+from msnet.errors import MsnetError
+from msnet.kernel.commons import Commons
+from msnet.kernel.kernel import Kernel
+from msnet.model import address as addresses
+from msnet.model.directory import Amendment, Connection, Member
+from msnet.model.folders import check_connection
+from msnet.model.tables import Table, read_state
+from msnet.routing.guard import LoopGuard
+from msnet.routing.router import Router
+from msnet_protocol.mag import IDENTIFIER_BYTES
+from msnet_protocol.midi.event import Event
+
+INSIDE = "inside"  # the host name of a bundle's own kernel
+EDGE = f"{INSIDE}:%2F"  # the client that stands for the folder's inner side
+MAX_PARTS = 128
+MAX_NESTING = 8
+
+
+class Part(msgspec.Struct):
+    path: str
+    component: str
+    state: Table = {}
+
+
+class Contents(msgspec.Struct):
+    parts: Annotated[list[Part], Meta(max_length=MAX_PARTS)]
+    folders: Annotated[list[str], Meta(max_length=MAX_PARTS)] = []
+    connections: list[Connection] = []
+
+    def check(self, folder: Path, depth: int = 1) -> None:
+        if depth > MAX_NESTING:
+            raise MsnetError(f"bundles are nested deeper than the limit of {MAX_NESTING}.")
+        paths = [*self.folders, *(part.path for part in self.parts)]
+        named = [f"{INSIDE}:{path}" for path in paths] + [
+            e for c in self.connections for e in c.ends
+        ]
+        if any(addresses.parse(address, INSIDE) != address for address in named):
+            raise MsnetError("the state is damaged: it holds a malformed name.")
+        for connection in self.connections:
+            check_connection(*connection.ends)
+        for part in self.parts:
+            if part.component == "bundle":
+                read_state(part.state, Contents).check(folder, depth + 1)
+            else:
+                registry.find(part.component)._checked(part.state, folder)
+
+
+class Bundle(Component):
+    """A folder of components, run in a kernel of its own by `studio bundle`."""
+
+    signature = "BNDL"
+
+    @classmethod
+    def _checked(cls, state: Table, folder: Path) -> Table:
+        contents = read_state(state, Contents)
+        contents.check(folder)
+        return dict(msgspec.json.decode(msgspec.json.encode(contents)))
+
+    def _state(self) -> Table:
+        return {key: vars(self)[key] for key in Contents.__struct_fields__}
+
+    def start(self) -> None:
+        contents, outer = read_state(self._state(), Contents), self._client.commons
+        router = Router(Kernel(INSIDE, Commons(outer.timeline, outer)), self._network_delay)
+        self._guard = LoopGuard(router)
+        self._parts: list[Instance] = []
+        self._edge = router.open(addresses.path_of(EDGE), "edge", self.send)
+        try:
+            router.amend(Amendment(tuple(Member(path, "folder") for path in contents.folders)))
+            for part in contents.parts:
+                kind, nobody = registry.find(part.component), bytes(IDENTIFIER_BYTES)
+                self._parts.append(
+                    Instance(
+                        router, part.path, part.component, kind, part.state, self._folder, nobody
+                    )
+                )
+            router.patch(contents.connections)
+            router.chores.finish()
+        except BaseException:
+            self.stop()
+            raise
+
+    def receive(self, event: Event) -> None:
+        self._edge.send(event)
+
+    def changed(self, key: str) -> None:
+        self.stop()
+        self.start()
+
+    def stop(self) -> None:
+        self._edge.close()
+        for part in self._parts:
+            part.stop()
+
+    def _silence(self) -> None:
+        for part in self._parts:
+            self._guard.stop_circling(part.client)
+            part.silence()

@@ -1,0 +1,46 @@
+"""What a component did with each thing that is down, so that its release is treated alike."""
+
+from collections.abc import Hashable
+from typing import Generic, TypeVar
+
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import Held, Key, key_of
+
+T = TypeVar("T", bound=Hashable)
+
+MAX_TREATMENTS = 256  # beyond it, the oldest is forgotten
+
+
+class Treatments(Generic[T]):
+    def __init__(self) -> None:
+        self.held: dict[T, Held] = {}
+
+    def follow(self, event: Event, treatment: T) -> None:
+        self._held_by(treatment).follow(event.raw, event.port)
+
+    def hold(self, key: Key, treatment: T) -> None:
+        self._held_by(treatment).add(key, 1)
+
+    def release(self, event: Event) -> list[T]:
+        """The treatment of one strike. But if it changed between strikes, all, to be safe."""
+        key = key_of(event.raw, event.port) or 0
+        found = [treatment for treatment, held in self.held.items() if key in held.strikes]
+        if len(found) == 1:
+            self.held[found[0]].follow(event.raw, event.port)
+            return found
+        return [treatment for treatment in found for _ in range(self.held[treatment].forget(key))]
+
+    def release_all(self, all_off: Event) -> list[tuple[T, Event]]:
+        """Each release that "all notes off" or its like stands for, with its treatment."""
+        found = [(t, e) for t, held in self.held.items() for e in held.released_by(all_off)]
+        for treatment, release in found:
+            self.held[treatment].follow(release.raw, release.port)
+        return found
+
+    def _held_by(self, treatment: T) -> Held:
+        if treatment not in self.held:
+            self.held = {each: held for each, held in self.held.items() if held}
+            if len(self.held) >= MAX_TREATMENTS:
+                del self.held[next(iter(self.held))]
+            self.held[treatment] = Held()
+        return self.held[treatment]

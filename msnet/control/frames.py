@@ -1,0 +1,145 @@
+"""What a node and the programs of its machine say over the local socket.
+
+Each frame is a 32-bit length and one MessagePack message. Calls and replies also cross between
+nodes, without the length.
+"""
+
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+import msgspec
+
+from msnet.control.request import Request, reply_type
+from msnet.errors import MsnetError
+from msnet.model.change import Change
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.tape import Tape
+
+R = TypeVar("R")
+
+MAX_FRAME_BYTES = 40 * 2**20
+BATCH = 128  # events in a frame, so that one frame never keeps the node busy for long
+
+
+_DAMAGE = (msgspec.DecodeError, UnicodeError, RecursionError, OverflowError)
+_encode = msgspec.msgpack.Encoder().encode
+
+
+class _Message(msgspec.Struct, array_like=True):
+    pass
+
+
+class Call(_Message, tag="Call"):
+    """Carries a request, to `host` if one is named."""
+
+    id: int
+    wire_name: str
+    fields: msgspec.Raw
+    host: str | None = None
+
+    @classmethod
+    def of(cls, id: int, request: Request[Any], host: str | None = None) -> "Call":
+        try:
+            return cls(id, request.wire_name, msgspec.Raw(_encode(request)), host)
+        except OverflowError:
+            raise MsnetError("a number is too large.") from None
+
+    def request(self, kind: type[Request[R]]) -> Request[R]:
+        try:
+            return msgspec.msgpack.decode(self.fields, type=kind)
+        except _DAMAGE as error:
+            raise MsnetError(str(error)) from None
+
+
+class Reply(_Message, tag="Reply"):
+    id: int
+    result: msgspec.Raw = msgspec.Raw(_encode(None))
+    error: str | None = None
+
+    @classmethod
+    def of(cls, id: int, result: object) -> "Reply":
+        return cls(id, msgspec.Raw(_encode(result)))
+
+    def unwrap(self, request: Request[R]) -> R:
+        if self.error is not None:
+            raise MsnetError(self.error)
+        try:
+            result: R = msgspec.msgpack.decode(self.result, type=reply_type(type(request)))
+        except _DAMAGE as error:
+            raise MsnetError(f"a node's answer makes no sense ({error}). Upgrade msnet.") from None
+        return result
+
+
+class Events(_Message, tag="Events"):
+    """Sent by a client, or delivered to it."""
+
+    client: int
+    events: list[Event]
+
+
+class Changed(_Message, tag="Changed"):
+    changes: list[Change]
+
+
+class TapeMoved(_Message, tag="TapeMoved"):
+    tape: Tape
+
+
+class Overflow(_Message, tag="Overflow"):
+    """Events were dropped: the program's own if `is_sending`, else those meant for it."""
+
+    text: str
+    is_sending: bool
+
+
+Message = Call | Reply | Events | Changed | TapeMoved | Overflow
+
+_decode = msgspec.msgpack.Decoder(Message).decode
+
+
+def encode(message: Message) -> bytes:
+    return _encode(message)
+
+
+def frame(message: Message) -> bytes:
+    body = _encode(message)
+    return len(body).to_bytes(4) + body
+
+
+def batches(events: list[Event]) -> Iterator[list[Event]]:
+    start = size = 0
+    for index, event in enumerate(events):
+        if index - start == BATCH or size > 2**16:
+            yield events[start:index]
+            start, size = index, 0
+        size += len(event.raw)
+    if events:
+        yield events[start:]
+
+
+def decode(body: bytes | bytearray) -> Message:
+    try:
+        message: Message = _decode(body)
+    except _DAMAGE as error:
+        raise MsnetError(f"a malformed message came on the local socket: {error}") from None
+    return message
+
+
+class Frames:
+    """Cuts a byte stream into frames."""
+
+    def __init__(self) -> None:
+        self._buffer = bytearray()
+
+    def feed(self, data: bytes) -> None:
+        self._buffer += data
+
+    def next(self) -> bytearray | None:
+        size = int.from_bytes(self._buffer[:4])
+        if size > MAX_FRAME_BYTES:
+            raise MsnetError(f"a frame of {size} bytes is over the limit of {MAX_FRAME_BYTES}")
+        if len(self._buffer) < 4 + size:
+            return None
+        body = self._buffer[4 : 4 + size]
+        del self._buffer[: 4 + size]
+        return body

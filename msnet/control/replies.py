@@ -1,0 +1,207 @@
+"""Every reply. Many are also what `--json` prints, so their keys never change.
+
+A key that is added has a default, since an older node's reply lacks it. One that is UNSET is left
+out.
+"""
+
+from typing import Literal
+
+from msgspec import UNSET, Struct, UnsetType, field
+
+from msnet.model.tables import Value
+
+# A program's own clients
+
+
+class OpenedClient(Struct):
+    id: int
+    address: str
+
+
+class Tapped(Struct):
+    address: str
+    max_event_bytes: int | None
+
+
+class Drained(Struct):
+    failures: dict[str, int]  # how many events met each `Outcome`
+    gone: list[str]  # what it was joined to, and is absent now
+    overrun: list[str] = []  # the destinations that could not take all that came
+
+
+# The studio
+
+
+class ListedHost(Struct):
+    name: str
+    is_local: bool = field(name="local")
+    address: str | None
+    round_trip_us: int | None
+
+
+class ListedClient(Struct, gc=False):
+    address: str
+    host: str
+    role: str
+    sends: bool
+    receives: bool
+    component: str
+    signature: str
+
+
+class ListedFolder(Struct, gc=False):
+    address: str
+    hidden: bool
+
+
+class ListedConnection(Struct, gc=False):
+    source: str
+    destination: str
+    active: bool
+    cut: bool
+    temporary: bool
+    delay_ms: float | Literal["network"]
+    channels: tuple[int, ...] | None  # from 1
+    kinds: tuple[str, ...] | None
+    ports: tuple[int, ...] | None
+    allow_feedback: bool
+    problem: str | None = None  # why it is not active, though both of its ends are present
+
+
+class Listing(Struct):
+    clients: list[ListedClient]
+    folders: list[ListedFolder]
+    connections: list[ListedConnection]
+
+
+class Disconnected(Struct):
+    source: str
+    destination: str
+
+
+class Connected(Struct):
+    source: str
+    destination: str
+    active: bool
+    notes: list[str] | UnsetType = UNSET
+
+
+class MappedPort(Struct):
+    port: int
+    slot: str
+    direction: Literal["in", "out"]
+
+
+# Components
+
+
+class SettingKind(Struct, omit_defaults=True):
+    name: str
+    default: Value
+    help: str
+    low: int | float | None = None
+    high: int | float | None = None
+    choices: list[str] | None = None
+
+
+class ComponentKind(Struct):
+    name: str
+    help: str
+    signature: str
+    settings: list[SettingKind]
+
+
+# A node's health
+
+
+class PeerStats(Struct):
+    packets_received: int
+    packets_lost: int
+    bytes_received: int
+    events_received: int
+    events_late: int
+    events_dropped: int
+    events_healed: int
+    packets_sent: int
+    repeats_sent: int
+    acks_sent: int
+    undos_sent: int
+    transfers_received: int
+    transfers_failed: int
+    present: bool
+    round_trip_us: int | UnsetType = UNSET
+    worst_transit_us: int | UnsetType = UNSET
+    drift_ppm: int | UnsetType = UNSET
+    delay_us: int | UnsetType = UNSET
+    margin_us: int | UnsetType | None = UNSET
+
+
+class TransportStats(Struct, omit_defaults=True):
+    kind: str
+    interfaces: list[str]
+    port: int | None = None
+
+
+class MidiStats(Struct):
+    system: str | None
+    problem: str
+    period_us: int | UnsetType = UNSET
+
+
+class BridgeStats(Struct, omit_defaults=True):
+    kind: str
+    number: int | None = None
+    port: int | None = None
+    invite: list[str] | None = None
+    peers: list[str] | None = None
+    nearby: list[str] | None = None
+    problem: str | None = None
+    packets_refused: dict[str, int] | None = None
+
+
+class HeardStranger(Struct):
+    reason: str
+    address: str
+    detail: str
+
+
+class Stats(Struct):
+    name: str
+    studio: str
+    profile: str
+    compensation_us: int
+    keyed: bool
+    uptime_s: float
+    cpu_s: float
+    realtime: bool
+    transport: TransportStats
+    midi: MidiStats
+    peers: dict[str, PeerStats]
+    bridges: dict[str, BridgeStats]
+    strangers: list[HeardStranger]
+    packets_refused: dict[str, int]
+    events_dropped: dict[str, int]
+    events_pending: int
+    clients: dict[str, tuple[int, int]]  # the events that each has sent and received
+
+
+class ExaminedLink(Struct):
+    transit_us: int
+    compensation_us: int
+
+
+class Examination(Struct):
+    interfaces: list[str]
+    is_deaf_to_itself: bool
+    unheard_hosts: list[str]
+    timer_error_us: int
+    links: dict[str, ExaminedLink]
+    store_problem: str = ""
+    left_out: list[str] = []  # of what is stored, with the reason
+    refused_directories: dict[str, str] = {}  # the reason, by host
+
+
+class LoadProgress(Struct):
+    sent: int
+    is_playing: bool
+    received: int

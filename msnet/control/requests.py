@@ -1,0 +1,335 @@
+"""Every request. The names on the wire, of requests and of their fields, never change."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from msnet.control import replies
+from msnet.control.request import BY_WIRE_NAME, Request, Scope, on_the_wire
+from msnet.model.directory import Connection, Ends
+from msnet.model.filter import ALL, Filter
+from msnet.model.tables import Table, Value
+from msnet_protocol.midi.tape import Tape
+
+PROGRAM, LOCAL, STUDIO = Scope.PROGRAM, Scope.LOCAL, Scope.STUDIO
+MAX_LOAD_USERS = 1000
+MAX_LOAD_SECONDS = 86_400
+
+named = BY_WIRE_NAME.get
+
+
+# A program's own clients
+
+
+@on_the_wire("clock", PROGRAM)
+class ReadClock(Request[int]):
+    pass
+
+
+@on_the_wire("open_client", PROGRAM)
+class OpenClient(Request[replies.OpenedClient]):
+    """A tool takes any free name. A confirmed client's events are acknowledged, and outlive it."""
+
+    name: str
+    role: Literal["program", "tool"] = "program"
+    wants_bytes: bool = False
+    is_confirmed: bool = False
+    is_hidden: bool = False
+
+
+@on_the_wire("close_client", PROGRAM)
+class CloseClient(Request[None]):
+    """A clean end. A client whose program goes without this is cut."""
+
+    client: int
+    is_cut: bool = False
+
+
+@on_the_wire("tap", PROGRAM)
+class Tap(Request[replies.Tapped]):
+    """Join a client to any address, whatever folders lie between, for as long as it lives."""
+
+    client: int
+    address: str
+    is_output: bool
+
+
+@on_the_wire("set_signature", PROGRAM)
+class SetSignature(Request[None]):
+    client: int
+    signature: Annotated[str, Meta(pattern="^[ -~]{4}$")]
+
+
+@on_the_wire("spy", PROGRAM)
+class Spy(Request[None]):
+    """Give a client all that this host's clients send, and all that comes from other hosts."""
+
+    client: int
+
+
+@on_the_wire("set_filter", PROGRAM)
+class SetFilter(Request[None]):
+    client: int
+    filter: Filter
+
+
+@on_the_wire("drain", PROGRAM)
+class Drain(Request[replies.Drained]):
+    """Wait until all that the client sent has sounded, and say what could not be confirmed."""
+
+    client: int
+
+
+@on_the_wire("watch_changes", PROGRAM)
+class WatchChanges(Request[None]):
+    pass
+
+
+@on_the_wire("watch_tape", PROGRAM)
+class WatchTape(Request[Tape]):
+    pass
+
+
+# Looking
+
+
+@on_the_wire("ping", STUDIO)
+class Ping(Request[None]):
+    pass
+
+
+@on_the_wire("hosts", LOCAL)
+class ListHosts(Request[list[replies.ListedHost]]):
+    """This host comes first."""
+
+
+@on_the_wire("list", LOCAL)
+class ListStudio(Request[replies.Listing]):
+    with_hidden: bool = field(name="everything", default=False)
+
+
+@on_the_wire("find", LOCAL)
+class Find(Request[str]):
+    address: str
+
+
+@on_the_wire("stats", STUDIO)
+class ReadStats(Request[replies.Stats]):
+    pass
+
+
+@on_the_wire("examine", LOCAL)
+class Examine(Request[replies.Examination]):
+    pass
+
+
+@on_the_wire("recent_drops", STUDIO)
+class FindRecentDrops(Request[list[str]]):
+    """Which of these clients could not take an event lately."""
+
+    clients: list[int]
+    within_us: int
+
+
+# Patching
+
+
+@on_the_wire("connect", LOCAL)
+class Connect(Request[replies.Connected]):
+    source: str
+    destination: str
+    filter: Filter = ALL
+    delay_us: int | Literal["network"] = 0
+    allow_feedback: bool = False
+    is_literal: bool = False
+
+
+@on_the_wire("disconnect", LOCAL)
+class Disconnect(Request[replies.Disconnected]):
+    source: str
+    destination: str
+
+
+@on_the_wire("patch", STUDIO, is_change=True)
+class Patch(Request[None]):
+    """Change the connections that one host holds."""
+
+    add: list[Connection]
+    remove: list[Ends]
+
+
+@on_the_wire("check_patch", STUDIO)
+class CheckPatch(Request[None]):
+    """Refuse what `Patch` would refuse, and change nothing."""
+
+    add: list[Connection]
+    remove: list[Ends]
+
+
+@on_the_wire("patch_studio", LOCAL)
+class PatchStudio(Request[None]):
+    """`Patch` on the host of each source: on all of them, or on none."""
+
+    add: list[Connection]
+    remove: list[Ends]
+
+
+@on_the_wire("folder", STUDIO, is_change=True)
+class ChangeFolder(Request[None]):
+    action: Literal["add", "remove", "hide", "show"]
+    address: str
+
+
+@on_the_wire("move", STUDIO, is_change=True)
+class Move(Request[str]):
+    address: str
+    folder: str
+
+
+@on_the_wire("panic", LOCAL)
+class Panic(Request[list[str]]):
+    """The reply names the hosts that did not answer."""
+
+    address: str | None = None
+    is_hard: bool = field(name="hard", default=False)
+
+
+@on_the_wire("silence", STUDIO)
+class Silence(Request[None]):
+    """One host's part in a panic."""
+
+    address: str
+    is_hard: bool = field(name="hard", default=False)
+
+
+# Components
+
+
+@on_the_wire("components", STUDIO)
+class ListComponents(Request[list[replies.ComponentKind]]):
+    pass
+
+
+@on_the_wire("check_component", STUDIO)
+class CheckComponent(Request[str]):
+    """The reply is its signature."""
+
+    component: str
+    state: Table
+
+
+@on_the_wire("keep_recipe", STUDIO, is_change=True)
+class KeepRecipe(Request[None]):
+    name: str
+    component: str
+    state: Table
+
+
+@on_the_wire("start_component", STUDIO, is_change=True)
+class StartComponent(Request[str]):
+    component: str
+    address: str
+    state: Table
+    identifier: bytes | None = None
+
+
+@on_the_wire("stop_component", STUDIO, is_change=True)
+class StopComponent(Request[None]):
+    address: str
+
+
+@on_the_wire("settings", STUDIO, is_change=True)
+class ChangeSettings(Request[dict[str, Value]]):
+    """Make the changes, if any. The reply holds all of the settings."""
+
+    address: str
+    changes: dict[str, Value]
+
+
+@on_the_wire("mag", STUDIO, is_change=True)
+class TellComponent(Request[bytes | None]):
+    """Hand a MAG message to one client. Its answer, if one is due, goes to nobody else."""
+
+    address: str
+    message: bytes
+
+
+# Ports and drivers. A driver may open a path, so other hosts cannot add one.
+
+
+@on_the_wire("add_port", STUDIO, is_change=True)
+class AddPort(Request[None]):
+    name: str
+
+
+@on_the_wire("remove_port", LOCAL)
+class RemovePort(Request[None]):
+    name: str
+
+
+class BridgeOptions(Struct, omit_defaults=True, forbid_unknown_fields=True):
+    """None is the bridge's own default."""
+
+    driver: Literal["rtp", "ipmidi", "midi2"]
+    port: int | None = None
+    invite: tuple[str, ...] = ()
+    delay_ms: float | None = None
+    number: int | None = None
+    upscale: bool = False
+
+
+@on_the_wire("add_driver", LOCAL)
+class AddBridge(Request[None]):
+    name: str
+    options: BridgeOptions = field(name="table")
+
+
+@on_the_wire("remove_driver", LOCAL)
+class RemoveBridge(Request[None]):
+    name: str
+
+
+@on_the_wire("map_port", LOCAL)
+class MapPort(Request[None]):
+    port: int
+    slot: str
+    directions: list[bool]  # True for input, and False for output
+    is_added: bool
+
+
+@on_the_wire("port_map", LOCAL)
+class ListPortMap(Request[list[replies.MappedPort]]):
+    pass
+
+
+# Load
+
+
+@on_the_wire("open_load", STUDIO)
+class OpenLoad(Request[str]):
+    """The reply is the run's name, which is also that of its sink."""
+
+
+@on_the_wire("add_load_users", STUDIO)
+class AddLoadUsers(Request[None]):
+    run: str
+    users: Annotated[int, Meta(ge=0, le=MAX_LOAD_USERS)]
+    sink: str
+
+
+@on_the_wire("start_load", STUDIO)
+class StartLoad(Request[None]):
+    run: str
+    seconds: Annotated[float, Meta(gt=0, le=MAX_LOAD_SECONDS)]
+
+
+@on_the_wire("report_load", STUDIO)
+class ReportLoad(Request[replies.LoadProgress]):
+    run: str
+
+
+@on_the_wire("close_load", STUDIO)
+class CloseLoad(Request[list[tuple[int, int]]]):
+    """The reply holds each timing error, with how often it occurred."""
+
+    run: str

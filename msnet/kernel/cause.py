@@ -1,0 +1,31 @@
+"""What led to an event. It passes from an event to all that is sent or scheduled in answer."""
+
+from collections.abc import Iterator
+from itertools import repeat
+from typing import NamedTuple
+
+FREE_ANSWERS = 32  # that components may give to one event, before they must take turns
+
+
+class Trail(NamedTuple):
+    """The clients on cycles that an event has been passed on by."""
+
+    started_at: int
+    lap: tuple[str, ...] = ()  # since it last came round
+    laps: int = 0
+    loop: tuple[str, ...] = ()  # the last whole lap
+
+    def through(self, address: str) -> "Trail":
+        if address not in self.lap:
+            return Trail(self.started_at, (*self.lap, address), self.laps, self.loop)
+        loop = self.lap[self.lap.index(address) :]
+        return Trail(self.started_at, (address,), self.laps + 1, loop)
+
+
+class Cause(NamedTuple):
+    free_answers: Iterator[bool]  # shared by all that descends from one event
+    trail: Trail | None = None
+
+    @classmethod
+    def fresh(cls, free_answers: int = FREE_ANSWERS, trail: Trail | None = None) -> "Cause":
+        return cls(repeat(True, free_answers), trail)

@@ -1,0 +1,139 @@
+"""The last step of every event: where the routes to one destination meet.
+
+Each source has an inlet there, which remembers what it has delivered and not yet released.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+
+from msnet.errors import QueueFull
+from msnet.kernel.commons import Commons
+from msnet.model.directory import Endpoint
+from msnet.model.filter import Filter, selector_of
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import Held, Key, is_wheel, release_of, starts_note
+from msnet_protocol.midi.kinds import EXTENDED
+from msnet_protocol.midi.plain import to_plain
+
+NOBODY: Endpoint = ("", 0)  # holds what outlives its source
+MAX_INLETS = 4096  # beyond it, the oldest of the same host is cut
+
+log = logging.getLogger(__name__)
+
+
+class Input:
+    """With `wants_bytes`, `receive` gets plain MIDI 1.0 messages only."""
+
+    def __init__(
+        self, name: str, commons: Commons, receive: Callable[[Event], None], wants_bytes: bool
+    ) -> None:
+        self.name = name
+        self.commons = commons
+        self.receive = receive
+        self.wants_bytes = wants_bytes
+        self.filter: Filter | None = None
+        self.events_received = 0
+        self.inlets: dict[Endpoint, Inlet] = {}
+        self.owed = Held()  # releases that wait for another source to let go of the same key
+        self._last_movers: dict[Key, Inlet] = {}  # of each wheel
+
+    def inlet(self, source: Endpoint) -> Inlet:
+        if source not in self.inlets:
+            if len(self.inlets) >= MAX_INLETS and source != NOBODY:
+                oldest = next((each for each in self.inlets if each[0] == source[0]), source)
+                self.end(oldest, self.commons.timeline.now(), is_cut=True)
+            self.inlets[source] = Inlet(self, source)
+        return self.inlets[source]
+
+    def end(self, source: Endpoint, date: int, is_cut: bool) -> None:
+        """Release a source's notes and pedals. If it was cut, centre its wheels too."""
+        if not (inlet := self.inlets.pop(source, None)):
+            return
+        inlet.has_ended = True
+        for key in sorted(inlet.held.strikes):
+            strikes = inlet.held.forget(key)
+            if is_wheel(key) and not is_cut:
+                self._last_movers[key] = self.inlet(NOBODY)
+                self._last_movers[key].held.add(key, strikes)
+            else:
+                self.owed.add(key, strikes)
+                self._pay(key, date)
+
+    def silence(self) -> None:
+        """Release and centre everything, whoever holds it."""
+        for source in list(self.inlets):
+            self.end(source, self.commons.timeline.now(), is_cut=True)
+
+    def hand_over(self, event: Event) -> None:
+        self.events_received += 1
+        try:
+            self.receive(event)
+        except QueueFull:
+            self.commons.dropped["scheduler_full"] += 1
+        except Exception:
+            log.exception("%s failed on an event", self.name)
+
+    def note_moved(self, inlet: Inlet, key: Key, date: int) -> None:
+        if is_wheel(key):  # an instrument has one of each, so it is the last mover's
+            last_mover, self._last_movers[key] = self._last_movers.get(key, inlet), inlet
+            if last_mover is not inlet:
+                last_mover.held.forget(key)
+        elif key in self.owed.strikes:
+            self._pay(key, date)
+
+    def _pay(self, key: Key, date: int) -> None:
+        """Unless another source holds the same key, and will let go of it."""
+        others = (inlet for source, inlet in self.inlets.items() if source != NOBODY)
+        if not any(inlet.held.is_down(key) for inlet in others):
+            for _ in range(self.owed.forget(key)):
+                self.hand_over(release_of(key, date))
+
+
+class Inlet:
+    __slots__ = ("_input", "_source", "_timeline", "has_ended", "held")
+
+    def __init__(self, input: Input, source: Endpoint) -> None:
+        self.held = Held()
+        self.has_ended = False
+        self._input = input
+        self._source = source
+        self._timeline = input.commons.timeline
+
+    def deliver(self, event: Event) -> None:
+        input, raw = self._input, event.raw
+        if self.has_ended:  # this was on its way meanwhile, and must be remembered too
+            input.inlet(self._source).deliver(event)
+        elif input.filter is not None and not input.filter.passes(selector_of(event)):
+            for release in self.held.released_by(event):
+                self._hand_over(release)
+        elif event.date < self._timeline.stale_before and starts_note(raw):
+            input.commons.dropped["stale"] += 1
+        elif raw[0] < 0xF0:
+            self._hand_over(event)
+        else:
+            self._deliver_system(event)
+
+    def _hand_over(self, event: Event) -> None:
+        input = self._input
+        key = self.held.follow(event.raw, event.port)
+        input.hand_over(event)
+        if key and (event.raw[0] >= 0xA0 or input.owed.strikes):
+            input.note_moved(self, key, event.date)
+
+    def _deliver_system(self, event: Event) -> None:
+        input = self._input
+        input.commons.time_code.follow(event, self._source)
+        if event.raw[0] != EXTENDED or not input.wants_bytes:
+            self._hand_over(event)
+        elif event.type == "note":  # it ends by itself, whatever becomes of its source
+            start, end = to_plain(event)
+            input.inlet(NOBODY)._hand_over(start)
+            self._timeline.at(end.date, self._end_note, end)
+        else:
+            for message in to_plain(event):
+                self._hand_over(message)
+
+    def _end_note(self, end: Event) -> None:
+        self._input.inlet(NOBODY)._hand_over(end)

@@ -1,0 +1,83 @@
+"""A route: from one source to one final destination, by one course.
+
+    phase     carries                              becomes
+    OPEN      all that its course passes           RETIRED when the course changes
+    RETIRED   the releases of what it holds        nothing, once it holds and queues nothing
+    ENDING    nothing new; its queue runs out      RETIRED if its destination is patched again
+
+An open or retired route is ENDING once its source goes or no longer reaches the destination. At
+the end, the destination releases all that it has from that source.
+"""
+
+from enum import Enum, auto
+
+from msnet.model.course import Course
+from msnet.model.directory import Endpoint
+from msnet.model.filter import selector_of
+from msnet_protocol.midi.channel import NOT_VALUES
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import Held, key_of, release_of
+
+MAX_SUBJECTS = 4096  # whose last arrival is remembered
+_BOUND_TO_PROGRAM = NOT_VALUES | {0, 32}  # controllers that mean something only in sequence
+_SYSTEM = 0xF000
+_TIMING = frozenset({0xF1, 0xF8, 0xFE})
+
+
+class Phase(Enum):
+    OPEN = auto()
+    RETIRED = auto()
+    ENDING = auto()
+
+
+class Route:
+    def __init__(self, destination: Endpoint, course: Course) -> None:
+        self.destination = destination
+        self.course = course
+        self.phase = Phase.OPEN
+        self.held = Held()  # what it has taken, delivered or not
+        self.last_arrival = 0  # of all that it has delayed
+        self._arrivals: dict[int, int] = {}  # the same, by subject
+
+    def delay_of(self, event: Event) -> int:
+        """A release gets through even if the course would not pass it."""
+        delay = self.course.delay_of(selector_of(event))
+        return self.course.longest_delay if delay is None else delay
+
+    def note_delayed(self, event: Event) -> None:
+        self.last_arrival = max(self.last_arrival, event.date)
+        if subject := _subject_of(event):
+            self._arrivals.pop(subject, None)
+            self._arrivals[subject] = event.date
+            if len(self._arrivals) > MAX_SUBJECTS:
+                del self._arrivals[next(iter(self._arrivals))]
+
+    def queued_until(self, event: Event) -> int:
+        """When its last message about the same key or setting arrives, which none may overtake."""
+        return self._arrivals.get(_subject_of(event), 0)
+
+    def empty_at(self, now: int) -> int:
+        """When all would have arrived, if what it holds were released now."""
+        delays = (self.delay_of(release_of(key)) for key in self.held.strikes)
+        return max(self.last_arrival, now + max(delays, default=0))
+
+    def is_spent(self, date: int) -> bool:
+        return self.phase is Phase.RETIRED and not self.held and self.last_arrival < date
+
+    def inherit(self, older: "Route") -> None:
+        for key, strikes in older.held.strikes.items():
+            self.held.add(key, strikes)
+        for subject, date in older._arrivals.items():
+            self._arrivals[subject] = max(date, self._arrivals.get(subject, 0))
+        self.last_arrival = max(self.last_arrival, older.last_arrival)
+
+
+def _subject_of(event: Event) -> int:
+    """Messages with one subject must keep their order. 0 is none."""
+    raw, port = event.raw, event.port << 16
+    kind = raw[0] & 0xF0
+    if kind == 0xF0:
+        return 0 if raw[0] in _TIMING or event.type == "note" else port | _SYSTEM
+    if kind == 0xC0 or (kind == 0xB0 and raw[1] in _BOUND_TO_PROGRAM):
+        return port | (0xC0 | raw[0] & 15) << 8
+    return key_of(raw, event.port) or port | raw[0] << 8 | raw[1]

@@ -1,0 +1,59 @@
+"""What a node stores, so that it comes back as it was after a restart or a crash."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import msgspec
+
+from msnet.model.directory import Connection, Member
+from msnet.model.tables import Table
+
+VERSION = 1
+
+
+class PortMapping(msgspec.Struct, frozen=True):
+    port: int
+    slot: str
+    is_input: bool
+
+
+class StoredComponent(msgspec.Struct, frozen=True):
+    path: str
+    component: str
+    identifier: str
+    state: Table
+
+
+class Recipe(msgspec.Struct, frozen=True):
+    """A component that was made by bundling or fusing."""
+
+    component: str
+    state: Table
+
+
+class State(msgspec.Struct, frozen=True):
+    """Its lists and tables are replaced, never changed: it may be on its way to the disk."""
+
+    version: int = VERSION
+    folders: list[Member] = []
+    connections: list[Connection] = []
+    known_hosts: list[str] = []
+    ports: list[str] = []
+    places: dict[str, str] = {}  # the slots that were moved into folders
+    device_names: dict[str, str] = {}  # of identical devices, by the system's name for each
+    port_map: list[PortMapping] = []
+    drivers: dict[str, Table] = {}
+    components: list[StoredComponent] = []
+    recipes: dict[str, Recipe] = {}
+
+
+Edit = Callable[[State], State]
+
+
+class Keeper(Protocol):
+    """What the parts of a node need of its store."""
+
+    state: State
+
+    def note(self, edit: Edit) -> None:
+        """Something has changed by itself: store it soon."""

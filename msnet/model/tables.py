@@ -1,0 +1,45 @@
+"""Tables of keys and values, as people type them."""
+
+from collections.abc import Collection
+from typing import TypeVar
+
+import msgspec
+
+from msnet.errors import MsnetError, did_you_mean, printable
+
+S = TypeVar("S", bound=msgspec.Struct)
+
+Value = bool | int | float | str  # of a setting
+Table = dict[str, object]  # of a component or a driver, which alone knows its form and checks it
+
+
+def tidy_key(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+def tidy_keys(table: object, known: Collection[str], place: str) -> Table:
+    """The table with its keys in their one spelling. An unknown or doubled key is refused."""
+    if not isinstance(table, dict):
+        raise MsnetError(f"{place} must be a table of key = value lines.")
+    tidied: Table = {}
+    for spelt, value in table.items():
+        key = tidy_key(spelt)
+        if key not in known:
+            hint = did_you_mean(key, known) or f" The keys are: {', '.join(known) or 'none'}."
+            raise MsnetError(f"{place}: unknown key {printable(spelt)}.{hint}")
+        if key in tidied:
+            raise MsnetError(f"{place}: {key} is given twice. Keep one.")
+        tidied[key] = value.strip() if isinstance(value, str) else value
+    return tidied
+
+
+def read_state(state: Table, kind: type[S]) -> S:
+    try:
+        return msgspec.convert(tidy_keys(state, kind.__struct_fields__, "state"), kind)
+    except (msgspec.ValidationError, RecursionError) as error:
+        raise MsnetError(f"the state is damaged: {error}") from None
+
+
+def spelt_out(value: object) -> str:
+    """A flag as on or off, and anything else as it is."""
+    return ("off", "on")[value] if isinstance(value, bool) else str(value)

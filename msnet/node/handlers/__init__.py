@@ -1,0 +1,27 @@
+"""What a node does with each request. Importing a module here enters its handlers in the table."""
+
+from msnet.node.handlers import (
+    clients,
+    components,
+    drivers,
+    examination,
+    folders,
+    load,
+    panic,
+    patching,
+    status,
+)
+from msnet.node.handlers.table import HANDLERS
+
+__all__ = [
+    "HANDLERS",
+    "clients",
+    "components",
+    "drivers",
+    "examination",
+    "folders",
+    "load",
+    "panic",
+    "patching",
+    "status",
+]

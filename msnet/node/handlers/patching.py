@@ -1,0 +1,114 @@
+"""Requests that change connections. Each is in force on every host when it returns."""
+
+from msnet.control import requests
+from msnet.control.replies import Connected, Disconnected
+from msnet.errors import MsnetError, did_you_mean
+from msnet.model import address as addresses
+from msnet.model import lookup
+from msnet.model.address import host_of, path_of
+from msnet.model.directory import MAX_DELAY, Amendment, Connection
+from msnet.model.filter import Filter
+from msnet.model.steps import Steps, collect
+from msnet.node.handlers.table import handles
+from msnet.node.node import RunningNode
+from msnet.node.slices import in_slices
+from msnet.node.studio_patch import by_host, patch_everywhere
+from msnet_protocol.midi.event import in_range
+
+
+@handles(requests.Patch)
+async def patch(node: RunningNode, request: requests.Patch) -> None:
+    await node.patch.change(await in_slices(_amendment(node.name, request)))
+    await node.settle()
+
+
+@handles(requests.CheckPatch)
+async def check_patch(node: RunningNode, request: requests.CheckPatch) -> None:
+    await node.patch.check(await in_slices(_amendment(node.name, request)))
+
+
+@handles(requests.PatchStudio)
+async def patch_studio(node: RunningNode, request: requests.PatchStudio) -> None:
+    await patch_everywhere(node, by_host(node, request.add, request.remove))
+
+
+def _amendment(host: str, request: requests.Patch | requests.CheckPatch) -> Steps[Amendment]:
+    for connection in request.add:
+        is_well_spelt = all(
+            path_of(end) and addresses.parse(end, "") == end for end in connection.ends
+        )
+        if not is_well_spelt or host_of(connection.source) != host or connection.temporary:
+            raise MsnetError(f"{host} cannot hold {connection}. Name a client at each end.")
+        Filter.of(connection.filter.kinds, connection.filter.channels, connection.filter.ports)
+        yield
+    return Amendment.of_patch(request.add, request.remove)
+
+
+@handles(requests.Connect)
+async def connect(node: RunningNode, request: requests.Connect) -> Connected:
+    source, destination = [
+        addresses.parse(text, node.name) if request.is_literal else await _match(node, text)
+        for text in (request.source, request.destination)
+    ]
+    _check_hosts(node, host_of(source), None if request.is_literal else host_of(destination))
+    is_network = request.delay_us == "network"
+    delay = (
+        0 if request.delay_us == "network" else in_range("delay_us", request.delay_us, 0, MAX_DELAY)
+    )
+    connection = Connection(
+        source, destination, request.filter, delay, is_network, request.allow_feedback
+    )
+    for end in connection.ends:  # here too, since an older host would take one that is too long
+        addresses.check(end)
+    await patch_everywhere(node, by_host(node, [connection], []))
+    await node.let_router_catch_up()
+    notes = []
+    for end in [end for end in dict.fromkeys(connection.ends) if not node.graph.is_present(end)]:
+        hint = await in_slices(lookup.suggestion(node.graph, end))
+        notes.append(f"{end} is absent: the connection waits for it.{hint}")
+    if not notes and (problem := node.graph.problem_of(connection)):
+        notes.append(f"{problem}: the connection waits. Run `msnet doctor` there.")
+    return Connected(source, destination, not notes, notes)
+
+
+def _check_hosts(node: RunningNode, source: str, destination: str | None) -> None:
+    present = node.graph.directories
+    if (
+        destination
+        and destination not in present
+        and destination not in node.store.state.known_hosts
+    ):
+        raise MsnetError(
+            f"no host named {destination} is in the studio.{did_you_mean(destination, present)} "
+            "To connect to it before it comes, add --absent."
+        )
+    if source not in present:
+        raise MsnetError(
+            f"no host named {source} is in the studio.{did_you_mean(source, present)} "
+            "A connection is held by its source's host: start that node first."
+        )
+
+
+@handles(requests.Disconnect)
+async def disconnect(node: RunningNode, request: requests.Disconnect) -> Disconnected:
+    graph, texts = node.graph, (request.source, request.destination)
+    source, destination = (addresses.parse(text, node.name) for text in texts)
+    if not graph.stored(source, destination) and not node.patch.is_left_out((source, destination)):
+        source, destination = [await _match(node, text) for text in texts]
+        if not graph.stored(source, destination):
+            node.find_host(host_of(source))
+            wanted = str(Connection(source, destination))
+            hint = await in_slices(_similar_connection(wanted, graph.connections))
+            raise MsnetError(f"there is no connection {wanted}.{hint} See `msnet list`.")
+    await patch_everywhere(node, by_host(node, [], [(source, destination)]))
+    return Disconnected(source, destination)
+
+
+def _similar_connection(wanted: str, connections: list[Connection]) -> Steps[str]:
+    stored = yield from collect(None if each.temporary else str(each) for each in connections)
+    close = yield from lookup.closest_in_steps(wanted, stored)
+    return f" Did you mean {close}?" if close else ""
+
+
+async def _match(node: RunningNode, text: str) -> str:
+    return await in_slices(lookup.match(node.graph, text, node.name))

@@ -1,0 +1,124 @@
+"""Requests that only look."""
+
+import dataclasses
+import time
+
+import msgspec
+
+from msnet.control import replies, requests
+from msnet.model.address import host_of
+from msnet.model.directory import Connection
+from msnet.model.graph import Graph
+from msnet.model.steps import Steps
+from msnet.node.handlers.table import handles
+from msnet.node.node import RunningNode
+from msnet.node.slices import in_slices
+from msnet.system import priority
+
+
+@handles(requests.Ping)
+async def ping(node: RunningNode, _: requests.Ping) -> None:
+    """The reply is the answer."""
+
+
+@handles(requests.ListHosts)
+async def list_hosts(node: RunningNode, _: requests.ListHosts) -> list[replies.ListedHost]:
+    show = node.network.transport.show
+    others = [
+        replies.ListedHost(name, False, show(member.peer.address), member.peer.clock.round_trip)
+        for name, member in sorted(node.network.host.members.items())
+        if name in node.graph.directories
+    ]
+    return [replies.ListedHost(node.name, True, None, None), *others]
+
+
+@handles(requests.Find)
+async def find(node: RunningNode, request: requests.Find) -> str:
+    return await node.find(request.address)
+
+
+@handles(requests.ListStudio)
+async def list_studio(node: RunningNode, request: requests.ListStudio) -> replies.Listing:
+    return await in_slices(_listing(node.graph, request.with_hidden))
+
+
+def _listing(graph: Graph, with_hidden: bool) -> Steps[replies.Listing]:
+    listing, members = replies.Listing([], [], []), graph.members.copy()
+    for address in sorted(members):
+        m = members[address]
+        if not with_hidden and graph.is_hidden(address):
+            pass
+        elif m.role == "folder":
+            listing.folders.append(replies.ListedFolder(address, m.hidden))
+        else:
+            listing.clients.append(
+                replies.ListedClient(
+                    address, host_of(address), m.role, m.sends, m.receives, m.component, m.signature
+                )
+            )
+        yield
+    for source in sorted(graph.sources):
+        for connection in sorted(graph.leaving(source), key=lambda each: each.destination):
+            if with_hidden or not any(map(graph.is_hidden, connection.ends)):
+                listing.connections.append(_listed(connection, graph))
+            yield
+    return listing
+
+
+def _listed(connection: Connection, graph: Graph) -> replies.ListedConnection:
+    passing, is_joined = connection.filter, graph.is_active(connection)
+    problem = graph.problem_of(connection) if is_joined else None
+    return replies.ListedConnection(
+        *connection.ends,
+        active=is_joined and not problem,
+        cut=connection.cut,
+        temporary=connection.temporary,
+        delay_ms="network" if connection.network_delay else connection.delay_us / 1000,
+        channels=passing.channels and tuple(channel + 1 for channel in passing.channels),
+        kinds=passing.kinds,
+        ports=passing.ports,
+        allow_feedback=connection.allow_feedback,
+        problem=problem,
+    )
+
+
+@handles(requests.ReadStats)
+async def read_stats(node: RunningNode, _: requests.ReadStats) -> replies.Stats:
+    host, now, system = node.network.host, node.timeline.now(), node.midi.system
+    transport = {"kind": node.config.transport} | node.network.transport.describe()
+    midi = {"system": system and system.name, "problem": node.midi.problem}
+    clients = node.kernel.clients.values()
+    return replies.Stats(
+        name=node.name,
+        studio=host.settings.studio,
+        profile=node.config.profile,
+        compensation_us=host.settings.profile.compensation,
+        keyed=host.settings.key is not None,
+        uptime_s=round((now - node.started_at) / 1e6, 1),
+        cpu_s=time.process_time(),
+        realtime=priority.is_raised(),
+        transport=msgspec.convert(transport, replies.TransportStats),
+        midi=msgspec.convert(midi | (system.describe() if system else {}), replies.MidiStats),
+        peers={name: _peer_stats(node, name) for name in host.counters},
+        bridges=node.drivers.describe_bridges(),
+        strangers=[replies.HeardStranger(*stranger) for stranger in host.strangers(now)],
+        packets_refused=dict(host.refused),
+        events_dropped=dict(node.kernel.commons.dropped),
+        events_pending=node.timeline.pending,
+        clients={c.address: (c.events_sent, c.input.events_received) for c in clients},
+    )
+
+
+def _peer_stats(node: RunningNode, name: str) -> replies.PeerStats:
+    host = node.network.host
+    counters, member = host.counters[name], host.members.get(name)
+    counts = {field.name: getattr(counters, field.name) for field in dataclasses.fields(counters)}
+    stats = replies.PeerStats(**counts, present=member is not None)
+    if member:
+        peer, link = member
+        stats.round_trip_us = peer.clock.round_trip
+        stats.worst_transit_us = peer.clock.worst_transit
+        stats.drift_ppm = round(peer.clock.drift * 1e6)
+        stats.delay_us = link.sender.delay
+        stats.margin_us = link.receiver.margin(node.timeline.now())
+    return stats

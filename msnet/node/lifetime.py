@@ -1,0 +1,58 @@
+"""A node on this machine: its real clock, network and disk, and its socket for programs."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from random import SystemRandom
+
+from msnet.errors import MsnetError, did_you_mean
+from msnet.node.handlers import HANDLERS
+from msnet.node.node import Computer, RunningNode
+from msnet.node.program import AttachedProgram
+from msnet.system import local_socket
+from msnet.system.config import Config, parse_endpoint
+from msnet.system.disk import Disk
+from msnet.system.home import Home
+from msnet_netdriver import interfaces
+from msnet_netdriver.ethernet import EthernetTransport
+from msnet_netdriver.timer import STEADY_CLOCK
+from msnet_netdriver.transport import Transport
+from msnet_netdriver.udp import UdpTransport
+from msnet_protocol.lan.wire import DEFAULT_PORT
+
+
+@contextlib.asynccontextmanager
+async def running(config: Config, home: Home) -> AsyncIterator[RunningNode]:
+    with local_socket.claim(home, config.name) as listener, contextlib.closing(Disk()) as disk:
+        folders = home.folder_of(config.name), home.config_folder / "midi"
+        computer = Computer(STEADY_CLOCK, _transport(config), disk, SystemRandom(), *folders)
+        node = RunningNode(config, computer, HANDLERS)
+
+        def attach() -> AttachedProgram:
+            return AttachedProgram(node.router, node.programs, node.answer)
+
+        try:
+            await node.start()
+            server = await asyncio.get_running_loop().create_unix_server(
+                attach, sock=listener, backlog=512
+            )
+            with contextlib.closing(server):
+                yield node
+        finally:
+            await node.stop()
+
+
+def _transport(config: Config) -> Transport:
+    present = interfaces.names()
+    for name in config.interface:
+        if name not in present:
+            hint = did_you_mean(name, present) or f" This machine has: {', '.join(present)}."
+            raise MsnetError(
+                f"there is no interface {name}.{hint} "
+                "Without --interface, msnet uses each one as it appears."
+            )
+    if config.transport == "ethernet":
+        return EthernetTransport(config.interface)
+    return UdpTransport(
+        config.interface, config.port, [parse_endpoint(p, DEFAULT_PORT) for p in config.peer]
+    )

@@ -1,0 +1,21 @@
+"""Runs steps on the loop a slice at a time, so that notes are played in between."""
+
+import asyncio
+from typing import TypeVar
+
+from msnet.model.steps import Steps
+
+T = TypeVar("T")
+
+_STEPS_IN_A_SLICE = 8
+
+
+async def in_slices(steps: Steps[T]) -> T:
+    try:
+        while True:
+            for _ in range(_STEPS_IN_A_SLICE):
+                next(steps)
+            await asyncio.sleep(0)
+    except StopIteration as end:
+        result: T = end.value
+        return result

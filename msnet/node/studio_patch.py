@@ -1,0 +1,70 @@
+"""A change of connections on several hosts: made on all of them, or on none."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NoReturn
+
+from msgspec.structs import replace
+
+from msnet.control.requests import CheckPatch, Patch
+from msnet.errors import MsnetError
+from msnet.model.address import host_of
+from msnet.model.directory import Connection, Ends
+from msnet.node.node import RunningNode
+
+Patches = dict[str, Patch]  # by host
+
+
+def by_host(node: RunningNode, add: Iterable[Connection], remove: Iterable[Ends]) -> Patches:
+    """Each connection is held by its source's host."""
+    patches: Patches = defaultdict(lambda: Patch([], []))
+    for connection in add:
+        patches[host_of(connection.source)].add.append(connection)
+    for ends in remove:
+        patches[host_of(ends[0])].remove.append(ends)
+    return {node.find_host(host): patch for host, patch in patches.items()}
+
+
+async def patch_everywhere(node: RunningNode, patches: Patches) -> None:
+    if len(patches) > 1:
+        await check_everywhere(node, patches)
+    await apply_or_undo(node, patches)
+
+
+async def check_everywhere(node: RunningNode, patches: Patches) -> None:
+    """Most failures are found here, before a note has been touched."""
+
+    async def check(host: str, request: CheckPatch) -> None:
+        await (node.ask if host == node.name else node.remote.check)(host, request)
+
+    checks = (check(host, CheckPatch(p.add, p.remove)) for host, p in patches.items())
+    for failure in filter(None, await asyncio.gather(*checks, return_exceptions=True)):
+        raise failure
+
+
+async def apply_or_undo(node: RunningNode, patches: Patches) -> Patches:
+    """Returns the patches that would undo it."""
+    undoing = {host: _inverse(node, patch) for host, patch in patches.items()}
+    failures = {host: error for host, error in (await node.ask_all(patches)).items() if error}
+    if failures:
+        await undo(
+            node,
+            {h: p for h, p in undoing.items() if h not in failures},
+            next(iter(failures.values())),
+        )
+    return undoing
+
+
+async def undo(node: RunningNode, undoing: Patches, failure: MsnetError) -> NoReturn:
+    """Raises the failure, with what could not be undone."""
+    stuck = [host for host, error in (await node.ask_all(undoing)).items() if error]
+    if stuck:
+        raise MsnetError(f"{failure} Its part stays in force on {', '.join(stuck)}.")
+    raise failure
+
+
+def _inverse(node: RunningNode, patch: Patch) -> Patch:
+    touched = [*patch.remove, *(connection.ends for connection in patch.add)]
+    before = filter(None, (node.graph.stored(*ends) for ends in touched))
+    return Patch([replace(connection, cut=False) for connection in before], touched)

@@ -1,0 +1,103 @@
+"""Reads what another host says of itself. None of it reaches a user before it has passed here."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, Raw
+
+from msnet.errors import MsnetError
+from msnet.model import address as addresses
+from msnet.model.directory import (
+    MAX_CONNECTIONS,
+    MAX_MEMBERS,
+    MAX_TEMPORARY_CONNECTIONS,
+    Amendment,
+    Connection,
+    Directory,
+    HostNames,
+    Member,
+)
+from msnet.model.steps import Steps, collect
+
+_MAX_ALL_CONNECTIONS = MAX_CONNECTIONS + MAX_TEMPORARY_CONNECTIONS
+
+
+class _Whole(msgspec.Struct):
+    """Its entries are left to be decoded one by one."""
+
+    members: Annotated[list[Raw], Meta(max_length=MAX_MEMBERS)] = []
+    connections: Annotated[list[Raw], Meta(max_length=_MAX_ALL_CONNECTIONS)] = []
+    unreached: HostNames = ()
+
+
+_whole = msgspec.msgpack.Decoder(_Whole).decode
+_member = msgspec.msgpack.Decoder(Member).decode
+_connection = msgspec.msgpack.Decoder(Connection).decode
+_amendment = msgspec.msgpack.Decoder(Amendment).decode
+
+
+def read_whole(host: str, encoded: bytes, known: Directory) -> Steps[Amendment]:
+    """How it differs from what is known."""
+    with _refusing_damage():
+        whole = _whole(encoded)
+        members = yield from collect(map(_member, whole.members))
+        connections = yield from collect(map(_connection, whole.connections))
+    paths = set((yield from collect(member.path for member in members)))
+    keys = set((yield from collect(connection.key for connection in connections)))
+    new_members = collect(None if known.members.get(m.path) == m else m for m in members)
+    new_connections = collect(None if known.connections.get(c.key) == c else c for c in connections)
+    amendment = Amendment(
+        tuple((yield from new_members)),
+        tuple((yield from new_connections)),
+        tuple((yield from collect(None if path in paths else path for path in known.members))),
+        tuple((yield from collect(None if key in keys else key for key in known.connections))),
+        whole.unreached,
+    )
+    yield from _check(host, amendment)
+    return amendment
+
+
+def read_change(host: str, encoded: bytes, known: Directory) -> Steps[Amendment]:
+    with _refusing_damage():
+        amendment = _amendment(encoded)
+    members = len(known.members) + sum(m.path not in known.members for m in amendment.members)
+    members -= len(known.members.keys() & amendment.gone_members)
+    connections = len(known.connections) - len(
+        known.connections.keys() & amendment.gone_connections
+    )
+    connections += sum(c.key not in known.connections for c in amendment.connections)
+    if members > MAX_MEMBERS or connections > _MAX_ALL_CONNECTIONS:
+        raise MsnetError("it holds too many entries")
+    yield from _check(host, amendment)
+    return amendment
+
+
+def _check(host: str, amendment: Amendment) -> Steps[None]:
+    _check_spelling([f"{host}:"], "".join(amendment.unreached or ()))
+    if addresses.escape(host) != host:
+        raise MsnetError("it holds a malformed name")
+    for member in amendment.members:
+        _check_spelling(
+            [f"{host}:{member.path}"], member.role + member.component + member.signature
+        )
+        yield
+    for connection in amendment.connections:
+        if not connection.temporary and addresses.host_of(connection.source) != host:
+            raise MsnetError("it holds a connection of another host")
+        _check_spelling(list(connection.ends), "".join(connection.filter.kinds or ()))
+        yield
+
+
+def _check_spelling(named: list[str], words: str) -> None:
+    if not words.isprintable() or any(addresses.parse(each, "") != each for each in named):
+        raise MsnetError("it holds a malformed name")
+
+
+@contextlib.contextmanager
+def _refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise MsnetError(str(error)) from None

@@ -1,0 +1,122 @@
+"""One new component out of several: by aggregation (`bundle`), or by synthesis (`fuse`)."""
+
+import contextlib
+import functools
+import itertools
+
+import msgspec
+from msgspec.structs import replace
+
+from msnet.client.node_socket import NodeSocket
+from msnet.components.bundle import EDGE, INSIDE, Contents, Part
+from msnet.components.mapping import Mapping
+from msnet.control import requests
+from msnet.errors import MsnetError
+from msnet.model import address as addresses
+from msnet.model.address import host_of, room_of
+from msnet.model.directory import Connection
+from msnet.model.filter import ALL
+from msnet.model.folders import check_connection
+from msnet.studio.saving import question, read_answer, saved_component, saved_connections
+from msnet_protocol import mag
+
+_EVERYTHING = requests.ListStudio(with_hidden=True)
+
+
+def bundle(node: NodeSocket, folder: str, name: str, replaces: bool) -> str:
+    room, listing = node.ask(requests.Find(folder.removesuffix("/") + "/")), node.ask(_EVERYTHING)
+    inside = [client for client in listing.clients if client.address.startswith(room)]
+    if others := [client.address for client in inside if client.role != "component"]:
+        raise MsnetError(f"only components can be bundled. Move {', '.join(others)} out first.")
+    connections = [saved.connection() for saved in saved_connections(listing)]
+    folders = [each.address for each in listing.folders if each.address.startswith(room)]
+    dumps = [saved_component(c, _ask(node, c.address, mag.Kind.DUMP_REQUEST)) for c in inside]
+    contents = Contents(
+        [Part(dump.address.removeprefix(room), dump.component, dump.state) for dump in dumps],
+        [address.removeprefix(room) for address in folders],
+        [moved_inside(each, room) for each in connections if each.source.startswith(room)],
+    )
+    new = _start(node, name, room[:-1], "bundle", contents)
+    if replaces:
+        _take_place(node, new, room[:-1], room[:-1], connections, [dump.address for dump in dumps])
+        for address in [*sorted(folders, reverse=True), room]:
+            node.ask(requests.ChangeFolder("remove", address))
+    return new
+
+
+def moved_inside(connection: Connection, room: str) -> Connection:
+    source, destination = (
+        EDGE if end == room else f"{INSIDE}:{end.removeprefix(room)}" for end in connection.ends
+    )
+    return replace(connection, source=source, destination=destination)
+
+
+def fuse(node: NodeSocket, chain: list[str], name: str, replaces: bool) -> str:
+    chain, listing = [node.ask(requests.Find(address)) for address in chain], node.ask(_EVERYTHING)
+    components = {client.address for client in listing.clients if client.role == "component"}
+    descriptions = {
+        a: _ask(node, a, mag.Kind.DESCRIBE_REQUEST).data if a in components else b"" for a in chain
+    }
+    if mute := [address for address, description in descriptions.items() if not description]:
+        raise MsnetError(
+            f"there is no description of the function of {', '.join(mute)}. "
+            "Leave that out, or use `studio bundle`."
+        )
+    connections = [saved.connection() for saved in saved_connections(listing)]
+    links = list(itertools.pairwise(chain))
+    for connection in connections:
+        is_plain = (
+            connection.filter == ALL and not connection.delay_us and not connection.network_delay
+        )
+        is_side_door = connection.destination in chain[1:] or connection.source in chain[:-1]
+        if connection.ends in links and not is_plain:
+            raise MsnetError(f"{connection} has a filter or a delay. Use `studio bundle` instead.")
+        if replaces and is_side_door and connection.ends not in links:
+            raise MsnetError(f"{connection} joins the middle of the chain. Leave out --replace.")
+    mappings = [msgspec.json.decode(descriptions[address], type=Mapping) for address in chain]
+    new = _start(node, name, chain[0], "fused", functools.reduce(Mapping.then, mappings))
+    if replaces:
+        _take_place(node, new, chain[0], chain[-1], connections, chain)
+    return new
+
+
+def _ask(node: NodeSocket, address: str, kind: mag.Kind) -> mag.Message:
+    return read_answer(address, node.ask(question(address, kind), host_of(address)))
+
+
+def _start(
+    node: NodeSocket, name: str, neighbour: str, component: str, recipe: Contents | Mapping
+) -> str:
+    """A bare name is started beside what it was made from. It can be started again by that name."""
+    host = host_of(neighbour)
+    address = addresses.parse(
+        name if ":" in name or "/" in name else room_of(neighbour) + name, host
+    )
+    if address in [client.address for client in node.ask(_EVERYTHING).clients]:
+        raise MsnetError(f"the name {address} is taken. Choose another.")
+    short_name = addresses.last_name(address)
+    for keeper in (host_of(address), None):
+        node.ask(requests.KeepRecipe(short_name, component, msgspec.to_builtins(recipe)), keeper)
+    return node.ask(requests.StartComponent(short_name, address, {}))
+
+
+def _take_place(
+    node: NodeSocket, new: str, first: str, last: str, connections: list[Connection], old: list[str]
+) -> None:
+    change = requests.PatchStudio([], [])
+    try:
+        for connection in connections:
+            source = new if connection.source == last else connection.source
+            destination = new if connection.destination == first else connection.destination
+            if (source, destination) != connection.ends:
+                check_connection(source, destination)
+                change.add.append(replace(connection, source=source, destination=destination))
+            if {first, last, *old}.intersection(connection.ends):
+                change.remove.append(connection.ends)
+        node.ask(change)
+    except MsnetError:
+        with contextlib.suppress(MsnetError):
+            node.ask(requests.StopComponent(new))
+        raise
+    for address in dict.fromkeys(old):
+        node.ask(requests.StopComponent(address))

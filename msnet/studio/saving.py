@@ -1,0 +1,70 @@
+"""Asks every host for its states, and puts them in a document."""
+
+import msgspec
+
+from msnet.client.node_socket import NodeSocket
+from msnet.control.replies import ListedClient, Listing
+from msnet.control.requests import TellComponent
+from msnet.errors import MsnetError
+from msnet.model.address import room_of
+from msnet.studio.document import (
+    Document,
+    SavedComponent,
+    SavedConnection,
+    SavedFolder,
+    SavedPort,
+    SavedProgram,
+)
+from msnet.studio.survey import Survey
+from msnet_protocol import mag
+
+
+def question(address: str, kind: mag.Kind) -> TellComponent:
+    return TellComponent(address, mag.Message(kind).encode())
+
+
+def read_answer(address: str, raw: bytes | None) -> mag.Message:
+    if not (answer := mag.decode(raw or b"")):
+        raise MsnetError(
+            f"{address} gave a damaged answer, or one over {mag.MAX_MESSAGE_BYTES} bytes."
+        )
+    return answer
+
+
+def saved_component(client: ListedClient, dump: mag.Message) -> SavedComponent:
+    state = msgspec.json.decode(dump.data)
+    return SavedComponent(client.address, client.component, dump.identifier.hex(), state)
+
+
+def saved_connections(listing: Listing) -> list[SavedConnection]:
+    stored = [connection for connection in listing.connections if not connection.temporary]
+    return msgspec.convert(stored, list[SavedConnection], from_attributes=True)
+
+
+def save(node: NodeSocket) -> tuple[Document, list[str]]:
+    """The document, and what had to be left out of it."""
+    survey = Survey(node)
+    listing = survey.listing
+    document = Document(
+        [SavedFolder(folder.address, folder.hidden) for folder in listing.folders],
+        [
+            SavedPort(client.address, client.role == "device")
+            for client in listing.clients
+            if client.role == "port" or (client.role == "device" and room_of(client.address))
+        ],
+        connections=saved_connections(listing),
+    )
+    speaking = [client.address for client in listing.clients if client.signature]
+    # An absent host is named too, since its components are not in the file.
+    survey.try_hosts([*speaking, *(each.destination for each in document.connections)])
+    dumps = survey.ask_each({a: question(a, mag.Kind.DUMP_REQUEST) for a in speaking})
+    for address, raw in dumps.items():
+        with survey.noting_problems(address):
+            client, dump = survey.clients[address], read_answer(address, raw)
+            if client.role == "component":
+                document.components.append(saved_component(client, dump))
+            else:
+                document.programs.append(
+                    SavedProgram(address, client.signature, dump.identifier.hex(), dump.data.hex())
+                )
+    return document, survey.problems

@@ -1,0 +1,60 @@
+"""The studio as one command finds it. A host that fails is named, and the rest proceeds."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TypeVar
+
+from msnet.client.node_socket import NodeSocket
+from msnet.control import requests
+from msnet.control.request import Request
+from msnet.errors import MsnetError, NodeGone
+from msnet.model.address import host_of
+
+R = TypeVar("R")
+
+
+class Survey:
+    def __init__(self, node: NodeSocket) -> None:
+        self.node = node
+        self.problems: list[str] = []
+        self.hosts = [host.name for host in node.ask(requests.ListHosts())]
+        self.listing = node.ask(requests.ListStudio(with_hidden=True))
+        self.clients = {client.address: client for client in self.listing.clients}
+        self._answering: set[str] = set()
+
+    def try_hosts(self, addresses: Iterable[str]) -> None:
+        """All at once, so that the silent ones cost one wait."""
+        named = dict.fromkeys(map(host_of, addresses))
+        self.problems += [f"the host {host} is absent" for host in named if host not in self.hosts]
+        present = {host: (requests.ReadStats(), host) for host in named if host in self.hosts}
+        for host, answer in self.node.ask_all(present).items():
+            if isinstance(answer, MsnetError):
+                self._note(f"the host {host} is silent", answer)
+            else:
+                self._answering.add(host)
+
+    def can_reach(self, address: str) -> bool:
+        return host_of(address) in self._answering
+
+    def ask_each(self, by_address: Mapping[str, Request[R]]) -> dict[str, R]:
+        """Each request to the host of its address, all at once. Returns the answers that came."""
+        asked = {a: (request, host_of(a)) for a, request in by_address.items() if self.can_reach(a)}
+        answers = {}
+        for address, answer in self.node.ask_all(asked).items():
+            if isinstance(answer, MsnetError):
+                self._note(address.removesuffix(":"), answer)
+            else:
+                answers[address] = answer
+        return answers
+
+    @contextlib.contextmanager
+    def noting_problems(self, subject: str) -> Iterator[None]:
+        try:
+            yield
+        except NodeGone:
+            raise
+        except MsnetError as error:
+            self._note(subject, error)
+
+    def _note(self, subject: str, error: MsnetError) -> None:
+        self.problems.append(f"{subject}: {error}".removesuffix("."))

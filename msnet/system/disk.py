@@ -1,0 +1,27 @@
+"""A node's files are written by one thread of their own, in order, so that no note waits."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar, TypeVarTuple
+
+from msnet.system import files
+
+T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
+
+
+class Disk:
+    def __init__(self) -> None:
+        self._worker = ThreadPoolExecutor(1, "msnet-disk")
+
+    def run(self, work: Callable[[*Arguments], T], *arguments: *Arguments) -> asyncio.Future[T]:
+        return asyncio.get_running_loop().run_in_executor(self._worker, work, *arguments)
+
+    async def write(self, path: Path, content: bytes) -> None:
+        """All or nothing, and for the user's eyes only. Raises OSError."""
+        await self.run(files.replace_content, path, content, 0o600)
+
+    def close(self) -> None:
+        self._worker.shutdown()

@@ -1,0 +1,157 @@
+"""A request is carried out whole or not at all, and the music goes on."""
+
+import pytest
+
+from msnet import MS, SECOND, MsnetError
+from msnet.control import requests
+from msnet.model.directory import Connection
+from msnet.studio.doctor import findings
+from msnet_protocol import mag
+
+
+def everything(studio):
+    """All that users can see of the patch, and all that would come back after a restart."""
+    hosts = studio.hosts.values()
+    return [
+        [host.ask(requests.ListStudio(with_hidden=True)) for host in hosts],
+        [host.ask(requests.ListPortMap()) for host in hosts],
+        [[each.component._state() for each in h.node.rack.instances.values()] for h in hosts],
+        [(host.folder / "state.json").read_text() for host in hosts],
+    ]
+
+
+def faults(host):
+    asked = requests.Examine(), requests.ReadStats(), requests.ListStudio()
+    return {finding.fault: finding.cause for finding in findings(*map(host.ask, asked))}
+
+
+@pytest.fixture
+def playing(studio, a):
+    keys, synth = studio.patched()
+    a.component("transpose", "up")
+    for folder in ("rack", "empty", "b:rack"):
+        a.ask(requests.ChangeFolder("add", folder))
+    keys.play("90 3c 40", wait=2 * SECOND)
+    yield
+    keys.play("80 3c 01", wait=SECOND)
+    assert synth.hex == "90 3c 40, 80 3c 01"
+
+
+CHANGES = [
+    requests.Connect("keys", "up"),
+    requests.Connect("keys", "b:synth", delay_us=5),
+    requests.Disconnect("keys", "b:synth"),
+    requests.ChangeFolder("add", "new"),
+    requests.ChangeFolder("hide", "rack"),
+    requests.ChangeFolder("remove", "empty"),
+    requests.Move("keys", "rack/"),
+    requests.Move("b:synth", "b:rack/"),
+    requests.StartComponent("clock", "clock", {}),
+    requests.StopComponent("up"),
+    requests.ChangeSettings("up", {"semitones": 3}),
+    requests.TellComponent("a:up", mag.Message(mag.Kind.QUIT_REQUEST).encode()),
+    requests.KeepRecipe("made", "transpose", {}),
+    requests.MapPort(1, "keys", [True], is_added=True),
+    requests.AddBridge("net", requests.BridgeOptions("rtp")),
+    requests.PatchStudio([Connection("b:synth", "a:up")], [("a:keys", "b:synth")]),
+]
+
+
+@pytest.mark.parametrize("change", CHANGES, ids=repr)
+def test_on_a_full_disk_a_change_is_refused_and_changes_nothing(studio, a, playing, change):
+    before, a.disk.is_full = everything(studio), True
+    with pytest.raises(MsnetError, match=r"a cannot store changes in .*: No space left on device"):
+        a.ask(change)
+    studio.run(2 * SECOND)
+    assert everything(studio) == before
+
+
+def test_the_doctor_names_a_full_disk_and_what_changed_meanwhile_is_stored_later(studio, a):
+    a.component("clock", "clock")
+    keys = studio.plug("a:keys")
+    a.connect("keys", "clock")
+    a.disk.is_full = True
+    keys.play("fc", wait=SECOND)
+    assert "No space left" in faults(a)["cannot_store"]
+    a.disk.is_full = False
+    studio.run(6 * SECOND)
+    a.kill()
+    assert a.start().settings("clock")["running"] is False
+    assert "cannot_store" not in faults(a)
+
+
+def test_a_slow_disk_delays_no_note_and_no_panic(studio, a):
+    keys, synth = studio.patched("a:synth")
+    a.disk.seconds_to_write = 10
+    connecting, start = a.begin(requests.Connect("synth", "keys")), studio.world.now
+    keys.play("90 3c 40", wait=MS)
+    assert a.ask(requests.Panic()) == []
+    assert (synth.dates[0], synth.sounding, connecting.done()) == (start, set(), False)
+
+
+def test_what_fails_after_it_was_stored_is_taken_out_of_the_file_again(studio, a, playing):
+    before = everything(studio)
+    with pytest.raises(MsnetError, match="port"):
+        a.ask(requests.AddBridge("net", requests.BridgeOptions("rtp", port=99_999)))
+    assert everything(studio) == before
+
+
+@pytest.mark.parametrize("deaf", ["a", "b"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        requests.Connect("b:synth", "a:up"),
+        requests.StartComponent("clock", "b:clock", {}),
+        requests.ChangeFolder("add", "b:new"),
+        requests.PatchStudio([Connection("b:synth", "a:up")], [("a:keys", "b:synth")]),
+    ],
+    ids=repr,
+)
+def test_toward_a_host_that_cannot_be_reached_nothing_changes(studio, a, playing, change, deaf):
+    before = everything(studio)
+    studio.switch.passes = lambda datagram, source, destination: (
+        destination != deaf or datagram[5] < 17  # only requests, their replies and ACKs are lost
+    )
+    with pytest.raises(MsnetError, match="b does not answer"):
+        a.ask(change)
+    studio.part()
+    studio.run(6 * SECOND)
+    assert everything(studio) == before
+
+
+def test_a_patch_that_fails_late_on_one_host_is_undone_on_the_others(studio):
+    a, b, c = studio.start("abc")
+    a.connect("a:x", "c:y", delay_ms=7)
+    studio.run(SECOND)
+    before, c.disk.seconds_to_write = a.connections(), 0.1
+    studio.world.at(studio.world.now + 150 * MS, setattr, c.disk, "is_full", True)
+    added = [Connection(f"{host}:x", "c:y") for host in "abc"]
+    with pytest.raises(MsnetError, match="c cannot store"):
+        a.ask(requests.PatchStudio(added, []))
+    assert a.connections() == b.connections() == before
+
+
+def test_a_panic_reaches_every_host_at_once_though_one_is_silent(studio):
+    a, b, c, _ = studio.start("abcd")
+    synth = studio.plug("d:synth")
+    b.kill()
+    c.kill()
+    start = studio.world.now
+    assert sorted(a.ask(requests.Panic())) == ["b", "c"]
+    assert synth.dates[0] - start < 5 * MS
+    assert studio.world.now - start < 3 * SECOND  # one wait, not two
+
+
+def test_a_connection_between_hosts_that_cannot_reach_each_other_is_not_active(studio):
+    studio.part("ac")
+    studio.meet = lambda: studio.run(2 * SECOND)
+    _, b, _ = studio.start("abc")
+    keys, synth = studio.plug("a:keys"), studio.plug("c:synth")
+    made = b.connect("a:keys", "c:synth")
+    assert (made.active, made.notes[0].split(":")[0]) == (False, "a cannot reach c")
+    assert [(c.active, c.problem) for c in b.connections()] == [(False, "a cannot reach c")]
+    assert "hosts_apart" in faults(b)
+    studio.part()
+    studio.run(3 * SECOND)
+    keys.play("f8", wait=SECOND)
+    assert ([(c.active, c.problem) for c in b.connections()], synth.hex) == ([(True, None)], "f8")

@@ -1,0 +1,58 @@
+"""A directory's changes cross by themselves, and the whole only when it is needed."""
+
+import pytest
+
+from msnet_protocol.lan import peer, wire
+from msnet_protocol.lan.notices import HostAmended, HostChanged
+from msnet_protocol.lan.wire import Kind
+from tests.rig.virtual import MS, SECOND, Lan
+
+
+def append(player, directory, change):
+    directory += change
+    player.host.amend(change, lambda whole=bytes(directory): whole)
+    player.station.wake()
+
+
+def as_followed(player):
+    directory = b""
+    for notice in player.notices:
+        if isinstance(notice, HostChanged):
+            directory = notice.directory
+        elif isinstance(notice, HostAmended):
+            directory += notice.change
+    return directory
+
+
+@pytest.mark.parametrize(("is_released", "pages"), [(False, range(2, 5)), (True, range(100, 110))])
+def test_one_change_to_a_large_directory(is_released, pages, monkeypatch):
+    if is_released:
+        hello = peer.Local.hello
+        monkeypatch.setattr(
+            peer.Local, "hello", lambda self: hello(self) | {"capabilities": wire.CAN_REPAIR}
+        )
+    lan, directory = Lan(), bytearray()
+    a, b = lan.pair()
+    append(a, directory, bytes(64_000))
+    lan.run(5 * SECOND)
+    lan.sent.clear()
+    append(a, directory, b"piano")
+    lan.run(100 * MS)
+    assert as_followed(b) == directory
+    assert lan.count(Kind.IDENTITY, "a") in pages
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_changes_are_followed_in_order_through_loss_and_duplicates(seed):
+    lan, directory = Lan(seed, jitter=90, duplication=0.2), bytearray()
+    (a, b), random = lan.pair(), lan.world.random
+    for _ in range(300):
+        lan.switch.loss = random.choice([0, 0, 0.3, 1])
+        append(a, directory, random.randbytes(random.choice([5, 5, 5, 700])))
+        if random.random() < 0.02:
+            b.host.fetch_again("a")
+        lan.run(random.choice([0, 0, MS, 30 * MS]))
+        assert directory.startswith(as_followed(b))
+    lan.switch.loss = 0
+    lan.run(2 * SECOND)
+    assert as_followed(b) == directory

@@ -1,0 +1,186 @@
+"""Whole nodes on a fake link, in virtual time. The judge is a model synth behind each device."""
+
+from msnet import MS, SECOND, Event
+from msnet.control import frames, requests
+from msnet.drivers.slot import Traits
+from msnet.model.filter import Filter
+from msnet.node.handlers import HANDLERS
+from msnet.node.node import RunningNode
+from msnet.system.config import Config
+from msnet_simulator.switch import Switch
+from msnet_simulator.world import World
+from tests.rig.synth import Synth
+from tests.rig.virtual_computer import VirtualDisk, VirtualLoop, virtual_computer
+
+
+class Instrument(Synth):
+    """A device with keys and a voice. It outlives the node that it is plugged into."""
+
+    def __init__(self, host, name, thru_after=None):
+        super().__init__()
+        self.host, self.name, self.thru_after = host, name, thru_after
+        self.slot, self.dates, self.on_hear = None, [], lambda raw: None
+
+    @property
+    def address(self):
+        return self.slot.client.address
+
+    @property
+    def hex(self):
+        return ", ".join(raw.hex(" ") for raw in self.heard)
+
+    def take(self):
+        """What it has heard since it was last asked."""
+        heard = self.hex
+        self.heard.clear()
+        self.dates.clear()
+        return heard
+
+    def play(self, message, wait=0):
+        raw = bytes.fromhex(message.replace(",", "")) if isinstance(message, str) else message
+        self._say(raw)
+        if wait:
+            self.host.studio.run(wait)
+
+    def plug(self):
+        node = self.host.node
+        self.slot = self.host.loop.enter(
+            node.drivers.plug, self.name, "device", self._hear, Traits()
+        )
+
+    def unplug(self):
+        self.host.instruments.remove(self)
+        self.host.loop.enter(self.slot.close, False)
+
+    def _say(self, raw):
+        self.host.loop.enter(self.slot.feed, raw)
+
+    def _hear(self, event):
+        world = self.host.studio.world
+        self.hear(event.raw)
+        self.dates.append(world.now)
+        self.on_hear(event.raw)
+        if self.thru_after is not None:
+            world.at(world.now + self.thru_after, self._say, event.raw)
+
+
+class VirtualHost:
+    def __init__(self, studio, name, **config):
+        self.studio, self.name, self.disk, self.instruments = studio, name, VirtualDisk(), []
+        self.config = Config(name, midi="none", **config)
+        self.folder = studio.folder / name
+        self.folder.mkdir(exist_ok=True)
+
+    def start(self):
+        self.loop = VirtualLoop(self.studio.world)
+        self.studio.loops.append(self.loop)
+        computer = virtual_computer(
+            self.loop, self.studio.switch, self.name, self.disk, self.folder
+        )
+        self.node = self.loop.enter(RunningNode, self.config, computer, HANDLERS)
+        self.wait(self.node.start())
+        for instrument in self.instruments:
+            instrument.plug()
+        return self
+
+    def stop(self):
+        self.wait(self.node.stop())
+        self.kill()
+
+    def kill(self):
+        self.loop.is_killed = True
+
+    def begin(self, request):
+        """As a program of this machine would ask it. Returns a task."""
+
+        async def ask():
+            return (await self.node.answer(frames.Call.of(0, request), self)).unwrap(request)
+
+        return self.loop.create_task(ask())
+
+    def ask(self, request):
+        return self.wait(self.begin(request))
+
+    def wait(self, work):
+        task = work if hasattr(work, "done") else self.loop.create_task(work)
+        give_up_at = self.studio.world.now + 60 * SECOND
+        self.studio.run(0)
+        while not task.done():
+            assert self.studio.world.now < give_up_at
+            self.studio.run(MS)
+        return task.result()
+
+    def connect(self, source, destination, delay_ms=0, allow_feedback=False, **passing):
+        passing = Filter.of(**passing)
+        return self.ask(
+            requests.Connect(source, destination, passing, delay_ms * MS, allow_feedback)
+        )
+
+    def disconnect(self, source, destination):
+        self.ask(requests.Disconnect(source, destination))
+
+    def component(self, component, address, **state):
+        return self.ask(requests.StartComponent(component, address, state))
+
+    def settings(self, address, **changes):
+        return self.ask(requests.ChangeSettings(address, changes))
+
+    def connections(self):
+        return self.ask(requests.ListStudio(with_hidden=True)).connections
+
+    def cut(self):
+        return [f"{c.source} -> {c.destination}" for c in self.connections() if c.cut]
+
+    def open(self, name, receive=lambda event: None, **options):
+        """A program's client, without the socket."""
+        return self.loop.enter(lambda: self.node.router.open(name, "program", receive, **options))
+
+    def send(self, client, message, after=0):
+        event = Event(bytes.fromhex(message), self.node.timeline.now() + after)
+        self.loop.enter(client.send, event)
+
+
+class VirtualStudio:
+    def __init__(self, folder, seed=0):
+        self.folder, self.world, self.hosts, self.loops = folder, World(seed), {}, []
+        self.switch = Switch(self.world)
+
+    def start(self, names, **config):
+        started = [VirtualHost(self, name, **config).start() for name in names]
+        self.hosts |= {host.name: host for host in started}
+        self.meet()
+        return started
+
+    def meet(self):
+        running = [host for host in self.hosts.values() if not host.loop.is_killed]
+        names, give_up_at = {host.name for host in running}, self.world.now + 30 * SECOND
+        while any(host.node.graph.directories.keys() != names for host in running):
+            assert self.world.now < give_up_at
+            self.run(10 * MS)
+        self.run(100 * MS)
+
+    def plug(self, address, **traits):
+        host, _, name = address.partition(":")
+        self.hosts[host].instruments.append(
+            instrument := Instrument(self.hosts[host], name, **traits)
+        )
+        instrument.plug()
+        self.run(20 * MS)
+        return instrument
+
+    def patched(self, destination="b:synth", **options):
+        """A keyboard, a:keys, connected to a synth."""
+        keys, synth = self.plug("a:keys"), self.plug(destination)
+        self.hosts["a"].connect("a:keys", destination, **options)
+        return keys, synth
+
+    def part(self, *pairs):
+        """Each pair of hosts no longer hears each other. With none, all do again."""
+        apart = {frozenset(pair) for pair in pairs}
+        self.switch.passes = lambda datagram, *ends: frozenset(ends) not in apart
+
+    def run(self, duration):
+        self.world.run(duration)
+
+    def failures(self):
+        return [failure for loop in self.loops for failure in loop.failures]
