@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 RTP_PEER := .tools/node_modules/rtpmidi
 
-.PHONY: help demo test quick lint bench fuzz
+.PHONY: help demo test quick lint rehearse bench fuzz
 
 help: ## Show this list
 	@grep -hE '^[a-z]+:.*##' Makefile | sed -E 's/:.*## /\t/'
@@ -22,6 +22,9 @@ lint: $(INSTALLED) ## Check style, types and layers
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+rehearse: $(INSTALLED) ## Play and patch at random in virtual time: make rehearse SEEDS=10000
+	$(BIN)/python -m tests.rig.rehearsal 0 $(or $(SEEDS),1000)
 
 bench: $(INSTALLED) ## Measure every figure, or some: make bench ONLY="pipes jack"
 	$(BIN)/python -m bench $(ONLY)

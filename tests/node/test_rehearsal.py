@@ -1,0 +1,21 @@
+"""Random playing, patching, loss and restarts. `make rehearse` runs many more seeds."""
+
+import logging
+
+import pytest
+
+from tests.rig.rehearsal import Rehearsal
+
+
+@pytest.mark.parametrize("first_seed", range(0, 100, 20))
+def test_nothing_hangs_nothing_held_is_released_and_nothing_old_is_replayed(
+    tmp_path, first_seed, caplog
+):
+    keys_held_to_the_end = 0
+    for seed in range(first_seed, first_seed + 20):
+        (folder := tmp_path / str(seed)).mkdir()
+        rehearsal = Rehearsal(folder, seed)
+        assert (seed, rehearsal.run()) == (seed, [])
+        keys_held_to_the_end += rehearsal.protected_keys
+    assert keys_held_to_the_end >= 10  # so the judge had something to judge
+    assert [record for record in caplog.records if record.levelno >= logging.ERROR] == []
