@@ -2,11 +2,11 @@
 
 import sys
 
-from bench import capacity, faults, jack, kernel, studio, timing
+from bench import capacity, faults, jack, kernel, routes, studio, timing
 from bench.tools import BENCHMARKS
 from msnet.system import priority
 
-__all__ = ["capacity", "faults", "jack", "kernel", "studio", "timing"]
+__all__ = ["capacity", "faults", "jack", "kernel", "routes", "studio", "timing"]
 
 names = sys.argv[1:] or list(BENCHMARKS)
 if unknown := set(names) - BENCHMARKS.keys():
