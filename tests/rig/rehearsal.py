@@ -71,7 +71,8 @@ class Rehearsal:
             self.move_a_wheel: 12,
             self.change_a_setting: 8,
             self.connect: 6,
-            self.change_a_connection: 10,
+            self.change_a_connection: 8,
+            self.strike_again_across_a_change: 3,
             self.disconnect: 4,
             self.start_or_stop_a_component: 4,
             self.set_a_component: 3,
@@ -89,8 +90,19 @@ class Rehearsal:
     # The players
 
     def press_or_lift(self):
-        channel, note = key = self.random.randrange(2), self.random.randint(60, 62)
-        if self.down.pop(key, None):
+        self._toggle(self.random.randrange(2), self.random.randint(60, 62))
+
+    def strike_again_across_a_change(self):
+        """Chance alone seldom puts a new route's note just behind the old route's release."""
+        if self.down:
+            self._toggle(*(key := self.random.choice(list(self.down))))
+            for connection in self._desk().connections():
+                if connection.source == self.keyboards[key[0]].address:
+                    self._desk().connect(connection.source, connection.destination)
+            self._toggle(*key)
+
+    def _toggle(self, channel, note):
+        if self.down.pop(key := (channel, note), None):
             self.keyboards[channel].play(bytes([0x80 | channel, note, 64]))
         else:
             self.down[key] = next(self.numbers), self.world.now
