@@ -1,6 +1,7 @@
 """The network driver: joins this kernel and its router to those of the other hosts."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable
 from random import Random
 
@@ -30,6 +31,12 @@ _LARGEST_SENT_AS_CHANGE = 64  # entries
 log = logging.getLogger(__name__)
 
 
+class _Stay:
+    """From a host's joining to its leaving. In its next stay, its ids may mean other clients."""
+
+    is_over = False
+
+
 class NetworkDriver:
     def __init__(
         self,
@@ -45,7 +52,7 @@ class NetworkDriver:
         self._router = router
         self._kernel = router.kernel
         self._trails = trails.WaitingTrails()
-        self._leaving: set[str] = set()  # routes may still name their clients
+        self._stays: defaultdict[str, _Stay] = defaultdict(_Stay)  # of the hosts that routes name
         self._endpoint = HostEndpoint(settings, transport, clock, random, self._take)
         self.host = self._endpoint.host
         self.wake = self._endpoint.wake
@@ -63,15 +70,11 @@ class NetworkDriver:
         on_outcome = (
             (lambda outcome: source.outcomes.update([outcome])) if source.is_latched else None
         )
-        send, wake, timeline, leaving = (
-            self.host.send,
-            self.wake,
-            self._kernel.timeline,
-            self._leaving,
-        )
+        send, wake, timeline = self.host.send, self.wake, self._kernel.timeline
+        stay = self._stays[host]
 
         def carry(event: Event) -> None:
-            if host in leaving:  # if it is back already, its ids mean other clients
+            if stay.is_over:
                 if on_outcome:
                     on_outcome(Outcome.REFUSED)
                 return
@@ -134,7 +137,7 @@ class NetworkDriver:
             case notices.HostLeft(host, date):
                 log.info("%s has left", host)
                 self._kernel.cut_host_at(date, host)
-                self._leaving.add(host)
+                self._stays[host].is_over = True
                 self._router.chores.add(self._forget(host))
 
     def _play(self, host: str, route: RouteIds, events: list[Event]) -> None:
@@ -177,4 +180,4 @@ class NetworkDriver:
     def _forget(self, host: str) -> Steps[None]:
         yield from self._router.forget_host(host)
         self.refused_directories.pop(host, None)
-        self._leaving.discard(host)
+        self._stays.pop(host, None)

@@ -64,6 +64,9 @@ class PortMap:
         for port in self._inputs.get(slot, ()):
             self._cut(PortMapping(port, slot, is_input=True))
 
+    def silence(self) -> None:
+        self._from_slots.silence()
+
     def _cut(self, mapping: PortMapping) -> None:
         now = self._router.timeline.now()
         if mapping.is_input:

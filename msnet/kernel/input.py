@@ -13,7 +13,7 @@ from msnet.kernel.commons import Commons
 from msnet.model.directory import Endpoint
 from msnet.model.filter import Filter, selector_of
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, Key, is_wheel, release_of, starts_note
+from msnet_protocol.midi.held import Held, Key, ends_all_notes, is_wheel, release_of, starts_note
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 
@@ -83,6 +83,10 @@ class Input:
         elif key in self.owed.strikes:
             self._pay(key, date)
 
+    def pay_all(self, date: int) -> None:
+        for key in sorted(self.owed.strikes):
+            self._pay(key, date)
+
     def _pay(self, key: Key, date: int) -> None:
         """Unless another source holds the same key, and will let go of it."""
         others = (inlet for source, inlet in self.inlets.items() if source != NOBODY)
@@ -107,7 +111,7 @@ class Inlet:
             input.inlet(self._source).deliver(event)
         elif input.filter is not None and not input.filter.passes(selector_of(event)):
             for release in self.held.released_by(event):
-                self._hand_over(release)
+                (self._hand_over if release.raw[0] < 0xF0 else self._deliver_system)(release)
         elif event.date < self._timeline.stale_before and starts_note(raw):
             input.commons.dropped["stale"] += 1
         elif raw[0] < 0xF0:
@@ -121,6 +125,8 @@ class Inlet:
         input.hand_over(event)
         if key and (event.raw[0] >= 0xA0 or input.owed.strikes):
             input.note_moved(self, key, event.date)
+        elif input.owed.strikes and ends_all_notes(event.raw):
+            input.pay_all(event.date)
 
     def _deliver_system(self, event: Event) -> None:
         input = self._input
@@ -129,11 +135,12 @@ class Inlet:
             self._hand_over(event)
         elif event.type == "note":  # it ends by itself, whatever becomes of its source
             start, end = to_plain(event)
-            input.inlet(NOBODY)._hand_over(start)
-            self._timeline.at(end.date, self._end_note, end)
+            (holder := input.inlet(NOBODY))._hand_over(start)
+            self._timeline.at(end.date, holder._end_note, end)
         else:
             for message in to_plain(event):
                 self._hand_over(message)
 
     def _end_note(self, end: Event) -> None:
-        self._input.inlet(NOBODY)._hand_over(end)
+        if not self.has_ended:  # or a panic has released it already
+            self._hand_over(end)

@@ -10,7 +10,7 @@ from msnet.model.course import Course
 from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import is_note, key_of, lets_go
+from msnet_protocol.midi.held import is_note, key_of, lets_go, starts_note
 
 MAX_PLANS = 4096  # for one source
 MAX_RETIRED = 8  # to one destination; the oldest hands what it holds to the next
@@ -59,6 +59,7 @@ class Outlet:
         self._endings: dict[Endpoint, _Ending] = {}
         self._played_to: set[Endpoint] = set()
         self._plans: dict[int, list[_Leg]] = {}  # for each sort of event that it has sent
+        self._panics = 0
 
     @property
     def destinations(self) -> list[Endpoint]:
@@ -66,8 +67,7 @@ class Outlet:
 
     @property
     def last_arrival(self) -> int:
-        retired = (route for routes in self._retired.values() for route in routes)
-        return max((route.last_arrival for route in (*self._open.values(), *retired)), default=0)
+        return max((route.last_arrival for route in self._routes()), default=0)
 
     def dispatch(self, event: Event) -> None:
         if self._retired and self._concerns_retired(event):
@@ -97,6 +97,18 @@ class Outlet:
         for route in old.values():
             self._begin_ending(route, is_cut)
 
+    def silence(self) -> None:
+        """Release all that it holds, now. Of what is still delayed, only the settings arrive."""
+        self._panics += 1
+        for route in self._routes():
+            route.forget_held()
+        for destination in sorted(self._played_to):
+            self._delivery.end(self._source, destination, self._timeline.now(), is_cut=True)
+
+    def _routes(self) -> list[Route]:
+        older = [*self._retired.values(), *(ending.routes for ending in self._endings.values())]
+        return [*self._open.values(), *(route for routes in older for route in routes)]
+
     # The usual way
 
     def _plan(self, selector: int) -> list[_Leg]:
@@ -124,7 +136,12 @@ class Outlet:
         for route in routes:
             route.held.follow(delayed.raw, delayed.port)
             route.note_delayed(delayed)
-        self._timeline.at(delayed.date, carry, delayed)
+        self._timeline.at(delayed.date, self._carry_delayed, (carry, delayed, self._panics))
+
+    def _carry_delayed(self, waiting: tuple[Carrier, Event, int]) -> None:
+        carry, event, panics = waiting
+        if panics == self._panics or not (key_of(event.raw) or starts_note(event.raw)):
+            carry(event)
 
     # While an old route has something to finish
 
@@ -155,16 +172,20 @@ class Outlet:
         key, selector = key_of(event.raw, event.port), selector_of(event)
         for route in list(self._open.values()):
             retired = self._retired.get(route.destination, [])
-            if self._release_on(retired, event) or route.course.delay_of(selector) is None:
+            holders = [*retired, route] if key else retired
+            if self._release_on(holders, event) or route.course.delay_of(selector) is None:
                 continue
             if key and not is_note(key):  # the new route has the pedal or the wheel from now on
                 for old in retired:
                     old.held.forget(key)
             self._carry_in_order(route, event)
 
-    def _release_on(self, retired: list[Route], event: Event) -> bool:
-        """A note's end follows the route that its start took. Say whether that was all of it."""
-        for route in retired:
+    def _release_on(self, routes: list[Route], event: Event) -> bool:
+        """A note's end follows the route that its start took. Say whether that was all of it.
+
+        The latest start goes first: an earlier one may have been ended by a panic.
+        """
+        for route in reversed(routes):
             for release in route.held.released_by(event):
                 self._carry_in_order(route, release)
                 if release is event:

@@ -16,7 +16,8 @@ from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.channel import NOT_VALUES
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, key_of, release_of
+from msnet_protocol.midi.held import ALL_SOUND_OFF, Held, key_of, release_of
+from msnet_protocol.midi.plain import plain_form
 
 MAX_SUBJECTS = 4096  # whose last arrival is remembered
 _BOUND_TO_PROGRAM = NOT_VALUES | {0, 32}  # controllers that mean something only in sequence
@@ -53,8 +54,9 @@ class Route:
                 del self._arrivals[next(iter(self._arrivals))]
 
     def queued_until(self, event: Event) -> int:
-        """When its last message about the same key or setting arrives, which none may overtake."""
-        return self._arrivals.get(_subject_of(event), 0)
+        """When its last message about the same thing arrives, or about that whole channel."""
+        subjects = _subject_of(event), _whole_channel(plain_form(event.raw)[0], event.port)
+        return max(self._arrivals.get(subject, 0) for subject in subjects)
 
     def empty_at(self, now: int) -> int:
         """When all would have arrived, if what it holds were released now."""
@@ -63,6 +65,14 @@ class Route:
 
     def is_spent(self, date: int) -> bool:
         return self.phase is Phase.RETIRED and not self.held and self.last_arrival < date
+
+    def forget_held(self) -> None:
+        self.held = Held()
+        self._arrivals = {
+            subject: date
+            for subject, date in self._arrivals.items()
+            if not key_of((subject & 0xFFFF).to_bytes(2))
+        }
 
     def inherit(self, older: "Route") -> None:
         for key, strikes in older.held.strikes.items():
@@ -74,10 +84,17 @@ class Route:
 
 def _subject_of(event: Event) -> int:
     """Messages with one subject must keep their order. 0 is none."""
-    raw, port = event.raw, event.port << 16
+    raw, port = plain_form(event.raw), event.port << 16
     kind = raw[0] & 0xF0
     if kind == 0xF0:
         return 0 if raw[0] in _TIMING or event.type == "note" else port | _SYSTEM
+    if kind == 0xB0 and raw[1] >= ALL_SOUND_OFF:
+        return _whole_channel(raw[0], event.port)
     if kind == 0xC0 or (kind == 0xB0 and raw[1] in _BOUND_TO_PROGRAM):
         return port | (0xC0 | raw[0] & 15) << 8
     return key_of(raw, event.port) or port | raw[0] << 8 | raw[1]
+
+
+def _whole_channel(status: int, port: int) -> int:
+    """The subject of "all notes off" and its kin."""
+    return port << 16 | (0xB0 | status & 15) << 8 | ALL_SOUND_OFF if status < 0xF0 else 0

@@ -49,10 +49,14 @@ def points_on_cycles(graph: Graph) -> Steps[set[str]]:
     return found
 
 
-def guarded_way(
-    graph: Graph, start: str, end: str, passes: Callable[[str], bool] = lambda client: False
+def shortest_way(
+    graph: Graph,
+    start: str,
+    end: str,
+    takes: Callable[[Connection], bool],
+    passes: Callable[[str], bool] = lambda client: False,
 ) -> Steps[list[Connection]]:
-    """The shortest way on which no connection allows feedback; empty if there is none.
+    """Over the connections that `takes` names; empty if there is none.
 
     It leads through folders, and through the clients that `passes` names.
     """
@@ -62,7 +66,7 @@ def guarded_way(
         point, way = ways.popleft()
         for connection in graph.leaving(point):
             yield
-            if connection.allow_feedback or not graph.is_active(connection):
+            if not takes(connection) or not graph.is_active(connection):
                 continue
             if connection.destination == end:
                 return [*way, connection]

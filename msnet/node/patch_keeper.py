@@ -1,5 +1,6 @@
 """This host's folders and connections: in force and on disk together, or neither."""
 
+import asyncio
 import logging
 from collections.abc import Callable
 
@@ -19,6 +20,7 @@ class PatchKeeper:
     def __init__(self, router: Router, store: Store) -> None:
         self._router = router
         self._store = store
+        self.moving = asyncio.Lock()  # held while names are about to change
         # What an earlier release stored beyond a limit stays in the file, with the reason.
         self.folders_left_out: dict[Member, str] = {}
         self.connections_left_out: dict[Connection, str] = {}
@@ -44,9 +46,10 @@ class PatchKeeper:
         self,
         amendment: Amendment,
         also: Edit = lambda state: state,
+        check_premise: Callable[[], None] = lambda: None,
         then: Callable[[], None] = lambda: None,
     ) -> None:
-        """`also` is stored with it, and `then` is called in the moment that it takes effect."""
+        """`also` is stored with it. The others are called just before and after it takes effect."""
         own = self._router.own
         async with self._store.transaction() as write_ahead:
             checked = await in_slices(own.check(amendment))
@@ -63,6 +66,7 @@ class PatchKeeper:
                 return also(replace(state, folders=kept + folders, connections=connections))
 
             await write_ahead(edit)
+            check_premise()
             self._router.commit(checked)
             self.connections_left_out = left_out
             then()

@@ -1,12 +1,13 @@
 """Watches a component that lies on a cycle, and slows what keeps coming round to a cable's pace."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 
 from msnet.kernel.cause import Cause, Trail
 from msnet.kernel.client import KernelClient
+from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go
+from msnet_protocol.midi.held import Key, key_of, lets_go
 from msnet_protocol.units import MS, NEVER
 
 PACE = 1 * MS
@@ -18,11 +19,12 @@ class Brake:
     """`is_circling` is told each trail, and says whether it has come round too often."""
 
     def __init__(self, client: KernelClient, is_circling: Callable[[Trail], bool]) -> None:
+        self.last_answer: int | None = None  # the selector of what it last sent round again
         self._client = client
         self._timeline = client.timeline
         self._is_circling = is_circling
         self._waiting: deque[tuple[Event, Cause | None]] = deque()
-        self._counts: Counter[tuple[bytes, int]] = Counter()
+        self._released: set[Key | None] = set()  # by the last thing that waits about each
         self._is_planned = False
         self._panic_at = -NEVER
 
@@ -33,17 +35,20 @@ class Brake:
             return
         is_circling = trail is not None and self._is_circling(trail)
         if not is_circling and not self._waiting:
+            self._released.clear()
             self._client.receive(event)
-        elif len(self._waiting) < MAX_WAITING or (
-            lets_go(event.raw) and not self._counts[event.raw, event.port]
-        ):
+            return
+        key, is_release = key_of(event.raw, event.port), lets_go(event.raw)
+        if len(self._waiting) < MAX_WAITING or (is_release and key not in self._released):
             self._waiting.append((event, cause))
-            self._counts[event.raw, event.port] += 1
+            (self._released.add if is_release else self._released.discard)(key)
             self._plan()
         else:
             self._client.commons.dropped["circling"] += 1
 
     def note_sent(self, event: Event, trail: Trail | None) -> Trail:
+        if trail and trail.laps:
+            self.last_answer = selector_of(event)
         return (trail or Trail(event.date)).through(self._client.address)
 
     def close(self) -> None:
@@ -54,7 +59,7 @@ class Brake:
         """A panic: nothing that is there now goes round again, not even the releases."""
         self._panic_at = self._timeline.now()
         self._waiting.clear()
-        self._counts.clear()
+        self._released.clear()
 
     def _plan(self) -> None:
         if self._waiting and not self._is_planned:
@@ -71,8 +76,4 @@ class Brake:
 
     def _pass_one(self) -> None:
         event, self._timeline.cause = self._waiting.popleft()
-        key = event.raw, event.port
-        self._counts[key] -= 1
-        if not self._counts[key]:
-            del self._counts[key]
         self._client.receive(Event(event.raw, self._timeline.now(), event.port))

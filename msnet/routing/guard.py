@@ -15,7 +15,7 @@ from msnet.kernel.chores import Chores
 from msnet.kernel.client import KernelClient
 from msnet.model.address import host_of
 from msnet.model.change import Change
-from msnet.model.cycles import guarded_way, points_on_cycles
+from msnet.model.cycles import points_on_cycles, shortest_way
 from msnet.model.directory import Amendment, Connection, Mirroring
 from msnet.model.steps import Steps, collect
 from msnet.routing.brake import Brake
@@ -99,8 +99,12 @@ class LoopGuard:
 
     def _review_suspect(self, client: KernelClient, watch: MirrorWatch) -> Steps[None]:
         address, verdict = client.address, client.member.mirroring
-        way = yield from guarded_way(
-            self._graph, address, address, lambda other: self._passes_on(other, verdict)
+        way = yield from shortest_way(
+            self._graph,
+            address,
+            address,
+            _is_guarded,
+            lambda other: self._passes_on(other, verdict),
         )
         if verdict == client.member.mirroring == Mirroring.SUSPECTED:
             watch.put_on_trial(bool(way))
@@ -119,23 +123,34 @@ class LoopGuard:
             self._next_inquiry[client] = self._timeline.now() + _REST_BETWEEN_INQUIRIES
 
     def _cut_if_proven(self, client: KernelClient, loop: tuple[str, ...]) -> Steps[None]:
-        """Every host on a loop finds the proof. Only its first client's host acts on it."""
+        """Every host on a loop finds the proof. One acts: the holder of its first connection."""
         if not all(self._passes_on(each, Mirroring.PROVEN) for each in loop):
             return
         devices = [each for each in loop if self._graph.members[each].role != "component"]
-        if client.address != min(devices or loop, default=None):
+        if client.address not in loop:
             return
-        start = loop.index(client.address)
+        start = loop.index(min(devices or loop))
         round_trip = [*loop[start:], *loop[: start + 1]]
-        ways = []
         for source, destination in pairwise(round_trip):
-            ways.append((yield from guarded_way(self._graph, source, destination)))
-            if not ways[-1]:
+            if not (yield from shortest_way(self._graph, source, destination, _is_guarded)):
                 return
         own = self._router.own
-        ours = [c for c in ways[0] if c in (own.stored.get(c.key), own.temporary.get(c.key))]
-        if ours:  # the last one on the way is the least likely to serve others too
+        way = yield from self._first_way(client, *round_trip[:2])
+        ours = [c for c in way if c in (own.stored.get(c.key), own.temporary.get(c.key))]
+        if ours and not ours[-1].cut:  # the last is the least likely to serve others too
             self._cut(ours[-1], round_trip)
+
+    def _first_way(self, client: KernelClient, first: str, second: str) -> Steps[list[Connection]]:
+        """The one that the circling events take, as far as the host of `client` can tell."""
+        if client.address != first:  # but a tap is held by whoever asked for it
+            return [c for c in self._graph.leaving(first) if c.key == (first, second, True)]
+        selector = self._watches[client].last_answer if client in self._watches else None
+
+        def takes(connection: Connection) -> bool:
+            passes = selector is not None and connection.filter.passes(selector)
+            return passes and _is_guarded(connection)
+
+        return (yield from shortest_way(self._graph, first, second, takes))
 
     def _cut(self, connection: Connection, round_trip: list[str]) -> None:
         log.warning(
@@ -150,3 +165,7 @@ class LoopGuard:
     def _passes_on(self, address: str, least: int) -> bool:
         member = self._graph.members.get(address)
         return member is not None and (member.role == "component" or member.mirroring >= least)
+
+
+def _is_guarded(connection: Connection) -> bool:
+    return not connection.allow_feedback

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from msnet.kernel.cause import Trail
 from msnet.kernel.client import KernelClient
 from msnet.model.directory import Mirroring
+from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -71,6 +72,7 @@ class MirrorWatch:
         on_verdict: Callable[[Mirroring], None],
         on_trail: Callable[[Trail], object],
     ) -> None:
+        self.last_answer: int | None = None  # the selector of its last echo
         self._client = client
         self._timeline = client.timeline
         self._on_verdict = on_verdict
@@ -115,7 +117,8 @@ class MirrorWatch:
         unanswered, trail = self._unanswered.get(gist), None
         if unanswered:
             hearing = unanswered.popleft()
-            hearing.is_echoed, trail = True, hearing.trail
+            hearing.is_echoed, self.last_answer = True, selector_of(event)
+            trail = hearing.trail if self._verdict else None  # or each tick would seem a lap
             self._note_echo(_is_clock(gist), now)
         elif unanswered is not None and self._trial and self._trial.is_holding:
             self._note_own_playing(self._trial)

@@ -159,6 +159,9 @@ class OwnDirectory:
             )
 
     def _byte_limit(self, checked: Checked) -> int:
+        new = (member for member in checked.amendment.members if member.path not in self.members)
+        if any(member.role in ("folder", "component") for member in new):
+            return MAX_STORED_BYTES
         if not all(connection.cut for connection in checked.stored.values()):
             return MAX_STORED_BYTES
         is_known = checked.encoded_members.keys() <= self.members.keys()

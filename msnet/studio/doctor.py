@@ -97,6 +97,12 @@ def _patch(examined: Examination, listing: Listing) -> Iterator[Finding]:
             f"{host} is heard, but its list of clients is refused: {reason}",
             "Upgrade msnet there, and run `msnet doctor` there.",
         )
+    for cut in [each for each in listing.connections if each.cut][:_MOST_NAMED]:
+        yield Finding(
+            "feedback_cut",
+            f"{cut.source} -> {cut.destination} closed a feedback loop, and was cut.",
+            "Switch off the device's MIDI thru or change the patch, and connect again.",
+        )
     for problem in dict.fromkeys(each.problem for each in listing.connections if each.problem):
         yield Finding(
             "hosts_apart",

@@ -109,3 +109,18 @@ def test_a_release_has_room_when_nothing_else_has(studio, a, synth_address, monk
     monkeypatch.setattr(timeline, "MAX_PENDING", -timeline.RESERVE)
     keys.play("90 3e 40, 80 3c 40, b0 40 0a, e0 00 40", wait=SECOND)
     assert (len(synth.heard), synth.unsettled()) == (6, [])
+
+
+def test_folders_cannot_take_the_room_of_stored_connections(studio):
+    (a,), count, long = studio.start("a"), 0, "é" * 115
+    for size in (64, 1):
+        with pytest.raises(MsnetError, match="the limit"):
+            while True:
+                more = [Connection(f"a:{count + n:05}{long}", f"a:x{long}") for n in range(size)]
+                a.ask(requests.Patch(more, []))
+                count += size
+    with pytest.raises(MsnetError, match="the limit"):
+        for number in range(20):
+            a.ask(requests.ChangeFolder("add", f"{number}{long}"))
+    a.stop()
+    assert len(a.start().connections()) == count

@@ -5,9 +5,11 @@ from random import Random
 
 import pytest
 
-from msnet import MS, SECOND
+from msnet import MS, SECOND, Event
 from msnet.control import requests
 from msnet.kernel import rota
+from msnet.kernel.cause import Cause, Trail
+from msnet.routing.brake import MAX_WAITING, Brake
 from msnet_protocol import mag
 
 
@@ -252,3 +254,53 @@ def test_a_keyboard_patched_to_itself_is_never_even_held_back(studio, a):
         for message in (f"90 3c {60 + step % 7:02x}", f"e0 00 {step % 3:02x}", "80 3c 40"):
             keys.play(message, wait=10 * MS)
             assert keys.take() == message
+
+
+@pytest.mark.parametrize("is_allowed", [True, False])
+def test_a_way_that_the_circling_notes_cannot_take_is_not_cut(studio, a, is_allowed):
+    for name in ("one", "two"):
+        a.component("transpose", name)
+    keys = studio.plug("a:keys")
+    a.ask(requests.ChangeFolder("add", "box"))
+    clock = {"kinds": ["clock"]}
+    a.connect("one", "two", **({"allow_feedback": True} if is_allowed else clock))
+    for ends in (("one", "box"), ("box/", "box/"), ("box", "two")):
+        a.connect(*ends, **(clock if is_allowed else {}))
+    a.connect("two", "one")
+    a.connect("keys", "one")
+    studio.run(SECOND)
+    keys.play("90 3c 40", wait=2 * SECOND)
+    assert a.cut() == ([] if is_allowed else ["a:box -> a:two"])
+
+
+def test_a_loop_made_of_another_hosts_taps_is_cut(studio, a):
+    b, thru = studio.hosts["b"], studio.plug("a:thru", thru_after=2 * MS)
+    echo = b.open("echo", lambda event: echo.send(Event(event.raw)))
+    for ends in (("a:thru", "b:echo"), ("b:echo", "a:thru")):
+        b.loop.enter(b.node.router.tap, echo, ends)
+    studio.run(SECOND)
+    thru.play("90 3c 40, 80 3c 40", wait=40 * SECOND)
+    assert a.cut() == ["a:thru -> b:echo"]
+
+
+def test_a_keyboard_that_hears_its_own_clock_is_not_slowed(studio, a):
+    keys = studio.plug("a:keys")
+    a.component("transpose", "up")
+    a.connect("keys", "up")
+    a.connect("up", "keys")
+    studio.run(SECOND)
+    for _ in range(20):
+        keys.play("f8", wait=20 * MS)
+    played_at = studio.world.now
+    keys.play("f8, 90 3c 40, 90 3e 40, 90 40 40", wait=20 * MS)
+    assert keys.dates[20:] == [played_at] * 4
+
+
+def test_a_full_brake_keeps_the_last_release_of_a_key(studio, a):
+    synth = studio.plug("a:synth")
+    brake, timeline = Brake(synth.slot.client, lambda trail: True), a.node.timeline
+    timeline.cause = Cause.fresh(trail=Trail(timeline.now(), laps=5))
+    for message in ["90 3c 40", "80 3c 40", "90 3c 40", *["b0 07 01"] * MAX_WAITING, "80 3c 40"]:
+        a.loop.enter(brake.hear, Event(bytes.fromhex(message), timeline.now()))
+    studio.run(SECOND)
+    assert synth.heard and synth.unsettled() == []

@@ -2,8 +2,9 @@
 
 import pytest
 
-from msnet import MS, SECOND
+from msnet import MS, SECOND, Event
 from msnet.control import requests
+from msnet.model.filter import Filter
 from msnet_protocol.lan.wire import Kind
 from tests.rig.virtual import kind_of
 
@@ -243,3 +244,136 @@ def test_a_note_sounds_on_while_either_end_moves_in_and_out_of_a_folder(studio, 
     a.ask(requests.Move(f"{host}:rack/{name}", "/"))
     keys.play("80 3c 01", wait=SECOND)
     assert synth.hex == "90 3c 40, 80 3c 01"
+
+
+@pytest.mark.parametrize("is_the_clients", [True, False])
+def test_a_midi_2_note_ends_though_its_filter_has_narrowed(studio, a, is_the_clients):
+    synth, player = studio.plug("a:synth"), a.open("player")
+    a.connect("player", "synth")
+    a.loop.enter(player.send, Event.make("ump", data=bytes.fromhex("40903c00 80000000")))
+    studio.run(10 * MS)
+    assert synth.sounding
+    if is_the_clients:
+        synth.slot.client.input.filter = Filter.of(channels=[9])
+    else:
+        a.connect("player", "synth", channels=[9])
+    a.loop.enter(player.send, Event.make("ump", data=bytes.fromhex("40803c00 80000000")))
+    studio.run(SECOND)
+    assert synth.unsettled() == []
+
+
+def test_delayed_events_do_not_reach_whoever_has_the_id_after_a_restart(studio, a):
+    keys, _ = studio.patched(delay_ms=3000)
+    other, b = studio.plug("b:other"), studio.hosts["b"]
+    keys.play("c0 05, 90 3c 40", wait=MS)
+    b.stop()
+    b.instruments.reverse()
+    b.start()
+    studio.run(8 * SECOND)
+    assert other.hex == ""
+
+
+@pytest.mark.parametrize("is_panic", [True, False])
+def test_a_note_that_was_never_lifted_does_not_shorten_a_later_one(studio, a, is_panic):
+    keys, synth = studio.patched("a:synth")
+    keys.play("90 3c 40", wait=10 * MS)
+    a.ask(requests.Panic()) if is_panic else keys.play("b0 7b 00", wait=MS)
+    a.connect("keys", "synth", delay_ms=400)
+    synth.take()
+    keys.play("90 3c 40", wait=300 * MS)
+    keys.play("80 3c 40", wait=SECOND)
+    assert synth.dates[1] - synth.dates[0] == pytest.approx(300 * MS, abs=MS)
+
+
+def test_a_key_does_not_pass_an_all_notes_off_that_is_still_delayed(studio, a):
+    keys, synth = studio.patched("a:synth", delay_ms=400)
+    keys.play("b0 7b 00", wait=MS)
+    a.connect("keys", "synth")
+    keys.play("90 3c 40", wait=SECOND)
+    assert synth.hex == "b0 7b 00, 90 3c 40"
+
+
+@pytest.mark.parametrize("stops_first", [True, False])
+def test_a_source_that_ended_its_notes_all_at_once_holds_back_no_release(studio, a, stops_first):
+    sequencer, synth = studio.patched("a:synth")
+    keys = studio.plug("a:other")
+    a.connect("other", "synth")
+    sequencer.play("90 3c 40" + ", b0 7b 00" * stops_first, wait=MS)
+    keys.play("90 3c 40", wait=MS)
+    keys.unplug()
+    studio.run(SECOND)
+    sequencer.play("b0 7b 00" * (not stops_first), wait=SECOND)
+    assert synth.hex.endswith("80 3c 40")
+
+
+def test_after_a_panic_the_port_map_holds_nothing(studio, a):
+    one, two, synth = map(studio.plug, ("a:one", "a:two", "a:synth"))
+    for name in ("one", "two"):
+        a.ask(requests.MapPort(0, name, [True], is_added=True))
+    a.connect("ports", "synth")
+    one.play("90 3c 40", wait=MS)
+    a.ask(requests.Panic())
+    two.play("90 3c 40", wait=MS)
+    two.unplug()
+    studio.run(SECOND)
+    assert synth.unsettled() == []
+
+
+def test_a_timed_note_that_a_panic_ended_does_not_end_a_later_key(studio, a):
+    keys, synth = studio.patched("a:synth")
+    player = a.open("player")
+    a.connect("player", "synth")
+    a.loop.enter(player.send, Event.make("note", note=60, velocity=64, duration=SECOND))
+    studio.run(10 * MS)
+    a.ask(requests.Panic())
+    keys.play("90 3c 40", wait=2 * SECOND)
+    assert synth.sounding
+
+
+def test_a_directory_is_fetched_again_with_an_answer_on_its_way(studio, a):
+    keys, synth = studio.patched()
+    once = [a.node.network.host.fetch_again]
+
+    def passes(datagram, source, destination):
+        if kind_of(datagram) == Kind.IDENTITY and source == "b" and once:
+            once.pop()("b")
+        return True
+
+    studio.switch.passes = passes
+    keys.play("90 3c 40", wait=20 * SECOND)
+    assert not once and synth.sounding
+    assert a.node.network.refused_directories == {}
+
+
+@pytest.mark.parametrize("is_disconnected", [True, False])
+def test_a_panic_empties_a_delay_of_all_but_settings(studio, a, synth_address, is_disconnected):
+    keys, synth = studio.patched(synth_address, delay_ms=5000)
+    keys.play("c0 03, 90 3c 64, b0 40 7f", wait=MS)
+    a.disconnect("keys", synth_address) if is_disconnected else None
+    a.ask(requests.Panic())
+    studio.run(SECOND)
+    synth.take()
+    studio.run(10 * SECOND)
+    assert synth.hex == "c0 03"
+
+
+def test_after_a_panic_no_key_waits_for_a_delay_that_was_mistyped(studio, a):
+    keys, synth = studio.patched("a:synth", delay_ms=5000)
+    keys.play("90 3c 64, 80 3c 40, b0 40 7f, b0 40 00", wait=MS)
+    a.connect("keys", "synth")
+    a.ask(requests.Panic())
+    synth.take()
+    keys.play("b0 40 7f, 90 3c 64", wait=MS)
+    assert synth.take() == "b0 40 7f, 90 3c 64"
+    studio.run(10 * SECOND)
+    assert synth.hex == ""
+
+
+def test_a_panic_at_a_source_releases_what_it_holds(studio, a, synth_address):
+    keys, synth = studio.patched(synth_address)
+    for _ in range(2):
+        keys.play(BENT, wait=SECOND)
+        synth.take()
+        a.ask(requests.Panic("keys"))
+        studio.run(SECOND)
+        assert synth.take() == CENTRED

@@ -1,5 +1,7 @@
 """A request is carried out whole or not at all, and the music goes on."""
 
+import contextlib
+
 import pytest
 
 from msnet import MS, SECOND, MsnetError
@@ -155,3 +157,32 @@ def test_a_connection_between_hosts_that_cannot_reach_each_other_is_not_active(s
     studio.run(3 * SECOND)
     keys.play("f8", wait=SECOND)
     assert ([(c.active, c.problem) for c in b.connections()], synth.hex) == ([(True, None)], "f8")
+
+
+@pytest.mark.parametrize("after_ms", [20, 120])
+@pytest.mark.parametrize("meanwhile", ["replug", "connect", "disconnect"])
+def test_a_move_that_is_overtaken_is_whole_or_nothing(studio, a, meanwhile, after_ms):
+    keys, synth = studio.plug("a:keys"), studio.plug("a:synth")
+    if meanwhile != "connect":
+        a.connect("keys", "synth")
+    a.ask(requests.ChangeFolder("add", "rack"))
+    studio.run(SECOND)
+    a.disk.seconds_to_write = 0.1
+    moving = a.begin(requests.Move("keys", "rack/"))
+    studio.run(after_ms * MS)
+    if meanwhile == "replug":
+        keys.unplug()
+        keys, should_play = studio.plug("a:keys"), True
+    elif meanwhile == "connect":
+        should_play = a.connect("a:keys", "synth").active
+    else:
+        should_play = False
+        try:
+            a.disconnect("a:keys", "synth")
+        except MsnetError:  # the move came first
+            should_play = True
+    with contextlib.suppress(MsnetError):
+        a.wait(moving)
+    keys.play("f8", wait=SECOND)
+    assert synth.hex == "f8" * should_play
+    keys.unplug()

@@ -1,5 +1,7 @@
 """Requests about folders, and moving things into them."""
 
+from collections.abc import Callable
+
 from msgspec.structs import replace
 
 from msnet.control import requests
@@ -13,6 +15,7 @@ from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.slices import in_slices
 from msnet.node.studio_patch import apply_or_undo, by_host, check_everywhere, undo
+from msnet.routing.own_directory import OwnDirectory
 
 
 @handles(requests.ChangeFolder)
@@ -64,13 +67,15 @@ async def move(node: RunningNode, request: requests.Move) -> str:
         return await node.ask(host_of(old), requests.Move(old, room))
     new = room + addresses.last_name(old)
     if new != old:
-        await _move(node, old, new)
+        async with node.patch.moving:
+            await _move(node, old, new)
         await node.settle()
     return new
 
 
 async def _move(node: RunningNode, old: str, new: str) -> None:
     """Make before break, so that the music plays on throughout."""
+    check_premise = _premise(node.router.own, old)
     add, remove = await in_slices(plan_move(node.graph, old, new))
     if new in node.graph.members:
         raise MsnetError(f"the name {new} is taken. Move or remove that one first.")
@@ -86,12 +91,26 @@ async def _move(node: RunningNode, old: str, new: str) -> None:
         await node.patch.change(
             await in_slices(node.router.renaming(old, new)) + repatching,
             also=_stored_renaming(node, path_of(old), path_of(new)),
+            check_premise=check_premise,
             then=lambda: node.router.note_renamed(old, new),
         )
     except MsnetError as failure:
         await undo(node, undoing, failure)
     await node.settle()
     await node.ask_all(breaking)  # if one of these stays, it only waits for a name that is gone
+
+
+def _premise(own: OwnDirectory, old: str) -> Callable[[], None]:
+    """Refuses the move once something that it moves, or a connection of that, has changed."""
+    members, stored = own.members.copy(), own.stored.copy()
+
+    def check() -> None:
+        changed = [f"{own.host}:{path}" for path, _ in own.members.items() ^ members.items()]
+        changed += [end for _, c in own.stored.items() ^ stored.items() for end in c.ends]
+        if any(renamed(address, old, "") != address for address in changed):
+            raise MsnetError(f"{old} changed while it was being moved. Try again.")
+
+    return check
 
 
 def _stored_renaming(node: RunningNode, old: str, new: str) -> Edit:

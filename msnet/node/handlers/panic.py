@@ -43,10 +43,11 @@ async def panic(node: RunningNode, request: requests.Panic) -> list[str]:
     failures = {host: error for host, error in answers.items() if error}
     if request.address is not None and failures:
         raise next(iter(failures.values()))
-    if too_old and not failures:
+    if too_old := [host for host in too_old if host not in failures]:
+        silent = f" {', '.join(failures)} did not answer." if failures else ""
         raise MsnetError(
             f"{', '.join(too_old)} had only a plain panic: --hard needs a newer msnet. "
-            "Upgrade it there."
+            f"Upgrade it there.{silent}"
         )
     return list(failures)
 
@@ -66,6 +67,9 @@ def _silence(node: RunningNode, request: requests.Silence) -> Steps[None]:
                 instance.silence()
             else:
                 client.input.silence()
+            if client.member.role == "map":
+                node.drivers.port_map.silence()
+            client.outlet.silence()
             _send_standard_messages(client, request.is_hard)
         yield
 

@@ -91,6 +91,8 @@ def _check_hosts(node: RunningNode, source: str, destination: str | None) -> Non
 
 @handles(requests.Disconnect)
 async def disconnect(node: RunningNode, request: requests.Disconnect) -> Disconnected:
+    async with node.patch.moving:  # which may rename it
+        await node.let_router_catch_up()
     graph, texts = node.graph, (request.source, request.destination)
     source, destination = (addresses.parse(text, node.name) for text in texts)
     if not graph.stored(source, destination) and not node.patch.is_left_out((source, destination)):

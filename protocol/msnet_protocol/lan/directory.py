@@ -13,11 +13,12 @@ from msnet_protocol.lan.notices import HostAmended, HostChanged, Notice
 
 MAX_CHANGES = 64  # that are kept; a host that is further behind fetches the whole
 MAX_CHANGE_BYTES = 8192
+_BLANK_VERSION = 1  # of a host that has published nothing
 
 
 class Published:
     def __init__(self) -> None:
-        self.version = 1
+        self.version = _BLANK_VERSION
         self._make_whole: Callable[[], bytes] = bytes
         self._whole: bytes | None = None
         self._changes: deque[bytes] = deque(maxlen=MAX_CHANGES)
@@ -84,6 +85,8 @@ class Fetched:
             raise Refused("too_large")
         if not self.is_behind or identity.hello.directory_version != self._announced:
             return False
+        if not identity.directory_size and self._announced != _BLANK_VERSION:
+            return False  # "nothing new", in answer to a query from before `forget`
         if identity.since is not None and not 0 != identity.since == self.version:
             return False
         if identity.since != self._since:

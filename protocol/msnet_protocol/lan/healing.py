@@ -46,9 +46,8 @@ class Healer:
 
     def note_sent(self, record: Record, sequence: int) -> None:
         for played in self._of(record.route):
-            if record.type == RecordType.END:
-                played.last_sequence = min(played.last_sequence, sequence)
-            elif record.type in (RecordType.CELLS, RecordType.EVENT) and played.end is None:
+            is_playing = record.type in (RecordType.CELLS, RecordType.EVENT) and played.end is None
+            if is_playing or record.type == RecordType.END:
                 played.last_sequence = sequence
 
     def restate(self) -> Iterator[tuple[RecordType, RouteIds, bytes]]:

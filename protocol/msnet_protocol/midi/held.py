@@ -5,7 +5,7 @@ The wheels are bend, channel pressure and modulation. They are held while they a
 
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import EXTENDED
-from msnet_protocol.midi.plain import to_plain
+from msnet_protocol.midi.plain import instant_messages, plain_form, to_plain
 
 PEDALS = frozenset({64, 66, 69})  # sustain, sostenuto, hold 2
 MODULATION = 1
@@ -27,6 +27,8 @@ def key_of(raw: bytes, port: int = 0) -> Key | None:
         return port << 16 | (status & 0x8F) << 8 | raw[1]
     if status & 0xF0 == 0xB0 and raw[1] in _HELD_CONTROLS:
         return port << 16 | status << 8 | raw[1]
+    if status == EXTENDED and (plain := plain_form(raw)) is not raw:
+        return key_of(plain, port)
     return port << 16 | status << 8 if 0xD0 <= status < 0xF0 else None
 
 
@@ -56,6 +58,7 @@ def starts_note(raw: bytes) -> bool:
 
 def lets_go(raw: bytes) -> bool:
     """Whether a message ends a note, lifts a pedal or brings a wheel to rest."""
+    raw = plain_form(raw) if raw[0] == EXTENDED else raw
     kind = raw[0] & 0xF0
     if kind == 0xB0 and raw[1] in PEDALS:
         return raw[2] < _PEDAL_DOWN
@@ -73,8 +76,8 @@ def _is_at_rest(raw: bytes) -> bool:
 class Held:
     """Counts strikes, since some instruments want one note-off for each note-on.
 
-    "All notes off" clears nothing here, since some instruments ignore it. A pedal that is half
-    way up is not down, but is still held: a piano hears the difference.
+    After "all notes off" a note is no longer down, but is still held, since some instruments
+    ignore it. So is a pedal that is half way up: a piano hears the difference.
     """
 
     __slots__ = ("_lifted", "strikes")
@@ -122,6 +125,9 @@ class Held:
         raw = event.raw
         if lets_go(raw):
             return [event] if key_of(raw, event.port) in self.strikes else []
+        if raw[0] == EXTENDED:
+            messages = (Event(each, event.date, event.port) for each in instant_messages(raw))
+            return [release for message in messages for release in self.released_by(message)]
         is_reset = raw[0] & 0xF0 == 0xB0 and raw[1] == RESET_CONTROLLERS
         if not is_reset and not ends_all_notes(raw):
             return []
@@ -147,10 +153,7 @@ class Held:
 
     def _follow_other(self, raw: bytes, port: int) -> Key | None:
         if raw[0] == EXTENDED:
-            event = Event(raw)
-            if event.type not in ("ump", "stream", "control14"):
-                return None
-            keys = [self.follow(message.raw, port) for message in to_plain(event)]
+            keys = [self.follow(message, port) for message in instant_messages(raw)]
             return next(filter(None, keys), None)
         if key := key_of(raw, port):
             self.forget(key)
@@ -158,4 +161,7 @@ class Held:
                 self.strikes[key] = 1
                 if lets_go(raw):
                     self._lifted.add(key)
+        elif self.strikes and ends_all_notes(raw):
+            place = port << 16 | note_key(raw[0] & 15, 0)
+            self._lifted.update(each for each in self.strikes if each & ~0xFF == place)
         return key

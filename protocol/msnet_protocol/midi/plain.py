@@ -20,6 +20,17 @@ def to_plain(event: Event) -> list[Event]:
     return [Event(raw, event.date, event.port) for raw in _messages(event)]
 
 
+def instant_messages(raw: bytes) -> list[bytes]:
+    """What an extended event stands for, unless it is a note that ends by itself."""
+    return _messages(Event(raw))
+
+
+def plain_form(raw: bytes) -> bytes:
+    """The one message that an event stands for; failing that, the event."""
+    messages = instant_messages(raw) if raw[0] == EXTENDED else []
+    return messages[0] if len(messages) == 1 else raw
+
+
 def _messages(event: Event) -> list[bytes]:
     match event.type:
         case "control14":
