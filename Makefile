@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 RTP_PEER := .tools/node_modules/rtpmidi
+JACK1 := .tools/jack1
 
-.PHONY: help demo test quick lint rehearse bench fuzz
+.PHONY: help demo test test-devices quick lint rehearse bench fuzz
 
 help: ## Show this list
 	@grep -hE '^[a-z]+:.*##' Makefile | sed -E 's/:.*## /\t/'
@@ -11,8 +12,11 @@ help: ## Show this list
 demo: $(INSTALLED) ## Play a piece between two nodes on loopback
 	$(BIN)/msnet demo
 
-test: $(INSTALLED) $(RTP_PEER) ## Run every test
+test: $(INSTALLED) $(RTP_PEER) $(JACK1) ## Run every test
 	$(BIN)/pytest -q -rs
+
+test-devices: $(INSTALLED) ## Run the tests of ALSA and USB devices, in a QEMU guest
+	$(BIN)/python -m tests.rig.guest
 
 quick: $(INSTALLED) ## Run the tests that need no other process
 	$(BIN)/pytest -q --ignore tests/real
@@ -36,6 +40,11 @@ fuzz: $(INSTALLED) ## Fuzz each parser: make fuzz SECONDS=60
 # An independent RTP-MIDI initiator. Without Node.js, the one test that uses it is skipped.
 $(RTP_PEER):
 	-npm install --silent --no-package-lock --prefix .tools rtpmidi@1.0.0
+
+# It conflicts with JACK2, so it is only unpacked. Off Debian, the tests that use it are skipped.
+$(JACK1):
+	-mkdir -p $@.part && cd $@.part && apt-get download -qq -o APT::Sandbox::User=root jackd1 libjack0 \
+	  && for deb in *.deb; do dpkg -x $$deb .; done && mv ../jack1.part ../jack1
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv

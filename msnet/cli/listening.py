@@ -48,6 +48,13 @@ def _deliveries(node: NodeSocket) -> Iterator[frames.Events]:
             tell(f"warning: {message.text}")
 
 
+def _listen_to(node: NodeSocket, client: int, address: str) -> str:
+    tapped = node.ask(requests.Tap(client, address, is_output=False))
+    if tapped.trouble:
+        raise MsnetError(str(tapped.trouble))
+    return tapped.address
+
+
 @click.command()
 @click.argument("name")
 @click.option("--listen", is_flag=True, help="Ignore stdin, and run until interrupted.")
@@ -113,7 +120,7 @@ def record(file: Path, source: str, force: bool) -> None:
     try:
         with _until_interrupted(), dial() as node:
             opened = node.ask(requests.OpenClient("record", "tool", wants_bytes=True))
-            source = node.ask(requests.Tap(opened.id, source, is_output=False)).address
+            source = _listen_to(node, opened.id, source)
             is_listening = True
             tell(f"ready: {opened.address} is recording {source}")
             for delivery in _deliveries(node):
@@ -136,8 +143,7 @@ def monitor(address: str | None) -> None:
     with _until_interrupted(), dial() as node:
         opened = node.ask(requests.OpenClient("monitor", "tool"))
         if address:
-            tapped = node.ask(requests.Tap(opened.id, address, is_output=False))
-            tell(f"ready: showing what {tapped.address} sends")
+            tell(f"ready: showing what {_listen_to(node, opened.id, address)} sends")
         else:
             node.ask(requests.Spy(opened.id))
             tell(f"ready: {opened.address} is showing all that passes through this host")

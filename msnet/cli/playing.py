@@ -44,10 +44,11 @@ def send(hex: tuple[str, ...], to: str, file: Path | None) -> None:
             events = parse_messages(parse_hex(" ".join(hex), "the message"), "the hex")
         except MsnetError as error:
             raise click.UsageError(str(error)) from None
-    with dial() as node:
+    size = sum(len(event.raw) for event in events)
+    with dial() as node, progress(file.name if file else "sending") as show:
         client, to = open_player(node, "send", to, events, is_confirmed=True)
         node.send(client, events)
-        finish(node, client, to)
+        finish(node, client, to, lambda left: show(max(1 - left / size, 0) if left else 0))
 
 
 @click.command()
@@ -85,11 +86,13 @@ def open_player(
 ) -> tuple[int, str]:
     client = node.ask(requests.OpenClient(name, "tool", is_confirmed=is_confirmed)).id
     target = node.ask(requests.Tap(client, to, is_output=True))
+    if target.trouble:
+        raise MsnetError(f"{target.trouble} Nothing was sent.")
     largest, limit = max((len(event.raw) for event in events), default=0), target.max_event_bytes
     if limit and largest > limit:
         raise MsnetError(
             f"a SysEx of {largest} bytes is too large for {target.address}, whose MIDI system "
-            f"takes {limit}. Nothing was sent. Use a serial driver or `msnet pipe` for it."
+            f"takes {limit}. Nothing was sent. Use `--midi alsa` there, or a serial driver."
         )
     return client, target.address
 
@@ -109,15 +112,20 @@ def feed(
         time.sleep(100 * MS / SECOND)
 
 
-def finish(node: NodeSocket, client: int, to: str) -> None:
-    """A clean end, once all has sounded."""
-    drained = node.ask(requests.Drain(client))
+def finish(
+    node: NodeSocket, client: int, to: str, show_left: Callable[[int], None] = lambda left: None
+) -> None:
+    """A clean end, once the instrument has taken all."""
+    while (drained := node.ask(requests.Drain(client, 250 * MS))).bytes_left is not None:
+        show_left(drained.bytes_left)
     node.ask(requests.CloseClient(client))
     for outcome, count in drained.failures.items():
         what = "a message" if count == 1 else f"each of {count} messages"
         raise MsnetError(f"{what} to {to} {_FAILURES[outcome]}. Check the link, and send again.")
     if drained.gone:
         raise MsnetError(f"{to} went away before the end. Check `msnet list`, and try again.")
+    for trouble in drained.troubles:
+        raise MsnetError(f"{trouble.cause}, so not all has arrived. {trouble.remedy}")
     if drained.overrun:
         raise MsnetError(
             f"{', '.join(drained.overrun)} could not take all that came, and some was dropped. "

@@ -10,6 +10,7 @@ from msnet.cli.options import ask, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, rich_table, tell
 from msnet.control.replies import ListedConnection, Stats
 from msnet.control.requests import ListHosts, ListStudio, ReadStats
+from msnet.model.address import last_name
 from msnet.model.strangers import explain
 
 _PEER_HEADINGS = ["peer", "packets", "lost", "events", "late", "healed", "round trip", "to spare"]
@@ -40,9 +41,12 @@ def list_clients(everything: bool, as_json: bool) -> None:
     if as_json:
         print_json(listing)
         return
-    members = [(client.address, client.role) for client in listing.clients]
-    members += [(f.address, "hidden folder" if f.hidden else "folder") for f in listing.folders]
-    print_table(["client", "kind"], sorted(members))
+    members = [
+        (c.address, c.role, "" if c.label == last_name(c.address) else c.label)
+        for c in listing.clients
+    ]
+    members += [(f.address, "hidden folder" if f.hidden else "folder", "") for f in listing.folders]
+    print_table(["client", "kind", "label"], sorted(members))
     print()
     rows = [(c.source, c.destination, _state(c), _details(c)) for c in listing.connections]
     print_table(["from", "to", "state", ""], rows)

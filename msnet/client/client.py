@@ -94,12 +94,14 @@ class Client:
         self._core.send([Event(e.raw, start + e.date or 1, e.port) for e in sequence], None)
 
     async def drain(self) -> None:
-        """Wait until all that was sent has been delivered."""
+        """Wait until all that was sent has been delivered, and each device has taken it."""
         core = self._core
         while core.held_for_tape and core.is_open and not core.has_lost_node:
             await asyncio.sleep(0.01)
-        await self._ask(requests.Drain(self._id))
+        drained = await self._ask(requests.Drain(self._id))
         core.check_open()
+        for trouble in drained.troubles:
+            raise MsnetError(f"{trouble.cause}, so not all has arrived. {trouble.remedy}")
 
     # Receiving
 

@@ -8,6 +8,7 @@ from typing import Literal
 
 from msgspec import UNSET, Struct, UnsetType, field
 
+from msnet.model.directory import Trouble
 from msnet.model.tables import Value
 
 # A program's own clients
@@ -21,12 +22,23 @@ class OpenedClient(Struct):
 class Tapped(Struct):
     address: str
     max_event_bytes: int | None
+    trouble: Trouble | None = None
 
 
 class Drained(Struct):
     failures: dict[str, int]  # how many events met each `Outcome`
     gone: list[str]  # what it was joined to, and is absent now
     overrun: list[str] = []  # the destinations that could not take all that came
+    troubles: list[Trouble] = []  # of those that are busy or failing
+    bytes_left: int | None = None  # for the devices to take, if the wait is not over
+
+
+class OutputState(Struct):
+    address: str
+    accepted_bytes: int  # since it came
+    taken_bytes: int  # by the device
+    has_dropped: bool
+    trouble: Trouble | None
 
 
 # The studio
@@ -47,6 +59,7 @@ class ListedClient(Struct, gc=False):
     receives: bool
     component: str
     signature: str
+    label: str = ""
 
 
 class ListedFolder(Struct, gc=False):
@@ -146,6 +159,7 @@ class MidiStats(Struct):
     system: str | None
     problem: str
     period_us: int | UnsetType = UNSET
+    remedy: str | UnsetType = UNSET
 
 
 class BridgeStats(Struct, omit_defaults=True):
@@ -199,6 +213,7 @@ class Examination(Struct):
     store_problem: str = ""
     left_out: list[str] = []  # of what is stored, with the reason
     refused_directories: dict[str, str] = {}  # the reason, by host
+    troubles: list[Trouble] = []  # of the devices of all hosts
 
 
 class LoadProgress(Struct):

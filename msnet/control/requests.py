@@ -75,9 +75,13 @@ class SetFilter(Request[None]):
 
 @on_the_wire("drain", PROGRAM)
 class Drain(Request[replies.Drained]):
-    """Wait until all that the client sent has sounded, and say what could not be confirmed."""
+    """Wait until all that the client sent has sounded, and say what could not be confirmed.
+
+    After `patience_us` it says how far the devices have got, and may be asked again.
+    """
 
     client: int
+    patience_us: int | None = None
 
 
 @on_the_wire("watch_changes", PROGRAM)
@@ -96,6 +100,11 @@ class WatchTape(Request[Tape]):
 @on_the_wire("ping", STUDIO)
 class Ping(Request[None]):
     pass
+
+
+@on_the_wire("settle", STUDIO)
+class Settle(Request[None]):
+    """Answer once all that a host has heard is in force there, and its own news is out."""
 
 
 @on_the_wire("hosts", LOCAL)
@@ -123,9 +132,9 @@ class Examine(Request[replies.Examination]):
     pass
 
 
-@on_the_wire("recent_drops", STUDIO)
-class FindRecentDrops(Request[list[str]]):
-    """Which of these clients could not take an event lately."""
+@on_the_wire("outputs", STUDIO)
+class ReadOutputs(Request[list[replies.OutputState]]):
+    """How far these clients have got, and whether they have dropped an event lately."""
 
     clients: list[int]
     within_us: int

@@ -8,7 +8,7 @@ import asyncio
 import logging
 import mmap
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from msnet.system.disk import Disk
@@ -30,14 +30,14 @@ class Ledger:
         self._path = path
         self._disk = disk
         self._map: mmap.mmap | None = None
-        self._is_closed = False
+        self._is_opened = self._is_closed = False
 
     def look_for_leftovers(self, on_found: Callable[[], None]) -> None:
         looking = self._disk.run(_has_leftovers, self._path)
         looking.add_done_callback(lambda _: on_found() if looking.result() else None)
 
-    def open(self, on_leftovers: Callable[[list[bytes]], None]) -> None:
-        """`on_leftovers` gets the releases of what the file says was left down."""
+    def open(self, on_leftovers: Callable[[dict[Key, int]], None]) -> None:
+        """Only the first call counts. `on_leftovers` gets what the file says was left down."""
 
         def attach(opening: asyncio.Future[mmap.mmap]) -> None:
             try:
@@ -45,19 +45,30 @@ class Ledger:
             except OSError as error:
                 log.warning("cannot keep held notes in %s: %s", self._path, error.strerror)
                 return
-            if self._is_closed:
-                file.close()
-                return
             self._map, leftovers = file, _read(file)
             for key in list(self.held.strikes):  # played since, and to be released by its player
                 leftovers.forget(key)
                 self._write(key)
-            on_leftovers([release.raw for release in leftovers.release()])
+            if self._is_closed:
+                self._map = None
+                file.close()
+            else:
+                on_leftovers(leftovers.strikes)
 
-        self._disk.run(_map_file, self._path).add_done_callback(attach)
+        if not self._is_opened and not self._is_closed:
+            self._is_opened = True
+            self._disk.run(_map_file, self._path).add_done_callback(attach)
 
-    def follow(self, raw: bytes) -> None:
-        if raw[0] >= 0x80 and (key := self.held.follow(raw)):  # a piece of a SysEx has no status
+    def follow(self, raw: bytes) -> Key | None:
+        key = self.held.follow(raw) if raw[0] >= 0x80 else None  # a piece of a SysEx has no status
+        if key:
+            self._write(key)
+        return key
+
+    def doubt(self, keys: Iterable[Key]) -> None:
+        """Their releases may not have arrived."""
+        for key in set(keys):
+            self.held.add(key, 1)
             self._write(key)
 
     def close(self) -> None:

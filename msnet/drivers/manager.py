@@ -1,5 +1,6 @@
 """The driver manager: finds drivers by entry point, starts them, and keeps their slots."""
 
+import asyncio
 import hashlib
 import logging
 from collections.abc import Callable
@@ -9,14 +10,16 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 import msgspec
 
 from msnet.control.replies import BridgeStats
+from msnet.drivers.device import Traits, Way
 from msnet.drivers.ledger import Ledger
 from msnet.drivers.pacer import Pace
 from msnet.drivers.port_map import PortMap
-from msnet.drivers.slot import Slot, Traits
+from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model.address import unescape
 from msnet.model.change import Change
-from msnet.model.state import Keeper
+from msnet.model.directory import Trouble
+from msnet.model.state import Keeper, PortMapping
 from msnet.model.tables import Table, tidy_key, tidy_keys
 from msnet.routing.router import Router
 from msnet.system.config import Config
@@ -27,6 +30,7 @@ from msnet_protocol.units import MS
 
 ENTRY_POINTS = "msnet.drivers"
 MAX_DRIVERS = 64
+FINISHING_SECONDS = 5  # that a clean stop gives a dump in progress
 
 log = logging.getLogger(__name__)
 
@@ -56,9 +60,10 @@ class DriverManager:
         self.slots: dict[str, Slot] = {}
         self.port_map = PortMap(router, self.slots)
         self.drivers: dict[str, Driver] = {}
+        self.absent: dict[str, Trouble] = {}  # the drivers whose devices cannot be opened
         self._disk = disk
         self._folder = folder
-        router.context_alarms.append(self._use_patched_slots)
+        router.context_alarms.append(self._follow_patch)
 
     async def start(self) -> None:
         for name, table in self.config.drivers.items():
@@ -69,7 +74,7 @@ class DriverManager:
             except MsnetError as error:  # a stored bridge must not keep the node from starting
                 log.warning("%s is not running: %s", name, error)
         try:
-            self.port_map.set(self.store.state.port_map)
+            self.set_port_map(self.store.state.port_map)
         except MsnetError as error:
             log.warning("the map of logical ports is not in force: %s", error)
 
@@ -100,6 +105,16 @@ class DriverManager:
         if driver := self.drivers.pop(name, None):
             await driver.close()
 
+    async def finish(self) -> None:
+        """Give each dump in progress a while to end. What has not begun is dropped."""
+        for slot in self.slots.values():
+            slot.output.wind_down()
+        await self._wait_while(lambda slot: slot.output.backlog() > 0, FINISHING_SECONDS)
+
+    async def let_go(self, seconds: float) -> None:
+        """Wait for the devices that are open only to finish something."""
+        await self._wait_while(lambda slot: slot.is_lingering, seconds)
+
     async def close(self) -> None:
         for name in list(self.drivers):
             await self.remove(name)
@@ -114,12 +129,16 @@ class DriverManager:
 
         file_name = hashlib.sha256(name.encode()).hexdigest()[:24]
         ledger = Ledger(self._folder / "held" / file_name, self._disk)
-        place, pace = self._place_of(name), self._pace_of(name, traits.is_hardware)
+        place, pace = self._place_of(name), self.pace_of(name, traits)
         slot = Slot(self.router, name, place, role, write, traits, pace, ledger, unplug)
         self.slots[name] = slot
         self.port_map.note_plugged(slot)
-        self._use_patched_slots([])
+        slot.follow_patch(self._ways_of(slot))
         return slot
+
+    def set_port_map(self, mappings: list[PortMapping]) -> None:
+        self.port_map.change(mappings)
+        self._follow_patch([])
 
     def _place_of(self, name: str) -> str:
         """Where it was moved to, if it can still be there."""
@@ -129,17 +148,30 @@ class DriverManager:
             return name
         return place
 
-    def _pace_of(self, name: str, is_hardware: bool) -> Pace:
+    def pace_of(self, name: str, traits: Traits) -> Pace:
         config, folded = self.config, unescape(name).casefold()
         own = (
             pace for part, pace in config.device_pace.items() if part.strip().casefold() in folded
         )
-        return Pace(next(own, config.pace if is_hardware else 0), round(config.sysex_gap_ms * MS))
+        rates = next(own, config.pace if traits.is_hardware else 0), traits.fastest_pace
+        rate = min(filter(None, rates), default=0)
+        pace = Pace(rate, round(config.sysex_gap_ms * MS), traits.piece_bytes)
+        return pace.on_a_cable() if traits.has_cable else pace
 
-    def _use_patched_slots(self, changes: list[Change]) -> None:
-        for slot in [slot for slot in self.slots.values() if not slot.is_used]:
-            if self.router.graph.is_patched(slot.client.address):
-                slot.use()
+    def _follow_patch(self, changes: list[Change]) -> None:
+        for slot in list(self.slots.values()):
+            slot.follow_patch(self._ways_of(slot))
+
+    def _ways_of(self, slot: Slot) -> set[Way]:
+        graph, address = self.router.graph, slot.client.address
+        patched = {Way.IN: graph.is_source(address), Way.OUT: graph.is_destination(address)}
+        return {way for way in Way if patched[way]} | self.port_map.ways_of(slot.name)
+
+    async def _wait_while(self, is_so: Callable[[Slot], bool], seconds: float) -> None:
+        loop = asyncio.get_running_loop()
+        give_up_at = loop.time() + seconds
+        while any(map(is_so, list(self.slots.values()))) and loop.time() < give_up_at:
+            await asyncio.sleep(0.005)
 
 
 def _find(kind: str, name: str) -> type[Driver]:

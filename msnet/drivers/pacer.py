@@ -1,72 +1,207 @@
-"""Feeds hardware no faster than its cable, since old instruments drop what they cannot take."""
+"""Feeds a device no faster than its cable, and no more than it has room for."""
 
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from msnet.drivers.device import Gauge
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go
-from msnet_protocol.units import SECOND
+from msnet_protocol.midi.held import lets_go, starts_note
+from msnet_protocol.units import MS, NEVER, SECOND
 
 MAX_QUEUED_BYTES = 32 * 2**20
+CHORD_BYTES = 256  # of short messages, that may leave together
+STALL_TIME = 2 * SECOND  # without taking a byte
 _BOOKKEEPING_BYTES = 64
-_PIECE_TIME = 5_000
+_PIECE_TIME = 5 * MS
+_PIECES_A_TURN = 16
+_LOOK_AGAIN, _LOOK_AGAIN_IF_STALLED = 2 * MS, 100 * MS
+_OF_THE_MOMENT = frozenset({0xF1, 0xF8, 0xFE})
+_END_OF_SYSEX = b"\xf7"
 
 
 class Pace(NamedTuple):
-    bytes_a_second: int  # 0 is no limit
-    sysex_gap: int
+    bytes_a_second: int = 0  # 0 is no limit
+    sysex_gap: int = 0
+    piece_bytes: int = 0  # 0 leaves a SysEx whole
+
+    def on_a_cable(self) -> "Pace":
+        """With pieces so short that clock keeps its time between them."""
+        if not self.bytes_a_second:
+            return self
+        short = max(3, self.bytes_a_second * _PIECE_TIME // SECOND)
+        return self._replace(piece_bytes=min(short, self.piece_bytes or short))
 
 
 class Pacer:
-    """If the device `takes_pieces`, a SysEx goes a few bytes at a time, and clock slips between."""
+    """`write` says whether it succeeded. Real-time messages pass all others, even inside a SysEx.
+
+    While the device is stalled, what could only sound at the wrong time later is dropped.
+    """
 
     def __init__(
         self,
         timeline: Timeline,
-        write: Callable[[Event], None],
+        write: Callable[[Event], bool],
         pace: Pace,
-        takes_pieces: bool,
+        gauge: Gauge | None,
+        on_stall: Callable[[bool], None],
+        on_drop: Callable[[str], None],
     ) -> None:
+        self.stalled_since: int | None = None
         self._timeline = timeline
         self._write = write
-        self._pace, self._gap = pace
-        self._piece_bytes = max(3, self._pace * _PIECE_TIME // SECOND) if takes_pieces else 2**30
+        self._pace = pace
+        self._gauge = gauge
+        self._on_stall = on_stall
+        self._on_drop = on_drop
         self._queue: deque[Event] = deque()
-        self._queued_bytes = self._offset = self._free_at = 0
+        self._real_time: deque[Event] = deque()
+        self._queued_bytes = 0  # of the queue, less what has left of its first event
+        self._offset = 0  # into that event
+        self._cable_free_at = self._gap_ends_at = 0
+        self._wakes_at = NEVER
+        self._is_watching = False  # the gauge, until it shows nothing
+        self._unsent_seen, self._moved_at = NEVER, 0
 
-    def put(self, event: Event) -> bool:
-        """Say whether there was room. Releases have some to spare."""
-        if event.raw[0] >= 0xF8:
-            self._free_at += SECOND // self._pace if self._queue else 0
+    def put(self, event: Event) -> None:
+        raw = event.raw
+        if self.stalled_since is not None and (raw[0] in _OF_THE_MOMENT or starts_note(raw)):
+            self._on_drop("output_stalled")
+            return
+        count = len(self._queue) + len(self._real_time)
+        limit = MAX_QUEUED_BYTES - count * _BOOKKEEPING_BYTES
+        if self._queued_bytes > limit and self._queued_bytes > limit + lets_go(raw) * 2**20:
+            self._on_drop("output_full")
+            return
+        if raw[0] >= 0xF8:
+            self._real_time.append(event)
+        else:
+            self._queue.append(event)
+            self._queued_bytes += len(raw)
+        if not count or (raw[0] >= 0xF8 and len(self._real_time) == 1):
+            self._advance()
+
+    def would_pass(self, event: Event) -> bool:
+        """Whether the event could go straight out, and need not be accounted for."""
+        is_idle = not (self._queue or self._real_time) and self.stalled_since is None
+        is_whole = len(event.raw) <= (self._pace.piece_bytes or NEVER)
+        return is_idle and is_whole and not self._pace.bytes_a_second and self._fits(event.raw)
+
+    def backlog(self) -> int:
+        unsent = self._gauge.unsent() if self._gauge else 0
+        if unsent and not self._is_watching:
+            self._watch()
+        return self._queued_bytes + unsent
+
+    def wind_down(self) -> None:
+        begun = [self._queue.popleft()] if self._offset else []
+        releases = [event for event in self._queue if lets_go(event.raw)]
+        for _ in range(len(self._queue) - len(releases)):
+            self._on_drop("output_closed")
+        self._queue = deque(begun + releases)
+        self._queued_bytes = sum(len(event.raw) for event in self._queue) - self._offset
+
+    def close(self, is_still_there: bool) -> bool:
+        """End a dump in progress with F7, and send the releases. Say whether there was one."""
+        self.wind_down()
+        if is_torn := bool(self._offset):
+            self._queue[0] = Event(_END_OF_SYSEX, self._timeline.now())
+            self._on_drop("output_closed")
+        last, self._queue, self._gauge = self._queue, deque(), None
+        self._real_time.clear()
+        self._queued_bytes = self._offset = 0
+        for event in last if is_still_there else ():
             self._write(event)
-            return True
-        if self._queued_bytes > MAX_QUEUED_BYTES + lets_go(event.raw) * 2**20:
+        return is_torn
+
+    def _advance(self) -> None:
+        for _ in range(_PIECES_A_TURN):
+            if self._real_time:
+                if not self._pass_real_time():
+                    return
+            elif not self._queue or not self._pass_piece():
+                return
+        self._wake_at(self._timeline.now() + 1)  # others get their turn first
+
+    def _pass_real_time(self) -> bool:
+        if not self._fits(self._real_time[0].raw):
+            self._watch()
             return False
-        self._queued_bytes += len(event.raw) + _BOOKKEEPING_BYTES
-        self._queue.append(event)
-        if len(self._queue) == 1:
-            self._write_next(None)
+        self._occupy_cable(1)
+        self._write(self._real_time.popleft())
         return True
 
-    def clear(self) -> None:
-        self._queue.clear()
-        self._queued_bytes = self._offset = 0
+    def _pass_piece(self) -> bool:
+        event, rate = self._queue[0], self._pace.bytes_a_second
+        raw, due = event.raw, 0
+        if raw[0] == 0xF0:
+            raw = raw[self._offset : self._offset + (self._pace.piece_bytes or len(raw))]
+            due = self._cable_free_at
+        elif rate:
+            due = max(self._gap_ends_at, self._cable_free_at - CHORD_BYTES * SECOND // rate)
+        if rate and due > self._timeline.now():
+            self._wake_at(due)
+            return False
+        if not self._fits(raw):
+            self._watch()
+            return False
+        self._occupy_cable(len(raw))
+        self._move_on(len(raw))
+        is_written = self._write(Event(raw, event.date and max(event.date, due), event.port))
+        if not is_written and self._offset:  # the rest would be a dump with a hole
+            self._move_on(len(event.raw) - self._offset)
+        return True
 
-    def _write_next(self, _: None) -> None:
-        now = self._timeline.now()
-        if self._queue and now >= self._free_at:
-            event = self._queue[0]
-            piece = event.raw[self._offset : self._offset + self._piece_bytes]
-            self._offset += len(piece)
-            date = max(event.date, self._free_at)
-            self._free_at = now + len(piece) * SECOND // self._pace
-            if self._offset == len(event.raw):
-                self._queue.popleft()
-                self._queued_bytes -= len(event.raw) + _BOOKKEEPING_BYTES
-                self._offset = 0
-                self._free_at += self._gap if event.raw[0] == 0xF0 else 0
-            self._write(Event(piece, date, event.port))
-        if self._queue:
-            self._timeline.at(self._free_at, self._write_next, None)
+    def _move_on(self, size: int) -> None:
+        self._offset += size
+        self._queued_bytes -= size
+        if self._offset == len(self._queue[0].raw):
+            self._offset = 0
+            if self._queue.popleft().raw[0] == 0xF0 and self._pace.bytes_a_second:
+                self._gap_ends_at = self._cable_free_at = self._cable_free_at + self._pace.sysex_gap
+
+    def _occupy_cable(self, size: int) -> None:
+        if self.stalled_since is None:
+            self._unsent_seen = NEVER  # there was room, so it has moved
+        if rate := self._pace.bytes_a_second:
+            # Within a dump, a late timer is made good, or the cable would never be full.
+            earliest = self._timeline.now() - _PIECE_TIME * bool(self._offset)
+            self._cable_free_at = max(self._cable_free_at, earliest) + size * SECOND // rate
+
+    def _fits(self, raw: bytes) -> bool:
+        return not self._gauge or self._gauge.room() >= len(raw)
+
+    def _wake_at(self, date: int) -> None:
+        if date < self._wakes_at:
+            self._wakes_at = date
+            self._timeline.at(date, self._wake, date)
+
+    def _wake(self, date: int) -> None:
+        if date == self._wakes_at:
+            self._wakes_at = NEVER
+            self._advance()
+
+    # While the device has not taken all that was written
+
+    def _watch(self) -> None:
+        if not self._is_watching:
+            self._is_watching, self._unsent_seen = True, NEVER
+            self._timeline.at(self._timeline.now() + _LOOK_AGAIN, self._look, None)
+
+    def _look(self, _: None) -> None:
+        now, unsent = self._timeline.now(), self._gauge.unsent() if self._gauge else 0
+        was_stalled = self.stalled_since is not None
+        if unsent < self._unsent_seen or not unsent:
+            self._moved_at = now
+        self._unsent_seen = unsent
+        is_stalled = now - self._moved_at >= STALL_TIME
+        self.stalled_since = self._moved_at if is_stalled else None
+        if is_stalled != was_stalled and self._gauge:
+            self._on_stall(is_stalled)
+        self._is_watching = bool(unsent)
+        if unsent:
+            rest = _LOOK_AGAIN_IF_STALLED if is_stalled else _LOOK_AGAIN
+            self._timeline.at(now + rest, self._look, None)
+        self._advance()

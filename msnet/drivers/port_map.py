@@ -7,6 +7,7 @@ mapping holds its own notes, so that only they are released when it or its slot 
 
 from collections import defaultdict
 
+from msnet.drivers.device import Way
 from msnet.drivers.slot import Slot
 from msnet.kernel.client import KernelClient
 from msnet.kernel.input import Input
@@ -20,16 +21,16 @@ NAME = "ports"
 
 class PortMap:
     def __init__(self, router: Router, slots: dict[str, Slot]) -> None:
-        self.mapped_slots: set[str] = set()
         self._router = router
         self._slots = slots
         self._client: KernelClient | None = None
         self._from_slots = Input(NAME, router.kernel.commons, self._send, wants_bytes=False)
         self._mappings: list[PortMapping] = []
+        self._ways: dict[str, set[Way]] = {}
         self._inputs: dict[str, list[int]] = {}
         self._outputs: dict[int, list[str]] = {}
 
-    def set(self, mappings: list[PortMapping]) -> None:
+    def change(self, mappings: list[PortMapping]) -> None:
         if mappings and not self._client:
             self._client = self._router.open(self._router.free_path(NAME), "map", self._write)
         kept = frozenset(mappings)
@@ -42,7 +43,9 @@ class PortMap:
                 self._inputs[mapping.slot].append(mapping.port)
             else:
                 self._outputs[mapping.port].append(mapping.slot)
-        self.mapped_slots = {mapping.slot for mapping in mappings}
+        self._ways = defaultdict(set)
+        for mapping in mappings:
+            self._ways[mapping.slot].add(Way.IN if mapping.is_input else Way.OUT)
         for slot in self._slots.values():
             self.note_plugged(slot)
         if self._client and not mappings:
@@ -57,8 +60,13 @@ class PortMap:
                 )
 
         slot.client.on_dispatch = bring_in if slot.name in self._inputs else None
-        if slot.name in self.mapped_slots:
-            slot.use()
+        slot.client.on_cut = lambda: self.note_unplugged(slot.name)
+
+    def ways_of(self, slot: str) -> set[Way]:
+        return self._ways.get(slot, set())
+
+    def outputs(self) -> list[Slot]:
+        return [slot for name, slot in self._slots.items() if Way.OUT in self.ways_of(name)]
 
     def note_unplugged(self, slot: str) -> None:
         for port in self._inputs.get(slot, ()):

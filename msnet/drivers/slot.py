@@ -1,29 +1,26 @@
 """A slot: one input and output of a driver, seen by the kernel as a client."""
 
+import contextlib
+import functools
 import logging
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Hashable
 
+from msnet.drivers.access import RETRY_TIME, Access
+from msnet.drivers.device import DeviceError, Traits, Way
+from msnet.drivers.intake import Intake
 from msnet.drivers.ledger import Ledger
-from msnet.drivers.pacer import Pace, Pacer
-from msnet.errors import QueueFull
+from msnet.drivers.output import Output
+from msnet.drivers.pacer import Pace
+from msnet.errors import MsnetError, QueueFull, printable
+from msnet.model.address import unescape
+from msnet.model.directory import Trouble
 from msnet.routing.router import Router
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.stream import StreamParser
+from msnet_protocol.midi.held import Key
+
+STALLED = DeviceError("has stopped taking data", "See that it is running, or plug it in again.")
 
 log = logging.getLogger(__name__)
-
-
-class Traits(NamedTuple):
-    """`open` is called once, when the slot is first patched, so unused devices are left alone."""
-
-    sends: bool = True
-    receives: bool = True
-    max_event_bytes: int | None = None
-    is_hardware: bool = False
-    takes_pieces: bool = False
-    wants_bytes: bool = True
-    open: Callable[[], None] = lambda: None
 
 
 class Slot:
@@ -42,48 +39,68 @@ class Slot:
         on_close: Callable[[], None],
     ) -> None:
         self.name = name
-        self.is_used = False
-        self._write = write
+        self._router = router
         self._traits = traits
         self._ledger = ledger
         self._on_close = on_close
-        self._parser = StreamParser()
-        self._pacer = None
-        if pace.bytes_a_second:
-            self._pacer = Pacer(router.timeline, self._write_now, pace, traits.takes_pieces)
+        self._label = f"{traits.label or unescape(name)} on {router.host}"
+        self._patched: set[Way] | None = None  # not told yet
+        self._reported: dict[Way, DeviceError | None] = {}  # by the driver or the pacer
+        self._access = {way: self._new_access(way) for way in Way}
+        self._intake = Intake(lambda: self._lose("broken_sysex", "a SysEx that was interrupted"))
+        self.output = Output(
+            router.timeline, write, traits, pace, ledger, self._access[Way.OUT],
+            lambda is_stalled: self.report(Way.OUT, STALLED if is_stalled else None),
+            self.note_dropped,
+        )  # fmt: skip
         self.client = router.open(
             path, role, self.write, wants_bytes=traits.wants_bytes,
             sends=traits.sends, receives=traits.receives, max_event_bytes=traits.max_event_bytes,
+            label=traits.label, alias=traits.alias,
         )  # fmt: skip
-        ledger.look_for_leftovers(self.use)  # it may never be patched again
+        ledger.look_for_leftovers(self._open_ledger)  # it may never be patched again
 
-    def use(self) -> None:
-        """Open the device, and release whatever a crash or a pulled cable left down on it."""
-        if not self.is_used and self.client.is_open:
-            self.is_used = True
-            self._traits.open()
-            self._ledger.open(self._release)
+    # For the node
+
+    @property
+    def is_lingering(self) -> bool:
+        """Whether it is open only to finish what it was sent."""
+        access = self._access[Way.OUT]
+        return access.is_open and not access.is_wanted
+
+    def follow_patch(self, ways: set[Way]) -> None:
+        if ways != self._patched:
+            self._patched = ways
+            self._want()
 
     def write(self, event: Event) -> None:
         limit = self._traits.max_event_bytes
         if limit and len(event.raw) > limit:
-            self._refuse(
-                "too_large", f"a SysEx of {len(event.raw)} bytes: it takes at most {limit}"
-            )
+            self.note_dropped("too_large")
+            size = len(event.raw)
+            log.warning("%s dropped a SysEx of %d bytes: it takes %d", self._label, size, limit)
         elif self._traits.receives and self.client.is_open:
-            self.use()
-            if not self._pacer:
-                self._write_now(event)
-            elif not self._pacer.put(event):
-                self._refuse("output_full", "events: they come faster than its pace")
+            self.output.put(event)
 
-    def feed(self, data: bytes, date: int = 0) -> None:
+    def close(self, is_still_there: bool = True) -> None:
+        if not is_still_there:
+            self.client.deafen()  # so the ledger keeps what is down
+        self._on_close()
+        self.client.close()
+        if self.output.close(is_still_there):
+            ending = "cut short with F7" if is_still_there else "cut off"
+            log.warning("a dump to %s was %s. Send it again.", self._label, ending)
+        for access in self._access.values():
+            access.want(False)
+            access.shut()
+
+    # For the driver
+
+    def feed(self, data: bytes, date: int = 0, sender: Hashable = None) -> None:
         """Take bytes from the device, cut anywhere."""
-        broken = self._parser.broken_sysex
-        for raw in self._parser.feed(data):
+        self.client.sensing.note_alive()
+        for raw in self._intake.feed(data, sender):
             self.emit(Event(raw, date))
-        if self._parser.broken_sysex > broken:
-            self._lose("broken_sysex", "a SysEx that was interrupted")
 
     def emit(self, event: Event) -> None:
         try:
@@ -91,29 +108,98 @@ class Slot:
         except QueueFull:
             self._lose("scheduler_full", "events: too many are pending")
 
-    def close(self, is_still_there: bool = True) -> None:
-        if not is_still_there:
-            self.client.deafen()  # so the ledger keeps what is down
-        self._on_close()
-        self.client.close()
-        if self._pacer:
-            self._pacer.clear()
-        if is_still_there:
-            self._release([release.raw for release in self._ledger.held.release()])
-        self._ledger.close()
+    def lose_input(self) -> None:
+        """Some of what the device sent was missed, and that may have been a release."""
+        self._intake.reset()
+        self.client.call_soon(self.client.cut)
 
-    def _write_now(self, event: Event) -> None:
-        self._ledger.follow(event.raw)
-        self._write(event)
+    def reopen(self, way: Way) -> None:
+        """Someone else has closed it."""
+        if way is Way.IN:
+            self.lose_input()
+        self._access[way].reopen()
 
-    def _release(self, releases: list[bytes]) -> None:
-        for raw in releases:
-            self._write_now(Event(raw))
+    def report(self, way: Way, error: DeviceError | None) -> None:
+        """It is open, but all is not well; or, with None, is well again."""
+        self._reported[way] = error
+        self._publish(way)
 
-    def _refuse(self, reason: str, what: str) -> None:
+    def note_dropped(self, reason: str) -> None:
         self.client.note_dropped(reason)
-        log.warning("%s dropped %s", self.client.address, what)
+        if reason == "output_full":
+            log.warning("%s dropped events: they come faster than it takes them", self._label)
+
+    # Opening and closing
+
+    def _new_access(self, way: Way) -> Access:
+        door = self._traits.door
+
+        def open() -> None:
+            if door:
+                door.open(way, self)
+
+        def close() -> None:
+            if way is Way.IN:
+                self._intake.reset()
+            if door:
+                door.close(way)
+            self.report(way, None)
+
+        def is_busy() -> bool:
+            return way is Way.OUT and self.output.backlog() > 0
+
+        on_change = functools.partial(self._follow_access, way)
+        return Access(self._router.timeline, open, close, is_busy, on_change)
+
+    def _want(self) -> None:
+        traits = self._traits
+        ways = set(Way) if traits.stays_open or not traits.door else self._patched or set()
+        if self.client.is_open:
+            self._access[Way.IN].want(traits.sends and Way.IN in ways)
+            is_wanted = Way.OUT in ways or bool(self.output.owed)
+            self._access[Way.OUT].want(traits.receives and is_wanted)
+
+    def _follow_access(self, way: Way) -> None:
+        self._publish(way)
+        if way is Way.OUT and self._access[way].is_open:
+            self._open_ledger()
+            if self.output.owed:
+                self.output.pay()
+                self.client.call_soon(self._want)
+
+    def _open_ledger(self) -> None:
+        self._ledger.open(self._release_leftovers)
+
+    def _release_leftovers(self, leftovers: dict[Key, int]) -> None:
+        """What a crash or a pulled cable left down."""
+        self.output.owed |= leftovers
+        if self._access[Way.OUT].is_open:
+            self.output.pay()
+        self._want()
+
+    # Telling
+
+    def _publish(self, way: Way) -> None:
+        trouble = self._trouble(way)
+        field = "input_trouble" if way is Way.IN else "output_trouble"
+        if self.client.is_open and trouble != getattr(self.client.member, field):
+            with contextlib.suppress(MsnetError):  # the directory is full
+                self._router.describe(self.client, **{field: trouble})
+            # Not at once: a device that is being unplugged fails first.
+            timeline = self._router.timeline
+            timeline.at(timeline.now() + RETRY_TIME // 2, self._log, (way, trouble))
+
+    def _trouble(self, way: Way) -> Trouble | None:
+        error = self._access[way].error or self._reported.get(way)
+        if not error:
+            return None
+        return Trouble(printable(f"{self._label} {error.cause}"), printable(error.remedy))
+
+    def _log(self, news: tuple[Way, Trouble | None]) -> None:
+        way, trouble = news
+        if trouble and self.client.is_open and trouble == self._trouble(way):
+            log.warning("%s", trouble)
 
     def _lose(self, reason: str, what: str) -> None:
         self.client.commons.dropped[reason] += 1
-        log.warning("%s dropped %s", self.client.address, what)
+        log.warning("%s dropped %s", self._label, what)

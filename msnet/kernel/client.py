@@ -10,6 +10,7 @@ from msnet.kernel.cause import Cause, Trail
 from msnet.kernel.commons import Commons
 from msnet.kernel.input import Input
 from msnet.kernel.outlet import Delivery, Outlet, Source
+from msnet.kernel.sensing import ACTIVE_SENSING, Sensing
 from msnet.kernel.timeline import MAX_LEAD, NEAR, Task, check_date, run_task
 from msnet.model.directory import Member
 from msnet_protocol.midi.event import Event
@@ -17,6 +18,7 @@ from msnet_protocol.midi.held import lets_go, starts_note
 from msnet_protocol.units import NEVER
 
 MAX_PENDING_BYTES = 128 * 2**20  # sent by one client, and not yet due
+_INPUTS = ("device", "port", "bridge", "program")  # any other only passes on or replays an FE
 
 
 def ignore(event: Event) -> None:
@@ -55,11 +57,13 @@ class KernelClient:
         self.input = Input(self.address, commons, receive, wants_bytes)
         self.outcomes: Counter[str] = Counter()
         self.outlet = Outlet(Source(self.id, is_latched, self.outcomes), commons, delivery)
+        self.sensing = Sensing(self.timeline, self.cut)
         self.is_open = True
         self.events_sent = self.pending_bytes = 0
         self.opened_at, self.last_drop_at = self.timeline.now(), -NEVER
         self.diversions: list[Callable[[Event], bool]] = []  # each may keep a system message back
         self.on_dispatch: Callable[[Event], None] | None = None
+        self.on_cut: Callable[[], None] = lambda: None
         self._host = host
         self._receive = receive
         self._on_close = on_close
@@ -102,6 +106,16 @@ class KernelClient:
         task = Task(date, function, arguments)
         self._agenda.at(date, self._run_if_open, task, now)
         return task
+
+    def call_soon(self, function: Callable[[], object]) -> None:
+        """After what it has sent for now, however full the scheduler is."""
+        now = self.timeline.now()
+        self.timeline.at(now, self._run_if_open, Task(now, function, ()))
+
+    def cut(self) -> None:
+        """Release all that it holds, as if it had gone. It stays, and may play on."""
+        self.outlet.release_held()
+        self.on_cut()
 
     def note_dropped(self, reason: str) -> None:
         """An event that was delivered to it could not be passed to its program or device."""
@@ -171,7 +185,11 @@ class KernelClient:
             commons.dropped["stale"] += 1
             return
         self.events_sent += 1
+        if self.sensing.is_promised:
+            self.sensing.note_alive()
         if event.raw[0] >= 0xF0:
+            if event.raw[0] == ACTIVE_SENSING and self.member.role in _INPUTS:
+                self.sensing.note_promise()
             if any(divert(event) for divert in self.diversions):
                 return
             commons.time_code.follow(event, (self._host, self.id))

@@ -50,6 +50,7 @@ class Outlet:
     """Owns the routes of one source. Nothing else decides when one begins or ends."""
 
     def __init__(self, source: Source, commons: Commons, delivery: Delivery) -> None:
+        self.routes_lost = 0  # after something was played on them
         self._source = source
         self._timeline = commons.timeline
         self._dropped = commons.dropped
@@ -104,6 +105,13 @@ class Outlet:
             route.forget_held()
         for destination in sorted(self._played_to):
             self._delivery.end(self._source, destination, self._timeline.now(), is_cut=True)
+
+    def release_held(self) -> None:
+        """Each route releases what it holds, after what it has delayed."""
+        now = self._timeline.now()
+        for route in self._routes():
+            for release in route.held.release(now) if route.phase is not Phase.ENDING else ():
+                self._carry_in_order(route, release)
 
     def _routes(self) -> list[Route]:
         older = [*self._retired.values(), *(ending.routes for ending in self._endings.values())]
@@ -213,6 +221,7 @@ class Outlet:
             each.phase = Phase.ENDING
         if destination not in self._played_to:
             return
+        self.routes_lost += 1
         ending = self._endings[destination] = _Ending(routes, is_cut)
         if any(each.last_arrival for each in routes):
             self._timeline.at(max(each.empty_at(now) for each in routes), self._end, ending)

@@ -28,6 +28,16 @@ class Mirroring(IntEnum):
     PROVEN = 2
 
 
+class Trouble(msgspec.Struct, frozen=True, gc=False):
+    """Why a device that is present does not play."""
+
+    cause: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.remedy}"
+
+
 class Member(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """`role` is folder, program, tool, port, device, map, bridge, component or yet to come."""
 
@@ -41,6 +51,14 @@ class Member(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     mirroring: int = 0
     component: str = ""
     signature: str = ""  # if it speaks MAG
+    label: str = ""  # for people, if its name is not
+    alias: str = ""  # another name that finds it
+    input_trouble: Trouble | None = None  # with what it sends
+    output_trouble: Trouble | None = None  # with what it receives
+
+    @property
+    def troubles(self) -> list[Trouble]:
+        return list(dict.fromkeys(filter(None, (self.input_trouble, self.output_trouble))))
 
 
 class Connection(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):

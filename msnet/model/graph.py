@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 
 from msnet.model.address import host_of, is_inner_side
 from msnet.model.course import Course
-from msnet.model.directory import Connection, ConnectionKey, Directory, Endpoint, Member
+from msnet.model.directory import Connection, ConnectionKey, Directory, Endpoint, Member, Trouble
 from msnet.model.filter import EVERYTHING, Mask, mask_of, shared
 from msnet.model.steps import Steps
 
@@ -95,8 +95,16 @@ class Graph:
         directory = self.directories.get(host_of(source))
         return directory.connections.get((source, destination, False)) if directory else None
 
-    def is_patched(self, address: str) -> bool:
-        return address in self._leaving or address in self._arriving
+    def is_source(self, address: str) -> bool:
+        return address in self._leaving
+
+    def is_destination(self, address: str) -> bool:
+        return address in self._arriving
+
+    @property
+    def ends(self) -> list[str]:
+        """All that some connection names, present or not."""
+        return [*self._leaving, *self._arriving]
 
     def is_folder(self, address: str) -> bool:
         member = self.members.get(address)
@@ -163,7 +171,17 @@ class Graph:
                 seen |= sources
                 waiting += sorted(sources)
 
+    def trouble_of(self, connection: Connection) -> Trouble | None:
+        source, destination = map(self.members.get, connection.ends)
+        at_source = source.input_trouble if source else None
+        return at_source or (destination.output_trouble if destination else None)
+
     def problem_of(self, connection: Connection) -> str | None:
+        """Why it does not play, though both of its ends are present."""
+        trouble = self.trouble_of(connection)
+        return trouble.cause if trouble else self._gap_in(connection)
+
+    def _gap_in(self, connection: Connection) -> str | None:
         """Whether a host whose events should take it cannot see where it leads."""
         if not any(each.unreached for each in self.directories.values()):
             return None

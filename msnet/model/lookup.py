@@ -25,19 +25,33 @@ def match(graph: Graph, text: str, local_host: str) -> Steps[str]:
     )
     host = hosts[0] if len(hosts) == 1 else host_of(address)
     side = "/" if addresses.is_inner_side(address) else ""
-    candidates = {}
-    for path in list(graph.directories[host].members) if host in graph.directories else ():
+    candidates, labels, aliases = {}, {}, {}
+    members = graph.directories[host].members.copy() if host in graph.directories else {}
+    for path, member in members.items():
         if graph.is_present(f"{host}:{path}{side}") and not graph.is_hidden(f"{host}:{path}"):
             candidates[f"{host}:{path}{side}"] = unescape(path)
+            if member.label:
+                labels[f"{host}:{path}"] = member.label
+            if member.alias:
+                aliases[f"{host}:{path}"] = unescape(member.alias)
         yield
-    matches = _best_matches(unescape(path_of(address)).removesuffix("/"), candidates)
+    wanted = unescape(path_of(address)).removesuffix("/")
+    matches = (
+        _best_matches(wanted, candidates, in_part=False)
+        or _best_matches(wanted, labels, in_part=False)
+        or _best_matches(wanted, candidates)
+        or _best_matches(wanted, labels)
+        or _best_matches(wanted, aliases)
+    )
     if len(matches) > 1:
         raise MsnetError(f"{address} could be {' or '.join(matches[:5])}. Give more of the name.")
     if not matches and host not in graph.directories:
         # A JACK or ALSA name, typed with its own colon.
         whole = f"{local_host}:{escape(text.strip())}"
-        if whole in graph.members:
-            return whole
+        for member in list(graph.directories[local_host].members.values()):
+            if path_of(whole) in (member.path, member.alias, escape(member.label)):
+                return f"{local_host}:{member.path}"
+            yield
     return matches[0] if matches else f"{host}:{path_of(address)}"
 
 

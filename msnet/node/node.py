@@ -20,7 +20,9 @@ from msnet.kernel.commons import Commons
 from msnet.kernel.kernel import Kernel
 from msnet.kernel.timeline import Timeline
 from msnet.model import lookup
+from msnet.model.address import host_of
 from msnet.model.change import Change
+from msnet.model.directory import Connection, Trouble
 from msnet.model.steps import Steps
 from msnet.node.patch_keeper import PatchKeeper
 from msnet.node.program import AttachedProgram
@@ -35,6 +37,7 @@ from msnet.system.config import Config
 from msnet.system.disk import Disk
 from msnet_netdriver.timer import TimeSource
 from msnet_netdriver.transport import Transport, TransportError
+from msnet_protocol.lan import wire
 from msnet_protocol.units import SECOND
 
 R = TypeVar("R")
@@ -107,6 +110,7 @@ class RunningNode:
         for program in list(self.programs):
             program.hang_up()
         self.network.close()
+        await self.drivers.finish()
         await self.midi.close()
         await self.drivers.close()
         await asyncio.sleep(0.01)  # for the last note-offs to leave the sockets
@@ -142,6 +146,15 @@ class RunningNode:
         give_up_at = self.timeline.now() + _SETTLING_TIME
         while not self.network.host.is_directory_known and self.timeline.now() < give_up_at:
             await asyncio.sleep(0.002)
+
+    async def trouble_of(self, connection: Connection) -> Trouble | None:
+        """Of a new connection, once the hosts of its devices have tried to open them."""
+        members = {end: self.graph.members.get(end) for end in connection.ends}
+        hosts = {host_of(end) for end, m in members.items() if m and m.role == "device"}
+        able = (host for host in hosts if self.network.host.can(host, wire.CAN_AMEND))
+        await self.ask_all({host: requests.Settle() for host in able})
+        await self.let_router_catch_up()
+        return self.graph.trouble_of(connection)
 
     async def let_router_catch_up(self) -> None:
         def mark() -> Steps[None]:

@@ -79,9 +79,8 @@ def _check(host: str, amendment: Amendment) -> Steps[None]:
     if addresses.escape(host) != host:
         raise MsnetError("it holds a malformed name")
     for member in amendment.members:
-        _check_spelling(
-            [f"{host}:{member.path}"], member.role + member.component + member.signature
-        )
+        words = [member.role, member.component, member.signature, member.label, member.alias]
+        _check_spelling([f"{host}:{member.path}"], "".join([*words, *map(str, member.troubles)]))
         yield
     for connection in amendment.connections:
         if not connection.temporary and addresses.host_of(connection.source) != host:

@@ -31,9 +31,10 @@ def findings(examined: Examination, stats: Stats, listing: Listing) -> Iterator[
         yield Finding(
             "no_midi_system",
             f"there is no MIDI system: {midi.problem}.",
-            "Run `sudo modprobe snd-seq` or start JACK. "
-            "With no devices here, run with --midi none.",
+            f"{midi.remedy or ''} With no devices here, run with --midi none.".lstrip(),
         )
+    for trouble in examined.troubles[:_MOST_NAMED]:
+        yield Finding("device", f"{trouble.cause}.", trouble.remedy)
     if midi.period_us and midi.period_us > _COARSE_PERIOD_US:
         yield Finding(
             "coarse_jack_period",
@@ -103,7 +104,8 @@ def _patch(examined: Examination, listing: Listing) -> Iterator[Finding]:
             f"{cut.source} -> {cut.destination} closed a feedback loop, and was cut.",
             "Switch off the device's MIDI thru or change the patch, and connect again.",
         )
-    for problem in dict.fromkeys(each.problem for each in listing.connections if each.problem):
+    told = {None, *(trouble.cause for trouble in examined.troubles)}
+    for problem in dict.fromkeys(c.problem for c in listing.connections if c.problem not in told):
         yield Finding(
             "hosts_apart",
             f"{problem}, so a connection between them waits.",

@@ -19,7 +19,7 @@ CHOICES = {
     "transport": ("udp", "ethernet"),
     "profile": tuple(PROFILES),
     "repair": ("on", "off"),
-    "midi": ("auto", "alsa", "jack", "rtmidi-jack", "none"),
+    "midi": ("auto", "alsa", "jack", "rtmidi-alsa", "rtmidi-jack", "none"),
     "realtime": ("on", "off"),
 }
 RANGES = {

@@ -4,7 +4,7 @@ import pytest
 
 from msnet.errors import MsnetError
 from msnet.measure.lab import Lab, tool
-from tests.rig.jack import Jack
+from tests.rig.jack import Jack, library_folder
 from tests.rig.studio import MUSIC, Studio
 
 
@@ -47,6 +47,14 @@ def studio(namespaces, tmp_path):
 def jack(studio, needs):
     needs("jackd")
     return Jack(studio)
+
+
+@pytest.fixture(params=["jack1", "jack2", "pipewire"])
+def any_jack(studio, needs, request):
+    needs("jackd")
+    if request.param != "jack2" and not library_folder(request.param):
+        lacking(f"{request.param} is not installed")
+    return Jack(studio, kind=request.param)
 
 
 @pytest.fixture

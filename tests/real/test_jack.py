@@ -1,4 +1,8 @@
+import os
+import re
+import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -12,20 +16,22 @@ MESSAGES = [bytes.fromhex(text) for text in ("90 3c 40", "90 3c 00", "f8", "f1 2
     dump(9000)
 ]
 CLOSE_WHILE_BUSY = """
-import asyncio, sys, time
+import asyncio, sys, time, types
+from msnet.drivers.device import Way
 from msnet.drivers.midi.rtmidi import RtMidiSystem
 async def main():
     system = RtMidiSystem("msnet", "rtmidi-jack")
     (port,) = [port for port in await system.scan() if "flood" in port.key]
     for _ in range(10):
         heard = asyncio.Event()
-        cable = system.attach(port, lambda data, date: heard.set())
+        door = system.device(port).traits.door
+        door.open(Way.IN, types.SimpleNamespace(feed=lambda data, date: heard.set()))
         await heard.wait()
         time.sleep(0.008)  # its thread ends that call, and comes with another while we are busy
         busy_until = time.monotonic() + 0.03
         while time.monotonic() < busy_until:
             pass
-        cable.close()
+        door.close(Way.IN)
         time.sleep(0.008)
         # The callback came in a tuple. Freed twice, that would be handed out twice.
         assert len({id(pair) for pair in [(n, n) for n in range(5000)]}) == 5000
@@ -113,11 +119,74 @@ def test_an_rtmidi_input_is_closed_while_its_thread_waits_with_a_message(studio,
     assert closer.wait(30) == 0
 
 
-def test_the_node_comes_back_to_a_jack_server_that_restarts(studio, jack):
+def test_the_node_comes_back_to_a_server_that_restarts(studio, any_jack):
     (a,) = studio.start("a", "--midi", "auto")
     a.msnet("port", "add", "daw")
-    jack.server.terminate()
+    any_jack.server.terminate()
     until(lambda: "a:daw" not in a.clients())
-    jack.server.wait()
-    jack.start()
-    assert jack.port("daw out")
+    any_jack.server.wait()
+    any_jack.start()
+    probe = any_jack.probe(hears=any_jack.port("daw out"))
+    a.msnet("send", "--to", "daw", "c0 05")
+    assert probe.heard(wait=0.2) == [b"\xc0\x05"]
+
+
+def test_a_dump_is_whole_up_to_the_servers_limit_and_refused_beyond(studio, any_jack, tmp_path):
+    (a,) = studio.start("a", "--midi", "jack")
+    a.msnet("port", "add", "daw")
+    probe, path = any_jack.probe(hears=any_jack.port("daw out")), tmp_path / "bank.syx"
+    path.write_bytes(dump(40_000))
+    limit = int(re.search(r"takes (\d+)", a.refusal("send", "--to", "daw", "--file", path))[1])
+    assert limit >= (1000 if any_jack.kind == "jack1" else 32_000)
+    dumps = [dump(size) for size in (3, 256, 4000, 4104, 20_000, limit, limit) if size <= limit]
+    path.write_bytes(b"".join(dumps))
+    a.msnet("send", "--to", "daw", "--file", path)
+    keys = a.pipe("keys")
+    a.connect("keys", "daw")
+    keys.write(dump(limit + 1) + b"\xc0\x05")
+    until(lambda: b"\xc0\x05" in probe.heard())
+    assert probe.heard() == [*dumps, b"\xc0\x05"]
+    assert a.call("stats")["events_dropped"] == {"too_large": 1}
+
+
+def test_a_connection_that_someone_removes_is_made_again(studio, jack):
+    device = jack.probe("synth")
+    (a,) = studio.start("a", "--midi", "jack")
+    keys = a.pipe("keys")
+    a.connect("keys", "synth ear")
+    ends = jack.port("to device"), jack.port("synth ear")
+    until(lambda: keys.write("f8") and device.heard())
+    subprocess.run(["jack_disconnect", *ends], env=jack.environment, check=True)
+    until(lambda: keys.write("fa") and b"\xfa" in device.heard())
+
+
+def test_a_port_that_is_slow_to_close_holds_up_no_other(studio, jack):
+    """A bank of 200 periods is still going out of it. Only the order of things is judged."""
+    (a,) = studio.start("a", "--midi", "jack")
+    for name in ("slow", "other"):
+        a.msnet("port", "add", name)
+    probe, (bank, keys) = jack.probe(hears=jack.port("slow out")), map(a.pipe, ("bank", "keys"))
+    subprocess.run(
+        ["jack_connect", jack.port("other out"), jack.port("probe ear")],
+        env=jack.environment,
+        check=True,
+    )
+    a.connect("bank", "slow")
+    a.connect("keys", "other")
+    with a.line() as line:
+        bank.write(dump(17_000) * 200)
+        until(lambda: line.call("stats")["clients"]["a:slow"][1] == 200)
+        removing = threading.Thread(target=line.call, args=["remove_port"], kwargs={"name": "slow"})
+        removing.start()
+        until(lambda: "a:slow" not in a.clients())
+        keys.write("c0 05")
+        removing.join()
+    heard = until(lambda: b"\xc0\x05" in (heard := probe.heard(wait=0.3)) and heard)
+    assert heard[-1] != b"\xc0\x05"
+
+
+@pytest.mark.parametrize("realtime", ["on", "off"])
+def test_the_worker_takes_real_time_priority_only_with_the_node(studio, jack, realtime):
+    (a,) = studio.start("a", "--midi", "jack", "--realtime", realtime)
+    (worker,) = Path(f"/proc/{a.node.pid}/task/{a.node.pid}/children").read_text().split()
+    assert os.sched_getparam(int(worker)) == os.sched_getparam(a.node.pid)

@@ -14,31 +14,50 @@ PROBE = Path(__file__).with_name("jack_probe.py")
 RELAY = Path(__file__).with_name("jack_relay.py")
 
 
+JACK1 = Path(__file__).parents[2] / ".tools/jack1/usr"  # unpacked, since it conflicts with JACK2
+
+
+def library_folder(kind):
+    """Of the libjack that stands in for the system's. None if there is none."""
+    patterns = {
+        "jack1": (JACK1, "lib/*/libjack.so.0"),
+        "pipewire": (Path("/usr/lib"), "*/pipewire-0.3/jack/libjack.so.0"),
+    }
+    root, pattern = patterns[kind]
+    return next((path.parent for path in root.glob(pattern)), None)
+
+
 class Jack:
-    def __init__(self, studio, frames=256):
-        self.studio, self.frames = studio, frames
+    """`kind` is jack1, jack2 or pipewire."""
+
+    def __init__(self, studio, frames=256, kind="jack2"):
+        self.studio, self.frames, self.kind = studio, frames, kind
         # JACK has room for eight servers, and reclaims a dead one's place only by name.
+        self.name = "msnet-test1" if kind == "jack1" else "msnet-test"
         studio.environment |= {
-            "JACK_DEFAULT_SERVER": "msnet-test",
+            "JACK_DEFAULT_SERVER": self.name,
             "JACK_NO_AUDIO_RESERVATION": "1",
+            "JACK_NO_START_SERVER": "1",
+            "XDG_RUNTIME_DIR": str(studio.folder),
         }
-        studio.environment["JACK_NO_START_SERVER"] = "1"
+        if kind != "jack2":
+            studio.environment["LD_LIBRARY_PATH"] = str(library_folder(kind))
+        if kind == "jack1":
+            studio.environment["JACK_DRIVER_DIR"] = str(library_folder(kind) / "jack")
+            studio.environment["PATH"] = f"{JACK1 / 'bin'}:{os.environ['PATH']}"
+        if kind == "pipewire":
+            del studio.environment["JACK_DEFAULT_SERVER"]
+            studio.environment |= {"PIPEWIRE_QUANTUM": f"{frames}/48000", "DISABLE_RTKIT": "1"}
         self.environment = os.environ | studio.environment
         self.start()
 
     def start(self):
-        command = [
-            "jackd",
-            "-n",
-            "msnet-test",
-            "-S",
-            "-d",
-            "dummy",
-            "-r",
-            "48000",
-            "-p",
-            str(self.frames),
-        ]
+        dummy = ["-d", "dummy", "-r", "48000", "-p", str(self.frames)]
+        command = {
+            "jack1": ["jackd", "-n", self.name, "-Z", "-t", "5000", *dummy],
+            "jack2": ["jackd", "-n", self.name, "-S", *dummy],
+            "pipewire": ["pipewire"],
+        }[self.kind]
         quiet = {
             "stdout": subprocess.DEVNULL,
             "stderr": subprocess.DEVNULL,

@@ -2,7 +2,7 @@
 
 from msnet import MS, SECOND, Event
 from msnet.control import frames, requests
-from msnet.drivers.slot import Traits
+from msnet.drivers.device import Traits
 from msnet.model.filter import Filter
 from msnet.node.handlers import HANDLERS
 from msnet.node.node import RunningNode

@@ -5,8 +5,8 @@ from typing import Annotated
 import msgspec
 
 from msnet.control.replies import BridgeStats
+from msnet.drivers.device import Traits
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.slot import Traits
 from msnet_netdriver.ipmidi import CABLES, MAX_DATAGRAM, IpMidiPort
 from msnet_protocol.midi.event import Event
 

@@ -16,8 +16,9 @@ import msgspec
 from msgspec import Meta
 
 from msnet.control.replies import BridgeStats
+from msnet.drivers.device import Traits
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.slot import Slot, Traits
+from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError
 from msnet.model.address import escape, tamed_name, unescape
 from msnet.system.config import parse_endpoint

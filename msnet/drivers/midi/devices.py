@@ -3,57 +3,47 @@
 import asyncio
 import logging
 import time
-from collections import Counter
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from msnet.drivers.device import DeviceError
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.midi import jack, rtmidi
-from msnet.drivers.midi.system import MidiSystem, OpenPort, SystemPort
-from msnet.drivers.slot import Slot, Traits
+from msnet.drivers.midi import naming
+from msnet.drivers.midi.choice import OWN_PREFIX, open_system
+from msnet.drivers.midi.system import SCAN_SECONDS, MidiSystem, Opening, SystemPort
+from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError
-from msnet.model.address import escape, tamed_name, unescape
-from msnet_protocol.midi.event import Event
+from msnet.model.address import host_of, last_name, unescape
+from msnet.model.change import Change
+from msnet.model.directory import Trouble
 
-OWN_PREFIX = "msnet"  # of the system's clients that are nodes; they are not shown as devices
-MAX_PORTS = 128  # virtual ones
-_SCAN_SECONDS = 1  # nothing announces a plugged device
 _LONGEST_REST_SECONDS = 8
 
 log = logging.getLogger(__name__)
 
 
-@dataclass
-class _Plug:
-    slot: Slot | None = None
-    opened: OpenPort | None = None
-
-    def write(self, event: Event) -> None:
-        if self.opened:
-            self.opened.write(event)
-
-    def feed(self, data: bytes, date: int) -> None:
-        if self.slot:
-            self.slot.feed(data, date)
+class _Plug(NamedTuple):
+    slot: Slot
+    opening: Opening
 
     def pull(self, is_still_there: bool) -> None:
-        slot, self.slot = self.slot, None
-        if slot:
-            slot.close(is_still_there)
-        if self.opened:
-            self.opened.close()
+        self.slot.close(is_still_there)
+        self.opening.remove()
 
 
 class SystemMidi:
     def __init__(self, manager: DriverManager) -> None:
         self.system: MidiSystem | None = None
-        self.problem = ""
+        self.error: DeviceError | None = None  # why there is none
+        self.left_out: dict[str, Trouble] = {}  # by name
         self._manager = manager
         self._store = manager.store
+        self._ports: list[SystemPort] = []
         self._devices: dict[SystemPort, _Plug] = {}
         self._virtual: dict[str, _Plug] = {}
         self._follower: asyncio.Task[None] | None = None
+        manager.router.context_alarms.append(self._follow_hosts)
 
     async def start(self) -> None:
         if self._manager.config.midi != "none":
@@ -67,10 +57,10 @@ class SystemMidi:
 
     def check_port(self, name: str) -> None:
         if not self.system:
-            cause = self.problem or "the node runs with --midi none"
-            raise MsnetError(f"a port needs a MIDI system, but {cause}. Start JACK or load ALSA.")
-        if len(self._store.state.ports) >= MAX_PORTS:
-            raise MsnetError(f"there are {MAX_PORTS} ports, the limit. Remove one.")
+            why = self.error or "the node runs with --midi none. Start it without."
+            raise MsnetError(f"a port needs a MIDI system, but {why}")
+        if len(self._store.state.ports) >= self.system.max_ports:
+            raise MsnetError(f"there are {self.system.max_ports} ports, the limit. Remove one.")
         self._manager.router.check_vacant(name)
 
     async def add_port(self, name: str) -> None:
@@ -84,110 +74,115 @@ class SystemMidi:
             raise
 
     def remove_port(self, name: str) -> None:
+        self.left_out.pop(name, None)
         if plug := self._virtual.pop(name, None):
             plug.pull(is_still_there=True)
 
     async def _follow(self) -> None:
+        rest = 0.0
         while True:
+            if self.system and not self.left_out:
+                await self.system.wait_for_change()
+            else:
+                await asyncio.sleep(SCAN_SECONDS + rest)
             started = time.monotonic()
-            await self._refresh()
+            try:
+                await self._refresh()
+            except Exception:
+                log.exception("looking for MIDI devices failed")
+                await asyncio.sleep(SCAN_SECONDS)
             # A failure that took work is tried again less soon, so that it costs little all day.
-            rest = (
-                0 if self.system else min(50 * (time.monotonic() - started), _LONGEST_REST_SECONDS)
-            )
-            await asyncio.sleep(_SCAN_SECONDS + rest)
+            rest = min(50 * (time.monotonic() - started), _LONGEST_REST_SECONDS) * bool(self.error)
 
     async def _refresh(self) -> None:
         try:
-            self.system = self.system or await _open_system(self._manager)
+            self.system = self.system or await open_system(self._manager)
             ports = await self.system.scan()
-        except MsnetError as error:
-            if self.system or not self.problem:
+        except DeviceError as error:
+            if str(error) != str(self.error):
                 log.warning("running without MIDI devices: %s", error)
-            self.problem = str(error)
+            self.error = error
             await self._let_go(is_still_there=False)
             return
-        self.problem = ""
-        ports = [port for port in ports if not port.key.startswith(OWN_PREFIX)]
-        for port in self._devices.keys() - ports:
-            self._devices.pop(port).pull(is_still_there=False)
-        try:
-            for name in [name for name in self._store.state.ports if name not in self._virtual]:
-                self._plug_virtual(self.system, name)
-            for port, name in self._names_for_new(ports).items():
-                self._plug_device(self.system, port, name)
-        except MsnetError as error:
-            log.warning("a MIDI port is left out: %s", error)
+        self.error = None
+        self._ports = [port for port in ports if not port.key.startswith(OWN_PREFIX)]
+        self._plug_all(self.system)
 
-    def _names_for_new(self, ports: list[SystemPort]) -> dict[SystemPort, str]:
-        """Identical devices get a number, and each keeps its own while the system's name lasts."""
-        remembered = dict(self._store.state.device_names)
-        twins = Counter(port.name for port in ports)
-        taken = self._manager.router.own.members.keys() | self._manager.slots.keys()
-        names = {}
-        new = [port for port in ports if port not in self._devices]
-        for port in sorted(new, key=lambda port: port.key not in remembered):
-            plain = escape(tamed_name(port.name))
-            choices = [
-                remembered.get(port.key, plain),
-                plain,
-                *(f"{plain} #{n}" for n in range(2, 999)),
-            ]
-            name = names[port] = next(choice for choice in choices if choice not in taken)
-            taken.add(name)
-            if twins[port.name] > 1:
-                for stale in [key for key, known in remembered.items() if known == name]:
-                    del remembered[stale]
-                remembered[port.key] = name
-        if remembered != self._store.state.device_names:
+    def _plug_all(self, system: MidiSystem) -> None:
+        told, self.left_out = self.left_out, {}
+        names = self._names()
+        for port, plug in list(self._devices.items()):
+            if names.get(port) != plug.slot.name:
+                self._devices.pop(port).pull(is_still_there=port in names)
+        virtual = {name: None for name in self._store.state.ports if name not in self._virtual}
+        devices = {name: port for port, name in names.items() if port not in self._devices}
+        for name, new in (*virtual.items(), *devices.items()):
+            try:
+                self._plug_device(system, new, name) if new else self._plug_virtual(system, name)
+            except MsnetError as error:
+                cause = f"the MIDI port {unescape(name)} is left out"
+                self.left_out[name] = Trouble(cause, f"That is because {error}")
+                if self.left_out[name] != told.get(name):
+                    log.warning("%s: %s", cause, error)
+
+    def _names(self) -> naming.Names:
+        manager, stored = self._manager, self._store.state.device_names
+        current = {port: plug.slot.name for port, plug in self._devices.items()}
+        ours = {*current.values(), *(p.slot.client.member.path for p in self._devices.values())}
+        taken = {*manager.router.own.members, *manager.slots} - ours | {*self._store.state.ports}
+        remembered = stored | self._names_with_pids()
+        names = naming.assign(self._ports, current, remembered, taken)
+        if (remembered := naming.remember(names, remembered)) != stored:
             self._store.note(lambda state: replace(state, device_names=remembered))
         return names
 
+    def _names_with_pids(self) -> dict[str, str]:
+        """Version 1.0 named a program with its pid. Where only that name is patched, it stays."""
+        if not (programs := [port for port in self._ports if port.pid]):
+            return {}
+        router, state = self._manager.router, self._store.state
+        named = {last_name(end) for end in router.graph.ends if host_of(end) == router.host}
+        named |= {mapping.slot for mapping in state.port_map}
+        return {
+            naming.mark_of_program(port): name
+            for port in programs
+            if naming.mark_of_program(port) not in state.device_names
+            and naming.plain_name(port) not in named
+            and (name := naming.stored_name_with_pid(port, sorted(named)))
+        }
+
+    def _follow_hosts(self, changes: list[Change]) -> None:
+        has_newcomer = any(change.what == "host" and change.is_present for change in changes)
+        if self.system and has_newcomer and self._names_with_pids():
+            self._plug_all(self.system)
+
     def _plug_device(self, system: MidiSystem, port: SystemPort, name: str) -> None:
-        plug = _Plug()
-
-        def attach() -> None:
-            try:
-                plug.opened = system.attach(port, plug.feed)
-            except MsnetError as error:
-                log.warning("cannot open %s: %s", port.key, error)
-
-        traits = Traits(
-            port.sends, port.receives, system.max_event_bytes, port.is_hardware, open=attach
+        opening = system.device(port)
+        traits = opening.traits._replace(
+            label=naming.label_of(port, name),
+            alias=naming.name_with_pid(port),
+            sends=port.sends,
+            receives=port.receives,
+            is_hardware=port.is_hardware,
         )
-        plug.slot = self._manager.plug(name, "device", plug.write, traits)
-        self._devices[port] = plug
+        self._devices[port] = self._plug(name, "device", opening._replace(traits=traits))
 
     def _plug_virtual(self, system: MidiSystem, name: str) -> None:
-        plug = _Plug()
-        plug.opened = system.make_virtual(unescape(name), plug.feed)
+        if len(self._virtual) >= system.max_ports:
+            raise MsnetError(f"{system.name} takes {system.max_ports} ports. Remove one.")
+        self._virtual[name] = self._plug(name, "port", system.make_virtual(unescape(name)))
+
+    def _plug(self, name: str, role: str, opening: Opening) -> _Plug:
         try:
-            plug.slot = self._manager.plug(
-                name, "port", plug.write, Traits(max_event_bytes=system.max_event_bytes)
-            )
+            return _Plug(self._manager.plug(name, role, opening.write, opening.traits), opening)
         except MsnetError:
-            plug.opened.close()
+            opening.remove()
             raise
-        plug.slot.use()
-        self._virtual[name] = plug
 
     async def _let_go(self, is_still_there: bool) -> None:
         for plug in [*self._devices.values(), *self._virtual.values()]:
             plug.pull(is_still_there)
-        self._devices.clear()
-        self._virtual.clear()
+        self._devices, self._virtual, self.left_out = {}, {}, {}
         system, self.system = self.system, None
         if system:
             await system.close()
-
-
-async def _open_system(manager: DriverManager) -> MidiSystem:
-    choice, client_name = manager.config.midi, f"{OWN_PREFIX}-{manager.router.host}"
-    absence = "no JACK server is running"
-    if choice == "auto" and not rtmidi.has_native_system():
-        choice, absence = "jack", "there is no ALSA sequencer and no JACK server"
-    if "jack" in choice and not jack.may_be_running():
-        raise MsnetError(absence)
-    if choice == "jack":
-        return await jack.JackSystem.open(client_name)
-    return rtmidi.RtMidiSystem(client_name, choice)

@@ -17,11 +17,10 @@ from typing import Any
 
 import msgspec
 
-from msnet.drivers.midi.system import OnBytes, SystemPort
-from msnet.errors import MsnetError
+from msnet.drivers.device import DeviceError, Reports, Traits, Way
+from msnet.drivers.midi.system import SCAN_SECONDS, Opening, SystemPort
 from msnet_protocol.midi.event import Event
 
-MAX_EVENT_BYTES = 32_000  # what JACK's buffer for one period holds
 _MAX_UNSENT_BYTES = 32 * 2**20
 _ANSWER_SECONDS = 5
 
@@ -40,37 +39,56 @@ def may_be_running() -> bool:
 
 
 class _JackPort:
-    def __init__(self, system: JackSystem, number: int) -> None:
-        self._system, self._number = system, number
+    """With no `key`, it is a virtual one. Each opening has a number of its own at the worker."""
+
+    def __init__(self, system: JackSystem, name: str, key: str | None) -> None:
+        self.slot: Reports | None = None
+        self.unplayed_bytes = 0  # of SysEx. Anything else is out within a period
+        self._system, self._name, self._key = system, name, key
+        self._numbers: dict[Way, int] = {}
+
+    def open(self, way: Way, slot: Reports) -> None:
+        self.slot = slot
+        number = self._numbers[way] = self._system.number_for(self, way)
+        name = f"{way.value} {number}" if self._key else f"{self._name} {way.name.lower()}"
+        self._system.tell("open", number, name, way is Way.IN, self._key)
 
     def write(self, event: Event) -> None:
-        self._system.tell("write", self._number, event.raw, event.date)
+        self._system.tell("write", self._numbers[Way.OUT], event.raw, event.date, may_fail=True)
+        self.unplayed_bytes += len(event.raw) if event.raw[0] == 0xF0 else 0
 
-    def close(self) -> None:
-        self._system.listeners.pop(self._number, None)
-        self._system.tell("close", self._number)
+    def close(self, way: Way) -> None:
+        del self._system.openings[number := self._numbers.pop(way)]
+        self._system.tell("close", number)
+        self.unplayed_bytes *= way is Way.IN
+
+    def backlog(self) -> int:
+        return self.unplayed_bytes
+
+    def wind_down(self) -> None:
+        pass
 
 
 class JackSystem:
     name = "JACK"
-    max_event_bytes: int | None = MAX_EVENT_BYTES
+    max_ports = 128
 
     def __init__(self, worker: asyncio.subprocess.Process) -> None:
         assert worker.stdin and worker.stdout
-        self.listeners: dict[int, OnBytes] = {}
+        self.openings: dict[int, tuple[_JackPort, Way]] = {}
         self._worker, self._to_worker, self._from_worker = worker, worker.stdin, worker.stdout
         self._numbers = itertools.count()
         self._scans: asyncio.Queue[Any] = asyncio.Queue()
         self._scanning = asyncio.Lock()
-        self._period_us = 0
+        self._period_us = self._max_event_bytes = 0
         self._reader = asyncio.create_task(self._read())
 
     @classmethod
-    async def open(cls, client_name: str) -> JackSystem:
+    async def open(cls, client_name: str, is_real_time: bool) -> JackSystem:
         # In a session of its own, it outlives a killed node long enough to release the notes.
-        pipe = asyncio.subprocess.PIPE
+        pipe, priority = asyncio.subprocess.PIPE, ["--realtime"] * is_real_time
         worker = await asyncio.create_subprocess_exec(
-            sys.executable, "-m", "msnet.drivers.midi.jack_worker", client_name,
+            sys.executable, "-m", "msnet.drivers.midi.jack_worker", client_name, *priority,
             stdin=pipe, stdout=pipe, stderr=asyncio.subprocess.DEVNULL, start_new_session=True,
         )  # fmt: skip
         return cls(worker)
@@ -83,27 +101,33 @@ class JackSystem:
             except TimeoutError:
                 answer = None
         if answer is None:
-            raise MsnetError("no JACK server answers")
-        self._period_us, ports = answer
+            raise DeviceError("no JACK server answers", "Start JACK or PipeWire.")
+        self._period_us, self._max_event_bytes, ports = answer
         return [
             SystemPort(key, key, sends, not sends, is_hardware) for key, sends, is_hardware in ports
         ]
 
-    def attach(self, port: SystemPort, on_bytes: OnBytes) -> _JackPort:
-        return self._open_port(on_bytes, "attach", port.key, port.sends)
+    async def wait_for_change(self) -> None:
+        await asyncio.wait([self._reader], timeout=SCAN_SECONDS)
 
-    def make_virtual(self, name: str, on_bytes: OnBytes) -> _JackPort:
-        return self._open_port(on_bytes, "make_virtual", name)
+    def device(self, port: SystemPort) -> Opening:
+        return self._opening(_JackPort(self, port.name, port.key), stays_open=False)
+
+    def make_virtual(self, name: str) -> Opening:
+        return self._opening(_JackPort(self, name, None), stays_open=True)
 
     def describe(self) -> dict[str, object]:
         return {"period_us": self._period_us}
 
-    def tell(self, *order: Any) -> None:
+    def number_for(self, port: _JackPort, way: Way) -> int:
+        self.openings[number := next(self._numbers)] = port, way
+        return number
+
+    def tell(self, *order: Any, may_fail: bool = False) -> None:
         if self._to_worker.is_closing():
             return
-        if self._to_worker.transport.get_write_buffer_size() > _MAX_UNSENT_BYTES:
-            log.warning("JACK takes no more events: some are dropped")
-            return
+        if may_fail and self._to_worker.transport.get_write_buffer_size() > _MAX_UNSENT_BYTES:
+            raise DeviceError("gets nothing, since JACK takes no more", "Restart JACK.")
         body = msgspec.msgpack.encode(order)
         self._to_worker.write(len(body).to_bytes(4) + body)
 
@@ -115,21 +139,34 @@ class JackSystem:
             self._worker.kill()
         self._reader.cancel()
 
-    def _open_port(self, on_bytes: OnBytes, order: str, *arguments: Any) -> _JackPort:
-        number = next(self._numbers)
-        self.listeners[number] = on_bytes
-        self.tell(order, number, *arguments)
-        return _JackPort(self, number)
+    def _opening(self, port: _JackPort, stays_open: bool) -> Opening:
+        limit = self._max_event_bytes
+        traits = Traits(max_event_bytes=limit, door=port, stays_open=stays_open, queue=port)
+        return Opening(port.write, traits)
 
     async def _read(self) -> None:
         with contextlib.suppress(asyncio.IncompleteReadError, ConnectionError):
             while True:
                 size = int.from_bytes(await self._from_worker.readexactly(4))
                 match msgspec.msgpack.decode(await self._from_worker.readexactly(size)):
-                    case ["input", number, data, date] if number in self.listeners:
-                        self.listeners[number](data, date)
-                    case ["ports", period_us, ports]:
-                        self._scans.put_nowait((period_us, ports))
-                    case ["problem", text]:
-                        log.warning("JACK: %s", text)
+                    case ["ports", *answer]:
+                        self._scans.put_nowait(answer)
+                    case [what, number, *details] if number in self.openings:
+                        _take_report(*self.openings[number], what, details)
         self._scans.put_nowait(None)
+
+
+def _take_report(port: _JackPort, way: Way, what: str, details: list[Any]) -> None:
+    assert port.slot
+    match what, details:
+        case "input", [data, date]:
+            port.slot.feed(data, date)
+        case "played", [size]:
+            port.unplayed_bytes -= size
+        case "dropped", [reason]:
+            port.slot.note_dropped(reason)
+        case "missed", []:
+            port.slot.lose_input()
+        case "problem", [text]:
+            error = DeviceError(f"cannot be opened ({text})", "See JACK's log.")
+            port.slot.report(way, error if text else None)

@@ -4,6 +4,9 @@ Input is dated by its frame. Output is placed one period and a margin after its 
 period's events must all be known before it starts.
 """
 
+import contextlib
+import ctypes
+import functools
 import gc
 import os
 import queue
@@ -11,6 +14,7 @@ import sys
 import threading
 import time
 from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,11 +23,12 @@ import msgspec
 
 from msnet.system import priority
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import Held, lets_go
 from msnet_protocol.units import MS, NEVER, SECOND
 
 MARGIN = 1 * MS
-MAX_QUEUED_EVENTS = 100_000
+MAX_QUEUED_EVENTS, MAX_QUEUED_BYTES = 100_000, 32 * 2**20
+_BUFFER_HEAD_BYTES = 64  # at most, with that of one event
 _SETTLING_PERIODS = 3  # before JACK is sure to have made a new connection
 
 
@@ -48,105 +53,206 @@ class FrameClock:
 
 
 @dataclass
-class PortPair:
-    inport: Any = None
-    outport: Any = None
+class Opening:
+    """One of our ports. That of a device is kept connected to `key`."""
+
+    number: int
+    name: str
+    is_input: bool
+    key: str | None
+    port: Any = None
+    problem: str = ""
+    was_connected: bool = False
     settling: int = 0
     waiting: deque[Event] = field(default_factory=deque)
+    bytes_in: int = 0  # to `waiting`. Each of the two counts is changed by one thread
+    bytes_out: int = 0
     held: Held = field(default_factory=Held)
+
+    @property
+    def is_full(self) -> bool:
+        waiting_bytes = self.bytes_in - self.bytes_out
+        return len(self.waiting) >= MAX_QUEUED_EVENTS or waiting_bytes > MAX_QUEUED_BYTES
+
+
+class _Extras:
+    """Two calls that JACK-Client does not offer."""
+
+    def __init__(self, client: Any) -> None:
+        self._library = ctypes.CDLL(jack._libname)
+        self._handle = ctypes.c_void_p(int(jack._ffi.cast("uintptr_t", client._ptr)))
+        self._exit = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: os._exit(1))
+        client.set_shutdown_callback(lambda status, reason: os._exit(1))
+        self._library.jack_on_shutdown(self._handle, self._exit, None)  # PipeWire calls only this
+
+    def max_event_bytes(self) -> int:
+        """A port's buffer is 32 kB, but on JACK1 far less."""
+        size: int = self._library.jack_port_type_get_buffer_size(self._handle, b"8 bit raw midi")
+        return size - _BUFFER_HEAD_BYTES
 
 
 class Worker:
+    """One thread takes the orders, and never waits. Another makes all calls to the server."""
+
     def __init__(self, name: str) -> None:
-        short_name = name.encode()[:50].decode(errors="ignore")
-        self._client = jack.Client(short_name, no_start_server=True)
-        self._pairs: dict[int, PortPair] = {}  # replaced, never changed: the callback reads it
-        self._clock = FrameClock()
+        self._client = jack.Client(name, no_start_server=True)
+        self._extras = _Extras(self._client)
+        self._openings: dict[int, Opening] = {}
+        self._live: tuple[Opening, ...] = ()  # that have a port, or should
+        self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._reports: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
+        self._clock = FrameClock()
+        self._is_leaving = False
         self._client.set_process_callback(self._process)
-        self._client.set_shutdown_callback(lambda status, reason: os._exit(1))
         self._client.activate()
         threading.Thread(target=self._write_reports, daemon=True).start()
 
     def serve(self) -> None:
+        doer = threading.Thread(target=self._do_jobs, daemon=True)
+        doer.start()
         orders = sys.stdin.buffer
         while size := int.from_bytes(orders.read(4)):
             if len(body := orders.read(size)) < size:
                 break
             order, *arguments = msgspec.msgpack.decode(body)
-            try:
-                getattr(self, order)(*arguments)
-            except jack.JackError as error:
-                self._reports.put(("problem", str(error)))
-        for pair in self._pairs.values():  # the node has gone, perhaps killed
-            pair.waiting.extend(pair.held.release(date=1))
-        self._wait_until_played(list(self._pairs.values()))
-        self._client.close()
+            getattr(self, order)(*arguments)
+        for opening in self._openings.values():  # the node has gone, perhaps killed
+            opening.waiting.extend(opening.held.release(date=1))
+        self._is_leaving = True
+        self._jobs.put(lambda: None)
+        doer.join()
+
+    # Orders
 
     def scan(self) -> None:
-        ports = [(p.name, p.is_output, p.is_physical) for p in self._client.get_ports(is_midi=True)]
-        self._reports.put(("ports", round(self._period()), ports))
+        self._jobs.put(self._report_ports)
 
-    def attach(self, number: int, key: str, sends: bool) -> None:
-        pair = PortPair(settling=_SETTLING_PERIODS)
-        name = f"{'from' if sends else 'to'} device {number}"
-        if sends:
-            pair.inport = self._client.midi_inports.register(name)
-            self._pairs = self._pairs | {number: pair}
-            self._client.connect(key, pair.inport)
-        else:
-            pair.outport = self._client.midi_outports.register(name)
-            self._client.connect(pair.outport, key)
-            self._pairs = self._pairs | {number: pair}
-
-    def make_virtual(self, number: int, name: str) -> None:
-        inport = self._client.midi_inports.register(f"{name} in")
-        outport = self._client.midi_outports.register(f"{name} out")
-        self._pairs = self._pairs | {number: PortPair(inport, outport)}
+    def open(self, number: int, name: str, is_input: bool, key: str | None) -> None:
+        self._openings[number] = Opening(number, name, is_input, key)
+        self._jobs.put(functools.partial(self._add, self._openings[number]))
 
     def write(self, number: int, raw: bytes, date: int) -> None:
-        pair = self._pairs.get(number)
-        if pair and len(pair.waiting) < MAX_QUEUED_EVENTS:
-            pair.held.follow(raw)
-            pair.waiting.append(Event(raw, date))
-        elif pair:
-            self._reports.put(("problem", "an output is full, and drops events"))
+        opening = self._openings[number]
+        if opening.problem:
+            self._drop(opening, raw, "device_unavailable")
+        elif opening.is_full and not lets_go(raw):
+            self._drop(opening, raw, "output_full")
+        else:
+            opening.held.follow(raw)
+            opening.bytes_in += len(raw)
+            opening.waiting.append(Event(raw, date))
 
     def close(self, number: int) -> None:
-        if pair := self._pairs.get(number):
-            if pair.waiting:
-                self._wait_until_played([pair])
-            self._pairs = {key: kept for key, kept in self._pairs.items() if key != number}
-            time.sleep(self._period() / SECOND)  # a callback may still be using the ports
-            for port in filter(None, (pair.inport, pair.outport)):
-                port.unregister()
+        self._jobs.put(functools.partial(self._remove, self._openings.pop(number)))
+
+    # Calls to the server
+
+    def _do_jobs(self) -> None:
+        try:
+            while not self._is_leaving:
+                self._jobs.get()()
+            self._wait_until_played(self._live)
+            self._client.close()
+        finally:
+            os._exit(0)  # without waiting on the threads that hold stdin and stdout
+
+    def _report_ports(self) -> None:
+        for opening in self._live:
+            self._mend(opening)
+        ports = [(p.name, p.is_output, p.is_physical) for p in self._client.get_ports(is_midi=True)]
+        self._reports.put(("ports", round(self._period()), self._extras.max_event_bytes(), ports))
+
+    def _add(self, opening: Opening) -> None:
+        self._live += (opening,)
+        self._mend(opening)
+
+    def _mend(self, opening: Opening) -> None:
+        """Make its port and its connection, if they are missing."""
+        client, problem = self._client, ""
+        try:
+            if not opening.port:
+                ports = client.midi_inports if opening.is_input else client.midi_outports
+                opening.settling = NEVER if opening.key else 0
+                opening.port = ports.register(opening.name)
+            if opening.key and not opening.port.is_connected_to(opening.key):
+                self._connect(opening)
+        except jack.JackError as error:
+            problem = str(error)
+        if problem != opening.problem:
+            opening.problem = problem
+            self._reports.put(("problem", opening.number, problem))
+
+    def _connect(self, opening: Opening) -> None:
+        if opening.was_connected and opening.is_input:
+            self._reports.put(("missed", opening.number))
+        ends = opening.key, opening.port
+        self._client.connect(*ends if opening.is_input else reversed(ends))
+        opening.was_connected, opening.settling = True, _SETTLING_PERIODS
+
+    def _remove(self, opening: Opening) -> None:
+        if opening.waiting:
+            self._wait_until_played([opening])
+        self._live = tuple(each for each in self._live if each is not opening)
+        time.sleep(self._period() / SECOND)  # a callback may still be using the port
+        if opening.port:
+            with contextlib.suppress(jack.JackError):
+                opening.port.unregister()
 
     def _period(self) -> float:
         return float(self._client.blocksize * SECOND / self._client.samplerate)
 
-    def _wait_until_played(self, pairs: list[PortPair]) -> None:
+    def _wait_until_played(self, openings: Sequence[Opening]) -> None:
         for _ in range(10):
-            is_played = not any(pair.waiting for pair in pairs)
+            is_played = not any(opening.waiting for opening in openings)
             time.sleep(2 * self._period() / SECOND + 0.002)
             if is_played:
                 return
+
+    # Each period
 
     def _process(self, frames: int) -> None:
         client, now = self._client, time.monotonic_ns() // 1000
         rate = client.samplerate
         period = frames * SECOND / rate
         start = self._clock.start_of_period(client.last_frame_time, rate, period, now)
-        for number, pair in self._pairs.items():
-            if pair.inport and self._reports.qsize() < MAX_QUEUED_EVENTS:
-                for offset, data in pair.inport.incoming_midi_events():
+        for opening in self._live:
+            if not (port := opening.port):
+                continue
+            if not opening.is_input:
+                port.clear_buffer()
+                if opening.settling:
+                    opening.settling -= 1
+                elif opening.waiting:
+                    self._fill(opening, port, start - period - MARGIN, rate, frames)
+            elif self._reports.qsize() < MAX_QUEUED_EVENTS:
+                for offset, data in port.incoming_midi_events():
                     date = int(start + offset * SECOND / rate)
-                    self._reports.put(("input", number, bytes(data), date))
-            if pair.outport:
-                pair.outport.clear_buffer()
-                if pair.settling:
-                    pair.settling -= 1
-                elif pair.waiting:
-                    _fill(pair, start - period - MARGIN, rate, frames)
+                    self._reports.put(("input", opening.number, bytes(data), date))
+
+    def _fill(self, opening: Opening, port: Any, first_date: float, rate: int, frames: int) -> None:
+        waiting, offset = opening.waiting, 0
+        limit = port.max_event_size - 1  # PipeWire crashes on the last byte
+        # Undated events release what a crash left down. They wait until someone listens.
+        if not waiting[-1].date and not port.number_of_connections:
+            return
+        while waiting:
+            raw = waiting[0].raw
+            offset = max(offset, int((waiting[0].date - first_date) * rate / SECOND))
+            if offset >= frames or limit >= len(raw) >= port.max_event_size:
+                return
+            waiting.popleft()
+            opening.bytes_out += len(raw)
+            if len(raw) > limit:  # the buffer has shrunk with the period
+                self._drop(opening, raw, "too_large")
+                continue
+            port.write_midi_event(offset, raw)
+            if raw[0] == 0xF0:
+                self._reports.put(("played", opening.number, len(raw)))
+
+    def _drop(self, opening: Opening, raw: bytes, reason: str) -> None:
+        self._reports.put(("dropped", opening.number, reason))
+        if raw[0] == 0xF0:
+            self._reports.put(("played", opening.number, len(raw)))
 
     def _write_reports(self) -> None:
         while True:
@@ -158,23 +264,10 @@ class Worker:
                 return
 
 
-def _fill(pair: PortPair, first_date: float, rate: int, frames: int) -> None:
-    # Undated events release what a crash left down. They wait until someone listens.
-    if not pair.waiting[-1].date and not pair.outport.number_of_connections:
-        return
-    offset = 0
-    while pair.waiting:
-        event = pair.waiting[0]
-        offset = max(offset, int((event.date - first_date) * rate / SECOND))
-        if offset >= frames or len(event.raw) > pair.outport.max_event_size:
-            return
-        pair.outport.write_midi_event(offset, pair.waiting.popleft().raw)
-
-
 if __name__ == "__main__":
     sys.setswitchinterval(0.0002)
     worker = Worker(sys.argv[1])
-    priority.raise_if_allowed()
+    if "--realtime" in sys.argv[2:]:
+        priority.raise_if_allowed()
     gc.freeze()
     worker.serve()
-    os._exit(0)  # without waiting on the thread that holds stdout

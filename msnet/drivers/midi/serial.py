@@ -1,21 +1,28 @@
 """A byte-stream driver, for serial ports and /dev/midi*."""
 
 import asyncio
+import errno
 import logging
 import os
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 
+from msnet.drivers.device import Traits
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.pacer import MAX_QUEUED_BYTES
-from msnet.drivers.slot import Slot, Traits
+from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError
+from msnet.model.directory import Trouble
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go
 from msnet_protocol.midi.stream import StreamWriter
 
 _RETRY_SECONDS = 0.5
+_PIECE_BYTES = 1024
+_REMEDIES = {
+    errno.ENOENT: "Plug it in, or mend its path in the configuration.",
+    errno.EBUSY: "Close the program that holds it.",
+    errno.EACCES: "Add this user to the device's group, often dialout or audio, and log in again.",
+}
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +43,8 @@ class SerialDriver:
         self._slot: Slot | None = None
         self._retry: asyncio.TimerHandle | None = None
         self._unwritten = bytearray()
-        self._last_problem = ""
+        self._fd = -1
+        self._line: Any = None  # pyserial's, if it is a serial line
 
     async def start(self) -> None:
         self._plug()
@@ -44,37 +52,53 @@ class SerialDriver:
     async def close(self) -> None:
         if self._retry:
             self._retry.cancel()
+        self._manager.absent.pop(self._name, None)
         self._unplug(is_still_there=True)
+
+    def room(self) -> int:
+        return 0 if self._unwritten else _PIECE_BYTES
+
+    def unsent(self) -> int:
+        try:
+            return len(self._unwritten) + (self._line.out_waiting if self._line else 0)
+        except OSError:  # the reader notices that the device has gone
+            return 0
 
     def _plug(self) -> None:
         self._writer = StreamWriter()
-        self._fd = -1
         try:
-            self._fd = self._open()
-            self._slot = self._manager.plug(
-                self._name, "device", self._write, Traits(is_hardware=True, takes_pieces=True)
-            )
+            self._open()
+            traits = Traits(piece_bytes=_PIECE_BYTES, is_hardware=True, has_cable=True, gauge=self)
+            self._slot = self._manager.plug(self._name, "device", self._write, traits)
         except (OSError, ValueError, MsnetError) as error:
-            if self._fd >= 0:
-                os.close(self._fd)
-            if str(error) != self._last_problem:
-                log.warning("waiting for %s: %s", self._options.path, error)
-            self._last_problem = str(error)
+            self._close_device()
+            self._note_absence(error)
             self._retry = self._loop.call_later(_RETRY_SECONDS, self._plug)
         else:
+            self._manager.absent.pop(self._name, None)
             self._loop.add_reader(self._fd, self._read)
 
-    def _open(self) -> int:
+    def _note_absence(self, error: Exception) -> None:
+        reason = getattr(error, "strerror", None) or error
+        remedy = _REMEDIES.get(getattr(error, "errno", 0), "Check its table in the configuration.")
+        trouble = Trouble(f"{self._name} is waiting for {self._options.path}: {reason}", remedy)
+        if trouble != self._manager.absent.get(self._name):
+            log.warning("%s", trouble)
+        self._manager.absent[self._name] = trouble
+
+    def _open(self) -> None:
         import serial
 
-        fd = os.open(self._options.path, os.O_RDWR | os.O_NONBLOCK | os.O_NOCTTY)
-        try:
-            if os.isatty(fd):  # the line keeps its speed and raw mode while `fd` is open
-                serial.Serial(self._options.path, self._options.baud).close()
-        except BaseException:
-            os.close(fd)
-            raise
-        return fd
+        self._fd = os.open(self._options.path, os.O_RDWR | os.O_NONBLOCK | os.O_NOCTTY)
+        if os.isatty(self._fd):
+            self._line = serial.Serial(self._options.path, self._options.baud)
+
+    def _close_device(self) -> None:
+        if self._line:
+            self._line.close()
+        if self._fd >= 0:
+            os.close(self._fd)
+        self._fd, self._line = -1, None
 
     def _unplug(self, is_still_there: bool) -> None:
         if self._slot:
@@ -82,7 +106,7 @@ class SerialDriver:
             slot.close(is_still_there)
             self._loop.remove_reader(self._fd)
             self._loop.remove_writer(self._fd)
-            os.close(self._fd)
+            self._close_device()
             self._unwritten.clear()
 
     def _read(self) -> None:
@@ -99,9 +123,6 @@ class SerialDriver:
             self._retry = self._loop.call_later(_RETRY_SECONDS, self._plug)
 
     def _write(self, event: Event) -> None:
-        if self._slot and len(self._unwritten) > MAX_QUEUED_BYTES + lets_go(event.raw) * 2**20:
-            self._slot.client.note_dropped("output_full")
-            return
         self._unwritten += (
             self._writer.write(event.raw) if self._options.running_status else event.raw
         )

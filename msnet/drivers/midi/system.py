@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from msnet.drivers.device import Traits
 from msnet_protocol.midi.event import Event
+
+SCAN_SECONDS = 1  # where nothing announces a plugged device
 
 
 class SystemPort(NamedTuple):
@@ -12,24 +15,38 @@ class SystemPort(NamedTuple):
     sends: bool
     receives: bool
     is_hardware: bool
+    label: str = ""
+    serial: str = ""
+    socket: str = ""
+    pid: int = 0  # if its name holds that of its program
+    plugging: int = 0  # differs once it has been away, however briefly
 
 
-class OpenPort(Protocol):
-    def write(self, event: Event) -> None: ...
-    def close(self) -> None: ...
+class Opening(NamedTuple):
+    """The system's side of a slot."""
 
-
-OnBytes = Callable[[bytes, int], None]
+    write: Callable[[Event], None]
+    traits: Traits
+    remove: Callable[[], None] = lambda: None
 
 
 class MidiSystem(Protocol):
     name: str
-    max_event_bytes: int | None
+    max_ports: int  # virtual ones
 
     async def scan(self) -> list[SystemPort]:
-        """Raises MsnetError once the system has stopped."""
+        """Raises DeviceError once the system has stopped."""
 
-    def attach(self, port: SystemPort, on_bytes: OnBytes) -> OpenPort: ...
-    def make_virtual(self, name: str, on_bytes: OnBytes) -> OpenPort: ...
+    async def wait_for_change(self) -> None:
+        """Until another scan is worth while."""
+
+    def device(self, port: SystemPort) -> Opening: ...
+    def make_virtual(self, name: str) -> Opening: ...
     def describe(self) -> dict[str, object]: ...
     async def close(self) -> None: ...
+
+
+def alsa_label(client: str, port: str) -> str:
+    """ALSA's drivers mostly repeat the device's name in that of each port."""
+    client, port = client.strip(), port.strip()
+    return port if port.startswith(client) else f"{client} {port}"

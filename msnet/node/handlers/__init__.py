@@ -3,6 +3,7 @@
 from msnet.node.handlers import (
     clients,
     components,
+    draining,
     drivers,
     examination,
     folders,
@@ -17,6 +18,7 @@ __all__ = [
     "HANDLERS",
     "clients",
     "components",
+    "draining",
     "drivers",
     "examination",
     "folders",

@@ -1,20 +1,17 @@
 """Requests by which a program opens and runs its own clients."""
 
 import asyncio
-from collections import defaultdict
 
 from msnet.control import requests
-from msnet.control.replies import Drained, OpenedClient, Tapped
+from msnet.control.replies import OpenedClient, Tapped
 from msnet.errors import MsnetError
-from msnet.kernel.client import KernelClient
 from msnet.model import address as addresses
+from msnet.model.directory import Connection
 from msnet.model.filter import ALL
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.program import AttachedProgram
-from msnet_protocol.lan.notices import Outcome
 from msnet_protocol.midi.tape import Tape
-from msnet_protocol.units import SECOND
 
 
 @handles(requests.ReadClock)
@@ -48,11 +45,13 @@ async def close_client(
 @handles(requests.Tap)
 async def tap(node: RunningNode, program: AttachedProgram, request: requests.Tap) -> Tapped:
     own, other = program.client(request.client), await node.find(request.address)
-    node.router.tap(own, (own.address, other) if request.is_output else (other, own.address))
+    ends = (own.address, other) if request.is_output else (other, own.address)
+    node.router.tap(own, ends)
     await node.settle()
     members = (node.graph.member_by_id(*destination) for destination in own.outlet.destinations)
     limits = [member.max_event_bytes for member in members if member and member.max_event_bytes]
-    return Tapped(other, min(limits, default=None))
+    trouble = await node.trouble_of(Connection(*ends, temporary=True))
+    return Tapped(other, min(limits, default=None), trouble)
 
 
 @handles(requests.SetSignature)
@@ -73,39 +72,6 @@ async def set_filter(
     node: RunningNode, program: AttachedProgram, request: requests.SetFilter
 ) -> None:
     program.client(request.client).input.filter = None if request.filter == ALL else request.filter
-
-
-@handles(requests.Drain)
-async def drain(node: RunningNode, program: AttachedProgram, request: requests.Drain) -> Drained:
-    own, now = program.client(request.client), node.timeline.now
-    while own.is_open and (
-        own.pending_bytes or own.outlet.last_arrival >= now() or node.network.is_busy_with(own.id)
-    ):
-        await asyncio.sleep(0.005)
-    delays = (node.network.delay_to(host) for host, _ in own.outlet.destinations)
-    await asyncio.sleep(max(delays, default=0) / SECOND + 0.002)
-    failures = {str(key): n for key, n in own.outcomes.items() if key != Outcome.DELIVERED}
-    ends = (end for tap in node.router.taps_of(own) for end in tap)
-    gone = [end for end in ends if not node.graph.is_present(end)]
-    is_worth_asking = own.member.role == "tool" and not failures and not gone
-    return Drained(failures, gone, await _overrun(node, own) if is_worth_asking else [])
-
-
-async def _overrun(node: RunningNode, source: KernelClient) -> list[str]:
-    """Its destinations that have dropped events since it opened, as far as their hosts can say."""
-    ids = defaultdict(list)
-    for host, client_id in source.outlet.destinations:
-        ids[host].append(client_id)
-    age = node.timeline.now() - source.opened_at
-    answers = await node.ask_all({host: requests.FindRecentDrops(ids[host], age) for host in ids})
-    return [address for found in answers.values() if isinstance(found, list) for address in found]
-
-
-@handles(requests.FindRecentDrops)
-async def find_recent_drops(node: RunningNode, request: requests.FindRecentDrops) -> list[str]:
-    since = node.timeline.now() - request.within_us
-    clients = filter(None, map(node.kernel.clients.get, request.clients))
-    return [client.address for client in clients if client.last_drop_at >= since]
 
 
 @handles(requests.WatchChanges)

@@ -69,7 +69,7 @@ async def remove_bridge(node: RunningNode, request: requests.RemoveBridge) -> No
 @handles(requests.MapPort)
 async def map_port(node: RunningNode, request: requests.MapPort) -> None:
     port, name = in_range("port", request.port, 0, 255), _slot_name(node, request.slot)
-    if name not in node.drivers.port_map.mapped_slots:
+    if not node.drivers.port_map.ways_of(name):
         address = await node.find(request.slot)
         by_address = {each.client.address: each.name for each in node.drivers.slots.values()}
         if address not in by_address:
@@ -84,7 +84,7 @@ async def map_port(node: RunningNode, request: requests.MapPort) -> None:
         if request.is_added and len(mappings) > MAX_MAPPINGS:
             raise MsnetError(f"the map has {MAX_MAPPINGS} entries, the limit. Remove some.")
         await write_ahead(lambda state: replace(state, port_map=mappings))
-        node.drivers.port_map.set(mappings)
+        node.drivers.set_port_map(mappings)
     await node.settle()
 
 

@@ -48,6 +48,11 @@ async def examine(node: RunningNode, _: requests.Examine) -> Examination:
             *(f"the component {path}: {why}" for path, why in node.rack.dormant.items()),
         ],
         refused_directories=node.network.refused_directories,
+        troubles=[
+            *(trouble for member in node.graph.members.values() for trouble in member.troubles),
+            *node.drivers.absent.values(),
+            *node.midi.left_out.values(),
+        ],
     )
 
 

@@ -15,6 +15,7 @@ from msnet_protocol.midi.held import ALL_NOTES_OFF, ALL_SOUND_OFF, PEDALS, RESET
 
 _OUTPUTS = ("device", "port", "bridge")
 _GO_BETWEENS = ("component", "map")  # whatever they lead to is told by itself
+_LETTING_GO_SECONDS = 0.5
 _HARD_CONTROLS = (ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF)
 
 
@@ -55,6 +56,7 @@ async def panic(node: RunningNode, request: requests.Panic) -> list[str]:
 @handles(requests.Silence)
 async def silence(node: RunningNode, request: requests.Silence) -> None:
     await in_slices(_silence(node, request))
+    await node.drivers.let_go(_LETTING_GO_SECONDS)
 
 
 def _silence(node: RunningNode, request: requests.Silence) -> Steps[None]:

@@ -66,6 +66,8 @@ async def connect(node: RunningNode, request: requests.Connect) -> Connected:
     for end in [end for end in dict.fromkeys(connection.ends) if not node.graph.is_present(end)]:
         hint = await in_slices(lookup.suggestion(node.graph, end))
         notes.append(f"{end} is absent: the connection waits for it.{hint}")
+    if not notes and (trouble := await node.trouble_of(connection)):
+        notes.append(f"{trouble.cause}: the connection waits. {trouble.remedy}")
     if not notes and (problem := node.graph.problem_of(connection)):
         notes.append(f"{problem}: the connection waits. Run `msnet doctor` there.")
     return Connected(source, destination, not notes, notes)

@@ -6,7 +6,7 @@ import time
 import msgspec
 
 from msnet.control import replies, requests
-from msnet.model.address import host_of
+from msnet.model.address import host_of, last_name, unescape
 from msnet.model.directory import Connection
 from msnet.model.graph import Graph
 from msnet.model.steps import Steps
@@ -19,6 +19,11 @@ from msnet.system import priority
 @handles(requests.Ping)
 async def ping(node: RunningNode, _: requests.Ping) -> None:
     """The reply is the answer."""
+
+
+@handles(requests.Settle)
+async def settle(node: RunningNode, _: requests.Settle) -> None:
+    await node.settle()
 
 
 @handles(requests.ListHosts)
@@ -51,10 +56,10 @@ def _listing(graph: Graph, with_hidden: bool) -> Steps[replies.Listing]:
         elif m.role == "folder":
             listing.folders.append(replies.ListedFolder(address, m.hidden))
         else:
+            described = m.role, m.sends, m.receives, m.component, m.signature
+            label = m.label or unescape(last_name(address))
             listing.clients.append(
-                replies.ListedClient(
-                    address, host_of(address), m.role, m.sends, m.receives, m.component, m.signature
-                )
+                replies.ListedClient(address, host_of(address), *described, label)
             )
         yield
     for source in sorted(graph.sources):
@@ -86,7 +91,9 @@ def _listed(connection: Connection, graph: Graph) -> replies.ListedConnection:
 async def read_stats(node: RunningNode, _: requests.ReadStats) -> replies.Stats:
     host, now, system = node.network.host, node.timeline.now(), node.midi.system
     transport = {"kind": node.config.transport} | node.network.transport.describe()
-    midi = {"system": system and system.name, "problem": node.midi.problem}
+    midi = {"system": system and system.name, "problem": ""}
+    if error := node.midi.error:
+        midi |= {"problem": error.cause, "remedy": error.remedy}
     clients = node.kernel.clients.values()
     return replies.Stats(
         name=node.name,

@@ -1,0 +1,71 @@
+"""What a driver tells a slot about its device, and what it may ask of that slot."""
+
+from collections.abc import Hashable
+from enum import Enum
+from typing import NamedTuple, Protocol
+
+from msnet.errors import MsnetError
+
+
+class Way(Enum):
+    IN = "from device"
+    OUT = "to device"
+
+
+class DeviceError(MsnetError):
+    """If it is about one device, `cause` follows that device's name: "is held by …"."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"{cause}. {remedy}")
+        self.cause, self.remedy = cause, remedy
+
+
+class Reports(Protocol):
+    """The slot, as its driver sees it."""
+
+    def feed(self, data: bytes, date: int = 0, sender: Hashable = None) -> None: ...
+    def lose_input(self) -> None: ...
+    def reopen(self, way: Way) -> None: ...
+    def report(self, way: Way, error: DeviceError | None) -> None: ...
+    def note_dropped(self, reason: str) -> None: ...
+
+
+class Door(Protocol):
+    def open(self, way: Way, slot: Reports) -> None:
+        """Raises DeviceError."""
+
+    def close(self, way: Way) -> None: ...
+
+
+class Gauge(Protocol):
+    """Looks into the system's buffer before a device. Both figures are in bytes."""
+
+    def room(self) -> int: ...
+    def unsent(self) -> int: ...
+
+
+class Queue(Protocol):
+    """Holds events on their way out."""
+
+    def backlog(self) -> int:
+        """The bytes that the device has not taken yet."""
+
+    def wind_down(self) -> None:
+        """Keep only the dump in progress and the releases."""
+
+
+class Traits(NamedTuple):
+    label: str = ""  # for people, if its name is not
+    alias: str = ""  # another name that finds it
+    sends: bool = True
+    receives: bool = True
+    wants_bytes: bool = True
+    max_event_bytes: int | None = None
+    piece_bytes: int = 0  # the most of a SysEx that it takes at once; 0 wants it whole
+    is_hardware: bool = False  # and so is paced
+    has_cable: bool = False  # where clock should slip between any few bytes of a SysEx
+    fastest_pace: int = 0  # for one that overflows unseen; 0 is no limit
+    door: Door | None = None  # without one, it is always open
+    stays_open: bool = False  # whether it is patched or not
+    gauge: Gauge | None = None
+    queue: Queue | None = None  # the driver's own

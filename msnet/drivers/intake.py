@@ -1,0 +1,36 @@
+"""Makes messages of the bytes that come from a device."""
+
+from collections.abc import Callable, Hashable
+
+from msnet_protocol.midi.stream import StreamParser
+
+MAX_SENDERS = 16  # that are each in the middle of a SysEx
+
+
+class Intake:
+    """Several programs may send to one port at once, so each sender's bytes are kept apart."""
+
+    def __init__(self, on_broken_sysex: Callable[[], None]) -> None:
+        self._on_broken_sysex = on_broken_sysex
+        self._parsers: dict[Hashable, StreamParser] = {}
+
+    def feed(self, data: bytes, sender: Hashable) -> list[bytes]:
+        parser = self._parsers.pop(sender, None) or StreamParser()
+        broken = parser.broken_sysex
+        messages = parser.feed(data)
+        for _ in range(parser.broken_sysex - broken):
+            self._on_broken_sysex()
+        if sender is None or parser.is_inside_message:  # None is a cable, with running status
+            self._parsers[sender] = parser
+        if len(self._parsers) > MAX_SENDERS:
+            self._forget(next(iter(self._parsers)))
+        return messages
+
+    def reset(self) -> None:
+        """Bytes were missed: what has begun cannot be finished."""
+        for sender in list(self._parsers):
+            self._forget(sender)
+
+    def _forget(self, sender: Hashable) -> None:
+        if self._parsers.pop(sender).is_inside_message:
+            self._on_broken_sysex()

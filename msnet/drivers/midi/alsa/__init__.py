@@ -1,0 +1,1 @@
+"""ALSA's sequencer: one client, with all of a node's ports."""

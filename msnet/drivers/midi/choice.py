@@ -1,0 +1,40 @@
+"""Opens the MIDI system that the configuration asks for."""
+
+import sys
+
+from msnet.drivers.device import DeviceError
+from msnet.drivers.manager import DriverManager
+from msnet.drivers.midi import jack, rtmidi
+from msnet.drivers.midi.alsa import presence
+from msnet.drivers.midi.system import MidiSystem
+
+OWN_PREFIX = "msnet"  # of the system's clients that are nodes; they are not shown as devices
+_MAX_CLIENT_NAME_BYTES = 50
+
+
+async def open_system(manager: DriverManager) -> MidiSystem:
+    """Raises DeviceError."""
+    choice, whole_name = manager.config.midi, f"{OWN_PREFIX}-{manager.router.host}"
+    name = whole_name.encode()[:_MAX_CLIENT_NAME_BYTES].decode(errors="ignore")
+    if choice == "auto" and sys.platform == "linux":
+        choice = "alsa" if presence.exists() else "jack"
+        if choice == "jack" and not jack.may_be_running():
+            raise DeviceError(
+                "there is no ALSA sequencer and no JACK server",
+                "Run `sudo modprobe snd-seq`, or start JACK.",
+            )
+    if "jack" in choice and not jack.may_be_running():
+        raise DeviceError("no JACK server is running", "Start JACK or PipeWire.")
+    if "alsa" in choice:
+        presence.check()
+    if choice == "jack":
+        return await jack.JackSystem.open(name, manager.config.realtime == "on")
+    if choice != "alsa":
+        return rtmidi.RtMidiSystem(name, choice)
+    try:
+        from msnet.drivers.midi.alsa.system import AlsaSystem
+    except (ImportError, OSError) as error:
+        raise DeviceError(
+            f"ALSA's library does not load ({error})", "Install libasound2."
+        ) from None
+    return AlsaSystem(name, manager.router.kernel.commons, manager.pace_of)

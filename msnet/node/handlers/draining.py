@@ -1,0 +1,117 @@
+"""Waiting until the instruments themselves have taken all that a client sent."""
+
+import asyncio
+from collections import defaultdict
+from weakref import WeakKeyDictionary
+
+from msnet.control import requests
+from msnet.control.replies import Drained, OutputState
+from msnet.errors import MsnetError
+from msnet.kernel.client import KernelClient
+from msnet.model.directory import Trouble
+from msnet.node.handlers.table import handles
+from msnet.node.node import RunningNode
+from msnet.node.program import AttachedProgram
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.notices import Outcome
+from msnet_protocol.units import SECOND
+
+_FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.002, 0.05
+
+
+class _Drain:
+    def __init__(self, node: RunningNode, source: KernelClient) -> None:
+        self.bytes_left = 0
+        self._node = node
+        self._troubles: list[Trouble] = []
+        self.task = asyncio.create_task(self._run(source))
+
+    async def _run(self, source: KernelClient) -> Drained:
+        node = self._node
+        await self._wait_for_the_network(source)
+        failures = {str(key): n for key, n in source.outcomes.items() if key != Outcome.DELIVERED}
+        outputs, gone = ([], []) if failures else await self._wait_for_the_devices(source)
+        # What was unplugged may be back already, and has still missed its part.
+        taps = node.router.taps_of(source)
+        gone += [end for own, end in taps if own == source.address and source.outlet.routes_lost]
+        gone += [end for tap in taps for end in tap if not node.graph.is_present(end)]
+        troubles = self._troubles + [output.trouble for output in outputs if output.trouble]
+        overrun = [output.address for output in outputs if output.has_dropped]
+        return Drained(failures, list(dict.fromkeys(gone)), overrun, troubles)
+
+    async def _wait_for_the_network(self, source: KernelClient) -> None:
+        network, now = self._node.network, self._node.timeline.now
+        while source.is_open and (
+            source.pending_bytes
+            or source.outlet.last_arrival >= now()
+            or network.is_busy_with(source.id)
+        ):
+            await asyncio.sleep(0.005)
+        delays = (network.delay_to(host) for host, _ in source.outlet.destinations)
+        await asyncio.sleep(max(delays, default=0) / SECOND + 0.002)
+
+    async def _wait_for_the_devices(
+        self, source: KernelClient
+    ) -> tuple[list[OutputState], list[str]]:
+        """Not for what others send them meanwhile. Returns their states, and those that went."""
+        outputs, rest = await self._read_outputs(source), _FIRST_REST_SECONDS
+        goals = {output.address: output.accepted_bytes for output in outputs}
+        while source.is_open:
+            working = [output for output in outputs if not output.trouble]
+            lefts = (goals.get(output.address, 0) - output.taken_bytes for output in working)
+            self.bytes_left = max([0, *lefts])
+            if not self.bytes_left:
+                break
+            await asyncio.sleep(rest)
+            outputs, rest = await self._read_outputs(source), min(2 * rest, _LONGEST_REST_SECONDS)
+        return outputs, sorted(goals.keys() - {output.address for output in outputs})
+
+    async def _read_outputs(self, source: KernelClient) -> list[OutputState]:
+        node, ids = self._node, defaultdict(list)
+        for host, client_id in source.outlet.destinations:
+            if host == node.name or node.network.host.can(host, wire.CAN_AMEND):  # older can't say
+                ids[host].append(client_id)
+        age, outputs = node.timeline.now() - source.opened_at, []
+        answers = await node.ask_all({host: requests.ReadOutputs(ids[host], age) for host in ids})
+        for host, answer in answers.items():
+            if isinstance(answer, MsnetError):
+                cause = f"{host} does not say whether all has arrived"
+                self._troubles.append(Trouble(cause, "Check `msnet doctor`, and send again."))
+            else:
+                outputs += answer
+        return outputs
+
+
+_drains: WeakKeyDictionary[KernelClient, _Drain] = WeakKeyDictionary()  # that are to be resumed
+
+
+@handles(requests.Drain)
+async def drain(node: RunningNode, program: AttachedProgram, request: requests.Drain) -> Drained:
+    source = program.client(request.client)
+    running = _drains.pop(source, None) or _Drain(node, source)
+    patience = None if request.patience_us is None else request.patience_us / SECOND
+    await asyncio.wait([running.task], timeout=patience)
+    if running.task.done():
+        return running.task.result()
+    _drains[source] = running
+    return Drained({}, [], bytes_left=running.bytes_left)
+
+
+@handles(requests.ReadOutputs)
+async def read_outputs(node: RunningNode, request: requests.ReadOutputs) -> list[OutputState]:
+    delivered = asyncio.Event()  # all that is due by now
+    node.timeline.at(node.timeline.now(), asyncio.Event.set, delivered)
+    await delivered.wait()
+    since = node.timeline.now() - request.within_us
+    clients = list(filter(None, map(node.kernel.clients.get, request.clients)))
+    if any(client.member.role == "map" for client in clients):
+        clients += [slot.client for slot in node.drivers.port_map.outputs()]
+    outputs = {slot.client: slot.output for slot in node.drivers.slots.values()}
+
+    def state_of(client: KernelClient) -> OutputState:
+        output = outputs.get(client)
+        accepted, backlog = (output.accepted_bytes, output.backlog()) if output else (0, 0)
+        has_dropped, trouble = client.last_drop_at >= since, client.member.output_trouble
+        return OutputState(client.address, accepted, accepted - backlog, has_dropped, trouble)
+
+    return [state_of(client) for client in dict.fromkeys(clients)]

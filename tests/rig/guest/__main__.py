@@ -1,0 +1,32 @@
+"""python -m tests.rig.guest [--release] [PYTEST ARGUMENTS]: the device tests, in the guest.
+
+With --release they are put to version 1.0, to show which of them it fails.
+"""
+
+import compileall
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.rig import release
+
+HERE = Path(__file__).parent
+words = [word for word in sys.argv[1:] if word != "--release"] or ["tests/devices"]
+# The guest cannot write here, and compiles slowly.
+for folder in ("msnet", "protocol", "netdriver", "tests"):
+    compileall.compile_dir(release.REPOSITORY / folder, quiet=1)
+compileall.compile_dir(release.folder(), quiet=1)
+settings = [f"MSNET_RELEASE={release.folder()}", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1"]
+settings += ["MSNET_TEST_RELEASE=1"] * ("--release" in sys.argv)
+plugins = [
+    "-p",
+    "pytest_timeout",
+    "-p",
+    "no:cacheprovider",
+    "-W",
+    "ignore::pytest.PytestConfigWarning",
+]
+pytest = [sys.executable, "-m", "pytest", "-q", "--confcutdir=tests/devices", *plugins, *words]
+environment = {"GUEST_SECONDS": "1800"} | os.environ
+sys.exit(subprocess.call([HERE / "run", "/usr/bin/env", *settings, *pytest], env=environment))
