@@ -46,6 +46,13 @@ _check_option = click.option("--check", is_flag=True, help="Status 1 if any even
 @click.option(
     "--join", metavar="NAME", help="Join the studio as NAME meanwhile, where no node runs."
 )
+@click.option("--studio", help="With --join: the studio's name.")
+@click.option(
+    "--peer",
+    multiple=True,
+    metavar="HOST[:PORT]",
+    help="With --join: a host out of multicast's reach.",
+)
 @_check_option
 @json_option
 @node_option
@@ -56,14 +63,19 @@ def load(
     seconds: float,
     ramp: bool,
     join: str | None,
+    studio: str | None,
+    peer: tuple[str, ...],
     check: bool,
     as_json: bool,
 ) -> None:
     """Play N users at full MIDI rate through real nodes, and measure at the receiver."""
     if bool(to) == bool(ring):
         raise click.UsageError("Give either --to HOST or --ring N.")
+    if (studio or peer) and not join:
+        raise click.UsageError("--studio and --peer go with --join.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with Node(join, midi="none") if join else contextlib.nullcontext():
+    visitor = Node(join, midi="none", studio=studio, peer=peer) if join else None
+    with visitor or contextlib.nullcontext():
         home, name = find_node(chosen_node())
         with NodeSocket(home.dial(name)) as node:
             hosts = (

@@ -143,7 +143,7 @@ class UdpTransport:
 
     async def _look_up(self, peer: tuple[str, int]) -> None:
         """A name may resolve only later, or to another address."""
-        has_warned = False
+        has_warned, rest = False, 1
         while True:
             try:
                 found = await self._loop.getaddrinfo(*peer, type=socket.SOCK_DGRAM)
@@ -156,4 +156,5 @@ class UdpTransport:
                 if addresses != self._peers[peer]:
                     self._peers[peer] = addresses
                     self._on_change()
-            await asyncio.sleep(_LOOK_UP_SECONDS)
+            await asyncio.sleep(_LOOK_UP_SECONDS if self._peers[peer] else rest)
+            rest = min(2 * rest, _LOOK_UP_SECONDS)

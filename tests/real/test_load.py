@@ -1,3 +1,4 @@
+import itertools
 import json
 import signal
 import subprocess
@@ -78,3 +79,12 @@ def test_the_commands_of_the_compose_file_work(studio):
     assert report["events received"] == report["events sent"] == str(25 * 10_417)
     assert "--check" in load["command"]
     assert (done.returncode, report["events late"]) == (0, "0")
+
+
+def test_the_nodes_of_the_compose_file_are_shut_in_and_need_no_multicast():
+    compose = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())
+    assert compose["networks"] == {"studio": {"internal": True}}
+    services = compose["services"]
+    assert all(service["networks"] == ["studio"] for service in services.values())
+    for one, other in itertools.combinations(services, 2):
+        assert f"--peer={one}" in services[other]["command"]

@@ -18,6 +18,7 @@ class Instrument(Synth):
 
     def __init__(self, host, name, thru_after=None):
         super().__init__()
+        self.traits = Traits()
         self.host, self.name, self.thru_after = host, name, thru_after
         self.slot, self.dates, self.on_hear = None, [], lambda raw: None
 
@@ -45,7 +46,7 @@ class Instrument(Synth):
     def plug(self):
         node = self.host.node
         self.slot = self.host.loop.enter(
-            node.drivers.plug, self.name, "device", self._hear, Traits()
+            node.drivers.plug, self.name, "device", self._hear, self.traits
         )
 
     def unplug(self):
@@ -159,11 +160,9 @@ class VirtualStudio:
             self.run(10 * MS)
         self.run(100 * MS)
 
-    def plug(self, address, **traits):
+    def plug(self, address, kind=Instrument, **traits):
         host, _, name = address.partition(":")
-        self.hosts[host].instruments.append(
-            instrument := Instrument(self.hosts[host], name, **traits)
-        )
+        self.hosts[host].instruments.append(instrument := kind(self.hosts[host], name, **traits))
         instrument.plug()
         self.run(20 * MS)
         return instrument

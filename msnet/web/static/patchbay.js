@@ -8,6 +8,7 @@ const knownHosts = new Set();
 const activity = new Map();
 const buttons = { sources: new Map(), destinations: new Map() };
 let listing = { hosts: [], clients: [], folders: [], connections: [] };
+let labels = new Map();
 let selected = null;
 let onSelect;
 
@@ -27,6 +28,7 @@ export function setUp(selectionListener) {
 
 export function show(newListing) {
   listing = newListing;
+  labels = new Map(listing.clients.map(({ address, label }) => [address, label]));
   listing.hosts.forEach((host) => knownHosts.add(host));
   const focused = document.activeElement.id;
   for (const side of ["sources", "destinations"]) {
@@ -34,7 +36,7 @@ export function show(newListing) {
     $(`#${side}`).replaceChildren(...[...knownHosts].sort().flatMap((host) => hostGroup(host, side)));
   }
   $("#hint").textContent = selected
-    ? `Pick where ${readable(selected)} should play, or pick a cable's end to unplug it.`
+    ? `Pick where ${labelled(selected)} should play, or pick a cable's end to unplug it.`
     : "Pick a client on the left, then one on the right.";
   showConnections();
   drawCables();
@@ -51,7 +53,11 @@ export function light(counts) {
 }
 
 const search = () => $("#search").value.trim().toLowerCase();
-const isWanted = (address) => readable(address).toLowerCase().includes(search());
+const isWanted = (address) => `${readable(address)}\n${labelled(address)}`.toLowerCase().includes(search());
+const labelled = (address) => {
+  const label = labels.get(address);
+  return label ? readable(address.replace(/[^:/]*$/, "")) + label : readable(address);
+};
 const stored = () => listing.connections.filter((connection) => !connection.temporary);
 const isLinked = (destination) =>
   stored().some((c) => c.source === selected && c.destination === destination && !c.cut);
@@ -70,7 +76,7 @@ function rowsIn(room, side) {
   const clients = listing.clients
     .filter((client) => isChild(client) && client[side === "sources" ? "sends" : "receives"])
     .filter(({ address }) => isWanted(address) || address === selected)
-    .map((client) => jack(client.address, side, label(client.address), client.component || client.role));
+    .map((client) => jack(client.address, side, client.label, client.component || client.role));
   const folders = listing.folders.filter(isChild).flatMap(({ address, hidden }) => {
     const inside = hidden ? [] : rowsIn(`${address}/`, side);
     if (!isWanted(address) && !inside.length) return [];
@@ -123,11 +129,12 @@ async function toggle(destination) {
 function showConnections() {
   const rows = stored()
     .filter(({ source, destination }) => isWanted(source) || isWanted(destination))
-    .map(({ source, destination, active, cut }) => {
-      const text = `${readable(source)} → ${readable(destination)}`;
+    .map(({ source, destination, active, cut, problem }) => {
+      const text = `${labelled(source)} → ${labelled(destination)}`;
+      const waiting = problem ? `waiting: ${problem}` : "waiting";
       const onclick = () => ask("disconnect", { source, destination });
       const remove = element("button", { onclick, ariaLabel: `Disconnect ${text}` }, "×");
-      const state = element("small", { className: "warning" }, cut ? "cut: feedback" : active ? "" : "waiting");
+      const state = element("small", { className: "warning" }, cut ? "cut: feedback" : active ? "" : waiting);
       return element("li", {}, element("span", {}, text), state, remove);
     });
   $("#connections").replaceChildren(...rows);

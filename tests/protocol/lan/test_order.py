@@ -141,3 +141,13 @@ def test_no_dump_passes_anything_on_a_bad_link_between_hosts_that_just_met(seed)
         assert [heard[place] for place in dumps if min(heard[place:]) < heard[place]] == []
         if settings["repair"]:
             assert len(dumps) == sum(raw[0] == 0xF0 for raw in messages)
+
+
+def test_a_dump_with_the_real_time_id_keeps_its_place_in_a_bank():
+    lan = Lan()
+    a, b = lan.pair()
+    sent = [dump(65_536), b"\xf0\x7f" + dump(513)[2:], dump(513)]
+    for raw in sent:
+        a.play(raw)
+    lan.run(SECOND)
+    assert b.messages == sent

@@ -1,0 +1,69 @@
+"""Which device gets which name. The tests in the guest try the same on real ones."""
+
+import pytest
+
+from msnet.drivers.midi import naming
+from msnet.drivers.midi.rtmidi import describe_port
+from msnet.drivers.midi.system import SystemPort
+
+PLAIN = "Keys%3AKeys MIDI 1"
+
+
+def usb(client, serial="", socket=""):
+    name = "Keys:Keys MIDI 1"
+    return SystemPort(f"{name} {client}:0", name, True, True, True, "", serial, socket)
+
+
+class Desk:
+    def __init__(self, remembered=()):
+        self.names, self.remembered = {}, dict(remembered)
+
+    def sees(self, *ports):
+        """The number of each."""
+        self.names = naming.assign(list(ports), self.names, self.remembered, ())
+        self.remembered = naming.remember(self.names, self.remembered)
+        return [self.names[port].removeprefix(PLAIN).strip() for port in ports]
+
+
+def test_without_serial_or_socket_the_systems_numbers_tell_twins_apart():
+    desk = Desk()
+    assert desk.sees(usb(20), usb(24)) == ["", "#2"]
+    assert Desk(desk.remembered).sees(usb(24), usb(20)) == ["#2", ""]
+    assert Desk(desk.remembered).sees(usb(24)) == ["#2"]
+
+
+def test_names_that_version_1_stored_hold_and_then_follow_the_serial_numbers():
+    desk = Desk({usb(20).key: f"{PLAIN} #2", usb(24).key: PLAIN})
+    assert desk.sees(usb(20, "A", "1"), usb(24, "B", "2")) == ["#2", ""]
+    assert Desk(desk.remembered).sees(usb(20, "B", "1"), usb(24, "A", "2")) == ["", "#2"]
+
+
+def test_a_spare_takes_the_place_of_a_device_until_that_returns():
+    desk, (first, second, spare) = Desk(), (usb(20 + n, serial) for n, serial in enumerate("ABC"))
+    desk.sees(first, second)
+    assert desk.sees(second, spare) == ["#2", ""]
+    assert desk.sees(first, second, spare) == ["", "#2", "#3"]
+
+
+def test_a_lone_device_is_replaced_by_any_of_its_model():
+    desk = Desk()
+    assert desk.sees(usb(20, "A", "1")) == desk.sees(usb(24, "B", "2")) == [""]
+    assert desk.remembered == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "plain"),
+    [
+        ("FLUID Synth (412):Synth input port (412:0)", "FLUID Synth%3ASynth input port"),
+        ("Synth-412:in", "Synth%3Ain"),
+        ("Synth [412]:in 4120", "Synth%3Ain 4120"),
+    ],
+)
+def test_a_pid_is_no_part_of_a_name(name, plain):
+    assert naming.plain_name(SystemPort("", name, True, True, False, pid=412)) == plain
+
+
+def test_rtmidi_names_a_device_without_its_numbers_and_paces_only_hardware():
+    ports = [describe_port(f"A/B\x1b:A/B\x1b 1 {n}:0", True, True, False) for n in (28, 128)]
+    assert {naming.plain_name(port) for port in ports} == {"A%2FB %3AA%2FB  1"}
+    assert [port.is_hardware for port in ports] == [True, False]

@@ -1,0 +1,188 @@
+"""Hardware that is slow, busy or silent, in virtual time."""
+
+import pytest
+
+from msnet import MS, SECOND, Event
+from msnet.control import requests
+from msnet.drivers.device import DeviceError, Traits, Way
+from tests.rig.nodes import Instrument
+from tests.rig.virtual import dump
+
+
+class Hardware(Instrument):
+    """It has a small buffer, which empties unless it `is_stuck`, and overflows in silence."""
+
+    def __init__(self, host, name):
+        super().__init__(host, name)
+        self.traits = Traits(
+            piece_bytes=256, is_hardware=True, has_cable=True, door=self, gauge=self
+        )
+        self.stream, self.buffer, self.ways = bytearray(), bytearray(), set()
+        self.is_stuck = self.is_busy = False
+
+    def open(self, way, slot):
+        if self.is_busy:
+            raise DeviceError("is held", "Wait.")
+        self.ways.add(way)
+
+    def close(self, way):
+        self.ways.remove(way)
+
+    def room(self):
+        return 300 - self.unsent()
+
+    def unsent(self):
+        if not self.is_stuck:
+            self.stream += self.buffer
+            self.buffer.clear()
+        return len(self.buffer)
+
+    def _hear(self, event):
+        assert Way.OUT in self.ways
+        self.buffer += event.raw[: self.room()]
+        self.dates.append(self.host.studio.world.now)
+        self.unsent()
+
+
+class Program:
+    def __init__(self, host, destination):
+        self.host, self._client = host, host.open("program")
+        host.connect("program", destination)
+
+    def client(self, _):
+        return self._client
+
+    def send(self, raw):
+        self.host.loop.enter(self._client.send, Event(raw))
+
+    def drain(self):
+        return self.host.wait(self.host.node._handle(requests.Drain(0), self))
+
+
+@pytest.fixture
+def rig(studio, a, synth_address):
+    """A keyboard on a, patched to hardware."""
+    keys, synth = studio.plug("a:keys"), studio.plug(synth_address, Hardware)
+    a.connect("keys", synth_address)
+    return keys, synth
+
+
+def test_a_chord_leaves_together_and_a_backlog_at_the_cables_pace(rig):
+    keys, synth = rig
+    keys.play(b"".join(bytes([0x90, note, 64]) for note in range(60)), wait=SECOND)
+    assert len(synth.dates) == 60 and len(set(synth.dates)) == 1
+    synth.dates.clear()
+    keys.play("b0 07 01 " * 3125, wait=4 * SECOND)
+    assert synth.dates[-1] - synth.dates[0] == pytest.approx(3 * SECOND, abs=100 * MS)
+
+
+def test_clock_keeps_its_time_inside_a_dump(studio, a):
+    keys, synth = studio.plug("a:keys"), studio.plug("a:synth", Hardware)
+    a.connect("keys", "synth")
+    keys.play(dump(4104), wait=500 * MS)
+    keys.play("f8", wait=2 * SECOND)
+    assert synth.stream.index(0xF8) == pytest.approx(3125 / 2, abs=16)
+    assert synth.stream.replace(b"\xf8", b"") == dump(4104)
+
+
+def test_drain_waits_for_its_own_last_byte_and_not_for_later_ones(studio, a, rig):
+    keys, synth = rig
+    program = Program(a, synth.address)
+    program.send(dump(6000))
+    studio.world.at(studio.world.now + SECOND, keys.play, dump(30_000))
+    drained = program.drain()
+    assert synth.stream.startswith(dump(6000)) and len(synth.stream) < 7000
+    assert (drained.troubles, drained.overrun, drained.gone) == ([], [], [])
+
+
+def test_a_stuck_device_is_named_and_then_gets_all_but_stale_notes(studio, a, rig):
+    keys, synth = rig
+    synth.is_stuck, program = True, Program(a, synth.address)
+    keys.play("90 3c 40", wait=200 * MS)
+    program.send(dump(1000))
+    (trouble,) = program.drain().troubles
+    assert trouble.cause.endswith("has stopped taking data")
+    keys.play("90 3e 40, f8, 80 3c 40, c0 05", wait=SECOND)
+    assert not any(connection.active for connection in a.connections())
+    synth.is_stuck = False
+    studio.run(SECOND)
+    assert synth.stream == b"\x90\x3c\x40" + dump(1000) + b"\x80\x3c\x40\xc0\x05"
+    assert all(connection.active for connection in a.connections())
+
+
+def test_a_release_that_a_failing_device_missed_is_sent_once_it_opens(studio, a, rig):
+    keys, synth = rig
+    keys.play("90 3c 40, 90 3e 40", wait=SECOND)
+    synth.is_busy = True
+    synth.host.loop.enter(synth.slot.reopen, Way.OUT)
+    keys.play("80 3c 40", wait=SECOND)
+    assert [c.problem for c in a.connections()] == [f"synth on {synth.host.name} is held"]
+    synth.is_busy = False
+    studio.run(SECOND)
+    assert synth.stream.hex(" ") == "90 3c 40 90 3e 40 80 3c 40"
+    assert [c.problem for c in a.connections()] == [None]
+
+
+def test_connect_says_that_a_device_is_busy(studio, a, synth_address):
+    studio.plug("a:keys")
+    studio.plug(synth_address, Hardware).is_busy = True
+    connected = a.connect("keys", synth_address)
+    assert not connected.active and "is held: the connection waits. Wait." in connected.notes[0]
+
+
+@pytest.mark.parametrize("delay_ms", [0, 400])
+def test_a_device_gets_its_releases_and_is_let_go(studio, a, rig, delay_ms):
+    keys, synth = rig
+    a.connect("keys", synth.address, delay_ms=delay_ms)
+    keys.play("90 3c 40", wait=SECOND)
+    assert synth.ways == {Way.OUT}
+    a.disconnect("keys", synth.address)
+    studio.run(SECOND)
+    assert (synth.stream.hex(" "), synth.ways) == ("90 3c 40 80 3c 40", set())
+
+
+def test_a_release_sent_just_as_the_cable_went_is_sent_again(studio, a):
+    keys, synth = studio.plug("a:keys"), studio.plug("a:synth", Hardware)
+    a.connect("keys", "synth")
+    keys.play("90 3c 40, 80 3c 40, 90 3e 40", wait=SECOND)
+    keys.play("80 3e 40", wait=10 * MS)
+    synth.unplug()
+    assert studio.plug("a:synth", Hardware).stream.hex(" ") == "80 3e 40"
+
+
+@pytest.mark.parametrize("source", ["device", "program", "port map"])
+def test_active_sensing_releases_an_input_that_falls_silent(studio, a, synth_address, source):
+    synth, play = studio.plug(synth_address), studio.plug("a:keys").play
+    if source == "program":
+        client = a.open("program")
+        play = lambda message: a.send(client, message)  # noqa: E731
+    elif source == "port map":
+        a.ask(requests.MapPort(0, "keys", [True], is_added=True))
+    a.connect({"device": "keys", "program": "program"}.get(source, "ports"), synth_address)
+    for message in ("fe", "90 3c 40", "e0 00 70", "fe", "b0 07 01", "fe"):
+        play(message)
+        studio.run(300 * MS)
+    assert synth.sounding
+    studio.run(120 * MS)
+    assert synth.unsettled() == []
+    play("90 3e 40")  # with no new promise, it may be silent
+    studio.run(5 * SECOND)
+    assert synth.sounding
+
+
+def test_a_dump_that_is_still_arriving_is_no_silence(studio, a):
+    keys, synth = studio.patched("a:synth")
+    keys.play("fe, 90 3c 40, f0")
+    for _ in range(10):
+        keys.play("01 02", wait=200 * MS)
+    assert synth.sounding
+
+
+def test_sensing_that_passes_through_a_component_releases_only_its_own_source(studio, a):
+    old, new, synth = map(studio.plug, ("a:old", "a:new", "a:synth"))
+    a.component("transpose", "up")
+    for ends in (("old", "up"), ("new", "up"), ("up", "synth")):
+        a.connect(*ends)
+    new.play("90 3e 40")
+    old.play("fe, 90 3c 40", wait=SECOND)
+    assert list(synth.sounding) == [(0, 0x3E)]
