@@ -10,7 +10,7 @@ x-node: &node
   networks: [studio]
   healthcheck:
     test: [CMD, msnet, hosts]
-    interval: 5s
+    interval: 15s  # each check starts Python, beside the load that is being timed
     timeout: 60s
     retries: 12
     start_period: 60s

@@ -34,6 +34,7 @@ class Drained(Struct):
 
 
 class OutputState(Struct):
+    client: int
     address: str
     accepted_bytes: int  # since it came
     taken_bytes: int  # by the device

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from enum import Enum
+from threading import Thread
 from typing import NamedTuple, Protocol
 
 from msnet.errors import MsnetError
@@ -15,9 +16,9 @@ class Way(Enum):
 class DeviceError(MsnetError):
     """If it is about one device, `cause` follows that device's name: "is held by …"."""
 
-    def __init__(self, cause: str, remedy: str) -> None:
+    def __init__(self, cause: str, remedy: str, is_partial: bool = False) -> None:
         super().__init__(f"{cause}. {remedy}")
-        self.cause, self.remedy = cause, remedy
+        self.cause, self.remedy, self.is_partial = cause, remedy, is_partial
 
 
 class Reports(Protocol):
@@ -34,7 +35,8 @@ class Door(Protocol):
     def open(self, way: Way, slot: Reports) -> None:
         """Raises DeviceError."""
 
-    def close(self, way: Way) -> None: ...
+    def close(self, way: Way) -> Thread | None:
+        """If that can take long, it goes on in the thread that is returned."""
 
 
 class Gauge(Protocol):

@@ -16,6 +16,7 @@ from msnet.drivers.pacer import Pace
 from msnet.drivers.port_map import PortMap
 from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError, did_you_mean, printable
+from msnet.kernel.client import KernelClient
 from msnet.model.address import unescape
 from msnet.model.change import Change
 from msnet.model.directory import Trouble
@@ -31,6 +32,7 @@ from msnet_protocol.units import MS
 ENTRY_POINTS = "msnet.drivers"
 MAX_DRIVERS = 64
 FINISHING_SECONDS = 5  # that a clean stop gives a dump in progress
+_LETTING_GO_SECONDS = 0.3
 
 log = logging.getLogger(__name__)
 
@@ -105,15 +107,18 @@ class DriverManager:
         if driver := self.drivers.pop(name, None):
             await driver.close()
 
+    def slot_of(self, client: KernelClient) -> Slot | None:
+        return next((slot for slot in self.slots.values() if slot.client is client), None)
+
     async def finish(self) -> None:
         """Give each dump in progress a while to end. What has not begun is dropped."""
         for slot in self.slots.values():
             slot.output.wind_down()
         await self._wait_while(lambda slot: slot.output.backlog() > 0, FINISHING_SECONDS)
 
-    async def let_go(self, seconds: float) -> None:
+    async def let_go(self) -> None:
         """Wait for the devices that are open only to finish something."""
-        await self._wait_while(lambda slot: slot.is_lingering, seconds)
+        await self._wait_while(lambda slot: slot.is_lingering, _LETTING_GO_SECONDS)
 
     async def close(self) -> None:
         for name in list(self.drivers):
@@ -124,8 +129,7 @@ class DriverManager:
 
     def plug(self, name: str, role: str, write: Callable[[Event], None], traits: Traits) -> Slot:
         def unplug() -> None:
-            del self.slots[name]
-            self.port_map.note_unplugged(name)
+            self.port_map.note_unplugged(self.slots.pop(name))
 
         file_name = hashlib.sha256(name.encode()).hexdigest()[:24]
         ledger = Ledger(self._folder / "held" / file_name, self._disk)

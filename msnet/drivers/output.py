@@ -10,8 +10,9 @@ from msnet.drivers.pacer import Pace, Pacer
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, key_of, lets_go, release_of
-from msnet_protocol.units import MS
+from msnet_protocol.units import MS, SECOND
 
+PATIENCE = 10 * SECOND  # with a stalled device that is no longer patched
 _DOUBT_TIME = 100 * MS  # before an unplugging is noticed, in which a release may have been lost
 _MAX_DOUBTED = 256
 
@@ -29,6 +30,7 @@ class Output:
         access: Access,
         on_stall: Callable[[bool], None],
         on_drop: Callable[[str], None],
+        on_owed: Callable[[], None],
     ) -> None:
         self.accepted_bytes = 0  # but for real-time messages, which do not keep their place
         self.owed: dict[Key, int] = {}  # releases that wait for the device, with their number
@@ -37,6 +39,7 @@ class Output:
         self._ledger = ledger
         self._access = access
         self._on_drop = on_drop
+        self._on_owed = on_owed
         self._pacer = None
         if pace.bytes_a_second or pace.piece_bytes or traits.gauge:
             self._pacer = Pacer(timeline, self._write_now, pace, traits.gauge, on_stall, on_drop)
@@ -44,7 +47,8 @@ class Output:
         self._doubted: deque[tuple[int, Key]] = deque(maxlen=_MAX_DOUBTED * traits.is_hardware)
 
     def put(self, event: Event) -> None:
-        if not self._access.use():
+        # A release must stay behind a note that waits, even while the device fails.
+        if not self._access.use() and not (self._pacer and self._pacer.has_queue):
             self._drop(event)
             return
         if event.raw[0] < 0xF8:
@@ -56,6 +60,15 @@ class Output:
 
     def backlog(self) -> int:
         return sum(queue.backlog() for queue in self._queues)
+
+    def is_worth_waiting_for(self) -> bool:
+        since = self._pacer.stalled_since if self._pacer else None
+        return self.backlog() > 0 and (since is None or self._timeline.now() - since < PATIENCE)
+
+    def owe(self, leftovers: dict[Key, int]) -> None:
+        for key, strikes in leftovers.items():
+            self._ledger.held.add(key, strikes)
+        self.owed |= leftovers
 
     def pay(self) -> None:
         """They are undated, so that a port keeps them until someone listens."""
@@ -101,4 +114,5 @@ class Output:
         for release in held.released_by(event) if event.raw[0] >= 0x80 else ():
             if key := key_of(release.raw):
                 self.owed[key] = held.strikes[key]
+                self._on_owed()
         self._on_drop("device_unavailable")

@@ -16,7 +16,7 @@ STALL_TIME = 2 * SECOND  # without taking a byte
 _BOOKKEEPING_BYTES = 64
 _PIECE_TIME = 5 * MS
 _PIECES_A_TURN = 16
-_LOOK_AGAIN, _LOOK_AGAIN_IF_STALLED = 2 * MS, 100 * MS
+_LOOK_AGAIN, _LOOK_AGAIN_AT_LEISURE = 2 * MS, 100 * MS
 _OF_THE_MOMENT = frozenset({0xF1, 0xF8, 0xFE})
 _END_OF_SYSEX = b"\xf7"
 
@@ -62,8 +62,12 @@ class Pacer:
         self._offset = 0  # into that event
         self._cable_free_at = self._gap_ends_at = 0
         self._wakes_at = NEVER
-        self._is_watching = False  # the gauge, until it shows nothing
-        self._unsent_seen, self._moved_at = NEVER, 0
+        self._looks_at = NEVER  # the gauge, until it shows nothing
+        self._unsent_if_stuck = self._moved_at = 0
+
+    @property
+    def has_queue(self) -> bool:
+        return bool(self._queue)
 
     def put(self, event: Event) -> None:
         raw = event.raw
@@ -84,16 +88,22 @@ class Pacer:
             self._advance()
 
     def would_pass(self, event: Event) -> bool:
-        """Whether the event could go straight out, and need not be accounted for."""
+        """Whether the event could go straight out, with only `note_written` to tell of it."""
         is_idle = not (self._queue or self._real_time) and self.stalled_since is None
         is_whole = len(event.raw) <= (self._pace.piece_bytes or NEVER)
         return is_idle and is_whole and not self._pace.bytes_a_second and self._fits(event.raw)
 
+    def note_written(self, size: int) -> None:
+        self._unsent_if_stuck += size
+        if self._gauge and self._looks_at == NEVER:
+            self._watch(_LOOK_AGAIN_AT_LEISURE)
+
     def backlog(self) -> int:
-        unsent = self._gauge.unsent() if self._gauge else 0
-        if unsent and not self._is_watching:
-            self._watch()
-        return self._queued_bytes + unsent
+        """Without a gauge, the device is taken to keep the pace."""
+        if self._gauge:
+            return self._queued_bytes + self._gauge.unsent()
+        on_the_cable = max(self._cable_free_at - self._timeline.now(), 0)
+        return self._queued_bytes + on_the_cable * self._pace.bytes_a_second // SECOND
 
     def wind_down(self) -> None:
         begun = [self._queue.popleft()] if self._offset else []
@@ -127,7 +137,7 @@ class Pacer:
 
     def _pass_real_time(self) -> bool:
         if not self._fits(self._real_time[0].raw):
-            self._watch()
+            self._wait_for_room()
             return False
         self._occupy_cable(1)
         self._write(self._real_time.popleft())
@@ -145,7 +155,7 @@ class Pacer:
             self._wake_at(due)
             return False
         if not self._fits(raw):
-            self._watch()
+            self._wait_for_room()
             return False
         self._occupy_cable(len(raw))
         self._move_on(len(raw))
@@ -163,8 +173,7 @@ class Pacer:
                 self._gap_ends_at = self._cable_free_at = self._cable_free_at + self._pace.sysex_gap
 
     def _occupy_cable(self, size: int) -> None:
-        if self.stalled_since is None:
-            self._unsent_seen = NEVER  # there was room, so it has moved
+        self.note_written(size)
         if rate := self._pace.bytes_a_second:
             # Within a dump, a late timer is made good, or the cable would never be full.
             earliest = self._timeline.now() - _PIECE_TIME * bool(self._offset)
@@ -185,23 +194,27 @@ class Pacer:
 
     # While the device has not taken all that was written
 
-    def _watch(self) -> None:
-        if not self._is_watching:
-            self._is_watching, self._unsent_seen = True, NEVER
-            self._timeline.at(self._timeline.now() + _LOOK_AGAIN, self._look, None)
+    def _wait_for_room(self) -> None:
+        self._watch(_LOOK_AGAIN if self.stalled_since is None else _LOOK_AGAIN_AT_LEISURE)
 
-    def _look(self, _: None) -> None:
-        now, unsent = self._timeline.now(), self._gauge.unsent() if self._gauge else 0
-        was_stalled = self.stalled_since is not None
-        if unsent < self._unsent_seen or not unsent:
+    def _watch(self, rest: int) -> None:
+        now = self._timeline.now()
+        if self._looks_at == NEVER:
             self._moved_at = now
-        self._unsent_seen = unsent
-        is_stalled = now - self._moved_at >= STALL_TIME
-        self.stalled_since = self._moved_at if is_stalled else None
-        if is_stalled != was_stalled and self._gauge:
-            self._on_stall(is_stalled)
-        self._is_watching = bool(unsent)
+        if now + rest < self._looks_at:
+            self._looks_at = now + rest
+            self._timeline.at(self._looks_at, self._look, self._looks_at)
+
+    def _look(self, date: int) -> None:
+        if date != self._looks_at or not self._gauge:
+            return
+        now, unsent = self._timeline.now(), self._gauge.unsent()
+        moved_at = now if unsent < self._unsent_if_stuck or not unsent else self._moved_at
+        self._looks_at, self._unsent_if_stuck = NEVER, unsent
         if unsent:
-            rest = _LOOK_AGAIN_IF_STALLED if is_stalled else _LOOK_AGAIN
-            self._timeline.at(now + rest, self._look, None)
+            self._watch(_LOOK_AGAIN_AT_LEISURE)
+        was_stalled, is_stalled = self.stalled_since is not None, now - moved_at >= STALL_TIME
+        self._moved_at, self.stalled_since = moved_at, moved_at if is_stalled else None
+        if is_stalled != was_stalled:
+            self._on_stall(is_stalled)
         self._advance()

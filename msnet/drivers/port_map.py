@@ -26,6 +26,7 @@ class PortMap:
         self._client: KernelClient | None = None
         self._from_slots = Input(NAME, router.kernel.commons, self._send, wants_bytes=False)
         self._mappings: list[PortMapping] = []
+        self._written_at: dict[str, int] = {}  # of the slots that are present
         self._ways: dict[str, set[Way]] = {}
         self._inputs: dict[str, list[int]] = {}
         self._outputs: dict[int, list[str]] = {}
@@ -60,15 +61,20 @@ class PortMap:
                 )
 
         slot.client.on_dispatch = bring_in if slot.name in self._inputs else None
-        slot.client.on_cut = lambda: self.note_unplugged(slot.name)
+        slot.client.on_cut = lambda: self._cut_inputs(slot.name)
 
     def ways_of(self, slot: str) -> set[Way]:
         return self._ways.get(slot, set())
 
-    def outputs(self) -> list[Slot]:
-        return [slot for name, slot in self._slots.items() if Way.OUT in self.ways_of(name)]
+    def written_since(self, date: int) -> list[Slot]:
+        return [self._slots[name] for name, last in self._written_at.items() if last >= date]
 
-    def note_unplugged(self, slot: str) -> None:
+    def note_unplugged(self, slot: Slot) -> None:
+        if self._written_at.pop(slot.name, None) and self._client and slot.output.backlog():
+            self._client.note_dropped("output_closed")
+        self._cut_inputs(slot.name)
+
+    def _cut_inputs(self, slot: str) -> None:
         for port in self._inputs.get(slot, ()):
             self._cut(PortMapping(port, slot, is_input=True))
 
@@ -89,6 +95,7 @@ class PortMap:
     def _write(self, event: Event) -> None:
         for name in self._outputs.get(event.port, ()):
             if name in self._slots:
+                self._written_at[name] = self._router.timeline.now()
                 self._slots[name].client.input.inlet(_as_source(event.port)).deliver(event)
 
 

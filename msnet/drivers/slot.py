@@ -4,6 +4,7 @@ import contextlib
 import functools
 import logging
 from collections.abc import Callable, Hashable
+from threading import Thread
 
 from msnet.drivers.access import RETRY_TIME, Access
 from msnet.drivers.device import DeviceError, Traits, Way
@@ -46,12 +47,13 @@ class Slot:
         self._label = f"{traits.label or unescape(name)} on {router.host}"
         self._patched: set[Way] | None = None  # not told yet
         self._reported: dict[Way, DeviceError | None] = {}  # by the driver or the pacer
+        self._closing: dict[Way, Thread | None] = {}
         self._access = {way: self._new_access(way) for way in Way}
         self._intake = Intake(lambda: self._lose("broken_sysex", "a SysEx that was interrupted"))
         self.output = Output(
             router.timeline, write, traits, pace, ledger, self._access[Way.OUT],
             lambda is_stalled: self.report(Way.OUT, STALLED if is_stalled else None),
-            self.note_dropped,
+            self.note_dropped, lambda: self.client.call_soon(self._want),
         )  # fmt: skip
         self.client = router.open(
             path, role, self.write, wants_bytes=traits.wants_bytes,
@@ -65,8 +67,8 @@ class Slot:
     @property
     def is_lingering(self) -> bool:
         """Whether it is open only to finish what it was sent."""
-        access = self._access[Way.OUT]
-        return access.is_open and not access.is_wanted
+        is_closing = any(thread and thread.is_alive() for thread in self._closing.values())
+        return is_closing or any(a.is_open and not a.is_wanted for a in self._access.values())
 
     def follow_patch(self, ways: set[Way]) -> None:
         if ways != self._patched:
@@ -142,11 +144,11 @@ class Slot:
             if way is Way.IN:
                 self._intake.reset()
             if door:
-                door.close(way)
+                self._closing[way] = door.close(way)
             self.report(way, None)
 
         def is_busy() -> bool:
-            return way is Way.OUT and self.output.backlog() > 0
+            return way is Way.OUT and self.output.is_worth_waiting_for()
 
         on_change = functools.partial(self._follow_access, way)
         return Access(self._router.timeline, open, close, is_busy, on_change)
@@ -172,7 +174,7 @@ class Slot:
 
     def _release_leftovers(self, leftovers: dict[Key, int]) -> None:
         """What a crash or a pulled cable left down."""
-        self.output.owed |= leftovers
+        self.output.owe(leftovers)
         if self._access[Way.OUT].is_open:
             self.output.pay()
         self._want()
@@ -193,7 +195,9 @@ class Slot:
         error = self._access[way].error or self._reported.get(way)
         if not error:
             return None
-        return Trouble(printable(f"{self._label} {error.cause}"), printable(error.remedy))
+        return Trouble(
+            printable(f"{self._label} {error.cause}"), printable(error.remedy), error.is_partial
+        )
 
     def _log(self, news: tuple[Way, Trouble | None]) -> None:
         way, trouble = news

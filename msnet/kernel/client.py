@@ -60,7 +60,7 @@ class KernelClient:
         self.sensing = Sensing(self.timeline, self.cut)
         self.is_open = True
         self.events_sent = self.pending_bytes = 0
-        self.opened_at, self.last_drop_at = self.timeline.now(), -NEVER
+        self.drained_at, self.last_drop_at = self.timeline.now(), -NEVER
         self.diversions: list[Callable[[Event], bool]] = []  # each may keep a system message back
         self.on_dispatch: Callable[[Event], None] | None = None
         self.on_cut: Callable[[], None] = lambda: None
@@ -114,8 +114,9 @@ class KernelClient:
 
     def cut(self) -> None:
         """Release all that it holds, as if it had gone. It stays, and may play on."""
-        self.outlet.release_held()
-        self.on_cut()
+        if self.is_open:
+            self.outlet.release_held()
+            self.on_cut()
 
     def note_dropped(self, reason: str) -> None:
         """An event that was delivered to it could not be passed to its program or device."""

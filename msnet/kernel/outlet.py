@@ -67,6 +67,10 @@ class Outlet:
         return list(self._open)
 
     @property
+    def played_to(self) -> list[Endpoint]:
+        return sorted(self._played_to)
+
+    @property
     def last_arrival(self) -> int:
         return max((route.last_arrival for route in self._routes()), default=0)
 
@@ -103,7 +107,7 @@ class Outlet:
         self._panics += 1
         for route in self._routes():
             route.forget_held()
-        for destination in sorted(self._played_to):
+        for destination in self.played_to:
             self._delivery.end(self._source, destination, self._timeline.now(), is_cut=True)
 
     def release_held(self) -> None:

@@ -28,11 +28,12 @@ class Mirroring(IntEnum):
     PROVEN = 2
 
 
-class Trouble(msgspec.Struct, frozen=True, gc=False):
+class Trouble(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """Why a device that is present does not play."""
 
     cause: str
     remedy: str
+    is_partial: bool = False  # some of its listeners still hear it
 
     def __str__(self) -> str:
         return f"{self.cause}. {self.remedy}"

@@ -174,7 +174,8 @@ class Graph:
     def trouble_of(self, connection: Connection) -> Trouble | None:
         source, destination = map(self.members.get, connection.ends)
         at_source = source.input_trouble if source else None
-        return at_source or (destination.output_trouble if destination else None)
+        trouble = at_source or (destination.output_trouble if destination else None)
+        return None if trouble and trouble.is_partial else trouble
 
     def problem_of(self, connection: Connection) -> str | None:
         """Why it does not play, though both of its ends are present."""

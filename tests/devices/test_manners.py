@@ -85,6 +85,7 @@ def test_a_listener_that_stalls_is_named_once_and_holds_up_no_other(bench, a):
     until(lambda: len(other.notes) >= len(played))
     assert "aseqdump, that has stopped reading" in a.refusal("send", "--to", "daw", "f0 01 f7")
     assert other.notes == played
+    other.expect_sysex(b"\xf0\x01\xf7")
     assert [fault["fault"] for fault in a.faults()] == ["device"]
     stalled.process.send_signal(signal.SIGCONT)
     until(lambda: stalled.notes == played and a.connections()[0]["active"])
@@ -136,3 +137,18 @@ def test_an_input_that_falls_silent_after_active_sensing_is_released(bench, keys
         time.sleep(0.05)
     until(lambda: ear.stdout.endswith(bytes.fromhex("80 3c 40")), 10)
     assert ear.stdout.hex(" ") == "90 3c 40 " + "fe " * 20 + "80 3c 40"
+
+
+def test_letting_go_of_a_stuck_device_holds_up_nothing_else(bench, keys, a):
+    """The kernel takes ten seconds over it. Meanwhile the node answers."""
+    keys.switch_off()
+    a.start("--pace", "0")
+    assert a.send("f_midi", dump(40_000)).wait() == 1
+    tasks = Path(f"/proc/{a.node.pid}/task")
+
+    def is_letting_go():
+        return any("rawmidi_drain" in wait.read_text() for wait in tasks.glob("*/wchan"))
+
+    until(is_letting_go)
+    a.msnet("hosts")
+    assert is_letting_go()

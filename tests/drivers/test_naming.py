@@ -20,7 +20,7 @@ class Desk:
 
     def sees(self, *ports):
         """The number of each."""
-        self.names = naming.assign(list(ports), self.names, self.remembered, ())
+        self.names = naming.assign(list(ports), self.names, self.remembered, (), set())
         self.remembered = naming.remember(self.names, self.remembered)
         return [self.names[port].removeprefix(PLAIN).strip() for port in ports]
 
@@ -67,3 +67,29 @@ def test_rtmidi_names_a_device_without_its_numbers_and_paces_only_hardware():
     ports = [describe_port(f"A/B\x1b:A/B\x1b 1 {n}:0", True, True, False) for n in (28, 128)]
     assert {naming.plain_name(port) for port in ports} == {"A%2FB %3AA%2FB  1"}
     assert [port.is_hardware for port in ports] == [True, False]
+
+
+def test_twins_that_were_moved_to_other_sockets_are_remembered_there():
+    desk = Desk()
+    desk.sees(usb(20, socket="1"), usb(24, socket="2"))
+    assert desk.sees(usb(28, socket="3"), usb(32, socket="4")) == ["", "#2"]
+    assert Desk(desk.remembered).sees(usb(20, socket="4"), usb(24, socket="3")) == ["#2", ""]
+
+
+def test_each_name_with_a_pid_goes_to_its_own_process_or_else_to_its_own_port():
+    def synth(pid, port=0):
+        name = f"FLUID Synth ({pid}):Synth input port ({pid}:{port})"
+        return SystemPort(name, name, False, True, False, pid=pid)
+
+    def names(ports, *stored):
+        assigned = naming.assign(ports, {}, {}, (), set(map(naming.name_with_pid, stored)))
+        return [assigned[port] for port in ports]
+
+    both = [synth(900), synth(412)]
+    assert names(both, *both) == list(map(naming.name_with_pid, both))
+    plain = [naming.plain_name(synth(7, port)) for port in (0, 1)]
+    assert names([synth(7, 0), synth(7, 1)]) == plain
+    assert names([synth(7, 0), synth(7, 1)], synth(412, 1)) == [
+        plain[0],
+        naming.name_with_pid(synth(412, 1)),
+    ]

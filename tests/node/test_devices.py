@@ -18,7 +18,7 @@ class Hardware(Instrument):
             piece_bytes=256, is_hardware=True, has_cable=True, door=self, gauge=self
         )
         self.stream, self.buffer, self.ways = bytearray(), bytearray(), set()
-        self.is_stuck = self.is_busy = False
+        self.is_stuck = self.is_busy = self.fails_once = False
 
     def open(self, way, slot):
         if self.is_busy:
@@ -27,6 +27,7 @@ class Hardware(Instrument):
 
     def close(self, way):
         self.ways.remove(way)
+        self.buffer.clear()
 
     def room(self):
         return 300 - self.unsent()
@@ -39,6 +40,9 @@ class Hardware(Instrument):
 
     def _hear(self, event):
         assert Way.OUT in self.ways
+        if self.fails_once:
+            self.fails_once = False
+            raise DeviceError("fails", "Wait.")
         self.buffer += event.raw[: self.room()]
         self.dates.append(self.host.studio.world.now)
         self.unsent()
@@ -55,8 +59,11 @@ class Program:
     def send(self, raw):
         self.host.loop.enter(self._client.send, Event(raw))
 
+    def begin_drain(self):
+        return self.host.loop.create_task(self.host.node._handle(requests.Drain(0), self))
+
     def drain(self):
-        return self.host.wait(self.host.node._handle(requests.Drain(0), self))
+        return self.host.wait(self.begin_drain())
 
 
 @pytest.fixture
@@ -186,3 +193,85 @@ def test_sensing_that_passes_through_a_component_releases_only_its_own_source(st
     new.play("90 3e 40")
     old.play("fe, 90 3c 40", wait=SECOND)
     assert list(synth.sounding) == [(0, 0x3E)]
+
+
+def test_drain_ends_and_says_so_if_the_device_is_replugged_in_mid_dump(studio, a, rig):
+    synth, program = rig[1], Program(a, rig[1].address)
+    program.send(dump(6000))
+    draining = program.begin_drain()
+    studio.run(SECOND)
+    synth.unplug()
+    studio.plug(synth.address, Hardware)
+    assert "went away" in a.wait(draining).troubles[0].cause
+
+
+@pytest.mark.parametrize("is_unplugged", [True, False])
+def test_drain_follows_the_port_map_to_the_devices_that_were_played(studio, a, is_unplugged):
+    synth, other = (studio.plug(address, Hardware) for address in ("a:synth", "a:other"))
+    other.is_busy = True
+    for port, name in enumerate(("synth", "other")):
+        a.ask(requests.MapPort(port, name, [False], is_added=True))
+    program = Program(a, "ports")
+    program.send(dump(6000))
+    studio.run(500 * MS)
+    if is_unplugged:
+        synth.unplug()
+    drained = program.drain()
+    assert (drained.troubles, drained.overrun) == ([], ["a:ports"] * is_unplugged)
+    assert (synth.stream == dump(6000)) != is_unplugged
+
+
+def test_a_busy_device_gets_its_release_though_it_is_no_longer_patched(studio, a):
+    keys, synth = studio.plug("a:keys"), studio.plug("a:synth", Hardware)
+    a.connect("keys", "synth", delay_ms=400)
+    keys.play("90 3c 40", wait=SECOND)
+    a.disconnect("keys", "synth")
+    synth.is_busy = True
+    studio.run(SECOND)
+    synth.is_busy = False
+    studio.run(2 * SECOND)
+    assert (synth.stream.hex(" "), synth.ways) == ("90 3c 40 80 3c 40", set())
+
+
+def test_a_release_stays_behind_its_note_while_the_device_fails(studio, a):
+    keys, synth = studio.plug("a:keys"), studio.plug("a:synth", Hardware)
+    a.connect("keys", "synth")
+    keys.play(dump(4104) + dump(4104) + b"\x90\x3c\x40", wait=1320 * MS)  # between the two
+    synth.is_busy = True
+    a.loop.enter(synth.slot.reopen, Way.OUT)
+    keys.play("80 3c 40", wait=MS)
+    synth.is_busy = False
+    a.loop.enter(synth.slot.reopen, Way.OUT)
+    studio.run(5 * SECOND)
+    assert synth.stream.endswith(bytes.fromhex("90 3c 40 80 3c 40"))
+
+
+def test_what_a_pulled_cable_left_down_is_released_though_the_first_write_fails(studio, a):
+    keys, synth = studio.plug("a:keys"), studio.plug("a:synth", Hardware)
+    a.connect("keys", "synth")
+    keys.play("90 3c 40", wait=SECOND)
+    synth.unplug()
+    synth.stream.clear()
+    synth.fails_once = True
+    synth.plug()
+    studio.run(2 * SECOND)
+    assert synth.stream.hex(" ") == "80 3c 40"
+
+
+def test_a_panic_waits_only_for_the_dump_in_progress(studio, a, rig):
+    keys, synth = rig
+    keys.play(b"\x90\x3c\x40" + dump(900) * 64, wait=200 * MS)
+    a.ask(requests.Panic())
+    studio.run(SECOND)
+    assert synth.stream.startswith(b"\x90\x3c\x40" + dump(900) + b"\x80\x3c\x40")
+
+
+def test_a_device_that_sticks_under_a_few_notes_is_named_and_at_last_let_go(studio, a, rig):
+    keys, synth = rig
+    synth.is_stuck = True
+    for _ in range(6):
+        keys.play("90 3c 40, 80 3c 40", wait=500 * MS)
+    assert "stopped taking data" in a.connections()[0].problem
+    a.disconnect("keys", synth.address)
+    studio.run(30 * SECOND)
+    assert synth.ways == set()

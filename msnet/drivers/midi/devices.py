@@ -14,7 +14,7 @@ from msnet.drivers.midi.choice import OWN_PREFIX, open_system
 from msnet.drivers.midi.system import SCAN_SECONDS, MidiSystem, Opening, SystemPort
 from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError
-from msnet.model.address import host_of, last_name, unescape
+from msnet.model.address import last_name, unescape
 from msnet.model.change import Change
 from msnet.model.directory import Trouble
 
@@ -79,18 +79,18 @@ class SystemMidi:
             plug.pull(is_still_there=True)
 
     async def _follow(self) -> None:
-        rest = 0.0
+        rest, has_failed = 0.0, False
         while True:
-            if self.system and not self.left_out:
+            if self.system and not self.left_out and not has_failed:
                 await self.system.wait_for_change()
             else:
                 await asyncio.sleep(SCAN_SECONDS + rest)
-            started = time.monotonic()
+            started, has_failed = time.monotonic(), False
             try:
                 await self._refresh()
             except Exception:
                 log.exception("looking for MIDI devices failed")
-                await asyncio.sleep(SCAN_SECONDS)
+                has_failed = True
             # A failure that took work is tried again less soon, so that it costs little all day.
             rest = min(50 * (time.monotonic() - started), _LONGEST_REST_SECONDS) * bool(self.error)
 
@@ -130,30 +130,22 @@ class SystemMidi:
         current = {port: plug.slot.name for port, plug in self._devices.items()}
         ours = {*current.values(), *(p.slot.client.member.path for p in self._devices.values())}
         taken = {*manager.router.own.members, *manager.slots} - ours | {*self._store.state.ports}
-        remembered = stored | self._names_with_pids()
-        names = naming.assign(self._ports, current, remembered, taken)
-        if (remembered := naming.remember(names, remembered)) != stored:
+        names = naming.assign(self._ports, current, stored, taken, self._patched_names())
+        if (remembered := naming.remember(names, stored)) != stored:
             self._store.note(lambda state: replace(state, device_names=remembered))
         return names
 
-    def _names_with_pids(self) -> dict[str, str]:
-        """Version 1.0 named a program with its pid. Where only that name is patched, it stays."""
-        if not (programs := [port for port in self._ports if port.pid]):
-            return {}
-        router, state = self._manager.router, self._store.state
-        named = {last_name(end) for end in router.graph.ends if host_of(end) == router.host}
-        named |= {mapping.slot for mapping in state.port_map}
-        return {
-            naming.mark_of_program(port): name
-            for port in programs
-            if naming.mark_of_program(port) not in state.device_names
-            and naming.plain_name(port) not in named
-            and (name := naming.stored_name_with_pid(port, sorted(named)))
-        }
+    def _patched_names(self) -> set[str]:
+        """They matter only to a program with a pid."""
+        if not any(port.pid for port in self._ports):
+            return set()
+        router = self._manager.router
+        named = {last_name(end) for end in router.graph.ends if end.startswith(f"{router.host}:")}
+        return named | {mapping.slot for mapping in self._store.state.port_map}
 
     def _follow_hosts(self, changes: list[Change]) -> None:
         has_newcomer = any(change.what == "host" and change.is_present for change in changes)
-        if self.system and has_newcomer and self._names_with_pids():
+        if self.system and has_newcomer and any(port.pid for port in self._ports):
             self._plug_all(self.system)
 
     def _plug_device(self, system: MidiSystem, port: SystemPort, name: str) -> None:

@@ -23,7 +23,7 @@ import msgspec
 
 from msnet.system import priority
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, lets_go
+from msnet_protocol.midi.held import Held
 from msnet_protocol.units import MS, NEVER, SECOND
 
 MARGIN = 1 * MS
@@ -133,10 +133,8 @@ class Worker:
 
     def write(self, number: int, raw: bytes, date: int) -> None:
         opening = self._openings[number]
-        if opening.problem:
-            self._drop(opening, raw, "device_unavailable")
-        elif opening.is_full and not lets_go(raw):
-            self._drop(opening, raw, "output_full")
+        if (opening.problem or opening.is_full) and not opening.held.released_by(Event(raw)):
+            self._drop(opening, raw, "device_unavailable" if opening.problem else "output_full")
         else:
             opening.held.follow(raw)
             opening.bytes_in += len(raw)
@@ -172,7 +170,7 @@ class Worker:
         try:
             if not opening.port:
                 ports = client.midi_inports if opening.is_input else client.midi_outports
-                opening.settling = NEVER if opening.key else 0
+                opening.settling = NEVER if opening.key else 0  # until it is connected
                 opening.port = ports.register(opening.name)
             if opening.key and not opening.port.is_connected_to(opening.key):
                 self._connect(opening)
@@ -185,7 +183,7 @@ class Worker:
     def _connect(self, opening: Opening) -> None:
         if opening.was_connected and opening.is_input:
             self._reports.put(("missed", opening.number))
-        ends = opening.key, opening.port
+        ends, opening.settling = (opening.key, opening.port), NEVER
         self._client.connect(*ends if opening.is_input else reversed(ends))
         opening.was_connected, opening.settling = True, _SETTLING_PERIODS
 

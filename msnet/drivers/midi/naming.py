@@ -8,12 +8,13 @@ is away, until that returns.
 import itertools
 import re
 from collections import Counter
-from collections.abc import Container, Iterable
+from collections.abc import Container
 
 from msnet.drivers.midi.system import SystemPort
 from msnet.model.address import escape, tamed_name
 
 MAX_REMEMBERED = 1024
+_SERIAL, _STAND_IN = "\nserial ", "\nstand-in"
 
 Names = dict[SystemPort, str]
 
@@ -36,18 +37,35 @@ def without_pid(text: str, pid: int) -> str:
     """As in "FLUID Synth (412):Synth input port (412:0)", "Synth-412" and "Synth [412]"."""
     if not pid:
         return text
-    return re.sub(rf" ?[(\[]{pid}(:\d+)?[)\]]|[ _-]?(?<!\d){pid}(?!\d)", "", text) or text
+    text = re.sub(rf"\({pid}:([1-9]\d*)\)", r"(\1)", text)
+    return re.sub(rf" ?[(\[]{pid}(:0)?[)\]]|[ _-]?(?<!\d){pid}(?!\d)", "", text) or text
 
 
-def stored_name_with_pid(port: SystemPort, names: Iterable[str]) -> str | None:
-    """The first of `names` that is the port's, but for holding some process's number."""
-    parts = name_with_pid(port).split(str(port.pid))
-    pattern = re.compile(r"\d+".join(map(re.escape, parts)))
-    return next(filter(pattern.fullmatch, names), None)
+def names_with_pids(ports: list[SystemPort], current: Names, patched: set[str]) -> Names:
+    """Version 1.0 named a program with its pid. While such a name is patched, a program has it.
+
+    That is the very process, if it still runs; or else one of its kind that nothing is patched to.
+    """
+    programs = [port for port in ports if port.pid]
+    names = {port: name_with_pid(port) for port in programs if name_with_pid(port) in patched}
+    free = patched - {*names.values()}
+    for port in sorted(programs, key=lambda port: current.get(port) not in free):
+        parts = name_with_pid(port).split(str(port.pid))
+        pattern = re.compile(r"\d+".join(map(re.escape, parts)))
+        wanted = [current.get(port), plain_name(port), *sorted(filter(pattern.fullmatch, free))]
+        if port not in names and (name := next((n for n in wanted if n and n in free), None)):
+            free.remove(name)
+            if pattern.fullmatch(name):
+                names[port] = name
+    return names
 
 
 def assign(
-    ports: list[SystemPort], current: Names, remembered: dict[str, str], taken: Container[str]
+    ports: list[SystemPort],
+    current: Names,
+    remembered: dict[str, str],
+    taken: Container[str],
+    patched: set[str],
 ) -> Names:
     """`taken` holds the names of all that is not a device."""
     names: Names = {}
@@ -58,6 +76,8 @@ def assign(
             names[port] = name
             given.add(name)
 
+    for port, name in names_with_pids(ports, current, patched).items():
+        give(port, name)
     in_order = sorted(ports, key=lambda port: port not in current)
     for rank in range(len(_marks(ports[0])) if ports else 0):
         for port in in_order:
@@ -79,28 +99,23 @@ def remember(names: Names, remembered: dict[str, str]) -> dict[str, str]:
     serials = Counter((port.name, port.serial) for port in names)
     known = dict(remembered)
     for port, name in names.items():
+        if twins[plain_name(port)] < 2 or port.pid:
+            continue
         by_socket, by_serial, *_ = _marks(port)
         is_unique = port.serial and serials[port.name, port.serial] == 1
         mark = by_serial if is_unique else by_socket or port.key
-        owners = [each for each, its_name in known.items() if its_name == name]
-        is_standing_in = any(map(_is_sure, owners)) and not {*owners} & {*_marks(port)}
-        if twins[plain_name(port)] > 1 and not is_standing_in and not port.pid:
-            for owner in owners:
-                del known[owner]
-            known[mark] = name
+        holders = {each for each, its_name in known.items() if its_name == name}
+        owners = {each for each in holders if _SERIAL in each and not each.endswith(_STAND_IN)}
+        if owners and not owners & {by_socket, by_serial}:
+            mark, holders = mark + _STAND_IN, holders - owners
+        for holder in holders - {mark}:
+            del known[holder]
+        known[mark] = name
     return dict(list(known.items())[-MAX_REMEMBERED:])
 
 
-def mark_of_program(port: SystemPort) -> str:
-    return f"{without_pid(port.name, port.pid)}\nprogram" if port.pid else ""
-
-
-def _marks(port: SystemPort) -> tuple[str, str, str, str]:
+def _marks(port: SystemPort) -> list[str]:
     """What it may be remembered by, the surest first. Empty is none."""
-    by_serial = f"{port.name}\nserial {port.serial}"
-    by_socket = f"{by_serial}\nsocket {port.socket}" if port.socket else ""
-    return by_socket, by_serial if port.serial else "", mark_of_program(port), port.key
-
-
-def _is_sure(mark: str) -> bool:
-    return "\nserial " in mark
+    by_serial = f"{port.name}{_SERIAL}{port.serial}"
+    own = [f"{by_serial}\nsocket {port.socket}" * bool(port.socket), by_serial * bool(port.serial)]
+    return [*own, *(mark and mark + _STAND_IN for mark in own), port.key]

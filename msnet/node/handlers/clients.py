@@ -40,6 +40,8 @@ async def close_client(
     program.close(client, request.is_cut)
     while client.is_open:
         await asyncio.sleep(0.001)
+    await node.let_router_catch_up()
+    await node.drivers.let_go()
 
 
 @handles(requests.Tap)

@@ -8,7 +8,7 @@ from msnet.control import requests
 from msnet.control.replies import Drained, OutputState
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
-from msnet.model.directory import Trouble
+from msnet.model.directory import Endpoint, Trouble
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.program import AttachedProgram
@@ -30,10 +30,11 @@ class _Drain:
         node = self._node
         await self._wait_for_the_network(source)
         failures = {str(key): n for key, n in source.outcomes.items() if key != Outcome.DELIVERED}
-        outputs, gone = ([], []) if failures else await self._wait_for_the_devices(source)
+        outputs = [] if failures else await self._wait_for_the_devices(source)
+        source.drained_at = node.timeline.now()
         # What was unplugged may be back already, and has still missed its part.
         taps = node.router.taps_of(source)
-        gone += [end for own, end in taps if own == source.address and source.outlet.routes_lost]
+        gone = [end for own, end in taps if own == source.address and source.outlet.routes_lost]
         gone += [end for tap in taps for end in tap if not node.graph.is_present(end)]
         troubles = self._troubles + [output.trouble for output in outputs if output.trouble]
         overrun = [output.address for output in outputs if output.has_dropped]
@@ -50,35 +51,41 @@ class _Drain:
         delays = (network.delay_to(host) for host, _ in source.outlet.destinations)
         await asyncio.sleep(max(delays, default=0) / SECOND + 0.002)
 
-    async def _wait_for_the_devices(
-        self, source: KernelClient
-    ) -> tuple[list[OutputState], list[str]]:
-        """Not for what others send them meanwhile. Returns their states, and those that went."""
+    async def _wait_for_the_devices(self, source: KernelClient) -> list[OutputState]:
+        """Not for what others send them meanwhile."""
         outputs, rest = await self._read_outputs(source), _FIRST_REST_SECONDS
-        goals = {output.address: output.accepted_bytes for output in outputs}
+        goals = {key: output.accepted_bytes for key, output in outputs.items()}
         while source.is_open:
-            working = [output for output in outputs if not output.trouble]
-            lefts = (goals.get(output.address, 0) - output.taken_bytes for output in working)
-            self.bytes_left = max([0, *lefts])
-            if not self.bytes_left:
+            lefts = {
+                key: left
+                for key, output in outputs.items()
+                if not output.trouble and (left := goals.get(key, 0) - output.taken_bytes) > 0
+            }
+            self.bytes_left = max(lefts.values(), default=0)
+            if not lefts:
                 break
             await asyncio.sleep(rest)
-            outputs, rest = await self._read_outputs(source), min(2 * rest, _LONGEST_REST_SECONDS)
-        return outputs, sorted(goals.keys() - {output.address for output in outputs})
+            earlier, outputs = outputs, await self._read_outputs(source)
+            for key in lefts.keys() - outputs.keys():
+                cause = f"{earlier[key].address} went away before the end"
+                self._troubles.append(Trouble(cause, "Check `msnet list`, and try again."))
+            rest = min(2 * rest, _LONGEST_REST_SECONDS)
+        return list(outputs.values())
 
-    async def _read_outputs(self, source: KernelClient) -> list[OutputState]:
+    async def _read_outputs(self, source: KernelClient) -> dict[Endpoint, OutputState]:
         node, ids = self._node, defaultdict(list)
-        for host, client_id in source.outlet.destinations:
+        for host, client_id in source.outlet.played_to:
             if host == node.name or node.network.host.can(host, wire.CAN_AMEND):  # older can't say
                 ids[host].append(client_id)
-        age, outputs = node.timeline.now() - source.opened_at, []
+        age = node.timeline.now() - source.drained_at
+        outputs: dict[Endpoint, OutputState] = {}
         answers = await node.ask_all({host: requests.ReadOutputs(ids[host], age) for host in ids})
         for host, answer in answers.items():
             if isinstance(answer, MsnetError):
                 cause = f"{host} does not say whether all has arrived"
                 self._troubles.append(Trouble(cause, "Check `msnet doctor`, and send again."))
             else:
-                outputs += answer
+                outputs |= {(host, output.client): output for output in answer}
         return outputs
 
 
@@ -105,13 +112,14 @@ async def read_outputs(node: RunningNode, request: requests.ReadOutputs) -> list
     since = node.timeline.now() - request.within_us
     clients = list(filter(None, map(node.kernel.clients.get, request.clients)))
     if any(client.member.role == "map" for client in clients):
-        clients += [slot.client for slot in node.drivers.port_map.outputs()]
+        clients += [slot.client for slot in node.drivers.port_map.written_since(since)]
     outputs = {slot.client: slot.output for slot in node.drivers.slots.values()}
 
     def state_of(client: KernelClient) -> OutputState:
         output = outputs.get(client)
         accepted, backlog = (output.accepted_bytes, output.backlog()) if output else (0, 0)
         has_dropped, trouble = client.last_drop_at >= since, client.member.output_trouble
-        return OutputState(client.address, accepted, accepted - backlog, has_dropped, trouble)
+        taken = accepted - backlog
+        return OutputState(client.id, client.address, accepted, taken, has_dropped, trouble)
 
     return [state_of(client) for client in dict.fromkeys(clients)]

@@ -15,7 +15,6 @@ from msnet_protocol.midi.held import ALL_NOTES_OFF, ALL_SOUND_OFF, PEDALS, RESET
 
 _OUTPUTS = ("device", "port", "bridge")
 _GO_BETWEENS = ("component", "map")  # whatever they lead to is told by itself
-_LETTING_GO_SECONDS = 0.5
 _HARD_CONTROLS = (ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF)
 
 
@@ -56,7 +55,7 @@ async def panic(node: RunningNode, request: requests.Panic) -> list[str]:
 @handles(requests.Silence)
 async def silence(node: RunningNode, request: requests.Silence) -> None:
     await in_slices(_silence(node, request))
-    await node.drivers.let_go(_LETTING_GO_SECONDS)
+    await node.drivers.let_go()
 
 
 def _silence(node: RunningNode, request: requests.Silence) -> Steps[None]:
@@ -65,6 +64,8 @@ def _silence(node: RunningNode, request: requests.Silence) -> Steps[None]:
     for client in list(node.kernel.clients.values()):
         if client.address == address or client.address.startswith(inside):
             node.guard.stop_circling(client)
+            if client.member.role in _OUTPUTS and (slot := node.drivers.slot_of(client)):
+                slot.output.wind_down()  # or the releases would wait for a whole bank
             if instance := node.rack.instances.get(client.id):
                 instance.silence()
             else:

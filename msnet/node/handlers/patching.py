@@ -20,6 +20,8 @@ from msnet_protocol.midi.event import in_range
 async def patch(node: RunningNode, request: requests.Patch) -> None:
     await node.patch.change(await in_slices(_amendment(node.name, request)))
     await node.settle()
+    if request.remove:
+        await node.drivers.let_go()
 
 
 @handles(requests.CheckPatch)

@@ -1,6 +1,7 @@
 """Another client's port. A subscription opens it, and keeps other programs from its raw port."""
 
 import errno
+from threading import Thread
 
 from msnet.drivers.device import DeviceError, Reports, Traits, Way
 from msnet.drivers.midi.alsa.cards import RawPort
@@ -9,6 +10,7 @@ from msnet.drivers.midi.alsa.sequencer import Address, Port, Sequencer
 from msnet_protocol.midi.event import Event
 
 BLIND_PACE = 30_000  # bytes a second, at most, to what may overflow unseen
+_CLOSING_SECONDS = 0.15  # that is waited for, in the rare case that it is wanted again meanwhile
 
 
 class AlsaDevice:
@@ -20,6 +22,7 @@ class AlsaDevice:
         self._sequencer = sequencer
         self._port = port
         self._own = own
+        self._closing: dict[Way, Thread] = {}
         self._gauge = gauge = gauge_of(sequencer, port.client, port.address[1])
         self.traits = Traits(
             piece_bytes=PIECE_BYTES,
@@ -30,6 +33,10 @@ class AlsaDevice:
         )
 
     def open(self, way: Way, slot: Reports) -> None:
+        if closing := self._closing.get(way):
+            closing.join(_CLOSING_SECONDS)
+            if closing.is_alive():
+                raise DeviceError("has stopped taking data", "Plug it in again, or restart it.")
         try:
             self._check_presence()
             self._sequencer.subscribe(*self._ends(way))
@@ -38,10 +45,15 @@ class AlsaDevice:
                 raise self._explain(error, way) from None
         self.slots[way] = slot
 
-    def close(self, way: Way) -> None:
+    def close(self, way: Way) -> Thread | None:
         del self.slots[way]
-        if not self.has_gone:
+        if not self._is_subscribed(way):
+            return None
+        if self._port.client.card is None:
             self._sequencer.unsubscribe(*self._ends(way))
+            return None
+        self._closing[way] = self._sequencer.unsubscribe_apart(*self._ends(way))
+        return self._closing[way]
 
     def write(self, event: Event) -> None:
         try:

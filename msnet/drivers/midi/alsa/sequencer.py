@@ -9,11 +9,14 @@ import errno
 import fcntl
 import os
 import struct
+import threading
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import alsa_midi
 from alsa_midi import EventType, PortCaps, PortType, alsa, ffi
+
+from msnet.drivers.midi.alsa.presence import SEQUENCER
 
 Address = tuple[int, int]  # a client, and its port
 
@@ -28,6 +31,8 @@ _MIDI_PORTS = PortType.MIDI_GENERIC | PortType.SYNTH | PortType.APPLICATION
 # ALSA's library asks only about one's own buffer. The kernel tells of anybody's.
 _POOL = struct.Struct("6i64x")
 _GET_CLIENT_POOL = 3 << 30 | _POOL.size << 16 | ord("S") << 8 | 0x4B
+_SUBSCRIPTION = struct.Struct("4B76x")
+_UNSUBSCRIBE = 1 << 30 | _SUBSCRIPTION.size << 16 | ord("S") << 8 | 0x31
 
 
 class Client(NamedTuple):
@@ -110,6 +115,17 @@ class Sequencer:
     def unsubscribe(self, sender: Address, destination: Address) -> None:
         with contextlib.suppress(alsa_midi.ALSAError):  # it has gone by itself
             self._client.unsubscribe_port(sender, destination)
+
+    def unsubscribe_apart(self, sender: Address, destination: Address) -> threading.Thread:
+        """The kernel waits up to ten seconds for a card to drain, and locks whoever asked."""
+
+        def ask_as_another_client() -> None:
+            with contextlib.suppress(OSError), SEQUENCER.open("r+b", buffering=0) as other:
+                fcntl.ioctl(other, _UNSUBSCRIBE, _SUBSCRIPTION.pack(*sender, *destination))
+
+        thread = threading.Thread(target=ask_as_another_client, name="msnet-alsa", daemon=True)
+        thread.start()
+        return thread
 
     def listeners_of(self, port: int) -> list[Address]:
         return self._subscribers(port, alsa_midi.SubscriptionQueryType.READ)

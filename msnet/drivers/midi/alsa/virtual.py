@@ -64,7 +64,9 @@ class VirtualPort:
         if not self._feeds and not event.date:  # it releases what a crash left down
             self._kept.append(event)
         elif all(feed.would_pass(event) for feed in self._feeds.values()):
-            if len(event.raw) <= PIECE_BYTES:
+            for feed in self._feeds.values():
+                feed.note_written(len(event.raw))
+            if len(event.raw) <= PIECE_BYTES:  # or there is nobody to hear it
                 self._write_to(SUBSCRIBERS, event)
         else:
             for feed in self._feeds.values():
@@ -82,12 +84,13 @@ class VirtualPort:
         listeners = self._sequencer.listeners_of(self.outport)
         for address in [each for each in self._feeds if each not in listeners or each == leaver]:
             self._feeds.pop(address).close(is_still_there=False)
-            self._note_stall(address, "")
+            self._stalled.pop(address, None)
         for address in [each for each in listeners if each not in self._feeds]:
             try:
                 self._feeds[address] = self._new_feed(self._sequencer.client(address[0]), address)
             except OSError:  # it has gone already
                 continue
+        self._report_stalls()
         while self._kept and self._feeds:
             self.write(self._kept.popleft())
 
@@ -125,9 +128,14 @@ class VirtualPort:
         self._stalled.pop(address, None)
         if name:
             self._stalled[address] = name
+        self._report_stalls()
+
+    def _report_stalls(self) -> None:
         first = next(iter(self._stalled.values()), None)
         error = DeviceError(
-            f"has a listener, {first}, that has stopped reading", "Resume that program, or end it."
+            f"has a listener, {first}, that has stopped reading",
+            "Resume that program, or end it.",
+            is_partial=len(self._stalled) < len(self._feeds),
         )
         if self.slot:
             self.slot.report(Way.OUT, error if first else None)
