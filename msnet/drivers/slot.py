@@ -184,9 +184,12 @@ class Slot:
     def _publish(self, way: Way) -> None:
         trouble = self._trouble(way)
         field = "input_trouble" if way is Way.IN else "output_trouble"
-        if self.client.is_open and trouble != getattr(self.client.member, field):
-            with contextlib.suppress(MsnetError):  # the directory is full
-                self._router.describe(self.client, **{field: trouble})
+        if not self.client.is_open or trouble == getattr(self.client.member, field):
+            return
+        is_news = trouble and trouble not in self.client.member.troubles
+        with contextlib.suppress(MsnetError):  # the directory is full
+            self._router.describe(self.client, **{field: trouble})
+        if is_news:
             # Not at once: a device that is being unplugged fails first.
             timeline = self._router.timeline
             timeline.at(timeline.now() + RETRY_TIME // 2, self._log, (way, trouble))
