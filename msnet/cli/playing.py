@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from msnet.cli.options import ADDRESS, Between, dial, node_option
-from msnet.cli.output import progress
+from msnet.cli.output import progress, tell
 from msnet.client.node_socket import NodeSocket
 from msnet.client.sequence import Sequence, parse_hex, parse_messages
 from msnet.control import requests
@@ -48,7 +48,11 @@ def send(hex: tuple[str, ...], to: str, file: Path | None) -> None:
     with dial() as node, progress(file.name if file else "sending") as show:
         client, to = open_player(node, "send", to, events, is_confirmed=True)
         node.send(client, events)
-        finish(node, client, to, lambda left: show(max(1 - left / size, 0) if left else 0))
+        try:
+            finish(node, client, to, lambda left: show(max(1 - left / size, 0) if left else 0))
+        except KeyboardInterrupt:
+            tell("note: what waits for the device is still being sent. `msnet panic` stops that.")
+            raise
 
 
 @click.command()
@@ -122,12 +126,9 @@ def finish(
     for outcome, count in drained.failures.items():
         what = "a message" if count == 1 else f"each of {count} messages"
         raise MsnetError(f"{what} to {to} {_FAILURES[outcome]}. Check the link, and send again.")
-    if drained.gone:
-        raise MsnetError(f"{to} went away before the end. Check `msnet list`, and try again.")
-    for trouble in drained.troubles:
-        raise MsnetError(f"{trouble.cause}, so not all has arrived. {trouble.remedy}")
+    drained.check_devices()
     if drained.overrun:
         raise MsnetError(
             f"{', '.join(drained.overrun)} could not take all that came, and some was dropped. "
-            "See that it is running and reading, and try again."
+            "Unless a panic did that, see that it is running and reading, and try again."
         )

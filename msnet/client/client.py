@@ -100,8 +100,7 @@ class Client:
             await asyncio.sleep(0.01)
         drained = await self._ask(requests.Drain(self._id))
         core.check_open()
-        for trouble in drained.troubles:
-            raise MsnetError(f"{trouble.cause}, so not all has arrived. {trouble.remedy}")
+        drained.check_devices()
 
     # Receiving
 

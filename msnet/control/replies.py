@@ -8,6 +8,7 @@ from typing import Literal
 
 from msgspec import UNSET, Struct, UnsetType, field
 
+from msnet.errors import MsnetError
 from msnet.model.directory import Trouble
 from msnet.model.tables import Value
 
@@ -27,10 +28,18 @@ class Tapped(Struct):
 
 class Drained(Struct):
     failures: dict[str, int]  # how many events met each `Outcome`
-    gone: list[str]  # what it was joined to, and is absent now
+    gone: list[str]  # what it plays to, and has been absent
     overrun: list[str] = []  # the destinations that could not take all that came
     troubles: list[Trouble] = []  # of those that are busy or failing
     bytes_left: int | None = None  # for the devices to take, if the wait is not over
+
+    def check_devices(self) -> None:
+        for address in self.gone:
+            raise MsnetError(
+                f"{address} went away before the end. Check `msnet list`, and try again."
+            )
+        for trouble in self.troubles:
+            raise MsnetError(f"{trouble.cause}, so not all has arrived. {trouble.remedy}")
 
 
 class OutputState(Struct):

@@ -32,7 +32,7 @@ class Output:
         on_drop: Callable[[str], None],
         on_owed: Callable[[], None],
     ) -> None:
-        self.accepted_bytes = 0  # but for real-time messages, which do not keep their place
+        self.accepted_bytes = 0  # but for those that pass the others
         self.owed: dict[Key, int] = {}  # releases that wait for the device, with their number
         self._timeline = timeline
         self._write = write
@@ -51,7 +51,7 @@ class Output:
         if not self._access.use() and not (self._pacer and self._pacer.has_queue):
             self._drop(event)
             return
-        if event.raw[0] < 0xF8:
+        if event.raw[0] < 0xF8 or (self._pacer and not self._pacer.lets_pass(event)):
             self.accepted_bytes += len(event.raw)
         if self._pacer:
             self._pacer.put(event)

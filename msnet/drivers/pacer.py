@@ -18,6 +18,7 @@ _PIECE_TIME = 5 * MS
 _PIECES_A_TURN = 16
 _LOOK_AGAIN, _LOOK_AGAIN_AT_LEISURE = 2 * MS, 100 * MS
 _OF_THE_MOMENT = frozenset({0xF1, 0xF8, 0xFE})
+_SONG_POSITION, _RESET = 0xF2, 0xFF
 _END_OF_SYSEX = b"\xf7"
 
 
@@ -35,7 +36,7 @@ class Pace(NamedTuple):
 
 
 class Pacer:
-    """`write` says whether it succeeded. Real-time messages pass all others, even inside a SysEx.
+    """`write` says whether it succeeded. Clock, Start and Stop pass others, even inside a SysEx.
 
     While the device is stalled, what could only sound at the wrong time later is dropped.
     """
@@ -60,6 +61,7 @@ class Pacer:
         self._real_time: deque[Event] = deque()
         self._queued_bytes = 0  # of the queue, less what has left of its first event
         self._offset = 0  # into that event
+        self._barriers = 0  # in the queue
         self._cable_free_at = self._gap_ends_at = 0
         self._wakes_at = NEVER
         self._looks_at = NEVER  # the gauge, until it shows nothing
@@ -79,15 +81,19 @@ class Pacer:
         if self._queued_bytes > limit and self._queued_bytes > limit + lets_go(raw) * 2**20:
             self._on_drop("output_full")
             return
-        if raw[0] >= 0xF8:
+        if passes := self.lets_pass(event):
             self._real_time.append(event)
         else:
+            self._barriers += _is_barrier(raw)
             self._queue.append(event)
             self._queued_bytes += len(raw)
-        if not count or (raw[0] >= 0xF8 and len(self._real_time) == 1):
+        if not count or (passes and len(self._real_time) == 1):
             self._advance()
 
-    def would_pass(self, event: Event) -> bool:
+    def lets_pass(self, event: Event) -> bool:
+        return 0xF8 <= event.raw[0] != _RESET and not self._barriers
+
+    def is_clear_for(self, event: Event) -> bool:
         """Whether the event could go straight out, with only `note_written` to tell of it."""
         is_idle = not (self._queue or self._real_time) and self.stalled_since is None
         is_whole = len(event.raw) <= (self._pace.piece_bytes or NEVER)
@@ -110,7 +116,7 @@ class Pacer:
         releases = [event for event in self._queue if lets_go(event.raw)]
         for _ in range(len(self._queue) - len(releases)):
             self._on_drop("output_closed")
-        self._queue = deque(begun + releases)
+        self._queue, self._barriers = deque(begun + releases), 0
         self._queued_bytes = sum(len(event.raw) for event in self._queue) - self._offset
 
     def close(self, is_still_there: bool) -> bool:
@@ -169,7 +175,9 @@ class Pacer:
         self._queued_bytes -= size
         if self._offset == len(self._queue[0].raw):
             self._offset = 0
-            if self._queue.popleft().raw[0] == 0xF0 and self._pace.bytes_a_second:
+            raw = self._queue.popleft().raw
+            self._barriers -= _is_barrier(raw)
+            if raw[0] == 0xF0 and self._pace.bytes_a_second:
                 self._gap_ends_at = self._cable_free_at = self._cable_free_at + self._pace.sysex_gap
 
     def _occupy_cable(self, size: int) -> None:
@@ -218,3 +226,8 @@ class Pacer:
         if is_stalled != was_stalled:
             self._on_stall(is_stalled)
         self._advance()
+
+
+def _is_barrier(raw: bytes) -> bool:
+    """Continue must not pass the song position that it starts from, nor a tick that Continue."""
+    return raw[0] == _SONG_POSITION or raw[0] >= 0xF8

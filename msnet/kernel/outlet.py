@@ -50,7 +50,7 @@ class Outlet:
     """Owns the routes of one source. Nothing else decides when one begins or ends."""
 
     def __init__(self, source: Source, commons: Commons, delivery: Delivery) -> None:
-        self.routes_lost = 0  # after something was played on them
+        self.has_lost_a_route = False  # that was played on, since the last drain
         self._source = source
         self._timeline = commons.timeline
         self._dropped = commons.dropped
@@ -225,7 +225,7 @@ class Outlet:
             each.phase = Phase.ENDING
         if destination not in self._played_to:
             return
-        self.routes_lost += 1
+        self.has_lost_a_route = True
         ending = self._endings[destination] = _Ending(routes, is_cut)
         if any(each.last_arrival for each in routes):
             self._timeline.at(max(each.empty_at(now) for each in routes), self._end, ending)

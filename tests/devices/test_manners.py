@@ -152,3 +152,15 @@ def test_letting_go_of_a_stuck_device_holds_up_nothing_else(bench, keys, a):
     until(is_letting_go)
     a.msnet("hosts")
     assert is_letting_go()
+
+
+def test_a_listener_that_stalls_behind_midi_through_holds_up_no_other(bench, a):
+    a.start()
+    stalled, other = (bench.listener("Midi Through:Midi Through Port-0") for _ in range(2))
+    player, played = a.pipe("player"), [(way, n % 128) for n in range(200) for way in ("on", "off")]
+    a.msnet("connect", "player", "through")
+    stalled.process.send_signal(signal.SIGSTOP)
+    player.write("".join(f"{'90' if way == 'on' else '80'} {n:02x} 40 " for way, n in played))
+    until(lambda: len(other.notes) >= len(played))
+    assert ["stopped reading" in fault["cause"] for fault in a.faults()] == [True]
+    assert other.notes == played

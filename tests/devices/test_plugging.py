@@ -201,3 +201,16 @@ def test_a_killed_node_releases_its_notes_when_it_is_back(bench, keys, a):
     ends = map(programs.port, ("msnet-a:daw out", "aseqdump:aseqdump"))
     subprocess.run(["aconnect", *ends], check=True)
     until(lambda: listener.notes == [("on", 60), ("off", 60)])
+
+
+def test_a_keyboard_that_is_wired_straight_to_a_port_is_released_when_it_is_unplugged(keys, a):
+    a.start().msnet("port", "add", "daw")
+    ear = a.pipe("ear")
+    a.msnet("connect", "daw", "ear")
+    subprocess.run(
+        ["aconnect", *map(programs.port, ("Keys:Keys MIDI 1", "msnet-a:daw in"))], check=True
+    )
+    keys.play("90 3c 40")
+    until(lambda: ear.stdout)
+    keys.unplug()
+    until(lambda: ear.stdout.hex(" ") == "90 3c 40 80 3c 40", 10)

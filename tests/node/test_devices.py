@@ -2,7 +2,7 @@
 
 import pytest
 
-from msnet import MS, SECOND, Event
+from msnet import MS, SECOND, Event, MsnetError
 from msnet.control import requests
 from msnet.drivers.device import DeviceError, Traits, Way
 from tests.rig.nodes import Instrument
@@ -275,3 +275,17 @@ def test_a_device_that_sticks_under_a_few_notes_is_named_and_at_last_let_go(stud
     a.disconnect("keys", synth.address)
     studio.run(30 * SECOND)
     assert synth.ways == set()
+
+
+@pytest.mark.parametrize("rest", ["c0 05 f2 00 04 fb f8 f8", "c0 05 90 3c 40 ff f8"])
+def test_continue_does_not_pass_its_song_position_nor_a_reset_anything(rig, rest):
+    keys, synth = rig
+    keys.play(f"f0 7e 7f 09 01 f7 {rest}", wait=SECOND)
+    assert synth.stream.hex(" ") == f"f0 7e 7f 09 01 f7 {rest}"
+
+
+def test_a_panic_at_a_busy_device_says_so(studio, a, synth_address):
+    studio.plug(synth_address, Hardware).is_busy = True
+    studio.run(SECOND)
+    with pytest.raises(MsnetError, match="is held"):
+        a.ask(requests.Panic(synth_address, is_hard=True))

@@ -33,12 +33,12 @@ class _Drain:
         outputs = [] if failures else await self._wait_for_the_devices(source)
         source.drained_at = node.timeline.now()
         # What was unplugged may be back already, and has still missed its part.
-        taps = node.router.taps_of(source)
-        gone = [end for own, end in taps if own == source.address and source.outlet.routes_lost]
-        gone += [end for tap in taps for end in tap if not node.graph.is_present(end)]
+        ends = [end for start, end in node.router.taps_of(source) if start == source.address]
+        gone = [end for end in ends if not node.graph.is_present(end)]
+        gone, source.outlet.has_lost_a_route = gone or ends * source.outlet.has_lost_a_route, False
         troubles = self._troubles + [output.trouble for output in outputs if output.trouble]
         overrun = [output.address for output in outputs if output.has_dropped]
-        return Drained(failures, list(dict.fromkeys(gone)), overrun, troubles)
+        return Drained(failures, gone, overrun, troubles)
 
     async def _wait_for_the_network(self, source: KernelClient) -> None:
         network, now = self._node.network, self._node.timeline.now

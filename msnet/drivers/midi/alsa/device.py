@@ -11,6 +11,9 @@ from msnet_protocol.midi.event import Event
 
 BLIND_PACE = 30_000  # bytes a second, at most, to what may overflow unseen
 _CLOSING_SECONDS = 0.15  # that is waited for, in the rare case that it is wanted again meanwhile
+_STALLED_BEYOND = DeviceError(
+    "has a listener that has stopped reading", "Resume that program, or end it.", is_partial=True
+)
 
 
 class AlsaDevice:
@@ -22,6 +25,7 @@ class AlsaDevice:
         self._sequencer = sequencer
         self._port = port
         self._own = own
+        self._reported: DeviceError | None = None
         self._closing: dict[Way, Thread] = {}
         self._gauge = gauge = gauge_of(sequencer, port.client, port.address[1])
         self.traits = Traits(
@@ -47,6 +51,7 @@ class AlsaDevice:
 
     def close(self, way: Way) -> Thread | None:
         del self.slots[way]
+        self._reported = None
         if not self._is_subscribed(way):
             return None
         if self._port.client.card is None:
@@ -60,7 +65,13 @@ class AlsaDevice:
             self._check_presence()
             self._sequencer.write(self._own[Way.OUT], self._port.address, event.raw)
         except OSError as error:
-            raise self._explain(error, Way.OUT) from None
+            if self._gauge or error.errno not in (errno.EAGAIN, errno.ENOMEM):
+                raise self._explain(error, Way.OUT) from None
+            # It passes events on, as Midi Through does, and its other listeners have this one.
+            self.slots[Way.OUT].note_dropped("output_stalled")
+            self._report(_STALLED_BEYOND)
+        else:
+            self._report(None)
         if self._gauge:
             self._gauge.note_written(len(event.raw))
 
@@ -68,6 +79,11 @@ class AlsaDevice:
         for way, slot in list(self.slots.items()):
             if not self.has_gone and not self._is_subscribed(way):
                 slot.reopen(way)
+
+    def _report(self, error: DeviceError | None) -> None:
+        if error is not self._reported:
+            self._reported = error
+            self.slots[Way.OUT].report(Way.OUT, error)
 
     def _check_presence(self) -> None:
         if self.has_gone:

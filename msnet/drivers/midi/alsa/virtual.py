@@ -63,7 +63,7 @@ class VirtualPort:
     def write(self, event: Event) -> None:
         if not self._feeds and not event.date:  # it releases what a crash left down
             self._kept.append(event)
-        elif all(feed.would_pass(event) for feed in self._feeds.values()):
+        elif all(feed.is_clear_for(event) for feed in self._feeds.values()):
             for feed in self._feeds.values():
                 feed.note_written(len(event.raw))
             if len(event.raw) <= PIECE_BYTES:  # or there is nobody to hear it
