@@ -24,7 +24,7 @@ async def open_system(manager: DriverManager) -> MidiSystem:
                 "Run `sudo modprobe snd-seq`, or start JACK.",
             )
     if "jack" in choice and not jack.may_be_running():
-        raise DeviceError("no JACK server is running", "Start JACK or PipeWire.")
+        raise DeviceError("no JACK server is running", "Start JACK or load ALSA.")
     if "alsa" in choice:
         presence.check()
     if choice == "jack":
