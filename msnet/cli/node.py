@@ -31,7 +31,10 @@ def _choice(name: str, help: str) -> Callable[[F], F]:
     "--peer", multiple=True, metavar="HOST[:PORT]", help="A host that multicast does not reach."
 )
 @_choice("transport", "[default: udp]")
-@_choice("profile", "classic: 50 + 30 ms. live: 3 ms. auto: follows the jitter. [default: classic]")
+@_choice(
+    "profile",
+    "classic: 50 + 30 ms. live: 3 ms. direct: none. auto: follows the jitter. [default: classic]",
+)
 @click.option("--group-ms", type=Between(*RANGES["group_ms"]), help="How long events are gathered.")
 @click.option(
     "--compensation-ms",

@@ -12,6 +12,7 @@ from msnet.control.replies import Connected, Disconnected
 from msnet.errors import MsnetError
 from msnet.model.directory import MAX_DELAY
 from msnet.model.filter import Filter
+from msnet_protocol.lan.settings import PROFILES
 from msnet_protocol.units import MS
 
 
@@ -38,7 +39,12 @@ def _report(connection: Connected | Disconnected, verb: str, as_json: bool) -> N
     default="0",
     metavar="MS|network",
     callback=_delay,
-    help="`network` is this host's own delay.",
+    help="`network` is the delay of the profile in use.",
+)
+@click.option(
+    "--profile",
+    type=click.Choice(list(PROFILES), case_sensitive=False),
+    help="For this connection. [default: that of the source's node]",
 )
 @click.option("--channels", type=Numbers(1, 16), help="Only these, such as 1,3,10-12.")
 @click.option("--kinds", metavar="LIST", help="Only these, such as notes,control_change,sysex.")
@@ -51,6 +57,7 @@ def connect(
     source: str,
     destination: str,
     delay: int | Literal["network"],
+    profile: str | None,
     channels: list[int] | None,
     kinds: str | None,
     ports: list[int] | None,
@@ -65,7 +72,9 @@ def connect(
         )
     except MsnetError as error:
         raise click.UsageError(str(error)) from None
-    made = ask(requests.Connect(source, destination, passing, delay, allow_feedback, absent))
+    made = ask(
+        requests.Connect(source, destination, passing, delay, allow_feedback, absent, profile or "")
+    )
     for note in made.notes or ():
         tell(f"note: {note}")
     made.notes = UNSET

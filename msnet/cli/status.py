@@ -13,7 +13,18 @@ from msnet.control.requests import ListHosts, ListStudio, ReadStats
 from msnet.model.address import last_name
 from msnet.model.strangers import explain
 
-_PEER_HEADINGS = ["peer", "packets", "lost", "events", "late", "healed", "round trip", "to spare"]
+_PEER_HEADINGS = [
+    "peer",
+    "packets",
+    "lost",
+    "events",
+    "late",
+    "dropped",
+    "healed",
+    "round trip",
+    "to spare",
+    "paths",
+]
 
 
 @click.command()
@@ -65,6 +76,8 @@ def _details(connection: ListedConnection) -> str:
     ]
     if delay := connection.delay_ms:
         details.append("delay network" if delay == "network" else f"delay {delay:g} ms")
+    if connection.profile:
+        details.append(f"profile {connection.profile}")
     details += ["allow feedback"] * connection.allow_feedback + ["temporary"] * connection.temporary
     return "; ".join(details)
 
@@ -118,9 +131,11 @@ def _peer_rows(found: Stats) -> list[list[object]]:
             peer.packets_lost,
             peer.events_received,
             peer.events_late,
+            peer.events_dropped,
             peer.events_healed,
             milliseconds(peer.round_trip_us),
             milliseconds(peer.margin_us),
+            ", ".join(path.interface + ("" if path.up else " (down)") for path in peer.paths),
         ]
         for name, peer in sorted(found.peers.items())
     ]
@@ -130,5 +145,7 @@ def _summary(found: Stats) -> str:
     def listed(counts: dict[str, int]) -> str:
         return ", ".join(f"{count} {reason}" for reason, count in sorted(counts.items())) or "none"
 
-    refused, dropped = listed(found.packets_refused), listed(found.events_dropped)
+    too_late = {f"from {name}": peer.events_dropped for name, peer in found.peers.items()}
+    drops = found.events_dropped | {reason: count for reason, count in too_late.items() if count}
+    refused, dropped = listed(found.packets_refused), listed(drops)
     return f"\npackets refused: {refused}\nevents dropped: {dropped}"

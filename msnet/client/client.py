@@ -171,10 +171,15 @@ class Client:
         channels: Iterable[int] | None = None,
         ports: Iterable[int] | None = None,
         allow_feedback: bool = False,
+        profile: str | None = None,
     ) -> None:
         """Make a stored connection, as `msnet connect` does."""
         passing = Filter.of(kinds, channels, ports)
-        await self._ask(requests.Connect(source, destination, passing, delay, allow_feedback))
+        await self._ask(
+            requests.Connect(
+                source, destination, passing, delay, allow_feedback, profile=profile or ""
+            )
+        )
 
     async def disconnect(self, source: str, destination: str) -> None:
         await self._ask(requests.Disconnect(source, destination))

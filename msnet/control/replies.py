@@ -89,6 +89,7 @@ class ListedConnection(Struct, gc=False):
     ports: tuple[int, ...] | None
     allow_feedback: bool
     problem: str | None = None  # why it is not active, though both of its ends are present
+    profile: str | None = None  # None is that of the source's node
 
 
 class Listing(Struct):
@@ -137,6 +138,12 @@ class ComponentKind(Struct):
 # A node's health
 
 
+class PathStats(Struct):
+    interface: str
+    address: str
+    up: bool
+
+
 class PeerStats(Struct):
     packets_received: int
     packets_lost: int
@@ -157,6 +164,7 @@ class PeerStats(Struct):
     drift_ppm: int | UnsetType = UNSET
     delay_us: int | UnsetType = UNSET
     margin_us: int | UnsetType | None = UNSET
+    paths: list[PathStats] = []
 
 
 class TransportStats(Struct, omit_defaults=True):

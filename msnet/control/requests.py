@@ -151,6 +151,7 @@ class Connect(Request[replies.Connected]):
     delay_us: int | Literal["network"] = 0
     allow_feedback: bool = False
     is_literal: bool = False
+    profile: str = ""
 
 
 @on_the_wire("disconnect", LOCAL)

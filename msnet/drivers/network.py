@@ -62,7 +62,9 @@ class NetworkDriver:
 
     # Delivery
 
-    def carrier(self, source: Source, host: str, ids: tuple[int, ...], port: int) -> Carrier:
+    def carrier(
+        self, source: Source, host: str, ids: tuple[int, ...], port: int, profile: str
+    ) -> Carrier:
         routes = [
             RouteIds(source.id, ids[start : start + MAX_DESTINATIONS], port, source.is_latched)
             for start in range(0, len(ids), MAX_DESTINATIONS)
@@ -80,16 +82,22 @@ class NetworkDriver:
                 return
             for route in routes:
                 if timeline.cause and timeline.cause.trail:
-                    encoded = trails.encode(timeline.cause.trail, event, self.delay_to(host))
-                    self.host.send_trail(host, route, event.date, encoded)
-                if send(host, route, event, on_outcome):
+                    encoded = trails.encode(
+                        timeline.cause.trail, event, self.delay_to(host, profile)
+                    )
+                    self.host.send_trail(host, route, event.date, encoded, profile)
+                if send(host, route, event, on_outcome, profile):
                     wake()
 
         return carry
 
-    def end(self, source: Source, destination: Endpoint, date: int, is_cut: bool) -> None:
+    def end(
+        self, source: Source, destination: Endpoint, date: int, is_cut: bool, profiles: list[str]
+    ) -> None:
         host, client_id = destination
-        self.host.end(host, RouteIds(source.id, (client_id,), 0, source.is_latched), date, is_cut)
+        self.host.end(
+            host, RouteIds(source.id, (client_id,), 0, source.is_latched), date, is_cut, profiles
+        )
         self.wake()
 
     def send_private(self, host: str, event: Event, on_outcome: Callable[[Outcome], None]) -> None:
@@ -103,12 +111,12 @@ class NetworkDriver:
         return self.host.can(host, wire.CAN_TRACE)
 
     def is_busy_with(self, source_id: int) -> bool:
-        links = (member.link for member in self.host.members.values())
-        return any(link.sender.parcels.is_busy_with(source_id) for link in links)
+        lanes = (lane for each in self.host.members.values() for lane in each.link.lanes.values())
+        return any(lane.sender.is_busy_with(source_id) for lane in lanes)
 
-    def delay_to(self, host: str) -> int:
+    def delay_to(self, host: str, profile: str) -> int:
         member = self.host.members.get(host)
-        return member.link.sender.delay if member else 0
+        return member.link.sender(profile).delay if member else 0
 
     def close(self) -> None:
         self._router.on_amended = lambda amendment: None

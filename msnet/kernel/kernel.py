@@ -50,9 +50,11 @@ class Kernel:
 
     # From a source on this host
 
-    def carrier(self, source: Source, host: str, ids: tuple[int, ...], port: int) -> Carrier:
+    def carrier(
+        self, source: Source, host: str, ids: tuple[int, ...], port: int, profile: str
+    ) -> Carrier:
         if self.gateway and host != self.host:
-            return self.gateway.carrier(source, host, ids, port)
+            return self.gateway.carrier(source, host, ids, port, profile)
         origin = NOBODY if source.is_latched else (self.host, source.id)
         deliveries = [input.inlet(origin).deliver for input in self._inputs(ids)]
 
@@ -62,11 +64,16 @@ class Kernel:
 
         return deliveries[0] if len(deliveries) == 1 else carry
 
-    def end(self, source: Source, destination: Endpoint, date: int, is_cut: bool) -> None:
+    def end(
+        self, source: Source, destination: Endpoint, date: int, is_cut: bool, profiles: list[str]
+    ) -> None:
         if self.gateway and destination[0] != self.host:
-            self.gateway.end(source, destination, date, is_cut)
+            self.gateway.end(source, destination, date, is_cut, profiles)
         else:
             self._end(((self.host, source.id), [destination[1]], date, is_cut))
+
+    def delay_to(self, host: str, profile: str) -> int:
+        return self.gateway.delay_to(host, profile) if self.gateway else 0
 
     # From another host
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from msnet.kernel.commons import Commons
 from msnet.kernel.route import Phase, Route
-from msnet.model.course import Course
+from msnet.model.course import Course, Timing
 from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
@@ -14,6 +14,7 @@ from msnet_protocol.midi.held import is_note, key_of, lets_go, starts_note
 
 MAX_PLANS = 4096  # for one source
 MAX_RETIRED = 8  # to one destination; the oldest hands what it holds to the next
+_LANE_MARGIN = 2000  # microseconds, for the error of the clocks
 
 Carrier = Callable[[Event], None]
 
@@ -29,12 +30,17 @@ class Source(NamedTuple):
 class Delivery(Protocol):
     """How destinations are reached."""
 
-    def carrier(self, source: Source, host: str, ids: tuple[int, ...], port: int) -> Carrier: ...
-    def end(self, source: Source, destination: Endpoint, date: int, is_cut: bool) -> None: ...
+    def carrier(
+        self, source: Source, host: str, ids: tuple[int, ...], port: int, profile: str
+    ) -> Carrier: ...
+    def end(
+        self, source: Source, destination: Endpoint, date: int, is_cut: bool, profiles: list[str]
+    ) -> None: ...
+    def delay_to(self, host: str, profile: str) -> int: ...
 
 
 class _Leg(NamedTuple):
-    """The routes that share a host and a delay, so that an event crosses the network once."""
+    """The routes that share a host and a timing, so that an event crosses the network once."""
 
     delay: int
     routes: list[Route]
@@ -58,7 +64,7 @@ class Outlet:
         self._open: dict[Endpoint, Route] = {}
         self._retired: dict[Endpoint, list[Route]] = {}  # the oldest first
         self._endings: dict[Endpoint, _Ending] = {}
-        self._played_to: set[Endpoint] = set()
+        self._played_to: defaultdict[Endpoint, set[str]] = defaultdict(set)  # by these profiles
         self._plans: dict[int, list[_Leg]] = {}  # for each sort of event that it has sent
         self._panics = 0
 
@@ -69,6 +75,12 @@ class Outlet:
     @property
     def played_to(self) -> list[Endpoint]:
         return sorted(self._played_to)
+
+    @property
+    def network_delay(self) -> int:
+        """The longest that anything played takes to reach its host."""
+        ways = ((host, each) for (host, _), used in self._played_to.items() for each in used)
+        return max((self._delivery.delay_to(*way) for way in ways), default=0)
 
     @property
     def last_arrival(self) -> int:
@@ -96,6 +108,7 @@ class Outlet:
             if route is None:
                 self._call_off_ending(destination)
             elif route.course != course:
+                self._note_lead(route, course)
                 self._retire(route)
             is_same = route is not None and route.phase is Phase.OPEN
             self._open[destination] = route if route and is_same else Route(destination, course)
@@ -108,7 +121,7 @@ class Outlet:
         for route in self._routes():
             route.forget_held()
         for destination in self.played_to:
-            self._delivery.end(self._source, destination, self._timeline.now(), is_cut=True)
+            self._send_end(destination, is_cut=True)
 
     def release_held(self) -> None:
         """Each route releases what it holds, after what it has delayed."""
@@ -126,20 +139,21 @@ class Outlet:
     def _plan(self, selector: int) -> list[_Leg]:
         if len(self._plans) >= MAX_PLANS:
             self._plans.clear()
-        shared: defaultdict[tuple[str, int], list[Route]] = defaultdict(list)
+        shared: defaultdict[tuple[str, Timing], list[Route]] = defaultdict(list)
         for route in self._open.values():
-            if (delay := route.course.delay_of(selector)) is not None:
-                shared[route.destination[0], delay].append(route)
+            if timing := route.course.timing_of(selector):
+                shared[route.destination[0], timing].append(route)
         plan = self._plans[selector] = [
-            _Leg(delay, routes, self._carrier(routes, port=selector >> 24))
-            for (_, delay), routes in shared.items()
+            _Leg(timing.delay, routes, self._carrier(routes, selector >> 24, timing.profile))
+            for (_, timing), routes in shared.items()
         ]
         return plan
 
-    def _carrier(self, routes: list[Route], port: int) -> Carrier:
-        self._played_to.update(route.destination for route in routes)
+    def _carrier(self, routes: list[Route], port: int, profile: str) -> Carrier:
+        for route in routes:
+            self._played_to[route.destination].add(profile)
         ids = tuple(route.destination[1] for route in routes)
-        return self._delivery.carrier(self._source, routes[0].destination[0], ids, port)
+        return self._delivery.carrier(self._source, routes[0].destination[0], ids, port, profile)
 
     def _delay(self, routes: list[Route], carry: Carrier, delayed: Event) -> None:
         if not self._timeline.has_room(is_urgent=True) and not lets_go(delayed.raw):
@@ -156,6 +170,15 @@ class Outlet:
             carry(event)
 
     # While an old route has something to finish
+
+    def _note_lead(self, route: Route, course: Course) -> None:
+        def network_delay(course: Course) -> int:
+            return max(self._delivery.delay_to(route.destination[0], p) for p in course.profiles)
+
+        if route.course.profiles != course.profiles and route.destination in self._played_to:
+            lead = network_delay(route.course) - network_delay(course)
+            for each in (*self._retired.get(route.destination, ()), route):
+                each.fall_behind(lead, self._timeline.now())
 
     def _retire(self, route: Route) -> None:
         route.phase = Phase.RETIRED
@@ -174,7 +197,7 @@ class Outlet:
                 del self._retired[destination]
             is_concerned = is_concerned or any(
                 key in route.held.strikes
-                or route.queued_until(event) >= event.date
+                or route.queued_until(event) + route.lead >= event.date
                 or route.held.released_by(event)
                 for route in routes
             )
@@ -185,7 +208,7 @@ class Outlet:
         for route in list(self._open.values()):
             retired = self._retired.get(route.destination, [])
             holders = [*retired, route] if key else retired
-            if self._release_on(holders, event) or route.course.delay_of(selector) is None:
+            if self._release_on(holders, event) or not route.course.timing_of(selector):
                 continue
             if key and not is_note(key):  # the new route has the pedal or the wheel from now on
                 for old in retired:
@@ -207,10 +230,11 @@ class Outlet:
     def _carry_in_order(self, route: Route, event: Event) -> None:
         """After whatever any route to that destination has queued about the same thing."""
         kin = [*self._retired.get(route.destination, ()), self._open.get(route.destination, route)]
-        queued_until = max(each.queued_until(event) for each in kin)
-        date = max(event.date + route.delay_of(event), queued_until)
-        carry = self._carrier([route], event.port)
-        if date > event.date or queued_until == event.date:
+        queued_until = max(each.queued_until(event) + _gap(each, route) for each in kin)
+        timing = route.timing_of(event)
+        date = max(event.date + timing.delay, queued_until)
+        carry = self._carrier([route], event.port, timing.profile)
+        if date > event.date or queued_until == event.date or route.lead:
             self._delay([route], carry, Event(event.raw, date, event.port))
         else:
             route.held.follow(event.raw, event.port)
@@ -236,8 +260,12 @@ class Outlet:
         destination = ending.routes[0].destination
         if self._endings.get(destination) is ending:
             del self._endings[destination]
-            self._played_to.discard(destination)
-            self._delivery.end(self._source, destination, self._timeline.now(), ending.is_cut)
+            self._send_end(destination, ending.is_cut)
+            del self._played_to[destination]
+
+    def _send_end(self, destination: Endpoint, is_cut: bool) -> None:
+        profiles = sorted(self._played_to[destination])
+        self._delivery.end(self._source, destination, self._timeline.now(), is_cut, profiles)
 
     def _call_off_ending(self, destination: Endpoint) -> None:
         """The end would release the new route's notes too, so the old ones release their own."""
@@ -247,3 +275,9 @@ class Outlet:
             for route in list(self._retired.get(destination, ())):
                 for release in route.held.release(self._timeline.now()):
                     self._carry_in_order(route, release)
+
+
+def _gap(earlier: Route, later: Route) -> int:
+    """How long after an event of one route an event of another may leave, and not overtake it."""
+    difference = earlier.lead - later.lead
+    return difference + _LANE_MARGIN if difference > 0 else difference

@@ -11,7 +11,7 @@ the end, the destination releases all that it has from that source.
 
 from enum import Enum, auto
 
-from msnet.model.course import Course
+from msnet.model.course import Course, Timing
 from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.channel import NOT_VALUES
@@ -38,12 +38,13 @@ class Route:
         self.phase = Phase.OPEN
         self.held = Held()  # what it has taken, delivered or not
         self.last_arrival = 0  # of all that it has delayed
+        self.lead = 0  # how much longer than its successor it takes on the network
+        self._retired_at = 0
         self._arrivals: dict[int, int] = {}  # the same, by subject
 
-    def delay_of(self, event: Event) -> int:
+    def timing_of(self, event: Event) -> Timing:
         """A release gets through even if the course would not pass it."""
-        delay = self.course.delay_of(selector_of(event))
-        return self.course.longest_delay if delay is None else delay
+        return self.course.timing_of(selector_of(event)) or self.course.slowest
 
     def note_delayed(self, event: Event) -> None:
         self.last_arrival = max(self.last_arrival, event.date)
@@ -56,15 +57,22 @@ class Route:
     def queued_until(self, event: Event) -> int:
         """When its last message about the same thing arrives, or about that whole channel."""
         subjects = _subject_of(event), _whole_channel(plain_form(event.raw)[0], event.port)
-        return max(self._arrivals.get(subject, 0) for subject in subjects)
+        return max(self._retired_at, *(self._arrivals.get(subject, 0) for subject in subjects))
+
+    def fall_behind(self, lead: int, now: int) -> None:
+        """Its successor is quicker on the network, where anything of ours may still be."""
+        self.lead, self._retired_at = self.lead + lead, self._retired_at or now
+        self.last_arrival = max(self.last_arrival, now)
 
     def empty_at(self, now: int) -> int:
         """When all would have arrived, if what it holds were released now."""
-        delays = (self.delay_of(release_of(key)) for key in self.held.strikes)
+        delays = (self.timing_of(release_of(key)).delay for key in self.held.strikes)
         return max(self.last_arrival, now + max(delays, default=0))
 
     def is_spent(self, date: int) -> bool:
-        return self.phase is Phase.RETIRED and not self.held and self.last_arrival < date
+        return (
+            self.phase is Phase.RETIRED and not self.held and self.last_arrival + self.lead < date
+        )
 
     def forget_held(self) -> None:
         self.held = Held()

@@ -1,20 +1,29 @@
-"""What passes from a source to a destination, and after what delay."""
+"""What passes from a source to a destination, after what delay, and by which profile."""
 
 from typing import NamedTuple
 
 from msnet.model.filter import Mask, bit_of
 
 
+class Timing(NamedTuple):
+    delay: int
+    profile: str = ""  # on the network; empty is the node's own
+
+
 class Course(NamedTuple):
     """Through folders, several paths may lead there, each for other sorts of event."""
 
-    ways: tuple[tuple[int, Mask], ...]  # by rising delay; no sort of event is in two
+    ways: tuple[tuple[Timing, Mask], ...]  # by rising delay; no sort of event is in two
 
     @property
-    def longest_delay(self) -> int:
+    def slowest(self) -> Timing:
         return self.ways[-1][0]
 
-    def delay_of(self, selector: int) -> int | None:
+    @property
+    def profiles(self) -> set[str]:
+        return {timing.profile for timing, _ in self.ways}
+
+    def timing_of(self, selector: int) -> Timing | None:
         """None if that sort of event does not pass."""
         bit = bit_of(selector)
-        return next((delay for delay, mask in self.ways if mask >> bit & 1), None)
+        return next((timing for timing, mask in self.ways if mask >> bit & 1), None)

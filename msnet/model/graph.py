@@ -10,10 +10,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
 from msnet.model.address import host_of, is_inner_side
-from msnet.model.course import Course
+from msnet.model.course import Course, Timing
 from msnet.model.directory import Connection, ConnectionKey, Directory, Endpoint, Member, Trouble
 from msnet.model.filter import EVERYTHING, Mask, mask_of, shared
 from msnet.model.steps import Steps
+from msnet_protocol.lan.settings import PROFILES
 
 _Index = dict[str, dict[tuple[str, ConnectionKey], Connection]]  # by end; then by holder and key
 
@@ -136,22 +137,42 @@ class Graph:
     # Searching
 
     def reach(self, source: str) -> Steps[dict[str, Course]]:
-        """Each client that the events of `source` get to."""
+        """Each client that the events of `source` get to.
+
+        `--delay network` is the delay of the slowest profile by which they reach another host.
+        """
+        courses = yield from self._search(source, self.network_delay)
+        remote = (course for end, course in courses.items() if host_of(end) != host_of(source))
+        profiles = {profile for course in remote for profile in course.profiles}
+        delay = max((self._delay_of(p, self.network_delay) for p in profiles), default=None)
+        if delay is None or delay == self.network_delay:
+            return courses
+        return (yield from self._search(source, delay))
+
+    @staticmethod
+    def _delay_of(profile: str, default: int) -> int:
+        return PROFILES[profile].delay if profile in PROFILES else default
+
+    def _search(self, source: str, network_delay: int) -> Steps[dict[str, Course]]:
+        """Of the connections on a way, the first that names a profile counts."""
         passed: defaultdict[str, Mask] = defaultdict(int)  # what has gone on from each point
         arrived: defaultdict[str, Mask] = defaultdict(int)
-        ways: defaultdict[str, dict[int, Mask]] = defaultdict(dict)
-        frontier = [(0, False, source, EVERYTHING)]
+        ways: defaultdict[str, dict[Timing, Mask]] = defaultdict(dict)
+        frontier = [(Timing(0), False, source, EVERYTHING)]
         while frontier:
-            delay, is_final, point, mask = heapq.heappop(frontier)
+            timing, is_final, point, mask = heapq.heappop(frontier)
             seen = arrived if is_final else passed
             if not (mask := mask & ~seen[point]):
                 continue
             seen[point] |= mask
             if is_final:
-                ways[point][delay] = shared(ways[point].get(delay, 0) | mask)
+                ways[point][timing] = shared(ways[point].get(timing, 0) | mask)
                 continue
             for connection in filter(self.is_active, self.leaving(point)):
-                total = delay + connection.delay_us + connection.network_delay * self.network_delay
+                delay = timing.delay + connection.delay_us
+                if connection.network_delay:
+                    delay += self._delay_of(connection.profile, network_delay)
+                total = Timing(delay, timing.profile or connection.profile)
                 onward = self.other_side(connection.destination)
                 passing = mask & mask_of(connection.filter)
                 heapq.heappush(

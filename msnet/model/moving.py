@@ -72,6 +72,7 @@ def _rerouted(connection: Connection, old: str, new: str, graph: Graph) -> Itera
             moved,
             filter=moved.filter if outer.filter == ALL else outer.filter,
             delay_us=moved.delay_us + outer.delay_us,
+            profile=moved.profile or outer.profile,
             network_delay=moved.network_delay or outer.network_delay,
         )
         way = hops(start, end)

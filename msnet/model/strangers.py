@@ -28,9 +28,10 @@ _EXPLANATIONS = {
         "Restart one of them with another --name.",
     ),
     "unreachable": (
-        "{detail} at {address} is heard but does not answer: "
-        "a firewall lets only one direction through.",
-        "Allow UDP ports 21940 and 21941 (or the --port in use) on both machines.",
+        "{detail} at {address} does not answer: a firewall is in the way, "
+        "or its node or its cable has failed.",
+        "See that it runs. Allow UDP ports 21940 and 21941 (or the --port in use) "
+        "on both machines.",
     ),
     "too_many_hosts": (
         "the node at {address} is turned away: the studio has 256 hosts, the limit.",

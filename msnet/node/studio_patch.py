@@ -12,6 +12,7 @@ from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Ends
 from msnet.node.node import RunningNode
+from msnet_protocol.lan import wire
 
 Patches = dict[str, Patch]  # by host
 
@@ -20,6 +21,7 @@ def by_host(node: RunningNode, add: Iterable[Connection], remove: Iterable[Ends]
     """Each connection is held by its source's host."""
     patches: Patches = defaultdict(lambda: Patch([], []))
     for connection in add:
+        _check_able(node, connection)
         patches[host_of(connection.source)].add.append(connection)
     for ends in remove:
         patches[host_of(ends[0])].remove.append(ends)
@@ -62,6 +64,17 @@ async def undo(node: RunningNode, undoing: Patches, failure: MsnetError) -> NoRe
     if stuck:
         raise MsnetError(f"{failure} Its part stays in force on {', '.join(stuck)}.")
     raise failure
+
+
+def _check_able(node: RunningNode, connection: Connection) -> None:
+    """An older host would pass over the profile in silence."""
+    others = node.network.host
+    for host in map(host_of, connection.ends) if connection.profile else ():
+        if host in others.members and not others.can(host, wire.CAN_LANES):
+            raise MsnetError(
+                f"{host} is too old for a profile on a connection. Upgrade msnet there, "
+                "or give the source's node that profile with `msnet run --profile`."
+            )
 
 
 def _inverse(node: RunningNode, patch: Patch) -> Patch:

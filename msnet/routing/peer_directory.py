@@ -85,7 +85,9 @@ def _check(host: str, amendment: Amendment) -> Steps[None]:
     for connection in amendment.connections:
         if not connection.temporary and addresses.host_of(connection.source) != host:
             raise MsnetError("it holds a connection of another host")
-        _check_spelling(list(connection.ends), "".join(connection.filter.kinds or ()))
+        _check_spelling(
+            list(connection.ends), "".join([connection.profile, *(connection.filter.kinds or ())])
+        )
         yield
 
 

@@ -79,6 +79,15 @@ def _network(examined: Examination, stats: Stats) -> Iterator[Finding]:
             "Switch off IGMP snooping or client isolation on the network, "
             "or name the host with --peer.",
         )
+    for name, peer in stats.peers.items():
+        up = [path.interface for path in peer.paths if path.up]
+        for path in [path for path in peer.paths if up and not path.up]:
+            yield Finding(
+                "path_down",
+                f"{name} is no longer reached over {path.interface} ({path.address}), "
+                f"but only over {', '.join(up)}.",
+                "Check that network's cables and switch. If it is gone for good, restart the node.",
+            )
     for stranger in stats.strangers:
         yield Finding(stranger.reason, *explain(stranger.reason, stranger.address, stranger.detail))
 

@@ -12,7 +12,7 @@ from msgspec import Meta
 from msnet.components import registry
 from msnet.errors import MsnetError, printable
 from msnet.model import address as addresses
-from msnet.model.directory import MAX_DELAY, Connection
+from msnet.model.directory import MAX_DELAY, Connection, check_profile
 from msnet.model.filter import Filter
 from msnet.model.folders import check_connection
 from msnet.model.tables import Table, tidy_key, tidy_keys
@@ -67,15 +67,24 @@ class SavedConnection(_Entry):
     kinds: list[str] | None = None
     ports: list[Annotated[int, Meta(ge=0, le=255)]] | None = None
     allow_feedback: bool = False
+    profile: str | None = None
 
     def connection(self) -> Connection:
         passing = Filter.of(
             self.kinds, self.channels and [c - 1 for c in self.channels], self.ports
         )
+        if self.profile:
+            check_profile(self.profile)
         delay = 0 if isinstance(self.delay_ms, str) else round(self.delay_ms * MS)
         is_network = self.delay_ms == "network"
         return Connection(
-            self.source, self.destination, passing, delay, is_network, self.allow_feedback
+            self.source,
+            self.destination,
+            passing,
+            delay,
+            is_network,
+            self.allow_feedback,
+            profile=self.profile or "",
         )
 
 
@@ -170,7 +179,7 @@ def _entry(table: dict[str, Any], kind: type[_Entry]) -> _Entry:
             table[key] = addresses.parse(table[key], "")
             if not addresses.path_of(table[key]) or (key == "address" and table[key].endswith("/")):
                 raise MsnetError(f"{table[key]} has no name. Write it as host:name.")
-    for key in table.keys() & {"component", "delay_ms"}:
+    for key in table.keys() & {"component", "delay_ms", "profile"}:
         if isinstance(table[key], str):
             table[key] = registry.spelt(table[key])
     entry = msgspec.convert(table, kind, strict=False)

@@ -32,6 +32,11 @@ class _Collector(Collector):
             )
         yield _counter("packets_refused", "reason", stats.packets_refused)
         yield _counter("events_dropped", "reason", stats.events_dropped)
+        paths = GaugeMetricFamily("msnet_path_up", "1 if it answers.", labels=["peer", "interface"])
+        for host, peer in peers.items():
+            for path in peer.paths:
+                paths.add_metric([host, path.interface], path.up)
+        yield paths
         for name, text in (("round_trip", "The round trip."), ("margin", "The compensation left.")):
             gauge = GaugeMetricFamily(f"msnet_{name}_seconds", text, labels=["peer"])
             for host, peer in peers.items():

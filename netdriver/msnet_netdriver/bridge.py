@@ -6,7 +6,7 @@ import socket
 from collections.abc import Callable
 
 from msnet_netdriver import interfaces, timer
-from msnet_netdriver.transport import TransportError, enlarge_receive_buffer
+from msnet_netdriver.transport import TransportError, enlarge_buffers
 from msnet_protocol.bridge import Machine, Notice
 
 
@@ -39,7 +39,7 @@ class BridgeEndpoint:
         self._timer = timer.open_timer(self._poll)
         for index, sock in enumerate(self._sockets):
             sock.setblocking(False)
-            enlarge_receive_buffer(sock)
+            enlarge_buffers(sock)
             self._loop.add_reader(sock.fileno(), self._read, index)
 
     def wake(self) -> None:

@@ -20,7 +20,7 @@ class HostEndpoint:
         random: Random,
         on_notice: Callable[[Notice], None],
     ) -> None:
-        self.host = Host(settings, random, clock.now(), transport.show)
+        self.host = Host(settings, random, clock.now(), transport.show, transport.network_of)
         self.transport = transport
         self._now = clock.now
         self._on_notice = on_notice

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from msnet_netdriver import interfaces
-from msnet_netdriver.transport import OnDatagram, TransportError, enlarge_receive_buffer
+from msnet_netdriver.transport import OnDatagram, TransportError, enlarge_buffers
 from msnet_protocol.lan.wire import ETHER_TYPE
 
 _BROADCAST = b"\xff" * 6
@@ -50,6 +50,9 @@ class EthernetTransport:
     def show(self, address: Any) -> str:
         return f"{address[1].hex(':')} on {address[0]}"
 
+    def network_of(self, address: Any) -> str:
+        return str(address[0])
+
     def describe(self) -> dict[str, Any]:
         return {"interfaces": list(self._cards)}
 
@@ -84,7 +87,7 @@ class EthernetTransport:
             sock.close()
             return
         sock.ins.setblocking(False)
-        enlarge_receive_buffer(sock.ins)
+        enlarge_buffers(sock.ins)
         self._cards[name] = sock, mac
         self._loop.add_reader(sock.fileno(), self._read, name, sock)
 

@@ -8,7 +8,7 @@ import struct
 import sys
 from collections.abc import Callable
 from ipaddress import IPv4Address, IPv4Interface
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import ifaddr
 
@@ -56,6 +56,25 @@ def nearest(addresses: list[str]) -> str:
     """Of a peer's addresses, the one most like one of ours: it may not be reachable at all."""
     ours = [int(IPv4Address(interface.address)) for interface in with_ipv4([])]
     return min(addresses, key=lambda a: min((int(IPv4Address(a)) ^ own for own in ours), default=0))
+
+
+def leading_to(address: Any) -> str:
+    """The interface that the system would send by. Connecting a UDP socket sends nothing."""
+    family = socket.AF_INET6 if len(address) == 4 else socket.AF_INET
+    try:
+        with socket.socket(family, socket.SOCK_DGRAM) as sock:
+            sock.connect(address)
+            own = sock.getsockname()[0].partition("%")[0]
+    except OSError:
+        return ""
+    if own == address[0] or address[0].startswith("127."):
+        return "this machine"
+    owners = (
+        adapter.nice_name
+        for adapter in ifaddr.get_adapters()
+        if own in (ip.ip if isinstance(ip.ip, str) else ip.ip[0] for ip in adapter.ips)
+    )
+    return next(owners, "")
 
 
 def is_running(name: str) -> bool:

@@ -6,7 +6,7 @@ import socket
 from collections.abc import Callable
 
 from msnet_netdriver import interfaces, multicast
-from msnet_netdriver.transport import TransportError, enlarge_receive_buffer
+from msnet_netdriver.transport import TransportError, enlarge_buffers
 from msnet_protocol.midi.stream import StreamParser
 
 GROUP, FIRST_PORT, CABLES = "225.0.0.37", 21928, 20
@@ -46,7 +46,7 @@ class IpMidiPort:
         self._interfaces = interfaces.with_ipv4(self._wanted)
         self._listener = multicast.listen(self._group, self._interfaces)
         self._listener.setblocking(False)
-        enlarge_receive_buffer(self._listener)
+        enlarge_buffers(self._listener)
         self._loop.add_reader(self._listener.fileno(), self._read)
 
     def _follow_interfaces(self) -> None:

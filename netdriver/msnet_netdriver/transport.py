@@ -5,8 +5,8 @@ import socket
 from collections.abc import Callable
 from typing import Any, Protocol
 
-RECEIVE_BUFFER_BYTES = 4 * 2**20
-_SO_RCVBUFFORCE = 33
+BUFFER_BYTES = 4 * 2**20
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 
 OnDatagram = Callable[[bytes, Any], None]
 
@@ -26,14 +26,20 @@ class Transport(Protocol):
 
     def show(self, address: Any) -> str: ...
 
+    def network_of(self, address: Any) -> str:
+        """The interface by which it is reached."""
+
     def describe(self) -> dict[str, Any]:
         """At least `interfaces`, the names of those in use."""
 
     def close(self) -> None: ...
 
 
-def enlarge_receive_buffer(sock: socket.socket) -> None:
-    """Go beyond the system's ceiling where we have the privilege."""
-    for option in (socket.SO_RCVBUF, _SO_RCVBUFFORCE):
+def enlarge_buffers(sock: socket.socket) -> None:
+    """Go beyond the system's ceiling where we have the privilege.
+
+    Packets that wait for an address on a cut cable would fill the usual buffer for sending.
+    """
+    for option in (socket.SO_RCVBUF, _SO_RCVBUFFORCE, socket.SO_SNDBUF, _SO_SNDBUFFORCE):
         with contextlib.suppress(OSError):
-            sock.setsockopt(socket.SOL_SOCKET, option, RECEIVE_BUFFER_BYTES)
+            sock.setsockopt(socket.SOL_SOCKET, option, BUFFER_BYTES)

@@ -10,7 +10,7 @@ from typing import Any
 
 from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.interfaces import Interface
-from msnet_netdriver.transport import OnDatagram, TransportError, enlarge_receive_buffer
+from msnet_netdriver.transport import OnDatagram, TransportError, enlarge_buffers
 from msnet_protocol.lan.wire import DEFAULT_PORT, DISCOVERY_PORT, GROUP
 
 _LOOK_UP_SECONDS = 15
@@ -57,6 +57,9 @@ class UdpTransport:
     def show(self, address: Any) -> str:
         return f"[{address[0]}]:{address[1]}" if len(address) == 4 else f"{address[0]}:{address[1]}"
 
+    def network_of(self, address: Any) -> str:
+        return interfaces.leading_to(address)
+
     def describe(self) -> dict[str, Any]:
         return {
             "interfaces": [interface.name for interface in self._interfaces],
@@ -98,7 +101,7 @@ class UdpTransport:
         except OSError:
             sock.close()
             raise
-        enlarge_receive_buffer(sock)
+        enlarge_buffers(sock)
         self._read_from(sock)
         return sock
 

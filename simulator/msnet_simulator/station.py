@@ -31,6 +31,7 @@ class Station:
         clock_offset: int = 0,
         drift_ppm: float = 0,
         address: Hashable = None,
+        network_of: Callable[[Hashable], str] = lambda address: "",
     ) -> None:
         self.address = address or settings.name
         self.clock_offset = clock_offset
@@ -40,7 +41,7 @@ class Station:
         self._on_notice = on_notice
         self._rate = 1 + drift_ppm / 1e6
         self._wakes_at: float = NEVER
-        self.host = Host(settings, Random(world.random.getrandbits(64)), self.now)
+        self.host = Host(settings, Random(world.random.getrandbits(64)), self.now, str, network_of)
         medium.attach(self.address, self._receive)
         self.wake()
 
@@ -53,9 +54,14 @@ class Station:
         return (date - self.clock_offset + 0.5) / self._rate
 
     def send(
-        self, host: str, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None
+        self,
+        host: str,
+        route: RouteIds,
+        event: Event,
+        on_outcome: OnOutcome | None = None,
+        profile: str = "",
     ) -> None:
-        if self.host.send(host, route, event, on_outcome):
+        if self.host.send(host, route, event, on_outcome, profile):
             self.wake()
 
     def wake(self) -> None:

@@ -111,10 +111,11 @@ class VirtualHost:
             self.studio.run(MS)
         return task.result()
 
-    def connect(self, source, destination, delay_ms=0, allow_feedback=False, **passing):
+    def connect(self, source, destination, delay_ms=0, allow_feedback=False, profile="", **passing):
         passing = Filter.of(**passing)
+        delay = delay_ms if delay_ms == "network" else delay_ms * MS
         return self.ask(
-            requests.Connect(source, destination, passing, delay_ms * MS, allow_feedback)
+            requests.Connect(source, destination, passing, delay, allow_feedback, profile=profile)
         )
 
     def disconnect(self, source, destination):

@@ -227,7 +227,11 @@ class Rehearsal:
         return self.random.choice(self.hosts)
 
     def _options(self):
-        return {"delay_ms": self.random.choice([0, 0, 1, 50, 300]), **self.random.choice(FILTERS)}
+        return {
+            "delay_ms": self.random.choice([0, 0, 1, 50, 300]),
+            "profile": self.random.choice(["", "", "", "direct", "classic"]),
+            **self.random.choice(FILTERS),
+        }
 
     def _join(self, source, destination, **options):
         for ends in hops(source, destination):

@@ -35,7 +35,14 @@ class Player:
         self.notices, self.heard, self.outcomes = [], [], []
         settings = Settings(name, **settings)
         self.station = Station(
-            lan.world, lan.switch, settings, self._take, clock_offset, drift_ppm, address
+            lan.world,
+            lan.medium,
+            settings,
+            self._take,
+            clock_offset,
+            drift_ppm,
+            address,
+            lan.network_of,
         )
         self.host = self.station.host
 
@@ -50,16 +57,17 @@ class Player:
     def messages(self):
         return [raw for _, raw in sorted(self.heard, key=lambda item: item[0])]
 
-    def play(self, message, to="b", route=ROUTE, confirmed=False):
+    def play(self, message, to="b", route=ROUTE, confirmed=False, profile=""):
         raw = bytes.fromhex(message) if isinstance(message, str) else message
         on_outcome = self.outcomes.append if confirmed else None
-        self.station.send(to, route, Event(raw, self.station.now, route.port), on_outcome)
+        self.station.send(to, route, Event(raw, self.station.now, route.port), on_outcome, profile)
 
 
 class Lan:
     def __init__(self, seed=0, **link):
         self.world = World(seed)
         self.switch = Switch(self.world, passes=self._passes, **link)
+        self.medium, self.network_of = self.switch, lambda address: ""
         self.sent = []
         self.drops = lambda datagram, source, destination: False
 
@@ -104,6 +112,23 @@ class Lan:
         return played
 
 
+class TwoNetworks(Lan):
+    """Every host has an address on each of two switches."""
+
+    def __init__(self, seed=0):
+        super().__init__(seed)
+        self.switches = {"one": self.switch, "two": Switch(self.world, passes=self._passes)}
+        self.medium, self.network_of = self, lambda address: address[0]
+
+    def attach(self, name, receive):
+        for network, switch in self.switches.items():
+            switch.attach((network, name), receive)
+
+    def transmit(self, datagram, source, destination):
+        for network in [destination[0]] if destination else self.switches:
+            self.switches[network].transmit(datagram, (network, source), destination)
+
+
 class VirtualAlarm:
     def __init__(self, world, ring):
         self.world, self.ring, self.date, self.rings = world, ring, NEVER, 0
@@ -130,7 +155,7 @@ class _Gateway:
     def __init__(self, studio, host):
         self.studio, self.host = studio, host
 
-    def carrier(self, source, host, ids, port):
+    def carrier(self, source, host, ids, port, profile):
         def carry(event):
             self.studio.crossings += 1
             delayed = Event(event.raw, event.date + Kernels.DELAY, port)
@@ -138,7 +163,10 @@ class _Gateway:
 
         return carry
 
-    def end(self, source, destination, date, is_cut):
+    def delay_to(self, host, profile):
+        return Kernels.DELAY if host != self.host else 0
+
+    def end(self, source, destination, date, is_cut, profiles):
         kernel = self.studio.routers[destination[0]].kernel
         kernel.end_at(date + Kernels.DELAY, (self.host, source.id), [destination[1]], is_cut)
 

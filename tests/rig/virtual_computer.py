@@ -89,6 +89,9 @@ class VirtualCard:
     def show(self, address):
         return address
 
+    def network_of(self, address):
+        return "lan"
+
     def broadcast_addresses(self):
         return []
 

@@ -48,8 +48,7 @@ class _Drain:
             or network.is_busy_with(source.id)
         ):
             await asyncio.sleep(0.005)
-        delays = (network.delay_to(host) for host, _ in source.outlet.destinations)
-        await asyncio.sleep(max(delays, default=0) / SECOND + 0.002)
+        await asyncio.sleep(source.outlet.network_delay / SECOND + 0.002)
 
     async def _wait_for_the_devices(self, source: KernelClient) -> list[OutputState]:
         """Not for what others send them meanwhile."""

@@ -36,10 +36,10 @@ async def examine(node: RunningNode, _: requests.Examine) -> Examination:
         links={
             name: ExaminedLink(
                 percentile(peer.clock.recent_round_trips(_ROUNDS), 90) // 2,
-                link.sender.compensation.value,
+                link.sender().compensation.value,
             )
             for name, (peer, link) in host.members.items()
-            if not host.settings.profile.follows_jitter
+            if host.settings.profile.compensation and not host.settings.profile.follows_jitter
         },
         store_problem=await _store_problem(node),
         left_out=[

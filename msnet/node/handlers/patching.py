@@ -6,7 +6,7 @@ from msnet.errors import MsnetError, did_you_mean
 from msnet.model import address as addresses
 from msnet.model import lookup
 from msnet.model.address import host_of, path_of
-from msnet.model.directory import MAX_DELAY, Amendment, Connection
+from msnet.model.directory import MAX_DELAY, Amendment, Connection, check_profile
 from msnet.model.filter import Filter
 from msnet.model.steps import Steps, collect
 from msnet.node.handlers.table import handles
@@ -41,6 +41,8 @@ def _amendment(host: str, request: requests.Patch | requests.CheckPatch) -> Step
         )
         if not is_well_spelt or host_of(connection.source) != host or connection.temporary:
             raise MsnetError(f"{host} cannot hold {connection}. Name a client at each end.")
+        if connection.profile:
+            check_profile(connection.profile)
         Filter.of(connection.filter.kinds, connection.filter.channels, connection.filter.ports)
         yield
     return Amendment.of_patch(request.add, request.remove)
@@ -58,7 +60,13 @@ async def connect(node: RunningNode, request: requests.Connect) -> Connected:
         0 if request.delay_us == "network" else in_range("delay_us", request.delay_us, 0, MAX_DELAY)
     )
     connection = Connection(
-        source, destination, request.filter, delay, is_network, request.allow_feedback
+        source,
+        destination,
+        request.filter,
+        delay,
+        is_network,
+        request.allow_feedback,
+        profile=request.profile,
     )
     for end in connection.ends:  # here too, since an older host would take one that is too long
         addresses.check(end)

@@ -84,6 +84,7 @@ def _listed(connection: Connection, graph: Graph) -> replies.ListedConnection:
         ports=passing.ports,
         allow_feedback=connection.allow_feedback,
         problem=problem,
+        profile=connection.profile or None,
     )
 
 
@@ -126,6 +127,13 @@ def _peer_stats(node: RunningNode, name: str) -> replies.PeerStats:
         stats.round_trip_us = peer.clock.round_trip
         stats.worst_transit_us = peer.clock.worst_transit
         stats.drift_ppm = round(peer.clock.drift * 1e6)
-        stats.delay_us = link.sender.delay
-        stats.margin_us = link.receiver.margin(node.timeline.now())
+        stats.delay_us = link.sender().delay
+        now, show = node.timeline.now(), node.network.transport.show
+        margins = (lane.receiver.margin(now) for lane in link.lanes.values())
+        stats.margin_us = min((each for each in margins if each is not None), default=None)
+        stats.paths = [
+            replies.PathStats(path.network, show(path.address), path.is_up(now))
+            for path in sorted(peer.paths.all, key=lambda path: path.network)
+            if path.is_proven
+        ]
     return stats

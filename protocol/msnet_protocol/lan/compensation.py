@@ -11,12 +11,12 @@ _GROWTH, _SHRINKAGE = 0.02, 0.001  # while music plays; a late note is worse tha
 class Compensation:
     def __init__(self, profile: Profile) -> None:
         self.value = profile.compensation
-        self._follows_jitter = profile.follows_jitter
+        self.follows_jitter = profile.follows_jitter
         self._used_at = -NEVER
 
     def adjust(self, worst_transit: int, now: int) -> None:
         """Called as events leave."""
-        if not self._follows_jitter:
+        if not self.follows_jitter:
             return
         elapsed, self._used_at = now - self._used_at, now
         wanted = max(SHORTEST, min(LONGEST, worst_transit * 5 // 4 + 2 * MS))

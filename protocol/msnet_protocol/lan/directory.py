@@ -32,7 +32,7 @@ class Published:
         else:
             self._changes.append(change)
 
-    def page_for(self, query: Any) -> dict[str, Any]:
+    def page_for(self, query: Any, room: int) -> dict[str, Any]:
         held = query.status.your_directory_version
         behind, since = wrap(self.version - held), None
         if not behind:
@@ -43,7 +43,7 @@ class Published:
         else:
             content = self._whole = self._whole or self._make_whole()
         offset = query.page_offset if query.page_version == self.version else 0
-        page = content[offset : offset + wire.PAGE_BYTES]
+        page = content[offset : offset + room]
         return {"directory_size": len(content), "page_offset": offset, "page": page, "since": since}
 
 

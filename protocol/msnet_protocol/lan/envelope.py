@@ -100,17 +100,18 @@ class ReplayWindow:
 
     def __init__(self) -> None:
         self._highest = 0
-        self._seen = 0  # bit n stands for counter `_highest - n`
+        self._seen = bytearray(_REPLAY_WINDOW)  # 1 at the remainder of each counter in the window
+
+    def has(self, counter: int) -> bool:
+        return 0 <= self._highest - counter < _REPLAY_WINDOW and bool(
+            self._seen[counter % _REPLAY_WINDOW]
+        )
 
     def admit(self, counter: int) -> None:
-        age = self._highest - counter
-        if age < 0:
-            shifted = self._seen << min(-age, _REPLAY_WINDOW)
-            self._highest, self._seen = counter, (shifted | 1) & _WINDOW_MASK
-        elif age >= _REPLAY_WINDOW or self._seen >> age & 1:
+        if counter > self._highest:
+            for skipped in range(max(self._highest + 1, counter - _REPLAY_WINDOW), counter):
+                self._seen[skipped % _REPLAY_WINDOW] = 0
+            self._highest = counter
+        elif self._highest - counter >= _REPLAY_WINDOW or self.has(counter):
             raise Refused("replayed")
-        else:
-            self._seen |= 1 << age
-
-
-_WINDOW_MASK = (1 << _REPLAY_WINDOW) - 1
+        self._seen[counter % _REPLAY_WINDOW] = 1

@@ -12,6 +12,8 @@ from msnet_protocol.lan.wire import CUT, RecordType, RouteIds
 _MAX_RESTATEMENTS_IN_FLIGHT = 64
 _UNSENT = 2**62
 
+Restatement = tuple[RecordType, RouteIds, bytes]
+
 
 @dataclass
 class _Played:
@@ -20,10 +22,12 @@ class _Played:
     ports: dict[RouteIds, Playing] = field(default_factory=dict)
     last_sequence: int = -1
     end: bytes | None = None  # the payload of its END, until it is played on again
+    last_states: list[Restatement] = field(default_factory=list)  # as that END left them
 
 
 class Healer:
-    def __init__(self, first_sequence: int) -> None:
+    def __init__(self, first_sequence: int, restates_ended: bool) -> None:
+        self._restates_ended = restates_ended  # an older receiver would replay their settings
         self.sound_before = first_sequence  # every earlier packet arrived, or was made good
         self.knows_of_damage = False
         self._played: dict[tuple[int, int], _Played] = {}  # by source and destination
@@ -41,6 +45,10 @@ class Healer:
     def end(self, route: RouteIds, payload: bytes) -> None:
         self._shortcuts.clear()
         for played in self._of(route):
+            if self._restates_ended and played.end is None:
+                for playing in played.ports.values():
+                    playing.end(payload == CUT)
+                played.last_states = list(_states_of(played))
             played.ports = {key: each.remains(payload == CUT) for key, each in played.ports.items()}
             played.end, played.last_sequence = payload, _UNSENT
 
@@ -50,15 +58,15 @@ class Healer:
             if is_playing or record.type == RecordType.END:
                 played.last_sequence = sequence
 
-    def restate(self) -> Iterator[tuple[RecordType, RouteIds, bytes]]:
+    def restate(self) -> Iterator[Restatement]:
         for played in self._played.values():
             if played.last_sequence < self.sound_before:
                 continue
-            if played.end is not None:
+            if played.end is None:
+                yield from _states_of(played)
+            else:
+                yield from played.last_states
                 yield RecordType.END, next(iter(played.ports)), played.end
-                continue
-            for route, playing in played.ports.items():
-                yield from ((RecordType.STATE, route, state) for state in playing.restate())
 
     def note_restated(self, sequences: range) -> None:
         if not sequences:  # what was lost left nothing to restate
@@ -88,3 +96,10 @@ class Healer:
             single = route._replace(destinations=(destination,))
             found.append(played.ports.setdefault(single, Playing()))
         return found
+
+
+def _states_of(played: _Played) -> Iterator[Restatement]:
+    for route, playing in played.ports.items():
+        yield from ((RecordType.STATE, route, state) for state in playing.restate())
+        if playing.transport:
+            yield RecordType.TRANSPORT, route, playing.restate_transport()

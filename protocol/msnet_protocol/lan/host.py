@@ -5,7 +5,7 @@ Feed it with `receive` and `send`, call `poll` after each and at `deadline`, and
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from random import Random
 from typing import Any, NamedTuple
 
@@ -15,7 +15,8 @@ from msnet_protocol.lan.envelope import Envelope, Packet
 from msnet_protocol.lan.link import Link
 from msnet_protocol.lan.notices import Counters, HostLeft, Notice, Outcome
 from msnet_protocol.lan.parcels import OnOutcome
-from msnet_protocol.lan.peer import Address, Local, Peer
+from msnet_protocol.lan.paths import Address
+from msnet_protocol.lan.peer import Local, Peer
 from msnet_protocol.lan.settings import MAX_NAME_BYTES, Settings
 from msnet_protocol.lan.strangers import TELLING_REASONS, Stranger, Strangers
 from msnet_protocol.lan.wire import Kind, RouteIds
@@ -28,6 +29,7 @@ EVERYONE = None  # as an address: the multicast group on each interface, and eac
 _RIVAL_PATIENCE = 600 * MS  # for a host to defend its name against a new run
 _MOST_ALIGNED_HOSTS = 16  # more HELLOs at once would collide on a shared bus
 _UNREACHABLE_AFTER = 1500 * MS
+_MISSED_FOR = 600 * SECOND
 
 
 class Output(NamedTuple):
@@ -44,8 +46,14 @@ class _Member(NamedTuple):
 
 class Host:
     def __init__(
-        self, settings: Settings, random: Random, now: int, show: Callable[[Any], str] = str
+        self,
+        settings: Settings,
+        random: Random,
+        now: int,
+        show: Callable[[Any], str] = str,
+        network_of: Callable[[Any], str] = lambda address: "",
     ) -> None:
+        """`network_of` names the interface of ours by which an address is reached."""
         self.settings = settings
         self.counters: dict[str, Counters] = {}
         self.refused: Counter[str] = Counter()
@@ -54,11 +62,12 @@ class Host:
         self._show = show
         self._run = random.getrandbits(64)
         self._envelope = Envelope(self._run, settings.key)
-        self._local = Local(settings, random, self._queue, self._counters_of)
+        self._local = Local(settings, random, self._queue, self._counters_of, network_of)
         self._peers: dict[int, Peer] = {}
         self._departed: dict[int, None] = {}
         self._strangers = Strangers()
-        self._outbox: list[tuple[Kind, bytes, Address]] = []
+        self._vanished: dict[str, tuple[Address, int]] = {}  # without a BYE; and when
+        self._outbox: list[tuple[Kind, bytes, tuple[Address, ...]]] = []
         self._notices: list[Notice] = []
         self._next_hello = now
         self._hello_interval = HELLO_INTERVAL // 8  # a lost first HELLO must not cost a second
@@ -102,7 +111,12 @@ class Host:
         self._next_hello = 0
 
     def send(
-        self, host: str, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None
+        self,
+        host: str,
+        route: RouteIds,
+        event: Event,
+        on_outcome: OnOutcome | None = None,
+        profile: str = "",
     ) -> bool:
         """Queue an event, and say whether that brought the deadline forward."""
         member = self.members.get(host)
@@ -110,22 +124,29 @@ class Host:
             if on_outcome:
                 on_outcome(Outcome.REFUSED)
             return False
-        peer, sender = member.peer, member.link.sender
+        peer, sender = member.peer, member.link.sender(profile)
         sender.put(route, event, on_outcome)
-        deadline = sender.group.deadline if len(event.raw) <= 3 and not on_outcome else 0
+        is_plain = len(event.raw) <= 3 and not on_outcome and sender.group
+        deadline = sender.group.deadline if is_plain else 0
         return deadline < peer.next_work and peer.hurry(deadline)
 
-    def send_trail(self, host: str, route: RouteIds, date: int, trail: bytes) -> None:
+    def send_trail(self, host: str, route: RouteIds, date: int, trail: bytes, profile: str) -> None:
         """Say where the event that is sent next has been."""
         if self.can(host, wire.CAN_TRACE) and len(trail) <= wire.PIECE_BYTES:
-            self.members[host].link.sender.put_trail(route, date, trail)
+            self.members[host].link.sender(profile).put_trail(route, date, trail)
 
-    def end(self, host: str, route: RouteIds, date: int, is_cut: bool = False) -> None:
+    def end(
+        self,
+        host: str,
+        route: RouteIds,
+        date: int,
+        is_cut: bool = False,
+        profiles: Iterable[str] = ("",),
+    ) -> None:
         """Have the destinations release what the route holds down, after its last event."""
         if member := self.members.get(host):
-            if is_cut and not self.can(host, wire.CAN_CENTRE):
-                member.link.sender.centre(route, date)
-            member.link.sender.end(route, date, is_cut)
+            for sender in dict.fromkeys(map(member.link.sender, profiles)):
+                sender.end(route, date, is_cut)
             member.peer.hurry()
 
     def receive(self, datagram: bytes, address: Address, now: int) -> None:
@@ -150,6 +171,7 @@ class Host:
             self._hello_interval = min(2 * self._hello_interval, HELLO_INTERVAL)
         for run, peer in [item for item in self._peers.items() if now >= item[1].deadline]:
             if now >= peer.expires_at:
+                self._note_vanished(peer, now)
                 self._forget(run, now)
             elif run in self._peers:
                 peer.poll(now)
@@ -157,7 +179,7 @@ class Host:
         return self._output(now)
 
     def leave(self, now: int) -> Output:
-        addresses = [peer.address for peer in self._peers.values()]
+        addresses = [address for peer in self._peers.values() for address in peer.paths.in_use]
         for run in list(self._peers):
             self._forget(run, now)
         for address in [*addresses, EVERYONE]:
@@ -173,7 +195,17 @@ class Host:
             if now - peer.heard_at < _UNREACHABLE_AFTER:
                 reason = "same_name" if peer.is_ready else "unreachable"
                 found.append(Stranger(reason, self._show(peer.address), peer.name))
+        told = {*self.members, *(stranger.detail for stranger in found)}
+        for name, (address, date) in self._vanished.items():
+            if name not in told and now - date < _MISSED_FOR:
+                found.append(Stranger("unreachable", self._show(address), name))
         return found
+
+    def _note_vanished(self, peer: Peer, now: int) -> None:
+        if (member := self.members.get(peer.name)) and member.peer is peer:
+            self._vanished[peer.name] = peer.address, now
+            if len(self._vanished) > MAX_HOSTS:
+                del self._vanished[next(iter(self._vanished))]
 
     def _receive(self, packet: Packet, address: Address, now: int) -> None:
         if packet.kind not in wire.BODIES:
@@ -183,7 +215,8 @@ class Host:
             peer = self._meet(packet, address, now)
             if peer is None:
                 return
-        peer.hear(packet, address, now)
+        if not peer.hear(packet, address, now):
+            return
         if packet.kind == Kind.HELLO:
             if packet.body == peer.last_hello:
                 peer.renew_deadline()
@@ -230,7 +263,7 @@ class Host:
                 raise Refused("too_many_hosts")
             self._forget(unproven, now)
         peer = self._peers[packet.run] = Peer(self._local, hello.name, address, now)
-        self._local.peer_count = len(self._peers)
+        self._local.count_peers(len(self._peers))
         return peer
 
     def _review(self, peer: Peer, now: int) -> None:
@@ -246,6 +279,7 @@ class Host:
                     member.peer.demand_answer(now + (0 if is_restart else _RIVAL_PATIENCE))
             else:
                 member = self.members[peer.name] = member or _Member(peer, peer.link)
+                self._vanished.pop(peer.name, None)
                 self._notices += peer.directory.take_news()
         if member and member.peer is peer:
             self._notices += peer.notices
@@ -255,7 +289,7 @@ class Host:
 
     def _forget(self, run: int, now: int) -> None:
         peer = self._peers.pop(run)
-        self._local.peer_count = len(self._peers)
+        self._local.count_peers(len(self._peers))
         if peer.link:
             peer.link.close(now)
         member = self.members.get(peer.name)
@@ -271,21 +305,21 @@ class Host:
         member.peer.directory.forget()
         self._notices += member.peer.notices
         member.peer.notices.clear()
-        self._notices.append(HostLeft(name, max(now, member.link.receiver.last_date)))
+        self._notices.append(HostLeft(name, max(now, member.link.last_date)))
 
     def _counters_of(self, name: str) -> Counters:
         if name not in self.counters and len(self.counters) >= 2 * MAX_HOSTS:
             del self.counters[next(known for known in self.counters if known not in self.members)]
         return self.counters.setdefault(name, Counters())
 
-    def _queue(self, kind: Kind, body: bytes, address: Address) -> None:
-        self._outbox.append((kind, body, address))
+    def _queue(self, kind: Kind, body: bytes, *addresses: Address) -> None:
+        self._outbox.append((kind, body, addresses))
 
     def _output(self, now: int) -> Output:
-        seal = self._envelope.seal
-        output = Output(
-            [(seal(kind, body, now), to) for kind, body, to in self._outbox], self._notices
-        )
+        output = Output([], self._notices)
+        for kind, body, addresses in self._outbox:
+            datagram = self._envelope.seal(kind, body, now)
+            output.datagrams.extend([(datagram, address) for address in addresses])
         self._outbox, self._notices = [], []
         return output
 

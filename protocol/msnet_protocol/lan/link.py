@@ -1,6 +1,7 @@
-"""The two event streams between two hosts that have each checked that the other is live."""
+"""The event streams between two hosts that have each checked that the other is live."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from msnet_protocol.clock import PeerClock
@@ -10,8 +11,9 @@ from msnet_protocol.lan.envelope import Packet
 from msnet_protocol.lan.losses import LossReport
 from msnet_protocol.lan.notices import Counters, Notice
 from msnet_protocol.lan.receiver import Receiver
+from msnet_protocol.lan.repeats import Allowance
 from msnet_protocol.lan.sender import Sender
-from msnet_protocol.lan.settings import Settings
+from msnet_protocol.lan.settings import LANES, PROFILES, Settings
 from msnet_protocol.lan.transfer import Budget, IncomingTransfers, Transmit
 from msnet_protocol.lan.wire import Kind
 
@@ -23,45 +25,16 @@ NO_STREAMS = {
     "lost": 0,
     "slowest_transit": 0,
     "missing": b"",
+    "lanes": None,
 }
 
 
-class Link:
-    """Both ends draw part of `id`, so nothing recorded earlier can pass for this link's."""
+@dataclass(slots=True)
+class Lane:
+    """A stream in each direction."""
 
-    def __init__(
-        self,
-        link_id: int,
-        hello: Any,
-        settings: Settings,
-        clock: PeerClock,
-        counters: Counters,
-        budget: Budget,
-        transmit: Transmit,
-        notify: Callable[[Notice], None],
-    ) -> None:
-        repairs = settings.repair and bool(hello.capabilities & wire.CAN_REPAIR)
-        transfers = IncomingTransfers(budget, counters, transmit)
-        self.id = link_id
-        self.capabilities: int = hello.capabilities
-        self.sender = Sender(link_id, settings.profile, repairs, clock, counters, transmit)
-        self.receiver = Receiver(hello.name, link_id, repairs, clock, counters, transfers, notify)
-
-    @property
-    def deadline(self) -> int:
-        return min(self.sender.deadline, self.receiver.deadline)
-
-    def receive(self, packet: Packet, now: int) -> None:
-        if packet.body[:4] != self.id.to_bytes(4):
-            raise Refused("stale_link")
-        if packet.kind == Kind.EVENTS:
-            self.receiver.receive_events(packet.body, packet.sent, now)
-        elif packet.kind == Kind.PART:
-            self.receiver.receive_part(parse(wire.Part, packet.body), now)
-        elif packet.kind == Kind.ACK:
-            self.sender.parcels.receive_ack(parse(wire.Ack, packet.body), now)
-        else:
-            self.receiver.transfers.receive_undo(parse(wire.Undo, packet.body))
+    sender: Sender
+    receiver: Receiver
 
     def status(self) -> dict[str, Any]:
         report = self.receiver.losses.report()
@@ -90,11 +63,88 @@ class Link:
         )
         self.sender.note_report(report, now)
 
+
+class Link:
+    """Both ends draw part of `id`, so nothing recorded earlier can pass for this link's."""
+
+    def __init__(
+        self,
+        link_id: int,
+        hello: Any,
+        settings: Settings,
+        clock: PeerClock,
+        counters: Counters,
+        budget: Budget,
+        allowance: Allowance,
+        transmit: Transmit,
+        notify: Callable[[Notice], None],
+    ) -> None:
+        def open_lane(number: int) -> Lane:
+            lane_id, profile = wrap(link_id + number), PROFILES.get(LANES[number], settings.profile)
+            shared = hello.capabilities & ~(wire.CAN_REPAIR * (not settings.repair))
+            repairs = bool(shared & wire.CAN_REPAIR)
+            transfers = IncomingTransfers(budget, counters, transmit)
+            return Lane(
+                Sender(lane_id, profile, shared, allowance, clock, counters, transmit),
+                Receiver(hello.name, lane_id, repairs, clock, counters, transfers, notify),
+            )
+
+        self.id = link_id
+        self.capabilities: int = hello.capabilities
+        self.lanes = {0: open_lane(0)}  # each opens when it is first used
+        self._open_lane = open_lane
+        self._own_profile = settings.profile
+
+    @property
+    def deadline(self) -> int:
+        return min([min(e.sender.deadline, e.receiver.deadline) for e in self.lanes.values()])
+
+    @property
+    def last_date(self) -> int:
+        """Of what has been received."""
+        return max(lane.receiver.last_date for lane in self.lanes.values())
+
+    def sender(self, profile: str = "") -> Sender:
+        """An older host gets all by lane 0."""
+        is_apart = PROFILES.get(profile, self._own_profile) != self._own_profile
+        number = LANES.index(profile) if is_apart and self.capabilities & wire.CAN_LANES else 0
+        return self._lane(number).sender
+
+    def receive(self, packet: Packet, now: int) -> None:
+        number = wrap(int.from_bytes(packet.body[:4]) - self.id)
+        if number >= len(LANES) or len(packet.body) < 4:
+            raise Refused("stale_link")
+        lane = self._lane(number)
+        if packet.kind == Kind.EVENTS:
+            lane.receiver.receive_events(packet.body, packet.sent, now)
+        elif packet.kind == Kind.PART:
+            lane.receiver.receive_part(parse(wire.Part, packet.body), now)
+        elif packet.kind == Kind.ACK:
+            lane.sender.parcels.receive_ack(parse(wire.Ack, packet.body), now)
+        else:
+            lane.receiver.transfers.receive_undo(parse(wire.Undo, packet.body))
+
+    def status(self) -> dict[str, Any]:
+        others = [lane.status() | {"lane": n} for n, lane in self.lanes.items() if n]
+        return self.lanes[0].status() | {"lanes": others or None}
+
+    def note_status(self, status: Any, now: int) -> None:
+        self.lanes[0].note_status(status, now)
+        for each in status.lanes or ():
+            if 0 < each.lane < len(LANES):
+                self._lane(each.lane).note_status(each, now)
+
     def poll(self, now: int) -> None:
-        self.sender.poll(now)
-        self.receiver.poll(now)
+        for lane in self.lanes.values():
+            lane.sender.poll(now)
+            lane.receiver.poll(now)
 
     def close(self, now: int) -> None:
-        self.sender.flush(now)
-        self.sender.parcels.close()
-        self.receiver.close(now)
+        for lane in self.lanes.values():
+            lane.sender.close(now)
+            lane.receiver.close(now)
+
+    def _lane(self, number: int) -> Lane:
+        if number not in self.lanes:
+            self.lanes[number] = self._open_lane(number)
+        return self.lanes[number]

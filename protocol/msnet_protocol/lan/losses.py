@@ -50,8 +50,16 @@ class Losses:
             self.heard_before = next_sequence
             self._missing = (self._missing << unseen | (1 << unseen) - 1) & _WINDOW_MASK
 
-    def admit(self, sequence: int, serial: int, transit: int) -> bool:
-        """Note a packet, and say whether its contents are new."""
+    def has(self, sequence: int) -> bool:
+        """Or it is too old to tell."""
+        age = self.heard_before - 1 - sequence
+        return age >= 0 and not self._missing >> min(age, REPORT_WINDOW) & 1
+
+    def note_dropped(self, sequence: int) -> None:
+        self.dropped_before = max(self.dropped_before, sequence + 1)
+        self.is_report_due = True
+
+    def admit(self, sequence: int, serial: int, transit: int) -> None:
         self._counters.packets_received += 1
         self._slowest_transit = max(self._slowest_transit, transit)
         self.expect(sequence, serial)
@@ -62,11 +70,8 @@ class Losses:
         if sequence == self.heard_before:
             self.heard_before += 1
             self._missing = self._missing << 1 & _WINDOW_MASK
-            return True
-        bit = 1 << min(self.heard_before - 1 - sequence, REPORT_WINDOW)
-        is_new = bool(self._missing & bit)
-        self._missing &= ~bit
-        return is_new
+        elif self._missing:
+            self._missing &= ~(1 << min(self.heard_before - 1 - sequence, REPORT_WINDOW))
 
     def report(self) -> LossReport:
         self.is_report_due = False

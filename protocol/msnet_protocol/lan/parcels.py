@@ -6,7 +6,7 @@ transfer; notes never enter these queues. So a note may pass a parcel, but a par
 each is `behind` a sequence, and waits until the packets before that are played or given up.
 """
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -34,7 +34,7 @@ OnOutcome = Callable[[Outcome], None]
 
 def is_parcel(raw: bytes) -> bool:
     """A short real-time SysEx, such as MMC and full time code, travels with the notes."""
-    is_cue = raw[1] == 0x7F and len(raw) <= _LONGEST_CUE
+    is_cue = raw[1:2] == b"\x7f" and len(raw) <= _LONGEST_CUE
     return len(raw) > PIECE_BYTES or (raw[0] == 0xF0 and not is_cue)
 
 
@@ -77,6 +77,7 @@ class OutgoingParcels:
         self._queues: dict[int, deque[_Parcel]] = {}
         self._transfers: dict[int, tuple[OutgoingTransfer, _Parcel]] = {}
         self._in_flight: dict[int, _Parcel] = {}  # by wrapped ordinal
+        self._dump_counts: Counter[int] = Counter()  # not yet confirmed, by source
         self._queued_bytes = self._bytes_in_flight = 0
         self._next_ordinal = self._next_transfer = link
 
@@ -99,9 +100,14 @@ class OutgoingParcels:
         in_flight = (parcel.route.source for parcel in self._in_flight.values())
         return source in self._queues or source in self._transfers or source in in_flight
 
+    def has_dumps_of(self, source: int) -> bool:
+        return source in self._dump_counts
+
     def put(self, route: RouteIds, event: Event, delay: int, on_outcome: OnOutcome | None) -> None:
         parcel = _Parcel(route, event, on_outcome)
         self._queued_bytes += parcel.cost
+        if is_parcel(event.raw):
+            self._dump_counts[route.source] += 1
         if self._queued_bytes > MAX_QUEUED_BYTES:
             self._finish(parcel, Outcome.REFUSED)
             return
@@ -191,6 +197,8 @@ class OutgoingParcels:
 
     def _finish(self, parcel: _Parcel, outcome: Outcome) -> None:
         self._queued_bytes -= parcel.cost
+        if is_parcel(parcel.event.raw):
+            self._dump_counts -= Counter([parcel.route.source])
         self._counters.transfers_failed += outcome != Outcome.DELIVERED
         if parcel.on_outcome:
             parcel.on_outcome(outcome)

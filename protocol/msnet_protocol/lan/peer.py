@@ -1,7 +1,6 @@
 """One run of another host: proving that it is live, probing it, and giving up on it."""
 
-from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from random import Random
 from typing import Any
@@ -13,23 +12,21 @@ from msnet_protocol.lan.directory import Fetched, Published
 from msnet_protocol.lan.envelope import Packet, ReplayWindow
 from msnet_protocol.lan.link import NO_STREAMS, Link
 from msnet_protocol.lan.notices import Counters, Notice
+from msnet_protocol.lan.paths import RETRY, SUSPECT_AFTER, Address, Path, Paths
+from msnet_protocol.lan.repeats import Allowance
 from msnet_protocol.lan.sender import HEALING_INTERVAL
 from msnet_protocol.lan.settings import Settings
 from msnet_protocol.lan.transfer import Budget
 from msnet_protocol.lan.wire import Kind
 from msnet_protocol.units import MS, NEVER, SECOND
 
-SUSPECT_AFTER = 1500 * MS
 EXPIRE_AFTER = 4 * SECOND
 FAST_PROBES = 50 * MS  # on meeting, and while music crosses a link whose clock is uncertain
-RETRY = 100 * MS
 BUSY_PROBES = 1 * SECOND
 IDLE_PROBES = 10 * SECOND
-MAX_ADDRESSES = 8
 _URGENT = 5 * MS
+_LANE_STATUS_BYTES = 28
 _STILL_PLAYING = 5 * SECOND
-
-Address = Hashable
 
 
 @dataclass
@@ -38,14 +35,20 @@ class Local:
 
     settings: Settings
     random: Random
-    send: Callable[[Kind, bytes, Address], None]
+    send: Callable[..., None]  # a kind, a body, and each address
     counters_of: Callable[[str], Counters]
+    network_of: Callable[[Address], str]
     directory: Published = field(default_factory=Published)
     budget: Budget = field(default_factory=Budget)
+    allowance: Allowance = field(default_factory=Allowance)
     peer_count: int = 0
 
+    def count_peers(self, count: int) -> None:
+        self.peer_count = count
+        self.allowance.share_among(count + 1)
+
     def hello(self) -> dict[str, Any]:
-        capabilities = wire.CAN_AMEND | wire.CAN_CENTRE | wire.CAN_TRACE
+        capabilities = wire.CAN_AMEND | wire.CAN_CENTRE | wire.CAN_TRACE | wire.CAN_LANES
         return {
             "oldest_version": wire.VERSION,
             "newest_version": wire.VERSION,
@@ -59,7 +62,7 @@ class Local:
 class Peer:
     def __init__(self, local: Local, name: str, address: Address, now: int) -> None:
         self.name = name
-        self.address = address
+        self.paths = Paths(local.network_of, address, now)
         self.met_at = self.heard_at = now
         self.clock = PeerClock()
         self.directory = Fetched(name)
@@ -71,10 +74,9 @@ class Peer:
         self.last_hello = b""
         self._local = local
         self._replays = ReplayWindow()
-        self._hello_counter = self.hello_heard_at = 0
+        self.hello_heard_at = 0
         self._epoch = local.random.randrange(1, 2**32)
         self._their_epoch = 0
-        self._addresses = deque([address], maxlen=MAX_ADDRESSES)
         self._challenges: dict[int, Address] = {}
         self._probed_at = -NEVER
         self._unanswered_since = NEVER
@@ -82,6 +84,10 @@ class Peer:
         self._is_probe_due = True
         self._fastest = (0, 0)
         self._stagger = 1.0
+
+    @property
+    def address(self) -> Address:
+        return self.paths.best.address
 
     @property
     def is_ready(self) -> bool:
@@ -111,31 +117,36 @@ class Peer:
         self._is_probe_due = True
         self.hurry()
 
-    def hear(self, packet: Packet, address: Address, now: int) -> None:
+    def hear(self, packet: Packet, address: Address, now: int) -> bool:
+        """Say whether the packet is new, and not one that another path has brought."""
         if packet.kind != Kind.HELLO:
+            is_multiple = len(self.paths) > 1 and address in self.paths.by_address
+            if is_multiple and packet.kind >= Kind.EVENTS and self._replays.has(packet.counter):
+                return False
             self._replays.admit(packet.counter)
-        elif packet.counter != self._hello_counter or now - self.hello_heard_at > RETRY:
+        elif not self._replays.has(packet.counter) or now - self.hello_heard_at > RETRY:
             # Else it is the same HELLO again, heard through a second network card.
             self._replays.admit(packet.counter)
-            self._hello_counter, self.hello_heard_at = packet.counter, now
+            self.hello_heard_at = now
         self.heard_at = now
-        if address not in self._addresses:
-            self._addresses.append(address)
+        if self.paths.hear(address, now):
             self.probe_soon()
         if self.link:
             self.clock.note_inward(packet.sent, now)
             sent, received = self._fastest
             if not received or now - packet.sent < received - sent:
                 self._fastest = packet.sent, now
+        return True
 
     def receive_query(self, query: Any, sent: int, address: Address, now: int) -> None:
         self._note_introduction(query, now)
         if query.status.epoch != self._their_epoch:
             self.probe_soon()  # it has forgotten us, or this is a replay: only a challenge tells
         times = {"query_sent": sent, "query_received": now}
-        identity = (
-            self._introduction(query.challenge) | times | self._local.directory.page_for(query)
-        )
+        introduction = self._introduction(query.challenge)
+        lanes = introduction["status"]["lanes"] or ()
+        room = wire.PAGE_BYTES - sum(_LANE_STATUS_BYTES + len(lane["missing"]) for lane in lanes)
+        identity = introduction | times | self._local.directory.page_for(query, room)
         self._local.send(Kind.IDENTITY, build(wire.Identity, identity), address)
 
     def receive_identity(self, identity: Any, sent: int, now: int) -> None:
@@ -143,13 +154,13 @@ class Peer:
             raise Refused("replayed")
         if not now - IDLE_PROBES < identity.query_sent <= now:
             raise Refused("malformed")
-        # Only an address that a challenge came back from is known to work.
         address = self._challenges.pop(identity.challenge)
-        is_stuck = not self.link or now - self._unanswered_since > 3 * RETRY
-        if address == self.address or is_stuck:
-            self.address, self._unanswered_since = address, NEVER
+        round_trip = now - identity.query_sent - (sent - identity.query_received)
+        if self.paths.note_answer(address, max(round_trip, 0), now) or not self.link:
+            self.clock.note_probe(identity.query_sent, identity.query_received, sent, now)
+        if address in self.paths.in_use:
+            self._unanswered_since = NEVER
         self._answer_by = NEVER
-        self.clock.note_probe(identity.query_sent, identity.query_received, sent, now)
         if identity.status.epoch != self._their_epoch:
             self._open_link(identity, now)
         self._note_introduction(identity, now)
@@ -169,6 +180,8 @@ class Peer:
         if now >= min(next_probe, self._suspect_at):
             self._probe(now)
             next_probe = self._next_probe(now)
+        if len(self.paths) > 1:
+            next_probe = min(next_probe, self._check_paths(now))
         self.next_work = min(
             next_probe, self._given_up_at, self.link.deadline if self.link else NEVER
         )
@@ -196,9 +209,15 @@ class Peer:
             self.clock,
             self._local.counters_of(self.name),
             self._local.budget,
-            lambda kind, body: self._local.send(kind, body, self.address),
+            self._local.allowance,
+            self._send_by_all_paths,
             self.notices.append,
         )
+
+    def _send_by_all_paths(self, kind: Kind, body: bytes) -> None:
+        """An older host would count the second as a replay."""
+        takes_all = self.link and self.link.capabilities & wire.CAN_LANES
+        self._local.send(kind, body, *self.paths.in_use[: None if takes_all else 1])
 
     def _introduction(self, challenge: int) -> dict[str, Any]:
         (sent, received), self._fastest = self._fastest, (0, 0)
@@ -223,18 +242,28 @@ class Peer:
             self.link.note_status(status, now)
 
     def _probe(self, now: int) -> None:
-        is_in_doubt = not self.link or now - self._unanswered_since >= RETRY
-        others = [address for address in self._addresses if address != self.address]
-        for address in [self.address, *others] if is_in_doubt else [self.address]:
+        for path in self.paths.all:
+            self._probe_path(path, now)
+        self._probed_at, self._is_probe_due = now, False
+        self._stagger = self._local.random.uniform(0.5, 1.5)  # or hosts that met together probe so
+        self._unanswered_since = min(self._unanswered_since, now)
+
+    def _probe_path(self, path: Path, now: int) -> None:
+        for address in path.to_probe(now):
             challenge = self._local.random.getrandbits(64)
             self._challenges[challenge] = address
             if len(self._challenges) > 256:
                 del self._challenges[next(iter(self._challenges))]
             query = self._introduction(challenge) | self.directory.request()
             self._local.send(Kind.QUERY, build(wire.Query, query), address)
-        self._probed_at, self._is_probe_due = now, False
-        self._stagger = self._local.random.uniform(0.5, 1.5)  # or hosts that met together probe so
-        self._unanswered_since = min(self._unanswered_since, now)
+
+    def _check_paths(self, now: int) -> int:
+        """One may fall silent while the other keeps the host alive. Returns when to look again."""
+        for path in self.paths.all:
+            if now >= path.next_check(now):
+                self._probe_path(path, now)
+                self.paths.review(now)
+        return min(path.next_check(now) for path in self.paths.all)
 
     def _next_probe(self, now: int) -> int:
         last, crowding = self._probed_at, self._crowding
@@ -242,25 +271,26 @@ class Peer:
             return last + _URGENT
         if not self.link:
             return last + RETRY * max(crowding, 1 if now - self.met_at < EXPIRE_AFTER else 5)
-        sender, receiver = self.link.sender, self.link.receiver
-        is_listening = now - receiver.last_heard_at < _STILL_PLAYING
-        is_playing = now - sender.last_sent_at < _STILL_PLAYING
+        dates, is_listening, is_playing, follows_jitter = [], False, False, False
+        for lane in self.link.lanes.values():
+            sender, receiver = lane.sender, lane.receiver
+            is_listening |= now - receiver.last_heard_at < _STILL_PLAYING
+            if now - sender.last_sent_at < _STILL_PLAYING:
+                is_playing = True
+                follows_jitter |= sender.compensation.follows_jitter
+            dates.append(max(sender.report_wanted_at, last + HEALING_INTERVAL))
+            if receiver.losses.is_report_due or sender.is_held_up:
+                dates.append(last + _URGENT)
         retry = RETRY if is_listening or is_playing else RETRY * crowding
-        dates = [
-            last + int(self._stagger * self._routine_interval(is_listening, is_playing, now)),
-            max(sender.report_wanted_at, last + HEALING_INTERVAL),
-        ]
+        interval = FAST_PROBES if follows_jitter else self._routine_interval(is_listening, now)
+        dates.append(last + int(self._stagger * interval))
         is_in_step = self.our_version_there == self._local.directory.version
         is_settled = self.is_mutual and is_in_step and not self.directory.is_behind
         if not is_settled or self._unanswered_since != NEVER:
             dates.append(last + retry)
-        if receiver.losses.is_report_due or sender.parcels.is_window_full:
-            dates.append(last + _URGENT)
         return min(dates)
 
-    def _routine_interval(self, is_listening: bool, is_playing: bool, now: int) -> int:
-        if is_playing and self._local.settings.profile.follows_jitter:
-            return FAST_PROBES
+    def _routine_interval(self, is_listening: bool, now: int) -> int:
         if is_listening:
             return self._crowding * (BUSY_PROBES if self.clock.is_sharp else FAST_PROBES)
         sparseness = max(1, self._local.peer_count**2 // 16)

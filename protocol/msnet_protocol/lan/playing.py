@@ -7,21 +7,24 @@ the difference, which on a clean link is nothing.
 from collections import defaultdict
 from collections.abc import Iterator
 
-from msnet_protocol.codec import build, parse
+from msnet_protocol.codec import Refused, build, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.midi.channel import Channel
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held, ends_all_notes, lets_go, note_key
-from msnet_protocol.midi.kinds import EXTENDED
+from msnet_protocol.midi.kinds import EXTENDED, is_well_formed
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.stream import StreamParser
+from msnet_protocol.midi.transport import Transport
 
 _DOWN = 0x80  # added to a note's count of strikes while its last message was a note-on
+_RUNNING = (None, False, True)
 
 
 class Playing:
     def __init__(self) -> None:
         self.held = Held()
+        self.transport = Transport()
         self._channels: defaultdict[int, Channel] = defaultdict(Channel)
 
     def follow(self, raw: bytes) -> None:
@@ -36,6 +39,8 @@ class Playing:
         elif status == EXTENDED:
             for message in to_plain(Event(raw)):
                 self.follow(message.raw)
+        else:
+            self.transport.follow(raw)
 
     def end(self, is_cut: bool) -> None:
         """Follow what the end of the route does at its destination."""
@@ -60,6 +65,27 @@ class Playing:
             settings = b"".join(channel.settings_unlike(Channel(), number))
             notes = list(self._notes(number).items())
             yield build(wire.State, {"channel": number, "notes": notes, "settings": settings})
+
+    def restate_transport(self) -> bytes:
+        ours = self.transport
+        state = {
+            "running": _RUNNING.index(ours.is_running),
+            "ticks": -1 if ours.ticks is None else min(ours.ticks, 2**31 - 1),
+            "has_moved": ours.has_moved,
+            "mmc_locate": ours.mmc_locate if len(ours.mmc_locate) < 256 else b"",
+            "mmc_command": ours.mmc_command,
+        }
+        return build(wire.TransportState, state)
+
+    def heal_transport(self, payload: bytes) -> list[bytes]:
+        state = parse(wire.TransportState, payload)
+        mmc = [bytes(state.mmc_command), bytes(state.mmc_locate)]
+        if state.running >= len(_RUNNING) or not all(map(is_well_formed, filter(None, mmc))):
+            raise Refused("malformed")
+        ticks = state.ticks if state.ticks >= 0 else None
+        wanted = Transport(_RUNNING[state.running], ticks, mmc[0], mmc[1], state.has_moved)
+        messages, self.transport = wanted.leading(self.transport), wanted
+        return messages
 
     def heal(self, payload: bytes) -> list[bytes]:
         """Catch up with a restated channel, and return the messages that do so."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from msnet_protocol.clock import PeerClock
 from msnet_protocol.codec import Refused, unwrap
 from msnet_protocol.lan import records, wire
+from msnet_protocol.lan.doubt import Doubt
 from msnet_protocol.lan.losses import Losses
 from msnet_protocol.lan.notices import Arrived, Counters, Notice, RouteEnded, TrailHeard
 from msnet_protocol.lan.parcels import PATIENCE, IncomingParcels, Whole
@@ -64,6 +65,8 @@ class Receiver:
         self._counters = counters
         self._notify = notify
         self._parcels = IncomingParcels(link, PATIENCE if is_repaired else 100 * MS)
+        self._doubt = Doubt()
+        self._is_direct = False  # its events play on arrival, and so cannot be late
         self._next_sequence = link
         self._held: dict[int, _Packet] = {}  # behind a gap that may yet be filled
         self._sources: dict[int, _Source] = {}
@@ -84,19 +87,24 @@ class Receiver:
         if len(body) < wire.EVENTS_HEAD.size:
             raise Refused("malformed")
         _, serial, sequence, date, delay = wire.EVENTS_HEAD.unpack_from(body)
+        sequence = unwrap(sequence, self.losses.heard_before)
+        serial = unwrap(serial, self.losses.next_serial)
         offset = self._clock.offset(now)
+        self._counters.bytes_received += len(body)
+        if self.losses.has(sequence):  # a repeat, which need not be read
+            self.losses.admit(sequence, serial, now - sent - offset)
+            return
         contents = records.decode(body[wire.EVENTS_HEAD.size :], date + delay + offset)
         dates = [record.date for record in contents] or [now]
         if max(dates) > now + MAX_LEAD or min(dates) < now - 2**40:
             raise Refused("date_out_of_range")
-        sequence = unwrap(sequence, self.losses.heard_before)
         self.last_heard_at = now
-        self._counters.bytes_received += len(body)
-        serial = unwrap(serial, self.losses.next_serial)
-        if not self.losses.admit(sequence, serial, now - sent - offset):
-            return
-        due = min(dates)
-        self._margins.append(due - now)
+        self.losses.admit(sequence, serial, now - sent - offset)
+        due, self._is_direct = min(dates), not delay
+        if delay:
+            self._margins.append(due - now)
+        elif (ahead := max(dates) - now) > 0:  # only the clocks' error, which is not waited out
+            contents, due = [each._replace(date=each.date - ahead) for each in contents], now
         packet = _Packet(sequence, contents, due, now - max(sent + offset, due) > STALE)
         if sequence < self._next_sequence:
             self._play(packet, now)
@@ -151,6 +159,8 @@ class Receiver:
 
     def _skip_gap(self, now: int) -> None:
         waiting = self._parcels.waiting_beyond(self._next_sequence)
+        if self._is_repaired:
+            self._doubt.begin(now)
         self._next_sequence = min([*self._held, *(whole.behind for whole in waiting)])
         self._deliver_parcels(self._next_sequence, now)
 
@@ -171,27 +181,44 @@ class Receiver:
         source = self._source(route.source)
         is_overtaken = packet.sequence < source.last_sequence
         if is_overtaken:
-            self.losses.dropped_before = max(self.losses.dropped_before, packet.sequence + 1)
-            self.losses.is_report_due = True
+            self.losses.note_dropped(packet.sequence)
         else:
             source.last_sequence = packet.sequence
         if record_type in (RecordType.CELLS, RecordType.EVENT):
             events = self._screen(_events_of(record), packet.is_stale, is_overtaken, now)
+            if now < self._doubt.until:
+                events = self._trusted(events, route, packet.sequence)
             if self._is_repaired:
                 for playing in self._playing(source, route):
                     follow = playing.follow
                     for event in events:
                         follow(event.raw)
             self._deliver(source, route, events)
-        elif record_type == RecordType.STATE and not is_overtaken:
-            for playing in self._playing(source, route)[:1]:
-                cures = [Event(raw, date, route.port) for raw in playing.heal(bytes(payload))]
-                self._counters.events_healed += len(cures)
-                self._deliver(source, route, cures)
+        elif record_type in (RecordType.STATE, RecordType.TRANSPORT) and not is_overtaken:
+            self._heal(source, record)
         elif record_type == RecordType.END and not is_overtaken:
             self._end(source, route, date, is_cut=payload[:1] == wire.CUT)
         elif record_type == RecordType.TRAIL:
             self._notify(TrailHeard(self._host, route, date, bytes(payload)))
+
+    def _heal(self, source: _Source, record: Record) -> None:
+        record_type, date, route, payload = record
+        for playing in self._playing(source, route)[:1]:
+            if record_type == RecordType.STATE:
+                cures = playing.heal(bytes(payload))
+                self._doubt.settle((route.source, route.port, payload[0] & 15))
+            else:
+                cures = playing.heal_transport(bytes(payload))
+            self._counters.events_healed += len(cures)
+            self._deliver(source, route, [Event(raw, date, route.port) for raw in cures])
+
+    def _trusted(self, events: list[Event], route: RouteIds, sequence: int) -> list[Event]:
+        """What is left out is restated."""
+        kept = [event for event in events if self._doubt.trusts(route.source, event)]
+        if len(kept) < len(events):
+            self._counters.events_dropped += len(events) - len(kept)
+            self.losses.note_dropped(sequence)
+        return kept
 
     def _end(self, source: _Source, route: RouteIds, date: int, is_cut: bool) -> None:
         # Its settings are remembered: some senders restate them if the route opens again.
@@ -207,7 +234,7 @@ class Receiver:
     ) -> list[Event]:
         """Count the late events, and leave out those that would do harm by now."""
         self._counters.events_received += len(events)
-        if events and events[0].date < now:
+        if events and events[0].date < now and not self._is_direct:
             self._counters.events_late += sum(event.date < now for event in events)
         if is_overtaken:  # out of order, a note-on would stick. Healing mends the rest.
             kept = [] if self._is_repaired else [event for event in events if lets_go(event.raw)]
@@ -235,7 +262,7 @@ class Receiver:
             source = self._source(route.source)
             source.last_sequence = max(source.last_sequence, behind)  # stragglers are overtaken
             self._counters.events_received += 1
-            self._counters.events_late += event.date < now
+            self._counters.events_late += event.date < now and not self._is_direct
             self._deliver(source, route, [event])
 
     def _source(self, source_id: int) -> _Source:

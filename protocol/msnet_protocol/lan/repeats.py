@@ -1,46 +1,70 @@
-"""After a loss, each packet goes out three times for a while. A clean link pays nothing."""
+"""Each packet goes out twice, since on a good network every loss is a first loss.
+
+After a loss it goes four times for a while. On a medium that is overloaded, it goes once.
+"""
 
 import heapq
 
 from msnet_protocol.units import MS, NEVER, SECOND
 
-WATCH = 30 * SECOND  # how long after a loss packets are repeated
-MAX_BYTES_A_SECOND = 500_000
+WATCH = 30 * SECOND  # how long after a loss there are more repeats
 OVERLOAD_QUEUEING = 25 * MS
-_OVERLOAD_MEMORY = 1 * SECOND
-_BURST_BYTES = 50_000
+MAX_BYTES_A_SECOND = 500_000  # of one host's repeats
+_STUDIO_BYTES_A_SECOND = 4_000_000  # divided by the square of its hosts, which may share one bus
+_OVERLOAD_MEMORY = 2 * SECOND
+_BURST_TIME, _LEAST_BURST_BYTES = 100 * MS, 1200
+_WORTH_A_WAKE = 5 * MS  # a repeat that could wait only less than this follows at once
+
+
+class Allowance:
+    """What a host may spend on repeats, on all of its links together."""
+
+    def __init__(self) -> None:
+        self._rate = self._bytes = 0.0
+        self._refilled_at = -NEVER
+        self.share_among(2)
+
+    def share_among(self, hosts: int) -> None:
+        self._rate = min(MAX_BYTES_A_SECOND, _STUDIO_BYTES_A_SECOND / hosts**2) / SECOND
+        self._most = max(self._rate * _BURST_TIME, _LEAST_BURST_BYTES)
+
+    def spend(self, size: int, now: int) -> bool:
+        self._bytes = min(self._bytes + (now - self._refilled_at) * self._rate, self._most)
+        self._refilled_at = now
+        if has_enough := self._bytes >= size:
+            self._bytes -= size
+        return has_enough
 
 
 class Repeats:
-    def __init__(self) -> None:
-        self._until = self._overloaded_until = -NEVER
+    def __init__(self, allowance: Allowance) -> None:
+        self._allowance = allowance
+        self._lossy_until = self._overloaded_until = -NEVER
         self._planned: list[tuple[int, int]] = []  # (date, sequence)
-        self._allowance = 0.0
-        self._refilled_at = -NEVER
 
     @property
     def deadline(self) -> int:
         return self._planned[0][0] if self._planned else NEVER
 
-    def is_on(self, now: int) -> bool:
-        return now < self._until
+    def is_lossy(self, now: int) -> bool:
+        return now < self._lossy_until
 
     def note_report(self, has_new_loss: bool, queueing: int, now: int) -> None:
-        """Loss that comes with long queues means overload, which repeats would only deepen."""
+        """Long queues mean overload, which repeats would only deepen."""
         if queueing > OVERLOAD_QUEUEING:
-            self._until, self._overloaded_until = now, now + _OVERLOAD_MEMORY
+            self._lossy_until, self._overloaded_until = now, now + _OVERLOAD_MEMORY
         elif has_new_loss and now >= self._overloaded_until:
-            self._until = now + WATCH
+            self._lossy_until = now + WATCH
 
     def plan(self, sequence: int, size: int, compensation: int, now: int) -> None:
-        """Spread two copies over the first third of the compensation, so both can be on time."""
-        if not self.is_on(now):
+        """The last waits for half of the compensation: it outlasts an outage, and is on time."""
+        if now < self._overloaded_until:
             return
-        earned = (now - self._refilled_at) * MAX_BYTES_A_SECOND / SECOND
-        self._allowance, self._refilled_at = min(self._allowance + earned, _BURST_BYTES), now
-        for wait in (compensation // 6, compensation // 3):
-            if self._allowance >= size:
-                self._allowance -= size
+        waits = [compensation // 2 if compensation // 2 >= _WORTH_A_WAKE else 0]
+        if self.is_lossy(now):
+            waits += [compensation // 6, compensation // 3]
+        for wait in waits:
+            if self._allowance.spend(size, now):
                 heapq.heappush(self._planned, (now + wait, sequence))
 
     def take(self, now: int) -> list[int]:

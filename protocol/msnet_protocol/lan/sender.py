@@ -1,5 +1,7 @@
 """The event stream to one host: grouping, numbering, and repair when the receiver reports loss."""
 
+from functools import partial
+
 from msnet_protocol.clock import PeerClock
 from msnet_protocol.codec import wrap
 from msnet_protocol.lan import records, wire
@@ -10,9 +12,10 @@ from msnet_protocol.lan.losses import LossReport
 from msnet_protocol.lan.notices import Counters
 from msnet_protocol.lan.parcels import OnOutcome, OutgoingParcels, is_parcel
 from msnet_protocol.lan.records import Record
-from msnet_protocol.lan.repeats import Repeats
+from msnet_protocol.lan.repeats import Allowance, Repeats
 from msnet_protocol.lan.settings import Profile
 from msnet_protocol.lan.transfer import Transmit
+from msnet_protocol.lan.waiting import WaitingRoom, chooses_sound, is_real_time
 from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_wheel, release_of
@@ -28,24 +31,28 @@ class Sender:
         self,
         link: int,
         profile: Profile,
-        repairs: bool,
+        capabilities: int,
+        allowance: Allowance,
         clock: PeerClock,
         counters: Counters,
         transmit: Transmit,
     ) -> None:
+        """`capabilities` are those that both hosts have."""
         self.next_sequence = self.next_serial = link
         self.group = Group(profile.group)
         self.parcels = OutgoingParcels(link, counters, self._add, self._close_group, transmit)
         self.last_sent_at = -NEVER
         self._link = link
         self._span = profile.group
-        self._repairs = repairs
+        self._repairs = bool(capabilities & wire.CAN_REPAIR)
+        self._centres = not capabilities & wire.CAN_CENTRE  # for a host that does not obey CUT
         self._clock = clock
         self._counters = counters
         self._transmit = transmit
         self.compensation = Compensation(profile)
-        self._healer = Healer(link)
-        self._repeats = Repeats()
+        self._healer = Healer(link, restates_ended=bool(capabilities & wire.CAN_LANES))
+        self._repeats = Repeats(allowance)
+        self._waiting = WaitingRoom(self.parcels.has_dumps_of)
         self._sent: dict[int, tuple[int, int, bytes]] = {}  # the packets that a report can name
         self._closed: list[list[Record]] = []  # packets that leave at the next poll
         self._last_dates: dict[int, int] = {}
@@ -76,7 +83,32 @@ class Sender:
             return NEVER
         return self.last_sent_at + (0 if self._is_lossy else TAIL_WAIT)
 
+    @property
+    def is_held_up(self) -> bool:
+        """For want of a loss report."""
+        return self.parcels.is_window_full or (
+            bool(self._waiting.queues) and self.parcels.awaits_report
+        )
+
+    def is_busy_with(self, source: int) -> bool:
+        return source in self._waiting.queues or self.parcels.is_busy_with(source)
+
     def put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> None:
+        raw, source = event.raw, route.source
+        if source in self._waiting.queues:
+            must_wait = raw[0] < 0xF0 or not is_real_time(raw)
+        else:  # what is confirmed keeps its place anyway
+            is_suspect = raw[0] >= 0xB0 and not on_outcome and self.parcels.has_dumps_of(source)
+            must_wait = is_suspect and chooses_sound(raw)
+        if must_wait:
+            if source not in self._waiting.queues:
+                self._close_group()  # the sooner the dumps leave, the sooner they are confirmed
+            sending = partial(self._put, route, event, on_outcome)
+            self._waiting.add(source, sending, chooses_sound(raw), len(raw))
+        else:
+            self._put(route, event, on_outcome)
+
+    def _put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> None:
         raw, date = event.raw, event.date
         if on_outcome or (len(raw) > 1 and raw[0] >= 0xF0 and is_parcel(raw)):
             self.parcels.put(route, event, self.delay, on_outcome)
@@ -92,13 +124,18 @@ class Sender:
     def put_trail(self, route: RouteIds, date: int, trail: bytes) -> None:
         self._add(Record(RecordType.TRAIL, date, route, trail))
 
-    def centre(self, route: RouteIds, date: int) -> None:
-        """Bring the wheels to rest by plain messages, for a receiver that does not obey CUT."""
-        for single, playing in self._healer.playing_on(route).items():
-            for key in sorted(filter(is_wheel, playing.held.strikes)):
-                self.put(single, release_of(key, date))
-
     def end(self, route: RouteIds, date: int, is_cut: bool) -> None:
+        if route.source in self._waiting.queues:
+            self._waiting.add(route.source, partial(self._end, route, date, is_cut), False, 0)
+        else:
+            self._end(route, date, is_cut)
+
+    def _end(self, route: RouteIds, date: int, is_cut: bool) -> None:
+        for single, playing in (
+            self._healer.playing_on(route).items() if is_cut and self._centres else ()
+        ):
+            for key in sorted(filter(is_wheel, playing.held.strikes)):
+                self._put(single, release_of(key, date))
         payload = wire.CUT if is_cut else b""
         self._add(Record(RecordType.END, date, route, payload))
         self._healer.end(route, payload)
@@ -112,15 +149,17 @@ class Sender:
         queueing = report.slowest_transit - self._clock.best_transit
         if self._repairs:
             self._repeats.note_report(report.lost > self._reported.lost, queueing, now)
-            self._is_lossy = self._repeats.is_on(now)
+            self._is_lossy = self._repeats.is_lossy(now)
             self._healer.note_report(report)
             for sequence in sorted(missing):
                 self._repeat(sequence)
         self._reported = report
 
     def poll(self, now: int) -> None:
-        self._is_lossy = self._repeats.is_on(now)
+        self._is_lossy = self._repeats.is_lossy(now)
         self.parcels.poll(now, now - self._span, self.delay, self._clock.round_trip)
+        if self._waiting.queues:
+            self._waiting.let_through()
         self._send_closed(now)
         if now >= self.group.deadline:
             self.compensation.adjust(self._clock.worst_transit, now)
@@ -129,6 +168,11 @@ class Sender:
             self._restate(now)
         for sequence in self._repeats.take(now):
             self._repeat(sequence)
+
+    def close(self, now: int) -> None:
+        self._waiting.let_through(is_forced=True)
+        self.flush(now)
+        self.parcels.close()
 
     def flush(self, now: int) -> None:
         self._close_group()
@@ -151,7 +195,9 @@ class Sender:
                     self.parcels.note_sent(record, sequence, now)
                 elif self._repairs:
                     self._healer.note_sent(record, sequence)
-            self._repeats.plan(sequence, self._send(sequence), self.compensation.value, now)
+            size = self._send(sequence)
+            if self._repairs:
+                self._repeats.plan(sequence, size, self.compensation.value, now)
             self.last_sent_at = now
 
     def _add(self, record: Record) -> None:

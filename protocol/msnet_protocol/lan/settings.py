@@ -24,7 +24,10 @@ PROFILES = {
     "classic": Profile(),
     "live": Profile(0, 3 * MS),
     "auto": Profile(0, 30 * MS, follows_jitter=True),
+    "direct": Profile(0, 0),
 }
+# Each is a stream of its own, so that none waits for another. Lane 0 has the node's own profile.
+LANES = ("", "classic", "live", "auto", "direct")
 
 
 @dataclass(frozen=True)

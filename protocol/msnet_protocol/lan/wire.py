@@ -51,6 +51,7 @@ CAN_REPAIR = 1
 CAN_AMEND = 2  # it takes the changes to a directory
 CAN_CENTRE = 4  # it obeys CUT, and a hard panic
 CAN_TRACE = 8  # it passes trails on
+CAN_LANES = 16  # it takes lanes, TRANSPORT, states before an END, and each packet by two paths
 
 
 class Kind(IntEnum):
@@ -86,12 +87,7 @@ Hello = Struct(
     "name" / PascalString(Int8ub, "utf8"),
     "studio" / PascalString(Int8ub, "utf8"),
 )
-Status = Struct(
-    "epoch" / Int32ub,
-    "your_epoch" / Int32ub,
-    "your_directory_version" / Int32ub,
-    "fastest_sent" / Int64sb,  # your fastest packet since my last status, on your clock
-    "fastest_received" / Int64sb,  # and on mine
+_stream_status = (
     "next_sequence" / Int32ub,
     "next_serial" / Int32ub,
     "heard_before" / Int32ub,  # the loss report: from here on
@@ -99,6 +95,16 @@ Status = Struct(
     "lost" / Int32ub,
     "slowest_transit" / Int32ub,  # of the EVENTS packets since my last status
     "missing" / Prefixed(Int8ub, GreedyBytes),
+)
+LaneStatus = Struct("lane" / Int8ub, *_stream_status)
+Status = Struct(
+    "epoch" / Int32ub,
+    "your_epoch" / Int32ub,
+    "your_directory_version" / Int32ub,
+    "fastest_sent" / Int64sb,  # your fastest packet since my last status, on your clock
+    "fastest_received" / Int64sb,  # and on mine
+    *_stream_status,  # of lane 0
+    "lanes" / Optional(PrefixedArray(Int8ub, Prefixed(Int8ub, LaneStatus))),
 )
 _introduction = (
     "challenge" / Int64ub,
@@ -128,6 +134,7 @@ class RecordType(IntEnum):
     STATE = 4
     END = 5
     TRAIL = 6
+    TRANSPORT = 7
 
 
 RouteLayout = Struct(
@@ -156,6 +163,13 @@ State = Struct(
     "channel" / Int8ub,
     "notes" / PrefixedArray(Int8ub, Array(2, Int8ub)),
     "settings" / Prefixed(Int16ub, GreedyBytes),
+)
+TransportState = Struct(
+    "running" / Int8ub,  # 0 untold, 1 stopped, 2 running
+    "ticks" / Int32sb,  # -1 untold
+    "has_moved" / Flag,
+    "mmc_locate" / Prefixed(Int8ub, GreedyBytes),
+    "mmc_command" / Prefixed(Int8ub, GreedyBytes),
 )
 
 # Transfers

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from msnet_protocol.midi.held import RESET_CONTROLLERS
 
 MAX_PARAMETERS = 24  # RPNs and NRPNs remembered on a channel; more would not fit a packet
-_BANK = (0, 32)
-_DATA_ENTRY = (6, 38)
-_INCREMENTS = (96, 97)
-_SELECTORS = (98, 99, 100, 101)
+BANK = (0, 32)
+DATA_ENTRY = (6, 38)
+INCREMENTS = (96, 97)
+SELECTORS = (98, 99, 100, 101)
 _AFTER_RESET = {1: 0, 11: 127, 64: 0, 65: 0, 66: 0, 67: 0}
-NOT_VALUES = frozenset({*_DATA_ENTRY, *_INCREMENTS, *_SELECTORS, *range(120, 128)})  # controllers
+NOT_VALUES = frozenset({*DATA_ENTRY, *INCREMENTS, *SELECTORS, *range(120, 128)})  # controllers
 
 _Parameter = tuple[int, int, int]  # the selecting controller (101 or 99), MSB and LSB
 
@@ -30,28 +30,28 @@ class Channel:
                 self._follow_special(raw[1], raw[2])
             else:
                 self.controls[raw[1]] = raw[2]
-                if raw[1] < 32 and raw[1] + 32 in self.controls and raw[1] not in _BANK:
+                if raw[1] < 32 and raw[1] + 32 in self.controls and raw[1] not in BANK:
                     del self.controls[raw[1] + 32]  # a new MSB resets its LSB
         elif kind == 0xC0:
             bank = tuple(
-                (number, self.controls[number]) for number in _BANK if number in self.controls
+                (number, self.controls[number]) for number in BANK if number in self.controls
             )
             self.program = bank, raw[1]
         elif kind >= 0xD0:
             self.wheels[kind] = raw[1:]
 
     def _follow_special(self, control: int, value: int) -> None:
-        if control in _SELECTORS:
+        if control in SELECTORS:
             family = control | 1
             _, msb, lsb = self.selected or (family, 127, 127)
             self.selected = (family, value, lsb) if control == family else (family, msb, value)
-        elif control in _DATA_ENTRY:
+        elif control in DATA_ENTRY:
             if self.selected and self.selected[1:] != (127, 127):
                 entry = self.parameters.pop(self.selected, {})
                 self.parameters[self.selected] = {6: value} if control == 6 else entry | {38: value}
                 if len(self.parameters) > MAX_PARAMETERS:
                     del self.parameters[next(iter(self.parameters))]
-        elif control in _INCREMENTS:
+        elif control in INCREMENTS:
             if self.selected:
                 self.parameters.pop(self.selected, None)  # its value is no longer known
         elif control == RESET_CONTROLLERS:

@@ -4,6 +4,7 @@ import pytest
 
 from msnet_protocol.codec import build
 from msnet_protocol.lan import transfer, wire
+from msnet_protocol.lan.notices import RouteEnded
 from msnet_protocol.lan.settings import PROFILES
 from msnet_protocol.lan.wire import Kind, RouteIds
 from tests.rig.virtual import MS, SECOND, Lan, dump, kind_of
@@ -151,3 +152,37 @@ def test_a_dump_with_the_real_time_id_keeps_its_place_in_a_bank():
         a.play(raw)
     lan.run(SECOND)
     assert b.messages == sent
+
+
+@pytest.mark.parametrize("loss", [0, 0.2])
+@pytest.mark.parametrize("bank", [[dump(5000)], [dump(4096)] * 128, [dump(20)]], ids=len)
+def test_a_program_change_and_what_follows_it_wait_for_the_dumps_before(bank, loss):
+    lan = Lan()
+    a, b = lan.pair()
+    lan.switch.loss = loss
+    sent = [b"\xc0\x04", *bank, b"\xb0\x00\x01", b"\xc0\x05", AFTER, dump(30), b"\xc0\x06"]
+    for raw in sent:
+        a.play(raw)
+    lan.run(20 * SECOND)
+    assert b.messages == sent
+
+
+def test_clock_passes_a_program_change_that_waits_and_the_end_of_the_route_does_not():
+    lan = Lan()
+    a, b = lan.pair()
+    for raw in (dump(2**20), b"\xc0\x05", b"\x90\x3c\x40", b"\xf8"):
+        a.play(raw)
+    a.host.end("b", RouteIds(1, (1,)), a.station.now)
+    lan.run(5 * SECOND)
+    assert [raw[0] for raw in b.messages] == [0xF8, 0xF0, 0xC0, 0x90]
+    assert isinstance(b.notices[-1], RouteEnded)
+
+
+def test_on_classic_a_program_change_behind_a_reset_is_still_on_time():
+    lan = Lan()
+    a, b = lan.pair()
+    for raw in (dump(11), b"\xc0\x05", dump(11), b"\xc0\x06", AFTER):
+        a.play(raw)
+    due = lan.world.now + 80 * MS
+    lan.run(SECOND)
+    assert [date for date, _ in b.heard] == pytest.approx([due] * 5, abs=10)

@@ -6,7 +6,7 @@ from msnet_protocol.lan.wire import Kind
 from tests.rig.virtual import MS, ROUTE, SECOND, Lan, kind_of
 
 
-def test_on_a_clean_link_repair_adds_nothing():
+def test_on_a_clean_link_repair_adds_one_copy():
     counts = []
     for repair in (True, False):
         lan = Lan()
@@ -15,13 +15,13 @@ def test_on_a_clean_link_repair_adds_nothing():
             a.play(message)
             lan.run(130 * MS)
         counts.append((lan.count(Kind.EVENTS), len(b.messages)))
-    assert counts == [(40, 40), (40, 40)]
+    assert counts == [(80, 40), (40, 40)]
 
 
 def test_a_note_whose_release_was_the_last_packet_stops_within_250_ms():
     lan = Lan()
     a, b = lan.pair()
-    lan.drop_nth(Kind.EVENTS, 2)
+    lan.drop_nth(Kind.EVENTS, 3, 4)
     a.play("90 3c 40")
     lan.run(SECOND)
     released = lan.world.now
@@ -29,7 +29,7 @@ def test_a_note_whose_release_was_the_last_packet_stops_within_250_ms():
     lan.run(5 * SECOND)
     assert [raw.hex(" ") for raw in b.messages] == ["90 3c 40", "80 3c 40"]
     assert b.heard[-1][0] - released < 250 * MS
-    assert lan.count(Kind.EVENTS) < 12
+    assert lan.count(Kind.EVENTS) < 16
 
 
 def test_at_5_percent_loss_repeats_bring_999_in_1000_on_time_and_losses_stay_exact():
@@ -54,14 +54,15 @@ def test_at_5_percent_loss_repeats_bring_999_in_1000_on_time_and_losses_stay_exa
     assert b.host.counters["a"].packets_lost == sum(dropped)
 
 
-def test_repeats_stop_30_seconds_after_the_last_loss():
+def test_the_further_repeats_stop_30_seconds_after_the_last_loss():
     lan = Lan()
     a, _ = lan.pair()
     lan.drop_nth(Kind.EVENTS, 1)
     lan.scale(a, 310, step=100 * MS)
     repeats = a.host.counters["b"].repeats_sent
     lan.scale(a, 50, step=100 * MS)
-    assert a.host.counters["b"].repeats_sent == repeats > 0
+    assert repeats > 2 * 310
+    assert a.host.counters["b"].repeats_sent == repeats + 50
 
 
 @pytest.mark.parametrize("seed", range(5))

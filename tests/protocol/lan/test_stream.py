@@ -13,15 +13,16 @@ def delays(played, listener):
     return [(dates[raw] - date) / MS for date, raw in played]
 
 
-def test_events_play_80_ms_later_in_20_packets_a_second():
+@pytest.mark.parametrize("copies", [1, 2])
+def test_events_play_80_ms_later_in_20_packets_a_second(copies):
     lan = Lan()
-    a, b = lan.pair()
+    a, b = lan.pair(repair=copies == 2)
     played = lan.scale(a, 5000, step=MS)
     lan.run(100 * MS)
     assert b.messages == [raw for _, raw in played]
     assert delays(played, b) == pytest.approx([80] * 5000, abs=0.01)
-    assert 95 <= lan.count(Kind.EVENTS) <= 101
-    assert sum(source == "a" for source, _ in lan.sent) <= 115
+    assert 95 <= lan.count(Kind.EVENTS) / copies <= 101
+    assert sum(source == "a" for source, _ in lan.sent) <= 100 * copies + 15
 
 
 def test_a_full_packet_leaves_at_once_at_six_bytes_an_event():
@@ -147,7 +148,7 @@ def test_auto_follows_the_jitter_without_a_jump():
     a, b = lan.pair(profile=PROFILES["auto"])
     lan.scale(a, 100)
     lan.switch.delay, lan.switch.jitter = 10 * MS, 8 * MS
-    assert a.host.members["b"].link.sender.delay == 3 * MS
+    assert a.host.members["b"].link.sender().delay == 3 * MS
     lan.scale(a, 500)
     late_so_far = b.host.counters["a"].events_late
     b.heard.clear()
@@ -161,7 +162,7 @@ def test_auto_follows_the_jitter_without_a_jump():
 
 def test_one_packet_serves_every_listener_of_a_host():
     lan = Lan()
-    a, b = lan.pair()
+    a, b = lan.pair(repair=False)
     a.play("f8", route=(route := RouteIds(1, tuple(range(1, 33)), port=9)))
     lan.run(SECOND)
     assert (lan.count(Kind.EVENTS), b.notices[-1].route) == (1, route)

@@ -163,7 +163,7 @@ def test_the_fast_header_codec_agrees_with_construct(run, sent):
 def test_what_a_later_release_adds_is_skipped():
     lan = Lan()
     a, b = lan.pair()
-    sender = a.host.members["b"].link.sender
+    sender = a.host.members["b"].link.sender()
     sender.group.add(records.Record(99, a.station.now, RouteIds(1, (1,)), b"new"))
     sender.group.add(
         records.Record(RecordType.EVENT, a.station.now, RouteIds(1, (1,)), b"\xf4\x63new")

@@ -1,0 +1,127 @@
+"""Lost packets and cut cables, between real nodes."""
+
+import threading
+import time
+
+import pytest
+
+from tests.rig import release
+from tests.rig.studio import until
+from tests.rig.virtual import dump
+
+CUE = "fc b0 00 01 c0 05 90 01 7f"
+FIRST_EVENTS_PACKET = "meta l4proto udp @th,104,8 16 numgen inc mod 100000 == 0"
+
+
+@pytest.mark.parametrize("profile", ["classic", "live", "direct"])
+def test_the_one_packet_that_holds_a_cue_is_dropped(studio, profile):
+    _, b, keys, synth = studio.patched_pair("--profile", profile)
+    b.net.drop(FIRST_EVENTS_PACKET)
+    keys.write(CUE)
+    assert b"".join(synth.expect(4)).hex(" ") == CUE
+    assert b.heal() == 1
+    assert (b.peer("a")["packets_lost"], b.peer("a")["events_healed"]) == (1, 0)
+
+
+def test_a_bank_and_its_program_changes_keep_their_order(studio):
+    _, _, keys, synth = studio.patched_pair()
+    sent = [b"\xc0\x04", dump(5000), *[dump(4096)] * 128, b"\xc0\x05"]
+    keys.write(b"".join(sent))
+    assert synth.expect(len(sent), 30) == sent
+
+
+@pytest.mark.parametrize("how", ["at the switch", "interface down"])
+def test_with_two_networks_twenty_cuts_lose_and_double_nothing(studio, how):
+    a, b = studio.machine("a"), studio.machine("b")
+    studio.hub.script("ip", "link add spare type bridge mcast_snooping 0", "link set spare up")
+    for number, machine in enumerate((a, b), 1):
+        studio.plug(machine.net, "lan1", f"spare{number}", f"10.78.0.{number}")
+        studio.hub.script("ip", f"link set spare{number} master spare")
+    a.msnet("key", "new", key := studio.folder / "key")
+    studio.meet(a.start("--key-file", key), b.start("--key-file", key))
+    keys, synth, dumps, sink = a.pipe("keys"), b.pipe("synth"), a.pipe("dumps"), b.pipe("sink")
+    a.connect("keys", "b:synth")
+    a.connect("dumps", "b:sink")
+
+    def paths():
+        return {path["interface"]: path["up"] for path in a.peer("b")["paths"]}
+
+    def switch(network, state):
+        if how == "interface down":
+            b.net.script("ip", f"link set lan{network} {state}")
+        else:
+            studio.hub.script("ip", f"link set {[b.net.socket, 'spare2'][network]} {state}")
+
+    def cut_in_turn():
+        for turn in range(20):
+            dumps.write(dump(200_000))
+            switch(turn % 2, "down")
+            time.sleep(0.3)
+            switch(turn % 2, "up")
+            time.sleep(1.2)  # Linux may take a second to see a carrier, or to ask for an address
+
+    until(lambda: paths() == {"lan0": True, "lan1": True})
+    (cutter := threading.Thread(target=cut_in_turn)).start()
+    sent = []
+    while cutter.is_alive():
+        pair, is_off = divmod(len(sent), 2)
+        sent.append(bytes([0x80 if is_off else 0x90, pair % 128, 1 + pair // 128]))
+        keys.write(sent[-1])
+        time.sleep(0.007)
+    assert synth.expect(len(sent)) == sent
+    assert sink.expect(20) == [dump(200_000)] * 20
+    assert (b.peer("a")["packets_lost"], b.call("stats")["packets_refused"]) == (0, {})
+
+    switch(0, "down")
+    until(lambda: paths() == {"lan0": False, "lan1": True})
+    assert (
+        "no longer reached over lan0 (10.77.0.2:21941), but only over lan1"
+        in a.attempt("doctor").stdout
+    )
+    assert 'msnet_path_up{interface="lan0",peer="b"} 0.0' in a.msnet("metrics")
+    assert "lan0 (down), lan1" in a.msnet("stats")
+
+
+def test_a_host_whose_firewall_drops_everything_is_unreachable_until_it_is_back(studio):
+    a, b = studio.start("ab")
+    for machine in (a, b):
+        machine.net.drop(f"ip saddr {(b if machine is a else a).net.address}")
+    until(lambda: a.hosts() == ["a"])
+    assert "b at 10.77.0.2:21941 does not answer" in a.attempt("doctor").stdout
+    for machine in (a, b):
+        machine.heal()
+    studio.meet(a, b)
+    assert a.call("stats")["strangers"] == []
+
+
+def test_the_table_of_stats_shows_the_events_that_were_left_out(studio):
+    _, b, keys, _ = studio.patched_pair()
+    b.net.drop("meta l4proto udp @th,104,8 < 16")  # so that nothing is restated yet
+    b.net.drop(FIRST_EVENTS_PACKET.replace("== 0", "< 2"))
+    keys.write("b0 63 01 b0 62 02")
+    time.sleep(0.3)
+    keys.write("b0 06 05")
+    until(lambda: b.peer("a")["events_dropped"] == 1)
+    assert "events dropped: 1 from a" in b.msnet("stats")
+
+
+def test_a_released_host_cannot_have_a_profile_on_a_connection_but_hears_direct(studio):
+    a, b = studio.machine("a").start("--profile", "direct"), studio.machine("b")
+    b.program = release.program()
+    b.start()
+    until(lambda: a.hosts() == ["a", "b"])
+    keys, synth = a.pipe("keys"), b.pipe("synth")
+    for ends in (("keys", "b:synth"), ("b:synth", "keys")):
+        assert "b is too old for a profile" in a.refusal("connect", *ends, "--profile", "live")
+    a.connect("keys", "b:synth")
+    keys.write(CUE)
+    assert b"".join(synth.expect(4)).hex(" ") == CUE
+
+
+def test_a_profile_travels_in_the_studio_document(studio):
+    a, _, _, _ = studio.patched_pair()
+    a.msnet("connect", "keys", "b:synth", "--profile", "direct")
+    a.msnet("studio", "save", path := studio.folder / "show.toml")
+    a.msnet("disconnect", "keys", "b:synth")
+    a.msnet("studio", "open", path)
+    assert [each["profile"] for each in a.msnet("list", "--json")["connections"]] == ["direct"]
