@@ -14,7 +14,6 @@ from msnet_protocol.midi.held import is_note, key_of, lets_go, starts_note
 
 MAX_PLANS = 4096  # for one source
 MAX_RETIRED = 8  # to one destination; the oldest hands what it holds to the next
-_LANE_MARGIN = 2000  # microseconds, for the error of the clocks
 
 Carrier = Callable[[Event], None]
 
@@ -52,6 +51,11 @@ class _Ending(NamedTuple):
     is_cut: bool
 
 
+class _Ended(NamedTuple):
+    course: Course
+    arrives_at: int  # the end, at the destination's host
+
+
 class Outlet:
     """Owns the routes of one source. Nothing else decides when one begins or ends."""
 
@@ -64,6 +68,7 @@ class Outlet:
         self._open: dict[Endpoint, Route] = {}
         self._retired: dict[Endpoint, list[Route]] = {}  # the oldest first
         self._endings: dict[Endpoint, _Ending] = {}
+        self._ended: dict[Endpoint, _Ended] = {}  # lately
         self._played_to: defaultdict[Endpoint, set[str]] = defaultdict(set)  # by these profiles
         self._plans: dict[int, list[_Leg]] = {}  # for each sort of event that it has sent
         self._panics = 0
@@ -106,12 +111,14 @@ class Outlet:
         for destination, course in courses.items():
             route = old.pop(destination, None)
             if route is None:
-                self._call_off_ending(destination)
+                self._call_off_ending(destination, course)
             elif route.course != course:
                 self._note_lead(route, course)
                 self._retire(route)
             is_same = route is not None and route.phase is Phase.OPEN
             self._open[destination] = route if route and is_same else Route(destination, course)
+        now = self._timeline.now()
+        self._ended = {to: end for to, end in self._ended.items() if end.arrives_at >= now}
         for route in old.values():
             self._begin_ending(route, is_cut)
 
@@ -172,13 +179,16 @@ class Outlet:
     # While an old route has something to finish
 
     def _note_lead(self, route: Route, course: Course) -> None:
-        def network_delay(course: Course) -> int:
-            return max(self._delivery.delay_to(route.destination[0], p) for p in course.profiles)
-
         if route.course.profiles != course.profiles and route.destination in self._played_to:
-            lead = network_delay(route.course) - network_delay(course)
+            host = route.destination[0]
+            lead = self._delay_to(host, route.course.profiles) - self._delay_to(
+                host, course.profiles
+            )
             for each in (*self._retired.get(route.destination, ()), route):
                 each.fall_behind(lead, self._timeline.now())
+
+    def _delay_to(self, host: str, profiles: set[str]) -> int:
+        return max(self._delivery.delay_to(host, profile) for profile in profiles)
 
     def _retire(self, route: Route) -> None:
         route.phase = Phase.RETIRED
@@ -197,7 +207,7 @@ class Outlet:
                 del self._retired[destination]
             is_concerned = is_concerned or any(
                 key in route.held.strikes
-                or route.queued_until(event) + route.lead >= event.date
+                or route.queued_until(event) + route.gap_before(0) >= event.date
                 or route.held.released_by(event)
                 for route in routes
             )
@@ -230,7 +240,7 @@ class Outlet:
     def _carry_in_order(self, route: Route, event: Event) -> None:
         """After whatever any route to that destination has queued about the same thing."""
         kin = [*self._retired.get(route.destination, ()), self._open.get(route.destination, route)]
-        queued_until = max(each.queued_until(event) + _gap(each, route) for each in kin)
+        queued_until = max(each.queued_until(event) + each.gap_before(route.lead) for each in kin)
         timing = route.timing_of(event)
         date = max(event.date + timing.delay, queued_until)
         carry = self._carrier([route], event.port, timing.profile)
@@ -261,23 +271,29 @@ class Outlet:
         if self._endings.get(destination) is ending:
             del self._endings[destination]
             self._send_end(destination, ending.is_cut)
-            del self._played_to[destination]
+            delay = self._delay_to(destination[0], self._played_to.pop(destination))
+            if delay:
+                self._ended[destination] = _Ended(
+                    ending.routes[-1].course, self._timeline.now() + delay
+                )
 
     def _send_end(self, destination: Endpoint, is_cut: bool) -> None:
         profiles = sorted(self._played_to[destination])
         self._delivery.end(self._source, destination, self._timeline.now(), is_cut, profiles)
 
-    def _call_off_ending(self, destination: Endpoint) -> None:
+    def _call_off_ending(self, destination: Endpoint, course: Course) -> None:
         """The end would release the new route's notes too, so the old ones release their own."""
+        if ended := self._ended.pop(destination, None):  # too late: it must not be overtaken
+            now, ghost = self._timeline.now(), Route(destination, ended.course)
+            lead = ended.arrives_at - now - self._delay_to(destination[0], course.profiles)
+            if lead > 0:
+                ghost.fall_behind(lead, now)
+                self._retire(ghost)
         if ending := self._endings.pop(destination, None):
-            for route in ending.routes:
+            for route in ending.routes[:-1]:
                 self._retire(route)
+            self._note_lead(ending.routes[-1], course)
+            self._retire(ending.routes[-1])
             for route in list(self._retired.get(destination, ())):
                 for release in route.held.release(self._timeline.now()):
                     self._carry_in_order(route, release)
-
-
-def _gap(earlier: Route, later: Route) -> int:
-    """How long after an event of one route an event of another may leave, and not overtake it."""
-    difference = earlier.lead - later.lead
-    return difference + _LANE_MARGIN if difference > 0 else difference

@@ -21,6 +21,7 @@ from msnet_protocol.midi.plain import plain_form
 
 MAX_SUBJECTS = 4096  # whose last arrival is remembered
 _BOUND_TO_PROGRAM = NOT_VALUES | {0, 32}  # controllers that mean something only in sequence
+_LANE_MARGIN = 2000  # microseconds, for the error of the clocks
 _SYSTEM = 0xF000
 _TIMING = frozenset({0xF1, 0xF8, 0xFE})
 
@@ -60,9 +61,13 @@ class Route:
         return max(self._retired_at, *(self._arrivals.get(subject, 0) for subject in subjects))
 
     def fall_behind(self, lead: int, now: int) -> None:
-        """Its successor is quicker on the network, where anything of ours may still be."""
+        """Its successor has another delay on the network, where anything of ours may still be."""
         self.lead, self._retired_at = self.lead + lead, self._retired_at or now
         self.last_arrival = max(self.last_arrival, now)
+
+    def gap_before(self, lead: int) -> int:
+        """How long after an event of ours one may leave with that lead, and not overtake it."""
+        return 0 if lead == self.lead else self.lead - lead + _LANE_MARGIN
 
     def empty_at(self, now: int) -> int:
         """When all would have arrived, if what it holds were released now."""
@@ -71,7 +76,9 @@ class Route:
 
     def is_spent(self, date: int) -> bool:
         return (
-            self.phase is Phase.RETIRED and not self.held and self.last_arrival + self.lead < date
+            self.phase is Phase.RETIRED
+            and not self.held
+            and self.last_arrival + self.gap_before(0) < date
         )
 
     def forget_held(self) -> None:

@@ -12,7 +12,7 @@ OVERLOAD_QUEUEING = 25 * MS
 MAX_BYTES_A_SECOND = 500_000  # of one host's repeats
 _STUDIO_BYTES_A_SECOND = 4_000_000  # divided by the square of its hosts, which may share one bus
 _OVERLOAD_MEMORY = 2 * SECOND
-_BURST_TIME, _LEAST_BURST_BYTES = 100 * MS, 1200
+_BURST_TIME, _LEAST_BURST_BYTES = 200 * MS, 200  # enough for a chord or a cue
 _WORTH_A_WAKE = 5 * MS  # a repeat that could wait only less than this follows at once
 
 
@@ -31,8 +31,8 @@ class Allowance:
     def spend(self, size: int, now: int) -> bool:
         self._bytes = min(self._bytes + (now - self._refilled_at) * self._rate, self._most)
         self._refilled_at = now
-        if has_enough := self._bytes >= size:
-            self._bytes -= size
+        has_enough = self._bytes >= size
+        self._bytes = self._bytes - size if has_enough else 0  # so a heavy stream gets none
         return has_enough
 
 
