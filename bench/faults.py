@@ -1,10 +1,10 @@
 import sys
 import time
 
-from bench.tools import benchmark, delays_ms, new_studio, numbered, seconds_until, stream
+from bench.tools import benchmark, delays_ms, new_studio, seconds_until, stream
 from tests.real.test_recovery import is_heard, stuck
 from tests.rig.studio import PIPE
-from tests.rig.virtual import dump
+from tests.rig.virtual import MS, SECOND, Lan, dump
 
 
 @benchmark
@@ -46,24 +46,37 @@ def restarts():
 
 @benchmark
 def loss():
-    """Random loss in both directions."""
+    """Random loss in both directions, counted from the first packet."""
     for repair in ("on", "off"):
         with new_studio() as studio:
             a, b, keys, synth = studio.patched_pair("--repair", repair)
             for machine in (a, b):
                 machine.net.lose(0.05)
-            while not b.peer("a")["packets_lost"]:
-                stream(keys, 100)
-            synth.arrivals.clear()
             sent = stream(keys, 12_000 if repair == "on" else 4000)
             on_time = sum(abs(delay - 80) < 5 for delay in delays_ms(sent, synth.arrivals))
             yield f"5% loss, repair {repair}", f"{on_time} of {len(sent)} within 5 ms of their date"
             synth.arrivals.clear()
-            dumps = [b"\xf0\x7d" + numbered(n)[1:] + dump(197)[1:] for n in range(500)]
+            dumps = [bytes([0xF0, 0x7D, *divmod(n, 128)]) + dump(197)[1:] for n in range(500)]
             keys.write(b"".join(dumps))
             time.sleep(3)
             is_ordered = synth.messages == sorted(synth.messages)
             yield "  SysEx of 200 bytes", f"{len(synth.messages)} of 500, in order: {is_ordered}"
+
+
+@benchmark
+def million():
+    """A million events on `classic` at 5% loss, in virtual time, from the first packet."""
+    lan = Lan()
+    a, b = lan.pair()
+    lan.switch.loss, lan.switch.passes = 0.05, lambda *packet: True
+    sent = []
+    for _ in range(1_000_000):
+        sent.append(lan.world.now + 80 * MS)
+        a.play("f8")
+        lan.run(MS)
+    lan.run(SECOND)
+    heard = {round((date - sent[0]) / MS) for date, _ in b.heard}
+    yield "on time", f"{len(heard & {*range(len(sent))})} of {len(sent)}"
 
 
 @benchmark

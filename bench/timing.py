@@ -20,6 +20,7 @@ def pipes():
         ("classic", []),
         ("raw Ethernet", ["--transport", "ethernet"]),
         ("live", ["--profile", "live"]),
+        ("direct", ["--profile", "direct"]),
         ("auto", ["--profile", "auto"]),
     ]:
         with new_studio() as studio:

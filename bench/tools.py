@@ -26,8 +26,11 @@ def new_studio():
 
 
 def numbered(index):
-    """A message that healing never adds, and that can be told from the others."""
-    return bytes([0xA0 | index >> 14 & 15, index >> 7 & 127, index & 127])
+    """Notes and their releases in turn, each unlike the others, and unlike what healing adds."""
+    pair, is_release = divmod(index, 2)
+    rest, note = divmod(pair, 128)
+    channel, velocity = divmod(rest, 63)
+    return bytes([(0x80 if is_release else 0x90) | channel, note, 1 + velocity])
 
 
 def stream(keys, count, interval=0.005):

@@ -9,10 +9,11 @@ from msnet_protocol.units import MS, NEVER, SECOND
 
 WATCH = 30 * SECOND  # how long after a loss there are more repeats
 OVERLOAD_QUEUEING = 25 * MS
-MAX_BYTES_A_SECOND = 500_000  # of one host's repeats
-_STUDIO_BYTES_A_SECOND = 4_000_000  # divided by the square of its hosts, which may share one bus
+# The hosts may share a bus of 10 Mb/s, of which a crowd loses more to collisions.
+_STUDIO_BYTES_A_SECOND = 300_000  # divided among them
+_CROWD_BYTES_A_SECOND = 4_000_000  # divided by the square of their number
 _OVERLOAD_MEMORY = 2 * SECOND
-_BURST_TIME, _LEAST_BURST_BYTES = 200 * MS, 200  # enough for a chord or a cue
+_BURST_TIME, _LEAST_BURST_BYTES = 60 * MS, 200  # enough for a chord or a cue
 _WORTH_A_WAKE = 5 * MS  # a repeat that could wait only less than this follows at once
 
 
@@ -25,15 +26,20 @@ class Allowance:
         self.share_among(2)
 
     def share_among(self, hosts: int) -> None:
-        self._rate = min(MAX_BYTES_A_SECOND, _STUDIO_BYTES_A_SECOND / hosts**2) / SECOND
+        share = _STUDIO_BYTES_A_SECOND / max(hosts - 1, 1)
+        self._rate = min(share, _CROWD_BYTES_A_SECOND / hosts**2) / SECOND
         self._most = max(self._rate * _BURST_TIME, _LEAST_BURST_BYTES)
 
     def spend(self, size: int, now: int) -> bool:
-        self._bytes = min(self._bytes + (now - self._refilled_at) * self._rate, self._most)
-        self._refilled_at = now
-        has_enough = self._bytes >= size
-        self._bytes = self._bytes - size if has_enough else 0  # so a heavy stream gets none
-        return has_enough
+        """What cannot be had is owed all the same, so a stream that is too heavy gets nothing."""
+        earned = min(self._bytes + (now - self._refilled_at) * self._rate, self._most)
+        self._bytes, self._refilled_at = max(earned - size, -self._most), now
+        return self._bytes >= 0
+
+    def spend_spare(self, size: int) -> bool:
+        if has_spare := self._bytes - size >= self._most / 2:
+            self._bytes -= size
+        return has_spare
 
 
 class Repeats:
@@ -58,13 +64,12 @@ class Repeats:
 
     def plan(self, sequence: int, size: int, compensation: int, now: int) -> None:
         """The last waits for half of the compensation: it outlasts an outage, and is on time."""
-        if now < self._overloaded_until:
+        if now < self._overloaded_until or not self._allowance.spend(size, now):
             return
-        waits = [compensation // 2 if compensation // 2 >= _WORTH_A_WAKE else 0]
-        if self.is_lossy(now):
-            waits += [compensation // 6, compensation // 3]
-        for wait in waits:
-            if self._allowance.spend(size, now):
+        last = compensation // 2 if compensation // 2 >= _WORTH_A_WAKE else 0
+        heapq.heappush(self._planned, (now + last, sequence))
+        for wait in (compensation // 6, compensation // 3) if self.is_lossy(now) else ():
+            if self._allowance.spend_spare(size):
                 heapq.heappush(self._planned, (now + wait, sequence))
 
     def take(self, now: int) -> list[int]:
