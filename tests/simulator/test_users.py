@@ -9,7 +9,7 @@ from msnet_simulator.users import Scenario, simulate_users
 def test_25_users_have_no_late_event():
     result = simulate_users(Scenario(25, 2))
     assert result["events_on_time"] == result["events_sent"] == 25 * 2084
-    assert 0.3 < result["wire_share"] < 0.4  # each packet goes twice
+    assert 0.15 < result["wire_share"] < 0.25
 
 
 def test_without_grouping_10_users_collapse_the_bus():

@@ -12,8 +12,9 @@ OVERLOAD_QUEUEING = 25 * MS
 # The hosts may share a bus of 10 Mb/s, of which a crowd loses more to collisions.
 _STUDIO_BYTES_A_SECOND = 300_000  # divided among them
 _CROWD_BYTES_A_SECOND = 4_000_000  # divided by the square of their number
+_FRAME_BYTES = 100  # around a body: our envelope, UDP, IP and Ethernet
 _OVERLOAD_MEMORY = 2 * SECOND
-_BURST_TIME, _LEAST_BURST_BYTES = 60 * MS, 200  # enough for a chord or a cue
+_BURST_TIME, _LEAST_BURST_BYTES = 60 * MS, 300  # enough for a chord or a cue
 _WORTH_A_WAKE = 5 * MS  # a repeat that could wait only less than this follows at once
 
 
@@ -64,6 +65,7 @@ class Repeats:
 
     def plan(self, sequence: int, size: int, compensation: int, now: int) -> None:
         """The last waits for half of the compensation: it outlasts an outage, and is on time."""
+        size += _FRAME_BYTES
         if now < self._overloaded_until or not self._allowance.spend(size, now):
             return
         last = compensation // 2 if compensation // 2 >= _WORTH_A_WAKE else 0
