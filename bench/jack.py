@@ -42,7 +42,8 @@ def jack_clean():
     for frames in (64, 256, 1024):
         for system in ("jack", "rtmidi-jack", "QmidiNet"):
             yield measure(system, frames, "clean")
-    yield measure("jack", 64, "clean", "--profile", "live")
+    for profile in ("live", "direct"):
+        yield measure("jack", 64, "clean", "--profile", profile)
 
 
 @benchmark
