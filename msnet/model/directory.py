@@ -6,9 +6,7 @@ from typing import Annotated
 
 import msgspec
 
-from msnet.errors import MsnetError, printable
 from msnet.model.filter import ALL, Filter
-from msnet_protocol.lan.settings import PROFILES
 from msnet_protocol.units import SECOND
 
 MAX_MEMBERS = 1024  # clients and folders of one host
@@ -134,8 +132,3 @@ class Directory:
         self.members: dict[str, Member] = {}  # by path
         self.connections: dict[ConnectionKey, Connection] = {}
         self.unreached: tuple[str, ...] = ()
-
-
-def check_profile(name: str) -> None:
-    if name not in PROFILES:
-        raise MsnetError(f"no profile is named {printable(name)}. They are: {', '.join(PROFILES)}.")

@@ -12,9 +12,10 @@ from msgspec import Meta
 from msnet.components import registry
 from msnet.errors import MsnetError, printable
 from msnet.model import address as addresses
-from msnet.model.directory import MAX_DELAY, Connection, check_profile
+from msnet.model.directory import MAX_DELAY, Connection
 from msnet.model.filter import Filter
 from msnet.model.folders import check_connection
+from msnet.model.profiles import check_profile
 from msnet.model.tables import Table, tidy_key, tidy_keys
 from msnet.system import files, toml
 from msnet_protocol.units import MS

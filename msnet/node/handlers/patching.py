@@ -6,8 +6,9 @@ from msnet.errors import MsnetError, did_you_mean
 from msnet.model import address as addresses
 from msnet.model import lookup
 from msnet.model.address import host_of, path_of
-from msnet.model.directory import MAX_DELAY, Amendment, Connection, check_profile
+from msnet.model.directory import MAX_DELAY, Amendment, Connection
 from msnet.model.filter import Filter
+from msnet.model.profiles import check_profile
 from msnet.model.steps import Steps, collect
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
