@@ -57,6 +57,8 @@ class Config(msgspec.Struct, frozen=True):
             base.compensation if self.compensation_ms is None else round(self.compensation_ms * MS),
             base.follows_jitter,
         )
+        if not profile.delay and self.profile != "direct":  # on the wire, no delay means `direct`
+            profile = Profile(0, 1, base.follows_jitter)
         key = read_key(Path(self.key_file)) if self.key_file else None
         return Settings(self.name, self.studio, profile, self.repair == "on", key)
 

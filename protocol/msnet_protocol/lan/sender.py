@@ -15,7 +15,7 @@ from msnet_protocol.lan.records import Record
 from msnet_protocol.lan.repeats import Allowance, Repeats
 from msnet_protocol.lan.settings import Profile
 from msnet_protocol.lan.transfer import Transmit
-from msnet_protocol.lan.waiting import WaitingRoom, chooses_sound, is_real_time
+from msnet_protocol.lan.waiting import WaitingRoom, chooses_sound
 from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_wheel, release_of
@@ -96,7 +96,7 @@ class Sender:
     def put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> None:
         raw, source = event.raw, route.source
         if source in self._waiting.queues:
-            must_wait = raw[0] < 0xF0 or not is_real_time(raw)
+            must_wait = not self._waiting.lets_pass(source, raw)
         else:  # what is confirmed keeps its place anyway
             is_suspect = raw[0] >= 0xB0 and not on_outcome and self.parcels.has_dumps_of(source)
             must_wait = is_suspect and chooses_sound(raw)

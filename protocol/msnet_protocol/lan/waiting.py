@@ -22,11 +22,6 @@ def chooses_sound(raw: bytes) -> bool:
     return raw[0] & 0xF0 == 0xC0 or (raw[0] & 0xF0 == 0xB0 and raw[1] in BANK)
 
 
-def is_real_time(raw: bytes) -> bool:
-    """Clock, time code and cues. Start, Stop and song position keep their place among the ticks."""
-    return raw[0] >= 0xF8 or raw[0] in (0xF1, 0xF2) or (raw[0] == 0xF0 and not is_parcel(raw))
-
-
 class WaitingRoom:
     """`has_dumps` says whether a source has any that the other host has not confirmed."""
 
@@ -34,6 +29,14 @@ class WaitingRoom:
         self.queues: dict[int, deque[tuple[Sending, bool, int]]] = {}  # by source
         self._has_dumps = has_dumps
         self._bytes = 0
+        self._barred: set[int] = set()  # the sources of which nothing may pass
+
+    def lets_pass(self, source: int, raw: bytes) -> bool:
+        """Clock, time code and cues do, but not once a song position or a reset waits."""
+        if raw[0] in (0xF2, 0xFF):
+            self._barred.add(source)
+        is_real_time = raw[0] >= 0xF8 or raw[0] == 0xF1 or (raw[0] == 0xF0 and not is_parcel(raw))
+        return is_real_time and source not in self._barred
 
     def add(self, source: int, sending: Sending, is_choice: bool, size: int) -> None:
         self.queues.setdefault(source, deque()).append((sending, is_choice, size))
@@ -49,3 +52,4 @@ class WaitingRoom:
                 sending()
             if not queue:
                 del self.queues[source]
+                self._barred.discard(source)

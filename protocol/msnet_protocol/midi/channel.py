@@ -87,6 +87,6 @@ class Channel:
                 yield from (control(*pair) for pair in sorted(entry.items()))
         if self.selected and self.selected != selected:
             yield from select(self.selected)
-        for kind, data in self.wheels.items():
+        for kind, data in sorted(self.wheels.items()):
             if other.wheels.get(kind) != data:
                 yield bytes([kind | channel]) + data

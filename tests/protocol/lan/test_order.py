@@ -164,7 +164,8 @@ def test_a_program_change_and_what_follows_it_wait_for_the_dumps_before(bank, lo
     for raw in sent:
         a.play(raw)
     lan.run(20 * SECOND)
-    assert b.messages == sent
+    healed = [*sent[:-1], b"\xb0\x00\x01", sent[-1]]  # a program is made good with its bank
+    assert b.messages == (healed if b.host.counters["a"].events_healed else sent)
 
 
 def test_clock_passes_a_program_change_that_waits_and_the_end_of_the_route_does_not():
