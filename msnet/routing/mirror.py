@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 from msnet.kernel.cause import Trail
 from msnet.kernel.client import KernelClient
+from msnet.kernel.sensing import ACTIVE_SENSING
 from msnet.model.directory import Mirroring
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
@@ -29,7 +30,6 @@ _CLOCK_STORM_RATE = 400  # two devices may well send each other clock, but never
 _CABLE_ECHOES = 32  # that even a MIDI cable can carry back in time
 _MAX_REMEMBERED = 4096
 _MAX_HELD = 65_536
-_ACTIVE_SENSING = 0xFE
 
 
 @dataclass(slots=True)
@@ -100,7 +100,7 @@ class MirrorWatch:
         trail = cause.trail if cause else None
         if trail:
             self._on_trail(trail)
-        if self._is_on_trial and not self._trial and event.raw[0] != _ACTIVE_SENSING:
+        if self._is_on_trial and not self._trial and event.raw[0] != ACTIVE_SENSING:
             self._trial = _Trial()
             hold = HOLDS[self._trials_passed]
             self._timeline.at(self._timeline.now() + hold, self._end_hold, self._trial)

@@ -7,7 +7,13 @@ import re
 from typing import Any
 
 from msnet.drivers.device import DeviceError, Reports, Traits, Way
-from msnet.drivers.midi.system import SCAN_SECONDS, Opening, SystemPort, alsa_label
+from msnet.drivers.midi.system import (
+    FIRST_ALSA_PROGRAM,
+    SCAN_SECONDS,
+    Opening,
+    SystemPort,
+    alsa_label,
+)
 from msnet.errors import MsnetError
 from msnet_netdriver.timer import now
 from msnet_protocol.midi.event import Event
@@ -22,7 +28,6 @@ _NAMES = {"rtmidi-jack": "JACK (rtmidi)", "rtmidi-alsa": "ALSA (rtmidi)"}
 _MAX_ALSA_PORTS = 12  # each takes two of the machine's 64 clients, and one of its 32 queues
 _GRACE_SECONDS = 0.05
 _MOST_LOOKS = 10
-_FIRST_ALSA_PROGRAM = 128  # ALSA numbers its hardware below this
 _ALSA_NUMBERS = re.compile(r" (\d+):\d+$")
 
 log = logging.getLogger(__name__)
@@ -36,7 +41,7 @@ def describe_port(key: str, sends: bool, receives: bool, is_jack: bool) -> Syste
         return SystemPort(key, key, sends, receives, is_hardware=True)
     name = key[: numbers.start()]
     label = alsa_label(*name.partition(":")[::2])
-    return SystemPort(key, name, sends, receives, int(numbers[1]) < _FIRST_ALSA_PROGRAM, label)
+    return SystemPort(key, name, sends, receives, int(numbers[1]) < FIRST_ALSA_PROGRAM, label)
 
 
 async def _dispose_of(ports: list[Any]) -> None:

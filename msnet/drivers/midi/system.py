@@ -7,6 +7,7 @@ from msnet.drivers.device import Traits
 from msnet_protocol.midi.event import Event
 
 SCAN_SECONDS = 1  # where nothing announces a plugged device
+FIRST_ALSA_PROGRAM = 128  # ALSA numbers its hardware below this
 
 
 class SystemPort(NamedTuple):

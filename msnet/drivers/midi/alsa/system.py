@@ -24,12 +24,11 @@ from msnet.drivers.midi.alsa.sequencer import (
     Sequencer,
 )
 from msnet.drivers.midi.alsa.virtual import MAX_PORTS, PaceOf, VirtualPort
-from msnet.drivers.midi.system import Opening, SystemPort, alsa_label
+from msnet.drivers.midi.system import FIRST_ALSA_PROGRAM, Opening, SystemPort, alsa_label
 from msnet.errors import MsnetError
 from msnet.kernel.commons import Commons
 
 _LOOK_SECONDS = 0.2
-_FIRST_PROGRAM = 128  # ALSA numbers its hardware below this
 _PORT_NEWS = (EventType.PORT_START, EventType.PORT_EXIT, EventType.PORT_CHANGE)
 _SUBSCRIPTION_NEWS = (EventType.PORT_SUBSCRIBED, EventType.PORT_UNSUBSCRIBED)
 
@@ -160,7 +159,7 @@ class AlsaSystem:
             if subject[0] == own and subject[1] in self._virtual:
                 self._virtual[subject[1]].follow_listeners(news.destination if has_left else None)
             port = self._virtual.get(news.destination[1]) if news.destination[0] == own else None
-            if has_left and port and port.slot and subject[0] < _FIRST_PROGRAM:
+            if has_left and port and port.slot and subject[0] < FIRST_ALSA_PROGRAM:
                 port.slot.lose_input()  # a keyboard that was wired straight to it has gone
             for device in map(self._devices.get, (subject, news.destination)):
                 if device and has_left:
