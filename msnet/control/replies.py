@@ -49,6 +49,7 @@ class OutputState(Struct):
     taken_bytes: int  # by the device
     has_dropped: bool
     trouble: Trouble | None
+    has_left: bool = False
 
 
 # The studio

@@ -63,6 +63,7 @@ class DriverManager:
         self.port_map = PortMap(router, self.slots)
         self.drivers: dict[str, Driver] = {}
         self.absent: dict[str, Trouble] = {}  # the drivers whose devices cannot be opened
+        self._slots_by_client: dict[int, Slot] = {}
         self._disk = disk
         self._folder = folder
         router.context_alarms.append(self._follow_patch)
@@ -108,7 +109,7 @@ class DriverManager:
             await driver.close()
 
     def slot_of(self, client: KernelClient) -> Slot | None:
-        return next((slot for slot in self.slots.values() if slot.client is client), None)
+        return self._slots_by_client.get(client.id)
 
     async def finish(self) -> None:
         """Give each dump in progress a while to end. What has not begun is dropped."""
@@ -129,13 +130,14 @@ class DriverManager:
 
     def plug(self, name: str, role: str, write: Callable[[Event], None], traits: Traits) -> Slot:
         def unplug() -> None:
+            del self._slots_by_client[slot.client.id]
             self.port_map.note_unplugged(self.slots.pop(name))
 
         file_name = hashlib.sha256(name.encode()).hexdigest()[:24]
         ledger = Ledger(self._folder / "held" / file_name, self._disk)
         place, pace = self._place_of(name), self.pace_of(name, traits)
         slot = Slot(self.router, name, place, role, write, traits, pace, ledger, unplug)
-        self.slots[name] = slot
+        self.slots[name] = self._slots_by_client[slot.client.id] = slot
         self.port_map.note_plugged(slot)
         slot.follow_patch(self._ways_of(slot))
         return slot

@@ -110,6 +110,10 @@ class NetworkDriver:
     def can_trace(self, host: str) -> bool:
         return self.host.can(host, wire.CAN_TRACE)
 
+    def can_vouch_for_devices(self, host: str) -> bool:
+        """Whether it knows the commands `outputs` and `settle`, which came with amendments."""
+        return self.host.can(host, wire.CAN_AMEND)
+
     def is_busy_with(self, source_id: int) -> bool:
         lanes = (lane for each in self.host.members.values() for lane in each.link.lanes.values())
         return any(lane.sender.is_busy_with(source_id) for lane in lanes)

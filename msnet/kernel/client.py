@@ -146,12 +146,17 @@ class KernelClient:
         if not self.is_open:
             return
         self.input.silence()
-        self.is_open = False
-        self.deafen()
+        self.is_open, self._receive = False, self._miss
+        self.watch(None)
+        if is_cut:  # it may not have read what it was given
+            self.last_drop_at = self.timeline.now()
         self.commons.spies.pop(self.id, None)
         self.outlet.reroute({}, is_cut)
         self.commons.clearing.add(self._agenda.discard())
         self._on_close(self)
+
+    def _miss(self, event: Event) -> None:
+        self.last_drop_at = self.timeline.now()
 
     def _check_room_for(self, event: Event, now: int) -> None:
         is_near, is_release = event.date - now < NEAR, lets_go(event.raw)

@@ -11,6 +11,7 @@ from msnet.model.directory import Endpoint, Member
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go
 
+MAX_DEPARTED = 64
 _LAST_ID = 0xFFFF
 
 
@@ -21,6 +22,7 @@ class Kernel:
         self.timeline = commons.timeline
         self.gateway: Delivery | None = None  # to the other hosts
         self.clients: dict[int, KernelClient] = {}
+        self.departed: dict[int, KernelClient] = {}  # programs, which note what they still miss
         self._last_id = 0
 
     def free_id(self) -> int:
@@ -40,13 +42,22 @@ class Kernel:
     ) -> KernelClient:
         def forget(client: KernelClient) -> None:
             del self.clients[client.id]
+            if client.member.role in ("program", "tool"):
+                self.departed[client.id] = client
+                if len(self.departed) > MAX_DEPARTED:
+                    del self.departed[next(iter(self.departed))]
             on_close(client)
 
         self._last_id = member.id
+        self.departed.pop(member.id, None)
         client = self.clients[member.id] = KernelClient(
             self.host, member, self.commons, self, receive, forget, wants_bytes, is_latched
         )
         return client
+
+    def find(self, client_id: int) -> KernelClient | None:
+        """It may have gone lately."""
+        return self.clients.get(client_id) or self.departed.get(client_id)
 
     # From a source on this host
 
@@ -106,4 +117,4 @@ class Kernel:
             input.end(source, date, is_cut)
 
     def _inputs(self, ids: Iterable[int]) -> list[Input]:
-        return [client.input for client in map(self.clients.get, ids) if client]
+        return [client.input for client in map(self.find, ids) if client]

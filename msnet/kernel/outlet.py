@@ -13,6 +13,7 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_note, key_of, lets_go, starts_note
 
 MAX_PLANS = 4096  # for one source
+MAX_LOST = 256  # destinations that are remembered for a drain
 MAX_RETIRED = 8  # to one destination; the oldest hands what it holds to the next
 
 Carrier = Callable[[Event], None]
@@ -60,7 +61,8 @@ class Outlet:
     """Owns the routes of one source. Nothing else decides when one begins or ends."""
 
     def __init__(self, source: Source, commons: Commons, delivery: Delivery) -> None:
-        self.has_lost_a_route = False  # that was played on, since the last drain
+        # The destinations that went since the last drain, and whether it has played on since.
+        self.lost: dict[Endpoint, bool] = {}
         self._source = source
         self._timeline = commons.timeline
         self._dropped = commons.dropped
@@ -146,6 +148,7 @@ class Outlet:
     def _plan(self, selector: int) -> list[_Leg]:
         if len(self._plans) >= MAX_PLANS:
             self._plans.clear()
+        self._note_playing_on()
         shared: defaultdict[tuple[str, Timing], list[Route]] = defaultdict(list)
         for route in self._open.values():
             if timing := route.course.timing_of(selector):
@@ -155,6 +158,9 @@ class Outlet:
             for (_, timing), routes in shared.items()
         ]
         return plan
+
+    def _note_playing_on(self) -> None:
+        self.lost = dict.fromkeys(self.lost, True)
 
     def _carrier(self, routes: list[Route], port: int, profile: str) -> Carrier:
         for route in routes:
@@ -215,6 +221,7 @@ class Outlet:
 
     def _dispatch_during_change(self, event: Event) -> None:
         key, selector = key_of(event.raw, event.port), selector_of(event)
+        self._note_playing_on()
         for route in list(self._open.values()):
             retired = self._retired.get(route.destination, [])
             holders = [*retired, route] if key else retired
@@ -259,7 +266,8 @@ class Outlet:
             each.phase = Phase.ENDING
         if destination not in self._played_to:
             return
-        self.has_lost_a_route = True
+        if len(self.lost) < MAX_LOST:
+            self.lost.setdefault(destination, len(self.lost) == MAX_LOST - 1)
         ending = self._endings[destination] = _Ending(routes, is_cut)
         if any(each.last_arrival for each in routes):
             self._timeline.at(max(each.empty_at(now) for each in routes), self._end, ending)

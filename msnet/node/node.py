@@ -37,7 +37,6 @@ from msnet.system.config import Config
 from msnet.system.disk import Disk
 from msnet_netdriver.timer import TimeSource
 from msnet_netdriver.transport import Transport, TransportError
-from msnet_protocol.lan import wire
 from msnet_protocol.units import SECOND
 
 R = TypeVar("R")
@@ -151,7 +150,7 @@ class RunningNode:
         """Of a new connection, once the hosts of its devices have tried to open them."""
         members = {end: self.graph.members.get(end) for end in connection.ends}
         hosts = {host_of(end) for end, m in members.items() if m and m.role == "device"}
-        able = (host for host in hosts if self.network.host.can(host, wire.CAN_AMEND))
+        able = filter(self.network.can_vouch_for_devices, hosts)
         await self.ask_all({host: requests.Settle() for host in able})
         await self.let_router_catch_up()
         return self.graph.trouble_of(connection)

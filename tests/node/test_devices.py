@@ -49,9 +49,12 @@ class Hardware(Instrument):
 
 
 class Program:
-    def __init__(self, host, destination):
+    def __init__(self, host, destination, taps=False):
         self.host, self._client = host, host.open("program")
-        host.connect("program", destination)
+        if taps:
+            host.wait(host.node._handle(requests.Tap(0, destination, is_output=True), self))
+        else:
+            host.connect("program", destination)
 
     def client(self, _):
         return self._client
@@ -100,6 +103,27 @@ def test_drain_waits_for_its_own_last_byte_and_not_for_later_ones(studio, a, rig
     drained = program.drain()
     assert synth.stream.startswith(dump(6000)) and len(synth.stream) < 7000
     assert (drained.troubles, drained.overrun, drained.gone) == ([], [], [])
+
+
+@pytest.mark.parametrize("gap_ms", [1, 30, 300])
+@pytest.mark.parametrize(
+    ("count", "is_cut", "is_missed"), [(2, False, False), (3, False, True), (2, True, True)]
+)
+def test_a_program_may_leave_on_the_last_message_but_no_sooner(
+    studio, a, synth_address, gap_ms, count, is_cut, is_missed
+):
+    def hear(event):
+        if event.raw[1] == 1:
+            host.loop.call_soon(listener.close, is_cut)
+
+    host = studio.hosts[synth_address[0]]
+    listener = host.open("synth", hear)
+    studio.run(100 * MS)
+    program = Program(a, synth_address, taps=True)
+    for number in range(count):
+        program.send(bytes([0xC0, number]))
+        studio.run(gap_ms * MS)
+    assert program.drain().gone == [synth_address] * is_missed
 
 
 def test_a_stuck_device_is_named_and_then_gets_all_but_stale_notes(studio, a, rig):

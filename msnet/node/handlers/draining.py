@@ -12,11 +12,12 @@ from msnet.model.directory import Endpoint, Trouble
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.program import AttachedProgram
-from msnet_protocol.lan import wire
 from msnet_protocol.lan.notices import Outcome
 from msnet_protocol.units import SECOND
 
 _FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.002, 0.05
+
+Outputs = dict[Endpoint, OutputState]
 
 
 class _Drain:
@@ -30,15 +31,25 @@ class _Drain:
         node = self._node
         await self._wait_for_the_network(source)
         failures = {str(key): n for key, n in source.outcomes.items() if key != Outcome.DELIVERED}
-        outputs = [] if failures else await self._wait_for_the_devices(source)
+        outputs = {} if failures else await self._wait_for_the_devices(source)
         source.drained_at = node.timeline.now()
-        # What was unplugged may be back already, and has still missed its part.
-        ends = [end for start, end in node.router.taps_of(source) if start == source.address]
-        gone = [end for end in ends if not node.graph.is_present(end)]
-        gone, source.outlet.has_lost_a_route = gone or ends * source.outlet.has_lost_a_route, False
-        troubles = self._troubles + [output.trouble for output in outputs if output.trouble]
-        overrun = [output.address for output in outputs if output.has_dropped]
-        return Drained(failures, gone, overrun, troubles)
+        troubles = self._troubles + [each.trouble for each in outputs.values() if each.trouble]
+        overrun = [each.address for each in outputs.values() if each.has_dropped]
+        return Drained(failures, self._gone_too_soon(source, outputs), overrun, troubles)
+
+    def _gone_too_soon(self, source: KernelClient, outputs: Outputs) -> list[str]:
+        """A program may leave on the last message. A device may be back, and have missed some."""
+        lost, source.outlet.lost = source.outlet.lost, {}
+        served = {
+            key: output.address
+            for key, output in outputs.items()
+            if not output.has_dropped and not lost.get(key)
+        }
+        ends = [end for start, end in self._node.router.taps_of(source) if start == source.address]
+        absent = [end for end in ends if not self._node.graph.is_present(end)]
+        absent += [output.address for output in outputs.values() if output.has_left]
+        gone = [address for address in dict.fromkeys(absent) if address not in served.values()]
+        return gone or (ends if lost.keys() - served.keys() else [])
 
     async def _wait_for_the_network(self, source: KernelClient) -> None:
         network, now = self._node.network, self._node.timeline.now
@@ -50,7 +61,7 @@ class _Drain:
             await asyncio.sleep(0.005)
         await asyncio.sleep(source.outlet.network_delay / SECOND + 0.002)
 
-    async def _wait_for_the_devices(self, source: KernelClient) -> list[OutputState]:
+    async def _wait_for_the_devices(self, source: KernelClient) -> Outputs:
         """Not for what others send them meanwhile."""
         outputs, rest = await self._read_outputs(source), _FIRST_REST_SECONDS
         goals = {key: output.accepted_bytes for key, output in outputs.items()}
@@ -69,15 +80,15 @@ class _Drain:
                 cause = f"{earlier[key].address} went away before the end"
                 self._troubles.append(Trouble(cause, "Check `msnet list`, and try again."))
             rest = min(2 * rest, _LONGEST_REST_SECONDS)
-        return list(outputs.values())
+        return outputs
 
-    async def _read_outputs(self, source: KernelClient) -> dict[Endpoint, OutputState]:
+    async def _read_outputs(self, source: KernelClient) -> Outputs:
         node, ids = self._node, defaultdict(list)
-        for host, client_id in source.outlet.played_to:
-            if host == node.name or node.network.host.can(host, wire.CAN_AMEND):  # older can't say
+        for host, client_id in {*source.outlet.played_to, *source.outlet.lost}:
+            if host == node.name or node.network.can_vouch_for_devices(host):
                 ids[host].append(client_id)
         age = node.timeline.now() - source.drained_at
-        outputs: dict[Endpoint, OutputState] = {}
+        outputs: Outputs = {}
         answers = await node.ask_all({host: requests.ReadOutputs(ids[host], age) for host in ids})
         for host, answer in answers.items():
             if isinstance(answer, MsnetError):
@@ -109,16 +120,17 @@ async def read_outputs(node: RunningNode, request: requests.ReadOutputs) -> list
     node.timeline.at(node.timeline.now(), asyncio.Event.set, delivered)
     await delivered.wait()
     since = node.timeline.now() - request.within_us
-    clients = list(filter(None, map(node.kernel.clients.get, request.clients)))
+    clients = list(filter(None, map(node.kernel.find, request.clients)))
     if any(client.member.role == "map" for client in clients):
         clients += [slot.client for slot in node.drivers.port_map.written_since(since)]
-    outputs = {slot.client: slot.output for slot in node.drivers.slots.values()}
 
     def state_of(client: KernelClient) -> OutputState:
-        output = outputs.get(client)
-        accepted, backlog = (output.accepted_bytes, output.backlog()) if output else (0, 0)
+        slot = node.drivers.slot_of(client)
+        accepted, backlog = (slot.output.accepted_bytes, slot.output.backlog()) if slot else (0, 0)
         has_dropped, trouble = client.last_drop_at >= since, client.member.output_trouble
-        taken = accepted - backlog
-        return OutputState(client.id, client.address, accepted, taken, has_dropped, trouble)
+        taken, has_left = accepted - backlog, not client.is_open
+        return OutputState(
+            client.id, client.address, accepted, taken, has_dropped, trouble, has_left
+        )
 
     return [state_of(client) for client in dict.fromkeys(clients)]
