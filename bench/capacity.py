@@ -1,12 +1,9 @@
-import heapq
 import json
-import struct
 import subprocess
 import sys
 import time
-from pathlib import Path
 
-from bench.tools import benchmark, new_studio
+from bench.tools import benchmark, cpu_seconds, new_studio
 from msnet.measure.processes import MSNET
 from tests.rig.studio import PIPE
 
@@ -18,43 +15,6 @@ def load_figures(report):
         f"{report['events_late']} late, "
         f"error p50 {errors['p50']} p99 {errors['p99']} max {errors['max']} µs"
     )
-
-
-def bare_cost_us():
-    """The floor in Python: encode, decode, push on a heap and pop, for one event."""
-    cell, heap, count = struct.Struct(">HB3s"), [(n, n, b"") for n in range(8000)], 300_000
-    start = time.process_time()
-    for number in range(count):
-        offset, size, raw = cell.unpack(cell.pack(number & 0xFFFF, 3, b"\x90\x3c\x40"))
-        heapq.heappush(heap, (number + offset, number, raw[:size]))
-        heapq.heappop(heap)
-    return 1e6 * (time.process_time() - start) / count
-
-
-@benchmark
-def users():
-    """One node receives users at full MIDI rate from another."""
-    yield "bare Python", f"{bare_cost_us():.2f} µs an event"
-    with new_studio() as studio:
-        a, _ = studio.start("ab")
-        for count in (1, 10, 100):
-            report = a.msnet("load", "--to", "b", "--users", count, "--json")
-            cost = report["cpu_percent"]["b"] * 1e5 / report["events_received"]
-            yield (
-                f"{count} users",
-                f"{load_figures(report)}, CPU {report['cpu_percent']}, "
-                f"{cost:.1f} µs an event received",
-            )
-        best = a.msnet("load", "--to", "b", "--users", 100, "--seconds", 5, "--ramp", "--json")
-        yield (
-            f"the most that hold are {best['most_users']}",
-            f"{load_figures(best)}, CPU {best['cpu_percent']}",
-        )
-
-
-def cpu_seconds(machine):
-    threads = Path(f"/proc/{machine.node.pid}/task").glob("*/schedstat")
-    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
 
 
 @benchmark

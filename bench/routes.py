@@ -5,43 +5,36 @@ import time
 from itertools import pairwise
 from random import Random
 
-from bench.capacity import cpu_seconds
-from bench.tools import benchmark, delays_ms, jitter_ms, new_studio, seconds_until
+from bench.tools import (
+    RELEASE,
+    THIS,
+    VERSIONS,
+    benchmark,
+    cpu_seconds,
+    delays_ms,
+    jitter_ms,
+    listed,
+    new_studio,
+    patched_pair,
+    seconds_until,
+    stream,
+)
 from msnet import SECOND, Event
 from msnet.control import requests
 from msnet.model.directory import Connection
-from msnet.model.percentiles import percentile
-from tests.rig import release
 
 
 def p99_error_ms(keys, synth, seconds=10):
     """Of real notes, 140 messages a second, timed outside the nodes."""
     synth.arrivals.clear()
-    start, sent = time.monotonic(), []
-    for index in range(140 * seconds):
-        time.sleep(max(0, start + index / 140 - time.monotonic()))
-        pair = index // 2
-        raw = bytes([0x80 if index % 2 else 0x90, pair % 128, 1 + pair // 128])
-        sent.append((keys.write(raw), raw))
-    time.sleep(0.3)
+    sent = stream(keys, 140 * seconds, 1 / 140)
     delays = delays_ms(sent, synth.arrivals)
     assert len(delays) == len(sent)
     return jitter_ms(delays)
 
 
-def listed(errors):
-    return f"{percentile(errors, 50):.2f} ms, of {' '.join(f'{each:.2f}' for each in errors)}"
-
-
-def live_pair(studio, program=None):
-    a, b = studio.machine("a"), studio.machine("b")
-    for machine in (a, b):
-        machine.program = program or machine.program
-        machine.start("--profile", "live")
-    studio.meet(a, b)
-    keys, synth = a.pipe("keys"), b.pipe("synth")
-    a.connect("keys", "b:synth")
-    return a, b, keys, synth
+def live_pair(studio, version=THIS):
+    return patched_pair(studio, version, "--profile", "live")
 
 
 def crowd(studio, a, b):
@@ -58,16 +51,16 @@ def crowd(studio, a, b):
 
 
 def start_patching(machine, kind, changes):
-    return machine.spawn(sys.executable, "-m", "bench.patcher", kind, changes)
+    return machine.spawn(sys.executable, "-m", "bench.programs.patcher", kind, changes)
 
 
 @benchmark
 def patching():
     """200 clients and 1,000 connections, changed ten times a second, beside `live` notes."""
     costs = {}
-    for version, program in (("release 1.0", release.program()), ("this", None)):
+    for version in VERSIONS:
         with new_studio() as studio:
-            a, b, keys, synth = live_pair(studio, program)
+            a, b, keys, synth = live_pair(studio, version)
             crowd(studio, a, b)
             errors = {"nothing": [], "connections": [], "clients": []}
             for kind in [*errors] * 3:
@@ -76,17 +69,17 @@ def patching():
                 errors[kind].append(p99_error_ms(keys, synth))
                 assert not patcher or patcher.wait() == 0
             for kind, found in errors.items():
-                yield f"{version}: p99 error while {kind} change", listed(found)
+                yield f"{version}: p99 error while {kind} change", listed(found, " ms")
             for kind in ("connections", "clients"):
-                before = cpu_seconds(a) + cpu_seconds(b)
+                before = cpu_seconds(a, b)
                 assert start_patching(a, kind, 100).wait() == 0
-                costs[version, kind] = 10 * (cpu_seconds(a) + cpu_seconds(b) - before)
+                costs[version, kind] = 10 * (cpu_seconds(a, b) - before)
                 yield (
                     f"{version}: CPU of both nodes for one change of {kind}",
                     f"{costs[version, kind]:.1f} ms",
                 )
     for kind in ("connections", "clients"):
-        yield f"its share, for {kind}", f"{costs['this', kind] / costs['release 1.0', kind]:.2f}"
+        yield f"its share, for {kind}", f"{costs[THIS, kind] / costs[RELEASE, kind]:.2f}"
 
 
 @benchmark

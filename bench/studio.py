@@ -9,9 +9,7 @@ import msnet
 from bench.tools import benchmark, jitter_ms, new_studio
 from msnet import MS, SECOND
 from msnet.components.mapping import Mapping
-from msnet.model.percentiles import percentile
 from msnet.processes import Melody
-from tests.rig.browser import open_page, serve_ui
 from tests.rig.chain import Chain
 
 
@@ -75,25 +73,3 @@ def processes():
         "the last of the 100 was heard",
         f"{max(heard - end for _, heard in last) / MS:.1f} ms after it",
     )
-
-
-@benchmark
-def page():
-    """The p99 timing error of 25 users, with the patchbay closed and open, three times each."""
-    with new_studio() as studio:
-        a, b = studio.start("ab")
-        url = serve_ui(b)
-
-        def error():
-            return a.msnet("load", "--to", "b", "--users", 25, "--seconds", 6, "--json")[
-                "timing_error_us"
-            ]["p99"]
-
-        closed, opened = [], []
-        for _ in range(3):
-            closed.append(error())
-            with open_page(url) as patchbay:
-                patchbay.locator(".link").first.wait_for()
-                opened.append(error())
-    for label, errors in (("closed", closed), ("open", opened)):
-        yield label, f"median {percentile(errors, 50)} µs, of {errors}"

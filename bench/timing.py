@@ -1,13 +1,11 @@
-import json
 import signal
-import subprocess
 import sys
 import threading
 import time
 
 import mido
 
-from bench.tools import benchmark, delays_ms, new_studio, seconds_until, stream, timing
+from bench.tools import benchmark, delays_ms, new_studio, packets_of, seconds_until, stream, timing
 from msnet.model.percentiles import percentile
 from tests.rig.studio import MUSIC
 from tests.rig.virtual import HOURS, MS, SECOND, Lan, dump
@@ -26,18 +24,9 @@ def pipes():
         with new_studio() as studio:
             a, _, keys, synth = studio.patched_pair(*flags, has_address=label != "raw Ethernet")
             time.sleep(1)
-
-            def packets(a=a):
-                shown = subprocess.check_output(
-                    a.net.command("ip", "-j", "-s", "link", "show", "lan0")
-                )
-                return json.loads(shown)[0]["stats64"]["tx"]["packets"]
-
-            before, sent = packets(), stream(keys, 2000)
-            yield (
-                label,
-                f"{timing(sent, synth.arrivals)}, {(packets() - before) / 10:.0f} packets/s",
-            )
+            before, sent = packets_of(a, "tx"), stream(keys, 2000)
+            rate = (packets_of(a, "tx") - before) / 10
+            yield label, f"{timing(sent, synth.arrivals)}, {rate:.0f} packets/s"
 
 
 @benchmark

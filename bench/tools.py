@@ -2,14 +2,20 @@
 
 import contextlib
 import gc
+import json
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
 from msnet.model.percentiles import percentile
+from tests.rig import release
 from tests.rig.studio import Studio
 
 BENCHMARKS = {}
+PROGRAMS = Path(__file__).with_name("programs")
+RELEASE, THIS = VERSIONS = "1.0", "this"
 
 
 def benchmark(function):
@@ -23,6 +29,50 @@ def new_studio():
     with tempfile.TemporaryDirectory() as folder, Studio(Path(folder)) as studio:
         yield studio
     gc.enable()
+
+
+def python_of(version):
+    return release.python() if version == RELEASE else [sys.executable]
+
+
+def start_nodes(studio, names, version, *flags):
+    machines = [studio.machine(name) for name in names]
+    for machine in machines:
+        machine.program = [*python_of(version), "-m", "msnet"]
+        machine.start(*flags)
+    studio.meet(*machines)
+    return machines
+
+
+def patched_pair(studio, version, *flags):
+    a, b = start_nodes(studio, "ab", version, *flags)
+    keys, synth = a.pipe("keys"), b.pipe("synth")
+    a.connect("keys", "b:synth")
+    return a, b, keys, synth
+
+
+def cpu_seconds(*machines):
+    """Of their nodes, with the JACK workers."""
+    pids = [machine.node.pid for machine in machines]
+    for children in [path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/children")]:
+        pids += children.read_text().split()
+    threads = [path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/schedstat")]
+    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
+
+
+def packets_of(machine, *ways):
+    shown = subprocess.check_output(machine.net.command("ip", "-j", "-s", "link", "show", "lan0"))
+    return sum(json.loads(shown)[0]["stats64"][way]["packets"] for way in ways)
+
+
+def listed(figures, unit, digits=2):
+    each = " ".join(f"{figure:.{digits}f}" for figure in figures)
+    return f"{percentile(figures, 50):.{digits}f}{unit}, of {each}"
+
+
+def ratios(figures, others):
+    """Round by round, since the machine's speed drifts."""
+    return listed([figure / other for figure, other in zip(figures, others, strict=True)], " times")
 
 
 def numbered(index):

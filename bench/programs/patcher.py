@@ -1,6 +1,6 @@
 """Changes the patch of a node ten times a second, as a process of its own.
 
-python -m bench.patcher connections|clients COUNT
+python -m bench.programs.patcher connections|clients COUNT
 """
 
 import sys

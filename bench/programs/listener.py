@@ -1,0 +1,36 @@
+"""The client `ear`. After a silence, it says how long after their dates the notes reached it.
+
+python -m bench.programs.listener
+"""
+
+import contextlib
+import gc
+import json
+import os
+
+from msnet.client.node_socket import NodeSocket
+from msnet.control import requests
+from msnet.errors import NodeGone
+from msnet.model.percentiles import percentile
+from msnet.system.home import Home
+
+gc.disable()
+with NodeSocket(Home().dial()) as node:
+    node.synchronise()
+    print(node.ask(requests.OpenClient("ear")).id, flush=True)
+    os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(4))
+    node.socket.settimeout(60)
+    heard = [(node.receive(), node.now())]
+    node.socket.settimeout(0.5)
+    with contextlib.suppress(NodeGone):
+        while True:
+            heard.append((node.receive(), node.now()))
+os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+errors = [
+    arrival - event.date
+    for message, arrival in heard
+    for event in getattr(message, "events", ())
+    if event.raw[2] == 99  # not a release of msnet's own
+]
+figures = {f"p{share}": percentile(errors, share) for share in (0, 50, 99)}
+print(json.dumps(figures | {"count": len(errors)}))
