@@ -31,7 +31,7 @@ def hold(pending, interval):
     for first in range(0, count, 20):
         before = clock()
         for lead in leads[first : first + 20]:
-            while not queue.pop(now):
+            while not list(queue.take_due(now, 1)):
                 now = queue.next_date()
             queue.add(now + lead, print, Event(NOTE, now + lead))
         worst = max(worst, clock() - before)

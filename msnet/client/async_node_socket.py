@@ -4,8 +4,9 @@ import asyncio
 from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
-from msnet.client.conversation import GONE, Conversation
+from msnet.client.conversation import GONE
 from msnet.client.node_socket import NodeSocket
+from msnet.client.writer import Writer
 from msnet.control import frames
 from msnet.control.request import Request
 from msnet.errors import NodeGone, QueueFull
@@ -20,10 +21,14 @@ OnMessage = Callable[[frames.Message | None], None]
 
 
 class AsyncNodeSocket(asyncio.Protocol):
-    """`on_message` gets whatever is not a reply, and None when the node has gone."""
+    """`on_message` gets whatever is not a reply, and None when the node has gone.
 
-    def __init__(self, conversation: Conversation, on_message: OnMessage) -> None:
-        self.conversation = conversation
+    Any thread may `send`.
+    """
+
+    def __init__(self, blocking: NodeSocket, on_message: OnMessage) -> None:
+        self.conversation = blocking.conversation
+        self.writer = Writer(blocking.socket.dup())
         self._on_message = on_message
         self._replies: dict[int, asyncio.Future[frames.Reply]] = {}
 
@@ -35,7 +40,7 @@ class AsyncNodeSocket(asyncio.Protocol):
         except BaseException:
             blocking.socket.close()
             raise
-        opened = cls(blocking.conversation, on_message)
+        opened = cls(blocking, on_message)
         loop = asyncio.get_running_loop()
         await loop.create_unix_connection(lambda: opened, sock=blocking.socket)
         return opened
@@ -51,24 +56,26 @@ class AsyncNodeSocket(asyncio.Protocol):
     def post(self, request: Request[Any], host: str | None = None) -> int:
         """Ask, and ignore the reply."""
         call_id, data = self.conversation.call(request, host)
-        self._write(data)
+        self.writer.write(data)
         return call_id
 
     def send(self, client: int, events: list[Event]) -> None:
-        if self._transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
+        if self.writer.unsent_bytes > MAX_UNSENT_BYTES:
             raise QueueFull(
                 f"{MAX_UNSENT_BYTES} bytes are unsent, the limit. Await drain() now and then."
             )
-        for data in self.conversation.events(client, events):
-            self._write(data)
+        if events:
+            self.writer.write(frames.of_events(client, events))
 
     def close(self) -> None:
+        self.writer.close()
         self._transport.close()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport: asyncio.Transport = transport  # type: ignore[assignment]
 
     def connection_lost(self, error: Exception | None) -> None:
+        self.writer.close()
         for reply in self._replies.values():
             if not reply.done():
                 reply.set_exception(NodeGone(GONE))
@@ -80,8 +87,3 @@ class AsyncNodeSocket(asyncio.Protocol):
                 self._on_message(message)
             elif (reply := self._replies.get(message.id)) and not reply.done():
                 reply.set_result(message)
-
-    def _write(self, data: bytes) -> None:
-        if self._transport.is_closing():
-            raise NodeGone(GONE)
-        self._transport.write(data)

@@ -15,6 +15,8 @@ from msnet.kernel.timeline import Task
 from msnet.model.change import Change
 from msnet_protocol.midi.event import Event
 
+_BRISK_BYTES = 2**20  # with more unsent, a sender is slowed down
+
 
 class BlockingClient:
     """Like `Client`, inside a plain `with`."""
@@ -28,6 +30,7 @@ class BlockingClient:
         plain: bool = False,
     ) -> None:
         self._client = Client(name, node=node, timeline=timeline, plain=plain)
+        self._follows_tape = timeline == "smpte"
 
     def __enter__(self) -> Self:
         self._background = Background()
@@ -51,6 +54,12 @@ class BlockingClient:
             self._background.wait(self._client._close(is_cut))
         self._background.close()
 
+    def _may_send_directly(self) -> bool:
+        """What waits for the tape is kept by the other thread."""
+        client = self._client
+        is_brisk = client._core.is_open and client._socket.writer.unsent_bytes < _BRISK_BYTES
+        return is_brisk and not self._follows_tape
+
     @property
     def address(self) -> str:
         return self._client.address
@@ -59,10 +68,16 @@ class BlockingClient:
         return self._client.now()
 
     def send(self, event: Event, at: int | None = None) -> None:
-        self._background.post(self._client.send, event, at)
+        if self._may_send_directly():
+            self._client.send(event, at)
+        else:
+            self._background.post(self._client.send, event, at)
 
     def play(self, sequence: Iterable[Event], at: int | None = None) -> None:
-        self._background.post(self._client.play, sequence, at)
+        if self._may_send_directly():
+            self._client.play(sequence, at)
+        else:
+            self._background.post(self._client.play, sequence, at)
 
     def drain(self) -> None:
         self._background.wait(self._client.drain())

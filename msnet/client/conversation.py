@@ -2,12 +2,10 @@
 
 import itertools
 import time
-from collections.abc import Iterator
 from typing import Any
 
 from msnet.control import frames
 from msnet.control.request import Request
-from msnet_protocol.midi.event import Event
 
 GONE = "the node has stopped. Start it again with `msnet run`."
 
@@ -25,17 +23,16 @@ class Conversation:
 
     def now(self) -> int:
         """On the node's clock."""
-        return local_now() + self.clock_offset
+        return time.monotonic_ns() // 1000 + self.clock_offset
 
     def call(self, request: Request[Any], host: str | None) -> tuple[int, bytes]:
         """The id that its reply will have, and what to write."""
         call = frames.Call.of(next(self._ids), request, host)
         return call.id, frames.frame(call)
 
-    def events(self, client: int, events: list[Event]) -> Iterator[bytes]:
-        return (frames.frame(frames.Events(client, batch)) for batch in frames.batches(events))
-
-    def feed(self, data: bytes) -> Iterator[frames.Message]:
+    def feed(self, data: bytes) -> list[frames.Message]:
         self._frames.feed(data)
+        messages = []
         while (body := self._frames.next()) is not None:
-            yield frames.decode(body)
+            messages.append(frames.decode(body))
+        return messages

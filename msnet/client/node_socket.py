@@ -70,8 +70,8 @@ class NodeSocket:
         self._write(self.conversation.call(request, None)[1])
 
     def send(self, client: int, events: list[Event]) -> None:
-        for data in self.conversation.events(client, events):
-            self._write(data)
+        if events:
+            self._write(frames.of_events(client, events))
 
     def receive(self) -> frames.Message:
         while not self._unread:

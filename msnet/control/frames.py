@@ -19,7 +19,7 @@ R = TypeVar("R")
 
 MAX_FRAME_BYTES = 40 * 2**20
 BATCH = 128  # events in a frame, so that one frame never keeps the node busy for long
-
+_BATCH_BYTES = 2**16
 
 _DAMAGE = (msgspec.DecodeError, UnicodeError, RecursionError, OverflowError)
 _encode = msgspec.msgpack.Encoder().encode
@@ -106,10 +106,19 @@ def frame(message: Message) -> bytes:
     return len(body).to_bytes(4) + body
 
 
-def batches(events: list[Event]) -> Iterator[list[Event]]:
+def of_events(client: int, events: list[Event]) -> bytes:
+    """As many frames as they need."""
+    if len(events) <= BATCH:
+        body = _encode(Events(client, events))
+        if len(body) <= _BATCH_BYTES or len(events) == 1:
+            return len(body).to_bytes(4) + body
+    return b"".join([frame(Events(client, batch)) for batch in _batches(events)])
+
+
+def _batches(events: list[Event]) -> Iterator[list[Event]]:
     start = size = 0
     for index, event in enumerate(events):
-        if index - start == BATCH or size > 2**16:
+        if index - start == BATCH or size > _BATCH_BYTES:
             yield events[start:index]
             start, size = index, 0
         size += len(event.raw)
@@ -135,6 +144,8 @@ class Frames:
         self._buffer += data
 
     def next(self) -> bytearray | None:
+        if not self._buffer:
+            return None
         size = int.from_bytes(self._buffer[:4])
         if size > MAX_FRAME_BYTES:
             raise MsnetError(f"a frame of {size} bytes is over the limit of {MAX_FRAME_BYTES}")

@@ -51,9 +51,10 @@ class NetworkDriver:
         self.transport = transport
         self._router = router
         self._kernel = router.kernel
+        self._is_poll_planned = False
         self._trails = trails.WaitingTrails()
         self._stays: defaultdict[str, _Stay] = defaultdict(_Stay)  # of the hosts that routes name
-        self._endpoint = HostEndpoint(settings, transport, clock, random, self._take)
+        self._endpoint = HostEndpoint(settings, transport, clock, random, self._take_turn)
         self.host = self._endpoint.host
         self.wake = self._endpoint.wake
         self._kernel.gateway = self
@@ -72,7 +73,7 @@ class NetworkDriver:
         on_outcome = (
             (lambda outcome: source.outcomes.update([outcome])) if source.is_latched else None
         )
-        send, wake, timeline = self.host.send, self.wake, self._kernel.timeline
+        send, timeline = self.host.send, self._kernel.timeline
         stay = self._stays[host]
 
         def carry(event: Event) -> None:
@@ -86,8 +87,9 @@ class NetworkDriver:
                         timeline.cause.trail, event, self.delay_to(host, profile)
                     )
                     self.host.send_trail(host, route, event.date, encoded, profile)
-                if send(host, route, event, on_outcome, profile):
-                    wake()
+                if send(host, route, event, on_outcome, profile) and not self._is_poll_planned:
+                    self._is_poll_planned = True
+                    timeline.after_turn(self._poll)
 
         return carry
 
@@ -132,10 +134,22 @@ class NetworkDriver:
         self.host.amend(change, self._router.own.encode)
         self.wake()
 
+    def _poll(self) -> None:
+        self._is_poll_planned = False
+        self._endpoint.poll()
+
+    def _take_turn(self, news: list[notices.Notice]) -> None:
+        self._kernel.timeline.turn(self._take_all, news)
+
+    def _take_all(self, news: list[notices.Notice]) -> None:
+        for notice in news:
+            if isinstance(notice, notices.Arrived) and notice.route.source != NODE:
+                self._play(notice.host, notice.route, notice.events)
+            else:
+                self._take(notice)
+
     def _take(self, notice: notices.Notice) -> None:
         match notice:
-            case notices.Arrived(host, route, events) if route.source != NODE:
-                self._play(host, route, events)
             case notices.Arrived(host, _, events):
                 self.on_private(host, events[0])
             case notices.TrailHeard(host, route, date, trail):
@@ -157,7 +171,7 @@ class NetworkDriver:
         member = self._router.graph.member_by_id(host, route.source)
         # A component has used its event's free answers, or a ring would earn more on each host.
         free_answers = 0 if member and member.role == "component" else FREE_ANSWERS
-        if self._trails and (trail := self._trails.take(host, route.source, events[0])):
+        if self._trails.count and (trail := self._trails.take(host, route.source, events[0])):
             self._kernel.play(
                 source, route.destinations, events[:1], Cause.fresh(free_answers, trail)
             )

@@ -12,7 +12,7 @@ from msnet.drivers.intake import Intake
 from msnet.drivers.ledger import Ledger
 from msnet.drivers.output import Output
 from msnet.drivers.pacer import Pace
-from msnet.errors import MsnetError, QueueFull, printable
+from msnet.errors import MsnetError, printable
 from msnet.model.address import unescape
 from msnet.model.directory import Trouble
 from msnet.routing.router import Router
@@ -101,14 +101,12 @@ class Slot:
     def feed(self, data: bytes, date: int = 0, sender: Hashable = None) -> None:
         """Take bytes from the device, cut anywhere."""
         self.client.sensing.note_alive()
-        for raw in self._intake.feed(data, sender):
-            self.emit(Event(raw, date))
+        date = date or self._router.timeline.now()
+        events = [Event(raw, date) for raw in self._intake.feed(data, sender)]
+        self._router.timeline.turn(self._send, events)
 
     def emit(self, event: Event) -> None:
-        try:
-            self.client.send(event)
-        except QueueFull:
-            self._lose("scheduler_full", "events: too many are pending")
+        self._router.timeline.turn(self._send, [event])
 
     def lose_input(self) -> None:
         """Some of what the device sent was missed, and that may have been a release."""
@@ -206,6 +204,12 @@ class Slot:
         way, trouble = news
         if trouble and self.client.is_open and trouble == self._trouble(way):
             log.warning("%s", trouble)
+
+    def _send(self, events: list[Event]) -> None:
+        self.client.send_all(events, self._note_refusal)
+
+    def _note_refusal(self, refusal: Exception) -> None:
+        self._lose("scheduler_full", "events: too many are pending")
 
     def _lose(self, reason: str, what: str) -> None:
         self.client.commons.dropped[reason] += 1

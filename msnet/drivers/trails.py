@@ -29,21 +29,18 @@ class WaitingTrails:
 
     def __init__(self) -> None:
         self._trails: dict[tuple[str, int, bytes], list[tuple[int, Trail]]] = {}
-        self._count = 0
-
-    def __bool__(self) -> bool:
-        return bool(self._trails)
+        self.count = 0
 
     def add(self, host: str, source: int, date: int, encoded: bytes) -> None:
         try:
             sent = msgspec.msgpack.decode(encoded, type=_SentTrail)
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             return
-        if self._count >= MAX_WAITING:
-            self._trails, self._count = {}, 0
+        if self.count >= MAX_WAITING:
+            self._trails, self.count = {}, 0
         trail = Trail(date - sent.age, sent.lap, sent.laps, sent.loop)
         self._trails.setdefault((host, source, sent.mark), []).append((date, trail))
-        self._count += 1
+        self.count += 1
 
     def take(self, host: str, source: int, event: Event) -> Trail | None:
         key = host, source, event.raw[:_MARK_BYTES]
@@ -53,7 +50,7 @@ class WaitingTrails:
         place = min(range(len(trails)), key=lambda index: abs(trails[index][0] - event.date))
         date, trail = trails[place]
         del trails[: place + 1]
-        self._count -= place + 1
+        self.count -= place + 1
         if not trails:
             del self._trails[key]
         return trail if abs(date - event.date) <= PATIENCE else None

@@ -20,9 +20,13 @@ class Agenda:
         self._wakes_at = NEVER
         self._on_due = self._run
 
+    def is_near(self, date: int, now: int) -> bool:
+        """Whether it may go straight into the timeline. Else equal dates could change places."""
+        return date < self._wakes_at and date - now < NEAR
+
     def at(self, date: int, action: Callable[[Any], None], argument: Any, now: int) -> None:
         timeline = self._timeline
-        if date < self._wakes_at and date - now < NEAR:  # else equal dates could change places
+        if self.is_near(date, now):
             timeline.at(date, action, argument)
             return
         self._far.add(date, action, argument, timeline.cause)
@@ -44,10 +48,11 @@ class Agenda:
             self._timeline.at(date, self._on_due, date)
 
     def _run(self, date: int) -> None:
-        for _ in range(_TURN):
-            if not (entry := self._far.pop(date)):
-                break
+        far = self._far
+        for entry in far.take_due(date, _TURN):
             self._timeline.parked -= 1
             self._timeline.run(entry)
+            if self._far is not far:  # the client has gone
+                break
         self._wakes_at = NEVER
         self._wake_at(self._far.next_date())

@@ -92,11 +92,26 @@ class KernelClient:
         self._agenda.at(event.date, self._on_due, event, now)
         timeline.cause = cause
 
-    def send_run(self, events: list[Event]) -> None:
-        """A faster `send`, for events that are in order and due soon."""
-        self.timeline.check_room(is_urgent=True)
-        self.pending_bytes += sum([len(event.raw) for event in events])
-        self.timeline.at_their_dates(events, self._on_due)
+    def send_all(self, events: list[Event], on_refusal: Callable[[Exception], None]) -> None:
+        """`send` for each. It is quick for the usual ones: dated, in order, and due soon."""
+        now = self.timeline.now()
+        size, date = 0, now - NEAR
+        for event in events:
+            if event.date < date or not event.date:
+                break
+            size, date = size + len(event.raw), event.date
+        else:
+            has_room = self.pending_bytes <= MAX_PENDING_BYTES and self.timeline.has_room()
+            is_plain = not self._is_component and not self._watch
+            if events and has_room and is_plain and self._agenda.is_near(date, now):
+                self.pending_bytes += size
+                self.timeline.at_their_dates(events, self._on_due)
+                return
+        for event in events:
+            try:
+                self.send(event)
+            except (QueueFull, ValueError) as refusal:
+                on_refusal(refusal)
 
     def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
         """A task that goes with the client."""
@@ -183,18 +198,18 @@ class KernelClient:
             self.pending_bytes -= len(event.raw)
 
     def _dispatch(self, event: Event) -> None:
-        commons = self.commons
-        self.pending_bytes -= len(event.raw)
+        commons, raw = self.commons, event.raw
+        self.pending_bytes -= len(raw)
         if not self.is_open:
             return
-        if event.date < self.timeline.stale_before and starts_note(event.raw):
+        if event.date < self.timeline.stale_before and starts_note(raw):
             commons.dropped["stale"] += 1
             return
         self.events_sent += 1
         if self.sensing.is_promised:
             self.sensing.note_alive()
-        if event.raw[0] >= 0xF0:
-            if event.raw[0] == ACTIVE_SENSING and self.member.role in _INPUTS:
+        if raw[0] >= 0xF0:
+            if raw[0] == ACTIVE_SENSING and self.member.role in _INPUTS:
                 self.sensing.note_promise()
             if any(divert(event) for divert in self.diversions):
                 return

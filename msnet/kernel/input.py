@@ -66,6 +66,13 @@ class Input:
         for source in list(self.inlets):
             self.end(source, self.commons.timeline.now(), is_cut=True)
 
+    def held_by_all(self) -> Held:
+        held = Held()
+        for each in (self.owed, *(inlet.held for inlet in self.inlets.values())):
+            for key, strikes in each.strikes.items():
+                held.add(key, strikes)
+        return held
+
     def hand_over(self, event: Event) -> None:
         self.events_received += 1
         try:
@@ -107,7 +114,11 @@ class Inlet:
 
     def deliver(self, event: Event) -> None:
         input, raw = self._input, event.raw
-        if self.has_ended:  # this was on its way meanwhile, and must be remembered too
+        is_unusual = self.has_ended or input.filter is not None or input.owed.strikes
+        if raw[0] < 0xA0 and not is_unusual and event.date >= self._timeline.stale_before:
+            self.held.follow(raw, event.port)
+            input.hand_over(event)
+        elif self.has_ended:  # this was on its way meanwhile, and must be remembered too
             input.inlet(self._source).deliver(event)
         elif input.filter is not None and not input.filter.passes(selector_of(event)):
             for release in self.held.released_by(event):

@@ -97,10 +97,15 @@ class Kernel:
             releases = [event for event in events if lets_go(event.raw)]
             self.commons.dropped["scheduler_full"] += len(events) - len(releases)
             events = releases
-        inlets = [input.inlet(source).deliver for input in self._inputs(ids)]
+        if not events:
+            return
         timeline.cause = cause
-        for deliver in [*inlets, *self.commons.spies.values()] if events else ():
-            timeline.at_their_dates(events, deliver)
+        for client_id in ids:
+            if client := self.clients.get(client_id) or self.departed.get(client_id):
+                inlet = client.input.inlets.get(source) or client.input.inlet(source)
+                timeline.at_their_dates(events, inlet.deliver)
+        for spy in self.commons.spies.values():
+            timeline.at_their_dates(events, spy)
         timeline.cause = None
 
     def end_at(self, date: int, source: Endpoint, ids: Iterable[int], is_cut: bool) -> None:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from msnet.kernel.commons import Commons
@@ -11,6 +12,7 @@ from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_note, key_of, lets_go, starts_note
+from msnet_protocol.midi.kinds import EXTENDED
 
 MAX_PLANS = 4096  # for one source
 MAX_LOST = 256  # destinations that are remembered for a drain
@@ -39,7 +41,8 @@ class Delivery(Protocol):
     def delay_to(self, host: str, profile: str) -> int: ...
 
 
-class _Leg(NamedTuple):
+@dataclass(slots=True)
+class _Leg:
     """The routes that share a host and a timing, so that an event crosses the network once."""
 
     delay: int
@@ -97,15 +100,16 @@ class Outlet:
         if self._retired and self._concerns_retired(event):
             self._dispatch_during_change(event)
             return
-        selector = selector_of(event)
-        plan = self._plans.get(selector)
-        for delay, routes, carry in self._plan(selector) if plan is None else plan:
-            if delay:
-                self._delay(routes, carry, Event(event.raw, event.date + delay, event.port))
+        raw, port = event.raw, event.port
+        sort = selector_of(event) if port or raw[0] == EXTENDED else raw[0]
+        plan = self._plans.get(sort)
+        for leg in self._plan(sort, selector_of(event)) if plan is None else plan:
+            if leg.delay:
+                self._delay(leg.routes, leg.carry, Event(raw, event.date + leg.delay, port))
                 continue
-            for route in routes:
-                route.held.follow(event.raw, event.port)
-            carry(event)
+            for route in leg.routes:
+                route.held.follow(raw, port)
+            leg.carry(event)
 
     def reroute(self, courses: Mapping[Endpoint, Course], is_cut: bool = True) -> None:
         """Swap in a whole new set of routes. Those that stay the same are not touched."""
@@ -145,7 +149,7 @@ class Outlet:
 
     # The usual way
 
-    def _plan(self, selector: int) -> list[_Leg]:
+    def _plan(self, sort: int, selector: int) -> list[_Leg]:
         if len(self._plans) >= MAX_PLANS:
             self._plans.clear()
         self._note_playing_on()
@@ -153,7 +157,7 @@ class Outlet:
         for route in self._open.values():
             if timing := route.course.timing_of(selector):
                 shared[route.destination[0], timing].append(route)
-        plan = self._plans[selector] = [
+        plan = self._plans[sort] = [
             _Leg(timing.delay, routes, self._carrier(routes, selector >> 24, timing.profile))
             for (_, timing), routes in shared.items()
         ]

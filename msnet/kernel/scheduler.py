@@ -6,7 +6,7 @@ is sorted, and the sort is stable, so equal dates keep their order.
 
 import heapq
 from bisect import insort
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from operator import attrgetter
 from typing import Any
 
@@ -57,13 +57,13 @@ class Scheduler:
         self, events: list[Event], action: Callable[[Event], None], cause: Cause | None = None
     ) -> None:
         """`add` for each event at its date, without a call for each."""
-        buckets = self._buckets
+        buckets, pending = self._buckets, self.pending + len(events)
         for event in events:
-            if bucket := buckets.get(event.date >> _BUCKET_BITS):
-                bucket.append(Entry(event.date, action, event, cause))
-                self.pending += 1
+            if bucket := buckets.get((date := event.date) >> _BUCKET_BITS):
+                bucket.append(Entry(date, action, event, cause))
             else:
-                self.add(event.date, action, event, cause)
+                self.add(date, action, event, cause)
+        self.pending = pending
 
     def remove(self, date: int, action: Callable[[Any], None]) -> None:
         """Take out the entry with this date and this very action, if it is pending."""
@@ -96,16 +96,17 @@ class Scheduler:
         # Looking through a crowded bucket at every call would cost more than one early wake.
         return min(map(_by_date, bucket)) if len(bucket) <= 8 else self._keys[0] << _BUCKET_BITS
 
-    def pop(self, now: int) -> Entry | None:
-        """The earliest entry, if it is due."""
-        if self._position == len(self._current) and not self._open_next_bucket(now):
-            return None
-        entry = self._current[self._position]
-        if entry.date > now:
-            return None
-        self._position += 1
-        self.pending -= 1
-        return entry
+    def take_due(self, now: int, most: int) -> Iterator[Entry]:
+        """The earliest first. What is added meanwhile takes its place among them."""
+        for _ in range(most):
+            if self._position == len(self._current) and not self._open_next_bucket(now):
+                return
+            entry = self._current[self._position]
+            if entry.date > now:
+                return
+            self._position += 1
+            self.pending -= 1
+            yield entry
 
     def _open_next_bucket(self, now: int) -> bool:
         self._current.clear()

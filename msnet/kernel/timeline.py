@@ -1,8 +1,12 @@
-"""Runs what is scheduled, at its date and never before. With nothing pending, it never wakes."""
+"""Runs what is scheduled, at its date and never before. With nothing pending, it never wakes.
+
+It works in turns. One begins with the alarm, or when a socket brings something. It runs what is
+due, and ends by sending off what that has gathered.
+"""
 
 import logging
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from msnet.errors import QueueFull
 from msnet.kernel.cause import Cause
@@ -17,7 +21,10 @@ MAX_LEAD = 366 * 24 * 3600 * SECOND
 _TURN = 256  # entries run before the sockets get their turn
 # A wake costs as much as ten events, so the more one has served, the longer the next waits.
 _REST_PER_ENTRY, _LONGEST_REST = 40, 500
+_SOON = 100 * MS  # a date so near may have come while a turn worked
 STALL = 500 * MS
+
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
@@ -70,9 +77,13 @@ class Timeline:
         self.cause: Cause | None = None  # of what runs now, and so of all that it schedules
         self.parked = 0  # pending, but kept in the clients' agendas
         self._scheduler = Scheduler()
-        self._alarm = open_alarm(self._run)
-        self._wakes_at = NEVER
+        self._alarm = open_alarm(self._ring)
+        self._wakes_at = self._alarm_at = NEVER
+        self._next_date = NEVER  # nothing that is pending is earlier
         self._asleep_since = 0
+        self._is_in_turn = False
+        self._runs_at_once_until = -NEVER
+        self._after_turn: list[Callable[[], None]] = []
 
     @property
     def pending(self) -> int:
@@ -84,10 +95,39 @@ class Timeline:
             self._wake_at(date)
 
     def at_their_dates(self, events: list[Event], action: Callable[[Event], None]) -> None:
-        """Schedule events that are in order."""
+        """Schedule events that are in order. If their turn has come, they are run at once."""
+        if events[-1].date <= self._runs_at_once_until and events[-1].date < self._next_date:
+            until, cause, self._runs_at_once_until = self._runs_at_once_until, self.cause, -NEVER
+            for event in events:
+                try:
+                    action(event)
+                except Exception:
+                    log.exception("a scheduled action failed")
+                self.cause = cause
+            self._runs_at_once_until = until
+            return
         self._scheduler.add_events(events, action, self.cause)
         if events[0].date < self._wakes_at:
             self._wake_at(events[0].date)
+
+    def turn(self, work: Callable[[T], None], argument: T) -> None:
+        """Take what a socket has brought. What that makes due is run with no alarm."""
+        if self._is_in_turn:
+            work(argument)
+            return
+        self._is_in_turn = True
+        self._runs_at_once_until = now = self.now()
+        try:
+            work(argument)
+        finally:
+            self._runs_at_once_until = -NEVER
+            self._end_turn(self.now() if now < self._wakes_at < now + _SOON else now)
+
+    def after_turn(self, finish: Callable[[], None]) -> None:
+        """Once all that is due has run."""
+        self._after_turn.append(finish)
+        if not self._is_in_turn and (now := self.now()) < self._wakes_at:
+            self._wake_at(now)
 
     def cancel(self, date: int, action: Callable[[Any], None]) -> None:
         self._scheduler.remove(date, action)
@@ -122,22 +162,46 @@ class Timeline:
 
     def close(self) -> None:
         self._alarm.close()
-        self._wakes_at = -NEVER
+        self._wakes_at = self._alarm_at = -NEVER
         self._scheduler = Scheduler()
 
     def _wake_at(self, date: int) -> None:
         self._wakes_at, self._asleep_since = date, self.now()
-        self._alarm.set(date)
+        if date < self._next_date:
+            self._next_date = date
+        if not self._is_in_turn:
+            self._alarm_at = date
+            self._alarm.set(date)
 
-    def _run(self) -> None:
-        now = self.now()
+    def _ring(self) -> None:
+        self._is_in_turn, self._alarm_at = True, NEVER
+        self._end_turn(self.now())
+
+    def _end_turn(self, now: int) -> None:
+        if self._wakes_at <= now:
+            self._run_due(now)
+        while self._after_turn:
+            try:
+                self._after_turn.pop(0)()
+            except Exception:
+                log.exception("the end of a turn failed")
+        self._is_in_turn = False
+        if self._wakes_at != self._alarm_at:
+            self._alarm_at = self._wakes_at
+            self._alarm.set(self._wakes_at)
+
+    def _run_due(self, now: int) -> None:
         self.check_stall(max(self._wakes_at, self._asleep_since), now)
-        self._wakes_at = -NEVER  # what is added meanwhile need not set the alarm
-        pop, count = self._scheduler.pop, 0
-        while count < _TURN and (entry := pop(now)):
+        self._wakes_at, count = -NEVER, 0  # what is added meanwhile need not be noted
+        for entry in self._scheduler.take_due(now, _TURN):  # `run`, without a call for each
             count += 1
-            self.run(entry)
-        next_date = self._scheduler.next_date()
+            self.cause = entry.cause
+            try:
+                entry.action(entry.argument)
+            except Exception:
+                log.exception("a scheduled action failed")
+        self.cause = None
+        next_date = self._next_date = self._scheduler.next_date()
         self.is_behind = next_date <= now
         rest = min(count * _REST_PER_ENTRY, _LONGEST_REST)
         self._wake_at(next_date if self.is_behind else max(next_date, now + rest))

@@ -5,72 +5,105 @@ import logging
 
 from msnet.control import frames
 from msnet.kernel.client import KernelClient
+from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 
 MAX_UNREAD_BYTES = 8 * 2**20  # later events are dropped
+_MAX_UNREAD_WITH_REPLIES = MAX_UNREAD_BYTES + 2 * frames.MAX_FRAME_BYTES
 
 log = logging.getLogger(__name__)
 
 
 class Outbox:
-    def __init__(self, transport: asyncio.WriteTransport) -> None:
+    def __init__(self, transport: asyncio.WriteTransport, timeline: Timeline) -> None:
         self.is_full = False
+        self.waiting: list[Tray] = []  # that are not empty
+        self.trays: dict[int, Tray] = {}  # by client
+        self.timeline = timeline
         self._transport = transport
-        self._loop = asyncio.get_running_loop()
-        self._outgoing: dict[int, list[Event]] = {}  # by client
-        self._dropped = 0
-        self._kept_releases: dict[int, list[Event]] = {}
         transport.set_write_buffer_limits(MAX_UNREAD_BYTES)
 
-    def deliver(self, client: KernelClient, held: Held, event: Event) -> None:
-        """`held` is what the client has been given. Its releases are never dropped."""
-        if not self.is_full:
-            held.follow(event.raw, event.port)
-            if client.id in self._outgoing:
-                self._outgoing[client.id].append(event)
-                return
-            if not self._outgoing:
-                self._loop.call_soon(self.flush)
-            self._outgoing[client.id] = [event]
-            return
-        if not self._dropped:
-            log.warning("%s has stopped reading: events for it are dropped", client.address)
-        self._dropped += 1
-        client.note_dropped("slow_client")
-        for release in held.released_by(event):
-            held.follow(release.raw, release.port)
-            self._kept_releases.setdefault(client.id, []).append(release)
+    def open_tray(self, tray: "Tray", client: KernelClient) -> None:
+        tray.client, self.trays[client.id] = client, tray
+        if self.is_full:
+            tray.pause()
 
-    def catch_up(self) -> None:
-        """The program reads again: tell it what it missed, and end the notes that it started."""
+    def pause(self) -> None:
+        self.is_full = True
+        for tray in self.trays.values():
+            tray.pause()
+
+    def resume(self) -> None:
+        """The program reads again: tell it what it missed."""
         self.is_full = False
-        if self._dropped:
-            text = f"{self._dropped} events were dropped: over {MAX_UNREAD_BYTES} bytes were unread"
-            for client_id, releases in self._kept_releases.items():
-                self._outgoing.setdefault(client_id, []).extend(releases)
-            self._kept_releases, self._dropped = {}, 0
-            self._loop.call_soon(self.write, frames.Overflow(text, is_sending=False))
+        if dropped := sum(tray.resume() for tray in self.trays.values()):
+            text = f"{dropped} events were dropped: over {MAX_UNREAD_BYTES} bytes were unread"
+            self.timeline.after_turn(lambda: self.write(frames.Overflow(text, is_sending=False)))
 
     def write(self, message: frames.Message) -> None:
         """After the events that were delivered before."""
         self.flush()
-        self._write(message)
+        self._write(frames.frame(message))
 
     def write_if_room(self, message: frames.Message) -> None:
         if not self.is_full:
-            self._write(message)
+            self._write(frames.frame(message))
 
     def flush(self) -> None:
-        outgoing, self._outgoing = self._outgoing, {}
-        for client_id, events in outgoing.items():
-            for batch in frames.batches(events):
-                self._write(frames.Events(client_id, batch))
+        waiting, self.waiting = self.waiting, []
+        for tray in waiting:
+            events, tray.events = tray.events, []
+            self._write(frames.of_events(tray.client.id, events))
 
-    def _write(self, message: frames.Message) -> None:
-        if self._transport.is_closing():
+    def _write(self, data: bytes) -> None:
+        transport = self._transport
+        if transport.is_closing():
             return
-        if self._transport.get_write_buffer_size() > MAX_UNREAD_BYTES + 2 * frames.MAX_FRAME_BYTES:
-            self._transport.abort()  # it asks and asks, and reads no answer
+        if self.is_full and transport.get_write_buffer_size() > _MAX_UNREAD_WITH_REPLIES:
+            transport.abort()  # it asks and asks, and reads no answer
         else:
-            self._transport.write(frames.frame(message))
+            transport.write(data)
+
+
+class Tray:
+    """The events for one of the program's clients. The releases of what it holds are all kept."""
+
+    client: KernelClient
+
+    def __init__(self, outbox: Outbox) -> None:
+        self.events: list[Event] = []
+        self._outbox = outbox
+        self._held: Held | None = None  # while the program does not read
+        self._releases: list[Event] = []
+        self._dropped = 0
+
+    def deliver(self, event: Event) -> None:
+        if self._held is not None:
+            self._drop(event, self._held)
+        elif self.events:
+            self.events.append(event)
+        else:
+            self.events.append(event)
+            self._outbox.waiting.append(self)
+            self._outbox.timeline.after_turn(self._outbox.flush)
+
+    def pause(self) -> None:
+        self._held = self.client.input.held_by_all()
+
+    def resume(self) -> int:
+        """End the notes that it started, and say how many events it missed."""
+        releases, dropped = self._releases, self._dropped
+        self._held, self._releases, self._dropped = None, [], 0
+        for release in releases:
+            self.deliver(release)
+        return dropped
+
+    def _drop(self, event: Event, held: Held) -> None:
+        if not self._dropped:
+            log.warning("%s has stopped reading: events for it are dropped", self.client.address)
+        self._dropped += 1
+        self.client.note_dropped("slow_client")
+        for release in held.released_by(event):
+            held.follow(release.raw, release.port)
+            self._releases.append(release)

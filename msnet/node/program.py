@@ -8,12 +8,11 @@ from collections.abc import Awaitable, Callable
 
 from msnet.control import frames
 from msnet.control.requests import OpenClient, Panic
-from msnet.errors import MsnetError, QueueFull
+from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.model.change import Change
-from msnet.node.outbox import Outbox
+from msnet.node.outbox import Outbox, Tray
 from msnet.routing.router import Router
-from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.kinds import is_well_formed
 
 MAX_PROGRAMS = 256  # with clients. A command that only asks, such as `panic`, still gets through
@@ -45,7 +44,7 @@ class AttachedProgram(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport: asyncio.Transport = transport  # type: ignore[assignment]
-        self._outbox = Outbox(self._transport)
+        self._outbox = Outbox(self._transport, self._timeline)
         self._programs.add(self)
         if len(self._programs) > MAX_SOCKETS:  # it has a second, for one call
             self._is_turned_away = True
@@ -62,10 +61,10 @@ class AttachedProgram(asyncio.Protocol):
             self._take_frames()
 
     def pause_writing(self) -> None:
-        self._outbox.is_full = True
+        self._outbox.pause()
 
     def resume_writing(self) -> None:
-        self._outbox.catch_up()
+        self._outbox.resume()
 
     def hang_up(self) -> None:
         self._outbox.flush()
@@ -83,19 +82,25 @@ class AttachedProgram(asyncio.Protocol):
             raise MsnetError("the program has gone.")
         if not self._clients and sum(bool(p._clients) for p in self._programs) >= MAX_PROGRAMS:
             raise self._too_many(MAX_PROGRAMS)
-        held, deliver = Held(), self._outbox.deliver
+        tray = Tray(self._outbox)
         client: KernelClient = self._router.open(
-            path, request.role, lambda event: deliver(client, held, event),
+            path, request.role, tray.deliver,
             wants_bytes=request.wants_bytes, is_latched=request.is_confirmed,
             hidden=request.is_hidden,
         )  # fmt: skip
         self._clients[client.id] = client
+        self._outbox.open_tray(tray, client)
         return client
 
     def close(self, client: KernelClient, is_cut: bool) -> None:
         """Close it after the events that it has sent for now."""
         del self._clients[client.id]
-        self._timeline.at(self._timeline.now(), client.close, is_cut)
+
+        def close_now(_: None) -> None:
+            client.close(is_cut)
+            del self._outbox.trays[client.id]
+
+        self._timeline.at(self._timeline.now(), close_now, None)
 
     def watch_changes(self) -> None:
         if self._tell_changes not in self._router.context_alarms and not self._is_lost:
@@ -115,7 +120,7 @@ class AttachedProgram(asyncio.Protocol):
                 if (body := self._frames.next()) is None:
                     self._is_paused = False
                     break
-                self._take(frames.decode(body))
+                self._timeline.turn(self._take, frames.decode(body))
         except MsnetError as error:
             log.warning("a program is cut off: %s", error)
             self._frames, self._is_paused = frames.Frames(), False
@@ -139,16 +144,17 @@ class AttachedProgram(asyncio.Protocol):
             self._send(self._clients[message.client], message)
 
     def _send(self, client: KernelClient, message: frames.Events) -> None:
-        if message.events and message.events[0].date:
-            self._timeline.check_stall(message.events[0].date, self._timeline.now())
-        for event in message.events:
+        events = message.events
+        if events and events[0].date:
+            self._timeline.check_stall(events[0].date, self._timeline.now())
+        for event in events:
             if not is_well_formed(event.raw) or not 0 <= event.port <= 255:
                 raise MsnetError("it sent a malformed event")
-            try:
-                client.send(event)
-            except (QueueFull, ValueError) as error:
-                client.commons.dropped["scheduler_full"] += 1
-                self._outbox.write_if_room(frames.Overflow(str(error), is_sending=True))
+        client.send_all(events, self._refuse)
+
+    def _refuse(self, refusal: Exception) -> None:
+        self._router.kernel.commons.dropped["scheduler_full"] += 1
+        self._outbox.write_if_room(frames.Overflow(str(refusal), is_sending=True))
 
     async def _reply(self, call: frames.Call) -> None:
         if self._is_turned_away and call.wire_name != Panic.wire_name:

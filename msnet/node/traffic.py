@@ -74,7 +74,7 @@ class Traffic:
             self._playing -= 1
             return
         dates = range(date, date + min(left, _BATCH) * FULL_RATE_INTERVAL, FULL_RATE_INTERVAL)
-        user.send_run(list(map(Event, _MESSAGES, dates)))
+        user.send_all(list(map(Event, _MESSAGES, dates)), lambda refusal: None)  # counted as lost
         date = dates.stop
         self.sent += min(left, _BATCH)
         self._router.timeline.at(date + lag, self._play, (user, date, left - _BATCH, lag))

@@ -18,13 +18,13 @@ class HostEndpoint:
         transport: Transport,
         clock: TimeSource,
         random: Random,
-        on_notice: Callable[[Notice], None],
+        on_notices: Callable[[list[Notice]], None],
     ) -> None:
         self.host = Host(settings, random, clock.now(), transport.show, transport.network_of)
         self.transport = transport
         self._now = clock.now
-        self._on_notice = on_notice
-        self._timer = clock.open_timer(self._poll)
+        self._on_notices = on_notices
+        self._timer = clock.open_timer(self.poll)
         try:
             transport.start(self._receive, self._announce)
         except BaseException:
@@ -34,6 +34,13 @@ class HostEndpoint:
     def wake(self) -> None:
         """To be called after anything that brings the machine's deadline forward."""
         self._timer.set(self.host.deadline)
+
+    def poll(self) -> None:
+        """Instead of `wake`, where the work is likely to be due now."""
+        try:
+            self._carry_out(self.host.poll(self._now()))
+        finally:
+            self._timer.set(self.host.deadline)
 
     def close(self) -> None:
         self._timer.close()
@@ -46,16 +53,10 @@ class HostEndpoint:
 
     def _receive(self, datagram: bytes, address: Any) -> None:
         self.host.receive(datagram, address, self._now())
-        self._poll()
-
-    def _poll(self) -> None:
-        try:
-            self._carry_out(self.host.poll(self._now()))
-        finally:
-            self.wake()
+        self.poll()
 
     def _carry_out(self, output: Output) -> None:
         for datagram, address in output.datagrams:
             self.transport.send(datagram, address)
-        for notice in output.notices:
-            self._on_notice(notice)
+        if output.notices:
+            self._on_notices(output.notices)

@@ -16,6 +16,7 @@ from typing import NamedTuple, Protocol
 from msnet_protocol.units import NEVER, SECOND
 
 _ABSOLUTE = 1
+_RUNG = -NEVER - 1
 _timer_spec = struct.Struct("llll").pack
 
 
@@ -70,12 +71,14 @@ class FdTimer:
             self._fd = -1
 
     def _on_readable(self) -> None:
-        try:
-            os.read(self._fd, 8)
-        except BlockingIOError:  # it was set again since the loop looked
+        if now() < self._date:  # it was set again since the loop looked
             return
-        self._date = NEVER
-        self._ring()
+        self._date = _RUNG
+        try:
+            self._ring()
+        finally:  # setting it is as good as reading it, and is mostly done already
+            if self._date == _RUNG:
+                self.set(NEVER)
 
 
 class LoopTimer:

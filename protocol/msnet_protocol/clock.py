@@ -9,12 +9,13 @@ That needs a fast packet in each direction, but no round trip that is fast both 
 import math
 from collections import deque
 
-from msnet_protocol.units import MS, SECOND
+from msnet_protocol.units import MS, NEVER, SECOND
 
 MAX_DRIFT = 500e-6
 WARM_UP = 3 * SECOND
 _MEMORY = 40 * SECOND
 _REFIT_INTERVAL = 500 * MS
+_OLDEST_FIT = 3 * SECOND
 _SLEW = 0.002  # two milliseconds a second: far below what a listener notices
 _WARM_UP_SLEW = 0.05
 _CATCH_UP = 1 * SECOND  # a gross error, as after meeting in a jam, shrinks by e in this time
@@ -27,6 +28,7 @@ class _Minima:
 
     def __init__(self) -> None:
         self.points: deque[tuple[int, int]] = deque()
+        self.least = self.second_ends_at = -NEVER  # of the latest second
 
     def add(self, date: int, value: int) -> None:
         if not self.points or date // SECOND > self.points[-1][0] // SECOND:
@@ -35,6 +37,8 @@ class _Minima:
             self.points[-1] = (date, value)
         while self.points[0][0] < date - _MEMORY and len(self.points) > 4:
             self.points.popleft()
+        latest, self.least = self.points[-1]
+        self.second_ends_at = (latest // SECOND + 1) * SECOND
 
     def floor(self, slope: float, now: int) -> float:
         """Where the highest line of that slope which stays under every point is, at `now`."""
@@ -56,7 +60,7 @@ class PeerClock:
     def _reset(self, now: int) -> None:
         self._inward, self._outward = _Minima(), _Minima()
         self._started = now
-        self._fitted_at: int | None = None
+        self._fitted_at = self._settled_until = -NEVER
         self._fitted = self._applied = 0.0
         self._applied_at: int | None = None
 
@@ -84,7 +88,8 @@ class PeerClock:
         return self.is_warming_up(now) and not (self.is_sharp and len(self._round_trips) >= 8)
 
     def note_inward(self, sent: int, received: int) -> None:
-        self._inward.add(received, received - sent)
+        if received >= self._inward.second_ends_at or received - sent < self._inward.least:
+            self._inward.add(received, received - sent)
 
     def note_outward(self, sent: int, received: int) -> None:
         self._outward.add(sent, received - sent)
@@ -99,6 +104,9 @@ class PeerClock:
         self.note_outward(asked, heard)
         self.round_trip += (round_trip - self.round_trip) // (8 if self._round_trips else 1)
         self._round_trips.append(round_trip)
+        is_in_use = self._applied_at is not None and now - self._applied_at < _OLDEST_FIT
+        if is_in_use and now - self._fitted_at >= _REFIT_INTERVAL:
+            self._fit(now)  # here it keeps no note waiting
 
     def _has_jumped(self, measured: float, round_trip: int, now: int) -> bool:
         """Compare with the last outward minimum, which a jump since then has not touched."""
@@ -108,20 +116,25 @@ class PeerClock:
 
     def offset(self, now: int) -> int:
         """What to add to a date of the peer. It slews, so that a correction keeps the rhythm."""
-        is_warming_up = self.is_warming_up(now)
-        interval = _REFIT_INTERVAL // 10 if is_warming_up else _REFIT_INTERVAL
-        if self._fitted_at is None or now - self._fitted_at >= interval:
-            self._fit(now)
-            self._fitted_at = now
-        target = self._fitted + self.drift * (now - self._fitted_at)
-        if self._applied_at is None:
-            self._applied = target
+        if now < self._settled_until:
+            self._applied = self._fitted + self.drift * (now - self._fitted_at)
         else:
-            error = target - self._applied
-            slew = max(_WARM_UP_SLEW if is_warming_up else _SLEW, abs(error) / _CATCH_UP)
-            self._applied += math.copysign(min(abs(error), slew * (now - self._applied_at)), error)
+            self._slew(now)
         self._applied_at = now
         return round(self._applied)
+
+    def _slew(self, now: int) -> None:
+        is_warming_up = self.is_warming_up(now)
+        lifetime = _REFIT_INTERVAL // 10 if is_warming_up else _OLDEST_FIT
+        if now - self._fitted_at >= lifetime:
+            self._fit(now)
+        target = self._fitted + self.drift * (now - self._fitted_at)
+        error = target - self._applied
+        slew = max(_WARM_UP_SLEW if is_warming_up else _SLEW, abs(error) / _CATCH_UP)
+        if self._applied_at is None or abs(error) <= slew * (now - self._applied_at):
+            self._applied, self._settled_until = target, self._fitted_at + lifetime
+        else:
+            self._applied += math.copysign(slew * (now - self._applied_at), error)
 
     def _fit(self, now: int) -> None:
         # Minima from a jittery link suggest a drift sooner than they prove one.
@@ -136,6 +149,7 @@ class PeerClock:
             middle = (low + high) / 2
             low, high = (middle, high) if pull(middle) > 0 else (low, middle)
         self.drift = (low + high) / 2
+        self._fitted_at, self._settled_until = now, -NEVER
         self._fitted = (
             self._inward.floor(self.drift, now) - self._outward.floor(-self.drift, now)
         ) / 2

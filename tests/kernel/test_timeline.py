@@ -18,9 +18,7 @@ def test_the_scheduler_is_a_stable_sort_that_is_never_early(steps):
             now += abs(amount)
             assert not model or scheduler.next_date() <= min(event.date for event in model)
             due = sorted((event for event in model if event.date <= now), key=lambda e: e.date)
-            assert [
-                entry.argument for entry in iter(lambda now=now: scheduler.pop(now), None)
-            ] == due
+            assert [entry.argument for entry in scheduler.take_due(now, len(model) + 1)] == due
             model = [event for event in model if event.date > now]
             continue
         model.append(event := Event(b"%d" % number, now + amount // 500 * 500))
@@ -62,6 +60,6 @@ def test_after_a_stall_there_is_no_burst_of_stale_notes():
     for message, date in (("90 3c 40", 1100), ("b0 07 01", 1200), ("90 3e 40", 4100)):
         keys.send(Event(bytes.fromhex(message), date * MS))
     studio.world.now = 4 * SECOND
-    studio.a.timeline._run()
+    studio.a.timeline._ring()
     studio.world.run(SECOND)
     assert studio.hex("a:synth") == ["b0 07 01", "90 3e 40"]

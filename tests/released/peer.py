@@ -26,7 +26,7 @@ class Peer:
         self._node, self._address = machine.name, ("127.0.0.1", port)
         self._socket = machine.studio.enter_context(socket_in(machine, socket.SOCK_DGRAM))
         self._host = Host(settings, Random(0), _now())
-        self._host.publish(_EMPTY_MAP)
+        self._host.amend(None, lambda: _EMPTY_MAP)
         self._heard = []
         self._run_until(lambda: self._node in self._host.members and self._host.is_directory_known)
 
@@ -42,10 +42,10 @@ class Peer:
     def _run_until(self, condition):
         give_up_at = _now() + 20 * SECOND
         while True:
-            datagrams, notices = self._host.poll(_now())
-            for datagram, address in datagrams:
+            output = self._host.poll(_now())
+            for datagram, address in output.datagrams:
                 self._socket.sendto(datagram, self._address if address is EVERYONE else address)
-            self._heard += [(n.route, n.events) for n in notices if isinstance(n, Arrived)]
+            self._heard += [(n.route, n.events) for n in output.notices if isinstance(n, Arrived)]
             if condition():
                 return
             assert _now() < give_up_at, f"{self._node} does not answer"

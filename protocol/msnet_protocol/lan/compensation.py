@@ -15,9 +15,7 @@ class Compensation:
         self._used_at = -NEVER
 
     def adjust(self, worst_transit: int, now: int) -> None:
-        """Called as events leave."""
-        if not self.follows_jitter:
-            return
+        """Called as events leave, if it `follows_jitter`."""
         elapsed, self._used_at = now - self._used_at, now
         wanted = max(SHORTEST, min(LONGEST, worst_transit * 5 // 4 + 2 * MS))
         if elapsed < _SILENCE:

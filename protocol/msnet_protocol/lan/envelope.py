@@ -1,7 +1,9 @@
 """The header and trailer around every body: a checksum, or a seal when the studio has a key."""
 
 import zlib
-from typing import NamedTuple, Protocol
+from typing import Protocol
+
+import msgspec
 
 from msnet_protocol.codec import Refused
 from msnet_protocol.lan import wire
@@ -12,7 +14,7 @@ _REPLAY_WINDOW = 8192
 _MAX_CIPHERS = 512
 
 
-class Packet(NamedTuple):
+class Packet(msgspec.Struct, gc=False):
     kind: int
     run: int
     counter: int
@@ -56,16 +58,13 @@ class Envelope:
             raise Refused("truncated")
         if kind & wire.SEALED:
             body = self._unseal(datagram[:length], run, counter)
-        else:
-            body = self._check(datagram[:length])
-        return Packet(kind & ~wire.SEALED, run, counter, sent, body)
-
-    def _check(self, packet: bytes) -> bytes:
-        if zlib.crc32(packet[:-_CHECKSUM_BYTES]) != int.from_bytes(packet[-_CHECKSUM_BYTES:]):
+            return Packet(kind & ~wire.SEALED, run, counter, sent, body)
+        end = length - _CHECKSUM_BYTES
+        if zlib.crc32(datagram[:end]) != int.from_bytes(datagram[end:length]):
             raise Refused("altered")
         if self._key:
             raise Refused("unsealed")
-        return packet[wire.HEADER.size : -_CHECKSUM_BYTES]
+        return Packet(kind, run, counter, sent, datagram[wire.HEADER.size : end])
 
     def _unseal(self, packet: bytes, run: int, counter: int) -> bytes:
         if not self._key:
@@ -107,11 +106,14 @@ class ReplayWindow:
             self._seen[counter % _REPLAY_WINDOW]
         )
 
-    def admit(self, counter: int) -> None:
-        if counter > self._highest:
+    def admit(self, counter: int) -> bool:
+        """Say whether it is new."""
+        if counter > self._highest + 1:
             for skipped in range(max(self._highest + 1, counter - _REPLAY_WINDOW), counter):
                 self._seen[skipped % _REPLAY_WINDOW] = 0
+        if counter > self._highest:
             self._highest = counter
         elif self._highest - counter >= _REPLAY_WINDOW or self.has(counter):
-            raise Refused("replayed")
+            return False
         self._seen[counter % _REPLAY_WINDOW] = 1
+        return True

@@ -1,12 +1,12 @@
 """Gathers the events for one host into few, full packets."""
 
-from msnet_protocol.lan import records, wire
-from msnet_protocol.lan.records import Record
-from msnet_protocol.lan.wire import RecordType, RouteIds
-from msnet_protocol.midi.kinds import SHORT_SIZE
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.records import CELLS, HEAD_BYTES, Record
+from msnet_protocol.lan.wire import RECORDS_BYTES, RouteIds
 from msnet_protocol.units import NEVER
 
 _MAX_CELL_OFFSET = 0xFFFF
+_MAX_RECORD_OFFSET = 2**31 - 1
 # With many sources, a packet is "full" only once their runs are long enough to pay for their heads.
 _WORTHWHILE_RUN_BYTES = 128
 _MAX_RUN_BYTES = 1045  # with the longest route, a run still fits a packet
@@ -17,56 +17,54 @@ _pack_cell = wire.CELL.pack
 class Group:
     def __init__(self, span: int) -> None:
         self.deadline = NEVER
+        self.records: list[Record] = []
         self._span = span
-        self._records: list[Record] = []
-        self._open_runs: dict[int, tuple[RouteIds, int, bytearray]] = {}
-        self._room = wire.RECORDS_BYTES
+        self._open_runs: dict[int, Record] = {}  # by source
+        self._room = RECORDS_BYTES
         self._size = 0
 
-    def __bool__(self) -> bool:
-        return bool(self._records)
-
-    def add_event(self, route: RouteIds, raw: bytes, date: int) -> None:
-        if not SHORT_SIZE[raw[0]]:
-            self.add(Record(RecordType.EVENT, date, route, raw))
-            return
-        run_route, run_date, cells = self._open_runs.get(route.source) or _NO_RUN
+    def add_short(self, route: RouteIds, raw: bytes, date: int) -> None:
+        run = self._open_runs.get(route.source)
         if (
-            (run_route is not route and run_route != route)
-            or not 0 <= date - run_date <= _MAX_CELL_OFFSET
-            or len(cells) >= _MAX_RUN_BYTES
+            run is None
+            or (run.route is not route and run.route != route)
+            or not 0 <= date - run.date <= _MAX_CELL_OFFSET
+            or len(run.payload) >= _MAX_RUN_BYTES
         ):
-            run_date, cells = date, bytearray()
-            self.add(Record(RecordType.CELLS, date, route, cells))
-            self._open_runs[route.source] = route, run_date, cells
-            self._room = max(self._room, _WORTHWHILE_RUN_BYTES * len(self._open_runs))
-        cells += _pack_cell(date - run_date, raw)
+            self.add(run := Record(CELLS, date, route, bytearray()))
+            self._open_runs[route.source] = run
+            if _WORTHWHILE_RUN_BYTES * len(self._open_runs) > self._room:
+                self._room = _WORTHWHILE_RUN_BYTES * len(self._open_runs)
+        run.payload += _pack_cell(date - run.date, raw)
         self._size += _CELL_BYTES
         if self._size + _CELL_BYTES > self._room:
             self.deadline = 0
 
     def add(self, record: Record) -> None:
         self._open_runs.pop(record.route.source, None)  # later events must stay behind this one
-        self._records.append(record)
-        self._size += record.size
-        self.deadline = min(self.deadline, record.date + self._span)
-        if self._size + records.overhead(record.route) >= self._room:
+        self.records.append(record)
+        head = HEAD_BYTES + 2 * len(record.route.destinations)
+        self._size += head + len(record.payload)
+        if self._size + head >= self._room:
             self.deadline = 0
+        elif record.date + self._span < self.deadline:
+            self.deadline = record.date + self._span
 
     def take(self) -> list[list[Record]]:
         """Empty the group into as many packets as it needs."""
-        packets: list[list[Record]] = []
-        room = 0
-        for record in self._records:
-            size = record.size
-            if size > room or abs(record.date - packets[-1][0].date) >= 2**31:
-                packets.append([])
-                room = wire.RECORDS_BYTES
-            packets[-1].append(record)
-            room -= size
-        self._records, self._open_runs = [], {}
-        self.deadline, self._size, self._room = NEVER, 0, wire.RECORDS_BYTES
-        return packets
+        records, self.records, self._open_runs = self.records, [], {}
+        self.deadline, self._size, self._room = NEVER, 0, RECORDS_BYTES
+        return [records] if len(records) == 1 else _into_packets(records)
 
 
-_NO_RUN = (RouteIds(-1, ()), 0, bytearray())
+def _into_packets(records: list[Record]) -> list[list[Record]]:
+    packets: list[list[Record]] = []
+    room = 0
+    for record in records:
+        size = record.size
+        if size > room or abs(record.date - packets[-1][0].date) > _MAX_RECORD_OFFSET:
+            packets.append([])
+            room = RECORDS_BYTES
+        packets[-1].append(record)
+        room -= size
+    return packets

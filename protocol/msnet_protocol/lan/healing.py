@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from msnet_protocol.lan.losses import LossReport
-from msnet_protocol.lan.playing import Playing
-from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.playing import MAX_UNFOLLOWED, Playing
+from msnet_protocol.lan.records import CELLS, EVENT, Record
 from msnet_protocol.lan.wire import CUT, RecordType, RouteIds
 
 _MAX_RESTATEMENTS_IN_FLIGHT = 64
-_UNSENT = 2**62
 
 Restatement = tuple[RecordType, RouteIds, bytes]
 
@@ -31,34 +30,23 @@ class Healer:
         self.sound_before = first_sequence  # every earlier packet arrived, or was made good
         self.knows_of_damage = False
         self._played: dict[tuple[int, int], _Played] = {}  # by source and destination
-        self._shortcuts: dict[RouteIds, list[Playing]] = {}
+        self._shortcuts: dict[RouteIds, list[tuple[_Played, Playing]]] = {}
+        self._unfollowed: list[tuple[list[Record], int]] = []  # packets, with their sequences
         self._restatements: deque[range] = deque(maxlen=_MAX_RESTATEMENTS_IN_FLIGHT)
 
-    def follow(self, route: RouteIds, raw: bytes) -> None:
-        for playing in self._shortcuts.get(route) or self._open(route):
-            playing.follow(raw)
+    def note_closed(self, packet: list[Record], sequence: int) -> None:
+        """It is followed later, with others: that is cheaper, and keeps no note waiting."""
+        self._unfollowed.append((packet, sequence))
+        if len(self._unfollowed) >= MAX_UNFOLLOWED or len(packet) > 1:
+            self._catch_up()
 
     def playing_on(self, route: RouteIds) -> dict[RouteIds, Playing]:
         """On each port, to each of the destinations."""
+        self._catch_up()
         return {key: each for played in self._of(route) for key, each in played.ports.items()}
 
-    def end(self, route: RouteIds, payload: bytes) -> None:
-        self._shortcuts.clear()
-        for played in self._of(route):
-            if self._restates_ended and played.end is None:
-                for playing in played.ports.values():
-                    playing.end(payload == CUT)
-                played.last_states = list(_states_of(played))
-            played.ports = {key: each.remains(payload == CUT) for key, each in played.ports.items()}
-            played.end, played.last_sequence = payload, _UNSENT
-
-    def note_sent(self, record: Record, sequence: int) -> None:
-        for played in self._of(record.route):
-            is_playing = record.type in (RecordType.CELLS, RecordType.EVENT) and played.end is None
-            if is_playing or record.type == RecordType.END:
-                played.last_sequence = sequence
-
     def restate(self) -> Iterator[Restatement]:
+        self._catch_up()
         for played in self._played.values():
             if played.last_sequence < self.sound_before:
                 continue
@@ -74,6 +62,7 @@ class Healer:
         self._restatements.append(sequences)
 
     def note_report(self, report: LossReport) -> None:
+        self._catch_up()
         for sequences in self._restatements:
             if sequences.stop > self.sound_before and report.has_played(sequences):
                 self.sound_before = sequences.stop
@@ -84,17 +73,44 @@ class Healer:
             if played.end is not None and played.last_sequence < self.sound_before:
                 del self._played[ends]
 
+    def _catch_up(self) -> None:
+        packets, self._unfollowed = self._unfollowed, []
+        for packet, sequence in packets:
+            for record in packet:
+                if record.type in (CELLS, EVENT):
+                    self._follow(record, sequence)
+                elif record.type == RecordType.END:
+                    self._end(record.route, bytes(record.payload), sequence)
+
+    def _follow(self, record: Record, sequence: int) -> None:
+        for played, playing in self._shortcuts.get(record.route) or self._open(record.route):
+            played.last_sequence = sequence
+            playing.follow_record(record)
+
+    def _end(self, route: RouteIds, payload: bytes, sequence: int) -> None:
+        self._shortcuts.clear()
+        for played in self._of(route):
+            played.last_sequence = sequence
+            if played.end == payload:  # it is only restated
+                continue
+            if self._restates_ended and played.end is None:
+                for playing in played.ports.values():
+                    playing.end(payload == CUT)
+                played.last_states = list(_states_of(played))
+            played.ports = {key: each.remains(payload == CUT) for key, each in played.ports.items()}
+            played.end = payload
+
     def _of(self, route: RouteIds) -> list[_Played]:
         found = (self._played.get((route.source, each)) for each in route.destinations)
         return [played for played in found if played]
 
-    def _open(self, route: RouteIds) -> list[Playing]:
+    def _open(self, route: RouteIds) -> list[tuple[_Played, Playing]]:
         found = self._shortcuts[route] = []
         for destination in route.destinations:
             played = self._played.setdefault((route.source, destination), _Played())
             played.end = None
             single = route._replace(destinations=(destination,))
-            found.append(played.ports.setdefault(single, Playing()))
+            found.append((played, played.ports.setdefault(single, Playing())))
         return found
 
 

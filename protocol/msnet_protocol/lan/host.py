@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable
 from random import Random
 from typing import Any, NamedTuple
 
+import msgspec
+
 from msnet_protocol.codec import Refused, build, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.envelope import Envelope, Packet
@@ -16,7 +18,8 @@ from msnet_protocol.lan.link import Link
 from msnet_protocol.lan.notices import Counters, HostLeft, Notice, Outcome
 from msnet_protocol.lan.parcels import OnOutcome
 from msnet_protocol.lan.paths import Address
-from msnet_protocol.lan.peer import Local, Peer
+from msnet_protocol.lan.peer import Local, Outgoing, Peer
+from msnet_protocol.lan.sender import Sender
 from msnet_protocol.lan.settings import MAX_NAME_BYTES, Settings
 from msnet_protocol.lan.strangers import TELLING_REASONS, Stranger, Strangers
 from msnet_protocol.lan.wire import Kind, RouteIds
@@ -30,9 +33,10 @@ _RIVAL_PATIENCE = 600 * MS  # for a host to defend its name against a new run
 _MOST_ALIGNED_HOSTS = 16  # more HELLOs at once would collide on a shared bus
 _UNREACHABLE_AFTER = 1500 * MS
 _MISSED_FOR = 600 * SECOND
+_EVENTS = Kind.EVENTS
 
 
-class Output(NamedTuple):
+class Output(msgspec.Struct, gc=False):
     datagrams: list[tuple[bytes, Address]]
     notices: list[Notice]
 
@@ -62,20 +66,18 @@ class Host:
         self._show = show
         self._run = random.getrandbits(64)
         self._envelope = Envelope(self._run, settings.key)
-        self._local = Local(settings, random, self._queue, self._counters_of, network_of)
+        self._outbox: list[Outgoing] = []
+        self._local = Local(settings, random, self._outbox.append, self._counters_of, network_of)
         self._peers: dict[int, Peer] = {}
+        self._members_by_run: dict[int, _Member] = {}
+        self._prompt: dict[Sender, Peer] = {}  # that have a note which waits for nothing
         self._departed: dict[int, None] = {}
         self._strangers = Strangers()
         self._vanished: dict[str, tuple[Address, int]] = {}  # without a BYE; and when
-        self._outbox: list[tuple[Kind, bytes, tuple[Address, ...]]] = []
         self._notices: list[Notice] = []
-        self._next_hello = now
+        self.deadline = self._next_round = self._next_hello = now
         self._hello_interval = HELLO_INTERVAL // 8  # a lost first HELLO must not cost a second
         self._hello = build(wire.Hello, self._local.hello())
-
-    @property
-    def deadline(self) -> int:
-        return min([self._next_hello, *[peer.deadline for peer in self._peers.values()]])
 
     @property
     def is_directory_known(self) -> bool:
@@ -87,15 +89,13 @@ class Host:
         member = self.members.get(host)
         return member is not None and bool(member.link.capabilities & capability)
 
-    def publish(self, directory: bytes) -> None:
-        self.amend(None, lambda: directory)
-
     def amend(self, change: bytes | None, make_whole: Callable[[], bytes]) -> None:
         """Publish one change. Until the next, `make_whole` must give the directory as it is now."""
         self._local.directory.advance(make_whole, change)
         self._hello = build(wire.Hello, self._local.hello())
         for peer in self._peers.values():
             peer.probe_soon()
+        self._hurry_round()
 
     def fetch_again(self, host: str) -> None:
         """The caller could not follow its directory, and wants the whole."""
@@ -105,10 +105,12 @@ class Host:
     def announce(self) -> None:
         """Say HELLO now: the network has changed."""
         self._next_hello, self._hello_interval = 0, HELLO_INTERVAL // 8
+        self._hurry_round()
 
     def greet(self, address: Address) -> None:
-        self._queue(Kind.HELLO, self._hello, address)
+        self._local.send((Kind.HELLO, self._hello, [address]))
         self._next_hello = 0
+        self._hurry_round()
 
     def send(
         self,
@@ -118,17 +120,22 @@ class Host:
         on_outcome: OnOutcome | None = None,
         profile: str = "",
     ) -> bool:
-        """Queue an event, and say whether that brought the deadline forward."""
+        """Queue an event, and say whether that may have brought the deadline forward."""
         member = self.members.get(host)
         if member is None:
             if on_outcome:
                 on_outcome(Outcome.REFUSED)
             return False
-        peer, sender = member.peer, member.link.sender(profile)
-        sender.put(route, event, on_outcome)
-        is_plain = len(event.raw) <= 3 and not on_outcome and sender.group
-        deadline = sender.group.deadline if is_plain else 0
-        return deadline < peer.next_work and peer.hurry(deadline)
+        sender = member.link.senders.get(profile) or member.link.sender(profile)
+        date = sender.put(route, event, on_outcome)
+        if date >= member.peer.next_work:
+            return False
+        if sender.is_prompt and date:
+            self._prompt[sender] = member.peer
+            self.deadline = 0
+        else:
+            self._hurry(member.peer, date)
+        return True
 
     def send_trail(self, host: str, route: RouteIds, date: int, trail: bytes, profile: str) -> None:
         """Say where the event that is sent next has been."""
@@ -147,35 +154,34 @@ class Host:
         if member := self.members.get(host):
             for sender in dict.fromkeys(map(member.link.sender, profiles)):
                 sender.end(route, date, is_cut)
-            member.peer.hurry()
+            self._hurry(member.peer)
 
     def receive(self, datagram: bytes, address: Address, now: int) -> None:
         try:
             packet = self._envelope.open(datagram)
-            if packet.run != self._run:
+            member = self._members_by_run.get(packet.run)
+            if member and packet.kind == _EVENTS:
+                self._receive_events(member, packet, address, now)
+            elif packet.run != self._run:
+                self._hurry_round()
                 self._receive(packet, address, now)
             else:  # multicast comes back to its sender, unless a firewall is in the way
                 self.heard_itself_at = now
         except Refused as refusal:
+            self._hurry_round()
             reason, *detail = refusal.args
             self.refused[reason] += 1
             if reason in TELLING_REASONS:
                 self._strangers.note(Stranger(reason, self._show(address), *detail), now)
 
     def poll(self, now: int) -> Output:
-        if now >= self._next_hello:
-            self._queue(Kind.HELLO, self._hello, EVERYONE)
-            self._next_hello = (
-                now + self._hello_interval * self._local.random.randint(90, 100) // 100
-            )
-            self._hello_interval = min(2 * self._hello_interval, HELLO_INTERVAL)
-        for run, peer in [item for item in self._peers.items() if now >= item[1].deadline]:
-            if now >= peer.expires_at:
-                self._note_vanished(peer, now)
-                self._forget(run, now)
-            elif run in self._peers:
-                peer.poll(now)
-                self._review(peer, now)
+        while self._prompt:
+            sender, peer = self._prompt.popitem()
+            if (date := sender.send_promptly(now)) < peer.next_work:
+                self._hurry(peer, date)
+        if now >= self._next_round:
+            self._make_round(now)
+        self.deadline = self._next_round
         return self._output(now)
 
     def leave(self, now: int) -> Output:
@@ -183,7 +189,7 @@ class Host:
         for run in list(self._peers):
             self._forget(run, now)
         for address in [*addresses, EVERYONE]:
-            self._queue(Kind.BYE, b"", address)
+            self._local.send((Kind.BYE, b"", [address]))
         return self._output(now)
 
     def strangers(self, now: int) -> list[Stranger]:
@@ -200,6 +206,39 @@ class Host:
             if name not in told and now - date < _MISSED_FOR:
                 found.append(Stranger("unreachable", self._show(address), name))
         return found
+
+    def _hurry(self, peer: Peer, date: int = 0) -> None:
+        peer.hurry(date)
+        self._hurry_round(date)
+
+    def _hurry_round(self, date: int = 0) -> None:
+        self._next_round, self.deadline = min(self._next_round, date), min(self.deadline, date)
+
+    def _make_round(self, now: int) -> None:
+        """All but what a note needs: HELLOs, probes, transfers and repair."""
+        if now >= self._next_hello:
+            self._local.send((Kind.HELLO, self._hello, [EVERYONE]))
+            self._next_hello = (
+                now + self._hello_interval * self._local.random.randint(90, 100) // 100
+            )
+            self._hello_interval = min(2 * self._hello_interval, HELLO_INTERVAL)
+        for run, peer in [item for item in self._peers.items() if now >= item[1].deadline]:
+            if now >= peer.expires_at:
+                self._note_vanished(peer, now)
+                self._forget(run, now)
+            elif run in self._peers:
+                peer.poll(now)
+                self._review(peer, now)
+        self._next_round = min([self._next_hello, *[p.deadline for p in self._peers.values()]])
+
+    def _receive_events(self, member: _Member, packet: Packet, address: Address, now: int) -> None:
+        peer = member.peer
+        if peer.hear(packet, address, now) and not member.link.receive_events(packet, now):
+            peer.hurry()
+        if peer.deadline < self._next_round:
+            self._hurry_round(peer.deadline)
+        self._notices += peer.notices
+        peer.notices.clear()
 
     def _note_vanished(self, peer: Peer, now: int) -> None:
         if (member := self.members.get(peer.name)) and member.peer is peer:
@@ -262,7 +301,7 @@ class Host:
             if unproven is None:
                 raise Refused("too_many_hosts")
             self._forget(unproven, now)
-        peer = self._peers[packet.run] = Peer(self._local, hello.name, address, now)
+        peer = self._peers[packet.run] = Peer(self._local, packet.run, hello.name, address, now)
         self._local.count_peers(len(self._peers))
         return peer
 
@@ -279,6 +318,7 @@ class Host:
                     member.peer.demand_answer(now + (0 if is_restart else _RIVAL_PATIENCE))
             else:
                 member = self.members[peer.name] = member or _Member(peer, peer.link)
+                self._members_by_run[peer.run] = member
                 self._vanished.pop(peer.name, None)
                 self._notices += peer.directory.take_news()
         if member and member.peer is peer:
@@ -301,7 +341,7 @@ class Host:
 
     def _dismiss(self, member: _Member, now: int) -> None:
         name = member.peer.name
-        del self.members[name]
+        del self.members[name], self._members_by_run[member.peer.run]
         member.peer.directory.forget()
         self._notices += member.peer.notices
         member.peer.notices.clear()
@@ -312,15 +352,14 @@ class Host:
             del self.counters[next(known for known in self.counters if known not in self.members)]
         return self.counters.setdefault(name, Counters())
 
-    def _queue(self, kind: Kind, body: bytes, *addresses: Address) -> None:
-        self._outbox.append((kind, body, addresses))
-
     def _output(self, now: int) -> Output:
         output = Output([], self._notices)
         for kind, body, addresses in self._outbox:
             datagram = self._envelope.seal(kind, body, now)
-            output.datagrams.extend([(datagram, address) for address in addresses])
-        self._outbox, self._notices = [], []
+            for address in addresses:
+                output.datagrams.append((datagram, address))
+        self._outbox.clear()
+        self._notices = []
         return output
 
 

@@ -92,6 +92,8 @@ class Link:
         self.id = link_id
         self.capabilities: int = hello.capabilities
         self.lanes = {0: open_lane(0)}  # each opens when it is first used
+        self.senders: dict[str, Sender] = {}  # what `sender` has answered
+        self._lanes_by_id: dict[bytes, Lane] = {}
         self._open_lane = open_lane
         self._own_profile = settings.profile
 
@@ -108,16 +110,19 @@ class Link:
         """An older host gets all by lane 0."""
         is_apart = PROFILES.get(profile, self._own_profile) != self._own_profile
         number = LANES.index(profile) if is_apart and self.capabilities & wire.CAN_LANES else 0
-        return self._lane(number).sender
+        sender = self._lane(number).sender
+        if profile in LANES:
+            self.senders[profile] = sender
+        return sender
 
-    def receive(self, packet: Packet, now: int) -> None:
-        number = wrap(int.from_bytes(packet.body[:4]) - self.id)
-        if number >= len(LANES) or len(packet.body) < 4:
-            raise Refused("stale_link")
-        lane = self._lane(number)
-        if packet.kind == Kind.EVENTS:
-            lane.receiver.receive_events(packet.body, packet.sent, now)
-        elif packet.kind == Kind.PART:
+    def receive_events(self, packet: Packet, now: int) -> bool:
+        """Say whether that was all, so that no poll is called for."""
+        lane = self._lanes_by_id.get(packet.body[:4]) or self._lane_of(packet)
+        return lane.receiver.receive_events(packet.body, packet.sent, now)
+
+    def receive_transfer(self, packet: Packet, now: int) -> None:
+        lane = self._lane_of(packet)
+        if packet.kind == Kind.PART:
             lane.receiver.receive_part(parse(wire.Part, packet.body), now)
         elif packet.kind == Kind.ACK:
             lane.sender.parcels.receive_ack(parse(wire.Ack, packet.body), now)
@@ -143,6 +148,13 @@ class Link:
         for lane in self.lanes.values():
             lane.sender.close(now)
             lane.receiver.close(now)
+
+    def _lane_of(self, packet: Packet) -> Lane:
+        number = wrap(int.from_bytes(packet.body[:4]) - self.id)
+        if number >= len(LANES) or len(packet.body) < 4:
+            raise Refused("stale_link")
+        lane = self._lanes_by_id[packet.body[:4]] = self._lane(number)
+        return lane
 
     def _lane(self, number: int) -> Lane:
         if number not in self.lanes:

@@ -53,7 +53,7 @@ class Losses:
     def has(self, sequence: int) -> bool:
         """Or it is too old to tell."""
         age = self.heard_before - 1 - sequence
-        return age >= 0 and not self._missing >> min(age, REPORT_WINDOW) & 1
+        return age >= REPORT_WINDOW or (age >= 0 and not self._missing >> age & 1)
 
     def note_dropped(self, sequence: int) -> None:
         self.dropped_before = max(self.dropped_before, sequence + 1)
@@ -61,8 +61,10 @@ class Losses:
 
     def admit(self, sequence: int, serial: int, transit: int) -> None:
         self._counters.packets_received += 1
-        self._slowest_transit = max(self._slowest_transit, transit)
-        self.expect(sequence, serial)
+        if transit > self._slowest_transit:
+            self._slowest_transit = transit
+        if sequence > self.heard_before or serial > self.next_serial:
+            self.expect(sequence, serial)
         if serial == self.next_serial:
             self.next_serial += 1
         elif self._lost:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+import msgspec
+
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 
 
-@dataclass(slots=True)
-class Arrived:
+class Arrived(msgspec.Struct, gc=False):
     """Events to play, in order, dated on the local clock."""
 
     host: str

@@ -76,7 +76,7 @@ class OutgoingParcels:
         self._transmit = transmit
         self._queues: dict[int, deque[_Parcel]] = {}
         self._transfers: dict[int, tuple[OutgoingTransfer, _Parcel]] = {}
-        self._in_flight: dict[int, _Parcel] = {}  # by wrapped ordinal
+        self.in_flight: dict[int, _Parcel] = {}  # by wrapped ordinal
         self._dump_counts: Counter[int] = Counter()  # not yet confirmed, by source
         self._queued_bytes = self._bytes_in_flight = 0
         self._next_ordinal = self._next_transfer = link
@@ -84,20 +84,20 @@ class OutgoingParcels:
     @property
     def deadline(self) -> int:
         deadlines = [transfer.deadline for transfer, _ in self._transfers.values()]
-        if self._in_flight:
-            deadlines.append(next(iter(self._in_flight.values())).give_up_at)
+        if self.in_flight:
+            deadlines.append(next(iter(self.in_flight.values())).give_up_at)
         return min(deadlines, default=NEVER)
 
     @property
     def awaits_report(self) -> bool:
-        return bool(self._in_flight) and bool(next(iter(self._in_flight.values())).sequences)
+        return bool(self.in_flight) and bool(next(iter(self.in_flight.values())).sequences)
 
     @property
     def is_window_full(self) -> bool:
         return self._bytes_in_flight >= MAX_BYTES_IN_FLIGHT
 
     def is_busy_with(self, source: int) -> bool:
-        in_flight = (parcel.route.source for parcel in self._in_flight.values())
+        in_flight = (parcel.route.source for parcel in self.in_flight.values())
         return source in self._queues or source in self._transfers or source in in_flight
 
     def has_dumps_of(self, source: int) -> bool:
@@ -116,15 +116,17 @@ class OutgoingParcels:
         self._queues.setdefault(route.source, deque()).append(parcel)
         self._advance(route.source, event.date, delay)
 
-    def note_sent(self, record: Record, sequence: int, now: int) -> None:
-        if parcel := self._in_flight.get(int.from_bytes(record.payload[:4])):
-            parcel.sequences.append(sequence)
-            parcel.give_up_at = now + PATIENCE
+    def note_sent(self, packet: list[Record], sequence: int, now: int) -> None:
+        for record in packet:
+            is_piece = record.type == RecordType.PIECE
+            if is_piece and (parcel := self.in_flight.get(int.from_bytes(record.payload[:4]))):
+                parcel.sequences.append(sequence)
+                parcel.give_up_at = now + PATIENCE
 
     def note_report(self, report: LossReport) -> set[int]:
         """Settle the parcels that arrived, and return the packets to send again."""
         wanted = set()
-        for ordinal, parcel in list(self._in_flight.items()):
+        for ordinal, parcel in list(self.in_flight.items()):
             missing = [s for s in parcel.sequences if not report.has_received(range(s, s + 1))]
             wanted |= {sequence for sequence in missing if sequence < report.heard_before}
             if parcel.sequences and not missing:
@@ -136,8 +138,8 @@ class OutgoingParcels:
             self._transfers[ack.source][0].receive_ack(ack, now)
 
     def poll(self, now: int, earliest_date: int, delay: int, round_trip: int) -> None:
-        while self._in_flight and now >= next(iter(self._in_flight.values())).give_up_at:
-            self._land(next(iter(self._in_flight)), Outcome.UNCONFIRMED)
+        while self.in_flight and now >= next(iter(self.in_flight.values())).give_up_at:
+            self._land(next(iter(self.in_flight)), Outcome.UNCONFIRMED)
         for source, (transfer, parcel) in list(self._transfers.items()):
             if not transfer.outcome:
                 transfer.poll(now, round_trip)
@@ -174,7 +176,7 @@ class OutgoingParcels:
     def _send_pieces(self, parcel: _Parcel, date: int) -> None:
         ordinal, count = wrap(self._next_ordinal), parcel.piece_count
         self._next_ordinal += 1
-        self._in_flight[ordinal] = parcel
+        self.in_flight[ordinal] = parcel
         self._bytes_in_flight += parcel.cost
         for index in range(count):
             data = parcel.event.raw[index * PIECE_BYTES : (index + 1) * PIECE_BYTES]
@@ -191,7 +193,7 @@ class OutgoingParcels:
         self._transfers[parcel.route.source] = transfer, parcel
 
     def _land(self, ordinal: int, outcome: Outcome) -> None:
-        parcel = self._in_flight.pop(ordinal)
+        parcel = self.in_flight.pop(ordinal)
         self._bytes_in_flight -= parcel.cost
         self._finish(parcel, outcome)
 
@@ -228,6 +230,7 @@ class IncomingParcels:
         self._transferred: list[tuple[int, Whole]] = []  # each after an ordinal
         self._waiting_since: dict[int, int] = {}  # when each ordinal was first known to exist
         self._known_before = link
+        self.is_waiting = False  # for anything, or with anything
 
     @property
     def deadline(self) -> int:
@@ -275,12 +278,14 @@ class IncomingParcels:
                 route, raw = assembly.route, b"".join(filter(None, assembly.pieces))
                 yield Whole(route, Event(raw, assembly.date, route.port), assembly.behind)
             elif now < self.deadline or self._next_ordinal == self._known_before:
+                self.is_waiting = bool(self._waiting_since or self._transferred)
                 return
             self._assemblies.pop(self._next_ordinal, None)
             self._waiting_since.pop(self._next_ordinal, None)
             self._next_ordinal += 1
 
     def _expect(self, before: int, now: int) -> None:
+        self.is_waiting = True
         if before - self._next_ordinal > _MAX_ORDINALS_AHEAD:  # a long blackout: stop waiting
             self._next_ordinal = self._known_before = before - 1
             self._assemblies.clear()

@@ -50,7 +50,7 @@ class Paths:
         self.by_address: dict[Address, Path] = {}
         self._network_of = network_of
         self._by_network: dict[str, Path] = {}
-        self.hear(address, now)
+        self.add(address, now)
         self.best = self.by_address[address]  # which the clock follows
         self.in_use = [address]
 
@@ -61,11 +61,8 @@ class Paths:
     def all(self) -> list[Path]:
         return list(self._by_network.values())
 
-    def hear(self, address: Address, now: int) -> bool:
-        """Say whether the address is new."""
-        if path := self.by_address.get(address):
-            path.heard_at = now
-            return False
+    def add(self, address: Address, now: int) -> bool:
+        """Say whether there was room."""
         network = self._network_of(address)
         if network not in self._by_network and len(self) >= MAX_PATHS:
             return False

@@ -27,6 +27,9 @@ IDLE_PROBES = 10 * SECOND
 _URGENT = 5 * MS
 _LANE_STATUS_BYTES = 28
 _STILL_PLAYING = 5 * SECOND
+_HELLO = Kind.HELLO
+
+Outgoing = tuple[Kind, bytes, list[Address]]
 
 
 @dataclass
@@ -35,7 +38,7 @@ class Local:
 
     settings: Settings
     random: Random
-    send: Callable[..., None]  # a kind, a body, and each address
+    send: Callable[[Outgoing], None]
     counters_of: Callable[[str], Counters]
     network_of: Callable[[Address], str]
     directory: Published = field(default_factory=Published)
@@ -60,7 +63,8 @@ class Local:
 
 
 class Peer:
-    def __init__(self, local: Local, name: str, address: Address, now: int) -> None:
+    def __init__(self, local: Local, run: int, name: str, address: Address, now: int) -> None:
+        self.run = run
         self.name = name
         self.paths = Paths(local.network_of, address, now)
         self.met_at = self.heard_at = now
@@ -119,17 +123,21 @@ class Peer:
 
     def hear(self, packet: Packet, address: Address, now: int) -> bool:
         """Say whether the packet is new, and not one that another path has brought."""
-        if packet.kind != Kind.HELLO:
-            is_multiple = len(self.paths) > 1 and address in self.paths.by_address
-            if is_multiple and packet.kind >= Kind.EVENTS and self._replays.has(packet.counter):
-                return False
-            self._replays.admit(packet.counter)
-        elif not self._replays.has(packet.counter) or now - self.hello_heard_at > RETRY:
-            # Else it is the same HELLO again, heard through a second network card.
-            self._replays.admit(packet.counter)
+        path = self.paths.by_address.get(address)
+        if packet.kind != _HELLO:
+            if not self._replays.admit(packet.counter):
+                is_twin = path and len(self.paths) > 1 and self._replays.has(packet.counter)
+                if is_twin and packet.kind >= Kind.EVENTS:
+                    return False
+                raise Refused("replayed")
+        elif self._replays.admit(packet.counter):
             self.hello_heard_at = now
+        elif now - self.hello_heard_at > RETRY or not self._replays.has(packet.counter):
+            raise Refused("replayed")  # else it is heard again, through a second network card
         self.heard_at = now
-        if self.paths.hear(address, now):
+        if path:
+            path.heard_at = now
+        elif self.paths.add(address, now):
             self.probe_soon()
         if self.link:
             self.clock.note_inward(packet.sent, now)
@@ -147,7 +155,7 @@ class Peer:
         lanes = introduction["status"]["lanes"] or ()
         room = wire.PAGE_BYTES - sum(_LANE_STATUS_BYTES + len(lane["missing"]) for lane in lanes)
         identity = introduction | times | self._local.directory.page_for(query, room)
-        self._local.send(Kind.IDENTITY, build(wire.Identity, identity), address)
+        self._local.send((Kind.IDENTITY, build(wire.Identity, identity), [address]))
 
     def receive_identity(self, identity: Any, sent: int, now: int) -> None:
         if identity.challenge not in self._challenges:
@@ -171,7 +179,10 @@ class Peer:
     def receive_stream(self, packet: Packet, now: int) -> None:
         if not self.link:
             raise Refused("stale_link")
-        self.link.receive(packet, now)
+        if packet.kind == Kind.EVENTS:
+            self.link.receive_events(packet, now)
+        else:
+            self.link.receive_transfer(packet, now)
 
     def poll(self, now: int) -> None:
         if self.link:
@@ -191,11 +202,9 @@ class Peer:
         """All that a routine HELLO calls for. It is cheap, since an idle node does little else."""
         self.deadline = min(self.next_work, self._suspect_at, self.heard_at + EXPIRE_AFTER)
 
-    def hurry(self, date: int = 0) -> bool:
-        """There is work at `date`. Say whether that brought the deadline forward."""
-        is_sooner = date < self.deadline
+    def hurry(self, date: int = 0) -> None:
+        """There is work at `date`."""
         self.next_work, self.deadline = min(self.next_work, date), min(self.deadline, date)
-        return is_sooner
 
     def _open_link(self, identity: Any, now: int) -> None:
         if self.link:
@@ -217,7 +226,7 @@ class Peer:
     def _send_by_all_paths(self, kind: Kind, body: bytes) -> None:
         """An older host would count the second as a replay."""
         takes_all = self.link and self.link.capabilities & wire.CAN_LANES
-        self._local.send(kind, body, *self.paths.in_use[: None if takes_all else 1])
+        self._local.send((kind, body, self.paths.in_use if takes_all else self.paths.in_use[:1]))
 
     def _introduction(self, challenge: int) -> dict[str, Any]:
         (sent, received), self._fastest = self._fastest, (0, 0)
@@ -255,7 +264,7 @@ class Peer:
             if len(self._challenges) > 256:
                 del self._challenges[next(iter(self._challenges))]
             query = self._introduction(challenge) | self.directory.request()
-            self._local.send(Kind.QUERY, build(wire.Query, query), address)
+            self._local.send((Kind.QUERY, build(wire.Query, query), [address]))
 
     def _check_paths(self, now: int) -> int:
         """One may fall silent while the other keeps the host alive. Returns when to look again."""

@@ -2,34 +2,35 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
 
 from msnet_protocol.clock import PeerClock
 from msnet_protocol.codec import Refused, unwrap
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.doubt import Doubt
+from msnet_protocol.lan.heard import Heard
 from msnet_protocol.lan.losses import Losses
 from msnet_protocol.lan.notices import Arrived, Counters, Notice, RouteEnded, TrailHeard
 from msnet_protocol.lan.parcels import PATIENCE, IncomingParcels, Whole
-from msnet_protocol.lan.playing import Playing
-from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.records import CELLS, EVENT, Record
 from msnet_protocol.lan.transfer import MAX_UNFINISHED_BYTES, IncomingTransfers
 from msnet_protocol.lan.wire import RecordType, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go, starts_note
-from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
+from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.units import MS, NEVER, SECOND
 
 STALE = 500 * MS  # a note-on that is later than this and was so long on its way is not played
 MAX_LEAD = 10 * SECOND  # how far ahead a peer may date an event
-MAX_ROUTES = 2048  # whose playing is followed, for one host
 MAX_SOURCES = 4096
 _LAST_CALL = 500  # a gap is given up on this many microseconds before what follows it is due
-_cells = wire.CELL.iter_unpack
+_FLOWING = 1 * SECOND
 
 
-class _Packet(NamedTuple):
+class _Packet(msgspec.Struct, gc=False):
     sequence: int
     records: list[Record]  # dated on our clock
     due: int
@@ -40,7 +41,6 @@ class _Packet(NamedTuple):
 class _Source:
     last_sequence: int = -1
     last_date: int = -NEVER
-    playing: dict[tuple[int, int], Playing] = field(default_factory=dict)  # by destination, port
 
 
 class Receiver:
@@ -70,8 +70,7 @@ class Receiver:
         self._next_sequence = link
         self._held: dict[int, _Packet] = {}  # behind a gap that may yet be filled
         self._sources: dict[int, _Source] = {}
-        self._route_count = 0
-        self._ended: dict[tuple[int, tuple[int, int]], None] = {}  # the oldest first
+        self._heard = Heard()
 
     @property
     def deadline(self) -> int:
@@ -83,34 +82,48 @@ class Receiver:
             min(self._margins) if self._margins and now - self.last_heard_at < 2 * SECOND else None
         )
 
-    def receive_events(self, body: bytes, sent: int, now: int) -> None:
+    def receive_events(self, body: bytes, sent: int, now: int) -> bool:
+        """Say whether that was all, so that no poll is called for."""
         if len(body) < wire.EVENTS_HEAD.size:
             raise Refused("malformed")
+        losses, offset = self.losses, self._clock.offset(now)
         _, serial, sequence, date, delay = wire.EVENTS_HEAD.unpack_from(body)
-        sequence = unwrap(sequence, self.losses.heard_before)
-        serial = unwrap(serial, self.losses.next_serial)
-        offset = self._clock.offset(now)
+        sequence, serial = unwrap(sequence, losses.heard_before), unwrap(serial, losses.next_serial)
         self._counters.bytes_received += len(body)
-        if self.losses.has(sequence):  # a repeat, which need not be read
-            self.losses.admit(sequence, serial, now - sent - offset)
-            return
+        if sequence < losses.heard_before and losses.has(sequence):  # a repeat need not be read
+            losses.admit(sequence, serial, now - sent - offset)
+            return not losses.is_report_due
         contents = records.decode(body[wire.EVENTS_HEAD.size :], date + delay + offset)
-        dates = [record.date for record in contents] or [now]
-        if max(dates) > now + MAX_LEAD or min(dates) < now - 2**40:
-            raise Refused("date_out_of_range")
-        self.last_heard_at = now
-        self.losses.admit(sequence, serial, now - sent - offset)
-        due, self._is_direct = min(dates), not delay
-        if delay:
-            self._margins.append(due - now)
-        elif (ahead := max(dates) - now) > 0:  # only the clocks' error, which is not waited out
-            contents, due = [each._replace(date=each.date - ahead) for each in contents], now
-        packet = _Packet(sequence, contents, due, now - max(sent + offset, due) > STALE)
-        if sequence < self._next_sequence:
-            self._play(packet, now)
-        else:
+        due = self._check_dates(contents, delay, now)
+        was_flowing, self.last_heard_at = now - self.last_heard_at < _FLOWING, now
+        losses.admit(sequence, serial, now - sent - offset)
+        packet = _Packet(sequence, contents, due, now - STALE > due and now - STALE > sent + offset)
+        if sequence > self._next_sequence:
             self._held[sequence] = packet
-        self.poll(now)
+        else:
+            self._next_sequence += sequence == self._next_sequence
+            self._play(packet, now)
+        if self._held or self._parcels.is_waiting:
+            self.poll(now)
+            return False
+        return was_flowing and not losses.is_report_due
+
+    def _check_dates(self, contents: list[Record], delay: int, now: int) -> int:
+        """Returns when the packet is due."""
+        first = last = contents[0].date if contents else now
+        if len(contents) > 1:
+            dates = [record.date for record in contents]
+            first, last = min(dates), max(dates)
+        if last > now + MAX_LEAD or first < now - 2**40:
+            raise Refused("date_out_of_range")
+        self._is_direct = not delay
+        if delay:
+            self._margins.append(first - now)
+        elif last > now:  # only the clocks' error, which is not waited out
+            for record in contents:
+                record.date -= last - now
+            return now
+        return first
 
     def receive_part(self, part: Any, now: int) -> None:
         if self._parcels.transferred_bytes > MAX_UNFINISHED_BYTES:
@@ -170,79 +183,72 @@ class Receiver:
                 self._play_record(record, packet, now)
             except Refused:
                 self._counters.events_dropped += 1
-        self._deliver_parcels(self._next_sequence, now)
+        if self._parcels.is_waiting:
+            self._deliver_parcels(self._next_sequence, now)
 
     def _play_record(self, record: Record, packet: _Packet, now: int) -> None:
-        record_type, date, route, payload = record
-        if record_type == RecordType.PIECE:
-            self._parcels.add_piece(route, date, packet.sequence, bytes(payload), now)
+        record_type, route = record.type, record.route
+        is_music = record_type in (CELLS, EVENT)
+        if not is_music and record_type == RecordType.PIECE:
+            self._parcels.add_piece(route, record.date, packet.sequence, bytes(record.payload), now)
             self._deliver_parcels(packet.sequence, now)
             return
-        source = self._source(route.source)
+        source = self._sources.get(route.source) or self._source(route.source)
         is_overtaken = packet.sequence < source.last_sequence
         if is_overtaken:
             self.losses.note_dropped(packet.sequence)
         else:
             source.last_sequence = packet.sequence
-        if record_type in (RecordType.CELLS, RecordType.EVENT):
-            events = self._screen(_events_of(record), packet.is_stale, is_overtaken, now)
-            if now < self._doubt.until:
-                events = self._trusted(events, route, packet.sequence)
-            if self._is_repaired:
-                for playing in self._playing(source, route):
-                    follow = playing.follow
-                    for event in events:
-                        follow(event.raw)
+        if is_music:
+            events = record.events()
+            self._counters.events_received += len(events)
+            if record.date < now and not self._is_direct:
+                self._counters.events_late += sum(event.date < now for event in events)
+            if is_overtaken or packet.is_stale or now < self._doubt.until:
+                events = self._screen(events, route, packet, is_overtaken, now)
+            elif self._is_repaired:
+                self._heard.follow(record)
             self._deliver(source, route, events)
         elif record_type in (RecordType.STATE, RecordType.TRANSPORT) and not is_overtaken:
             self._heal(source, record)
         elif record_type == RecordType.END and not is_overtaken:
-            self._end(source, route, date, is_cut=payload[:1] == wire.CUT)
+            self._end(source, route, record.date, is_cut=record.payload[:1] == wire.CUT)
         elif record_type == RecordType.TRAIL:
-            self._notify(TrailHeard(self._host, route, date, bytes(payload)))
+            self._notify(TrailHeard(self._host, route, record.date, bytes(record.payload)))
 
     def _heal(self, source: _Source, record: Record) -> None:
-        record_type, date, route, payload = record
-        for playing in self._playing(source, route)[:1]:
-            if record_type == RecordType.STATE:
-                cures = playing.heal(bytes(payload))
+        route, payload = record.route, bytes(record.payload)
+        for playing in self._heard.playing_on(route)[:1]:
+            if record.type == RecordType.STATE:
+                cures = playing.heal(payload)
                 self._doubt.settle((route.source, route.port, payload[0] & 15))
             else:
-                cures = playing.heal_transport(bytes(payload))
+                cures = playing.heal_transport(payload)
             self._counters.events_healed += len(cures)
-            self._deliver(source, route, [Event(raw, date, route.port) for raw in cures])
-
-    def _trusted(self, events: list[Event], route: RouteIds, sequence: int) -> list[Event]:
-        """What is left out is restated."""
-        kept = [event for event in events if self._doubt.trusts(route.source, event)]
-        if len(kept) < len(events):
-            self._counters.events_dropped += len(events) - len(kept)
-            self.losses.note_dropped(sequence)
-        return kept
+            self._deliver(source, route, [Event(raw, record.date, route.port) for raw in cures])
 
     def _end(self, source: _Source, route: RouteIds, date: int, is_cut: bool) -> None:
-        # Its settings are remembered: some senders restate them if the route opens again.
-        for key, playing in source.playing.items():
-            if key[0] in route.destinations:
-                playing.end(is_cut)
-                self._ended[route.source, key] = None
+        self._heard.end(route, is_cut)
         source.last_date = max(date, source.last_date)
         self._notify(RouteEnded(self._host, route, source.last_date, is_cut))
 
     def _screen(
-        self, events: list[Event], is_stale: bool, is_overtaken: bool, now: int
+        self, events: list[Event], route: RouteIds, packet: _Packet, is_overtaken: bool, now: int
     ) -> list[Event]:
-        """Count the late events, and leave out those that would do harm by now."""
-        self._counters.events_received += len(events)
-        if events and events[0].date < now and not self._is_direct:
-            self._counters.events_late += sum(event.date < now for event in events)
+        """Leave out those that would do harm by now."""
+        kept = events
         if is_overtaken:  # out of order, a note-on would stick. Healing mends the rest.
             kept = [] if self._is_repaired else [event for event in events if lets_go(event.raw)]
-        elif is_stale:
+        elif packet.is_stale:
             kept = [event for event in events if not starts_note(event.raw)]
-        else:
-            return events
+        if now < self._doubt.until:
+            trusted = [event for event in kept if self._doubt.trusts(route.source, event)]
+            if len(trusted) < len(kept):  # so that it is restated
+                self.losses.note_dropped(packet.sequence)
+            kept = trusted
         self._counters.events_dropped += len(events) - len(kept)
+        if self._is_repaired:
+            self._heard.follow_some(route, kept)
         return kept
 
     def _deliver(self, source: _Source, route: RouteIds, events: list[Event]) -> None:
@@ -251,7 +257,8 @@ class Receiver:
         if events[0].date < source.last_date:  # a clock correction must not reorder
             events = [Event(e.raw, max(e.date, source.last_date), e.port) for e in events]
         source.last_date = events[-1].date
-        self.last_date = max(self.last_date, source.last_date)
+        if source.last_date > self.last_date:
+            self.last_date = source.last_date
         self._notify(Arrived(self._host, route, events))
 
     def _deliver_parcels(self, played_before: int, now: int) -> None:
@@ -268,32 +275,8 @@ class Receiver:
     def _source(self, source_id: int) -> _Source:
         if source_id not in self._sources:
             if len(self._sources) >= MAX_SOURCES:
-                self._sources = {key: kept for key, kept in self._sources.items() if kept.playing}
+                self._heard.catch_up()
+                followed = self._sources.keys() & self._heard.by_source.keys()
+                self._sources = {key: self._sources[key] for key in followed}
             self._sources[source_id] = _Source()
         return self._sources[source_id]
-
-    def _playing(self, source: _Source, route: RouteIds) -> list[Playing]:
-        keys = [(destination, route.port) for destination in route.destinations]
-        for key in keys:
-            self._ended.pop((route.source, key), None)
-            if key not in source.playing and self._make_room():
-                source.playing[key] = Playing()
-                self._route_count += 1
-        return [source.playing[key] for key in keys if key in source.playing]
-
-    def _make_room(self) -> bool:
-        if self._route_count >= MAX_ROUTES and self._ended:
-            source_id, key = oldest = next(iter(self._ended))
-            del self._ended[oldest], self._sources[source_id].playing[key]
-            self._route_count -= 1
-        return self._route_count < MAX_ROUTES
-
-
-def _events_of(record: Record) -> list[Event]:
-    record_type, date, (_, _, port, _), payload = record
-    if record_type == RecordType.CELLS:
-        return [
-            Event(raw[: SHORT_SIZE[raw[0]]], date + offset, port) for offset, raw in _cells(payload)
-        ]
-    # An event of a kind that only a later release knows is skipped.
-    return [Event(bytes(payload), date, port)] if is_well_formed(bytes(payload)) else []

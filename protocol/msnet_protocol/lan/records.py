@@ -1,16 +1,25 @@
 """Records, the contents of an EVENTS packet, coded by hand for speed."""
 
+import functools
 import struct
-from typing import NamedTuple
+
+import msgspec
 
 from msnet_protocol.codec import Refused
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.wire import RouteIds
+from msnet_protocol.lan.wire import RECORD_HEAD, ROUTE_HEAD, RouteIds
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 
+CELLS, EVENT = int(wire.RecordType.CELLS), int(wire.RecordType.EVENT)  # quicker than an enum's
+HEAD_BYTES = RECORD_HEAD.size + ROUTE_HEAD.size  # and two for each destination
 _PREFIX_BYTES = 3  # the type and the length, which the length leaves out
+_OFFSET_BYTES = RECORD_HEAD.size - _PREFIX_BYTES
+_KNOWN_ROUTES = 4096
+_cells = wire.CELL.iter_unpack
 
 
-class Record(NamedTuple):
+class Record(msgspec.Struct, gc=False):
     type: int
     date: int
     route: RouteIds
@@ -18,45 +27,60 @@ class Record(NamedTuple):
 
     @property
     def size(self) -> int:
-        return overhead(self.route) + len(self.payload)
+        return HEAD_BYTES + 2 * len(self.route.destinations) + len(self.payload)
 
-
-def overhead(route: RouteIds) -> int:
-    return wire.RECORD_HEAD.size + 2 * len(route.destinations)
+    def events(self) -> list[Event]:
+        """Of CELLS or an EVENT. One of a kind that only a later release knows is skipped."""
+        date, port = self.date, self.route.port
+        if self.type == CELLS:
+            return [
+                Event(raw if raw[0] < 0xC0 else raw[: SHORT_SIZE[raw[0]]], date + offset, port)
+                for offset, raw in _cells(self.payload)
+            ]
+        raw = bytes(self.payload)
+        return [Event(raw, date, port)] if is_well_formed(raw) else []
 
 
 def encode(records: list[Record], base_date: int) -> bytes:
-    encoded = bytearray()
+    parts: list[bytes | bytearray] = []
     for record in records:
-        source, destinations, port, latched = record.route
-        length, offset = record.size - _PREFIX_BYTES, record.date - base_date
-        count = len(destinations)
-        encoded += wire.RECORD_HEAD.pack(record.type, length, offset, source, port, latched, count)
-        encoded += struct.pack(f">{count}H", *destinations)
-        encoded += record.payload
-    return bytes(encoded)
+        route = _encode_route(record.route)
+        length, offset = _OFFSET_BYTES + len(route) + len(record.payload), record.date - base_date
+        parts += RECORD_HEAD.pack(record.type, length, offset), route, record.payload
+    return b"".join(parts)
 
 
 def decode(encoded: bytes, base_date: int) -> list[Record]:
     records = []
     start = 0
-    try:
-        while start < len(encoded):
-            head = wire.RECORD_HEAD.unpack_from(encoded, start)
-            record_type, length, offset, source, port, latched, count = head
-            ids_start, end = start + wire.RECORD_HEAD.size, start + _PREFIX_BYTES + length
-            if not ids_start + 2 * count <= end <= len(encoded) or count > wire.MAX_DESTINATIONS:
-                raise Refused("malformed")
-            route = RouteIds(
-                source, struct.unpack_from(f">{count}H", encoded, ids_start), port, latched
-            )
-            payload = encoded[ids_start + 2 * count : end]
-            if record_type == wire.RecordType.CELLS and not wire.WELL_FORMED_CELLS.fullmatch(
-                payload
-            ):
-                raise Refused("malformed")
-            records.append(Record(record_type, base_date + offset, route, payload))
-            start = end
-    except struct.error:
-        raise Refused("malformed") from None
+    while start < len(encoded):
+        if start + HEAD_BYTES > len(encoded):
+            raise Refused("malformed")
+        record_type, length, offset = RECORD_HEAD.unpack_from(encoded, start)
+        route_end = start + HEAD_BYTES + 2 * encoded[start + HEAD_BYTES - 1]
+        end = start + _PREFIX_BYTES + length
+        payload = encoded[route_end:end]
+        if not route_end <= end <= len(encoded) or (
+            record_type == CELLS and not wire.WELL_FORMED_CELLS.fullmatch(payload)
+        ):
+            raise Refused("malformed")
+        route = _decode_route(encoded[start + RECORD_HEAD.size : route_end])
+        records.append(Record(record_type, base_date + offset, route, payload))
+        start = end
     return records
+
+
+@functools.lru_cache(_KNOWN_ROUTES)
+def _encode_route(route: RouteIds) -> bytes:
+    source, destinations, port, latched = route
+    head = ROUTE_HEAD.pack(source, port, latched, len(destinations))
+    return head + struct.pack(f">{len(destinations)}H", *destinations)
+
+
+@functools.lru_cache(_KNOWN_ROUTES)
+def _decode_route(encoded: bytes) -> RouteIds:
+    source, port, latched, count = ROUTE_HEAD.unpack_from(encoded)
+    if count > wire.MAX_DESTINATIONS:
+        raise Refused("malformed")
+    destinations = struct.unpack_from(f">{count}H", encoded, ROUTE_HEAD.size)
+    return RouteIds(source, destinations, port, latched)

@@ -63,16 +63,21 @@ class Repeats:
         elif has_new_loss and now >= self._overloaded_until:
             self._lossy_until = now + WATCH
 
-    def plan(self, sequence: int, size: int, compensation: int, now: int) -> None:
-        """The last waits for half of the compensation: it outlasts an outage, and is on time."""
+    def plan(self, sequence: int, size: int, compensation: int, now: int) -> bool:
+        """The last waits for half of the compensation: it outlasts an outage, and is on time.
+
+        Says whether it is to follow at once instead.
+        """
         size += _FRAME_BYTES
         if now < self._overloaded_until or not self._allowance.spend(size, now):
-            return
-        last = compensation // 2 if compensation // 2 >= _WORTH_A_WAKE else 0
-        heapq.heappush(self._planned, (now + last, sequence))
-        for wait in (compensation // 6, compensation // 3) if self.is_lossy(now) else ():
-            if self._allowance.spend_spare(size):
-                heapq.heappush(self._planned, (now + wait, sequence))
+            return False
+        if is_worth_a_wake := compensation // 2 >= _WORTH_A_WAKE:
+            heapq.heappush(self._planned, (now + compensation // 2, sequence))
+        if now < self._lossy_until:
+            for wait in (compensation // 6, compensation // 3):
+                if self._allowance.spend_spare(size):
+                    heapq.heappush(self._planned, (now + wait, sequence))
+        return not is_worth_a_wake
 
     def take(self, now: int) -> list[int]:
         due = []

@@ -19,11 +19,14 @@ from msnet_protocol.lan.waiting import WaitingRoom, chooses_sound
 from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_wheel, release_of
-from msnet_protocol.units import MS, NEVER
+from msnet_protocol.midi.kinds import SHORT_SIZE
+from msnet_protocol.units import MS, NEVER, SECOND
 
 HEALING_INTERVAL = 25 * MS
 TAIL_WAIT = 60 * MS  # the pause after which the last packet of a phrase is checked on
+_FLOWING = 1 * SECOND
 _MAX_SOURCES = 4096
+_EVENTS = Kind.EVENTS
 
 
 class Sender:
@@ -42,6 +45,7 @@ class Sender:
         self.group = Group(profile.group)
         self.parcels = OutgoingParcels(link, counters, self._add, self._close_group, transmit)
         self.last_sent_at = -NEVER
+        self.is_prompt = not profile.group
         self._link = link
         self._span = profile.group
         self._repairs = bool(capabilities & wire.CAN_REPAIR)
@@ -79,7 +83,7 @@ class Sender:
             return 0
         settled = self._healer.sound_before if self._repairs else self._reported.heard_before
         is_reported = self._reported.heard_before == self.next_sequence
-        if (is_reported and settled == self.next_sequence) or self.group:
+        if (is_reported and settled == self.next_sequence) or self.group.records:
             return NEVER
         return self.last_sent_at + (0 if self._is_lossy else TAIL_WAIT)
 
@@ -93,33 +97,42 @@ class Sender:
     def is_busy_with(self, source: int) -> bool:
         return source in self._waiting.queues or self.parcels.is_busy_with(source)
 
-    def put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> None:
+    def put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> int:
+        """Returns when the group is to leave, or 0 if there is more to do than that."""
         raw, source = event.raw, route.source
+        if raw[0] >= 0xB0 or on_outcome or self._waiting.queues:
+            if self._must_wait(source, raw, bool(on_outcome)):
+                if source not in self._waiting.queues:
+                    self._close_group()  # the sooner the dumps leave, the sooner they are confirmed
+                sending = partial(self._put, route, event, on_outcome)
+                self._waiting.add(source, sending, chooses_sound(raw), len(raw))
+                return 0
+            if on_outcome or not SHORT_SIZE[raw[0]]:
+                self._put(route, event, on_outcome)
+                return 0
+        date = self._last_dates.get(source)
+        if date is None or date < event.date:
+            date = self._last_dates[source] = event.date
+        self.group.add_short(route, raw, date)
+        return self.group.deadline
+
+    def _must_wait(self, source: int, raw: bytes, is_confirmed: bool) -> bool:
         if source in self._waiting.queues:
-            must_wait = not self._waiting.lets_pass(source, raw)
-        else:  # what is confirmed keeps its place anyway
-            is_suspect = raw[0] >= 0xB0 and not on_outcome and self.parcels.has_dumps_of(source)
-            must_wait = is_suspect and chooses_sound(raw)
-        if must_wait:
-            if source not in self._waiting.queues:
-                self._close_group()  # the sooner the dumps leave, the sooner they are confirmed
-            sending = partial(self._put, route, event, on_outcome)
-            self._waiting.add(source, sending, chooses_sound(raw), len(raw))
-        else:
-            self._put(route, event, on_outcome)
+            return not self._waiting.lets_pass(source, raw)
+        # What is confirmed keeps its place anyway.
+        return not is_confirmed and self.parcels.has_dumps_of(source) and chooses_sound(raw)
 
     def _put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> None:
-        raw, date = event.raw, event.date
-        if on_outcome or (len(raw) > 1 and raw[0] >= 0xF0 and is_parcel(raw)):
+        raw = event.raw
+        if on_outcome or is_parcel(raw):
             self.parcels.put(route, event, self.delay, on_outcome)
             return
-        last_date = self._last_dates.get(route.source, date)
-        if date < last_date:
-            date = last_date
+        date = max(event.date, self._last_dates.get(route.source, event.date))
         self._last_dates[route.source] = date
-        self.group.add_event(route, raw, date)
-        if self._repairs:
-            self._healer.follow(route, raw)
+        if SHORT_SIZE[raw[0]]:
+            self.group.add_short(route, raw, date)
+        else:
+            self.group.add(Record(RecordType.EVENT, date, route, raw))
 
     def put_trail(self, route: RouteIds, date: int, trail: bytes) -> None:
         self._add(Record(RecordType.TRAIL, date, route, trail))
@@ -131,14 +144,12 @@ class Sender:
             self._end(route, date, is_cut)
 
     def _end(self, route: RouteIds, date: int, is_cut: bool) -> None:
-        for single, playing in (
-            self._healer.playing_on(route).items() if is_cut and self._centres else ()
-        ):
-            for key in sorted(filter(is_wheel, playing.held.strikes)):
-                self._put(single, release_of(key, date))
-        payload = wire.CUT if is_cut else b""
-        self._add(Record(RecordType.END, date, route, payload))
-        self._healer.end(route, payload)
+        if is_cut and self._centres:
+            self._close_group()  # so that the healer has seen all
+            for single, playing in self._healer.playing_on(route).items():
+                for key in sorted(filter(is_wheel, playing.held.strikes)):
+                    self._put(single, release_of(key, date))
+        self._add(Record(RecordType.END, date, route, wire.CUT if is_cut else b""))
         if len(self._last_dates) > _MAX_SOURCES:
             self._last_dates.clear()
 
@@ -162,12 +173,19 @@ class Sender:
             self._waiting.let_through()
         self._send_closed(now)
         if now >= self.group.deadline:
-            self.compensation.adjust(self._clock.worst_transit, now)
-            self.flush(now)
+            self._send_group(now)
         if now >= self._healing_date():
             self._restate(now)
         for sequence in self._repeats.take(now):
             self._repeat(sequence)
+
+    def send_promptly(self, now: int) -> int:
+        """The part of `poll` that a note needs. Returns when the whole is called for."""
+        is_flowing = now - self.last_sent_at < _FLOWING and now >= self.group.deadline
+        if not is_flowing or self._is_lossy or self._healer.knows_of_damage:
+            return 0
+        self._send_group(now)
+        return 0 if self.parcels.in_flight else min(self._repeats.deadline, now + TAIL_WAIT)
 
     def close(self, now: int) -> None:
         self._waiting.let_through(is_forced=True)
@@ -178,34 +196,46 @@ class Sender:
         self._close_group()
         self._send_closed(now)
 
+    def _send_group(self, now: int) -> None:
+        if self.compensation.follows_jitter:
+            self.compensation.adjust(self._clock.worst_transit, now)
+        self._close_group()
+        self._send_closed(now)
+
     def _close_group(self) -> int:
         """Returns the sequence from which later events will travel."""
-        self._closed += self.group.take()
+        for packet in self.group.take():
+            if self._repairs:
+                self._healer.note_closed(packet, self.next_sequence + len(self._closed))
+            self._closed.append(packet)
         return self.next_sequence + len(self._closed)
 
     def _send_closed(self, now: int) -> None:
         packets, self._closed = self._closed, []
+        compensation = self.compensation.value
         for contents in packets:
             sequence, date = self.next_sequence, contents[0].date
             self.next_sequence += 1
-            self._sent[sequence] = date, self.delay, records.encode(contents, date)
+            self._sent[sequence] = date, self._span + compensation, records.encode(contents, date)
             self._sent.pop(sequence - wire.REPORT_WINDOW, None)
-            for record in contents:
-                if record.type == RecordType.PIECE:
-                    self.parcels.note_sent(record, sequence, now)
-                elif self._repairs:
-                    self._healer.note_sent(record, sequence)
+            if self.parcels.in_flight:
+                self.parcels.note_sent(contents, sequence, now)
             size = self._send(sequence)
-            if self._repairs:
-                self._repeats.plan(sequence, size, self.compensation.value, now)
+            if self._repairs and self._repeats.plan(sequence, size, compensation, now):
+                self._repeat(sequence)
             self.last_sent_at = now
 
     def _add(self, record: Record) -> None:
         last_date = self._last_dates.get(record.route.source, record.date)
-        self.group.add(record._replace(date=max(record.date, last_date)))
+        record.date = max(record.date, last_date)
+        self.group.add(record)
 
     def _healing_date(self) -> int:
-        if self.group or not self._repairs or self._healer.sound_before == self.next_sequence:
+        if (
+            self.group.records
+            or not self._repairs
+            or self._healer.sound_before == self.next_sequence
+        ):
             return NEVER
         if self._healer.knows_of_damage:
             return self._next_healing
@@ -229,8 +259,8 @@ class Sender:
     def _send(self, sequence: int) -> int:
         date, delay, encoded = self._sent[sequence]
         serial = wrap(self.next_serial)
+        body = wire.EVENTS_HEAD.pack(self._link, serial, wrap(sequence), date, delay) + encoded
         self.next_serial += 1
         self._counters.packets_sent += 1
-        body = wire.EVENTS_HEAD.pack(self._link, serial, wrap(sequence), date, delay) + encoded
-        self._transmit(Kind.EVENTS, body)
+        self._transmit(_EVENTS, body)
         return len(body)

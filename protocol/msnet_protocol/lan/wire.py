@@ -202,7 +202,8 @@ BODIES = {
 # The layouts that the hot loops use, again for `struct`. A property test holds them equal.
 HEADER = struct.Struct(">4sBBHQQq")
 EVENTS_HEAD = struct.Struct(">IIIqI")
-RECORD_HEAD = struct.Struct(">BHiHB?B")
+RECORD_HEAD = struct.Struct(">BHi")
+ROUTE_HEAD = struct.Struct(">HB?B")
 CELL = struct.Struct(">H3s")
 WELL_FORMED_CELLS = re.compile(
     rb"(?:..(?:[\x80-\xbf\xe0-\xef\xf2][\0-\x7f]{2}"

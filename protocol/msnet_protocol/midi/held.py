@@ -3,6 +3,8 @@
 The wheels are bend, channel pressure and modulation. They are held while they are off their rest.
 """
 
+from collections.abc import Iterable
+
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import instant_messages, plain_form, to_plain
@@ -110,6 +112,21 @@ class Held:
         elif strikes:
             del self.strikes[key]
         return key
+
+    def follow_notes(self, notes: Iterable[tuple[int, int, int]]) -> None:
+        """`follow`, for many note-ons and note-offs on port 0, without a call for each."""
+        held = self.strikes
+        for note in notes:
+            status, number, velocity = note
+            key = (status & 0x8F) << 8 | number
+            if self._lifted:
+                self.follow(bytes(note))
+            elif status >= 0x90 and velocity and key not in held:
+                held[key] = 1
+            elif (status < 0x90 or not velocity) and held.get(key) == 1:
+                del held[key]
+            else:
+                self.follow(bytes(note))
 
     def add(self, key: Key, strikes: int) -> None:
         strikes += self.strikes.get(key, 0)

@@ -7,6 +7,11 @@ from msnet_protocol.midi.kinds import MAX_EVENT_BYTES, SHORT_SIZE
 _STATUS_BYTE = re.compile(rb"[\x80-\xff]")
 
 
+def _is_channel_message(chunk: bytes) -> bool:
+    size = len(chunk)
+    return 1 < size == SHORT_SIZE[chunk[0]] and 0x80 <= chunk[0] < 0xF0 and chunk[1:].isascii()
+
+
 class StreamParser:
     """Turns bytes, cut anywhere, into whole messages that each have their status byte.
 
@@ -24,6 +29,9 @@ class StreamParser:
         return bool(self._message)
 
     def feed(self, chunk: bytes) -> list[bytes]:
+        if not self._message and _is_channel_message(chunk):  # as most chunks are
+            self._running_status = chunk[0]
+            return [bytes(chunk)]
         messages: list[bytes] = []
         position = 0
         while position < len(chunk):

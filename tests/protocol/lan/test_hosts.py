@@ -56,7 +56,8 @@ def test_a_host_that_reboots_ten_times_is_one_entry_and_is_heard_each_time():
 def test_a_large_directory_crosses_in_pages_despite_loss():
     lan = Lan(loss=0.1)
     a, b = lan.pair()
-    a.host.publish(directory := bytes(range(256)) * 100)
+    directory = bytes(range(256)) * 100
+    a.host.amend(None, lambda: directory)
     a.station.wake()
     lan.run(5 * SECOND)
     assert b.notices[-1] == HostChanged("a", directory)

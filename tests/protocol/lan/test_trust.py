@@ -15,7 +15,7 @@ KEY = bytes(range(32))
 def recorded_session(key):
     lan = Lan()
     a, b = lan.add("a", key=key, studio="abbey"), lan.add("b", key=key, studio="abbey")
-    a.host.publish(b"piano")
+    a.host.amend(None, lambda: b"piano")
     lan.run(SECOND)
     a.play(b"\xf0secret tune\xf7")
     a.play(dump(5000))

@@ -1,0 +1,69 @@
+"""The receiver's side of healing: what it has played on each route from one host."""
+
+from msnet_protocol.lan.playing import MAX_UNFOLLOWED, Playing
+from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.wire import RouteIds
+from msnet_protocol.midi.event import Event
+
+MAX_ROUTES = 2048
+
+_Place = tuple[int, int]  # a destination and a port
+
+
+class Heard:
+    def __init__(self) -> None:
+        self.by_source: dict[int, dict[_Place, Playing]] = {}
+        self._count = 0
+        self._ended: dict[tuple[int, _Place], None] = {}  # the oldest first
+        self._unfollowed: list[Record] = []
+
+    def follow(self, record: Record) -> None:
+        """Later, with others: that is cheaper, and keeps no note waiting."""
+        self._unfollowed.append(record)
+        if len(self._unfollowed) >= MAX_UNFOLLOWED:
+            self.catch_up()
+
+    def follow_some(self, route: RouteIds, events: list[Event]) -> None:
+        for playing in self.playing_on(route):
+            for event in events:
+                playing.follow(event.raw)
+
+    def playing_on(self, route: RouteIds) -> list[Playing]:
+        self.catch_up()
+        return self._open(route)
+
+    def end(self, route: RouteIds, is_cut: bool) -> None:
+        """Its settings are remembered: some senders restate them if the route opens again."""
+        self.catch_up()
+        for place, playing in self.by_source.get(route.source, {}).items():
+            if place[0] in route.destinations:
+                playing.end(is_cut)
+                self._ended[route.source, place] = None
+
+    def catch_up(self) -> None:
+        records, self._unfollowed = self._unfollowed, []
+        for record in records:
+            for playing in self._open(record.route):
+                playing.follow_record(record)
+
+    def _open(self, route: RouteIds) -> list[Playing]:
+        found = []
+        for destination in route.destinations:
+            place = destination, route.port
+            self._ended.pop((route.source, place), None)
+            playing = self.by_source.get(route.source, {}).get(place)
+            if not playing and self._make_room():
+                playing = self.by_source.setdefault(route.source, {})[place] = Playing()
+                self._count += 1
+            if playing:
+                found.append(playing)
+        return found
+
+    def _make_room(self) -> bool:
+        if self._count >= MAX_ROUTES and self._ended:
+            source, place = oldest = next(iter(self._ended))
+            del self._ended[oldest], self.by_source[source][place]
+            if not self.by_source[source]:
+                del self.by_source[source]
+            self._count -= 1
+        return self._count < MAX_ROUTES
