@@ -42,8 +42,16 @@ def jack_clean():
     for frames in (64, 256, 1024):
         for system in ("jack", "rtmidi-jack", "QmidiNet"):
             yield measure(system, frames, "clean")
-    for profile in ("live", "direct"):
-        yield measure("jack", 64, "clean", "--profile", profile)
+    yield measure("jack", 64, "clean", "--profile", "live")
+
+
+@benchmark
+def jack_direct():
+    """`direct` beside QmidiNet, in turn."""
+    for frames in (64, 256):
+        for _ in range(3):
+            yield measure("jack", frames, "clean", "--profile", "direct")
+            yield measure("QmidiNet", frames, "clean")
 
 
 @benchmark

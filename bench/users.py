@@ -23,7 +23,7 @@ from bench.tools import (
 from tests.rig.browser import open_page, serve_ui
 from tests.rig.studio import PIPE
 
-SECONDS = 5
+SECONDS, ROUNDS, COUNTS = 5, 5, (10, 50)
 _crowds = (f"crowd{number}" for number in itertools.count())
 
 
@@ -80,9 +80,9 @@ def users():
     """From programs through two nodes to a program, with the CPU time of the nodes."""
     with new_studio() as one, new_studio() as other:
         pairs = {RELEASE: start_nodes(one, "ab", RELEASE), THIS: start_nodes(other, "ab", THIS)}
-        for count in (10, 50):
+        for count in COUNTS:
             runs = defaultdict(list)
-            for version in VERSIONS * 5:
+            for version in VERSIONS * ROUNDS:
                 runs[version].append(play(*pairs[version], version, count))
             for version in VERSIONS:
                 yield f"{count} users, {version}", describe(runs[version])

@@ -43,8 +43,8 @@ for number in range(phrases):
     first = start + PHRASE_TIME * number // users
     if number % 8 == 0:
         serve_until(first + PHRASE_TIME)
-    for step, raw in enumerate(NOTES):
-        host.send(receiver, routes[number % users], Event(raw, first + step * FULL_RATE_INTERVAL))
+    dates = range(first, first + PHRASE_TIME, FULL_RATE_INTERVAL)
+    host.send_run(receiver, routes[number % users], list(map(Event, NOTES, dates)))
 serve_until(now() + 300 * MS)
 print(phrases * len(NOTES), flush=True)
 for datagram, _ in host.leave(now()).datagrams:

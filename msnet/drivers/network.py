@@ -66,10 +66,7 @@ class NetworkDriver:
     def carrier(
         self, source: Source, host: str, ids: tuple[int, ...], port: int, profile: str
     ) -> Carrier:
-        routes = [
-            RouteIds(source.id, ids[start : start + MAX_DESTINATIONS], port, source.is_latched)
-            for start in range(0, len(ids), MAX_DESTINATIONS)
-        ]
+        routes = _routes_of(source, ids, port)
         on_outcome = (
             (lambda outcome: source.outcomes.update([outcome])) if source.is_latched else None
         )
@@ -87,11 +84,17 @@ class NetworkDriver:
                         timeline.cause.trail, event, self.delay_to(host, profile)
                     )
                     self.host.send_trail(host, route, event.date, encoded, profile)
-                if send(host, route, event, on_outcome, profile) and not self._is_poll_planned:
-                    self._is_poll_planned = True
-                    timeline.after_turn(self._poll)
+                if send(host, route, event, on_outcome, profile):
+                    self._plan_poll()
 
         return carry
+
+    def carry_run(
+        self, source: Source, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
+    ) -> None:
+        for route in () if self._stays[host].is_over else _routes_of(source, ids, 0):
+            if self.host.send_run(host, route, events, profile):
+                self._plan_poll()
 
     def end(
         self, source: Source, destination: Endpoint, date: int, is_cut: bool, profiles: list[str]
@@ -124,6 +127,10 @@ class NetworkDriver:
         member = self.host.members.get(host)
         return member.link.sender(profile).delay if member else 0
 
+    def grouping_to(self, host: str, profile: str) -> int:
+        member = self.host.members.get(host)
+        return member.link.sender(profile).span if member else 0
+
     def close(self) -> None:
         self._router.on_amended = lambda amendment: None
         self._endpoint.close()
@@ -133,6 +140,11 @@ class NetworkDriver:
         change = msgspec.msgpack.encode(amendment) if is_small else None
         self.host.amend(change, self._router.own.encode)
         self.wake()
+
+    def _plan_poll(self) -> None:
+        if not self._is_poll_planned:
+            self._is_poll_planned = True
+            self._kernel.timeline.after_turn(self._poll)
 
     def _poll(self) -> None:
         self._is_poll_planned = False
@@ -207,3 +219,10 @@ class NetworkDriver:
         yield from self._router.forget_host(host)
         self.refused_directories.pop(host, None)
         self._stays.pop(host, None)
+
+
+def _routes_of(source: Source, ids: tuple[int, ...], port: int) -> list[RouteIds]:
+    return [
+        RouteIds(source.id, ids[start : start + MAX_DESTINATIONS], port, source.is_latched)
+        for start in range(0, len(ids), MAX_DESTINATIONS)
+    ]

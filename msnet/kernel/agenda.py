@@ -19,6 +19,7 @@ class Agenda:
         self._far = Scheduler()
         self._wakes_at = NEVER
         self._on_due = self._run
+        self._is_discarded = False
 
     def is_near(self, date: int, now: int) -> bool:
         """Whether it may go straight into the timeline. Else equal dates could change places."""
@@ -37,6 +38,7 @@ class Agenda:
     def discard(self) -> Steps[None]:
         """Nothing more is run. The steps free the memory."""
         far, self._far = self._far, Scheduler()
+        self._is_discarded = True
         self._timeline.parked -= far.pending
         self._wake_at(NEVER)
         return far.dismantle()
@@ -48,11 +50,10 @@ class Agenda:
             self._timeline.at(date, self._on_due, date)
 
     def _run(self, date: int) -> None:
-        far = self._far
-        for entry in far.take_due(date, _TURN):
+        for entry in self._far.take_due(date, _TURN):
             self._timeline.parked -= 1
             self._timeline.run(entry)
-            if self._far is not far:  # the client has gone
+            if self._is_discarded:
                 break
         self._wakes_at = NEVER
         self._wake_at(self._far.next_date())

@@ -1,5 +1,6 @@
 """A client of the kernel: one input, one output, and a name."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -8,6 +9,7 @@ from msnet.errors import QueueFull
 from msnet.kernel.agenda import Agenda
 from msnet.kernel.cause import Cause, Trail
 from msnet.kernel.commons import Commons
+from msnet.kernel.gathering import Gathering
 from msnet.kernel.input import Input
 from msnet.kernel.outlet import Delivery, Outlet, Source
 from msnet.kernel.sensing import ACTIVE_SENSING, Sensing
@@ -18,6 +20,7 @@ from msnet_protocol.midi.held import lets_go, starts_note
 from msnet_protocol.units import NEVER
 
 MAX_PENDING_BYTES = 128 * 2**20  # sent by one client, and not yet due
+_SYSTEM_BYTE = re.compile(rb"[\xf0-\xff]")
 _INPUTS = ("device", "port", "bridge", "program")  # any other only passes on or replays an FE
 
 
@@ -56,7 +59,9 @@ class KernelClient:
         self.timeline = commons.timeline
         self.input = Input(self.address, commons, receive, wants_bytes)
         self.outcomes: Counter[str] = Counter()
-        self.outlet = Outlet(Source(self.id, is_latched, self.outcomes), commons, delivery)
+        self._gathering = Gathering(self.timeline, self._dispatch, self._dispatch_run)
+        source = Source(self.id, is_latched, self.outcomes)
+        self.outlet = Outlet(source, commons, delivery, before_change=self._gathering.dissolve)
         self.sensing = Sensing(self.timeline, self.cut)
         self.is_open = True
         self.events_sent = self.pending_bytes = 0
@@ -86,6 +91,7 @@ class KernelClient:
         if self.pending_bytes > MAX_PENDING_BYTES or not timeline.has_room():
             self._check_room_for(event, now)
         self.pending_bytes += len(event.raw)
+        self._note_single(event.date)
         cause = timeline.cause
         if self._is_component or self._watch:
             timeline.cause = self._cause_of(event, cause or Cause.fresh())
@@ -105,7 +111,11 @@ class KernelClient:
             is_plain = not self._is_component and not self._watch
             if events and has_room and is_plain and self._agenda.is_near(date, now):
                 self.pending_bytes += size
-                self.timeline.at_their_dates(events, self._on_due)
+                if len(events) > 1 and self._gathering.suits(events, now) and self._may_lag():
+                    self._gathering.add(events)
+                else:
+                    self._note_single(date)
+                    self.timeline.at_their_dates(events, self._on_due)
                 return
         for event in events:
             try:
@@ -160,6 +170,7 @@ class KernelClient:
         """Go at once, with all that is pending. Unless it `is_cut`, its wheels stay as they are."""
         if not self.is_open:
             return
+        self._gathering.dissolve()
         self.input.silence()
         self.is_open, self._receive = False, self._miss
         self.watch(None)
@@ -191,7 +202,32 @@ class KernelClient:
 
     def _run_if_open(self, task: Task) -> None:
         if self.is_open:
+            self._note_single(-NEVER)
             run_task(task)
+
+    def _note_single(self, date: int) -> None:
+        """Something is to keep its exact place among what it has sent."""
+        if self._gathering.events:
+            self._gathering.dissolve()
+        if date > self._gathering.not_before:
+            self._gathering.not_before = date
+
+    def _may_lag(self) -> bool:
+        is_observed = self.on_dispatch or self.commons.spies or self._watch
+        return not is_observed and not self.sensing.is_promised and self.outlet.may_lag()
+
+    def _dispatch_run(self, events: list[Event]) -> None:
+        music = b"".join([event.raw for event in events])
+        is_usual = not _SYSTEM_BYTE.search(music) and events[0].date >= self.timeline.stale_before
+        if is_usual and self._may_lag():
+            self.pending_bytes -= len(music)
+            self.events_sent += len(events)
+            self.outlet.dispatch_run(events, music)
+            return
+        for event in events:
+            self._dispatch(event)
+        if not self._may_lag():
+            self._gathering.dissolve()
 
     def _take_turn(self, event: Event) -> None:
         if not self.commons.rota.pass_on(self._dispatch, event):

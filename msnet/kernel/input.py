@@ -77,10 +77,14 @@ class Input:
         self.events_received += 1
         try:
             self.receive(event)
-        except QueueFull:
+        except Exception as error:
+            self.note_failure(error)
+
+    def note_failure(self, error: Exception) -> None:
+        if isinstance(error, QueueFull):
             self.commons.dropped["scheduler_full"] += 1
-        except Exception:
-            log.exception("%s failed on an event", self.name)
+        else:
+            log.error("%s failed on an event", self.name, exc_info=error)
 
     def note_moved(self, inlet: Inlet, key: Key, date: int) -> None:
         if is_wheel(key):  # an instrument has one of each, so it is the last mover's
@@ -114,11 +118,20 @@ class Inlet:
 
     def deliver(self, event: Event) -> None:
         input, raw = self._input, event.raw
-        is_unusual = self.has_ended or input.filter is not None or input.owed.strikes
-        if raw[0] < 0xA0 and not is_unusual and event.date >= self._timeline.stale_before:
-            self.held.follow(raw, event.port)
-            input.hand_over(event)
-        elif self.has_ended:  # this was on its way meanwhile, and must be remembered too
+        is_unusual = self.has_ended or input.filter or input.owed.strikes
+        if is_unusual or raw[0] >= 0xA0 or event.date < self._timeline.stale_before:
+            self._deliver_with_care(event)
+            return
+        self.held.follow(raw, event.port)
+        input.events_received += 1  # `hand_over`, without the call
+        try:
+            input.receive(event)
+        except Exception as error:
+            input.note_failure(error)
+
+    def _deliver_with_care(self, event: Event) -> None:
+        input, raw = self._input, event.raw
+        if self.has_ended:  # this was on its way meanwhile, and must be remembered too
             input.inlet(self._source).deliver(event)
         elif input.filter is not None and not input.filter.passes(selector_of(event)):
             for release in self.held.released_by(event):

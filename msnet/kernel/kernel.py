@@ -86,6 +86,15 @@ class Kernel:
     def delay_to(self, host: str, profile: str) -> int:
         return self.gateway.delay_to(host, profile) if self.gateway else 0
 
+    def grouping_to(self, host: str, profile: str) -> int:
+        return self.gateway.grouping_to(host, profile) if self.gateway else 0
+
+    def carry_run(
+        self, source: Source, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
+    ) -> None:
+        assert self.gateway
+        self.gateway.carry_run(source, host, ids, profile, events)
+
     # From another host
 
     def play(

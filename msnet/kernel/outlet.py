@@ -2,10 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple, Protocol
 
 from msnet.kernel.commons import Commons
+from msnet.kernel.gathering import LEAST_GROUPING
 from msnet.kernel.route import Phase, Route
 from msnet.model.course import Course, Timing
 from msnet.model.directory import Endpoint
@@ -19,6 +21,8 @@ MAX_LOST = 256  # destinations that are remembered for a drain
 MAX_RETIRED = 8  # to one destination; the oldest hands what it holds to the next
 
 Carrier = Callable[[Event], None]
+_DATA_BYTES = bytes(range(0x80))
+_port_of = attrgetter("port")
 
 
 class Source(NamedTuple):
@@ -39,6 +43,11 @@ class Delivery(Protocol):
         self, source: Source, destination: Endpoint, date: int, is_cut: bool, profiles: list[str]
     ) -> None: ...
     def delay_to(self, host: str, profile: str) -> int: ...
+    def grouping_to(self, host: str, profile: str) -> int: ...
+    def carry_run(
+        self, source: Source, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
+    ) -> None:
+        """Channel messages on port 0, for a host that they are grouped for."""
 
 
 @dataclass(slots=True)
@@ -46,8 +55,9 @@ class _Leg:
     """The routes that share a host and a timing, so that an event crosses the network once."""
 
     delay: int
+    profile: str
     routes: list[Route]
-    carry: Carrier
+    carry: Carrier = field(compare=False)
 
 
 class _Ending(NamedTuple):
@@ -63,7 +73,13 @@ class _Ended(NamedTuple):
 class Outlet:
     """Owns the routes of one source. Nothing else decides when one begins or ends."""
 
-    def __init__(self, source: Source, commons: Commons, delivery: Delivery) -> None:
+    def __init__(
+        self,
+        source: Source,
+        commons: Commons,
+        delivery: Delivery,
+        before_change: Callable[[], None],
+    ) -> None:
         # The destinations that went since the last drain, and whether it has played on since.
         self.lost: dict[Endpoint, bool] = {}
         self._source = source
@@ -77,6 +93,8 @@ class Outlet:
         self._played_to: defaultdict[Endpoint, set[str]] = defaultdict(set)  # by these profiles
         self._plans: dict[int, list[_Leg]] = {}  # for each sort of event that it has sent
         self._panics = 0
+        self._before_change = before_change
+        self._is_all_grouped: bool | None = None  # not looked at yet
 
     @property
     def destinations(self) -> list[Endpoint]:
@@ -111,9 +129,40 @@ class Outlet:
                 route.held.follow(raw, port)
             leg.carry(event)
 
+    def may_lag(self) -> bool:
+        """Whether all its events would wait to be grouped anyway."""
+        if self._is_all_grouped is None:
+            self._is_all_grouped = bool(self._open) and all(
+                not route.course.slowest.delay
+                and self._delivery.grouping_to(route.destination[0], profile) >= LEAST_GROUPING
+                for route in self._open.values()
+                for profile in route.course.profiles
+            )
+        return self._is_all_grouped and not self._retired and not self._source.is_latched
+
+    def dispatch_run(self, events: list[Event], music: bytes) -> None:
+        """`dispatch` for channel messages, while it `may_lag`. `music` is all their bytes."""
+        statuses = set(music.translate(None, _DATA_BYTES))
+        plan, *others = [self._plans.get(status) for status in statuses]
+        if plan is None or others.count(plan) < len(others) or any(map(_port_of, events)):
+            for event in events:
+                self.dispatch(event)
+            return
+        for leg in plan:
+            for route in leg.routes:
+                if max(statuses) < 0xA0:
+                    route.held.follow_notes(music)
+                else:
+                    for event in events:
+                        route.held.follow(event.raw)
+            host = leg.routes[0].destination[0]
+            ids = tuple(route.destination[1] for route in leg.routes)
+            self._delivery.carry_run(self._source, host, ids, leg.profile, events)
+
     def reroute(self, courses: Mapping[Endpoint, Course], is_cut: bool = True) -> None:
         """Swap in a whole new set of routes. Those that stay the same are not touched."""
-        old, self._open, self._plans = self._open, {}, {}
+        self._before_change()
+        old, self._open, self._plans, self._is_all_grouped = self._open, {}, {}, None
         for destination, course in courses.items():
             route = old.pop(destination, None)
             if route is None:
@@ -130,6 +179,7 @@ class Outlet:
 
     def silence(self) -> None:
         """Release all that it holds, now. Of what is still delayed, only the settings arrive."""
+        self._before_change()
         self._panics += 1
         for route in self._routes():
             route.forget_held()
@@ -138,6 +188,7 @@ class Outlet:
 
     def release_held(self) -> None:
         """Each route releases what it holds, after what it has delayed."""
+        self._before_change()
         now = self._timeline.now()
         for route in self._routes():
             for release in route.held.release(now) if route.phase is not Phase.ENDING else ():
@@ -158,7 +209,12 @@ class Outlet:
             if timing := route.course.timing_of(selector):
                 shared[route.destination[0], timing].append(route)
         plan = self._plans[sort] = [
-            _Leg(timing.delay, routes, self._carrier(routes, selector >> 24, timing.profile))
+            _Leg(
+                timing.delay,
+                timing.profile,
+                routes,
+                self._carrier(routes, selector >> 24, timing.profile),
+            )
             for (_, timing), routes in shared.items()
         ]
         return plan

@@ -7,6 +7,7 @@ is sorted, and the sort is stable, so equal dates keep their order.
 import heapq
 from bisect import insort
 from collections.abc import Callable, Iterator
+from itertools import islice
 from operator import attrgetter
 from typing import Any
 
@@ -17,7 +18,7 @@ from msnet.model.steps import Steps
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER
 
-_BUCKET_BITS = 13  # about 8 ms
+_BUCKET_BITS = 12  # about 4 ms
 _FREED_IN_A_STEP = 512
 _by_date = attrgetter("date")
 
@@ -33,17 +34,21 @@ class Entry(msgspec.Struct, gc=False):
 
 class Scheduler:
     def __init__(self) -> None:
-        self.pending = 0
+        self._count = 0
         self._buckets: dict[int, list[Entry]] = {}
         self._keys: list[int] = []  # a heap
         self._current: list[Entry] = []  # sorted; those before `_position` are done
         self._current_key = -NEVER
         self._position = 0
 
+    @property
+    def pending(self) -> int:
+        return self._count - self._position
+
     def add(
         self, date: int, action: Callable[[Any], None], argument: Any, cause: Cause | None = None
     ) -> None:
-        self.pending += 1
+        self._count += 1
         key, entry = date >> _BUCKET_BITS, Entry(date, action, argument, cause)
         if key <= self._current_key:
             insort(self._current, entry, self._position, key=_by_date)
@@ -57,13 +62,13 @@ class Scheduler:
         self, events: list[Event], action: Callable[[Event], None], cause: Cause | None = None
     ) -> None:
         """`add` for each event at its date, without a call for each."""
-        buckets, pending = self._buckets, self.pending + len(events)
+        buckets, pending = self._buckets, self._count + len(events)
         for event in events:
             if bucket := buckets.get((date := event.date) >> _BUCKET_BITS):
                 bucket.append(Entry(date, action, event, cause))
             else:
                 self.add(date, action, event, cause)
-        self.pending = pending
+        self._count = pending
 
     def remove(self, date: int, action: Callable[[Any], None]) -> None:
         """Take out the entry with this date and this very action, if it is pending."""
@@ -73,7 +78,7 @@ class Scheduler:
         for index in range(self._position if is_current else 0, len(bucket)):
             if bucket[index].action is action and bucket[index].date == date:
                 del bucket[index]
-                self.pending -= 1
+                self._count -= 1
                 break
         if not is_current and not bucket and self._buckets.pop(key, None) is not None:
             self._drop_stale_keys()
@@ -98,19 +103,21 @@ class Scheduler:
 
     def take_due(self, now: int, most: int) -> Iterator[Entry]:
         """The earliest first. What is added meanwhile takes its place among them."""
-        for _ in range(most):
-            if self._position == len(self._current) and not self._open_next_bucket(now):
-                return
-            entry = self._current[self._position]
-            if entry.date > now:
-                return
-            self._position += 1
-            self.pending -= 1
-            yield entry
+        taken = 0
+        while taken < most and (self._current or self._open_next_bucket(now)):
+            current = self._current
+            try:
+                for entry in islice(current, most - taken):  # it sees what is inserted ahead
+                    if entry.date > now:
+                        return
+                    self._position += 1
+                    yield entry
+            finally:
+                del current[: self._position]
+                taken += self._position
+                self._count, self._position = self._count - self._position, 0
 
     def _open_next_bucket(self, now: int) -> bool:
-        self._current.clear()
-        self._position = 0
         if not self._keys or self._keys[0] > now >> _BUCKET_BITS:
             return False
         self._current_key = heapq.heappop(self._keys)

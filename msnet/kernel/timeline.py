@@ -20,7 +20,7 @@ NEAR = 2 * SECOND
 MAX_LEAD = 366 * 24 * 3600 * SECOND
 _TURN = 256  # entries run before the sockets get their turn
 # A wake costs as much as ten events, so the more one has served, the longer the next waits.
-_REST_PER_ENTRY, _LONGEST_REST = 40, 500
+_REST_PER_ENTRY, _LONGEST_REST = 40, 800
 _SOON = 100 * MS  # a date so near may have come while a turn worked
 STALL = 500 * MS
 

@@ -14,9 +14,9 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
 
 _LEASE = 15 * SECOND  # load ends by itself if whoever started it stops asking
-_BATCH = 16
+_LEAD = 50 * MS
 _VELOCITY = 99  # not the 64 of a repaired note-off, which the sink must not count
-_MESSAGES = [bytes([status, note, _VELOCITY]) for note in range(60, 68) for status in (0x90, 0x80)]
+_PHRASE = [bytes([status, note, _VELOCITY]) for note in range(48, 80) for status in (0x90, 0x80)]
 _EXACT_ERRORS = 1 * MS  # larger ones are counted to two digits, so that the table stays small
 
 
@@ -43,14 +43,13 @@ class Traffic:
             self._router.tap(user, (user.address, sink))
             yield
 
-    def start(self, seconds: float, lag: int) -> None:
-        """Each batch is sent `lag` after its first event's date: it saves wakes while grouping."""
+    def start(self, seconds: float) -> None:
         events = max(1, round(seconds * SECOND / FULL_RATE_INTERVAL))
-        start, period = self._now() + 100 * MS, _BATCH * FULL_RATE_INTERVAL
+        start, period = self._now() + 100 * MS, len(_PHRASE) * FULL_RATE_INTERVAL
         self._playing = len(self._users)
         for number, user in enumerate(self._users):
             date = start + period * number // len(self._users) + number
-            self._router.timeline.at(date + lag, self._play, (user, date, events, lag))
+            self._router.timeline.at(date - _LEAD, self._play, (user, date, events))
 
     def report(self) -> LoadProgress:
         self._asked_at = self._now()
@@ -68,16 +67,17 @@ class Traffic:
             client.close()
             yield
 
-    def _play(self, work: tuple[KernelClient, int, int, int]) -> None:
-        user, date, left, lag = work
+    def _play(self, work: tuple[KernelClient, int, int]) -> None:
+        """A phrase at a time and a little ahead, as a program would."""
+        user, date, left = work
         if left <= 0 or self.is_closed:
             self._playing -= 1
             return
-        dates = range(date, date + min(left, _BATCH) * FULL_RATE_INTERVAL, FULL_RATE_INTERVAL)
-        user.send_all(list(map(Event, _MESSAGES, dates)), lambda refusal: None)  # counted as lost
-        date = dates.stop
-        self.sent += min(left, _BATCH)
-        self._router.timeline.at(date + lag, self._play, (user, date, left - _BATCH, lag))
+        count = min(left, len(_PHRASE))
+        dates = range(date, date + count * FULL_RATE_INTERVAL, FULL_RATE_INTERVAL)
+        user.send_all(list(map(Event, _PHRASE, dates)), lambda refusal: None)  # it counts as lost
+        self.sent += count
+        self._router.timeline.at(dates.stop - _LEAD, self._play, (user, dates.stop, left - count))
 
     def _time(self, event: Event) -> None:
         if event.raw[-1] == _VELOCITY:

@@ -163,6 +163,9 @@ class _Gateway:
 
         return carry
 
+    def grouping_to(self, host, profile):
+        return 0
+
     def delay_to(self, host, profile):
         return Kernels.DELAY if host != self.host else 0
 

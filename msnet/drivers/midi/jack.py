@@ -7,7 +7,6 @@ stutter, so the callback runs in a small process of its own: `jack_worker`.
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import itertools
 import logging
 import os
@@ -17,12 +16,14 @@ from typing import Any
 
 import msgspec
 
+from msnet.control.frames import Frames
 from msnet.drivers.device import DeviceError, Reports, Traits, Way
 from msnet.drivers.midi.system import SCAN_SECONDS, Opening, SystemPort
 from msnet_protocol.midi.event import Event
 
 _MAX_UNSENT_BYTES = 32 * 2**20
 _ANSWER_SECONDS = 5
+_READ_BYTES = 8192  # in one turn
 
 log = logging.getLogger(__name__)
 
@@ -73,25 +74,40 @@ class JackSystem:
     name = "JACK"
     max_ports = 128
 
-    def __init__(self, worker: asyncio.subprocess.Process) -> None:
-        assert worker.stdin and worker.stdout
+    def __init__(self, worker: asyncio.subprocess.Process, reports: int) -> None:
+        assert worker.stdin
         self.openings: dict[int, tuple[_JackPort, Way]] = {}
-        self._worker, self._to_worker, self._from_worker = worker, worker.stdin, worker.stdout
+        self._worker, self._to_worker, self._from_worker = worker, worker.stdin, reports
+        self._frames = Frames()
         self._numbers = itertools.count()
         self._scans: asyncio.Queue[Any] = asyncio.Queue()
         self._scanning = asyncio.Lock()
         self._period_us = self._max_event_bytes = 0
-        self._reader = asyncio.create_task(self._read())
+        self._loop = asyncio.get_running_loop()
+        self._ended: asyncio.Future[None] = self._loop.create_future()
+        self._loop.add_reader(reports, self._read)
 
     @classmethod
     async def open(cls, client_name: str, is_real_time: bool) -> JackSystem:
         # In a session of its own, it outlives a killed node long enough to release the notes.
-        pipe, priority = asyncio.subprocess.PIPE, ["--realtime"] * is_real_time
-        worker = await asyncio.create_subprocess_exec(
-            sys.executable, "-m", "msnet.drivers.midi.jack_worker", client_name, *priority,
-            stdin=pipe, stdout=pipe, stderr=asyncio.subprocess.DEVNULL, start_new_session=True,
-        )  # fmt: skip
-        return cls(worker)
+        command = (
+            "-m",
+            "msnet.drivers.midi.jack_worker",
+            client_name,
+            *["--realtime"] * is_real_time,
+        )
+        reports, their_end = os.pipe()
+        try:
+            worker = await asyncio.create_subprocess_exec(
+                sys.executable, *command, stdin=asyncio.subprocess.PIPE, stdout=their_end,
+                stderr=asyncio.subprocess.DEVNULL, start_new_session=True,
+            )  # fmt: skip
+        except BaseException:
+            os.close(reports)
+            raise
+        finally:
+            os.close(their_end)
+        return cls(worker, reports)
 
     async def scan(self) -> list[SystemPort]:
         async with self._scanning:
@@ -108,7 +124,7 @@ class JackSystem:
         ]
 
     async def wait_for_change(self) -> None:
-        await asyncio.wait([self._reader], timeout=SCAN_SECONDS)
+        await asyncio.wait([self._ended], timeout=SCAN_SECONDS)
 
     def device(self, port: SystemPort) -> Opening:
         return self._opening(_JackPort(self, port.name, port.key), stays_open=False)
@@ -137,23 +153,30 @@ class JackSystem:
             await asyncio.wait_for(self._worker.wait(), 2)
         except TimeoutError:
             self._worker.kill()
-        self._reader.cancel()
+        self._stop_reading()
 
     def _opening(self, port: _JackPort, stays_open: bool) -> Opening:
         limit = self._max_event_bytes
         traits = Traits(max_event_bytes=limit, door=port, stays_open=stays_open, queue=port)
         return Opening(port.write, traits)
 
-    async def _read(self) -> None:
-        with contextlib.suppress(asyncio.IncompleteReadError, ConnectionError):
-            while True:
-                size = int.from_bytes(await self._from_worker.readexactly(4))
-                match msgspec.msgpack.decode(await self._from_worker.readexactly(size)):
-                    case ["ports", *answer]:
-                        self._scans.put_nowait(answer)
-                    case [what, number, *details] if number in self.openings:
-                        _take_report(*self.openings[number], what, details)
-        self._scans.put_nowait(None)
+    def _read(self) -> None:
+        if not (data := os.read(self._from_worker, _READ_BYTES)):
+            self._stop_reading()
+        self._frames.feed(data)
+        while (body := self._frames.next()) is not None:
+            what, *details = msgspec.msgpack.decode(body)
+            if what == "ports":
+                self._scans.put_nowait(details)
+            elif opening := self.openings.get(details[0]):
+                _take_report(*opening, what, details[1:])
+
+    def _stop_reading(self) -> None:
+        if not self._ended.done():
+            self._loop.remove_reader(self._from_worker)
+            os.close(self._from_worker)
+            self._ended.set_result(None)
+            self._scans.put_nowait(None)
 
 
 def _take_report(port: _JackPort, way: Way, what: str, details: list[Any]) -> None:

@@ -26,7 +26,7 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.units import MS, NEVER, SECOND
 
-MARGIN = 1 * MS
+MARGIN = 450  # microseconds
 MAX_QUEUED_EVENTS, MAX_QUEUED_BYTES = 100_000, 32 * 2**20
 _BUFFER_HEAD_BYTES = 64  # at most, with that of one event
 _SETTLING_PERIODS = 3  # before JACK is sure to have made a new connection
@@ -46,7 +46,7 @@ class FrameClock:
             self._turn_at = now + int(max(50 * MS, 3 * period))
         self._recent = min(self._recent, now - elapsed)
         start = min(self._earlier, self._recent) + elapsed
-        if now - start > 2 * period + MARGIN:
+        if now - start > 2 * period + 1 * MS:
             self._earlier = self._recent = now - elapsed
             return now
         return start
@@ -136,9 +136,9 @@ class Worker:
         if (opening.problem or opening.is_full) and not opening.held.released_by(Event(raw)):
             self._drop(opening, raw, "device_unavailable" if opening.problem else "output_full")
         else:
-            opening.held.follow(raw)
             opening.bytes_in += len(raw)
             opening.waiting.append(Event(raw, date))
+            opening.held.follow(raw)
 
     def close(self, number: int) -> None:
         self._jobs.put(functools.partial(self._remove, self._openings.pop(number)))

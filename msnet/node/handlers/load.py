@@ -8,10 +8,8 @@ from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.slices import in_slices
 from msnet.node.traffic import Traffic
-from msnet_protocol.units import MS
 
 _MAX_RUNS = 4
-_LONGEST_LAG = 15 * MS
 
 
 def _run(node: RunningNode, run: str) -> Traffic:
@@ -44,8 +42,7 @@ async def add_load_users(node: RunningNode, request: requests.AddLoadUsers) -> N
 
 @handles(requests.StartLoad)
 async def start_load(node: RunningNode, request: requests.StartLoad) -> None:
-    lag = min(node.network.host.settings.profile.group // 2, _LONGEST_LAG)
-    _run(node, request.run).start(request.seconds, lag)
+    _run(node, request.run).start(request.seconds)
 
 
 @handles(requests.ReportLoad)

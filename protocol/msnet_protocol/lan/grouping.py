@@ -3,6 +3,7 @@
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.records import CELLS, HEAD_BYTES, Record
 from msnet_protocol.lan.wire import RECORDS_BYTES, RouteIds
+from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER
 
 _MAX_CELL_OFFSET = 0xFFFF
@@ -37,6 +38,20 @@ class Group:
                 self._room = _WORTHWHILE_RUN_BYTES * len(self._open_runs)
         run.payload += _pack_cell(date - run.date, raw)
         self._size += _CELL_BYTES
+        if self._size + _CELL_BYTES > self._room:
+            self.deadline = 0
+
+    def add_run(self, route: RouteIds, events: list[Event]) -> None:
+        """`add_short` for events that are in order."""
+        self.add_short(route, events[0].raw, events[0].date)
+        run, size = self._open_runs[route.source], _CELL_BYTES * (len(events) - 1)
+        start = run.date
+        if events[-1].date - start > _MAX_CELL_OFFSET or len(run.payload) + size > _MAX_RUN_BYTES:
+            for event in events[1:]:
+                self.add_short(route, event.raw, event.date)
+            return
+        run.payload += b"".join([_pack_cell(e.date - start, e.raw) for e in events[1:]])
+        self._size += size
         if self._size + _CELL_BYTES > self._room:
             self.deadline = 0
 

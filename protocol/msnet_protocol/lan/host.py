@@ -130,12 +130,22 @@ class Host:
         date = sender.put(route, event, on_outcome)
         if date >= member.peer.next_work:
             return False
-        if sender.is_prompt and date:
+        if date and not sender.span:
             self._prompt[sender] = member.peer
             self.deadline = 0
         else:
             self._hurry(member.peer, date)
         return True
+
+    def send_run(self, host: str, route: RouteIds, events: list[Event], profile: str = "") -> bool:
+        """A quicker `send`, for channel messages that are in order."""
+        member = self.members.get(host)
+        if member is None:
+            return False
+        date = member.link.sender(profile).put_run(route, events)
+        if is_sooner := date < member.peer.next_work:
+            self._hurry(member.peer, date)
+        return is_sooner
 
     def send_trail(self, host: str, route: RouteIds, date: int, trail: bytes, profile: str) -> None:
         """Say where the event that is sent next has been."""

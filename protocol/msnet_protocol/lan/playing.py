@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from msnet_protocol.codec import Refused, build, parse
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.records import CELLS, Record
+from msnet_protocol.lan.records import CELLS, MESSAGE_IN_CELL, Record
 from msnet_protocol.midi.channel import Channel
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held, ends_all_notes, lets_go, note_key
@@ -20,7 +20,6 @@ from msnet_protocol.midi.transport import Transport
 
 MAX_UNFOLLOWED = 16  # packets or records, that wait to be followed together
 _NOTE_STATUSES = bytes(range(0x80, 0xA0))
-_STATUS_IN_CELL = 2
 _DOWN = 0x80  # added to a note's count of strikes while its last message was a note-on
 _RUNNING = (None, False, True)
 
@@ -48,16 +47,14 @@ class Playing:
 
     def follow_record(self, record: Record) -> None:
         """Most hold only notes, which are read straight from their cells."""
-        statuses = record.payload[_STATUS_IN_CELL :: wire.CELL.size]
+        statuses = record.statuses
         if record.type != CELLS or statuses.translate(None, _NOTE_STATUSES):
             for event in record.events():
                 self.follow(event.raw)
             return
         for status in set(statuses):
             self._channels[status & 15]  # so that it is restated
-        notes = record.payload[_STATUS_IN_CELL + 1 :: wire.CELL.size]
-        velocities = record.payload[_STATUS_IN_CELL + 2 :: wire.CELL.size]
-        self.held.follow_notes(zip(statuses, notes, velocities, strict=True))
+        self.held.follow_notes(record.payload[MESSAGE_IN_CELL:], wire.CELL.size)
 
     def end(self, is_cut: bool) -> None:
         """Follow what the end of the route does at its destination."""

@@ -2,6 +2,9 @@
 
 import functools
 import struct
+from collections.abc import Sequence
+from itertools import repeat
+from operator import add
 
 import msgspec
 
@@ -13,10 +16,11 @@ from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 
 CELLS, EVENT = int(wire.RecordType.CELLS), int(wire.RecordType.EVENT)  # quicker than an enum's
 HEAD_BYTES = RECORD_HEAD.size + ROUTE_HEAD.size  # and two for each destination
+MESSAGE_IN_CELL = 2  # bytes from its start
 _PREFIX_BYTES = 3  # the type and the length, which the length leaves out
 _OFFSET_BYTES = RECORD_HEAD.size - _PREFIX_BYTES
 _KNOWN_ROUTES = 4096
-_cells = wire.CELL.iter_unpack
+_UNPADDED = bytes(status for status in range(256) if SHORT_SIZE[status] == 3)
 
 
 class Record(msgspec.Struct, gc=False):
@@ -29,14 +33,23 @@ class Record(msgspec.Struct, gc=False):
     def size(self) -> int:
         return HEAD_BYTES + 2 * len(self.route.destinations) + len(self.payload)
 
+    @property
+    def statuses(self) -> bytes | bytearray:
+        """Of CELLS."""
+        return self.payload[MESSAGE_IN_CELL :: wire.CELL.size]
+
     def events(self) -> list[Event]:
         """Of CELLS or an EVENT. One of a kind that only a later release knows is skipped."""
         date, port = self.date, self.route.port
-        if self.type == CELLS:
-            return [
-                Event(raw if raw[0] < 0xC0 else raw[: SHORT_SIZE[raw[0]]], date + offset, port)
-                for offset, raw in _cells(self.payload)
-            ]
+        if self.type == CELLS and len(self.payload) == wire.CELL.size:
+            offset, raw = wire.CELL.unpack(self.payload)
+            return [Event(raw[: SHORT_SIZE[raw[0]]], date + offset, port)]
+        if self.type == CELLS:  # with no step of Python for each, if none is padded
+            fields = _layout_of_cells(len(self.payload)).unpack(self.payload)
+            raws: Sequence[bytes] = fields[1::2]
+            if self.statuses.translate(None, _UNPADDED):
+                raws = [raw[: SHORT_SIZE[raw[0]]] for raw in raws]
+            return list(map(Event, raws, map(add, repeat(date), fields[::2]), repeat(port)))
         raw = bytes(self.payload)
         return [Event(raw, date, port)] if is_well_formed(raw) else []
 
@@ -84,3 +97,8 @@ def _decode_route(encoded: bytes) -> RouteIds:
         raise Refused("malformed")
     destinations = struct.unpack_from(f">{count}H", encoded, ROUTE_HEAD.size)
     return RouteIds(source, destinations, port, latched)
+
+
+@functools.cache  # a packet has room for some two hundred
+def _layout_of_cells(size: int) -> struct.Struct:
+    return struct.Struct(">" + wire.CELL.format.removeprefix(">") * (size // wire.CELL.size))

@@ -45,9 +45,8 @@ class Sender:
         self.group = Group(profile.group)
         self.parcels = OutgoingParcels(link, counters, self._add, self._close_group, transmit)
         self.last_sent_at = -NEVER
-        self.is_prompt = not profile.group
         self._link = link
-        self._span = profile.group
+        self.span = profile.group
         self._repairs = bool(capabilities & wire.CAN_REPAIR)
         self._centres = not capabilities & wire.CAN_CENTRE  # for a host that does not obey CUT
         self._clock = clock
@@ -66,7 +65,7 @@ class Sender:
 
     @property
     def delay(self) -> int:
-        return self._span + self.compensation.value
+        return self.span + self.compensation.value
 
     @property
     def deadline(self) -> int:
@@ -114,6 +113,16 @@ class Sender:
         if date is None or date < event.date:
             date = self._last_dates[source] = event.date
         self.group.add_short(route, raw, date)
+        return self.group.deadline
+
+    def put_run(self, route: RouteIds, events: list[Event]) -> int:
+        """`put` for channel messages that are in order."""
+        source, first = route.source, events[0].date
+        has_dumps = self.parcels.has_dumps_of(source)
+        if self._waiting.queues or has_dumps or first < self._last_dates.get(source, first):
+            return min([self.put(route, event) for event in events])
+        self._last_dates[source] = events[-1].date
+        self.group.add_run(route, events)
         return self.group.deadline
 
     def _must_wait(self, source: int, raw: bytes, is_confirmed: bool) -> bool:
@@ -168,7 +177,7 @@ class Sender:
 
     def poll(self, now: int) -> None:
         self._is_lossy = self._repeats.is_lossy(now)
-        self.parcels.poll(now, now - self._span, self.delay, self._clock.round_trip)
+        self.parcels.poll(now, now - self.span, self.delay, self._clock.round_trip)
         if self._waiting.queues:
             self._waiting.let_through()
         self._send_closed(now)
@@ -216,7 +225,7 @@ class Sender:
         for contents in packets:
             sequence, date = self.next_sequence, contents[0].date
             self.next_sequence += 1
-            self._sent[sequence] = date, self._span + compensation, records.encode(contents, date)
+            self._sent[sequence] = date, self.span + compensation, records.encode(contents, date)
             self._sent.pop(sequence - wire.REPORT_WINDOW, None)
             if self.parcels.in_flight:
                 self.parcels.note_sent(contents, sequence, now)
@@ -246,7 +255,7 @@ class Sender:
     def _restate(self, now: int) -> None:
         first = self.next_sequence
         for record_type, route, payload in list(self._healer.restate()):
-            self._add(Record(record_type, now - self._span, route, payload))
+            self._add(Record(record_type, now - self.span, route, payload))
         self.flush(now)
         self._healer.note_restated(range(first, self.next_sequence))
         self._next_healing = now + HEALING_INTERVAL * (1 + (self.next_sequence - first) // 4)

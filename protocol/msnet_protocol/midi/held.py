@@ -3,8 +3,6 @@
 The wheels are bend, channel pressure and modulation. They are held while they are off their rest.
 """
 
-from collections.abc import Iterable
-
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import instant_messages, plain_form, to_plain
@@ -20,6 +18,9 @@ _CENTRE = b"\x00\x40"
 
 # What can be held: its port, the status of its release, and its note or controller, in one integer.
 Key = int
+# Those of notes on port 0, by status and note. Looking one up is quicker than working it out.
+_CHANNEL_KEYS = [range(status << 8, status << 8 | 128) for status in range(0x80, 0x90)]
+_NOTE_KEYS = [*[()] * 0x80, *[tuple(keys) for keys in _CHANNEL_KEYS] * 2]
 
 
 def key_of(raw: bytes, port: int = 0) -> Key | None:
@@ -99,34 +100,33 @@ class Held:
         status = raw[0]
         if status >= 0xA0:
             return self._follow_other(raw, port)
-        key = port << 16 | (status & 0x8F) << 8 | raw[1]  # `key_of`, without the call
-        strikes = self.strikes.get(key, 0)
+        key, held = _NOTE_KEYS[status][raw[1]], self.strikes
+        if port:
+            key |= port << 16
         if self._lifted:
             self._lifted.discard(key)
         if status >= 0x90 and raw[2]:
-            if strikes < MAX_STRIKES:
-                self.strikes[key] = strikes + 1
-        elif strikes > 1:
-            self.strikes[key] = strikes - 1
+            held[key] = min(held[key] + 1, MAX_STRIKES) if key in held else 1
+        elif (strikes := held.pop(key, 0)) > 1:
+            held[key] = strikes - 1
             self._lifted.add(key)
-        elif strikes:
-            del self.strikes[key]
         return key
 
-    def follow_notes(self, notes: Iterable[tuple[int, int, int]]) -> None:
-        """`follow`, for many note-ons and note-offs on port 0, without a call for each."""
-        held = self.strikes
-        for note in notes:
-            status, number, velocity = note
-            key = (status & 0x8F) << 8 | number
-            if self._lifted:
-                self.follow(bytes(note))
-            elif status >= 0x90 and velocity and key not in held:
-                held[key] = 1
-            elif (status < 0x90 or not velocity) and held.get(key) == 1:
+    def follow_notes(self, notes: bytes | bytearray, step: int = 3) -> None:
+        """`follow`, for note-ons and note-offs on port 0 that begin every `step` bytes."""
+        held, lifted = self.strikes, self._lifted
+        for status, number, velocity in zip(
+            notes[::step], notes[1::step], notes[2::step], strict=True
+        ):
+            key = _NOTE_KEYS[status][number]
+            if status >= 0x90 and velocity:
+                if key not in held:
+                    held[key] = 1
+                    continue
+            elif not lifted and held.get(key) == 1:
                 del held[key]
-            else:
-                self.follow(bytes(note))
+                continue
+            self.follow(bytes([status, number, velocity]))
 
     def add(self, key: Key, strikes: int) -> None:
         strikes += self.strikes.get(key, 0)
