@@ -127,9 +127,9 @@ class NetworkDriver:
         member = self.host.members.get(host)
         return member.link.sender(profile).delay if member else 0
 
-    def grouping_to(self, host: str, profile: str) -> int:
+    def grouping_to(self, host: str, profile: str) -> int | None:
         member = self.host.members.get(host)
-        return member.link.sender(profile).span if member else 0
+        return member.link.sender(profile).span if member else None
 
     def close(self) -> None:
         self._router.on_amended = lambda amendment: None

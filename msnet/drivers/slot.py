@@ -101,9 +101,9 @@ class Slot:
     def feed(self, data: bytes, date: int = 0, sender: Hashable = None) -> None:
         """Take bytes from the device, cut anywhere."""
         self.client.sensing.note_alive()
-        date = date or self._router.timeline.now()
-        events = [Event(raw, date) for raw in self._intake.feed(data, sender)]
-        self._router.timeline.turn(self._send, events)
+        now = self._router.timeline.now()
+        events = [Event(raw, date or now) for raw in self._intake.feed(data, sender)]
+        self._router.timeline.turn(self._send_early if date > now else self._send, events)
 
     def emit(self, event: Event) -> None:
         self._router.timeline.turn(self._send, [event])
@@ -207,6 +207,11 @@ class Slot:
 
     def _send(self, events: list[Event]) -> None:
         self.client.send_all(events, self._note_refusal)
+
+    def _send_early(self, events: list[Event]) -> None:
+        """JACK tells of a whole period's events at its start."""
+        if not self.client.send_early(events):
+            self._send(events)
 
     def _note_refusal(self, refusal: Exception) -> None:
         self._lose("scheduler_full", "events: too many are pending")

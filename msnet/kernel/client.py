@@ -9,7 +9,7 @@ from msnet.errors import QueueFull
 from msnet.kernel.agenda import Agenda
 from msnet.kernel.cause import Cause, Trail
 from msnet.kernel.commons import Commons
-from msnet.kernel.gathering import Gathering
+from msnet.kernel.gathering import LEAST_GROUPING, Gathering
 from msnet.kernel.input import Input
 from msnet.kernel.outlet import Delivery, Outlet, Source
 from msnet.kernel.sensing import ACTIVE_SENSING, Sensing
@@ -123,6 +123,18 @@ class KernelClient:
             except (QueueFull, ValueError) as refusal:
                 on_refusal(refusal)
 
+    def send_early(self, events: list[Event]) -> bool:
+        """For what has been played already, but is dated a moment ahead. Say whether it has left.
+
+        It can, if it is bound only for other hosts, which then keep the date.
+        """
+        if self.pending_bytes or self._watch or self.outlet.least_grouping() is None:
+            return False
+        for event in events:
+            self.pending_bytes += len(event.raw)
+            self._dispatch(event)
+        return True
+
     def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
         """A task that goes with the client."""
         now = self.timeline.now()
@@ -214,7 +226,8 @@ class KernelClient:
 
     def _may_lag(self) -> bool:
         is_observed = self.on_dispatch or self.commons.spies or self._watch
-        return not is_observed and not self.sensing.is_promised and self.outlet.may_lag()
+        is_grouped = (self.outlet.least_grouping() or 0) >= LEAST_GROUPING
+        return is_grouped and not is_observed and not self.sensing.is_promised
 
     def _dispatch_run(self, events: list[Event]) -> None:
         music = b"".join([event.raw for event in events])

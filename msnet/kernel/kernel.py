@@ -86,8 +86,8 @@ class Kernel:
     def delay_to(self, host: str, profile: str) -> int:
         return self.gateway.delay_to(host, profile) if self.gateway else 0
 
-    def grouping_to(self, host: str, profile: str) -> int:
-        return self.gateway.grouping_to(host, profile) if self.gateway else 0
+    def grouping_to(self, host: str, profile: str) -> int | None:
+        return self.gateway.grouping_to(host, profile) if self.gateway else None
 
     def carry_run(
         self, source: Source, host: str, ids: tuple[int, ...], profile: str, events: list[Event]

@@ -7,7 +7,6 @@ from operator import attrgetter
 from typing import NamedTuple, Protocol
 
 from msnet.kernel.commons import Commons
-from msnet.kernel.gathering import LEAST_GROUPING
 from msnet.kernel.route import Phase, Route
 from msnet.model.course import Course, Timing
 from msnet.model.directory import Endpoint
@@ -43,7 +42,7 @@ class Delivery(Protocol):
         self, source: Source, destination: Endpoint, date: int, is_cut: bool, profiles: list[str]
     ) -> None: ...
     def delay_to(self, host: str, profile: str) -> int: ...
-    def grouping_to(self, host: str, profile: str) -> int: ...
+    def grouping_to(self, host: str, profile: str) -> int | None: ...
     def carry_run(
         self, source: Source, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
     ) -> None:
@@ -94,7 +93,7 @@ class Outlet:
         self._plans: dict[int, list[_Leg]] = {}  # for each sort of event that it has sent
         self._panics = 0
         self._before_change = before_change
-        self._is_all_grouped: bool | None = None  # not looked at yet
+        self._groupings: set[int | None] | None = None  # not looked at yet
 
     @property
     def destinations(self) -> list[Endpoint]:
@@ -129,19 +128,24 @@ class Outlet:
                 route.held.follow(raw, port)
             leg.carry(event)
 
-    def may_lag(self) -> bool:
-        """Whether all its events would wait to be grouped anyway."""
-        if self._is_all_grouped is None:
-            self._is_all_grouped = bool(self._open) and all(
-                not route.course.slowest.delay
-                and self._delivery.grouping_to(route.destination[0], profile) >= LEAST_GROUPING
+    def least_grouping(self) -> int | None:
+        """How long its events wait to be grouped. None unless all go straight to other hosts."""
+        if self._retired or self._source.is_latched:
+            return None
+        if self._groupings is None:
+            self._groupings = {
+                None
+                if route.course.slowest.delay
+                else self._delivery.grouping_to(route.destination[0], profile)
                 for route in self._open.values()
                 for profile in route.course.profiles
-            )
-        return self._is_all_grouped and not self._retired and not self._source.is_latched
+            }
+        if None in self._groupings:
+            return None
+        return min((span or 0 for span in self._groupings), default=None)
 
     def dispatch_run(self, events: list[Event], music: bytes) -> None:
-        """`dispatch` for channel messages, while it `may_lag`. `music` is all their bytes."""
+        """`dispatch` for channel messages, that are grouped. `music` is all their bytes."""
         statuses = set(music.translate(None, _DATA_BYTES))
         plan, *others = [self._plans.get(status) for status in statuses]
         if plan is None or others.count(plan) < len(others) or any(map(_port_of, events)):
@@ -162,7 +166,7 @@ class Outlet:
     def reroute(self, courses: Mapping[Endpoint, Course], is_cut: bool = True) -> None:
         """Swap in a whole new set of routes. Those that stay the same are not touched."""
         self._before_change()
-        old, self._open, self._plans, self._is_all_grouped = self._open, {}, {}, None
+        old, self._open, self._plans, self._groupings = self._open, {}, {}, None
         for destination, course in courses.items():
             route = old.pop(destination, None)
             if route is None:

@@ -164,7 +164,7 @@ class _Gateway:
         return carry
 
     def grouping_to(self, host, profile):
-        return 0
+        return None
 
     def delay_to(self, host, profile):
         return Kernels.DELAY if host != self.host else 0

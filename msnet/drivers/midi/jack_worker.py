@@ -26,7 +26,7 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.units import MS, NEVER, SECOND
 
-MARGIN = 450  # microseconds
+MARGIN = 400  # microseconds
 MAX_QUEUED_EVENTS, MAX_QUEUED_BYTES = 100_000, 32 * 2**20
 _BUFFER_HEAD_BYTES = 64  # at most, with that of one event
 _SETTLING_PERIODS = 3  # before JACK is sure to have made a new connection

@@ -4,8 +4,9 @@ from msnet_protocol.lan import wire
 from msnet_protocol.lan.records import CELLS, HEAD_BYTES, Record
 from msnet_protocol.lan.wire import RECORDS_BYTES, RouteIds
 from msnet_protocol.midi.event import Event
-from msnet_protocol.units import NEVER
+from msnet_protocol.units import MS, NEVER
 
+_LONGEST_LEAD = 200 * MS
 _MAX_CELL_OFFSET = 0xFFFF
 _MAX_RECORD_OFFSET = 2**31 - 1
 # With many sources, a packet is "full" only once their runs are long enough to pay for their heads.
@@ -19,7 +20,7 @@ class Group:
     def __init__(self, span: int) -> None:
         self.deadline = NEVER
         self.records: list[Record] = []
-        self._span = span
+        self._span = span or -_LONGEST_LEAD  # with no grouping, an early event leaves at once too
         self._open_runs: dict[int, Record] = {}  # by source
         self._room = RECORDS_BYTES
         self._size = 0

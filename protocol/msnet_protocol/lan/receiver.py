@@ -94,7 +94,7 @@ class Receiver:
             losses.admit(sequence, serial, now - sent - offset)
             return not losses.is_report_due
         contents = records.decode(body[wire.EVENTS_HEAD.size :], date + delay + offset)
-        due = self._check_dates(contents, delay, now)
+        due = self._check_dates(contents, delay, sent + offset, now)
         was_flowing, self.last_heard_at = now - self.last_heard_at < _FLOWING, now
         losses.admit(sequence, serial, now - sent - offset)
         packet = _Packet(sequence, contents, due, now - STALE > due and now - STALE > sent + offset)
@@ -108,7 +108,7 @@ class Receiver:
             return False
         return was_flowing and not losses.is_report_due
 
-    def _check_dates(self, contents: list[Record], delay: int, now: int) -> int:
+    def _check_dates(self, contents: list[Record], delay: int, sent: int, now: int) -> int:
         """Returns when the packet is due."""
         first = last = contents[0].date if contents else now
         if len(contents) > 1:
@@ -119,10 +119,10 @@ class Receiver:
         self._is_direct = not delay
         if delay:
             self._margins.append(first - now)
-        elif last > now:  # only the clocks' error, which is not waited out
+        elif sent > now:  # only the clocks' error, which is not waited out
             for record in contents:
-                record.date -= last - now
-            return now
+                record.date -= sent - now
+            return first - (sent - now)
         return first
 
     def receive_part(self, part: Any, now: int) -> None:
