@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 from msnet.client.background import Background
 from msnet.client.client import Client, is_interruption
@@ -14,6 +14,8 @@ from msnet.errors import MsnetError
 from msnet.kernel.timeline import Task
 from msnet.model.change import Change
 from msnet_protocol.midi.event import Event
+
+T = TypeVar("T")
 
 _BRISK_BYTES = 2**20  # with more unsent, a sender is slowed down
 
@@ -54,11 +56,13 @@ class BlockingClient:
             self._background.wait(self._client._close(is_cut))
         self._background.close()
 
-    def _may_send_directly(self) -> bool:
-        """What waits for the tape is kept by the other thread."""
-        client = self._client
-        is_brisk = client._core.is_open and client._socket.writer.unsent_bytes < _BRISK_BYTES
-        return is_brisk and not self._follows_tape
+    def _hand_over(self, send: Callable[[T, int | None], None], what: T, at: int | None) -> None:
+        if self._follows_tape or not self._client._core.is_open:  # the tape is the other thread's
+            self._background.post(send, what, at)
+            return
+        if self._client._socket.writer.unsent_bytes > _BRISK_BYTES:
+            self._background.post(lambda: None)  # which gives the backlog a turn
+        send(what, at)
 
     @property
     def address(self) -> str:
@@ -68,16 +72,10 @@ class BlockingClient:
         return self._client.now()
 
     def send(self, event: Event, at: int | None = None) -> None:
-        if self._may_send_directly():
-            self._client.send(event, at)
-        else:
-            self._background.post(self._client.send, event, at)
+        self._hand_over(self._client.send, event, at)
 
     def play(self, sequence: Iterable[Event], at: int | None = None) -> None:
-        if self._may_send_directly():
-            self._client.play(sequence, at)
-        else:
-            self._background.post(self._client.play, sequence, at)
+        self._hand_over(self._client.play, sequence, at)
 
     def drain(self) -> None:
         self._background.wait(self._client.drain())

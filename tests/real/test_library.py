@@ -2,7 +2,9 @@ import asyncio
 import os
 import signal
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -73,6 +75,45 @@ def test_two_blocking_clients_may_send_for_each_other(node):
             one.call_at(soon, two.send, msnet.note_off(1))
             two.call_at(soon, one.send, msnet.note_off(2))
         assert [two.receive(5).note for _ in range(200)] == [2] * 200
+
+
+def test_a_blocking_client_sends_while_its_own_thread_is_busy(studio, monkeypatch):
+    (a,) = studio.start("a")
+    monkeypatch.setenv("MSNET_HOME", str(a.home))
+    synth, is_busy, may_go_on = a.pipe("synth"), threading.Event(), threading.Event()
+    with msnet.BlockingClient("keys") as keys:
+        keys.play_to("synth")
+        keys.on_receive(lambda event: (is_busy.set(), may_go_on.wait(20)))
+        a.msnet("send", "--to", "keys", "c0 01")
+        assert is_busy.wait(10)
+        keys.send(msnet.note_on(60, 99))
+        assert synth.expect(1) == [b"\x90\x3c\x63"]
+        may_go_on.set()
+
+
+def test_threads_that_share_a_blocking_client_each_keep_their_order(studio, monkeypatch):
+    (a,) = studio.start("a")
+    monkeypatch.setenv("MSNET_HOME", str(a.home))
+    synth = a.pipe("synth")
+    parts = [
+        [bytes([0xF0, part, number]) + dump(20_000)[3:] for number in range(60)]
+        for part in range(3)
+    ]
+
+    def send(part):
+        for raw in part:
+            keys.send(Event(raw))
+
+    with msnet.BlockingClient("keys") as keys, ThreadPoolExecutor() as threads:
+        keys.play_to("synth")
+        a.node.send_signal(signal.SIGSTOP)  # so that the socket fills, and then the backlog
+        sending = threads.map(send, parts)
+        until(lambda: keys._client._socket.writer.unsent_bytes > 2**20)
+        a.node.send_signal(signal.SIGCONT)
+        list(sending)
+        keys.drain()
+    heard = synth.expect(180)
+    assert [[raw for raw in heard if raw[1] == part] for part in range(3)] == parts
 
 
 def test_the_blocking_client(node):
