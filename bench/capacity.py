@@ -3,8 +3,10 @@ import subprocess
 import sys
 import time
 
-from bench.tools import benchmark, cpu_seconds, new_studio
+from bench.tools import benchmark, children_of, cpu_seconds_of, new_studio
 from msnet.measure.processes import MSNET
+from tests.rig.jack import Jack
+from tests.rig.serial import plug_serial
 from tests.rig.studio import PIPE
 
 
@@ -17,19 +19,34 @@ def load_figures(report):
     )
 
 
+def idle_shares(*pids):
+    time.sleep(10)
+    before = [*map(cpu_seconds_of, pids)]
+    time.sleep(60)
+    return [f"{(cpu_seconds_of(p) - b) / 0.6:.2f}% CPU" for p, b in zip(pids, before, strict=True)]
+
+
 @benchmark
 def idle():
-    """A node with seven peers and nothing to play, over a minute."""
-    with new_studio() as studio:
-        a, *_ = studio.start("abcdefgh")
-        time.sleep(10)
-        before = cpu_seconds(a)
-        time.sleep(60)
-        yield "node", f"{100 * (cpu_seconds(a) - before) / 60:.2f}% CPU, {a.memory_mb():.0f} MB"
-        start = time.monotonic()
-        for _ in range(10):
-            a.msnet("hosts")
-        yield "msnet hosts", f"{(time.monotonic() - start) / 10:.2f} s"
+    """A minute of silence on a node with seven peers and two patched serial devices."""
+    for system in ("none", "jack"):
+        with new_studio() as studio:
+            server = Jack(studio) if system == "jack" else None
+            plug_serial(a := studio.machine("a"), "dx7", "juno")
+            studio.meet(a.start("--midi", system), *studio.start("bcdefgh"))
+            a.connect("dx7", "juno")
+            if server:
+                a.msnet("port", "add", "keys")
+                a.connect("keys", "juno")
+            shares = idle_shares(a.node.pid, *children_of(a.node.pid))
+            yield f"--midi {system}", f"{shares[0]}, {a.memory_mb():.0f} MB"
+            if server:
+                yield f"  JACK's callback, at {server.frames} frames", shares[1]
+                continue
+            start = time.monotonic()
+            for _ in range(10):
+                a.msnet("hosts")
+            yield "  msnet hosts", f"{(time.monotonic() - start) / 10:.2f} s"
 
 
 @benchmark

@@ -1,9 +1,10 @@
 import sys
 import time
 
-from bench.tools import benchmark, delays_ms, new_studio, seconds_until, stream
+from bench.tools import benchmark, delays_ms, new_studio, seconds_until, stream, timing
 from tests.real.test_recovery import is_heard, stuck
 from tests.rig.studio import PIPE
+from tests.rig.two_networks import WAYS, TwoNetworks
 from tests.rig.virtual import MS, SECOND, Lan, dump
 
 
@@ -136,3 +137,16 @@ def junk():
                 "keyed" if is_keyed else "open",
                 f"{refused} refused, {late} late, music unchanged: {is_unchanged}",
             )
+
+
+@benchmark
+def cuts():
+    """Notes beside dumps, with a key, while two networks are cut in turn twenty times."""
+    for way in WAYS:
+        with new_studio() as studio:
+            rig = TwoNetworks(studio, way)
+            time.sleep(3)
+            sent = rig.play_through_cuts()
+            rig.synth.expect(len(sent))
+            longest = max(delays_ms(sent, rig.synth.arrivals))
+            yield way, f"{timing(sent, rig.synth.arrivals)}, the longest {longest:.1f} ms"

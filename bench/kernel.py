@@ -1,19 +1,12 @@
-import asyncio
 import gc
 import time
 from random import Random
 
 from bench.tools import benchmark
 from msnet import MS, SECOND, Event
-from msnet.kernel.commons import Commons
-from msnet.kernel.kernel import Kernel
 from msnet.kernel.scheduler import Scheduler
-from msnet.kernel.timeline import Timeline
-from msnet.model.directory import Connection
 from msnet.model.percentiles import percentile
 from msnet.node.service import tame_collector
-from msnet.routing.router import Router
-from msnet_netdriver import loop, timer
 
 NOTE = b"\x90\x3c\x40"
 
@@ -46,41 +39,7 @@ def scheduler():
     for shape in ("spread over ten minutes", "at 1,000 a second"):
         for pending in (1000, 30_000, 1_000_000):
             interval = 300 * SECOND // pending if "spread" in shape else MS
-            cost, pause = min(hold(pending, interval) for _ in range(3))
+            costs, pauses = zip(*(hold(pending, interval) for _ in range(3)), strict=True)
+            cost, pause = percentile(costs, 50), max(pauses)
             yield f"{pending} pending, {shape}", f"{cost:.2f} µs, worst pause {pause:.2f} ms"
     gc.set_threshold(*thresholds)
-
-
-async def local_errors(count=3000, interval=1700):
-    bare, delivered, done = [], [], asyncio.Event()
-    due = timer.now() + 10 * MS
-
-    def ring():
-        nonlocal due
-        bare.append(timer.now() - due)
-        due += interval
-        alarm.set(due) if len(bare) < count else done.set()
-
-    alarm = timer.open_timer(ring)
-    alarm.set(due)
-    await done.wait()
-    router = Router(Kernel("a", Commons(Timeline(timer.now, timer.open_timer))))
-    source = router.open("source", "program")
-    router.open("sink", "program", lambda event: delivered.append(timer.now() - event.date))
-    router.patch([Connection("a:source", "a:sink")])
-    router.chores.finish()
-    start = timer.now() + 100 * MS
-    for number in range(count):
-        source.send(Event(NOTE, start + number * interval))
-    await asyncio.sleep(count * interval / SECOND + 0.2)
-    return bare, delivered
-
-
-@benchmark
-def local():
-    """The timing error of delivery within one kernel."""
-    for label, errors in zip(("bare timerfd", "kernel"), loop.run(local_errors()), strict=True):
-        yield (
-            label,
-            f"min {min(errors)}, p50 {percentile(errors, 50)}, p99 {percentile(errors, 99)} µs",
-        )

@@ -50,26 +50,25 @@ def clock():
 
 
 async def run_processes():
-    async with msnet.Client("ear") as ear, msnet.Client("choir") as choir:
+    async with msnet.Client("choir") as choir:
         await choir.play_to("ear")
-        last = {}
-        ear.on_receive(lambda event: last.update({event.note: (event.date, ear.now())}))
         start = choir.now() + 500 * MS
         for voice in range(100):
             count = 200 + 3 * voice
             Melody(choir, voice, deltat=60 * SECOND / count, count=count + 1).wake(start)
         await asyncio.sleep(61)
-    return start + 60 * SECOND, last.values()
+    return start / SECOND + 60
 
 
 @benchmark
 def processes():
     """100 processes of different periods, whose last notes should all fall on the minute."""
     with new_studio() as studio:
-        os.environ["MSNET_HOME"] = str(studio.start("a")[0].home)
-        end, last = asyncio.run(run_processes())
-    yield "on the exact date", sum(date == end for date, _ in last)
+        (a,) = studio.start("a")  # the first machine has our clock
+        ear, os.environ["MSNET_HOME"] = a.pipe("ear"), str(a.home)
+        end = asyncio.run(run_processes())
+    last = {raw[1]: 1000 * (date - end) for date, raw in ear.arrivals if raw[0] == 0x90}.values()
     yield (
-        "the last of the 100 was heard",
-        f"{max(heard - end for _, heard in last) / MS:.1f} ms after it",
+        f"the {len(last)} last notes were heard",
+        f"{min(last):.1f} to {max(last):.1f} ms after it",
     )

@@ -1,3 +1,4 @@
+import os
 import signal
 import sys
 import threading
@@ -5,9 +6,21 @@ import time
 
 import mido
 
-from bench.tools import benchmark, delays_ms, new_studio, packets_of, seconds_until, stream, timing
+import msnet
+from bench.tools import (
+    PROGRAMS,
+    benchmark,
+    delays_ms,
+    jitter_ms,
+    new_studio,
+    numbered,
+    packets_of,
+    seconds_until,
+    stream,
+    timing,
+)
 from msnet.model.percentiles import percentile
-from tests.rig.studio import MUSIC
+from tests.rig.studio import MUSIC, PIPE, Pipe
 from tests.rig.virtual import HOURS, MS, SECOND, Lan, dump
 
 
@@ -60,9 +73,36 @@ def transfers():
         yield "5% loss", transfer()
 
 
+def errors_ms(arrivals, dates):
+    errors = [1000 * (heard - date) for (heard, _), date in zip(arrivals, dates, strict=True)]
+    return f"median {percentile(errors, 50):.2f} ms, p99 {percentile(errors, 99):.2f} ms"
+
+
+@benchmark
+def local():
+    """How long after its date a note reaches a pipe on the same host."""
+    count, interval = 2000, 0.005
+    with new_studio() as studio:
+        (a,) = studio.start("a")  # the first machine has our clock
+        synth, os.environ["MSNET_HOME"] = a.pipe("synth"), str(a.home)
+        with msnet.BlockingClient("keys") as keys:
+            keys.play_to("synth")
+            dates = [time.monotonic() + 1 + number * interval for number in range(count)]
+            for number, date in enumerate(dates):
+                keys.send(msnet.Event(numbered(number), round(date * SECOND)))
+            keys.drain()
+        synth.expect(count)
+        yield "msnet", errors_ms(synth.arrivals, dates)
+        start = time.monotonic() + 1
+        command = sys.executable, PROGRAMS / "metronome.py", start, interval, count
+        bare = Pipe(a.spawn(*command, stdout=PIPE))
+        time.sleep(1.2 + count * interval)
+        yield "bare Python", errors_ms(bare.arrivals, [start + n * interval for n in range(count)])
+
+
 @benchmark
 def recording():
-    """A real file played on one host and recorded on another, at four times its speed."""
+    """A real file, played at four times its speed, and heard and recorded on another host."""
     piece = min(MUSIC, key=lambda path: path.stat().st_size)
 
     def timed(path, speed):
@@ -75,14 +115,17 @@ def recording():
     with new_studio() as studio:
         a, b = studio.start("ab")
         b.msnet("start", "filter", "thru")
+        ear = b.pipe("ear")
+        b.connect("thru", "ear")
         recorder = b.attach("record", studio.folder / "take.mid", "--from", "thru")
-        a.msnet("play", piece, "--to", "b:record", "--speed", 4)
+        a.msnet("play", piece, "--to", "b:thru", "--speed", 4)
         recorder.send_signal(signal.SIGINT)
         recorder.wait()
         played, taken = timed(piece, 4), timed(studio.folder / "take.mid", 1)
     assert [data for _, data in played] == [data for _, data in taken]
-    errors = [abs(t - (p - played[0][0])) for (p, _), (t, _) in zip(played, taken, strict=True)]
-    yield piece.name, f"{len(played)} messages, p99 error {1000 * percentile(errors, 99):.2f} ms"
+    for label, found in (("heard", ear.arrivals), ("in the take", taken)):
+        delays = [1000 * (at - due) for (due, _), (at, _) in zip(played, found, strict=True)]
+        yield label, f"{len(played)} messages, p99 jitter {jitter_ms(delays):.2f} ms"
 
 
 @benchmark

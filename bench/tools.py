@@ -51,13 +51,18 @@ def patched_pair(studio, version, *flags):
     return a, b, keys, synth
 
 
-def cpu_seconds(*machines):
-    """Of their nodes, with the JACK workers."""
-    pids = [machine.node.pid for machine in machines]
-    for children in [path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/children")]:
-        pids += children.read_text().split()
-    threads = [path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/schedstat")]
+def children_of(pid):
+    lists = Path(f"/proc/{pid}/task").glob("*/children")
+    return [int(child) for path in lists for child in path.read_text().split()]
+
+
+def cpu_seconds_of(pid):
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
     return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
+
+
+def cpu_seconds(*machines):
+    return sum(cpu_seconds_of(machine.node.pid) for machine in machines)
 
 
 def packets_of(machine, *ways):

@@ -113,9 +113,7 @@ class Search:
             os.sched_setaffinity(process.pid, {0})
         before = cpu_seconds(b)
         sent = int(crowd.stdout.readline())
-        run = ear.judge(sent, cpu_seconds(b) - before)
-        print(count, run)
-        return run
+        return ear.judge(sent, cpu_seconds(b) - before)
 
 
 @benchmark

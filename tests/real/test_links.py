@@ -1,12 +1,12 @@
 """Lost packets and cut cables, between real nodes."""
 
-import threading
 import time
 
 import pytest
 
 from tests.rig import release
 from tests.rig.studio import until
+from tests.rig.two_networks import CUTS, DUMP, WAYS, TwoNetworks
 from tests.rig.virtual import dump
 
 CUE = "fc b0 00 01 c0 05 90 01 7f"
@@ -30,50 +30,17 @@ def test_a_bank_and_its_program_changes_keep_their_order(studio):
     assert synth.expect(len(sent), 30) == sent
 
 
-@pytest.mark.parametrize("how", ["at the switch", "interface down"])
-def test_with_two_networks_twenty_cuts_lose_and_double_nothing(studio, how):
-    a, b = studio.machine("a"), studio.machine("b")
-    studio.hub.script("ip", "link add spare type bridge mcast_snooping 0", "link set spare up")
-    for number, machine in enumerate((a, b), 1):
-        studio.plug(machine.net, "lan1", f"spare{number}", f"10.78.0.{number}")
-        studio.hub.script("ip", f"link set spare{number} master spare")
-    a.msnet("key", "new", key := studio.folder / "key")
-    studio.meet(a.start("--key-file", key), b.start("--key-file", key))
-    keys, synth, dumps, sink = a.pipe("keys"), b.pipe("synth"), a.pipe("dumps"), b.pipe("sink")
-    a.connect("keys", "b:synth")
-    a.connect("dumps", "b:sink")
-
-    def paths():
-        return {path["interface"]: path["up"] for path in a.peer("b")["paths"]}
-
-    def switch(network, state):
-        if how == "interface down":
-            b.net.script("ip", f"link set lan{network} {state}")
-        else:
-            studio.hub.script("ip", f"link set {[b.net.socket, 'spare2'][network]} {state}")
-
-    def cut_in_turn():
-        for turn in range(20):
-            dumps.write(dump(200_000))
-            switch(turn % 2, "down")
-            time.sleep(0.3)
-            switch(turn % 2, "up")
-            time.sleep(1.2)  # Linux may take a second to see a carrier, or to ask for an address
-
-    until(lambda: paths() == {"lan0": True, "lan1": True})
-    (cutter := threading.Thread(target=cut_in_turn)).start()
-    sent = []
-    while cutter.is_alive():
-        pair, is_off = divmod(len(sent), 2)
-        sent.append(bytes([0x80 if is_off else 0x90, pair % 128, 1 + pair // 128]))
-        keys.write(sent[-1])
-        time.sleep(0.007)
-    assert synth.expect(len(sent)) == sent
-    assert sink.expect(20) == [dump(200_000)] * 20
+@pytest.mark.parametrize("way", WAYS)
+def test_with_two_networks_twenty_cuts_lose_and_double_nothing(studio, way):
+    rig = TwoNetworks(studio, way)
+    a, b = rig.a, rig.b
+    sent = [raw for _, raw in rig.play_through_cuts()]
+    assert rig.synth.expect(len(sent)) == sent
+    assert rig.sink.expect(CUTS) == [DUMP] * CUTS
     assert (b.peer("a")["packets_lost"], b.call("stats")["packets_refused"]) == (0, {})
 
-    switch(0, "down")
-    until(lambda: paths() == {"lan0": False, "lan1": True})
+    rig.switch(0, "down")
+    until(lambda: rig.paths() == {"lan0": False, "lan1": True})
     assert (
         "no longer reached over lan0 (10.77.0.2:21941), but only over lan1"
         in a.attempt("doctor").stdout

@@ -1,46 +1,19 @@
 import os
-import select
 import time
-import tty
 
 import pytest
 
+from tests.rig.serial import plug_serial
 from tests.rig.studio import until
 from tests.rig.virtual import dump
 
 
-class Instrument:
-    def __init__(self, link):
-        self.link = link
-        self.plug()
-
-    def plug(self):
-        self.fd, self.far_end = os.openpty()
-        tty.setraw(self.far_end)
-        self.link.symlink_to(os.ttyname(self.far_end))
-
-    def unplug(self):
-        self.link.unlink()
-        os.close(self.fd)
-        os.close(self.far_end)
-
-    def read(self, count):
-        data = b""
-        while len(data) < count and select.select([self.fd], [], [], 5)[0]:
-            data += os.read(self.fd, count - len(data))
-        return data
-
-
 @pytest.fixture
-def rack(studio, tmp_path):
+def rack(studio):
     a = studio.machine("a")
-    instruments = {name: Instrument(tmp_path / name) for name in ("dx7", "juno")}
-    tables = (
-        f'[drivers.{name}]\nDriver = "Serial"\npath = "{tmp_path / name}"\n' for name in instruments
-    )
-    (a.home / "config.toml").write_text("".join(tables))
-    yield a.start(), *instruments.values()
-    for instrument in instruments.values():
+    instruments = plug_serial(a, "dx7", "juno")
+    yield a.start(), *instruments
+    for instrument in instruments:
         instrument.unplug()
 
 
