@@ -7,34 +7,35 @@ import threading
 from msnet.client.conversation import GONE
 from msnet.errors import NodeGone
 
+_PIECE_BYTES = 2**16
+
 
 class Writer:
-    """What the socket does not take at once is left to the loop in which this was made."""
+    """What the socket does not take at once is left to the loop in which this was made.
+
+    A signal's handler may write, or raise, in the middle of a write.
+    """
 
     def __init__(self, connected: socket.socket) -> None:
-        self.unsent_bytes = 0
         self._socket = connected
         self._socket.setblocking(False)
         self._loop = asyncio.get_running_loop()
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._backlog = bytearray()
+        self._is_sending = self._is_left_to_loop = False
         self._task: asyncio.Task[None] | None = None
+
+    @property
+    def unsent_bytes(self) -> int:
+        return len(self._backlog)
 
     def write(self, data: bytes) -> None:
         with self._lock:
             if self._socket.fileno() < 0:
                 raise NodeGone(GONE)
-            if not self.unsent_bytes:
-                try:
-                    data = data[self._socket.send(data) :]
-                except BlockingIOError:
-                    pass
-                except OSError:
-                    raise NodeGone(GONE) from None
-                if data:
-                    self._loop.call_soon_threadsafe(self._begin)
             self._backlog += data
-            self.unsent_bytes += len(data)
+            while self._backlog and not self._is_sending and not self._is_left_to_loop:
+                self._send_piece()
 
     def close(self) -> None:
         """In the loop's thread. What is unsent is dropped."""
@@ -44,19 +45,34 @@ class Writer:
             else:
                 self._socket.close()
 
+    def _send_piece(self) -> None:
+        sent = [0]
+        try:
+            self._is_sending = True
+            # Sent and counted in one call, since Ctrl-C strikes just after one.
+            sent.extend(map(self._socket.send, [self._backlog[:_PIECE_BYTES]]))
+        except BlockingIOError:
+            self._is_left_to_loop = True
+            self._loop.call_soon_threadsafe(self._begin)
+        except OSError:
+            raise NodeGone(GONE) from None
+        finally:
+            del self._backlog[: sent[-1]]
+            self._is_sending = False
+
     def _begin(self) -> None:
         if self._socket.fileno() >= 0:
             self._task = self._loop.create_task(self._catch_up())
 
     async def _catch_up(self) -> None:
-        chunk = bytearray()
+        piece = bytearray()
         while True:
             with self._lock:
-                self.unsent_bytes -= len(chunk)
-                chunk, self._backlog = self._backlog, bytearray()
-            if not chunk:
-                return
+                del self._backlog[: len(piece)]
+                if not (piece := self._backlog[:_PIECE_BYTES]):
+                    self._is_left_to_loop = False
+                    return
             try:
-                await self._loop.sock_sendall(self._socket, chunk)
+                await self._loop.sock_sendall(self._socket, piece)
             except OSError:  # the reader hears that the node has gone
                 return

@@ -116,6 +116,38 @@ def test_threads_that_share_a_blocking_client_each_keep_their_order(studio, monk
     assert [[raw for raw in heard if raw[1] == part] for part in range(3)] == parts
 
 
+INTERRUPTED_SENDER = """
+import signal, msnet
+sent = signals = 0
+def interrupt(*_):
+    global signals
+    signals += 1
+    keys.send(msnet.program_change(signals % 128))
+    raise KeyboardInterrupt
+signal.signal(signal.SIGALRM, interrupt)
+with msnet.BlockingClient("keys") as keys:
+    keys.play_to("synth")
+    while signals < 100:
+        try:
+            signal.setitimer(signal.ITIMER_REAL, 0.001)
+            while True:
+                sent += 1
+                keys.send(msnet.sysex(b"%d" % sent))
+        except KeyboardInterrupt:
+            keys.drain()
+"""
+
+
+def test_a_signal_may_send_and_raise_in_the_middle_of_a_send(studio):
+    (a,) = studio.start("a")
+    synth = a.pipe("synth")
+    assert a.spawn(sys.executable, "-c", INTERRUPTED_SENDER).wait(60) == 0
+    until(lambda: b"\xc0\x64" in synth.messages)
+    assert [raw[1] for raw in synth.messages if raw[0] == 0xC0] == [*range(1, 101)]
+    numbers = [int(raw[1:-1]) for raw in synth.messages if raw[0] == 0xF0]
+    assert numbers == sorted(set(numbers))
+
+
 def test_the_blocking_client(node):
     with msnet.BlockingClient("keys") as keys, msnet.BlockingClient("synth", plain=True) as synth:
         synth.listen_to("keys")
