@@ -151,7 +151,7 @@ class NetworkDriver:
         self._endpoint.poll()
 
     def _take_turn(self, news: list[notices.Notice]) -> None:
-        self._kernel.timeline.turn(self._take_all, news)
+        self._kernel.timeline.turn(self._take_all, news, len(news) == 1)
 
     def _take_all(self, news: list[notices.Notice]) -> None:
         for notice in news:

@@ -128,9 +128,10 @@ class KernelClient:
 
         It can, if it is bound only for other hosts, which then keep the date.
         """
-        if self.pending_bytes or self._watch or self.outlet.least_grouping() is None:
+        if self.pending_bytes or self._is_observed() or self.outlet.least_grouping() is None:
             return False
         for event in events:
+            self.outlet.sent_ahead_to = event.date
             self.pending_bytes += len(event.raw)
             self._dispatch(event)
         return True
@@ -224,10 +225,13 @@ class KernelClient:
         if date > self._gathering.not_before:
             self._gathering.not_before = date
 
+    def _is_observed(self) -> bool:
+        """By something on this host, which must see each event at its date."""
+        return bool(self.on_dispatch or self.commons.spies or self._watch)
+
     def _may_lag(self) -> bool:
-        is_observed = self.on_dispatch or self.commons.spies or self._watch
         is_grouped = (self.outlet.least_grouping() or 0) >= LEAST_GROUPING
-        return is_grouped and not is_observed and not self.sensing.is_promised
+        return is_grouped and not self._is_observed() and not self.sensing.is_promised
 
     def _dispatch_run(self, events: list[Event]) -> None:
         music = b"".join([event.raw for event in events])

@@ -47,12 +47,14 @@ class Gathering:
         self._timeline.parked += len(events)
         self.events += events
         if self._wakes_at == NEVER:
-            self._wake_at(events[0].date + LAG)
+            self._wake_at(_last_call(events[0]))
 
     def dissolve(self) -> None:
         events, self.events, self._wakes_at = self.events, [], NEVER
         self._timeline.parked -= len(events)
         due = bisect_right(events, self._timeline.now(), key=_by_date)
+        if self.not_before >= self._timeline.next_date:  # an earlier one may not have run yet
+            due = 0
         for event in events[:due]:
             self._dispatch(event)
         if later := events[due:]:
@@ -60,8 +62,8 @@ class Gathering:
             self._timeline.at_their_dates(later, self._dispatch)
 
     def _wake_at(self, date: int) -> None:
-        self._wakes_at = date - date % _GRID
-        self._timeline.at(self._wakes_at, self._wake, self._wakes_at)
+        self._wakes_at = date
+        self._timeline.at(date, self._wake, date)
 
     def _wake(self, date: int) -> None:
         if date != self._wakes_at:
@@ -72,5 +74,9 @@ class Gathering:
         del self.events[:count]
         self._timeline.parked -= count
         if self.events:
-            self._wake_at(max(self.events[0].date + LAG, now + _GRID))
+            self._wake_at(now if self.events[0].date <= now else _last_call(self.events[0]))
         self._dispatch_run(run)
+
+
+def _last_call(event: Event) -> int:
+    return (event.date + LAG) // _GRID * _GRID

@@ -81,6 +81,7 @@ class Outlet:
     ) -> None:
         # The destinations that went since the last drain, and whether it has played on since.
         self.lost: dict[Endpoint, bool] = {}
+        self.sent_ahead_to = 0  # the latest date of an event that has left before it
         self._source = source
         self._timeline = commons.timeline
         self._dropped = commons.dropped
@@ -255,7 +256,10 @@ class Outlet:
                 host, course.profiles
             )
             for each in (*self._retired.get(route.destination, ()), route):
-                each.fall_behind(lead, self._timeline.now())
+                each.fall_behind(lead, self._latest_date())
+
+    def _latest_date(self) -> int:
+        return max(self._timeline.now(), self.sent_ahead_to)
 
     def _delay_to(self, host: str, profiles: set[str]) -> int:
         return max(self._delivery.delay_to(host, profile) for profile in profiles)
@@ -346,7 +350,7 @@ class Outlet:
             delay = self._delay_to(destination[0], self._played_to.pop(destination))
             if delay:
                 self._ended[destination] = _Ended(
-                    ending.routes[-1].course, self._timeline.now() + delay
+                    ending.routes[-1].course, self._latest_date() + delay
                 )
 
     def _send_end(self, destination: Endpoint, is_cut: bool) -> None:

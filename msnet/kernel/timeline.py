@@ -79,7 +79,7 @@ class Timeline:
         self._scheduler = Scheduler()
         self._alarm = open_alarm(self._ring)
         self._wakes_at = self._alarm_at = NEVER
-        self._next_date = NEVER  # nothing that is pending is earlier
+        self.next_date = NEVER  # nothing that is pending is earlier
         self._asleep_since = 0
         self._is_in_turn = False
         self._runs_at_once_until = -NEVER
@@ -96,7 +96,7 @@ class Timeline:
 
     def at_their_dates(self, events: list[Event], action: Callable[[Event], None]) -> None:
         """Schedule events that are in order. If their turn has come, they are run at once."""
-        if events[-1].date <= self._runs_at_once_until and events[-1].date < self._next_date:
+        if events[-1].date <= self._runs_at_once_until and events[-1].date < self.next_date:
             until, cause, self._runs_at_once_until = self._runs_at_once_until, self.cause, -NEVER
             for event in events:
                 try:
@@ -110,13 +110,17 @@ class Timeline:
         if events[0].date < self._wakes_at:
             self._wake_at(events[0].date)
 
-    def turn(self, work: Callable[[T], None], argument: T) -> None:
-        """Take what a socket has brought. What that makes due is run with no alarm."""
+    def turn(self, work: Callable[[T], None], argument: T, is_in_order: bool = True) -> None:
+        """Take what a socket has brought. What that makes due is run with no alarm.
+
+        Unless it `is_in_order`, it is sorted first.
+        """
         if self._is_in_turn:
             work(argument)
             return
         self._is_in_turn = True
-        self._runs_at_once_until = now = self.now()
+        now = self.now()
+        self._runs_at_once_until = now if is_in_order else -NEVER
         try:
             work(argument)
         finally:
@@ -167,8 +171,8 @@ class Timeline:
 
     def _wake_at(self, date: int) -> None:
         self._wakes_at, self._asleep_since = date, self.now()
-        if date < self._next_date:
-            self._next_date = date
+        if date < self.next_date:
+            self.next_date = date
         if not self._is_in_turn:
             self._alarm_at = date
             self._alarm.set(date)
@@ -201,7 +205,7 @@ class Timeline:
             except Exception:
                 log.exception("a scheduled action failed")
         self.cause = None
-        next_date = self._next_date = self._scheduler.next_date()
+        next_date = self.next_date = self._scheduler.next_date()
         self.is_behind = next_date <= now
         rest = min(count * _REST_PER_ENTRY, _LONGEST_REST)
         self._wake_at(next_date if self.is_behind else max(next_date, now + rest))

@@ -67,7 +67,7 @@ class Outbox:
 
 
 class Tray:
-    """The events for one of the program's clients. The releases of what it holds are all kept."""
+    """The events for one of the program's clients. The releases of its routes are all kept."""
 
     client: KernelClient
 

@@ -114,3 +114,65 @@ def test_what_is_dated_ahead_is_not_heard_early_at_home_nor_overtaken_by_its_rel
     studio.run(SECOND)
     assert far.hex == "90 3c 40, 80 3c 40"
     assert (near.hex, near.dates) == ("90 3e 40", [pytest.approx(start + 30 * MS, abs=2)])
+
+
+@pytest.mark.parametrize("is_reconnected", [False, True])
+def test_what_left_early_is_not_overtaken_on_a_quicker_profile(studio, a, is_reconnected):
+    keys, synth = studio.patched()
+    studio.run(5 * SECOND)
+    play_ahead(keys, "b0 07 10", 60 * MS)
+    if is_reconnected:
+        a.disconnect("keys", "b:synth")
+    a.connect("keys", "b:synth", profile="direct")
+    play_ahead(keys, "b0 07 7f", 60 * MS)
+    studio.run(SECOND)
+    assert synth.hex == "b0 07 10, b0 07 7f"
+
+
+def test_a_mapped_input_that_is_unplugged_within_a_period_leaves_no_note(studio, a):
+    (keys, _), near = studio.patched(), studio.plug("a:near")
+    a.ask(requests.MapPort(0, "keys", [True], is_added=True))
+    a.connect("ports", "near")
+    play_ahead(keys, "90 3c 40", 20 * MS)
+    keys.unplug()
+    studio.run(SECOND)
+    assert near.unsettled() == []
+
+
+def test_a_gathered_release_does_not_pass_its_note_while_the_timeline_rests(studio, a, monkeypatch):
+    monkeypatch.setattr(gathering, "CROWD", 0)
+    synth, player, busy = studio.plug("b:synth"), a.open("player"), a.open("busy")
+    a.connect("player", "b:synth")
+    date, volume = a.node.timeline.now() + 10 * MS, b"\xb0\x07\x40"
+    a.loop.enter(busy.send_all, [Event(volume, date - 100)] * 20, pytest.fail)
+    a.send(player, "90 3c 40", 10 * MS)
+    run = [Event(b"\x80\x3c\x40", date + 200), *[Event(volume, date + 5 * MS)] * 7]
+    a.loop.enter(player.send_all, run, pytest.fail)
+    studio.run(10 * MS + 400)
+    a.send(player, "b0 0a 40", 50 * MS)
+    studio.run(SECOND)
+    assert synth.hex.startswith("90 3c 40, 80 3c 40")
+
+
+def test_a_burst_that_crowds_the_node_is_on_time(studio, a):
+    player, heard = a.open("player"), []
+    studio.hosts["b"].open("ear", lambda event: heard.append(studio.world.now))
+    a.connect("player", "b:ear")
+    start, burst = studio.world.now, [Event(b"\xa0\x3c\x01", a.node.timeline.now() + 10 * MS)] * 128
+    for _ in range(32):
+        a.loop.enter(player.send_all, burst, pytest.fail)
+    studio.run(SECOND)
+    assert (len(heard), heard[-1] - start) == (4096, pytest.approx(90 * MS, abs=2 * MS))
+
+
+def test_the_sources_of_a_late_packet_are_heard_in_the_order_of_their_dates(studio, a):
+    synth, keys, desk = studio.plug("b:synth"), a.open("keys"), a.open("desk")
+    for source in ("keys", "desk"):
+        a.connect(source, "b:synth")
+    studio.run(5 * SECOND)
+    studio.switch.delay = 90 * MS
+    a.send(keys, "b0 07 40", 1 * MS)
+    a.send(desk, "c0 05", 10 * MS)
+    a.send(keys, "90 3c 40", 30 * MS)
+    studio.run(SECOND)
+    assert synth.hex == "b0 07 40, c0 05, 90 3c 40"

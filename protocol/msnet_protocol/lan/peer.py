@@ -26,7 +26,7 @@ BUSY_PROBES = 1 * SECOND
 IDLE_PROBES = 10 * SECOND
 _URGENT = 5 * MS
 _LANE_STATUS_BYTES = 28
-_STILL_PLAYING = 5 * SECOND
+_STILL_PLAYING = 5 * wire.FLOWING
 _HELLO = Kind.HELLO
 
 Outgoing = tuple[Kind, bytes, list[Address]]

@@ -27,7 +27,6 @@ STALE = 500 * MS  # a note-on that is later than this and was so long on its way
 MAX_LEAD = 10 * SECOND  # how far ahead a peer may date an event
 MAX_SOURCES = 4096
 _LAST_CALL = 500  # a gap is given up on this many microseconds before what follows it is due
-_FLOWING = 1 * SECOND
 
 
 class _Packet(msgspec.Struct, gc=False):
@@ -95,7 +94,7 @@ class Receiver:
             return not losses.is_report_due
         contents = records.decode(body[wire.EVENTS_HEAD.size :], date + delay + offset)
         due = self._check_dates(contents, delay, sent + offset, now)
-        was_flowing, self.last_heard_at = now - self.last_heard_at < _FLOWING, now
+        was_flowing, self.last_heard_at = now - self.last_heard_at < wire.FLOWING, now
         losses.admit(sequence, serial, now - sent - offset)
         packet = _Packet(sequence, contents, due, now - STALE > due and now - STALE > sent + offset)
         if sequence > self._next_sequence:

@@ -20,11 +20,10 @@ from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_wheel, release_of
 from msnet_protocol.midi.kinds import SHORT_SIZE
-from msnet_protocol.units import MS, NEVER, SECOND
+from msnet_protocol.units import MS, NEVER
 
 HEALING_INTERVAL = 25 * MS
 TAIL_WAIT = 60 * MS  # the pause after which the last packet of a phrase is checked on
-_FLOWING = 1 * SECOND
 _MAX_SOURCES = 4096
 _EVENTS = Kind.EVENTS
 
@@ -190,7 +189,7 @@ class Sender:
 
     def send_promptly(self, now: int) -> int:
         """The part of `poll` that a note needs. Returns when the whole is called for."""
-        is_flowing = now - self.last_sent_at < _FLOWING and now >= self.group.deadline
+        is_flowing = now - self.last_sent_at < wire.FLOWING and now >= self.group.deadline
         if not is_flowing or self._is_lossy or self._healer.knows_of_damage:
             return 0
         self._send_group(now)

@@ -43,6 +43,7 @@ MAX_DESTINATIONS = 32  # in one route
 PAGE_BYTES = 640  # of a directory, in one IDENTITY
 MAX_DIRECTORY_BYTES = 2**20
 REPORT_WINDOW = 1024  # packets that a loss report covers
+FLOWING = 1_000_000  # microseconds: after a longer pause, a packet has the probes planned anew
 NODE = 0  # the client id that stands for the node itself
 CUT = b"\1"  # as the payload of an END: the wheels are centred too
 
