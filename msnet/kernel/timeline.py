@@ -81,6 +81,7 @@ class Timeline:
         self._wakes_at = self._alarm_at = NEVER
         self.next_date = NEVER  # nothing that is pending is earlier
         self._asleep_since = 0
+        self._woke_at = self._worked_until = -NEVER  # after the last long pause; in the last turn
         self._is_in_turn = False
         self._runs_at_once_until = -NEVER
         self._after_turn: list[Callable[[], None]] = []
@@ -118,8 +119,7 @@ class Timeline:
         if self._is_in_turn:
             work(argument)
             return
-        self._is_in_turn = True
-        now = self.now()
+        now = self._begin_turn()
         self._runs_at_once_until = now if is_in_order else -NEVER
         try:
             work(argument)
@@ -153,8 +153,11 @@ class Timeline:
         return task
 
     def check_stall(self, expected_at: int, now: int) -> None:
-        """Something was to be handled at `expected_at`. If that is long past, we stood still."""
-        if now - expected_at > STALL:
+        """Something was due at `expected_at`. If we woke long after, we stood still.
+
+        A node that is only busy with a burst plays all of it, if late.
+        """
+        if self._woke_at - expected_at > STALL:
             self.stale_before = now - 100 * MS
 
     def has_room(self, is_urgent: bool = False) -> bool:
@@ -178,8 +181,14 @@ class Timeline:
             self._alarm.set(date)
 
     def _ring(self) -> None:
-        self._is_in_turn, self._alarm_at = True, NEVER
-        self._end_turn(self.now())
+        self._alarm_at = NEVER
+        self._end_turn(self._begin_turn())
+
+    def _begin_turn(self) -> int:
+        self._is_in_turn, now = True, self.now()
+        if now - self._worked_until > STALL:
+            self._woke_at = now
+        return now
 
     def _end_turn(self, now: int) -> None:
         if self._wakes_at <= now:
@@ -189,7 +198,7 @@ class Timeline:
                 self._after_turn.pop(0)()
             except Exception:
                 log.exception("the end of a turn failed")
-        self._is_in_turn = False
+        self._is_in_turn, self._worked_until = False, self.now()
         if self._wakes_at != self._alarm_at:
             self._alarm_at = self._wakes_at
             self._alarm.set(self._wakes_at)

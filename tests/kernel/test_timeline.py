@@ -63,3 +63,15 @@ def test_after_a_stall_there_is_no_burst_of_stale_notes():
     studio.a.timeline._ring()
     studio.world.run(SECOND)
     assert studio.hex("a:synth") == ["b0 07 01", "90 3e 40"]
+
+
+def test_a_node_that_is_only_busy_drops_no_note():
+    def take_slowly(event):
+        heard.append(event)
+        studio.world.now += 5 * MS
+
+    studio, heard = Kernels(), []
+    keys, _ = studio.open("a:keys"), studio.open("a:synth", receive=take_slowly)
+    studio.connect("a:keys", "a:synth")
+    studio.play(keys, *["90 3c 40", "80 3c 40"] * 300, wait=10 * SECOND)
+    assert len(heard) == 600
