@@ -176,6 +176,13 @@ class CheckPatch(Request[None]):
     remove: list[Ends]
 
 
+@on_the_wire("check_abilities", LOCAL)
+class CheckAbilities(Request[None]):
+    """Refuse what a host that is present is too old for."""
+
+    connections: list[Connection]
+
+
 @on_the_wire("patch_studio", LOCAL)
 class PatchStudio(Request[None]):
     """`Patch` on the host of each source: on all of them, or on none."""

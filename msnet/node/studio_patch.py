@@ -21,7 +21,7 @@ def by_host(node: RunningNode, add: Iterable[Connection], remove: Iterable[Ends]
     """Each connection is held by its source's host."""
     patches: Patches = defaultdict(lambda: Patch([], []))
     for connection in add:
-        _check_able(node, connection)
+        check_able(node, connection)
         patches[host_of(connection.source)].add.append(connection)
     for ends in remove:
         patches[host_of(ends[0])].remove.append(ends)
@@ -66,7 +66,7 @@ async def undo(node: RunningNode, undoing: Patches, failure: MsnetError) -> NoRe
     raise failure
 
 
-def _check_able(node: RunningNode, connection: Connection) -> None:
+def check_able(node: RunningNode, connection: Connection) -> None:
     """An older host would pass over the profile in silence."""
     others = node.network.host
     for host in map(host_of, connection.ends) if connection.profile else ():

@@ -10,6 +10,7 @@ from msnet.components.registry import MADE
 from msnet.control import requests
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model.address import host_of, last_name, path_of, room_of
+from msnet.model.directory import Connection
 from msnet.studio.document import Document, SavedComponent, SavedProgram
 from msnet.studio.survey import Survey
 from msnet_protocol import mag
@@ -37,10 +38,7 @@ def open_studio(
     present = list(_present(survey, document))
     if with_state:
         _restore(survey, present)
-    patches: dict[str, requests.Patch] = defaultdict(lambda: requests.Patch([], []))
-    for saved in document.connections:
-        patches[f"{host_of(saved.source)}:"].add.append(saved.connection())
-    survey.ask_each(patches)
+    _connect(survey, [saved.connection() for saved in document.connections])
     for program in document.programs:
         if survey.can_reach(program.address) and program.address not in survey.clients:
             survey.problems.append(
@@ -89,6 +87,16 @@ def _check_states(survey: Survey, document: Document) -> None:
     for address, answer in survey.node.ask_all(checks).items():
         if isinstance(answer, MsnetError):
             raise MsnetError(f"{address}: {answer} Nothing was changed.")
+
+
+def _connect(survey: Survey, connections: list[Connection]) -> None:
+    """What an older host cannot do in full is connected all the same, and named."""
+    patches: dict[str, requests.Patch] = defaultdict(lambda: requests.Patch([], []))
+    for connection in connections:
+        patches[f"{host_of(connection.source)}:"].add.append(connection)
+    survey.ask_each(patches)
+    with survey.noting_problems("not all is as saved"):
+        survey.node.ask(requests.CheckAbilities(connections))
 
 
 def _make_folders(survey: Survey, document: Document) -> None:

@@ -3,6 +3,7 @@
 import pytest
 
 from msnet import MS, SECOND, MsnetError
+from tests.rig.virtual import dump
 
 
 def delays_ms(studio, keys, *synths):
@@ -59,3 +60,37 @@ def test_nothing_overtakes_its_own_key_or_pedal_when_the_profile_changes(
 def test_an_unknown_profile_is_refused(studio, a):
     with pytest.raises(MsnetError, match="no profile is named quick"):
         studio.patched(profile="quick")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "missed", "cure"),
+    [
+        ("fa, fc", "fa", "fc", "fc"),
+        ("c0 01", "c0 02", "c0 01", "c0 01"),
+        ("b0 63 01 62 01 06 05", "b0 63 02 62 02", "b0 06 07", "b0 63 02, b0 62 02, b0 06 07"),
+        ("fa" + " f8" * 96, "f8 " * 96, "f8 " * 36, "fc, f2 26 00, fb"),
+    ],
+)
+def test_a_loss_is_made_good_by_all_that_went_on_any_profile(
+    studio, a, first, second, missed, cure
+):
+    keys, synth = studio.patched()
+    for messages, next_profile in ((first, "live"), (second, "classic")):
+        keys.play(messages, wait=SECOND)
+        a.connect("keys", "b:synth", profile=next_profile)
+        studio.run(SECOND)
+    synth.take()
+    studio.part("ab")
+    keys.play(missed, wait=300 * MS)
+    studio.part()
+    studio.run(SECOND)
+    assert synth.hex == cure
+
+
+def test_program_changes_keep_their_order_behind_a_dump_when_the_profile_changes(studio, a):
+    keys, synth = studio.patched()
+    keys.play(dump(3_000_000) + b"\xc0\x09")
+    a.connect("keys", "b:synth", profile="live")
+    assert synth.heard == []
+    keys.play("c0 0a", wait=10 * SECOND)
+    assert [raw[:2] for raw in synth.heard] == [b"\xf0\x7d", b"\xc0\x09", b"\xc0\x0a"]

@@ -80,7 +80,11 @@ def test_a_released_host_cannot_have_a_profile_on_a_connection_but_hears_direct(
     keys, synth = a.pipe("keys"), b.pipe("synth")
     for ends in (("keys", "b:synth"), ("b:synth", "keys")):
         assert "b is too old for a profile" in a.refusal("connect", *ends, "--profile", "live")
-    a.connect("keys", "b:synth")
+    (show := studio.folder / "show.toml").write_text(
+        'version = 1\n[[connections]]\nsource = "a:keys"\ndestination = "b:synth"\n'
+        'profile = "live"\n[end]'
+    )
+    assert "b is too old for a profile" in a.refusal("studio", "open", show)
     keys.write(CUE)
     assert b"".join(synth.expect(4)).hex(" ") == CUE
 

@@ -13,7 +13,7 @@ from msnet.model.steps import Steps, collect
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.slices import in_slices
-from msnet.node.studio_patch import by_host, patch_everywhere
+from msnet.node.studio_patch import by_host, check_able, patch_everywhere
 from msnet_protocol.midi.event import in_range
 
 
@@ -28,6 +28,16 @@ async def patch(node: RunningNode, request: requests.Patch) -> None:
 @handles(requests.CheckPatch)
 async def check_patch(node: RunningNode, request: requests.CheckPatch) -> None:
     await node.patch.check(await in_slices(_amendment(node.name, request)))
+
+
+@handles(requests.CheckAbilities)
+async def check_abilities(node: RunningNode, request: requests.CheckAbilities) -> None:
+    def check() -> Steps[None]:
+        for connection in request.connections:
+            check_able(node, connection)
+            yield
+
+    await in_slices(check())
 
 
 @handles(requests.PatchStudio)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from msnet_protocol.lan.losses import LossReport
-from msnet_protocol.lan.playing import MAX_UNFOLLOWED, Playing
+from msnet_protocol.lan.playing import MAX_UNFOLLOWED, Memory, Playing
 from msnet_protocol.lan.records import CELLS, EVENT, Record
 from msnet_protocol.lan.wire import CUT, RecordType, RouteIds
 
@@ -25,7 +25,8 @@ class _Played:
 
 
 class Healer:
-    def __init__(self, first_sequence: int, restates_ended: bool) -> None:
+    def __init__(self, first_sequence: int, restates_ended: bool, memory: Memory) -> None:
+        self._memory = memory
         self._restates_ended = restates_ended  # an older receiver would replay their settings
         self.sound_before = first_sequence  # every earlier packet arrived, or was made good
         self.knows_of_damage = False
@@ -36,6 +37,7 @@ class Healer:
 
     def note_closed(self, packet: list[Record], sequence: int) -> None:
         """It is followed later, with others: that is cheaper, and keeps no note waiting."""
+        self._memory.take_turn(self._follow_all)
         self._unfollowed.append((packet, sequence))
         if len(self._unfollowed) >= MAX_UNFOLLOWED or len(packet) > 1:
             self._catch_up()
@@ -74,6 +76,10 @@ class Healer:
                 del self._played[ends]
 
     def _catch_up(self) -> None:
+        self._memory.take_turn(self._follow_all)
+        self._follow_all()
+
+    def _follow_all(self) -> None:
         packets, self._unfollowed = self._unfollowed, []
         for packet, sequence in packets:
             for record in packet:
@@ -99,6 +105,8 @@ class Healer:
                 played.last_states = list(_states_of(played))
             played.ports = {key: each.remains(payload == CUT) for key, each in played.ports.items()}
             played.end = payload
+            for (source, (destination,), port, _), each in played.ports.items():
+                self._memory.settings[source, destination, port] = each.settings
 
     def _of(self, route: RouteIds) -> list[_Played]:
         found = (self._played.get((route.source, each)) for each in route.destinations)
@@ -110,12 +118,14 @@ class Healer:
             played = self._played.setdefault((route.source, destination), _Played())
             played.end = None
             single = route._replace(destinations=(destination,))
-            found.append((played, played.ports.setdefault(single, Playing())))
+            if single not in played.ports:
+                played.ports[single] = self._memory.open(route.source, destination, route.port)
+            found.append((played, played.ports[single]))
         return found
 
 
 def _states_of(played: _Played) -> Iterator[Restatement]:
     for route, playing in played.ports.items():
         yield from ((RecordType.STATE, route, state) for state in playing.restate())
-        if playing.transport:
+        if playing.settings.transport:
             yield RecordType.TRANSPORT, route, playing.restate_transport()

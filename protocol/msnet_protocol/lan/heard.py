@@ -1,6 +1,6 @@
 """The receiver's side of healing: what it has played on each route from one host."""
 
-from msnet_protocol.lan.playing import MAX_UNFOLLOWED, Playing
+from msnet_protocol.lan.playing import MAX_UNFOLLOWED, Memory, Playing
 from msnet_protocol.lan.records import Record
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
@@ -11,7 +11,8 @@ _Place = tuple[int, int]  # a destination and a port
 
 
 class Heard:
-    def __init__(self) -> None:
+    def __init__(self, memory: Memory) -> None:
+        self._memory = memory
         self.by_source: dict[int, dict[_Place, Playing]] = {}
         self._count = 0
         self._ended: dict[tuple[int, _Place], None] = {}  # the oldest first
@@ -19,6 +20,7 @@ class Heard:
 
     def follow(self, record: Record) -> None:
         """Later, with others: that is cheaper, and keeps no note waiting."""
+        self._memory.take_turn(self._follow_all)
         self._unfollowed.append(record)
         if len(self._unfollowed) >= MAX_UNFOLLOWED:
             self.catch_up()
@@ -41,6 +43,10 @@ class Heard:
                 self._ended[route.source, place] = None
 
     def catch_up(self) -> None:
+        self._memory.take_turn(self._follow_all)
+        self._follow_all()
+
+    def _follow_all(self) -> None:
         records, self._unfollowed = self._unfollowed, []
         for record in records:
             for playing in self._open(record.route):
@@ -53,7 +59,8 @@ class Heard:
             self._ended.pop((route.source, place), None)
             playing = self.by_source.get(route.source, {}).get(place)
             if not playing and self._make_room():
-                playing = self.by_source.setdefault(route.source, {})[place] = Playing()
+                playing = self._memory.open(route.source, *place)
+                self.by_source.setdefault(route.source, {})[place] = playing
                 self._count += 1
             if playing:
                 found.append(playing)

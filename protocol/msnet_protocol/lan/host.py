@@ -127,6 +127,8 @@ class Host:
                 on_outcome(Outcome.REFUSED)
             return False
         sender = member.link.senders.get(profile) or member.link.sender(profile)
+        if event.raw[0] >= 0xB0:
+            sender = member.link.sender_in_order(sender, route, event.raw)
         date = sender.put(route, event, on_outcome)
         if date >= member.peer.next_work:
             return False

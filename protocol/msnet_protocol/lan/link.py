@@ -10,12 +10,15 @@ from msnet_protocol.lan import wire
 from msnet_protocol.lan.envelope import Packet
 from msnet_protocol.lan.losses import LossReport
 from msnet_protocol.lan.notices import Counters, Notice
+from msnet_protocol.lan.parcels import is_parcel
+from msnet_protocol.lan.playing import Memory
 from msnet_protocol.lan.receiver import Receiver
 from msnet_protocol.lan.repeats import Allowance
 from msnet_protocol.lan.sender import Sender
 from msnet_protocol.lan.settings import LANES, PROFILES, Settings
 from msnet_protocol.lan.transfer import Budget, IncomingTransfers, Transmit
-from msnet_protocol.lan.wire import Kind
+from msnet_protocol.lan.waiting import chooses_sound
+from msnet_protocol.lan.wire import Kind, RouteIds
 
 NO_STREAMS = {
     "next_sequence": 0,
@@ -85,14 +88,16 @@ class Link:
             repairs = bool(shared & wire.CAN_REPAIR)
             transfers = IncomingTransfers(budget, counters, transmit)
             return Lane(
-                Sender(lane_id, profile, shared, allowance, clock, counters, transmit),
-                Receiver(hello.name, lane_id, repairs, clock, counters, transfers, notify),
+                Sender(lane_id, profile, shared, allowance, sent, clock, counters, transmit),
+                Receiver(hello.name, lane_id, repairs, heard, clock, counters, transfers, notify),
             )
 
+        sent, heard = Memory(), Memory()
         self.id = link_id
         self.capabilities: int = hello.capabilities
         self.lanes = {0: open_lane(0)}  # each opens when it is first used
         self.senders: dict[str, Sender] = {}  # what `sender` has answered
+        self._dump_senders: dict[tuple[int, int], Sender] = {}  # by source and destination
         self._lanes_by_id: dict[bytes, Lane] = {}
         self._open_lane = open_lane
         self._own_profile = settings.profile
@@ -113,6 +118,16 @@ class Link:
         sender = self._lane(number).sender
         if profile in LANES:
             self.senders[profile] = sender
+        return sender
+
+    def sender_in_order(self, sender: Sender, route: RouteIds, raw: bytes) -> Sender:
+        """After a change of profile, dumps and program changes stay behind the earlier dumps."""
+        if not is_parcel(raw) and not (self._dump_senders and chooses_sound(raw)):
+            return sender
+        busy = {key: s for key, s in self._dump_senders.items() if s.has_unconfirmed(key[0])}
+        keys = [(route.source, destination) for destination in route.destinations]
+        sender = next((busy[key] for key in keys if key in busy), sender)
+        self._dump_senders = busy | dict.fromkeys(keys if is_parcel(raw) else (), sender)
         return sender
 
     def receive_events(self, packet: Packet, now: int) -> bool:

@@ -5,7 +5,9 @@ the difference, which on a clean link is nothing.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from weakref import WeakValueDictionary
 
 from msnet_protocol.codec import Refused, build, parse
 from msnet_protocol.lan import wire
@@ -16,19 +18,45 @@ from msnet_protocol.midi.held import Held, ends_all_notes, lets_go, note_key
 from msnet_protocol.midi.kinds import EXTENDED, is_well_formed
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.stream import StreamParser
-from msnet_protocol.midi.transport import Transport
+from msnet_protocol.midi.transport import MAX_MACHINES, Machine, Transport
 
 MAX_UNFOLLOWED = 16  # packets or records, that wait to be followed together
 _NOTE_STATUSES = bytes(range(0x80, 0xA0))
 _DOWN = 0x80  # added to a note's count of strikes while its last message was a note-on
+_NO_SONG = 128
 _RUNNING = (None, False, True)
 
 
-class Playing:
+class Settings:
+    """All that has been set at a destination, by whichever lane."""
+
     def __init__(self) -> None:
-        self.held = Held()
         self.transport = Transport()
-        self._channels: defaultdict[int, Channel] = defaultdict(Channel)
+        self.channels: defaultdict[int, Channel] = defaultdict(Channel)
+
+
+class Memory:
+    """What the lanes of one direction share, since a route may change from one to another."""
+
+    def __init__(self) -> None:
+        self.settings = WeakValueDictionary[tuple[int, int, int], Settings]()
+        self._catch_up: Callable[[], None] = lambda: None
+
+    def open(self, source: int, destination: int, port: int) -> "Playing":
+        return Playing(self.settings.setdefault((source, destination, port), Settings()))
+
+    def take_turn(self, catch_up: Callable[[], None]) -> None:
+        """Only one lane at a time may be behind with following, or the order would be lost."""
+        if catch_up != self._catch_up:
+            self._catch_up()
+            self._catch_up = catch_up
+
+
+class Playing:
+    def __init__(self, settings: Settings | None = None) -> None:
+        self.held = Held()
+        self.settings = settings or Settings()
+        self._channels = self.settings.channels
 
     def follow(self, raw: bytes) -> None:
         status = raw[0]
@@ -43,7 +71,7 @@ class Playing:
             for message in to_plain(Event(raw)):
                 self.follow(message.raw)
         else:
-            self.transport.follow(raw)
+            self.settings.transport.follow(raw)
 
     def follow_record(self, record: Record) -> None:
         """Most hold only notes, which are read straight from their cells."""
@@ -81,24 +109,32 @@ class Playing:
             yield build(wire.State, {"channel": number, "notes": notes, "settings": settings})
 
     def restate_transport(self) -> bytes:
-        ours = self.transport
+        ours = self.settings.transport
         state = {
             "running": _RUNNING.index(ours.is_running),
             "ticks": -1 if ours.ticks is None else min(ours.ticks, 2**31 - 1),
-            "has_moved": ours.has_moved,
-            "mmc_locate": ours.mmc_locate if len(ours.mmc_locate) < 256 else b"",
-            "mmc_command": ours.mmc_command,
+            "song": _NO_SONG if ours.song is None else ours.song,
+            "machines": [asdict(each) | {"device": n} for n, each in ours.machines.items()],
         }
         return build(wire.TransportState, state)
 
     def heal_transport(self, payload: bytes) -> list[bytes]:
         state = parse(wire.TransportState, payload)
-        mmc = [bytes(state.mmc_command), bytes(state.mmc_locate)]
-        if state.running >= len(_RUNNING) or not all(map(is_well_formed, filter(None, mmc))):
+        if state.running >= len(_RUNNING) or len(state.machines) > MAX_MACHINES:
             raise Refused("malformed")
-        ticks = state.ticks if state.ticks >= 0 else None
-        wanted = Transport(_RUNNING[state.running], ticks, mmc[0], mmc[1], state.has_moved)
-        messages, self.transport = wanted.leading(self.transport), wanted
+        wanted = Transport(
+            _RUNNING[state.running],
+            state.ticks if state.ticks >= 0 else None,
+            state.song if state.song < _NO_SONG else None,
+            {
+                each.device: Machine(each.motion, each.locate, each.has_moved, each.is_recording)
+                for each in state.machines
+            },
+        )
+        messages = wanted.leading(self.settings.transport)
+        if not all(map(is_well_formed, messages)):
+            raise Refused("malformed")
+        self.settings.transport = wanted
         return messages
 
     def heal(self, payload: bytes) -> list[bytes]:

@@ -15,6 +15,7 @@ from msnet_protocol.lan.heard import Heard
 from msnet_protocol.lan.losses import Losses
 from msnet_protocol.lan.notices import Arrived, Counters, Notice, RouteEnded, TrailHeard
 from msnet_protocol.lan.parcels import PATIENCE, IncomingParcels, Whole
+from msnet_protocol.lan.playing import Memory
 from msnet_protocol.lan.records import CELLS, EVENT, Record
 from msnet_protocol.lan.transfer import MAX_UNFINISHED_BYTES, IncomingTransfers
 from msnet_protocol.lan.wire import RecordType, RouteIds
@@ -48,6 +49,7 @@ class Receiver:
         host: str,
         link: int,
         is_repaired: bool,
+        memory: Memory,
         clock: PeerClock,
         counters: Counters,
         transfers: IncomingTransfers,
@@ -69,7 +71,7 @@ class Receiver:
         self._next_sequence = link
         self._held: dict[int, _Packet] = {}  # behind a gap that may yet be filled
         self._sources: dict[int, _Source] = {}
-        self._heard = Heard()
+        self._heard = Heard(memory)
 
     @property
     def deadline(self) -> int:

@@ -11,6 +11,7 @@ from msnet_protocol.lan.healing import Healer
 from msnet_protocol.lan.losses import LossReport
 from msnet_protocol.lan.notices import Counters
 from msnet_protocol.lan.parcels import OnOutcome, OutgoingParcels, is_parcel
+from msnet_protocol.lan.playing import Memory
 from msnet_protocol.lan.records import Record
 from msnet_protocol.lan.repeats import Allowance, Repeats
 from msnet_protocol.lan.settings import Profile
@@ -35,6 +36,7 @@ class Sender:
         profile: Profile,
         capabilities: int,
         allowance: Allowance,
+        memory: Memory,
         clock: PeerClock,
         counters: Counters,
         transmit: Transmit,
@@ -52,7 +54,7 @@ class Sender:
         self._counters = counters
         self._transmit = transmit
         self.compensation = Compensation(profile)
-        self._healer = Healer(link, restates_ended=bool(capabilities & wire.CAN_LANES))
+        self._healer = Healer(link, bool(capabilities & wire.CAN_LANES), memory)
         self._repeats = Repeats(allowance)
         self._waiting = WaitingRoom(self.parcels.has_dumps_of)
         self._sent: dict[int, tuple[int, int, bytes]] = {}  # the packets that a report can name
@@ -91,6 +93,10 @@ class Sender:
         return self.parcels.is_window_full or (
             bool(self._waiting.queues) and self.parcels.awaits_report
         )
+
+    def has_unconfirmed(self, source: int) -> bool:
+        """Dumps, or what waits for them."""
+        return source in self._waiting.queues or self.parcels.has_dumps_of(source)
 
     def is_busy_with(self, source: int) -> bool:
         return source in self._waiting.queues or self.parcels.is_busy_with(source)

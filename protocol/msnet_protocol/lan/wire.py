@@ -165,12 +165,18 @@ State = Struct(
     "notes" / PrefixedArray(Int8ub, Array(2, Int8ub)),
     "settings" / Prefixed(Int16ub, GreedyBytes),
 )
+_Machine = Struct(
+    "device" / Int8ub,
+    "motion" / Int8ub,  # 0 untold
+    "has_moved" / Flag,
+    "is_recording" / Flag,
+    "locate" / Prefixed(Int8ub, GreedyBytes),
+)
 TransportState = Struct(
     "running" / Int8ub,  # 0 untold, 1 stopped, 2 running
     "ticks" / Int32sb,  # -1 untold
-    "has_moved" / Flag,
-    "mmc_locate" / Prefixed(Int8ub, GreedyBytes),
-    "mmc_command" / Prefixed(Int8ub, GreedyBytes),
+    "song" / Int8ub,  # over 127 untold
+    "machines" / PrefixedArray(Int8ub, _Machine),
 )
 
 # Transfers

@@ -1,30 +1,63 @@
 """Whether a sequencer runs and where it is, and the messages that lead a follower there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-POSITION, CLOCK, START, CONTINUE, STOP = 0xF2, 0xF8, 0xFA, 0xFB, 0xFC
+from msnet_protocol.midi import mmc
+
+POSITION, SONG, CLOCK, START, CONTINUE, STOP = 0xF2, 0xF3, 0xF8, 0xFA, 0xFB, 0xFC
 TICKS_A_SIXTEENTH = 6
+MAX_MACHINES = 16  # the one that was addressed longest ago is forgotten
 _MOST_TICKS_AT_ONCE = 24  # a follower that is further behind is stopped and located
 _LAST_SIXTEENTH = 0x3FFF
-_MMC_COMMAND, _MMC_LOCATE = 0x06, 0x44
-_MMC_STILL = frozenset({0x01, 0x09})  # stop and pause
-_MMC_MOVING = frozenset({0x02, 0x03, 0x04, 0x05})  # play, deferred play, forward and rewind
-_MMC_RECORD, _MMC_PLAY = 0x06, 0x02
+_LOCATE_BYTES = 6
+_STILL = frozenset({mmc.STOP, mmc.PAUSE})
+_MOVING = frozenset({mmc.PLAY, mmc.DEFERRED_PLAY, mmc.FORWARD, mmc.REWIND})
+
+
+@dataclass(slots=True)
+class Machine:
+    """What MMC has told one device. 0 and empty mean that it has not been told."""
+
+    motion: int = 0
+    locate: bytes = b""
+    has_moved: bool = False  # since that locate
+    is_recording: bool = False
+
+    def follow(self, command: mmc.Command) -> None:
+        code = mmc.PLAY if command.code == mmc.RECORD else command.code  # never punch in late
+        if command.code in (mmc.RECORD, mmc.RECORD_EXIT, mmc.STOP):
+            self.is_recording = command.code == mmc.RECORD
+        if code == mmc.LOCATE:
+            self.locate, self.has_moved = command.data[:_LOCATE_BYTES], False
+            self.motion = self.motion if self.motion in _STILL else 0
+        elif code in _STILL | _MOVING:
+            self.motion, self.has_moved = code, self.has_moved or code in _MOVING
+
+    def leading(self, follower: "Machine") -> list[mmc.Command]:
+        is_back = follower.has_moved and not self.has_moved
+        locates = bool(self.locate) and (self.locate != follower.locate or is_back)
+        moves = self.motion in _MOVING and (locates or self.motion != follower.motion)
+        halts = self.motion in _STILL and self.motion != follower.motion
+        exits = follower.is_recording and not self.is_recording
+        return [
+            *[mmc.Command(mmc.RECORD_EXIT)] * (exits and not (halts and self.motion == mmc.STOP)),
+            *[mmc.Command(self.motion)] * halts,
+            *[mmc.Command(mmc.LOCATE, self.locate)] * locates,
+            *[mmc.Command(self.motion)] * moves,
+        ]
 
 
 @dataclass(slots=True)
 class Transport:
-    """None and empty mean that it has not been told."""
+    """None means that it has not been told."""
 
     is_running: bool | None = None
     ticks: int | None = None  # from the start of the song
-    mmc_command: bytes = b""
-    mmc_locate: bytes = b""
-    has_moved: bool = False  # since that locate
+    song: int | None = None
+    machines: dict[int, Machine] = field(default_factory=dict)  # the latest addressed comes last
 
     def __bool__(self) -> bool:
-        is_clocked = self.is_running is not None or self.ticks is not None
-        return is_clocked or bool(self.mmc_command or self.mmc_locate)
+        return self != Transport()
 
     def follow(self, raw: bytes) -> None:
         status = raw[0]
@@ -36,19 +69,28 @@ class Transport:
             self.ticks = 0 if status == START else self.ticks
         elif status == POSITION:
             self.ticks = (raw[1] | raw[2] << 7) * TICKS_A_SIXTEENTH
-        elif len(raw) > 5 and raw[:2] == b"\xf0\x7f" and raw[3] == _MMC_COMMAND:
-            self._follow_mmc(raw)
+        elif status == SONG:
+            self.song = raw[1]
+        else:
+            for command in mmc.commands_in(raw):
+                self._follow_mmc(command, device=raw[2])
 
     def leading(self, follower: "Transport") -> list[bytes]:
-        return self._by_clock(follower) + self._by_mmc(follower)
+        song = [] if self.song in (None, follower.song) else [bytes([SONG, self.song or 0])]
+        commands = [
+            command.message(device)
+            for device, machine in self.machines.items()
+            for command in machine.leading(follower.machines.get(device, Machine()))
+        ]
+        return song + self._by_clock(follower) + commands
 
-    def _follow_mmc(self, raw: bytes) -> None:
-        if raw[4] == _MMC_LOCATE:
-            self.mmc_locate, self.mmc_command, self.has_moved = raw, b"", False
-        elif raw[4] in _MMC_STILL | _MMC_MOVING | {_MMC_RECORD}:
-            command = _MMC_PLAY if raw[4] == _MMC_RECORD else raw[4]  # never punch in late
-            self.mmc_command = raw[:4] + bytes([command, 0xF7])
-            self.has_moved = self.has_moved or command in _MMC_MOVING
+    def _follow_mmc(self, command: mmc.Command, device: int) -> None:
+        self.machines[device] = self.machines.pop(device, Machine())
+        for each, machine in self.machines.items():
+            if device in (each, mmc.ALL_DEVICES):
+                machine.follow(command)
+        if len(self.machines) > MAX_MACHINES:
+            del self.machines[next(iter(self.machines))]
 
     def _by_clock(self, follower: "Transport") -> list[bytes]:
         runs = bool(follower.is_running) if self.is_running is None else self.is_running
@@ -65,9 +107,3 @@ class Transport:
         stop = [bytes([STOP])] * (follower.is_running is not False and self.is_running is not None)
         locate = bytes([POSITION, sixteenths & 127, sixteenths >> 7])
         return [*stop, locate, *[bytes([CONTINUE]), *[bytes([CLOCK])] * rest] * runs]
-
-    def _by_mmc(self, follower: "Transport") -> list[bytes]:
-        is_back = follower.has_moved and not self.has_moved
-        locates = bool(self.mmc_locate) and (self.mmc_locate != follower.mmc_locate or is_back)
-        commands = bool(self.mmc_command) and (locates or self.mmc_command != follower.mmc_command)
-        return [self.mmc_locate] * locates + [self.mmc_command] * commands

@@ -109,6 +109,10 @@ LOCATE, PLAY, STOP = (
         (PLAY, STOP, STOP),
         (f"{LOCATE}, {PLAY}, {STOP}", LOCATE, LOCATE),
         (STOP, f"{LOCATE}, f0 7f 7f 06 06 f7", f"{LOCATE}, {PLAY}"),
+        (PLAY, f"{STOP}, {LOCATE}", f"{STOP}, {LOCATE}"),
+        (f"{PLAY}, f0 7f 7f 06 06 f7", "f0 7f 7f 06 07 f7", "f0 7f 7f 06 07 f7"),
+        (PLAY, "f0 7f 01 06 01 f7, f0 7f 02 06 01 f7", "f0 7f 01 06 01 f7, f0 7f 02 06 01 f7"),
+        ("f3 01", "f3 02, fa", "f3 02, fa"),
         (f"fa, {LOCATE}, {PLAY}", "b0 07 01", "b0 07 01"),
     ],
 )
