@@ -1,9 +1,11 @@
 from msnet.components.component import Component
-from msnet.components.settings import Choice, Number
+from msnet.components.settings import Choice, Flag, Number
 from msnet_protocol.midi import messages
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held, Key, ends_all_notes
 from msnet_protocol.midi.plain import to_plain
+from msnet_protocol.midi.tempo import TICKS_A_BEAT, Tempo
+from msnet_protocol.midi.transport import TICKS_A_SIXTEENTH
 from msnet_protocol.units import MS, SECOND
 
 _CHORD_TIME = 10 * MS  # the fingers of a chord do not land together
@@ -18,11 +20,17 @@ class Arpeggiator(Component):
     order = Choice(["up", "down", "up-down", "played"], "The order of the notes.")
     octaves = Number(1, 1, 4, "How many octaves the pattern spans.")
     gate = Number(0.5, 0.05, 1.0, "The share of a step that a note lasts.")
+    follow_clock = Flag(False, "Whether it steps with incoming clock, not by bpm.").recent()
 
     def start(self) -> None:
         self._held = Held()
         self._struck: dict[Key, Event] = {}  # in the order of playing
-        self._is_playing = False
+        self._is_playing = False  # by its own tempo
+        self._count = 0  # of the steps since the keys went down
+        self._tempo, self._ticks = Tempo(), 0
+
+    def changed(self, key: str) -> None:
+        self._play_on(self.now())
 
     def receive(self, event: Event) -> None:
         if event.type == "note":
@@ -35,6 +43,18 @@ class Arpeggiator(Component):
                 for release in self._held.released_by(event):
                     self._take_key(release)
             self.send(event)
+            self._follow_clock(event)
+
+    def _follow_clock(self, event: Event) -> None:
+        if event.type in ("start", "songpos"):
+            self._ticks = event.pos * TICKS_A_SIXTEENTH if event.type == "songpos" else 0
+        elif event.type == "clock":
+            self._tempo.tick(event.date)
+            wait = -self._ticks * self.steps % TICKS_A_BEAT / self.steps  # in ticks
+            self._ticks += 1
+            if self.follow_clock and wait < 1:
+                beat = self._tempo.beat or 60 * SECOND / self.bpm
+                self._sound(event.date + wait * beat / TICKS_A_BEAT, beat / self.steps)
 
     def _take_key(self, event: Event) -> None:
         key = self._held.follow(event.raw, event.port) or 0
@@ -42,9 +62,12 @@ class Arpeggiator(Component):
             self._struck.pop(key, None)
             return
         self._struck[key] = event
-        if not self._is_playing:
-            self._is_playing, date = True, event.date + _CHORD_TIME
-            self.call_at(date, self._step, date, 0)
+        self._play_on(event.date + _CHORD_TIME)
+
+    def _play_on(self, date: int) -> None:
+        if self._struck and not self._is_playing and not self.follow_clock:
+            self._is_playing = True
+            self.call_at(date, self._step, date)
 
     def _pattern(self) -> list[tuple[int, Event]]:
         keys = list(self._struck.values())
@@ -54,13 +77,18 @@ class Arpeggiator(Component):
         up = [step for step in up if step[0] < 128]
         return {"down": up[::-1], "up-down": up + up[-2:0:-1]}.get(self.order, up)
 
-    def _step(self, date: float, count: int) -> None:
-        self._is_playing = bool(self._struck)
+    def _step(self, date: float) -> None:
+        length = 60 * SECOND / self.bpm / self.steps
+        self._is_playing = not self.follow_clock and self._sound(date, length)
+        if self._is_playing:
+            self.call_at(round(date + length), self._step, date + length)
+
+    def _sound(self, date: float, length: float) -> bool:
+        """Say whether a key is down."""
         if pattern := self._pattern():
-            pitch, key = pattern[count % len(pattern)]
-            length = 60 * SECOND / self.bpm / self.steps
-            note = messages.note(
-                pitch, key.velocity, duration=int(length * self.gate), channel=key.channel
-            )
+            pitch, key = pattern[self._count % len(pattern)]
+            duration = int(length * self.gate)
+            note = messages.note(pitch, key.velocity, duration=duration, channel=key.channel)
             self.send(Event(note.raw, round(date), key.port))
-            self.call_at(round(date + length), self._step, date + length, count + 1)
+        self._count = self._count + 1 if pattern else 0
+        return bool(pattern)

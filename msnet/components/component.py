@@ -55,7 +55,13 @@ class Component:
     def _settings(cls) -> dict[str, Setting[Any]]:
         """In the order of their numbers in control messages."""
         declared = (item for base in reversed(cls.__mro__) for item in vars(base).items())
-        return {name: value for name, value in declared if isinstance(value, Setting)}
+        found = {name: value for name, value in declared if isinstance(value, Setting)}
+        return dict(sorted(found.items(), key=lambda item: item[1].is_recent))
+
+    @classmethod
+    def _unsaved(cls) -> Table:
+        """What a dump leaves out, so that version 1.0 can read it."""
+        return {key: each.default for key, each in cls._settings().items() if each.is_recent}
 
     @classmethod
     def _checked(cls, state: Table, folder: Path) -> Table:
@@ -65,6 +71,10 @@ class Component:
 
     def _state(self) -> Table:
         return {key: getattr(self, key) for key in self._settings()}
+
+    def _dump(self) -> Table:
+        unsaved = self._unsaved().items()
+        return dict(item for item in self._state().items() if item not in unsaved)
 
     def _silence(self) -> None:
         """A panic: drop what it still means to play."""

@@ -1,8 +1,9 @@
 from msnet.components.component import Component
-from msnet.components.settings import Number
+from msnet.components.settings import Flag, Number
 from msnet.components.treatments import Treatments
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import ALL_NOTES_OFF, Held, ends_all_notes
+from msnet_protocol.midi.tempo import Tempo
 from msnet_protocol.units import MS
 
 
@@ -13,19 +14,25 @@ class Echo(Component):
     delay_ms = Number(250, 1, 10_000, "The time between repeats.")
     repeats = Number(3, 0, 32, "How many.")
     decay = Number(0.6, 0.0, 1.0, "The share of its velocity that each repeat keeps.")
+    follow_clock = Flag(False, "Whether incoming clock sets the time, once it has come.").recent()
+    beats = Number(0.5, 0.01, 16.0, "The time between repeats, if it follows the clock.").recent()
 
     def start(self) -> None:
         self._down = Treatments[tuple[int, ...]]()  # the delays of each key's repeats
         self._sounding = Held()
+        self._tempo = Tempo()
         self._silencings: dict[tuple[int, int], int] = {}  # how many, by port and channel
 
     def receive(self, event: Event) -> None:
         if ends_all_notes(event.raw):
             self._silence_channel(event)
         self._play(event)
-        if event.type in ("note", "note_on") and event.velocity:
-            steps = range(1, self.repeats + 1)
-            echoes = {n * self.delay_ms * MS: round(event.velocity * self.decay**n) for n in steps}
+        if event.type == "clock":
+            self._tempo.tick(event.date)
+        elif event.type in ("note", "note_on") and event.velocity:
+            steps, beat = range(1, self.repeats + 1), self.follow_clock and self._tempo.beat
+            gap = max(round(beat * self.beats), MS) if beat else self.delay_ms * MS
+            echoes = {n * gap: round(event.velocity * self.decay**n) for n in steps}
             delays = tuple(delay for delay, velocity in echoes.items() if velocity)
             for delay in delays:
                 self._repeat(event.copy(velocity=echoes[delay]), delay)

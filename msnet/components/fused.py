@@ -14,10 +14,14 @@ class Fused(Mapper):
 
     @classmethod
     def _checked(cls, state: Table, folder: Path) -> Table:
-        return msgspec.structs.asdict(read_state(state, Mapping))
+        return cls._unsaved() | dict(msgspec.to_builtins(read_state(state, Mapping)))
+
+    @classmethod
+    def _unsaved(cls) -> Table:
+        return {"rules": "", "next": None}
 
     def _state(self) -> Table:
         return {key: vars(self)[key] for key in Mapping.__struct_fields__}
 
     def mapping(self) -> Mapping:
-        return Mapping(**{key: vars(self)[key] for key in Mapping.__struct_fields__})
+        return msgspec.convert(self._state(), Mapping)

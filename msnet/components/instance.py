@@ -90,14 +90,15 @@ class Instance:
         is_ours = message.signature == self._signature
         match message.kind:
             case mag.Kind.DUMP_REQUEST:
-                self._say(mag.Kind.DUMP, msgspec.json.encode(self.component._state()))
+                self._say(mag.Kind.DUMP, msgspec.json.encode(self.component._dump()))
             case mag.Kind.DESCRIBE_REQUEST:
                 self._say(mag.Kind.DESCRIPTION, self.component._description() or b"")
             case mag.Kind.QUIT_REQUEST:
                 self.stop()
             case mag.Kind.DUMP if is_ours:
                 # Unannounced, or restoring one of a chain would overwrite the next.
-                self.set(msgspec.json.decode(message.data, type=Table), announce=False)
+                state = self.check(msgspec.json.decode(message.data, type=Table))
+                self.set(self.component._unsaved() | state, announce=False)
             case mag.Kind.SET if is_ours:
                 with contextlib.suppress(IndexError):  # a setting of a later release
                     key = list(self.component._settings())[message.setting]

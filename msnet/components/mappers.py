@@ -1,12 +1,15 @@
-"""Transpose, channel map, keyboard split, velocity curve and filter. Channels count from 1."""
+"""The components that can be fused. Channels count from 1."""
 
 from collections.abc import Iterable
 
 from msnet.components.mapper import Mapper
 from msnet.components.mapping import Mapping
-from msnet.components.settings import Number, Text
+from msnet.components.rules import MAX_RULES_LENGTH, parse_rules
+from msnet.components.settings import Flag, Note, Number, Text
 from msnet.model import filter as filters
-from msnet.model.numbers import parse_numbers
+from msnet.model.numbers import parse_note_range, parse_numbers
+from msnet_protocol.midi.channel import BANK
+from msnet_protocol.midi.held import PEDALS
 from msnet_protocol.midi.kinds import KINDS
 
 
@@ -43,7 +46,7 @@ class Split(Mapper):
     """Sends the two halves of a keyboard to two channels, and its controllers to both."""
 
     signature = "SPLT"
-    point = Number(60, 0, 127, "The lowest note of the upper half.")
+    point = Note(60, "The lowest note of the upper half.")
     lower = Number(1, 1, 16, "The channel of the lower half.")
     upper = Number(2, 1, 16, "The channel of the upper half.")
 
@@ -81,8 +84,8 @@ class Filter(Mapper):
     signature = "FILT"
     kinds = Text("all", "Which kinds pass, such as notes,pitchwheel.", _kinds)
     channels = Text("all", "Which channels pass, such as 1,3-5.", _channels)
-    low = Number(0, 0, 127, "The lowest note that passes.")
-    high = Number(127, 0, 127, "The highest note that passes.")
+    low = Note(0, "The lowest note that passes.")
+    high = Note(127, "The highest note that passes.")
 
     def mapping(self) -> Mapping:
         passing, notes = set(_channels(self.channels)), range(self.low, self.high + 1)
@@ -93,3 +96,47 @@ class Filter(Mapper):
             ),
             channels=lambda channel: [channel] if channel in passing else [],
         )
+
+
+def _velocities(text: str) -> list[int]:
+    return parse_numbers(text, 0, 127)
+
+
+class Zone(Mapper):
+    """One part of a keyboard, for a split or a layer."""
+
+    signature = "ZONE"
+    notes = Text("C-1-G9", "The keys that play, such as C2-B3.", parse_note_range)
+    velocities = Text("1-127", "How hard they must be struck.", _velocities)
+    transpose = Number(0, -48, 48, "Semitones, added afterwards.")
+    channel = Number(0, 0, 16, "Where it all goes. 0 keeps the channel.")
+    pedals = Flag(True, "Whether sustain and sostenuto pass.")
+    bend = Flag(True, "Whether pitch bend passes.")
+    programs = Flag(True, "Whether program changes and bank selects pass.")
+
+    def mapping(self) -> Mapping:
+        notes, velocities = parse_note_range(self.notes), set(_velocities(self.velocities))
+        new = [self.channel - 1 if self.channel else channel for channel in range(16)]
+        passes = {"pitchwheel": self.bend, "program_change": self.programs}
+        controls = [*(() if self.pedals else PEDALS), *(() if self.programs else BANK)]
+        return Mapping.of(
+            [kind for kind in KINDS if passes.get(kind, True)],
+            key=lambda c, note: (new[c], note + self.transpose) if note in notes else None,
+            velocity=lambda velocity: velocity if velocity in velocities else None,
+            channels=lambda channel: [new[channel]],
+            rules=", ".join(f"drop cc {control}" for control in sorted(controls)),
+        )
+
+
+class _Rules(Text):
+    longest = MAX_RULES_LENGTH
+
+
+class Remap(Mapper):
+    """Turns controllers, programs, notes, bend and pressure into each other."""
+
+    signature = "RMAP"
+    rules = _Rules("", "Such as: cc 1 to cc 11 127-0, note C1 to program 5, drop bend", parse_rules)
+
+    def mapping(self) -> Mapping:
+        return Mapping.of(rules=self.rules)

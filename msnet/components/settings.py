@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from msnet.errors import MsnetError, did_you_mean, printable
+from msnet.model.numbers import parse_note, parse_time
+from msnet_protocol.units import MS
 
 T = TypeVar("T", int, float, str, bool)
 
@@ -13,6 +15,8 @@ MAX_TEXT_LENGTH = 200
 
 
 class Setting(Generic[T]):
+    is_recent = False
+
     def __init__(self, default: T, help: str) -> None:
         self.default: T = default
         self.help = help
@@ -24,6 +28,11 @@ class Setting(Generic[T]):
     def __get__(self, component: object, owner: type) -> T:
         """Reached only until the component has a value of its own, which shadows this."""
         return self if component is None else self.default  # type: ignore[return-value]
+
+    def recent(self) -> Self:
+        """Version 1.0 lacks it. So it is numbered last, and saved only if it is in use."""
+        self.is_recent = True
+        return self
 
     def check(self, value: object) -> T:
         """The value in its one form, from a number, a flag or what a user typed."""
@@ -50,7 +59,7 @@ class Number(Setting[N]):
     def check(self, value: object) -> N:
         kind = type(self.default)
         try:
-            number = float(str(value))
+            number = self._read(str(value))
         except ValueError:
             number = float("nan")
         if not self._low <= number <= self._high or kind(number) != number:
@@ -60,6 +69,19 @@ class Number(Setting[N]):
 
     def describe(self) -> dict[str, Any]:
         return super().describe() | {"low": self._low, "high": self._high}
+
+    def _read(self, text: str) -> float:
+        return parse_time(text, MS) if self.name.endswith("_ms") else float(text)
+
+
+class Note(Number[int]):
+    """A number, or a name such as C4."""
+
+    def __init__(self, default: int, help: str) -> None:
+        super().__init__(default, 0, 127, help)
+
+    def _read(self, text: str) -> float:
+        return parse_note(text) if text.strip()[:1].isalpha() else float(text)
 
 
 class Choice(Setting[str]):
@@ -91,14 +113,16 @@ class Flag(Setting[bool]):
 class Text(Setting[str]):
     """`parse`, if given, raises ValueError for a text that will not do."""
 
+    longest = MAX_TEXT_LENGTH
+
     def __init__(self, default: str, help: str, parse: Callable[[str], object] = str) -> None:
         super().__init__(default, help)
         self._parse = parse
 
     def check(self, value: object) -> str:
         text = str(value).strip()
-        if len(text) > MAX_TEXT_LENGTH or not text.isprintable():
-            raise self._refuse(value, f"it is plain text of up to {MAX_TEXT_LENGTH} characters.")
+        if len(text) > self.longest or not text.isprintable():
+            raise self._refuse(value, f"it is plain text of up to {self.longest} characters.")
         try:
             self._parse(text)
         except (ValueError, MsnetError) as error:

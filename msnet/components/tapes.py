@@ -15,6 +15,7 @@ from msnet.components.component import Component
 from msnet.components.settings import Flag, Number, Text
 from msnet.errors import MsnetError
 from msnet.model.tables import Table
+from msnet_protocol.midi import mmc
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.smf import DEFAULT_TEMPO, TEMPO
@@ -24,6 +25,10 @@ T = TypeVar("T")
 
 MAX_RECORDED_BYTES = 4 * 2**20
 MAX_TAKES = 999
+_RECORDS: dict[str | int, bool] = {
+    **dict.fromkeys(("start", "continue", mmc.RECORD), True),
+    **dict.fromkeys(("stop", mmc.STOP, mmc.RECORD_EXIT), False),
+}
 
 log = logging.getLogger(__name__)
 
@@ -130,6 +135,7 @@ class Recorder(Component):
     file = Text(
         "take", "Takes are saved in the node's midi folder as FILE-1.mid, and so on.", _file_name
     )
+    device = transport.mmc_device()
 
     def start(self) -> None:
         self._take: list[Event] = []
@@ -141,15 +147,13 @@ class Recorder(Component):
 
     def receive(self, event: Event) -> None:
         self.send(event)
-        command = transport.mmc_command(event.raw)
-        if event.type in ("start", "continue") or command == transport.MMC_RECORD:
-            self.running = True
+        commands = [command.code for command in mmc.commands_in(event.raw, self.device)]
+        orders = [_RECORDS[each] for each in (event.type, *commands) if each in _RECORDS]
+        for records in orders:
+            self.running = records
             self._note_changed()
-        elif event.type == "stop" or command in (transport.MMC_STOP, transport.MMC_RECORD_EXIT):
-            self.running = False
-            self._note_changed()
-            self.stop()
-        elif self.running and event.raw[0] < 0xF8:
+            self.changed("running")
+        if self.running and not orders and event.raw[0] < 0xF8:
             self._take.append(event)
             self._bytes += len(event.raw)
             if self._bytes >= MAX_RECORDED_BYTES:

@@ -1,25 +1,24 @@
 """Components with a position, which obey start, stop, continue, song position and MMC."""
 
 from msnet.components.component import Component
-from msnet.components.settings import Flag
+from msnet.components.settings import Flag, Number
 from msnet.kernel.timeline import Task
-from msnet_protocol.midi import timecode
+from msnet_protocol.midi import mmc
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import SECOND
 
-MMC_STOP, MMC_PLAY, MMC_DEFERRED_PLAY, MMC_REWIND = 0x01, 0x02, 0x03, 0x05
-MMC_RECORD, MMC_RECORD_EXIT, MMC_PAUSE, MMC_LOCATE = 0x06, 0x07, 0x09, 0x44
 _STALL = 1 * SECOND
 
 
-def mmc_command(raw: bytes) -> int | None:
-    return raw[4] if len(raw) >= 6 and raw[:2] == b"\xf0\x7f" and raw[3] == 0x06 else None
+def mmc_device() -> Number[int]:
+    return Number(0, 0, 127, "Its id for MMC, beside the call to all. 127 obeys any id.").recent()
 
 
 class Transported(Component):
     """A subclass says what happens at each step; this class keeps the steps from drifting."""
 
     running = Flag(True, "Whether it runs. Start, stop, continue and MMC change this too.")
+    device = mmc_device()
 
     def locate(self, time: int, date: int) -> None:
         """Go to `time` microseconds from the beginning."""
@@ -27,6 +26,10 @@ class Transported(Component):
 
     def time_of_beat(self, beat: float) -> int:
         raise NotImplementedError
+
+    def time_of_position(self, position: int) -> int:
+        """From the date of a time code."""
+        return position
 
     def step(self, date: int) -> float | None:
         """Play what is due, and return the time to the next step; None at the end."""
@@ -44,19 +47,24 @@ class Transported(Component):
             self._roll(self.now())
 
     def receive(self, event: Event) -> None:
-        command, date = mmc_command(event.raw), event.date
+        date = event.date
         if event.type == "start":
             self._jump(0, date, True)
         elif event.type == "songpos":
             self._jump(self.time_of_beat(event.pos / 4), date, self.running)
-        elif command == MMC_REWIND:
+        elif event.type in ("continue", "stop"):
+            self._set_running(event.type == "continue", date)
+        for command in mmc.commands_in(event.raw, self.device):
+            self._obey(command, date)
+
+    def _obey(self, command: mmc.Command, date: int) -> None:
+        if command.code == mmc.REWIND:
             self._jump(0, date, False)
-        elif command == MMC_LOCATE and len(event.raw) >= 12:
-            if position := timecode.unpack(event.raw[7:11]):
-                self._jump(position.date, date, False)
-        elif event.type == "continue" or command in (MMC_PLAY, MMC_DEFERRED_PLAY):
+        elif position := command.position:
+            self._jump(self.time_of_position(position.date), date, False)
+        elif command.code in (mmc.PLAY, mmc.DEFERRED_PLAY):
             self._set_running(True, date)
-        elif event.type == "stop" or command in (MMC_STOP, MMC_PAUSE):
+        elif command.code in (mmc.STOP, mmc.PAUSE):
             self._set_running(False, date)
 
     def _jump(self, time: int, date: int, is_running_after: bool) -> None:

@@ -132,9 +132,13 @@ class KernelClient:
             return False
         for event in events:
             self.outlet.sent_ahead_to = event.date
-            self.pending_bytes += len(event.raw)
-            self._dispatch(event)
+            self.send_now(event)
         return True
+
+    def send_now(self, event: Event) -> None:
+        """Before all that is pending, whatever its date."""
+        self.pending_bytes += len(event.raw)
+        self._dispatch(event)
 
     def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
         """A task that goes with the client."""

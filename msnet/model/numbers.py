@@ -1,6 +1,14 @@
-"""Lists of numbers as people type them."""
+"""Numbers, notes and times as people type them. Each reader raises ValueError."""
 
 import re
+
+from msnet_protocol.units import MS, SECOND
+
+NOTE = r"[a-gA-G][#b♯♭]?-?[0-9]|[0-9]{1,9}"
+_PITCHES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+_ACCIDENTALS = {"": 0, "#": 1, "♯": 1, "b": -1, "♭": -1}
+_UNITS = {"us": 1, "µs": 1, "ms": MS, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND}
+_UNITS["m"] = _UNITS["min"]
 
 
 def parse_numbers(text: str, low: int, high: int) -> list[int]:
@@ -8,9 +16,47 @@ def parse_numbers(text: str, low: int, high: int) -> list[int]:
     numbers: list[int] = []
     for item in text.split(","):
         found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", item)
+        if found and found[2] and int(found[1]) > int(found[2]):
+            raise ValueError(f"{item.strip()} is upside down. Write {found[2]}-{found[1]}.")
         if not found or not low <= int(found[1]) <= int(found[2] or found[1]) <= high:
             raise ValueError(
                 f"{item.strip()!r} is not a number from {low} to {high}, or a range of them."
             )
         numbers += range(int(found[1]), int(found[2] or found[1]) + 1)
     return numbers
+
+
+def note_name(note: int) -> str:
+    return f"{_PITCHES[note % 12]}{note // 12 - 1}"
+
+
+def parse_note(text: str) -> int:
+    """A number, or a name with C4 as 60."""
+    word, note = text.strip(), -1
+    if found := re.fullmatch(r"([a-gA-G])([#b♯♭]?)(-?[0-9])", word):
+        note = _PITCHES.index(found[1].upper()) + _ACCIDENTALS[found[2]] + 12 * (int(found[3]) + 1)
+    elif re.fullmatch(NOTE, word):
+        note = int(word)
+    if not 0 <= note <= 127:
+        raise ValueError(f"{word[:20]!r} is not a note from C-1 to G9, or from 0 to 127.")
+    return note
+
+
+def parse_note_range(text: str) -> range:
+    """Such as `C2-B3`, `60-72` or `C4`."""
+    if not (found := re.fullmatch(rf"\s*({NOTE})\s*(?:(?:-|\u2013|\.\.)\s*({NOTE})\s*)?", text)):
+        raise ValueError("it is a note, or a range such as C2-B3.")
+    low, high = parse_note(found[1]), parse_note(found[2] or found[1])
+    if low > high:
+        raise ValueError(f"it is upside down. Write {found[2]}-{found[1]}.")
+    return range(low, high + 1)
+
+
+def parse_time(text: str, unit: int) -> float:
+    """In `unit`s, which is also what a bare number counts."""
+    found = re.fullmatch(rf"(.*?)\s*({'|'.join(_UNITS)})?", text.strip().lower(), re.DOTALL)
+    assert found
+    try:
+        return round(float(found[1]) * (_UNITS.get(found[2], unit) / unit), 9)
+    except ValueError:
+        raise ValueError(f"{text[:20]!r} is not a time, such as 80ms or 1.5s.") from None

@@ -11,7 +11,7 @@ from msnet.model.directory import Connection
 from tests.components.test_components import random_settings
 from tests.rig.chain import Chain
 
-MAPPERS = ["transpose", "channel-map", "split", "velocity", "filter"]
+MAPPERS = ["transpose", "channel-map", "split", "velocity", "filter", "zone", "remap"]
 
 
 def performance(chain, seed):
@@ -42,7 +42,7 @@ def random_chain(seed, names):
     return chain
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(60))
 def test_a_fused_chain_gives_the_same_output(seed):
     original, fused = random_chain(seed, MAPPERS), Chain()
     mappings = [

@@ -76,14 +76,27 @@ def random_settings(name, random):
             )
         else:
             texts = {"channels": ["all", "1", "2-16"], "kinds": ["all", "note_on", "cc"]}
+            texts |= {"notes": ["0-127", "C4-D4"], "velocities": ["1-127", "64-100"]}
+            texts["rules"] = ["", "note 60 to note 62 ch 2", "note 62 to cc 64", "cc 64 to note 1"]
             settings[setting["name"]] = random.choice(
-                setting.get("choices") or texts[setting["name"]]
+                setting.get("choices") or texts.get(setting["name"], ["on", "off"])
             )
     return settings
 
 
 @pytest.mark.parametrize(
-    "name", ["transpose", "channel-map", "split", "velocity", "filter", "echo", "arpeggiator"]
+    "name",
+    [
+        "transpose",
+        "channel-map",
+        "split",
+        "velocity",
+        "filter",
+        "zone",
+        "remap",
+        "echo",
+        "arpeggiator",
+    ],
 )
 def test_changing_settings_while_keys_are_down_leaves_nothing_hanging(chain, name):
     random, part, down = Random(name), chain.add(name), Held()
@@ -125,7 +138,7 @@ def test_a_bad_setting_is_named_with_its_range(chain, name, settings, message):
 def test_the_clock_gives_2880_even_ticks_a_minute_and_obeys_the_transport(chain):
     chain.add("clock")
     chain.world.run(60 * SECOND - 1)
-    ticks = [event.date for event in chain.heard["a:out"]]
+    ticks = [event.date for event in chain.heard["a:out"] if event.type == "clock"]
     assert len(ticks) == 2880
     assert {later - earlier for earlier, later in pairwise(ticks)} == {20_833, 20_834}
     chain.through()

@@ -1,0 +1,140 @@
+"""Rules at work. What is down ends by the rules under which it began."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from msnet.components.rules import BEND, CONTROL, NOTE_ON, PRESSURE, PROGRAM, Rule, Side
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import Held, ends_all_notes, is_note, is_wheel, key_of, release_of
+from msnet_protocol.midi.kinds import EXTENDED
+from msnet_protocol.midi.plain import to_plain
+
+_Control = tuple[int, bytes]  # a port, and a message that stands for one key, knob or wheel
+
+
+@dataclass
+class _Engaged:
+    """A control whose rules have left something down."""
+
+    rules: list[Rule]
+    sent: Held = field(default_factory=Held)
+    is_pressed: bool = False
+
+
+class Rewriter:
+    def __init__(self, send: Callable[[Event], None]) -> None:
+        self.send = send
+        self._rules: tuple[Rule, ...] = ()
+        self._passed = Held()
+        self._engaged: dict[_Control, _Engaged] = {}
+
+    def change(self, rules: tuple[Rule, ...], now: int) -> None:
+        self._rules = rules
+        for wheel in sorted(filter(is_wheel, self._passed.strikes)):
+            if self._rules_for((rest := release_of(wheel, now)).raw):
+                self._pass(rest)
+        for control, engaged in list(self._engaged.items()):
+            if engaged.rules != self._rules_for(control[1]):
+                for wheel in sorted(filter(is_wheel, engaged.sent.strikes)):
+                    engaged.sent.forget(wheel)
+                    self.send(release_of(wheel, now))
+                if not engaged.sent:
+                    del self._engaged[control]
+
+    def receive(self, event: Event) -> None:
+        raw = event.raw
+        if not self._rules and not self._engaged:
+            self._pass(event)
+        elif raw[0] < 0xF0:
+            self._rewrite(event)
+        elif raw[0] == EXTENDED and any(self._rules_for(e.raw) for e in to_plain(event)):
+            for message in to_plain(event):
+                self._rewrite(message)
+        else:
+            self._pass(event)
+
+    def _rules_for(self, raw: bytes) -> list[Rule]:
+        return [rule for rule in self._rules if rule.source.matches(raw)]
+
+    def _pass(self, event: Event) -> None:
+        self._passed.follow(event.raw, event.port)
+        self.send(event)
+
+    def _rewrite(self, event: Event) -> None:
+        raw, control = event.raw, _control_of(event)
+        if ends_all_notes(raw):
+            self._let_go_of_keys(event)
+        engaged = self._engaged.pop(control, None) or _Engaged(self._rules_for(raw))
+        if not engaged.rules or key_of(raw, event.port) in self._passed.strikes:
+            self._pass(event)
+            return
+        for rule in engaged.rules:
+            for message in _made_by(rule, raw, engaged.is_pressed):
+                engaged.sent.follow(message, event.port)
+                self.send(Event(message, event.date, event.port))
+        engaged.is_pressed = raw[0] & 0xF0 != PROGRAM and _is_pressed(raw)
+        is_current = engaged.rules == self._rules_for(raw)
+        if engaged.sent or (engaged.is_pressed and is_current):
+            self._engaged[control] = engaged
+
+    def _let_go_of_keys(self, all_off: Event) -> None:
+        """Their rules may have led them to another channel."""
+        status = 0x80 | all_off.channel
+        for port, raw in [control for control in self._engaged if control[0] == all_off.port]:
+            if raw[0] == status:
+                strikes = self._engaged[port, raw].sent.strikes
+                for _ in range(max((n for key, n in strikes.items() if is_note(key)), default=1)):
+                    self._rewrite(Event(raw, all_off.date, port))
+
+
+def _control_of(event: Event) -> _Control:
+    raw = event.raw
+    if raw[0] < 0xA0:
+        return event.port, bytes([raw[0] & 0x8F, raw[1], 64])
+    return event.port, raw[:2] if raw[0] < PRESSURE else raw[:1] + b"\0"
+
+
+def _is_pressed(raw: bytes) -> bool:
+    if raw[0] < 0xA0:
+        return raw[0] >= NOTE_ON and raw[2] > 0
+    return raw[0] & 0xF0 == PROGRAM or raw[-1] >= (96 if raw[0] >= BEND else 64)
+
+
+def _made_by(rule: Rule, raw: bytes, was_pressed: bool) -> list[bytes]:
+    source, target = rule
+    if not target:
+        return []
+    channel = raw[0] & 15 if target.channel is None else target.channel
+    head = bytes([target.status | channel, *([] if target.number is None else [target.number])])
+    is_pressed = _is_pressed(raw)
+    if target.status == NOTE_ON:
+        share = (raw[2] - 1) / 126 if source.status == NOTE_ON else 1
+        on, off = (
+            head + bytes([_scaled(max(share, 0), target)]),
+            bytes([0x80 | channel, head[1], 64]),
+        )
+        if source.status == PROGRAM:
+            return [on, off]
+        is_news = source.status == NOTE_ON or is_pressed != was_pressed
+        return [on if is_pressed else off] * is_news
+    if target.status == PROGRAM and target.number is not None:
+        return [head] * (is_pressed and not was_pressed)
+    value = _scaled(_share_of(source, raw, is_centred=target.status == BEND), target)
+    if target.status == BEND:
+        return [head + bytes([value + 8192 & 127, value + 8192 >> 7])]
+    return [head + bytes([value])]
+
+
+def _share_of(source: Side, raw: bytes, is_centred: bool) -> float:
+    """From 0 to 1. A key, or one program, is a switch."""
+    if source.status == BEND:
+        return (raw[1] | raw[2] << 7) / 16383
+    if source.status == NOTE_ON or (source.status == PROGRAM and source.number is not None):
+        return _is_pressed(raw)
+    is_middle = is_centred and source.status == CONTROL and raw[-1] == 64
+    return 8192 / 16383 if is_middle else raw[-1] / 127
+
+
+def _scaled(share: float, target: Side) -> int:
+    low, high = target.span or target.limits
+    return round(low + share * (high - low))

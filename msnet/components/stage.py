@@ -1,0 +1,118 @@
+"""A mapping at work. It remembers what is down, so that a change leaves nothing hanging."""
+
+from collections.abc import Callable
+
+from msnet.components.mapping import DROPPED, Mapping
+from msnet.components.rewriter import Rewriter
+from msnet.components.rules import parse_rules
+from msnet.components.treatments import Treatments
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import ends_all_notes, is_wheel, key_of, lets_go, release_of
+from msnet_protocol.midi.kinds import EXTENDED, kind_of
+from msnet_protocol.midi.plain import to_plain
+
+
+class _Table:
+    """A mapping, ready for use. Two are the same only if they are one."""
+
+    def __init__(self, mapping: Mapping) -> None:
+        self.mapping = mapping
+        self.kinds = frozenset(mapping.kinds)
+
+    def channels_of(self, raw: bytes) -> list[int]:
+        return self.mapping.channels[raw[0] & 15] if kind_of(raw).name in self.kinds else []
+
+
+_MUTED = _Table(Mapping.of(key=lambda channel, note: None))  # for a note that its velocity drops
+
+
+class Stage:
+    def __init__(self, mapping: Mapping, send: Callable[[Event], None], now: int) -> None:
+        self._send_out = send
+        self._table = _Table(mapping)
+        self._down = Treatments[_Table]()
+        self._rewriter = Rewriter(send)
+        self._send = self._rewriter.receive
+        self._next: Stage | None = None
+        self.change(mapping, now)
+
+    def change(self, mapping: Mapping, now: int) -> None:
+        """Notes and pedals end where they began. A wheel that is led elsewhere is centred now."""
+        self._change_table(_Table(mapping), now)
+        self._rewriter.change(parse_rules(mapping.rules), now)
+        if self._next:
+            self._next.change(mapping.next or Mapping.of(), now)
+        elif mapping.next:
+            self._next = Stage(mapping.next, self._send_out, now)
+            self._rewriter.send = self._next.receive
+
+    def _change_table(self, table: _Table, now: int) -> None:
+        old, self._table = self._table, table
+        held = self._down.held.get(old)
+        for wheel in sorted(filter(is_wheel, held.strikes)) if held else ():
+            rest = release_of(wheel, now)
+            self._down.release(rest)
+            self._down.hold(wheel, self._table)
+            left = set(old.channels_of(rest.raw)).difference(self._table.channels_of(rest.raw))
+            self._send_on(sorted(left), rest)
+
+    def receive(self, event: Event) -> None:
+        raw, kind, mapping = event.raw, kind_of(event.raw), self._table.mapping
+        passes = kind.name in self._table.kinds
+        if raw[0] < 0xB0:
+            self._receive_key(event, passes)
+        elif raw[0] < 0xF0:
+            self._receive_channel(event)
+        elif kind.name in ("ump", "stream"):
+            for message in to_plain(event):
+                self.receive(message)
+        elif passes and kind.name == "note":
+            key = mapping.keys[128 * event.channel + event.note]
+            velocity = event.velocity and mapping.velocities[event.velocity - 1]
+            if key != DROPPED and (velocity or not event.velocity):
+                self._send(event.copy(channel=key >> 7, note=key & 127, velocity=velocity))
+        elif passes and raw[0] == EXTENDED and "channel" in kind.fields:
+            self._down.follow(event, self._table)
+            for channel in mapping.channels[event.channel]:
+                self._send(event.copy(channel=channel))
+        elif passes:
+            self._send(event)
+
+    def _receive_key(self, event: Event, passes: bool) -> None:
+        status, _, value = event.raw
+        tables = [self._table] if passes else []
+        if status & 0xF0 == 0x90 and value:
+            value = self._table.mapping.velocities[value - 1]
+            if passes and self._key_by(self._table, event) != DROPPED:
+                tables = [self._table if value else _MUTED]
+                self._down.follow(event, tables[0])
+        elif status < 0xA0:
+            tables = self._down.release(event) or tables
+        for table in tables:
+            self._send_key(table, event, value)
+
+    def _receive_channel(self, event: Event) -> None:
+        raw = event.raw
+        channels = self._table.channels_of(raw)
+        if lets_go(raw):  # wherever it went down
+            earlier = {c for table in self._down.release(event) for c in table.channels_of(raw)}
+            channels = channels + sorted(earlier.difference(channels))
+        elif ends_all_notes(raw) and len(self._down.held) > 1:  # it may not go where they went
+            for table, release in self._down.release_all(event):
+                self._send_key(table, release, release.raw[2])
+        if key_of(raw):
+            self._down.follow(event, self._table)
+        self._send_on(channels, event)
+
+    def _key_by(self, table: _Table, event: Event) -> int:
+        return table.mapping.keys[128 * (event.raw[0] & 15) + event.raw[1]]
+
+    def _send_key(self, table: _Table, event: Event, value: int) -> None:
+        if (key := self._key_by(table, event)) != DROPPED:
+            raw = bytes([event.raw[0] & 0xF0 | key >> 7, key & 127, value])
+            self._send(Event(raw, event.date, event.port))
+
+    def _send_on(self, channels: list[int], event: Event) -> None:
+        for channel in channels:
+            raw = bytes([event.raw[0] & 0xF0 | channel]) + event.raw[1:]
+            self._send(Event(raw, event.date, event.port))
