@@ -1,12 +1,16 @@
 """Starting, stopping and setting components."""
 
+import contextlib
+
 import click
 
-from msnet.cli.options import ADDRESS, ask, json_option, node_option, pairs
+from msnet.cli.options import ADDRESS, addresses_option, ask, json_option, node_option, pairs
 from msnet.cli.output import print_json, print_table
+from msnet.cli.patching import connect_all
 from msnet.control import requests
 from msnet.control.replies import SettingKind
-from msnet.errors import printable
+from msnet.errors import MsnetError, printable
+from msnet.model.filter import Filter
 from msnet.model.tables import spelt_out
 
 
@@ -37,10 +41,31 @@ def components(host: str | None, as_json: bool) -> None:
 @click.argument("component")
 @click.argument("address", type=ADDRESS)
 @click.argument("settings", nargs=-1, callback=pairs, metavar="[KEY=VALUE]...")
+@addresses_option("--from", "sources", help="Connect this to it.")
+@addresses_option("--to", "destinations", help="Connect it to this.")
 @node_option
-def start(component: str, address: str, settings: dict[str, str]) -> None:
+def start(
+    component: str,
+    address: str,
+    settings: dict[str, str],
+    sources: tuple[str, ...],
+    destinations: tuple[str, ...],
+) -> None:
     """Start a component, on any host."""
-    print("started", ask(requests.StartComponent(component, address, {**settings})))
+    if "=" in address:
+        raise click.UsageError(
+            f"Give the component a name before its settings: start {component} NAME {address}."
+        )
+    address = ask(requests.StartComponent(component, address, {**settings}))
+    ends = [(each, address) for each in sources] + [(address, each) for each in destinations]
+    try:
+        if ends:
+            connect_all([requests.Connect(*each, Filter(no_settings=True)) for each in ends])
+    except MsnetError:
+        with contextlib.suppress(MsnetError):
+            ask(requests.StopComponent(address))
+        raise
+    print("started", address)
 
 
 @click.command()

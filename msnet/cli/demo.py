@@ -43,7 +43,7 @@ def demo(file: Path | None, speed: float, as_json: bool) -> None:
     arrivals: list[tuple[int, Event]] = []
     with loopback_studio("stage", "studio") as (stage, studio):
         studio.ask(requests.OpenClient("synth"))
-        client, _ = open_player(stage, "piano", "studio:synth", events)
+        client, _ = open_player(stage, "piano", ["studio:synth"], events)
         tell(f"Playing {len(events)} events from stage:piano to studio:synth.")
         start = stage.now() + 100 * MS
         listener = threading.Thread(

@@ -2,7 +2,7 @@
 
 import click
 
-from msnet.cli.options import ADDRESS, Between, ask, json_option, node_option
+from msnet.cli.options import ADDRESS, Duration, ask, json_option, node_option
 from msnet.cli.output import print_json, print_table
 from msnet.control import requests
 from msnet.control.requests import BridgeOptions
@@ -89,7 +89,7 @@ _invite_option = click.option(
 @_invite_option
 @click.option(
     "--delay-ms",
-    type=Between(0, 1000),
+    type=Duration(0, 1000),
     help="How long after their time stamps events play. [default: 5]",
 )
 @node_option

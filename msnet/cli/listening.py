@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from msnet.cli.options import ADDRESS, dial, node_option
+from msnet.cli.options import ADDRESS, addresses_option, dial, node_option
 from msnet.cli.output import tell
 from msnet.client.node_socket import NodeSocket
 from msnet.client.sequence import Sequence
@@ -103,10 +103,10 @@ def _pump_stdin(node: NodeSocket, client: int) -> None:
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path, dir_okay=False))
-@click.option("--from", "source", required=True, type=ADDRESS)
+@addresses_option("--from", "sources", required=True)
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
 @node_option
-def record(file: Path, source: str, force: bool) -> None:
+def record(file: Path, sources: tuple[str, ...], force: bool) -> None:
     """Record to a MIDI file until interrupted.
 
     The recording can itself be played to, as the client `record`.
@@ -120,9 +120,9 @@ def record(file: Path, source: str, force: bool) -> None:
     try:
         with _until_interrupted(), dial() as node:
             opened = node.ask(requests.OpenClient("record", "tool", wants_bytes=True))
-            source = _listen_to(node, opened.id, source)
+            heard = ", ".join(_listen_to(node, opened.id, source) for source in sources)
             is_listening = True
-            tell(f"ready: {opened.address} is recording {source}")
+            tell(f"ready: {opened.address} is recording {heard}")
             for delivery in _deliveries(node):
                 taken += delivery.events
                 if len(taken) >= MAX_RECORDED_EVENTS:

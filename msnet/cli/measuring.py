@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 import msgspec
 
-from msnet.cli.options import Between, chosen_node, json_option, node_option
+from msnet.cli.options import Between, Duration, chosen_node, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, progress, tell
 from msnet.client.finding import find_node
 from msnet.client.node_socket import NodeSocket
@@ -22,10 +22,14 @@ from msnet.node.embedded import Node
 from msnet.system.config import CHOICES, read_key
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
+from msnet_protocol.units import SECOND
 
 _USERS = click.IntRange(1, requests.MAX_LOAD_USERS)
 _seconds_option = click.option(
-    "--seconds", type=Between(0.1, requests.MAX_LOAD_SECONDS), default=10.0, show_default=True
+    "--seconds",
+    type=Duration(0.1, requests.MAX_LOAD_SECONDS, SECOND),
+    default=10.0,
+    show_default=True,
 )
 _check_option = click.option("--check", is_flag=True, help="Status 1 if any event is lost or late.")
 

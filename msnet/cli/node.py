@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from msnet.cli.options import Between, F
+from msnet.cli.options import Duration, F
 from msnet.errors import MsnetError
 from msnet.system import config
 from msnet.system.config import CHOICES, RANGES
@@ -35,10 +35,12 @@ def _choice(name: str, help: str) -> Callable[[F], F]:
     "profile",
     "classic: 50 + 30 ms. live: 3 ms. direct: none. auto: follows the jitter. [default: classic]",
 )
-@click.option("--group-ms", type=Between(*RANGES["group_ms"]), help="How long events are gathered.")
+@click.option(
+    "--group-ms", type=Duration(*RANGES["group_ms"]), help="How long events are gathered."
+)
 @click.option(
     "--compensation-ms",
-    type=Between(*RANGES["compensation_ms"]),
+    type=Duration(*RANGES["compensation_ms"]),
     help="The time allowed for the trip.",
 )
 @_choice("repair", "Repeat and heal after a loss. [default: on]")

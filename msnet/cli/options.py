@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import click
@@ -12,8 +12,9 @@ from msnet.client.node_socket import NodeSocket
 from msnet.control.request import Request
 from msnet.control.requests import ListHosts, ListStudio
 from msnet.errors import MsnetError
-from msnet.model.numbers import parse_numbers
+from msnet.model.numbers import parse_numbers, parse_time
 from msnet.system.home import Home
+from msnet_protocol.units import MS
 
 R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -87,6 +88,25 @@ class Between(click.FloatRange):
         return number
 
 
+class Duration(Between):
+    """A bare number counts in the option's `unit`, and so does the result."""
+
+    name = "time"
+
+    def __init__(self, low: float, high: float, unit: int = MS) -> None:
+        super().__init__(low, high)
+        self._unit = unit
+
+    def convert(
+        self, value: Any, parameter: click.Parameter | None, context: click.Context | None
+    ) -> float:
+        try:
+            number = parse_time(str(value), self._unit)
+        except ValueError as error:
+            self.fail(str(error), parameter, context)
+        return super().convert(number, parameter, context)
+
+
 class Numbers(click.types.StringParamType):
     name = "list"
 
@@ -100,6 +120,18 @@ class Numbers(click.types.StringParamType):
             return parse_numbers(str(value), *self._range)
         except ValueError as error:
             self.fail(str(error), parameter, context)
+
+
+def addresses_option(*names: str, **options: Any) -> Callable[[F], F]:
+    return click.option(*names, type=ADDRESS, multiple=True, **options)
+
+
+@contextlib.contextmanager
+def as_wrong_usage() -> Iterator[None]:
+    try:
+        yield
+    except MsnetError as error:
+        raise click.UsageError(str(error)) from None
 
 
 def pairs(

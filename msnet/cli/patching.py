@@ -1,19 +1,34 @@
 """Connections and folders."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
 import click
 from msgspec import UNSET
+from msgspec.structs import replace
 
-from msnet.cli.options import ADDRESS, Between, Numbers, ask, json_option, node_option
+from msnet.cli.options import (
+    ADDRESS,
+    Duration,
+    Numbers,
+    as_wrong_usage,
+    ask,
+    chosen_node,
+    json_option,
+    node_option,
+)
 from msnet.cli.output import print_json, tell
+from msnet.client.node_socket import NodeSocket
 from msnet.control import requests
-from msnet.control.replies import Connected, Disconnected
-from msnet.errors import MsnetError
+from msnet.errors import MsnetError, NodeGone
 from msnet.model.directory import MAX_DELAY
 from msnet.model.filter import Filter
+from msnet.system.home import Home
 from msnet_protocol.lan.settings import PROFILES
 from msnet_protocol.units import MS
+
+_PANIC_SECONDS = 10
 
 
 def _delay(
@@ -21,19 +36,27 @@ def _delay(
 ) -> int | Literal["network"]:
     if text.strip().lower() == "network":
         return "network"
-    return round(Between(0, MAX_DELAY // MS).convert(text, parameter, context) * MS)
+    return round(Duration(0, MAX_DELAY // MS).convert(text, parameter, context) * MS)
 
 
-def _report(connection: Connected | Disconnected, verb: str, as_json: bool) -> None:
+def connect_all(wanted: list[requests.Connect], as_json: bool = False) -> None:
+    """One is asked for as version 1.0 knows it, since the node may not have been restarted."""
+    made = ask(requests.ConnectAll(wanted)) if len(wanted) > 1 else [ask(wanted[0])]
+    for each in made:
+        for note in each.notes or ():
+            tell(f"note: {note}")
+        each.notes = UNSET
+        if not as_json:
+            verb = "connected" if each.active else "stored, and waiting:"
+            print(f"{verb} {each.source} -> {each.destination}")
     if as_json:
-        print_json(connection)
-    else:
-        print(f"{verb} {connection.source} -> {connection.destination}")
+        print_json(made if len(wanted) > 1 else made[0])
 
 
 @click.command()
 @click.argument("source", type=ADDRESS)
 @click.argument("destination", type=ADDRESS)
+@click.argument("others", type=ADDRESS, nargs=-1, metavar="[DESTINATION]...")
 @click.option(
     "--delay",
     default="0",
@@ -46,39 +69,44 @@ def _report(connection: Connected | Disconnected, verb: str, as_json: bool) -> N
     type=click.Choice(list(PROFILES), case_sensitive=False),
     help="For this connection. [default: that of the source's node]",
 )
-@click.option("--channels", type=Numbers(1, 16), help="Only these, such as 1,3,10-12.")
-@click.option("--kinds", metavar="LIST", help="Only these, such as notes,control_change,sysex.")
-@click.option("--ports", type=Numbers(0, 255), help="Only these logical ports.")
+@click.option(
+    "--channels", type=Numbers(1, 16), multiple=True, help="Only these, such as 1,3,10-12."
+)
+@click.option(
+    "--kinds", metavar="LIST", multiple=True, help="Only these, such as notes,control_change,sysex."
+)
+@click.option("--ports", type=Numbers(0, 255), multiple=True, help="Only these logical ports.")
 @click.option("--allow-feedback", is_flag=True, help="Never cut a loop through this connection.")
+@click.option("--no-settings", is_flag=True, help="Keep a component's changes of settings out.")
 @click.option("--absent", is_flag=True, help="Take the names as typed, even of a host never seen.")
 @json_option
 @node_option
 def connect(
     source: str,
     destination: str,
+    others: tuple[str, ...],
     delay: int | Literal["network"],
     profile: str | None,
-    channels: list[int] | None,
-    kinds: str | None,
-    ports: list[int] | None,
+    channels: tuple[list[int], ...],
+    kinds: tuple[str, ...],
+    ports: tuple[list[int], ...],
     allow_feedback: bool,
+    no_settings: bool,
     absent: bool,
     as_json: bool,
 ) -> None:
-    """Connect two clients, on any hosts. The connection is stored."""
-    try:
+    """Connect a client to others, on any hosts. The connections are stored."""
+    with as_wrong_usage():
         passing = Filter.of(
-            kinds.split(",") if kinds else None, channels and [c - 1 for c in channels], ports
+            [kind for some in kinds if some for kind in some.split(",")] or None,
+            [channel - 1 for some in channels for channel in some] or None,
+            [port for some in ports for port in some] or None,
+            no_settings,
         )
-    except MsnetError as error:
-        raise click.UsageError(str(error)) from None
-    made = ask(
-        requests.Connect(source, destination, passing, delay, allow_feedback, absent, profile or "")
+    first = requests.Connect(
+        source, destination, passing, delay, allow_feedback, absent, profile or ""
     )
-    for note in made.notes or ():
-        tell(f"note: {note}")
-    made.notes = UNSET
-    _report(made, "connected", as_json)
+    connect_all([first, *(replace(first, destination=other) for other in others)], as_json)
 
 
 @click.command()
@@ -88,7 +116,11 @@ def connect(
 @node_option
 def disconnect(source: str, destination: str, as_json: bool) -> None:
     """Remove a connection, and release the notes that it holds."""
-    _report(ask(requests.Disconnect(source, destination)), "disconnected", as_json)
+    removed = ask(requests.Disconnect(source, destination))
+    if as_json:
+        print_json(removed)
+    else:
+        print(f"disconnected {removed.source} -> {removed.destination}")
 
 
 @click.command()
@@ -118,5 +150,26 @@ def move(address: str, folder: str) -> None:
 @node_option
 def panic(address: str | None, hard: bool) -> None:
     """Release all notes and pedals and centre the wheels, everywhere or at ADDRESS."""
-    if silent := ask(requests.Panic(address, hard)):
+    if silent := ask(requests.Panic(address, hard)) if address else _panic_everywhere(hard):
         raise MsnetError(f"no answer from {', '.join(silent)}. Run `msnet panic` there.")
+
+
+def _panic_everywhere(is_hard: bool) -> list[str]:
+    """From each node of this machine, since they may be in different studios."""
+    request = requests.Panic(None, is_hard)
+    sockets = {} if chosen_node() or os.environ.get("MSNET_NODE") else Home().dial_all()
+    if len(sockets) < 2:
+        for each in sockets.values():
+            each.close()
+        return ask(request)
+
+    def silence(name: str) -> list[str]:
+        with NodeSocket(sockets[name]) as node:
+            node.socket.settimeout(_PANIC_SECONDS)
+            try:
+                return node.ask(request)
+            except NodeGone:
+                return [name]
+
+    with ThreadPoolExecutor(len(sockets)) as threads:
+        return sorted({host for silent in threads.map(silence, sockets) for host in silent})

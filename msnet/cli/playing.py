@@ -2,18 +2,19 @@
 
 import bisect
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import click
 
-from msnet.cli.options import ADDRESS, Between, dial, node_option
+from msnet.cli.options import Between, addresses_option, as_wrong_usage, dial, node_option
 from msnet.cli.output import progress, tell
 from msnet.client.node_socket import NodeSocket
-from msnet.client.sequence import Sequence, parse_hex, parse_messages
+from msnet.client.sequence import Sequence
 from msnet.control import requests
 from msnet.errors import MsnetError
 from msnet.kernel.timeline import MAX_LEAD
+from msnet.model.words import parse_events
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, SECOND
 
@@ -29,24 +30,22 @@ _FAILURES = {
 
 
 @click.command()
-@click.argument("hex", nargs=-1)
-@click.option("--to", required=True, type=ADDRESS)
-@click.option("--file", type=click.Path(path_type=Path), help="A .syx file, binary or hex text.")
+@click.argument("message", nargs=-1)
+@addresses_option("--to", "destinations", required=True)
+@click.option(
+    "--file", "files", type=click.Path(path_type=Path), multiple=True, help="A .syx file."
+)
 @node_option
-def send(hex: tuple[str, ...], to: str, file: Path | None) -> None:
-    """Send messages, such as 90 3C 40, and wait until they have arrived."""
-    if bool(hex) == bool(file):
-        raise click.UsageError("Give either hex bytes or --file.")
-    if file:
-        events = [Event(event.raw) for event in playable(file)]
-    else:
-        try:
-            events = parse_messages(parse_hex(" ".join(hex), "the message"), "the hex")
-        except MsnetError as error:
-            raise click.UsageError(str(error)) from None
+def send(message: tuple[str, ...], destinations: tuple[str, ...], files: tuple[Path, ...]) -> None:
+    """Send messages, such as 90 3C 40 or note_on C4 100, and wait until they have arrived."""
+    if bool(message) == bool(files):
+        raise click.UsageError("Give either a message or --file.")
+    events = [Event(event.raw) for file in files for event in playable(file)]
+    with as_wrong_usage():
+        events += parse_events(" ".join(message)) if message else []
     size = sum(len(event.raw) for event in events)
-    with dial() as node, progress(file.name if file else "sending") as show:
-        client, to = open_player(node, "send", to, events, is_confirmed=True)
+    with dial() as node, progress(files[0].name if files else "sending") as show:
+        client, to = open_player(node, "send", destinations, events, is_confirmed=True)
         node.send(client, events)
         try:
             finish(node, client, to, lambda left: show(max(1 - left / size, 0) if left else 0))
@@ -57,17 +56,17 @@ def send(hex: tuple[str, ...], to: str, file: Path | None) -> None:
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--to", required=True, type=ADDRESS)
+@addresses_option("--to", "destinations", required=True)
 @click.option("--speed", type=Between(0.01, 10_000), default=1.0, help="2 is twice as fast.")
 @node_option
-def play(file: Path, to: str, speed: float) -> None:
+def play(file: Path, destinations: tuple[str, ...], speed: float) -> None:
     """Play a MIDI file, and return when its last event has sounded."""
     events = at_speed(playable(file), speed)
     if events and events[-1].date > MAX_LEAD:
         raise MsnetError(f"{file} would play for over a year. Check the file, or raise --speed.")
     with dial() as node, progress(file.name) as show:
         node.synchronise()
-        client, to = open_player(node, "play", to, events)
+        client, to = open_player(node, "play", destinations, events)
         feed(node, client, events, node.now() + _LEAD_IN, show)
         finish(node, client, to)
 
@@ -86,10 +85,19 @@ def at_speed(events: list[Event], speed: float) -> list[Event]:
 
 
 def open_player(
-    node: NodeSocket, name: str, to: str, events: list[Event], is_confirmed: bool = False
+    node: NodeSocket,
+    name: str,
+    destinations: Iterable[str],
+    events: list[Event],
+    is_confirmed: bool = False,
 ) -> tuple[int, str]:
+    """Returns the client, and its destinations in words."""
     client = node.ask(requests.OpenClient(name, "tool", is_confirmed=is_confirmed)).id
-    target = node.ask(requests.Tap(client, to, is_output=True))
+    return client, " or ".join(_play_to(node, client, each, events) for each in destinations)
+
+
+def _play_to(node: NodeSocket, client: int, address: str, events: list[Event]) -> str:
+    target = node.ask(requests.Tap(client, address, is_output=True))
     if target.trouble:
         raise MsnetError(f"{target.trouble} Nothing was sent.")
     largest, limit = max((len(event.raw) for event in events), default=0), target.max_event_bytes
@@ -98,7 +106,7 @@ def open_player(
             f"a SysEx of {largest} bytes is too large for {target.address}, whose MIDI system "
             f"takes {limit}. Nothing was sent. Use `--midi alsa` there, or a serial driver."
         )
-    return client, target.address
+    return target.address
 
 
 def feed(

@@ -11,11 +11,12 @@ from typing import Any
 
 import click
 
-from msnet.cli.options import Between, F, Numbers, json_option
+from msnet.cli.options import Between, Duration, F, Numbers, json_option
 from msnet.cli.output import print_json, print_table, progress
 from msnet.errors import MsnetError
 from msnet.system import files
 from msnet.system.config import RANGES
+from msnet_protocol.units import SECOND
 from msnet_simulator import bus
 from msnet_simulator.saturation import saturate
 from msnet_simulator.users import MAX_MACHINES, Scenario, simulate_users
@@ -27,7 +28,7 @@ class _Times(click.types.StringParamType):
     name = "list"
 
     def __init__(self, key: str) -> None:
-        self._each = Between(*RANGES[key])
+        self._each = Duration(*RANGES[key])
 
     def convert(
         self, value: Any, parameter: click.Parameter | None, context: click.Context | None
@@ -49,7 +50,9 @@ def _check_plot(
 
 def _common_options(function: F) -> F:
     options: list[Callable[[F], F]] = [
-        click.option("--seconds", type=Between(0.01, 86_400), default=10.0, show_default=True),
+        click.option(
+            "--seconds", type=Duration(0.01, 86_400, SECOND), default=10.0, show_default=True
+        ),
         click.option("--seed", type=int, default=0),
         json_option,
         click.option("--csv", "as_csv", is_flag=True, help="Print CSV."),
@@ -77,8 +80,8 @@ def simulate() -> None:
     "--drift-ppm", type=Between(0, 250), default=0.0, help="Each clock is off by up to this."
 )
 @click.option("--link", type=click.Choice(["bus", "switch"]), default="bus", show_default=True)
-@click.option("--delay-ms", type=Between(0, 1000), default=0.1, help="On a switch.")
-@click.option("--jitter-ms", type=Between(0, 1000), default=0.0, help="On a switch, either way.")
+@click.option("--delay-ms", type=Duration(0, 1000), default=0.1, help="On a switch.")
+@click.option("--jitter-ms", type=Duration(0, 1000), default=0.0, help="On a switch, either way.")
 @click.option("--loss-percent", type=Between(0, 50), default=0.0, help="On a switch.")
 @click.option(
     "--burst", type=Between(1, 1000), default=1.0, help="Packets lost in a row, on average."

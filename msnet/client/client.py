@@ -172,9 +172,10 @@ class Client:
         ports: Iterable[int] | None = None,
         allow_feedback: bool = False,
         profile: str | None = None,
+        no_settings: bool = False,
     ) -> None:
         """Make a stored connection, as `msnet connect` does."""
-        passing = Filter.of(kinds, channels, ports)
+        passing = Filter.of(kinds, channels, ports, no_settings)
         await self._ask(
             requests.Connect(
                 source, destination, passing, delay, allow_feedback, profile=profile or ""

@@ -5,18 +5,17 @@ from __future__ import annotations
 import bisect
 import io
 import os
-import re
 from collections.abc import Iterable, Iterator
 from operator import attrgetter
 from pathlib import Path
 
 from msnet.errors import MsnetError
+from msnet.model.hex import parse_hex, parse_messages
 from msnet.system import files
 from msnet_protocol.midi import smf
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.plain import to_plain
-from msnet_protocol.midi.stream import StreamParser
 
 MAX_FILE_BYTES = 64 * 2**20
 _TICK = 50  # microseconds, in a saved file: 10,000 ticks a quarter note at 120 bpm
@@ -99,33 +98,3 @@ class _Escape:
 
     def bytes(self) -> list[int]:
         return [0xF7, len(self._raw), *self._raw]
-
-
-def parse_hex(text: str, origin: str) -> bytes:
-    """Bytes as people write them: `F0 7D`, `f07d`, `0xF0, 0x7D`, `F0h`, with # comments."""
-    digits = []
-    for word in re.split(r"[\s,;]+", re.sub(r"#.*", "", text).strip()):
-        found = re.fullmatch(r"(?:0x|\$)?([0-9a-f]{0,2}|(?:[0-9a-f]{2})+)h?", word, re.IGNORECASE)
-        if not found or (word and not found[1]):
-            raise MsnetError(f"{word[:20]!r} in {origin} is not hex. Write bytes like 90 3C 40.")
-        digits.append(found[1].zfill(2) if word else "")
-    return bytes.fromhex("".join(digits))
-
-
-def parse_messages(content: bytes, origin: str) -> list[Event]:
-    """All of the bytes as whole messages, or none: nothing damaged is sent to an instrument."""
-    parser = StreamParser()
-    messages = parser.feed(content)
-    if parser.broken_sysex:
-        problem = "a SysEx that is interrupted, or larger than 16 MB"
-    elif parser.is_inside_message:
-        problem = "a message that is cut short"
-    elif parser.stray_bytes:
-        problem = "bytes that belong to no message"
-    elif not messages:
-        problem = "no message"
-    else:
-        return [Event(raw) for raw in messages]
-    raise MsnetError(
-        f"{origin} holds {problem}. Give whole messages, like 90 3C 40 or F0 7D 01 F7."
-    )

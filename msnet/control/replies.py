@@ -91,6 +91,7 @@ class ListedConnection(Struct, gc=False):
     allow_feedback: bool
     problem: str | None = None  # why it is not active, though both of its ends are present
     profile: str | None = None  # None is that of the source's node
+    no_settings: bool = False
 
 
 class Listing(Struct):

@@ -154,6 +154,13 @@ class Connect(Request[replies.Connected]):
     profile: str = ""
 
 
+@on_the_wire("connect_all", LOCAL)
+class ConnectAll(Request[list[replies.Connected]]):
+    """All of them, or none."""
+
+    connections: list[Connect]
+
+
 @on_the_wire("disconnect", LOCAL)
 class Disconnect(Request[replies.Disconnected]):
     source: str

@@ -112,6 +112,10 @@ class NetworkDriver:
 
     # What is known of the other hosts
 
+    def lacks(self, host: str, capability: int) -> bool:
+        """Whether it is present, and too old for that."""
+        return host in self.host.members and not self.host.can(host, capability)
+
     def can_trace(self, host: str) -> bool:
         return self.host.can(host, wire.CAN_TRACE)
 

@@ -13,7 +13,6 @@ from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_note, key_of, lets_go, starts_note
-from msnet_protocol.midi.kinds import EXTENDED
 
 MAX_PLANS = 4096  # for one source
 MAX_LOST = 256  # destinations that are remembered for a drain
@@ -119,7 +118,7 @@ class Outlet:
             self._dispatch_during_change(event)
             return
         raw, port = event.raw, event.port
-        sort = selector_of(event) if port or raw[0] == EXTENDED else raw[0]
+        sort = selector_of(event) if port or raw[0] >= 0xF0 else raw[0]
         plan = self._plans.get(sort)
         for leg in self._plan(sort, selector_of(event)) if plan is None else plan:
             if leg.delay:

@@ -1,15 +1,40 @@
 """An event as a line that a musician can read."""
 
+from msnet.model.numbers import note_name
+from msnet_protocol.midi import mmc, show_control, timecode
 from msnet_protocol.midi.event import Event
 
-_PITCHES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+CUE_NUMBERS = ("cue", "list", "path")
 _SHOWN_BYTES = 16
 
 
 def describe(event: Event) -> str:
     """Channels count from 1 here, as on an instrument's panel."""
+    kind, *words = _show_message(event.raw) or _any_event(event)
+    return "  ".join([f"{kind:<15}", *words, *[f"port {event.port}"] * bool(event.port)]).rstrip()
+
+
+def _show_message(raw: bytes) -> list[str]:
+    device = [f"device {each}" for each in raw[2:3] if each != mmc.ALL_DEVICES]
+    if position := timecode.read_full_frame(raw):
+        return ["timecode", f"{position}  fps {position.fps:g}", *device]
+    if cue := show_control.Cue.read(raw):
+        numbers = [f"{name} {n}" for name, n in zip(CUE_NUMBERS, cue.numbers, strict=False) if n]
+        format = [f"format {show_control.FORMATS.get(cue.format, cue.format)}"]
+        return ["msc", show_control.COMMANDS[cue.command], *numbers, *format, *device]
+    commands = [_machine_command(each) for each in mmc.commands_in(raw)]
+    return ["mmc", *commands, *device] if commands and all(commands) else []
+
+
+def _machine_command(command: mmc.Command) -> str:
+    if position := command.position:
+        return f"locate {position}  fps {position.fps:g}"
+    return "" if command.data else mmc.NAMES.get(command.code, "")
+
+
+def _any_event(event: Event) -> list[str]:
     fields = event.fields()
-    words = [f"{event.type:<15}"]
+    words = [str(event.type)]
     if fields.pop("channel", None) is not None:
         words.append(f"ch {event.channel + 1:<2}")
     for name, value in fields.items():
@@ -18,11 +43,9 @@ def describe(event: Event) -> str:
             more = " …" if len(whole) > _SHOWN_BYTES else ""
             words.append(f"{len(whole)} bytes: {whole[:_SHOWN_BYTES].hex(' ').upper()}{more}")
         elif name == "note":
-            words.append(f"note {value} ({_PITCHES[value % 12]}{value // 12 - 1})")
+            words.append(f"note {value} ({note_name(value)})")
         else:
             words.append(
                 f"duration {value / 1000:g} ms" if name == "duration" else f"{name} {value}"
             )
-    if event.port:
-        words.append(f"port {event.port}")
-    return "  ".join(words).rstrip()
+    return words

@@ -8,10 +8,12 @@ from collections.abc import Iterable
 import msgspec
 
 from msnet.errors import MsnetError, did_you_mean, printable
+from msnet_protocol import mag
 from msnet_protocol.midi.event import Event, in_range
 from msnet_protocol.midi.kinds import EXTENDED, KINDS, kind_of
 
 _NO_CHANNEL = 16
+_SET = mag.PREFIX + bytes([mag.Kind.SET])
 NOTES = frozenset({"note", "note_on", "note_off"})
 _ALIASES = {
     "note": NOTES,
@@ -24,7 +26,7 @@ _ALIASES = {
 # A set of sorts of event: a bit for each port, kind and channel. Masks combine exactly, where the
 # filters of several paths would not.
 Mask = int
-_PLACES = {name: place for place, name in enumerate([*KINDS, "unknown"])}
+_PLACES = {name: place for place, name in enumerate([*KINDS, "unknown", "setting"])}
 _CHANNEL_BITS = _NO_CHANNEL + 1
 _PORT_BITS = -(-len(_PLACES) * _CHANNEL_BITS // 8) * 8  # whole bytes
 EVERYTHING: Mask = -1
@@ -34,7 +36,7 @@ def selector_of(event: Event) -> int:
     """All that a filter can see of an event, as one number: plans are kept under it."""
     raw = event.raw
     if raw[0] != EXTENDED:
-        return event.port << 24 | raw[0] << 16
+        return event.port << 24 | raw[0] << 16 | raw.startswith(_SET) << 8
     if "channel" in kind_of(raw).fields:
         channel = raw[2]
     else:
@@ -48,9 +50,8 @@ def bit_of(selector: int) -> int:
     port, status, code, channel = selector.to_bytes(4)
     if status != EXTENDED:
         channel = status & 15 if status < 0xF0 else _NO_CHANNEL
-    return (
-        port * _PORT_BITS + _PLACES[kind_of(bytes([status, code])).name] * _CHANNEL_BITS + channel
-    )
+    kind = "setting" if status == 0xF0 and code else kind_of(bytes([status, code])).name
+    return port * _PORT_BITS + _PLACES[kind] * _CHANNEL_BITS + channel
 
 
 class Filter(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
@@ -59,6 +60,7 @@ class Filter(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     kinds: tuple[str, ...] | None = None
     channels: tuple[int, ...] | None = None
     ports: tuple[int, ...] | None = None
+    no_settings: bool = False  # the SysEx by which components announce a change
 
     @classmethod
     def of(
@@ -66,6 +68,7 @@ class Filter(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
         kinds: Iterable[str] | None = None,
         channels: Iterable[int] | None = None,
         ports: Iterable[int] | None = None,
+        no_settings: bool = False,
     ) -> Filter:
         """A checked filter, in its one spelling. Channels count from 0, as in events."""
         return cls(
@@ -74,7 +77,12 @@ class Filter(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
             if channels is None
             else tuple(sorted({in_range("channel", c, 0, 15) for c in channels})),
             None if ports is None else tuple(sorted({in_range("port", p, 0, 255) for p in ports})),
+            no_settings,
         )
+
+    @property
+    def passes_settings(self) -> bool:
+        return not self.no_settings and (self.kinds is None or "sysex" in self.kinds)
 
     def passes(self, selector: int) -> bool:
         return bool(mask_of(self) >> bit_of(selector) & 1)
@@ -89,8 +97,9 @@ def mask_of(passing: Filter) -> Mask:
         return EVERYTHING
     channels = {*range(16)} if passing.channels is None else {*range(16)} & {*passing.channels}
     of_a_kind = sum(1 << channel for channel in (*channels, _NO_CHANNEL))
-    kinds = (place for name, place in _PLACES.items() if name in (passing.kinds or _PLACES))
-    of_a_port = 0 if passing.kinds == () else sum(of_a_kind << k * _CHANNEL_BITS for k in kinds)
+    names = {*(_PLACES if passing.kinds is None else passing.kinds)} & _PLACES.keys() - {"setting"}
+    kinds = [_PLACES[name] for name in [*names, *["setting"] * passing.passes_settings]]
+    of_a_port = sum(of_a_kind << kind * _CHANNEL_BITS for kind in kinds)
     ports = range(256) if passing.ports is None else {*passing.ports}
     on, off = of_a_port.to_bytes(_PORT_BITS // 8, "little"), bytes(_PORT_BITS // 8)
     return int.from_bytes(b"".join([on if port in ports else off for port in range(256)]), "little")

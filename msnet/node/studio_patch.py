@@ -67,14 +67,21 @@ async def undo(node: RunningNode, undoing: Patches, failure: MsnetError) -> NoRe
 
 
 def check_able(node: RunningNode, connection: Connection) -> None:
-    """An older host would pass over the profile in silence."""
-    others = node.network.host
+    """An older host would pass over these in silence."""
+    lacks = node.network.lacks
     for host in map(host_of, connection.ends) if connection.profile else ():
-        if host in others.members and not others.can(host, wire.CAN_LANES):
+        if lacks(host, wire.CAN_LANES):
             raise MsnetError(
                 f"{host} is too old for a profile on a connection. Upgrade msnet there, "
                 "or give the source's node that profile with `msnet run --profile`."
             )
+    host, source = host_of(connection.source), node.graph.members.get(connection.source)
+    may_announce = not source or source.signature or source.role == "folder"
+    if connection.filter.no_settings and may_announce and lacks(host, wire.CAN_SHOW):
+        raise MsnetError(
+            f"{host} is too old for --no-settings. Upgrade msnet there, "
+            "or use `msnet connect` with --kinds notes,cc."
+        )
 
 
 def _inverse(node: RunningNode, patch: Patch) -> Patch:

@@ -66,7 +66,9 @@ def fuse(node: NodeSocket, chain: list[str], name: str, replaces: bool) -> str:
     links = list(itertools.pairwise(chain))
     for connection in connections:
         is_plain = (
-            connection.filter == ALL and not connection.delay_us and not connection.network_delay
+            replace(connection.filter, no_settings=False) == ALL
+            and not connection.delay_us
+            and not connection.network_delay
         )
         is_side_door = connection.destination in chain[1:] or connection.source in chain[:-1]
         if connection.ends in links and not is_plain:

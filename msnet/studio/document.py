@@ -10,17 +10,19 @@ import tomli_w
 from msgspec import Meta
 
 from msnet.components import registry
+from msnet.components.bundle import Contents
+from msnet.components.mapping import Mapping
 from msnet.errors import MsnetError, printable
 from msnet.model import address as addresses
 from msnet.model.directory import MAX_DELAY, Connection
 from msnet.model.filter import Filter
 from msnet.model.folders import check_connection
 from msnet.model.profiles import check_profile
-from msnet.model.tables import Table, tidy_key, tidy_keys
+from msnet.model.tables import Table, read_state, tidy_key, tidy_keys
 from msnet.system import files, toml
 from msnet_protocol.units import MS
 
-VERSION = 1
+VERSION = 2  # a document that version 1.0 can open stays at 1
 MAX_DOCUMENT_BYTES = 8 * 2**20
 
 _Identifier = Annotated[str, Meta(pattern="^[0-9a-fA-F]{16}$")]
@@ -69,11 +71,11 @@ class SavedConnection(_Entry):
     ports: list[Annotated[int, Meta(ge=0, le=255)]] | None = None
     allow_feedback: bool = False
     profile: str | None = None
+    no_settings: bool = False
 
     def connection(self) -> Connection:
-        passing = Filter.of(
-            self.kinds, self.channels and [c - 1 for c in self.channels], self.ports
-        )
+        channels = self.channels and [channel - 1 for channel in self.channels]
+        passing = Filter.of(self.kinds, channels, self.ports, self.no_settings)
         if self.profile:
             check_profile(self.profile)
         delay = 0 if isinstance(self.delay_ms, str) else round(self.delay_ms * MS)
@@ -96,12 +98,31 @@ class Document(_Entry):
     programs: list[SavedProgram] = []
     connections: list[SavedConnection] = []
 
+    @property
+    def version(self) -> int:
+        is_recent = any(each.profile or each.no_settings for each in self.connections) or any(
+            _is_recent(each.component, each.state) for each in self.components
+        )
+        return VERSION if is_recent else 1
+
     def named(self) -> list[SavedFolder | SavedPort | SavedComponent | SavedProgram]:
         return [*self.folders, *self.ports, *self.components, *self.programs]
 
     def addresses(self) -> list[str]:
         ends = [end for each in self.connections for end in (each.source, each.destination)]
         return [entry.address for entry in self.named()] + ends
+
+
+def _is_recent(component: str, state: Table) -> bool:
+    """Whether version 1.0 lacks the component, or a setting that is in use."""
+    if component == "bundle":
+        contents = read_state(state, Contents)
+        has_filter = any(each.filter.no_settings for each in contents.connections)
+        return has_filter or any(_is_recent(part.component, part.state) for part in contents.parts)
+    if component == "fused" and 0 in read_state(state, Mapping).velocities:
+        return True
+    recent = registry.find(component)._unsaved() if component in registry.names() else {}
+    return component in registry.RECENT or not recent.keys().isdisjoint(state)
 
 
 _SECTIONS: dict[str, type[_Entry]] = {
@@ -118,7 +139,8 @@ def write(document: Document, path: Path) -> None:
 
 
 def encode(document: Document) -> bytes:
-    text = f"# An msnet studio. Bring it back with `msnet studio open`.\nversion = {VERSION}\n"
+    text = "# An msnet studio. Bring it back with `msnet studio open`.\n"
+    text += f"version = {document.version}\n"
     for section, entries in msgspec.json.decode(msgspec.json.encode(document)).items():
         for entry in entries:
             state = entry.pop("state") if isinstance(entry.get("state"), dict) else None
@@ -148,8 +170,8 @@ def decode(content: bytes, path: Path) -> Document:
     version = next((value for key, value in table.items() if tidy_key(key) == "version"), None)
     if isinstance(version, int) and version > VERSION:
         raise MsnetError(f"{path} has version {version}, from a newer msnet. Upgrade msnet.")
-    if str(version).strip() != str(VERSION):
-        raise MsnetError(f"{path} is not a studio document: it has no line `version = {VERSION}`.")
+    if str(version).strip() not in map(str, range(1, VERSION + 1)):
+        raise MsnetError(f"{path} is not a studio document: it has no line `version = 1`.")
     table = dict(tidy_keys(table, ["version", *_SECTIONS, "end"], str(path)))
     if table.get("end") != {}:
         raise MsnetError(

@@ -47,8 +47,7 @@ class Home:
         node = node or os.environ.get("MSNET_NODE")
         if node and (line := self._try(node)):
             return line
-        known = sorted(unquote(path.name) for path in self._state_folder.glob("nodes/*"))
-        lines = {name: line for name in known if (line := self._try(name))}
+        lines = self.dial_all()
         if len(lines) == 1 and not node:
             return next(iter(lines.values()))
         for line in lines.values():
@@ -60,6 +59,13 @@ class Home:
             hint = did_you_mean(node, lines) or f" These are: {running}."
             raise NodeGone(f"no node named {printable(node)} is running.{hint}")
         raise MsnetError(f"several nodes are running: {running}. Pick one with --node NAME.")
+
+    def dial_all(self) -> dict[str, socket.socket]:
+        return {name: line for name in self.nodes() if (line := self._try(name))}
+
+    def nodes(self) -> list[str]:
+        """That have ever run here."""
+        return sorted(unquote(path.name) for path in self._state_folder.glob("nodes/*"))
 
     def _try(self, node: str) -> socket.socket | None:
         line = socket.socket(socket.AF_UNIX)

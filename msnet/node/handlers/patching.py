@@ -1,5 +1,6 @@
 """Requests that change connections. Each is in force on every host when it returns."""
 
+from msnet.components import registry
 from msnet.control import requests
 from msnet.control.replies import Connected, Disconnected
 from msnet.errors import MsnetError, did_you_mean
@@ -61,6 +62,19 @@ def _amendment(host: str, request: requests.Patch | requests.CheckPatch) -> Step
 
 @handles(requests.Connect)
 async def connect(node: RunningNode, request: requests.Connect) -> Connected:
+    return (await node.ask(node.name, requests.ConnectAll([request])))[0]
+
+
+@handles(requests.ConnectAll)
+async def connect_all(node: RunningNode, request: requests.ConnectAll) -> list[Connected]:
+    wanted = [await _connection_of(node, each) for each in request.connections]
+    connections = list({connection.ends: connection for connection in wanted}.values())
+    await patch_everywhere(node, by_host(node, connections, []))
+    await node.let_router_catch_up()
+    return [await _report(node, connection) for connection in connections]
+
+
+async def _connection_of(node: RunningNode, request: requests.Connect) -> Connection:
     source, destination = [
         addresses.parse(text, node.name) if request.is_literal else await _match(node, text)
         for text in (request.source, request.destination)
@@ -81,8 +95,10 @@ async def connect(node: RunningNode, request: requests.Connect) -> Connected:
     )
     for end in connection.ends:  # here too, since an older host would take one that is too long
         addresses.check(end)
-    await patch_everywhere(node, by_host(node, [connection], []))
-    await node.let_router_catch_up()
+    return connection
+
+
+async def _report(node: RunningNode, connection: Connection) -> Connected:
     notes = []
     for end in [end for end in dict.fromkeys(connection.ends) if not node.graph.is_present(end)]:
         hint = await in_slices(lookup.suggestion(node.graph, end))
@@ -91,7 +107,22 @@ async def connect(node: RunningNode, request: requests.Connect) -> Connected:
         notes.append(f"{trouble.cause}: the connection waits. {trouble.remedy}")
     if not notes and (problem := node.graph.problem_of(connection)):
         notes.append(f"{problem}: the connection waits. Run `msnet doctor` there.")
-    return Connected(source, destination, not notes, notes)
+    return Connected(*connection.ends, not notes, notes + _warnings_of(node, connection))
+
+
+def _warnings_of(node: RunningNode, connection: Connection) -> list[str]:
+    source, target = map(node.graph.members.get, connection.ends)
+    if not (source and target and connection.filter.passes_settings):
+        return []
+    if source.component in ("", *registry.MADE) or target.role == "folder":
+        return []
+    if target.component and target.signature != source.signature:
+        return []
+    effect = "changes" if target.signature == source.signature else "is sent as SysEx to"
+    return [
+        f"each change of a setting of {connection.source} also {effect} {connection.destination}. "
+        "To keep it out, connect with --no-settings."
+    ]
 
 
 def _check_hosts(node: RunningNode, source: str, destination: str | None) -> None:

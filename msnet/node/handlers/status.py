@@ -85,6 +85,7 @@ def _listed(connection: Connection, graph: Graph) -> replies.ListedConnection:
         allow_feedback=connection.allow_feedback,
         problem=problem,
         profile=connection.profile or None,
+        no_settings=passing.no_settings,
     )
 
 

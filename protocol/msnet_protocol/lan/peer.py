@@ -51,7 +51,8 @@ class Local:
         self.allowance.share_among(count + 1)
 
     def hello(self) -> dict[str, Any]:
-        capabilities = wire.CAN_AMEND | wire.CAN_CENTRE | wire.CAN_TRACE | wire.CAN_LANES
+        capabilities = wire.CAN_AMEND | wire.CAN_CENTRE | wire.CAN_TRACE
+        capabilities |= wire.CAN_LANES | wire.CAN_SHOW
         return {
             "oldest_version": wire.VERSION,
             "newest_version": wire.VERSION,
