@@ -14,6 +14,7 @@ _SECTIONS = {
     "The node": {
         "node": "run key",
         "status": "hosts list stats",
+        "hosts": "host",
         "ui": "ui",
         "health": "doctor metrics",
         "service": "service",

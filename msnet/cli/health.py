@@ -1,22 +1,44 @@
 """Seeing that all is well."""
 
+from pathlib import Path
+
 import click
 
-from msnet.cli.options import ask, json_option, node_option
+from msnet.cli.options import ask, dial, json_option, node_option
 from msnet.cli.output import print_json
-from msnet.control.requests import Examine, ListHosts, ListStudio, ReadStats
+from msnet.control.requests import Examine, ListAbsent, ListHosts, ListStudio, ReadStats
 from msnet.errors import NodeGone, printable
-from msnet.studio.doctor import NO_NODE, findings
+from msnet.studio import document, missing, opening
+from msnet.studio.doctor import NO_NODE, Finding, findings
+from msnet.studio.survey import Survey
+
+
+def _examine(expected: Path | None) -> list[Finding]:
+    saved = expected and document.read(expected)
+    found = list(findings(ask(Examine()), ask(ReadStats()), ask(ListStudio(with_hidden=True))))
+    with dial() as node:
+        survey = Survey(node)
+        found += missing.gone(survey, node.ask(ListAbsent()))
+        if saved:
+            opening.respell(saved, {}, survey)
+            found += missing.unlike(survey, saved)
+    return found
 
 
 @click.command()
+@click.option(
+    "--expect",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Also name what is missing or dead of this studio document.",
+)
 @json_option
 @node_option
 @click.pass_context
-def doctor(context: click.Context, as_json: bool) -> None:
+def doctor(context: click.Context, expect: Path | None, as_json: bool) -> None:
     """Find what is wrong, and say what to do. Status 1 if anything is."""
     try:
-        found = list(findings(ask(Examine()), ask(ReadStats()), ask(ListStudio(with_hidden=True))))
+        found = _examine(expect)
     except NodeGone as gone:
         found = [
             NO_NODE if "no node is running" in str(gone) else NO_NODE._replace(cause=str(gone))

@@ -5,25 +5,32 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import click
 
 from msnet.cli.options import ADDRESS, addresses_option, dial, node_option
 from msnet.cli.output import tell
+from msnet.client.habits import RECONNECT_SECONDS
 from msnet.client.node_socket import NodeSocket
 from msnet.client.sequence import Sequence
 from msnet.control import frames, requests
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.describe import describe
 from msnet.system import priority
+from msnet.system.home import Home
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.stream import StreamParser
 from msnet_protocol.units import SECOND
 
 MAX_RECORDED_EVENTS = 10_000_000
+
+_reconnect_option = click.option(
+    "--reconnect", is_flag=True, help="If the node stops, wait for it and go on."
+)
 
 
 @contextlib.contextmanager
@@ -37,6 +44,28 @@ def _until_interrupted() -> Iterator[None]:
     finally:
         for stop_signal in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop_signal, signal.SIG_IGN)
+
+
+def _attend(session: Callable[[NodeSocket], None], reconnects: bool) -> None:
+    """Run a session with the node, and if it `reconnects`, another whenever the node is back."""
+    with dial() as node:
+        name = node.ask(requests.ListHosts())[0].name if reconnects else None
+        try:
+            return session(node)
+        except NodeGone:
+            if not reconnects:
+                raise
+    told = ""
+    while True:
+        try:
+            with NodeSocket(Home().dial(name)) as node:
+                return session(node)
+        except MsnetError as error:  # what it listens to may come back later than the node
+            if (
+                why := "the node has stopped." if isinstance(error, NodeGone) else str(error)
+            ) != told:
+                tell(f"waiting: {(told := why)}")
+        time.sleep(RECONNECT_SECONDS)
 
 
 def _deliveries(node: NodeSocket) -> Iterator[frames.Events]:
@@ -58,16 +87,19 @@ def _listen_to(node: NodeSocket, client: int, address: str) -> str:
 @click.command()
 @click.argument("name")
 @click.option("--listen", is_flag=True, help="Ignore stdin, and run until interrupted.")
+@_reconnect_option
 @node_option
-def pipe(name: str, listen: bool) -> None:
+def pipe(name: str, listen: bool, reconnect: bool) -> None:
     """Be a client NAME: raw MIDI bytes in on stdin, and out on stdout."""
-    held = Held()
-    try:
-        with _until_interrupted(), dial() as node:
+    stdin = None if listen else _Stdin()
+
+    def session(node: NodeSocket) -> None:
+        held = Held()
+        try:
             node.synchronise()
             opened = node.ask(requests.OpenClient(name, wants_bytes=True))
-            if not listen:
-                threading.Thread(target=_pump_stdin, args=(node, opened.id), daemon=True).start()
+            if stdin:
+                stdin.lead_to(node, opened.id)
             priority.raise_if_allowed()
             tell(f"ready: {opened.address}")
             for delivery in _deliveries(node):
@@ -75,11 +107,14 @@ def pipe(name: str, listen: bool) -> None:
                 for event in delivery.events:
                     held.follow(event.raw)
             node.ask(requests.CloseClient(opened.id))  # stdin has ended, which is a clean end
-    finally:  # even if the node was killed, whatever reads us is left with no note down
-        with contextlib.suppress(OSError):
-            os.set_blocking(sys.stdout.fileno(), False)
-            _write_out(held.release())
-        os.set_blocking(sys.stdout.fileno(), True)
+        finally:  # even if the node was killed, whatever reads us is left with no note down
+            with contextlib.suppress(OSError):
+                os.set_blocking(sys.stdout.fileno(), False)
+                _write_out(held.release())
+            os.set_blocking(sys.stdout.fileno(), True)
+
+    with _until_interrupted():
+        _attend(session, reconnect)
 
 
 def _write_out(events: list[Event]) -> None:
@@ -88,25 +123,47 @@ def _write_out(events: list[Event]) -> None:
         data = data[os.write(sys.stdout.fileno(), data) :]
 
 
-def _pump_stdin(node: NodeSocket, client: int) -> None:
-    priority.raise_if_allowed()
-    parser = StreamParser()
-    with contextlib.suppress(NodeGone):
+class _Stdin:
+    """What comes while the node is away is dropped: later it would sound at the wrong time."""
+
+    def __init__(self) -> None:
+        self._pump = threading.Thread(target=self._read, daemon=True)
+        self._has_ended = False
+        self._lock = threading.Lock()
+
+    def lead_to(self, node: NodeSocket, client: int) -> None:
+        with self._lock:
+            self._target = node, client
+            if self._has_ended:
+                node.post(requests.Drain(client))
+        if not self._pump.ident:
+            self._pump.start()
+
+    def _read(self) -> None:
+        priority.raise_if_allowed()
+        parser = StreamParser()
         with contextlib.suppress(OSError):
             while chunk := os.read(0, 4096):
+                node, client = self._target
                 date = node.now()
-                node.send(client, [Event(raw, date) for raw in parser.feed(chunk)])
+                try:  # noqa: SIM105 - this is the hot path
+                    node.send(client, [Event(raw, date) for raw in parser.feed(chunk)])
+                except NodeGone:
+                    pass
         if parser.broken_sysex or parser.is_inside_message:
             tell("warning: stdin held a message that was cut short or over 16 MB; it was left out")
-        node.post(requests.Drain(client))
+        with self._lock, contextlib.suppress(NodeGone):
+            self._has_ended, (node, client) = True, self._target
+            node.post(requests.Drain(client))
 
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path, dir_okay=False))
 @addresses_option("--from", "sources", required=True)
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
+@_reconnect_option
 @node_option
-def record(file: Path, sources: tuple[str, ...], force: bool) -> None:
+def record(file: Path, sources: tuple[str, ...], force: bool, reconnect: bool) -> None:
     """Record to a MIDI file until interrupted.
 
     The recording can itself be played to, as the client `record`.
@@ -117,18 +174,28 @@ def record(file: Path, sources: tuple[str, ...], force: bool) -> None:
         raise MsnetError(f"cannot write in {file.parent}. Choose another place.")
     taken: list[Event] = []
     is_listening = False
-    try:
-        with _until_interrupted(), dial() as node:
-            opened = node.ask(requests.OpenClient("record", "tool", wants_bytes=True))
-            heard = ", ".join(_listen_to(node, opened.id, source) for source in sources)
-            is_listening = True
-            tell(f"ready: {opened.address} is recording {heard}")
+
+    def session(node: NodeSocket) -> None:
+        nonlocal is_listening
+        opened = node.ask(requests.OpenClient("record", "tool", wants_bytes=True))
+        heard = ", ".join(_listen_to(node, opened.id, source) for source in sources)
+        is_listening, held = True, Held()
+        tell(f"ready: {opened.address} is recording {heard}")
+        try:
             for delivery in _deliveries(node):
-                taken += delivery.events
+                taken.extend(delivery.events)
+                for event in delivery.events:
+                    held.follow(event.raw, event.port)
                 if len(taken) >= MAX_RECORDED_EVENTS:
-                    raise MsnetError(
-                        f"stopped at {len(taken)} events, the limit. Start another file."
-                    )
+                    return
+        except NodeGone:
+            taken.extend(held.release(taken[-1].date, centres=False) if taken else ())
+            raise
+
+    try:
+        with _until_interrupted():
+            _attend(session, reconnect)
+            raise MsnetError(f"stopped at {len(taken)} events, the limit. Start another file.")
     finally:
         if is_listening:
             Sequence.of_take(taken).save(file)
@@ -137,10 +204,12 @@ def record(file: Path, sources: tuple[str, ...], force: bool) -> None:
 
 @click.command()
 @click.argument("address", type=ADDRESS, required=False)
+@_reconnect_option
 @node_option
-def monitor(address: str | None) -> None:
+def monitor(address: str | None, reconnect: bool) -> None:
     """Show what ADDRESS sends, or else all that passes through this host."""
-    with _until_interrupted(), dial() as node:
+
+    def session(node: NodeSocket) -> None:
         opened = node.ask(requests.OpenClient("monitor", "tool"))
         if address:
             tell(f"ready: showing what {_listen_to(node, opened.id, address)} sends")
@@ -152,3 +221,6 @@ def monitor(address: str | None) -> None:
             start = start or delivery.events[0].date
             lines = (f"{(e.date - start) / SECOND:10.3f}  {describe(e)}" for e in delivery.events)
             print("\n".join(lines), flush=True)
+
+    with _until_interrupted():
+        _attend(session, reconnect)

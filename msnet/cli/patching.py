@@ -21,6 +21,7 @@ from msnet.cli.options import (
 from msnet.cli.output import print_json, tell
 from msnet.client.node_socket import NodeSocket
 from msnet.control import requests
+from msnet.control.replies import Disconnected
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.directory import MAX_DELAY
 from msnet.model.filter import Filter
@@ -110,17 +111,35 @@ def connect(
 
 
 @click.command()
-@click.argument("source", type=ADDRESS)
-@click.argument("destination", type=ADDRESS)
+@click.argument("source", type=ADDRESS, required=False)
+@click.argument("destination", type=ADDRESS, required=False)
+@click.option("--waiting", is_flag=True, help="Remove each connection of which an end is absent.")
 @json_option
 @node_option
-def disconnect(source: str, destination: str, as_json: bool) -> None:
+def disconnect(source: str | None, destination: str | None, waiting: bool, as_json: bool) -> None:
     """Remove a connection, and release the notes that it holds."""
-    removed = ask(requests.Disconnect(source, destination))
-    if as_json:
-        print_json(removed)
+    if source is not None and destination is not None and not waiting:
+        removed = [ask(requests.Disconnect(source, destination))]
+    elif source is None and waiting:
+        removed = _disconnect_waiting()
     else:
-        print(f"disconnected {removed.source} -> {removed.destination}")
+        raise click.UsageError("Give either a source and a destination, or --waiting.")
+    if as_json:
+        print_json(removed if waiting else removed[0])
+        return
+    for each in removed:
+        print(f"disconnected {each.source} -> {each.destination}")
+    if not removed:
+        print("no connection waits")
+
+
+def _disconnect_waiting() -> list[Disconnected]:
+    listing = ask(requests.ListStudio(with_hidden=True))
+    present = listing.ends()
+    stored = [(c.source, c.destination) for c in listing.connections if not c.temporary]
+    waiting = [ends for ends in stored if not present.issuperset(ends)]
+    ask(requests.PatchStudio([], waiting))
+    return [Disconnected(*ends) for ends in waiting]
 
 
 @click.command()

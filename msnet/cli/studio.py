@@ -6,10 +6,12 @@ from pathlib import Path
 import click
 
 from msnet.cli.options import ADDRESS, dial, node_option, pairs
+from msnet.cli.output import tell
 from msnet.errors import MsnetError
 from msnet.studio import combining, document, opening, saving
 from msnet.system import files
 
+_MOST_NAMED = 5
 _file_argument = click.argument("file", type=click.Path(path_type=Path))
 _map_option = click.option(
     "--map", "hosts", multiple=True, callback=pairs, metavar="OLD=NEW", help="Use another host."
@@ -40,11 +42,26 @@ def save(file: Path) -> None:
     with dial() as node:
         saved, problems = saving.save(node)
     done = "saved"
-    if problems and file.is_file():  # the old file may hold what this one lacks
-        done += f", and the earlier file is kept as {_keep_copy(file)}"
+    if loss := _loss_in(file, saved) or (problems and file.is_file() and "this one is not whole"):
+        kept = f"the earlier file is kept as {_keep_copy(file)}"
+        done += f", and {kept}"
     document.write(saved, file)
     _conclude(problems, done)
+    if loss:
+        tell(f"note: {kept}, since {loss}.")
     print(f"saved {len(saved.components)} components and {len(saved.connections)} connections")
+
+
+def _loss_in(file: Path, saved: document.Document) -> str:
+    """Why the file is worth keeping; empty if it is not."""
+    if not file.is_file() or not file.stat().st_size:
+        return ""
+    try:
+        lost = saving.dropped(document.read(file), saved)
+    except MsnetError:
+        return "it could not be read"
+    more = f" and {len(lost) - _MOST_NAMED} more" * (len(lost) > _MOST_NAMED)
+    return f"only that has {', '.join(lost[:_MOST_NAMED])}{more}" if lost else ""
 
 
 def _keep_copy(file: Path) -> Path:
@@ -57,13 +74,14 @@ def _keep_copy(file: Path) -> Path:
 @studio.command("open")
 @_file_argument
 @click.option("--no-state", is_flag=True, help="Leave settings as they are, or at their defaults.")
+@click.option("--replace", is_flag=True, help="Remove all that the file does not have.")
 @_map_option
 @node_option
-def open_studio(file: Path, no_state: bool, hosts: dict[str, str]) -> None:
+def open_studio(file: Path, no_state: bool, replace: bool, hosts: dict[str, str]) -> None:
     """Start what is missing, connect, and restore the states."""
     saved = document.read(file)
     with dial() as node:
-        _conclude(opening.open_studio(node, saved, hosts, not no_state), "open")
+        _conclude(opening.open_studio(node, saved, hosts, not no_state, replace), "open")
 
 
 @studio.command()

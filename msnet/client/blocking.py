@@ -30,8 +30,9 @@ class BlockingClient:
         node: str | NamedNode | None = None,
         timeline: Literal["steady", "smpte"] = "steady",
         plain: bool = False,
+        reconnect: bool = False,
     ) -> None:
-        self._client = Client(name, node=node, timeline=timeline, plain=plain)
+        self._client = Client(name, node=node, timeline=timeline, plain=plain, reconnect=reconnect)
         self._follows_tape = timeline == "smpte"
 
     def __enter__(self) -> Self:

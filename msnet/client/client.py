@@ -9,16 +9,19 @@ from typing import Any, Literal, Self, TypeVar
 
 from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.client.clocks import SteadyClock, TapeClock
-from msnet.client.core import ClientCore
+from msnet.client.core import ClientCore, log
 from msnet.client.finding import NamedNode, find_node
+from msnet.client.habits import RECONNECT_SECONDS, Habits
 from msnet.client.shared_state import SharedState
 from msnet.control import frames, requests
 from msnet.control.request import Request
 from msnet.errors import MsnetError, NodeGone
 from msnet.kernel.timeline import Task
+from msnet.model.address import host_of
 from msnet.model.change import Change
 from msnet.model.filter import Filter
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import Held
 
 R = TypeVar("R")
 
@@ -33,7 +36,7 @@ class Client:
 
     With `timeline="smpte"`, dates are positions of the tape whose time code the node follows.
     With `plain=True`, it receives MIDI 1.0 messages only: a note with a duration comes as a
-    note-on and a note-off.
+    note-on and a note-off. With `reconnect=True`, it outlives a restart of its node.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class Client:
         node: str | NamedNode | None = None,
         timeline: Literal["steady", "smpte"] = "steady",
         plain: bool = False,
+        reconnect: bool = False,
     ) -> None:
         if timeline not in ("steady", "smpte"):
             raise ValueError(f'timeline is "steady" or "smpte", not {timeline!r}')
@@ -53,13 +57,17 @@ class Client:
         self._opening = requests.OpenClient(name, wants_bytes=plain)
         self._id = 0
         self._has_news = asyncio.Event()
+        self._habits = Habits() if reconnect else None
+        self._heard = Held()  # if it reconnects
+        self._returning: asyncio.Task[None] | None = None
 
     async def __aenter__(self) -> Self:
         core = self._core
-        self._socket = await AsyncNodeSocket.open(*find_node(self._node), self._take)
+        self._home, node = find_node(self._node)
+        self._socket = await AsyncNodeSocket.open(self._home, node, self._take)
         conversation = self._socket.conversation
         clock = self._clock_class(conversation.now, conversation.clock_offset)
-        core.start(clock, lambda events: self._socket.send(self._id, events))
+        core.start(clock, self._transmit)
         try:
             if isinstance(clock, TapeClock):
                 await self._socket.ask(requests.WatchTape())
@@ -144,7 +152,7 @@ class Client:
         channels: Iterable[int] | None = None,
         ports: Iterable[int] | None = None,
     ) -> None:
-        await self._ask(requests.SetFilter(self._id, Filter.of(kinds, channels, ports)))
+        await self._tell(requests.SetFilter(self._id, Filter.of(kinds, channels, ports)))
 
     # Tasks
 
@@ -187,11 +195,11 @@ class Client:
 
     async def play_to(self, address: str) -> None:
         """Connect this client's output to an address, for as long as the client is open."""
-        await self._ask(requests.Tap(self._id, address, is_output=True))
+        await self._tell(requests.Tap(self._id, address, is_output=True))
 
     async def listen_to(self, address: str) -> None:
         """Connect an address to this client's input, for as long as the client is open."""
-        await self._ask(requests.Tap(self._id, address, is_output=False))
+        await self._tell(requests.Tap(self._id, address, is_output=False))
 
     async def share_state(
         self,
@@ -207,7 +215,7 @@ class Client:
 
         state = SharedState(signature, dump, restore, quit or close_soon, self.send)
         self._core.intercept = state.take
-        await self._ask(requests.SetSignature(self._id, signature))
+        await self._tell(requests.SetSignature(self._id, signature))
 
     async def clients(self) -> list[str]:
         """The address of each client of the studio."""
@@ -217,10 +225,40 @@ class Client:
         self._core.check_open()
         return await self._socket.ask(request)
 
+    async def _tell(self, request: Request[Any]) -> None:
+        await self._ask(request)
+        if self._habits:
+            self._habits.keep(request)
+
+    def _transmit(self, events: list[Event]) -> None:
+        try:
+            self._socket.send(self._id, events)
+        except NodeGone:  # later they would sound at the wrong time
+            if not self._habits:
+                raise
+
+    async def _return(self, habits: Habits) -> None:
+        home, name = self._home, host_of(self.address)
+        while True:
+            await asyncio.sleep(RECONNECT_SECONDS)
+            with contextlib.suppress(MsnetError):
+                self._socket.close()
+                self._socket = await AsyncNodeSocket.open(home, name, self._take)
+                if self._clock_class is TapeClock:
+                    await self._socket.ask(requests.WatchTape())
+                self._id = (await self._socket.ask(self._opening)).id
+                self.on_change(self._core.context_alarm)
+                await habits.resume(self._socket, self._id)
+                await self._socket.ask(requests.Ping())
+                log.info("%s is back", self.address)
+                return
+
     async def _close(self, is_cut: bool) -> None:
         if self._core.is_closed:
             return
         self._core.close()
+        if self._returning:
+            self._returning.cancel()
         self._has_news.set()
         try:
             if self._id and not self._core.has_lost_node:
@@ -230,5 +268,18 @@ class Client:
             self._socket.close()
 
     def _take(self, message: frames.Message | None) -> None:
+        if self._habits and self._core.is_open:
+            message = self._outlive(message, self._habits)
         self._core.take(message)
         self._has_news.set()
+
+    def _outlive(self, message: frames.Message | None, habits: Habits) -> frames.Message:
+        """The end of the node becomes the releases of what it had sent."""
+        if message is None:
+            if not self._returning or self._returning.done():
+                log.warning("%s has lost its node, and waits for it", self.address)
+                self._returning = asyncio.create_task(self._return(habits))
+            return frames.Events(self._id, self._heard.release(self._socket.conversation.now()))
+        for event in message.events if isinstance(message, frames.Events) else ():
+            self._heard.follow(event.raw, event.port)
+        return message

@@ -25,6 +25,7 @@ T = TypeVar("T")
 
 MAX_RECORDED_BYTES = 4 * 2**20
 MAX_TAKES = 999
+NO_FILE = "Copy it there."  # how that refusal ends, in every version
 _RECORDS: dict[str | int, bool] = {
     **dict.fromkeys(("start", "continue", mmc.RECORD), True),
     **dict.fromkeys(("stop", mmc.STOP, mmc.RECORD_EXIT), False),
@@ -63,7 +64,7 @@ class Player(transport.Transported):
     def _checked(cls, state: Table, folder: Path) -> Table:
         checked = super()._checked(state, folder)
         if checked.get("file") and not (folder / str(checked["file"])).is_file():
-            raise MsnetError(f"there is no {checked['file']} in {folder}. Copy it there.")
+            raise MsnetError(f"there is no {checked['file']} in {folder}. {NO_FILE}")
         return checked
 
     def start(self) -> None:

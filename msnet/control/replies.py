@@ -9,7 +9,7 @@ from typing import Literal
 from msgspec import UNSET, Struct, UnsetType, field
 
 from msnet.errors import MsnetError
-from msnet.model.directory import Trouble
+from msnet.model.directory import Ends, Trouble
 from msnet.model.tables import Value
 
 # A program's own clients
@@ -99,6 +99,11 @@ class Listing(Struct):
     folders: list[ListedFolder]
     connections: list[ListedConnection]
 
+    def ends(self) -> set[str]:
+        """All that is present to be connected."""
+        sides = (folder.address + side for folder in self.folders for side in ("", "/"))
+        return {*sides, *(client.address for client in self.clients)}
+
 
 class Disconnected(Struct):
     source: str
@@ -110,6 +115,18 @@ class Connected(Struct):
     destination: str
     active: bool
     notes: list[str] | UnsetType = UNSET
+
+
+class Absent(Struct):
+    hosts: dict[str, list[Ends]]  # that left with a patch, and some of its connections
+    clients: list[str]  # that were patched when they went
+
+
+class Renamed(Struct):
+    old: str
+    new: str
+    is_restarting: bool
+    was_running: bool  # under the old name
 
 
 class MappedPort(Struct):

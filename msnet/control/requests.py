@@ -226,6 +226,44 @@ class Silence(Request[None]):
     is_hard: bool = field(name="hard", default=False)
 
 
+# Hosts
+
+
+@on_the_wire("absent", LOCAL)
+class ListAbsent(Request[replies.Absent]):
+    pass
+
+
+@on_the_wire("forget_host", LOCAL)
+class ForgetHost(Request[list[Ends]]):
+    """The reply holds the connections that were removed."""
+
+    name: str
+
+
+@on_the_wire("rename_host", LOCAL)
+class RenameHost(Request[replies.Renamed]):
+    old: str
+    new: str
+
+
+@on_the_wire("drop_host", STUDIO, is_change=True)
+class DropHost(Request[None]):
+    """One host's part in forgetting or renaming another."""
+
+    name: str
+    with_state: bool = False
+
+
+@on_the_wire("take_name", STUDIO, is_change=True)
+class TakeName(Request[bool]):
+    """To the host of either name. The reply says whether it restarts, with the state of both."""
+
+    old: str
+    new: str
+    is_trial: bool = False
+
+
 # Components
 
 
@@ -286,7 +324,7 @@ class AddPort(Request[None]):
     name: str
 
 
-@on_the_wire("remove_port", LOCAL)
+@on_the_wire("remove_port", STUDIO, is_change=True)
 class RemovePort(Request[None]):
     name: str
 

@@ -77,6 +77,10 @@ def renamed(address: str, old: str, new: str) -> str:
     return new + address[len(old) :] if address == old or address.startswith(old + "/") else address
 
 
+def on_renamed_host(address: str, old: str, new: str) -> str:
+    return f"{new}:{path_of(address)}" if host_of(address) == old else address
+
+
 def host_of(address: str) -> str:
     return address.partition(":")[0]
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import msgspec
 
+from msnet.model.address import on_renamed_host
 from msnet.model.filter import ALL, Filter
 from msnet_protocol.units import SECOND
 
@@ -83,6 +84,10 @@ class Connection(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     @property
     def key(self) -> ConnectionKey:
         return self.source, self.destination, self.temporary
+
+    def on_renamed_host(self, old: str, new: str) -> "Connection":
+        source, destination = (on_renamed_host(end, old, new) for end in self.ends)
+        return msgspec.structs.replace(self, source=source, destination=destination)
 
     def __str__(self) -> str:
         return f"{self.source} -> {self.destination}"

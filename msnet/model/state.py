@@ -5,7 +5,7 @@ from typing import Protocol
 
 import msgspec
 
-from msnet.model.directory import Connection, Member
+from msnet.model.directory import Connection, Ends, Member
 from msnet.model.tables import Table
 
 VERSION = 1
@@ -38,6 +38,7 @@ class State(msgspec.Struct, frozen=True):
     folders: list[Member] = []
     connections: list[Connection] = []
     known_hosts: list[str] = []
+    absent_hosts: dict[str, list[Ends]] = {}  # that left with a patch, and some of its connections
     ports: list[str] = []
     places: dict[str, str] = {}  # the slots that were moved into folders
     device_names: dict[str, str] = {}  # of identical devices, by the system's name for each
@@ -45,6 +46,11 @@ class State(msgspec.Struct, frozen=True):
     drivers: dict[str, Table] = {}
     components: list[StoredComponent] = []
     recipes: dict[str, Recipe] = {}
+
+    @property
+    def is_blank(self) -> bool:
+        kept = self.folders, self.connections, self.ports, self.drivers, self.components
+        return not any(kept)
 
 
 Edit = Callable[[State], State]

@@ -1,14 +1,11 @@
 """A node: a kernel, its router, its drivers and its components, put together."""
 
 import asyncio
-import functools
 import logging
 from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple, TypeVar
-
-from msgspec.structs import replace
 
 from msnet.control import frames, requests
 from msnet.control.request import Request, Scope
@@ -21,15 +18,16 @@ from msnet.kernel.kernel import Kernel
 from msnet.kernel.timeline import Timeline
 from msnet.model import lookup
 from msnet.model.address import host_of
-from msnet.model.change import Change
 from msnet.model.directory import Connection, Trouble
 from msnet.model.steps import Steps
+from msnet.node.absentees import Absentees
+from msnet.node.machine import Machine
 from msnet.node.patch_keeper import PatchKeeper
 from msnet.node.program import AttachedProgram
 from msnet.node.rack import Rack
 from msnet.node.remote import RemoteControl
 from msnet.node.slices import in_slices
-from msnet.node.store import Store
+from msnet.node.store import FILE_NAME, Store
 from msnet.node.traffic import Traffic
 from msnet.routing.guard import LoopGuard
 from msnet.routing.router import Router
@@ -41,7 +39,6 @@ from msnet_protocol.units import SECOND
 
 R = TypeVar("R")
 
-_MAX_KNOWN_HOSTS = 256
 _SETTLING_TIME = 1 * SECOND  # a host that is slower than this learns of a change in its own time
 _URGENT = (requests.Panic, requests.Silence, requests.ReadClock, requests.Ping)
 
@@ -66,10 +63,12 @@ class RunningNode:
         settings = config.settings()
         self.name = config.name
         self.config = config
+        self.machine: Machine | None = None  # only for a node that is a process of its own
+        self.disk = computer.disk
         self.started_at = computer.clock.now()
         self.programs: set[AttachedProgram] = set()
         self.load_runs: dict[str, Traffic] = {}
-        self.store = Store(self.name, computer.folder / "state.json", computer.disk)
+        self.store = Store(self.name, computer.folder / FILE_NAME, computer.disk)
         self.timeline = Timeline(*computer.clock)
         self.kernel = Kernel(self.name, Commons(self.timeline))
         self.router = Router(self.kernel, settings.profile.delay)
@@ -88,6 +87,7 @@ class RunningNode:
         )
         self.midi = SystemMidi(self.drivers)
         self.rack = Rack(self.router, self.store, computer.midi_folder)
+        self.absentees = Absentees(self.router, self.store)
         self.remote = RemoteControl(self.network, self.answer)
         self._handlers = handlers
 
@@ -95,7 +95,7 @@ class RunningNode:
         self.patch.restore()
         self.rack.restore()
         self.router.chores.finish()
-        self.router.context_alarms.append(self._remember_hosts)
+        self.absentees.watch()
         await self.drivers.start()
         await self.midi.start()
 
@@ -194,9 +194,3 @@ class RunningNode:
         context = (self, program) if request.scope is Scope.PROGRAM else (self,)
         result: R = await self._handlers[type(request)](*context, request)
         return result
-
-    def _remember_hosts(self, changes: list[Change]) -> None:
-        for change in changes:
-            if change.what == "host" and change.name not in self.store.state.known_hosts:
-                known = [*self.store.state.known_hosts, change.name][-_MAX_KNOWN_HOSTS:]
-                self.store.note(functools.partial(replace, known_hosts=known))

@@ -6,14 +6,18 @@ import gc
 import logging
 import logging.handlers
 import queue
+import shlex
 import sys
 import threading
 import time
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from msnet.errors import printable
 from msnet.model.strangers import explain
 from msnet.node.lifetime import running
+from msnet.node.machine import Machine
 from msnet.node.node import RunningNode
 from msnet.system import priority
 from msnet.system.config import Config
@@ -79,13 +83,27 @@ def _logging() -> Iterator[None]:
 
 
 async def serve(config: Config, home: Home) -> None:
+    stopped, restart = stop_request(), asyncio.Event()
+    machine = Machine(home, restart)
     with _logging():
-        await _serve(config, home)
+        await _serve(config, home, machine, [stopped, restart])
+        while renaming := machine.renaming:
+            machine.renaming = None
+            restart.clear()
+            machine.rename(renaming)
+            config = replace(config, name=renaming.new)
+            await _serve(config, home, machine, [stopped, restart])
 
 
-async def _serve(config: Config, home: Home) -> None:
-    stopped = stop_request()
+async def _serve(config: Config, home: Home, machine: Machine, ends: list[asyncio.Event]) -> None:
     async with running(config, home) as node:
+        node.machine = machine
+        for old in machine.orphans(node.name) if node.store.state.is_blank else ():
+            log.warning(
+                "%s is empty, but this machine has the state of %s, in %s. To take that over, "
+                "run `msnet host rename %s %s`.",
+                node.name, old, home.folder_of(old), shlex.quote(old), shlex.quote(node.name),
+            )  # fmt: skip
         tame_collector()
         sys.setswitchinterval(0.0002)  # a thread that reads a file must soon give way
         if config.realtime == "on":
@@ -95,11 +113,13 @@ async def _serve(config: Config, home: Home) -> None:
             f"ready: {node.name} in studio {config.studio}, on {places or 'no interface yet'}",
             flush=True,
         )
+        waits = [asyncio.create_task(end.wait()) for end in ends]
         rounds = asyncio.create_task(_make_rounds(node))
-        await stopped.wait()
-        rounds.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await rounds
+        await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
+        for task in (rounds, *waits):
+            task.cancel()
+            with contextlib.suppress(asyncio.CancelledError):
+                await task
 
 
 def tame_collector() -> None:

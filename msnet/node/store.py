@@ -15,6 +15,7 @@ from msnet.node.slices import in_slices
 from msnet.system import files
 from msnet.system.disk import Disk
 
+FILE_NAME = "state.json"
 MAX_STATE_BYTES = 64 * 2**20
 _SAVE_SECONDS, _RETRY_SECONDS = 0.5, 5
 _ENTRIES_IN_A_STEP = {"components": 1}  # a bundle's state may be large
@@ -31,7 +32,7 @@ class _Versioned(msgspec.Struct):
 
 class Store:
     def __init__(self, host: str, path: Path, disk: Disk) -> None:
-        self.state = _load(path) if path.exists() else State()
+        self.state = load(path)
         self._host = host
         self._path = path
         self._disk = disk
@@ -98,7 +99,7 @@ class Store:
         return True
 
     async def _write(self, state: State) -> None:
-        content = await in_slices(_encode(state))
+        content = await in_slices(encode(state))
         if len(content) > MAX_STATE_BYTES:
             raise MsnetError(
                 f"{self._host} would store over {MAX_STATE_BYTES} bytes, the limit. "
@@ -114,7 +115,7 @@ class Store:
         self._written = state
 
 
-def _encode(state: State) -> Steps[bytes]:
+def encode(state: State) -> Steps[bytes]:
     """JSON, with a line for each entry of a list."""
     sections = []
     for key, value in msgspec.structs.asdict(state).items():
@@ -131,7 +132,9 @@ def _encode(state: State) -> Steps[bytes]:
     return b"{\n%b\n}\n" % b",\n".join(sections)
 
 
-def _load(path: Path) -> State:
+def load(path: Path) -> State:
+    if not path.exists():
+        return State()
     text = files.read_text(path, MAX_STATE_BYTES)
     try:
         if (version := msgspec.json.decode(text, type=_Versioned).version) > VERSION:

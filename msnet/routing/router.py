@@ -47,6 +47,7 @@ class Router:
         self.graph.directories[self.host] = Directory()
         self.chores = Chores(kernel.timeline)
         self.on_amended: Callable[[Amendment], None] = lambda amendment: None
+        self.on_host_leaving: Callable[[str, Directory], None] = lambda host, directory: None
         self.context_alarms: list[Callable[[list[Change]], None]] = []
         self._taps: defaultdict[int, set[ConnectionKey]] = defaultdict(set)  # by client
 
@@ -154,6 +155,7 @@ class Router:
 
     def forget_host(self, host: str) -> Steps[None]:
         if known := self.graph.directories.get(host):
+            self.on_host_leaving(host, known)
             everything = Amendment((), (), tuple(known.members), tuple(known.connections))
             yield from self.follow(host, everything, has_left=True)
 

@@ -7,20 +7,29 @@ import msgspec
 
 from msnet.client.node_socket import NodeSocket
 from msnet.components.registry import MADE
+from msnet.components.tapes import NO_FILE
 from msnet.control import requests
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model.address import host_of, last_name, path_of, room_of
 from msnet.model.directory import Connection
+from msnet.model.tables import tidy_key
 from msnet.studio.document import Document, SavedComponent, SavedProgram
+from msnet.studio.replacing import remove_others
 from msnet.studio.survey import Survey
 from msnet_protocol import mag
 
 
 def open_studio(
-    node: NodeSocket, document: Document, hosts: dict[str, str], with_state: bool
+    node: NodeSocket,
+    document: Document,
+    hosts: dict[str, str],
+    with_state: bool,
+    replaces: bool = False,
 ) -> list[str]:
-    survey = _survey_for(node, document, hosts, whole=True)
+    survey = _survey_for(node, document, hosts, whole=True, with_all_hosts=replaces)
     _check_states(survey, document)
+    if replaces:
+        remove_others(survey, document)
     _make_folders(survey, document)
     _make_ports(survey, document)
     survey.ask_each(
@@ -63,30 +72,48 @@ def close_studio(node: NodeSocket, document: Document, hosts: dict[str, str]) ->
     return survey.problems
 
 
-def _survey_for(node: NodeSocket, document: Document, hosts: dict[str, str], whole: bool) -> Survey:
+def _survey_for(
+    node: NodeSocket,
+    document: Document,
+    hosts: dict[str, str],
+    whole: bool,
+    with_all_hosts: bool = False,
+) -> Survey:
     """Unless it is for the `whole` document, only the hosts of components and programs count."""
     survey = Survey(node)
-    _respell(document, hosts, survey)
+    respell(document, hosts, survey)
     stateful = [each.address for each in document.components] + [
         p.address for p in document.programs
     ]
-    survey.try_hosts(document.addresses() if whole else stateful)
+    others = [*survey.hosts, *node.ask(requests.ListAbsent()).hosts] if with_all_hosts else []
+    survey.try_hosts([*(document.addresses() if whole else stateful), *(f"{h}:" for h in others)])
     return survey
 
 
 def _check_states(survey: Survey, document: Document) -> None:
-    """A setting out of range refuses the document before anything has changed."""
+    """A setting out of range refuses the document before anything has changed.
+
+    A player whose file is missing only comes without it.
+    """
+    refused = _refusals(survey, document.components)
+    players = [e for e in document.components if e.address in refused and e.component == "player"]
+    for entry in players:
+        entry.state = {k: "" if tidy_key(k) == "file" else v for k, v in entry.state.items()}
+    still_refused = _refusals(survey, players)
+    for address, refusal in refused.items():
+        is_missing_file = address in [e.address for e in players] and NO_FILE in str(refusal)
+        if address in still_refused or not is_missing_file:
+            raise MsnetError(f"{address}: {refusal} Nothing was changed.")
+        survey.note(address, refusal)
+
+
+def _refusals(survey: Survey, entries: list[SavedComponent]) -> dict[str, MsnetError]:
     checks = {
-        entry.address: (
-            requests.CheckComponent(entry.component, entry.state),
-            host_of(entry.address),
-        )
-        for entry in document.components
-        if survey.can_reach(entry.address)
+        e.address: (requests.CheckComponent(e.component, e.state), host_of(e.address))
+        for e in entries
+        if survey.can_reach(e.address)
     }
-    for address, answer in survey.node.ask_all(checks).items():
-        if isinstance(answer, MsnetError):
-            raise MsnetError(f"{address}: {answer} Nothing was changed.")
+    return {a: e for a, e in survey.node.ask_all(checks).items() if isinstance(e, MsnetError)}
 
 
 def _connect(survey: Survey, connections: list[Connection]) -> None:
@@ -121,7 +148,7 @@ def _make_ports(survey: Survey, document: Document) -> None:
                     survey.node.ask(requests.Move(f"{host}:{name}", room_of(port.address)))
 
 
-def _respell(document: Document, mapped: dict[str, str], survey: Survey) -> None:
+def respell(document: Document, mapped: dict[str, str], survey: Survey) -> None:
     """Map the hosts, and let a name that differs only in letter case mean the one that exists."""
     used = {host_of(address).casefold() for address in document.addresses()}
     for old in [old for old in mapped if old.casefold() not in used]:

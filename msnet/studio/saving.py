@@ -3,8 +3,8 @@
 import msgspec
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.replies import ListedClient, Listing
-from msnet.control.requests import TellComponent
+from msnet.control.replies import ListedClient, ListedConnection, Listing
+from msnet.control.requests import ListAbsent, TellComponent
 from msnet.errors import MsnetError
 from msnet.model.address import room_of
 from msnet.studio.document import (
@@ -36,9 +36,23 @@ def saved_component(client: ListedClient, dump: mag.Message) -> SavedComponent:
     return SavedComponent(client.address, client.component, dump.identifier.hex(), state)
 
 
+def saved_connection(listed: ListedConnection) -> SavedConnection:
+    return msgspec.convert(listed, SavedConnection, from_attributes=True)
+
+
 def saved_connections(listing: Listing) -> list[SavedConnection]:
-    stored = [connection for connection in listing.connections if not connection.temporary]
-    return msgspec.convert(stored, list[SavedConnection], from_attributes=True)
+    return [saved_connection(each) for each in listing.connections if not each.temporary]
+
+
+def dropped(old: Document, new: Document) -> list[str]:
+    """What only the old one has."""
+
+    def contents(document: Document) -> list[str]:
+        connections = (str(saved.connection()) for saved in document.connections)
+        return [*(entry.address for entry in document.named()), *connections]
+
+    kept = set(contents(new))
+    return [each for each in contents(old) if each not in kept]
 
 
 def save(node: NodeSocket) -> tuple[Document, list[str]]:
@@ -56,7 +70,8 @@ def save(node: NodeSocket) -> tuple[Document, list[str]]:
     )
     speaking = [client.address for client in listing.clients if client.signature]
     # An absent host is named too, since its components are not in the file.
-    survey.try_hosts([*speaking, *(each.destination for each in document.connections)])
+    absent = [f"{host}:" for host in node.ask(ListAbsent()).hosts]
+    survey.try_hosts([*speaking, *absent, *(each.destination for each in document.connections)])
     dumps = survey.ask_each({a: question(a, mag.Kind.DUMP_REQUEST) for a in speaking})
     for address, raw in dumps.items():
         with survey.noting_problems(address):

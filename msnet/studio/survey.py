@@ -18,9 +18,12 @@ class Survey:
         self.node = node
         self.problems: list[str] = []
         self.hosts = [host.name for host in node.ask(requests.ListHosts())]
-        self.listing = node.ask(requests.ListStudio(with_hidden=True))
-        self.clients = {client.address: client for client in self.listing.clients}
         self._answering: set[str] = set()
+        self.look()
+
+    def look(self) -> None:
+        self.listing = self.node.ask(requests.ListStudio(with_hidden=True))
+        self.clients = {client.address: client for client in self.listing.clients}
 
     def try_hosts(self, addresses: Iterable[str]) -> None:
         """All at once, so that the silent ones cost one wait."""
@@ -29,7 +32,7 @@ class Survey:
         present = {host: (requests.ReadStats(), host) for host in named if host in self.hosts}
         for host, answer in self.node.ask_all(present).items():
             if isinstance(answer, MsnetError):
-                self._note(f"the host {host} is silent", answer)
+                self.note(f"the host {host} is silent", answer)
             else:
                 self._answering.add(host)
 
@@ -42,7 +45,7 @@ class Survey:
         answers = {}
         for address, answer in self.node.ask_all(asked).items():
             if isinstance(answer, MsnetError):
-                self._note(address.removesuffix(":"), answer)
+                self.note(address.removesuffix(":"), answer)
             else:
                 answers[address] = answer
         return answers
@@ -54,7 +57,7 @@ class Survey:
         except NodeGone:
             raise
         except MsnetError as error:
-            self._note(subject, error)
+            self.note(subject, error)
 
-    def _note(self, subject: str, error: MsnetError) -> None:
+    def note(self, subject: str, error: MsnetError) -> None:
         self.problems.append(f"{subject}: {error}".removesuffix("."))

@@ -113,15 +113,18 @@ def _tidied(key: str, value: Any) -> Any:
     if key in ("name", "studio"):
         if not str(value).strip():
             raise MsnetError(f"{key} is empty. Give one, or leave it out.")
-        name = checked_name(str(value).casefold() if key == "studio" else str(value))
-        if re.search("[:/%]", name) or len(name.encode()) > MAX_NAME_BYTES:
-            raise MsnetError(
-                f"{key} {name} must be at most {MAX_NAME_BYTES} bytes, without : / or %."
-            )
-        return name
+        return short_name(key, str(value).casefold() if key == "studio" else str(value))
     if key == "pace" and str(value).lower() in ("off", "false"):
         return 0
     return str(value) if isinstance(value, Path) else value
+
+
+def short_name(what: str, text: str) -> str:
+    """Of a host or a studio."""
+    name = checked_name(text)
+    if re.search("[:/%]", name) or len(name.encode()) > MAX_NAME_BYTES:
+        raise MsnetError(f"{what} {name} must be at most {MAX_NAME_BYTES} bytes, without : / or %.")
+    return name
 
 
 def parse_endpoint(text: str, default_port: int) -> tuple[str, int]:

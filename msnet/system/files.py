@@ -35,9 +35,9 @@ def read_text(path: Path, limit: int) -> str:
     return decode_text(read_bytes(path, limit), path)
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes, mode: int = 0o644) -> None:
     try:
-        replace_content(path, content)
+        replace_content(path, content, mode)
     except OSError as error:
         raise MsnetError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
 

@@ -146,8 +146,8 @@ class Machine:
         wait_until_ready(process.stderr)
         return process
 
-    def pipe(self, name):
-        return Pipe(self.attach("pipe", name))
+    def pipe(self, name, *flags):
+        return Pipe(self.attach("pipe", name, *flags))
 
     def connect(self, source, destination, **options):
         self.call("connect", source=source, destination=destination, **options)

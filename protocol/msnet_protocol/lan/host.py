@@ -219,6 +219,9 @@ class Host:
                 found.append(Stranger("unreachable", self._show(address), name))
         return found
 
+    def forget_vanished(self, name: str) -> None:
+        self._vanished.pop(name, None)
+
     def _hurry(self, peer: Peer, date: int = 0) -> None:
         peer.hurry(date)
         self._hurry_round(date)

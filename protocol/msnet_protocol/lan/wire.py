@@ -53,7 +53,7 @@ CAN_AMEND = 2  # it takes the changes to a directory
 CAN_CENTRE = 4  # it obeys CUT, and a hard panic
 CAN_TRACE = 8  # it passes trails on
 CAN_LANES = 16  # it takes lanes, TRANSPORT, states before an END, and each packet by two paths
-CAN_SHOW = 32  # it keeps settings off a connection
+CAN_SHOW = 32  # it keeps settings off a connection, and can forget and rename hosts
 
 
 class Kind(IntEnum):

@@ -1,0 +1,55 @@
+"""Changing machines."""
+
+import contextlib
+import time
+
+import click
+
+from msnet.cli.options import ask, dial, node_option
+from msnet.cli.output import tell
+from msnet.client.node_socket import NodeSocket
+from msnet.control import requests
+from msnet.errors import MsnetError
+from msnet.system.home import Home
+
+_RESTART_SECONDS = 20
+
+
+@click.group()
+def host() -> None:
+    """Forget or rename a host."""
+
+
+@host.command()
+@click.argument("name")
+@node_option
+def forget(name: str) -> None:
+    """Forget a host that has gone for good, and remove the connections to it."""
+    for source, destination in ask(requests.ForgetHost(name)):
+        print(f"disconnected {source} -> {destination}")
+
+
+@host.command()
+@click.argument("old")
+@click.argument("new")
+@node_option
+def rename(old: str, new: str) -> None:
+    """Give a host's ports, components and connections to a new name, on all hosts."""
+    with dial() as node:
+        own = node.ask(requests.ListHosts())[0].name
+        renamed = node.ask(requests.RenameHost(old, new))
+    if renamed.is_restarting:
+        _wait_for_restart(renamed.new if own == renamed.old else own, renamed.new)
+    print(f"renamed {renamed.old} to {renamed.new}")
+    if renamed.was_running:
+        tell(f"note: from now on, start that node with the name {renamed.new}.")
+
+
+def _wait_for_restart(own: str, host: str) -> None:
+    began = time.monotonic()
+    while (waited := time.monotonic() - began) < _RESTART_SECONDS:
+        time.sleep(0.1)
+        with contextlib.suppress(MsnetError), NodeSocket(Home().dial(own)) as node:
+            if node.ask(requests.ReadStats(), host).uptime_s < waited:
+                return
+    raise MsnetError(f"{host} has not come back. Look at its log, and start it with that name.")

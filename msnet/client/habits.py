@@ -1,0 +1,39 @@
+"""What a client has told its node, and must tell it again after that has restarted."""
+
+import asyncio
+from typing import Any
+
+from msgspec.structs import replace
+
+from msnet.client.async_node_socket import AsyncNodeSocket
+from msnet.control import requests
+from msnet.control.request import Request
+from msnet.errors import MsnetError, NodeGone
+
+RECONNECT_SECONDS = 0.2
+
+
+class Habits:
+    def __init__(self) -> None:
+        self._requests: dict[object, Request[Any]] = {}
+
+    def keep(self, request: Request[Any]) -> None:
+        """It names the client."""
+        if isinstance(request, requests.Tap):
+            self._requests[request.address, request.is_output] = request
+        else:
+            self._requests[type(request)] = request
+
+    async def resume(self, node: AsyncNodeSocket, client: int) -> None:
+        """What it is joined to may come back later than the node, so that is tried until it has."""
+        waiting = list(self._requests.values())
+        while waiting:
+            for request in list(waiting):
+                try:
+                    await node.ask(replace(request, client=client))
+                except NodeGone:
+                    raise
+                except MsnetError:
+                    continue
+                waiting.remove(request)
+            await asyncio.sleep(RECONNECT_SECONDS * bool(waiting))

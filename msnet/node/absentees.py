@@ -1,0 +1,64 @@
+"""What has gone, so that nobody is told that all is well without it."""
+
+from msgspec.structs import replace
+
+from msnet.model.change import Change
+from msnet.model.directory import Directory
+from msnet.model.state import Keeper, State
+from msnet.routing.router import Router
+
+MAX_HOSTS = 256
+MAX_CONNECTIONS = 64  # remembered of an absent host
+MAX_CLIENTS = 4096
+_STORED_ROLES = ("folder", "component", "port")
+
+
+class Absentees:
+    def __init__(self, router: Router, store: Keeper) -> None:
+        self.clients: dict[str, None] = {}  # that were patched when they went; the oldest first
+        self.renamed = ""  # a host that is about to leave, and to come back under another name
+        self._router = router
+        self._store = store
+
+    def watch(self) -> None:
+        self._router.context_alarms.append(self._follow)
+        self._router.on_host_leaving = self._note_leaving
+
+    def _follow(self, changes: list[Change]) -> None:
+        graph = self._router.graph
+        for change in changes:
+            name = change.name
+            if change.what == "host":
+                if change.is_present:
+                    self._note_present(name)
+            elif change.is_present:
+                self.clients.pop(name, None)
+            elif graph.is_source(name) or graph.is_destination(name):
+                self.clients[name] = None
+                if len(self.clients) > MAX_CLIENTS:
+                    del self.clients[next(iter(self.clients))]
+
+    def _note_present(self, host: str) -> None:
+        def edit(state: State) -> State:
+            others = forgetting(state, host)
+            return replace(others, known_hosts=[*others.known_hosts, host][-MAX_HOSTS:])
+
+        if host not in self._store.state.known_hosts or host in self._store.state.absent_hosts:
+            self._store.note(edit)
+
+    def _note_leaving(self, host: str, directory: Directory) -> None:
+        if host == self.renamed:
+            self.renamed = ""
+            return
+        held = [key[:2] for key in directory.connections if not key[2]][:MAX_CONNECTIONS]
+        if held or any(member.role in _STORED_ROLES for member in directory.members.values()):
+            absent = dict([*self._store.state.absent_hosts.items(), (host, held)][-MAX_HOSTS:])
+            self._store.note(lambda state: replace(state, absent_hosts=absent))
+
+
+def forgetting(state: State, host: str) -> State:
+    return replace(
+        state,
+        known_hosts=[name for name in state.known_hosts if name != host],
+        absent_hosts={name: held for name, held in state.absent_hosts.items() if name != host},
+    )

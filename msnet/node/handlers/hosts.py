@@ -1,0 +1,114 @@
+"""Requests for when a machine leaves the studio for good, or changes its name."""
+
+import asyncio
+
+from msnet.control import requests
+from msnet.control.replies import Absent, Renamed
+from msnet.errors import MsnetError, did_you_mean
+from msnet.model.address import host_of
+from msnet.model.directory import Connection, Ends
+from msnet.model.steps import collect
+from msnet.node.absentees import forgetting
+from msnet.node.handlers.table import handles
+from msnet.node.machine import Renaming
+from msnet.node.node import RunningNode
+from msnet.node.slices import in_slices
+from msnet.node.studio_patch import apply_or_undo, by_host, check_everywhere, patch_everywhere, undo
+from msnet.system.config import short_name
+from msnet_protocol.lan import wire
+
+_RESTART_SECONDS = 0.3  # for the reply to arrive
+
+
+@handles(requests.ListAbsent)
+async def list_absent(node: RunningNode, _: requests.ListAbsent) -> Absent:
+    return Absent(node.store.state.absent_hosts, list(node.absentees.clients))
+
+
+@handles(requests.ForgetHost)
+async def forget_host(node: RunningNode, request: requests.ForgetHost) -> list[Ends]:
+    name = await _known(node, request.name)
+    if name in node.graph.directories:
+        raise MsnetError(f"{name} is present. Stop its node first.")
+    removed = [connection.ends for connection in await _connections_with(node, name)]
+    await patch_everywhere(node, by_host(node, [], removed))
+    await _drop_everywhere(node, requests.DropHost(name, with_state=True))
+    return removed
+
+
+@handles(requests.RenameHost)
+async def rename_host(node: RunningNode, request: requests.RenameHost) -> Renamed:
+    old, new = await _known(node, request.old), short_name("the name", request.new)
+    present = [name for name in (old, new) if name in node.graph.directories]
+    if len(present) > 1 or old == new:
+        raise MsnetError(f"the name {new} is taken. Stop one of the two nodes, or choose another.")
+    if not present:
+        raise MsnetError(f"neither {old} nor {new} is present. Start that node with --name {new}.")
+    (owner,) = present
+    if node.network.lacks(owner, wire.CAN_SHOW):
+        raise MsnetError(f"{owner} is too old to change its name. Upgrade msnet there.")
+    await node.ask(owner, requests.TakeName(old, new, is_trial=True))
+    named = [each for each in await _connections_with(node, old) if host_of(each.source) != old]
+    patches = by_host(node, [c.on_renamed_host(old, new) for c in named], [c.ends for c in named])
+    await check_everywhere(node, patches)
+    undoing = await apply_or_undo(node, patches)
+    try:
+        await _drop_everywhere(node, requests.DropHost(old))
+        restarts = await node.ask(owner, requests.TakeName(old, new))
+    except MsnetError as failure:
+        await undo(node, undoing, failure)
+    return Renamed(old, new, restarts, was_running=owner == old)
+
+
+@handles(requests.DropHost)
+async def drop_host(node: RunningNode, request: requests.DropHost) -> None:
+    name = short_name("the name", request.name)
+    if name in node.graph.directories:
+        node.absentees.renamed = name
+    async with node.store.transaction() as write_ahead:
+        await write_ahead(lambda state: forgetting(state, name))
+    node.network.host.forget_vanished(name)
+    if request.with_state and node.machine:
+        await node.disk.run(node.machine.set_aside, name)
+
+
+@handles(requests.TakeName)
+async def take_name(node: RunningNode, request: requests.TakeName) -> bool:
+    renaming = Renaming(*(short_name("the name", name) for name in (request.old, request.new)))
+    if node.name not in renaming or renaming.old == renaming.new:
+        raise MsnetError(f"{node.name} is not the host that is to be renamed.")
+    if not (machine := node.machine):
+        raise MsnetError(f"{node.name} runs inside a program, which gives it its name.")
+    is_old = node.name == renaming.old
+    has_other_state = await node.disk.run(machine.has_state, renaming[is_old])
+    await node.store.save()
+    if (restarts := is_old or has_other_state) and not request.is_trial:
+        asyncio.get_running_loop().call_later(_RESTART_SECONDS, machine.restart_as, renaming)
+    return restarts
+
+
+async def _known(node: RunningNode, text: str) -> str:
+    orphans = await node.disk.run(node.machine.orphans, node.name) if node.machine else []
+    known = [
+        *node.graph.directories,
+        *node.store.state.known_hosts,
+        *node.graph.named_hosts,
+        *orphans,
+    ]
+    for name in sorted(known, key=lambda name: name != text):
+        if name.casefold() == text.strip().casefold():
+            return name
+    raise MsnetError(
+        f"no host named {text} is known.{did_you_mean(text, known)} See `msnet hosts`."
+    )
+
+
+async def _connections_with(node: RunningNode, host: str) -> list[Connection]:
+    stored = (c for c in node.graph.connections if not c.temporary)
+    return await in_slices(collect(c if host in map(host_of, c.ends) else None for c in stored))
+
+
+async def _drop_everywhere(node: RunningNode, request: requests.DropHost) -> None:
+    able = [host for host in node.graph.directories if not node.network.lacks(host, wire.CAN_SHOW)]
+    for failure in filter(None, (await node.ask_all(dict.fromkeys(able, request))).values()):
+        raise failure

@@ -1,0 +1,103 @@
+"""The states that nodes of other names have left on this machine, and taking one over."""
+
+import asyncio
+import contextlib
+from collections.abc import Hashable
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import asdict, replace
+
+from msnet.errors import MsnetError
+from msnet.model.address import on_renamed_host
+from msnet.model.directory import Connection, Member
+from msnet.model.state import State, StoredComponent
+from msnet.model.steps import at_once
+from msnet.node import store
+from msnet.system import files, local_socket
+from msnet.system.home import Home
+
+
+class Renaming(NamedTuple):
+    old: str
+    new: str
+
+
+class Machine:
+    """Its methods read and write the disk."""
+
+    def __init__(self, home: Home, restart: asyncio.Event) -> None:
+        self.renaming: Renaming | None = None  # to be done once the node has stopped
+        self._home = home
+        self._restart = restart
+
+    def orphans(self, own: str) -> list[str]:
+        """The other names that have stored something, and do not run."""
+        found = []
+        for name in self._home.nodes():
+            with contextlib.suppress(MsnetError):
+                found += [name] if name != own and self.has_state(name) else []
+        return found
+
+    def has_state(self, name: str) -> bool:
+        """Refuses a name that runs."""
+        if not self._path_of(name).exists():
+            return False
+        with local_socket.lock(self._home, name):
+            return not store.load(self._path_of(name)).is_blank
+
+    def restart_as(self, renaming: Renaming) -> None:
+        self.renaming = renaming
+        self._restart.set()
+
+    def rename(self, renaming: Renaming) -> None:
+        """What the new name has stored already is kept too."""
+        old, new = renaming
+        with local_socket.lock(self._home, old), local_socket.lock(self._home, new):
+            state = _merged(
+                store.load(self._path_of(old)), store.load(self._path_of(new)), renaming
+            )
+            files.write_atomically(self._path_of(new), at_once(store.encode(state)), 0o600)
+        self.set_aside(old)
+
+    def set_aside(self, name: str) -> None:
+        path = self._path_of(name)
+        try:
+            if self.has_state(name):
+                path.replace(path.with_suffix(".bak"))
+        except OSError as error:
+            raise MsnetError(f"cannot move {path}: {error.strerror}. Remove it.") from None
+
+    def _path_of(self, name: str) -> Path:
+        return self._home.folder_of(name) / store.FILE_NAME
+
+
+def _merged(old: State, new: State, renaming: Renaming) -> State:
+    old, new = (_renamed(each, renaming) for each in (old, new))
+    fields = asdict(new)
+    for name, earlier in asdict(old).items():
+        if isinstance(earlier, dict):
+            fields[name] = earlier | fields[name]
+        elif isinstance(earlier, list):
+            by_key = {_key_of(entry): entry for entry in earlier + fields[name]}
+            fields[name] = list(by_key.values())
+    return State(**fields)
+
+
+def _key_of(entry: Hashable) -> Hashable:
+    if isinstance(entry, Member | StoredComponent):
+        return entry.path
+    return entry.key if isinstance(entry, Connection) else entry
+
+
+def _renamed(state: State, renaming: Renaming) -> State:
+    return replace(
+        state,
+        connections=[each.on_renamed_host(*renaming) for each in state.connections],
+        known_hosts=[host for host in state.known_hosts if host not in renaming],
+        absent_hosts={
+            host: [(on_renamed_host(s, *renaming), on_renamed_host(d, *renaming)) for s, d in held]
+            for host, held in state.absent_hosts.items()
+            if host not in renaming
+        },
+    )

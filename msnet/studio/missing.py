@@ -1,0 +1,67 @@
+"""What the doctor misses: of the studio as it was, or as a document has it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from msnet.control.replies import Absent, ListedConnection
+from msnet.model.address import host_of
+from msnet.model.directory import Connection, Ends
+from msnet.studio.doctor import Finding
+from msnet.studio.document import Document, SavedConnection, SavedProgram
+from msnet.studio.saving import saved_connection
+from msnet.studio.survey import Survey
+
+_MOST_NAMED = 20
+_OPEN = "Run `msnet studio open` with that file."
+
+
+def gone(survey: Survey, absent: Absent) -> Iterator[Finding]:
+    """A client that has never come is not missed: a connection may wait for it on purpose."""
+    waiting: dict[str, list[Ends]] = defaultdict(list, {h: [*c] for h, c in absent.hosts.items()})
+    present, clients = survey.listing.ends(), set(absent.clients)
+    for each in survey.listing.connections:
+        ends = each.source, each.destination
+        for end in () if each.temporary else set(ends) - present:
+            if host_of(end) not in survey.hosts or end in clients:
+                waiting[end if host_of(end) in survey.hosts else host_of(end)].append(ends)
+    for name, connections in sorted(waiting.items()):
+        named = [str(Connection(*ends)) for ends in connections[:_MOST_NAMED]]
+        more = f", and {len(connections) - len(named)} more" * (len(connections) > len(named))
+        these = f", and these wait for it: {', '.join(named)}{more}" * bool(named)
+        if ":" in name:
+            remedy = "Start it or plug it in. If it is gone for good: `msnet disconnect --waiting`."
+            yield Finding("client_gone", f"{name} has gone{these}.", remedy)
+        else:
+            remedy = "Start its node. If it is gone for good: `msnet host forget`."
+            yield Finding("host_gone", f"the host {name} is absent{these}.", remedy)
+
+
+def unlike(survey: Survey, document: Document) -> Iterator[Finding]:
+    survey.try_hosts(document.addresses())
+    for host in dict.fromkeys(map(host_of, document.addresses())):
+        if not survey.can_reach(f"{host}:"):
+            state = "does not answer" if host in survey.hosts else "is absent"
+            yield Finding("missing_host", f"the host {host} {state}.", "Start its node.")
+    present = survey.listing.ends()
+    kept = {entry.address for entry in document.named() if not isinstance(entry, SavedProgram)}
+    for address in dict.fromkeys(document.addresses()):
+        if address not in present:
+            remedy = _OPEN if address.removesuffix("/") in kept else "Start it, or plug it in."
+            yield Finding("missing_client", f"{address} is absent.", remedy)
+    for entry in document.components:
+        if (client := survey.clients.get(entry.address)) and client.component != entry.component:
+            cause = f"{entry.address} is not a {entry.component}."
+            yield Finding("missing_client", cause, f"Stop it. {_OPEN}")
+    stored = {(c.source, c.destination): c for c in survey.listing.connections if not c.temporary}
+    for saved in document.connections:
+        if state := _state_of(saved, stored.get((saved.source, saved.destination))):
+            remedy = "See that both of its ends play." if "dead" in state else _OPEN
+            yield Finding("missing_connection", f"{saved.connection()} {state}.", remedy)
+
+
+def _state_of(saved: SavedConnection, found: ListedConnection | None) -> str:
+    if not found:
+        return "is not connected"
+    if not found.active:
+        return "is dead" + (f": {found.problem}" if found.problem else "")
+    return "has other options" * (saved_connection(found).connection() != saved.connection())

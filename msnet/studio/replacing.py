@@ -1,0 +1,43 @@
+"""Takes away all that a document does not have. What it has too plays on undisturbed."""
+
+from collections import defaultdict
+
+from msnet.control import requests
+from msnet.model.address import host_of, last_name, room_of
+from msnet.studio.document import Document
+from msnet.studio.survey import Survey
+
+
+def remove_others(survey: Survey, document: Document) -> None:
+    _disconnect(survey, document)
+    kinds = {entry.address: entry.component for entry in document.components}
+    kept = {entry.address for entry in document.named()}
+    clients = survey.clients.items()
+    survey.ask_each(
+        {
+            address: requests.StopComponent(address)
+            for address, client in clients
+            if client.role == "component" and kinds.get(address) != client.component
+        }
+    )
+    ports = [address for address, c in clients if c.role == "port" and address not in kept]
+    survey.ask_each({address: requests.RemovePort(last_name(address)) for address in ports})
+    for address, client in clients:
+        is_misplaced = client.role == "device" and room_of(address) and address not in kept
+        if is_misplaced and survey.can_reach(address):
+            with survey.noting_problems(address):
+                survey.node.ask(requests.Move(address, "/"))
+    for address in sorted((folder.address for folder in survey.listing.folders), reverse=True):
+        if address not in kept and survey.can_reach(address):
+            with survey.noting_problems(address):
+                survey.node.ask(requests.ChangeFolder("remove", address))
+    survey.look()
+
+
+def _disconnect(survey: Survey, document: Document) -> None:
+    kept = {(saved.source, saved.destination) for saved in document.connections}
+    patches: dict[str, requests.Patch] = defaultdict(lambda: requests.Patch([], []))
+    for each in survey.listing.connections:
+        if not each.temporary and (each.source, each.destination) not in kept:
+            patches[f"{host_of(each.source)}:"].remove.append((each.source, each.destination))
+    survey.ask_each(patches)
