@@ -6,7 +6,7 @@ import click
 
 from msnet.cli.options import ask, dial, json_option, node_option
 from msnet.cli.output import print_json
-from msnet.control.requests import Examine, ListAbsent, ListHosts, ListStudio, ReadStats
+from msnet.control.requests import Examine, ListHosts, ListStudio, ReadStats
 from msnet.errors import NodeGone, printable
 from msnet.studio import document, missing, opening
 from msnet.studio.doctor import NO_NODE, Finding, findings
@@ -18,7 +18,7 @@ def _examine(expected: Path | None) -> list[Finding]:
     found = list(findings(ask(Examine()), ask(ReadStats()), ask(ListStudio(with_hidden=True))))
     with dial() as node:
         survey = Survey(node)
-        found += missing.gone(survey, node.ask(ListAbsent()))
+        found += missing.gone(survey)
         if saved:
             opening.respell(saved, {}, survey)
             found += missing.unlike(survey, saved)

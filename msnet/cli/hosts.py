@@ -41,6 +41,8 @@ def rename(old: str, new: str) -> None:
     if renamed.is_restarting:
         _wait_for_restart(renamed.new if own == renamed.old else own, renamed.new)
     print(f"renamed {renamed.old} to {renamed.new}")
+    if absent := ", ".join(renamed.absent_hosts):
+        tell(f"note: run this again when {absent} is back, to change the connections held there.")
     if renamed.was_running:
         tell(f"note: from now on, start that node with the name {renamed.new}.")
 

@@ -20,7 +20,6 @@ from msnet.control import frames, requests
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.describe import describe
 from msnet.system import priority
-from msnet.system.home import Home
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.stream import StreamParser
@@ -49,7 +48,6 @@ def _until_interrupted() -> Iterator[None]:
 def _attend(session: Callable[[NodeSocket], None], reconnects: bool) -> None:
     """Run a session with the node, and if it `reconnects`, another whenever the node is back."""
     with dial() as node:
-        name = node.ask(requests.ListHosts())[0].name if reconnects else None
         try:
             return session(node)
         except NodeGone:
@@ -58,7 +56,7 @@ def _attend(session: Callable[[NodeSocket], None], reconnects: bool) -> None:
     told = ""
     while True:
         try:
-            with NodeSocket(Home().dial(name)) as node:
+            with dial() as node:
                 return session(node)
         except MsnetError as error:  # what it listens to may come back later than the node
             if (

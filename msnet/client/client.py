@@ -17,7 +17,6 @@ from msnet.control import frames, requests
 from msnet.control.request import Request
 from msnet.errors import MsnetError, NodeGone
 from msnet.kernel.timeline import Task
-from msnet.model.address import host_of
 from msnet.model.change import Change
 from msnet.model.filter import Filter
 from msnet_protocol.midi.event import Event
@@ -63,8 +62,8 @@ class Client:
 
     async def __aenter__(self) -> Self:
         core = self._core
-        self._home, node = find_node(self._node)
-        self._socket = await AsyncNodeSocket.open(self._home, node, self._take)
+        self._found = find_node(self._node)
+        self._socket = await AsyncNodeSocket.open(*self._found, self._take)
         conversation = self._socket.conversation
         clock = self._clock_class(conversation.now, conversation.clock_offset)
         core.start(clock, self._transmit)
@@ -238,15 +237,16 @@ class Client:
                 raise
 
     async def _return(self, habits: Habits) -> None:
-        home, name = self._home, host_of(self.address)
         while True:
             await asyncio.sleep(RECONNECT_SECONDS)
             with contextlib.suppress(MsnetError):
                 self._socket.close()
-                self._socket = await AsyncNodeSocket.open(home, name, self._take)
+                self._socket = await AsyncNodeSocket.open(*self._found, self._take)
                 if self._clock_class is TapeClock:
                     await self._socket.ask(requests.WatchTape())
-                self._id = (await self._socket.ask(self._opening)).id
+                opened = await self._socket.ask(self._opening)
+                self._id = opened.id
+                self.address = self._core.address = opened.address
                 self.on_change(self._core.context_alarm)
                 await habits.resume(self._socket, self._id)
                 await self._socket.ask(requests.Ping())

@@ -64,6 +64,11 @@ class Component:
         return {key: each.default for key, each in cls._settings().items() if each.is_recent}
 
     @classmethod
+    def _saved(cls, state: Table) -> Table:
+        unsaved = cls._unsaved().items()
+        return dict(item for item in state.items() if item not in unsaved)
+
+    @classmethod
     def _checked(cls, state: Table, folder: Path) -> Table:
         settings = cls._settings()
         tidied = tidy_keys(state, settings, "settings")
@@ -73,8 +78,10 @@ class Component:
         return {key: getattr(self, key) for key in self._settings()}
 
     def _dump(self) -> Table:
-        unsaved = self._unsaved().items()
-        return dict(item for item in self._state().items() if item not in unsaved)
+        return self._saved(self._state())
+
+    def _let_go(self, is_cut: bool) -> None:
+        """A source has gone, and its releases have come. End whatever else it caused."""
 
     def _silence(self) -> None:
         """A panic: drop what it still means to play."""

@@ -45,6 +45,7 @@ class Instance:
             self.component._note_changed = lambda: on_change(self)
             vars(self.component).update(state)
             self.component.start()
+            self.client.input.on_source_gone = self.component._let_go
         except BaseException:
             self.client.close()
             raise

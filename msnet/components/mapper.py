@@ -21,5 +21,8 @@ class Mapper(Component):
     def receive(self, event: Event) -> None:
         self._stage.receive(event)
 
+    def _let_go(self, is_cut: bool) -> None:
+        self._stage.let_go(self._client.input.held_by_all(), is_cut, self.now())
+
     def _description(self) -> bytes:
         return msgspec.json.encode(self.mapping())

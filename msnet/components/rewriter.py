@@ -41,6 +41,16 @@ class Rewriter:
                 if not engaged.sent:
                     del self._engaged[control]
 
+    def let_go(self, still_held: Held, centres: bool, now: int) -> None:
+        """A knob gets no release when its source goes, and an inverted pedal gets the opposite."""
+        for (port, raw), engaged in list(self._engaged.items()):
+            if key_of(raw, port) not in still_held.strikes:
+                engaged.is_pressed = False
+                for release in engaged.sent.release(now, centres=centres):
+                    self.send(release)
+                if not engaged.sent:
+                    del self._engaged[port, raw]
+
     def receive(self, event: Event) -> None:
         raw = event.raw
         if not self._rules and not self._engaged:

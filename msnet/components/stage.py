@@ -7,7 +7,7 @@ from msnet.components.rewriter import Rewriter
 from msnet.components.rules import parse_rules
 from msnet.components.treatments import Treatments
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import ends_all_notes, is_wheel, key_of, lets_go, release_of
+from msnet_protocol.midi.held import Held, ends_all_notes, is_wheel, key_of, lets_go, release_of
 from msnet_protocol.midi.kinds import EXTENDED, kind_of
 from msnet_protocol.midi.plain import to_plain
 
@@ -45,6 +45,11 @@ class Stage:
         elif mapping.next:
             self._next = Stage(mapping.next, self._send_out, now)
             self._rewriter.send = self._next.receive
+
+    def let_go(self, still_held: Held, centres: bool, now: int) -> None:
+        self._rewriter.let_go(still_held, centres, now)
+        if self._next and not still_held:
+            self._next.let_go(still_held, centres, now)
 
     def _change_table(self, table: _Table, now: int) -> None:
         old, self._table = self._table, table
@@ -97,12 +102,17 @@ class Stage:
         if lets_go(raw):  # wherever it went down
             earlier = {c for table in self._down.release(event) for c in table.channels_of(raw)}
             channels = channels + sorted(earlier.difference(channels))
-        elif ends_all_notes(raw) and len(self._down.held) > 1:  # it may not go where they went
+        elif ends_all_notes(raw) and self._has_changed_since_a_strike():
             for table, release in self._down.release_all(event):
                 self._send_key(table, release, release.raw[2])
         if key_of(raw):
             self._down.follow(event, self._table)
         self._send_on(channels, event)
+
+    def _has_changed_since_a_strike(self) -> bool:
+        """Then "all notes off" may not go where the notes went."""
+        tables = (table for table, held in self._down.held.items() if held)
+        return any(table not in (self._table, _MUTED) for table in tables)
 
     def _key_by(self, table: _Table, event: Event) -> int:
         return table.mapping.keys[128 * (event.raw[0] & 15) + event.raw[1]]

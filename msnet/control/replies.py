@@ -127,6 +127,7 @@ class Renamed(Struct):
     new: str
     is_restarting: bool
     was_running: bool  # under the old name
+    absent_hosts: list[str]  # which still know the old one
 
 
 class MappedPort(Struct):

@@ -35,6 +35,7 @@ class Input:
         self.wants_bytes = wants_bytes
         self.filter: Filter | None = None
         self.events_received = 0
+        self.on_source_gone: Callable[[bool], None] = lambda is_cut: None  # after its releases
         self.inlets: dict[Endpoint, Inlet] = {}
         self.owed = Held()  # releases that wait for another source to let go of the same key
         self._last_movers: dict[Key, Inlet] = {}  # of each wheel
@@ -60,6 +61,7 @@ class Input:
             else:
                 self.owed.add(key, strikes)
                 self._pay(key, date)
+        self.on_source_gone(is_cut)
 
     def silence(self) -> None:
         """Release and centre everything, whoever holds it."""

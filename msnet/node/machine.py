@@ -41,7 +41,7 @@ class Machine:
 
     def has_state(self, name: str) -> bool:
         """Refuses a name that runs."""
-        if not self._path_of(name).exists():
+        if not self._home.folder_of(name).exists():
             return False
         with local_socket.lock(self._home, name):
             return not store.load(self._path_of(name)).is_blank

@@ -49,7 +49,7 @@ class Rack:
             kind = registry.find(name)
             defaults: Table = {key: setting.default for key, setting in kind._settings().items()}
             state = defaults | kind._checked(state, self.folder)
-            stored = StoredComponent(path, name, identifier.hex(), state)
+            stored = StoredComponent(path, name, identifier.hex(), kind._saved(state))
             self._router.check_vacant(path)
             await write_ahead(_storing(path, stored))
             instance = self._run(stored)
@@ -98,7 +98,7 @@ class Rack:
 
 
 def _as_stored(instance: Instance) -> StoredComponent:
-    path, state = instance.client.member.path, instance.component._state()
+    path, state = instance.client.member.path, instance.component._dump()
     return StoredComponent(path, instance.name, instance.identifier.hex(), state)
 
 

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from msnet.errors import printable
+from msnet.errors import MsnetError, printable
 from msnet.model.strangers import explain
 from msnet.node.lifetime import running
 from msnet.node.machine import Machine
@@ -90,8 +90,11 @@ async def serve(config: Config, home: Home) -> None:
         while renaming := machine.renaming:
             machine.renaming = None
             restart.clear()
-            machine.rename(renaming)
-            config = replace(config, name=renaming.new)
+            try:
+                machine.rename(renaming)
+                config = replace(config, name=renaming.new)
+            except MsnetError as error:
+                log.error("%s goes on as it was: %s", config.name, error)
             await _serve(config, home, machine, [stopped, restart])
 
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from msnet.control.replies import Absent, ListedConnection
+from msnet.control.replies import ListedConnection
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Ends
 from msnet.studio.doctor import Finding
@@ -15,8 +15,9 @@ _MOST_NAMED = 20
 _OPEN = "Run `msnet studio open` with that file."
 
 
-def gone(survey: Survey, absent: Absent) -> Iterator[Finding]:
+def gone(survey: Survey) -> Iterator[Finding]:
     """A client that has never come is not missed: a connection may wait for it on purpose."""
+    absent = survey.absent()
     waiting: dict[str, list[Ends]] = defaultdict(list, {h: [*c] for h, c in absent.hosts.items()})
     present, clients = survey.listing.ends(), set(absent.clients)
     for each in survey.listing.connections:

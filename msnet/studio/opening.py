@@ -29,6 +29,11 @@ def open_studio(
     survey = _survey_for(node, document, hosts, whole=True, with_all_hosts=replaces)
     _check_states(survey, document)
     if replaces:
+        for address in [each for each in document.addresses() if not survey.can_reach(each)]:
+            raise MsnetError(
+                f"the host {host_of(address)} of the file is absent or silent, so nothing was "
+                "replaced. Start it, use --map, or leave out --replace."
+            )
         remove_others(survey, document)
     _make_folders(survey, document)
     _make_ports(survey, document)
@@ -85,7 +90,7 @@ def _survey_for(
     stateful = [each.address for each in document.components] + [
         p.address for p in document.programs
     ]
-    others = [*survey.hosts, *node.ask(requests.ListAbsent()).hosts] if with_all_hosts else []
+    others = [*survey.hosts, *survey.absent().hosts] if with_all_hosts else []
     survey.try_hosts([*(document.addresses() if whole else stateful), *(f"{h}:" for h in others)])
     return survey
 
@@ -122,8 +127,9 @@ def _connect(survey: Survey, connections: list[Connection]) -> None:
     for connection in connections:
         patches[f"{host_of(connection.source)}:"].add.append(connection)
     survey.ask_each(patches)
-    with survey.noting_problems("not all is as saved"):
-        survey.node.ask(requests.CheckAbilities(connections))
+    if demanding := [each for each in connections if each.profile or each.filter.no_settings]:
+        with survey.noting_problems("not all is as saved"):
+            survey.node.ask(requests.CheckAbilities(demanding))
 
 
 def _make_folders(survey: Survey, document: Document) -> None:

@@ -4,7 +4,7 @@ import msgspec
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control.replies import ListedClient, ListedConnection, Listing
-from msnet.control.requests import ListAbsent, TellComponent
+from msnet.control.requests import TellComponent
 from msnet.errors import MsnetError
 from msnet.model.address import room_of
 from msnet.studio.document import (
@@ -70,7 +70,7 @@ def save(node: NodeSocket) -> tuple[Document, list[str]]:
     )
     speaking = [client.address for client in listing.clients if client.signature]
     # An absent host is named too, since its components are not in the file.
-    absent = [f"{host}:" for host in node.ask(ListAbsent()).hosts]
+    absent = [f"{host}:" for host in survey.absent().hosts]
     survey.try_hosts([*speaking, *absent, *(each.destination for each in document.connections)])
     dumps = survey.ask_each({a: question(a, mag.Kind.DUMP_REQUEST) for a in speaking})
     for address, raw in dumps.items():

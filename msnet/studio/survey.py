@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control import requests
+from msnet.control.replies import Absent
 from msnet.control.request import Request
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.address import host_of
@@ -24,6 +25,15 @@ class Survey:
     def look(self) -> None:
         self.listing = self.node.ask(requests.ListStudio(with_hidden=True))
         self.clients = {client.address: client for client in self.listing.clients}
+
+    def absent(self) -> Absent:
+        """A node of version 1.0 misses nothing."""
+        try:
+            return self.node.ask(requests.ListAbsent())
+        except NodeGone:
+            raise
+        except MsnetError:
+            return Absent({}, [])
 
     def try_hosts(self, addresses: Iterable[str]) -> None:
         """All at once, so that the silent ones cost one wait."""

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from msnet import MsnetError
+from tests.rig.synth import Synth
 
 
 @pytest.mark.parametrize(
@@ -63,6 +64,31 @@ def test_what_is_down_ends_by_the_rules_under_which_it_began(chain):
     remap.set({"rules": "cc 80 to cc 81, drop note, drop cc 1"})
     assert chain.through() == "b0 01 00, e0 00 40"
     assert chain.through("b0 50 00, 80 30 00, 90 30 40, b0 50 7f") == "80 3c 40, 80 30 00, b0 51 7f"
+
+
+@pytest.mark.parametrize(
+    ("rules", "played"),
+    [
+        ("cc 64 to cc 64 127-0", "b0 40 7f"),
+        ("cc 64 to cc 64 127-0", "b0 40 00"),
+        ("cc 4 to note C4, cc 4 to cc 64, cc 4 to bend", "b0 04 7f"),
+    ],
+)
+def test_nothing_that_a_rule_caused_outlasts_its_source(chain, rules, played):
+    chain.add("remap", rules=rules)
+    chain.play(chain.input, played)
+    chain.input.close()
+    synth = Synth()
+    for message in chain.through().split(", "):
+        synth.hear(bytes.fromhex(message))
+    assert synth.unsettled() == []
+
+
+def test_all_notes_off_reaches_a_note_that_began_on_another_channel(chain):
+    zone = chain.add("zone", channel=2)
+    chain.through("90 3c 40")
+    zone.set({"channel": 3})
+    assert chain.through("b0 7b 00") == "81 3c 40, b2 7b 00"
 
 
 @pytest.mark.parametrize(

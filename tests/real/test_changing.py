@@ -50,6 +50,24 @@ def test_open_with_replace_leaves_just_the_file_and_a_held_note_of_it_sounding(s
     assert synth.expect(2) == [b"\x90\x3c\x40", b"\x90\x3d\x40"]
 
 
+def test_nothing_is_replaced_or_renamed_for_a_host_that_is_only_absent(show):
+    a, b, _, _, file = show
+    b.msnet("start", "echo", "echo")
+    a.stop()
+    until(lambda: b.hosts() == ["b"])
+    assert "nothing was replaced" in b.refusal("studio", "open", file, "--replace")
+    assert "a is a host that is absent" in b.refusal("host", "rename", "b", "a")
+    assert b.clients() == ["b:echo", "b:synth"]
+
+
+def test_a_forgotten_host_loses_the_connections_to_it(show):
+    a, b, _, _, _ = show
+    b.stop()
+    until(lambda: a.hosts() == ["a"])
+    assert a.msnet("host", "forget", "B") == "disconnected a:up -> b:synth\n"
+    assert "no host named b" in a.refusal("connect", "up", "b:synth")
+
+
 def test_the_release_opens_a_document_unless_it_uses_something_new(show, studio):
     a, _, _, _, file = show
     a.msnet("start", "arpeggiator", "arp")
@@ -129,6 +147,7 @@ def test_the_doctor_names_what_is_missing_and_disconnect_clears_what_waits(show)
 def test_a_renamed_host_keeps_all_that_it_had(show, studio, when):
     a, b, _, synth, _ = show
     b.connect("synth", "a:keys")
+    a.pipe("stays", "--reconnect")
     assert "the name b is taken" in b.refusal("host", "rename", "a", "b")
     if when == "after a restart":
         a.stop()
@@ -139,6 +158,7 @@ def test_a_renamed_host_keeps_all_that_it_had(show, studio, when):
     until(lambda: patch_of(b) == [("b:synth", "z:keys"), ("z:keys", "z:up"), ("z:up", "b:synth")])
     a.pipe("keys").write("90 30 40")
     assert synth.expect(1) == [b"\x90\x3c\x40"]
+    until(lambda: "z:stays" in b.clients())
     assert b.call("absent")["hosts"] == {}
 
 

@@ -45,6 +45,11 @@ async def rename_host(node: RunningNode, request: requests.RenameHost) -> Rename
     if not present:
         raise MsnetError(f"neither {old} nor {new} is present. Start that node with --name {new}.")
     (owner,) = present
+    if owner == old and new in node.store.state.absent_hosts:
+        raise MsnetError(
+            f"{new} is a host that is absent. Choose another name, or forget that one."
+        )
+    absent = [host for host in node.store.state.absent_hosts if host not in (old, new)]
     if node.network.lacks(owner, wire.CAN_SHOW):
         raise MsnetError(f"{owner} is too old to change its name. Upgrade msnet there.")
     await node.ask(owner, requests.TakeName(old, new, is_trial=True))
@@ -57,7 +62,7 @@ async def rename_host(node: RunningNode, request: requests.RenameHost) -> Rename
         restarts = await node.ask(owner, requests.TakeName(old, new))
     except MsnetError as failure:
         await undo(node, undoing, failure)
-    return Renamed(old, new, restarts, was_running=owner == old)
+    return Renamed(old, new, restarts, owner == old, absent)
 
 
 @handles(requests.DropHost)
