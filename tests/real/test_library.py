@@ -117,22 +117,24 @@ def test_threads_that_share_a_blocking_client_each_keep_their_order(studio, monk
 
 
 INTERRUPTED_SENDER = """
-import signal, msnet
+import gc, signal
+from msnet import BlockingClient, program_change, sysex
+gc.disable()  # which would swallow an interrupt
 sent = signals = 0
 def interrupt(*_):
     global signals
     signals += 1
-    keys.send(msnet.program_change(signals % 128))
+    keys.send(program_change(signals % 128))
     raise KeyboardInterrupt
 signal.signal(signal.SIGALRM, interrupt)
-with msnet.BlockingClient("keys") as keys:
+with BlockingClient("keys") as keys:
     keys.play_to("synth")
     while signals < 100:
         try:
             signal.setitimer(signal.ITIMER_REAL, 0.001)
             while True:
                 sent += 1
-                keys.send(msnet.sysex(b"%d" % sent))
+                keys.send(sysex(b"%d" % sent))
         except KeyboardInterrupt:
             keys.drain()
 """
