@@ -59,10 +59,10 @@ def _attend(session: Callable[[NodeSocket], None], reconnects: bool) -> None:
             with dial() as node:
                 return session(node)
         except MsnetError as error:  # what it listens to may come back later than the node
-            if (
-                why := "the node has stopped." if isinstance(error, NodeGone) else str(error)
-            ) != told:
-                tell(f"waiting: {(told := why)}")
+            why = "the node has stopped." if isinstance(error, NodeGone) else str(error)
+            if why != told:
+                tell(f"waiting: {why}")
+            told = why
         time.sleep(RECONNECT_SECONDS)
 
 

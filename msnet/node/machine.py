@@ -33,10 +33,13 @@ class Machine:
 
     def orphans(self, own: str) -> list[str]:
         """The other names that have stored something, and do not run."""
+        running = self._home.dial_all()  # not by their locks, which would turn a starting node away
+        for line in running.values():
+            line.close()
         found = []
-        for name in self._home.nodes():
+        for name in sorted({*self._home.nodes()} - {own, *running}):
             with contextlib.suppress(MsnetError):
-                found += [name] if name != own and self.has_state(name) else []
+                found += [] if store.load(self._path_of(name)).is_blank else [name]
         return found
 
     def has_state(self, name: str) -> bool:
