@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 RTP_PEER := .tools/node_modules/rtpmidi
 JACK1 := .tools/jack1
 
-.PHONY: help demo test test-devices quick lint rehearse bench fuzz
+.PHONY: help demo test test-devices quick real lint rehearse bench fuzz
 
 help: ## Show this list
 	@grep -hE '^[a-z]+:.*##' Makefile | sed -E 's/:.*## /\t/'
@@ -13,13 +13,16 @@ demo: $(INSTALLED) ## Play a piece between two nodes on loopback
 	$(BIN)/msnet demo
 
 test: $(INSTALLED) $(RTP_PEER) $(JACK1) ## Run every test
-	$(BIN)/pytest -q -rs
+	$(MAKE) --jobs 2 --output-sync --keep-going --no-print-directory quick real
 
 test-devices: $(INSTALLED) ## Run the tests of ALSA and USB devices, in a QEMU guest
 	$(BIN)/python -m tests.rig.guest
 
 quick: $(INSTALLED) ## Run the tests that need no other process
-	$(BIN)/pytest -q --ignore tests/real
+	nice -n 19 $(BIN)/pytest -q -rs --ignore tests/real
+
+real: $(INSTALLED) ## Run the tests with real processes
+	$(BIN)/pytest -q -rs tests/real
 
 lint: $(INSTALLED) ## Check style, types and layers
 	$(BIN)/ruff check .
