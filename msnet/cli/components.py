@@ -10,8 +10,9 @@ from msnet.cli.patching import connect_all
 from msnet.control import requests
 from msnet.control.replies import SettingKind
 from msnet.errors import MsnetError, printable
+from msnet.model.address import host_of
 from msnet.model.filter import Filter
-from msnet.model.tables import spelt_out
+from msnet.model.tables import Value, spelt_out
 
 
 def _allowed(setting: SettingKind) -> str:
@@ -91,10 +92,21 @@ def set_settings(address: str, settings: dict[str, str]) -> None:
 @node_option
 def get(address: str, as_json: bool) -> None:
     """Show a component's settings."""
+    address = ask(requests.Find(address))
     values = ask(requests.ChangeSettings(address, {}))
+    values |= {key: value for key, value in _defaults_of(address).items() if key not in values}
     if as_json:
         print_json(values)
     else:
         print_table(
             ["setting", "value"], [(key, spelt_out(value)) for key, value in values.items()]
         )
+
+
+def _defaults_of(address: str) -> dict[str, Value]:
+    clients = ask(requests.ListStudio(with_hidden=True)).clients
+    names = [client.component for client in clients if client.address == address]
+    kinds = [
+        kind for kind in ask(requests.ListComponents(), host_of(address)) if kind.name in names
+    ]
+    return {setting.name: setting.default for kind in kinds for setting in kind.settings}

@@ -302,7 +302,7 @@ class StopComponent(Request[None]):
 
 @on_the_wire("settings", STUDIO, is_change=True)
 class ChangeSettings(Request[dict[str, Value]]):
-    """Make the changes, if any. The reply holds all of the settings."""
+    """Make the changes, if any. The reply holds the settings, but a recent one only if in use."""
 
     address: str
     changes: dict[str, Value]

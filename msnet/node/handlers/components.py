@@ -100,7 +100,8 @@ async def change_settings(node: RunningNode, request: requests.ChangeSettings) -
         raise MsnetError(f"{address} has no settings.")
     if request.changes:
         await node.rack.set(address, {**request.changes})
-    return {key: getattr(component, key) for key in component._settings()}
+    values = {key: getattr(component, key) for key in component._settings()}
+    return {key: values[key] for key in component._saved(values)}
 
 
 @handles(requests.TellComponent)

@@ -47,13 +47,13 @@ export async function inspect(client) {
   };
   $("h2", inspector).textContent = readable(address);
   $("div", inspector).replaceChildren(
-    ...settings.map((setting) => field(address, setting, values)),
+    ...settings.map((setting) => field(address, setting, { [setting.name]: setting.default, ...values })),
     element("p", { className: "buttons" }, element("button", { onclick }, "Stop component")),
   );
   inspector.hidden = false;
 }
 
-function field(address, { name, help, choices, low, high }, values) {
+function field(address, { name, help, choices, low, high, default: usual }, values) {
   const property = typeof values[name] === "boolean" ? "checked" : "value";
   const type = property === "checked" ? "checkbox" : low === undefined ? "text" : "number";
   const input = choices
@@ -62,7 +62,8 @@ function field(address, { name, help, choices, low, high }, values) {
   input[property] = values[name];
   input.onchange = async () => {
     try {
-      Object.assign(values, await ask("settings", { address, changes: { [name]: input[property] } }));
+      const changed = await ask("settings", { address, changes: { [name]: input[property] } });
+      Object.assign(values, { [name]: usual }, changed);
     } finally {
       input[property] = values[name];
     }
