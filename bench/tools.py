@@ -15,7 +15,7 @@ from tests.rig.studio import Studio
 
 BENCHMARKS = {}
 PROGRAMS = Path(__file__).with_name("programs")
-RELEASE, THIS = VERSIONS = "1.0", "this"
+RELEASE, THIS = VERSIONS = "1.1", "this"
 
 
 def benchmark(function):
@@ -32,7 +32,7 @@ def new_studio():
 
 
 def python_of(version):
-    return release.python() if version == RELEASE else [sys.executable]
+    return release.python(RELEASE) if version == RELEASE else [sys.executable]
 
 
 def start_nodes(studio, names, version, *flags):

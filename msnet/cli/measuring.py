@@ -17,6 +17,7 @@ from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.measure import load as loads
 from msnet.measure import testbed as testbeds
 from msnet.measure.processes import wait_for
+from msnet.model import nearby
 from msnet.model.describe import describe
 from msnet.node.embedded import Node
 from msnet.system.config import CHOICES, read_key
@@ -104,10 +105,12 @@ def _names(node: NodeSocket) -> list[str]:
 
 
 def _pair(node: NodeSocket, to: str, patience: float) -> list[str]:
-    missing = (
-        f"no host named {to} is in the studio.{did_you_mean(to, _names(node))} See `msnet hosts`."
-    )
-    wait_for(lambda: to in _names(node), patience, missing)
+    try:
+        wait_for(lambda: to in _names(node), patience, f"no host named {to} is in the studio.")
+    except MsnetError as error:
+        found = nearby.named(node.ask(requests.ListNearby()), to)
+        hint = did_you_mean(to, _names(node))
+        raise MsnetError(str(found or f"{error}{hint} See `msnet hosts`.")) from None
     if to == _names(node)[0]:
         raise MsnetError(f"{to} is this host. Load crosses the network: name another.")
     return [_names(node)[0], to]

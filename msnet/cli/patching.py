@@ -41,8 +41,7 @@ def _delay(
 
 
 def connect_all(wanted: list[requests.Connect], as_json: bool = False) -> None:
-    """One is asked for as version 1.0 knows it, since the node may not have been restarted."""
-    made = ask(requests.ConnectAll(wanted)) if len(wanted) > 1 else [ask(wanted[0])]
+    made = ask(requests.ConnectAll(wanted))
     for each in made:
         tell_notes(each.notes or ())
         each.notes = UNSET

@@ -137,5 +137,5 @@ class _Recording:
 def _broken_dumps(node: NodeSocket, address: str) -> int:
     try:
         return node.ask(requests.ReadIncoming(address), host_of(address)).broken
-    except MsnetError:  # a folder, or a host of version 1.0
+    except MsnetError:  # a folder
         return 0

@@ -9,10 +9,11 @@ import click
 from msnet.cli.options import ask, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, rich_table, tell
 from msnet.control.replies import ListedConnection, Stats
-from msnet.control.requests import ListHosts, ListStudio, ReadStats
+from msnet.control.requests import ListHosts, ListNearby, ListStudio, ReadStats
 from msnet.model.address import last_name
-from msnet.model.strangers import explain
-from msnet_protocol.release import UNTOLD, VERSION
+from msnet.model.nearby import Nearby
+from msnet.model.strangers import FAULTS, explain
+from msnet_protocol.release import VERSION
 
 _PEER_HEADINGS = [
     "peer",
@@ -29,10 +30,14 @@ _PEER_HEADINGS = [
 
 
 @click.command()
+@click.option("--nearby", is_flag=True, help="Show the nodes here that are not members, instead.")
 @json_option
 @node_option
-def hosts(as_json: bool) -> None:
+def hosts(nearby: bool, as_json: bool) -> None:
     """Show the hosts that are present."""
+    if nearby:
+        _show_nearby(ask(ListNearby()), as_json)
+        return
     found = ask(ListHosts())
     if as_json:
         print_json(found)
@@ -41,10 +46,25 @@ def hosts(as_json: bool) -> None:
         (h.name, h.address or "this host", milliseconds(h.round_trip_us), h.version) for h in found
     ]
     print_table(["host", "address", "round trip", "version"], rows)
-    if (own := found[0].version or UNTOLD) != VERSION:
+    if (own := found[0].version) != VERSION:
         tell(f"note: this node runs msnet {own}, and this command is {VERSION}. Restart the node.")
-    for stranger in ask(ReadStats()).strangers:
-        tell("note: {} {}".format(*explain(stranger.reason, stranger.address, stranger.detail)))
+    for each in [each for each in ask(ReadStats()).strangers if each.reason in FAULTS]:
+        tell("note: {} {}".format(*explain(each.reason, each.address, each.detail)))
+    if len(found) == 1 and ask(ListNearby()):
+        tell("note: other nodes are nearby, and are not members. See `msnet hosts --nearby`.")
+
+
+def _show_nearby(found: list[Nearby], as_json: bool) -> None:
+    keys = ["name", "address", "studio", "version"]
+    rows = [[getattr(each, key) for key in keys] for each in found]
+    if as_json:
+        print_json([dict(zip(keys, row, strict=True)) for row in rows])
+    elif found:
+        print_table(keys, rows)
+        for each in {each.reason: each for each in reversed(found)}.values():
+            tell(f"note: {each}")
+    else:
+        print("no other node is nearby")
 
 
 @click.command("list")

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control import requests
-from msnet.control.frames import OlderNode
 from msnet.control.replies import Drained, Tapped
 from msnet.errors import MsnetError
 from msnet_protocol.midi.event import Event
@@ -45,11 +44,8 @@ class Sender:
     def drain(self, show_left: Callable[[int], None] = lambda left: None) -> None:
         """Wait until the instruments have taken all."""
         request = requests.Drain(self.client, 250 * MS)
-        try:
-            while (drained := self.node.ask(request)).bytes_left is not None:
-                show_left(drained.bytes_left)
-        except OlderNode:
-            drained = self.node.ask(requests.Drain(self.client))
+        while (drained := self.node.ask(request)).bytes_left is not None:
+            show_left(drained.bytes_left)
         try:
             self._check(drained)
         except MsnetError:

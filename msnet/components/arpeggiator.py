@@ -20,7 +20,7 @@ class Arpeggiator(Component):
     order = Choice(["up", "down", "up-down", "played"], "The order of the notes.")
     octaves = Number(1, 1, 4, "How many octaves the pattern spans.")
     gate = Number(0.5, 0.05, 1.0, "The share of a step that a note lasts.")
-    follow_clock = Flag(False, "Whether it steps with incoming clock, not by bpm.").recent()
+    follow_clock = Flag(False, "Whether it steps with incoming clock, not by bpm.")
 
     def start(self) -> None:
         self._held = Held()

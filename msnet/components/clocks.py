@@ -3,7 +3,7 @@
 import dataclasses
 
 from msnet.components.settings import Choice, Number, Text
-from msnet.components.transport import Transported
+from msnet.components.transport import Transported, mmc_device
 from msnet_protocol.midi import timecode
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.tempo import TICKS_A_BEAT
@@ -17,6 +17,7 @@ class Clock(Transported):
 
     signature = "CLCK"
     bpm = Number(120.0, 20.0, 400.0, "Beats a minute.")
+    device = mmc_device()
     _ticks = 0
     _is_heard = False  # its song begins with its first listener
 
@@ -61,7 +62,8 @@ class TimecodeGenerator(Transported):
     signature = "MTCG"
     fps = Choice(["25", "24", "29.97", "30"], "Frames a second. 29.97 is drop-frame.")
     bpm = Number(120.0, 20.0, 400.0, "The tempo by which a song position becomes a time.")
-    offset = Text("00:00:00:00", "The time code at which the song begins.", _position).recent()
+    device = mmc_device()
+    offset = Text("00:00:00:00", "The time code at which the song begins.", _position)
 
     def start(self) -> None:
         self._place(0)

@@ -58,19 +58,12 @@ class Component:
     def _settings(cls) -> dict[str, Setting[Any]]:
         """In the order of their numbers in control messages."""
         declared = (item for base in reversed(cls.__mro__) for item in vars(base).items())
-        found = {name: value for name, value in declared if isinstance(value, Setting)}
-        return dict(sorted(found.items(), key=lambda item: item[1].is_recent))
-
-    @classmethod
-    def _unsaved(cls) -> Table:
-        """What a dump leaves out, so that version 1.0 can read it."""
-        settings = cls._settings().items()
-        return {key: each.default for key, each in settings if each.is_recent and each.is_stored}
+        return {name: value for name, value in declared if isinstance(value, Setting)}
 
     @classmethod
     def _saved(cls, state: Table) -> Table:
-        left_out = (cls._unsaved() | cls._fleeting(state)).items()
-        return dict(item for item in state.items() if item not in left_out)
+        fleeting = cls._fleeting(state)
+        return {key: value for key, value in state.items() if key not in fleeting}
 
     @classmethod
     def _fleeting(cls, state: Table) -> Table:

@@ -15,8 +15,8 @@ class Echo(Component):
     delay_ms = Number(250, 1, 10_000, "The time between repeats.")
     repeats = Number(3, 0, 32, "How many.")
     decay = Number(0.6, 0.0, 1.0, "The share of its velocity that each repeat keeps.")
-    follow_clock = Flag(False, "Whether incoming clock sets the time, once it has come.").recent()
-    beats = Number(0.5, 0.01, 16.0, "The time between repeats, if it follows the clock.").recent()
+    follow_clock = Flag(False, "Whether incoming clock sets the time, once it has come.")
+    beats = Number(0.5, 0.01, 16.0, "The time between repeats, if it follows the clock.")
 
     def start(self) -> None:
         self._down = Treatments[tuple[int, ...]]()  # the delays of each key's repeats

@@ -14,11 +14,12 @@ class Fused(Mapper):
 
     @classmethod
     def _checked(cls, state: Table, folder: Path) -> Table:
-        return cls._unsaved() | dict(msgspec.to_builtins(read_state(state, Mapping)))
+        return {"rules": "", "next": None} | dict(msgspec.to_builtins(read_state(state, Mapping)))
 
     @classmethod
-    def _unsaved(cls) -> Table:
-        return {"rules": "", "next": None}
+    def _saved(cls, state: Table) -> Table:
+        """TOML cannot hold a None."""
+        return {key: value for key, value in state.items() if value is not None}
 
     def _state(self) -> Table:
         return {key: vars(self)[key] for key in Mapping.__struct_fields__}

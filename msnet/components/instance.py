@@ -162,8 +162,7 @@ class Instance:
                 self.stop()
             case mag.Kind.DUMP if is_ours:
                 # Unannounced, or restoring one of a chain would overwrite the next.
-                state = self.check(msgspec.json.decode(message.data, type=Table))
-                self.set(self.component._unsaved() | state, announce=False)
+                self.set(msgspec.json.decode(message.data, type=Table), announce=False)
             case mag.Kind.SET if is_ours:
                 with contextlib.suppress(IndexError):  # a setting of a later release
                     key = list(self.component._settings())[message.setting]

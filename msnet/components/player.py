@@ -36,6 +36,7 @@ class Player(transport.Transported):
     file = _File("", "A file in the node's midi folder.", check_plain_name)
     speed = Number(1.0, 0.1, 100.0, "2 is twice as fast.")
     loop = Flag(False, "Whether it starts again at the end.")
+    device = transport.mmc_device()
     position = Position("Where it is, in seconds, or as 1:30. It is not stored.")
 
     @classmethod

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from importlib.metadata import EntryPoints
 
 ENTRY_POINTS = "msnet.components"
-RECENT = ("remap", "zone")  # version 1.0 lacks these
 MADE = ("bundle", "fused")  # their state is what they are, so they are started from recipes
 
 

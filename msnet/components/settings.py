@@ -15,7 +15,6 @@ MAX_TEXT_LENGTH = 200
 
 
 class Setting(Generic[T]):
-    is_recent = False
     is_of_scenes = True
     is_stored = True
 
@@ -30,11 +29,6 @@ class Setting(Generic[T]):
     def __get__(self, component: object, owner: type) -> T:
         """Reached only until the component has a value of its own, which shadows this."""
         return self if component is None else self.default  # type: ignore[return-value]
-
-    def recent(self) -> Self:
-        """Version 1.0 lacks it. So it is numbered last, and saved only if it is in use."""
-        self.is_recent = True
-        return self
 
     def outside_scenes(self) -> Self:
         self.is_of_scenes = False
@@ -96,7 +90,7 @@ class Note(Number[int]):
 class Position(Number[float]):
     """In seconds. It moves by itself, so nothing keeps it."""
 
-    is_recent, is_of_scenes, is_stored = True, False, False
+    is_of_scenes = is_stored = False
 
     def __init__(self, help: str) -> None:
         super().__init__(0.0, 0.0, MAX_POSITION, help)

@@ -11,7 +11,7 @@ _STALL = 1 * SECOND
 
 
 def mmc_device() -> Number[int]:
-    return Number(0, 0, 127, "Its id for MMC, beside the call to all. 127 obeys any id.").recent()
+    return Number(0, 0, 127, "Its id for MMC, beside the call to all. 127 obeys any id.")
 
 
 class Transported(Component):
@@ -20,7 +20,7 @@ class Transported(Component):
     running = Flag(
         True, "Whether it runs. Start, stop, continue and MMC change this too."
     ).outside_scenes()
-    device = mmc_device()
+    device: Number[int]  # each subclass declares it, since a setting's place is its MAG number
 
     def locate(self, time: int, date: int) -> None:
         """Go to `time` microseconds from the beginning."""

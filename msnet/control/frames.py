@@ -22,13 +22,8 @@ BATCH = 128  # events in a frame, so that one frame never keeps the node busy fo
 _BATCH_BYTES = 2**16
 _SIGHTING = Event.make("private", tag=0, data=b"").raw
 
-_UNKNOWN_FIELD = "Object contains unknown field"  # as msgspec says it
 _DAMAGE = (msgspec.DecodeError, UnicodeError, RecursionError, OverflowError)
 _encode = msgspec.msgpack.Encoder().encode
-
-
-class OlderNode(MsnetError):
-    pass
 
 
 class _Message(msgspec.Struct, array_like=True):
@@ -68,16 +63,13 @@ class Reply(_Message, tag="Reply"):
 
     def unwrap(self, request: Request[R]) -> R:
         if self.error is not None:
-            if self.error.startswith(_UNKNOWN_FIELD):
-                raise OlderNode(
-                    "the node runs an older msnet, which cannot do that. "
-                    "Upgrade msnet there, and restart the node."
-                )
             raise MsnetError(self.error)
         try:
             result: R = msgspec.msgpack.decode(self.result, type=reply_type(type(request)))
         except _DAMAGE as error:
-            raise MsnetError(f"a node's answer makes no sense ({error}). Upgrade msnet.") from None
+            raise MsnetError(
+                f"a node's answer makes no sense ({error}). If msnet was upgraded, restart it."
+            ) from None
         return result
 
 

@@ -1,7 +1,6 @@
 """Every reply. Many are also what `--json` prints, so their keys never change.
 
-A key that is added has a default, since an older node's reply lacks it. One that is UNSET is left
-out.
+A key that is UNSET is left out.
 """
 
 from typing import Annotated, Literal
@@ -60,7 +59,7 @@ class ListedHost(Struct):
     is_local: bool = field(name="local")
     address: str | None
     round_trip_us: int | None
-    version: str = ""  # a node of version 1.0 does not know
+    version: str
 
 
 class ListedClient(Struct, gc=False):

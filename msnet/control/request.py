@@ -18,8 +18,7 @@ class Scope(Enum):
 
 
 class Request(msgspec.Struct, Generic[R], omit_defaults=True, forbid_unknown_fields=True):
-    """A field at its default is not sent, and an unknown one is refused. So a node that is too old
-    for a new field serves the requests that do not use it, and ignores none in silence."""
+    """A field at its default is not sent. An unknown one is refused, never ignored."""
 
     wire_name: ClassVar[str]
     scope: ClassVar[Scope]

@@ -1,4 +1,4 @@
-"""Every request. The names on the wire, of requests and of their fields, never change."""
+"""Every request that a program or another host can make of a node."""
 
 from typing import Annotated, Literal
 
@@ -9,6 +9,7 @@ from msnet.control.request import BY_WIRE_NAME, Request, Scope, on_the_wire
 from msnet.model.cue import Cue
 from msnet.model.directory import Connection, Ends
 from msnet.model.filter import ALL, Filter
+from msnet.model.nearby import Nearby
 from msnet.model.show import EntryMessage, Item, Scene, Setup, Spare, Trigger
 from msnet.model.tables import Table, Value
 from msnet_protocol.midi.tape import Tape
@@ -116,6 +117,11 @@ class ListHosts(Request[list[replies.ListedHost]]):
     """This host comes first."""
 
 
+@on_the_wire("nearby", LOCAL)
+class ListNearby(Request[list[Nearby]]):
+    pass
+
+
 @on_the_wire("list", LOCAL)
 class ListStudio(Request[replies.Listing]):
     with_hidden: bool = field(name="everything", default=False)
@@ -208,13 +214,6 @@ class CheckPatch(Request[None]):
 
     add: list[Connection]
     remove: list[Ends]
-
-
-@on_the_wire("check_abilities", LOCAL)
-class CheckAbilities(Request[None]):
-    """Refuse what a host that is present is too old for."""
-
-    connections: list[Connection]
 
 
 @on_the_wire("patch_studio", LOCAL)
@@ -442,7 +441,7 @@ class StopComponent(Request[None]):
 
 @on_the_wire("settings", STUDIO, is_change=True)
 class ChangeSettings(Request[dict[str, Value]]):
-    """Make the changes, if any. The reply holds the settings, but a recent one only if in use."""
+    """Make the changes, if any. The reply holds the settings."""
 
     address: str
     changes: dict[str, Value]

@@ -13,6 +13,7 @@ from msnet.kernel.cause import FREE_ANSWERS, Cause
 from msnet.kernel.outlet import Carrier, Source
 from msnet.model.cue import Cue
 from msnet.model.directory import Amendment, Directory, Endpoint
+from msnet.model.nearby import Nearby
 from msnet.model.steps import Steps
 from msnet.routing.peer_directory import read_change, read_whole
 from msnet.routing.router import Router
@@ -65,6 +66,7 @@ class NetworkDriver:
         self.wake = self._endpoint.wake
         self._kernel.gateway = self
         router.on_amended = self._publish
+        router.graph.nearby = self.nearby
         self.host.amend(None, router.own.encode)
 
     # Delivery
@@ -139,8 +141,7 @@ class NetworkDriver:
     def _routes_of(
         self, source: Source, host: str, ids: tuple[int, ...], port: int, profile: str
     ) -> list[RouteIds]:
-        era = source.era if source.era and self.host.can(host, wire.CAN_SHOW) else 0
-        if era:  # the cue goes ahead of its first event, however quick the profile
+        if era := source.era:  # the cue goes ahead of its first event, however quick the profile
             self.send_cue(host, profile)
         return [
             RouteIds(source.id, ids[start : start + MAX_DESTINATIONS], port, source.is_latched, era)
@@ -149,20 +150,12 @@ class NetworkDriver:
 
     # What is known of the other hosts
 
-    def lacks(self, host: str, capability: int) -> bool:
-        """Whether it is present, and too old for that."""
-        return host in self.host.members and not self.host.can(host, capability)
+    def nearby(self) -> list[Nearby]:
+        return [Nearby(*each) for each in self.host.nearby(self._kernel.timeline.now())]
 
     def heard_at(self, host: str) -> int:
         member = self.host.members.get(host)
         return member.peer.heard_at if member else -NEVER
-
-    def can_trace(self, host: str) -> bool:
-        return self.host.can(host, wire.CAN_TRACE)
-
-    def can_vouch_for_devices(self, host: str) -> bool:
-        """Whether it knows the commands `outputs` and `settle`, which came with amendments."""
-        return self.host.can(host, wire.CAN_AMEND)
 
     def is_busy_with(self, source_id: int) -> bool:
         lanes = (lane for each in self.host.members.values() for lane in each.link.lanes.values())

@@ -13,6 +13,7 @@ from msnet.model.address import host_of, is_inner_side
 from msnet.model.course import Course, Timing
 from msnet.model.directory import Connection, ConnectionKey, Directory, Endpoint, Member, Trouble
 from msnet.model.filter import EVERYTHING, Mask, mask_of, shared
+from msnet.model.nearby import Nearby
 from msnet.model.steps import Steps
 from msnet_protocol.lan.settings import PROFILES
 
@@ -28,6 +29,7 @@ class Graph:
         self.network_delay = network_delay
         self.directories: dict[str, Directory] = {}
         self.members: dict[str, Member] = {}
+        self.nearby: Callable[[], list[Nearby]] = list  # for the advice in an error
         self.named_hosts: Counter[str] = Counter()  # by how many connections lead to each
         # What a scene or a spare may need at any moment, whether or not it is connected now
         self.reserved_sources: set[str] = set()

@@ -2,17 +2,26 @@
 
 from msnet.errors import MsnetError, closest, did_you_mean
 from msnet.model import address as addresses
+from msnet.model import nearby
 from msnet.model.address import escape, host_of, path_of, unescape
 from msnet.model.graph import Graph
 from msnet.model.steps import Steps, collect
 
 
 def find_host(graph: Graph, name: str) -> str:
+    refuse_nearby(graph, name)
     matches = _best_matches(name, {host: host for host in graph.directories})
     if len(matches) == 1:
         return matches[0]
     hint = did_you_mean(name, graph.directories) or f" Present: {', '.join(graph.directories)}."
     raise MsnetError(f"no host named {name} is in the studio.{hint} See `msnet hosts`.")
+
+
+def refuse_nearby(graph: Graph, name: str) -> None:
+    """If the name is no member's, and is that of a node that could be let in."""
+    is_member = name.casefold() in map(str.casefold, graph.directories)
+    if not is_member and (found := nearby.named(graph.nearby(), name)):
+        raise MsnetError(str(found))
 
 
 def match(graph: Graph, text: str, local_host: str) -> Steps[str]:
@@ -68,6 +77,10 @@ def find(graph: Graph, text: str, local_host: str) -> Steps[str]:
 
 
 def suggestion(graph: Graph, address: str) -> Steps[str]:
+    """What to add to a sentence that says that the address is absent."""
+    host = host_of(address)
+    if host not in graph.directories and (found := nearby.named(graph.nearby(), host)):
+        return f" {found}"
     by_path: dict[str, str] = {}
     for candidate in list(graph.members):
         is_preferred = path_of(candidate) not in by_path or host_of(candidate) == host_of(address)

@@ -1,31 +1,11 @@
-"""What to tell the user about a node that is heard but is not in the studio."""
+"""What to tell the user about a node that belongs to the studio and cannot play in it."""
 
 from msnet.errors import printable
 
 _EXPLANATIONS = {
-    "other_studio": (
-        "the node at {address} is in another studio, named {detail}.",
-        "If it belongs here, give both the same --studio.",
-    ),
-    "other_version": (
-        "the node at {address} speaks another protocol version.",
-        "Upgrade msnet on the older machine.",
-    ),
-    "wrong_key": (
-        "the node at {address} has a different studio key.",
-        "Copy one key file to both machines, and pass it with --key-file.",
-    ),
-    "needs_key": (
-        "the node at {address} uses a studio key, and this one has none.",
-        "Copy its key file here, and pass it with --key-file.",
-    ),
-    "unsealed": (
-        "the node at {address} has no studio key, and this one has.",
-        "Copy this key file there, and pass it with --key-file.",
-    ),
     "same_name": (
         "two hosts have one name: the node at {address} is also called {detail}.",
-        "Restart one of them with another --name.",
+        "Restart one of them with another --name. Letter case makes no difference.",
     ),
     "unreachable": (
         "{detail} at {address} does not answer: a firewall is in the way, "
@@ -38,6 +18,9 @@ _EXPLANATIONS = {
         "Split the studio with --studio.",
     ),
 }
+
+
+FAULTS = frozenset(_EXPLANATIONS)  # for any other reason, a node is only nearby
 
 
 def explain(reason: str, address: str, detail: str) -> tuple[str, str]:

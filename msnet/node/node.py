@@ -85,7 +85,7 @@ class RunningNode:
         except (TransportError, MsnetError) as error:
             self.timeline.close()
             raise MsnetError(str(error)) from None
-        self.guard = LoopGuard(self.router, self.network.can_trace)
+        self.guard = LoopGuard(self.router)
         self.patch = PatchKeeper(self.router, self.store)
         self.drivers = DriverManager(
             self.router, config, self.store, computer.disk, computer.folder
@@ -168,8 +168,7 @@ class RunningNode:
         """Of a new connection, once the hosts of its devices have tried to open them."""
         members = {end: self.graph.members.get(end) for end in connection.ends}
         hosts = {host_of(end) for end, m in members.items() if m and m.role == "device"}
-        able = filter(self.network.can_vouch_for_devices, hosts)
-        await self.ask_all({host: requests.Settle() for host in able})
+        await self.ask_all({host: requests.Settle() for host in hosts})
         await self.let_router_catch_up()
         return self.graph.trouble_of(connection)
 

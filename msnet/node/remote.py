@@ -36,7 +36,7 @@ class RemoteControl:
     async def ask(self, host: str, request: Request[R]) -> R:
         # A frozen or half-deaf host would make a change after we had given up on it.
         if request.would_change():
-            await self.check(host, Ping())
+            await self.ask(host, Ping())
         if reply := await self._call(host, request):
             return reply.unwrap(request)
         if request.would_change():
@@ -44,14 +44,7 @@ class RemoteControl:
                 f"{host} stopped answering, and may or may not have made the change. "
                 "Check `msnet list` and `msnet doctor`."
             )
-        raise _silence_of(host)
-
-    async def check(self, host: str, request: Request[None]) -> None:
-        """Like `ask`, but a host that is too old to know the request need only answer."""
-        if not (reply := await self._call(host, request)):
-            raise _silence_of(host)
-        if not (reply.error or "").startswith(f"{host} has no command {request.wire_name}."):
-            reply.unwrap(request)
+        raise MsnetError(f"{host} does not answer. Check `msnet hosts` and `msnet doctor`.")
 
     async def _call(self, host: str, request: Request[Any]) -> frames.Reply | None:
         call = frames.Call.of(next(self._ids), request)
@@ -106,7 +99,3 @@ class RemoteControl:
 
     async def _reply(self, host: str, call: frames.Call) -> None:
         self._send(host, await self._answer(call), lambda outcome: None)
-
-
-def _silence_of(host: str) -> MsnetError:
-    return MsnetError(f"{host} does not answer. Check `msnet hosts` and `msnet doctor`.")

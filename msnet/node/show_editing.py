@@ -12,18 +12,9 @@ from msnet.model.show import Scene, Show
 from msnet.node.node import RunningNode
 from msnet.node.show.keeper import Changes
 from msnet.node.slices import in_slices
-from msnet_protocol.lan import wire
 from msnet_protocol.units import SECOND
 
 _SPREADING_TIME = 5 * SECOND  # and as long again for each hundred items
-
-
-def able_hosts(node: RunningNode) -> list[str]:
-    return [host for host in node.graph.directories if not is_too_old(node, host)]
-
-
-def is_too_old(node: RunningNode, host: str) -> bool:
-    return node.network.lacks(host, wire.CAN_SHOW)
 
 
 async def change_everywhere(node: RunningNode, edit: Callable[[Show], Changes]) -> list[str]:
@@ -32,10 +23,10 @@ async def change_everywhere(node: RunningNode, edit: Callable[[Show], Changes]) 
     await keeper.change(edit)
 
     def lagging() -> list[str]:
-        directories = node.graph.directories
-        return [host for host in able_hosts(node) if directories[host].show != keeper.show.digest]
+        directories = node.graph.directories.items()
+        return [host for host, directory in directories if directory.show != keeper.show.digest]
 
-    asked = able_hosts(node)
+    asked = list(node.graph.directories)
     give_up_at = node.timeline.now() + _SPREADING_TIME * (1 + len(keeper.show.items) // 100)
     while lagging() and node.timeline.now() < give_up_at:
         await asyncio.sleep(0.002)
@@ -45,7 +36,7 @@ async def change_everywhere(node: RunningNode, edit: Callable[[Show], Changes]) 
 
 
 async def confirm_everywhere(node: RunningNode, cue: Cue) -> list[str]:
-    answers = await node.ask_all(dict.fromkeys(able_hosts(node), requests.ConfirmCue(cue)))
+    answers = await node.ask_all(dict.fromkeys(node.graph.directories, requests.ConfirmCue(cue)))
     await node.let_router_catch_up()
     lists = ([str(each)] if isinstance(each, MsnetError) else each for each in answers.values())
     return [problem for problems in lists for problem in problems]
@@ -72,13 +63,11 @@ def find_scene(show: Show, text: str) -> Scene:
 
 
 async def client_meant(node: RunningNode, text: str, notes: list[str]) -> str:
-    """It may be absent, if its host is known. Its host must be able to do its part."""
+    """It may be absent, if its host is known."""
     address = await in_slices(lookup.match(node.graph, text, node.name))
     host = host_of(address)
     if host not in node.graph.directories and host not in node.store.state.known_hosts:
         node.find_host(host)
-    if is_too_old(node, host):
-        raise MsnetError(f"{host} is too old to do that for {address}. Upgrade msnet there.")
     if node.graph.other_side(address):
         raise MsnetError(f"{address} is a folder. Name a client.")
     if address not in node.graph.members:

@@ -1,6 +1,5 @@
 """A change of connections on several hosts: made on all of them, or on none."""
 
-import asyncio
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NoReturn
@@ -12,7 +11,6 @@ from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Ends
 from msnet.node.node import RunningNode
-from msnet_protocol.lan import wire
 
 Patches = dict[str, Patch]  # by host
 
@@ -21,7 +19,6 @@ def by_host(node: RunningNode, add: Iterable[Connection], remove: Iterable[Ends]
     """Each connection is held by its source's host."""
     patches: Patches = defaultdict(lambda: Patch([], []))
     for connection in add:
-        check_able(node, connection)
         patches[host_of(connection.source)].add.append(connection)
     for ends in remove:
         patches[host_of(ends[0])].remove.append(ends)
@@ -36,12 +33,8 @@ async def patch_everywhere(node: RunningNode, patches: Patches) -> None:
 
 async def check_everywhere(node: RunningNode, patches: Patches) -> None:
     """Most failures are found here, before a note has been touched."""
-
-    async def check(host: str, request: CheckPatch) -> None:
-        await (node.ask if host == node.name else node.remote.check)(host, request)
-
-    checks = (check(host, CheckPatch(p.add, p.remove)) for host, p in patches.items())
-    for failure in filter(None, await asyncio.gather(*checks, return_exceptions=True)):
+    checks = {host: CheckPatch(patch.add, patch.remove) for host, patch in patches.items()}
+    for failure in filter(None, (await node.ask_all(checks)).values()):
         raise failure
 
 
@@ -64,29 +57,6 @@ async def undo(node: RunningNode, undoing: Patches, failure: MsnetError) -> NoRe
     if stuck:
         raise MsnetError(f"{failure} Its part stays in force on {', '.join(stuck)}.")
     raise failure
-
-
-def check_able(node: RunningNode, connection: Connection) -> None:
-    """An older host would pass over these in silence."""
-    lacks = node.network.lacks
-    for host in map(host_of, connection.ends) if connection.profile else ():
-        if lacks(host, wire.CAN_LANES):
-            raise MsnetError(
-                f"{host} is too old for a profile on a connection. Upgrade msnet there, "
-                "or give the source's node that profile with `msnet run --profile`."
-            )
-    host, source = host_of(connection.source), node.graph.members.get(connection.source)
-    if connection.always and lacks(host, wire.CAN_SHOW):
-        raise MsnetError(
-            f"{host} is too old for --always. Upgrade msnet there, or leave that out: "
-            "no scene touches its connections."
-        )
-    may_announce = not source or source.signature or source.role == "folder"
-    if connection.filter.no_settings and may_announce and lacks(host, wire.CAN_SHOW):
-        raise MsnetError(
-            f"{host} is too old for --no-settings. Upgrade msnet there, "
-            "or use `msnet connect` with --kinds notes,cc."
-        )
 
 
 def _inverse(node: RunningNode, patch: Patch) -> Patch:

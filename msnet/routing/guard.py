@@ -5,7 +5,6 @@ is known to be one. What a device or a program sends counts only once it is prov
 """
 
 import logging
-from collections.abc import Callable
 from itertools import pairwise
 
 from msgspec.structs import replace
@@ -13,7 +12,6 @@ from msgspec.structs import replace
 from msnet.kernel.cause import Trail
 from msnet.kernel.chores import Chores
 from msnet.kernel.client import KernelClient
-from msnet.model.address import host_of
 from msnet.model.change import Change
 from msnet.model.cycles import points_on_cycles, shortest_way
 from msnet.model.directory import Amendment, Connection, Mirroring
@@ -31,13 +29,10 @@ log = logging.getLogger(__name__)
 
 
 class LoopGuard:
-    """`can_trace` says whether a host passes trails on."""
-
-    def __init__(self, router: Router, can_trace: Callable[[str], bool] = bool) -> None:
+    def __init__(self, router: Router) -> None:
         self._router = router
         self._graph = router.graph
         self._timeline = router.timeline
-        self._can_trace = can_trace
         self._chores = Chores(router.timeline)
         self._watches: dict[KernelClient, Brake | MirrorWatch] = {}
         self._next_inquiry: dict[KernelClient, int] = {}
@@ -108,10 +103,6 @@ class LoopGuard:
         )
         if verdict == client.member.mirroring == Mirroring.SUSPECTED:
             watch.put_on_trial(bool(way))
-        loop = tuple(c.source for c in way if not self._graph.other_side(c.source))
-        hosts = {host_of(each) for each in loop} - {self._router.host}
-        if verdict == Mirroring.PROVEN and not all(map(self._can_trace, hosts)):
-            yield from self._cut_if_proven(client, loop)  # no trail gets round, so this must do
 
     # Cutting
 

@@ -34,7 +34,7 @@ class Collector:
             self._at_first: Incoming | None = self._ask()
         except NodeGone:
             raise
-        except MsnetError:  # a folder, or a host of version 1.0
+        except MsnetError:  # a folder
             self._at_first = None
 
     def fetch(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from msnet.control.replies import Examination, Listing, Stats
-from msnet.model.strangers import explain
+from msnet.model.strangers import FAULTS, explain
 from msnet.system import abilities
 
 _MOST_NAMED = 10
@@ -91,7 +91,7 @@ def _network(examined: Examination, stats: Stats) -> Iterator[Finding]:
                 f"but only over {', '.join(up)}.",
                 "Check that network's cables and switch. If it is gone for good, restart the node.",
             )
-    for stranger in stats.strangers:
+    for stranger in [each for each in stats.strangers if each.reason in FAULTS]:
         yield Finding(stranger.reason, *explain(stranger.reason, stranger.address, stranger.detail))
 
 
@@ -136,7 +136,7 @@ def _patch(examined: Examination, listing: Listing) -> Iterator[Finding]:
         yield Finding(
             "bad_directory",
             f"{host} is heard, but its list of clients is refused: {reason}",
-            "Upgrade msnet there, and run `msnet doctor` there.",
+            "Run `msnet doctor` there.",
         )
     for cut in [each for each in listing.connections if each.cut][:_MOST_NAMED]:
         yield Finding(

@@ -11,8 +11,6 @@ import tomli_w
 from msgspec import Struct
 
 from msnet.components import registry
-from msnet.components.bundle import Contents
-from msnet.components.mapping import Mapping
 from msnet.errors import MsnetError, printable
 from msnet.model import address as addresses
 from msnet.model.directory import MAX_MEMBERS
@@ -20,7 +18,8 @@ from msnet.model.folders import check_connection
 from msnet.model.show import Item, Show
 from msnet.model.show_checks import check_part, check_whole, scene_name
 from msnet.model.steps import at_once
-from msnet.model.tables import Table, read_state, tidy_key, tidy_keys
+from msnet.model.tables import Table, tidy_key, tidy_keys
+from msnet.studio import migration
 from msnet.studio.entries import (
     SavedComponent,
     SavedConnection,
@@ -35,7 +34,7 @@ from msnet.studio.entries import (
 )
 from msnet.system import files, toml
 
-VERSION = 2  # a document that version 1.0 can open stays at 1
+VERSION = 3
 MAX_DOCUMENT_BYTES = 8 * 2**20
 _HOST_OF_MEMBER = re.compile(
     r"""^\[\[(?:components|ports|folders)\]\]\n(?:[^[\n].*\n){0,8}?address *= *["']([^:\n]*):""",
@@ -52,15 +51,6 @@ class Document(Struct, omit_defaults=True):
     scenes: list[SavedScene] = []
     triggers: list[SavedTrigger] = []
     spares: list[SavedSpare] = []
-
-    @property
-    def version(self) -> int:
-        is_recent = (
-            self.show()
-            or any(each.profile or each.no_settings or each.always for each in self.connections)
-            or any(_is_recent(each.component, each.state) for each in self.components)
-        )
-        return VERSION if is_recent else 1
 
     def named(self) -> list[SavedFolder | SavedPort | SavedComponent | SavedProgram]:
         return [*self.folders, *self.ports, *self.components, *self.programs]
@@ -86,18 +76,6 @@ def _places_of_addresses(entry: Struct) -> Iterator[tuple[Struct, str]]:
             yield from _places_of_addresses(inner)
 
 
-def _is_recent(component: str, state: Table) -> bool:
-    """Whether version 1.0 lacks the component, or a setting that is in use."""
-    if component == "bundle":
-        contents = read_state(state, Contents)
-        has_filter = any(each.filter.no_settings for each in contents.connections)
-        return has_filter or any(_is_recent(part.component, part.state) for part in contents.parts)
-    if component == "fused" and 0 in read_state(state, Mapping).velocities:
-        return True
-    recent = registry.find(component)._unsaved() if component in registry.names() else {}
-    return component in registry.RECENT or not recent.keys().isdisjoint(state)
-
-
 _ADDRESS_KEYS = ("address", "source", "destination", "spare", "main")
 _SECTIONS: dict[type[Struct], dict[str, type[Struct]]] = {
     Document: {
@@ -120,7 +98,7 @@ def write(document: Document, path: Path) -> None:
 
 def encode(document: Document) -> bytes:
     text = "# An msnet studio. Bring it back with `msnet studio open`.\n"
-    text += f"version = {document.version}\n"
+    text += f"version = {VERSION}\n"
     text += "".join(_sections_of(document))
     content = (text + "\n[end]\n").encode()
     if len(content) > MAX_DOCUMENT_BYTES:
@@ -163,13 +141,15 @@ def decode(content: bytes, path: Path) -> Document:
     if isinstance(version, int) and version > VERSION:
         raise MsnetError(f"{path} has version {version}, from a newer msnet. Upgrade msnet.")
     if str(version).strip() not in map(str, range(1, VERSION + 1)):
-        raise MsnetError(f"{path} is not a studio document: it has no line `version = 1`.")
+        raise MsnetError(f"{path} is not a studio document: it has no line `version = {VERSION}`.")
     table = dict(tidy_keys(table, ["version", *_SECTIONS[Document], "end"], str(path)))
     if table.get("end") != {}:
         raise MsnetError(
             f"{path} is cut short: it does not close with a line `[end]`. Use a whole copy."
         )
     document = Document(**_read_sections(table, Document, str(path)))
+    if int(str(version)) < 3:
+        migration.from_version_2(document.components)
     names = [entry.address for entry in document.named()]
     names += [f"the scene {scene.name.casefold()}" for scene in document.scenes]
     names += [f"the trigger {trigger.address}" for trigger in document.triggers]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from msnet.control import requests
 from msnet.control.replies import ListedConnection
+from msnet.model import nearby
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Ends
 from msnet.model.show import Scene
@@ -15,6 +16,7 @@ from msnet.studio.show import read_show, title_of
 from msnet.studio.survey import Survey
 
 _MOST_NAMED = 20
+_NEARBY_FAULTS = {"wrong_key": "not_a_member", "other_version": "other_version"}
 _OPEN = "Run `msnet studio open` with that file."
 
 
@@ -28,6 +30,10 @@ def gone(survey: Survey) -> Iterator[Finding]:
         for end in () if each.temporary else set(ends) - present:
             if host_of(end) not in survey.hosts or end in clients:
                 waiting[end if host_of(end) in survey.hosts else host_of(end)].append(ends)
+    for name in survey.node.ask(requests.ReadPulse()).known_hosts:
+        found = nearby.named(survey.nearby, name)
+        if found and found.reason in _NEARBY_FAULTS and name not in survey.hosts:
+            waiting.setdefault(name, [])
     for name, connections in sorted(waiting.items()):
         named = [str(Connection(*ends)) for ends in connections[:_MOST_NAMED]]
         more = f", and {len(connections) - len(named)} more" * (len(connections) > len(named))
@@ -35,6 +41,9 @@ def gone(survey: Survey) -> Iterator[Finding]:
         if ":" in name:
             remedy = "Start it or plug it in. If it is gone for good: `msnet disconnect --waiting`."
             yield Finding("client_gone", f"{name} has gone{these}.", remedy)
+        elif found := nearby.named(survey.nearby, name):
+            remedy = f"{found.remedy} If it has left for good: `msnet host forget`."
+            yield Finding(_NEARBY_FAULTS.get(found.reason, found.reason), found.cause, remedy)
         else:
             remedy = "Start its node. If it is gone for good: `msnet host forget`."
             yield Finding("host_gone", f"the host {name} is absent{these}.", remedy)
@@ -42,7 +51,7 @@ def gone(survey: Survey) -> Iterator[Finding]:
 
 def without_cover(survey: Survey) -> Iterator[Finding]:
     present = survey.listing.ends()
-    for each in survey.ask_if_known(requests.ListSpares()) or ():
+    for each in survey.node.ask(requests.ListSpares()):
         if each.playing == each.spare:
             remedy = "Once that plays again, hand back with `msnet spare use`."
             yield Finding("spare_playing", f"{each.spare} is standing in for {each.main}.", remedy)
@@ -56,7 +65,8 @@ def unlike(survey: Survey, document: Document) -> Iterator[Finding]:
     for host in dict.fromkeys(map(host_of, document.addresses())):
         if not survey.can_reach(f"{host}:"):
             state = "does not answer" if host in survey.hosts else "is absent"
-            yield Finding("missing_host", f"the host {host} {state}.", "Start its node.")
+            remedy = str(nearby.named(survey.nearby, host) or "Start its node.")
+            yield Finding("missing_host", f"the host {host} {state}.", remedy)
     present = survey.listing.ends()
     kept = {entry.address for entry in document.named() if not isinstance(entry, SavedProgram)}
     for address in dict.fromkeys(document.addresses()):

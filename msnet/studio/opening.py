@@ -10,8 +10,8 @@ from msnet.components.player import Player
 from msnet.components.registry import MADE
 from msnet.control import requests
 from msnet.errors import MsnetError, did_you_mean
+from msnet.model import nearby
 from msnet.model.address import host_of, last_name, path_of, room_of
-from msnet.model.directory import Connection
 from msnet.model.tables import tidy_key
 from msnet.studio.document import Document
 from msnet.studio.entries import SavedComponent, SavedProgram
@@ -35,6 +35,8 @@ def open_studio(
     check_setups(survey, document)
     if replaces:
         for address in [each for each in document.addresses() if not survey.can_reach(each)]:
+            if found := nearby.named(survey.nearby, host_of(address)):
+                raise MsnetError(f"{found} Nothing was replaced.")
             raise MsnetError(
                 f"the host {host_of(address)} of the file is absent or silent, so nothing was "
                 "replaced. Start it, use --map, or leave out --replace."
@@ -58,7 +60,7 @@ def open_studio(
     present = list(_present(survey, document))
     if with_state:
         _restore(survey, present)
-    _connect(survey, [saved.connection() for saved in document.connections])
+    survey.patch([saved.connection() for saved in document.connections], [])
     put_show(survey, document, replaces)
     for program in document.programs:
         if survey.can_reach(program.address) and program.address not in survey.clients:
@@ -128,14 +130,6 @@ def _refusals(survey: Survey, entries: list[SavedComponent]) -> dict[str, MsnetE
         if survey.can_reach(e.address)
     }
     return {a: e for a, e in survey.node.ask_all(checks).items() if isinstance(e, MsnetError)}
-
-
-def _connect(survey: Survey, connections: list[Connection]) -> None:
-    """What an older host cannot do in full is connected all the same, and named."""
-    survey.patch(connections, [])
-    if demanding := [c for c in connections if c.profile or c.filter.no_settings or c.always]:
-        with survey.noting_problems("not all is as saved"):
-            survey.node.ask(requests.CheckAbilities(demanding))
 
 
 def _make_folders(survey: Survey, document: Document) -> None:

@@ -12,7 +12,7 @@ from msnet.studio.survey import Survey
 def read_show(survey: Survey) -> Document:
     """With nothing else in it."""
     show = Show()
-    while page := survey.ask_if_known(requests.ReadShow({k: show.stamp_of(k) for k in show.items})):
+    while page := survey.node.ask(requests.ReadShow({k: show.stamp_of(k) for k in show.items})):
         show = show.merged(page)
     current = survey.node.ask(requests.ListScenes()).current if show.scenes else None
     return Document(

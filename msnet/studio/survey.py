@@ -12,6 +12,7 @@ from msnet.control.request import Request
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Ends
+from msnet.model.nearby import absence_of
 
 R = TypeVar("R")
 
@@ -21,6 +22,7 @@ class Survey:
         self.node = node
         self.problems: list[str] = []
         self.hosts = [host.name for host in node.ask(requests.ListHosts())]
+        self.nearby = node.ask(requests.ListNearby())
         self._answering: set[str] = set()
         self.look()
 
@@ -29,21 +31,12 @@ class Survey:
         self.clients = {client.address: client for client in self.listing.clients}
 
     def absent(self) -> Absent:
-        return self.ask_if_known(requests.ListAbsent()) or Absent({}, [])
-
-    def ask_if_known(self, request: Request[R]) -> R | None:
-        """None from a node of version 1.0."""
-        try:
-            return self.node.ask(request)
-        except MsnetError as error:
-            if f"has no command {request.wire_name}." not in str(error):
-                raise
-            return None
+        return self.node.ask(requests.ListAbsent())
 
     def try_hosts(self, addresses: Iterable[str]) -> None:
         """All at once, so that the silent ones cost one wait."""
         named = dict.fromkeys(map(host_of, addresses))
-        self.problems += [f"the host {host} is absent" for host in named if host not in self.hosts]
+        self.problems += [absence_of(host, self.nearby) for host in named if host not in self.hosts]
         present = {host: (requests.ReadStats(), host) for host in named if host in self.hosts}
         for host, answer in self.node.ask_all(present).items():
             if isinstance(answer, MsnetError):

@@ -13,10 +13,9 @@ from msgspec import Struct
 from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.control import requests
 from msnet.errors import MsnetError
-from msnet.model.activity import active
 from msnet.web.links import Gauges
 
-_POLL_SECONDS, _POLLS = 0.25, 16
+_RETRY_SECONDS = 0.25
 
 
 class Activity(Struct):
@@ -67,8 +66,7 @@ class Lookouts:
             with contextlib.suppress(MsnetError):
                 await self._await_news(node, host)
             self._show(host, Activity([], []))
-            with contextlib.suppress(MsnetError):
-                await self._poll(node, host)
+            await asyncio.sleep(_RETRY_SECONDS)
 
     async def _await_news(self, node: AsyncNodeSocket, host: str) -> None:
         await self._read_stats(node, host)
@@ -80,15 +78,6 @@ class Lookouts:
                 await self._read_stats(node, host)
                 self._on_trouble()
             seen, health = glance.mark, glance.health
-
-    async def _poll(self, node: AsyncNodeSocket, host: str) -> None:
-        """For a while. It may be of version 1.0, which cannot wait for news."""
-        for _ in range(_POLLS):
-            await asyncio.sleep(_POLL_SECONDS)
-            earlier = self.gauges.stats.get(host)
-            await self._read_stats(node, host)
-            if earlier and (later := self.gauges.stats.get(host)):
-                self._show(host, Activity(*active(earlier.clients, later.clients)))
 
     async def _read_stats(self, node: AsyncNodeSocket, host: str) -> None:
         stats = await node.ask(requests.ReadStats(), host)

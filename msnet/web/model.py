@@ -5,7 +5,6 @@ import contextlib
 import itertools
 import time
 from collections.abc import Iterator
-from typing import TypeVar
 
 import msgspec
 
@@ -13,15 +12,12 @@ from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.client.node_socket import NodeSocket
 from msnet.control import frames, requests
 from msnet.control.replies import Absent, ListedHost, ListedSpare, Listing, Pulse, Scenes
-from msnet.control.request import Request
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.address import host_of
 from msnet.system.home import Home
 from msnet.web import picture, troubles
 from msnet.web.lookouts import Lookouts
 from msnet_protocol.midi.kinds import KINDS
-
-R = TypeVar("R")
 
 REFRESH_SECONDS = 0.2
 _SILENT_SECONDS = 1.5
@@ -47,7 +43,6 @@ class Model:
         self._listing = Listing([], [], [])
         self._gone_hosts: set[str] = set()
         self._silent_hosts: list[str] = []
-        self._has_pulse = True
         self._mark: object = None
         self._absent, self._scenes = Absent({}, []), Scenes(None, [])
         self._spares: list[ListedSpare] = []
@@ -93,10 +88,8 @@ class Model:
             if self._node:
                 self._node.close()
 
-    async def refresh(self, is_after_change: bool = False) -> None:
+    async def refresh(self) -> None:
         async with self._refreshing:
-            if is_after_change and not self._has_pulse:
-                self._revision = None
             alarm = asyncio.get_running_loop().call_later(_SILENT_SECONDS, self._fail, _FROZEN)
             try:
                 await self._look()
@@ -118,17 +111,15 @@ class Model:
     async def _look(self) -> None:
         if not self._node:
             self._node = await AsyncNodeSocket.open(Home(), self.node_name, self._take)
-        unknown = Pulse([("", 0, int(time.monotonic()))], [], [], 0)
-        pulse = await self._ask(requests.ReadPulse(), unknown)
-        self._has_pulse = pulse is not unknown  # a node of version 1.0 is listed every second
+        pulse = await self.node.ask(requests.ReadPulse())
         if is_changed := pulse.revision != self._revision or "patch" not in self.sections:
             self._hosts = await self.node.ask(requests.ListHosts())
             self._listing = await self.node.ask(requests.ListStudio())
             self._revision, self.present = pulse.revision, self._listing.ends()
         if is_changed or pulse.mark != self._mark:
-            self._absent = await self._ask(requests.ListAbsent(), Absent({}, []))
-            self._scenes = await self._ask(requests.ListScenes(), Scenes(None, []))
-            self._spares = await self._ask(requests.ListSpares(), [])
+            self._absent = await self.node.ask(requests.ListAbsent())
+            self._scenes = await self.node.ask(requests.ListScenes())
+            self._spares = await self.node.ask(requests.ListSpares())
         self._mark, self._silent_hosts = pulse.mark, pulse.silent_hosts
         self._lookouts.post(self.node, [host.name for host in self._hosts])
         self._pay_panics()
@@ -156,14 +147,6 @@ class Model:
             activity=self._lookouts.take_activity(),
             troubles=list(itertools.islice(found, troubles.MAX_TROUBLES)),
         )  # fmt: skip
-
-    async def _ask(self, request: Request[R], of_older_node: R) -> R:
-        try:
-            return await self.node.ask(request)
-        except NodeGone:
-            raise
-        except MsnetError:
-            return of_older_node
 
     def _pay_panics(self) -> None:
         async def pay(host: str) -> None:

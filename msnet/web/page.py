@@ -91,7 +91,7 @@ class OpenPage:
             request = call.request(messages.COMMANDS)
             answer = {"result": await self._carry_out(request, call.host)}
             if not isinstance(request, _NOT_IN_THE_MODEL):
-                await self._model.refresh(is_after_change=True)  # shown before it is called done
+                await self._model.refresh()  # shown before it is called done
                 await self._tell_news()
         except MsnetError as error:
             answer = {"error": in_page_words(str(error))}

@@ -18,7 +18,6 @@ from msnet.web.guard import guard
 from msnet.web.metrics import exposition
 from msnet.web.model import Model
 from msnet.web.page import OpenPage
-from msnet.web.script import Script
 
 MAX_PAGES = 16
 _MOST_CODES = 3
@@ -42,8 +41,7 @@ def application(token: str | None, node: str | None) -> web.Application:
         sockets.add(browser)
         try:
             await browser.prepare(request)
-            is_page = request.path == "/page"
-            await (OpenPage(browser, model) if is_page else Script(browser, node)).serve()
+            await OpenPage(browser, model).serve()
         finally:
             sockets.discard(browser)
         return browser
@@ -71,7 +69,6 @@ def application(token: str | None, node: str | None) -> web.Application:
         [
             web.get("/", page),
             web.get("/page", converse),
-            web.get("/live", converse),
             web.get("/metrics", metrics),
             web.get("/file", files.download, allow_head=False),
             web.put("/file", files.upload),

@@ -103,9 +103,9 @@ def _describe(
 
 def _summary(kind: Kind, body: Any) -> str:
     if kind == Kind.HELLO:
-        return f"{body.name} in studio {body.studio}, directory {body.directory_version}"
+        return f"{body.card.name} in studio {body.card.studio}, directory {body.directory_version}"
     if kind in (Kind.QUERY, Kind.IDENTITY):
-        return f"{body.hello.name}, has lost {body.status.lost}"
+        return f"{body.hello.card.name}, has lost {body.status.lost}"
     if kind == Kind.EVENTS:
         return f"sequence {body.sequence}, delay {body.delay / 1000:g} ms"
     return ", ".join(

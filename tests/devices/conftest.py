@@ -19,7 +19,7 @@ if not os.environ.get("MSNET_TEST_GUEST"):
 
 @pytest.fixture(scope="session")
 def launcher(tmp_path_factory):
-    launcher = Launcher(tmp_path_factory.mktemp("own"), "MSNET_TEST_RELEASE" in os.environ)
+    launcher = Launcher(tmp_path_factory.mktemp("own"))
     usb.load_drivers()
     yield launcher
     launcher.process.kill()

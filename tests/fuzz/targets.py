@@ -1,6 +1,7 @@
 """Each target takes any bytes, and raises only if msnet is at fault. It comes with seed inputs."""
 
 import contextlib
+from random import Random
 
 import msgspec
 
@@ -8,10 +9,13 @@ from msnet.control import frames, requests
 from msnet.errors import MsnetError
 from msnet.model.directory import Amendment, Connection, Directory, Member
 from msnet.model.filter import Filter
+from msnet.model.nearby import Nearby
 from msnet.model.steps import at_once
 from msnet.routing.peer_directory import read_change, read_whole
 from msnet_protocol import mag
+from msnet_protocol.lan.host import Host
 from msnet_protocol.lan.notices import Arrived
+from msnet_protocol.lan.settings import Settings
 from msnet_protocol.lan.wire import HEADER, Kind
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
@@ -24,6 +28,7 @@ from tests.rig.bridged import Bridged, midi2, rtp
 from tests.rig.virtual import MS, ROUTE, SECOND, Kernels, Lan, dump
 
 TARGETS = {}
+KEY = bytes(range(32))
 
 
 def target(make):
@@ -78,6 +83,26 @@ def packets():
             is_well_formed(e.raw) for n in b.notices if isinstance(n, Arrived) for e in n.events
         )
         return dict(b.host.refused)
+
+    return feed, seeds
+
+
+@target
+def strangers():
+    """Whole datagrams from a node that has no key."""
+    lan = Lan()
+    lan.add("a", key=bytes(32))
+    lan.add("b", key=KEY)
+    lan.add("c")
+    lan.run(SECOND)
+    released = "4d534e54 01 01 0035" + "00" * 24 + "01 01 0000003f 00000001 0161 0173 010100"
+    seeds = [*dict(lan.sent).values(), bytes.fromhex(released + "00" * 4)]
+
+    def feed(data):
+        host = Host(Settings("own", key=KEY[::-1]), Random(0), 0)
+        host.receive(data, "there", 0)
+        assert [address for _, address in host.poll(0).datagrams] == [None]
+        return dict(host.refused), [str(Nearby(*each)) for each in host.nearby(0)]
 
     return feed, seeds
 

@@ -4,6 +4,7 @@ import pytest
 
 from msnet.errors import MsnetError
 from msnet.measure.lab import Lab
+from tests.rig import release
 from tests.rig.jack import Jack, library_folder
 from tests.rig.lacking import lacking
 from tests.rig.release import REPOSITORY
@@ -55,3 +56,12 @@ def music():
         missing = "planetblupi-music-midi and openttd-openmsx are not installed"
         lacking(missing)
     return MUSIC
+
+
+@pytest.fixture(scope="session", params=release.COMMITS)
+def released(request):
+    """Each release's version, and the command that runs it."""
+    try:
+        return request.param, release.program(request.param)
+    except release.NoHistory as error:
+        lacking(str(error))

@@ -136,7 +136,7 @@ def test_a_namesake_keeps_its_own_client_when_the_first_leaves(studio):
 @pytest.mark.parametrize("who_invites", ["old", "new", "old and new"])
 def test_a_released_bridge_plays_with_ours_before_and_after_our_restart(studio, kind, who_invites):
     old, new = studio.machine("old"), studio.machine("new")
-    old.program, pipes = release.program(), []
+    old.program, pipes = release.program("1.0"), []
     for machine, other in [(old, new), (new, old)]:
         inviting = ["--invite", other.net.address] * (machine.name in who_invites)
         pipes.append(with_bridge(machine.start("--studio", machine.name), kind, "net", *inviting))

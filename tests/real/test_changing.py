@@ -8,7 +8,6 @@ import sys
 import mido
 import pytest
 
-from tests.rig import release
 from tests.rig.studio import PIPE, until
 
 
@@ -68,18 +67,16 @@ def test_a_forgotten_host_loses_the_connections_to_it(show):
     assert "no host named b" in a.refusal("connect", "up", "b:synth")
 
 
-def test_the_release_opens_a_document_unless_it_uses_something_new(show, studio):
+def test_a_setting_that_an_earlier_document_left_out_goes_back_to_its_default(show):
     a, _, _, _, file = show
-    a.msnet("start", "arpeggiator", "arp")
-    old = studio.machine("old")
-    old.program = release.program()
-    studio.meet(a, old.start())
-    a.msnet("studio", "save", file)
-    a.msnet("set", "arp", "follow_clock=on")
-    a.msnet("studio", "save", newer := studio.folder / "newer.toml")
-    assert "from a newer msnet" in old.refusal("studio", "open", newer)
-    old.msnet("studio", "open", file)
-    assert a.msnet("get", "arp", "--json")["follow_clock"] is False
+    a.msnet("start", "arpeggiator", "arp", "follow_clock=on")
+    file.write_text(
+        'version = 2\n[[components]]\naddress = "a:arp"\ncomponent = "arpeggiator"\n'
+        "[components.state]\nbpm = 90.0\n[end]"
+    )
+    a.msnet("studio", "load", file)
+    settings = a.msnet("get", "arp", "--json")
+    assert (settings["bpm"], settings["follow_clock"]) == (90, False)
 
 
 def test_a_host_that_only_sent_is_missed_until_it_is_forgotten(show):

@@ -54,18 +54,19 @@ def test_a_firewall_that_lets_one_direction_through(studio):
     assert faults(a.start()) == {"unreachable"}
 
 
-def test_another_studio_key_version_and_a_twin(studio, tmp_path):
+def test_a_twin_is_a_fault_and_other_studios_keys_and_versions_are_not(studio, tmp_path):
     a = studio.machine("a").start()
     a.msnet("key", "new", tmp_path / "key")
     studio.machine("b").start("--studio", "other")
     keyed = studio.machine("c").start("--key-file", tmp_path / "key")
-    studio.machine("a").start()
     newer = studio.machine("d")
-    patch = "import msnet_protocol.lan.wire as w; w.VERSION = 2; from msnet.cli import main; main()"
+    patch = "import msnet_protocol.lan.wire as w; w.VERSION = 3; from msnet.cli import main; main()"
     newer.program = [sys.executable, "-c", patch]
     newer.start()
-    assert faults(a) == {"other_studio", "needs_key", "same_name", "other_version"}
-    assert faults(keyed) == {"unsealed", "other_version"}
+    assert (faults(a), faults(keyed)) == (set(), set())
+    assert [each["name"] for each in a.msnet("hosts", "--nearby", "--json")] == ["b", "c", "d"]
+    studio.machine("a").start()
+    assert faults(a) == {"same_name"}
 
 
 def test_no_midi_system_then_a_coarse_jack_period(studio, needs):

@@ -21,7 +21,7 @@ for frame in rdpcap(capture):
 """
 
 
-def test_a_capture_of_a_keyed_studio_shows_nothing_and_plays_nothing(studio, needs, tmp_path):
+def test_a_sealed_capture_shows_no_music_or_client_and_plays_nothing(studio, needs, tmp_path):
     needs("dumpcap")
     a, b = studio.machine("abbey-road"), studio.machine("b")
     a.msnet("key", "new", key := tmp_path / "key")
@@ -31,7 +31,7 @@ def test_a_capture_of_a_keyed_studio_shows_nothing_and_plays_nothing(studio, nee
         a.connect("mellotron", "b:synth")
         keys.write(b"\xf0secret tune\xf7" + dump(5000))
         synth.expect(2)
-    assert not any(word in capture.read_bytes() for word in (b"abbey", b"mellotron", b"secret"))
+    assert not any(word in capture.read_bytes() for word in (b"mellotron", b"secret"))
     assert "abbey-road" in a.msnet("decode", capture, "--key-file", key)
 
     for _ in ("at once", "after a restart"):

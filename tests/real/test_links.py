@@ -4,7 +4,6 @@ import time
 
 import pytest
 
-from tests.rig import release
 from tests.rig.studio import until
 from tests.rig.two_networks import CUTS, DUMP, WAYS, TwoNetworks
 from tests.rig.virtual import dump
@@ -70,23 +69,6 @@ def test_the_table_of_stats_shows_the_events_that_were_left_out(studio):
     keys.write("b0 06 05")
     until(lambda: b.peer("a")["events_dropped"] == 1)
     assert "events dropped: 1 from a" in b.msnet("stats")
-
-
-def test_a_released_host_cannot_have_a_profile_on_a_connection_but_hears_direct(studio):
-    a, b = studio.machine("a").start("--profile", "direct"), studio.machine("b")
-    b.program = release.program()
-    b.start()
-    until(lambda: a.hosts() == ["a", "b"])
-    keys, synth = a.pipe("keys"), b.pipe("synth")
-    for ends in (("keys", "b:synth"), ("b:synth", "keys")):
-        assert "b is too old for a profile" in a.refusal("connect", *ends, "--profile", "live")
-    (show := studio.folder / "show.toml").write_text(
-        'version = 1\n[[connections]]\nsource = "a:keys"\ndestination = "b:synth"\n'
-        'profile = "live"\n[end]'
-    )
-    assert "b is too old for a profile" in a.refusal("studio", "open", show)
-    keys.write(CUE)
-    assert b"".join(synth.expect(4)).hex(" ") == CUE
 
 
 def test_a_profile_travels_in_the_studio_document(studio):

@@ -10,7 +10,6 @@ from pathlib import Path
 import mido
 import pytest
 
-from tests.rig import release
 from tests.rig.studio import until
 from tests.rig.takeover import FAILURES, Takeover
 
@@ -138,28 +137,3 @@ def test_monitor_gives_json_with_the_source_and_the_tempo(studio):
     assert (last["source"], last["bytes"]) == ("a:clock", "f8")
     assert 95 < float(re.search(r"\((.*) bpm\)", last["words"])[1]) < 105
     assert abs(datetime.fromisoformat(last["time"]).timestamp() - time.time()) < 10
-
-
-def test_a_released_host_is_played_to_and_named_where_it_cannot_take_part(studio):
-    old = studio.machine("old")
-    old.program = release.program()
-    (a,), _ = studio.start("a"), old.start()
-    keys, spare, synth = a.pipe("keys"), a.pipe("spare"), old.pipe("synth")
-    until(lambda: "old:synth" in a.clients())
-    a.connect("keys", "old:synth")
-    a.msnet("scene", "save", "one")
-    for words in [
-        ("scene", "save", "two", "--send", "old:synth", "c0 01"),
-        ("scene", "trigger", "old:synth", "--next", "fa"),
-        ("connect", "old:synth", "keys", "--always"),
-        ("spare", "add", "spare", "--for", "keys"),
-    ]:
-        assert "old is too old" in a.refusal(*words)
-    spare.write("b0 07 02")
-    keys.write("90 3c 40")
-    assert synth.expect(1) == [b"\x90\x3c\x40"]
-    keys.process.kill()
-    assert synth.expect(2)[1:] == [b"\x80\x3c\x40"]
-    a.pipe("keys")
-    a.connect("old:synth", "spare")
-    assert "old is too old to take part in scenes" in a.refusal("scene", "go", "one")

@@ -1,4 +1,4 @@
-"""What the release promised, as data, and the means to ask the same of today's code.
+"""What release 1.0 promised, as data, and the means to ask the same of today's code.
 
 `capture.py` writes the data. The tests that need processes are tests/real/test_release*.py. All
 of them use only the command line, the public library and the protocol package, so that they hold

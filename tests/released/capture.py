@@ -1,4 +1,4 @@
-"""Writes the data files of this folder anew, from the released commit:
+"""Writes the data files of this folder anew, from release 1.0:
 
     python -m tests.released.capture [PART...]
 
@@ -12,10 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from msgspec.msgpack import decode
-
 from tests.released import DATA, outputs, samples
-from tests.released.conversation import converse
 from tests.released.machines import meet
 from tests.released.samples import STORED
 from tests.rig import release
@@ -24,12 +21,12 @@ from tests.rig.studio import Studio
 
 def released(studio, name):
     machine = studio.machine(name)
-    machine.program = release.program()
+    machine.program = release.program("1.0")
     return machine
 
 
 def run_script(name, *arguments):
-    return subprocess.check_output([*release.python(), DATA / name, *arguments], text=True)
+    return subprocess.check_output([*release.python("1.0"), DATA / name, *arguments], text=True)
 
 
 def write(name, data):
@@ -48,21 +45,10 @@ def _laid_out(data, indent=""):
     return "\n".join([flat[0], ",\n".join(lines), indent + flat[-1]])
 
 
-def commands(studio):
-    calls = map(bytes.fromhex, run_script("in_release/calls.py").split())
-    node = released(studio, "a")
-    entries = [
-        {"command": decode(call)[2], "call": call.hex(), "reply": reply.hex()}
-        for call, reply in converse(node, calls)
-    ]
-    write("commands.json", entries)
-    write("after_commands.json", node.msnet("list", "--all", "--json"))
-
-
 def interface(studio):
     for part in ("command_line", "library"):
         write(f"{part}.json", json.loads(run_script("surface.py", part)))
-    node = outputs.busy_studio(studio, release.program())
+    node = outputs.busy_studio(studio, release.program("1.0"))
     write("web.json", outputs.web(node))
     write("json_outputs.json", outputs.json_shapes(node))
 
@@ -108,13 +94,13 @@ def stored(studio):
     rack, stage = released(studio, "rack"), released(studio, "stage")
     rack.msnet("key", "new", STORED / "studio.key")
     dx7 = samples.install(rack)
-    rack.program = [*release.python(), str(DATA / "in_release/with_devices.py")]
+    rack.program = [*release.python("1.0"), str(DATA / "in_release/with_devices.py")]
     stage.start("--studio", "abbey", "--key-file", STORED / "studio.key")
     meet(rack.start("--midi", "auto"), stage)
     stage.stop()
     for line in _RACK.strip().splitlines():
         rack.msnet(*line.split())
-    samples.run_program(rack, b"\xffstate", release.python())
+    samples.run_program(rack, b"\xffstate", release.python("1.0"))
     rack.msnet("studio", "save", STORED / "studio.toml")
     rack.msnet("send", "--to", "dx7", "90 3c 40 90 3e 40 90 40 40 99 24 7f b0 40 7f 80 3e 40 f6")
     while dx7.read(1) not in (b"\xf6", b""):
@@ -136,10 +122,10 @@ def from_state(studio):
 def from_document(studio):
     rack = released(studio, "rack")
     samples.install(rack)
-    write("from_document.json", samples.open_document(rack.start(), release.python()))
+    write("from_document.json", samples.open_document(rack.start(), release.python("1.0")))
 
 
-PARTS = [commands, interface, stored, from_state, from_document]
+PARTS = [interface, stored, from_state, from_document]
 
 if __name__ == "__main__":
     by_name = {part.__name__: part for part in PARTS}

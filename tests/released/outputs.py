@@ -37,12 +37,6 @@ COMMANDS = [
     "simulate files --users 2 --file-kb 10 --seconds 1",
     "simulate saturation --stations 2 --frame-bytes 64 --seconds 0.05",
 ]
-_WEBSOCKET = {
-    "Connection": "Upgrade",
-    "Upgrade": "websocket",
-    "Sec-WebSocket-Version": "13",
-    "Sec-WebSocket-Key": "A" * 22 + "==",
-}
 
 
 def busy_studio(studio, program=None):
@@ -89,7 +83,6 @@ def web(machine):
             "/": get("/", bearer),
             "/ with no token": get("/"),
             "/?token=": get("/?token=secret"),
-            "/live": get("/live", bearer | _WEBSOCKET),
             "/metrics": get("/metrics", bearer),
             "/metrics?token=": get("/metrics?token=secret"),
             "/metrics with no token": get("/metrics"),

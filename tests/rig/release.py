@@ -1,6 +1,6 @@
-"""The released msnet, unpacked from this repository's history, to run beside today's.
+"""A released msnet, unpacked from this repository's history.
 
-    machine.program = release.program()
+    machine.program = release.program("1.1")
 
 It runs on the current interpreter and its packages. Its local socket may speak differently from
 today's, so talk to a released node only through `program()`.
@@ -19,7 +19,10 @@ import tomllib
 import zipfile
 from pathlib import Path
 
-COMMIT = "ecec62432f83ad8d950fe0945d13888e6ce30fc5"  # 1.0.0
+COMMITS = {
+    "1.0": "ecec62432f83ad8d950fe0945d13888e6ce30fc5",
+    "1.1": "0e96426133eab6b95bba8971f077c41c11c669a9",
+}
 REPOSITORY = Path(__file__).parents[2]
 
 # Prints where each of the given modules is found, and the entry points that are seen.
@@ -37,23 +40,23 @@ class NoHistory(Exception):
     """The checkout is shallow or no repository, or git is missing."""
 
 
-def program():
+def program(version):
     """The command that is the released `msnet`."""
-    return [*python(), "-m", "msnet"]
+    return [*python(version), "-m", "msnet"]
 
 
-def python():
+def python(version):
     """The command that is Python with the release installed."""
-    return _python_of(folder())
+    return _python_of(folder(version))
 
 
 @functools.cache
-def folder():
+def folder(version):
     """Where the release is installed, until this process ends."""
     root = Path(tempfile.mkdtemp(prefix="msnet-release-"))
     atexit.register(shutil.rmtree, root, ignore_errors=True)
     source, site = root / "source", root / "site"
-    zipfile.ZipFile(io.BytesIO(_archive())).extractall(source)
+    zipfile.ZipFile(io.BytesIO(_archive(COMMITS[version]))).extractall(source)
     settings = tomllib.loads((source / "pyproject.toml").read_text())
     packages = [
         source / path for path in settings["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
@@ -62,17 +65,17 @@ def folder():
     for package in packages:
         package.rename(site / package.name)
     compileall.compile_dir(site, quiet=1)
-    _write_metadata(site, settings["project"])
+    _write_metadata(site, settings["project"], version)
     _check(site, settings["project"]["entry-points"], [package.name for package in packages])
     return site
 
 
-def _archive():
-    command = ["git", "-C", REPOSITORY, "archive", "--format=zip", COMMIT]
+def _archive(commit):
+    command = ["git", "-C", REPOSITORY, "archive", "--format=zip", commit]
     try:
         return subprocess.run(command, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError) as error:
-        raise NoHistory(f"git cannot give the released commit {COMMIT[:7]}") from error
+        raise NoHistory(f"git cannot give the released commit {commit[:7]}") from error
 
 
 def _python_of(site):
@@ -80,9 +83,9 @@ def _python_of(site):
     return ["env", f"PYTHONPATH={site}", "PYTHONSAFEPATH=1", sys.executable]
 
 
-def _write_metadata(site, project):
+def _write_metadata(site, project, version):
     """Of two distributions with one name, the first on the path hides the other's entry points."""
-    name, version = project["name"], project["version"]
+    name = project["name"]
     (info := site / f"{name}-{version}.dist-info").mkdir()
     (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n")
     lines = []
@@ -93,7 +96,7 @@ def _write_metadata(site, project):
 
 def _check(site, entry_points, packages):
     """From the checkout's own folder, where today's code is likeliest to get in the way."""
-    question = json.dumps([list(entry_points), [*packages, "msnet.drivers.jack_worker"]])
+    question = json.dumps([list(entry_points), [*packages, "msnet.drivers.network"]])
     answer = subprocess.check_output([*_python_of(site), "-c", _WITNESS, question], cwd=REPOSITORY)
     seen, origins = json.loads(answer)
     assert seen == entry_points, seen

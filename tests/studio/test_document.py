@@ -40,11 +40,11 @@ def read(tmp_path):
     return read
 
 
-def test_version_1_reads_and_writes_back_the_same(read, tmp_path):
+def test_version_1_reads_and_writes_back_the_same_but_for_its_version(read, tmp_path):
     saved = read(VERSION_1)
     assert saved.connections[0].connection().filter.channels == (0, 9)
     document.write(saved, tmp_path / "again")
-    assert (tmp_path / "again").read_text() == VERSION_1
+    assert (tmp_path / "again").read_text() == VERSION_1.replace("version = 1", "version = 3")
 
 
 def test_a_document_edited_by_hand_reads_like_a_clean_one(read):

@@ -100,9 +100,7 @@ async def change_settings(node: RunningNode, request: requests.ChangeSettings) -
         raise MsnetError(f"{address} has no settings.")
     if request.changes:
         await node.rack.set(address, {**request.changes})
-    values = {key: getattr(component, key) for key in component._settings()}
-    in_use = [key for key, value in component._fleeting(values).items() if value]
-    return {key: values[key] for key in (*component._saved(values), *in_use)}
+    return {key: getattr(component, key) for key in component._settings()}
 
 
 @handles(requests.TellComponent)

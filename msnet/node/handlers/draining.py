@@ -85,8 +85,7 @@ class _Drain:
     async def _read_outputs(self, source: KernelClient) -> Outputs:
         node, ids = self._node, defaultdict(list)
         for host, client_id in {*source.outlet.played_to, *source.outlet.lost}:
-            if host == node.name or node.network.can_vouch_for_devices(host):
-                ids[host].append(client_id)
+            ids[host].append(client_id)
         age = node.timeline.now() - source.drained_at
         outputs: Outputs = {}
         answers = await node.ask_all({host: requests.ReadOutputs(ids[host], age) for host in ids})

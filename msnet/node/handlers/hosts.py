@@ -5,6 +5,7 @@ import asyncio
 from msnet.control import requests
 from msnet.control.replies import Absent, Renamed
 from msnet.errors import MsnetError, did_you_mean
+from msnet.model import lookup
 from msnet.model.address import host_of, on_renamed_host
 from msnet.model.directory import Connection, Ends
 from msnet.model.show import Respelling
@@ -13,11 +14,10 @@ from msnet.node.absentees import forgetting
 from msnet.node.handlers.table import handles
 from msnet.node.machine import Renaming
 from msnet.node.node import RunningNode
-from msnet.node.show_editing import able_hosts, change_everywhere
+from msnet.node.show_editing import change_everywhere
 from msnet.node.slices import in_slices
 from msnet.node.studio_patch import apply_or_undo, by_host, check_everywhere, patch_everywhere, undo
 from msnet.system.config import short_name
-from msnet_protocol.lan import wire
 
 _RESTART_SECONDS = 0.3  # for the reply to arrive
 
@@ -53,8 +53,6 @@ async def rename_host(node: RunningNode, request: requests.RenameHost) -> Rename
             f"{new} is a host that is absent. Choose another name, or forget that one."
         )
     absent = [host for host in node.store.state.absent_hosts if host not in (old, new)]
-    if node.network.lacks(owner, wire.CAN_SHOW):
-        raise MsnetError(f"{owner} is too old to change its name. Upgrade msnet there.")
     await node.ask(owner, requests.TakeName(old, new, is_trial=True))
     named = [each for each in await _connections_with(node, old) if host_of(each.source) != old]
     patches = by_host(node, [c.on_renamed_host(old, new) for c in named], [c.ends for c in named])
@@ -108,6 +106,7 @@ async def _known(node: RunningNode, text: str) -> str:
     for name in sorted(known, key=lambda name: name != text):
         if name.casefold() == text.strip().casefold():
             return name
+    lookup.refuse_nearby(node.graph, text.strip())
     raise MsnetError(
         f"no host named {text} is known.{did_you_mean(text, known)} See `msnet hosts`."
     )
@@ -124,6 +123,6 @@ async def _respell_show(node: RunningNode, respell: Respelling) -> None:
 
 
 async def _drop_everywhere(node: RunningNode, request: requests.DropHost) -> None:
-    answers = await node.ask_all(dict.fromkeys(able_hosts(node), request))
+    answers = await node.ask_all(dict.fromkeys(node.graph.directories, request))
     for failure in filter(None, answers.values()):
         raise failure

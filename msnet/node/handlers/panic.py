@@ -9,7 +9,6 @@ from msnet.model.steps import Steps
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.slices import in_slices
-from msnet_protocol.lan import wire
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import ALL_NOTES_OFF, ALL_SOUND_OFF, PEDALS, RESET_CONTROLLERS
 
@@ -27,28 +26,12 @@ async def panic(node: RunningNode, request: requests.Panic) -> list[str]:
         places = {host_of(address): address}
     else:
         places = {host: f"{host}:" for host in [node.find_host(host_of(address))]}
-    too_old = [
-        host
-        for host in places
-        if request.is_hard
-        and host != node.name
-        and not node.network.host.can(host, wire.CAN_CENTRE)
-    ]
     answers = await node.ask_all(
-        {
-            host: requests.Silence(place, request.is_hard and host not in too_old)
-            for host, place in places.items()
-        }
+        {host: requests.Silence(place, request.is_hard) for host, place in places.items()}
     )
     failures = {host: error for host, error in answers.items() if error}
     if request.address is not None and failures:
         raise next(iter(failures.values()))
-    if too_old := [host for host in too_old if host not in failures]:
-        silent = f" {', '.join(failures)} did not answer." if failures else ""
-        raise MsnetError(
-            f"{', '.join(too_old)} had only a plain panic: --hard needs a newer msnet. "
-            f"Upgrade it there.{silent}"
-        )
     return list(failures)
 
 

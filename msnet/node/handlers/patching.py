@@ -14,7 +14,7 @@ from msnet.model.steps import Steps, collect
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.slices import in_slices
-from msnet.node.studio_patch import by_host, check_able, patch_everywhere
+from msnet.node.studio_patch import by_host, patch_everywhere
 from msnet_protocol.midi.event import in_range
 
 
@@ -29,16 +29,6 @@ async def patch(node: RunningNode, request: requests.Patch) -> None:
 @handles(requests.CheckPatch)
 async def check_patch(node: RunningNode, request: requests.CheckPatch) -> None:
     await node.patch.check(await in_slices(_amendment(node.name, request)))
-
-
-@handles(requests.CheckAbilities)
-async def check_abilities(node: RunningNode, request: requests.CheckAbilities) -> None:
-    def check() -> Steps[None]:
-        for connection in request.connections:
-            check_able(node, connection)
-            yield
-
-    await in_slices(check())
 
 
 @handles(requests.PatchStudio)
@@ -94,7 +84,7 @@ async def _connection_of(node: RunningNode, request: requests.Connect) -> Connec
         profile=request.profile,
         always=request.always,
     )
-    for end in connection.ends:  # here too, since an older host would take one that is too long
+    for end in connection.ends:
         addresses.check(end)
     return connection
 
@@ -128,11 +118,9 @@ def _warnings_of(node: RunningNode, connection: Connection) -> list[str]:
 
 def _check_hosts(node: RunningNode, source: str, destination: str | None) -> None:
     present = node.graph.directories
-    if (
-        destination
-        and destination not in present
-        and destination not in node.store.state.known_hosts
-    ):
+    lookup.refuse_nearby(node.graph, source)
+    if destination and destination not in (*present, *node.store.state.known_hosts):
+        lookup.refuse_nearby(node.graph, destination)
         raise MsnetError(
             f"no host named {destination} is in the studio.{did_you_mean(destination, present)} "
             "To connect to it before it comes, add --absent."

@@ -10,6 +10,7 @@ from msnet.control.replies import Arranged, ListedScene, ListedTrigger, SceneEnt
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.directory import Connection
+from msnet.model.nearby import absence_of
 from msnet.model.show import EntryMessage, Order, Scene, Setup, Show, Trigger
 from msnet.model.show_checks import STEPS, scene_name
 from msnet.model.steps import Steps, collect
@@ -17,12 +18,10 @@ from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.show.keeper import Changes
 from msnet.node.show_editing import (
-    able_hosts,
     change_everywhere,
     client_meant,
     confirm_everywhere,
     find_scene,
-    is_too_old,
     one_of,
     scene_named,
 )
@@ -80,18 +79,7 @@ def _absent_ends(node: RunningNode, scene: Scene) -> Steps[list[str]]:
 def _hosts_left_out(node: RunningNode, scene: Scene) -> Steps[list[str]]:
     directories = node.graph.directories
     named = set((yield from collect(map(host_of, scene.addresses())))).union(scene.without)
-    found = [f"the host {host} is absent" for host in sorted(named - directories.keys())]
-    has_a_part = [*scene.leaving, *scene.setups, *(each.address for each in scene.entry)]
-    for host in [host for host in sorted(directories) if is_too_old(node, host)]:
-        if host in map(host_of, has_a_part) or _has_patch(node, host):
-            found.append(f"{host} is too old to take part in scenes. Upgrade msnet there")
-    return found
-
-
-def _has_patch(node: RunningNode, host: str) -> bool:
-    directory = node.graph.directories[host]
-    has_components = any(member.component for member in directory.members.values())
-    return has_components or any(not each.temporary for each in directory.connections.values())
+    return [absence_of(host, node.graph.nearby()) for host in sorted(named - directories.keys())]
 
 
 @handles(requests.ConfirmCue)
@@ -148,22 +136,21 @@ async def _as_the_studio_is(
     node: RunningNode, scene: Scene, earlier: Scene | None
 ) -> tuple[Scene, list[str]]:
     """A host that cannot say keeps its part of the `earlier` scene. Also says which did so."""
-    answers = await node.ask_all(dict.fromkeys(able_hosts(node), requests.ReadSetups()))
+    answers = await node.ask_all(dict.fromkeys(node.graph.directories, requests.ReadSetups()))
     await node.let_router_catch_up()
     told = {host: answer for host, answer in answers.items() if not isinstance(answer, MsnetError)}
     setups = {address: setup for each in told.values() for address, setup in each.items()}
     present = node.graph.connections
     connections = await in_slices(collect(_as_staged(each, told) for each in present))
-    too_old = (h for h in node.graph.directories if is_too_old(node, h) and _has_patch(node, h))
     absent = list(node.store.state.absent_hosts)
-    untold = {*answers, *absent, *too_old} - told.keys()
+    untold = {*answers, *absent} - told.keys()
     if earlier:
         connections += [each for each in earlier.connections if host_of(each.source) not in told]
         setups |= {a: setup for a, setup in earlier.setups.items() if host_of(a) not in told}
         untold -= set(map(host_of, earlier.leaving))
     whole = replace(scene, connections=(*connections,), setups=setups, without=(*sorted(untold),))
     errors = [str(answer) for answer in answers.values() if isinstance(answer, MsnetError)]
-    return whole, [*(f"the host {host} is absent" for host in absent), *errors]
+    return whole, [*(absence_of(host, node.graph.nearby()) for host in absent), *errors]
 
 
 def _as_staged(connection: Connection, hosts: dict[str, dict[str, Setup]]) -> Connection | None:

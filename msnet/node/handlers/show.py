@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from msnet.control import requests
 from msnet.model.show import Item, Order, Scene, Show, Spare, Trigger
-from msnet.node.handlers.spares import hosts_without_spares, removal_of
+from msnet.node.handlers.spares import removal_of
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.show.keeper import Changes
@@ -36,7 +36,7 @@ async def arrange_show(node: RunningNode, request: requests.ArrangeShow) -> list
         ids = (*(id for id in show.places if id not in last), *last)
         return {} if ids == tuple(show.places) else {Order().key: Order(ids)}
 
-    problems = await change_everywhere(node, edit) + hosts_without_spares(node)
+    problems = await change_everywhere(node, edit)
     if request.current is not None:
         cue = node.show.conductor.declare(scene_named(node.show.keeper.show, request.current))
         problems += await confirm_everywhere(node, cue)

@@ -7,12 +7,11 @@ from msgspec.structs import replace
 from msnet.control import requests
 from msnet.control.replies import Arranged, ListedSpare
 from msnet.errors import MsnetError
-from msnet.model.address import host_of
 from msnet.model.show import Choice, Show, Spare
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.show.keeper import Changes
-from msnet.node.show_editing import change_everywhere, client_meant, is_too_old, one_of
+from msnet.node.show_editing import change_everywhere, client_meant, one_of
 from msnet_protocol.units import MS, SECOND
 
 
@@ -38,20 +37,7 @@ async def add_spare(node: RunningNode, request: requests.AddSpare) -> Arranged:
             )
         return {spare.key: spare}
 
-    problems = await change_everywhere(node, edit)
-    return Arranged([address, main], notes, problems + hosts_without_spares(node))
-
-
-def hosts_without_spares(node: RunningNode) -> list[str]:
-    """Those that play a part, and are too old for it."""
-    patches = node.store.state.main_patches.values()
-    ends = [each.destination for patch in patches for each in patch.connections]
-    ends += [address for cast in node.show.spares.casts.values() for address in cast.members]
-    return [
-        f"{host} is too old to take part in a takeover. Upgrade msnet there"
-        for host in sorted({host_of(end) for end in ends})
-        if is_too_old(node, host)
-    ]
+    return Arranged([address, main], notes, await change_everywhere(node, edit))
 
 
 @handles(requests.UseSpare)

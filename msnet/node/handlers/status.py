@@ -9,6 +9,7 @@ from msnet.control import replies, requests
 from msnet.model.address import host_of, last_name, unescape
 from msnet.model.directory import Connection
 from msnet.model.graph import Graph
+from msnet.model.nearby import Nearby
 from msnet.model.steps import Steps
 from msnet.node.handlers.table import handles
 from msnet.node.handlers.watching import counts_of
@@ -37,6 +38,11 @@ async def list_hosts(node: RunningNode, _: requests.ListHosts) -> list[replies.L
         if name in node.graph.directories
     ]
     return [replies.ListedHost(node.name, True, None, None, VERSION), *others]
+
+
+@handles(requests.ListNearby)
+async def list_nearby(node: RunningNode, _: requests.ListNearby) -> list[Nearby]:
+    return sorted(node.network.nearby(), key=lambda each: (each.name.casefold(), each.address))
 
 
 @handles(requests.Find)
@@ -104,12 +110,20 @@ async def read_stats(node: RunningNode, _: requests.ReadStats) -> replies.Stats:
         midi=msgspec.convert(midi | (system.describe() if system else {}), replies.MidiStats),
         peers={name: _peer_stats(node, name) for name in host.counters},
         bridges=node.drivers.describe_bridges(),
-        strangers=[replies.HeardStranger(*stranger) for stranger in host.strangers(now)],
+        strangers=_strangers(node),
         packets_refused=dict(host.refused),
         events_dropped=dict(node.kernel.commons.dropped),
         events_pending=node.timeline.pending,
         clients=counts_of(node),
     )
+
+
+def _strangers(node: RunningNode) -> list[replies.HeardStranger]:
+    """Every node that is heard or missed, and does not play here."""
+    found = {(each.reason, each.address): each.studio for each in node.network.nearby()}
+    for reason, address, detail in node.network.host.strangers(node.timeline.now()):
+        found[reason, address] = detail
+    return [replies.HeardStranger(*key, detail) for key, detail in found.items()]
 
 
 def _peer_stats(node: RunningNode, name: str) -> replies.PeerStats:

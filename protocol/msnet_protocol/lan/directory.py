@@ -1,6 +1,6 @@
 """A host's directory crosses as opaque bytes, a page in each IDENTITY.
 
-A host that holds a recent version fetches only the changes since, if it can take them.
+A host that holds a recent version fetches only the changes since.
 """
 
 from collections import deque
@@ -37,7 +37,7 @@ class Published:
         behind, since = wrap(self.version - held), None
         if not behind:
             content = b""
-        elif held and behind <= len(self._changes) and query.hello.capabilities & wire.CAN_AMEND:
+        elif held and behind <= len(self._changes):
             since = held
             content = build(wire.Changes, {"changes": list(self._changes)[-behind:]})
         else:

@@ -1,4 +1,7 @@
-"""The header and trailer around every body: a checksum, or a seal when the studio has a key."""
+"""The header and trailer around every body: a checksum, or a seal when the studio has a key.
+
+The card at the start of a HELLO is authenticated with the header, and is not encrypted.
+"""
 
 import zlib
 from typing import Protocol
@@ -12,6 +15,7 @@ KEY_BYTES = 32
 _CHECKSUM_BYTES = 4
 _REPLAY_WINDOW = 8192
 _MAX_CIPHERS = 512
+_SEALED_HELLO = wire.Kind.HELLO | wire.SEALED
 
 
 class Packet(msgspec.Struct, gc=False):
@@ -43,6 +47,8 @@ class Envelope:
             wire.MAGIC, wire.VERSION, kind | flag, length, self._run, self._counter, now
         )
         if self._cipher:
+            if kind | flag == _SEALED_HELLO:
+                header, body = header + body[: 1 + body[0]], body[1 + body[0] :]
             return header + self._cipher.encrypt(self._counter.to_bytes(12), body, header)
         return header + body + zlib.crc32(header + body).to_bytes(_CHECKSUM_BYTES)
 
@@ -57,7 +63,7 @@ class Envelope:
         if not wire.HEADER.size + _CHECKSUM_BYTES <= length <= min(len(datagram), wire.MAX_PACKET):
             raise Refused("truncated")
         if kind & wire.SEALED:
-            body = self._unseal(datagram[:length], run, counter)
+            body = self._unseal(datagram[:length], kind, run, counter)
             return Packet(kind & ~wire.SEALED, run, counter, sent, body)
         end = length - _CHECKSUM_BYTES
         if zlib.crc32(datagram[:end]) != int.from_bytes(datagram[end:length]):
@@ -66,16 +72,20 @@ class Envelope:
             raise Refused("unsealed")
         return Packet(kind, run, counter, sent, datagram[wire.HEADER.size : end])
 
-    def _unseal(self, packet: bytes, run: int, counter: int) -> bytes:
+    def _unseal(self, packet: bytes, kind: int, run: int, counter: int) -> bytes:
         if not self._key:
             raise Refused("needs_key")
         from cryptography.exceptions import InvalidTag
 
         known = self._ciphers_of_peers.get(run)
         cipher = known or _cipher_of_run(self._key, run)
-        header, sealed = packet[: wire.HEADER.size], packet[wire.HEADER.size :]
+        start = end = wire.HEADER.size
+        if kind == _SEALED_HELLO:
+            end += 1 + packet[start]
         try:
-            body = cipher.decrypt(counter.to_bytes(12), sealed, header)
+            body = packet[start:end] + cipher.decrypt(
+                counter.to_bytes(12), packet[end:], packet[:end]
+            )
         except InvalidTag:
             raise Refused("altered" if known else "wrong_key") from None
         if not known:

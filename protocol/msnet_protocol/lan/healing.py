@@ -26,9 +26,8 @@ class _Played:
 
 
 class Healer:
-    def __init__(self, first_sequence: int, restates_ended: bool, memory: Memory) -> None:
+    def __init__(self, first_sequence: int, memory: Memory) -> None:
         self._memory = memory
-        self._restates_ended = restates_ended  # an older receiver would replay their settings
         self.sound_before = first_sequence  # every earlier packet arrived, or was made good
         self.knows_of_damage = False
         self._played: dict[tuple[int, int], _Played] = {}  # by source and destination
@@ -42,11 +41,6 @@ class Healer:
         self._unfollowed.append((packet, sequence))
         if len(self._unfollowed) >= MAX_UNFOLLOWED or len(packet) > 1:
             self._catch_up()
-
-    def playing_on(self, route: RouteIds) -> dict[RouteIds, Playing]:
-        """On each port, to each of the destinations."""
-        self._catch_up()
-        return {key: each for played in self._of(route) for key, each in played.ports.items()}
 
     def restate(self) -> Iterator[Restatement]:
         self._catch_up()
@@ -100,7 +94,7 @@ class Healer:
             played.last_sequence = sequence
             if played.end == payload:  # it is only restated
                 continue
-            if self._restates_ended and played.end is None:
+            if played.end is None:
                 for playing in played.ports.values():
                     playing.end(payload == CUT)
                 played.last_states = list(_states_of(played))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from msnet_protocol.codec import Refused, build, parse
-from msnet_protocol.lan import wire
+from msnet_protocol.lan import nearby, wire
 from msnet_protocol.lan.envelope import Envelope, Packet
 from msnet_protocol.lan.link import Link
 from msnet_protocol.lan.notices import Counters, HostLeft, Notice, Outcome
@@ -21,8 +21,7 @@ from msnet_protocol.lan.paths import Address
 from msnet_protocol.lan.peer import Local, Outgoing, Peer
 from msnet_protocol.lan.records import Record
 from msnet_protocol.lan.sender import Sender
-from msnet_protocol.lan.settings import MAX_NAME_BYTES, Settings
-from msnet_protocol.lan.strangers import TELLING_REASONS, Stranger, Strangers
+from msnet_protocol.lan.settings import Settings, is_name
 from msnet_protocol.lan.wire import Kind, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, SECOND
@@ -40,6 +39,14 @@ _EVENTS = Kind.EVENTS
 class Output(msgspec.Struct, gc=False):
     datagrams: list[tuple[bytes, Address]]
     notices: list[Notice]
+
+
+class Stranger(NamedTuple):
+    """A node that belongs to the studio and cannot play in it."""
+
+    reason: str
+    address: str
+    detail: str = ""
 
 
 class _Member(NamedTuple):
@@ -68,12 +75,15 @@ class Host:
         self._run = random.getrandbits(64)
         self._envelope = Envelope(self._run, settings.key)
         self._outbox: list[Outgoing] = []
-        self._local = Local(settings, random, self._outbox.append, self._counters_of, network_of)
+        self._local = Local(
+            settings, random, now, self._outbox.append, self._counters_of, network_of
+        )
         self._peers: dict[int, Peer] = {}
         self._members_by_run: dict[int, _Member] = {}
+        self._members_by_folded_name: dict[str, _Member] = {}
         self._prompt: dict[Sender, Peer] = {}  # that have a note which waits for nothing
         self._departed: dict[int, None] = {}
-        self._strangers = Strangers()
+        self._nearby = nearby.NearbyNodes()
         self._vanished: dict[str, tuple[Address, int]] = {}  # without a BYE; and when
         self._notices: list[Notice] = []
         self.deadline = self._next_round = self._next_hello = now
@@ -89,10 +99,6 @@ class Host:
         """Whether every host has confirmed our latest directory."""
         version = self._local.directory.version
         return all(member.peer.our_version_there == version for member in self.members.values())
-
-    def can(self, host: str, capability: int) -> bool:
-        member = self.members.get(host)
-        return member is not None and bool(member.link.capabilities & capability)
 
     def amend(self, change: bytes | None, make_whole: Callable[[], bytes]) -> None:
         """Publish one change. Until the next, `make_whole` must give the directory as it is now."""
@@ -156,11 +162,10 @@ class Host:
 
     def send_remark(self, host: str, remark: Record, profile: str, is_urgent: bool = False) -> None:
         """It leaves with the next event. If it `is_urgent`, it leaves now, with its whole group."""
-        needed = wire.CAN_TRACE if remark.type == wire.RecordType.TRAIL else wire.CAN_SHOW
-        if self.can(host, needed) and len(remark.payload) <= wire.PIECE_BYTES:
-            self.members[host].link.sender(profile).put_remark(remark, is_urgent)
+        if (member := self.members.get(host)) and len(remark.payload) <= wire.PIECE_BYTES:
+            member.link.sender(profile).put_remark(remark, is_urgent)
             if is_urgent:
-                self._hurry(self.members[host].peer)
+                self._hurry(member.peer)
 
     def end(
         self,
@@ -183,16 +188,14 @@ class Host:
             if member and packet.kind == _EVENTS:
                 self._receive_events(member, packet, address, now)
             elif packet.run != self._run:
-                self._hurry_round()
                 self._receive(packet, address, now)
             else:  # multicast comes back to its sender, unless a firewall is in the way
                 self.heard_itself_at = now
         except Refused as refusal:
-            self._hurry_round()
-            reason, *detail = refusal.args
+            (reason,) = refusal.args
             self.refused[reason] += 1
-            if reason in TELLING_REASONS:
-                self._strangers.note(Stranger(reason, self._show(address), *detail), now)
+            if reason in nearby.REASONS:
+                self._nearby.hear(datagram, reason, address, now)
 
     def poll(self, now: int) -> Output:
         while self._prompt:
@@ -212,8 +215,18 @@ class Host:
             self._local.send((Kind.BYE, b"", [address]))
         return self._output(now)
 
+    def nearby(self, now: int) -> list[nearby.NearbyNode]:
+        """Not a member's earlier run, from before it joined."""
+        own = {(peer.name, a) for peer, _ in self.members.values() for a in peer.paths.by_address}
+        return [
+            node._replace(address=self._show(node.address))
+            for node in self._nearby.listed(now)
+            if (node.name, node.address) not in own
+        ]
+
     def strangers(self, now: int) -> list[Stranger]:
-        found = self._strangers.recent(now)
+        heard = self.nearby(now)
+        found = [Stranger(n.reason, n.address) for n in heard if n.reason == "too_many_hosts"]
         for peer in self._peers.values():
             member = self.members.get(peer.name)
             if now - peer.met_at < _UNREACHABLE_AFTER or (member and member.peer is peer):
@@ -221,7 +234,7 @@ class Host:
             if now - peer.heard_at < _UNREACHABLE_AFTER:
                 reason = "same_name" if peer.is_ready else "unreachable"
                 found.append(Stranger(reason, self._show(peer.address), peer.name))
-        told = {*self.members, *(stranger.detail for stranger in found)}
+        told = {*self.members, *(each.detail for each in found), *(each.name for each in heard)}
         for name, (address, date) in self._vanished.items():
             if name not in told and now - date < _MISSED_FOR:
                 found.append(Stranger("unreachable", self._show(address), name))
@@ -256,10 +269,12 @@ class Host:
 
     def _receive_events(self, member: _Member, packet: Packet, address: Address, now: int) -> None:
         peer = member.peer
-        if peer.hear(packet, address, now) and not member.link.receive_events(packet, now):
-            peer.hurry()
-        if peer.deadline < self._next_round:
-            self._hurry_round(peer.deadline)
+        try:
+            if peer.hear(packet, address, now) and not member.link.receive_events(packet, now):
+                peer.hurry()
+        finally:
+            if peer.deadline < self._next_round:
+                self._hurry_round(peer.deadline)
         self._notices += peer.notices
         peer.notices.clear()
 
@@ -277,6 +292,7 @@ class Host:
             peer = self._meet(packet, address, now)
             if peer is None:
                 return
+        self._hurry_round()
         if not peer.hear(packet, address, now):
             return
         if packet.kind == Kind.HELLO:
@@ -312,38 +328,35 @@ class Host:
         if packet.kind not in (Kind.HELLO, Kind.QUERY) or packet.run in self._departed:
             raise Refused("unknown_sender")
         message = parse(wire.BODIES[Kind(packet.kind)], packet.body)
-        hello = message if packet.kind == Kind.HELLO else message.hello
-        if not hello.oldest_version <= wire.VERSION <= hello.newest_version:
-            raise Refused("other_version")
-        if not (_is_name(hello.name) and _is_name(hello.studio)):
+        card = (message if packet.kind == Kind.HELLO else message.hello).card
+        if not all(map(is_name, (card.name, card.studio, card.release))):
             raise Refused("malformed")
-        if hello.studio != self.settings.studio:
-            raise Refused("other_studio", hello.studio)
+        if card.studio != self.settings.studio:
+            raise Refused("other_studio")
         if len(self._peers) >= MAX_HOSTS:
             unproven = next((run for run, peer in self._peers.items() if not peer.link), None)
             if unproven is None:
                 raise Refused("too_many_hosts")
             self._forget(unproven, now)
-        peer = self._peers[packet.run] = Peer(self._local, packet.run, hello.name, address, now)
-        if hello.release:
-            peer.release = ".".join(map(str, hello.release))
+        peer = self._peers[packet.run] = Peer(self._local, packet.run, card, address, now)
         self._local.count_peers(len(self._peers))
         return peer
 
     def _review(self, peer: Peer, now: int) -> None:
-        """Tell the caller what changed about a peer. A name belongs to one run at a time."""
-        member = self.members.get(peer.name)
+        """Tell the caller what changed about a peer. A name, in any case, belongs to one run."""
+        folded = peer.name.casefold()
+        member = self._members_by_folded_name.get(folded)
         if member and member.peer is peer and member.link is not peer.link:
             self._dismiss(member, now)
             member = None
-        if peer.link and peer.is_ready and peer.name != self.settings.name:
+        if peer.link and peer.is_ready and folded != self.settings.name.casefold():
             if member and member.peer is not peer:
                 if now - peer.met_at < _UNREACHABLE_AFTER:
                     is_restart = member.peer.address == peer.address
                     member.peer.demand_answer(now + (0 if is_restart else _RIVAL_PATIENCE))
             else:
                 member = self.members[peer.name] = member or _Member(peer, peer.link)
-                self._members_by_run[peer.run] = member
+                self._members_by_run[peer.run] = self._members_by_folded_name[folded] = member
                 self._vanished.pop(peer.name, None)
                 self._notices += peer.directory.take_news()
         if member and member.peer is peer:
@@ -361,12 +374,13 @@ class Host:
         if member and member.peer is peer:
             self._dismiss(member, now)
             for heir in self._peers.values():
-                if heir.name == peer.name:
+                if heir.name.casefold() == peer.name.casefold():
                     self._review(heir, now)
 
     def _dismiss(self, member: _Member, now: int) -> None:
         name = member.peer.name
         del self.members[name], self._members_by_run[member.peer.run]
+        del self._members_by_folded_name[name.casefold()]
         member.peer.directory.forget()
         self._notices += member.peer.notices
         member.peer.notices.clear()
@@ -386,7 +400,3 @@ class Host:
         self._outbox.clear()
         self._notices = []
         return output
-
-
-def _is_name(text: str) -> bool:
-    return 0 < len(text.encode()) <= MAX_NAME_BYTES and text.isprintable()

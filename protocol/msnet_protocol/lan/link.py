@@ -84,17 +84,15 @@ class Link:
     ) -> None:
         def open_lane(number: int) -> Lane:
             lane_id, profile = wrap(link_id + number), PROFILES.get(LANES[number], settings.profile)
-            shared = hello.capabilities & ~(wire.CAN_REPAIR * (not settings.repair))
-            repairs = bool(shared & wire.CAN_REPAIR)
             transfers = IncomingTransfers(budget, counters, transmit)
             return Lane(
-                Sender(lane_id, profile, shared, allowance, sent, clock, counters, transmit),
-                Receiver(hello.name, lane_id, repairs, heard, clock, counters, transfers, notify),
+                Sender(lane_id, profile, repairs, allowance, sent, clock, counters, transmit),
+                Receiver(name, lane_id, repairs, heard, clock, counters, transfers, notify),
             )
 
         sent, heard = Memory(), Memory()
+        name, repairs = hello.card.name, hello.repairs and settings.repair
         self.id = link_id
-        self.capabilities: int = hello.capabilities
         self.lanes = {0: open_lane(0)}  # each opens when it is first used
         self.senders: dict[str, Sender] = {}  # what `sender` has answered
         self._dump_senders: dict[tuple[int, int], Sender] = {}  # by source and destination
@@ -112,9 +110,8 @@ class Link:
         return max(lane.receiver.last_date for lane in self.lanes.values())
 
     def sender(self, profile: str = "") -> Sender:
-        """An older host gets all by lane 0."""
         is_apart = PROFILES.get(profile, self._own_profile) != self._own_profile
-        number = LANES.index(profile) if is_apart and self.capabilities & wire.CAN_LANES else 0
+        number = LANES.index(profile) if is_apart else 0
         sender = self._lane(number).sender
         if profile in LANES:
             self.senders[profile] = sender

@@ -42,6 +42,7 @@ class Local:
 
     settings: Settings
     random: Random
+    started_at: int
     send: Callable[[Outgoing], None]
     counters_of: Callable[[str], Counters]
     network_of: Callable[[Address], str]
@@ -55,28 +56,24 @@ class Local:
         self.allowance.share_among(count + 1)
 
     def hello(self) -> dict[str, Any]:
-        capabilities = wire.CAN_AMEND | wire.CAN_CENTRE | wire.CAN_TRACE
-        capabilities |= wire.CAN_LANES | wire.CAN_SHOW
+        settings = self.settings
         return {
-            "oldest_version": wire.VERSION,
-            "newest_version": wire.VERSION,
-            "capabilities": capabilities | wire.CAN_REPAIR * self.settings.repair,
+            "card": {"name": settings.name, "studio": settings.studio, "release": release.VERSION},
+            "repairs": settings.repair,
             "directory_version": self.directory.version,
-            "name": self.settings.name,
-            "studio": self.settings.studio,
-            "release": bytes(map(int, release.VERSION.split("."))),
         }
 
 
 class Peer:
-    def __init__(self, local: Local, run: int, name: str, address: Address, now: int) -> None:
+    def __init__(self, local: Local, run: int, card: Any, address: Address, now: int) -> None:
         self.run = run
-        self.name = name
-        self.release = release.UNTOLD
+        self.name: str = card.name
+        self.release: str = card.release
+        self.started_at = now  # when its node started, on our clock
         self.paths = Paths(local.network_of, address, now)
         self.met_at = self.heard_at = now
         self.clock = PeerClock()
-        self.directory = Fetched(name)
+        self.directory = Fetched(self.name)
         self.link: Link | None = None
         self.is_mutual = False  # whether it has checked us, too
         self.our_version_there = 0
@@ -183,6 +180,7 @@ class Peer:
         if address in self.paths.in_use:
             self._unanswered_since = NEVER
         self._answer_by = NEVER
+        self.started_at = now - (sent - identity.started)
         if identity.status.epoch != self._their_epoch:
             self._open_link(identity, now)
         self._note_introduction(identity, now)
@@ -240,9 +238,7 @@ class Peer:
         )
 
     def _send_by_all_paths(self, kind: Kind, body: bytes) -> None:
-        """An older host would count the second as a replay."""
-        takes_all = self.link and self.link.capabilities & wire.CAN_LANES
-        self._local.send((kind, body, self.paths.in_use if takes_all else self.paths.in_use[:1]))
+        self._local.send((kind, body, self.paths.in_use))
 
     def _introduction(self, challenge: int) -> dict[str, Any]:
         (sent, received), self._fastest = self._fastest, (0, 0)
@@ -254,7 +250,12 @@ class Peer:
             "fastest_received": received,
         }
         streams = self.link.status() if self.link else NO_STREAMS
-        return {"challenge": challenge, "hello": self._local.hello(), "status": status | streams}
+        return {
+            "challenge": challenge,
+            "started": self._local.started_at,
+            "hello": self._local.hello(),
+            "status": status | streams,
+        }
 
     def _note_introduction(self, message: Any, now: int) -> None:
         status = message.status

@@ -136,8 +136,7 @@ class Receiver:
         date = max(now, min(part.date + self._clock.offset(now), now + MAX_LEAD))
         if part.source != wire.NODE:
             self._counters.transfers_received += 1
-            known = self.losses.heard_before  # the best guess, if an older sender does not say
-            behind = known if part.behind is None else unwrap(part.behind, known)
+            behind = unwrap(part.behind, self.losses.heard_before)
             whole = Whole(route, Event(raw, date, route.port), behind)
             self._parcels.add_transferred(part.after, whole, now)
             self._deliver_parcels(self._next_sequence, now)

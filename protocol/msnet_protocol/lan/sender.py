@@ -19,7 +19,6 @@ from msnet_protocol.lan.transfer import Transmit
 from msnet_protocol.lan.waiting import WaitingRoom, chooses_sound
 from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import is_wheel, release_of
 from msnet_protocol.midi.kinds import SHORT_SIZE
 from msnet_protocol.units import MS, NEVER
 
@@ -34,27 +33,25 @@ class Sender:
         self,
         link: int,
         profile: Profile,
-        capabilities: int,
+        repairs: bool,
         allowance: Allowance,
         memory: Memory,
         clock: PeerClock,
         counters: Counters,
         transmit: Transmit,
     ) -> None:
-        """`capabilities` are those that both hosts have."""
         self.next_sequence = self.next_serial = link
         self.group = Group(profile.group)
         self.parcels = OutgoingParcels(link, counters, self._add, self._close_group, transmit)
         self.last_sent_at = -NEVER
         self._link = link
         self.span = profile.group
-        self._repairs = bool(capabilities & wire.CAN_REPAIR)
-        self._centres = not capabilities & wire.CAN_CENTRE  # for a host that does not obey CUT
+        self._repairs = repairs
         self._clock = clock
         self._counters = counters
         self._transmit = transmit
         self.compensation = Compensation(profile)
-        self._healer = Healer(link, bool(capabilities & wire.CAN_LANES), memory)
+        self._healer = Healer(link, memory)
         self._repeats = Repeats(allowance)
         self._waiting = WaitingRoom(self.parcels.has_dumps_of)
         self._sent: dict[int, tuple[int, int, bytes]] = {}  # the packets that a report can name
@@ -163,11 +160,6 @@ class Sender:
             self._end(route, date, is_cut)
 
     def _end(self, route: RouteIds, date: int, is_cut: bool) -> None:
-        if is_cut and self._centres:
-            self._close_group()  # so that the healer has seen all
-            for single, playing in self._healer.playing_on(route).items():
-                for key in sorted(filter(is_wheel, playing.held.strikes)):
-                    self._put(single, release_of(key, date))
         self._add(Record(RecordType.END, date, route, wire.CUT if is_cut else b""))
         if len(self._last_dates) > _MAX_SOURCES:
             self._last_dates.clear()

@@ -37,3 +37,8 @@ class Settings:
     profile: Profile = PROFILES["classic"]
     repair: bool = True
     key: bytes | None = None
+
+
+def is_name(text: str) -> bool:
+    """Whether a text from the network can be the name of a host, a studio or a release."""
+    return 0 < len(text.encode()) <= MAX_NAME_BYTES and text.isprintable()

@@ -24,6 +24,7 @@ from construct import (
     Int64sb,
     Int64ub,
     Optional,
+    Padding,
     PascalString,
     Prefixed,
     PrefixedArray,
@@ -31,7 +32,7 @@ from construct import (
 )
 
 MAGIC = b"MSNT"
-VERSION = 1
+VERSION = 2
 GROUP = "239.255.77.83"
 DISCOVERY_PORT = 21940
 DEFAULT_PORT = 21941
@@ -48,14 +49,6 @@ FLOWING = 1_000_000  # microseconds: after a longer pause, a packet has the prob
 NODE = 0  # the client id that stands for the node itself
 CUT = b"\1"  # as the payload of an END: the wheels are centred too
 GONE = b"\1"  # as the payload of a BEAT: it is the last
-
-# Capabilities
-CAN_REPAIR = 1
-CAN_AMEND = 2  # it takes the changes to a directory
-CAN_CENTRE = 4  # it obeys CUT, and a hard panic
-CAN_TRACE = 8  # it passes trails on
-CAN_LANES = 16  # it takes lanes, TRANSPORT, states before an END, and each packet by two paths
-CAN_SHOW = 32  # it takes part in scenes and spares, obeys `no_settings`, and can rename hosts
 
 
 class Kind(IntEnum):
@@ -83,15 +76,13 @@ Header = Struct(
 
 # Management
 
-Hello = Struct(
-    "oldest_version" / Int8ub,
-    "newest_version" / Int8ub,
-    "capabilities" / Int32ub,
-    "directory_version" / Int32ub,
-    "name" / PascalString(Int8ub, "utf8"),
-    "studio" / PascalString(Int8ub, "utf8"),
-    "release" / Optional(Bytes(3)),  # msnet's version
+_Text = PascalString(Int8ub, "utf8")
+# All that a node shows to non-members. It is never encrypted, and every later version keeps it.
+Card = Prefixed(Int8ub, Struct("name" / _Text, "studio" / _Text, "release" / _Text))
+CardOfVersion1 = Struct(
+    Padding(10), "name" / _Text, "studio" / _Text, "release" / Optional(Bytes(3))
 )
+Hello = Struct("card" / Card, "repairs" / Flag, "directory_version" / Int32ub)
 _stream_status = (
     "next_sequence" / Int32ub,
     "next_serial" / Int32ub,
@@ -113,6 +104,7 @@ Status = Struct(
 )
 _introduction = (
     "challenge" / Int64ub,
+    "started" / Int64sb,  # when the node started, on its own clock
     "hello" / Prefixed(Int16ub, Hello),
     "status" / Prefixed(Int16ub, Status),
 )
@@ -201,7 +193,7 @@ Part = Struct(
     "date" / Int64sb,  # when it is to be played, delay included
     "route" / RouteLayout,
     "data" / Prefixed(Int16ub, GreedyBytes),
-    "behind" / Optional(Int32ub),  # what its source sent earlier is in sequences before this one
+    "behind" / Int32ub,  # what its source sent earlier is in sequences before this one
 )
 Ack = Struct(*_transfer, "index" / Int32ub)
 Undo = Struct(*_transfer)

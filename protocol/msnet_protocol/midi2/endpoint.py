@@ -255,7 +255,7 @@ class Midi2Endpoint:
     def _settle_rivalry(self, peer: Identity, place: Place) -> bool:
         """Two that invite each other would hear all twice. Say whether the new session may open.
 
-        The one stays whose client sorts first. Version 1.0, which has one port, stays the client.
+        The one stays whose client sorts first. A peer with one port stays the client.
         """
         for rival in list(self._sessions.values()):
             address, socket = rival.place

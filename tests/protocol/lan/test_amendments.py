@@ -2,7 +2,6 @@
 
 import pytest
 
-from msnet_protocol.lan import peer, wire
 from msnet_protocol.lan.notices import HostAmended, HostChanged
 from msnet_protocol.lan.wire import Kind
 from tests.rig.virtual import MS, SECOND, Lan
@@ -24,13 +23,7 @@ def as_followed(player):
     return directory
 
 
-@pytest.mark.parametrize(("is_released", "pages"), [(False, range(2, 5)), (True, range(100, 110))])
-def test_one_change_to_a_large_directory(is_released, pages, monkeypatch):
-    if is_released:
-        hello = peer.Local.hello
-        monkeypatch.setattr(
-            peer.Local, "hello", lambda self: hello(self) | {"capabilities": wire.CAN_REPAIR}
-        )
+def test_one_change_to_a_large_directory():
     lan, directory = Lan(), bytearray()
     a, b = lan.pair()
     append(a, directory, bytes(64_000))
@@ -39,7 +32,7 @@ def test_one_change_to_a_large_directory(is_released, pages, monkeypatch):
     append(a, directory, b"piano")
     lan.run(100 * MS)
     assert as_followed(b) == directory
-    assert lan.count(Kind.IDENTITY, "a") in pages
+    assert lan.count(Kind.IDENTITY, "a") in range(2, 5)
 
 
 @pytest.mark.parametrize("seed", range(12))

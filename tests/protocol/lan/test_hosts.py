@@ -1,3 +1,6 @@
+import pytest
+
+from msnet_protocol import release
 from msnet_protocol.lan.notices import HostChanged, HostLeft
 from msnet_protocol.lan.wire import MAX_PACKET, Kind
 from tests.rig.virtual import MS, SECOND, Lan, kind_of
@@ -65,25 +68,33 @@ def test_a_large_directory_crosses_in_pages_despite_loss():
     assert max(len(datagram) for _, datagram in lan.sent) <= MAX_PACKET
 
 
-def test_two_hosts_with_one_name_are_reported_and_never_merged():
+@pytest.mark.parametrize("name", ["b", "B"])
+def test_two_hosts_with_one_name_are_reported_and_never_merged(name):
     lan = Lan()
     a, b = lan.pair()
-    twin = lan.add("b", address="elsewhere")
+    twin = lan.add(name, address="elsewhere")
     lan.run(3 * SECOND)
     a.play("90 3c 40")
     lan.run(SECOND)
-    assert (len(b.messages), twin.messages) == (1, [])
+    assert (len(b.messages), twin.messages, list(a.host.members)) == (1, [], ["b"])
     assert reasons(a) == reasons(b) == reasons(twin) == {"same_name"}
     b.station.leave()
     lan.run(MS)
-    assert a.host.members["b"].peer.address == "elsewhere"
+    assert a.host.members[name].peer.address == "elsewhere"
 
 
 def test_two_studios_do_not_mix():
     lan = Lan()
     a, b = lan.add("a", studio="one"), lan.add("b", studio="two")
     lan.run(2 * SECOND)
-    assert (a.host.members, b.host.members, reasons(a)) == ({}, {}, {"other_studio"})
+    assert (a.host.members, b.host.members, reasons(a)) == ({}, {}, set())
+    assert [(each.name, each.studio) for each in a.host.nearby(a.station.now)] == [("b", "two")]
+
+
+def test_a_release_candidate_meets_and_tells_its_version(monkeypatch):
+    monkeypatch.setattr(release, "VERSION", "2.0.0rc1")
+    a, _ = Lan().pair()
+    assert a.host.members["b"].peer.release == "2.0.0rc1"
 
 
 def test_a_one_way_link_is_reported_and_recovers():

@@ -2,8 +2,6 @@
 
 import pytest
 
-from msnet_protocol.codec import build
-from msnet_protocol.lan import transfer, wire
 from msnet_protocol.lan.notices import RouteEnded
 from msnet_protocol.lan.settings import PROFILES
 from msnet_protocol.lan.wire import Kind, RouteIds
@@ -101,18 +99,6 @@ def test_a_transfer_that_waits_for_a_lost_packet_is_delivered_when_its_host_leav
     a.station.leave()
     lan.run(MS)
     assert b.messages == [dump(9000)]
-
-
-def test_a_transfer_from_a_release_that_does_not_say_what_it_follows(monkeypatch):
-    def build_as_released(layout, fields):
-        return build(layout, fields)[: -4 if layout is wire.Part else None]
-
-    monkeypatch.setattr(transfer, "build", build_as_released)
-    lan = Lan()
-    a, b = lan.pair()
-    a.play(dump(9000))
-    lan.run(SECOND)
-    assert (b.messages, b.host.refused) == ([dump(9000)], {})
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -2,9 +2,11 @@ from random import Random
 
 import pytest
 
+from msnet_protocol import release
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.envelope import Envelope
 from msnet_protocol.lan.host import MAX_HOSTS
+from msnet_protocol.lan.nearby import MAX_NEARBY
 from msnet_protocol.lan.wire import Kind
 from tests.fuzz import targets
 from tests.rig.virtual import MS, SECOND, Lan, dump
@@ -24,9 +26,9 @@ def recorded_session(key):
 
 
 @pytest.mark.parametrize("key", [KEY, None])
-def test_a_key_hides_names_and_music(key):
+def test_a_key_hides_clients_and_music(key):
     capture = b"".join(recorded_session(key)[3])
-    assert [word in capture for word in (b"abbey", b"piano", b"secret")] == [key is None] * 3
+    assert [word in capture for word in (b"piano", b"secret")] == [key is None] * 2
 
 
 def test_replayed_and_altered_packets_are_refused():
@@ -60,19 +62,36 @@ def test_a_replay_after_a_restart_plays_nothing(is_sender_alive):
     ("their_key", "ours", "theirs"),
     [(bytes(32), "wrong_key", "wrong_key"), (None, "unsealed", "needs_key")],
 )
-def test_a_node_with_the_wrong_key_is_reported(their_key, ours, theirs):
+def test_a_node_with_another_key_is_only_nearby(their_key, ours, theirs):
     lan = Lan()
     a, b = lan.add("a", key=KEY), lan.add("b", key=their_key)
     lan.run(SECOND)
-    assert [p.host.strangers(p.station.now)[0][:2] for p in (a, b)] == [(ours, "b"), (theirs, "a")]
-    assert not a.host.members
+    assert a.host.nearby(a.station.now) == [(ours, "b", "b", "default", release.VERSION)]
+    assert b.host.nearby(b.station.now) == [(theirs, "a", "a", "default", release.VERSION)]
+    assert (a.host.members, a.host.strangers(a.station.now)) == ({}, [])
+    assert lan.count(Kind.HELLO) == len(lan.sent)
+    b.station.leave()
+    lan.run(MS)
+    assert not a.host.nearby(a.station.now)
+
+
+def test_a_flood_of_invented_strangers_is_bounded_and_makes_no_work():
+    lan = Lan()
+    a, b = lan.pair(key=KEY)
+    deadline, hello = b.host.deadline, a.host._local.hello()
+    for run in range(2000):
+        body = wire.Hello.build(hello | {"card": hello["card"] | {"name": f"ghost{run}"}})
+        b.host.receive(Envelope(run, None).seal(Kind.HELLO, body, 0), run, b.station.now)
+    assert (len(b.host.nearby(b.station.now)), b.host.deadline) == (MAX_NEARBY, deadline)
+    lan.run(6 * SECOND)
+    assert not b.host.nearby(b.station.now)
 
 
 def test_junk_is_counted_by_reason():
     lan = Lan()
     _, b = lan.pair()
     good = Envelope(7, None).seal(Kind.HELLO, b"\1", 0)
-    for junk in (b"", b"abc", good[:20], good[:4] + b"\2" + good[5:], good[:-1] + b"?", good):
+    for junk in (b"", b"abc", good[:20], good[:4] + b"\3" + good[5:], good[:-1] + b"?", good):
         b.host.receive(junk, "x", b.station.now)
     assert b.host.refused == {
         "not_msnet": 2,
@@ -87,7 +106,8 @@ def test_a_flood_of_invented_hosts_is_bounded_and_displaces_nobody():
     lan = Lan()
     a, b = lan.pair()
     for run in range(2000):
-        hello = wire.Hello.build(a.host._local.hello() | {"name": f"ghost{run}"})
+        own = a.host._local.hello()
+        hello = wire.Hello.build(own | {"card": own["card"] | {"name": f"ghost{run}"}})
         b.host.receive(Envelope(run, None).seal(Kind.HELLO, hello, 0), run, b.station.now)
     assert len(b.host._peers) == MAX_HOSTS
     a.play("f8")

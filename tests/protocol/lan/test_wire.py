@@ -2,6 +2,9 @@ import zlib
 from random import Random
 
 import pytest
+from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,15 +17,9 @@ from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 from tests.rig.virtual import SECOND, Lan
 
-HELLO = {
-    "oldest_version": 1,
-    "newest_version": 1,
-    "capabilities": 1,
-    "directory_version": 2,
-    "name": "a",
-    "studio": "s",
-}
-HELLO_HEX = "01 01 00000001 00000002 0161 0173"
+CARD, CARD_HEX = {"name": "a", "studio": "s", "release": "2.0"}, "08 0161 0173 03322e30"
+HELLO = {"card": CARD, "repairs": True, "directory_version": 2}
+HELLO_HEX = f"{CARD_HEX} 01 00000002"
 STATUS = {
     "epoch": 3,
     "your_epoch": 4,
@@ -37,15 +34,16 @@ STATUS = {
     "slowest_transit": 13,
     "missing": b"\x05",
 }
-INTRODUCTION = {"challenge": 1, "hello": HELLO, "status": STATUS}
+INTRODUCTION = {"challenge": 1, "started": 2, "hello": HELLO, "status": STATUS}
 INTRODUCTION_HEX = (
-    f"0000000000000001 000e {HELLO_HEX} 0036 00000003 00000004 00000005 0000000000000006"
+    f"0000000000000001 0000000000000002 000e {HELLO_HEX}"
+    "0036 00000003 00000004 00000005 0000000000000006"
     "0000000000000007 00000008 00000009 0000000a 0000000b 0000000c 0000000d 0105"
 )
 ROUTE = {"source": 2, "port": 3, "flags": 0, "destinations": [4]}
 TRANSFER = {"link": 1, "source": 2, "transfer": 3}
 
-# Released nodes speak these bytes. They never change.
+# Whoever changes these bytes must raise wire.VERSION.
 GOLDEN = [
     (wire.Hello, HELLO, HELLO_HEX),
     (
@@ -91,12 +89,6 @@ GOLDEN = [
     ),
     (
         wire.Part,
-        TRANSFER | {"index": 4, "size": 5, "after": 6, "date": 7, "route": ROUTE, "data": b"\xf7"},
-        "00000001 0002 00000003 00000004 00000005 00000006 0000000000000007"
-        "0002 03 00 01 0004 0001f7",
-    ),
-    (
-        wire.Part,
         TRANSFER
         | {"index": 4, "size": 5, "after": 6, "date": 7, "route": ROUTE, "data": b"", "behind": 8},
         "00000001 0002 00000003 00000004 00000005 00000006 0000000000000007"
@@ -114,11 +106,13 @@ def test_golden_bodies(layout, fields, expected):
 
 
 def test_golden_envelopes():
-    header = "4d534e54 01 {} {} 0000000000000007 0000000000000001 0000000000000009"
+    header = "4d534e54 02 {} {} 0000000000000007 0000000000000001 0000000000000009"
     plain = bytes.fromhex(header.format("04", "0024"))
     assert Envelope(7, None).seal(Kind.BYE, b"", 9) == plain + zlib.crc32(plain).to_bytes(4)
-    sealed = bytes.fromhex(header.format("84", "0030") + "92131153012344d5e2fc06828c2e4dbe")
-    assert Envelope(7, bytes(range(32))).seal(Kind.BYE, b"", 9) == sealed
+    key = HKDF(SHA256(), 32, (7).to_bytes(8), b"msnet run").derive(bytes(range(32)))
+    clear, secret = bytes.fromhex(header.format("81", "003e") + CARD_HEX), b"\1\0\0\0\2"
+    sealed = clear + ChaCha20Poly1305(key).encrypt((1).to_bytes(12), secret, clear)
+    assert Envelope(7, bytes(range(32))).seal(Kind.HELLO, bytes.fromhex(HELLO_HEX), 9) == sealed
 
 
 ids = st.integers(0, 0xFFFF)
@@ -177,6 +171,6 @@ def test_what_a_later_release_adds_is_skipped():
     assert (b.messages, b.host.refused) == ([b"\x90\x3c\x40"], {})
 
     host = Host(Settings("b", "s"), Random(0), 0)
-    hello = wire.Hello.build(HELLO | {"newest_version": 9, "capabilities": 255}) + b"more"
+    hello = wire.Hello.build(HELLO) + b"more"
     host.receive(Envelope(7, None).seal(Kind.HELLO, hello, 0) + b"padding", "there", 0)
     assert [to for _, to in host.poll(0).datagrams] == [None, "there"]

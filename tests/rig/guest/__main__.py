@@ -1,7 +1,4 @@
-"""python -m tests.rig.guest [--release] [PYTEST ARGUMENTS]: the device tests, in the guest.
-
-With --release they are put to version 1.0, to show which of them it fails.
-"""
+"""python -m tests.rig.guest [PYTEST ARGUMENTS]: the device tests, in the guest."""
 
 import compileall
 import os
@@ -12,12 +9,11 @@ from pathlib import Path
 from tests.rig import release
 
 HERE = Path(__file__).parent
-words = [word for word in sys.argv[1:] if word != "--release"] or ["tests/devices"]
+words = sys.argv[1:] or ["tests/devices"]
 # The guest cannot write here, and compiles slowly.
 for folder in ("msnet", "protocol", "netdriver", "tests"):
     compileall.compile_dir(release.REPOSITORY / folder, quiet=1)
-settings = [f"MSNET_RELEASE={release.folder()}", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1"]
-settings += ["MSNET_TEST_RELEASE=1"] * ("--release" in sys.argv)
+settings = [f"MSNET_RELEASE={release.folder('1.0')}", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1"]
 plugins = [
     "-p",
     "pytest_timeout",

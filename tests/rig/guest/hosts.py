@@ -23,7 +23,7 @@ def until(condition, seconds=PATIENCE):
 
 
 class Launcher:
-    def __init__(self, folder, is_released):
+    def __init__(self, folder, is_released=False):
         self.path = str(folder / "launcher")
         listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         listener.bind(self.path)

@@ -2,9 +2,9 @@
 
 import { redraw } from "../core/frame.js";
 import { Refusal, ask } from "../core/line.js";
-import { hostOf, routeOf } from "../core/names.js";
+import { routeOf } from "../core/names.js";
 import { refuseAny } from "../core/notices.js";
-import { clientAt, connectionAt, keyOf, studio } from "../core/studio.js";
+import { clientAt, connectionAt, keyOf } from "../core/studio.js";
 import { canUndo, checkUnchanged } from "../core/undo.js";
 
 const MOST_REMEMBERED = 200;
@@ -101,11 +101,8 @@ function optionsAt(ends) {
   return { ...PLAIN, ...Object.fromEntries(options) };
 }
 
-/** An instrument has no use for a component's settings, but version 1.0 cannot keep them out.
+/** An instrument has no use for a component's settings.
  * @param {Ends} ends */
-function usualOptions({ source, destination }) {
-  const isRecent = (/** @type {string} */ address) =>
-    !/^(1\.0|$)/.test(studio.hosts.find(({ name }) => name === hostOf(address))?.version ?? "");
-  const isComponent = Boolean(clientAt(source)?.component);
-  return { ...PLAIN, no_settings: isComponent && [source, destination].every(isRecent) };
+function usualOptions({ source }) {
+  return { ...PLAIN, no_settings: Boolean(clientAt(source)?.component) };
 }

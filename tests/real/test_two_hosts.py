@@ -1,45 +1,22 @@
-"""A released node and one of today's make one studio."""
+"""One host works another, over a sealed link that loses packets."""
 
 import re
 import time
 
-import mido
 import pytest
 
-from msnet_protocol.release import VERSION
-from tests.real.conftest import lacking
-from tests.released.machines import meet
-from tests.rig import release
 from tests.rig.studio import until
-
-MARK = b"\xf6"  # a tune request, which none of the files holds
-PEDALS = (64, 66, 69)
-
-
-@pytest.fixture(scope="session")
-def released_program():
-    try:
-        return release.program()
-    except release.NoHistory as error:
-        lacking(str(error))
 
 
 @pytest.fixture
-def machines(studio, released_program):
-    old, new = studio.machine("old"), studio.machine("new")
-    old.program = released_program
-    return old, new
-
-
-@pytest.fixture(params=["old to new", "new to old"])
-def pair(request, machines, tmp_path):
+def pair(studio, tmp_path):
     """The host that acts and the one that is acted on, keyed, and each losing 5% of what comes."""
-    near, far = machines if request.param == "old to new" else reversed(machines)
+    near, far = studio.machine("near"), studio.machine("far")
     near.msnet("key", "new", key := tmp_path / "key")
-    for machine in machines:
+    for machine in (near, far):
         machine.net.lose(0.05)
         machine.start("--key-file", key)
-    meet(*machines)
+    studio.meet(near, far)
     return near, far
 
 
@@ -57,10 +34,6 @@ def patch_of(machine):
             for c in listing["connections"]
         ],
     )
-
-
-def is_release(raw):
-    return raw[0] & 0xF0 == 0x80 or (raw[0] & 0xF0 == 0xB0 and raw[1] in PEDALS and raw[2] == 0)
 
 
 def test_one_host_patches_saves_and_restores_the_other(pair, tmp_path):
@@ -89,7 +62,7 @@ def test_one_host_patches_saves_and_restores_the_other(pair, tmp_path):
     assert (patch_of(far), far.msnet("get", up, "--json")) == (patch, {"semitones": 7})
 
     near.msnet("stop", up)
-    far.msnet("studio", "open", document)  # which the other version wrote
+    far.msnet("studio", "open", document)
     assert (patch_of(near), near.msnet("get", up, "--json")) == (patch, {"semitones": 7})
 
 
@@ -152,36 +125,3 @@ def test_a_disconnection_releases_what_was_played(pair):
     far.msnet("disconnect", *ends)
     releases = [bytes([0x80, raw[1], 64]) for raw in heard] + [b"\xb0\x40\x00"]
     assert sorted(synth.expect(2 * len(releases))[len(releases) :]) == releases
-
-
-@pytest.mark.timeout(600)
-def test_all_41_real_files_cross_each_way_once_and_in_order(machines, music):
-    old, new = machines
-    meet(old.start(), new.start())
-    ways = []
-    for near, far in ((new, old), (old, new)):
-        ways.append((near, f"{far.name}:synth", near.pipe("marker"), far.pipe("synth")))
-        near.msnet("connect", "marker", f"{far.name}:synth")
-    for path in music:
-        expected = [bytes(each.bytes()) for each in mido.MidiFile(path) if not each.is_meta]
-        for near, address, marker, synth in ways:
-            synth.arrivals.clear()
-            near.msnet("play", path, "--to", address, "--speed", "10000")
-            marker.write(MARK)  # it follows the release of whatever the file left down
-            until(lambda synth=synth: synth.messages[-1:] == [MARK])
-            heard = synth.messages[:-1]
-            assert heard[: len(expected)] == expected, (path.name, address)
-            assert all(map(is_release, heard[len(expected) :])), (path.name, address)
-
-
-def test_todays_commands_work_with_a_released_node_or_say_why_not(studio):
-    old, new = studio.machine("old"), studio.machine("new").start()
-    old.program = release.program()
-    synth = old.start().pipe("synth")
-    old.program = new.program
-    old.msnet("send", "--to", "synth", "c0 01")
-    assert synth.expect(1) == [b"\xc0\x01"]
-    assert "older msnet" in old.refusal("panic", "--hard")
-    assert "runs msnet 1.0.0" in old.attempt("hosts").stderr
-    studio.meet(new, old)
-    assert [host["version"] for host in new.msnet("hosts", "--json")] == [VERSION, "1.0.0"]

@@ -1,0 +1,60 @@
+"""A node on this network that is not a member, and what to tell a user who names it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from msnet.errors import printable
+from msnet_protocol.release import VERSION
+
+_PAIR = "run `msnet invite` on the machine that has the studio, and `msnet join CODE` on the other"
+_EXPLANATIONS = {
+    "wrong_key": ("is not a member of this studio", f"To let it in, {_PAIR}."),
+    "needs_key": (
+        "has a key, and this node is open",
+        f"Run both with --open; or run this one without it, and then {_PAIR}.",
+    ),
+    "unsealed": (
+        "is open, and this node has a key",
+        f"Run both with --open; or run that one without it, and then {_PAIR}.",
+    ),
+    "other_studio": (
+        "is in another studio, named {studio}",
+        "If it belongs here, give both the same --studio.",
+    ),
+    "other_version": (
+        f"runs msnet {{version}}, and this node {VERSION}",
+        "To play together, upgrade msnet on the older machine, and restart its node.",
+    ),
+    "too_many_hosts": ("the studio has 256 hosts, the limit", "Split the studio with --studio."),
+}
+
+
+class Nearby(NamedTuple):
+    """Its name and studio are empty if it is of version 1, with a key."""
+
+    reason: str
+    address: str
+    name: str
+    studio: str
+    version: str
+
+    @property
+    def cause(self) -> str:
+        why = _EXPLANATIONS[self.reason][0].format(studio=self.studio, version=self.version)
+        return printable(f"{self.name or f'the node at {self.address}'} is nearby, but {why}.")
+
+    @property
+    def remedy(self) -> str:
+        return _EXPLANATIONS[self.reason][1]
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.remedy}"
+
+
+def named(nearby: Iterable[Nearby], name: str) -> Nearby | None:
+    return next((each for each in nearby if each.name.casefold() == name.casefold()), None)
+
+
+def absence_of(host: str, nearby: Iterable[Nearby]) -> str:
+    """For a list of problems, which has no full stops."""
+    return str(named(nearby, host) or f"the host {host} is absent").removesuffix(".")

@@ -1,0 +1,23 @@
+"""Brings the entries of a studio document of version 1 or 2 up to date."""
+
+from msnet.components import registry
+from msnet.model.tables import tidy_key
+from msnet.studio.entries import SavedComponent
+
+# These versions left the following settings out when they were at their defaults.
+_OMITTED = {
+    "arpeggiator": ["follow_clock"],
+    "clock": ["device"],
+    "echo": ["follow_clock", "beats"],
+    "player": ["device"],
+    "recorder": ["device"],
+    "timecode": ["device", "offset"],
+}
+
+
+def from_version_2(components: list[SavedComponent]) -> None:
+    for entry in components:
+        given = set(map(tidy_key, entry.state))
+        for key in _OMITTED.get(entry.component, ()):
+            if key not in given:
+                entry.state[key] = registry.find(entry.component)._settings()[key].default

@@ -1,0 +1,62 @@
+"""The nodes that are heard on the network but are not members of this studio."""
+
+from typing import Any, NamedTuple
+
+from msnet_protocol.codec import Refused, parse
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.settings import is_name
+from msnet_protocol.lan.wire import Kind
+from msnet_protocol.units import SECOND
+
+MAX_NEARBY = 256
+_LISTED_FOR = 5 * SECOND
+
+# The reasons for refusing a packet that point at a node rather than at junk.
+REASONS = frozenset(
+    {"other_studio", "other_version", "wrong_key", "needs_key", "unsealed", "too_many_hosts"}
+)
+
+
+class NearbyNode(NamedTuple):
+    """What a node says of itself, unproven. A sealed node of wire version 1 says nothing."""
+
+    reason: str
+    address: Any
+    name: str
+    studio: str
+    release: str
+
+
+class NearbyNodes:
+    def __init__(self) -> None:
+        self._by_run: dict[int, tuple[NearbyNode, int]] = {}  # with when each was last heard
+
+    def hear(self, datagram: bytes, reason: str, address: Any, now: int) -> None:
+        """Take a packet that was refused for one of the `REASONS`."""
+        _, version, kind, _, run, _, _ = wire.HEADER.unpack_from(datagram)
+        if kind & ~wire.SEALED == Kind.BYE:
+            self._by_run.pop(run, None)
+        elif kind & ~wire.SEALED == Kind.HELLO:
+            if known := self._by_run.pop(run, None):
+                self._by_run[run] = known[0], now
+            elif card := _card_of(datagram[wire.HEADER.size :], version, kind):
+                self._by_run[run] = NearbyNode(reason, address, *card), now
+            if len(self._by_run) > MAX_NEARBY:
+                del self._by_run[next(iter(self._by_run))]
+
+    def listed(self, now: int) -> list[NearbyNode]:
+        """A node that has restarted is listed once."""
+        recent = (node for node, date in self._by_run.values() if now - date < _LISTED_FOR)
+        return list({(node.name, node.address): node for node in recent}.values())
+
+
+def _card_of(body: bytes, version: int, kind: int) -> tuple[str, str, str] | None:
+    if version == 1 and kind & wire.SEALED:
+        return "", "", "1"
+    try:
+        card = parse(wire.CardOfVersion1 if version == 1 else wire.Card, body)
+    except Refused:
+        return None
+    release = ".".join(map(str, card.release or b"\1")) if version == 1 else card.release
+    texts = card.name, card.studio, release
+    return texts if all(map(is_name, texts)) else None
