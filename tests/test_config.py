@@ -90,7 +90,7 @@ def test_a_key_survives_being_pasted(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"), [('{"version": 2}', "newer msnet"), ('{"vers', "damaged")]
+    ("content", "message"), [('{"version": 3}', "newer msnet"), ('{"vers', "damaged")]
 )
 def test_stored_state_that_cannot_be_read_is_left_alone(tmp_path, content, message):
     (tmp_path / "state.json").write_text(content)

@@ -23,6 +23,7 @@ _SECTIONS = {
         "completion": "completion",
         "demo": "demo",
     },
+    "Members": {"members": "invite join leave"},
     "Patching": {
         "patching": "connect disconnect folder move panic",
         "drivers": "port map",

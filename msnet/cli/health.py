@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from msnet.cli.options import ANSWER_SECONDS, ask, dial, json_option, node_option
-from msnet.cli.output import print_json
+from msnet.cli.output import print_json, tell
 from msnet.control.requests import ListHosts, ReadStats
 from msnet.errors import NodeGone, printable
 from msnet.studio import document
@@ -17,6 +17,8 @@ def _examine(expected: Path | None) -> list[Finding]:
     saved = document.read(expected) if expected else None
     with dial() as node:
         node.socket.settimeout(ANSWER_SECONDS)
+        if not node.ask(ReadStats()).keyed:
+            tell("note: this studio is open, so anyone on its network can play and patch.")
         return list(check_up(node, saved))
 
 

@@ -44,7 +44,7 @@ def rename(old: str, new: str) -> None:
     if absent := ", ".join(renamed.absent_hosts):
         tell(f"note: run this again when {absent} is back, to change the connections held there.")
     if renamed.was_running:
-        tell(f"note: from now on, start that node with the name {renamed.new}.")
+        tell(f"note: if that node is given a name at its start, give it {renamed.new} from now on.")
 
 
 def _wait_for_restart(own: str, host: str) -> None:

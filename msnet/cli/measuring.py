@@ -20,7 +20,9 @@ from msnet.measure.processes import wait_for
 from msnet.model import nearby
 from msnet.model.describe import describe
 from msnet.node.embedded import Node
+from msnet.system import membership
 from msnet.system.config import CHOICES, read_key
+from msnet.system.home import Home
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.units import SECOND
@@ -52,6 +54,8 @@ _check_option = click.option("--check", is_flag=True, help="Status 1 if any even
     "--join", metavar="NAME", help="Join the studio as NAME meanwhile, where no node runs."
 )
 @click.option("--studio", help="With --join: the studio's name.")
+@click.option("--open", "is_open", is_flag=True, help="With --join: the studio has no key.")
+@click.option("--key-file", metavar="FILE", help="With --join: its key, if not this machine's.")
 @click.option(
     "--peer",
     multiple=True,
@@ -69,6 +73,8 @@ def load(
     ramp: bool,
     join: str | None,
     studio: str | None,
+    is_open: bool,
+    key_file: str | None,
     peer: tuple[str, ...],
     check: bool,
     as_json: bool,
@@ -76,10 +82,11 @@ def load(
     """Play N users at full MIDI rate through real nodes, and measure at the receiver."""
     if bool(to) == bool(ring):
         raise click.UsageError("Give either --to HOST or --ring N.")
-    if (studio or peer) and not join:
-        raise click.UsageError("--studio and --peer go with --join.")
+    if (studio or peer or is_open or key_file) and not join:
+        raise click.UsageError("--studio, --open, --key-file and --peer go with --join.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    visitor = Node(join, midi="none", studio=studio, peer=peer) if join else None
+    options = {"studio": studio, "peer": peer, "open": is_open, "key_file": key_file}
+    visitor = Node(join, home=None, midi="none", **options) if join else None
     with visitor or contextlib.nullcontext():
         home, name = find_node(chosen_node())
         with NodeSocket(home.dial(name)) as node:
@@ -183,7 +190,7 @@ def _print_report(report: loads.Report, check: bool, as_json: bool) -> None:
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--key-file", type=click.Path(path_type=Path), help="To read a sealed studio.")
+@click.option("--key-file", type=click.Path(path_type=Path), help="[default: this machine's key]")
 def decode(file: Path, key_file: Path | None) -> None:
     """Show the msnet packets of a pcap file, over UDP or raw Ethernet."""
     logging.getLogger("scapy").addHandler(logging.NullHandler())
@@ -192,9 +199,10 @@ def decode(file: Path, key_file: Path | None) -> None:
     def show(raw: bytes) -> str:
         return describe(Event(raw)) if is_well_formed(raw) else f"unknown event {raw[:8].hex(' ')}"
 
-    lines = 0
+    own = None if key_file else membership.read(Home())
+    key, lines = read_key(key_file) if key_file else own.key if own else None, 0
     try:
-        for text in capture.decode(file, read_key(key_file) if key_file else None, show):
+        for text in capture.decode(file, key, show):
             print(printable(text))
             lines += 1
     except capture.BadCapture as problem:

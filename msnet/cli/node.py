@@ -11,7 +11,7 @@ import click
 from msnet.cli.options import Duration, F
 from msnet.cli.output import warn
 from msnet.errors import MsnetError
-from msnet.system import config, files, user
+from msnet.system import config, default_name, files, user
 from msnet.system.config import CHOICES, RANGES
 from msnet.system.home import Home
 
@@ -23,7 +23,7 @@ def _choice(name: str, help: str) -> Callable[[F], F]:
 
 
 @click.command()
-@click.option("--name", help="This host's name. [default: the machine's]")
+@click.option("--name", help="This host's name. [default: the machine's, at first start]")
 @click.option("--studio", help="Only hosts with the same studio name meet.")
 @click.option(
     "--interface", multiple=True, help="An interface to look for hosts on. [default: all]"
@@ -54,7 +54,8 @@ def _choice(name: str, help: str) -> Callable[[F], F]:
 )
 @_choice("realtime", "Take real-time priority where allowed. [default: on]")
 @click.option("--log-events", is_flag=True, default=None, help="Keep every event in the log, too.")
-@click.option("--key-file", metavar="FILE", help="Seal all traffic with this studio key.")
+@click.option("--key-file", metavar="FILE", help="Use this studio key, not the machine's own.")
+@click.option("--open", is_flag=True, default=None, help="Use no key: any open node may come in.")
 @click.option(
     "--config", "config_file", type=click.Path(path_type=Path), help="Instead of config.toml."
 )
@@ -64,7 +65,7 @@ def run(config_file: Path | None, **flags: Any) -> None:
     path = config_file or (home.config_file if home.config_file.exists() else None)
     if not path and (slip := home.config_file.with_suffix(".toml.txt")).exists():
         warn(f"{slip} is not read. Rename it to {home.config_file.name}.")
-    configuration = config.load(path, flags)
+    configuration = config.load(path, flags, lambda: default_name.read_or_make(home))
 
     from msnet.node.service import serve
     from msnet_netdriver import loop
@@ -74,7 +75,7 @@ def run(config_file: Path | None, **flags: Any) -> None:
 
 @click.group()
 def key() -> None:
-    """Make a studio key."""
+    """Make a key file, for many machines at once."""
 
 
 @key.command()

@@ -76,6 +76,7 @@ def list_scenes(as_json: bool) -> None:
     if found.triggers:
         print()
         print_table(["trigger", "next", "previous", "programs"], map(_row_of, found.triggers))
+    tell_notes(found.overruled)
 
 
 def _row_of(trigger: ListedTrigger) -> list[str]:

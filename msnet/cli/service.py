@@ -11,7 +11,7 @@ import click
 from msnet.cli.options import json_option
 from msnet.cli.output import print_json, warn
 from msnet.errors import MsnetError, printable
-from msnet.system import abilities, config, console, files, services
+from msnet.system import abilities, config, console, default_name, files, membership, services
 from msnet.system.home import Home
 from msnet.system.services.common import Manager, Service, attempt
 
@@ -37,7 +37,9 @@ def install(flags: tuple[str, ...]) -> None:
     manager = services.manager()
     home = _home_of(manager)
     settings = _settings(home, given)
-    settings.settings()  # reads the key
+    settings.settings()  # reads the key file
+    if settings.uses_machine_key:
+        membership.read(home)
     is_raw = settings.transport == "ethernet"
     abilities.require(abilities.HAS_RAW_ETHERNET or not is_raw, "raw Ethernet", "Leave it out.")
     content = manager.describe(Service(list(flags), is_raw, home.service_log))
@@ -102,7 +104,11 @@ def _home_of(manager: Manager) -> Home:
 def _settings(home: Home, given: dict[str, Any]) -> config.Config:
     flags = {key: value for key, value in given.items() if key != "config_file"}
     usual = home.config_file if home.config_file.exists() else None
-    return config.load(given["config_file"] or usual, flags)
+    return config.load(  # it stores nothing, since root may be acting for the user
+        given["config_file"] or usual,
+        flags,
+        lambda: default_name.stored(home) or default_name.of_the_machine(),
+    )
 
 
 def _check_writable(path: Path) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from msgspec import UNSET, Meta, Struct, UnsetType, field
 
 from msnet.errors import MsnetError
+from msnet.model.cue import Cue
 from msnet.model.directory import Connection, Ends, Trouble
 from msnet.model.tables import Value
 
@@ -158,6 +159,18 @@ class Absent(Struct):
     clients: list[str]  # that were patched when they went
 
 
+class NodeMembership(Struct):
+    name: str
+    key: bytes | None  # None if it is open
+    uses_machine_key: bool
+    studio: str
+    configured_studio: str
+    interfaces: list[str]  # that it is confined to
+    port: int | None
+    known_hosts: list[str]
+    problem: str  # with the machine's key
+
+
 class Renamed(Struct):
     old: str
     new: str
@@ -198,6 +211,13 @@ class Scenes(Struct, omit_defaults=True):
     current: str | None
     scenes: list[ListedScene]
     triggers: list[ListedTrigger] = []
+    overruled: list[str] = []  # a sentence on each edit that gave way to another at a meeting
+
+
+class CueAnswer(Struct):
+    cue: Cue
+    age_us: int
+    takes_yours: bool
 
 
 class Arranged(Struct):
@@ -331,6 +351,7 @@ class Stats(Struct):
     events_dropped: dict[str, int]
     events_pending: int
     clients: dict[str, tuple[int, int]]  # the events that each has sent and received
+    store_problem: str | UnsetType = UNSET  # why something that is in force is not on the disk
 
 
 class ExaminedLink(Struct):
@@ -344,7 +365,8 @@ class Examination(Struct):
     unheard_hosts: list[str]
     timer_error_us: int
     links: dict[str, ExaminedLink]
-    store_problem: str = ""
+    store_problems: list[str] = []  # of all hosts
+    key_problem: str = ""
     left_out: list[str] = []  # of what is stored, with the reason
     refused_directories: dict[str, str] = {}  # the reason, by host
     troubles: list[Trouble] = []  # of the devices of all hosts

@@ -10,7 +10,8 @@ from msnet.model.cue import Cue
 from msnet.model.directory import Connection, Ends
 from msnet.model.filter import ALL, Filter
 from msnet.model.nearby import Nearby
-from msnet.model.show import EntryMessage, Item, Scene, Setup, Spare, Trigger
+from msnet.model.show import EntryMessage, Scene, Setup, Spare, Trigger
+from msnet.model.show_versions import Version
 from msnet.model.tables import Table, Value
 from msnet_protocol.midi.tape import Tape
 
@@ -154,6 +155,11 @@ class Examine(Request[replies.Examination]):
     pass
 
 
+@on_the_wire("check_store", STUDIO)
+class CheckStore(Request[str]):
+    """The reply says why the host cannot store changes. It is empty if it can."""
+
+
 @on_the_wire("read_log", STUDIO)
 class ReadLog(Request[replies.LogExtract]):
     """The times are in microseconds since 1970."""
@@ -253,6 +259,18 @@ class Silence(Request[None]):
 
 
 # Hosts
+
+
+@on_the_wire("membership", LOCAL)
+class ReadMembership(Request[replies.NodeMembership]):
+    """The node looks at its machine's key first, and follows it if that has changed."""
+
+
+@on_the_wire("await_host", LOCAL)
+class AwaitHost(Request[bool]):
+    """Wait until that host and this one have the same show. Say whether they see each other."""
+
+    name: str
 
 
 @on_the_wire("absent", LOCAL)
@@ -385,10 +403,24 @@ class ClearShow(Request[None]):
 
 
 @on_the_wire("read_show", STUDIO)
-class ReadShow(Request[list[Item]]):
-    """Some of the items that are newer than these stamps, by key. None are left if it is empty."""
+class ReadShow(Request[list[Version]]):
+    """Some of the versions that have none of these stamps. None are left if it is empty."""
 
-    stamps: dict[str, int]
+    stamps: list[int]
+
+
+@on_the_wire("store_show", STUDIO)
+class StoreShow(Request[None]):
+    """Answer once the show that a host has is in force and stored."""
+
+
+@on_the_wire("compare_cue", STUDIO)
+class CompareCue(Request[replies.CueAnswer]):
+    """From a `host` that has another current scene, which was called so long ago."""
+
+    host: str
+    cue: Cue
+    age_us: int
 
 
 @on_the_wire("read_setups", STUDIO)

@@ -64,6 +64,7 @@ class NetworkDriver:
         self._endpoint = HostEndpoint(settings, transport, clock, random, self._take_turn)
         self.host = self._endpoint.host
         self.wake = self._endpoint.wake
+        self.change_studio = self._endpoint.change_studio
         self._kernel.gateway = self
         router.on_amended = self._publish
         router.graph.nearby = self.nearby
@@ -123,10 +124,11 @@ class NetworkDriver:
         self.wake()
 
     def send_cue(self, host: str, profile: str = "direct") -> None:
-        """The current one, unless that lane has carried it."""
-        cue, told = self._kernel.commons.eras.current.cue, self._stays[host].cues_told
-        if cue and told.get(profile) != cue:
-            told[profile], now = cue, self._kernel.timeline.now()
+        """The one that has just been called, unless that lane has carried it."""
+        era, told = self._kernel.commons.eras.current, self._stays[host].cues_told
+        now = self._kernel.timeline.now()
+        if (cue := era.cue) and era.is_just_called(now) and told.get(profile) is not cue:
+            told[profile] = cue
             remark = Record(RecordType.CUE, now, RouteIds(NODE, ()), msgspec.msgpack.encode(cue))
             self.host.send_remark(host, remark, profile, is_urgent=profile == "direct")
             self._plan_poll()

@@ -116,7 +116,7 @@ class Input:
             self.end(source, self.commons.timeline.now(), is_cut=True)
 
     def give_entry(self, up_to: Era) -> None:
-        if due := [event for era, event in self.entry if era.stamp <= up_to.stamp]:
+        if due := [event for era, event in self.entry if era.rank <= up_to.rank]:
             del self.entry[: len(due)]
             later, self.entry = self.entry, []  # or each would be taken for a later era's event
             for event in due:

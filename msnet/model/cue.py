@@ -5,18 +5,24 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-LAST_ERA = 127  # a route has seven bits for it
+from msnet.model.stamps import Stamp
 
-# Orders all that hosts decide by themselves: the time of day, raised above every stamp seen.
-Stamp = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+LAST_ERA = 127  # a route has seven bits for it
+MAX_REPLACED = 32
 
 
 class Cue(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
-    """Of two cues, the one with the later stamp holds."""
-
     stamp: Stamp
-    number: Annotated[int, Meta(ge=1, le=LAST_ERA)]  # goes round. Events carry it
+    number: Annotated[int, Meta(ge=0, le=LAST_ERA)]  # goes round from 1. Events carry it
     scene: Stamp  # its id
-    edition: Stamp  # of that scene, which a host must hold before it can enter
+    edition: Stamp  # the save of that scene, which a host must hold before it can enter
     is_quiet: bool = False  # it sends no entry messages
     is_nominal: bool = False  # it only says which scene is current, and changes nothing
+    # The stamps of the cues that led to it, the latest last
+    replaces: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_REPLACED)] = ()
+
+    def follows(self, other: "Cue") -> bool:
+        return other.stamp in self.replaces
+
+
+NO_CUE = Cue(0, 0, 0, 0, is_nominal=True)  # of a host where no scene has been called

@@ -1,24 +1,21 @@
-"""A show is a table of items: scenes, their order, triggers and spares. Every host holds them all.
-
-Each item has a stamp, and the later one holds. So hosts that were apart keep each other's work.
-"""
+"""The parts of a show: scenes, their order, triggers, spares, and which of those is heard."""
 
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Self, TypeVar
 
 import msgspec
 from msgspec import Meta
 from msgspec.structs import replace
 
-from msnet.model.cue import Stamp
 from msnet.model.directory import Connection
-from msnet.model.steps import Steps, collect
+from msnet.model.stamps import Stamp
 from msnet.model.tables import Value
 from msnet_protocol.units import MS, SECOND
 
 MAX_SCENES = 1000
+MAX_PLACES = 4 * MAX_SCENES
 MAX_ENTRY_MESSAGES = 256  # of one scene
 MAX_TRIGGERS = 64
 MAX_SPARES = 64
@@ -59,7 +56,7 @@ class Scene(_Part, frozen=True, tag="scene", dict=True):
     connections: tuple[Connection, ...] = ()
     setups: dict[str, Setup] = {}  # by address
     entry: tuple[EntryMessage, ...] = ()
-    without: tuple[str, ...] = ()  # hosts that were away when it was saved, and stay as they are
+    hosts: tuple[str, ...] = ()  # that it was saved with. It leaves the patch of any other alone
 
     @property
     def key(self) -> str:
@@ -86,25 +83,29 @@ class Scene(_Part, frozen=True, tag="scene", dict=True):
     def addresses(self) -> Iterable[str]:
         return {*self.leaving, *self.destinations, *self.setups}
 
-    def respelt(self, respell: Respelling) -> Self:
+    def respelt(self, respell: Respelling) -> Self | None:
+        """It goes with the last of its hosts, unless it still sends something."""
         connections = (
             replace(each, source=source, destination=destination)
             for each in self.connections
             if (source := respell(each.source)) and (destination := respell(each.destination))
         )
-        return replace(
+        hosts = {new[:-1] for host in self.hosts if (new := respell(f"{host}:"))}
+        scene = replace(
             self,
             connections=tuple({each.key: each for each in connections}.values()),
             setups={new: setup for old, setup in self.setups.items() if (new := respell(old))},
             entry=tuple(replace(e, address=new) for e in self.entry if (new := respell(e.address))),
-            without=tuple(new[:-1] for host in self.without if (new := respell(f"{host}:"))),
+            hosts=tuple(sorted(hosts)),
         )
+        return scene if hosts or scene.entry or not self.hosts else None
 
 
 class Order(_Part, frozen=True, tag="order"):
-    """Scenes that it lacks come after these, the oldest first."""
+    """It keeps the places of removed scenes too, since another host may still edit those."""
 
-    scenes: Annotated[tuple[Stamp, ...], Meta(max_length=4 * MAX_SCENES)] = ()
+    scenes: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_PLACES)] = ()
+    moved: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_PLACES)] = ()  # by this edit
 
     @property
     def key(self) -> str:
@@ -168,80 +169,7 @@ class Choice(_Part, frozen=True, tag="choice"):
 
 Part = Scene | Order | Trigger | Spare | Choice
 P = TypeVar("P", bound=_Part)
-
-
-class Item(msgspec.Struct, frozen=True):
-    key: str
-    stamp: Stamp
-    part: Part | None  # None says that it was removed
-
-
-class Show:
-    """One state of the table. It is replaced, never changed."""
-
-    def __init__(self, items: Iterable[Item] = ()) -> None:
-        self.items = {item.key: item for item in items}
-
-    @functools.cached_property
-    def digest(self) -> int:
-        """Stamps are partly random, so their sum tells tables apart."""
-        return sum(item.stamp for item in self.items.values()) % 2**63
-
-    @functools.cached_property
-    def scenes(self) -> list[Scene]:
-        listed = (id for order in self.all(Order) for id in order.scenes)
-        places = {id: place for place, id in enumerate(listed)}
-        scenes = sorted(self.all(Scene), key=lambda s: (places.get(s.id, len(places)), s.id))
-        by_name: dict[str, Scene] = {}
-        for scene in scenes:  # hosts that were apart may have chosen one name
-            name, number = scene.name, 1
-            while name.casefold() in by_name:
-                name = f"{scene.name[:110]} ({(number := number + 1)})"
-            by_name[name.casefold()] = scene if number == 1 else replace(scene, name=name)
-        return list(by_name.values())
-
-    @functools.cached_property
-    def places(self) -> dict[int, int]:
-        """Of each scene in the list, by its id."""
-        return {scene.id: place for place, scene in enumerate(self.scenes)}
-
-    @functools.cached_property
-    def casts(self) -> dict[str, list[Spare]]:
-        """Each main, with its spares and theirs, in the order in which they take over."""
-        spares = sorted(self.all(Spare), key=lambda spare: self.stamp_of(spare.key))
-
-        def behind(address: str) -> Iterator[Spare]:
-            for spare in spares:
-                if spare.main == address:
-                    yield from (spare, *behind(spare.spare))
-
-        mains = {spare.main for spare in spares} - {spare.spare for spare in spares}
-        return {main: list(behind(main)) for main in sorted(mains)}
-
-    def all(self, kind: type[P]) -> list[P]:
-        return [item.part for item in self.items.values() if isinstance(item.part, kind)]
-
-    def get(self, kind: type[P], key: str) -> P | None:
-        item = self.items.get(key)
-        return item.part if item and isinstance(item.part, kind) else None
-
-    def stamp_of(self, key: str) -> int:
-        return self.items[key].stamp if key in self.items else 0
-
-    def merged(self, items: Iterable[Item]) -> "Show":
-        return Show([*self.items.values(), *(i for i in items if i.stamp > self.stamp_of(i.key))])
-
-    def forgetting_beyond(self, most_removed: int) -> "Show":
-        removed = sorted(item.stamp for item in self.items.values() if not item.part)
-        forgotten = set(removed[:-most_removed])
-        return Show(item for item in self.items.values() if item.stamp not in forgotten)
-
-    def respelling(self, respell: Respelling) -> Steps[dict[str, Part | None]]:
-        """The changes that it takes, by key."""
-        parts = [item.part for item in self.items.values() if item.part]
-        pairs = yield from collect((old, old.respelt(respell)) for old in parts)
-        changed = [(old, new) for old, new in pairs if new != old]
-        return {old.key: None for old, _ in changed} | {new.key: new for _, new in changed if new}
+Changes = Mapping[str, Part | None]  # by key. None removes it
 
 
 def scene_key(scene_id: int) -> str:

@@ -12,7 +12,9 @@ from msnet.model.directory import MAX_CONNECTIONS
 from msnet.model.filter import Filter
 from msnet.model.folders import check_connection
 from msnet.model.profiles import check_profile
-from msnet.model.show import Item, Part, Scene, Show, Spare, Trigger
+from msnet.model.show import Order, Part, Scene, Spare, Trigger
+from msnet.model.show_table import Show
+from msnet.model.show_versions import Version, fields_of
 from msnet.model.steps import Steps
 from msnet.model.triggers import check_trigger
 from msnet_protocol.midi.kinds import is_well_formed
@@ -31,11 +33,17 @@ def scene_name(text: str) -> str:
     return name
 
 
-def check_item(item: Item) -> Steps[None]:
-    if item.part and item.part.key != item.key:
-        raise MsnetError(f"{printable(item.key)} is damaged.")
-    if item.part:
-        yield from check_part(item.part)
+def check_version(version: Version) -> Steps[None]:
+    part, edits = version.part, version.edits
+    if not "".join([*version.present, *(edit.host for edit in edits.values())]).isprintable():
+        raise MsnetError(f"{printable(version.key)} holds a malformed name.")
+    if part:
+        fields = (
+            edits.keys() - {str(id) for id in part.scenes} if isinstance(part, Order) else edits
+        )
+        if part.key != version.key or fields_of(part).keys() != set(fields):
+            raise MsnetError(f"{printable(version.key)} is damaged.")
+        yield from check_part(part)
 
 
 def check_part(part: Part) -> Steps[None]:
@@ -74,7 +82,7 @@ def _in_rings(show: Show) -> set[str]:
 
 
 def _check_scene(scene: Scene) -> Steps[None]:
-    if scene_name(scene.name) != scene.name or not "".join(scene.without).isprintable():
+    if scene_name(scene.name) != scene.name or not "".join(scene.hosts).isprintable():
         raise MsnetError(f"the scene {printable(scene.name)} holds a malformed name.")
     by_host: Counter[str] = Counter()
     for connection in scene.connections:
@@ -86,6 +94,8 @@ def _check_scene(scene: Scene) -> Steps[None]:
         Filter.of(connection.filter.kinds, connection.filter.channels, connection.filter.ports)
         by_host[host_of(connection.source)] += 1
         yield
+    for host in sorted({*by_host, *map(host_of, scene.setups)} - {*scene.hosts}):
+        raise MsnetError(f"the scene {scene.name} patches {host}. Add that to its hosts.")
     for entry in scene.entry:
         if addresses.is_inner_side(entry.address) or not is_well_formed(entry.message):
             raise MsnetError(f"what is sent to {entry.address} is no message to a client.")

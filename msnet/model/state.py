@@ -4,12 +4,14 @@ from collections.abc import Callable
 from typing import Protocol
 
 import msgspec
+from msgspec.structs import replace
 
 from msnet.model.cue import Cue
 from msnet.model.directory import Connection, Ends, Member
+from msnet.model.stamps import stamp_for
 from msnet.model.tables import Table
 
-VERSION = 1
+VERSION = 2
 
 
 class PortMapping(msgspec.Struct, frozen=True):
@@ -62,6 +64,16 @@ class State(msgspec.Struct, frozen=True):
     def is_blank(self) -> bool:
         kept = self.folders, self.connections, self.ports, self.drivers, self.components, self.cue
         return not any(kept)
+
+
+def from_version_1(state: State) -> State:
+    """Its stamps were dates."""
+
+    def undated(cue: Cue | None) -> Cue | None:
+        return cue and replace(cue, stamp=stamp_for(b"%d" % cue.stamp), edition=0)
+
+    patches = {main: replace(p, cue=undated(p.cue)) for main, p in state.main_patches.items()}
+    return replace(state, version=VERSION, cue=undated(state.cue), main_patches=patches)
 
 
 Edit = Callable[[State], State]

@@ -12,7 +12,8 @@ from msnet.logbook.pages import Details, Happening, Page
 from msnet.logbook.writer import Writer
 from msnet.model.change import Change
 from msnet.model.directory import Trouble
-from msnet.model.show import Choice, Show
+from msnet.model.show import Choice
+from msnet.model.show_table import Show
 from msnet.node.event_log import EventLog
 from msnet.node.names import Names
 from msnet.node.show.assembly import ShowRunner

@@ -16,15 +16,17 @@ from msnet.system.home import Home
 class Node:
     """A node that runs inside `with`. Meanwhile, clients that name no node use this one.
 
-    The options are the keys of config.toml. Without a `home`, nothing is stored.
+    The options are the keys of config.toml. Without a `home`, it stores no patch. It is a
+    member of this machine's studio, unless its `home` has joined another.
     """
 
     def __init__(
         self, name: str | None = None, *, home: str | os.PathLike[str] | None = None, **options: Any
     ) -> None:
-        from msnet.system import config
+        from msnet.system import config, default_name
 
-        name = name or f"{config.machine_name()[:50]}-{os.getpid()}"  # a service may be running too
+        machine = default_name.of_the_machine()
+        name = name or f"{machine[:50]}-{os.getpid()}"  # a service may be running too
         self._config = config.load(None, {"name": name, **options})
         self._root = home
         self.name = self._config.name
@@ -36,7 +38,7 @@ class Node:
             root = self._root or stack.enter_context(tempfile.TemporaryDirectory(prefix="msnet-"))
             home = Home(Path(root))
             background = stack.enter_context(contextlib.closing(Background()))
-            lifetime = running(self._config, home)
+            lifetime = running(self._config, home, key_homes=[home, Home()])
             background.wait(lifetime.__aenter__())
             stack.callback(lambda: background.wait(lifetime.__aexit__(None, None, None)))
             embedded_nodes.append((self, home))

@@ -6,28 +6,33 @@ from random import SystemRandom
 
 from msnet.errors import MsnetError, did_you_mean
 from msnet.node.handlers import HANDLERS
+from msnet.node.membership.source import KeySource
 from msnet.node.node import Computer, RunningNode
 from msnet.node.program import AttachedProgram
 from msnet.system import local_socket
-from msnet.system.config import Config, parse_endpoint
+from msnet.system.config import Config
 from msnet.system.disk import Disk
 from msnet.system.home import Home
 from msnet_netdriver import interfaces
-from msnet_netdriver.clock import time_of_day
+from msnet_netdriver.clock import elapsed, time_of_day
 from msnet_netdriver.ethernet import EthernetTransport
 from msnet_netdriver.timer import STEADY_CLOCK
 from msnet_netdriver.transport import Transport
 from msnet_netdriver.udp import UdpTransport
-from msnet_protocol.lan.wire import DEFAULT_PORT
 
 
 @contextlib.asynccontextmanager
-async def running(config: Config, home: Home) -> AsyncIterator[RunningNode]:
+async def running(
+    config: Config, home: Home, key_homes: list[Home] | None = None
+) -> AsyncIterator[RunningNode]:
+    """The machine's key is that of `home`, or of the first of the `key_homes` that has one."""
     with local_socket.claim(home, config.name) as listener, contextlib.closing(Disk()) as disk:
         folders = home.folder_of(config.name), home.config_folder / "midi"
+        source = KeySource(key_homes or [home], folders[0], config)
         computer = Computer(
-            STEADY_CLOCK, _transport(config), disk, SystemRandom(), *folders, time_of_day
-        )
+            STEADY_CLOCK, _transport(config), disk, SystemRandom(), *folders, time_of_day, elapsed,
+            source if config.uses_machine_key else None,
+        )  # fmt: skip
         node = RunningNode(config, computer, HANDLERS)
 
         def attach() -> AttachedProgram:
@@ -52,6 +57,4 @@ def _transport(config: Config) -> Transport:
             )
     if config.transport == "ethernet":
         return EthernetTransport(config.interface)
-    return UdpTransport(
-        config.interface, config.port, [parse_endpoint(p, DEFAULT_PORT) for p in config.peer]
-    )
+    return UdpTransport(config.interface, config.port, config.peers)

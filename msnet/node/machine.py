@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from pathlib import Path
 from random import SystemRandom
 from typing import NamedTuple
@@ -12,15 +12,15 @@ from msgspec.structs import asdict, replace
 from msnet.errors import MsnetError
 from msnet.model.address import on_renamed_host
 from msnet.model.directory import Connection, Member
-from msnet.model.show import Item
+from msnet.model.show_edits import versions_for
+from msnet.model.show_versions import Author, Version
+from msnet.model.stamps import Stamps
 from msnet.model.state import State, StoredComponent
 from msnet.model.steps import at_once
 from msnet.node import store
 from msnet.node.show import file as show_file
-from msnet.node.show.stamps import Stamps
-from msnet.system import files, local_socket
+from msnet.system import default_name, files, local_socket
 from msnet.system.home import Home
-from msnet_netdriver.clock import time_of_day
 
 
 class Renaming(NamedTuple):
@@ -65,6 +65,8 @@ class Machine:
             files.write_atomically(self._path_of(new), at_once(store.encode(state)), 0o600)
             if lines := [*map(show_file.line_of, self._show_after(renaming))]:
                 files.write_atomically(self._show_path_of(new), show_file.of_lines(lines), 0o600)
+        if default_name.stored(self._home) == old:
+            default_name.store(self._home, new)
         self.set_aside(old)
 
     def set_aside(self, name: str) -> None:
@@ -75,15 +77,14 @@ class Machine:
             except OSError as error:
                 raise MsnetError(f"cannot move {path}: {error.strerror}. Remove it.") from None
 
-    def _show_after(self, renaming: Renaming) -> Iterable[Item]:
-        """The other hosts take the renamed items over, since they are newer."""
+    def _show_after(self, renaming: Renaming) -> list[Version]:
+        """The other hosts take the renamed parts over, as they take any edit."""
         old, new = (show_file.load(self._show_path_of(name)) for name in renaming)
-        show = old.merged(new.items.values())
+        show = old.merged(new.versions)
         changes = at_once(show.respelling(lambda address: on_renamed_host(address, *renaming)))
-        stamps = Stamps(time_of_day, SystemRandom())
-        stamps.note(max(map(show.stamp_of, show.items), default=0))
-        renamed = (Item(key, stamps.draw(), part) for key, part in changes.items())
-        return show.merged(renamed).items.values()
+        stamps, author = Stamps(SystemRandom()), Author(renaming.new, (1, False, 0), ())
+        stamps.note(max((each.stamp for each in show.versions), default=0))
+        return show.merged(versions_for(changes, show, author, stamps)).versions
 
     def _show_path_of(self, name: str) -> Path:
         return self._home.folder_of(name) / show_file.FILE_NAME

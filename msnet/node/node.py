@@ -19,17 +19,19 @@ from msnet.kernel.timeline import Timeline
 from msnet.model import lookup
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Trouble
+from msnet.model.stamps import Stamps
 from msnet.model.steps import Steps, at_once
 from msnet.node.absentees import Absentees
 from msnet.node.chronicle import Chronicle
 from msnet.node.machine import Machine
+from msnet.node.membership.follower import MembershipFollower
+from msnet.node.membership.source import KeySource
 from msnet.node.names import Names
 from msnet.node.patch_keeper import PatchKeeper
 from msnet.node.program import AttachedProgram
 from msnet.node.rack import Rack
 from msnet.node.remote import RemoteControl
 from msnet.node.show.assembly import ShowRunner
-from msnet.node.show.stamps import Stamps
 from msnet.node.slices import in_slices
 from msnet.node.store import FILE_NAME, Store
 from msnet.node.traffic import Traffic
@@ -61,11 +63,14 @@ class Computer(NamedTuple):
     folder: Path  # the node's own
     midi_folder: Path
     time_of_day: Callable[[], int]  # microseconds since 1970
+    elapsed: Callable[[], int]  # steady, like the clock, but it counts the time asleep too
+    key_source: KeySource | None = None  # if the node uses its machine's key
 
 
 class RunningNode:
     def __init__(self, config: Config, computer: Computer, handlers: Handlers) -> None:
-        settings = config.settings()
+        source = computer.key_source
+        settings = source.first_settings() if source else config.settings()
         self.name = config.name
         self.config = config
         self.machine: Machine | None = None  # only for a node that is a process of its own
@@ -97,12 +102,15 @@ class RunningNode:
         self.names = Names(self.router)
         self.show = ShowRunner(
             self.router, self.network, self.remote, self.patch, self.rack, self.store, self.names,
-            Stamps(computer.time_of_day, computer.random), computer.folder, computer.disk,
+            Stamps(computer.random), computer.folder, computer.disk, computer.elapsed,
         )  # fmt: skip
         self.chronicle = Chronicle(
             self.router, self.network, self.show, self.names, config,
             computer.folder, computer.disk, computer.time_of_day,
         )  # fmt: skip
+        self.membership = source and MembershipFollower(
+            source, self.router, self.network, self.remote, self.show, self.store, computer.disk
+        )
         self._handlers = handlers
 
     async def start(self) -> None:
@@ -112,10 +120,14 @@ class RunningNode:
         self.router.chores.finish()
         self.absentees.watch()
         self.chronicle.begin()
+        if self.membership:
+            await self.membership.start()
         await self.drivers.start()
         await self.midi.start()
 
     async def stop(self) -> None:
+        if self.membership:
+            self.membership.close()
         await self.show.close()
         at_once(self.rack.noting_all())
         await self.store.close()

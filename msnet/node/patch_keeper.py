@@ -79,7 +79,7 @@ class PatchKeeper:
         """It is stored afterwards, so that a full disk does not stop the show."""
         own = self._router.own
         async with self._store.transaction():
-            is_staged = scene and own.host not in scene.without
+            is_staged = scene and own.host in scene.hosts
             amendment = (
                 await in_slices(self._staging(scene)) if scene and is_staged else Amendment()
             )

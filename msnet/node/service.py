@@ -112,8 +112,9 @@ async def _serve(config: Config, home: Home, machine: Machine, ends: list[asynci
         if config.realtime == "on":
             priority.raise_if_allowed()
         places = ", ".join(node.network.transport.describe()["interfaces"])
+        studio = node.network.host.settings.studio
         print(
-            f"ready: {node.name} in studio {config.studio}, on {places or 'no interface yet'}",
+            f"ready: {node.name} in studio {studio}, on {places or 'no interface yet'}",
             flush=True,
         )
         waits = [asyncio.create_task(end.wait()) for end in ends]

@@ -8,9 +8,9 @@ from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model import lookup
 from msnet.model.address import checked_name, host_of
 from msnet.model.cue import Cue
-from msnet.model.show import Scene, Show
+from msnet.model.show import Changes, Scene
+from msnet.model.show_table import Show
 from msnet.node.node import RunningNode
-from msnet.node.show.keeper import Changes
 from msnet.node.slices import in_slices
 from msnet_protocol.units import SECOND
 
@@ -18,7 +18,7 @@ _SPREADING_TIME = 5 * SECOND  # and as long again for each hundred items
 
 
 async def change_everywhere(node: RunningNode, edit: Callable[[Show], Changes]) -> list[str]:
-    """Returns a word on each host that is present and has not confirmed it."""
+    """Returns a word on each host that is present and has not stored it."""
     keeper = node.show.keeper
     await keeper.change(edit)
 
@@ -27,12 +27,15 @@ async def change_everywhere(node: RunningNode, edit: Callable[[Show], Changes]) 
         return [host for host, directory in directories if directory.show != keeper.show.digest]
 
     asked = list(node.graph.directories)
-    give_up_at = node.timeline.now() + _SPREADING_TIME * (1 + len(keeper.show.items) // 100)
+    give_up_at = node.timeline.now() + _SPREADING_TIME * (1 + len(keeper.show.by_key) // 100)
     while lagging() and node.timeline.now() < give_up_at:
         await asyncio.sleep(0.002)
     silent = {*lagging(), *(host for host in asked if host not in node.graph.directories)}
-    await node.ask_all({host: requests.Settle() for host in asked if host not in silent})
-    return [f"{host} does not answer, and will catch up when it does" for host in sorted(silent)]
+    stored = await node.ask_all({h: requests.StoreShow() for h in asked if h not in silent})
+    return [
+        *(f"{host} does not answer, and will catch up when it does" for host in sorted(silent)),
+        *(str(failure) for failure in stored.values() if failure),
+    ]
 
 
 async def confirm_everywhere(node: RunningNode, cue: Cue) -> list[str]:

@@ -4,14 +4,14 @@ import asyncio
 import contextlib
 import itertools
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
 
 from msnet.errors import MsnetError
-from msnet.model.state import VERSION, Edit, State
+from msnet.model.state import VERSION, Edit, State, from_version_1
 from msnet.model.steps import Steps
 from msnet.node.slices import in_slices
 from msnet.system import files
@@ -45,6 +45,7 @@ class Store:
         self._lock = asyncio.Lock()
         self._saver: asyncio.Task[None] | None = None
         self._is_closed = False
+        self.problem = ""  # why a change that is in force is not on the disk
 
     @contextlib.asynccontextmanager
     async def transaction(self) -> AsyncIterator[WriteAhead]:
@@ -100,6 +101,7 @@ class Store:
                 await self._write(self.state)
         except MsnetError as error:
             log.warning("%s", error)
+            self.problem = str(error)
             return False
         return True
 
@@ -111,7 +113,7 @@ class Store:
                 "Stop some components."
             )
         await write_or_refuse(self._disk, self._host, self._path, content)
-        self._written = state
+        self._written, self.problem = state, ""
 
 
 def encode(state: State) -> Steps[bytes]:
@@ -132,16 +134,21 @@ def encode(state: State) -> Steps[bytes]:
 
 
 def load(path: Path) -> State:
-    return read_versioned(path, State, VERSION) if path.exists() else State()
+    if not path.exists():
+        return State()
+    state = read_versioned(path, dict.fromkeys((1, VERSION), State))
+    return from_version_1(state) if state.version == 1 else state
 
 
-def read_versioned(path: Path, kind: type[T], newest: int) -> T:
+def read_versioned(path: Path, formats: Mapping[int, type[T]]) -> T:
     text = files.read_text(path, MAX_STATE_BYTES)
     try:
         _check_nesting(content := msgspec.json.decode(text))
-        if (version := msgspec.convert(content, _Versioned).version) > newest:
+        if (version := msgspec.convert(content, _Versioned).version) > max(formats):
             raise MsnetError(f"{path} has format {version}, from a newer msnet. Upgrade msnet.")
-        return msgspec.json.decode(text, type=kind)
+        if version not in formats:
+            raise msgspec.DecodeError(f"there is no format {version}")
+        return msgspec.json.decode(text, type=formats[version])
     except (msgspec.DecodeError, RecursionError) as error:
         cause = "it is nested too deep" if isinstance(error, RecursionError) else error
         raise MsnetError(

@@ -64,7 +64,7 @@ class Outlook:
 
 def _in_era(point: str, found: list[Connection], cue: Cue | None, era: Era) -> list[Connection]:
     """`found` leave the point since that cue."""
-    if cue == era.cue or not era.scene or host_of(point) in era.scene.without:
+    if cue == era.cue or not era.scene or host_of(point) not in era.scene.hosts:
         return found
     kept = {each.key: each for each in found if each.cut or not each.is_of_scenes}
     staged = {each.key: each for each in era.scene.leaving.get(point, ())}

@@ -114,7 +114,9 @@ class OwnDirectory:
         self._encoded_connections.update(checked.encoded_connections)
         if amendment.unreached is not None:
             self.unreached = amendment.unreached
-        self.cue, self.show = amendment.cue or self.cue, amendment.show or self.show
+        if amendment.show is not None:
+            self.show = amendment.show
+        self.cue = amendment.cue or self.cue
 
     def _check_member(self, member: Member, arriving: dict[str, Member], leaving: set[str]) -> None:
         address = f"{self.host}:{member.path}"

@@ -158,7 +158,8 @@ class Router:
             self.kernel.commons.eras.forget_earlier()  # whose routes would still play
         touched = yield from self._change_graph(host, amendment, changes)
         directory.cue, directory.is_changing_scene = amendment.cue or directory.cue, False
-        directory.show = amendment.show or directory.show
+        if amendment.show is not None:
+            directory.show = amendment.show
         if has_left:
             del graph.directories[host]
             changes.insert(0, Change("host", host, False))

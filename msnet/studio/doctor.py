@@ -122,8 +122,11 @@ def _bridges(stats: Stats) -> Iterator[Finding]:
 
 
 def _patch(examined: Examination, listing: Listing) -> Iterator[Finding]:
-    if examined.store_problem:
-        yield Finding("cannot_store", examined.store_problem, "Until then, each change is refused.")
+    for cause in examined.store_problems:
+        yield Finding("cannot_store", cause, "Until then, a restart of that node loses changes.")
+    if examined.key_problem:
+        cause, _, remedy = examined.key_problem.partition(". ")
+        yield Finding("damaged_key", f"{cause}.", remedy)
     if examined.log_problem:
         yield Finding("log_stopped", f"{examined.log_problem}.", "Make room on that disk.")
     for what in examined.left_out[:_MOST_NAMED]:

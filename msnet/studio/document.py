@@ -4,19 +4,25 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from random import Random
 from typing import Any
 
 import msgspec
 import tomli_w
 from msgspec import Struct
+from msgspec.structs import replace
 
 from msnet.components import registry
 from msnet.errors import MsnetError, printable
 from msnet.model import address as addresses
 from msnet.model.directory import MAX_MEMBERS
 from msnet.model.folders import check_connection
-from msnet.model.show import Item, Show
+from msnet.model.show import Scene
 from msnet.model.show_checks import check_part, check_whole, scene_name
+from msnet.model.show_edits import versions_for
+from msnet.model.show_table import Show
+from msnet.model.show_versions import Author
+from msnet.model.stamps import Stamps
 from msnet.model.steps import at_once
 from msnet.model.tables import Table, tidy_key, tidy_keys
 from msnet.studio import migration
@@ -65,7 +71,7 @@ class Document(Struct, omit_defaults=True):
         for entry, key in _places_of_addresses(self):
             setattr(entry, key, respelt(getattr(entry, key)))
         for scene in self.scenes:
-            scene.without = [addresses.host_of(respelt(f"{host}:_")) for host in scene.without]
+            scene.hosts = [addresses.host_of(respelt(f"{host}:_")) for host in scene.hosts or ()]
 
 
 def _places_of_addresses(entry: Struct) -> Iterator[tuple[Struct, str]]:
@@ -150,6 +156,10 @@ def decode(content: bytes, path: Path) -> Document:
     document = Document(**_read_sections(table, Document, str(path)))
     if int(str(version)) < 3:
         migration.from_version_2(document.components)
+    hosts = {addresses.host_of(address) for address in document.addresses()}
+    for scene in document.scenes:
+        chosen = hosts if scene.hosts is None else {host.strip() for host in scene.hosts}
+        scene.hosts, scene.without = sorted(chosen.difference(scene.without)), []
     names = [entry.address for entry in document.named()]
     names += [f"the scene {scene.name.casefold()}" for scene in document.scenes]
     names += [f"the trigger {trigger.address}" for trigger in document.triggers]
@@ -158,11 +168,17 @@ def decode(content: bytes, path: Path) -> Document:
     for name in [name for name, count in Counter(names).items() if count > 1]:
         raise MsnetError(f"{path}: {name} is given twice. Keep one.")
     try:
-        parts = [each.part() for each in document.show()]
-        check_whole(Show(Item(f"{n}", 1, part) for n, part in enumerate(parts)), Show())
+        check_whole(_as_a_show(document), Show())
     except MsnetError as error:
         raise MsnetError(f"{path}: {error}") from None
     return document
+
+
+def _as_a_show(document: Document) -> Show:
+    parts = [each.part() for each in document.show()]
+    parts = [replace(p, id=n) if isinstance(p, Scene) else p for n, p in enumerate(parts, 1)]
+    author, stamps = Author("", (0, False, 0), ()), Stamps(Random(0))
+    return Show().merged(versions_for({part.key: part for part in parts}, Show(), author, stamps))
 
 
 def _check_crowding(content: bytes, path: Path) -> None:

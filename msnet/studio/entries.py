@@ -7,6 +7,7 @@ from msgspec import Meta
 
 from msnet.control.replies import ListedConnection
 from msnet.errors import MsnetError
+from msnet.model.address import host_of
 from msnet.model.describe import describe
 from msnet.model.directory import MAX_DELAY, Connection
 from msnet.model.filter import Filter
@@ -121,6 +122,7 @@ class SavedMessage(Entry):
 class SavedScene(Entry):
     name: str
     current: bool = False
+    hosts: list[str] | None = None  # None is all that the document names, but those `without`
     without: list[str] = []
     connections: list[SavedConnection] = []
     components: list[SavedSetup] = []
@@ -131,7 +133,8 @@ class SavedScene(Entry):
         return cls(
             scene.name,
             is_current,
-            list(scene.without),
+            list(scene.hosts),
+            [],
             [SavedConnection.of(each) for each in sorted(scene.connections, key=lambda c: c.key)],
             [SavedSetup(a, s.component, s.settings) for a, s in sorted(scene.setups.items())],
             [SavedMessage(each.address, _words_of(each), each.port) for each in scene.entry],
@@ -144,7 +147,9 @@ class SavedScene(Entry):
             for each in self.components
         }
         entry = tuple(message for each in self.send for message in each.messages())
-        return Scene(0, self.name, (*connections.values(),), setups, entry, (*self.without,))
+        patched = map(host_of, [*(source for source, _ in connections), *setups])
+        hosts = tuple(sorted({*(self.hosts or ()), *patched}))
+        return Scene(0, self.name, (*connections.values(),), setups, entry, hosts)
 
 
 def _words_of(entry: EntryMessage) -> str:

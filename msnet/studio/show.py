@@ -3,7 +3,8 @@
 from msnet.control import requests
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
-from msnet.model.show import Show, Trigger
+from msnet.model.show import Trigger
+from msnet.model.show_table import Show
 from msnet.studio.document import Document
 from msnet.studio.entries import SavedScene, SavedSpare, SavedTrigger
 from msnet.studio.survey import Survey
@@ -12,9 +13,13 @@ from msnet.studio.survey import Survey
 def read_show(survey: Survey) -> Document:
     """With nothing else in it."""
     show = Show()
-    while page := survey.node.ask(requests.ReadShow({k: show.stamp_of(k) for k in show.items})):
-        show = show.merged(page)
-    current = survey.node.ask(requests.ListScenes()).current if show.scenes else None
+    known: list[int] = []
+    while page := survey.node.ask(requests.ReadShow(known)):
+        show, known = show.merged(page), known + [each.stamp for each in page]
+    return document_of(show, survey.node.ask(requests.ListScenes()).current)
+
+
+def document_of(show: Show, current: str | None) -> Document:
     return Document(
         scenes=[SavedScene.of(scene, scene.name == current) for scene in show.scenes],
         triggers=[SavedTrigger.of(t) for t in sorted(show.all(Trigger), key=lambda t: t.address)],

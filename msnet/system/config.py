@@ -1,7 +1,7 @@
 """A node's configuration: flags over config.toml over defaults."""
 
 import re
-import socket
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,9 @@ import msgspec
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model.address import checked_name
 from msnet.model.tables import Table, spelt_out, tidy_keys
-from msnet.system import files, toml
+from msnet.system import default_name, files, toml
 from msnet_protocol.lan.settings import MAX_NAME_BYTES, PROFILES, Profile, Settings
+from msnet_protocol.lan.wire import DEFAULT_PORT
 from msnet_protocol.units import MS
 
 MAX_CONFIG_BYTES = 2**20
@@ -22,6 +23,7 @@ CHOICES = {
     "midi": ("auto", "alsa", "jack", "rtmidi-alsa", "rtmidi-jack", "none"),
     "realtime": ("on", "off"),
     "log_events": ("on", "off"),
+    "open": ("on", "off"),
 }
 RANGES = {
     "port": (0, 65535),
@@ -46,6 +48,7 @@ class Config(msgspec.Struct, frozen=True):
     repair: str = "on"
     midi: str = "auto"
     key_file: str | None = None
+    open: str = "off"
     realtime: str = "on"
     pace: int = 3125  # bytes a second to hardware; 0 switches pacing off
     sysex_gap_ms: float = 20
@@ -54,7 +57,16 @@ class Config(msgspec.Struct, frozen=True):
     device_pace: dict[str, int] = {}
     drivers: dict[str, Table] = {}
 
+    @property
+    def uses_machine_key(self) -> bool:
+        return not self.key_file and self.open == "off"
+
+    @property
+    def peers(self) -> list[tuple[str, int]]:
+        return [parse_endpoint(each, DEFAULT_PORT) for each in self.peer]
+
     def settings(self) -> Settings:
+        """With the key of its `key_file`, or none."""
         base = PROFILES[self.profile]
         profile = Profile(
             base.group if self.group_ms is None else round(self.group_ms * MS),
@@ -67,7 +79,11 @@ class Config(msgspec.Struct, frozen=True):
         return Settings(self.name, self.studio, profile, self.repair == "on", key)
 
 
-def load(path: Path | None, flags: dict[str, Any]) -> Config:
+def load(
+    path: Path | None,
+    flags: dict[str, Any],
+    usual_name: Callable[[], str] = default_name.of_the_machine,
+) -> Config:
     """A flag that is None or empty was not given."""
     stored = (
         _checked(toml.decode(files.read_bytes(path, MAX_CONFIG_BYTES), path), str(path))
@@ -77,11 +93,10 @@ def load(path: Path | None, flags: dict[str, Any]) -> Config:
     if path and stored.get("key_file"):
         stored["key_file"] = str(path.parent / Path(stored["key_file"]).expanduser())
     given = _checked({k: v for k, v in flags.items() if v is not None and v != ()}, "options")
-    return msgspec.convert({"name": machine_name()} | stored | given, Config)
-
-
-def machine_name() -> str:
-    return socket.gethostname().partition(".")[0][:MAX_NAME_BYTES] or "host"
+    values = stored | given
+    if values.get("key_file") and values.get("open") == "on":
+        raise MsnetError("a node cannot be open and have a key file. Leave out one of them.")
+    return msgspec.convert(values | {"name": values.get("name") or usual_name()}, Config)
 
 
 def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:

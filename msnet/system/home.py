@@ -42,6 +42,14 @@ class Home:
         return self._state_folder / "ui-token"
 
     @property
+    def membership_file(self) -> Path:
+        return self._state_folder / "membership.json"
+
+    @property
+    def default_name_file(self) -> Path:
+        return self._state_folder / "name.json"
+
+    @property
     def service_log(self) -> Path:
         return self._state_folder / "service.log"
 
@@ -65,7 +73,9 @@ class Home:
         for line in lines.values():
             line.close()
         if not lines:
-            raise NodeGone(_why_none_runs())
+            raise NodeGone(
+                self.way_to_service() or "no node is running. Start one with `msnet run`."
+            )
         running = ", ".join(lines)
         if node:
             hint = did_you_mean(node, lines) or f" These are: {running}."
@@ -102,15 +112,14 @@ class Home:
                 return True
         return False
 
+    def way_to_service(self) -> str:
+        """What to tell a user who finds no node, if a service is installed."""
+        from msnet.system.services import manager
+
+        return "" if os.environ.get("MSNET_HOME") else manager().way_to_node()
+
     def _try(self, node: str) -> socket.socket | None:
         try:
             return sockets.connect(self.socket_of(node))
         except OSError:
             return None
-
-
-def _why_none_runs() -> str:
-    from msnet.system.services import manager
-
-    hint = "" if os.environ.get("MSNET_HOME") else manager().way_to_node()
-    return hint or "no node is running. Start one with `msnet run`."

@@ -87,6 +87,8 @@ def of_drivers(gauges: Gauges) -> Iterator[Trouble]:
     for host, stats in gauges.stats.items():
         if count := gauges.dropped_lately(host):
             yield Trouble(f"The host {host} has just dropped events: {count}.")
+        if stats.store_problem:
+            yield Trouble(in_page_words(f"The host {stats.store_problem}"))
         if stats.midi.problem:
             yield Trouble(in_page_words(f"The host {host} has no MIDI: {stats.midi.problem}."))
         for name, bridge in stats.bridges.items():

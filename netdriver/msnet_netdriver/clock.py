@@ -19,3 +19,10 @@ def now() -> int:
 def time_of_day() -> int:
     """Since 1970. It may jump."""
     return time.time_ns() // 1000
+
+
+def elapsed() -> int:
+    """Steady, and it counts the time for which the machine sleeps, which `now` may not."""
+    if sys.platform == "linux":
+        return time.clock_gettime_ns(time.CLOCK_BOOTTIME) // 1000
+    return now()

@@ -42,6 +42,10 @@ class HostEndpoint:
         finally:
             self._timer.set(self.host.deadline)
 
+    def change_studio(self, studio: str, key: bytes | None) -> None:
+        self._carry_out(self.host.change_studio(studio, key, self._now()))
+        self.wake()
+
     def close(self) -> None:
         self._timer.close()
         self._carry_out(self.host.leave(self._now()))

@@ -21,10 +21,21 @@ log = logging.getLogger(__name__)
 
 
 class UdpTransport:
-    def __init__(self, wanted: list[str], port: int | None, peers: list[tuple[str, int]]) -> None:
+    def __init__(
+        self,
+        wanted: list[str],
+        port: int | None,
+        peers: list[tuple[str, int]],
+        usual_port: int = DEFAULT_PORT,
+        group_port: int = DISCOVERY_PORT,
+    ) -> None:
+        """With no `port` it takes the usual one, or any if that is in use."""
         self._wanted = wanted
         self._port = port
+        self._usual_port = usual_port
+        self._group = GROUP, group_port
         self._peers: dict[tuple[str, int], list[Any]] = {peer: [] for peer in peers}
+        self._look_ups: list[asyncio.Task[None]] = []
         self._interfaces: list[Interface] = []
         self._sockets: dict[int, socket.socket] = {}
         self._listener: socket.socket | None = None
@@ -35,6 +46,12 @@ class UdpTransport:
         self._bind()
         self._follow_interfaces()
         self._watcher = Watcher(self._follow_interfaces)
+        self.set_peers(list(self._peers))
+
+    def set_peers(self, peers: list[tuple[str, int]]) -> None:
+        for task in self._look_ups:
+            task.cancel()
+        self._peers = {peer: self._peers.get(peer, []) for peer in peers}
         self._look_ups = [self._loop.create_task(self._look_up(peer)) for peer in self._peers]
 
     def send(self, datagram: bytes, address: Any) -> None:
@@ -47,7 +64,7 @@ class UdpTransport:
                 pass
 
     def broadcast_addresses(self) -> list[Any]:
-        ports = {DEFAULT_PORT, self._port}
+        ports = {self._usual_port, self._port}
         return [
             (each.broadcast, port)
             for each in self._interfaces
@@ -76,11 +93,13 @@ class UdpTransport:
 
     def _bind(self) -> None:
         try:
-            ipv4 = self._open(socket.AF_INET, DEFAULT_PORT if self._port is None else self._port)
+            ipv4 = self._open(
+                socket.AF_INET, self._usual_port if self._port is None else self._port
+            )
         except OSError as error:
             if self._port is not None or error.errno != errno.EADDRINUSE:
                 raise TransportError(
-                    f"cannot use UDP port {self._port or DEFAULT_PORT}: {error.strerror}. "
+                    f"cannot use UDP port {self._port or self._usual_port}: {error.strerror}. "
                     "Choose another with --port."
                 ) from None
             ipv4 = self._open(socket.AF_INET, 0)  # a second node on this machine
@@ -132,16 +151,16 @@ class UdpTransport:
 
     def _listen(self) -> socket.socket | None:
         try:
-            sock = multicast.listen((GROUP, DISCOVERY_PORT), self._interfaces)
+            sock = multicast.listen(self._group, self._interfaces)
         except OSError as error:
-            log.warning("cannot listen on port %d (%s): use --peer", DISCOVERY_PORT, error.strerror)
+            log.warning("cannot listen on port %d (%s): use --peer", self._group[1], error.strerror)
             return None
         self._read_from(sock)
         return sock
 
     def _send_to_everyone(self, datagram: bytes) -> None:
         sock = self._sockets[socket.AF_INET]
-        multicast.send(sock, datagram, (GROUP, DISCOVERY_PORT), self._interfaces)
+        multicast.send(sock, datagram, self._group, self._interfaces)
         for addresses in self._peers.values():
             for address in addresses:
                 self.send(datagram, address)

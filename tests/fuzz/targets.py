@@ -1,6 +1,7 @@
 """Each target takes any bytes, and raises only if msnet is at fault. It comes with seed inputs."""
 
 import contextlib
+import copy
 from random import Random
 
 import msgspec
@@ -13,6 +14,7 @@ from msnet.model.nearby import Nearby
 from msnet.model.steps import at_once
 from msnet.routing.peer_directory import read_change, read_whole
 from msnet_protocol import mag
+from msnet_protocol.codec import Refused
 from msnet_protocol.lan.host import Host
 from msnet_protocol.lan.notices import Arrived
 from msnet_protocol.lan.settings import Settings
@@ -24,7 +26,9 @@ from msnet_protocol.midi.smf.layout import BadMidiFile
 from msnet_protocol.midi.smf.reading import MidiFile
 from msnet_protocol.midi.stream import StreamParser
 from msnet_protocol.midi2.authentication import Credentials
+from msnet_protocol.pairing.wire import Application, Refusal, decode_answer, encode_answer
 from tests.rig.bridged import Bridged, midi2, rtp
+from tests.rig.pairing import WELCOME, Room
 from tests.rig.virtual import MS, ROUTE, SECOND, Kernels, Lan, dump
 
 TARGETS = {}
@@ -105,6 +109,45 @@ def strangers():
         return dict(host.refused), [str(Nearby(*each)) for each in host.nearby(0)]
 
     return feed, seeds
+
+
+@target
+def pairing():
+    """Datagrams for an inviter and a joiner that are each at the same step of an exchange."""
+    room = Room()
+    inviter = room.invite()
+    joiner = room.join(inviter.code, "joiner")
+    steps, seen = [], set()
+    while len(joiner.news) < 2:
+        for _, datagram in room.sent:
+            if datagram[5] not in seen:
+                seen.add(datagram[5])
+                steps.append((datagram, copy.deepcopy((inviter.side, joiner.side)), room.world.now))
+        room.world.run(100)
+    by_kind = {datagram[5:6]: step for datagram, *step in steps}
+
+    def feed(data):
+        sides, now = by_kind.get(data[5:6]) or steps[-1][1:]
+        for side in (copies := copy.deepcopy(sides)):
+            side.receive(data, "joiner", int(now))
+        return [(len(side.poll(int(now) + SECOND)), side.news) for side in copies]
+
+    return feed, [datagram for datagram, *_ in steps]
+
+
+@target
+def pairing_contents():
+    """What is sealed in an exchange, from a side that knows the code."""
+
+    def feed(data):
+        found = []
+        for decode in (Application.decode, decode_answer):
+            with contextlib.suppress(Refused):
+                found.append(decode(data))
+        return found
+
+    answers = WELCOME._replace(known=["rack"]), Refusal("the name is taken.")
+    return feed, [Application(2, "2.0", "id", ["a", "b"]).encode(), *map(encode_answer, answers)]
 
 
 def bridged(make):

@@ -200,21 +200,21 @@ def test_a_host_that_was_away_is_named_and_catches_up(studio, a, songs):
     a.stop()
     studio.run(100 * MS)
     assert b.go("one").problems == ["the host a is absent"]
-    assert set(b.save("new", ("a:keys", "fa")).problems) == {"the host a is absent"}
+    assert set(b.save("one", ("a:keys", "fa")).problems) == {"the host a is absent"}
     a.start()
     studio.meet()
-    assert (a.scenes(), a.patch()) == (["one", "two", "new*"], ["a:keys -> b:piano"])
+    assert (a.scenes(), a.patch()) == (["one*", "two"], ["a:keys -> b:piano"])
 
 
-def test_hosts_that_were_apart_keep_the_work_of_both_and_the_later_change(studio, a, songs):
+def test_hosts_that_were_apart_keep_the_work_of_both_and_agree_on_one_scene(studio, a, songs):
     b = studio.hosts["b"]
     studio.part("ab")
     studio.run(5 * SECOND)
     a.save("of a")
     b.save("of b")
     for _ in range(3):
-        a.go("two")
-    b.go("one")
+        b.go("one")
+    a.go("two")
     studio.part()
     studio.meet()
     assert a.scenes() == b.scenes() == ["one*", "two", "of a", "of b"]
@@ -332,7 +332,7 @@ def test_one_name_chosen_twice_gives_two_scenes(studio, a):
     a.save("x"), studio.hosts["b"].save("X")
     studio.part()
     studio.meet()
-    assert a.scenes() == ["x", "X (2)*"]
+    assert a.scenes() == ["x*", "X (from b)"]
 
 
 def test_a_save_leaves_alone_an_absent_host_that_no_scene_knows(studio, a):

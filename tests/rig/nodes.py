@@ -67,7 +67,8 @@ class Instrument(Synth):
 
 
 class VirtualHost:
-    def __init__(self, studio, name, **config):
+    def __init__(self, studio, name, wall_clock_error=0, **config):
+        self.wall_clock_error = wall_clock_error
         self.studio, self.name, self.disk, self.instruments = studio, name, VirtualDisk(), []
         self.config = Config(name, midi="none", **config)
         self.folder = studio.folder / name
@@ -77,7 +78,7 @@ class VirtualHost:
         self.loop = VirtualLoop(self.studio.world)
         self.studio.loops.append(self.loop)
         computer = virtual_computer(
-            self.loop, self.studio.switch, self.name, self.disk, self.folder
+            self.loop, self.studio.switch, self.name, self.disk, self.folder, self.wall_clock_error
         )
         self.node = self.loop.enter(RunningNode, self.config, computer, HANDLERS)
         self.wait(self.node.start())

@@ -15,7 +15,7 @@ from msnet.client.node_socket import NodeSocket
 from msnet.control import requests
 from msnet.measure.lab import Lab, tool
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
-from msnet.system import priority
+from msnet.system import membership, priority
 from msnet.system.home import Home
 from msnet_protocol.midi.stream import StreamParser
 
@@ -75,12 +75,14 @@ class Pipe:
 
 
 class Machine:
-    def __init__(self, studio, name, has_address):
+    def __init__(self, studio, name, has_address, is_member):
         self.studio, self.name = studio, name
         self.net = studio.add_host(has_address)
         self.hours_ahead = 5 * (len(studio.hosts) - 1) % 97
         self.home = studio.folder / f"home{len(studio.hosts)}"
         self.home.mkdir()
+        if is_member:
+            membership.write(Home(self.home), studio.membership)
         self.log = self.home / "log"
         self.environment = os.environ | {"MSNET_HOME": str(self.home)} | studio.environment
         self.program = MSNET
@@ -101,8 +103,7 @@ class Machine:
                 *clock,
                 *self.program,
                 "run",
-                "--name",
-                self.name,
+                *(["--name", self.name] if self.name else []),
                 *midi,
                 *flags,
                 stdout=PIPE,
@@ -149,6 +150,13 @@ class Machine:
         wait_until_ready(process.stderr)
         return process
 
+    def invite(self):
+        """The process, with its `code`."""
+        process = self.spawn(*self.program, "invite", stdout=PIPE, stderr=PIPE)
+        ready = process.stdout.readline().decode()
+        process.code = re.fullmatch(r"ready.* msnet join (\d{4}-\d{4})\n", ready)[1]
+        return process
+
     def pipe(self, name, *flags):
         return Pipe(self.attach("pipe", name, *flags))
 
@@ -182,9 +190,11 @@ class Studio(Lab):
     def __init__(self, folder):
         super().__init__()
         self.folder, self.machines, self.environment = folder, [], {}
+        self.membership = membership.Membership.of_its_own()
 
-    def machine(self, name, has_address=True):
-        self.machines.append(Machine(self, name, has_address))
+    def machine(self, name, has_address=True, is_member=True):
+        """A member has joined the others already."""
+        self.machines.append(Machine(self, name, has_address, is_member))
         return self.machines[-1]
 
     def start(self, names, *flags, has_address=True):

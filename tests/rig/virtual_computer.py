@@ -125,7 +125,7 @@ class VirtualDisk:
         path.write_bytes(content)
 
 
-def virtual_computer(loop, switch, address, disk, folder):
+def virtual_computer(loop, switch, address, disk, folder, wall_clock_error=0):
     world = loop.world
     offset = world.random.randrange(SECOND, 36_000 * SECOND)
     clock = TimeSource(
@@ -133,5 +133,6 @@ def virtual_computer(loop, switch, address, disk, folder):
     )
     card, random = VirtualCard(loop, switch, address), Random(world.random.getrandbits(64))
     return Computer(
-        clock, card, disk, random, folder, folder / "midi", lambda: NOON + int(world.now)
-    )
+        clock, card, disk, random, folder, folder / "midi",
+        lambda: NOON + wall_clock_error + int(world.now), clock.now,
+    )  # fmt: skip

@@ -64,7 +64,7 @@ def test_a_document_edited_by_hand_reads_like_a_clean_one(read):
     ("text", "message"),
     [
         ("", "not a studio document"),
-        (VERSION_1.replace("version = 1", "version = 3\nnew = 1"), "newer msnet"),
+        (VERSION_1.replace("version = 1", "version = 4\nnew = 1"), "newer msnet"),
         (VERSION_1[: VERSION_1.index("channels")], "cut short"),
         (VERSION_1.replace("[1, 10]", "[1, 17]"), r"connections number 1: .*<= 16"),
         (

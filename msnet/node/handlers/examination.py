@@ -21,8 +21,13 @@ async def examine(node: RunningNode, _: requests.Examine) -> Examination:
     for address in transport.broadcast_addresses():
         host.greet(address)  # whoever answers only to this is out of multicast's reach
     timer_errors = await _probe_and_time(node)
+    stores = await node.ask_all(dict.fromkeys(node.graph.directories, requests.CheckStore()))
+    if node.membership:
+        await node.membership.refresh()
     now = node.timeline.now()
-    expects_multicast = node.config.transport == "udp" and not node.config.peer
+    joined = node.membership and node.membership.in_force
+    has_peers = node.config.peer or (joined and joined.peers)
+    expects_multicast = node.config.transport == "udp" and not has_peers
     usable = [name for name in transport.describe()["interfaces"] if interfaces.is_running(name)]
     return Examination(
         [n for n in usable if node.config.interface or not interfaces.is_loopback_only([n])],
@@ -41,7 +46,8 @@ async def examine(node: RunningNode, _: requests.Examine) -> Examination:
             for name, (peer, link) in host.members.items()
             if host.settings.profile.compensation and not host.settings.profile.follows_jitter
         },
-        store_problem=await _store_problem(node),
+        store_problems=[each for each in stores.values() if each and isinstance(each, str)],
+        key_problem=node.membership.problem if node.membership else "",
         log_problem=node.chronicle.problem,
         left_out=[
             *(f"the folder {f.path}: {why}" for f, why in node.patch.folders_left_out.items()),
@@ -70,8 +76,10 @@ async def _probe_and_time(node: RunningNode) -> list[int]:
     return errors
 
 
-async def _store_problem(node: RunningNode) -> str:
+@handles(requests.CheckStore)
+async def check_store(node: RunningNode, _: requests.CheckStore) -> str:
     try:
+        await node.show.keeper.store()
         await node.store.save()
     except MsnetError as error:
         return str(error)

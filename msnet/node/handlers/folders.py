@@ -10,7 +10,8 @@ from msnet.model import address as addresses
 from msnet.model.address import host_of, path_of, renamed
 from msnet.model.directory import Amendment, Member
 from msnet.model.moving import plan_move
-from msnet.model.show import Scene, Show, Spare, Trigger
+from msnet.model.show import Scene, Spare, Trigger
+from msnet.model.show_table import Show
 from msnet.model.state import Edit, State
 from msnet.model.steps import Steps
 from msnet.node.handlers.table import handles

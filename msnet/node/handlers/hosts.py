@@ -101,6 +101,7 @@ async def _known(node: RunningNode, text: str) -> str:
         *node.graph.directories,
         *node.store.state.known_hosts,
         *node.graph.named_hosts,
+        *(host for scene in node.show.keeper.show.scenes for host in scene.hosts),
         *orphans,
     ]
     for name in sorted(known, key=lambda name: name != text):

@@ -1,7 +1,6 @@
 """Requests about scenes and their triggers."""
 
 import asyncio
-import contextlib
 
 from msgspec.structs import replace
 
@@ -11,12 +10,13 @@ from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.directory import Connection
 from msnet.model.nearby import absence_of
-from msnet.model.show import EntryMessage, Order, Scene, Setup, Show, Trigger
+from msnet.model.show import Changes, EntryMessage, Order, Scene, Setup, Trigger
 from msnet.model.show_checks import STEPS, scene_name
+from msnet.model.show_edits import moving
+from msnet.model.show_table import Show
 from msnet.model.steps import Steps, collect
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
-from msnet.node.show.keeper import Changes
 from msnet.node.show_editing import (
     change_everywhere,
     client_meant,
@@ -45,7 +45,8 @@ async def list_scenes(node: RunningNode, _: requests.ListScenes) -> Scenes:
         for t in sorted(show.all(Trigger), key=lambda trigger: trigger.address)
     ]
     names = [scene.name for scene in show.scenes]
-    return Scenes(None if place is None else names[place], [*map(ListedScene, names)], triggers)
+    current = None if place is None else names[place]
+    return Scenes(current, [*map(ListedScene, names)], triggers, show.overruled)
 
 
 @handles(requests.GoToScene)
@@ -65,7 +66,8 @@ async def _enter(node: RunningNode, scene: Scene, is_quiet: bool) -> SceneEntere
     cue = node.show.conductor.call(scene, "saved" if is_quiet else "a command", is_quiet=is_quiet)
     problems = await confirm_everywhere(node, cue)
     problems = await in_slices(_hosts_left_out(node, scene)) + problems
-    return SceneEntered(scene.name, number, problems, await in_slices(_absent_ends(node, scene)))
+    notes = await in_slices(_absent_ends(node, scene)) + _hosts_left_alone(node, scene)
+    return SceneEntered(scene.name, number, problems, notes)
 
 
 def _absent_ends(node: RunningNode, scene: Scene) -> Steps[list[str]]:
@@ -78,32 +80,38 @@ def _absent_ends(node: RunningNode, scene: Scene) -> Steps[list[str]]:
 
 def _hosts_left_out(node: RunningNode, scene: Scene) -> Steps[list[str]]:
     directories = node.graph.directories
-    named = set((yield from collect(map(host_of, scene.addresses())))).union(scene.without)
+    named = set((yield from collect(map(host_of, scene.addresses()))))
     return [absence_of(host, node.graph.nearby()) for host in sorted(named - directories.keys())]
+
+
+def _hosts_left_alone(node: RunningNode, scene: Scene) -> list[str]:
+    return [
+        f"{scene.name} was saved without {host}, whose connections stay as they are"
+        for host, directory in sorted(node.graph.directories.items())
+        if host not in scene.hosts and any(c.is_of_scenes for c in directory.connections.values())
+    ]
 
 
 @handles(requests.ConfirmCue)
 async def confirm_cue(node: RunningNode, request: requests.ConfirmCue) -> list[str]:
     conductor, give_up_at = node.show.conductor, node.timeline.now() + _ENTERING_TIME
-    conductor.take(request.cue)
+    conductor.take(request.cue, is_command=True)
     while not conductor.has_settled_in(request.cue):
         if node.timeline.now() > give_up_at:
             raise MsnetError(f"{node.name} is still fetching the scene, and will catch up.")
         await asyncio.sleep(0.002)
-    with contextlib.suppress(MsnetError):  # it is tried again, and the doctor tells of it
-        await node.store.save()
+    unstored = await node.ask(node.name, requests.CheckStore())
     await node.settle()
-    return conductor.problems()
+    return [*conductor.problems(), *filter(None, [unstored])]
 
 
 @handles(requests.SaveScene)
 async def save_scene(node: RunningNode, request: requests.SaveScene) -> SceneEntered:
-    name, keeper, place = scene_name(request.name), node.show.keeper, node.show.conductor.place
+    name, keeper = scene_name(request.name), node.show.keeper
     old = scene_named(keeper.show, name)
-    current = None if place is None else keeper.show.scenes[place]
     entry = await _entry_of(node, request.entry, old)
     scene = Scene(old.id if old else node.show.stamps.draw(), name, entry=entry)
-    scene, silent = await _as_the_studio_is(node, scene, old or current)
+    scene, silent = await _as_the_studio_is(node, scene, old)
 
     def edit(show: Show) -> Changes:
         twin = scene_named(show, name)  # another may have been saved meanwhile
@@ -135,7 +143,7 @@ async def _entry_of(
 async def _as_the_studio_is(
     node: RunningNode, scene: Scene, earlier: Scene | None
 ) -> tuple[Scene, list[str]]:
-    """A host that cannot say keeps its part of the `earlier` scene. Also says which did so."""
+    """A host that cannot say keeps its part of the `earlier` save. Also says which did so."""
     answers = await node.ask_all(dict.fromkeys(node.graph.directories, requests.ReadSetups()))
     await node.let_router_catch_up()
     told = {host: answer for host, answer in answers.items() if not isinstance(answer, MsnetError)}
@@ -143,12 +151,12 @@ async def _as_the_studio_is(
     present = node.graph.connections
     connections = await in_slices(collect(_as_staged(each, told) for each in present))
     absent = list(node.store.state.absent_hosts)
-    untold = {*answers, *absent} - told.keys()
+    hosts = set(told)
     if earlier:
         connections += [each for each in earlier.connections if host_of(each.source) not in told]
         setups |= {a: setup for a, setup in earlier.setups.items() if host_of(a) not in told}
-        untold -= set(map(host_of, earlier.leaving))
-    whole = replace(scene, connections=(*connections,), setups=setups, without=(*sorted(untold),))
+        hosts.update(earlier.hosts)
+    whole = replace(scene, connections=(*connections,), setups=setups, hosts=(*sorted(hosts),))
     errors = [str(answer) for answer in answers.values() if isinstance(answer, MsnetError)]
     return whole, [*(absence_of(host, node.graph.nearby()) for host in absent), *errors]
 
@@ -187,9 +195,7 @@ async def move_scene(node: RunningNode, request: requests.MoveScene) -> list[str
         moved, count = find_scene(show, request.scene), len(show.scenes)
         if not 1 <= request.number <= count:
             raise MsnetError(f"there is no place {request.number}: they go from 1 to {count}.")
-        ids = [scene.id for scene in show.scenes if scene is not moved]
-        ids.insert(request.number - 1, moved.id)
-        return {Order().key: Order(tuple(ids))}
+        return {Order().key: moving(show, moved, request.number - 1)}
 
     return await change_everywhere(node, edit)
 

@@ -3,17 +3,31 @@
 from msgspec.structs import replace
 
 from msnet.control import requests
-from msnet.model.show import Item, Order, Scene, Show, Spare, Trigger
+from msnet.control.replies import CueAnswer
+from msnet.model.show import Changes, Order, Scene, Spare, Trigger
+from msnet.model.show_edits import order_of
+from msnet.model.show_table import Show
+from msnet.model.show_versions import Version
 from msnet.node.handlers.spares import removal_of
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
-from msnet.node.show.keeper import Changes
 from msnet.node.show_editing import change_everywhere, confirm_everywhere, scene_named
 
 
 @handles(requests.ReadShow)
-async def read_show(node: RunningNode, request: requests.ReadShow) -> list[Item]:
-    return node.show.keeper.newer_than(request.stamps)
+async def read_show(node: RunningNode, request: requests.ReadShow) -> list[Version]:
+    return node.show.keeper.page_without(set(request.stamps))
+
+
+@handles(requests.StoreShow)
+async def store_show(node: RunningNode, _: requests.StoreShow) -> None:
+    await node.settle()
+    await node.show.keeper.store()
+
+
+@handles(requests.CompareCue)
+async def compare_cue(node: RunningNode, request: requests.CompareCue) -> CueAnswer:
+    return node.show.arbiter.answer(request)
 
 
 @handles(requests.PutPart)
@@ -33,8 +47,10 @@ async def arrange_show(node: RunningNode, request: requests.ArrangeShow) -> list
     def edit(show: Show) -> Changes:
         by_name = {scene.name: scene.id for scene in show.scenes}
         last = dict.fromkeys(by_name[name] for name in request.scenes if name in by_name)
-        ids = (*(id for id in show.places if id not in last), *last)
-        return {} if ids == tuple(show.places) else {Order().key: Order(ids)}
+        ids = [*(id for id in show.order if id not in last), *last]
+        if [id for id in ids if id in show.places] == list(show.places):
+            return {}
+        return {Order().key: order_of(ids, show, tuple(last))}
 
     problems = await change_everywhere(node, edit)
     if request.current is not None:

@@ -7,10 +7,10 @@ from msgspec.structs import replace
 from msnet.control import requests
 from msnet.control.replies import Arranged, ListedSpare
 from msnet.errors import MsnetError
-from msnet.model.show import Choice, Show, Spare
+from msnet.model.show import Changes, Choice, Spare
+from msnet.model.show_table import Show
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
-from msnet.node.show.keeper import Changes
 from msnet.node.show_editing import change_everywhere, client_meant, one_of
 from msnet_protocol.units import MS, SECOND
 

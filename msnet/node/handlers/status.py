@@ -115,6 +115,7 @@ async def read_stats(node: RunningNode, _: requests.ReadStats) -> replies.Stats:
         events_dropped=dict(node.kernel.commons.dropped),
         events_pending=node.timeline.pending,
         clients=counts_of(node),
+        store_problem=node.store.problem or node.show.keeper.problem or msgspec.UNSET,
     )
 
 

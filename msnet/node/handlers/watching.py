@@ -54,4 +54,5 @@ def _health_of(node: RunningNode) -> int:
     ]
     bridges = [(name, each.problem) for name, each in node.drivers.describe_bridges().items()]
     dropped, midi = sum(node.kernel.commons.dropped.values()), str(node.midi.error)
-    return hash((node.started_at, *links, *paths, *bridges, dropped, midi))
+    stores = node.store.problem, node.show.keeper.problem
+    return hash((node.started_at, *links, *paths, *bridges, dropped, midi, *stores))

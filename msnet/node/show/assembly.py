@@ -1,21 +1,26 @@
 """The parts of a node that run the show, put together."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from msnet.drivers.network import NetworkDriver
+from msnet.model.cue import NO_CUE
+from msnet.model.stamps import Stamps
 from msnet.node.names import Names
 from msnet.node.patch_keeper import PatchKeeper
 from msnet.node.rack import Rack
 from msnet.node.remote import RemoteControl
+from msnet.node.show.arbiter import Arbiter
 from msnet.node.show.conductor import Conductor
 from msnet.node.show.keeper import ShowKeeper
 from msnet.node.show.reservations import Reservations
+from msnet.node.show.sides import Sides
 from msnet.node.show.spares import Spares
-from msnet.node.show.stamps import Stamps
 from msnet.node.show.triggers import Triggers
 from msnet.node.store import Store
 from msnet.routing.router import Router
 from msnet.system.disk import Disk
+from msnet_protocol.units import NEVER
 
 
 class ShowRunner:
@@ -31,10 +36,13 @@ class ShowRunner:
         stamps: Stamps,
         folder: Path,
         disk: Disk,
+        elapsed: Callable[[], int],
     ) -> None:
         self.stamps = stamps
-        self.keeper = ShowKeeper(router, remote, stamps, folder, disk)
-        self.conductor = Conductor(router, network, self.keeper, stamps, patch, rack)
+        sides = Sides(router, network)
+        self.keeper = ShowKeeper(router, remote, sides, stamps, folder, disk, elapsed)
+        self.conductor = Conductor(router, network, self.keeper, stamps, patch, rack, elapsed)
+        self.arbiter = Arbiter(router, remote, self.keeper, self.conductor, sides, store)
         self.spares = Spares(router, network, self.keeper, store, names)
         self.triggers = Triggers(router, self.keeper, self.conductor, self.spares)
         Reservations(router, self.keeper, store)
@@ -44,7 +52,13 @@ class ShowRunner:
         self.keeper.restore()
         self.conductor.restore(self._store.state.cue)
 
+    async def clear(self) -> None:
+        """Go on with no show. What is connected stays."""
+        await self.keeper.clear()
+        self.conductor.catch_up(NO_CUE, NEVER)
+
     async def close(self) -> None:
+        self.arbiter.close()
         self.spares.close()
         self.conductor.close()
         await self.keeper.close()

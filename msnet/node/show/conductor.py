@@ -15,18 +15,21 @@ from msnet.errors import MsnetError
 from msnet.kernel.chores import Chores
 from msnet.kernel.eras import AFTERGLOW, Era
 from msnet.model.address import host_of
-from msnet.model.cue import LAST_ERA, Cue
+from msnet.model.cue import LAST_ERA, MAX_REPLACED, NO_CUE, Cue
 from msnet.model.directory import Amendment
-from msnet.model.show import Scene, scene_key
+from msnet.model.show import Scene
+from msnet.model.stamps import Stamps
 from msnet.model.steps import Steps, collect
 from msnet.node.patch_keeper import PatchKeeper
 from msnet.node.rack import Rack
 from msnet.node.show.entry import LONGEST_WAIT, Entry
 from msnet.node.show.keeper import ShowKeeper
-from msnet.node.show.stamps import Stamps
 from msnet.node.slices import in_slices
 from msnet.node.tasks import Errand
 from msnet.routing.router import Router
+from msnet_protocol.units import NEVER
+
+_RANK_STEP = 2  # which leaves room for an era that is learnt late
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +43,7 @@ class Conductor:
         stamps: Stamps,
         patch: PatchKeeper,
         rack: Rack,
+        elapsed: Callable[[], int],
     ) -> None:
         self.on_scene: Callable[[Scene, str], None] = lambda scene, cause: None
         self.entry = Entry(router)
@@ -52,22 +56,36 @@ class Conductor:
         self._rack = rack
         self._chores = Chores(router.timeline)
         self._settling = Errand(self._settle)
-        self._awaited: Cue | None = None  # until we hold its scene
+        self.awaited: Cue | None = None  # a call that waits until we hold its scene
+        self._elapsed = elapsed
+        self._called_at = -NEVER
         self._patch_problem = ""
         network.on_cue = self.take
         router.followers += [self._follow, self.entry.follow]
 
     @property
+    def cue(self) -> Cue:
+        return self._eras.current.cue or NO_CUE
+
+    @property
+    def age(self) -> int:
+        """The time since the current scene was called. That of a stored one is endless."""
+        return min(self._elapsed() - self._called_at, NEVER)
+
+    @property
+    def is_just_called(self) -> bool:
+        return self._eras.current.is_just_called(self._router.timeline.now())
+
+    @property
     def place(self) -> int | None:
         """Of the current scene in the list."""
-        cue = self._eras.current.cue
-        return self._keeper.show.places.get(cue.scene) if cue else None
+        return self._keeper.show.place_of(self.cue)
 
     def restore(self, cue: Cue | None) -> None:
         """Before any client opens. What was stored has followed that cue already."""
         if cue:
             self._stamps.note(cue.stamp)
-            self._eras.add(Era(cue, self._scene_of(cue)))
+            self._eras.add(Era(cue, self._scene_of(cue), rank=_RANK_STEP))
             self._router.amend(Amendment(cue=cue))
 
     def close(self) -> None:
@@ -80,37 +98,45 @@ class Conductor:
 
     def call(self, scene: Scene, cause: str, date: int = 0, is_quiet: bool = False) -> Cue:
         cue = replace(self._next_cue(scene), is_quiet=is_quiet)
-        self._begin(Era(cue, scene, date or self._router.timeline.now()), cause, is_ours=True)
+        self._begin(cue, cause, is_ours=True, date=date)
         return cue
 
     def declare(self, scene: Scene | None) -> Cue:
         """Make it the current one, and change nothing."""
         cue = replace(self._next_cue(scene), is_nominal=True)
-        self._begin(Era(cue, None, self._router.timeline.now()), "", is_ours=True)
+        self._begin(cue, "", is_ours=True)
         return cue
 
-    def take(self, cue: Cue, was_missed: bool = False) -> None:
-        if self._eras.knows_later(cue):
-            return
+    def take(self, cue: Cue, is_command: bool = False) -> None:
+        """Another host's call. Of two at the same moment, the higher stamp holds.
+
+        One that does not follow our own cue is left to the arbiter, unless a user asked for it.
+        """
+        current = self.cue
         self._stamps.note(cue.stamp)
-        show, key, host = self._keeper.show, scene_key(cue.scene), self._router.host
-        if show.stamp_of(key) < cue.edition:
-            if not was_missed and (not self._awaited or cue.stamp > self._awaited.stamp):
-                self._awaited = cue
+        if cue == current:
             return
-        scene = self._scene_of(cue)
-        is_newcomer = was_missed and not self._eras.have_begun
-        if scene and is_newcomer and host not in map(host_of, scene.leaving):
-            scene = replace(scene, without=(*scene.without, host))  # its own patch is not lost
-        era = Era(cue, scene, self._router.timeline.now())
-        if cue.stamp > self._eras.current.stamp:
-            self._begin(era, "caught up" if was_missed else "another host", is_ours=False)
+        if cue.follows(current) or current.follows(cue):
+            wins = cue.follows(current)
+        elif self.is_just_called or is_command:
+            wins = not self.is_just_called or cue.stamp > current.stamp
         else:
-            self._eras.add(era)
+            return
+        if not self._keeper.show.can_enter(cue):
+            self.awaited = cue if wins else self.awaited
+        elif wins:
+            self._begin(cue, "another host")
+        elif not self._eras.knows(cue):  # its events may still be on their way
+            rank, now = self._eras.current.rank - 1, self._router.timeline.now()
+            self._eras.add(Era(cue, self._scene_of(cue), now, rank))
+
+    def catch_up(self, cue: Cue, age: int) -> None:
+        self._stamps.note(cue.stamp)
+        self._begin(cue, "caught up", age=age)
 
     def has_settled_in(self, cue: Cue) -> bool:
-        followed = self._router.own.cue
-        has_followed = followed is not None and followed.stamp >= cue.stamp
+        """In that scene, or in one that has been called since."""
+        has_followed = self.awaited != cue and self._router.own.cue == self.cue
         return (
             has_followed and not self._chores and self._router.timeline.now() > self.entry.given_by
         )
@@ -129,23 +155,27 @@ class Conductor:
         return list(filter(None, [self._patch_problem, *found]))
 
     def _next_cue(self, scene: Scene | None) -> Cue:
-        id, edition = (scene.id, self._keeper.show.stamp_of(scene.key)) if scene else (0, 0)
-        return Cue(self._stamps.draw(), self._eras.current.number % LAST_ERA + 1, id, edition)
+        id, edition = (scene.id, self._keeper.show.edit_of(scene).stamp) if scene else (0, 0)
+        replaces = (*self.cue.replaces, self.cue.stamp)[-MAX_REPLACED:]
+        number = self._eras.current.number % LAST_ERA + 1
+        return Cue(self._stamps.draw(), number, id, edition, replaces=replaces)
 
     def _scene_of(self, cue: Cue) -> Scene | None:
-        return None if cue.is_nominal else self._keeper.show.get(Scene, scene_key(cue.scene))
+        place = None if cue.is_nominal else self._keeper.show.place_of(cue)
+        return None if place is None else self._keeper.show.scenes[place]
 
     def _follow(self) -> Steps[None]:
-        if awaited := self._awaited:
-            self._awaited = None
-            self.take(awaited)
-        cues = filter(None, (each.cue for each in self._router.graph.directories.values()))
-        if latest := max(cues, key=lambda cue: cue.stamp, default=None):
-            self.take(latest, was_missed=True)
+        if self.awaited and self._keeper.show.can_enter(self.awaited):
+            self._begin(self.awaited, "another host")
         yield
 
-    def _begin(self, era: Era, cause: str, is_ours: bool) -> None:
-        self._eras.add(era)
+    def _begin(
+        self, cue: Cue, cause: str, is_ours: bool = False, date: int = 0, age: int | None = None
+    ) -> None:
+        """One with an `age` was called earlier."""
+        self.awaited, self._called_at = None, self._elapsed() - (age or 0)
+        since, rank = date or self._router.timeline.now(), self._eras.current.rank + _RANK_STEP
+        self._eras.add(era := Era(cue, self._scene_of(cue), since, rank, is_call=age is None))
         self.entry.begin(era)
         timeline = self._router.timeline
         timeline.at(timeline.now(), self._chores.add, self._spread(era, cause, is_ours))
@@ -172,7 +202,10 @@ class Conductor:
         """A route cannot know what a remap has made of a knob, or of an inverted pedal."""
         client, scene = instance.client, era.scene
         arriving = self._router.graph.arriving(client.address)
-        if scene and any(each.is_of_scenes and not scene.joins(*each.ends) for each in arriving):
+        staged = (
+            c for c in arriving if c.is_of_scenes and scene and host_of(c.source) in scene.hosts
+        )
+        if scene and any(not scene.joins(*each.ends) for each in staged):
             client.call_at(era.since + LONGEST_WAIT, instance.component._let_go, False)
 
     def _reroute_all(self) -> Steps[None]:

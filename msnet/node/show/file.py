@@ -5,23 +5,40 @@ from pathlib import Path
 
 import msgspec
 
-from msnet.model.show import Item, Show
+from msnet.errors import MsnetError
+from msnet.model.show_checks import check_version
+from msnet.model.show_table import Show
+from msnet.model.show_versions import Version
+from msnet.model.steps import at_once
+from msnet.node.show import migration
 from msnet.node.store import read_versioned
 
 FILE_NAME = "show.json"
-VERSION = 1
+VERSION = 2
 
 
 class _Stored(msgspec.Struct):
-    items: list[Item]
+    items: list[Version]
 
 
 def load(path: Path) -> Show:
-    return Show(read_versioned(path, _Stored, VERSION).items if path.exists() else ())
+    if not path.exists():
+        return Show()
+    formats: dict[int, type[migration.Format1 | _Stored]] = {1: migration.Format1, VERSION: _Stored}
+    stored = read_versioned(path, formats)
+    versions = stored.items if isinstance(stored, _Stored) else stored.versions()
+    try:
+        for version in versions:
+            at_once(check_version(version))
+    except MsnetError as error:
+        raise MsnetError(
+            f"{path} is damaged: {error} Or move it away, to take the other hosts' copy."
+        ) from None
+    return Show().merged(versions)
 
 
-def line_of(item: Item) -> bytes:
-    return msgspec.json.encode(item)
+def line_of(version: Version) -> bytes:
+    return msgspec.json.encode(version)
 
 
 def of_lines(lines: Iterable[bytes]) -> bytes:

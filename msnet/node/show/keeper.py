@@ -1,67 +1,78 @@
 """This host's copy of the show: on disk, and in step with the other hosts'.
 
-Each host publishes the digest of its copy. Whoever sees another fetches the items that are newer.
+Each host publishes the digest of its copy. Whoever sees another fetches the versions that it lacks.
 """
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from msnet.control.requests import ReadShow
 from msnet.errors import MsnetError
 from msnet.model.change import Change
+from msnet.model.cue import NO_CUE, Cue
 from msnet.model.directory import Amendment
-from msnet.model.show import Item, Part, Show
-from msnet.model.show_checks import check_item, check_whole
-from msnet.model.steps import Steps, at_once
+from msnet.model.show import Changes, Part, Scene
+from msnet.model.show_checks import check_version, check_whole
+from msnet.model.show_edits import versions_for
+from msnet.model.show_table import Show
+from msnet.model.show_versions import CONTENT, Version
+from msnet.model.stamps import Stamps
+from msnet.model.steps import Steps
 from msnet.node.remote import RemoteControl
 from msnet.node.show import file
-from msnet.node.show.stamps import Stamps
+from msnet.node.show.put_back import to_put_back
+from msnet.node.show.sides import Sides
 from msnet.node.slices import in_slices
 from msnet.node.store import write_or_refuse
 from msnet.node.tasks import Errand
 from msnet.routing.router import Router
 from msnet.system.disk import Disk
+from msnet_protocol.units import NEVER
 
 MAX_SHOW_BYTES = 4 * 2**20
-MAX_REMOVED = 4096  # items whose removal is remembered, for the hosts that were away
+MAX_REMOVED = 4096  # parts whose removal is remembered, for the hosts that were away
 _PAGE_BYTES = 16_384
 _RETRY_SECONDS = 2
 _MAX_DIGESTS = 1024
-
-Changes = Mapping[str, Part | None]  # by key. None removes it
 
 log = logging.getLogger(__name__)
 
 
 class ShowKeeper:
     def __init__(
-        self, router: Router, remote: RemoteControl, stamps: Stamps, folder: Path, disk: Disk
+        self,
+        router: Router,
+        remote: RemoteControl,
+        sides: Sides,
+        stamps: Stamps,
+        folder: Path,
+        disk: Disk,
+        elapsed: Callable[[], int],
     ) -> None:
         self.show = Show()
+        self.problem = ""  # why what is in force is not on the disk
         self._router = router
         self._remote = remote
+        self._sides = sides
         self._stamps = stamps
         self._path = folder / file.FILE_NAME
         self._disk = disk
-        self._lines: dict[str, tuple[Item, bytes]] = {}
+        self._elapsed = elapsed
+        self._lines: dict[int, bytes] = {}  # by stamp
+        self._held_since: dict[int, int] = {}  # each save of a scene, by its stamp
         self._taken_in: dict[int, None] = {}  # the digests of the tables that ours includes
+        self._written = 0  # the digest of what the file holds
         self._lock = asyncio.Lock()
         self._fetching = Errand(self._fetch_all)
         self._saving = Errand(self._save)
 
     def restore(self) -> None:
-        items = list(file.load(self._path).items.values())
-        try:
-            for item in items:
-                at_once(check_item(item))
-        except MsnetError as error:
-            raise MsnetError(
-                f"{self._path} is damaged: {error} Or move it away, to take the other hosts' copy."
-            ) from None
-        if items:
-            self._adopt(items)
+        if versions := file.load(self._path).versions:
+            self._adopt(versions)
+            self._written = self.show.digest
+            self._held_since = dict.fromkeys(self._held_since, -NEVER)
         self._router.context_alarms.append(self._look_around)
 
     async def close(self) -> None:
@@ -73,37 +84,59 @@ class ShowKeeper:
         """Checked and stored before it takes effect."""
         async with self._lock:
             before = self.show
-            items = [Item(key, self._stamps.draw(), part) for key, part in edit(before).items()]
-            for item in items:
-                await in_slices(check_item(item))
-            check_whole(after := before.merged(items), before)
+            versions = versions_for(edit(before), before, self._sides.author(), self._stamps)
+            for version in versions:
+                await in_slices(check_version(version))
+            check_whole(after := before.merged(versions), before)
             sizes = [sum(map(len, await in_slices(self._encode(s)))) for s in (before, after)]
             if sizes[1] > max(MAX_SHOW_BYTES, sizes[0]):
                 raise MsnetError(
                     f"the scenes would take over {MAX_SHOW_BYTES} bytes, the limit. Remove some."
                 )
-            if items:
+            if versions:
                 await self._write(after)
-                self._adopt(items)
+                self._adopt(versions)
 
     def note(self, part: Part) -> None:
         """For what cannot wait for the disk."""
-        self._adopt([Item(part.key, self._stamps.draw(), part)])
+        self._adopt(versions_for({part.key: part}, self.show, self._sides.author(), self._stamps))
         self._saving.start()
 
-    def newer_than(self, stamps: Mapping[str, int]) -> list[Item]:
-        """A page of them, the oldest first."""
-        newer = (item for key, item in self.show.items.items() if item.stamp > stamps.get(key, 0))
-        page, size = list[Item](), 0
-        for item in sorted(newer, key=lambda item: item.stamp):
-            if size < _PAGE_BYTES:
-                page.append(item)
-                size += len(self._line_of(item))
+    async def store(self) -> None:
+        """Return once the show is on the disk."""
+        async with self._lock:
+            if self.show.digest != self._written:
+                await self._write(self.show)
+
+    async def clear(self) -> None:
+        """Forget the show, and tell nobody that its parts were removed."""
+        async with self._lock:
+            await self._write(Show())
+            self.show = Show()
+            self._taken_in.clear()
+            self._router.chores.add(self._put_in_force())
+
+    def page_without(self, stamps: Collection[int]) -> list[Version]:
+        page, size = list[Version](), 0
+        for version in self.show.versions:
+            if size < _PAGE_BYTES and version.stamp not in stamps:
+                page.append(version)
+                size += len(self._line_of(version))
         return page
 
-    def _adopt(self, items: list[Item]) -> None:
-        self._stamps.note(max(item.stamp for item in items))
-        self.show = self.show.merged(items).forgetting_beyond(MAX_REMOVED)
+    def has_all_of(self, host: str) -> bool:
+        return host in self._router.graph.directories and host not in self._hosts_with_news()
+
+    def held_for(self, cue: Cue) -> int:
+        """For how long we have had that save of the scene; 0 if we do not have it."""
+        return self._elapsed() - self._held_since.get(cue.edition, self._elapsed())
+
+    def _adopt(self, versions: list[Version]) -> None:
+        self._stamps.note(max(each.stamp for each in versions))
+        self.show = self.show.merged(versions).forgetting_beyond(MAX_REMOVED)
+        saves = (v.edits[CONTENT].stamp for v in self.show.versions if isinstance(v.part, Scene))
+        now = self._elapsed()
+        self._held_since = {stamp: self._held_since.get(stamp, now) for stamp in saves}
         self._note_taken_in(self.show.digest)
         self._router.chores.add(self._put_in_force())
 
@@ -137,24 +170,31 @@ class ShowKeeper:
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _fetch(self, host: str, digest: int) -> None:
-        stamps = {key: item.stamp for key, item in self.show.items.items()}
-        items, size = list[Item](), 0
+        known = {each.stamp for each in self.show.versions}
+        versions, size = list[Version](), 0
         while digest not in self._taken_in:
-            page = await self._remote.ask(host, ReadShow(stamps))
-            if not (page := [item for item in page if item.stamp > stamps.get(item.key, 0)]):
+            page = await self._remote.ask(host, ReadShow(list(known)))
+            if not (page := [each for each in page if each.stamp not in known]):
                 self._note_taken_in(digest)
-            for item in page:
-                stamps[item.key], size = item.stamp, size + len(self._line_of(item))
+            for version in page:
+                known.add(version.stamp)
+                size += len(file.line_of(version))
                 try:
-                    await in_slices(check_item(item))
-                    items.append(item)
+                    await in_slices(check_version(version))
+                    versions.append(version)
                 except MsnetError as error:
                     log.warning("a part of the show of %s is not taken over: %s", host, error)
             if size > 2 * MAX_SHOW_BYTES:
                 raise MsnetError(f"they take over {2 * MAX_SHOW_BYTES} bytes.")
-        if items:
-            self._adopt(items)
+        if versions:
+            self._adopt(versions + self._putting_back(versions))
             self._saving.start()
+
+    def _putting_back(self, arrived: list[Version]) -> list[Version]:
+        before, after = self.show, self.show.merged(arrived)
+        cue = self._router.kernel.commons.eras.current.cue or NO_CUE
+        changes = to_put_back(before, after, cue, self._sides.outnumbers)
+        return versions_for(changes, after, self._sides.author(), self._stamps, before)
 
     def _note_taken_in(self, digest: int) -> None:
         self._taken_in[digest] = None
@@ -169,26 +209,25 @@ class ShowKeeper:
 
     async def _try_to_save(self) -> bool:
         try:
-            async with self._lock:
-                await self._write(self.show)
+            await self.store()
         except MsnetError as error:
             log.warning("%s", error)
+            self.problem = str(error)
             return False
         return True
 
     async def _write(self, show: Show) -> None:
         content = await self._disk.run(file.of_lines, await in_slices(self._encode(show)))
         await write_or_refuse(self._disk, self._router.host, self._path, content)
+        self._written, self.problem = show.digest, ""
 
     def _encode(self, show: Show) -> Steps[list[bytes]]:
-        lines = []
-        for item in show.items.values():
-            lines.append(self._line_of(item))
+        lines = {}
+        for version in show.versions:
+            lines[version.stamp] = self._line_of(version)
             yield
-        self._lines = {key: each for key, each in self._lines.items() if key in show.items}
-        return lines
+        self._lines = lines
+        return list(lines.values())
 
-    def _line_of(self, item: Item) -> bytes:
-        if item.key not in self._lines or self._lines[item.key][0] is not item:
-            self._lines[item.key] = item, file.line_of(item)
-        return self._lines[item.key][1]
+    def _line_of(self, version: Version) -> bytes:
+        return self._lines.get(version.stamp) or file.line_of(version)

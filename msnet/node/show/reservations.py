@@ -1,6 +1,7 @@
 """Devices stay open for whatever a scene, a trigger or a spare may need of them at any moment."""
 
-from msnet.model.show import Scene, Show, Spare, Trigger
+from msnet.model.show import Scene, Spare, Trigger
+from msnet.model.show_table import Show
 from msnet.model.state import Keeper, MainPatch
 from msnet.model.steps import Steps
 from msnet.node.show.keeper import ShowKeeper

@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Callable
 
 from msnet.kernel.client import KernelClient
-from msnet.model.show import EntryMessage, Show, Trigger
+from msnet.model.show import EntryMessage, Trigger
+from msnet.model.show_table import Show
 from msnet.model.steps import Steps
 from msnet.model.triggers import Listener
 from msnet.node.show.conductor import Conductor

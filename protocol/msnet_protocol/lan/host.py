@@ -6,6 +6,7 @@ Feed it with `receive` and `send`, call `poll` after each and at `deadline`, and
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from random import Random
 from typing import Any, NamedTuple
 
@@ -214,6 +215,19 @@ class Host:
         for address in [*addresses, EVERYONE]:
             self._local.send((Kind.BYE, b"", [address]))
         return self._output(now)
+
+    def change_studio(self, studio: str, key: bytes | None, now: int) -> Output:
+        """Leave, and go on as a new run."""
+        output = self.leave(now)
+        self.settings = self._local.settings = replace(self.settings, studio=studio, key=key)
+        self._run = self._local.random.getrandbits(64)
+        self._envelope = Envelope(self._run, key)
+        self._hello = build(wire.Hello, self._local.hello())
+        self._nearby = nearby.NearbyNodes()
+        for table in (self._vanished, self._prompt, self.counters):
+            table.clear()
+        self.announce()
+        return output
 
     def nearby(self, now: int) -> list[nearby.NearbyNode]:
         """Not a member's earlier run, from before it joined."""

@@ -1,0 +1,98 @@
+"""Letting machines into the studio, and leaving it."""
+
+import json
+
+import click
+
+from msnet.cli.options import chosen_node, json_option, node_option
+from msnet.cli.output import print_json, tell, tell_notes
+from msnet.errors import MsnetError, printable
+from msnet.system import config, signals
+from msnet.system.home import Home
+from msnet_netdriver import loop
+from msnet_netdriver.transport import TransportError
+from msnet_protocol.lan.wire import DEFAULT_PORT
+from msnet_protocol.pairing.code import Code
+
+
+@click.command()
+@click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each step.")
+@node_option
+def invite(as_json: bool) -> None:
+    """Show a code with which other machines can join this studio, for ten minutes."""
+    try:
+        loop.run(_invite(as_json))
+    except TransportError as error:
+        raise MsnetError(str(error)) from None
+
+
+async def _invite(as_json: bool) -> None:
+    from msnet.studio.members import inviting, machine
+    from msnet_protocol.pairing import inviter
+    from msnet_protocol.pairing.wire import Refusal
+
+    def say(text: str, **facts: str) -> None:
+        print(json.dumps(facts) if as_json else printable(text), flush=True)
+
+    stopped = signals.stop_request()
+    with machine.dial(Home(), chosen_node()) as node:
+        async for news in inviting.Invitation(node).news(stopped):
+            match news:
+                case inviter.Opened(code):
+                    ready = f"ready: on each other machine, run: msnet join {code}"
+                    say(ready, code=str(code))
+                    tell(ready if as_json else "The code holds for ten minutes, or until Ctrl-C.")
+                case inviter.Joined(names):
+                    for name in names:
+                        say(f"{name} has joined", joined=name)
+                case inviter.CodeRefused(address, _):
+                    tell(f"note: a wrong code came from {address[0]}.")
+                case Refusal(reason):
+                    tell(f"note: a machine was turned away, since {reason}")
+                case inviter.Ended(is_expired):
+                    if not is_expired:
+                        raise MsnetError(
+                            "three wrong codes have ended the invitation. Run `msnet invite` again."
+                        )
+                    tell("The ten minutes are over. To let more in, run `msnet invite` again.")
+                    return
+
+
+@click.command()
+@click.argument("code", nargs=-1, required=True, metavar="CODE")
+@click.option(
+    "--peer", multiple=True, metavar="HOST", help="The inviting machine, if multicast is blocked."
+)
+@json_option
+@node_option
+def join(code: tuple[str, ...], peer: tuple[str, ...], as_json: bool) -> None:
+    """Enter the studio of the machine that runs `msnet invite`, for good."""
+    from msnet.studio.members import joining
+
+    typed, notes = " ".join(code), list[str]()
+    try:
+        parsed = Code.parse(typed)
+    except ValueError as error:
+        raise click.UsageError(f"{printable(typed[:40])} is no code: {error}.") from None
+    peers = [config.parse_endpoint(each, DEFAULT_PORT) for each in peer]
+    try:
+        entered = loop.run(joining.join(Home(), parsed, peers, notes, chosen_node() or ""))
+    except TransportError as error:
+        raise MsnetError(str(error)) from None
+    finally:
+        tell_notes(notes)
+    if as_json:
+        print_json({"invited_by": entered.host, "notes": notes})
+        return
+    verb = "was already in" if entered.was_member else "has joined"
+    start = "" if entered.is_running else " Start its node with `msnet run`."
+    print(printable(f"This machine {verb} the studio of {entered.host}.{start}"))
+
+
+@click.command()
+def leave() -> None:
+    """Make this machine a studio of its own again. What it has stored stays."""
+    from msnet.studio.members import joining
+
+    tell_notes(joining.leave(Home()))
+    print("This machine is now a studio of its own.")

@@ -1,0 +1,75 @@
+"""Turns changes to a show into the versions that record them."""
+
+from msnet.model.show import MAX_PLACES, Changes, Order, Part, Scene
+from msnet.model.show_table import Show
+from msnet.model.show_versions import CONTENT, MAX_WRITERS, NAME, Author, Edit, Version, fields_of
+from msnet.model.stamps import Stamps, latest_by_writer
+
+
+def versions_for(
+    changes: Changes, show: Show, author: Author, stamps: Stamps, restoring: Show | None = None
+) -> list[Version]:
+    """With `restoring`, the changes put back what that show had, and keep its edits."""
+    implied = _copies_beside(changes, show)
+    implied |= _places_for({**implied, **changes}, show)
+    versions = []
+    for key, part in {**implied, **changes}.items():
+        earlier, stamp = show.by_key.get(key, ()), stamps.draw()
+        seen = latest_by_writer(s for each in earlier for s in (each.stamp, *each.seen))
+        edit, is_asked = Edit(stamp, author.host, author.weight), key in changes and not restoring
+        edits = _edits_of(part, restoring or show, edit, is_asked) if part else {}
+        versions.append(
+            Version(key, stamp, part, tuple(seen[-MAX_WRITERS:]), edits, author.present)
+        )
+    return versions
+
+
+def moving(show: Show, scene: Scene, place: int) -> Order:
+    others = [each.id for each in show.scenes if each.id != scene.id]
+    ids = [id for id in show.order if id != scene.id]
+    ids.insert(ids.index(others[place - 1]) + 1 if place else 0, scene.id)
+    return order_of(ids, show, (scene.id,))
+
+
+def order_of(ids: list[int], show: Show, moved: tuple[int, ...] = ()) -> Order:
+    """The places of removed scenes are given up when they fill half of the list."""
+    if len(ids) > MAX_PLACES // 2:
+        removed = set(show.order) - show.places.keys()
+        ids = [id for id in ids if id not in removed]
+    return Order(tuple(ids[:MAX_PLACES]), moved)
+
+
+def _copies_beside(changes: Changes, show: Show) -> dict[str, Part | None]:
+    """A new version ends a conflict, so the scenes that came of it are stored as they are shown."""
+    found: dict[str, Part | None] = {}
+    for key, merged in show.parts.items():
+        if merged.copies:
+            family = {key} | {copy.part.key for copy in merged.copies} - show.by_key.keys()
+            if not family.isdisjoint(changes):
+                found |= {scene.key: scene for scene in show.scenes if scene.key in family}
+    return found
+
+
+def _places_for(changes: Changes, show: Show) -> dict[str, Part | None]:
+    """Every scene is listed, so that those of another show can only come after it."""
+    scenes = [part.id for part in changes.values() if isinstance(part, Scene)]
+    listed = {id for order in show.all(Order) for id in order.scenes} if scenes else set()
+    if listed.issuperset(scenes):
+        return {}
+    return {Order().key: order_of(list(dict.fromkeys([*show.order, *scenes])), show)}
+
+
+def _edits_of(part: Part, before: Show, edit: Edit, is_asked: bool) -> dict[str, Edit]:
+    old = before.parts.get(part.key)
+    values, old_values = fields_of(part), fields_of(old.part) if old else {}
+    edits = {
+        field: old.edits[field] if old and old_values.get(field) == value else edit
+        for field, value in values.items()
+    }
+    if isinstance(part, Scene) and is_asked and edits[NAME] != edit:
+        edits[CONTENT] = edit  # it is saved again, even if all is as it was
+    if isinstance(part, Order):
+        places = set(map(str, part.scenes))
+        edits |= {id: move for id, move in old.edits.items() if id in places} if old else {}
+        edits |= dict.fromkeys(map(str, part.moved), edit)
+    return edits

@@ -1,0 +1,133 @@
+"""Makes one part of the versions that hosts wrote while they were apart. Every host gets the same.
+
+Edits of different fields all apply, and any edit beats a removal.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, cast
+
+from msgspec.structs import replace
+
+from msnet.errors import MsnetError
+from msnet.model.show import MAX_PLACES, Order, Part, Scene, Spare, Trigger
+from msnet.model.show_versions import CONTENT, NAME, TRIGGER_FIELDS, Edit, Version, fields_of
+from msnet.model.triggers import check_trigger
+
+
+class Merged(NamedTuple):
+    part: Part
+    edits: dict[str, Edit]
+    copies: Sequence["Merged"] = ()  # of a scene that was saved or named in two ways
+    overruled: Sequence[str] = ()  # a sentence on each edit that could not be kept
+
+
+def merge(versions: Sequence[Version]) -> Merged | None:
+    """None if it was removed."""
+    live = [each for each in versions if each.part]
+    if len(live) < 2:
+        return Merged(_part_of(live[0]), live[0].edits) if live else None
+    if isinstance(live[0].part, Scene):
+        return _scene(live)
+    if isinstance(live[0].part, Order):
+        return _order(live)
+    return _trigger(live) if isinstance(live[0].part, Trigger) else _whole(live)
+
+
+def _part_of(version: Version) -> Part:
+    assert version.part
+    return version.part
+
+
+def _rivals(live: list[Version], field: str) -> list[Version]:
+    """One version for each value that no other has knowingly replaced, the heaviest first."""
+
+    def is_replaced(edit: Edit) -> bool:
+        return any(other.has_seen(edit.stamp) and other.edits.get(field) != edit for other in live)
+
+    having = [each for each in live if field in each.edits]
+    standing = [each for each in having if not is_replaced(each.edits[field])]
+    if not standing and len(having) == len(live):
+        standing = having
+    found, values = [], []
+    for each in sorted(standing, key=lambda v: (v.edits[field].rank, v.stamp), reverse=True):
+        if (value := fields_of(_part_of(each))[field]) not in values:
+            found.append(each)
+            values.append(value)
+    return found
+
+
+def _scene(live: list[Version]) -> Merged:
+    def joined(named: Version, saved: Version, id: int) -> Merged:
+        scene = replace(cast(Scene, saved.part), id=id, name=cast(Scene, named.part).name)
+        return Merged(scene, {NAME: named.edits[NAME], CONTENT: saved.edits[CONTENT]})
+
+    (named, *other_names), (saved, *other_saves) = _rivals(live, NAME), _rivals(live, CONTENT)
+    copies = [
+        joined(each if each in other_names else named, each, each.edits[CONTENT].stamp)
+        for each in other_saves
+    ]
+    copies += [joined(e, saved, e.edits[NAME].stamp) for e in other_names if e not in other_saves]
+    return joined(named, saved, cast(Scene, saved.part).id)._replace(copies=copies)
+
+
+def _trigger(live: list[Version]) -> Merged:
+    trigger, edits, overruled = Trigger(cast(Trigger, live[0].part).address), {}, []
+    rivals = [(field, each) for field in TRIGGER_FIELDS for each in _rivals(live, field)]
+    for field, each in sorted(rivals, key=lambda pair: pair[1].edits[pair[0]].rank, reverse=True):
+        value = getattr(each.part, field)
+        if field not in edits and _is_sound(wider := replace(trigger, **{field: value})):
+            trigger, edits[field] = wider, each.edits[field]
+        else:
+            shown = value + 1 if field == "programs" else value
+            what = f"set the trigger {trigger.address} to --{field} {shown}"
+            overruled.append(_sentence(each.edits[field], what))
+    return Merged(trigger, edits, (), overruled)
+
+
+def _is_sound(trigger: Trigger) -> bool:
+    try:
+        check_trigger(trigger)
+    except MsnetError:
+        return False
+    return True
+
+
+def _whole(live: list[Version]) -> Merged:
+    first, *others = _rivals(live, CONTENT)
+    overruled = [
+        _sentence(each.edits[CONTENT], _words_for(each.part))
+        for each in others
+        if isinstance(each.part, Spare)
+    ]
+    return Merged(_part_of(first), first.edits, (), overruled)
+
+
+def _words_for(spare: Spare) -> str:
+    silence = f", with --silence-ms {spare.silence_us / 1000:g}" if spare.silence_us else ""
+    return f"made {spare.spare} the spare of {spare.main}{silence}"
+
+
+def _order(live: list[Version]) -> Merged:
+    """The heaviest list, with the scenes of the others after it, and then their moves."""
+    first, *others = sorted(live, key=lambda v: (v.edits[CONTENT].rank, v.stamp), reverse=True)
+    ids, edits, overruled = list(cast(Order, first.part).scenes), dict(first.edits), []
+    for other in others:
+        theirs, known = cast(Order, other.part).scenes, set(ids)
+        ids += [id for id in theirs if id not in known]
+        for place, id in enumerate(theirs if known.intersection(theirs) else ()):
+            move, ours = other.edits.get(str(id)), edits.get(str(id))
+            if not move or move == ours or first.has_seen(move.stamp):
+                continue
+            after = theirs[place - 1] if place else None
+            if ours and not other.has_seen(ours.stamp):
+                if ids.index(id) != (0 if after is None else ids.index(after) + 1):
+                    overruled.append(_sentence(move, f"moved the scene {{{id}}}"))
+                continue
+            ids.remove(id)
+            ids.insert(0 if after is None else ids.index(after) + 1, id)
+            edits[str(id)] = move
+    return Merged(Order(tuple(ids[:MAX_PLACES])), edits, (), overruled)
+
+
+def _sentence(edit: Edit, what: str) -> str:
+    return f"{edit.host or 'another host'} {what} while it was away. That is not in force."

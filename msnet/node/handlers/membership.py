@@ -1,0 +1,49 @@
+"""Requests of `msnet invite`, `join` and `leave`."""
+
+import asyncio
+import contextlib
+
+from msnet.control import requests
+from msnet.control.replies import NodeMembership
+from msnet.errors import MsnetError
+from msnet.model.cue import NO_CUE
+from msnet.node.handlers.table import handles
+from msnet.node.node import RunningNode
+from msnet_protocol.units import SECOND
+
+_MEETING_TIME = 10 * SECOND
+_LOOK_SECONDS = 0.02
+
+
+@handles(requests.ReadMembership)
+async def read_membership(node: RunningNode, _: requests.ReadMembership) -> NodeMembership:
+    if node.membership:
+        await node.membership.refresh()
+    settings, config = node.network.host.settings, node.config
+    return NodeMembership(
+        node.name,
+        settings.key,
+        config.uses_machine_key,
+        settings.studio,
+        config.studio,
+        config.interface,
+        node.network.transport.describe().get("port"),
+        node.store.state.known_hosts,
+        node.membership.problem if node.membership else "",
+    )
+
+
+@handles(requests.AwaitHost)
+async def await_host(node: RunningNode, request: requests.AwaitHost) -> bool:
+    give_up_at, has_answered = node.timeline.now() + _MEETING_TIME, False
+    while node.timeline.now() < give_up_at:
+        if theirs := node.graph.directories.get(request.name):
+            with contextlib.suppress(MsnetError):
+                await node.ask(request.name, requests.Settle())
+                has_answered = True
+                own = node.router.own
+                if (theirs.show, theirs.cue or NO_CUE) == (own.show, own.cue or NO_CUE):
+                    break
+        await asyncio.sleep(_LOOK_SECONDS)
+    await node.settle()
+    return has_answered

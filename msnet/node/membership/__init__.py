@@ -1,0 +1,1 @@
+"""A node's side of `msnet join` and `msnet leave`."""

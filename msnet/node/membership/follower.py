@@ -1,0 +1,100 @@
+"""Keeps a running node in the studio that its machine's membership file names."""
+
+import asyncio
+import logging
+
+from msgspec.structs import replace
+
+from msnet.control.requests import DropHost
+from msnet.drivers.network import NetworkDriver
+from msnet.errors import MsnetError
+from msnet.node.membership import handover
+from msnet.node.membership.handover import Handover
+from msnet.node.membership.source import KeySource, key_of_nobody
+from msnet.node.remote import RemoteControl
+from msnet.node.show.assembly import ShowRunner
+from msnet.node.store import Store
+from msnet.node.tasks import Errand
+from msnet.routing.router import Router
+from msnet.system.disk import Disk
+from msnet.system.membership import Membership
+from msnet_netdriver.udp import UdpTransport
+
+_LOOK_SECONDS = 3  # `join` tells the node at once, unless it is cut off first
+
+log = logging.getLogger(__name__)
+
+
+class MembershipFollower:
+    def __init__(
+        self,
+        source: KeySource,
+        router: Router,
+        network: NetworkDriver,
+        remote: RemoteControl,
+        show: ShowRunner,
+        store: Store,
+        disk: Disk,
+    ) -> None:
+        self.problem = ""
+        self.in_force: Membership | None = None
+        self._source = source
+        self._router = router
+        self._network = network
+        self._remote = remote
+        self._show = show
+        self._store = store
+        self._disk = disk
+        self._lock = asyncio.Lock()
+        self._looking = Errand(self._keep_looking)
+
+    async def start(self) -> None:
+        await self.refresh()
+        self._looking.start()
+
+    def close(self) -> None:
+        self._looking.stop()
+
+    async def refresh(self) -> None:
+        """While the file is damaged or missing, the node keeps the key that it has."""
+        async with self._lock:
+            try:
+                if (stored := await self._disk.run(self._source.read)) != self.in_force:
+                    await self._enter(stored)
+            except MsnetError as error:
+                if self.problem != str(error):
+                    log.warning("%s", error)
+                self.problem = str(error)
+            else:
+                self.problem = ""
+
+    async def _keep_looking(self) -> None:
+        while True:
+            await asyncio.sleep(_LOOK_SECONDS)
+            await self.refresh()
+
+    async def _enter(self, new: Membership) -> None:
+        config, network = self._source.config, self._network
+        studio = new.studio_for(config.studio)
+        if found := await self._disk.run(self._source.handover_for, new):
+            await self._leave(found, studio)
+            await self._disk.run(handover.remove, self._source.folder)
+        if isinstance(network.transport, UdpTransport) and (new.peers or self.in_force):
+            network.transport.set_peers([*config.peers, *new.peers])
+        if (network.host.settings.studio, network.host.settings.key) != (studio, new.key):
+            network.change_studio(studio, new.key)
+            log.info("this machine has a new studio key")
+        self.in_force = new
+
+    async def _leave(self, found: Handover, studio: str) -> None:
+        """Neither side is to miss the other."""
+        own, directories = self._router.host, self._router.graph.directories
+        goodbyes = (self._remote.ask(host, DropHost(own)) for host in directories if host != own)
+        await asyncio.gather(*goodbyes, return_exceptions=True)
+        self._network.change_studio(studio, key_of_nobody())
+        while len(directories) > 1 or self._router.chores:
+            await asyncio.sleep(0.002)
+        if found.drops_show:
+            await self._show.clear()
+        self._store.note(lambda state: replace(state, known_hosts=[], absent_hosts={}))
+        await self._store.save()

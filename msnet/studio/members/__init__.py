@@ -1,0 +1,1 @@
+"""What `msnet invite`, `join` and `leave` do."""

@@ -1,0 +1,86 @@
+"""An invitation: who is let in, and who has come."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from random import SystemRandom
+from typing import Any
+
+from msnet.client.node_socket import NodeSocket
+from msnet.control import requests
+from msnet.control.replies import NodeMembership
+from msnet.errors import MsnetError
+from msnet.studio.members.machine import ask_membership
+from msnet.system.membership import id_of
+from msnet_netdriver.clock import elapsed
+from msnet_netdriver.pairing import PairingSocket
+from msnet_protocol.lan import wire
+from msnet_protocol.pairing.inviter import Inviter, Joined, News
+from msnet_protocol.pairing.wire import Application, Refusal, Welcome
+from msnet_protocol.release import VERSION
+
+
+class Invitation:
+    def __init__(self, node: NodeSocket) -> None:
+        self._node = node
+        self._interfaces = self._membership().interfaces
+        self._granted: dict[str, tuple[str, str]] = {}  # the name and address, by folded name
+        self._expected: set[str] = set()  # that have the key, and have not been named yet
+        self._refusals: list[Refusal] = []
+
+    async def news(self, stopped: asyncio.Event) -> AsyncIterator[News | Refusal]:
+        """A machine has joined once it says so, or once our node sees it."""
+        inviter = Inviter(SystemRandom(), elapsed(), self._decide)
+        with PairingSocket(inviter, self._interfaces, []) as pairing:
+            async for news in pairing.news():
+                if news and not isinstance(news, Joined):
+                    yield news
+                elif come := self._expected.intersection(news.names if news else self._present()):
+                    self._expected -= come
+                    yield Joined(sorted(come))
+                while self._refusals:
+                    yield self._refusals.pop(0)
+                if stopped.is_set():
+                    return
+
+    def _membership(self) -> NodeMembership:
+        own = ask_membership(self._node)
+        if own.key is None:
+            raise MsnetError(
+                f"{own.name} is open, so there is no key to hand over. Run the other nodes with "
+                "--open too, or start this one without it."
+            )
+        return own
+
+    def _present(self) -> list[str]:
+        return [host.name for host in self._node.ask(requests.ListHosts())]
+
+    def _decide(self, application: Application, address: Any) -> Welcome | Refusal:
+        try:
+            own = self._membership()
+            self._check(application, address[0], own)
+        except MsnetError as error:
+            self._refusals.append(refusal := Refusal(str(error)))
+            return refusal
+        self._granted |= {name.casefold(): (name, address[0]) for name in application.names}
+        self._expected.update(application.names)
+        known = [name for name in application.names if name in own.known_hosts]
+        return Welcome(own.key or b"", own.studio, own.name, own.port or 0, known)
+
+    def _check(self, application: Application, address: str, own: NodeMembership) -> None:
+        """The exact name of an absent host is free: it is that host, or its replacement."""
+        if application.wire_version != wire.VERSION:
+            raise MsnetError(
+                f"{application.names[0]} has msnet {application.release}, and {own.name} "
+                f"{VERSION}. Upgrade the older one, and try again."
+            )
+        if application.key_id == id_of(own.key or b""):
+            return
+        others = [name for name, there in self._granted.values() if there != address]
+        for name in application.names:
+            taken = [*self._present(), *others, *(h for h in own.known_hosts if h != name)]
+            for twin in [each for each in taken if each.casefold() == name.casefold()]:
+                raise MsnetError(
+                    f"the name {name} is taken: the studio has a host {twin}. On the new machine, "
+                    f"run `msnet host rename {name} NEW`, or start its node with another --name. "
+                    "Then join again."
+                )

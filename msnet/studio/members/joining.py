@@ -1,0 +1,116 @@
+"""Joining a studio, and leaving one."""
+
+from random import SystemRandom
+from typing import NamedTuple
+
+from msnet.control import requests
+from msnet.errors import MsnetError
+from msnet.node.membership import handover
+from msnet.node.membership.handover import Handover
+from msnet.studio.members import machine
+from msnet.studio.members.machine import LocalNode
+from msnet.system.home import Home
+from msnet.system.membership import Membership
+from msnet_netdriver.clock import elapsed
+from msnet_netdriver.pairing import PairingSocket
+from msnet_protocol.lan import wire
+from msnet_protocol.pairing.code import Code
+from msnet_protocol.pairing.joiner import Admitted, Confirmed, Joiner, NoInvitation, WrongCode
+from msnet_protocol.pairing.wire import MAX_NAMES, Application, Refusal, Welcome
+from msnet_protocol.release import VERSION
+
+MAX_PEERS = 64
+
+Peers = list[tuple[str, int]]
+
+
+class Entered(NamedTuple):
+    host: str  # that invited
+    was_member: bool
+    is_running: bool
+
+
+async def join(home: Home, code: Code, peers: Peers, notes: list[str], chosen: str) -> Entered:
+    """The `notes` hold even if it fails later. `chosen` names a node, if several run."""
+    every = machine.nodes_with_machine_key(home)
+    first = next((each for each in every if each.name == chosen), every[0])
+    nodes = [each for each in every if each.configured_studio == first.configured_studio]
+    if len(nodes) > MAX_NAMES:
+        raise MsnetError(
+            f"over {MAX_NAMES} nodes run here. Stop some until the machine has joined."
+        )
+    old = machine.stored_membership(home)
+    names = [each.name for each in nodes]
+    application = Application(wire.VERSION, VERSION, old.key_id if old else "", names)
+    joiner = Joiner(code, application, SystemRandom(), elapsed())
+    with PairingSocket(joiner, first.interfaces, [host for host, _ in peers]) as pairing:
+        async for news in pairing.news():
+            if isinstance(news, Admitted):
+                welcome = news.welcome
+                new = _membership_for(welcome, old, first, peers)
+                for node in [] if old and old.key == new.key else nodes:
+                    notes += _hand_over(home, node, welcome, new)
+                notes += machine.change_membership(home, new, every)
+                joiner.confirm(elapsed())
+            elif isinstance(news, Confirmed):
+                break
+            elif news is not None:
+                raise MsnetError(_reason_for(news, has_peers=bool(peers)))
+    for node in [each for each in nodes if each.is_running]:
+        with machine.dial(home, node.name) as line:
+            if not line.ask(requests.AwaitHost(welcome.host)):
+                raise MsnetError(
+                    f"this machine has joined, but {node.name} does not reach {welcome.host}. "
+                    "Run `msnet doctor` on both."
+                )
+    return Entered(welcome.host, old == new, first.is_running)
+
+
+def leave(home: Home) -> list[str]:
+    """Returns notes for the user."""
+    nodes, new = machine.nodes_with_machine_key(home), Membership.of_its_own()
+    for name in home.nodes():
+        handover.write(home.folder_of(name), Handover(new.key_id, drops_show=False))
+    return machine.change_membership(home, new, nodes)
+
+
+def _membership_for(
+    welcome: Welcome, old: Membership | None, node: LocalNode, peers: Peers
+) -> Membership:
+    if len(peers) == 1 and welcome.port:
+        peers = [(peers[0][0], welcome.port)]
+    if old and old.key == welcome.key:
+        peers = list(dict.fromkeys([*old.peers, *peers]))
+    return Membership.of(welcome.key, welcome.studio, node.configured_studio, peers[-MAX_PEERS:])
+
+
+def _hand_over(home: Home, node: LocalNode, welcome: Welcome, new: Membership) -> list[str]:
+    """Hosts that know each other were one studio before, so their shows are merged."""
+    folder = home.folder_of(node.name)
+    if node.name in welcome.known and welcome.host in node.known_hosts:
+        handover.remove(folder)
+        return []
+    kept = machine.keep_show(home, node.name)
+    if folder.exists():
+        handover.write(folder, Handover(new.key_id, drops_show=True))
+    return [f"the scenes that {node.name} had are kept in {kept}"] if kept else []
+
+
+def _reason_for(news: Refusal | WrongCode | NoInvitation, has_peers: bool) -> str:
+    if isinstance(news, Refusal):
+        return news.reason
+    if isinstance(news, WrongCode):
+        if news.tries_left == 0:
+            return "that code is wrong, and the invitation has ended. Run `msnet invite` again."
+        return "that code is wrong, or its invitation has ended. Check what `msnet invite` shows."
+    if news.has_answered:
+        return "the invitation has stopped answering. Run `msnet invite` again."
+    way_out = (
+        "that --peer names that machine, and that its firewall allows UDP port 21943"
+        if has_peers
+        else "or name that machine with --peer HOST"
+    )
+    return (
+        "no invitation is in reach: the code may have expired. "
+        f"See that `msnet invite` is running, {way_out}."
+    )

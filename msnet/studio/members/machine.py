@@ -1,0 +1,124 @@
+"""The nodes that share this machine's key, and giving them another."""
+
+import itertools
+from pathlib import Path
+from typing import NamedTuple
+
+from msnet.client.node_socket import NodeSocket
+from msnet.control import requests
+from msnet.control.replies import NodeMembership
+from msnet.errors import MsnetError
+from msnet.node import store
+from msnet.node.show import file as show_file
+from msnet.studio import document
+from msnet.studio.show import document_of
+from msnet.system import config, default_name, files, membership, records
+from msnet.system.home import Home
+from msnet.system.membership import Membership
+from msnet_protocol.release import VERSION
+
+_ANSWER_SECONDS = 30
+
+
+class LocalNode(NamedTuple):
+    name: str
+    configured_studio: str
+    interfaces: list[str]
+    known_hosts: list[str]
+    is_running: bool
+
+
+def dial(home: Home, name: str | None) -> NodeSocket:
+    node = NodeSocket(home.dial(name))
+    node.socket.settimeout(_ANSWER_SECONDS)
+    return node
+
+
+def ask_membership(node: NodeSocket) -> NodeMembership:
+    if (own := node.ask(requests.ListHosts())[0]).version != VERSION:
+        raise MsnetError(
+            f"the node {own.name} runs msnet {own.version}, and this command is {VERSION}. "
+            "Restart the node."
+        )
+    return node.ask(requests.ReadMembership())
+
+
+def nodes_with_machine_key(home: Home) -> list[LocalNode]:
+    """Those that run. If none does, the one that is likeliest to start next."""
+    running = []
+    for name in home.running():
+        with dial(home, name) as node:
+            running.append(ask_membership(node))
+    if running and not any(each.uses_machine_key for each in running):
+        raise _not_using_it(running[0].name, is_open=running[0].key is None)
+    return [
+        LocalNode(each.name, each.configured_studio, each.interfaces, each.known_hosts, True)
+        for each in running
+        if each.uses_machine_key
+    ] or [_stopped_node(home)]
+
+
+def stored_membership(home: Home) -> Membership | None:
+    """None also if it is damaged, since joining and leaving are the ways out of that."""
+    try:
+        return membership.read(home)
+    except records.Damaged:
+        return None
+
+
+def change_membership(home: Home, new: Membership, nodes: list[LocalNode]) -> list[str]:
+    """The one write that makes a join or a leave count. Returns notes for the user."""
+    notes, path = [], home.membership_file
+    if not stored_membership(home) and path.is_file():
+        kept = path.with_suffix(".damaged")
+        files.write_atomically(kept, files.read_bytes(path, 2**20), 0o600)
+        path.chmod(0o600)
+        notes.append(f"the damaged key is kept as {kept}")
+    membership.write(home, new)
+    for each in [each for each in nodes if each.is_running]:
+        with dial(home, each.name) as node:
+            if problem := node.ask(requests.ReadMembership()).problem:
+                raise MsnetError(f"the new key is stored, but {each.name} waits: {problem}")
+    return notes
+
+
+def keep_show(home: Home, name: str) -> Path | None:
+    """As a studio document. None if the node has no show."""
+    folder = home.folder_of(name)
+    saved = document_of(show_file.load(folder / show_file.FILE_NAME), None)
+    if not saved.show():
+        return None
+    content, stem = document.encode(saved), f"{folder.name}-before-joining"
+    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+    paths = (home.config_folder / f"{each}.toml" for each in names)
+    path = next(each for each in paths if not each.exists() or each.read_bytes() == content)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise files.unwritable(path, error) from None
+    files.write_atomically(path, content)
+    return path
+
+
+def _stopped_node(home: Home) -> LocalNode:
+    def likeliest_name() -> str:
+        last = max(home.nodes(), key=lambda n: home.folder_of(n).stat().st_mtime, default="")
+        return last or default_name.read_or_make(home)
+
+    if hint := home.way_to_service():  # its node may be another user's, or have flags
+        raise MsnetError(hint)
+    settings = config.load(
+        home.config_file if home.config_file.exists() else None, {}, likeliest_name
+    )
+    if not settings.uses_machine_key:
+        raise _not_using_it(settings.name, is_open=not settings.key_file)
+    known = store.load(home.folder_of(settings.name) / store.FILE_NAME).known_hosts
+    return LocalNode(settings.name, settings.studio, settings.interface, known, False)
+
+
+def _not_using_it(name: str, is_open: bool) -> MsnetError:
+    what = "--open (or `open` in config.toml)" if is_open else "--key-file (or `key_file`)"
+    return MsnetError(
+        f"{name} runs with {what}, so it does not use this machine's key. "
+        "Start it without that, and try again."
+    )

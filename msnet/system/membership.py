@@ -1,0 +1,67 @@
+"""The key that all nodes of one user on one machine share, and the studio that it belongs to."""
+
+import hashlib
+import secrets
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from msnet.system import records
+from msnet.system.home import Home
+from msnet_protocol.lan.envelope import KEY_BYTES
+
+VERSION = 1
+_WAY_OUT = (
+    "It holds this machine's studio key. Put a good copy back, get the key again with "
+    "`msnet join CODE`, or start a studio of its own with `msnet leave`."
+)
+
+
+def id_of(key: bytes) -> str:
+    """A fingerprint, from which the key cannot be found."""
+    return hashlib.sha256(b"msnet key id " + key).hexdigest()[:16]
+
+
+class Membership(Struct, frozen=True, forbid_unknown_fields=True):
+    version: int
+    key_hex: Annotated[str, Meta(pattern="^[0-9a-f]{64}$")]
+    key_id: str  # shows that the key is whole
+    studio: str
+    instead_of: str  # a node that is configured with this studio name takes `studio` instead
+    peers: list[tuple[str, int]]  # that were named with `join --peer`
+
+    def __post_init__(self) -> None:
+        if self.key_id != id_of(self.key):
+            raise ValueError("the key does not match its id")
+
+    @classmethod
+    def of(
+        cls, key: bytes, studio: str, instead_of: str, peers: list[tuple[str, int]]
+    ) -> "Membership":
+        return cls(VERSION, key.hex(), id_of(key), studio, instead_of, peers)
+
+    @classmethod
+    def of_its_own(cls) -> "Membership":
+        return cls.of(secrets.token_bytes(KEY_BYTES), "default", "default", [])
+
+    @property
+    def key(self) -> bytes:
+        return bytes.fromhex(self.key_hex)
+
+    def studio_for(self, configured: str) -> str:
+        return self.studio if configured == self.instead_of else configured
+
+
+def read(home: Home) -> Membership | None:
+    return records.read(home.membership_file, Membership, VERSION, _WAY_OUT)
+
+
+def write(home: Home, membership: Membership) -> None:
+    records.write(home.membership_file, membership)
+
+
+def read_or_make(home: Home) -> Membership:
+    """Two nodes that make one at once agree when they next look at the file."""
+    if not (membership := read(home)):
+        write(home, membership := Membership.of_its_own())
+    return membership

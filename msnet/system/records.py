@@ -1,0 +1,51 @@
+"""Small versioned JSON files that only msnet writes."""
+
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+
+from msnet.errors import MsnetError
+from msnet.system import files
+
+T = TypeVar("T")
+
+_MAX_BYTES = 2**16
+
+
+class Damaged(MsnetError):
+    """The file is there, but does not hold what it should."""
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+def read(path: Path, kind: type[T], newest: int, way_out: str) -> T | None:
+    """None if there is no such file."""
+    try:
+        if not path.exists():
+            return None
+    except OSError as error:
+        raise files.unreadable(path, error) from None
+    try:
+        text = files.read_text(path, _MAX_BYTES)
+        if (version := msgspec.json.decode(text, type=_Versioned).version) <= newest:
+            return msgspec.json.decode(text, type=kind)
+    except MsnetError as error:
+        raise Damaged(f"{str(error).rpartition('. ')[0] or error}. {way_out}") from None
+    except (msgspec.DecodeError, RecursionError):
+        raise Damaged(f"{path} is damaged. {way_out}") from None
+    raise MsnetError(f"{path} has format {version}, from a newer msnet. Upgrade msnet.")
+
+
+def write(path: Path, record: msgspec.Struct) -> None:
+    """For the user's eyes only."""
+    try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        files.replace_content(path, msgspec.json.encode(record) + b"\n", 0o600)
+    except OSError as error:
+        raise MsnetError(
+            f"cannot write {path}: {error.strerror}. "
+            "Make room on that disk, or set MSNET_HOME to another folder."
+        ) from None

@@ -1,0 +1,1 @@
+"""The exchange between `msnet invite` and `msnet join`, which hands over a studio's key."""

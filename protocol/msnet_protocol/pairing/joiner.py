@@ -1,0 +1,146 @@
+"""The joining side of a pairing. It is driven like an `Inviter`."""
+
+import contextlib
+from random import Random
+from typing import Any, NamedTuple
+
+from msnet_protocol.codec import Refused
+from msnet_protocol.pairing import wire
+from msnet_protocol.pairing.code import Code
+from msnet_protocol.pairing.session import Session
+from msnet_protocol.pairing.wire import Application, Kind, Message, Refusal, Welcome
+from msnet_protocol.units import MS, NEVER, SECOND
+
+SEEKING_TIME = 6 * SECOND
+MAX_OFFERS = 128
+_MAX_TRIED = 3  # each gives whoever answers one guess at the code
+_WAIT_FOR_OWN_TAG = 3 * SECOND
+_REPEAT_INTERVAL = 100 * MS
+_ANSWER_TIME = 5 * SECOND
+_THANKS_TIME = 2 * SECOND
+
+
+class Admitted(NamedTuple):
+    """Store the key, and then call `confirm`."""
+
+    welcome: Welcome
+    address: Any
+
+
+class WrongCode(NamedTuple):
+    tries_left: int | None  # None if no invitation was tried: several are open, with other tags
+
+
+class NoInvitation(NamedTuple):
+    has_answered: bool  # one did at first
+
+
+class Confirmed(NamedTuple):
+    """The inviter has heard that we are in, or no longer answers."""
+
+
+News = Admitted | Refusal | WrongCode | NoInvitation | Confirmed
+
+
+class _Offer(NamedTuple):
+    invitation: bytes
+    tag: int
+    address: Any
+
+
+class Joiner:
+    def __init__(self, code: Code, application: Application, random: Random, now: int) -> None:
+        self.news: list[News] = []
+        self._code = code
+        self._application = application
+        self._random = random
+        self._id = random.randbytes(wire.ID_BYTES)
+        self._began_at = now
+        self._offers: dict[bytes, _Offer] = {}
+        self._tried: list[bytes] = []
+        self._session: Session | None = None
+        self._address: Any = None
+        self._awaited: Kind | None = None
+        self._next_sending = self._give_up_at = now
+        seek = Message(Kind.SEEK, bytes(wire.ID_BYTES), self._id, b"\0")
+        self._repeat(seek.encode(), Kind.OFFER, now, SEEKING_TIME)
+
+    @property
+    def deadline(self) -> int:
+        return self._next_sending
+
+    def receive(self, datagram: bytes, address: Any, now: int) -> None:
+        with contextlib.suppress(Refused):
+            message = Message.decode(datagram)
+            if message.kind == Kind.OFFER and message.attempt == self._id and message.body:
+                if len(self._offers) < MAX_OFFERS:
+                    offer = _Offer(message.invitation, message.body[0], address)
+                    self._offers.setdefault(offer.invitation, offer)
+            elif self._session and (message.invitation, message.attempt) == self._session.ids:
+                self._take(self._session, message, now)
+
+    def poll(self, now: int) -> list[tuple[bytes, Any]]:
+        if self._awaited == Kind.OFFER and (offer := self._choose(now)):
+            self._start(offer, now)
+        if now < self._next_sending:
+            return []
+        if now >= self._give_up_at:
+            self._give_up()
+            return []
+        self._next_sending = now + _REPEAT_INTERVAL
+        return [(self._repeated, self._address)]
+
+    def confirm(self, now: int) -> None:
+        assert self._session
+        self._repeat(self._session.seal(Kind.DONE), Kind.THANKS, now, _THANKS_TIME)
+
+    def _choose(self, now: int) -> _Offer | None:
+        """A lone invitation is tried whatever its tag, so that any wrong code counts there."""
+        untried = [each for each in self._offers.values() if each.invitation not in self._tried]
+        if len(self._offers) == 1 and now - self._began_at >= _WAIT_FOR_OWN_TAG:
+            return next(iter(untried), None)
+        return next((each for each in untried if each.tag == self._code.tag), None)
+
+    def _start(self, offer: _Offer, now: int) -> None:
+        self._tried.append(offer.invitation)
+        self._session = Session(self._code, offer.invitation, self._id, True, self._random)
+        self._address = offer.address
+        start = self._session.plain(Kind.START, self._session.own_share)
+        self._repeat(start, Kind.REPLY, now + wire.STEP_TIME, _ANSWER_TIME)
+
+    def _take(self, session: Session, message: Message, now: int) -> None:
+        if message.kind == Kind.WRONG and self._awaited == Kind.ANSWER and message.body:
+            if len(self._tried) < _MAX_TRIED and (offer := self._choose(now)):
+                self._start(offer, now)
+            else:
+                self._end(WrongCode(message.body[0]))
+        elif message.kind != self._awaited:
+            return
+        elif message.kind == Kind.REPLY:
+            self._awaited = None  # a bad share has used the exchange up
+            session.finish(message.body)
+            proof = session.seal(Kind.PROOF, self._application.encode())
+            self._repeat(proof, Kind.ANSWER, now + wire.STEP_TIME, _ANSWER_TIME)
+        elif message.kind == Kind.ANSWER:
+            answer = wire.decode_answer(session.open(message))
+            self._end(Admitted(answer, self._address) if isinstance(answer, Welcome) else answer)
+        elif message.kind == Kind.THANKS:
+            session.open(message)
+            self._end(Confirmed())
+
+    def _repeat(self, datagram: bytes, awaited: Kind, date: int, duration: int) -> None:
+        self._repeated = datagram
+        self._awaited = awaited
+        self._next_sending, self._give_up_at = date, date + duration
+
+    def _give_up(self) -> None:
+        if self._awaited == Kind.THANKS:
+            self._end(Confirmed())
+        elif self._awaited == Kind.OFFER and self._offers:
+            self._end(WrongCode(None))
+        else:
+            self._end(NoInvitation(has_answered=bool(self._offers)))
+
+    def _end(self, news: News) -> None:
+        self._awaited, self._next_sending = None, NEVER
+        self.news.append(news)
