@@ -1,5 +1,6 @@
 """Bridges."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import click
 
 from msnet.cli.options import ADDRESS, Duration, ask, json_option, node_option
-from msnet.cli.output import milliseconds, print_json, print_table
+from msnet.cli.output import milliseconds, print_json, print_table, tell
 from msnet.control import requests
 from msnet.control.replies import BridgeStats
 from msnet.control.requests import BridgeOptions
@@ -21,7 +22,7 @@ def bridge() -> None:
 
 @bridge.group("add")
 def add_bridge() -> None:
-    """Add a bridge. It is stored, and takes no part in the studio key."""
+    """Add a bridge. It admits whoever comes in the next ten minutes, and remembers them."""
 
 
 def _possible(
@@ -109,6 +110,25 @@ def remove_bridge(name: str) -> None:
     ask(requests.RemoveBridge(name))
 
 
+@bridge.command()
+@click.argument("name", type=ADDRESS)
+@click.argument("peer", required=False)
+@click.option("--remove", is_flag=True, help="Turn PEER away from now on.")
+@node_option
+def admit(name: str, peer: str | None, remove: bool) -> None:
+    """Admit PEER, a name or an address, for good; or whoever comes in the next ten minutes."""
+    if remove and peer is None:
+        raise click.UsageError("--remove needs a PEER.")
+    stored = ask(requests.AdmitPeer(name, peer, remove))
+    if not remove:
+        print(printable(f"{name} admits {stored or 'whoever comes in the next ten minutes'}"))
+        return
+    print(printable(f"{name} no longer admits {stored}"))
+    bridges = ask(requests.ReadStats()).bridges.values()
+    if any(stored in (each.peers or ()) and (each.invite or each.allow) for each in bridges):
+        tell(f"note: {stored} is still connected, by --invite or --allow.")
+
+
 @bridge.command("list")
 @json_option
 @node_option
@@ -125,16 +145,21 @@ def list_bridges(as_json: bool) -> None:
             b.port or b.number or "",
             ", ".join(b.peers or ()),
             ", ".join(b.nearby or ()),
+            ", ".join([*(b.admitted or ()), *_opening_of(b)]),
         )
         for name, b in bridges.items()
     ]
-    print_table(["bridge", "kind", "port", "peers", "nearby"], rows)
+    print_table(["bridge", "kind", "port", "peers", "nearby", "admitted"], rows)
     _print_sessions(bridges)
     for name, each in bridges.items():
         waiting = (i for i in each.invitations or () if i.state != "connected")
         lines = [f"{i.invite} {i.problem or 'is being invited.'}" for i in waiting]
         for line in [*lines, *(each.turned_away or ())] or filter(None, [each.problem]):
             print(printable(f"{name}: {line}"))
+
+
+def _opening_of(bridge: BridgeStats) -> list[str]:
+    return [f"anyone for {math.ceil(bridge.open_s / 60)} min"] if bridge.open_s else []
 
 
 def _print_sessions(bridges: dict[str, BridgeStats]) -> None:

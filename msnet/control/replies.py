@@ -325,6 +325,8 @@ class BridgeStats(Struct, omit_defaults=True):
     sessions: list[BridgeSession] | None = None
     invitations: list[BridgeInvitation] | None = None
     turned_away: list[str] | None = None
+    admitted: list[str] | None = None
+    open_s: int | None = None  # for how long it still admits whoever comes
 
 
 class HeardStranger(Struct):

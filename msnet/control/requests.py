@@ -571,6 +571,15 @@ class RemoveBridge(Request[None]):
     name: str
 
 
+@on_the_wire("admit_peer", LOCAL)
+class AdmitPeer(Request[str]):
+    """With no `peer`, whoever comes in the next ten minutes. The reply is the peer as stored."""
+
+    bridge: str
+    peer: str | None = None
+    is_removal: bool = False
+
+
 @on_the_wire("map_port", LOCAL)
 class MapPort(Request[None]):
     port: int

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 import msgspec
 
 from msnet.control.replies import BridgeStats
+from msnet.drivers.admission import BridgeAdmission
 from msnet.drivers.device import Traits, Way
 from msnet.drivers.ledger import Ledger
 from msnet.drivers.pacer import Pace
@@ -50,7 +51,10 @@ class Driver(Protocol):
 
 @runtime_checkable
 class Bridge(Protocol):
+    admission: BridgeAdmission
+
     def describe(self) -> BridgeStats: ...
+    def dismiss_unadmitted(self) -> None: ...
 
 
 class DriverManager:

@@ -55,6 +55,7 @@ class State(msgspec.Struct, frozen=True):
     device_names: dict[str, str] = {}  # of identical devices, by the system's name for each
     port_map: list[PortMapping] = []
     drivers: dict[str, Table] = {}
+    admitted: dict[str, list[str]] = {}  # the names and addresses that each bridge lets in
     components: list[StoredComponent] = []
     recipes: dict[str, Recipe] = {}
     cue: Cue | None = None  # that the connections have followed

@@ -102,8 +102,12 @@ def _bridges(stats: Stats) -> Iterator[Finding]:
         ]
         for fault, texts in (("bridge_invitation", told), ("bridge_refusal", bridge.turned_away)):
             for text in texts or ():
-                cause, _, remedy = text.partition(". ")
-                remedy = remedy or "If it belongs here, see `msnet bridge add --help`."
+                cause, is_stranger, remedy = text.rpartition(" If it belongs here, ")
+                if is_stranger:  # whose name may hold a full stop
+                    remedy = f"If it belongs here, {remedy}"
+                else:
+                    cause, _, remedy = text.partition(". ")
+                remedy = remedy or "If it belongs here, see `msnet bridge admit --help`."
                 yield Finding(fault, f"bridge {name}: {cause.rstrip('.')}.", remedy)
         for peer in bridge.sessions or ():
             who = f"bridge {name}: {peer.name} ({peer.address})"

@@ -46,7 +46,7 @@ class BridgeEndpoint:
         for number, port in enumerate(ports):
             self._bind(number, port)
         self.port: int = self._sockets[0, False].getsockname()[1]
-        self._timer = timer.open_timer(self._poll)
+        self._timer = timer.open_timer(self.poll)
         self._known_addresses = set(interfaces.addresses(wanted))
         self._watcher = Watcher(self._look_for_new_address)
         for (number, _), sock in self._sockets.items():
@@ -110,9 +110,9 @@ class BridgeEndpoint:
         except OSError:
             return
         self._machine.receive(datagram, address_of(address), number, now())
-        self._poll()
+        self.poll()
 
-    def _poll(self) -> None:
+    def poll(self) -> None:
         self._machine.poll(now())
         self._timer.set(self._machine.deadline)
         self._carry_out()

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.transport import TransportError, enlarge_buffers
 from msnet_netdriver.watcher import Watcher
-from msnet_protocol.bridge import Allows
 from msnet_protocol.midi.stream import StreamParser
 
 GROUP, FIRST_PORT, CABLES = "225.0.0.37", 21928, 20
@@ -18,7 +17,11 @@ MAX_SENDERS = 16  # whose running status and unfinished SysEx are remembered
 
 class IpMidiPort:
     def __init__(
-        self, number: int, wanted: list[str], allows: Allows, on_message: Callable[[bytes], None]
+        self,
+        number: int,
+        wanted: list[str],
+        allows: Callable[[str], bool],
+        on_message: Callable[[bytes], None],
     ) -> None:
         self._group = GROUP, FIRST_PORT + number - 1
         self._wanted = wanted

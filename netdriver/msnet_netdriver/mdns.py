@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from zeroconf import Error, IPVersion, ServiceStateChange, Zeroconf
@@ -37,7 +37,10 @@ class Presence:
         text: dict[str, str],
         wanted: list[str],
         on_change: Callable[[], None],
+        ip_versions: Collection[int] = (4, 6),
     ) -> None:
+        """It advertises only addresses of the `ip_versions`, if it has any."""
+        self._ip_versions = ip_versions
         self.found: dict[str, Service] = {}  # by the name of its instance
         self._type = f"{kind}._udp.local."
         self._name = clipped(name.replace(".", " "), 58).decode()
@@ -80,13 +83,14 @@ class Presence:
         mdns = await stack.enter_async_context(self._open())
         browser = AsyncServiceBrowser(mdns.zeroconf, self._type, handlers=[self._notice])
         stack.push_async_callback(browser.async_cancel)
+        wanted = [each for each in addresses if (6 if ":" in each else 4) in self._ip_versions]
         service = AsyncServiceInfo(
             self._type,
             f"{self._name}.{self._type}",
             self._port,
             properties=self._text,
             server=self._server,
-            parsed_addresses=addresses,
+            parsed_addresses=wanted or addresses,
             host_ttl=_TTL_SECONDS,
             other_ttl=_TTL_SECONDS,
         )

@@ -1,7 +1,7 @@
 """What the machines of RTP-MIDI and Network MIDI 2.0 have in common, and tell their driver."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -18,7 +18,21 @@ NOT_ALLOWED = "is not among the addresses of --allow."
 FULL = f"finds no room: this bridge has {MAX_PEERS} peers, the limit."
 
 Address = tuple[str, int]
-Allows = Callable[[str], bool]  # whether a peer at that IP address may invite us
+
+
+class Admission:
+    """Who may join, beside those that we invite. This one admits anyone."""
+
+    def may_call(self, host: str) -> bool:
+        """Whether a peer at that IP address could be admitted, under any name."""
+        return True
+
+    def objection_to(self, host: str, name: str) -> str | None:
+        """It completes "it …", and is empty if there is none. None leaves the call unanswered."""
+        return "" if self.may_call(host) else NOT_ALLOWED
+
+
+ANYONE = Admission()
 
 
 class Datagram(NamedTuple):
@@ -138,6 +152,9 @@ class Machine(Protocol):
     def note_moved(self, now: int) -> None:
         """This machine has a new address."""
 
+    def dismiss_unadmitted(self) -> None:
+        """End the session of each peer that would now be turned away."""
+
     def leave(self) -> None: ...
 
 
@@ -198,10 +215,6 @@ class Backlog:
 
 def clipped(name: str, size: int) -> bytes:
     return name.encode()[:size].decode(errors="ignore").encode()
-
-
-def anyone(host: str) -> bool:
-    return True
 
 
 def text_in(padded: bytes) -> str:

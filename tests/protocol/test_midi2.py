@@ -11,6 +11,7 @@ from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi2.authentication import Credentials, digest
 from msnet_protocol.midi2.endpoint import Midi2Endpoint
 from msnet_protocol.midi2.wire import Identity
+from tests.rig.bridged import Allowing
 from tests.rig.gear import Stage, Windows, Zephyr
 
 PEER = ("10.0.0.2", 5673)
@@ -201,7 +202,7 @@ def test_a_refusal_is_told_in_words(answer, said, why):
 
 
 def test_an_address_that_is_not_allowed_is_declined():
-    assert Talk(allows=lambda host: False)(INVITATION) == "f0004200"
+    assert Talk(admission=Allowing(lambda host: False))(INVITATION) == "f0004200"
 
 
 def joined(model, client_port=40_000):
@@ -285,7 +286,7 @@ def test_banks_and_parameters_survive_as_wholes():
     ("options", "joins"),
     [
         ({}, True),
-        ({"allows": lambda host: False}, False),
+        ({"admission": Allowing(lambda host: False)}, False),
         ({"credentials": Credentials("x")}, False),
     ],
 )

@@ -7,6 +7,7 @@ import pytest
 from msnet_protocol.bridge import FULL, MAX_PEERS, NOT_ALLOWED
 from msnet_protocol.rtp.participant import Participant
 from msnet_protocol.units import MS, SECOND
+from tests.rig.bridged import Allowing
 from tests.rig.gear import Board, Rtpmidid, Stage
 
 BOARD = "10.0.0.2", 5004
@@ -176,7 +177,7 @@ def test_an_invitation_says_why_it_fails(stage, open_port, why):
 
 
 def test_only_those_allowed_join_and_none_displaces_another():
-    stage = Stage(bridge(allows=lambda host: host != "10.0.1.0"))
+    stage = Stage(bridge(admission=Allowing(lambda host: host != "10.0.1.0")))
     for number in range(MAX_PEERS + 2):
         Board(stage, f"10.0.1.{number}", f"{number}").invite()
     assert list(stage.present.values()) == [f"{number + 1}" for number in range(MAX_PEERS)]

@@ -1,6 +1,7 @@
 """Who may join a bridge, over which network, and what a technician is told."""
 
 import os
+import shlex
 import sys
 
 import pytest
@@ -24,6 +25,12 @@ SERVER_OF = """
 import sys, zeroconf
 kind = "_apple-midi._udp.local."
 print(zeroconf.Zeroconf(sys.argv[1:]).get_service_info(kind, f"net on a.{kind}", 9000).server)
+"""
+ADDRESSES_OF = """
+import sys, zeroconf
+kind = f"{sys.argv[1]}._udp.local."
+found = zeroconf.Zeroconf(sys.argv[2:]).get_service_info(kind, f"net on host.{kind}", 9000)
+print(*found.parsed_addresses())
 """
 
 
@@ -83,6 +90,55 @@ def test_only_an_allowed_address_joins_and_each_end_is_told(studio, kind):
     )
     assert 0 < session["round_trip_us"] < 100_000
     assert f"{stranger.net.address} is not among" in host.msnet("bridge", "list")
+
+
+@pytest.mark.parametrize("kind", ["rtp", "midi2", "ipmidi"])
+def test_next_week_a_bridge_admits_only_those_that_it_knows(studio, kind):
+    host, friend, stranger = apart(studio, ["host", "friend", "stranger"])
+    inviting = () if kind == "ipmidi" else ("--invite", host.net.address)
+    friend_id, stranger_id = (
+        each.net.address if kind == "ipmidi" else f"net on {each.name}"
+        for each in (friend, stranger)
+    )
+    synth, keys = with_bridge(host, kind, "net"), with_bridge(friend, kind, "net", *inviting)
+    until(lambda: is_heard(keys, synth))
+    assert 500 < listed(host)["open_s"] <= 600
+    host.stop()
+    synth = host.start("--studio", "host").pipe("pipe")
+    pranks = with_bridge(stranger, kind, "net", *inviting)
+    until(lambda: pranks.write("c0 66") and listed(host)["turned_away"])
+    until(lambda: is_heard(keys, synth), 15)
+    assert (b"\xc0\x66" in synth.messages, listed(host)["admitted"]) == (False, [friend_id])
+    assert f"`msnet bridge admit net {shlex.quote(stranger_id)}`" in host.attempt("doctor").stdout
+
+    host.msnet("bridge", "admit", "net", stranger_id.upper())
+    until(lambda: is_heard(pranks, synth), 15)
+    pranks.write("90 7e 40")
+    until(lambda: "90 7e 40" in synth.hex)
+    host.msnet("bridge", "admit", "net", stranger_id, "--remove")
+    until(lambda: "80 7e 40" in synth.hex)
+    until(lambda: pranks.write("c0 66") and listed(host)["turned_away"])
+    assert (is_heard(keys, synth), b"\xc0\x66" in synth.messages) == (True, False)
+    assert "has not admitted" in host.refusal("bridge", "admit", "net", stranger_id, "--remove")
+    host.msnet("bridge", "admit", "net")
+    until(lambda: is_heard(pranks, synth), 15)
+
+
+@pytest.mark.parametrize("kind", ["rtp", "midi2"])
+def test_a_machine_that_is_allowed_by_ipv4_gets_in_by_ipv6(studio, kind):
+    host, mac, stranger = machines = apart(studio, ["host", "mac", "stranger"])
+    for number, machine in enumerate(machines, 1):
+        machine.net.script("ip", f"address add fd00::{number}/64 dev lan0 nodad")
+    synth = with_bridge(host, kind, "net", "--allow", mac.net.address)
+    host.net.script("ip", "neighbour flush all")
+    keys, _ = (with_bridge(each, kind, "net", "--invite", "fd00::1") for each in (mac, stranger))
+    until(lambda: is_heard(keys, synth), 5)
+    until(lambda: listed(host)["turned_away"])
+    assert [each["address"][:9] for each in listed(host)["sessions"]] == ["[fd00::2]"]
+    assert listed(host)["turned_away"] == ["fd00::3 is not among the addresses of --allow."]
+    service = "_apple-midi" if kind == "rtp" else "_midi2"
+    asking = mac.spawn(sys.executable, "-c", ADDRESSES_OF, service, mac.net.address, stdout=PIPE)
+    assert asking.stdout.read().split() == [host.net.address.encode()]
 
 
 @pytest.mark.parametrize("kind", ["rtp", "midi2"])

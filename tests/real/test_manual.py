@@ -19,7 +19,7 @@ class Reader:
 
     def __init__(self, studio, jack):
         self.studio, self.jack = studio, jack
-        self.machines = {name: studio.machine(name) for name in ("stage", "rack")}
+        self.machines = {name: studio.machine(name, is_member=False) for name in ("stage", "rack")}
         self.terminals = {}
 
     def follow(self, page, first="", before=None):
@@ -34,8 +34,12 @@ class Reader:
         if verb == "run":
             machine.start("--midi", "jack", *words)
             return
-        self.studio.meet(*self.machines.values())
-        if verb == "monitor":
+        if verb == "invite":
+            self.terminals[verb] = machine.invite()
+            return
+        if verb == "join":
+            machine.msnet(verb, self.terminals["invite"].code)
+        elif verb == "monitor":
             self.terminals[verb] = machine.attach(verb, *words)
         elif verb == "ui":
             wait_until_ready(machine.spawn(*machine.program, verb, *words, stdout=PIPE).stdout)
@@ -75,9 +79,17 @@ def test_the_first_studio(studio, reader):
 
     for machine in reader.machines.values():
         machine.stop()
-        machine.start("--midi", "jack", "--key-file", studio.folder / "studio.key")
+        machine.start("--midi", "jack")
     until(lambda: all(c["active"] for c in reader.machines["stage"].call("list")["connections"]))
     assert reader.hears(NOTE, "tracks in", "synth out") == NOTE
+
+
+def test_the_page_on_members(reader):
+    reader.follow("docs/first-studio.md", before="Pair the two")
+    reader.follow("docs/members.md", before="## Leave")
+    assert reader.machines["rack"].hosts() == ["rack", "stage"]
+    reader.follow("docs/members.md", "## Leave")
+    assert reader.machines["rack"].hosts() == ["rack"]
 
 
 def test_the_walk_through_with_a_daw(reader):

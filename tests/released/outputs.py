@@ -70,7 +70,7 @@ def json_shapes(machine):
     shapes = {}
     for words in COMMANDS:
         done = machine.attempt(*words.split(), "--json")
-        assert done.returncode == (words == "doctor"), done  # it finds the stranger
+        assert done.returncode == (words == "doctor"), done  # its invitation is not answered
         shapes[words] = sorted(shape(json.loads(done.stdout)))
     return shapes
 

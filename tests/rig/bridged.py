@@ -3,7 +3,7 @@
 import zlib
 from random import Random
 
-from msnet_protocol.bridge import Heard, Joined, Left, Lost
+from msnet_protocol.bridge import Admission, Heard, Joined, Left, Lost
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.midi2.endpoint import Midi2Endpoint
@@ -11,6 +11,11 @@ from msnet_protocol.midi2.wire import Identity
 from msnet_protocol.rtp.participant import Participant
 from msnet_protocol.units import MS, SECOND
 from msnet_simulator.world import World
+
+
+class Allowing(Admission):
+    def __init__(self, may_call):
+        self.may_call = may_call
 
 
 def rtp(name, seed):

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from msnet.drivers.admission import shown_name
 from msnet.drivers.device import Traits
 from msnet.drivers.manager import DriverManager
 from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError
-from msnet.model.address import escape, tamed_name
+from msnet.model.address import escape
 from msnet_protocol.bridge import MAX_PEERS, Backlog, Machine
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held, lets_go
@@ -18,10 +19,6 @@ from msnet_protocol.midi.plain import to_plain
 _MAX_REMEMBERED = 4 * MAX_PEERS
 
 log = logging.getLogger(__name__)
-
-
-def shown_name(name: str) -> str:
-    return tamed_name(name)[:60].strip()
 
 
 @dataclass

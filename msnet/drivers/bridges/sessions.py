@@ -12,9 +12,10 @@ import msgspec
 from msgspec import Meta
 
 from msnet.control.replies import BridgeInvitation, BridgeSession, BridgeStats
-from msnet.drivers.bridges.admission import Networks, allowing, read_credentials
+from msnet.drivers.admission import BridgeAdmission, Networks, shown_name
+from msnet.drivers.bridges.credentials import read_credentials
 from msnet.drivers.bridges.invitees import Invitees
-from msnet.drivers.bridges.peers import PeerClients, shown_name
+from msnet.drivers.bridges.peers import PeerClients
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError, printable
 from msnet.model.address import tamed_name, unescape
@@ -26,11 +27,10 @@ from msnet_protocol.midi2.endpoint import Midi2Endpoint
 from msnet_protocol.midi2.wire import MAX_NAME_BYTES, Identity
 from msnet_protocol.rtp.outgoing import Journal
 from msnet_protocol.rtp.participant import Participant
-from msnet_protocol.units import MS, SECOND
+from msnet_protocol.units import MS
 
-_MAX_TURNED_AWAY = 8  # that are told of
-_TURNED_AWAY_TIME = 120 * SECOND
 _WATCH_SECONDS = 1
+_CREDENTIAL_OPTIONS = ("secret_file", "users_file")
 _Invitees = Annotated[list[str], Meta(max_length=bridge.MAX_PEERS)]
 
 log = logging.getLogger(__name__)
@@ -46,9 +46,11 @@ class _SessionBridge:
         self._manager, self._name, self._options = manager, name, options
         self._public_name = f"{unescape(name)} on {manager.router.host}"
         self._fingerprint = manager.fingerprint_of(name)
-        self._allows = allowing(options.allow)
+        self.admission = BridgeAdmission(
+            name, manager.store, manager.router.timeline.now, options.allow, has_names=True,
+            has_credentials=any(getattr(options, key, None) for key in _CREDENTIAL_OPTIONS),
+        )  # fmt: skip
         self._invitees = Invitees(options.invite, self.usual_port)
-        self._turned_away: dict[str, tuple[int, str]] = {}  # when and why, by address
         self._text: dict[str, str] = {}  # of its mDNS record
 
     async def _make_machine(self) -> Machine:
@@ -71,7 +73,9 @@ class _SessionBridge:
         self._presence = Presence(
             self.service, self._public_name, f"msnet-{self._fingerprint[:4].hex()}",
             endpoint.port, self._text, wanted, self._invitees.note_news,
+            {each.version for each in self.admission.networks} or (4, 6),
         )  # fmt: skip
+        self.admission.start()
         work = self._invitees.follow(self._presence.found, self._invite), self._log_failures()
         self._tasks = [asyncio.create_task(each) for each in work]
 
@@ -83,7 +87,7 @@ class _SessionBridge:
         await self._presence.close()
 
     def describe(self) -> BridgeStats:
-        invitations, turned_away = self._invitations(), self._lately_turned_away()
+        invitations, turned_away = self._invitations(), self.admission.turned_away
         problems = [f"{each.invite} {each.problem}" for each in invitations if each.problem]
         return BridgeStats(
             self.kind,
@@ -97,7 +101,13 @@ class _SessionBridge:
             sessions=[_session_of(report) for report in self._machine.report()],
             invitations=invitations,
             turned_away=turned_away,
+            admitted=self.admission.admitted,
+            open_s=self.admission.seconds_open,
         )
+
+    def dismiss_unadmitted(self) -> None:
+        self._machine.dismiss_unadmitted()
+        self._endpoint.poll()
 
     def _invite(self, addresses: list[Address]) -> None:
         self._machine.invite(addresses)
@@ -112,11 +122,6 @@ class _SessionBridge:
             state = "connected" if failure is None else "failing" if failure else "inviting"
             found.append(BridgeInvitation(text, state, printable(failure or "")))
         return found
-
-    def _lately_turned_away(self) -> list[str]:
-        since = self._manager.router.timeline.now() - _TURNED_AWAY_TIME
-        told = self._turned_away.items()
-        return [printable(f"{host} {why}") for host, (at, why) in told if at > since]
 
     async def _log_failures(self) -> None:
         told: list[BridgeInvitation] = []
@@ -135,17 +140,13 @@ class _SessionBridge:
                 self._clients.join(number, name)
                 for report in self._machine.report():
                     if report.peer == number:
-                        self._turned_away.pop(report.address[0], None)
+                        self.admission.note_joined(report.address[0], name)
             case bridge.Lost(number):
                 self._clients.release(number)
             case bridge.Left(number, heard_at):
                 self._clients.leave(number, heard_at)
             case bridge.TurnedAway(host, why):
-                if self._turned_away.pop(host, (0, ""))[1] != why:
-                    log.warning("bridge %s: %s %s", self._name, host, why)
-                self._turned_away[host] = self._manager.router.timeline.now(), why
-                if len(self._turned_away) > _MAX_TURNED_AWAY:
-                    del self._turned_away[next(iter(self._turned_away))]
+                self.admission.note_turned_away(host, why)
 
 
 def _path_of(text: str | None) -> Path | None:
@@ -184,7 +185,7 @@ class RtpBridge(_SessionBridge):
         options, ssrc = self._options, int.from_bytes(self._fingerprint[4:8]) or 1
         journal: Any = {True: "on", False: "off"}.get(options.journal, options.journal)
         delay = round(options.delay_ms * MS)
-        return Participant(self._public_name, ssrc, delay, SystemRandom(), journal, self._allows)
+        return Participant(self._public_name, ssrc, delay, SystemRandom(), journal, self.admission)
 
 
 class Midi2Bridge(_SessionBridge):
@@ -209,5 +210,5 @@ class Midi2Bridge(_SessionBridge):
         secret, users = map(_path_of, (options.secret_file, options.users_file))
         credentials = await self._manager.disk.run(read_credentials, secret, users)
         return Midi2Endpoint(
-            identity, SystemRandom(), options.upscale, options.groups, credentials, self._allows
+            identity, SystemRandom(), options.upscale, options.groups, credentials, self.admission
         )

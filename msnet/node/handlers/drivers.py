@@ -5,9 +5,11 @@ from msgspec.structs import replace
 
 from msnet.control import requests
 from msnet.control.replies import MappedPort
+from msnet.drivers.admission import admitting
+from msnet.drivers.manager import Bridge
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model.address import checked_name, escape, unescape
-from msnet.model.state import PortMapping
+from msnet.model.state import PortMapping, State
 from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet_protocol.midi.event import in_range
@@ -49,7 +51,11 @@ async def add_bridge(node: RunningNode, request: requests.AddBridge) -> None:
     name, table = _slot_name(node, request.name), msgspec.to_builtins(request.options)
     async with node.store.transaction() as write_ahead:
         node.drivers.check_name(name)
-        await write_ahead(lambda state: replace(state, drivers=state.drivers | {name: table}))
+        node.store.note(admitting(name, None))  # of a namesake that was once in config.toml
+        empty = admitting(name, [])  # so that not even a crash opens it a second time
+        await write_ahead(
+            lambda state: empty(replace(state, drivers=state.drivers | {name: table}))
+        )
         await node.drivers.add(name, table)
     await node.settle()
 
@@ -63,9 +69,41 @@ async def remove_bridge(node: RunningNode, request: requests.RemoveBridge) -> No
             raise MsnetError(
                 f"there is no bridge {name}.{did_you_mean(name, kept)} See `msnet list`."
             )
-        await write_ahead(lambda state: replace(state, drivers=kept))
+        await write_ahead(lambda state: admitting(name, None)(replace(state, drivers=kept)))
         await node.drivers.remove(name)
     await node.settle()
+
+
+@handles(requests.AdmitPeer)
+async def admit_peer(node: RunningNode, request: requests.AdmitPeer) -> str:
+    name, drivers = _slot_name(node, request.bridge), node.drivers.drivers
+    if not isinstance(bridge := drivers.get(name), Bridge):
+        raise MsnetError(
+            f"no bridge {name} runs on {node.name}.{did_you_mean(name, drivers)} "
+            "See `msnet bridge list`."
+        )
+    admission = bridge.admission
+    if not admission.keeps_list:
+        raise MsnetError(f"{name} admits whoever knows its secret or a password. Give them that.")
+    if request.peer is None:
+        admission.open()
+        return ""
+    async with node.store.transaction() as write_ahead:
+        peer = admission.entry_typed(request.peer, must_be_listed=request.is_removal)
+        if request.is_removal:
+            admission.shut()  # or it would be back at once
+
+        def edit(state: State) -> State:
+            others = [each for each in state.admitted[name] if each.casefold() != peer.casefold()]
+            return admitting(name, others + [peer] * (not request.is_removal))(state)
+
+        await write_ahead(edit)
+    if request.is_removal:
+        bridge.dismiss_unadmitted()
+    else:
+        admission.forget_turned_away()
+    await node.settle()
+    return peer
 
 
 @handles(requests.MapPort)

@@ -33,14 +33,14 @@ class Midi2Endpoint:
         widens: bool = False,
         groups: int = 1,
         credentials: Credentials = _OPEN_TO_ALL,
-        allows: bridge.Allows = bridge.anyone,
+        admission: bridge.Admission = bridge.ANYONE,
     ) -> None:
         self.mailbox = Mailbox()
         self._identity = identity
         self._protocol = MIDI2 if widens else MIDI1
         self._groups = groups
         self._credentials = credentials
-        self._allows = allows
+        self._admission = admission
         self._doorkeeper = Doorkeeper(identity, credentials, random)
         self._numbers = itertools.count()
         self._sessions: dict[Place, Midi2Session] = {}
@@ -108,6 +108,11 @@ class Midi2Endpoint:
     def note_moved(self, now: int) -> None:
         """Its sessions soon expire by themselves."""
 
+    def dismiss_unadmitted(self) -> None:
+        for place, session in list(self._sessions.items()):
+            if self._objection_to(place, session.peer):
+                self._end(session, wire.bye(Bye.USER))
+
     def leave(self) -> None:
         self.invite([])
         for session in list(self._sessions.values()):
@@ -169,10 +174,8 @@ class Midi2Endpoint:
     def _receive_call(self, call: Command, place: Place, now: int) -> Command | None:
         address, session = place.address, self._sessions.get(place)
         accepted = wire.introduction(Code.ACCEPTED, self._identity)
-        if not self._allows(address[0]) and all(
-            address[0] != host for host, _ in self._invitations
-        ):
-            return self._turn_away(place, bridge.NOT_ALLOWED, Bye.DECLINED)
+        if call.code == Code.INVITATION and (why := self._objection_to(place, call.identity)) != "":
+            return None if why is None else self._turn_away(place, why, Bye.DECLINED)
         if session and session.is_new(now):  # it has missed our answer
             session.heard_at = now
             return accepted
@@ -206,6 +209,11 @@ class Midi2Endpoint:
         self._open(client, place, now)
         return wire.introduction(Code.ACCEPTED, self._identity)
 
+    def _objection_to(self, place: Place, peer: Identity) -> str | None:
+        host = place.address[0]
+        is_invited = any(host == invited for invited, _ in self._invitations)
+        return "" if is_invited else self._admission.objection_to(host, peer.name)
+
     def _turn_away(self, place: Place, why: str, reason: Bye) -> Command:
         self.mailbox.notices.append(bridge.TurnedAway(place.address[0], why))
         return wire.bye(reason)
@@ -222,11 +230,11 @@ class Midi2Endpoint:
         )
 
     def _invitation_of(self, sender: Address) -> Invitation | None:
-        """Where anyone may join, a stranger is taken for the one host that is awaited."""
+        """Another address that may join is taken for the one host that is awaited."""
         invitations = self._invitations.items()
         known = [each for address, each in invitations if sender in (address, each.answers_from)]
         awaited = [each for (_, port), each in invitations if each.is_pending and port == sender[1]]
-        is_open = self._allows(sender[0]) and not self._credentials.methods
+        is_open = self._admission.may_call(sender[0]) and not self._credentials.methods
         return known[0] if known else awaited[0] if is_open and len(awaited) == 1 else None
 
     def _receive_answer(self, answer: Command, place: Place, now: int) -> Command | None:
@@ -235,6 +243,11 @@ class Midi2Endpoint:
             return wire.bye(Bye.NOTHING_PENDING)
         if self._doorkeeper.has_issued(answer):  # it wants us to prove its right to join us
             return None
+        if (
+            answer.code == Code.ACCEPTED
+            and (why := self._objection_to(place, answer.identity)) != ""
+        ):
+            return None if why is None else self._turn_away(place, why, Bye.USER)
         invitation.answers_from = place.address
         if answer.code != Code.ACCEPTED:
             return invitation.receive_answer(answer, now)

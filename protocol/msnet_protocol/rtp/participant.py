@@ -44,13 +44,13 @@ class Participant:
         delay: int,
         random: Random,
         journal: Journal = "auto",
-        allows: bridge.Allows = bridge.anyone,
+        admission: bridge.Admission = bridge.ANYONE,
     ) -> None:
         self.mailbox = Mailbox()
         self._name = bridge.clipped(name, 63) + b"\0"
         self._local = Local(ssrc, delay, journal, self.mailbox)
         self._random = random
-        self._allows = allows
+        self._admission = admission
         self._numbers = itertools.count()
         self._sessions: dict[int, RtpSession] = {}
         self._invitations: dict[Address, Invitation] = {}
@@ -119,6 +119,12 @@ class Participant:
         for session in self._sessions.values():
             session.note_we_moved(now)
 
+    def dismiss_unadmitted(self) -> None:
+        self._callers.clear()
+        for session in list(self._sessions.values()):
+            if self._objection_to_peer(session.party.addresses[DATA][0], session.party.name):
+                self._end(session, says_bye=True)
+
     def leave(self) -> None:
         for session in list(self._sessions.values()):
             self._end(session, says_bye=True)
@@ -137,12 +143,15 @@ class Participant:
     def _sender_of(self, message: Any, address: Address, socket: int, now: int) -> RtpSession:
         if session := self._session_at(address, message.ssrc):
             return session
-        if socket != DATA or not self._is_welcome(address[0]):
+        if socket != DATA or not (
+            self._is_invited(address[0]) or self._admission.may_call(address[0])
+        ):
             raise Refused("unknown_sender")
         addresses = (address[0], (address[1] - 1) & 0xFFFF), address
         for session in self._sessions.values():
             if message.ssrc in session.party.ssrcs and session.sounds_like(message, now):
-                if now - session.heard_at < _MOVED_AFTER:
+                is_admitted = self._objection_to_peer(address[0], session.party.name) == ""
+                if now - session.heard_at < _MOVED_AFTER or not is_admitted:
                     raise Refused("unknown_sender")
                 session.party = session.party._replace(addresses=addresses)
                 self._note_open(session)
@@ -151,8 +160,11 @@ class Participant:
             self._dismiss(addresses, now)
         raise Refused("unknown_sender")
 
-    def _is_welcome(self, host: str) -> bool:
-        return self._allows(host) or any(host == invited for invited, _ in self._invitations)
+    def _is_invited(self, host: str) -> bool:
+        return any(host == invited for invited, _ in self._invitations)
+
+    def _objection_to_peer(self, host: str, name: str) -> str | None:
+        return "" if self._is_invited(host) else self._admission.objection_to(host, name)
 
     def _is_opening(self, control: Address, now: int) -> bool:
         caller, invitation = self._callers.get(control), self._invitations.get(control)
@@ -179,18 +191,24 @@ class Participant:
                 session.heard_at = now
                 self._end(session, says_bye=False)
         elif exchange.command == b"IN":
-            if why := self._objection_to(exchange, address):
+            if (why := self._objection_to(exchange, address, socket, now)) is None:
+                return
+            if why:
                 self.mailbox.notices.append(bridge.TurnedAway(address[0], why))
             is_welcome = not why and self._receive_call(exchange, address, socket, now)
             self._say(b"OK" if is_welcome else b"NO", exchange.token, address, socket)
         else:
             self._receive_answer(exchange, address, socket, now)
 
-    def _objection_to(self, call: Any, address: Address) -> str:
+    def _objection_to(self, call: Any, address: Address, socket: int, now: int) -> str | None:
+        """Some peers give their name on one port only."""
         is_known = any(address in each.party.addresses for each in self._sessions.values())
         is_our_own = any(call.token == each.token for each in self._invitations.values())
-        if not self._is_welcome(address[0]):
-            return bridge.NOT_ALLOWED
+        control = self._control_of(call, address, now) if socket == DATA else None
+        name = _name_in(self._callers[control].invitation if control else call, call)
+        is_too_early = socket == CONTROL and not name and self._admission.may_call(address[0])
+        if not is_too_early and (why := self._objection_to_peer(address[0], name)) != "":
+            return why
         if call.version != _VERSION:
             return f"speaks version {call.version} of the session protocol, not {_VERSION}."
         if is_our_own and call.ssrc == self._local.ssrc:
@@ -204,6 +222,17 @@ class Participant:
             if len(self._callers) > MAX_CALLERS:
                 del self._callers[next(iter(self._callers))]
             return True
+        if not (control := self._control_of(call, address, now)):
+            return False
+        caller = self._callers[control]
+        if not caller.is_answered or not self._session_at(address, call.ssrc):  # or it is a repeat
+            first, caller.is_answered = caller.invitation, True
+            name = _name_in(first, call) or address[0]
+            self._open(Party(name, call.token, (first.ssrc, call.ssrc), (control, address)), now)
+        return True
+
+    def _control_of(self, call: Any, address: Address, now: int) -> Address | None:
+        """From which this caller of our data port has called our control port."""
         candidates = [
             control
             for control, caller in self._callers.items()
@@ -211,15 +240,7 @@ class Participant:
             and now - caller.called_at < _CALLER_TIME
             and (call.token == caller.invitation.token or call.ssrc == caller.invitation.ssrc)
         ]
-        if not candidates:
-            return False
-        control = max(reversed(candidates), key=lambda each: data_port_of(each) == address)
-        caller = self._callers[control]
-        if not caller.is_answered or not self._session_at(address, call.ssrc):  # or it is a repeat
-            first, caller.is_answered = caller.invitation, True
-            name = bridge.text_in(first.name) or bridge.text_in(call.name) or address[0]
-            self._open(Party(name, call.token, (first.ssrc, call.ssrc), (control, address)), now)
-        return True
+        return max(reversed(candidates), key=lambda c: data_port_of(c) == address, default=None)
 
     def _receive_answer(self, answer: Any, address: Address, socket: int, now: int) -> None:
         """It may come from another address of the machine that we asked."""
@@ -271,3 +292,7 @@ class Participant:
         fields = {"command": command, "version": _VERSION, "token": token, "name": name}
         data = wire.Exchange.build(fields | {"ssrc": self._local.ssrc})
         self.mailbox.datagrams.append(Datagram(data, address, socket))
+
+
+def _name_in(control_call: Any, data_call: Any) -> str:
+    return bridge.text_in(control_call.name) or bridge.text_in(data_call.name)

@@ -1,41 +1,15 @@
-"""Who may join a bridge: by address, and by a secret or a password. These never leave this host."""
+"""The secret and the passwords of a Network MIDI 2.0 bridge. These never leave this host."""
 
-import ipaddress
 import os
 from pathlib import Path
-from typing import Annotated
 
-from msgspec import Meta
-
-from msnet.errors import MsnetError, printable
+from msnet.errors import MsnetError
 from msnet.system import files
-from msnet_protocol.bridge import Allows, anyone
 from msnet_protocol.midi2.authentication import Credentials
 
 MAX_USERS = 256
 _MAX_FILE_BYTES = 2**16
 _MAX_TEXT_BYTES = 200
-
-Networks = Annotated[list[str], Meta(max_length=256)]
-
-
-def allowing(texts: list[str]) -> Allows:
-    networks = [_network(word) for text in texts for word in text.replace(",", " ").split() or [""]]
-
-    def allows(host: str) -> bool:
-        address = ipaddress.ip_address(host.partition("%")[0])
-        return any(address in network for network in networks)
-
-    return allows if networks else anyone
-
-
-def _network(text: str) -> ipaddress.IPv4Network | ipaddress.IPv6Network:
-    try:
-        return ipaddress.ip_network(text.strip("[]").partition("%")[0], strict=False)
-    except ValueError:
-        raise MsnetError(
-            f"'{printable(text)[:60]}' is no IP address or network. Write 10.0.0.5, or 10.0.0.0/24."
-        ) from None
 
 
 def read_credentials(secret_file: Path | None, users_file: Path | None) -> Credentials:

@@ -1,0 +1,192 @@
+"""Who may join a bridge: those that it remembers, and those at the addresses of --allow."""
+
+import contextlib
+import ipaddress
+import logging
+import re
+import shlex
+from collections.abc import Callable
+from typing import Annotated
+
+from msgspec import Meta
+from msgspec.structs import replace
+
+from msnet.errors import MsnetError, did_you_mean, printable
+from msnet.model.address import tamed_name, unescape
+from msnet.model.state import Edit, Keeper, State
+from msnet_netdriver.neighbours import Neighbours
+from msnet_protocol import bridge
+from msnet_protocol.units import NEVER, SECOND
+
+OPEN_TIME = 600 * SECOND
+MAX_ADMITTED = 256
+_MAX_TURNED_AWAY = 8  # that are told of
+_TURNED_AWAY_TIME = 120 * SECOND
+
+Networks = Annotated[list[str], Meta(max_length=256)]
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+log = logging.getLogger(__name__)
+
+
+def shown_name(name: str) -> str:
+    return tamed_name(name)[:60].strip()
+
+
+def address_in(text: str) -> str | None:
+    """In its one spelling, without an interface. None if the text is no IP address."""
+    with contextlib.suppress(ValueError):
+        return str(ipaddress.ip_address(text.strip().strip("[]").partition("%")[0]))
+    return None
+
+
+def networks_in(texts: list[str]) -> list[Network]:
+    return [_network(word) for text in texts for word in text.replace(",", " ").split() or [""]]
+
+
+def _network(text: str) -> Network:
+    try:
+        return ipaddress.ip_network(text.strip("[]").partition("%")[0], strict=False)
+    except ValueError:
+        raise MsnetError(
+            f"'{printable(text)[:60]}' is no IP address or network. Write 10.0.0.5, or 10.0.0.0/24."
+        ) from None
+
+
+def admitting(name: str, peers: list[str] | None) -> Edit:
+    """Of one bridge's list. None removes the list."""
+
+    def edit(state: State) -> State:
+        others = {each: kept for each, kept in state.admitted.items() if each != name}
+        return replace(state, admitted=others if peers is None else others | {name: peers})
+
+    return edit
+
+
+class BridgeAdmission(bridge.Admission):
+    def __init__(
+        self,
+        name: str,
+        store: Keeper,
+        now: Callable[[], int],
+        allow: list[str],
+        has_names: bool,
+        has_credentials: bool = False,
+    ) -> None:
+        self.has_names = has_names  # or else its peers are known by their addresses
+        self.networks = networks_in(allow)
+        self.keeps_list = bool(allow) or not has_credentials
+        self._name = name
+        self._store = store
+        self._now = now
+        self._open_until = -NEVER
+        self._neighbours = Neighbours()
+        self._turned_away: dict[str, tuple[int, str]] = {}  # when and why, by address
+
+    @property
+    def admitted(self) -> list[str]:
+        return self._store.state.admitted.get(self._name, [])
+
+    @property
+    def seconds_open(self) -> int:
+        return max(0, -((self._now() - self._open_until) // SECOND))
+
+    @property
+    def turned_away(self) -> list[str]:
+        since, told = self._now() - _TURNED_AWAY_TIME, self._turned_away.items()
+        return [printable(f"{host} {why}") for host, (at, why) in told if at > since]
+
+    def start(self) -> None:
+        """A bridge that has never run is open for a while, unless it was told who may join."""
+        if self._name not in self._store.state.admitted:
+            self._store.note(admitting(self._name, []))
+            if self.keeps_list and not self.networks:
+                self.open()
+
+    def open(self) -> None:
+        self._open_until = self._now() + OPEN_TIME
+        self._turned_away.clear()
+
+    def shut(self) -> None:
+        self._open_until = -NEVER
+
+    def entry_typed(self, text: str, must_be_listed: bool) -> str:
+        """What a user means by PEER in `bridge admit`."""
+        entry, bridge_name = address_in(text) or shown_name(text), unescape(self._name)
+        if listed := [each for each in self.admitted if each.casefold() == entry.casefold()]:
+            return listed[0]
+        if must_be_listed:
+            hint = did_you_mean(entry, self.admitted)
+            raise MsnetError(
+                f"{bridge_name} has not admitted {entry}.{hint} See `msnet bridge list`."
+            )
+        is_bad_address = not address_in(text) and re.fullmatch(r"(\d+\.){3}\d+\S*", entry)
+        if not text.strip() or is_bad_address or not (self.has_names or address_in(text)):
+            wanted = "a name or one IP address" if self.has_names else "one IP address"
+            raise MsnetError(f"'{entry}' is no peer of {bridge_name}. Give {wanted}, with no port.")
+        if len(self.admitted) >= MAX_ADMITTED:
+            raise MsnetError(f"{bridge_name} admits {MAX_ADMITTED} peers, the limit. Remove some.")
+        return entry
+
+    def may_call(self, host: str) -> bool:
+        return not self.networks or self._is_open or bool(self.admitted) or self._is_allowed(host)
+
+    def objection_to(self, host: str, name: str) -> str | None:
+        if not self.keeps_list or self._is_open or self._knows(host, name):
+            return ""
+        if not self.networks:
+            peer = self._entry_for(host, name)
+            command = shlex.join(["msnet", "bridge", "admit", unescape(self._name), peer])
+            called = f"calls itself {peer}, and " * (peer != address_in(host))
+            return f"{called}is not admitted. If it belongs here, run `{command}`."
+        singles = [str(each[0]) for each in self._others_than(host) if each.num_addresses == 1]
+        is_looking = self._others_than(host) and self._neighbours.probe([host, *singles])
+        return None if is_looking else bridge.NOT_ALLOWED
+
+    def note_joined(self, host: str, name: str) -> None:
+        self._turned_away.pop(host, None)
+        if self._is_open and not self._knows(host, name):
+            self._store.note(admitting(self._name, [*self.admitted, self._entry_for(host, name)]))
+
+    def note_turned_away(self, host: str, why: str) -> None:
+        if self._turned_away.pop(host, (0, ""))[1] != why:
+            log.warning("bridge %s: %s %s", self._name, host, why)
+        self._turned_away[host] = self._now(), why
+        if len(self._turned_away) > _MAX_TURNED_AWAY:
+            del self._turned_away[next(iter(self._turned_away))]
+
+    def forget_turned_away(self) -> None:
+        self._turned_away.clear()
+
+    @property
+    def _is_open(self) -> bool:
+        return self._now() < self._open_until and len(self.admitted) < MAX_ADMITTED
+
+    def _entry_for(self, host: str, name: str) -> str:
+        """A name that looks like an address must not admit that address."""
+        shown = shown_name(name) if name.strip() else ""
+        return shown if shown and not address_in(shown) else address_in(host) or host
+
+    def _knows(self, host: str, name: str) -> bool:
+        if host in self.admitted:
+            return True
+        entries = {address_in(host), self._entry_for(host, name).casefold()}
+        return not entries.isdisjoint(map(str.casefold, self.admitted)) or self._is_allowed(host)
+
+    def _is_allowed(self, host: str) -> bool:
+        """A machine that is allowed by its IPv4 address may call by IPv6, and the other way."""
+        if _holds(self.networks, host):
+            return True
+        others = self._others_than(host)
+        return bool(others) and any(
+            _holds(others, a) for a in self._neighbours.other_addresses(host)
+        )
+
+    def _others_than(self, host: str) -> list[Network]:
+        """The networks of the other version of IP."""
+        version = 6 if ":" in host else 4
+        return [each for each in self.networks if each.version != version and self.has_names]
+
+
+def _holds(networks: list[Network], host: str) -> bool:
+    return any(ipaddress.ip_address(host.partition("%")[0]) in each for each in networks)
