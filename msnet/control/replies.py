@@ -214,6 +214,15 @@ class Scenes(Struct, omit_defaults=True):
     overruled: list[str] = []  # a sentence on each edit that gave way to another at a meeting
 
 
+class Side(Struct):
+    hosts: list[str]
+    uptime_us: int  # of the one that has run longest
+
+    @property
+    def strength(self) -> tuple[int, int]:
+        return len(self.hosts), self.uptime_us
+
+
 class CueAnswer(Struct):
     cue: Cue
     age_us: int

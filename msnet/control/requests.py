@@ -409,6 +409,13 @@ class ReadShow(Request[list[Version]]):
     stamps: list[int]
 
 
+@on_the_wire("read_side", STUDIO)
+class ReadSide(Request[replies.Side]):
+    """The hosts that one was playing with, before it met the `host` that asks."""
+
+    host: str
+
+
 @on_the_wire("store_show", STUDIO)
 class StoreShow(Request[None]):
     """Answer once the show that a host has is in force and stored."""

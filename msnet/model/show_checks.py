@@ -35,7 +35,7 @@ def scene_name(text: str) -> str:
 
 def check_version(version: Version) -> Steps[None]:
     part, edits = version.part, version.edits
-    if not "".join([*version.present, *(edit.host for edit in edits.values())]).isprintable():
+    if not "".join(edit.host for edit in edits.values()).isprintable():
         raise MsnetError(f"{printable(version.key)} holds a malformed name.")
     if part:
         fields = (
@@ -69,16 +69,11 @@ def check_whole(show: Show, before: Show) -> None:
     ):
         if len(show.all(kind)) > max(limit, len(before.all(kind))):
             raise MsnetError(f"a studio holds {limit} {what}, the limit. Remove some.")
-    if (ring := _in_rings(show)) - _in_rings(before):
+    for ring in [ring for spare, ring in show.rings.items() if spare not in before.rings]:
         raise MsnetError(
             f"{', '.join(sorted(ring))} would form a ring of spares, with no main. "
             "Use `msnet spare use` to hand over, or remove a spare."
         )
-
-
-def _in_rings(show: Show) -> set[str]:
-    led = {spare.spare for cast in show.casts.values() for spare in cast}
-    return {spare.spare for spare in show.all(Spare)} - led
 
 
 def _check_scene(scene: Scene) -> Steps[None]:

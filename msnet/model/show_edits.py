@@ -10,7 +10,7 @@ def versions_for(
     changes: Changes, show: Show, author: Author, stamps: Stamps, restoring: Show | None = None
 ) -> list[Version]:
     """With `restoring`, the changes put back what that show had, and keep its edits."""
-    implied = _copies_beside(changes, show)
+    implied = _as_shown(changes, show, keeps_names=not restoring)
     implied |= _places_for({**implied, **changes}, show)
     versions = []
     for key, part in {**implied, **changes}.items():
@@ -18,9 +18,8 @@ def versions_for(
         seen = latest_by_writer(s for each in earlier for s in (each.stamp, *each.seen))
         edit, is_asked = Edit(stamp, author.host, author.weight), key in changes and not restoring
         edits = _edits_of(part, restoring or show, edit, is_asked) if part else {}
-        versions.append(
-            Version(key, stamp, part, tuple(seen[-MAX_WRITERS:]), edits, author.present)
-        )
+        is_implied = key not in changes and isinstance(part, Scene)
+        versions.append(Version(key, stamp, part, tuple(seen[-MAX_WRITERS:]), edits, is_implied))
     return versions
 
 
@@ -39,14 +38,20 @@ def order_of(ids: list[int], show: Show, moved: tuple[int, ...] = ()) -> Order:
     return Order(tuple(ids[:MAX_PLACES]), moved)
 
 
-def _copies_beside(changes: Changes, show: Show) -> dict[str, Part | None]:
-    """A new version ends a conflict, so the scenes that came of it are stored as they are shown."""
-    found: dict[str, Part | None] = {}
+def _as_shown(changes: Changes, show: Show, keeps_names: bool) -> dict[str, Part | None]:
+    """What a merge has worked out is stored, before the changes make it come out otherwise."""
+    keys = set()
     for key, merged in show.parts.items():
         if merged.copies:
             family = {key} | {copy.part.key for copy in merged.copies} - show.by_key.keys()
-            if not family.isdisjoint(changes):
-                found |= {scene.key: scene for scene in show.scenes if scene.key in family}
+            keys |= set() if family.isdisjoint(changes) else family
+    if keeps_names and any(key.startswith(("scene ", "order")) for key in changes):
+        renamed = (s for s in show.scenes if s.name != getattr(show.parts[s.key].part, "name", ""))
+        keys |= {scene.key for scene in renamed if scene.key in show.by_key}
+        keys |= {copy.part.key for key in keys for copy in show.parts[key].copies}
+    found: dict[str, Part | None] = {s.key: s for s in show.scenes if s.key in keys}
+    if any(key.startswith("spare ") for key in changes):
+        found |= dict.fromkeys(spare.key for spare in show.rings)
     return found
 
 

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from msnet.errors import MsnetError
 from msnet.model.show import MAX_PLACES, Order, Part, Scene, Spare, Trigger
 from msnet.model.show_versions import CONTENT, NAME, TRIGGER_FIELDS, Edit, Version, fields_of
+from msnet.model.stamps import counter_of
 from msnet.model.triggers import check_trigger
 
 
@@ -23,7 +24,8 @@ class Merged(NamedTuple):
 
 def merge(versions: Sequence[Version]) -> Merged | None:
     """None if it was removed."""
-    live = [each for each in versions if each.part]
+    removals = [each for each in versions if not each.part]
+    live = [v for v in versions if v.part and not any(_outweighs(each, v) for each in removals)]
     if len(live) < 2:
         return Merged(_part_of(live[0]), live[0].edits) if live else None
     if isinstance(live[0].part, Scene):
@@ -31,6 +33,17 @@ def merge(versions: Sequence[Version]) -> Merged | None:
     if isinstance(live[0].part, Order):
         return _order(live)
     return _trigger(live) if isinstance(live[0].part, Trigger) else _whole(live)
+
+
+def _outweighs(removal: Version, other: Version) -> bool:
+    """Whether the other holds no edit that the removal has missed."""
+    if not counter_of(removal.stamp) and not counter_of(other.stamp):  # both are from format 1
+        return all(
+            edit.rank < mark.rank
+            for edit in other.edits.values()
+            for mark in removal.edits.values()
+        )
+    return other.is_implied and all(map(removal.has_seen, other.seen))
 
 
 def _part_of(version: Version) -> Part:
@@ -94,17 +107,14 @@ def _is_sound(trigger: Trigger) -> bool:
 
 def _whole(live: list[Version]) -> Merged:
     first, *others = _rivals(live, CONTENT)
-    overruled = [
-        _sentence(each.edits[CONTENT], _words_for(each.part))
-        for each in others
-        if isinstance(each.part, Spare)
-    ]
+    spares = [(each.edits[CONTENT], each.part) for each in others if isinstance(each.part, Spare)]
+    overruled = [overruled_spare(*each) for each in spares]
     return Merged(_part_of(first), first.edits, (), overruled)
 
 
-def _words_for(spare: Spare) -> str:
+def overruled_spare(edit: Edit, spare: Spare) -> str:
     silence = f", with --silence-ms {spare.silence_us / 1000:g}" if spare.silence_us else ""
-    return f"made {spare.spare} the spare of {spare.main}{silence}"
+    return _sentence(edit, f"made {spare.spare} the spare of {spare.main}{silence}")
 
 
 def _order(live: list[Version]) -> Merged:

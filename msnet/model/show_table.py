@@ -4,12 +4,13 @@ import functools
 import hashlib
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from typing import cast
 
 from msgspec.structs import replace
 
 from msnet.model.cue import Cue
 from msnet.model.show import Changes, Order, P, Respelling, Scene, Spare, scene_key
-from msnet.model.show_merge import Merged, merge
+from msnet.model.show_merge import Merged, merge, overruled_spare
 from msnet.model.show_versions import CONTENT, NAME, Edit, Version
 from msnet.model.stamps import counter_of
 from msnet.model.steps import Steps, collect
@@ -36,9 +37,31 @@ class Show:
     @functools.cached_property
     def parts(self) -> dict[str, Merged]:
         """By key. The copy of a scene has a key of its own."""
-        found = {key: each for key, versions in self.by_key.items() if (each := merge(versions))}
-        copies = {copy.part.key: copy for each in found.values() for copy in each.copies}
-        return found | {key: copy for key, copy in copies.items() if key not in self.by_key}
+        copies = {copy.part.key: copy for each in self._merged.values() for copy in each.copies}
+        found = self._merged | {key: copy for key, copy in copies.items() if key not in self.by_key}
+        for spare in self.rings:
+            del found[spare.key]
+        return found
+
+    @functools.cached_property
+    def rings(self) -> dict[Spare, list[str]]:
+        """The spares that are left out since each would close a ring, with the ring's members."""
+        spares = [each for each in self._merged.values() if isinstance(each.part, Spare)]
+        mains, found = dict[str, str](), {}
+        for each in sorted(spares, key=lambda each: each.edits[CONTENT].rank, reverse=True):
+            spare = cast(Spare, each.part)
+            chain = [spare.main]
+            while chain[-1] in mains:
+                chain.append(mains[chain[-1]])
+            if chain[-1] == spare.spare:
+                found[spare] = chain
+            else:
+                mains[spare.spare] = spare.main
+        return found
+
+    @functools.cached_property
+    def _merged(self) -> dict[str, Merged]:
+        return {key: each for key, versions in self.by_key.items() if (each := merge(versions))}
 
     @functools.cached_property
     def order(self) -> list[int]:
@@ -93,7 +116,7 @@ class Show:
             re.sub(r"\{(\d+)\}", name_of, text) if key == Order().key else text
             for key, each in self.parts.items()
             for text in each.overruled
-        ]
+        ] + [overruled_spare(self._merged[s.key].edits[CONTENT], s) for s in self.rings]
 
     def all(self, kind: type[P]) -> list[P]:
         return [each.part for each in self.parts.values() if isinstance(each.part, kind)]
@@ -107,14 +130,12 @@ class Show:
 
     def place_of(self, cue: Cue) -> int | None:
         """Of the scene as it was called, which may have become a copy since."""
-        return self.places.get(cue.edition, self.places.get(cue.scene))
+        is_copy = cue.edition in self.places and not self._has_edition_of(cue)
+        return self.places.get(cue.edition if is_copy else cue.scene)
 
     def can_enter(self, cue: Cue) -> bool:
         """Whether it has that save of the scene, or what has come of it."""
-        if cue.is_nominal or not cue.edition:
-            return True
-        scene = self.get(Scene, scene_key(cue.scene))
-        if scene and self.edit_of(scene).stamp == cue.edition:
+        if cue.is_nominal or not cue.edition or self._has_edition_of(cue):
             return True
         return any(each.has_seen(cue.edition) for each in self.by_key.get(scene_key(cue.scene), ()))
 
@@ -142,6 +163,10 @@ class Show:
         pairs = yield from collect((old, old.respelt(respell)) for old in parts)
         changed = [(old, new) for old, new in pairs if new != old]
         return {old.key: None for old, _ in changed} | {new.key: new for _, new in changed if new}
+
+    def _has_edition_of(self, cue: Cue) -> bool:
+        scene = self.get(Scene, scene_key(cue.scene))
+        return scene is not None and self.edit_of(scene).stamp == cue.edition
 
     def _other_names(self, scene: Scene) -> Iterator[str]:
         edits = self.parts[scene.key].edits

@@ -33,7 +33,7 @@ class Version(msgspec.Struct, frozen=True, omit_defaults=True):
     part: Part | None  # None says that it was removed
     seen: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_WRITERS)] = ()  # the version vector
     edits: dict[str, Edit] = {}  # the last of each field; in an order, also of each scene's place
-    present: tuple[str, ...] = ()  # the hosts that were there
+    is_implied: bool = False  # nobody asked for it: it stores a scene as it was shown already
 
     def has_seen(self, stamp: int) -> bool:
         writer = writer_of(stamp)
@@ -43,7 +43,6 @@ class Version(msgspec.Struct, frozen=True, omit_defaults=True):
 class Author(NamedTuple):
     host: str
     weight: Weight
-    present: tuple[str, ...]
 
 
 def fields_of(part: Part) -> dict[str, object]:

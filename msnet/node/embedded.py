@@ -37,6 +37,7 @@ class Node:
         with contextlib.ExitStack() as stack:
             root = self._root or stack.enter_context(tempfile.TemporaryDirectory(prefix="msnet-"))
             home = Home(Path(root))
+            self._see_to_a_key(home)
             background = stack.enter_context(contextlib.closing(Background()))
             lifetime = running(self._config, home, key_homes=[home, Home()])
             background.wait(lifetime.__aenter__())
@@ -48,3 +49,13 @@ class Node:
 
     def __exit__(self, *exception: object) -> None:
         self._stack.close()
+
+    def _see_to_a_key(self, home: Home) -> None:
+        """Where the machine can keep none, the nodes of this program share one."""
+        from msnet.system import membership, records
+
+        try:
+            if self._config.uses_machine_key and not membership.read(home):
+                membership.read_or_make(Home())
+        except records.Unwritable:
+            membership.write(home, membership.of_this_program())

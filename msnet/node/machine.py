@@ -82,7 +82,7 @@ class Machine:
         old, new = (show_file.load(self._show_path_of(name)) for name in renaming)
         show = old.merged(new.versions)
         changes = at_once(show.respelling(lambda address: on_renamed_host(address, *renaming)))
-        stamps, author = Stamps(SystemRandom()), Author(renaming.new, (1, False, 0), ())
+        stamps, author = Stamps(SystemRandom()), Author(renaming.new, (1, False, 0))
         stamps.note(max((each.stamp for each in show.versions), default=0))
         return show.merged(versions_for(changes, show, author, stamps)).versions
 

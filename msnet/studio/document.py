@@ -177,7 +177,7 @@ def decode(content: bytes, path: Path) -> Document:
 def _as_a_show(document: Document) -> Show:
     parts = [each.part() for each in document.show()]
     parts = [replace(p, id=n) if isinstance(p, Scene) else p for n, p in enumerate(parts, 1)]
-    author, stamps = Author("", (0, False, 0), ()), Stamps(Random(0))
+    author, stamps = Author("", (0, False, 0)), Stamps(Random(0))
     return Show().merged(versions_for({part.key: part for part in parts}, Show(), author, stamps))
 
 

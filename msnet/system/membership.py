@@ -1,5 +1,6 @@
 """The key that all nodes of one user on one machine share, and the studio that it belongs to."""
 
+import functools
 import hashlib
 import secrets
 from typing import Annotated
@@ -65,3 +66,8 @@ def read_or_make(home: Home) -> Membership:
     if not (membership := read(home)):
         write(home, membership := Membership.of_its_own())
     return membership
+
+
+@functools.cache
+def of_this_program() -> Membership:
+    return Membership.of_its_own()

@@ -17,6 +17,10 @@ class Damaged(MsnetError):
     """The file is there, but does not hold what it should."""
 
 
+class Unwritable(MsnetError):
+    pass
+
+
 class _Versioned(msgspec.Struct):
     version: int
 
@@ -45,7 +49,7 @@ def write(path: Path, record: msgspec.Struct) -> None:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         files.replace_content(path, msgspec.json.encode(record) + b"\n", 0o600)
     except OSError as error:
-        raise MsnetError(
+        raise Unwritable(
             f"cannot write {path}: {error.strerror}. "
             "Make room on that disk, or set MSNET_HOME to another folder."
         ) from None

@@ -147,10 +147,13 @@ def test_a_save_outlives_a_rename_or_a_removal(studio, band, saver, other_edit, 
     assert f"{saver}:pads -> {saver}:drums" in patch_in(band[0], name)
 
 
-def test_a_removal_that_nobody_contests_holds_unless_the_larger_side_plays_it(studio, band):
+@pytest.mark.parametrize("seconds_later", [0.2, 5])
+def test_a_removal_holds_unless_the_larger_side_plays_that_scene(studio, band, seconds_later):
     c = band[2]
-    cut_off(studio, "c")
+    studio.part("ac", "bc")
+    studio.run(int(seconds_later * SECOND))
     c.ask(requests.RemoveScene("Overture"))
+    studio.run(5 * SECOND)
     c.ask(requests.RemoveScene("Harbour"))
     rejoin(studio)
     assert scenes(studio) == ["Overture*", "Ballad", "Encore"]
@@ -280,12 +283,125 @@ def test_the_smaller_side_does_not_change_who_the_larger_hears(studio, band, edi
     a, _, c, _ = band
     for host in "abc":
         studio.plug(f"{host}:tracks")
+    a.connect("tracks", "b:synth")
     a.spare("b:tracks", "a:tracks"), a.spare("c:tracks", "a:tracks")
     a.ask(requests.UseSpare("b:tracks"))
     cut_off(studio, "c")
     c.ask(edit)
     rejoin(studio)
     assert everywhere(studio, VirtualHost.playing) == ["b:tracks"] * 2
+
+
+def test_a_takeover_on_the_smaller_side_leaves_the_larger_with_its_main(studio):
+    a, *_, d, _ = studio.start("abcde")
+    for address in ("a:tracks", "c:tracks", "b:synth", "d:synth"):
+        studio.plug(address)
+    a.connect("tracks", "b:synth"), a.connect("tracks", "d:synth")
+    a.spare("c:tracks", "a:tracks")
+    studio.run(5 * SECOND)
+    cut_off(studio, "c", "d")
+    assert (a.playing(), d.playing()) == (["a:tracks"], ["c:tracks"])
+    rejoin(studio)
+    assert everywhere(studio, VirtualHost.playing) == ["a:tracks"]
+
+
+def test_a_takeover_holds_where_the_larger_side_has_no_destination(studio):
+    a, _, c = studio.start("abc")
+    for address in ("a:tracks", "c:tracks", "c:synth"):
+        studio.plug(address)
+    a.connect("tracks", "c:synth")
+    a.spare("c:tracks", "a:tracks")
+    studio.run(5 * SECOND)
+    cut_off(studio, "c")
+    assert c.playing() == ["c:tracks"]
+    rejoin(studio)
+    assert everywhere(studio, VirtualHost.playing) == ["c:tracks"]
+
+
+@pytest.mark.parametrize("is_ring", [False, True])
+def test_a_source_that_the_smaller_side_makes_a_spare_plays_on(studio, band, is_ring):
+    a, b, c, synth = band
+    tracks, _ = studio.plug("a:tracks"), studio.plug("c:tracks")
+    a.connect("tracks", "b:synth"), c.connect("tracks", "b:synth")
+    cut_off(studio, "c")
+    c.spare("a:tracks", "c:tracks")
+    if is_ring:
+        a.spare("c:tracks", "a:tracks")
+    rejoin(studio)
+    tracks.play("90 3c 40", wait=SECOND)
+    assert (synth.take(), everywhere(studio, VirtualHost.playing)) == ("90 3c 40", ["a:tracks"])
+    if is_ring:
+        assert b.ask(requests.ListScenes()).overruled[0].startswith("c made a:tracks the spare")
+        b.ask(requests.RemoveSpare("c:tracks"))
+        assert (b.playing(), b.ask(requests.ListScenes()).overruled) == ([], [])
+
+
+def test_on_a_tie_the_junior_cannot_remove_the_scene_that_plays(studio):
+    (a,) = studio.start("a")
+    studio.run(SECOND)
+    (b,) = studio.start("b")
+    a.save("x"), a.save("y")
+    cut_off(studio, "b")
+    b.ask(requests.RemoveScene("y"))
+    rejoin(studio)
+    assert scenes(studio) == ["x", "y*"]
+
+
+def test_a_save_that_waits_for_the_disk_during_a_meeting_is_kept(studio, band):
+    a, _, c, _ = band
+    cut_off(studio, "c")
+    c.ask(requests.RemoveScene("Overture"))
+    a.connect("keys", "b:organ")
+    a.disk.seconds_to_write = 1.5
+    saving = a.begin(requests.SaveScene("Overture"))
+    studio.run(20 * MS)
+    studio.part()
+    a.wait(saving)
+    rejoin(studio)
+    assert "a:keys -> b:organ" in patch_in(a, "Overture")
+
+
+def test_two_scenes_that_were_given_one_name_keep_their_names_when_they_move(studio, band):
+    a, b, c, synth = band
+    cut_off(studio, "c")
+    a.save("New", ("b:synth", "c0 0a")), c.save("New", ("b:synth", "c0 0c"))
+    rejoin(studio)
+    b.ask(requests.MoveScene("New (from c)", 1))
+    b.go("New"), b.go("New (from c)")
+    assert synth.take() == "c0 0a, c0 0c"
+
+
+@pytest.mark.parametrize(
+    ("here", "there", "after"),
+    [
+        (requests.RenameScene("5", "P"), requests.RenameScene("5", "Q"), ["Ballad", "P", "Q*"]),
+        (requests.RemoveScene("5"), requests.RenameScene("2", "Q"), ["Q*"]),
+    ],
+)
+def test_a_copy_that_both_sides_edit_in_turn(studio, band, here, there, after):
+    a, _, c, _ = band
+    cut_off(studio, "c")
+    c.connect("keys", "piano")
+    a.save("Ballad"), c.save("Ballad")
+    rejoin(studio)
+    cut_off(studio, "c")
+    a.ask(here), c.ask(there)
+    rejoin(studio)
+    a.go("Q")
+    assert [name for name in scenes(studio) if name[0] in "BPQ"] == after
+
+
+def test_a_host_that_was_behind_at_the_upgrade_brings_back_nothing_that_was_removed(studio):
+    scene = {"is": "scene", "id": 1, "name": "Cut song"}
+    trigger = {"is": "trigger", "address": "a:keys", "programs": 0}
+    for name, stamp in [("a", 2**60 + 1), ("b", 2**60)]:
+        parts = {"scene 1": scene, "trigger a:keys": trigger}.items()
+        items = [{"key": k, "stamp": stamp, "part": None if name == "a" else p} for k, p in parts]
+        (studio.folder / name).mkdir()
+        (studio.folder / name / "show.json").write_text(json.dumps({"version": 1, "items": items}))
+    studio.start("ab")
+    listed = everywhere(studio, lambda host: host.ask(requests.ListScenes()))
+    assert (listed.scenes, listed.triggers) == ([], [])
 
 
 def test_stamps_that_were_stored_ten_years_on_decide_nothing(studio, band):

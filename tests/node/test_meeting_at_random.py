@@ -77,10 +77,13 @@ class Evening:
             host.start()
         self.studio.run(self.random.choice([3, 3, 61]) * SECOND)
 
-    def become(self, sides):
+    def become(self, sides, is_hasty=False):
         self.sides = sides
         pairs = (itertools.product(*two) for two in itertools.combinations(sides, 2))
         self.studio.part(*itertools.chain(*pairs))
+        if is_hasty:  # before they have noticed
+            self.studio.run(self.random.randrange(2 * SECOND))
+            self.edit(self.studio.hosts[self.random.choice(HOSTS)])
         self.studio.run(6 * SECOND)
 
     def split(self):
@@ -90,7 +93,7 @@ class Evening:
             shuffled = self.random.sample(side, len(side))
             cut = self.random.randrange(len(self.sides) == 1, len(side))
             halves += filter(None, ("".join(shuffled[:cut]), "".join(shuffled[cut:])))
-        self.become(halves)
+        self.become(halves, is_hasty=True)
 
     def playing(self, side):
         """What each host has current and patched, and what its instrument has been sent."""

@@ -326,7 +326,10 @@ def test_a_loop_through_a_trigger_is_stopped(studio, a):
     assert a.node.kernel.commons.dropped["trigger_overrun"] == 1
 
 
-def test_one_name_chosen_twice_gives_two_scenes(studio, a):
+def test_one_name_chosen_twice_gives_two_scenes(studio):
+    (a,) = studio.start("a")
+    studio.run(SECOND)
+    studio.start("b")
     studio.part("ab")
     studio.run(5 * SECOND)
     a.save("x"), studio.hosts["b"].save("X")

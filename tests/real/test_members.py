@@ -231,6 +231,54 @@ def test_a_damaged_key_is_named_and_kept_and_a_join_mends_it(studio, damage):
     assert path.with_suffix(".damaged").read_text() == damaged[damage]
 
 
+def test_a_key_that_has_gone_is_named_and_comes_back_by_a_join_with_no_restart(studio):
+    stage, rack = studio.start(["stage", "rack"])
+    rack.msnet("scene", "save", "Song")
+    (path := rack.home / "membership.json").unlink()
+    assert f"{path} has gone" in rack.attempt("doctor").stdout
+    assert rack.attempt("join", stage.invite().code).stderr == ""
+    rack.stop()
+    studio.meet(stage, rack.start())
+    rack.stop()
+    path.unlink()
+    rack.start()
+    until(lambda: "has made one. To play with stage again" in rack.log.read_text())
+
+
+def test_a_change_of_key_keeps_what_was_patched_by_hand(studio):
+    stage, rack, lost = studio.start(["stage", "rack", "lost"])
+    stage.msnet("scene", "save", "Song")
+    rack.connect("keys", "organ")
+    stage.msnet("leave")
+    pair(stage, rack)
+    assert (rack.call("scenes")["current"], len(stage.call("list")["connections"])) == ("Song", 1)
+    until(lambda: (stage.hosts(), lost.hosts()) == (["rack", "stage"], ["lost"]))
+
+
+def test_several_nodes_of_one_machine_all_take_the_show_of_the_studio(studio):
+    stage, laptop = alone(studio, "stage", "stopped")
+    stage.msnet("scene", "save", "Song")
+    laptop.msnet("scene", "save", "Private")
+    laptop.stop()
+    for laptop.name in ("one", "two"):
+        laptop.start()
+    time.sleep(2)  # so that those two count as playing
+    pair(stage, laptop)
+    laptop.name = "stopped"
+    laptop.start()
+    until(lambda: len(stage.hosts()) == 4)
+    shown = [laptop.msnet("scene", "list", "--json", "--node", n) for n in ("one", "stopped")]
+    assert [*shown, stage.call("scenes")] == [{"current": "Song", "scenes": [{"name": "Song"}]}] * 3
+
+
+def test_a_node_inside_a_program_needs_no_folder_that_it_can_write(studio):
+    machine = studio.machine("box", is_member=False)
+    environment = machine.environment | {"MSNET_HOME": "/dev/null"}
+    program = machine.spawn(sys.executable, "-c", EMBEDDED, stdout=PIPE, env=environment)
+    wait_until_ready(program.stdout)
+    assert program.poll() is None
+
+
 def test_open_nodes_meet_with_no_key_and_the_doctor_only_notes_it(studio):
     a, b = (studio.machine(name, is_member=False) for name in "ab")
     (b.home / "config.toml").write_text("open = true\n")

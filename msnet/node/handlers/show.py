@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from msnet.control import requests
-from msnet.control.replies import CueAnswer
+from msnet.control.replies import CueAnswer, Side
 from msnet.model.show import Changes, Order, Scene, Spare, Trigger
 from msnet.model.show_edits import order_of
 from msnet.model.show_table import Show
@@ -17,6 +17,11 @@ from msnet.node.show_editing import change_everywhere, confirm_everywhere, scene
 @handles(requests.ReadShow)
 async def read_show(node: RunningNode, request: requests.ReadShow) -> list[Version]:
     return node.show.keeper.page_without(set(request.stamps))
+
+
+@handles(requests.ReadSide)
+async def read_side(node: RunningNode, request: requests.ReadSide) -> Side:
+    return node.show.sides.before_meeting(request.host)
 
 
 @handles(requests.StoreShow)

@@ -20,6 +20,7 @@ from msnet.system.disk import Disk
 from msnet.system.membership import Membership
 from msnet_netdriver.udp import UdpTransport
 
+_MOST_NAMED = 10
 _LOOK_SECONDS = 3  # `join` tells the node at once, unless it is cut off first
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,12 @@ class MembershipFollower:
         self._looking = Errand(self._keep_looking)
 
     async def start(self) -> None:
+        if self._source.has_made_key and (known := self._store.state.known_hosts):
+            log.warning(
+                "this machine had no studio key, and has made one. To play with %s again, run "
+                "`msnet invite` on one machine, and `msnet join CODE` on each of the others.",
+                ", ".join(known[-_MOST_NAMED:]),
+            )
         await self.refresh()
         self._looking.start()
 

@@ -18,6 +18,7 @@ class Handover(Struct, frozen=True):
 
     key_id: str
     drops_show: bool
+    studio: str | None = None  # only for a node that is configured with this studio name
     version: int = VERSION
 
 

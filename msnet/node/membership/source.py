@@ -25,10 +25,12 @@ class KeySource:
         """Of the `homes`, the first that has a key counts. If none has, the last gets one."""
         self.folder = folder
         self.config = config
+        self.has_made_key = False
         self._homes = homes
 
     def first_settings(self) -> Settings:
-        stored = self._stored() or membership.read_or_make(self._homes[-1])
+        self.has_made_key = not (stored := self._stored())
+        stored = stored or membership.read_or_make(self._homes[-1])
         key = key_of_nobody() if self.handover_for(stored) else stored.key
         return replace(
             self.config.settings(), studio=stored.studio_for(self.config.studio), key=key
@@ -44,7 +46,8 @@ class KeySource:
 
     def handover_for(self, stored: Membership) -> Handover | None:
         found = handover.read(self.folder)
-        return found if found and found.key_id == stored.key_id else None
+        is_for_us = found and found.studio in (None, self.config.studio)
+        return found if found and is_for_us and found.key_id == stored.key_id else None
 
     def _stored(self) -> Membership | None:
         return next(filter(None, map(membership.read, self._homes)), None)

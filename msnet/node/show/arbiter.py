@@ -126,8 +126,9 @@ class Arbiter:
             cue: (sum(sides.started_at(host) <= started_by for host in hosts), len(hosts))
             for cue, hosts in groups.items()
         }
-        if any(len(groups[cue]) >= len(groups.get(NO_CUE, ())) for cue in groups if cue != NO_CUE):
-            sizes.pop(NO_CUE, None)  # having no scene takes a majority
+        others = max(len(hosts) for cue, hosts in groups.items() if cue != NO_CUE)
+        if NO_CUE in sizes and sizes[NO_CUE][0] <= others:
+            del sizes[NO_CUE]  # having no scene takes a majority
         largest = [cue for cue in sizes if sizes[cue] == max(sizes.values())]
         starts = {cue: min(map(sides.started_at, groups[cue])) for cue in largest}
         # The margin grows, or two hosts that measure either side of it would never agree.

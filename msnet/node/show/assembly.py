@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from msnet.drivers.network import NetworkDriver
-from msnet.model.cue import NO_CUE
 from msnet.model.stamps import Stamps
 from msnet.node.names import Names
 from msnet.node.patch_keeper import PatchKeeper
@@ -20,7 +19,6 @@ from msnet.node.show.triggers import Triggers
 from msnet.node.store import Store
 from msnet.routing.router import Router
 from msnet.system.disk import Disk
-from msnet_protocol.units import NEVER
 
 
 class ShowRunner:
@@ -39,8 +37,8 @@ class ShowRunner:
         elapsed: Callable[[], int],
     ) -> None:
         self.stamps = stamps
-        sides = Sides(router, network)
-        self.keeper = ShowKeeper(router, remote, sides, stamps, folder, disk, elapsed)
+        self.sides = sides = Sides(router, network)
+        self.keeper = ShowKeeper(router, remote, sides, store, stamps, folder, disk, elapsed)
         self.conductor = Conductor(router, network, self.keeper, stamps, patch, rack, elapsed)
         self.arbiter = Arbiter(router, remote, self.keeper, self.conductor, sides, store)
         self.spares = Spares(router, network, self.keeper, store, names)
@@ -55,7 +53,7 @@ class ShowRunner:
     async def clear(self) -> None:
         """Go on with no show. What is connected stays."""
         await self.keeper.clear()
-        self.conductor.catch_up(NO_CUE, NEVER)
+        self.conductor.forget()
 
     async def close(self) -> None:
         self.arbiter.close()

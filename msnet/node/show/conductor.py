@@ -59,6 +59,7 @@ class Conductor:
         self.awaited: Cue | None = None  # a call that waits until we hold its scene
         self._elapsed = elapsed
         self._called_at = -NEVER
+        self._patched_for = NO_CUE  # a cue that was forgotten, and that the patch has followed
         self._patch_problem = ""
         network.on_cue = self.take
         router.followers += [self._follow, self.entry.follow]
@@ -134,6 +135,12 @@ class Conductor:
         self._stamps.note(cue.stamp)
         self._begin(cue, "caught up", age=age)
 
+    def forget(self) -> None:
+        """If the studio that we join is in the same cue, what was patched since then stays."""
+        patched_for = self._patched_for if self.cue == NO_CUE else self.cue
+        self.catch_up(NO_CUE, NEVER)
+        self._patched_for = patched_for
+
     def has_settled_in(self, cue: Cue) -> bool:
         """In that scene, or in one that has been called since."""
         has_followed = self.awaited != cue and self._router.own.cue == self.cue
@@ -175,7 +182,8 @@ class Conductor:
         """One with an `age` was called earlier."""
         self.awaited, self._called_at = None, self._elapsed() - (age or 0)
         since, rank = date or self._router.timeline.now(), self._eras.current.rank + _RANK_STEP
-        self._eras.add(era := Era(cue, self._scene_of(cue), since, rank, is_call=age is None))
+        scene, self._patched_for = None if cue == self._patched_for else self._scene_of(cue), NO_CUE
+        self._eras.add(era := Era(cue, scene, since, rank, is_call=age is None))
         self.entry.begin(era)
         timeline = self._router.timeline
         timeline.at(timeline.now(), self._chores.add, self._spread(era, cause, is_ours))

@@ -4,12 +4,15 @@ Each host publishes the digest of its copy. Whoever sees another fetches the ver
 """
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from msnet.control.requests import ReadShow
+from msnet.control.replies import Side
+from msnet.control.requests import ReadShow, ReadSide
 from msnet.errors import MsnetError
+from msnet.model.address import host_of
 from msnet.model.change import Change
 from msnet.model.cue import NO_CUE, Cue
 from msnet.model.directory import Amendment
@@ -19,6 +22,7 @@ from msnet.model.show_edits import versions_for
 from msnet.model.show_table import Show
 from msnet.model.show_versions import CONTENT, Version
 from msnet.model.stamps import Stamps
+from msnet.model.state import Keeper, MainPatch
 from msnet.model.steps import Steps
 from msnet.node.remote import RemoteControl
 from msnet.node.show import file
@@ -46,6 +50,7 @@ class ShowKeeper:
         router: Router,
         remote: RemoteControl,
         sides: Sides,
+        store: Keeper,
         stamps: Stamps,
         folder: Path,
         disk: Disk,
@@ -56,6 +61,8 @@ class ShowKeeper:
         self._router = router
         self._remote = remote
         self._sides = sides
+        self._store = store
+        self._in_step: set[str] = set()  # the hosts whose show we have had whole since we met
         self._stamps = stamps
         self._path = folder / file.FILE_NAME
         self._disk = disk
@@ -150,7 +157,9 @@ class ShowKeeper:
     # The other hosts
 
     def _look_around(self, changes: list[Change]) -> None:
-        if self._hosts_with_news():
+        present, news = self._router.graph.directories.keys(), self._hosts_with_news()
+        self._in_step = present & self._in_step | present - news.keys()
+        if news:
             self._fetching.start()
 
     def _hosts_with_news(self) -> dict[str, int]:
@@ -172,6 +181,9 @@ class ShowKeeper:
     async def _fetch(self, host: str, digest: int) -> None:
         known = {each.stamp for each in self.show.versions}
         versions, size = list[Version](), 0
+        is_meeting = host not in self._in_step
+        theirs = await self._remote.ask(host, ReadSide(self._router.host)) if is_meeting else None
+        ours = self._sides.before_meeting(host)
         while digest not in self._taken_in:
             page = await self._remote.ask(host, ReadShow(list(known)))
             if not (page := [each for each in page if each.stamp not in known]):
@@ -187,13 +199,23 @@ class ShowKeeper:
             if size > 2 * MAX_SHOW_BYTES:
                 raise MsnetError(f"they take over {2 * MAX_SHOW_BYTES} bytes.")
         if versions:
-            self._adopt(versions + self._putting_back(versions))
+            is_larger = theirs and ours.strength > theirs.strength
+            async with self._lock if is_larger else contextlib.nullcontext():
+                self._adopt(
+                    versions + self._putting_back(versions, ours) if is_larger else versions
+                )
             self._saving.start()
+        self._look_around([])
 
-    def _putting_back(self, arrived: list[Version]) -> list[Version]:
+    def _putting_back(self, arrived: list[Version], side: Side) -> list[Version]:
+        def is_ours(source: str, main: str) -> bool:
+            copied = self._store.state.main_patches.get(main, MainPatch()).connections
+            ends = (each.destination for each in [*copied, *self._router.graph.leaving(main)])
+            return host_of(source) in side.hosts and any(host_of(e) in side.hosts for e in ends)
+
         before, after = self.show, self.show.merged(arrived)
         cue = self._router.kernel.commons.eras.current.cue or NO_CUE
-        changes = to_put_back(before, after, cue, self._sides.outnumbers)
+        changes = to_put_back(before, after, cue, is_ours)
         return versions_for(changes, after, self._sides.author(), self._stamps, before)
 
     def _note_taken_in(self, digest: int) -> None:

@@ -6,7 +6,7 @@ from msgspec import Struct
 from msnet.model.address import host_of
 from msnet.model.directory import Connection
 from msnet.model.show import Choice, EntryMessage, Order, Part, Scene, Setup, Spare, Trigger
-from msnet.model.show_versions import Edit, Version, fields_of
+from msnet.model.show_versions import CONTENT, Edit, Version, fields_of
 from msnet.model.stamps import Stamp, stamp_for
 
 
@@ -34,14 +34,14 @@ class Format1(Struct):
     items: list[_Item]
 
     def versions(self) -> list[Version]:
-        """Hosts that had the same part get the same version. Where they differed, both stay."""
+        """Hosts that had the same part get the same version. Two saves of a scene both stay."""
         scenes = [item.part for item in self.items if isinstance(item.part, _Scene)]
         hosts = {host_of(a) for scene in scenes for a in scene.with_hosts(set()).addresses()}
         versions, order, ordered_at = [], Order(), 0
         for item in self.items:
             if isinstance(part := item.part, Order):
                 order, ordered_at = part, item.stamp
-            elif part:
+            else:
                 new = part.with_hosts(hosts) if isinstance(part, _Scene) else part
                 versions.append(_version(item.key, new, item.stamp))
         if ids := {scene.id for scene in scenes}:
@@ -51,8 +51,10 @@ class Format1(Struct):
         return versions
 
 
-def _version(key: str, part: Part, old_stamp: int) -> Version:
-    """The old stamp keeps spares in their order, and weighs less than any later edit."""
+def _version(key: str, part: Part | None, old_stamp: int) -> Version:
+    """The old stamp orders spares and removals, and weighs less than any later edit."""
     stamp = stamp_for(msgspec.json.encode([part, old_stamp]))
-    edits = dict.fromkeys(fields_of(part), Edit(stamp, "", (0, False, old_stamp)))
+    edits = dict.fromkeys(
+        fields_of(part) if part else [CONTENT], Edit(stamp, "", (0, False, old_stamp))
+    )
     return Version(key, stamp, part, (), edits)

@@ -1,36 +1,52 @@
 """What the larger side puts back at a meeting, so that no edit of the smaller stops its music."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from msnet.model.cue import Cue
-from msnet.model.show import Changes, Choice, Order, Part
+from msnet.model.show import Changes, Choice, Order, Part, Scene, Spare
 from msnet.model.show_edits import order_of
 from msnet.model.show_table import Show
 
 
 def to_put_back(
-    before: Show, after: Show, cue: Cue, outnumbers: Callable[[tuple[str, ...]], bool]
+    before: Show, after: Show, cue: Cue, is_ours: Callable[[str, str], bool]
 ) -> Changes:
-    """Its current scene, the places of its scenes, and each spare or main that it hears."""
+    """`is_ours` says whether a source is on our side, and a main has a destination there."""
+    parts = [*_scenes(before, after, cue), *_sources(before, after, is_ours)]
+    return {part.key: part for part in parts}
 
-    def is_from_fewer(key: str) -> bool:
-        new = [each for each in after.by_key.get(key, ()) if each not in before.by_key.get(key, ())]
-        return bool(new) and all(outnumbers(each.present) for each in new)
 
-    wanted: list[Part] = []
+def _scenes(before: Show, after: Show, cue: Cue) -> Iterator[Scene | Order]:
+    """The current scene, and the places of ours before those of another show."""
     if (place := before.place_of(cue)) is not None and after.place_of(cue) is None:
-        wanted.append(before.scenes[place])
-    if before.order and after.order[: len(before.order)] != before.order:
-        strange = after.by_key.get(Order().key, ())
-        orders = [each.part.scenes for each in strange if isinstance(each.part, Order)]
-        if any(set(before.order).isdisjoint(ids) for ids in orders):  # of another show
-            wanted.append(order_of(list(dict.fromkeys(before.order + after.order)), after))
-    for main, spares in before.casts.items():
-        choice, now = (show.get(Choice, Choice(main, "").key) for show in (before, after))
-        choice = choice or Choice(main, main)
-        if choice.playing != (now.playing if now else main):
-            wanted.append(choice)
-        if choice.playing != main:
-            still = [each.spare for each in after.casts.get(main, ())]
-            wanted += [] if choice.playing in still else spares
-    return {part.key: part for part in wanted if is_from_fewer(part.key)}
+        yield before.scenes[place]
+    if after.order[: len(before.order)] != before.order:
+        orders = [each.part for each in after.by_key.get(Order().key, ())]
+        if any(isinstance(o, Order) and set(before.order).isdisjoint(o.scenes) for o in orders):
+            yield order_of(list(dict.fromkeys(before.order + after.order)), after)
+
+
+def _sources(before: Show, after: Show, is_ours: Callable[[str, str], bool]) -> Iterator[Part]:
+    """Each main or spare that we were hearing, and each source that has become a spare."""
+    were, are = _members(before), _members(after)
+    for source in dict.fromkeys([*were, *are]):
+        old_main = were.get(source, source)
+        if source != _chosen(before, old_main) or not is_ours(source, old_main):
+            continue
+        if source != old_main and are.get(source) != old_main:
+            yield from before.casts[old_main]
+            yield Choice(old_main, source)
+        elif source != _chosen(after, main := are.get(source, source)):
+            yield Choice(main, source)
+
+
+def _members(show: Show) -> dict[str, str]:
+    """The main of each."""
+    spares: list[tuple[str, Spare]] = [(m, s) for m, cast in show.casts.items() for s in cast]
+    return {address: main for main, spare in spares for address in (main, spare.spare)}
+
+
+def _chosen(show: Show, main: str) -> str:
+    choice = show.get(Choice, Choice(main, "").key)
+    is_member = choice and any(s.spare == choice.playing for s in show.casts.get(main, ()))
+    return choice.playing if choice and is_member else main

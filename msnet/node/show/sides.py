@@ -1,5 +1,6 @@
 """How this host's side of the studio compares with the hosts that it meets or misses."""
 
+from msnet.control.replies import Side
 from msnet.drivers.network import NetworkDriver
 from msnet.model.change import Change
 from msnet.model.show_versions import Author
@@ -14,8 +15,8 @@ STARTING_TIME = 1500 * MS
 class Sides:
     def __init__(self, router: Router, network: NetworkDriver) -> None:
         self._router = router
+        self._host = network.host
         self._members = network.host.members
-        self._started_at = router.timeline.now()
         self._last_starts: dict[str, int] = {}  # also of hosts that have gone
         router.context_alarms.append(self._follow)
 
@@ -24,26 +25,27 @@ class Sides:
         return [h for h in self._router.graph.directories if h in self._members or self._is_own(h)]
 
     def started_at(self, host: str) -> int:
-        return self._started_at if self._is_own(host) else self._members[host].peer.started_at
+        return self._host.started_at if self._is_own(host) else self._members[host].peer.started_at
 
     def met_at(self, host: str) -> int:
-        return self._started_at if self._is_own(host) else self._members[host].peer.met_at
+        return self._host.started_at if self._is_own(host) else self._members[host].peer.met_at
 
     def author(self) -> Author:
-        present = self.present
-        oldest = min(map(self.started_at, present))
-        absent = [date for host, date in self._last_starts.items() if host not in present]
+        now = self._router.timeline.now()
+        here = [
+            h for h in self.present if self._is_own(h) or not self._members[h].peer.is_silent(now)
+        ]
+        oldest = min(map(self.started_at, here))
+        absent = [date for host, date in self._last_starts.items() if host not in here]
         is_senior = bool(absent) and oldest < min(absent)
-        weight = len(present), is_senior, (self._router.timeline.now() - oldest) // SECOND
-        return Author(self._router.host, weight, tuple(sorted(present)))
+        return Author(self._router.host, (len(here), is_senior, (now - oldest) // SECOND))
 
-    def outnumbers(self, others: tuple[str, ...]) -> bool:
-        """Whether we were apart from those hosts, and playing, with more than they were."""
-        met = [self.met_at(host) for host in self.present if host in others]
-        meeting = min(met, default=self._router.timeline.now())
-        ours = [h for h in self.present if h not in others and self.met_at(h) <= meeting]
-        playing = [h for h in ours if meeting - self.started_at(h) >= STARTING_TIME]
-        return bool(others) and self._router.host in playing and len(playing) > len(others)
+    def before_meeting(self, other: str) -> Side:
+        """The hosts that were playing with us when we met that one."""
+        now = self._router.timeline.now()
+        by = (self.met_at(other) if other in self._members else now) - STARTING_TIME
+        hosts = [host for host in self.present if self.met_at(host) <= by]
+        return Side(hosts, now - min(map(self.started_at, hosts), default=now))
 
     def _is_own(self, host: str) -> bool:
         return host == self._router.host

@@ -10,7 +10,7 @@ from msnet.node.membership.handover import Handover
 from msnet.studio.members import machine
 from msnet.studio.members.machine import LocalNode
 from msnet.system.home import Home
-from msnet.system.membership import Membership
+from msnet.system.membership import Membership, id_of
 from msnet_netdriver.clock import elapsed
 from msnet_netdriver.pairing import PairingSocket
 from msnet_protocol.lan import wire
@@ -41,15 +41,16 @@ async def join(home: Home, code: Code, peers: Peers, notes: list[str], chosen: s
         )
     old = machine.stored_membership(home)
     names = [each.name for each in nodes]
-    application = Application(wire.VERSION, VERSION, old.key_id if old else "", names)
+    old_key = first.key or (old.key if old else b"")  # a running node outlives its key's file
+    application = Application(wire.VERSION, VERSION, id_of(old_key), names)
     joiner = Joiner(code, application, SystemRandom(), elapsed())
     with PairingSocket(joiner, first.interfaces, [host for host, _ in peers]) as pairing:
         async for news in pairing.news():
             if isinstance(news, Admitted):
                 welcome = news.welcome
                 new = _membership_for(welcome, old, first, peers)
-                for node in [] if old and old.key == new.key else nodes:
-                    notes += _hand_over(home, node, welcome, new)
+                if old_key != new.key:
+                    notes += _hand_over(home, nodes, welcome, new)
                 notes += machine.change_membership(home, new, every)
                 joiner.confirm(elapsed())
             elif isinstance(news, Confirmed):
@@ -84,16 +85,20 @@ def _membership_for(
     return Membership.of(welcome.key, welcome.studio, node.configured_studio, peers[-MAX_PEERS:])
 
 
-def _hand_over(home: Home, node: LocalNode, welcome: Welcome, new: Membership) -> list[str]:
+def _hand_over(home: Home, nodes: list[LocalNode], welcome: Welcome, new: Membership) -> list[str]:
     """Hosts that know each other were one studio before, so their shows are merged."""
-    folder = home.folder_of(node.name)
-    if node.name in welcome.known and welcome.host in node.known_hosts:
-        handover.remove(folder)
-        return []
-    kept = machine.keep_show(home, node.name)
-    if folder.exists():
-        handover.write(folder, Handover(new.key_id, drops_show=True))
-    return [f"the scenes that {node.name} had are kept in {kept}"] if kept else []
+    known = {each.name: each.known_hosts if each.name in welcome.known else [] for each in nodes}
+    stopped = set(home.nodes()).difference(home.running(), known)
+    known |= {name: machine.stored_hosts(home, name) for name in sorted(stopped)}
+    notes = []
+    for name in [name for name in known if home.folder_of(name).exists()]:
+        if welcome.host in known[name]:
+            handover.remove(home.folder_of(name))
+            continue
+        if kept := machine.keep_show(home, name):
+            notes.append(f"the scenes that {name} had are kept in {kept}")
+        handover.write(home.folder_of(name), Handover(new.key_id, True, new.instead_of))
+    return notes
 
 
 def _reason_for(news: Refusal | WrongCode | NoInvitation, has_peers: bool) -> str:

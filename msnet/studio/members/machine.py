@@ -25,7 +25,11 @@ class LocalNode(NamedTuple):
     configured_studio: str
     interfaces: list[str]
     known_hosts: list[str]
-    is_running: bool
+    key: bytes | None  # that it runs with; None if it does not run
+
+    @property
+    def is_running(self) -> bool:
+        return self.key is not None
 
 
 def dial(home: Home, name: str | None) -> NodeSocket:
@@ -52,7 +56,7 @@ def nodes_with_machine_key(home: Home) -> list[LocalNode]:
     if running and not any(each.uses_machine_key for each in running):
         raise _not_using_it(running[0].name, is_open=running[0].key is None)
     return [
-        LocalNode(each.name, each.configured_studio, each.interfaces, each.known_hosts, True)
+        LocalNode(each.name, each.configured_studio, each.interfaces, each.known_hosts, each.key)
         for each in running
         if each.uses_machine_key
     ] or [_stopped_node(home)]
@@ -80,6 +84,10 @@ def change_membership(home: Home, new: Membership, nodes: list[LocalNode]) -> li
             if problem := node.ask(requests.ReadMembership()).problem:
                 raise MsnetError(f"the new key is stored, but {each.name} waits: {problem}")
     return notes
+
+
+def stored_hosts(home: Home, name: str) -> list[str]:
+    return store.load(home.folder_of(name) / store.FILE_NAME).known_hosts
 
 
 def keep_show(home: Home, name: str) -> Path | None:
@@ -112,8 +120,8 @@ def _stopped_node(home: Home) -> LocalNode:
     )
     if not settings.uses_machine_key:
         raise _not_using_it(settings.name, is_open=not settings.key_file)
-    known = store.load(home.folder_of(settings.name) / store.FILE_NAME).known_hosts
-    return LocalNode(settings.name, settings.studio, settings.interface, known, False)
+    known = stored_hosts(home, settings.name)
+    return LocalNode(settings.name, settings.studio, settings.interface, known, None)
 
 
 def _not_using_it(name: str, is_open: bool) -> MsnetError:

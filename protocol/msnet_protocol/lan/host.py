@@ -92,6 +92,11 @@ class Host:
         self._hello = build(wire.Hello, self._local.hello())
 
     @property
+    def started_at(self) -> int:
+        """When it started, or last changed its studio."""
+        return self._local.started_at
+
+    @property
     def directory_version(self) -> int:
         return self._local.directory.version
 
@@ -220,7 +225,7 @@ class Host:
         """Leave, and go on as a new run."""
         output = self.leave(now)
         self.settings = self._local.settings = replace(self.settings, studio=studio, key=key)
-        self._run = self._local.random.getrandbits(64)
+        self._run, self._local.started_at = self._local.random.getrandbits(64), now
         self._envelope = Envelope(self._run, key)
         self._hello = build(wire.Hello, self._local.hello())
         self._nearby = nearby.NearbyNodes()
