@@ -12,6 +12,7 @@ from msnet.cli.output import milliseconds, print_json, print_table, tell
 from msnet.control import requests
 from msnet.control.replies import BridgeStats
 from msnet.control.requests import BridgeOptions
+from msnet.drivers.admission import folded
 from msnet.errors import printable
 
 
@@ -119,14 +120,22 @@ def admit(name: str, peer: str | None, remove: bool) -> None:
     """Admit PEER, a name or an address, for good; or whoever comes in the next ten minutes."""
     if remove and peer is None:
         raise click.UsageError("--remove needs a PEER.")
+    earlier = ask(requests.ReadStats()).bridges.get(name)
     stored = ask(requests.AdmitPeer(name, peer, remove))
     if not remove:
+        for line in (earlier and earlier.turned_away) or ():
+            if stored and not _is_about(line, stored):
+                tell(f"note: {line}")
         print(printable(f"{name} admits {stored or 'whoever comes in the next ten minutes'}"))
         return
     print(printable(f"{name} no longer admits {stored}"))
     bridges = ask(requests.ReadStats()).bridges.values()
     if any(stored in (each.peers or ()) and (each.invite or each.allow) for each in bridges):
         tell(f"note: {stored} is still connected, by --invite or --allow.")
+
+
+def _is_about(refusal: str, peer: str) -> bool:
+    return folded(refusal).startswith(f"{peer} ") or f" itself {folded(peer)}, " in folded(refusal)
 
 
 @bridge.command("list")
@@ -145,7 +154,7 @@ def list_bridges(as_json: bool) -> None:
             b.port or b.number or "",
             ", ".join(b.peers or ()),
             ", ".join(b.nearby or ()),
-            ", ".join([*(b.admitted or ()), *_opening_of(b)]),
+            ", ".join([*(b.allow or ()), *(b.admitted or ()), *_opening_of(b)]),
         )
         for name, b in bridges.items()
     ]

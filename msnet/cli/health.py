@@ -7,10 +7,12 @@ import click
 from msnet.cli.options import ANSWER_SECONDS, ask, dial, json_option, node_option
 from msnet.cli.output import print_json, tell
 from msnet.control.requests import ListHosts, ReadStats
-from msnet.errors import NodeGone, printable
+from msnet.errors import MsnetError, NodeGone, printable
 from msnet.studio import document
 from msnet.studio.checkup import check_up
-from msnet.studio.doctor import NO_NODE, Finding
+from msnet.studio.doctor import NO_NODE, Finding, damaged_key
+from msnet.system import membership
+from msnet.system.home import Home
 
 
 def _examine(expected: Path | None) -> list[Finding]:
@@ -20,6 +22,15 @@ def _examine(expected: Path | None) -> list[Finding]:
         if not node.ask(ReadStats()).keyed:
             tell("note: this studio is open, so anyone on its network can play and patch.")
         return list(check_up(node, saved))
+
+
+def _damaged_key() -> list[Finding]:
+    """Which may be why no node runs."""
+    try:
+        membership.read(Home())
+    except MsnetError as error:
+        return [damaged_key(str(error))]
+    return []
 
 
 @click.command()
@@ -39,7 +50,7 @@ def doctor(context: click.Context, expect: Path | None, as_json: bool) -> None:
     except NodeGone as gone:
         cause, _, remedy = str(gone).partition(". ")
         told = NO_NODE._replace(cause=f"{cause}.", remedy=remedy or NO_NODE.remedy)
-        found = [NO_NODE if told.cause == NO_NODE.cause else told]
+        found = [NO_NODE if told.cause == NO_NODE.cause else told, *_damaged_key()]
     if as_json:
         print_json([finding._asdict() for finding in found])
     elif found:

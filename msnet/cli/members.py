@@ -67,18 +67,23 @@ async def _invite(as_json: bool) -> None:
 @node_option
 def join(code: tuple[str, ...], peer: tuple[str, ...], as_json: bool) -> None:
     """Enter the studio of the machine that runs `msnet invite`, for good."""
-    from msnet.studio.members import joining
+    from msnet.studio.members import joining, machine
 
     typed, notes = " ".join(code), list[str]()
     try:
         parsed = Code.parse(typed)
     except ValueError as error:
-        raise click.UsageError(f"{printable(typed[:40])} is no code: {error}.") from None
+        raise click.UsageError(f"'{printable(typed[:40])}' is no code: {error}.") from None
     peers = [config.parse_endpoint(each, DEFAULT_PORT) for each in peer]
+    before = machine.stored_membership(Home())
     try:
         entered = loop.run(joining.join(Home(), parsed, peers, notes, chosen_node() or ""))
     except TransportError as error:
         raise MsnetError(str(error)) from None
+    except KeyboardInterrupt:
+        if machine.stored_membership(Home()) != before:
+            notes.append("this machine had joined already, and stays a member.")
+        raise
     finally:
         tell_notes(notes)
     if as_json:

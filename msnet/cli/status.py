@@ -50,7 +50,7 @@ def hosts(nearby: bool, as_json: bool) -> None:
         tell(f"note: this node runs msnet {own}, and this command is {VERSION}. Restart the node.")
     for each in [each for each in ask(ReadStats()).strangers if each.reason in FAULTS]:
         tell("note: {} {}".format(*explain(each.reason, each.address, each.detail)))
-    if len(found) == 1 and ask(ListNearby()):
+    if len(found) == 1 and own == VERSION and ask(ListNearby()):
         tell("note: other nodes are nearby, and are not members. See `msnet hosts --nearby`.")
 
 

@@ -266,6 +266,11 @@ class ReadMembership(Request[replies.NodeMembership]):
     """The node looks at its machine's key first, and follows it if that has changed."""
 
 
+@on_the_wire("member_addresses", STUDIO)
+class ListMemberAddresses(Request[dict[str, tuple[str, int]]]):
+    """Where one host reaches each of the others by UDP over IPv4."""
+
+
 @on_the_wire("await_host", LOCAL)
 class AwaitHost(Request[bool]):
     """Wait until that host and this one have the same show. Say whether they see each other."""

@@ -33,6 +33,11 @@ def shown_name(name: str) -> str:
     return tamed_name(name)[:60].strip()
 
 
+def folded(entry: str) -> str:
+    """A Mac's name has a curly apostrophe, which nobody types."""
+    return entry.casefold().replace("\u2019", "'")
+
+
 def address_in(text: str) -> str | None:
     """In its one spelling, without an interface. None if the text is no IP address."""
     with contextlib.suppress(ValueError):
@@ -113,10 +118,14 @@ class BridgeAdmission(bridge.Admission):
     def entry_typed(self, text: str, must_be_listed: bool) -> str:
         """What a user means by PEER in `bridge admit`."""
         entry, bridge_name = address_in(text) or shown_name(text), unescape(self._name)
-        if listed := [each for each in self.admitted if each.casefold() == entry.casefold()]:
+        if listed := [each for each in self.admitted if folded(each) == folded(entry)]:
             return listed[0]
         if must_be_listed:
             hint = did_you_mean(entry, self.admitted)
+            if (address := address_in(text)) and _holds(self.networks, address):
+                raise MsnetError(
+                    f"{entry} is let in by --allow. Remove the bridge, and add it without that."
+                )
             raise MsnetError(
                 f"{bridge_name} has not admitted {entry}.{hint} See `msnet bridge list`."
             )
@@ -136,7 +145,7 @@ class BridgeAdmission(bridge.Admission):
             return ""
         if not self.networks:
             peer = self._entry_for(host, name)
-            command = shlex.join(["msnet", "bridge", "admit", unescape(self._name), peer])
+            command = f"msnet bridge admit {_quoted(unescape(self._name))} {_quoted(peer)}"
             called = f"calls itself {peer}, and " * (peer != address_in(host))
             return f"{called}is not admitted. If it belongs here, run `{command}`."
         singles = [str(each[0]) for each in self._others_than(host) if each.num_addresses == 1]
@@ -170,8 +179,8 @@ class BridgeAdmission(bridge.Admission):
     def _knows(self, host: str, name: str) -> bool:
         if host in self.admitted:
             return True
-        entries = {address_in(host), self._entry_for(host, name).casefold()}
-        return not entries.isdisjoint(map(str.casefold, self.admitted)) or self._is_allowed(host)
+        entries = {address_in(host), folded(self._entry_for(host, name))}
+        return not entries.isdisjoint(map(folded, self.admitted)) or self._is_allowed(host)
 
     def _is_allowed(self, host: str) -> bool:
         """A machine that is allowed by its IPv4 address may call by IPv6, and the other way."""
@@ -190,3 +199,8 @@ class BridgeAdmission(bridge.Admission):
 
 def _holds(networks: list[Network], host: str) -> bool:
     return any(ipaddress.ip_address(host.partition("%")[0]) in each for each in networks)
+
+
+def _quoted(word: str) -> str:
+    """For a shell. Double quotes read better around an apostrophe, where they are safe."""
+    return f'"{word}"' if re.fullmatch(r"[\w .-]*'[\w .'-]*", word) else shlex.quote(word)

@@ -79,7 +79,11 @@ def _scene(live: list[Version]) -> Merged:
         joined(each if each in other_names else named, each, each.edits[CONTENT].stamp)
         for each in other_saves
     ]
-    copies += [joined(e, saved, e.edits[NAME].stamp) for e in other_names if e not in other_saves]
+    copies += [
+        joined(each, saved, each.edits[NAME].stamp)
+        for each in other_names  # in format 1, the older name is that of a host that was behind
+        if each not in other_saves and counter_of(each.edits[NAME].stamp)
+    ]
     return joined(named, saved, cast(Scene, saved.part).id)._replace(copies=copies)
 
 

@@ -25,6 +25,11 @@ NO_NODE = Finding(
 )
 
 
+def damaged_key(problem: str) -> Finding:
+    cause, _, remedy = problem.partition(". ")
+    return Finding("damaged_key", f"{cause}.", remedy)
+
+
 def findings(examined: Examination, stats: Stats, listing: Listing) -> Iterator[Finding]:
     yield from _network(examined, stats)
     yield from _patch(examined, listing)
@@ -129,8 +134,7 @@ def _patch(examined: Examination, listing: Listing) -> Iterator[Finding]:
     for cause in examined.store_problems:
         yield Finding("cannot_store", cause, "Until then, a restart of that node loses changes.")
     if examined.key_problem:
-        cause, _, remedy = examined.key_problem.partition(". ")
-        yield Finding("damaged_key", f"{cause}.", remedy)
+        yield damaged_key(examined.key_problem)
     if examined.log_problem:
         yield Finding("log_stopped", f"{examined.log_problem}.", "Make room on that disk.")
     for what in examined.left_out[:_MOST_NAMED]:

@@ -39,6 +39,7 @@ from msnet.studio.entries import (
     SavedTrigger,
 )
 from msnet.system import files, toml
+from msnet.system.config import short_name
 
 VERSION = 3
 MAX_DOCUMENT_BYTES = 8 * 2**20
@@ -57,6 +58,7 @@ class Document(Struct, omit_defaults=True):
     scenes: list[SavedScene] = []
     triggers: list[SavedTrigger] = []
     spares: list[SavedSpare] = []
+    kept_from: str = ""  # the host whose show `join` put here. Opening it replaces nothing
 
     def named(self) -> list[SavedFolder | SavedPort | SavedComponent | SavedProgram]:
         return [*self.folders, *self.ports, *self.components, *self.programs]
@@ -105,6 +107,7 @@ def write(document: Document, path: Path) -> None:
 def encode(document: Document) -> bytes:
     text = "# An msnet studio. Bring it back with `msnet studio open`.\n"
     text += f"version = {VERSION}\n"
+    text += tomli_w.dumps({"kept_from": document.kept_from}) if document.kept_from else ""
     text += "".join(_sections_of(document))
     content = (text + "\n[end]\n").encode()
     if len(content) > MAX_DOCUMENT_BYTES:
@@ -148,12 +151,14 @@ def decode(content: bytes, path: Path) -> Document:
         raise MsnetError(f"{path} has version {version}, from a newer msnet. Upgrade msnet.")
     if str(version).strip() not in map(str, range(1, VERSION + 1)):
         raise MsnetError(f"{path} is not a studio document: it has no line `version = {VERSION}`.")
-    table = dict(tidy_keys(table, ["version", *_SECTIONS[Document], "end"], str(path)))
+    table = dict(tidy_keys(table, ["version", "kept_from", *_SECTIONS[Document], "end"], str(path)))
     if table.get("end") != {}:
         raise MsnetError(
             f"{path} is cut short: it does not close with a line `[end]`. Use a whole copy."
         )
     document = Document(**_read_sections(table, Document, str(path)))
+    if kept_from := table.get("kept_from"):
+        document.kept_from = short_name(f"{path}: kept_from", str(kept_from))
     if int(str(version)) < 3:
         migration.from_version_2(document.components)
     hosts = {addresses.host_of(address) for address in document.addresses()}

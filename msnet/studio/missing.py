@@ -2,17 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from shlex import quote
 
 from msnet.control import requests
 from msnet.control.replies import ListedConnection
 from msnet.model import nearby
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Ends
-from msnet.model.show import Scene
 from msnet.studio.doctor import Finding
 from msnet.studio.document import Document
-from msnet.studio.entries import SavedConnection, SavedProgram, SavedScene, SavedSpare, SavedTrigger
-from msnet.studio.show import read_show, title_of
+from msnet.studio.entries import SavedConnection, SavedProgram
+from msnet.studio.show import gist_of, read_show, title_of
 from msnet.studio.survey import Survey
 
 _MOST_NAMED = 20
@@ -42,7 +42,7 @@ def gone(survey: Survey) -> Iterator[Finding]:
             remedy = "Start it or plug it in. If it is gone for good: `msnet disconnect --waiting`."
             yield Finding("client_gone", f"{name} has gone{these}.", remedy)
         elif found := nearby.named(survey.nearby, name):
-            remedy = f"{found.remedy} If it has left for good: `msnet host forget`."
+            remedy = f"{found.remedy} If it is not to: `msnet host forget {quote(name)}`."
             yield Finding(_NEARBY_FAULTS.get(found.reason, found.reason), found.cause, remedy)
         else:
             remedy = "Start its node. If it is gone for good: `msnet host forget`."
@@ -87,13 +87,9 @@ def unlike(survey: Survey, document: Document) -> Iterator[Finding]:
 
 
 def _unlike_show(show: Document, document: Document) -> Iterator[Finding]:
-    def gist(entry: SavedScene | SavedTrigger | SavedSpare) -> object:
-        part = entry.part()
-        return (set(part.connections), part.setups, part.entry) if isinstance(part, Scene) else part
-
-    found = {title_of(entry): gist(entry) for entry in show.show()}
+    found = {title_of(entry): gist_of(entry) for entry in show.show()}
     for entry in document.show():
-        if found.get(title := title_of(entry)) != gist(entry):
+        if found.get(title := title_of(entry)) != gist_of(entry):
             state = "is not as in the file" if title in found else "is missing"
             yield Finding("missing_part", f"{title} {state}.", _OPEN)
 

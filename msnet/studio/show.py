@@ -1,10 +1,15 @@
 """The scenes, triggers and spares of a document, on their way from the studio and back."""
 
+from itertools import chain, count
+
+from msgspec.structs import replace
+
 from msnet.control import requests
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
-from msnet.model.show import Trigger
+from msnet.model.show import Scene, Trigger
 from msnet.model.show_table import Show
+from msnet.model.show_versions import CONTENT, fields_of
 from msnet.studio.document import Document
 from msnet.studio.entries import SavedScene, SavedSpare, SavedTrigger
 from msnet.studio.survey import Survey
@@ -55,6 +60,8 @@ def clear_show(survey: Survey, document: Document) -> None:
 
 
 def put_show(survey: Survey, document: Document, replaces: bool) -> None:
+    if document.kept_from and not replaces:
+        document = _beside(read_show(survey), document)
     if not document.show():
         return
     for entry in document.show():
@@ -66,6 +73,31 @@ def put_show(survey: Survey, document: Document, replaces: bool) -> None:
     with survey.noting_problems("the scenes"):
         names = [scene.name for scene in document.scenes]
         survey.problems += survey.node.ask(requests.ArrangeShow(names, current))
+
+
+def _beside(studio: Document, kept: Document) -> Document:
+    """What the studio lacks. A scene whose name it has for another says where it is from."""
+    scenes, gists = [], {each.name.casefold(): gist_of(each) for each in studio.scenes}
+    for scene in kept.scenes:
+        others = (
+            f"{scene.name[:40]} (from {kept.kept_from}{f', {n}' * (n > 1)})" for n in count(1)
+        )
+        names = chain([scene.name], others)
+        name = next(n for n in names if gists.get(n.casefold()) in (None, gist_of(scene)))
+        if name.casefold() not in gists:
+            gists[name.casefold()] = gist_of(scene)
+            scenes.append(replace(scene, name=name))
+    taken = set(map(title_of, studio.show()))
+    return Document(
+        scenes=scenes,
+        triggers=[each for each in kept.triggers if title_of(each) not in taken],
+        spares=[each for each in kept.spares if title_of(each) not in taken],
+    )
+
+
+def gist_of(entry: SavedScene | SavedTrigger | SavedSpare) -> object:
+    """What it does, whatever its name."""
+    return fields_of(part)[CONTENT] if isinstance(part := entry.part(), Scene) else part
 
 
 def title_of(entry: SavedScene | SavedTrigger | SavedSpare) -> str:

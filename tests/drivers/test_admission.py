@@ -30,11 +30,11 @@ def joins(admission, host, name=""):
 def test_a_new_bridge_remembers_who_comes_in_ten_minutes_by_name():
     admission = (node := Node()).start()
     node.now = 599 * SECOND
-    assert (joins(admission, "10.0.0.2", "Rosa's Mac"), admission.seconds_open) == (True, 1)
+    assert (joins(admission, "10.0.0.2", "Rosa\u2019s Mac"), admission.seconds_open) == (True, 1)
     node.now = 600 * SECOND
     assert not joins(admission, "10.0.0.2", "Other Mac")
     assert joins(node.start(), "10.9.9.9", "rosa's mac")
-    assert node.state.admitted == {"net": ["Rosa's Mac"]}
+    assert node.state.admitted == {"net": ["Rosa\u2019s Mac"]}
 
 
 def test_a_restart_ends_the_ten_minutes_and_admit_begins_them_again():

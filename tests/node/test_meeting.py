@@ -404,6 +404,20 @@ def test_a_host_that_was_behind_at_the_upgrade_brings_back_nothing_that_was_remo
     assert (listed.scenes, listed.triggers) == ([], [])
 
 
+def test_a_host_that_was_behind_at_the_upgrade_brings_back_no_name_and_moves_no_song(studio):
+    shows = {"a": {1: ("Opener", 5), 4: ("Four", 4)}, "b": {1: ("One", 1), 9: ("Home", 9)}}
+    for host, show in shows.items():
+        items = [
+            {"key": f"scene {id}", "stamp": stamp, "part": {"is": "scene", "id": id, "name": name}}
+            for id, (name, stamp) in show.items()
+        ]
+        (studio.folder / host).mkdir()
+        (studio.folder / host / "show.json").write_text(json.dumps({"version": 1, "items": items}))
+        studio.start(host)
+        studio.run(2 * SECOND)
+    assert scenes(studio) == ["Opener", "Four", "Home"]
+
+
 def test_stamps_that_were_stored_ten_years_on_decide_nothing(studio, band):
     a, _, c, _ = band
     c.stop()

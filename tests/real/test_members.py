@@ -152,14 +152,16 @@ def test_two_invitations_make_two_studios_and_neither_is_at_fault(studio):
 
 
 def test_a_peer_is_joined_without_multicast_and_found_again_after_a_restart(studio):
-    stage, rack = (studio.machine(name, is_member=False) for name in ("stage", "rack"))
-    studio.hub.script(
-        "ip", *(f"link set {m.net.socket} type bridge_slave mcast_flood off" for m in (stage, rack))
-    )
-    stage.start("--port", "4000", "--studio", "abbey"), rack.start()
+    stage, keys = studio.start(["stage", "keys"], "--port", "4000", "--studio", "abbey")
+    rack = studio.machine("rack", is_member=False)
+    for machine in (stage, keys):
+        machine.net.drop(f"ip saddr {rack.net.address} ip daddr 224.0.0.0/4")
+    rack.net.drop("ip daddr 224.0.0.0/4")
+    rack.start()
     rack.msnet("join", stage.invite().code, "--peer", stage.net.address)
+    assert rack.hosts() == ["keys", "rack", "stage"]
     rack.kill()
-    studio.meet(stage, rack.start())
+    studio.meet(stage, keys, rack.start())
     assert rack.call("stats")["studio"] == "abbey"
 
 
@@ -170,18 +172,22 @@ def test_a_machine_keeps_its_show_as_a_document_and_its_programs_running(studio)
     stage.msnet("scene", "save", "Song")
     keys, synth = laptop.pipe("keys"), laptop.pipe("synth")
     laptop.connect("keys", "synth")
+    laptop.msnet("scene", "save", "Song")
     laptop.msnet("scene", "save", "Home")
     kept = laptop.attempt("join", stage.invite().code).stderr.split(" kept in ")[1].strip()
     assert laptop.call("scenes") == {"current": "Song", "scenes": [{"name": "Song"}]}
     keys.write("fa")
     assert synth.expect(1) == [b"\xfa"]
-    laptop.msnet("studio", "open", kept)
-    laptop.msnet("scene", "go", "Home")
-    assert (scenes(stage), len(stage.call("list")["connections"])) == (["Song", "Home"], 2)
+    for _ in range(2):
+        laptop.msnet("studio", "open", kept)
+    all_three = ["Song", "Song (from laptop)", "Home"]
+    for name in all_three:
+        laptop.msnet("scene", "go", name)
+        assert (scenes(stage), len(stage.call("list")["connections"])) == (all_three, 2)
 
     laptop.msnet("leave")
     until(lambda: (stage.hosts(), nearby(stage)) == (["rack", "stage"], ["laptop"]))
-    assert (laptop.hosts(), scenes(laptop)) == (["laptop"], ["Song", "Home"])
+    assert (laptop.hosts(), scenes(laptop)) == (["laptop"], all_three)
     assert [each.attempt("doctor").returncode for each in (stage, laptop)] == [0, 0]
     keys.write("fc")
     assert synth.expect(2)[1:] == [b"\xfc"]
@@ -225,6 +231,7 @@ def test_a_damaged_key_is_named_and_kept_and_a_join_mends_it(studio, damage):
     rack.stop()
     assert f"{path} is damaged" in rack.refusal("run", "--name", "rack", "--midi", "none")
     assert path.read_text() == damaged[damage]
+    assert f"{path} is damaged" in rack.attempt("doctor").stdout
     until(lambda: stage.hosts() == ["stage"])
     rack.msnet("join", stage.invite().code)
     studio.meet(stage, rack.start())
@@ -249,7 +256,9 @@ def test_a_change_of_key_keeps_what_was_patched_by_hand(studio):
     stage, rack, lost = studio.start(["stage", "rack", "lost"])
     stage.msnet("scene", "save", "Song")
     rack.connect("keys", "organ")
+    earlier = stage.invite()
     stage.msnet("leave")
+    assert "has changed its key" in lost.refusal("join", earlier.code)
     pair(stage, rack)
     assert (rack.call("scenes")["current"], len(stage.call("list")["connections"])) == ("Song", 1)
     until(lambda: (stage.hosts(), lost.hosts()) == (["rack", "stage"], ["lost"]))

@@ -79,8 +79,8 @@ async def admit_peer(node: RunningNode, request: requests.AdmitPeer) -> str:
     name, drivers = _slot_name(node, request.bridge), node.drivers.drivers
     if not isinstance(bridge := drivers.get(name), Bridge):
         raise MsnetError(
-            f"no bridge {name} runs on {node.name}.{did_you_mean(name, drivers)} "
-            "See `msnet bridge list`."
+            f"no bridge {unescape(name)} runs on {node.name}.{did_you_mean(name, drivers)} "
+            "Run this on the bridge's host, and see `msnet bridge list`."
         )
     admission = bridge.admission
     if not admission.keeps_list:

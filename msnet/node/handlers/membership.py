@@ -12,7 +12,7 @@ from msnet.node.node import RunningNode
 from msnet_protocol.units import SECOND
 
 _MEETING_TIME = 10 * SECOND
-_LOOK_SECONDS = 0.02
+_LOOK_SECONDS, _GREETING_SECONDS = 0.02, 0.3
 
 
 @handles(requests.ReadMembership)
@@ -33,6 +33,16 @@ async def read_membership(node: RunningNode, _: requests.ReadMembership) -> Node
     )
 
 
+@handles(requests.ListMemberAddresses)
+async def list_member_addresses(
+    node: RunningNode, _: requests.ListMemberAddresses
+) -> dict[str, tuple[str, int]]:
+    found = {name: member.peer.address for name, member in node.network.host.members.items()}
+    return {
+        name: each for name, each in found.items() if isinstance(each, tuple) and len(each) == 2
+    }
+
+
 @handles(requests.AwaitHost)
 async def await_host(node: RunningNode, request: requests.AwaitHost) -> bool:
     give_up_at, has_answered = node.timeline.now() + _MEETING_TIME, False
@@ -41,6 +51,8 @@ async def await_host(node: RunningNode, request: requests.AwaitHost) -> bool:
             with contextlib.suppress(MsnetError):
                 await node.ask(request.name, requests.Settle())
                 has_answered = True
+                if node.membership and await node.membership.greet_the_rest():
+                    await asyncio.sleep(_GREETING_SECONDS)
                 own = node.router.own
                 if (theirs.show, theirs.cue or NO_CUE) == (own.show, own.cue or NO_CUE):
                     break

@@ -1,11 +1,13 @@
 """Keeps a running node in the studio that its machine's membership file names."""
 
 import asyncio
+import contextlib
 import logging
+from ipaddress import IPv4Address
 
 from msgspec.structs import replace
 
-from msnet.control.requests import DropHost
+from msnet.control.requests import DropHost, ListMemberAddresses
 from msnet.drivers.network import NetworkDriver
 from msnet.errors import MsnetError
 from msnet.node.membership import handover
@@ -75,10 +77,25 @@ class MembershipFollower:
             else:
                 self.problem = ""
 
+    async def greet_the_rest(self) -> bool:
+        """A machine that joined by --peer hears no multicast. Say whether any host is missing."""
+        host = self._network.host
+        if not (self.in_force and self.in_force.peers and host.members):
+            return False
+        theirs = await self._remote.ask(min(host.members), ListMemberAddresses())
+        missing = theirs.keys() - host.members.keys() - {self._router.host}
+        for name in missing if isinstance(self._network.transport, UdpTransport) else ():
+            with contextlib.suppress(ValueError):  # a name would be looked up, with notes waiting
+                host.greet((str(IPv4Address(theirs[name][0])), theirs[name][1] & 0xFFFF))
+        self._network.wake()
+        return bool(missing)
+
     async def _keep_looking(self) -> None:
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
             await self.refresh()
+            with contextlib.suppress(MsnetError):
+                await self.greet_the_rest()
 
     async def _enter(self, new: Membership) -> None:
         config, network = self._source.config, self._network

@@ -17,13 +17,17 @@ def to_put_back(
 
 
 def _scenes(before: Show, after: Show, cue: Cue) -> Iterator[Scene | Order]:
-    """The current scene, and the places of ours before those of another show."""
+    """The current scene, and the places of our scenes before those that the others added."""
     if (place := before.place_of(cue)) is not None and after.place_of(cue) is None:
         yield before.scenes[place]
-    if after.order[: len(before.order)] != before.order:
-        orders = [each.part for each in after.by_key.get(Order().key, ())]
-        if any(isinstance(o, Order) and set(before.order).isdisjoint(o.scenes) for o in orders):
-            yield order_of(list(dict.fromkeys(before.order + after.order)), after)
+    ours, order = set(before.order), after.parts.get(Order().key)
+    lists = [each.part for each in after.by_key.get(Order().key, ())]
+    if order and ours:
+        is_strange = any(isinstance(each, Order) and ours.isdisjoint(each.scenes) for each in lists)
+        placed = [id for id in after.order if id in ours or str(id) in order.edits]
+        ids = list(dict.fromkeys([*(before.order if is_strange else placed), *after.order]))
+        if ids != after.order:
+            yield order_of(ids, after)
 
 
 def _sources(before: Show, after: Show, is_ours: Callable[[str, str], bool]) -> Iterator[Part]:

@@ -1,6 +1,7 @@
 """An invitation: who is let in, and who has come."""
 
 import asyncio
+import shlex
 from collections.abc import AsyncIterator
 from random import SystemRandom
 from typing import Any
@@ -22,7 +23,7 @@ from msnet_protocol.release import VERSION
 class Invitation:
     def __init__(self, node: NodeSocket) -> None:
         self._node = node
-        self._interfaces = self._membership().interfaces
+        self._first = self._membership()
         self._granted: dict[str, tuple[str, str]] = {}  # the name and address, by folded name
         self._expected: set[str] = set()  # that have the key, and have not been named yet
         self._refusals: list[Refusal] = []
@@ -30,7 +31,7 @@ class Invitation:
     async def news(self, stopped: asyncio.Event) -> AsyncIterator[News | Refusal]:
         """A machine has joined once it says so, or once our node sees it."""
         inviter = Inviter(SystemRandom(), elapsed(), self._decide)
-        with PairingSocket(inviter, self._interfaces, []) as pairing:
+        with PairingSocket(inviter, self._first.interfaces, []) as pairing:
             async for news in pairing.news():
                 if news and not isinstance(news, Joined):
                     yield news
@@ -62,12 +63,14 @@ class Invitation:
             self._refusals.append(refusal := Refusal(str(error)))
             return refusal
         self._granted |= {name.casefold(): (name, address[0]) for name in application.names}
-        self._expected.update(application.names)
+        self._expected.update(set(application.names).difference(self._present()))
         known = [name for name in application.names if name in own.known_hosts]
         return Welcome(own.key or b"", own.studio, own.name, own.port or 0, known)
 
     def _check(self, application: Application, address: str, own: NodeMembership) -> None:
         """The exact name of an absent host is free: it is that host, or its replacement."""
+        if own.key != self._first.key:
+            raise MsnetError(f"{own.name} has changed its key. Run `msnet invite` there again.")
         if application.wire_version != wire.VERSION:
             raise MsnetError(
                 f"{application.names[0]} has msnet {application.release}, and {own.name} "
@@ -80,7 +83,7 @@ class Invitation:
             taken = [*self._present(), *others, *(h for h in own.known_hosts if h != name)]
             for twin in [each for each in taken if each.casefold() == name.casefold()]:
                 raise MsnetError(
-                    f"the name {name} is taken: the studio has a host {twin}. On the new machine, "
-                    f"run `msnet host rename {name} NEW`, or start its node with another --name. "
-                    "Then join again."
+                    f"the name {name} is taken: the studio has a host {twin}. Start the new "
+                    "machine's node with another --name, and join again. To keep what it has "
+                    f"stored, run `msnet host rename {shlex.quote(name)} NEW` there instead."
                 )

@@ -20,6 +20,7 @@ from msnet_protocol.pairing.wire import MAX_NAMES, Application, Refusal, Welcome
 from msnet_protocol.release import VERSION
 
 MAX_PEERS = 64
+_MOST_NAMED = 10
 
 Peers = list[tuple[str, int]]
 
@@ -51,6 +52,7 @@ async def join(home: Home, code: Code, peers: Peers, notes: list[str], chosen: s
                 new = _membership_for(welcome, old, first, peers)
                 if old_key != new.key:
                     notes += _hand_over(home, nodes, welcome, new)
+                    notes += _words_on_those_left(first, welcome)
                 notes += machine.change_membership(home, new, every)
                 joiner.confirm(elapsed())
             elif isinstance(news, Confirmed):
@@ -99,6 +101,15 @@ def _hand_over(home: Home, nodes: list[LocalNode], welcome: Welcome, new: Member
             notes.append(f"the scenes that {name} had are kept in {kept}")
         handover.write(home.folder_of(name), Handover(new.key_id, True, new.instead_of))
     return notes
+
+
+def _words_on_those_left(node: LocalNode, welcome: Welcome) -> list[str]:
+    if not node.known_hosts or welcome.host in node.known_hosts:
+        return []
+    return [
+        f"{node.name} leaves its studio with {', '.join(node.known_hosts[-_MOST_NAMED:])}. "
+        "To go back, run `msnet invite` there, and join again."
+    ]
 
 
 def _reason_for(news: Refusal | WrongCode | NoInvitation, has_peers: bool) -> str:

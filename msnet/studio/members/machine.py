@@ -96,6 +96,7 @@ def keep_show(home: Home, name: str) -> Path | None:
     saved = document_of(show_file.load(folder / show_file.FILE_NAME), None)
     if not saved.show():
         return None
+    saved.kept_from = name
     content, stem = document.encode(saved), f"{folder.name}-before-joining"
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
     paths = (home.config_folder / f"{each}.toml" for each in names)
