@@ -53,5 +53,7 @@ def _wait_for_restart(own: str, host: str) -> None:
         time.sleep(0.1)
         with contextlib.suppress(MsnetError), NodeSocket(Home().dial(own)) as node:
             if node.ask(requests.ReadStats(), host).uptime_s < waited:
+                for each in node.ask(requests.ListHosts())[1:]:
+                    node.ask(requests.AwaitHost(each.name))
                 return
     raise MsnetError(f"{host} has not come back. Look at its log, and start it with that name.")

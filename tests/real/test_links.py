@@ -9,7 +9,7 @@ from tests.rig.two_networks import CUTS, DUMP, WAYS, TwoNetworks
 from tests.rig.virtual import dump
 
 CUE = "fc b0 00 01 c0 05 90 01 7f"
-FIRST_EVENTS_PACKET = "meta l4proto udp @th,104,8 16 numgen inc mod 100000 == 0"
+FIRST_EVENTS_PACKET = "meta l4proto udp @th,105,7 16 numgen inc mod 100000 == 0"
 
 
 @pytest.mark.parametrize("profile", ["classic", "live", "direct"])
@@ -62,7 +62,7 @@ def test_a_host_whose_firewall_drops_everything_is_unreachable_until_it_is_back(
 
 def test_the_table_of_stats_shows_the_events_that_were_left_out(studio):
     _, b, keys, _ = studio.patched_pair()
-    b.net.drop("meta l4proto udp @th,104,8 < 16")  # so that nothing is restated yet
+    b.net.drop("meta l4proto udp @th,105,7 < 16")  # so that nothing is restated yet
     b.net.drop(FIRST_EVENTS_PACKET.replace("== 0", "< 2"))
     keys.write("b0 63 01 b0 62 02")
     time.sleep(0.3)

@@ -18,7 +18,7 @@ def test_load_is_measured_at_the_receiver_and_reaches_no_instrument(studio):
     report = a.msnet("load", "--to", "b", "--users", 3, "--seconds", 1, "--json")
     assert report["events_received"] == report["events_sent"] == 3 * 1042
     assert 120 < report["bandwidth_kbit_s"] < 250
-    b.net.drop("udp dport 21941 @th,104,8 16 numgen inc mod 5 0")
+    b.net.drop("udp dport 21941 @th,105,7 16 numgen inc mod 5 0")
     failed = a.attempt("load", "--to", "b", "--seconds", 1, "--json", "--check")
     assert (failed.returncode, json.loads(failed.stdout)["events_lost"] > 100) == (1, True)
     assert (synth.messages, len(a.call("list", everything=True)["clients"])) == ([], 2)

@@ -129,7 +129,7 @@ def test_monitor_shows_readable_lines(studio, address):
 @pytest.mark.parametrize("repair", ["on", "off"])
 def test_packets_lost_equals_the_event_packets_dropped(studio, repair):
     _, b, keys, _ = studio.patched_pair("--repair", repair)
-    b.net.drop("udp dport 21941 @th,104,8 16 numgen inc mod 4 0")  # the kind is byte 5
+    b.net.drop("udp dport 21941 @th,105,7 16 numgen inc mod 4 0")  # the kind, in byte 5
     for _ in range(100):
         keys.write("b0 07 01")
         time.sleep(0.01)

@@ -135,11 +135,10 @@ def test_studios_and_keys_keep_hosts_apart_and_say_why(studio, tmp_path):
     for machine, key in zip(machines, ("one", "one", "two", "one"), strict=True):
         machine.start("--key-file", tmp_path / key, "--studio", "other" if machine is d else "main")
     studio.meet(a, b)
-    until(
-        lambda: (
-            "different studio key" in a.log.read_text() and "another studio" in a.log.read_text()
-        )
-    )
+    until(lambda: len(a.msnet("hosts", "--nearby", "--json")) == 2)
+    notes = a.attempt("hosts", "--nearby").stderr
+    assert "c is nearby, but is not a member" in notes
+    assert "d is nearby, but is in another studio" in notes
     assert (a.hosts(), c.hosts(), d.hosts()) == (["a", "b"], ["c"], ["d"])
 
 

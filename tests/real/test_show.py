@@ -84,7 +84,9 @@ def test_a_show_travels_in_its_document_to_other_hosts(studio, show):
     c.msnet("scene", "save", "stray")
     c.msnet("studio", "open", file, "--replace", "--map", "a=c", "--map", "b=d")
     d.msnet("studio", "save", again := studio.folder / "again.toml")
-    assert again.read_text() == file.read_text().replace('"a:', '"c:').replace('"b:', '"d:')
+    assert again.read_text() == re.sub(
+        r'"([ab])([:"])', lambda found: f'"{"cd"[found[1] == "b"]}{found[2]}', file.read_text()
+    )
     d.msnet("scene", "remove", "süss")
     assert "the scene Süß is missing" in c.attempt("doctor", "--expect", again).stdout
 

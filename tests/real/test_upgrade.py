@@ -64,7 +64,8 @@ def test_a_stored_studio_has_all_that_it_had(studio, released, is_keyed, tmp_pat
     stage.program = MSNET
     stage.start(*flags)
     (old,) = until(lambda: stage.msnet("hosts", "--nearby", "--json"))
-    assert (old["name"], old["version"][0]) == ("" if is_keyed else "rack", "1")
+    assert old["name"] == ("" if is_keyed else "rack")
+    assert old["version"] == ("1.1.0" if version == "1.1" and not is_keyed else "1")
     assert "upgrade msnet" in stage.attempt("hosts", "--nearby").stderr
     rack.program = MSNET
     assert "restart" in rack.refusal("join", "1234-5678").lower()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from msnet.model.address import host_of
 from msnet.model.cue import Cue
 from msnet.model.show import Changes, Choice, Order, Part, Scene, Spare
 from msnet.model.show_edits import order_of
@@ -37,7 +38,8 @@ def _sources(before: Show, after: Show, is_ours: Callable[[str, str], bool]) -> 
         old_main = were.get(source, source)
         if source != _chosen(before, old_main) or not is_ours(source, old_main):
             continue
-        if source != old_main and are.get(source) != old_main:
+        is_renamed = source in are and host_of(old_main) not in map(host_of, are)
+        if source != old_main and are.get(source) != old_main and not is_renamed:
             yield from before.casts[old_main]
             yield Choice(old_main, source)
         elif source != _chosen(after, main := are.get(source, source)):

@@ -12,7 +12,7 @@ from msnet_protocol.codec import Refused
 from msnet_protocol.lan import wire
 
 KEY_BYTES = 32
-_CHECKSUM_BYTES = 4
+CHECKSUM_BYTES = 4
 _REPLAY_WINDOW = 8192
 _MAX_CIPHERS = 512
 _SEALED_HELLO = wire.Kind.HELLO | wire.SEALED
@@ -41,7 +41,7 @@ class Envelope:
 
     def seal(self, kind: wire.Kind, body: bytes, now: int) -> bytes:
         self._counter += 1
-        trailer, flag = (wire.TAG_BYTES, wire.SEALED) if self._cipher else (_CHECKSUM_BYTES, 0)
+        trailer, flag = (wire.TAG_BYTES, wire.SEALED) if self._cipher else (CHECKSUM_BYTES, 0)
         length = wire.HEADER.size + len(body) + trailer
         header = wire.HEADER.pack(
             wire.MAGIC, wire.VERSION, kind | flag, length, self._run, self._counter, now
@@ -50,22 +50,22 @@ class Envelope:
             if kind | flag == _SEALED_HELLO:
                 header, body = header + body[: 1 + body[0]], body[1 + body[0] :]
             return header + self._cipher.encrypt(self._counter.to_bytes(12), body, header)
-        return header + body + zlib.crc32(header + body).to_bytes(_CHECKSUM_BYTES)
+        return header + body + zlib.crc32(header + body).to_bytes(CHECKSUM_BYTES)
 
     def open(self, datagram: bytes) -> Packet:
         if datagram[:4] != wire.MAGIC:
             raise Refused("not_msnet")
-        if len(datagram) < wire.HEADER.size + _CHECKSUM_BYTES:
+        if len(datagram) < wire.HEADER.size + CHECKSUM_BYTES:
             raise Refused("truncated")
         _, version, kind, length, run, counter, sent = wire.HEADER.unpack_from(datagram)
         if version != wire.VERSION:
             raise Refused("other_version")
-        if not wire.HEADER.size + _CHECKSUM_BYTES <= length <= min(len(datagram), wire.MAX_PACKET):
+        if not wire.HEADER.size + CHECKSUM_BYTES <= length <= min(len(datagram), wire.MAX_PACKET):
             raise Refused("truncated")
         if kind & wire.SEALED:
             body = self._unseal(datagram[:length], kind, run, counter)
             return Packet(kind & ~wire.SEALED, run, counter, sent, body)
-        end = length - _CHECKSUM_BYTES
+        end = length - CHECKSUM_BYTES
         if zlib.crc32(datagram[:end]) != int.from_bytes(datagram[end:length]):
             raise Refused("altered")
         if self._key:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from msnet_protocol.codec import Refused, parse
 from msnet_protocol.lan import wire
+from msnet_protocol.lan.envelope import CHECKSUM_BYTES
 from msnet_protocol.lan.settings import is_name
 from msnet_protocol.lan.wire import Kind
 from msnet_protocol.units import SECOND
@@ -33,13 +34,15 @@ class NearbyNodes:
 
     def hear(self, datagram: bytes, reason: str, address: Any, now: int) -> None:
         """Take a packet that was refused for one of the `REASONS`."""
-        _, version, kind, _, run, _, _ = wire.HEADER.unpack_from(datagram)
+        _, version, kind, length, run, _, _ = wire.HEADER.unpack_from(datagram)
         if kind & ~wire.SEALED == Kind.BYE:
             self._by_run.pop(run, None)
         elif kind & ~wire.SEALED == Kind.HELLO:
             if known := self._by_run.pop(run, None):
                 self._by_run[run] = known[0], now
-            elif card := _card_of(datagram[wire.HEADER.size :], version, kind):
+            elif card := _card_of(
+                datagram[wire.HEADER.size : length - CHECKSUM_BYTES], version, kind
+            ):
                 self._by_run[run] = NearbyNode(reason, address, *card), now
             if len(self._by_run) > MAX_NEARBY:
                 del self._by_run[next(iter(self._by_run))]

@@ -8,7 +8,8 @@ from msnet_protocol.units import SECOND
 
 INTERVAL = 1 * SECOND
 SHORT_PAUSE = 5 * SECOND  # while the host is full, or asks its user
-LONG_PAUSE = 30 * SECOND  # after a refusal that only a person can mend
+DECLINED_PAUSE = 10 * SECOND  # a person may admit us at any moment
+LONG_PAUSE = 30 * SECOND  # after a refusal that takes another secret or password
 _PATIENCE = 3  # attempts, after which silence is a failure
 _ROUND = 5  # attempts. Then it takes its call back: some hosts answer only a first one
 _PROOF_ATTEMPTS = 30  # a host may be slow on purpose
@@ -63,10 +64,10 @@ class Invitation:
         self.is_pending, self._proof, self._attempts = False, None, 0
 
     def _cancel(self, why: str, now: int) -> Command:
-        self._give_up(why, Bye.DECLINED, now)
+        self._give_up(why, Bye.WRONG_PASSWORD, now)
         return wire.bye(Bye.CANCELLED)
 
     def _give_up(self, why: str, reason: int, now: int) -> None:
-        needs_person = Bye.DECLINED <= reason < Bye.CANCELLED
-        self.due = now + (LONG_PAUSE if needs_person else SHORT_PAUSE)
+        pause = LONG_PAUSE if Bye.DECLINED < reason < Bye.CANCELLED else SHORT_PAUSE
+        self.due = now + (DECLINED_PAUSE if reason == Bye.DECLINED else pause)
         self.failure, self.is_pending, self._proof = why, False, None
