@@ -125,8 +125,7 @@ def junk():
     """100,000 random and mutated packets, thrown at the receiver during a piece."""
     for is_keyed in (True, False):
         with new_studio() as studio:
-            studio.machine("locksmith").msnet("key", "new", key := studio.folder / "key")
-            a, b, keys, synth = studio.patched_pair(*["--key-file", key] * is_keyed)
+            a, b, keys, synth = studio.patched_pair(*[] if is_keyed else ["--open"])
             thrower = a.spawn(sys.executable, "-c", JUNK, b.net.address, stdout=PIPE)
             sent = stream(keys, 6000)
             assert thrower.poll() == 0

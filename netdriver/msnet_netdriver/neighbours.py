@@ -53,6 +53,16 @@ def _send_nothing_to(host: str) -> None:
 
 
 def _read_table() -> Iterator[tuple[str, Card]]:
+    for entry in _entries():
+        family, interface, state, *_ = _ENTRY.unpack_from(entry)
+        found = dict(_parts_of(entry[_ENTRY.size :], _ATTRIBUTE))
+        is_ip = family in (socket.AF_INET, socket.AF_INET6)
+        if is_ip and found.get(_CARD) and not state & _NO_RESOLUTION:
+            yield socket.inet_ntop(family, found[_ADDRESS]), (interface, found[_CARD])
+
+
+def _entries() -> list[bytes]:
+    entries: list[bytes] = []
     if sys.platform == "linux":
         with (
             contextlib.suppress(OSError),
@@ -63,12 +73,9 @@ def _read_table() -> Iterator[tuple[str, Card]]:
             while True:
                 for kind, entry in _parts_of(line.recv(2**16), _HEADER):
                     if kind != _NEIGHBOUR:
-                        return
-                    family, interface, state, *_ = _ENTRY.unpack_from(entry)
-                    found = dict(_parts_of(entry[_ENTRY.size :], _ATTRIBUTE))
-                    is_ip = family in (socket.AF_INET, socket.AF_INET6)
-                    if is_ip and found.get(_CARD) and not state & _NO_RESOLUTION:
-                        yield socket.inet_ntop(family, found[_ADDRESS]), (interface, found[_CARD])
+                        return entries
+                    entries.append(entry)
+    return entries
 
 
 def _parts_of(data: bytes, head: struct.Struct) -> Iterator[tuple[int, bytes]]:
