@@ -218,10 +218,6 @@ class Side(Struct):
     hosts: list[str]
     uptime_us: int  # of the one that has run longest
 
-    @property
-    def strength(self) -> tuple[int, int]:
-        return len(self.hosts), self.uptime_us
-
 
 class CueAnswer(Struct):
     cue: Cue

@@ -17,7 +17,7 @@ from msnet.model.steps import Steps
 from msnet.node.remote import RemoteControl
 from msnet.node.show.conductor import Conductor
 from msnet.node.show.keeper import ShowKeeper
-from msnet.node.show.sides import STARTING_TIME, Sides
+from msnet.node.show.sides import SAME_START, STARTING_TIME, Sides
 from msnet.node.tasks import Errand
 from msnet.routing.router import Router
 from msnet_protocol.units import MS, SECOND
@@ -25,7 +25,6 @@ from msnet_protocol.units import MS, SECOND
 RECENT_CALL = 60 * SECOND
 _GATHERING_TIME = 1500 * MS  # for the rest of the hosts, when a switch comes back
 _MEETING_TIME = 10 * SECOND
-_SAME_START = 100 * MS  # two hosts measure the difference a little differently
 _FIRST_REST, _LONGEST_REST = 10 * MS, 500 * MS
 
 Groups = dict[Cue, list[str]]  # the hosts that hold each
@@ -132,5 +131,5 @@ class Arbiter:
         largest = [cue for cue in sizes if sizes[cue] == max(sizes.values())]
         starts = {cue: min(map(sides.started_at, groups[cue])) for cue in largest}
         # The margin grows, or two hosts that measure either side of it would never agree.
-        latest_start = min(starts.values()) + _SAME_START * (1 + waited // (3 * SECOND))
+        latest_start = min(starts.values()) + SAME_START * (1 + waited // (3 * SECOND))
         return max((cue for cue in largest if starts[cue] <= latest_start), key=lambda c: c.stamp)

@@ -27,7 +27,7 @@ from msnet.model.steps import Steps
 from msnet.node.remote import RemoteControl
 from msnet.node.show import file
 from msnet.node.show.put_back import to_put_back
-from msnet.node.show.sides import Sides
+from msnet.node.show.sides import Sides, outweighs
 from msnet.node.slices import in_slices
 from msnet.node.store import write_or_refuse
 from msnet.node.tasks import Errand
@@ -199,7 +199,7 @@ class ShowKeeper:
             if size > 2 * MAX_SHOW_BYTES:
                 raise MsnetError(f"they take over {2 * MAX_SHOW_BYTES} bytes.")
         if versions:
-            is_larger = theirs and ours.strength > theirs.strength
+            is_larger = theirs and outweighs(ours, theirs)
             async with self._lock if is_larger else contextlib.nullcontext():
                 self._adopt(
                     versions + self._putting_back(versions, ours) if is_larger else versions

@@ -10,6 +10,16 @@ from msnet_protocol.units import MS, SECOND
 
 # A host that had run for less when it met the others was playing nothing that they could disturb.
 STARTING_TIME = 1500 * MS
+SAME_START = 100 * MS  # two hosts measure the difference a little differently
+
+
+def outweighs(ours: Side, theirs: Side) -> bool:
+    """By hosts, then by how long they have run, then by name: never both sides at once."""
+    if len(ours.hosts) != len(theirs.hosts):
+        return len(ours.hosts) > len(theirs.hosts)
+    if abs(ours.uptime_us - theirs.uptime_us) > SAME_START:
+        return ours.uptime_us > theirs.uptime_us
+    return sorted(ours.hosts) < sorted(theirs.hosts)
 
 
 class Sides:
