@@ -3,12 +3,14 @@
 import contextlib
 import itertools
 import os
+import shutil
 import signal
 import tempfile
 from pathlib import Path
 
 import pytest
 
+from msnet.system.home import Home
 from tests.rig.guest import usb
 from tests.rig.guest.hosts import Host, Launcher, until
 from tests.rig.guest.programs import Listener, Sender
@@ -38,7 +40,9 @@ class Bench(contextlib.ExitStack):
 
     def pair(self, *flags):
         """Hosts a and b. They share one ALSA, so each sees every device."""
-        a, b = (self.host(name).start(*flags) for name in "ab")
+        a, b = self.host("a").start(*flags), self.host("b")
+        shutil.copy(Home(a.home).membership_file, Home(b.home).membership_file)
+        b.start(*flags)
         until(lambda: all(len(host.msnet("hosts", "--json")) == 2 for host in (a, b)))
         return a, b
 
