@@ -50,6 +50,7 @@ wheels: $(INSTALLED) ## Check that each system and Python installs with no compi
 
 rehearse: $(INSTALLED) ## Play and patch at random in virtual time: make rehearse SEEDS=10000
 	$(BIN)/python -m tests.rig.rehearsal 0 $(or $(SEEDS),1000)
+	$(BIN)/python -m tests.rig.gear_rehearsal 0 $(or $(SEEDS),1000)
 
 bench: $(INSTALLED) ## Measure every figure, or some: make bench ONLY="pipes jack"
 	$(BIN)/python -m bench $(ONLY)

@@ -27,6 +27,7 @@ _SECTIONS = {
     "Patching": {
         "patching": "connect disconnect folder move panic",
         "drivers": "port map",
+        "devices": "device",
         "bridges": "bridge",
     },
     "Playing": {"sending": "send", "playing": "play", "listening": "pipe monitor"},

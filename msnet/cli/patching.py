@@ -76,6 +76,8 @@ def connect_all(wanted: list[requests.Connect], as_json: bool = False) -> None:
 )
 @click.option("--ports", type=Numbers(0, 255), multiple=True, help="Only these logical ports.")
 @click.option("--allow-feedback", is_flag=True, help="Never cut a loop through this connection.")
+@click.option("--reliable", is_flag=True, help="All on it comes late rather than never.")
+@click.option("--settings", is_flag=True, help="Let a component's settings out to a device.")
 @click.option("--no-settings", is_flag=True, help="Keep a component's changes of settings out.")
 @click.option("--always", is_flag=True, help="Keep it outside all scenes.")
 @click.option("--absent", is_flag=True, help="Take the names as typed, even of a host never seen.")
@@ -91,6 +93,8 @@ def connect(
     kinds: tuple[str, ...],
     ports: tuple[list[int], ...],
     allow_feedback: bool,
+    reliable: bool,
+    settings: bool,
     no_settings: bool,
     always: bool,
     absent: bool,
@@ -105,7 +109,16 @@ def connect(
             no_settings,
         )
     first = requests.Connect(
-        source, destination, passing, delay, allow_feedback, absent, profile or "", always
+        source,
+        destination,
+        passing,
+        delay,
+        allow_feedback,
+        absent,
+        profile or "",
+        always,
+        reliable,
+        settings,
     )
     connect_all([first, *(replace(first, destination=other) for other in others)], as_json)
 

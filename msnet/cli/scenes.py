@@ -25,7 +25,7 @@ def scene() -> None:
     type=(ADDRESS, str),
     multiple=True,
     metavar="ADDRESS MESSAGE",
-    help="Send this on entry. [default: what the scene sends already]",
+    help="Send this on entry, instead of what the scene sends to ADDRESS already.",
 )
 @click.option("--no-send", is_flag=True, help="Send nothing on entry.")
 @node_option

@@ -84,7 +84,7 @@ def list_clients(everything: bool, as_json: bool) -> None:
     members += [(f.address, "hidden folder" if f.hidden else "folder", "") for f in listing.folders]
     print_table(["client", "kind", "label"], sorted(members))
     print()
-    rows = [(c.source, c.destination, _state(c), _details(c)) for c in listing.connections]
+    rows = [(c.source, c.destination, _state(c), c.details()) for c in listing.connections]
     print_table(["from", "to", "state", ""], rows)
 
 
@@ -92,20 +92,6 @@ def _state(connection: ListedConnection) -> str:
     if connection.problem:
         return f"waiting: {connection.problem}"
     return "cut: feedback" if connection.cut else "active" if connection.active else "waiting"
-
-
-def _details(connection: ListedConnection) -> str:
-    lists = {"channels": connection.channels, "kinds": connection.kinds, "ports": connection.ports}
-    details = [
-        f"{k} {','.join(map(str, items))}" for k, items in lists.items() if items is not None
-    ]
-    if delay := connection.delay_ms:
-        details.append("delay network" if delay == "network" else f"delay {delay:g} ms")
-    if connection.profile:
-        details.append(f"profile {connection.profile}")
-    details += ["no settings"] * connection.no_settings + ["always"] * connection.always
-    details += ["allow feedback"] * connection.allow_feedback + ["temporary"] * connection.temporary
-    return "; ".join(details)
 
 
 @click.command()

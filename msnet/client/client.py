@@ -181,6 +181,8 @@ class Client:
         profile: str | None = None,
         no_settings: bool = False,
         always: bool = False,
+        reliable: bool = False,
+        settings: bool = False,
     ) -> None:
         """Make a stored connection, as `msnet connect` does."""
         passing = Filter.of(kinds, channels, ports, no_settings)
@@ -193,6 +195,8 @@ class Client:
                 allow_feedback,
                 profile=profile or "",
                 always=always,
+                reliable=reliable,
+                settings=settings,
             )
         )
 

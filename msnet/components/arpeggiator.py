@@ -28,6 +28,7 @@ class Arpeggiator(Component):
         self._is_playing = False  # by its own tempo
         self._count = 0  # of the steps since the keys went down
         self._tempo, self._ticks = Tempo(), 0
+        self._stopped_at: int | None = None  # in the song, in ticks. Its clock may tick on
 
     def changed(self, key: str) -> None:
         self._play_on(self.now())
@@ -46,8 +47,15 @@ class Arpeggiator(Component):
             self._follow_clock(event)
 
     def _follow_clock(self, event: Event) -> None:
-        if event.type in ("start", "songpos"):
-            self._ticks = event.pos * TICKS_A_SIXTEENTH if event.type == "songpos" else 0
+        if event.type == "start":
+            self._ticks, self._stopped_at = 0, None
+        elif event.type == "stop" and self._stopped_at is None:
+            self._stopped_at = self._ticks
+        elif event.type == "songpos":
+            self._ticks = event.pos * TICKS_A_SIXTEENTH
+            self._stopped_at = None if self._stopped_at is None else self._ticks
+        elif event.type == "continue" and self._stopped_at is not None:
+            self._ticks, self._stopped_at = self._stopped_at, None
         elif event.type == "clock":
             self._tempo.tick(event.date)
             wait = -self._ticks * self.steps % TICKS_A_BEAT / self.steps  # in ticks

@@ -80,10 +80,9 @@ class Bundle(Component):
             router.amend(Amendment(tuple(Member(path, "folder") for path in contents.folders)))
             for part in contents.parts:
                 kind, nobody = registry.find(part.component), bytes(IDENTIFIER_BYTES)
+                state = kind._restored(kind._checked(part.state, self._folder), is_new=True)
                 self._parts.append(
-                    Instance(
-                        router, part.path, part.component, kind, part.state, self._folder, nobody
-                    )
+                    Instance(router, part.path, part.component, kind, state, self._folder, nobody)
                 )
             router.patch(contents.connections)
             router.chores.finish()

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from msnet.components.autostart import StartsOnRequest, autostart_flag
 from msnet.components.settings import Choice, Number, Text
 from msnet.components.transport import Transported, mmc_device
 from msnet_protocol.midi import timecode
@@ -56,7 +57,7 @@ def _position(text: str, fps: float = 30) -> Timecode:
     return Timecode(hours, minutes, seconds, min(max(frames, first), round(fps) - 1), fps)
 
 
-class TimecodeGenerator(Transported):
+class TimecodeGenerator(StartsOnRequest, Transported):
     """Sends MIDI Time Code."""
 
     signature = "MTCG"
@@ -64,6 +65,7 @@ class TimecodeGenerator(Transported):
     bpm = Number(120.0, 20.0, 400.0, "The tempo by which a song position becomes a time.")
     device = mmc_device()
     offset = Text("00:00:00:00", "The time code at which the song begins.", _position)
+    autostart = autostart_flag()
 
     def start(self) -> None:
         self._place(0)

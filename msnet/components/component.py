@@ -51,7 +51,14 @@ class Component:
         self._client.send(event if at is None else Event(event.raw, at, event.port))
 
     def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
-        return self._client.call_at(date, function, *arguments, keeps_era=self._looks_back)
+        client = self._client
+        return client.call_at(date, self._run_task, function, arguments, keeps_era=self._looks_back)
+
+    def _run_task(self, function: Callable[..., object], arguments: tuple[Any, ...]) -> None:
+        try:
+            function(*arguments)
+        except Exception as error:
+            self._client.input.note_failure(error)
 
     @classmethod
     @functools.cache
@@ -64,6 +71,11 @@ class Component:
     def _saved(cls, state: Table) -> Table:
         fleeting = cls._fleeting(state)
         return {key: value for key, value in state.items() if key not in fleeting}
+
+    @classmethod
+    def _restored(cls, state: Table, is_new: bool) -> Table:
+        """What a stored state sets, in a new component or in one that runs already."""
+        return state
 
     @classmethod
     def _fleeting(cls, state: Table) -> Table:
@@ -86,6 +98,10 @@ class Component:
 
     def _dump(self) -> Table:
         return self._saved(self._state())
+
+    def _for_scene(self, changes: Table) -> Table:
+        """What a scene sets, if it differs by these settings."""
+        return changes
 
     def _all_changed(self, keys: Collection[str]) -> None:
         for key in keys:

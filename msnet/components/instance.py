@@ -10,9 +10,9 @@ from weakref import WeakKeyDictionary
 import msgspec
 
 from msnet.components.component import Component
-from msnet.errors import MsnetError
+from msnet.errors import MsnetError, printable
 from msnet.kernel.eras import Era
-from msnet.model.directory import Endpoint
+from msnet.model.directory import Endpoint, Trouble
 from msnet.model.show import Setup
 from msnet.model.tables import Table, spelt_out
 from msnet.routing.router import Router
@@ -20,6 +20,7 @@ from msnet_protocol import mag
 from msnet_protocol.midi.event import Event
 
 _MAX_NAMES = 1024
+_LONGEST_ERROR = 100
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,7 @@ class Instance:
         self.identifier = identifier
         self.scene_problem = ""  # why it could not take the current scene's settings
         self._folder = folder
+        self._router = router
         self._graph = router.graph
         self._signature = kind.signature.encode()
         self._on_change = on_change
@@ -60,6 +62,7 @@ class Instance:
             vars(self.component).update(state)
             self.component.start()
             self.client.input.on_source_gone = self.component._let_go
+            self.client.input.on_failure = self._note_failure
         except BaseException:
             self.client.close()
             raise
@@ -76,7 +79,9 @@ class Instance:
         self._set_at |= dict.fromkeys(values, self.client.timeline.now())
         vars(component).update(changes)
         numbers = list(component._settings())
-        component._all_changed(changes)
+        if self.client.member.input_trouble:
+            self._router.describe(self.client, input_trouble=None)
+        self._tell_changes(component, changes)
         for key, value in changes.items():
             if announce and key in numbers:
                 self._say(mag.Kind.SET, spelt_out(value).encode(), numbers.index(key))
@@ -107,6 +112,30 @@ class Instance:
                 self.client.close()
                 self._on_change(self)
 
+    def _tell_changes(self, component: Component, changes: Table) -> None:
+        try:
+            component._all_changed(changes)
+        except MsnetError:
+            raise
+        except Exception as error:  # another package's code may fail in any way
+            self.client.input.note_failure(error)
+            raise MsnetError(str(self._trouble_of(error))) from None
+
+    def _note_failure(self, error: Exception) -> None:
+        """It may have failed on a release, so all that it holds is released for it."""
+        self.client.call_soon(self.client.cut)
+        if not self.client.member.input_trouble:
+            with contextlib.suppress(MsnetError):  # the directory is full
+                self._router.describe(self.client, input_trouble=self._trouble_of(error))
+
+    def _trouble_of(self, error: Exception) -> Trouble:
+        what = printable(repr(error)[:_LONGEST_ERROR])
+        return Trouble(
+            f"the component {self.client.address} failed with {what}",
+            "Its notes were released. Stop it and start it again, and tell its author.",
+            is_partial=True,
+        )
+
     def _name_source(self) -> str:
         host, client_id = self.client.input.last_source
         member = self._graph.member_by_id(host, client_id)
@@ -136,8 +165,9 @@ class Instance:
             changes = {
                 k: v for k, v in self.check({**unlike}).items() if v != getattr(component, k)
             }
+            changes = component._for_scene(changes)
             vars(component).update(changes)
-            component._all_changed(changes)
+            self._tell_changes(component, changes)
         except MsnetError as error:
             self.scene_problem = f"{self.client.address} stays as it was: {error}"
             log.warning("%s", self.scene_problem)
@@ -162,7 +192,8 @@ class Instance:
                 self.stop()
             case mag.Kind.DUMP if is_ours:
                 # Unannounced, or restoring one of a chain would overwrite the next.
-                self.set(msgspec.json.decode(message.data, type=Table), announce=False)
+                state = self.check(msgspec.json.decode(message.data, type=Table))
+                self.set(self.component._restored(state, is_new=False), announce=False)
             case mag.Kind.SET if is_ours:
                 with contextlib.suppress(IndexError):  # a setting of a later release
                     key = list(self.component._settings())[message.setting]

@@ -19,7 +19,7 @@ class Mapper(Component):
 
     def start(self) -> None:
         self._mapping = self._mapping_of_now()
-        self._stage = Stage(self._mapping, self.send, self.now())
+        self._stage = Stage(self._mapping, self.send, self._client.timeline)
 
     def receive(self, event: Event) -> None:
         if self._stage.mapping is not self._mapping:  # the last event was of another scene

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from msnet.components.rules import MAX_RULES_LENGTH, parse_rules
 from msnet.errors import MsnetError
+from msnet.model.filter import with_banks
 from msnet_protocol.midi.kinds import KINDS
 
 T = TypeVar("T")
@@ -55,7 +56,7 @@ class Mapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defa
         if self.rules or self.next:
             return replace(self, next=self.next.then(other) if self.next else other)
         return Mapping(
-            [kind for kind in self.kinds if kind in other.kinds],
+            sorted(with_banks(self.kinds) & with_banks(other.kinds) & {*self.kinds, *other.kinds}),
             [DROPPED if key == DROPPED else other.keys[key] for key in self.keys],
             [velocity and other.velocities[velocity - 1] for velocity in self.velocities],
             [

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from msnet.components import transport
+from msnet.components.autostart import StartsOnRequest, autostart_flag
 from msnet.components.reel import Place, Reel
 from msnet.components.settings import Flag, Number, Position, Text
 from msnet.errors import MsnetError
@@ -26,7 +27,7 @@ class _File(Text):
         return bool(value)
 
 
-class Player(transport.Transported):
+class Player(StartsOnRequest, transport.Transported):
     """Plays a MIDI file."""
 
     signature = "PLAY"
@@ -38,6 +39,7 @@ class Player(transport.Transported):
     loop = Flag(False, "Whether it starts again at the end.")
     device = transport.mmc_device()
     position = Position("Where it is, in seconds, or as 1:30. It is not stored.")
+    autostart = autostart_flag()
 
     @classmethod
     def _checked(cls, state: Table, folder: Path) -> Table:
@@ -76,6 +78,10 @@ class Player(transport.Transported):
         if not self.running:
             self._locate(Place(), self.now(), is_in_step=False)
 
+    def _for_scene(self, changes: Table) -> Table:
+        """The next song is loaded, and waits."""
+        return changes | {"running": False} if "file" in changes and self.running else changes
+
     def _all_changed(self, keys: Collection[str]) -> None:
         if "file" in keys or "position" in keys:
             place = Place(round(self.position * SECOND) if "position" in keys else 0)
@@ -96,7 +102,8 @@ class Player(transport.Transported):
             self._move_to(max(self._time - max(self._due - date, 0) * self.speed, 0))
             self._due = None
         for release in self._held.release(date, centres=not self._is_at_end):
-            self.send(release)  # what a whole file sets, stays until it plays again
+            with self._client.timeline.releasing():
+                self.send(release)  # what a whole file sets, stays until it plays again
             if setting := self._settings_held.pop(key_of(release.raw, release.port), None):
                 self._owed.append(setting)
 

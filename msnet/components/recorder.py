@@ -7,7 +7,7 @@ from collections import deque
 from functools import partial
 
 from msnet.components import transport
-from msnet.components.component import Component
+from msnet.components.autostart import StartsOnRequest, autostart_flag
 from msnet.components.settings import Flag, Text
 from msnet.midifiles.shelf import check_plain_name, new_take
 from msnet.midifiles.take import Take
@@ -24,7 +24,7 @@ _RECORDS: dict[str | int, bool] = {
 log = logging.getLogger(__name__)
 
 
-class Recorder(Component):
+class Recorder(StartsOnRequest):
     """Records to a new MIDI file for each take, and passes all through."""
 
     signature = "RECD"
@@ -37,6 +37,7 @@ class Recorder(Component):
         check_plain_name,
     ).outside_scenes()
     device = transport.mmc_device()
+    autostart = autostart_flag()
 
     def start(self) -> None:
         self._take: Take | None = None

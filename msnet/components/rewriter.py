@@ -4,10 +4,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from msnet.components.rules import BEND, CONTROL, NOTE_ON, PRESSURE, PROGRAM, Rule, Side
+from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, ends_all_notes, is_note, is_wheel, key_of, release_of
+from msnet_protocol.midi.held import (
+    Held,
+    ends_all_notes,
+    is_note,
+    is_wheel,
+    key_of,
+    release_of,
+    starts_note,
+)
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
+
+_KEY_PRESSURE = 0xA0
 
 _Control = tuple[int, bytes]  # a port, and a message that stands for one key, knob or wheel
 
@@ -19,11 +30,13 @@ class _Engaged:
     rules: list[Rule]
     sent: Held = field(default_factory=Held)
     is_pressed: bool = False
+    last: bytes = b""
 
 
 class Rewriter:
-    def __init__(self, send: Callable[[Event], None]) -> None:
+    def __init__(self, send: Callable[[Event], None], timeline: Timeline) -> None:
         self.send = send
+        self._timeline = timeline
         self._rules: tuple[Rule, ...] = ()
         self._passed = Held()
         self._engaged: dict[_Control, _Engaged] = {}
@@ -55,6 +68,8 @@ class Rewriter:
         raw = event.raw
         if not self._rules and not self._engaged:
             self._pass(event)
+        elif raw[0] & 0xF0 == _KEY_PRESSURE:
+            self._follow_note(event)
         elif raw[0] < 0xF0:
             self._rewrite(event)
         elif raw[0] == EXTENDED and any(self._rules_for(e.raw) for e in to_plain(event)):
@@ -75,17 +90,57 @@ class Rewriter:
         if ends_all_notes(raw):
             self._let_go_of_keys(event)
         engaged = self._engaged.pop(control, None) or _Engaged(self._rules_for(raw))
+        # Pads and some switches send no release, so a second hit says that the first is over.
+        is_hit = starts_note(raw) or (
+            raw == engaged.last and raw[0] & 0xF0 == CONTROL and raw[2] == 127
+        )
+        if is_hit and engaged.rules != self._rules_for(raw):
+            self._end(engaged, event.date)
+            engaged = _Engaged(self._rules_for(raw))
+        if starts_note(raw) and engaged.rules and (key := key_of(raw, event.port)):
+            for _ in range(self._passed.strikes.get(key, 0)):
+                self._pass(release_of(key, event.date))
         if not engaged.rules or key_of(raw, event.port) in self._passed.strikes:
             self._pass(event)
-            return
+        elif self._timeline.is_releasing and not (raw[0] < 0xA0 and engaged.sent):
+            self._end(engaged, event.date)
+        else:
+            self._apply(engaged, event, is_hit)
+
+    def _apply(self, engaged: _Engaged, event: Event, is_hit: bool) -> None:
+        raw = event.raw
         for rule in engaged.rules:
-            for message in _made_by(rule, raw, engaged.is_pressed):
+            is_value = rule.target and rule.target.status != NOTE_ON and self._timeline.is_releasing
+            for message in () if is_value else _made_by(rule, raw, engaged.is_pressed, is_hit):
                 engaged.sent.follow(message, event.port)
                 self.send(Event(message, event.date, event.port))
-        engaged.is_pressed = raw[0] & 0xF0 != PROGRAM and _is_pressed(raw)
+        if self._timeline.is_releasing and not any(map(is_note, engaged.sent.strikes)):
+            self._end(engaged, event.date)
+        engaged.is_pressed, engaged.last = raw[0] & 0xF0 != PROGRAM and _is_pressed(raw), raw
         is_current = engaged.rules == self._rules_for(raw)
         if engaged.sent or (engaged.is_pressed and is_current):
-            self._engaged[control] = engaged
+            self._engaged[_control_of(event)] = engaged
+
+    def _end(self, engaged: _Engaged, date: int) -> None:
+        """What it has left down. A volume or a program that it has set stays."""
+        with self._timeline.releasing():
+            for release in engaged.sent.release(date):
+                self.send(release)
+
+    def _follow_note(self, pressure: Event) -> None:
+        """A key's pressure goes where its note goes."""
+        status, number, value = pressure.raw
+        note = Event(bytes([status & 0x8F, number, 64]), pressure.date, pressure.port)
+        engaged = self._engaged.get(_control_of(note))
+        rules = engaged.rules if engaged else self._rules_for(note.raw)
+        if not rules or key_of(note.raw, note.port) in self._passed.strikes:
+            self._pass(pressure)
+            return
+        for target in [rule.target for rule in rules if rule.target]:
+            if target.status == NOTE_ON and target.number is not None:
+                channel = status & 15 if target.channel is None else target.channel
+                raw = bytes([_KEY_PRESSURE | channel, target.number, value])
+                self.send(Event(raw, pressure.date, pressure.port))
 
     def _let_go_of_keys(self, all_off: Event) -> None:
         """Their rules may have led them to another channel."""
@@ -110,7 +165,7 @@ def _is_pressed(raw: bytes) -> bool:
     return raw[0] & 0xF0 == PROGRAM or raw[-1] >= (96 if raw[0] >= BEND else 64)
 
 
-def _made_by(rule: Rule, raw: bytes, was_pressed: bool) -> list[bytes]:
+def _made_by(rule: Rule, raw: bytes, was_pressed: bool, is_hit: bool) -> list[bytes]:
     source, target = rule
     if not target:
         return []
@@ -125,10 +180,13 @@ def _made_by(rule: Rule, raw: bytes, was_pressed: bool) -> list[bytes]:
         )
         if source.status == PROGRAM:
             return [on, off]
-        is_news = source.status == NOTE_ON or is_pressed != was_pressed
-        return [on if is_pressed else off] * is_news
+        if source.status == NOTE_ON:  # a release keeps its form
+            return [on if is_pressed else bytes([raw[0] & 0xF0 | channel, head[1], raw[2]])]
+        if is_hit and was_pressed:
+            return [off, on]
+        return [on if is_pressed else off] * (is_pressed != was_pressed)
     if target.status == PROGRAM and target.number is not None:
-        return [head] * (is_pressed and not was_pressed)
+        return [head] * (is_hit or (is_pressed and not was_pressed))
     value = _scaled(_share_of(source, raw, is_centred=target.status == BEND), target)
     if target.status == BEND:
         return [head + bytes([value + 8192 & 127, value + 8192 >> 7])]

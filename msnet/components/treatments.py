@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from typing import Generic, TypeVar
 
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, Key, key_of
+from msnet_protocol.midi.held import Held, Key, is_note, key_of
 
 T = TypeVar("T", bound=Hashable)
 
@@ -21,12 +21,16 @@ class Treatments(Generic[T]):
     def hold(self, key: Key, treatment: T) -> None:
         self._held_by(treatment).add(key, 1)
 
+    def of(self, key: Key) -> list[T]:
+        """Those that hold it, the latest last."""
+        return [treatment for treatment, held in self.held.items() if key in held.strikes]
+
     def release(self, event: Event) -> list[T]:
         """The treatment of one strike. But if it changed between strikes, all, to be safe."""
-        key = key_of(event.raw, event.port) or 0
-        found = [treatment for treatment, held in self.held.items() if key in held.strikes]
-        if len(found) == 1:
-            self.held[found[0]].follow(event.raw, event.port)
+        found = self.of(key := key_of(event.raw, event.port) or 0)
+        if len(found) == 1 or not is_note(key):  # a pedal that rises slowly stays with each
+            for treatment in found:
+                self.held[treatment].follow(event.raw, event.port)
             return found
         return [treatment for treatment in found for _ in range(self.held[treatment].forget(key))]
 

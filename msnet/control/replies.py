@@ -94,6 +94,8 @@ class ListedConnection(Struct, gc=False):
     profile: str | None = None  # None is that of the source's node
     no_settings: bool = False
     always: bool = False
+    reliable: bool = False
+    settings: bool = False
 
     @classmethod
     def of(
@@ -114,7 +116,20 @@ class ListedConnection(Struct, gc=False):
             profile=connection.profile or None,
             no_settings=passing.no_settings,
             always=connection.always,
+            reliable=connection.reliable,
+            settings=connection.settings,
         )
+
+    def details(self) -> str:
+        """Its options, in words."""
+        lists = {"channels": self.channels, "kinds": self.kinds, "ports": self.ports}
+        words = [f"{k} {','.join(map(str, each))}" for k, each in lists.items() if each is not None]
+        if delay := self.delay_ms:
+            words.append("delay network" if delay == "network" else f"delay {delay:g} ms")
+        if self.profile:
+            words.append(f"profile {self.profile}")
+        flags = ("reliable", "settings", "no_settings", "always", "allow_feedback", "temporary")
+        return "; ".join(words + [flag.replace("_", " ") for flag in flags if getattr(self, flag)])
 
 
 class Listing(Struct):
@@ -340,6 +355,17 @@ class HeardStranger(Struct):
     detail: str
 
 
+class LostCue(Struct, frozen=True):
+    source: str
+    destination: str
+    bytes: str  # in hex
+    is_dump: bool = False
+
+    def __str__(self) -> str:
+        what = "dump" if self.is_dump else "cue"
+        return f"the {what} {self.bytes} from {self.source} has not reached {self.destination}"
+
+
 class Stats(Struct):
     name: str
     studio: str
@@ -359,6 +385,7 @@ class Stats(Struct):
     events_pending: int
     clients: dict[str, tuple[int, int]]  # the events that each has sent and received
     store_problem: str | UnsetType = UNSET  # why something that is in force is not on the disk
+    lost_cues: list[LostCue] | UnsetType = UNSET  # the last few, of the last ten minutes
 
 
 class ExaminedLink(Struct):

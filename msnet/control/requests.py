@@ -191,6 +191,8 @@ class Connect(Request[replies.Connected]):
     is_literal: bool = False
     profile: str = ""
     always: bool = False
+    reliable: bool = False
+    settings: bool = False
 
 
 @on_the_wire("connect_all", LOCAL)
@@ -318,7 +320,7 @@ class TakeName(Request[bool]):
 
 @on_the_wire("save_scene", LOCAL)
 class SaveScene(Request[replies.SceneEntered]):
-    """With no `entry`, a scene that exists keeps its messages."""
+    """A scene that exists keeps its messages to other addresses. An empty `entry` drops all."""
 
     name: str
     entry: list[EntryMessage] | None = None
@@ -476,6 +478,7 @@ class StartComponent(Request[str]):
     address: str
     state: Table
     identifier: bytes | None = None
+    is_restored: bool = False  # from a document, which starts no player
 
 
 @on_the_wire("stop_component", STUDIO, is_change=True)
@@ -486,6 +489,17 @@ class StopComponent(Request[None]):
 @on_the_wire("settings", STUDIO, is_change=True)
 class ChangeSettings(Request[dict[str, Value]]):
     """Make the changes, if any. The reply holds the settings."""
+
+    address: str
+    changes: dict[str, Value]
+
+    def would_change(self) -> bool:
+        return bool(self.changes)
+
+
+@on_the_wire("device_settings", STUDIO, is_change=True)
+class ChangeDeviceSettings(Request[dict[str, Value]]):
+    """Of any client. Make the changes, if any. The reply holds the settings."""
 
     address: str
     changes: dict[str, Value]

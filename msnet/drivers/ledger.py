@@ -71,6 +71,11 @@ class Ledger:
             self.held.add(key, 1)
             self._write(key)
 
+    def forget(self, keys: Iterable[Key]) -> None:
+        for key in keys:
+            self.held.forget(key)
+            self._write(key)
+
     def close(self) -> None:
         file, self._map, self._is_closed = self._map, None, True
         if file:

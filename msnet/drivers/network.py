@@ -55,6 +55,9 @@ class NetworkDriver:
         self.on_private: Callable[[str, Event], None] = lambda host, event: None
         self.on_cue: Callable[[Cue], None] = lambda cue: None
         self.on_beat: Callable[[Endpoint, int, bool], None] = lambda source, date, is_last: None
+        self.on_host_left: Callable[[notices.HostLeft], None] = lambda notice: None
+        self.on_missed: Callable[[notices.Missed], None] = lambda notice: None
+        self.on_unsent: Callable[[str, RouteIds, Event], None] = lambda host, route, event: None
         self.transport = transport
         self._router = router
         self._kernel = router.kernel
@@ -86,8 +89,14 @@ class NetworkDriver:
             if stay.is_over:
                 if on_outcome:
                     on_outcome(Outcome.REFUSED)
+                for route in () if on_outcome else routes:
+                    self.on_unsent(host, route, event)
                 return
             for route in routes:
+                if timeline.cause and timeline.cause.is_release:
+                    if route.surface:
+                        continue
+                    route = route._replace(is_release=True)
                 if timeline.cause and timeline.cause.trail:
                     encoded = trails.encode(
                         timeline.cause.trail, event, self.delay_to(host, profile)
@@ -103,8 +112,10 @@ class NetworkDriver:
         self, source: Source, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
     ) -> None:
         is_over = self._stays[host].is_over
-        for route in () if is_over else self._routes_of(source, host, ids, 0, profile):
-            if self.host.send_run(host, route, events, profile):
+        for route in self._routes_of(source, host, ids, 0, profile):
+            for event in events if is_over else ():
+                self.on_unsent(host, route, event)
+            if not is_over and self.host.send_run(host, route, events, profile):
                 self._plan_poll()
 
     def end(
@@ -146,7 +157,16 @@ class NetworkDriver:
         if era := source.era:  # the cue goes ahead of its first event, however quick the profile
             self.send_cue(host, profile)
         return [
-            RouteIds(source.id, ids[start : start + MAX_DESTINATIONS], port, source.is_latched, era)
+            RouteIds(
+                source.id,
+                ids[start : start + MAX_DESTINATIONS],
+                port,
+                source.is_latched,
+                era,
+                False,
+                source.is_reliable,
+                int(source.surface),
+            )
             for start in range(0, len(ids), MAX_DESTINATIONS)
         ]
 
@@ -159,9 +179,12 @@ class NetworkDriver:
         member = self.host.members.get(host)
         return member.peer.heard_at if member else -NEVER
 
+    def is_connected(self, host: str) -> bool:
+        """Whether routes to it may be made, and will carry."""
+        return host in self._router.graph.directories and not self._stays[host].is_over
+
     def is_busy_with(self, source_id: int) -> bool:
-        lanes = (lane for each in self.host.members.values() for lane in each.link.lanes.values())
-        return any(lane.sender.is_busy_with(source_id) for lane in lanes)
+        return self.host.is_busy_with(source_id)
 
     def delay_to(self, host: str, profile: str) -> int:
         member = self.host.members.get(host)
@@ -218,8 +241,11 @@ class NetworkDriver:
                 self._queue(host, self._learn(host, directory, is_whole=True))
             case notices.HostAmended(host, change):
                 self._queue(host, self._learn(host, change, is_whole=False))
+            case notices.Missed():
+                self.on_missed(notice)
             case notices.HostLeft(host, date):
                 log.info("%s has left", host)
+                self.on_host_left(notice)
                 self._kernel.cut_host_at(date, host)
                 self._stays[host].is_over = True
                 self._router.chores.add(self._forget(host))
@@ -238,11 +264,14 @@ class NetworkDriver:
         # A component has used its event's free answers, or a ring would earn more on each host.
         free_answers = 0 if member and member.role == "component" else FREE_ANSWERS
         if self._trails.count and (trail := self._trails.take(host, route.source, events[0])):
-            traced = Cause.fresh(free_answers, trail, route.era)
-            self._kernel.play(source, route.destinations, events[:1], traced, route.latched)
+            traced = Cause.fresh(free_answers, trail, route.era, route.is_release)
+            self._kernel.play(
+                source, route.destinations, events[:1], traced, route.latched, route.surface
+            )
             events = events[1:]
-        cause = Cause.fresh(free_answers, era=route.era) if route.era or not free_answers else None
-        self._kernel.play(source, route.destinations, events, cause, route.latched)
+        is_plain = free_answers and not route.era and not route.is_release
+        cause = None if is_plain else Cause.fresh(free_answers, None, route.era, route.is_release)
+        self._kernel.play(source, route.destinations, events, cause, route.latched, route.surface)
 
     def _queue(self, host: str, learning: Steps[None]) -> None:
         if len(self._router.chores) < MAX_CHORES:

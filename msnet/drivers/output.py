@@ -34,6 +34,7 @@ class Output:
     ) -> None:
         self.accepted_bytes = 0  # but for those that pass the others
         self.owed: dict[Key, int] = {}  # releases that wait for the device, with their number
+        self._is_surface = False
         self._timeline = timeline
         self._write = write
         self._ledger = ledger
@@ -65,7 +66,18 @@ class Output:
         since = self._pacer.stalled_since if self._pacer else None
         return self.backlog() > 0 and (since is None or self._timeline.now() - since < PATIENCE)
 
+    def set_surface(self, is_surface: bool) -> None:
+        """Nothing is ever owed to one."""
+        self._is_surface = is_surface
+        if is_surface:
+            self.owed.clear()
+            self._doubted.clear()
+            self._ledger.forget(list(self._ledger.held.strikes))
+
     def owe(self, leftovers: dict[Key, int]) -> None:
+        if self._is_surface:
+            self._ledger.forget(leftovers)
+            return
         for key, strikes in leftovers.items():
             self._ledger.held.add(key, strikes)
         self.owed |= leftovers
@@ -104,7 +116,7 @@ class Output:
         if not self._access.is_open:
             self._drop(event)
             return False
-        key = self._ledger.follow(event.raw)
+        key = None if self._is_surface else self._ledger.follow(event.raw)
         if key and self._doubted.maxlen and lets_go(event.raw):
             self._doubted.append((self._timeline.now(), key))
         return True

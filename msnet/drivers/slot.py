@@ -60,6 +60,8 @@ class Slot:
             sends=traits.sends, receives=traits.receives, max_event_bytes=traits.max_event_bytes,
             label=traits.label, alias=traits.alias,
         )  # fmt: skip
+        self.client.surface.on_change.append(self._follow_surface)
+        self._follow_surface()
         ledger.look_for_leftovers(self._open_ledger)  # it may never be patched again
 
     # For the node
@@ -166,6 +168,9 @@ class Slot:
             if self.output.owed:
                 self.output.pay()
                 self.client.call_soon(self._want)
+
+    def _follow_surface(self) -> None:
+        self.output.set_surface(self.client.surface.as_destination)
 
     def _open_ledger(self) -> None:
         self._ledger.open(self._release_leftovers)

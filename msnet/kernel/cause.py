@@ -26,12 +26,19 @@ class Cause(NamedTuple):
     free_answers: Iterator[bool]  # shared by all that descends from one event
     trail: Trail | None = None
     era: int = 0  # the number of the one in which the first of them was played; 0 is the current
+    is_release: bool = False  # msnet made it up to end something, and nobody played it
 
     @classmethod
     def fresh(
-        cls, free_answers: int = FREE_ANSWERS, trail: Trail | None = None, era: int = 0
+        cls,
+        free_answers: int = FREE_ANSWERS,
+        trail: Trail | None = None,
+        era: int = 0,
+        is_release: bool = False,
     ) -> "Cause":
-        return cls(repeat(True, free_answers), trail, era)
+        return cls(repeat(True, free_answers), trail, era, is_release)
 
     def of_era(self, era: int) -> "Cause":
-        return self if era == self.era else Cause(self.free_answers, self.trail, era)
+        return (
+            self if era == self.era else Cause(self.free_answers, self.trail, era, self.is_release)
+        )

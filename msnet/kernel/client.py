@@ -14,6 +14,7 @@ from msnet.kernel.gathering import LEAST_GROUPING, Gathering
 from msnet.kernel.input import Input
 from msnet.kernel.outlet import Courses, Delivery, Outlet, Source
 from msnet.kernel.sensing import ACTIVE_SENSING, Sensing
+from msnet.kernel.surface import SurfaceDetector
 from msnet.kernel.timeline import MAX_LEAD, NEAR, Task, check_date, run_task
 from msnet.model.directory import Endpoint, Member
 from msnet_protocol.midi.event import Event
@@ -58,11 +59,17 @@ class KernelClient:
         self.address = f"{host}:{member.path}"
         self.commons = commons
         self.timeline = commons.timeline
-        self.input = Input(self.address, commons, receive, wants_bytes, (host, self.id))
+        self.surface = SurfaceDetector(is_relay=member.role == "component")
+        self.input = Input(
+            self.address, commons, receive, wants_bytes, (host, self.id), self.surface
+        )
         self.outcomes: Counter[str] = Counter()
         self._gathering = Gathering(self.timeline, self._dispatch, self._dispatch_run)
         source = Source(self.id, is_latched, self.outcomes)
         self.outlet = Outlet(source, commons, delivery, before_change=self._gathering.dissolve)
+        self.surface.holds_notes = lambda: self.outlet.holds_notes() or self.input.holds_notes()
+        self.surface.on_change.append(lambda: self.outlet.set_surface(self.surface.as_source))
+        self.surface.set(member.surface)
         self.sensing = Sensing(self.timeline, self.cut)
         self.is_open = True
         self.events_sent = self.pending_bytes = 0
@@ -183,6 +190,7 @@ class KernelClient:
     def rename(self, member: Member) -> None:
         """The directory says something else of it now."""
         self.member = member
+        self.surface.set(member.surface)
         self.address = self.input.name = f"{self._host}:{member.path}"
 
     def watch(self, watch: Watch | None) -> None:
@@ -260,7 +268,7 @@ class KernelClient:
     def _dispatch_run(self, events: list[Event]) -> None:
         music = b"".join([event.raw for event in events])
         is_usual = not _SYSTEM_BYTE.search(music) and events[0].date >= self.timeline.stale_before
-        if is_usual and self._may_lag():
+        if is_usual and self.surface.telling.isdisjoint(music) and self._may_lag():
             self.pending_bytes -= len(music)
             self.events_sent += len(events)
             self.outlet.dispatch_run(events, music)
@@ -279,8 +287,10 @@ class KernelClient:
         self.pending_bytes -= len(raw)
         if not self.is_open:
             return
+        if raw[0] in self.surface.telling:
+            self.surface.follow_sent(raw)
         if event.date < self.timeline.stale_before and starts_note(raw):
-            commons.dropped["stale"] += 1
+            commons.dropped["stale"] += not self.outlet.dispatch_late(event)
             return
         self.events_sent += 1
         if self.sensing.is_promised:
@@ -291,13 +301,13 @@ class KernelClient:
             if any(divert(event) for divert in self.diversions):
                 return
             commons.time_code.follow(event, (self._host, self.id))
-        if self.on_dispatch:
-            self.on_dispatch(event)
         if commons.spies:
             for spy in commons.spies.values():
                 spy((self._host, self.id), event)
         if self.intercept and self.intercept(event):
             return
+        if self.on_dispatch:
+            self.on_dispatch(event)
         if commons.eras.have_begun:
             self._enter_era_of(event)
         self.outlet.dispatch(event)

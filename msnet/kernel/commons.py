@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from msnet.kernel.chores import Chores
-from msnet.kernel.eras import Eras
+from msnet.kernel.eras import Era, Eras
 from msnet.kernel.rota import Rota
 from msnet.kernel.time_code import TimeCodeInput
 from msnet.kernel.timeline import Timeline
@@ -27,6 +27,14 @@ class Witness(Protocol):
         """What is to be called with each event between the two."""
 
 
+class Outages(Protocol):
+    """Keeps what sources play to hosts that have gone, for their return."""
+
+    def concerns(self, source: int, era: Era) -> bool: ...
+    def follow(self, source: int, era: Era, event: Event) -> None: ...
+    def release(self, source: int) -> None: ...
+
+
 class Commons:
     """The kernel inside a bundle is made with the `outer` one's, and takes turns with it."""
 
@@ -41,3 +49,4 @@ class Commons:
         self.has_triggers = False  # so the scene may change between a note's arrival and its date
         self.doorkeepers: dict[Endpoint, Doorkeeper] = {}  # by source; id 0 is any other there
         self.witness: Witness | None = None
+        self.outages: Outages | None = None  # only while there are any

@@ -23,6 +23,7 @@ class Era:
     since: int = -NEVER
     rank: int = 0  # orders the eras of this host
     is_call: bool = False  # it began when it was called, and was not caught up with
+    entry: tuple[EntryMessage, ...] = ()  # those of the scene that are to be sent this time
 
     @property
     def number(self) -> int:
@@ -30,10 +31,6 @@ class Era:
 
     def is_just_called(self, now: int) -> bool:
         return self.is_call and now - self.since < SPREADING_TIME
-
-    @property
-    def entry(self) -> tuple[EntryMessage, ...]:
-        return self.scene.entry if self.scene and self.cue and not self.cue.is_quiet else ()
 
 
 class Eras:

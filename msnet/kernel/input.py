@@ -11,12 +11,23 @@ from collections.abc import Callable
 from msnet.errors import QueueFull
 from msnet.kernel.commons import Commons
 from msnet.kernel.eras import Era
+from msnet.kernel.selections import IN_SEQUENCE, Selections
+from msnet.kernel.surface import SurfaceDetector, is_played
 from msnet.model.directory import Endpoint
 from msnet.model.filter import Filter, selector_of
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, Key, ends_all_notes, is_wheel, release_of, starts_note
+from msnet_protocol.midi.held import (
+    Held,
+    Key,
+    ends_all_notes,
+    is_note,
+    is_wheel,
+    release_of,
+    starts_note,
+)
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
+from msnet_protocol.midi.surface import Surface
 
 NOBODY: Endpoint = ("", 0)  # holds what outlives its source
 SCENE: Endpoint = ("", 1)  # sends the entry messages
@@ -43,7 +54,11 @@ class Input:
         receive: Callable[[Event], None],
         wants_bytes: bool,
         endpoint: Endpoint | None = None,
+        surface: SurfaceDetector | None = None,
     ) -> None:
+        self.surface = surface or SurfaceDetector()
+        self.surface_sources: dict[Endpoint, int] = {}  # whose routes say that they are surfaces'
+        self.selections = Selections()
         self.name = name
         self.endpoint = endpoint  # of its client
         self.commons = commons
@@ -52,6 +67,7 @@ class Input:
         self.filter: Filter | None = None
         self.events_received = 0
         self.on_source_gone: Callable[[bool], None] = lambda is_cut: None  # after its releases
+        self.on_failure: Callable[[Exception], None] = lambda error: None  # of `receive`
         self.inlets: dict[Endpoint, Inlet] = {}
         self.owed = Held()  # releases that wait for another source to let go of the same key
         self.entry: list[tuple[Era, Event]] = []  # messages that go before all else of their era
@@ -66,6 +82,32 @@ class Input:
                 self.end(oldest, self.commons.timeline.now(), is_cut=True)
             self.inlets[source] = Inlet(self, source)
         return self.inlets[source]
+
+    def note_route(self, source: Endpoint, surface: int) -> None:
+        """What the route from that source says of itself."""
+        if surface == self.surface_sources.get(source, 0):
+            return
+        self.surface_sources.pop(source, None)
+        if surface:
+            self.surface_sources[source] = surface
+            if len(self.surface_sources) > MAX_INLETS:
+                del self.surface_sources[next(iter(self.surface_sources))]
+        if surface and self.holds_notes():
+            self.surface.note_played()
+        elif surface or not self.surface_sources:
+            self.surface.note_addressed(Surface(surface))
+
+    def holds_notes(self) -> bool:
+        """Of sources that play music."""
+        inlets = (
+            each for source, each in self.inlets.items() if source not in self.surface_sources
+        )
+        return any(is_note(key) for inlet in inlets for key in inlet.held.strikes)
+
+    def is_surface_for(self, source: Endpoint) -> bool:
+        """Then msnet centres, lifts and silences nothing for that source."""
+        is_told = source in self.surface_sources and self.surface.setting != "off"
+        return is_told or self.surface.as_destination
 
     def latched_from(self, source: Endpoint) -> Callable[[Event], None]:
         """Delivers what is to outlive that source."""
@@ -100,7 +142,7 @@ class Input:
         inlet.has_ended = True
         if self.endpoint and (doorkeeper := self.commons.doorkeepers.get(source)):
             doorkeeper.note_end(source, self.endpoint[1])
-        for key in sorted(inlet.held.strikes):
+        for key in () if self.is_surface_for(source) else sorted(inlet.held.strikes):
             strikes = inlet.held.forget(key)
             if is_wheel(key) and not is_cut:
                 self._last_movers[key] = self.inlet(NOBODY)
@@ -142,6 +184,7 @@ class Input:
             self.commons.dropped["scheduler_full"] += 1
         else:
             log.error("%s failed on an event", self.name, exc_info=error)
+            self.on_failure(error)
 
     def note_moved(self, inlet: Inlet, key: Key, date: int) -> None:
         if is_wheel(key):  # an instrument has one of each, so it is the last mover's
@@ -162,17 +205,28 @@ class Input:
             for _ in range(self.owed.forget(key)):
                 if payer.witness:
                     payer.witness(release_of(key, date))
-                self.hand_over(release_of(key, date))
+                with self.commons.timeline.releasing():
+                    self.hand_over(release_of(key, date))
 
 
 class Inlet:
-    __slots__ = ("_doorkeepers", "_input", "_source", "_timeline", "has_ended", "held", "witness")
+    __slots__ = (
+        "_doorkeepers",
+        "_input",
+        "_selections",
+        "_timeline",
+        "has_ended",
+        "held",
+        "source",
+        "witness",
+    )
 
     def __init__(self, input: Input, source: Endpoint) -> None:
         self.held = Held()
         self.has_ended = False
         self._input = input
-        self._source = source
+        self._selections = Selections()
+        self.source = source
         self._timeline = input.commons.timeline
         self._doorkeepers = input.commons.doorkeepers
         self.witness = None if source == NOBODY else input.witness_of(source)
@@ -181,7 +235,8 @@ class Inlet:
         input, raw = self._input, event.raw
         is_unusual = self.has_ended or input.filter or input.owed.strikes or input.entry
         is_stale = event.date < self._timeline.stale_before
-        if is_unusual or raw[0] >= 0xA0 or is_stale or self._doorkeepers:
+        is_surface = input.surface_sources or input.surface.as_destination
+        if is_unusual or raw[0] >= 0xA0 or is_stale or is_surface or self._doorkeepers:
             self._deliver_with_care(event)
             return
         if self.witness:
@@ -201,11 +256,16 @@ class Inlet:
 
     def _deliver_with_care(self, event: Event) -> None:
         input, raw = self._input, event.raw
+        if input.surface.detected and self.source not in input.surface_sources and is_played(raw):
+            input.surface.note_played()
+        is_surface = input.is_surface_for(self.source)
+        if is_surface and self._timeline.is_releasing:
+            return
         if self.has_ended:  # this was on its way meanwhile, and must be remembered too
-            input.inlet(self._source).deliver(event)
+            input.inlet(self.source).deliver(event)
         elif input.filter is not None and not input.filter.passes(selector_of(event)):
             self._pass_releases(event)
-        elif event.date < self._timeline.stale_before and starts_note(raw):
+        elif event.date < self._timeline.stale_before and starts_note(raw) and not is_surface:
             input.commons.dropped["stale"] += 1
         elif self._doorkeepers and not self._is_admitted(event):
             self._pass_releases(event)
@@ -216,15 +276,19 @@ class Inlet:
 
     def _is_admitted(self, event: Event) -> bool:
         keepers, endpoint = self._doorkeepers, self._input.endpoint
-        doorkeeper = keepers.get(self._source) or keepers.get((self._source[0], 0))
-        return not doorkeeper or not endpoint or doorkeeper.admits(self._source, endpoint[1], event)
+        doorkeeper = keepers.get(self.source) or keepers.get((self.source[0], 0))
+        return not doorkeeper or not endpoint or doorkeeper.admits(self.source, endpoint[1], event)
 
     def _pass_releases(self, event: Event) -> None:
         for release in self.held.released_by(event):
             self.pass_on(release)
 
     def _hand_over(self, event: Event) -> None:
-        input = self._input
+        input, raw = self._input, event.raw
+        is_in_sequence = 0xB0 <= raw[0] < 0xD0 and (raw[0] >= 0xC0 or raw[1] in IN_SEQUENCE)
+        if is_in_sequence and not input.is_surface_for(self.source):
+            for selector in input.selections.before(event, self._selections):
+                input.hand_over(selector)
         key = self.held.follow(event.raw, event.port)
         input.hand_over(event)
         if key and (event.raw[0] >= 0xA0 or input.owed.strikes):
@@ -234,7 +298,7 @@ class Inlet:
 
     def _deliver_system(self, event: Event) -> None:
         input = self._input
-        input.commons.time_code.follow(event, self._source)
+        input.commons.time_code.follow(event, self.source)
         if event.raw[0] != EXTENDED or not input.wants_bytes:
             self._hand_over(event)
         elif event.type == "note":  # it ends by itself, whatever becomes of its source

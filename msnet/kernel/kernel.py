@@ -75,7 +75,9 @@ class Kernel:
             across = self.gateway.carrier(source, host, ids, port, profile)
             return to_each([across, *self._witnesses(origin, host, ids)])
         inputs = self._inputs(ids)
-        carry = to_each([_delivery_to(input, origin, source.is_latched) for input in inputs])
+        carry = to_each(
+            [_delivery_to(input, origin, source.is_latched, source.surface) for input in inputs]
+        )
 
         def carry_in_era(event: Event) -> None:
             cause = timeline.cause
@@ -123,6 +125,7 @@ class Kernel:
         events: list[Event],
         cause: Cause | None = None,
         is_latched: bool = False,
+        surface: int = 0,
     ) -> None:
         """Deliver events that are in order, each at its date."""
         timeline = self.timeline
@@ -135,7 +138,9 @@ class Kernel:
         timeline.cause = cause
         for client_id in ids:
             if client := self.clients.get(client_id) or self.departed.get(client_id):
-                timeline.at_their_dates(events, _delivery_to(client.input, source, is_latched))
+                timeline.at_their_dates(
+                    events, _delivery_to(client.input, source, is_latched, surface)
+                )
         for spy in self.commons.spies.values():
             timeline.at_their_dates(events, partial(spy, source))
         timeline.cause = None
@@ -165,7 +170,9 @@ class Kernel:
         return [client.input for client in map(self.find, ids) if client]
 
 
-def _delivery_to(input: Input, source: Endpoint, is_latched: bool) -> Carrier:
+def _delivery_to(input: Input, source: Endpoint, is_latched: bool, surface: int) -> Carrier:
+    if surface or input.surface_sources:
+        input.note_route(source, surface)
     if is_latched:
         return input.latched_from(source)
     return (input.inlets.get(source) or input.inlet(source)).deliver

@@ -9,11 +9,15 @@ from typing import NamedTuple, Protocol
 from msnet.kernel.commons import Commons
 from msnet.kernel.eras import Era
 from msnet.kernel.route import Phase, Route
+from msnet.kernel.surface import surface_of_route
 from msnet.model.course import Course, Timing
 from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
+from msnet_protocol.midi import mpe
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, is_note, key_of, lets_go, starts_note
+from msnet_protocol.midi.show_cues import LIFETIME
+from msnet_protocol.midi.surface import Surface
 
 MAX_PLANS = 4096  # for one source
 MAX_LOST = 256  # destinations that are remembered for a drain
@@ -33,6 +37,8 @@ class Source(NamedTuple):
     outcomes: Counter[str]  # what became of a latched source's events on the network
     era: int = 0
     leaves_held: bool = False  # as if it were latched, but it says so only as it goes
+    is_reliable: bool = False  # on one route, as is the next
+    surface: Surface = Surface.NONE
 
 
 class Delivery(Protocol):
@@ -58,6 +64,7 @@ class _Leg:
 
     delay: int
     profile: str
+    source: Source
     routes: list[Route]
     carry: Carrier = field(compare=False)
 
@@ -87,6 +94,7 @@ class Outlet:
         self.sent_ahead_to = 0  # the latest date of an event that has left before it
         self.era = commons.eras.current
         self._source = source._replace(era=self.era.number)
+        self._commons = commons
         self._timeline = commons.timeline
         self._dropped = commons.dropped
         self._delivery = delivery
@@ -98,6 +106,8 @@ class Outlet:
         self._played_to: defaultdict[Endpoint, set[str]] = defaultdict(set)  # by these profiles
         self._plans: dict[int, list[_Leg]] = {}  # for each sort of event that it has sent
         self._panics = 0
+        self._mpe_managers: set[int] = set()  # whose zones it has set up
+        self._statuses: set[int] = set()  # that it has sent
         self._before_change = before_change
         self._groupings: set[int | None] | None = None  # not looked at yet
 
@@ -128,10 +138,16 @@ class Outlet:
         return max((route.last_arrival for route in self._routes()), default=0)
 
     def dispatch(self, event: Event) -> None:
+        raw, port = event.raw, event.port
+        if raw in mpe.ZONE_SELECTS:
+            self._mpe_managers.add(raw[0] & 15)
+        if self._commons.outages:
+            self._commons.outages.follow(self._source.id, self.era, event)
+        if self._retired and self._follows_old_note(event):
+            return
         if self._retired and self._concerns_retired(event):
             self._dispatch_during_change(event)
             return
-        raw, port = event.raw, event.port
         sort = selector_of(event) if port or raw[0] >= 0xF0 else raw[0]
         plan = self._plans.get(sort)
         for leg in self._plan(sort, selector_of(event)) if plan is None else plan:
@@ -142,14 +158,47 @@ class Outlet:
                 route.held.follow(raw, port)
             leg.carry(event)
 
+    def dispatch_late(self, event: Event) -> bool:
+        """A note whose moment has passed goes only where it is a cue or a light. Say if it has."""
+        selector, now = selector_of(event), self._timeline.now()
+        wanting = [
+            route
+            for route in self._open.values()
+            if (timing := route.course.timing_of(selector))
+            and (self._surface_of(route) or (timing.is_reliable and now - event.date < LIFETIME))
+        ]
+        for route in wanting:
+            self._carry_in_order(route, Event(event.raw, now, event.port))
+        return bool(wanting)
+
+    def carry_missed(self, destination: Endpoint, events: list[Event]) -> bool:
+        """What it played while that was out of reach. Say whether a route still leads there."""
+        if route := self._open.get(destination):
+            self._before_change()
+            for event in events:
+                self._carry_in_order(route, event)
+        return route is not None
+
+    def has_route_to(self, destination: Endpoint) -> bool:
+        return destination in self._open
+
+    def holds_notes(self) -> bool:
+        return any(is_note(key) for route in self._routes() for key in route.held.strikes)
+
+    def set_surface(self, surface: Surface) -> None:
+        self._source, self._plans = self._source._replace(surface=surface), {}
+
     def least_grouping(self) -> int | None:
         """How long its events wait to be grouped. None unless all go straight to other hosts."""
+        outages = self._commons.outages
         if self._retired or self._source.is_latched:
+            return None
+        if outages and outages.concerns(self._source.id, self.era):
             return None
         if self._groupings is None:
             self._groupings = {
                 None
-                if route.course.slowest.delay
+                if any(timing.delay or timing.is_reliable for timing, _ in route.course.ways)
                 else self._delivery.grouping_to(route.destination[0], profile)
                 for route in self._open.values()
                 for profile in route.course.profiles
@@ -162,7 +211,8 @@ class Outlet:
         """`dispatch` for channel messages, that are grouped. `music` is all their bytes."""
         statuses = set(music.translate(None, _DATA_BYTES))
         plan, *others = [self._plans.get(status) for status in statuses]
-        if plan is None or others.count(plan) < len(others) or any(map(_port_of, events)):
+        is_uniform = others.count(plan) == len(others) and not any(map(_port_of, events))
+        if plan is None or not is_uniform or any(each in music for each in mpe.ZONE_SELECTS):
             for event in events:
                 self.dispatch(event)
             return
@@ -175,7 +225,7 @@ class Outlet:
                         route.held.follow(event.raw)
             host = leg.routes[0].destination[0]
             ids = tuple(route.destination[1] for route in leg.routes)
-            self._delivery.carry_run(self._source, host, ids, leg.profile, events)
+            self._delivery.carry_run(leg.source, host, ids, leg.profile, events)
 
     def reroute(self, courses: Courses) -> None:
         """Swap in a whole new set of routes. Those that stay the same are not touched."""
@@ -211,6 +261,8 @@ class Outlet:
         """Release all that it holds, now. Of what is still delayed, only the settings arrive."""
         self._before_change()
         self._panics += 1
+        if self._commons.outages:
+            self._commons.outages.release(self._source.id)
         for route in self._routes():
             route.forget_held()
         for destination in self.played_to:
@@ -220,9 +272,12 @@ class Outlet:
         """Each route releases what it holds, after what it has delayed."""
         self._before_change()
         now = self._timeline.now()
+        if self._commons.outages:
+            self._commons.outages.release(self._source.id)
         for route in self._routes():
             for release in route.held.release(now) if route.phase is not Phase.ENDING else ():
-                self._carry_in_order(route, release)
+                with self._timeline.releasing():
+                    self._carry_in_order(route, release)
 
     def _routes(self) -> list[Route]:
         older = [*self._retired.values(), *(ending.routes for ending in self._endings.values())]
@@ -247,32 +302,53 @@ class Outlet:
     # The usual way
 
     def _plan(self, sort: int, selector: int) -> list[_Leg]:
+        """It is kept under its `selector` instead, where bank selects go another way."""
+        if sort & 0xF0 == 0xB0 and sort < 0x100 and self._tells_banks_apart(selector):
+            sort = selector
+            if sort in self._plans:
+                return self._plans[sort]
         if len(self._plans) >= MAX_PLANS:
             self._plans.clear()
         self._note_playing_on()
-        shared: defaultdict[tuple[str, Timing], list[Route]] = defaultdict(list)
+        self._statuses.add(selector >> 16 & 0xFF)
+        shared: defaultdict[tuple[str, Timing, Surface], list[Route]] = defaultdict(list)
         for route in self._open.values():
             if timing := route.course.timing_of(selector):
-                shared[route.destination[0], timing].append(route)
+                shared[route.destination[0], timing, self._surface_of(route)].append(route)
         plan = self._plans[sort] = [
             _Leg(
                 timing.delay,
                 timing.profile,
+                self._source_on(routes[0], timing),
                 routes,
-                self._carrier(routes, selector >> 24, timing.profile),
+                self._carrier(routes, selector >> 24, timing),
             )
-            for (_, timing), routes in shared.items()
+            for (_, timing, _), routes in shared.items()
         ]
         return plan
+
+    def _tells_banks_apart(self, selector: int) -> bool:
+        courses = (route.course for route in self._open.values())
+        return any(each.timing_of(selector) != each.timing_of(selector ^ 0x100) for each in courses)
+
+    def _surface_of(self, route: Route) -> Surface:
+        return surface_of_route(self._source.surface, route.course.surface)
+
+    def _source_on(self, route: Route, timing: Timing) -> Source:
+        surface = self._surface_of(route)
+        if not timing.is_reliable and surface is self._source.surface:
+            return self._source
+        return self._source._replace(is_reliable=timing.is_reliable, surface=surface)
 
     def _note_playing_on(self) -> None:
         self.lost = dict.fromkeys(self.lost, True)
 
-    def _carrier(self, routes: list[Route], port: int, profile: str) -> Carrier:
+    def _carrier(self, routes: list[Route], port: int, timing: Timing) -> Carrier:
         for route in routes:
-            self._played_to[route.destination].add(profile)
-        ids = tuple(route.destination[1] for route in routes)
-        return self._delivery.carrier(self._source, routes[0].destination[0], ids, port, profile)
+            self._played_to[route.destination].add(timing.profile)
+        host, ids = routes[0].destination[0], tuple(route.destination[1] for route in routes)
+        source = self._source_on(routes[0], timing)
+        return self._delivery.carrier(source, host, ids, port, timing.profile)
 
     def _delay(self, routes: list[Route], carry: Carrier, delayed: Event) -> None:
         if not self._timeline.has_room(is_urgent=True) and not lets_go(delayed.raw):
@@ -315,12 +391,39 @@ class Outlet:
 
     def _retire(self, route: Route) -> None:
         route.phase = Phase.RETIRED
+        if self._surface_of(route):  # its lights and faders are not owed anything
+            route.forget_held()
         if route.held or route.last_arrival:
             routes = self._retired.setdefault(route.destination, [])
             routes.append(route)
             if len(routes) > MAX_RETIRED:
                 oldest = routes.pop(0)
                 routes[0].inherit(oldest)
+
+    def _follows_old_note(self, event: Event) -> bool:
+        """An MPE note's expression takes the route that its start took. Say whether it has."""
+        raw, channel = event.raw, event.raw[0] & 15
+        if not mpe.is_expression(raw) or not self._is_mpe_member(channel):
+            return False
+        retired = (route for routes in self._retired.values() for route in routes)
+        holders = [route for route in retired if route.held.has_note_on(channel, event.port)]
+        if any(route.held.has_note_on(channel, event.port) for route in self._open.values()):
+            holders = [route for route in holders if route.destination not in self._open]
+            is_done = False
+        else:
+            is_done = bool(holders)
+        for route in holders:
+            if route.course.timing_of(selector_of(event)):
+                self._carry_in_order(route, event)
+        return is_done
+
+    def _is_mpe_member(self, channel: int) -> bool:
+        """With no set-up seen: it plays on several channels but the first, and sets no program."""
+        if self._mpe_managers:
+            return channel not in self._mpe_managers
+        played = {status & 15 for status in self._statuses if status & 0xF0 == 0x90}
+        sets_programs = any(0xC0 < status < 0xD0 for status in self._statuses)
+        return len(played) > 1 and 0 not in played and channel > 0 and not sets_programs
 
     def _concerns_retired(self, event: Event) -> bool:
         key, is_concerned = key_of(event.raw, event.port), False
@@ -374,7 +477,7 @@ class Outlet:
         queued_until = max(each.queued_until(event) + each.gap_before(route.lead) for each in kin)
         timing = route.timing_of(event)
         date = max(event.date + timing.delay, queued_until)
-        carry = self._carrier([route], event.port, timing.profile)
+        carry = self._carrier([route], event.port, timing)
         if date > event.date or queued_until == event.date or route.lead:
             self._delay([route], carry, Event(event.raw, date, event.port))
         else:
@@ -428,4 +531,5 @@ class Outlet:
             self._retire(ending.routes[-1])
             for route in list(self._retired.get(destination, ())):
                 for release in route.held.release(self._timeline.now()):
-                    self._carry_in_order(route, release)
+                    with self._timeline.releasing():
+                        self._carry_in_order(route, release)

@@ -4,8 +4,9 @@ It works in turns. One begins with the alarm, or when a socket brings something.
 due, and ends by sending off what that has gathered.
 """
 
+import contextlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol, TypeVar
 
 from msnet.errors import QueueFull
@@ -89,6 +90,21 @@ class Timeline:
     @property
     def pending(self) -> int:
         return self._scheduler.pending + self.parked
+
+    @property
+    def is_releasing(self) -> bool:
+        """Whether msnet made up the event in hand, to end something."""
+        return self.cause is not None and self.cause.is_release
+
+    @contextlib.contextmanager
+    def releasing(self) -> Iterator[None]:
+        """Marks all that is sent in the block, and all that answers it, as a release."""
+        cause = self.cause
+        self.cause = (cause or Cause.fresh())._replace(is_release=True)
+        try:
+            yield
+        finally:
+            self.cause = cause
 
     def at(self, date: int, action: Callable[[Any], None], argument: Any) -> None:
         self._scheduler.add(date, action, argument, self.cause)

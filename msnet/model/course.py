@@ -2,18 +2,21 @@
 
 from typing import NamedTuple
 
+from msnet.model.directory import SurfaceSetting
 from msnet.model.filter import Mask, bit_of
 
 
 class Timing(NamedTuple):
     delay: int
     profile: str = ""  # on the network; empty is the node's own
+    is_reliable: bool = False
 
 
 class Course(NamedTuple):
     """Through folders, several paths may lead there, each for other sorts of event."""
 
     ways: tuple[tuple[Timing, Mask], ...]  # by rising delay; no sort of event is in two
+    surface: SurfaceSetting = "auto"  # of the destination
 
     @property
     def slowest(self) -> Timing:

@@ -18,6 +18,7 @@ class Cue(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     edition: Stamp  # the save of that scene, which a host must hold before it can enter
     is_quiet: bool = False  # it sends no entry messages
     is_nominal: bool = False  # it only says which scene is current, and changes nothing
+    is_back: bool = False  # `previous` called it, so it fires no show cue
     # The stamps of the cues that led to it, the latest last
     replaces: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_REPLACED)] = ()
 

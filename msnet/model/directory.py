@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -20,6 +20,8 @@ Endpoint = tuple[str, int]  # a host, and the id of a client there
 Ends = tuple[str, str]  # the addresses of a source and a destination
 ConnectionKey = tuple[str, str, bool]  # its ends, and whether it is temporary
 HostNames = Annotated[tuple[str, ...], msgspec.Meta(max_length=256)]
+# Whether a client is a control surface. A grid of pads is one only for what it receives.
+SurfaceSetting = Literal["auto", "on", "off", "grid"]
 
 
 class Mirroring(IntEnum):
@@ -58,6 +60,7 @@ class Member(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     alias: str = ""  # another name that finds it
     input_trouble: Trouble | None = None  # with what it sends
     output_trouble: Trouble | None = None  # with what it receives
+    surface: SurfaceSetting = "auto"
 
     @property
     def troubles(self) -> list[Trouble]:
@@ -78,6 +81,8 @@ class Connection(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     cut: bool = False
     profile: str = ""  # empty is that of the source's node
     always: bool = False  # no scene touches it
+    reliable: bool = False  # all on it is a cue
+    settings: bool = False  # a component's Set messages may leave msnet by it
 
     @property
     def is_of_scenes(self) -> bool:

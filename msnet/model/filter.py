@@ -9,16 +9,20 @@ import msgspec
 
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet_protocol import mag
+from msnet_protocol.midi.channel import BANK
 from msnet_protocol.midi.event import Event, in_range
 from msnet_protocol.midi.kinds import EXTENDED, KINDS, kind_of
 
 _NO_CHANNEL = 16
 _SET = mag.PREFIX + bytes([mag.Kind.SET])
 NOTES = frozenset({"note", "note_on", "note_off"})
+BANK_SELECT = "bank_select"  # two of the controllers
 _ALIASES = {
     "note": NOTES,
     "notes": NOTES,
     "cc": {"control_change", "control14", "rpn", "nrpn"},
+    "programs": {"program_change", BANK_SELECT},
+    BANK_SELECT: {BANK_SELECT},
     "transport": {"start", "continue", "stop", "songpos"},
 }
 
@@ -26,17 +30,28 @@ _ALIASES = {
 # A set of sorts of event: a bit for each port, kind and channel. Masks combine exactly, where the
 # filters of several paths would not.
 Mask = int
-_PLACES = {name: place for place, name in enumerate([*KINDS, "unknown", "setting"])}
+_PLACES = {name: place for place, name in enumerate([*KINDS, "unknown", "setting", BANK_SELECT])}
 _CHANNEL_BITS = _NO_CHANNEL + 1
 _PORT_BITS = -(-len(_PLACES) * _CHANNEL_BITS // 8) * 8  # whole bytes
 EVERYTHING: Mask = -1
+
+
+def is_bank_select(raw: bytes) -> bool:
+    return raw[0] & 0xF0 == 0xB0 and raw[1] in BANK
+
+
+def with_banks(kinds: Iterable[str]) -> set[str]:
+    """A bank select is a control change too."""
+    found = set(kinds)
+    return found | {BANK_SELECT} if "control_change" in found else found
 
 
 def selector_of(event: Event) -> int:
     """All that a filter can see of an event, as one number: plans are kept under it."""
     raw = event.raw
     if raw[0] != EXTENDED:
-        return event.port << 24 | raw[0] << 16 | raw.startswith(_SET) << 8
+        is_special = raw.startswith(_SET) or is_bank_select(raw)
+        return event.port << 24 | raw[0] << 16 | is_special << 8
     if "channel" in kind_of(raw).fields:
         channel = raw[2]
     else:
@@ -50,7 +65,10 @@ def bit_of(selector: int) -> int:
     port, status, code, channel = selector.to_bytes(4)
     if status != EXTENDED:
         channel = status & 15 if status < 0xF0 else _NO_CHANNEL
-    kind = "setting" if status == 0xF0 and code else kind_of(bytes([status, code])).name
+    if code and status != EXTENDED:
+        kind = "setting" if status == 0xF0 else BANK_SELECT
+    else:
+        kind = kind_of(bytes([status, code])).name
     return port * _PORT_BITS + _PLACES[kind] * _CHANNEL_BITS + channel
 
 
@@ -97,7 +115,9 @@ def mask_of(passing: Filter) -> Mask:
         return EVERYTHING
     channels = {*range(16)} if passing.channels is None else {*range(16)} & {*passing.channels}
     of_a_kind = sum(1 << channel for channel in (*channels, _NO_CHANNEL))
-    names = {*(_PLACES if passing.kinds is None else passing.kinds)} & _PLACES.keys() - {"setting"}
+    names = with_banks(_PLACES if passing.kinds is None else passing.kinds) & _PLACES.keys() - {
+        "setting"
+    }
     kinds = [_PLACES[name] for name in [*names, *["setting"] * passing.passes_settings]]
     of_a_port = sum(of_a_kind << kind * _CHANNEL_BITS for kind in kinds)
     ports = range(256) if passing.ports is None else {*passing.ports}

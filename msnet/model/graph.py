@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from msnet.model.address import host_of, is_inner_side
 from msnet.model.course import Course, Timing
 from msnet.model.directory import Connection, ConnectionKey, Directory, Endpoint, Member, Trouble
-from msnet.model.filter import EVERYTHING, Mask, mask_of, shared
+from msnet.model.filter import EVERYTHING, Filter, Mask, mask_of, shared
 from msnet.model.nearby import Nearby
 from msnet.model.steps import Steps
 from msnet_protocol.lan.settings import PROFILES
@@ -20,6 +20,8 @@ from msnet_protocol.lan.settings import PROFILES
 Leaving = Callable[[str], list[Connection]]  # the connections that leave a point
 _WaysOn = Callable[[str], Iterable[tuple[Connection, str | None]]]  # and where each goes on from
 _Index = dict[str, dict[tuple[str, ConnectionKey], Connection]]  # by end; then by holder and key
+_OUTPUTS = ("device", "port", "bridge", "map")
+_NO_SETTINGS = Filter(no_settings=True)
 
 
 class Graph:
@@ -149,16 +151,22 @@ class Graph:
     # Searching
 
     def reach(
-        self, source: str, leaving: Leaving | None = None, gone_folders: Collection[str] = ()
+        self,
+        source: str,
+        leaving: Leaving | None = None,
+        gone_folders: Collection[str] = (),
+        gone_clients: Collection[str] = (),
     ) -> Steps[dict[str, Course]]:
         """Each client that the events of `source` get to.
 
         `--delay network` is the delay of the slowest profile by which they reach another host.
-        `gone_folders` count as present.
+        `gone_folders` and `gone_clients` count as present.
         """
 
         def is_there(end: str) -> bool:
-            return self.is_present(end) or end.removesuffix("/") in gone_folders
+            return (
+                self.is_present(end) or end.removesuffix("/") in gone_folders or end in gone_clients
+            )
 
         def onward(point: str) -> Iterator[tuple[Connection, str | None]]:
             for each in (leaving or self.leaving)(point):
@@ -198,13 +206,26 @@ class Graph:
                 if connection.network_delay:
                     is_named = connection.profile in PROFILES
                     delay += self.delay_of(connection.profile) if is_named else network_delay
-                total = Timing(delay, timing.profile or connection.profile)
+                total = Timing(
+                    delay,
+                    timing.profile or connection.profile,
+                    timing.is_reliable or connection.reliable,
+                )
                 passing = mask & mask_of(connection.filter)
+                if self.keeps_settings_in(source, connection):
+                    passing &= mask_of(_NO_SETTINGS)
                 heapq.heappush(
                     frontier, (total, not onward, onward or connection.destination, passing)
                 )
                 yield
         return {address: Course(tuple(found.items())) for address, found in ways.items()}
+
+    def keeps_settings_in(self, source: str, last: Connection) -> bool:
+        """Whether a component's Set messages would leave msnet by it, and were not asked to."""
+        start, end = self.members.get(source), self.members.get(last.destination)
+        return bool(
+            start and end and start.signature and end.role in _OUTPUTS and not last.settings
+        )
 
     def upstream(self, points: Iterable[str]) -> Iterator[str]:
         """These points, and each one whose events may go on from one of them."""

@@ -74,6 +74,8 @@ def _rerouted(connection: Connection, old: str, new: str, graph: Graph) -> Itera
             delay_us=moved.delay_us + outer.delay_us,
             profile=moved.profile or outer.profile,
             network_delay=moved.network_delay or outer.network_delay,
+            reliable=moved.reliable or outer.reliable,
+            settings=moved.settings or outer.settings,
         )
         way = hops(start, end)
         own = way[0] if connection.source == old else way[-1]  # the hop that nobody else shares
@@ -81,7 +83,7 @@ def _rerouted(connection: Connection, old: str, new: str, graph: Graph) -> Itera
             yield (
                 replace(merged, source=hop[0], destination=hop[1])
                 if hop == own
-                else Connection(*hop, always=merged.always)
+                else Connection(*hop, always=merged.always, settings=merged.settings)
             )
 
 

@@ -1,7 +1,7 @@
 """What a node stores, so that it comes back as it was after a restart or a crash."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Literal, Protocol
 
 import msgspec
 from msgspec.structs import replace
@@ -42,6 +42,11 @@ class MainPatch(msgspec.Struct, frozen=True):
     cue: Cue | None = None  # that they had followed
 
 
+class ClientSettings(msgspec.Struct, frozen=True, omit_defaults=True):
+    surface: Literal["auto", "on", "off"] = "auto"
+    detected: Literal["", "mackie", "hui"] = ""  # when it was last there
+
+
 class State(msgspec.Struct, frozen=True):
     """Its lists and tables are replaced, never changed: it may be on its way to the disk."""
 
@@ -60,6 +65,7 @@ class State(msgspec.Struct, frozen=True):
     recipes: dict[str, Recipe] = {}
     cue: Cue | None = None  # that the connections have followed
     main_patches: dict[str, MainPatch] = {}  # by main
+    client_settings: dict[str, ClientSettings] = {}  # by path
 
     @property
     def is_blank(self) -> bool:

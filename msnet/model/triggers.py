@@ -6,10 +6,12 @@ from msnet.errors import MsnetError, printable
 from msnet.model.show import Trigger
 from msnet.model.words import parse_phrases
 from msnet_protocol.midi.event import Event
+from msnet_protocol.units import MS, NEVER
 
 _LONGEST_MESSAGE = 200
 _PRESSED = 64
 _NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM = 0x80, 0x90, 0xB0, 0xC0
+_BOUNCE_TIME = 30 * MS
 
 
 class Switch:
@@ -26,6 +28,7 @@ class Switch:
         for field in sorted(left_out & {"note", "control"}):
             raise MsnetError(f"{event.type} lacks its {field}. Add that number.")
         self.example = event.raw
+        self._moved_at = -NEVER  # when its contacts last closed or opened
         self._status = _status_of(event.raw)
         self._mask = 0xF0 if "channel" in left_out else 0xFF
         self._is_key = event.raw[0] < 0xA0
@@ -43,6 +46,16 @@ class Switch:
         if self._takes_any_value:
             return self._status & 0xF0 != _CONTROL or raw[1] == self.example[1]
         return raw[1:] == self.example[1:]
+
+    def is_pressed_by(self, event: Event) -> bool:
+        """`fires`, but not for the bounce of a contact that has just closed or opened."""
+        was_down, fires = self._value >= _PRESSED, self.fires(event.raw)
+        if event.raw[0] >= _PROGRAM:
+            return fires
+        is_settled = event.date - self._moved_at >= _BOUNCE_TIME
+        if fires or self._is_key or was_down != (self._value >= _PRESSED):
+            self._moved_at = event.date
+        return fires and is_settled
 
     def fires(self, raw: bytes) -> bool:
         """For a message that concerns it. A pedal that sweeps down fires once."""
@@ -72,7 +85,7 @@ class Listener:
         call = None
         for step, switch in self._switches.items():
             if switch.concerns(event.raw):
-                if switch.fires(event.raw):
+                if switch.is_pressed_by(event):
                     return Call(step)
                 call = Call()
         return call or (Call(place=event.raw[1]) if event.raw[0] == self._program else None)

@@ -23,10 +23,13 @@ from msnet.model.stamps import Stamps
 from msnet.model.steps import Steps, at_once
 from msnet.node.absentees import Absentees
 from msnet.node.chronicle import Chronicle
+from msnet.node.device_settings import DeviceSettings
 from msnet.node.machine import Machine
 from msnet.node.membership.follower import MembershipFollower
 from msnet.node.membership.source import KeySource
+from msnet.node.missed_cues import MissedCues
 from msnet.node.names import Names
+from msnet.node.outages import Outages
 from msnet.node.patch_keeper import PatchKeeper
 from msnet.node.program import AttachedProgram
 from msnet.node.rack import Rack
@@ -100,6 +103,9 @@ class RunningNode:
         self.absentees = Absentees(self.router, self.store)
         self.remote = RemoteControl(self.network, self.answer)
         self.names = Names(self.router)
+        self.missed_cues = MissedCues(self.router, self.network, self.names)
+        self.outages = Outages(self.router, self.network, self.missed_cues)
+        self.device_settings = DeviceSettings(self.router, self.store)
         self.show = ShowRunner(
             self.router, self.network, self.remote, self.patch, self.rack, self.store, self.names,
             Stamps(computer.random), computer.folder, computer.disk, computer.elapsed,
@@ -108,9 +114,13 @@ class RunningNode:
             self.router, self.network, self.show, self.names, config,
             computer.folder, computer.disk, computer.time_of_day,
         )  # fmt: skip
-        self.membership = source and MembershipFollower(
-            source, self.router, self.network, self.remote, self.show, self.store, computer.disk
-        )
+        self.missed_cues.on_missed = self.chronicle.note
+        self.show.conductor.entry.on_lost = self.missed_cues.note
+        self.membership: MembershipFollower | None = None
+        if source:
+            self.membership = MembershipFollower(
+                source, self.router, self.network, self.remote, self.show, self.store, computer.disk
+            )
         self._handlers = handlers
 
     async def start(self) -> None:

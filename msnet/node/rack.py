@@ -37,7 +37,9 @@ class Rack:
         registry.load_all()
         for stored in self._store.state.components:
             try:
-                self._run(stored)
+                kind = registry.find(stored.component)
+                state = kind._restored(kind._checked(stored.state, self.folder), is_new=True)
+                self._run(replace(stored, state=state))
             except Exception as error:
                 log.warning("%s is not running: %s", stored.path, error)
                 self.dormant[stored.path] = str(error)
@@ -58,16 +60,19 @@ class Rack:
             await self._disk.run(kind._check_files, checked, self.folder)
         return checked
 
-    async def start(self, path: str, name: str, state: Table, identifier: bytes | None) -> Instance:
+    async def start(
+        self, path: str, name: str, state: Table, identifier: bytes | None, is_restored: bool
+    ) -> Instance:
         identifier = identifier or secrets.token_bytes(IDENTIFIER_BYTES)
         async with self._store.transaction() as write_ahead:
             kind = registry.find(name)
             defaults: Table = {key: setting.default for key, setting in kind._settings().items()}
-            state = defaults | await self.check(kind, state)
+            state = await self.check(kind, state)
+            state = defaults | (kind._restored(state, is_new=True) if is_restored else state)
             stored = StoredComponent(path, name, identifier.hex(), kind._saved(state))
             self._router.check_vacant(path)
             await write_ahead(_storing(path, stored))
-            instance = self._run(replace(stored, state=stored.state | kind._fleeting(state)))
+            instance = self._run(replace(stored, state=state))
             self.dormant.pop(path, None)
         return instance
 

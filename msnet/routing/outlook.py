@@ -11,7 +11,7 @@ from msnet.kernel.outlet import Courses
 from msnet.model.address import host_of
 from msnet.model.course import Course
 from msnet.model.cue import Cue
-from msnet.model.directory import Connection
+from msnet.model.directory import Connection, Directory
 from msnet.model.graph import Graph
 from msnet.model.state import MainPatch
 from msnet.model.steps import Steps
@@ -38,7 +38,29 @@ class Outlook:
             borrowed = yield from self.borrowed_reach(source, loan, era)
             courses |= {end: each for end, each in borrowed.items() if host_of(end) in loan.hosts}
         members = self._graph.members
-        return {(host_of(a), members[a].id): c for a, c in courses.items() if a in members}
+        return {
+            (host_of(address), member.id): course._replace(surface=member.surface)
+            for address, course in courses.items()
+            if (member := members.get(address))
+        }
+
+    def absent_reach(
+        self, source: str, era: Era, host: str, last_seen: Directory
+    ) -> Steps[dict[str, Course]]:
+        """The clients of a host that has gone, that the source would reach."""
+
+        def leaving(point: str) -> list[Connection]:
+            if host_of(point) != host:
+                return self.leaving(point, era)
+            held = [each for each in last_seen.connections.values() if each.source == point]
+            return _in_era(point, held, last_seen.cue, era)
+
+        members = {f"{host}:{path}": member for path, member in last_seen.members.items()}
+        folders = {address for address, member in members.items() if member.role == "folder"}
+        courses = yield from self._graph.reach(source, leaving, folders, members)
+        return {
+            a: c._replace(surface=members[a].surface) for a, c in courses.items() if a in members
+        }
 
     def own_reach(self, source: str, era: Era) -> Steps[dict[str, Course]]:
         return self._graph.reach(source, lambda point: self.leaving(point, era))

@@ -52,6 +52,7 @@ class Router:
         self.outlook = Outlook(self.graph, self.host)
         self.chores = Chores(kernel.timeline)
         self.on_amended: Callable[[Amendment], None] = lambda amendment: None
+        self.on_opened: Callable[[KernelClient], None] = lambda client: None
         self.on_host_leaving: Callable[[str, Directory], None] = lambda host, directory: None
         self.context_alarms: list[Callable[[list[Change]], None]] = []
         self.followers: list[Callable[[], Steps[None]]] = []  # have a part in each change
@@ -76,6 +77,7 @@ class Router:
         checked = at_once(self.own.check(Amendment((member,))))
         client = self.kernel.open(member, receive, self._forget, wants_bytes, is_latched)
         self.commit(checked)
+        self.on_opened(client)
         return client
 
     def check_vacant(self, path: str) -> None:
@@ -188,7 +190,7 @@ class Router:
         for path, member in amendment.members_by_path():
             address, old = f"{host}:{path}", graph.set_member(host, path, member)
             changes += changes_of_member(address, old, member)
-            if not old or not member or old.id != member.id:
+            if not old or not member or (old.id, old.surface) != (member.id, member.surface):
                 for side in (address, address + "/"):
                     touched.add(side)
                     touched.update(connection.source for connection in graph.arriving(side))

@@ -34,6 +34,12 @@ def findings(examined: Examination, stats: Stats, listing: Listing) -> Iterator[
     yield from _network(examined, stats)
     yield from _patch(examined, listing)
     yield from _bridges(stats)
+    for cue in stats.lost_cues or ():
+        yield Finding(
+            "dump_lost" if cue.is_dump else "cue_lost",
+            f"{cue}, or no word of it came back.",
+            "Check where that instrument is, and the network. `msnet log` says when it was sent.",
+        )
     midi = stats.midi
     if midi.problem:
         yield Finding(

@@ -74,6 +74,8 @@ class SavedConnection(Entry):
     profile: str | None = None
     no_settings: bool = False
     always: bool = False
+    reliable: bool = False
+    settings: bool = False
 
     @classmethod
     def of(cls, connection: Connection) -> "SavedConnection":
@@ -99,6 +101,8 @@ class SavedConnection(Entry):
             self.allow_feedback,
             profile=self.profile or "",
             always=self.always,
+            reliable=self.reliable,
+            settings=self.settings,
         )
 
 

@@ -52,6 +52,7 @@ def open_studio(
                 entry.address,
                 entry.state if with_state or entry.component in MADE else {},
                 bytes.fromhex(entry.identifier) if entry.identifier else None,
+                is_restored=True,
             )
             for entry in document.components
             if entry.address not in survey.clients

@@ -87,6 +87,8 @@ def of_drivers(gauges: Gauges) -> Iterator[Trouble]:
     for host, stats in gauges.stats.items():
         if count := gauges.dropped_lately(host):
             yield Trouble(f"The host {host} has just dropped events: {count}.")
+        for cue in stats.lost_cues or ():
+            yield Trouble(in_page_words(f"T{str(cue)[1:]}."))
         if stats.store_problem:
             yield Trouble(in_page_words(f"The host {stats.store_problem}"))
         if stats.midi.problem:

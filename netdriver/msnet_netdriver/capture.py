@@ -26,7 +26,7 @@ from msnet_protocol.codec import Refused, parse
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.envelope import Envelope
 from msnet_protocol.lan.wire import Kind, RecordType
-from msnet_protocol.midi.kinds import SHORT_SIZE
+from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 
 
 class Msnet(Packet):
@@ -110,7 +110,9 @@ def _summary(kind: Kind, body: Any) -> str:
     if kind == Kind.EVENTS:
         return f"sequence {body.sequence}, delay {body.delay / 1000:g} ms"
     return ", ".join(
-        f"{name} {body[name]}" for name in ("transfer", "index", "size") if name in body
+        f"{name} {body[name]}"
+        for name in ("transfer", "index", "size", "received_before")
+        if name in body
     )
 
 
@@ -123,6 +125,10 @@ def _describe_record(record: records.Record, show_message: Callable[[bytes], str
         ]
     elif record.type == RecordType.EVENT:
         found = [(0, show_message(bytes(record.payload)))]
+    elif record.type == RecordType.RELIABLE:
+        cue = parse(wire.Reliable, bytes(record.payload))
+        is_message = not cue.is_end and is_well_formed(cue.data)
+        found = [(0, f"cue {cue.number}: {show_message(cue.data) if is_message else 'END'}")]
     else:
         name = {each.value: each.name for each in RecordType}.get(record.type, "unknown record")
         found = [(0, f"{name}, {len(record.payload)} bytes")]

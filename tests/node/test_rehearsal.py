@@ -4,6 +4,7 @@ import logging
 
 import pytest
 
+from tests.rig.gear_rehearsal import GearRehearsal
 from tests.rig.rehearsal import Rehearsal
 
 
@@ -18,4 +19,10 @@ def test_nothing_hangs_nothing_held_is_released_and_nothing_old_is_replayed(
         assert (seed, rehearsal.run()) == (seed, [])
         keys_held_to_the_end += rehearsal.protected_keys
     assert keys_held_to_the_end >= 10  # so the judge had something to judge
+    assert [record for record in caplog.records if record.levelno >= logging.ERROR] == []
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_real_gear_is_left_as_a_cable_would_leave_it(tmp_path, seed, caplog):
+    assert GearRehearsal(tmp_path, seed).run() == []
     assert [record for record in caplog.records if record.levelno >= logging.ERROR] == []

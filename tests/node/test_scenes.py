@@ -140,7 +140,9 @@ def test_a_switch_steps_once_for_each_press_and_is_not_heard(studio, a, message,
         a.save(f"song {name}")
     a.go("1")
     a.trigger("keys", next=message)
-    keys.play(f"{played}, b0 07 01", wait=200 * MS)
+    for each in played.split(","):
+        keys.play(each, wait=40 * MS)
+    keys.play("b0 07 01", wait=200 * MS)
     assert f"song {steps}*" in studio.hosts["b"].scenes()
     assert synth.hex == "b0 07 01"
 
@@ -162,7 +164,7 @@ def test_renaming_moving_and_removing_leave_the_music_alone(studio, a, songs):
     assert a.scenes() == b.scenes() == ["encore", "one", "last*"]
     b.ask(requests.RemoveScene("last"))
     assert (a.scenes(), a.patch()) == (["encore", "one"], ["a:keys -> b:organ"])
-    assert a.go("next").name == "encore"
+    assert a.go("previous").name == "one"
 
 
 @pytest.mark.parametrize(

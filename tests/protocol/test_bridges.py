@@ -2,7 +2,6 @@
 
 import pytest
 
-from msnet_protocol.midi.channel import Channel
 from tests.rig.bridged import Bridged, midi2, rtp
 from tests.rig.synth import Synth
 from tests.rig.virtual import MS, SECOND, dump
@@ -27,7 +26,7 @@ def test_all_crosses_in_order(make):
 def test_at_10_percent_loss_nothing_sticks_and_controllers_end_right(make, seed):
     pair = Bridged(make, seed)
     pair.loss, random = 0.1, pair.world.random
-    played, heard, synth = Channel(), Channel(), Synth()
+    played, synth = Synth(), Synth()
     for _ in range(200):
         note, value = random.randrange(128), random.randrange(128)
         setting = random.choice(
@@ -39,14 +38,18 @@ def test_at_10_percent_loss_nothing_sticks_and_controllers_end_right(make, seed)
             ]
         )
         for message in ([0x90, note, 64], setting, [0x80, note, 64]):
-            played.follow(bytes(message))
+            played.hear(bytes(message))
             pair.play(bytes(message))
     pair.world.run(3 * SECOND)
     for raw in pair.heard:
-        heard.follow(raw)
         synth.hear(raw)
-    assert (synth.sounding, heard.controls, heard.wheels) == (set(), played.controls, played.wheels)
-    assert heard.program[1] == played.program[1]
+    assert (synth.sounding, synth.controls) == (set(), played.controls)
+    assert last_of_each_kind(synth) == last_of_each_kind(played)
+
+
+def last_of_each_kind(synth):
+    """Of program, pressure and bend."""
+    return {raw[0]: raw for raw in synth.heard if raw[0] >= 0xC0}
 
 
 def test_a_sysex_that_lost_a_piece_is_never_delivered(make):

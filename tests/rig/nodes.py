@@ -121,13 +121,23 @@ class VirtualHost:
         allow_feedback=False,
         profile="",
         always=False,
+        reliable=False,
+        settings=False,
         **passing,
     ):
         passing = Filter.of(**passing)
         delay = delay_ms if delay_ms == "network" else delay_ms * MS
         return self.ask(
             requests.Connect(
-                source, destination, passing, delay, allow_feedback, profile=profile, always=always
+                source,
+                destination,
+                passing,
+                delay,
+                allow_feedback,
+                profile=profile,
+                always=always,
+                reliable=reliable,
+                settings=settings,
             )
         )
 

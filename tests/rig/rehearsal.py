@@ -262,12 +262,12 @@ class _Errors(logging.Handler):
         self.lines.append(self.format(record))
 
 
-def main(first_seed, count):
+def main(first_seed, count, kind=Rehearsal):
     logging.getLogger().addHandler(errors := _Errors())
     failed = 0
     for seed in range(first_seed, first_seed + count):
         with tempfile.TemporaryDirectory() as folder:
-            faults = Rehearsal(Path(folder), seed).run() + errors.lines
+            faults = kind(Path(folder), seed).run() + errors.lines
         errors.lines.clear()
         failed += bool(faults)
         if faults:

@@ -42,6 +42,11 @@ class VirtualLoop(asyncio.AbstractEventLoop):
     def call_soon(self, callback, *arguments, context=None):
         return self.call_at(0, callback, *arguments, context=context)
 
+    def run_in_executor(self, executor, function, *arguments):
+        future = self.create_future()
+        future.set_result(function(*arguments))
+        return future
+
     def create_future(self):
         return asyncio.Future(loop=self)
 

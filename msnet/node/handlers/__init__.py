@@ -3,6 +3,7 @@
 from msnet.node.handlers import (
     clients,
     components,
+    devices,
     draining,
     drivers,
     examination,
@@ -25,6 +26,7 @@ __all__ = [
     "HANDLERS",
     "clients",
     "components",
+    "devices",
     "draining",
     "drivers",
     "examination",

@@ -72,10 +72,13 @@ async def start_component(node: RunningNode, request: requests.StartComponent) -
         component, state = recipe.component, recipe.state
     if (host := node.find_host(host_of(address))) != node.name:
         address = f"{host}:{path_of(address)}"
-        return await node.ask(host, requests.StartComponent(component, address, state, identifier))
+        named = replace(request, component=component, address=address, state=state)
+        return await node.ask(host, named)
     if identifier is not None and len(identifier) != mag.IDENTIFIER_BYTES:
         raise MsnetError(f"an identifier has {mag.IDENTIFIER_BYTES} bytes.")
-    instance = await node.rack.start(path_of(address), component, state, identifier)
+    instance = await node.rack.start(
+        path_of(address), component, state, identifier, request.is_restored
+    )
     await node.settle()
     return instance.client.address
 

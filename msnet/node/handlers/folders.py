@@ -136,6 +136,9 @@ def _stored_renaming(node: RunningNode, old: str, new: str) -> Edit:
         places = {name: renamed(path, old, new) for name, path in (state.places | present).items()}
         return replace(
             state,
+            client_settings={
+                renamed(path, old, new): each for path, each in state.client_settings.items()
+            },
             places={name: path for name, path in places.items() if path != name},
             components=[replace(c, path=renamed(c.path, old, new)) for c in state.components],
         )

@@ -68,6 +68,8 @@ def _silence(node: RunningNode, request: requests.Silence) -> Steps[None]:
 
 def _send_standard_messages(client: KernelClient, is_hard: bool) -> None:
     role, controls = client.member.role, []
+    if client.surface.as_destination:
+        return
     if role in _OUTPUTS:
         controls = [*sorted(PEDALS), *(_HARD_CONTROLS if is_hard else [ALL_NOTES_OFF])]
     elif is_hard and role not in _GO_BETWEENS:

@@ -1,8 +1,10 @@
 """Requests that change connections. Each is in force on every host when it returns."""
 
+from msgspec.structs import replace
+
 from msnet.components import registry
 from msnet.control import requests
-from msnet.control.replies import Connected, Disconnected
+from msnet.control.replies import Connected, Disconnected, ListedConnection
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model import address as addresses
 from msnet.model import lookup
@@ -59,9 +61,10 @@ async def connect(node: RunningNode, request: requests.Connect) -> Connected:
 async def connect_all(node: RunningNode, request: requests.ConnectAll) -> list[Connected]:
     wanted = [await _connection_of(node, each) for each in request.connections]
     connections = list({connection.ends: connection for connection in wanted}.values())
+    earlier = [node.graph.stored(*connection.ends) for connection in connections]
     await patch_everywhere(node, by_host(node, connections, []))
     await node.let_router_catch_up()
-    return [await _report(node, connection) for connection in connections]
+    return [await _report(node, *pair) for pair in zip(connections, earlier, strict=True)]
 
 
 async def _connection_of(node: RunningNode, request: requests.Connect) -> Connection:
@@ -70,6 +73,8 @@ async def _connection_of(node: RunningNode, request: requests.Connect) -> Connec
         for text in (request.source, request.destination)
     ]
     _check_hosts(node, host_of(source), None if request.is_literal else host_of(destination))
+    if request.settings and request.filter.no_settings:
+        raise MsnetError("--settings and --no-settings contradict each other. Give one.")
     is_network = request.delay_us == "network"
     delay = (
         0 if request.delay_us == "network" else in_range("delay_us", request.delay_us, 0, MAX_DELAY)
@@ -83,13 +88,17 @@ async def _connection_of(node: RunningNode, request: requests.Connect) -> Connec
         request.allow_feedback,
         profile=request.profile,
         always=request.always,
+        reliable=request.reliable,
+        settings=request.settings,
     )
     for end in connection.ends:
         addresses.check(end)
     return connection
 
 
-async def _report(node: RunningNode, connection: Connection) -> Connected:
+async def _report(
+    node: RunningNode, connection: Connection, earlier: Connection | None
+) -> Connected:
     notes = []
     for end in [end for end in dict.fromkeys(connection.ends) if not node.graph.is_present(end)]:
         hint = await in_slices(lookup.suggestion(node.graph, end))
@@ -98,7 +107,11 @@ async def _report(node: RunningNode, connection: Connection) -> Connected:
         notes.append(f"{trouble.cause}: the connection waits. {trouble.remedy}")
     if not notes and (problem := node.graph.problem_of(connection)):
         notes.append(f"{problem}: the connection waits. Run `msnet doctor` there.")
-    return Connected(*connection.ends, not notes, notes + _warnings_of(node, connection))
+    warnings = _warnings_of(node, connection)
+    if earlier and replace(earlier, cut=False) != connection:
+        details = ListedConnection.of(earlier).details() or "everything, with no options"
+        warnings.append(f"this replaces the earlier connection {earlier} ({details}).")
+    return Connected(*connection.ends, not notes, notes + warnings)
 
 
 def _warnings_of(node: RunningNode, connection: Connection) -> list[str]:
@@ -106,6 +119,8 @@ def _warnings_of(node: RunningNode, connection: Connection) -> list[str]:
     if not (source and target and connection.filter.passes_settings):
         return []
     if source.component in ("", *registry.MADE) or target.role == "folder":
+        return []
+    if connection.settings or node.graph.keeps_settings_in(connection.source, connection):
         return []
     if target.component and target.signature != source.signature:
         return []

@@ -55,15 +55,20 @@ async def go_to_scene(node: RunningNode, request: requests.GoToScene) -> SceneEn
     if not show.scenes or not (step := STEPS.get(request.scene.strip().casefold())):
         return await _enter(node, find_scene(show, request.scene), is_quiet=False)
     if (place := conductor.place_after(step)) is not None:
-        return await _enter(node, show.scenes[place], is_quiet=False)
+        return await _enter(node, show.scenes[place], is_quiet=False, is_back=step < 0)
     if conductor.place is None:
-        raise MsnetError("no scene is current, so none is the previous. Name one.")
+        word = request.scene.strip().casefold()
+        raise MsnetError(f"no scene is current, and none is the {word}. Name one.")
     return SceneEntered(show.scenes[conductor.place].name, conductor.place + 1, is_unchanged=True)
 
 
-async def _enter(node: RunningNode, scene: Scene, is_quiet: bool) -> SceneEntered:
+async def _enter(
+    node: RunningNode, scene: Scene, is_quiet: bool, is_back: bool = False
+) -> SceneEntered:
     number = node.show.keeper.show.places[scene.id] + 1
-    cue = node.show.conductor.call(scene, "saved" if is_quiet else "a command", is_quiet=is_quiet)
+    cue = node.show.conductor.call(
+        scene, "saved" if is_quiet else "a command", 0, is_quiet, is_back
+    )
     problems = await confirm_everywhere(node, cue)
     problems = await in_slices(_hosts_left_out(node, scene)) + problems
     notes = await in_slices(_absent_ends(node, scene)) + _hosts_left_alone(node, scene)
@@ -137,7 +142,10 @@ async def _entry_of(
         meant[text] = await client_meant(node, text, [])
         if host_of(meant[text]) in node.graph.directories:
             await node.find(text)  # or it is a typing mistake
-    return tuple(replace(each, address=meant[each.address]) for each in wanted)
+    kept = (
+        [each for each in old.entry if each.address not in meant.values()] if old and wanted else []
+    )
+    return (*kept, *(replace(each, address=meant[each.address]) for each in wanted))
 
 
 async def _as_the_studio_is(

@@ -116,6 +116,7 @@ async def read_stats(node: RunningNode, _: requests.ReadStats) -> replies.Stats:
         events_pending=node.timeline.pending,
         clients=counts_of(node),
         store_problem=node.store.problem or node.show.keeper.problem or msgspec.UNSET,
+        lost_cues=node.missed_cues.lost_lately() or msgspec.UNSET,
     )
 
 

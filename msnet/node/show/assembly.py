@@ -11,6 +11,7 @@ from msnet.node.rack import Rack
 from msnet.node.remote import RemoteControl
 from msnet.node.show.arbiter import Arbiter
 from msnet.node.show.conductor import Conductor
+from msnet.node.show.entry import Entry
 from msnet.node.show.keeper import ShowKeeper
 from msnet.node.show.reservations import Reservations
 from msnet.node.show.sides import Sides
@@ -39,7 +40,9 @@ class ShowRunner:
         self.stamps = stamps
         self.sides = sides = Sides(router, network)
         self.keeper = ShowKeeper(router, remote, sides, store, stamps, folder, disk, elapsed)
-        self.conductor = Conductor(router, network, self.keeper, stamps, patch, rack, elapsed)
+        self.conductor = Conductor(
+            router, network, self.keeper, stamps, patch, rack, Entry(router, folder, disk), elapsed
+        )
         self.arbiter = Arbiter(router, remote, self.keeper, self.conductor, sides, store)
         self.spares = Spares(router, network, self.keeper, store, names)
         self.triggers = Triggers(router, self.keeper, self.conductor, self.spares)

@@ -17,7 +17,7 @@ from msnet.kernel.eras import AFTERGLOW, Era
 from msnet.model.address import host_of
 from msnet.model.cue import LAST_ERA, MAX_REPLACED, NO_CUE, Cue
 from msnet.model.directory import Amendment
-from msnet.model.show import Scene
+from msnet.model.show import EntryMessage, Scene
 from msnet.model.stamps import Stamps
 from msnet.model.steps import Steps, collect
 from msnet.node.patch_keeper import PatchKeeper
@@ -27,8 +27,10 @@ from msnet.node.show.keeper import ShowKeeper
 from msnet.node.slices import in_slices
 from msnet.node.tasks import Errand
 from msnet.routing.router import Router
-from msnet_protocol.units import NEVER
+from msnet_protocol.midi import show_cues
+from msnet_protocol.units import NEVER, SECOND
 
+_TWIN_TIME = 1 * SECOND
 _RANK_STEP = 2  # which leaves room for an era that is learnt late
 
 log = logging.getLogger(__name__)
@@ -43,10 +45,11 @@ class Conductor:
         stamps: Stamps,
         patch: PatchKeeper,
         rack: Rack,
+        entry: Entry,
         elapsed: Callable[[], int],
     ) -> None:
         self.on_scene: Callable[[Scene, str], None] = lambda scene, cause: None
-        self.entry = Entry(router)
+        self.entry = entry
         self._router = router
         self._eras = router.kernel.commons.eras
         self._network = network
@@ -93,12 +96,26 @@ class Conductor:
         self._settling.stop()
 
     def place_after(self, step: int) -> int | None:
-        """None beyond either end of the list. With no current scene, the next is the first."""
-        place = (-1 if self.place is None else self.place) + step
-        return place if 0 <= place < len(self._keeper.show.scenes) else None
+        """None beyond either end of the list. With no current scene, the next is the first.
 
-    def call(self, scene: Scene, cause: str, date: int = 0, is_quiet: bool = False) -> Cue:
-        cue = replace(self._next_cue(scene), is_quiet=is_quiet)
+        One that has been removed keeps its place between the others.
+        """
+        show = self._keeper.show
+        if self.place is not None:
+            place = self.place + step
+        else:
+            earlier = (
+                show.order[: show.order.index(self.cue.scene)]
+                if self.cue.scene in show.order
+                else []
+            )
+            place = sum(id in show.places for id in earlier) - (step < 0)
+        return place if 0 <= place < len(show.scenes) else None
+
+    def call(
+        self, scene: Scene, cause: str, date: int = 0, is_quiet: bool = False, is_back: bool = False
+    ) -> Cue:
+        cue = replace(self._next_cue(scene), is_quiet=is_quiet, is_back=is_back)
         self._begin(cue, cause, is_ours=True, date=date)
         return cue
 
@@ -180,14 +197,27 @@ class Conductor:
         self, cue: Cue, cause: str, is_ours: bool = False, date: int = 0, age: int | None = None
     ) -> None:
         """One with an `age` was called earlier."""
+        is_twin = self._is_twin(cue)
         self.awaited, self._called_at = None, self._elapsed() - (age or 0)
         since, rank = date or self._router.timeline.now(), self._eras.current.rank + _RANK_STEP
         scene, self._patched_for = None if cue == self._patched_for else self._scene_of(cue), NO_CUE
-        self._eras.add(era := Era(cue, scene, since, rank, is_call=age is None))
-        self.entry.begin(era)
+        entry = self._entry_for(cue, scene, age or 0) if scene and not is_twin else ()
+        self._eras.add(era := Era(cue, scene, since, rank, age is None, entry))
+        if not is_twin:
+            self.entry.begin(era, since - (age or 0) + show_cues.LIFETIME)
         timeline = self._router.timeline
         timeline.at(timeline.now(), self._chores.add, self._spread(era, cause, is_ours))
         timeline.at(timeline.now() + AFTERGLOW, self._eras.forget_before, era)
+
+    def _is_twin(self, cue: Cue) -> bool:
+        """Another host made the same call at the same moment."""
+        same = replace(self.cue, stamp=cue.stamp)
+        return cue == same and not cue.is_quiet and self.age < _TWIN_TIME
+
+    def _entry_for(self, cue: Cue, scene: Scene, age: int) -> tuple[EntryMessage, ...]:
+        fires = not cue.is_back and age < show_cues.LIFETIME and cue.stamp != self.entry.fired
+        messages = (e for e in scene.entry if fires or not show_cues.is_show_cue(e.message))
+        return () if cue.is_quiet else tuple(messages)
 
     def _spread(self, era: Era, cause: str, is_ours: bool) -> Steps[None]:
         for host in list(self._network.host.members) if is_ours else ():

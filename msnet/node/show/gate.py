@@ -4,16 +4,15 @@ Two that play in step send the same event at nearly the same date. The gate pair
 a takeover it knows what the destination has missed, and what it is about to be sent again.
 """
 
-import copy
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 
 from msnet.kernel.input import Inlet, Input
-from msnet_protocol.midi.channel import Channel
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held, release_of
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import instant_messages
+from msnet_protocol.midi.state import InstrumentState
 from msnet_protocol.units import MS
 
 IN_STEP = 15 * MS  # under a tick of clock, so that no tick is paired with the next
@@ -26,19 +25,19 @@ class _Sound:
 
     def __init__(self) -> None:
         self.held = Held()
-        self.channels = defaultdict[tuple[int, int], Channel](Channel)  # by port and number
+        self.states = defaultdict[int, InstrumentState](InstrumentState)  # by port
 
     def follow(self, event: Event) -> None:
         for raw in instant_messages(event.raw) if event.raw[0] == EXTENDED else [event.raw]:
             if raw[0] < 0xF0:
                 self.held.follow(raw, event.port)
             if 0xB0 <= raw[0] < 0xF0:
-                self.channels[event.port, raw[0] & 15].follow(raw)
+                self.states[event.port].follow(raw)
 
     def after(self, events: Iterable[Event]) -> "_Sound":
         later = _Sound()
         later.held.strikes.update(self.held.strikes)
-        later.channels.update({key: copy.copy(each) for key, each in self.channels.items()})
+        later.states.update({port: each.copy() for port, each in self.states.items()})
         for event in events:
             later.follow(event)
         return later
@@ -49,9 +48,8 @@ class _Sound:
             for _ in range(strikes - self.held.strikes.get(key, 0)):
                 other.follow(release_of(key))
                 yield release_of(key)
-        for (port, number), channel in self.channels.items():
-            for raw in channel.settings_unlike(other.channels[port, number], number):
-                yield Event(raw, 0, port)
+        for port, state in self.states.items():
+            yield from (Event(raw, 0, port) for raw in state.lead(other.states[port]))
 
 
 class _Side:
@@ -108,7 +106,13 @@ class Gate:
     def _align(self, wanted: _Sound, inlet: Inlet, missed: list[Event]) -> None:
         self._heard.held.strikes = inlet.held.strikes.copy()
         now = self._input.commons.timeline.now()
-        for event in [*wanted.leading(self._heard.after(missed)), *missed]:
+        heard = self._heard.after(missed)
+        if self._input.is_surface_for(inlet.source):
+            heard.held, heard.states = (
+                Held(),
+                wanted.after([]).states,
+            )  # notes and steps are no state
+        for event in [*wanted.leading(heard), *missed]:
             self._heard.follow(event)
             inlet.pass_on(Event(event.raw, now, event.port))
 

@@ -57,7 +57,9 @@ class Triggers:
             scenes, now = self._keeper.show.scenes, self._router.timeline.now()
             self._calls.append(now)
             if place is not None and place < len(scenes):
-                self._conductor.call(scenes[place], address, min(event.date, now))
+                self._conductor.call(
+                    scenes[place], address, min(event.date, now), is_back=call.step < 0
+                )
             else:
                 self.on_no_scene(address)
         return call is not None

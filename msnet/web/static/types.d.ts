@@ -34,6 +34,8 @@ interface Options {
   profile: string | null;
   allow_feedback: boolean;
   no_settings: boolean;
+  settings: boolean;
+  reliable: boolean;
   always: boolean;
 }
 

@@ -1,7 +1,12 @@
-"""After a loss, a data entry might set whichever parameter was selected before it."""
+"""After a loss, a data entry might set whichever parameter was selected before it.
 
+Likewise, a HUI switch might be taken for one of another zone.
+"""
+
+from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.channel import DATA_ENTRY, INCREMENTS, SELECTORS
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.surface import HUI_ZONES, Surface
 from msnet_protocol.units import NEVER, SECOND
 
 _DOUBT_TIME = 1 * SECOND  # a route that played in the gap has long been restated by then
@@ -22,10 +27,16 @@ class Doubt:
         self.until, self._selectors = now + _DOUBT_TIME, {}
 
     def settle(self, place: Place) -> None:
-        self._heard_at(place).update(SELECTORS)
+        self._heard_at(place).update(SELECTORS, HUI_ZONES.values())
 
-    def trusts(self, source: int, event: Event) -> bool:
-        raw = event.raw
+    def trusts(self, route: RouteIds, event: Event) -> bool:
+        raw, source = event.raw, route.source
+        if route.surface == Surface.HUI and raw[0] & 0xF0 == 0xB0:
+            heard = self._heard_at((source, event.port, raw[0] & 15))
+            heard |= {raw[1]} & {*HUI_ZONES.values()}
+            return raw[1] not in HUI_ZONES or HUI_ZONES[raw[1]] in heard
+        if route.surface:
+            return True
         if raw[0] & 0xF0 != 0xB0 or (raw[1] not in _VALUES and raw[1] not in SELECTORS):
             return True
         heard = self._heard_at((source, event.port, raw[0] & 15))

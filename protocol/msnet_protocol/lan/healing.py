@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from msnet_protocol.lan.losses import LossReport
-from msnet_protocol.lan.playing import MAX_UNFOLLOWED, Memory, Playing
+from msnet_protocol.lan.playing import MAX_UNFOLLOWED, Memory, Playing, Settings
 from msnet_protocol.lan.records import CELLS, EVENT, Record
 from msnet_protocol.lan.wire import CUT, RecordType, RouteIds
 
@@ -22,7 +22,6 @@ class _Played:
     ports: dict[RouteIds, Playing] = field(default_factory=dict)
     last_sequence: int = -1
     end: bytes | None = None  # the payload of its END, until it is played on again
-    last_states: list[Restatement] = field(default_factory=list)  # as that END left them
 
 
 class Healer:
@@ -47,11 +46,20 @@ class Healer:
         for played in self._played.values():
             if played.last_sequence < self.sound_before:
                 continue
-            if played.end is None:
-                yield from _states_of(played)
-            else:
-                yield from played.last_states
+            yield from _states_of(played)
+            if played.end is not None:
                 yield RecordType.END, next(iter(played.ports)), played.end
+
+    def open_routes(self) -> Iterator[tuple[tuple[int, int, int], Settings, bool]]:
+        """Each source, destination and port, what it has set, and whether all of that arrived."""
+        self._catch_up()
+        for ends, played in self._played.items():
+            for route, playing in played.ports.items():
+                yield (
+                    (*ends, route.port),
+                    playing.settings,
+                    played.last_sequence < self.sound_before,
+                )
 
     def note_restated(self, sequences: range) -> None:
         if not sequences:  # what was lost left nothing to restate
@@ -92,16 +100,9 @@ class Healer:
         self._shortcuts.clear()
         for played in self._of(route):
             played.last_sequence = sequence
-            if played.end == payload:  # it is only restated
-                continue
-            if played.end is None:
-                for playing in played.ports.values():
-                    playing.end(payload == CUT)
-                played.last_states = list(_states_of(played))
-            played.ports = {key: each.remains(payload == CUT) for key, each in played.ports.items()}
+            for playing in played.ports.values() if played.end is None else ():
+                playing.end(payload == CUT)
             played.end = payload
-            for (source, (destination,), port, *_), each in played.ports.items():
-                self._memory.settings[source, destination, port] = each.settings
 
     def _of(self, route: RouteIds) -> list[_Played]:
         found = (self._played.get((route.source, each)) for each in route.destinations)
@@ -114,7 +115,7 @@ class Healer:
         for destination in route.destinations:
             played = self._played.setdefault((route.source, destination), _Played())
             played.end = None
-            single = route._replace(destinations=(destination,), era=0)
+            single = RouteIds(route.source, (destination,), route.port, route.latched)
             if single not in played.ports:
                 played.ports[single] = self._memory.open(route.source, destination, route.port)
             found.append((played, played.ports[single]))
@@ -122,7 +123,8 @@ class Healer:
 
 
 def _states_of(played: _Played) -> Iterator[Restatement]:
-    for route, playing in played.ports.items():
+    for plain, playing in played.ports.items():
+        route = plain._replace(surface=playing.settings.surface)
         yield from ((RecordType.STATE, route, state) for state in playing.restate())
         if playing.settings.transport:
             yield RecordType.TRANSPORT, route, playing.restate_transport()

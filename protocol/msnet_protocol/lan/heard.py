@@ -32,7 +32,10 @@ class Heard:
 
     def playing_on(self, route: RouteIds) -> list[Playing]:
         self.catch_up()
-        return self._open(route)
+        found = self._open(route)
+        for playing in found:
+            playing.settings.set_surface(route.surface)
+        return found
 
     def end(self, route: RouteIds, is_cut: bool) -> None:
         """Its settings are remembered: some senders restate them if the route opens again."""

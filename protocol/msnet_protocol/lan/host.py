@@ -15,17 +15,18 @@ import msgspec
 from msnet_protocol.codec import Refused, build, parse
 from msnet_protocol.lan import nearby, wire
 from msnet_protocol.lan.envelope import Envelope, Packet
-from msnet_protocol.lan.link import Link
-from msnet_protocol.lan.notices import Counters, HostLeft, Notice, Outcome
+from msnet_protocol.lan.link import Cues, Link
+from msnet_protocol.lan.notices import Counters, HostLeft, Missed, Notice, Outcome
 from msnet_protocol.lan.parcels import OnOutcome
 from msnet_protocol.lan.paths import Address
 from msnet_protocol.lan.peer import Local, Outgoing, Peer
 from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.reliable import ReliableReceiver, ReliableSender
 from msnet_protocol.lan.sender import Sender
 from msnet_protocol.lan.settings import Settings, is_name
 from msnet_protocol.lan.wire import Kind, RouteIds
 from msnet_protocol.midi.event import Event
-from msnet_protocol.units import MS, SECOND
+from msnet_protocol.units import MS, NEVER, SECOND
 
 MAX_HOSTS = 255  # besides this one
 HELLO_INTERVAL = 1 * SECOND
@@ -77,8 +78,9 @@ class Host:
         self._envelope = Envelope(self._run, settings.key)
         self._outbox: list[Outgoing] = []
         self._local = Local(
-            settings, random, now, self._outbox.append, self._counters_of, network_of
+            settings, random, now, self._outbox.append, self._counters_of, network_of, self._cues_of
         )
+        self._cues: dict[int, tuple[Cues, Peer]] = {}  # by run, also after its link has ended
         self._peers: dict[int, Peer] = {}
         self._members_by_run: dict[int, _Member] = {}
         self._members_by_folded_name: dict[str, _Member] = {}
@@ -166,6 +168,12 @@ class Host:
             self._hurry(member.peer, date)
         return is_sooner
 
+    def is_busy_with(self, source: int) -> bool:
+        """Whether something that it has sent still waits for a confirmation."""
+        lanes = (lane for each in self.members.values() for lane in each.link.lanes.values())
+        has_cues = any(cues.sender.is_busy_with(source) for cues, _ in self._cues.values())
+        return has_cues or any(lane.sender.is_busy_with(source) for lane in lanes)
+
     def send_remark(self, host: str, remark: Record, profile: str, is_urgent: bool = False) -> None:
         """It leaves with the next event. If it `is_urgent`, it leaves now, with its whole group."""
         if (member := self.members.get(host)) and len(remark.payload) <= wire.PIECE_BYTES:
@@ -217,6 +225,8 @@ class Host:
         addresses = [address for peer in self._peers.values() for address in peer.paths.in_use]
         for run in list(self._peers):
             self._forget(run, now)
+        for cues, _ in self._cues.values():
+            cues.sender.expire(NEVER)
         for address in [*addresses, EVERYONE]:
             self._local.send((Kind.BYE, b"", [address]))
         return self._output(now)
@@ -229,7 +239,7 @@ class Host:
         self._envelope = Envelope(self._run, key)
         self._hello = build(wire.Hello, self._local.hello())
         self._nearby = nearby.NearbyNodes()
-        for table in (self._vanished, self._prompt, self.counters):
+        for table in (self._vanished, self._prompt, self.counters, self._cues):
             table.clear()
         self.announce()
         return output
@@ -284,7 +294,34 @@ class Host:
             elif run in self._peers:
                 peer.poll(now)
                 self._review(peer, now)
-        self._next_round = min([self._next_hello, *[p.deadline for p in self._peers.values()]])
+        dates = [self._resend_cues(*each, now) for each in self._cues.values() if each[0].sender]
+        self._next_round = min(
+            [self._next_hello, *dates, *[p.deadline for p in self._peers.values()]]
+        )
+
+    def _resend_cues(self, cues: Cues, peer: Peer, now: int) -> int:
+        """A host that has gone is called instead. Returns when there is more to do."""
+        cues.sender.expire(now)
+        if again := cues.sender.take_due(now, peer.clock.round_trip):
+            if member := self._members_by_run.get(peer.run):
+                member.link.sender("direct").send_again(again, now)
+            if peer.run in self._peers:
+                self._peers[peer.run].probe_soon()  # it may have given up on us
+            elif peer.run not in self._departed:
+                self._local.send((Kind.HELLO, self._hello, peer.paths.in_use))
+        return cues.sender.deadline
+
+    def _cues_of(self, peer: Peer) -> Cues:
+        def report(route: RouteIds, event: Event, late: int | None) -> None:
+            self._notices.append(Missed(name, route, event, late))
+
+        name, known = peer.name, self._cues.pop(peer.run, None)
+        cues = known[0] if known else Cues(ReliableSender(report), ReliableReceiver())
+        if len(self._cues) >= 2 * MAX_HOSTS:
+            oldest = next(run for run in self._cues if run not in self._peers)
+            self._cues.pop(oldest)[0].sender.expire(NEVER)
+        self._cues[peer.run] = cues, peer
+        return cues
 
     def _receive_events(self, member: _Member, packet: Packet, address: Address, now: int) -> None:
         peer = member.peer
@@ -403,7 +440,11 @@ class Host:
         member.peer.directory.forget()
         self._notices += member.peer.notices
         member.peer.notices.clear()
-        self._notices.append(HostLeft(name, max(now, member.link.last_date)))
+        run, date = member.peer.run, max(now, member.link.last_date)
+        cues = self._cues[run][0].sender.events
+        self._notices.append(
+            HostLeft(name, date, run, member.link.backlogs(member.peer.heard_at), cues)
+        )
 
     def _counters_of(self, name: str) -> Counters:
         if name not in self.counters and len(self.counters) >= 2 * MAX_HOSTS:

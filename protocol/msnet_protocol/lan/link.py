@@ -2,23 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from msnet_protocol.clock import PeerClock
-from msnet_protocol.codec import Refused, parse, unwrap, wrap
+from msnet_protocol.codec import Refused, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
+from msnet_protocol.lan.backlog import Backlog
 from msnet_protocol.lan.envelope import Packet
 from msnet_protocol.lan.losses import LossReport
-from msnet_protocol.lan.notices import Counters, Notice
+from msnet_protocol.lan.notices import Counters, Missed, Notice
 from msnet_protocol.lan.parcels import is_parcel
 from msnet_protocol.lan.playing import Memory
 from msnet_protocol.lan.receiver import Receiver
+from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.reliable import Received, ReliableReceiver, ReliableSender
 from msnet_protocol.lan.repeats import Allowance
 from msnet_protocol.lan.sender import Sender
 from msnet_protocol.lan.settings import LANES, PROFILES, Settings
 from msnet_protocol.lan.transfer import Budget, IncomingTransfers, Transmit
 from msnet_protocol.lan.waiting import chooses_sound
 from msnet_protocol.lan.wire import Kind, RouteIds
+from msnet_protocol.midi.event import Event
 
 NO_STREAMS = {
     "next_sequence": 0,
@@ -30,6 +34,13 @@ NO_STREAMS = {
     "missing": b"",
     "lanes": None,
 }
+
+
+class Cues(NamedTuple):
+    """Those to and from one run of another host, over all of its links."""
+
+    sender: ReliableSender
+    receiver: ReliableReceiver
 
 
 @dataclass(slots=True)
@@ -81,15 +92,37 @@ class Link:
         allowance: Allowance,
         transmit: Transmit,
         notify: Callable[[Notice], None],
+        cues: Cues,
+        is_ready: Callable[[], bool],
     ) -> None:
+        """Cues are taken only while it `is_ready`: before that, they could not be played."""
+
+        def on_lost(route: RouteIds, event: Event) -> None:
+            notify(Missed(name, route, event))
+
+        def receive_cue(record: Record, now: int) -> list[Received]:
+            if not is_ready():
+                return []
+            self._is_receipt_due = True
+            return cues.receiver.receive(record, now)
+
         def open_lane(number: int) -> Lane:
             lane_id, profile = wrap(link_id + number), PROFILES.get(LANES[number], settings.profile)
             transfers = IncomingTransfers(budget, counters, transmit)
-            return Lane(
-                Sender(lane_id, profile, repairs, allowance, sent, clock, counters, transmit),
-                Receiver(name, lane_id, repairs, heard, clock, counters, transfers, notify),
-            )
+            sender = Sender(
+                lane_id, profile, repairs, allowance, sent, clock, counters, transmit,
+                cues.sender, on_lost,
+            )  # fmt: skip
+            receiver = Receiver(
+                name, lane_id, repairs, heard, clock, counters, transfers, notify,
+                receive_cue, receivers,
+            )  # fmt: skip
+            return Lane(sender, receiver)
 
+        receivers: list[Receiver] = []
+        self._cues = cues
+        self._transmit = transmit
+        self._is_receipt_due = False
         sent, heard = Memory(), Memory()
         name, repairs = hello.card.name, hello.repairs and settings.repair
         self.id = link_id
@@ -102,7 +135,8 @@ class Link:
 
     @property
     def deadline(self) -> int:
-        return min([min(e.sender.deadline, e.receiver.deadline) for e in self.lanes.values()])
+        dates = [min(e.sender.deadline, e.receiver.deadline) for e in self.lanes.values()]
+        return min(self._cues.receiver.deadline, *dates)
 
     @property
     def last_date(self) -> int:
@@ -130,7 +164,8 @@ class Link:
     def receive_events(self, packet: Packet, now: int) -> bool:
         """Say whether that was all, so that no poll is called for."""
         lane = self._lanes_by_id.get(packet.body[:4]) or self._lane_of(packet)
-        return lane.receiver.receive_events(packet.body, packet.sent, now)
+        is_all = lane.receiver.receive_events(packet.body, packet.sent, now)
+        return is_all and not self._is_receipt_due
 
     def receive_transfer(self, packet: Packet, now: int) -> None:
         lane = self._lane_of(packet)
@@ -138,6 +173,8 @@ class Link:
             lane.receiver.receive_part(parse(wire.Part, packet.body), now)
         elif packet.kind == Kind.ACK:
             lane.sender.parcels.receive_ack(parse(wire.Ack, packet.body), now)
+        elif packet.kind == Kind.RECEIPT:
+            self._cues.sender.receive_receipt(parse(wire.Receipt, packet.body), now)
         else:
             lane.receiver.transfers.receive_undo(parse(wire.Undo, packet.body))
 
@@ -155,11 +192,23 @@ class Link:
         for lane in self.lanes.values():
             lane.sender.poll(now)
             lane.receiver.poll(now)
+        if self._is_receipt_due or now >= self._cues.receiver.deadline:
+            self._is_receipt_due = False
+            receipt = self._cues.receiver.receipt(now) | {"link": self.id}
+            self._transmit(Kind.RECEIPT, build(wire.Receipt, receipt))
+
+    def backlogs(self, heard_at: int) -> dict[tuple[int, int, int], Backlog]:
+        """Once it is closed."""
+        found: dict[tuple[int, int, int], Backlog] = {}
+        for lane in self.lanes.values():
+            lane.sender.add_backlogs(found, heard_at)
+        return found
 
     def close(self, now: int) -> None:
         for lane in self.lanes.values():
             lane.sender.close(now)
             lane.receiver.close(now)
+        self._cues.sender.note_link_ended(now)
 
     def _lane_of(self, packet: Packet) -> Lane:
         number = wrap(int.from_bytes(packet.body[:4]) - self.id)

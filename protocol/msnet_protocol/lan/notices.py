@@ -1,10 +1,11 @@
 """What the machine tells whoever drives it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import msgspec
 
+from msnet_protocol.lan.backlog import Backlog
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 
@@ -60,9 +61,22 @@ class HostLeft:
 
     host: str
     date: int
+    run: int = 0
+    backlogs: dict[tuple[int, int, int], Backlog] = field(default_factory=dict)  # see `Sender`
+    cues: list[tuple[RouteIds, Event]] = field(default_factory=list)  # that are still being sent
 
 
-Notice = Arrived | RouteEnded | Remark | HostChanged | HostAmended | HostLeft
+@dataclass(slots=True)
+class Missed:
+    """A cue came `late` by so much. With None, no word came that a cue or a dump has arrived."""
+
+    host: str
+    route: RouteIds
+    event: Event
+    late: int | None = None
+
+
+Notice = Arrived | RouteEnded | Remark | HostChanged | HostAmended | HostLeft | Missed
 
 
 class Outcome(StrEnum):

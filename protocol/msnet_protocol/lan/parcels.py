@@ -67,7 +67,9 @@ class OutgoingParcels:
         add: Callable[[Record], None],
         close_group: Callable[[], int],
         transmit: Transmit,
+        on_lost: Callable[[RouteIds, Event], None],
     ) -> None:
+        self._on_lost = on_lost
         self._link = link
         self._counters = counters
         self._add = add
@@ -203,6 +205,8 @@ class OutgoingParcels:
         self._counters.transfers_failed += outcome != Outcome.DELIVERED
         if parcel.on_outcome:
             parcel.on_outcome(outcome)
+        elif outcome != Outcome.DELIVERED:
+            self._on_lost(parcel.route, parcel.event)
 
 
 @dataclass

@@ -11,7 +11,7 @@ from msnet_protocol.codec import Refused, build
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.directory import Fetched, Published
 from msnet_protocol.lan.envelope import Packet, ReplayWindow
-from msnet_protocol.lan.link import NO_STREAMS, Link
+from msnet_protocol.lan.link import NO_STREAMS, Cues, Link
 from msnet_protocol.lan.notices import Counters, Notice
 from msnet_protocol.lan.paths import RETRY, SUSPECT_AFTER, Address, Path, Paths
 from msnet_protocol.lan.repeats import Allowance
@@ -46,6 +46,7 @@ class Local:
     send: Callable[[Outgoing], None]
     counters_of: Callable[[str], Counters]
     network_of: Callable[[Address], str]
+    cues_of: Callable[["Peer"], Cues]
     directory: Published = field(default_factory=Published)
     budget: Budget = field(default_factory=Budget)
     allowance: Allowance = field(default_factory=Allowance)
@@ -235,6 +236,8 @@ class Peer:
             self._local.allowance,
             self._send_by_all_paths,
             self.notices.append,
+            self._local.cues_of(self),
+            lambda: self.is_ready,
         )
 
     def _send_by_all_paths(self, kind: Kind, body: bytes) -> None:

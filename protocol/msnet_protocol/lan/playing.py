@@ -4,27 +4,31 @@ Sender and receiver each keep a `Playing`. The sender restates its own, and the 
 the difference, which on a clean link is nothing.
 """
 
-from collections import defaultdict
+from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
 from weakref import WeakValueDictionary
 
 from msnet_protocol.codec import Refused, build, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.records import CELLS, MESSAGE_IN_CELL, Record
-from msnet_protocol.midi.channel import Channel
+from msnet_protocol.midi import mpe
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held, ends_all_notes, lets_go, note_key
-from msnet_protocol.midi.kinds import EXTENDED, is_well_formed
+from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
+from msnet_protocol.midi.state import InstrumentState
 from msnet_protocol.midi.stream import StreamParser
-from msnet_protocol.midi.transport import MAX_MACHINES, Machine, Transport
+from msnet_protocol.midi.surface import state_for
+from msnet_protocol.midi.transport import Transport
 
 MAX_UNFOLLOWED = 16  # packets or records, that wait to be followed together
 _NOTE_STATUSES = bytes(range(0x80, 0xA0))
 _DOWN = 0x80  # added to a note's count of strikes while its last message was a note-on
 _NO_SONG = 128
 _RUNNING = (None, False, True)
+_STATE_BYTES = 540  # of settings. With all notes and their releases, a STATE still fits a packet
+_RECENT_RECORDS = 64  # whose releases are restated each in its own form
+_USUAL_RELEASE = 64
 
 
 class Settings:
@@ -32,7 +36,18 @@ class Settings:
 
     def __init__(self) -> None:
         self.transport = Transport()
-        self.channels: defaultdict[int, Channel] = defaultdict(Channel)
+        self.state = InstrumentState()
+        self.surface = 0
+        self.lanes = 0  # that have played there
+
+    def follow(self, raw: bytes) -> None:
+        (self.state if raw[0] < 0xF0 else self.transport).follow(raw)
+
+    def set_surface(self, surface: int) -> None:
+        if surface != self.surface:
+            old, self.state, self.surface = self.state, state_for(surface), surface
+            for raw in old.messages():
+                self.state.follow(raw)
 
 
 class Memory:
@@ -43,7 +58,9 @@ class Memory:
         self._catch_up: Callable[[], None] = lambda: None
 
     def open(self, source: int, destination: int, port: int) -> "Playing":
-        return Playing(self.settings.setdefault((source, destination, port), Settings()))
+        settings = self.settings.setdefault((source, destination, port), Settings())
+        settings.lanes += 1
+        return Playing(settings)
 
     def take_turn(self, catch_up: Callable[[], None]) -> None:
         """Only one lane at a time may be behind with following, or the order would be lost."""
@@ -56,57 +73,57 @@ class Playing:
     def __init__(self, settings: Settings | None = None) -> None:
         self.held = Held()
         self.settings = settings or Settings()
-        self._channels = self.settings.channels
+        self._statuses: set[int] = set()  # whose channels are restated
+        self._recent: deque[Record] = deque(maxlen=_RECENT_RECORDS)
 
     def follow(self, raw: bytes) -> None:
-        status = raw[0]
-        if status < 0xF0:
-            channel = self._channels[status & 15]
-            self.held.follow(raw)
-            if status >= 0xB0:
-                channel.follow(raw)
-                if ends_all_notes(raw):
-                    self.held.end_notes(raw)
-        elif status == EXTENDED:
+        if raw[0] == EXTENDED:
             for message in to_plain(Event(raw)):
                 self.follow(message.raw)
-        else:
-            self.settings.transport.follow(raw)
+            return
+        self.settings.follow(raw)
+        if raw[0] < 0xF0:
+            self._statuses.add(raw[0])
+            self.held.follow(raw)
+            if ends_all_notes(raw):
+                self.held.end_notes(raw)
 
     def follow_record(self, record: Record) -> None:
         """Most hold only notes, which are read straight from their cells."""
-        statuses = record.statuses
-        if record.type != CELLS or statuses.translate(None, _NOTE_STATUSES):
-            for event in record.events():
+        statuses, surface = record.statuses, record.route.surface
+        if surface or self.settings.surface:
+            self.settings.set_surface(surface)
+        if record.type != CELLS or surface or statuses.translate(None, _NOTE_STATUSES):
+            events = record.events()
+            for event in events:
                 self.follow(event.raw)
+            if any(event.raw[0] < 0xA0 for event in events):
+                self._recent.append(record)
             return
-        for status in set(statuses):
-            self._channels[status & 15]  # so that it is restated
+        self._statuses.update(statuses)
+        self._recent.append(record)
         self.held.follow_notes(record.payload[MESSAGE_IN_CELL:], wire.CELL.size)
 
     def end(self, is_cut: bool) -> None:
         """Follow what the end of the route does at its destination."""
         for release in self.held.release(centres=is_cut):
-            self.follow(release.raw)
-
-    def remains(self, is_cut: bool) -> "Playing":
-        """What is still worth restating after the end: that all was released, and no setting."""
-        remains = Playing()
-        remains._channels.update({number: Channel() for number in self._channels})
-        for number, channel in self._channels.items():
-            for raw in channel.settings_unlike(Channel(), number):
-                if lets_go(raw):  # it may not have arrived
-                    remains.follow(raw)
-        for release in self.held.release(centres=is_cut):
-            remains.follow(release.raw)
-        return remains
+            if not self.settings.surface:
+                self.follow(release.raw)
 
     def restate(self) -> Iterator[bytes]:
-        """One STATE payload for each channel in use."""
-        for number, channel in self._channels.items():
-            settings = b"".join(channel.settings_unlike(Channel(), number))
-            notes = list(self._notes(number).items())
-            yield build(wire.State, {"channel": number, "notes": notes, "settings": settings})
+        """The STATE payloads of each channel in use. An MPE zone's set-up resets its members."""
+        channels, releases = {status & 15 for status in self._statuses}, self._recent_releases()
+        for number in sorted(channels, key=lambda each: (each not in mpe.MANAGERS, each)):
+            forms = {note: form for (channel, note), form in releases.items() if channel == number}
+            usual = next(reversed(forms.values()), _USUAL_RELEASE)
+            state = {
+                "channel": number,
+                "notes": list(self._notes(number).items()),
+                "release": usual,
+                "other_releases": [each for each in forms.items() if each[1] != usual],
+            }
+            for settings in self.settings.state.parts(number, _STATE_BYTES):
+                yield build(wire.State, state | {"settings": settings})
 
     def restate_transport(self) -> bytes:
         ours = self.settings.transport
@@ -114,56 +131,61 @@ class Playing:
             "running": _RUNNING.index(ours.is_running),
             "ticks": -1 if ours.ticks is None else min(ours.ticks, 2**31 - 1),
             "song": _NO_SONG if ours.song is None else ours.song,
-            "machines": [asdict(each) | {"device": n} for n, each in ours.machines.items()],
         }
         return build(wire.TransportState, state)
 
     def heal_transport(self, payload: bytes) -> list[bytes]:
         state = parse(wire.TransportState, payload)
-        if state.running >= len(_RUNNING) or len(state.machines) > MAX_MACHINES:
+        if state.running >= len(_RUNNING):
             raise Refused("malformed")
         wanted = Transport(
             _RUNNING[state.running],
             state.ticks if state.ticks >= 0 else None,
             state.song if state.song < _NO_SONG else None,
-            {
-                each.device: Machine(each.motion, each.locate, each.has_moved, each.is_recording)
-                for each in state.machines
-            },
         )
         messages = wanted.leading(self.settings.transport)
-        if not all(map(is_well_formed, messages)):
-            raise Refused("malformed")
         self.settings.transport = wanted
         return messages
 
     def heal(self, payload: bytes) -> list[bytes]:
         """Catch up with a restated channel, and return the messages that do so."""
         state = parse(wire.State, payload)
-        number, wanted = state.channel & 15, Channel()
+        number, wanted = state.channel & 15, self.settings.state.blank()
         for raw in StreamParser().feed(state.settings):
             if raw[0] < 0xF0:
                 wanted.follow(raw)
-        channel = self._channels[number]
+        forms = dict(state.other_releases)
         messages = [
-            *self._surplus_note_offs(number, dict(state.notes)),
-            *wanted.settings_unlike(channel, number),
+            _release(number, note, forms.get(note, state.release))
+            for note in self._surplus_notes(number, dict(state.notes))
         ]
+        messages += wanted.lead(self.settings.state)
         for raw in messages:
-            self.follow(raw)
-        channel.program = wanted.program or channel.program
+            self.held.follow(raw)
         return messages
+
+    def _recent_releases(self) -> dict[tuple[int, int], int]:
+        """The form of each, by channel and note."""
+        found = {}
+        for raw in (e.raw for record in self._recent for e in record.events()):
+            if raw[0] < 0xA0 and lets_go(raw) and not self.settings.surface:
+                found[raw[0] & 15, raw[1]] = raw[2] if raw[0] < 0x90 else wire.NOTE_ON_RELEASE
+        return found
 
     def _notes(self, channel: int) -> dict[int, int]:
         return {
             key & 0xFF: strikes | _DOWN * self.held.is_down(key)
             for key, strikes in self.held.strikes.items()
-            if key & ~0xFF == note_key(channel, 0)
+            if key & ~0xFF == note_key(channel, 0) and not self.settings.surface
         }
 
-    def _surplus_note_offs(self, channel: int, wanted: dict[int, int]) -> Iterator[bytes]:
+    def _surplus_notes(self, channel: int, wanted: dict[int, int]) -> Iterator[int]:
         for note, ours in self._notes(channel).items():
             theirs = wanted.get(note, 0)
             missed_last_release = ours >= _DOWN > theirs
-            surplus = max((ours & ~_DOWN) - (theirs & ~_DOWN), missed_last_release)
-            yield from [bytes([0x80 | channel, note, 64])] * surplus
+            yield from [note] * max((ours & ~_DOWN) - (theirs & ~_DOWN), missed_last_release)
+
+
+def _release(channel: int, note: int, form: int) -> bytes:
+    is_note_on = form >= wire.NOTE_ON_RELEASE
+    return bytes([0x90 | channel, note, 0] if is_note_on else [0x80 | channel, note, form])

@@ -17,6 +17,7 @@ from msnet_protocol.lan.notices import Arrived, Counters, Notice, Remark, RouteE
 from msnet_protocol.lan.parcels import PATIENCE, IncomingParcels, Whole
 from msnet_protocol.lan.playing import Memory
 from msnet_protocol.lan.records import CELLS, EVENT, Record
+from msnet_protocol.lan.reliable import Received
 from msnet_protocol.lan.transfer import MAX_UNFINISHED_BYTES, IncomingTransfers
 from msnet_protocol.lan.wire import RecordType, RouteIds
 from msnet_protocol.midi.event import Event
@@ -35,12 +36,14 @@ class _Packet(msgspec.Struct, gc=False):
     records: list[Record]  # dated on our clock
     due: int
     is_stale: bool
+    sent: int
 
 
 @dataclass(slots=True)
 class _Source:
     last_sequence: int = -1
     last_date: int = -NEVER
+    last_sent: int = -NEVER  # on its host's clock
 
 
 class Receiver:
@@ -54,7 +57,13 @@ class Receiver:
         counters: Counters,
         transfers: IncomingTransfers,
         notify: Callable[[Notice], None],
+        receive_cue: Callable[[Record, int], list[Received]],
+        lanes: list["Receiver"],
     ) -> None:
+        """It adds itself to `lanes`, those of its link."""
+        lanes.append(self)
+        self._lanes = lanes
+        self._receive_cue = receive_cue
         self.losses = Losses(link, counters)
         self.transfers = transfers
         self.last_date = 0
@@ -98,7 +107,8 @@ class Receiver:
         due = self._check_dates(contents, delay, sent + offset, now)
         was_flowing, self.last_heard_at = now - self.last_heard_at < wire.FLOWING, now
         losses.admit(sequence, serial, now - sent - offset)
-        packet = _Packet(sequence, contents, due, now - STALE > due and now - STALE > sent + offset)
+        is_stale = now - STALE > due and now - STALE > sent + offset
+        packet = _Packet(sequence, contents, due, is_stale, sent)
         if sequence > self._next_sequence:
             self._held[sequence] = packet
         else:
@@ -191,6 +201,9 @@ class Receiver:
             self._parcels.add_piece(route, record.date, packet.sequence, bytes(record.payload), now)
             self._deliver_parcels(packet.sequence, now)
             return
+        if not is_music and record_type == RecordType.RELIABLE:
+            self._play_cues(self._receive_cue(record, now))
+            return
         source = self._sources.get(route.source) or self._source(route.source)
         is_overtaken = packet.sequence < source.last_sequence
         if is_overtaken:
@@ -198,6 +211,7 @@ class Receiver:
         else:
             source.last_sequence = packet.sequence
         if is_music:
+            source.last_sent = packet.sent
             events = record.events()
             self._counters.events_received += len(events)
             if record.date < now and not self._is_direct:
@@ -208,22 +222,40 @@ class Receiver:
                 self._heard.follow(record)
             self._deliver(source, route, events)
         elif record_type in (RecordType.STATE, RecordType.TRANSPORT) and not is_overtaken:
-            self._heal(source, record)
+            self._heal(source, record, packet, now)
         elif record_type == RecordType.END and not is_overtaken:
             self._end(source, route, record.date, is_cut=record.payload[:1] == wire.CUT)
         elif record_type in wire.REMARKS:
             self._notify(Remark(record_type, self._host, route, record.date, bytes(record.payload)))
 
-    def _heal(self, source: _Source, record: Record) -> None:
-        route, payload = record.route, bytes(record.payload)
+    def _play_cues(self, cues: list[Received]) -> None:
+        for route, data, date, _, is_end in cues:
+            source = self._source(route.source)
+            if is_end:
+                self._end(source, route, date, is_cut=data[:1] == wire.CUT)
+            else:
+                self._counters.events_received += 1
+                self._deliver(source, route, [Event(data, date, route.port)])
+
+    def _heal(self, source: _Source, record: Record, packet: _Packet, now: int) -> None:
+        route, payload, date = record.route, bytes(record.payload), record.date
         for playing in self._heard.playing_on(route)[:1]:
+            if playing.settings.lanes > 1:  # its profile has changed
+                heard = [
+                    e._sources[route.source] for e in self._lanes if route.source in e._sources
+                ]
+                if any(each.last_sent > packet.sent for each in heard if each is not source):
+                    self.losses.note_dropped(packet.sequence)  # so that it is restated afresh
+                    return
+                if max(heard, key=lambda each: each.last_sent) is not source:
+                    date = max(now, *(each.last_date for each in heard))
             if record.type == RecordType.STATE:
                 cures = playing.heal(payload)
                 self._doubt.settle((route.source, route.port, payload[0] & 15))
             else:
                 cures = playing.heal_transport(payload)
             self._counters.events_healed += len(cures)
-            self._deliver(source, route, [Event(raw, record.date, route.port) for raw in cures])
+            self._deliver(source, route, [Event(raw, date, route.port) for raw in cures])
 
     def _end(self, source: _Source, route: RouteIds, date: int, is_cut: bool) -> None:
         self._heard.end(route, is_cut)
@@ -237,10 +269,10 @@ class Receiver:
         kept = events
         if is_overtaken:  # out of order, a note-on would stick. Healing mends the rest.
             kept = [] if self._is_repaired else [event for event in events if lets_go(event.raw)]
-        elif packet.is_stale:
+        elif packet.is_stale and not route.surface:
             kept = [event for event in events if not starts_note(event.raw)]
         if now < self._doubt.until:
-            trusted = [event for event in kept if self._doubt.trusts(route.source, event)]
+            trusted = [event for event in kept if self._doubt.trusts(route, event)]
             if len(trusted) < len(kept):  # so that it is restated
                 self.losses.note_dropped(packet.sequence)
             kept = trusted

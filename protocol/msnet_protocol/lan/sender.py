@@ -1,10 +1,12 @@
 """The event stream to one host: grouping, numbering, and repair when the receiver reports loss."""
 
+from collections.abc import Callable
 from functools import partial
 
 from msnet_protocol.clock import PeerClock
 from msnet_protocol.codec import wrap
 from msnet_protocol.lan import records, wire
+from msnet_protocol.lan.backlog import Backlog
 from msnet_protocol.lan.compensation import Compensation
 from msnet_protocol.lan.grouping import Group
 from msnet_protocol.lan.healing import Healer
@@ -12,7 +14,8 @@ from msnet_protocol.lan.losses import LossReport
 from msnet_protocol.lan.notices import Counters
 from msnet_protocol.lan.parcels import OnOutcome, OutgoingParcels, is_parcel
 from msnet_protocol.lan.playing import Memory
-from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.records import CELLS, EVENT, Record
+from msnet_protocol.lan.reliable import MAX_CUE_BYTES, ReliableSender
 from msnet_protocol.lan.repeats import Allowance, Repeats
 from msnet_protocol.lan.settings import Profile
 from msnet_protocol.lan.transfer import Transmit
@@ -20,6 +23,7 @@ from msnet_protocol.lan.waiting import WaitingRoom, chooses_sound
 from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import SHORT_SIZE
+from msnet_protocol.midi.show_cues import is_show_cue
 from msnet_protocol.units import MS, NEVER
 
 HEALING_INTERVAL = 25 * MS
@@ -39,10 +43,15 @@ class Sender:
         clock: PeerClock,
         counters: Counters,
         transmit: Transmit,
+        cues: ReliableSender,
+        on_lost: Callable[[RouteIds, Event], None],
     ) -> None:
         self.next_sequence = self.next_serial = link
         self.group = Group(profile.group)
-        self.parcels = OutgoingParcels(link, counters, self._add, self._close_group, transmit)
+        self.parcels = OutgoingParcels(
+            link, counters, self._add, self._close_group, transmit, on_lost
+        )
+        self._cues = cues
         self.last_sent_at = -NEVER
         self._link = link
         self.span = profile.group
@@ -101,14 +110,14 @@ class Sender:
     def put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> int:
         """Returns when the group is to leave, or 0 if there is more to do than that."""
         raw, source = event.raw, route.source
-        if raw[0] >= 0xB0 or on_outcome or self._waiting.queues:
+        if raw[0] >= 0xB0 or on_outcome or self._waiting.queues or route.is_reliable:
             if self._must_wait(source, raw, bool(on_outcome)):
                 if source not in self._waiting.queues:
                     self._close_group()  # the sooner the dumps leave, the sooner they are confirmed
                 sending = partial(self._put, route, event, on_outcome)
                 self._waiting.add(source, sending, chooses_sound(raw), len(raw))
                 return 0
-            if on_outcome or not SHORT_SIZE[raw[0]]:
+            if on_outcome or route.is_reliable or not SHORT_SIZE[raw[0]]:
                 self._put(route, event, on_outcome)
                 return 0
         date = self._last_dates.get(source)
@@ -135,6 +144,9 @@ class Sender:
 
     def _put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> None:
         raw = event.raw
+        if self._is_cue(route, raw):
+            self._send_cue(self._cues.add(route, event, event.date + self.delay, on_outcome))
+            return
         if on_outcome or is_parcel(raw):
             self.parcels.put(route, event, self.delay, on_outcome)
             return
@@ -144,6 +156,43 @@ class Sender:
             self.group.add_short(route, raw, date)
         else:
             self.group.add(Record(RecordType.EVENT, date, route, raw))
+
+    def _is_cue(self, route: RouteIds, raw: bytes) -> bool:
+        if not self._repairs or len(raw) > MAX_CUE_BYTES:
+            return False
+        keeps_place = is_parcel(raw) and self.parcels.has_dumps_of(route.source)
+        return (route.is_reliable and not keeps_place) or is_show_cue(raw)
+
+    def _send_cue(self, record: Record | None) -> None:
+        """At once, or one of a quicker lane would have to wait for it."""
+        if record:
+            self._add(record)
+            self._close_group()
+
+    def send_again(self, cues: list[Record], now: int) -> None:
+        for record in cues:
+            self.group.add(record)
+        self.flush(now)
+
+    def add_backlogs(self, backlogs: dict[tuple[int, int, int], Backlog], heard_at: int) -> None:
+        """Once it is closed: one for each source, destination and port that was playing.
+
+        What was to be played after the host was last heard may have died with it.
+        """
+        first = self._healer.sound_before
+        for key, settings, is_sound in self._healer.open_routes():
+            if key not in backlogs:
+                backlogs[key] = Backlog(settings)
+            if not is_sound and first < self.next_sequence - wire.REPORT_WINDOW:
+                backlogs[key].doubt(None)
+        for number, (date, delay, encoded) in self._sent.items():
+            is_played = number < first and date + self.span + delay < heard_at
+            for record in () if is_played else records.decode(encoded, date):
+                route = record.route
+                keys = [(route.source, each, route.port) for each in route.destinations]
+                for event in record.events() if record.type in (CELLS, EVENT) else ():
+                    for key in filter(backlogs.__contains__, keys):
+                        backlogs[key].doubt(event.raw)
 
     def put_remark(self, remark: Record, is_urgent: bool) -> None:
         if remark.type == RecordType.LEAVE and remark.route.source in self._waiting.queues:
@@ -160,7 +209,9 @@ class Sender:
             self._end(route, date, is_cut)
 
     def _end(self, route: RouteIds, date: int, is_cut: bool) -> None:
-        self._add(Record(RecordType.END, date, route, wire.CUT if is_cut else b""))
+        payload = wire.CUT if is_cut else b""
+        self._send_cue(self._cues.end(route, date, date + self.delay, payload))
+        self._add(Record(RecordType.END, date, route, payload))
         if len(self._last_dates) > _MAX_SOURCES:
             self._last_dates.clear()
 

@@ -31,6 +31,8 @@ from construct import (
     Struct,
 )
 
+from msnet_protocol.midi.surface import Surface
+
 MAGIC = b"MSNT"
 VERSION = 2
 GROUP = "239.255.77.83"
@@ -60,6 +62,7 @@ class Kind(IntEnum):
     PART = 17
     ACK = 18
     UNDO = 19
+    RECEIPT = 20
 
 
 SEALED = 0x80  # added to the kind
@@ -135,6 +138,7 @@ class RecordType(IntEnum):
     CUE = 8
     BEAT = 9
     LEAVE = 10
+    RELIABLE = 11
 
 
 # They play nothing.
@@ -144,7 +148,7 @@ REMARKS = frozenset({RecordType.TRAIL, RecordType.CUE, RecordType.BEAT, RecordTy
 RouteLayout = Struct(
     "source" / Int16ub,
     "port" / Int8ub,
-    "flags" / Int8ub,
+    "flags" / Int16ub,
     "destinations" / PrefixedArray(Int8ub, Int16ub),
 )
 Record = Struct(
@@ -166,21 +170,24 @@ Piece = Struct("ordinal" / Int32ub, "index" / Int8ub, "count" / Int8ub, "data" /
 State = Struct(
     "channel" / Int8ub,
     "notes" / PrefixedArray(Int8ub, Array(2, Int8ub)),
+    "release" / Int8ub,  # the velocity of a note-off, or NOTE_ON_RELEASE
+    "other_releases" / PrefixedArray(Int8ub, Array(2, Int8ub)),  # notes, each with its own
     "settings" / Prefixed(Int16ub, GreedyBytes),
 )
-_Machine = Struct(
-    "device" / Int8ub,
-    "motion" / Int8ub,  # 0 untold
-    "has_moved" / Flag,
-    "is_recording" / Flag,
-    "locate" / Prefixed(Int8ub, GreedyBytes),
-)
+NOTE_ON_RELEASE = 128  # a note-on of velocity 0
 TransportState = Struct(
     "running" / Int8ub,  # 0 untold, 1 stopped, 2 running
     "ticks" / Int32sb,  # -1 untold
     "song" / Int8ub,  # over 127 untold
-    "machines" / PrefixedArray(Int8ub, _Machine),
 )
+Reliable = Struct(
+    "number" / Int32ub,
+    "first" / Int32ub,  # all earlier ones have been confirmed or given up
+    "life_left" / Int32sb,  # after the record's date
+    "is_end" / Flag,  # then the data is the payload of an END
+    "data" / GreedyBytes,
+)
+Receipt = Struct("link" / Int32ub, "received_before" / Int32ub, "played_before" / Int32ub)
 
 # Transfers
 
@@ -207,13 +214,14 @@ BODIES = {
     Kind.PART: Part,
     Kind.ACK: Ack,
     Kind.UNDO: Undo,
+    Kind.RECEIPT: Receipt,
 }
 
 # The layouts that the hot loops use, again for `struct`. A property test holds them equal.
 HEADER = struct.Struct(">4sBBHQQq")
 EVENTS_HEAD = struct.Struct(">IIIqI")
 RECORD_HEAD = struct.Struct(">BHi")
-ROUTE_HEAD = struct.Struct(">HBBB")
+ROUTE_HEAD = struct.Struct(">HBHB")
 CELL = struct.Struct(">H3s")
 WELL_FORMED_CELLS = re.compile(
     rb"(?:..(?:[\x80-\xbf\xe0-\xef\xf2][\0-\x7f]{2}"
@@ -233,11 +241,18 @@ class RouteIds(NamedTuple):
     port: int = 0
     latched: bool = False
     era: int = 0  # the number of the scene change that it was played after; 0 is untold
+    is_release: bool = False  # msnet made its events up, to end something
+    is_reliable: bool = False  # each of its events is a cue
+    surface: int = 0  # a `Surface`
 
     @classmethod
     def of(cls, source: int, port: int, flags: int, destinations: Iterable[int]) -> "RouteIds":
-        return cls(source, tuple(destinations), port, bool(flags & 1), flags >> 1)
+        latched, is_release, is_reliable = (bool(flags >> bit & 1) for bit in (0, 8, 9))
+        era, surface = flags >> 1 & 127, min(flags >> 10 & 7, max(Surface))
+        ids = tuple(destinations)
+        return cls(source, ids, port, latched, era, is_release, is_reliable, int(surface))
 
     @property
     def flags(self) -> int:
-        return self.era << 1 | self.latched
+        high = self.surface << 2 | self.is_reliable << 1 | self.is_release
+        return high << 8 | self.era << 1 | self.latched

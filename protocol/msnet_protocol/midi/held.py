@@ -95,6 +95,10 @@ class Held:
     def is_down(self, key: Key) -> bool:
         return key in self.strikes and key not in self._lifted
 
+    def has_note_on(self, channel: int, port: int = 0) -> bool:
+        place = port << 16 | note_key(channel, 0)
+        return any(key & ~0xFF == place and key not in self._lifted for key in self.strikes)
+
     def follow(self, raw: bytes, port: int = 0) -> Key | None:
         """Take note of a message, and return its key."""
         status = raw[0]

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from msnet_protocol.midi.channel import AFTER_RESET, NOT_VALUES, Channel
+from msnet_protocol.midi.channel import AFTER_RESET, NOT_VALUES
 from msnet_protocol.midi.held import (
     ALL_SOUND_OFF,
     PEDALS,
@@ -13,6 +13,7 @@ from msnet_protocol.midi.held import (
     is_note,
     note_key,
 )
+from msnet_protocol.midi.state import InstrumentState, Setting
 from msnet_protocol.rtp import chapters
 from msnet_protocol.rtp.chapters import Cursor
 from msnet_protocol.rtp.parameters import Parameters
@@ -61,14 +62,15 @@ class _Channel:
     def __init__(self, number: int) -> None:
         self.held = Held()
         self._number = number
-        self._settings = Channel()
+        self._state = InstrumentState()
         self._parameters = Parameters()
         self._key_pressures: dict[int, int] = {}
         self._counts = Counter[int]()
         self._modes: dict[int, tuple[int, int]] = {}
 
     def follow(self, raw: bytes) -> None:
-        self._settings.follow(raw)
+        if raw[0] & 0xF0 != 0xB0 or raw[1] not in NOT_VALUES or raw[1] == RESET_CONTROLLERS:
+            self._state.follow(raw)
         self.held.follow(raw)
         if raw[0] & 0xF0 == 0xA0:
             self._key_pressures[raw[1]] = raw[2]
@@ -108,20 +110,25 @@ class _Channel:
     def _control(self, control: int, value: int) -> bytes:
         return bytes([0xB0 | self._number, control, value])
 
+    def _value_of(self, control: int) -> int | None:
+        last = self._state.last_of(0xB0 | self._number, control)
+        return last[2] if last else None
+
     def _program(self, program: int, msb: int, lsb: int) -> Iterator[bytes]:
         bank = {0: msb & 127, 32: lsb & 127} if msb & 0x80 else {}
-        if bank.get(32) == 0 and 32 not in self._settings.controls:  # 0 also means "never sent"
+        if bank.get(32) == 0 and self._value_of(32) is None:  # 0 also means "never sent"
             del bank[32]
-        known_bank, known_program = self._settings.program or ((), None)
-        is_other_bank = any(dict(known_bank).get(n, 0) != value for n, value in bank.items())
-        if known_program != program & 127 or is_other_bank:
+        change = bytes([0xC0 | self._number, program & 127])
+        known = self._state.settings.get(change[:1], Setting(()))
+        is_other_bank = any(dict(known.selected).get(n, 0) != value for n, value in bank.items())
+        if known.values != (change,) or is_other_bank:
             yield from (self._control(*pair) for pair in bank.items())
-            yield bytes([0xC0 | self._number, program & 127])
+            yield change
 
     def _controls(self, logs: _Logs, present: int) -> Iterator[bytes]:
         for index, (control, value) in enumerate(logs):
             later = {number for number, _ in logs[index + 1 :]}
-            known = self._settings.controls.get(control)
+            known = self._value_of(control)
             if control >= ALL_SOUND_OFF:
                 yield from self._mode(control, value, later, present)
             elif control in NOT_VALUES or (control in AFTER_RESET and RESET_CONTROLLERS in later):
@@ -148,16 +155,16 @@ class _Channel:
                 self._counts[control] = value
         elif control == RESET_CONTROLLERS:  # with no count, it may or may not be a lost one
             for number, rest in AFTER_RESET.items():
-                if number not in later and self._settings.controls.get(number, rest) != rest:
+                if number not in later and self._value_of(number) not in (None, rest):
                     yield self._control(number, rest)
             for kind, chapter in ((0xE0, chapters.WHEEL), (0xD0, chapters.PRESSURE)):
-                if not present & chapter and kind in self._settings.wheels:
+                if not present & chapter and self._state.last_of(kind | self._number):
                     yield from self._wheel(kind, _AT_REST[kind])
 
     def _wheel(self, kind: int, marked: bytes) -> Iterator[bytes]:
-        data = bytes(byte & 127 for byte in marked)
-        if self._settings.wheels.get(kind) != data:
-            yield bytes([kind | self._number]) + data
+        raw = bytes([kind | self._number, *(byte & 127 for byte in marked)])
+        if self._state.last_of(raw[0]) != raw:
+            yield raw
 
     def _held_but(self, struck: _Logs) -> list[int]:
         notes = {key & 127 for key in self.held.strikes if is_note(key)}

@@ -108,7 +108,7 @@ LOCATE, PLAY, STOP = (
         ("f8", "f8, f8", ""),
         (PLAY, STOP, STOP),
         (f"{LOCATE}, {PLAY}, {STOP}", LOCATE, LOCATE),
-        (STOP, f"{LOCATE}, f0 7f 7f 06 06 f7", f"{LOCATE}, {PLAY}"),
+        (STOP, f"{LOCATE}, f0 7f 7f 06 06 f7", f"{LOCATE}, f0 7f 7f 06 06 f7"),
         (PLAY, f"{STOP}, {LOCATE}", f"{STOP}, {LOCATE}"),
         (f"{PLAY}, f0 7f 7f 06 06 f7", "f0 7f 7f 06 07 f7", "f0 7f 7f 06 07 f7"),
         (PLAY, "f0 7f 01 06 01 f7, f0 7f 02 06 01 f7", "f0 7f 01 06 01 f7, f0 7f 02 06 01 f7"),

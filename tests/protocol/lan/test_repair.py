@@ -78,7 +78,7 @@ def test_after_a_blackout_all_is_right_within_250_ms(seed):
         lan.run(500 * MS)
     lan.switch.loss, returned = 0.3 * (seed > 0), lan.world.now
     lan.run(SECOND)
-    assert [raw.hex(" ") for raw in b.messages[3:]] == ["80 3c 40", "b0 07 55", "b0 40 00"]
+    assert [raw.hex(" ") for raw in b.messages[3:]] == ["80 3c 40", "b0 40 00", "b0 07 55"]
     assert b.heard[-1][0] - returned < 250 * MS
 
 
@@ -109,8 +109,8 @@ def test_the_end_of_a_route_is_repeated_until_it_arrives():
             "b0 63 01, b0 62 02, b0 06 03, b0 65 7f, b0 64 7f",
             "b0 63 01, b0 62 02, b0 06 03, b0 65 7f, b0 64 7f",
         ),
-        ("b0 65 00, b0 64 00, b0 06 02", "b0 60 00", ""),
-        ("90 3c 40, b0 40 7f", "b0 7b 00, b0 79 00, b0 7e 01", "80 3c 40, b0 40 00"),
+        ("b0 65 00, b0 64 00, b0 06 02", "b0 60 00", "b0 65 00, b0 64 00, b0 60 00"),
+        ("90 3c 40, b0 40 7f", "b0 7b 00, b0 79 00, b0 7e 01", "80 3c 40, b0 40 00, b0 7e 01"),
         ("b0 07 01, b0 27 05", "b0 07 02, b0 27 05", "b0 07 02, b0 27 05"),
     ],
 )

@@ -79,20 +79,31 @@ GOLDEN = [
             ],
         },
         "00000001 00000002 00000003 0000000000000004 00013880"
-        "01 0010 ffffffff 0002 03 00 01 0004 0005 903c40",
+        "01 0011 ffffffff 0002 03 0000 01 0004 0005 903c40",
     ),
     (wire.Piece, {"ordinal": 1, "index": 0, "count": 2, "data": b"\xf0"}, "00000001 00 02 f0"),
     (
         wire.State,
-        {"channel": 1, "notes": [[60, 129]], "settings": b"\xc1\x02"},
-        "01 01 3c81 0002 c102",
+        {"channel": 1, "notes": [[60, 129]], "settings": b"\xc1\x02"}
+        | {"release": 64, "other_releases": [[11, 128]]},
+        "01 01 3c81 40 01 0b80 0002 c102",
+    ),
+    (
+        wire.Reliable,
+        {"number": 2, "first": 1, "life_left": 3, "is_end": False, "data": b"\xfa"},
+        "00000002 00000001 00000003 00 fa",
+    ),
+    (
+        wire.Receipt,
+        {"link": 1, "received_before": 3, "played_before": 2},
+        "00000001 00000003 00000002",
     ),
     (
         wire.Part,
         TRANSFER
         | {"index": 4, "size": 5, "after": 6, "date": 7, "route": ROUTE, "data": b"", "behind": 8},
         "00000001 0002 00000003 00000004 00000005 00000006 0000000000000007"
-        "0002 03 00 01 0004 0000 00000008",
+        "0002 03 0000 01 0004 0000 00000008",
     ),
     (wire.Ack, TRANSFER | {"index": 4}, "00000001 0002 00000003 00000004"),
     (wire.Undo, TRANSFER, "00000001 0002 00000003"),
@@ -117,7 +128,7 @@ def test_golden_envelopes():
 
 ids = st.integers(0, 0xFFFF)
 routes = st.builds(
-    RouteIds.of, ids, st.integers(0, 255), st.integers(0, 255), st.lists(ids, max_size=32)
+    RouteIds.of, ids, st.integers(0, 255), st.integers(0, 5 * 1024 - 1), st.lists(ids, max_size=32)
 )
 some_records = st.builds(
     records.Record, st.integers(2, 255), st.integers(-(2**31), 2**31 - 1), routes, st.binary()
@@ -133,7 +144,14 @@ def test_the_fast_record_codec_agrees_with_construct(contents):
             "type": r.type,
             "content": {
                 "offset": r.date,
-                "route": r.route._asdict() | {"flags": r.route.era * 2 + r.route.latched},
+                "route": r.route._asdict()
+                | {
+                    "flags": r.route.surface * 1024
+                    + r.route.is_reliable * 512
+                    + r.route.is_release * 256
+                    + r.route.era * 2
+                    + r.route.latched
+                },
                 "payload": r.payload,
             },
         }

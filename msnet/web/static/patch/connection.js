@@ -44,7 +44,8 @@ export function connectionPanel(connection) {
   const place = `patch ${keyOf(connection)}`;
   const isFromComponent = Boolean(clientAt(connection.source)?.component);
 
-  /** @param {"always" | "allow_feedback" | "no_settings"} name @param {string} label */
+  /** @param {"always" | "allow_feedback" | "no_settings" | "reliable"} name
+   * @param {string} label */
   const flag = (name, label) =>
     field({
       place: `${place} ${name}`,
@@ -75,6 +76,7 @@ export function connectionPanel(connection) {
         apply: (profile) => adjust(connection, () => ({ profile: profile || null })),
       }),
     flag("always", "Keep in every scene"),
+    flag("reliable", "Notes are cues: late rather than never"),
     flag("allow_feedback", "Allow feedback"),
     (isFromComponent || connection.no_settings) && flag("no_settings", "Keep settings out"),
     connection.ports && help(`Only ports ${connection.ports.join(", ")} pass.`),

@@ -18,6 +18,8 @@ const PLAIN = {
   profile: null,
   allow_feedback: false,
   no_settings: false,
+  settings: false,
+  reliable: false,
   always: false,
 };
 
@@ -78,8 +80,7 @@ async function put({ source, destination }, options) {
       formerOptions.delete(key);
     return [];
   }
-  const { delay_ms, channels, kinds, ports, profile, allow_feedback, no_settings, always } =
-    options;
+  const { delay_ms, channels, kinds, ports, profile, no_settings, ...flags } = options;
   const { active, notes } = await ask("connect", {
     source,
     destination,
@@ -87,8 +88,7 @@ async function put({ source, destination }, options) {
     filter: { kinds, ports, no_settings, channels: channels && channels.map((each) => each - 1) },
     delay_us: delay_ms === "network" ? delay_ms : Math.round(delay_ms * 1000),
     profile: profile ?? "",
-    allow_feedback,
-    always,
+    ...flags,
   });
   return active ? [] : notes;
 }

@@ -1,0 +1,35 @@
+"""The settings that msnet keeps for a device, a port or a program."""
+
+import click
+
+from msnet.cli.options import ADDRESS, ask, json_option, node_option, pairs
+from msnet.cli.output import print_json, print_table
+from msnet.control import requests
+from msnet.model.tables import spelt_out
+
+
+@click.group()
+def device() -> None:
+    """Say how msnet is to treat a device, a port or a program."""
+
+
+@device.command("set")
+@click.argument("address", type=ADDRESS)
+@click.argument("settings", nargs=-1, required=True, callback=pairs, metavar="KEY=VALUE...")
+@node_option
+def set_settings(address: str, settings: dict[str, str]) -> None:
+    """Store its settings: surface=auto|on|off."""
+    ask(requests.ChangeDeviceSettings(address, {**settings}))
+
+
+@device.command("get")
+@click.argument("address", type=ADDRESS)
+@json_option
+@node_option
+def get_settings(address: str, as_json: bool) -> None:
+    """Show its settings, and what msnet has found it to be."""
+    values = ask(requests.ChangeDeviceSettings(address, {}))
+    if as_json:
+        print_json(values)
+    else:
+        print_table(["setting", "value"], [(key, spelt_out(each)) for key, each in values.items()])

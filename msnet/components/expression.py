@@ -1,0 +1,69 @@
+"""Keeps the bend, pressure and timbre of each MPE note with that note, through a mapping."""
+
+from collections import defaultdict
+
+from msnet_protocol.midi.held import ends_all_notes, lets_go, starts_note
+from msnet_protocol.midi.mpe import MemberChannels, is_expression
+
+_Place = tuple[int, int]  # a channel, and the kind of message
+
+
+class Expression:
+    """For one port. An input channel's expression follows its latest note."""
+
+    def __init__(self) -> None:
+        self.members = MemberChannels()
+        self._down = defaultdict[int, set[int]](set)  # notes, by input channel
+        self._targets: dict[int, int | None] = {}  # where each one's latest note went
+        self._values = defaultdict[int, dict[int, bytes]](dict)  # each one's latest, by kind
+        self._sent: dict[_Place, tuple[int, bytes]] = {}  # to each output: from where, and what
+
+    def follow(self, raw: bytes) -> None:
+        """Each channel message, before it is mapped."""
+        channel = raw[0] & 15
+        down = self._down[channel]
+        self.members.follow(raw, bool(down))
+        if starts_note(raw):
+            down.add(raw[1])
+        elif raw[0] < 0xA0:
+            down.discard(raw[1])
+        elif is_expression(raw):
+            self._values[channel][raw[0] & 0xF0] = raw
+        elif ends_all_notes(raw):
+            down.clear()
+
+    def before_note(self, channel: int, target: int | None) -> list[bytes]:
+        """What that note's output still lacks. A `target` of None drops the note."""
+        self._targets[channel] = target
+        if target is None or channel not in self.members:
+            return []
+        missing = [
+            raw
+            for kind, raw in self._values[channel].items()
+            if self._sent.get((target, kind), (0, b""))[1] != raw[1:]
+        ]
+        for raw in missing:
+            self._note_sent(raw, [target])
+        return missing
+
+    def channels_for(self, raw: bytes, mapped: list[int]) -> list[int]:
+        """Where an expression goes, that the mapping alone would send to `mapped`."""
+        channel = raw[0] & 15
+        found = self._of_member(raw, mapped) if channel in self.members else mapped
+        self._note_sent(raw, found)
+        return found
+
+    def _of_member(self, raw: bytes, mapped: list[int]) -> list[int]:
+        channel, kind = raw[0] & 15, raw[0] & 0xF0
+        target = self._targets.get(channel, channel if mapped == [channel] else None)
+        found = set() if target is None or not mapped else {target}
+        if self._down[channel]:
+            return sorted(found)
+        if lets_go(raw):  # also where an earlier note has left it
+            found |= {t for (t, k), (by, _) in self._sent.items() if (k, by) == (kind, channel)}
+        busy = {self._targets.get(other) for other, notes in self._down.items() if notes}
+        return sorted(found - busy)
+
+    def _note_sent(self, raw: bytes, targets: list[int]) -> None:
+        for target in targets:
+            self._sent[target, raw[0] & 0xF0] = raw[0] & 15, raw[1:]

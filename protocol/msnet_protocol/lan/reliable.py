@@ -1,0 +1,214 @@
+"""Cues: events that arrive once and in order, late rather than never, for as long as they live.
+
+They are numbered for each run of the other host, and not for each link, so they outlast a link's
+end. Each goes first among the notes, and is then sent again until a receipt covers it. A second
+receipt says that it has been played. No note ever waits for a cue.
+"""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from msnet_protocol.codec import Refused, build, parse, unwrap, wrap
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.notices import Outcome
+from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.wire import RecordType, RouteIds
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import key_of, lets_go
+from msnet_protocol.midi.kinds import is_well_formed
+from msnet_protocol.midi.show_cues import LIFETIME
+from msnet_protocol.units import MS, NEVER
+
+MAX_WAITING = 16_384  # for one host
+MAX_CUE_BYTES = wire.PIECE_BYTES
+LIFE = LIFETIME + 300 * MS  # hosts need that long to find each other after an outage
+_LATE = 100 * MS
+_SHORTEST_WAIT = 20 * MS
+_PLAYING_TIME = 2 * MS  # from its date until a device surely has it
+_RESENT_AT_ONCE, _RESENT_BYTES = 128, 4096
+_MAX_ROUTES = 4096
+_LONGEST_LIFE = 2**31 - 1
+
+# It is told how late each was, that was sent again; or with None, that it is lost.
+Report = Callable[[RouteIds, Event, int | None], None]
+
+
+@dataclass(slots=True)
+class _Waiting:
+    number: int
+    route: RouteIds
+    event: Event
+    due: int  # at the other host
+    expires_at: int
+    is_end: bool = False
+    on_outcome: Callable[[Outcome], None] | None = None
+    resent_at: int = -NEVER
+
+
+class ReliableSender:
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._waiting: deque[_Waiting] = deque()
+        self._next_number = self._received_before = 0
+        self._resend_at = NEVER
+        self._holding: set[tuple[int, int]] = set()  # sources and destinations, that need an END
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    @property
+    def deadline(self) -> int:
+        return min(self._resend_at, self._waiting[0].expires_at) if self._waiting else NEVER
+
+    @property
+    def events(self) -> list[tuple[RouteIds, Event]]:
+        return [(each.route, each.event) for each in self._waiting if not each.is_end]
+
+    def is_busy_with(self, source: int) -> bool:
+        return any(each.route.source == source for each in self._waiting)
+
+    def add(
+        self, route: RouteIds, event: Event, due: int, on_outcome: Callable[[Outcome], None] | None
+    ) -> Record | None:
+        """Returns what is to be sent now. While the link lasts, a release never expires."""
+        expires_at = NEVER if lets_go(event.raw) else event.date + LIFE
+        waiting = _Waiting(self._next_number, route, event, due, expires_at, False, on_outcome)
+        if len(self._waiting) >= MAX_WAITING * (1 + lets_go(event.raw)):
+            self._finish(waiting, Outcome.REFUSED)
+            return None
+        if key_of(event.raw) and len(self._holding) < _MAX_ROUTES:
+            self._holding.update((route.source, each) for each in route.destinations)
+        return self._record_of(self._append(waiting), event.date)
+
+    def end(self, route: RouteIds, date: int, due: int, payload: bytes) -> Record | None:
+        """An END that cannot overtake the notes that are still being sent again."""
+        ends = {(route.source, each) for each in route.destinations}
+        if self._holding.isdisjoint(ends):
+            return None
+        self._holding -= ends
+        waiting = _Waiting(self._next_number, route, Event(payload, date), due, NEVER, is_end=True)
+        return self._record_of(self._append(waiting), date)
+
+    def note_link_ended(self, now: int) -> None:
+        """The other host has released all. A note that still fires must not hang there."""
+        waiting = {(e.route.source, to) for e in self._waiting for to in e.route.destinations}
+        for source, destination in sorted(self._holding & waiting):
+            self.end(RouteIds(source, (destination,)), now, now, b"")
+        self._holding.clear()
+        for each in self._waiting:
+            each.expires_at = min(each.expires_at, each.event.date + LIFE)
+
+    def receive_receipt(self, receipt: Any, now: int) -> None:
+        received, before = (
+            unwrap(each, self._next_number)
+            for each in (receipt.received_before, receipt.played_before)
+        )
+        self._received_before = max(self._received_before, min(received, self._next_number))
+        while self._waiting and self._waiting[0].number < before <= self._next_number:
+            each = self._waiting.popleft()
+            if each.resent_at > each.due + _LATE and now < each.expires_at and not each.is_end:
+                self._report(each.route, each.event, each.resent_at - each.due)
+            self._finish(each, Outcome.DELIVERED if now < each.expires_at else Outcome.UNCONFIRMED)
+
+    def expire(self, now: int) -> None:
+        while self._waiting and now >= self._waiting[0].expires_at:
+            self._finish(self._waiting.popleft(), Outcome.UNCONFIRMED)
+
+    def take_due(self, now: int, round_trip: int) -> list[Record]:
+        """What is to be sent again now."""
+        if not self._waiting or now < self._resend_at:
+            return []
+        wait = max(_SHORTEST_WAIT, 2 * round_trip)
+        is_first, self._resend_at = not self._resend_at, now + wait
+        return [] if is_first else list(self._resend(now, wait))
+
+    def _resend(self, now: int, wait: int) -> Iterator[Record]:
+        oldest, size = self._waiting[0], 0
+        received = max(self._received_before - oldest.number, 0)
+        if received and now > max(oldest.due, oldest.resent_at) + wait:  # to get another receipt
+            yield self._record_of(oldest, now)
+        for each in itertools.islice(self._waiting, received, received + _RESENT_AT_ONCE):
+            if (size := size + len(each.event.raw)) > _RESENT_BYTES:
+                break
+            each.resent_at = now
+            yield self._record_of(each, max(each.due, now))
+
+    def _append(self, waiting: _Waiting) -> _Waiting:
+        if not self._waiting:
+            self._resend_at = 0  # the next poll knows the time
+        self._next_number += 1
+        self._waiting.append(waiting)
+        return waiting
+
+    def _record_of(self, each: _Waiting, date: int) -> Record:
+        life_left = max(-_LONGEST_LIFE, min(each.expires_at - max(date, each.due), _LONGEST_LIFE))
+        cue = {
+            "number": wrap(each.number),
+            "first": wrap(self._waiting[0].number),
+            "life_left": life_left,
+            "is_end": each.is_end,
+            "data": each.event.raw,
+        }
+        return Record(RecordType.RELIABLE, date, each.route, build(wire.Reliable, cue))
+
+    def _finish(self, each: _Waiting, outcome: Outcome) -> None:
+        if each.on_outcome:
+            each.on_outcome(outcome)
+        if outcome != Outcome.DELIVERED and not each.is_end:
+            self._report(each.route, each.event, None)
+
+
+class Received(NamedTuple):
+    route: RouteIds
+    data: bytes
+    date: int
+    expires_at: int
+    is_end: bool
+
+
+class ReliableReceiver:
+    def __init__(self) -> None:
+        self.received_before = 0
+        self._early: dict[int, Received] = {}  # behind one that is missing
+        self._last_dates: dict[int, int] = {}  # by source
+        self._unplayed: deque[tuple[int, int]] = deque()  # numbers, with their dates
+
+    @property
+    def deadline(self) -> int:
+        """For the next receipt."""
+        return self._unplayed[0][1] + _PLAYING_TIME if self._unplayed else NEVER
+
+    def receipt(self, now: int) -> dict[str, int]:
+        while now >= self.deadline:
+            self._unplayed.popleft()
+        played = self._unplayed[0][0] if self._unplayed else self.received_before
+        return {"received_before": wrap(self.received_before), "played_before": wrap(played)}
+
+    def receive(self, record: Record, now: int) -> list[Received]:
+        """Returns those that are now to be played, each with its date."""
+        cue = parse(wire.Reliable, bytes(record.payload))
+        if not cue.is_end and not is_well_formed(cue.data):
+            raise Refused("malformed")
+        number, first = (unwrap(each, self.received_before) for each in (cue.number, cue.first))
+        if first > self.received_before:
+            self.received_before = first
+            self._early = {n: each for n, each in self._early.items() if n >= first}
+        if 0 <= number - self.received_before < 2 * MAX_WAITING + _MAX_ROUTES:
+            expires_at = record.date + cue.life_left
+            received = Received(record.route, cue.data, record.date, expires_at, cue.is_end)
+            self._early.setdefault(number, received)
+        return list(self._take(now))
+
+    def _take(self, now: int) -> Iterator[Received]:
+        if len(self._last_dates) > _MAX_ROUTES:
+            self._last_dates = {s: date for s, date in self._last_dates.items() if date > now}
+        while each := self._early.pop(self.received_before, None):
+            self.received_before += 1
+            if now < each.expires_at:
+                source = each.route.source
+                self._last_dates[source] = max(each.date, now, self._last_dates.get(source, now))
+                self._unplayed.append((self.received_before - 1, self._last_dates[source]))
+                yield each._replace(date=self._last_dates[source])

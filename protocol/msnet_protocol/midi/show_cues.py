@@ -1,0 +1,12 @@
+"""Show cues: the messages that make something happen, and so must come exactly once."""
+
+from msnet_protocol.units import SECOND
+
+LIFETIME = 4 * SECOND  # after which a cue would do more harm than good
+_REAL_TIME = b"\xf0\x7f"
+_TIME_CODE = b"\x01"
+
+
+def is_show_cue(raw: bytes) -> bool:
+    """MIDI Show Control, MMC, and any other real-time SysEx but time code."""
+    return raw.startswith(_REAL_TIME) and raw[3:4] != _TIME_CODE
