@@ -43,10 +43,7 @@ lint: $(INSTALLED) $(PAGE_TOOLS) ## Check style, types and layers
 	node_modules/.bin/prettier --log-level warn --check 'msnet/web/static/**/*.{js,ts}'
 
 wheels: $(INSTALLED) ## Check that each system and Python installs with no compiler
-	for python in 3.11 3.12 3.13 3.14 3.15; do \
-	  for system in x86_64-manylinux_2_28 aarch64-manylinux_2_28 aarch64-apple-darwin windows; do \
-	    nice -n 19 $(BIN)/uv pip compile -q pyproject.toml --only-binary :all: --no-binary msnet \
-	      --python-version $$python --python-platform $$system >/dev/null || exit; done; done
+	nice -n 19 $(BIN)/python -m tests.rig.wheels
 
 rehearse: $(INSTALLED) ## Play and patch at random in virtual time: make rehearse SEEDS=10000
 	$(BIN)/python -m tests.rig.rehearsal 0 $(or $(SEEDS),1000)

@@ -28,9 +28,7 @@ def measure(system, frames, link, *flags):
         if link == "5% loss":
             b.net.lose(0.05)
         time.sleep(3)
-        label = " ".join(
-            [{"jack": "msnet", "rtmidi-jack": "msnet on rtmidi"}.get(system, system), *flags[1:]]
-        )
+        label = " ".join([{"jack": "msnet"}.get(system, system), *flags[1:]])
         return f"{label}, {frames} frames, {link}", timing(
             *probe.play([(n * 0.0073, note(n)) for n in range(1500)])
         )
@@ -40,7 +38,7 @@ def measure(system, frames, link, *flags):
 def jack_clean():
     """From JACK to JACK across two hosts."""
     for frames in (64, 256, 1024):
-        for system in ("jack", "rtmidi-jack", "QmidiNet"):
+        for system in ("jack", "QmidiNet"):
             yield measure(system, frames, "clean")
     yield measure("jack", 64, "clean", "--profile", "live")
 

@@ -1,6 +1,14 @@
 """What the user is told when something cannot be done."""
 
+import re
 from collections.abc import Iterable
+
+# Python calls these unprintable: the joiners in emoji and in Persian or Indian words, the tags of
+# a flag, and any emoji that is newer than itself.
+_PARTS_OF_SIGNS = re.compile(
+    "(?<=[^\0-\u05ff\u2000-\u206f])[\u200c\u200d]"
+    "|\U0001f3f4[\U000e0020-\U000e007e]{1,7}\U000e007f|[\U0001f000-\U0001faff]"
+)
 
 
 class MsnetError(Exception):
@@ -35,6 +43,17 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {close}?" if close else ""
 
 
-def printable(text: str) -> str:
-    """Text from outside, with anything that a terminal would obey spelt out."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+def is_printable(text: str) -> bool:
+    """Whether a person can see all of it."""
+    return text.isprintable() or _PARTS_OF_SIGNS.sub("", text).isprintable()
+
+
+def printable(text: str, stand_in: str = "") -> str:
+    """Text from outside, with anything that a terminal would obey spelt out, or replaced."""
+    if text.isprintable():
+        return text
+    seen = {place for found in _PARTS_OF_SIGNS.finditer(text) for place in range(*found.span())}
+    return "".join(
+        c if c.isprintable() or place in seen else stand_in or c.encode("unicode_escape").decode()
+        for place, c in enumerate(text)
+    )

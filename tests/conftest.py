@@ -14,6 +14,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "needs" in item.fixturenames:
             item.add_marker("starts_programs")
+        if "jack" in item.name or {"jack", "any_jack"} & {*item.fixturenames}:
+            item.add_marker(pytest.mark.xdist_group("jack"))  # its servers are machine-wide
 
 
 @pytest.fixture(autouse=True)

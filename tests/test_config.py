@@ -1,6 +1,7 @@
 import pytest
 
 from msnet import MsnetError
+from msnet.cli.node import run
 from msnet.node.store import Store
 from msnet.system import config
 
@@ -103,3 +104,9 @@ def test_a_path_whose_backslashes_toml_has_eaten_gets_a_hint(tmp_path):
     (path := tmp_path / "config.toml").write_text(r'key_file = "Z:\tmp\new.key"')
     with pytest.raises(MsnetError, match="single quotes"):
         config.load(path, {})
+
+
+def test_the_midi_system_that_was_removed_reads_as_jack(tmp_path):
+    (path := tmp_path / "config.toml").write_text('midi = "rtmidi-jack"')
+    assert config.load(path, {"name": "a"}).midi == "jack"
+    assert run.make_context("run", ["--midi", "rtmidi-jack"]).params["midi"] == "jack"

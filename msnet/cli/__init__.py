@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import sys
 
 import click
@@ -108,4 +109,6 @@ def main() -> None:
 
 
 def _complain(text: str) -> None:
+    if not any("%25" in word for word in sys.argv):  # an address holds each % in that form
+        text = re.sub("%25(?!25|3A|2F)", "%", text)
     print("msnet:", printable(" ".join(text.split("\n"))), file=sys.stderr)

@@ -198,4 +198,4 @@ def _print_plain(lines: Iterable[Line]) -> None:
             words = line.happening
         when = f"{local_time(line.time):%Y-%m-%d %H:%M:%S.%f}"[:-3]
         text = f"{when}  {line.node}  {words}".rstrip()
-        print(text if text.isprintable() else printable(text))
+        print(printable(text))

@@ -12,14 +12,19 @@ from msnet.cli.options import Duration, F
 from msnet.cli.output import warn
 from msnet.errors import MsnetError
 from msnet.system import config, default_name, files, user
-from msnet.system.config import CHOICES, RANGES
+from msnet.system.config import CHOICES, FORMER_CHOICES, RANGES
 from msnet.system.home import Home
 
 
+class _Choice(click.Choice[str]):
+    def convert(
+        self, value: Any, parameter: click.Parameter | None, context: click.Context | None
+    ) -> str:
+        return super().convert(FORMER_CHOICES.get(value, value), parameter, context)
+
+
 def _choice(name: str, help: str) -> Callable[[F], F]:
-    return click.option(
-        f"--{name}", type=click.Choice(CHOICES[name], case_sensitive=False), help=help
-    )
+    return click.option(f"--{name}", type=_Choice(CHOICES[name], case_sensitive=False), help=help)
 
 
 @click.command()

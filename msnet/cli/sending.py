@@ -13,9 +13,11 @@ from msnet.client.sender import Sender
 from msnet.errors import MsnetError
 from msnet.midifiles.piece import Piece
 from msnet.midifiles.shelf import SUFFIXES
-from msnet.midifiles.syx import MAX_SYX_BYTES
 from msnet.model.words import parse_events
+from msnet_protocol.midi import handshake
 from msnet_protocol.midi.event import Event
+
+_MAX_RUN = 16_384  # events
 
 
 @click.command()
@@ -31,42 +33,54 @@ from msnet_protocol.midi.event import Event
 @click.option(
     "--gap-ms", type=Duration(0, 60_000), default=0, help="The least pause after each dump."
 )
+@click.option("--force", is_flag=True, help="Send the whole dumps of a file that has broken ones.")
 @node_option
 def send(
-    message: tuple[str, ...], destinations: tuple[str, ...], files: tuple[Path, ...], gap_ms: float
+    message: tuple[str, ...],
+    destinations: tuple[str, ...],
+    files: tuple[Path, ...],
+    gap_ms: float,
+    force: bool,
 ) -> None:
     """Send messages, such as 90 3C 40 or note_on C4 100, and wait until they have arrived."""
-    events = _events_of(message, files)
-    size, done = sum(len(event.raw) for event in events), 0
+    sources = _sources_of(message, files, force)
+    foreseen = [event for each in sources if isinstance(each, list) for event in each]
+    size = sum(len(event.raw) for event in foreseen)
+    size += sum(len(each.content) for each in sources if isinstance(each, Piece))
+    events = (Event(e.raw, 0, e.port) if files else e for each in sources for e in each)
+    done, pause = 0, 0.0
     with dial() as node, progress(files[0].name if files else "sending") as show:
-        sender = Sender(node, "send", destinations, events, is_confirmed=True)
+        sender = Sender(node, "send", destinations, foreseen, is_confirmed=True)
 
         def show_left(left: int) -> None:
-            show(max(done - left, 0) / size if left else 0)
+            show(min(max(done - left, 0) / max(size, 1), 1))
 
         try:
-            for run in _up_to_each_dump(events) if gap_ms else [events]:
-                time.sleep(gap_ms / 1000 if done else 0)
+            for run, pause_after in _runs(events, gap_ms / 1000):
+                time.sleep(pause)
                 sender.send(run)
-                done += sum(len(event.raw) for event in run)
+                done, pause = done + sum(len(event.raw) for event in run), pause_after
                 sender.drain(show_left)
-                show(done / max(size, 1))
+                show_left(0)
             sender.close()
         except KeyboardInterrupt:
             tell("note: what waits for the device is still being sent. `msnet panic` stops that.")
             raise
 
 
-def _events_of(words: tuple[str, ...], files: tuple[Path, ...]) -> list[Event]:
-    """All files are read before anything is sent."""
+def _sources_of(
+    words: tuple[str, ...], files: tuple[Path, ...], force: bool
+) -> list[list[Event] | Piece]:
+    """All files are opened before anything is sent. A large MIDI file is read as it is sent."""
     names = [word for word in words if word.lower().endswith(SUFFIXES) or _is_file(word)]
     if files and len(names) == len(words):
-        pieces = [Piece(path, warn, MAX_SYX_BYTES) for path in (*files, *map(Path, names))]
-        return [Event(event.raw, 0, event.port) for piece in pieces for event in piece]
+        paths = (*files, *map(Path, names))
+        pieces = [Piece(path, warn, skips_broken_dumps=force) for path in paths]
+        return [piece if piece.is_streamed else list(piece) for piece in pieces]
     if files or not words:
         raise click.UsageError("Give either a message or --file.")
     try:
-        return parse_events(" ".join(words))
+        return [parse_events(" ".join(words))]
     except MsnetError as error:
         hints = (f"{name} is no message. To send a file, put --file before it." for name in names)
         raise click.UsageError(next(hints, str(error))) from None
@@ -76,9 +90,14 @@ def _is_file(word: str) -> bool:
     return os.access(word, os.F_OK)
 
 
-def _up_to_each_dump(events: list[Event]) -> Iterator[list[Event]]:
-    start = 0
-    for end, event in enumerate(events, 1):
-        if event.type == "sysex" or end == len(events):
-            yield events[start:end]
-            start = end
+def _runs(events: Iterator[Event], gap: float) -> Iterator[tuple[list[Event], float]]:
+    """What is sent before waiting for the instrument, and the seconds of rest after it."""
+    run: list[Event] = []
+    for event in events:
+        run.append(event)
+        pause = max(gap, handshake.pause_after(event.raw)) if event.raw[0] == 0xF0 else 0
+        if pause or len(run) == _MAX_RUN:
+            yield run, pause
+            run = []
+    if run:
+        yield run, 0

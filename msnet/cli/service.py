@@ -1,8 +1,10 @@
 """Starting the node with the machine."""
 
+import contextlib
 import os
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,13 @@ import click
 
 from msnet.cli.options import json_option
 from msnet.cli.output import print_json, warn
+from msnet.client.node_socket import NodeSocket
+from msnet.control import requests
 from msnet.errors import MsnetError, printable
 from msnet.system import abilities, config, console, default_name, files, membership, services
 from msnet.system.home import Home
 from msnet.system.services.common import Manager, Service, attempt
+from msnet_netdriver.transport import NETWORK_REFUSED
 
 _START_SECONDS = 90  # a small board is slow
 _STOP_SECONDS = 15
@@ -85,6 +90,7 @@ def uninstall() -> None:
         raise MsnetError(f"no service is installed: there is no {manager.path}.")
     _check_writable(manager.path)
     if manager.is_at_hand():
+        _let_node_finish(manager, _home_of(manager))
         complaints = [attempt(command).stderr.strip() for command in manager.stopping()]
         if not _soon(lambda: not manager.is_loaded(), _STOP_SECONDS):
             by_hand = " and ".join(f"`{console.as_typed(each)}`" for each in manager.stopping())
@@ -124,6 +130,7 @@ def _stop(manager: Manager, home: Home, name: str) -> None:
     """An earlier service gives way. A node that was started by hand is not ours to end."""
     was_installed = os.path.lexists(manager.path)
     was_active, patience = was_installed and manager.is_active(), _STOP_SECONDS * was_installed
+    _let_node_finish(manager, home)
     for command in manager.stopping() if was_installed else ():
         attempt(command)
     _soon(lambda: not manager.is_active(), patience)
@@ -131,6 +138,26 @@ def _stop(manager: Manager, home: Home, name: str) -> None:
         for command in manager.starting() if was_active else ():  # a refusal changes nothing
             attempt(command)
         raise MsnetError(f"a node named {name} is already running. Stop it, and install again.")
+
+
+def _let_node_finish(manager: Manager, home: Home) -> None:
+    """Ask the service's node to stop, where its manager would kill it. Others are not ours."""
+    for name in home.running() if manager.ends_without_signal else ():
+        with contextlib.suppress(MsnetError, OSError), NodeSocket(home.dial(name)) as node:
+            node.socket.settimeout(_STOP_SECONDS)
+            node.ask(requests.StopService())
+            _soon(partial(_has_stopped, home, name), _STOP_SECONDS)
+
+
+def _has_stopped(home: Home, name: str) -> bool:
+    return not home.is_running(name)
+
+
+def _check_network(home: Home, name: str) -> None:
+    """A launchd agent needs a permission that a program in Terminal does not."""
+    with NodeSocket(home.dial(name)) as node:
+        if node.ask(requests.ReadStats()).transport.refused:
+            raise MsnetError(f"the service is installed, but {' '.join(NETWORK_REFUSED)}")
 
 
 def _start(manager: Manager, home: Home, name: str) -> None:
@@ -144,6 +171,8 @@ def _start(manager: Manager, home: Home, name: str) -> None:
     if not _soon(lambda: home.is_running(name), _START_SECONDS):
         log = manager.where_log_is(home.service_log)
         raise MsnetError(f"the service is installed, but its node does not answer. See {log}.")
+    if manager.needs_network_permission:
+        _check_network(home, name)
 
 
 def _soon(condition: Callable[[], bool], seconds: float) -> bool:

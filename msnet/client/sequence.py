@@ -5,15 +5,17 @@ from __future__ import annotations
 import bisect
 import logging
 import os
+from array import array
 from collections.abc import Iterable, Iterator, Mapping
-from operator import attrgetter
+from itertools import islice
+from operator import attrgetter, gt
 from pathlib import Path
 
 from msnet.errors import MsnetError
 from msnet.midifiles.piece import Piece
 from msnet.midifiles.syx import is_syx
 from msnet.system import files
-from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.event import Event, in_range
 from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.smf import writing
@@ -28,16 +30,36 @@ class Sequence:
     """Events in the order of their dates, which count from the start of the sequence."""
 
     def __init__(self, events: Iterable[Event] = ()) -> None:
-        self._events = sorted(events, key=_by_date)
+        # In arrays, an event takes 17 bytes beside its own. As an object it would take 100.
+        self._bytes = bytearray()
+        self._dates, self._starts, self._sizes = array("q"), array("I"), array("I")
+        self._ports = array("B")
+        for event in events:
+            self._insert(len(self._dates), event, event.date)
+        if any(map(gt, self._dates, islice(self._dates, 1, None))):
+            order = sorted(range(len(self)), key=self._dates.__getitem__)
+            for column in (self._dates, self._starts, self._sizes, self._ports):
+                column[:] = array(column.typecode, map(column.__getitem__, order))
 
     def __iter__(self) -> Iterator[Event]:
-        return iter(self._events)
+        columns = zip(self._dates, self._starts, self._sizes, self._ports, strict=True)
+        for date, start, size, port in columns:
+            yield Event(bytes(self._bytes[start : start + size]), date, port)
 
     def __len__(self) -> int:
-        return len(self._events)
+        return len(self._dates)
 
     def add(self, event: Event, at: int | None = None) -> None:
-        bisect.insort(self._events, event if at is None else event.copy(date=at), key=_by_date)
+        date = event.date if at is None else at
+        self._insert(bisect.bisect(self._dates, date), event, date)
+
+    def _insert(self, place: int, event: Event, date: int) -> None:
+        port = in_range("port", event.port, 0, 255)
+        self._dates.insert(place, int(date))
+        self._starts.insert(place, len(self._bytes))
+        self._sizes.insert(place, len(event.raw))
+        self._ports.insert(place, port)
+        self._bytes += event.raw
 
     @classmethod
     def of_take(cls, events: list[Event]) -> Sequence:
@@ -52,7 +74,7 @@ class Sequence:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Sequence:
         """Read a Standard MIDI File, or a .syx file. What is wrong with it is logged."""
-        return cls(Piece(Path(path), log.warning, MAX_LOADED_BYTES).events)
+        return cls(Piece(Path(path), log.warning, MAX_LOADED_BYTES, skips_broken_dumps=True).events)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a Standard MIDI File without the meta events, or under a name.syx, the SysEx."""

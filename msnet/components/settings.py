@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, Generic, Self, TypeVar
 
-from msnet.errors import MsnetError, did_you_mean, printable
+from msnet.errors import MsnetError, did_you_mean, is_printable, printable
 from msnet.model.numbers import MAX_POSITION, parse_decimal, parse_note, parse_position, parse_time
 from msnet_protocol.units import MS
 
@@ -136,7 +136,7 @@ class Text(Setting[str]):
 
     def check(self, value: object) -> str:
         text = str(value).strip()
-        if len(text) > self.longest or not text.isprintable():
+        if len(text) > self.longest or not is_printable(text):
             raise self._refuse(value, f"it is plain text of up to {self.longest} characters.")
         try:
             self._parse(text)

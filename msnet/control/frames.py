@@ -134,6 +134,10 @@ def sighting(source: str, event: Event) -> Event:
     return Event(b"%b%b\0%b" % (_SIGHTING, source.encode(), event.raw), event.date, event.port)
 
 
+def is_sighting(event: Event) -> bool:
+    return event.raw.startswith(_SIGHTING)
+
+
 def read_sighting(wrapped: Event) -> tuple[str, Event]:
     source, _, raw = wrapped.raw.removeprefix(_SIGHTING).partition(b"\0")
     return source.decode(), Event(raw, wrapped.date, wrapped.port)

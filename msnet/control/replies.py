@@ -308,6 +308,7 @@ class TransportStats(Struct, omit_defaults=True):
     kind: str
     interfaces: list[str]
     port: int | None = None
+    refused: bool = False  # the system does not let the node use the local network
 
 
 class MidiStats(Struct):

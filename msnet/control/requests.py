@@ -65,6 +65,11 @@ class SetSignature(Request[None]):
     signature: Annotated[str, Meta(pattern="^[ -~]{4}$")]
 
 
+@on_the_wire("stop_service", LOCAL)
+class StopService(Request[None]):
+    """Stop as on Ctrl-C, if the node runs as a task on Windows, which sends no signal."""
+
+
 @on_the_wire("spy", PROGRAM)
 class Spy(Request[None]):
     """Give a client all that this host's clients send, and all that comes from other hosts."""

@@ -64,6 +64,8 @@ class Traits(NamedTuple):
     wants_bytes: bool = True
     max_event_bytes: int | None = None
     piece_bytes: int = 0  # the most of a SysEx that it takes at once; 0 wants it whole
+    paced_piece_bytes: int = 0  # the same, but only while it is paced
+    sysex_end: bytes = b"\xf0\xf7"  # after a reopening, when the system would drop a lone F7
     is_hardware: bool = False  # and so is paced
     has_cable: bool = False  # where clock should slip between any few bytes of a SysEx
     fastest_pace: int = 0  # for one that overflows unseen; 0 is no limit

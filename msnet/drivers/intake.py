@@ -12,6 +12,7 @@ class Intake:
 
     def __init__(self, on_broken_sysex: Callable[[], None]) -> None:
         self.whole_dumps = self.broken_sysex = 0
+        self.ends_inside_sysex = False  # what was fed last
         self._on_broken_sysex = on_broken_sysex
         self._parsers: dict[Hashable, StreamParser] = {}
 
@@ -24,6 +25,7 @@ class Intake:
         whole, broken = parser.whole_dumps, parser.broken_sysex
         messages = parser.feed(data)
         self.whole_dumps += parser.whole_dumps - whole
+        self.ends_inside_sysex = parser.unfinished_sysex_bytes > 0
         for _ in range(parser.broken_sysex - broken):
             self._note_broken()
         if sender is None or parser.is_inside_message:  # None is a cable, with running status

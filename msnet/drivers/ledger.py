@@ -1,7 +1,8 @@
 """What an output has been left holding, kept where even `kill -9` does not lose it.
 
 After its header, the file has a byte of strikes for each note of each channel, and then as many
-for the controllers. Version 2 adds one for each channel's pressure, and one for its bend.
+for the controllers. Version 2 adds one for each channel's pressure, and one for its bend. Version 3
+adds one for a SysEx that was begun and not ended.
 """
 
 import asyncio
@@ -15,9 +16,10 @@ from msnet.system.disk import Disk
 from msnet.system.files import replace_content
 from msnet_protocol.midi.held import Held, Key
 
-_HEADER, _HEADER_1 = b"msnet-held-2\n", b"msnet-held-1\n"
+OPEN_SYSEX: Key = 0xF000
+_HEADER, _EARLIER_HEADERS = b"msnet-held-3\n", (b"msnet-held-1\n", b"msnet-held-2\n")
 _TABLES = {0x80: (0, 128), 0xB0: (2048, 128), 0xD0: (4096, 1), 0xE0: (4112, 1)}  # start, width
-_SIZE = len(_HEADER) + 4128
+_SIZE = len(_HEADER) + 4129
 
 log = logging.getLogger(__name__)
 
@@ -27,10 +29,12 @@ class Ledger:
 
     def __init__(self, path: Path, disk: Disk) -> None:
         self.held = Held()
+        self.is_inside_sysex = False
+        self.follows_notes = True
         self._path = path
         self._disk = disk
         self._map: mmap.mmap | None = None
-        self._is_opened = self._is_closed = False
+        self._is_opened = self._is_closed = self._has_followed = False
 
     def look_for_leftovers(self, on_found: Callable[[], None]) -> None:
         looking = self._disk.run(_has_leftovers, self._path)
@@ -49,18 +53,25 @@ class Ledger:
             for key in list(self.held.strikes):  # played since, and to be released by its player
                 leftovers.forget(key)
                 self._write(key)
+            was_inside_sysex = bool(file[-1]) and not self._has_followed
+            self._note_sysex(self.is_inside_sysex or was_inside_sysex)
             if self._is_closed:
                 self._map = None
                 file.close()
             else:
-                on_leftovers(leftovers.strikes)
+                on_leftovers(leftovers.strikes | ({OPEN_SYSEX: 1} if was_inside_sysex else {}))
 
         if not self._is_opened and not self._is_closed:
             self._is_opened = True
             self._disk.run(_map_file, self._path).add_done_callback(attach)
 
     def follow(self, raw: bytes) -> Key | None:
-        key = self.held.follow(raw) if raw[0] >= 0x80 else None  # a piece of a SysEx has no status
+        status = raw[0]  # a later piece of a SysEx has none
+        if status < 0xF8:
+            self._has_followed = True
+            if status == 0xF0 or self.is_inside_sysex:
+                self._note_sysex((status < 0x80 or status == 0xF0) and raw[-1] != 0xF7)
+        key = self.held.follow(raw) if status >= 0x80 and self.follows_notes else None
         if key:
             self._write(key)
         return key
@@ -80,6 +91,11 @@ class Ledger:
         file, self._map, self._is_closed = self._map, None, True
         if file:
             self._disk.run(_put_away, file, self._path)
+
+    def _note_sysex(self, is_inside: bool) -> None:
+        self.is_inside_sysex = is_inside
+        if self._map:
+            self._map[-1] = is_inside
 
     def _write(self, key: Key) -> None:
         if self._map:
@@ -109,14 +125,14 @@ def _map_file(path: Path) -> mmap.mmap:
     path.parent.mkdir(exist_ok=True)
     found = path.read_bytes() if path.exists() else b""
     if len(found) != _SIZE or not found.startswith(_HEADER):
-        kept = found.removeprefix(_HEADER_1) if found.startswith(_HEADER_1) else b""
+        kept = found[len(_HEADER) :] if found.startswith(_EARLIER_HEADERS) else b""
         replace_content(path, (_HEADER + kept)[:_SIZE].ljust(_SIZE, b"\0"))
     with path.open("r+b") as file:
         return mmap.mmap(file.fileno(), 0)
 
 
 def _put_away(file: mmap.mmap, path: Path) -> None:
-    is_blank = not _read(file)
+    is_blank = not any(file[len(_HEADER) :])
     file.close()
     if is_blank:
         path.unlink(missing_ok=True)

@@ -39,6 +39,10 @@ _LETTING_GO_SECONDS = 0.3
 log = logging.getLogger(__name__)
 
 
+class BrokenDriver(MsnetError):
+    """The fault is in the driver's code or its installation, and not in its options."""
+
+
 class Driver(Protocol):
     """`Options` is a msgspec struct, made from the driver's table in the configuration."""
 
@@ -75,7 +79,12 @@ class DriverManager:
 
     async def start(self) -> None:
         for name, table in self.config.drivers.items():
-            await self.add(name, table)
+            try:
+                await self.add(name, table)
+            except BrokenDriver as error:
+                log.warning("%s is not running: %s", name, error)
+                cause = f"the driver {name} is not running: {error}".rstrip(".")
+                self.absent[name] = Trouble(cause, "Then restart the node.")
         for name, table in self.store.state.drivers.items():
             try:
                 await self.add(name, table)
@@ -110,12 +119,15 @@ class DriverManager:
             options = msgspec.convert(tidied, driver_class.Options, strict=False)
         except msgspec.ValidationError as error:
             raise MsnetError(f"driver {name}: {error}") from None
-        driver = driver_class(self, name, options)
         self.absent.pop(name, None)
         try:
+            driver = driver_class(self, name, options)
             await driver.start()
-        except TransportError as error:
+        except (MsnetError, TransportError) as error:
             raise MsnetError(str(error)) from None
+        except Exception as error:  # another package's code may fail in any way
+            log.debug("the driver %s failed", name, exc_info=True)
+            raise BrokenDriver(f"{kind} fails to start ({error!r}). Reinstall it.") from None
         self.drivers[name] = driver
 
     async def remove(self, name: str) -> None:
@@ -187,7 +199,8 @@ class DriverManager:
         )
         rates = next(own, config.pace if traits.is_hardware else 0), traits.fastest_pace
         rate = min(filter(None, rates), default=0)
-        pace = Pace(rate, round(config.sysex_gap_ms * MS), traits.piece_bytes)
+        piece_bytes = traits.piece_bytes or traits.paced_piece_bytes * bool(rate)
+        pace = Pace(rate, round(config.sysex_gap_ms * MS), piece_bytes)
         return pace.on_a_cable() if traits.has_cable else pace
 
     def _follow_patch(self, changes: list[Change]) -> None:
@@ -216,5 +229,10 @@ def _find(kind: str, name: str) -> type[Driver]:
             or f" Installed: {', '.join(sorted(installed.names))}."
         )
         raise MsnetError(f'driver {name}: no driver is named "{printable(kind)}".{hint}')
-    driver_class: type[Driver] = installed[kind].load()
+    try:
+        driver_class: type[Driver] = installed[kind].load()
+        if not issubclass(getattr(driver_class, "Options", object), msgspec.Struct):
+            raise TypeError("it has no Options struct")
+    except Exception as error:
+        raise BrokenDriver(f"{kind} does not load ({error}). Reinstall it.") from None
     return driver_class

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from msnet.drivers.access import Access
 from msnet.drivers.device import DeviceError, Queue, Traits
-from msnet.drivers.ledger import Ledger
+from msnet.drivers.ledger import OPEN_SYSEX, Ledger
 from msnet.drivers.pacer import Pace, Pacer
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
@@ -34,7 +34,7 @@ class Output:
     ) -> None:
         self.accepted_bytes = 0  # but for those that pass the others
         self.owed: dict[Key, int] = {}  # releases that wait for the device, with their number
-        self._is_surface = False
+        self._sysex_end = traits.sysex_end
         self._timeline = timeline
         self._write = write
         self._ledger = ledger
@@ -67,15 +67,17 @@ class Output:
         return self.backlog() > 0 and (since is None or self._timeline.now() - since < PATIENCE)
 
     def set_surface(self, is_surface: bool) -> None:
-        """Nothing is ever owed to one."""
-        self._is_surface = is_surface
+        """No release is ever owed to one."""
+        self._ledger.follows_notes = not is_surface
         if is_surface:
-            self.owed.clear()
+            self.owed = {key: 1 for key in self.owed if key == OPEN_SYSEX}
             self._doubted.clear()
             self._ledger.forget(list(self._ledger.held.strikes))
 
     def owe(self, leftovers: dict[Key, int]) -> None:
-        if self._is_surface:
+        if leftovers.pop(OPEN_SYSEX, 0):
+            self.owed[OPEN_SYSEX] = 1
+        if not self._ledger.follows_notes:
             self._ledger.forget(leftovers)
             return
         for key, strikes in leftovers.items():
@@ -85,6 +87,8 @@ class Output:
     def pay(self) -> None:
         """They are undated, so that a port keeps them until someone listens."""
         owed, self.owed = self.owed, {}
+        if owed.pop(OPEN_SYSEX, 0) and self._ledger.is_inside_sysex:
+            self._write_now(Event(self._sysex_end))
         for key in sorted(owed):
             for _ in range(owed[key]):
                 self.put(release_of(key))
@@ -116,13 +120,16 @@ class Output:
         if not self._access.is_open:
             self._drop(event)
             return False
-        key = None if self._is_surface else self._ledger.follow(event.raw)
+        key = self._ledger.follow(event.raw)
         if key and self._doubted.maxlen and lets_go(event.raw):
             self._doubted.append((self._timeline.now(), key))
         return True
 
     def _drop(self, event: Event) -> None:
         held = self._ledger.held
+        if self._ledger.is_inside_sysex and event.raw[0] < 0xF8 and OPEN_SYSEX not in self.owed:
+            self.owed[OPEN_SYSEX] = 1
+            self._on_owed()
         for release in held.released_by(event) if event.raw[0] >= 0x80 else ():
             if key := key_of(release.raw):
                 self.owed[key] = held.strikes[key]

@@ -18,8 +18,16 @@ from msnet.model.directory import Trouble
 from msnet.routing.router import Router
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key
+from msnet_protocol.units import SECOND
 
 STALLED = DeviceError("has stopped taking data", "See that it is running, or plug it in again.")
+LEFT_OPEN = DeviceError(
+    "has left a SysEx unfinished, which is not passed on",
+    "Check its cable. An instrument that waits for an answer inside a SysEx, as a Casio CZ does, "
+    "needs a direct cable to its editor.",
+    is_partial=True,
+)
+_OPEN_SYSEX_TIME = 2 * SECOND
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +53,7 @@ class Slot:
         self._ledger = ledger
         self._on_close = on_close
         self._label = f"{traits.label or unescape(name)} on {router.host}"
+        self._is_sysex_watched = self._looks_again = False
         self._patched: set[Way] | None = None  # not told yet
         self._reported: dict[Way, DeviceError | None] = {}  # by the driver or the pacer
         self._closing: dict[Way, Thread | None] = {}
@@ -106,6 +115,8 @@ class Slot:
         now = self._router.timeline.now()
         events = [Event(raw, date or now) for raw in self.intake.feed(data, sender)]
         self._router.timeline.turn(self._send_early if date > now else self._send, events)
+        if self.intake.ends_inside_sysex != self._is_sysex_watched:
+            self._watch_sysex(None)
 
     def emit(self, event: Event) -> None:
         self._router.timeline.turn(self._send, [event])
@@ -183,6 +194,21 @@ class Slot:
         self._want()
 
     # Telling
+
+    def _watch_sysex(self, earlier: tuple[int, int] | None) -> None:
+        """Only whole messages travel, so the two ends of an open one would wait for ever."""
+        if not self.client.is_open:
+            return
+        intake, timeline = self.intake, self._router.timeline
+        progress = intake.unfinished_bytes, intake.whole_dumps
+        self._is_sysex_watched = progress[0] > 0
+        is_left_open = self._is_sysex_watched and progress == earlier
+        if is_left_open != (self._reported.get(Way.IN) is LEFT_OPEN):
+            self.report(Way.IN, LEFT_OPEN if is_left_open else None)
+        self._looks_again &= earlier is None
+        if self._is_sysex_watched and not self._looks_again:
+            self._looks_again = True
+            timeline.at(timeline.now() + _OPEN_SYSEX_TIME, self._watch_sysex, progress)
 
     def _publish(self, way: Way) -> None:
         trouble = self._trouble(way)

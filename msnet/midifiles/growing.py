@@ -7,7 +7,6 @@ used up, the file is replaced by one with more. The last one has none.
 """
 
 import contextlib
-import os
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -101,7 +100,7 @@ class _MidiFile:
             content += _padding_head(track.end - track.padding)
             _write_at(file, place + _HEAD_BYTES, content[_HEAD_BYTES:])
             heads.append((place, content[:_HEAD_BYTES]))
-        os.fsync(file.fileno())  # so that the order holds in a power cut too
+        files.sync(file.fileno())  # so that the order holds in a power cut too
         for place, head in heads:
             _write_at(file, place, head)
 
@@ -171,7 +170,7 @@ class _SyxFile:
         with self._path.open("r+b", buffering=0) as file:
             try:
                 _write_at(file, self.size, content)
-                os.fsync(file.fileno())
+                files.sync(file.fileno())
             except OSError:
                 file.truncate(self.size)  # never part of a dump
                 raise

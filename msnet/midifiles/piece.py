@@ -23,12 +23,20 @@ class Piece:
     """Iterating gives its messages, each time from the start. `warn` is called once at most."""
 
     def __init__(
-        self, path: Path, warn: Callable[[str], None], limit: int = MAX_FILE_BYTES
+        self,
+        path: Path,
+        warn: Callable[[str], None],
+        limit: int = MAX_FILE_BYTES,
+        skips_broken_dumps: bool = False,
     ) -> None:
         self.path = path
+        self._skips_broken_dumps = skips_broken_dumps
         self.content = _content_of(path, limit)
         try:
             self.events = self._read(self.content, _once(path, warn))  # with the meta events
+        except MsnetError:
+            self.close()
+            raise
         except BadMidiFile as problem:
             self.close()
             raise MsnetError(f"{path} {problem}. Give a whole .mid or .syx file.") from None
@@ -41,6 +49,10 @@ class Piece:
         """Under it, since it was opened."""
         return isinstance(self.content, _OnDisk) and self.content.has_changed()
 
+    @property
+    def is_streamed(self) -> bool:
+        return isinstance(self.content, _OnDisk) and isinstance(self.events, MidiFile)
+
     def close(self) -> None:
         """Windows neither moves nor removes a file that is open."""
         if isinstance(self.content, _OnDisk):
@@ -51,7 +63,7 @@ class Piece:
         is_midi = head.startswith((b"MThd", b"RIFF")) or b"MThd\0\0\0\6" in head
         if head.startswith(b"\xf0") or (head and syx.is_syx(self.path) and not is_midi):
             files.check_size(self.path, len(content), syx.MAX_SYX_BYTES)
-            return syx.read(content[: len(content)], self.path, note_flaw)
+            return syx.read(content[: len(content)], self.path, note_flaw, self._skips_broken_dumps)
         return MidiFile(content, note_flaw)
 
 

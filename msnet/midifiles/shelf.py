@@ -10,7 +10,7 @@ from pathlib import Path
 
 from msnet.control.replies import FilePart, ListedFile
 from msnet.control.requests import WriteFile
-from msnet.errors import MsnetError, did_you_mean, printable
+from msnet.errors import MsnetError, did_you_mean, is_printable, printable
 from msnet.midifiles.growing import growing_file
 from msnet.midifiles.piece import MAX_FILE_BYTES, Piece
 from msnet.midifiles.syx import is_syx
@@ -45,7 +45,7 @@ def check_name(name: str) -> None:
         check_plain_name(name)
         if not name.lower().endswith(SUFFIXES):
             raise ValueError(f"a name ends in {', '.join(SUFFIXES)}.")
-        if not name.isprintable() or name != name.strip() or len(name.encode()) > _MAX_NAME_BYTES:
+        if not is_printable(name) or name != name.strip() or len(name.encode()) > _MAX_NAME_BYTES:
             raise ValueError(f"a name is plain text of up to {_MAX_NAME_BYTES} bytes.")
     except ValueError as error:
         raise MsnetError(f"{printable(name)[:60]} will not do: {error}") from None
@@ -145,7 +145,7 @@ class Shelf:
             file.seek(part.offset)
             file.write(part.content)
             file.flush()
-            os.fsync(file.fileno())
+            files.sync(file.fileno())
 
     def _complete(self, part: WriteFile, draft: Path) -> None:
         try:
@@ -192,7 +192,7 @@ class Shelf:
 
 def _is_draft(name: str) -> bool:
     """Of a file on its way in, or of a take that was being written anew."""
-    return name.startswith(_DRAFT) or bool(re.fullmatch(r"\..*-\d+\.mid\.\w{8}", name))
+    return name.startswith(_DRAFT) or name.endswith(files.DRAFT_SUFFIX)
 
 
 def _is_ours(name: str) -> bool:

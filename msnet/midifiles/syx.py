@@ -22,30 +22,43 @@ def is_syx(path: Path) -> bool:
     return path.suffix.lower() == ".syx"
 
 
-def read(content: bytes, path: Path, note_flaw: NoteFlaw) -> list[Event]:
+def read(content: bytes, path: Path, note_flaw: NoteFlaw, skips_broken: bool) -> list[Event]:
     try:
         if content.startswith(b"\xf0"):
             return parse_messages(content, str(path))
         return parse_hex_messages(files.decode_typed(content, path), str(path))
     except MsnetError:
-        if dumps := _dumps_among(content, note_flaw):
+        if dumps := _dumps_among(content):
+            _judge(dumps, content, path, note_flaw, skips_broken)
             return dumps
         if not content.startswith(b"\xf0") and files.is_binary(content):
             raise MsnetError(f"{path} holds no whole SysEx. Get another copy.") from None
         raise
 
 
-def _dumps_among(content: bytes, note_flaw: NoteFlaw) -> list[Event]:
+def _dumps_among(content: bytes) -> list[Event]:
     found = [dump.translate(None, _TIMING) for dump in _DUMP.findall(_SPLIT.sub(b"", content))]
     dumps = [Event(dump) for dump in found if 2 < len(dump) <= MAX_EVENT_BYTES]
     size = sum(len(dump.raw) for dump in dumps)
     # Any large file holds a few short runs that look like a dump.
     if not dumps or len(_DUMP.sub(b"", content).translate(None, _HARMLESS)) > max(32, size // 4):
         return []
-    broken = content.count(b"\xf0") - len(dumps)
-    note_flaw(
-        f"holds broken dumps, which are left out: {broken} of {broken + len(dumps)}"
-        if broken
-        else f"holds {len(content) - size} bytes outside its dumps, which are left out"
-    )
     return dumps
+
+
+def _judge(
+    dumps: list[Event], content: bytes, path: Path, note_flaw: NoteFlaw, skips_broken: bool
+) -> None:
+    broken = content.count(b"\xf0") - len(dumps)
+    share = f"{broken} of {broken + len(dumps)}"
+    if broken and not skips_broken:
+        raise MsnetError(
+            f"{path} holds broken dumps: {share}. Get another copy, or send only the whole ones "
+            "with `msnet send --force`."
+        )
+    outside = len(content) - sum(len(dump.raw) for dump in dumps)
+    note_flaw(
+        f"holds broken dumps, which are left out: {share}"
+        if broken
+        else f"holds {outside} bytes outside its dumps, which are left out"
+    )

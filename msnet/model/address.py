@@ -7,7 +7,7 @@ and with `:`, `/` and `%` escaped within names.
 import re
 import unicodedata
 
-from msnet.errors import MsnetError, printable
+from msnet.errors import MsnetError, is_printable, printable
 
 MAX_NAME_LENGTH = 120
 MAX_DEPTH = 16
@@ -28,7 +28,7 @@ def checked_name(name: str) -> str:
     name = re.sub(r"[^\S\x00-\x1f\x85]", " ", unicodedata.normalize("NFC", name)).strip(" ")
     if not name:
         raise MsnetError("a name is empty. Write an address as host:name or host:folder/name.")
-    if not name.isprintable():
+    if not is_printable(name):
         raise MsnetError(
             f"the name {printable(name)} holds an invisible character. Choose another."
         )
@@ -41,10 +41,7 @@ def checked_name(name: str) -> str:
 
 def tamed_name(name: str) -> str:
     """A name that a device or a far peer chose, made fit for use."""
-    name = unicodedata.normalize("NFC", name)
-    return (
-        "".join(c if c.isprintable() else " " for c in name)[: MAX_NAME_LENGTH - 8].strip() or "?"
-    )
+    return printable(unicodedata.normalize("NFC", name)[: MAX_NAME_LENGTH - 8], " ").strip() or "?"
 
 
 def parse(text: str, local_host: str) -> str:

@@ -12,6 +12,7 @@ from msnet.model.filter import ALL, Filter
 from msnet_protocol.units import SECOND
 
 MAX_MEMBERS = 1024  # clients and folders of one host
+MAX_PORTS = 128  # virtual ones, of one host
 MAX_CONNECTIONS = 2048  # stored by one host
 MAX_TEMPORARY_CONNECTIONS = 1024
 MAX_DELAY = 60 * SECOND

@@ -2,14 +2,13 @@
 
 import re
 
-from msnet_protocol.units import MS, SECOND
+from msnet_protocol.units import SECOND
 
 NOTE = r"[a-gA-G][#b♯♭]?-?[0-9]|[0-9]{1,9}"
 MAX_POSITION = 864_000.0  # seconds
 _PITCHES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 _ACCIDENTALS = {"": 0, "#": 1, "♯": 1, "b": -1, "♭": -1}
-_UNITS = {"us": 1, "µs": 1, "ms": MS, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND}
-_UNITS["m"] = _UNITS["min"]
+_AMOUNT = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 
 
 def parse_numbers(text: str, low: int, high: int) -> list[int]:
@@ -60,11 +59,19 @@ def parse_decimal(text: str) -> float:
 
 def parse_time(text: str, unit: int) -> float:
     """In `unit`s, which is also what a bare number counts."""
-    found = re.fullmatch(rf"(.*?)\s*({'|'.join(_UNITS)})?", text.strip().lower(), re.DOTALL)
-    assert found
+    word = re.sub(r",(?=[0-9]{1,2}(?![0-9]))", ".", text.strip().lower().replace(" and ", " "))
     try:
-        return round(parse_decimal(found[1]) * (_UNITS.get(found[2], unit) / unit), 9)
-    except ValueError:
+        if not re.fullmatch(rf"[-+]?(?:{_AMOUNT}\s*[a-zµ]+,?\s*){{1,6}}", word):
+            return float(word)
+        if word.endswith(("us", "µs")):
+            return round(float(word[:-2]) / unit, 9)
+        import pytimeparse2
+
+        seconds = pytimeparse2.parse(" ".join(word.split()), raise_exception=True)
+        if not isinstance(seconds, int | float):
+            raise ValueError
+        return round(seconds * SECOND / unit, 9)
+    except (ValueError, OverflowError):
         raise ValueError(f"{text[:20]!r} is not a time, such as 80ms or 1.5s.") from None
 
 

@@ -15,6 +15,7 @@ from msnet.model.tables import Value
 from msnet_protocol.units import MS, SECOND
 
 MAX_SCENES = 1000
+MAX_SHOW_BYTES = 4 * 2**20  # as stored
 MAX_PLACES = 4 * MAX_SCENES
 MAX_ENTRY_MESSAGES = 256  # of one scene
 MAX_TRIGGERS = 64

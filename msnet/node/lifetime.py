@@ -9,7 +9,7 @@ from msnet.node.handlers import HANDLERS
 from msnet.node.membership.source import KeySource
 from msnet.node.node import Computer, RunningNode
 from msnet.node.program import AttachedProgram
-from msnet.system import local_socket
+from msnet.system import files, local_socket, open_files
 from msnet.system.config import Config
 from msnet.system.disk import Disk
 from msnet.system.home import Home
@@ -26,8 +26,10 @@ async def running(
     config: Config, home: Home, key_homes: list[Home] | None = None
 ) -> AsyncIterator[RunningNode]:
     """The machine's key is that of `home`, or of the first of the `key_homes` that has one."""
+    open_files.raise_limit()
     with local_socket.claim(home, config.name) as listener, contextlib.closing(Disk()) as disk:
         folders = home.folder_of(config.name), home.config_folder / "midi"
+        files.remove_drafts(folders[0], "**/.*.????????*")
         source = KeySource(key_homes or [home], folders[0], config)
         computer = Computer(
             STEADY_CLOCK, _transport(config), disk, SystemRandom(), *folders, time_of_day, elapsed,

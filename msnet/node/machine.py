@@ -31,7 +31,8 @@ class Renaming(NamedTuple):
 class Machine:
     """Its methods read and write the disk."""
 
-    def __init__(self, home: Home, restart: asyncio.Event) -> None:
+    def __init__(self, home: Home, restart: asyncio.Event, stop: asyncio.Event) -> None:
+        self.stop = stop.set
         self.renaming: Renaming | None = None  # to be done once the node has stopped
         self._home = home
         self._restart = restart

@@ -7,9 +7,10 @@ from msnet.control import frames
 from msnet.kernel.client import KernelClient
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import Held, lets_go
 
 MAX_UNREAD_BYTES = 8 * 2**20  # later events are dropped
+MAX_SEEN_RELEASES = 65_536
 _MAX_UNREAD_WITH_REPLIES = MAX_UNREAD_BYTES + 2 * frames.MAX_FRAME_BYTES
 
 log = logging.getLogger(__name__)
@@ -76,6 +77,7 @@ class Tray:
         self._outbox = outbox
         self._held: Held | None = None  # while the program does not read
         self._releases: list[Event] = []
+        self._seen_releases: dict[tuple[bytes, int], Event] = {}
         self._dropped = 0
 
     def deliver(self, event: Event) -> None:
@@ -93,8 +95,8 @@ class Tray:
 
     def resume(self) -> int:
         """End the notes that it started, and say how many events it missed."""
-        releases, dropped = self._releases, self._dropped
-        self._held, self._releases, self._dropped = None, [], 0
+        releases, dropped = [*self._releases, *self._seen_releases.values()], self._dropped
+        self._held, self._releases, self._seen_releases, self._dropped = None, [], {}, 0
         for release in releases:
             self.deliver(release)
         return dropped
@@ -104,6 +106,17 @@ class Tray:
             log.warning("%s has stopped reading: events for it are dropped", self.client.address)
         self._dropped += 1
         self.client.note_dropped("slow_client")
+        if self.client.id in self.client.commons.spies:
+            self._keep_if_release(event)
+            return
         for release in held.released_by(event):
             held.follow(release.raw, release.port)
             self._releases.append(release)
+
+    def _keep_if_release(self, event: Event) -> None:
+        """A spy has no routes that know what is held. It gets the last release of each note."""
+        raw = frames.read_sighting(event)[1].raw if frames.is_sighting(event) else event.raw
+        if lets_go(raw):
+            key = event.raw[:-1], event.port
+            if key in self._seen_releases or len(self._seen_releases) < MAX_SEEN_RELEASES:
+                self._seen_releases[key] = event

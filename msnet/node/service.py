@@ -84,7 +84,7 @@ def _logging() -> Iterator[None]:
 
 async def serve(config: Config, home: Home) -> None:
     stopped, restart = stop_request(), asyncio.Event()
-    machine = Machine(home, restart)
+    machine = Machine(home, restart, stopped)
     with _logging():
         await _serve(config, home, machine, [stopped, restart])
         while renaming := machine.renaming:

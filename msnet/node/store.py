@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import msgspec
 
-from msnet.errors import MsnetError
+from msnet.errors import MsnetError, closest, printable
 from msnet.model.state import VERSION, Edit, State, from_version_1
 from msnet.model.steps import Steps
 from msnet.node.slices import in_slices
@@ -141,19 +141,39 @@ def load(path: Path) -> State:
 
 
 def read_versioned(path: Path, formats: Mapping[int, type[T]]) -> T:
-    text = files.read_text(path, MAX_STATE_BYTES)
+    text = files.read_stored(path, MAX_STATE_BYTES)
     try:
         _check_nesting(content := msgspec.json.decode(text))
         if (version := msgspec.convert(content, _Versioned).version) > max(formats):
             raise MsnetError(f"{path} has format {version}, from a newer msnet. Upgrade msnet.")
         if version not in formats:
             raise msgspec.DecodeError(f"there is no format {version}")
-        return msgspec.json.decode(text, type=formats[version])
+        stored = msgspec.json.decode(text, type=formats[version])
+        _check_keys({key: content[key] for key in content.keys() - {"version"}}, stored)
+        return stored
     except (msgspec.DecodeError, RecursionError) as error:
         cause = "it is nested too deep" if isinstance(error, RecursionError) else error
         raise MsnetError(
             f"{path} is damaged: {cause}. Mend it, or move it away to start afresh."
         ) from None
+
+
+def _check_keys(content: object, read: object) -> None:
+    """What stood under a misspelt key would be left out of the next write."""
+    if isinstance(read, msgspec.Struct) and isinstance(content, dict):
+        fields = dict(zip(read.__struct_encode_fields__, read.__struct_fields__, strict=True))
+        for key, value in content.items():
+            if key in fields:
+                _check_keys(value, getattr(read, fields[key]))
+            elif key != read.__struct_config__.tag_field:
+                hint = f" (perhaps {close})" if (close := closest(key, fields)) else ""
+                raise msgspec.DecodeError(f'it has an unknown key "{printable(key[:40])}"{hint}')
+    elif isinstance(content, dict) and isinstance(read, dict) and content != read:
+        for value, each in zip(content.values(), read.values(), strict=False):
+            _check_keys(value, each)
+    elif isinstance(content, list) and isinstance(read, list | tuple) and content != read:
+        for value, each in zip(content, read, strict=False):
+            _check_keys(value, each)
 
 
 def _check_nesting(content: object) -> None:

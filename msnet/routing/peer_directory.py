@@ -7,7 +7,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, Raw
 
-from msnet.errors import MsnetError
+from msnet.errors import MsnetError, is_printable
 from msnet.model import address as addresses
 from msnet.model.cue import Cue
 from msnet.model.directory import (
@@ -97,7 +97,7 @@ def _check(host: str, amendment: Amendment) -> Steps[None]:
 
 
 def _check_spelling(named: list[str], words: str) -> None:
-    if not words.isprintable() or any(addresses.parse(each, "") != each for each in named):
+    if not is_printable(words) or any(addresses.parse(each, "") != each for each in named):
         raise MsnetError("it holds a malformed name")
 
 

@@ -1,5 +1,6 @@
 """Collecting the SysEx that an instrument sends."""
 
+import contextlib
 import time
 
 from msnet.client.node_socket import NodeSocket
@@ -10,11 +11,13 @@ from msnet.errors import MsnetError, NodeGone
 from msnet.midifiles.syx import MAX_SYX_BYTES
 from msnet.model.address import host_of
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.handshake import Handshake
 from msnet_protocol.midi.stream import is_dump
 
 WAIT_MS_FOR_ANSWER, WAIT_MS_FOR_BUTTON, QUIET_MS = 5000, 20_000, 1000
 _LOOK_SECONDS = 0.05
 _TRANSIT_SECONDS = 0.3
+_PACKET_SECONDS = 5  # for the next part of a dump that is known to have one
 
 
 class Collector:
@@ -24,6 +27,9 @@ class Collector:
         self.dumps: list[bytes] = []
         self._node = node
         self._size = self._count = 0
+        self._handshake = Handshake()
+        self._asker: Sender | None = None
+        self._answer = b""  # the last one
         self._came_in_the_middle = False  # or what was unfinished at first was left from earlier
         client = node.ask(requests.OpenClient("dump", "tool", wants_bytes=True)).id
         tapped = node.ask(requests.Tap(client, source, is_output=False))
@@ -41,12 +47,16 @@ class Collector:
         self, questions: list[list[Event]], to: str | None, wait: float, quiet: float
     ) -> None:
         """Ask each question in turn; with none, only listen. The times are in seconds."""
-        asker = Sender(self._node, "request", [to or self.address], [], True) if questions else None
+        self._to = to or self.address
         for question in questions or [[]]:
-            if asker:
-                asker.send(question)
-                asker.drain()
+            if question:
+                self._sender().send(question)
+                self._sender().drain()
             self._collect([each.raw for each in question], wait, quiet)
+
+    def _sender(self) -> Sender:
+        self._asker = self._asker or Sender(self._node, "request", [self._to], [], True)
+        return self._asker
 
     def _collect(self, request: list[bytes], wait: float, quiet: float) -> None:
         count, state = len(self.dumps), self._state()
@@ -56,7 +66,8 @@ class Collector:
             state, earlier = self._state(), state
             self._came_in_the_middle |= self._has_gone_on(state)
             if has_come and len(self.dumps) > count:
-                give_up_at = time.monotonic() + quiet
+                patience = _PACKET_SECONDS * self._handshake.is_unfinished
+                give_up_at = time.monotonic() + max(quiet, patience)
             if state != earlier or state.is_on_its_way:  # there is more to come
                 give_up_at = max(give_up_at, time.monotonic() + max(quiet, _TRANSIT_SECONDS))
         self._check_whole(state)
@@ -78,9 +89,16 @@ class Collector:
         return self._count > count
 
     def _keep(self, sysex: bytes, request: list[bytes]) -> None:
-        if sysex not in request:
+        if sysex in request or sysex == self._answer:
+            return
+        step = self._handshake.take(sysex)
+        if step.is_kept:
             self.dumps.append(sysex)
             self._size += len(sysex)
+        if step.answer:
+            self._answer = step.answer
+            with contextlib.suppress(MsnetError):  # with no cable back, a sampler goes on alone
+                self._sender().send([Event(step.answer)])
         if self._size > MAX_SYX_BYTES:
             raise MsnetError(f"{self.address} has sent over {MAX_SYX_BYTES} bytes, the limit.")
 
@@ -90,6 +108,11 @@ class Collector:
         if (state.unfinished_bytes and state != first) or state.broken > first.broken + leftovers:
             raise MsnetError(
                 f"a dump from {self.address} was cut short. Check the cable, or raise --quiet-ms."
+            )
+        if self._handshake.is_unfinished or self._handshake.has_gap:
+            raise MsnetError(
+                f"{self.address} sent only a part of its dump. It may wait for answers: "
+                "connect its MIDI input too, and name that with --to."
             )
         if state.whole - first.whole > self._count:
             raise MsnetError(f"a dump from {self.address} was lost on its way. Check the link.")

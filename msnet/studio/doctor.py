@@ -7,6 +7,7 @@ from typing import NamedTuple
 from msnet.control.replies import Examination, Listing, Stats
 from msnet.model.strangers import FAULTS, explain
 from msnet.system import abilities
+from msnet_netdriver.transport import NETWORK_REFUSED
 
 _MOST_NAMED = 10
 _BAD_LOSS_PERCENT = 5
@@ -79,6 +80,8 @@ def _network(examined: Examination, stats: Stats) -> Iterator[Finding]:
             "there is no usable interface: none is up, plugged in, and has an address.",
             "Plug in the network. With a cable but no address, use --transport ethernet.",
         )
+    elif stats.transport.refused:
+        yield Finding("network_refused", *NETWORK_REFUSED)
     elif examined.is_deaf_to_itself:
         yield Finding(
             "multicast_blocked",

@@ -15,7 +15,6 @@ from msgspec.structs import replace
 from msnet.components import registry
 from msnet.errors import MsnetError, printable
 from msnet.model import address as addresses
-from msnet.model.directory import MAX_MEMBERS
 from msnet.model.folders import check_connection
 from msnet.model.show import Scene
 from msnet.model.show_checks import check_part, check_whole, scene_name
@@ -25,7 +24,7 @@ from msnet.model.show_versions import Author
 from msnet.model.stamps import Stamps
 from msnet.model.steps import at_once
 from msnet.model.tables import Table, tidy_key, tidy_keys
-from msnet.studio import migration
+from msnet.studio import limits, migration
 from msnet.studio.entries import (
     SavedComponent,
     SavedConnection,
@@ -43,10 +42,6 @@ from msnet.system.config import short_name
 
 VERSION = 3
 MAX_DOCUMENT_BYTES = 8 * 2**20
-_HOST_OF_MEMBER = re.compile(
-    r"""^\[\[(?:components|ports|folders)\]\]\n(?:[^[\n].*\n){0,8}?address *= *["']([^:\n]*):""",
-    re.MULTILINE,
-)
 
 
 class Document(Struct, omit_defaults=True):
@@ -144,7 +139,7 @@ def read(path: Path) -> Document:
 
 
 def decode(content: bytes, path: Path) -> Document:
-    _check_crowding(content, path)
+    limits.check_text(files.decode_typed(content, path), path)
     table = toml.decode(content, path)
     version = next((value for key, value in table.items() if tidy_key(key) == "version"), None)
     if isinstance(version, int) and version > VERSION:
@@ -173,28 +168,17 @@ def decode(content: bytes, path: Path) -> Document:
     for name in [name for name, count in Counter(names).items() if count > 1]:
         raise MsnetError(f"{path}: {name} is given twice. Keep one.")
     try:
-        check_whole(_as_a_show(document), Show())
+        check_whole(as_a_show(document), Show())
     except MsnetError as error:
         raise MsnetError(f"{path}: {error}") from None
     return document
 
 
-def _as_a_show(document: Document) -> Show:
+def as_a_show(document: Document) -> Show:
     parts = [each.part() for each in document.show()]
     parts = [replace(p, id=n) if isinstance(p, Scene) else p for n, p in enumerate(parts, 1)]
     author, stamps = Author("", (0, False, 0)), Stamps(Random(0))
     return Show().merged(versions_for({part.key: part for part in parts}, Show(), author, stamps))
-
-
-def _check_crowding(content: bytes, path: Path) -> None:
-    """Before it is parsed, which would take many seconds."""
-    hosts = Counter(_HOST_OF_MEMBER.findall(files.decode_typed(content, path)))
-    for host, count in hosts.most_common(1):
-        if count > MAX_MEMBERS:
-            raise MsnetError(
-                f"{path} has {count} components, ports and folders on {printable(host)}, "
-                f"which takes {MAX_MEMBERS}. Remove some."
-            )
 
 
 def _read_sections(table: Table, outer: type[Struct], within: str) -> dict[str, Any]:

@@ -9,14 +9,15 @@ from msnet.client.node_socket import NodeSocket
 from msnet.components.player import Player
 from msnet.components.registry import MADE
 from msnet.control import requests
-from msnet.errors import MsnetError, did_you_mean
+from msnet.errors import MsnetError, NodeGone, did_you_mean
 from msnet.model import nearby
 from msnet.model.address import host_of, last_name, path_of, room_of
 from msnet.model.tables import tidy_key
-from msnet.studio.document import Document
-from msnet.studio.entries import SavedComponent, SavedProgram
+from msnet.studio import limits
+from msnet.studio.document import Document, as_a_show
+from msnet.studio.entries import SavedComponent, SavedConnection, SavedProgram
 from msnet.studio.replacing import remove_others
-from msnet.studio.show import check_setups, clear_show, put_show
+from msnet.studio.show import check_setups, clear_show, put_show, show_after
 from msnet.studio.survey import Survey
 from msnet_protocol import mag
 
@@ -31,6 +32,7 @@ def open_studio(
     survey = _survey_for(node, document, hosts)
     others = [*survey.hosts, *survey.absent().hosts] if replaces else []
     survey.try_hosts([*document.addresses(), *(f"{host}:" for host in others)])
+    _check_room(survey, document, replaces)
     _check_states(survey, document)
     check_setups(survey, document)
     if replaces:
@@ -97,6 +99,35 @@ def _survey_of_states(node: NodeSocket, document: Document, hosts: dict[str, str
         [*(c.address for c in document.components), *(p.address for p in document.programs)]
     )
     return survey
+
+
+def _check_room(survey: Survey, document: Document, replaces: bool) -> None:
+    """For the document together with all that stays."""
+    going = ("component", "port") if replaces else ()
+    members = {
+        address: limits.member(address, client.role, client.component)
+        for address, client in survey.clients.items()
+        if client.role not in going
+    }
+    folders = [] if replaces else [folder.address for folder in survey.listing.folders]
+    for address in [*folders, *(folder.address for folder in document.folders)]:
+        members[address] = limits.member(address, "folder")
+    for port in [port for port in document.ports if not port.is_device]:
+        members[port.address] = limits.member(port.address, "port")
+    for each in document.components:
+        members[each.address] = limits.member(each.address, "component", each.component)
+    listed = [] if replaces else [c for c in survey.listing.connections if not c.temporary]
+    saved = [*map(SavedConnection.of_listed, listed), *document.connections]
+    connections = {(each.source, each.destination): each.connection() for each in saved}
+    try:
+        limits.check_hosts(members, list(connections.values()))
+        if document.show():
+            limits.check_show(as_a_show(document if replaces else show_after(survey, document)))
+    except NodeGone:
+        raise
+    except MsnetError as error:
+        cause = str(error).removesuffix(" Remove some.")
+        raise MsnetError(f"{cause} Nothing was changed. Remove some.") from None
 
 
 def _check_states(survey: Survey, document: Document) -> None:

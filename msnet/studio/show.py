@@ -59,6 +59,19 @@ def clear_show(survey: Survey, document: Document) -> None:
     )
 
 
+def show_after(survey: Survey, document: Document) -> Document:
+    """The studio's scenes, triggers and spares, once the document's have been added."""
+    studio = read_show(survey)
+    added = _beside(studio, document) if document.kept_from else document
+    taken = {title_of(each).casefold() for each in added.show()}
+    kept = {id(each) for each in studio.show() if title_of(each).casefold() not in taken}
+    return Document(
+        scenes=[*(each for each in studio.scenes if id(each) in kept), *added.scenes],
+        triggers=[*(each for each in studio.triggers if id(each) in kept), *added.triggers],
+        spares=[*(each for each in studio.spares if id(each) in kept), *added.spares],
+    )
+
+
 def put_show(survey: Survey, document: Document, replaces: bool) -> None:
     if document.kept_from and not replaces:
         document = _beside(read_show(survey), document)

@@ -1,6 +1,7 @@
 """What this system can do, and what to tell a user of what it cannot."""
 
 import sys
+from typing import Any
 
 from msnet.errors import MsnetError
 
@@ -23,3 +24,12 @@ AGAINST_LATENESS = (
 def require(is_able: bool, what: str, way_out: str) -> None:
     if not is_able:
         raise MsnetError(f"{what} does not run on {NAME}. {way_out}")
+
+
+def load_winmm() -> Any:
+    """Windows' library for MIDI."""
+    if sys.platform != "win32":
+        raise OSError("winmm is a part of Windows")
+    import ctypes
+
+    return ctypes.WinDLL("winmm")

@@ -20,11 +20,12 @@ CHOICES = {
     "transport": ("udp", "ethernet"),
     "profile": tuple(PROFILES),
     "repair": ("on", "off"),
-    "midi": ("auto", "alsa", "jack", "rtmidi-alsa", "rtmidi-jack", "none"),
+    "midi": ("auto", "alsa", "jack", "rtmidi-alsa", "none"),
     "realtime": ("on", "off"),
     "log_events": ("on", "off"),
     "open": ("on", "off"),
 }
+FORMER_CHOICES = {"rtmidi-jack": "jack"}  # as a config.toml or an installed service may have it
 RANGES = {
     "port": (0, 65535),
     "group_ms": (0, 1000),
@@ -119,6 +120,7 @@ def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:
 def _tidied(key: str, value: Any) -> Any:
     if key in CHOICES:
         word = spelt_out(value).lower()
+        word = FORMER_CHOICES.get(word, word)
         if word not in CHOICES[key]:
             choices = ", ".join(CHOICES[key])
             raise MsnetError(
@@ -145,6 +147,8 @@ def short_name(what: str, text: str) -> str:
     name = checked_name(text)
     if re.search("[:/%]", name) or len(name.encode()) > MAX_NAME_BYTES:
         raise MsnetError(f"{what} {name} must be at most {MAX_NAME_BYTES} bytes, without : / or %.")
+    if not name.isprintable():
+        raise MsnetError(f"{what} {name} holds a joined or very new emoji. Choose another.")
     return name
 
 

@@ -66,3 +66,8 @@ def as_typed(command: list[str]) -> str:
     import subprocess
 
     return subprocess.list2cmdline(command) if sys.platform == "win32" else shlex.join(command)
+
+
+def is_windowless() -> bool:
+    """Whether this is pythonw, as in a task on Windows."""
+    return sys.__stderr__ is None

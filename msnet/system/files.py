@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import errno
+import glob
 import os
 import re
 import sys
@@ -21,6 +22,8 @@ _RESERVED_ON_WINDOWS = re.compile(
 )
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _WINDOWS_RETRIES, _RETRY_SECONDS = 40, 0.05
+DRAFT_SUFFIX = ".msnet-draft"
+_DRAFT_SECONDS = 60  # unchanged for so long, it is no longer being written
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -57,29 +60,33 @@ def decode_typed(content: bytes, path: Path) -> str:
 
     A byte of another encoding does no harm in a comment, so it is only marked: see `FOREIGN`.
     """
-    try:
-        if content.startswith(_UTF16):
-            text = content.decode("utf-16")
-        else:
-            text = content.decode("utf-8-sig", "surrogateescape")
-    except UnicodeError:
-        raise not_utf8(path) from None
-    if "\0" in text:
-        raise not_utf8(path)
-    if text.startswith("{\\rtf"):
-        raise MsnetError(f"{path} is rich text (RTF). Save it again as plain text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return _decode(content, path).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
 def read_typed(path: Path, limit: int) -> str:
     return decode_typed(read_bytes(path, limit), path)
 
 
-def read_text(path: Path, limit: int) -> str:
-    """Of a file that has no comments."""
-    text = read_typed(path, limit)
+def read_stored(path: Path, limit: int) -> str:
+    """A file that msnet wrote, and that an editor may have saved since. No character changes."""
+    text = _decode(read_bytes(path, limit), path)
     if not text.isascii() and FOREIGN.search(text):
         raise not_utf8(path)
+    return text
+
+
+def _decode(content: bytes, path: Path) -> str:
+    try:
+        if content.startswith(_UTF16):
+            text = content.decode("utf-16")
+        else:
+            text = content.removeprefix(codecs.BOM_UTF8).decode("utf-8", "surrogateescape")
+    except UnicodeError:
+        raise not_utf8(path) from None
+    if "\0" in text:
+        raise not_utf8(path)
+    if text.startswith("{\\rtf"):
+        raise MsnetError(f"{path} is rich text (RTF). Save it again as plain text.")
     return text
 
 
@@ -134,14 +141,16 @@ def replacing(path: Path, mode: int = 0o644) -> Iterator[BinaryIO]:
     target = path.resolve()
     if target.exists() and not target.is_file():
         raise OSError(errno.EINVAL, "it is not an ordinary file")
-    descriptor, draft = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name[:50]}.")
+    prefix = f".{target.name[:50]}."
+    remove_drafts(target.parent, f"{glob.escape(prefix)}*{DRAFT_SUFFIX}", _DRAFT_SECONDS)
+    descriptor, draft = tempfile.mkstemp(DRAFT_SUFFIX, prefix, target.parent)
     try:
         with os.fdopen(descriptor, "wb") as file:
             yield file
             file.flush()
             with contextlib.suppress(OSError):  # a FAT disk has no modes
                 user.set_mode(Path(draft), target.stat().st_mode if target.exists() else mode)
-            os.fsync(descriptor)
+            sync(descriptor)
         move_over(Path(draft), target)
     finally:
         Path(draft).unlink(missing_ok=True)
@@ -155,3 +164,32 @@ def move_over(draft: Path, target: Path) -> None:
             return
         time.sleep(_RETRY_SECONDS)
     draft.replace(target)
+    sync_folder(target.parent)
+
+
+def sync(descriptor: int) -> None:
+    """Return once the file would survive a power cut."""
+    os.fsync(descriptor)
+    if sys.platform == "darwin":  # whose fsync leaves it in the drive's cache
+        import fcntl
+
+        with contextlib.suppress(OSError):  # a network disk has none
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+
+
+def sync_folder(folder: Path) -> None:
+    """Until then, a power cut can undo a rename. Windows and some disks open no folder."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            sync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def remove_drafts(folder: Path, pattern: str, older_than_seconds: float = 0) -> None:
+    """Those that a killed process left."""
+    for draft in folder.glob(pattern):
+        with contextlib.suppress(OSError):
+            if abs(time.time() - draft.stat().st_mtime) >= older_than_seconds:
+                draft.unlink()

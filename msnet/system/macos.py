@@ -21,3 +21,13 @@ def is_virtual_port(index: int, is_source: bool) -> bool:
     find = midi.MIDIGetSource if is_source else midi.MIDIGetDestination
     failure = midi.MIDIEndpointGetEntity(find(ctypes.c_ulong(index)), ctypes.byref(entity))
     return bool(failure or not entity.value)
+
+
+def endpoints() -> list[int]:
+    """CoreMIDI's numbers for all its ports. Each is new when a port is."""
+    midi = ctypes.CDLL(_CORE_MIDI)
+    sources, destinations = midi.MIDIGetNumberOfSources(), midi.MIDIGetNumberOfDestinations()
+    return [
+        *(midi.MIDIGetSource(ctypes.c_ulong(index)) for index in range(sources)),
+        *(midi.MIDIGetDestination(ctypes.c_ulong(index)) for index in range(destinations)),
+    ]

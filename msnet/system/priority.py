@@ -29,6 +29,9 @@ __all__ = ["give_way", "is_raised", "raise_if_allowed"]
 
 
 def give_way() -> None:
-    """Amid long work. Or a process of our own priority would wait for all of it."""
-    if sys.platform != "win32":
+    """Amid long work. Or a process of our own priority would wait for all of it.
+
+    On macOS, yielding lowers our priority for up to 10 ms.
+    """
+    if sys.platform == "linux":
         os.sched_yield()

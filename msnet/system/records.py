@@ -33,7 +33,7 @@ def read(path: Path, kind: type[T], newest: int, way_out: str) -> T | None:
     except OSError as error:
         raise files.unreadable(path, error) from None
     try:
-        text = files.read_text(path, _MAX_BYTES)
+        text = files.read_stored(path, _MAX_BYTES)
         if (version := msgspec.json.decode(text, type=_Versioned).version) <= newest:
             return msgspec.json.decode(text, type=kind)
     except MsnetError as error:

@@ -26,6 +26,11 @@ class Interface(NamedTuple):
     def is_loopback(self) -> bool:
         return self.address.startswith("127.")
 
+    def leads_to(self, address: str) -> bool:
+        """Whether that IPv4 address is on its network."""
+        difference = int(IPv4Address(address)) ^ int(IPv4Address(self.address))
+        return not difference >> 32 - self.prefix
+
 
 def names() -> list[str]:
     if sys.platform == "linux":
@@ -73,6 +78,17 @@ def with_ipv6(wanted: list[str]) -> dict[int, list[str]]:
         if adapter.index and (not wanted or _name_of(adapter) in wanted)
     }
     return {index: own for index, own in found.items() if own and "::1" not in own}
+
+
+def by_network(wanted: list[str]) -> dict[str | int, list[str]]:
+    """The addresses of each interface: by its IPv4 address, or by its index if none has one."""
+    ipv6 = with_ipv6(wanted)
+    indexes = {_name_of(adapter): adapter.index or 0 for adapter in ifaddr.get_adapters()}
+    found: dict[str | int, list[str]] = {}
+    for each in with_ipv4(wanted):
+        if not (each.is_loopback and ipv6):
+            found[each.address] = [each.address, *ipv6.pop(indexes.get(each.name, 0), [])]
+    return found or dict[str | int, list[str]](ipv6.items())
 
 
 def addresses(wanted: list[str]) -> list[str]:

@@ -76,10 +76,14 @@ class IpMidiPort:
             sender[0] == own.address for own in self._interfaces
         ):
             return
-        if not self._allows(sender[0]):
+        if not self._is_on_our_networks(sender[0]) or not self._allows(sender[0]):
             return
         parser = self._parsers[sender] = self._parsers.pop(sender, StreamParser())
         if len(self._parsers) > MAX_SENDERS:
             del self._parsers[next(iter(self._parsers))]
         for message in parser.feed(data):
             self._on_message(message)
+
+    def _is_on_our_networks(self, sender: str) -> bool:
+        is_filtered = self._wanted and multicast.HEARS_EVERY_INTERFACE
+        return not is_filtered or any(own.leads_to(sender) for own in self._interfaces)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from zeroconf import Error, IPVersion, ServiceStateChange, Zeroconf
 from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZeroconf
 
-from msnet_netdriver import interfaces
+from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.bridge import address_of
 from msnet_netdriver.watcher import Watcher
 from msnet_protocol.bridge import Address, clipped
@@ -60,33 +60,39 @@ class Presence:
 
     async def _run(self) -> None:
         while True:
-            addresses = interfaces.addresses(self._wanted)
+            networks, name = interfaces.by_network(self._wanted), ""
             async with contextlib.AsyncExitStack() as stack:
-                try:
-                    if addresses:
-                        await self._start(addresses, stack)
-                except (OSError, Error, RuntimeError) as error:
-                    log.warning("%s is not advertised by mDNS: %r", self._name, error)
-                while interfaces.addresses(self._wanted) == addresses:
+                for interface, addresses in networks.items():
+                    try:
+                        name = await self._start(interface, addresses, name, stack)
+                    except (OSError, Error, RuntimeError) as error:
+                        log.warning("%s is not advertised by mDNS: %r", self._name, error)
+                while interfaces.by_network(self._wanted) == networks:
                     await self._may_have_changed.wait()
                     self._may_have_changed.clear()
 
-    def _open(self) -> AsyncZeroconf:
-        """It speaks IPv6 where there is no IPv4. Either way it tells of both kinds of address."""
-        ipv4 = interfaces.with_ipv4(self._wanted)
-        ipv6 = list(interfaces.with_ipv6(self._wanted))
-        if ipv6 and all(each.is_loopback for each in ipv4):
-            return AsyncZeroconf(ipv6, ip_version=IPVersion.V6Only)
-        return AsyncZeroconf([each.address for each in ipv4], ip_version=IPVersion.V4Only)
+    async def _start(
+        self,
+        interface: str | int,
+        addresses: list[str],
+        name: str,
+        stack: contextlib.AsyncExitStack,
+    ) -> str:
+        """Each interface tells only its own addresses (RFC 6762, 6.2), over IPv4 if it has that.
 
-    async def _start(self, addresses: list[str], stack: contextlib.AsyncExitStack) -> None:
-        mdns = await stack.enter_async_context(self._open())
+        `name` is what the service is called on the others, if on any. Returns what it is called.
+        """
+        version = IPVersion.V6Only if isinstance(interface, int) else IPVersion.V4Only
+        mdns = await stack.enter_async_context(AsyncZeroconf([interface], ip_version=version))
+        await mdns.zeroconf.async_wait_for_start()
+        for reader in mdns.zeroconf.engine.readers:
+            multicast.hear_only_joined(reader.sock)
         browser = AsyncServiceBrowser(mdns.zeroconf, self._type, handlers=[self._notice])
         stack.push_async_callback(browser.async_cancel)
         wanted = [each for each in addresses if (6 if ":" in each else 4) in self._ip_versions]
         service = AsyncServiceInfo(
             self._type,
-            f"{self._name}.{self._type}",
+            name or f"{self._name}.{self._type}",
             self._port,
             properties=self._text,
             server=self._server,
@@ -94,7 +100,10 @@ class Presence:
             host_ttl=_TTL_SECONDS,
             other_ttl=_TTL_SECONDS,
         )
-        await mdns.async_register_service(service, allow_name_change=True)
+        await mdns.async_register_service(
+            service, allow_name_change=True, cooperating_responders=bool(name)
+        )
+        return service.name
 
     def _notice(
         self, zeroconf: Zeroconf, service_type: str, name: str, state_change: ServiceStateChange

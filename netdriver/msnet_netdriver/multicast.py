@@ -1,11 +1,13 @@
 """Listening to a multicast group, and sending to it, on chosen interfaces."""
 
 import contextlib
+import errno
 import socket
 import sys
 
 from msnet_netdriver.interfaces import Interface
 
+HEARS_EVERY_INTERFACE = sys.platform == "win32"  # which binds to no group
 _IP_MULTICAST_ALL = 49
 
 Group = tuple[str, int]
@@ -15,10 +17,9 @@ def listen(group: Group, interfaces: list[Interface]) -> socket.socket:
     """Other programs may listen there too. Open a new socket when the interfaces change."""
     sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    if sys.platform == "linux":  # or it would also hear the interfaces that others joined on
-        sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
+    hear_only_joined(sock)
     try:
-        sock.bind(("", group[1]) if sys.platform == "win32" else group)  # it binds to no group
+        sock.bind(("", group[1]) if HEARS_EVERY_INTERFACE else group)
     except OSError:
         sock.close()
         raise
@@ -29,10 +30,21 @@ def listen(group: Group, interfaces: list[Interface]) -> socket.socket:
     return sock
 
 
-def send(sock: socket.socket, datagram: bytes, group: Group, interfaces: list[Interface]) -> None:
+def hear_only_joined(sock: socket.socket) -> None:
+    """On Linux it would also hear the interfaces on which other sockets have joined a group."""
+    if sys.platform == "linux" and sock.family == socket.AF_INET:
+        sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
+
+
+def send(sock: socket.socket, datagram: bytes, group: Group, interfaces: list[Interface]) -> bool:
+    """Say whether the system refused each network, as macOS does to a program without leave."""
+    refusals = 0
     for interface in interfaces:
-        with contextlib.suppress(OSError):
+        try:
             sock.setsockopt(
                 socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(interface.address)
             )
             sock.sendto(datagram, group)
+        except OSError as error:
+            refusals += error.errno == errno.EHOSTUNREACH
+    return 0 < refusals >= sum(not interface.is_loopback for interface in interfaces)

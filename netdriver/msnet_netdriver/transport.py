@@ -9,6 +9,13 @@ from typing import Any, Protocol
 BUFFER_BYTES = 4 * 2**20
 _FORCING_OPTIONS = (32, 33) if sys.platform == "linux" else ()  # SO_SNDBUFFORCE, SO_RCVBUFFORCE
 
+NETWORK_REFUSED = (
+    "the system does not let this node use the local network, so no host or bridge can reach it.",
+    "On a Mac, switch on Python under System Settings > Privacy & Security > Local Network. If it "
+    "is not listed, run `msnet service uninstall`, and `msnet run` in Terminal, which needs no "
+    "permission.",
+)
+
 OnDatagram = Callable[[bytes, Any], None]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.interfaces import Interface
-from msnet_netdriver.transport import OnDatagram, TransportError, enlarge_buffers
+from msnet_netdriver.transport import NETWORK_REFUSED, OnDatagram, TransportError, enlarge_buffers
 from msnet_netdriver.watcher import Watcher
 from msnet_protocol.lan.wire import DEFAULT_PORT, DISCOVERY_PORT, GROUP
 
@@ -39,6 +39,7 @@ class UdpTransport:
         self._interfaces: list[Interface] = []
         self._sockets: dict[int, socket.socket] = {}
         self._listener: socket.socket | None = None
+        self._is_refused = False
 
     def start(self, on_datagram: OnDatagram, on_change: Callable[[], None]) -> None:
         self._on_datagram, self._on_change = on_datagram, on_change
@@ -82,6 +83,7 @@ class UdpTransport:
         return {
             "interfaces": [interface.name for interface in self._interfaces],
             "port": self._port,
+            **({"refused": True} if self._is_refused else {}),
         }
 
     def close(self) -> None:
@@ -160,7 +162,10 @@ class UdpTransport:
 
     def _send_to_everyone(self, datagram: bytes) -> None:
         sock = self._sockets[socket.AF_INET]
-        multicast.send(sock, datagram, self._group, self._interfaces)
+        is_refused = multicast.send(sock, datagram, self._group, self._interfaces)
+        if is_refused and not self._is_refused:
+            log.warning("%s %s", *NETWORK_REFUSED)
+        self._is_refused = is_refused
         for addresses in self._peers.values():
             for address in addresses:
                 self.send(datagram, address)

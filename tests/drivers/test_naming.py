@@ -3,7 +3,7 @@
 import pytest
 
 from msnet.drivers.midi import naming
-from msnet.drivers.midi.rtmidi_ports import keys_of, ports_of
+from msnet.drivers.midi.rtmidi_names import keys_of, ports_of
 from msnet.drivers.midi.system import SystemPort
 
 PLAIN = "Keys%3AKeys MIDI 1"

@@ -313,3 +313,15 @@ def test_a_panic_at_a_busy_device_says_so(studio, a, synth_address):
     studio.run(SECOND)
     with pytest.raises(MsnetError, match="is held"):
         a.ask(requests.Panic(synth_address, is_hard=True))
+
+
+def test_an_instrument_that_waits_inside_a_sysex_is_named(studio, a):
+    casio, editor = studio.patched()
+    casio.play("f0 44 00 00 70 30", wait=4100 * MS)
+    assert "Casio CZ" in str(casio.slot.client.member.input_trouble)
+    casio.play("01 02 f7", wait=200 * MS)
+    assert not casio.slot.client.member.troubles
+    for piece in ["f0 44", *["01"] * 9, "f7"]:
+        casio.play(piece, wait=SECOND)
+        assert not casio.slot.client.member.troubles
+    assert len(editor.heard) == 2

@@ -300,3 +300,22 @@ def test_a_spare_that_is_cut_off_plays_only_for_its_own_host(studio, outage):
     assert [each.playing() for each in studio.hosts.values()] == [["a:main"]] * 3
     assert (stage.synth.heard, near.unsettled()) == (piece(45), [])
     assert len(near.heard) >= 88
+
+
+def test_the_time_code_of_a_restarted_main_is_not_heard(studio):
+    a, b, c = studio.start("abc")
+    video = studio.plug("c:video")
+    a.component("timecode", "a:main", autostart=True)
+    b.component("timecode", "b:spare", autostart=True)
+    a.connect("main", "c:video")
+    c.spare("b:spare", "a:main")
+    studio.run(3 * SECOND)
+    a.kill()
+    studio.run(3 * SECOND)
+    video.take()
+    a.start()
+    studio.meet()
+    studio.run(2 * SECOND)
+    seconds = [raw[1] & 15 for raw in video.heard if raw[0] == 0xF1 and raw[1] >> 4 == 2]
+    assert seconds == sorted(seconds) and seconds[0] > 4 and c.playing() == ["b:spare"]
+    assert all(raw[0] == 0xF1 for raw in video.heard)

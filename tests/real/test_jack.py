@@ -16,7 +16,10 @@ MESSAGES = [bytes.fromhex(text) for text in ("90 3c 40", "90 3c 00", "f8", "f1 2
     dump(9000)
 ]
 CLOSE_WHILE_BUSY = """
-import asyncio, sys, time, types
+import asyncio, ctypes, sys, time, types
+from msnet.drivers.midi import rtmidi_binding
+ctypes.CDLL("libjack.so.0", ctypes.RTLD_GLOBAL)  # before the one in supriya-midi's wheel
+rtmidi_binding._APIS["jack"] = 3  # it stands in for CoreMIDI, whose input has a thread too
 from msnet.drivers.device import Way
 from msnet.drivers.midi.rtmidi import RtMidiSystem
 async def main():
@@ -31,29 +34,24 @@ async def main():
         busy_until = time.monotonic() + 0.03
         while time.monotonic() < busy_until:
             pass
-        door.close(Way.IN)
+        door.remove()
         time.sleep(0.008)
         # The callback came in a tuple. Freed twice, that would be handed out twice.
         assert len({id(pair) for pair in [(n, n) for n in range(5000)]}) == 5000
+        await system.wait_for_removals()
     await system.close()
 sys.setswitchinterval(1)  # so that rtmidi's thread cannot get the GIL while we are busy
 asyncio.run(main())
 """
 
 
-@pytest.fixture(params=["jack", *BINDINGS])
-def midi(request, studio):
-    studio.environment["MSNET_RTMIDI"] = request.param
-    return "jack" if request.param == "jack" else "rtmidi-jack"
-
-
-def test_from_a_jack_port_on_one_host_to_one_on_another(studio, jack, midi, tmp_path):
-    a, b = studio.start("ab", "--midi", midi)
+def test_from_a_jack_port_on_one_host_to_one_on_another(studio, jack, tmp_path):
+    a, b = studio.start("ab", "--midi", "jack")
     a.msnet("port", "add", "keys")
     b.msnet("port", "add", "synth")
     a.connect("keys", "b:synth")
     b.kill()
-    b.start("--midi", midi)
+    b.start("--midi", "jack")
     until(lambda: all(c["active"] for c in a.call("list")["connections"]))
     probe = jack.probe(to=jack.port("keys in"), hears=jack.port("synth out"))
     _, heard = probe.play([(0.02 * step, raw) for step, raw in enumerate(MESSAGES)], wait=1)
@@ -65,8 +63,8 @@ def test_from_a_jack_port_on_one_host_to_one_on_another(studio, jack, midi, tmp_
     until(lambda: not any("synth" in port for port in jack.ports()))
 
 
-def test_devices_with_odd_names_are_followed_as_they_are_plugged(studio, jack, midi):
-    (a,) = studio.start("a", "--midi", midi)
+def test_devices_with_odd_names_are_followed_as_they_are_plugged(studio, jack):
+    (a,) = studio.start("a", "--midi", "jack")
     sink = a.pipe("sink")
     device = jack.probe("Flûte ピアノ", port="1/2")
     address = "a:Flûte ピアノ%3A1%2F2 out"
@@ -77,7 +75,7 @@ def test_devices_with_odd_names_are_followed_as_they_are_plugged(studio, jack, m
     device.unplug()
     assert sink.expect(2) == [b"\x90\x3c\x40", b"\x80\x3c\x40"]
     a.stop()
-    a.start("--midi", midi)
+    a.start("--midi", "jack")
     sink, device = a.pipe("sink"), jack.probe("Flûte ピアノ", port="1/2")
     until(lambda: address in a.clients())
     time.sleep(0.2)
@@ -85,22 +83,20 @@ def test_devices_with_odd_names_are_followed_as_they_are_plugged(studio, jack, m
     assert sink.expect(1) == [b"\xf8"]
 
 
-def test_notes_are_released_after_the_node_is_killed(studio, jack, midi):
+def test_notes_are_released_after_the_node_is_killed(studio, jack):
     device = jack.probe("synth")
-    (a,) = studio.start("a", "--midi", midi)
+    (a,) = studio.start("a", "--midi", "jack")
     keys = a.pipe("keys")
     a.connect("keys", "synth ear")
     time.sleep(0.2)
     keys.write("90 3c 40 b0 40 7f")
     until(lambda: len(device.heard()) == 2)
     a.kill()
-    if midi != "jack":  # that one does not even wait for the restart
-        a.start("--midi", midi)
     until(lambda: device.heard()[2:4] == [b"\x80\x3c\x40", b"\xb0\x40\x00"])
 
 
-def test_ports_opened_and_closed_200_times_leak_nothing(studio, jack, midi):
-    (a,) = studio.start("a", "--midi", midi)
+def test_ports_opened_and_closed_200_times_leak_nothing(studio, jack):
+    (a,) = studio.start("a", "--midi", "jack")
 
     def handles():
         return len(list(Path(f"/proc/{a.node.pid}/fd").iterdir())), len(jack.ports())

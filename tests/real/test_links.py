@@ -1,6 +1,7 @@
 """Lost packets and cut cables, between real nodes."""
 
 import time
+from random import Random
 
 import pytest
 
@@ -78,3 +79,26 @@ def test_a_profile_travels_in_the_studio_document(studio):
     a.msnet("disconnect", "keys", "b:synth")
     a.msnet("studio", "open", path)
     assert [each["profile"] for each in a.msnet("list", "--json")["connections"]] == ["direct"]
+
+
+def test_a_desk_counts_a_thousand_bare_gos_through_random_outages(studio):
+    a, b, keys, desk = studio.patched_pair("--profile", "live")
+    random, go = Random(1), bytes.fromhex("f0 7f 01 02 01 01 f7")
+
+    def press(times, seconds):
+        for _ in range(times):
+            keys.write(go)
+            time.sleep(seconds / times)
+
+    for outage in random.sample([0.05, 0.1, 0.2, 0.4, 0.7, 1, 1.5, 2, 2.5, 3], 10):
+        press(50, random.uniform(0.3, 0.8))
+        sides = random.choice([[a], [b], [a, b]])  # either direction, or both
+        for side in sides:
+            side.net.drop("meta l4proto udp")
+        press(50, outage - 0.04)
+        for side in sides:
+            side.net.script("nft", "flush ruleset")
+    keys.write("c0 01")
+    until(lambda: b"\xc0\x01" in desk.messages and len(desk.messages) > 1000)
+    time.sleep(1)
+    assert desk.messages.count(go) == 1000 and "lost_cues" not in a.call("stats")

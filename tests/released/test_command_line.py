@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from msnet.system.config import FORMER_CHOICES
 from tests.released import golden
 from tests.released.surface import command_line
 
@@ -27,7 +28,7 @@ def test_a_command_takes_all_that_it_took(today, command):
         assert new.get("max", math.inf) >= old.get("max", math.inf), name
         if "choices" in new:
             assert "choices" in old, name
-            assert set(new["choices"]) >= set(old["choices"]), name
+            assert {*new["choices"], *FORMER_CHOICES} >= set(old["choices"]), name
 
 
 @pytest.mark.parametrize("command", RELEASED)

@@ -70,7 +70,7 @@ class VirtualHost:
     def __init__(self, studio, name, wall_clock_error=0, **config):
         self.wall_clock_error = wall_clock_error
         self.studio, self.name, self.disk, self.instruments = studio, name, VirtualDisk(), []
-        self.config = Config(name, midi="none", **config)
+        self.config = Config(name, **{"midi": "none"} | config)
         self.folder = studio.folder / name
         self.folder.mkdir(exist_ok=True)
 

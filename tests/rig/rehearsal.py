@@ -59,6 +59,7 @@ class Rehearsal:
         self.down = {}  # by channel and note: the velocity, and when it was pressed
         self.sent_at = {}  # of each note-on and setting
         self.broken_at = Counter()  # by keyboard and synth: when their route may last have ended
+        self.killed_at = Counter()  # by host
         self.faults, self.protected_keys = [], 0
         for synth in self.synths:
             synth.on_hear = lambda raw, synth=synth: self._judge(synth, raw)
@@ -179,6 +180,7 @@ class Rehearsal:
         host = self.random.choice(self.hosts)
         with self._breaking(self.keyboards, self.synths):
             host.kill() if self.random.random() < 0.5 else host.stop()
+            self.killed_at[host] = self.world.now
             self.studio.run(self.random.choice([0, 300 * MS]))
             host.start()
             self.studio.meet()
@@ -187,7 +189,8 @@ class Rehearsal:
 
     def _judge(self, synth, raw):
         key, now = (raw[0] & 15, raw[1]), self.world.now
-        if raw in self.sent_at and (synth.heard.count(raw) > 1 or now - self.sent_at[raw] > OLD):
+        is_repeated = synth.heard.count(raw) > 1 and not self._may_be_restated(synth, raw)
+        if raw in self.sent_at and (is_repeated or now - self.sent_at[raw] > OLD):
             self.faults.append(f"{synth.name} heard {raw.hex(' ')}, which is old")
         if raw[0] & 0xF0 == 0x80 and key in self.down:
             velocity, pressed_at = self.down[key]
@@ -197,6 +200,12 @@ class Rehearsal:
             is_ended = key not in synth.sounding or not self.is_lossy
             if is_open and was_heard and is_ended:
                 self.faults.append(f"{synth.name} released {key}, which is still held")
+
+    def _may_be_restated(self, synth, raw):
+        """A setting whose host died before it could say that it had come is sent to it again."""
+        earlier = [each for each in synth.heard[:-1] if each[0] == raw[0]]
+        unanswered_for = self.killed_at[synth.host] - self.sent_at.get(raw, 0)
+        return raw[0] >= 0xB0 and earlier[-1] == raw and 0 <= unanswered_for < OLD
 
     def _finish(self):
         self.studio.run(SECOND)

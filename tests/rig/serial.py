@@ -26,6 +26,12 @@ class Instrument:
             data += os.read(self.fd, count - len(data))
         return data
 
+    def read_until(self, end):
+        data = b""
+        while not data.endswith(end) and (byte := self.read(1)):
+            data += byte
+        return data
+
 
 def plug_serial(machine, *names):
     """Before its node starts."""

@@ -42,6 +42,11 @@ class VirtualLoop(asyncio.AbstractEventLoop):
     def call_soon(self, callback, *arguments, context=None):
         return self.call_at(0, callback, *arguments, context=context)
 
+    call_soon_threadsafe = call_soon
+
+    def is_closed(self):
+        return self.is_killed
+
     def run_in_executor(self, executor, function, *arguments):
         future = self.create_future()
         future.set_result(function(*arguments))

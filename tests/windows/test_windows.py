@@ -32,6 +32,14 @@ for said in (bytes(32), b"\\0\\0\\0\\x10" + bytes(60)):
     except ConnectionResetError:
         pass
 """
+STOP_TASK = """
+from msnet.cli import service
+service._let_node_finish(service.services.manager(), service.Home())
+"""
+IPMIDI = """
+import socket, sys
+socket.socket(type=socket.SOCK_DGRAM).sendto(bytes([0xC0, int(sys.argv[2])]), (sys.argv[1], 21928))
+"""
 PAGE = """
 import sys, urllib.request
 print(urllib.request.urlopen(sys.argv[1] + "metrics").read().decode())
@@ -139,10 +147,43 @@ def test_only_who_can_read_its_file_reaches_the_node(pc):
     assert [host["name"] for host in pc.msnet("hosts", "--json")] == ["pc"]
 
 
-@pytest.mark.parametrize("binding", ["rtmidi", "supriya_midi"])
-def test_what_windows_cannot_do_is_said_in_one_line(pc, binding):
-    pc.environment["MSNET_RTMIDI"] = binding
+def test_what_windows_cannot_do_is_said_in_one_line(pc):
     assert "does not run on Windows" in pc.refusal("testbed", "--nodes", 2)
     assert "--transport udp" in pc.refusal("run", "--transport", "ethernet", "--midi", "none")
     pc.start("--midi", "auto")
     assert "loopMIDI" in pc.refusal("port", "add", "keys")
+
+
+def test_an_output_reaches_windows_own_library(pc):
+    script = "from msnet.drivers.midi.winmm import *; WinMmOutput().open_port(99, '')"
+    opening = pc.spawn(*wine.PYTHON, "-c", script, stdin=PIPE, stdout=PIPE, stderr=PIPE)
+    assert b"Windows' error 2" in opening.stderr.read()  # MMSYSERR_BADDEVICEID
+
+
+def test_a_node_that_runs_as_a_task_ends_its_notes_when_it_is_asked_to_stop(studio, pc):
+    windowless = (
+        "import sys, runpy; sys.__stderr__ = None; runpy.run_module('msnet', None, '__main__')"
+    )
+    usual, pc.program = pc.program, [*wine.PYTHON, "-c", windowless]
+    pc.start()
+    pc.program = usual
+    keys, synth = pc.pipe("keys"), pc.pipe("synth")
+    pc.msnet("connect", "keys", "synth")
+    keys.write("90 3c 40")
+    synth.expect(1)
+    assert (
+        pc.spawn(*wine.PYTHON, "-c", STOP_TASK, stdin=PIPE, stdout=PIPE, stderr=PIPE).wait(30) == 0
+    )
+    assert pc.node.wait(10) == 0 and synth.expect(2)[1] == b"\x80\x3c\x40"
+
+
+def test_an_ipmidi_bridge_hears_only_its_interface(studio, pc):
+    other = studio.machine("other")
+    for number, machine in enumerate((pc, other), 1):
+        studio.plug(machine.net, "lan1", f"spare{number}", f"10.78.0.{number}")
+    pc.start("--interface", "lan1").msnet("bridge", "add", "ipmidi", "net")
+    synth = pc.pipe("synth")
+    pc.msnet("connect", "net", "synth")
+    for program, address in enumerate((pc.net.address, "10.78.0.1")):
+        assert other.spawn(sys.executable, "-c", IPMIDI, address, program).wait(10) == 0
+    assert synth.expect(1) == [b"\xc0\x01"]

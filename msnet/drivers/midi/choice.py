@@ -4,19 +4,24 @@ from msnet.drivers.device import DeviceError
 from msnet.drivers.manager import DriverManager
 from msnet.drivers.midi import jack, rtmidi
 from msnet.drivers.midi.alsa import presence
-from msnet.drivers.midi.system import MidiSystem
+from msnet.drivers.midi.system import MidiSystem, SystemPort
 from msnet.system import abilities
 
-OWN_PREFIX = "msnet"  # of the system's clients that are nodes; they are not shown as devices
+_OWN_PREFIX = "msnet-"
 _MAX_CLIENT_NAME_BYTES = 50
+
+
+def is_of_a_node(port: SystemPort) -> bool:
+    """ALSA and JACK name a port `client:port`. A node's own are not shown as devices."""
+    return port.key.startswith(_OWN_PREFIX) and ":" in port.key
 
 
 async def open_system(manager: DriverManager) -> MidiSystem:
     """Raises DeviceError."""
-    choice, whole_name = manager.config.midi, f"{OWN_PREFIX}-{manager.router.host}"
+    choice, whole_name = manager.config.midi, f"{_OWN_PREFIX}{manager.router.host}"
     name = whole_name.encode()[:_MAX_CLIENT_NAME_BYTES].decode(errors="ignore")
     if ("alsa" in choice and not abilities.HAS_ALSA) or (
-        "jack" in choice and not abilities.CAN_WATCH_FILES
+        choice == "jack" and not abilities.CAN_WATCH_FILES
     ):
         raise DeviceError(f"{choice} does not run on {abilities.NAME}", "Leave out --midi.")
     if choice == "auto" and abilities.HAS_ALSA:
@@ -26,7 +31,7 @@ async def open_system(manager: DriverManager) -> MidiSystem:
                 "there is no ALSA sequencer and no JACK server",
                 "Run `sudo modprobe snd-seq`, or start JACK.",
             )
-    if "jack" in choice and not jack.may_be_running():
+    if choice == "jack" and not jack.may_be_running():
         raise DeviceError("no JACK server is running", "Start JACK or load ALSA.")
     if "alsa" in choice:
         presence.check()

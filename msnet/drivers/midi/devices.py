@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from msnet.drivers.device import DeviceError
 from msnet.drivers.manager import DriverManager
 from msnet.drivers.midi import naming
-from msnet.drivers.midi.choice import OWN_PREFIX, open_system
+from msnet.drivers.midi.choice import is_of_a_node, open_system
 from msnet.drivers.midi.system import SCAN_SECONDS, MidiSystem, Opening, SystemPort
 from msnet.drivers.slot import Slot
 from msnet.errors import MsnetError
@@ -105,7 +105,7 @@ class SystemMidi:
             await self._let_go(is_still_there=False)
             return
         self.error = None
-        self._ports = [port for port in ports if not port.key.startswith(OWN_PREFIX)]
+        self._ports = [port for port in ports if not is_of_a_node(port)]
         self._plug_all(self.system)
 
     def _plug_all(self, system: MidiSystem) -> None:

@@ -7,6 +7,7 @@ stutter, so the callback runs in a small process of its own: `jack_worker`.
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import itertools
 import logging
 import os
@@ -19,6 +20,7 @@ import msgspec
 from msnet.control.frames import Frames
 from msnet.drivers.device import DeviceError, Reports, Traits, Way
 from msnet.drivers.midi.system import SCAN_SECONDS, Opening, SystemPort
+from msnet.model.directory import MAX_PORTS
 from msnet.system import abilities, user
 from msnet_protocol.midi.event import Event
 
@@ -32,12 +34,31 @@ log = logging.getLogger(__name__)
 def may_be_running() -> bool:
     """Looks for a server's socket, which is far cheaper than starting a worker to ask."""
     pipewire = Path(os.environ.get("XDG_RUNTIME_DIR", "/run")) / "pipewire-0"
-    server, uid = os.environ.get("JACK_DEFAULT_SERVER", "default"), user.identity()
-    sockets = [
-        Path(f"/dev/shm/jack_{server}_{uid}_0"),
-        Path(f"/dev/shm/jack-{uid}/{server}/jack_0"),
-    ]
-    return not abilities.HAS_ALSA or any(path.exists() for path in (pipewire, *sockets))
+    sockets = pipewire, _shared_socket(), *_own_sockets()
+    return not abilities.HAS_ALSA or any(path.exists() for path in sockets)
+
+
+def _server_name() -> str:
+    return os.environ.get("JACK_DEFAULT_SERVER", "default")
+
+
+def _own_sockets() -> list[Path]:
+    """Those of JACK2 and JACK1."""
+    server, uid = _server_name(), user.identity()
+    return [Path(f"/dev/shm/jack_{server}_{uid}_0"), Path(f"/dev/shm/jack-{uid}/{server}/jack_0")]
+
+
+def _shared_socket() -> Path:
+    """Of a JACK2 that was started with JACK_PROMISCUOUS_SERVER, for all users of a group."""
+    return Path(f"/dev/shm/jack_{_server_name()}_0")
+
+
+def _worker_environment() -> dict[str, str]:
+    """JACK's library finds a shared server only with that variable, which a service lacks."""
+    with contextlib.suppress(OSError):
+        if not any(path.exists() for path in _own_sockets()):
+            return {"JACK_PROMISCUOUS_SERVER": str(_shared_socket().stat().st_gid), **os.environ}
+    return dict(os.environ)
 
 
 class _JackPort:
@@ -73,7 +94,7 @@ class _JackPort:
 
 class JackSystem:
     name = "JACK"
-    max_ports = 128
+    max_ports = MAX_PORTS
 
     def __init__(self, worker: asyncio.subprocess.Process, reports: int) -> None:
         assert worker.stdin
@@ -102,6 +123,7 @@ class JackSystem:
             worker = await asyncio.create_subprocess_exec(
                 sys.executable, *command, stdin=asyncio.subprocess.PIPE, stdout=their_end,
                 stderr=asyncio.subprocess.DEVNULL, start_new_session=True,
+                env=_worker_environment(),
             )  # fmt: skip
         except BaseException:
             os.close(reports)

@@ -1,76 +1,34 @@
-"""A MIDI system through RtMidi: CoreMIDI, Windows, or whatever it drives, with no flow control."""
+"""A MIDI system through RtMidi: CoreMIDI, Windows or ALSA, with no flow control."""
 
 import asyncio
 import contextlib
-import logging
+import weakref
 from typing import Any
 
-from msnet.drivers.device import DeviceError, Reports, Traits, Way
-from msnet.drivers.midi import rtmidi_binding
-from msnet.drivers.midi.rtmidi_ports import keys_of, ports_of
+from msnet.drivers.device import DeviceError, Traits, Way
+from msnet.drivers.midi import rtmidi_binding, winmm
+from msnet.drivers.midi.namesakes import Namesakes
+from msnet.drivers.midi.rtmidi_names import as_coremidi_lists, keys_of, ports_of
+from msnet.drivers.midi.rtmidi_port import RtMidiPort, virtual_name
 from msnet.drivers.midi.system import SCAN_SECONDS, Opening, SystemPort
 from msnet.errors import MsnetError
+from msnet.model.directory import MAX_PORTS
 from msnet.system import macos
-from msnet_netdriver.clock import now
-from msnet_protocol.midi.event import Event
 
-# Beyond these rtmidi cuts or drops a message, and says nothing. On ALSA, it sends each as one
-# event, which must fit a card's buffer; and the next must wait for that to empty.
-_LIMITS = {
-    "jack": Traits(max_event_bytes=16_379),
+_TRAITS = {
+    # RtMidi sends each message as one event, which must fit a card's buffer; and the next must
+    # wait for that to empty.
     "alsa": Traits(max_event_bytes=4_000, fastest_pace=30_000),
+    "core": Traits(paced_piece_bytes=3),  # the bindings refuse a longer piece that has no F0
 }
-_NAMES = {"jack": "JACK (rtmidi)", "alsa": "ALSA (rtmidi)", "core": "CoreMIDI", "winmm": "Windows"}
+_NAMES = {"alsa": "ALSA (rtmidi)", "core": "CoreMIDI", "winmm": "Windows"}
 _NO_VIRTUAL_PORTS = (
     "Windows has no virtual MIDI ports. Make a loopback port with loopMIDI or Windows MIDI "
     "Services. It then appears as a device."
 )
 _MAX_ALSA_PORTS = 12  # each takes two of the machine's 64 clients, and one of its 32 queues
 _GRACE_SECONDS = 0.05
-_JACK_SETTLES_SECONDS = 0.025
 _MOST_LOOKS = 10
-
-log = logging.getLogger(__name__)
-
-
-def _virtual_name(name: str, way: Way) -> str:
-    return f"{name} {way.name.lower()}"
-
-
-class _RtMidiPort:
-    """With no `key`, it is a virtual one."""
-
-    def __init__(self, system: "RtMidiSystem", name: str, key: str | None) -> None:
-        self._system, self._name, self._key = system, name, key
-        self._ends: dict[Way, Any] = {}
-        self._is_listening = False
-
-    def make(self, way: Way) -> None:
-        if way not in self._ends:
-            name = way.value if self._key else _virtual_name(self._name, way)
-            self._ends[way] = self._system.open_port(way, name, self._key)
-
-    def open(self, way: Way, slot: Reports) -> None:
-        self.make(way)
-        if way is Way.IN:
-            call = asyncio.get_running_loop().call_soon_threadsafe
-            self._ends[way].ignore_types(sysex=False, timing=False, active_sense=False)
-            self._system.binding.listen(self._ends[way], lambda raw: call(slot.feed, raw, now()))
-            self._is_listening = True
-
-    def write(self, event: Event) -> None:
-        self._ends[Way.OUT].send_message(event.raw)
-
-    def close(self, way: Way) -> None:
-        if end := self._ends.pop(way, None):
-            in_use = None
-            if way is Way.IN and self._is_listening:
-                self._is_listening, in_use = False, self._system.binding.hush(end)
-            self._system.retire([end], in_use)
-
-    def remove(self) -> None:
-        for way in Way:
-            self.close(way)
 
 
 class RtMidiSystem:
@@ -79,27 +37,39 @@ class RtMidiSystem:
         self._api = choice.partition("rtmidi-")[2]  # or empty, for the system's own
         self.name = _NAMES.get(self._api, "rtmidi")
         self._client_name = client_name
-        self._turn = asyncio.Lock()
-        self._listers = [self._new(way) for way in Way]
-        self._api = self.binding.api_of(self._listers[0])
+        self._listers = {way: self._new(way) for way in Way}
+        self._api = self.binding.api_of(self._listers[Way.IN]) or self._api
         self.name = _NAMES.get(self._api, "rtmidi")
-        self.max_ports = _MAX_ALSA_PORTS if self._api == "alsa" else 128
-        self._traits = _LIMITS.get(self._api, Traits())
-        self._retiring: dict[asyncio.Task[None], object] = {}  # each with what it keeps alive
+        self.namesakes = Namesakes(keeps_places=self._api == "core")
+        self.max_ports = _MAX_ALSA_PORTS if self._api == "alsa" else MAX_PORTS
+        self._traits = _TRAITS.get(self._api, Traits())
+        self._closing: dict[asyncio.Task[None], object] = {}  # each with what it keeps alive
+        self._unclosed: dict[Any, asyncio.Task[None]] = {}  # inputs, each with what will close it
         self._own_names: set[str] = set()  # CoreMIDI does not say whose a port is
+        self._devices: weakref.WeakSet[RtMidiPort] = weakref.WeakSet()
+        self._listed: list[SystemPort] = []
+        self._endpoints: object = None  # of CoreMIDI, when they were last listed
+        self._places: dict[str, str] = {}  # for each of our keys, that in the system's list
 
     async def scan(self) -> list[SystemPort]:
-        senders, receivers = map(self._keys_of, self._listers)
-        is_virtual = macos.is_virtual_port if self._api == "core" else lambda *_: False
-        ports = ports_of(senders, receivers, self._api, is_virtual)
-        return [port for port in ports if port.key not in self._own_names]
+        if self._may_have_changed():
+            senders, receivers = (self._keys_of(self._listers[way]) for way in Way)
+            is_virtual = macos.is_virtual_port if self._api == "core" else lambda *_: False
+            self._listed = ports_of(senders, receivers, self._api, is_virtual)
+        listed = {port.key: port for port in self._listed if port.key not in self._own_names}
+        in_use = {device.key for device in self._devices if device.handles}
+        self._places = self.namesakes.follow(list(listed), in_use)
+        for device in list(self._devices):
+            device.tell_doubt()
+        return [listed[place]._replace(key=key) for key, place in self._places.items()]
 
     async def wait_for_change(self) -> None:
         await asyncio.sleep(SCAN_SECONDS)
 
     def device(self, port: SystemPort) -> Opening:
-        device = _RtMidiPort(self, port.name, port.key)
-        return Opening(device.write, self._traits._replace(door=device))
+        self._devices.add(device := RtMidiPort(self, port.name, port.key))
+        traits = self._traits._replace(door=device, queue=device)
+        return Opening(device.write, traits, device.remove)
 
     def make_virtual(self, name: str) -> Opening:
         def remove() -> None:
@@ -108,7 +78,8 @@ class RtMidiSystem:
 
         if self._api == "winmm":
             raise MsnetError(_NO_VIRTUAL_PORTS)
-        port, names = _RtMidiPort(self, name, None), {_virtual_name(name, way) for way in Way}
+        port = RtMidiPort(self, name, None)
+        names = {each for way in Way for each in as_coremidi_lists(virtual_name(name, way))}
         try:
             for way in Way:
                 port.make(way)
@@ -122,48 +93,70 @@ class RtMidiSystem:
         return {}
 
     async def wait_for_removals(self) -> None:
-        if self._retiring:
-            await asyncio.wait(list(self._retiring))
+        if self._closing:
+            await asyncio.wait(list(self._closing))
 
     async def close(self) -> None:
-        await asyncio.gather(self._dispose_of(self._listers), *self._retiring)
+        await self.wait_for_removals()
+        for lister in self._listers.values():
+            lister.delete()
 
-    def open_port(self, way: Way, name: str, key: str | None) -> Any:
-        port = self._new(way)
+    # For its ports
+
+    def open_handle(self, way: Way, name: str, key: str | None) -> Any:
+        is_ours = way is Way.OUT and self._api == "winmm"
+        handle = winmm.WinMmOutput() if is_ours else self._new(way)
         try:
             if key is None:
-                port.open_virtual_port(name)
+                handle.open_virtual_port(name)  # type: ignore[union-attr]
             else:
-                port.open_port(self._keys_of(port).index(key), name)
+                self._open_device(handle, way, name, key)
         except Exception as error:  # the two bindings share no narrower class
-            port.delete()
+            handle.delete()
             raise DeviceError(
                 f"cannot be opened ({error})", "Close any other program that holds it."
             ) from None
-        port.set_error_callback(lambda _, text, __: log.warning("%s: %s", self.name, text))
-        return port
+        return handle
 
-    def retire(self, ports: list[Any], in_use: object) -> None:
-        task = asyncio.create_task(self._dispose_of(ports))
-        self._retiring[task] = in_use
-        task.add_done_callback(self._retiring.pop)
+    def close_input(self, handle: Any) -> None:
+        self._unclosed[handle] = task = asyncio.create_task(self._close_input(handle))
+        self._closing[task] = self.binding.hush(handle)
+        task.add_done_callback(self._closing.pop)
 
-    async def _dispose_of(self, ports: list[Any]) -> None:
-        """rtmidi's thread needs time to leave a port before each step, or it hangs or crashes.
+    def keep_input(self, handle: Any) -> bool:
+        """Call off its closing, if there is still time."""
+        return self._unclosed.pop(handle, None) is not None
 
-        On JACK, `delete` frees an output's buffer before it stops the thread that reads it. And
-        JACK2's library crashes if a port is closed while it is being told of another change.
-        """
-        await self.binding.part_from(ports)
-        for step in ("close_port", "delete"):
+    def note_failure(self, key: str | None) -> None:
+        if key:
+            self.namesakes.note_failed(key)
+
+    def _open_device(self, handle: Any, way: Way, name: str, key: str) -> None:
+        keys, place = self._keys_of(self._listers[way]), self._places.get(key, key)
+        if place not in keys or not self.namesakes.can_find(key):
+            raise OSError("it may be unplugged")
+        handle.open_port(keys.index(place), name)
+
+    async def _close_input(self, handle: Any) -> None:
+        """RtMidi's thread needs time to leave it before each step, or it hangs or crashes."""
+        await self.binding.part_from([handle])
+        await asyncio.sleep(_GRACE_SECONDS)
+        if self._unclosed.get(handle) is asyncio.current_task():
+            del self._unclosed[handle]
+            handle.close_port()
             await asyncio.sleep(_GRACE_SECONDS)
-            for port in ports:
-                async with self._turn:
-                    getattr(port, step)()
-                    await asyncio.sleep(_JACK_SETTLES_SECONDS if self._api == "jack" else 0)
+            handle.delete()
+
+    def _may_have_changed(self) -> bool:
+        """On CoreMIDI, RtMidi leaks a little for each name that it reads."""
+        if self._api != "core":
+            return True
+        counts = [lister.get_port_count() for lister in self._listers.values()]  # lets news in
+        earlier, self._endpoints = self._endpoints, (counts, macos.endpoints())
+        return self._endpoints != earlier
 
     def _keys_of(self, lister: Any) -> list[str]:
-        """rtmidi counts the ports and then names each, so one that goes between shifts the rest."""
+        """RtMidi counts the ports and then names each, so one that goes between shifts the rest."""
         earlier = None
         for _ in range(_MOST_LOOKS):
             with contextlib.suppress(Exception):

@@ -1,8 +1,10 @@
-"""RtMidi's two bindings, made alike. python-rtmidi has no wheel after Python 3.12."""
+"""RtMidi's two bindings, made alike.
+
+python-rtmidi has no wheel after Python 3.12, and on Windows too few buffers for a long dump.
+"""
 
 import asyncio
 import contextlib
-import ctypes
 import gc
 import importlib
 import importlib.util
@@ -12,10 +14,11 @@ from collections.abc import Callable
 from typing import Any
 
 from msnet.drivers.device import DeviceError, Way
+from msnet.system import abilities
 
 OnMessage = Callable[[bytes], object]
 
-_APIS = {"": 0, "core": 1, "alsa": 2, "jack": 3, "winmm": 4}  # RtMidi's own numbers
+_APIS = {"": 0, "core": 1, "alsa": 2, "winmm": 4}  # RtMidi's own numbers
 _QUIET_SECONDS = 0.05
 _SYSEX_BUFFERS = 8192, 16  # their size and count, on Windows
 
@@ -58,9 +61,6 @@ class SupriyaMidi(PythonRtMidi):
     module_name = "supriya_midi"
 
     def __init__(self) -> None:
-        # Its wheel for Linux brings a libjack that only JACK1 understands. The system's goes first.
-        with contextlib.suppress(OSError):
-            ctypes.CDLL("libjack.so.0", ctypes.RTLD_GLOBAL)
         super().__init__()
         self._hushed: set[Any] = set()
 
@@ -80,6 +80,9 @@ class SupriyaMidi(PythonRtMidi):
         return names
 
     def listen(self, port: Any, on_message: OnMessage) -> None:
+        with contextlib.suppress(KeyError):
+            self._hushed.remove(port)  # its callback is still in place
+            return
         port.set_callback(
             lambda said, *_: self._cancel(port) if port in self._hushed else on_message(bytes(said))
         )
@@ -109,7 +112,8 @@ class SupriyaMidi(PythonRtMidi):
 def load() -> PythonRtMidi:
     """MSNET_RTMIDI names the module, where both are installed."""
     has_first = importlib.util.find_spec(PythonRtMidi.module_name)
-    is_second = os.environ.get("MSNET_RTMIDI") == SupriyaMidi.module_name or not has_first
+    usual = PythonRtMidi if has_first and abilities.NAME != "Windows" else SupriyaMidi
+    is_second = os.environ.get("MSNET_RTMIDI", usual.module_name) == SupriyaMidi.module_name
     binding = SupriyaMidi if is_second else PythonRtMidi
     try:
         return binding()

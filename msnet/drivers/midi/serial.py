@@ -70,7 +70,13 @@ class SerialDriver:
         self._writer = StreamWriter()
         try:
             self._open()
-            traits = Traits(piece_bytes=_PIECE_BYTES, is_hardware=True, has_cable=True, gauge=self)
+            traits = Traits(
+                piece_bytes=_PIECE_BYTES,
+                is_hardware=True,
+                has_cable=True,
+                gauge=self,
+                sysex_end=b"\xf7",
+            )
             self._slot = self._manager.plug(self._name, "device", self._write, traits)
         except (OSError, ValueError, MsnetError) as error:
             self._close_device()

@@ -17,6 +17,7 @@ from msnet.node.node import RunningNode
 from msnet.node.show_editing import change_everywhere
 from msnet.node.slices import in_slices
 from msnet.node.studio_patch import apply_or_undo, by_host, check_everywhere, patch_everywhere, undo
+from msnet.system import console
 from msnet.system.config import short_name
 
 _RESTART_SECONDS = 0.3  # for the reply to arrive
@@ -25,6 +26,13 @@ _RESTART_SECONDS = 0.3  # for the reply to arrive
 @handles(requests.ListAbsent)
 async def list_absent(node: RunningNode, _: requests.ListAbsent) -> Absent:
     return Absent(node.store.state.absent_hosts, list(node.absentees.clients))
+
+
+@handles(requests.StopService)
+async def stop_service(node: RunningNode, _: requests.StopService) -> None:
+    if not node.machine or not console.is_windowless():
+        raise MsnetError(f"{node.name} was started by hand. Stop it there.")
+    asyncio.get_running_loop().call_later(_RESTART_SECONDS, node.machine.stop)
 
 
 @handles(requests.ForgetHost)

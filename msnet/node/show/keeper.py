@@ -16,7 +16,7 @@ from msnet.model.address import host_of
 from msnet.model.change import Change
 from msnet.model.cue import NO_CUE, Cue
 from msnet.model.directory import Amendment
-from msnet.model.show import Changes, Part, Scene
+from msnet.model.show import MAX_SHOW_BYTES, Changes, Part, Scene
 from msnet.model.show_checks import check_version, check_whole
 from msnet.model.show_edits import versions_for
 from msnet.model.show_table import Show
@@ -35,7 +35,6 @@ from msnet.routing.router import Router
 from msnet.system.disk import Disk
 from msnet_protocol.units import NEVER
 
-MAX_SHOW_BYTES = 4 * 2**20
 MAX_REMOVED = 4096  # parts whose removal is remembered, for the hosts that were away
 _PAGE_BYTES = 16_384
 _RETRY_SECONDS = 2

@@ -30,6 +30,8 @@ class Manager:
     """Under MSNET_HOME the file goes there, and only the user tells the manager of it."""
 
     file_name: str
+    needs_network_permission = False
+    ends_without_signal = False  # and so without the releases
 
     @property
     def path(self) -> Path:

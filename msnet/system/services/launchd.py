@@ -12,6 +12,7 @@ _LABEL = "msnet"
 
 class Launchd(Manager):
     file_name = f"{_LABEL}.plist"
+    needs_network_permission = True
 
     @property
     def _domain(self) -> str:
@@ -31,6 +32,7 @@ class Launchd(Manager):
                 "RunAtLoad": True,
                 "KeepAlive": True,
                 "ThrottleInterval": 1,
+                "ExitTimeOut": 30,  # seconds to finish a dump and send the releases
                 "ProcessType": "Interactive",  # any other kind has its timers put off
                 "StandardOutPath": str(service.log),
                 "StandardErrorPath": str(service.log),

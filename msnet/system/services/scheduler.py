@@ -39,6 +39,7 @@ _TASK = """\
 
 class TaskScheduler(Manager):
     file_name = f"{_NAME}.xml"
+    ends_without_signal = True
 
     def usual_folder(self) -> Path:
         return platformdirs.user_config_path("msnet", appauthor=False)

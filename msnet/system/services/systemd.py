@@ -18,7 +18,7 @@ assert sys.platform != "win32"
 
 _SYSTEM_FOLDER = Path("/etc/systemd/system")
 _MARK_OF_RUNNING = "/run/systemd/units/invocation:msnet.service"
-_PASSED_ON = ("JACK_DEFAULT_SERVER", "LD_LIBRARY_PATH")  # as `pw-jack` sets it
+_PASSED_ON = ("JACK_DEFAULT_SERVER", "JACK_PROMISCUOUS_SERVER", "LD_LIBRARY_PATH")  # for `pw-jack`
 _OWN_FOLDERS = ("XDG_CONFIG_HOME", "XDG_STATE_HOME")
 _GROUPS = ("audio", "dialout")
 _UNIT = """\

@@ -23,10 +23,11 @@ from msnet.drivers.midi.alsa.sequencer import (
     Port,
     Sequencer,
 )
-from msnet.drivers.midi.alsa.virtual import MAX_PORTS, PaceOf, VirtualPort
+from msnet.drivers.midi.alsa.virtual import PaceOf, VirtualPort
 from msnet.drivers.midi.system import FIRST_ALSA_PROGRAM, Opening, SystemPort, alsa_label
 from msnet.errors import MsnetError
 from msnet.kernel.commons import Commons
+from msnet.model.directory import MAX_PORTS
 
 _LOOK_SECONDS = 0.2
 _PORT_NEWS = (EventType.PORT_START, EventType.PORT_EXIT, EventType.PORT_CHANGE)

@@ -19,7 +19,6 @@ from msnet.drivers.pacer import Pace, Pacer
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
 
-MAX_PORTS = 128
 _MOST_PAIRED = 240  # a client has 254 ports, so the last few are each one port, for both ways
 _MAX_KEPT_RELEASES = 4096
 

@@ -8,8 +8,10 @@ from msnet.drivers.midi.system import FIRST_ALSA_PROGRAM, SystemPort, alsa_label
 
 _ALSA_NUMBERS = re.compile(r" (\d+):\d+$")
 _WINDOWS_NUMBER = re.compile(r" \d+$")  # its place in the list, which differs for in and out
+# macOS translates the names of its own.
 _SOFTWARE = re.compile(
-    r"^(IAC |Network |Microsoft GS |Microsoft MIDI )|loopMIDI|LoopBe|loopback|virtual",
+    r"(?<![a-z])IAC(?![a-z])|^(Network|Netzwerk|Réseau|Rete|Netwerk|ネットワーク) "
+    r"|^Microsoft (GS|MIDI) |loopMIDI|LoopBe|loopback|virtual",
     re.IGNORECASE,
 )
 
@@ -26,16 +28,23 @@ def keys_of(names: list[str], api: str) -> list[str]:
     return keys
 
 
+def name_in(key: str) -> str:
+    return key.partition("\n")[0]
+
+
+def as_coremidi_lists(name: str) -> set[str]:
+    """RtMidi gives CoreMIDI a name's UTF-8 as ASCII, so other letters come back wrong."""
+    return {name, *(name.encode().decode(each) for each in ("latin-1", "mac-roman"))}
+
+
 def ports_of(
     senders: list[str], receivers: list[str], api: str, is_virtual: IsVirtual
 ) -> list[SystemPort]:
     """Takes keys."""
     ports = []
     for key in filter(None, dict.fromkeys(senders + receivers)):
-        sends, name, label = key in senders, key.partition("\n")[0], ""
-        if api == "jack":
-            is_hardware = key.startswith(("system:", "a2j:"))
-        elif api == "alsa" and (numbers := _ALSA_NUMBERS.search(key)):  # they change at a replug
+        sends, name, label = key in senders, name_in(key), ""
+        if api == "alsa" and (numbers := _ALSA_NUMBERS.search(key)):  # they change at a replug
             name, is_hardware = key[: numbers.start()], int(numbers[1]) < FIRST_ALSA_PROGRAM
             label = alsa_label(*name.partition(":")[::2])
         else:

@@ -1,0 +1,84 @@
+"""Refuses a document that would pass a limit, before it has changed anything."""
+
+import re
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import msgspec
+
+from msnet.errors import MsnetError, printable
+from msnet.model.address import host_of, path_of
+from msnet.model.directory import (
+    MAX_CONNECTIONS,
+    MAX_MEMBERS,
+    MAX_PORTS,
+    Connection,
+    Member,
+)
+from msnet.model.show import MAX_SCENES, MAX_SHOW_BYTES
+from msnet.model.show_checks import check_whole
+from msnet.model.show_table import Show
+from msnet.routing.own_directory import MAX_STORED_BYTES
+
+_ENTRY = r"""^\[\[(?:%s)\]\]\n(?:[^[\n].*\n){0,8}?%s *= *["']([^:\n]*):"""
+_HOST_OF_MEMBER = re.compile(_ENTRY % ("components|ports|folders", "address"), re.MULTILINE)
+_HOST_OF_CONNECTION = re.compile(_ENTRY % ("connections", "source"), re.MULTILINE)
+_ENDS_IN_SCENE = re.compile(
+    r"^\[\[scenes\.connections\]\]\nsource *= *(\".*\")\ndestination *= *(\".*\")$", re.MULTILINE
+)
+_BYTES_BESIDE_ENDS = len('{"source":,"destination":},')
+_BYTES_OF_A_NAMED_AUTHOR = 128  # in each version of the show, at most
+
+
+def check_text(text: str, path: Path) -> None:
+    """What can be counted without parsing, which would take many seconds."""
+    try:
+        for pattern, limit, what in (
+            (_HOST_OF_MEMBER, MAX_MEMBERS, "components, ports and folders"),
+            (_HOST_OF_CONNECTION, MAX_CONNECTIONS, "connections"),
+        ):
+            _check_counts(Counter(pattern.findall(text)), limit, what)
+        if (scenes := text.count("\n[[scenes]]\n")) > MAX_SCENES:
+            raise MsnetError(f"it has {scenes} scenes, and a studio holds {MAX_SCENES}.")
+        ends = _ENDS_IN_SCENE.findall(text)
+        _check_show_size(sum(len(a) + len(b) + _BYTES_BESIDE_ENDS for a, b in ends))
+    except MsnetError as error:
+        raise MsnetError(f"{path}: {error} Remove some.") from None
+
+
+def check_show(show: Show) -> None:
+    check_whole(show, Show())
+    sizes = (len(msgspec.json.encode(each)) + _BYTES_OF_A_NAMED_AUTHOR for each in show.versions)
+    _check_show_size(sum(sizes))
+
+
+def check_hosts(members: dict[str, Member], connections: list[Connection]) -> None:
+    """`members` is by address."""
+    sizes: dict[str, int] = defaultdict(int)
+    for address, member in members.items():
+        sizes[host_of(address)] += len(msgspec.msgpack.encode(member))
+    for connection in connections:
+        sizes[host_of(connection.source)] += len(msgspec.msgpack.encode(connection))
+    ports = (address for address, member in members.items() if member.role == "port")
+    _check_counts(Counter(map(host_of, members)), MAX_MEMBERS, "clients and folders")
+    _check_counts(Counter(map(host_of, ports)), MAX_PORTS, "ports")
+    _check_counts(Counter(host_of(c.source) for c in connections), MAX_CONNECTIONS, "connections")
+    _check_counts(Counter(sizes), MAX_STORED_BYTES, "bytes of names and connections")
+
+
+def member(address: str, role: str, component: str = "") -> Member:
+    """As large as it will be in its host's directory."""
+    return Member(path_of(address), role, 0xFFFF, component=component, signature="." * 4)
+
+
+def _check_counts(by_host: Counter[str], limit: int, what: str) -> None:
+    for host, count in by_host.most_common(1):
+        if count > limit:
+            raise MsnetError(
+                f"that makes {count} {what} on {printable(host)}, which takes {limit}."
+            )
+
+
+def _check_show_size(size: int) -> None:
+    if size > MAX_SHOW_BYTES:
+        raise MsnetError(f"the scenes would take over {MAX_SHOW_BYTES} bytes, the limit.")
