@@ -26,6 +26,7 @@ from msnet_protocol.lan.records import Record
 from msnet_protocol.lan.settings import Settings
 from msnet_protocol.lan.wire import MAX_DESTINATIONS, NODE, RecordType, RouteIds
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import starts_note
 from msnet_protocol.units import NEVER
 
 MAX_CHORES = 4096  # beyond it, directories are fetched again later, instead of queued
@@ -39,6 +40,7 @@ class _Stay:
 
     def __init__(self) -> None:
         self.is_over = False
+        self.run = 0  # of the host, once it is over
         self.cues_told: dict[str, Cue] = {}  # the last, by profile
 
 
@@ -86,6 +88,9 @@ class NetworkDriver:
         stay = self._stays[host]
 
         def carry(event: Event) -> None:
+            if stay.is_over and self._is_back(host, stay) and not starts_note(event.raw):
+                self.carrier(source, host, ids, port, profile)(event)  # it waited in a delay
+                return
             if stay.is_over:
                 if on_outcome:
                     on_outcome(Outcome.REFUSED)
@@ -107,6 +112,11 @@ class NetworkDriver:
                     self._plan_poll()
 
         return carry
+
+    def _is_back(self, host: str, stay: _Stay) -> bool:
+        """As the same run, so that its ids mean what they did."""
+        member = self.host.members.get(host)
+        return member is not None and member.peer.run == stay.run and self.is_connected(host)
 
     def carry_run(
         self, source: Source, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
@@ -247,7 +257,7 @@ class NetworkDriver:
                 log.info("%s has left", host)
                 self.on_host_left(notice)
                 self._kernel.cut_host_at(date, host)
-                self._stays[host].is_over = True
+                self._stays[host].is_over, self._stays[host].run = True, notice.run
                 self._router.chores.add(self._forget(host))
 
     def _take_cue(self, payload: bytes) -> None:

@@ -24,6 +24,7 @@ class Era:
     rank: int = 0  # orders the eras of this host
     is_call: bool = False  # it began when it was called, and was not caught up with
     entry: tuple[EntryMessage, ...] = ()  # those of the scene that are to be sent this time
+    is_ours: bool = False  # this host called it
 
     @property
     def number(self) -> int:

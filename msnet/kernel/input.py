@@ -12,7 +12,7 @@ from msnet.errors import QueueFull
 from msnet.kernel.commons import Commons
 from msnet.kernel.eras import Era
 from msnet.kernel.selections import IN_SEQUENCE, Selections
-from msnet.kernel.surface import SurfaceDetector, is_played
+from msnet.kernel.surface import SurfaceDetector
 from msnet.model.directory import Endpoint
 from msnet.model.filter import Filter, selector_of
 from msnet_protocol.midi.event import Event
@@ -256,8 +256,8 @@ class Inlet:
 
     def _deliver_with_care(self, event: Event) -> None:
         input, raw = self._input, event.raw
-        if input.surface.detected and self.source not in input.surface_sources and is_played(raw):
-            input.surface.note_played()
+        if input.surface.detected and self.source not in input.surface_sources:
+            input.surface.follow_received(raw)
         is_surface = input.is_surface_for(self.source)
         if is_surface and self._timeline.is_releasing:
             return

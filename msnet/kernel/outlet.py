@@ -116,6 +116,14 @@ class Outlet:
         return list(self._open)
 
     @property
+    def is_latched(self) -> bool:
+        return self._source.is_latched
+
+    @property
+    def held_keys(self) -> set[Key]:
+        return {key for route in self._routes() for key in route.held.strikes}
+
+    @property
     def courses(self) -> Courses:
         return {destination: route.course for destination, route in self._open.items()}
 
@@ -183,7 +191,7 @@ class Outlet:
         return destination in self._open
 
     def holds_notes(self) -> bool:
-        return any(is_note(key) for route in self._routes() for key in route.held.strikes)
+        return any(map(is_note, self.held_keys))
 
     def set_surface(self, surface: Surface) -> None:
         self._source, self._plans = self._source._replace(surface=surface), {}

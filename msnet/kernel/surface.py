@@ -8,17 +8,20 @@ from collections.abc import Callable
 
 from msnet.model.directory import SurfaceSetting
 from msnet_protocol.midi.held import lets_go, starts_note
-from msnet_protocol.midi.surface import Surface
+from msnet_protocol.midi.surface import MACKIE_HEADER, Surface
 
-_MACKIE = b"\xf0\0\0\x66"
-_HUI = _MACKIE + b"\x05"
+_HUI = MACKIE_HEADER + b"\x05"
 _PING, _PING_ANSWER = b"\x90\0\0", b"\x90\0\x7f"
-_LIGHTS = (1, 127)  # the velocities of a blinking light, and of a lit one or a pressed button
-_TELLING = frozenset({*range(0x80, 0xA0), *range(0xE0, 0xF1)})
+_LIGHTS = (1, 2, 127)  # the velocities of a blinking light, and of a lit one or a pressed button
+_TOUCHES = range(0x68, 0x71)  # the notes by which a fader says that it is touched
+_SUSTAIN_DOWN = b"\x40\x7f"
+_TELLING = frozenset({*range(0x80, 0xA0), *range(0xB0, 0xC0), *range(0xE0, 0xF1)})
 
 
 def is_played(raw: bytes) -> bool:
-    """A note that no Mackie or HUI desk sends or takes."""
+    """A note or a pedal that no Mackie or HUI desk sends or takes."""
+    if raw[0] & 0xF0 == 0xB0:
+        return raw[1:] == _SUSTAIN_DOWN
     return starts_note(raw) and (raw[0] != 0x90 or raw[2] not in _LIGHTS)
 
 
@@ -35,6 +38,8 @@ class SurfaceDetector:
         self._is_relay = is_relay
         self._spoken = self._addressed = Surface.NONE
         self._has_played = self._has_notes = self._is_by_ping = False
+        self._is_guess = True  # it has sent no SysEx of a desk's
+        self._last_note = b""
         self._faders: set[int] = set()  # the channels that it has bent
 
     @property
@@ -48,16 +53,25 @@ class SurfaceDetector:
     def follow_sent(self, raw: bytes) -> None:
         if raw[0] < 0xA0:
             self._follow_note(raw)
+        elif raw[0] < 0xC0:
+            if self._is_guess and is_played(raw):
+                self.note_played()
+            return
         elif self._is_relay:
             return
-        elif raw.startswith(_MACKIE) and not (self._has_played and self.holds_notes()):
+        elif raw.startswith(MACKIE_HEADER) and not (self._has_played and self.holds_notes()):
             self._spoken = Surface.HUI if raw.startswith(_HUI) else Surface.MACKIE
-            self._has_played = self._is_by_ping = False
+            self._has_played = self._is_by_ping = self._is_guess = False
         elif raw[0] < 0xF0 and not lets_go(raw) and not (raw[0] == 0xE0 and self._has_notes):
             self._faders.add(raw[0])
             if len(self._faders) > 1 and not self._spoken:
                 self._spoken = Surface.MACKIE
         self._review()
+
+    def follow_received(self, raw: bytes) -> None:
+        """From a source that is not known for a surface's."""
+        if is_played(raw) and (raw[0] < 0xA0 or self._is_guess):
+            self.note_played()
 
     def note_addressed(self, surface: Surface) -> None:
         """A source that is known for a surface's has sent to it, or is no longer known so."""
@@ -73,10 +87,15 @@ class SurfaceDetector:
         self._review()
 
     def _follow_note(self, raw: bytes) -> None:
+        earlier, self._last_note = self._last_note, raw
         if is_played(raw):
             self.note_played()
-        elif raw == _PING and not (self._has_notes or self._spoken or self._is_relay):
+        elif (raw == _PING and not (self._has_notes or self._spoken or self._is_relay)) or (
+            raw == earlier == _PING_ANSWER and not (self._spoken or self._is_relay)
+        ):
             self._spoken, self._is_by_ping = Surface.HUI, True
+        elif raw[0] == 0x90 and raw[1] in _TOUCHES:
+            return
         elif not (self.detected is Surface.HUI and raw in (_PING, _PING_ANSWER)):
             self._has_notes = True
             if self._is_by_ping:  # it was the first of a sweep of note-offs

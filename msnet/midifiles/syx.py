@@ -1,10 +1,11 @@
 """SysEx files, in binary or as hex text. Only whole dumps come out of them."""
 
+import contextlib
 import re
 from pathlib import Path
 
 from msnet.errors import MsnetError
-from msnet.model.hex import parse_hex_messages, parse_messages
+from msnet.model.hex import parse_hex, parse_hex_messages, parse_messages
 from msnet.system import files
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
@@ -28,6 +29,9 @@ def read(content: bytes, path: Path, note_flaw: NoteFlaw, skips_broken: bool) ->
             return parse_messages(content, str(path))
         return parse_hex_messages(files.decode_typed(content, path), str(path))
     except MsnetError:
+        if not files.is_binary(content) and not content.startswith(b"\xf0"):
+            with contextlib.suppress(MsnetError):
+                content = parse_hex(files.decode_typed(content, path), str(path))
         if dumps := _dumps_among(content):
             _judge(dumps, content, path, note_flaw, skips_broken)
             return dumps
@@ -49,7 +53,7 @@ def _dumps_among(content: bytes) -> list[Event]:
 def _judge(
     dumps: list[Event], content: bytes, path: Path, note_flaw: NoteFlaw, skips_broken: bool
 ) -> None:
-    broken = content.count(b"\xf0") - len(dumps)
+    broken = max(content.count(b"\xf0"), content.count(b"\xf7")) - len(dumps)
     share = f"{broken} of {broken + len(dumps)}"
     if broken and not skips_broken:
         raise MsnetError(

@@ -4,11 +4,21 @@ from typing import Annotated
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import replace
 
 from msnet.model.stamps import Stamp
 
 LAST_ERA = 127  # a route has seven bits for it
 MAX_REPLACED = 32
+MAX_RECENT_CALLS = 16
+
+
+class RecentCall(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """An earlier call of a scene with show cues, which a host that missed it can still fire."""
+
+    stamp: Stamp
+    scene: Stamp
+    ago_ms: Annotated[int, Meta(ge=0, le=60_000)]  # before the call that tells of it
 
 
 class Cue(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
@@ -21,9 +31,14 @@ class Cue(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     is_back: bool = False  # `previous` called it, so it fires no show cue
     # The stamps of the cues that led to it, the latest last
     replaces: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_REPLACED)] = ()
+    recent: Annotated[tuple[RecentCall, ...], Meta(max_length=MAX_RECENT_CALLS)] = ()
 
     def follows(self, other: "Cue") -> bool:
         return other.stamp in self.replaces
+
+    def is_like(self, other: "Cue") -> bool:
+        """The same call, though perhaps made on another host at the same moment."""
+        return self == replace(other, stamp=self.stamp, recent=self.recent)
 
 
 NO_CUE = Cue(0, 0, 0, 0, is_nominal=True)  # of a host where no scene has been called

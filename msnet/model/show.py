@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from msnet.model.directory import Connection
 from msnet.model.stamps import Stamp
 from msnet.model.tables import Value
+from msnet_protocol.midi.show_cues import is_show_cue
 from msnet_protocol.units import MS, SECOND
 
 MAX_SCENES = 1000
@@ -42,6 +43,11 @@ class EntryMessage(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     address: str
     message: bytes
     port: Annotated[int, Meta(ge=0, le=255)] = 0
+
+
+def is_fired(message: EntryMessage) -> bool:
+    """Whether it makes something happen, as a show cue, Start or Continue does."""
+    return is_show_cue(message.message) or message.message in (b"\xfa", b"\xfb")
 
 
 class Setup(msgspec.Struct, frozen=True):

@@ -11,13 +11,15 @@ from msnet.routing.router import Router
 from msnet_protocol.lan.notices import Missed
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import starts_note
+from msnet_protocol.midi.held import lets_go
 from msnet_protocol.midi.stream import is_dump
+from msnet_protocol.midi.surface import MACKIE_HEADER
 from msnet_protocol.units import MS, SECOND
 
 MAX_NAMED = 10
 NAMED_FOR = 600 * SECOND
 _SHOWN_BYTES = 32
+_TIMING = (0xF1, 0xF8, 0xFE)
 
 log = logging.getLogger(__name__)
 
@@ -35,9 +37,9 @@ class MissedCues:
         return [cue for date, cue in self._lost if date > since]
 
     def note(self, source: str, destination: str, event: Event, late: int | None = None) -> None:
-        """With no `late`, it is lost. State is made good, and so is never named."""
+        """With no `late`, it is lost. A release, clock or a desk's display fires nothing."""
         raw = event.raw
-        if raw[0] != 0xF0 and not starts_note(raw):
+        if lets_go(raw) or raw[0] in _TIMING or raw.startswith(MACKIE_HEADER):
             return
         shown = raw[:_SHOWN_BYTES].hex(" ") + " …" * (len(raw) > _SHOWN_BYTES)
         details = {"source": source, "destination": destination, "bytes": shown}

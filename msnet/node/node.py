@@ -116,6 +116,7 @@ class RunningNode:
         )  # fmt: skip
         self.missed_cues.on_missed = self.chronicle.note
         self.show.conductor.entry.on_lost = self.missed_cues.note
+        self.show.conductor.entry.on_begun = self.outages.supersede
         self.membership: MembershipFollower | None = None
         if source:
             self.membership = MembershipFollower(

@@ -11,18 +11,22 @@ from msnet.kernel.client import KernelClient
 from msnet.kernel.eras import Era
 from msnet.kernel.outlet import Source
 from msnet.kernel.surface import surface_of_route
+from msnet.model.address import host_of
 from msnet.model.course import Course
 from msnet.model.directory import Directory
 from msnet.model.filter import selector_of
+from msnet.model.show import EntryMessage
 from msnet.model.steps import Steps, at_once
 from msnet.node.missed_cues import MissedCues
 from msnet.routing.router import Router
 from msnet_protocol.lan.backlog import Backlog
 from msnet_protocol.lan.host import MAX_HOSTS
 from msnet_protocol.lan.notices import HostLeft
+from msnet_protocol.lan.playing import Setters, Settings
 from msnet_protocol.lan.reliable import LIFE, MAX_WAITING
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.show_cues import is_show_cue
 from msnet_protocol.midi.stream import is_dump
 from msnet_protocol.units import NEVER, SECOND
@@ -40,7 +44,7 @@ class _Cue(NamedTuple):
 class _Missed:
     """By one destination, from one source."""
 
-    backlogs: defaultdict[int, Backlog] = field(default_factory=lambda: defaultdict(Backlog))
+    backlogs: dict[int, Backlog] = field(default_factory=dict)  # by port
     cues: deque[_Cue] = field(default_factory=deque)
 
 
@@ -49,6 +53,7 @@ class _Outage:
     last_seen: Directory
     paths: dict[int, str]  # of its clients, by their ids
     missed: dict[KernelClient, dict[str, _Missed]] = field(default_factory=dict)
+    setters: dict[tuple[str, int], Setters] = field(default_factory=lambda: defaultdict(Setters))
     count: int = 0
     back_at: int = NEVER
 
@@ -94,6 +99,30 @@ class Outages:
             for missed in outage.missed.get(client, {}).values() if client else ():
                 for backlog in missed.backlogs.values():
                     backlog.release()
+                if missed.cues:
+                    self._end_waiting_notes(missed)
+
+    def supersede(self, entry: tuple[EntryMessage, ...]) -> None:
+        """A scene gives its messages at their host. No older value from here may follow them."""
+        senders: dict[tuple[str, int], Settings] = {}
+        for message in [each for each in entry if 0xB0 <= each.message[0] < 0xF0]:
+            place = message.address, message.port
+            if place not in senders:
+                senders[place] = Settings(self._setters_of(*place))
+            senders[place].follow(message.message)
+
+    def _setters_of(self, address: str, port: int) -> Setters | None:
+        host, member = host_of(address), self._router.graph.members.get(address)
+        if member and (linked := self._network.host.members.get(host)):
+            return linked.link.setters_of(member.id, port)
+        return self._by_host[host].setters.get((address, port)) if host in self._by_host else None
+
+    def _end_waiting_notes(self, missed: _Missed) -> None:
+        held = Held()
+        for event, _ in missed.cues:
+            held.follow(event.raw, event.port)
+        releases = held.release(self._timeline.now())
+        missed.cues.extend(_Cue(each) for each in releases if each.raw[0] < 0xA0)
 
     # While a host is away
 
@@ -111,6 +140,7 @@ class Outages:
             client, path = clients.get(source), paths.get(destination)
             if client and path and (missed := self._missed(host, client, f"{host}:{path}")):
                 missed.backlogs[port] = backlog
+                backlog.share(outage.setters[f"{host}:{path}", port])
         for route, event in left.cues:
             self._take_unsent(host, route, event, left.run)
         if len(self._by_host) > MAX_HOSTS:
@@ -138,13 +168,22 @@ class Outages:
         if raw[0] < 0xB0 and not is_cue and not surface:
             return
         missed = self._missed(host, client, address)
-        if missed:
-            missed.backlogs[event.port].follow(raw, surface)
-        if missed and is_cue and len(missed.cues) < MAX_WAITING:
+        if missed and not is_reliable:  # or it would fire when it is too old
+            self._follow(missed, self._by_host[host].setters[address, event.port], event, surface)
+        # `send` tells its user that the cue has failed, so it must not fire after all.
+        if missed and is_cue and len(missed.cues) < MAX_WAITING and not client.outlet.is_latched:
             missed.cues.append(_Cue(event, run))
             self._timeline.at(event.date + LIFE, self._expire, (client, address, missed))
         elif run is None and (is_cue or (is_dump(raw) and not surface)):
             self._missed_cues.note(client.address, address, event)
+
+    def _follow(self, missed: _Missed, setters: Setters, event: Event, surface: int) -> None:
+        if event.port not in missed.backlogs:
+            missed.backlogs[event.port] = Backlog()
+            missed.backlogs[event.port].share(setters)
+        missed.backlogs[event.port].follow(event.raw, surface)
+        if self._timeline.is_releasing and not surface:
+            missed.backlogs[event.port].note_delivered(event.raw)
 
     def _missed(self, host: str, client: KernelClient, address: str) -> _Missed | None:
         outage = self._by_host[host]
@@ -230,7 +269,8 @@ class Outages:
         fresh = [cue for cue in missed.cues if cue.run in runs]
         missed.cues.clear()
         for event, _ in fresh:
-            missed.backlogs[event.port].note_delivered(event.raw)
+            if backlog := missed.backlogs.get(event.port):
+                backlog.note_delivered(event.raw)
         cues = [event for event, run in fresh if run is None]
         backlogs = missed.backlogs.items() if client.is_open else ()
         events = [Event(raw, now, port) for port, each in backlogs for raw in each.messages()]

@@ -109,6 +109,10 @@ class Collector:
             raise MsnetError(
                 f"a dump from {self.address} was cut short. Check the cable, or raise --quiet-ms."
             )
+        if self._handshake.is_refused:
+            raise MsnetError(
+                f"{self.address} has refused or cancelled the dump. Check the request."
+            )
         if self._handshake.is_unfinished or self._handshake.has_gap:
             raise MsnetError(
                 f"{self.address} sent only a part of its dump. It may wait for answers: "

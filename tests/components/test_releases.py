@@ -93,6 +93,15 @@ def test_a_note_outside_a_zone_does_not_bend_it(chain, set_up):
     assert chain.through("92 4c 40") == "e0 00 44, d0 50, b0 4a 20, 90 4c 40"
 
 
+@pytest.mark.parametrize(
+    "before", ["bf 40 00", "91 50 40, 91 51 40, 81 50 40, 81 51 40, 92 30 40, 82 30 40"]
+)
+def test_mpe_is_known_despite_an_upper_manager_or_a_shared_channel(chain, before):
+    chain.add("zone", notes="C4-C8", channel=1)
+    chain.through(f"{before}, ee 00 40, 9e 3c 40, ed 00 40, 9d 30 40")
+    assert chain.through("ed 00 70") == ""
+
+
 def test_each_half_of_a_split_gets_only_its_own_notes_expression(chain):
     chain.add("split", lower=1, upper=2)
     chain.through(LOWER_ZONE)

@@ -199,6 +199,8 @@ DUMP = b"\xf0\x7d\x01\xf7"
         (DUMP + b"\r\nFrom the maker's disk.\x1a", "outside"),
         (b"\xf0\x7d\2" + DUMP + b"\xf0\x7d\3", "2 of 3"),
         (b"\xf0\x7d\xff\x90\2\xf7" + DUMP, "1 of 2"),
+        (b"\x11\x11\xf7" + DUMP, "1 of 2"),
+        (b"F0 7D 01 F7\nF0 7D 02", "1 of 2"),
     ],
 )
 def test_only_whole_dumps_come_of_an_irregular_syx_file(load, caplog, content, warning):

@@ -185,3 +185,74 @@ def test_two_sources_each_set_their_own_parameter_and_bank(studio, a):
     one.play("c0 01", wait=SECOND)
     state = synth.model.state
     assert (state[0, 99, 1, 1], state[0, 99, 2, 2], state[0, "program"]) == (129, 258, (1, None, 1))
+
+
+@pytest.mark.parametrize("length", [100 * MS, 6 * SECOND])
+@pytest.mark.parametrize("ending", ["unplug", "cut"])
+@pytest.mark.parametrize("moved", ["before", "meanwhile"])
+def test_a_release_that_is_repaired_is_still_a_release(studio, a, length, ending, moved):
+    keys, synth = studio.plug("a:keys"), studio.plug("b:synth")
+    a.component("remap", "b:wheel", rules="cc 1 to cc 7")
+    a.connect("keys", "b:wheel")
+    a.connect("b:wheel", "b:synth")
+    keys.play("b0 01 50" if moved == "before" else "b0 0a 40", wait=SECOND)
+    studio.part("ab")
+    keys.play("b0 01 60", wait=length - 20 * MS)
+    keys.unplug() if ending == "unplug" else a.loop.enter(keys.slot.client.cut)
+    outage(studio, keys, 20 * MS, b"") if ending == "cut" else studio.run(20 * MS)
+    studio.part()
+    studio.run(5 * SECOND)
+    assert "b0 07 00" not in synth.hex
+
+
+TURNS = ["keys scene", "keys other keys", "other keys other", "keys other"]
+SPANS = [(0, 300 * MS), (0, 6 * SECOND), (5 * SECOND, 300 * MS)]
+
+
+@pytest.mark.parametrize(
+    ("turns", "lead", "length"),
+    [*((t, *span) for t in TURNS for span in SPANS), *(("scene keys", *s) for s in SPANS[1:])],
+)
+def test_the_last_program_holds_whoever_sent_it(studio, a, lead, length, turns):
+    keys, synth = studio.patched()
+    other, pedal = studio.plug("a:other"), studio.plug("a:pedal")
+    a.connect("other", "b:synth")
+    a.save("one")
+    a.save("two", ("b:synth", "c0 09"))
+    a.trigger("pedal", next="program_change 0")
+    a.go("one")
+    keys.play("c0 7e", wait=100 * MS)
+    other.play("c0 7f", wait=SECOND)
+    studio.part("ab")
+    studio.run(lead)
+    for program, who in enumerate(turns.split()):
+        {"keys": keys, "other": other, "scene": pedal}[who].play(
+            bytes([0xC0, program * (who != "scene")]), wait=100 * MS
+        )
+    studio.run(length)
+    studio.part()
+    studio.run(6 * SECOND)
+    assert synth.heard[-1][1] == (9 if who == "scene" else program)
+
+
+def test_a_panic_ends_a_note_that_waits_for_its_host(studio, a):
+    keys, desk = studio.patched(reliable=True)
+    studio.part("ab")
+    studio.run(5 * SECOND)
+    keys.play("90 3c 40", wait=100 * MS)
+    a.ask(requests.Silence("a:"))
+    outage(studio, keys, 0, b"")
+    assert desk.hex == "90 3c 40, 80 3c 40"
+
+
+def test_an_old_program_on_a_reliable_connection_is_named_and_never_fires(studio, a, logged):
+    keys, server = studio.patched(reliable=True)
+    outage(studio, keys, 18 * SECOND, "c0 09", "b0 11 7f")
+    assert (server.hex, logged) == ("", [("cue_lost", "c0 09"), ("cue_lost", "b0 11 7f")])
+
+
+def test_what_waits_in_a_delay_outlasts_an_outage(studio, a):
+    keys, desk = studio.patched(delay_ms=8000)
+    keys.play(f"c0 05, {GOS[0]}", wait=100 * MS)
+    outage(studio, keys, 5 * SECOND, b"")
+    assert desk.hex == f"c0 05, {GOS[0]}"

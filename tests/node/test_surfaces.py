@@ -10,6 +10,9 @@ FADERS = "e0 00 60, e1 00 00, e8 70 65"
 MIXES = {
     "faders": FADERS,
     "display": f"{MACKIE_HELLO}, b0 40 71, 90 0b 7f, d0 35, e0 00 10",
+    "touched faders": "90 68 7f, e0 00 60, 90 68 00, 90 69 7f, e1 00 10, 90 69 00",
+    "odd light": f"{MACKIE_HELLO}, 90 0b 7f, 90 5e 02, e0 00 10",
+    "hui's answers": "90 00 7f, 90 00 7f, b0 01 50, b0 21 20",
     "hui": f"{HUI_PING}, b0 01 50, b0 21 20",
 }
 
@@ -168,3 +171,18 @@ def test_the_setting_decides_and_is_stored(studio, a):
     for changes, cause in (({"surface": "yes please"}, "auto, on"), ({"surfce": "on"}, "surface")):
         with pytest.raises(MsnetError, match=cause):
             settings(**changes)
+
+
+@pytest.mark.parametrize("before", ["e0 00 50, e1 00 50, e0 00 40, e1 00 40", MACKIE_HELLO])
+def test_a_pedal_takes_a_wrong_guess_back(studio, a, before):
+    daw, synth = studio.patched()
+    daw.play(before, wait=SECOND)
+    if before == MACKIE_HELLO:
+        a.disconnect("keys", "b:synth")
+        restart(synth.host, synth.host.stop)
+        daw = studio.plug("a:piano")
+        a.connect("piano", "b:synth")
+    daw.play("b0 40 7f, 90 24 7f", wait=SECOND)
+    daw.unplug()
+    studio.run(SECOND)
+    assert synth.unsettled() == []

@@ -81,6 +81,51 @@ def test_a_host_that_returns_gets_the_state_and_only_a_fresh_cue(studio, a, ligh
     assert lights.hex == heard
 
 
+@pytest.fixture
+def lost(studio, a):
+    return lambda: [str(c) for h in studio.hosts.values() for c in h.node.missed_cues.lost_lately()]
+
+
+@pytest.mark.parametrize("presses", [2, 3])
+@pytest.mark.parametrize("mishap", ["outage", "unplugged"])
+def test_the_cues_of_scenes_that_were_passed_meanwhile_fire_in_order(
+    studio, a, lights, lost, presses, mishap
+):
+    pedal, second_go = studio.plug("a:pedal"), "f0 7f 01 02 01 01 32 f7"
+    a.save("three", ("b:lights", second_go))
+    a.save("four")
+    a.trigger("pedal", next="program_change 0")
+    a.go("one")
+    studio.run(5 * SECOND)
+    studio.part("ab") if mishap == "outage" else lights.unplug()
+    for _ in range(presses):
+        pedal.play("c0 00", wait=400 * MS)
+    studio.part() if mishap == "outage" else lights.plug()
+    studio.run(6 * SECOND)
+    assert (lights.hex, lost()) == (f"{GO}, {second_go}", [])
+
+
+@pytest.mark.parametrize("mishap", ["outage", "unplugged"])
+def test_a_scenes_cue_that_is_too_late_is_named(studio, a, lights, lost, mishap):
+    studio.part("ab") if mishap == "outage" else lights.unplug()
+    a.begin(requests.GoToScene("two"))
+    studio.run(10 * SECOND)
+    assert lost() == [f"the cue {GO} from scene has not reached b:lights"]
+
+
+def test_a_scenes_start_is_a_cue(studio, a, lights):
+    a.save("two", ("b:lights", "fa"), ("b:lights", "c0 02"))
+    a.go("three")
+    a.go("previous")
+    a.go("one")
+    studio.part("ab")
+    a.begin(requests.GoToScene("two"))
+    studio.run(15 * SECOND)
+    studio.part()
+    studio.run(5 * SECOND)
+    assert lights.hex == "c0 02, c0 02"
+
+
 def test_next_on_two_hosts_at_once_sends_the_entry_once(studio, a, lights):
     for host in studio.hosts.values():
         host.begin(requests.GoToScene("next"))
@@ -203,3 +248,14 @@ def test_programs_pass_with_their_banks(studio, a, by, kind, heard):
     a.connect("it", "b:synth", kinds=[kind] if by == "connection" else None)
     keys.play("b0 07 10, b0 00 01, b0 20 02, b0 07 11, c0 03", wait=SECOND)
     assert synth.hex == heard
+
+
+def test_setting_a_trigger_leaves_other_keys_down_and_a_soft_pedal_is_lifted(studio, a):
+    keys, synth = studio.patched()
+    keys.play("b0 43 7f, 90 3c 40", wait=200 * MS)
+    a.trigger("keys", next="control_change 80")
+    studio.run(SECOND)
+    assert synth.take() == "b0 43 7f, 90 3c 40"
+    a.disconnect("keys", "b:synth")
+    studio.run(SECOND)
+    assert synth.hex == "80 3c 40, b0 43 00"

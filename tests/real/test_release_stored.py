@@ -11,11 +11,17 @@ from tests.released.samples import STORED
 from tests.released.shapes import trimmed
 
 
+def stopped(view):
+    """The time code generator, which no restart or document starts any more."""
+    view["settings"]["rack:code"]["running"] = False
+    return view
+
+
 def test_a_node_comes_back_from_its_state(studio):
     rack = studio.machine("rack")
     samples.install(rack, "state.json")
     rack.start()
-    shown, wanted = samples.view(rack) | samples.machine_view(rack), golden("from_state.json")
+    shown, wanted = samples.view(rack) | samples.machine_view(rack), stopped(golden("from_state.json"))
     assert trimmed(shown, wanted) == wanted
 
 
@@ -34,7 +40,7 @@ def test_what_waits_for_a_midi_system_stays_in_the_state(studio):
 def test_a_studio_document_opens(studio):
     rack = studio.machine("rack")
     samples.install(rack)
-    shown, wanted = samples.open_document(rack.start()), golden("from_document.json")
+    shown, wanted = samples.open_document(rack.start()), stopped(golden("from_document.json"))
     assert trimmed(shown, wanted) == wanted
 
 

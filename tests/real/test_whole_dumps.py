@@ -80,11 +80,19 @@ def test_rolands_handshake_is_answered(rack, tmp_path):
     assert answers() == ["f0 41 00 14 43 f7"] * 3
 
 
-def test_a_sample_that_stops_short_is_not_saved(rack, tmp_path):
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        (SAMPLE[:2], "only a part"),
+        ([b"\xf0\x7e\0\x7d\0\xf7"], "refused"),
+        ([b"\xf0A\x10\x16O\xf7"], "refused"),
+    ],
+)
+def test_a_dump_that_stops_short_or_is_refused_is_not_saved(rack, tmp_path, answer, cause):
     a, sampler = rack
-    answering(sampler, 7, SAMPLE[:2])
+    answering(sampler, 7, answer)
     done = a.attempt("dump", tmp_path / "s.syx", "--from", "synth", "--request", SAMPLE_REQUEST)
-    assert done.returncode == 1 and "only a part" in done.stderr
+    assert done.returncode == 1 and cause in done.stderr
     assert not (tmp_path / "s.syx").exists()
 
 

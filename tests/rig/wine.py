@@ -22,7 +22,8 @@ _FOR_TESTS = [
     "matplotlib",
     "pytest",
     "pytest-asyncio",
-    "pytest-timeout", "pytest-xdist",
+    "pytest-timeout",
+    "pytest-xdist",
     "supriya-midi>=26.10b4",
 ]
 _FOR_WINE_8 = ["cryptography==42.0.5", "numpy<2"]  # later ones call what it lacks

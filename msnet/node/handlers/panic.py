@@ -10,7 +10,7 @@ from msnet.node.handlers.table import handles
 from msnet.node.node import RunningNode
 from msnet.node.slices import in_slices
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import ALL_NOTES_OFF, ALL_SOUND_OFF, PEDALS, RESET_CONTROLLERS
+from msnet_protocol.midi.held import ALL_NOTES_OFF, ALL_SOUND_OFF, HOLD_PEDALS, RESET_CONTROLLERS
 
 _OUTPUTS = ("device", "port", "bridge")
 _GO_BETWEENS = ("component", "map")  # whatever they lead to is told by itself
@@ -71,7 +71,7 @@ def _send_standard_messages(client: KernelClient, is_hard: bool) -> None:
     if client.surface.as_destination:
         return
     if role in _OUTPUTS:
-        controls = [*sorted(PEDALS), *(_HARD_CONTROLS if is_hard else [ALL_NOTES_OFF])]
+        controls = [*sorted(HOLD_PEDALS), *(_HARD_CONTROLS if is_hard else [ALL_NOTES_OFF])]
     elif is_hard and role not in _GO_BETWEENS:
         controls = [*_HARD_CONTROLS]
     now = client.timeline.now()

@@ -5,7 +5,7 @@ client's routes and settings, and then the directory and the disk.
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
 
@@ -15,9 +15,9 @@ from msnet.errors import MsnetError
 from msnet.kernel.chores import Chores
 from msnet.kernel.eras import AFTERGLOW, Era
 from msnet.model.address import host_of
-from msnet.model.cue import LAST_ERA, MAX_REPLACED, NO_CUE, Cue
+from msnet.model.cue import LAST_ERA, MAX_RECENT_CALLS, MAX_REPLACED, NO_CUE, Cue, RecentCall
 from msnet.model.directory import Amendment
-from msnet.model.show import EntryMessage, Scene
+from msnet.model.show import EntryMessage, Scene, is_fired
 from msnet.model.stamps import Stamps
 from msnet.model.steps import Steps, collect
 from msnet.node.patch_keeper import PatchKeeper
@@ -28,9 +28,10 @@ from msnet.node.slices import in_slices
 from msnet.node.tasks import Errand
 from msnet.routing.router import Router
 from msnet_protocol.midi import show_cues
-from msnet_protocol.units import NEVER, SECOND
+from msnet_protocol.units import MS, NEVER, SECOND
 
 _TWIN_TIME = 1 * SECOND
+_NAMED_WITHIN = 60 * SECOND
 _RANK_STEP = 2  # which leaves room for an era that is learnt late
 
 log = logging.getLogger(__name__)
@@ -182,7 +183,16 @@ class Conductor:
         id, edition = (scene.id, self._keeper.show.edit_of(scene).stamp) if scene else (0, 0)
         replaces = (*self.cue.replaces, self.cue.stamp)[-MAX_REPLACED:]
         number = self._eras.current.number % LAST_ERA + 1
-        return Cue(self._stamps.draw(), number, id, edition, replaces=replaces)
+        return Cue(
+            self._stamps.draw(), number, id, edition, replaces=replaces, recent=self._recent()
+        )
+
+    def _recent(self) -> tuple[RecentCall, ...]:
+        cue, scene, age = self.cue, self._eras.current.scene, self.age // MS
+        has_fired = scene and not (cue.is_quiet or cue.is_back) and any(map(is_fired, scene.entry))
+        calls = [*cue.recent, *([RecentCall(cue.stamp, cue.scene, 0)] if has_fired else [])]
+        fresh = [each for each in calls if each.ago_ms + age < show_cues.LIFETIME // MS]
+        return tuple(replace(each, ago_ms=each.ago_ms + age) for each in fresh[-MAX_RECENT_CALLS:])
 
     def _scene_of(self, cue: Cue) -> Scene | None:
         place = None if cue.is_nominal else self._keeper.show.place_of(cue)
@@ -201,23 +211,37 @@ class Conductor:
         self.awaited, self._called_at = None, self._elapsed() - (age or 0)
         since, rank = date or self._router.timeline.now(), self._eras.current.rank + _RANK_STEP
         scene, self._patched_for = None if cue == self._patched_for else self._scene_of(cue), NO_CUE
-        entry = self._entry_for(cue, scene, age or 0) if scene and not is_twin else ()
-        self._eras.add(era := Era(cue, scene, since, rank, age is None, entry))
+        called_at = since - (age or 0)
+        skipped = list(self._skipped_cues(cue, called_at)) if self._is_recent(age) else []
+        entry = self._entry_for(cue, scene, age) if scene and not is_twin else ()
+        self._eras.add(era := Era(cue, scene, since, rank, age is None, entry, is_ours))
         if not is_twin:
-            self.entry.begin(era, since - (age or 0) + show_cues.LIFETIME)
+            self.entry.begin(era, [*skipped, *((each, called_at) for each in entry)])
         timeline = self._router.timeline
         timeline.at(timeline.now(), self._chores.add, self._spread(era, cause, is_ours))
         timeline.at(timeline.now() + AFTERGLOW, self._eras.forget_before, era)
 
     def _is_twin(self, cue: Cue) -> bool:
         """Another host made the same call at the same moment."""
-        same = replace(self.cue, stamp=cue.stamp)
-        return cue == same and not cue.is_quiet and self.age < _TWIN_TIME
+        return cue.is_like(self.cue) and not cue.is_quiet and self.age < _TWIN_TIME
 
-    def _entry_for(self, cue: Cue, scene: Scene, age: int) -> tuple[EntryMessage, ...]:
-        fires = not cue.is_back and age < show_cues.LIFETIME and cue.stamp != self.entry.fired
-        messages = (e for e in scene.entry if fires or not show_cues.is_show_cue(e.message))
-        return () if cue.is_quiet else tuple(messages)
+    def _is_recent(self, age: int | None) -> bool:
+        """Then its cues either fire, or are named as lost."""
+        return (age or 0) < _NAMED_WITHIN
+
+    def _entry_for(self, cue: Cue, scene: Scene, age: int | None) -> tuple[EntryMessage, ...]:
+        fires = not cue.is_back and self._is_recent(age) and cue.stamp != self.entry.fired
+        return () if cue.is_quiet else tuple(e for e in scene.entry if fires or not is_fired(e))
+
+    def _skipped_cues(self, cue: Cue, called_at: int) -> Iterator[tuple[EntryMessage, int]]:
+        """Of the scenes that were called before it, while this host did not hear."""
+        show, stamps = self._keeper.show, [*cue.replaces, cue.stamp]
+        known = [stamps.index(s) for s in (self.cue.stamp, self.entry.fired) if s in stamps]
+        unknown = stamps[max(known) + 1 :] if known else ()
+        for call in [each for each in cue.recent if each.stamp in unknown]:
+            place = show.places.get(call.scene)
+            entry = () if place is None else show.scenes[place].entry
+            yield from ((each, called_at - call.ago_ms * MS) for each in entry if is_fired(each))
 
     def _spread(self, era: Era, cause: str, is_ours: bool) -> Steps[None]:
         for host in list(self._network.host.members) if is_ours else ():

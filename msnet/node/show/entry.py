@@ -13,13 +13,14 @@ from msnet.kernel.eras import Era
 from msnet.kernel.input import Input
 from msnet.model.address import host_of
 from msnet.model.graph import Graph
-from msnet.model.show import EntryMessage
+from msnet.model.show import EntryMessage, is_fired
 from msnet.model.steps import Steps
 from msnet.routing.router import Router
 from msnet.system.disk import Disk
+from msnet_protocol.lan.reliable import LIFE
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.show_cues import is_show_cue
-from msnet_protocol.units import MS
+from msnet_protocol.midi.show_cues import LIFETIME
+from msnet_protocol.units import MS, NEVER
 
 LONGEST_WAIT = 300 * MS
 _CLOCK_ERROR = 2 * MS
@@ -32,18 +33,39 @@ class Entry:
         self._path, self._disk = folder / _FILE_NAME, disk
         self.fired = _read_fired(self._path)  # the last change of scene that fired a show cue here
         self.on_lost: Callable[[str, str, Event], None] = lambda source, address, event: None
-        self._cues_expire_at = 0
-        self.owed: list[EntryMessage] = []  # to clients that are absent, until the next change
+        self.on_begun: Callable[[tuple[EntryMessage, ...]], None] = lambda messages: None
+        self._owed: list[tuple[EntryMessage, int]] = []  # to absent clients; and when each expires
         self.given_by = 0  # the date by which all others have theirs
         self._router = router
-        self._era = Era()
+        self._era = self._era_with_cues = Era()
         self._waiting: dict[Input, Era] = {}  # and have no date yet
 
-    def begin(self, era: Era, cues_expire_at: int) -> None:
-        self._cues_expire_at = cues_expire_at
-        self.owed = [each for each in era.entry if host_of(each.address) == self._router.host]
+    @property
+    def owed(self) -> list[EntryMessage]:
+        return [message for message, _ in self._owed]
+
+    def begin(self, era: Era, messages: list[tuple[EntryMessage, int]]) -> None:
+        """Each message comes with the date of its call. Earlier scenes' cues are still owed."""
+        self._owed = [each for each in self._owed if is_fired(each[0])]
+        for message, called_at in messages:
+            expires_at = called_at + LIFETIME if is_fired(message) else NEVER
+            if host_of(message.address) == self._router.host:
+                self._owed.append((message, expires_at))
+            elif expires_at < NEVER and era.is_ours:
+                self._router.timeline.at(called_at + LIFE, self._check_fired, (era, message))
         self._era = era
         self._hand_out()
+        for date in {date for _, date in self._owed} - {NEVER}:
+            self._router.timeline.at(date + 1, lambda _: self._hand_out(), None)
+        self.on_begun(era.entry)
+
+    def _check_fired(self, sent: tuple[Era, EntryMessage]) -> None:
+        """By now the host of its destination has followed the call, or it is too late."""
+        era, message = sent
+        directory = self._router.graph.directories.get(host_of(message.address))
+        theirs = directory and directory.cue
+        if era.cue and not (theirs and (theirs.follows(era.cue) or theirs.is_like(era.cue))):
+            self.on_lost("scene", message.address, Event(message.message))
 
     def follow(self) -> Steps[None]:
         self._hand_out()
@@ -58,21 +80,21 @@ class Entry:
     def _give(self, input: Input, era: Era) -> None:
         """A restart must not fire a show cue again. The state is stored too late to tell."""
         input.give_entry(era)
-        cues = (each.address for each in era.entry if is_show_cue(each.message))
-        if era.cue and era.cue.stamp != self.fired and input.name in cues:
+        if era.cue and era is self._era_with_cues and era.cue.stamp != self.fired:
             self.fired = era.cue.stamp
             self._disk.run(_write_fired, self._path, self.fired)
 
     def _hand_out(self) -> None:
-        owed, self.owed = self.owed, []
-        for each in owed:
-            if self._router.timeline.now() > self._cues_expire_at and is_show_cue(each.message):
+        owed, self._owed = self._owed, []
+        for each, expires_at in owed:
+            if self._router.timeline.now() > expires_at:
                 self.on_lost("scene", each.address, Event(each.message))
             elif client := self._router.client_at(each.address):
                 client.input.entry.append((self._era, Event(each.message, 0, each.port)))
                 self._waiting[client.input] = self._era
+                self._era_with_cues = self._era if expires_at < NEVER else self._era_with_cues
             else:
-                self.owed.append(each)
+                self._owed.append((each, expires_at))
 
 
 def _read_fired(path: Path) -> int:

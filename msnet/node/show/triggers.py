@@ -14,6 +14,7 @@ from msnet.node.show.keeper import ShowKeeper
 from msnet.node.show.spares import Spares
 from msnet.routing.router import Router
 from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import release_of
 from msnet_protocol.units import MS, NEVER, SECOND
 
 MAX_CALLS = 50  # a second. No foot is so quick, but a loop is
@@ -45,7 +46,8 @@ class Triggers:
             client.intercept = None
         for client, trigger in wanted.items():
             if self._armed.get(client) != trigger:
-                client.cut()  # the release of what it holds may be swallowed from now on
+                if any(Listener(trigger).hear(release_of(key)) for key in client.outlet.held_keys):
+                    client.cut()  # that release would be swallowed
                 client.intercept = functools.partial(self._hear, client.address, Listener(trigger))
                 yield
         self._armed, router.kernel.commons.has_triggers = wanted, bool(wanted)

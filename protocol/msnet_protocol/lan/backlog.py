@@ -2,9 +2,9 @@
 
 import copy
 
-from msnet_protocol.lan.playing import Settings
+from msnet_protocol.lan.playing import Setters, Settings
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, key_of, lets_go
+from msnet_protocol.midi.held import Held, key_of, lets_go, release_of
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 
@@ -20,6 +20,13 @@ class Backlog:
             each.transport = copy.copy(settings.transport)
         for release in self._held_in(self._known).release():  # as the end of the link did there
             self._known.follow(release.raw)
+        for key in () if settings.surface else settings.made_up:
+            self._wanted.state.doubt(release_of(key).raw)
+
+    def share(self, setters: Setters) -> None:
+        """With the other sources of its destination, so that the last value of each thing holds."""
+        self._wanted.setters = setters
+        setters.update(dict.fromkeys(self._wanted.state.settings, self._wanted))
 
     def doubt(self, raw: bytes | None) -> None:
         """That message may not have arrived; with None, any."""
@@ -41,8 +48,10 @@ class Backlog:
             self.follow(raw, 0)
 
     def release(self) -> None:
+        """The destination let go of everything when the link ended, so nothing need be sent."""
         for release in self._held_in(self._wanted).release():
             self._wanted.follow(release.raw)
+            self._known.follow(release.raw)
 
     def note_delivered(self, raw: bytes) -> None:
         for each in _plain(raw):

@@ -124,6 +124,7 @@ class Link:
         self._transmit = transmit
         self._is_receipt_due = False
         sent, heard = Memory(), Memory()
+        self.setters_of = sent.setters_of
         name, repairs = hello.card.name, hello.repairs and settings.repair
         self.id = link_id
         self.lanes = {0: open_lane(0)}  # each opens when it is first used

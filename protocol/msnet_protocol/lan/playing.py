@@ -13,7 +13,7 @@ from msnet_protocol.lan import wire
 from msnet_protocol.lan.records import CELLS, MESSAGE_IN_CELL, Record
 from msnet_protocol.midi import mpe
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, ends_all_notes, lets_go, note_key
+from msnet_protocol.midi.held import Held, Key, ends_all_notes, key_of, lets_go, note_key
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.state import InstrumentState
@@ -31,17 +31,39 @@ _RECENT_RECORDS = 64  # whose releases are restated each in its own form
 _USUAL_RELEASE = 64
 
 
-class Settings:
-    """All that has been set at a destination, by whichever lane."""
+Setters = WeakValueDictionary[bytes, "Settings"]  # of one destination and port, by what was set
 
-    def __init__(self) -> None:
+
+class Settings:
+    """All that one source has set at a destination, by whichever lane, and nobody since."""
+
+    def __init__(self, setters: Setters | None = None) -> None:
         self.transport = Transport()
         self.state = InstrumentState()
         self.surface = 0
         self.lanes = 0  # that have played there
+        self.setters = setters
+        self.made_up: set[Key] = set()  # the wheels and pedals that msnet itself has put to rest
 
-    def follow(self, raw: bytes) -> None:
-        (self.state if raw[0] < 0xF0 else self.transport).follow(raw)
+    def follow(self, raw: bytes, is_release: bool = False) -> None:
+        if raw[0] >= 0xF0:
+            self.transport.follow(raw)
+            return
+        self.state.last_set = b""
+        self.state.follow(raw)
+        if raw[0] < 0xB0 or self.surface:
+            return
+        if key := key_of(raw):
+            (self.made_up.add if is_release else self.made_up.discard)(key)
+        elif self.state.last_set and self.setters is not None:
+            self._supersede(self.state.last_set, self.setters)
+
+    def _supersede(self, key: bytes, setters: Setters) -> None:
+        """Another source's older value must never be restated over this one."""
+        earlier, setters[key] = setters.get(key, self), self
+        theirs = earlier.state.settings.get(key)
+        if earlier is not self and theirs and not (theirs.steps or self.state.settings[key].steps):
+            del earlier.state.settings[key]
 
     def set_surface(self, surface: int) -> None:
         if surface != self.surface:
@@ -55,12 +77,18 @@ class Memory:
 
     def __init__(self) -> None:
         self.settings = WeakValueDictionary[tuple[int, int, int], Settings]()
+        self._setters = WeakValueDictionary[tuple[int, int], Setters]()
         self._catch_up: Callable[[], None] = lambda: None
 
     def open(self, source: int, destination: int, port: int) -> "Playing":
-        settings = self.settings.setdefault((source, destination, port), Settings())
+        setters = self._setters.setdefault((destination, port), Setters())
+        settings = self.settings.setdefault((source, destination, port), Settings(setters))
         settings.lanes += 1
         return Playing(settings)
+
+    def setters_of(self, destination: int, port: int) -> Setters | None:
+        self._catch_up()
+        return self._setters.get((destination, port))
 
     def take_turn(self, catch_up: Callable[[], None]) -> None:
         """Only one lane at a time may be behind with following, or the order would be lost."""
@@ -76,12 +104,12 @@ class Playing:
         self._statuses: set[int] = set()  # whose channels are restated
         self._recent: deque[Record] = deque(maxlen=_RECENT_RECORDS)
 
-    def follow(self, raw: bytes) -> None:
+    def follow(self, raw: bytes, is_release: bool = False) -> None:
         if raw[0] == EXTENDED:
             for message in to_plain(Event(raw)):
                 self.follow(message.raw)
             return
-        self.settings.follow(raw)
+        self.settings.follow(raw, is_release)
         if raw[0] < 0xF0:
             self._statuses.add(raw[0])
             self.held.follow(raw)
@@ -96,7 +124,7 @@ class Playing:
         if record.type != CELLS or surface or statuses.translate(None, _NOTE_STATUSES):
             events = record.events()
             for event in events:
-                self.follow(event.raw)
+                self.follow(event.raw, record.route.is_release)
             if any(event.raw[0] < 0xA0 for event in events):
                 self._recent.append(record)
             return
@@ -108,7 +136,7 @@ class Playing:
         """Follow what the end of the route does at its destination."""
         for release in self.held.release(centres=is_cut):
             if not self.settings.surface:
-                self.follow(release.raw)
+                self.follow(release.raw, is_release=True)
 
     def restate(self) -> Iterator[bytes]:
         """The STATE payloads of each channel in use. An MPE zone's set-up resets its members."""
@@ -118,6 +146,7 @@ class Playing:
             usual = next(reversed(forms.values()), _USUAL_RELEASE)
             state = {
                 "channel": number,
+                "made_up": [key for key in self.settings.made_up if key >> 8 & 15 == number],
                 "notes": list(self._notes(number).items()),
                 "release": usual,
                 "other_releases": [each for each in forms.items() if each[1] != usual],
@@ -147,8 +176,8 @@ class Playing:
         self.settings.transport = wanted
         return messages
 
-    def heal(self, payload: bytes) -> list[bytes]:
-        """Catch up with a restated channel, and return the messages that do so."""
+    def heal(self, payload: bytes) -> list[tuple[bytes, bool]]:
+        """Catch up with a restated channel. Returns the messages, and whether each is made up."""
         state = parse(wire.State, payload)
         number, wanted = state.channel & 15, self.settings.state.blank()
         for raw in StreamParser().feed(state.settings):
@@ -162,7 +191,7 @@ class Playing:
         messages += wanted.lead(self.settings.state)
         for raw in messages:
             self.held.follow(raw)
-        return messages
+        return [(raw, key_of(raw) in state.made_up) for raw in messages]
 
     def _recent_releases(self) -> dict[tuple[int, int], int]:
         """The form of each, by channel and note."""

@@ -1,5 +1,6 @@
 """The event stream from one host: back in order, on our clock, and made good after a loss."""
 
+import itertools
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -253,9 +254,11 @@ class Receiver:
                 cures = playing.heal(payload)
                 self._doubt.settle((route.source, route.port, payload[0] & 15))
             else:
-                cures = playing.heal_transport(payload)
+                cures = [(raw, False) for raw in playing.heal_transport(payload)]
             self._counters.events_healed += len(cures)
-            self._deliver(source, route, [Event(raw, date, route.port) for raw in cures])
+            for is_release, run in itertools.groupby(cures, key=lambda cure: cure[1]):
+                events = [Event(raw, date, route.port) for raw, _ in run]
+                self._deliver(source, route._replace(is_release=is_release), events)
 
     def _end(self, source: _Source, route: RouteIds, date: int, is_cut: bool) -> None:
         self._heard.end(route, is_cut)

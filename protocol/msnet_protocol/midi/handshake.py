@@ -9,10 +9,13 @@ HEADER_PATIENCE_SECONDS = 2  # of a sampler, before it goes on without an answer
 
 _SAMPLE_HEADER = re.compile(rb"\xf0\x7e.\x01..(.)...(...).{7}\xf7", re.DOTALL)
 _LONG_SAMPLE_HEADER = re.compile(rb"\xf0\x7e.\x05\x05..(.).{8}(.{5}).{11}(.)\xf7", re.DOTALL)
-_FILE_HEADER = re.compile(rb"\xf0\x7e.\x07\x01")
+_FILE_HEADER = re.compile(rb"\xf0\x7e.\x07\x01", re.DOTALL)
 _PACKET = re.compile(rb"\xf0\x7e.(?:\x02|\x07\x02)(.).+\xf7", re.DOTALL)
 _ROLAND = re.compile(rb"(\xf0\x41.\0*[^\0])([\x40\x42\x45])(.*)\xf7", re.DOTALL)
-_ACK, _NAK, _CANCEL, _END_OF_FILE = 0x7F, 0x7E, 0x7D, 0x7B
+_REFUSAL = re.compile(rb"\xf0(?:\x7e.[\x7d\x7e].|\x41[\0-\x1f]\0*[^\0]\x4f)\xf7", re.DOTALL)
+_END_OF_FILE = re.compile(rb"\xf0\x7e.\x7b.\xf7", re.DOTALL)
+_WAIT = re.compile(rb"\xf0\x7e.\x7c.\xf7", re.DOTALL)
+_ACK, _NAK = 0x7F, 0x7E
 _ROLAND_END, _ROLAND_ACK, _ROLAND_ERROR = b"\x45", b"\x43", b"\x4e"
 _PACKET_BYTES = 120
 
@@ -27,6 +30,7 @@ class Handshake:
 
     def __init__(self) -> None:
         self.has_gap = False  # a packet never came whole
+        self.is_refused = False  # the instrument has rejected the request, or cancelled
         self._packets_left: float = 0
         self._next_number = 0
 
@@ -41,9 +45,12 @@ class Handshake:
             return Step(_answer(sysex, _ACK, 0))
         if self.is_unfinished and (found := _PACKET.fullmatch(sysex)):
             return self._take_packet(sysex, found[1][0])
-        if len(sysex) == 6 and sysex[1] == 0x7E and sysex[3] in (_CANCEL, _END_OF_FILE):
-            self.has_gap |= sysex[3] == _CANCEL and self.is_unfinished
+        if _REFUSAL.fullmatch(sysex):
+            self.is_refused, self._packets_left = True, 0
+        elif _END_OF_FILE.fullmatch(sysex):
             self._packets_left = 0
+        elif _WAIT.fullmatch(sysex):
+            return Step(is_kept=False)
         elif (found := _ROLAND.fullmatch(sysex)) and self._is_roland_handshake(found):
             is_whole = sum(found[3]) % 128 == 0
             if is_whole:

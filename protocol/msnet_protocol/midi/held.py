@@ -7,7 +7,8 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import instant_messages, plain_form, to_plain
 
-PEDALS = frozenset({64, 66, 69})  # sustain, sostenuto, hold 2
+HOLD_PEDALS = frozenset({64, 66, 69})  # sustain, sostenuto, hold 2
+PEDALS = HOLD_PEDALS | {67}  # and the soft one
 MODULATION = 1
 ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF = 120, 121, 123
 MAX_STRIKES = 15

@@ -6,6 +6,7 @@ ZONE_SIZE = 6  # the RPN that sets a zone up, on its manager channel
 LOWER_MANAGER, UPPER_MANAGER = MANAGERS = 0, 15
 ZONE_SELECTS = frozenset({bytes([0xB0, 100, ZONE_SIZE]), bytes([0xBF, 100, ZONE_SIZE])})
 _TIMBRE = 74
+_ROTATING = 4  # channels with notes, beyond which two on one channel mean only that all are in use
 _SET_UP = frozenset({6, 38, 100, 101, *range(ALL_SOUND_OFF, 128)})  # controllers
 
 
@@ -30,21 +31,25 @@ class MemberChannels:
         self._zones: dict[int, range] = {}  # by manager
         self._is_selected = [False] * 16  # the zone's size
         self._used: set[int] = set()
-        self._has_played = self._is_ordinary = False
+        self._played: set[int] = set()  # the channels that have had a note
+        self._has_chords = self._is_ordinary = False
 
     def __contains__(self, channel: int) -> bool:
         if self._zones:
             return any(channel in members for members in self._zones.values())
-        is_mpe = self._has_played and len(self._used) > 1 and not self._is_ordinary
-        return is_mpe and channel != LOWER_MANAGER
+        has_chords = self._has_chords and len(self._played) < _ROTATING
+        is_mpe = bool(self._played) and len(self._used) > 1 and not self._is_ordinary
+        is_manager = channel in MANAGERS and channel not in self._played
+        return is_mpe and not has_chords and not is_manager
 
     def follow(self, raw: bytes, is_channel_busy: bool) -> None:
         """`is_channel_busy` if a note is down on the channel of that message."""
         kind, channel = raw[0] & 0xF0, raw[0] & 15
         if starts_note(raw):
-            self._has_played = True
+            self._played.add(channel)
             self._used.add(channel)
-            self._is_ordinary |= is_channel_busy or channel == LOWER_MANAGER
+            self._has_chords |= is_channel_busy
+            self._is_ordinary |= channel == LOWER_MANAGER
         elif is_expression(raw):
             self._used |= {channel} - {LOWER_MANAGER}
         elif kind == 0xB0 and raw[1] in (98, 99, 100):
@@ -52,4 +57,4 @@ class MemberChannels:
         elif kind == 0xB0 and raw[1] == 6 and self._is_selected[channel]:
             self._zones[channel] = members_of(channel, raw[2])
         elif kind == 0xC0 or (kind == 0xB0 and raw[1] not in _SET_UP):
-            self._is_ordinary |= channel != LOWER_MANAGER
+            self._is_ordinary |= channel not in MANAGERS or channel in self._played

@@ -25,6 +25,7 @@ from msnet_protocol.midi.held import ALL_NOTES_OFF, ALL_SOUND_OFF, RESET_CONTROL
 
 _MOST_STEPS = 16_383  # a parameter has no more values
 _MOST_STEPS_RESTATED = 100  # more would not fit a packet
+_FOR_THE_NEXT_NOTE = 84, 88  # portamento control, and the velocity's low byte
 _ZONE_SIZE = (RPN, 0), (RPN - 1, mpe.ZONE_SIZE)
 _BEND_RANGE = (RPN, 0), (RPN - 1, 0)
 # The controller that stands for each: a low byte goes with its high one, and a mode with its other.
@@ -51,6 +52,7 @@ class InstrumentState:
     def __init__(self) -> None:
         self.settings: dict[bytes, Setting] = {}
         self.selections = defaultdict[int, Selection](Selection)  # by channel
+        self.last_set = b""  # the key of the last setting that was made
 
     def blank(self) -> Self:
         return type(self)()
@@ -136,7 +138,7 @@ class InstrumentState:
 
     def _set(self, key: bytes, setting: Setting) -> None:
         self.settings.pop(key, None)
-        self.settings[key] = setting
+        self.settings[key], self.last_set = setting, key
 
     def _set_control(self, raw: bytes) -> None:
         key = _key_of(raw)
@@ -155,7 +157,7 @@ class InstrumentState:
             self.selections[channel].deselect()
             for rest in [each for each in _rests(channel) if _key_of(each) in self.settings]:
                 self.follow(rest)
-        elif control not in (ALL_SOUND_OFF, ALL_NOTES_OFF):
+        elif control not in (ALL_SOUND_OFF, ALL_NOTES_OFF, *_FOR_THE_NEXT_NOTE):
             self._set_control(raw)
 
     def _enter_data(self, raw: bytes, parameter: Pairs) -> None:

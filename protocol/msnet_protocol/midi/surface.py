@@ -17,6 +17,7 @@ class Surface(IntEnum):
     FROM_OTHER = 4  # its buttons, and controllers that may be steps
 
 
+MACKIE_HEADER = b"\xf0\0\0\x66"  # of its SysEx, and of HUI's
 HUI_ZONES = {0x2C: 0x0C, 0x2F: 0x0F}  # a switch's controller, and that which chooses its zone
 _HUI_FADERS = frozenset({*range(8), *range(32, 40)})
 _STEPS = {

@@ -122,7 +122,8 @@ def test_healing_plays_only_the_difference(heard, missed, cure):
                 playing.follow(bytes.fromhex(message))
 
     def heal():
-        return ", ".join(raw.hex(" ") for state in sender.restate() for raw in receiver.heal(state))
+        cures = [raw for state in sender.restate() for raw, _ in receiver.heal(state)]
+        return ", ".join(raw.hex(" ") for raw in cures)
 
     assert (heal(), heal()) == (cure, "")
 
