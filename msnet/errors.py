@@ -32,7 +32,7 @@ def raise_problems(problems: Iterable[str], done: str) -> None:
 def closest(word: str, choices: Iterable[str]) -> str | None:
     import difflib
 
-    by_folded = {choice.casefold(): choice for choice in choices if choice != word}
+    by_folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.7)
     return by_folded[close[0]] if close else None
 

@@ -21,7 +21,10 @@ def test_a_node_comes_back_from_its_state(studio):
     rack = studio.machine("rack")
     samples.install(rack, "state.json")
     rack.start()
-    shown, wanted = samples.view(rack) | samples.machine_view(rack), stopped(golden("from_state.json"))
+    shown, wanted = (
+        samples.view(rack) | samples.machine_view(rack),
+        stopped(golden("from_state.json")),
+    )
     assert trimmed(shown, wanted) == wanted
 
 

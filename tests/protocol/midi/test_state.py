@@ -39,8 +39,8 @@ def repair(sent, heard):
     for playing, messages in ((sender, sent), (receiver, heard)):
         for raw in messages:
             playing.follow(raw)
-    cures = [raw for state in sender.restate() for raw in receiver.heal(state)]
-    assert [raw for state in sender.restate() for raw in receiver.heal(state)] == []
+    cures = [raw for state in sender.restate() for raw, _ in receiver.heal(state)]
+    assert [raw for state in sender.restate() for raw, _ in receiver.heal(state)] == []
     return cures
 
 
@@ -79,4 +79,4 @@ def test_a_repair_of_a_thousand_parameters_fits_its_packets():
             sender.follow(bytes([0xB0, control, value]))
     states, receiver = list(sender.restate()), Playing()
     assert max(map(len, states)) < 1000
-    assert len(state_after([raw for s in states for raw in receiver.heal(s)], True)) == 1003
+    assert len(state_after([raw for s in states for raw, _ in receiver.heal(s)], True)) == 1003
