@@ -27,6 +27,7 @@ _ENDS_IN_SCENE = re.compile(
     r"^\[\[scenes\.connections\]\]\nsource *= *(\".*\")\ndestination *= *(\".*\")$", re.MULTILINE
 )
 _BYTES_BESIDE_ENDS = len('{"source":,"destination":},')
+_BYTES_OF_A_SCENE = 150  # that is empty, at least
 _BYTES_OF_A_NAMED_AUTHOR = 128  # in each version of the show, at most
 
 
@@ -41,7 +42,8 @@ def check_text(text: str, path: Path) -> None:
         if (scenes := text.count("\n[[scenes]]\n")) > MAX_SCENES:
             raise MsnetError(f"it has {scenes} scenes, and a studio holds {MAX_SCENES}.")
         ends = _ENDS_IN_SCENE.findall(text)
-        _check_show_size(sum(len(a) + len(b) + _BYTES_BESIDE_ENDS for a, b in ends))
+        size = sum(len(a) + len(b) + _BYTES_BESIDE_ENDS for a, b in ends)
+        _check_show_size(size + scenes * (_BYTES_OF_A_SCENE + _BYTES_OF_A_NAMED_AUTHOR))
     except MsnetError as error:
         raise MsnetError(f"{path}: {error} Remove some.") from None
 

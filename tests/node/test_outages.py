@@ -164,11 +164,11 @@ def test_repair_by_an_old_profile_does_not_overwrite_a_newer_value(studio, a, wa
     a.go("slow")
     studio.part("ab")
     keys.play("b0 07 01", wait=100 * MS)
-    studio.part()
     a.begin(requests.GoToScene("quick"))
-    studio.run(wait * MS + MS)
+    studio.run(20 * MS)
+    studio.world.at(studio.world.now + wait * MS, studio.part)
     for value in range(2, 12):
-        keys.play(bytes([0xB0, 7, value]), wait=10 * MS)
+        keys.play(bytes([0xB0, 7, value]), wait=15 * MS)
     studio.run(SECOND)
     assert [raw[2] for raw in synth.heard] == sorted(raw[2] for raw in synth.heard)
     assert synth.controls[0, 7] == 11

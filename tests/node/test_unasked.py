@@ -62,7 +62,8 @@ def test_previous_sets_the_state_and_fires_no_cue(studio, a, lights):
 
 @pytest.mark.parametrize("after", [10 * MS, 300 * MS, 2 * SECOND])
 def test_a_crash_does_not_fire_a_cue_again(studio, a, lights, after):
-    a.go("two")
+    studio.hosts["b"].disk.seconds_to_write = 0.5  # a memory card
+    a.begin(requests.GoToScene("two"))
     studio.run(after)
     (b := studio.hosts["b"]).kill()
     b.start()

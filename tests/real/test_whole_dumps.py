@@ -121,7 +121,7 @@ def test_a_large_midi_file_is_sent_in_little_memory(studio, tmp_path):
     (tmp_path / "long.mid").write_bytes(head + track)
 
     def limit_memory():
-        resource.setrlimit(resource.RLIMIT_DATA, (64 * 2**20,) * 2)
+        resource.setrlimit(resource.RLIMIT_DATA, (44 * 2**20,) * 2)
 
     done = a.attempt(
         "send", "--to", "sink", "--file", tmp_path / "long.mid", preexec_fn=limit_memory
