@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from bench.tools import THIS, benchmark, delays_ms, new_studio, numbered, patched_pair
-from msnet.midifiles.piece import Piece
+from msnet.midifiles.playable_file import Piece
 from msnet.model.percentiles import percentile
 from tests.rig.midi_files import long_file
 

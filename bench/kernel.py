@@ -4,9 +4,9 @@ from random import Random
 
 from bench.tools import benchmark
 from msnet import MS, SECOND, Event
-from msnet.kernel.scheduler import Scheduler
+from msnet.kernel.calendar_queue import Scheduler
 from msnet.model.percentiles import percentile
-from msnet.node.service import tame_collector
+from msnet.node.process.main import tame_collector
 
 NOTE = b"\x90\x3c\x40"
 

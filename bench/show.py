@@ -19,8 +19,8 @@ from bench.tools import (
 from bench.users import describe, play
 from msnet import MS, SECOND, Event
 from msnet.control import requests
-from msnet.logbook import pages
-from msnet.logbook.ring import Ring
+from msnet.log import pages
+from msnet.log.ring import Ring
 from msnet.model.directory import Connection
 from msnet.model.percentiles import percentile
 from msnet.model.times import iso_time

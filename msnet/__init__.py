@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from msnet.errors import MsnetError, NodeGone, QueueFull
     from msnet.kernel.timeline import Task
     from msnet.model.change import Change
-    from msnet.node.embedded import Node
+    from msnet.node.process.embedded import Node
     from msnet_protocol.midi.event import Event
     from msnet_protocol.midi.messages import (
         control_change,
@@ -54,7 +54,7 @@ __all__ = [
 _HOMES = {
     "msnet.client.blocking": "BlockingClient",
     "msnet.client.client": "Client",
-    "msnet.node.embedded": "Node",
+    "msnet.node.process.embedded": "Node",
     "msnet.errors": "MsnetError NodeGone QueueFull",
     "msnet.model.change": "Change",
     "msnet.kernel.timeline": "Task",

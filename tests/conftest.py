@@ -1,9 +1,12 @@
+import logging
+
 import pytest
 from hypothesis import settings
 
 from msnet.errors import MsnetError
 from msnet.measure.lab import tool
 from tests.rig.lacking import lacking
+from tests.rig.nodes import VirtualStudio
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -40,3 +43,23 @@ def needs():
 @pytest.fixture
 def midicsv(needs):
     needs("midicsv")
+
+
+@pytest.fixture
+def studio(tmp_path, caplog):
+    """Whole nodes in virtual time. None may have failed by the end."""
+    studio = VirtualStudio(tmp_path)
+    yield studio
+    assert studio.failures() == []
+    assert [r for r in caplog.get_records("call") if r.levelno >= logging.ERROR] == []
+
+
+@pytest.fixture
+def a(studio):
+    """The host a, in a studio with b."""
+    return studio.start("ab")[0]
+
+
+@pytest.fixture(params=["a:synth", "b:synth"])
+def synth_address(request):
+    return request.param

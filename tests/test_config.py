@@ -2,7 +2,7 @@ import pytest
 
 from msnet import MsnetError
 from msnet.cli.node import run
-from msnet.node.store import Store
+from msnet.state.state_file import Store
 from msnet.system import config
 
 CLEAN = 'name = "Stage"\nstudio = "main"\nprofile = "live"\n'

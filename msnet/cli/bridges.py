@@ -12,7 +12,7 @@ from msnet.cli.output import milliseconds, print_json, print_table, tell
 from msnet.control import requests
 from msnet.control.replies import BridgeStats
 from msnet.control.requests import BridgeOptions
-from msnet.drivers.admission import folded
+from msnet.drivers.bridges.admission import folded
 from msnet.errors import printable
 
 

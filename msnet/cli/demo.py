@@ -13,7 +13,7 @@ from msnet.client.sender import Sender
 from msnet.control import frames, requests
 from msnet.errors import MsnetError, NodeGone
 from msnet.measure.loopback import loopback_studio
-from msnet.midifiles.piece import Piece
+from msnet.midifiles.playable_file import Piece
 from msnet.model.describe import describe
 from msnet.model.percentiles import percentile
 from msnet_protocol.midi.event import Event

@@ -7,9 +7,9 @@ import click
 from msnet.cli.options import ADDRESS, Duration, as_wrong_usage, dial, node_option
 from msnet.cli.output import tell
 from msnet.errors import MsnetError, printable
-from msnet.midifiles.piece import Piece
+from msnet.midifiles.playable_file import Piece
 from msnet.midifiles.syx import is_syx
-from msnet.model.words import parse_events
+from msnet.model.message_text import parse_events
 from msnet.studio.backup import QUIET_MS, WAIT_MS_FOR_ANSWER, WAIT_MS_FOR_BUTTON, Collector
 from msnet.system import files
 from msnet_protocol.midi.event import Event

@@ -10,8 +10,8 @@ from msnet.cli.options import ask, dial, json_option, node_option
 from msnet.cli.output import print_json, print_table, progress, warn
 from msnet.control import requests
 from msnet.errors import MsnetError, printable
-from msnet.midifiles.piece import MAX_FILE_BYTES, Piece
-from msnet.midifiles.shelf import PART_BYTES, check_name
+from msnet.midifiles.folder import PART_BYTES, check_name
+from msnet.midifiles.playable_file import MAX_FILE_BYTES, Piece
 from msnet.model.times import iso_time, local_time
 from msnet.system import files
 

@@ -13,8 +13,8 @@ import click
 
 from msnet.cli.options import ADDRESS, dial, node_option, until_interrupted
 from msnet.cli.output import tell
-from msnet.client.habits import RECONNECT_SECONDS
 from msnet.client.node_socket import NodeSocket
+from msnet.client.subscriptions import RECONNECT_SECONDS
 from msnet.control import frames, requests
 from msnet.errors import MsnetError, NodeGone, printable
 from msnet.model.describe import Commentary

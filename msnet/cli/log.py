@@ -19,9 +19,9 @@ from msnet.client.sequence import save_tracks
 from msnet.control import requests
 from msnet.control.replies import LogExtract, LogPlace, RingName
 from msnet.errors import MsnetError, did_you_mean, printable, raise_problems
-from msnet.logbook.export import tracks_of
-from msnet.logbook.reading import Line, Reader, merged
-from msnet.logbook.ring import FOLDER, Ring
+from msnet.log.export import tracks_of
+from msnet.log.reading import Line, Reader, merged
+from msnet.log.ring import FOLDER, Ring
 from msnet.model.address import host_of
 from msnet.model.describe import Commentary
 from msnet.model.times import iso_time, local_time, parse_time_of_day

@@ -19,7 +19,7 @@ from msnet.measure import testbed as testbeds
 from msnet.measure.processes import wait_for
 from msnet.model import nearby
 from msnet.model.describe import describe
-from msnet.node.embedded import Node
+from msnet.node.process.embedded import Node
 from msnet.system import membership
 from msnet.system.config import CHOICES, read_key
 from msnet.system.home import Home

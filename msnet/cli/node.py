@@ -72,7 +72,7 @@ def run(config_file: Path | None, **flags: Any) -> None:
         warn(f"{slip} is not read. Rename it to {home.config_file.name}.")
     configuration = config.load(path, flags, lambda: default_name.read_or_make(home))
 
-    from msnet.node.service import serve
+    from msnet.node.process.main import serve
     from msnet_netdriver import loop
 
     loop.run(serve(configuration, home))

@@ -12,7 +12,7 @@ from msnet.cli.output import progress, warn
 from msnet.client.sender import Sender
 from msnet.errors import MsnetError
 from msnet.kernel.timeline import MAX_LEAD
-from msnet.midifiles.piece import SHORTEST_LOOP, Piece, messages_among
+from msnet.midifiles.playable_file import SHORTEST_LOOP, Piece, messages_among
 from msnet_protocol.midi.chase import from_time
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held

@@ -13,7 +13,7 @@ from msnet.cli.output import tell, warn
 from msnet.client.node_socket import NodeSocket
 from msnet.control import frames, requests
 from msnet.errors import MsnetError, NodeGone
-from msnet.midifiles.shelf import begin_empty, new_take
+from msnet.midifiles.folder import begin_empty, new_take
 from msnet.midifiles.syx import is_syx
 from msnet.midifiles.take import Take
 from msnet.model.address import host_of

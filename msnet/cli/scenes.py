@@ -7,9 +7,9 @@ from msnet.cli.output import print_json, print_table, tell_notes
 from msnet.control import requests
 from msnet.control.replies import ListedTrigger
 from msnet.errors import raise_problems
-from msnet.model.show import EntryMessage, Trigger
-from msnet.model.triggers import check_trigger
-from msnet.model.words import parse_events
+from msnet.model.message_text import parse_events
+from msnet.show.model.parts import EntryMessage, Trigger
+from msnet.show.model.trigger_messages import check_trigger
 
 
 @click.group()

@@ -11,9 +11,9 @@ from msnet.cli.options import Duration, addresses_option, dial, node_option
 from msnet.cli.output import progress, tell, warn
 from msnet.client.sender import Sender
 from msnet.errors import MsnetError
-from msnet.midifiles.piece import Piece
-from msnet.midifiles.shelf import SUFFIXES
-from msnet.model.words import parse_events
+from msnet.midifiles.folder import SUFFIXES
+from msnet.midifiles.playable_file import Piece
+from msnet.model.message_text import parse_events
 from msnet_protocol.midi import handshake
 from msnet_protocol.midi.event import Event
 

@@ -6,7 +6,7 @@ from msnet.cli.options import ADDRESS, Duration, ask, json_option, node_option
 from msnet.cli.output import print_json, print_table, tell_notes
 from msnet.control import requests
 from msnet.errors import raise_problems
-from msnet.model.show import LEAST_SILENCE, LONGEST_SILENCE, Spare
+from msnet.show.model.parts import LEAST_SILENCE, LONGEST_SILENCE, Spare
 from msnet_protocol.units import MS
 
 

@@ -11,8 +11,8 @@ from msnet.cli.output import milliseconds, print_json, print_table, rich_table, 
 from msnet.control.replies import ListedConnection, Stats
 from msnet.control.requests import ListHosts, ListNearby, ListStudio, ReadStats
 from msnet.model.address import last_name
+from msnet.model.excluded_hosts import FAULTS, explain
 from msnet.model.nearby import Nearby
-from msnet.model.strangers import FAULTS, explain
 from msnet_protocol.release import VERSION
 
 _PEER_HEADINGS = [

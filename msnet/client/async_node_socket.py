@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
-from msnet.client.conversation import GONE
 from msnet.client.node_socket import NodeSocket
+from msnet.client.session import GONE
 from msnet.client.writer import Writer
 from msnet.control import frames
 from msnet.control.request import Request

@@ -11,8 +11,8 @@ from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.client.clocks import SteadyClock, TapeClock
 from msnet.client.core import ClientCore, log
 from msnet.client.finding import NamedNode, find_node
-from msnet.client.habits import RECONNECT_SECONDS, Habits
 from msnet.client.shared_state import SharedState
+from msnet.client.subscriptions import RECONNECT_SECONDS, Habits
 from msnet.control import frames, requests
 from msnet.control.request import Request
 from msnet.errors import MsnetError, NodeGone, raise_problems

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from msnet.client.clocks import SteadyClock, TapeClock
-from msnet.client.conversation import GONE
+from msnet.client.session import GONE
 from msnet.control import frames
 from msnet.errors import MsnetError, NodeGone, QueueFull
 from msnet.kernel.timeline import STALL, Task, Timeline, check_date, run_task

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Hashable, Mapping
 from typing import Any, Self, TypeVar
 
-from msnet.client.conversation import GONE, Conversation
+from msnet.client.session import GONE, Conversation
 from msnet.control import frames
 from msnet.control.request import Request
 from msnet.control.requests import ReadClock

@@ -12,7 +12,7 @@ from operator import attrgetter, gt
 from pathlib import Path
 
 from msnet.errors import MsnetError
-from msnet.midifiles.piece import Piece
+from msnet.midifiles.playable_file import Piece
 from msnet.midifiles.syx import is_syx
 from msnet.system import files
 from msnet_protocol.midi.event import Event, in_range

@@ -4,7 +4,7 @@ import asyncio
 import socket
 import threading
 
-from msnet.client.conversation import GONE
+from msnet.client.session import GONE
 from msnet.errors import NodeGone
 from msnet.system import sockets
 

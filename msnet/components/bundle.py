@@ -10,13 +10,13 @@ from msnet.components import registry
 from msnet.components.component import Component
 from msnet.components.instance import Instance
 from msnet.errors import MsnetError
-from msnet.kernel.commons import Commons
+from msnet.kernel.context import Commons
 from msnet.kernel.kernel import Kernel
+from msnet.loops.guard import LoopGuard
 from msnet.model import address as addresses
 from msnet.model.directory import Amendment, Connection, Member
 from msnet.model.folders import check_connection
 from msnet.model.tables import Table, read_state
-from msnet.routing.guard import LoopGuard
 from msnet.routing.router import Router
 from msnet_protocol.mag import IDENTIFIER_BYTES
 from msnet_protocol.midi.event import Event

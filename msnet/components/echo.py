@@ -1,6 +1,6 @@
 from msnet.components.component import Component
+from msnet.components.release_memory import Treatments
 from msnet.components.settings import Flag, Number
-from msnet.components.treatments import Treatments
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import ALL_NOTES_OFF, Held, ends_all_notes
 from msnet_protocol.midi.tempo import Tempo

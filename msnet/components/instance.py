@@ -11,11 +11,11 @@ import msgspec
 
 from msnet.components.component import Component
 from msnet.errors import MsnetError, printable
-from msnet.kernel.eras import Era
+from msnet.kernel.epochs import Era
 from msnet.model.directory import Endpoint, Trouble
-from msnet.model.show import Setup
 from msnet.model.tables import Table, spelt_out
 from msnet.routing.router import Router
+from msnet.show.model.parts import Setup
 from msnet_protocol import mag
 from msnet_protocol.midi.event import Event
 

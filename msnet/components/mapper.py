@@ -7,7 +7,7 @@ import msgspec
 
 from msnet.components.component import Component
 from msnet.components.mapping import Formula, Mapping
-from msnet.components.stage import Stage
+from msnet.components.running_mapping import Stage
 from msnet_protocol.midi.event import Event
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from msnet.components import transport
 from msnet.components.autostart import StartsOnRequest, autostart_flag
-from msnet.components.reel import Place, Reel
+from msnet.components.read_ahead import Place, Reel
 from msnet.components.settings import Flag, Number, Position, Text
 from msnet.errors import MsnetError
-from msnet.midifiles.piece import SHORTEST_LOOP, Piece
-from msnet.midifiles.shelf import check_plain_name
+from msnet.midifiles.folder import check_plain_name
+from msnet.midifiles.playable_file import SHORTEST_LOOP, Piece
 from msnet.model.tables import Table
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held, Key, is_note, key_of, release_of

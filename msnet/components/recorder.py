@@ -9,7 +9,7 @@ from functools import partial
 from msnet.components import transport
 from msnet.components.autostart import StartsOnRequest, autostart_flag
 from msnet.components.settings import Flag, Text
-from msnet.midifiles.shelf import check_plain_name, new_take
+from msnet.midifiles.folder import check_plain_name, new_take
 from msnet.midifiles.take import Take
 from msnet_protocol.midi import mmc
 from msnet_protocol.midi.event import Event

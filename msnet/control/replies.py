@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 from msgspec import UNSET, Meta, Struct, UnsetType, field
 
 from msnet.errors import MsnetError
-from msnet.model.cue import Cue
 from msnet.model.directory import Connection, Ends, Trouble
+from msnet.model.scene_change import Cue
 from msnet.model.tables import Value
 
 # A program's own clients

@@ -6,13 +6,13 @@ from msgspec import Meta, Struct, field
 
 from msnet.control import replies
 from msnet.control.request import BY_WIRE_NAME, Request, Scope, on_the_wire
-from msnet.model.cue import Cue
 from msnet.model.directory import Connection, Ends
 from msnet.model.filter import ALL, Filter
 from msnet.model.nearby import Nearby
-from msnet.model.show import EntryMessage, Scene, Setup, Spare, Trigger
-from msnet.model.show_versions import Version
+from msnet.model.scene_change import Cue
 from msnet.model.tables import Table, Value
+from msnet.show.model.parts import EntryMessage, Scene, Setup, Spare, Trigger
+from msnet.show.model.versions import Version
 from msnet_protocol.midi.tape import Tape
 
 PROGRAM, LOCAL, STUDIO = Scope.PROGRAM, Scope.LOCAL, Scope.STUDIO

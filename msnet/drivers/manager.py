@@ -10,12 +10,12 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 import msgspec
 
 from msnet.control.replies import BridgeStats
-from msnet.drivers.admission import BridgeAdmission
+from msnet.drivers.bridges.admission import BridgeAdmission
 from msnet.drivers.device import Traits, Way
-from msnet.drivers.ledger import Ledger
-from msnet.drivers.pacer import Pace
-from msnet.drivers.port_map import PortMap
-from msnet.drivers.slot import Slot
+from msnet.drivers.slots.held_notes_file import Ledger
+from msnet.drivers.slots.pacer import Pace
+from msnet.drivers.slots.port_map import PortMap
+from msnet.drivers.slots.slot import Slot
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.kernel.client import KernelClient
 from msnet.model.address import unescape

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from msnet.errors import QueueFull
-from msnet.kernel.agenda import Agenda
-from msnet.kernel.cause import Cause, Trail
-from msnet.kernel.commons import Commons
-from msnet.kernel.eras import Era
-from msnet.kernel.gathering import LEAST_GROUPING, Gathering
-from msnet.kernel.input import Input
-from msnet.kernel.outlet import Courses, Delivery, Outlet, Source
-from msnet.kernel.sensing import ACTIVE_SENSING, Sensing
+from msnet.kernel.active_sensing import ACTIVE_SENSING, Sensing
+from msnet.kernel.batcher import LEAST_GROUPING, Gathering
+from msnet.kernel.context import Commons
+from msnet.kernel.epochs import Era
+from msnet.kernel.event_context import Cause, Trail
+from msnet.kernel.far_queue import Agenda
+from msnet.kernel.merger import Input
+from msnet.kernel.source_routes import Courses, Delivery, Outlet, Source
 from msnet.kernel.surface import SurfaceDetector
 from msnet.kernel.timeline import MAX_LEAD, NEAR, Task, check_date, run_task
 from msnet.model.directory import Endpoint, Member

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from msnet.kernel.cause import Cause
 from msnet.kernel.client import KernelClient
-from msnet.kernel.commons import Commons
-from msnet.kernel.eras import Era
-from msnet.kernel.input import Input, to_each
-from msnet.kernel.outlet import Carrier, Courses, Delivery, Source
+from msnet.kernel.context import Commons
+from msnet.kernel.epochs import Era
+from msnet.kernel.event_context import Cause
+from msnet.kernel.merger import Input, to_each
+from msnet.kernel.source_routes import Carrier, Courses, Delivery, Source
 from msnet.model.directory import Endpoint, Member
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go

@@ -12,9 +12,9 @@ the end, the destination releases all that it has from that source.
 
 from enum import Enum, auto
 
-from msnet.model.course import Course, Timing
 from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
+from msnet.model.route_spec import Course, Timing
 from msnet_protocol.midi.channel import NOT_VALUES
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import ALL_SOUND_OFF, Held, key_of, release_of

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol, TypeVar
 
 from msnet.errors import QueueFull
-from msnet.kernel.cause import Cause
-from msnet.kernel.scheduler import Entry, Scheduler
+from msnet.kernel.calendar_queue import Entry, Scheduler
+from msnet.kernel.event_context import Cause
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND
 

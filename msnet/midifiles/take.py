@@ -10,7 +10,7 @@ from pathlib import Path
 
 from msnet.errors import MsnetError
 from msnet.midifiles.growing import GrowingFile, Sourced, growing_file
-from msnet.midifiles.piece import MAX_FILE_BYTES
+from msnet.midifiles.playable_file import MAX_FILE_BYTES
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Held
 from msnet_protocol.midi.plain import to_plain

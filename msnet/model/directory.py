@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import msgspec
 
 from msnet.model.address import on_renamed_host
-from msnet.model.cue import Cue
 from msnet.model.filter import ALL, Filter
+from msnet.model.scene_change import Cue
 from msnet_protocol.units import SECOND
 
 MAX_MEMBERS = 1024  # clients and folders of one host

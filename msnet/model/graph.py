@@ -10,10 +10,10 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 
 from msnet.model.address import host_of, is_inner_side
-from msnet.model.course import Course, Timing
 from msnet.model.directory import Connection, ConnectionKey, Directory, Endpoint, Member, Trouble
 from msnet.model.filter import EVERYTHING, Filter, Mask, mask_of, shared
 from msnet.model.nearby import Nearby
+from msnet.model.route_spec import Course, Timing
 from msnet.model.steps import Steps
 from msnet_protocol.lan.settings import PROFILES
 

@@ -6,11 +6,11 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError
 from msnet.model.address import host_of, is_inner_side, path_of, renamed, room_of
-from msnet.model.course import Course
 from msnet.model.directory import Connection, Directory, Ends, Member
 from msnet.model.filter import ALL
 from msnet.model.folders import hops
 from msnet.model.graph import Graph
+from msnet.model.route_spec import Course
 from msnet.model.steps import Steps, collect
 
 

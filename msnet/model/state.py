@@ -6,8 +6,8 @@ from typing import Literal, Protocol
 import msgspec
 from msgspec.structs import replace
 
-from msnet.model.cue import Cue
 from msnet.model.directory import Connection, Ends, Member
+from msnet.model.scene_change import Cue
 from msnet.model.stamps import stamp_for
 from msnet.model.tables import Table
 

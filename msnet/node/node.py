@@ -7,41 +7,41 @@ from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple, TypeVar
 
+from msnet.components.host import Rack
 from msnet.control import frames, requests
 from msnet.control.request import Request, Scope
+from msnet.drivers.devices.system_driver import SystemMidi
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.midi.devices import SystemMidi
-from msnet.drivers.network import NetworkDriver
 from msnet.errors import MsnetError, printable
-from msnet.kernel.commons import Commons
+from msnet.kernel.context import Commons
 from msnet.kernel.kernel import Kernel
 from msnet.kernel.timeline import Timeline
+from msnet.log.studio_log import Chronicle
+from msnet.loops.guard import LoopGuard
 from msnet.model import lookup
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Trouble
 from msnet.model.stamps import Stamps
 from msnet.model.steps import Steps, at_once
-from msnet.node.absentees import Absentees
-from msnet.node.chronicle import Chronicle
-from msnet.node.device_settings import DeviceSettings
-from msnet.node.machine import Machine
-from msnet.node.membership.follower import MembershipFollower
-from msnet.node.membership.source import KeySource
-from msnet.node.missed_cues import MissedCues
-from msnet.node.names import Names
-from msnet.node.outages import Outages
-from msnet.node.patch_keeper import PatchKeeper
-from msnet.node.program import AttachedProgram
-from msnet.node.rack import Rack
-from msnet.node.remote import RemoteControl
-from msnet.node.show.assembly import ShowRunner
-from msnet.node.slices import in_slices
-from msnet.node.store import FILE_NAME, Store
-from msnet.node.traffic import Traffic
-from msnet.routing.guard import LoopGuard
+from msnet.network.driver import NetworkDriver
+from msnet.network.missed_cues import MissedCues
+from msnet.network.outage_buffer import Outages
+from msnet.network.remote_requests import RemoteControl
+from msnet.node.control.attached_program import AttachedProgram
+from msnet.node.control.load_generator import Traffic
+from msnet.node.local_nodes import Machine
+from msnet.node.membership.key_reader import KeySource
+from msnet.node.membership.key_watcher import MembershipFollower
+from msnet.node.show_assembly import ShowRunner
+from msnet.routing.address_cache import Names
 from msnet.routing.router import Router
+from msnet.state.absent_hosts import Absentees
+from msnet.state.device_settings import DeviceSettings
+from msnet.state.state_file import FILE_NAME, Store
+from msnet.state.stored_patch import PatchKeeper
 from msnet.system.config import Config
 from msnet.system.disk import Disk
+from msnet.system.slices import in_slices
 from msnet_netdriver.timer import TimeSource
 from msnet_netdriver.transport import Transport, TransportError
 from msnet_protocol.units import SECOND

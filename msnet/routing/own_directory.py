@@ -6,7 +6,6 @@ import msgspec
 
 from msnet.errors import MsnetError
 from msnet.model import address as addresses
-from msnet.model.cue import Cue
 from msnet.model.directory import (
     MAX_CONNECTIONS,
     MAX_MEMBERS,
@@ -17,6 +16,7 @@ from msnet.model.directory import (
     Member,
 )
 from msnet.model.folders import check_connection
+from msnet.model.scene_change import Cue
 from msnet.model.steps import Steps
 from msnet_protocol.lan.wire import MAX_DIRECTORY_BYTES
 

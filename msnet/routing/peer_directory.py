@@ -9,7 +9,6 @@ from msgspec import Meta, Raw
 
 from msnet.errors import MsnetError, is_printable
 from msnet.model import address as addresses
-from msnet.model.cue import Cue
 from msnet.model.directory import (
     MAX_CONNECTIONS,
     MAX_MEMBERS,
@@ -20,6 +19,7 @@ from msnet.model.directory import (
     HostNames,
     Member,
 )
+from msnet.model.scene_change import Cue
 from msnet.model.steps import Steps, collect
 
 _MAX_ALL_CONNECTIONS = MAX_CONNECTIONS + MAX_TEMPORARY_CONNECTIONS

@@ -12,11 +12,11 @@ from weakref import WeakKeyDictionary
 
 from msgspec.structs import replace
 
-from msnet.kernel.chores import Chores
 from msnet.kernel.client import KernelClient, ignore
-from msnet.kernel.eras import Era
+from msnet.kernel.epochs import Era
 from msnet.kernel.kernel import Kernel
-from msnet.kernel.outlet import Courses
+from msnet.kernel.source_routes import Courses
+from msnet.kernel.step_runner import Chores
 from msnet.model.address import host_of, path_of, renamed
 from msnet.model.change import Change, changes_of_connection, changes_of_member
 from msnet.model.directory import (
@@ -30,8 +30,8 @@ from msnet.model.directory import (
 )
 from msnet.model.graph import Graph
 from msnet.model.steps import Steps, at_once, collect
-from msnet.routing.outlook import Outlook
 from msnet.routing.own_directory import Checked, OwnDirectory
+from msnet.routing.resolver import Outlook
 from msnet_protocol.lan.settings import MAX_NAME_BYTES
 from msnet_protocol.midi.event import Event
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from msnet.control.replies import Examination, Listing, Stats
-from msnet.model.strangers import FAULTS, explain
+from msnet.model.excluded_hosts import FAULTS, explain
 from msnet.system import abilities
 from msnet_netdriver.transport import NETWORK_REFUSED
 

@@ -16,14 +16,14 @@ from msnet.components import registry
 from msnet.errors import MsnetError, printable
 from msnet.model import address as addresses
 from msnet.model.folders import check_connection
-from msnet.model.show import Scene
-from msnet.model.show_checks import check_part, check_whole, scene_name
-from msnet.model.show_edits import versions_for
-from msnet.model.show_table import Show
-from msnet.model.show_versions import Author
 from msnet.model.stamps import Stamps
 from msnet.model.steps import at_once
 from msnet.model.tables import Table, tidy_key, tidy_keys
+from msnet.show.model.checks import check_part, check_whole, scene_name
+from msnet.show.model.edits import versions_for
+from msnet.show.model.parts import Scene
+from msnet.show.model.table import Show
+from msnet.show.model.versions import Author
 from msnet.studio import limits, migration
 from msnet.studio.entries import (
     SavedComponent,

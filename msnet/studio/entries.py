@@ -11,8 +11,10 @@ from msnet.model.address import host_of
 from msnet.model.describe import describe
 from msnet.model.directory import MAX_DELAY, Connection
 from msnet.model.filter import Filter
+from msnet.model.message_text import parse_events
 from msnet.model.profiles import check_profile
-from msnet.model.show import (
+from msnet.model.tables import Table, Value, tidy_key
+from msnet.show.model.parts import (
     LEAST_SILENCE,
     LONGEST_SILENCE,
     EntryMessage,
@@ -21,8 +23,6 @@ from msnet.model.show import (
     Spare,
     Trigger,
 )
-from msnet.model.tables import Table, Value, tidy_key
-from msnet.model.words import parse_events
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS
 

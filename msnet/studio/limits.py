@@ -15,10 +15,10 @@ from msnet.model.directory import (
     Connection,
     Member,
 )
-from msnet.model.show import MAX_SCENES, MAX_SHOW_BYTES
-from msnet.model.show_checks import check_whole
-from msnet.model.show_table import Show
 from msnet.routing.own_directory import MAX_STORED_BYTES
+from msnet.show.model.checks import check_whole
+from msnet.show.model.parts import MAX_SCENES, MAX_SHOW_BYTES
+from msnet.show.model.table import Show
 
 _ENTRY = r"""^\[\[(?:%s)\]\]\n(?:[^[\n].*\n){0,8}?%s *= *["']([^:\n]*):"""
 _HOST_OF_MEMBER = re.compile(_ENTRY % ("components|ports|folders", "address"), re.MULTILINE)

@@ -7,9 +7,9 @@ from msgspec.structs import replace
 from msnet.control import requests
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
-from msnet.model.show import Scene, Trigger
-from msnet.model.show_table import Show
-from msnet.model.show_versions import CONTENT, fields_of
+from msnet.show.model.parts import Scene, Trigger
+from msnet.show.model.table import Show
+from msnet.show.model.versions import CONTENT, fields_of
 from msnet.studio.document import Document
 from msnet.studio.entries import SavedScene, SavedSpare, SavedTrigger
 from msnet.studio.survey import Survey

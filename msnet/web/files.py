@@ -8,8 +8,8 @@ from aiohttp import web
 
 from msnet.control import requests
 from msnet.errors import MsnetError
-from msnet.midifiles.piece import MAX_FILE_BYTES
-from msnet.midifiles.shelf import PART_BYTES
+from msnet.midifiles.folder import PART_BYTES
+from msnet.midifiles.playable_file import MAX_FILE_BYTES
 from msnet.web.model import Model
 from msnet.web.troubles import without_commands
 

@@ -9,7 +9,7 @@ from msgspec import Raw, Struct
 from msnet.control import requests
 from msnet.control.request import Request
 from msnet.errors import MsnetError
-from msnet.web import errands
+from msnet.web import jobs
 
 T = TypeVar("T")
 
@@ -26,7 +26,7 @@ class ReadGauges(Struct):
     pass
 
 
-PageRequest = Listen | Panic | ReadGauges | errands.Errand | Request[Any]
+PageRequest = Listen | Panic | ReadGauges | jobs.Errand | Request[Any]
 
 _FOR_THE_NODE: tuple[type[Request[Any]], ...] = (
     *(requests.Connect, requests.Disconnect, requests.ForgetHost),
@@ -40,13 +40,13 @@ COMMANDS: dict[str, type[PageRequest]] = {
     "monitor": Listen,
     "panic": Panic,
     "gauges": ReadGauges,
-    "save": errands.SaveStudio,
-    "open": errands.OpenStudio,
-    "doctor": errands.CheckUp,
-    "log": errands.ReadLog,
-    "test_note": errands.SendTestNote,
-    "back_up": errands.BackUp,
-    "restore": errands.Restore,
+    "save": jobs.SaveStudio,
+    "open": jobs.OpenStudio,
+    "doctor": jobs.CheckUp,
+    "log": jobs.ReadLog,
+    "test_note": jobs.SendTestNote,
+    "back_up": jobs.BackUp,
+    "restore": jobs.Restore,
     **{kind.wire_name: kind for kind in _FOR_THE_NODE},
 }
 

@@ -15,8 +15,8 @@ from msnet.control.replies import Absent, ListedHost, ListedSpare, Listing, Puls
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.address import host_of
 from msnet.system.home import Home
-from msnet.web import picture, troubles
-from msnet.web.lookouts import Lookouts
+from msnet.web import studio_view, troubles
+from msnet.web.host_watchers import Lookouts
 from msnet_protocol.midi.kinds import KINDS
 
 REFRESH_SECONDS = 0.2
@@ -34,7 +34,7 @@ class Model:
         self.node_name = node_name
         self.sections: dict[str, bytes] = {}
         self.present: set[str] = set()  # addresses
-        self.patch = picture.Patch([], [], [], [])
+        self.patch = studio_view.Patch([], [], [], [])
         self._watchers: set[asyncio.Event] = set()
         self._node: AsyncNodeSocket | None = None
         self._refreshing = asyncio.Lock()
@@ -126,13 +126,13 @@ class Model:
         gone = self._find_gone_hosts(pulse, self._absent)
         if is_changed or gone != self._gone_hosts:
             self._gone_hosts = gone
-            self.patch = picture.patch_of(self._listing, self.patch, gone, self._absent)
+            self.patch = studio_view.patch_of(self._listing, self.patch, gone, self._absent)
             self._publish(patch=self.patch, kinds=list(KINDS))
         self._publish_health()
 
     def _publish_health(self) -> None:
         gauges, gone = self._lookouts.gauges, self._gone_hosts
-        hosts = picture.hosts_of(self._hosts, self._silent_hosts, gone)
+        hosts = studio_view.hosts_of(self._hosts, self._silent_hosts, gone)
         links = gauges.links(hosts[0].name, gone)
         found = itertools.chain(
             troubles.of_hosts(hosts),

@@ -14,7 +14,7 @@ from msnet.control.replies import Arranged, SceneEntered
 from msnet.errors import MsnetError
 from msnet.model.address import room_of
 from msnet.model.folders import way_round
-from msnet.web import errands, messages
+from msnet.web import jobs, messages
 from msnet.web.model import Model
 from msnet.web.monitor import Monitor
 from msnet.web.troubles import in_page_words
@@ -109,7 +109,7 @@ class OpenPage:
             case messages.ReadGauges():
                 await self._model.read_gauges()
                 return None
-            case errands.Errand():
+            case jobs.Errand():
                 return await asyncio.wrap_future(self._send_on(request))
             case requests.Connect():
                 made = await self._model.node.ask(request)
@@ -127,9 +127,9 @@ class OpenPage:
                 | requests.ChangeSettings(address)
                 | requests.StopComponent(address)
                 | requests.Move(address)
-                | errands.SendTestNote(address)
-                | errands.BackUp(address)
-                | errands.Restore(address)
+                | jobs.SendTestNote(address)
+                | jobs.BackUp(address)
+                | jobs.Restore(address)
             ) if address not in self._model.present:
                 raise MsnetError(f"{address} is absent.")
             case requests.Connect(source, destination) if room_of(source) != room_of(destination):
@@ -142,7 +142,7 @@ class OpenPage:
             case requests.AddBridge(options=options) if options.secret_file or options.users_file:
                 raise MsnetError("The page cannot name a file of this machine.")
 
-    def _send_on(self, errand: errands.Errand) -> Future[object]:
+    def _send_on(self, errand: jobs.Errand) -> Future[object]:
         """Not in a pool: a restore may take minutes, and must not keep the server from ending."""
         result = Future[object]()
 

@@ -8,7 +8,7 @@ from msgspec import Struct
 from msnet.control.replies import ListedSpare, ListedTrigger
 from msnet.model.address import host_of, unescape
 from msnet.web.links import Gauges, Link
-from msnet.web.picture import Host, Patch
+from msnet.web.studio_view import Host, Patch
 
 MAX_TROUBLES = 100
 _COMMAND_SYNTAX = re.compile(r"`|(^|\s)--[a-z]")

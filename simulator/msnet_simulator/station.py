@@ -6,7 +6,7 @@ from typing import Protocol
 
 from msnet_protocol.lan.host import Host, Output
 from msnet_protocol.lan.notices import Notice
-from msnet_protocol.lan.parcels import OnOutcome
+from msnet_protocol.lan.reliable.ordered_messages import OnOutcome
 from msnet_protocol.lan.settings import Settings
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event

@@ -1,7 +1,7 @@
 import pytest
 
 from msnet import SECOND, MsnetError
-from msnet.drivers.admission import MAX_ADMITTED, BridgeAdmission
+from msnet.drivers.bridges.admission import MAX_ADMITTED, BridgeAdmission
 from msnet.drivers.bridges.credentials import read_credentials
 from msnet.model.state import State
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from msnet.drivers.midi import naming
-from msnet.drivers.midi.rtmidi_names import keys_of, ports_of
-from msnet.drivers.midi.system import SystemPort
+from msnet.drivers.devices import naming
+from msnet.drivers.devices.rtmidi_names import keys_of, ports_of
+from msnet.drivers.devices.system import SystemPort
 
 PLAIN = "Keys%3AKeys MIDI 1"
 

@@ -5,8 +5,8 @@ import pytest
 
 from msnet import MsnetError
 from msnet.control.requests import WriteFile
-from msnet.midifiles import shelf as limits
-from msnet.midifiles.shelf import Shelf
+from msnet.midifiles import folder as limits
+from msnet.midifiles.folder import Shelf
 from tests.rig.midi_files import END, NOTE, smf
 
 SONG = smf(NOTE + END)

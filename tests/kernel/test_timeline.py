@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 import msnet
 from msnet import MS, SECOND, Event, QueueFull
 from msnet.kernel import timeline as timelines
-from msnet.kernel.scheduler import Scheduler
+from msnet.kernel.calendar_queue import Scheduler
 from msnet_simulator.world import World
 from tests.rig.virtual import Kernels, virtual_timeline
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from msnet import MS, SECOND, Event, MsnetError
 from msnet.components.settings import Number
 from msnet.model.describe import describe
+from msnet.model.message_text import parse_events
 from msnet.model.numbers import note_name, parse_note, parse_note_range, parse_position, parse_time
-from msnet.model.words import parse_events
 from msnet_protocol.midi.kinds import KINDS
 
 

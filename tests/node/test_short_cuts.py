@@ -6,8 +6,8 @@ import pytest
 
 from msnet import MS, SECOND, Event
 from msnet.control import requests
-from msnet.kernel import gathering
-from msnet.kernel.outlet import Outlet
+from msnet.kernel import batcher
+from msnet.kernel.source_routes import Outlet
 from tests.rig.nodes import VirtualStudio
 
 STEP, PHRASE = 960, 64
@@ -64,7 +64,7 @@ def test_a_stream_sounds_the_same_on_a_crowded_node(tmp_path, monkeypatch, upset
     monkeypatch.setattr(Outlet, "dispatch_run", lambda *run: runs.append(dispatch_run(*run)))
     plain = heard_from_a_dense_stream(tmp_path / "plain", seed, UPSETS[upset])
     assert runs == []
-    monkeypatch.setattr(gathering, "CROWD", 0)
+    monkeypatch.setattr(batcher, "CROWD", 0)
     crowded = heard_from_a_dense_stream(tmp_path / "crowded", seed, UPSETS[upset])
     assert runs != []
     for (messages, dates), (plain_messages, plain_dates) in zip(crowded, plain, strict=True):
@@ -140,7 +140,7 @@ def test_a_mapped_input_that_is_unplugged_within_a_period_leaves_no_note(studio,
 
 
 def test_a_gathered_release_does_not_pass_its_note_while_the_timeline_rests(studio, a, monkeypatch):
-    monkeypatch.setattr(gathering, "CROWD", 0)
+    monkeypatch.setattr(batcher, "CROWD", 0)
     synth, player, busy = studio.plug("b:synth"), a.open("player"), a.open("busy")
     a.connect("player", "b:synth")
     date, volume = a.node.timeline.now() + 10 * MS, b"\xb0\x07\x40"

@@ -17,11 +17,11 @@ MESSAGES = [bytes.fromhex(text) for text in ("90 3c 40", "90 3c 00", "f8", "f1 2
 ]
 CLOSE_WHILE_BUSY = """
 import asyncio, ctypes, sys, time, types
-from msnet.drivers.midi import rtmidi_binding
+from msnet.drivers.devices import rtmidi_binding
 ctypes.CDLL("libjack.so.0", ctypes.RTLD_GLOBAL)  # before the one in supriya-midi's wheel
 rtmidi_binding._APIS["jack"] = 3  # it stands in for CoreMIDI, whose input has a thread too
 from msnet.drivers.device import Way
-from msnet.drivers.midi.rtmidi import RtMidiSystem
+from msnet.drivers.devices.rtmidi import RtMidiSystem
 async def main():
     system = RtMidiSystem("msnet", "rtmidi-jack")
     (port,) = [port for port in await system.scan() if "flood" in port.key]

@@ -4,9 +4,9 @@ from msnet import MS, SECOND, Event
 from msnet.control import frames, requests
 from msnet.drivers.device import Traits
 from msnet.model.filter import Filter
-from msnet.model.show import EntryMessage, Spare, Trigger
-from msnet.node.handlers import HANDLERS
+from msnet.node.control import HANDLERS
 from msnet.node.node import RunningNode
+from msnet.show.model.parts import EntryMessage, Spare, Trigger
 from msnet.system.config import Config
 from msnet_simulator.switch import Switch
 from msnet_simulator.world import World

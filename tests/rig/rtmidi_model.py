@@ -3,7 +3,7 @@
 import threading
 import types
 
-from msnet.drivers.midi import rtmidi_binding
+from msnet.drivers.devices import rtmidi_binding
 from msnet.system import abilities, macos
 
 

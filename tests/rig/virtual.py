@@ -1,6 +1,6 @@
 """Protocol machines and kernels in virtual time."""
 
-from msnet.kernel.commons import Commons
+from msnet.kernel.context import Commons
 from msnet.kernel.kernel import Kernel
 from msnet.kernel.timeline import Timeline
 from msnet.model.address import host_of, path_of

@@ -3,8 +3,8 @@
 import pytest
 
 from msnet import MS
-from msnet.kernel import chores
-from msnet.model.cycles import points_on_cycles
+from msnet.kernel import step_runner
+from msnet.loops.cycles import points_on_cycles
 from msnet.model.directory import Connection
 from msnet.model.steps import at_once
 from tests.rig.virtual import Kernels
@@ -20,9 +20,9 @@ def chain(length):
 
 def steps_taken(studio, change, monkeypatch):
     studio.settle()
-    steps, step = [], chores.Chores._step
+    steps, step = [], step_runner.Chores._step
     with monkeypatch.context() as patched:
-        patched.setattr(chores.Chores, "_step", lambda self: steps.append(step(self)))
+        patched.setattr(step_runner.Chores, "_step", lambda self: steps.append(step(self)))
         change(studio)
     return len(steps)
 

@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from msnet import MsnetError
-from msnet.node import store
-from msnet.node.show import file as show_file
+from msnet.show.store import file as show_file
+from msnet.state import state_file
 from msnet.system import files
 
 
@@ -35,9 +35,9 @@ def test_saving_removes_old_drafts_of_that_file_and_nothing_else(tmp_path):
 @pytest.mark.parametrize(
     ("load", "text", "named"),
     [
-        (store.load, '{"version": 1, "conections": []}', '"conections" (perhaps connections)'),
+        (state_file.load, '{"version": 1, "conections": []}', '"conections" (perhaps connections)'),
         (
-            store.load,
+            state_file.load,
             '{"version": 2, "connections": [{"source": "a:x", "destination": "a:y", "dely": 5}]}',
             '"dely"',
         ),

@@ -155,7 +155,7 @@ def test_what_windows_cannot_do_is_said_in_one_line(pc):
 
 
 def test_an_output_reaches_windows_own_library(pc):
-    script = "from msnet.drivers.midi.winmm import *; WinMmOutput().open_port(99, '')"
+    script = "from msnet.drivers.devices.winmm import *; WinMmOutput().open_port(99, '')"
     opening = pc.spawn(*wine.PYTHON, "-c", script, stdin=PIPE, stdout=PIPE, stderr=PIPE)
     assert b"Windows' error 2" in opening.stderr.read()  # MMSYSERR_BADDEVICEID
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import msgspec
 
 from msnet.control.replies import BridgeStats
-from msnet.drivers.admission import BridgeAdmission, Networks
+from msnet.drivers.bridges.admission import BridgeAdmission, Networks
 from msnet.drivers.device import Traits
 from msnet.drivers.manager import DriverManager
 from msnet_netdriver.ipmidi import CABLES, MAX_DATAGRAM, IpMidiPort

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from msnet.drivers.admission import shown_name
+from msnet.drivers.bridges.admission import shown_name
 from msnet.drivers.device import Traits
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.slot import Slot
+from msnet.drivers.slots.slot import Slot
 from msnet.errors import MsnetError
 from msnet.model.address import escape
 from msnet_protocol.bridge import MAX_PEERS, Backlog, Machine

@@ -12,7 +12,7 @@ import msgspec
 from msgspec import Meta
 
 from msnet.control.replies import BridgeInvitation, BridgeSession, BridgeStats
-from msnet.drivers.admission import BridgeAdmission, Networks, shown_name
+from msnet.drivers.bridges.admission import BridgeAdmission, Networks, shown_name
 from msnet.drivers.bridges.credentials import read_credentials
 from msnet.drivers.bridges.invitees import Invitees
 from msnet.drivers.bridges.peers import PeerClients

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from msnet.control import requests
 from msnet.errors import MsnetError
-from msnet.node.membership import handover
-from msnet.node.membership.handover import Handover
+from msnet.node.membership import key_change
+from msnet.node.membership.key_change import Handover
 from msnet.studio.members import machine
 from msnet.studio.members.machine import LocalNode
 from msnet.system.home import Home
@@ -73,7 +73,7 @@ def leave(home: Home) -> list[str]:
     """Returns notes for the user."""
     nodes, new = machine.nodes_with_machine_key(home), Membership.of_its_own()
     for name in home.nodes():
-        handover.write(home.folder_of(name), Handover(new.key_id, drops_show=False))
+        key_change.write(home.folder_of(name), Handover(new.key_id, drops_show=False))
     return machine.change_membership(home, new, nodes)
 
 
@@ -95,11 +95,11 @@ def _hand_over(home: Home, nodes: list[LocalNode], welcome: Welcome, new: Member
     notes = []
     for name in [name for name in known if home.folder_of(name).exists()]:
         if welcome.host in known[name]:
-            handover.remove(home.folder_of(name))
+            key_change.remove(home.folder_of(name))
             continue
         if kept := machine.keep_show(home, name):
             notes.append(f"the scenes that {name} had are kept in {kept}")
-        handover.write(home.folder_of(name), Handover(new.key_id, True, new.instead_of))
+        key_change.write(home.folder_of(name), Handover(new.key_id, True, new.instead_of))
     return notes
 
 

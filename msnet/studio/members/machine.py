@@ -8,8 +8,8 @@ from msnet.client.node_socket import NodeSocket
 from msnet.control import requests
 from msnet.control.replies import NodeMembership
 from msnet.errors import MsnetError
-from msnet.node import store
-from msnet.node.show import file as show_file
+from msnet.show.store import file as show_file
+from msnet.state import state_file
 from msnet.studio import document
 from msnet.studio.show import document_of
 from msnet.system import config, default_name, files, membership, records
@@ -87,7 +87,7 @@ def change_membership(home: Home, new: Membership, nodes: list[LocalNode]) -> li
 
 
 def stored_hosts(home: Home, name: str) -> list[str]:
-    return store.load(home.folder_of(name) / store.FILE_NAME).known_hosts
+    return state_file.load(home.folder_of(name) / state_file.FILE_NAME).known_hosts
 
 
 def keep_show(home: Home, name: str) -> Path | None:

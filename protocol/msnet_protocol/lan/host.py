@@ -13,17 +13,18 @@ from typing import Any, NamedTuple
 import msgspec
 
 from msnet_protocol.codec import Refused, build, parse
-from msnet_protocol.lan import nearby, wire
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.discovery import nearby
+from msnet_protocol.lan.discovery.paths import Address
+from msnet_protocol.lan.discovery.peer import Local, Outgoing, Peer
 from msnet_protocol.lan.envelope import Envelope, Packet
-from msnet_protocol.lan.link import Cues, Link
 from msnet_protocol.lan.notices import Counters, HostLeft, Missed, Notice, Outcome
-from msnet_protocol.lan.parcels import OnOutcome
-from msnet_protocol.lan.paths import Address
-from msnet_protocol.lan.peer import Local, Outgoing, Peer
 from msnet_protocol.lan.records import Record
-from msnet_protocol.lan.reliable import ReliableReceiver, ReliableSender
-from msnet_protocol.lan.sender import Sender
+from msnet_protocol.lan.reliable.cues import ReliableReceiver, ReliableSender
+from msnet_protocol.lan.reliable.ordered_messages import OnOutcome
 from msnet_protocol.lan.settings import Settings, is_name
+from msnet_protocol.lan.stream.link import Cues, Link
+from msnet_protocol.lan.stream.sender import Sender
 from msnet_protocol.lan.wire import Kind, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND

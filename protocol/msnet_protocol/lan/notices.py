@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import msgspec
 
-from msnet_protocol.lan.backlog import Backlog
+from msnet_protocol.lan.recovery.missed_state import Backlog
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from msnet_protocol.lan.playing import Playing
+from msnet_protocol.lan.recovery.route_state import Playing
 from msnet_protocol.lan.settings import PROFILES
 from msnet_protocol.lan.wire import Kind
 from tests.rig.virtual import MS, ROUTE, SECOND, Lan, kind_of

@@ -1,7 +1,7 @@
 import pytest
 
 from msnet_protocol.lan.notices import RouteEnded
-from msnet_protocol.lan.playing import Playing
+from msnet_protocol.lan.recovery.route_state import Playing
 from msnet_protocol.lan.wire import Kind
 from tests.rig.virtual import MS, ROUTE, SECOND, Lan, kind_of
 

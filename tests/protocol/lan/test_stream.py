@@ -2,7 +2,8 @@ from itertools import pairwise
 
 import pytest
 
-from msnet_protocol.lan import peer, wire
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.discovery import peer
 from msnet_protocol.lan.settings import PROFILES
 from msnet_protocol.lan.wire import Kind, RouteIds
 from tests.rig.virtual import HOURS, MS, SECOND, Lan, dump, kind_of

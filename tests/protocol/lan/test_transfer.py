@@ -1,7 +1,7 @@
 import pytest
 
 from msnet_protocol.lan.notices import Outcome
-from msnet_protocol.lan.transfer import ATTEMPTS, MAX_UNFINISHED_BYTES
+from msnet_protocol.lan.reliable.transfer import ATTEMPTS, MAX_UNFINISHED_BYTES
 from msnet_protocol.lan.wire import MAX_PACKET, PIECE_BYTES, Kind, RouteIds
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from tests.rig.virtual import MS, SECOND, Lan, dump, kind_of

@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from msnet_protocol.lan.playing import Playing
+from msnet_protocol.lan.recovery.route_state import Playing
 from msnet_protocol.midi.chase import from_time
 from msnet_protocol.midi.event import Event
 from tests.rig.gear_models import ParameterSynth

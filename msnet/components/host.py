@@ -1,0 +1,139 @@
+"""The components that run on one node. They come back when it restarts."""
+
+import logging
+import secrets
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from msnet.components import registry
+from msnet.components.component import Component
+from msnet.components.instance import Instance
+from msnet.components.player import Player
+from msnet.errors import MsnetError
+from msnet.model.state import Edit, State, StoredComponent
+from msnet.model.steps import Steps
+from msnet.model.tables import Table
+from msnet.routing.router import Router
+from msnet.state.state_file import Store
+from msnet.system.disk import Disk
+from msnet_protocol.mag import IDENTIFIER_BYTES
+
+log = logging.getLogger(__name__)
+
+
+class Rack:
+    def __init__(self, router: Router, store: Store, disk: Disk, folder: Path) -> None:
+        self.folder = folder
+        self.instances: dict[int, Instance] = {}  # by client id
+        self.dormant: dict[
+            str, str
+        ] = {}  # stored until their package or file is back: why, by path
+        self._router = router
+        self._store = store
+        self._disk = disk
+
+    def restore(self) -> None:
+        registry.load_all()
+        for stored in self._store.state.components:
+            try:
+                kind = registry.find(stored.component)
+                state = kind._restored(kind._checked(stored.state, self.folder), is_new=True)
+                self._run(replace(stored, state=state))
+            except Exception as error:
+                log.warning("%s is not running: %s", stored.path, error)
+                self.dormant[stored.path] = str(error)
+
+    def at(self, address: str) -> Instance:
+        client = self._router.client_at(address)
+        if not client or client.id not in self.instances:
+            raise MsnetError(f"{address} is not a component. See `msnet list`.")
+        return self.instances[client.id]
+
+    def players_of(self, file: str) -> dict[str, Player]:
+        components = ((each.client.address, each.component) for each in self.instances.values())
+        return {a: each for a, each in components if isinstance(each, Player) and each.file == file}
+
+    async def check(self, kind: type[Component], state: Table) -> Table:
+        checked = kind._checked(state, self.folder)
+        if "file" in checked:
+            await self._disk.run(kind._check_files, checked, self.folder)
+        return checked
+
+    async def start(
+        self, path: str, name: str, state: Table, identifier: bytes | None, is_restored: bool
+    ) -> Instance:
+        identifier = identifier or secrets.token_bytes(IDENTIFIER_BYTES)
+        async with self._store.transaction() as write_ahead:
+            kind = registry.find(name)
+            defaults: Table = {key: setting.default for key, setting in kind._settings().items()}
+            state = await self.check(kind, state)
+            state = defaults | (kind._restored(state, is_new=True) if is_restored else state)
+            stored = StoredComponent(path, name, identifier.hex(), kind._saved(state))
+            self._router.check_vacant(path)
+            await write_ahead(_storing(path, stored))
+            instance = self._run(replace(stored, state=state))
+            self.dormant.pop(path, None)
+        return instance
+
+    async def set(self, address: str, changes: Table) -> None:
+        async with self._store.transaction() as write_ahead:
+            instance = self.at(address)
+            checked, stored = (
+                await self.check(type(instance.component), changes),
+                _as_stored(instance),
+            )
+            stored = replace(stored, state=instance.component._saved(stored.state | checked))
+            await write_ahead(_storing(stored.path, stored))
+            instance.set(changes)
+        self._note(instance)
+
+    async def stop(self, address: str) -> None:
+        async with self._store.transaction() as write_ahead:
+            instance = self.at(address)
+            await write_ahead(_storing(instance.client.member.path, None))
+            instance.stop()
+
+    def noting_all(self) -> Steps[None]:
+        """A scene, or a component itself, may have changed a setting."""
+        stored = {each.path: each for each in self._store.state.components}
+        for instance in list(self.instances.values()):
+            is_stored = _as_stored(instance) == stored.get(instance.client.member.path)
+            if instance.client.is_open and not is_stored:
+                self._note(instance)
+            yield
+
+    def close(self) -> None:
+        for instance in list(self.instances.values()):
+            instance.stop()
+
+    def _run(self, stored: StoredComponent) -> Instance:
+        kind, identifier = registry.find(stored.component), bytes.fromhex(stored.identifier)
+        instance = Instance(
+            self._router, stored.path, stored.component, kind, stored.state,
+            self.folder, identifier, self._note,
+        )  # fmt: skip
+        self.instances[instance.client.id] = instance
+        return instance
+
+    def _note(self, instance: Instance) -> None:
+        client = instance.client
+        if not client.is_open:
+            self.instances.pop(client.id, None)
+        stored = _as_stored(instance) if client.is_open else None
+        self._store.note(_storing(client.member.path, stored))
+
+
+def _as_stored(instance: Instance) -> StoredComponent:
+    path, state = instance.client.member.path, instance.component._dump()
+    return StoredComponent(path, instance.name, instance.identifier.hex(), state)
+
+
+def _storing(path: str, stored: StoredComponent | None) -> Edit:
+    """None removes it."""
+
+    def edit(state: State) -> State:
+        by_path = {each.path: each for each in state.components} | {path: stored}
+        return replace(state, components=[each for each in by_path.values() if each])
+
+    return edit

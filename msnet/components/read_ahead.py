@@ -1,0 +1,132 @@
+"""A player's file, read a little ahead by another thread, since a disk can be slow."""
+
+import asyncio
+import itertools
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from msnet.errors import MsnetError
+from msnet.midifiles.playable_file import Piece
+from msnet_protocol.midi.chase import from_time
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.smf.reading import time_of_beat
+
+_BATCH = 2048
+_BATCH_BYTES = 2**20
+_EVENTS_IN_A_SLICE = 64
+_REST_SECONDS = 0.0001  # after each slice, in which the node has the interpreter
+
+log = logging.getLogger(__name__)
+
+
+class Place(NamedTuple):
+    time: int = 0
+    beat: float | None = None  # instead, by the file's own tempo
+
+
+class _Cursor:
+    """One pass through the file. All but `is_dropped` is the reading thread's."""
+
+    def __init__(self, open_piece: Callable[[], Piece], place: Place, skipped: int) -> None:
+        self.time = place.time
+        self.is_dropped = False
+        self._events = itertools.islice(self._read(open_piece, place.beat), skipped, None)
+
+    def next_batch(self) -> list[Event]:
+        batch, size = [], 0
+        for event in self._events:
+            batch.append(event)
+            size += len(event.raw)
+            if len(batch) == _BATCH or size > _BATCH_BYTES:
+                break
+        return batch
+
+    def _read(self, open_piece: Callable[[], Piece], beat: float | None) -> Iterator[Event]:
+        events = open_piece().events
+        if beat is not None:
+            self.time = time_of_beat(self._politely(events), beat)
+        yield from from_time(self._politely(events), self.time)
+
+    def _politely(self, events: Iterable[Event]) -> Iterator[Event]:
+        for count, event in enumerate(events, 1):
+            if not count % _EVENTS_IN_A_SLICE:
+                time.sleep(_REST_SECONDS)
+            if self.is_dropped:
+                return
+            yield event
+
+
+class Reel:
+    """`ahead` holds what comes next, with the meta events, which tell how long the piece is."""
+
+    def __init__(self, path: Path, on_located: Callable[[int], None]) -> None:
+        self.ahead: deque[Event] = deque()
+        self.is_read_to_end = False
+        self._path = path
+        self._on_located = on_located  # gets the time of a beat, once it is known
+        self._piece: Piece | None = None
+        self._opening: list[Event] = []  # kept, so that a start from the top waits for nothing
+        self._one_reader = threading.Lock()
+        self._cursor: _Cursor | None = None
+        self._place = Place()
+        self._bytes_ahead = 0
+        self._is_reading = self._is_first_batch = False
+
+    def pop(self) -> Event:
+        self._bytes_ahead -= len(self.ahead[0].raw)
+        return self.ahead.popleft()
+
+    def locate(self, place: Place) -> None:
+        self.close()
+        self._place = place
+        self.ahead = deque(self._opening if place == Place() else ())
+        self._bytes_ahead = _size_of(self.ahead)
+        self._cursor = _Cursor(self._open, place, len(self.ahead))
+        self.is_read_to_end = self._is_reading = False
+        self._is_first_batch = not self.ahead
+        self.read_on()
+
+    def read_on(self) -> None:
+        cursor = self._cursor
+        has_room = len(self.ahead) <= _BATCH and self._bytes_ahead <= _BATCH_BYTES
+        if cursor and has_room and not (self._is_reading or self.is_read_to_end):
+            self._is_reading = True
+            reading = asyncio.get_running_loop().run_in_executor(None, self._read, cursor)
+            reading.add_done_callback(lambda done: self._take(cursor, done.result()))
+
+    def close(self) -> None:
+        if self._cursor:
+            self._cursor.is_dropped = True
+
+    def _open(self) -> Piece:
+        self._piece = self._piece or Piece(self._path, log.warning)
+        return self._piece
+
+    def _read(self, cursor: _Cursor) -> list[Event]:
+        with self._one_reader:
+            try:
+                return cursor.next_batch()
+            except MsnetError as error:
+                log.warning("%s", error)
+                return []
+
+    def _take(self, cursor: _Cursor, batch: list[Event]) -> None:
+        if cursor.is_dropped:
+            return
+        if self._is_first_batch and self._place == Place():
+            self._opening = batch
+        elif self._is_first_batch and self._place.beat is not None:
+            self._on_located(cursor.time)
+        self.ahead += batch
+        self._bytes_ahead += _size_of(batch)
+        self._is_first_batch, self._is_reading, self.is_read_to_end = False, False, not batch
+        self.read_on()
+
+
+def _size_of(events: Iterable[Event]) -> int:
+    return sum(len(event.raw) for event in events)

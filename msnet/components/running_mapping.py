@@ -1,0 +1,162 @@
+"""A mapping at work. It remembers what is down, so that a change leaves nothing hanging."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+from msnet.components.expression import Expression
+from msnet.components.mapping import DROPPED, Formula, Mapping
+from msnet.components.release_memory import Treatments
+from msnet.components.rules import parse_rules
+from msnet.components.running_rules import Rewriter
+from msnet.kernel.timeline import Timeline
+from msnet.model.filter import BANK_SELECT, is_bank_select, with_banks
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import Held, ends_all_notes, is_wheel, key_of, lets_go, release_of
+from msnet_protocol.midi.kinds import EXTENDED, kind_of
+from msnet_protocol.midi.mpe import is_expression
+from msnet_protocol.midi.plain import to_plain
+
+
+class _Table:
+    """A mapping, ready for use. Two are the same only if they are one."""
+
+    def __init__(self, mapping: Mapping | Formula) -> None:
+        self.mapping = mapping
+        self.kinds = with_banks(mapping.kinds)
+
+    def channels_of(self, raw: bytes) -> list[int]:
+        kind = BANK_SELECT if is_bank_select(raw) else kind_of(raw).name
+        return self.mapping.channels[raw[0] & 15] if kind in self.kinds else []
+
+
+_MUTED = _Table(Formula(key=lambda channel, note: None))  # for a note that its velocity drops
+
+
+class Stage:
+    def __init__(
+        self, mapping: Mapping | Formula, send: Callable[[Event], None], timeline: Timeline
+    ) -> None:
+        self._send_out = send
+        self._timeline = timeline
+        self._table = _Table(mapping)
+        self._down = Treatments[_Table]()
+        self._expressions = defaultdict[int, Expression](Expression)  # by port
+        self._rewriter = Rewriter(send, timeline)
+        self._send = self._rewriter.receive
+        self._next: Stage | None = None
+        self.change(mapping, timeline.now())
+
+    @property
+    def mapping(self) -> Mapping | Formula:
+        return self._table.mapping
+
+    def change(self, mapping: Mapping | Formula, now: int) -> None:
+        """Notes and pedals end where they began. A wheel that is led elsewhere is centred now."""
+        with self._timeline.releasing():
+            self._change_table(_Table(mapping), now)
+            self._rewriter.change(parse_rules(mapping.rules), now)
+        if self._next:
+            self._next.change(mapping.next or Formula(), now)
+        elif mapping.next:
+            self._next = Stage(mapping.next, self._send_out, self._timeline)
+            self._rewriter.send = self._next.receive
+
+    def let_go(self, still_held: Held, centres: bool, now: int) -> None:
+        with self._timeline.releasing():
+            self._rewriter.let_go(still_held, centres, now)
+        if self._next and not still_held:
+            self._next.let_go(still_held, centres, now)
+
+    def _change_table(self, table: _Table, now: int) -> None:
+        old, self._table = self._table, table
+        held = self._down.held.get(old)
+        for wheel in sorted(filter(is_wheel, held.strikes)) if held else ():
+            rest = release_of(wheel, now)
+            if rest.channel in self._expressions[rest.port].members:
+                continue  # it stays with its note
+            self._down.release(rest)
+            self._down.hold(wheel, self._table)
+            left = set(old.channels_of(rest.raw)).difference(self._table.channels_of(rest.raw))
+            self._send_on(sorted(left), rest)
+
+    def receive(self, event: Event) -> None:
+        raw, kind, mapping = event.raw, kind_of(event.raw), self._table.mapping
+        passes = kind.name in self._table.kinds
+        if raw[0] < 0xF0:
+            self._expressions[event.port].follow(raw)
+        if raw[0] < 0xB0:
+            self._receive_key(event, passes)
+        elif raw[0] < 0xF0:
+            self._receive_channel(event)
+        elif kind.name in ("ump", "stream"):
+            for message in to_plain(event):
+                self.receive(message)
+        elif passes and kind.name == "note":
+            key = mapping.keys[128 * event.channel + event.note]
+            velocity = event.velocity and mapping.velocities[event.velocity - 1]
+            if key != DROPPED and (velocity or not event.velocity):
+                self._send(event.copy(channel=key >> 7, note=key & 127, velocity=velocity))
+        elif passes and raw[0] == EXTENDED and "channel" in kind.fields:
+            self._down.follow(event, self._table)
+            for channel in mapping.channels[event.channel]:
+                self._send(event.copy(channel=channel))
+        elif passes:
+            self._send(event)
+
+    def _receive_key(self, event: Event, passes: bool) -> None:
+        status, _, value = event.raw
+        tables = [self._table] if passes else []
+        if status & 0xF0 == 0x90 and value:
+            value = self._table.mapping.velocities[value - 1]
+            if passes and self._key_by(self._table, event) != DROPPED:
+                tables = [self._table if value else _MUTED]
+                self._down.follow(event, tables[0])
+            self._send_expression(event, self._key_by(tables[0], event) if tables else DROPPED)
+        elif status < 0xA0:
+            tables = self._down.release(event) or tables
+        elif status & 0xF0 == 0xA0 and passes:  # pressure goes where its note went
+            tables = (
+                self._down.of(key_of(bytes([status & 0x8F, event.raw[1]]), event.port) or 0)[-1:]
+                or tables
+            )
+        for table in tables:
+            self._send_key(table, event, value)
+
+    def _send_expression(self, note: Event, key: int) -> None:
+        target = None if key == DROPPED else key >> 7
+        for raw in self._expressions[note.port].before_note(note.channel, target):
+            if self._table.channels_of(raw):
+                self._send_on([key >> 7], Event(raw, note.date, note.port))
+
+    def _receive_channel(self, event: Event) -> None:
+        raw = event.raw
+        channels = self._table.channels_of(raw)
+        if lets_go(raw):  # wherever it went down
+            earlier = {c for table in self._down.release(event) for c in table.channels_of(raw)}
+            channels = channels + sorted(earlier.difference(channels))
+        elif ends_all_notes(raw) and self._has_changed_since_a_strike():
+            for table, release in self._down.release_all(event):
+                self._send_key(table, release, release.raw[2])
+        if key_of(raw):
+            self._down.follow(event, self._table)
+        if is_expression(raw):
+            channels = self._expressions[event.port].channels_for(raw, channels)
+        self._send_on(channels, event)
+
+    def _has_changed_since_a_strike(self) -> bool:
+        """Then "all notes off" may not go where the notes went."""
+        tables = (table for table, held in self._down.held.items() if held)
+        return any(table not in (self._table, _MUTED) for table in tables)
+
+    def _key_by(self, table: _Table, event: Event) -> int:
+        return table.mapping.keys[128 * (event.raw[0] & 15) + event.raw[1]]
+
+    def _send_key(self, table: _Table, event: Event, value: int) -> None:
+        if (key := self._key_by(table, event)) != DROPPED:
+            raw = bytes([event.raw[0] & 0xF0 | key >> 7, key & 127, value])
+            self._send(Event(raw, event.date, event.port))
+
+    def _send_on(self, channels: list[int], event: Event) -> None:
+        for channel in channels:
+            raw = bytes([event.raw[0] & 0xF0 | channel]) + event.raw[1:]
+            self._send(Event(raw, event.date, event.port))

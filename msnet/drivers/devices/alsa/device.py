@@ -1,0 +1,109 @@
+"""Another client's port. A subscription opens it, and keeps other programs from its raw port."""
+
+import errno
+from threading import Thread
+
+from msnet.drivers.device import DeviceError, Reports, Traits, Way
+from msnet.drivers.devices.alsa.buffer_probes import PIECE_BYTES, CardGauge, gauge_of
+from msnet.drivers.devices.alsa.cards import RawPort
+from msnet.drivers.devices.alsa.sequencer import Address, Port, Sequencer
+from msnet_protocol.midi.event import Event
+
+BLIND_PACE = 30_000  # bytes a second, at most, to what may overflow unseen
+_CLOSING_SECONDS = 0.15  # that is waited for, in the rare case that it is wanted again meanwhile
+_STALLED_BEYOND = DeviceError(
+    "has a listener that has stopped reading", "Resume that program, or end it.", is_partial=True
+)
+
+
+class AlsaDevice:
+    """All devices share our two ports in `own`."""
+
+    def __init__(self, sequencer: Sequencer, port: Port, own: dict[Way, int]) -> None:
+        self.slots: dict[Way, Reports] = {}  # while open
+        self.has_gone = False  # and its address may be another's by now
+        self._sequencer = sequencer
+        self._port = port
+        self._own = own
+        self._reported: DeviceError | None = None
+        self._closing: dict[Way, Thread] = {}
+        self._gauge = gauge = gauge_of(sequencer, port.client, port.address[1])
+        self.traits = Traits(
+            piece_bytes=PIECE_BYTES,
+            has_cable=isinstance(gauge, CardGauge),
+            fastest_pace=0 if gauge else BLIND_PACE,
+            door=self,
+            gauge=gauge,
+        )
+
+    def open(self, way: Way, slot: Reports) -> None:
+        if closing := self._closing.get(way):
+            closing.join(_CLOSING_SECONDS)
+            if closing.is_alive():
+                raise DeviceError("has stopped taking data", "Plug it in again, or restart it.")
+        try:
+            self._check_presence()
+            self._sequencer.subscribe(*self._ends(way))
+        except OSError as error:
+            if not self._is_subscribed(way):  # someone may have done it for us
+                raise self._explain(error, way) from None
+        self.slots[way] = slot
+
+    def close(self, way: Way) -> Thread | None:
+        del self.slots[way]
+        self._reported = None
+        if not self._is_subscribed(way):
+            return None
+        if self._port.client.card is None:
+            self._sequencer.unsubscribe(*self._ends(way))
+            return None
+        self._closing[way] = self._sequencer.unsubscribe_apart(*self._ends(way))
+        return self._closing[way]
+
+    def write(self, event: Event) -> None:
+        try:
+            self._check_presence()
+            self._sequencer.write(self._own[Way.OUT], self._port.address, event.raw)
+        except OSError as error:
+            if self._gauge or error.errno not in (errno.EAGAIN, errno.ENOMEM):
+                raise self._explain(error, Way.OUT) from None
+            # It passes events on, as Midi Through does, and its other listeners have this one.
+            self.slots[Way.OUT].note_dropped("output_stalled")
+            self._report(_STALLED_BEYOND)
+        else:
+            self._report(None)
+        if self._gauge:
+            self._gauge.note_written(len(event.raw))
+
+    def check_subscriptions(self) -> None:
+        for way, slot in list(self.slots.items()):
+            if not self.has_gone and not self._is_subscribed(way):
+                slot.reopen(way)
+
+    def _report(self, error: DeviceError | None) -> None:
+        if error is not self._reported:
+            self._reported = error
+            self.slots[Way.OUT].report(Way.OUT, error)
+
+    def _check_presence(self) -> None:
+        if self.has_gone:
+            raise OSError(errno.ENODEV, "it has gone")
+
+    def _is_subscribed(self, way: Way) -> bool:
+        others = self._sequencer.senders_to if way is Way.IN else self._sequencer.listeners_of
+        return not self.has_gone and self._port.address in others(self._own[way])
+
+    def _ends(self, way: Way) -> tuple[Address, Address]:
+        own = self._sequencer.id, self._own[way]
+        return (self._port.address, own) if way is Way.IN else (own, self._port.address)
+
+    def _explain(self, error: OSError, way: Way) -> DeviceError:
+        card = self._port.client.card
+        holder = "" if card is None else RawPort(card, self._port.address[1]).holder(way)
+        is_busy = error.errno in (errno.EBUSY, errno.EAGAIN) and way not in self.slots
+        if is_busy:
+            cause = (
+                f"is held by another program ({holder})" if holder else "is held by another program"
+            )
+            return DeviceError(cause, "Close that program, or make it let go of the device.")
+        return DeviceError(f"fails ({error.strerror})", "Plug it in again, or restart it.")

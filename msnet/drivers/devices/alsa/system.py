@@ -1,0 +1,203 @@
+"""ALSA as a MIDI system. The sequencer announces every change of its ports."""
+
+import asyncio
+import contextlib
+import errno
+import logging
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from alsa_midi import EventType, PortCaps
+
+from msnet.drivers.device import Reports, Way
+from msnet.drivers.devices.alsa import cards, presence
+from msnet.drivers.devices.alsa.device import AlsaDevice
+from msnet.drivers.devices.alsa.sequencer import (
+    ANNOUNCEMENTS,
+    READABLE,
+    WRITABLE,
+    Address,
+    Announcement,
+    Message,
+    Port,
+    Sequencer,
+)
+from msnet.drivers.devices.alsa.virtual import PaceOf, VirtualPort
+from msnet.drivers.devices.system import FIRST_ALSA_PROGRAM, Opening, SystemPort, alsa_label
+from msnet.errors import MsnetError
+from msnet.kernel.context import Commons
+from msnet.model.directory import MAX_PORTS
+
+_LOOK_SECONDS = 0.2
+_PORT_NEWS = (EventType.PORT_START, EventType.PORT_EXIT, EventType.PORT_CHANGE)
+_SUBSCRIPTION_NEWS = (EventType.PORT_SUBSCRIBED, EventType.PORT_UNSUBSCRIBED)
+
+log = logging.getLogger(__name__)
+
+
+class AlsaSystem:
+    name = "ALSA"
+    max_ports = MAX_PORTS
+
+    def __init__(self, client_name: str, commons: Commons, pace_of: PaceOf) -> None:
+        try:
+            self._sequencer = sequencer = Sequencer(client_name)
+            self._own = {
+                Way.IN: sequencer.make_port("from devices", "", WRITABLE),
+                Way.OUT: sequencer.make_port("to devices", "", READABLE),
+            }
+            self._ear = sequencer.id, sequencer.make_port("announcements", "", PortCaps.WRITE)
+            sequencer.subscribe(ANNOUNCEMENTS, self._ear)
+        except OSError as error:
+            raise presence.explain(error.errno or 0) from None
+        self._commons = commons
+        self._pace_of = pace_of
+        self._seen: dict[SystemPort, Port] = {}
+        self._pluggings: Counter[Address] = Counter()
+        self._devices: dict[Address, AlsaDevice] = {}
+        self._virtual: dict[int, VirtualPort] = {}  # by each of its ports
+        self._has_changed = asyncio.Event()
+        self._last_date = 0
+        self._loop = asyncio.get_running_loop()
+        self._loop.add_reader(sequencer.fd, self._read)
+        self._next_look = self._loop.call_soon(self._look_for_overrun)
+
+    async def scan(self) -> list[SystemPort]:
+        self._has_changed.clear()
+        known = {(port, described.plugging): described for described, port in self._seen.items()}
+        self._seen = {}
+        for port in self._sequencer.ports():
+            plugging = self._pluggings[port.address]
+            self._seen[known.get((port, plugging)) or _describe(port, plugging)] = port
+        return list(self._seen)
+
+    async def wait_for_removals(self) -> None:
+        """They take no time."""
+
+    async def wait_for_change(self) -> None:
+        await self._has_changed.wait()
+
+    def device(self, port: SystemPort) -> Opening:
+        address = self._seen[port].address
+        device = self._devices[address] = AlsaDevice(self._sequencer, self._seen[port], self._own)
+        return Opening(device.write, device.traits, lambda: self._forget(address, device))
+
+    def make_virtual(self, name: str) -> Opening:
+        try:
+            port = VirtualPort(self._sequencer, self._commons.timeline, self._pace_of, name)
+        except OSError as error:
+            raise MsnetError(f"ALSA refuses it ({error.strerror}). Remove a port.") from None
+        self._virtual |= {port.inport: port, port.outport: port}
+
+        def remove() -> None:
+            for number in {port.inport, port.outport}:
+                del self._virtual[number]
+            port.remove()
+
+        return Opening(port.write, port.traits, remove)
+
+    def describe(self) -> dict[str, object]:
+        return {}
+
+    async def close(self) -> None:
+        self._next_look.cancel()
+        self._loop.remove_reader(self._sequencer.fd)
+        self._sequencer.close()
+
+    def _forget(self, address: Address, device: AlsaDevice) -> None:
+        if self._devices.get(address) is device:
+            del self._devices[address]
+
+    def _read(self) -> None:
+        sequencer = self._sequencer
+        with self._recovering():
+            arrivals = sequencer.read()
+            if any(isinstance(each, Message) and each.is_sysex for each in arrivals):
+                sequencer.check_for_overrun()  # or a hole might lie among these very pieces
+            self._take(arrivals)
+
+    def _look_for_overrun(self) -> None:
+        """One event too large for our buffer wakes nobody, and the next would be lost for it."""
+        self._next_look = self._loop.call_later(_LOOK_SECONDS, self._look_for_overrun)
+        with self._recovering():
+            self._sequencer.check_for_overrun()
+
+    @contextlib.contextmanager
+    def _recovering(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno != errno.ENOSPC:
+                raise
+            self._recover_from_overrun()
+
+    def _take(self, arrivals: list[Message | Announcement]) -> None:
+        clock, now = self._sequencer.clock(), self._commons.timeline.now()
+        for arrival in arrivals:
+            if isinstance(arrival, Announcement):
+                self._hear(arrival)
+            elif slot := self._slot_of(arrival):
+                age = 0 if arrival.stamp is None else max(clock - arrival.stamp, 0)
+                self._last_date = max(now - age, self._last_date)
+                slot.feed(
+                    arrival.data, self._last_date, arrival.source if arrival.is_sysex else None
+                )
+
+    def _slot_of(self, message: Message) -> Reports | None:
+        if message.port in self._virtual:
+            return self._virtual[message.port].slot
+        device = self._devices.get(message.source)
+        return device.slots.get(Way.IN) if device and not device.has_gone else None
+
+    def _hear(self, news: Announcement) -> None:
+        own, subject = self._sequencer.id, news.subject
+        if news.type == EventType.PORT_EXIT:
+            self._pluggings[subject] += 1
+            if subject in self._devices:
+                self._devices[subject].has_gone = True
+        if news.type in (*_PORT_NEWS, EventType.CLIENT_CHANGE) and subject[0] != own:
+            self._has_changed.set()
+        elif news.type in _SUBSCRIPTION_NEWS and own in (subject[0], news.destination[0]):
+            has_left = news.type == EventType.PORT_UNSUBSCRIBED
+            if subject[0] == own and subject[1] in self._virtual:
+                self._virtual[subject[1]].follow_listeners(news.destination if has_left else None)
+            port = self._virtual.get(news.destination[1]) if news.destination[0] == own else None
+            if has_left and port and port.slot and subject[0] < FIRST_ALSA_PROGRAM:
+                port.slot.lose_input()  # a keyboard that was wired straight to it has gone
+            for device in map(self._devices.get, (subject, news.destination)):
+                if device and has_left:
+                    device.check_subscriptions()
+
+    def _recover_from_overrun(self) -> None:
+        """The kernel has emptied our buffer: of any input's messages, and of announcements."""
+        self._commons.dropped["input_overrun"] += 1
+        log.warning(
+            "a program or device sent more at once than ALSA keeps for us, and it was lost. "
+            "Have it send large dumps in pieces, with pauses."
+        )
+        ports = set(self._virtual.values())
+        for slot in (
+            *(p.slot for p in ports),
+            *(d.slots.get(Way.IN) for d in self._devices.values()),
+        ):
+            if slot:
+                slot.lose_input()
+        for port in ports:
+            port.follow_listeners()
+        for device in list(self._devices.values()):
+            device.check_subscriptions()
+        self._has_changed.set()
+
+
+def _describe(port: Port, plugging: int) -> SystemPort:
+    """Its key and its name are those that rtmidi gives it."""
+    client = port.client
+    name = f"{client.name}:{port.name}"
+    serial, socket = cards.Identity() if client.card is None else cards.identity_of(client.card)
+    holds_pid = client.is_program and client.pid and re.search(rf"(?<!\d){client.pid}(?!\d)", name)
+    return SystemPort(
+        f"{name} {port.address[0]}:{port.address[1]}", name, port.sends, port.receives,
+        not client.is_program, alsa_label(client.name, port.name), serial, socket,
+        client.pid if holds_pid else 0, plugging,
+    )  # fmt: skip

@@ -1,0 +1,48 @@
+"""Opens the MIDI system that the configuration asks for."""
+
+from msnet.drivers.device import DeviceError
+from msnet.drivers.devices import jack, rtmidi
+from msnet.drivers.devices.alsa import presence
+from msnet.drivers.devices.system import MidiSystem, SystemPort
+from msnet.drivers.manager import DriverManager
+from msnet.system import abilities
+
+_OWN_PREFIX = "msnet-"
+_MAX_CLIENT_NAME_BYTES = 50
+
+
+def is_of_a_node(port: SystemPort) -> bool:
+    """ALSA and JACK name a port `client:port`. A node's own are not shown as devices."""
+    return port.key.startswith(_OWN_PREFIX) and ":" in port.key
+
+
+async def open_system(manager: DriverManager) -> MidiSystem:
+    """Raises DeviceError."""
+    choice, whole_name = manager.config.midi, f"{_OWN_PREFIX}{manager.router.host}"
+    name = whole_name.encode()[:_MAX_CLIENT_NAME_BYTES].decode(errors="ignore")
+    if ("alsa" in choice and not abilities.HAS_ALSA) or (
+        choice == "jack" and not abilities.CAN_WATCH_FILES
+    ):
+        raise DeviceError(f"{choice} does not run on {abilities.NAME}", "Leave out --midi.")
+    if choice == "auto" and abilities.HAS_ALSA:
+        choice = "alsa" if presence.exists() else "jack"
+        if choice == "jack" and not jack.may_be_running():
+            raise DeviceError(
+                "there is no ALSA sequencer and no JACK server",
+                "Run `sudo modprobe snd-seq`, or start JACK.",
+            )
+    if choice == "jack" and not jack.may_be_running():
+        raise DeviceError("no JACK server is running", "Start JACK or load ALSA.")
+    if "alsa" in choice:
+        presence.check()
+    if choice == "jack":
+        return await jack.JackSystem.open(name, manager.config.realtime == "on")
+    if choice != "alsa":
+        return rtmidi.RtMidiSystem(name, choice)
+    try:
+        from msnet.drivers.devices.alsa.system import AlsaSystem
+    except (ImportError, OSError) as error:
+        raise DeviceError(
+            f"ALSA's library does not load ({error})", "Install libasound2."
+        ) from None
+    return AlsaSystem(name, manager.router.kernel.commons, manager.pace_of)

@@ -1,0 +1,221 @@
+"""JACK, with each event stamped with its frame, so that the period does not round its time.
+
+JACK's callback needs the GIL within a period. A busy node would make the whole audio graph
+stutter, so the callback runs in a small process of its own: `jack_worker`.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from msnet.control.frames import Frames
+from msnet.drivers.device import DeviceError, Reports, Traits, Way
+from msnet.drivers.devices.system import SCAN_SECONDS, Opening, SystemPort
+from msnet.model.directory import MAX_PORTS
+from msnet.system import abilities, user
+from msnet_protocol.midi.event import Event
+
+_MAX_UNSENT_BYTES = 32 * 2**20
+_ANSWER_SECONDS = 5
+_READ_BYTES = 8192  # in one turn
+
+log = logging.getLogger(__name__)
+
+
+def may_be_running() -> bool:
+    """Looks for a server's socket, which is far cheaper than starting a worker to ask."""
+    pipewire = Path(os.environ.get("XDG_RUNTIME_DIR", "/run")) / "pipewire-0"
+    sockets = pipewire, _shared_socket(), *_own_sockets()
+    return not abilities.HAS_ALSA or any(path.exists() for path in sockets)
+
+
+def _server_name() -> str:
+    return os.environ.get("JACK_DEFAULT_SERVER", "default")
+
+
+def _own_sockets() -> list[Path]:
+    """Those of JACK2 and JACK1."""
+    server, uid = _server_name(), user.identity()
+    return [Path(f"/dev/shm/jack_{server}_{uid}_0"), Path(f"/dev/shm/jack-{uid}/{server}/jack_0")]
+
+
+def _shared_socket() -> Path:
+    """Of a JACK2 that was started with JACK_PROMISCUOUS_SERVER, for all users of a group."""
+    return Path(f"/dev/shm/jack_{_server_name()}_0")
+
+
+def _worker_environment() -> dict[str, str]:
+    """JACK's library finds a shared server only with that variable, which a service lacks."""
+    with contextlib.suppress(OSError):
+        if not any(path.exists() for path in _own_sockets()):
+            return {"JACK_PROMISCUOUS_SERVER": str(_shared_socket().stat().st_gid), **os.environ}
+    return dict(os.environ)
+
+
+class _JackPort:
+    """With no `key`, it is a virtual one. Each opening has a number of its own at the worker."""
+
+    def __init__(self, system: JackSystem, name: str, key: str | None) -> None:
+        self.slot: Reports | None = None
+        self.unplayed_bytes = 0  # of SysEx. Anything else is out within a period
+        self._system, self._name, self._key = system, name, key
+        self._numbers: dict[Way, int] = {}
+
+    def open(self, way: Way, slot: Reports) -> None:
+        self.slot = slot
+        number = self._numbers[way] = self._system.number_for(self, way)
+        name = f"{way.value} {number}" if self._key else f"{self._name} {way.name.lower()}"
+        self._system.tell("open", number, name, way is Way.IN, self._key)
+
+    def write(self, event: Event) -> None:
+        self._system.tell("write", self._numbers[Way.OUT], event.raw, event.date, may_fail=True)
+        self.unplayed_bytes += len(event.raw) if event.raw[0] == 0xF0 else 0
+
+    def close(self, way: Way) -> None:
+        del self._system.openings[number := self._numbers.pop(way)]
+        self._system.tell("close", number)
+        self.unplayed_bytes *= way is Way.IN
+
+    def backlog(self) -> int:
+        return self.unplayed_bytes
+
+    def wind_down(self) -> None:
+        pass
+
+
+class JackSystem:
+    name = "JACK"
+    max_ports = MAX_PORTS
+
+    def __init__(self, worker: asyncio.subprocess.Process, reports: int) -> None:
+        assert worker.stdin
+        self.openings: dict[int, tuple[_JackPort, Way]] = {}
+        self._worker, self._to_worker, self._from_worker = worker, worker.stdin, reports
+        self._frames = Frames()
+        self._numbers = itertools.count()
+        self._scans: asyncio.Queue[Any] = asyncio.Queue()
+        self._scanning = asyncio.Lock()
+        self._period_us = self._max_event_bytes = 0
+        self._loop = asyncio.get_running_loop()
+        self._ended: asyncio.Future[None] = self._loop.create_future()
+        self._loop.add_reader(reports, self._read)
+
+    @classmethod
+    async def open(cls, client_name: str, is_real_time: bool) -> JackSystem:
+        # In a session of its own, it outlives a killed node long enough to release the notes.
+        command = (
+            "-m",
+            "msnet.drivers.devices.jack_worker",
+            client_name,
+            *["--realtime"] * is_real_time,
+        )
+        reports, their_end = os.pipe()
+        try:
+            worker = await asyncio.create_subprocess_exec(
+                sys.executable, *command, stdin=asyncio.subprocess.PIPE, stdout=their_end,
+                stderr=asyncio.subprocess.DEVNULL, start_new_session=True,
+                env=_worker_environment(),
+            )  # fmt: skip
+        except BaseException:
+            os.close(reports)
+            raise
+        finally:
+            os.close(their_end)
+        return cls(worker, reports)
+
+    async def scan(self) -> list[SystemPort]:
+        async with self._scanning:
+            self.tell("scan")
+            try:
+                answer = await asyncio.wait_for(self._scans.get(), _ANSWER_SECONDS)
+            except TimeoutError:
+                answer = None
+        if answer is None:
+            raise DeviceError("no JACK server answers", "Start JACK or PipeWire.")
+        self._period_us, self._max_event_bytes, ports = answer
+        return [
+            SystemPort(key, key, sends, not sends, is_hardware) for key, sends, is_hardware in ports
+        ]
+
+    async def wait_for_removals(self) -> None:
+        """They take no time."""
+
+    async def wait_for_change(self) -> None:
+        await asyncio.wait([self._ended], timeout=SCAN_SECONDS)
+
+    def device(self, port: SystemPort) -> Opening:
+        return self._opening(_JackPort(self, port.name, port.key), stays_open=False)
+
+    def make_virtual(self, name: str) -> Opening:
+        return self._opening(_JackPort(self, name, None), stays_open=True)
+
+    def describe(self) -> dict[str, object]:
+        return {"period_us": self._period_us}
+
+    def number_for(self, port: _JackPort, way: Way) -> int:
+        self.openings[number := next(self._numbers)] = port, way
+        return number
+
+    def tell(self, *order: Any, may_fail: bool = False) -> None:
+        if self._to_worker.is_closing():
+            return
+        if may_fail and self._to_worker.transport.get_write_buffer_size() > _MAX_UNSENT_BYTES:
+            raise DeviceError("gets nothing, since JACK takes no more", "Restart JACK.")
+        body = msgspec.msgpack.encode(order)
+        self._to_worker.write(len(body).to_bytes(4) + body)
+
+    async def close(self) -> None:
+        self._to_worker.close()
+        try:
+            await asyncio.wait_for(self._worker.wait(), 2)
+        except TimeoutError:
+            self._worker.kill()
+        self._stop_reading()
+
+    def _opening(self, port: _JackPort, stays_open: bool) -> Opening:
+        limit = self._max_event_bytes
+        traits = Traits(max_event_bytes=limit, door=port, stays_open=stays_open, queue=port)
+        return Opening(port.write, traits)
+
+    def _read(self) -> None:
+        if not (data := os.read(self._from_worker, _READ_BYTES)):
+            self._stop_reading()
+        self._frames.feed(data)
+        while (body := self._frames.next()) is not None:
+            what, *details = msgspec.msgpack.decode(body)
+            if what == "ports":
+                self._scans.put_nowait(details)
+            elif opening := self.openings.get(details[0]):
+                _take_report(*opening, what, details[1:])
+
+    def _stop_reading(self) -> None:
+        if not self._ended.done():
+            self._loop.remove_reader(self._from_worker)
+            os.close(self._from_worker)
+            self._ended.set_result(None)
+            self._scans.put_nowait(None)
+
+
+def _take_report(port: _JackPort, way: Way, what: str, details: list[Any]) -> None:
+    assert port.slot
+    match what, details:
+        case "input", [data, date]:
+            port.slot.feed(data, date)
+        case "played", [size]:
+            port.unplayed_bytes -= size
+        case "dropped", [reason]:
+            port.slot.note_dropped(reason)
+        case "missed", []:
+            port.slot.lose_input()
+        case "problem", [text]:
+            error = DeviceError(f"cannot be opened ({text})", "See JACK's log.")
+            port.slot.report(way, error if text else None)

@@ -1,0 +1,121 @@
+"""Which name each of the system's ports has in the studio.
+
+Identical devices get a number. Once they have been seen together, each is remembered by its serial
+number, else by its socket, else by what the system calls it. A stranger may stand in for one that
+is away, until that returns.
+"""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Container
+
+from msnet.drivers.devices.system import SystemPort
+from msnet.model.address import escape, tamed_name
+
+MAX_REMEMBERED = 1024
+_SERIAL, _STAND_IN = "\nserial ", "\nstand-in"
+
+Names = dict[SystemPort, str]
+
+
+def plain_name(port: SystemPort) -> str:
+    return escape(tamed_name(without_pid(port.name, port.pid)))
+
+
+def name_with_pid(port: SystemPort) -> str:
+    return escape(tamed_name(port.name)) if port.pid else ""
+
+
+def label_of(port: SystemPort, name: str) -> str:
+    number = re.search(r" #\d+$", name) if name != plain_name(port) else None
+    label = tamed_name(without_pid(port.label or port.name, port.pid))
+    return label + (number[0] if number else "")
+
+
+def without_pid(text: str, pid: int) -> str:
+    """As in "FLUID Synth (412):Synth input port (412:0)", "Synth-412" and "Synth [412]"."""
+    if not pid:
+        return text
+    text = re.sub(rf"\({pid}:([1-9]\d*)\)", r"(\1)", text)
+    return re.sub(rf" ?[(\[]{pid}(:0)?[)\]]|[ _-]?(?<!\d){pid}(?!\d)", "", text) or text
+
+
+def names_with_pids(ports: list[SystemPort], current: Names, patched: set[str]) -> Names:
+    """Version 1.0 named a program with its pid. While such a name is patched, a program has it.
+
+    That is the very process, if it still runs; or else one of its kind that nothing is patched to.
+    """
+    programs = [port for port in ports if port.pid]
+    names = {port: name_with_pid(port) for port in programs if name_with_pid(port) in patched}
+    free = patched - {*names.values()}
+    for port in sorted(programs, key=lambda port: current.get(port) not in free):
+        parts = name_with_pid(port).split(str(port.pid))
+        pattern = re.compile(r"\d+".join(map(re.escape, parts)))
+        wanted = [current.get(port), plain_name(port), *sorted(filter(pattern.fullmatch, free))]
+        if port not in names and (name := next((n for n in wanted if n and n in free), None)):
+            free.remove(name)
+            if pattern.fullmatch(name):
+                names[port] = name
+    return names
+
+
+def assign(
+    ports: list[SystemPort],
+    current: Names,
+    remembered: dict[str, str],
+    taken: Container[str],
+    patched: set[str],
+) -> Names:
+    """`taken` holds the names of all that is not a device."""
+    names: Names = {}
+    given: set[str] = set()
+
+    def give(port: SystemPort, name: str | None) -> None:
+        if name and port not in names and name not in given and name not in taken:
+            names[port] = name
+            given.add(name)
+
+    for port, name in names_with_pids(ports, current, patched).items():
+        give(port, name)
+    in_order = sorted(ports, key=lambda port: port not in current)
+    for rank in range(len(_marks(ports[0])) if ports else 0):
+        for port in in_order:
+            mark = _marks(port)[rank]
+            if mark != port.key or port not in current:  # the system's numbers are reused
+                give(port, remembered.get(mark))
+    for port in ports:
+        give(port, current.get(port))
+    for port in [port for port in ports if port not in names]:
+        plain = plain_name(port)
+        choices = itertools.chain([plain], (f"{plain} #{n}" for n in itertools.count(2)))
+        give(port, next(name for name in choices if name not in given and name not in taken))
+    return names
+
+
+def remember(names: Names, remembered: dict[str, str]) -> dict[str, str]:
+    """What is to be stored, now that these devices have these names."""
+    twins = Counter(map(plain_name, names))
+    serials = Counter((port.name, port.serial) for port in names)
+    known = dict(remembered)
+    for port, name in names.items():
+        if twins[plain_name(port)] < 2 or port.pid:
+            continue
+        by_socket, by_serial, *_ = _marks(port)
+        is_unique = port.serial and serials[port.name, port.serial] == 1
+        mark = by_serial if is_unique else by_socket or port.key
+        holders = {each for each, its_name in known.items() if its_name == name}
+        owners = {each for each in holders if _SERIAL in each and not each.endswith(_STAND_IN)}
+        if owners and not owners & {by_socket, by_serial}:
+            mark, holders = mark + _STAND_IN, holders - owners
+        for holder in holders - {mark}:
+            del known[holder]
+        known[mark] = name
+    return dict(list(known.items())[-MAX_REMEMBERED:])
+
+
+def _marks(port: SystemPort) -> list[str]:
+    """What it may be remembered by, the surest first. Empty is none."""
+    by_serial = f"{port.name}{_SERIAL}{port.serial}"
+    own = [f"{by_serial}\nsocket {port.socket}" * bool(port.socket), by_serial * bool(port.serial)]
+    return [*own, *(mark and mark + _STAND_IN for mark in own), port.key]

@@ -1,0 +1,149 @@
+"""A byte-stream driver, for serial ports and /dev/midi*."""
+
+import asyncio
+import errno
+import logging
+import os
+from typing import Annotated, Any
+
+import msgspec
+
+from msnet.drivers.device import Traits
+from msnet.drivers.manager import DriverManager
+from msnet.drivers.slots.slot import Slot
+from msnet.errors import MsnetError
+from msnet.model.directory import Trouble
+from msnet.system import abilities, devices
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.stream import StreamWriter
+
+_RETRY_SECONDS = 0.5
+_PIECE_BYTES = 1024
+_REMEDIES = {
+    errno.ENOENT: "Plug it in, or mend its path in the configuration.",
+    errno.EBUSY: "Close the program that holds it.",
+    errno.EACCES: "Add this user to the device's group, often dialout or audio, and log in again.",
+}
+
+log = logging.getLogger(__name__)
+
+
+class SerialDriver:
+    """Its client is there while the device is."""
+
+    class Options(msgspec.Struct):
+        path: str
+        baud: Annotated[int, msgspec.Meta(gt=0)] = 31_250
+        running_status: bool = False
+
+    def __init__(self, manager: DriverManager, name: str, options: Options) -> None:
+        self._manager = manager
+        self._name = name
+        self._options = options
+        self._loop = asyncio.get_running_loop()
+        self._slot: Slot | None = None
+        self._retry: asyncio.TimerHandle | None = None
+        self._unwritten = bytearray()
+        self._fd = -1
+        self._line: Any = None  # pyserial's, if it is a serial line
+
+    async def start(self) -> None:
+        abilities.require(abilities.CAN_WATCH_FILES, "the serial driver", "Use a MIDI interface.")
+        self._plug()
+
+    async def close(self) -> None:
+        if self._retry:
+            self._retry.cancel()
+        self._manager.absent.pop(self._name, None)
+        self._unplug(is_still_there=True)
+
+    def room(self) -> int:
+        return 0 if self._unwritten else _PIECE_BYTES
+
+    def unsent(self) -> int:
+        try:
+            return len(self._unwritten) + (self._line.out_waiting if self._line else 0)
+        except OSError:  # the reader notices that the device has gone
+            return 0
+
+    def _plug(self) -> None:
+        self._writer = StreamWriter()
+        try:
+            self._open()
+            traits = Traits(
+                piece_bytes=_PIECE_BYTES,
+                is_hardware=True,
+                has_cable=True,
+                gauge=self,
+                sysex_end=b"\xf7",
+            )
+            self._slot = self._manager.plug(self._name, "device", self._write, traits)
+        except (OSError, ValueError, MsnetError) as error:
+            self._close_device()
+            self._note_absence(error)
+            self._retry = self._loop.call_later(_RETRY_SECONDS, self._plug)
+        else:
+            self._manager.absent.pop(self._name, None)
+            self._loop.add_reader(self._fd, self._read)
+
+    def _note_absence(self, error: Exception) -> None:
+        reason = getattr(error, "strerror", None) or error
+        remedy = _REMEDIES.get(getattr(error, "errno", 0), "Check its table in the configuration.")
+        trouble = Trouble(f"{self._name} is waiting for {self._options.path}: {reason}", remedy)
+        if trouble != self._manager.absent.get(self._name):
+            log.warning("%s", trouble)
+        self._manager.absent[self._name] = trouble
+
+    def _open(self) -> None:
+        import serial
+
+        self._fd = devices.open_without_waiting(self._options.path)
+        if os.isatty(self._fd):
+            self._line = serial.Serial(self._options.path, self._options.baud)
+
+    def _close_device(self) -> None:
+        if self._line:
+            self._line.close()
+        if self._fd >= 0:
+            os.close(self._fd)
+        self._fd, self._line = -1, None
+
+    def _unplug(self, is_still_there: bool) -> None:
+        if self._slot:
+            slot, self._slot = self._slot, None
+            slot.close(is_still_there)
+            self._loop.remove_reader(self._fd)
+            self._loop.remove_writer(self._fd)
+            self._close_device()
+            self._unwritten.clear()
+
+    def _read(self) -> None:
+        try:
+            data = os.read(self._fd, 4096)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if data and self._slot:
+            self._slot.feed(data)
+        else:
+            self._unplug(is_still_there=False)
+            self._retry = self._loop.call_later(_RETRY_SECONDS, self._plug)
+
+    def _write(self, event: Event) -> None:
+        self._unwritten += (
+            self._writer.write(event.raw) if self._options.running_status else event.raw
+        )
+        self._flush()
+
+    def _flush(self) -> None:
+        try:
+            del self._unwritten[: os.write(self._fd, self._unwritten)]
+        except BlockingIOError:
+            pass
+        except OSError:  # the reader notices that the device has gone
+            self._unwritten.clear()
+        if self._unwritten:
+            self._loop.add_writer(self._fd, self._flush)
+        else:
+            self._loop.remove_writer(self._fd)

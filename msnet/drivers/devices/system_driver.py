@@ -1,0 +1,180 @@
+"""The machine's MIDI system: its ports appear as clients, and virtual ones are made for a DAW."""
+
+import asyncio
+import logging
+import time
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from msnet.drivers.device import DeviceError
+from msnet.drivers.devices import naming
+from msnet.drivers.devices.choice import is_of_a_node, open_system
+from msnet.drivers.devices.system import SCAN_SECONDS, MidiSystem, Opening, SystemPort
+from msnet.drivers.manager import DriverManager
+from msnet.drivers.slots.slot import Slot
+from msnet.errors import MsnetError
+from msnet.model.address import last_name, unescape
+from msnet.model.change import Change
+from msnet.model.directory import Trouble
+
+_LONGEST_REST_SECONDS = 8
+
+log = logging.getLogger(__name__)
+
+
+class _Plug(NamedTuple):
+    slot: Slot
+    opening: Opening
+
+    def pull(self, is_still_there: bool) -> None:
+        self.slot.close(is_still_there)
+        self.opening.remove()
+
+
+class SystemMidi:
+    def __init__(self, manager: DriverManager) -> None:
+        self.system: MidiSystem | None = None
+        self.error: DeviceError | None = None  # why there is none
+        self.left_out: dict[str, Trouble] = {}  # by name
+        self._manager = manager
+        self._store = manager.store
+        self._ports: list[SystemPort] = []
+        self._devices: dict[SystemPort, _Plug] = {}
+        self._virtual: dict[str, _Plug] = {}
+        self._follower: asyncio.Task[None] | None = None
+        manager.router.context_alarms.append(self._follow_hosts)
+
+    async def start(self) -> None:
+        if self._manager.config.midi != "none":
+            await self._refresh()
+            self._follower = asyncio.create_task(self._follow())
+
+    async def close(self) -> None:
+        if self._follower:
+            self._follower.cancel()
+        await self._let_go(is_still_there=True)
+
+    def check_port(self, name: str) -> None:
+        if not self.system:
+            why = self.error or "the node runs with --midi none. Leave out that --midi."
+            raise MsnetError(f"a port needs a MIDI system, but {why}")
+        if len(self._store.state.ports) >= self.system.max_ports:
+            raise MsnetError(f"there are {self.system.max_ports} ports, the limit. Remove one.")
+        self._manager.router.check_vacant(name)
+
+    async def add_port(self, name: str) -> None:
+        self.check_port(name)
+        assert self.system
+        self._plug_virtual(self.system, name)
+        try:
+            await self.system.scan()  # by its answer, the port exists
+        except MsnetError:
+            self.remove_port(name)
+            raise
+
+    def remove_port(self, name: str) -> None:
+        self.left_out.pop(name, None)
+        if plug := self._virtual.pop(name, None):
+            plug.pull(is_still_there=True)
+
+    async def _follow(self) -> None:
+        rest, has_failed = 0.0, False
+        while True:
+            if self.system and not self.left_out and not has_failed:
+                await self.system.wait_for_change()
+            else:
+                await asyncio.sleep(SCAN_SECONDS + rest)
+            started, has_failed = time.monotonic(), False
+            try:
+                await self._refresh()
+            except Exception:
+                log.exception("looking for MIDI devices failed")
+                has_failed = True
+            # A failure that took work is tried again less soon, so that it costs little all day.
+            rest = min(50 * (time.monotonic() - started), _LONGEST_REST_SECONDS) * bool(self.error)
+
+    async def _refresh(self) -> None:
+        try:
+            self.system = self.system or await open_system(self._manager)
+            ports = await self.system.scan()
+        except DeviceError as error:
+            if str(error) != str(self.error):
+                log.warning("running without MIDI devices: %s", error)
+            self.error = error
+            await self._let_go(is_still_there=False)
+            return
+        self.error = None
+        self._ports = [port for port in ports if not is_of_a_node(port)]
+        self._plug_all(self.system)
+
+    def _plug_all(self, system: MidiSystem) -> None:
+        told, self.left_out = self.left_out, {}
+        names = self._names()
+        for port, plug in list(self._devices.items()):
+            if names.get(port) != plug.slot.name:
+                self._devices.pop(port).pull(is_still_there=port in names)
+        virtual = {name: None for name in self._store.state.ports if name not in self._virtual}
+        devices = {name: port for port, name in names.items() if port not in self._devices}
+        for name, new in (*virtual.items(), *devices.items()):
+            try:
+                self._plug_device(system, new, name) if new else self._plug_virtual(system, name)
+            except MsnetError as error:
+                cause = f"the MIDI port {unescape(name)} is left out"
+                self.left_out[name] = Trouble(cause, f"That is because {error}")
+                if self.left_out[name] != told.get(name):
+                    log.warning("%s: %s", cause, error)
+
+    def _names(self) -> naming.Names:
+        manager, stored = self._manager, self._store.state.device_names
+        current = {port: plug.slot.name for port, plug in self._devices.items()}
+        ours = {*current.values(), *(p.slot.client.member.path for p in self._devices.values())}
+        taken = {*manager.router.own.members, *manager.slots} - ours | {*self._store.state.ports}
+        names = naming.assign(self._ports, current, stored, taken, self._patched_names())
+        if (remembered := naming.remember(names, stored)) != stored:
+            self._store.note(lambda state: replace(state, device_names=remembered))
+        return names
+
+    def _patched_names(self) -> set[str]:
+        """They matter only to a program with a pid."""
+        if not any(port.pid for port in self._ports):
+            return set()
+        router = self._manager.router
+        named = {last_name(end) for end in router.graph.ends if end.startswith(f"{router.host}:")}
+        return named | {mapping.slot for mapping in self._store.state.port_map}
+
+    def _follow_hosts(self, changes: list[Change]) -> None:
+        has_newcomer = any(change.what == "host" and change.is_present for change in changes)
+        if self.system and has_newcomer and any(port.pid for port in self._ports):
+            self._plug_all(self.system)
+
+    def _plug_device(self, system: MidiSystem, port: SystemPort, name: str) -> None:
+        opening = system.device(port)
+        traits = opening.traits._replace(
+            label=naming.label_of(port, name),
+            alias=naming.name_with_pid(port),
+            sends=port.sends,
+            receives=port.receives,
+            is_hardware=port.is_hardware,
+        )
+        self._devices[port] = self._plug(name, "device", opening._replace(traits=traits))
+
+    def _plug_virtual(self, system: MidiSystem, name: str) -> None:
+        if len(self._virtual) >= system.max_ports:
+            raise MsnetError(f"{system.name} takes {system.max_ports} ports. Remove one.")
+        self._virtual[name] = self._plug(name, "port", system.make_virtual(unescape(name)))
+
+    def _plug(self, name: str, role: str, opening: Opening) -> _Plug:
+        try:
+            return _Plug(self._manager.plug(name, role, opening.write, opening.traits), opening)
+        except MsnetError:
+            opening.remove()
+            raise
+
+    async def _let_go(self, is_still_there: bool) -> None:
+        for plug in [*self._devices.values(), *self._virtual.values()]:
+            plug.pull(is_still_there)
+        self._devices, self._virtual, self.left_out = {}, {}, {}
+        system, self.system = self.system, None
+        if system:
+            await system.close()

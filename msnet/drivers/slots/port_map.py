@@ -1,0 +1,103 @@
+"""The 256 logical ports, each mapped to any number of slots, in either direction.
+
+While the map is not empty, the client `ports` stands for all of it: what it receives on a port
+leaves through that port's slots, and what a slot brings in it sends on that slot's ports. Each
+mapping holds its own notes, so that only they are released when it or its slot goes.
+"""
+
+from collections import defaultdict
+
+from msnet.drivers.device import Way
+from msnet.drivers.slots.slot import Slot
+from msnet.kernel.client import KernelClient
+from msnet.kernel.merger import Input
+from msnet.model.directory import Endpoint
+from msnet.model.state import PortMapping
+from msnet.routing.router import Router
+from msnet_protocol.midi.event import Event
+
+NAME = "ports"
+
+
+class PortMap:
+    def __init__(self, router: Router, slots: dict[str, Slot]) -> None:
+        self._router = router
+        self._slots = slots
+        self._client: KernelClient | None = None
+        self._from_slots = Input(NAME, router.kernel.commons, self._send, wants_bytes=False)
+        self._mappings: list[PortMapping] = []
+        self._written_at: dict[str, int] = {}  # of the slots that are present
+        self._ways: dict[str, set[Way]] = {}
+        self._inputs: dict[str, list[int]] = {}
+        self._outputs: dict[int, list[str]] = {}
+
+    def change(self, mappings: list[PortMapping]) -> None:
+        if mappings and not self._client:
+            self._client = self._router.open(self._router.free_path(NAME), "map", self._write)
+        kept = frozenset(mappings)
+        for mapping in self._mappings:
+            if mapping not in kept:
+                self._cut(mapping)
+        self._mappings, self._inputs, self._outputs = mappings, defaultdict(list), defaultdict(list)
+        for mapping in mappings:
+            if mapping.is_input:
+                self._inputs[mapping.slot].append(mapping.port)
+            else:
+                self._outputs[mapping.port].append(mapping.slot)
+        self._ways = defaultdict(set)
+        for mapping in mappings:
+            self._ways[mapping.slot].add(Way.IN if mapping.is_input else Way.OUT)
+        for slot in self._slots.values():
+            self.note_plugged(slot)
+        if self._client and not mappings:
+            self._client.close()
+            self._client = None
+
+    def note_plugged(self, slot: Slot) -> None:
+        def bring_in(event: Event) -> None:
+            for port in self._inputs.get(slot.name, ()):
+                self._from_slots.inlet((slot.name, port)).deliver(
+                    Event(event.raw, event.date, port)
+                )
+
+        slot.client.on_dispatch = bring_in if slot.name in self._inputs else None
+        slot.client.on_cut = lambda: self._cut_inputs(slot.name)
+
+    def ways_of(self, slot: str) -> set[Way]:
+        return self._ways.get(slot, set())
+
+    def written_since(self, date: int) -> list[Slot]:
+        return [self._slots[name] for name, last in self._written_at.items() if last >= date]
+
+    def note_unplugged(self, slot: Slot) -> None:
+        if self._written_at.pop(slot.name, None) and self._client and slot.output.backlog():
+            self._client.note_dropped("output_closed")
+        self._cut_inputs(slot.name)
+
+    def _cut_inputs(self, slot: str) -> None:
+        for port in self._inputs.get(slot, ()):
+            self._cut(PortMapping(port, slot, is_input=True))
+
+    def silence(self) -> None:
+        self._from_slots.silence()
+
+    def _cut(self, mapping: PortMapping) -> None:
+        now = self._router.timeline.now()
+        if mapping.is_input:
+            self._from_slots.end((mapping.slot, mapping.port), now, is_cut=True)
+        elif slot := self._slots.get(mapping.slot):
+            slot.client.input.end(_as_source(mapping.port), now, is_cut=True)
+
+    def _send(self, event: Event) -> None:
+        if self._client:
+            self._client.send(event)
+
+    def _write(self, event: Event) -> None:
+        for name in self._outputs.get(event.port, ()):
+            if name in self._slots:
+                self._written_at[name] = self._router.timeline.now()
+                self._slots[name].client.input.inlet(_as_source(event.port)).deliver(event)
+
+
+def _as_source(port: int) -> Endpoint:
+    return f":{NAME}", port  # no host has a colon in its name

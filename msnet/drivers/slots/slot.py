@@ -1,0 +1,252 @@
+"""A slot: one input and output of a driver, seen by the kernel as a client."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Callable, Hashable
+from threading import Thread
+
+from msnet.drivers.device import DeviceError, Traits, Way
+from msnet.drivers.slots.held_notes_file import Ledger
+from msnet.drivers.slots.input import Intake
+from msnet.drivers.slots.opener import RETRY_TIME, Access
+from msnet.drivers.slots.output import Output
+from msnet.drivers.slots.pacer import Pace
+from msnet.errors import MsnetError, printable
+from msnet.model.address import unescape
+from msnet.model.directory import Trouble
+from msnet.routing.router import Router
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import Key
+from msnet_protocol.units import SECOND
+
+STALLED = DeviceError("has stopped taking data", "See that it is running, or plug it in again.")
+LEFT_OPEN = DeviceError(
+    "has left a SysEx unfinished, which is not passed on",
+    "Check its cable. An instrument that waits for an answer inside a SysEx, as a Casio CZ does, "
+    "needs a direct cable to its editor.",
+    is_partial=True,
+)
+_OPEN_SYSEX_TIME = 2 * SECOND
+
+log = logging.getLogger(__name__)
+
+
+class Slot:
+    """Made by `DriverManager.plug`. `write` gets each event that is to leave through the slot."""
+
+    def __init__(
+        self,
+        router: Router,
+        name: str,
+        path: str,
+        role: str,
+        write: Callable[[Event], None],
+        traits: Traits,
+        pace: Pace,
+        ledger: Ledger,
+        on_close: Callable[[], None],
+    ) -> None:
+        self.name = name
+        self._router = router
+        self._traits = traits
+        self._ledger = ledger
+        self._on_close = on_close
+        self._label = f"{traits.label or unescape(name)} on {router.host}"
+        self._is_sysex_watched = self._looks_again = False
+        self._patched: set[Way] | None = None  # not told yet
+        self._reported: dict[Way, DeviceError | None] = {}  # by the driver or the pacer
+        self._closing: dict[Way, Thread | None] = {}
+        self._access = {way: self._new_access(way) for way in Way}
+        self.intake = Intake(lambda: self._lose("broken_sysex", "a SysEx that was interrupted"))
+        self.output = Output(
+            router.timeline, write, traits, pace, ledger, self._access[Way.OUT],
+            lambda is_stalled: self.report(Way.OUT, STALLED if is_stalled else None),
+            self.note_dropped, lambda: self.client.call_soon(self._want),
+        )  # fmt: skip
+        self.client = router.open(
+            path, role, self.write, wants_bytes=traits.wants_bytes,
+            sends=traits.sends, receives=traits.receives, max_event_bytes=traits.max_event_bytes,
+            label=traits.label, alias=traits.alias,
+        )  # fmt: skip
+        self.client.surface.on_change.append(self._follow_surface)
+        self._follow_surface()
+        ledger.look_for_leftovers(self._open_ledger)  # it may never be patched again
+
+    # For the node
+
+    @property
+    def is_lingering(self) -> bool:
+        """Whether it is open only to finish what it was sent."""
+        is_closing = any(thread and thread.is_alive() for thread in self._closing.values())
+        return is_closing or any(a.is_open and not a.is_wanted for a in self._access.values())
+
+    def follow_patch(self, ways: set[Way]) -> None:
+        if ways != self._patched:
+            self._patched = ways
+            self._want()
+
+    def write(self, event: Event) -> None:
+        limit = self._traits.max_event_bytes
+        if limit and len(event.raw) > limit:
+            self.note_dropped("too_large")
+            size = len(event.raw)
+            log.warning("%s dropped a SysEx of %d bytes: it takes %d", self._label, size, limit)
+        elif self._traits.receives and self.client.is_open:
+            self.output.put(event)
+
+    def close(self, is_still_there: bool = True) -> None:
+        if not is_still_there:
+            self.client.deafen()  # so the ledger keeps what is down
+        self._on_close()
+        self.client.close()
+        if self.output.close(is_still_there):
+            ending = "cut short with F7" if is_still_there else "cut off"
+            log.warning("a dump to %s was %s. Send it again.", self._label, ending)
+        for access in self._access.values():
+            access.want(False)
+            access.shut()
+
+    # For the driver
+
+    def feed(self, data: bytes, date: int = 0, sender: Hashable = None) -> None:
+        """Take bytes from the device, cut anywhere."""
+        self.client.sensing.note_alive()
+        now = self._router.timeline.now()
+        events = [Event(raw, date or now) for raw in self.intake.feed(data, sender)]
+        self._router.timeline.turn(self._send_early if date > now else self._send, events)
+        if self.intake.ends_inside_sysex != self._is_sysex_watched:
+            self._watch_sysex(None)
+
+    def emit(self, event: Event) -> None:
+        self._router.timeline.turn(self._send, [event])
+
+    def lose_input(self) -> None:
+        """Some of what the device sent was missed, and that may have been a release."""
+        self.intake.reset()
+        self.client.call_soon(self.client.cut)
+
+    def reopen(self, way: Way) -> None:
+        """Someone else has closed it."""
+        if way is Way.IN:
+            self.lose_input()
+        self._access[way].reopen()
+
+    def report(self, way: Way, error: DeviceError | None) -> None:
+        """It is open, but all is not well; or, with None, is well again."""
+        self._reported[way] = error
+        self._publish(way)
+
+    def note_dropped(self, reason: str) -> None:
+        self.client.note_dropped(reason)
+        if reason == "output_full":
+            log.warning("%s dropped events: they come faster than it takes them", self._label)
+
+    # Opening and closing
+
+    def _new_access(self, way: Way) -> Access:
+        door = self._traits.door
+
+        def open() -> None:
+            if door:
+                door.open(way, self)
+
+        def close() -> None:
+            if way is Way.IN:
+                self.intake.reset()
+            if door:
+                self._closing[way] = door.close(way)
+            self.report(way, None)
+
+        def is_busy() -> bool:
+            return way is Way.OUT and self.output.is_worth_waiting_for()
+
+        on_change = functools.partial(self._follow_access, way)
+        return Access(self._router.timeline, open, close, is_busy, on_change)
+
+    def _want(self) -> None:
+        traits = self._traits
+        ways = set(Way) if traits.stays_open or not traits.door else self._patched or set()
+        if self.client.is_open:
+            self._access[Way.IN].want(traits.sends and Way.IN in ways)
+            is_wanted = Way.OUT in ways or bool(self.output.owed)
+            self._access[Way.OUT].want(traits.receives and is_wanted)
+
+    def _follow_access(self, way: Way) -> None:
+        self._publish(way)
+        if way is Way.OUT and self._access[way].is_open:
+            self._open_ledger()
+            if self.output.owed:
+                self.output.pay()
+                self.client.call_soon(self._want)
+
+    def _follow_surface(self) -> None:
+        self.output.set_surface(self.client.surface.as_destination)
+
+    def _open_ledger(self) -> None:
+        self._ledger.open(self._release_leftovers)
+
+    def _release_leftovers(self, leftovers: dict[Key, int]) -> None:
+        """What a crash or a pulled cable left down."""
+        self.output.owe(leftovers)
+        if self._access[Way.OUT].is_open:
+            self.output.pay()
+        self._want()
+
+    # Telling
+
+    def _watch_sysex(self, earlier: tuple[int, int] | None) -> None:
+        """Only whole messages travel, so the two ends of an open one would wait for ever."""
+        if not self.client.is_open:
+            return
+        intake, timeline = self.intake, self._router.timeline
+        progress = intake.unfinished_bytes, intake.whole_dumps
+        self._is_sysex_watched = progress[0] > 0
+        is_left_open = self._is_sysex_watched and progress == earlier
+        if is_left_open != (self._reported.get(Way.IN) is LEFT_OPEN):
+            self.report(Way.IN, LEFT_OPEN if is_left_open else None)
+        self._looks_again &= earlier is None
+        if self._is_sysex_watched and not self._looks_again:
+            self._looks_again = True
+            timeline.at(timeline.now() + _OPEN_SYSEX_TIME, self._watch_sysex, progress)
+
+    def _publish(self, way: Way) -> None:
+        trouble = self._trouble(way)
+        field = "input_trouble" if way is Way.IN else "output_trouble"
+        if not self.client.is_open or trouble == getattr(self.client.member, field):
+            return
+        is_news = trouble and trouble not in self.client.member.troubles
+        with contextlib.suppress(MsnetError):  # the directory is full
+            self._router.describe(self.client, **{field: trouble})
+        if is_news:
+            # Not at once: a device that is being unplugged fails first.
+            timeline = self._router.timeline
+            timeline.at(timeline.now() + RETRY_TIME // 2, self._log, (way, trouble))
+
+    def _trouble(self, way: Way) -> Trouble | None:
+        error = self._access[way].error or self._reported.get(way)
+        if not error:
+            return None
+        return Trouble(
+            printable(f"{self._label} {error.cause}"), printable(error.remedy), error.is_partial
+        )
+
+    def _log(self, news: tuple[Way, Trouble | None]) -> None:
+        way, trouble = news
+        if trouble and self.client.is_open and trouble == self._trouble(way):
+            log.warning("%s", trouble)
+
+    def _send(self, events: list[Event]) -> None:
+        self.client.send_all(events, self._note_refusal)
+
+    def _send_early(self, events: list[Event]) -> None:
+        """JACK tells of a whole period's events at its start."""
+        if not self.client.send_early(events):
+            self._send(events)
+
+    def _note_refusal(self, refusal: Exception) -> None:
+        self._lose("scheduler_full", "events: too many are pending")
+
+    def _lose(self, reason: str, what: str) -> None:
+        self.client.commons.dropped[reason] += 1
+        log.warning("%s dropped %s", self._label, what)

@@ -1,0 +1,69 @@
+"""An era lasts from one change of scene to the next.
+
+An event belongs to the era in which it was played, however long it travels. So each client enters
+a new era by itself: a source at the date of the change, and a component with each event.
+"""
+
+from dataclasses import dataclass
+
+from msnet.kernel.event_context import Cause
+from msnet.model.scene_change import Cue
+from msnet.show.model.parts import EntryMessage, Scene
+from msnet_protocol.units import MS, NEVER, SECOND
+
+SPREADING_TIME = 250 * MS  # for which a cue goes ahead of events, and is taken as a call
+MAX_REMEMBERED = 32  # an event of an earlier one counts as of the current
+AFTERGLOW = 10 * SECOND  # after which it does so too, or a ring of an old scene would never end
+
+
+@dataclass(frozen=True, eq=False)
+class Era:
+    cue: Cue | None = None  # the first has none
+    scene: Scene | None = None  # None leaves all as it is
+    since: int = -NEVER
+    rank: int = 0  # orders the eras of this host
+    is_call: bool = False  # it began when it was called, and was not caught up with
+    entry: tuple[EntryMessage, ...] = ()  # those of the scene that are to be sent this time
+    is_ours: bool = False  # this host called it
+
+    @property
+    def number(self) -> int:
+        return self.cue.number if self.cue else 0
+
+    def is_just_called(self, now: int) -> bool:
+        return self.is_call and now - self.since < SPREADING_TIME
+
+
+class Eras:
+    def __init__(self) -> None:
+        self.current = Era()
+        self.have_begun = False
+        self._by_number: dict[int, Era] = {}  # in the order of learning
+
+    def add(self, era: Era) -> None:
+        """One that is learnt too late to be current may still have events on their way."""
+        if era.rank < self.current.rank and era.number == self.current.number:
+            return
+        self._by_number.pop(era.number, None)
+        self._by_number[era.number] = era
+        if len(self._by_number) > MAX_REMEMBERED:
+            del self._by_number[next(iter(self._by_number))]
+        if era.rank > self.current.rank:
+            self.current, self.have_begun = era, True
+
+    def forget_before(self, era: Era) -> None:
+        """Their events count as of the current one from now on."""
+        self._by_number = {n: e for n, e in self._by_number.items() if e.rank >= era.rank}
+
+    def forget_earlier(self) -> None:
+        self.forget_before(self.current)
+
+    def knows(self, cue: Cue) -> bool:
+        return cue.number in self._by_number and self._by_number[cue.number].cue == cue
+
+    def of(self, cause: Cause | None) -> Era:
+        return self._by_number.get(cause.era, self.current) if cause else self.current
+
+    def at(self, date: int, earliest: Era) -> Era:
+        begun = (era for era in self._by_number.values() if era.since <= date)
+        return max([earliest, *begun], key=lambda era: era.rank)

@@ -1,0 +1,59 @@
+"""What one client has scheduled far ahead. It is kept apart, so that it can go with the client."""
+
+from collections.abc import Callable
+from typing import Any
+
+from msnet.kernel.calendar_queue import Scheduler
+from msnet.kernel.timeline import NEAR, Timeline
+from msnet.model.steps import Steps
+from msnet_protocol.units import NEVER
+
+_TURN = 64
+
+
+class Agenda:
+    """The timeline holds a single entry for it, at the earliest of its dates."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._far = Scheduler()
+        self._wakes_at = NEVER
+        self._on_due = self._run
+        self._is_discarded = False
+
+    def is_near(self, date: int, now: int) -> bool:
+        """Whether it may go straight into the timeline. Else equal dates could change places."""
+        return date < self._wakes_at and date - now < NEAR
+
+    def at(self, date: int, action: Callable[[Any], None], argument: Any, now: int) -> None:
+        timeline = self._timeline
+        if self.is_near(date, now):
+            timeline.at(date, action, argument)
+            return
+        self._far.add(date, action, argument, timeline.cause)
+        timeline.parked += 1
+        if date < self._wakes_at:
+            self._wake_at(date)
+
+    def discard(self) -> Steps[None]:
+        """Nothing more is run. The steps free the memory."""
+        far, self._far = self._far, Scheduler()
+        self._is_discarded = True
+        self._timeline.parked -= far.pending
+        self._wake_at(NEVER)
+        return far.dismantle()
+
+    def _wake_at(self, date: int) -> None:
+        self._timeline.cancel(self._wakes_at, self._on_due)
+        self._wakes_at = date
+        if date < NEVER:
+            self._timeline.at(date, self._on_due, date)
+
+    def _run(self, date: int) -> None:
+        for entry in self._far.take_due(date, _TURN):
+            self._timeline.parked -= 1
+            self._timeline.run(entry)
+            if self._is_discarded:
+                break
+        self._wakes_at = NEVER
+        self._wake_at(self._far.next_date())

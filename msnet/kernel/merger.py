@@ -1,0 +1,314 @@
+"""The last step of every event: where the routes to one destination meet.
+
+Each source has an inlet there, which remembers what it has delivered and not yet released.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+
+from msnet.errors import QueueFull
+from msnet.kernel.context import Commons
+from msnet.kernel.epochs import Era
+from msnet.kernel.selections import IN_SEQUENCE, Selections
+from msnet.kernel.surface import SurfaceDetector
+from msnet.model.directory import Endpoint
+from msnet.model.filter import Filter, selector_of
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import (
+    Held,
+    Key,
+    ends_all_notes,
+    is_note,
+    is_wheel,
+    release_of,
+    starts_note,
+)
+from msnet_protocol.midi.kinds import EXTENDED
+from msnet_protocol.midi.plain import to_plain
+from msnet_protocol.midi.surface import Surface
+
+NOBODY: Endpoint = ("", 0)  # holds what outlives its source
+SCENE: Endpoint = ("", 1)  # sends the entry messages
+MAX_INLETS = 4096  # beyond it, the oldest of the same host is cut
+
+log = logging.getLogger(__name__)
+
+
+def to_each(takers: list[Callable[[Event], None]]) -> Callable[[Event], None]:
+    def give(event: Event) -> None:
+        for take in takers:
+            take(event)
+
+    return takers[0] if len(takers) == 1 else give
+
+
+class Input:
+    """With `wants_bytes`, `receive` gets plain MIDI 1.0 messages only."""
+
+    def __init__(
+        self,
+        name: str,
+        commons: Commons,
+        receive: Callable[[Event], None],
+        wants_bytes: bool,
+        endpoint: Endpoint | None = None,
+        surface: SurfaceDetector | None = None,
+    ) -> None:
+        self.surface = surface or SurfaceDetector()
+        self.surface_sources: dict[Endpoint, int] = {}  # whose routes say that they are surfaces'
+        self.selections = Selections()
+        self.name = name
+        self.endpoint = endpoint  # of its client
+        self.commons = commons
+        self.receive = receive
+        self.wants_bytes = wants_bytes
+        self.filter: Filter | None = None
+        self.events_received = 0
+        self.on_source_gone: Callable[[bool], None] = lambda is_cut: None  # after its releases
+        self.on_failure: Callable[[Exception], None] = lambda error: None  # of `receive`
+        self.inlets: dict[Endpoint, Inlet] = {}
+        self.owed = Held()  # releases that wait for another source to let go of the same key
+        self.entry: list[tuple[Era, Event]] = []  # messages that go before all else of their era
+        self.last_source = NOBODY
+        self._tracks_sources = False
+        self._last_movers: dict[Key, Inlet] = {}  # of each wheel
+
+    def inlet(self, source: Endpoint) -> Inlet:
+        if source not in self.inlets:
+            if len(self.inlets) >= MAX_INLETS and source != NOBODY:
+                oldest = next((each for each in self.inlets if each[0] == source[0]), source)
+                self.end(oldest, self.commons.timeline.now(), is_cut=True)
+            self.inlets[source] = Inlet(self, source)
+        return self.inlets[source]
+
+    def note_route(self, source: Endpoint, surface: int) -> None:
+        """What the route from that source says of itself."""
+        if surface == self.surface_sources.get(source, 0):
+            return
+        self.surface_sources.pop(source, None)
+        if surface:
+            self.surface_sources[source] = surface
+            if len(self.surface_sources) > MAX_INLETS:
+                del self.surface_sources[next(iter(self.surface_sources))]
+        if surface and self.holds_notes():
+            self.surface.note_played()
+        elif surface or not self.surface_sources:
+            self.surface.note_addressed(Surface(surface))
+
+    def holds_notes(self) -> bool:
+        """Of sources that play music."""
+        inlets = (
+            each for source, each in self.inlets.items() if source not in self.surface_sources
+        )
+        return any(is_note(key) for inlet in inlets for key in inlet.held.strikes)
+
+    def is_surface_for(self, source: Endpoint) -> bool:
+        """Then msnet centres, lifts and silences nothing for that source."""
+        is_told = source in self.surface_sources and self.surface.setting != "off"
+        return is_told or self.surface.as_destination
+
+    def latched_from(self, source: Endpoint) -> Callable[[Event], None]:
+        """Delivers what is to outlive that source."""
+        deliver, witness = self.inlet(NOBODY).deliver, self.witness_of(source)
+        return to_each([witness, deliver]) if witness else deliver
+
+    def witness_of(self, source: Endpoint) -> Callable[[Event], None] | None:
+        def note_source(event: Event) -> None:
+            self.last_source = source
+
+        witness, witnesses = self.commons.witness, list[Callable[[Event], None]]()
+        if witness and self.endpoint:
+            witnesses.append(witness.of(source, self.endpoint))
+        if self._tracks_sources:
+            witnesses.append(note_source)
+        return to_each(witnesses) if witnesses else None
+
+    def keep_track_of_sources(self) -> None:
+        """Before anything is connected. `last_source` is then that of the event being received."""
+        self._tracks_sources = True
+
+    def adopt(self, source: Endpoint) -> None:
+        """What that source holds is to outlive it."""
+        if inlet := self.inlets.get(source):
+            for key in [key for key in inlet.held.strikes if not is_wheel(key)]:
+                self.inlet(NOBODY).held.add(key, inlet.held.forget(key))
+
+    def end(self, source: Endpoint, date: int, is_cut: bool) -> None:
+        """Release a source's notes and pedals. If it was cut, centre its wheels too."""
+        if not (inlet := self.inlets.pop(source, None)):
+            return
+        inlet.has_ended = True
+        if self.endpoint and (doorkeeper := self.commons.doorkeepers.get(source)):
+            doorkeeper.note_end(source, self.endpoint[1])
+        for key in () if self.is_surface_for(source) else sorted(inlet.held.strikes):
+            strikes = inlet.held.forget(key)
+            if is_wheel(key) and not is_cut:
+                self._last_movers[key] = self.inlet(NOBODY)
+                self._last_movers[key].held.add(key, strikes)
+            else:
+                self.owed.add(key, strikes)
+                self._pay(key, date, inlet)
+        self.on_source_gone(is_cut)
+
+    def silence(self) -> None:
+        """Release and centre everything, whoever holds it."""
+        for source in list(self.inlets):
+            self.end(source, self.commons.timeline.now(), is_cut=True)
+
+    def give_entry(self, up_to: Era) -> None:
+        if due := [event for era, event in self.entry if era.rank <= up_to.rank]:
+            del self.entry[: len(due)]
+            later, self.entry = self.entry, []  # or each would be taken for a later era's event
+            for event in due:
+                self.latched_from(SCENE)(Event(event.raw, self.commons.timeline.now(), event.port))
+            self.entry[:0] = later
+
+    def held_by_all(self) -> Held:
+        held = Held()
+        for each in (self.owed, *(inlet.held for inlet in self.inlets.values())):
+            for key, strikes in each.strikes.items():
+                held.add(key, strikes)
+        return held
+
+    def hand_over(self, event: Event) -> None:
+        self.events_received += 1
+        try:
+            self.receive(event)
+        except Exception as error:
+            self.note_failure(error)
+
+    def note_failure(self, error: Exception) -> None:
+        if isinstance(error, QueueFull):
+            self.commons.dropped["scheduler_full"] += 1
+        else:
+            log.error("%s failed on an event", self.name, exc_info=error)
+            self.on_failure(error)
+
+    def note_moved(self, inlet: Inlet, key: Key, date: int) -> None:
+        if is_wheel(key):  # an instrument has one of each, so it is the last mover's
+            last_mover, self._last_movers[key] = self._last_movers.get(key, inlet), inlet
+            if last_mover is not inlet:
+                last_mover.held.forget(key)
+        elif key in self.owed.strikes:
+            self._pay(key, date, inlet)
+
+    def pay_all(self, date: int, payer: Inlet) -> None:
+        for key in sorted(self.owed.strikes):
+            self._pay(key, date, payer)
+
+    def _pay(self, key: Key, date: int, payer: Inlet) -> None:
+        """Unless another source holds the same key, and will let go of it."""
+        others = (inlet for source, inlet in self.inlets.items() if source != NOBODY)
+        if not any(inlet.held.is_down(key) for inlet in others):
+            for _ in range(self.owed.forget(key)):
+                if payer.witness:
+                    payer.witness(release_of(key, date))
+                with self.commons.timeline.releasing():
+                    self.hand_over(release_of(key, date))
+
+
+class Inlet:
+    __slots__ = (
+        "_doorkeepers",
+        "_input",
+        "_selections",
+        "_timeline",
+        "has_ended",
+        "held",
+        "source",
+        "witness",
+    )
+
+    def __init__(self, input: Input, source: Endpoint) -> None:
+        self.held = Held()
+        self.has_ended = False
+        self._input = input
+        self._selections = Selections()
+        self.source = source
+        self._timeline = input.commons.timeline
+        self._doorkeepers = input.commons.doorkeepers
+        self.witness = None if source == NOBODY else input.witness_of(source)
+
+    def deliver(self, event: Event) -> None:
+        input, raw = self._input, event.raw
+        is_unusual = self.has_ended or input.filter or input.owed.strikes or input.entry
+        is_stale = event.date < self._timeline.stale_before
+        is_surface = input.surface_sources or input.surface.as_destination
+        if is_unusual or raw[0] >= 0xA0 or is_stale or is_surface or self._doorkeepers:
+            self._deliver_with_care(event)
+            return
+        if self.witness:
+            self.witness(event)
+        self.held.follow(raw, event.port)
+        input.events_received += 1  # `hand_over`, without the call
+        try:
+            input.receive(event)
+        except Exception as error:
+            input.note_failure(error)
+
+    def pass_on(self, event: Event) -> None:
+        """Whatever filter or doorkeeper there is."""
+        if self.witness:
+            self.witness(event)
+        (self._hand_over if event.raw[0] < 0xF0 else self._deliver_system)(event)
+
+    def _deliver_with_care(self, event: Event) -> None:
+        input, raw = self._input, event.raw
+        if input.surface.detected and self.source not in input.surface_sources:
+            input.surface.follow_received(raw)
+        is_surface = input.is_surface_for(self.source)
+        if is_surface and self._timeline.is_releasing:
+            return
+        if self.has_ended:  # this was on its way meanwhile, and must be remembered too
+            input.inlet(self.source).deliver(event)
+        elif input.filter is not None and not input.filter.passes(selector_of(event)):
+            self._pass_releases(event)
+        elif event.date < self._timeline.stale_before and starts_note(raw) and not is_surface:
+            input.commons.dropped["stale"] += 1
+        elif self._doorkeepers and not self._is_admitted(event):
+            self._pass_releases(event)
+        else:
+            if input.entry:
+                input.give_entry(input.commons.eras.of(self._timeline.cause))
+            self.pass_on(event)
+
+    def _is_admitted(self, event: Event) -> bool:
+        keepers, endpoint = self._doorkeepers, self._input.endpoint
+        doorkeeper = keepers.get(self.source) or keepers.get((self.source[0], 0))
+        return not doorkeeper or not endpoint or doorkeeper.admits(self.source, endpoint[1], event)
+
+    def _pass_releases(self, event: Event) -> None:
+        for release in self.held.released_by(event):
+            self.pass_on(release)
+
+    def _hand_over(self, event: Event) -> None:
+        input, raw = self._input, event.raw
+        is_in_sequence = 0xB0 <= raw[0] < 0xD0 and (raw[0] >= 0xC0 or raw[1] in IN_SEQUENCE)
+        if is_in_sequence and not input.is_surface_for(self.source):
+            for selector in input.selections.before(event, self._selections):
+                input.hand_over(selector)
+        key = self.held.follow(event.raw, event.port)
+        input.hand_over(event)
+        if key and (event.raw[0] >= 0xA0 or input.owed.strikes):
+            input.note_moved(self, key, event.date)
+        elif input.owed.strikes and ends_all_notes(event.raw):
+            input.pay_all(event.date, self)
+
+    def _deliver_system(self, event: Event) -> None:
+        input = self._input
+        input.commons.time_code.follow(event, self.source)
+        if event.raw[0] != EXTENDED or not input.wants_bytes:
+            self._hand_over(event)
+        elif event.type == "note":  # it ends by itself, whatever becomes of its source
+            start, end = to_plain(event)
+            (holder := input.inlet(NOBODY))._hand_over(start)
+            self._timeline.at(end.date, holder._end_note, end)
+        else:
+            for message in to_plain(event):
+                self._hand_over(message)
+
+    def _end_note(self, end: Event) -> None:
+        if not self.has_ended:  # or a panic has released it already
+            self._hand_over(end)

@@ -1,0 +1,76 @@
+"""`--log-events`: the note path only appends to a list. Pages are made between the notes."""
+
+from collections.abc import Callable
+
+from msnet.kernel.step_runner import Chores
+from msnet.kernel.timeline import Timeline
+from msnet.log import pages
+from msnet.log.pages import Page, Run
+from msnet.log.writer import Writer
+from msnet.model.directory import Endpoint
+from msnet.model.steps import Steps, at_once
+from msnet.routing.address_cache import Names
+from msnet_protocol.midi.event import Event
+from msnet_protocol.units import MS
+
+MAX_EVENT_BYTES = 65_536  # a larger one is only mentioned
+_INTERVAL = 250 * MS
+_EVENTS_A_PAGE = 256
+
+
+class EventLog:
+    def __init__(
+        self, timeline: Timeline, names: Names, writer: Writer, time_of_day: Callable[[], int]
+    ) -> None:
+        self._timeline = timeline
+        self._names = names
+        self._writer = writer
+        self._time_of_day = time_of_day
+        self._chores = Chores(timeline)
+        self._waiting: list[tuple[Endpoint, Endpoint, list[Event]]] = []
+        self._offset = 0
+
+    def of(self, source: Endpoint, destination: Endpoint) -> Callable[[Event], None]:
+        events: list[Event] = []
+
+        def witness(event: Event) -> None:
+            if not events:
+                self._add(source, destination, events)
+            events.append(event)
+
+        return witness
+
+    def flush(self) -> None:
+        self._chores.finish()
+        at_once(self._write_waiting())
+
+    def _add(self, source: Endpoint, destination: Endpoint, events: list[Event]) -> None:
+        if not self._waiting:
+            date = self._timeline.now() + _INTERVAL
+            self._timeline.at(date, self._chores.add, self._write_waiting())
+        self._waiting.append((source, destination, events))
+
+    def _write_waiting(self) -> Steps[None]:
+        offset = self._time_of_day() - self._timeline.now()
+        if abs(offset - self._offset) > MS:  # else one event would get two times
+            self._offset = offset
+        waiting, self._waiting = self._waiting, []
+        for source, destination, gathered in waiting:
+            events, ends = gathered.copy(), (self._names.of(source), self._names.of(destination))
+            gathered.clear()
+            for start in range(0, len(events), _EVENTS_A_PAGE):
+                self._write(ends, events[start : start + _EVENTS_A_PAGE])
+                yield
+
+    def _write(self, ends: tuple[str, str], events: list[Event]) -> None:
+        time, size = self._timeline.now() + self._offset, sum([len(each.raw) for each in events])
+        if size <= MAX_EVENT_BYTES:
+            page = Page(runs=[Run(*ends, self._offset, events)])
+        elif len(events) == 1:
+            details: pages.Details = {"source": ends[0], "destination": ends[1], "size": size}
+            page = Page([pages.Happening("large_event", details)])
+        else:
+            self._write(ends, events[: len(events) // 2])
+            self._write(ends, events[len(events) // 2 :])
+            return
+        self._writer.write(pages.encode(page, time), time)

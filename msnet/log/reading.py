@@ -1,0 +1,79 @@
+"""Pages into lines, in the order of their times."""
+
+import heapq
+from collections.abc import Callable, Iterable, Iterator
+from operator import attrgetter
+from typing import NamedTuple
+
+from msnet.control.replies import LogExtract, LogPlace
+from msnet.log import pages
+from msnet.log.pages import Details
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.kinds import is_well_formed
+from msnet_protocol.units import SECOND
+
+# How far an event's time may lie from that of its page. Beyond it, the page's counts.
+SLACK = 2 * SECOND
+
+_by_time = attrgetter("time")
+
+
+class Line(NamedTuple):
+    time: int
+    node: str
+    what: str
+    details: Details
+    event: Event | None = None  # dated by the time of day
+
+    @property
+    def happening(self) -> str:
+        first, *others = self.details.items() or [("", "")]
+        return "  ".join([self.what, str(first[1]), *(f"{k} {v}" for k, v in others)])
+
+
+class Reader:
+    """Of one ring. Each reading goes on where the last has ended."""
+
+    def __init__(
+        self, node: str, extract: Callable[[LogPlace, int, int], LogExtract], span: range
+    ) -> None:
+        self.node = node
+        self.damaged_pages = 0
+        self._extract = extract
+        self._span = span
+        self._place = LogPlace()
+
+    def lines(self) -> Iterator[Line]:
+        waiting: list[Line] = []  # a later page may hold an earlier event
+        while True:
+            extract = self._extract(self._place, self._span.start - SLACK, self._span.stop + SLACK)
+            self._place = extract.next
+            if not extract.pages:
+                yield from waiting
+                return
+            for time, encoded in pages.split(extract.pages):
+                waiting += (line for line in self._read(time, encoded) if line.time in self._span)
+            waiting.sort(key=_by_time)
+            settled = sum(line.time < time - SLACK for line in waiting)
+            yield from waiting[:settled]
+            del waiting[:settled]
+
+    def _read(self, time: int, encoded: memoryview) -> Iterator[Line]:
+        if not (page := pages.decode(encoded)):
+            self.damaged_pages += 1
+            return
+        for happening in page.happenings:
+            yield Line(time, self.node, happening.what, happening.details)
+        for run in page.runs:
+            ends: Details = {"source": run.source, "destination": run.destination}
+            for event in filter(lambda event: is_well_formed(event.raw), run.events):
+                at = (
+                    event.date + run.offset
+                    if abs(event.date + run.offset - time) <= SLACK
+                    else time
+                )
+                yield Line(at, self.node, "event", ends, Event(event.raw, at, event.port))
+
+
+def merged(streams: Iterable[Iterable[Line]]) -> Iterator[Line]:
+    return heapq.merge(*streams, key=_by_time)

@@ -1,0 +1,103 @@
+"""A ring of files, of which the oldest makes way. Each is named by its number and its first time.
+
+Happenings and events have a ring each, so that an evening's notes push out no word of a failure.
+"""
+
+import contextlib
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from msnet.control.replies import LogExtract, LogPlace, RingName
+from msnet.errors import MsnetError
+from msnet.log import pages
+from msnet_protocol.units import NEVER, SECOND
+
+FOLDER = "log"
+LARGEST_FILE = 2**20
+_FEWEST_FILES = 8
+_EXTRACT_BYTES = 65_536
+
+
+class _File(NamedTuple):
+    number: int
+    begins_at: int
+    path: Path
+
+
+class Ring:
+    """Its methods read and write the disk."""
+
+    def __init__(self, node_folder: Path, name: RingName) -> None:
+        self._folder = node_folder / FOLDER
+        self._name = name
+        self._newest: Path | None = None  # each run begins a file of its own
+        self._size = self._time = 0
+
+    def append(self, content: bytes, time: int, limit: int) -> None:
+        """Raises OSError."""
+        file_size = min(LARGEST_FILE, limit // _FEWEST_FILES)
+        is_in_order = time > self._time - SECOND  # or the clock has been set back
+        path, self._newest = self._newest, None
+        if not path or not is_in_order or self._size + len(content) > file_size:
+            path, self._size = self._begin_file(time, limit - max(file_size, len(content))), 0
+        try:
+            with path.open("ab") as file:
+                file.write(content if file.tell() else pages.FILE_HEAD + content)
+                size = file.tell()
+        except OSError:
+            os.truncate(path, self._size) if self._size else path.unlink(missing_ok=True)
+            raise
+        self._newest, self._size, self._time = path, size, time
+
+    def extract(self, place: LogPlace, since: int, until: int) -> LogExtract:
+        """Some of the pages written in that time, from `place` on. It is empty at the end."""
+        files = self._files()
+        for file, later in zip(files, [*files[1:], None], strict=False):
+            ends_at = later.begins_at if later and later.begins_at >= file.begins_at else NEVER
+            if file.number < place.file or file.begins_at > until or ends_at < since:
+                continue
+            offset = place.offset if file.number == place.file else len(pages.FILE_HEAD)
+            found = bytearray()
+            for time, page in pages.split(_read(file.path, offset)):
+                offset += len(page)
+                if since <= time <= until:
+                    found += page
+                if len(found) >= _EXTRACT_BYTES:
+                    break
+            place = LogPlace(file.number, offset)
+            if found:
+                return LogExtract(bytes(found), place)
+        return LogExtract(b"", place)
+
+    def _begin_file(self, time: int, room: int) -> Path:
+        self._folder.mkdir(mode=0o700, exist_ok=True)
+        files = self._files()
+        for file in reversed(files):
+            with contextlib.suppress(FileNotFoundError):
+                room -= file.path.stat().st_size
+                if room < len(pages.FILE_HEAD):
+                    file.path.unlink()
+        return self._folder / f"{files[-1].number + 1 if files else 1}-{time}.{self._name}"
+
+    def _files(self) -> list[_File]:
+        paths = self._folder.glob(f"*.{self._name}")
+        named = ((re.fullmatch("([0-9]+)-([0-9]+)", path.stem), path) for path in paths)
+        return sorted(_File(int(found[1]), int(found[2]), path) for found, path in named if found)
+
+
+def _read(path: Path, offset: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            head = file.read(len(pages.FILE_HEAD))
+            if head != pages.FILE_HEAD:
+                if head.startswith(pages.MAGIC) and len(head) == len(pages.FILE_HEAD):
+                    raise MsnetError(f"{path} is from a newer msnet. Upgrade msnet.")
+                return b""
+            file.seek(offset)
+            return file.read(2 * LARGEST_FILE)
+    except FileNotFoundError:  # it has made way meanwhile
+        return b""
+    except OSError as error:
+        raise MsnetError(f"cannot read {path}: {error.strerror}. Check its owner.") from None

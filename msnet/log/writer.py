@@ -1,0 +1,64 @@
+"""Takes pages to the disk's thread. A slow or full disk costs only the log."""
+
+import asyncio
+import logging
+from pathlib import Path
+
+from msnet.control.replies import RingName
+from msnet.log.ring import FOLDER, Ring
+from msnet.system.disk import Disk
+
+MAX_UNWRITTEN_BYTES = 8 * 2**20
+_BATCH_BYTES = 65_536
+_RETRY_SECONDS = 5
+
+log = logging.getLogger(__name__)
+
+
+class Writer:
+    def __init__(self, node_folder: Path, name: RingName, limit: int, disk: Disk) -> None:
+        self.ring = Ring(node_folder, name)
+        self.problem = ""  # why it does not write
+        self.pages_lost = 0
+        self._place = node_folder / FOLDER
+        self._limit = limit
+        self._disk = disk
+        self._loop = asyncio.get_running_loop()
+        self._waiting: list[tuple[bytearray, int]] = []  # batches, with the time of the first page
+        self._unwritten = 0
+        self._task: asyncio.Task[None] | None = None
+
+    def write(self, page: bytes, time: int) -> None:
+        if self._unwritten > MAX_UNWRITTEN_BYTES:
+            self.pages_lost += 1
+            return
+        if not self._waiting or len(self._waiting[-1][0]) + len(page) > _BATCH_BYTES:
+            self._waiting.append((bytearray(), time))
+        self._waiting[-1][0].extend(page)
+        self._unwritten += len(page)
+        self._task = self._task or self._loop.create_task(self._write_all())
+
+    async def close(self) -> None:
+        if task := self._task:
+            await asyncio.wait([task], timeout=0 if self.problem else 1)
+            task.cancel()
+
+    async def _write_all(self) -> None:
+        """What fails waits, so a disk that is soon cleared loses nothing."""
+        while self._waiting:
+            batch, time = self._waiting.pop(0)
+            while not await self._try(bytes(batch), time):
+                await asyncio.sleep(_RETRY_SECONDS)
+            self._unwritten -= len(batch)
+        self._task = None
+
+    async def _try(self, batch: bytes, time: int) -> bool:
+        problem = ""
+        try:
+            await self._disk.run(self.ring.append, batch, time, self._limit)
+        except OSError as error:
+            problem = f"the log in {self._place} has stopped: {error.strerror}"
+        if problem and not self.problem:
+            log.warning("%s. Make room on that disk.", problem)
+        self.problem = problem
+        return not problem

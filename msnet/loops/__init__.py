@@ -1,0 +1,1 @@
+"""The guard against feedback loops: it finds, slows and cuts them."""

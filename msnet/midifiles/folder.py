@@ -1,0 +1,203 @@
+"""A node's `midi` folder. Whoever asks, nothing but MIDI and SysEx files in it can be reached."""
+
+import contextlib
+import os
+import re
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from msnet.control.replies import FilePart, ListedFile
+from msnet.control.requests import WriteFile
+from msnet.errors import MsnetError, did_you_mean, is_printable, printable
+from msnet.midifiles.growing import growing_file
+from msnet.midifiles.playable_file import MAX_FILE_BYTES, Piece
+from msnet.midifiles.syx import is_syx
+from msnet.midifiles.take import being_recorded, wait_for_finished_takes
+from msnet.system import files
+
+SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf", ".syx")
+QUOTA_BYTES = 2**30
+MAX_FILES = 10_000
+MAX_TAKES = 999  # of one name
+PART_BYTES = 2**17
+_MAX_NAME_BYTES = 200
+_DRAFT = ".put-"
+_MAX_DRAFTS = 16
+_DRAFT_SECONDS = 60  # that one is kept after its last part
+
+_naming = threading.Lock()
+
+
+def check_plain_name(text: str) -> None:
+    if re.search(r"[/\\:]|^\.", text):
+        raise ValueError(
+            "it is the name of a file in the node's midi folder, not a path: "
+            "it has no / \\ or :, and no dot first."
+        )
+    if files.is_reserved(text):
+        raise ValueError('Windows allows no < > " | ? or * in it, and no name such as aux or con.')
+
+
+def check_name(name: str) -> None:
+    try:
+        check_plain_name(name)
+        if not name.lower().endswith(SUFFIXES):
+            raise ValueError(f"a name ends in {', '.join(SUFFIXES)}.")
+        if not is_printable(name) or name != name.strip() or len(name.encode()) > _MAX_NAME_BYTES:
+            raise ValueError(f"a name is plain text of up to {_MAX_NAME_BYTES} bytes.")
+    except ValueError as error:
+        raise MsnetError(f"{printable(name)[:60]} will not do: {error}") from None
+
+
+def new_take(folder: Path, name: str) -> Path:
+    """The first free one of name-1.mid, name-2.mid and so on."""
+    suffix = ".syx" if is_syx(Path(name)) else ".mid"
+    stem = name[: -len(suffix)] if name.lower().endswith(suffix) else name
+    folder.mkdir(parents=True, exist_ok=True)
+    with _naming:
+        for number in range(1, MAX_TAKES + 1):
+            if not os.path.lexists(path := folder / f"{stem}-{number}{suffix}"):
+                begin_empty(path)
+                return path
+    raise MsnetError(f"{folder} holds {MAX_TAKES} takes, the limit. Move some away.")
+
+
+def begin_empty(path: Path) -> None:
+    with contextlib.closing(growing_file(path)) as file:
+        file.add([])
+    path.touch()
+
+
+class Shelf:
+    """Its methods wait for the disk."""
+
+    def __init__(self, host: str, folder: Path) -> None:
+        self._host = host
+        self._folder = folder
+
+    def listing(self) -> list[ListedFile]:
+        with self._refusing("list the files"):
+            wait_for_finished_takes()
+            found = [each for each in self._entries() if _is_ours(each[0])]
+            return [ListedFile(name, size, stamp // 1000) for name, size, stamp in sorted(found)][
+                :MAX_FILES
+            ]
+
+    def read(self, name: str, offset: int) -> FilePart:
+        with self._refusing(f"read {name}"), self._existing(name).open("rb") as file:
+            file.seek(offset)
+            content, facts = file.read(PART_BYTES), os.fstat(file.fileno())
+            return FilePart(content, facts.st_size, facts.st_mtime_ns)
+
+    def remove(self, name: str) -> None:
+        with self._refusing(f"remove {name}"):
+            self._existing(name).unlink()
+
+    def write(self, part: WriteFile) -> bool:
+        """The parts come in order. Say whether the file is now there, whole."""
+        check_name(part.name)
+        draft = self._folder / f"{_DRAFT}{part.upload:x}{Path(part.name).suffix}"
+        with self._refusing(f"store {part.name}"):
+            try:
+                if not part.offset:
+                    self._begin(part, draft)
+                self._extend(part, draft)
+                if part.offset + len(part.content) < part.size:
+                    return False
+                self._complete(part, draft)
+                return True
+            except BaseException:
+                draft.unlink(missing_ok=True)
+                raise
+
+    def _begin(self, part: WriteFile, draft: Path) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self._check_vacant(part)
+        self._sweep()
+        counted = (each for each in self._entries() if _is_ours(each[0]) or _is_draft(each[0]))
+        others = [each for each in counted if each[0] != part.name]
+        if part.size > MAX_FILE_BYTES:
+            raise MsnetError(f"{part.name} is larger than the limit of {MAX_FILE_BYTES} bytes.")
+        if sum(name.startswith(_DRAFT) for name, *_ in others) >= _MAX_DRAFTS:
+            raise MsnetError(
+                f"{self._host} is taking {_MAX_DRAFTS} files, the limit. Wait a minute."
+            )
+        if len(others) >= MAX_FILES or sum(each[1] for each in others) + part.size > QUOTA_BYTES:
+            raise MsnetError(
+                f"{self._host} would hold over {QUOTA_BYTES} bytes or {MAX_FILES} files, "
+                "its quota. Make room with `msnet file remove`."
+            )
+        with draft.open("xb") as file:
+            file.truncate(part.size)  # so it counts in the quota from now on
+
+    def _sweep(self) -> None:
+        for name, _, stamp in list(self._entries()):
+            if _is_draft(name) and abs(time.time() - stamp / 1e9) > _DRAFT_SECONDS:
+                (self._folder / name).unlink(missing_ok=True)
+
+    def _extend(self, part: WriteFile, draft: Path) -> None:
+        is_inside = part.offset + len(part.content) <= part.size
+        if not is_inside or not draft.exists() or draft.stat().st_size != part.size:
+            raise MsnetError(f"{self._host} has given up waiting for {part.name}. Put it again.")
+        with draft.open("r+b") as file:
+            file.seek(part.offset)
+            file.write(part.content)
+            file.flush()
+            files.sync(file.fileno())
+
+    def _complete(self, part: WriteFile, draft: Path) -> None:
+        try:
+            Piece(draft, lambda flaw: None).close()
+        except MsnetError as error:
+            raise MsnetError(str(error).replace(str(draft), part.name)) from None
+        self._check_vacant(part)
+        files.move_over(draft, self._folder / part.name)
+
+    def _check_vacant(self, part: WriteFile) -> None:
+        self._check_idle(part.name)
+        if os.path.lexists(self._folder / part.name) and not part.force:
+            raise MsnetError(f"{self._host}:{part.name} exists. Replace it with --force.")
+
+    def _check_idle(self, name: str) -> None:
+        if self._folder / name in being_recorded():
+            raise MsnetError(f"{self._host}:{name} is being recorded. Stop the recorder first.")
+
+    def _existing(self, name: str) -> Path:
+        check_name(name)
+        self._check_idle(name)
+        path = self._folder / name
+        if path.is_symlink() or not path.is_file():
+            hint = did_you_mean(name, [each.name for each in self.listing()])
+            raise MsnetError(f"there is no {self._host}:{name}.{hint} See `msnet file list`.")
+        return path
+
+    def _entries(self) -> Iterator[tuple[str, int, int]]:
+        """Names, sizes and times. A link may lead anywhere, and is passed over."""
+        for entry in os.scandir(self._folder) if self._folder.is_dir() else ():
+            with contextlib.suppress(FileNotFoundError):
+                if entry.is_file(follow_symlinks=False):
+                    yield entry.name, entry.stat().st_size, entry.stat().st_mtime_ns
+
+    @contextlib.contextmanager
+    def _refusing(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise MsnetError(
+                f"{self._host} cannot {what}: {error.strerror}. Check {self._folder} there."
+            ) from None
+
+
+def _is_draft(name: str) -> bool:
+    """Of a file on its way in, or of a take that was being written anew."""
+    return name.startswith(_DRAFT) or name.endswith(files.DRAFT_SUFFIX)
+
+
+def _is_ours(name: str) -> bool:
+    try:
+        check_name(name)
+    except MsnetError:
+        return False
+    return True

@@ -1,0 +1,313 @@
+"""The network driver: joins this kernel and its router to those of the other hosts."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable
+from random import Random
+
+import msgspec
+
+from msnet.errors import MsnetError
+from msnet.kernel.event_context import FREE_ANSWERS, Cause
+from msnet.kernel.source_routes import Carrier, Source
+from msnet.loops import trace_codec
+from msnet.model.directory import Amendment, Directory, Endpoint
+from msnet.model.nearby import Nearby
+from msnet.model.scene_change import Cue
+from msnet.model.steps import Steps
+from msnet.routing.peer_directory import read_change, read_whole
+from msnet.routing.router import Router
+from msnet_netdriver.endpoint import HostEndpoint
+from msnet_netdriver.timer import TimeSource
+from msnet_netdriver.transport import Transport
+from msnet_protocol.lan import notices, wire
+from msnet_protocol.lan.notices import Outcome
+from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.settings import Settings
+from msnet_protocol.lan.wire import MAX_DESTINATIONS, NODE, RecordType, RouteIds
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import starts_note
+from msnet_protocol.units import NEVER
+
+MAX_CHORES = 4096  # beyond it, directories are fetched again later, instead of queued
+_LARGEST_SENT_AS_CHANGE = 64  # entries
+
+log = logging.getLogger(__name__)
+
+
+class _Stay:
+    """From a host's joining to its leaving. In its next stay, its ids may mean other clients."""
+
+    def __init__(self) -> None:
+        self.is_over = False
+        self.run = 0  # of the host, once it is over
+        self.cues_told: dict[str, Cue] = {}  # the last, by profile
+
+
+class NetworkDriver:
+    def __init__(
+        self,
+        router: Router,
+        settings: Settings,
+        transport: Transport,
+        clock: TimeSource,
+        random: Random,
+    ) -> None:
+        self.refused_directories: dict[str, str] = {}  # the reason, by host
+        self.on_private: Callable[[str, Event], None] = lambda host, event: None
+        self.on_cue: Callable[[Cue], None] = lambda cue: None
+        self.on_beat: Callable[[Endpoint, int, bool], None] = lambda source, date, is_last: None
+        self.on_host_left: Callable[[notices.HostLeft], None] = lambda notice: None
+        self.on_missed: Callable[[notices.Missed], None] = lambda notice: None
+        self.on_unsent: Callable[[str, RouteIds, Event], None] = lambda host, route, event: None
+        self.transport = transport
+        self._router = router
+        self._kernel = router.kernel
+        self._is_poll_planned = False
+        self._trails = trace_codec.WaitingTrails()
+        self._stays: defaultdict[str, _Stay] = defaultdict(_Stay)  # of the hosts that routes name
+        self._endpoint = HostEndpoint(settings, transport, clock, random, self._take_turn)
+        self.host = self._endpoint.host
+        self.wake = self._endpoint.wake
+        self.change_studio = self._endpoint.change_studio
+        self._kernel.gateway = self
+        router.on_amended = self._publish
+        router.graph.nearby = self.nearby
+        self.host.amend(None, router.own.encode)
+
+    # Delivery
+
+    def carrier(
+        self, source: Source, host: str, ids: tuple[int, ...], port: int, profile: str
+    ) -> Carrier:
+        routes = self._routes_of(source, host, ids, port, profile)
+        on_outcome = (
+            (lambda outcome: source.outcomes.update([outcome])) if source.is_latched else None
+        )
+        send, timeline = self.host.send, self._kernel.timeline
+        stay = self._stays[host]
+
+        def carry(event: Event) -> None:
+            if stay.is_over and self._is_back(host, stay) and not starts_note(event.raw):
+                self.carrier(source, host, ids, port, profile)(event)  # it waited in a delay
+                return
+            if stay.is_over:
+                if on_outcome:
+                    on_outcome(Outcome.REFUSED)
+                for route in () if on_outcome else routes:
+                    self.on_unsent(host, route, event)
+                return
+            for route in routes:
+                if timeline.cause and timeline.cause.is_release:
+                    if route.surface:
+                        continue
+                    route = route._replace(is_release=True)
+                if timeline.cause and timeline.cause.trail:
+                    encoded = trace_codec.encode(
+                        timeline.cause.trail, event, self.delay_to(host, profile)
+                    )
+                    trail = Record(RecordType.TRAIL, event.date, route, encoded)
+                    self.host.send_remark(host, trail, profile)
+                if send(host, route, event, on_outcome, profile):
+                    self._plan_poll()
+
+        return carry
+
+    def _is_back(self, host: str, stay: _Stay) -> bool:
+        """As the same run, so that its ids mean what they did."""
+        member = self.host.members.get(host)
+        return member is not None and member.peer.run == stay.run and self.is_connected(host)
+
+    def carry_run(
+        self, source: Source, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
+    ) -> None:
+        is_over = self._stays[host].is_over
+        for route in self._routes_of(source, host, ids, 0, profile):
+            for event in events if is_over else ():
+                self.on_unsent(host, route, event)
+            if not is_over and self.host.send_run(host, route, events, profile):
+                self._plan_poll()
+
+    def end(
+        self, source: Source, destination: Endpoint, date: int, is_cut: bool, profiles: list[str]
+    ) -> None:
+        host, client_id = destination
+        route = RouteIds(source.id, (client_id,), 0, source.is_latched)
+        if source.leaves_held:
+            for profile in profiles:
+                self.host.send_remark(host, Record(RecordType.LEAVE, date, route, b""), profile)
+        self.host.end(host, route, date, is_cut, profiles)
+        self.wake()
+
+    def send_private(self, host: str, event: Event, on_outcome: Callable[[Outcome], None]) -> None:
+        """From this node to another, at once and acknowledged."""
+        self.host.send(host, RouteIds(NODE, (NODE,)), event, on_outcome)
+        self.wake()
+
+    def send_cue(self, host: str, profile: str = "direct") -> None:
+        """The one that has just been called, unless that lane has carried it."""
+        era, told = self._kernel.commons.eras.current, self._stays[host].cues_told
+        now = self._kernel.timeline.now()
+        if (cue := era.cue) and era.is_just_called(now) and told.get(profile) is not cue:
+            told[profile] = cue
+            remark = Record(RecordType.CUE, now, RouteIds(NODE, ()), msgspec.msgpack.encode(cue))
+            self.host.send_remark(host, remark, profile, is_urgent=profile == "direct")
+            self._plan_poll()
+
+    def send_beat(self, host: str, profile: str, source_id: int, is_last: bool) -> None:
+        """Says that a source lives, and that all that it has played so far has left."""
+        now, route = self._kernel.timeline.now(), RouteIds(source_id, ())
+        remark = Record(RecordType.BEAT, now, route, wire.GONE * is_last)
+        self.host.send_remark(host, remark, profile, is_urgent=True)
+        self._plan_poll()
+
+    def _routes_of(
+        self, source: Source, host: str, ids: tuple[int, ...], port: int, profile: str
+    ) -> list[RouteIds]:
+        if era := source.era:  # the cue goes ahead of its first event, however quick the profile
+            self.send_cue(host, profile)
+        return [
+            RouteIds(
+                source.id,
+                ids[start : start + MAX_DESTINATIONS],
+                port,
+                source.is_latched,
+                era,
+                False,
+                source.is_reliable,
+                int(source.surface),
+            )
+            for start in range(0, len(ids), MAX_DESTINATIONS)
+        ]
+
+    # What is known of the other hosts
+
+    def nearby(self) -> list[Nearby]:
+        return [Nearby(*each) for each in self.host.nearby(self._kernel.timeline.now())]
+
+    def heard_at(self, host: str) -> int:
+        member = self.host.members.get(host)
+        return member.peer.heard_at if member else -NEVER
+
+    def is_connected(self, host: str) -> bool:
+        """Whether routes to it may be made, and will carry."""
+        return host in self._router.graph.directories and not self._stays[host].is_over
+
+    def is_busy_with(self, source_id: int) -> bool:
+        return self.host.is_busy_with(source_id)
+
+    def delay_to(self, host: str, profile: str) -> int:
+        member = self.host.members.get(host)
+        return member.link.sender(profile).delay if member else 0
+
+    def grouping_to(self, host: str, profile: str) -> int | None:
+        member = self.host.members.get(host)
+        return member.link.sender(profile).span if member else None
+
+    def close(self) -> None:
+        self._router.on_amended = lambda amendment: None
+        self._endpoint.close()
+
+    def _publish(self, amendment: Amendment) -> None:
+        is_small = len(amendment) <= _LARGEST_SENT_AS_CHANGE
+        change = msgspec.msgpack.encode(amendment) if is_small else None
+        self.host.amend(change, self._router.own.encode)
+        self.wake()
+
+    def _plan_poll(self) -> None:
+        if not self._is_poll_planned:
+            self._is_poll_planned = True
+            self._kernel.timeline.after_turn(self._poll)
+
+    def _poll(self) -> None:
+        self._is_poll_planned = False
+        self._endpoint.poll()
+
+    def _take_turn(self, news: list[notices.Notice]) -> None:
+        self._kernel.timeline.turn(self._take_all, news, len(news) == 1)
+
+    def _take_all(self, news: list[notices.Notice]) -> None:
+        for notice in news:
+            if isinstance(notice, notices.Arrived) and notice.route.source != NODE:
+                self._play(notice.host, notice.route, notice.events)
+            else:
+                self._take(notice)
+
+    def _take(self, notice: notices.Notice) -> None:
+        match notice:
+            case notices.Arrived(host, _, events):
+                self.on_private(host, events[0])
+            case notices.Remark(RecordType.TRAIL, host, route, date, trail):
+                self._trails.add(host, route.source, date, trail)
+            case notices.Remark(RecordType.CUE, payload=payload):
+                self._take_cue(payload)
+            case notices.Remark(RecordType.BEAT, host, route, date, payload):
+                self.on_beat((host, route.source), date, payload[:1] == wire.GONE)
+            case notices.Remark(RecordType.LEAVE, host, route, date):
+                self._kernel.adopt_at(date, (host, route.source), route.destinations)
+            case notices.RouteEnded(host, route, date, is_cut):
+                self._kernel.end_at(date, (host, route.source), route.destinations, is_cut)
+            case notices.HostChanged(host, directory):
+                self._queue(host, self._learn(host, directory, is_whole=True))
+            case notices.HostAmended(host, change):
+                self._queue(host, self._learn(host, change, is_whole=False))
+            case notices.Missed():
+                self.on_missed(notice)
+            case notices.HostLeft(host, date):
+                log.info("%s has left", host)
+                self.on_host_left(notice)
+                self._kernel.cut_host_at(date, host)
+                self._stays[host].is_over, self._stays[host].run = True, notice.run
+                self._router.chores.add(self._forget(host))
+
+    def _take_cue(self, payload: bytes) -> None:
+        try:
+            cue = msgspec.msgpack.decode(payload, type=Cue)
+        except (msgspec.DecodeError, UnicodeError, RecursionError):
+            self.host.refused["malformed"] += 1
+        else:
+            self.on_cue(cue)
+
+    def _play(self, host: str, route: RouteIds, events: list[Event]) -> None:
+        source = host, route.source
+        member = self._router.graph.member_by_id(host, route.source)
+        # A component has used its event's free answers, or a ring would earn more on each host.
+        free_answers = 0 if member and member.role == "component" else FREE_ANSWERS
+        if self._trails.count and (trail := self._trails.take(host, route.source, events[0])):
+            traced = Cause.fresh(free_answers, trail, route.era, route.is_release)
+            self._kernel.play(
+                source, route.destinations, events[:1], traced, route.latched, route.surface
+            )
+            events = events[1:]
+        is_plain = free_answers and not route.era and not route.is_release
+        cause = None if is_plain else Cause.fresh(free_answers, None, route.era, route.is_release)
+        self._kernel.play(source, route.destinations, events, cause, route.latched, route.surface)
+
+    def _queue(self, host: str, learning: Steps[None]) -> None:
+        if len(self._router.chores) < MAX_CHORES:
+            self._router.chores.add(learning)
+        else:
+            self.host.fetch_again(host)
+
+    def _learn(self, host: str, encoded: bytes, is_whole: bool) -> Steps[None]:
+        if not is_whole and host in self.refused_directories:
+            self.host.fetch_again(host)  # the change may have mended it
+            return
+        known = self._router.graph.directories.get(host)
+        read = read_whole if is_whole else read_change
+        try:
+            amendment = yield from read(host, encoded, known or Directory())
+        except MsnetError as error:
+            self.host.refused["bad_directory"] += 1
+            self.refused_directories[host] = str(error)
+            log.warning("the directory of %s is refused: %s", host, error)
+            return
+        self.refused_directories.pop(host, None)
+        if not known:
+            log.info("%s has joined", host)
+        yield from self._router.follow(host, amendment)
+
+    def _forget(self, host: str) -> Steps[None]:
+        yield from self._router.forget_host(host)
+        self.refused_directories.pop(host, None)
+        self._stays.pop(host, None)

@@ -1,0 +1,62 @@
+"""The cues and dumps from this host that came late or not at all, for the log and the doctor."""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+
+from msnet.control.replies import LostCue
+from msnet.network.driver import NetworkDriver
+from msnet.routing.address_cache import Names
+from msnet.routing.router import Router
+from msnet_protocol.lan.notices import Missed
+from msnet_protocol.lan.wire import RouteIds
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import lets_go
+from msnet_protocol.midi.stream import is_dump
+from msnet_protocol.midi.surface import MACKIE_HEADER
+from msnet_protocol.units import MS, SECOND
+
+MAX_NAMED = 10
+NAMED_FOR = 600 * SECOND
+_SHOWN_BYTES = 32
+_TIMING = (0xF1, 0xF8, 0xFE)
+
+log = logging.getLogger(__name__)
+
+
+class MissedCues:
+    def __init__(self, router: Router, network: NetworkDriver, names: Names) -> None:
+        self.on_missed: Callable[..., None] = lambda what, **details: None
+        self._router = router
+        self._names = names
+        self._lost: deque[tuple[int, LostCue]] = deque(maxlen=MAX_NAMED)
+        network.on_missed = self._take
+
+    def lost_lately(self) -> list[LostCue]:
+        since = self._router.timeline.now() - NAMED_FOR
+        return [cue for date, cue in self._lost if date > since]
+
+    def note(self, source: str, destination: str, event: Event, late: int | None = None) -> None:
+        """With no `late`, it is lost. A release, clock or a desk's display fires nothing."""
+        raw = event.raw
+        if lets_go(raw) or raw[0] in _TIMING or raw.startswith(MACKIE_HEADER):
+            return
+        shown = raw[:_SHOWN_BYTES].hex(" ") + " …" * (len(raw) > _SHOWN_BYTES)
+        details = {"source": source, "destination": destination, "bytes": shown}
+        if late is not None:
+            self.on_missed("cue_late", **details, late_ms=late // MS)
+            return
+        cue = LostCue(source, destination, shown, is_dump(raw))
+        self._lost.append((self._router.timeline.now(), cue))
+        self.on_missed("dump_lost" if cue.is_dump else "cue_lost", **details)
+        log.warning("%s", cue)
+
+    def note_on_route(
+        self, host: str, route: RouteIds, destination: int, event: Event, late: int | None = None
+    ) -> None:
+        source = self._names.of((self._router.host, route.source))
+        self.note(source, self._names.of((host, destination)), event, late)
+
+    def _take(self, missed: Missed) -> None:
+        for destination in missed.route.destinations:
+            self.note_on_route(missed.host, missed.route, destination, missed.event, missed.late)

@@ -1,0 +1,186 @@
+"""One program's socket to the node. However rude the program, it delays nobody."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+
+from msnet.control import frames
+from msnet.control.requests import OpenClient, Panic
+from msnet.errors import MsnetError
+from msnet.kernel.client import KernelClient
+from msnet.model.change import Change
+from msnet.node.control.send_queue import Outbox, Tray
+from msnet.routing.router import Router
+from msnet_protocol.midi.kinds import is_well_formed
+
+MAX_PROGRAMS = 256  # with clients. A command that only asks, such as `panic`, still gets through
+MAX_SOCKETS = 512
+MAX_CALLS_IN_PROGRESS = 256
+
+log = logging.getLogger(__name__)
+
+
+class AttachedProgram(asyncio.Protocol):
+    def __init__(
+        self,
+        router: Router,
+        programs: set[AttachedProgram],
+        answer: Callable[[frames.Call, AttachedProgram], Awaitable[frames.Reply]],
+    ) -> None:
+        self._router = router
+        self._timeline = router.timeline
+        self._time_code = router.kernel.commons.time_code
+        self._programs = programs
+        self._answer = answer
+        self._loop = asyncio.get_running_loop()
+        self._frames = frames.Frames()
+        self._clients: dict[int, KernelClient] = {}
+        self._calls: set[asyncio.Task[None]] = set()
+        self._is_lost = self._is_paused = self._is_turned_away = False
+
+    # The socket
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport: asyncio.Transport = transport  # type: ignore[assignment]
+        self._outbox = Outbox(self._transport, self._timeline)
+        self._programs.add(self)
+        if len(self._programs) > MAX_SOCKETS:  # it has a second, for one call
+            self._is_turned_away = True
+            self._loop.call_later(1, self._transport.close)
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._is_lost = True
+        if not self._is_paused:
+            self._take_frames()
+
+    def data_received(self, data: bytes) -> None:
+        self._frames.feed(data)
+        if not self._is_paused:
+            self._take_frames()
+
+    def pause_writing(self) -> None:
+        self._outbox.pause()
+
+    def resume_writing(self) -> None:
+        self._outbox.resume()
+
+    def hang_up(self) -> None:
+        self._outbox.flush()
+        self._transport.close()
+
+    # Its clients
+
+    def client(self, client_id: int) -> KernelClient:
+        if client_id not in self._clients:
+            raise MsnetError("that client is closed.")
+        return self._clients[client_id]
+
+    def open(self, path: str, request: OpenClient) -> KernelClient:
+        if self._is_lost:
+            raise MsnetError("the program has gone.")
+        if not self._clients and sum(bool(p._clients) for p in self._programs) >= MAX_PROGRAMS:
+            raise self._too_many(MAX_PROGRAMS)
+        tray = Tray(self._outbox)
+        client: KernelClient = self._router.open(
+            path, request.role, tray.deliver,
+            wants_bytes=request.wants_bytes, is_latched=request.is_confirmed,
+            hidden=request.is_hidden,
+        )  # fmt: skip
+        self._clients[client.id] = client
+        self._outbox.open_tray(tray, client)
+        return client
+
+    def close(self, client: KernelClient, is_cut: bool, leaves_held: bool = False) -> None:
+        """Close it after the events that it has sent for now."""
+        del self._clients[client.id]
+
+        def close_now(_: None) -> None:
+            if leaves_held:
+                client.outlet.leave_held()
+            client.close(is_cut)
+            del self._outbox.trays[client.id]
+
+        self._timeline.at(self._timeline.now(), close_now, None)
+
+    def watch_changes(self) -> None:
+        if self._tell_changes not in self._router.context_alarms and not self._is_lost:
+            self._router.context_alarms.append(self._tell_changes)
+
+    def watch_tape(self) -> None:
+        if self._tell_tape not in self._time_code.listeners and not self._is_lost:
+            self._time_code.listeners.append(self._tell_tape)
+
+    def _take_frames(self) -> None:
+        """Take what has come, a little at a time, and only as fast as the kernel plays it."""
+        was_paused, self._is_paused = self._is_paused, True
+        try:
+            for _ in range(2):
+                if self._timeline.is_behind or len(self._calls) >= MAX_CALLS_IN_PROGRESS:
+                    break
+                if (body := self._frames.next()) is None:
+                    self._is_paused = False
+                    break
+                self._timeline.turn(self._take, frames.decode(body))
+        except MsnetError as error:
+            log.warning("a program is cut off: %s", error)
+            self._frames, self._is_paused = frames.Frames(), False
+            self._transport.abort()
+        if self._is_paused:
+            self._loop.call_later(
+                0.001 if len(self._calls) >= MAX_CALLS_IN_PROGRESS else 0, self._take_frames
+            )
+        if self._is_lost:
+            if not self._is_paused:
+                self._end()
+        elif self._is_paused != was_paused and not self._transport.is_closing():
+            (self._transport.pause_reading if self._is_paused else self._transport.resume_reading)()
+
+    def _take(self, message: frames.Message) -> None:
+        if isinstance(message, frames.Call):
+            task = self._loop.create_task(self._reply(message))
+            self._calls.add(task)
+            task.add_done_callback(self._calls.discard)
+        elif isinstance(message, frames.Events) and message.client in self._clients:
+            self._send(self._clients[message.client], message)
+
+    def _send(self, client: KernelClient, message: frames.Events) -> None:
+        events = message.events
+        if events and events[0].date:
+            self._timeline.check_stall(events[0].date, self._timeline.now())
+        for event in events:
+            if not is_well_formed(event.raw) or not 0 <= event.port <= 255:
+                raise MsnetError("it sent a malformed event")
+        client.send_all(events, self._refuse)
+
+    def _refuse(self, refusal: Exception) -> None:
+        self._router.kernel.commons.dropped["scheduler_full"] += 1
+        self._outbox.write_if_room(frames.Overflow(str(refusal), is_sending=True))
+
+    async def _reply(self, call: frames.Call) -> None:
+        if self._is_turned_away and call.wire_name != Panic.wire_name:
+            self._outbox.write(frames.Reply(call.id, error=str(self._too_many(MAX_SOCKETS))))
+        else:
+            self._outbox.write(await self._answer(call, self))
+
+    def _too_many(self, limit: int) -> MsnetError:
+        return MsnetError(
+            f"{limit} programs are attached to {self._router.host}, the limit. End one of them."
+        )
+
+    def _tell_changes(self, changes: list[Change]) -> None:
+        if changes:
+            self._outbox.write_if_room(frames.Changed(changes))
+
+    def _tell_tape(self) -> None:
+        self._outbox.write_if_room(frames.TapeMoved(self._time_code.follower.tape))
+
+    def _end(self) -> None:
+        self._programs.discard(self)
+        for client in list(self._clients.values()):
+            self.close(client, is_cut=True)
+        if self._tell_changes in self._router.context_alarms:
+            self._router.context_alarms.remove(self._tell_changes)
+        if self._tell_tape in self._time_code.listeners:
+            self._time_code.listeners.remove(self._tell_tape)

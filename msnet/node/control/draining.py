@@ -1,0 +1,135 @@
+"""Waiting until the instruments themselves have taken all that a client sent."""
+
+import asyncio
+from collections import defaultdict
+from weakref import WeakKeyDictionary
+
+from msnet.control import requests
+from msnet.control.replies import Drained, OutputState
+from msnet.errors import MsnetError
+from msnet.kernel.client import KernelClient
+from msnet.model.directory import Endpoint, Trouble
+from msnet.node.control.attached_program import AttachedProgram
+from msnet.node.control.table import handles
+from msnet.node.node import RunningNode
+from msnet_protocol.lan.notices import Outcome
+from msnet_protocol.units import SECOND
+
+_FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.002, 0.05
+
+Outputs = dict[Endpoint, OutputState]
+
+
+class _Drain:
+    def __init__(self, node: RunningNode, source: KernelClient) -> None:
+        self.bytes_left = 0
+        self._node = node
+        self._troubles: list[Trouble] = []
+        self.task = asyncio.create_task(self._run(source))
+
+    async def _run(self, source: KernelClient) -> Drained:
+        node = self._node
+        await self._wait_for_the_network(source)
+        failures = {str(key): n for key, n in source.outcomes.items() if key != Outcome.DELIVERED}
+        outputs = {} if failures else await self._wait_for_the_devices(source)
+        source.drained_at = node.timeline.now()
+        troubles = self._troubles + [each.trouble for each in outputs.values() if each.trouble]
+        overrun = [each.address for each in outputs.values() if each.has_dropped]
+        return Drained(failures, self._gone_too_soon(source, outputs), overrun, troubles)
+
+    def _gone_too_soon(self, source: KernelClient, outputs: Outputs) -> list[str]:
+        """A program may leave on the last message. A device may be back, and have missed some."""
+        lost, source.outlet.lost = source.outlet.lost, {}
+        served = {
+            key: output.address
+            for key, output in outputs.items()
+            if not output.has_dropped and not lost.get(key)
+        }
+        ends = [end for start, end in self._node.router.taps_of(source) if start == source.address]
+        absent = [end for end in ends if not self._node.graph.is_present(end)]
+        absent += [output.address for output in outputs.values() if output.has_left]
+        gone = [address for address in dict.fromkeys(absent) if address not in served.values()]
+        return gone or (ends if lost.keys() - served.keys() else [])
+
+    async def _wait_for_the_network(self, source: KernelClient) -> None:
+        network, now = self._node.network, self._node.timeline.now
+        while source.is_open and (
+            source.pending_bytes
+            or source.outlet.last_arrival >= now()
+            or network.is_busy_with(source.id)
+        ):
+            await asyncio.sleep(0.005)
+        await asyncio.sleep(source.outlet.network_delay / SECOND + 0.002)
+
+    async def _wait_for_the_devices(self, source: KernelClient) -> Outputs:
+        """Not for what others send them meanwhile."""
+        outputs, rest = await self._read_outputs(source), _FIRST_REST_SECONDS
+        goals = {key: output.accepted_bytes for key, output in outputs.items()}
+        while source.is_open:
+            lefts = {
+                key: left
+                for key, output in outputs.items()
+                if not output.trouble and (left := goals.get(key, 0) - output.taken_bytes) > 0
+            }
+            self.bytes_left = max(lefts.values(), default=0)
+            if not lefts:
+                break
+            await asyncio.sleep(rest)
+            earlier, outputs = outputs, await self._read_outputs(source)
+            for key in lefts.keys() - outputs.keys():
+                cause = f"{earlier[key].address} went away before the end"
+                self._troubles.append(Trouble(cause, "Check `msnet list`, and try again."))
+            rest = min(2 * rest, _LONGEST_REST_SECONDS)
+        return outputs
+
+    async def _read_outputs(self, source: KernelClient) -> Outputs:
+        node, ids = self._node, defaultdict(list)
+        for host, client_id in {*source.outlet.played_to, *source.outlet.lost}:
+            ids[host].append(client_id)
+        age = node.timeline.now() - source.drained_at
+        outputs: Outputs = {}
+        answers = await node.ask_all({host: requests.ReadOutputs(ids[host], age) for host in ids})
+        for host, answer in answers.items():
+            if isinstance(answer, MsnetError):
+                cause = f"{host} does not say whether all has arrived"
+                self._troubles.append(Trouble(cause, "Check `msnet doctor`, and send again."))
+            else:
+                outputs |= {(host, output.client): output for output in answer}
+        return outputs
+
+
+_drains: WeakKeyDictionary[KernelClient, _Drain] = WeakKeyDictionary()  # that are to be resumed
+
+
+@handles(requests.Drain)
+async def drain(node: RunningNode, program: AttachedProgram, request: requests.Drain) -> Drained:
+    source = program.client(request.client)
+    running = _drains.pop(source, None) or _Drain(node, source)
+    patience = None if request.patience_us is None else request.patience_us / SECOND
+    await asyncio.wait([running.task], timeout=patience)
+    if running.task.done():
+        return running.task.result()
+    _drains[source] = running
+    return Drained({}, [], bytes_left=running.bytes_left)
+
+
+@handles(requests.ReadOutputs)
+async def read_outputs(node: RunningNode, request: requests.ReadOutputs) -> list[OutputState]:
+    delivered = asyncio.Event()  # all that is due by now
+    node.timeline.at(node.timeline.now(), asyncio.Event.set, delivered)
+    await delivered.wait()
+    since = node.timeline.now() - request.within_us
+    clients = list(filter(None, map(node.kernel.find, request.clients)))
+    if any(client.member.role == "map" for client in clients):
+        clients += [slot.client for slot in node.drivers.port_map.written_since(since)]
+
+    def state_of(client: KernelClient) -> OutputState:
+        slot = node.drivers.slot_of(client)
+        accepted, backlog = (slot.output.accepted_bytes, slot.output.backlog()) if slot else (0, 0)
+        has_dropped, trouble = client.last_drop_at >= since, client.member.output_trouble
+        taken, has_left = accepted - backlog, not client.is_open
+        return OutputState(
+            client.id, client.address, accepted, taken, has_dropped, trouble, has_left
+        )
+
+    return [state_of(client) for client in dict.fromkeys(clients)]

@@ -1,0 +1,125 @@
+"""The states that nodes of other names have left on this machine, and taking one over."""
+
+import asyncio
+import contextlib
+from collections.abc import Hashable
+from pathlib import Path
+from random import SystemRandom
+from typing import NamedTuple
+
+from msgspec.structs import asdict, replace
+
+from msnet.errors import MsnetError
+from msnet.model.address import on_renamed_host
+from msnet.model.directory import Connection, Member
+from msnet.model.stamps import Stamps
+from msnet.model.state import State, StoredComponent
+from msnet.model.steps import at_once
+from msnet.show.model.edits import versions_for
+from msnet.show.model.versions import Author, Version
+from msnet.show.store import file as show_file
+from msnet.state import state_file
+from msnet.system import default_name, files, local_socket
+from msnet.system.home import Home
+
+
+class Renaming(NamedTuple):
+    old: str
+    new: str
+
+
+class Machine:
+    """Its methods read and write the disk."""
+
+    def __init__(self, home: Home, restart: asyncio.Event, stop: asyncio.Event) -> None:
+        self.stop = stop.set
+        self.renaming: Renaming | None = None  # to be done once the node has stopped
+        self._home = home
+        self._restart = restart
+
+    def orphans(self, own: str) -> list[str]:
+        """The other names that have stored something, and do not run."""
+        running, found = self._home.running(but=own), []
+        for name in sorted({*self._home.nodes(but=own)} - {*running}):
+            with contextlib.suppress(MsnetError):
+                found += [] if state_file.load(self._path_of(name)).is_blank else [name]
+        return found
+
+    def has_state(self, name: str) -> bool:
+        """Refuses a name that runs."""
+        if not self._home.folder_of(name).exists():
+            return False
+        with local_socket.lock(self._home, name):
+            return not state_file.load(self._path_of(name)).is_blank
+
+    def restart_as(self, renaming: Renaming) -> None:
+        self.renaming = renaming
+        self._restart.set()
+
+    def rename(self, renaming: Renaming) -> None:
+        """What the new name has stored already is kept too."""
+        old, new = renaming
+        with local_socket.lock(self._home, old), local_socket.lock(self._home, new):
+            state = _merged(
+                state_file.load(self._path_of(old)), state_file.load(self._path_of(new)), renaming
+            )
+            files.write_atomically(self._path_of(new), at_once(state_file.encode(state)), 0o600)
+            if lines := [*map(show_file.line_of, self._show_after(renaming))]:
+                files.write_atomically(self._show_path_of(new), show_file.of_lines(lines), 0o600)
+        if default_name.stored(self._home) == old:
+            default_name.store(self._home, new)
+        self.set_aside(old)
+
+    def set_aside(self, name: str) -> None:
+        for path in (self._path_of(name), self._show_path_of(name)) if self.has_state(name) else ():
+            try:
+                with contextlib.suppress(FileNotFoundError):
+                    path.replace(path.with_suffix(".bak"))
+            except OSError as error:
+                raise MsnetError(f"cannot move {path}: {error.strerror}. Remove it.") from None
+
+    def _show_after(self, renaming: Renaming) -> list[Version]:
+        """The other hosts take the renamed parts over, as they take any edit."""
+        old, new = (show_file.load(self._show_path_of(name)) for name in renaming)
+        show = old.merged(new.versions)
+        changes = at_once(show.respelling(lambda address: on_renamed_host(address, *renaming)))
+        stamps, author = Stamps(SystemRandom()), Author(renaming.new, (1, False, 0))
+        stamps.note(max((each.stamp for each in show.versions), default=0))
+        return show.merged(versions_for(changes, show, author, stamps)).versions
+
+    def _show_path_of(self, name: str) -> Path:
+        return self._home.folder_of(name) / show_file.FILE_NAME
+
+    def _path_of(self, name: str) -> Path:
+        return self._home.folder_of(name) / state_file.FILE_NAME
+
+
+def _merged(old: State, new: State, renaming: Renaming) -> State:
+    old, new = (_renamed(each, renaming) for each in (old, new))
+    fields = asdict(new)
+    for name, earlier in asdict(old).items():
+        if isinstance(earlier, dict):
+            fields[name] = earlier | fields[name]
+        elif isinstance(earlier, list):
+            by_key = {_key_of(entry): entry for entry in earlier + fields[name]}
+            fields[name] = list(by_key.values())
+    return replace(State(**fields), cue=new.cue or old.cue)
+
+
+def _key_of(entry: Hashable) -> Hashable:
+    if isinstance(entry, Member | StoredComponent):
+        return entry.path
+    return entry.key if isinstance(entry, Connection) else entry
+
+
+def _renamed(state: State, renaming: Renaming) -> State:
+    return replace(
+        state,
+        connections=[each.on_renamed_host(*renaming) for each in state.connections],
+        known_hosts=[host for host in state.known_hosts if host not in renaming],
+        absent_hosts={
+            host: [(on_renamed_host(s, *renaming), on_renamed_host(d, *renaming)) for s, d in held]
+            for host, held in state.absent_hosts.items()
+            if host not in renaming
+        },
+    )

@@ -1,0 +1,53 @@
+"""Where a node finds its machine's key. Its methods read the disk."""
+
+import secrets
+from dataclasses import replace
+from pathlib import Path
+
+from msnet.errors import MsnetError
+from msnet.node.membership import key_change
+from msnet.node.membership.key_change import Handover
+from msnet.system import membership
+from msnet.system.config import Config
+from msnet.system.home import Home
+from msnet.system.membership import Membership
+from msnet_protocol.lan.envelope import KEY_BYTES
+from msnet_protocol.lan.settings import Settings
+
+
+def key_of_nobody() -> bytes:
+    """For the moment between two studios, when neither must see the other's show."""
+    return secrets.token_bytes(KEY_BYTES)
+
+
+class KeySource:
+    def __init__(self, homes: list[Home], folder: Path, config: Config) -> None:
+        """Of the `homes`, the first that has a key counts. If none has, the last gets one."""
+        self.folder = folder
+        self.config = config
+        self.has_made_key = False
+        self._homes = homes
+
+    def first_settings(self) -> Settings:
+        self.has_made_key = not (stored := self._stored())
+        stored = stored or membership.read_or_make(self._homes[-1])
+        key = key_of_nobody() if self.handover_for(stored) else stored.key
+        return replace(
+            self.config.settings(), studio=stored.studio_for(self.config.studio), key=key
+        )
+
+    def read(self) -> Membership:
+        if stored := self._stored():
+            return stored
+        raise MsnetError(
+            f"{self._homes[-1].membership_file} has gone, with this machine's studio key. "
+            "Get the key again with `msnet join CODE`, before the node restarts."
+        )
+
+    def handover_for(self, stored: Membership) -> Handover | None:
+        found = key_change.read(self.folder)
+        is_for_us = found and found.studio in (None, self.config.studio)
+        return found if found and is_for_us and found.key_id == stored.key_id else None
+
+    def _stored(self) -> Membership | None:
+        return next(filter(None, map(membership.read, self._homes)), None)

@@ -1,0 +1,124 @@
+"""Keeps a running node in the studio that its machine's membership file names."""
+
+import asyncio
+import contextlib
+import logging
+from ipaddress import IPv4Address
+
+from msgspec.structs import replace
+
+from msnet.control.requests import DropHost, ListMemberAddresses
+from msnet.errors import MsnetError
+from msnet.network.driver import NetworkDriver
+from msnet.network.remote_requests import RemoteControl
+from msnet.node.membership import key_change
+from msnet.node.membership.key_change import Handover
+from msnet.node.membership.key_reader import KeySource, key_of_nobody
+from msnet.node.show_assembly import ShowRunner
+from msnet.routing.router import Router
+from msnet.state.state_file import Store
+from msnet.system.coalescing_task import Errand
+from msnet.system.disk import Disk
+from msnet.system.membership import Membership
+from msnet_netdriver.udp import UdpTransport
+
+_MOST_NAMED = 10
+_LOOK_SECONDS = 3  # `join` tells the node at once, unless it is cut off first
+
+log = logging.getLogger(__name__)
+
+
+class MembershipFollower:
+    def __init__(
+        self,
+        source: KeySource,
+        router: Router,
+        network: NetworkDriver,
+        remote: RemoteControl,
+        show: ShowRunner,
+        store: Store,
+        disk: Disk,
+    ) -> None:
+        self.problem = ""
+        self.in_force: Membership | None = None
+        self._source = source
+        self._router = router
+        self._network = network
+        self._remote = remote
+        self._show = show
+        self._store = store
+        self._disk = disk
+        self._lock = asyncio.Lock()
+        self._looking = Errand(self._keep_looking)
+
+    async def start(self) -> None:
+        if self._source.has_made_key and (known := self._store.state.known_hosts):
+            log.warning(
+                "this machine had no studio key, and has made one. To play with %s again, run "
+                "`msnet invite` on one machine, and `msnet join CODE` on each of the others.",
+                ", ".join(known[-_MOST_NAMED:]),
+            )
+        await self.refresh()
+        self._looking.start()
+
+    def close(self) -> None:
+        self._looking.stop()
+
+    async def refresh(self) -> None:
+        """While the file is damaged or missing, the node keeps the key that it has."""
+        async with self._lock:
+            try:
+                if (stored := await self._disk.run(self._source.read)) != self.in_force:
+                    await self._enter(stored)
+            except MsnetError as error:
+                if self.problem != str(error):
+                    log.warning("%s", error)
+                self.problem = str(error)
+            else:
+                self.problem = ""
+
+    async def greet_the_rest(self) -> bool:
+        """A machine that joined by --peer hears no multicast. Say whether any host is missing."""
+        host = self._network.host
+        if not (self.in_force and self.in_force.peers and host.members):
+            return False
+        theirs = await self._remote.ask(min(host.members), ListMemberAddresses())
+        missing = theirs.keys() - host.members.keys() - {self._router.host}
+        for name in missing if isinstance(self._network.transport, UdpTransport) else ():
+            with contextlib.suppress(ValueError):  # a name would be looked up, with notes waiting
+                host.greet((str(IPv4Address(theirs[name][0])), theirs[name][1] & 0xFFFF))
+        self._network.wake()
+        return bool(missing)
+
+    async def _keep_looking(self) -> None:
+        while True:
+            await asyncio.sleep(_LOOK_SECONDS)
+            await self.refresh()
+            with contextlib.suppress(MsnetError):
+                await self.greet_the_rest()
+
+    async def _enter(self, new: Membership) -> None:
+        config, network = self._source.config, self._network
+        studio = new.studio_for(config.studio)
+        if found := await self._disk.run(self._source.handover_for, new):
+            await self._leave(found, studio)
+            await self._disk.run(key_change.remove, self._source.folder)
+        if isinstance(network.transport, UdpTransport) and (new.peers or self.in_force):
+            network.transport.set_peers([*config.peers, *new.peers])
+        if (network.host.settings.studio, network.host.settings.key) != (studio, new.key):
+            network.change_studio(studio, new.key)
+            log.info("this machine has a new studio key")
+        self.in_force = new
+
+    async def _leave(self, found: Handover, studio: str) -> None:
+        """Neither side is to miss the other."""
+        own, directories = self._router.host, self._router.graph.directories
+        goodbyes = (self._remote.ask(host, DropHost(own)) for host in directories if host != own)
+        await asyncio.gather(*goodbyes, return_exceptions=True)
+        self._network.change_studio(studio, key_of_nobody())
+        while len(directories) > 1 or self._router.chores:
+            await asyncio.sleep(0.002)
+        if found.drops_show:
+            await self._show.clear()
+        self._store.note(lambda state: replace(state, known_hosts=[], absent_hosts={}))
+        await self._store.save()

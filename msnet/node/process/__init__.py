@@ -1,0 +1,1 @@
+"""A node as a real process: its clock, network, disk, signals and output."""

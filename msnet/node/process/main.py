@@ -1,0 +1,148 @@
+"""A node as a process of its own: signals, logs, priority and the garbage collector."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import logging.handlers
+import queue
+import shlex
+import sys
+import threading
+import time
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from msnet.errors import MsnetError, printable
+from msnet.model.excluded_hosts import explain
+from msnet.node.local_nodes import Machine
+from msnet.node.node import RunningNode
+from msnet.node.process.running import running
+from msnet.system import priority
+from msnet.system.config import Config
+from msnet.system.home import Home
+from msnet.system.signals import stop_request
+
+_LINES_A_MINUTE = 10  # of each kind
+_MAX_UNWRITTEN_LINES = 1000
+_ROUND_SECONDS = 3
+_QUIET_ROUNDS = 20
+
+log = logging.getLogger(__name__)
+
+
+class RateLimit(logging.Filter):
+    """Whatever a peer does, the log grows by a few lines a minute at most."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._minute = 0
+        self._counts: dict[tuple[str, int], int] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if (minute := int(time.monotonic() // 60)) != self._minute:
+            self._minute, self._counts = minute, {}
+        place = record.pathname, record.lineno
+        count = self._counts[place] = self._counts.get(place, 0) + 1
+        if count > _LINES_A_MINUTE:
+            return False
+        note = " (no more of these this minute)" if count == _LINES_A_MINUTE else ""
+        record.msg, record.args = printable(record.getMessage()) + note, None
+        return True
+
+
+class _LogQueue(logging.handlers.QueueHandler):
+    def enqueue(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(queue.Full):
+            super().enqueue(record)
+
+
+@contextlib.contextmanager
+def _logging() -> Iterator[None]:
+    """Another thread writes the log, since a disk or a full pipe can be slow."""
+    lines: queue.Queue[logging.LogRecord | None] = queue.Queue(_MAX_UNWRITTEN_LINES)
+    handler = _LogQueue(lines)
+    handler.addFilter(RateLimit())
+    logging.basicConfig(format="msnet: %(message)s", handlers=[handler])
+    logging.getLogger("msnet").setLevel(logging.INFO)
+
+    def write() -> None:
+        output = logging.StreamHandler()
+        for record in iter(lines.get, None):
+            output.emit(record)
+
+    writer = threading.Thread(target=write, name="msnet-log", daemon=True)
+    writer.start()
+    try:
+        yield
+    finally:
+        with contextlib.suppress(queue.Full):
+            lines.put_nowait(None)
+        writer.join(1)
+
+
+async def serve(config: Config, home: Home) -> None:
+    stopped, restart = stop_request(), asyncio.Event()
+    machine = Machine(home, restart, stopped)
+    with _logging():
+        await _serve(config, home, machine, [stopped, restart])
+        while renaming := machine.renaming:
+            machine.renaming = None
+            restart.clear()
+            try:
+                machine.rename(renaming)
+                config = replace(config, name=renaming.new)
+            except MsnetError as error:
+                log.error("%s goes on as it was: %s", config.name, error)
+            await _serve(config, home, machine, [stopped, restart])
+
+
+async def _serve(config: Config, home: Home, machine: Machine, ends: list[asyncio.Event]) -> None:
+    async with running(config, home) as node:
+        node.machine = machine
+        for old in machine.orphans(node.name) if node.store.state.is_blank else ():
+            log.warning(
+                "%s is empty, but this machine has the state of %s, in %s. To take that over, "
+                "run `msnet host rename %s %s`.",
+                node.name, old, home.folder_of(old), shlex.quote(old), shlex.quote(node.name),
+            )  # fmt: skip
+        tame_collector()
+        sys.setswitchinterval(0.0002)  # a thread that reads a file must soon give way
+        if config.realtime == "on":
+            priority.raise_if_allowed()
+        places = ", ".join(node.network.transport.describe()["interfaces"])
+        studio = node.network.host.settings.studio
+        print(
+            f"ready: {node.name} in studio {studio}, on {places or 'no interface yet'}",
+            flush=True,
+        )
+        waits = [asyncio.create_task(end.wait()) for end in ends]
+        rounds = asyncio.create_task(_make_rounds(node))
+        await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
+        for task in (rounds, *waits):
+            task.cancel()
+            with contextlib.suppress(asyncio.CancelledError):
+                await task
+
+
+def tame_collector() -> None:
+    """Young collections take microseconds. A full one can be heard, so it waits for a silence."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(2000, 5, 2**30)
+
+
+async def _make_rounds(node: RunningNode) -> None:
+    reported: set[object] = set()
+    activity = quiet_rounds = 0
+    while True:
+        await asyncio.sleep(_ROUND_SECONDS)
+        strangers = set(node.network.host.strangers(node.timeline.now()))
+        for stranger in strangers - reported:
+            log.warning("%s %s", *explain(*stranger))
+        reported = set(strangers)
+        played = sum(c.events_sent + c.input.events_received for c in node.kernel.clients.values())
+        activity, quiet_rounds = played, quiet_rounds + 1 if played == activity else 0
+        if quiet_rounds % _QUIET_ROUNDS == 1 and node.timeline.pending < 1000:
+            gc.collect()

@@ -1,1 +1,0 @@
-"""A node's part in the show: its scenes, triggers and spares."""

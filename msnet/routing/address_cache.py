@@ -1,0 +1,38 @@
+"""The address of each client by its id, also for a while after it has gone."""
+
+from msnet.kernel.merger import NOBODY, SCENE
+from msnet.model.address import host_of
+from msnet.model.change import Change
+from msnet.model.directory import Endpoint
+from msnet.routing.router import Router
+
+MAX_REMEMBERED = 4096
+
+
+class Names:
+    def __init__(self, router: Router) -> None:
+        self._router = router
+        self._known: dict[Endpoint, str] = {}
+        router.context_alarms.append(self._follow)
+
+    def of(self, client: Endpoint) -> str:
+        if client in (SCENE, NOBODY):
+            return "scene" if client == SCENE else f"{self._router.host}:"
+        member = self._router.graph.member_by_id(*client)
+        if member:
+            return f"{client[0]}:{member.path}"
+        return self._known.get(client) or f"{client[0]}:#{client[1]}"
+
+    def knows(self, client: Endpoint) -> bool:
+        """Not until all that a new client calls for is done."""
+        return client in self._known or len(self._known) >= MAX_REMEMBERED
+
+    def _follow(self, changes: list[Change]) -> None:
+        for change in changes:
+            if change.what == "host" and change.is_present:  # its ids mean other clients now
+                self._known = {end: a for end, a in self._known.items() if end[0] != change.name}
+            if change.is_present and (member := self._router.graph.members.get(change.name)):
+                self._known.pop(client := (host_of(change.name), member.id), None)
+                self._known[client] = change.name
+                if len(self._known) > MAX_REMEMBERED:
+                    del self._known[next(iter(self._known))]

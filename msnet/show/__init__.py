@@ -1,0 +1,1 @@
+"""The show: scenes, their triggers, and spares."""

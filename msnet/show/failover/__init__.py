@@ -1,0 +1,1 @@
+"""Spares: a second source that is heard when its main fails."""

@@ -1,0 +1,147 @@
+"""Makes one part of the versions that hosts wrote while they were apart. Every host gets the same.
+
+Edits of different fields all apply, and any edit beats a removal.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, cast
+
+from msgspec.structs import replace
+
+from msnet.errors import MsnetError
+from msnet.model.stamps import counter_of
+from msnet.show.model.parts import MAX_PLACES, Order, Part, Scene, Spare, Trigger
+from msnet.show.model.trigger_messages import check_trigger
+from msnet.show.model.versions import CONTENT, NAME, TRIGGER_FIELDS, Edit, Version, fields_of
+
+
+class Merged(NamedTuple):
+    part: Part
+    edits: dict[str, Edit]
+    copies: Sequence["Merged"] = ()  # of a scene that was saved or named in two ways
+    overruled: Sequence[str] = ()  # a sentence on each edit that could not be kept
+
+
+def merge(versions: Sequence[Version]) -> Merged | None:
+    """None if it was removed."""
+    removals = [each for each in versions if not each.part]
+    live = [v for v in versions if v.part and not any(_outweighs(each, v) for each in removals)]
+    if len(live) < 2:
+        return Merged(_part_of(live[0]), live[0].edits) if live else None
+    if isinstance(live[0].part, Scene):
+        return _scene(live)
+    if isinstance(live[0].part, Order):
+        return _order(live)
+    return _trigger(live) if isinstance(live[0].part, Trigger) else _whole(live)
+
+
+def _outweighs(removal: Version, other: Version) -> bool:
+    """Whether the other holds no edit that the removal has missed."""
+    if not counter_of(removal.stamp) and not counter_of(other.stamp):  # both are from format 1
+        return all(
+            edit.rank < mark.rank
+            for edit in other.edits.values()
+            for mark in removal.edits.values()
+        )
+    return other.is_implied and all(map(removal.has_seen, other.seen))
+
+
+def _part_of(version: Version) -> Part:
+    assert version.part
+    return version.part
+
+
+def _rivals(live: list[Version], field: str) -> list[Version]:
+    """One version for each value that no other has knowingly replaced, the heaviest first."""
+
+    def is_replaced(edit: Edit) -> bool:
+        return any(other.has_seen(edit.stamp) and other.edits.get(field) != edit for other in live)
+
+    having = [each for each in live if field in each.edits]
+    standing = [each for each in having if not is_replaced(each.edits[field])]
+    if not standing and len(having) == len(live):
+        standing = having
+    found, values = [], []
+    for each in sorted(standing, key=lambda v: (v.edits[field].rank, v.stamp), reverse=True):
+        if (value := fields_of(_part_of(each))[field]) not in values:
+            found.append(each)
+            values.append(value)
+    return found
+
+
+def _scene(live: list[Version]) -> Merged:
+    def joined(named: Version, saved: Version, id: int) -> Merged:
+        scene = replace(cast(Scene, saved.part), id=id, name=cast(Scene, named.part).name)
+        return Merged(scene, {NAME: named.edits[NAME], CONTENT: saved.edits[CONTENT]})
+
+    (named, *other_names), (saved, *other_saves) = _rivals(live, NAME), _rivals(live, CONTENT)
+    copies = [
+        joined(each if each in other_names else named, each, each.edits[CONTENT].stamp)
+        for each in other_saves
+    ]
+    copies += [
+        joined(each, saved, each.edits[NAME].stamp)
+        for each in other_names  # in format 1, the older name is that of a host that was behind
+        if each not in other_saves and counter_of(each.edits[NAME].stamp)
+    ]
+    return joined(named, saved, cast(Scene, saved.part).id)._replace(copies=copies)
+
+
+def _trigger(live: list[Version]) -> Merged:
+    trigger, edits, overruled = Trigger(cast(Trigger, live[0].part).address), {}, []
+    rivals = [(field, each) for field in TRIGGER_FIELDS for each in _rivals(live, field)]
+    for field, each in sorted(rivals, key=lambda pair: pair[1].edits[pair[0]].rank, reverse=True):
+        value = getattr(each.part, field)
+        if field not in edits and _is_sound(wider := replace(trigger, **{field: value})):
+            trigger, edits[field] = wider, each.edits[field]
+        else:
+            shown = value + 1 if field == "programs" else value
+            what = f"set the trigger {trigger.address} to --{field} {shown}"
+            overruled.append(_sentence(each.edits[field], what))
+    return Merged(trigger, edits, (), overruled)
+
+
+def _is_sound(trigger: Trigger) -> bool:
+    try:
+        check_trigger(trigger)
+    except MsnetError:
+        return False
+    return True
+
+
+def _whole(live: list[Version]) -> Merged:
+    first, *others = _rivals(live, CONTENT)
+    spares = [(each.edits[CONTENT], each.part) for each in others if isinstance(each.part, Spare)]
+    overruled = [overruled_spare(*each) for each in spares]
+    return Merged(_part_of(first), first.edits, (), overruled)
+
+
+def overruled_spare(edit: Edit, spare: Spare) -> str:
+    silence = f", with --silence-ms {spare.silence_us / 1000:g}" if spare.silence_us else ""
+    return _sentence(edit, f"made {spare.spare} the spare of {spare.main}{silence}")
+
+
+def _order(live: list[Version]) -> Merged:
+    """The heaviest list, with the scenes of the others after it, and then their moves."""
+    first, *others = sorted(live, key=lambda v: (v.edits[CONTENT].rank, v.stamp), reverse=True)
+    ids, edits, overruled = list(cast(Order, first.part).scenes), dict(first.edits), []
+    for other in others:
+        theirs, known = cast(Order, other.part).scenes, set(ids)
+        ids += [id for id in theirs if id not in known]
+        for place, id in enumerate(theirs if known.intersection(theirs) else ()):
+            move, ours = other.edits.get(str(id)), edits.get(str(id))
+            if not move or move == ours or first.has_seen(move.stamp):
+                continue
+            after = theirs[place - 1] if place else None
+            if ours and not other.has_seen(ours.stamp):
+                if ids.index(id) != (0 if after is None else ids.index(after) + 1):
+                    overruled.append(_sentence(move, f"moved the scene {{{id}}}"))
+                continue
+            ids.remove(id)
+            ids.insert(0 if after is None else ids.index(after) + 1, id)
+            edits[str(id)] = move
+    return Merged(Order(tuple(ids[:MAX_PLACES])), edits, (), overruled)
+
+
+def _sentence(edit: Edit, what: str) -> str:
+    return f"{edit.host or 'another host'} {what} while it was away. That is not in force."

@@ -1,0 +1,177 @@
+"""A show as every host holds it: for each key, the versions that no other has seen."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import cast
+
+from msgspec.structs import replace
+
+from msnet.model.scene_change import Cue
+from msnet.model.stamps import counter_of
+from msnet.model.steps import Steps, collect
+from msnet.show.model.merge import Merged, merge, overruled_spare
+from msnet.show.model.parts import Changes, Order, P, Respelling, Scene, Spare, scene_key
+from msnet.show.model.versions import CONTENT, NAME, Edit, Version
+
+_NAME_BEFORE_SUFFIX = 50
+
+
+class Show:
+    """One state of the table. It is replaced, never changed."""
+
+    def __init__(self, by_key: Mapping[str, tuple[Version, ...]] | None = None) -> None:
+        self.by_key = by_key or {}
+
+    @property
+    def versions(self) -> list[Version]:
+        return [each for versions in self.by_key.values() for each in versions]
+
+    @functools.cached_property
+    def digest(self) -> int:
+        """Tells tables apart. That of the empty one is 0."""
+        stamps = b"".join(sorted(each.stamp.to_bytes(8) for each in self.versions))
+        return int.from_bytes(hashlib.sha256(stamps).digest()[:7]) + 1 if stamps else 0
+
+    @functools.cached_property
+    def parts(self) -> dict[str, Merged]:
+        """By key. The copy of a scene has a key of its own."""
+        copies = {copy.part.key: copy for each in self._merged.values() for copy in each.copies}
+        found = self._merged | {key: copy for key, copy in copies.items() if key not in self.by_key}
+        for spare in self.rings:
+            del found[spare.key]
+        return found
+
+    @functools.cached_property
+    def rings(self) -> dict[Spare, list[str]]:
+        """The spares that are left out since each would close a ring, with the ring's members."""
+        spares = [each for each in self._merged.values() if isinstance(each.part, Spare)]
+        mains, found = dict[str, str](), {}
+        for each in sorted(spares, key=lambda each: each.edits[CONTENT].rank, reverse=True):
+            spare = cast(Spare, each.part)
+            chain = [spare.main]
+            while chain[-1] in mains:
+                chain.append(mains[chain[-1]])
+            if chain[-1] == spare.spare:
+                found[spare] = chain
+            else:
+                mains[spare.spare] = spare.main
+        return found
+
+    @functools.cached_property
+    def _merged(self) -> dict[str, Merged]:
+        return {key: each for key, versions in self.by_key.items() if (each := merge(versions))}
+
+    @functools.cached_property
+    def order(self) -> list[int]:
+        """The ids of all scenes, and of some removed ones. Copies come last."""
+        listed = [id for order in self.all(Order) for id in order.scenes]
+        return list(dict.fromkeys([*listed, *sorted(scene.id for scene in self.all(Scene))]))
+
+    @functools.cached_property
+    def scenes(self) -> list[Scene]:
+        """Of those that have one name, all but the first say which host they are from."""
+        scenes = [scene for id in self.order if (scene := self.get(Scene, scene_key(id)))]
+        by_rank = sorted(scenes, key=lambda scene: scene.key not in self.by_key)
+        owners = {scene.name.casefold(): scene for scene in reversed(by_rank)}
+        for place, scene in enumerate(scenes):
+            if owners[scene.name.casefold()] is not scene:
+                name = next(n for n in self._other_names(scene) if n.casefold() not in owners)
+                scenes[place] = owners[name.casefold()] = replace(scene, name=name)
+        return scenes
+
+    @functools.cached_property
+    def places(self) -> dict[int, int]:
+        """Of each scene in the list, by its id."""
+        return {scene.id: place for place, scene in enumerate(self.scenes)}
+
+    @functools.cached_property
+    def casts(self) -> dict[str, list[Spare]]:
+        """Each main, with its spares and theirs, in the order in which they take over."""
+
+        def age(spare: Spare) -> tuple[object, ...]:
+            edit = self.edit_of(spare)
+            return counter_of(edit.stamp), edit.rank
+
+        spares = sorted(self.all(Spare), key=age)
+
+        def behind(address: str) -> Iterator[Spare]:
+            for spare in spares:
+                if spare.main == address:
+                    yield from (spare, *behind(spare.spare))
+
+        mains = {spare.main for spare in spares} - {spare.spare for spare in spares}
+        return {main: list(behind(main)) for main in sorted(mains)}
+
+    @property
+    def overruled(self) -> list[str]:
+        """A sentence on each edit that another has won over. It goes with the next edit of that."""
+
+        def name_of(found: re.Match[str]) -> str:
+            place = self.places.get(int(found[1]))
+            return "that is now removed" if place is None else self.scenes[place].name
+
+        return [
+            re.sub(r"\{(\d+)\}", name_of, text) if key == Order().key else text
+            for key, each in self.parts.items()
+            for text in each.overruled
+        ] + [overruled_spare(self._merged[s.key].edits[CONTENT], s) for s in self.rings]
+
+    def all(self, kind: type[P]) -> list[P]:
+        return [each.part for each in self.parts.values() if isinstance(each.part, kind)]
+
+    def get(self, kind: type[P], key: str) -> P | None:
+        found = self.parts.get(key)
+        return found.part if found and isinstance(found.part, kind) else None
+
+    def edit_of(self, part: Scene | Spare) -> Edit:
+        return self.parts[part.key].edits[CONTENT]
+
+    def place_of(self, cue: Cue) -> int | None:
+        """Of the scene as it was called, which may have become a copy since."""
+        is_copy = cue.edition in self.places and not self._has_edition_of(cue)
+        return self.places.get(cue.edition if is_copy else cue.scene)
+
+    def can_enter(self, cue: Cue) -> bool:
+        """Whether it has that save of the scene, or what has come of it."""
+        if cue.is_nominal or not cue.edition or self._has_edition_of(cue):
+            return True
+        return any(each.has_seen(cue.edition) for each in self.by_key.get(scene_key(cue.scene), ()))
+
+    def merged(self, versions: Iterable[Version]) -> "Show":
+        by_key = dict(self.by_key)
+        for new in versions:
+            old = by_key.get(new.key, ())
+            if not any(each.has_seen(new.stamp) for each in old):
+                kept = [each for each in old if not new.has_seen(each.stamp)]
+                by_key[new.key] = tuple(sorted([*kept, new], key=lambda each: each.stamp))
+        return Show(by_key)
+
+    def forgetting_beyond(self, most_removed: int) -> "Show":
+        removed = sorted(
+            (versions[-1].stamp, key)
+            for key, versions in self.by_key.items()
+            if not any(each.part for each in versions)
+        )
+        if not (forgotten := {key for _, key in removed[:-most_removed]}):
+            return self
+        return Show({key: each for key, each in self.by_key.items() if key not in forgotten})
+
+    def respelling(self, respell: Respelling) -> Steps[Changes]:
+        parts = [each.part for each in self.parts.values()]
+        pairs = yield from collect((old, old.respelt(respell)) for old in parts)
+        changed = [(old, new) for old, new in pairs if new != old]
+        return {old.key: None for old, _ in changed} | {new.key: new for _, new in changed if new}
+
+    def _has_edition_of(self, cue: Cue) -> bool:
+        scene = self.get(Scene, scene_key(cue.scene))
+        return scene is not None and self.edit_of(scene).stamp == cue.edition
+
+    def _other_names(self, scene: Scene) -> Iterator[str]:
+        edits = self.parts[scene.key].edits
+        host = edits[NAME if edits[NAME].stamp == scene.id else CONTENT].host
+        if host:
+            yield f"{scene.name[:_NAME_BEFORE_SUFFIX]} (from {host})"
+        for number in range(2, len(self.parts) + 2):
+            yield f"{scene.name[:_NAME_BEFORE_SUFFIX]} ({f'from {host}, ' * bool(host)}{number})"

@@ -1,0 +1,104 @@
+"""What a trigger listens for."""
+
+from typing import NamedTuple
+
+from msnet.errors import MsnetError, printable
+from msnet.model.message_text import parse_phrases
+from msnet.show.model.parts import Trigger
+from msnet_protocol.midi.event import Event
+from msnet_protocol.units import MS, NEVER
+
+_LONGEST_MESSAGE = 200
+_PRESSED = 64
+_NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM = 0x80, 0x90, 0xB0, 0xC0
+_BOUNCE_TIME = 30 * MS
+
+
+class Switch:
+    """A key, a pedal or any one message. What its words leave out may have any value."""
+
+    def __init__(self, text: str) -> None:
+        phrases = parse_phrases(text) if len(text) <= _LONGEST_MESSAGE else []
+        if len(phrases) != 1 or phrases[0].event.type == "note":
+            raise MsnetError(
+                f"{printable(text[:60])!r} is not one message. "
+                "Give one such as `control_change 80` or `note_on A0`."
+            )
+        (event, left_out), self._value = phrases[0], 0
+        for field in sorted(left_out & {"note", "control"}):
+            raise MsnetError(f"{event.type} lacks its {field}. Add that number.")
+        self.example = event.raw
+        self._moved_at = -NEVER  # when its contacts last closed or opened
+        self._status = _status_of(event.raw)
+        self._mask = 0xF0 if "channel" in left_out else 0xFF
+        self._is_key = event.raw[0] < 0xA0
+        self._takes_any_value = bool(left_out - {"channel"})
+        if self._takes_any_value and event.raw[0] & 0xF0 == _CONTROL:
+            self.example = event.raw[:2] + b"\x7f"
+
+    def concerns(self, raw: bytes) -> bool:
+        """A key's release does too."""
+        if self._is_key:
+            is_ours = raw[0] & 0xEF & self._mask == self._status & 0xEF & self._mask
+            return is_ours and raw[1] == self.example[1]
+        if raw[0] & self._mask != self._status & self._mask:
+            return False
+        if self._takes_any_value:
+            return self._status & 0xF0 != _CONTROL or raw[1] == self.example[1]
+        return raw[1:] == self.example[1:]
+
+    def is_pressed_by(self, event: Event) -> bool:
+        """`fires`, but not for the bounce of a contact that has just closed or opened."""
+        was_down, fires = self._value >= _PRESSED, self.fires(event.raw)
+        if event.raw[0] >= _PROGRAM:
+            return fires
+        is_settled = event.date - self._moved_at >= _BOUNCE_TIME
+        if fires or self._is_key or was_down != (self._value >= _PRESSED):
+            self._moved_at = event.date
+        return fires and is_settled
+
+    def fires(self, raw: bytes) -> bool:
+        """For a message that concerns it. A pedal that sweeps down fires once."""
+        if self._is_key:
+            return _status_of(raw) & 0xF0 == self._status & 0xF0
+        if not self._takes_any_value or self._status & 0xF0 != _CONTROL:
+            return True
+        last, self._value = self._value, raw[2]
+        return raw[2] >= _PRESSED and (last < _PRESSED or last == raw[2])  # some send no release
+
+
+class Call(NamedTuple):
+    """Either of them, or neither for a message that is only swallowed."""
+
+    step: int = 0
+    place: int | None = None
+
+
+class Listener:
+    def __init__(self, trigger: Trigger) -> None:
+        texts = {1: trigger.next, -1: trigger.previous}
+        self._switches = {step: Switch(text) for step, text in texts.items() if text}
+        self._program = None if trigger.programs is None else _PROGRAM | trigger.programs
+
+    def hear(self, event: Event) -> Call | None:
+        """None if it is not meant for the trigger."""
+        call = None
+        for step, switch in self._switches.items():
+            if switch.concerns(event.raw):
+                if switch.is_pressed_by(event):
+                    return Call(step)
+                call = Call()
+        return call or (Call(place=event.raw[1]) if event.raw[0] == self._program else None)
+
+
+def check_trigger(trigger: Trigger) -> None:
+    switches = [Switch(text) for text in (trigger.next, trigger.previous) if text]
+    if not switches and trigger.programs is None:
+        raise MsnetError("the trigger listens for nothing. Give --next, --previous or --programs.")
+    for one, other in (switches, switches[::-1]) if len(switches) == 2 else ():
+        if one.concerns(other.example) and one.fires(other.example):
+            raise MsnetError("one message would call both next and previous. Choose two.")
+
+
+def _status_of(raw: bytes) -> int:
+    return raw[0] & 0x0F | _NOTE_OFF if raw[0] & 0xF0 == _NOTE_ON and not raw[2] else raw[0]

@@ -1,0 +1,1 @@
+"""Changing scenes: by command, by trigger, and when hosts meet."""

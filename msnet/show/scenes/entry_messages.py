@@ -1,0 +1,125 @@
+"""The messages that a scene sends on entry. The host of each destination gives them.
+
+They wait for the old scene's notes that are still on their way there, but go before any event of
+their own scene.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from pathlib import Path
+
+from msnet.kernel.epochs import Era
+from msnet.kernel.merger import Input
+from msnet.model.address import host_of
+from msnet.model.graph import Graph
+from msnet.model.steps import Steps
+from msnet.routing.router import Router
+from msnet.show.model.parts import EntryMessage, is_fired
+from msnet.system.disk import Disk
+from msnet_protocol.lan.reliable.cues import LIFE
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.show_cues import LIFETIME
+from msnet_protocol.units import MS, NEVER
+
+LONGEST_WAIT = 300 * MS
+_CLOCK_ERROR = 2 * MS
+_DEEPEST = 16
+_FILE_NAME, _HEAD = "fired", b"msnet-fired-1 "
+
+
+class Entry:
+    def __init__(self, router: Router, folder: Path, disk: Disk) -> None:
+        self._path, self._disk = folder / _FILE_NAME, disk
+        self.fired = _read_fired(self._path)  # the last change of scene that fired a show cue here
+        self.on_lost: Callable[[str, str, Event], None] = lambda source, address, event: None
+        self.on_begun: Callable[[tuple[EntryMessage, ...]], None] = lambda messages: None
+        self._owed: list[tuple[EntryMessage, int]] = []  # to absent clients; and when each expires
+        self.given_by = 0  # the date by which all others have theirs
+        self._router = router
+        self._era = self._era_with_cues = Era()
+        self._waiting: dict[Input, Era] = {}  # and have no date yet
+
+    @property
+    def owed(self) -> list[EntryMessage]:
+        return [message for message, _ in self._owed]
+
+    def begin(self, era: Era, messages: list[tuple[EntryMessage, int]]) -> None:
+        """Each message comes with the date of its call. Earlier scenes' cues are still owed."""
+        self._owed = [each for each in self._owed if is_fired(each[0])]
+        for message, called_at in messages:
+            expires_at = called_at + LIFETIME if is_fired(message) else NEVER
+            if host_of(message.address) == self._router.host:
+                self._owed.append((message, expires_at))
+            elif expires_at < NEVER and era.is_ours:
+                self._router.timeline.at(called_at + LIFE, self._check_fired, (era, message))
+        self._era = era
+        self._hand_out()
+        for date in {date for _, date in self._owed} - {NEVER}:
+            self._router.timeline.at(date + 1, lambda _: self._hand_out(), None)
+        self.on_begun(era.entry)
+
+    def _check_fired(self, sent: tuple[Era, EntryMessage]) -> None:
+        """By now the host of its destination has followed the call, or it is too late."""
+        era, message = sent
+        directory = self._router.graph.directories.get(host_of(message.address))
+        theirs = directory and directory.cue
+        if era.cue and not (theirs and (theirs.follows(era.cue) or theirs.is_like(era.cue))):
+            self.on_lost("scene", message.address, Event(message.message))
+
+    def follow(self) -> Steps[None]:
+        self._hand_out()
+        timeline, lags = self._router.timeline, dict[str, int]()
+        while self._waiting:
+            input, era = self._waiting.popitem()
+            lag = yield from _lag_of(input.name, self._router.graph, lags)
+            date = era.since + min(lag and lag + _CLOCK_ERROR, LONGEST_WAIT)
+            self.given_by = max(self.given_by, date)
+            timeline.at(max(date, timeline.now()), functools.partial(self._give, input), era)
+
+    def _give(self, input: Input, era: Era) -> None:
+        """A restart must not fire a show cue again. The state is stored too late to tell."""
+        input.give_entry(era)
+        if era.cue and era is self._era_with_cues and era.cue.stamp != self.fired:
+            self.fired = era.cue.stamp
+            self._disk.run(_write_fired, self._path, self.fired)
+
+    def _hand_out(self) -> None:
+        owed, self._owed = self._owed, []
+        for each, expires_at in owed:
+            if self._router.timeline.now() > expires_at:
+                self.on_lost("scene", each.address, Event(each.message))
+            elif client := self._router.client_at(each.address):
+                client.input.entry.append((self._era, Event(each.message, 0, each.port)))
+                self._waiting[client.input] = self._era
+                self._era_with_cues = self._era if expires_at < NEVER else self._era_with_cues
+            else:
+                self._owed.append((each, expires_at))
+
+
+def _read_fired(path: Path) -> int:
+    with contextlib.suppress(OSError, ValueError):
+        return int(path.read_bytes().removeprefix(_HEAD))
+    return 0
+
+
+def _write_fired(path: Path, stamp: int) -> None:
+    """It need only outlast the process: a machine takes longer to start than a cue lives."""
+    with contextlib.suppress(OSError):
+        path.write_bytes(b"%b%d\n" % (_HEAD, stamp))
+
+
+def _lag_of(point: str, graph: Graph, known: dict[str, int], depth: int = 0) -> Steps[int]:
+    """The longest that anything which is played takes to get there."""
+    if point in known or depth > _DEEPEST:
+        return known.get(point, 0)
+    known[point] = 0
+    for connection in filter(graph.is_active, graph.arriving(point)):
+        source, member = connection.source, graph.members.get(connection.source)
+        crossings = connection.network_delay + (host_of(source) != host_of(point))
+        lag = connection.delay_us + crossings * graph.delay_of(connection.profile)
+        if not member or member.role in ("component", "folder"):
+            lag += yield from _lag_of(graph.other_side(source) or source, graph, known, depth + 1)
+        known[point] = max(known[point], lag)
+        yield
+    return known[point]

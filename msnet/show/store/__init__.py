@@ -1,0 +1,1 @@
+"""This host's copy of the show, on disk and in step with the other hosts."""

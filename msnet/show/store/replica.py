@@ -1,0 +1,254 @@
+"""This host's copy of the show: on disk, and in step with the other hosts'.
+
+Each host publishes the digest of its copy. Whoever sees another fetches the versions that it lacks.
+"""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+from msnet.control.replies import Side
+from msnet.control.requests import ReadShow, ReadSide
+from msnet.errors import MsnetError
+from msnet.model.address import host_of
+from msnet.model.change import Change
+from msnet.model.directory import Amendment
+from msnet.model.scene_change import NO_CUE, Cue
+from msnet.model.stamps import Stamps
+from msnet.model.state import Keeper, MainPatch
+from msnet.model.steps import Steps
+from msnet.network.remote_requests import RemoteControl
+from msnet.routing.router import Router
+from msnet.show.model.checks import check_version, check_whole
+from msnet.show.model.edits import versions_for
+from msnet.show.model.parts import MAX_SHOW_BYTES, Changes, Part, Scene
+from msnet.show.model.table import Show
+from msnet.show.model.versions import CONTENT, Version
+from msnet.show.store import file
+from msnet.show.store.keep_playing import to_put_back
+from msnet.show.store.network_split import Sides, outweighs
+from msnet.state.state_file import write_or_refuse
+from msnet.system.coalescing_task import Errand
+from msnet.system.disk import Disk
+from msnet.system.slices import in_slices
+from msnet_protocol.units import NEVER
+
+MAX_REMOVED = 4096  # parts whose removal is remembered, for the hosts that were away
+_PAGE_BYTES = 16_384
+_RETRY_SECONDS = 2
+_MAX_DIGESTS = 1024
+
+log = logging.getLogger(__name__)
+
+
+class ShowKeeper:
+    def __init__(
+        self,
+        router: Router,
+        remote: RemoteControl,
+        sides: Sides,
+        store: Keeper,
+        stamps: Stamps,
+        folder: Path,
+        disk: Disk,
+        elapsed: Callable[[], int],
+    ) -> None:
+        self.show = Show()
+        self.problem = ""  # why what is in force is not on the disk
+        self._router = router
+        self._remote = remote
+        self._sides = sides
+        self._store = store
+        self._in_step: set[str] = set()  # the hosts whose show we have had whole since we met
+        self._stamps = stamps
+        self._path = folder / file.FILE_NAME
+        self._disk = disk
+        self._elapsed = elapsed
+        self._lines: dict[int, bytes] = {}  # by stamp
+        self._held_since: dict[int, int] = {}  # each save of a scene, by its stamp
+        self._taken_in: dict[int, None] = {}  # the digests of the tables that ours includes
+        self._written = 0  # the digest of what the file holds
+        self._lock = asyncio.Lock()
+        self._fetching = Errand(self._fetch_all)
+        self._saving = Errand(self._save)
+
+    def restore(self) -> None:
+        if versions := file.load(self._path).versions:
+            self._adopt(versions)
+            self._written = self.show.digest
+            self._held_since = dict.fromkeys(self._held_since, -NEVER)
+        self._router.context_alarms.append(self._look_around)
+
+    async def close(self) -> None:
+        self._fetching.stop()
+        if self._saving.stop():
+            await self._try_to_save()
+
+    async def change(self, edit: Callable[[Show], Changes]) -> None:
+        """Checked and stored before it takes effect."""
+        async with self._lock:
+            before = self.show
+            versions = versions_for(edit(before), before, self._sides.author(), self._stamps)
+            for version in versions:
+                await in_slices(check_version(version))
+            check_whole(after := before.merged(versions), before)
+            sizes = [sum(map(len, await in_slices(self._encode(s)))) for s in (before, after)]
+            if sizes[1] > max(MAX_SHOW_BYTES, sizes[0]):
+                raise MsnetError(
+                    f"the scenes would take over {MAX_SHOW_BYTES} bytes, the limit. Remove some."
+                )
+            if versions:
+                await self._write(after)
+                self._adopt(versions)
+
+    def note(self, part: Part) -> None:
+        """For what cannot wait for the disk."""
+        self._adopt(versions_for({part.key: part}, self.show, self._sides.author(), self._stamps))
+        self._saving.start()
+
+    async def store(self) -> None:
+        """Return once the show is on the disk."""
+        async with self._lock:
+            if self.show.digest != self._written:
+                await self._write(self.show)
+
+    async def clear(self) -> None:
+        """Forget the show, and tell nobody that its parts were removed."""
+        async with self._lock:
+            await self._write(Show())
+            self.show = Show()
+            self._taken_in.clear()
+            self._router.chores.add(self._put_in_force())
+
+    def page_without(self, stamps: Collection[int]) -> list[Version]:
+        page, size = list[Version](), 0
+        for version in self.show.versions:
+            if size < _PAGE_BYTES and version.stamp not in stamps:
+                page.append(version)
+                size += len(self._line_of(version))
+        return page
+
+    def has_all_of(self, host: str) -> bool:
+        return host in self._router.graph.directories and host not in self._hosts_with_news()
+
+    def held_for(self, cue: Cue) -> int:
+        """For how long we have had that save of the scene; 0 if we do not have it."""
+        return self._elapsed() - self._held_since.get(cue.edition, self._elapsed())
+
+    def _adopt(self, versions: list[Version]) -> None:
+        self._stamps.note(max(each.stamp for each in versions))
+        self.show = self.show.merged(versions).forgetting_beyond(MAX_REMOVED)
+        saves = (v.edits[CONTENT].stamp for v in self.show.versions if isinstance(v.part, Scene))
+        now = self._elapsed()
+        self._held_since = {stamp: self._held_since.get(stamp, now) for stamp in saves}
+        self._note_taken_in(self.show.digest)
+        self._router.chores.add(self._put_in_force())
+
+    def _put_in_force(self) -> Steps[None]:
+        """The others may rely on all that we have published."""
+        digest = self.show.digest
+        yield from self._router.tell_followers()
+        if digest != self._router.own.show:
+            self._router.amend(Amendment(show=digest))
+
+    # The other hosts
+
+    def _look_around(self, changes: list[Change]) -> None:
+        present, news = self._router.graph.directories.keys(), self._hosts_with_news()
+        self._in_step = present & self._in_step | present - news.keys()
+        if news:
+            self._fetching.start()
+
+    def _hosts_with_news(self) -> dict[str, int]:
+        directories = self._router.graph.directories
+        digests = {host: each.show for host, each in directories.items() if each.show}
+        digests.pop(self._router.host, None)
+        return {host: digest for host, digest in digests.items() if digest not in self._taken_in}
+
+    async def _fetch_all(self) -> None:
+        while news := self._hosts_with_news():
+            for host, digest in news.items():
+                try:
+                    await self._fetch(host, digest)
+                except MsnetError as error:
+                    log.warning("the scenes of %s are not taken over: %s", host, error)
+            if news.items() & self._hosts_with_news().items():
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _fetch(self, host: str, digest: int) -> None:
+        known = {each.stamp for each in self.show.versions}
+        versions, size = list[Version](), 0
+        is_meeting = host not in self._in_step
+        theirs = await self._remote.ask(host, ReadSide(self._router.host)) if is_meeting else None
+        ours = self._sides.before_meeting(host)
+        while digest not in self._taken_in:
+            page = await self._remote.ask(host, ReadShow(list(known)))
+            if not (page := [each for each in page if each.stamp not in known]):
+                self._note_taken_in(digest)
+            for version in page:
+                known.add(version.stamp)
+                size += len(file.line_of(version))
+                try:
+                    await in_slices(check_version(version))
+                    versions.append(version)
+                except MsnetError as error:
+                    log.warning("a part of the show of %s is not taken over: %s", host, error)
+            if size > 2 * MAX_SHOW_BYTES:
+                raise MsnetError(f"they take over {2 * MAX_SHOW_BYTES} bytes.")
+        if versions:
+            is_larger = theirs and outweighs(ours, theirs)
+            async with self._lock if is_larger else contextlib.nullcontext():
+                self._adopt(
+                    versions + self._putting_back(versions, ours) if is_larger else versions
+                )
+            self._saving.start()
+        self._look_around([])
+
+    def _putting_back(self, arrived: list[Version], side: Side) -> list[Version]:
+        def is_ours(source: str, main: str) -> bool:
+            copied = self._store.state.main_patches.get(main, MainPatch()).connections
+            ends = (each.destination for each in [*copied, *self._router.graph.leaving(main)])
+            return host_of(source) in side.hosts and any(host_of(e) in side.hosts for e in ends)
+
+        before, after = self.show, self.show.merged(arrived)
+        cue = self._router.kernel.commons.eras.current.cue or NO_CUE
+        changes = to_put_back(before, after, cue, is_ours)
+        return versions_for(changes, after, self._sides.author(), self._stamps, before)
+
+    def _note_taken_in(self, digest: int) -> None:
+        self._taken_in[digest] = None
+        if len(self._taken_in) > _MAX_DIGESTS:
+            del self._taken_in[next(iter(self._taken_in))]
+
+    # The disk
+
+    async def _save(self) -> None:
+        while not await self._try_to_save():
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _try_to_save(self) -> bool:
+        try:
+            await self.store()
+        except MsnetError as error:
+            log.warning("%s", error)
+            self.problem = str(error)
+            return False
+        return True
+
+    async def _write(self, show: Show) -> None:
+        content = await self._disk.run(file.of_lines, await in_slices(self._encode(show)))
+        await write_or_refuse(self._disk, self._router.host, self._path, content)
+        self._written, self.problem = show.digest, ""
+
+    def _encode(self, show: Show) -> Steps[list[bytes]]:
+        lines = {}
+        for version in show.versions:
+            lines[version.stamp] = self._line_of(version)
+            yield
+        self._lines = lines
+        return list(lines.values())
+
+    def _line_of(self, version: Version) -> bytes:
+        return self._lines.get(version.stamp) or file.line_of(version)

@@ -1,0 +1,31 @@
+"""Devices stay open for whatever a scene, a trigger or a spare may need of them at any moment."""
+
+from msnet.model.state import Keeper, MainPatch
+from msnet.model.steps import Steps
+from msnet.routing.router import Router
+from msnet.show.model.parts import Scene, Spare, Trigger
+from msnet.show.model.table import Show
+from msnet.show.store.replica import ShowKeeper
+
+
+class Reservations:
+    def __init__(self, router: Router, keeper: ShowKeeper, store: Keeper) -> None:
+        self._graph = router.graph
+        self._keeper = keeper
+        self._store = store
+        self._made_for: tuple[Show, dict[str, MainPatch]] = keeper.show, {}
+        router.followers.append(self._follow)
+
+    def _follow(self) -> Steps[None]:
+        show, patches = self._keeper.show, self._store.state.main_patches
+        if (show, patches) == self._made_for:
+            return
+        sources = {trigger.address for trigger in show.all(Trigger)}
+        sources.update(address for spare in show.all(Spare) for address in spare.addresses())
+        destinations = {c.destination for patch in patches.values() for c in patch.connections}
+        for scene in show.all(Scene):
+            sources.update(scene.leaving)
+            destinations.update(scene.destinations)
+            yield
+        self._made_for = show, patches
+        self._graph.reserved_sources, self._graph.reserved_destinations = sources, destinations

@@ -1,0 +1,1 @@
+"""What a node stores in `state.json`, and the parts that keep it up to date."""

@@ -1,0 +1,78 @@
+"""The stored settings of this host's clients, which `msnet device` shows and changes."""
+
+import functools
+import re
+from typing import Literal
+
+from msgspec.structs import replace
+
+from msnet.errors import MsnetError
+from msnet.kernel.client import KernelClient
+from msnet.model.directory import MAX_MEMBERS, SurfaceSetting
+from msnet.model.state import ClientSettings, State
+from msnet.model.tables import Table, Value, spelt_out, tidy_keys
+from msnet.routing.router import Router
+from msnet.state.state_file import Store
+from msnet_protocol.midi.surface import Surface
+
+# Grids of pads that have no MIDI socket of their own, behind which a synth could be.
+_GRID = re.compile(r"launchpad (mini|s|x|mk2)\b|\bapc ?(mini|20|40)|ableton push 2", re.IGNORECASE)
+_CHOICES: dict[str, Literal["auto", "on", "off"]] = {"auto": "auto", "on": "on", "off": "off"}
+_DETECTED: dict[Surface, Literal["mackie", "hui"]] = {Surface.MACKIE: "mackie", Surface.HUI: "hui"}
+_REMEMBERED_ROLES = ("device", "port", "bridge")
+
+
+class DeviceSettings:
+    def __init__(self, router: Router, store: Store) -> None:
+        self._router = router
+        self._store = store
+        router.on_opened = self._set_up
+
+    def of(self, client: KernelClient) -> dict[str, Value]:
+        surface = client.surface
+        found = "grid" if surface.setting == "grid" else _DETECTED.get(surface.detected, "none")
+        return {"surface": self._stored(client).surface, "detected": found}
+
+    async def change(self, client: KernelClient, changes: Table) -> None:
+        for value in tidy_keys(changes, ["surface"], "settings").values():
+            if not (choice := _CHOICES.get(spelt_out(value).strip().lower())):
+                raise MsnetError("surface is one of auto, on and off.")
+            async with self._store.transaction() as write_ahead:
+                path, new = client.member.path, replace(self._stored(client), surface=choice)
+                known = self._store.state.client_settings
+                if path not in known and len(known) >= MAX_MEMBERS:
+                    raise MsnetError(f"{MAX_MEMBERS} clients have settings, the limit.")
+                await write_ahead(functools.partial(_storing, path, new))
+                self._router.describe(client, surface=_setting_of(client, new))
+
+    def _stored(self, client: KernelClient) -> ClientSettings:
+        return self._store.state.client_settings.get(client.member.path, ClientSettings())
+
+    def _set_up(self, client: KernelClient) -> None:
+        stored = self._stored(client)
+        if (setting := _setting_of(client, stored)) != client.member.surface:
+            self._router.describe(client, surface=setting)
+        if client.member.role in _REMEMBERED_ROLES:
+            if stored.detected:
+                client.surface.note_addressed(Surface[stored.detected.upper()])
+            client.surface.on_change.append(functools.partial(self._remember, client))
+
+    def _remember(self, client: KernelClient) -> None:
+        """So that a restart or a replug does not move the faders."""
+        new = replace(self._stored(client), detected=_DETECTED.get(client.surface.detected, ""))
+        is_room = len(self._store.state.client_settings) < MAX_MEMBERS or not new.detected
+        if new != self._stored(client) and is_room:
+            self._store.note(functools.partial(_storing, client.member.path, new))
+
+
+def _setting_of(client: KernelClient, stored: ClientSettings) -> SurfaceSetting:
+    member = client.member
+    is_grid = member.role == "device" and _GRID.search(member.label or member.path)
+    return "grid" if is_grid and stored.surface == "auto" else stored.surface
+
+
+def _storing(path: str, settings: ClientSettings, state: State) -> State:
+    others = {key: each for key, each in state.client_settings.items() if key != path}
+    return replace(
+        state, client_settings=others | ({path: settings} if settings != ClientSettings() else {})
+    )

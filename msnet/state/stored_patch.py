@@ -1,0 +1,109 @@
+"""This host's folders and connections: in force and on disk together, or neither."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from msnet.errors import MsnetError
+from msnet.model.address import host_of
+from msnet.model.directory import Amendment, Connection, Ends, Member
+from msnet.model.scene_change import Cue
+from msnet.model.state import Edit, State
+from msnet.model.steps import Steps, collect
+from msnet.routing.router import Router
+from msnet.show.model.parts import Scene
+from msnet.state.state_file import Store
+from msnet.system.slices import in_slices
+
+log = logging.getLogger(__name__)
+
+
+class PatchKeeper:
+    def __init__(self, router: Router, store: Store) -> None:
+        self._router = router
+        self._store = store
+        self.moving = asyncio.Lock()  # held while names are about to change
+        # What an earlier release stored beyond a limit stays in the file, with the reason.
+        self.folders_left_out: dict[Member, str] = {}
+        self.connections_left_out: dict[Connection, str] = {}
+
+    def restore(self) -> None:
+        state = self._store.state
+        for folder in sorted(state.folders, key=lambda folder: folder.path):
+            if problem := self._try(Amendment((replace(folder, role="folder", id=0),))):
+                self.folders_left_out[folder] = problem
+        for connection in state.connections:
+            uncut = replace(connection, cut=False, temporary=False)  # the loop may be gone by now
+            if problem := self._try(Amendment(connections=(uncut,))):
+                self.connections_left_out[uncut] = problem
+
+    def is_left_out(self, ends: Ends) -> bool:
+        return any(connection.ends == ends for connection in self.connections_left_out)
+
+    async def check(self, amendment: Amendment) -> None:
+        await in_slices(self._router.own.check(amendment))
+        await self._store.save()
+
+    async def change(
+        self,
+        amendment: Amendment,
+        also: Edit = lambda state: state,
+        check_premise: Callable[[], None] = lambda: None,
+        then: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`also` is stored with it. The others are called just before and after it takes effect."""
+        own = self._router.own
+        async with self._store.transaction() as write_ahead:
+            checked = await in_slices(own.check(amendment))
+            named = {*amendment.gone_connections, *checked.stored}
+            left_out = {
+                c: why for c, why in self.connections_left_out.items() if c.key not in named
+            }
+            connections = [*own.stored_after(checked), *left_out]
+            paths = {*amendment.gone_members, *checked.encoded_members}
+            folders = [member for member in amendment.members if member.role == "folder"]
+
+            def edit(state: State) -> State:
+                kept = [folder for folder in state.folders if folder.path not in paths]
+                return also(replace(state, folders=kept + folders, connections=connections))
+
+            await write_ahead(edit)
+            check_premise()
+            self._router.commit(checked)
+            self.connections_left_out = left_out
+            then()
+
+    async def follow_scene(self, cue: Cue, scene: Scene | None) -> None:
+        """It is stored afterwards, so that a full disk does not stop the show."""
+        own = self._router.own
+        async with self._store.transaction():
+            is_staged = scene and own.host in scene.hosts
+            amendment = (
+                await in_slices(self._staging(scene)) if scene and is_staged else Amendment()
+            )
+            checked = await in_slices(own.check(replace(amendment, cue=cue)))
+            connections = [*own.stored_after(checked), *self.connections_left_out]
+            self._router.commit(checked)
+            self._store.note(lambda state: replace(state, connections=connections, cue=cue))
+
+    def _staging(self, scene: Scene) -> Steps[Amendment]:
+        own, added = self._router.own, []
+        unwanted = own.stored.copy()
+        for wanted in scene.connections:
+            if host_of(wanted.source) == own.host:
+                old = unwanted.pop(wanted.key, None)
+                if not old or (not old.always and replace(old, cut=False) != wanted):
+                    added.append(wanted)
+            yield
+        removed = yield from collect(None if c.always else c.ends for c in unwanted.values())
+        return Amendment.of_patch(added, removed)
+
+    def _try(self, amendment: Amendment) -> str | None:
+        try:
+            self._router.amend(amendment)
+        except MsnetError as error:
+            log.warning("something stored is left out: %s", error)
+            return str(error)
+        return None

@@ -1,0 +1,149 @@
+"""What a page asks that takes several requests. Each is run in a thread, on a socket of its own."""
+
+import functools
+import re
+import secrets
+import tempfile
+from collections import deque
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from msnet.client.node_socket import NodeSocket
+from msnet.client.sender import Sender, Unconfirmed
+from msnet.control import requests
+from msnet.control.replies import LogExtract, LogPlace
+from msnet.errors import MsnetError
+from msnet.log.reading import Reader
+from msnet.midifiles.folder import PART_BYTES, check_name
+from msnet.midifiles.playable_file import Piece
+from msnet.midifiles.syx import MAX_SYX_BYTES, is_syx
+from msnet.model.message_text import parse_events
+from msnet.studio import backup, document, opening, saving
+from msnet.studio.checkup import check_up
+from msnet.system import files
+from msnet.web.troubles import in_page_words
+from msnet_netdriver.clock import time_of_day
+from msnet_protocol.midi.event import Event
+from msnet_protocol.units import MS, NEVER, SECOND
+
+_LOG_LINES, _LOG_SPAN = 200, 12 * 3600 * SECOND
+_OF_A_MONITOR = re.compile(r":patchbay( \d+)?\s*$")  # it comes and goes with each pick
+_TEST_NOTE, _TEST_VELOCITY, _TEST_LENGTH = 60, 80, 400 * MS
+
+
+class Errand(Struct):
+    def run(self, node: NodeSocket) -> object:
+        raise NotImplementedError
+
+
+class SaveStudio(Errand):
+    def run(self, node: NodeSocket) -> object:
+        saved, problems = saving.save(node)
+        return {"text": document.encode(saved).decode(), "problems": _worded(problems)}
+
+
+class OpenStudio(Errand):
+    name: str
+    content: bytes
+    replace: bool
+
+    def run(self, node: NodeSocket) -> list[str]:
+        saved = document.decode(self.content, Path(self.name))
+        return _worded(opening.open_studio(node, saved, {}, with_state=True, replaces=self.replace))
+
+
+class CheckUp(Errand):
+    def run(self, node: NodeSocket) -> object:
+        return [finding._asdict() for finding in check_up(node)]
+
+
+class ReadLog(Errand):
+    host: str
+
+    def run(self, node: NodeSocket) -> list[tuple[int, str]]:
+        span = range(time_of_day() - _LOG_SPAN, NEVER)
+        lines = Reader(self.host, functools.partial(self._extract, node), span).lines()
+        wanted = (line for line in lines if not _OF_A_MONITOR.search(line.happening))
+        return [(line.time, line.happening) for line in reversed(deque(wanted, _LOG_LINES))]
+
+    def _extract(self, node: NodeSocket, place: LogPlace, since: int, until: int) -> LogExtract:
+        return node.ask(requests.ReadLog("happenings", place, since, until), self.host)
+
+
+class SendTestNote(Errand):
+    address: str
+    channel: Annotated[int, Meta(ge=0, le=15)]
+
+    def run(self, node: NodeSocket) -> None:
+        node.synchronise()
+        sender = Sender(node, "test note", [self.address], [], is_confirmed=True)
+        for status, after in ((0x90, 0), (0x80, _TEST_LENGTH)):
+            raw = bytes([status | self.channel, _TEST_NOTE, _TEST_VELOCITY])
+            sender.send([Event(raw, node.now() + after)])
+        try:
+            sender.finish()
+        except Unconfirmed:
+            raise MsnetError(f"{self.address} did not confirm the note. Check its link.") from None
+
+
+class BackUp(Errand):
+    """To a file in a host's folder. The result is its size."""
+
+    address: str
+    request: str
+    host: str
+    name: str
+
+    def run(self, node: NodeSocket) -> int:
+        check_name(self.name)
+        if self.name in (each.name for each in node.ask(requests.ListFiles(), self.host)):
+            raise MsnetError(f"{self.name} exists. Choose another name.")
+        questions = [parse_events(self.request)] if self.request.strip() else []
+        wait_ms = backup.WAIT_MS_FOR_ANSWER if questions else backup.WAIT_MS_FOR_BUTTON
+        collector = backup.Collector(node, self.address)
+        collector.fetch(questions, None, wait_ms / 1000, backup.QUIET_MS / 1000)
+        content, upload = b"".join(collector.dumps), secrets.randbits(63)
+        for offset in range(0, len(content), PART_BYTES):
+            part = content[offset : offset + PART_BYTES]
+            node.ask(requests.WriteFile(self.name, upload, len(content), offset, part), self.host)
+        return len(content)
+
+
+class Restore(Errand):
+    """The result says what was wrong with the file, and so was left out."""
+
+    address: str
+    host: str
+    name: str
+
+    def run(self, node: NodeSocket) -> list[str]:
+        if not is_syx(Path(self.name)):
+            raise MsnetError(f"{self.name} is no backup. Choose a .syx file.")
+        flaws: list[str] = []
+        with tempfile.TemporaryDirectory(prefix="msnet-") as folder:
+            (copy := Path(folder, "backup.syx")).write_bytes(self._content(node))
+            try:
+                events = [Event(each.raw) for each in Piece(copy, flaws.append, MAX_SYX_BYTES)]
+            except MsnetError as error:
+                raise MsnetError(str(error).replace(str(copy), self.name)) from None
+        sender = Sender(node, "restore", [self.address], events, is_confirmed=True)
+        sender.send(events)
+        sender.finish()
+        return _worded([flaw.replace(str(copy), self.name) for flaw in flaws])
+
+    def _content(self, node: NodeSocket) -> bytes:
+        first = node.ask(requests.ReadFile(self.name, 0), self.host)
+        files.check_size(Path(self.name), first.size, MAX_SYX_BYTES)
+        content = bytearray(first.content)
+        while len(content) < first.size:
+            part = node.ask(requests.ReadFile(self.name, len(content)), self.host)
+            if part.stamp != first.stamp or not part.content:
+                raise MsnetError(f"{self.name} has changed meanwhile. Nothing was sent.")
+            content += part.content
+        return bytes(content)
+
+
+def _worded(problems: list[str]) -> list[str]:
+    return [in_page_words(problem) for problem in problems]

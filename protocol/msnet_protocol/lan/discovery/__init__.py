@@ -1,0 +1,1 @@
+"""Finding other hosts, proving that they are alive, and fetching their directories."""

@@ -1,0 +1,335 @@
+"""One run of another host: proving that it is live, probing it, and giving up on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from random import Random
+from typing import Any
+
+from msnet_protocol import release
+from msnet_protocol.clock import PeerClock
+from msnet_protocol.codec import Refused, build
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.discovery.directory import Fetched, Published
+from msnet_protocol.lan.discovery.paths import RETRY, SUSPECT_AFTER, Address, Path, Paths
+from msnet_protocol.lan.envelope import Packet, ReplayWindow
+from msnet_protocol.lan.notices import Counters, Notice
+from msnet_protocol.lan.recovery.repeats import Allowance
+from msnet_protocol.lan.reliable.transfer import Budget
+from msnet_protocol.lan.settings import Settings
+from msnet_protocol.lan.stream.link import NO_STREAMS, Cues, Link
+from msnet_protocol.lan.stream.sender import HEALING_INTERVAL
+from msnet_protocol.lan.wire import Kind
+from msnet_protocol.units import MS, NEVER, SECOND
+
+EXPIRE_AFTER = 4 * SECOND
+FAST_PROBES = 50 * MS  # on meeting, and while music crosses a link whose clock is uncertain
+BUSY_PROBES = 1 * SECOND
+IDLE_PROBES = 10 * SECOND
+_URGENT = 5 * MS
+_LANE_STATUS_BYTES = 28
+_LEISURELY_BYTES = (
+    16 * wire.PAGE_BYTES
+)  # fetched with pauses, in which the notes have the processor
+_STILL_PLAYING = 5 * wire.FLOWING
+_HELLO = Kind.HELLO
+
+Outgoing = tuple[Kind, bytes, list[Address]]
+
+
+@dataclass
+class Local:
+    """What every peer needs of our own host."""
+
+    settings: Settings
+    random: Random
+    started_at: int
+    send: Callable[[Outgoing], None]
+    counters_of: Callable[[str], Counters]
+    network_of: Callable[[Address], str]
+    cues_of: Callable[["Peer"], Cues]
+    directory: Published = field(default_factory=Published)
+    budget: Budget = field(default_factory=Budget)
+    allowance: Allowance = field(default_factory=Allowance)
+    peer_count: int = 0
+
+    def count_peers(self, count: int) -> None:
+        self.peer_count = count
+        self.allowance.share_among(count + 1)
+
+    def hello(self) -> dict[str, Any]:
+        settings = self.settings
+        return {
+            "card": {"name": settings.name, "studio": settings.studio, "release": release.VERSION},
+            "repairs": settings.repair,
+            "directory_version": self.directory.version,
+        }
+
+
+class Peer:
+    def __init__(self, local: Local, run: int, card: Any, address: Address, now: int) -> None:
+        self.run = run
+        self.name: str = card.name
+        self.release: str = card.release
+        self.started_at = now  # when its node started, on our clock
+        self.paths = Paths(local.network_of, address, now)
+        self.met_at = self.heard_at = now
+        self.clock = PeerClock()
+        self.directory = Fetched(self.name)
+        self.link: Link | None = None
+        self.is_mutual = False  # whether it has checked us, too
+        self.our_version_there = 0
+        self.notices: list[Notice] = []
+        self.deadline = self.next_work = now
+        self.last_hello = b""
+        self._local = local
+        self._replays = ReplayWindow()
+        self.hello_heard_at = 0
+        self._epoch = local.random.randrange(1, 2**32)
+        self._their_epoch = 0
+        self._challenges: dict[int, Address] = {}
+        self._probed_at = -NEVER
+        self._unanswered_since = NEVER
+        self._answer_by = NEVER
+        self._is_probe_due = True
+        self._fastest = (0, 0)
+        self._stagger = 1.0
+
+    @property
+    def address(self) -> Address:
+        return self.paths.best.address
+
+    @property
+    def is_ready(self) -> bool:
+        return self.is_mutual and self.directory.version != 0
+
+    @property
+    def expires_at(self) -> int:
+        return min(self.heard_at + EXPIRE_AFTER, self._given_up_at)
+
+    @property
+    def _given_up_at(self) -> int:
+        """A peer that we hear but that has stopped hearing us is gone too."""
+        deaf_at = self._unanswered_since + EXPIRE_AFTER * self._crowding if self.link else NEVER
+        return min(deaf_at, self._answer_by)
+
+    @property
+    def _missed_at(self) -> int:
+        # In a crowd, one lost HELLO must not bring a probe from every host.
+        return self.heard_at + SUSPECT_AFTER + (SECOND if self._crowding > 1 else 0)
+
+    @property
+    def _suspect_at(self) -> int:
+        return max(self._missed_at, self._probed_at + RETRY)
+
+    def is_silent(self, now: int) -> bool:
+        """It has left three probes unanswered, though it has not yet expired."""
+        return now > self._missed_at + 3 * RETRY
+
+    def demand_answer(self, by: int) -> None:
+        self._answer_by = min(self._answer_by, by)
+        self.probe_soon()
+
+    def probe_soon(self) -> None:
+        self._is_probe_due = True
+        self.hurry()
+
+    def hear(self, packet: Packet, address: Address, now: int) -> bool:
+        """Say whether the packet is new, and not one that another path has brought."""
+        path = self.paths.by_address.get(address)
+        if packet.kind != _HELLO:
+            if not self._replays.admit(packet.counter):
+                is_twin = path and len(self.paths) > 1 and self._replays.has(packet.counter)
+                if is_twin and packet.kind >= Kind.EVENTS:
+                    return False
+                raise Refused("replayed")
+        elif self._replays.admit(packet.counter):
+            self.hello_heard_at = now
+        elif now - self.hello_heard_at > RETRY or not self._replays.has(packet.counter):
+            raise Refused("replayed")  # else it is heard again, through a second network card
+        self.heard_at = now
+        if path:
+            path.heard_at = now
+        elif self.paths.add(address, now):
+            self.probe_soon()
+        if self.link:
+            self.clock.note_inward(packet.sent, now)
+            sent, received = self._fastest
+            if not received or now - packet.sent < received - sent:
+                self._fastest = packet.sent, now
+        return True
+
+    def receive_query(self, query: Any, sent: int, address: Address, now: int) -> None:
+        self._note_introduction(query, now)
+        if query.status.epoch != self._their_epoch:
+            self.probe_soon()  # it has forgotten us, or this is a replay: only a challenge tells
+        times = {"query_sent": sent, "query_received": now}
+        introduction = self._introduction(query.challenge)
+        lanes = introduction["status"]["lanes"] or ()
+        room = wire.PAGE_BYTES - sum(_LANE_STATUS_BYTES + len(lane["missing"]) for lane in lanes)
+        identity = introduction | times | self._local.directory.page_for(query, room)
+        self._local.send((Kind.IDENTITY, build(wire.Identity, identity), [address]))
+
+    def receive_identity(self, identity: Any, sent: int, now: int) -> None:
+        if identity.challenge not in self._challenges:
+            raise Refused("replayed")
+        if not now - IDLE_PROBES < identity.query_sent <= now:
+            raise Refused("malformed")
+        address = self._challenges.pop(identity.challenge)
+        round_trip = now - identity.query_sent - (sent - identity.query_received)
+        if self.paths.note_answer(address, max(round_trip, 0), now) or not self.link:
+            self.clock.note_probe(identity.query_sent, identity.query_received, sent, now)
+        if address in self.paths.in_use:
+            self._unanswered_since = NEVER
+        self._answer_by = NEVER
+        self.started_at = now - (sent - identity.started)
+        if identity.status.epoch != self._their_epoch:
+            self._open_link(identity, now)
+        self._note_introduction(identity, now)
+        if self.directory.add_page(identity):
+            self._is_probe_due = True  # ask for the next page, or confirm the last
+            is_leisurely = self.is_ready and identity.directory_size <= _LEISURELY_BYTES
+            if not (is_leisurely and self.directory.is_behind):
+                self._probed_at = -NEVER
+
+    def receive_stream(self, packet: Packet, now: int) -> None:
+        if not self.link:
+            raise Refused("stale_link")
+        if packet.kind == Kind.EVENTS:
+            self.link.receive_events(packet, now)
+        else:
+            self.link.receive_transfer(packet, now)
+
+    def poll(self, now: int) -> None:
+        if self.link:
+            self.link.poll(now)
+        next_probe = self._next_probe(now)
+        if now >= min(next_probe, self._suspect_at):
+            self._probe(now)
+            next_probe = self._next_probe(now)
+        if len(self.paths) > 1:
+            next_probe = min(next_probe, self._check_paths(now))
+        self.next_work = min(
+            next_probe, self._given_up_at, self.link.deadline if self.link else NEVER
+        )
+        self.renew_deadline()
+
+    def renew_deadline(self) -> None:
+        """All that a routine HELLO calls for. It is cheap, since an idle node does little else."""
+        self.deadline = min(self.next_work, self._suspect_at, self.heard_at + EXPIRE_AFTER)
+
+    def hurry(self, date: int = 0) -> None:
+        """There is work at `date`."""
+        self.next_work, self.deadline = min(self.next_work, date), min(self.deadline, date)
+
+    def _open_link(self, identity: Any, now: int) -> None:
+        if self.link:
+            self.link.close(now)
+        self._their_epoch, self.is_mutual = identity.status.epoch, False
+        self._is_probe_due = True
+        self.link = Link(
+            self._epoch ^ self._their_epoch,
+            identity.hello,
+            self._local.settings,
+            self.clock,
+            self._local.counters_of(self.name),
+            self._local.budget,
+            self._local.allowance,
+            self._send_by_all_paths,
+            self.notices.append,
+            self._local.cues_of(self),
+            lambda: self.is_ready,
+        )
+
+    def _send_by_all_paths(self, kind: Kind, body: bytes) -> None:
+        self._local.send((kind, body, self.paths.in_use))
+
+    def _introduction(self, challenge: int) -> dict[str, Any]:
+        (sent, received), self._fastest = self._fastest, (0, 0)
+        status = {
+            "epoch": self._epoch,
+            "your_epoch": self._their_epoch,
+            "your_directory_version": self.directory.version,
+            "fastest_sent": sent,
+            "fastest_received": received,
+        }
+        streams = self.link.status() if self.link else NO_STREAMS
+        return {
+            "challenge": challenge,
+            "started": self._local.started_at,
+            "hello": self._local.hello(),
+            "status": status | streams,
+        }
+
+    def _note_introduction(self, message: Any, now: int) -> None:
+        status = message.status
+        self.directory.note_announced(message.hello.directory_version)
+        if self.link and (status.epoch, status.your_epoch) == (self._their_epoch, self._epoch):
+            self.is_mutual = True
+            self.our_version_there = status.your_directory_version
+            if status.fastest_received and now - IDLE_PROBES * 2 < status.fastest_sent <= now:
+                self.clock.note_outward(status.fastest_sent, status.fastest_received)
+            self.link.note_status(status, now)
+
+    def _probe(self, now: int) -> None:
+        for path in self.paths.all:
+            self._probe_path(path, now)
+        self._probed_at, self._is_probe_due = now, False
+        self._stagger = self._local.random.uniform(0.5, 1.5)  # or hosts that met together probe so
+        self._unanswered_since = min(self._unanswered_since, now)
+
+    def _probe_path(self, path: Path, now: int) -> None:
+        for address in path.to_probe(now):
+            challenge = self._local.random.getrandbits(64)
+            self._challenges[challenge] = address
+            if len(self._challenges) > 256:
+                del self._challenges[next(iter(self._challenges))]
+            query = self._introduction(challenge) | self.directory.request()
+            self._local.send((Kind.QUERY, build(wire.Query, query), [address]))
+
+    def _check_paths(self, now: int) -> int:
+        """One may fall silent while the other keeps the host alive. Returns when to look again."""
+        for path in self.paths.all:
+            if now >= path.next_check(now):
+                self._probe_path(path, now)
+                self.paths.review(now)
+        return min(path.next_check(now) for path in self.paths.all)
+
+    def _next_probe(self, now: int) -> int:
+        last, crowding = self._probed_at, self._crowding
+        if self._is_probe_due:
+            return last + _URGENT
+        if not self.link:
+            return last + RETRY * max(crowding, 1 if now - self.met_at < EXPIRE_AFTER else 5)
+        dates, is_listening, is_playing, follows_jitter = [], False, False, False
+        for lane in self.link.lanes.values():
+            sender, receiver = lane.sender, lane.receiver
+            is_listening |= now - receiver.last_heard_at < _STILL_PLAYING
+            if now - sender.last_sent_at < _STILL_PLAYING:
+                is_playing = True
+                follows_jitter |= sender.compensation.follows_jitter
+            dates.append(max(sender.report_wanted_at, last + HEALING_INTERVAL))
+            if receiver.losses.is_report_due or sender.is_held_up:
+                dates.append(last + _URGENT)
+        retry = RETRY if is_listening or is_playing else RETRY * crowding
+        interval = FAST_PROBES if follows_jitter else self._routine_interval(is_listening, now)
+        dates.append(last + int(self._stagger * interval))
+        is_in_step = self.our_version_there == self._local.directory.version
+        is_settled = self.is_mutual and is_in_step and not self.directory.is_behind
+        if not is_settled or self._unanswered_since != NEVER:
+            dates.append(last + retry)
+        return min(dates)
+
+    def _routine_interval(self, is_listening: bool, now: int) -> int:
+        if is_listening:
+            return self._crowding * (BUSY_PROBES if self.clock.is_sharp else FAST_PROBES)
+        sparseness = max(1, self._local.peer_count**2 // 16)
+        if self.clock.wants_first_probes(now):
+            return FAST_PROBES * sparseness
+        if self.clock.is_sharp:
+            return IDLE_PROBES * self._crowding**2
+        return min(BUSY_PROBES // 2 * sparseness, 3 * IDLE_PROBES)
+
+    @property
+    def _crowding(self) -> int:
+        """Every pair of hosts probes, so in a large studio each pair must probe less."""
+        return max(1, self._local.peer_count // 8)

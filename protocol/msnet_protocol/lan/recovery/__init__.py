@@ -1,0 +1,1 @@
+"""Recovery from lost packets: repeats, loss reports, and resending state."""

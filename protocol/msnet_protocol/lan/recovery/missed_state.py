@@ -1,0 +1,74 @@
+"""What a destination has missed from one source, while its host could not be reached."""
+
+import copy
+
+from msnet_protocol.lan.recovery.route_state import Setters, Settings
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import Held, key_of, lets_go, release_of
+from msnet_protocol.midi.kinds import EXTENDED
+from msnet_protocol.midi.plain import to_plain
+
+
+class Backlog:
+    """For one port. It begins with what the source had set when the link ended."""
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        self._wanted, self._known = Settings(), Settings()
+        settings = settings or Settings()
+        for each in (self._wanted, self._known):
+            each.state, each.surface = settings.state.copy(), settings.surface
+            each.transport = copy.copy(settings.transport)
+        for release in self._held_in(self._known).release():  # as the end of the link did there
+            self._known.follow(release.raw)
+        for key in () if settings.surface else settings.made_up:
+            self._wanted.state.doubt(release_of(key).raw)
+
+    def share(self, setters: Setters) -> None:
+        """With the other sources of its destination, so that the last value of each thing holds."""
+        self._wanted.setters = setters
+        setters.update(dict.fromkeys(self._wanted.state.settings, self._wanted))
+
+    def doubt(self, raw: bytes | None) -> None:
+        """That message may not have arrived; with None, any."""
+        if raw is None:
+            self._known = Settings()
+            self._known.set_surface(self._wanted.surface)
+        for each in _plain(raw) if raw else ():
+            (self._known.state if each[0] < 0xF0 else self._known.transport).doubt(each)
+
+    def follow(self, raw: bytes, surface: int) -> None:
+        for settings in (self._wanted, self._known):
+            settings.set_surface(surface)
+        for each in _plain(raw):
+            self._wanted.follow(each)
+
+    def follow_release(self, raw: bytes) -> None:
+        """Of a message that was not meant for this destination, but may lift its pedal."""
+        if raw[0] >= 0xB0 and lets_go(raw) and key_of(raw) in self._held_in(self._wanted).strikes:
+            self.follow(raw, 0)
+
+    def release(self) -> None:
+        """The destination let go of everything when the link ended, so nothing need be sent."""
+        for release in self._held_in(self._wanted).release():
+            self._wanted.follow(release.raw)
+            self._known.follow(release.raw)
+
+    def note_delivered(self, raw: bytes) -> None:
+        for each in _plain(raw):
+            self._known.follow(each)
+
+    def messages(self) -> list[bytes]:
+        """Those that make it good. A follower starts only once it has its sounds."""
+        wanted, known = self._wanted, self._known
+        return wanted.state.lead(known.state) + wanted.transport.leading(known.transport)
+
+    def _held_in(self, settings: Settings) -> Held:
+        held = Held()
+        for setting in () if settings.surface else settings.state.settings.values():
+            for raw in setting.values:
+                held.follow(raw)
+        return held
+
+
+def _plain(raw: bytes) -> list[bytes]:
+    return [each.raw for each in to_plain(Event(raw))] if raw[0] == EXTENDED else [raw]

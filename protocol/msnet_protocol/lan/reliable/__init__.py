@@ -1,0 +1,1 @@
+"""Messages that are confirmed and sent again: SysEx, large transfers and show cues."""

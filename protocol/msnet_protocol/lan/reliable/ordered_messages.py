@@ -1,0 +1,297 @@
+"""Parcels: the events that must arrive whole and in order, even if late. Mostly SysEx.
+
+A parcel of up to four packets travels in the event stream, in numbered pieces that are sent again
+when reported missing. A larger one is transferred. Parcels of one source queue behind its
+transfer; notes never enter these queues. So a note may pass a parcel, but a parcel passes nothing:
+each is `behind` a sequence, and waits until the packets before that are played or given up.
+"""
+
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from msnet_protocol.codec import Refused, build, parse, unwrap, wrap
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.notices import Counters, Outcome
+from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.recovery.losses import LossReport
+from msnet_protocol.lan.reliable.transfer import MAX_UNFINISHED, OutgoingTransfer, Transmit
+from msnet_protocol.lan.wire import MAX_PIECES, PIECE_BYTES, RecordType, RouteIds
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
+from msnet_protocol.midi.stream import is_dump
+from msnet_protocol.units import NEVER, SECOND
+
+PATIENCE = 3 * SECOND  # how long a missing piece is tried for
+MAX_QUEUED_BYTES = 4 * MAX_EVENT_BYTES  # to one host
+MAX_BYTES_IN_FLIGHT = 96 * 1024  # so that a bank of dumps does not overrun the receiver's socket
+_MAX_ORDINALS_AHEAD = 4096
+_BOOKKEEPING_BYTES = 64  # charged for each parcel, so that tiny ones are bounded too
+
+OnOutcome = Callable[[Outcome], None]
+
+
+def is_parcel(raw: bytes) -> bool:
+    """A short real-time SysEx, such as MMC and full time code, travels with the notes."""
+    return len(raw) > PIECE_BYTES or is_dump(raw)
+
+
+@dataclass
+class _Parcel:
+    route: RouteIds
+    event: Event
+    on_outcome: OnOutcome | None
+    behind: int = 0
+    sequences: list[int] = field(default_factory=list)
+    give_up_at: int = NEVER
+
+    @property
+    def piece_count(self) -> int:
+        return -(-len(self.event.raw) // PIECE_BYTES)
+
+    @property
+    def cost(self) -> int:
+        return len(self.event.raw) + _BOOKKEEPING_BYTES
+
+    @property
+    def needs_transfer(self) -> bool:
+        return self.piece_count > MAX_PIECES or self.route.source == wire.NODE
+
+
+class OutgoingParcels:
+    def __init__(
+        self,
+        link: int,
+        counters: Counters,
+        add: Callable[[Record], None],
+        close_group: Callable[[], int],
+        transmit: Transmit,
+        on_lost: Callable[[RouteIds, Event], None],
+    ) -> None:
+        self._on_lost = on_lost
+        self._link = link
+        self._counters = counters
+        self._add = add
+        self._close_group = close_group
+        self._transmit = transmit
+        self._queues: dict[int, deque[_Parcel]] = {}
+        self._transfers: dict[int, tuple[OutgoingTransfer, _Parcel]] = {}
+        self.in_flight: dict[int, _Parcel] = {}  # by wrapped ordinal
+        self._dump_counts: Counter[int] = Counter()  # not yet confirmed, by source
+        self._queued_bytes = self._bytes_in_flight = 0
+        self._next_ordinal = self._next_transfer = link
+
+    @property
+    def deadline(self) -> int:
+        deadlines = [transfer.deadline for transfer, _ in self._transfers.values()]
+        if self.in_flight:
+            deadlines.append(next(iter(self.in_flight.values())).give_up_at)
+        return min(deadlines, default=NEVER)
+
+    @property
+    def awaits_report(self) -> bool:
+        return bool(self.in_flight) and bool(next(iter(self.in_flight.values())).sequences)
+
+    @property
+    def is_window_full(self) -> bool:
+        return self._bytes_in_flight >= MAX_BYTES_IN_FLIGHT
+
+    def is_busy_with(self, source: int) -> bool:
+        in_flight = (parcel.route.source for parcel in self.in_flight.values())
+        return source in self._queues or source in self._transfers or source in in_flight
+
+    def has_dumps_of(self, source: int) -> bool:
+        return source in self._dump_counts
+
+    def put(self, route: RouteIds, event: Event, delay: int, on_outcome: OnOutcome | None) -> None:
+        parcel = _Parcel(route, event, on_outcome)
+        self._queued_bytes += parcel.cost
+        if is_parcel(event.raw):
+            self._dump_counts[route.source] += 1
+        if self._queued_bytes > MAX_QUEUED_BYTES:
+            self._finish(parcel, Outcome.REFUSED)
+            return
+        if parcel.needs_transfer and route.source != wire.NODE:
+            parcel.behind = self._close_group()  # or it would overtake what is being gathered
+        self._queues.setdefault(route.source, deque()).append(parcel)
+        self._advance(route.source, event.date, delay)
+
+    def note_sent(self, packet: list[Record], sequence: int, now: int) -> None:
+        for record in packet:
+            is_piece = record.type == RecordType.PIECE
+            if is_piece and (parcel := self.in_flight.get(int.from_bytes(record.payload[:4]))):
+                parcel.sequences.append(sequence)
+                parcel.give_up_at = now + PATIENCE
+
+    def note_report(self, report: LossReport) -> set[int]:
+        """Settle the parcels that arrived, and return the packets to send again."""
+        wanted = set()
+        for ordinal, parcel in list(self.in_flight.items()):
+            missing = [s for s in parcel.sequences if not report.has_received(range(s, s + 1))]
+            wanted |= {sequence for sequence in missing if sequence < report.heard_before}
+            if parcel.sequences and not missing:
+                self._land(ordinal, Outcome.DELIVERED)
+        return wanted
+
+    def receive_ack(self, ack: Any, now: int) -> None:
+        if ack.source in self._transfers:
+            self._transfers[ack.source][0].receive_ack(ack, now)
+
+    def poll(self, now: int, earliest_date: int, delay: int, round_trip: int) -> None:
+        while self.in_flight and now >= next(iter(self.in_flight.values())).give_up_at:
+            self._land(next(iter(self.in_flight)), Outcome.UNCONFIRMED)
+        for source, (transfer, parcel) in list(self._transfers.items()):
+            if not transfer.outcome:
+                transfer.poll(now, round_trip)
+            if transfer.outcome:
+                del self._transfers[source]
+                self._counters.undos_sent += transfer.outcome == Outcome.UNDONE
+                self._finish(parcel, transfer.outcome)
+        for source in list(self._queues):
+            self._advance(source, earliest_date, delay)
+
+    def close(self) -> None:
+        waiting = [parcel for queue in self._queues.values() for parcel in queue]
+        self._queues.clear()
+        for transfer, _ in self._transfers.values():
+            if not transfer.outcome:
+                transfer.give_up()
+        self.poll(NEVER, 0, 0, 0)
+        for parcel in waiting:
+            self._finish(parcel, Outcome.REFUSED)
+
+    def _advance(self, source: int, earliest_date: int, delay: int) -> None:
+        queue = self._queues[source]
+        while queue and source not in self._transfers:
+            date = max(queue[0].event.date, earliest_date)
+            if not queue[0].needs_transfer and not self.is_window_full:
+                self._send_pieces(queue.popleft(), date)
+            elif queue[0].needs_transfer and len(self._transfers) < MAX_UNFINISHED:
+                self._start_transfer(queue.popleft(), date + delay)
+            else:
+                break
+        if not queue:
+            del self._queues[source]
+
+    def _send_pieces(self, parcel: _Parcel, date: int) -> None:
+        ordinal, count = wrap(self._next_ordinal), parcel.piece_count
+        self._next_ordinal += 1
+        self.in_flight[ordinal] = parcel
+        self._bytes_in_flight += parcel.cost
+        for index in range(count):
+            data = parcel.event.raw[index * PIECE_BYTES : (index + 1) * PIECE_BYTES]
+            piece = {"ordinal": ordinal, "index": index, "count": count, "data": data}
+            self._add(Record(RecordType.PIECE, date, parcel.route, build(wire.Piece, piece)))
+
+    def _start_transfer(self, parcel: _Parcel, date: int) -> None:
+        self._next_transfer += 1
+        number, after = self._next_transfer, self._next_ordinal
+        event = Event(parcel.event.raw, date)
+        transfer = OutgoingTransfer(
+            self._link, number, after, parcel.behind, parcel.route, event, self._transmit
+        )
+        self._transfers[parcel.route.source] = transfer, parcel
+
+    def _land(self, ordinal: int, outcome: Outcome) -> None:
+        parcel = self.in_flight.pop(ordinal)
+        self._bytes_in_flight -= parcel.cost
+        self._finish(parcel, outcome)
+
+    def _finish(self, parcel: _Parcel, outcome: Outcome) -> None:
+        self._queued_bytes -= parcel.cost
+        if is_parcel(parcel.event.raw):
+            self._dump_counts -= Counter([parcel.route.source])
+        self._counters.transfers_failed += outcome != Outcome.DELIVERED
+        if parcel.on_outcome:
+            parcel.on_outcome(outcome)
+        elif outcome != Outcome.DELIVERED:
+            self._on_lost(parcel.route, parcel.event)
+
+
+@dataclass
+class _Assembly:
+    route: RouteIds
+    date: int
+    behind: int
+    pieces: list[bytes | None]
+
+
+class Whole(NamedTuple):
+    route: RouteIds
+    event: Event
+    behind: int
+
+
+class IncomingParcels:
+    """Hands parcels over in the order in which they were sent."""
+
+    def __init__(self, link: int, patience: int) -> None:
+        self._patience = patience
+        self._next_ordinal = link
+        self._assemblies: dict[int, _Assembly] = {}
+        self._transferred: list[tuple[int, Whole]] = []  # each after an ordinal
+        self._waiting_since: dict[int, int] = {}  # when each ordinal was first known to exist
+        self._known_before = link
+        self.is_waiting = False  # for anything, or with anything
+
+    @property
+    def deadline(self) -> int:
+        return self._waiting_since.get(self._next_ordinal, NEVER) + self._patience
+
+    @property
+    def transferred_bytes(self) -> int:
+        return sum(len(whole.event.raw) + _BOOKKEEPING_BYTES for _, whole in self._transferred)
+
+    def waiting_beyond(self, sequence: int) -> list[Whole]:
+        """The transferred parcels that cannot go until that packet is played or given up."""
+        return [whole for _, whole in self._transferred if whole.behind > sequence]
+
+    def add_piece(
+        self, route: RouteIds, date: int, sequence: int, payload: bytes, now: int
+    ) -> None:
+        piece = parse(wire.Piece, payload)
+        if not piece.index < piece.count <= MAX_PIECES:
+            raise Refused("malformed")
+        ordinal = unwrap(piece.ordinal, self._next_ordinal)
+        if ordinal < self._next_ordinal:
+            return
+        self._expect(ordinal + 1, now)
+        assembly = self._assemblies.setdefault(
+            ordinal, _Assembly(route, date, sequence, [None] * piece.count)
+        )
+        if len(assembly.pieces) == piece.count:
+            assembly.pieces[piece.index] = piece.data
+
+    def add_transferred(self, after: int, whole: Whole, now: int) -> None:
+        after = unwrap(after, self._next_ordinal)
+        self._expect(after, now)
+        self._transferred.append((after, whole))
+
+    def take(self, played_before: int, now: int) -> Iterator[Whole]:
+        while True:
+            for after, whole in list(self._transferred):
+                if after <= self._next_ordinal and whole.behind <= played_before:
+                    self._transferred.remove((after, whole))
+                    yield whole
+            assembly = self._assemblies.get(self._next_ordinal)
+            if assembly and None not in assembly.pieces:
+                if assembly.behind > played_before:
+                    return
+                route, raw = assembly.route, b"".join(filter(None, assembly.pieces))
+                yield Whole(route, Event(raw, assembly.date, route.port), assembly.behind)
+            elif now < self.deadline or self._next_ordinal == self._known_before:
+                self.is_waiting = bool(self._waiting_since or self._transferred)
+                return
+            self._assemblies.pop(self._next_ordinal, None)
+            self._waiting_since.pop(self._next_ordinal, None)
+            self._next_ordinal += 1
+
+    def _expect(self, before: int, now: int) -> None:
+        self.is_waiting = True
+        if before - self._next_ordinal > _MAX_ORDINALS_AHEAD:  # a long blackout: stop waiting
+            self._next_ordinal = self._known_before = before - 1
+            self._assemblies.clear()
+            self._waiting_since.clear()
+        self._waiting_since |= dict.fromkeys(range(self._known_before, before), now)
+        self._known_before = max(self._known_before, before)

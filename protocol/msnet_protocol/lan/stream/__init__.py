@@ -1,0 +1,1 @@
+"""The streams of dated events between two hosts."""

@@ -1,0 +1,224 @@
+"""The event streams between two hosts that have each checked that the other is live."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from msnet_protocol.clock import PeerClock
+from msnet_protocol.codec import Refused, build, parse, unwrap, wrap
+from msnet_protocol.lan import wire
+from msnet_protocol.lan.envelope import Packet
+from msnet_protocol.lan.notices import Counters, Missed, Notice
+from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.recovery.losses import LossReport
+from msnet_protocol.lan.recovery.missed_state import Backlog
+from msnet_protocol.lan.recovery.repeats import Allowance
+from msnet_protocol.lan.recovery.route_state import Memory
+from msnet_protocol.lan.reliable.cues import Received, ReliableReceiver, ReliableSender
+from msnet_protocol.lan.reliable.ordered_messages import is_parcel
+from msnet_protocol.lan.reliable.program_order import chooses_sound
+from msnet_protocol.lan.reliable.transfer import Budget, IncomingTransfers, Transmit
+from msnet_protocol.lan.settings import LANES, PROFILES, Settings
+from msnet_protocol.lan.stream.receiver import Receiver
+from msnet_protocol.lan.stream.sender import Sender
+from msnet_protocol.lan.wire import Kind, RouteIds
+from msnet_protocol.midi.event import Event
+
+NO_STREAMS = {
+    "next_sequence": 0,
+    "next_serial": 0,
+    "heard_before": 0,
+    "dropped_before": 0,
+    "lost": 0,
+    "slowest_transit": 0,
+    "missing": b"",
+    "lanes": None,
+}
+
+
+class Cues(NamedTuple):
+    """Those to and from one run of another host, over all of its links."""
+
+    sender: ReliableSender
+    receiver: ReliableReceiver
+
+
+@dataclass(slots=True)
+class Lane:
+    """A stream in each direction."""
+
+    sender: Sender
+    receiver: Receiver
+
+    def status(self) -> dict[str, Any]:
+        report = self.receiver.losses.report()
+        return {
+            "next_sequence": wrap(self.sender.next_sequence),
+            "next_serial": wrap(self.sender.next_serial),
+            "heard_before": wrap(report.heard_before),
+            "dropped_before": wrap(max(report.dropped_before, report.heard_before - 2**30)),
+            "lost": wrap(report.lost),
+            "slowest_transit": min(report.slowest_transit, 2**32 - 1),
+            "missing": report.missing.to_bytes((report.missing.bit_length() + 7) // 8),
+        }
+
+    def note_status(self, status: Any, now: int) -> None:
+        losses = self.receiver.losses
+        losses.expect(
+            unwrap(status.next_sequence, losses.heard_before),
+            unwrap(status.next_serial, losses.next_serial),
+        )
+        report = LossReport(
+            unwrap(status.heard_before, self.sender.next_sequence),
+            int.from_bytes(status.missing),
+            unwrap(status.dropped_before, self.sender.next_sequence),
+            status.lost,
+            status.slowest_transit,
+        )
+        self.sender.note_report(report, now)
+
+
+class Link:
+    """Both ends draw part of `id`, so nothing recorded earlier can pass for this link's."""
+
+    def __init__(
+        self,
+        link_id: int,
+        hello: Any,
+        settings: Settings,
+        clock: PeerClock,
+        counters: Counters,
+        budget: Budget,
+        allowance: Allowance,
+        transmit: Transmit,
+        notify: Callable[[Notice], None],
+        cues: Cues,
+        is_ready: Callable[[], bool],
+    ) -> None:
+        """Cues are taken only while it `is_ready`: before that, they could not be played."""
+
+        def on_lost(route: RouteIds, event: Event) -> None:
+            notify(Missed(name, route, event))
+
+        def receive_cue(record: Record, now: int) -> list[Received]:
+            if not is_ready():
+                return []
+            self._is_receipt_due = True
+            return cues.receiver.receive(record, now)
+
+        def open_lane(number: int) -> Lane:
+            lane_id, profile = wrap(link_id + number), PROFILES.get(LANES[number], settings.profile)
+            transfers = IncomingTransfers(budget, counters, transmit)
+            sender = Sender(
+                lane_id, profile, repairs, allowance, sent, clock, counters, transmit,
+                cues.sender, on_lost,
+            )  # fmt: skip
+            receiver = Receiver(
+                name, lane_id, repairs, heard, clock, counters, transfers, notify,
+                receive_cue, receivers,
+            )  # fmt: skip
+            return Lane(sender, receiver)
+
+        receivers: list[Receiver] = []
+        self._cues = cues
+        self._transmit = transmit
+        self._is_receipt_due = False
+        sent, heard = Memory(), Memory()
+        self.setters_of = sent.setters_of
+        name, repairs = hello.card.name, hello.repairs and settings.repair
+        self.id = link_id
+        self.lanes = {0: open_lane(0)}  # each opens when it is first used
+        self.senders: dict[str, Sender] = {}  # what `sender` has answered
+        self._dump_senders: dict[tuple[int, int], Sender] = {}  # by source and destination
+        self._lanes_by_id: dict[bytes, Lane] = {}
+        self._open_lane = open_lane
+        self._own_profile = settings.profile
+
+    @property
+    def deadline(self) -> int:
+        dates = [min(e.sender.deadline, e.receiver.deadline) for e in self.lanes.values()]
+        return min(self._cues.receiver.deadline, *dates)
+
+    @property
+    def last_date(self) -> int:
+        """Of what has been received."""
+        return max(lane.receiver.last_date for lane in self.lanes.values())
+
+    def sender(self, profile: str = "") -> Sender:
+        is_apart = PROFILES.get(profile, self._own_profile) != self._own_profile
+        number = LANES.index(profile) if is_apart else 0
+        sender = self._lane(number).sender
+        if profile in LANES:
+            self.senders[profile] = sender
+        return sender
+
+    def sender_in_order(self, sender: Sender, route: RouteIds, raw: bytes) -> Sender:
+        """After a change of profile, dumps and program changes stay behind the earlier dumps."""
+        if not is_parcel(raw) and not (self._dump_senders and chooses_sound(raw)):
+            return sender
+        busy = {key: s for key, s in self._dump_senders.items() if s.has_unconfirmed(key[0])}
+        keys = [(route.source, destination) for destination in route.destinations]
+        sender = next((busy[key] for key in keys if key in busy), sender)
+        self._dump_senders = busy | dict.fromkeys(keys if is_parcel(raw) else (), sender)
+        return sender
+
+    def receive_events(self, packet: Packet, now: int) -> bool:
+        """Say whether that was all, so that no poll is called for."""
+        lane = self._lanes_by_id.get(packet.body[:4]) or self._lane_of(packet)
+        is_all = lane.receiver.receive_events(packet.body, packet.sent, now)
+        return is_all and not self._is_receipt_due
+
+    def receive_transfer(self, packet: Packet, now: int) -> None:
+        lane = self._lane_of(packet)
+        if packet.kind == Kind.PART:
+            lane.receiver.receive_part(parse(wire.Part, packet.body), now)
+        elif packet.kind == Kind.ACK:
+            lane.sender.parcels.receive_ack(parse(wire.Ack, packet.body), now)
+        elif packet.kind == Kind.RECEIPT:
+            self._cues.sender.receive_receipt(parse(wire.Receipt, packet.body), now)
+        else:
+            lane.receiver.transfers.receive_undo(parse(wire.Undo, packet.body))
+
+    def status(self) -> dict[str, Any]:
+        others = [lane.status() | {"lane": n} for n, lane in self.lanes.items() if n]
+        return self.lanes[0].status() | {"lanes": others or None}
+
+    def note_status(self, status: Any, now: int) -> None:
+        self.lanes[0].note_status(status, now)
+        for each in status.lanes or ():
+            if 0 < each.lane < len(LANES):
+                self._lane(each.lane).note_status(each, now)
+
+    def poll(self, now: int) -> None:
+        for lane in self.lanes.values():
+            lane.sender.poll(now)
+            lane.receiver.poll(now)
+        if self._is_receipt_due or now >= self._cues.receiver.deadline:
+            self._is_receipt_due = False
+            receipt = self._cues.receiver.receipt(now) | {"link": self.id}
+            self._transmit(Kind.RECEIPT, build(wire.Receipt, receipt))
+
+    def backlogs(self, heard_at: int) -> dict[tuple[int, int, int], Backlog]:
+        """Once it is closed."""
+        found: dict[tuple[int, int, int], Backlog] = {}
+        for lane in self.lanes.values():
+            lane.sender.add_backlogs(found, heard_at)
+        return found
+
+    def close(self, now: int) -> None:
+        for lane in self.lanes.values():
+            lane.sender.close(now)
+            lane.receiver.close(now)
+        self._cues.sender.note_link_ended(now)
+
+    def _lane_of(self, packet: Packet) -> Lane:
+        number = wrap(int.from_bytes(packet.body[:4]) - self.id)
+        if number >= len(LANES) or len(packet.body) < 4:
+            raise Refused("stale_link")
+        lane = self._lanes_by_id[packet.body[:4]] = self._lane(number)
+        return lane
+
+    def _lane(self, number: int) -> Lane:
+        if number not in self.lanes:
+            self.lanes[number] = self._open_lane(number)
+        return self.lanes[number]

@@ -1,0 +1,328 @@
+"""The event stream to one host: grouping, numbering, and repair when the receiver reports loss."""
+
+from collections.abc import Callable
+from functools import partial
+
+from msnet_protocol.clock import PeerClock
+from msnet_protocol.codec import wrap
+from msnet_protocol.lan import records, wire
+from msnet_protocol.lan.notices import Counters
+from msnet_protocol.lan.records import CELLS, EVENT, Record
+from msnet_protocol.lan.recovery.losses import LossReport
+from msnet_protocol.lan.recovery.missed_state import Backlog
+from msnet_protocol.lan.recovery.repeats import Allowance, Repeats
+from msnet_protocol.lan.recovery.route_state import Memory
+from msnet_protocol.lan.recovery.send_journal import Healer
+from msnet_protocol.lan.reliable.cues import MAX_CUE_BYTES, ReliableSender
+from msnet_protocol.lan.reliable.ordered_messages import OnOutcome, OutgoingParcels, is_parcel
+from msnet_protocol.lan.reliable.program_order import WaitingRoom, chooses_sound
+from msnet_protocol.lan.reliable.transfer import Transmit
+from msnet_protocol.lan.settings import Profile
+from msnet_protocol.lan.stream.compensation import Compensation
+from msnet_protocol.lan.stream.grouping import Group
+from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.kinds import SHORT_SIZE
+from msnet_protocol.midi.show_cues import is_show_cue
+from msnet_protocol.units import MS, NEVER
+
+HEALING_INTERVAL = 25 * MS
+TAIL_WAIT = 60 * MS  # the pause after which the last packet of a phrase is checked on
+_MAX_SOURCES = 4096
+_EVENTS = Kind.EVENTS
+
+
+class Sender:
+    def __init__(
+        self,
+        link: int,
+        profile: Profile,
+        repairs: bool,
+        allowance: Allowance,
+        memory: Memory,
+        clock: PeerClock,
+        counters: Counters,
+        transmit: Transmit,
+        cues: ReliableSender,
+        on_lost: Callable[[RouteIds, Event], None],
+    ) -> None:
+        self.next_sequence = self.next_serial = link
+        self.group = Group(profile.group)
+        self.parcels = OutgoingParcels(
+            link, counters, self._add, self._close_group, transmit, on_lost
+        )
+        self._cues = cues
+        self.last_sent_at = -NEVER
+        self._link = link
+        self.span = profile.group
+        self._repairs = repairs
+        self._clock = clock
+        self._counters = counters
+        self._transmit = transmit
+        self.compensation = Compensation(profile)
+        self._healer = Healer(link, memory)
+        self._repeats = Repeats(allowance)
+        self._waiting = WaitingRoom(self.parcels.has_dumps_of)
+        self._sent: dict[int, tuple[int, int, bytes]] = {}  # the packets that a report can name
+        self._closed: list[list[Record]] = []  # packets that leave at the next poll
+        self._last_dates: dict[int, int] = {}
+        self._reported = LossReport(link, 0, link, 0)
+        self._next_healing = 0
+        self._is_lossy = False
+
+    @property
+    def delay(self) -> int:
+        return self.span + self.compensation.value
+
+    @property
+    def deadline(self) -> int:
+        if self._closed:
+            return 0
+        return min(
+            self.group.deadline, self._repeats.deadline, self.parcels.deadline, self._healing_date()
+        )
+
+    @property
+    def report_wanted_at(self) -> int:
+        """When to ask for a loss report. While packets flow, the receiver sees gaps by itself."""
+        if self.parcels.awaits_report:
+            return 0
+        settled = self._healer.sound_before if self._repairs else self._reported.heard_before
+        is_reported = self._reported.heard_before == self.next_sequence
+        if (is_reported and settled == self.next_sequence) or self.group.records:
+            return NEVER
+        return self.last_sent_at + (0 if self._is_lossy else TAIL_WAIT)
+
+    @property
+    def is_held_up(self) -> bool:
+        """For want of a loss report."""
+        return self.parcels.is_window_full or (
+            bool(self._waiting.queues) and self.parcels.awaits_report
+        )
+
+    def has_unconfirmed(self, source: int) -> bool:
+        """Dumps, or what waits for them."""
+        return source in self._waiting.queues or self.parcels.has_dumps_of(source)
+
+    def is_busy_with(self, source: int) -> bool:
+        return source in self._waiting.queues or self.parcels.is_busy_with(source)
+
+    def put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> int:
+        """Returns when the group is to leave, or 0 if there is more to do than that."""
+        raw, source = event.raw, route.source
+        if raw[0] >= 0xB0 or on_outcome or self._waiting.queues or route.is_reliable:
+            if self._must_wait(source, raw, bool(on_outcome)):
+                if source not in self._waiting.queues:
+                    self._close_group()  # the sooner the dumps leave, the sooner they are confirmed
+                sending = partial(self._put, route, event, on_outcome)
+                self._waiting.add(source, sending, chooses_sound(raw), len(raw))
+                return 0
+            if on_outcome or route.is_reliable or not SHORT_SIZE[raw[0]]:
+                self._put(route, event, on_outcome)
+                return 0
+        date = self._last_dates.get(source)
+        if date is None or date < event.date:
+            date = self._last_dates[source] = event.date
+        self.group.add_short(route, raw, date)
+        return self.group.deadline
+
+    def put_run(self, route: RouteIds, events: list[Event]) -> int:
+        """`put` for channel messages that are in order."""
+        source, first = route.source, events[0].date
+        has_dumps = self.parcels.has_dumps_of(source)
+        if self._waiting.queues or has_dumps or first < self._last_dates.get(source, first):
+            return min([self.put(route, event) for event in events])
+        self._last_dates[source] = events[-1].date
+        self.group.add_run(route, events)
+        return self.group.deadline
+
+    def _must_wait(self, source: int, raw: bytes, is_confirmed: bool) -> bool:
+        if source in self._waiting.queues:
+            return not self._waiting.lets_pass(source, raw)
+        # What is confirmed keeps its place anyway.
+        return not is_confirmed and self.parcels.has_dumps_of(source) and chooses_sound(raw)
+
+    def _put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> None:
+        raw = event.raw
+        if self._is_cue(route, raw):
+            self._send_cue(self._cues.add(route, event, event.date + self.delay, on_outcome))
+            return
+        if on_outcome or is_parcel(raw):
+            self.parcels.put(route, event, self.delay, on_outcome)
+            return
+        date = max(event.date, self._last_dates.get(route.source, event.date))
+        self._last_dates[route.source] = date
+        if SHORT_SIZE[raw[0]]:
+            self.group.add_short(route, raw, date)
+        else:
+            self.group.add(Record(RecordType.EVENT, date, route, raw))
+
+    def _is_cue(self, route: RouteIds, raw: bytes) -> bool:
+        if not self._repairs or len(raw) > MAX_CUE_BYTES:
+            return False
+        keeps_place = is_parcel(raw) and self.parcels.has_dumps_of(route.source)
+        return (route.is_reliable and not keeps_place) or is_show_cue(raw)
+
+    def _send_cue(self, record: Record | None) -> None:
+        """At once, or one of a quicker lane would have to wait for it."""
+        if record:
+            self._add(record)
+            self._close_group()
+
+    def send_again(self, cues: list[Record], now: int) -> None:
+        for record in cues:
+            self.group.add(record)
+        self.flush(now)
+
+    def add_backlogs(self, backlogs: dict[tuple[int, int, int], Backlog], heard_at: int) -> None:
+        """Once it is closed: one for each source, destination and port that was playing.
+
+        What was to be played after the host was last heard may have died with it.
+        """
+        first = self._healer.sound_before
+        for key, settings, is_sound in self._healer.open_routes():
+            if key not in backlogs:
+                backlogs[key] = Backlog(settings)
+            if not is_sound and first < self.next_sequence - wire.REPORT_WINDOW:
+                backlogs[key].doubt(None)
+        for number, (date, delay, encoded) in self._sent.items():
+            is_played = number < first and date + self.span + delay < heard_at
+            for record in () if is_played else records.decode(encoded, date):
+                route = record.route
+                keys = [(route.source, each, route.port) for each in route.destinations]
+                for event in record.events() if record.type in (CELLS, EVENT) else ():
+                    for key in filter(backlogs.__contains__, keys):
+                        backlogs[key].doubt(event.raw)
+
+    def put_remark(self, remark: Record, is_urgent: bool) -> None:
+        if remark.type == RecordType.LEAVE and remark.route.source in self._waiting.queues:
+            self._waiting.add(remark.route.source, partial(self._add, remark), False, 0)
+            return
+        self._add(remark)
+        if is_urgent:
+            self._close_group()
+
+    def end(self, route: RouteIds, date: int, is_cut: bool) -> None:
+        if route.source in self._waiting.queues:
+            self._waiting.add(route.source, partial(self._end, route, date, is_cut), False, 0)
+        else:
+            self._end(route, date, is_cut)
+
+    def _end(self, route: RouteIds, date: int, is_cut: bool) -> None:
+        payload = wire.CUT if is_cut else b""
+        self._send_cue(self._cues.end(route, date, date + self.delay, payload))
+        self._add(Record(RecordType.END, date, route, payload))
+        if len(self._last_dates) > _MAX_SOURCES:
+            self._last_dates.clear()
+
+    def note_report(self, report: LossReport, now: int) -> None:
+        if not self._reported.heard_before <= report.heard_before <= self.next_sequence:
+            return
+        missing = self.parcels.note_report(report)
+        queueing = report.slowest_transit - self._clock.best_transit
+        if self._repairs:
+            self._repeats.note_report(report.lost > self._reported.lost, queueing, now)
+            self._is_lossy = self._repeats.is_lossy(now)
+            self._healer.note_report(report)
+            for sequence in sorted(missing):
+                self._repeat(sequence)
+        self._reported = report
+
+    def poll(self, now: int) -> None:
+        self._is_lossy = self._repeats.is_lossy(now)
+        self.parcels.poll(now, now - self.span, self.delay, self._clock.round_trip)
+        if self._waiting.queues:
+            self._waiting.let_through()
+        self._send_closed(now)
+        if now >= self.group.deadline:
+            self._send_group(now)
+        if now >= self._healing_date():
+            self._restate(now)
+        for sequence in self._repeats.take(now):
+            self._repeat(sequence)
+
+    def send_promptly(self, now: int) -> int:
+        """The part of `poll` that a note needs. Returns when the whole is called for."""
+        is_flowing = now - self.last_sent_at < wire.FLOWING and now >= self.group.deadline
+        if not is_flowing or self._is_lossy or self._healer.knows_of_damage:
+            return 0
+        self._send_group(now)
+        return 0 if self.parcels.in_flight else min(self._repeats.deadline, now + TAIL_WAIT)
+
+    def close(self, now: int) -> None:
+        self._waiting.let_through(is_forced=True)
+        self.flush(now)
+        self.parcels.close()
+
+    def flush(self, now: int) -> None:
+        self._close_group()
+        self._send_closed(now)
+
+    def _send_group(self, now: int) -> None:
+        if self.compensation.follows_jitter:
+            self.compensation.adjust(self._clock.worst_transit, now)
+        self._close_group()
+        self._send_closed(now)
+
+    def _close_group(self) -> int:
+        """Returns the sequence from which later events will travel."""
+        for packet in self.group.take():
+            if self._repairs:
+                self._healer.note_closed(packet, self.next_sequence + len(self._closed))
+            self._closed.append(packet)
+        return self.next_sequence + len(self._closed)
+
+    def _send_closed(self, now: int) -> None:
+        packets, self._closed = self._closed, []
+        compensation = self.compensation.value
+        for contents in packets:
+            sequence, date = self.next_sequence, contents[0].date
+            self.next_sequence += 1
+            self._sent[sequence] = date, self.span + compensation, records.encode(contents, date)
+            self._sent.pop(sequence - wire.REPORT_WINDOW, None)
+            if self.parcels.in_flight:
+                self.parcels.note_sent(contents, sequence, now)
+            size = self._send(sequence)
+            if self._repairs and self._repeats.plan(sequence, size, compensation, now):
+                self._repeat(sequence)
+            self.last_sent_at = now
+
+    def _add(self, record: Record) -> None:
+        last_date = self._last_dates.get(record.route.source, record.date)
+        record.date = max(record.date, last_date)
+        self.group.add(record)
+
+    def _healing_date(self) -> int:
+        if (
+            self.group.records
+            or not self._repairs
+            or self._healer.sound_before == self.next_sequence
+        ):
+            return NEVER
+        if self._healer.knows_of_damage:
+            return self._next_healing
+        if self._is_lossy:  # on a bad link, do not wait to be told
+            return max(self._next_healing, self.last_sent_at + HEALING_INTERVAL)
+        return NEVER
+
+    def _restate(self, now: int) -> None:
+        first = self.next_sequence
+        for record_type, route, payload in list(self._healer.restate()):
+            self._add(Record(record_type, now - self.span, route, payload))
+        self.flush(now)
+        self._healer.note_restated(range(first, self.next_sequence))
+        self._next_healing = now + HEALING_INTERVAL * (1 + (self.next_sequence - first) // 4)
+
+    def _repeat(self, sequence: int) -> None:
+        if sequence in self._sent:
+            self._counters.repeats_sent += 1
+            self._send(sequence)
+
+    def _send(self, sequence: int) -> int:
+        date, delay, encoded = self._sent[sequence]
+        serial = wrap(self.next_serial)
+        body = wire.EVENTS_HEAD.pack(self._link, serial, wrap(sequence), date, delay) + encoded
+        self.next_serial += 1
+        self._counters.packets_sent += 1
+        self._transmit(_EVENTS, body)
+        return len(body)
