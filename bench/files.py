@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from bench.tools import THIS, benchmark, delays_ms, new_studio, numbered, patched_pair
-from msnet.midifiles.playable_file import Piece
+from msnet.midifiles.playable_file import PlayableFile
 from msnet.model.percentiles import percentile
 from tests.rig.midi_files import long_file
 
@@ -34,7 +34,7 @@ def files():
             peak = Path(f"/proc/{player.pid}/status").read_text().split("VmHWM:")[1].split()[0]
             player.kill()
             first, began = ear.arrivals[0][0] - began, time.monotonic()
-            count = sum(1 for _ in Piece(song, print))
+            count = sum(1 for _ in PlayableFile(song, print))
             yield (
                 f"{megabytes} MB",
                 f"sounds after {first:.2f} s, in {int(peak) / 1024:.0f} MB; "

@@ -4,7 +4,7 @@ from random import Random
 
 from bench.tools import benchmark
 from msnet import MS, SECOND, Event
-from msnet.kernel.calendar_queue import Scheduler
+from msnet.kernel.calendar_queue import CalendarQueue
 from msnet.model.percentiles import percentile
 from msnet.node.process.main import tame_collector
 
@@ -13,7 +13,7 @@ NOTE = b"\x90\x3c\x40"
 
 def hold(pending, interval):
     """Pop one event and add one at a random date, with one event due each `interval` µs."""
-    random, queue, count = Random(1), Scheduler(), 300_000
+    random, queue, count = Random(1), CalendarQueue(), 300_000
     span = 2 * pending * interval
     for _ in range(pending):
         date = int(random.triangular(0, span, 0))

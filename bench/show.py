@@ -20,7 +20,7 @@ from bench.users import describe, play
 from msnet import MS, SECOND, Event
 from msnet.control import requests
 from msnet.log import pages
-from msnet.log.ring import Ring
+from msnet.log.ring import LogFileRing
 from msnet.model.directory import Connection
 from msnet.model.percentiles import percentile
 from msnet.model.times import iso_time
@@ -142,7 +142,7 @@ def log():
     with new_studio() as studio:
         machine, start = studio.machine("a"), time.time_ns() // 1000 - 3600 * SECOND
         (folder := Home(machine.home).folder_of("a")).mkdir(parents=True)
-        write_an_hour(Ring(folder, "events"), start)
+        write_an_hour(LogFileRing(folder, "events"), start)
         for around in ("30s", "1s"):
             began = time.monotonic()
             shown = machine.msnet(
@@ -156,6 +156,6 @@ def write_an_hour(ring, start):
     """Eight players, at 25 events a second each."""
     for written_at in range(start, start + 3600 * SECOND, 240 * MS):
         events = [Event(numbered(n), written_at - (6 - n) * 40 * MS) for n in range(6)]
-        runs = ([pages.Run(f"a:player {n}", "b:synth", 0, events)] for n in range(8))
-        batch = b"".join(pages.encode(pages.Page(runs=each), written_at) for each in runs)
+        runs = ([pages.LoggedEvents(f"a:player {n}", "b:synth", 0, events)] for n in range(8))
+        batch = b"".join(pages.encode(pages.LogPage(runs=each), written_at) for each in runs)
         ring.append(batch, written_at, 56_000_000)

@@ -8,7 +8,7 @@ import msgspec
 import msnet
 from bench.tools import benchmark, jitter_ms, new_studio
 from msnet import MS, SECOND
-from msnet.components.mapping import Mapping
+from msnet.components.mapping import EventMapping
 from msnet.processes import Melody
 from tests.rig.chain import Chain
 
@@ -19,7 +19,9 @@ def fusing():
     chain, fused = Chain(), Chain()
     for name in ("transpose", "velocity", "split", "channel-map", "filter"):
         chain.add(name)
-    table = reduce(Mapping.then, (part.component.mapping().tabulated() for part in chain.parts))
+    table = reduce(
+        EventMapping.then, (part.component.mapping().tabulated() for part in chain.parts)
+    )
     fused.add("fused", **msgspec.structs.asdict(table))
     for label, each in (("chain of five", chain), ("fused", fused)):
         each.output.input.receive = lambda event: None

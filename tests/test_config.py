@@ -2,7 +2,7 @@ import pytest
 
 from msnet import MsnetError
 from msnet.cli.node import run
-from msnet.state.state_file import Store
+from msnet.state.state_file import StateFile
 from msnet.system import config
 
 CLEAN = 'name = "Stage"\nstudio = "main"\nprofile = "live"\n'
@@ -96,7 +96,7 @@ def test_a_key_survives_being_pasted(tmp_path):
 def test_stored_state_that_cannot_be_read_is_left_alone(tmp_path, content, message):
     (tmp_path / "state.json").write_text(content)
     with pytest.raises(MsnetError, match=message):
-        Store("a", tmp_path / "state.json", disk=None)
+        StateFile("a", tmp_path / "state.json", disk=None)
     assert (tmp_path / "state.json").read_text() == content
 
 

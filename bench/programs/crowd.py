@@ -10,8 +10,8 @@ import sys
 from random import Random
 
 from msnet_netdriver.clock import now
-from msnet_protocol.lan.host import Host
-from msnet_protocol.lan.settings import Settings
+from msnet_protocol.lan.host import HostMachine
+from msnet_protocol.lan.settings import HostSettings
 from msnet_protocol.lan.wire import DEFAULT_PORT, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
@@ -32,7 +32,7 @@ def serve_until(date):
 
 name, receiver, address = sys.argv[1:4]
 client, users, seconds = map(int, sys.argv[4:])
-line, host = socket.socket(type=socket.SOCK_DGRAM), Host(Settings(name), Random(), now())
+line, host = socket.socket(type=socket.SOCK_DGRAM), HostMachine(HostSettings(name), Random(), now())
 host.amend(None, lambda: b"\x80")  # an empty directory
 gc.disable()
 while receiver not in host.members:

@@ -92,7 +92,7 @@ def set_settings(address: str, settings: dict[str, str]) -> None:
 @node_option
 def get(address: str, as_json: bool) -> None:
     """Show a component's settings."""
-    address = ask(requests.Find(address))
+    address = ask(requests.FindAddress(address))
     values = ask(requests.ChangeSettings(address, {}))
     values |= {key: value for key, value in _defaults_of(address).items() if key not in values}
     if as_json:

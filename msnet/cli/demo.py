@@ -5,15 +5,15 @@ from pathlib import Path
 
 import click
 
-from msnet.cli.options import Between, json_option
+from msnet.cli.options import NumberRange, json_option
 from msnet.cli.output import milliseconds, print_json, tell, warn
 from msnet.cli.playing import at_speed, feed
 from msnet.client.node_socket import NodeSocket
-from msnet.client.sender import Sender
+from msnet.client.sender import CommandSender
 from msnet.control import frames, requests
 from msnet.errors import MsnetError, NodeGone
 from msnet.measure.loopback import loopback_studio
-from msnet.midifiles.playable_file import Piece
+from msnet.midifiles.playable_file import PlayableFile
 from msnet.model.describe import describe
 from msnet.model.percentiles import percentile
 from msnet_protocol.midi.event import Event
@@ -35,18 +35,20 @@ def _little_piece() -> list[Event]:
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path), required=False)
-@click.option("--speed", type=Between(0.01, 10_000), default=1.0, help="2 is twice as fast.")
+@click.option("--speed", type=NumberRange(0.01, 10_000), default=1.0, help="2 is twice as fast.")
 @json_option
 def demo(file: Path | None, speed: float, as_json: bool) -> None:
     """Play a piece between two nodes on this machine, and measure it."""
-    events = list(at_speed(Piece(file, warn, _MAX_FILE_BYTES) if file else _little_piece(), speed))
+    events = list(
+        at_speed(PlayableFile(file, warn, _MAX_FILE_BYTES) if file else _little_piece(), speed)
+    )
     if not events:
         raise MsnetError(f"{file} holds nothing to play. Choose another file.")
     tell("Starting two nodes, stage and studio, on loopback.")
     arrivals: list[tuple[int, Event]] = []
     with loopback_studio("stage", "studio") as (stage, studio):
         studio.ask(requests.OpenClient("synth"))
-        sender = Sender(stage, "piano", ["studio:synth"], events)
+        sender = CommandSender(stage, "piano", ["studio:synth"], events)
         tell(f"Playing {len(events)} events from stage:piano to studio:synth.")
         start = stage.now() + 100 * MS
         listener = threading.Thread(
@@ -65,7 +67,7 @@ def _listen(
 ) -> None:
     shown_at = 0
     try:
-        while isinstance(message := node.receive(), frames.Events):
+        while isinstance(message := node.receive(), frames.EventsFrame):
             now = node.now()
             arrivals += [(now, event) for event in message.events]
             if not is_quiet and now - shown_at > 100 * MS:

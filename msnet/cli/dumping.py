@@ -7,10 +7,10 @@ import click
 from msnet.cli.options import ADDRESS, Duration, as_wrong_usage, dial, node_option
 from msnet.cli.output import tell
 from msnet.errors import MsnetError, printable
-from msnet.midifiles.playable_file import Piece
+from msnet.midifiles.playable_file import PlayableFile
 from msnet.midifiles.syx import is_syx
 from msnet.model.message_text import parse_events
-from msnet.studio.backup import QUIET_MS, WAIT_MS_FOR_ANSWER, WAIT_MS_FOR_BUTTON, Collector
+from msnet.studio.backup import QUIET_MS, WAIT_MS_FOR_ANSWER, WAIT_MS_FOR_BUTTON, DumpCollector
 from msnet.system import files
 from msnet_protocol.midi.event import Event
 
@@ -47,7 +47,7 @@ def dump(
     files.check_new(file, force)
     wait_ms = wait_ms or max(WAIT_MS_FOR_ANSWER if asked else WAIT_MS_FOR_BUTTON, quiet_ms)
     with dial() as node:
-        collector = Collector(node, source)
+        collector = DumpCollector(node, source)
         tell(f"ready: waiting for SysEx from {collector.address}")
         try:
             collector.fetch(questions, to, wait_ms / 1000, quiet_ms / 1000)
@@ -64,6 +64,6 @@ def dump(
 
 def _request_in(text: str) -> list[Event]:
     if is_syx(Path(text)):
-        return list(Piece(Path(text), tell))
+        return list(PlayableFile(Path(text), tell))
     with as_wrong_usage():
         return parse_events(text)

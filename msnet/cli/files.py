@@ -11,7 +11,7 @@ from msnet.cli.output import print_json, print_table, progress, warn
 from msnet.control import requests
 from msnet.errors import MsnetError, printable
 from msnet.midifiles.folder import PART_BYTES, check_name
-from msnet.midifiles.playable_file import MAX_FILE_BYTES, Piece
+from msnet.midifiles.playable_file import MAX_FILE_BYTES, PlayableFile
 from msnet.model.times import iso_time, local_time
 from msnet.system import files
 
@@ -53,7 +53,7 @@ def list_files(host: str | None, as_json: bool) -> None:
 def put(path: Path, place: str, force: bool) -> None:
     """Copy a file to a host."""
     host, _, name = place.partition(":")
-    piece, upload = Piece(path, warn), secrets.randbits(63)
+    piece, upload = PlayableFile(path, warn), secrets.randbits(63)
     check_name(name := name or path.name)
     size, is_stored = len(piece.content), False
     with dial() as node, progress(name) as show:

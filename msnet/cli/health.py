@@ -10,12 +10,12 @@ from msnet.control.requests import ListHosts, ReadStats
 from msnet.errors import MsnetError, NodeGone, printable
 from msnet.studio import document
 from msnet.studio.checkup import check_up
-from msnet.studio.doctor import NO_NODE, Finding, damaged_key
+from msnet.studio.doctor import NO_NODE, DoctorFinding, damaged_key
 from msnet.system import membership
 from msnet.system.home import Home
 
 
-def _examine(expected: Path | None) -> list[Finding]:
+def _examine(expected: Path | None) -> list[DoctorFinding]:
     saved = document.read(expected) if expected else None
     with dial() as node:
         node.socket.settimeout(ANSWER_SECONDS)
@@ -24,7 +24,7 @@ def _examine(expected: Path | None) -> list[Finding]:
         return list(check_up(node, saved))
 
 
-def _damaged_key() -> list[Finding]:
+def _damaged_key() -> list[DoctorFinding]:
     """Which may be why no node runs."""
     try:
         membership.read(Home())

@@ -17,11 +17,11 @@ from msnet.client.node_socket import NodeSocket
 from msnet.client.subscriptions import RECONNECT_SECONDS
 from msnet.control import frames, requests
 from msnet.errors import MsnetError, NodeGone, printable
-from msnet.model.describe import Commentary
+from msnet.model.describe import EventDescriber
 from msnet.model.times import iso_time, local_time
 from msnet.system import console, priority
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.midi.stream import StreamParser
 
 reconnect_option = click.option(
@@ -50,17 +50,17 @@ def attend(session: Callable[[NodeSocket], None], reconnects: bool) -> None:
         time.sleep(RECONNECT_SECONDS)
 
 
-def _deliveries(node: NodeSocket) -> Iterator[frames.Events]:
+def _deliveries(node: NodeSocket) -> Iterator[frames.EventsFrame]:
     """Until a reply comes."""
-    while not isinstance(message := node.receive(), frames.Reply):
-        if isinstance(message, frames.Events):
+    while not isinstance(message := node.receive(), frames.ReplyFrame):
+        if isinstance(message, frames.EventsFrame):
             yield message
-        elif isinstance(message, frames.Overflow):
+        elif isinstance(message, frames.OverflowFrame):
             tell(f"warning: {message.text}")
 
 
 def listen_to(node: NodeSocket, client: int, address: str) -> str:
-    tapped = node.ask(requests.Tap(client, address, is_output=False))
+    tapped = node.ask(requests.OpenTap(client, address, is_output=False))
     if tapped.trouble:
         raise MsnetError(str(tapped.trouble))
     return tapped.address
@@ -77,7 +77,7 @@ def pipe(name: str, listen: bool, reconnect: bool) -> None:
     stdin = None if listen else _Stdin()
 
     def session(node: NodeSocket) -> None:
-        held = Held()
+        held = HeldNotes()
         try:
             node.synchronise()
             opened = node.ask(requests.OpenClient(name, wants_bytes=True))
@@ -145,7 +145,7 @@ class _Stdin:
 @node_option
 def monitor(address: str | None, as_json: bool, reconnect: bool) -> None:
     """Show what ADDRESS sends, or else all that passes through this host."""
-    commentaries = defaultdict[str, Commentary](Commentary)
+    commentaries = defaultdict[str, EventDescriber](EventDescriber)
 
     def line_of(source: str, event: Event, offset: int) -> str:
         words, when = commentaries[source].describe(event), event.date + offset
@@ -160,7 +160,7 @@ def monitor(address: str | None, as_json: bool, reconnect: bool) -> None:
         if source := address and listen_to(node, opened.id, address):
             tell(f"ready: showing what {source} sends")
         else:
-            node.ask(requests.Spy(opened.id, with_sources=True))
+            node.ask(requests.MonitorAll(opened.id, with_sources=True))
             tell(f"ready: {opened.address} is showing all that passes through this host")
         for delivery in _deliveries(node):
             offset = time.time_ns() // 1000 - node.now()

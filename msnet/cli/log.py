@@ -20,10 +20,10 @@ from msnet.control import requests
 from msnet.control.replies import LogExtract, LogPlace, RingName
 from msnet.errors import MsnetError, did_you_mean, printable, raise_problems
 from msnet.log.export import tracks_of
-from msnet.log.reading import Line, Reader, merged
-from msnet.log.ring import FOLDER, Ring
+from msnet.log.reading import LogLine, LogReader, merged
+from msnet.log.ring import FOLDER, LogFileRing
 from msnet.model.address import host_of
-from msnet.model.describe import Commentary
+from msnet.model.describe import EventDescriber
 from msnet.model.times import iso_time, local_time, parse_time_of_day
 from msnet.system.home import Home
 from msnet_protocol.units import NEVER, SECOND
@@ -79,7 +79,7 @@ def log(
         raise MsnetError(f"{export} exists. Choose another name, or replace it with --force.")
     margin = round((30 if around is None else around) * SECOND)
     span = range(since or 0, NEVER) if at is None else range(at - margin, at + margin + 1)
-    with contextlib.closing(_Logs(span, with_events=not no_events)) as logs:
+    with contextlib.closing(_LogSources(span, with_events=not no_events)) as logs:
         logs.open(all_hosts)
         if export:
             _export(logs.lines(), export)
@@ -94,9 +94,9 @@ def log(
     raise_problems(logs.problems.values(), "shown")
 
 
-class _Logs:
+class _LogSources:
     def __init__(self, span: range, with_events: bool) -> None:
-        self.readers: list[Reader] = []
+        self.readers: list[LogReader] = []
         self.problems: dict[str, str] = {}  # by host
         self._span = span
         self._rings: list[RingName] = ["happenings", "events"] if with_events else ["happenings"]
@@ -113,17 +113,17 @@ class _Logs:
         elif not local:
             tell("note: this machine has no log yet. `msnet run` begins one.")
         for name in () if all_hosts else [chosen] if chosen else local:
-            rings = (Ring(home.folder_of(name), ring) for ring in self._rings)
-            self.readers += [Reader(name, ring.extract, self._span) for ring in rings]
+            rings = (LogFileRing(home.folder_of(name), ring) for ring in self._rings)
+            self.readers += [LogReader(name, ring.extract, self._span) for ring in rings]
 
     def close(self) -> None:
         if self._node:
             self._node.socket.close()
 
-    def lines(self) -> Iterator[Line]:
+    def lines(self) -> Iterator[LogLine]:
         return merged(reader.lines() for reader in self.readers)
 
-    def lines_once(self) -> Iterator[Line]:
+    def lines_once(self) -> Iterator[LogLine]:
         """An event that has crossed is in two logs. That of its destination counts."""
         firsts = [(next(lines, None), lines) for lines in (each.lines() for each in self.readers)]
         witnesses = {first.node for first, _ in firsts if first and first.event}
@@ -138,7 +138,7 @@ class _Logs:
         for host in self._node.ask(requests.ListHosts()):
             for ring in self._rings:
                 extract = functools.partial(self._extract, self._node, host.name, ring)
-                self.readers.append(Reader(host.name, extract, self._span))
+                self.readers.append(LogReader(host.name, extract, self._span))
         gone = (
             n for n, peer in self._node.ask(requests.ReadStats()).peers.items() if not peer.present
         )
@@ -156,14 +156,14 @@ class _Logs:
         return LogExtract(b"", place)
 
 
-def _export(lines: Iterable[Line], path: Path) -> None:
+def _export(lines: Iterable[LogLine], path: Path) -> None:
     if not (tracks := tracks_of(lines)):
         raise MsnetError("the log holds no event of that time. Run the node with --log-events.")
     save_tracks(tracks, path)
     print(f"saved {sum(map(len, tracks.values()))} events of {len(tracks)} sources in {path}")
 
 
-def _follow(logs: _Logs, as_json: bool) -> None:
+def _follow(logs: _LogSources, as_json: bool) -> None:
     while True:
         if as_json:
             for line in logs.lines_once():
@@ -174,7 +174,7 @@ def _follow(logs: _Logs, as_json: bool) -> None:
         time.sleep(_FOLLOWING_SECONDS)
 
 
-def _print_array(lines: Iterable[Line]) -> None:
+def _print_array(lines: Iterable[LogLine]) -> None:
     """It may be too large to hold."""
     print("[", end="")
     for number, line in enumerate(lines):
@@ -182,14 +182,14 @@ def _print_array(lines: Iterable[Line]) -> None:
     print("\n]")
 
 
-def _as_json(line: Line) -> str:
+def _as_json(line: LogLine) -> str:
     head = {"time": iso_time(line.time), "what": line.what, "node": line.node}
     event = {"bytes": line.event.raw.hex(" "), "port": line.event.port} if line.event else {}
     return json.dumps(head | line.details | event)
 
 
-def _print_plain(lines: Iterable[Line]) -> None:
-    commentaries = defaultdict[str, Commentary](Commentary)
+def _print_plain(lines: Iterable[LogLine]) -> None:
+    commentaries = defaultdict[str, EventDescriber](EventDescriber)
     for line in lines:
         if line.event:
             ends = "{source} -> {destination}".format_map(line.details)

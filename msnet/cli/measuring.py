@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 import msgspec
 
-from msnet.cli.options import Between, Duration, chosen_node, json_option, node_option
+from msnet.cli.options import Duration, NumberRange, chosen_node, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, progress, tell
 from msnet.client.finding import find_node
 from msnet.client.node_socket import NodeSocket
@@ -94,9 +94,11 @@ def load(
                 _ring_hosts(node, ring, join) if ring else _pair(node, str(to), 5 if join else 0)
             )
 
-            def attempt(count: int) -> loads.Report:
+            def attempt(count: int) -> loads.LoadReport:
                 flows = (
-                    loads.ring(hosts, count) if ring else [loads.Flow(hosts[0], hosts[1], count)]
+                    loads.ring(hosts, count)
+                    if ring
+                    else [loads.LoadFlow(hosts[0], hosts[1], count)]
                 )
                 with progress(f"{count} users") as show:
                     report = loads.run_load(node, flows, seconds, show)
@@ -136,9 +138,11 @@ def _ring_hosts(node: NodeSocket, count: int, visitor: str | None) -> list[str]:
 @click.option("--users", type=_USERS, help="Spread over the nodes. [default: one a node]")
 @_seconds_option
 @click.option(
-    "--loss", type=Between(0, 50), default=0.0, metavar="PERCENT", help="Of packets, at random."
+    "--loss", type=NumberRange(0, 50), default=0.0, metavar="PERCENT", help="Of packets, at random."
 )
-@click.option("--rate-mbit", type=Between(0.1, 10_000), help="The speed of each cable, such as 10.")
+@click.option(
+    "--rate-mbit", type=NumberRange(0.1, 10_000), help="The speed of each cable, such as 10."
+)
 @click.option("--profile", type=click.Choice(CHOICES["profile"]), default="classic")
 @_check_option
 @json_option
@@ -165,7 +169,7 @@ def testbed(
     _print_report(report, check, as_json)
 
 
-def _print_report(report: loads.Report, check: bool, as_json: bool) -> None:
+def _print_report(report: loads.LoadReport, check: bool, as_json: bool) -> None:
     if as_json:
         print_json(report)
     else:

@@ -12,7 +12,7 @@ from msnet.system.home import Home
 from msnet_netdriver import loop
 from msnet_netdriver.transport import TransportError
 from msnet_protocol.lan.wire import DEFAULT_PORT
-from msnet_protocol.pairing.code import Code
+from msnet_protocol.pairing.code import PairingCode
 
 
 @click.command()
@@ -29,27 +29,27 @@ def invite(as_json: bool) -> None:
 async def _invite(as_json: bool) -> None:
     from msnet.studio.members import inviting, machine
     from msnet_protocol.pairing import inviter
-    from msnet_protocol.pairing.wire import Refusal
+    from msnet_protocol.pairing.wire import JoinRefusal
 
     def say(text: str, **facts: str) -> None:
         print(json.dumps(facts) if as_json else printable(text), flush=True)
 
     stopped = signals.stop_request()
     with machine.dial(Home(), chosen_node()) as node:
-        async for news in inviting.Invitation(node).news(stopped):
+        async for news in inviting.StudioInvitation(node).news(stopped):
             match news:
-                case inviter.Opened(code):
+                case inviter.InvitationOpened(code):
                     ready = f"ready: on each other machine, run: msnet join {code}"
                     say(ready, code=str(code))
                     tell(ready if as_json else "The code holds for ten minutes, or until Ctrl-C.")
-                case inviter.Joined(names):
+                case inviter.MachineJoined(names):
                     for name in names:
                         say(f"{name} has joined", joined=name)
                 case inviter.CodeRefused(address, _):
                     tell(f"note: a wrong code came from {address[0]}.")
-                case Refusal(reason):
+                case JoinRefusal(reason):
                     tell(f"note: a machine was turned away, since {reason}")
-                case inviter.Ended(is_expired):
+                case inviter.InvitationEnded(is_expired):
                     if not is_expired:
                         raise MsnetError(
                             "three wrong codes have ended the invitation. Run `msnet invite` again."
@@ -71,7 +71,7 @@ def join(code: tuple[str, ...], peer: tuple[str, ...], as_json: bool) -> None:
 
     typed, notes = " ".join(code), list[str]()
     try:
-        parsed = Code.parse(typed)
+        parsed = PairingCode.parse(typed)
     except ValueError as error:
         raise click.UsageError(f"'{printable(typed[:40])}' is no code: {error}.") from None
     peers = [config.parse_endpoint(each, DEFAULT_PORT) for each in peer]

@@ -16,7 +16,7 @@ from msnet.system.config import CHOICES, FORMER_CHOICES, RANGES
 from msnet.system.home import Home
 
 
-class _Choice(click.Choice[str]):
+class _ConfigChoice(click.Choice[str]):
     def convert(
         self, value: Any, parameter: click.Parameter | None, context: click.Context | None
     ) -> str:
@@ -24,7 +24,9 @@ class _Choice(click.Choice[str]):
 
 
 def _choice(name: str, help: str) -> Callable[[F], F]:
-    return click.option(f"--{name}", type=_Choice(CHOICES[name], case_sensitive=False), help=help)
+    return click.option(
+        f"--{name}", type=_ConfigChoice(CHOICES[name], case_sensitive=False), help=help
+    )
 
 
 @click.command()

@@ -78,7 +78,7 @@ class _Address(click.types.StringParamType):
 ADDRESS = _Address()
 
 
-class Between(click.FloatRange):
+class NumberRange(click.FloatRange):
     """click's own range lets "nan" through."""
 
     def convert(
@@ -90,7 +90,7 @@ class Between(click.FloatRange):
         return number
 
 
-class Duration(Between):
+class Duration(NumberRange):
     """A bare number counts in the option's `unit`, and so does the result."""
 
     name = "time"
@@ -109,7 +109,7 @@ class Duration(Between):
         return super().convert(number, parameter, context)
 
 
-class _Position(Between):
+class _Position(NumberRange):
     name = "time"
 
     def convert(
@@ -124,7 +124,7 @@ class _Position(Between):
 POSITION = _Position(0, MAX_POSITION)
 
 
-class Numbers(click.types.StringParamType):
+class NumberList(click.types.StringParamType):
     name = "list"
 
     def __init__(self, low: int, high: int) -> None:

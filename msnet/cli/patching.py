@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from msnet.cli.options import (
     ADDRESS,
     Duration,
-    Numbers,
+    NumberList,
     as_wrong_usage,
     ask,
     chosen_node,
@@ -21,7 +21,7 @@ from msnet.cli.options import (
 from msnet.cli.output import print_json, tell_notes
 from msnet.client.node_socket import NodeSocket
 from msnet.control import requests
-from msnet.control.replies import Disconnected
+from msnet.control.replies import DisconnectResult
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.directory import MAX_DELAY
 from msnet.model.filter import Filter
@@ -69,12 +69,12 @@ def connect_all(wanted: list[requests.Connect], as_json: bool = False) -> None:
     help="For this connection. [default: that of the source's node]",
 )
 @click.option(
-    "--channels", type=Numbers(1, 16), multiple=True, help="Only these, such as 1,3,10-12."
+    "--channels", type=NumberList(1, 16), multiple=True, help="Only these, such as 1,3,10-12."
 )
 @click.option(
     "--kinds", metavar="LIST", multiple=True, help="Only these, such as notes,control_change,sysex."
 )
-@click.option("--ports", type=Numbers(0, 255), multiple=True, help="Only these logical ports.")
+@click.option("--ports", type=NumberList(0, 255), multiple=True, help="Only these logical ports.")
 @click.option("--allow-feedback", is_flag=True, help="Never cut a loop through this connection.")
 @click.option("--reliable", is_flag=True, help="All on it comes late rather than never.")
 @click.option("--settings", is_flag=True, help="Let a component's settings out to a device.")
@@ -146,13 +146,13 @@ def disconnect(source: str | None, destination: str | None, waiting: bool, as_js
         print("no connection waits")
 
 
-def _disconnect_waiting() -> list[Disconnected]:
+def _disconnect_waiting() -> list[DisconnectResult]:
     listing = ask(requests.ListStudio(with_hidden=True))
     present = listing.ends()
     stored = [(c.source, c.destination) for c in listing.connections if not c.temporary]
     waiting = [ends for ends in stored if not present.issuperset(ends)]
     ask(requests.PatchStudio([], waiting))
-    return [Disconnected(*ends) for ends in waiting]
+    return [DisconnectResult(*ends) for ends in waiting]
 
 
 @click.command()

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import click
 
-from msnet.cli.options import POSITION, Between, addresses_option, dial, node_option
+from msnet.cli.options import POSITION, NumberRange, addresses_option, dial, node_option
 from msnet.cli.output import progress, warn
-from msnet.client.sender import Sender
+from msnet.client.sender import CommandSender
 from msnet.errors import MsnetError
 from msnet.kernel.timeline import MAX_LEAD
-from msnet.midifiles.playable_file import SHORTEST_LOOP, Piece, messages_among
+from msnet.midifiles.playable_file import SHORTEST_LOOP, PlayableFile, messages_among
 from msnet_protocol.midi.chase import from_time
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.units import MS, SECOND
 
 _LOOK_AHEAD = 500 * MS  # the node keeps the time, so this process need only stay ahead of it
@@ -29,13 +29,13 @@ _BATCH = 512
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @addresses_option("--to", "destinations", required=True)
-@click.option("--speed", type=Between(0.01, 10_000), default=1.0, help="2 is twice as fast.")
+@click.option("--speed", type=NumberRange(0.01, 10_000), default=1.0, help="2 is twice as fast.")
 @click.option("--start", type=POSITION, default=0.0, help="Begin here, such as 90s or 1:30.")
 @click.option("--loop", is_flag=True, help="Play it again from --start, until interrupted.")
 @node_option
 def play(file: Path, destinations: tuple[str, ...], speed: float, start: float, loop: bool) -> None:
     """Play a MIDI file, and return when its last event has sounded."""
-    passes = _passes(Piece(file, warn), round(start * SECOND), loop)
+    passes = _passes(PlayableFile(file, warn), round(start * SECOND), loop)
     events = at_speed(messages_among(passes), speed)
     preview = list(itertools.islice(events, _PREVIEW))
     if start and not preview:
@@ -45,7 +45,7 @@ def play(file: Path, destinations: tuple[str, ...], speed: float, start: float, 
     length = max(preview[-1].date, 1) if 0 < len(preview) < _PREVIEW else None
     with dial() as node, progress(file.name) as show:
         node.synchronise()
-        sender = Sender(node, "play", destinations, preview)
+        sender = CommandSender(node, "play", destinations, preview)
         feed(
             sender,
             itertools.chain(preview, events),
@@ -55,14 +55,14 @@ def play(file: Path, destinations: tuple[str, ...], speed: float, start: float, 
         sender.finish()
 
 
-def _passes(piece: Piece, start: int, loops: bool) -> Iterator[Event]:
+def _passes(piece: PlayableFile, start: int, loops: bool) -> Iterator[Event]:
     """Dated from `start`. Each pass lasts up to the file's end mark, and leaves no note down."""
     offset, events = -start, from_time(piece.events, start)
     kept = (
         list(itertools.islice(events, _PREVIEW)) if loops else []
     )  # to spare a short loop its search
     while True:
-        held, end, is_silent = Held(), start, True
+        held, end, is_silent = HeldNotes(), start, True
         for event in itertools.chain(kept, events):
             end = event.date
             if loops and event.type != "meta":
@@ -88,7 +88,7 @@ def at_speed(events: Iterable[Event], speed: float) -> Iterator[Event]:
 
 
 def feed(
-    sender: Sender, events: Iterable[Event], start: int, show_elapsed: Callable[[int], None]
+    sender: CommandSender, events: Iterable[Event], start: int, show_elapsed: Callable[[int], None]
 ) -> None:
     node, batch, last_date = sender.node, list[Event](), 0
     horizon = node.now() - start + _LOOK_AHEAD

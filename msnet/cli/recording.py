@@ -60,7 +60,9 @@ class _Recording:
         node.synchronise()
         self._clock_offset = node.conversation.clock_offset
         opened = node.ask(requests.OpenClient("record", "tool", wants_bytes=True))
-        addresses = list(dict.fromkeys(node.ask(requests.Find(each)) for each in self._sources))
+        addresses = list(
+            dict.fromkeys(node.ask(requests.FindAddress(each)) for each in self._sources)
+        )
         tracks = {opened.id: opened.address}
         for address in addresses:  # a client each, since events do not say where they are from
             ear = requests.OpenClient("record", "tool", wants_bytes=True, is_hidden=True)
@@ -86,10 +88,10 @@ class _Recording:
     def _listen(self, node: NodeSocket, take: Take, tracks: dict[int, str], until: float) -> None:
         while not take.failure and (left := until - time.monotonic()) > 0:
             match node.receive_within(min(left, _LOOK_SECONDS)):
-                case frames.Events(client, events):
+                case frames.EventsFrame(client, events):
                     for event in events:
                         self._add(take, tracks[client], event)
-                case frames.Overflow(text):
+                case frames.OverflowFrame(text):
                     warn(text)
 
     def finish(self) -> None:

@@ -9,10 +9,10 @@ import click
 
 from msnet.cli.options import Duration, addresses_option, dial, node_option
 from msnet.cli.output import progress, tell, warn
-from msnet.client.sender import Sender
+from msnet.client.sender import CommandSender
 from msnet.errors import MsnetError
 from msnet.midifiles.folder import SUFFIXES
-from msnet.midifiles.playable_file import Piece
+from msnet.midifiles.playable_file import PlayableFile
 from msnet.model.message_text import parse_events
 from msnet_protocol.midi import handshake
 from msnet_protocol.midi.event import Event
@@ -46,11 +46,11 @@ def send(
     sources = _sources_of(message, files, force)
     foreseen = [event for each in sources if isinstance(each, list) for event in each]
     size = sum(len(event.raw) for event in foreseen)
-    size += sum(len(each.content) for each in sources if isinstance(each, Piece))
+    size += sum(len(each.content) for each in sources if isinstance(each, PlayableFile))
     events = (Event(e.raw, 0, e.port) if files else e for each in sources for e in each)
     done, pause = 0, 0.0
     with dial() as node, progress(files[0].name if files else "sending") as show:
-        sender = Sender(node, "send", destinations, foreseen, is_confirmed=True)
+        sender = CommandSender(node, "send", destinations, foreseen, is_confirmed=True)
 
         def show_left(left: int) -> None:
             show(min(max(done - left, 0) / max(size, 1), 1))
@@ -70,12 +70,12 @@ def send(
 
 def _sources_of(
     words: tuple[str, ...], files: tuple[Path, ...], force: bool
-) -> list[list[Event] | Piece]:
+) -> list[list[Event] | PlayableFile]:
     """All files are opened before anything is sent. A large MIDI file is read as it is sent."""
     names = [word for word in words if word.lower().endswith(SUFFIXES) or _is_file(word)]
     if files and len(names) == len(words):
         paths = (*files, *map(Path, names))
-        pieces = [Piece(path, warn, skips_broken_dumps=force) for path in paths]
+        pieces = [PlayableFile(path, warn, skips_broken_dumps=force) for path in paths]
         return [piece if piece.is_streamed else list(piece) for piece in pieces]
     if files or not words:
         raise click.UsageError("Give either a message or --file.")

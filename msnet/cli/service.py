@@ -17,7 +17,7 @@ from msnet.control import requests
 from msnet.errors import MsnetError, printable
 from msnet.system import abilities, config, console, default_name, files, membership, services
 from msnet.system.home import Home
-from msnet.system.services.common import Manager, Service, attempt
+from msnet.system.services.common import ServiceManager, ServiceSpec, attempt
 from msnet_netdriver.transport import NETWORK_REFUSED
 
 _START_SECONDS = 90  # a small board is slow
@@ -47,7 +47,7 @@ def install(flags: tuple[str, ...]) -> None:
         membership.read(home)
     is_raw = settings.transport == "ethernet"
     abilities.require(abilities.HAS_RAW_ETHERNET or not is_raw, "raw Ethernet", "Leave it out.")
-    content = manager.describe(Service(list(flags), is_raw, home.service_log))
+    content = manager.describe(ServiceSpec(list(flags), is_raw, home.service_log))
     _check_writable(manager.path)
     if manager.is_at_hand():
         _stop(manager, home, settings.name)
@@ -103,7 +103,7 @@ def uninstall() -> None:
         print("\n".join(f"  {console.as_typed(command)}" for command in manager.stopping()))
 
 
-def _home_of(manager: Manager) -> Home:
+def _home_of(manager: ServiceManager) -> Home:
     return Home(owner=manager.owner_home())
 
 
@@ -126,7 +126,7 @@ def _check_writable(path: Path) -> None:
         raise MsnetError(f"only root may change {path}. Run this with sudo.")
 
 
-def _stop(manager: Manager, home: Home, name: str) -> None:
+def _stop(manager: ServiceManager, home: Home, name: str) -> None:
     """An earlier service gives way. A node that was started by hand is not ours to end."""
     was_installed = os.path.lexists(manager.path)
     was_active, patience = was_installed and manager.is_active(), _STOP_SECONDS * was_installed
@@ -140,7 +140,7 @@ def _stop(manager: Manager, home: Home, name: str) -> None:
         raise MsnetError(f"a node named {name} is already running. Stop it, and install again.")
 
 
-def _let_node_finish(manager: Manager, home: Home) -> None:
+def _let_node_finish(manager: ServiceManager, home: Home) -> None:
     """Ask the service's node to stop, where its manager would kill it. Others are not ours."""
     for name in home.running() if manager.ends_without_signal else ():
         with contextlib.suppress(MsnetError, OSError), NodeSocket(home.dial(name)) as node:
@@ -160,7 +160,7 @@ def _check_network(home: Home, name: str) -> None:
             raise MsnetError(f"the service is installed, but {' '.join(NETWORK_REFUSED)}")
 
 
-def _start(manager: Manager, home: Home, name: str) -> None:
+def _start(manager: ServiceManager, home: Home, name: str) -> None:
     manager.prepare(home.service_log)
     for command in manager.starting():
         if (done := attempt(command)).returncode:

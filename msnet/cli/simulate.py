@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from msnet.cli.options import Between, Duration, F, Numbers, json_option
+from msnet.cli.options import Duration, F, NumberList, NumberRange, json_option
 from msnet.cli.output import print_json, print_table, progress
 from msnet.errors import MsnetError
 from msnet.system import files
@@ -19,7 +19,7 @@ from msnet.system.config import RANGES
 from msnet_protocol.units import SECOND
 from msnet_simulator import bus
 from msnet_simulator.saturation import saturate
-from msnet_simulator.users import MAX_MACHINES, Scenario, simulate_users
+from msnet_simulator.users import MAX_MACHINES, LoadScenario, simulate_users
 
 _Row = dict[str, Any]
 
@@ -71,20 +71,20 @@ def simulate() -> None:
 
 
 @simulate.command()
-@click.option("--users", type=Numbers(1, 1000), default="25", show_default=True)
+@click.option("--users", type=NumberList(1, 1000), default="25", show_default=True)
 @click.option("--group-ms", type=_Times("group_ms"), default="50", show_default=True)
 @click.option("--compensation-ms", type=_Times("compensation_ms"), default="30", show_default=True)
 @click.option("--machines", type=click.IntRange(2, MAX_MACHINES), help="[default: one a user]")
 @click.option("--repair", type=click.Choice(["on", "off"]), default="on")
 @click.option(
-    "--drift-ppm", type=Between(0, 250), default=0.0, help="Each clock is off by up to this."
+    "--drift-ppm", type=NumberRange(0, 250), default=0.0, help="Each clock is off by up to this."
 )
 @click.option("--link", type=click.Choice(["bus", "switch"]), default="bus", show_default=True)
 @click.option("--delay-ms", type=Duration(0, 1000), default=0.1, help="On a switch.")
 @click.option("--jitter-ms", type=Duration(0, 1000), default=0.0, help="On a switch, either way.")
-@click.option("--loss-percent", type=Between(0, 50), default=0.0, help="On a switch.")
+@click.option("--loss-percent", type=NumberRange(0, 50), default=0.0, help="On a switch.")
 @click.option(
-    "--burst", type=Between(1, 1000), default=1.0, help="Packets lost in a row, on average."
+    "--burst", type=NumberRange(1, 1000), default=1.0, help="Packets lost in a row, on average."
 )
 @_common_options
 def users(
@@ -96,7 +96,7 @@ def users(
         raise click.UsageError("Loss and jitter are for --link switch: a bus makes its own.")
     rows = _run(
         [
-            Scenario(
+            LoadScenario(
                 count, group_ms=group, compensation_ms=compensation, repair=repair == "on", **fixed
             )
             for group, compensation, count in itertools.product(group_ms, compensation_ms, users)
@@ -108,8 +108,8 @@ def users(
 
 
 @simulate.command("files")
-@click.option("--users", type=Numbers(0, 1000), default="0,5,25", show_default=True)
-@click.option("--file-kb", type=Numbers(1, 100_000), default="100,1000", show_default=True)
+@click.option("--users", type=NumberList(0, 1000), default="0,5,25", show_default=True)
+@click.option("--file-kb", type=NumberList(1, 100_000), default="100,1000", show_default=True)
 @_common_options
 def file_transfers(
     users: list[int],
@@ -120,14 +120,14 @@ def file_transfers(
     **fixed: Any,
 ) -> None:
     """How users slow file transfers on the same bus, and how those disturb the users."""
-    scenarios = [Scenario(count, file_kb=size, **fixed) for size in file_kb for count in users]
+    scenarios = [LoadScenario(count, file_kb=size, **fixed) for size in file_kb for count in users]
     rows = [{"file_kb": s.file_kb} | row for s, row in zip(scenarios, _run(scenarios), strict=True)]
     _put_out(rows, as_json, as_csv, plot, "users", "file_ms", ["file_kb"])
 
 
 @simulate.command()
-@click.option("--stations", type=Numbers(1, 1024), required=True)
-@click.option("--frame-bytes", type=Numbers(bus.MIN_FRAME, bus.MAX_FRAME), required=True)
+@click.option("--stations", type=NumberList(1, 1024), required=True)
+@click.option("--frame-bytes", type=NumberList(bus.MIN_FRAME, bus.MAX_FRAME), required=True)
 @click.option(
     "--span-bits",
     type=click.IntRange(0, bus.MAX_SPAN),
@@ -149,7 +149,7 @@ def saturation(
     _put_out(rows, as_json, as_csv, plot, "stations", "wire_share", ["frame_bytes"])
 
 
-def _run(scenarios: list[Scenario]) -> list[_Row]:
+def _run(scenarios: list[LoadScenario]) -> list[_Row]:
     rows = []
     for number, scenario in enumerate(scenarios, 1):
         with progress(f"{scenario.users} users ({number} of {len(scenarios)})") as show:

@@ -8,11 +8,11 @@ import click
 
 from msnet.cli.options import ask, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, rich_table, tell
-from msnet.control.replies import ListedConnection, Stats
+from msnet.control.replies import ListedConnection, NodeStats
 from msnet.control.requests import ListHosts, ListNearby, ListStudio, ReadStats
 from msnet.model.address import last_name
 from msnet.model.excluded_hosts import FAULTS, explain
-from msnet.model.nearby import Nearby
+from msnet.model.nearby import NearbyHost
 from msnet_protocol.release import VERSION
 
 _PEER_HEADINGS = [
@@ -54,7 +54,7 @@ def hosts(nearby: bool, as_json: bool) -> None:
         tell("note: other nodes are nearby, and are not members. See `msnet hosts --nearby`.")
 
 
-def _show_nearby(found: list[Nearby], as_json: bool) -> None:
+def _show_nearby(found: list[NearbyHost], as_json: bool) -> None:
     keys = ["name", "address", "studio", "version"]
     rows = [[getattr(each, key) for key in keys] for each in found]
     if as_json:
@@ -111,7 +111,7 @@ def stats(watch: bool, as_json: bool) -> None:
             _watch_on_terminal() if sys.stdout.isatty() else _watch_plainly()
 
 
-def _print_stats(found: Stats) -> None:
+def _print_stats(found: NodeStats) -> None:
     print_table(_PEER_HEADINGS, _peer_rows(found))
     print(_summary(found), flush=True)
 
@@ -135,7 +135,7 @@ def _watch_on_terminal() -> None:
             time.sleep(1)
 
 
-def _peer_rows(found: Stats) -> list[list[object]]:
+def _peer_rows(found: NodeStats) -> list[list[object]]:
     return [
         [
             name if peer.present else f"{name} (gone)",
@@ -153,7 +153,7 @@ def _peer_rows(found: Stats) -> list[list[object]]:
     ]
 
 
-def _summary(found: Stats) -> str:
+def _summary(found: NodeStats) -> str:
     def listed(counts: dict[str, int]) -> str:
         return ", ".join(f"{count} {reason}" for reason, count in sorted(counts.items())) or "none"
 

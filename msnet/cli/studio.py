@@ -50,7 +50,7 @@ def save(file: Path) -> None:
     )
 
 
-def _loss_in(file: Path, saved: document.Document) -> str:
+def _loss_in(file: Path, saved: document.StudioDocument) -> str:
     """Why the file is worth keeping; empty if it is not."""
     if not file.is_file() or not file.stat().st_size:
         return ""

@@ -6,7 +6,7 @@ from typing import Any, Self, TypeVar
 
 from msnet.client.node_socket import NodeSocket
 from msnet.client.session import GONE
-from msnet.client.writer import Writer
+from msnet.client.writer import SocketWriter
 from msnet.control import frames
 from msnet.control.request import Request
 from msnet.errors import NodeGone, QueueFull
@@ -28,9 +28,9 @@ class AsyncNodeSocket(asyncio.Protocol):
 
     def __init__(self, blocking: NodeSocket, on_message: OnMessage) -> None:
         self.conversation = blocking.conversation
-        self.writer = Writer(blocking.socket.dup())
+        self.writer = SocketWriter(blocking.socket.dup())
         self._on_message = on_message
-        self._replies: dict[int, asyncio.Future[frames.Reply]] = {}
+        self._replies: dict[int, asyncio.Future[frames.ReplyFrame]] = {}
 
     @classmethod
     async def open(cls, home: Home, node: str | None, on_message: OnMessage) -> Self:
@@ -83,7 +83,7 @@ class AsyncNodeSocket(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         for message in self.conversation.feed(data):
-            if not isinstance(message, frames.Reply):
+            if not isinstance(message, frames.ReplyFrame):
                 self._on_message(message)
             elif (reply := self._replies.get(message.id)) and not reply.done():
                 reply.set_result(message)

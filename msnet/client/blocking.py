@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, Self, TypeVar
 
-from msnet.client.background import Background
+from msnet.client.background import BackgroundLoop
 from msnet.client.client import Client, is_interruption
 from msnet.client.finding import NamedNode
 from msnet.errors import MsnetError
@@ -38,7 +38,7 @@ class BlockingClient:
         self._closing = threading.RLock()
 
     def __enter__(self) -> Self:
-        self._background = Background()
+        self._background = BackgroundLoop()
         try:
             self._background.wait(self._client.__aenter__())
         except BaseException:

@@ -11,8 +11,8 @@ from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.client.clocks import SteadyClock, TapeClock
 from msnet.client.core import ClientCore, log
 from msnet.client.finding import NamedNode, find_node
-from msnet.client.shared_state import SharedState
-from msnet.client.subscriptions import RECONNECT_SECONDS, Habits
+from msnet.client.shared_state import ProgramStateResponder
+from msnet.client.subscriptions import RECONNECT_SECONDS, ClientSubscriptions
 from msnet.control import frames, requests
 from msnet.control.request import Request
 from msnet.errors import MsnetError, NodeGone, raise_problems
@@ -20,7 +20,7 @@ from msnet.kernel.timeline import Task
 from msnet.model.change import Change
 from msnet.model.filter import Filter
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import HeldNotes
 
 R = TypeVar("R")
 
@@ -56,8 +56,8 @@ class Client:
         self._opening = requests.OpenClient(name, wants_bytes=plain)
         self._id = 0
         self._has_news = asyncio.Event()
-        self._habits = Habits() if reconnect else None
-        self._heard = Held()  # if it reconnects
+        self._subscriptions = ClientSubscriptions() if reconnect else None
+        self._heard = HeldNotes()  # if it reconnects
         self._returning: asyncio.Task[None] | None = None
 
     async def __aenter__(self) -> Self:
@@ -211,11 +211,11 @@ class Client:
 
     async def play_to(self, address: str) -> None:
         """Connect this client's output to an address, for as long as the client is open."""
-        await self._tell(requests.Tap(self._id, address, is_output=True))
+        await self._tell(requests.OpenTap(self._id, address, is_output=True))
 
     async def listen_to(self, address: str) -> None:
         """Connect an address to this client's input, for as long as the client is open."""
-        await self._tell(requests.Tap(self._id, address, is_output=False))
+        await self._tell(requests.OpenTap(self._id, address, is_output=False))
 
     async def share_state(
         self,
@@ -229,7 +229,7 @@ class Client:
         def close_soon() -> None:
             self._closing = asyncio.create_task(self.close())
 
-        state = SharedState(signature, dump, restore, quit or close_soon, self.send)
+        state = ProgramStateResponder(signature, dump, restore, quit or close_soon, self.send)
         self._core.intercept = state.take
         await self._tell(requests.SetSignature(self._id, signature))
 
@@ -243,17 +243,17 @@ class Client:
 
     async def _tell(self, request: Request[Any]) -> None:
         await self._ask(request)
-        if self._habits:
-            self._habits.keep(request)
+        if self._subscriptions:
+            self._subscriptions.keep(request)
 
     def _transmit(self, events: list[Event]) -> None:
         try:
             self._socket.send(self._id, events)
         except NodeGone:  # later they would sound at the wrong time
-            if not self._habits:
+            if not self._subscriptions:
                 raise
 
-    async def _return(self, habits: Habits) -> None:
+    async def _return(self, subscriptions: ClientSubscriptions) -> None:
         while True:
             await asyncio.sleep(RECONNECT_SECONDS)
             with contextlib.suppress(MsnetError):
@@ -265,7 +265,7 @@ class Client:
                 self._id = opened.id
                 self.address = self._core.address = opened.address
                 self.on_change(self._core.context_alarm)
-                await habits.resume(self._socket, self._id)
+                await subscriptions.resume(self._socket, self._id)
                 await self._socket.ask(requests.Ping())
                 log.info("%s is back", self.address)
                 return
@@ -285,18 +285,22 @@ class Client:
             self._socket.close()
 
     def _take(self, message: frames.Message | None) -> None:
-        if self._habits and self._core.is_open:
-            message = self._outlive(message, self._habits)
+        if self._subscriptions and self._core.is_open:
+            message = self._outlive(message, self._subscriptions)
         self._core.take(message)
         self._has_news.set()
 
-    def _outlive(self, message: frames.Message | None, habits: Habits) -> frames.Message:
+    def _outlive(
+        self, message: frames.Message | None, subscriptions: ClientSubscriptions
+    ) -> frames.Message:
         """The end of the node becomes the releases of what it had sent."""
         if message is None:
             if not self._returning or self._returning.done():
                 log.warning("%s has lost its node, and waits for it", self.address)
-                self._returning = asyncio.create_task(self._return(habits))
-            return frames.Events(self._id, self._heard.release(self._socket.conversation.now()))
-        for event in message.events if isinstance(message, frames.Events) else ():
+                self._returning = asyncio.create_task(self._return(subscriptions))
+            return frames.EventsFrame(
+                self._id, self._heard.release(self._socket.conversation.now())
+            )
+        for event in message.events if isinstance(message, frames.EventsFrame) else ():
             self._heard.follow(event.raw, event.port)
         return message

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from msnet.kernel.timeline import Alarm
+from msnet.kernel.timeline import WakeUpTimer
 from msnet_netdriver.timer import open_timer
-from msnet_protocol.midi.tape import Tape
+from msnet_protocol.midi.tape import TimeCodePosition
 from msnet_protocol.units import NEVER
 
 
@@ -19,7 +19,7 @@ class SteadyClock:
     def now(self) -> int:
         return self.node_now()
 
-    def open_alarm(self, ring: Callable[[], None]) -> Alarm:
+    def open_alarm(self, ring: Callable[[], None]) -> WakeUpTimer:
         self._timer = open_timer(ring)
         return self
 
@@ -33,7 +33,7 @@ class SteadyClock:
 class TapeClock(SteadyClock):
     """The position of the tape whose time code the node follows."""
 
-    tape = Tape()
+    tape = TimeCodePosition()
 
     def now(self) -> int:
         return self.tape.position_at(self.node_now())
@@ -45,6 +45,6 @@ class TapeClock(SteadyClock):
         else:
             super().set(self.tape.date_of(date))
 
-    def move(self, tape: Tape) -> None:
+    def move(self, tape: TimeCodePosition) -> None:
         self.tape = tape
         self.set(self._date)

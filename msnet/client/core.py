@@ -113,17 +113,17 @@ class ClientCore:
     def take(self, message: frames.Message | None) -> None:
         """None says that the node has gone."""
         match message:
-            case frames.Events(_, events):
+            case frames.EventsFrame(_, events):
                 for event in events:
                     self._take_event(event)
-            case frames.Changed(changes) if self.context_alarm:
+            case frames.ChangesFrame(changes) if self.context_alarm:
                 for change in changes:
                     _ring(self.context_alarm, change)
-            case frames.TapeMoved(tape) if isinstance(self._clock, TapeClock):
+            case frames.TimeCodeFrame(tape) if isinstance(self._clock, TapeClock):
                 self._clock.move(tape)
-            case frames.Overflow(text, True):
+            case frames.OverflowFrame(text, True):
                 self._refusal = text
-            case frames.Overflow(text, False):
+            case frames.OverflowFrame(text, False):
                 log.warning("%s: %s", self.address, text)
             case None:
                 self.has_lost_node = True

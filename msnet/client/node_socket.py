@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Hashable, Mapping
 from typing import Any, Self, TypeVar
 
-from msnet.client.session import GONE, Conversation
+from msnet.client.session import GONE, NodeSession
 from msnet.control import frames
 from msnet.control.request import Request
 from msnet.control.requests import ReadClock
@@ -26,9 +26,9 @@ class NodeSocket:
 
     def __init__(self, connected: socket.socket) -> None:
         self.socket = connected
-        self.conversation = Conversation()
+        self.conversation = NodeSession()
         self._unread: deque[frames.Message] = deque()
-        self._replies: dict[int, frames.Reply | None] = {}  # that are waited for
+        self._replies: dict[int, frames.ReplyFrame | None] = {}  # that are waited for
         self._writing = threading.Lock()
 
     def __enter__(self) -> Self:
@@ -92,7 +92,7 @@ class NodeSocket:
         self._write(data)
         return call_id
 
-    def _wait_for(self, call_id: int) -> frames.Reply:
+    def _wait_for(self, call_id: int) -> frames.ReplyFrame:
         while not (reply := self._replies[call_id]):
             self._read()
         del self._replies[call_id]
@@ -115,7 +115,7 @@ class NodeSocket:
         if not data:
             raise NodeGone(GONE)
         for message in self.conversation.feed(data):
-            if isinstance(message, frames.Reply) and message.id in self._replies:
+            if isinstance(message, frames.ReplyFrame) and message.id in self._replies:
                 self._replies[message.id] = message
             else:
                 self._unread.append(message)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control import requests
-from msnet.control.replies import Drained, Tapped
+from msnet.control.replies import DrainResult, TapResult
 from msnet.errors import MsnetError
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS
@@ -17,11 +17,11 @@ _FAILURES = {
 }
 
 
-class Unconfirmed(MsnetError):
+class UnconfirmedDelivery(MsnetError):
     """Something that was sent may not have arrived."""
 
 
-class Sender:
+class CommandSender:
     """It refuses at once if a destination cannot take one of the `foreseen` events."""
 
     def __init__(
@@ -59,8 +59,8 @@ class Sender:
     def close(self) -> None:
         self.node.ask(requests.CloseClient(self.client))
 
-    def _tap(self, address: str) -> Tapped:
-        target = self.node.ask(requests.Tap(self.client, address, is_output=True))
+    def _tap(self, address: str) -> TapResult:
+        target = self.node.ask(requests.OpenTap(self.client, address, is_output=True))
         if target.trouble:
             raise MsnetError(f"{target.trouble} Nothing was sent.")
         return target
@@ -75,11 +75,11 @@ class Sender:
                     "Use `--midi alsa` there, or a serial driver."
                 )
 
-    def _check(self, drained: Drained) -> None:
+    def _check(self, drained: DrainResult) -> None:
         to = " or ".join(target.address for target in self._targets)
         for outcome, count in drained.failures.items():
             what = "a message" if count == 1 else f"each of {count} messages"
-            raise Unconfirmed(
+            raise UnconfirmedDelivery(
                 f"{what} to {to} {_FAILURES[outcome]}. Check the link, and send again."
             )
         drained.check_devices()

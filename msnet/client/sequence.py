@@ -12,11 +12,11 @@ from operator import attrgetter, gt
 from pathlib import Path
 
 from msnet.errors import MsnetError
-from msnet.midifiles.playable_file import Piece
+from msnet.midifiles.playable_file import PlayableFile
 from msnet.midifiles.syx import is_syx
 from msnet.system import files
 from msnet_protocol.midi.event import Event, in_range
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.smf import writing
 
@@ -64,7 +64,7 @@ class Sequence:
     @classmethod
     def of_take(cls, events: list[Event]) -> Sequence:
         """Events as they were received, dated from the first, with no note left down."""
-        held, date, dated = Held(), 0, []
+        held, date, dated = HeldNotes(), 0, []
         for event in events:  # in the order in which they came, even if one was late
             held.follow(event.raw, event.port)
             date = max(date, event.date - events[0].date)
@@ -74,7 +74,9 @@ class Sequence:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Sequence:
         """Read a Standard MIDI File, or a .syx file. What is wrong with it is logged."""
-        return cls(Piece(Path(path), log.warning, MAX_LOADED_BYTES, skips_broken_dumps=True).events)
+        return cls(
+            PlayableFile(Path(path), log.warning, MAX_LOADED_BYTES, skips_broken_dumps=True).events
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a Standard MIDI File without the meta events, or under a name.syx, the SysEx."""

@@ -10,10 +10,10 @@ from msnet_netdriver import clock
 GONE = "the node has stopped. Start it again with `msnet run`."
 
 
-class Conversation:
+class NodeSession:
     def __init__(self) -> None:
         self.clock_offset = 0
-        self._frames = frames.Frames()
+        self._frames = frames.FrameReader()
         self._ids = itertools.count()
 
     def now(self) -> int:
@@ -22,7 +22,7 @@ class Conversation:
 
     def call(self, request: Request[Any], host: str | None) -> tuple[int, bytes]:
         """The id that its reply will have, and what to write."""
-        call = frames.Call.of(next(self._ids), request, host)
+        call = frames.CallFrame.of(next(self._ids), request, host)
         return call.id, frames.frame(call)
 
     def feed(self, data: bytes) -> list[frames.Message]:

@@ -10,7 +10,7 @@ from msnet_protocol.midi.event import Event
 log = logging.getLogger("msnet")
 
 
-class SharedState:
+class ProgramStateResponder:
     def __init__(
         self,
         signature: str,
@@ -32,14 +32,14 @@ class SharedState:
         message = mag.decode(event.raw)
         try:
             match message:
-                case mag.Message(mag.Kind.DUMP_REQUEST):
-                    answer = mag.Message(
-                        mag.Kind.DUMP, self._identifier, self._signature, 0, self._dump()
+                case mag.MagMessage(mag.MagKind.DUMP_REQUEST):
+                    answer = mag.MagMessage(
+                        mag.MagKind.DUMP, self._identifier, self._signature, 0, self._dump()
                     )
                     self._send(Event(answer.encode()))
-                case mag.Message(mag.Kind.DUMP, signature=self._signature):
+                case mag.MagMessage(mag.MagKind.DUMP, signature=self._signature):
                     self._restore(message.data)
-                case mag.Message(mag.Kind.QUIT_REQUEST):
+                case mag.MagMessage(mag.MagKind.QUIT_REQUEST):
                     self._quit()
         except Exception:
             log.exception("saving, restoring or quitting failed")

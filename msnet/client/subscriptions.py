@@ -13,13 +13,13 @@ from msnet.errors import MsnetError, NodeGone
 RECONNECT_SECONDS = 0.2
 
 
-class Habits:
+class ClientSubscriptions:
     def __init__(self) -> None:
         self._requests: dict[object, Request[Any]] = {}
 
     def keep(self, request: Request[Any]) -> None:
         """It names the client."""
-        if isinstance(request, requests.Tap):
+        if isinstance(request, requests.OpenTap):
             self._requests[request.address, request.is_output] = request
         else:
             self._requests[type(request)] = request

@@ -11,7 +11,7 @@ from msnet.system import sockets
 _PIECE_BYTES = 2**16
 
 
-class Writer:
+class SocketWriter:
     """What the socket does not take at once is left to the loop in which this was made.
 
     A signal's handler may write, or raise, in the middle of a write.

@@ -2,9 +2,9 @@ from msnet.components.component import Component
 from msnet.components.settings import Choice, Flag, Number
 from msnet_protocol.midi import messages
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, Key, ends_all_notes
+from msnet_protocol.midi.held import HeldNotes, Key, ends_all_notes
 from msnet_protocol.midi.plain import to_plain
-from msnet_protocol.midi.tempo import TICKS_A_BEAT, Tempo
+from msnet_protocol.midi.tempo import TICKS_A_BEAT, TempoEstimator
 from msnet_protocol.midi.transport import TICKS_A_SIXTEENTH
 from msnet_protocol.units import MS, SECOND
 
@@ -23,11 +23,11 @@ class Arpeggiator(Component):
     follow_clock = Flag(False, "Whether it steps with incoming clock, not by bpm.")
 
     def start(self) -> None:
-        self._held = Held()
+        self._held = HeldNotes()
         self._struck: dict[Key, Event] = {}  # in the order of playing
         self._is_playing = False  # by its own tempo
         self._count = 0  # of the steps since the keys went down
-        self._tempo, self._ticks = Tempo(), 0
+        self._tempo, self._ticks = TempoEstimator(), 0
         self._stopped_at: int | None = None  # in the song, in ticks. Its clock may tick on
 
     def changed(self, key: str) -> None:

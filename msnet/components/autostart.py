@@ -10,7 +10,7 @@ def autostart_flag() -> Flag:
     return Flag(False, help).outside_scenes()
 
 
-class StartsOnRequest(Component):
+class AutostartComponent(Component):
     autostart: Flag  # each subclass declares it, since a setting's place is its MAG number
 
     @classmethod

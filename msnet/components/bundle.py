@@ -8,13 +8,13 @@ from msgspec import Meta
 
 from msnet.components import registry
 from msnet.components.component import Component
-from msnet.components.instance import Instance
+from msnet.components.instance import RunningComponent
 from msnet.errors import MsnetError
-from msnet.kernel.context import Commons
+from msnet.kernel.context import KernelContext
 from msnet.kernel.kernel import Kernel
 from msnet.loops.guard import LoopGuard
 from msnet.model import address as addresses
-from msnet.model.directory import Amendment, Connection, Member
+from msnet.model.directory import Connection, DirectoryDelta, DirectoryEntry
 from msnet.model.folders import check_connection
 from msnet.model.tables import Table, read_state
 from msnet.routing.router import Router
@@ -27,14 +27,14 @@ MAX_PARTS = 128
 MAX_NESTING = 8
 
 
-class Part(msgspec.Struct):
+class BundlePart(msgspec.Struct):
     path: str
     component: str
     state: Table = {}
 
 
-class Contents(msgspec.Struct):
-    parts: Annotated[list[Part], Meta(max_length=MAX_PARTS)]
+class BundleContents(msgspec.Struct):
+    parts: Annotated[list[BundlePart], Meta(max_length=MAX_PARTS)]
     folders: Annotated[list[str], Meta(max_length=MAX_PARTS)] = []
     connections: list[Connection] = []
 
@@ -51,7 +51,7 @@ class Contents(msgspec.Struct):
             check_connection(*connection.ends)
         for part in self.parts:
             if part.component == "bundle":
-                read_state(part.state, Contents).check(folder, depth + 1)
+                read_state(part.state, BundleContents).check(folder, depth + 1)
             else:
                 registry.find(part.component)._checked(part.state, folder)
 
@@ -63,29 +63,33 @@ class Bundle(Component):
 
     @classmethod
     def _checked(cls, state: Table, folder: Path) -> Table:
-        contents = read_state(state, Contents)
+        contents = read_state(state, BundleContents)
         contents.check(folder)
         return dict(msgspec.json.decode(msgspec.json.encode(contents)))
 
     def _state(self) -> Table:
-        return {key: vars(self)[key] for key in Contents.__struct_fields__}
+        return {key: vars(self)[key] for key in BundleContents.__struct_fields__}
 
     def start(self) -> None:
-        contents, outer = read_state(self._state(), Contents), self._client.commons
-        router = Router(Kernel(INSIDE, Commons(outer.timeline, outer)), self._network_delay)
+        contents, outer = read_state(self._state(), BundleContents), self._client.context
+        router = Router(Kernel(INSIDE, KernelContext(outer.timeline, outer)), self._network_delay)
         self._guard = LoopGuard(router)
-        self._parts: list[Instance] = []
+        self._parts: list[RunningComponent] = []
         self._edge = router.open(addresses.path_of(EDGE), "edge", self.send)
         try:
-            router.amend(Amendment(tuple(Member(path, "folder") for path in contents.folders)))
+            router.amend(
+                DirectoryDelta(tuple(DirectoryEntry(path, "folder") for path in contents.folders))
+            )
             for part in contents.parts:
                 kind, nobody = registry.find(part.component), bytes(IDENTIFIER_BYTES)
                 state = kind._restored(kind._checked(part.state, self._folder), is_new=True)
                 self._parts.append(
-                    Instance(router, part.path, part.component, kind, state, self._folder, nobody)
+                    RunningComponent(
+                        router, part.path, part.component, kind, state, self._folder, nobody
+                    )
                 )
             router.patch(contents.connections)
-            router.chores.finish()
+            router.steps.finish()
         except BaseException:
             self.stop()
             raise

@@ -2,9 +2,9 @@
 
 import dataclasses
 
-from msnet.components.autostart import StartsOnRequest, autostart_flag
+from msnet.components.autostart import AutostartComponent, autostart_flag
 from msnet.components.settings import Choice, Number, Text
-from msnet.components.transport import Transported, mmc_device
+from msnet.components.transport import TransportComponent, mmc_device
 from msnet_protocol.midi import timecode
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.tempo import TICKS_A_BEAT
@@ -13,7 +13,7 @@ from msnet_protocol.midi.transport import TICKS_A_SIXTEENTH
 from msnet_protocol.units import SECOND
 
 
-class Clock(Transported):
+class Clock(TransportComponent):
     """Sends MIDI clock, with start, stop and song position."""
 
     signature = "CLCK"
@@ -35,7 +35,7 @@ class Clock(Transported):
         self.send(Event.make("songpos", pos=sixteenths, date=date))
 
     def moved(self, date: int) -> None:
-        self._is_heard = self._is_heard or bool(self._client.outlet.destinations)
+        self._is_heard = self._is_heard or bool(self._client.routes.destinations)
         self.send(
             Event.make(
                 "stop" if not self.running else "continue" if self._ticks else "start", date=date
@@ -43,7 +43,7 @@ class Clock(Transported):
         )
 
     def step(self, date: int) -> float:
-        if not self._is_heard and self._client.outlet.destinations:
+        if not self._is_heard and self._client.routes.destinations:
             self.moved(date)
         self._ticks += self._is_heard
         self.send(Event(b"\xf8", date))
@@ -57,7 +57,7 @@ def _position(text: str, fps: float = 30) -> Timecode:
     return Timecode(hours, minutes, seconds, min(max(frames, first), round(fps) - 1), fps)
 
 
-class TimecodeGenerator(StartsOnRequest, Transported):
+class TimecodeGenerator(AutostartComponent, TransportComponent):
     """Sends MIDI Time Code."""
 
     signature = "MTCG"

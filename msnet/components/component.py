@@ -52,7 +52,9 @@ class Component:
 
     def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
         client = self._client
-        return client.call_at(date, self._run_task, function, arguments, keeps_era=self._looks_back)
+        return client.call_at(
+            date, self._run_task, function, arguments, keeps_epoch=self._looks_back
+        )
 
     def _run_task(self, function: Callable[..., object], arguments: tuple[Any, ...]) -> None:
         try:

@@ -1,9 +1,9 @@
 from msnet.components.component import Component
-from msnet.components.release_memory import Treatments
+from msnet.components.release_memory import ReleaseMemory
 from msnet.components.settings import Flag, Number
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import ALL_NOTES_OFF, Held, ends_all_notes
-from msnet_protocol.midi.tempo import Tempo
+from msnet_protocol.midi.held import ALL_NOTES_OFF, HeldNotes, ends_all_notes
+from msnet_protocol.midi.tempo import TempoEstimator
 from msnet_protocol.units import MS
 
 
@@ -19,9 +19,9 @@ class Echo(Component):
     beats = Number(0.5, 0.01, 16.0, "The time between repeats, if it follows the clock.")
 
     def start(self) -> None:
-        self._down = Treatments[tuple[int, ...]]()  # the delays of each key's repeats
-        self._sounding = Held()
-        self._tempo = Tempo()
+        self._down = ReleaseMemory[tuple[int, ...]]()  # the delays of each key's repeats
+        self._sounding = HeldNotes()
+        self._tempo = TempoEstimator()
         self._silencings: dict[tuple[int, int], int] = {}  # how many, by port and channel
 
     def receive(self, event: Event) -> None:

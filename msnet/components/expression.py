@@ -3,16 +3,16 @@
 from collections import defaultdict
 
 from msnet_protocol.midi.held import ends_all_notes, lets_go, starts_note
-from msnet_protocol.midi.mpe import MemberChannels, is_expression
+from msnet_protocol.midi.mpe import MpeMemberChannels, is_expression
 
 _Place = tuple[int, int]  # a channel, and the kind of message
 
 
-class Expression:
+class MpeExpressionRouter:
     """For one port. An input channel's expression follows its latest note."""
 
     def __init__(self) -> None:
-        self.members = MemberChannels()
+        self.members = MpeMemberChannels()
         self._down = defaultdict[int, set[int]](set)  # notes, by input channel
         self._targets: dict[int, int | None] = {}  # where each one's latest note went
         self._values = defaultdict[int, dict[int, bytes]](dict)  # each one's latest, by kind

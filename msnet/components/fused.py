@@ -2,19 +2,21 @@ from pathlib import Path
 
 import msgspec
 
-from msnet.components.mapper import Mapper
-from msnet.components.mapping import Mapping
+from msnet.components.mapper import MappingComponent
+from msnet.components.mapping import EventMapping
 from msnet.model.tables import Table, read_state
 
 
-class Fused(Mapper):
+class Fused(MappingComponent):
     """A chain of components, computed into one table by `studio fuse`."""
 
     signature = "FUSE"
 
     @classmethod
     def _checked(cls, state: Table, folder: Path) -> Table:
-        return {"rules": "", "next": None} | dict(msgspec.to_builtins(read_state(state, Mapping)))
+        return {"rules": "", "next": None} | dict(
+            msgspec.to_builtins(read_state(state, EventMapping))
+        )
 
     @classmethod
     def _saved(cls, state: Table) -> Table:
@@ -22,7 +24,7 @@ class Fused(Mapper):
         return {key: value for key, value in state.items() if value is not None}
 
     def _state(self) -> Table:
-        return {key: vars(self)[key] for key in Mapping.__struct_fields__}
+        return {key: vars(self)[key] for key in EventMapping.__struct_fields__}
 
-    def mapping(self) -> Mapping:
-        return msgspec.convert(self._state(), Mapping)
+    def mapping(self) -> EventMapping:
+        return msgspec.convert(self._state(), EventMapping)

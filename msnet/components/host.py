@@ -8,24 +8,24 @@ from msgspec.structs import replace
 
 from msnet.components import registry
 from msnet.components.component import Component
-from msnet.components.instance import Instance
+from msnet.components.instance import RunningComponent
 from msnet.components.player import Player
 from msnet.errors import MsnetError
-from msnet.model.state import Edit, State, StoredComponent
+from msnet.model.state import NodeState, StateEdit, StoredComponent
 from msnet.model.steps import Steps
 from msnet.model.tables import Table
 from msnet.routing.router import Router
-from msnet.state.state_file import Store
-from msnet.system.disk import Disk
+from msnet.state.state_file import StateFile
+from msnet.system.disk import DiskThread
 from msnet_protocol.mag import IDENTIFIER_BYTES
 
 log = logging.getLogger(__name__)
 
 
-class Rack:
-    def __init__(self, router: Router, store: Store, disk: Disk, folder: Path) -> None:
+class ComponentHost:
+    def __init__(self, router: Router, store: StateFile, disk: DiskThread, folder: Path) -> None:
         self.folder = folder
-        self.instances: dict[int, Instance] = {}  # by client id
+        self.instances: dict[int, RunningComponent] = {}  # by client id
         self.dormant: dict[
             str, str
         ] = {}  # stored until their package or file is back: why, by path
@@ -44,7 +44,7 @@ class Rack:
                 log.warning("%s is not running: %s", stored.path, error)
                 self.dormant[stored.path] = str(error)
 
-    def at(self, address: str) -> Instance:
+    def at(self, address: str) -> RunningComponent:
         client = self._router.client_at(address)
         if not client or client.id not in self.instances:
             raise MsnetError(f"{address} is not a component. See `msnet list`.")
@@ -62,7 +62,7 @@ class Rack:
 
     async def start(
         self, path: str, name: str, state: Table, identifier: bytes | None, is_restored: bool
-    ) -> Instance:
+    ) -> RunningComponent:
         identifier = identifier or secrets.token_bytes(IDENTIFIER_BYTES)
         async with self._store.transaction() as write_ahead:
             kind = registry.find(name)
@@ -107,16 +107,16 @@ class Rack:
         for instance in list(self.instances.values()):
             instance.stop()
 
-    def _run(self, stored: StoredComponent) -> Instance:
+    def _run(self, stored: StoredComponent) -> RunningComponent:
         kind, identifier = registry.find(stored.component), bytes.fromhex(stored.identifier)
-        instance = Instance(
+        instance = RunningComponent(
             self._router, stored.path, stored.component, kind, stored.state,
             self.folder, identifier, self._note,
         )  # fmt: skip
         self.instances[instance.client.id] = instance
         return instance
 
-    def _note(self, instance: Instance) -> None:
+    def _note(self, instance: RunningComponent) -> None:
         client = instance.client
         if not client.is_open:
             self.instances.pop(client.id, None)
@@ -124,15 +124,15 @@ class Rack:
         self._store.note(_storing(client.member.path, stored))
 
 
-def _as_stored(instance: Instance) -> StoredComponent:
+def _as_stored(instance: RunningComponent) -> StoredComponent:
     path, state = instance.client.member.path, instance.component._dump()
     return StoredComponent(path, instance.name, instance.identifier.hex(), state)
 
 
-def _storing(path: str, stored: StoredComponent | None) -> Edit:
+def _storing(path: str, stored: StoredComponent | None) -> StateEdit:
     """None removes it."""
 
-    def edit(state: State) -> State:
+    def edit(state: NodeState) -> NodeState:
         by_path = {each.path: each for each in state.components} | {path: stored}
         return replace(state, components=[each for each in by_path.values() if each])
 

@@ -11,11 +11,11 @@ import msgspec
 
 from msnet.components.component import Component
 from msnet.errors import MsnetError, printable
-from msnet.kernel.epochs import Era
+from msnet.kernel.epochs import RouteEpoch
 from msnet.model.directory import Endpoint, Trouble
 from msnet.model.tables import Table, spelt_out
 from msnet.routing.router import Router
-from msnet.show.model.parts import Setup
+from msnet.show.model.parts import ComponentSetup
 from msnet_protocol import mag
 from msnet_protocol.midi.event import Event
 
@@ -25,7 +25,7 @@ _LONGEST_ERROR = 100
 log = logging.getLogger(__name__)
 
 
-class Instance:
+class RunningComponent:
     def __init__(
         self,
         router: Router,
@@ -35,7 +35,7 @@ class Instance:
         state: Table,
         folder: Path,
         identifier: bytes,
-        on_change: Callable[["Instance"], None] = lambda instance: None,
+        on_change: Callable[["RunningComponent"], None] = lambda instance: None,
     ) -> None:
         state = kind._checked(state, folder)
         self.name = name
@@ -47,10 +47,10 @@ class Instance:
         self._signature = kind.signature.encode()
         self._on_change = on_change
         self._set_at: dict[str, int] = {}  # when each setting's value was chosen, here or upstream
-        self._eras = router.kernel.commons.eras
+        self._epochs = router.kernel.context.epochs
         self._names: dict[Endpoint, str] = {}
-        self._era = self._eras.current
-        self._as_it_was = WeakKeyDictionary[Era, Component]()
+        self._epoch = self._epochs.current
+        self._as_it_was = WeakKeyDictionary[RouteEpoch, Component]()
         self.client = router.open(
             path, "component", self._receive, component=name, signature=kind.signature
         )
@@ -84,21 +84,23 @@ class Instance:
         self._tell_changes(component, changes)
         for key, value in changes.items():
             if announce and key in numbers:
-                self._say(mag.Kind.SET, spelt_out(value).encode(), numbers.index(key))
+                self._say(mag.MagKind.SET, spelt_out(value).encode(), numbers.index(key))
         self._on_change(self)
 
-    def setup(self) -> Setup:
+    def setup(self) -> ComponentSetup:
         """For a scene. That leaves a player playing, and a recorder recording."""
         settings = self.component._settings()
         values = {key: getattr(self.component, key) for key in settings}
-        return Setup(self.name, {k: v for k, v in values.items() if settings[k].is_for_scene(v)})
+        return ComponentSetup(
+            self.name, {k: v for k, v in values.items() if settings[k].is_for_scene(v)}
+        )
 
     def follow_scene(self) -> None:
-        if self._era is not self._eras.current:
+        if self._epoch is not self._epochs.current:
             if self.component._looks_back:
-                self._as_it_was[self._era] = copy.copy(self.component)
-            self._era, self.scene_problem = self._eras.current, ""
-            self._set_up(self.component, self._era)
+                self._as_it_was[self._epoch] = copy.copy(self.component)
+            self._epoch, self.scene_problem = self._epochs.current, ""
+            self._set_up(self.component, self._epoch)
 
     def silence(self) -> None:
         self.client.input.silence()
@@ -145,19 +147,19 @@ class Instance:
                 del self._names[next(iter(self._names))]
         return self._names.get((host, client_id), host)
 
-    def _of_its_era(self) -> Component:
+    def _of_its_epoch(self) -> Component:
         """As it was when the event that is being delivered was played."""
         self.follow_scene()
-        era = self._eras.of(self.client.timeline.cause)
-        if era is self._era or not self.component._looks_back:
+        epoch = self._epochs.of(self.client.timeline.cause)
+        if epoch is self._epoch or not self.component._looks_back:
             return self.component
-        if era not in self._as_it_was:
-            self._as_it_was[era] = copy.copy(self.component)
-            self._set_up(self._as_it_was[era], era)
-        return self._as_it_was[era]
+        if epoch not in self._as_it_was:
+            self._as_it_was[epoch] = copy.copy(self.component)
+            self._set_up(self._as_it_was[epoch], epoch)
+        return self._as_it_was[epoch]
 
-    def _set_up(self, component: Component, era: Era) -> None:
-        setup = era.scene.setups.get(self.client.address) if era.scene else None
+    def _set_up(self, component: Component, epoch: RouteEpoch) -> None:
+        setup = epoch.scene.setups.get(self.client.address) if epoch.scene else None
         if not setup or setup.component != self.name:
             return
         unlike = {k: v for k, v in setup.settings.items() if v != getattr(component, k, None)}
@@ -174,27 +176,27 @@ class Instance:
 
     def _receive(self, event: Event) -> None:
         if not event.raw.startswith(mag.PREFIX):
-            (self._of_its_era() if self._eras.have_begun else self.component).receive(event)
+            (self._of_its_epoch() if self._epochs.have_begun else self.component).receive(event)
         elif message := mag.decode(event.raw):  # and never passed on
             try:
                 self._obey(message)
             except (MsnetError, msgspec.DecodeError, UnicodeError, RecursionError) as error:
                 log.warning("%s refused a message: %s", self.client.address, error)
 
-    def _obey(self, message: mag.Message) -> None:
+    def _obey(self, message: mag.MagMessage) -> None:
         is_ours = message.signature == self._signature
         match message.kind:
-            case mag.Kind.DUMP_REQUEST:
-                self._say(mag.Kind.DUMP, msgspec.json.encode(self.component._dump()))
-            case mag.Kind.DESCRIBE_REQUEST:
-                self._say(mag.Kind.DESCRIPTION, self.component._description() or b"")
-            case mag.Kind.QUIT_REQUEST:
+            case mag.MagKind.DUMP_REQUEST:
+                self._say(mag.MagKind.DUMP, msgspec.json.encode(self.component._dump()))
+            case mag.MagKind.DESCRIBE_REQUEST:
+                self._say(mag.MagKind.DESCRIPTION, self.component._description() or b"")
+            case mag.MagKind.QUIT_REQUEST:
                 self.stop()
-            case mag.Kind.DUMP if is_ours:
+            case mag.MagKind.DUMP if is_ours:
                 # Unannounced, or restoring one of a chain would overwrite the next.
                 state = self.check(msgspec.json.decode(message.data, type=Table))
                 self.set(self.component._restored(state, is_new=False), announce=False)
-            case mag.Kind.SET if is_ours:
+            case mag.MagKind.SET if is_ours:
                 with contextlib.suppress(IndexError):  # a setting of a later release
                     key = list(self.component._settings())[message.setting]
                     self._follow(key, message.data.decode())
@@ -202,13 +204,13 @@ class Instance:
     def _follow(self, key: str, value: str) -> None:
         """Among components that follow each other, the latest choice wins, and none comes back."""
         cause = self.client.timeline.cause
-        if not (trail := cause and cause.trail):
+        if not (trace := cause and cause.trace):
             self.set({key: value})
-        elif self.client.address not in trail.lap and trail.started_at >= self._set_at.get(key, 0):
+        elif self.client.address not in trace.lap and trace.started_at >= self._set_at.get(key, 0):
             self.set({key: value})
-            self._set_at[key] = trail.started_at
+            self._set_at[key] = trace.started_at
 
-    def _say(self, kind: mag.Kind, data: bytes, setting: int = 0) -> None:
+    def _say(self, kind: mag.MagKind, data: bytes, setting: int = 0) -> None:
         self.client.send(
-            Event(mag.Message(kind, self.identifier, self._signature, setting, data).encode())
+            Event(mag.MagMessage(kind, self.identifier, self._signature, setting, data).encode())
         )

@@ -6,20 +6,20 @@ from collections.abc import Collection
 import msgspec
 
 from msnet.components.component import Component
-from msnet.components.mapping import Formula, Mapping
-from msnet.components.running_mapping import Stage
+from msnet.components.mapping import EventMapping, MappingFormula
+from msnet.components.running_mapping import RunningMapping
 from msnet_protocol.midi.event import Event
 
 
-class Mapper(Component):
+class MappingComponent(Component):
     _looks_back = True
 
-    def mapping(self) -> Mapping | Formula:
+    def mapping(self) -> EventMapping | MappingFormula:
         raise NotImplementedError
 
     def start(self) -> None:
         self._mapping = self._mapping_of_now()
-        self._stage = Stage(self._mapping, self.send, self._client.timeline)
+        self._stage = RunningMapping(self._mapping, self.send, self._client.timeline)
 
     def receive(self, event: Event) -> None:
         if self._stage.mapping is not self._mapping:  # the last event was of another scene
@@ -31,7 +31,7 @@ class Mapper(Component):
             self._mapping = self._mapping_of_now()
             self._stage.change(self._mapping, self.now())
 
-    def _mapping_of_now(self) -> Mapping | Formula:
+    def _mapping_of_now(self) -> EventMapping | MappingFormula:
         """A formula is worked out later, when the settings may be others."""
         return copy.copy(self).mapping()
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from msnet.components.mapper import Mapper
-from msnet.components.mapping import Formula
+from msnet.components.mapper import MappingComponent
+from msnet.components.mapping import MappingFormula
 from msnet.components.rules import MAX_RULES_LENGTH, parse_rules
 from msnet.components.settings import Flag, Note, Number, Text
 from msnet.model import filter as filters
@@ -13,34 +13,36 @@ from msnet_protocol.midi.held import PEDALS
 from msnet_protocol.midi.kinds import KINDS
 
 
-class Transpose(Mapper):
+class Transpose(MappingComponent):
     """Moves every note up or down."""
 
     signature = "TRSP"
     semitones = Number(0, -48, 48, "How far. A note that leaves the keyboard is dropped.")
 
-    def mapping(self) -> Formula:
-        return Formula(key=lambda channel, note: (channel, note + self.semitones))
+    def mapping(self) -> MappingFormula:
+        return MappingFormula(key=lambda channel, note: (channel, note + self.semitones))
 
 
 def _channels(text: str) -> list[int]:
     return list(range(16)) if text.lower() == "all" else [n - 1 for n in parse_numbers(text, 1, 16)]
 
 
-class ChannelMap(Mapper):
+class ChannelMap(MappingComponent):
     """Moves some channels to another."""
 
     signature = "CHAN"
     channels = Text("all", "Which to move, such as 1,3-5. The others pass unchanged.", _channels)
     to = Number(1, 1, 16, "Where they go.")
 
-    def mapping(self) -> Formula:
+    def mapping(self) -> MappingFormula:
         moved = _channels(self.channels)
         new = [self.to - 1 if channel in moved else channel for channel in range(16)]
-        return Formula(key=lambda channel, note: (new[channel], note), channels=lambda c: [new[c]])
+        return MappingFormula(
+            key=lambda channel, note: (new[channel], note), channels=lambda c: [new[c]]
+        )
 
 
-class Split(Mapper):
+class Split(MappingComponent):
     """Sends the two halves of a keyboard to two channels, and its controllers to both."""
 
     signature = "SPLT"
@@ -48,15 +50,15 @@ class Split(Mapper):
     lower = Number(1, 1, 16, "The channel of the lower half.")
     upper = Number(2, 1, 16, "The channel of the upper half.")
 
-    def mapping(self) -> Formula:
+    def mapping(self) -> MappingFormula:
         lower, upper, point = self.lower - 1, self.upper - 1, self.point
-        return Formula(
+        return MappingFormula(
             key=lambda channel, note: (lower if note < point else upper, note),
             channels=lambda channel: sorted({lower, upper}),
         )
 
 
-class Velocity(Mapper):
+class Velocity(MappingComponent):
     """Reshapes how hard notes are played."""
 
     signature = "VELO"
@@ -64,9 +66,11 @@ class Velocity(Mapper):
     low = Number(1, 1, 127, "What the softest note becomes.")
     high = Number(127, 1, 127, "What the hardest note becomes.")
 
-    def mapping(self) -> Formula:
+    def mapping(self) -> MappingFormula:
         span = self.high - self.low
-        return Formula(velocity=lambda v: round(self.low + span * ((v - 1) / 126) ** self.curve))
+        return MappingFormula(
+            velocity=lambda v: round(self.low + span * ((v - 1) / 126) ** self.curve)
+        )
 
 
 def _kinds(text: str) -> Iterable[str]:
@@ -76,7 +80,7 @@ def _kinds(text: str) -> Iterable[str]:
     return kinds | filters.NOTES if kinds & filters.NOTES else kinds  # never starts without ends
 
 
-class Filter(Mapper):
+class Filter(MappingComponent):
     """Lets only some events through."""
 
     signature = "FILT"
@@ -85,9 +89,9 @@ class Filter(Mapper):
     low = Note(0, "The lowest note that passes.")
     high = Note(127, "The highest note that passes.")
 
-    def mapping(self) -> Formula:
+    def mapping(self) -> MappingFormula:
         passing, notes = set(_channels(self.channels)), range(self.low, self.high + 1)
-        return Formula(
+        return MappingFormula(
             _kinds(self.kinds),
             key=lambda channel, note: (
                 (channel, note) if channel in passing and note in notes else None
@@ -100,7 +104,7 @@ def _velocities(text: str) -> list[int]:
     return parse_numbers(text, 0, 127)
 
 
-class Zone(Mapper):
+class Zone(MappingComponent):
     """One part of a keyboard, for a split or a layer."""
 
     signature = "ZONE"
@@ -112,12 +116,12 @@ class Zone(Mapper):
     bend = Flag(True, "Whether pitch bend passes.")
     programs = Flag(True, "Whether program changes and bank selects pass.")
 
-    def mapping(self) -> Formula:
+    def mapping(self) -> MappingFormula:
         notes, velocities = parse_note_range(self.notes), set(_velocities(self.velocities))
         new = [self.channel - 1 if self.channel else channel for channel in range(16)]
         passes = {"pitchwheel": self.bend, "program_change": self.programs}
         controls = [*(() if self.pedals else PEDALS), *(() if self.programs else BANK)]
-        return Formula(
+        return MappingFormula(
             [kind for kind in KINDS if passes.get(kind, True)],
             key=lambda c, note: (new[c], note + self.transpose) if note in notes else None,
             velocity=lambda velocity: velocity if velocity in velocities else None,
@@ -126,15 +130,17 @@ class Zone(Mapper):
         )
 
 
-class _Rules(Text):
+class _RulesSetting(Text):
     longest = MAX_RULES_LENGTH
 
 
-class Remap(Mapper):
+class Remap(MappingComponent):
     """Turns controllers, programs, notes, bend and pressure into each other."""
 
     signature = "RMAP"
-    rules = _Rules("", "Such as: cc 1 to cc 11 127-0, note C1 to program 5, drop bend", parse_rules)
+    rules = _RulesSetting(
+        "", "Such as: cc 1 to cc 11 127-0, note C1 to program 5, drop bend", parse_rules
+    )
 
-    def mapping(self) -> Formula:
-        return Formula(rules=self.rules)
+    def mapping(self) -> MappingFormula:
+        return MappingFormula(rules=self.rules)

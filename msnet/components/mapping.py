@@ -23,7 +23,7 @@ _KEYS = 16 * 128
 _Channels = Annotated[list[Annotated[int, Meta(ge=0, le=15)]], Meta(max_length=MAX_COPIES)]
 
 
-class Mapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+class EventMapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """The common formalism. A key is 128 * channel + note, and a velocity of 0 drops the note.
 
     What comes out of the tables goes through the `rules`, and then through the `next` mapping.
@@ -38,7 +38,7 @@ class Mapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defa
     ]
     channels: Annotated[list[_Channels], Meta(min_length=16, max_length=16)]  # for all but notes
     rules: Annotated[str, Meta(max_length=MAX_RULES_LENGTH)] = ""
-    next: Mapping | None = None
+    next: EventMapping | None = None
 
     def __post_init__(self) -> None:
         parse_rules(self.rules)
@@ -49,13 +49,13 @@ class Mapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defa
     def _depth(self) -> int:
         return 1 + self.next._depth if self.next else 1
 
-    def tabulated(self) -> Mapping:
+    def tabulated(self) -> EventMapping:
         return self
 
-    def then(self, other: Mapping) -> Mapping:
+    def then(self, other: EventMapping) -> EventMapping:
         if self.rules or self.next:
             return replace(self, next=self.next.then(other) if self.next else other)
-        return Mapping(
+        return EventMapping(
             sorted(with_banks(self.kinds) & with_banks(other.kinds) & {*self.kinds, *other.kinds}),
             [DROPPED if key == DROPPED else other.keys[key] for key in self.keys],
             [velocity and other.velocities[velocity - 1] for velocity in self.velocities],
@@ -68,7 +68,7 @@ class Mapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defa
         )
 
 
-class Formula:
+class MappingFormula:
     """A mapping that is worked out only where it is used, so that a change of scene is quick."""
 
     next = None
@@ -82,17 +82,17 @@ class Formula:
         rules: str = "",
     ) -> None:
         self.kinds = sorted(kinds)
-        self.keys = _Column(lambda index: _as_key(key(*divmod(index, 128))))
-        self.velocities = _Column(lambda index: _as_velocity(velocity(index + 1)))
-        self.channels = _Column(channels)
+        self.keys = _LazyColumn(lambda index: _as_key(key(*divmod(index, 128))))
+        self.velocities = _LazyColumn(lambda index: _as_velocity(velocity(index + 1)))
+        self.channels = _LazyColumn(channels)
         self.rules = rules
 
-    def tabulated(self) -> Mapping:
+    def tabulated(self) -> EventMapping:
         keys, velocities = self.keys.first(_KEYS), self.velocities.first(127)
-        return Mapping(self.kinds, keys, velocities, self.channels.first(16), self.rules)
+        return EventMapping(self.kinds, keys, velocities, self.channels.first(16), self.rules)
 
 
-class _Column(dict[int, T]):
+class _LazyColumn(dict[int, T]):
     def __init__(self, compute: Callable[[int], T]) -> None:
         self._compute = compute
 

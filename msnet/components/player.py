@@ -4,15 +4,15 @@ from collections.abc import Collection
 from pathlib import Path
 
 from msnet.components import transport
-from msnet.components.autostart import StartsOnRequest, autostart_flag
-from msnet.components.read_ahead import Place, Reel
+from msnet.components.autostart import AutostartComponent, autostart_flag
+from msnet.components.read_ahead import FilePosition, ReadAhead
 from msnet.components.settings import Flag, Number, Position, Text
 from msnet.errors import MsnetError
 from msnet.midifiles.folder import check_plain_name
-from msnet.midifiles.playable_file import SHORTEST_LOOP, Piece
+from msnet.midifiles.playable_file import SHORTEST_LOOP, PlayableFile
 from msnet.model.tables import Table
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, Key, is_note, key_of, release_of
+from msnet_protocol.midi.held import HeldNotes, Key, is_note, key_of, release_of
 from msnet_protocol.units import MS, SECOND
 
 _LONGEST_STEP = 50 * MS  # so that its position is never older
@@ -21,20 +21,20 @@ _WAIT_FOR_DISK = 2 * MS
 _MOST_MADE_UP = 500 * MS  # of that waiting. So it stays in step with the others that were started
 
 
-class _File(Text):
+class _FileSetting(Text):
     def is_for_scene(self, value: str) -> bool:
         """A scene that was saved with no file must not take away the one that plays."""
         return bool(value)
 
 
-class Player(StartsOnRequest, transport.Transported):
+class Player(AutostartComponent, transport.TransportComponent):
     """Plays a MIDI file."""
 
     signature = "PLAY"
     running = Flag(
         False, "Whether it plays. Start, stop, continue and MMC change this too."
     ).outside_scenes()
-    file = _File("", "A file in the node's midi folder.", check_plain_name)
+    file = _FileSetting("", "A file in the node's midi folder.", check_plain_name)
     speed = Number(1.0, 0.1, 100.0, "2 is twice as fast.")
     loop = Flag(False, "Whether it starts again at the end.")
     device = transport.mmc_device()
@@ -53,11 +53,11 @@ class Player(StartsOnRequest, transport.Transported):
     @classmethod
     def _check_files(cls, state: Table, folder: Path) -> None:
         if state.get("file"):
-            Piece(folder / str(state["file"]), lambda flaw: None)
+            PlayableFile(folder / str(state["file"]), lambda flaw: None)
 
     def start(self) -> None:
-        self._reel: Reel | None = None
-        self._held = Held()
+        self._read_ahead: ReadAhead | None = None
+        self._held = HeldNotes()
         self._settings_held: dict[Key | None, Event] = {}  # the last of each pedal and wheel
         self._owed: list[Event] = []  # to the instrument, when it plays on
         self._time: float = 0  # in the piece, at the next step
@@ -65,18 +65,18 @@ class Player(StartsOnRequest, transport.Transported):
         self._length = 0  # so far
         self._may_make_up = 0
         self._is_stale = True  # the reel is not of the file
-        self._locate(Place(round(self.position * SECOND)), self.now(), is_in_step=False)
+        self._locate(FilePosition(round(self.position * SECOND)), self.now(), is_in_step=False)
         super().start()
 
     def stop(self) -> None:
-        if self._reel:
-            self._reel.close()
+        if self._read_ahead:
+            self._read_ahead.close()
 
     def note_file_replaced(self) -> None:
         """It takes the new one now, or if it is playing, when it next goes to some place."""
         self._is_stale = True
         if not self.running:
-            self._locate(Place(), self.now(), is_in_step=False)
+            self._locate(FilePosition(), self.now(), is_in_step=False)
 
     def _for_scene(self, changes: Table) -> Table:
         """The next song is loaded, and waits."""
@@ -84,7 +84,7 @@ class Player(StartsOnRequest, transport.Transported):
 
     def _all_changed(self, keys: Collection[str]) -> None:
         if "file" in keys or "position" in keys:
-            place = Place(round(self.position * SECOND) if "position" in keys else 0)
+            place = FilePosition(round(self.position * SECOND) if "position" in keys else 0)
             self._is_stale |= "file" in keys
             self._locate(place, self.now(), is_in_step=False)
             self._roll(self.now())
@@ -92,10 +92,10 @@ class Player(StartsOnRequest, transport.Transported):
             self._roll(self.now())
 
     def locate(self, time: int, date: int) -> None:
-        self._locate(Place(time), date, is_in_step=True)
+        self._locate(FilePosition(time), date, is_in_step=True)
 
     def locate_beat(self, beat: float, date: int) -> None:
-        self._locate(Place(beat=beat or None), date, is_in_step=True)
+        self._locate(FilePosition(beat=beat or None), date, is_in_step=True)
 
     def moved(self, date: int) -> None:
         if self._due is not None:  # it was between two steps
@@ -109,19 +109,19 @@ class Player(StartsOnRequest, transport.Transported):
 
     def step(self, date: int) -> float | None:
         self._due = None
-        if not self._reel:
+        if not self._read_ahead:
             return None
-        ahead = self._reel.ahead
+        ahead = self._read_ahead.ahead
         while self._owed:
             self._play(self._owed.pop(), date)
         for _ in range(_MOST_IN_A_STEP):
             if not ahead or ahead[0].date > self._time:
                 break
-            event = self._reel.pop()
+            event = self._read_ahead.pop()
             self._length = event.date
             if event.type != "meta":
                 self._play(event, date)
-        self._reel.read_on()
+        self._read_ahead.read_on()
         if ahead:
             self._may_make_up = _MOST_MADE_UP
             wait = (ahead[0].date - self._time) / self.speed
@@ -136,7 +136,9 @@ class Player(StartsOnRequest, transport.Transported):
 
     @property
     def _is_at_end(self) -> bool:
-        return not self._reel or (self._reel.is_read_to_end and not self._reel.ahead)
+        return not self._read_ahead or (
+            self._read_ahead.is_read_to_end and not self._read_ahead.ahead
+        )
 
     def _play(self, event: Event, date: int) -> None:
         if (key := self._held.follow(event.raw, event.port)) and not is_note(key):
@@ -154,17 +156,19 @@ class Player(StartsOnRequest, transport.Transported):
     def _load(self) -> None:
         self.stop()
         self._is_stale = False
-        self._reel = Reel(self._folder / self.file, self._note_located) if self.file else None
+        self._read_ahead = (
+            ReadAhead(self._folder / self.file, self._note_located) if self.file else None
+        )
 
-    def _locate(self, place: Place, date: int, is_in_step: bool) -> None:
+    def _locate(self, place: FilePosition, date: int, is_in_step: bool) -> None:
         self.moved(date)
         if self._is_stale:
             self._load()
         self._owed, self._length = [*map(release_of, self._held.strikes)], place.time
         self._may_make_up = _MOST_MADE_UP if is_in_step else 0
         self._move_to(place.time)
-        if self._reel:
-            self._reel.locate(place)
+        if self._read_ahead:
+            self._read_ahead.locate(place)
 
     def _note_located(self, time: int) -> None:
         self._move_to(self._time + time)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from msnet.errors import MsnetError
-from msnet.midifiles.playable_file import Piece
+from msnet.midifiles.playable_file import PlayableFile
 from msnet_protocol.midi.chase import from_time
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.smf.reading import time_of_beat
@@ -24,15 +24,17 @@ _REST_SECONDS = 0.0001  # after each slice, in which the node has the interprete
 log = logging.getLogger(__name__)
 
 
-class Place(NamedTuple):
+class FilePosition(NamedTuple):
     time: int = 0
     beat: float | None = None  # instead, by the file's own tempo
 
 
-class _Cursor:
+class _ReadCursor:
     """One pass through the file. All but `is_dropped` is the reading thread's."""
 
-    def __init__(self, open_piece: Callable[[], Piece], place: Place, skipped: int) -> None:
+    def __init__(
+        self, open_piece: Callable[[], PlayableFile], place: FilePosition, skipped: int
+    ) -> None:
         self.time = place.time
         self.is_dropped = False
         self._events = itertools.islice(self._read(open_piece, place.beat), skipped, None)
@@ -46,7 +48,7 @@ class _Cursor:
                 break
         return batch
 
-    def _read(self, open_piece: Callable[[], Piece], beat: float | None) -> Iterator[Event]:
+    def _read(self, open_piece: Callable[[], PlayableFile], beat: float | None) -> Iterator[Event]:
         events = open_piece().events
         if beat is not None:
             self.time = time_of_beat(self._politely(events), beat)
@@ -61,7 +63,7 @@ class _Cursor:
             yield event
 
 
-class Reel:
+class ReadAhead:
     """`ahead` holds what comes next, with the meta events, which tell how long the piece is."""
 
     def __init__(self, path: Path, on_located: Callable[[int], None]) -> None:
@@ -69,11 +71,11 @@ class Reel:
         self.is_read_to_end = False
         self._path = path
         self._on_located = on_located  # gets the time of a beat, once it is known
-        self._piece: Piece | None = None
+        self._piece: PlayableFile | None = None
         self._opening: list[Event] = []  # kept, so that a start from the top waits for nothing
         self._one_reader = threading.Lock()
-        self._cursor: _Cursor | None = None
-        self._place = Place()
+        self._cursor: _ReadCursor | None = None
+        self._place = FilePosition()
         self._bytes_ahead = 0
         self._is_reading = self._is_first_batch = False
 
@@ -81,12 +83,12 @@ class Reel:
         self._bytes_ahead -= len(self.ahead[0].raw)
         return self.ahead.popleft()
 
-    def locate(self, place: Place) -> None:
+    def locate(self, place: FilePosition) -> None:
         self.close()
         self._place = place
-        self.ahead = deque(self._opening if place == Place() else ())
+        self.ahead = deque(self._opening if place == FilePosition() else ())
         self._bytes_ahead = _size_of(self.ahead)
-        self._cursor = _Cursor(self._open, place, len(self.ahead))
+        self._cursor = _ReadCursor(self._open, place, len(self.ahead))
         self.is_read_to_end = self._is_reading = False
         self._is_first_batch = not self.ahead
         self.read_on()
@@ -103,11 +105,11 @@ class Reel:
         if self._cursor:
             self._cursor.is_dropped = True
 
-    def _open(self) -> Piece:
-        self._piece = self._piece or Piece(self._path, log.warning)
+    def _open(self) -> PlayableFile:
+        self._piece = self._piece or PlayableFile(self._path, log.warning)
         return self._piece
 
-    def _read(self, cursor: _Cursor) -> list[Event]:
+    def _read(self, cursor: _ReadCursor) -> list[Event]:
         with self._one_reader:
             try:
                 return cursor.next_batch()
@@ -115,10 +117,10 @@ class Reel:
                 log.warning("%s", error)
                 return []
 
-    def _take(self, cursor: _Cursor, batch: list[Event]) -> None:
+    def _take(self, cursor: _ReadCursor, batch: list[Event]) -> None:
         if cursor.is_dropped:
             return
-        if self._is_first_batch and self._place == Place():
+        if self._is_first_batch and self._place == FilePosition():
             self._opening = batch
         elif self._is_first_batch and self._place.beat is not None:
             self._on_located(cursor.time)

@@ -7,7 +7,7 @@ from collections import deque
 from functools import partial
 
 from msnet.components import transport
-from msnet.components.autostart import StartsOnRequest, autostart_flag
+from msnet.components.autostart import AutostartComponent, autostart_flag
 from msnet.components.settings import Flag, Text
 from msnet.midifiles.folder import check_plain_name, new_take
 from msnet.midifiles.take import Take
@@ -24,7 +24,7 @@ _RECORDS: dict[str | int, bool] = {
 log = logging.getLogger(__name__)
 
 
-class Recorder(StartsOnRequest):
+class Recorder(AutostartComponent):
     """Records to a new MIDI file for each take, and passes all through."""
 
     signature = "RECD"

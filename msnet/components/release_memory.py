@@ -4,16 +4,16 @@ from collections.abc import Hashable
 from typing import Generic, TypeVar
 
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, Key, is_note, key_of
+from msnet_protocol.midi.held import HeldNotes, Key, is_note, key_of
 
 T = TypeVar("T", bound=Hashable)
 
 MAX_TREATMENTS = 256  # beyond it, the oldest is forgotten
 
 
-class Treatments(Generic[T]):
+class ReleaseMemory(Generic[T]):
     def __init__(self) -> None:
-        self.held: dict[T, Held] = {}
+        self.held: dict[T, HeldNotes] = {}
 
     def follow(self, event: Event, treatment: T) -> None:
         self._held_by(treatment).follow(event.raw, event.port)
@@ -41,10 +41,10 @@ class Treatments(Generic[T]):
             self.held[treatment].follow(release.raw, release.port)
         return found
 
-    def _held_by(self, treatment: T) -> Held:
+    def _held_by(self, treatment: T) -> HeldNotes:
         if treatment not in self.held:
             self.held = {each: held for each, held in self.held.items() if held}
             if len(self.held) >= MAX_TREATMENTS:
                 del self.held[next(iter(self.held))]
-            self.held[treatment] = Held()
+            self.held[treatment] = HeldNotes()
         return self.held[treatment]

@@ -27,7 +27,7 @@ _SIDE = re.compile(
 _FORM = "Write it like `cc 1 to cc 11 0-100` or `drop bend`."
 
 
-class Side(NamedTuple):
+class RuleSide(NamedTuple):
     """None is any number, and any channel or the same."""
 
     status: int
@@ -45,13 +45,13 @@ class Side(NamedTuple):
         return is_ours and self.number in (None, raw[1])
 
 
-class Rule(NamedTuple):
-    source: Side
-    target: Side | None  # None drops it
+class RemapRule(NamedTuple):
+    source: RuleSide
+    target: RuleSide | None  # None drops it
 
 
 @functools.lru_cache(256)
-def parse_rules(text: str) -> tuple[Rule, ...]:
+def parse_rules(text: str) -> tuple[RemapRule, ...]:
     rules = []
     for part in filter(str.strip, re.split("[,;]", text)):
         try:
@@ -63,9 +63,9 @@ def parse_rules(text: str) -> tuple[Rule, ...]:
     return tuple(rules)
 
 
-def _rule(text: str) -> Rule:
+def _rule(text: str) -> RemapRule:
     if dropped := re.fullmatch("drop (.*)|(.*?)(?: to)? drop", text):
-        return Rule(_source(dropped[1] or dropped[2]), None)
+        return RemapRule(_source(dropped[1] or dropped[2]), None)
     left, _, right = text.partition(" to ")
     source, target = _source(left), _side(right)
     if target.status in (NOTE_ON, CONTROL) and target.number is None:
@@ -80,16 +80,16 @@ def _rule(text: str) -> Rule:
         in_range("the value", end, *target.limits)
     if target.status == BEND and not target.span and source.status in (NOTE_ON, PRESSURE):
         target = target._replace(span=(0, 8191))  # these rest at 0, and so must the bend
-    return Rule(source, target)
+    return RemapRule(source, target)
 
 
-def _source(text: str) -> Side:
+def _source(text: str) -> RuleSide:
     if (side := _side(text)).span:
         raise ValueError("the range belongs to what is sent, after `to`")
     return side
 
 
-def _side(text: str) -> Side:
+def _side(text: str) -> RuleSide:
     if not (found := _SIDE.fullmatch(text)):
         raise ValueError(f"each side is cc, note, program, bend or pressure. {_FORM}")
     status, number = _STATUSES[found["kind"]], None
@@ -99,4 +99,4 @@ def _side(text: str) -> Side:
         number = parse_note(word) if status == NOTE_ON else in_range("number", int(word), 0, 127)
     channel = in_range("channel", int(found["ch"]), 1, 16) - 1 if found["ch"] else None
     span = (int(found["low"]), int(found["high"])) if found["low"] else None
-    return Side(status, number, channel, span)
+    return RuleSide(status, number, channel, span)

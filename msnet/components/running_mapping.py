@@ -3,24 +3,31 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-from msnet.components.expression import Expression
-from msnet.components.mapping import DROPPED, Formula, Mapping
-from msnet.components.release_memory import Treatments
+from msnet.components.expression import MpeExpressionRouter
+from msnet.components.mapping import DROPPED, EventMapping, MappingFormula
+from msnet.components.release_memory import ReleaseMemory
 from msnet.components.rules import parse_rules
-from msnet.components.running_rules import Rewriter
+from msnet.components.running_rules import RunningRules
 from msnet.kernel.timeline import Timeline
 from msnet.model.filter import BANK_SELECT, is_bank_select, with_banks
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, ends_all_notes, is_wheel, key_of, lets_go, release_of
+from msnet_protocol.midi.held import (
+    HeldNotes,
+    ends_all_notes,
+    is_wheel,
+    key_of,
+    lets_go,
+    release_of,
+)
 from msnet_protocol.midi.kinds import EXTENDED, kind_of
 from msnet_protocol.midi.mpe import is_expression
 from msnet_protocol.midi.plain import to_plain
 
 
-class _Table:
+class _MappingTable:
     """A mapping, ready for use. Two are the same only if they are one."""
 
-    def __init__(self, mapping: Mapping | Formula) -> None:
+    def __init__(self, mapping: EventMapping | MappingFormula) -> None:
         self.mapping = mapping
         self.kinds = with_banks(mapping.kinds)
 
@@ -29,45 +36,50 @@ class _Table:
         return self.mapping.channels[raw[0] & 15] if kind in self.kinds else []
 
 
-_MUTED = _Table(Formula(key=lambda channel, note: None))  # for a note that its velocity drops
+_MUTED = _MappingTable(
+    MappingFormula(key=lambda channel, note: None)
+)  # for a note that its velocity drops
 
 
-class Stage:
+class RunningMapping:
     def __init__(
-        self, mapping: Mapping | Formula, send: Callable[[Event], None], timeline: Timeline
+        self,
+        mapping: EventMapping | MappingFormula,
+        send: Callable[[Event], None],
+        timeline: Timeline,
     ) -> None:
         self._send_out = send
         self._timeline = timeline
-        self._table = _Table(mapping)
-        self._down = Treatments[_Table]()
-        self._expressions = defaultdict[int, Expression](Expression)  # by port
-        self._rewriter = Rewriter(send, timeline)
+        self._table = _MappingTable(mapping)
+        self._down = ReleaseMemory[_MappingTable]()
+        self._expressions = defaultdict[int, MpeExpressionRouter](MpeExpressionRouter)  # by port
+        self._rewriter = RunningRules(send, timeline)
         self._send = self._rewriter.receive
-        self._next: Stage | None = None
+        self._next: RunningMapping | None = None
         self.change(mapping, timeline.now())
 
     @property
-    def mapping(self) -> Mapping | Formula:
+    def mapping(self) -> EventMapping | MappingFormula:
         return self._table.mapping
 
-    def change(self, mapping: Mapping | Formula, now: int) -> None:
+    def change(self, mapping: EventMapping | MappingFormula, now: int) -> None:
         """Notes and pedals end where they began. A wheel that is led elsewhere is centred now."""
         with self._timeline.releasing():
-            self._change_table(_Table(mapping), now)
+            self._change_table(_MappingTable(mapping), now)
             self._rewriter.change(parse_rules(mapping.rules), now)
         if self._next:
-            self._next.change(mapping.next or Formula(), now)
+            self._next.change(mapping.next or MappingFormula(), now)
         elif mapping.next:
-            self._next = Stage(mapping.next, self._send_out, self._timeline)
+            self._next = RunningMapping(mapping.next, self._send_out, self._timeline)
             self._rewriter.send = self._next.receive
 
-    def let_go(self, still_held: Held, centres: bool, now: int) -> None:
+    def let_go(self, still_held: HeldNotes, centres: bool, now: int) -> None:
         with self._timeline.releasing():
             self._rewriter.let_go(still_held, centres, now)
         if self._next and not still_held:
             self._next.let_go(still_held, centres, now)
 
-    def _change_table(self, table: _Table, now: int) -> None:
+    def _change_table(self, table: _MappingTable, now: int) -> None:
         old, self._table = self._table, table
         held = self._down.held.get(old)
         for wheel in sorted(filter(is_wheel, held.strikes)) if held else ():
@@ -148,10 +160,10 @@ class Stage:
         tables = (table for table, held in self._down.held.items() if held)
         return any(table not in (self._table, _MUTED) for table in tables)
 
-    def _key_by(self, table: _Table, event: Event) -> int:
+    def _key_by(self, table: _MappingTable, event: Event) -> int:
         return table.mapping.keys[128 * (event.raw[0] & 15) + event.raw[1]]
 
-    def _send_key(self, table: _Table, event: Event, value: int) -> None:
+    def _send_key(self, table: _MappingTable, event: Event, value: int) -> None:
         if (key := self._key_by(table, event)) != DROPPED:
             raw = bytes([event.raw[0] & 0xF0 | key >> 7, key & 127, value])
             self._send(Event(raw, event.date, event.port))

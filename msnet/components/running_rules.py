@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from msnet.components.rules import BEND, CONTROL, NOTE_ON, PRESSURE, PROGRAM, Rule, Side
+from msnet.components.rules import BEND, CONTROL, NOTE_ON, PRESSURE, PROGRAM, RemapRule, RuleSide
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import (
-    Held,
+    HeldNotes,
     ends_all_notes,
     is_note,
     is_wheel,
@@ -24,24 +24,24 @@ _Control = tuple[int, bytes]  # a port, and a message that stands for one key, k
 
 
 @dataclass
-class _Engaged:
+class _HeldByRule:
     """A control whose rules have left something down."""
 
-    rules: list[Rule]
-    sent: Held = field(default_factory=Held)
+    rules: list[RemapRule]
+    sent: HeldNotes = field(default_factory=HeldNotes)
     is_pressed: bool = False
     last: bytes = b""
 
 
-class Rewriter:
+class RunningRules:
     def __init__(self, send: Callable[[Event], None], timeline: Timeline) -> None:
         self.send = send
         self._timeline = timeline
-        self._rules: tuple[Rule, ...] = ()
-        self._passed = Held()
-        self._engaged: dict[_Control, _Engaged] = {}
+        self._rules: tuple[RemapRule, ...] = ()
+        self._passed = HeldNotes()
+        self._engaged: dict[_Control, _HeldByRule] = {}
 
-    def change(self, rules: tuple[Rule, ...], now: int) -> None:
+    def change(self, rules: tuple[RemapRule, ...], now: int) -> None:
         self._rules = rules
         for wheel in sorted(filter(is_wheel, self._passed.strikes)):
             if self._rules_for((rest := release_of(wheel, now)).raw):
@@ -54,7 +54,7 @@ class Rewriter:
                 if not engaged.sent:
                     del self._engaged[control]
 
-    def let_go(self, still_held: Held, centres: bool, now: int) -> None:
+    def let_go(self, still_held: HeldNotes, centres: bool, now: int) -> None:
         """A knob gets no release when its source goes, and an inverted pedal gets the opposite."""
         for (port, raw), engaged in list(self._engaged.items()):
             if key_of(raw, port) not in still_held.strikes:
@@ -78,7 +78,7 @@ class Rewriter:
         else:
             self._pass(event)
 
-    def _rules_for(self, raw: bytes) -> list[Rule]:
+    def _rules_for(self, raw: bytes) -> list[RemapRule]:
         return [rule for rule in self._rules if rule.source.matches(raw)]
 
     def _pass(self, event: Event) -> None:
@@ -89,14 +89,14 @@ class Rewriter:
         raw, control = event.raw, _control_of(event)
         if ends_all_notes(raw):
             self._let_go_of_keys(event)
-        engaged = self._engaged.pop(control, None) or _Engaged(self._rules_for(raw))
+        engaged = self._engaged.pop(control, None) or _HeldByRule(self._rules_for(raw))
         # Pads and some switches send no release, so a second hit says that the first is over.
         is_hit = starts_note(raw) or (
             raw == engaged.last and raw[0] & 0xF0 == CONTROL and raw[2] == 127
         )
         if is_hit and engaged.rules != self._rules_for(raw):
             self._end(engaged, event.date)
-            engaged = _Engaged(self._rules_for(raw))
+            engaged = _HeldByRule(self._rules_for(raw))
         if starts_note(raw) and engaged.rules and (key := key_of(raw, event.port)):
             for _ in range(self._passed.strikes.get(key, 0)):
                 self._pass(release_of(key, event.date))
@@ -107,7 +107,7 @@ class Rewriter:
         else:
             self._apply(engaged, event, is_hit)
 
-    def _apply(self, engaged: _Engaged, event: Event, is_hit: bool) -> None:
+    def _apply(self, engaged: _HeldByRule, event: Event, is_hit: bool) -> None:
         raw = event.raw
         for rule in engaged.rules:
             is_value = rule.target and rule.target.status != NOTE_ON and self._timeline.is_releasing
@@ -121,7 +121,7 @@ class Rewriter:
         if engaged.sent or (engaged.is_pressed and is_current):
             self._engaged[_control_of(event)] = engaged
 
-    def _end(self, engaged: _Engaged, date: int) -> None:
+    def _end(self, engaged: _HeldByRule, date: int) -> None:
         """What it has left down. A volume or a program that it has set stays."""
         with self._timeline.releasing():
             for release in engaged.sent.release(date):
@@ -165,7 +165,7 @@ def _is_pressed(raw: bytes) -> bool:
     return raw[0] & 0xF0 == PROGRAM or raw[-1] >= (96 if raw[0] >= BEND else 64)
 
 
-def _made_by(rule: Rule, raw: bytes, was_pressed: bool, is_hit: bool) -> list[bytes]:
+def _made_by(rule: RemapRule, raw: bytes, was_pressed: bool, is_hit: bool) -> list[bytes]:
     source, target = rule
     if not target:
         return []
@@ -193,7 +193,7 @@ def _made_by(rule: Rule, raw: bytes, was_pressed: bool, is_hit: bool) -> list[by
     return [head + bytes([value])]
 
 
-def _share_of(source: Side, raw: bytes, is_centred: bool) -> float:
+def _share_of(source: RuleSide, raw: bytes, is_centred: bool) -> float:
     """From 0 to 1. A key, or one program, is a switch."""
     if source.status == BEND:
         return (raw[1] | raw[2] << 7) / 16383
@@ -203,6 +203,6 @@ def _share_of(source: Side, raw: bytes, is_centred: bool) -> float:
     return 8192 / 16383 if is_middle else raw[-1] / 127
 
 
-def _scaled(share: float, target: Side) -> int:
+def _scaled(share: float, target: RuleSide) -> int:
     low, high = target.span or target.limits
     return round(low + share * (high - low))

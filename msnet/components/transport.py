@@ -14,7 +14,7 @@ def mmc_device() -> Number[int]:
     return Number(0, 0, 127, "Its id for MMC, beside the call to all. 127 obeys any id.")
 
 
-class Transported(Component):
+class TransportComponent(Component):
     """A subclass says what happens at each step; this class keeps the steps from drifting."""
 
     running = Flag(
@@ -65,7 +65,7 @@ class Transported(Component):
         for command in mmc.commands_in(event.raw, self.device):
             self._obey(command, date)
 
-    def _obey(self, command: mmc.Command, date: int) -> None:
+    def _obey(self, command: mmc.MmcCommand, date: int) -> None:
         if command.code == mmc.REWIND:
             self._jump(0, date, False)
         elif position := command.position:

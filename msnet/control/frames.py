@@ -13,7 +13,7 @@ from msnet.control.request import Request, reply_type
 from msnet.errors import MsnetError
 from msnet.model.change import Change
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.tape import Tape
+from msnet_protocol.midi.tape import TimeCodePosition
 
 R = TypeVar("R")
 
@@ -26,11 +26,11 @@ _DAMAGE = (msgspec.DecodeError, UnicodeError, RecursionError, OverflowError)
 _encode = msgspec.msgpack.Encoder().encode
 
 
-class _Message(msgspec.Struct, array_like=True):
+class _TaggedFrame(msgspec.Struct, array_like=True):
     pass
 
 
-class Call(_Message, tag="Call"):
+class CallFrame(_TaggedFrame, tag="Call"):
     """Carries a request, to `host` if one is named."""
 
     id: int
@@ -39,7 +39,7 @@ class Call(_Message, tag="Call"):
     host: str | None = None
 
     @classmethod
-    def of(cls, id: int, request: Request[Any], host: str | None = None) -> "Call":
+    def of(cls, id: int, request: Request[Any], host: str | None = None) -> "CallFrame":
         try:
             return cls(id, request.wire_name, msgspec.Raw(_encode(request)), host)
         except OverflowError:
@@ -52,13 +52,13 @@ class Call(_Message, tag="Call"):
             raise MsnetError(str(error)) from None
 
 
-class Reply(_Message, tag="Reply"):
+class ReplyFrame(_TaggedFrame, tag="Reply"):
     id: int
     result: msgspec.Raw = msgspec.Raw(_encode(None))
     error: str | None = None
 
     @classmethod
-    def of(cls, id: int, result: object) -> "Reply":
+    def of(cls, id: int, result: object) -> "ReplyFrame":
         return cls(id, msgspec.Raw(_encode(result)))
 
     def unwrap(self, request: Request[R]) -> R:
@@ -73,29 +73,29 @@ class Reply(_Message, tag="Reply"):
         return result
 
 
-class Events(_Message, tag="Events"):
+class EventsFrame(_TaggedFrame, tag="Events"):
     """Sent by a client, or delivered to it."""
 
     client: int
     events: list[Event]
 
 
-class Changed(_Message, tag="Changed"):
+class ChangesFrame(_TaggedFrame, tag="Changed"):
     changes: list[Change]
 
 
-class TapeMoved(_Message, tag="TapeMoved"):
-    tape: Tape
+class TimeCodeFrame(_TaggedFrame, tag="TapeMoved"):
+    tape: TimeCodePosition
 
 
-class Overflow(_Message, tag="Overflow"):
+class OverflowFrame(_TaggedFrame, tag="Overflow"):
     """Events were dropped: the program's own if `is_sending`, else those meant for it."""
 
     text: str
     is_sending: bool
 
 
-Message = Call | Reply | Events | Changed | TapeMoved | Overflow
+Message = CallFrame | ReplyFrame | EventsFrame | ChangesFrame | TimeCodeFrame | OverflowFrame
 
 _decode = msgspec.msgpack.Decoder(Message).decode
 
@@ -112,10 +112,10 @@ def frame(message: Message) -> bytes:
 def of_events(client: int, events: list[Event]) -> bytes:
     """As many frames as they need."""
     if len(events) <= BATCH:
-        body = _encode(Events(client, events))
+        body = _encode(EventsFrame(client, events))
         if len(body) <= _BATCH_BYTES or len(events) == 1:
             return len(body).to_bytes(4) + body
-    return b"".join([frame(Events(client, batch)) for batch in _batches(events)])
+    return b"".join([frame(EventsFrame(client, batch)) for batch in _batches(events)])
 
 
 def _batches(events: list[Event]) -> Iterator[list[Event]]:
@@ -151,7 +151,7 @@ def decode(body: bytes | bytearray) -> Message:
     return message
 
 
-class Frames:
+class FrameReader:
     """Cuts a byte stream into frames."""
 
     def __init__(self) -> None:

@@ -9,7 +9,7 @@ from msgspec import UNSET, Meta, Struct, UnsetType, field
 
 from msnet.errors import MsnetError
 from msnet.model.directory import Connection, Ends, Trouble
-from msnet.model.scene_change import Cue
+from msnet.model.scene_change import SceneChange
 from msnet.model.tables import Value
 
 # A program's own clients
@@ -20,13 +20,13 @@ class OpenedClient(Struct):
     address: str
 
 
-class Tapped(Struct):
+class TapResult(Struct):
     address: str
     max_event_bytes: int | None
     trouble: Trouble | None = None
 
 
-class Drained(Struct):
+class DrainResult(Struct):
     failures: dict[str, int]  # how many events met each `Outcome`
     gone: list[str]  # what it plays to, and has been absent
     overrun: list[str] = []  # the destinations that could not take all that came
@@ -132,7 +132,7 @@ class ListedConnection(Struct, gc=False):
         return "; ".join(words + [flag.replace("_", " ") for flag in flags if getattr(self, flag)])
 
 
-class Listing(Struct):
+class StudioListing(Struct):
     clients: list[ListedClient]
     folders: list[ListedFolder]
     connections: list[ListedConnection]
@@ -143,33 +143,33 @@ class Listing(Struct):
         return {*sides, *(client.address for client in self.clients)}
 
 
-class Pulse(Struct):
+class StudioRevision(Struct):
     revision: list[tuple[str, int, int]]  # each host's name, run, and directory version
     known_hosts: list[str]  # that have not been forgotten
     silent_hosts: list[str]
-    mark: int  # changes with `Absent`, the scenes and the spares
+    mark: int  # changes with `AbsentHosts`, the scenes and the spares
 
 
-class Glance(Struct):
+class HostActivity(Struct):
     sending: list[str]  # addresses, in the last moment
     receiving: list[str]
-    health: int  # changes with whatever in `Stats` tells of trouble
+    health: int  # changes with whatever in `NodeStats` tells of trouble
     mark: int  # changes with all of the above
 
 
-class Disconnected(Struct):
+class DisconnectResult(Struct):
     source: str
     destination: str
 
 
-class Connected(Struct):
+class ConnectResult(Struct):
     source: str
     destination: str
     active: bool
     notes: list[str] | UnsetType = UNSET
 
 
-class Absent(Struct):
+class AbsentHosts(Struct):
     hosts: dict[str, list[Ends]]  # that left with a patch, and some of its connections
     clients: list[str]  # that were patched when they went
 
@@ -186,7 +186,7 @@ class NodeMembership(Struct):
     problem: str  # with the machine's key
 
 
-class Renamed(Struct):
+class RenameResult(Struct):
     old: str
     new: str
     is_restarting: bool
@@ -222,25 +222,25 @@ class ListedTrigger(Struct):
     programs: int | None  # a channel, from 1
 
 
-class Scenes(Struct, omit_defaults=True):
+class SceneList(Struct, omit_defaults=True):
     current: str | None
     scenes: list[ListedScene]
     triggers: list[ListedTrigger] = []
     overruled: list[str] = []  # a sentence on each edit that gave way to another at a meeting
 
 
-class Side(Struct):
+class NetworkSide(Struct):
     hosts: list[str]
     uptime_us: int  # of the one that has run longest
 
 
-class CueAnswer(Struct):
-    cue: Cue
+class SceneComparison(Struct):
+    cue: SceneChange
     age_us: int
     takes_yours: bool
 
 
-class Arranged(Struct):
+class ShowEdited(Struct):
     addresses: list[str]  # in full
     notes: list[str]
     problems: list[str]
@@ -350,7 +350,7 @@ class BridgeStats(Struct, omit_defaults=True):
     open_s: int | None = None  # for how long it still admits whoever comes
 
 
-class HeardStranger(Struct):
+class ExcludedHost(Struct):
     reason: str
     address: str
     detail: str
@@ -367,7 +367,7 @@ class LostCue(Struct, frozen=True):
         return f"the {what} {self.bytes} from {self.source} has not reached {self.destination}"
 
 
-class Stats(Struct):
+class NodeStats(Struct):
     name: str
     studio: str
     profile: str
@@ -380,7 +380,7 @@ class Stats(Struct):
     midi: MidiStats
     peers: dict[str, PeerStats]
     bridges: dict[str, BridgeStats]
-    strangers: list[HeardStranger]
+    strangers: list[ExcludedHost]
     packets_refused: dict[str, int]
     events_dropped: dict[str, int]
     events_pending: int
@@ -389,17 +389,17 @@ class Stats(Struct):
     lost_cues: list[LostCue] | UnsetType = UNSET  # the last few, of the last ten minutes
 
 
-class ExaminedLink(Struct):
+class LinkDiagnostics(Struct):
     transit_us: int
     compensation_us: int
 
 
-class Examination(Struct):
+class Diagnostics(Struct):
     interfaces: list[str]
     is_deaf_to_itself: bool
     unheard_hosts: list[str]
     timer_error_us: int
-    links: dict[str, ExaminedLink]
+    links: dict[str, LinkDiagnostics]
     store_problems: list[str] = []  # of all hosts
     key_problem: str = ""
     left_out: list[str] = []  # of what is stored, with the reason
@@ -439,7 +439,7 @@ class FilePart(Struct):
     stamp: int  # which changes if the file does
 
 
-class Incoming(Struct):
+class IncomingDumps(Struct):
     """What a client has sent of SysEx. Only a device's unfinished and broken ones are known."""
 
     is_device: bool = False

@@ -11,7 +11,7 @@ import msgspec
 R = TypeVar("R")
 
 
-class Scope(Enum):
+class RequestScope(Enum):
     PROGRAM = auto()  # about the asking program's own clients
     LOCAL = auto()  # only from this machine
     STUDIO = auto()  # from any host of the studio
@@ -21,7 +21,7 @@ class Request(msgspec.Struct, Generic[R], omit_defaults=True, forbid_unknown_fie
     """A field at its default is not sent. An unknown one is refused, never ignored."""
 
     wire_name: ClassVar[str]
-    scope: ClassVar[Scope]
+    scope: ClassVar[RequestScope]
     is_change: ClassVar[bool]  # if so, it is not sent to a host that has not just answered
 
     def would_change(self) -> bool:
@@ -33,7 +33,7 @@ Q = TypeVar("Q", bound=type[Request[Any]])
 BY_WIRE_NAME: dict[str, type[Request[Any]]] = {}
 
 
-def on_the_wire(name: str, scope: Scope, is_change: bool = False) -> Callable[[Q], Q]:
+def on_the_wire(name: str, scope: RequestScope, is_change: bool = False) -> Callable[[Q], Q]:
     def declare(kind: Q) -> Q:
         kind.wire_name, kind.scope, kind.is_change = name, scope, is_change
         BY_WIRE_NAME[name] = kind

@@ -5,17 +5,17 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from msnet.control import replies
-from msnet.control.request import BY_WIRE_NAME, Request, Scope, on_the_wire
+from msnet.control.request import BY_WIRE_NAME, Request, RequestScope, on_the_wire
 from msnet.model.directory import Connection, Ends
 from msnet.model.filter import ALL, Filter
-from msnet.model.nearby import Nearby
-from msnet.model.scene_change import Cue
+from msnet.model.nearby import NearbyHost
+from msnet.model.scene_change import SceneChange
 from msnet.model.tables import Table, Value
-from msnet.show.model.parts import EntryMessage, Scene, Setup, Spare, Trigger
-from msnet.show.model.versions import Version
-from msnet_protocol.midi.tape import Tape
+from msnet.show.model.parts import ComponentSetup, EntryMessage, Scene, Spare, Trigger
+from msnet.show.model.versions import PartVersion
+from msnet_protocol.midi.tape import TimeCodePosition
 
-PROGRAM, LOCAL, STUDIO = Scope.PROGRAM, Scope.LOCAL, Scope.STUDIO
+PROGRAM, LOCAL, STUDIO = RequestScope.PROGRAM, RequestScope.LOCAL, RequestScope.STUDIO
 MAX_LOAD_USERS = 1000
 MAX_LOAD_SECONDS = 86_400
 
@@ -51,7 +51,7 @@ class CloseClient(Request[None]):
 
 
 @on_the_wire("tap", PROGRAM)
-class Tap(Request[replies.Tapped]):
+class OpenTap(Request[replies.TapResult]):
     """Join a client to any address, whatever folders lie between, for as long as it lives."""
 
     client: int
@@ -71,7 +71,7 @@ class StopService(Request[None]):
 
 
 @on_the_wire("spy", PROGRAM)
-class Spy(Request[None]):
+class MonitorAll(Request[None]):
     """Give a client all that this host's clients send, and all that comes from other hosts."""
 
     client: int
@@ -85,7 +85,7 @@ class SetFilter(Request[None]):
 
 
 @on_the_wire("drain", PROGRAM)
-class Drain(Request[replies.Drained]):
+class Drain(Request[replies.DrainResult]):
     """Wait until all that the client sent has sounded, and say what could not be confirmed.
 
     After `patience_us` it says how far the devices have got, and may be asked again.
@@ -101,7 +101,7 @@ class WatchChanges(Request[None]):
 
 
 @on_the_wire("watch_tape", PROGRAM)
-class WatchTape(Request[Tape]):
+class WatchTape(Request[TimeCodePosition]):
     pass
 
 
@@ -114,7 +114,7 @@ class Ping(Request[None]):
 
 
 @on_the_wire("settle", STUDIO)
-class Settle(Request[None]):
+class AwaitSettled(Request[None]):
     """Answer once all that a host has heard is in force there, and its own news is out."""
 
 
@@ -124,39 +124,39 @@ class ListHosts(Request[list[replies.ListedHost]]):
 
 
 @on_the_wire("nearby", LOCAL)
-class ListNearby(Request[list[Nearby]]):
+class ListNearby(Request[list[NearbyHost]]):
     pass
 
 
 @on_the_wire("list", LOCAL)
-class ListStudio(Request[replies.Listing]):
+class ListStudio(Request[replies.StudioListing]):
     with_hidden: bool = field(name="everything", default=False)
 
 
 @on_the_wire("pulse", LOCAL)
-class ReadPulse(Request[replies.Pulse]):
+class ReadRevision(Request[replies.StudioRevision]):
     """It costs little, and tells when `ListStudio` is worth asking again."""
 
 
 @on_the_wire("glance", STUDIO)
-class AwaitGlance(Request[replies.Glance]):
+class AwaitActivity(Request[replies.HostActivity]):
     """It is answered once the mark is not `seen`, or after a few seconds."""
 
     seen: int | None = None
 
 
 @on_the_wire("find", LOCAL)
-class Find(Request[str]):
+class FindAddress(Request[str]):
     address: str
 
 
 @on_the_wire("stats", STUDIO)
-class ReadStats(Request[replies.Stats]):
+class ReadStats(Request[replies.NodeStats]):
     pass
 
 
 @on_the_wire("examine", LOCAL)
-class Examine(Request[replies.Examination]):
+class RunDiagnostics(Request[replies.Diagnostics]):
     pass
 
 
@@ -187,7 +187,7 @@ class ReadOutputs(Request[list[replies.OutputState]]):
 
 
 @on_the_wire("connect", LOCAL)
-class Connect(Request[replies.Connected]):
+class Connect(Request[replies.ConnectResult]):
     source: str
     destination: str
     filter: Filter = ALL
@@ -201,14 +201,14 @@ class Connect(Request[replies.Connected]):
 
 
 @on_the_wire("connect_all", LOCAL)
-class ConnectAll(Request[list[replies.Connected]]):
+class ConnectAll(Request[list[replies.ConnectResult]]):
     """All of them, or none."""
 
     connections: list[Connect]
 
 
 @on_the_wire("disconnect", LOCAL)
-class Disconnect(Request[replies.Disconnected]):
+class Disconnect(Request[replies.DisconnectResult]):
     source: str
     destination: str
 
@@ -258,7 +258,7 @@ class Panic(Request[list[str]]):
 
 
 @on_the_wire("silence", STUDIO)
-class Silence(Request[None]):
+class PanicOnHost(Request[None]):
     """One host's part in a panic."""
 
     address: str
@@ -286,7 +286,7 @@ class AwaitHost(Request[bool]):
 
 
 @on_the_wire("absent", LOCAL)
-class ListAbsent(Request[replies.Absent]):
+class ListAbsent(Request[replies.AbsentHosts]):
     pass
 
 
@@ -298,7 +298,7 @@ class ForgetHost(Request[list[Ends]]):
 
 
 @on_the_wire("rename_host", LOCAL)
-class RenameHost(Request[replies.Renamed]):
+class RenameHost(Request[replies.RenameResult]):
     old: str
     new: str
 
@@ -337,7 +337,7 @@ class GoToScene(Request[replies.SceneEntered]):
 
 
 @on_the_wire("scenes", LOCAL)
-class ListScenes(Request[replies.Scenes]):
+class ListScenes(Request[replies.SceneList]):
     pass
 
 
@@ -359,7 +359,7 @@ class MoveScene(Request[list[str]]):
 
 
 @on_the_wire("set_trigger", LOCAL)
-class SetTrigger(Request[replies.Arranged]):
+class SetTrigger(Request[replies.ShowEdited]):
     """What it leaves out stays as it is."""
 
     trigger: Trigger
@@ -371,12 +371,12 @@ class RemoveTrigger(Request[list[str]]):
 
 
 @on_the_wire("add_spare", LOCAL)
-class AddSpare(Request[replies.Arranged]):
+class AddSpare(Request[replies.ShowEdited]):
     spare: Spare
 
 
 @on_the_wire("use_spare", LOCAL)
-class UseSpare(Request[replies.Arranged]):
+class UseSpare(Request[replies.ShowEdited]):
     address: str
 
 
@@ -391,7 +391,7 @@ class ListSpares(Request[list[replies.ListedSpare]]):
 
 
 @on_the_wire("put_part", LOCAL)
-class PutPart(Request[None]):
+class PutShowPart(Request[None]):
     """Of a document. A scene replaces the one of its name, whatever its id."""
 
     part: Scene | Trigger | Spare
@@ -415,14 +415,14 @@ class ClearShow(Request[None]):
 
 
 @on_the_wire("read_show", STUDIO)
-class ReadShow(Request[list[Version]]):
+class ReadShow(Request[list[PartVersion]]):
     """Some of the versions that have none of these stamps. None are left if it is empty."""
 
     stamps: list[int]
 
 
 @on_the_wire("read_side", STUDIO)
-class ReadSide(Request[replies.Side]):
+class ReadNetworkSide(Request[replies.NetworkSide]):
     """The hosts that one was playing with, before it met the `host` that asks."""
 
     host: str
@@ -434,24 +434,24 @@ class StoreShow(Request[None]):
 
 
 @on_the_wire("compare_cue", STUDIO)
-class CompareCue(Request[replies.CueAnswer]):
+class CompareScene(Request[replies.SceneComparison]):
     """From a `host` that has another current scene, which was called so long ago."""
 
     host: str
-    cue: Cue
+    cue: SceneChange
     age_us: int
 
 
 @on_the_wire("read_setups", STUDIO)
-class ReadSetups(Request[dict[str, Setup]]):
+class ReadSetups(Request[dict[str, ComponentSetup]]):
     """Of one host's components."""
 
 
 @on_the_wire("confirm_cue", STUDIO)
-class ConfirmCue(Request[list[str]]):
+class ConfirmScene(Request[list[str]]):
     """Answer once that scene is in force and stored."""
 
-    cue: Cue
+    cue: SceneChange
 
 
 # Components
@@ -471,7 +471,7 @@ class CheckComponent(Request[str]):
 
 
 @on_the_wire("keep_recipe", STUDIO, is_change=True)
-class KeepRecipe(Request[None]):
+class StoreCombinedComponent(Request[None]):
     name: str
     component: str
     state: Table
@@ -514,7 +514,7 @@ class ChangeDeviceSettings(Request[dict[str, Value]]):
 
 
 @on_the_wire("mag", STUDIO, is_change=True)
-class TellComponent(Request[bytes | None]):
+class SendMagMessage(Request[bytes | None]):
     """Hand a MAG message to one client. Its answer, if one is due, goes to nobody else."""
 
     address: str
@@ -556,7 +556,7 @@ class RemoveFile(Request[None]):
 
 
 @on_the_wire("incoming", STUDIO)
-class ReadIncoming(Request[replies.Incoming]):
+class ReadIncoming(Request[replies.IncomingDumps]):
     """A dump is delivered only once it is whole, which on a MIDI cable may take minutes."""
 
     address: str

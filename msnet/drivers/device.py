@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from msnet.errors import MsnetError
 
 
-class Way(Enum):
+class Direction(Enum):
     IN = "from device"
     OUT = "to device"
 
@@ -21,32 +21,32 @@ class DeviceError(MsnetError):
         self.cause, self.remedy, self.is_partial = cause, remedy, is_partial
 
 
-class Reports(Protocol):
+class DeviceListener(Protocol):
     """The slot, as its driver sees it."""
 
     def feed(self, data: bytes, date: int = 0, sender: Hashable = None) -> None: ...
     def lose_input(self) -> None: ...
-    def reopen(self, way: Way) -> None: ...
-    def report(self, way: Way, error: DeviceError | None) -> None: ...
+    def reopen(self, way: Direction) -> None: ...
+    def report(self, way: Direction, error: DeviceError | None) -> None: ...
     def note_dropped(self, reason: str) -> None: ...
 
 
-class Door(Protocol):
-    def open(self, way: Way, slot: Reports) -> None:
+class DevicePort(Protocol):
+    def open(self, way: Direction, slot: DeviceListener) -> None:
         """Raises DeviceError."""
 
-    def close(self, way: Way) -> Thread | None:
+    def close(self, way: Direction) -> Thread | None:
         """If that can take long, it goes on in the thread that is returned."""
 
 
-class Gauge(Protocol):
+class BufferProbe(Protocol):
     """Looks into the system's buffer before a device. Both figures are in bytes."""
 
     def room(self) -> int: ...
     def unsent(self) -> int: ...
 
 
-class Queue(Protocol):
+class OutputQueue(Protocol):
     """Holds events on their way out."""
 
     def backlog(self) -> int:
@@ -56,7 +56,7 @@ class Queue(Protocol):
         """Keep only the dump in progress and the releases."""
 
 
-class Traits(NamedTuple):
+class DeviceTraits(NamedTuple):
     label: str = ""  # for people, if its name is not
     alias: str = ""  # another name that finds it
     sends: bool = True
@@ -69,7 +69,7 @@ class Traits(NamedTuple):
     is_hardware: bool = False  # and so is paced
     has_cable: bool = False  # where clock should slip between any few bytes of a SysEx
     fastest_pace: int = 0  # for one that overflows unseen; 0 is no limit
-    door: Door | None = None  # without one, it is always open
+    port: DevicePort | None = None  # without one, it is always open
     stays_open: bool = False  # whether it is patched or not
-    gauge: Gauge | None = None
-    queue: Queue | None = None  # the driver's own
+    probe: BufferProbe | None = None
+    queue: OutputQueue | None = None  # the driver's own

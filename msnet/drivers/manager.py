@@ -11,21 +11,21 @@ import msgspec
 
 from msnet.control.replies import BridgeStats
 from msnet.drivers.bridges.admission import BridgeAdmission
-from msnet.drivers.device import Traits, Way
-from msnet.drivers.slots.held_notes_file import Ledger
-from msnet.drivers.slots.pacer import Pace
-from msnet.drivers.slots.port_map import PortMap
-from msnet.drivers.slots.slot import Slot
+from msnet.drivers.device import DeviceTraits, Direction
+from msnet.drivers.slots.held_notes_file import HeldNotesFile
+from msnet.drivers.slots.pacer import OutputPace
+from msnet.drivers.slots.port_map import LogicalPortMap
+from msnet.drivers.slots.slot import DeviceSlot
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.kernel.client import KernelClient
 from msnet.model.address import unescape
 from msnet.model.change import Change
 from msnet.model.directory import Trouble
-from msnet.model.state import Keeper, PortMapping
+from msnet.model.state import PortMapping, StateStore
 from msnet.model.tables import Table, tidy_key, tidy_keys
 from msnet.routing.router import Router
 from msnet.system.config import Config
-from msnet.system.disk import Disk
+from msnet.system.disk import DiskThread
 from msnet.system.home import machine_id
 from msnet_netdriver.transport import TransportError
 from msnet_protocol.midi.event import Event
@@ -63,16 +63,16 @@ class Bridge(Protocol):
 
 class DriverManager:
     def __init__(
-        self, router: Router, config: Config, store: Keeper, disk: Disk, folder: Path
+        self, router: Router, config: Config, store: StateStore, disk: DiskThread, folder: Path
     ) -> None:
         self.router = router
         self.config = config
         self.store = store
-        self.slots: dict[str, Slot] = {}
-        self.port_map = PortMap(router, self.slots)
+        self.slots: dict[str, DeviceSlot] = {}
+        self.port_map = LogicalPortMap(router, self.slots)
         self.drivers: dict[str, Driver] = {}
         self.absent: dict[str, Trouble] = {}  # the drivers whose devices cannot be opened
-        self._slots_by_client: dict[int, Slot] = {}
+        self._slots_by_client: dict[int, DeviceSlot] = {}
         self.disk = disk
         self._folder = folder
         router.context_alarms.append(self._follow_patch)
@@ -141,7 +141,7 @@ class DriverManager:
             b"\0".join([machine_id(), bytes(self._folder), name.encode()])
         ).digest()
 
-    def slot_of(self, client: KernelClient) -> Slot | None:
+    def slot_of(self, client: KernelClient) -> DeviceSlot | None:
         return self._slots_by_client.get(client.id)
 
     async def finish(self) -> None:
@@ -166,15 +166,17 @@ class DriverManager:
         }
         return stopped | {n: d.describe() for n, d in self.drivers.items() if isinstance(d, Bridge)}
 
-    def plug(self, name: str, role: str, write: Callable[[Event], None], traits: Traits) -> Slot:
+    def plug(
+        self, name: str, role: str, write: Callable[[Event], None], traits: DeviceTraits
+    ) -> DeviceSlot:
         def unplug() -> None:
             del self._slots_by_client[slot.client.id]
             self.port_map.note_unplugged(self.slots.pop(name))
 
         file_name = hashlib.sha256(name.encode()).hexdigest()[:24]
-        ledger = Ledger(self._folder / "held" / file_name, self.disk)
+        held_file = HeldNotesFile(self._folder / "held" / file_name, self.disk)
         place, pace = self._place_of(name), self.pace_of(name, traits)
-        slot = Slot(self.router, name, place, role, write, traits, pace, ledger, unplug)
+        slot = DeviceSlot(self.router, name, place, role, write, traits, pace, held_file, unplug)
         self.slots[name] = self._slots_by_client[slot.client.id] = slot
         self.port_map.note_plugged(slot)
         slot.follow_patch(self._ways_of(slot))
@@ -192,7 +194,7 @@ class DriverManager:
             return name
         return place
 
-    def pace_of(self, name: str, traits: Traits) -> Pace:
+    def pace_of(self, name: str, traits: DeviceTraits) -> OutputPace:
         config, folded = self.config, unescape(name).casefold()
         own = (
             pace for part, pace in config.device_pace.items() if part.strip().casefold() in folded
@@ -200,19 +202,22 @@ class DriverManager:
         rates = next(own, config.pace if traits.is_hardware else 0), traits.fastest_pace
         rate = min(filter(None, rates), default=0)
         piece_bytes = traits.piece_bytes or traits.paced_piece_bytes * bool(rate)
-        pace = Pace(rate, round(config.sysex_gap_ms * MS), piece_bytes)
+        pace = OutputPace(rate, round(config.sysex_gap_ms * MS), piece_bytes)
         return pace.on_a_cable() if traits.has_cable else pace
 
     def _follow_patch(self, changes: list[Change]) -> None:
         for slot in list(self.slots.values()):
             slot.follow_patch(self._ways_of(slot))
 
-    def _ways_of(self, slot: Slot) -> set[Way]:
+    def _ways_of(self, slot: DeviceSlot) -> set[Direction]:
         graph, address = self.router.graph, slot.client.address
-        patched = {Way.IN: graph.is_source(address), Way.OUT: graph.is_destination(address)}
-        return {way for way in Way if patched[way]} | self.port_map.ways_of(slot.name)
+        patched = {
+            Direction.IN: graph.is_source(address),
+            Direction.OUT: graph.is_destination(address),
+        }
+        return {way for way in Direction if patched[way]} | self.port_map.ways_of(slot.name)
 
-    async def _wait_while(self, is_so: Callable[[Slot], bool], seconds: float) -> None:
+    async def _wait_while(self, is_so: Callable[[DeviceSlot], bool], seconds: float) -> None:
         loop = asyncio.get_running_loop()
         give_up_at = loop.time() + seconds
         while any(map(is_so, list(self.slots.values()))) and loop.time() < give_up_at:

@@ -11,7 +11,7 @@ SILENCE_TIME = 330 * MS
 _SECOND_LOOK = 30 * MS
 
 
-class Sensing:
+class ActiveSensingWatchdog:
     def __init__(self, timeline: Timeline, on_silence: Callable[[], None]) -> None:
         self.is_promised = False
         self._timeline = timeline

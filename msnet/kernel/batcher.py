@@ -22,7 +22,7 @@ _SHORTEST_RUN, _LONGEST_RUN = 4, 128
 _by_date = attrgetter("date")
 
 
-class Gathering:
+class EventBatcher:
     def __init__(
         self,
         timeline: Timeline,

@@ -13,7 +13,7 @@ from typing import Any
 
 import msgspec
 
-from msnet.kernel.event_context import Cause
+from msnet.kernel.event_context import EventContext
 from msnet.model.steps import Steps
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER
@@ -23,21 +23,21 @@ _FREED_IN_A_STEP = 512
 _by_date = attrgetter("date")
 
 
-class Entry(msgspec.Struct, gc=False):
+class ScheduledCall(msgspec.Struct, gc=False):
     """Untracked by the collector, which would otherwise walk every pending entry."""
 
     date: int
     action: Callable[[Any], None]
     argument: Any
-    cause: Cause | None = None
+    cause: EventContext | None = None
 
 
-class Scheduler:
+class CalendarQueue:
     def __init__(self) -> None:
         self._count = 0
-        self._buckets: dict[int, list[Entry]] = {}
+        self._buckets: dict[int, list[ScheduledCall]] = {}
         self._keys: list[int] = []  # a heap
-        self._current: list[Entry] = []  # sorted; those before `_position` are done
+        self._current: list[ScheduledCall] = []  # sorted; those before `_position` are done
         self._current_key = -NEVER
         self._position = 0
 
@@ -46,10 +46,14 @@ class Scheduler:
         return self._count - self._position
 
     def add(
-        self, date: int, action: Callable[[Any], None], argument: Any, cause: Cause | None = None
+        self,
+        date: int,
+        action: Callable[[Any], None],
+        argument: Any,
+        cause: EventContext | None = None,
     ) -> None:
         self._count += 1
-        key, entry = date >> _BUCKET_BITS, Entry(date, action, argument, cause)
+        key, entry = date >> _BUCKET_BITS, ScheduledCall(date, action, argument, cause)
         if key <= self._current_key:
             insort(self._current, entry, self._position, key=_by_date)
         elif bucket := self._buckets.get(key):
@@ -59,13 +63,16 @@ class Scheduler:
             self._buckets[key] = [entry]
 
     def add_events(
-        self, events: list[Event], action: Callable[[Event], None], cause: Cause | None = None
+        self,
+        events: list[Event],
+        action: Callable[[Event], None],
+        cause: EventContext | None = None,
     ) -> None:
         """`add` for each event at its date, without a call for each."""
         buckets, pending = self._buckets, self._count + len(events)
         for event in events:
             if bucket := buckets.get((date := event.date) >> _BUCKET_BITS):
-                bucket.append(Entry(date, action, event, cause))
+                bucket.append(ScheduledCall(date, action, event, cause))
             else:
                 self.add(date, action, event, cause)
         self._count = pending
@@ -101,7 +108,7 @@ class Scheduler:
         # Looking through a crowded bucket at every call would cost more than one early wake.
         return min(map(_by_date, bucket)) if len(bucket) <= 8 else self._keys[0] << _BUCKET_BITS
 
-    def take_due(self, now: int, most: int) -> Iterator[Entry]:
+    def take_due(self, now: int, most: int) -> Iterator[ScheduledCall]:
         """The earliest first. What is added meanwhile takes its place among them."""
         taken = 0
         while taken < most and (self._current or self._open_next_bucket(now)):

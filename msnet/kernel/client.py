@@ -6,17 +6,17 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from msnet.errors import QueueFull
-from msnet.kernel.active_sensing import ACTIVE_SENSING, Sensing
-from msnet.kernel.batcher import LEAST_GROUPING, Gathering
-from msnet.kernel.context import Commons
-from msnet.kernel.epochs import Era
-from msnet.kernel.event_context import Cause, Trail
-from msnet.kernel.far_queue import Agenda
-from msnet.kernel.merger import Input
-from msnet.kernel.source_routes import Courses, Delivery, Outlet, Source
+from msnet.kernel.active_sensing import ACTIVE_SENSING, ActiveSensingWatchdog
+from msnet.kernel.batcher import LEAST_GROUPING, EventBatcher
+from msnet.kernel.context import KernelContext
+from msnet.kernel.epochs import RouteEpoch
+from msnet.kernel.event_context import EventContext, LoopTrace
+from msnet.kernel.far_queue import FarEventQueue
+from msnet.kernel.merger import DestinationMerger
+from msnet.kernel.source_routes import RouteSpecs, RouteTransport, SourceInfo, SourceRoutes
 from msnet.kernel.surface import SurfaceDetector
 from msnet.kernel.timeline import MAX_LEAD, NEAR, Task, check_date, run_task
-from msnet.model.directory import Endpoint, Member
+from msnet.model.directory import DirectoryEntry, Endpoint
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go, starts_note
 from msnet_protocol.units import NEVER
@@ -36,7 +36,7 @@ class Watch(Protocol):
     def hear(self, event: Event) -> None:
         """It passes the event on to the client's `receive`, now or later."""
 
-    def note_sent(self, event: Event, trail: Trail | None) -> Trail | None:
+    def note_sent(self, event: Event, trace: LoopTrace | None) -> LoopTrace | None:
         """Returns the trail that the event goes on with."""
 
 
@@ -46,9 +46,9 @@ class KernelClient:
     def __init__(
         self,
         host: str,
-        member: Member,
-        commons: Commons,
-        delivery: Delivery,
+        member: DirectoryEntry,
+        context: KernelContext,
+        delivery: RouteTransport,
         receive: Callable[[Event], None],
         on_close: Callable[["KernelClient"], None],
         wants_bytes: bool,
@@ -57,20 +57,20 @@ class KernelClient:
         self.id = member.id
         self.member = member
         self.address = f"{host}:{member.path}"
-        self.commons = commons
-        self.timeline = commons.timeline
+        self.context = context
+        self.timeline = context.timeline
         self.surface = SurfaceDetector(is_relay=member.role == "component")
-        self.input = Input(
-            self.address, commons, receive, wants_bytes, (host, self.id), self.surface
+        self.input = DestinationMerger(
+            self.address, context, receive, wants_bytes, (host, self.id), self.surface
         )
         self.outcomes: Counter[str] = Counter()
-        self._gathering = Gathering(self.timeline, self._dispatch, self._dispatch_run)
-        source = Source(self.id, is_latched, self.outcomes)
-        self.outlet = Outlet(source, commons, delivery, before_change=self._gathering.dissolve)
-        self.surface.holds_notes = lambda: self.outlet.holds_notes() or self.input.holds_notes()
-        self.surface.on_change.append(lambda: self.outlet.set_surface(self.surface.as_source))
+        self._batcher = EventBatcher(self.timeline, self._dispatch, self._dispatch_run)
+        source = SourceInfo(self.id, is_latched, self.outcomes)
+        self.routes = SourceRoutes(source, context, delivery, before_change=self._batcher.dissolve)
+        self.surface.holds_notes = lambda: self.routes.holds_notes() or self.input.holds_notes()
+        self.surface.on_change.append(lambda: self.routes.set_surface(self.surface.as_source))
         self.surface.set(member.surface)
-        self.sensing = Sensing(self.timeline, self.cut)
+        self.sensing = ActiveSensingWatchdog(self.timeline, self.cut)
         self.is_open = True
         self.events_sent = self.pending_bytes = 0
         self.drained_at, self.last_drop_at = self.timeline.now(), -NEVER
@@ -79,12 +79,12 @@ class KernelClient:
         self.intercept: Callable[[Event], bool] | None = None  # may keep any event back
         self.on_cut: Callable[[], None] = lambda: None
         self.on_leaving: Callable[[], None] | None = None  # before its routes end
-        self.courses_in: Callable[[Era], Courses] = lambda era: self.outlet.courses
+        self.specs_in: Callable[[RouteEpoch], RouteSpecs] = lambda epoch: self.routes.specs
         self._host = host
         self._receive = receive
         self._on_close = on_close
         self._watch: Watch | None = None
-        self._agenda = Agenda(self.timeline)
+        self._far_queue = FarEventQueue(self.timeline)
         self._is_component = member.role == "component"
         self._on_due = self._take_turn if self._is_component else self._dispatch
 
@@ -105,8 +105,8 @@ class KernelClient:
         self._note_single(event.date)
         cause = timeline.cause
         if self._is_component or self._watch:
-            timeline.cause = self._cause_of(event, cause or Cause.fresh())
-        self._agenda.at(event.date, self._on_due, event, now)
+            timeline.cause = self._cause_of(event, cause or EventContext.fresh())
+        self._far_queue.at(event.date, self._on_due, event, now)
         timeline.cause = cause
 
     def send_all(self, events: list[Event], on_refusal: Callable[[Exception], None]) -> None:
@@ -120,10 +120,10 @@ class KernelClient:
         else:
             has_room = self.pending_bytes <= MAX_PENDING_BYTES and self.timeline.has_room()
             is_plain = not self._is_component and not self._watch
-            if events and has_room and is_plain and self._agenda.is_near(date, now):
+            if events and has_room and is_plain and self._far_queue.is_near(date, now):
                 self.pending_bytes += size
-                if len(events) > 1 and self._gathering.suits(events, now) and self._may_lag():
-                    self._gathering.add(events)
+                if len(events) > 1 and self._batcher.suits(events, now) and self._may_lag():
+                    self._batcher.add(events)
                 else:
                     self._note_single(date)
                     self.timeline.at_their_dates(events, self._on_due)
@@ -139,11 +139,11 @@ class KernelClient:
 
         It can, if it is bound only for other hosts, which then keep the date.
         """
-        must_wait = self.pending_bytes or self.commons.has_triggers or self._is_observed()
-        if must_wait or self.outlet.least_grouping() is None:
+        must_wait = self.pending_bytes or self.context.has_triggers or self._is_observed()
+        if must_wait or self.routes.least_grouping() is None:
             return False
         for event in events:
-            self.outlet.sent_ahead_to = event.date
+            self.routes.sent_ahead_to = event.date
             self.send_now(event)
         return True
 
@@ -153,16 +153,16 @@ class KernelClient:
         self._dispatch(event)
 
     def call_at(
-        self, date: int, function: Callable[..., object], *arguments: Any, keeps_era: bool = False
+        self, date: int, function: Callable[..., object], *arguments: Any, keeps_epoch: bool = False
     ) -> Task:
-        """A task that goes with the client. Unless it `keeps_era`, it is of its date's."""
+        """A task that goes with the client. Unless it `keeps_epoch`, it is of its date's."""
         now = self.timeline.now()
         check_date(date, now)
         self.timeline.check_room(is_urgent=date - now < NEAR)
         task, cause = Task(date, function, arguments), self.timeline.cause
-        if cause and not keeps_era:
-            self.timeline.cause = cause.of_era(0)
-        self._agenda.at(date, self._run_if_open, task, now)
+        if cause and not keeps_epoch:
+            self.timeline.cause = cause.of_epoch(0)
+        self._far_queue.at(date, self._run_if_open, task, now)
         self.timeline.cause = cause
         return task
 
@@ -174,20 +174,20 @@ class KernelClient:
     def cut(self) -> None:
         """Release all that it holds, as if it had gone. It stays, and may play on."""
         if self.is_open:
-            self.outlet.release_held()
+            self.routes.release_held()
             self.on_cut()
 
-    def enter(self, era: Era, courses: Courses) -> None:
+    def enter(self, epoch: RouteEpoch, specs: RouteSpecs) -> None:
         """Without waiting for an event of that era."""
-        self._gathering.dissolve()
-        self.outlet.enter(era, courses)
+        self._batcher.dissolve()
+        self.routes.enter(epoch, specs)
 
     def note_dropped(self, reason: str) -> None:
         """An event that was delivered to it could not be passed to its program or device."""
-        self.commons.dropped[reason] += 1
+        self.context.dropped[reason] += 1
         self.last_drop_at = self.timeline.now()
 
-    def rename(self, member: Member) -> None:
+    def rename(self, member: DirectoryEntry) -> None:
         """The directory says something else of it now."""
         self.member = member
         self.surface.set(member.surface)
@@ -200,7 +200,7 @@ class KernelClient:
     def spy(self, label: Callable[[Endpoint, Event], Event]) -> None:
         """From now on it gets all that passes through this kernel, and nothing by its routes."""
         receive = self._receive
-        self.commons.spies[self.id] = lambda source, event: receive(label(source, event))
+        self.context.spies[self.id] = lambda source, event: receive(label(source, event))
         self.deafen()
 
     def deafen(self) -> None:
@@ -211,17 +211,17 @@ class KernelClient:
         """Go at once, with all that is pending. Unless it `is_cut`, its wheels stay as they are."""
         if not self.is_open:
             return
-        self._gathering.dissolve()
+        self._batcher.dissolve()
         self.input.silence()
         self.is_open, self._receive = False, self._miss
         self.watch(None)
         if is_cut:  # it may not have read what it was given
             self.last_drop_at = self.timeline.now()
-        self.commons.spies.pop(self.id, None)
+        self.context.spies.pop(self.id, None)
         if self.on_leaving:
             self.on_leaving()
-        self.outlet.close(is_cut)
-        self.commons.clearing.add(self._agenda.discard())
+        self.routes.close(is_cut)
+        self.context.clearing.add(self._far_queue.discard())
         self._on_close(self)
 
     def _miss(self, event: Event) -> None:
@@ -238,10 +238,10 @@ class KernelClient:
                 "Send less far ahead."
             )
 
-    def _cause_of(self, event: Event, cause: Cause) -> Cause:
+    def _cause_of(self, event: Event, cause: EventContext) -> EventContext:
         if not self._watch:
             return cause
-        return cause._replace(trail=self._watch.note_sent(event, cause.trail))
+        return cause._replace(trace=self._watch.note_sent(event, cause.trace))
 
     def _run_if_open(self, task: Task) -> None:
         if self.is_open:
@@ -250,19 +250,19 @@ class KernelClient:
 
     def _note_single(self, date: int) -> None:
         """Something is to keep its exact place among what it has sent."""
-        if self._gathering.events:
-            self._gathering.dissolve()
-        if date > self._gathering.not_before:
-            self._gathering.not_before = date
+        if self._batcher.events:
+            self._batcher.dissolve()
+        if date > self._batcher.not_before:
+            self._batcher.not_before = date
 
     def _is_observed(self) -> bool:
         """By something on this host, which must see each event at its date."""
         hooks = self.on_dispatch or self.intercept or self.on_leaving or self._watch
-        is_behind = self.outlet.era is not self.commons.eras.current
-        return bool(hooks or self.commons.spies or is_behind)
+        is_behind = self.routes.epoch is not self.context.epochs.current
+        return bool(hooks or self.context.spies or is_behind)
 
     def _may_lag(self) -> bool:
-        is_grouped = (self.outlet.least_grouping() or 0) >= LEAST_GROUPING
+        is_grouped = (self.routes.least_grouping() or 0) >= LEAST_GROUPING
         return is_grouped and not self._is_observed() and not self.sensing.is_promised
 
     def _dispatch_run(self, events: list[Event]) -> None:
@@ -271,26 +271,26 @@ class KernelClient:
         if is_usual and self.surface.telling.isdisjoint(music) and self._may_lag():
             self.pending_bytes -= len(music)
             self.events_sent += len(events)
-            self.outlet.dispatch_run(events, music)
+            self.routes.dispatch_run(events, music)
             return
         for event in events:
             self._dispatch(event)
         if not self._may_lag():
-            self._gathering.dissolve()
+            self._batcher.dissolve()
 
     def _take_turn(self, event: Event) -> None:
-        if not self.commons.rota.pass_on(self._dispatch, event):
+        if not self.context.fair_queue.pass_on(self._dispatch, event):
             self.pending_bytes -= len(event.raw)
 
     def _dispatch(self, event: Event) -> None:
-        commons, raw = self.commons, event.raw
+        context, raw = self.context, event.raw
         self.pending_bytes -= len(raw)
         if not self.is_open:
             return
         if raw[0] in self.surface.telling:
             self.surface.follow_sent(raw)
         if event.date < self.timeline.stale_before and starts_note(raw):
-            commons.dropped["stale"] += not self.outlet.dispatch_late(event)
+            context.dropped["stale"] += not self.routes.dispatch_late(event)
             return
         self.events_sent += 1
         if self.sensing.is_promised:
@@ -300,25 +300,25 @@ class KernelClient:
                 self.sensing.note_promise()
             if any(divert(event) for divert in self.diversions):
                 return
-            commons.time_code.follow(event, (self._host, self.id))
-        if commons.spies:
-            for spy in commons.spies.values():
+            context.time_code.follow(event, (self._host, self.id))
+        if context.spies:
+            for spy in context.spies.values():
                 spy((self._host, self.id), event)
         if self.intercept and self.intercept(event):
             return
         if self.on_dispatch:
             self.on_dispatch(event)
-        if commons.eras.have_begun:
-            self._enter_era_of(event)
-        self.outlet.dispatch(event)
+        if context.epochs.have_begun:
+            self._enter_epoch_of(event)
+        self.routes.dispatch(event)
 
-    def _enter_era_of(self, event: Event) -> None:
-        eras = self.commons.eras
+    def _enter_epoch_of(self, event: Event) -> None:
+        epochs = self.context.epochs
         if self._is_component:
-            self._enter(eras.of(self.timeline.cause))
-        elif self.outlet.era is not eras.current:
-            self._enter(eras.at(event.date, earliest=self.outlet.era))
+            self._enter(epochs.of(self.timeline.cause))
+        elif self.routes.epoch is not epochs.current:
+            self._enter(epochs.at(event.date, earliest=self.routes.epoch))
 
-    def _enter(self, era: Era) -> None:
-        if self.outlet.era is not era:
-            self.outlet.enter(era, self.courses_in(era))
+    def _enter(self, epoch: RouteEpoch) -> None:
+        if self.routes.epoch is not epoch:
+            self.routes.enter(epoch, self.specs_in(epoch))

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Protocol
 
-from msnet.kernel.epochs import Era, Eras
-from msnet.kernel.fair_queue import Rota
-from msnet.kernel.step_runner import Chores
+from msnet.kernel.epochs import RouteEpoch, RouteEpochs
+from msnet.kernel.fair_queue import FairQueue
+from msnet.kernel.step_runner import StepRunner
 from msnet.kernel.time_code import TimeCodeInput
 from msnet.kernel.timeline import Timeline
 from msnet.model.directory import Endpoint
@@ -30,22 +30,24 @@ class Witness(Protocol):
 class Outages(Protocol):
     """Keeps what sources play to hosts that have gone, for their return."""
 
-    def concerns(self, source: int, era: Era) -> bool: ...
-    def follow(self, source: int, era: Era, event: Event) -> None: ...
+    def concerns(self, source: int, epoch: RouteEpoch) -> bool: ...
+    def follow(self, source: int, epoch: RouteEpoch, event: Event) -> None: ...
     def release(self, source: int) -> None: ...
 
 
-class Commons:
+class KernelContext:
     """The kernel inside a bundle is made with the `outer` one's, and takes turns with it."""
 
-    def __init__(self, timeline: Timeline, outer: "Commons | None" = None) -> None:
+    def __init__(self, timeline: Timeline, outer: "KernelContext | None" = None) -> None:
         self.timeline = timeline
         self.dropped: Counter[str] = outer.dropped if outer else Counter()
-        self.rota: Rota = outer.rota if outer else Rota(timeline, self.dropped)
-        self.clearing = Chores(timeline)
+        self.fair_queue: FairQueue = (
+            outer.fair_queue if outer else FairQueue(timeline, self.dropped)
+        )
+        self.clearing = StepRunner(timeline)
         self.time_code = TimeCodeInput()
         self.spies: dict[int, Spy] = {}  # by client: they see all that passes
-        self.eras = Eras()
+        self.epochs = RouteEpochs()
         self.has_triggers = False  # so the scene may change between a note's arrival and its date
         self.doorkeepers: dict[Endpoint, Doorkeeper] = {}  # by source; id 0 is any other there
         self.witness: Witness | None = None

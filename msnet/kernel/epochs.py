@@ -6,19 +6,21 @@ a new era by itself: a source at the date of the change, and a component with ea
 
 from dataclasses import dataclass
 
-from msnet.kernel.event_context import Cause
-from msnet.model.scene_change import Cue
+from msnet.kernel.event_context import EventContext
+from msnet.model.scene_change import SceneChange
 from msnet.show.model.parts import EntryMessage, Scene
 from msnet_protocol.units import MS, NEVER, SECOND
 
 SPREADING_TIME = 250 * MS  # for which a cue goes ahead of events, and is taken as a call
 MAX_REMEMBERED = 32  # an event of an earlier one counts as of the current
-AFTERGLOW = 10 * SECOND  # after which it does so too, or a ring of an old scene would never end
+EARLIER_EPOCH_LIFETIME = (
+    10 * SECOND
+)  # after which it does so too, or a ring of an old scene would never end
 
 
 @dataclass(frozen=True, eq=False)
-class Era:
-    cue: Cue | None = None  # the first has none
+class RouteEpoch:
+    cue: SceneChange | None = None  # the first has none
     scene: Scene | None = None  # None leaves all as it is
     since: int = -NEVER
     rank: int = 0  # orders the eras of this host
@@ -34,36 +36,36 @@ class Era:
         return self.is_call and now - self.since < SPREADING_TIME
 
 
-class Eras:
+class RouteEpochs:
     def __init__(self) -> None:
-        self.current = Era()
+        self.current = RouteEpoch()
         self.have_begun = False
-        self._by_number: dict[int, Era] = {}  # in the order of learning
+        self._by_number: dict[int, RouteEpoch] = {}  # in the order of learning
 
-    def add(self, era: Era) -> None:
+    def add(self, epoch: RouteEpoch) -> None:
         """One that is learnt too late to be current may still have events on their way."""
-        if era.rank < self.current.rank and era.number == self.current.number:
+        if epoch.rank < self.current.rank and epoch.number == self.current.number:
             return
-        self._by_number.pop(era.number, None)
-        self._by_number[era.number] = era
+        self._by_number.pop(epoch.number, None)
+        self._by_number[epoch.number] = epoch
         if len(self._by_number) > MAX_REMEMBERED:
             del self._by_number[next(iter(self._by_number))]
-        if era.rank > self.current.rank:
-            self.current, self.have_begun = era, True
+        if epoch.rank > self.current.rank:
+            self.current, self.have_begun = epoch, True
 
-    def forget_before(self, era: Era) -> None:
+    def forget_before(self, epoch: RouteEpoch) -> None:
         """Their events count as of the current one from now on."""
-        self._by_number = {n: e for n, e in self._by_number.items() if e.rank >= era.rank}
+        self._by_number = {n: e for n, e in self._by_number.items() if e.rank >= epoch.rank}
 
     def forget_earlier(self) -> None:
         self.forget_before(self.current)
 
-    def knows(self, cue: Cue) -> bool:
+    def knows(self, cue: SceneChange) -> bool:
         return cue.number in self._by_number and self._by_number[cue.number].cue == cue
 
-    def of(self, cause: Cause | None) -> Era:
-        return self._by_number.get(cause.era, self.current) if cause else self.current
+    def of(self, cause: EventContext | None) -> RouteEpoch:
+        return self._by_number.get(cause.epoch, self.current) if cause else self.current
 
-    def at(self, date: int, earliest: Era) -> Era:
-        begun = (era for era in self._by_number.values() if era.since <= date)
-        return max([earliest, *begun], key=lambda era: era.rank)
+    def at(self, date: int, earliest: RouteEpoch) -> RouteEpoch:
+        begun = (epoch for epoch in self._by_number.values() if epoch.since <= date)
+        return max([earliest, *begun], key=lambda epoch: epoch.rank)

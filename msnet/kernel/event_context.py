@@ -7,7 +7,7 @@ from typing import NamedTuple
 FREE_ANSWERS = 32  # that components may give to one event, before they must take turns
 
 
-class Trail(NamedTuple):
+class LoopTrace(NamedTuple):
     """The clients on cycles that an event has been passed on by."""
 
     started_at: int
@@ -15,30 +15,32 @@ class Trail(NamedTuple):
     laps: int = 0
     loop: tuple[str, ...] = ()  # the last whole lap
 
-    def through(self, address: str) -> "Trail":
+    def through(self, address: str) -> "LoopTrace":
         if address not in self.lap:
-            return Trail(self.started_at, (*self.lap, address), self.laps, self.loop)
+            return LoopTrace(self.started_at, (*self.lap, address), self.laps, self.loop)
         loop = self.lap[self.lap.index(address) :]
-        return Trail(self.started_at, (address,), self.laps + 1, loop)
+        return LoopTrace(self.started_at, (address,), self.laps + 1, loop)
 
 
-class Cause(NamedTuple):
+class EventContext(NamedTuple):
     free_answers: Iterator[bool]  # shared by all that descends from one event
-    trail: Trail | None = None
-    era: int = 0  # the number of the one in which the first of them was played; 0 is the current
+    trace: LoopTrace | None = None
+    epoch: int = 0  # the number of the one in which the first of them was played; 0 is the current
     is_release: bool = False  # msnet made it up to end something, and nobody played it
 
     @classmethod
     def fresh(
         cls,
         free_answers: int = FREE_ANSWERS,
-        trail: Trail | None = None,
-        era: int = 0,
+        trace: LoopTrace | None = None,
+        epoch: int = 0,
         is_release: bool = False,
-    ) -> "Cause":
-        return cls(repeat(True, free_answers), trail, era, is_release)
+    ) -> "EventContext":
+        return cls(repeat(True, free_answers), trace, epoch, is_release)
 
-    def of_era(self, era: int) -> "Cause":
+    def of_epoch(self, epoch: int) -> "EventContext":
         return (
-            self if era == self.era else Cause(self.free_answers, self.trail, era, self.is_release)
+            self
+            if epoch == self.epoch
+            else EventContext(self.free_answers, self.trace, epoch, self.is_release)
         )

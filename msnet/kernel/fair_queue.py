@@ -7,7 +7,7 @@ of its own, and the queues are served in turn, a little at a time.
 from collections import Counter, deque
 from collections.abc import Callable
 
-from msnet.kernel.calendar_queue import Entry
+from msnet.kernel.calendar_queue import ScheduledCall
 from msnet.kernel.timeline import Timeline
 from msnet.model.steps import SLICE
 from msnet_protocol.midi.event import Event
@@ -19,11 +19,13 @@ _TURN = 32
 _LEAST_REST = 10  # microseconds, for each event served
 
 
-class Rota:
+class FairQueue:
     def __init__(self, timeline: Timeline, dropped: Counter[str]) -> None:
         self._timeline = timeline
         self._dropped = dropped
-        self._queues: dict[Callable[[Event], None], deque[Entry]] = {}  # in the order of turns
+        self._queues: dict[
+            Callable[[Event], None], deque[ScheduledCall]
+        ] = {}  # in the order of turns
         self._waiting = self._rested_at = 0
         self._is_planned = False
 
@@ -37,7 +39,9 @@ class Rota:
         if is_full and queue and len(queue) >= _OWN_SHARE:
             self._dropped["component_overrun"] += 1
             return False
-        self._queues.setdefault(dispatch, deque()).append(Entry(event.date, dispatch, event, cause))
+        self._queues.setdefault(dispatch, deque()).append(
+            ScheduledCall(event.date, dispatch, event, cause)
+        )
         self._waiting += 1
         self._plan(event.date)
         return True

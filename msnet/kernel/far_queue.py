@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from msnet.kernel.calendar_queue import Scheduler
+from msnet.kernel.calendar_queue import CalendarQueue
 from msnet.kernel.timeline import NEAR, Timeline
 from msnet.model.steps import Steps
 from msnet_protocol.units import NEVER
@@ -11,12 +11,12 @@ from msnet_protocol.units import NEVER
 _TURN = 64
 
 
-class Agenda:
+class FarEventQueue:
     """The timeline holds a single entry for it, at the earliest of its dates."""
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
-        self._far = Scheduler()
+        self._far = CalendarQueue()
         self._wakes_at = NEVER
         self._on_due = self._run
         self._is_discarded = False
@@ -37,7 +37,7 @@ class Agenda:
 
     def discard(self) -> Steps[None]:
         """Nothing more is run. The steps free the memory."""
-        far, self._far = self._far, Scheduler()
+        far, self._far = self._far, CalendarQueue()
         self._is_discarded = True
         self._timeline.parked -= far.pending
         self._wake_at(NEVER)

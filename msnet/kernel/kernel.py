@@ -4,28 +4,28 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from msnet.kernel.client import KernelClient
-from msnet.kernel.context import Commons
-from msnet.kernel.epochs import Era
-from msnet.kernel.event_context import Cause
-from msnet.kernel.merger import Input, to_each
-from msnet.kernel.source_routes import Carrier, Courses, Delivery, Source
-from msnet.model.directory import Endpoint, Member
+from msnet.kernel.context import KernelContext
+from msnet.kernel.epochs import RouteEpoch
+from msnet.kernel.event_context import EventContext
+from msnet.kernel.merger import DestinationMerger, to_each
+from msnet.kernel.source_routes import EventSink, RouteSpecs, RouteTransport, SourceInfo
+from msnet.model.directory import DirectoryEntry, Endpoint
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go
 
 MAX_DEPARTED = 64
 _LAST_ID = 0xFFFF
 
-CoursesIn = Callable[[KernelClient, Era], Courses]
+CoursesIn = Callable[[KernelClient, RouteEpoch], RouteSpecs]
 
 
 class Kernel:
-    def __init__(self, host: str, commons: Commons) -> None:
+    def __init__(self, host: str, context: KernelContext) -> None:
         self.host = host
-        self.commons = commons
-        self.timeline = commons.timeline
-        self.gateway: Delivery | None = None  # to the other hosts
-        self.courses_in: CoursesIn = lambda client, era: client.outlet.courses
+        self.context = context
+        self.timeline = context.timeline
+        self.gateway: RouteTransport | None = None  # to the other hosts
+        self.specs_in: CoursesIn = lambda client, epoch: client.routes.specs
         self.clients: dict[int, KernelClient] = {}
         self.departed: dict[int, KernelClient] = {}  # programs, which note what they still miss
         self._last_id = 0
@@ -39,7 +39,7 @@ class Kernel:
 
     def open(
         self,
-        member: Member,
+        member: DirectoryEntry,
         receive: Callable[[Event], None],
         on_close: Callable[[KernelClient], None],
         wants_bytes: bool = False,
@@ -56,9 +56,9 @@ class Kernel:
         self._last_id = member.id
         self.departed.pop(member.id, None)
         client = self.clients[member.id] = KernelClient(
-            self.host, member, self.commons, self, receive, forget, wants_bytes, is_latched
+            self.host, member, self.context, self, receive, forget, wants_bytes, is_latched
         )
-        client.courses_in = lambda era: self.courses_in(client, era)
+        client.specs_in = lambda epoch: self.specs_in(client, epoch)
         return client
 
     def find(self, client_id: int) -> KernelClient | None:
@@ -68,9 +68,9 @@ class Kernel:
     # From a source on this host
 
     def carrier(
-        self, source: Source, host: str, ids: tuple[int, ...], port: int, profile: str
-    ) -> Carrier:
-        origin, timeline, era = (self.host, source.id), self.timeline, source.era
+        self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
+    ) -> EventSink:
+        origin, timeline, epoch = (self.host, source.id), self.timeline, source.epoch
         if self.gateway and host != self.host:
             across = self.gateway.carrier(source, host, ids, port, profile)
             return to_each([across, *self._witnesses(origin, host, ids)])
@@ -79,16 +79,21 @@ class Kernel:
             [_delivery_to(input, origin, source.is_latched, source.surface) for input in inputs]
         )
 
-        def carry_in_era(event: Event) -> None:
+        def carry_in_epoch(event: Event) -> None:
             cause = timeline.cause
-            timeline.cause = cause.of_era(era) if cause else Cause.fresh(era=era)
+            timeline.cause = cause.of_epoch(epoch) if cause else EventContext.fresh(epoch=epoch)
             carry(event)
             timeline.cause = cause
 
-        return carry_in_era if era else carry
+        return carry_in_epoch if epoch else carry
 
     def end(
-        self, source: Source, destination: Endpoint, date: int, is_cut: bool, profiles: list[str]
+        self,
+        source: SourceInfo,
+        destination: Endpoint,
+        date: int,
+        is_cut: bool,
+        profiles: list[str],
     ) -> None:
         if self.gateway and destination[0] != self.host:
             self.gateway.end(source, destination, date, is_cut, profiles)
@@ -104,7 +109,7 @@ class Kernel:
         return self.gateway.grouping_to(host, profile) if self.gateway else None
 
     def carry_run(
-        self, source: Source, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
+        self, source: SourceInfo, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
     ) -> None:
         assert self.gateway
         self.gateway.carry_run(source, host, ids, profile, events)
@@ -112,8 +117,8 @@ class Kernel:
             for event in events:
                 witness(event)
 
-    def _witnesses(self, source: Endpoint, host: str, ids: tuple[int, ...]) -> list[Carrier]:
-        witness = self.commons.witness
+    def _witnesses(self, source: Endpoint, host: str, ids: tuple[int, ...]) -> list[EventSink]:
+        witness = self.context.witness
         return [witness.of(source, (host, each)) for each in ids] if witness else []
 
     # From another host
@@ -123,7 +128,7 @@ class Kernel:
         source: Endpoint,
         ids: Iterable[int],
         events: list[Event],
-        cause: Cause | None = None,
+        cause: EventContext | None = None,
         is_latched: bool = False,
         surface: int = 0,
     ) -> None:
@@ -131,7 +136,7 @@ class Kernel:
         timeline = self.timeline
         if not timeline.has_room(is_urgent=True):
             releases = [event for event in events if lets_go(event.raw)]
-            self.commons.dropped["scheduler_full"] += len(events) - len(releases)
+            self.context.dropped["scheduler_full"] += len(events) - len(releases)
             events = releases
         if not events:
             return
@@ -141,7 +146,7 @@ class Kernel:
                 timeline.at_their_dates(
                     events, _delivery_to(client.input, source, is_latched, surface)
                 )
-        for spy in self.commons.spies.values():
+        for spy in self.context.spies.values():
             timeline.at_their_dates(events, partial(spy, source))
         timeline.cause = None
 
@@ -166,11 +171,13 @@ class Kernel:
         for input in self._inputs(ids):
             input.adopt(source)
 
-    def _inputs(self, ids: Iterable[int]) -> list[Input]:
+    def _inputs(self, ids: Iterable[int]) -> list[DestinationMerger]:
         return [client.input for client in map(self.find, ids) if client]
 
 
-def _delivery_to(input: Input, source: Endpoint, is_latched: bool, surface: int) -> Carrier:
+def _delivery_to(
+    input: DestinationMerger, source: Endpoint, is_latched: bool, surface: int
+) -> EventSink:
     if surface or input.surface_sources:
         input.note_route(source, surface)
     if is_latched:

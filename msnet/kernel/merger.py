@@ -9,15 +9,15 @@ import logging
 from collections.abc import Callable
 
 from msnet.errors import QueueFull
-from msnet.kernel.context import Commons
-from msnet.kernel.epochs import Era
-from msnet.kernel.selections import IN_SEQUENCE, Selections
+from msnet.kernel.context import KernelContext
+from msnet.kernel.epochs import RouteEpoch
+from msnet.kernel.selections import IN_SEQUENCE, ParameterSelections
 from msnet.kernel.surface import SurfaceDetector
 from msnet.model.directory import Endpoint
 from msnet.model.filter import Filter, selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import (
-    Held,
+    HeldNotes,
     Key,
     ends_all_notes,
     is_note,
@@ -27,7 +27,7 @@ from msnet_protocol.midi.held import (
 )
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
-from msnet_protocol.midi.surface import Surface
+from msnet_protocol.midi.surface import SurfaceKind
 
 NOBODY: Endpoint = ("", 0)  # holds what outlives its source
 SCENE: Endpoint = ("", 1)  # sends the entry messages
@@ -44,13 +44,13 @@ def to_each(takers: list[Callable[[Event], None]]) -> Callable[[Event], None]:
     return takers[0] if len(takers) == 1 else give
 
 
-class Input:
+class DestinationMerger:
     """With `wants_bytes`, `receive` gets plain MIDI 1.0 messages only."""
 
     def __init__(
         self,
         name: str,
-        commons: Commons,
+        context: KernelContext,
         receive: Callable[[Event], None],
         wants_bytes: bool,
         endpoint: Endpoint | None = None,
@@ -58,29 +58,31 @@ class Input:
     ) -> None:
         self.surface = surface or SurfaceDetector()
         self.surface_sources: dict[Endpoint, int] = {}  # whose routes say that they are surfaces'
-        self.selections = Selections()
+        self.selections = ParameterSelections()
         self.name = name
         self.endpoint = endpoint  # of its client
-        self.commons = commons
+        self.context = context
         self.receive = receive
         self.wants_bytes = wants_bytes
         self.filter: Filter | None = None
         self.events_received = 0
         self.on_source_gone: Callable[[bool], None] = lambda is_cut: None  # after its releases
         self.on_failure: Callable[[Exception], None] = lambda error: None  # of `receive`
-        self.inlets: dict[Endpoint, Inlet] = {}
-        self.owed = Held()  # releases that wait for another source to let go of the same key
-        self.entry: list[tuple[Era, Event]] = []  # messages that go before all else of their era
+        self.inlets: dict[Endpoint, MergerInput] = {}
+        self.owed = HeldNotes()  # releases that wait for another source to let go of the same key
+        self.entry: list[
+            tuple[RouteEpoch, Event]
+        ] = []  # messages that go before all else of their era
         self.last_source = NOBODY
         self._tracks_sources = False
-        self._last_movers: dict[Key, Inlet] = {}  # of each wheel
+        self._last_movers: dict[Key, MergerInput] = {}  # of each wheel
 
-    def inlet(self, source: Endpoint) -> Inlet:
+    def inlet(self, source: Endpoint) -> MergerInput:
         if source not in self.inlets:
             if len(self.inlets) >= MAX_INLETS and source != NOBODY:
                 oldest = next((each for each in self.inlets if each[0] == source[0]), source)
-                self.end(oldest, self.commons.timeline.now(), is_cut=True)
-            self.inlets[source] = Inlet(self, source)
+                self.end(oldest, self.context.timeline.now(), is_cut=True)
+            self.inlets[source] = MergerInput(self, source)
         return self.inlets[source]
 
     def note_route(self, source: Endpoint, surface: int) -> None:
@@ -95,7 +97,7 @@ class Input:
         if surface and self.holds_notes():
             self.surface.note_played()
         elif surface or not self.surface_sources:
-            self.surface.note_addressed(Surface(surface))
+            self.surface.note_addressed(SurfaceKind(surface))
 
     def holds_notes(self) -> bool:
         """Of sources that play music."""
@@ -118,7 +120,7 @@ class Input:
         def note_source(event: Event) -> None:
             self.last_source = source
 
-        witness, witnesses = self.commons.witness, list[Callable[[Event], None]]()
+        witness, witnesses = self.context.witness, list[Callable[[Event], None]]()
         if witness and self.endpoint:
             witnesses.append(witness.of(source, self.endpoint))
         if self._tracks_sources:
@@ -140,7 +142,7 @@ class Input:
         if not (inlet := self.inlets.pop(source, None)):
             return
         inlet.has_ended = True
-        if self.endpoint and (doorkeeper := self.commons.doorkeepers.get(source)):
+        if self.endpoint and (doorkeeper := self.context.doorkeepers.get(source)):
             doorkeeper.note_end(source, self.endpoint[1])
         for key in () if self.is_surface_for(source) else sorted(inlet.held.strikes):
             strikes = inlet.held.forget(key)
@@ -155,18 +157,18 @@ class Input:
     def silence(self) -> None:
         """Release and centre everything, whoever holds it."""
         for source in list(self.inlets):
-            self.end(source, self.commons.timeline.now(), is_cut=True)
+            self.end(source, self.context.timeline.now(), is_cut=True)
 
-    def give_entry(self, up_to: Era) -> None:
-        if due := [event for era, event in self.entry if era.rank <= up_to.rank]:
+    def give_entry(self, up_to: RouteEpoch) -> None:
+        if due := [event for epoch, event in self.entry if epoch.rank <= up_to.rank]:
             del self.entry[: len(due)]
             later, self.entry = self.entry, []  # or each would be taken for a later era's event
             for event in due:
-                self.latched_from(SCENE)(Event(event.raw, self.commons.timeline.now(), event.port))
+                self.latched_from(SCENE)(Event(event.raw, self.context.timeline.now(), event.port))
             self.entry[:0] = later
 
-    def held_by_all(self) -> Held:
-        held = Held()
+    def held_by_all(self) -> HeldNotes:
+        held = HeldNotes()
         for each in (self.owed, *(inlet.held for inlet in self.inlets.values())):
             for key, strikes in each.strikes.items():
                 held.add(key, strikes)
@@ -181,12 +183,12 @@ class Input:
 
     def note_failure(self, error: Exception) -> None:
         if isinstance(error, QueueFull):
-            self.commons.dropped["scheduler_full"] += 1
+            self.context.dropped["scheduler_full"] += 1
         else:
             log.error("%s failed on an event", self.name, exc_info=error)
             self.on_failure(error)
 
-    def note_moved(self, inlet: Inlet, key: Key, date: int) -> None:
+    def note_moved(self, inlet: MergerInput, key: Key, date: int) -> None:
         if is_wheel(key):  # an instrument has one of each, so it is the last mover's
             last_mover, self._last_movers[key] = self._last_movers.get(key, inlet), inlet
             if last_mover is not inlet:
@@ -194,22 +196,22 @@ class Input:
         elif key in self.owed.strikes:
             self._pay(key, date, inlet)
 
-    def pay_all(self, date: int, payer: Inlet) -> None:
+    def pay_all(self, date: int, payer: MergerInput) -> None:
         for key in sorted(self.owed.strikes):
             self._pay(key, date, payer)
 
-    def _pay(self, key: Key, date: int, payer: Inlet) -> None:
+    def _pay(self, key: Key, date: int, payer: MergerInput) -> None:
         """Unless another source holds the same key, and will let go of it."""
         others = (inlet for source, inlet in self.inlets.items() if source != NOBODY)
         if not any(inlet.held.is_down(key) for inlet in others):
             for _ in range(self.owed.forget(key)):
                 if payer.witness:
                     payer.witness(release_of(key, date))
-                with self.commons.timeline.releasing():
+                with self.context.timeline.releasing():
                     self.hand_over(release_of(key, date))
 
 
-class Inlet:
+class MergerInput:
     __slots__ = (
         "_doorkeepers",
         "_input",
@@ -221,14 +223,14 @@ class Inlet:
         "witness",
     )
 
-    def __init__(self, input: Input, source: Endpoint) -> None:
-        self.held = Held()
+    def __init__(self, input: DestinationMerger, source: Endpoint) -> None:
+        self.held = HeldNotes()
         self.has_ended = False
         self._input = input
-        self._selections = Selections()
+        self._selections = ParameterSelections()
         self.source = source
-        self._timeline = input.commons.timeline
-        self._doorkeepers = input.commons.doorkeepers
+        self._timeline = input.context.timeline
+        self._doorkeepers = input.context.doorkeepers
         self.witness = None if source == NOBODY else input.witness_of(source)
 
     def deliver(self, event: Event) -> None:
@@ -266,12 +268,12 @@ class Inlet:
         elif input.filter is not None and not input.filter.passes(selector_of(event)):
             self._pass_releases(event)
         elif event.date < self._timeline.stale_before and starts_note(raw) and not is_surface:
-            input.commons.dropped["stale"] += 1
+            input.context.dropped["stale"] += 1
         elif self._doorkeepers and not self._is_admitted(event):
             self._pass_releases(event)
         else:
             if input.entry:
-                input.give_entry(input.commons.eras.of(self._timeline.cause))
+                input.give_entry(input.context.epochs.of(self._timeline.cause))
             self.pass_on(event)
 
     def _is_admitted(self, event: Event) -> bool:
@@ -298,7 +300,7 @@ class Inlet:
 
     def _deliver_system(self, event: Event) -> None:
         input = self._input
-        input.commons.time_code.follow(event, self.source)
+        input.context.time_code.follow(event, self.source)
         if event.raw[0] != EXTENDED or not input.wants_bytes:
             self._hand_over(event)
         elif event.type == "note":  # it ends by itself, whatever becomes of its source

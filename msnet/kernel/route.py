@@ -14,10 +14,10 @@ from enum import Enum, auto
 
 from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
-from msnet.model.route_spec import Course, Timing
+from msnet.model.route_spec import RouteSpec, RouteTiming
 from msnet_protocol.midi.channel import NOT_VALUES
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import ALL_SOUND_OFF, Held, key_of, release_of
+from msnet_protocol.midi.held import ALL_SOUND_OFF, HeldNotes, key_of, release_of
 from msnet_protocol.midi.plain import plain_form
 
 MAX_SUBJECTS = 4096  # whose last arrival is remembered
@@ -27,26 +27,26 @@ _SYSTEM = 0xF000
 _TIMING = frozenset({0xF1, 0xF8, 0xFE})
 
 
-class Phase(Enum):
+class RoutePhase(Enum):
     OPEN = auto()
     RETIRED = auto()
     ENDING = auto()
 
 
 class Route:
-    def __init__(self, destination: Endpoint, course: Course) -> None:
+    def __init__(self, destination: Endpoint, spec: RouteSpec) -> None:
         self.destination = destination
-        self.course = course
-        self.phase = Phase.OPEN
-        self.held = Held()  # what it has taken, delivered or not
+        self.spec = spec
+        self.phase = RoutePhase.OPEN
+        self.held = HeldNotes()  # what it has taken, delivered or not
         self.last_arrival = 0  # of all that it has delayed
         self.lead = 0  # how much longer than its successor it takes on the network
         self._retired_at = 0
         self._arrivals: dict[int, int] = {}  # the same, by subject
 
-    def timing_of(self, event: Event) -> Timing:
+    def timing_of(self, event: Event) -> RouteTiming:
         """A release gets through even if the course would not pass it."""
-        return self.course.timing_of(selector_of(event)) or self.course.slowest
+        return self.spec.timing_of(selector_of(event)) or self.spec.slowest
 
     def note_delayed(self, event: Event) -> None:
         self.last_arrival = max(self.last_arrival, event.date)
@@ -77,13 +77,13 @@ class Route:
 
     def is_spent(self, date: int) -> bool:
         return (
-            self.phase is Phase.RETIRED
+            self.phase is RoutePhase.RETIRED
             and not self.held
             and self.last_arrival + self.gap_before(0) < date
         )
 
     def forget_held(self) -> None:
-        self.held = Held()
+        self.held = HeldNotes()
         self._arrivals = {
             subject: date
             for subject, date in self._arrivals.items()

@@ -7,7 +7,7 @@ from msnet_protocol.midi.channel import (
     DATA_ENTRY,
     INCREMENTS,
     SELECTORS,
-    Selection,
+    ChannelSelection,
     messages_of,
 )
 from msnet_protocol.midi.event import Event
@@ -17,13 +17,13 @@ _VALUES = frozenset({*DATA_ENTRY, *INCREMENTS})
 IN_SEQUENCE = frozenset({*BANK, *SELECTORS, *_VALUES, RESET_CONTROLLERS})  # controllers
 
 
-class Selections(defaultdict[tuple[int, int], Selection]):
+class ParameterSelections(defaultdict[tuple[int, int], ChannelSelection]):
     """By port and channel: one for each source, and one for what the destination has had."""
 
     def __init__(self) -> None:
-        super().__init__(Selection)
+        super().__init__(ChannelSelection)
 
-    def before(self, event: Event, own: "Selections") -> list[Event]:
+    def before(self, event: Event, own: "ParameterSelections") -> list[Event]:
         """Follows a program change or a controller `IN_SEQUENCE`. Returns what must precede it."""
         raw, place = event.raw, (event.port, event.raw[0] & 15)
         heard, meant = self[place], own[place]

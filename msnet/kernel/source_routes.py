@@ -6,105 +6,110 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import NamedTuple, Protocol
 
-from msnet.kernel.context import Commons
-from msnet.kernel.epochs import Era
-from msnet.kernel.route import Phase, Route
+from msnet.kernel.context import KernelContext
+from msnet.kernel.epochs import RouteEpoch
+from msnet.kernel.route import Route, RoutePhase
 from msnet.kernel.surface import surface_of_route
 from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
-from msnet.model.route_spec import Course, Timing
+from msnet.model.route_spec import RouteSpec, RouteTiming
 from msnet_protocol.midi import mpe
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, is_note, key_of, lets_go, starts_note
 from msnet_protocol.midi.show_cues import LIFETIME
-from msnet_protocol.midi.surface import Surface
+from msnet_protocol.midi.surface import SurfaceKind
 
 MAX_PLANS = 4096  # for one source
 MAX_LOST = 256  # destinations that are remembered for a drain
 MAX_RETIRED = 8  # to one destination; the oldest hands what it holds to the next
 
-Carrier = Callable[[Event], None]
-Courses = Mapping[Endpoint, Course]
+EventSink = Callable[[Event], None]
+RouteSpecs = Mapping[Endpoint, RouteSpec]
 _DATA_BYTES = bytes(range(0x80))
 _port_of = attrgetter("port")
 
 
-class Source(NamedTuple):
+class SourceInfo(NamedTuple):
     """What a source that `is_latched` holds is left sounding when it goes."""
 
     id: int
     is_latched: bool
     outcomes: Counter[str]  # what became of a latched source's events on the network
-    era: int = 0
+    epoch: int = 0
     leaves_held: bool = False  # as if it were latched, but it says so only as it goes
     is_reliable: bool = False  # on one route, as is the next
-    surface: Surface = Surface.NONE
+    surface: SurfaceKind = SurfaceKind.NONE
 
 
-class Delivery(Protocol):
+class RouteTransport(Protocol):
     """How destinations are reached."""
 
     def carrier(
-        self, source: Source, host: str, ids: tuple[int, ...], port: int, profile: str
-    ) -> Carrier: ...
+        self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
+    ) -> EventSink: ...
     def end(
-        self, source: Source, destination: Endpoint, date: int, is_cut: bool, profiles: list[str]
+        self,
+        source: SourceInfo,
+        destination: Endpoint,
+        date: int,
+        is_cut: bool,
+        profiles: list[str],
     ) -> None: ...
     def delay_to(self, host: str, profile: str) -> int: ...
     def grouping_to(self, host: str, profile: str) -> int | None: ...
     def carry_run(
-        self, source: Source, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
+        self, source: SourceInfo, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
     ) -> None:
         """Channel messages on port 0, for a host that they are grouped for."""
 
 
 @dataclass(slots=True)
-class _Leg:
+class _RouteGroup:
     """The routes that share a host and a timing, so that an event crosses the network once."""
 
     delay: int
     profile: str
-    source: Source
+    source: SourceInfo
     routes: list[Route]
-    carry: Carrier = field(compare=False)
+    carry: EventSink = field(compare=False)
 
 
-class _Ending(NamedTuple):
+class _PendingRouteEnd(NamedTuple):
     routes: list[Route]
     is_cut: bool
 
 
-class _Ended(NamedTuple):
-    course: Course
+class _RecentRouteEnd(NamedTuple):
+    spec: RouteSpec
     arrives_at: int  # the end, at the destination's host
 
 
-class Outlet:
+class SourceRoutes:
     """Owns the routes of one source. Nothing else decides when one begins or ends."""
 
     def __init__(
         self,
-        source: Source,
-        commons: Commons,
-        delivery: Delivery,
+        source: SourceInfo,
+        context: KernelContext,
+        delivery: RouteTransport,
         before_change: Callable[[], None],
     ) -> None:
         # The destinations that went since the last drain, and whether it has played on since.
         self.lost: dict[Endpoint, bool] = {}
         self.sent_ahead_to = 0  # the latest date of an event that has left before it
-        self.era = commons.eras.current
-        self._source = source._replace(era=self.era.number)
-        self._commons = commons
-        self._timeline = commons.timeline
-        self._dropped = commons.dropped
+        self.epoch = context.epochs.current
+        self._source = source._replace(epoch=self.epoch.number)
+        self._context = context
+        self._timeline = context.timeline
+        self._dropped = context.dropped
         self._delivery = delivery
         self._open: dict[Endpoint, Route] = {}
         self._retired: dict[Endpoint, list[Route]] = {}  # the oldest first
         self._parted: dict[Endpoint, Route] = {}  # the last to each, where a scene has none now
-        self._endings: dict[Endpoint, _Ending] = {}
-        self._ended: dict[Endpoint, _Ended] = {}  # lately
+        self._endings: dict[Endpoint, _PendingRouteEnd] = {}
+        self._ended: dict[Endpoint, _RecentRouteEnd] = {}  # lately
         self._played_to: defaultdict[Endpoint, set[str]] = defaultdict(set)  # by these profiles
-        self._plans: dict[int, list[_Leg]] = {}  # for each sort of event that it has sent
+        self._plans: dict[int, list[_RouteGroup]] = {}  # for each sort of event that it has sent
         self._panics = 0
         self._mpe_managers: set[int] = set()  # whose zones it has set up
         self._statuses: set[int] = set()  # that it has sent
@@ -124,8 +129,8 @@ class Outlet:
         return {key for route in self._routes() for key in route.held.strikes}
 
     @property
-    def courses(self) -> Courses:
-        return {destination: route.course for destination, route in self._open.items()}
+    def specs(self) -> RouteSpecs:
+        return {destination: route.spec for destination, route in self._open.items()}
 
     @property
     def parted_from(self) -> list[Endpoint]:
@@ -149,8 +154,8 @@ class Outlet:
         raw, port = event.raw, event.port
         if raw in mpe.ZONE_SELECTS:
             self._mpe_managers.add(raw[0] & 15)
-        if self._commons.outages:
-            self._commons.outages.follow(self._source.id, self.era, event)
+        if self._context.outages:
+            self._context.outages.follow(self._source.id, self.epoch, event)
         if self._retired and self._follows_old_note(event):
             return
         if self._retired and self._concerns_retired(event):
@@ -172,7 +177,7 @@ class Outlet:
         wanting = [
             route
             for route in self._open.values()
-            if (timing := route.course.timing_of(selector))
+            if (timing := route.spec.timing_of(selector))
             and (self._surface_of(route) or (timing.is_reliable and now - event.date < LIFETIME))
         ]
         for route in wanting:
@@ -193,23 +198,23 @@ class Outlet:
     def holds_notes(self) -> bool:
         return any(map(is_note, self.held_keys))
 
-    def set_surface(self, surface: Surface) -> None:
+    def set_surface(self, surface: SurfaceKind) -> None:
         self._source, self._plans = self._source._replace(surface=surface), {}
 
     def least_grouping(self) -> int | None:
         """How long its events wait to be grouped. None unless all go straight to other hosts."""
-        outages = self._commons.outages
+        outages = self._context.outages
         if self._retired or self._source.is_latched:
             return None
-        if outages and outages.concerns(self._source.id, self.era):
+        if outages and outages.concerns(self._source.id, self.epoch):
             return None
         if self._groupings is None:
             self._groupings = {
                 None
-                if any(timing.delay or timing.is_reliable for timing, _ in route.course.ways)
+                if any(timing.delay or timing.is_reliable for timing, _ in route.spec.ways)
                 else self._delivery.grouping_to(route.destination[0], profile)
                 for route in self._open.values()
-                for profile in route.course.profiles
+                for profile in route.spec.profiles
             }
         if None in self._groupings:
             return None
@@ -235,16 +240,16 @@ class Outlet:
             ids = tuple(route.destination[1] for route in leg.routes)
             self._delivery.carry_run(leg.source, host, ids, leg.profile, events)
 
-    def reroute(self, courses: Courses) -> None:
+    def reroute(self, specs: RouteSpecs) -> None:
         """Swap in a whole new set of routes. Those that stay the same are not touched."""
         self._before_change()
-        for route in self._swap(courses):
+        for route in self._swap(specs):
             self._begin_ending(route, is_cut=True)
 
-    def enter(self, era: Era, courses: Courses) -> None:
+    def enter(self, epoch: RouteEpoch, specs: RouteSpecs) -> None:
         """Like `reroute`, but a route with no successor still carries the releases that it owes."""
-        self.era, self._source = era, self._source._replace(era=era.number)
-        for route in self._swap(courses):
+        self.epoch, self._source = epoch, self._source._replace(epoch=epoch.number)
+        for route in self._swap(specs):
             if route.destination in self._played_to:
                 self._retire(route)
                 self._parted[route.destination] = route
@@ -269,8 +274,8 @@ class Outlet:
         """Release all that it holds, now. Of what is still delayed, only the settings arrive."""
         self._before_change()
         self._panics += 1
-        if self._commons.outages:
-            self._commons.outages.release(self._source.id)
+        if self._context.outages:
+            self._context.outages.release(self._source.id)
         for route in self._routes():
             route.forget_held()
         for destination in self.played_to:
@@ -280,10 +285,10 @@ class Outlet:
         """Each route releases what it holds, after what it has delayed."""
         self._before_change()
         now = self._timeline.now()
-        if self._commons.outages:
-            self._commons.outages.release(self._source.id)
+        if self._context.outages:
+            self._context.outages.release(self._source.id)
         for route in self._routes():
-            for release in route.held.release(now) if route.phase is not Phase.ENDING else ():
+            for release in route.held.release(now) if route.phase is not RoutePhase.ENDING else ():
                 with self._timeline.releasing():
                     self._carry_in_order(route, release)
 
@@ -291,25 +296,25 @@ class Outlet:
         older = [*self._retired.values(), *(ending.routes for ending in self._endings.values())]
         return [*self._open.values(), *(route for routes in older for route in routes)]
 
-    def _swap(self, courses: Courses) -> list[Route]:
+    def _swap(self, specs: RouteSpecs) -> list[Route]:
         """Returns the routes that have no successor."""
         old, self._open, self._plans, self._groupings = self._open, {}, {}, None
-        for destination, course in courses.items():
+        for destination, spec in specs.items():
             route = old.pop(destination, None) or self._take_back(destination)
             if route is None:
-                self._call_off_ending(destination, course)
-            elif route.course != course:
-                self._note_lead(route, course)
+                self._call_off_ending(destination, spec)
+            elif route.spec != spec:
+                self._note_lead(route, spec)
                 self._retire(route)
-            is_same = route is not None and route.phase is Phase.OPEN
-            self._open[destination] = route if route and is_same else Route(destination, course)
+            is_same = route is not None and route.phase is RoutePhase.OPEN
+            self._open[destination] = route if route and is_same else Route(destination, spec)
         now = self._timeline.now()
         self._ended = {to: end for to, end in self._ended.items() if end.arrives_at >= now}
         return list(old.values())
 
     # The usual way
 
-    def _plan(self, sort: int, selector: int) -> list[_Leg]:
+    def _plan(self, sort: int, selector: int) -> list[_RouteGroup]:
         """It is kept under its `selector` instead, where bank selects go another way."""
         if sort & 0xF0 == 0xB0 and sort < 0x100 and self._tells_banks_apart(selector):
             sort = selector
@@ -319,12 +324,12 @@ class Outlet:
             self._plans.clear()
         self._note_playing_on()
         self._statuses.add(selector >> 16 & 0xFF)
-        shared: defaultdict[tuple[str, Timing, Surface], list[Route]] = defaultdict(list)
+        shared: defaultdict[tuple[str, RouteTiming, SurfaceKind], list[Route]] = defaultdict(list)
         for route in self._open.values():
-            if timing := route.course.timing_of(selector):
+            if timing := route.spec.timing_of(selector):
                 shared[route.destination[0], timing, self._surface_of(route)].append(route)
         plan = self._plans[sort] = [
-            _Leg(
+            _RouteGroup(
                 timing.delay,
                 timing.profile,
                 self._source_on(routes[0], timing),
@@ -336,13 +341,13 @@ class Outlet:
         return plan
 
     def _tells_banks_apart(self, selector: int) -> bool:
-        courses = (route.course for route in self._open.values())
-        return any(each.timing_of(selector) != each.timing_of(selector ^ 0x100) for each in courses)
+        specs = (route.spec for route in self._open.values())
+        return any(each.timing_of(selector) != each.timing_of(selector ^ 0x100) for each in specs)
 
-    def _surface_of(self, route: Route) -> Surface:
-        return surface_of_route(self._source.surface, route.course.surface)
+    def _surface_of(self, route: Route) -> SurfaceKind:
+        return surface_of_route(self._source.surface, route.spec.surface)
 
-    def _source_on(self, route: Route, timing: Timing) -> Source:
+    def _source_on(self, route: Route, timing: RouteTiming) -> SourceInfo:
         surface = self._surface_of(route)
         if not timing.is_reliable and surface is self._source.surface:
             return self._source
@@ -351,14 +356,14 @@ class Outlet:
     def _note_playing_on(self) -> None:
         self.lost = dict.fromkeys(self.lost, True)
 
-    def _carrier(self, routes: list[Route], port: int, timing: Timing) -> Carrier:
+    def _carrier(self, routes: list[Route], port: int, timing: RouteTiming) -> EventSink:
         for route in routes:
             self._played_to[route.destination].add(timing.profile)
         host, ids = routes[0].destination[0], tuple(route.destination[1] for route in routes)
         source = self._source_on(routes[0], timing)
         return self._delivery.carrier(source, host, ids, port, timing.profile)
 
-    def _delay(self, routes: list[Route], carry: Carrier, delayed: Event) -> None:
+    def _delay(self, routes: list[Route], carry: EventSink, delayed: Event) -> None:
         if not self._timeline.has_room(is_urgent=True) and not lets_go(delayed.raw):
             self._dropped["scheduler_full"] += 1
             return
@@ -367,19 +372,17 @@ class Outlet:
             route.note_delayed(delayed)
         self._timeline.at(delayed.date, self._carry_delayed, (carry, delayed, self._panics))
 
-    def _carry_delayed(self, waiting: tuple[Carrier, Event, int]) -> None:
+    def _carry_delayed(self, waiting: tuple[EventSink, Event, int]) -> None:
         carry, event, panics = waiting
         if panics == self._panics or not (key_of(event.raw) or starts_note(event.raw)):
             carry(event)
 
     # While an old route has something to finish
 
-    def _note_lead(self, route: Route, course: Course) -> None:
-        if route.course.profiles != course.profiles and route.destination in self._played_to:
+    def _note_lead(self, route: Route, spec: RouteSpec) -> None:
+        if route.spec.profiles != spec.profiles and route.destination in self._played_to:
             host = route.destination[0]
-            lead = self._delay_to(host, route.course.profiles) - self._delay_to(
-                host, course.profiles
-            )
+            lead = self._delay_to(host, route.spec.profiles) - self._delay_to(host, spec.profiles)
             for each in (*self._retired.get(route.destination, ()), route):
                 each.fall_behind(lead, self._latest_date())
 
@@ -392,13 +395,13 @@ class Outlet:
     def _take_back(self, destination: Endpoint) -> Route | None:
         """The route that a change of scene has parted from there, if any."""
         if route := self._parted.pop(destination, None):
-            route.phase = Phase.OPEN
+            route.phase = RoutePhase.OPEN
             if route in (retired := self._retired.get(destination, [])):
                 retired.remove(route)
         return route
 
     def _retire(self, route: Route) -> None:
-        route.phase = Phase.RETIRED
+        route.phase = RoutePhase.RETIRED
         if self._surface_of(route):  # its lights and faders are not owed anything
             route.forget_held()
         if route.held or route.last_arrival:
@@ -421,7 +424,7 @@ class Outlet:
         else:
             is_done = bool(holders)
         for route in holders:
-            if route.course.timing_of(selector_of(event)):
+            if route.spec.timing_of(selector_of(event)):
                 self._carry_in_order(route, event)
         return is_done
 
@@ -457,7 +460,7 @@ class Outlet:
             retired = self._retired.get(route.destination, [])
             holders = [*retired, route] if key else retired
             is_done = self._release_on(holders, event) or ends_old_note
-            if is_done or not route.course.timing_of(selector):
+            if is_done or not route.spec.timing_of(selector):
                 continue
             if key and not is_note(key):  # the new route has the pedal or the wheel from now on
                 for old in retired:
@@ -498,44 +501,44 @@ class Outlet:
         destination, now = route.destination, self._timeline.now()
         routes = [*self._retired.pop(destination, ()), route]
         for each in routes:
-            each.phase = Phase.ENDING
+            each.phase = RoutePhase.ENDING
         if destination not in self._played_to:
             return
         if len(self.lost) < MAX_LOST:
             self.lost.setdefault(destination, len(self.lost) == MAX_LOST - 1)
-        ending = self._endings[destination] = _Ending(routes, is_cut)
+        ending = self._endings[destination] = _PendingRouteEnd(routes, is_cut)
         if any(each.last_arrival for each in routes):
             self._timeline.at(max(each.empty_at(now) for each in routes), self._end, ending)
         else:
             self._end(ending)
 
-    def _end(self, ending: _Ending) -> None:
+    def _end(self, ending: _PendingRouteEnd) -> None:
         destination = ending.routes[0].destination
         if self._endings.get(destination) is ending:
             del self._endings[destination]
             self._send_end(destination, ending.is_cut)
             delay = self._delay_to(destination[0], self._played_to.pop(destination))
             if delay:
-                self._ended[destination] = _Ended(
-                    ending.routes[-1].course, self._latest_date() + delay
+                self._ended[destination] = _RecentRouteEnd(
+                    ending.routes[-1].spec, self._latest_date() + delay
                 )
 
     def _send_end(self, destination: Endpoint, is_cut: bool) -> None:
         profiles = sorted(self._played_to[destination])
         self._delivery.end(self._source, destination, self._timeline.now(), is_cut, profiles)
 
-    def _call_off_ending(self, destination: Endpoint, course: Course) -> None:
+    def _call_off_ending(self, destination: Endpoint, spec: RouteSpec) -> None:
         """The end would release the new route's notes too, so the old ones release their own."""
         if ended := self._ended.pop(destination, None):  # too late: it must not be overtaken
-            now, ghost = self._timeline.now(), Route(destination, ended.course)
-            lead = ended.arrives_at - now - self._delay_to(destination[0], course.profiles)
+            now, ghost = self._timeline.now(), Route(destination, ended.spec)
+            lead = ended.arrives_at - now - self._delay_to(destination[0], spec.profiles)
             if lead > 0:
                 ghost.fall_behind(lead, now)
                 self._retire(ghost)
         if ending := self._endings.pop(destination, None):
             for route in ending.routes[:-1]:
                 self._retire(route)
-            self._note_lead(ending.routes[-1], course)
+            self._note_lead(ending.routes[-1], spec)
             self._retire(ending.routes[-1])
             for route in list(self._retired.get(destination, ())):
                 for release in route.held.release(self._timeline.now()):

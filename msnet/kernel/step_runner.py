@@ -12,7 +12,7 @@ _PAUSE = 250  # microseconds between slices, in which the sockets have their tur
 log = logging.getLogger(__name__)
 
 
-class Chores:
+class StepRunner:
     """One at a time, in order. A short one that finds no queue is done when `add` returns."""
 
     def __init__(self, timeline: Timeline) -> None:

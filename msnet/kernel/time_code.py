@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.tape import FREEWHEEL, TapeFollower
+from msnet_protocol.midi.tape import FREEWHEEL, TimeCodeFollower
 from msnet_protocol.units import NEVER
 
 
 class TimeCodeInput:
     def __init__(self) -> None:
-        self.follower = TapeFollower()
+        self.follower = TimeCodeFollower()
         self.listeners: list[Callable[[], None]] = []
         self._master: object = None
         self._last = Event(b"", -NEVER)

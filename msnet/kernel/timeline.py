@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol, TypeVar
 
 from msnet.errors import QueueFull
-from msnet.kernel.calendar_queue import Entry, Scheduler
-from msnet.kernel.event_context import Cause
+from msnet.kernel.calendar_queue import CalendarQueue, ScheduledCall
+from msnet.kernel.event_context import EventContext
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -30,7 +30,7 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
-class Alarm(Protocol):
+class WakeUpTimer(Protocol):
     def set(self, date: int) -> None: ...
     def close(self) -> None: ...
 
@@ -70,14 +70,14 @@ def check_date(date: int, now: int) -> None:
 
 class Timeline:
     def __init__(
-        self, now: Callable[[], int], open_alarm: Callable[[Callable[[], None]], Alarm]
+        self, now: Callable[[], int], open_alarm: Callable[[Callable[[], None]], WakeUpTimer]
     ) -> None:
         self.now = now
         self.stale_before = -NEVER  # the process stood still while earlier dates went by
         self.is_behind = False
-        self.cause: Cause | None = None  # of what runs now, and so of all that it schedules
+        self.cause: EventContext | None = None  # of what runs now, and so of all that it schedules
         self.parked = 0  # pending, but kept in the clients' agendas
-        self._scheduler = Scheduler()
+        self._scheduler = CalendarQueue()
         self._alarm = open_alarm(self._ring)
         self._wakes_at = self._alarm_at = NEVER
         self.next_date = NEVER  # nothing that is pending is earlier
@@ -100,7 +100,7 @@ class Timeline:
     def releasing(self) -> Iterator[None]:
         """Marks all that is sent in the block, and all that answers it, as a release."""
         cause = self.cause
-        self.cause = (cause or Cause.fresh())._replace(is_release=True)
+        self.cause = (cause or EventContext.fresh())._replace(is_release=True)
         try:
             yield
         finally:
@@ -152,7 +152,7 @@ class Timeline:
     def cancel(self, date: int, action: Callable[[Any], None]) -> None:
         self._scheduler.remove(date, action)
 
-    def run(self, entry: Entry) -> None:
+    def run(self, entry: ScheduledCall) -> None:
         self.cause = entry.cause
         try:
             entry.action(entry.argument)
@@ -186,7 +186,7 @@ class Timeline:
     def close(self) -> None:
         self._alarm.close()
         self._wakes_at = self._alarm_at = -NEVER
-        self._scheduler = Scheduler()
+        self._scheduler = CalendarQueue()
 
     def _wake_at(self, date: int) -> None:
         self._wakes_at, self._asleep_since = date, self.now()

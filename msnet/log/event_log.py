@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
-from msnet.kernel.step_runner import Chores
+from msnet.kernel.step_runner import StepRunner
 from msnet.kernel.timeline import Timeline
 from msnet.log import pages
-from msnet.log.pages import Page, Run
-from msnet.log.writer import Writer
+from msnet.log.pages import LoggedEvents, LogPage
+from msnet.log.writer import LogWriter
 from msnet.model.directory import Endpoint
 from msnet.model.steps import Steps, at_once
-from msnet.routing.address_cache import Names
+from msnet.routing.address_cache import ClientAddressCache
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS
 
@@ -20,13 +20,17 @@ _EVENTS_A_PAGE = 256
 
 class EventLog:
     def __init__(
-        self, timeline: Timeline, names: Names, writer: Writer, time_of_day: Callable[[], int]
+        self,
+        timeline: Timeline,
+        names: ClientAddressCache,
+        writer: LogWriter,
+        time_of_day: Callable[[], int],
     ) -> None:
         self._timeline = timeline
         self._names = names
         self._writer = writer
         self._time_of_day = time_of_day
-        self._chores = Chores(timeline)
+        self._steps = StepRunner(timeline)
         self._waiting: list[tuple[Endpoint, Endpoint, list[Event]]] = []
         self._offset = 0
 
@@ -41,13 +45,13 @@ class EventLog:
         return witness
 
     def flush(self) -> None:
-        self._chores.finish()
+        self._steps.finish()
         at_once(self._write_waiting())
 
     def _add(self, source: Endpoint, destination: Endpoint, events: list[Event]) -> None:
         if not self._waiting:
             date = self._timeline.now() + _INTERVAL
-            self._timeline.at(date, self._chores.add, self._write_waiting())
+            self._timeline.at(date, self._steps.add, self._write_waiting())
         self._waiting.append((source, destination, events))
 
     def _write_waiting(self) -> Steps[None]:
@@ -65,10 +69,10 @@ class EventLog:
     def _write(self, ends: tuple[str, str], events: list[Event]) -> None:
         time, size = self._timeline.now() + self._offset, sum([len(each.raw) for each in events])
         if size <= MAX_EVENT_BYTES:
-            page = Page(runs=[Run(*ends, self._offset, events)])
+            page = LogPage(runs=[LoggedEvents(*ends, self._offset, events)])
         elif len(events) == 1:
             details: pages.Details = {"source": ends[0], "destination": ends[1], "size": size}
-            page = Page([pages.Happening("large_event", details)])
+            page = LogPage([pages.LogEntry("large_event", details)])
         else:
             self._write(ends, events[: len(events) // 2])
             self._write(ends, events[len(events) // 2 :])

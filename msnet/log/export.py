@@ -3,12 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from msnet.log.reading import Line
+from msnet.log.reading import LogLine
 from msnet.model.address import host_of
 from msnet_protocol.midi.event import Event
 
 
-def tracks_of(lines: Iterable[Line]) -> dict[str, list[Event]]:
+def tracks_of(lines: Iterable[LogLine]) -> dict[str, list[Event]]:
     """Dated by the time of day. What went to several destinations at once counts once."""
     seen = defaultdict[str, defaultdict[str, list[Event]]](lambda: defaultdict(list))
     counts = Counter[tuple[str, str, Event, str]]()  # also for each destination

@@ -15,12 +15,12 @@ _PAGE_HEAD = struct.Struct(">IIq")  # the size and CRC-32 of the rest; when it w
 Details = dict[str, str | int | bool]
 
 
-class Happening(msgspec.Struct, array_like=True):
+class LogEntry(msgspec.Struct, array_like=True):
     what: str
     details: Details
 
 
-class Run(msgspec.Struct, array_like=True):
+class LoggedEvents(msgspec.Struct, array_like=True):
     """Events between two clients. `offset` turns their dates into times of day."""
 
     source: str
@@ -29,16 +29,16 @@ class Run(msgspec.Struct, array_like=True):
     events: list[Event]
 
 
-class Page(msgspec.Struct, array_like=True):
-    happenings: list[Happening] = []
-    runs: list[Run] = []
+class LogPage(msgspec.Struct, array_like=True):
+    happenings: list[LogEntry] = []
+    runs: list[LoggedEvents] = []
 
 
 _encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(Page).decode
+_decode = msgspec.msgpack.Decoder(LogPage).decode
 
 
-def encode(page: Page, time: int) -> bytes:
+def encode(page: LogPage, time: int) -> bytes:
     body = _encode(page)
     return _PAGE_HEAD.pack(len(body), zlib.crc32(body), time) + body
 
@@ -55,7 +55,7 @@ def split(content: bytes) -> Iterator[tuple[int, memoryview]]:
         start = end
 
 
-def decode(encoded: memoryview) -> Page | None:
+def decode(encoded: memoryview) -> LogPage | None:
     """None if it is damaged."""
     body = encoded[_PAGE_HEAD.size :]
     try:

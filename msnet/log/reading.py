@@ -18,7 +18,7 @@ SLACK = 2 * SECOND
 _by_time = attrgetter("time")
 
 
-class Line(NamedTuple):
+class LogLine(NamedTuple):
     time: int
     node: str
     what: str
@@ -31,7 +31,7 @@ class Line(NamedTuple):
         return "  ".join([self.what, str(first[1]), *(f"{k} {v}" for k, v in others)])
 
 
-class Reader:
+class LogReader:
     """Of one ring. Each reading goes on where the last has ended."""
 
     def __init__(
@@ -43,8 +43,8 @@ class Reader:
         self._span = span
         self._place = LogPlace()
 
-    def lines(self) -> Iterator[Line]:
-        waiting: list[Line] = []  # a later page may hold an earlier event
+    def lines(self) -> Iterator[LogLine]:
+        waiting: list[LogLine] = []  # a later page may hold an earlier event
         while True:
             extract = self._extract(self._place, self._span.start - SLACK, self._span.stop + SLACK)
             self._place = extract.next
@@ -58,12 +58,12 @@ class Reader:
             yield from waiting[:settled]
             del waiting[:settled]
 
-    def _read(self, time: int, encoded: memoryview) -> Iterator[Line]:
+    def _read(self, time: int, encoded: memoryview) -> Iterator[LogLine]:
         if not (page := pages.decode(encoded)):
             self.damaged_pages += 1
             return
         for happening in page.happenings:
-            yield Line(time, self.node, happening.what, happening.details)
+            yield LogLine(time, self.node, happening.what, happening.details)
         for run in page.runs:
             ends: Details = {"source": run.source, "destination": run.destination}
             for event in filter(lambda event: is_well_formed(event.raw), run.events):
@@ -72,8 +72,8 @@ class Reader:
                     if abs(event.date + run.offset - time) <= SLACK
                     else time
                 )
-                yield Line(at, self.node, "event", ends, Event(event.raw, at, event.port))
+                yield LogLine(at, self.node, "event", ends, Event(event.raw, at, event.port))
 
 
-def merged(streams: Iterable[Iterable[Line]]) -> Iterator[Line]:
+def merged(streams: Iterable[Iterable[LogLine]]) -> Iterator[LogLine]:
     return heapq.merge(*streams, key=_by_time)

@@ -20,13 +20,13 @@ _FEWEST_FILES = 8
 _EXTRACT_BYTES = 65_536
 
 
-class _File(NamedTuple):
+class _LogFile(NamedTuple):
     number: int
     begins_at: int
     path: Path
 
 
-class Ring:
+class LogFileRing:
     """Its methods read and write the disk."""
 
     def __init__(self, node_folder: Path, name: RingName) -> None:
@@ -81,10 +81,12 @@ class Ring:
                     file.path.unlink()
         return self._folder / f"{files[-1].number + 1 if files else 1}-{time}.{self._name}"
 
-    def _files(self) -> list[_File]:
+    def _files(self) -> list[_LogFile]:
         paths = self._folder.glob(f"*.{self._name}")
         named = ((re.fullmatch("([0-9]+)-([0-9]+)", path.stem), path) for path in paths)
-        return sorted(_File(int(found[1]), int(found[2]), path) for found, path in named if found)
+        return sorted(
+            _LogFile(int(found[1]), int(found[2]), path) for found, path in named if found
+        )
 
 
 def _read(path: Path, offset: int) -> bytes:

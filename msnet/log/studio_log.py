@@ -8,18 +8,18 @@ from pathlib import Path
 from msnet.control.replies import RingName
 from msnet.log import pages
 from msnet.log.event_log import EventLog
-from msnet.log.pages import Details, Happening, Page
-from msnet.log.writer import Writer
+from msnet.log.pages import Details, LogEntry, LogPage
+from msnet.log.writer import LogWriter
 from msnet.model.change import Change
 from msnet.model.directory import Trouble
 from msnet.network.driver import NetworkDriver
-from msnet.node.show_assembly import ShowRunner
-from msnet.routing.address_cache import Names
+from msnet.node.show_assembly import ShowAssembly
+from msnet.routing.address_cache import ClientAddressCache
 from msnet.routing.router import Router
-from msnet.show.model.parts import Choice
+from msnet.show.model.parts import FailoverChoice
 from msnet.show.model.table import Show
 from msnet.system.config import Config
-from msnet.system.disk import Disk
+from msnet.system.disk import DiskThread
 
 _ROUND_SECONDS = 1
 _SHARE_OF_HAPPENINGS = 8  # one part in so many of the log's size
@@ -35,23 +35,23 @@ _LOSSES = ("packets_lost", "events_late", "events_dropped", "events_healed", "tr
 _Count = tuple[str, str, str]  # what is counted, and the key and value that say where or why
 
 
-class Chronicle:
+class StudioLog:
     def __init__(
         self,
         router: Router,
         network: NetworkDriver,
-        show: ShowRunner,
-        names: Names,
+        show: ShowAssembly,
+        names: ClientAddressCache,
         config: Config,
         folder: Path,
-        disk: Disk,
+        disk: DiskThread,
         time_of_day: Callable[[], int],
     ) -> None:
         limit = config.log_mb * 1_000_000
         own_limit = limit // _SHARE_OF_HAPPENINGS
-        self.writers: dict[RingName, Writer] = {
-            "happenings": Writer(folder, "happenings", own_limit, disk),
-            "events": Writer(folder, "events", limit - own_limit, disk),
+        self.writers: dict[RingName, LogWriter] = {
+            "happenings": LogWriter(folder, "happenings", own_limit, disk),
+            "events": LogWriter(folder, "events", limit - own_limit, disk),
         }
         self._router = router
         self._network = network
@@ -64,7 +64,7 @@ class Chronicle:
         self._troubles: dict[str, list[Trouble]] = {}  # of this host's devices
         self._round: asyncio.TimerHandle | None = None
         if config.log_events == "on":
-            router.kernel.commons.witness = self._events
+            router.kernel.context.witness = self._events
 
     @property
     def problem(self) -> str:
@@ -72,10 +72,10 @@ class Chronicle:
 
     def begin(self) -> None:
         """Once what was stored is in force."""
-        runner, self._show = self._runner, self._runner.keeper.show
+        runner, self._show = self._runner, self._runner.replica.show
         self.note("node_started")
         self._router.context_alarms.append(self._follow)
-        runner.conductor.on_scene = lambda scene, by: self.note("scene", scene=scene.name, by=by)
+        runner.switcher.on_scene = lambda scene, by: self.note("scene", scene=scene.name, by=by)
         runner.triggers.on_no_scene = lambda address: self.note("no_such_scene", by=address)
         self._make_round()
 
@@ -83,37 +83,37 @@ class Chronicle:
         if self._round:
             self._round.cancel()
             self._events.flush()
-            self._write([*self._new_counts(), Happening("node_stopped", {})])
+            self._write([*self._new_counts(), LogEntry("node_stopped", {})])
         for writer in self.writers.values():
             await writer.close()
 
     def note(self, what: str, **details: str | int | bool) -> None:
-        self._write([Happening(what, details)])
+        self._write([LogEntry(what, details)])
 
-    def _write(self, happenings: list[Happening]) -> None:
+    def _write(self, happenings: list[LogEntry]) -> None:
         if happenings:
             time = self._time_of_day()
-            self.writers["happenings"].write(pages.encode(Page(happenings), time), time)
+            self.writers["happenings"].write(pages.encode(LogPage(happenings), time), time)
 
     def _follow(self, changes: list[Change]) -> None:
         self._write([*map(_happening_of, changes), *self._new_choices()])
 
-    def _new_choices(self) -> Iterator[Happening]:
-        old, self._show = self._show, self._runner.keeper.show
-        for choice in self._show.all(Choice) if old is not self._show else ():
+    def _new_choices(self) -> Iterator[LogEntry]:
+        old, self._show = self._show, self._runner.replica.show
+        for choice in self._show.all(FailoverChoice) if old is not self._show else ():
             if (
-                old.get(Choice, choice.key) or Choice(choice.main, choice.main)
+                old.get(FailoverChoice, choice.key) or FailoverChoice(choice.main, choice.main)
             ).playing != choice.playing:
                 details: Details = {"main": choice.main, "playing": choice.playing}
-                yield Happening("takeover", details | {"cause": choice.cause or "by hand"})
+                yield LogEntry("takeover", details | {"cause": choice.cause or "by hand"})
 
     def _make_round(self) -> None:
         self._round = asyncio.get_running_loop().call_later(_ROUND_SECONDS, self._make_round)
         self._write([*self._new_counts(), *self._new_paths(), *self._new_troubles()])
 
-    def _new_counts(self) -> Iterator[Happening]:
+    def _new_counts(self) -> Iterator[LogEntry]:
         counts = Counter[_Count]()
-        for reason, count in self._router.kernel.commons.dropped.items():
+        for reason, count in self._router.kernel.context.dropped.items():
             counts["dropped", "reason", reason] = count
         for host, counters in self._network.host.counters.items():
             for name in _LOSSES:
@@ -124,9 +124,9 @@ class Chronicle:
                 counts["log_pages_lost", "ring", name] = writer.pages_lost
         new, self._counts = counts - self._counts, counts
         for (what, key, value), count in new.items():
-            yield Happening(what, {key: value, "count": count})
+            yield LogEntry(what, {key: value, "count": count})
 
-    def _new_paths(self) -> Iterator[Happening]:
+    def _new_paths(self) -> Iterator[LogEntry]:
         now, old, self._paths = self._router.timeline.now(), self._paths, {}
         for host, member in self._network.host.members.items():
             for path in member.peer.paths.all:
@@ -134,20 +134,20 @@ class Chronicle:
                     is_up = self._paths[host, path.network] = path.is_up(now)
                     if is_up != old.get((host, path.network)):
                         what = "path_up" if is_up else "path_down"
-                        yield Happening(what, {"host": host, "interface": path.network})
+                        yield LogEntry(what, {"host": host, "interface": path.network})
 
-    def _new_troubles(self) -> Iterator[Happening]:
+    def _new_troubles(self) -> Iterator[LogEntry]:
         clients, old = self._router.kernel.clients.values(), self._troubles
         troubled = (c for c in clients if c.member.input_trouble or c.member.output_trouble)
         self._troubles = {client.address: client.member.troubles for client in troubled}
         for address in old.keys() - self._troubles.keys():
             if self._router.client_at(address):
-                yield Happening("device_well", {"address": address})
+                yield LogEntry("device_well", {"address": address})
         for address, troubles in self._troubles.items():
             for trouble in [each for each in troubles if each not in old.get(address, ())]:
-                yield Happening("device_trouble", {"address": address, "cause": trouble.cause})
+                yield LogEntry("device_trouble", {"address": address, "cause": trouble.cause})
 
 
-def _happening_of(change: Change) -> Happening:
+def _happening_of(change: Change) -> LogEntry:
     *words, key = _CHANGES[change.what]
-    return Happening(words[change.is_present], {key: change.name})
+    return LogEntry(words[change.is_present], {key: change.name})

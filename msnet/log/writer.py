@@ -5,8 +5,8 @@ import logging
 from pathlib import Path
 
 from msnet.control.replies import RingName
-from msnet.log.ring import FOLDER, Ring
-from msnet.system.disk import Disk
+from msnet.log.ring import FOLDER, LogFileRing
+from msnet.system.disk import DiskThread
 
 MAX_UNWRITTEN_BYTES = 8 * 2**20
 _BATCH_BYTES = 65_536
@@ -15,9 +15,9 @@ _RETRY_SECONDS = 5
 log = logging.getLogger(__name__)
 
 
-class Writer:
-    def __init__(self, node_folder: Path, name: RingName, limit: int, disk: Disk) -> None:
-        self.ring = Ring(node_folder, name)
+class LogWriter:
+    def __init__(self, node_folder: Path, name: RingName, limit: int, disk: DiskThread) -> None:
+        self.ring = LogFileRing(node_folder, name)
         self.problem = ""  # why it does not write
         self.pages_lost = 0
         self._place = node_folder / FOLDER

@@ -4,11 +4,11 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from msnet.model.directory import Connection
-from msnet.model.graph import Graph
+from msnet.model.graph import StudioGraph
 from msnet.model.steps import Steps
 
 
-def points_on_cycles(graph: Graph) -> Steps[set[str]]:
+def points_on_cycles(graph: StudioGraph) -> Steps[set[str]]:
     """Tarjan's search for strongly connected parts, without recursion.
 
     The edge of a bundle passes nothing on: it is both the way in and the way out.
@@ -50,7 +50,7 @@ def points_on_cycles(graph: Graph) -> Steps[set[str]]:
 
 
 def shortest_way(
-    graph: Graph,
+    graph: StudioGraph,
     start: str,
     end: str,
     takes: Callable[[Connection], bool],
@@ -77,5 +77,5 @@ def shortest_way(
     return []
 
 
-def _onward(graph: Graph, connection: Connection) -> str:
+def _onward(graph: StudioGraph, connection: Connection) -> str:
     return graph.other_side(connection.destination) or connection.destination

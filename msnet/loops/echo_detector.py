@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 
 from msnet.kernel.active_sensing import ACTIVE_SENSING
 from msnet.kernel.client import KernelClient
-from msnet.kernel.event_context import Trail
-from msnet.model.directory import Mirroring
+from msnet.kernel.event_context import LoopTrace
+from msnet.model.directory import EchoVerdict
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go
@@ -33,15 +33,15 @@ _MAX_HELD = 65_536
 
 
 @dataclass(slots=True)
-class _Hearing:
+class _ReceivedEvent:
     date: int
     gist: bytes
-    trail: Trail | None
+    trace: LoopTrace | None
     is_echoed: bool = False
 
 
 @dataclass
-class _Streak:
+class _EchoStreak:
     """A stretch of echoing."""
 
     since: int
@@ -58,33 +58,35 @@ class _Streak:
 
 
 @dataclass
-class _Trial:
-    held: list[tuple[Event, Trail | None]] = field(default_factory=list)
+class _EchoTest:
+    held: list[tuple[Event, LoopTrace | None]] = field(default_factory=list)
     is_holding: bool = True
     own_playing: int = 0  # of things that it could be taken to echo
     echoes_wanted: int = 0
 
 
-class MirrorWatch:
+class EchoDetector:
     def __init__(
         self,
         client: KernelClient,
-        on_verdict: Callable[[Mirroring], None],
-        on_trail: Callable[[Trail], object],
+        on_verdict: Callable[[EchoVerdict], None],
+        on_trace: Callable[[LoopTrace], object],
     ) -> None:
         self.last_answer: int | None = None  # the selector of its last echo
         self._client = client
         self._timeline = client.timeline
         self._on_verdict = on_verdict
-        self._on_trail = on_trail
-        self._verdict = Mirroring.NO
-        self._recent: deque[_Hearing] = deque()
-        self._unanswered: dict[bytes, deque[_Hearing]] = {}  # by gist, of all that it has heard
-        self._streak = _Streak(-NEVER)
+        self._on_trace = on_trace
+        self._verdict = EchoVerdict.NO
+        self._recent: deque[_ReceivedEvent] = deque()
+        self._unanswered: dict[
+            bytes, deque[_ReceivedEvent]
+        ] = {}  # by gist, of all that it has heard
+        self._streak = _EchoStreak(-NEVER)
         self._last_echo_at = self._acquitted_until = -NEVER
         self._is_on_trial = False
         self._trials_passed = 0
-        self._trial: _Trial | None = None
+        self._trial: _EchoTest | None = None
 
     def put_on_trial(self, is_on_trial: bool) -> None:
         """Only while every client of a cycle is suspected."""
@@ -93,39 +95,39 @@ class MirrorWatch:
             self._end_trial()
 
     def close(self) -> None:
-        self._conclude(Mirroring.NO)
+        self._conclude(EchoVerdict.NO)
 
     def hear(self, event: Event) -> None:
         cause = self._timeline.cause
-        trail = cause.trail if cause else None
-        if trail:
-            self._on_trail(trail)
+        trace = cause.trace if cause else None
+        if trace:
+            self._on_trace(trace)
         if self._is_on_trial and not self._trial and event.raw[0] != ACTIVE_SENSING:
-            self._trial = _Trial()
+            self._trial = _EchoTest()
             hold = HOLDS[self._trials_passed]
             self._timeline.at(self._timeline.now() + hold, self._end_hold, self._trial)
         if not self._trial or not self._trial.is_holding:
-            self._pass_on(event, trail)
+            self._pass_on(event, trace)
             return
-        self._trial.held.append((event, trail))
+        self._trial.held.append((event, trace))
         if len(self._trial.held) >= _MAX_HELD:
             self._end_hold(self._trial)
 
-    def note_sent(self, event: Event, trail: Trail | None) -> Trail:
+    def note_sent(self, event: Event, trace: LoopTrace | None) -> LoopTrace:
         now, gist = self._timeline.now(), _gist(event)
         self._forget_before(now - ECHO_TIME)
-        unanswered, trail = self._unanswered.get(gist), None
+        unanswered, trace = self._unanswered.get(gist), None
         if unanswered:
             hearing = unanswered.popleft()
             hearing.is_echoed, self.last_answer = True, selector_of(event)
-            trail = hearing.trail if self._verdict else None  # or each tick would seem a lap
+            trace = hearing.trace if self._verdict else None  # or each tick would seem a lap
             self._note_echo(_is_clock(gist), now)
         elif unanswered is not None and self._trial and self._trial.is_holding:
             self._note_own_playing(self._trial)
-        return (trail or Trail(event.date)).through(self._client.address)
+        return (trace or LoopTrace(event.date)).through(self._client.address)
 
-    def _pass_on(self, event: Event, trail: Trail | None) -> None:
-        hearing = _Hearing(self._timeline.now(), _gist(event), trail)
+    def _pass_on(self, event: Event, trace: LoopTrace | None) -> None:
+        hearing = _ReceivedEvent(self._timeline.now(), _gist(event), trace)
         self._forget_before(hearing.date - ECHO_TIME)
         if len(self._unanswered) >= _MAX_REMEMBERED or len(self._recent) >= _MAX_HELD:
             self._unanswered.clear()
@@ -146,31 +148,31 @@ class MirrorWatch:
     def _note_echo(self, is_clock: bool, now: int) -> None:
         streak = self._streak
         if now - self._last_echo_at > _LONGEST_GAP or now - streak.since > 2 * SUSPICION_TIME:
-            streak = self._streak = _Streak(now)
+            streak = self._streak = _EchoStreak(now)
         self._last_echo_at = now
         streak.echoes += not is_clock
         streak.clock_echoes += is_clock
         if self._trial and not self._trial.is_holding:
             self._trial.echoes_wanted -= 1
         elif not self._verdict and now >= self._acquitted_until and streak.is_suspicious(now):
-            self._conclude(Mirroring.SUSPECTED)
+            self._conclude(EchoVerdict.SUSPECTED)
             self._forget_if_quiet(None)
 
     def _forget_if_quiet(self, _: None) -> None:
         quiet_at = self._last_echo_at + _FORGET_AFTER
         if self._timeline.now() >= quiet_at:
-            self._conclude(Mirroring.NO)
+            self._conclude(EchoVerdict.NO)
         elif self._verdict:
             self._timeline.at(quiet_at, self._forget_if_quiet, None)
 
     # The trial
 
-    def _note_own_playing(self, trial: _Trial) -> None:
+    def _note_own_playing(self, trial: _EchoTest) -> None:
         trial.own_playing += 1
         if trial.own_playing >= max(_FEWEST_ECHOES, len(trial.held)):
             self._acquit(ACQUITTAL_TIME)
 
-    def _end_hold(self, trial: _Trial) -> None:
+    def _end_hold(self, trial: _EchoTest) -> None:
         if trial is not self._trial or not trial.is_holding:
             return
         if 2 * trial.own_playing > len(trial.held):  # a loop that is fed carries far more
@@ -180,7 +182,7 @@ class MirrorWatch:
         self._timeline.at(self._timeline.now() + ECHO_TIME, self._judge, trial)
         self._let_through(trial)
 
-    def _judge(self, trial: _Trial) -> None:
+    def _judge(self, trial: _EchoTest) -> None:
         if trial is not self._trial:
             return
         if trial.echoes_wanted > 0:
@@ -188,13 +190,13 @@ class MirrorWatch:
             return
         self._trial, self._trials_passed = None, self._trials_passed + 1
         if self._trials_passed == len(HOLDS):
-            self._conclude(Mirroring.PROVEN)
+            self._conclude(EchoVerdict.PROVEN)
 
     def _acquit(self, duration: int) -> None:
         self._acquitted_until = self._timeline.now() + duration
-        self._conclude(Mirroring.NO)
+        self._conclude(EchoVerdict.NO)
 
-    def _conclude(self, verdict: Mirroring) -> None:
+    def _conclude(self, verdict: EchoVerdict) -> None:
         old, self._verdict = self._verdict, verdict
         self.put_on_trial(False)
         if verdict != old:
@@ -205,10 +207,10 @@ class MirrorWatch:
         if trial:
             self._let_through(trial)
 
-    def _let_through(self, trial: _Trial) -> None:
+    def _let_through(self, trial: _EchoTest) -> None:
         held, trial.held, trial.is_holding = trial.held, [], False
-        for event, trail in held:
-            self._pass_on(event, trail)
+        for event, trace in held:
+            self._pass_on(event, trace)
 
 
 def _gist(event: Event) -> bytes:

@@ -10,13 +10,13 @@ from itertools import pairwise
 from msgspec.structs import replace
 
 from msnet.kernel.client import KernelClient
-from msnet.kernel.event_context import Trail
-from msnet.kernel.step_runner import Chores
+from msnet.kernel.event_context import LoopTrace
+from msnet.kernel.step_runner import StepRunner
 from msnet.loops.cycles import points_on_cycles, shortest_way
-from msnet.loops.echo_detector import MirrorWatch
-from msnet.loops.throttle import Brake
+from msnet.loops.echo_detector import EchoDetector
+from msnet.loops.throttle import LoopThrottle
 from msnet.model.change import Change
-from msnet.model.directory import Amendment, Connection, Mirroring
+from msnet.model.directory import Connection, DirectoryDelta, EchoVerdict
 from msnet.model.steps import Steps, collect
 from msnet.routing.router import Router
 from msnet_protocol.units import MS, NEVER
@@ -33,15 +33,15 @@ class LoopGuard:
         self._router = router
         self._graph = router.graph
         self._timeline = router.timeline
-        self._chores = Chores(router.timeline)
-        self._watches: dict[KernelClient, Brake | MirrorWatch] = {}
+        self._steps = StepRunner(router.timeline)
+        self._watches: dict[KernelClient, LoopThrottle | EchoDetector] = {}
         self._next_inquiry: dict[KernelClient, int] = {}
         self._is_review_due = False
         self._rested_at = 0
         router.context_alarms.append(self._plan_review)
 
     def stop_circling(self, client: KernelClient) -> None:
-        if isinstance(watch := self._watches.get(client), Brake):
+        if isinstance(watch := self._watches.get(client), LoopThrottle):
             watch.drop_all()
 
     # Which clients are watched
@@ -50,7 +50,7 @@ class LoopGuard:
         if not self._is_review_due:
             self._is_review_due = True
             date = max(self._rested_at, self._timeline.now())
-            self._timeline.at(date, self._chores.add, self._review())
+            self._timeline.at(date, self._steps.add, self._review())
 
     def _review(self) -> Steps[None]:
         self._is_review_due = False
@@ -63,26 +63,26 @@ class LoopGuard:
                 self._stop_watching(client)
             elif not watch:
                 self._watch(client)
-            elif isinstance(watch, MirrorWatch) and client.member.mirroring:
+            elif isinstance(watch, EchoDetector) and client.member.mirroring:
                 yield from self._review_suspect(client, watch)
             yield
 
     def _watch(self, client: KernelClient) -> None:
-        def is_circling(trail: Trail) -> bool:
-            if trail.laps >= LAPS and self._timeline.now() >= self._next_inquiry.get(client, 0):
+        def is_circling(trace: LoopTrace) -> bool:
+            if trace.laps >= LAPS and self._timeline.now() >= self._next_inquiry.get(client, 0):
                 self._next_inquiry[client] = NEVER
                 self._timeline.at(
-                    self._timeline.now(), self._chores.add, self._inquire(client, trail)
+                    self._timeline.now(), self._steps.add, self._inquire(client, trace)
                 )
-            return trail.laps >= LAPS
+            return trace.laps >= LAPS
 
-        def publish(verdict: Mirroring) -> None:
+        def publish(verdict: EchoVerdict) -> None:
             self._router.describe(client, mirroring=int(verdict))
 
         watch = self._watches[client] = (
-            Brake(client, is_circling)
+            LoopThrottle(client, is_circling)
             if client.member.role == "component"
-            else MirrorWatch(client, publish, is_circling)
+            else EchoDetector(client, publish, is_circling)
         )
         client.watch(watch)
 
@@ -92,7 +92,7 @@ class LoopGuard:
             client.watch(None)
             watch.close()
 
-    def _review_suspect(self, client: KernelClient, watch: MirrorWatch) -> Steps[None]:
+    def _review_suspect(self, client: KernelClient, watch: EchoDetector) -> Steps[None]:
         address, verdict = client.address, client.member.mirroring
         way = yield from shortest_way(
             self._graph,
@@ -101,21 +101,21 @@ class LoopGuard:
             _is_guarded,
             lambda other: self._passes_on(other, verdict),
         )
-        if verdict == client.member.mirroring == Mirroring.SUSPECTED:
+        if verdict == client.member.mirroring == EchoVerdict.SUSPECTED:
             watch.put_on_trial(bool(way))
 
     # Cutting
 
-    def _inquire(self, client: KernelClient, trail: Trail) -> Steps[None]:
+    def _inquire(self, client: KernelClient, trace: LoopTrace) -> Steps[None]:
         """A trail also names what lies inside bundles, which is their own guard's concern."""
-        loop = yield from collect(a if a in self._graph.members else None for a in trail.loop)
+        loop = yield from collect(a if a in self._graph.members else None for a in trace.loop)
         yield from self._cut_if_proven(client, tuple(loop))
         if client in self._watches:
             self._next_inquiry[client] = self._timeline.now() + _REST_BETWEEN_INQUIRIES
 
     def _cut_if_proven(self, client: KernelClient, loop: tuple[str, ...]) -> Steps[None]:
         """Every host on a loop finds the proof. One acts: the holder of its first connection."""
-        if not all(self._passes_on(each, Mirroring.PROVEN) for each in loop):
+        if not all(self._passes_on(each, EchoVerdict.PROVEN) for each in loop):
             return
         devices = [each for each in loop if self._graph.members[each].role != "component"]
         if client.address not in loop:
@@ -150,8 +150,8 @@ class LoopGuard:
             " -> ".join(round_trip),
             connection,
         )
-        self._router.kernel.commons.dropped["feedback_cuts"] += 1
-        self._router.amend(Amendment(connections=(replace(connection, cut=True),)))
+        self._router.kernel.context.dropped["feedback_cuts"] += 1
+        self._router.amend(DirectoryDelta(connections=(replace(connection, cut=True),)))
 
     def _passes_on(self, address: str, least: int) -> bool:
         member = self._graph.members.get(address)

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 
 from msnet.kernel.client import KernelClient
-from msnet.kernel.event_context import Cause, Trail
+from msnet.kernel.event_context import EventContext, LoopTrace
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, key_of, lets_go
@@ -15,25 +15,25 @@ MAX_WAITING = 256  # and beyond that, one of each release
 _PANIC_SPREAD = 100 * MS  # between the hosts of a ring
 
 
-class Brake:
+class LoopThrottle:
     """`is_circling` is told each trail, and says whether it has come round too often."""
 
-    def __init__(self, client: KernelClient, is_circling: Callable[[Trail], bool]) -> None:
+    def __init__(self, client: KernelClient, is_circling: Callable[[LoopTrace], bool]) -> None:
         self.last_answer: int | None = None  # the selector of what it last sent round again
         self._client = client
         self._timeline = client.timeline
         self._is_circling = is_circling
-        self._waiting: deque[tuple[Event, Cause | None]] = deque()
+        self._waiting: deque[tuple[Event, EventContext | None]] = deque()
         self._released: set[Key | None] = set()  # by the last thing that waits about each
         self._is_planned = False
         self._panic_at = -NEVER
 
     def hear(self, event: Event) -> None:
         cause = self._timeline.cause
-        trail = cause.trail if cause else None
-        if trail and trail.laps and trail.started_at <= self._panic_at + _PANIC_SPREAD:
+        trace = cause.trace if cause else None
+        if trace and trace.laps and trace.started_at <= self._panic_at + _PANIC_SPREAD:
             return
-        is_circling = trail is not None and self._is_circling(trail)
+        is_circling = trace is not None and self._is_circling(trace)
         if not is_circling and not self._waiting:
             self._released.clear()
             self._client.receive(event)
@@ -44,12 +44,12 @@ class Brake:
             (self._released.add if is_release else self._released.discard)(key)
             self._plan()
         else:
-            self._client.commons.dropped["circling"] += 1
+            self._client.context.dropped["circling"] += 1
 
-    def note_sent(self, event: Event, trail: Trail | None) -> Trail:
-        if trail and trail.laps:
+    def note_sent(self, event: Event, trace: LoopTrace | None) -> LoopTrace:
+        if trace and trace.laps:
             self.last_answer = selector_of(event)
-        return (trail or Trail(event.date)).through(self._client.address)
+        return (trace or LoopTrace(event.date)).through(self._client.address)
 
     def close(self) -> None:
         while self._waiting:

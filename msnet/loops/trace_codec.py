@@ -2,15 +2,15 @@
 
 import msgspec
 
-from msnet.kernel.event_context import Trail
-from msnet_protocol.lan.reliable.ordered_messages import PATIENCE
+from msnet.kernel.event_context import LoopTrace
+from msnet_protocol.lan.reliable.ordered_messages import MESSAGE_TIMEOUT
 from msnet_protocol.midi.event import Event
 
 _MARK_BYTES = 16
 MAX_WAITING = 1024
 
 
-class _SentTrail(msgspec.Struct, array_like=True):
+class _EncodedLoopTrace(msgspec.Struct, array_like=True):
     mark: bytes  # the start of its event
     age: int  # when that event plays
     lap: tuple[str, ...]
@@ -18,39 +18,39 @@ class _SentTrail(msgspec.Struct, array_like=True):
     loop: tuple[str, ...]
 
 
-def encode(trail: Trail, event: Event, delay: int) -> bytes:
-    age = event.date + delay - trail.started_at
-    sent = _SentTrail(event.raw[:_MARK_BYTES], age, trail.lap, trail.laps, trail.loop)
+def encode(trace: LoopTrace, event: Event, delay: int) -> bytes:
+    age = event.date + delay - trace.started_at
+    sent = _EncodedLoopTrace(event.raw[:_MARK_BYTES], age, trace.lap, trace.laps, trace.loop)
     return msgspec.msgpack.encode(sent)
 
 
-class WaitingTrails:
+class PendingLoopTraces:
     """Those whose events have not come yet. If an event is lost, its trail is forgotten in time."""
 
     def __init__(self) -> None:
-        self._trails: dict[tuple[str, int, bytes], list[tuple[int, Trail]]] = {}
+        self._traces: dict[tuple[str, int, bytes], list[tuple[int, LoopTrace]]] = {}
         self.count = 0
 
     def add(self, host: str, source: int, date: int, encoded: bytes) -> None:
         try:
-            sent = msgspec.msgpack.decode(encoded, type=_SentTrail)
+            sent = msgspec.msgpack.decode(encoded, type=_EncodedLoopTrace)
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             return
         if self.count >= MAX_WAITING:
-            self._trails, self.count = {}, 0
-        trail = Trail(date - sent.age, sent.lap, sent.laps, sent.loop)
-        self._trails.setdefault((host, source, sent.mark), []).append((date, trail))
+            self._traces, self.count = {}, 0
+        trace = LoopTrace(date - sent.age, sent.lap, sent.laps, sent.loop)
+        self._traces.setdefault((host, source, sent.mark), []).append((date, trace))
         self.count += 1
 
-    def take(self, host: str, source: int, event: Event) -> Trail | None:
+    def take(self, host: str, source: int, event: Event) -> LoopTrace | None:
         key = host, source, event.raw[:_MARK_BYTES]
-        if not (trails := self._trails.get(key)):
+        if not (traces := self._traces.get(key)):
             return None
         # Earlier ones with the same mark belonged to events that were dropped.
-        place = min(range(len(trails)), key=lambda index: abs(trails[index][0] - event.date))
-        date, trail = trails[place]
-        del trails[: place + 1]
+        place = min(range(len(traces)), key=lambda index: abs(traces[index][0] - event.date))
+        date, trace = traces[place]
+        del traces[: place + 1]
         self.count -= place + 1
-        if not trails:
-            del self._trails[key]
-        return trail if abs(date - event.date) <= PATIENCE else None
+        if not traces:
+            del self._traces[key]
+        return trace if abs(date - event.date) <= MESSAGE_TIMEOUT else None

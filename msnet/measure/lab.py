@@ -31,7 +31,7 @@ def tool(name: str) -> str:
 
 
 @dataclass
-class Namespace:
+class NetworkNamespace:
     pid: int
     address: str = ""
     socket: str = ""  # its end of the cable, on the bridge
@@ -63,30 +63,32 @@ class Namespace:
         self.drop(f"meta l4proto udp numgen random mod 10000 <= {round(share * 10000) - 1}")
 
 
-class Lab(contextlib.ExitStack):
-    def __enter__(self) -> Lab:
+class NamespaceNetwork(contextlib.ExitStack):
+    def __enter__(self) -> NamespaceNetwork:
         abilities.require(abilities.HAS_NAMESPACES, "a testbed", "Try `msnet demo`.")
         super().__enter__()
-        self.hosts: list[Namespace] = []
+        self.hosts: list[NetworkNamespace] = []
         try:
             as_user = ["--map-root-user"] if not user.is_root() else []
-            self.hub = Namespace(self._hold([tool("unshare"), *as_user, "--net"]))
+            self.hub = NetworkNamespace(self._hold([tool("unshare"), *as_user, "--net"]))
             self.hub.script("ip", "link add hub type bridge mcast_snooping 0", "link set hub up")
         except BaseException:
             self.close()
             raise
         return self
 
-    def add_host(self, has_address: bool = True) -> Namespace:
+    def add_host(self, has_address: bool = True) -> NetworkNamespace:
         number = len(self.hosts) + 1
         pid = self._hold(self.hub.command(tool("unshare"), "--net"))
-        host = Namespace(pid, f"10.77.0.{number}", f"host{number}")
+        host = NetworkNamespace(pid, f"10.77.0.{number}", f"host{number}")
         self.hosts.append(host)
         host.script("ip", "link set lo up")
         self.plug(host, INTERFACE, host.socket, host.address if has_address else None)
         return host
 
-    def plug(self, host: Namespace, interface: str, socket: str, address: str | None) -> None:
+    def plug(
+        self, host: NetworkNamespace, interface: str, socket: str, address: str | None
+    ) -> None:
         self.hub.script(
             "ip",
             f"link add {socket} type veth peer name {interface} netns {host.pid}",

@@ -10,11 +10,11 @@ from msgspec.structs import replace
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control import requests
-from msnet.control.replies import LoadProgress, PeerStats, Stats
+from msnet.control.replies import LoadProgress, NodeStats, PeerStats
 from msnet.control.request import Request
 from msnet.control.requests import MAX_LOAD_USERS
 from msnet.errors import MsnetError
-from msnet.model.percentiles import Summary, summary
+from msnet.model.percentiles import PercentileSummary, summary
 
 R = TypeVar("R")
 
@@ -22,13 +22,13 @@ MAX_HOLDING_ERROR_US = 5000
 _PACKET_OVERHEAD = 36 + 46  # our envelope, and the UDP, IP and Ethernet headers
 
 
-class Flow(NamedTuple):
+class LoadFlow(NamedTuple):
     source: str
     destination: str
     users: int
 
 
-class Report(Struct, kw_only=True):
+class LoadReport(Struct, kw_only=True):
     nodes: int | UnsetType = UNSET
     users: int
     seconds: float
@@ -37,7 +37,7 @@ class Report(Struct, kw_only=True):
     events_late: int
     events_lost: int
     packets_lost: int
-    timing_error_us: Summary
+    timing_error_us: PercentileSummary
     bandwidth_kbit_s: int
     cpu_percent: dict[str, float]
     most_users: int | UnsetType = UNSET
@@ -51,15 +51,15 @@ class Report(Struct, kw_only=True):
         return self.is_complete and (self.timing_error_us.p99 or 0) <= MAX_HOLDING_ERROR_US
 
 
-def ring(hosts: list[str], users: int) -> list[Flow]:
+def ring(hosts: list[str], users: int) -> list[LoadFlow]:
     """Each host plays to the next."""
     shares = Counter(user % len(hosts) for user in range(users))
-    return [Flow(hosts[i], hosts[(i + 1) % len(hosts)], share) for i, share in shares.items()]
+    return [LoadFlow(hosts[i], hosts[(i + 1) % len(hosts)], share) for i, share in shares.items()]
 
 
 def run_load(
-    node: NodeSocket, flows: list[Flow], seconds: float, show: Callable[[float], None]
-) -> Report:
+    node: NodeSocket, flows: list[LoadFlow], seconds: float, show: Callable[[float], None]
+) -> LoadReport:
     hosts = list(dict.fromkeys(host for flow in flows for host in flow[:2]))
     opened = node.ask_all({host: (requests.OpenLoad(), host) for host in hosts})
     runs = {host: run for host, run in opened.items() if isinstance(run, str)}
@@ -82,7 +82,7 @@ def run_load(
     errors = sum((Counter(dict(found)) for found in _whole(closed).values()), Counter[int]())
 
     def grown(counter: Callable[[PeerStats], int]) -> int:
-        def read(stats: dict[str, Stats], flow: Flow) -> int:
+        def read(stats: dict[str, NodeStats], flow: LoadFlow) -> int:
             peer = stats[flow.destination].peers.get(flow.source)
             return counter(peer) if peer else 0
 
@@ -90,7 +90,7 @@ def run_load(
 
     sent, received = sum(each.sent for each in progress), sum(each.received for each in progress)
     wire_bytes = grown(lambda peer: peer.bytes_received + _PACKET_OVERHEAD * peer.packets_received)
-    return Report(
+    return LoadReport(
         users=sum(flow.users for flow in flows),
         seconds=seconds,
         events_sent=sent,
@@ -136,7 +136,7 @@ def _wait(
     return reports
 
 
-def ramp(attempt: Callable[[int], Report], start: int) -> Report:
+def ramp(attempt: Callable[[int], LoadReport], start: int) -> LoadReport:
     """Double the users until it fails, then bisect. Returns the report of the most that held."""
     most, too_many, users = 0, MAX_LOAD_USERS + 1, start
     best = None

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control.requests import ListHosts
-from msnet.measure.lab import Lab
+from msnet.measure.lab import NamespaceNetwork
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
 from msnet.system.home import Home
 
@@ -31,7 +31,7 @@ def testbed(
 ) -> Iterator[tuple[NodeSocket, list[str]]]:
     """Yields a socket to the first node and the names of all, once they have all met."""
     names = [f"node{number + 1}" for number in range(nodes)]
-    with tempfile.TemporaryDirectory(prefix="msnet-") as root, Lab() as lab:
+    with tempfile.TemporaryDirectory(prefix="msnet-") as root, NamespaceNetwork() as lab:
         for name in names:
             command = lab.add_host().command(
                 *MSNET, "run", "--name", name, "--midi", "none", *flags

@@ -12,7 +12,7 @@ from msnet.control.replies import FilePart, ListedFile
 from msnet.control.requests import WriteFile
 from msnet.errors import MsnetError, did_you_mean, is_printable, printable
 from msnet.midifiles.growing import growing_file
-from msnet.midifiles.playable_file import MAX_FILE_BYTES, Piece
+from msnet.midifiles.playable_file import MAX_FILE_BYTES, PlayableFile
 from msnet.midifiles.syx import is_syx
 from msnet.midifiles.take import being_recorded, wait_for_finished_takes
 from msnet.system import files
@@ -70,7 +70,7 @@ def begin_empty(path: Path) -> None:
     path.touch()
 
 
-class Shelf:
+class MidiFolder:
     """Its methods wait for the disk."""
 
     def __init__(self, host: str, folder: Path) -> None:
@@ -149,7 +149,7 @@ class Shelf:
 
     def _complete(self, part: WriteFile, draft: Path) -> None:
         try:
-            Piece(draft, lambda flaw: None).close()
+            PlayableFile(draft, lambda flaw: None).close()
         except MsnetError as error:
             raise MsnetError(str(error).replace(str(draft), part.name)) from None
         self._check_vacant(part)

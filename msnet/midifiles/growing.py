@@ -28,7 +28,7 @@ _COPY_BYTES = 2**20
 Sourced = tuple[str, Event]  # a plain message, dated from the start, and who played it
 
 
-class GrowingFile(Protocol):
+class RecordingFile(Protocol):
     size: int
     message_count: int
 
@@ -36,25 +36,25 @@ class GrowingFile(Protocol):
     def close(self) -> None: ...
 
 
-def growing_file(path: Path) -> GrowingFile:
+def growing_file(path: Path) -> RecordingFile:
     """It comes to be, or replaces an older one, when it is first added to."""
-    return _SyxFile(path) if is_syx(path) else _MidiFile(path)
+    return _RecordingSyxFile(path) if is_syx(path) else _RecordingMidiFile(path)
 
 
 @dataclass
-class _Track:
+class _RecordedTrack:
     encoder: writing.TrackEncoder = field(default_factory=writing.TrackEncoder)
     start: int = 0  # in the file, of its events
     padding: int = 0
     end: int = 0  # of its padding
 
 
-class _MidiFile:
+class _RecordingMidiFile:
     def __init__(self, path: Path) -> None:
         self.size = self.message_count = 0
         self._path = path
         self._file: BinaryIO | None = None
-        self._tracks: dict[tuple[str, int], _Track] = {}  # by source and port
+        self._tracks: dict[tuple[str, int], _RecordedTrack] = {}  # by source and port
 
     def add(self, messages: Iterable[Sourced]) -> None:
         news, count = defaultdict[tuple[str, int], bytearray](bytearray), 0
@@ -64,7 +64,7 @@ class _MidiFile:
                 key = "others", 0
             if key not in self._tracks:
                 news[key] += writing.TEMPO * (not self._tracks) + writing.track_name(key[0])
-                self._tracks[key] = _Track()
+                self._tracks[key] = _RecordedTrack()
             news[key] += self._tracks[key].encoder.encode(message)
         room = {
             key: each.end - each.padding - 2 * _HEAD_BYTES for key, each in self._tracks.items()
@@ -114,7 +114,7 @@ class _MidiFile:
             self._let_go()
         self._file = self._path.open("r+b", buffering=0)
 
-    def _copy(self, track: _Track, new: bytes, draft: BinaryIO, is_padded: bool) -> None:
+    def _copy(self, track: _RecordedTrack, new: bytes, draft: BinaryIO, is_padded: bool) -> None:
         old, start = range(track.start, track.padding), draft.tell() + 8
         new += _spacer_at(start + len(old) + len(new)) if is_padded else b""
         size = len(old) + len(new)
@@ -146,7 +146,7 @@ def _write_at(file: BinaryIO, place: int, content: bytes) -> None:
         rest = rest[file.write(rest) :]
 
 
-class _SyxFile:
+class _RecordingSyxFile:
     def __init__(self, path: Path) -> None:
         self.size = self.message_count = 0
         self._path = path

@@ -9,7 +9,7 @@ from msnet.errors import MsnetError
 from msnet.midifiles import syx
 from msnet.system import files
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.smf.layout import BadMidiFile, Content
+from msnet_protocol.midi.smf.layout import BadMidiFile, FileContent
 from msnet_protocol.midi.smf.reading import MidiFile
 from msnet_protocol.midi.smf.track import META
 from msnet_protocol.units import MS
@@ -19,7 +19,7 @@ SHORTEST_LOOP = 10 * MS  # a shorter piece would flood the instrument
 _READ_WHOLE_BYTES = 2**20  # and so it may be saved again while it plays
 
 
-class Piece:
+class PlayableFile:
     """Iterating gives its messages, each time from the start. `warn` is called once at most."""
 
     def __init__(
@@ -47,18 +47,18 @@ class Piece:
     @property
     def has_changed(self) -> bool:
         """Under it, since it was opened."""
-        return isinstance(self.content, _OnDisk) and self.content.has_changed()
+        return isinstance(self.content, _FileOnDisk) and self.content.has_changed()
 
     @property
     def is_streamed(self) -> bool:
-        return isinstance(self.content, _OnDisk) and isinstance(self.events, MidiFile)
+        return isinstance(self.content, _FileOnDisk) and isinstance(self.events, MidiFile)
 
     def close(self) -> None:
         """Windows neither moves nor removes a file that is open."""
-        if isinstance(self.content, _OnDisk):
+        if isinstance(self.content, _FileOnDisk):
             self.content.close()
 
-    def _read(self, content: Content, note_flaw: Callable[[str], None]) -> Iterable[Event]:
+    def _read(self, content: FileContent, note_flaw: Callable[[str], None]) -> Iterable[Event]:
         head = content[:4096]
         is_midi = head.startswith((b"MThd", b"RIFF")) or b"MThd\0\0\0\6" in head
         if head.startswith(b"\xf0") or (head and syx.is_syx(self.path) and not is_midi):
@@ -82,17 +82,17 @@ def messages_among(events: Iterable[Event]) -> Iterator[Event]:
     return (event for event in events if not event.raw.startswith(META))
 
 
-def _content_of(path: Path, limit: int) -> Content:
+def _content_of(path: Path, limit: int) -> FileContent:
     try:
         if path.is_file() and (size := path.stat().st_size) > _READ_WHOLE_BYTES:
             files.check_size(path, size, limit)
-            return _OnDisk(path)
+            return _FileOnDisk(path)
     except OSError as error:
         raise files.unreadable(path, error) from None
     return files.read_bytes(path, limit)
 
 
-class _OnDisk:
+class _FileOnDisk:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file = path.open("rb", buffering=0)

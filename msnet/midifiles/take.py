@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from msnet.errors import MsnetError
-from msnet.midifiles.growing import GrowingFile, Sourced, growing_file
+from msnet.midifiles.growing import RecordingFile, Sourced, growing_file
 from msnet.midifiles.playable_file import MAX_FILE_BYTES
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.units import NEVER, SECOND
 
@@ -43,12 +43,12 @@ class Take:
         self._on_end = on_end
         self._earlier = earlier  # which takes its name first
         self._latest = 0, 0.0  # the last event's date, and when it was taken
-        self._file: GrowingFile | None = None
+        self._file: RecordingFile | None = None
         self._unwritten: deque[tuple[str, Event | int]] = deque()  # a date releases all
         self._added_bytes = self._taken_bytes = 0  # each thread counts its own
         self._is_finishing = threading.Event()
         self._start: int | None = None
-        self._held = defaultdict[str, Held](Held)
+        self._held = defaultdict[str, HeldNotes](HeldNotes)
         self._note_ends: list[tuple[int, int, Sourced]] = []  # a heap
         self._order = itertools.count()
         self._thread = threading.Thread(target=self._run, name="msnet-take")

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-from msnet.model.directory import Connection, Member
+from msnet.model.directory import Connection, DirectoryEntry
 
 
 class Change(msgspec.Struct, frozen=True):
@@ -15,8 +15,10 @@ class Change(msgspec.Struct, frozen=True):
     is_present: bool
 
 
-def changes_of_member(address: str, old: Member | None, new: Member | None) -> list[Change]:
-    def change(member: Member, is_present: bool) -> Change:
+def changes_of_member(
+    address: str, old: DirectoryEntry | None, new: DirectoryEntry | None
+) -> list[Change]:
+    def change(member: DirectoryEntry, is_present: bool) -> Change:
         if member.role == "folder":
             return Change("folder", address, is_present)
         return Change(

@@ -3,17 +3,17 @@
 from msnet.model.numbers import note_name
 from msnet_protocol.midi import mmc, show_control, timecode
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.tempo import Tempo
+from msnet_protocol.midi.tempo import TempoEstimator
 
 CUE_NUMBERS = ("cue", "list", "path")
 _SHOWN_BYTES = 16
 
 
-class Commentary:
+class EventDescriber:
     """Describes a stream, and adds what no one event says: the tempo, and the time code."""
 
     def __init__(self) -> None:
-        self._tempo = Tempo()
+        self._tempo = TempoEstimator()
         self._nibbles: list[int] = []
 
     def describe(self, event: Event) -> str:
@@ -40,7 +40,7 @@ def _show_message(raw: bytes) -> list[str]:
     device = [f"device {each}" for each in raw[2:3] if each != mmc.ALL_DEVICES]
     if position := timecode.read_full_frame(raw):
         return ["timecode", f"{position}  fps {position.fps:g}", *device]
-    if cue := show_control.Cue.read(raw):
+    if cue := show_control.ShowControlCommand.read(raw):
         numbers = [f"{name} {n}" for name, n in zip(CUE_NUMBERS, cue.numbers, strict=False) if n]
         format = [f"format {show_control.FORMATS.get(cue.format, cue.format)}"]
         return ["msc", show_control.COMMANDS[cue.command], *numbers, *format, *device]
@@ -48,7 +48,7 @@ def _show_message(raw: bytes) -> list[str]:
     return ["mmc", *commands, *device] if commands and all(commands) else []
 
 
-def _machine_command(command: mmc.Command) -> str:
+def _machine_command(command: mmc.MmcCommand) -> str:
     if position := command.position:
         return f"locate {position}  fps {position.fps:g}"
     return "" if command.data else mmc.NAMES.get(command.code, "")

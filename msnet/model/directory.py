@@ -8,7 +8,7 @@ import msgspec
 
 from msnet.model.address import on_renamed_host
 from msnet.model.filter import ALL, Filter
-from msnet.model.scene_change import Cue
+from msnet.model.scene_change import SceneChange
 from msnet_protocol.units import SECOND
 
 MAX_MEMBERS = 1024  # clients and folders of one host
@@ -25,7 +25,7 @@ HostNames = Annotated[tuple[str, ...], msgspec.Meta(max_length=256)]
 SurfaceSetting = Literal["auto", "on", "off", "grid"]
 
 
-class Mirroring(IntEnum):
+class EchoVerdict(IntEnum):
     """How sure a host is that a client sends back whatever it receives."""
 
     NO = 0
@@ -44,7 +44,7 @@ class Trouble(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
         return f"{self.cause}. {self.remedy}"
 
 
-class Member(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+class DirectoryEntry(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """`role` is folder, program, tool, port, device, map, bridge, component or yet to come."""
 
     path: str
@@ -105,22 +105,22 @@ class Connection(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
         return f"{self.source} -> {self.destination}"
 
 
-class Amendment(msgspec.Struct, frozen=True, omit_defaults=True):
+class DirectoryDelta(msgspec.Struct, frozen=True, omit_defaults=True):
     """One change to a directory. What is gone goes first; the rest is added or replaced.
 
     A whole directory has the same form, with nothing gone.
     """
 
-    members: tuple[Member, ...] = ()
+    members: tuple[DirectoryEntry, ...] = ()
     connections: tuple[Connection, ...] = ()
     gone_members: tuple[str, ...] = ()
     gone_connections: tuple[ConnectionKey, ...] = ()
     unreached: HostNames | None = None  # hosts that connections name, and that it does not see
-    cue: Cue | None = None  # that its connections have followed
+    cue: SceneChange | None = None  # that its connections have followed
     show: int | None = None  # the digest of its scenes, triggers and spares
 
     @classmethod
-    def of_patch(cls, add: Iterable[Connection], remove: Iterable[Ends]) -> "Amendment":
+    def of_patch(cls, add: Iterable[Connection], remove: Iterable[Ends]) -> "DirectoryDelta":
         return cls((), tuple(add), (), tuple((*ends, False) for ends in remove))
 
     @property
@@ -133,15 +133,15 @@ class Amendment(msgspec.Struct, frozen=True, omit_defaults=True):
         parts = self.members, self.connections, self.gone_members, self.gone_connections
         return sum(map(len, parts))
 
-    def __add__(self, other: "Amendment") -> "Amendment":
-        return Amendment(
+    def __add__(self, other: "DirectoryDelta") -> "DirectoryDelta":
+        return DirectoryDelta(
             self.members + other.members,
             self.connections + other.connections,
             self.gone_members + other.gone_members,
             self.gone_connections + other.gone_connections,
         )
 
-    def members_by_path(self) -> Iterator[tuple[str, Member | None]]:
+    def members_by_path(self) -> Iterator[tuple[str, DirectoryEntry | None]]:
         """None is gone."""
         yield from ((path, None) for path in self.gone_members)
         yield from ((member.path, member) for member in self.members)
@@ -154,9 +154,9 @@ class Amendment(msgspec.Struct, frozen=True, omit_defaults=True):
 
 class Directory:
     def __init__(self) -> None:
-        self.members: dict[str, Member] = {}  # by path
+        self.members: dict[str, DirectoryEntry] = {}  # by path
         self.connections: dict[ConnectionKey, Connection] = {}
         self.unreached: tuple[str, ...] = ()
-        self.cue: Cue | None = None
+        self.cue: SceneChange | None = None
         self.is_changing_scene = False  # its connections are partly those of two
         self.show = 0

@@ -14,7 +14,7 @@ from msnet_protocol.midi.event import Event, in_range
 from msnet_protocol.midi.kinds import EXTENDED, KINDS, kind_of
 
 _NO_CHANNEL = 16
-_SET = mag.PREFIX + bytes([mag.Kind.SET])
+_SET = mag.PREFIX + bytes([mag.MagKind.SET])
 NOTES = frozenset({"note", "note_on", "note_off"})
 BANK_SELECT = "bank_select"  # two of the controllers
 _ALIASES = {

@@ -10,10 +10,17 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 
 from msnet.model.address import host_of, is_inner_side
-from msnet.model.directory import Connection, ConnectionKey, Directory, Endpoint, Member, Trouble
+from msnet.model.directory import (
+    Connection,
+    ConnectionKey,
+    Directory,
+    DirectoryEntry,
+    Endpoint,
+    Trouble,
+)
 from msnet.model.filter import EVERYTHING, Filter, Mask, mask_of, shared
-from msnet.model.nearby import Nearby
-from msnet.model.route_spec import Course, Timing
+from msnet.model.nearby import NearbyHost
+from msnet.model.route_spec import RouteSpec, RouteTiming
 from msnet.model.steps import Steps
 from msnet_protocol.lan.settings import PROFILES
 
@@ -24,25 +31,27 @@ _OUTPUTS = ("device", "port", "bridge", "map")
 _NO_SETTINGS = Filter(no_settings=True)
 
 
-class Graph:
+class StudioGraph:
     """It is changed in place, an entry at a time, so a change costs no more than its size."""
 
     def __init__(self, network_delay: int = 0) -> None:
         self.network_delay = network_delay
         self.directories: dict[str, Directory] = {}
-        self.members: dict[str, Member] = {}
-        self.nearby: Callable[[], list[Nearby]] = list  # for the advice in an error
+        self.members: dict[str, DirectoryEntry] = {}
+        self.nearby: Callable[[], list[NearbyHost]] = list  # for the advice in an error
         self.named_hosts: Counter[str] = Counter()  # by how many connections lead to each
         # What a scene or a spare may need at any moment, whether or not it is connected now
         self.reserved_sources: set[str] = set()
         self.reserved_destinations: set[str] = set()
-        self._by_id: dict[Endpoint, Member] = {}
+        self._by_id: dict[Endpoint, DirectoryEntry] = {}
         self._leaving: _Index = {}
         self._arriving: _Index = {}
 
     # Changing
 
-    def set_member(self, host: str, path: str, member: Member | None) -> Member | None:
+    def set_member(
+        self, host: str, path: str, member: DirectoryEntry | None
+    ) -> DirectoryEntry | None:
         """None removes it. Returns what was there."""
         members, address = self.directories[host].members, f"{host}:{path}"
         old = members.get(path)
@@ -92,7 +101,7 @@ class Graph:
         """The points that some connection leaves."""
         return list(self._leaving)
 
-    def member_by_id(self, host: str, client_id: int) -> Member | None:
+    def member_by_id(self, host: str, client_id: int) -> DirectoryEntry | None:
         return self._by_id.get((host, client_id))
 
     def leaving(self, point: str) -> list[Connection]:
@@ -156,7 +165,7 @@ class Graph:
         leaving: Leaving | None = None,
         gone_folders: Collection[str] = (),
         gone_clients: Collection[str] = (),
-    ) -> Steps[dict[str, Course]]:
+    ) -> Steps[dict[str, RouteSpec]]:
         """Each client that the events of `source` get to.
 
         `--delay network` is the delay of the slowest profile by which they reach another host.
@@ -173,12 +182,12 @@ class Graph:
                 if not each.cut and is_there(end := each.destination) and is_there(point):
                     yield each, self.other_side(end) or (f"{end}/" if end in gone_folders else None)
 
-        courses = yield from self._search(source, onward, self.network_delay)
-        remote = (course for end, course in courses.items() if host_of(end) != host_of(source))
-        profiles = {profile for course in remote for profile in course.profiles}
+        specs = yield from self._search(source, onward, self.network_delay)
+        remote = (spec for end, spec in specs.items() if host_of(end) != host_of(source))
+        profiles = {profile for spec in remote for profile in spec.profiles}
         delay = max(map(self.delay_of, profiles), default=None)
         if delay is None or delay == self.network_delay:
-            return courses
+            return specs
         return (yield from self._search(source, onward, delay))
 
     def delay_of(self, profile: str) -> int:
@@ -186,12 +195,12 @@ class Graph:
 
     def _search(
         self, source: str, ways_on: _WaysOn, network_delay: int
-    ) -> Steps[dict[str, Course]]:
+    ) -> Steps[dict[str, RouteSpec]]:
         """Of the connections on a way, the first that names a profile counts."""
         passed: defaultdict[str, Mask] = defaultdict(int)  # what has gone on from each point
         arrived: defaultdict[str, Mask] = defaultdict(int)
-        ways: defaultdict[str, dict[Timing, Mask]] = defaultdict(dict)
-        frontier = [(Timing(0), False, source, EVERYTHING)]
+        ways: defaultdict[str, dict[RouteTiming, Mask]] = defaultdict(dict)
+        frontier = [(RouteTiming(0), False, source, EVERYTHING)]
         while frontier:
             timing, is_final, point, mask = heapq.heappop(frontier)
             seen = arrived if is_final else passed
@@ -206,7 +215,7 @@ class Graph:
                 if connection.network_delay:
                     is_named = connection.profile in PROFILES
                     delay += self.delay_of(connection.profile) if is_named else network_delay
-                total = Timing(
+                total = RouteTiming(
                     delay,
                     timing.profile or connection.profile,
                     timing.is_reliable or connection.reliable,
@@ -218,7 +227,7 @@ class Graph:
                     frontier, (total, not onward, onward or connection.destination, passing)
                 )
                 yield
-        return {address: Course(tuple(found.items())) for address, found in ways.items()}
+        return {address: RouteSpec(tuple(found.items())) for address, found in ways.items()}
 
     def keeps_settings_in(self, source: str, last: Connection) -> bool:
         """Whether a component's Set messages would leave msnet by it, and were not asked to."""

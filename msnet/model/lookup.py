@@ -4,11 +4,11 @@ from msnet.errors import MsnetError, closest, did_you_mean
 from msnet.model import address as addresses
 from msnet.model import nearby
 from msnet.model.address import escape, host_of, path_of, unescape
-from msnet.model.graph import Graph
+from msnet.model.graph import StudioGraph
 from msnet.model.steps import Steps, collect
 
 
-def find_host(graph: Graph, name: str) -> str:
+def find_host(graph: StudioGraph, name: str) -> str:
     refuse_nearby(graph, name)
     matches = _best_matches(name, {host: host for host in graph.directories})
     if len(matches) == 1:
@@ -17,14 +17,14 @@ def find_host(graph: Graph, name: str) -> str:
     raise MsnetError(f"no host named {name} is in the studio.{hint} See `msnet hosts`.")
 
 
-def refuse_nearby(graph: Graph, name: str) -> None:
+def refuse_nearby(graph: StudioGraph, name: str) -> None:
     """If the name is no member's, and is that of a node that could be let in."""
     is_member = name.casefold() in map(str.casefold, graph.directories)
     if not is_member and (found := nearby.named(graph.nearby(), name)):
         raise MsnetError(str(found))
 
 
-def match(graph: Graph, text: str, local_host: str) -> Steps[str]:
+def match(graph: StudioGraph, text: str, local_host: str) -> Steps[str]:
     """The present address that `text` names, whole or in part; failing that, `text` as spelt."""
     address = addresses.parse(text, local_host)
     if graph.is_present(address) or not path_of(address):
@@ -64,7 +64,7 @@ def match(graph: Graph, text: str, local_host: str) -> Steps[str]:
     return matches[0] if matches else f"{host}:{path_of(address)}"
 
 
-def find(graph: Graph, text: str, local_host: str) -> Steps[str]:
+def find(graph: StudioGraph, text: str, local_host: str) -> Steps[str]:
     """Like `match`, but it has to be present."""
     address = yield from match(graph, text, local_host)
     if not graph.is_present(address):
@@ -76,7 +76,7 @@ def find(graph: Graph, text: str, local_host: str) -> Steps[str]:
     return address
 
 
-def suggestion(graph: Graph, address: str) -> Steps[str]:
+def suggestion(graph: StudioGraph, address: str) -> Steps[str]:
     """What to add to a sentence that says that the address is absent."""
     host = host_of(address)
     if host not in graph.directories and (found := nearby.named(graph.nearby(), host)):

@@ -19,7 +19,7 @@ _SHOW_WORDS = ("mmc", "msc", "timecode")
 _FIRST_WORDS = [*(k.name for k in KINDS.values() if not k.has_data), "sysex", *_SHOW_WORDS]
 
 
-class Phrase(NamedTuple):
+class ParsedMessage(NamedTuple):
     event: Event
     left_out: frozenset[str] = frozenset()  # the fields that were not given
 
@@ -32,12 +32,12 @@ def parse_events(text: str) -> list[Event]:
     return [phrase.event for phrase in phrases]
 
 
-def parse_phrases(text: str) -> list[Phrase]:
+def parse_phrases(text: str) -> list[ParsedMessage]:
     """Commas part messages that are given in words."""
     first = _words_of(text.replace(",", " "))[:1] or [""]
     if first[0] not in _FIRST_WORDS:
         try:
-            return [*map(Phrase, parse_messages(parse_hex(text, "the message"), "the hex"))]
+            return [*map(ParsedMessage, parse_messages(parse_hex(text, "the message"), "the hex"))]
         except MsnetError as error:
             word = _SHORT_FORMS.get(first[0], first[0])
             raise MsnetError(f"{error}{did_you_mean(word, _FIRST_WORDS)}") from None
@@ -58,21 +58,21 @@ def _words_of(text: str) -> list[str]:
     return re.sub(r"(?<=[0-9])\s+(?=m?s\b)", "", text).split()
 
 
-def _read(kind: str, words: list[str]) -> list[Phrase]:
+def _read(kind: str, words: list[str]) -> list[ParsedMessage]:
     if kind not in _FIRST_WORDS:
         raise ValueError(f"a message begins with one of {', '.join(_FIRST_WORDS)}")
     port = _number("port", _take(words, "port") or "0", 0, 255)
     if kind == "sysex":
         data = parse_hex(" ".join(words), "the SysEx").removeprefix(b"\xf0").removesuffix(b"\xf7")
-        return [Phrase(Event.make("sysex", data=data, port=port))]
+        return [ParsedMessage(Event.make("sysex", data=data, port=port))]
     if kind not in _SHOW_WORDS:
         return [_with_fields(kind, words, port)]
     device = _number("device", _take(words, "device") or "127", 0, 127)
     read = {"mmc": _machine_commands, "msc": _cue, "timecode": _full_frame}[kind]
-    return [Phrase(Event(raw, 0, port)) for raw in read(words, device)]
+    return [ParsedMessage(Event(raw, 0, port)) for raw in read(words, device)]
 
 
-def _with_fields(kind: Any, words: list[str], port: int) -> Phrase:
+def _with_fields(kind: Any, words: list[str], port: int) -> ParsedMessage:
     words[:] = re.sub(r"\bch(?:annel)? ?(?=[0-9])", "channel ", " ".join(words)).split()
     fields = KINDS[kind].fields
     given = {name: word for name in fields if (word := _take(words, name))}
@@ -90,17 +90,19 @@ def _with_fields(kind: Any, words: list[str], port: int) -> Phrase:
             values[name] = _number(name, word, 1, 16) - 1
         else:
             values[name] = _number(name, word, fields[name].low, fields[name].high)
-    return Phrase(Event.make(kind, port=port, **values), frozenset(fields.keys() - given.keys()))
+    return ParsedMessage(
+        Event.make(kind, port=port, **values), frozenset(fields.keys() - given.keys())
+    )
 
 
 def _machine_commands(words: list[str], device: int) -> list[bytes]:
-    commands: list[mmc.Command] = []
+    commands: list[mmc.MmcCommand] = []
     fps = _take(words, "fps")
     while words or not commands:
         code = _choice("command", words.pop(0) if words else "", mmc.NAMES)
         is_locate = code == mmc.LOCATE
         commands.append(
-            mmc.Command.locate(_position(words, fps)) if is_locate else mmc.Command(code)
+            mmc.MmcCommand.locate(_position(words, fps)) if is_locate else mmc.MmcCommand(code)
         )
     return [command.message(device) for command in commands]
 
@@ -131,7 +133,7 @@ def _cue(words: list[str], device: int) -> list[bytes]:
         raise ValueError("a cue, its list and its path are numbers such as 12.5")
     while numbers and not numbers[-1]:
         numbers.pop()
-    return [show_control.Cue(command, tuple(numbers), format, device).message()]
+    return [show_control.ShowControlCommand(command, tuple(numbers), format, device).message()]
 
 
 def _take(words: list[str], name: str) -> str:

@@ -6,15 +6,17 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError
 from msnet.model.address import host_of, is_inner_side, path_of, renamed, room_of
-from msnet.model.directory import Connection, Directory, Ends, Member
+from msnet.model.directory import Connection, Directory, DirectoryEntry, Ends
 from msnet.model.filter import ALL
 from msnet.model.folders import hops
-from msnet.model.graph import Graph
-from msnet.model.route_spec import Course
+from msnet.model.graph import StudioGraph
+from msnet.model.route_spec import RouteSpec
 from msnet.model.steps import Steps, collect
 
 
-def plan_move(graph: Graph, old: str, new: str) -> Steps[tuple[list[Connection], list[Connection]]]:
+def plan_move(
+    graph: StudioGraph, old: str, new: str
+) -> Steps[tuple[list[Connection], list[Connection]]]:
     """The connections to add and to remove. Refuses a move that would change who hears whom."""
     if new.startswith(old + "/"):
         raise MsnetError(f"{old} cannot move into itself. Choose a folder outside it.")
@@ -37,13 +39,13 @@ def plan_move(graph: Graph, old: str, new: str) -> Steps[tuple[list[Connection],
             added[hop.ends] = hop
         yield
     folders = yield from collect(a if graph.is_folder(a) else None for a in list(graph.members))
-    wanted = yield from _courses(folders, before)
+    wanted = yield from _specs(folders, before)
     moved_folders = [renamed(folder, old, new) for folder in folders]
-    got = yield from _courses(moved_folders, [*(kept | added).values()])
+    got = yield from _specs(moved_folders, [*(kept | added).values()])
     changed = []
-    for (source, destination), course in wanted.items():
+    for (source, destination), spec in wanted.items():
         ends = renamed(source, old, new), renamed(destination, old, new)
-        changed += [] if got.pop(ends, None) == course else [ends]
+        changed += [] if got.pop(ends, None) == spec else [ends]
         yield
     if changed or got or not is_faithful:
         source, destination = min([*changed, *got], default=removed[0].ends)
@@ -54,7 +56,9 @@ def plan_move(graph: Graph, old: str, new: str) -> Steps[tuple[list[Connection],
     return [hop for hop in added.values() if hop.ends not in kept], removed
 
 
-def _rerouted(connection: Connection, old: str, new: str, graph: Graph) -> Iterator[Connection]:
+def _rerouted(
+    connection: Connection, old: str, new: str, graph: StudioGraph
+) -> Iterator[Connection]:
     source, destination = (renamed(end, old, new) for end in connection.ends)
     moved = replace(connection, source=source, destination=destination)
     is_leaving = not new.startswith(room_of(old))
@@ -91,13 +95,13 @@ def _stored(connections: list[Connection]) -> list[Connection]:
     return [connection for connection in connections if not connection.temporary]
 
 
-def _courses(folders: list[str], connections: list[Connection]) -> Steps[dict[Ends, Course]]:
+def _specs(folders: list[str], connections: list[Connection]) -> Steps[dict[Ends, RouteSpec]]:
     """Who reaches whom, if everything that the connections name were present."""
-    graph, clients = Graph(network_delay=1), []
+    graph, clients = StudioGraph(network_delay=1), []
 
     def add(address: str, role: str) -> None:
         graph.directories.setdefault(host_of(address), Directory())
-        graph.set_member(host_of(address), path_of(address), Member(path_of(address), role))
+        graph.set_member(host_of(address), path_of(address), DirectoryEntry(path_of(address), role))
 
     for folder in folders:
         add(folder, "folder")
@@ -110,8 +114,8 @@ def _courses(folders: list[str], connections: list[Connection]) -> Steps[dict[En
                 add(end, "program")
                 clients.append(end)
         yield
-    courses = {}
+    specs = {}
     for source in clients:
-        for destination, course in (yield from graph.reach(source)).items():
-            courses[source, destination] = course
-    return courses
+        for destination, spec in (yield from graph.reach(source)).items():
+            specs[source, destination] = spec
+    return specs

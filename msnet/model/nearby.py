@@ -29,7 +29,7 @@ _EXPLANATIONS = {
 }
 
 
-class Nearby(NamedTuple):
+class NearbyHost(NamedTuple):
     """Its name and studio are empty if it is of version 1, with a key."""
 
     reason: str
@@ -51,10 +51,10 @@ class Nearby(NamedTuple):
         return f"{self.cause} {self.remedy}"
 
 
-def named(nearby: Iterable[Nearby], name: str) -> Nearby | None:
+def named(nearby: Iterable[NearbyHost], name: str) -> NearbyHost | None:
     return next((each for each in nearby if each.name.casefold() == name.casefold()), None)
 
 
-def absence_of(host: str, nearby: Iterable[Nearby]) -> str:
+def absence_of(host: str, nearby: Iterable[NearbyHost]) -> str:
     """For a list of problems, which has no full stops."""
     return str(named(nearby, host) or f"the host {host} is absent").removesuffix(".")

@@ -11,7 +11,7 @@ from msgspec import Struct
 N = TypeVar("N", int, float)
 
 
-class Summary(Struct):
+class PercentileSummary(Struct):
     """None if there were no values."""
 
     p50: int | None
@@ -24,10 +24,12 @@ def percentile(values: Iterable[N], rank: float) -> N:
     return ordered[max(math.ceil(len(ordered) * rank / 100), 1) - 1]
 
 
-def summary(counts: Mapping[int, int]) -> Summary:
+def summary(counts: Mapping[int, int]) -> PercentileSummary:
     """Of values that are given with their counts."""
     values = sorted(counts)
     totals = list(itertools.accumulate(counts[value] for value in values))
     if not values:
-        return Summary(None, None, None)
-    return Summary(*(values[bisect.bisect_left(totals, totals[-1] * r)] for r in (0.5, 0.99, 1)))
+        return PercentileSummary(None, None, None)
+    return PercentileSummary(
+        *(values[bisect.bisect_left(totals, totals[-1] * r)] for r in (0.5, 0.99, 1))
+    )

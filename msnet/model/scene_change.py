@@ -8,12 +8,12 @@ from msgspec.structs import replace
 
 from msnet.model.stamps import Stamp
 
-LAST_ERA = 127  # a route has seven bits for it
+LAST_EPOCH = 127  # a route has seven bits for it
 MAX_REPLACED = 32
 MAX_RECENT_CALLS = 16
 
 
-class RecentCall(msgspec.Struct, frozen=True, array_like=True, gc=False):
+class RecentSceneChange(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """An earlier call of a scene with show cues, which a host that missed it can still fire."""
 
     stamp: Stamp
@@ -21,9 +21,9 @@ class RecentCall(msgspec.Struct, frozen=True, array_like=True, gc=False):
     ago_ms: Annotated[int, Meta(ge=0, le=60_000)]  # before the call that tells of it
 
 
-class Cue(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+class SceneChange(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     stamp: Stamp
-    number: Annotated[int, Meta(ge=0, le=LAST_ERA)]  # goes round from 1. Events carry it
+    number: Annotated[int, Meta(ge=0, le=LAST_EPOCH)]  # goes round from 1. Events carry it
     scene: Stamp  # its id
     edition: Stamp  # the save of that scene, which a host must hold before it can enter
     is_quiet: bool = False  # it sends no entry messages
@@ -31,14 +31,16 @@ class Cue(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     is_back: bool = False  # `previous` called it, so it fires no show cue
     # The stamps of the cues that led to it, the latest last
     replaces: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_REPLACED)] = ()
-    recent: Annotated[tuple[RecentCall, ...], Meta(max_length=MAX_RECENT_CALLS)] = ()
+    recent: Annotated[tuple[RecentSceneChange, ...], Meta(max_length=MAX_RECENT_CALLS)] = ()
 
-    def follows(self, other: "Cue") -> bool:
+    def follows(self, other: "SceneChange") -> bool:
         return other.stamp in self.replaces
 
-    def is_like(self, other: "Cue") -> bool:
+    def is_like(self, other: "SceneChange") -> bool:
         """The same call, though perhaps made on another host at the same moment."""
         return self == replace(other, stamp=self.stamp, recent=self.recent)
 
 
-NO_CUE = Cue(0, 0, 0, 0, is_nominal=True)  # of a host where no scene has been called
+NO_SCENE_CHANGE = SceneChange(
+    0, 0, 0, 0, is_nominal=True
+)  # of a host where no scene has been called

@@ -6,8 +6,8 @@ from typing import Literal, Protocol
 import msgspec
 from msgspec.structs import replace
 
-from msnet.model.directory import Connection, Ends, Member
-from msnet.model.scene_change import Cue
+from msnet.model.directory import Connection, DirectoryEntry, Ends
+from msnet.model.scene_change import SceneChange
 from msnet.model.stamps import stamp_for
 from msnet.model.tables import Table
 
@@ -27,19 +27,19 @@ class StoredComponent(msgspec.Struct, frozen=True):
     state: Table
 
 
-class Recipe(msgspec.Struct, frozen=True):
+class CombinedComponent(msgspec.Struct, frozen=True):
     """A component that was made by bundling or fusing."""
 
     component: str
     state: Table
 
 
-class MainPatch(msgspec.Struct, frozen=True):
+class MainConnections(msgspec.Struct, frozen=True):
     """The connections of a source that has a spare, as they were last seen."""
 
     connections: list[Connection] = []  # also those from the folders of its host
     folders: list[str] = []
-    cue: Cue | None = None  # that they had followed
+    cue: SceneChange | None = None  # that they had followed
 
 
 class ClientSettings(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -47,11 +47,11 @@ class ClientSettings(msgspec.Struct, frozen=True, omit_defaults=True):
     detected: Literal["", "mackie", "hui"] = ""  # when it was last there
 
 
-class State(msgspec.Struct, frozen=True):
+class NodeState(msgspec.Struct, frozen=True):
     """Its lists and tables are replaced, never changed: it may be on its way to the disk."""
 
     version: int = VERSION
-    folders: list[Member] = []
+    folders: list[DirectoryEntry] = []
     connections: list[Connection] = []
     known_hosts: list[str] = []
     absent_hosts: dict[str, list[Ends]] = {}  # that left with a patch, and some of its connections
@@ -62,9 +62,9 @@ class State(msgspec.Struct, frozen=True):
     drivers: dict[str, Table] = {}
     admitted: dict[str, list[str]] = {}  # the names and addresses that each bridge lets in
     components: list[StoredComponent] = []
-    recipes: dict[str, Recipe] = {}
-    cue: Cue | None = None  # that the connections have followed
-    main_patches: dict[str, MainPatch] = {}  # by main
+    recipes: dict[str, CombinedComponent] = {}
+    cue: SceneChange | None = None  # that the connections have followed
+    main_patches: dict[str, MainConnections] = {}  # by main
     client_settings: dict[str, ClientSettings] = {}  # by path
 
     @property
@@ -73,23 +73,23 @@ class State(msgspec.Struct, frozen=True):
         return not any(kept)
 
 
-def from_version_1(state: State) -> State:
+def from_version_1(state: NodeState) -> NodeState:
     """Its stamps were dates."""
 
-    def undated(cue: Cue | None) -> Cue | None:
+    def undated(cue: SceneChange | None) -> SceneChange | None:
         return cue and replace(cue, stamp=stamp_for(b"%d" % cue.stamp), edition=0)
 
     patches = {main: replace(p, cue=undated(p.cue)) for main, p in state.main_patches.items()}
     return replace(state, version=VERSION, cue=undated(state.cue), main_patches=patches)
 
 
-Edit = Callable[[State], State]
+StateEdit = Callable[[NodeState], NodeState]
 
 
-class Keeper(Protocol):
+class StateStore(Protocol):
     """What the parts of a node need of its store."""
 
-    state: State
+    state: NodeState
 
-    def note(self, edit: Edit) -> None:
+    def note(self, edit: StateEdit) -> None:
         """Something has changed by itself: store it soon."""

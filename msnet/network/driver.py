@@ -8,12 +8,12 @@ from random import Random
 import msgspec
 
 from msnet.errors import MsnetError
-from msnet.kernel.event_context import FREE_ANSWERS, Cause
-from msnet.kernel.source_routes import Carrier, Source
+from msnet.kernel.event_context import FREE_ANSWERS, EventContext
+from msnet.kernel.source_routes import EventSink, SourceInfo
 from msnet.loops import trace_codec
-from msnet.model.directory import Amendment, Directory, Endpoint
-from msnet.model.nearby import Nearby
-from msnet.model.scene_change import Cue
+from msnet.model.directory import Directory, DirectoryDelta, Endpoint
+from msnet.model.nearby import NearbyHost
+from msnet.model.scene_change import SceneChange
 from msnet.model.steps import Steps
 from msnet.routing.peer_directory import read_change, read_whole
 from msnet.routing.router import Router
@@ -21,9 +21,9 @@ from msnet_netdriver.endpoint import HostEndpoint
 from msnet_netdriver.timer import TimeSource
 from msnet_netdriver.transport import Transport
 from msnet_protocol.lan import notices, wire
-from msnet_protocol.lan.notices import Outcome
-from msnet_protocol.lan.records import Record
-from msnet_protocol.lan.settings import Settings
+from msnet_protocol.lan.notices import DeliveryOutcome
+from msnet_protocol.lan.records import PacketRecord
+from msnet_protocol.lan.settings import HostSettings
 from msnet_protocol.lan.wire import MAX_DESTINATIONS, NODE, RecordType, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import starts_note
@@ -35,37 +35,39 @@ _LARGEST_SENT_AS_CHANGE = 64  # entries
 log = logging.getLogger(__name__)
 
 
-class _Stay:
+class _HostSession:
     """From a host's joining to its leaving. In its next stay, its ids may mean other clients."""
 
     def __init__(self) -> None:
         self.is_over = False
         self.run = 0  # of the host, once it is over
-        self.cues_told: dict[str, Cue] = {}  # the last, by profile
+        self.cues_told: dict[str, SceneChange] = {}  # the last, by profile
 
 
 class NetworkDriver:
     def __init__(
         self,
         router: Router,
-        settings: Settings,
+        settings: HostSettings,
         transport: Transport,
         clock: TimeSource,
         random: Random,
     ) -> None:
         self.refused_directories: dict[str, str] = {}  # the reason, by host
         self.on_private: Callable[[str, Event], None] = lambda host, event: None
-        self.on_cue: Callable[[Cue], None] = lambda cue: None
+        self.on_cue: Callable[[SceneChange], None] = lambda cue: None
         self.on_beat: Callable[[Endpoint, int, bool], None] = lambda source, date, is_last: None
         self.on_host_left: Callable[[notices.HostLeft], None] = lambda notice: None
-        self.on_missed: Callable[[notices.Missed], None] = lambda notice: None
+        self.on_missed: Callable[[notices.CueMissed], None] = lambda notice: None
         self.on_unsent: Callable[[str, RouteIds, Event], None] = lambda host, route, event: None
         self.transport = transport
         self._router = router
         self._kernel = router.kernel
         self._is_poll_planned = False
-        self._trails = trace_codec.WaitingTrails()
-        self._stays: defaultdict[str, _Stay] = defaultdict(_Stay)  # of the hosts that routes name
+        self._traces = trace_codec.PendingLoopTraces()
+        self._stays: defaultdict[str, _HostSession] = defaultdict(
+            _HostSession
+        )  # of the hosts that routes name
         self._endpoint = HostEndpoint(settings, transport, clock, random, self._take_turn)
         self.host = self._endpoint.host
         self.wake = self._endpoint.wake
@@ -78,8 +80,8 @@ class NetworkDriver:
     # Delivery
 
     def carrier(
-        self, source: Source, host: str, ids: tuple[int, ...], port: int, profile: str
-    ) -> Carrier:
+        self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
+    ) -> EventSink:
         routes = self._routes_of(source, host, ids, port, profile)
         on_outcome = (
             (lambda outcome: source.outcomes.update([outcome])) if source.is_latched else None
@@ -93,7 +95,7 @@ class NetworkDriver:
                 return
             if stay.is_over:
                 if on_outcome:
-                    on_outcome(Outcome.REFUSED)
+                    on_outcome(DeliveryOutcome.REFUSED)
                 for route in () if on_outcome else routes:
                     self.on_unsent(host, route, event)
                 return
@@ -102,24 +104,24 @@ class NetworkDriver:
                     if route.surface:
                         continue
                     route = route._replace(is_release=True)
-                if timeline.cause and timeline.cause.trail:
+                if timeline.cause and timeline.cause.trace:
                     encoded = trace_codec.encode(
-                        timeline.cause.trail, event, self.delay_to(host, profile)
+                        timeline.cause.trace, event, self.delay_to(host, profile)
                     )
-                    trail = Record(RecordType.TRAIL, event.date, route, encoded)
-                    self.host.send_remark(host, trail, profile)
+                    trace = PacketRecord(RecordType.TRACE, event.date, route, encoded)
+                    self.host.send_remark(host, trace, profile)
                 if send(host, route, event, on_outcome, profile):
                     self._plan_poll()
 
         return carry
 
-    def _is_back(self, host: str, stay: _Stay) -> bool:
+    def _is_back(self, host: str, stay: _HostSession) -> bool:
         """As the same run, so that its ids mean what they did."""
         member = self.host.members.get(host)
         return member is not None and member.peer.run == stay.run and self.is_connected(host)
 
     def carry_run(
-        self, source: Source, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
+        self, source: SourceInfo, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
     ) -> None:
         is_over = self._stays[host].is_over
         for route in self._routes_of(source, host, ids, 0, profile):
@@ -129,42 +131,55 @@ class NetworkDriver:
                 self._plan_poll()
 
     def end(
-        self, source: Source, destination: Endpoint, date: int, is_cut: bool, profiles: list[str]
+        self,
+        source: SourceInfo,
+        destination: Endpoint,
+        date: int,
+        is_cut: bool,
+        profiles: list[str],
     ) -> None:
         host, client_id = destination
         route = RouteIds(source.id, (client_id,), 0, source.is_latched)
         if source.leaves_held:
             for profile in profiles:
-                self.host.send_remark(host, Record(RecordType.LEAVE, date, route, b""), profile)
+                self.host.send_remark(
+                    host, PacketRecord(RecordType.LEAVE, date, route, b""), profile
+                )
         self.host.end(host, route, date, is_cut, profiles)
         self.wake()
 
-    def send_private(self, host: str, event: Event, on_outcome: Callable[[Outcome], None]) -> None:
+    def send_private(
+        self, host: str, event: Event, on_outcome: Callable[[DeliveryOutcome], None]
+    ) -> None:
         """From this node to another, at once and acknowledged."""
         self.host.send(host, RouteIds(NODE, (NODE,)), event, on_outcome)
         self.wake()
 
     def send_cue(self, host: str, profile: str = "direct") -> None:
         """The one that has just been called, unless that lane has carried it."""
-        era, told = self._kernel.commons.eras.current, self._stays[host].cues_told
+        epoch, told = self._kernel.context.epochs.current, self._stays[host].cues_told
         now = self._kernel.timeline.now()
-        if (cue := era.cue) and era.is_just_called(now) and told.get(profile) is not cue:
+        if (cue := epoch.cue) and epoch.is_just_called(now) and told.get(profile) is not cue:
             told[profile] = cue
-            remark = Record(RecordType.CUE, now, RouteIds(NODE, ()), msgspec.msgpack.encode(cue))
+            remark = PacketRecord(
+                RecordType.CUE, now, RouteIds(NODE, ()), msgspec.msgpack.encode(cue)
+            )
             self.host.send_remark(host, remark, profile, is_urgent=profile == "direct")
             self._plan_poll()
 
     def send_beat(self, host: str, profile: str, source_id: int, is_last: bool) -> None:
         """Says that a source lives, and that all that it has played so far has left."""
         now, route = self._kernel.timeline.now(), RouteIds(source_id, ())
-        remark = Record(RecordType.BEAT, now, route, wire.GONE * is_last)
+        remark = PacketRecord(RecordType.BEAT, now, route, wire.GONE * is_last)
         self.host.send_remark(host, remark, profile, is_urgent=True)
         self._plan_poll()
 
     def _routes_of(
-        self, source: Source, host: str, ids: tuple[int, ...], port: int, profile: str
+        self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
     ) -> list[RouteIds]:
-        if era := source.era:  # the cue goes ahead of its first event, however quick the profile
+        if (
+            epoch := source.epoch
+        ):  # the cue goes ahead of its first event, however quick the profile
             self.send_cue(host, profile)
         return [
             RouteIds(
@@ -172,7 +187,7 @@ class NetworkDriver:
                 ids[start : start + MAX_DESTINATIONS],
                 port,
                 source.is_latched,
-                era,
+                epoch,
                 False,
                 source.is_reliable,
                 int(source.surface),
@@ -182,8 +197,8 @@ class NetworkDriver:
 
     # What is known of the other hosts
 
-    def nearby(self) -> list[Nearby]:
-        return [Nearby(*each) for each in self.host.nearby(self._kernel.timeline.now())]
+    def nearby(self) -> list[NearbyHost]:
+        return [NearbyHost(*each) for each in self.host.nearby(self._kernel.timeline.now())]
 
     def heard_at(self, host: str) -> int:
         member = self.host.members.get(host)
@@ -205,12 +220,12 @@ class NetworkDriver:
         return member.link.sender(profile).span if member else None
 
     def close(self) -> None:
-        self._router.on_amended = lambda amendment: None
+        self._router.on_amended = lambda delta: None
         self._endpoint.close()
 
-    def _publish(self, amendment: Amendment) -> None:
-        is_small = len(amendment) <= _LARGEST_SENT_AS_CHANGE
-        change = msgspec.msgpack.encode(amendment) if is_small else None
+    def _publish(self, delta: DirectoryDelta) -> None:
+        is_small = len(delta) <= _LARGEST_SENT_AS_CHANGE
+        change = msgspec.msgpack.encode(delta) if is_small else None
         self.host.amend(change, self._router.own.encode)
         self.wake()
 
@@ -228,41 +243,41 @@ class NetworkDriver:
 
     def _take_all(self, news: list[notices.Notice]) -> None:
         for notice in news:
-            if isinstance(notice, notices.Arrived) and notice.route.source != NODE:
+            if isinstance(notice, notices.EventsArrived) and notice.route.source != NODE:
                 self._play(notice.host, notice.route, notice.events)
             else:
                 self._take(notice)
 
     def _take(self, notice: notices.Notice) -> None:
         match notice:
-            case notices.Arrived(host, _, events):
+            case notices.EventsArrived(host, _, events):
                 self.on_private(host, events[0])
-            case notices.Remark(RecordType.TRAIL, host, route, date, trail):
-                self._trails.add(host, route.source, date, trail)
-            case notices.Remark(RecordType.CUE, payload=payload):
+            case notices.ControlRecordArrived(RecordType.TRACE, host, route, date, trace):
+                self._traces.add(host, route.source, date, trace)
+            case notices.ControlRecordArrived(RecordType.CUE, payload=payload):
                 self._take_cue(payload)
-            case notices.Remark(RecordType.BEAT, host, route, date, payload):
+            case notices.ControlRecordArrived(RecordType.BEAT, host, route, date, payload):
                 self.on_beat((host, route.source), date, payload[:1] == wire.GONE)
-            case notices.Remark(RecordType.LEAVE, host, route, date):
+            case notices.ControlRecordArrived(RecordType.LEAVE, host, route, date):
                 self._kernel.adopt_at(date, (host, route.source), route.destinations)
             case notices.RouteEnded(host, route, date, is_cut):
                 self._kernel.end_at(date, (host, route.source), route.destinations, is_cut)
-            case notices.HostChanged(host, directory):
+            case notices.DirectoryReplaced(host, directory):
                 self._queue(host, self._learn(host, directory, is_whole=True))
-            case notices.HostAmended(host, change):
+            case notices.DirectoryChanged(host, change):
                 self._queue(host, self._learn(host, change, is_whole=False))
-            case notices.Missed():
+            case notices.CueMissed():
                 self.on_missed(notice)
             case notices.HostLeft(host, date):
                 log.info("%s has left", host)
                 self.on_host_left(notice)
                 self._kernel.cut_host_at(date, host)
                 self._stays[host].is_over, self._stays[host].run = True, notice.run
-                self._router.chores.add(self._forget(host))
+                self._router.steps.add(self._forget(host))
 
     def _take_cue(self, payload: bytes) -> None:
         try:
-            cue = msgspec.msgpack.decode(payload, type=Cue)
+            cue = msgspec.msgpack.decode(payload, type=SceneChange)
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             self.host.refused["malformed"] += 1
         else:
@@ -273,19 +288,23 @@ class NetworkDriver:
         member = self._router.graph.member_by_id(host, route.source)
         # A component has used its event's free answers, or a ring would earn more on each host.
         free_answers = 0 if member and member.role == "component" else FREE_ANSWERS
-        if self._trails.count and (trail := self._trails.take(host, route.source, events[0])):
-            traced = Cause.fresh(free_answers, trail, route.era, route.is_release)
+        if self._traces.count and (trace := self._traces.take(host, route.source, events[0])):
+            traced = EventContext.fresh(free_answers, trace, route.epoch, route.is_release)
             self._kernel.play(
                 source, route.destinations, events[:1], traced, route.latched, route.surface
             )
             events = events[1:]
-        is_plain = free_answers and not route.era and not route.is_release
-        cause = None if is_plain else Cause.fresh(free_answers, None, route.era, route.is_release)
+        is_plain = free_answers and not route.epoch and not route.is_release
+        cause = (
+            None
+            if is_plain
+            else EventContext.fresh(free_answers, None, route.epoch, route.is_release)
+        )
         self._kernel.play(source, route.destinations, events, cause, route.latched, route.surface)
 
     def _queue(self, host: str, learning: Steps[None]) -> None:
-        if len(self._router.chores) < MAX_CHORES:
-            self._router.chores.add(learning)
+        if len(self._router.steps) < MAX_CHORES:
+            self._router.steps.add(learning)
         else:
             self.host.fetch_again(host)
 
@@ -296,7 +315,7 @@ class NetworkDriver:
         known = self._router.graph.directories.get(host)
         read = read_whole if is_whole else read_change
         try:
-            amendment = yield from read(host, encoded, known or Directory())
+            delta = yield from read(host, encoded, known or Directory())
         except MsnetError as error:
             self.host.refused["bad_directory"] += 1
             self.refused_directories[host] = str(error)
@@ -305,7 +324,7 @@ class NetworkDriver:
         self.refused_directories.pop(host, None)
         if not known:
             log.info("%s has joined", host)
-        yield from self._router.follow(host, amendment)
+        yield from self._router.follow(host, delta)
 
     def _forget(self, host: str) -> Steps[None]:
         yield from self._router.forget_host(host)

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from msnet.control.replies import LostCue
 from msnet.network.driver import NetworkDriver
-from msnet.routing.address_cache import Names
+from msnet.routing.address_cache import ClientAddressCache
 from msnet.routing.router import Router
-from msnet_protocol.lan.notices import Missed
+from msnet_protocol.lan.notices import CueMissed
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go
@@ -24,8 +24,8 @@ _TIMING = (0xF1, 0xF8, 0xFE)
 log = logging.getLogger(__name__)
 
 
-class MissedCues:
-    def __init__(self, router: Router, network: NetworkDriver, names: Names) -> None:
+class MissedCueReporter:
+    def __init__(self, router: Router, network: NetworkDriver, names: ClientAddressCache) -> None:
         self.on_missed: Callable[..., None] = lambda what, **details: None
         self._router = router
         self._names = names
@@ -57,6 +57,6 @@ class MissedCues:
         source = self._names.of((self._router.host, route.source))
         self.note(source, self._names.of((host, destination)), event, late)
 
-    def _take(self, missed: Missed) -> None:
+    def _take(self, missed: CueMissed) -> None:
         for destination in missed.route.destinations:
             self.note_on_route(missed.host, missed.route, destination, missed.event, missed.late)

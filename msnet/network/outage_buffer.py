@@ -7,26 +7,26 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msnet.kernel.client import KernelClient
-from msnet.kernel.epochs import Era
-from msnet.kernel.source_routes import Source
+from msnet.kernel.epochs import RouteEpoch
+from msnet.kernel.source_routes import SourceInfo
 from msnet.kernel.surface import surface_of_route
 from msnet.model.address import host_of
 from msnet.model.directory import Directory
 from msnet.model.filter import selector_of
-from msnet.model.route_spec import Course
+from msnet.model.route_spec import RouteSpec
 from msnet.model.steps import Steps, at_once
 from msnet.network.driver import NetworkDriver
-from msnet.network.missed_cues import MissedCues
+from msnet.network.missed_cues import MissedCueReporter
 from msnet.routing.router import Router
 from msnet.show.model.parts import EntryMessage
 from msnet_protocol.lan.host import MAX_HOSTS
 from msnet_protocol.lan.notices import HostLeft
-from msnet_protocol.lan.recovery.missed_state import Backlog
-from msnet_protocol.lan.recovery.route_state import Setters, Settings
+from msnet_protocol.lan.recovery.missed_state import MissedState
+from msnet_protocol.lan.recovery.route_state import RouteSettings, Setters
 from msnet_protocol.lan.reliable.cues import LIFE, MAX_WAITING
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.midi.show_cues import is_show_cue
 from msnet_protocol.midi.stream import is_dump
 from msnet_protocol.units import NEVER, SECOND
@@ -35,49 +35,53 @@ MAX_ROUTES = 4096  # to one host
 _DEVICES_TIME = 10 * SECOND  # for a host that has restarted to find its devices and programs
 
 
-class _Cue(NamedTuple):
+class _WaitingCue(NamedTuple):
     event: Event
     run: int | None = None  # of the host, if the link itself is still sending it there
 
 
 @dataclass
-class _Missed:
+class _MissedEvents:
     """By one destination, from one source."""
 
-    backlogs: dict[int, Backlog] = field(default_factory=dict)  # by port
-    cues: deque[_Cue] = field(default_factory=deque)
+    backlogs: dict[int, MissedState] = field(default_factory=dict)  # by port
+    cues: deque[_WaitingCue] = field(default_factory=deque)
 
 
 @dataclass
-class _Outage:
+class _HostOutage:
     last_seen: Directory
     paths: dict[int, str]  # of its clients, by their ids
-    missed: dict[KernelClient, dict[str, _Missed]] = field(default_factory=dict)
+    missed: dict[KernelClient, dict[str, _MissedEvents]] = field(default_factory=dict)
     setters: dict[tuple[str, int], Setters] = field(default_factory=lambda: defaultdict(Setters))
     count: int = 0
     back_at: int = NEVER
 
 
-class Outages:
-    def __init__(self, router: Router, network: NetworkDriver, missed_cues: MissedCues) -> None:
+class OutageBuffer:
+    def __init__(
+        self, router: Router, network: NetworkDriver, missed_cues: MissedCueReporter
+    ) -> None:
         self._router = router
         self._network = network
         self._missed_cues = missed_cues
         self._timeline = router.timeline
-        self._by_host: dict[str, _Outage] = {}
-        self._courses: dict[int, tuple[Era, list[tuple[str, str, Course]]]] = {}  # by source
+        self._by_host: dict[str, _HostOutage] = {}
+        self._specs: dict[
+            int, tuple[RouteEpoch, list[tuple[str, str, RouteSpec]]]
+        ] = {}  # by source
         network.on_host_left = self._begin
         network.on_unsent = self._take_unsent
         router.followers.append(self._review)
 
     # For the kernel
 
-    def concerns(self, source: int, era: Era) -> bool:
+    def concerns(self, source: int, epoch: RouteEpoch) -> bool:
         client = self._router.kernel.clients.get(source)
         is_owing = any(client in outage.missed for outage in self._by_host.values())
-        return is_owing or bool(self._courses_of(source, era))
+        return is_owing or bool(self._specs_of(source, epoch))
 
-    def follow(self, source: int, era: Era, event: Event) -> None:
+    def follow(self, source: int, epoch: RouteEpoch, event: Event) -> None:
         if not (client := self._router.kernel.clients.get(source)):
             return
         for host, outage in self._by_host.items():
@@ -86,11 +90,11 @@ class Outages:
                     self._make_good(host, client, address)  # before this event
                 elif event.port in missed.backlogs:
                     missed.backlogs[event.port].follow_release(event.raw)
-        for host, address, course in self._courses_of(source, era):
+        for host, address, spec in self._specs_of(source, epoch):
             member = self._router.graph.members.get(address)
-            has_route = member and client.outlet.has_route_to((host, member.id))
-            if not has_route and (timing := course.timing_of(selector_of(event))):
-                surface = surface_of_route(client.surface.as_source, course.surface)
+            has_route = member and client.routes.has_route_to((host, member.id))
+            if not has_route and (timing := spec.timing_of(selector_of(event))):
+                surface = surface_of_route(client.surface.as_source, spec.surface)
                 self._keep(host, client, address, event, timing.is_reliable, surface)
 
     def release(self, source: int) -> None:
@@ -104,11 +108,11 @@ class Outages:
 
     def supersede(self, entry: tuple[EntryMessage, ...]) -> None:
         """A scene gives its messages at their host. No older value from here may follow them."""
-        senders: dict[tuple[str, int], Settings] = {}
+        senders: dict[tuple[str, int], RouteSettings] = {}
         for message in [each for each in entry if 0xB0 <= each.message[0] < 0xF0]:
             place = message.address, message.port
             if place not in senders:
-                senders[place] = Settings(self._setters_of(*place))
+                senders[place] = RouteSettings(self._setters_of(*place))
             senders[place].follow(message.message)
 
     def _setters_of(self, address: str, port: int) -> Setters | None:
@@ -117,12 +121,12 @@ class Outages:
             return linked.link.setters_of(member.id, port)
         return self._by_host[host].setters.get((address, port)) if host in self._by_host else None
 
-    def _end_waiting_notes(self, missed: _Missed) -> None:
-        held = Held()
+    def _end_waiting_notes(self, missed: _MissedEvents) -> None:
+        held = HeldNotes()
         for event, _ in missed.cues:
             held.follow(event.raw, event.port)
         releases = held.release(self._timeline.now())
-        missed.cues.extend(_Cue(each) for each in releases if each.raw[0] < 0xA0)
+        missed.cues.extend(_WaitingCue(each) for each in releases if each.raw[0] < 0xA0)
 
     # While a host is away
 
@@ -134,7 +138,7 @@ class Outages:
         last_seen.members = (earlier.last_seen.members if earlier else {}) | directory.members
         last_seen.connections = directory.connections.copy()
         paths = {member.id: path for path, member in directory.members.items()}
-        outage = self._by_host[host] = earlier or _Outage(last_seen, paths)
+        outage = self._by_host[host] = earlier or _HostOutage(last_seen, paths)
         outage.last_seen, outage.paths, outage.back_at = last_seen, paths, NEVER
         for (source, destination, port), backlog in left.backlogs.items():
             client, path = clients.get(source), paths.get(destination)
@@ -145,8 +149,8 @@ class Outages:
             self._take_unsent(host, route, event, left.run)
         if len(self._by_host) > MAX_HOSTS:
             self._end(next(iter(self._by_host)))
-        self._courses.clear()
-        self._router.kernel.commons.outages = self
+        self._specs.clear()
+        self._router.kernel.context.outages = self
 
     def _take_unsent(
         self, host: str, route: RouteIds, event: Event, run: int | None = None
@@ -171,48 +175,48 @@ class Outages:
         if missed and not is_reliable:  # or it would fire when it is too old
             self._follow(missed, self._by_host[host].setters[address, event.port], event, surface)
         # `send` tells its user that the cue has failed, so it must not fire after all.
-        if missed and is_cue and len(missed.cues) < MAX_WAITING and not client.outlet.is_latched:
-            missed.cues.append(_Cue(event, run))
+        if missed and is_cue and len(missed.cues) < MAX_WAITING and not client.routes.is_latched:
+            missed.cues.append(_WaitingCue(event, run))
             self._timeline.at(event.date + LIFE, self._expire, (client, address, missed))
         elif run is None and (is_cue or (is_dump(raw) and not surface)):
             self._missed_cues.note(client.address, address, event)
 
-    def _follow(self, missed: _Missed, setters: Setters, event: Event, surface: int) -> None:
+    def _follow(self, missed: _MissedEvents, setters: Setters, event: Event, surface: int) -> None:
         if event.port not in missed.backlogs:
-            missed.backlogs[event.port] = Backlog()
+            missed.backlogs[event.port] = MissedState()
             missed.backlogs[event.port].share(setters)
         missed.backlogs[event.port].follow(event.raw, surface)
         if self._timeline.is_releasing and not surface:
             missed.backlogs[event.port].note_delivered(event.raw)
 
-    def _missed(self, host: str, client: KernelClient, address: str) -> _Missed | None:
+    def _missed(self, host: str, client: KernelClient, address: str) -> _MissedEvents | None:
         outage = self._by_host[host]
         if address not in outage.missed.get(client, ()):
             if outage.count >= MAX_ROUTES:
                 return None
-            outage.missed.setdefault(client, {})[address] = _Missed()
+            outage.missed.setdefault(client, {})[address] = _MissedEvents()
             outage.count += 1
         return outage.missed[client][address]
 
-    def _expire(self, what: tuple[KernelClient, str, _Missed], by: int | None = None) -> None:
+    def _expire(self, what: tuple[KernelClient, str, _MissedEvents], by: int | None = None) -> None:
         client, address, missed = what
         while missed.cues and missed.cues[0].event.date + LIFE <= (by or self._timeline.now()):
             if (cue := missed.cues.popleft()).run is None:  # or the link tells of it
                 self._missed_cues.note(client.address, address, cue.event)
 
-    def _courses_of(self, source: int, era: Era) -> list[tuple[str, str, Course]]:
-        known = self._courses.get(source)
-        if not known or known[0] is not era:
-            known = self._courses[source] = era, list(self._search(source, era))
+    def _specs_of(self, source: int, epoch: RouteEpoch) -> list[tuple[str, str, RouteSpec]]:
+        known = self._specs.get(source)
+        if not known or known[0] is not epoch:
+            known = self._specs[source] = epoch, list(self._search(source, epoch))
         return known[1]
 
-    def _search(self, source: int, era: Era) -> Iterator[tuple[str, str, Course]]:
-        client, outlook = self._router.kernel.clients.get(source), self._router.outlook
+    def _search(self, source: int, epoch: RouteEpoch) -> Iterator[tuple[str, str, RouteSpec]]:
+        client, resolver = self._router.kernel.clients.get(source), self._router.resolver
         if not client:
             return
         for host, outage in self._by_host.items():
-            reach = outlook.absent_reach(client.address, era, host, outage.last_seen)
-            yield from ((host, address, course) for address, course in at_once(reach).items())
+            reach = resolver.absent_reach(client.address, epoch, host, outage.last_seen)
+            yield from ((host, address, spec) for address, spec in at_once(reach).items())
 
     # When it is back
 
@@ -220,10 +224,10 @@ class Outages:
         member = self._router.graph.members.get(address)
         if not member or not self._network.is_connected(host):
             return False
-        return client.outlet.has_route_to((host, member.id))
+        return client.routes.has_route_to((host, member.id))
 
     def _review(self) -> Steps[None]:
-        self._courses.clear()
+        self._specs.clear()
         for host, outage in list(self._by_host.items()):
             for client in [each for each in outage.missed if not each.is_open]:
                 if not any(missed.cues for missed in outage.missed[client].values()):
@@ -232,7 +236,7 @@ class Outages:
                 self._welcome(host, outage)
             yield
 
-    def _welcome(self, host: str, outage: _Outage) -> None:
+    def _welcome(self, host: str, outage: _HostOutage) -> None:
         for client, addresses in list(outage.missed.items()):
             for address in [each for each in addresses if each in self._router.graph.members]:
                 self._make_good(host, client, address)
@@ -256,8 +260,8 @@ class Outages:
         for client, addresses in self._by_host.pop(host).missed.items():
             for address, missed in addresses.items():
                 self._expire((client, address, missed), NEVER)
-        self._courses.clear()
-        self._router.kernel.commons.outages = self if self._by_host else None
+        self._specs.clear()
+        self._router.kernel.context.outages = self if self._by_host else None
 
     def _make_good(self, host: str, client: KernelClient, address: str) -> None:
         outage, now = self._by_host[host], self._timeline.now()
@@ -277,14 +281,14 @@ class Outages:
         for event in cues:
             self._missed_cues.note(client.address, address, event, now - event.date)
         destination = host, self._router.graph.members[address].id
-        if (events or cues) and not client.outlet.carry_missed(destination, events + cues):
+        if (events or cues) and not client.routes.carry_missed(destination, events + cues):
             self._send_without_route(client, destination, events + cues)
 
     def _send_without_route(
         self, client: KernelClient, destination: tuple[str, int], events: list[Event]
     ) -> None:
         """It was meant for there when it was played."""
-        source = Source(client.id, False, client.outcomes, surface=client.surface.as_source)
+        source = SourceInfo(client.id, False, client.outcomes, surface=client.surface.as_source)
         host, ids = destination[0], (destination[1],)
         for event in events:
             reliable = source._replace(is_reliable=True)

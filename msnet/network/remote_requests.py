@@ -10,7 +10,7 @@ from msnet.control.request import Request
 from msnet.control.requests import Ping
 from msnet.errors import MsnetError, printable
 from msnet.network.driver import NetworkDriver
-from msnet_protocol.lan.notices import Outcome
+from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.midi.event import Event
 
 R = TypeVar("R")
@@ -22,14 +22,16 @@ _GRACE_SECONDS = 0.3
 _TAG = 0
 
 
-class RemoteControl:
+class RemoteRequests:
     def __init__(
-        self, network: NetworkDriver, answer: Callable[[frames.Call], Awaitable[frames.Reply]]
+        self,
+        network: NetworkDriver,
+        answer: Callable[[frames.CallFrame], Awaitable[frames.ReplyFrame]],
     ) -> None:
         self._network = network
         self._answer = answer
         self._ids = itertools.count()
-        self._waiting: dict[tuple[str, int], asyncio.Future[frames.Reply | None]] = {}
+        self._waiting: dict[tuple[str, int], asyncio.Future[frames.ReplyFrame | None]] = {}
         self._answering: set[asyncio.Task[None]] = set()
         network.on_private = self._receive
 
@@ -46,8 +48,8 @@ class RemoteControl:
             )
         raise MsnetError(f"{host} does not answer. Check `msnet hosts` and `msnet doctor`.")
 
-    async def _call(self, host: str, request: Request[Any]) -> frames.Reply | None:
-        call = frames.Call.of(next(self._ids), request)
+    async def _call(self, host: str, request: Request[Any]) -> frames.ReplyFrame | None:
+        call = frames.CallFrame.of(next(self._ids), request)
         if len(call.fields) > MAX_CALL_BYTES - 1024:
             raise MsnetError(f"the request to {host} is over the limit of {MAX_CALL_BYTES} bytes.")
         self._waiting[host, call.id] = asyncio.get_running_loop().create_future()
@@ -57,10 +59,12 @@ class RemoteControl:
             if not reply.done():
                 reply.set_result(None)
 
-        def on_outcome(outcome: Outcome) -> None:
-            if outcome == Outcome.UNCONFIRMED:  # it may have arrived, and only the ACKs were lost
+        def on_outcome(outcome: DeliveryOutcome) -> None:
+            if (
+                outcome == DeliveryOutcome.UNCONFIRMED
+            ):  # it may have arrived, and only the ACKs were lost
                 reply.get_loop().call_later(_GRACE_SECONDS, give_up)
-            elif outcome != Outcome.DELIVERED:
+            elif outcome != DeliveryOutcome.DELIVERED:
                 give_up()
 
         try:
@@ -72,7 +76,7 @@ class RemoteControl:
             del self._waiting[host, call.id]
 
     def _send(
-        self, host: str, message: frames.Message, on_outcome: Callable[[Outcome], None]
+        self, host: str, message: frames.Message, on_outcome: Callable[[DeliveryOutcome], None]
     ) -> None:
         event = Event.make("private", tag=_TAG, data=frames.encode(message))
         self._network.send_private(host, event, on_outcome)
@@ -85,17 +89,17 @@ class RemoteControl:
             message = frames.decode(event.data) if is_ours else None
         except MsnetError:
             message = None
-        if isinstance(message, frames.Reply):
+        if isinstance(message, frames.ReplyFrame):
             reply = self._waiting.get((host, message.id))
             if reply and not reply.done():
                 message.error = message.error and printable(message.error)
                 reply.set_result(message)
-        elif isinstance(message, frames.Call) and len(self._answering) < MAX_CALLS_IN_PROGRESS:
+        elif isinstance(message, frames.CallFrame) and len(self._answering) < MAX_CALLS_IN_PROGRESS:
             task = asyncio.create_task(self._reply(host, message))
             self._answering.add(task)
             task.add_done_callback(self._answering.discard)
         else:
             self._network.host.refused["bad_command"] += 1
 
-    async def _reply(self, host: str, call: frames.Call) -> None:
+    async def _reply(self, host: str, call: frames.CallFrame) -> None:
         self._send(host, await self._answer(call), lambda outcome: None)

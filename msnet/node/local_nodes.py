@@ -11,29 +11,29 @@ from msgspec.structs import asdict, replace
 
 from msnet.errors import MsnetError
 from msnet.model.address import on_renamed_host
-from msnet.model.directory import Connection, Member
-from msnet.model.stamps import Stamps
-from msnet.model.state import State, StoredComponent
+from msnet.model.directory import Connection, DirectoryEntry
+from msnet.model.stamps import StampGenerator
+from msnet.model.state import NodeState, StoredComponent
 from msnet.model.steps import at_once
 from msnet.show.model.edits import versions_for
-from msnet.show.model.versions import Author, Version
+from msnet.show.model.versions import EditAuthor, PartVersion
 from msnet.show.store import file as show_file
 from msnet.state import state_file
 from msnet.system import default_name, files, local_socket
 from msnet.system.home import Home
 
 
-class Renaming(NamedTuple):
+class HostRename(NamedTuple):
     old: str
     new: str
 
 
-class Machine:
+class LocalNodes:
     """Its methods read and write the disk."""
 
     def __init__(self, home: Home, restart: asyncio.Event, stop: asyncio.Event) -> None:
         self.stop = stop.set
-        self.renaming: Renaming | None = None  # to be done once the node has stopped
+        self.renaming: HostRename | None = None  # to be done once the node has stopped
         self._home = home
         self._restart = restart
 
@@ -52,11 +52,11 @@ class Machine:
         with local_socket.lock(self._home, name):
             return not state_file.load(self._path_of(name)).is_blank
 
-    def restart_as(self, renaming: Renaming) -> None:
+    def restart_as(self, renaming: HostRename) -> None:
         self.renaming = renaming
         self._restart.set()
 
-    def rename(self, renaming: Renaming) -> None:
+    def rename(self, renaming: HostRename) -> None:
         """What the new name has stored already is kept too."""
         old, new = renaming
         with local_socket.lock(self._home, old), local_socket.lock(self._home, new):
@@ -78,12 +78,12 @@ class Machine:
             except OSError as error:
                 raise MsnetError(f"cannot move {path}: {error.strerror}. Remove it.") from None
 
-    def _show_after(self, renaming: Renaming) -> list[Version]:
+    def _show_after(self, renaming: HostRename) -> list[PartVersion]:
         """The other hosts take the renamed parts over, as they take any edit."""
         old, new = (show_file.load(self._show_path_of(name)) for name in renaming)
         show = old.merged(new.versions)
         changes = at_once(show.respelling(lambda address: on_renamed_host(address, *renaming)))
-        stamps, author = Stamps(SystemRandom()), Author(renaming.new, (1, False, 0))
+        stamps, author = StampGenerator(SystemRandom()), EditAuthor(renaming.new, (1, False, 0))
         stamps.note(max((each.stamp for each in show.versions), default=0))
         return show.merged(versions_for(changes, show, author, stamps)).versions
 
@@ -94,7 +94,7 @@ class Machine:
         return self._home.folder_of(name) / state_file.FILE_NAME
 
 
-def _merged(old: State, new: State, renaming: Renaming) -> State:
+def _merged(old: NodeState, new: NodeState, renaming: HostRename) -> NodeState:
     old, new = (_renamed(each, renaming) for each in (old, new))
     fields = asdict(new)
     for name, earlier in asdict(old).items():
@@ -103,16 +103,16 @@ def _merged(old: State, new: State, renaming: Renaming) -> State:
         elif isinstance(earlier, list):
             by_key = {_key_of(entry): entry for entry in earlier + fields[name]}
             fields[name] = list(by_key.values())
-    return replace(State(**fields), cue=new.cue or old.cue)
+    return replace(NodeState(**fields), cue=new.cue or old.cue)
 
 
 def _key_of(entry: Hashable) -> Hashable:
-    if isinstance(entry, Member | StoredComponent):
+    if isinstance(entry, DirectoryEntry | StoredComponent):
         return entry.path
     return entry.key if isinstance(entry, Connection) else entry
 
 
-def _renamed(state: State, renaming: Renaming) -> State:
+def _renamed(state: NodeState, renaming: HostRename) -> NodeState:
     return replace(
         state,
         connections=[each.on_renamed_host(*renaming) for each in state.connections],

@@ -3,63 +3,72 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from msnet.components.host import Rack
-from msnet.model.stamps import Stamps
+from msnet.components.host import ComponentHost
+from msnet.model.stamps import StampGenerator
 from msnet.network.driver import NetworkDriver
-from msnet.network.remote_requests import RemoteControl
-from msnet.routing.address_cache import Names
+from msnet.network.remote_requests import RemoteRequests
+from msnet.routing.address_cache import ClientAddressCache
 from msnet.routing.router import Router
-from msnet.show.failover.coordinator import Spares
-from msnet.show.scenes.conflicts import Arbiter
-from msnet.show.scenes.entry_messages import Entry
-from msnet.show.scenes.switcher import Conductor
-from msnet.show.scenes.triggers import Triggers
-from msnet.show.store.network_split import Sides
-from msnet.show.store.replica import ShowKeeper
-from msnet.show.store.reservations import Reservations
-from msnet.state.state_file import Store
-from msnet.state.stored_patch import PatchKeeper
-from msnet.system.disk import Disk
+from msnet.show.failover.coordinator import FailoverCoordinator
+from msnet.show.scenes.conflicts import SceneConflictResolver
+from msnet.show.scenes.entry_messages import EntryMessageSender
+from msnet.show.scenes.switcher import SceneSwitcher
+from msnet.show.scenes.triggers import SceneTriggers
+from msnet.show.store.network_split import NetworkSplitTracker
+from msnet.show.store.replica import ShowReplica
+from msnet.show.store.reservations import DeviceReservations
+from msnet.state.state_file import StateFile
+from msnet.state.stored_patch import StoredPatch
+from msnet.system.disk import DiskThread
 
 
-class ShowRunner:
+class ShowAssembly:
     def __init__(
         self,
         router: Router,
         network: NetworkDriver,
-        remote: RemoteControl,
-        patch: PatchKeeper,
-        rack: Rack,
-        store: Store,
-        names: Names,
-        stamps: Stamps,
+        remote: RemoteRequests,
+        patch: StoredPatch,
+        rack: ComponentHost,
+        store: StateFile,
+        names: ClientAddressCache,
+        stamps: StampGenerator,
         folder: Path,
-        disk: Disk,
+        disk: DiskThread,
         elapsed: Callable[[], int],
     ) -> None:
         self.stamps = stamps
-        self.sides = sides = Sides(router, network)
-        self.keeper = ShowKeeper(router, remote, sides, store, stamps, folder, disk, elapsed)
-        self.conductor = Conductor(
-            router, network, self.keeper, stamps, patch, rack, Entry(router, folder, disk), elapsed
+        self.sides = sides = NetworkSplitTracker(router, network)
+        self.replica = ShowReplica(router, remote, sides, store, stamps, folder, disk, elapsed)
+        self.switcher = SceneSwitcher(
+            router,
+            network,
+            self.replica,
+            stamps,
+            patch,
+            rack,
+            EntryMessageSender(router, folder, disk),
+            elapsed,
         )
-        self.arbiter = Arbiter(router, remote, self.keeper, self.conductor, sides, store)
-        self.spares = Spares(router, network, self.keeper, store, names)
-        self.triggers = Triggers(router, self.keeper, self.conductor, self.spares)
-        Reservations(router, self.keeper, store)
+        self.conflicts = SceneConflictResolver(
+            router, remote, self.replica, self.switcher, sides, store
+        )
+        self.spares = FailoverCoordinator(router, network, self.replica, store, names)
+        self.triggers = SceneTriggers(router, self.replica, self.switcher, self.spares)
+        DeviceReservations(router, self.replica, store)
         self._store = store
 
     def restore(self) -> None:
-        self.keeper.restore()
-        self.conductor.restore(self._store.state.cue)
+        self.replica.restore()
+        self.switcher.restore(self._store.state.cue)
 
     async def clear(self) -> None:
         """Go on with no show. What is connected stays."""
-        await self.keeper.clear()
-        self.conductor.forget()
+        await self.replica.clear()
+        self.switcher.forget()
 
     async def close(self) -> None:
-        self.arbiter.close()
+        self.conflicts.close()
         self.spares.close()
-        self.conductor.close()
-        await self.keeper.close()
+        self.switcher.close()
+        await self.replica.close()

@@ -9,7 +9,7 @@ from msnet.routing.router import Router
 MAX_REMEMBERED = 4096
 
 
-class Names:
+class ClientAddressCache:
     def __init__(self, router: Router) -> None:
         self._router = router
         self._known: dict[Endpoint, str] = {}

@@ -10,13 +10,13 @@ from msnet.model.directory import (
     MAX_CONNECTIONS,
     MAX_MEMBERS,
     MAX_TEMPORARY_CONNECTIONS,
-    Amendment,
     Connection,
     ConnectionKey,
-    Member,
+    DirectoryDelta,
+    DirectoryEntry,
 )
 from msnet.model.folders import check_connection
-from msnet.model.scene_change import Cue
+from msnet.model.scene_change import SceneChange
 from msnet.model.steps import Steps
 from msnet_protocol.lan.wire import MAX_DIRECTORY_BYTES
 
@@ -27,10 +27,10 @@ MAX_BYTES = MAX_DIRECTORY_BYTES - 32 * 1024
 _encode = msgspec.msgpack.Encoder().encode
 
 
-class Checked(NamedTuple):
+class CheckedDelta(NamedTuple):
     """An amendment that is within the limits, in the form in which it is quick to apply."""
 
-    amendment: Amendment
+    delta: DirectoryDelta
     stored: dict[ConnectionKey, Connection]
     temporary: dict[ConnectionKey, Connection]
     encoded_members: dict[str, msgspec.Raw]
@@ -41,11 +41,11 @@ class Checked(NamedTuple):
 class OwnDirectory:
     def __init__(self, host: str) -> None:
         self.host = host
-        self.members: dict[str, Member] = {}  # by path
+        self.members: dict[str, DirectoryEntry] = {}  # by path
         self.stored: dict[ConnectionKey, Connection] = {}
         self.temporary: dict[ConnectionKey, Connection] = {}
         self.unreached: tuple[str, ...] = ()
-        self.cue: Cue | None = None
+        self.cue: SceneChange | None = None
         self.show = 0
         self._encoded_members: dict[str, msgspec.Raw] = {}
         self._encoded_connections: dict[ConnectionKey, msgspec.Raw] = {}
@@ -64,18 +64,18 @@ class OwnDirectory:
         }
         return _encode({key: value for key, value in whole.items() if value})
 
-    def check(self, amendment: Amendment) -> Steps[Checked]:
-        checked = Checked(amendment, {}, {}, {}, {}, 0)
-        arriving = {member.path: member for member in amendment.members}
-        leaving = set(amendment.gone_members)
-        for member in amendment.members:
+    def check(self, delta: DirectoryDelta) -> Steps[CheckedDelta]:
+        checked = CheckedDelta(delta, {}, {}, {}, {}, 0)
+        arriving = {member.path: member for member in delta.members}
+        leaving = set(delta.gone_members)
+        for member in delta.members:
             self._check_member(member, arriving, leaving)
             checked.encoded_members[member.path] = msgspec.Raw(_encode(member))
             yield
         for path in leaving:
             self._check_emptied(path, leaving)
             yield
-        for connection in amendment.connections:
+        for connection in delta.connections:
             key = connection.key
             if key not in self._encoded_connections:
                 _check_ends(connection)
@@ -86,17 +86,17 @@ class OwnDirectory:
         self._check_totals(checked)
         return checked
 
-    def stored_after(self, checked: Checked) -> list[Connection]:
+    def stored_after(self, checked: CheckedDelta) -> list[Connection]:
         stored = self.stored.copy()
-        for key in checked.amendment.gone_connections:
+        for key in checked.delta.gone_connections:
             stored.pop(key, None)
         return list((stored | checked.stored).values())
 
-    def apply(self, checked: Checked) -> None:
+    def apply(self, checked: CheckedDelta) -> None:
         """A program may have come since the check, so names and their number are checked again."""
-        amendment = checked.amendment
-        leaving = set(amendment.gone_members)
-        for member in amendment.members:
+        delta = checked.delta
+        leaving = set(delta.gone_members)
+        for member in delta.members:
             self._check_vacant(member, leaving)
         for path in leaving:
             self._check_emptied(path, leaving)
@@ -104,21 +104,23 @@ class OwnDirectory:
         self._size += self._growth(checked)
         for path in leaving:
             del self.members[path], self._encoded_members[path]
-        for key in amendment.gone_connections:
+        for key in delta.gone_connections:
             for table in (self.stored, self.temporary, self._encoded_connections):
                 table.pop(key, None)
-        self.members.update((member.path, member) for member in amendment.members)
+        self.members.update((member.path, member) for member in delta.members)
         self.stored.update(checked.stored)
         self.temporary.update(checked.temporary)
         self._encoded_members.update(checked.encoded_members)
         self._encoded_connections.update(checked.encoded_connections)
-        if amendment.unreached is not None:
-            self.unreached = amendment.unreached
-        if amendment.show is not None:
-            self.show = amendment.show
-        self.cue = amendment.cue or self.cue
+        if delta.unreached is not None:
+            self.unreached = delta.unreached
+        if delta.show is not None:
+            self.show = delta.show
+        self.cue = delta.cue or self.cue
 
-    def _check_member(self, member: Member, arriving: dict[str, Member], leaving: set[str]) -> None:
+    def _check_member(
+        self, member: DirectoryEntry, arriving: dict[str, DirectoryEntry], leaving: set[str]
+    ) -> None:
         address = f"{self.host}:{member.path}"
         if addresses.is_inner_side(address):
             raise MsnetError(f"{address} has no name. Write it as name or folder/name.")
@@ -130,7 +132,7 @@ class OwnDirectory:
                 f"there is no folder {self.host}:{room}. Make it with `msnet folder add`."
             )
 
-    def _check_vacant(self, member: Member, leaving: set[str]) -> None:
+    def _check_vacant(self, member: DirectoryEntry, leaving: set[str]) -> None:
         holder = self.members.get(member.path)
         if holder and holder.id != member.id and member.path not in leaving:
             raise MsnetError(f"the name {self.host}:{member.path} is taken. Choose another.")
@@ -144,14 +146,14 @@ class OwnDirectory:
                     f"{self.host}:{path} still holds {self.host}:{inside}. Move or stop that first."
                 )
 
-    def _check_member_count(self, checked: Checked) -> None:
+    def _check_member_count(self, checked: CheckedDelta) -> None:
         new = sum(path not in self.members for path in checked.encoded_members)
-        if len(self.members) + new - len(checked.amendment.gone_members) > MAX_MEMBERS:
+        if len(self.members) + new - len(checked.delta.gone_members) > MAX_MEMBERS:
             raise MsnetError(f"{self.host} has {MAX_MEMBERS} clients and folders, the limit.")
 
-    def _check_totals(self, checked: Checked) -> None:
+    def _check_totals(self, checked: CheckedDelta) -> None:
         self._check_member_count(checked)
-        gone = set(checked.amendment.gone_connections)
+        gone = set(checked.delta.gone_connections)
         for held, added, limit, what in (
             (self.stored, checked.stored, MAX_CONNECTIONS, "connections"),
             (self.temporary, checked.temporary, MAX_TEMPORARY_CONNECTIONS, "temporary connections"),
@@ -166,8 +168,8 @@ class OwnDirectory:
                 "the limit. Remove some, or use shorter names."
             )
 
-    def _byte_limit(self, checked: Checked) -> int:
-        new = (member for member in checked.amendment.members if member.path not in self.members)
+    def _byte_limit(self, checked: CheckedDelta) -> int:
+        new = (member for member in checked.delta.members if member.path not in self.members)
         if any(member.role in ("folder", "component") for member in new):
             return MAX_STORED_BYTES
         if not all(connection.cut for connection in checked.stored.values()):
@@ -175,10 +177,10 @@ class OwnDirectory:
         is_known = checked.encoded_members.keys() <= self.members.keys()
         return MAX_DIRECTORY_BYTES - 8192 if is_known and not checked.temporary else MAX_BYTES
 
-    def _growth(self, checked: Checked) -> int:
-        amendment = checked.amendment
-        paths = {*amendment.gone_members, *checked.encoded_members}
-        keys = {*amendment.gone_connections, *checked.encoded_connections}
+    def _growth(self, checked: CheckedDelta) -> int:
+        delta = checked.delta
+        paths = {*delta.gone_members, *checked.encoded_members}
+        keys = {*delta.gone_connections, *checked.encoded_connections}
         old = [*map(self._encoded_members.get, paths), *map(self._encoded_connections.get, keys)]
         new = [*checked.encoded_members.values(), *checked.encoded_connections.values()]
         return sum(map(len, new)) - sum(map(len, filter(None, old)))

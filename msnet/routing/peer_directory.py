@@ -13,35 +13,35 @@ from msnet.model.directory import (
     MAX_CONNECTIONS,
     MAX_MEMBERS,
     MAX_TEMPORARY_CONNECTIONS,
-    Amendment,
     Connection,
     Directory,
+    DirectoryDelta,
+    DirectoryEntry,
     HostNames,
-    Member,
 )
-from msnet.model.scene_change import Cue
+from msnet.model.scene_change import SceneChange
 from msnet.model.steps import Steps, collect
 
 _MAX_ALL_CONNECTIONS = MAX_CONNECTIONS + MAX_TEMPORARY_CONNECTIONS
 
 
-class _Whole(msgspec.Struct):
+class _EncodedDirectory(msgspec.Struct):
     """Its entries are left to be decoded one by one."""
 
     members: Annotated[list[Raw], Meta(max_length=MAX_MEMBERS)] = []
     connections: Annotated[list[Raw], Meta(max_length=_MAX_ALL_CONNECTIONS)] = []
     unreached: HostNames = ()
-    cue: Cue | None = None
+    cue: SceneChange | None = None
     show: int = 0
 
 
-_whole = msgspec.msgpack.Decoder(_Whole).decode
-_member = msgspec.msgpack.Decoder(Member).decode
+_whole = msgspec.msgpack.Decoder(_EncodedDirectory).decode
+_member = msgspec.msgpack.Decoder(DirectoryEntry).decode
 _connection = msgspec.msgpack.Decoder(Connection).decode
-_amendment = msgspec.msgpack.Decoder(Amendment).decode
+_delta = msgspec.msgpack.Decoder(DirectoryDelta).decode
 
 
-def read_whole(host: str, encoded: bytes, known: Directory) -> Steps[Amendment]:
+def read_whole(host: str, encoded: bytes, known: Directory) -> Steps[DirectoryDelta]:
     """How it differs from what is known."""
     with _refusing_damage():
         whole = _whole(encoded)
@@ -51,7 +51,7 @@ def read_whole(host: str, encoded: bytes, known: Directory) -> Steps[Amendment]:
     keys = set((yield from collect(connection.key for connection in connections)))
     new_members = collect(None if known.members.get(m.path) == m else m for m in members)
     new_connections = collect(None if known.connections.get(c.key) == c else c for c in connections)
-    amendment = Amendment(
+    delta = DirectoryDelta(
         tuple((yield from new_members)),
         tuple((yield from new_connections)),
         tuple((yield from collect(None if path in paths else path for path in known.members))),
@@ -60,34 +60,32 @@ def read_whole(host: str, encoded: bytes, known: Directory) -> Steps[Amendment]:
         None if whole.cue == known.cue else whole.cue,
         whole.show,
     )
-    yield from _check(host, amendment)
-    return amendment
+    yield from _check(host, delta)
+    return delta
 
 
-def read_change(host: str, encoded: bytes, known: Directory) -> Steps[Amendment]:
+def read_change(host: str, encoded: bytes, known: Directory) -> Steps[DirectoryDelta]:
     with _refusing_damage():
-        amendment = _amendment(encoded)
-    members = len(known.members) + sum(m.path not in known.members for m in amendment.members)
-    members -= len(known.members.keys() & amendment.gone_members)
-    connections = len(known.connections) - len(
-        known.connections.keys() & amendment.gone_connections
-    )
-    connections += sum(c.key not in known.connections for c in amendment.connections)
+        delta = _delta(encoded)
+    members = len(known.members) + sum(m.path not in known.members for m in delta.members)
+    members -= len(known.members.keys() & delta.gone_members)
+    connections = len(known.connections) - len(known.connections.keys() & delta.gone_connections)
+    connections += sum(c.key not in known.connections for c in delta.connections)
     if members > MAX_MEMBERS or connections > _MAX_ALL_CONNECTIONS:
         raise MsnetError("it holds too many entries")
-    yield from _check(host, amendment)
-    return amendment
+    yield from _check(host, delta)
+    return delta
 
 
-def _check(host: str, amendment: Amendment) -> Steps[None]:
-    _check_spelling([f"{host}:"], "".join(amendment.unreached or ()))
+def _check(host: str, delta: DirectoryDelta) -> Steps[None]:
+    _check_spelling([f"{host}:"], "".join(delta.unreached or ()))
     if addresses.escape(host) != host:
         raise MsnetError("it holds a malformed name")
-    for member in amendment.members:
+    for member in delta.members:
         words = [member.role, member.component, member.signature, member.label, member.alias]
         _check_spelling([f"{host}:{member.path}"], "".join([*words, *map(str, member.troubles)]))
         yield
-    for connection in amendment.connections:
+    for connection in delta.connections:
         if not connection.temporary and addresses.host_of(connection.source) != host:
             raise MsnetError("it holds a connection of another host")
         _check_spelling(

@@ -13,25 +13,25 @@ from weakref import WeakKeyDictionary
 from msgspec.structs import replace
 
 from msnet.kernel.client import KernelClient, ignore
-from msnet.kernel.epochs import Era
+from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.kernel import Kernel
-from msnet.kernel.source_routes import Courses
-from msnet.kernel.step_runner import Chores
+from msnet.kernel.source_routes import RouteSpecs
+from msnet.kernel.step_runner import StepRunner
 from msnet.model.address import host_of, path_of, renamed
 from msnet.model.change import Change, changes_of_connection, changes_of_member
 from msnet.model.directory import (
     MAX_MEMBERS,
-    Amendment,
     Connection,
     ConnectionKey,
     Directory,
+    DirectoryDelta,
+    DirectoryEntry,
     Ends,
-    Member,
 )
-from msnet.model.graph import Graph
+from msnet.model.graph import StudioGraph
 from msnet.model.steps import Steps, at_once, collect
-from msnet.routing.own_directory import Checked, OwnDirectory
-from msnet.routing.resolver import Outlook
+from msnet.routing.own_directory import CheckedDelta, OwnDirectory
+from msnet.routing.resolver import RouteResolver
 from msnet_protocol.lan.settings import MAX_NAME_BYTES
 from msnet_protocol.midi.event import Event
 
@@ -47,18 +47,20 @@ class Router:
         self.kernel = kernel
         self.timeline = kernel.timeline
         self.own = OwnDirectory(self.host)
-        self.graph = Graph(network_delay)
+        self.graph = StudioGraph(network_delay)
         self.graph.directories[self.host] = Directory()
-        self.outlook = Outlook(self.graph, self.host)
-        self.chores = Chores(kernel.timeline)
-        self.on_amended: Callable[[Amendment], None] = lambda amendment: None
+        self.resolver = RouteResolver(self.graph, self.host)
+        self.steps = StepRunner(kernel.timeline)
+        self.on_amended: Callable[[DirectoryDelta], None] = lambda delta: None
         self.on_opened: Callable[[KernelClient], None] = lambda client: None
         self.on_host_leaving: Callable[[str, Directory], None] = lambda host, directory: None
         self.context_alarms: list[Callable[[list[Change]], None]] = []
         self.followers: list[Callable[[], Steps[None]]] = []  # have a part in each change
         self._taps: defaultdict[int, set[ConnectionKey]] = defaultdict(set)  # by client
-        self._earlier_courses = WeakKeyDictionary[Era, dict[int, Courses]]()  # of components
-        kernel.courses_in = self._courses_in
+        self._earlier_specs = WeakKeyDictionary[
+            RouteEpoch, dict[int, RouteSpecs]
+        ]()  # of components
+        kernel.specs_in = self._specs_in
 
     # This host's clients
 
@@ -73,15 +75,19 @@ class Router:
         **description: Any,
     ) -> KernelClient:
         """A new client at `path`, which is in the spelling of `address.parse`, without a host."""
-        member = Member(path, role, self.kernel.free_id(), **description)
-        checked = at_once(self.own.check(Amendment((member,))))
+        member = DirectoryEntry(path, role, self.kernel.free_id(), **description)
+        checked = at_once(self.own.check(DirectoryDelta((member,))))
         client = self.kernel.open(member, receive, self._forget, wants_bytes, is_latched)
         self.commit(checked)
         self.on_opened(client)
         return client
 
     def check_vacant(self, path: str) -> None:
-        at_once(self.own.check(Amendment((Member(path, "program", self.kernel.free_id()),))))
+        at_once(
+            self.own.check(
+                DirectoryDelta((DirectoryEntry(path, "program", self.kernel.free_id()),))
+            )
+        )
 
     def free_path(self, wanted: str) -> str:
         """`wanted`, with a number after it if it is taken."""
@@ -95,13 +101,13 @@ class Router:
     def describe(self, client: KernelClient, **changes: Any) -> None:
         """Change what the directory says of a client."""
         if client.is_open:
-            self.amend(Amendment((replace(client.member, **changes),)))
+            self.amend(DirectoryDelta((replace(client.member, **changes),)))
 
     def tap(self, client: KernelClient, ends: Ends) -> None:
         """A connection that lasts as long as the client, whatever folders it crosses."""
         if client.is_open:
             connection = Connection(*ends, temporary=True)
-            self.amend(Amendment(connections=(connection,)))
+            self.amend(DirectoryDelta(connections=(connection,)))
             self._taps[client.id].add(connection.key)
 
     def taps_of(self, client: KernelClient) -> list[Ends]:
@@ -109,25 +115,25 @@ class Router:
 
     # This host's directory
 
-    def amend(self, amendment: Amendment) -> None:
+    def amend(self, delta: DirectoryDelta) -> None:
         """All of it, or none. A large one should be checked in steps, and then committed."""
-        self.commit(at_once(self.own.check(amendment)))
+        self.commit(at_once(self.own.check(delta)))
 
     def patch(self, add: Iterable[Connection] = (), remove: Iterable[Ends] = ()) -> None:
-        self.amend(Amendment.of_patch(add, remove))
+        self.amend(DirectoryDelta.of_patch(add, remove))
 
-    def commit(self, checked: Checked) -> None:
+    def commit(self, checked: CheckedDelta) -> None:
         self.own.apply(checked)
-        for member in checked.amendment.members:
+        for member in checked.delta.members:
             if client := self.kernel.clients.get(member.id):
                 client.rename(member)
-        self.on_amended(checked.amendment)
-        self.chores.add(self.follow(self.host, checked.amendment))
+        self.on_amended(checked.delta)
+        self.steps.add(self.follow(self.host, checked.delta))
 
-    def renaming(self, old: str, new: str) -> Steps[Amendment]:
+    def renaming(self, old: str, new: str) -> Steps[DirectoryDelta]:
         """Of a client, or a folder with all inside it, and of the taps that name them."""
 
-        def moved(member: Member) -> tuple[str, Member] | None:
+        def moved(member: DirectoryEntry) -> tuple[str, DirectoryEntry] | None:
             path = renamed(member.path, path_of(old), path_of(new))
             return None if path == member.path else (member.path, replace(member, path=path))
 
@@ -138,7 +144,9 @@ class Router:
             if (source, destination) != tap.ends:
                 taps[key] = replace(tap, source=source, destination=destination)
             yield
-        return Amendment(tuple(members.values()), tuple(taps.values()), tuple(members), tuple(taps))
+        return DirectoryDelta(
+            tuple(members.values()), tuple(taps.values()), tuple(members), tuple(taps)
+        )
 
     def note_renamed(self, old: str, new: str) -> None:
         for client_id, keys in self._taps.items():
@@ -149,24 +157,24 @@ class Router:
 
     # Any host's directory. These are chores.
 
-    def follow(self, host: str, amendment: Amendment, has_left: bool = False) -> Steps[None]:
+    def follow(self, host: str, delta: DirectoryDelta, has_left: bool = False) -> Steps[None]:
         graph = self.graph
         changes = [] if host in graph.directories else [Change("host", host, True)]
         directory = graph.directories.setdefault(host, Directory())
-        if amendment.unreached is not None:
-            directory.unreached = amendment.unreached
-        directory.is_changing_scene = amendment.cue is not None
-        if not amendment.cue and not has_left and amendment.takes_connections_away:
-            self.kernel.commons.eras.forget_earlier()  # whose routes would still play
-        touched = yield from self._change_graph(host, amendment, changes)
-        directory.cue, directory.is_changing_scene = amendment.cue or directory.cue, False
-        if amendment.show is not None:
-            directory.show = amendment.show
+        if delta.unreached is not None:
+            directory.unreached = delta.unreached
+        directory.is_changing_scene = delta.cue is not None
+        if not delta.cue and not has_left and delta.takes_connections_away:
+            self.kernel.context.epochs.forget_earlier()  # whose routes would still play
+        touched = yield from self._change_graph(host, delta, changes)
+        directory.cue, directory.is_changing_scene = delta.cue or directory.cue, False
+        if delta.show is not None:
+            directory.show = delta.show
         if has_left:
             del graph.directories[host]
             changes.insert(0, Change("host", host, False))
         yield from self.reroute(touched)
-        if amendment.gone_members:
+        if delta.gone_members:
             yield from self._end_routes_to_the_gone()
         self._publish_unreached()
         yield from self.tell_followers()
@@ -179,15 +187,15 @@ class Router:
     def forget_host(self, host: str) -> Steps[None]:
         if known := self.graph.directories.get(host):
             self.on_host_leaving(host, known)
-            everything = Amendment((), (), tuple(known.members), tuple(known.connections))
+            everything = DirectoryDelta((), (), tuple(known.members), tuple(known.connections))
             yield from self.follow(host, everything, has_left=True)
 
     def _change_graph(
-        self, host: str, amendment: Amendment, changes: list[Change]
+        self, host: str, delta: DirectoryDelta, changes: list[Change]
     ) -> Steps[set[str]]:
         """Returns the points from which events may now go elsewhere."""
         graph, touched = self.graph, set()
-        for path, member in amendment.members_by_path():
+        for path, member in delta.members_by_path():
             address, old = f"{host}:{path}", graph.set_member(host, path, member)
             changes += changes_of_member(address, old, member)
             if not old or not member or (old.id, old.surface) != (member.id, member.surface):
@@ -195,7 +203,7 @@ class Router:
                     touched.add(side)
                     touched.update(connection.source for connection in graph.arriving(side))
             yield
-        for key, connection in amendment.connections_by_key():
+        for key, connection in delta.connections_by_key():
             changes += changes_of_connection(
                 graph.set_connection(host, key, connection), connection
             )
@@ -204,52 +212,52 @@ class Router:
         return touched
 
     def reroute(self, touched: Iterable[str]) -> Steps[None]:
-        graph, eras = self.graph, self.kernel.commons.eras
+        graph, epochs = self.graph, self.kernel.context.epochs
         for point in graph.upstream(touched):
             yield
             member = graph.members.get(point) if host_of(point) == self.host else None
             if member and (client := self.kernel.clients.get(member.id)):
-                era = eras.current
-                courses = yield from self.outlook.courses(point, era)
-                self._earlier_courses.get(era, {}).pop(client.id, None)
-                if client.is_open and era is eras.current:  # or it will search afresh
-                    self._swap_in(client, era, courses)
+                epoch = epochs.current
+                specs = yield from self.resolver.specs(point, epoch)
+                self._earlier_specs.get(epoch, {}).pop(client.id, None)
+                if client.is_open and epoch is epochs.current:  # or it will search afresh
+                    self._swap_in(client, epoch, specs)
 
-    def _swap_in(self, client: KernelClient, era: Era, courses: Courses) -> None:
-        if client.outlet.era is not era:
-            self._note_leaving_era(client)
-            client.enter(era, courses)
+    def _swap_in(self, client: KernelClient, epoch: RouteEpoch, specs: RouteSpecs) -> None:
+        if client.routes.epoch is not epoch:
+            self._note_leaving_epoch(client)
+            client.enter(epoch, specs)
         else:
-            client.outlet.reroute(courses)
+            client.routes.reroute(specs)
 
-    def _courses_in(self, client: KernelClient, era: Era) -> Courses:
+    def _specs_in(self, client: KernelClient, epoch: RouteEpoch) -> RouteSpecs:
         """For an event that cannot wait for a chore."""
-        self._note_leaving_era(client)
-        if (courses := self._earlier_courses.get(era, {}).get(client.id)) is not None:
-            return {end: each for end, each in courses.items() if self.graph.member_by_id(*end)}
-        return at_once(self.outlook.courses(client.address, era))
+        self._note_leaving_epoch(client)
+        if (specs := self._earlier_specs.get(epoch, {}).get(client.id)) is not None:
+            return {end: each for end, each in specs.items() if self.graph.member_by_id(*end)}
+        return at_once(self.resolver.specs(client.address, epoch))
 
-    def _note_leaving_era(self, client: KernelClient) -> None:
+    def _note_leaving_epoch(self, client: KernelClient) -> None:
         """A stored scene lacks what was patched by hand since, and is slower to search."""
         if client.member.role == "component":
-            outlet = client.outlet
-            self._earlier_courses.setdefault(outlet.era, {})[client.id] = outlet.courses
+            routes = client.routes
+            self._earlier_specs.setdefault(routes.epoch, {})[client.id] = routes.specs
 
     def _end_routes_to_the_gone(self) -> Steps[None]:
         """Those that a scene has parted. No connection tells of them."""
         for client in (
-            list(self.kernel.clients.values()) if self.kernel.commons.eras.have_begun else ()
+            list(self.kernel.clients.values()) if self.kernel.context.epochs.have_begun else ()
         ):
-            for destination in client.outlet.parted_from:
+            for destination in client.routes.parted_from:
                 if not self.graph.member_by_id(*destination):
-                    client.outlet.end_parted(destination)
+                    client.routes.end_parted(destination)
             yield
 
     def _publish_unreached(self) -> None:
         absent = self.graph.named_hosts.keys() - self.graph.directories.keys()
         possible = sorted(host for host in absent if len(host.encode()) <= MAX_NAME_BYTES)
         if (unreached := tuple(possible[:_MAX_UNREACHED])) != self.own.unreached:
-            self.amend(Amendment(unreached=unreached))
+            self.amend(DirectoryDelta(unreached=unreached))
 
     def ring_alarms(self, changes: list[Change]) -> Steps[None]:
         for start in range(0, len(changes) or 1, _CHANGES_AT_ONCE):
@@ -266,4 +274,4 @@ class Router:
             return any(key in self._taps.get(end.id, ()) for end in ends)
 
         taps = tuple(key for key in sorted(self._taps.pop(client.id, ())) if not is_shared(key))
-        self.amend(Amendment(gone_members=(client.member.path,), gone_connections=taps))
+        self.amend(DirectoryDelta(gone_members=(client.member.path,), gone_connections=taps))

@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from msnet.model.change import Change
 from msnet.model.directory import Directory
-from msnet.model.state import Keeper, State
+from msnet.model.state import NodeState, StateStore
 from msnet.routing.router import Router
 
 MAX_HOSTS = 256
@@ -13,8 +13,8 @@ MAX_CLIENTS = 4096
 _STORED_ROLES = ("folder", "component", "port")
 
 
-class Absentees:
-    def __init__(self, router: Router, store: Keeper) -> None:
+class AbsentHostTracker:
+    def __init__(self, router: Router, store: StateStore) -> None:
         self.clients: dict[str, None] = {}  # that were patched when they went; the oldest first
         self.renamed = ""  # a host that is about to leave, and to come back under another name
         self._router = router
@@ -39,7 +39,7 @@ class Absentees:
                     del self.clients[next(iter(self.clients))]
 
     def _note_present(self, host: str) -> None:
-        def edit(state: State) -> State:
+        def edit(state: NodeState) -> NodeState:
             others = forgetting(state, host)
             return replace(others, known_hosts=[*others.known_hosts, host][-MAX_HOSTS:])
 
@@ -56,7 +56,7 @@ class Absentees:
             self._store.note(lambda state: replace(state, absent_hosts=absent))
 
 
-def forgetting(state: State, host: str) -> State:
+def forgetting(state: NodeState, host: str) -> NodeState:
     return replace(
         state,
         known_hosts=[name for name in state.known_hosts if name != host],

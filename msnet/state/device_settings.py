@@ -9,21 +9,24 @@ from msgspec.structs import replace
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.model.directory import MAX_MEMBERS, SurfaceSetting
-from msnet.model.state import ClientSettings, State
+from msnet.model.state import ClientSettings, NodeState
 from msnet.model.tables import Table, Value, spelt_out, tidy_keys
 from msnet.routing.router import Router
-from msnet.state.state_file import Store
-from msnet_protocol.midi.surface import Surface
+from msnet.state.state_file import StateFile
+from msnet_protocol.midi.surface import SurfaceKind
 
 # Grids of pads that have no MIDI socket of their own, behind which a synth could be.
 _GRID = re.compile(r"launchpad (mini|s|x|mk2)\b|\bapc ?(mini|20|40)|ableton push 2", re.IGNORECASE)
 _CHOICES: dict[str, Literal["auto", "on", "off"]] = {"auto": "auto", "on": "on", "off": "off"}
-_DETECTED: dict[Surface, Literal["mackie", "hui"]] = {Surface.MACKIE: "mackie", Surface.HUI: "hui"}
+_DETECTED: dict[SurfaceKind, Literal["mackie", "hui"]] = {
+    SurfaceKind.MACKIE: "mackie",
+    SurfaceKind.HUI: "hui",
+}
 _REMEMBERED_ROLES = ("device", "port", "bridge")
 
 
 class DeviceSettings:
-    def __init__(self, router: Router, store: Store) -> None:
+    def __init__(self, router: Router, store: StateFile) -> None:
         self._router = router
         self._store = store
         router.on_opened = self._set_up
@@ -54,7 +57,7 @@ class DeviceSettings:
             self._router.describe(client, surface=setting)
         if client.member.role in _REMEMBERED_ROLES:
             if stored.detected:
-                client.surface.note_addressed(Surface[stored.detected.upper()])
+                client.surface.note_addressed(SurfaceKind[stored.detected.upper()])
             client.surface.on_change.append(functools.partial(self._remember, client))
 
     def _remember(self, client: KernelClient) -> None:
@@ -71,7 +74,7 @@ def _setting_of(client: KernelClient, stored: ClientSettings) -> SurfaceSetting:
     return "grid" if is_grid and stored.surface == "auto" else stored.surface
 
 
-def _storing(path: str, settings: ClientSettings, state: State) -> State:
+def _storing(path: str, settings: ClientSettings, state: NodeState) -> NodeState:
     others = {key: each for key, each in state.client_settings.items() if key != path}
     return replace(
         state, client_settings=others | ({path: settings} if settings != ClientSettings() else {})

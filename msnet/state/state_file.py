@@ -11,10 +11,10 @@ from typing import TypeVar
 import msgspec
 
 from msnet.errors import MsnetError, closest, printable
-from msnet.model.state import VERSION, Edit, State, from_version_1
+from msnet.model.state import VERSION, NodeState, StateEdit, from_version_1
 from msnet.model.steps import Steps
 from msnet.system import files
-from msnet.system.disk import Disk
+from msnet.system.disk import DiskThread
 from msnet.system.slices import in_slices
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ _SAVE_SECONDS, _RETRY_SECONDS = 0.5, 5
 _ENTRIES_IN_A_STEP = {"components": 1}  # a bundle's state may be large
 _encoder = msgspec.json.Encoder()
 
-WriteAhead = Callable[[Edit], Awaitable[None]]
+WriteAhead = Callable[[StateEdit], Awaitable[None]]
 
 log = logging.getLogger(__name__)
 
@@ -35,13 +35,13 @@ class _Versioned(msgspec.Struct):
     version: int
 
 
-class Store:
-    def __init__(self, host: str, path: Path, disk: Disk) -> None:
+class StateFile:
+    def __init__(self, host: str, path: Path, disk: DiskThread) -> None:
         self.state = load(path)
         self._host = host
         self._path = path
         self._disk = disk
-        self._written: State | None = None
+        self._written: NodeState | None = None
         self._lock = asyncio.Lock()
         self._saver: asyncio.Task[None] | None = None
         self._is_closed = False
@@ -53,9 +53,9 @@ class Store:
 
         If writing fails, the block goes no further. If the rest fails, the file is put back.
         """
-        edits: list[Edit] = []
+        edits: list[StateEdit] = []
 
-        async def write_ahead(edit: Edit) -> None:
+        async def write_ahead(edit: StateEdit) -> None:
             await self._write(edit(self.state))
             edits.append(edit)
 
@@ -69,7 +69,7 @@ class Store:
             for edit in edits:
                 self.state = edit(self.state)
 
-    def note(self, edit: Edit) -> None:
+    def note(self, edit: StateEdit) -> None:
         """For changes that nobody waits on, and that may come many to the second."""
         if not self._is_closed:
             self.state = edit(self.state)
@@ -105,7 +105,7 @@ class Store:
             return False
         return True
 
-    async def _write(self, state: State) -> None:
+    async def _write(self, state: NodeState) -> None:
         content = await in_slices(encode(state))
         if len(content) > MAX_STATE_BYTES:
             raise MsnetError(
@@ -116,7 +116,7 @@ class Store:
         self._written, self.problem = state, ""
 
 
-def encode(state: State) -> Steps[bytes]:
+def encode(state: NodeState) -> Steps[bytes]:
     """JSON, with a line for each entry of a list."""
     sections = []
     for key, value in msgspec.structs.asdict(state).items():
@@ -133,10 +133,10 @@ def encode(state: State) -> Steps[bytes]:
     return b"{\n%b\n}\n" % b",\n".join(sections)
 
 
-def load(path: Path) -> State:
+def load(path: Path) -> NodeState:
     if not path.exists():
-        return State()
-    state = read_versioned(path, dict.fromkeys((1, VERSION), State))
+        return NodeState()
+    state = read_versioned(path, dict.fromkeys((1, VERSION), NodeState))
     return from_version_1(state) if state.version == 1 else state
 
 
@@ -187,7 +187,7 @@ def _check_nesting(content: object) -> None:
     raise RecursionError
 
 
-async def write_or_refuse(disk: Disk, host: str, path: Path, content: bytes) -> None:
+async def write_or_refuse(disk: DiskThread, host: str, path: Path, content: bytes) -> None:
     try:
         await disk.write(path, content)
     except OSError as error:

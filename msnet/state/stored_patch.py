@@ -8,64 +8,64 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
-from msnet.model.directory import Amendment, Connection, Ends, Member
-from msnet.model.scene_change import Cue
-from msnet.model.state import Edit, State
+from msnet.model.directory import Connection, DirectoryDelta, DirectoryEntry, Ends
+from msnet.model.scene_change import SceneChange
+from msnet.model.state import NodeState, StateEdit
 from msnet.model.steps import Steps, collect
 from msnet.routing.router import Router
 from msnet.show.model.parts import Scene
-from msnet.state.state_file import Store
+from msnet.state.state_file import StateFile
 from msnet.system.slices import in_slices
 
 log = logging.getLogger(__name__)
 
 
-class PatchKeeper:
-    def __init__(self, router: Router, store: Store) -> None:
+class StoredPatch:
+    def __init__(self, router: Router, store: StateFile) -> None:
         self._router = router
         self._store = store
         self.moving = asyncio.Lock()  # held while names are about to change
         # What an earlier release stored beyond a limit stays in the file, with the reason.
-        self.folders_left_out: dict[Member, str] = {}
+        self.folders_left_out: dict[DirectoryEntry, str] = {}
         self.connections_left_out: dict[Connection, str] = {}
 
     def restore(self) -> None:
         state = self._store.state
         for folder in sorted(state.folders, key=lambda folder: folder.path):
-            if problem := self._try(Amendment((replace(folder, role="folder", id=0),))):
+            if problem := self._try(DirectoryDelta((replace(folder, role="folder", id=0),))):
                 self.folders_left_out[folder] = problem
         for connection in state.connections:
             uncut = replace(connection, cut=False, temporary=False)  # the loop may be gone by now
-            if problem := self._try(Amendment(connections=(uncut,))):
+            if problem := self._try(DirectoryDelta(connections=(uncut,))):
                 self.connections_left_out[uncut] = problem
 
     def is_left_out(self, ends: Ends) -> bool:
         return any(connection.ends == ends for connection in self.connections_left_out)
 
-    async def check(self, amendment: Amendment) -> None:
-        await in_slices(self._router.own.check(amendment))
+    async def check(self, delta: DirectoryDelta) -> None:
+        await in_slices(self._router.own.check(delta))
         await self._store.save()
 
     async def change(
         self,
-        amendment: Amendment,
-        also: Edit = lambda state: state,
+        delta: DirectoryDelta,
+        also: StateEdit = lambda state: state,
         check_premise: Callable[[], None] = lambda: None,
         then: Callable[[], None] = lambda: None,
     ) -> None:
         """`also` is stored with it. The others are called just before and after it takes effect."""
         own = self._router.own
         async with self._store.transaction() as write_ahead:
-            checked = await in_slices(own.check(amendment))
-            named = {*amendment.gone_connections, *checked.stored}
+            checked = await in_slices(own.check(delta))
+            named = {*delta.gone_connections, *checked.stored}
             left_out = {
                 c: why for c, why in self.connections_left_out.items() if c.key not in named
             }
             connections = [*own.stored_after(checked), *left_out]
-            paths = {*amendment.gone_members, *checked.encoded_members}
-            folders = [member for member in amendment.members if member.role == "folder"]
+            paths = {*delta.gone_members, *checked.encoded_members}
+            folders = [member for member in delta.members if member.role == "folder"]
 
-            def edit(state: State) -> State:
+            def edit(state: NodeState) -> NodeState:
                 kept = [folder for folder in state.folders if folder.path not in paths]
                 return also(replace(state, folders=kept + folders, connections=connections))
 
@@ -75,20 +75,20 @@ class PatchKeeper:
             self.connections_left_out = left_out
             then()
 
-    async def follow_scene(self, cue: Cue, scene: Scene | None) -> None:
+    async def follow_scene(self, cue: SceneChange, scene: Scene | None) -> None:
         """It is stored afterwards, so that a full disk does not stop the show."""
         own = self._router.own
         async with self._store.transaction():
             is_staged = scene and own.host in scene.hosts
-            amendment = (
-                await in_slices(self._staging(scene)) if scene and is_staged else Amendment()
+            delta = (
+                await in_slices(self._staging(scene)) if scene and is_staged else DirectoryDelta()
             )
-            checked = await in_slices(own.check(replace(amendment, cue=cue)))
+            checked = await in_slices(own.check(replace(delta, cue=cue)))
             connections = [*own.stored_after(checked), *self.connections_left_out]
             self._router.commit(checked)
             self._store.note(lambda state: replace(state, connections=connections, cue=cue))
 
-    def _staging(self, scene: Scene) -> Steps[Amendment]:
+    def _staging(self, scene: Scene) -> Steps[DirectoryDelta]:
         own, added = self._router.own, []
         unwanted = own.stored.copy()
         for wanted in scene.connections:
@@ -98,11 +98,11 @@ class PatchKeeper:
                     added.append(wanted)
             yield
         removed = yield from collect(None if c.always else c.ends for c in unwanted.values())
-        return Amendment.of_patch(added, removed)
+        return DirectoryDelta.of_patch(added, removed)
 
-    def _try(self, amendment: Amendment) -> str | None:
+    def _try(self, delta: DirectoryDelta) -> str | None:
         try:
-            self._router.amend(amendment)
+            self._router.amend(delta)
         except MsnetError as error:
             log.warning("something stored is left out: %s", error)
             return str(error)

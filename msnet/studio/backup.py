@@ -4,14 +4,14 @@ import contextlib
 import time
 
 from msnet.client.node_socket import NodeSocket
-from msnet.client.sender import Sender
+from msnet.client.sender import CommandSender
 from msnet.control import frames, requests
-from msnet.control.replies import Incoming
+from msnet.control.replies import IncomingDumps
 from msnet.errors import MsnetError, NodeGone
 from msnet.midifiles.syx import MAX_SYX_BYTES
 from msnet.model.address import host_of
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.handshake import Handshake
+from msnet_protocol.midi.handshake import DumpHandshake
 from msnet_protocol.midi.stream import is_dump
 
 WAIT_MS_FOR_ANSWER, WAIT_MS_FOR_BUTTON, QUIET_MS = 5000, 20_000, 1000
@@ -20,24 +20,24 @@ _TRANSIT_SECONDS = 0.3
 _PACKET_SECONDS = 5  # for the next part of a dump that is known to have one
 
 
-class Collector:
+class DumpCollector:
     """A backup that lacks a part is worse than none, so it also asks what the source has sent."""
 
     def __init__(self, node: NodeSocket, source: str) -> None:
         self.dumps: list[bytes] = []
         self._node = node
         self._size = self._count = 0
-        self._handshake = Handshake()
-        self._asker: Sender | None = None
+        self._handshake = DumpHandshake()
+        self._asker: CommandSender | None = None
         self._answer = b""  # the last one
         self._came_in_the_middle = False  # or what was unfinished at first was left from earlier
         client = node.ask(requests.OpenClient("dump", "tool", wants_bytes=True)).id
-        tapped = node.ask(requests.Tap(client, source, is_output=False))
+        tapped = node.ask(requests.OpenTap(client, source, is_output=False))
         if tapped.trouble:
             raise MsnetError(str(tapped.trouble))
         self.address = tapped.address
         try:
-            self._at_first: Incoming | None = self._ask()
+            self._at_first: IncomingDumps | None = self._ask()
         except NodeGone:
             raise
         except MsnetError:  # a folder
@@ -54,8 +54,8 @@ class Collector:
                 self._sender().drain()
             self._collect([each.raw for each in question], wait, quiet)
 
-    def _sender(self) -> Sender:
-        self._asker = self._asker or Sender(self._node, "request", [self._to], [], True)
+    def _sender(self) -> CommandSender:
+        self._asker = self._asker or CommandSender(self._node, "request", [self._to], [], True)
         return self._asker
 
     def _collect(self, request: list[bytes], wait: float, quiet: float) -> None:
@@ -80,9 +80,9 @@ class Collector:
         """Say whether SysEx has come. A request that only comes back is no answer."""
         count, stop_at = self._count, time.monotonic() + _LOOK_SECONDS
         while message := self._node.receive_within(stop_at - time.monotonic()):
-            if isinstance(message, frames.Overflow):
+            if isinstance(message, frames.OverflowFrame):
                 raise MsnetError(message.text)
-            for event in message.events if isinstance(message, frames.Events) else ():
+            for event in message.events if isinstance(message, frames.EventsFrame) else ():
                 if is_dump(event.raw):
                     self._count += 1
                     self._keep(event.raw, request)
@@ -102,7 +102,7 @@ class Collector:
         if self._size > MAX_SYX_BYTES:
             raise MsnetError(f"{self.address} has sent over {MAX_SYX_BYTES} bytes, the limit.")
 
-    def _check_whole(self, state: Incoming) -> None:
+    def _check_whole(self, state: IncomingDumps) -> None:
         first = self._at_first or state
         leftovers = int(first.unfinished_bytes > 0 and not self._came_in_the_middle)
         if (state.unfinished_bytes and state != first) or state.broken > first.broken + leftovers:
@@ -121,18 +121,18 @@ class Collector:
         if state.whole - first.whole > self._count:
             raise MsnetError(f"a dump from {self.address} was lost on its way. Check the link.")
 
-    def _state(self) -> Incoming:
+    def _state(self) -> IncomingDumps:
         try:
-            return self._ask() if self._at_first else Incoming()
+            return self._ask() if self._at_first else IncomingDumps()
         except MsnetError:
             if self._at_first and self._at_first.is_device:
                 raise
             self._at_first = None  # a program may leave when it has sent all
-            return Incoming()
+            return IncomingDumps()
 
-    def _has_gone_on(self, state: Incoming) -> bool:
+    def _has_gone_on(self, state: IncomingDumps) -> bool:
         first = self._at_first or state
         return state.broken == first.broken and state != first
 
-    def _ask(self) -> Incoming:
+    def _ask(self) -> IncomingDumps:
         return self._node.ask(requests.ReadIncoming(self.address), host_of(self.address))

@@ -3,15 +3,19 @@
 from collections.abc import Iterator
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.requests import Examine, ReadStats
+from msnet.control.requests import ReadStats, RunDiagnostics
 from msnet.studio import missing, opening
-from msnet.studio.doctor import Finding, findings
-from msnet.studio.document import Document
-from msnet.studio.survey import Survey
+from msnet.studio.doctor import DoctorFinding, findings
+from msnet.studio.document import StudioDocument
+from msnet.studio.survey import StudioSnapshot
 
 
-def check_up(node: NodeSocket, expected: Document | None = None) -> Iterator[Finding]:
-    examined, stats, survey = node.ask(Examine()), node.ask(ReadStats()), Survey(node)
+def check_up(node: NodeSocket, expected: StudioDocument | None = None) -> Iterator[DoctorFinding]:
+    examined, stats, survey = (
+        node.ask(RunDiagnostics()),
+        node.ask(ReadStats()),
+        StudioSnapshot(node),
+    )
     yield from findings(examined, stats, survey.listing)
     yield from missing.gone(survey)
     yield from missing.without_cover(survey)

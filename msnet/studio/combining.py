@@ -8,8 +8,8 @@ import msgspec
 from msgspec.structs import replace
 
 from msnet.client.node_socket import NodeSocket
-from msnet.components.bundle import EDGE, INSIDE, Contents, Part
-from msnet.components.mapping import Mapping
+from msnet.components.bundle import EDGE, INSIDE, BundleContents, BundlePart
+from msnet.components.mapping import EventMapping
 from msnet.control import requests
 from msnet.errors import MsnetError
 from msnet.model import address as addresses
@@ -24,15 +24,18 @@ _EVERYTHING = requests.ListStudio(with_hidden=True)
 
 
 def bundle(node: NodeSocket, folder: str, name: str, replaces: bool) -> str:
-    room, listing = node.ask(requests.Find(folder.removesuffix("/") + "/")), node.ask(_EVERYTHING)
+    room, listing = (
+        node.ask(requests.FindAddress(folder.removesuffix("/") + "/")),
+        node.ask(_EVERYTHING),
+    )
     inside = [client for client in listing.clients if client.address.startswith(room)]
     if others := [client.address for client in inside if client.role != "component"]:
         raise MsnetError(f"only components can be bundled. Move {', '.join(others)} out first.")
     connections = [saved.connection() for saved in saved_connections(listing)]
     folders = [each.address for each in listing.folders if each.address.startswith(room)]
-    dumps = [saved_component(c, _ask(node, c.address, mag.Kind.DUMP_REQUEST)) for c in inside]
-    contents = Contents(
-        [Part(dump.address.removeprefix(room), dump.component, dump.state) for dump in dumps],
+    dumps = [saved_component(c, _ask(node, c.address, mag.MagKind.DUMP_REQUEST)) for c in inside]
+    contents = BundleContents(
+        [BundlePart(dump.address.removeprefix(room), dump.component, dump.state) for dump in dumps],
         [address.removeprefix(room) for address in folders],
         [moved_inside(each, room) for each in connections if each.source.startswith(room)],
     )
@@ -52,10 +55,14 @@ def moved_inside(connection: Connection, room: str) -> Connection:
 
 
 def fuse(node: NodeSocket, chain: list[str], name: str, replaces: bool) -> str:
-    chain, listing = [node.ask(requests.Find(address)) for address in chain], node.ask(_EVERYTHING)
+    chain, listing = (
+        [node.ask(requests.FindAddress(address)) for address in chain],
+        node.ask(_EVERYTHING),
+    )
     components = {client.address for client in listing.clients if client.role == "component"}
     descriptions = {
-        a: _ask(node, a, mag.Kind.DESCRIBE_REQUEST).data if a in components else b"" for a in chain
+        a: _ask(node, a, mag.MagKind.DESCRIBE_REQUEST).data if a in components else b""
+        for a in chain
     }
     if mute := [address for address, description in descriptions.items() if not description]:
         raise MsnetError(
@@ -70,24 +77,28 @@ def fuse(node: NodeSocket, chain: list[str], name: str, replaces: bool) -> str:
             and not connection.delay_us
             and not connection.network_delay
         )
-        is_side_door = connection.destination in chain[1:] or connection.source in chain[:-1]
+        is_side_port = connection.destination in chain[1:] or connection.source in chain[:-1]
         if connection.ends in links and not is_plain:
             raise MsnetError(f"{connection} has a filter or a delay. Use `studio bundle` instead.")
-        if replaces and is_side_door and connection.ends not in links:
+        if replaces and is_side_port and connection.ends not in links:
             raise MsnetError(f"{connection} joins the middle of the chain. Leave out --replace.")
-    mappings = [msgspec.json.decode(descriptions[address], type=Mapping) for address in chain]
-    new = _start(node, name, chain[0], "fused", functools.reduce(Mapping.then, mappings))
+    mappings = [msgspec.json.decode(descriptions[address], type=EventMapping) for address in chain]
+    new = _start(node, name, chain[0], "fused", functools.reduce(EventMapping.then, mappings))
     if replaces:
         _take_place(node, new, chain[0], chain[-1], connections, chain)
     return new
 
 
-def _ask(node: NodeSocket, address: str, kind: mag.Kind) -> mag.Message:
+def _ask(node: NodeSocket, address: str, kind: mag.MagKind) -> mag.MagMessage:
     return read_answer(address, node.ask(question(address, kind), host_of(address)))
 
 
 def _start(
-    node: NodeSocket, name: str, neighbour: str, component: str, recipe: Contents | Mapping
+    node: NodeSocket,
+    name: str,
+    neighbour: str,
+    component: str,
+    recipe: BundleContents | EventMapping,
 ) -> str:
     """A bare name is started beside what it was made from. It can be started again by that name."""
     host = host_of(neighbour)
@@ -98,7 +109,10 @@ def _start(
         raise MsnetError(f"the name {address} is taken. Choose another.")
     short_name = addresses.last_name(address)
     for keeper in (host_of(address), None):
-        node.ask(requests.KeepRecipe(short_name, component, msgspec.to_builtins(recipe)), keeper)
+        node.ask(
+            requests.StoreCombinedComponent(short_name, component, msgspec.to_builtins(recipe)),
+            keeper,
+        )
     return node.ask(requests.StartComponent(short_name, address, {}))
 
 

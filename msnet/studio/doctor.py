@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from msnet.control.replies import Examination, Listing, Stats
+from msnet.control.replies import Diagnostics, NodeStats, StudioListing
 from msnet.model.excluded_hosts import FAULTS, explain
 from msnet.system import abilities
 from msnet_netdriver.transport import NETWORK_REFUSED
@@ -15,49 +15,51 @@ _COARSE_TIMER_US = 1000
 _COARSE_PERIOD_US = 10_000
 
 
-class Finding(NamedTuple):
+class DoctorFinding(NamedTuple):
     fault: str
     cause: str
     remedy: str
 
 
-NO_NODE = Finding(
+NO_NODE = DoctorFinding(
     "no_node", "no node is running.", "Start one with `msnet run`, or `msnet service install`."
 )
 
 
-def damaged_key(problem: str) -> Finding:
+def damaged_key(problem: str) -> DoctorFinding:
     cause, _, remedy = problem.partition(". ")
-    return Finding("damaged_key", f"{cause}.", remedy)
+    return DoctorFinding("damaged_key", f"{cause}.", remedy)
 
 
-def findings(examined: Examination, stats: Stats, listing: Listing) -> Iterator[Finding]:
+def findings(
+    examined: Diagnostics, stats: NodeStats, listing: StudioListing
+) -> Iterator[DoctorFinding]:
     yield from _network(examined, stats)
     yield from _patch(examined, listing)
     yield from _bridges(stats)
     for cue in stats.lost_cues or ():
-        yield Finding(
+        yield DoctorFinding(
             "dump_lost" if cue.is_dump else "cue_lost",
             f"{cue}, or no word of it came back.",
             "Check where that instrument is, and the network. `msnet log` says when it was sent.",
         )
     midi = stats.midi
     if midi.problem:
-        yield Finding(
+        yield DoctorFinding(
             "no_midi_system",
             f"there is no MIDI system: {midi.problem}.",
             f"{midi.remedy or ''} With no devices here, run with --midi none.".lstrip(),
         )
     for trouble in examined.troubles[:_MOST_NAMED]:
-        yield Finding("device", f"{trouble.cause}.", trouble.remedy)
+        yield DoctorFinding("device", f"{trouble.cause}.", trouble.remedy)
     if midi.period_us and midi.period_us > _COARSE_PERIOD_US:
-        yield Finding(
+        yield DoctorFinding(
             "coarse_jack_period",
             f"JACK's period is {midi.period_us / 1000:.0f} ms, and is added to the delay.",
             "Set JACK's buffer to 256 frames or fewer.",
         )
     if examined.timer_error_us > _COARSE_TIMER_US:
-        yield Finding(
+        yield DoctorFinding(
             "coarse_timer",
             f"the timer is coarse: the node wakes {examined.timer_error_us / 1000:.1f} ms late.",
             f"{abilities.AGAINST_LATENESS}, or stop what keeps the machine busy.",
@@ -65,7 +67,7 @@ def findings(examined: Examination, stats: Stats, listing: Listing) -> Iterator[
     for name, link in examined.links.items():
         transit, compensation = link.transit_us / 1000, link.compensation_us / 1000
         if transit > compensation:
-            yield Finding(
+            yield DoctorFinding(
                 "jitter",
                 f"with its jitter the trip to {name} takes {transit:.0f} ms, "
                 f"more than the compensation of {compensation:g} ms.",
@@ -73,24 +75,24 @@ def findings(examined: Examination, stats: Stats, listing: Listing) -> Iterator[
             )
 
 
-def _network(examined: Examination, stats: Stats) -> Iterator[Finding]:
+def _network(examined: Diagnostics, stats: NodeStats) -> Iterator[DoctorFinding]:
     if not examined.interfaces:
-        yield Finding(
+        yield DoctorFinding(
             "no_interface",
             "there is no usable interface: none is up, plugged in, and has an address.",
             "Plug in the network. With a cable but no address, use --transport ethernet.",
         )
     elif stats.transport.refused:
-        yield Finding("network_refused", *NETWORK_REFUSED)
+        yield DoctorFinding("network_refused", *NETWORK_REFUSED)
     elif examined.is_deaf_to_itself:
-        yield Finding(
+        yield DoctorFinding(
             "multicast_blocked",
             "multicast is blocked by this machine's firewall.",
             abilities.AGAINST_DEAFNESS
             or "Allow UDP ports 21940 and 21941, and the group 239.255.77.83.",
         )
     elif examined.unheard_hosts:
-        yield Finding(
+        yield DoctorFinding(
             "multicast_blocked",
             f"multicast is blocked between here and {', '.join(examined.unheard_hosts)}.",
             "Switch off IGMP snooping or client isolation on the network, "
@@ -99,17 +101,19 @@ def _network(examined: Examination, stats: Stats) -> Iterator[Finding]:
     for name, peer in stats.peers.items():
         up = [path.interface for path in peer.paths if path.up]
         for path in [path for path in peer.paths if up and not path.up]:
-            yield Finding(
+            yield DoctorFinding(
                 "path_down",
                 f"{name} is no longer reached over {path.interface} ({path.address}), "
                 f"but only over {', '.join(up)}.",
                 "Check that network's cables and switch. If it is gone for good, restart the node.",
             )
     for stranger in [each for each in stats.strangers if each.reason in FAULTS]:
-        yield Finding(stranger.reason, *explain(stranger.reason, stranger.address, stranger.detail))
+        yield DoctorFinding(
+            stranger.reason, *explain(stranger.reason, stranger.address, stranger.detail)
+        )
 
 
-def _bridges(stats: Stats) -> Iterator[Finding]:
+def _bridges(stats: NodeStats) -> Iterator[DoctorFinding]:
     for name, bridge in stats.bridges.items():
         told = [
             f"{each.invite} {each.problem}" for each in bridge.invitations or () if each.problem
@@ -122,16 +126,16 @@ def _bridges(stats: Stats) -> Iterator[Finding]:
                 else:
                     cause, _, remedy = text.partition(". ")
                 remedy = remedy or "If it belongs here, see `msnet bridge admit --help`."
-                yield Finding(fault, f"bridge {name}: {cause.rstrip('.')}.", remedy)
+                yield DoctorFinding(fault, f"bridge {name}: {cause.rstrip('.')}.", remedy)
         for peer in bridge.sessions or ():
             who = f"bridge {name}: {peer.name} ({peer.address})"
             is_back = peer.name in (bridge.peers or ())
             if peer.state == "silent" and not is_back:
-                yield Finding(
+                yield DoctorFinding(
                     "bridge_peer_silent", f"{who} is silent.", "Check its power and network."
                 )
             elif peer.state != "silent" and peer.loss_percent >= _BAD_LOSS_PERCENT:
-                yield Finding(
+                yield DoctorFinding(
                     "bridge_loss",
                     f"{who} loses {peer.loss_percent:g}% of its packets, "
                     f"with a round trip of {(peer.round_trip_us or 0) / 1000:.1f} ms.",
@@ -139,34 +143,36 @@ def _bridges(stats: Stats) -> Iterator[Finding]:
                 )
 
 
-def _patch(examined: Examination, listing: Listing) -> Iterator[Finding]:
+def _patch(examined: Diagnostics, listing: StudioListing) -> Iterator[DoctorFinding]:
     for cause in examined.store_problems:
-        yield Finding("cannot_store", cause, "Until then, a restart of that node loses changes.")
+        yield DoctorFinding(
+            "cannot_store", cause, "Until then, a restart of that node loses changes."
+        )
     if examined.key_problem:
         yield damaged_key(examined.key_problem)
     if examined.log_problem:
-        yield Finding("log_stopped", f"{examined.log_problem}.", "Make room on that disk.")
+        yield DoctorFinding("log_stopped", f"{examined.log_problem}.", "Make room on that disk.")
     for what in examined.left_out[:_MOST_NAMED]:
-        yield Finding(
+        yield DoctorFinding(
             "left_out",
             f"something that is stored is not in force: {what}",
             "Mend that and restart the node; or remove it.",
         )
     for host, reason in examined.refused_directories.items():
-        yield Finding(
+        yield DoctorFinding(
             "bad_directory",
             f"{host} is heard, but its list of clients is refused: {reason}",
             "Run `msnet doctor` there.",
         )
     for cut in [each for each in listing.connections if each.cut][:_MOST_NAMED]:
-        yield Finding(
+        yield DoctorFinding(
             "feedback_cut",
             f"{cut.source} -> {cut.destination} closed a feedback loop, and was cut.",
             "Switch off the device's MIDI thru or change the patch, and connect again.",
         )
     told = {None, *(trouble.cause for trouble in examined.troubles)}
     for problem in dict.fromkeys(c.problem for c in listing.connections if c.problem not in told):
-        yield Finding(
+        yield DoctorFinding(
             "hosts_apart",
             f"{problem}, so a connection between them waits.",
             "Run `msnet doctor` on both.",

@@ -16,14 +16,14 @@ from msnet.components import registry
 from msnet.errors import MsnetError, printable
 from msnet.model import address as addresses
 from msnet.model.folders import check_connection
-from msnet.model.stamps import Stamps
+from msnet.model.stamps import StampGenerator
 from msnet.model.steps import at_once
 from msnet.model.tables import Table, tidy_key, tidy_keys
 from msnet.show.model.checks import check_part, check_whole, scene_name
 from msnet.show.model.edits import versions_for
 from msnet.show.model.parts import Scene
 from msnet.show.model.table import Show
-from msnet.show.model.versions import Author
+from msnet.show.model.versions import EditAuthor
 from msnet.studio import limits, migration
 from msnet.studio.entries import (
     SavedComponent,
@@ -44,7 +44,7 @@ VERSION = 3
 MAX_DOCUMENT_BYTES = 8 * 2**20
 
 
-class Document(Struct, omit_defaults=True):
+class StudioDocument(Struct, omit_defaults=True):
     folders: list[SavedFolder] = []
     ports: list[SavedPort] = []
     components: list[SavedComponent] = []
@@ -81,7 +81,7 @@ def _places_of_addresses(entry: Struct) -> Iterator[tuple[Struct, str]]:
 
 _ADDRESS_KEYS = ("address", "source", "destination", "spare", "main")
 _SECTIONS: dict[type[Struct], dict[str, type[Struct]]] = {
-    Document: {
+    StudioDocument: {
         "folders": SavedFolder,
         "ports": SavedPort,
         "components": SavedComponent,
@@ -95,11 +95,11 @@ _SECTIONS: dict[type[Struct], dict[str, type[Struct]]] = {
 }
 
 
-def write(document: Document, path: Path) -> None:
+def write(document: StudioDocument, path: Path) -> None:
     files.write_atomically(path, encode(document))
 
 
-def encode(document: Document) -> bytes:
+def encode(document: StudioDocument) -> bytes:
     text = "# An msnet studio. Bring it back with `msnet studio open`.\n"
     text += f"version = {VERSION}\n"
     text += tomli_w.dumps({"kept_from": document.kept_from}) if document.kept_from else ""
@@ -134,11 +134,11 @@ def _compact(text: str) -> str:
     return numbers.sub(lambda found: f"[{', '.join(re.findall(r'-?[0-9]+', found[0]))}]", text)
 
 
-def read(path: Path) -> Document:
+def read(path: Path) -> StudioDocument:
     return decode(files.read_bytes(path, MAX_DOCUMENT_BYTES), path)
 
 
-def decode(content: bytes, path: Path) -> Document:
+def decode(content: bytes, path: Path) -> StudioDocument:
     limits.check_text(files.decode_typed(content, path), path)
     table = toml.decode(content, path)
     version = next((value for key, value in table.items() if tidy_key(key) == "version"), None)
@@ -146,12 +146,14 @@ def decode(content: bytes, path: Path) -> Document:
         raise MsnetError(f"{path} has version {version}, from a newer msnet. Upgrade msnet.")
     if str(version).strip() not in map(str, range(1, VERSION + 1)):
         raise MsnetError(f"{path} is not a studio document: it has no line `version = {VERSION}`.")
-    table = dict(tidy_keys(table, ["version", "kept_from", *_SECTIONS[Document], "end"], str(path)))
+    table = dict(
+        tidy_keys(table, ["version", "kept_from", *_SECTIONS[StudioDocument], "end"], str(path))
+    )
     if table.get("end") != {}:
         raise MsnetError(
             f"{path} is cut short: it does not close with a line `[end]`. Use a whole copy."
         )
-    document = Document(**_read_sections(table, Document, str(path)))
+    document = StudioDocument(**_read_sections(table, StudioDocument, str(path)))
     if kept_from := table.get("kept_from"):
         document.kept_from = short_name(f"{path}: kept_from", str(kept_from))
     if int(str(version)) < 3:
@@ -174,10 +176,10 @@ def decode(content: bytes, path: Path) -> Document:
     return document
 
 
-def as_a_show(document: Document) -> Show:
+def as_a_show(document: StudioDocument) -> Show:
     parts = [each.part() for each in document.show()]
     parts = [replace(p, id=n) if isinstance(p, Scene) else p for n, p in enumerate(parts, 1)]
-    author, stamps = Author("", (0, False, 0)), Stamps(Random(0))
+    author, stamps = EditAuthor("", (0, False, 0)), StampGenerator(Random(0))
     return Show().merged(versions_for({part.key: part for part in parts}, Show(), author, stamps))
 
 
@@ -185,7 +187,7 @@ def _read_sections(table: Table, outer: type[Struct], within: str) -> dict[str, 
     found: dict[str, list[Struct]] = {}
     for section, kind in _SECTIONS.get(outer, {}).items():
         if not isinstance(entries := table.get(section, []), list):
-            title = section if outer is Document else f"scenes.{section}"
+            title = section if outer is StudioDocument else f"scenes.{section}"
             raise MsnetError(f"{within}: write each of the {section} under its own [[{title}]].")
         found[section] = []
         for number, entry in enumerate(entries, 1):

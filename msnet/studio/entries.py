@@ -17,9 +17,9 @@ from msnet.model.tables import Table, Value, tidy_key
 from msnet.show.model.parts import (
     LEAST_SILENCE,
     LONGEST_SILENCE,
+    ComponentSetup,
     EntryMessage,
     Scene,
-    Setup,
     Spare,
     Trigger,
 )
@@ -29,30 +29,30 @@ from msnet_protocol.units import MS
 _Identifier = Annotated[str, Meta(pattern="^[0-9a-fA-F]{16}$")]
 
 
-class Entry(msgspec.Struct, omit_defaults=True):
+class DocumentEntry(msgspec.Struct, omit_defaults=True):
     pass
 
 
-class SavedFolder(Entry):
+class SavedFolder(DocumentEntry):
     address: str
     hidden: bool = False
 
 
-class SavedPort(Entry):
+class SavedPort(DocumentEntry):
     """A virtual port; or, if `is_device`, a device that was moved into a folder."""
 
     address: str
     is_device: bool = False
 
 
-class SavedComponent(Entry):
+class SavedComponent(DocumentEntry):
     address: str
     component: str
     identifier: _Identifier | None = None
     state: Table = {}
 
 
-class SavedProgram(Entry):
+class SavedProgram(DocumentEntry):
     """It speaks MAG, so its state can be restored; but only its user can start it."""
 
     address: str
@@ -61,7 +61,7 @@ class SavedProgram(Entry):
     state: Annotated[str, Meta(pattern="^([0-9a-fA-F]{2})*$")] = ""
 
 
-class SavedConnection(Entry):
+class SavedConnection(DocumentEntry):
     """A connection, in the words of `msnet connect`."""
 
     source: str
@@ -106,13 +106,13 @@ class SavedConnection(Entry):
         )
 
 
-class SavedSetup(Entry):
+class SavedSetup(DocumentEntry):
     address: str
     component: str
     state: dict[str, Value] = {}
 
 
-class SavedMessage(Entry):
+class SavedMessage(DocumentEntry):
     address: str
     message: str
     port: Annotated[int, Meta(ge=0, le=255)] = 0
@@ -123,7 +123,7 @@ class SavedMessage(Entry):
         return [EntryMessage(self.address, each.raw, each.port or self.port) for each in events]
 
 
-class SavedScene(Entry):
+class SavedScene(DocumentEntry):
     name: str
     current: bool = False
     hosts: list[str] | None = None  # None is all that the document names, but those `without`
@@ -147,7 +147,9 @@ class SavedScene(Entry):
     def part(self) -> Scene:
         connections = {(c.source, c.destination): c.connection() for c in self.connections}
         setups = {
-            each.address: Setup(each.component, {tidy_key(k): v for k, v in each.state.items()})
+            each.address: ComponentSetup(
+                each.component, {tidy_key(k): v for k, v in each.state.items()}
+            )
             for each in self.components
         }
         entry = tuple(message for each in self.send for message in each.messages())
@@ -161,7 +163,7 @@ def _words_of(entry: EntryMessage) -> str:
     return raw.hex(" ") if raw[0] == 0xF0 else " ".join(describe(Event(raw)).split())
 
 
-class SavedTrigger(Entry):
+class SavedTrigger(DocumentEntry):
     address: str
     next: str = ""
     previous: str = ""
@@ -176,7 +178,7 @@ class SavedTrigger(Entry):
         return Trigger(self.address, self.next, self.previous, self.programs and self.programs - 1)
 
 
-class SavedSpare(Entry):
+class SavedSpare(DocumentEntry):
     spare: str
     main: str
     silence_ms: Annotated[float, Meta(ge=LEAST_SILENCE // MS, le=LONGEST_SILENCE // MS)] | None = (

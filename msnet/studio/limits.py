@@ -13,7 +13,7 @@ from msnet.model.directory import (
     MAX_MEMBERS,
     MAX_PORTS,
     Connection,
-    Member,
+    DirectoryEntry,
 )
 from msnet.routing.own_directory import MAX_STORED_BYTES
 from msnet.show.model.checks import check_whole
@@ -54,7 +54,7 @@ def check_show(show: Show) -> None:
     _check_show_size(sum(sizes))
 
 
-def check_hosts(members: dict[str, Member], connections: list[Connection]) -> None:
+def check_hosts(members: dict[str, DirectoryEntry], connections: list[Connection]) -> None:
     """`members` is by address."""
     sizes: dict[str, int] = defaultdict(int)
     for address, member in members.items():
@@ -68,9 +68,9 @@ def check_hosts(members: dict[str, Member], connections: list[Connection]) -> No
     _check_counts(Counter(sizes), MAX_STORED_BYTES, "bytes of names and connections")
 
 
-def member(address: str, role: str, component: str = "") -> Member:
+def member(address: str, role: str, component: str = "") -> DirectoryEntry:
     """As large as it will be in its host's directory."""
-    return Member(path_of(address), role, 0xFFFF, component=component, signature="." * 4)
+    return DirectoryEntry(path_of(address), role, 0xFFFF, component=component, signature="." * 4)
 
 
 def _check_counts(by_host: Counter[str], limit: int, what: str) -> None:

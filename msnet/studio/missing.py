@@ -9,18 +9,18 @@ from msnet.control.replies import ListedConnection
 from msnet.model import nearby
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Ends
-from msnet.studio.doctor import Finding
-from msnet.studio.document import Document
+from msnet.studio.doctor import DoctorFinding
+from msnet.studio.document import StudioDocument
 from msnet.studio.entries import SavedConnection, SavedProgram
 from msnet.studio.show import gist_of, read_show, title_of
-from msnet.studio.survey import Survey
+from msnet.studio.survey import StudioSnapshot
 
 _MOST_NAMED = 20
 _NEARBY_FAULTS = {"wrong_key": "not_a_member", "other_version": "other_version"}
 _OPEN = "Run `msnet studio open` with that file."
 
 
-def gone(survey: Survey) -> Iterator[Finding]:
+def gone(survey: StudioSnapshot) -> Iterator[DoctorFinding]:
     """A client that has never come is not missed: a connection may wait for it on purpose."""
     absent = survey.absent()
     waiting: dict[str, list[Ends]] = defaultdict(list, {h: [*c] for h, c in absent.hosts.items()})
@@ -30,7 +30,7 @@ def gone(survey: Survey) -> Iterator[Finding]:
         for end in () if each.temporary else set(ends) - present:
             if host_of(end) not in survey.hosts or end in clients:
                 waiting[end if host_of(end) in survey.hosts else host_of(end)].append(ends)
-    for name in survey.node.ask(requests.ReadPulse()).known_hosts:
+    for name in survey.node.ask(requests.ReadRevision()).known_hosts:
         found = nearby.named(survey.nearby, name)
         if found and found.reason in _NEARBY_FAULTS and name not in survey.hosts:
             waiting.setdefault(name, [])
@@ -40,61 +40,63 @@ def gone(survey: Survey) -> Iterator[Finding]:
         these = f", and these wait for it: {', '.join(named)}{more}" * bool(named)
         if ":" in name:
             remedy = "Start it or plug it in. If it is gone for good: `msnet disconnect --waiting`."
-            yield Finding("client_gone", f"{name} has gone{these}.", remedy)
+            yield DoctorFinding("client_gone", f"{name} has gone{these}.", remedy)
         elif found := nearby.named(survey.nearby, name):
             remedy = f"{found.remedy} If it is not to: `msnet host forget {quote(name)}`."
-            yield Finding(_NEARBY_FAULTS.get(found.reason, found.reason), found.cause, remedy)
+            yield DoctorFinding(_NEARBY_FAULTS.get(found.reason, found.reason), found.cause, remedy)
         else:
             remedy = "Start its node. If it is gone for good: `msnet host forget`."
-            yield Finding("host_gone", f"the host {name} is absent{these}.", remedy)
+            yield DoctorFinding("host_gone", f"the host {name} is absent{these}.", remedy)
 
 
-def without_cover(survey: Survey) -> Iterator[Finding]:
+def without_cover(survey: StudioSnapshot) -> Iterator[DoctorFinding]:
     present = survey.listing.ends()
     for each in survey.node.ask(requests.ListSpares()):
         if each.playing == each.spare:
             remedy = "Once that plays again, hand back with `msnet spare use`."
-            yield Finding("spare_playing", f"{each.spare} is standing in for {each.main}.", remedy)
+            yield DoctorFinding(
+                "spare_playing", f"{each.spare} is standing in for {each.main}.", remedy
+            )
         elif each.spare not in present:
             cause = f"{each.spare}, the spare of {each.main}, is absent."
-            yield Finding("spare_absent", cause, "Start it, or use `msnet spare remove`.")
+            yield DoctorFinding("spare_absent", cause, "Start it, or use `msnet spare remove`.")
 
 
-def unlike(survey: Survey, document: Document) -> Iterator[Finding]:
+def unlike(survey: StudioSnapshot, document: StudioDocument) -> Iterator[DoctorFinding]:
     survey.try_hosts(document.addresses())
     for host in dict.fromkeys(map(host_of, document.addresses())):
         if not survey.can_reach(f"{host}:"):
             state = "does not answer" if host in survey.hosts else "is absent"
             remedy = str(nearby.named(survey.nearby, host) or "Start its node.")
-            yield Finding("missing_host", f"the host {host} {state}.", remedy)
+            yield DoctorFinding("missing_host", f"the host {host} {state}.", remedy)
     present = survey.listing.ends()
     kept = {entry.address for entry in document.named() if not isinstance(entry, SavedProgram)}
     for address in dict.fromkeys(document.addresses()):
         if address not in present:
             remedy = _OPEN if address.removesuffix("/") in kept else "Start it, or plug it in."
-            yield Finding("missing_client", f"{address} is absent.", remedy)
+            yield DoctorFinding("missing_client", f"{address} is absent.", remedy)
     for entry in document.components:
         if (client := survey.clients.get(entry.address)) and client.component != entry.component:
             cause = f"{entry.address} is not a {entry.component}."
-            yield Finding("missing_client", cause, f"Stop it. {_OPEN}")
+            yield DoctorFinding("missing_client", cause, f"Stop it. {_OPEN}")
     stored = {(c.source, c.destination): c for c in survey.listing.connections if not c.temporary}
     show = read_show(survey)
     yield from _unlike_show(show, document)
     for saved in _connections_expected(show, document):
         if state := _state_of(saved, stored.get((saved.source, saved.destination))):
             remedy = "See that both of its ends play." if "dead" in state else _OPEN
-            yield Finding("missing_connection", f"{saved.connection()} {state}.", remedy)
+            yield DoctorFinding("missing_connection", f"{saved.connection()} {state}.", remedy)
 
 
-def _unlike_show(show: Document, document: Document) -> Iterator[Finding]:
+def _unlike_show(show: StudioDocument, document: StudioDocument) -> Iterator[DoctorFinding]:
     found = {title_of(entry): gist_of(entry) for entry in show.show()}
     for entry in document.show():
         if found.get(title := title_of(entry)) != gist_of(entry):
             state = "is not as in the file" if title in found else "is missing"
-            yield Finding("missing_part", f"{title} {state}.", _OPEN)
+            yield DoctorFinding("missing_part", f"{title} {state}.", _OPEN)
 
 
-def _connections_expected(show: Document, document: Document) -> list[SavedConnection]:
+def _connections_expected(show: StudioDocument, document: StudioDocument) -> list[SavedConnection]:
     """Those of the scene that the show has got to."""
     current = next((scene.name for scene in show.scenes if scene.current), None)
     for scene in document.scenes:

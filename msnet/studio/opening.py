@@ -14,17 +14,17 @@ from msnet.model import nearby
 from msnet.model.address import host_of, last_name, path_of, room_of
 from msnet.model.tables import tidy_key
 from msnet.studio import limits
-from msnet.studio.document import Document, as_a_show
+from msnet.studio.document import StudioDocument, as_a_show
 from msnet.studio.entries import SavedComponent, SavedConnection, SavedProgram
 from msnet.studio.replacing import remove_others
 from msnet.studio.show import check_setups, clear_show, put_show, show_after
-from msnet.studio.survey import Survey
+from msnet.studio.survey import StudioSnapshot
 from msnet_protocol import mag
 
 
 def open_studio(
     node: NodeSocket,
-    document: Document,
+    document: StudioDocument,
     hosts: dict[str, str],
     with_state: bool,
     replaces: bool = False,
@@ -73,26 +73,33 @@ def open_studio(
     return survey.problems
 
 
-def load_studio(node: NodeSocket, document: Document, hosts: dict[str, str]) -> list[str]:
+def load_studio(node: NodeSocket, document: StudioDocument, hosts: dict[str, str]) -> list[str]:
     survey = _survey_of_states(node, document, hosts)
     _check_states(survey, document)
     _restore(survey, list(_present(survey, document)))
     return survey.problems
 
 
-def close_studio(node: NodeSocket, document: Document, hosts: dict[str, str]) -> list[str]:
-    survey, quit = _survey_of_states(node, document, hosts), mag.Message(mag.Kind.QUIT_REQUEST)
+def close_studio(node: NodeSocket, document: StudioDocument, hosts: dict[str, str]) -> list[str]:
+    survey, quit = (
+        _survey_of_states(node, document, hosts),
+        mag.MagMessage(mag.MagKind.QUIT_REQUEST),
+    )
     _tell(survey, {entry.address: quit for entry in _present(survey, document)})
     return survey.problems
 
 
-def _survey_for(node: NodeSocket, document: Document, hosts: dict[str, str]) -> Survey:
-    survey = Survey(node)
+def _survey_for(
+    node: NodeSocket, document: StudioDocument, hosts: dict[str, str]
+) -> StudioSnapshot:
+    survey = StudioSnapshot(node)
     respell(document, hosts, survey)
     return survey
 
 
-def _survey_of_states(node: NodeSocket, document: Document, hosts: dict[str, str]) -> Survey:
+def _survey_of_states(
+    node: NodeSocket, document: StudioDocument, hosts: dict[str, str]
+) -> StudioSnapshot:
     """Only the hosts of components and programs count."""
     survey = _survey_for(node, document, hosts)
     survey.try_hosts(
@@ -101,7 +108,7 @@ def _survey_of_states(node: NodeSocket, document: Document, hosts: dict[str, str
     return survey
 
 
-def _check_room(survey: Survey, document: Document, replaces: bool) -> None:
+def _check_room(survey: StudioSnapshot, document: StudioDocument, replaces: bool) -> None:
     """For the document together with all that stays."""
     going = ("component", "port") if replaces else ()
     members = {
@@ -130,7 +137,7 @@ def _check_room(survey: Survey, document: Document, replaces: bool) -> None:
         raise MsnetError(f"{cause} Nothing was changed. Remove some.") from None
 
 
-def _check_states(survey: Survey, document: Document) -> None:
+def _check_states(survey: StudioSnapshot, document: StudioDocument) -> None:
     """A setting out of range refuses the document before anything has changed.
 
     A player whose file is missing or unreadable only comes without it.
@@ -155,7 +162,7 @@ def _names_a_file(player: SavedComponent) -> bool:
         return False
 
 
-def _refusals(survey: Survey, entries: list[SavedComponent]) -> dict[str, MsnetError]:
+def _refusals(survey: StudioSnapshot, entries: list[SavedComponent]) -> dict[str, MsnetError]:
     checks = {
         e.address: (requests.CheckComponent(e.component, e.state), host_of(e.address))
         for e in entries
@@ -164,7 +171,7 @@ def _refusals(survey: Survey, entries: list[SavedComponent]) -> dict[str, MsnetE
     return {a: e for a, e in survey.node.ask_all(checks).items() if isinstance(e, MsnetError)}
 
 
-def _make_folders(survey: Survey, document: Document) -> None:
+def _make_folders(survey: StudioSnapshot, document: StudioDocument) -> None:
     hidden = {folder.address: folder.hidden for folder in survey.listing.folders}
     for folder in sorted(document.folders, key=lambda folder: folder.address):
         if survey.can_reach(folder.address) and hidden.get(folder.address) != folder.hidden:
@@ -175,7 +182,7 @@ def _make_folders(survey: Survey, document: Document) -> None:
                 )
 
 
-def _make_ports(survey: Survey, document: Document) -> None:
+def _make_ports(survey: StudioSnapshot, document: StudioDocument) -> None:
     for port in document.ports:
         if survey.can_reach(port.address) and port.address not in survey.clients:
             with survey.noting_problems(port.address):
@@ -186,7 +193,7 @@ def _make_ports(survey: Survey, document: Document) -> None:
                     survey.node.ask(requests.Move(f"{host}:{name}", room_of(port.address)))
 
 
-def respell(document: Document, mapped: dict[str, str], survey: Survey) -> None:
+def respell(document: StudioDocument, mapped: dict[str, str], survey: StudioSnapshot) -> None:
     """Map the hosts, and let a name that differs only in letter case mean the one that exists."""
     used = {host_of(address).casefold() for address in document.addresses()}
     for old in [old for old in mapped if old.casefold() not in used]:
@@ -211,7 +218,9 @@ def respell(document: Document, mapped: dict[str, str], survey: Survey) -> None:
     document.respell(functools.cache(respelt))
 
 
-def _present(survey: Survey, document: Document) -> Iterator[SavedComponent | SavedProgram]:
+def _present(
+    survey: StudioSnapshot, document: StudioDocument
+) -> Iterator[SavedComponent | SavedProgram]:
     entries: list[SavedComponent | SavedProgram] = [*document.components, *document.programs]
     for entry in entries:
         client = survey.clients.get(entry.address)
@@ -225,7 +234,7 @@ def _present(survey: Survey, document: Document) -> Iterator[SavedComponent | Sa
             survey.problems.append(f"{entry.address} is not a {wanted}, and was left alone")
 
 
-def _restore(survey: Survey, entries: list[SavedComponent | SavedProgram]) -> None:
+def _restore(survey: StudioSnapshot, entries: list[SavedComponent | SavedProgram]) -> None:
     dumps = {}
     for entry in entries:
         state = (
@@ -235,9 +244,9 @@ def _restore(survey: Survey, entries: list[SavedComponent | SavedProgram]) -> No
         )
         identifier = bytes.fromhex(entry.identifier or "00" * mag.IDENTIFIER_BYTES)
         signature = survey.clients[entry.address].signature.encode()
-        dumps[entry.address] = mag.Message(mag.Kind.DUMP, identifier, signature, 0, state)
+        dumps[entry.address] = mag.MagMessage(mag.MagKind.DUMP, identifier, signature, 0, state)
     _tell(survey, dumps)
 
 
-def _tell(survey: Survey, messages: dict[str, mag.Message]) -> None:
-    survey.ask_each({a: requests.TellComponent(a, each.encode()) for a, each in messages.items()})
+def _tell(survey: StudioSnapshot, messages: dict[str, mag.MagMessage]) -> None:
+    survey.ask_each({a: requests.SendMagMessage(a, each.encode()) for a, each in messages.items()})

@@ -2,11 +2,11 @@
 
 from msnet.control import requests
 from msnet.model.address import last_name, room_of
-from msnet.studio.document import Document
-from msnet.studio.survey import Survey
+from msnet.studio.document import StudioDocument
+from msnet.studio.survey import StudioSnapshot
 
 
-def remove_others(survey: Survey, document: Document) -> None:
+def remove_others(survey: StudioSnapshot, document: StudioDocument) -> None:
     _disconnect(survey, document)
     kinds = {entry.address: entry.component for entry in document.components}
     kept = {entry.address for entry in document.named()}
@@ -32,7 +32,7 @@ def remove_others(survey: Survey, document: Document) -> None:
     survey.look()
 
 
-def _disconnect(survey: Survey, document: Document) -> None:
+def _disconnect(survey: StudioSnapshot, document: StudioDocument) -> None:
     kept = {(saved.source, saved.destination) for saved in document.connections}
     stored = ((c.source, c.destination) for c in survey.listing.connections if not c.temporary)
     survey.patch([], [ends for ends in stored if ends not in kept])

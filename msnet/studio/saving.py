@@ -4,11 +4,11 @@ import msgspec
 from msgspec.structs import replace
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.replies import ListedClient, Listing
-from msnet.control.requests import TellComponent
+from msnet.control.replies import ListedClient, StudioListing
+from msnet.control.requests import SendMagMessage
 from msnet.errors import MsnetError
 from msnet.model.address import room_of
-from msnet.studio.document import Document
+from msnet.studio.document import StudioDocument
 from msnet.studio.entries import (
     SavedComponent,
     SavedConnection,
@@ -17,15 +17,15 @@ from msnet.studio.entries import (
     SavedProgram,
 )
 from msnet.studio.show import read_show, title_of
-from msnet.studio.survey import Survey
+from msnet.studio.survey import StudioSnapshot
 from msnet_protocol import mag
 
 
-def question(address: str, kind: mag.Kind) -> TellComponent:
-    return TellComponent(address, mag.Message(kind).encode())
+def question(address: str, kind: mag.MagKind) -> SendMagMessage:
+    return SendMagMessage(address, mag.MagMessage(kind).encode())
 
 
-def read_answer(address: str, raw: bytes | None) -> mag.Message:
+def read_answer(address: str, raw: bytes | None) -> mag.MagMessage:
     if not (answer := mag.decode(raw or b"")):
         raise MsnetError(
             f"{address} gave a damaged answer, or one over {mag.MAX_MESSAGE_BYTES} bytes."
@@ -33,19 +33,19 @@ def read_answer(address: str, raw: bytes | None) -> mag.Message:
     return answer
 
 
-def saved_component(client: ListedClient, dump: mag.Message) -> SavedComponent:
+def saved_component(client: ListedClient, dump: mag.MagMessage) -> SavedComponent:
     state = msgspec.json.decode(dump.data)
     return SavedComponent(client.address, client.component, dump.identifier.hex(), state)
 
 
-def saved_connections(listing: Listing) -> list[SavedConnection]:
+def saved_connections(listing: StudioListing) -> list[SavedConnection]:
     return [SavedConnection.of_listed(each) for each in listing.connections if not each.temporary]
 
 
-def dropped(old: Document, new: Document) -> list[str]:
+def dropped(old: StudioDocument, new: StudioDocument) -> list[str]:
     """What only the old one has."""
 
-    def contents(document: Document) -> list[str]:
+    def contents(document: StudioDocument) -> list[str]:
         connections = (str(saved.connection()) for saved in document.connections)
         named = (entry.address for entry in document.named())
         return [*named, *connections, *map(title_of, document.show())]
@@ -54,9 +54,9 @@ def dropped(old: Document, new: Document) -> list[str]:
     return [each for each in contents(old) if each not in kept]
 
 
-def save(node: NodeSocket) -> tuple[Document, list[str]]:
+def save(node: NodeSocket) -> tuple[StudioDocument, list[str]]:
     """The document, and what had to be left out of it."""
-    survey = Survey(node)
+    survey = StudioSnapshot(node)
     listing = survey.listing
     document = replace(
         read_show(survey),
@@ -72,7 +72,7 @@ def save(node: NodeSocket) -> tuple[Document, list[str]]:
     # An absent host is named too, since its components are not in the file.
     absent = [f"{host}:" for host in survey.absent().hosts]
     survey.try_hosts([*speaking, *absent, *(each.destination for each in document.connections)])
-    dumps = survey.ask_each({a: question(a, mag.Kind.DUMP_REQUEST) for a in speaking})
+    dumps = survey.ask_each({a: question(a, mag.MagKind.DUMP_REQUEST) for a in speaking})
     for address, raw in dumps.items():
         with survey.noting_problems(address):
             client, dump = survey.clients[address], read_answer(address, raw)

@@ -10,12 +10,12 @@ from msnet.model.address import host_of
 from msnet.show.model.parts import Scene, Trigger
 from msnet.show.model.table import Show
 from msnet.show.model.versions import CONTENT, fields_of
-from msnet.studio.document import Document
+from msnet.studio.document import StudioDocument
 from msnet.studio.entries import SavedScene, SavedSpare, SavedTrigger
-from msnet.studio.survey import Survey
+from msnet.studio.survey import StudioSnapshot
 
 
-def read_show(survey: Survey) -> Document:
+def read_show(survey: StudioSnapshot) -> StudioDocument:
     """With nothing else in it."""
     show = Show()
     known: list[int] = []
@@ -24,15 +24,15 @@ def read_show(survey: Survey) -> Document:
     return document_of(show, survey.node.ask(requests.ListScenes()).current)
 
 
-def document_of(show: Show, current: str | None) -> Document:
-    return Document(
+def document_of(show: Show, current: str | None) -> StudioDocument:
+    return StudioDocument(
         scenes=[SavedScene.of(scene, scene.name == current) for scene in show.scenes],
         triggers=[SavedTrigger.of(t) for t in sorted(show.all(Trigger), key=lambda t: t.address)],
-        spares=[SavedSpare.of(spare) for cast in show.casts.values() for spare in cast],
+        spares=[SavedSpare.of(spare) for cast in show.groups.values() for spare in cast],
     )
 
 
-def check_setups(survey: Survey, document: Document) -> None:
+def check_setups(survey: StudioSnapshot, document: StudioDocument) -> None:
     """Now, rather than in the middle of the show."""
     checks, scenes = {}, {}
     for scene in document.scenes:
@@ -48,7 +48,7 @@ def check_setups(survey: Survey, document: Document) -> None:
             raise MsnetError(f"{scenes[key]}: {answer} Nothing was changed.")
 
 
-def clear_show(survey: Survey, document: Document) -> None:
+def clear_show(survey: StudioSnapshot, document: StudioDocument) -> None:
     """Of all that the document does not have."""
     survey.node.ask(
         requests.ClearShow(
@@ -59,27 +59,27 @@ def clear_show(survey: Survey, document: Document) -> None:
     )
 
 
-def show_after(survey: Survey, document: Document) -> Document:
+def show_after(survey: StudioSnapshot, document: StudioDocument) -> StudioDocument:
     """The studio's scenes, triggers and spares, once the document's have been added."""
     studio = read_show(survey)
     added = _beside(studio, document) if document.kept_from else document
     taken = {title_of(each).casefold() for each in added.show()}
     kept = {id(each) for each in studio.show() if title_of(each).casefold() not in taken}
-    return Document(
+    return StudioDocument(
         scenes=[*(each for each in studio.scenes if id(each) in kept), *added.scenes],
         triggers=[*(each for each in studio.triggers if id(each) in kept), *added.triggers],
         spares=[*(each for each in studio.spares if id(each) in kept), *added.spares],
     )
 
 
-def put_show(survey: Survey, document: Document, replaces: bool) -> None:
+def put_show(survey: StudioSnapshot, document: StudioDocument, replaces: bool) -> None:
     if document.kept_from and not replaces:
         document = _beside(read_show(survey), document)
     if not document.show():
         return
     for entry in document.show():
         with survey.noting_problems(title_of(entry)):
-            survey.node.ask(requests.PutPart(entry.part()))
+            survey.node.ask(requests.PutShowPart(entry.part()))
     current = next(
         (each.name for each in document.scenes if each.current), "" if replaces else None
     )
@@ -88,7 +88,7 @@ def put_show(survey: Survey, document: Document, replaces: bool) -> None:
         survey.problems += survey.node.ask(requests.ArrangeShow(names, current))
 
 
-def _beside(studio: Document, kept: Document) -> Document:
+def _beside(studio: StudioDocument, kept: StudioDocument) -> StudioDocument:
     """What the studio lacks. A scene whose name it has for another says where it is from."""
     scenes, gists = [], {each.name.casefold(): gist_of(each) for each in studio.scenes}
     for scene in kept.scenes:
@@ -101,7 +101,7 @@ def _beside(studio: Document, kept: Document) -> Document:
             gists[name.casefold()] = gist_of(scene)
             scenes.append(replace(scene, name=name))
     taken = set(map(title_of, studio.show()))
-    return Document(
+    return StudioDocument(
         scenes=scenes,
         triggers=[each for each in kept.triggers if title_of(each) not in taken],
         spares=[each for each in kept.spares if title_of(each) not in taken],

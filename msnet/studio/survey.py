@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control import requests
-from msnet.control.replies import Absent
+from msnet.control.replies import AbsentHosts
 from msnet.control.request import Request
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.address import host_of
@@ -17,7 +17,7 @@ from msnet.model.nearby import absence_of
 R = TypeVar("R")
 
 
-class Survey:
+class StudioSnapshot:
     def __init__(self, node: NodeSocket) -> None:
         self.node = node
         self.problems: list[str] = []
@@ -30,7 +30,7 @@ class Survey:
         self.listing = self.node.ask(requests.ListStudio(with_hidden=True))
         self.clients = {client.address: client for client in self.listing.clients}
 
-    def absent(self) -> Absent:
+    def absent(self) -> AbsentHosts:
         return self.node.ask(requests.ListAbsent())
 
     def try_hosts(self, addresses: Iterable[str]) -> None:

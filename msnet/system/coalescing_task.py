@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 log = logging.getLogger(__name__)
 
 
-class Errand:
+class CoalescingTask:
     """It runs once at a time, and once more if it was started meanwhile."""
 
     def __init__(self, work: Callable[[], Awaitable[None]]) -> None:

@@ -11,7 +11,7 @@ from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model.address import checked_name
 from msnet.model.tables import Table, spelt_out, tidy_keys
 from msnet.system import default_name, files, toml
-from msnet_protocol.lan.settings import MAX_NAME_BYTES, PROFILES, Profile, Settings
+from msnet_protocol.lan.settings import MAX_NAME_BYTES, PROFILES, HostSettings, Profile
 from msnet_protocol.lan.wire import DEFAULT_PORT
 from msnet_protocol.units import MS
 
@@ -66,7 +66,7 @@ class Config(msgspec.Struct, frozen=True):
     def peers(self) -> list[tuple[str, int]]:
         return [parse_endpoint(each, DEFAULT_PORT) for each in self.peer]
 
-    def settings(self) -> Settings:
+    def settings(self) -> HostSettings:
         """With the key of its `key_file`, or none."""
         base = PROFILES[self.profile]
         profile = Profile(
@@ -77,7 +77,7 @@ class Config(msgspec.Struct, frozen=True):
         if not profile.delay and self.profile != "direct":  # on the wire, no delay means `direct`
             profile = Profile(0, 1, base.follows_jitter)
         key = read_key(Path(self.key_file)) if self.key_file else None
-        return Settings(self.name, self.studio, profile, self.repair == "on", key)
+        return HostSettings(self.name, self.studio, profile, self.repair == "on", key)
 
 
 def load(

@@ -12,7 +12,7 @@ VERSION = 1
 _WAY_OUT = "It holds this host's name. Remove it, or start the node with --name."
 
 
-class _Stored(Struct):
+class _NameFile(Struct):
     version: int
     name: str
 
@@ -26,12 +26,12 @@ def of_the_machine() -> str:
 
 
 def stored(home: Home) -> str | None:
-    found = records.read(home.default_name_file, _Stored, VERSION, _WAY_OUT)
+    found = records.read(home.default_name_file, _NameFile, VERSION, _WAY_OUT)
     return found.name if found else None
 
 
 def store(home: Home, name: str) -> None:
-    records.write(home.default_name_file, _Stored(VERSION, name))
+    records.write(home.default_name_file, _NameFile(VERSION, name))
 
 
 def read_or_make(home: Home) -> str:

@@ -13,11 +13,11 @@ T = TypeVar("T")
 _MAX_BYTES = 2**16
 
 
-class Damaged(MsnetError):
+class DamagedRecord(MsnetError):
     """The file is there, but does not hold what it should."""
 
 
-class Unwritable(MsnetError):
+class UnwritableRecord(MsnetError):
     pass
 
 
@@ -37,9 +37,9 @@ def read(path: Path, kind: type[T], newest: int, way_out: str) -> T | None:
         if (version := msgspec.json.decode(text, type=_Versioned).version) <= newest:
             return msgspec.json.decode(text, type=kind)
     except MsnetError as error:
-        raise Damaged(f"{str(error).rpartition('. ')[0] or error}. {way_out}") from None
+        raise DamagedRecord(f"{str(error).rpartition('. ')[0] or error}. {way_out}") from None
     except (msgspec.DecodeError, RecursionError):
-        raise Damaged(f"{path} is damaged. {way_out}") from None
+        raise DamagedRecord(f"{path} is damaged. {way_out}") from None
     raise MsnetError(f"{path} has format {version}, from a newer msnet. Upgrade msnet.")
 
 
@@ -49,7 +49,7 @@ def write(path: Path, record: msgspec.Struct) -> None:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         files.replace_content(path, msgspec.json.encode(record) + b"\n", 0o600)
     except OSError as error:
-        raise Unwritable(
+        raise UnwritableRecord(
             f"cannot write {path}: {error.strerror}. "
             "Make room on that disk, or set MSNET_HOME to another folder."
         ) from None

@@ -10,12 +10,12 @@ from msnet.control import requests
 from msnet.errors import MsnetError
 from msnet.midifiles.folder import PART_BYTES
 from msnet.midifiles.playable_file import MAX_FILE_BYTES
-from msnet.web.model import Model
+from msnet.web.model import StudioModel
 from msnet.web.troubles import without_commands
 
 
-class Files:
-    def __init__(self, model: Model) -> None:
+class FileTransferRoutes:
+    def __init__(self, model: StudioModel) -> None:
         self._model = model
 
     async def upload(self, request: web.Request) -> web.Response:

@@ -13,25 +13,25 @@ from msgspec import Struct
 from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.control import requests
 from msnet.errors import MsnetError
-from msnet.web.links import Gauges
+from msnet.web.links import LinkQualityTracker
 
 _RETRY_SECONDS = 0.25
 
 
-class Activity(Struct):
+class PlayingClients(Struct):
     sending: list[str]
     receiving: list[str]
 
 
-class Lookouts:
+class HostWatchers:
     """One for each host, in a task of its own, so that none holds up another."""
 
     def __init__(self, on_trouble: Callable[[], None]) -> None:
-        self.gauges = Gauges()
+        self.gauges = LinkQualityTracker()
         self._on_trouble = on_trouble
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._playing: dict[str, Activity] = {}
-        self._unshown: dict[str, Activity] = {}  # so that a lone note blinks
+        self._playing: dict[str, PlayingClients] = {}
+        self._unshown: dict[str, PlayingClients] = {}  # so that a lone note blinks
         self._reading: set[str] = set()
 
     def post(self, node: AsyncNodeSocket, hosts: Collection[str]) -> None:
@@ -45,9 +45,9 @@ class Lookouts:
             self._tasks.pop(host).cancel()
             self._playing.pop(host, None)
 
-    def take_activity(self) -> Activity:
+    def take_activity(self) -> PlayingClients:
         found, self._unshown = (self._playing | self._unshown).values(), {}
-        return Activity(
+        return PlayingClients(
             [address for each in found for address in each.sending],
             [address for each in found for address in each.receiving],
         )
@@ -65,15 +65,15 @@ class Lookouts:
         while True:
             with contextlib.suppress(MsnetError):
                 await self._await_news(node, host)
-            self._show(host, Activity([], []))
+            self._show(host, PlayingClients([], []))
             await asyncio.sleep(_RETRY_SECONDS)
 
     async def _await_news(self, node: AsyncNodeSocket, host: str) -> None:
         await self._read_stats(node, host)
         seen = health = None
         while True:
-            glance = await node.ask(requests.AwaitGlance(seen), host)
-            self._show(host, Activity(glance.sending, glance.receiving))
+            glance = await node.ask(requests.AwaitActivity(seen), host)
+            self._show(host, PlayingClients(glance.sending, glance.receiving))
             if glance.health != health:
                 await self._read_stats(node, host)
                 self._on_trouble()
@@ -84,7 +84,7 @@ class Lookouts:
         if stats.name == host and host in self._tasks:
             self.gauges.note(stats, time.monotonic())
 
-    def _show(self, host: str, activity: Activity) -> None:
+    def _show(self, host: str, activity: PlayingClients) -> None:
         self._playing[host] = activity
         if activity.sending or activity.receiving:
             self._unshown[host] = activity

@@ -11,13 +11,13 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from msnet.client.node_socket import NodeSocket
-from msnet.client.sender import Sender, Unconfirmed
+from msnet.client.sender import CommandSender, UnconfirmedDelivery
 from msnet.control import requests
 from msnet.control.replies import LogExtract, LogPlace
 from msnet.errors import MsnetError
-from msnet.log.reading import Reader
+from msnet.log.reading import LogReader
 from msnet.midifiles.folder import PART_BYTES, check_name
-from msnet.midifiles.playable_file import Piece
+from msnet.midifiles.playable_file import PlayableFile
 from msnet.midifiles.syx import MAX_SYX_BYTES, is_syx
 from msnet.model.message_text import parse_events
 from msnet.studio import backup, document, opening, saving
@@ -33,18 +33,18 @@ _OF_A_MONITOR = re.compile(r":patchbay( \d+)?\s*$")  # it comes and goes with ea
 _TEST_NOTE, _TEST_VELOCITY, _TEST_LENGTH = 60, 80, 400 * MS
 
 
-class Errand(Struct):
+class PageJob(Struct):
     def run(self, node: NodeSocket) -> object:
         raise NotImplementedError
 
 
-class SaveStudio(Errand):
+class SaveStudio(PageJob):
     def run(self, node: NodeSocket) -> object:
         saved, problems = saving.save(node)
         return {"text": document.encode(saved).decode(), "problems": _worded(problems)}
 
 
-class OpenStudio(Errand):
+class OpenStudio(PageJob):
     name: str
     content: bytes
     replace: bool
@@ -54,17 +54,17 @@ class OpenStudio(Errand):
         return _worded(opening.open_studio(node, saved, {}, with_state=True, replaces=self.replace))
 
 
-class CheckUp(Errand):
+class RunDoctor(PageJob):
     def run(self, node: NodeSocket) -> object:
         return [finding._asdict() for finding in check_up(node)]
 
 
-class ReadLog(Errand):
+class FetchLog(PageJob):
     host: str
 
     def run(self, node: NodeSocket) -> list[tuple[int, str]]:
         span = range(time_of_day() - _LOG_SPAN, NEVER)
-        lines = Reader(self.host, functools.partial(self._extract, node), span).lines()
+        lines = LogReader(self.host, functools.partial(self._extract, node), span).lines()
         wanted = (line for line in lines if not _OF_A_MONITOR.search(line.happening))
         return [(line.time, line.happening) for line in reversed(deque(wanted, _LOG_LINES))]
 
@@ -72,23 +72,23 @@ class ReadLog(Errand):
         return node.ask(requests.ReadLog("happenings", place, since, until), self.host)
 
 
-class SendTestNote(Errand):
+class SendTestNote(PageJob):
     address: str
     channel: Annotated[int, Meta(ge=0, le=15)]
 
     def run(self, node: NodeSocket) -> None:
         node.synchronise()
-        sender = Sender(node, "test note", [self.address], [], is_confirmed=True)
+        sender = CommandSender(node, "test note", [self.address], [], is_confirmed=True)
         for status, after in ((0x90, 0), (0x80, _TEST_LENGTH)):
             raw = bytes([status | self.channel, _TEST_NOTE, _TEST_VELOCITY])
             sender.send([Event(raw, node.now() + after)])
         try:
             sender.finish()
-        except Unconfirmed:
+        except UnconfirmedDelivery:
             raise MsnetError(f"{self.address} did not confirm the note. Check its link.") from None
 
 
-class BackUp(Errand):
+class BackUpInstrument(PageJob):
     """To a file in a host's folder. The result is its size."""
 
     address: str
@@ -102,7 +102,7 @@ class BackUp(Errand):
             raise MsnetError(f"{self.name} exists. Choose another name.")
         questions = [parse_events(self.request)] if self.request.strip() else []
         wait_ms = backup.WAIT_MS_FOR_ANSWER if questions else backup.WAIT_MS_FOR_BUTTON
-        collector = backup.Collector(node, self.address)
+        collector = backup.DumpCollector(node, self.address)
         collector.fetch(questions, None, wait_ms / 1000, backup.QUIET_MS / 1000)
         content, upload = b"".join(collector.dumps), secrets.randbits(63)
         for offset in range(0, len(content), PART_BYTES):
@@ -111,7 +111,7 @@ class BackUp(Errand):
         return len(content)
 
 
-class Restore(Errand):
+class RestoreInstrument(PageJob):
     """The result says what was wrong with the file, and so was left out."""
 
     address: str
@@ -125,10 +125,12 @@ class Restore(Errand):
         with tempfile.TemporaryDirectory(prefix="msnet-") as folder:
             (copy := Path(folder, "backup.syx")).write_bytes(self._content(node))
             try:
-                events = [Event(each.raw) for each in Piece(copy, flaws.append, MAX_SYX_BYTES)]
+                events = [
+                    Event(each.raw) for each in PlayableFile(copy, flaws.append, MAX_SYX_BYTES)
+                ]
             except MsnetError as error:
                 raise MsnetError(str(error).replace(str(copy), self.name)) from None
-        sender = Sender(node, "restore", [self.address], events, is_confirmed=True)
+        sender = CommandSender(node, "restore", [self.address], events, is_confirmed=True)
         sender.send(events)
         sender.finish()
         return _worded([flaw.replace(str(copy), self.name) for flaw in flaws])

@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterator
 
 from msgspec import Struct
 
-from msnet.control.replies import Stats
+from msnet.control.replies import NodeStats
 
 LATELY_SECONDS = 10
 
 
-class Link(Struct):
+class LinkQuality(Struct):
     source: str
     destination: str
     is_up: bool
@@ -22,12 +22,12 @@ class Link(Struct):
     paths_down: list[str]
 
 
-class Gauges:
+class LinkQualityTracker:
     def __init__(self) -> None:
-        self.stats: dict[str, Stats] = {}  # the latest of each host
+        self.stats: dict[str, NodeStats] = {}  # the latest of each host
         self._totals = defaultdict[str, deque[tuple[float, Counter[tuple[str, str]]]]](deque)
 
-    def note(self, stats: Stats, now: float) -> None:
+    def note(self, stats: NodeStats, now: float) -> None:
         earlier = self.stats.get(stats.name, stats)
         self.stats[stats.name], totals = stats, self._totals[stats.name]
         if stats.uptime_s < earlier.uptime_s:
@@ -50,7 +50,7 @@ class Gauges:
         """By the host itself, and not on a link."""
         return self._lately(host)["", "dropped"]
 
-    def links(self, own: str, gone: set[str]) -> list[Link]:
+    def links(self, own: str, gone: set[str]) -> list[LinkQuality]:
         """Ours, and any other that has carried music."""
         found = []
         for host, stats in sorted(self.stats.items()):
@@ -60,7 +60,7 @@ class Gauges:
                 if is_of_note and (peer.present or name in gone):
                     margin = peer.margin_us if isinstance(peer.margin_us, int) else None
                     down = [path.interface for path in peer.paths if not path.up]
-                    link = Link(
+                    link = LinkQuality(
                         source=name, destination=host, is_up=peer.present,
                         round_trip_us=peer.round_trip_us or None, margin_us=margin,
                         lost=lately[name, "lost"], late=lately[name, "late"],
@@ -75,7 +75,7 @@ class Gauges:
         return totals[-1][1] - totals[0][1]
 
 
-def _totals_of(stats: Stats) -> Iterator[tuple[tuple[str, str], int]]:
+def _totals_of(stats: NodeStats) -> Iterator[tuple[tuple[str, str], int]]:
     yield ("", "dropped"), sum(stats.events_dropped.values())
     for name, peer in stats.peers.items():
         yield (name, "lost"), peer.packets_lost

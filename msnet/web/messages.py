@@ -14,19 +14,19 @@ from msnet.web import jobs
 T = TypeVar("T")
 
 
-class Listen(Struct):
+class ListenMessage(Struct):
     address: str | None
 
 
-class Panic(Struct):
+class PanicMessage(Struct):
     pass
 
 
-class ReadGauges(Struct):
+class ReadLinksMessage(Struct):
     pass
 
 
-PageRequest = Listen | Panic | ReadGauges | jobs.Errand | Request[Any]
+PageRequest = ListenMessage | PanicMessage | ReadLinksMessage | jobs.PageJob | Request[Any]
 
 _FOR_THE_NODE: tuple[type[Request[Any]], ...] = (
     *(requests.Connect, requests.Disconnect, requests.ForgetHost),
@@ -37,21 +37,21 @@ _FOR_THE_NODE: tuple[type[Request[Any]], ...] = (
     *(requests.RenameScene, requests.MoveScene, requests.RemoveScene),
 )
 COMMANDS: dict[str, type[PageRequest]] = {
-    "monitor": Listen,
-    "panic": Panic,
-    "gauges": ReadGauges,
+    "monitor": ListenMessage,
+    "panic": PanicMessage,
+    "gauges": ReadLinksMessage,
     "save": jobs.SaveStudio,
     "open": jobs.OpenStudio,
-    "doctor": jobs.CheckUp,
-    "log": jobs.ReadLog,
+    "doctor": jobs.RunDoctor,
+    "log": jobs.FetchLog,
     "test_note": jobs.SendTestNote,
-    "back_up": jobs.BackUp,
-    "restore": jobs.Restore,
+    "back_up": jobs.BackUpInstrument,
+    "restore": jobs.RestoreInstrument,
     **{kind.wire_name: kind for kind in _FOR_THE_NODE},
 }
 
 
-class Call(Struct):
+class PageCall(Struct):
     id: int
     wire_name: str = msgspec.field(name="command")
     fields: Raw = msgspec.field(name="arguments", default=Raw(b"{}"))

@@ -8,14 +8,14 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from msnet.control.replies import Stats
-from msnet_protocol.lan.notices import Counters
+from msnet.control.replies import NodeStats
+from msnet_protocol.lan.notices import LinkCounters
 
 _Counts = list[tuple[dict[str, str], int]]  # with their labels
 
 
-class _Collector(Collector):
-    def __init__(self, stats: Stats) -> None:
+class _MetricsCollector(Collector):
+    def __init__(self, stats: NodeStats) -> None:
         self._stats = stats
 
     def collect(self) -> Iterator[Metric]:
@@ -28,7 +28,7 @@ class _Collector(Collector):
         )
         yield CounterMetricFamily("msnet_cpu_seconds", "CPU time of the node.", stats.cpu_s)
         counts = defaultdict[str, _Counts](list)  # events_dropped is counted in two ways
-        for field in dataclasses.fields(Counters):
+        for field in dataclasses.fields(LinkCounters):
             by_peer = ((name, getattr(peer, field.name)) for name, peer in peers.items())
             counts[field.name] += [({"peer": name}, value) for name, value in by_peer]
         for name in ("packets_refused", "events_dropped"):
@@ -40,11 +40,11 @@ class _Collector(Collector):
                 paths.add_metric([host, path.interface], path.up)
         yield paths
         for name, text in (("round_trip", "The round trip."), ("margin", "The compensation left.")):
-            gauge = GaugeMetricFamily(f"msnet_{name}_seconds", text, labels=["peer"])
+            probe = GaugeMetricFamily(f"msnet_{name}_seconds", text, labels=["peer"])
             for host, peer in peers.items():
                 if isinstance(microseconds := getattr(peer, f"{name}_us"), int):
-                    gauge.add_metric([host], microseconds / 1e6)
-            yield gauge
+                    probe.add_metric([host], microseconds / 1e6)
+            yield probe
 
 
 def _counter(name: str, counts: _Counts) -> Metric:
@@ -54,7 +54,7 @@ def _counter(name: str, counts: _Counts) -> Metric:
     return counter
 
 
-def exposition(stats: Stats) -> str:
+def exposition(stats: NodeStats) -> str:
     registry = CollectorRegistry()
-    registry.register(_Collector(stats))
+    registry.register(_MetricsCollector(stats))
     return generate_latest(registry).decode()

@@ -11,12 +11,19 @@ import msgspec
 from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.client.node_socket import NodeSocket
 from msnet.control import frames, requests
-from msnet.control.replies import Absent, ListedHost, ListedSpare, Listing, Pulse, Scenes
+from msnet.control.replies import (
+    AbsentHosts,
+    ListedHost,
+    ListedSpare,
+    SceneList,
+    StudioListing,
+    StudioRevision,
+)
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.address import host_of
 from msnet.system.home import Home
 from msnet.web import studio_view, troubles
-from msnet.web.host_watchers import Lookouts
+from msnet.web.host_watchers import HostWatchers
 from msnet_protocol.midi.kinds import KINDS
 
 REFRESH_SECONDS = 0.2
@@ -27,27 +34,27 @@ _NOT_RUNNING = "This page's node is not running, so nothing here is up to date."
 _FROZEN = "This page's node does not answer, so nothing here is up to date."
 
 
-class Model:
+class StudioModel:
     """`sections` holds JSON. A page is sent those that differ from what it has."""
 
     def __init__(self, node_name: str | None) -> None:
         self.node_name = node_name
         self.sections: dict[str, bytes] = {}
         self.present: set[str] = set()  # addresses
-        self.patch = studio_view.Patch([], [], [], [])
-        self._watchers: set[asyncio.Event] = set()
+        self.patch = studio_view.PatchView([], [], [], [])
+        self._open_pages: set[asyncio.Event] = set()
         self._node: AsyncNodeSocket | None = None
         self._refreshing = asyncio.Lock()
         self._revision: object = None
         self._hosts: list[ListedHost] = []
-        self._listing = Listing([], [], [])
+        self._listing = StudioListing([], [], [])
         self._gone_hosts: set[str] = set()
         self._silent_hosts: list[str] = []
         self._mark: object = None
-        self._absent, self._scenes = Absent({}, []), Scenes(None, [])
+        self._absent, self._scenes = AbsentHosts({}, []), SceneList(None, [])
         self._spares: list[ListedSpare] = []
         self._is_due = asyncio.Event()
-        self._lookouts = Lookouts(self._is_due.set)
+        self._host_watchers = HostWatchers(self._is_due.set)
         self._owed_panics: dict[str, float] = {}  # until when, by host
         self._paying: asyncio.Future[list[None]] | None = None
 
@@ -66,25 +73,25 @@ class Model:
     @contextlib.contextmanager
     def watching(self) -> Iterator[asyncio.Event]:
         """The event is set whenever there may be news."""
-        self._watchers.add(has_news := asyncio.Event())
+        self._open_pages.add(has_news := asyncio.Event())
         try:
             yield has_news
         finally:
-            self._watchers.remove(has_news)
+            self._open_pages.remove(has_news)
 
     async def keep_fresh(self) -> None:
         try:
             while True:
-                if self._watchers or self._owed_panics:
+                if self._open_pages or self._owed_panics:
                     await self.refresh()
                 else:
                     self.sections.clear()
-                    self._lookouts.keep_only([])
+                    self._host_watchers.keep_only([])
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._is_due.wait(), REFRESH_SECONDS)
                 self._is_due.clear()
         finally:
-            self._lookouts.keep_only([])
+            self._host_watchers.keep_only([])
             if self._node:
                 self._node.close()
 
@@ -106,12 +113,12 @@ class Model:
 
     async def read_gauges(self) -> None:
         answering = [host.name for host in self._hosts if host.name not in self._silent_hosts]
-        await self._lookouts.read_gauges(self.node, answering)
+        await self._host_watchers.read_gauges(self.node, answering)
 
     async def _look(self) -> None:
         if not self._node:
             self._node = await AsyncNodeSocket.open(Home(), self.node_name, self._take)
-        pulse = await self.node.ask(requests.ReadPulse())
+        pulse = await self.node.ask(requests.ReadRevision())
         if is_changed := pulse.revision != self._revision or "patch" not in self.sections:
             self._hosts = await self.node.ask(requests.ListHosts())
             self._listing = await self.node.ask(requests.ListStudio())
@@ -121,7 +128,7 @@ class Model:
             self._scenes = await self.node.ask(requests.ListScenes())
             self._spares = await self.node.ask(requests.ListSpares())
         self._mark, self._silent_hosts = pulse.mark, pulse.silent_hosts
-        self._lookouts.post(self.node, [host.name for host in self._hosts])
+        self._host_watchers.post(self.node, [host.name for host in self._hosts])
         self._pay_panics()
         gone = self._find_gone_hosts(pulse, self._absent)
         if is_changed or gone != self._gone_hosts:
@@ -131,7 +138,7 @@ class Model:
         self._publish_health()
 
     def _publish_health(self) -> None:
-        gauges, gone = self._lookouts.gauges, self._gone_hosts
+        gauges, gone = self._host_watchers.gauges, self._gone_hosts
         hosts = studio_view.hosts_of(self._hosts, self._silent_hosts, gone)
         links = gauges.links(hosts[0].name, gone)
         found = itertools.chain(
@@ -144,7 +151,7 @@ class Model:
         )
         self._publish(
             problem="", hosts=hosts, scenes=self._scenes, spares=self._spares, links=links,
-            activity=self._lookouts.take_activity(),
+            activity=self._host_watchers.take_activity(),
             troubles=list(itertools.islice(found, troubles.MAX_TROUBLES)),
         )  # fmt: skip
 
@@ -160,8 +167,8 @@ class Model:
         if back and (not self._paying or self._paying.done()):
             self._paying = asyncio.gather(*map(pay, back))
 
-    def _find_gone_hosts(self, pulse: Pulse, absent: Absent) -> set[str]:
-        own = self._lookouts.gauges.stats.get(self._hosts[0].name)
+    def _find_gone_hosts(self, pulse: StudioRevision, absent: AbsentHosts) -> set[str]:
+        own = self._host_watchers.gauges.stats.get(self._hosts[0].name)
         met = {*(own.peers if own else ())} & {*pulse.known_hosts}
         awaited = {host_of(c.destination) for c in self._listing.connections if not c.active}
         return {*met, *absent.hosts, *awaited} - {host.name for host in self._hosts}
@@ -169,12 +176,12 @@ class Model:
     def _take(self, message: frames.Message | None) -> None:
         if message is None:
             self._node = self._revision = None
-            self._lookouts.keep_only([])
+            self._host_watchers.keep_only([])
 
     def _fail(self, problem: str) -> None:
         self._publish(problem=problem)
 
     def _publish(self, **sections: object) -> None:
         self.sections |= {name: msgspec.json.encode(each) for name, each in sections.items()}
-        for has_news in self._watchers:
+        for has_news in self._open_pages:
             has_news.set()

@@ -8,29 +8,29 @@ from msgspec import Struct
 from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.control import frames, requests
 from msnet.errors import MsnetError
-from msnet.model.describe import Commentary
+from msnet.model.describe import EventDescriber
 from msnet.system.home import Home
-from msnet.web.model import Model
+from msnet.web.model import StudioModel
 from msnet_protocol.midi.event import Event
 
 MAX_EVENTS = 100  # in one refresh; nobody reads faster
 
 
-class Heard(Struct):
+class MonitorLines(Struct):
     address: str
     skipped: int
     lines: list[str]
 
 
-class Monitor:
-    def __init__(self, model: Model) -> None:
+class PageMonitor:
+    def __init__(self, model: StudioModel) -> None:
         self.wanted: str | None = None
         self._model = model
         self._address = ""
         self._node: AsyncNodeSocket | None = None
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self._count = 0
-        self._commentary = Commentary()
+        self._commentary = EventDescriber()
 
     async def follow(self) -> None:
         address = self.wanted if self.wanted in self._model.present else None
@@ -41,11 +41,11 @@ class Monitor:
             with contextlib.suppress(MsnetError):
                 await self._listen_to(address)
 
-    def take(self) -> Heard | None:
+    def take(self) -> MonitorLines | None:
         lines = [self._commentary.describe(event) for event in self._events]
         skipped, self._count = self._count - len(lines), 0
         self._events.clear()
-        return Heard(self._address, skipped, lines) if lines else None
+        return MonitorLines(self._address, skipped, lines) if lines else None
 
     def close(self) -> None:
         node, self._node, self._address = self._node, None, ""
@@ -54,7 +54,7 @@ class Monitor:
 
     async def _listen_to(self, address: str) -> None:
         def take(message: frames.Message | None) -> None:
-            if self._node is node and isinstance(message, frames.Events):
+            if self._node is node and isinstance(message, frames.EventsFrame):
                 self._events += message.events
                 self._count += len(message.events)
             elif self._node is node and message is None:
@@ -63,5 +63,5 @@ class Monitor:
         self.take()
         node = self._node = await AsyncNodeSocket.open(Home(), self._model.node_name, take)
         opened = await node.ask(requests.OpenClient("patchbay", "tool", is_hidden=True))
-        await node.ask(requests.Tap(opened.id, address, is_output=False))
+        await node.ask(requests.OpenTap(opened.id, address, is_output=False))
         self._address = address

@@ -10,28 +10,28 @@ from aiohttp import WSMsgType, web
 from msgspec.structs import replace
 
 from msnet.control import requests
-from msnet.control.replies import Arranged, SceneEntered
+from msnet.control.replies import SceneEntered, ShowEdited
 from msnet.errors import MsnetError
 from msnet.model.address import room_of
 from msnet.model.folders import way_round
 from msnet.web import jobs, messages
-from msnet.web.model import Model
-from msnet.web.monitor import Monitor
+from msnet.web.model import StudioModel
+from msnet.web.monitor import PageMonitor
 from msnet.web.troubles import in_page_words
 
 MAX_CALLS = 32  # at once. A panic always gets through
 _LONGEST_SILENCE_SECONDS = 1
 _NOT_IN_THE_MODEL = (
     *(requests.ListFiles, requests.ListComponents, requests.ChangeSettings),
-    *(messages.Listen, messages.Panic, messages.ReadGauges),
+    *(messages.ListenMessage, messages.PanicMessage, messages.ReadLinksMessage),
 )
 
 
-class OpenPage:
-    def __init__(self, browser: web.WebSocketResponse, model: Model) -> None:
+class PageConnection:
+    def __init__(self, browser: web.WebSocketResponse, model: StudioModel) -> None:
         self._browser = browser
         self._model = model
-        self._monitor = Monitor(model)
+        self._monitor = PageMonitor(model)
         self._may_listen = asyncio.Event()
         self._sent: dict[str, bytes] = {}
         self._calls: set[asyncio.Task[None]] = set()
@@ -77,7 +77,7 @@ class OpenPage:
 
     async def _begin(self, text: str) -> None:
         try:
-            call = msgspec.json.decode(text, type=messages.Call)
+            call = msgspec.json.decode(text, type=messages.PageCall)
         except (msgspec.DecodeError, RecursionError):
             return
         if len(self._calls) >= MAX_CALLS * (2 if call.wire_name == "panic" else 1):
@@ -86,7 +86,7 @@ class OpenPage:
         self._calls.add(task := asyncio.create_task(self._answer(call)))
         task.add_done_callback(self._calls.discard)
 
-    async def _answer(self, call: messages.Call) -> None:
+    async def _answer(self, call: messages.PageCall) -> None:
         try:
             request = call.request(messages.COMMANDS)
             answer = {"result": await self._carry_out(request, call.host)}
@@ -100,16 +100,16 @@ class OpenPage:
     async def _carry_out(self, request: messages.PageRequest, host: str | None) -> object:
         self._check(request)
         match request:
-            case messages.Listen(address):
+            case messages.ListenMessage(address):
                 self._monitor.wanted = address
                 self._may_listen.set()
                 return None
-            case messages.Panic():
+            case messages.PanicMessage():
                 return await self._model.panic()
-            case messages.ReadGauges():
+            case messages.ReadLinksMessage():
                 await self._model.read_gauges()
                 return None
-            case jobs.Errand():
+            case jobs.PageJob():
                 return await asyncio.wrap_future(self._send_on(request))
             case requests.Connect():
                 made = await self._model.node.ask(request)
@@ -128,8 +128,8 @@ class OpenPage:
                 | requests.StopComponent(address)
                 | requests.Move(address)
                 | jobs.SendTestNote(address)
-                | jobs.BackUp(address)
-                | jobs.Restore(address)
+                | jobs.BackUpInstrument(address)
+                | jobs.RestoreInstrument(address)
             ) if address not in self._model.present:
                 raise MsnetError(f"{address} is absent.")
             case requests.Connect(source, destination) if room_of(source) != room_of(destination):
@@ -142,7 +142,7 @@ class OpenPage:
             case requests.AddBridge(options=options) if options.secret_file or options.users_file:
                 raise MsnetError("The page cannot name a file of this machine.")
 
-    def _send_on(self, errand: jobs.Errand) -> Future[object]:
+    def _send_on(self, errand: jobs.PageJob) -> Future[object]:
         """Not in a pool: a restore may take minutes, and must not keep the server from ending."""
         result = Future[object]()
 
@@ -160,7 +160,7 @@ class OpenPage:
 
 def _reworded(reply: object) -> object:
     match reply:
-        case SceneEntered(problems=problems) | Arranged(problems=problems):
+        case SceneEntered(problems=problems) | ShowEdited(problems=problems):
             return replace(reply, problems=[*map(in_page_words, problems)])
         case [str(), *_]:  # problems too
             return [in_page_words(str(each)) for each in reply]

@@ -13,11 +13,11 @@ from msnet.errors import MsnetError
 from msnet.studio.document import MAX_DOCUMENT_BYTES
 from msnet.system.signals import stop_request
 from msnet.web import admission
-from msnet.web.files import Files
+from msnet.web.files import FileTransferRoutes
 from msnet.web.guard import guard
 from msnet.web.metrics import exposition
-from msnet.web.model import Model
-from msnet.web.page import OpenPage
+from msnet.web.model import StudioModel
+from msnet.web.page import PageConnection
 
 MAX_PAGES = 16
 _MOST_CODES = 3
@@ -26,8 +26,8 @@ _STATIC = Path(__file__).with_name("static")
 
 def application(token: str | None, node: str | None) -> web.Application:
     sockets: set[web.WebSocketResponse] = set()
-    model = Model(node)
-    files = Files(model)
+    model = StudioModel(node)
+    files = FileTransferRoutes(model)
 
     async def page(request: web.Request) -> web.FileResponse:
         return web.FileResponse(_STATIC / "index.html")
@@ -41,7 +41,7 @@ def application(token: str | None, node: str | None) -> web.Application:
         sockets.add(browser)
         try:
             await browser.prepare(request)
-            await OpenPage(browser, model).serve()
+            await PageConnection(browser, model).serve()
         finally:
             sockets.discard(browser)
         return browser

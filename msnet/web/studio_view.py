@@ -7,12 +7,12 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from msnet.control.replies import (
-    Absent,
+    AbsentHosts,
     ListedClient,
     ListedConnection,
     ListedFolder,
     ListedHost,
-    Listing,
+    StudioListing,
 )
 from msnet.model.address import host_of, last_name, unescape
 from msnet.model.directory import Connection
@@ -20,26 +20,30 @@ from msnet.model.directory import Connection
 ABSENT = "absent"  # the role of a client that is known only by its connections
 
 
-class Host(Struct):
+class HostView(Struct):
     name: str
     state: Literal["present", "silent", "gone"]
     version: str = ""
 
 
-class Patch(Struct):
+class PatchView(Struct):
     clients: list[ListedClient]
     folders: list[ListedFolder]
     connections: list[ListedConnection]
     gone: list[str]  # of those clients and folders
 
 
-def hosts_of(present: list[ListedHost], silent: Collection[str], gone: set[str]) -> list[Host]:
+def hosts_of(present: list[ListedHost], silent: Collection[str], gone: set[str]) -> list[HostView]:
     """Our own comes first."""
-    here = [Host(h.name, "silent" if h.name in silent else "present", h.version) for h in present]
-    return here + [Host(name, "gone") for name in sorted(gone)]
+    here = [
+        HostView(h.name, "silent" if h.name in silent else "present", h.version) for h in present
+    ]
+    return here + [HostView(name, "gone") for name in sorted(gone)]
 
 
-def patch_of(listing: Listing, earlier: Patch, gone_hosts: set[str], absent: Absent) -> Patch:
+def patch_of(
+    listing: StudioListing, earlier: PatchView, gone_hosts: set[str], absent: AbsentHosts
+) -> PatchView:
     """A host that has gone took its own connections along. The node remembers some of them."""
     held = {
         ends: ListedConnection.of(Connection(*ends))
@@ -60,12 +64,14 @@ def patch_of(listing: Listing, earlier: Patch, gone_hosts: set[str], absent: Abs
         if each.address not in present
         and (each.address in patched or host_of(each.address) in gone_hosts)
     }
-    for address in sorted(patched - present - Listing([], folders, []).ends() - clients.keys()):
+    for address in sorted(
+        patched - present - StudioListing([], folders, []).ends() - clients.keys()
+    ):
         label = unescape(last_name(address.removesuffix("/")))
         clients[address] = ListedClient(
             address, host_of(address), ABSENT, True, True, "", "", label
         )
-    return Patch(
+    return PatchView(
         sorted([*listing.clients, *clients.values()], key=lambda each: each.address),
         [*listing.folders, *folders],
         connections,

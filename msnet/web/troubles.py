@@ -7,14 +7,14 @@ from msgspec import Struct
 
 from msnet.control.replies import ListedSpare, ListedTrigger
 from msnet.model.address import host_of, unescape
-from msnet.web.links import Gauges, Link
-from msnet.web.studio_view import Host, Patch
+from msnet.web.links import LinkQuality, LinkQualityTracker
+from msnet.web.studio_view import HostView, PatchView
 
 MAX_TROUBLES = 100
 _COMMAND_SYNTAX = re.compile(r"`|(^|\s)--[a-z]")
 
 
-class Trouble(Struct, omit_defaults=True):
+class PageTrouble(Struct, omit_defaults=True):
     text: str
     host: str = ""  # that can be forgotten
     client: str = ""  # the same
@@ -35,64 +35,64 @@ def without_commands(text: str) -> str:
     return " ".join([cause, *kept])
 
 
-def of_hosts(hosts: list[Host]) -> Iterator[Trouble]:
+def of_hosts(hosts: list[HostView]) -> Iterator[PageTrouble]:
     for host in hosts:
         if host.state == "gone":
-            yield Trouble(f"The host {host.name} has gone.", host=host.name)
+            yield PageTrouble(f"The host {host.name} has gone.", host=host.name)
         elif host.state == "silent":
-            yield Trouble(f"The host {host.name} does not answer.")
+            yield PageTrouble(f"The host {host.name} does not answer.")
 
 
-def of_spares(spares: list[ListedSpare], present: set[str]) -> Iterator[Trouble]:
+def of_spares(spares: list[ListedSpare], present: set[str]) -> Iterator[PageTrouble]:
     for each in spares:
         main, spare = unescape(each.main), unescape(each.spare)
         if each.playing == each.spare:
-            yield Trouble(f"The spare {spare} is playing instead of {main}.")
+            yield PageTrouble(f"The spare {spare} is playing instead of {main}.")
         elif each.spare not in present:
-            yield Trouble(f"{spare}, the spare of {main}, is absent.")
+            yield PageTrouble(f"{spare}, the spare of {main}, is absent.")
 
 
-def of_triggers(triggers: list[ListedTrigger], present: set[str]) -> Iterator[Trouble]:
+def of_triggers(triggers: list[ListedTrigger], present: set[str]) -> Iterator[PageTrouble]:
     for each in triggers:
         if each.address not in present:
-            yield Trouble(f"{unescape(each.address)}, which calls the scenes, is absent.")
+            yield PageTrouble(f"{unescape(each.address)}, which calls the scenes, is absent.")
 
 
-def of_patch(patch: Patch, gone_hosts: set[str]) -> Iterator[Trouble]:
+def of_patch(patch: PatchView, gone_hosts: set[str]) -> Iterator[PageTrouble]:
     for address in patch.gone:
         if host_of(address) not in gone_hosts:
-            yield Trouble(f"{unescape(address)} is absent.", client=address)
+            yield PageTrouble(f"{unescape(address)} is absent.", client=address)
     for problem in dict.fromkeys(each.problem for each in patch.connections if each.problem):
-        yield Trouble(in_page_words(f"A connection is down: {problem}."))
+        yield PageTrouble(in_page_words(f"A connection is down: {problem}."))
     for each in patch.connections:
         if each.cut:
             ends = unescape(f"{each.source} → {each.destination}")
-            yield Trouble(f"{ends} closed a feedback loop, and was cut.")
+            yield PageTrouble(f"{ends} closed a feedback loop, and was cut.")
 
 
-def of_links(links: list[Link]) -> Iterator[Trouble]:
+def of_links(links: list[LinkQuality]) -> Iterator[PageTrouble]:
     for link in links:
         name = f"The link {link.source} → {link.destination}"
         if (link.margin_us or 0) < 0 and link.late:
-            yield Trouble(f"{name} runs {-(link.margin_us or 0) / 1000:,.1f} ms late.")
+            yield PageTrouble(f"{name} runs {-(link.margin_us or 0) / 1000:,.1f} ms late.")
         elif link.late or link.dropped:
-            yield Trouble(
+            yield PageTrouble(
                 f"{name} has just had {link.late} late and {link.dropped} dropped events."
             )
         for network in link.paths_down:
-            yield Trouble(f"{name} is down over {network}, and goes on over another network.")
+            yield PageTrouble(f"{name} is down over {network}, and goes on over another network.")
 
 
-def of_drivers(gauges: Gauges) -> Iterator[Trouble]:
+def of_drivers(gauges: LinkQualityTracker) -> Iterator[PageTrouble]:
     for host, stats in gauges.stats.items():
         if count := gauges.dropped_lately(host):
-            yield Trouble(f"The host {host} has just dropped events: {count}.")
+            yield PageTrouble(f"The host {host} has just dropped events: {count}.")
         for cue in stats.lost_cues or ():
-            yield Trouble(in_page_words(f"T{str(cue)[1:]}."))
+            yield PageTrouble(in_page_words(f"T{str(cue)[1:]}."))
         if stats.store_problem:
-            yield Trouble(in_page_words(f"The host {stats.store_problem}"))
+            yield PageTrouble(in_page_words(f"The host {stats.store_problem}"))
         if stats.midi.problem:
-            yield Trouble(in_page_words(f"The host {host} has no MIDI: {stats.midi.problem}."))
+            yield PageTrouble(in_page_words(f"The host {host} has no MIDI: {stats.midi.problem}."))
         for name, bridge in stats.bridges.items():
             if bridge.problem:
-                yield Trouble(in_page_words(f"The bridge {host}:{name}: {bridge.problem}"))
+                yield PageTrouble(in_page_words(f"The bridge {host}:{name}: {bridge.problem}"))

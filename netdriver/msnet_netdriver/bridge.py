@@ -10,8 +10,8 @@ from typing import Any
 from msnet_netdriver import interfaces, timer
 from msnet_netdriver.clock import now
 from msnet_netdriver.transport import TransportError, enlarge_buffers
-from msnet_netdriver.watcher import Watcher
-from msnet_protocol.bridge import Address, Machine, Notice
+from msnet_netdriver.watcher import InterfaceWatcher
+from msnet_protocol.bridge import Address, BridgeMachine, Notice
 
 _LOOPBACK = {socket.AF_INET: "127.0.0.1", socket.AF_INET6: "::1"}
 
@@ -33,7 +33,7 @@ class BridgeEndpoint:
 
     def __init__(
         self,
-        machine: Machine,
+        machine: BridgeMachine,
         wanted: list[str],
         ports: list[int],
         on_notice: Callable[[Notice], None],
@@ -48,7 +48,7 @@ class BridgeEndpoint:
         self.port: int = self._sockets[0, False].getsockname()[1]
         self._timer = timer.open_timer(self.poll)
         self._known_addresses = set(interfaces.addresses(wanted))
-        self._watcher = Watcher(self._look_for_new_address)
+        self._watcher = InterfaceWatcher(self._look_for_new_address)
         for (number, _), sock in self._sockets.items():
             sock.setblocking(False)
             enlarge_buffers(sock)

@@ -22,20 +22,20 @@ from scapy.layers.l2 import CookedLinux, Ether
 from scapy.packet import Packet, bind_layers
 from scapy.utils import PcapReader
 
-from msnet_protocol.codec import Refused, parse
+from msnet_protocol.codec import PacketRefused, parse
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.envelope import Envelope
-from msnet_protocol.lan.wire import Kind, RecordType
+from msnet_protocol.lan.wire import PacketKind, RecordType
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 
 
-class Msnet(Packet):
+class MsnetLayer(Packet):
     name = "msnet"
     fields_desc: ClassVar[list[Any]] = [
         StrFixedLenField("magic", wire.MAGIC, 4),
         ByteField("version", wire.VERSION),
         BitField("sealed", 0, 1),
-        BitEnumField("kind", Kind.HELLO, 7, {kind.value: kind.name for kind in Kind}),
+        BitEnumField("kind", PacketKind.HELLO, 7, {kind.value: kind.name for kind in PacketKind}),
         ShortField("length", wire.HEADER.size),
         XLongField("run", 0),
         LongField("counter", 0),
@@ -47,10 +47,10 @@ class Msnet(Packet):
         return b"", rest
 
 
-bind_layers(Ether, Msnet, type=wire.ETHER_TYPE)
-bind_layers(CookedLinux, Msnet, proto=wire.ETHER_TYPE)
+bind_layers(Ether, MsnetLayer, type=wire.ETHER_TYPE)
+bind_layers(CookedLinux, MsnetLayer, proto=wire.ETHER_TYPE)
 for _port in (wire.DEFAULT_PORT, wire.DISCOVERY_PORT):
-    bind_layers(UDP, Msnet, dport=_port)
+    bind_layers(UDP, MsnetLayer, dport=_port)
 
 
 class BadCapture(Exception):
@@ -64,7 +64,7 @@ def decode(path: Path, key: bytes | None, show_message: Callable[[bytes], str]) 
         with PcapReader(str(path)) as frames:
             for frame in frames:
                 datagram = bytes(
-                    frame[UDP].payload if UDP in frame else frame.getlayer(Msnet) or b""
+                    frame[UDP].payload if UDP in frame else frame.getlayer(MsnetLayer) or b""
                 )
                 if not datagram.startswith(wire.MAGIC):
                     continue
@@ -90,24 +90,24 @@ def _describe(
     try:
         packet = envelope.open(datagram)
         if packet.kind not in wire.BODIES:
-            raise Refused("unknown_kind")
-        kind = Kind(packet.kind)
+            raise PacketRefused("unknown_kind")
+        kind = PacketKind(packet.kind)
         body = parse(wire.BODIES[kind], packet.body)
         lines = [f"{head} {kind.name} {_summary(kind, body)}".rstrip()]
-        if kind == Kind.EVENTS:
+        if kind == PacketKind.EVENTS:
             for record in records.decode(packet.body[wire.EVENTS_HEAD.size :], 0):
                 lines += _describe_record(record, show_message)
-    except Refused as refusal:
+    except PacketRefused as refusal:
         return [f"{head} unreadable: {refusal.args[0]}"]
     return lines
 
 
-def _summary(kind: Kind, body: Any) -> str:
-    if kind == Kind.HELLO:
+def _summary(kind: PacketKind, body: Any) -> str:
+    if kind == PacketKind.HELLO:
         return f"{body.card.name} in studio {body.card.studio}, directory {body.directory_version}"
-    if kind in (Kind.QUERY, Kind.IDENTITY):
+    if kind in (PacketKind.QUERY, PacketKind.IDENTITY):
         return f"{body.hello.card.name}, has lost {body.status.lost}"
-    if kind == Kind.EVENTS:
+    if kind == PacketKind.EVENTS:
         return f"sequence {body.sequence}, delay {body.delay / 1000:g} ms"
     return ", ".join(
         f"{name} {body[name]}"
@@ -116,7 +116,9 @@ def _summary(kind: Kind, body: Any) -> str:
     )
 
 
-def _describe_record(record: records.Record, show_message: Callable[[bytes], str]) -> Iterator[str]:
+def _describe_record(
+    record: records.PacketRecord, show_message: Callable[[bytes], str]
+) -> Iterator[str]:
     route = f"{record.route.source} > {','.join(map(str, record.route.destinations))}"
     if record.type == RecordType.CELLS:
         found = [

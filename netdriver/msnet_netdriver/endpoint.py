@@ -6,21 +6,21 @@ from typing import Any
 
 from msnet_netdriver.timer import TimeSource
 from msnet_netdriver.transport import Transport
-from msnet_protocol.lan.host import Host, Output
+from msnet_protocol.lan.host import HostMachine, HostOutput
 from msnet_protocol.lan.notices import Notice
-from msnet_protocol.lan.settings import Settings
+from msnet_protocol.lan.settings import HostSettings
 
 
 class HostEndpoint:
     def __init__(
         self,
-        settings: Settings,
+        settings: HostSettings,
         transport: Transport,
         clock: TimeSource,
         random: Random,
         on_notices: Callable[[list[Notice]], None],
     ) -> None:
-        self.host = Host(settings, random, clock.now(), transport.show, transport.network_of)
+        self.host = HostMachine(settings, random, clock.now(), transport.show, transport.network_of)
         self.transport = transport
         self._now = clock.now
         self._on_notices = on_notices
@@ -59,7 +59,7 @@ class HostEndpoint:
         self.host.receive(datagram, address, self._now())
         self.poll()
 
-    def _carry_out(self, output: Output) -> None:
+    def _carry_out(self, output: HostOutput) -> None:
         for datagram, address in output.datagrams:
             self.transport.send(datagram, address)
         if output.notices:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.transport import TransportError, enlarge_buffers
-from msnet_netdriver.watcher import Watcher
+from msnet_netdriver.watcher import InterfaceWatcher
 from msnet_protocol.midi.stream import StreamParser
 
 GROUP, FIRST_PORT, CABLES = "225.0.0.37", 21928, 20
@@ -40,7 +40,7 @@ class IpMidiPort:
         self._sender.bind(("127.0.0.1" if interfaces.is_loopback_only(wanted) else "", 0))
         self._sender.setblocking(False)
         self._own_port = self._sender.getsockname()[1]
-        self._watcher = Watcher(self._follow_interfaces)
+        self._watcher = InterfaceWatcher(self._follow_interfaces)
 
     def send(self, message: bytes) -> None:
         multicast.send(self._sender, message, self._group, self._interfaces)

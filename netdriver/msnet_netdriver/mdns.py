@@ -11,7 +11,7 @@ from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZerocon
 
 from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.bridge import address_of
-from msnet_netdriver.watcher import Watcher
+from msnet_netdriver.watcher import InterfaceWatcher
 from msnet_protocol.bridge import Address, clipped
 
 MAX_FOUND = 256
@@ -20,12 +20,12 @@ _TTL_SECONDS = 60
 log = logging.getLogger(__name__)
 
 
-class Service(NamedTuple):
+class MdnsService(NamedTuple):
     name: str  # for people
     address: Address
 
 
-class Presence:
+class MdnsAdvertiser:
     """It starts afresh whenever the machine's addresses change."""
 
     def __init__(
@@ -41,14 +41,14 @@ class Presence:
     ) -> None:
         """It advertises only addresses of the `ip_versions`, if it has any."""
         self._ip_versions = ip_versions
-        self.found: dict[str, Service] = {}  # by the name of its instance
+        self.found: dict[str, MdnsService] = {}  # by the name of its instance
         self._type = f"{kind}._udp.local."
         self._name = clipped(name.replace(".", " "), 58).decode()
         self._port, self._text, self._wanted, self._on_change = port, text, wanted, on_change
         self._server = f"{server}.local."  # the machine's own may be Avahi's
         self._look_ups: set[asyncio.Task[None]] = set()
         self._may_have_changed = asyncio.Event()
-        self._watcher = Watcher(self._may_have_changed.set)
+        self._watcher = InterfaceWatcher(self._may_have_changed.set)
         self._task = asyncio.create_task(self._run())
 
     async def close(self) -> None:
@@ -123,7 +123,7 @@ class Presence:
             if host and service.port and service.server != self._server:
                 instance = name.removesuffix(f".{self._type}")
                 shown = service.decoded_properties.get("UMPEndpointName") or instance
-                self.found[instance] = Service(shown, (host, service.port))
+                self.found[instance] = MdnsService(shown, (host, service.port))
                 self._on_change()
 
 

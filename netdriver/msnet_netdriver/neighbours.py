@@ -21,7 +21,7 @@ _TABLE_TIME, _ANSWER_TIME, _PROBE_INTERVAL = 100 * MS, 300 * MS, 30 * SECOND
 Card = tuple[int, bytes]  # our interface, and the hardware address there
 
 
-class Neighbours:
+class NeighbourTable:
     def __init__(self) -> None:
         self._cards: dict[str, Card] = {}  # by IP address
         self._read_at = self._probed_at = -NEVER

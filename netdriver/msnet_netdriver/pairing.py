@@ -15,7 +15,7 @@ N = TypeVar("N")
 _LONGEST_WAIT = SECOND // 5
 
 
-class Side(Protocol[N]):
+class PairingMachine(Protocol[N]):
     news: list[N]
 
     @property
@@ -25,7 +25,7 @@ class Side(Protocol[N]):
 
 
 class PairingSocket(Generic[N]):
-    def __init__(self, side: Side[N], interfaces: list[str], peers: list[str]) -> None:
+    def __init__(self, side: PairingMachine[N], interfaces: list[str], peers: list[str]) -> None:
         self._side = side
         self._has_received = asyncio.Event()
         self._transport = UdpTransport(

@@ -11,7 +11,7 @@ from typing import Any
 from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.interfaces import Interface
 from msnet_netdriver.transport import NETWORK_REFUSED, OnDatagram, TransportError, enlarge_buffers
-from msnet_netdriver.watcher import Watcher
+from msnet_netdriver.watcher import InterfaceWatcher
 from msnet_protocol.lan.wire import DEFAULT_PORT, DISCOVERY_PORT, GROUP
 
 _LOOK_UP_SECONDS = 15
@@ -46,7 +46,7 @@ class UdpTransport:
         self._loop = asyncio.get_running_loop()
         self._bind()
         self._follow_interfaces()
-        self._watcher = Watcher(self._follow_interfaces)
+        self._watcher = InterfaceWatcher(self._follow_interfaces)
         self.set_peers(list(self._peers))
 
     def set_peers(self, peers: list[tuple[str, int]]) -> None:

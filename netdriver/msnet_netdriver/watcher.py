@@ -15,7 +15,7 @@ _SLEPT_AFTER = 2 * _LOOK_SECONDS * SECOND  # then memberships of groups may be g
 _LINK_AND_ADDRESS_CHANGES = 0x111  # RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR
 
 
-class Watcher:
+class InterfaceWatcher:
     def __init__(self, on_change: Callable[[], None]) -> None:
         self._on_change = on_change
         self._loop = asyncio.get_running_loop()

@@ -20,7 +20,7 @@ FULL = f"finds no room: this bridge has {MAX_PEERS} peers, the limit."
 Address = tuple[str, int]
 
 
-class Admission:
+class AdmissionPolicy:
     """Who may join, beside those that we invite. This one admits anyone."""
 
     def may_call(self, host: str) -> bool:
@@ -32,7 +32,7 @@ class Admission:
         return "" if self.may_call(host) else NOT_ALLOWED
 
 
-ANYONE = Admission()
+ANYONE = AdmissionPolicy()
 
 
 class Datagram(NamedTuple):
@@ -42,26 +42,26 @@ class Datagram(NamedTuple):
 
 
 @dataclass(slots=True)
-class Joined:
+class PeerJoined:
     peer: int
     name: str
 
 
 @dataclass(slots=True)
-class Heard:
+class PeerPlayed:
     peer: int
     events: list[Event]
 
 
 @dataclass(slots=True)
-class Lost:
+class PeerLostPackets:
     """Some of the peer's events are gone for good, so what it holds down has to be released."""
 
     peer: int
 
 
 @dataclass(slots=True)
-class Left:
+class PeerLeft:
     """It has gone, or fallen silent. Then it may join again under the same number."""
 
     peer: int
@@ -69,12 +69,12 @@ class Left:
 
 
 @dataclass(slots=True)
-class TurnedAway:
+class PeerRefused:
     address: str
     why: str  # completes "it …"
 
 
-Notice = Joined | Heard | Lost | Left | TurnedAway
+Notice = PeerJoined | PeerPlayed | PeerLostPackets | PeerLeft | PeerRefused
 
 
 class PeerReport(NamedTuple):
@@ -87,7 +87,7 @@ class PeerReport(NamedTuple):
     workaround: str
 
 
-class Quality:
+class SessionQuality:
     """Of the link to one peer, lately."""
 
     def __init__(self, evidence: int = _EVIDENCE) -> None:
@@ -118,7 +118,7 @@ class Quality:
         self._losses.clear()
 
 
-class Mailbox:
+class MachineOutput:
     """What a machine has to say, until its driver takes it."""
 
     def __init__(self) -> None:
@@ -132,8 +132,8 @@ class Mailbox:
         return taken
 
 
-class Machine(Protocol):
-    mailbox: Mailbox
+class BridgeMachine(Protocol):
+    mailbox: MachineOutput
 
     @property
     def deadline(self) -> int: ...
@@ -145,7 +145,7 @@ class Machine(Protocol):
         """Why there is no session with it: this completes "it …". Empty until it is known."""
 
     def receive(self, datagram: bytes, address: Address, socket: int, now: int) -> None: ...
-    def backlogs(self) -> Mapping[int, "Backlog"]: ...
+    def backlogs(self) -> Mapping[int, "SendBacklog"]: ...
     def send(self, peer: int, event: Event) -> bool: ...
     def poll(self, now: int) -> None: ...
     def report(self) -> list[PeerReport]: ...
@@ -158,7 +158,7 @@ class Machine(Protocol):
     def leave(self) -> None: ...
 
 
-class Backlog:
+class SendBacklog:
     """The pieces that wait to go to one peer. A large event is cut up only as it leaves."""
 
     def __init__(self) -> None:

@@ -23,7 +23,7 @@ _JUMP = 20 * MS  # an error beyond the round trip by this much means that a cloc
 _SHARP_ROUND_TRIP = 1 * MS
 
 
-class _Minima:
+class _TransitMinima:
     """The smallest value of each recent second."""
 
     def __init__(self) -> None:
@@ -58,7 +58,7 @@ class PeerClock:
         self._reset(0)
 
     def _reset(self, now: int) -> None:
-        self._inward, self._outward = _Minima(), _Minima()
+        self._inward, self._outward = _TransitMinima(), _TransitMinima()
         self._started = now
         self._fitted_at = self._settled_until = -NEVER
         self._fitted = self._applied = 0.0

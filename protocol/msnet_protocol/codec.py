@@ -7,7 +7,7 @@ from typing import Any
 from construct import ConstructError
 
 
-class Refused(Exception):
+class PacketRefused(Exception):
     """The peer did wrong. The one argument is the reason under which the packet is counted."""
 
 
@@ -20,7 +20,7 @@ def parse(layout: Any, body: bytes) -> Any:
     try:
         return _compiled(layout).parse(body)
     except (ConstructError, struct.error, UnicodeError):
-        raise Refused("malformed") from None
+        raise PacketRefused("malformed") from None
 
 
 def build(layout: Any, fields: dict[str, Any]) -> bytes:

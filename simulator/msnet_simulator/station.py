@@ -4,29 +4,29 @@ from collections.abc import Callable, Hashable
 from random import Random
 from typing import Protocol
 
-from msnet_protocol.lan.host import Host, Output
+from msnet_protocol.lan.host import HostMachine, HostOutput
 from msnet_protocol.lan.notices import Notice
 from msnet_protocol.lan.reliable.ordered_messages import OnOutcome
-from msnet_protocol.lan.settings import Settings
+from msnet_protocol.lan.settings import HostSettings
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER
-from msnet_simulator.world import World
+from msnet_simulator.world import VirtualClock
 
 
-class Medium(Protocol):
+class NetworkMedium(Protocol):
     def attach(self, address: Hashable, receive: Callable[[bytes, Hashable], None]) -> None: ...
 
     def transmit(self, datagram: bytes, source: Hashable, destination: Hashable) -> None:
         """A destination of None is every other station."""
 
 
-class Station:
+class SimulatedHost:
     def __init__(
         self,
-        world: World,
-        medium: Medium,
-        settings: Settings,
+        world: VirtualClock,
+        medium: NetworkMedium,
+        settings: HostSettings,
         on_notice: Callable[[Notice], None],
         clock_offset: int = 0,
         drift_ppm: float = 0,
@@ -41,7 +41,9 @@ class Station:
         self._on_notice = on_notice
         self._rate = 1 + drift_ppm / 1e6
         self._wakes_at: float = NEVER
-        self.host = Host(settings, Random(world.random.getrandbits(64)), self.now, str, network_of)
+        self.host = HostMachine(
+            settings, Random(world.random.getrandbits(64)), self.now, str, network_of
+        )
         medium.attach(self.address, self._receive)
         self.wake()
 
@@ -89,7 +91,7 @@ class Station:
         self._carry_out(self.host.poll(self.now))
         self.wake()
 
-    def _carry_out(self, output: Output) -> None:
+    def _carry_out(self, output: HostOutput) -> None:
         for datagram, destination in output.datagrams:
             self._medium.transmit(datagram, self.address, destination)
         for notice in output.notices:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
-from msnet_simulator.world import World
+from msnet_simulator.world import VirtualClock
 
 
 def _passes_all(datagram: bytes, source: Hashable, destination: Hashable) -> bool:
@@ -11,10 +11,10 @@ def _passes_all(datagram: bytes, source: Hashable, destination: Hashable) -> boo
 
 
 @dataclass
-class Switch:
+class SimulatedSwitch:
     """Every field may be changed while the world runs."""
 
-    world: World
+    world: VirtualClock
     delay: float = 100
     jitter: float = 0  # uniform, either way; it reorders packets that are close together
     loss: float = 0

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import mean
 
-from msnet_protocol.lan.notices import Arrived, Notice
-from msnet_protocol.lan.settings import Profile, Settings
+from msnet_protocol.lan.notices import EventsArrived, Notice
+from msnet_protocol.lan.settings import HostSettings, Profile
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
-from msnet_simulator.bus import BITS_A_MICROSECOND, Bus
+from msnet_simulator.bus import BITS_A_MICROSECOND, EthernetBus
 from msnet_simulator.files import FileTransfers
-from msnet_simulator.station import Station
-from msnet_simulator.switch import Switch
-from msnet_simulator.world import World
+from msnet_simulator.station import SimulatedHost
+from msnet_simulator.switch import SimulatedSwitch
+from msnet_simulator.world import VirtualClock
 
 MAX_MACHINES = 128
 _BOOT_INTERVAL = 300 * MS
@@ -22,7 +22,7 @@ _PRESSURE = b"\xa0\x3c\x40"  # healing never adds one, so each that arrives was 
 
 
 @dataclass(frozen=True)
-class Scenario:
+class LoadScenario:
     """The fields from `delay_ms` on describe the link `switch`."""
 
     users: int
@@ -41,38 +41,38 @@ class Scenario:
     burst: float = 1
 
 
-class _Run:
-    def __init__(self, scenario: Scenario) -> None:
-        self.world = World(scenario.seed)
-        self.bus = Bus(self.world)
+class _LoadRun:
+    def __init__(self, scenario: LoadScenario) -> None:
+        self.world = VirtualClock(scenario.seed)
+        self.bus = EthernetBus(self.world)
         self.sent = self.on_time = self.late = 0
-        self.stations: list[Station] = []
+        self.stations: list[SimulatedHost] = []
         self._scenario = scenario
-        self._medium: Bus | Switch = self.bus
+        self._medium: EthernetBus | SimulatedSwitch = self.bus
         if scenario.link == "switch":
             delay, jitter = scenario.delay_ms * MS, scenario.jitter_ms * MS
-            self._medium = Switch(
+            self._medium = SimulatedSwitch(
                 self.world, max(delay, jitter), jitter, scenario.loss_percent / 100, scenario.burst
             )
 
     def boot(self) -> None:
         scenario, random, number = self._scenario, self.world.random, len(self.stations)
         profile = Profile(round(scenario.group_ms * MS), round(scenario.compensation_ms * MS))
-        settings = Settings(f"m{number}", profile=profile, repair=scenario.repair)
+        settings = HostSettings(f"m{number}", profile=profile, repair=scenario.repair)
         offset, drift = random.randrange(10**11), random.uniform(-1, 1) * scenario.drift_ppm
-        station = Station(
+        station = SimulatedHost(
             self.world, self._medium, settings, lambda n: self._hear(station, n), offset, drift
         )
         self.stations.append(station)
 
-    def play(self, station: Station, to: str, route: RouteIds, until: float) -> None:
+    def play(self, station: SimulatedHost, to: str, route: RouteIds, until: float) -> None:
         if self.world.now < until:
             self.sent += 1
             station.send(to, route, Event(_PRESSURE, station.now))
             self.world.at(self.world.now + FULL_RATE_INTERVAL, self.play, station, to, route, until)
 
-    def _hear(self, station: Station, notice: Notice) -> None:
-        if isinstance(notice, Arrived):
+    def _hear(self, station: SimulatedHost, notice: Notice) -> None:
+        if isinstance(notice, EventsArrived):
             now = station.now
             late = sum(event.date < now for event in notice.events)
             self.late += late
@@ -80,9 +80,9 @@ class _Run:
 
 
 def simulate_users(
-    scenario: Scenario, show: Callable[[float], None] = lambda share: None
+    scenario: LoadScenario, show: Callable[[float], None] = lambda share: None
 ) -> dict[str, float | None]:
-    run = _Run(scenario)
+    run = _LoadRun(scenario)
     world, bus, stations = run.world, run.bus, run.stations
     for _ in range(scenario.machines or max(2, min(scenario.users, MAX_MACHINES))):
         run.boot()

@@ -5,8 +5,8 @@ import msgspec
 import pytest
 
 from msnet import MS, SECOND, Event
-from msnet.components.bundle import EDGE, INSIDE, Contents, Part
-from msnet.components.mapping import Mapping
+from msnet.components.bundle import EDGE, INSIDE, BundleContents, BundlePart
+from msnet.components.mapping import EventMapping
 from msnet.model.directory import Connection
 from tests.components.test_components import random_settings
 from tests.rig.chain import Chain
@@ -46,9 +46,10 @@ def random_chain(seed, names):
 def test_a_fused_chain_gives_the_same_output(seed):
     original, fused = random_chain(seed, MAPPERS), Chain()
     mappings = [
-        msgspec.json.decode(part.component._description(), type=Mapping) for part in original.parts
+        msgspec.json.decode(part.component._description(), type=EventMapping)
+        for part in original.parts
     ]
-    fused.add("fused", **msgspec.structs.asdict(reduce(Mapping.then, mappings)))
+    fused.add("fused", **msgspec.structs.asdict(reduce(EventMapping.then, mappings)))
     assert performance(fused, seed) == performance(original, seed)
 
 
@@ -56,9 +57,10 @@ def test_a_fused_chain_gives_the_same_output(seed):
 def test_a_bundled_chain_gives_the_same_output(seed):
     original, bundled = random_chain(seed, [*MAPPERS, "echo", "arpeggiator"]), Chain()
     parts = [
-        Part(part.client.member.path, part.name, part.component._state()) for part in original.parts
+        BundlePart(part.client.member.path, part.name, part.component._state())
+        for part in original.parts
     ]
     ends = [EDGE, *(f"{INSIDE}:{part.path}" for part in parts), EDGE]
-    contents = Contents(parts, [], list(map(Connection, ends, ends[1:])))
+    contents = BundleContents(parts, [], list(map(Connection, ends, ends[1:])))
     bundled.add("bundle", **msgspec.to_builtins(contents))
     assert performance(bundled, seed) == performance(original, seed)

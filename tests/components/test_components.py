@@ -8,7 +8,7 @@ import msnet
 from msnet import MS, SECOND, MsnetError, Timecode
 from msnet.components import registry
 from msnet_protocol.midi import timecode
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import HeldNotes
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def random_settings(name, random):
     ],
 )
 def test_changing_settings_while_keys_are_down_leaves_nothing_hanging(chain, name):
-    random, part, down = Random(name), chain.add(name), Held()
+    random, part, down = Random(name), chain.add(name), HeldNotes()
     chain.output.input.wants_bytes = True
     for _ in range(150):
         message = random.choice(
@@ -152,7 +152,7 @@ def test_the_kernel_follows_the_time_code_generator(chain):
     cue = Timecode(1, 0, 59, 11, 29.97)
     chain.through(f"f0 7f 7f 06 44 06 01 {timecode.pack(cue).hex(' ')} 00 f7")
     chain.through("f0 7f 7f 06 02 f7", 3 * SECOND)
-    tape = chain.a.kernel.commons.time_code.follower.tape
+    tape = chain.a.kernel.context.time_code.follower.tape
     assert (tape.fps, tape.position_at(int(chain.world.now))) == (
         29.97,
         pytest.approx(cue.date + 3 * SECOND, abs=5),

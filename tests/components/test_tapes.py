@@ -14,7 +14,7 @@ BARS = smf("00 c0 30 00 b0 07 28 00 90 3c 40 60 80 3c 40 82 20 90 3e 40 60 80 3e
 
 
 async def read(player):
-    while player.component._reel._is_reading:
+    while player.component._read_ahead._is_reading:
         await asyncio.sleep(0.001)
 
 
@@ -76,7 +76,7 @@ async def test_a_long_file_is_played_whole_and_on_time(chain, tmp_path):
     heard = []
     for _ in range(7):
         await read(player)
-        assert len(player.component._reel.ahead) <= 4096
+        assert len(player.component._read_ahead.ahead) <= 4096
         heard += chain.through(wait=SECOND - 1).split(", ")
     assert heard == [event.raw.hex(" ") for event in events]
 
@@ -86,7 +86,7 @@ async def test_a_file_that_lasts_no_time_is_not_looped_and_is_read_only_a_little
 ):
     (tmp_path / "bank.syx").write_bytes(dump(10_000) * 500)
     await read(player := chain.add("player", file="bank.syx", loop=True, running=True))
-    assert len(player.component._reel.ahead) < 250
+    assert len(player.component._read_ahead.ahead) < 250
     for _ in range(20):
         chain.play(chain.input, wait=10 * MS)
         await read(player)

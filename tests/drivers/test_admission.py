@@ -3,14 +3,14 @@ import pytest
 from msnet import SECOND, MsnetError
 from msnet.drivers.bridges.admission import MAX_ADMITTED, BridgeAdmission
 from msnet.drivers.bridges.credentials import read_credentials
-from msnet.model.state import State
+from msnet.model.state import NodeState
 
 
 class Node:
     """A store and a clock, which outlast the bridge."""
 
     def __init__(self):
-        self.state, self.now = State(), 0
+        self.state, self.now = NodeState(), 0
 
     def note(self, edit):
         self.state = edit(self.state)

@@ -4,7 +4,7 @@ import pytest
 
 from msnet import MS, SECOND, Event, MsnetError
 from msnet.control import requests
-from msnet.drivers.device import DeviceError, Traits, Way
+from msnet.drivers.device import DeviceError, DeviceTraits, Direction
 from tests.rig.nodes import Instrument
 from tests.rig.virtual import dump
 
@@ -14,8 +14,8 @@ class Hardware(Instrument):
 
     def __init__(self, host, name):
         super().__init__(host, name)
-        self.traits = Traits(
-            piece_bytes=256, is_hardware=True, has_cable=True, door=self, gauge=self
+        self.traits = DeviceTraits(
+            piece_bytes=256, is_hardware=True, has_cable=True, port=self, probe=self
         )
         self.stream, self.buffer, self.ways = bytearray(), bytearray(), set()
         self.is_stuck = self.is_busy = self.fails_once = False
@@ -39,7 +39,7 @@ class Hardware(Instrument):
         return len(self.buffer)
 
     def _hear(self, event):
-        assert Way.OUT in self.ways
+        assert Direction.OUT in self.ways
         if self.fails_once:
             self.fails_once = False
             raise DeviceError("fails", "Wait.")
@@ -52,7 +52,7 @@ class Program:
     def __init__(self, host, destination, taps=False):
         self.host, self._client = host, host.open("program")
         if taps:
-            host.wait(host.node._handle(requests.Tap(0, destination, is_output=True), self))
+            host.wait(host.node._handle(requests.OpenTap(0, destination, is_output=True), self))
         else:
             host.connect("program", destination)
 
@@ -145,7 +145,7 @@ def test_a_release_that_a_failing_device_missed_is_sent_once_it_opens(studio, a,
     keys, synth = rig
     keys.play("90 3c 40, 90 3e 40", wait=SECOND)
     synth.is_busy = True
-    synth.host.loop.enter(synth.slot.reopen, Way.OUT)
+    synth.host.loop.enter(synth.slot.reopen, Direction.OUT)
     keys.play("80 3c 40", wait=SECOND)
     assert [c.problem for c in a.connections()] == [f"synth on {synth.host.name} is held"]
     synth.is_busy = False
@@ -166,7 +166,7 @@ def test_a_device_gets_its_releases_and_is_let_go(studio, a, rig, delay_ms):
     keys, synth = rig
     a.connect("keys", synth.address, delay_ms=delay_ms)
     keys.play("90 3c 40", wait=SECOND)
-    assert synth.ways == {Way.OUT}
+    assert synth.ways == {Direction.OUT}
     a.disconnect("keys", synth.address)
     studio.run(SECOND)
     assert (synth.stream.hex(" "), synth.ways) == ("90 3c 40 80 3c 40", set())
@@ -262,10 +262,10 @@ def test_a_release_stays_behind_its_note_while_the_device_fails(studio, a):
     a.connect("keys", "synth")
     keys.play(dump(4104) + dump(4104) + b"\x90\x3c\x40", wait=1320 * MS)  # between the two
     synth.is_busy = True
-    a.loop.enter(synth.slot.reopen, Way.OUT)
+    a.loop.enter(synth.slot.reopen, Direction.OUT)
     keys.play("80 3c 40", wait=MS)
     synth.is_busy = False
-    a.loop.enter(synth.slot.reopen, Way.OUT)
+    a.loop.enter(synth.slot.reopen, Direction.OUT)
     studio.run(5 * SECOND)
     assert synth.stream.endswith(bytes.fromhex("90 3c 40 80 3c 40"))
 

@@ -8,17 +8,17 @@ import msgspec
 
 from msnet.control import frames, requests
 from msnet.errors import MsnetError
-from msnet.model.directory import Amendment, Connection, Directory, Member
+from msnet.model.directory import Connection, Directory, DirectoryDelta, DirectoryEntry
 from msnet.model.filter import Filter
-from msnet.model.nearby import Nearby
+from msnet.model.nearby import NearbyHost
 from msnet.model.steps import at_once
 from msnet.routing.peer_directory import read_change, read_whole
 from msnet_protocol import mag
-from msnet_protocol.codec import Refused
-from msnet_protocol.lan.host import Host
-from msnet_protocol.lan.notices import Arrived
-from msnet_protocol.lan.settings import Settings
-from msnet_protocol.lan.wire import HEADER, Kind
+from msnet_protocol.codec import PacketRefused
+from msnet_protocol.lan.host import HostMachine
+from msnet_protocol.lan.notices import EventsArrived
+from msnet_protocol.lan.settings import HostSettings
+from msnet_protocol.lan.wire import HEADER, PacketKind
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.midi.plain import to_plain
@@ -26,7 +26,7 @@ from msnet_protocol.midi.smf.layout import BadMidiFile
 from msnet_protocol.midi.smf.reading import MidiFile
 from msnet_protocol.midi.stream import StreamParser
 from msnet_protocol.midi2.authentication import Credentials
-from msnet_protocol.pairing.wire import Application, Refusal, decode_answer, encode_answer
+from msnet_protocol.pairing.wire import JoinRefusal, JoinRequest, decode_answer, encode_answer
 from tests.rig.bridged import Bridged, midi2, rtp
 from tests.rig.pairing import WELCOME, Room
 from tests.rig.virtual import MS, ROUTE, SECOND, Kernels, Lan, dump
@@ -63,7 +63,7 @@ def packets():
 
     lan = meet()
     a, _ = state["pair"]
-    lan.drop_nth(Kind.EVENTS, 1)
+    lan.drop_nth(PacketKind.EVENTS, 1)
     for message in ("90 3c 40", "b0 07 01", dump(20), dump(1500), dump(5000), "f0 7f 00 06 01 f7"):
         a.play(message)
         lan.run(100 * MS)
@@ -84,7 +84,10 @@ def packets():
         b.station.wake()
         state["lan"].run(20 * MS)
         assert all(
-            is_well_formed(e.raw) for n in b.notices if isinstance(n, Arrived) for e in n.events
+            is_well_formed(e.raw)
+            for n in b.notices
+            if isinstance(n, EventsArrived)
+            for e in n.events
         )
         return dict(b.host.refused)
 
@@ -103,10 +106,10 @@ def strangers():
     seeds = [*dict(lan.sent).values(), bytes.fromhex(released + "00" * 4)]
 
     def feed(data):
-        host = Host(Settings("own", key=KEY[::-1]), Random(0), 0)
+        host = HostMachine(HostSettings("own", key=KEY[::-1]), Random(0), 0)
         host.receive(data, "there", 0)
         assert [address for _, address in host.poll(0).datagrams] == [None]
-        return dict(host.refused), [str(Nearby(*each)) for each in host.nearby(0)]
+        return dict(host.refused), [str(NearbyHost(*each)) for each in host.nearby(0)]
 
     return feed, seeds
 
@@ -141,13 +144,13 @@ def pairing_contents():
 
     def feed(data):
         found = []
-        for decode in (Application.decode, decode_answer):
-            with contextlib.suppress(Refused):
+        for decode in (JoinRequest.decode, decode_answer):
+            with contextlib.suppress(PacketRefused):
                 found.append(decode(data))
         return found
 
-    answers = WELCOME._replace(known=["rack"]), Refusal("the name is taken.")
-    return feed, [Application(2, "2.0", "id", ["a", "b"]).encode(), *map(encode_answer, answers)]
+    answers = WELCOME._replace(known=["rack"]), JoinRefusal("the name is taken.")
+    return feed, [JoinRequest(2, "2.0", "id", ["a", "b"]).encode(), *map(encode_answer, answers)]
 
 
 def bridged(make):
@@ -204,7 +207,7 @@ def network_midi2_with_passwords():
 
 @target
 def mag_messages():
-    return mag.decode, [mag.Message(mag.Kind.DUMP, bytes(8), b"TRSP", 0, b"\xff{}").encode()]
+    return mag.decode, [mag.MagMessage(mag.MagKind.DUMP, bytes(8), b"TRSP", 0, b"\xff{}").encode()]
 
 
 @target
@@ -232,13 +235,15 @@ def midi_files():
 @target
 def local_socket():
     def feed(data):
-        stream = frames.Frames()
+        stream = frames.FrameReader()
         stream.feed(data)
         with contextlib.suppress(MsnetError):
             message = frames.decode(stream.next() or b"")
-            if isinstance(message, frames.Call) and (kind := requests.named(message.wire_name)):
+            if isinstance(message, frames.CallFrame) and (
+                kind := requests.named(message.wire_name)
+            ):
                 return message.request(kind)
-            events = message.events if isinstance(message, frames.Events) else ()
+            events = message.events if isinstance(message, frames.EventsFrame) else ()
             return [to_plain(event) for event in events if is_well_formed(event.raw)]
 
     events = [
@@ -247,8 +252,10 @@ def local_socket():
         Event.make("rpn"),
     ]
     return feed, [
-        frames.frame(frames.Events(1, events)),
-        frames.frame(frames.Call.of(1, requests.Connect("keys", "b:synth", Filter(channels=(1,))))),
+        frames.frame(frames.EventsFrame(1, events)),
+        frames.frame(
+            frames.CallFrame.of(1, requests.Connect("keys", "b:synth", Filter(channels=(1,))))
+        ),
     ]
 
 
@@ -262,6 +269,10 @@ def directories():
                 at_once(router.follow("b", at_once(read("b", data, known))))
             return list(at_once(router.graph.reach("b:x"))), router.graph.connections
 
-    members = (Member("f", "folder"), Member("x", "program", 1), Member("f/y", "device", 2))
+    members = (
+        DirectoryEntry("f", "folder"),
+        DirectoryEntry("x", "program", 1),
+        DirectoryEntry("f/y", "device", 2),
+    )
     connections = (Connection("b:x", "b:f", Filter(channels=(0,)), 99), Connection("b:f/", "b:f/y"))
-    return feed, [msgspec.msgpack.encode(Amendment(members, connections))]
+    return feed, [msgspec.msgpack.encode(DirectoryDelta(members, connections))]

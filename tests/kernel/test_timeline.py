@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 import msnet
 from msnet import MS, SECOND, Event, QueueFull
 from msnet.kernel import timeline as timelines
-from msnet.kernel.calendar_queue import Scheduler
-from msnet_simulator.world import World
+from msnet.kernel.calendar_queue import CalendarQueue
+from msnet_simulator.world import VirtualClock
 from tests.rig.virtual import Kernels, virtual_timeline
 
 
 @given(st.lists(st.tuples(st.sampled_from(["add", "batch", "run"]), st.integers(-9000, 40_000))))
 def test_the_scheduler_is_a_stable_sort_that_is_never_early(steps):
-    scheduler, model, now = Scheduler(), [], 0
+    scheduler, model, now = CalendarQueue(), [], 0
     for number, (action, amount) in enumerate([*steps, ("run", 10**9)]):
         if action == "run":
             now += abs(amount)
@@ -30,7 +30,7 @@ def test_the_scheduler_is_a_stable_sort_that_is_never_early(steps):
 
 
 def test_tasks_run_at_their_dates_unless_cancelled_and_a_failure_harms_nobody(caplog):
-    world = World()
+    world = VirtualClock()
     timeline, ran = virtual_timeline(world), []
     timeline.call_at(5 * MS, lambda: 1 / 0)
     timeline.call_at(5 * MS, lambda: ran.append(world.now))

@@ -7,9 +7,9 @@ from msnet import MS, SECOND, Event
 from msnet.control import requests
 from msnet.log import pages
 from msnet.log.export import tracks_of
-from msnet.log.reading import Reader, merged
-from msnet.log.ring import Ring
-from msnet.model.describe import Commentary
+from msnet.log.reading import LogReader, merged
+from msnet.log.ring import LogFileRing
+from msnet.model.describe import EventDescriber
 from msnet.model.times import local_time, parse_time_of_day
 from msnet_protocol.units import NEVER
 from tests.rig.virtual_computer import NOON
@@ -18,7 +18,7 @@ ALL_TIME = range(NEVER)
 
 
 def lines_of(folder, ring="happenings", span=ALL_TIME):
-    return list(Reader(folder.name, Ring(folder, ring).extract, span).lines())
+    return list(LogReader(folder.name, LogFileRing(folder, ring).extract, span).lines())
 
 
 def told(host, *kinds):
@@ -28,8 +28,8 @@ def told(host, *kinds):
 
 
 def write(ring, time, limit=10**6, text=""):
-    happening = pages.Happening("tick", {"text": text})
-    ring.append(pages.encode(pages.Page([happening]), time), time, limit)
+    happening = pages.LogEntry("tick", {"text": text})
+    ring.append(pages.encode(pages.LogPage([happening]), time), time, limit)
 
 
 def test_what_happens_is_told_with_its_time_of_day(studio, a):
@@ -83,17 +83,20 @@ def test_a_full_disk_stops_the_log_until_it_has_room_and_never_the_music(studio,
     _, b = studio.start("ab", log_events="on")
     keys, synth = studio.patched()
     with monkeypatch.context() as patch:
-        patch.setattr(Ring, "append", fail)
+        patch.setattr(LogFileRing, "append", fail)
         keys.play("90 3c 40", wait=SECOND)
         assert synth.hex == "90 3c 40"
-        assert "has stopped: No space" in b.ask(requests.Examine()).log_problem
+        assert "has stopped: No space" in b.ask(requests.RunDiagnostics()).log_problem
     studio.run(6 * SECOND)
-    assert (b.ask(requests.Examine()).log_problem, len(lines_of(b.folder, "events"))) == ("", 1)
+    assert (b.ask(requests.RunDiagnostics()).log_problem, len(lines_of(b.folder, "events"))) == (
+        "",
+        1,
+    )
 
 
 def test_the_oldest_makes_way(tmp_path):
     for start in (0, 2000):  # two runs
-        ring = Ring(tmp_path, "happenings")
+        ring = LogFileRing(tmp_path, "happenings")
         for second in range(start, start + 2000):
             write(ring, second * SECOND, 100_000, "x" * 50)
     assert 80_000 < sum(path.stat().st_size for path in tmp_path.glob("log/*")) <= 100_000
@@ -102,7 +105,7 @@ def test_the_oldest_makes_way(tmp_path):
 
 
 def test_a_time_is_found_after_the_clock_was_set_back(tmp_path):
-    ring = Ring(tmp_path, "happenings")
+    ring = LogFileRing(tmp_path, "happenings")
     for second in (500, 900, 100, 300):
         write(ring, second * SECOND)
     for second in (100, 300, 900):
@@ -110,7 +113,7 @@ def test_a_time_is_found_after_the_clock_was_set_back(tmp_path):
 
 
 def test_a_torn_or_damaged_page_costs_only_itself(tmp_path):
-    ring = Ring(tmp_path, "happenings")
+    ring = LogFileRing(tmp_path, "happenings")
     for text in ("one", "two", "six"):
         write(ring, SECOND, text=text)
     (path,) = tmp_path.glob("log/*")
@@ -121,7 +124,7 @@ def test_a_torn_or_damaged_page_costs_only_itself(tmp_path):
             each in whole[: end - 1 if end else 0] for each in (b"one", b"two")
         )
     path.write_bytes(whole.replace(b"two", b"ten"))
-    write(Ring(tmp_path, "happenings"), SECOND, text="new")
+    write(LogFileRing(tmp_path, "happenings"), SECOND, text="new")
     assert [line.details["text"] for line in lines_of(tmp_path)] == ["one", "six", "new"]
 
 
@@ -148,7 +151,7 @@ def test_what_is_no_time_is_refused(text):
 
 
 def test_quarter_frames_are_told_as_a_time_code():
-    describe = Commentary().describe
+    describe = EventDescriber().describe
     lines = [
         describe(Event(bytes([0xF1, data]))) for data in bytes.fromhex("72 04 10 23 30 42 50 61 72")
     ]

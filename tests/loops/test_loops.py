@@ -8,8 +8,8 @@ import pytest
 from msnet import MS, SECOND, Event
 from msnet.control import requests
 from msnet.kernel import fair_queue
-from msnet.kernel.event_context import Cause, Trail
-from msnet.loops.throttle import MAX_WAITING, Brake
+from msnet.kernel.event_context import EventContext, LoopTrace
+from msnet.loops.throttle import MAX_WAITING, LoopThrottle
 from msnet_protocol import mag
 
 
@@ -144,7 +144,7 @@ def test_components_that_follow_each_other_rest_at_the_last_value(
         a.connect(knob.address, address)
     both_ways(studio, *pair, kinds=["sysex"])
     for knob, value in ((knobs[0], b"5"), (knobs[second_goes_to], b"7")):
-        knob.play(mag.Message(mag.Kind.SET, signature=b"TRSP", data=value).encode(), wait=gap)
+        knob.play(mag.MagMessage(mag.MagKind.SET, signature=b"TRSP", data=value).encode(), wait=gap)
     for _ in range(10):
         studio.run(330 * MS)
         assert [a.settings(address) for address in pair] == [{"semitones": 7}] * 2
@@ -298,8 +298,8 @@ def test_a_keyboard_that_hears_its_own_clock_is_not_slowed(studio, a):
 
 def test_a_full_brake_keeps_the_last_release_of_a_key(studio, a):
     synth = studio.plug("a:synth")
-    brake, timeline = Brake(synth.slot.client, lambda trail: True), a.node.timeline
-    timeline.cause = Cause.fresh(trail=Trail(timeline.now(), laps=5))
+    brake, timeline = LoopThrottle(synth.slot.client, lambda trace: True), a.node.timeline
+    timeline.cause = EventContext.fresh(trace=LoopTrace(timeline.now(), laps=5))
     for message in ["90 3c 40", "80 3c 40", "90 3c 40", *["b0 07 01"] * MAX_WAITING, "80 3c 40"]:
         a.loop.enter(brake.hear, Event(bytes.fromhex(message), timeline.now()))
     studio.run(SECOND)

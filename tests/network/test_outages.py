@@ -88,7 +88,7 @@ def test_an_old_cue_never_fires_and_is_named_at_the_sender(studio, a, logged):
         ("cue_lost", GOS[1]),
         ("dump_lost", "f0 7d 01 f7"),
     ]
-    asked = requests.Examine(), requests.ReadStats(), requests.ListStudio()
+    asked = requests.RunDiagnostics(), requests.ReadStats(), requests.ListStudio()
     causes = [each.cause for each in findings(*map(a.ask, asked)) if each.fault == "cue_lost"]
     assert f"the cue {GOS[0]} from a:keys has not reached b:synth" in causes[0]
 
@@ -240,7 +240,7 @@ def test_a_panic_ends_a_note_that_waits_for_its_host(studio, a):
     studio.part("ab")
     studio.run(5 * SECOND)
     keys.play("90 3c 40", wait=100 * MS)
-    a.ask(requests.Silence("a:"))
+    a.ask(requests.PanicOnHost("a:"))
     outage(studio, keys, 0, b"")
     assert desk.hex == "90 3c 40, 80 3c 40"
 

@@ -7,7 +7,7 @@ import pytest
 from msnet import MS, SECOND, Event
 from msnet.control import requests
 from msnet.kernel import batcher
-from msnet.kernel.source_routes import Outlet
+from msnet.kernel.source_routes import SourceRoutes
 from tests.rig.nodes import VirtualStudio
 
 STEP, PHRASE = 960, 64
@@ -60,8 +60,8 @@ UPSETS = {
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("upset", UPSETS)
 def test_a_stream_sounds_the_same_on_a_crowded_node(tmp_path, monkeypatch, upset, seed):
-    runs, dispatch_run = [], Outlet.dispatch_run
-    monkeypatch.setattr(Outlet, "dispatch_run", lambda *run: runs.append(dispatch_run(*run)))
+    runs, dispatch_run = [], SourceRoutes.dispatch_run
+    monkeypatch.setattr(SourceRoutes, "dispatch_run", lambda *run: runs.append(dispatch_run(*run)))
     plain = heard_from_a_dense_stream(tmp_path / "plain", seed, UPSETS[upset])
     assert runs == []
     monkeypatch.setattr(batcher, "CROWD", 0)

@@ -23,7 +23,7 @@ def everything(studio):
 
 
 def faults(host):
-    asked = requests.Examine(), requests.ReadStats(), requests.ListStudio()
+    asked = requests.RunDiagnostics(), requests.ReadStats(), requests.ListStudio()
     return {finding.fault: finding.cause for finding in findings(*map(host.ask, asked))}
 
 
@@ -51,8 +51,8 @@ CHANGES = [
     requests.StartComponent("clock", "clock", {}),
     requests.StopComponent("up"),
     requests.ChangeSettings("up", {"semitones": 3}),
-    requests.TellComponent("a:up", mag.Message(mag.Kind.QUIT_REQUEST).encode()),
-    requests.KeepRecipe("made", "transpose", {}),
+    requests.SendMagMessage("a:up", mag.MagMessage(mag.MagKind.QUIT_REQUEST).encode()),
+    requests.StoreCombinedComponent("made", "transpose", {}),
     requests.MapPort(1, "keys", [True], is_added=True),
     requests.AddBridge("net", requests.BridgeOptions("rtp")),
     requests.PatchStudio([Connection("b:synth", "a:up")], [("a:keys", "b:synth")]),

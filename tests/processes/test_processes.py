@@ -15,13 +15,13 @@ from msnet.processes import (
     henon,
     logistic,
 )
-from msnet_simulator.world import World
+from msnet_simulator.world import VirtualClock
 from tests.rig.virtual import virtual_timeline
 
 
 class Player:
     def __init__(self):
-        self.world, self.sent = World(), []
+        self.world, self.sent = VirtualClock(), []
         timeline = virtual_timeline(self.world)
         self.now, self.call_at = timeline.now, timeline.call_at
 

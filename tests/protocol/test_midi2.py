@@ -5,12 +5,12 @@ from random import Random
 import pytest
 
 from msnet import MS, SECOND, Event
-from msnet_protocol.bridge import Heard, Joined, Lost
+from msnet_protocol.bridge import PeerJoined, PeerLostPackets, PeerPlayed
 from msnet_protocol.midi import ump
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi2.authentication import Credentials, digest
 from msnet_protocol.midi2.endpoint import Midi2Endpoint
-from msnet_protocol.midi2.wire import Identity
+from msnet_protocol.midi2.wire import EndpointIdentity
 from tests.rig.bridged import Allowing
 from tests.rig.gear import Stage, Windows, Zephyr
 
@@ -19,7 +19,7 @@ INVITATION, ACCEPTED = "01020100 44534b00 49443100", "10030200 53747564 696f0000
 
 
 def bridge(**options):
-    return Midi2Endpoint(Identity("Studio", "id"), Random(0), **options)
+    return Midi2Endpoint(EndpointIdentity("Studio", "id"), Random(0), **options)
 
 
 class Talk:
@@ -41,7 +41,7 @@ class Talk:
 
     @property
     def heard(self):
-        return [e.raw.hex() for n in self.notices if isinstance(n, Heard) for e in n.events]
+        return [e.raw.hex() for n in self.notices if isinstance(n, PeerPlayed) for e in n.events]
 
 
 @pytest.fixture
@@ -51,7 +51,7 @@ def talk():
     assert (talk("21010000 00000000"), talk(INVITATION)) == ("", ACCEPTED)
     assert talk("82000000") == "83000000"  # so that the tests count from 0
     del talk.notices[1:]
-    assert talk.notices == [Joined(0, "DSK")]
+    assert talk.notices == [PeerJoined(0, "DSK")]
     return talk
 
 
@@ -93,7 +93,7 @@ def test_a_gap_is_asked_for_and_repeats_are_dropped(talk):
 def test_a_gap_that_cannot_be_filled_releases_the_notes(talk):
     talk("ff010001 10f80000", wait=10 * MS)
     talk("8f010100 80010000")
-    assert (talk.notices[1], talk.heard) == (Lost(0), ["f8"])
+    assert (talk.notices[1], talk.heard) == (PeerLostPackets(0), ["f8"])
 
 
 def test_a_reset_starts_both_directions_from_zero(talk):
@@ -254,7 +254,7 @@ def test_scaling(value, bits, wider, scaled):
 
 
 def round_trip(*messages):
-    widener = ump.Widener()
+    widener = ump.Midi2Upscaler()
     return [
         raw
         for message in messages

@@ -8,10 +8,10 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from spake2 import SPAKE2_A
 
-from msnet_protocol.pairing.code import Code
-from msnet_protocol.pairing.inviter import MAX_ATTEMPTS, CodeRefused, Ended, Joined
-from msnet_protocol.pairing.joiner import Admitted, Confirmed, NoInvitation, WrongCode
-from msnet_protocol.pairing.wire import STEP_TIME, Kind, Message, Refusal
+from msnet_protocol.pairing.code import PairingCode
+from msnet_protocol.pairing.inviter import MAX_ATTEMPTS, CodeRefused, InvitationEnded, MachineJoined
+from msnet_protocol.pairing.joiner import JoinAccepted, JoinConfirmed, NoInvitation, WrongCode
+from msnet_protocol.pairing.wire import STEP_TIME, JoinRefusal, PairingKind, PairingMessage
 from msnet_protocol.units import MS, SECOND
 from tests.rig.pairing import KEY, WELCOME, Room
 
@@ -25,13 +25,13 @@ def off_by_one(code):
     ["4821-0937", "48210937", " 4821 0937 ", "48 21 09 37", "4821\u20130937", "4821\xa0- 0937\n"],
 )
 def test_a_code_reads_as_people_type_it(typed):
-    assert str(Code.parse(typed)) == "4821-0937"
+    assert str(PairingCode.parse(typed)) == "4821-0937"
 
 
 @pytest.mark.parametrize("typed", ["", "4821-093", "4821-09377", "4821-O937", "4821_0937"])
 def test_what_is_no_code_is_refused(typed):
     with pytest.raises(ValueError, match="eight digits"):
-        Code.parse(typed)
+        PairingCode.parse(typed)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -40,8 +40,10 @@ def test_several_machines_join_at_once_through_loss_and_duplicates(seed):
     inviter = room.invite()
     joiners = [room.join(inviter.code, name) for name in ("one", "two", "three")]
     room.run(10 * SECOND)
-    assert [each.news for each in joiners] == [[Admitted(WELCOME, "inviter"), Confirmed()]] * 3
-    assert sorted(inviter.news[1:]) == [Joined([name]) for name in ("one", "three", "two")]
+    assert [each.news for each in joiners] == [
+        [JoinAccepted(WELCOME, "inviter"), JoinConfirmed()]
+    ] * 3
+    assert sorted(inviter.news[1:]) == [MachineJoined([name]) for name in ("one", "three", "two")]
 
 
 def test_a_recording_shows_neither_the_key_nor_a_name_and_its_replay_gains_nothing():
@@ -56,7 +58,9 @@ def test_a_recording_shows_neither_the_key_nor_a_name_and_its_replay_gains_nothi
     for datagram in recording:
         room.switch.transmit(datagram, "thief", "inviter")
         room.run(SECOND)
-    assert {datagram for _, datagram in room.sent if datagram[5] != Kind.OFFER} <= set(recording)
+    assert {datagram for _, datagram in room.sent if datagram[5] != PairingKind.OFFER} <= set(
+        recording
+    )
     assert (len(inviter.applications), len(inviter.news)) == (1, 2)
 
 
@@ -73,7 +77,10 @@ def test_three_wrong_codes_end_the_invitation_whichever_digit_is_wrong():
     late = room.join(code, "late")
     room.run(7 * SECOND)
     assert (last.news, late.news) == ([WrongCode(0)], [NoInvitation(has_answered=False)])
-    assert inviter.news[1:] == [*(CodeRefused(f"try {n}", n) for n in (2, 1, 0)), Ended(False)]
+    assert inviter.news[1:] == [
+        *(CodeRefused(f"try {n}", n) for n in (2, 1, 0)),
+        InvitationEnded(False),
+    ]
 
 
 def test_guesses_that_come_at_once_are_still_only_three():
@@ -92,8 +99,8 @@ def test_an_invitation_ends_after_ten_minutes():
     room.run(4 * SECOND)
     late = room.join(inviter.code, "late")
     room.run(7 * SECOND)
-    assert (in_time.news[-1], late.news) == (Confirmed(), [NoInvitation(has_answered=False)])
-    assert inviter.news[-1] == Ended(is_expired=True)
+    assert (in_time.news[-1], late.news) == (JoinConfirmed(), [NoInvitation(has_answered=False)])
+    assert inviter.news[-1] == InvitationEnded(is_expired=True)
 
 
 def test_many_invitations_on_one_network_do_not_disturb_each_other():
@@ -102,18 +109,20 @@ def test_many_invitations_on_one_network_do_not_disturb_each_other():
     assert len({each.code.tag for each in inviters}) == 20
     joiners = [room.join(each.code, f"joiner {n}") for n, each in enumerate(inviters)]
     free = min(set(range(100)) - {each.code.tag for each in inviters})
-    lost = room.join(Code(free, 0), "lost")
+    lost = room.join(PairingCode(free, 0), "lost")
     room.run(7 * SECOND)
-    assert [each.news[1:] for each in inviters] == [[Joined([each.address])] for each in joiners]
+    assert [each.news[1:] for each in inviters] == [
+        [MachineJoined([each.address])] for each in joiners
+    ]
     assert lost.news == [WrongCode(None)]
 
 
 def test_a_refusal_reaches_the_joiner_and_costs_no_try():
     room = Room()
-    inviter = room.invite(answer=Refusal("the name is taken."))
+    inviter = room.invite(answer=JoinRefusal("the name is taken."))
     joiners = [room.join(inviter.code, f"twin {n}") for n in range(4)]
     room.run(9 * SECOND)
-    assert [each.news for each in joiners] == [[Refusal("the name is taken.")]] * 4
+    assert [each.news for each in joiners] == [[JoinRefusal("the name is taken.")]] * 4
     assert inviter.news[1:] == []
 
 
@@ -123,7 +132,7 @@ def test_a_flood_of_starts_is_bounded_and_each_answer_takes_the_same_time():
     start, began_at, answered_at = inviter._id, room.world.now, []
     for now in range(began_at, began_at + 100 * SECOND, 10 * MS):
         answered_at += [now] * len(inviter.poll(now))
-        flood = Message(Kind.START, start, random.randbytes(8), bytes(33))
+        flood = PairingMessage(PairingKind.START, start, random.randbytes(8), bytes(33))
         inviter.receive(flood.encode(), "thief", now)
     assert answered_at == list(range(began_at + STEP_TIME, began_at + 100 * SECOND, STEP_TIME))
     assert len(inviter._attempts) == MAX_ATTEMPTS
@@ -157,4 +166,4 @@ def test_a_joiner_written_from_the_protocol_page_gets_the_key():
     done = cipher(b"DONE").encrypt(bytes(12), b"", head(8, invitation))
     thanks = ask(head(8, invitation) + done)
     assert cipher(b"THANKS").decrypt(bytes(12), thanks[22:], head(9, invitation)) == b""
-    assert inviter.news[-1] == Joined(["rack"])
+    assert inviter.news[-1] == MachineJoined(["rack"])

@@ -2,8 +2,8 @@ import pytest
 
 from msnet_protocol.midi.event import Event
 from msnet_protocol.rtp import wire
-from msnet_protocol.rtp.history import History
-from msnet_protocol.rtp.recovery import Recovery
+from msnet_protocol.rtp.history import RtpJournalWriter
+from msnet_protocol.rtp.recovery import RtpJournalReader
 from tests.rig.bridged import Bridged, rtp
 from tests.rig.deep_synth import DeepSynth
 from tests.rig.virtual import MS, SECOND
@@ -26,7 +26,7 @@ def test_command_sections_worked_out_from_the_rfc(section, commands):
 
 
 def test_a_journal_worked_out_from_the_rfc():
-    history = History(7)
+    history = RtpJournalWriter(7)
     for message in ("b1 00 02", "c1 05", "e1 01 40", "91 3c 40", "81 09 40"):
         history.follow(bytes.fromhex(message), 7, 0)
     expected = "20 0007  0810 d8  058200  00 0002  0140  01 11 3cc0 40"
@@ -34,7 +34,7 @@ def test_a_journal_worked_out_from_the_rfc():
 
 
 def test_a_journal_of_every_chapter_as_another_sender_may_code_it():
-    recovery = Recovery()
+    recovery = RtpJournalReader()
     for message in ("90 09 40", "b0 40 7f"):
         recovery.follow(bytes.fromhex(message))
     system, controls, parameters, notes = "2003 05", "00 4082", "0005 000000", "00 11 40"
@@ -60,7 +60,7 @@ def test_a_journal_of_every_chapter_as_another_sender_may_code_it():
     ],
 )
 def test_other_codings(before, journal, recovered):
-    recovery = Recovery()
+    recovery = RtpJournalReader()
     for message in filter(None, before.split(",")):
         recovery.follow(bytes.fromhex(message))
     assert ", ".join(raw.hex(" ") for raw in recovery.recover(bytes.fromhex(journal))) == recovered

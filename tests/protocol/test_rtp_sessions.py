@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from msnet_protocol.bridge import FULL, MAX_PEERS, NOT_ALLOWED
-from msnet_protocol.rtp.participant import Participant
+from msnet_protocol.rtp.participant import RtpEndpoint
 from msnet_protocol.units import MS, SECOND
 from tests.rig.bridged import Allowing
 from tests.rig.gear import Board, Rtpmidid, Stage
@@ -14,7 +14,7 @@ BOARD = "10.0.0.2", 5004
 
 
 def bridge(**options):
-    return Participant("net", 0xBEEF, 5 * MS, Random(0), **options)
+    return RtpEndpoint("net", 0xBEEF, 5 * MS, Random(0), **options)
 
 
 @pytest.fixture

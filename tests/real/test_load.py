@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from msnet.measure.load import Report, ramp
+from msnet.measure.load import LoadReport, ramp
 from msnet.measure.processes import MSNET, child
-from msnet.model.percentiles import Summary
+from msnet.model.percentiles import PercentileSummary
 from tests.rig.studio import PIPE, until
 
 
@@ -39,8 +39,10 @@ def test_the_check_fails_on_late_events_alone_and_passes_without(studio, compens
 
 def test_a_ramp_finds_the_most_that_hold():
     def attempt(users):
-        blank = dict.fromkeys(Report.__struct_fields__, 0)
-        return Report(**blank | {"events_late": users > 13, "timing_error_us": Summary(1, 1, 1)})
+        blank = dict.fromkeys(LoadReport.__struct_fields__, 0)
+        return LoadReport(
+            **blank | {"events_late": users > 13, "timing_error_us": PercentileSummary(1, 1, 1)}
+        )
 
     assert ramp(attempt, 1).most_users == 13
 

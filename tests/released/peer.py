@@ -5,8 +5,8 @@ import socket
 import time
 from random import Random
 
-from msnet_protocol.lan.host import EVERYONE, Host
-from msnet_protocol.lan.notices import Arrived
+from msnet_protocol.lan.host import EVERYONE, HostMachine
+from msnet_protocol.lan.notices import EventsArrived
 from msnet_protocol.lan.wire import DEFAULT_PORT, NODE, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import SECOND
@@ -25,7 +25,7 @@ class Peer:
     def __init__(self, machine, settings, port=DEFAULT_PORT):
         self._node, self._address = machine.name, ("127.0.0.1", port)
         self._socket = machine.studio.enter_context(socket_in(machine, socket.SOCK_DGRAM))
-        self._host = Host(settings, Random(0), _now())
+        self._host = HostMachine(settings, Random(0), _now())
         self._host.amend(None, lambda: _EMPTY_MAP)
         self._heard = []
         self._run_until(lambda: self._node in self._host.members and self._host.is_directory_known)
@@ -45,7 +45,9 @@ class Peer:
             output = self._host.poll(_now())
             for datagram, address in output.datagrams:
                 self._socket.sendto(datagram, self._address if address is EVERYONE else address)
-            self._heard += [(n.route, n.events) for n in output.notices if isinstance(n, Arrived)]
+            self._heard += [
+                (n.route, n.events) for n in output.notices if isinstance(n, EventsArrived)
+            ]
             if condition():
                 return
             assert _now() < give_up_at, f"{self._node} does not answer"

@@ -3,36 +3,36 @@
 import zlib
 from random import Random
 
-from msnet_protocol.bridge import Admission, Heard, Joined, Left, Lost
+from msnet_protocol.bridge import AdmissionPolicy, PeerJoined, PeerLeft, PeerLostPackets, PeerPlayed
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.midi2.endpoint import Midi2Endpoint
-from msnet_protocol.midi2.wire import Identity
-from msnet_protocol.rtp.participant import Participant
+from msnet_protocol.midi2.wire import EndpointIdentity
+from msnet_protocol.rtp.participant import RtpEndpoint
 from msnet_protocol.units import MS, SECOND
-from msnet_simulator.world import World
+from msnet_simulator.world import VirtualClock
 
 
-class Allowing(Admission):
+class Allowing(AdmissionPolicy):
     def __init__(self, may_call):
         self.may_call = may_call
 
 
 def rtp(name, seed):
-    return Participant(name, zlib.crc32(name.encode()), 5 * MS, Random(seed))
+    return RtpEndpoint(name, zlib.crc32(name.encode()), 5 * MS, Random(seed))
 
 
 def midi2(name, seed, **options):
-    return Midi2Endpoint(Identity(name, "id"), Random(seed), **options)
+    return Midi2Endpoint(EndpointIdentity(name, "id"), Random(seed), **options)
 
 
 class Bridged:
     OFFSETS = (SECOND, 2**32 * 100 - 2 * SECOND)  # the second one's time stamps soon wrap
 
     def __init__(self, make, seed=0):
-        self.world, self.loss, self.jitter = World(seed), 0, 0
+        self.world, self.loss, self.jitter = VirtualClock(seed), 0, 0
         self.machines = [make("one", 1), make("two", 2)]
-        self.peers, self.sent, self.dated, self.held = [None, None], [], [], Held()
+        self.peers, self.sent, self.dated, self.held = [None, None], [], [], HeldNotes()
         self.machines[0].invite([("1", 5004)])
         self.poll(0)
         self.world.run(SECOND)
@@ -66,10 +66,12 @@ class Bridged:
                 date = self.world.now + 200 + random.uniform(0, self.jitter)
                 self.world.at(date, self.deliver, 1 - side, data, port - 5004, socket)
         for notice in notices:
-            if isinstance(notice, Joined):
+            if isinstance(notice, PeerJoined):
                 self.peers[side] = notice.peer
-            elif side == 1 and isinstance(notice, Heard | Lost | Left):
-                for event in notice.events if isinstance(notice, Heard) else self.held.release():
+            elif side == 1 and isinstance(notice, PeerPlayed | PeerLostPackets | PeerLeft):
+                for event in (
+                    notice.events if isinstance(notice, PeerPlayed) else self.held.release()
+                ):
                     self.held.follow(event.raw, event.port)
                     self.dated.append((event.date - self.OFFSETS[1], event.raw))
         deadline = machine.deadline

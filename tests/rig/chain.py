@@ -1,7 +1,7 @@
 """Components in a row between a:in and a:out, in virtual time."""
 
 from msnet.components import registry
-from msnet.components.instance import Instance
+from msnet.components.instance import RunningComponent
 from tests.rig.virtual import MS, Kernels
 
 
@@ -13,7 +13,9 @@ class Chain(Kernels):
         self.parts = []
 
     def start(self, path, name, state):
-        return Instance(self.a, path, name, registry.find(name), state, self.files, b"\x80identit")
+        return RunningComponent(
+            self.a, path, name, registry.find(name), state, self.files, b"\x80identit"
+        )
 
     def add(self, name, **state):
         last = self.parts[-1].client.address if self.parts else "a:in"

@@ -3,11 +3,11 @@
 import struct
 from collections import defaultdict
 
-from msnet_protocol.bridge import Heard, Joined, Left, Lost, TurnedAway
+from msnet_protocol.bridge import PeerJoined, PeerLeft, PeerLostPackets, PeerPlayed, PeerRefused
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.units import SECOND
-from msnet_simulator.world import World
+from msnet_simulator.world import VirtualClock
 
 US = "10.0.0.1"
 
@@ -16,13 +16,13 @@ class Stage:
     """`heard` has the releases that the machine's driver would add."""
 
     def __init__(self, machine, ports=(5004, 5005)):
-        self.world, self.gear, self.passes = World(0), [], lambda data, address: True
+        self.world, self.gear, self.passes = VirtualClock(0), [], lambda data, address: True
         self.dated, self.present, self.turned_away, self.sent = [], {}, [], []
         self.world.run(SECOND)
         self.boot(machine, ports)
 
     def boot(self, machine, ports=(5004, 5005)):
-        self.machine, self.ports, self._held = machine, ports, defaultdict(Held)
+        self.machine, self.ports, self._held = machine, ports, defaultdict(HeldNotes)
         self.present.clear()
 
     @property
@@ -77,17 +77,17 @@ class Stage:
 
     def _take(self, notice):
         match notice:
-            case Joined(peer, name):
+            case PeerJoined(peer, name):
                 self.present[peer] = name
-            case TurnedAway(_, why):
+            case PeerRefused(_, why):
                 self.turned_away.append(why)
-            case Heard(peer, events):
+            case PeerPlayed(peer, events):
                 for event in events:
                     self._held[peer].follow(event.raw)
                     self.dated.append((event.date, event.raw))
-            case Lost(peer) | Left(peer):
+            case PeerLostPackets(peer) | PeerLeft(peer):
                 self.dated += [(self.now, each.raw) for each in self._held[peer].release()]
-                if isinstance(notice, Left):
+                if isinstance(notice, PeerLeft):
                     del self.present[peer]
 
 

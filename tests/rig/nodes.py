@@ -2,14 +2,14 @@
 
 from msnet import MS, SECOND, Event
 from msnet.control import frames, requests
-from msnet.drivers.device import Traits
+from msnet.drivers.device import DeviceTraits
 from msnet.model.filter import Filter
 from msnet.node.control import HANDLERS
 from msnet.node.node import RunningNode
 from msnet.show.model.parts import EntryMessage, Spare, Trigger
 from msnet.system.config import Config
-from msnet_simulator.switch import Switch
-from msnet_simulator.world import World
+from msnet_simulator.switch import SimulatedSwitch
+from msnet_simulator.world import VirtualClock
 from tests.rig.synth import Synth
 from tests.rig.virtual_computer import VirtualDisk, VirtualLoop, virtual_computer
 
@@ -19,7 +19,7 @@ class Instrument(Synth):
 
     def __init__(self, host, name, thru_after=None):
         super().__init__()
-        self.traits = Traits()
+        self.traits = DeviceTraits()
         self.host, self.name, self.thru_after = host, name, thru_after
         self.slot, self.dates, self.on_hear = None, [], lambda raw: None
 
@@ -97,7 +97,7 @@ class VirtualHost:
         """As a program of this machine would ask it. Returns a task."""
 
         async def ask():
-            return (await self.node.answer(frames.Call.of(0, request), self)).unwrap(request)
+            return (await self.node.answer(frames.CallFrame.of(0, request), self)).unwrap(request)
 
         return self.loop.create_task(ask())
 
@@ -192,8 +192,8 @@ class VirtualHost:
 
 class VirtualStudio:
     def __init__(self, folder, seed=0):
-        self.folder, self.world, self.hosts, self.loops = folder, World(seed), {}, []
-        self.switch = Switch(self.world)
+        self.folder, self.world, self.hosts, self.loops = folder, VirtualClock(seed), {}, []
+        self.switch = SimulatedSwitch(self.world)
 
     def start(self, names, **config):
         started = [VirtualHost(self, name, **config).start() for name in names]

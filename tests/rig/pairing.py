@@ -3,14 +3,14 @@
 from random import Random
 
 from msnet_protocol.pairing.inviter import Inviter
-from msnet_protocol.pairing.joiner import Admitted, Joiner
-from msnet_protocol.pairing.wire import Application, Welcome
+from msnet_protocol.pairing.joiner import JoinAccepted, Joiner
+from msnet_protocol.pairing.wire import JoinRequest, JoinWelcome
 from msnet_protocol.units import NEVER, SECOND
-from msnet_simulator.switch import Switch
-from msnet_simulator.world import World
+from msnet_simulator.switch import SimulatedSwitch
+from msnet_simulator.world import VirtualClock
 
 KEY = bytes(range(32))
-WELCOME = Welcome(KEY, "abbey", "stage", 21941, [])
+WELCOME = JoinWelcome(KEY, "abbey", "stage", 21941, [])
 
 
 class Party:
@@ -31,7 +31,7 @@ class Party:
             self.room.switch.transmit(datagram, self.address, address)
         while self.side.news:
             self.news.append(news := self.side.news.pop(0))
-            if isinstance(news, Admitted):
+            if isinstance(news, JoinAccepted):
                 self.side.confirm(int(world.now))
         if self._wakes_at != self.side.deadline < NEVER:
             self._wakes_at = self.side.deadline
@@ -40,8 +40,8 @@ class Party:
 
 class Room:
     def __init__(self, seed=0, **link):
-        self.world, self.sent = World(seed), []
-        self.switch, self.run = Switch(self.world, **link), self.world.run
+        self.world, self.sent = VirtualClock(seed), []
+        self.switch, self.run = SimulatedSwitch(self.world, **link), self.world.run
 
     def invite(self, address="inviter", answer=WELCOME):
         def decide(application, source):
@@ -55,7 +55,7 @@ class Room:
         return party
 
     def join(self, code, name):
-        application = Application(2, "2.0.0", "", [name])
+        application = JoinRequest(2, "2.0.0", "", [name])
         return Party(self, name, Joiner(code, application, self._random(), int(self.world.now)))
 
     def _random(self):

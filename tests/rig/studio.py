@@ -13,7 +13,7 @@ import msgspec
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control import requests
-from msnet.measure.lab import Lab, tool
+from msnet.measure.lab import NamespaceNetwork, tool
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
 from msnet.system import membership, priority
 from msnet.system.home import Home
@@ -186,7 +186,7 @@ class Machine:
         return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1024
 
 
-class Studio(Lab):
+class Studio(NamespaceNetwork):
     def __init__(self, folder):
         super().__init__()
         self.folder, self.machines, self.environment = folder, [], {}

@@ -1,26 +1,26 @@
 """Protocol machines and kernels in virtual time."""
 
-from msnet.kernel.context import Commons
+from msnet.kernel.context import KernelContext
 from msnet.kernel.kernel import Kernel
 from msnet.kernel.timeline import Timeline
 from msnet.model.address import host_of, path_of
-from msnet.model.directory import Amendment, Connection, Member
+from msnet.model.directory import Connection, DirectoryDelta, DirectoryEntry
 from msnet.routing.router import Router
-from msnet_protocol.lan.notices import Arrived
-from msnet_protocol.lan.settings import Settings
-from msnet_protocol.lan.wire import SEALED, Kind, RouteIds
+from msnet_protocol.lan.notices import EventsArrived
+from msnet_protocol.lan.settings import HostSettings
+from msnet_protocol.lan.wire import SEALED, PacketKind, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND
-from msnet_simulator.station import Station
-from msnet_simulator.switch import Switch
-from msnet_simulator.world import World
+from msnet_simulator.station import SimulatedHost
+from msnet_simulator.switch import SimulatedSwitch
+from msnet_simulator.world import VirtualClock
 
 HOURS = 3600 * SECOND
 ROUTE = RouteIds(1, (1,))
 
 
 def kind_of(datagram):
-    return Kind(datagram[5] & ~SEALED)
+    return PacketKind(datagram[5] & ~SEALED)
 
 
 def dump(size):
@@ -33,8 +33,8 @@ class Player:
     def __init__(self, lan, name, clock_offset, drift_ppm=0, address=None, **settings):
         self.name, self.lan = name, lan
         self.notices, self.heard, self.outcomes = [], [], []
-        settings = Settings(name, **settings)
-        self.station = Station(
+        settings = HostSettings(name, **settings)
+        self.station = SimulatedHost(
             lan.world,
             lan.medium,
             settings,
@@ -48,7 +48,7 @@ class Player:
 
     def _take(self, notice):
         self.notices.append(notice)
-        if isinstance(notice, Arrived):
+        if isinstance(notice, EventsArrived):
             for event in notice.events:
                 date = max(self.station.world_date(event.date), self.lan.world.now)
                 self.heard.append((date, event.raw))
@@ -65,8 +65,8 @@ class Player:
 
 class Lan:
     def __init__(self, seed=0, **link):
-        self.world = World(seed)
-        self.switch = Switch(self.world, passes=self._passes, **link)
+        self.world = VirtualClock(seed)
+        self.switch = SimulatedSwitch(self.world, passes=self._passes, **link)
         self.medium, self.network_of = self.switch, lambda address: ""
         self.sent = []
         self.drops = lambda datagram, source, destination: False
@@ -117,7 +117,10 @@ class TwoNetworks(Lan):
 
     def __init__(self, seed=0):
         super().__init__(seed)
-        self.switches = {"one": self.switch, "two": Switch(self.world, passes=self._passes)}
+        self.switches = {
+            "one": self.switch,
+            "two": SimulatedSwitch(self.world, passes=self._passes),
+        }
         self.medium, self.network_of = self, lambda address: address[0]
 
     def attach(self, name, receive):
@@ -180,29 +183,29 @@ class Kernels:
     DELAY = 80 * MS
 
     def __init__(self, *hosts):
-        self.world = World()
+        self.world = VirtualClock()
         self.world.run(SECOND)
         self.routers = {
-            host: Router(Kernel(host, Commons(virtual_timeline(self.world))), self.DELAY)
+            host: Router(Kernel(host, KernelContext(virtual_timeline(self.world))), self.DELAY)
             for host in hosts or "a"
         }
         self.heard = {}
         self.crossings = 0
         for router in self.routers.values():
             router.kernel.gateway = _Gateway(self, router.host)
-            router.on_amended = lambda amendment, host=router.host: self._publish(host, amendment)
-            self._publish(router.host, Amendment())
+            router.on_amended = lambda delta, host=router.host: self._publish(host, delta)
+            self._publish(router.host, DirectoryDelta())
         self.a = self.routers["a"]
 
-    def _publish(self, host, amendment):
+    def _publish(self, host, delta):
         for other in self.routers.values():
             if other.host != host:
-                other.chores.add(other.follow(host, amendment))
+                other.steps.add(other.follow(host, delta))
 
     def settle(self):
-        while any(router.chores for router in self.routers.values()):
+        while any(router.steps for router in self.routers.values()):
             for router in self.routers.values():
-                router.chores.finish()
+                router.steps.finish()
 
     def open(self, address, role="program", receive=None, **options):
         heard = self.heard[address] = []
@@ -212,7 +215,9 @@ class Kernels:
         return client
 
     def folder(self, address):
-        self.routers[host_of(address)].amend(Amendment((Member(path_of(address), "folder"),)))
+        self.routers[host_of(address)].amend(
+            DirectoryDelta((DirectoryEntry(path_of(address), "folder"),))
+        )
         self.settle()
 
     def connect(self, source, destination, **options):

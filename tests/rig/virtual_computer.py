@@ -5,7 +5,7 @@ import errno
 import os
 from random import Random
 
-from msnet.node.node import Computer
+from msnet.node.node import NodeEnvironment
 from msnet_netdriver.timer import TimeSource
 from msnet_protocol.units import NEVER, SECOND
 
@@ -142,7 +142,7 @@ def virtual_computer(loop, switch, address, disk, folder, wall_clock_error=0):
         lambda: int(world.now) + offset, lambda ring: VirtualTimer(loop, offset, ring)
     )
     card, random = VirtualCard(loop, switch, address), Random(world.random.getrandbits(64))
-    return Computer(
+    return NodeEnvironment(
         clock, card, disk, random, folder, folder / "midi",
         lambda: NOON + wall_clock_error + int(world.now), clock.now,
     )  # fmt: skip

@@ -4,7 +4,7 @@ import pytest
 
 from msnet import MS, MsnetError
 from msnet.model.address import host_of, room_of
-from msnet.model.directory import Amendment, Connection
+from msnet.model.directory import Connection, DirectoryDelta
 from msnet.model.filter import Filter
 from msnet.model.moving import plan_move
 from msnet.model.steps import at_once
@@ -123,7 +123,7 @@ def move(studio, old, new):
         if router is not mover:
             router.patch([c for c in add if host_of(c.source) == router.host])
     studio.settle()
-    ours = Amendment.of_patch([c for c in add if host_of(c.source) == mover.host], [])
+    ours = DirectoryDelta.of_patch([c for c in add if host_of(c.source) == mover.host], [])
     mover.amend(at_once(mover.renaming(old, new)) + ours)
     for router in studio.routers.values():
         router.patch(remove=[c.ends for c in remove])
@@ -169,7 +169,7 @@ def test_impossible_changes_are_refused():
         (lambda: move(studio, "a:f", "a:f/f"), "into itself"),
         (lambda: studio.open("a:f/x"), "a:f/x is taken"),
         (lambda: studio.open("a:g/x"), "no folder a:g"),
-        (lambda: studio.a.amend(Amendment(gone_members=("f",))), "still holds a:f/x"),
+        (lambda: studio.a.amend(DirectoryDelta(gone_members=("f",))), "still holds a:f/x"),
     ):
         with pytest.raises(MsnetError, match=cause):
             attempt()

@@ -20,9 +20,9 @@ def chain(length):
 
 def steps_taken(studio, change, monkeypatch):
     studio.settle()
-    steps, step = [], step_runner.Chores._step
+    steps, step = [], step_runner.StepRunner._step
     with monkeypatch.context() as patched:
-        patched.setattr(step_runner.Chores, "_step", lambda self: steps.append(step(self)))
+        patched.setattr(step_runner.StepRunner, "_step", lambda self: steps.append(step(self)))
         change(studio)
     return len(steps)
 
@@ -50,9 +50,9 @@ def test_a_note_is_played_in_the_middle_of_a_large_change():
     studio.connect("a:keys", "a:synth")
     studio.a.patch([Connection(f"a:{n + 1}", f"a:{n}") for n in range(999)])
     studio.play(keys, "f8", wait=0)
-    assert (studio.hex("a:synth"), len(studio.a.chores)) == (["f8"], 1)
+    assert (studio.hex("a:synth"), len(studio.a.steps)) == (["f8"], 1)
     studio.world.run(100 * MS)
-    assert len(studio.a.client_at("a:500").outlet.destinations) == 2
+    assert len(studio.a.client_at("a:500").routes.destinations) == 2
 
 
 @pytest.mark.parametrize("seed", range(30))

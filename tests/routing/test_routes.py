@@ -5,7 +5,7 @@ import pytest
 from msnet import MS, SECOND, Event
 from msnet.control import requests
 from msnet.model.filter import Filter
-from msnet_protocol.lan.wire import Kind
+from msnet_protocol.lan.wire import PacketKind
 from tests.rig.virtual import kind_of
 
 BENT = "90 3c 64, e0 7f 7f, b0 01 7f, d0 30"
@@ -16,7 +16,7 @@ def lose_next_events(studio, count=1):
     left = [count]
 
     def passes(datagram, source, destination):
-        left[0] -= (is_events := kind_of(datagram) == Kind.EVENTS)
+        left[0] -= (is_events := kind_of(datagram) == PacketKind.EVENTS)
         return not is_events or left[0] < 0
 
     studio.switch.passes = passes
@@ -335,7 +335,7 @@ def test_a_directory_is_fetched_again_with_an_answer_on_its_way(studio, a):
     once = [a.node.network.host.fetch_again]
 
     def passes(datagram, source, destination):
-        if kind_of(datagram) == Kind.IDENTITY and source == "b" and once:
+        if kind_of(datagram) == PacketKind.IDENTITY and source == "b" and once:
             once.pop()("b")
         return True
 

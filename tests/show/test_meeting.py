@@ -208,7 +208,7 @@ def test_a_foot_switch_that_is_cut_off_does_not_take_the_show_back(studio, band,
     c.trigger("pedal", next="control_change 80")
     studio.part("ac", "bc")
     studio.run(seconds_apart * SECOND)
-    a.loop.enter(a.node.show.conductor.call, a.node.show.keeper.show.scenes[3], "a test")
+    a.loop.enter(a.node.show.switcher.call, a.node.show.replica.show.scenes[3], "a test")
     studio.run(500 * MS)
     pedal.play("b0 50 7f, b0 50 00", wait=10 * MS)
     studio.part()

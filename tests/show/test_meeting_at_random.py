@@ -37,10 +37,10 @@ class Evening:
         listed = host.ask(requests.ListScenes())
         values = {each.next for each in listed.triggers}
         values |= {text.split("--next ")[1][:8] for text in listed.overruled if "--next" in text}
-        return values.union(*map(self.values_of, host.node.show.keeper.show.scenes))
+        return values.union(*map(self.values_of, host.node.show.replica.show.scenes))
 
     def edit(self, host):
-        number, scenes = next(self.numbers), host.node.show.keeper.show.scenes
+        number, scenes = next(self.numbers), host.node.show.replica.show.scenes
         scene = self.random.choice(scenes) if scenes else None
         what = self.random.choice(["new", "save", "save", "rename", "remove", "move", "go", "foot"])
         if what in ("new", "save") or not scene:
@@ -99,9 +99,9 @@ class Evening:
         """What each host has current and patched, and what its instrument has been sent."""
         found = {}
         for host in (self.studio.hosts[name] for name in side):
-            conductor = host.node.show.conductor
+            switcher = host.node.show.switcher
             patch = [each for each in host.patch() if each.startswith(host.name)]
-            found[host.name] = conductor.cue, patch, self.synths[host.name].hex, conductor.place
+            found[host.name] = switcher.cue, patch, self.synths[host.name].hex, switcher.place
         return found
 
     def rejoin(self, count):
@@ -112,7 +112,7 @@ class Evening:
         cue = before[larger[0]][0]
         smaller = [self.studio.hosts[name] for name in "".join(sides[:count]) if name not in larger]
         may_follow_a_call = any(
-            host.node.show.conductor.cue.follows(cue)
+            host.node.show.switcher.cue.follows(cue)
             and any(now - date < 60 * SECOND for date in self.called_at.values())
             for host in smaller
         )
@@ -123,7 +123,7 @@ class Evening:
                 assert place is not None or before[name][3] is None
         for side in self.sides:
             views = [self.studio.hosts[name].ask(requests.ListScenes()) for name in side]
-            shows = [self.studio.hosts[name].node.show.keeper.show.scenes for name in side]
+            shows = [self.studio.hosts[name].node.show.replica.show.scenes for name in side]
             assert (views, shows) == (views[:1] * len(side), shows[:1] * len(side))
         return is_bound
 
@@ -140,6 +140,6 @@ def test_all_end_alike_with_every_edit_and_the_larger_side_plays_on(tmp_path, se
     evening.studio.run(100 * MS)
     for host in evening.studio.hosts.values():
         assert evening.owed - evening.found_on(host) == set()
-        assert evening.removed_by_all.isdisjoint(host.node.show.keeper.show.places)
+        assert evening.removed_by_all.isdisjoint(host.node.show.replica.show.places)
     assert evening.owed and judged
     assert evening.studio.failures() == []

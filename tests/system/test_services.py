@@ -9,11 +9,11 @@ import pytest
 from msnet import MsnetError
 from msnet.drivers.manager import FINISHING_SECONDS
 from msnet.system import priority
-from msnet.system.services.common import Service
+from msnet.system.services.common import ServiceSpec
 from msnet.system.services.launchd import Launchd
 from msnet.system.services.scheduler import TaskScheduler
 
-SERVICE = Service(["--name", 'Flûte "1" <&>'], False, Path("log"))
+SERVICE = ServiceSpec(["--name", 'Flûte "1" <&>'], False, Path("log"))
 
 
 def test_an_agent_keeps_each_word_as_it_is():

@@ -13,8 +13,8 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model.address import tamed_name, unescape
-from msnet.model.state import Edit, Keeper, State
-from msnet_netdriver.neighbours import Neighbours
+from msnet.model.state import NodeState, StateEdit, StateStore
+from msnet_netdriver.neighbours import NeighbourTable
 from msnet_protocol import bridge
 from msnet_protocol.units import NEVER, SECOND
 
@@ -58,21 +58,21 @@ def _network(text: str) -> Network:
         ) from None
 
 
-def admitting(name: str, peers: list[str] | None) -> Edit:
+def admitting(name: str, peers: list[str] | None) -> StateEdit:
     """Of one bridge's list. None removes the list."""
 
-    def edit(state: State) -> State:
+    def edit(state: NodeState) -> NodeState:
         others = {each: kept for each, kept in state.admitted.items() if each != name}
         return replace(state, admitted=others if peers is None else others | {name: peers})
 
     return edit
 
 
-class BridgeAdmission(bridge.Admission):
+class BridgeAdmission(bridge.AdmissionPolicy):
     def __init__(
         self,
         name: str,
-        store: Keeper,
+        store: StateStore,
         now: Callable[[], int],
         allow: list[str],
         has_names: bool,
@@ -85,7 +85,7 @@ class BridgeAdmission(bridge.Admission):
         self._store = store
         self._now = now
         self._open_until = -NEVER
-        self._neighbours = Neighbours()
+        self._neighbours = NeighbourTable()
         self._turned_away: dict[str, tuple[int, str]] = {}  # when and why, by address
 
     @property

@@ -10,7 +10,7 @@ from msnet.errors import MsnetError
 from msnet.model.address import tamed_name
 from msnet.system.config import parse_endpoint
 from msnet_netdriver.bridge import address_of
-from msnet_netdriver.mdns import Service
+from msnet_netdriver.mdns import MdnsService
 from msnet_protocol.bridge import Address
 
 _LOOK_UP_SECONDS = 10
@@ -19,7 +19,7 @@ _LITERAL = re.compile(r"[\d.]+(:\d+)?|\[.*\](:\d+)?|[\da-f]*:[\da-f]*:[\da-f:.]*
 _UNKNOWN = "is neither nearby nor a known host. See `msnet bridge list`, or give its address."
 
 
-class Invitees:
+class InviteeResolver:
     def __init__(self, texts: list[str], usual_port: int) -> None:
         self.addresses: dict[str, Address | None] = dict.fromkeys(texts)
         self.failures = dict.fromkeys(texts, "")  # of those that have none. Each completes "it …"
@@ -33,7 +33,7 @@ class Invitees:
         self._has_news.set()
 
     async def follow(
-        self, nearby: Mapping[str, Service], invite: Callable[[list[Address]], None]
+        self, nearby: Mapping[str, MdnsService], invite: Callable[[list[Address]], None]
     ) -> None:
         async def follow_one(text: str) -> None:
             """Each by itself, so that a slow name server holds up no other."""
@@ -59,7 +59,7 @@ class Invitees:
             for task in look_ups.values():
                 task.cancel()
 
-    async def _look_up(self, text: str, nearby: Mapping[str, Service]) -> Address | None:
+    async def _look_up(self, text: str, nearby: Mapping[str, MdnsService]) -> Address | None:
         if address := _named(text, nearby):
             return address
         with contextlib.suppress(MsnetError, OSError, UnicodeError):
@@ -72,7 +72,7 @@ class Invitees:
         return None
 
 
-def _named(text: str, nearby: Mapping[str, Service]) -> Address | None:
+def _named(text: str, nearby: Mapping[str, MdnsService]) -> Address | None:
     wanted = text.strip().casefold()
     if _LITERAL.fullmatch(wanted):  # anyone can advertise such a name
         return None

@@ -6,7 +6,7 @@ import msgspec
 
 from msnet.control.replies import BridgeStats
 from msnet.drivers.bridges.admission import BridgeAdmission, Networks
-from msnet.drivers.device import Traits
+from msnet.drivers.device import DeviceTraits
 from msnet.drivers.manager import DriverManager
 from msnet_netdriver.ipmidi import CABLES, MAX_DATAGRAM, IpMidiPort
 from msnet_protocol.midi.event import Event
@@ -34,7 +34,7 @@ class IpMidiBridge:
                 self._name,
                 "bridge",
                 lambda event: self._port.send(event.raw),
-                Traits(max_event_bytes=MAX_DATAGRAM),
+                DeviceTraits(max_event_bytes=MAX_DATAGRAM),
             )
         except BaseException:
             self._port.close()

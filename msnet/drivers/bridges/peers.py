@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msnet.drivers.bridges.admission import shown_name
-from msnet.drivers.device import Traits
+from msnet.drivers.device import DeviceTraits
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.slots.slot import Slot
+from msnet.drivers.slots.slot import DeviceSlot
 from msnet.errors import MsnetError
 from msnet.model.address import escape
-from msnet_protocol.bridge import MAX_PEERS, Backlog, Machine
+from msnet_protocol.bridge import MAX_PEERS, BridgeMachine, SendBacklog
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, lets_go
+from msnet_protocol.midi.held import HeldNotes, lets_go
 from msnet_protocol.midi.plain import to_plain
 
 _MAX_REMEMBERED = 4 * MAX_PEERS
@@ -22,21 +22,21 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Peer:
+class _BridgePeer:
     name: str
     joined_at: int
-    slot: Slot | None = None
-    held: Held = field(default_factory=Held)
+    slot: DeviceSlot | None = None
+    held: HeldNotes = field(default_factory=HeldNotes)
     last_date: int = 0
 
 
-class _Queue(NamedTuple):
+class _BridgeSendQueue(NamedTuple):
     """What waits for one peer, or for all."""
 
-    machine: Machine
+    machine: BridgeMachine
     number: int | None
 
-    def backlogs(self) -> dict[int, Backlog]:
+    def backlogs(self) -> dict[int, SendBacklog]:
         found = self.machine.backlogs().items()
         return {number: each for number, each in found if self.number in (None, number)}
 
@@ -48,12 +48,12 @@ class _Queue(NamedTuple):
             each.wind_down()
 
 
-class PeerClients:
+class BridgePeerClients:
     def __init__(
         self,
         manager: DriverManager,
         name: str,
-        machine: Machine,
+        machine: BridgeMachine,
         wake: Callable[[], None],
         wants_bytes: bool,
     ) -> None:
@@ -63,7 +63,7 @@ class PeerClients:
         self._machine = machine
         self._wake = wake
         self._wants_bytes = wants_bytes
-        self._peers: dict[int, _Peer] = {}
+        self._peers: dict[int, _BridgePeer] = {}
         self._last_slots: dict[int, str] = {}  # of those that may come back
         self._slot = self._plug(name, None)
 
@@ -78,7 +78,7 @@ class PeerClients:
         self._peers.clear()
 
     def join(self, number: int, name: str) -> None:
-        self._peers[number] = _Peer(shown_name(name), self._timeline.now())
+        self._peers[number] = _BridgePeer(shown_name(name), self._timeline.now())
         self._seat(number, self._last_slots.pop(number, ""))
 
     def play(self, number: int, events: list[Event]) -> None:
@@ -120,8 +120,8 @@ class PeerClients:
         except MsnetError as error:
             log.warning("bridge %s: %s has no client of its own: %s", self._name, peer.name, error)
 
-    def _plug(self, name: str, number: int | None) -> Slot:
-        queue = _Queue(self._machine, number)
+    def _plug(self, name: str, number: int | None) -> DeviceSlot:
+        queue = _BridgeSendQueue(self._machine, number)
 
         def write(event: Event) -> None:
             if event.type == "note":  # left whole until now, like MIDI 2.0's other events
@@ -135,6 +135,6 @@ class PeerClients:
                 slot.note_dropped("no_peer")
             self._wake()
 
-        traits = Traits(wants_bytes=self._wants_bytes, queue=queue)
+        traits = DeviceTraits(wants_bytes=self._wants_bytes, queue=queue)
         slot = self._manager.plug(name, "bridge", write, traits)
         return slot

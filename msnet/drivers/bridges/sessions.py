@@ -14,19 +14,19 @@ from msgspec import Meta
 from msnet.control.replies import BridgeInvitation, BridgeSession, BridgeStats
 from msnet.drivers.bridges.admission import BridgeAdmission, Networks, shown_name
 from msnet.drivers.bridges.credentials import read_credentials
-from msnet.drivers.bridges.invitees import Invitees
-from msnet.drivers.bridges.peers import PeerClients
+from msnet.drivers.bridges.invitees import InviteeResolver
+from msnet.drivers.bridges.peers import BridgePeerClients
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError, printable
 from msnet.model.address import tamed_name, unescape
 from msnet_netdriver.bridge import BridgeEndpoint
-from msnet_netdriver.mdns import Presence
+from msnet_netdriver.mdns import MdnsAdvertiser
 from msnet_protocol import bridge
-from msnet_protocol.bridge import Address, Machine
+from msnet_protocol.bridge import Address, BridgeMachine
 from msnet_protocol.midi2.endpoint import Midi2Endpoint
-from msnet_protocol.midi2.wire import MAX_NAME_BYTES, Identity
+from msnet_protocol.midi2.wire import MAX_NAME_BYTES, EndpointIdentity
 from msnet_protocol.rtp.outgoing import Journal
-from msnet_protocol.rtp.participant import Participant
+from msnet_protocol.rtp.participant import RtpEndpoint
 from msnet_protocol.units import MS
 
 _WATCH_SECONDS = 1
@@ -50,10 +50,10 @@ class _SessionBridge:
             name, manager.store, manager.router.timeline.now, options.allow, has_names=True,
             has_credentials=any(getattr(options, key, None) for key in _CREDENTIAL_OPTIONS),
         )  # fmt: skip
-        self._invitees = Invitees(options.invite, self.usual_port)
+        self._invitees = InviteeResolver(options.invite, self.usual_port)
         self._text: dict[str, str] = {}  # of its mDNS record
 
-    async def _make_machine(self) -> Machine:
+    async def _make_machine(self) -> BridgeMachine:
         raise NotImplementedError
 
     def _ports(self) -> list[int]:
@@ -64,13 +64,13 @@ class _SessionBridge:
         self._machine = machine = await self._make_machine()
         self._endpoint = endpoint = BridgeEndpoint(machine, wanted, self._ports(), self._take)
         try:
-            self._clients = PeerClients(
+            self._clients = BridgePeerClients(
                 manager, self._name, machine, endpoint.wake, self.wants_bytes
             )
         except BaseException:
             endpoint.close()
             raise
-        self._presence = Presence(
+        self._presence = MdnsAdvertiser(
             self.service, self._public_name, f"msnet-{self._fingerprint[:4].hex()}",
             endpoint.port, self._text, wanted, self._invitees.note_news,
             {each.version for each in self.admission.networks} or (4, 6),
@@ -134,18 +134,18 @@ class _SessionBridge:
 
     def _take(self, notice: bridge.Notice) -> None:
         match notice:
-            case bridge.Heard(number, events):
+            case bridge.PeerPlayed(number, events):
                 self._clients.play(number, events)
-            case bridge.Joined(number, name):
+            case bridge.PeerJoined(number, name):
                 self._clients.join(number, name)
                 for report in self._machine.report():
                     if report.peer == number:
                         self.admission.note_joined(report.address[0], name)
-            case bridge.Lost(number):
+            case bridge.PeerLostPackets(number):
                 self._clients.release(number)
-            case bridge.Left(number, heard_at):
+            case bridge.PeerLeft(number, heard_at):
                 self._clients.leave(number, heard_at)
-            case bridge.TurnedAway(host, why):
+            case bridge.PeerRefused(host, why):
                 self.admission.note_turned_away(host, why)
 
 
@@ -181,11 +181,11 @@ class RtpBridge(_SessionBridge):
     def _ports(self) -> list[int]:
         return [self._options.port, self._options.port + 1]
 
-    async def _make_machine(self) -> Machine:
+    async def _make_machine(self) -> BridgeMachine:
         options, ssrc = self._options, int.from_bytes(self._fingerprint[4:8]) or 1
         journal: Any = {True: "on", False: "off"}.get(options.journal, options.journal)
         delay = round(options.delay_ms * MS)
-        return Participant(self._public_name, ssrc, delay, SystemRandom(), journal, self.admission)
+        return RtpEndpoint(self._public_name, ssrc, delay, SystemRandom(), journal, self.admission)
 
 
 class Midi2Bridge(_SessionBridge):
@@ -203,9 +203,9 @@ class Midi2Bridge(_SessionBridge):
     def _ports(self) -> list[int]:
         return [self._options.port, 0]
 
-    async def _make_machine(self) -> Machine:
+    async def _make_machine(self) -> BridgeMachine:
         options, name = self._options, bridge.clipped(self._public_name, MAX_NAME_BYTES).decode()
-        identity = Identity(name, "msnet-" + hashlib.sha256(name.encode()).hexdigest()[:16])
+        identity = EndpointIdentity(name, "msnet-" + hashlib.sha256(name.encode()).hexdigest()[:16])
         self._text = {"UMPEndpointName": name, "ProductInstanceId": identity.product_id}
         secret, users = map(_path_of, (options.secret_file, options.users_file))
         credentials = await self._manager.disk.run(read_credentials, secret, users)

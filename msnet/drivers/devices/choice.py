@@ -45,4 +45,4 @@ async def open_system(manager: DriverManager) -> MidiSystem:
         raise DeviceError(
             f"ALSA's library does not load ({error})", "Install libasound2."
         ) from None
-    return AlsaSystem(name, manager.router.kernel.commons, manager.pace_of)
+    return AlsaSystem(name, manager.router.kernel.context, manager.pace_of)

@@ -17,9 +17,9 @@ from typing import Any
 
 import msgspec
 
-from msnet.control.frames import Frames
-from msnet.drivers.device import DeviceError, Reports, Traits, Way
-from msnet.drivers.devices.system import SCAN_SECONDS, Opening, SystemPort
+from msnet.control.frames import FrameReader
+from msnet.drivers.device import DeviceError, DeviceListener, DeviceTraits, Direction
+from msnet.drivers.devices.system import SCAN_SECONDS, DeviceHooks, SystemPort
 from msnet.model.directory import MAX_PORTS
 from msnet.system import abilities, user
 from msnet_protocol.midi.event import Event
@@ -65,25 +65,27 @@ class _JackPort:
     """With no `key`, it is a virtual one. Each opening has a number of its own at the worker."""
 
     def __init__(self, system: JackSystem, name: str, key: str | None) -> None:
-        self.slot: Reports | None = None
+        self.slot: DeviceListener | None = None
         self.unplayed_bytes = 0  # of SysEx. Anything else is out within a period
         self._system, self._name, self._key = system, name, key
-        self._numbers: dict[Way, int] = {}
+        self._numbers: dict[Direction, int] = {}
 
-    def open(self, way: Way, slot: Reports) -> None:
+    def open(self, way: Direction, slot: DeviceListener) -> None:
         self.slot = slot
         number = self._numbers[way] = self._system.number_for(self, way)
         name = f"{way.value} {number}" if self._key else f"{self._name} {way.name.lower()}"
-        self._system.tell("open", number, name, way is Way.IN, self._key)
+        self._system.tell("open", number, name, way is Direction.IN, self._key)
 
     def write(self, event: Event) -> None:
-        self._system.tell("write", self._numbers[Way.OUT], event.raw, event.date, may_fail=True)
+        self._system.tell(
+            "write", self._numbers[Direction.OUT], event.raw, event.date, may_fail=True
+        )
         self.unplayed_bytes += len(event.raw) if event.raw[0] == 0xF0 else 0
 
-    def close(self, way: Way) -> None:
+    def close(self, way: Direction) -> None:
         del self._system.openings[number := self._numbers.pop(way)]
         self._system.tell("close", number)
-        self.unplayed_bytes *= way is Way.IN
+        self.unplayed_bytes *= way is Direction.IN
 
     def backlog(self) -> int:
         return self.unplayed_bytes
@@ -98,9 +100,9 @@ class JackSystem:
 
     def __init__(self, worker: asyncio.subprocess.Process, reports: int) -> None:
         assert worker.stdin
-        self.openings: dict[int, tuple[_JackPort, Way]] = {}
+        self.openings: dict[int, tuple[_JackPort, Direction]] = {}
         self._worker, self._to_worker, self._from_worker = worker, worker.stdin, reports
-        self._frames = Frames()
+        self._frames = FrameReader()
         self._numbers = itertools.count()
         self._scans: asyncio.Queue[Any] = asyncio.Queue()
         self._scanning = asyncio.Lock()
@@ -152,16 +154,16 @@ class JackSystem:
     async def wait_for_change(self) -> None:
         await asyncio.wait([self._ended], timeout=SCAN_SECONDS)
 
-    def device(self, port: SystemPort) -> Opening:
+    def device(self, port: SystemPort) -> DeviceHooks:
         return self._opening(_JackPort(self, port.name, port.key), stays_open=False)
 
-    def make_virtual(self, name: str) -> Opening:
+    def make_virtual(self, name: str) -> DeviceHooks:
         return self._opening(_JackPort(self, name, None), stays_open=True)
 
     def describe(self) -> dict[str, object]:
         return {"period_us": self._period_us}
 
-    def number_for(self, port: _JackPort, way: Way) -> int:
+    def number_for(self, port: _JackPort, way: Direction) -> int:
         self.openings[number := next(self._numbers)] = port, way
         return number
 
@@ -181,10 +183,10 @@ class JackSystem:
             self._worker.kill()
         self._stop_reading()
 
-    def _opening(self, port: _JackPort, stays_open: bool) -> Opening:
+    def _opening(self, port: _JackPort, stays_open: bool) -> DeviceHooks:
         limit = self._max_event_bytes
-        traits = Traits(max_event_bytes=limit, door=port, stays_open=stays_open, queue=port)
-        return Opening(port.write, traits)
+        traits = DeviceTraits(max_event_bytes=limit, port=port, stays_open=stays_open, queue=port)
+        return DeviceHooks(port.write, traits)
 
     def _read(self) -> None:
         if not (data := os.read(self._from_worker, _READ_BYTES)):
@@ -205,7 +207,7 @@ class JackSystem:
             self._scans.put_nowait(None)
 
 
-def _take_report(port: _JackPort, way: Way, what: str, details: list[Any]) -> None:
+def _take_report(port: _JackPort, way: Direction, what: str, details: list[Any]) -> None:
     assert port.slot
     match what, details:
         case "input", [data, date]:

@@ -24,7 +24,7 @@ import msgspec
 from msnet.system import priority
 from msnet_netdriver import clock
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.units import MS, NEVER, SECOND
 
 MARGIN = 400  # microseconds
@@ -54,7 +54,7 @@ class FrameClock:
 
 
 @dataclass
-class Opening:
+class OpenJackPort:
     """One of our ports. That of a device is kept connected to `key`."""
 
     number: int
@@ -68,7 +68,7 @@ class Opening:
     waiting: deque[Event] = field(default_factory=deque)
     bytes_in: int = 0  # to `waiting`. Each of the two counts is changed by one thread
     bytes_out: int = 0
-    held: Held = field(default_factory=Held)
+    held: HeldNotes = field(default_factory=HeldNotes)
 
     @property
     def is_full(self) -> bool:
@@ -76,7 +76,7 @@ class Opening:
         return len(self.waiting) >= MAX_QUEUED_EVENTS or waiting_bytes > MAX_QUEUED_BYTES
 
 
-class _Extras:
+class _JackLibraryCalls:
     """Two calls that JACK-Client does not offer."""
 
     def __init__(self, client: Any) -> None:
@@ -92,14 +92,14 @@ class _Extras:
         return size - _BUFFER_HEAD_BYTES
 
 
-class Worker:
+class JackWorker:
     """One thread takes the orders, and never waits. Another makes all calls to the server."""
 
     def __init__(self, name: str) -> None:
         self._client = jack.Client(name, no_start_server=True)
-        self._extras = _Extras(self._client)
-        self._openings: dict[int, Opening] = {}
-        self._live: tuple[Opening, ...] = ()  # that have a port, or should
+        self._extras = _JackLibraryCalls(self._client)
+        self._openings: dict[int, OpenJackPort] = {}
+        self._live: tuple[OpenJackPort, ...] = ()  # that have a port, or should
         self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._reports: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self._clock = FrameClock()
@@ -129,7 +129,7 @@ class Worker:
         self._jobs.put(self._report_ports)
 
     def open(self, number: int, name: str, is_input: bool, key: str | None) -> None:
-        self._openings[number] = Opening(number, name, is_input, key)
+        self._openings[number] = OpenJackPort(number, name, is_input, key)
         self._jobs.put(functools.partial(self._add, self._openings[number]))
 
     def write(self, number: int, raw: bytes, date: int) -> None:
@@ -161,11 +161,11 @@ class Worker:
         ports = [(p.name, p.is_output, p.is_physical) for p in self._client.get_ports(is_midi=True)]
         self._reports.put(("ports", round(self._period()), self._extras.max_event_bytes(), ports))
 
-    def _add(self, opening: Opening) -> None:
+    def _add(self, opening: OpenJackPort) -> None:
         self._live += (opening,)
         self._mend(opening)
 
-    def _mend(self, opening: Opening) -> None:
+    def _mend(self, opening: OpenJackPort) -> None:
         """Make its port and its connection, if they are missing."""
         client, problem = self._client, ""
         try:
@@ -181,14 +181,14 @@ class Worker:
             opening.problem = problem
             self._reports.put(("problem", opening.number, problem))
 
-    def _connect(self, opening: Opening) -> None:
+    def _connect(self, opening: OpenJackPort) -> None:
         if opening.was_connected and opening.is_input:
             self._reports.put(("missed", opening.number))
         ends, opening.settling = (opening.key, opening.port), NEVER
         self._client.connect(*ends if opening.is_input else reversed(ends))
         opening.was_connected, opening.settling = True, _SETTLING_PERIODS
 
-    def _remove(self, opening: Opening) -> None:
+    def _remove(self, opening: OpenJackPort) -> None:
         if opening.waiting:
             self._wait_until_played([opening])
         self._live = tuple(each for each in self._live if each is not opening)
@@ -200,7 +200,7 @@ class Worker:
     def _period(self) -> float:
         return float(self._client.blocksize * SECOND / self._client.samplerate)
 
-    def _wait_until_played(self, openings: Sequence[Opening]) -> None:
+    def _wait_until_played(self, openings: Sequence[OpenJackPort]) -> None:
         for _ in range(10):
             is_played = not any(opening.waiting for opening in openings)
             time.sleep(2 * self._period() / SECOND + 0.002)
@@ -228,7 +228,9 @@ class Worker:
                     date = int(start + offset * SECOND / rate)
                     self._reports.put(("input", opening.number, bytes(data), date))
 
-    def _fill(self, opening: Opening, port: Any, first_date: float, rate: int, frames: int) -> None:
+    def _fill(
+        self, opening: OpenJackPort, port: Any, first_date: float, rate: int, frames: int
+    ) -> None:
         waiting, offset = opening.waiting, 0
         limit = port.max_event_size - 1  # PipeWire crashes on the last byte
         # Undated events release what a crash left down. They wait until someone listens.
@@ -248,7 +250,7 @@ class Worker:
             if raw[0] == 0xF0:
                 self._reports.put(("played", opening.number, len(raw)))
 
-    def _drop(self, opening: Opening, raw: bytes, reason: str) -> None:
+    def _drop(self, opening: OpenJackPort, raw: bytes, reason: str) -> None:
         self._reports.put(("dropped", opening.number, reason))
         if raw[0] == 0xF0:
             self._reports.put(("played", opening.number, len(raw)))
@@ -265,7 +267,7 @@ class Worker:
 
 if __name__ == "__main__":
     sys.setswitchinterval(0.0002)
-    worker = Worker(sys.argv[1])
+    worker = JackWorker(sys.argv[1])
     if "--realtime" in sys.argv[2:]:
         priority.raise_if_allowed()
     gc.freeze()

@@ -10,7 +10,7 @@ from collections.abc import Container
 from msnet.drivers.devices.rtmidi_names import name_in
 
 
-class Namesakes:
+class IdenticalDeviceTracker:
     """If the system `keeps_places`, a device comes back where it was. If not, it comes last."""
 
     def __init__(self, keeps_places: bool) -> None:

@@ -5,12 +5,12 @@ import contextlib
 import weakref
 from typing import Any
 
-from msnet.drivers.device import DeviceError, Traits, Way
+from msnet.drivers.device import DeviceError, DeviceTraits, Direction
 from msnet.drivers.devices import rtmidi_binding, winmm
-from msnet.drivers.devices.namesakes import Namesakes
+from msnet.drivers.devices.namesakes import IdenticalDeviceTracker
 from msnet.drivers.devices.rtmidi_names import as_coremidi_lists, keys_of, ports_of
 from msnet.drivers.devices.rtmidi_port import RtMidiPort, virtual_name
-from msnet.drivers.devices.system import SCAN_SECONDS, Opening, SystemPort
+from msnet.drivers.devices.system import SCAN_SECONDS, DeviceHooks, SystemPort
 from msnet.errors import MsnetError
 from msnet.model.directory import MAX_PORTS
 from msnet.system import macos
@@ -18,8 +18,8 @@ from msnet.system import macos
 _TRAITS = {
     # RtMidi sends each message as one event, which must fit a card's buffer; and the next must
     # wait for that to empty.
-    "alsa": Traits(max_event_bytes=4_000, fastest_pace=30_000),
-    "core": Traits(paced_piece_bytes=3),  # the bindings refuse a longer piece that has no F0
+    "alsa": DeviceTraits(max_event_bytes=4_000, fastest_pace=30_000),
+    "core": DeviceTraits(paced_piece_bytes=3),  # the bindings refuse a longer piece that has no F0
 }
 _NAMES = {"alsa": "ALSA (rtmidi)", "core": "CoreMIDI", "winmm": "Windows"}
 _NO_VIRTUAL_PORTS = (
@@ -37,12 +37,12 @@ class RtMidiSystem:
         self._api = choice.partition("rtmidi-")[2]  # or empty, for the system's own
         self.name = _NAMES.get(self._api, "rtmidi")
         self._client_name = client_name
-        self._listers = {way: self._new(way) for way in Way}
-        self._api = self.binding.api_of(self._listers[Way.IN]) or self._api
+        self._listers = {way: self._new(way) for way in Direction}
+        self._api = self.binding.api_of(self._listers[Direction.IN]) or self._api
         self.name = _NAMES.get(self._api, "rtmidi")
-        self.namesakes = Namesakes(keeps_places=self._api == "core")
+        self.namesakes = IdenticalDeviceTracker(keeps_places=self._api == "core")
         self.max_ports = _MAX_ALSA_PORTS if self._api == "alsa" else MAX_PORTS
-        self._traits = _TRAITS.get(self._api, Traits())
+        self._traits = _TRAITS.get(self._api, DeviceTraits())
         self._closing: dict[asyncio.Task[None], object] = {}  # each with what it keeps alive
         self._unclosed: dict[Any, asyncio.Task[None]] = {}  # inputs, each with what will close it
         self._own_names: set[str] = set()  # CoreMIDI does not say whose a port is
@@ -53,7 +53,7 @@ class RtMidiSystem:
 
     async def scan(self) -> list[SystemPort]:
         if self._may_have_changed():
-            senders, receivers = (self._keys_of(self._listers[way]) for way in Way)
+            senders, receivers = (self._keys_of(self._listers[way]) for way in Direction)
             is_virtual = macos.is_virtual_port if self._api == "core" else lambda *_: False
             self._listed = ports_of(senders, receivers, self._api, is_virtual)
         listed = {port.key: port for port in self._listed if port.key not in self._own_names}
@@ -66,12 +66,12 @@ class RtMidiSystem:
     async def wait_for_change(self) -> None:
         await asyncio.sleep(SCAN_SECONDS)
 
-    def device(self, port: SystemPort) -> Opening:
+    def device(self, port: SystemPort) -> DeviceHooks:
         self._devices.add(device := RtMidiPort(self, port.name, port.key))
-        traits = self._traits._replace(door=device, queue=device)
-        return Opening(device.write, traits, device.remove)
+        traits = self._traits._replace(port=device, queue=device)
+        return DeviceHooks(device.write, traits, device.remove)
 
-    def make_virtual(self, name: str) -> Opening:
+    def make_virtual(self, name: str) -> DeviceHooks:
         def remove() -> None:
             port.remove()
             self._own_names -= names
@@ -79,15 +79,15 @@ class RtMidiSystem:
         if self._api == "winmm":
             raise MsnetError(_NO_VIRTUAL_PORTS)
         port = RtMidiPort(self, name, None)
-        names = {each for way in Way for each in as_coremidi_lists(virtual_name(name, way))}
+        names = {each for way in Direction for each in as_coremidi_lists(virtual_name(name, way))}
         try:
-            for way in Way:
+            for way in Direction:
                 port.make(way)
         except DeviceError as error:
             port.remove()
             raise MsnetError(f"{name} {error}") from None
         self._own_names |= names
-        return Opening(port.write, self._traits._replace(door=port, stays_open=True), remove)
+        return DeviceHooks(port.write, self._traits._replace(port=port, stays_open=True), remove)
 
     def describe(self) -> dict[str, object]:
         return {}
@@ -103,8 +103,8 @@ class RtMidiSystem:
 
     # For its ports
 
-    def open_handle(self, way: Way, name: str, key: str | None) -> Any:
-        is_ours = way is Way.OUT and self._api == "winmm"
+    def open_handle(self, way: Direction, name: str, key: str | None) -> Any:
+        is_ours = way is Direction.OUT and self._api == "winmm"
         handle = winmm.WinMmOutput() if is_ours else self._new(way)
         try:
             if key is None:
@@ -131,7 +131,7 @@ class RtMidiSystem:
         if key:
             self.namesakes.note_failed(key)
 
-    def _open_device(self, handle: Any, way: Way, name: str, key: str) -> None:
+    def _open_device(self, handle: Any, way: Direction, name: str, key: str) -> None:
         keys, place = self._keys_of(self._listers[way]), self._places.get(key, key)
         if place not in keys or not self.namesakes.can_find(key):
             raise OSError("it may be unplugged")
@@ -165,7 +165,7 @@ class RtMidiSystem:
                 earlier = names
         return keys_of(earlier or [], self._api)
 
-    def _new(self, way: Way) -> Any:
+    def _new(self, way: Direction) -> Any:
         try:
             return self.binding.new_port(way, self._api, self._client_name)
         except Exception as error:

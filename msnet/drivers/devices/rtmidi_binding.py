@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from msnet.drivers.device import DeviceError, Way
+from msnet.drivers.device import DeviceError, Direction
 from msnet.system import abilities
 
 OnMessage = Callable[[bytes], object]
@@ -29,8 +29,8 @@ class PythonRtMidi:
     def __init__(self) -> None:
         self._module = importlib.import_module(self.module_name)
 
-    def new_port(self, way: Way, api: str, client_name: str) -> Any:
-        port_class = self._module.MidiIn if way is Way.IN else self._module.MidiOut
+    def new_port(self, way: Direction, api: str, client_name: str) -> Any:
+        port_class = self._module.MidiIn if way is Direction.IN else self._module.MidiOut
         return port_class(self._api(_APIS[api]), client_name)
 
     def api_of(self, port: Any) -> str:
@@ -64,9 +64,9 @@ class SupriyaMidi(PythonRtMidi):
         super().__init__()
         self._hushed: set[Any] = set()
 
-    def new_port(self, way: Way, api: str, client_name: str) -> Any:
+    def new_port(self, way: Direction, api: str, client_name: str) -> Any:
         port = super().new_port(way, api, client_name)
-        if way is Way.IN and self.api_of(port) == "winmm":
+        if way is Direction.IN and self.api_of(port) == "winmm":
             port.set_buffer_size(*_SYSEX_BUFFERS)
         return port
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import msgspec
 
-from msnet.drivers.device import Traits
+from msnet.drivers.device import DeviceTraits
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.slots.slot import Slot
+from msnet.drivers.slots.slot import DeviceSlot
 from msnet.errors import MsnetError
 from msnet.model.directory import Trouble
 from msnet.system import abilities, devices
@@ -41,7 +41,7 @@ class SerialDriver:
         self._name = name
         self._options = options
         self._loop = asyncio.get_running_loop()
-        self._slot: Slot | None = None
+        self._slot: DeviceSlot | None = None
         self._retry: asyncio.TimerHandle | None = None
         self._unwritten = bytearray()
         self._fd = -1
@@ -70,11 +70,11 @@ class SerialDriver:
         self._writer = StreamWriter()
         try:
             self._open()
-            traits = Traits(
+            traits = DeviceTraits(
                 piece_bytes=_PIECE_BYTES,
                 is_hardware=True,
                 has_cable=True,
-                gauge=self,
+                probe=self,
                 sysex_end=b"\xf7",
             )
             self._slot = self._manager.plug(self._name, "device", self._write, traits)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from msnet.drivers.device import Traits
+from msnet.drivers.device import DeviceTraits
 from msnet_protocol.midi.event import Event
 
 SCAN_SECONDS = 1  # where nothing announces a plugged device
@@ -23,11 +23,11 @@ class SystemPort(NamedTuple):
     plugging: int = 0  # differs once it has been away, however briefly
 
 
-class Opening(NamedTuple):
+class DeviceHooks(NamedTuple):
     """The system's side of a slot."""
 
     write: Callable[[Event], None]
-    traits: Traits
+    traits: DeviceTraits
     remove: Callable[[], None] = lambda: None
 
 
@@ -44,8 +44,8 @@ class MidiSystem(Protocol):
     async def wait_for_removals(self) -> None:
         """Until the ports that were removed have left the system."""
 
-    def device(self, port: SystemPort) -> Opening: ...
-    def make_virtual(self, name: str) -> Opening: ...
+    def device(self, port: SystemPort) -> DeviceHooks: ...
+    def make_virtual(self, name: str) -> DeviceHooks: ...
     def describe(self) -> dict[str, object]: ...
     async def close(self) -> None: ...
 

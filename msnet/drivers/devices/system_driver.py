@@ -10,9 +10,9 @@ from msgspec.structs import replace
 from msnet.drivers.device import DeviceError
 from msnet.drivers.devices import naming
 from msnet.drivers.devices.choice import is_of_a_node, open_system
-from msnet.drivers.devices.system import SCAN_SECONDS, MidiSystem, Opening, SystemPort
+from msnet.drivers.devices.system import SCAN_SECONDS, DeviceHooks, MidiSystem, SystemPort
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.slots.slot import Slot
+from msnet.drivers.slots.slot import DeviceSlot
 from msnet.errors import MsnetError
 from msnet.model.address import last_name, unescape
 from msnet.model.change import Change
@@ -23,16 +23,16 @@ _LONGEST_REST_SECONDS = 8
 log = logging.getLogger(__name__)
 
 
-class _Plug(NamedTuple):
-    slot: Slot
-    opening: Opening
+class _PluggedDevice(NamedTuple):
+    slot: DeviceSlot
+    opening: DeviceHooks
 
     def pull(self, is_still_there: bool) -> None:
         self.slot.close(is_still_there)
         self.opening.remove()
 
 
-class SystemMidi:
+class SystemMidiDriver:
     def __init__(self, manager: DriverManager) -> None:
         self.system: MidiSystem | None = None
         self.error: DeviceError | None = None  # why there is none
@@ -40,8 +40,8 @@ class SystemMidi:
         self._manager = manager
         self._store = manager.store
         self._ports: list[SystemPort] = []
-        self._devices: dict[SystemPort, _Plug] = {}
-        self._virtual: dict[str, _Plug] = {}
+        self._devices: dict[SystemPort, _PluggedDevice] = {}
+        self._virtual: dict[str, _PluggedDevice] = {}
         self._follower: asyncio.Task[None] | None = None
         manager.router.context_alarms.append(self._follow_hosts)
 
@@ -164,9 +164,11 @@ class SystemMidi:
             raise MsnetError(f"{system.name} takes {system.max_ports} ports. Remove one.")
         self._virtual[name] = self._plug(name, "port", system.make_virtual(unescape(name)))
 
-    def _plug(self, name: str, role: str, opening: Opening) -> _Plug:
+    def _plug(self, name: str, role: str, opening: DeviceHooks) -> _PluggedDevice:
         try:
-            return _Plug(self._manager.plug(name, role, opening.write, opening.traits), opening)
+            return _PluggedDevice(
+                self._manager.plug(name, role, opening.write, opening.traits), opening
+            )
         except MsnetError:
             opening.remove()
             raise

@@ -12,9 +12,9 @@ import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from msnet.system.disk import Disk
+from msnet.system.disk import DiskThread
 from msnet.system.files import replace_content
-from msnet_protocol.midi.held import Held, Key
+from msnet_protocol.midi.held import HeldNotes, Key
 
 OPEN_SYSEX: Key = 0xF000
 _HEADER, _EARLIER_HEADERS = b"msnet-held-3\n", (b"msnet-held-1\n", b"msnet-held-2\n")
@@ -24,11 +24,11 @@ _SIZE = len(_HEADER) + 4129
 log = logging.getLogger(__name__)
 
 
-class Ledger:
+class HeldNotesFile:
     """The file is mapped into memory, so that following a note makes no call to the system."""
 
-    def __init__(self, path: Path, disk: Disk) -> None:
-        self.held = Held()
+    def __init__(self, path: Path, disk: DiskThread) -> None:
+        self.held = HeldNotes()
         self.is_inside_sysex = False
         self.follows_notes = True
         self._path = path
@@ -104,8 +104,8 @@ class Ledger:
             self._map[len(_HEADER) + place] = self.held.strikes.get(key, 0)
 
 
-def _read(file: mmap.mmap) -> Held:
-    held = Held()
+def _read(file: mmap.mmap) -> HeldNotes:
+    held = HeldNotes()
     for status, (start, width) in _TABLES.items():
         table = file[len(_HEADER) + start :][: 16 * width]
         for found in re.finditer(b"[^\0]", table):

@@ -7,7 +7,7 @@ from msnet_protocol.midi.stream import StreamParser
 MAX_SENDERS = 16  # that are each in the middle of a SysEx
 
 
-class Intake:
+class DeviceInput:
     """Several programs may send to one port at once, so each sender's bytes are kept apart."""
 
     def __init__(self, on_broken_sysex: Callable[[], None]) -> None:

@@ -10,7 +10,7 @@ RETRY_TIME = 500 * MS
 _LINGER_TIME = 20 * MS  # after its last use, in case more is coming
 
 
-class Access:
+class DeviceOpener:
     """`is_busy` keeps it open. `on_change` is told when it opens, and when `error` changes."""
 
     def __init__(

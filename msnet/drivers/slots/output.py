@@ -3,31 +3,31 @@
 from collections import deque
 from collections.abc import Callable
 
-from msnet.drivers.device import DeviceError, Queue, Traits
-from msnet.drivers.slots.held_notes_file import OPEN_SYSEX, Ledger
-from msnet.drivers.slots.opener import Access
-from msnet.drivers.slots.pacer import Pace, Pacer
+from msnet.drivers.device import DeviceError, DeviceTraits, OutputQueue
+from msnet.drivers.slots.held_notes_file import OPEN_SYSEX, HeldNotesFile
+from msnet.drivers.slots.opener import DeviceOpener
+from msnet.drivers.slots.pacer import OutputPace, OutputPacer
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, key_of, lets_go, release_of
 from msnet_protocol.units import MS, SECOND
 
-PATIENCE = 10 * SECOND  # with a stalled device that is no longer patched
+STALL_TIMEOUT = 10 * SECOND  # with a stalled device that is no longer patched
 _DOUBT_TIME = 100 * MS  # before an unplugging is noticed, in which a release may have been lost
 _MAX_DOUBTED = 256
 
 
-class Output:
+class DeviceOutput:
     """`write` may raise DeviceError."""
 
     def __init__(
         self,
         timeline: Timeline,
         write: Callable[[Event], None],
-        traits: Traits,
-        pace: Pace,
-        ledger: Ledger,
-        access: Access,
+        traits: DeviceTraits,
+        pace: OutputPace,
+        held_file: HeldNotesFile,
+        access: DeviceOpener,
         on_stall: Callable[[bool], None],
         on_drop: Callable[[str], None],
         on_owed: Callable[[], None],
@@ -37,14 +37,16 @@ class Output:
         self._sysex_end = traits.sysex_end
         self._timeline = timeline
         self._write = write
-        self._ledger = ledger
+        self._held_file = held_file
         self._access = access
         self._on_drop = on_drop
         self._on_owed = on_owed
         self._pacer = None
-        if pace.bytes_a_second or pace.piece_bytes or traits.gauge:
-            self._pacer = Pacer(timeline, self._write_now, pace, traits.gauge, on_stall, on_drop)
-        self._queues: list[Queue] = [each for each in (self._pacer, traits.queue) if each]
+        if pace.bytes_a_second or pace.piece_bytes or traits.probe:
+            self._pacer = OutputPacer(
+                timeline, self._write_now, pace, traits.probe, on_stall, on_drop
+            )
+        self._queues: list[OutputQueue] = [each for each in (self._pacer, traits.queue) if each]
         self._doubted: deque[tuple[int, Key]] = deque(maxlen=_MAX_DOUBTED * traits.is_hardware)
 
     def put(self, event: Event) -> None:
@@ -64,30 +66,32 @@ class Output:
 
     def is_worth_waiting_for(self) -> bool:
         since = self._pacer.stalled_since if self._pacer else None
-        return self.backlog() > 0 and (since is None or self._timeline.now() - since < PATIENCE)
+        return self.backlog() > 0 and (
+            since is None or self._timeline.now() - since < STALL_TIMEOUT
+        )
 
     def set_surface(self, is_surface: bool) -> None:
         """No release is ever owed to one."""
-        self._ledger.follows_notes = not is_surface
+        self._held_file.follows_notes = not is_surface
         if is_surface:
             self.owed = {key: 1 for key in self.owed if key == OPEN_SYSEX}
             self._doubted.clear()
-            self._ledger.forget(list(self._ledger.held.strikes))
+            self._held_file.forget(list(self._held_file.held.strikes))
 
     def owe(self, leftovers: dict[Key, int]) -> None:
         if leftovers.pop(OPEN_SYSEX, 0):
             self.owed[OPEN_SYSEX] = 1
-        if not self._ledger.follows_notes:
-            self._ledger.forget(leftovers)
+        if not self._held_file.follows_notes:
+            self._held_file.forget(leftovers)
             return
         for key, strikes in leftovers.items():
-            self._ledger.held.add(key, strikes)
+            self._held_file.held.add(key, strikes)
         self.owed |= leftovers
 
     def pay(self) -> None:
         """They are undated, so that a port keeps them until someone listens."""
         owed, self.owed = self.owed, {}
-        if owed.pop(OPEN_SYSEX, 0) and self._ledger.is_inside_sysex:
+        if owed.pop(OPEN_SYSEX, 0) and self._held_file.is_inside_sysex:
             self._write_now(Event(self._sysex_end))
         for key in sorted(owed):
             for _ in range(owed[key]):
@@ -103,12 +107,12 @@ class Output:
         is_torn = self._pacer is not None and self._pacer.close(is_still_there)
         if not is_still_there:
             since = (stalled_since or self._timeline.now()) - _DOUBT_TIME
-            self._ledger.doubt(key for date, key in self._doubted if date >= since)
+            self._held_file.doubt(key for date, key in self._doubted if date >= since)
         elif self._access.is_open:
-            for key, strikes in sorted(self._ledger.held.strikes.items()):
+            for key, strikes in sorted(self._held_file.held.strikes.items()):
                 for _ in range(strikes):
                     self._write_now(release_of(key))
-        self._ledger.close()
+        self._held_file.close()
         return is_torn
 
     def _write_now(self, event: Event) -> bool:
@@ -120,14 +124,14 @@ class Output:
         if not self._access.is_open:
             self._drop(event)
             return False
-        key = self._ledger.follow(event.raw)
+        key = self._held_file.follow(event.raw)
         if key and self._doubted.maxlen and lets_go(event.raw):
             self._doubted.append((self._timeline.now(), key))
         return True
 
     def _drop(self, event: Event) -> None:
-        held = self._ledger.held
-        if self._ledger.is_inside_sysex and event.raw[0] < 0xF8 and OPEN_SYSEX not in self.owed:
+        held = self._held_file.held
+        if self._held_file.is_inside_sysex and event.raw[0] < 0xF8 and OPEN_SYSEX not in self.owed:
             self.owed[OPEN_SYSEX] = 1
             self._on_owed()
         for release in held.released_by(event) if event.raw[0] >= 0x80 else ():

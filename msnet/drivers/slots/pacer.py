@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from msnet.drivers.device import Gauge
+from msnet.drivers.device import BufferProbe
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go, starts_note
@@ -22,12 +22,12 @@ _SONG_POSITION, _RESET = 0xF2, 0xFF
 _END_OF_SYSEX = b"\xf7"
 
 
-class Pace(NamedTuple):
+class OutputPace(NamedTuple):
     bytes_a_second: int = 0  # 0 is no limit
     sysex_gap: int = 0
     piece_bytes: int = 0  # 0 leaves a SysEx whole
 
-    def on_a_cable(self) -> "Pace":
+    def on_a_cable(self) -> "OutputPace":
         """With pieces so short that clock keeps its time between them."""
         if not self.bytes_a_second:
             return self
@@ -35,7 +35,7 @@ class Pace(NamedTuple):
         return self._replace(piece_bytes=min(short, self.piece_bytes or short))
 
 
-class Pacer:
+class OutputPacer:
     """`write` says whether it succeeded. Clock, Start and Stop pass others, even inside a SysEx.
 
     While the device is stalled, what could only sound at the wrong time later is dropped.
@@ -45,8 +45,8 @@ class Pacer:
         self,
         timeline: Timeline,
         write: Callable[[Event], bool],
-        pace: Pace,
-        gauge: Gauge | None,
+        pace: OutputPace,
+        probe: BufferProbe | None,
         on_stall: Callable[[bool], None],
         on_drop: Callable[[str], None],
     ) -> None:
@@ -54,7 +54,7 @@ class Pacer:
         self._timeline = timeline
         self._write = write
         self._pace = pace
-        self._gauge = gauge
+        self._probe = probe
         self._on_stall = on_stall
         self._on_drop = on_drop
         self._queue: deque[Event] = deque()
@@ -101,13 +101,13 @@ class Pacer:
 
     def note_written(self, size: int) -> None:
         self._unsent_if_stuck += size
-        if self._gauge and self._looks_at == NEVER:
+        if self._probe and self._looks_at == NEVER:
             self._watch(_LOOK_AGAIN_AT_LEISURE)
 
     def backlog(self) -> int:
         """Without a gauge, the device is taken to keep the pace."""
-        if self._gauge:
-            return self._queued_bytes + self._gauge.unsent()
+        if self._probe:
+            return self._queued_bytes + self._probe.unsent()
         on_the_cable = max(self._cable_free_at - self._timeline.now(), 0)
         return self._queued_bytes + on_the_cable * self._pace.bytes_a_second // SECOND
 
@@ -125,7 +125,7 @@ class Pacer:
         if is_torn := bool(self._offset):
             self._queue[0] = Event(_END_OF_SYSEX, self._timeline.now())
             self._on_drop("output_closed")
-        last, self._queue, self._gauge = self._queue, deque(), None
+        last, self._queue, self._probe = self._queue, deque(), None
         self._real_time.clear()
         self._queued_bytes = self._offset = 0
         for event in last if is_still_there else ():
@@ -188,7 +188,7 @@ class Pacer:
             self._cable_free_at = max(self._cable_free_at, earliest) + size * SECOND // rate
 
     def _fits(self, raw: bytes) -> bool:
-        return not self._gauge or self._gauge.room() >= len(raw)
+        return not self._probe or self._probe.room() >= len(raw)
 
     def _wake_at(self, date: int) -> None:
         if date < self._wakes_at:
@@ -214,9 +214,9 @@ class Pacer:
             self._timeline.at(self._looks_at, self._look, self._looks_at)
 
     def _look(self, date: int) -> None:
-        if date != self._looks_at or not self._gauge:
+        if date != self._looks_at or not self._probe:
             return
-        now, unsent = self._timeline.now(), self._gauge.unsent()
+        now, unsent = self._timeline.now(), self._probe.unsent()
         moved_at = now if unsent < self._unsent_if_stuck or not unsent else self._moved_at
         self._looks_at, self._unsent_if_stuck = NEVER, unsent
         if unsent:

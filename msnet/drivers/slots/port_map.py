@@ -7,10 +7,10 @@ mapping holds its own notes, so that only they are released when it or its slot 
 
 from collections import defaultdict
 
-from msnet.drivers.device import Way
-from msnet.drivers.slots.slot import Slot
+from msnet.drivers.device import Direction
+from msnet.drivers.slots.slot import DeviceSlot
 from msnet.kernel.client import KernelClient
-from msnet.kernel.merger import Input
+from msnet.kernel.merger import DestinationMerger
 from msnet.model.directory import Endpoint
 from msnet.model.state import PortMapping
 from msnet.routing.router import Router
@@ -19,15 +19,17 @@ from msnet_protocol.midi.event import Event
 NAME = "ports"
 
 
-class PortMap:
-    def __init__(self, router: Router, slots: dict[str, Slot]) -> None:
+class LogicalPortMap:
+    def __init__(self, router: Router, slots: dict[str, DeviceSlot]) -> None:
         self._router = router
         self._slots = slots
         self._client: KernelClient | None = None
-        self._from_slots = Input(NAME, router.kernel.commons, self._send, wants_bytes=False)
+        self._from_slots = DestinationMerger(
+            NAME, router.kernel.context, self._send, wants_bytes=False
+        )
         self._mappings: list[PortMapping] = []
         self._written_at: dict[str, int] = {}  # of the slots that are present
-        self._ways: dict[str, set[Way]] = {}
+        self._ways: dict[str, set[Direction]] = {}
         self._inputs: dict[str, list[int]] = {}
         self._outputs: dict[int, list[str]] = {}
 
@@ -46,14 +48,14 @@ class PortMap:
                 self._outputs[mapping.port].append(mapping.slot)
         self._ways = defaultdict(set)
         for mapping in mappings:
-            self._ways[mapping.slot].add(Way.IN if mapping.is_input else Way.OUT)
+            self._ways[mapping.slot].add(Direction.IN if mapping.is_input else Direction.OUT)
         for slot in self._slots.values():
             self.note_plugged(slot)
         if self._client and not mappings:
             self._client.close()
             self._client = None
 
-    def note_plugged(self, slot: Slot) -> None:
+    def note_plugged(self, slot: DeviceSlot) -> None:
         def bring_in(event: Event) -> None:
             for port in self._inputs.get(slot.name, ()):
                 self._from_slots.inlet((slot.name, port)).deliver(
@@ -63,13 +65,13 @@ class PortMap:
         slot.client.on_dispatch = bring_in if slot.name in self._inputs else None
         slot.client.on_cut = lambda: self._cut_inputs(slot.name)
 
-    def ways_of(self, slot: str) -> set[Way]:
+    def ways_of(self, slot: str) -> set[Direction]:
         return self._ways.get(slot, set())
 
-    def written_since(self, date: int) -> list[Slot]:
+    def written_since(self, date: int) -> list[DeviceSlot]:
         return [self._slots[name] for name, last in self._written_at.items() if last >= date]
 
-    def note_unplugged(self, slot: Slot) -> None:
+    def note_unplugged(self, slot: DeviceSlot) -> None:
         if self._written_at.pop(slot.name, None) and self._client and slot.output.backlog():
             self._client.note_dropped("output_closed")
         self._cut_inputs(slot.name)

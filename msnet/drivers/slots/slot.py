@@ -6,12 +6,12 @@ import logging
 from collections.abc import Callable, Hashable
 from threading import Thread
 
-from msnet.drivers.device import DeviceError, Traits, Way
-from msnet.drivers.slots.held_notes_file import Ledger
-from msnet.drivers.slots.input import Intake
-from msnet.drivers.slots.opener import RETRY_TIME, Access
-from msnet.drivers.slots.output import Output
-from msnet.drivers.slots.pacer import Pace
+from msnet.drivers.device import DeviceError, DeviceTraits, Direction
+from msnet.drivers.slots.held_notes_file import HeldNotesFile
+from msnet.drivers.slots.input import DeviceInput
+from msnet.drivers.slots.opener import RETRY_TIME, DeviceOpener
+from msnet.drivers.slots.output import DeviceOutput
+from msnet.drivers.slots.pacer import OutputPace
 from msnet.errors import MsnetError, printable
 from msnet.model.address import unescape
 from msnet.model.directory import Trouble
@@ -32,7 +32,7 @@ _OPEN_SYSEX_TIME = 2 * SECOND
 log = logging.getLogger(__name__)
 
 
-class Slot:
+class DeviceSlot:
     """Made by `DriverManager.plug`. `write` gets each event that is to leave through the slot."""
 
     def __init__(
@@ -42,26 +42,28 @@ class Slot:
         path: str,
         role: str,
         write: Callable[[Event], None],
-        traits: Traits,
-        pace: Pace,
-        ledger: Ledger,
+        traits: DeviceTraits,
+        pace: OutputPace,
+        held_file: HeldNotesFile,
         on_close: Callable[[], None],
     ) -> None:
         self.name = name
         self._router = router
         self._traits = traits
-        self._ledger = ledger
+        self._held_file = held_file
         self._on_close = on_close
         self._label = f"{traits.label or unescape(name)} on {router.host}"
         self._is_sysex_watched = self._looks_again = False
-        self._patched: set[Way] | None = None  # not told yet
-        self._reported: dict[Way, DeviceError | None] = {}  # by the driver or the pacer
-        self._closing: dict[Way, Thread | None] = {}
-        self._access = {way: self._new_access(way) for way in Way}
-        self.intake = Intake(lambda: self._lose("broken_sysex", "a SysEx that was interrupted"))
-        self.output = Output(
-            router.timeline, write, traits, pace, ledger, self._access[Way.OUT],
-            lambda is_stalled: self.report(Way.OUT, STALLED if is_stalled else None),
+        self._patched: set[Direction] | None = None  # not told yet
+        self._reported: dict[Direction, DeviceError | None] = {}  # by the driver or the pacer
+        self._closing: dict[Direction, Thread | None] = {}
+        self._access = {way: self._new_access(way) for way in Direction}
+        self.intake = DeviceInput(
+            lambda: self._lose("broken_sysex", "a SysEx that was interrupted")
+        )
+        self.output = DeviceOutput(
+            router.timeline, write, traits, pace, held_file, self._access[Direction.OUT],
+            lambda is_stalled: self.report(Direction.OUT, STALLED if is_stalled else None),
             self.note_dropped, lambda: self.client.call_soon(self._want),
         )  # fmt: skip
         self.client = router.open(
@@ -71,7 +73,7 @@ class Slot:
         )  # fmt: skip
         self.client.surface.on_change.append(self._follow_surface)
         self._follow_surface()
-        ledger.look_for_leftovers(self._open_ledger)  # it may never be patched again
+        held_file.look_for_leftovers(self._open_held_file)  # it may never be patched again
 
     # For the node
 
@@ -81,7 +83,7 @@ class Slot:
         is_closing = any(thread and thread.is_alive() for thread in self._closing.values())
         return is_closing or any(a.is_open and not a.is_wanted for a in self._access.values())
 
-    def follow_patch(self, ways: set[Way]) -> None:
+    def follow_patch(self, ways: set[Direction]) -> None:
         if ways != self._patched:
             self._patched = ways
             self._want()
@@ -126,13 +128,13 @@ class Slot:
         self.intake.reset()
         self.client.call_soon(self.client.cut)
 
-    def reopen(self, way: Way) -> None:
+    def reopen(self, way: Direction) -> None:
         """Someone else has closed it."""
-        if way is Way.IN:
+        if way is Direction.IN:
             self.lose_input()
         self._access[way].reopen()
 
-    def report(self, way: Way, error: DeviceError | None) -> None:
+    def report(self, way: Direction, error: DeviceError | None) -> None:
         """It is open, but all is not well; or, with None, is well again."""
         self._reported[way] = error
         self._publish(way)
@@ -144,38 +146,38 @@ class Slot:
 
     # Opening and closing
 
-    def _new_access(self, way: Way) -> Access:
-        door = self._traits.door
+    def _new_access(self, way: Direction) -> DeviceOpener:
+        port = self._traits.port
 
         def open() -> None:
-            if door:
-                door.open(way, self)
+            if port:
+                port.open(way, self)
 
         def close() -> None:
-            if way is Way.IN:
+            if way is Direction.IN:
                 self.intake.reset()
-            if door:
-                self._closing[way] = door.close(way)
+            if port:
+                self._closing[way] = port.close(way)
             self.report(way, None)
 
         def is_busy() -> bool:
-            return way is Way.OUT and self.output.is_worth_waiting_for()
+            return way is Direction.OUT and self.output.is_worth_waiting_for()
 
         on_change = functools.partial(self._follow_access, way)
-        return Access(self._router.timeline, open, close, is_busy, on_change)
+        return DeviceOpener(self._router.timeline, open, close, is_busy, on_change)
 
     def _want(self) -> None:
         traits = self._traits
-        ways = set(Way) if traits.stays_open or not traits.door else self._patched or set()
+        ways = set(Direction) if traits.stays_open or not traits.port else self._patched or set()
         if self.client.is_open:
-            self._access[Way.IN].want(traits.sends and Way.IN in ways)
-            is_wanted = Way.OUT in ways or bool(self.output.owed)
-            self._access[Way.OUT].want(traits.receives and is_wanted)
+            self._access[Direction.IN].want(traits.sends and Direction.IN in ways)
+            is_wanted = Direction.OUT in ways or bool(self.output.owed)
+            self._access[Direction.OUT].want(traits.receives and is_wanted)
 
-    def _follow_access(self, way: Way) -> None:
+    def _follow_access(self, way: Direction) -> None:
         self._publish(way)
-        if way is Way.OUT and self._access[way].is_open:
-            self._open_ledger()
+        if way is Direction.OUT and self._access[way].is_open:
+            self._open_held_file()
             if self.output.owed:
                 self.output.pay()
                 self.client.call_soon(self._want)
@@ -183,13 +185,13 @@ class Slot:
     def _follow_surface(self) -> None:
         self.output.set_surface(self.client.surface.as_destination)
 
-    def _open_ledger(self) -> None:
-        self._ledger.open(self._release_leftovers)
+    def _open_held_file(self) -> None:
+        self._held_file.open(self._release_leftovers)
 
     def _release_leftovers(self, leftovers: dict[Key, int]) -> None:
         """What a crash or a pulled cable left down."""
         self.output.owe(leftovers)
-        if self._access[Way.OUT].is_open:
+        if self._access[Direction.OUT].is_open:
             self.output.pay()
         self._want()
 
@@ -203,16 +205,16 @@ class Slot:
         progress = intake.unfinished_bytes, intake.whole_dumps
         self._is_sysex_watched = progress[0] > 0
         is_left_open = self._is_sysex_watched and progress == earlier
-        if is_left_open != (self._reported.get(Way.IN) is LEFT_OPEN):
-            self.report(Way.IN, LEFT_OPEN if is_left_open else None)
+        if is_left_open != (self._reported.get(Direction.IN) is LEFT_OPEN):
+            self.report(Direction.IN, LEFT_OPEN if is_left_open else None)
         self._looks_again &= earlier is None
         if self._is_sysex_watched and not self._looks_again:
             self._looks_again = True
             timeline.at(timeline.now() + _OPEN_SYSEX_TIME, self._watch_sysex, progress)
 
-    def _publish(self, way: Way) -> None:
+    def _publish(self, way: Direction) -> None:
         trouble = self._trouble(way)
-        field = "input_trouble" if way is Way.IN else "output_trouble"
+        field = "input_trouble" if way is Direction.IN else "output_trouble"
         if not self.client.is_open or trouble == getattr(self.client.member, field):
             return
         is_news = trouble and trouble not in self.client.member.troubles
@@ -223,7 +225,7 @@ class Slot:
             timeline = self._router.timeline
             timeline.at(timeline.now() + RETRY_TIME // 2, self._log, (way, trouble))
 
-    def _trouble(self, way: Way) -> Trouble | None:
+    def _trouble(self, way: Direction) -> Trouble | None:
         error = self._access[way].error or self._reported.get(way)
         if not error:
             return None
@@ -231,7 +233,7 @@ class Slot:
             printable(f"{self._label} {error.cause}"), printable(error.remedy), error.is_partial
         )
 
-    def _log(self, news: tuple[Way, Trouble | None]) -> None:
+    def _log(self, news: tuple[Direction, Trouble | None]) -> None:
         way, trouble = news
         if trouble and self.client.is_open and trouble == self._trouble(way):
             log.warning("%s", trouble)
@@ -248,5 +250,5 @@ class Slot:
         self._lose("scheduler_full", "events: too many are pending")
 
     def _lose(self, reason: str, what: str) -> None:
-        self.client.commons.dropped[reason] += 1
+        self.client.context.dropped[reason] += 1
         log.warning("%s dropped %s", self._label, what)

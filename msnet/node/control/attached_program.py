@@ -11,7 +11,7 @@ from msnet.control.requests import OpenClient, Panic
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.model.change import Change
-from msnet.node.control.send_queue import Outbox, Tray
+from msnet.node.control.send_queue import ClientSendQueue, ProgramSendQueue
 from msnet.routing.router import Router
 from msnet_protocol.midi.kinds import is_well_formed
 
@@ -27,15 +27,15 @@ class AttachedProgram(asyncio.Protocol):
         self,
         router: Router,
         programs: set[AttachedProgram],
-        answer: Callable[[frames.Call, AttachedProgram], Awaitable[frames.Reply]],
+        answer: Callable[[frames.CallFrame, AttachedProgram], Awaitable[frames.ReplyFrame]],
     ) -> None:
         self._router = router
         self._timeline = router.timeline
-        self._time_code = router.kernel.commons.time_code
+        self._time_code = router.kernel.context.time_code
         self._programs = programs
         self._answer = answer
         self._loop = asyncio.get_running_loop()
-        self._frames = frames.Frames()
+        self._frames = frames.FrameReader()
         self._clients: dict[int, KernelClient] = {}
         self._calls: set[asyncio.Task[None]] = set()
         self._is_lost = self._is_paused = self._is_turned_away = False
@@ -44,7 +44,7 @@ class AttachedProgram(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport: asyncio.Transport = transport  # type: ignore[assignment]
-        self._outbox = Outbox(self._transport, self._timeline)
+        self._outbox = ProgramSendQueue(self._transport, self._timeline)
         self._programs.add(self)
         if len(self._programs) > MAX_SOCKETS:  # it has a second, for one call
             self._is_turned_away = True
@@ -82,14 +82,14 @@ class AttachedProgram(asyncio.Protocol):
             raise MsnetError("the program has gone.")
         if not self._clients and sum(bool(p._clients) for p in self._programs) >= MAX_PROGRAMS:
             raise self._too_many(MAX_PROGRAMS)
-        tray = Tray(self._outbox)
+        queue = ClientSendQueue(self._outbox)
         client: KernelClient = self._router.open(
-            path, request.role, tray.deliver,
+            path, request.role, queue.deliver,
             wants_bytes=request.wants_bytes, is_latched=request.is_confirmed,
             hidden=request.is_hidden,
         )  # fmt: skip
         self._clients[client.id] = client
-        self._outbox.open_tray(tray, client)
+        self._outbox.open_queue(queue, client)
         return client
 
     def close(self, client: KernelClient, is_cut: bool, leaves_held: bool = False) -> None:
@@ -98,9 +98,9 @@ class AttachedProgram(asyncio.Protocol):
 
         def close_now(_: None) -> None:
             if leaves_held:
-                client.outlet.leave_held()
+                client.routes.leave_held()
             client.close(is_cut)
-            del self._outbox.trays[client.id]
+            del self._outbox.queues[client.id]
 
         self._timeline.at(self._timeline.now(), close_now, None)
 
@@ -125,7 +125,7 @@ class AttachedProgram(asyncio.Protocol):
                 self._timeline.turn(self._take, frames.decode(body))
         except MsnetError as error:
             log.warning("a program is cut off: %s", error)
-            self._frames, self._is_paused = frames.Frames(), False
+            self._frames, self._is_paused = frames.FrameReader(), False
             self._transport.abort()
         if self._is_paused:
             self._loop.call_later(
@@ -138,14 +138,14 @@ class AttachedProgram(asyncio.Protocol):
             (self._transport.pause_reading if self._is_paused else self._transport.resume_reading)()
 
     def _take(self, message: frames.Message) -> None:
-        if isinstance(message, frames.Call):
+        if isinstance(message, frames.CallFrame):
             task = self._loop.create_task(self._reply(message))
             self._calls.add(task)
             task.add_done_callback(self._calls.discard)
-        elif isinstance(message, frames.Events) and message.client in self._clients:
+        elif isinstance(message, frames.EventsFrame) and message.client in self._clients:
             self._send(self._clients[message.client], message)
 
-    def _send(self, client: KernelClient, message: frames.Events) -> None:
+    def _send(self, client: KernelClient, message: frames.EventsFrame) -> None:
         events = message.events
         if events and events[0].date:
             self._timeline.check_stall(events[0].date, self._timeline.now())
@@ -155,12 +155,12 @@ class AttachedProgram(asyncio.Protocol):
         client.send_all(events, self._refuse)
 
     def _refuse(self, refusal: Exception) -> None:
-        self._router.kernel.commons.dropped["scheduler_full"] += 1
-        self._outbox.write_if_room(frames.Overflow(str(refusal), is_sending=True))
+        self._router.kernel.context.dropped["scheduler_full"] += 1
+        self._outbox.write_if_room(frames.OverflowFrame(str(refusal), is_sending=True))
 
-    async def _reply(self, call: frames.Call) -> None:
+    async def _reply(self, call: frames.CallFrame) -> None:
         if self._is_turned_away and call.wire_name != Panic.wire_name:
-            self._outbox.write(frames.Reply(call.id, error=str(self._too_many(MAX_SOCKETS))))
+            self._outbox.write(frames.ReplyFrame(call.id, error=str(self._too_many(MAX_SOCKETS))))
         else:
             self._outbox.write(await self._answer(call, self))
 
@@ -171,10 +171,10 @@ class AttachedProgram(asyncio.Protocol):
 
     def _tell_changes(self, changes: list[Change]) -> None:
         if changes:
-            self._outbox.write_if_room(frames.Changed(changes))
+            self._outbox.write_if_room(frames.ChangesFrame(changes))
 
     def _tell_tape(self) -> None:
-        self._outbox.write_if_room(frames.TapeMoved(self._time_code.follower.tape))
+        self._outbox.write_if_room(frames.TimeCodeFrame(self._time_code.follower.tape))
 
     def _end(self) -> None:
         self._programs.discard(self)

@@ -3,7 +3,7 @@
 import asyncio
 
 from msnet.control import frames, requests
-from msnet.control.replies import OpenedClient, Tapped
+from msnet.control.replies import OpenedClient, TapResult
 from msnet.errors import MsnetError
 from msnet.model import address as addresses
 from msnet.model.directory import Connection, Endpoint
@@ -12,7 +12,7 @@ from msnet.node.control.attached_program import AttachedProgram
 from msnet.node.control.table import handles
 from msnet.node.node import RunningNode
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.tape import Tape
+from msnet_protocol.midi.tape import TimeCodePosition
 
 
 @handles(requests.ReadClock)
@@ -45,16 +45,16 @@ async def close_client(
     await node.drivers.let_go()
 
 
-@handles(requests.Tap)
-async def tap(node: RunningNode, program: AttachedProgram, request: requests.Tap) -> Tapped:
+@handles(requests.OpenTap)
+async def tap(node: RunningNode, program: AttachedProgram, request: requests.OpenTap) -> TapResult:
     own, other = program.client(request.client), await node.find(request.address)
     ends = (own.address, other) if request.is_output else (other, own.address)
     node.router.tap(own, ends)
     await node.settle()
-    members = (node.graph.member_by_id(*destination) for destination in own.outlet.destinations)
+    members = (node.graph.member_by_id(*destination) for destination in own.routes.destinations)
     limits = [member.max_event_bytes for member in members if member and member.max_event_bytes]
     trouble = await node.trouble_of(Connection(*ends, temporary=True))
-    return Tapped(other, min(limits, default=None), trouble)
+    return TapResult(other, min(limits, default=None), trouble)
 
 
 @handles(requests.SetSignature)
@@ -65,8 +65,8 @@ async def set_signature(
     await node.settle()
 
 
-@handles(requests.Spy)
-async def spy(node: RunningNode, program: AttachedProgram, request: requests.Spy) -> None:
+@handles(requests.MonitorAll)
+async def spy(node: RunningNode, program: AttachedProgram, request: requests.MonitorAll) -> None:
     def label(source: Endpoint, event: Event) -> Event:
         name = node.names.of(source)
         return frames.sighting(name, event) if request.with_sources else event
@@ -89,6 +89,8 @@ async def watch_changes(
 
 
 @handles(requests.WatchTape)
-async def watch_tape(node: RunningNode, program: AttachedProgram, _: requests.WatchTape) -> Tape:
+async def watch_tape(
+    node: RunningNode, program: AttachedProgram, _: requests.WatchTape
+) -> TimeCodePosition:
     program.watch_tape()
-    return node.kernel.commons.time_code.follower.tape
+    return node.kernel.context.time_code.follower.tape

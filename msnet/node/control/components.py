@@ -11,7 +11,7 @@ from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.model import address as addresses
 from msnet.model.address import host_of, path_of
-from msnet.model.state import Recipe
+from msnet.model.state import CombinedComponent
 from msnet.model.tables import Value
 from msnet.node.control.table import handles
 from msnet.node.node import RunningNode
@@ -43,13 +43,15 @@ async def check_component(node: RunningNode, request: requests.CheckComponent) -
     return kind.signature
 
 
-@handles(requests.KeepRecipe)
-async def keep_recipe(node: RunningNode, request: requests.KeepRecipe) -> None:
+@handles(requests.StoreCombinedComponent)
+async def keep_recipe(node: RunningNode, request: requests.StoreCombinedComponent) -> None:
     name = registry.spelt(addresses.checked_name(request.name))
     if name in registry.names():
         raise MsnetError(f"{name} is the name of an installed component. Choose another.")
     async with node.store.transaction() as write_ahead:
-        recipes = node.store.state.recipes | {name: Recipe(request.component, request.state)}
+        recipes = node.store.state.recipes | {
+            name: CombinedComponent(request.component, request.state)
+        }
         if len(recipes) > MAX_RECIPES:
             raise MsnetError(
                 f"{node.name} has {MAX_RECIPES} made components, the limit. Reuse a name."
@@ -106,8 +108,8 @@ async def change_settings(node: RunningNode, request: requests.ChangeSettings) -
     return {key: getattr(component, key) for key in component._settings()}
 
 
-@handles(requests.TellComponent)
-async def tell_component(node: RunningNode, request: requests.TellComponent) -> bytes | None:
+@handles(requests.SendMagMessage)
+async def tell_component(node: RunningNode, request: requests.SendMagMessage) -> bytes | None:
     client, message = node.router.client_at(request.address), mag.decode(request.message)
     if not client or not client.member.signature or not message:
         raise MsnetError(f"{request.address} is absent, or does not speak MAG.")
@@ -123,7 +125,7 @@ async def tell_component(node: RunningNode, request: requests.TellComponent) -> 
     return None
 
 
-async def _answer_to(question: bytes, client: KernelClient, expected: mag.Kind) -> bytes:
+async def _answer_to(question: bytes, client: KernelClient, expected: mag.MagKind) -> bytes:
     answer: asyncio.Future[bytes] = asyncio.get_running_loop().create_future()
 
     def divert(sent: Event) -> bool:

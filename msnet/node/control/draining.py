@@ -5,14 +5,14 @@ from collections import defaultdict
 from weakref import WeakKeyDictionary
 
 from msnet.control import requests
-from msnet.control.replies import Drained, OutputState
+from msnet.control.replies import DrainResult, OutputState
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.model.directory import Endpoint, Trouble
 from msnet.node.control.attached_program import AttachedProgram
 from msnet.node.control.table import handles
 from msnet.node.node import RunningNode
-from msnet_protocol.lan.notices import Outcome
+from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.units import SECOND
 
 _FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.002, 0.05
@@ -20,26 +20,28 @@ _FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.002, 0.05
 Outputs = dict[Endpoint, OutputState]
 
 
-class _Drain:
+class _DeliveryWait:
     def __init__(self, node: RunningNode, source: KernelClient) -> None:
         self.bytes_left = 0
         self._node = node
         self._troubles: list[Trouble] = []
         self.task = asyncio.create_task(self._run(source))
 
-    async def _run(self, source: KernelClient) -> Drained:
+    async def _run(self, source: KernelClient) -> DrainResult:
         node = self._node
         await self._wait_for_the_network(source)
-        failures = {str(key): n for key, n in source.outcomes.items() if key != Outcome.DELIVERED}
+        failures = {
+            str(key): n for key, n in source.outcomes.items() if key != DeliveryOutcome.DELIVERED
+        }
         outputs = {} if failures else await self._wait_for_the_devices(source)
         source.drained_at = node.timeline.now()
         troubles = self._troubles + [each.trouble for each in outputs.values() if each.trouble]
         overrun = [each.address for each in outputs.values() if each.has_dropped]
-        return Drained(failures, self._gone_too_soon(source, outputs), overrun, troubles)
+        return DrainResult(failures, self._gone_too_soon(source, outputs), overrun, troubles)
 
     def _gone_too_soon(self, source: KernelClient, outputs: Outputs) -> list[str]:
         """A program may leave on the last message. A device may be back, and have missed some."""
-        lost, source.outlet.lost = source.outlet.lost, {}
+        lost, source.routes.lost = source.routes.lost, {}
         served = {
             key: output.address
             for key, output in outputs.items()
@@ -55,11 +57,11 @@ class _Drain:
         network, now = self._node.network, self._node.timeline.now
         while source.is_open and (
             source.pending_bytes
-            or source.outlet.last_arrival >= now()
+            or source.routes.last_arrival >= now()
             or network.is_busy_with(source.id)
         ):
             await asyncio.sleep(0.005)
-        await asyncio.sleep(source.outlet.network_delay / SECOND + 0.002)
+        await asyncio.sleep(source.routes.network_delay / SECOND + 0.002)
 
     async def _wait_for_the_devices(self, source: KernelClient) -> Outputs:
         """Not for what others send them meanwhile."""
@@ -84,7 +86,7 @@ class _Drain:
 
     async def _read_outputs(self, source: KernelClient) -> Outputs:
         node, ids = self._node, defaultdict(list)
-        for host, client_id in {*source.outlet.played_to, *source.outlet.lost}:
+        for host, client_id in {*source.routes.played_to, *source.routes.lost}:
             ids[host].append(client_id)
         age = node.timeline.now() - source.drained_at
         outputs: Outputs = {}
@@ -98,19 +100,23 @@ class _Drain:
         return outputs
 
 
-_drains: WeakKeyDictionary[KernelClient, _Drain] = WeakKeyDictionary()  # that are to be resumed
+_drains: WeakKeyDictionary[KernelClient, _DeliveryWait] = (
+    WeakKeyDictionary()
+)  # that are to be resumed
 
 
 @handles(requests.Drain)
-async def drain(node: RunningNode, program: AttachedProgram, request: requests.Drain) -> Drained:
+async def drain(
+    node: RunningNode, program: AttachedProgram, request: requests.Drain
+) -> DrainResult:
     source = program.client(request.client)
-    running = _drains.pop(source, None) or _Drain(node, source)
+    running = _drains.pop(source, None) or _DeliveryWait(node, source)
     patience = None if request.patience_us is None else request.patience_us / SECOND
     await asyncio.wait([running.task], timeout=patience)
     if running.task.done():
         return running.task.result()
     _drains[source] = running
-    return Drained({}, [], bytes_left=running.bytes_left)
+    return DrainResult({}, [], bytes_left=running.bytes_left)
 
 
 @handles(requests.ReadOutputs)

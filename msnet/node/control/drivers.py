@@ -9,7 +9,7 @@ from msnet.drivers.bridges.admission import admitting
 from msnet.drivers.manager import Bridge
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model.address import checked_name, escape, unescape
-from msnet.model.state import PortMapping, State
+from msnet.model.state import NodeState, PortMapping
 from msnet.node.control.table import handles
 from msnet.node.node import RunningNode
 from msnet_protocol.midi.event import in_range
@@ -93,7 +93,7 @@ async def admit_peer(node: RunningNode, request: requests.AdmitPeer) -> str:
         if request.is_removal:
             admission.shut()  # or it would be back at once
 
-        def edit(state: State) -> State:
+        def edit(state: NodeState) -> NodeState:
             others = [each for each in state.admitted[name] if each.casefold() != peer.casefold()]
             return admitting(name, others + [peer] * (not request.is_removal))(state)
 

@@ -3,7 +3,7 @@
 import asyncio
 
 from msnet.control import requests
-from msnet.control.replies import Examination, ExaminedLink
+from msnet.control.replies import Diagnostics, LinkDiagnostics
 from msnet.errors import MsnetError
 from msnet.model.percentiles import percentile
 from msnet.node.control.table import handles
@@ -15,8 +15,8 @@ _ROUNDS, _ROUND_TIME = 50, 50 * MS
 _HELLO_OVERDUE = 2200 * MS  # two HELLOs, and less than the examination takes
 
 
-@handles(requests.Examine)
-async def examine(node: RunningNode, _: requests.Examine) -> Examination:
+@handles(requests.RunDiagnostics)
+async def examine(node: RunningNode, _: requests.RunDiagnostics) -> Diagnostics:
     host, transport = node.network.host, node.network.transport
     for address in transport.broadcast_addresses():
         host.greet(address)  # whoever answers only to this is out of multicast's reach
@@ -29,7 +29,7 @@ async def examine(node: RunningNode, _: requests.Examine) -> Examination:
     has_peers = node.config.peer or (joined and joined.peers)
     expects_multicast = node.config.transport == "udp" and not has_peers
     usable = [name for name in transport.describe()["interfaces"] if interfaces.is_running(name)]
-    return Examination(
+    return Diagnostics(
         [n for n in usable if node.config.interface or not interfaces.is_loopback_only([n])],
         is_deaf_to_itself=expects_multicast and now - host.heard_itself_at > _HELLO_OVERDUE,
         unheard_hosts=[
@@ -39,7 +39,7 @@ async def examine(node: RunningNode, _: requests.Examine) -> Examination:
         ],
         timer_error_us=percentile(timer_errors, 50),
         links={
-            name: ExaminedLink(
+            name: LinkDiagnostics(
                 percentile(peer.clock.recent_round_trips(_ROUNDS), 90) // 2,
                 link.sender().compensation.value,
             )
@@ -48,7 +48,7 @@ async def examine(node: RunningNode, _: requests.Examine) -> Examination:
         },
         store_problems=[each for each in stores.values() if each and isinstance(each, str)],
         key_problem=node.membership.problem if node.membership else "",
-        log_problem=node.chronicle.problem,
+        log_problem=node.studio_log.problem,
         left_out=[
             *(f"the folder {f.path}: {why}" for f, why in node.patch.folders_left_out.items()),
             *(f"the connection {c}: {why}" for c, why in node.patch.connections_left_out.items()),
@@ -79,7 +79,7 @@ async def _probe_and_time(node: RunningNode) -> list[int]:
 @handles(requests.CheckStore)
 async def check_store(node: RunningNode, _: requests.CheckStore) -> str:
     try:
-        await node.show.keeper.store()
+        await node.show.replica.store()
         await node.store.save()
     except MsnetError as error:
         return str(error)

@@ -8,9 +8,9 @@ from msnet.control import requests
 from msnet.errors import MsnetError
 from msnet.model import address as addresses
 from msnet.model.address import host_of, path_of, renamed
-from msnet.model.directory import Amendment, Member
+from msnet.model.directory import DirectoryDelta, DirectoryEntry
 from msnet.model.moving import plan_move
-from msnet.model.state import Edit, State
+from msnet.model.state import NodeState, StateEdit
 from msnet.model.steps import Steps
 from msnet.network.studio_patch import apply_or_undo, by_host, check_everywhere, undo
 from msnet.node.control.table import handles
@@ -36,7 +36,9 @@ async def change_folder(node: RunningNode, request: requests.ChangeFolder) -> No
     if action == "remove":
         await _remove_folder(node, address)
     elif action != "add" or not exists:
-        await node.patch.change(Amendment((Member(path, "folder", hidden=action == "hide"),)))
+        await node.patch.change(
+            DirectoryDelta((DirectoryEntry(path, "folder", hidden=action == "hide"),))
+        )
     await node.settle()
 
 
@@ -50,12 +52,14 @@ async def _remove_folder(node: RunningNode, address: str) -> None:
     ]
     elsewhere = by_host(node, [], dict.fromkeys(at_its_sides))
     here = elsewhere.pop(node.name, requests.Patch([], []))
-    amendment = Amendment(gone_members=(path_of(address),)) + Amendment.of_patch([], here.remove)
-    await node.patch.check(amendment)
+    delta = DirectoryDelta(gone_members=(path_of(address),)) + DirectoryDelta.of_patch(
+        [], here.remove
+    )
+    await node.patch.check(delta)
     await check_everywhere(node, elsewhere)
     undoing = await apply_or_undo(node, elsewhere)
     try:
-        await node.patch.change(amendment)
+        await node.patch.change(delta)
     except MsnetError as failure:
         await undo(node, undoing, failure)
 
@@ -70,7 +74,7 @@ async def move(node: RunningNode, request: requests.Move) -> str:
         return await node.ask(host_of(old), requests.Move(old, room))
     new = room + addresses.last_name(old)
     if new != old:
-        await in_slices(_check_unnamed(node.show.keeper.show, old))
+        await in_slices(_check_unnamed(node.show.replica.show, old))
         async with node.patch.moving:
             await _move(node, old, new)
         await node.settle()
@@ -87,7 +91,7 @@ async def _move(node: RunningNode, old: str, new: str) -> None:
     made_here, broken_here = (
         each.pop(node.name, requests.Patch([], [])) for each in (making, breaking)
     )
-    repatching = Amendment.of_patch(made_here.add, broken_here.remove)
+    repatching = DirectoryDelta.of_patch(made_here.add, broken_here.remove)
     await node.patch.check(await in_slices(node.router.renaming(old, new)) + repatching)
     await check_everywhere(node, breaking | making)
     undoing = await apply_or_undo(node, making)
@@ -129,10 +133,10 @@ def _premise(own: OwnDirectory, old: str) -> Callable[[], None]:
     return check
 
 
-def _stored_renaming(node: RunningNode, old: str, new: str) -> Edit:
+def _stored_renaming(node: RunningNode, old: str, new: str) -> StateEdit:
     present = {name: slot.client.member.path for name, slot in node.drivers.slots.items()}
 
-    def edit(state: State) -> State:
+    def edit(state: NodeState) -> NodeState:
         places = {name: renamed(path, old, new) for name, path in (state.places | present).items()}
         return replace(
             state,

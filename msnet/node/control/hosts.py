@@ -3,7 +3,7 @@
 import asyncio
 
 from msnet.control import requests
-from msnet.control.replies import Absent, Renamed
+from msnet.control.replies import AbsentHosts, RenameResult
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model import lookup
 from msnet.model.address import host_of, on_renamed_host
@@ -17,7 +17,7 @@ from msnet.network.studio_patch import (
     undo,
 )
 from msnet.node.control.table import handles
-from msnet.node.local_nodes import Renaming
+from msnet.node.local_nodes import HostRename
 from msnet.node.node import RunningNode
 from msnet.show.model.parts import Respelling
 from msnet.show.store.editing import change_everywhere
@@ -30,8 +30,8 @@ _RESTART_SECONDS = 0.3  # for the reply to arrive
 
 
 @handles(requests.ListAbsent)
-async def list_absent(node: RunningNode, _: requests.ListAbsent) -> Absent:
-    return Absent(node.store.state.absent_hosts, list(node.absentees.clients))
+async def list_absent(node: RunningNode, _: requests.ListAbsent) -> AbsentHosts:
+    return AbsentHosts(node.store.state.absent_hosts, list(node.absent_hosts.clients))
 
 
 @handles(requests.StopService)
@@ -54,7 +54,7 @@ async def forget_host(node: RunningNode, request: requests.ForgetHost) -> list[E
 
 
 @handles(requests.RenameHost)
-async def rename_host(node: RunningNode, request: requests.RenameHost) -> Renamed:
+async def rename_host(node: RunningNode, request: requests.RenameHost) -> RenameResult:
     old, new = await _known(node, request.old), short_name("the name", request.new)
     present = [name for name in (old, new) if name in node.graph.directories]
     if len(present) > 1 or old == new:
@@ -79,14 +79,14 @@ async def rename_host(node: RunningNode, request: requests.RenameHost) -> Rename
         await undo(node, undoing, failure)
     if not restarts:  # else it brings the new names back with it
         await _respell_show(node, lambda address: on_renamed_host(address, old, new))
-    return Renamed(old, new, restarts, owner == old, absent)
+    return RenameResult(old, new, restarts, owner == old, absent)
 
 
 @handles(requests.DropHost)
 async def drop_host(node: RunningNode, request: requests.DropHost) -> None:
     name = short_name("the name", request.name)
     if name in node.graph.directories:
-        node.absentees.renamed = name
+        node.absent_hosts.renamed = name
     async with node.store.transaction() as write_ahead:
         await write_ahead(lambda state: forgetting(state, name))
     node.network.host.forget_vanished(name)
@@ -96,7 +96,7 @@ async def drop_host(node: RunningNode, request: requests.DropHost) -> None:
 
 @handles(requests.TakeName)
 async def take_name(node: RunningNode, request: requests.TakeName) -> bool:
-    renaming = Renaming(*(short_name("the name", name) for name in (request.old, request.new)))
+    renaming = HostRename(*(short_name("the name", name) for name in (request.old, request.new)))
     if node.name not in renaming or renaming.old == renaming.new:
         raise MsnetError(f"{node.name} is not the host that is to be renamed.")
     if not (machine := node.machine):
@@ -115,7 +115,7 @@ async def _known(node: RunningNode, text: str) -> str:
         *node.graph.directories,
         *node.store.state.known_hosts,
         *node.graph.named_hosts,
-        *(host for scene in node.show.keeper.show.scenes for host in scene.hosts),
+        *(host for scene in node.show.replica.show.scenes for host in scene.hosts),
         *orphans,
     ]
     for name in sorted(known, key=lambda name: name != text):
@@ -133,7 +133,7 @@ async def _connections_with(node: RunningNode, host: str) -> list[Connection]:
 
 
 async def _respell_show(node: RunningNode, respell: Respelling) -> None:
-    if changes := await in_slices(node.show.keeper.show.respelling(respell)):
+    if changes := await in_slices(node.show.replica.show.respelling(respell)):
         await change_everywhere(node, lambda show: changes)
 
 

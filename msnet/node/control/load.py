@@ -4,7 +4,7 @@ from msnet.control import requests
 from msnet.control.replies import LoadProgress
 from msnet.errors import MsnetError
 from msnet.model.address import host_of, path_of
-from msnet.node.control.load_generator import Traffic
+from msnet.node.control.load_generator import LoadGenerator
 from msnet.node.control.table import handles
 from msnet.node.node import RunningNode
 from msnet.system.slices import in_slices
@@ -12,7 +12,7 @@ from msnet.system.slices import in_slices
 _MAX_RUNS = 4
 
 
-def _run(node: RunningNode, run: str) -> Traffic:
+def _run(node: RunningNode, run: str) -> LoadGenerator:
     if run not in node.load_runs or node.load_runs[run].is_closed:
         raise MsnetError(f"{node.name} has dropped the load run. Start it again.")
     return node.load_runs[run]
@@ -25,7 +25,7 @@ async def open_load(node: RunningNode, _: requests.OpenLoad) -> str:
         raise MsnetError(
             f"{node.name} is in {_MAX_RUNS} load runs, the limit. Wait for one to end."
         )
-    traffic = Traffic(node.router)
+    traffic = LoadGenerator(node.router)
     node.load_runs[traffic.name] = traffic
     return traffic.name
 

@@ -20,7 +20,7 @@ _PHRASE = [bytes([status, note, _VELOCITY]) for note in range(48, 80) for status
 _EXACT_ERRORS = 1 * MS  # larger ones are counted to two digits, so that the table stays small
 
 
-class Traffic:
+class LoadGenerator:
     """One node's part in one run."""
 
     def __init__(self, router: Router) -> None:
@@ -60,7 +60,7 @@ class Traffic:
 
     def close(self) -> None:
         self.is_closed = True
-        self._router.chores.add(self._close_clients())
+        self._router.steps.add(self._close_clients())
 
     def _close_clients(self) -> Steps[None]:
         for client in (*self._users, self.sink):

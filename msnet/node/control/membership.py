@@ -6,7 +6,7 @@ import contextlib
 from msnet.control import requests
 from msnet.control.replies import NodeMembership
 from msnet.errors import MsnetError
-from msnet.model.scene_change import NO_CUE
+from msnet.model.scene_change import NO_SCENE_CHANGE
 from msnet.node.control.table import handles
 from msnet.node.node import RunningNode
 from msnet_protocol.units import SECOND
@@ -49,12 +49,15 @@ async def await_host(node: RunningNode, request: requests.AwaitHost) -> bool:
     while node.timeline.now() < give_up_at:
         if theirs := node.graph.directories.get(request.name):
             with contextlib.suppress(MsnetError):
-                await node.ask(request.name, requests.Settle())
+                await node.ask(request.name, requests.AwaitSettled())
                 has_answered = True
                 if node.membership and await node.membership.greet_the_rest():
                     await asyncio.sleep(_GREETING_SECONDS)
                 own = node.router.own
-                if (theirs.show, theirs.cue or NO_CUE) == (own.show, own.cue or NO_CUE):
+                if (theirs.show, theirs.cue or NO_SCENE_CHANGE) == (
+                    own.show,
+                    own.cue or NO_SCENE_CHANGE,
+                ):
                     break
         await asyncio.sleep(_LOOK_SECONDS)
     await node.settle()

@@ -27,7 +27,7 @@ async def panic(node: RunningNode, request: requests.Panic) -> list[str]:
     else:
         places = {host: f"{host}:" for host in [node.find_host(host_of(address))]}
     answers = await node.ask_all(
-        {host: requests.Silence(place, request.is_hard) for host, place in places.items()}
+        {host: requests.PanicOnHost(place, request.is_hard) for host, place in places.items()}
     )
     failures = {host: error for host, error in answers.items() if error}
     if request.address is not None and failures:
@@ -35,19 +35,19 @@ async def panic(node: RunningNode, request: requests.Panic) -> list[str]:
     return list(failures)
 
 
-@handles(requests.Silence)
-async def silence(node: RunningNode, request: requests.Silence) -> None:
+@handles(requests.PanicOnHost)
+async def silence(node: RunningNode, request: requests.PanicOnHost) -> None:
     if not path_of(request.address):
-        node.kernel.commons.eras.forget_earlier()
+        node.kernel.context.epochs.forget_earlier()
     await in_slices(_silence(node, request))
-    node.chronicle.note("panic", address=request.address)
+    node.studio_log.note("panic", address=request.address)
     named = node.router.client_at(request.address)
     if named and (trouble := named.member.output_trouble) and not trouble.is_partial:
         raise MsnetError(str(trouble))
     await node.drivers.let_go()
 
 
-def _silence(node: RunningNode, request: requests.Silence) -> Steps[None]:
+def _silence(node: RunningNode, request: requests.PanicOnHost) -> Steps[None]:
     address = request.address
     inside = address.removesuffix("/") + "/" if path_of(address) else address
     for client in list(node.kernel.clients.values()):
@@ -61,7 +61,7 @@ def _silence(node: RunningNode, request: requests.Silence) -> Steps[None]:
                 client.input.silence()
             if client.member.role == "map":
                 node.drivers.port_map.silence()
-            client.outlet.silence()
+            client.routes.silence()
             _send_standard_messages(client, request.is_hard)
         yield
 

@@ -4,12 +4,12 @@ from msgspec.structs import replace
 
 from msnet.components import registry
 from msnet.control import requests
-from msnet.control.replies import Connected, Disconnected, ListedConnection
+from msnet.control.replies import ConnectResult, DisconnectResult, ListedConnection
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model import address as addresses
 from msnet.model import lookup
 from msnet.model.address import host_of, path_of
-from msnet.model.directory import MAX_DELAY, Amendment, Connection
+from msnet.model.directory import MAX_DELAY, Connection, DirectoryDelta
 from msnet.model.filter import Filter
 from msnet.model.profiles import check_profile
 from msnet.model.steps import Steps, collect
@@ -22,7 +22,7 @@ from msnet_protocol.midi.event import in_range
 
 @handles(requests.Patch)
 async def patch(node: RunningNode, request: requests.Patch) -> None:
-    await node.patch.change(await in_slices(_amendment(node.name, request)))
+    await node.patch.change(await in_slices(_delta(node.name, request)))
     await node.settle()
     if request.remove:
         await node.drivers.let_go()
@@ -30,7 +30,7 @@ async def patch(node: RunningNode, request: requests.Patch) -> None:
 
 @handles(requests.CheckPatch)
 async def check_patch(node: RunningNode, request: requests.CheckPatch) -> None:
-    await node.patch.check(await in_slices(_amendment(node.name, request)))
+    await node.patch.check(await in_slices(_delta(node.name, request)))
 
 
 @handles(requests.PatchStudio)
@@ -38,7 +38,7 @@ async def patch_studio(node: RunningNode, request: requests.PatchStudio) -> None
     await patch_everywhere(node, by_host(node, request.add, request.remove))
 
 
-def _amendment(host: str, request: requests.Patch | requests.CheckPatch) -> Steps[Amendment]:
+def _delta(host: str, request: requests.Patch | requests.CheckPatch) -> Steps[DirectoryDelta]:
     for connection in request.add:
         is_well_spelt = all(
             path_of(end) and addresses.parse(end, "") == end for end in connection.ends
@@ -49,16 +49,16 @@ def _amendment(host: str, request: requests.Patch | requests.CheckPatch) -> Step
             check_profile(connection.profile)
         Filter.of(connection.filter.kinds, connection.filter.channels, connection.filter.ports)
         yield
-    return Amendment.of_patch(request.add, request.remove)
+    return DirectoryDelta.of_patch(request.add, request.remove)
 
 
 @handles(requests.Connect)
-async def connect(node: RunningNode, request: requests.Connect) -> Connected:
+async def connect(node: RunningNode, request: requests.Connect) -> ConnectResult:
     return (await node.ask(node.name, requests.ConnectAll([request])))[0]
 
 
 @handles(requests.ConnectAll)
-async def connect_all(node: RunningNode, request: requests.ConnectAll) -> list[Connected]:
+async def connect_all(node: RunningNode, request: requests.ConnectAll) -> list[ConnectResult]:
     wanted = [await _connection_of(node, each) for each in request.connections]
     connections = list({connection.ends: connection for connection in wanted}.values())
     earlier = [node.graph.stored(*connection.ends) for connection in connections]
@@ -98,7 +98,7 @@ async def _connection_of(node: RunningNode, request: requests.Connect) -> Connec
 
 async def _report(
     node: RunningNode, connection: Connection, earlier: Connection | None
-) -> Connected:
+) -> ConnectResult:
     notes = []
     for end in [end for end in dict.fromkeys(connection.ends) if not node.graph.is_present(end)]:
         hint = await in_slices(lookup.suggestion(node.graph, end))
@@ -111,7 +111,7 @@ async def _report(
     if earlier and replace(earlier, cut=False) != connection:
         details = ListedConnection.of(earlier).details() or "everything, with no options"
         warnings.append(f"this replaces the earlier connection {earlier} ({details}).")
-    return Connected(*connection.ends, not notes, notes + warnings)
+    return ConnectResult(*connection.ends, not notes, notes + warnings)
 
 
 def _warnings_of(node: RunningNode, connection: Connection) -> list[str]:
@@ -148,7 +148,7 @@ def _check_hosts(node: RunningNode, source: str, destination: str | None) -> Non
 
 
 @handles(requests.Disconnect)
-async def disconnect(node: RunningNode, request: requests.Disconnect) -> Disconnected:
+async def disconnect(node: RunningNode, request: requests.Disconnect) -> DisconnectResult:
     async with node.patch.moving:  # which may rename it
         await node.let_router_catch_up()
     graph, texts = node.graph, (request.source, request.destination)
@@ -161,7 +161,7 @@ async def disconnect(node: RunningNode, request: requests.Disconnect) -> Disconn
             hint = await in_slices(_similar_connection(wanted, graph.connections))
             raise MsnetError(f"there is no connection {wanted}.{hint} See `msnet list`.")
     await patch_everywhere(node, by_host(node, [], [(source, destination)]))
-    return Disconnected(source, destination)
+    return DisconnectResult(source, destination)
 
 
 def _similar_connection(wanted: str, connections: list[Connection]) -> Steps[str]:

@@ -7,7 +7,7 @@ from msnet.control import frames
 from msnet.kernel.client import KernelClient
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, lets_go
+from msnet_protocol.midi.held import HeldNotes, lets_go
 
 MAX_UNREAD_BYTES = 8 * 2**20  # later events are dropped
 MAX_SEEN_RELEASES = 65_536
@@ -16,31 +16,33 @@ _MAX_UNREAD_WITH_REPLIES = MAX_UNREAD_BYTES + 2 * frames.MAX_FRAME_BYTES
 log = logging.getLogger(__name__)
 
 
-class Outbox:
+class ProgramSendQueue:
     def __init__(self, transport: asyncio.WriteTransport, timeline: Timeline) -> None:
         self.is_full = False
-        self.waiting: list[Tray] = []  # that are not empty
-        self.trays: dict[int, Tray] = {}  # by client
+        self.waiting: list[ClientSendQueue] = []  # that are not empty
+        self.queues: dict[int, ClientSendQueue] = {}  # by client
         self.timeline = timeline
         self._transport = transport
         transport.set_write_buffer_limits(MAX_UNREAD_BYTES)
 
-    def open_tray(self, tray: "Tray", client: KernelClient) -> None:
-        tray.client, self.trays[client.id] = client, tray
+    def open_queue(self, queue: "ClientSendQueue", client: KernelClient) -> None:
+        queue.client, self.queues[client.id] = client, queue
         if self.is_full:
-            tray.pause()
+            queue.pause()
 
     def pause(self) -> None:
         self.is_full = True
-        for tray in self.trays.values():
-            tray.pause()
+        for queue in self.queues.values():
+            queue.pause()
 
     def resume(self) -> None:
         """The program reads again: tell it what it missed."""
         self.is_full = False
-        if dropped := sum(tray.resume() for tray in self.trays.values()):
+        if dropped := sum(queue.resume() for queue in self.queues.values()):
             text = f"{dropped} events were dropped: over {MAX_UNREAD_BYTES} bytes were unread"
-            self.timeline.after_turn(lambda: self.write(frames.Overflow(text, is_sending=False)))
+            self.timeline.after_turn(
+                lambda: self.write(frames.OverflowFrame(text, is_sending=False))
+            )
 
     def write(self, message: frames.Message) -> None:
         """After the events that were delivered before."""
@@ -53,9 +55,9 @@ class Outbox:
 
     def flush(self) -> None:
         waiting, self.waiting = self.waiting, []
-        for tray in waiting:
-            events, tray.events = tray.events, []
-            self._write(frames.of_events(tray.client.id, events))
+        for queue in waiting:
+            events, queue.events = queue.events, []
+            self._write(frames.of_events(queue.client.id, events))
 
     def _write(self, data: bytes) -> None:
         transport = self._transport
@@ -67,15 +69,15 @@ class Outbox:
             transport.write(data)
 
 
-class Tray:
+class ClientSendQueue:
     """The events for one of the program's clients. The releases of its routes are all kept."""
 
     client: KernelClient
 
-    def __init__(self, outbox: Outbox) -> None:
+    def __init__(self, outbox: ProgramSendQueue) -> None:
         self.events: list[Event] = []
         self._outbox = outbox
-        self._held: Held | None = None  # while the program does not read
+        self._held: HeldNotes | None = None  # while the program does not read
         self._releases: list[Event] = []
         self._seen_releases: dict[tuple[bytes, int], Event] = {}
         self._dropped = 0
@@ -101,12 +103,12 @@ class Tray:
             self.deliver(release)
         return dropped
 
-    def _drop(self, event: Event, held: Held) -> None:
+    def _drop(self, event: Event, held: HeldNotes) -> None:
         if not self._dropped:
             log.warning("%s has stopped reading: events for it are dropped", self.client.address)
         self._dropped += 1
         self.client.note_dropped("slow_client")
-        if self.client.id in self.client.commons.spies:
+        if self.client.id in self.client.context.spies:
             self._keep_if_release(event)
             return
         for release in held.released_by(event):

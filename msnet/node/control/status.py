@@ -8,8 +8,8 @@ import msgspec
 from msnet.control import replies, requests
 from msnet.model.address import host_of, last_name, unescape
 from msnet.model.directory import Connection
-from msnet.model.graph import Graph
-from msnet.model.nearby import Nearby
+from msnet.model.graph import StudioGraph
+from msnet.model.nearby import NearbyHost
 from msnet.model.steps import Steps
 from msnet.node.control.table import handles
 from msnet.node.control.watching import counts_of
@@ -24,8 +24,8 @@ async def ping(node: RunningNode, _: requests.Ping) -> None:
     """The reply is the answer."""
 
 
-@handles(requests.Settle)
-async def settle(node: RunningNode, _: requests.Settle) -> None:
+@handles(requests.AwaitSettled)
+async def settle(node: RunningNode, _: requests.AwaitSettled) -> None:
     await node.settle()
 
 
@@ -41,22 +41,22 @@ async def list_hosts(node: RunningNode, _: requests.ListHosts) -> list[replies.L
 
 
 @handles(requests.ListNearby)
-async def list_nearby(node: RunningNode, _: requests.ListNearby) -> list[Nearby]:
+async def list_nearby(node: RunningNode, _: requests.ListNearby) -> list[NearbyHost]:
     return sorted(node.network.nearby(), key=lambda each: (each.name.casefold(), each.address))
 
 
-@handles(requests.Find)
-async def find(node: RunningNode, request: requests.Find) -> str:
+@handles(requests.FindAddress)
+async def find(node: RunningNode, request: requests.FindAddress) -> str:
     return await node.find(request.address)
 
 
 @handles(requests.ListStudio)
-async def list_studio(node: RunningNode, request: requests.ListStudio) -> replies.Listing:
+async def list_studio(node: RunningNode, request: requests.ListStudio) -> replies.StudioListing:
     return await in_slices(_listing(node.graph, request.with_hidden))
 
 
-def _listing(graph: Graph, with_hidden: bool) -> Steps[replies.Listing]:
-    listing, members = replies.Listing([], [], []), graph.members.copy()
+def _listing(graph: StudioGraph, with_hidden: bool) -> Steps[replies.StudioListing]:
+    listing, members = replies.StudioListing([], [], []), graph.members.copy()
     for address in sorted(members):
         m = members[address]
         if not with_hidden and graph.is_hidden(address):
@@ -78,7 +78,7 @@ def _listing(graph: Graph, with_hidden: bool) -> Steps[replies.Listing]:
     return listing
 
 
-def _listed(connection: Connection, graph: Graph) -> replies.ListedConnection:
+def _listed(connection: Connection, graph: StudioGraph) -> replies.ListedConnection:
     is_joined = graph.is_active(connection)
     problem = graph.problem_of(connection) if is_joined else None
     return replies.ListedConnection.of(connection, is_joined and not problem, problem)
@@ -86,18 +86,18 @@ def _listed(connection: Connection, graph: Graph) -> replies.ListedConnection:
 
 @handles(requests.ReadLog)
 async def read_log(node: RunningNode, request: requests.ReadLog) -> replies.LogExtract:
-    ring = node.chronicle.writers[request.ring].ring
+    ring = node.studio_log.writers[request.ring].ring
     return await node.disk.run(ring.extract, request.place, request.since, request.until)
 
 
 @handles(requests.ReadStats)
-async def read_stats(node: RunningNode, _: requests.ReadStats) -> replies.Stats:
+async def read_stats(node: RunningNode, _: requests.ReadStats) -> replies.NodeStats:
     host, now, system = node.network.host, node.timeline.now(), node.midi.system
     transport = {"kind": node.config.transport} | node.network.transport.describe()
     midi = {"system": system and system.name, "problem": ""}
     if error := node.midi.error:
         midi |= {"problem": error.cause, "remedy": error.remedy}
-    return replies.Stats(
+    return replies.NodeStats(
         name=node.name,
         studio=host.settings.studio,
         profile=node.config.profile,
@@ -112,20 +112,20 @@ async def read_stats(node: RunningNode, _: requests.ReadStats) -> replies.Stats:
         bridges=node.drivers.describe_bridges(),
         strangers=_strangers(node),
         packets_refused=dict(host.refused),
-        events_dropped=dict(node.kernel.commons.dropped),
+        events_dropped=dict(node.kernel.context.dropped),
         events_pending=node.timeline.pending,
         clients=counts_of(node),
-        store_problem=node.store.problem or node.show.keeper.problem or msgspec.UNSET,
+        store_problem=node.store.problem or node.show.replica.problem or msgspec.UNSET,
         lost_cues=node.missed_cues.lost_lately() or msgspec.UNSET,
     )
 
 
-def _strangers(node: RunningNode) -> list[replies.HeardStranger]:
+def _strangers(node: RunningNode) -> list[replies.ExcludedHost]:
     """Every node that is heard or missed, and does not play here."""
     found = {(each.reason, each.address): each.studio for each in node.network.nearby()}
     for reason, address, detail in node.network.host.strangers(node.timeline.now()):
         found[reason, address] = detail
-    return [replies.HeardStranger(*key, detail) for key, detail in found.items()]
+    return [replies.ExcludedHost(*key, detail) for key, detail in found.items()]
 
 
 def _peer_stats(node: RunningNode, name: str) -> replies.PeerStats:

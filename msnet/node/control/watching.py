@@ -12,20 +12,20 @@ _MOMENT_SECONDS = 0.2
 _MOST_MOMENTS = int(0.7 * ANSWER_SECONDS / _MOMENT_SECONDS)
 
 
-@handles(requests.ReadPulse)
-async def read_pulse(node: RunningNode, _: requests.ReadPulse) -> replies.Pulse:
+@handles(requests.ReadRevision)
+async def read_pulse(node: RunningNode, _: requests.ReadRevision) -> replies.StudioRevision:
     host, state, show, now = node.network.host, node.store.state, node.show, node.timeline.now()
     others = [(name, peer.run, peer.directory.version) for name, (peer, _) in host.members.items()]
     own = node.name, node.started_at, host.directory_version
     silent = [name for name, (peer, _) in host.members.items() if peer.is_silent(now)]
-    absent = *state.absent_hosts, len(node.absentees.clients)
-    playing = (cast.playing for cast in show.spares.casts.values())
-    mark = hash((*absent, show.keeper.show.digest, show.conductor.place, *playing))
-    return replies.Pulse([own, *others], state.known_hosts, silent, mark)
+    absent = *state.absent_hosts, len(node.absent_hosts.clients)
+    playing = (cast.playing for cast in show.spares.groups.values())
+    mark = hash((*absent, show.replica.show.digest, show.switcher.place, *playing))
+    return replies.StudioRevision([own, *others], state.known_hosts, silent, mark)
 
 
-@handles(requests.AwaitGlance)
-async def await_glance(node: RunningNode, request: requests.AwaitGlance) -> replies.Glance:
+@handles(requests.AwaitActivity)
+async def await_glance(node: RunningNode, request: requests.AwaitActivity) -> replies.HostActivity:
     counts = counts_of(node)
     for _ in range(_MOST_MOMENTS):
         await asyncio.sleep(_MOMENT_SECONDS)
@@ -33,7 +33,7 @@ async def await_glance(node: RunningNode, request: requests.AwaitGlance) -> repl
         (sending, receiving), health = active(earlier, counts), _health_of(node)
         if (mark := hash((*sending, None, *receiving, health))) != request.seen:
             break
-    return replies.Glance(sending, receiving, health, mark)
+    return replies.HostActivity(sending, receiving, health, mark)
 
 
 def counts_of(node: RunningNode) -> Counts:
@@ -53,6 +53,6 @@ def _health_of(node: RunningNode) -> int:
         for path in peer.paths.all
     ]
     bridges = [(name, each.problem) for name, each in node.drivers.describe_bridges().items()]
-    dropped, midi = sum(node.kernel.commons.dropped.values()), str(node.midi.error)
-    stores = node.store.problem, node.show.keeper.problem
+    dropped, midi = sum(node.kernel.context.dropped.values()), str(node.midi.error)
+    stores = node.store.problem, node.show.replica.problem
     return hash((node.started_at, *links, *paths, *bridges, dropped, midi, *stores))

@@ -13,7 +13,7 @@ VERSION = 1
 _FILE_NAME = "handover.json"
 
 
-class Handover(Struct, frozen=True):
+class PendingKeyChange(Struct, frozen=True):
     """The node forgets the hosts that it knew."""
 
     key_id: str
@@ -22,11 +22,11 @@ class Handover(Struct, frozen=True):
     version: int = VERSION
 
 
-def read(folder: Path) -> Handover | None:
-    return records.read(folder / _FILE_NAME, Handover, VERSION, "Remove it.")
+def read(folder: Path) -> PendingKeyChange | None:
+    return records.read(folder / _FILE_NAME, PendingKeyChange, VERSION, "Remove it.")
 
 
-def write(folder: Path, handover: Handover) -> None:
+def write(folder: Path, handover: PendingKeyChange) -> None:
     records.write(folder / _FILE_NAME, handover)
 
 

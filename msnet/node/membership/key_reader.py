@@ -6,13 +6,13 @@ from pathlib import Path
 
 from msnet.errors import MsnetError
 from msnet.node.membership import key_change
-from msnet.node.membership.key_change import Handover
+from msnet.node.membership.key_change import PendingKeyChange
 from msnet.system import membership
 from msnet.system.config import Config
 from msnet.system.home import Home
 from msnet.system.membership import Membership
 from msnet_protocol.lan.envelope import KEY_BYTES
-from msnet_protocol.lan.settings import Settings
+from msnet_protocol.lan.settings import HostSettings
 
 
 def key_of_nobody() -> bytes:
@@ -20,7 +20,7 @@ def key_of_nobody() -> bytes:
     return secrets.token_bytes(KEY_BYTES)
 
 
-class KeySource:
+class MachineKeyReader:
     def __init__(self, homes: list[Home], folder: Path, config: Config) -> None:
         """Of the `homes`, the first that has a key counts. If none has, the last gets one."""
         self.folder = folder
@@ -28,7 +28,7 @@ class KeySource:
         self.has_made_key = False
         self._homes = homes
 
-    def first_settings(self) -> Settings:
+    def first_settings(self) -> HostSettings:
         self.has_made_key = not (stored := self._stored())
         stored = stored or membership.read_or_make(self._homes[-1])
         key = key_of_nobody() if self.handover_for(stored) else stored.key
@@ -44,7 +44,7 @@ class KeySource:
             "Get the key again with `msnet join CODE`, before the node restarts."
         )
 
-    def handover_for(self, stored: Membership) -> Handover | None:
+    def handover_for(self, stored: Membership) -> PendingKeyChange | None:
         found = key_change.read(self.folder)
         is_for_us = found and found.studio in (None, self.config.studio)
         return found if found and is_for_us and found.key_id == stored.key_id else None

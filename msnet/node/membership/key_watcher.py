@@ -10,15 +10,15 @@ from msgspec.structs import replace
 from msnet.control.requests import DropHost, ListMemberAddresses
 from msnet.errors import MsnetError
 from msnet.network.driver import NetworkDriver
-from msnet.network.remote_requests import RemoteControl
+from msnet.network.remote_requests import RemoteRequests
 from msnet.node.membership import key_change
-from msnet.node.membership.key_change import Handover
-from msnet.node.membership.key_reader import KeySource, key_of_nobody
-from msnet.node.show_assembly import ShowRunner
+from msnet.node.membership.key_change import PendingKeyChange
+from msnet.node.membership.key_reader import MachineKeyReader, key_of_nobody
+from msnet.node.show_assembly import ShowAssembly
 from msnet.routing.router import Router
-from msnet.state.state_file import Store
-from msnet.system.coalescing_task import Errand
-from msnet.system.disk import Disk
+from msnet.state.state_file import StateFile
+from msnet.system.coalescing_task import CoalescingTask
+from msnet.system.disk import DiskThread
 from msnet.system.membership import Membership
 from msnet_netdriver.udp import UdpTransport
 
@@ -28,16 +28,16 @@ _LOOK_SECONDS = 3  # `join` tells the node at once, unless it is cut off first
 log = logging.getLogger(__name__)
 
 
-class MembershipFollower:
+class MachineKeyWatcher:
     def __init__(
         self,
-        source: KeySource,
+        source: MachineKeyReader,
         router: Router,
         network: NetworkDriver,
-        remote: RemoteControl,
-        show: ShowRunner,
-        store: Store,
-        disk: Disk,
+        remote: RemoteRequests,
+        show: ShowAssembly,
+        store: StateFile,
+        disk: DiskThread,
     ) -> None:
         self.problem = ""
         self.in_force: Membership | None = None
@@ -49,7 +49,7 @@ class MembershipFollower:
         self._store = store
         self._disk = disk
         self._lock = asyncio.Lock()
-        self._looking = Errand(self._keep_looking)
+        self._looking = CoalescingTask(self._keep_looking)
 
     async def start(self) -> None:
         if self._source.has_made_key and (known := self._store.state.known_hosts):
@@ -110,13 +110,13 @@ class MembershipFollower:
             log.info("this machine has a new studio key")
         self.in_force = new
 
-    async def _leave(self, found: Handover, studio: str) -> None:
+    async def _leave(self, found: PendingKeyChange, studio: str) -> None:
         """Neither side is to miss the other."""
         own, directories = self._router.host, self._router.graph.directories
         goodbyes = (self._remote.ask(host, DropHost(own)) for host in directories if host != own)
         await asyncio.gather(*goodbyes, return_exceptions=True)
         self._network.change_studio(studio, key_of_nobody())
-        while len(directories) > 1 or self._router.chores:
+        while len(directories) > 1 or self._router.steps:
             await asyncio.sleep(0.002)
         if found.drops_show:
             await self._show.clear()

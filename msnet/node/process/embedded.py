@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import Any, Self
 
-from msnet.client.background import Background
+from msnet.client.background import BackgroundLoop
 from msnet.client.finding import embedded_nodes
 from msnet.system.home import Home
 
@@ -38,7 +38,7 @@ class Node:
             root = self._root or stack.enter_context(tempfile.TemporaryDirectory(prefix="msnet-"))
             home = Home(Path(root))
             self._see_to_a_key(home)
-            background = stack.enter_context(contextlib.closing(Background()))
+            background = stack.enter_context(contextlib.closing(BackgroundLoop()))
             lifetime = running(self._config, home, key_homes=[home, Home()])
             background.wait(lifetime.__aenter__())
             stack.callback(lambda: background.wait(lifetime.__aexit__(None, None, None)))
@@ -57,5 +57,5 @@ class Node:
         try:
             if self._config.uses_machine_key and not membership.read(home):
                 membership.read_or_make(Home())
-        except records.Unwritable:
+        except records.UnwritableRecord:
             membership.write(home, membership.of_this_program())

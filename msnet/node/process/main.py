@@ -16,7 +16,7 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError, printable
 from msnet.model.excluded_hosts import explain
-from msnet.node.local_nodes import Machine
+from msnet.node.local_nodes import LocalNodes
 from msnet.node.node import RunningNode
 from msnet.node.process.running import running
 from msnet.system import priority
@@ -32,7 +32,7 @@ _QUIET_ROUNDS = 20
 log = logging.getLogger(__name__)
 
 
-class RateLimit(logging.Filter):
+class LogRateLimit(logging.Filter):
     """Whatever a peer does, the log grows by a few lines a minute at most."""
 
     def __init__(self) -> None:
@@ -63,7 +63,7 @@ def _logging() -> Iterator[None]:
     """Another thread writes the log, since a disk or a full pipe can be slow."""
     lines: queue.Queue[logging.LogRecord | None] = queue.Queue(_MAX_UNWRITTEN_LINES)
     handler = _LogQueue(lines)
-    handler.addFilter(RateLimit())
+    handler.addFilter(LogRateLimit())
     logging.basicConfig(format="msnet: %(message)s", handlers=[handler])
     logging.getLogger("msnet").setLevel(logging.INFO)
 
@@ -84,7 +84,7 @@ def _logging() -> Iterator[None]:
 
 async def serve(config: Config, home: Home) -> None:
     stopped, restart = stop_request(), asyncio.Event()
-    machine = Machine(home, restart, stopped)
+    machine = LocalNodes(home, restart, stopped)
     with _logging():
         await _serve(config, home, machine, [stopped, restart])
         while renaming := machine.renaming:
@@ -98,7 +98,9 @@ async def serve(config: Config, home: Home) -> None:
             await _serve(config, home, machine, [stopped, restart])
 
 
-async def _serve(config: Config, home: Home, machine: Machine, ends: list[asyncio.Event]) -> None:
+async def _serve(
+    config: Config, home: Home, machine: LocalNodes, ends: list[asyncio.Event]
+) -> None:
     async with running(config, home) as node:
         node.machine = machine
         for old in machine.orphans(node.name) if node.store.state.is_blank else ():

@@ -7,11 +7,11 @@ from random import SystemRandom
 from msnet.errors import MsnetError, did_you_mean
 from msnet.node.control import HANDLERS
 from msnet.node.control.attached_program import AttachedProgram
-from msnet.node.membership.key_reader import KeySource
-from msnet.node.node import Computer, RunningNode
+from msnet.node.membership.key_reader import MachineKeyReader
+from msnet.node.node import NodeEnvironment, RunningNode
 from msnet.system import files, local_socket, open_files
 from msnet.system.config import Config
-from msnet.system.disk import Disk
+from msnet.system.disk import DiskThread
 from msnet.system.home import Home
 from msnet_netdriver import interfaces
 from msnet_netdriver.clock import elapsed, time_of_day
@@ -27,11 +27,14 @@ async def running(
 ) -> AsyncIterator[RunningNode]:
     """The machine's key is that of `home`, or of the first of the `key_homes` that has one."""
     open_files.raise_limit()
-    with local_socket.claim(home, config.name) as listener, contextlib.closing(Disk()) as disk:
+    with (
+        local_socket.claim(home, config.name) as listener,
+        contextlib.closing(DiskThread()) as disk,
+    ):
         folders = home.folder_of(config.name), home.config_folder / "midi"
         files.remove_drafts(folders[0], "**/.*.????????*")
-        source = KeySource(key_homes or [home], folders[0], config)
-        computer = Computer(
+        source = MachineKeyReader(key_homes or [home], folders[0], config)
+        computer = NodeEnvironment(
             STEADY_CLOCK, _transport(config), disk, SystemRandom(), *folders, time_of_day, elapsed,
             source if config.uses_machine_key else None,
         )  # fmt: skip

@@ -7,16 +7,16 @@ from msgspec.structs import replace
 from msnet.kernel.client import KernelClient
 from msnet.model.address import host_of, path_of
 from msnet.model.directory import Connection, Endpoint
-from msnet.model.state import Keeper, MainPatch
+from msnet.model.state import MainConnections, StateStore
 from msnet.model.steps import Steps
 from msnet.network.driver import NetworkDriver
-from msnet.routing.address_cache import Names
-from msnet.routing.resolver import Loan
+from msnet.routing.address_cache import ClientAddressCache
+from msnet.routing.resolver import BorrowedConnections
 from msnet.routing.router import Router
-from msnet.show.failover.group import Cast
-from msnet.show.failover.heartbeats import Beats
-from msnet.show.model.parts import Choice
-from msnet.show.store.replica import ShowKeeper
+from msnet.show.failover.group import FailoverGroup
+from msnet.show.failover.heartbeats import Heartbeats
+from msnet.show.model.parts import FailoverChoice
+from msnet.show.store.replica import ShowReplica
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import SECOND
 
@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 class _Porter:
     """On a host with a spare, a source that is not known yet may be that spare."""
 
-    def __init__(self, names: Names) -> None:
+    def __init__(self, names: ClientAddressCache) -> None:
         self._names = names
 
     def admits(self, source: Endpoint, destination: int, event: Event) -> bool:
@@ -38,25 +38,25 @@ class _Porter:
         pass
 
 
-class Spares:
+class FailoverCoordinator:
     def __init__(
         self,
         router: Router,
         network: NetworkDriver,
-        keeper: ShowKeeper,
-        store: Keeper,
-        names: Names,
+        replica: ShowReplica,
+        store: StateStore,
+        names: ClientAddressCache,
     ) -> None:
-        self.casts: dict[str, Cast] = {}  # by main. One whose last spare has left lingers
+        self.groups: dict[str, FailoverGroup] = {}  # by main. One whose last spare has left lingers
         self._router = router
         self._graph = router.graph
         self._network = network
-        self._keeper = keeper
+        self._replica = replica
         self._store = store
         self._porter = _Porter(names)
-        self._recast_at: dict[str, int] = {}  # by main
-        self._by_source: dict[Endpoint, Cast] = {}
-        self._beats = Beats(router, network, self._note_beat)
+        self._regrouped_at: dict[str, int] = {}  # by main
+        self._by_source: dict[Endpoint, FailoverGroup] = {}
+        self._beats = Heartbeats(router, network, self._note_beat)
         network.on_beat = self._note_beat
         router.followers.append(self._follow)
 
@@ -65,74 +65,76 @@ class Spares:
         self._beats.close()
 
     def stands_by(self, address: str) -> bool:
-        return any(address in c.members and address != c.playing for c in self.casts.values())
+        return any(address in c.members and address != c.playing for c in self.groups.values())
 
     def _follow(self) -> Steps[None]:
-        if not self._keeper.show.casts and not self.casts:
+        if not self._replica.show.groups and not self.groups:
             return
-        for main in dict.fromkeys([*self._keeper.show.casts, *self.casts]):
+        for main in dict.fromkeys([*self._replica.show.groups, *self.groups]):
             self._renew(main)
         self._post_doorkeepers()
         self._copy_patches()
         yield from self._lend()
-        for cast in list(self.casts.values()):
-            yield from self._find_exemptions(cast)
+        for group in list(self.groups.values()):
+            yield from self._find_exemptions(group)
         clients = self._router.kernel.clients
         own = (clients.get(id) for host, id in self._by_source if host == self._router.host)
         self._beats.follow({client: self._destinations_of(client) for client in own if client})
 
     def _renew(self, main: str) -> None:
         timeline, members = self._router.timeline, self._graph.members
-        if main not in self.casts:
+        if main not in self.groups:
             kernel, heard_at = self._router.kernel, self._network.heard_at
-            self.casts[main] = Cast(main, kernel, heard_at, self._note_takeover)
-        cast, spares = self.casts[main], self._keeper.show.casts.get(main, [])
-        if spares != cast.spares:
-            cast.set_spares(spares)
-            self._recast_at[main] = timeline.now()
+            self.groups[main] = FailoverGroup(main, kernel, heard_at, self._note_takeover)
+        group, spares = self.groups[main], self._replica.show.groups.get(main, [])
+        if spares != group.spares:
+            group.set_spares(spares)
+            self._regrouped_at[main] = timeline.now()
             following = self._router.tell_followers()
-            timeline.at(timeline.now() + _LINGERING, self._router.chores.add, following)
-        has_lingered = timeline.now() >= self._recast_at[main] + _LINGERING
+            timeline.at(timeline.now() + _LINGERING, self._router.steps.add, following)
+        has_lingered = timeline.now() >= self._regrouped_at[main] + _LINGERING
 
         def is_still_meant(end: Endpoint, address: str) -> bool:
             holder = self._graph.member_by_id(*end)  # after a restart, another has that id
             is_same = not holder or holder.path == path_of(address)
-            return is_same and (address in cast.members or not has_lingered)
+            return is_same and (address in group.members or not has_lingered)
 
-        cast.sources = dict(each for each in cast.sources.items() if is_still_meant(*each))
-        present = {a: (host_of(a), members[a].id) for a in cast.members if a in members}
-        cast.follow(present, self._chosen_of(cast))
+        group.sources = dict(each for each in group.sources.items() if is_still_meant(*each))
+        present = {a: (host_of(a), members[a].id) for a in group.members if a in members}
+        group.follow(present, self._chosen_of(group))
         if has_lingered and not spares:
-            del self.casts[main], self._recast_at[main]
+            del self.groups[main], self._regrouped_at[main]
 
     def _post_doorkeepers(self) -> None:
-        casts = sorted(self.casts.values(), key=lambda cast: bool(cast.spares))
-        self._by_source = {end: cast for cast in casts for end in cast.sources}
-        for cast in casts:  # a spare that has left one may be in another already
-            ends = (end for end, address in cast.sources.items() if address in cast.members)
-            self._by_source |= dict.fromkeys(ends, cast)
-        hosts = {host_of(each) for c in casts for each in c.members if each != c.playing}
-        doorkeepers = self._router.kernel.commons.doorkeepers
+        groups = sorted(self.groups.values(), key=lambda group: bool(group.spares))
+        self._by_source = {end: group for group in groups for end in group.sources}
+        for group in groups:  # a spare that has left one may be in another already
+            ends = (end for end, address in group.sources.items() if address in group.members)
+            self._by_source |= dict.fromkeys(ends, group)
+        hosts = {host_of(each) for c in groups for each in c.members if each != c.playing}
+        doorkeepers = self._router.kernel.context.doorkeepers
         doorkeepers.clear()
         doorkeepers.update({(host, 0): self._porter for host in hosts - {self._router.host}})
         doorkeepers.update(self._by_source)
 
-    def _chosen_of(self, cast: Cast) -> str:
-        choice = self._keeper.show.get(Choice, Choice(cast.main, "").key)
-        return choice.playing if choice and choice.playing in cast.members else cast.main
+    def _chosen_of(self, group: FailoverGroup) -> str:
+        choice = self._replica.show.get(FailoverChoice, FailoverChoice(group.main, "").key)
+        return choice.playing if choice and choice.playing in group.members else group.main
 
     def _copy_patches(self) -> None:
         """The main's host is the one that dies."""
         old = self._store.state.main_patches
-        mains = self._keeper.show.casts
-        new = {main: self._patch_of(main, old.get(main, MainPatch())) for main in mains}
+        mains = self._replica.show.groups
+        new = {main: self._patch_of(main, old.get(main, MainConnections())) for main in mains}
         if new != old:
             self._store.note(lambda state: replace(state, main_patches=new))
         for main, patch in new.items():
             hosts = {host_of(each.destination) for each in patch.connections}
-            self.casts[main].has_far_destinations = bool(hosts - {self._router.host, host_of(main)})
+            self.groups[main].has_far_destinations = bool(
+                hosts - {self._router.host, host_of(main)}
+            )
 
-    def _patch_of(self, main: str, old: MainPatch) -> MainPatch:
+    def _patch_of(self, main: str, old: MainConnections) -> MainConnections:
         graph, host = self._graph, host_of(main)
         if not (directory := graph.directories.get(host)):
             return old
@@ -147,7 +149,7 @@ class Spares:
             taps = [each for each in old.connections if each.temporary]
             found = [each for each in found if not each.temporary] + taps
         folders = sorted({point.removesuffix("/") for point in points[1:]})
-        return MainPatch(found, folders, directory.cue)
+        return MainConnections(found, folders, directory.cue)
 
     def _is_tool_tap(self, connection: Connection) -> bool:
         """`monitor` and `record` get what that very source sends."""
@@ -155,40 +157,40 @@ class Spares:
         return connection.temporary and listener is not None and listener.role == "tool"
 
     def _lend(self) -> Steps[None]:
-        outlook, directories = self._router.outlook, self._graph.directories
-        digest = self._keeper.show.digest
+        resolver, directories = self._router.resolver, self._graph.directories
+        digest = self._replica.show.digest
         informed = {self._router.host, *(h for h, d in directories.items() if d.show == digest)}
-        old, new = outlook.loans, {}
-        for main, cast in self.casts.items():
-            for spare in cast.members[1:]:
+        old, new = resolver.loans, {}
+        for main, group in self.groups.items():
+            for spare in group.members[1:]:
                 is_same = spare in old and old[spare].main == main
                 hosts = informed | (directories.keys() & old[spare].hosts if is_same else set())
-                patch = self._store.state.main_patches.get(main, MainPatch())
-                new[spare] = Loan(main, patch, cast.members, frozenset(hosts))
-        outlook.loans = new
+                patch = self._store.state.main_patches.get(main, MainConnections())
+                new[spare] = BorrowedConnections(main, patch, group.members, frozenset(hosts))
+        resolver.loans = new
         yield from self._router.reroute(old.keys() | new.keys())
 
-    def _find_exemptions(self, cast: Cast) -> Steps[None]:
-        outlook, era = self._router.outlook, self._router.kernel.commons.eras.current
-        taps = filter(self._is_tool_tap, self._graph.leaving(cast.main))
-        heard = {(cast.main, end) for end in (*cast.members, *(tap.destination for tap in taps))}
-        for spare in cast.members[1:]:
-            own = yield from outlook.own_reach(spare, era)
-            borrowed = yield from outlook.borrowed_reach(spare, outlook.loans[spare], era)
+    def _find_exemptions(self, group: FailoverGroup) -> Steps[None]:
+        resolver, epoch = self._router.resolver, self._router.kernel.context.epochs.current
+        taps = filter(self._is_tool_tap, self._graph.leaving(group.main))
+        heard = {(group.main, end) for end in (*group.members, *(tap.destination for tap in taps))}
+        for spare in group.members[1:]:
+            own = yield from resolver.own_reach(spare, epoch)
+            borrowed = yield from resolver.borrowed_reach(spare, resolver.loans[spare], epoch)
             heard |= {(spare, end) for end in own.keys() - borrowed.keys()}
         clients = ((source, self._router.client_at(end)) for source, end in heard)
-        of_former = {each for each in cast.exempt if each[0] not in cast.members}
-        cast.exempt = of_former | {(source, client.id) for source, client in clients if client}
+        of_former = {each for each in group.exempt if each[0] not in group.members}
+        group.exempt = of_former | {(source, client.id) for source, client in clients if client}
 
     def _destinations_of(self, client: KernelClient) -> set[Endpoint]:
         taps = filter(self._is_tool_tap, self._graph.leaving(client.address))
         tools = {(host_of(t.destination), self._graph.members[t.destination].id) for t in taps}
-        return set(client.outlet.destinations) - tools
+        return set(client.routes.destinations) - tools
 
     def _note_beat(self, source: Endpoint, date: int, is_last: bool) -> None:
-        if cast := self._by_source.get(source):
-            cast.note_beat(source, date, is_last)
+        if group := self._by_source.get(source):
+            group.note_beat(source, date, is_last)
 
-    def _note_takeover(self, cast: Cast, failed: str, how: str) -> None:
-        log.warning("%s %s: %s has taken over", failed, how, cast.playing)
-        self._keeper.note(Choice(cast.main, cast.playing, f"{failed} {how}"))
+    def _note_takeover(self, group: FailoverGroup, failed: str, how: str) -> None:
+        log.warning("%s %s: %s has taken over", failed, how, group.playing)
+        self._replica.note(FailoverChoice(group.main, group.playing, f"{failed} {how}"))

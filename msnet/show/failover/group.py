@@ -4,16 +4,16 @@ from collections import Counter
 from collections.abc import Callable
 
 from msnet.kernel.kernel import Kernel
-from msnet.kernel.merger import Inlet, Input
+from msnet.kernel.merger import DestinationMerger, MergerInput
 from msnet.model.address import host_of
 from msnet.model.directory import Endpoint
-from msnet.show.failover.merger import IN_STEP, Gate
-from msnet.show.failover.silence_timer import Silence
+from msnet.show.failover.merger import IN_STEP, FailoverMerger
+from msnet.show.failover.silence_timer import SilenceTimer
 from msnet.show.model.parts import Spare
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND
 
-PATIENCE = 60 * MS  # with a host that sends nothing at all: six beats
+HOST_TIMEOUT = 60 * MS  # with a host that sends nothing at all: six beats
 _WITNESSING_BEATS = 5  # of the spare meanwhile, which show that our own ears are sound
 _ALIVE_FOR = 100 * MS  # after a beat
 _WATCHED_FOR = 1 * SECOND
@@ -21,13 +21,13 @@ _OUT_OF_REACH = "is out of reach"
 _PROBATION = 2 * SECOND  # of a stand-in for one that may only be slower to join
 
 
-class Cast:
+class FailoverGroup:
     def __init__(
         self,
         main: str,
         kernel: Kernel,
         heard_at: Callable[[str], int],
-        on_takeover: Callable[["Cast", str, str], None],
+        on_takeover: Callable[["FailoverGroup", str, str], None],
     ) -> None:
         """`on_takeover` is told who has failed, and how."""
         self.main = self.playing = self._chosen = self._heard = main
@@ -42,7 +42,7 @@ class Cast:
         self._on_takeover = on_takeover
         self._silences: dict[str, int | None] = {}
         self._present: dict[str, Endpoint] = {}
-        self._gates: dict[int, Gate] = {}
+        self._gates: dict[int, FailoverMerger] = {}
         self._beat_at: dict[str, int] = {}
         self._covered: dict[str, int] = {}  # the date up to which each one's events have come
         self._quiet_since = 0
@@ -50,7 +50,7 @@ class Cast:
         self._is_chosen_out_of_reach = False
         self._switches_at = -NEVER
         self._probation_ends_at = NEVER
-        self._silence = Silence(self._timeline, self._end_silence)
+        self._silence = SilenceTimer(self._timeline, self._end_silence)
 
     def set_spares(self, spares: list[Spare]) -> None:
         self.spares, self.members = spares, (self.main, *(spare.spare for spare in spares))
@@ -128,7 +128,7 @@ class Cast:
         if (heard_at := self._heard_at(host)) != self._quiet_since:
             self._quiet_since, self._beats_since = heard_at, Counter()
         self._beats_since[witness] += 1
-        return now - heard_at >= PATIENCE and self._beats_since[witness] >= _WITNESSING_BEATS
+        return now - heard_at >= HOST_TIMEOUT and self._beats_since[witness] >= _WITNESSING_BEATS
 
     def _fail_over(self, how: str) -> bool:
         since = self._timeline.now() - _ALIVE_FOR
@@ -168,9 +168,9 @@ class Cast:
 
     # At the destinations
 
-    def _open_gate(self, destination: int) -> Gate | None:
+    def _open_gate(self, destination: int) -> FailoverMerger | None:
         if destination not in self._gates and (client := self._kernel.clients.get(destination)):
-            self._gates[destination] = Gate(client.input)
+            self._gates[destination] = FailoverMerger(client.input)
         return self._gates.get(destination)
 
     def _switch(self, change: tuple[str, int]) -> None:
@@ -184,7 +184,7 @@ class Cast:
         for gate, inlet, _ in self._meetings() if self._switches_at <= switched_at else ():
             gate.conclude(self._heard, inlet)
 
-    def _meetings(self) -> list[tuple[Gate, Inlet, list[Inlet]]]:
+    def _meetings(self) -> list[tuple[FailoverMerger, MergerInput, list[MergerInput]]]:
         """At each destination: the inlet of the one that is heard, and those of the others."""
         heir = next((end for end, each in self.sources.items() if each == self._heard), None)
         found = []
@@ -195,7 +195,7 @@ class Cast:
                 found.append((gate, client.input.inlet(heir), others))
         return found
 
-    def _other_inlets(self, id: int, input: Input) -> list[Inlet]:
+    def _other_inlets(self, id: int, input: DestinationMerger) -> list[MergerInput]:
         return [
             input.inlets[end]
             for end, address in self.sources.items()

@@ -16,7 +16,7 @@ from msnet_protocol.units import MS
 INTERVAL = 10 * MS
 
 
-class Beats:
+class Heartbeats:
     def __init__(
         self,
         router: Router,
@@ -37,9 +37,9 @@ class Beats:
         present = self._router.graph.directories
         for client, ends in destinations.items():
             ways: dict[str, set[str]] = {}
-            for end, course in client.outlet.courses.items():
+            for end, spec in client.routes.specs.items():
                 if end in ends:
-                    ways.setdefault(end[0], set()).update(course.profiles)
+                    ways.setdefault(end[0], set()).update(spec.profiles)
             earlier = {host: p for host, p in self._ways.get(client, {}).items() if host in present}
             self._ways[client] = earlier | ways
             client.on_leaving = functools.partial(self._beat, client, is_last=True)

@@ -7,9 +7,9 @@ a takeover it knows what the destination has missed, and what it is about to be 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 
-from msnet.kernel.merger import Inlet, Input
+from msnet.kernel.merger import DestinationMerger, MergerInput
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, release_of
+from msnet_protocol.midi.held import HeldNotes, release_of
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import instant_messages
 from msnet_protocol.midi.state import InstrumentState
@@ -20,11 +20,11 @@ LATEST = 100 * MS  # that a missed event is still played
 _MAX_UNPAIRED = 1024
 
 
-class _Sound:
+class _SoundingState:
     """What a stream of events has set, and holds."""
 
     def __init__(self) -> None:
-        self.held = Held()
+        self.held = HeldNotes()
         self.states = defaultdict[int, InstrumentState](InstrumentState)  # by port
 
     def follow(self, event: Event) -> None:
@@ -34,15 +34,15 @@ class _Sound:
             if 0xB0 <= raw[0] < 0xF0:
                 self.states[event.port].follow(raw)
 
-    def after(self, events: Iterable[Event]) -> "_Sound":
-        later = _Sound()
+    def after(self, events: Iterable[Event]) -> "_SoundingState":
+        later = _SoundingState()
         later.held.strikes.update(self.held.strikes)
         later.states.update({port: each.copy() for port, each in self.states.items()})
         for event in events:
             later.follow(event)
         return later
 
-    def leading(self, other: "_Sound") -> Iterator[Event]:
+    def leading(self, other: "_SoundingState") -> Iterator[Event]:
         """What brings the other to us, but for the notes that we hold and it does not."""
         for key, strikes in sorted(other.held.strikes.items()):
             for _ in range(strikes - self.held.strikes.get(key, 0)):
@@ -52,20 +52,20 @@ class _Sound:
             yield from (Event(raw, 0, port) for raw in state.lead(other.states[port]))
 
 
-class _Side:
+class _MergedSource:
     def __init__(self) -> None:
-        self.sound = _Sound()
+        self.sound = _SoundingState()
         self.ahead: deque[Event] = deque(maxlen=_MAX_UNPAIRED)  # it has sent them, unheard
         self.behind: deque[Event] = deque(maxlen=_MAX_UNPAIRED)  # heard, and yet to come from it
 
 
-class Gate:
-    def __init__(self, input: Input) -> None:
+class FailoverMerger:
+    def __init__(self, input: DestinationMerger) -> None:
         self._input = input
-        self._sides = defaultdict[str, _Side](_Side)
-        self._heard = _Sound()
+        self._sides = defaultdict[str, _MergedSource](_MergedSource)
+        self._heard = _SoundingState()
 
-    def admits(self, source: str, is_playing: bool, event: Event, cast: Iterable[str]) -> bool:
+    def admits(self, source: str, is_playing: bool, event: Event, group: Iterable[str]) -> bool:
         side = self._sides[source]
         side.sound.follow(event)
         if _take_twin(side.behind, event):
@@ -73,7 +73,7 @@ class Gate:
         if not is_playing:
             _remember(side.ahead, event)
             return False
-        for other in map(self._sides.__getitem__, cast):
+        for other in map(self._sides.__getitem__, group):
             if other is not side and not _take_twin(other.ahead, event):
                 _remember(other.behind, event)
         self._heard.follow(event)
@@ -87,9 +87,11 @@ class Gate:
             if is_playing:
                 self._heard.follow(release)
 
-    def hand_over(self, heir: str, inlet: Inlet, others: Iterable[Inlet], since: int) -> None:
+    def hand_over(
+        self, heir: str, inlet: MergerInput, others: Iterable[MergerInput], since: int
+    ) -> None:
         """The heir plays what the destination has missed `since` then."""
-        side, now = self._sides[heir], self._input.commons.timeline.now()
+        side, now = self._sides[heir], self._input.context.timeline.now()
         for other in others:
             for key in list(other.held.strikes):
                 inlet.held.add(key, other.held.forget(key))
@@ -99,17 +101,17 @@ class Gate:
         expected = [event for event in side.behind if event.date >= now - IN_STEP]
         self._align(side.sound.after(expected), inlet, missed)
 
-    def conclude(self, heir: str, inlet: Inlet) -> None:
+    def conclude(self, heir: str, inlet: MergerInput) -> None:
         """Once the twins that were expected have had their time."""
         self._align(self._sides[heir].sound, inlet, [])
 
-    def _align(self, wanted: _Sound, inlet: Inlet, missed: list[Event]) -> None:
+    def _align(self, wanted: _SoundingState, inlet: MergerInput, missed: list[Event]) -> None:
         self._heard.held.strikes = inlet.held.strikes.copy()
-        now = self._input.commons.timeline.now()
+        now = self._input.context.timeline.now()
         heard = self._heard.after(missed)
         if self._input.is_surface_for(inlet.source):
             heard.held, heard.states = (
-                Held(),
+                HeldNotes(),
                 wanted.after([]).states,
             )  # notes and steps are no state
         for event in [*wanted.leading(heard), *missed]:

@@ -8,7 +8,7 @@ from msnet_protocol.units import MS, NEVER
 _GRACE = 40 * MS  # for two that are not quite in step
 
 
-class Silence:
+class SilenceTimer:
     """`on_end` is given the spare, and the date of the main's last event."""
 
     def __init__(self, timeline: Timeline, on_end: Callable[[str, int], None]) -> None:

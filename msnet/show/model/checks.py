@@ -13,10 +13,10 @@ from msnet.model.folders import check_connection
 from msnet.model.profiles import check_profile
 from msnet.model.steps import Steps
 from msnet.show.model import parts as shows
-from msnet.show.model.parts import Order, Part, Scene, Spare, Trigger
+from msnet.show.model.parts import Scene, SceneOrder, ShowPart, Spare, Trigger
 from msnet.show.model.table import Show
 from msnet.show.model.trigger_messages import check_trigger
-from msnet.show.model.versions import Version, fields_of
+from msnet.show.model.versions import PartVersion, fields_of
 from msnet_protocol.midi.kinds import is_well_formed
 
 MAX_SCENE_BYTES = 2**20
@@ -33,20 +33,22 @@ def scene_name(text: str) -> str:
     return name
 
 
-def check_version(version: Version) -> Steps[None]:
+def check_version(version: PartVersion) -> Steps[None]:
     part, edits = version.part, version.edits
     if not "".join(edit.host for edit in edits.values()).isprintable():
         raise MsnetError(f"{printable(version.key)} holds a malformed name.")
     if part:
         fields = (
-            edits.keys() - {str(id) for id in part.scenes} if isinstance(part, Order) else edits
+            edits.keys() - {str(id) for id in part.scenes}
+            if isinstance(part, SceneOrder)
+            else edits
         )
         if part.key != version.key or fields_of(part).keys() != set(fields):
             raise MsnetError(f"{printable(version.key)} is damaged.")
         yield from check_part(part)
 
 
-def check_part(part: Part) -> Steps[None]:
+def check_part(part: ShowPart) -> Steps[None]:
     for address in part.addresses():
         addresses.check(address)
         yield

@@ -1,14 +1,26 @@
 """Turns changes to a show into the versions that record them."""
 
-from msnet.model.stamps import Stamps, latest_by_writer
-from msnet.show.model.parts import MAX_PLACES, Changes, Order, Part, Scene
+from msnet.model.stamps import StampGenerator, latest_by_writer
+from msnet.show.model.parts import MAX_PLACES, Changes, Scene, SceneOrder, ShowPart
 from msnet.show.model.table import Show
-from msnet.show.model.versions import CONTENT, MAX_WRITERS, NAME, Author, Edit, Version, fields_of
+from msnet.show.model.versions import (
+    CONTENT,
+    MAX_WRITERS,
+    NAME,
+    EditAuthor,
+    FieldEdit,
+    PartVersion,
+    fields_of,
+)
 
 
 def versions_for(
-    changes: Changes, show: Show, author: Author, stamps: Stamps, restoring: Show | None = None
-) -> list[Version]:
+    changes: Changes,
+    show: Show,
+    author: EditAuthor,
+    stamps: StampGenerator,
+    restoring: Show | None = None,
+) -> list[PartVersion]:
     """With `restoring`, the changes put back what that show had, and keep its edits."""
     implied = _as_shown(changes, show, keeps_names=not restoring)
     implied |= _places_for({**implied, **changes}, show)
@@ -16,29 +28,34 @@ def versions_for(
     for key, part in {**implied, **changes}.items():
         earlier, stamp = show.by_key.get(key, ()), stamps.draw()
         seen = latest_by_writer(s for each in earlier for s in (each.stamp, *each.seen))
-        edit, is_asked = Edit(stamp, author.host, author.weight), key in changes and not restoring
+        edit, is_asked = (
+            FieldEdit(stamp, author.host, author.weight),
+            key in changes and not restoring,
+        )
         edits = _edits_of(part, restoring or show, edit, is_asked) if part else {}
         is_implied = key not in changes and isinstance(part, Scene)
-        versions.append(Version(key, stamp, part, tuple(seen[-MAX_WRITERS:]), edits, is_implied))
+        versions.append(
+            PartVersion(key, stamp, part, tuple(seen[-MAX_WRITERS:]), edits, is_implied)
+        )
     return versions
 
 
-def moving(show: Show, scene: Scene, place: int) -> Order:
+def moving(show: Show, scene: Scene, place: int) -> SceneOrder:
     others = [each.id for each in show.scenes if each.id != scene.id]
     ids = [id for id in show.order if id != scene.id]
     ids.insert(ids.index(others[place - 1]) + 1 if place else 0, scene.id)
     return order_of(ids, show, (scene.id,))
 
 
-def order_of(ids: list[int], show: Show, moved: tuple[int, ...] = ()) -> Order:
+def order_of(ids: list[int], show: Show, moved: tuple[int, ...] = ()) -> SceneOrder:
     """The places of removed scenes are given up when they fill half of the list."""
     if len(ids) > MAX_PLACES // 2:
         removed = set(show.order) - show.places.keys()
         ids = [id for id in ids if id not in removed]
-    return Order(tuple(ids[:MAX_PLACES]), moved)
+    return SceneOrder(tuple(ids[:MAX_PLACES]), moved)
 
 
-def _as_shown(changes: Changes, show: Show, keeps_names: bool) -> dict[str, Part | None]:
+def _as_shown(changes: Changes, show: Show, keeps_names: bool) -> dict[str, ShowPart | None]:
     """What a merge has worked out is stored, before the changes make it come out otherwise."""
     keys = set()
     for key, merged in show.parts.items():
@@ -49,22 +66,24 @@ def _as_shown(changes: Changes, show: Show, keeps_names: bool) -> dict[str, Part
         renamed = (s for s in show.scenes if s.name != getattr(show.parts[s.key].part, "name", ""))
         keys |= {scene.key for scene in renamed if scene.key in show.by_key}
         keys |= {copy.part.key for key in keys for copy in show.parts[key].copies}
-    found: dict[str, Part | None] = {s.key: s for s in show.scenes if s.key in keys}
+    found: dict[str, ShowPart | None] = {s.key: s for s in show.scenes if s.key in keys}
     if any(key.startswith("spare ") for key in changes):
         found |= dict.fromkeys(spare.key for spare in show.rings)
     return found
 
 
-def _places_for(changes: Changes, show: Show) -> dict[str, Part | None]:
+def _places_for(changes: Changes, show: Show) -> dict[str, ShowPart | None]:
     """Every scene is listed, so that those of another show can only come after it."""
     scenes = [part.id for part in changes.values() if isinstance(part, Scene)]
-    listed = {id for order in show.all(Order) for id in order.scenes} if scenes else set()
+    listed = {id for order in show.all(SceneOrder) for id in order.scenes} if scenes else set()
     if listed.issuperset(scenes):
         return {}
-    return {Order().key: order_of(list(dict.fromkeys([*show.order, *scenes])), show)}
+    return {SceneOrder().key: order_of(list(dict.fromkeys([*show.order, *scenes])), show)}
 
 
-def _edits_of(part: Part, before: Show, edit: Edit, is_asked: bool) -> dict[str, Edit]:
+def _edits_of(
+    part: ShowPart, before: Show, edit: FieldEdit, is_asked: bool
+) -> dict[str, FieldEdit]:
     old = before.parts.get(part.key)
     values, old_values = fields_of(part), fields_of(old.part) if old else {}
     edits = {
@@ -73,7 +92,7 @@ def _edits_of(part: Part, before: Show, edit: Edit, is_asked: bool) -> dict[str,
     }
     if isinstance(part, Scene) and is_asked and edits[NAME] != edit:
         edits[CONTENT] = edit  # it is saved again, even if all is as it was
-    if isinstance(part, Order):
+    if isinstance(part, SceneOrder):
         places = set(map(str, part.scenes))
         edits |= {id: move for id, move in old.edits.items() if id in places} if old else {}
         edits |= dict.fromkeys(map(str, part.moved), edit)

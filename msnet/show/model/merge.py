@@ -10,32 +10,39 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError
 from msnet.model.stamps import counter_of
-from msnet.show.model.parts import MAX_PLACES, Order, Part, Scene, Spare, Trigger
+from msnet.show.model.parts import MAX_PLACES, Scene, SceneOrder, ShowPart, Spare, Trigger
 from msnet.show.model.trigger_messages import check_trigger
-from msnet.show.model.versions import CONTENT, NAME, TRIGGER_FIELDS, Edit, Version, fields_of
+from msnet.show.model.versions import (
+    CONTENT,
+    NAME,
+    TRIGGER_FIELDS,
+    FieldEdit,
+    PartVersion,
+    fields_of,
+)
 
 
-class Merged(NamedTuple):
-    part: Part
-    edits: dict[str, Edit]
-    copies: Sequence["Merged"] = ()  # of a scene that was saved or named in two ways
+class MergedShowPart(NamedTuple):
+    part: ShowPart
+    edits: dict[str, FieldEdit]
+    copies: Sequence["MergedShowPart"] = ()  # of a scene that was saved or named in two ways
     overruled: Sequence[str] = ()  # a sentence on each edit that could not be kept
 
 
-def merge(versions: Sequence[Version]) -> Merged | None:
+def merge(versions: Sequence[PartVersion]) -> MergedShowPart | None:
     """None if it was removed."""
     removals = [each for each in versions if not each.part]
     live = [v for v in versions if v.part and not any(_outweighs(each, v) for each in removals)]
     if len(live) < 2:
-        return Merged(_part_of(live[0]), live[0].edits) if live else None
+        return MergedShowPart(_part_of(live[0]), live[0].edits) if live else None
     if isinstance(live[0].part, Scene):
         return _scene(live)
-    if isinstance(live[0].part, Order):
+    if isinstance(live[0].part, SceneOrder):
         return _order(live)
     return _trigger(live) if isinstance(live[0].part, Trigger) else _whole(live)
 
 
-def _outweighs(removal: Version, other: Version) -> bool:
+def _outweighs(removal: PartVersion, other: PartVersion) -> bool:
     """Whether the other holds no edit that the removal has missed."""
     if not counter_of(removal.stamp) and not counter_of(other.stamp):  # both are from format 1
         return all(
@@ -46,15 +53,15 @@ def _outweighs(removal: Version, other: Version) -> bool:
     return other.is_implied and all(map(removal.has_seen, other.seen))
 
 
-def _part_of(version: Version) -> Part:
+def _part_of(version: PartVersion) -> ShowPart:
     assert version.part
     return version.part
 
 
-def _rivals(live: list[Version], field: str) -> list[Version]:
+def _rivals(live: list[PartVersion], field: str) -> list[PartVersion]:
     """One version for each value that no other has knowingly replaced, the heaviest first."""
 
-    def is_replaced(edit: Edit) -> bool:
+    def is_replaced(edit: FieldEdit) -> bool:
         return any(other.has_seen(edit.stamp) and other.edits.get(field) != edit for other in live)
 
     having = [each for each in live if field in each.edits]
@@ -69,10 +76,10 @@ def _rivals(live: list[Version], field: str) -> list[Version]:
     return found
 
 
-def _scene(live: list[Version]) -> Merged:
-    def joined(named: Version, saved: Version, id: int) -> Merged:
+def _scene(live: list[PartVersion]) -> MergedShowPart:
+    def joined(named: PartVersion, saved: PartVersion, id: int) -> MergedShowPart:
         scene = replace(cast(Scene, saved.part), id=id, name=cast(Scene, named.part).name)
-        return Merged(scene, {NAME: named.edits[NAME], CONTENT: saved.edits[CONTENT]})
+        return MergedShowPart(scene, {NAME: named.edits[NAME], CONTENT: saved.edits[CONTENT]})
 
     (named, *other_names), (saved, *other_saves) = _rivals(live, NAME), _rivals(live, CONTENT)
     copies = [
@@ -87,7 +94,7 @@ def _scene(live: list[Version]) -> Merged:
     return joined(named, saved, cast(Scene, saved.part).id)._replace(copies=copies)
 
 
-def _trigger(live: list[Version]) -> Merged:
+def _trigger(live: list[PartVersion]) -> MergedShowPart:
     trigger, edits, overruled = Trigger(cast(Trigger, live[0].part).address), {}, []
     rivals = [(field, each) for field in TRIGGER_FIELDS for each in _rivals(live, field)]
     for field, each in sorted(rivals, key=lambda pair: pair[1].edits[pair[0]].rank, reverse=True):
@@ -98,7 +105,7 @@ def _trigger(live: list[Version]) -> Merged:
             shown = value + 1 if field == "programs" else value
             what = f"set the trigger {trigger.address} to --{field} {shown}"
             overruled.append(_sentence(each.edits[field], what))
-    return Merged(trigger, edits, (), overruled)
+    return MergedShowPart(trigger, edits, (), overruled)
 
 
 def _is_sound(trigger: Trigger) -> bool:
@@ -109,24 +116,24 @@ def _is_sound(trigger: Trigger) -> bool:
     return True
 
 
-def _whole(live: list[Version]) -> Merged:
+def _whole(live: list[PartVersion]) -> MergedShowPart:
     first, *others = _rivals(live, CONTENT)
     spares = [(each.edits[CONTENT], each.part) for each in others if isinstance(each.part, Spare)]
     overruled = [overruled_spare(*each) for each in spares]
-    return Merged(_part_of(first), first.edits, (), overruled)
+    return MergedShowPart(_part_of(first), first.edits, (), overruled)
 
 
-def overruled_spare(edit: Edit, spare: Spare) -> str:
+def overruled_spare(edit: FieldEdit, spare: Spare) -> str:
     silence = f", with --silence-ms {spare.silence_us / 1000:g}" if spare.silence_us else ""
     return _sentence(edit, f"made {spare.spare} the spare of {spare.main}{silence}")
 
 
-def _order(live: list[Version]) -> Merged:
+def _order(live: list[PartVersion]) -> MergedShowPart:
     """The heaviest list, with the scenes of the others after it, and then their moves."""
     first, *others = sorted(live, key=lambda v: (v.edits[CONTENT].rank, v.stamp), reverse=True)
-    ids, edits, overruled = list(cast(Order, first.part).scenes), dict(first.edits), []
+    ids, edits, overruled = list(cast(SceneOrder, first.part).scenes), dict(first.edits), []
     for other in others:
-        theirs, known = cast(Order, other.part).scenes, set(ids)
+        theirs, known = cast(SceneOrder, other.part).scenes, set(ids)
         ids += [id for id in theirs if id not in known]
         for place, id in enumerate(theirs if known.intersection(theirs) else ()):
             move, ours = other.edits.get(str(id)), edits.get(str(id))
@@ -140,8 +147,8 @@ def _order(live: list[Version]) -> Merged:
             ids.remove(id)
             ids.insert(0 if after is None else ids.index(after) + 1, id)
             edits[str(id)] = move
-    return Merged(Order(tuple(ids[:MAX_PLACES])), edits, (), overruled)
+    return MergedShowPart(SceneOrder(tuple(ids[:MAX_PLACES])), edits, (), overruled)
 
 
-def _sentence(edit: Edit, what: str) -> str:
+def _sentence(edit: FieldEdit, what: str) -> str:
     return f"{edit.host or 'another host'} {what} while it was away. That is not in force."

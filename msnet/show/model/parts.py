@@ -27,7 +27,7 @@ LEAST_SILENCE, LONGEST_SILENCE = 10 * MS, 60 * SECOND
 Respelling = Callable[[str], str | None]
 
 
-class _Part(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="is"):
+class _TaggedShowPart(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="is"):
     @property
     def key(self) -> str:
         raise NotImplementedError
@@ -50,18 +50,18 @@ def is_fired(message: EntryMessage) -> bool:
     return is_show_cue(message.message) or message.message in (b"\xfa", b"\xfb")
 
 
-class Setup(msgspec.Struct, frozen=True):
+class ComponentSetup(msgspec.Struct, frozen=True):
     """The settings of one component."""
 
     component: str
     settings: dict[str, Value]
 
 
-class Scene(_Part, frozen=True, tag="scene", dict=True):
+class Scene(_TaggedShowPart, frozen=True, tag="scene", dict=True):
     id: Stamp
     name: str
     connections: tuple[Connection, ...] = ()
-    setups: dict[str, Setup] = {}  # by address
+    setups: dict[str, ComponentSetup] = {}  # by address
     entry: tuple[EntryMessage, ...] = ()
     hosts: tuple[str, ...] = ()  # that it was saved with. It leaves the patch of any other alone
 
@@ -108,7 +108,7 @@ class Scene(_Part, frozen=True, tag="scene", dict=True):
         return scene if hosts or scene.entry or not self.hosts else None
 
 
-class Order(_Part, frozen=True, tag="order"):
+class SceneOrder(_TaggedShowPart, frozen=True, tag="order"):
     """It keeps the places of removed scenes too, since another host may still edit those."""
 
     scenes: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_PLACES)] = ()
@@ -119,7 +119,7 @@ class Order(_Part, frozen=True, tag="order"):
         return "order"
 
 
-class Trigger(_Part, frozen=True, tag="trigger"):
+class Trigger(_TaggedShowPart, frozen=True, tag="trigger"):
     """The messages are in the words that were typed. `programs` is a channel, from 0."""
 
     address: str
@@ -138,7 +138,7 @@ class Trigger(_Part, frozen=True, tag="trigger"):
         return replace(self, address=new) if (new := respell(self.address)) else None
 
 
-class Spare(_Part, frozen=True, tag="spare"):
+class Spare(_TaggedShowPart, frozen=True, tag="spare"):
     spare: str
     main: str
     silence_us: Annotated[int, Meta(ge=LEAST_SILENCE, le=LONGEST_SILENCE)] | None = None
@@ -155,7 +155,7 @@ class Spare(_Part, frozen=True, tag="spare"):
         return replace(self, spare=spare, main=main) if spare and main and spare != main else None
 
 
-class Choice(_Part, frozen=True, tag="choice"):
+class FailoverChoice(_TaggedShowPart, frozen=True, tag="choice"):
     """Which of a main and its spares is heard."""
 
     main: str
@@ -174,9 +174,9 @@ class Choice(_Part, frozen=True, tag="choice"):
         return replace(self, main=main, playing=playing) if main and playing else None
 
 
-Part = Scene | Order | Trigger | Spare | Choice
-P = TypeVar("P", bound=_Part)
-Changes = Mapping[str, Part | None]  # by key. None removes it
+ShowPart = Scene | SceneOrder | Trigger | Spare | FailoverChoice
+P = TypeVar("P", bound=_TaggedShowPart)
+Changes = Mapping[str, ShowPart | None]  # by key. None removes it
 
 
 def scene_key(scene_id: int) -> str:

@@ -8,12 +8,12 @@ from typing import cast
 
 from msgspec.structs import replace
 
-from msnet.model.scene_change import Cue
+from msnet.model.scene_change import SceneChange
 from msnet.model.stamps import counter_of
 from msnet.model.steps import Steps, collect
-from msnet.show.model.merge import Merged, merge, overruled_spare
-from msnet.show.model.parts import Changes, Order, P, Respelling, Scene, Spare, scene_key
-from msnet.show.model.versions import CONTENT, NAME, Edit, Version
+from msnet.show.model.merge import MergedShowPart, merge, overruled_spare
+from msnet.show.model.parts import Changes, P, Respelling, Scene, SceneOrder, Spare, scene_key
+from msnet.show.model.versions import CONTENT, NAME, FieldEdit, PartVersion
 
 _NAME_BEFORE_SUFFIX = 50
 
@@ -21,11 +21,11 @@ _NAME_BEFORE_SUFFIX = 50
 class Show:
     """One state of the table. It is replaced, never changed."""
 
-    def __init__(self, by_key: Mapping[str, tuple[Version, ...]] | None = None) -> None:
+    def __init__(self, by_key: Mapping[str, tuple[PartVersion, ...]] | None = None) -> None:
         self.by_key = by_key or {}
 
     @property
-    def versions(self) -> list[Version]:
+    def versions(self) -> list[PartVersion]:
         return [each for versions in self.by_key.values() for each in versions]
 
     @functools.cached_property
@@ -35,7 +35,7 @@ class Show:
         return int.from_bytes(hashlib.sha256(stamps).digest()[:7]) + 1 if stamps else 0
 
     @functools.cached_property
-    def parts(self) -> dict[str, Merged]:
+    def parts(self) -> dict[str, MergedShowPart]:
         """By key. The copy of a scene has a key of its own."""
         copies = {copy.part.key: copy for each in self._merged.values() for copy in each.copies}
         found = self._merged | {key: copy for key, copy in copies.items() if key not in self.by_key}
@@ -60,13 +60,13 @@ class Show:
         return found
 
     @functools.cached_property
-    def _merged(self) -> dict[str, Merged]:
+    def _merged(self) -> dict[str, MergedShowPart]:
         return {key: each for key, versions in self.by_key.items() if (each := merge(versions))}
 
     @functools.cached_property
     def order(self) -> list[int]:
         """The ids of all scenes, and of some removed ones. Copies come last."""
-        listed = [id for order in self.all(Order) for id in order.scenes]
+        listed = [id for order in self.all(SceneOrder) for id in order.scenes]
         return list(dict.fromkeys([*listed, *sorted(scene.id for scene in self.all(Scene))]))
 
     @functools.cached_property
@@ -87,7 +87,7 @@ class Show:
         return {scene.id: place for place, scene in enumerate(self.scenes)}
 
     @functools.cached_property
-    def casts(self) -> dict[str, list[Spare]]:
+    def groups(self) -> dict[str, list[Spare]]:
         """Each main, with its spares and theirs, in the order in which they take over."""
 
         def age(spare: Spare) -> tuple[object, ...]:
@@ -113,7 +113,7 @@ class Show:
             return "that is now removed" if place is None else self.scenes[place].name
 
         return [
-            re.sub(r"\{(\d+)\}", name_of, text) if key == Order().key else text
+            re.sub(r"\{(\d+)\}", name_of, text) if key == SceneOrder().key else text
             for key, each in self.parts.items()
             for text in each.overruled
         ] + [overruled_spare(self._merged[s.key].edits[CONTENT], s) for s in self.rings]
@@ -125,21 +125,21 @@ class Show:
         found = self.parts.get(key)
         return found.part if found and isinstance(found.part, kind) else None
 
-    def edit_of(self, part: Scene | Spare) -> Edit:
+    def edit_of(self, part: Scene | Spare) -> FieldEdit:
         return self.parts[part.key].edits[CONTENT]
 
-    def place_of(self, cue: Cue) -> int | None:
+    def place_of(self, cue: SceneChange) -> int | None:
         """Of the scene as it was called, which may have become a copy since."""
         is_copy = cue.edition in self.places and not self._has_edition_of(cue)
         return self.places.get(cue.edition if is_copy else cue.scene)
 
-    def can_enter(self, cue: Cue) -> bool:
+    def can_enter(self, cue: SceneChange) -> bool:
         """Whether it has that save of the scene, or what has come of it."""
         if cue.is_nominal or not cue.edition or self._has_edition_of(cue):
             return True
         return any(each.has_seen(cue.edition) for each in self.by_key.get(scene_key(cue.scene), ()))
 
-    def merged(self, versions: Iterable[Version]) -> "Show":
+    def merged(self, versions: Iterable[PartVersion]) -> "Show":
         by_key = dict(self.by_key)
         for new in versions:
             old = by_key.get(new.key, ())
@@ -164,7 +164,7 @@ class Show:
         changed = [(old, new) for old, new in pairs if new != old]
         return {old.key: None for old, _ in changed} | {new.key: new for _, new in changed if new}
 
-    def _has_edition_of(self, cue: Cue) -> bool:
+    def _has_edition_of(self, cue: SceneChange) -> bool:
         scene = self.get(Scene, scene_key(cue.scene))
         return scene is not None and self.edit_of(scene).stamp == cue.edition
 

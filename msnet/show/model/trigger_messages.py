@@ -14,7 +14,7 @@ _NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM = 0x80, 0x90, 0xB0, 0xC0
 _BOUNCE_TIME = 30 * MS
 
 
-class Switch:
+class TriggerSwitch:
     """A key, a pedal or any one message. What its words leave out may have any value."""
 
     def __init__(self, text: str) -> None:
@@ -67,32 +67,34 @@ class Switch:
         return raw[2] >= _PRESSED and (last < _PRESSED or last == raw[2])  # some send no release
 
 
-class Call(NamedTuple):
+class TriggerAction(NamedTuple):
     """Either of them, or neither for a message that is only swallowed."""
 
     step: int = 0
     place: int | None = None
 
 
-class Listener:
+class TriggerMatcher:
     def __init__(self, trigger: Trigger) -> None:
         texts = {1: trigger.next, -1: trigger.previous}
-        self._switches = {step: Switch(text) for step, text in texts.items() if text}
+        self._switches = {step: TriggerSwitch(text) for step, text in texts.items() if text}
         self._program = None if trigger.programs is None else _PROGRAM | trigger.programs
 
-    def hear(self, event: Event) -> Call | None:
+    def hear(self, event: Event) -> TriggerAction | None:
         """None if it is not meant for the trigger."""
         call = None
         for step, switch in self._switches.items():
             if switch.concerns(event.raw):
                 if switch.is_pressed_by(event):
-                    return Call(step)
-                call = Call()
-        return call or (Call(place=event.raw[1]) if event.raw[0] == self._program else None)
+                    return TriggerAction(step)
+                call = TriggerAction()
+        return call or (
+            TriggerAction(place=event.raw[1]) if event.raw[0] == self._program else None
+        )
 
 
 def check_trigger(trigger: Trigger) -> None:
-    switches = [Switch(text) for text in (trigger.next, trigger.previous) if text]
+    switches = [TriggerSwitch(text) for text in (trigger.next, trigger.previous) if text]
     if not switches and trigger.programs is None:
         raise MsnetError("the trigger listens for nothing. Give --next, --previous or --programs.")
     for one, other in (switches, switches[::-1]) if len(switches) == 2 else ():

@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from msnet.model.stamps import Stamp, writer_of
-from msnet.show.model.parts import Order, Part, Scene, Trigger
+from msnet.show.model.parts import Scene, SceneOrder, ShowPart, Trigger
 
 MAX_WRITERS = 128  # in a version vector. A version that is older still counts as a conflict
 NAME, CONTENT = "name", "content"
@@ -17,7 +17,7 @@ TRIGGER_FIELDS = ("next", "previous", "programs")
 Weight = tuple[int, bool, int]
 
 
-class Edit(msgspec.Struct, frozen=True, array_like=True, gc=False):
+class FieldEdit(msgspec.Struct, frozen=True, array_like=True, gc=False):
     stamp: Stamp
     host: str
     weight: Weight
@@ -27,12 +27,14 @@ class Edit(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return self.weight, self.stamp
 
 
-class Version(msgspec.Struct, frozen=True, omit_defaults=True):
+class PartVersion(msgspec.Struct, frozen=True, omit_defaults=True):
     key: str
     stamp: Stamp
-    part: Part | None  # None says that it was removed
+    part: ShowPart | None  # None says that it was removed
     seen: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_WRITERS)] = ()  # the version vector
-    edits: dict[str, Edit] = {}  # the last of each field; in an order, also of each scene's place
+    edits: dict[
+        str, FieldEdit
+    ] = {}  # the last of each field; in an order, also of each scene's place
     is_implied: bool = False  # nobody asked for it: it stores a scene as it was shown already
 
     def has_seen(self, stamp: int) -> bool:
@@ -40,16 +42,16 @@ class Version(msgspec.Struct, frozen=True, omit_defaults=True):
         return any(each >= stamp and writer_of(each) == writer for each in (self.stamp, *self.seen))
 
 
-class Author(NamedTuple):
+class EditAuthor(NamedTuple):
     host: str
     weight: Weight
 
 
-def fields_of(part: Part) -> dict[str, object]:
+def fields_of(part: ShowPart) -> dict[str, object]:
     """The values that can be edited apart from each other, if they are set."""
     if isinstance(part, Scene):
         return {NAME: part.name, CONTENT: (set(part.connections), part.setups, part.entry)}
     if isinstance(part, Trigger):
         values = {field: getattr(part, field) for field in TRIGGER_FIELDS}
         return {field: value for field, value in values.items() if value not in ("", None)}
-    return {CONTENT: part.scenes if isinstance(part, Order) else part}
+    return {CONTENT: part.scenes if isinstance(part, SceneOrder) else part}

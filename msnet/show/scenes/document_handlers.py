@@ -3,40 +3,40 @@
 from msgspec.structs import replace
 
 from msnet.control import requests
-from msnet.control.replies import CueAnswer, Side
+from msnet.control.replies import NetworkSide, SceneComparison
 from msnet.node.control.table import handles
 from msnet.node.node import RunningNode
 from msnet.show.failover.handlers import removal_of
 from msnet.show.model.edits import order_of
-from msnet.show.model.parts import Changes, Order, Scene, Spare, Trigger
+from msnet.show.model.parts import Changes, Scene, SceneOrder, Spare, Trigger
 from msnet.show.model.table import Show
-from msnet.show.model.versions import Version
+from msnet.show.model.versions import PartVersion
 from msnet.show.store.editing import change_everywhere, confirm_everywhere, scene_named
 
 
 @handles(requests.ReadShow)
-async def read_show(node: RunningNode, request: requests.ReadShow) -> list[Version]:
-    return node.show.keeper.page_without(set(request.stamps))
+async def read_show(node: RunningNode, request: requests.ReadShow) -> list[PartVersion]:
+    return node.show.replica.page_without(set(request.stamps))
 
 
-@handles(requests.ReadSide)
-async def read_side(node: RunningNode, request: requests.ReadSide) -> Side:
+@handles(requests.ReadNetworkSide)
+async def read_side(node: RunningNode, request: requests.ReadNetworkSide) -> NetworkSide:
     return node.show.sides.before_meeting(request.host)
 
 
 @handles(requests.StoreShow)
 async def store_show(node: RunningNode, _: requests.StoreShow) -> None:
     await node.settle()
-    await node.show.keeper.store()
+    await node.show.replica.store()
 
 
-@handles(requests.CompareCue)
-async def compare_cue(node: RunningNode, request: requests.CompareCue) -> CueAnswer:
-    return node.show.arbiter.answer(request)
+@handles(requests.CompareScene)
+async def compare_cue(node: RunningNode, request: requests.CompareScene) -> SceneComparison:
+    return node.show.conflicts.answer(request)
 
 
-@handles(requests.PutPart)
-async def put_part(node: RunningNode, request: requests.PutPart) -> None:
+@handles(requests.PutShowPart)
+async def put_part(node: RunningNode, request: requests.PutShowPart) -> None:
     def edit(show: Show) -> Changes:
         part = request.part
         if isinstance(part, Scene):
@@ -44,7 +44,7 @@ async def put_part(node: RunningNode, request: requests.PutPart) -> None:
             part = replace(part, id=old.id if old else node.show.stamps.draw())
         return {} if show.get(type(part), part.key) == part else {part.key: part}
 
-    await node.show.keeper.change(edit)
+    await node.show.replica.change(edit)
 
 
 @handles(requests.ArrangeShow)
@@ -55,11 +55,11 @@ async def arrange_show(node: RunningNode, request: requests.ArrangeShow) -> list
         ids = [*(id for id in show.order if id not in last), *last]
         if [id for id in ids if id in show.places] == list(show.places):
             return {}
-        return {Order().key: order_of(ids, show, tuple(last))}
+        return {SceneOrder().key: order_of(ids, show, tuple(last))}
 
     problems = await change_everywhere(node, edit)
     if request.current is not None:
-        cue = node.show.conductor.declare(scene_named(node.show.keeper.show, request.current))
+        cue = node.show.switcher.declare(scene_named(node.show.replica.show, request.current))
         problems += await confirm_everywhere(node, cue)
     return problems
 

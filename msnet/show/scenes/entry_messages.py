@@ -9,14 +9,14 @@ import functools
 from collections.abc import Callable
 from pathlib import Path
 
-from msnet.kernel.epochs import Era
-from msnet.kernel.merger import Input
+from msnet.kernel.epochs import RouteEpoch
+from msnet.kernel.merger import DestinationMerger
 from msnet.model.address import host_of
-from msnet.model.graph import Graph
+from msnet.model.graph import StudioGraph
 from msnet.model.steps import Steps
 from msnet.routing.router import Router
 from msnet.show.model.parts import EntryMessage, is_fired
-from msnet.system.disk import Disk
+from msnet.system.disk import DiskThread
 from msnet_protocol.lan.reliable.cues import LIFE
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.show_cues import LIFETIME
@@ -28,8 +28,8 @@ _DEEPEST = 16
 _FILE_NAME, _HEAD = "fired", b"msnet-fired-1 "
 
 
-class Entry:
-    def __init__(self, router: Router, folder: Path, disk: Disk) -> None:
+class EntryMessageSender:
+    def __init__(self, router: Router, folder: Path, disk: DiskThread) -> None:
         self._path, self._disk = folder / _FILE_NAME, disk
         self.fired = _read_fired(self._path)  # the last change of scene that fired a show cue here
         self.on_lost: Callable[[str, str, Event], None] = lambda source, address, event: None
@@ -37,51 +37,51 @@ class Entry:
         self._owed: list[tuple[EntryMessage, int]] = []  # to absent clients; and when each expires
         self.given_by = 0  # the date by which all others have theirs
         self._router = router
-        self._era = self._era_with_cues = Era()
-        self._waiting: dict[Input, Era] = {}  # and have no date yet
+        self._epoch = self._epoch_with_cues = RouteEpoch()
+        self._waiting: dict[DestinationMerger, RouteEpoch] = {}  # and have no date yet
 
     @property
     def owed(self) -> list[EntryMessage]:
         return [message for message, _ in self._owed]
 
-    def begin(self, era: Era, messages: list[tuple[EntryMessage, int]]) -> None:
+    def begin(self, epoch: RouteEpoch, messages: list[tuple[EntryMessage, int]]) -> None:
         """Each message comes with the date of its call. Earlier scenes' cues are still owed."""
         self._owed = [each for each in self._owed if is_fired(each[0])]
         for message, called_at in messages:
             expires_at = called_at + LIFETIME if is_fired(message) else NEVER
             if host_of(message.address) == self._router.host:
                 self._owed.append((message, expires_at))
-            elif expires_at < NEVER and era.is_ours:
-                self._router.timeline.at(called_at + LIFE, self._check_fired, (era, message))
-        self._era = era
+            elif expires_at < NEVER and epoch.is_ours:
+                self._router.timeline.at(called_at + LIFE, self._check_fired, (epoch, message))
+        self._epoch = epoch
         self._hand_out()
         for date in {date for _, date in self._owed} - {NEVER}:
             self._router.timeline.at(date + 1, lambda _: self._hand_out(), None)
-        self.on_begun(era.entry)
+        self.on_begun(epoch.entry)
 
-    def _check_fired(self, sent: tuple[Era, EntryMessage]) -> None:
+    def _check_fired(self, sent: tuple[RouteEpoch, EntryMessage]) -> None:
         """By now the host of its destination has followed the call, or it is too late."""
-        era, message = sent
+        epoch, message = sent
         directory = self._router.graph.directories.get(host_of(message.address))
         theirs = directory and directory.cue
-        if era.cue and not (theirs and (theirs.follows(era.cue) or theirs.is_like(era.cue))):
+        if epoch.cue and not (theirs and (theirs.follows(epoch.cue) or theirs.is_like(epoch.cue))):
             self.on_lost("scene", message.address, Event(message.message))
 
     def follow(self) -> Steps[None]:
         self._hand_out()
         timeline, lags = self._router.timeline, dict[str, int]()
         while self._waiting:
-            input, era = self._waiting.popitem()
+            input, epoch = self._waiting.popitem()
             lag = yield from _lag_of(input.name, self._router.graph, lags)
-            date = era.since + min(lag and lag + _CLOCK_ERROR, LONGEST_WAIT)
+            date = epoch.since + min(lag and lag + _CLOCK_ERROR, LONGEST_WAIT)
             self.given_by = max(self.given_by, date)
-            timeline.at(max(date, timeline.now()), functools.partial(self._give, input), era)
+            timeline.at(max(date, timeline.now()), functools.partial(self._give, input), epoch)
 
-    def _give(self, input: Input, era: Era) -> None:
+    def _give(self, input: DestinationMerger, epoch: RouteEpoch) -> None:
         """A restart must not fire a show cue again. The state is stored too late to tell."""
-        input.give_entry(era)
-        if era.cue and era is self._era_with_cues and era.cue.stamp != self.fired:
-            self.fired = era.cue.stamp
+        input.give_entry(epoch)
+        if epoch.cue and epoch is self._epoch_with_cues and epoch.cue.stamp != self.fired:
+            self.fired = epoch.cue.stamp
             self._disk.run(_write_fired, self._path, self.fired)
 
     def _hand_out(self) -> None:
@@ -90,9 +90,9 @@ class Entry:
             if self._router.timeline.now() > expires_at:
                 self.on_lost("scene", each.address, Event(each.message))
             elif client := self._router.client_at(each.address):
-                client.input.entry.append((self._era, Event(each.message, 0, each.port)))
-                self._waiting[client.input] = self._era
-                self._era_with_cues = self._era if expires_at < NEVER else self._era_with_cues
+                client.input.entry.append((self._epoch, Event(each.message, 0, each.port)))
+                self._waiting[client.input] = self._epoch
+                self._epoch_with_cues = self._epoch if expires_at < NEVER else self._epoch_with_cues
             else:
                 self._owed.append((each, expires_at))
 
@@ -109,7 +109,7 @@ def _write_fired(path: Path, stamp: int) -> None:
         path.write_bytes(b"%b%d\n" % (_HEAD, stamp))
 
 
-def _lag_of(point: str, graph: Graph, known: dict[str, int], depth: int = 0) -> Steps[int]:
+def _lag_of(point: str, graph: StudioGraph, known: dict[str, int], depth: int = 0) -> Steps[int]:
     """The longest that anything which is played takes to get there."""
     if point in known or depth > _DEEPEST:
         return known.get(point, 0)

@@ -5,7 +5,7 @@ import asyncio
 from msgspec.structs import replace
 
 from msnet.control import requests
-from msnet.control.replies import Arranged, ListedScene, ListedTrigger, SceneEntered, Scenes
+from msnet.control.replies import ListedScene, ListedTrigger, SceneEntered, SceneList, ShowEdited
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.directory import Connection
@@ -15,7 +15,7 @@ from msnet.node.control.table import handles
 from msnet.node.node import RunningNode
 from msnet.show.model.checks import STEPS, scene_name
 from msnet.show.model.edits import moving
-from msnet.show.model.parts import Changes, EntryMessage, Order, Scene, Setup, Trigger
+from msnet.show.model.parts import Changes, ComponentSetup, EntryMessage, Scene, SceneOrder, Trigger
 from msnet.show.model.table import Show
 from msnet.show.store.editing import (
     change_everywhere,
@@ -33,8 +33,8 @@ _ENTERING_TIME = 3 * SECOND
 
 
 @handles(requests.ListScenes)
-async def list_scenes(node: RunningNode, _: requests.ListScenes) -> Scenes:
-    show, place = node.show.keeper.show, node.show.conductor.place
+async def list_scenes(node: RunningNode, _: requests.ListScenes) -> SceneList:
+    show, place = node.show.replica.show, node.show.switcher.place
     triggers = [
         ListedTrigger(
             t.address,
@@ -46,29 +46,27 @@ async def list_scenes(node: RunningNode, _: requests.ListScenes) -> Scenes:
     ]
     names = [scene.name for scene in show.scenes]
     current = None if place is None else names[place]
-    return Scenes(current, [*map(ListedScene, names)], triggers, show.overruled)
+    return SceneList(current, [*map(ListedScene, names)], triggers, show.overruled)
 
 
 @handles(requests.GoToScene)
 async def go_to_scene(node: RunningNode, request: requests.GoToScene) -> SceneEntered:
-    show, conductor = node.show.keeper.show, node.show.conductor
+    show, switcher = node.show.replica.show, node.show.switcher
     if not show.scenes or not (step := STEPS.get(request.scene.strip().casefold())):
         return await _enter(node, find_scene(show, request.scene), is_quiet=False)
-    if (place := conductor.place_after(step)) is not None:
+    if (place := switcher.place_after(step)) is not None:
         return await _enter(node, show.scenes[place], is_quiet=False, is_back=step < 0)
-    if conductor.place is None:
+    if switcher.place is None:
         word = request.scene.strip().casefold()
         raise MsnetError(f"no scene is current, and none is the {word}. Name one.")
-    return SceneEntered(show.scenes[conductor.place].name, conductor.place + 1, is_unchanged=True)
+    return SceneEntered(show.scenes[switcher.place].name, switcher.place + 1, is_unchanged=True)
 
 
 async def _enter(
     node: RunningNode, scene: Scene, is_quiet: bool, is_back: bool = False
 ) -> SceneEntered:
-    number = node.show.keeper.show.places[scene.id] + 1
-    cue = node.show.conductor.call(
-        scene, "saved" if is_quiet else "a command", 0, is_quiet, is_back
-    )
+    number = node.show.replica.show.places[scene.id] + 1
+    cue = node.show.switcher.call(scene, "saved" if is_quiet else "a command", 0, is_quiet, is_back)
     problems = await confirm_everywhere(node, cue)
     problems = await in_slices(_hosts_left_out(node, scene)) + problems
     notes = await in_slices(_absent_ends(node, scene)) + _hosts_left_alone(node, scene)
@@ -97,23 +95,23 @@ def _hosts_left_alone(node: RunningNode, scene: Scene) -> list[str]:
     ]
 
 
-@handles(requests.ConfirmCue)
-async def confirm_cue(node: RunningNode, request: requests.ConfirmCue) -> list[str]:
-    conductor, give_up_at = node.show.conductor, node.timeline.now() + _ENTERING_TIME
-    conductor.take(request.cue, is_command=True)
-    while not conductor.has_settled_in(request.cue):
+@handles(requests.ConfirmScene)
+async def confirm_cue(node: RunningNode, request: requests.ConfirmScene) -> list[str]:
+    switcher, give_up_at = node.show.switcher, node.timeline.now() + _ENTERING_TIME
+    switcher.take(request.cue, is_command=True)
+    while not switcher.has_settled_in(request.cue):
         if node.timeline.now() > give_up_at:
             raise MsnetError(f"{node.name} is still fetching the scene, and will catch up.")
         await asyncio.sleep(0.002)
     unstored = await node.ask(node.name, requests.CheckStore())
     await node.settle()
-    return [*conductor.problems(), *filter(None, [unstored])]
+    return [*switcher.problems(), *filter(None, [unstored])]
 
 
 @handles(requests.SaveScene)
 async def save_scene(node: RunningNode, request: requests.SaveScene) -> SceneEntered:
-    name, keeper = scene_name(request.name), node.show.keeper
-    old = scene_named(keeper.show, name)
+    name, replica = scene_name(request.name), node.show.replica
+    old = scene_named(replica.show, name)
     entry = await _entry_of(node, request.entry, old)
     scene = Scene(old.id if old else node.show.stamps.draw(), name, entry=entry)
     scene, silent = await _as_the_studio_is(node, scene, old)
@@ -123,7 +121,7 @@ async def save_scene(node: RunningNode, request: requests.SaveScene) -> SceneEnt
         return ({twin.key: None} if twin else {}) | {scene.key: scene}
 
     lagging = await change_everywhere(node, edit)
-    entered = await _enter(node, find_scene(keeper.show, name), is_quiet=True)
+    entered = await _enter(node, find_scene(replica.show, name), is_quiet=True)
     notes = [f"this replaces the earlier {old.name}"] if old else []
     if name.isdecimal() and name != str(entered.number):
         notes.append(f"`scene go {name}` now calls this scene, by its name")
@@ -169,13 +167,15 @@ async def _as_the_studio_is(
     return whole, [*(absence_of(host, node.graph.nearby()) for host in absent), *errors]
 
 
-def _as_staged(connection: Connection, hosts: dict[str, dict[str, Setup]]) -> Connection | None:
+def _as_staged(
+    connection: Connection, hosts: dict[str, dict[str, ComponentSetup]]
+) -> Connection | None:
     is_staged = connection.is_of_scenes and host_of(connection.source) in hosts
     return replace(connection, cut=False) if is_staged else None
 
 
 @handles(requests.ReadSetups)
-async def read_setups(node: RunningNode, _: requests.ReadSetups) -> dict[str, Setup]:
+async def read_setups(node: RunningNode, _: requests.ReadSetups) -> dict[str, ComponentSetup]:
     instances = list(node.rack.instances.values())
     setups = await in_slices(collect((each.client.address, each.setup()) for each in instances))
     return {address: setup for address, setup in setups if setup.settings}
@@ -203,13 +203,13 @@ async def move_scene(node: RunningNode, request: requests.MoveScene) -> list[str
         moved, count = find_scene(show, request.scene), len(show.scenes)
         if not 1 <= request.number <= count:
             raise MsnetError(f"there is no place {request.number}: they go from 1 to {count}.")
-        return {Order().key: moving(show, moved, request.number - 1)}
+        return {SceneOrder().key: moving(show, moved, request.number - 1)}
 
     return await change_everywhere(node, edit)
 
 
 @handles(requests.SetTrigger)
-async def set_trigger(node: RunningNode, request: requests.SetTrigger) -> Arranged:
+async def set_trigger(node: RunningNode, request: requests.SetTrigger) -> ShowEdited:
     notes: list[str] = []
     new = replace(request.trigger, address=await client_meant(node, request.trigger.address, notes))
 
@@ -219,11 +219,11 @@ async def set_trigger(node: RunningNode, request: requests.SetTrigger) -> Arrang
         merged = Trigger(new.address, new.next or old.next, new.previous or old.previous, programs)
         return {new.key: merged}
 
-    return Arranged([new.address], notes, await change_everywhere(node, edit))
+    return ShowEdited([new.address], notes, await change_everywhere(node, edit))
 
 
 @handles(requests.RemoveTrigger)
 async def remove_trigger(node: RunningNode, request: requests.RemoveTrigger) -> list[str]:
-    known = (trigger.address for trigger in node.show.keeper.show.all(Trigger))
+    known = (trigger.address for trigger in node.show.replica.show.all(Trigger))
     address = await one_of(node, request.address, known, "no trigger")
     return await change_everywhere(node, lambda show: {Trigger(address).key: None})

@@ -9,30 +9,30 @@ from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
 
-from msnet.components.host import Rack
-from msnet.components.instance import Instance
+from msnet.components.host import ComponentHost
+from msnet.components.instance import RunningComponent
 from msnet.errors import MsnetError
-from msnet.kernel.epochs import AFTERGLOW, Era
-from msnet.kernel.step_runner import Chores
+from msnet.kernel.epochs import EARLIER_EPOCH_LIFETIME, RouteEpoch
+from msnet.kernel.step_runner import StepRunner
 from msnet.model.address import host_of
-from msnet.model.directory import Amendment
+from msnet.model.directory import DirectoryDelta
 from msnet.model.scene_change import (
-    LAST_ERA,
+    LAST_EPOCH,
     MAX_RECENT_CALLS,
     MAX_REPLACED,
-    NO_CUE,
-    Cue,
-    RecentCall,
+    NO_SCENE_CHANGE,
+    RecentSceneChange,
+    SceneChange,
 )
-from msnet.model.stamps import Stamps
+from msnet.model.stamps import StampGenerator
 from msnet.model.steps import Steps, collect
 from msnet.network.driver import NetworkDriver
 from msnet.routing.router import Router
 from msnet.show.model.parts import EntryMessage, Scene, is_fired
-from msnet.show.scenes.entry_messages import LONGEST_WAIT, Entry
-from msnet.show.store.replica import ShowKeeper
-from msnet.state.stored_patch import PatchKeeper
-from msnet.system.coalescing_task import Errand
+from msnet.show.scenes.entry_messages import LONGEST_WAIT, EntryMessageSender
+from msnet.show.store.replica import ShowReplica
+from msnet.state.stored_patch import StoredPatch
+from msnet.system.coalescing_task import CoalescingTask
 from msnet.system.slices import in_slices
 from msnet_protocol.midi import show_cues
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -44,40 +44,42 @@ _RANK_STEP = 2  # which leaves room for an era that is learnt late
 log = logging.getLogger(__name__)
 
 
-class Conductor:
+class SceneSwitcher:
     def __init__(
         self,
         router: Router,
         network: NetworkDriver,
-        keeper: ShowKeeper,
-        stamps: Stamps,
-        patch: PatchKeeper,
-        rack: Rack,
-        entry: Entry,
+        replica: ShowReplica,
+        stamps: StampGenerator,
+        patch: StoredPatch,
+        rack: ComponentHost,
+        entry: EntryMessageSender,
         elapsed: Callable[[], int],
     ) -> None:
         self.on_scene: Callable[[Scene, str], None] = lambda scene, cause: None
         self.entry = entry
         self._router = router
-        self._eras = router.kernel.commons.eras
+        self._epochs = router.kernel.context.epochs
         self._network = network
-        self._keeper = keeper
+        self._replica = replica
         self._stamps = stamps
         self._patch = patch
         self._rack = rack
-        self._chores = Chores(router.timeline)
-        self._settling = Errand(self._settle)
-        self.awaited: Cue | None = None  # a call that waits until we hold its scene
+        self._steps = StepRunner(router.timeline)
+        self._settling = CoalescingTask(self._settle)
+        self.awaited: SceneChange | None = None  # a call that waits until we hold its scene
         self._elapsed = elapsed
         self._called_at = -NEVER
-        self._patched_for = NO_CUE  # a cue that was forgotten, and that the patch has followed
+        self._patched_for = (
+            NO_SCENE_CHANGE  # a cue that was forgotten, and that the patch has followed
+        )
         self._patch_problem = ""
         network.on_cue = self.take
         router.followers += [self._follow, self.entry.follow]
 
     @property
-    def cue(self) -> Cue:
-        return self._eras.current.cue or NO_CUE
+    def cue(self) -> SceneChange:
+        return self._epochs.current.cue or NO_SCENE_CHANGE
 
     @property
     def age(self) -> int:
@@ -86,19 +88,19 @@ class Conductor:
 
     @property
     def is_just_called(self) -> bool:
-        return self._eras.current.is_just_called(self._router.timeline.now())
+        return self._epochs.current.is_just_called(self._router.timeline.now())
 
     @property
     def place(self) -> int | None:
         """Of the current scene in the list."""
-        return self._keeper.show.place_of(self.cue)
+        return self._replica.show.place_of(self.cue)
 
-    def restore(self, cue: Cue | None) -> None:
+    def restore(self, cue: SceneChange | None) -> None:
         """Before any client opens. What was stored has followed that cue already."""
         if cue:
             self._stamps.note(cue.stamp)
-            self._eras.add(Era(cue, self._scene_of(cue), rank=_RANK_STEP))
-            self._router.amend(Amendment(cue=cue))
+            self._epochs.add(RouteEpoch(cue, self._scene_of(cue), rank=_RANK_STEP))
+            self._router.amend(DirectoryDelta(cue=cue))
 
     def close(self) -> None:
         self._settling.stop()
@@ -108,7 +110,7 @@ class Conductor:
 
         One that has been removed keeps its place between the others.
         """
-        show = self._keeper.show
+        show = self._replica.show
         if self.place is not None:
             place = self.place + step
         else:
@@ -122,18 +124,18 @@ class Conductor:
 
     def call(
         self, scene: Scene, cause: str, date: int = 0, is_quiet: bool = False, is_back: bool = False
-    ) -> Cue:
+    ) -> SceneChange:
         cue = replace(self._next_cue(scene), is_quiet=is_quiet, is_back=is_back)
         self._begin(cue, cause, is_ours=True, date=date)
         return cue
 
-    def declare(self, scene: Scene | None) -> Cue:
+    def declare(self, scene: Scene | None) -> SceneChange:
         """Make it the current one, and change nothing."""
         cue = replace(self._next_cue(scene), is_nominal=True)
         self._begin(cue, "", is_ours=True)
         return cue
 
-    def take(self, cue: Cue, is_command: bool = False) -> None:
+    def take(self, cue: SceneChange, is_command: bool = False) -> None:
         """Another host's call. Of two at the same moment, the higher stamp holds.
 
         One that does not follow our own cue is left to the arbiter, unless a user asked for it.
@@ -148,34 +150,34 @@ class Conductor:
             wins = not self.is_just_called or cue.stamp > current.stamp
         else:
             return
-        if not self._keeper.show.can_enter(cue):
+        if not self._replica.show.can_enter(cue):
             self.awaited = cue if wins else self.awaited
         elif wins:
             self._begin(cue, "another host")
-        elif not self._eras.knows(cue):  # its events may still be on their way
-            rank, now = self._eras.current.rank - 1, self._router.timeline.now()
-            self._eras.add(Era(cue, self._scene_of(cue), now, rank))
+        elif not self._epochs.knows(cue):  # its events may still be on their way
+            rank, now = self._epochs.current.rank - 1, self._router.timeline.now()
+            self._epochs.add(RouteEpoch(cue, self._scene_of(cue), now, rank))
 
-    def catch_up(self, cue: Cue, age: int) -> None:
+    def catch_up(self, cue: SceneChange, age: int) -> None:
         self._stamps.note(cue.stamp)
         self._begin(cue, "caught up", age=age)
 
     def forget(self) -> None:
         """If the studio that we join is in the same cue, what was patched since then stays."""
-        patched_for = self._patched_for if self.cue == NO_CUE else self.cue
-        self.catch_up(NO_CUE, NEVER)
+        patched_for = self._patched_for if self.cue == NO_SCENE_CHANGE else self.cue
+        self.catch_up(NO_SCENE_CHANGE, NEVER)
         self._patched_for = patched_for
 
-    def has_settled_in(self, cue: Cue) -> bool:
+    def has_settled_in(self, cue: SceneChange) -> bool:
         """In that scene, or in one that has been called since."""
         has_followed = self.awaited != cue and self._router.own.cue == self.cue
         return (
-            has_followed and not self._chores and self._router.timeline.now() > self.entry.given_by
+            has_followed and not self._steps and self._router.timeline.now() > self.entry.given_by
         )
 
     def problems(self) -> list[str]:
         """What of the current scene is not so on this host."""
-        scene, host = self._eras.current.scene, self._router.host
+        scene, host = self._epochs.current.scene, self._router.host
         running = {each.client.address: each for each in self._rack.instances.values()}
         absent = dict.fromkeys(each.address for each in self.entry.owed)
         found = [f"{address} is absent, so its messages wait" for address in absent]
@@ -186,49 +188,57 @@ class Conductor:
                 found.append(f"the {setup.component} {address} is not running")
         return list(filter(None, [self._patch_problem, *found]))
 
-    def _next_cue(self, scene: Scene | None) -> Cue:
-        id, edition = (scene.id, self._keeper.show.edit_of(scene).stamp) if scene else (0, 0)
+    def _next_cue(self, scene: Scene | None) -> SceneChange:
+        id, edition = (scene.id, self._replica.show.edit_of(scene).stamp) if scene else (0, 0)
         replaces = (*self.cue.replaces, self.cue.stamp)[-MAX_REPLACED:]
-        number = self._eras.current.number % LAST_ERA + 1
-        return Cue(
+        number = self._epochs.current.number % LAST_EPOCH + 1
+        return SceneChange(
             self._stamps.draw(), number, id, edition, replaces=replaces, recent=self._recent()
         )
 
-    def _recent(self) -> tuple[RecentCall, ...]:
-        cue, scene, age = self.cue, self._eras.current.scene, self.age // MS
+    def _recent(self) -> tuple[RecentSceneChange, ...]:
+        cue, scene, age = self.cue, self._epochs.current.scene, self.age // MS
         has_fired = scene and not (cue.is_quiet or cue.is_back) and any(map(is_fired, scene.entry))
-        calls = [*cue.recent, *([RecentCall(cue.stamp, cue.scene, 0)] if has_fired else [])]
+        calls = [*cue.recent, *([RecentSceneChange(cue.stamp, cue.scene, 0)] if has_fired else [])]
         fresh = [each for each in calls if each.ago_ms + age < show_cues.LIFETIME // MS]
         return tuple(replace(each, ago_ms=each.ago_ms + age) for each in fresh[-MAX_RECENT_CALLS:])
 
-    def _scene_of(self, cue: Cue) -> Scene | None:
-        place = None if cue.is_nominal else self._keeper.show.place_of(cue)
-        return None if place is None else self._keeper.show.scenes[place]
+    def _scene_of(self, cue: SceneChange) -> Scene | None:
+        place = None if cue.is_nominal else self._replica.show.place_of(cue)
+        return None if place is None else self._replica.show.scenes[place]
 
     def _follow(self) -> Steps[None]:
-        if self.awaited and self._keeper.show.can_enter(self.awaited):
+        if self.awaited and self._replica.show.can_enter(self.awaited):
             self._begin(self.awaited, "another host")
         yield
 
     def _begin(
-        self, cue: Cue, cause: str, is_ours: bool = False, date: int = 0, age: int | None = None
+        self,
+        cue: SceneChange,
+        cause: str,
+        is_ours: bool = False,
+        date: int = 0,
+        age: int | None = None,
     ) -> None:
         """One with an `age` was called earlier."""
         is_twin = self._is_twin(cue)
         self.awaited, self._called_at = None, self._elapsed() - (age or 0)
-        since, rank = date or self._router.timeline.now(), self._eras.current.rank + _RANK_STEP
-        scene, self._patched_for = None if cue == self._patched_for else self._scene_of(cue), NO_CUE
+        since, rank = date or self._router.timeline.now(), self._epochs.current.rank + _RANK_STEP
+        scene, self._patched_for = (
+            None if cue == self._patched_for else self._scene_of(cue),
+            NO_SCENE_CHANGE,
+        )
         called_at = since - (age or 0)
         skipped = list(self._skipped_cues(cue, called_at)) if self._is_recent(age) else []
         entry = self._entry_for(cue, scene, age) if scene and not is_twin else ()
-        self._eras.add(era := Era(cue, scene, since, rank, age is None, entry, is_ours))
+        self._epochs.add(epoch := RouteEpoch(cue, scene, since, rank, age is None, entry, is_ours))
         if not is_twin:
-            self.entry.begin(era, [*skipped, *((each, called_at) for each in entry)])
+            self.entry.begin(epoch, [*skipped, *((each, called_at) for each in entry)])
         timeline = self._router.timeline
-        timeline.at(timeline.now(), self._chores.add, self._spread(era, cause, is_ours))
-        timeline.at(timeline.now() + AFTERGLOW, self._eras.forget_before, era)
+        timeline.at(timeline.now(), self._steps.add, self._spread(epoch, cause, is_ours))
+        timeline.at(timeline.now() + EARLIER_EPOCH_LIFETIME, self._epochs.forget_before, epoch)
 
-    def _is_twin(self, cue: Cue) -> bool:
+    def _is_twin(self, cue: SceneChange) -> bool:
         """Another host made the same call at the same moment."""
         return cue.is_like(self.cue) and not cue.is_quiet and self.age < _TWIN_TIME
 
@@ -236,13 +246,15 @@ class Conductor:
         """Then its cues either fire, or are named as lost."""
         return (age or 0) < _NAMED_WITHIN
 
-    def _entry_for(self, cue: Cue, scene: Scene, age: int | None) -> tuple[EntryMessage, ...]:
+    def _entry_for(
+        self, cue: SceneChange, scene: Scene, age: int | None
+    ) -> tuple[EntryMessage, ...]:
         fires = not cue.is_back and self._is_recent(age) and cue.stamp != self.entry.fired
         return () if cue.is_quiet else tuple(e for e in scene.entry if fires or not is_fired(e))
 
-    def _skipped_cues(self, cue: Cue, called_at: int) -> Iterator[tuple[EntryMessage, int]]:
+    def _skipped_cues(self, cue: SceneChange, called_at: int) -> Iterator[tuple[EntryMessage, int]]:
         """Of the scenes that were called before it, while this host did not hear."""
-        show, stamps = self._keeper.show, [*cue.replaces, cue.stamp]
+        show, stamps = self._replica.show, [*cue.replaces, cue.stamp]
         known = [stamps.index(s) for s in (self.cue.stamp, self.entry.fired) if s in stamps]
         unknown = stamps[max(known) + 1 :] if known else ()
         for call in [each for each in cue.recent if each.stamp in unknown]:
@@ -250,46 +262,48 @@ class Conductor:
             entry = () if place is None else show.scenes[place].entry
             yield from ((each, called_at - call.ago_ms * MS) for each in entry if is_fired(each))
 
-    def _spread(self, era: Era, cause: str, is_ours: bool) -> Steps[None]:
+    def _spread(self, epoch: RouteEpoch, cause: str, is_ours: bool) -> Steps[None]:
         for host in list(self._network.host.members) if is_ours else ():
             self._network.send_cue(host)
             yield
         yield from self.entry.follow()
-        if era.scene:
-            self.on_scene(era.scene, cause)
-        if era is not self._eras.current:
+        if epoch.scene:
+            self.on_scene(epoch.scene, cause)
+        if epoch is not self._epochs.current:
             return
         for instance in list(self._rack.instances.values()):
             if instance.client.is_open:
                 instance.follow_scene()
-                self._let_go_if_left(instance, era)
+                self._let_go_if_left(instance, epoch)
             yield
-        self._router.chores.add(self._reroute_all())
+        self._router.steps.add(self._reroute_all())
         self._settling.start()
 
-    def _let_go_if_left(self, instance: Instance, era: Era) -> None:
+    def _let_go_if_left(self, instance: RunningComponent, epoch: RouteEpoch) -> None:
         """A route cannot know what a remap has made of a knob, or of an inverted pedal."""
-        client, scene = instance.client, era.scene
+        client, scene = instance.client, epoch.scene
         arriving = self._router.graph.arriving(client.address)
         staged = (
             c for c in arriving if c.is_of_scenes and scene and host_of(c.source) in scene.hosts
         )
         if scene and any(not scene.joins(*each.ends) for each in staged):
-            client.call_at(era.since + LONGEST_WAIT, instance.component._let_go, False)
+            client.call_at(epoch.since + LONGEST_WAIT, instance.component._let_go, False)
 
     def _reroute_all(self) -> Steps[None]:
         clients = list(self._router.kernel.clients.values())
-        current = self._eras.current
-        behind = yield from collect(None if c.outlet.era is current else c.address for c in clients)
+        current = self._epochs.current
+        behind = yield from collect(
+            None if c.routes.epoch is current else c.address for c in clients
+        )
         yield from self._router.reroute(behind)
 
     async def _settle(self) -> None:
-        era, self._patch_problem = self._eras.current, ""
-        if era.cue and era.cue != self._router.own.cue:
+        epoch, self._patch_problem = self._epochs.current, ""
+        if epoch.cue and epoch.cue != self._router.own.cue:
             await in_slices(self._rack.noting_all())
             try:
-                await self._patch.follow_scene(era.cue, era.scene)
+                await self._patch.follow_scene(epoch.cue, epoch.scene)
             except MsnetError as error:
                 self._patch_problem = f"the connections of {self._router.host} stay: {error}"
                 log.warning("%s", self._patch_problem)
-                await self._patch.follow_scene(era.cue, None)
+                await self._patch.follow_scene(epoch.cue, None)

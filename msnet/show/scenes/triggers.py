@@ -7,12 +7,12 @@ from collections.abc import Callable
 from msnet.kernel.client import KernelClient
 from msnet.model.steps import Steps
 from msnet.routing.router import Router
-from msnet.show.failover.coordinator import Spares
+from msnet.show.failover.coordinator import FailoverCoordinator
 from msnet.show.model.parts import EntryMessage, Trigger
 from msnet.show.model.table import Show
-from msnet.show.model.trigger_messages import Listener
-from msnet.show.scenes.switcher import Conductor
-from msnet.show.store.replica import ShowKeeper
+from msnet.show.model.trigger_messages import TriggerMatcher
+from msnet.show.scenes.switcher import SceneSwitcher
+from msnet.show.store.replica import ShowReplica
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import release_of
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -21,14 +21,18 @@ MAX_CALLS = 50  # a second. No foot is so quick, but a loop is
 _ECHO_TIME = 500 * MS
 
 
-class Triggers:
+class SceneTriggers:
     def __init__(
-        self, router: Router, keeper: ShowKeeper, conductor: Conductor, spares: Spares
+        self,
+        router: Router,
+        replica: ShowReplica,
+        switcher: SceneSwitcher,
+        spares: FailoverCoordinator,
     ) -> None:
         self.on_no_scene: Callable[[str], None] = lambda address: None
         self._router = router
-        self._keeper = keeper
-        self._conductor = conductor
+        self._replica = replica
+        self._switcher = switcher
         self._spares = spares
         self._show = Show()
         self._by_address: dict[str, Trigger] = {}
@@ -38,28 +42,32 @@ class Triggers:
 
     def _follow(self) -> Steps[None]:
         router = self._router
-        if self._show is not self._keeper.show:
-            self._show = self._keeper.show
+        if self._show is not self._replica.show:
+            self._show = self._replica.show
             self._by_address = _with_spares(self._show)
         wanted = {c: each for a, each in self._by_address.items() if (c := router.client_at(a))}
         for client in self._armed.keys() - wanted.keys():
             client.intercept = None
         for client, trigger in wanted.items():
             if self._armed.get(client) != trigger:
-                if any(Listener(trigger).hear(release_of(key)) for key in client.outlet.held_keys):
+                if any(
+                    TriggerMatcher(trigger).hear(release_of(key)) for key in client.routes.held_keys
+                ):
                     client.cut()  # that release would be swallowed
-                client.intercept = functools.partial(self._hear, client.address, Listener(trigger))
+                client.intercept = functools.partial(
+                    self._hear, client.address, TriggerMatcher(trigger)
+                )
                 yield
-        self._armed, router.kernel.commons.has_triggers = wanted, bool(wanted)
+        self._armed, router.kernel.context.has_triggers = wanted, bool(wanted)
 
-    def _hear(self, address: str, listener: Listener, event: Event) -> bool:
+    def _hear(self, address: str, listener: TriggerMatcher, event: Event) -> bool:
         call = listener.hear(event)
         if call and (call.step or call.place is not None) and self._counts(address, event):
-            place = self._conductor.place_after(call.step) if call.step else call.place
-            scenes, now = self._keeper.show.scenes, self._router.timeline.now()
+            place = self._switcher.place_after(call.step) if call.step else call.place
+            scenes, now = self._replica.show.scenes, self._router.timeline.now()
             self._calls.append(now)
             if place is not None and place < len(scenes):
-                self._conductor.call(
+                self._switcher.call(
                     scenes[place], address, min(event.date, now), is_back=call.step < 0
                 )
             else:
@@ -68,12 +76,12 @@ class Triggers:
 
     def _counts(self, address: str, event: Event) -> bool:
         """Not from a spare that stands by, nor from a keyboard that repeats its entry message."""
-        commons, now = self._router.kernel.commons, self._router.timeline.now()
-        era, said = commons.eras.current, EntryMessage(address, event.raw, event.port)
-        if now - era.since < _ECHO_TIME and said in era.entry:
+        context, now = self._router.kernel.context, self._router.timeline.now()
+        epoch, said = context.epochs.current, EntryMessage(address, event.raw, event.port)
+        if now - epoch.since < _ECHO_TIME and said in epoch.entry:
             return False
         if len(self._calls) == MAX_CALLS and now - self._calls[0] < SECOND:
-            commons.dropped["trigger_overrun"] += 1
+            context.dropped["trigger_overrun"] += 1
             return False
         return not self._spares.stands_by(address)
 
@@ -81,7 +89,7 @@ class Triggers:
 def _with_spares(show: Show) -> dict[str, Trigger]:
     """A spare has its main's trigger, unless it has its own."""
     found = {trigger.address: trigger for trigger in show.all(Trigger)}
-    for spare in (spare for cast in show.casts.values() for spare in cast):
+    for spare in (spare for group in show.groups.values() for spare in group):
         if spare.main in found:
             found.setdefault(spare.spare, found[spare.main])
     return found

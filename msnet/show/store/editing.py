@@ -7,7 +7,7 @@ from msnet.control import requests
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model import lookup
 from msnet.model.address import checked_name, host_of
-from msnet.model.scene_change import Cue
+from msnet.model.scene_change import SceneChange
 from msnet.node.node import RunningNode
 from msnet.show.model.parts import Changes, Scene
 from msnet.show.model.table import Show
@@ -19,15 +19,15 @@ _SPREADING_TIME = 5 * SECOND  # and as long again for each hundred items
 
 async def change_everywhere(node: RunningNode, edit: Callable[[Show], Changes]) -> list[str]:
     """Returns a word on each host that is present and has not stored it."""
-    keeper = node.show.keeper
-    await keeper.change(edit)
+    replica = node.show.replica
+    await replica.change(edit)
 
     def lagging() -> list[str]:
         directories = node.graph.directories.items()
-        return [host for host, directory in directories if directory.show != keeper.show.digest]
+        return [host for host, directory in directories if directory.show != replica.show.digest]
 
     asked = list(node.graph.directories)
-    give_up_at = node.timeline.now() + _SPREADING_TIME * (1 + len(keeper.show.by_key) // 100)
+    give_up_at = node.timeline.now() + _SPREADING_TIME * (1 + len(replica.show.by_key) // 100)
     while lagging() and node.timeline.now() < give_up_at:
         await asyncio.sleep(0.002)
     silent = {*lagging(), *(host for host in asked if host not in node.graph.directories)}
@@ -38,8 +38,8 @@ async def change_everywhere(node: RunningNode, edit: Callable[[Show], Changes]) 
     ]
 
 
-async def confirm_everywhere(node: RunningNode, cue: Cue) -> list[str]:
-    answers = await node.ask_all(dict.fromkeys(node.graph.directories, requests.ConfirmCue(cue)))
+async def confirm_everywhere(node: RunningNode, cue: SceneChange) -> list[str]:
+    answers = await node.ask_all(dict.fromkeys(node.graph.directories, requests.ConfirmScene(cue)))
     await node.let_router_catch_up()
     lists = ([str(each)] if isinstance(each, MsnetError) else each for each in answers.values())
     return [problem for problems in lists for problem in problems]

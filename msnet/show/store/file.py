@@ -9,7 +9,7 @@ from msnet.errors import MsnetError
 from msnet.model.steps import at_once
 from msnet.show.model.checks import check_version
 from msnet.show.model.table import Show
-from msnet.show.model.versions import Version
+from msnet.show.model.versions import PartVersion
 from msnet.show.store import migration
 from msnet.state.state_file import read_versioned
 
@@ -17,16 +17,19 @@ FILE_NAME = "show.json"
 VERSION = 2
 
 
-class _Stored(msgspec.Struct):
-    items: list[Version]
+class _ShowFile(msgspec.Struct):
+    items: list[PartVersion]
 
 
 def load(path: Path) -> Show:
     if not path.exists():
         return Show()
-    formats: dict[int, type[migration.Format1 | _Stored]] = {1: migration.Format1, VERSION: _Stored}
+    formats: dict[int, type[migration.Format1ShowFile | _ShowFile]] = {
+        1: migration.Format1ShowFile,
+        VERSION: _ShowFile,
+    }
     stored = read_versioned(path, formats)
-    versions = stored.items if isinstance(stored, _Stored) else stored.versions()
+    versions = stored.items if isinstance(stored, _ShowFile) else stored.versions()
     try:
         for version in versions:
             at_once(check_version(version))
@@ -37,7 +40,7 @@ def load(path: Path) -> Show:
     return Show().merged(versions)
 
 
-def line_of(version: Version) -> bytes:
+def line_of(version: PartVersion) -> bytes:
     return msgspec.json.encode(version)
 
 

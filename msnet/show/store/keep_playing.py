@@ -3,35 +3,37 @@
 from collections.abc import Callable, Iterator
 
 from msnet.model.address import host_of
-from msnet.model.scene_change import Cue
+from msnet.model.scene_change import SceneChange
 from msnet.show.model.edits import order_of
-from msnet.show.model.parts import Changes, Choice, Order, Part, Scene, Spare
+from msnet.show.model.parts import Changes, FailoverChoice, Scene, SceneOrder, ShowPart, Spare
 from msnet.show.model.table import Show
 
 
 def to_put_back(
-    before: Show, after: Show, cue: Cue, is_ours: Callable[[str, str], bool]
+    before: Show, after: Show, cue: SceneChange, is_ours: Callable[[str, str], bool]
 ) -> Changes:
     """`is_ours` says whether a source is on our side, and a main has a destination there."""
     parts = [*_scenes(before, after, cue), *_sources(before, after, is_ours)]
     return {part.key: part for part in parts}
 
 
-def _scenes(before: Show, after: Show, cue: Cue) -> Iterator[Scene | Order]:
+def _scenes(before: Show, after: Show, cue: SceneChange) -> Iterator[Scene | SceneOrder]:
     """The current scene, and the places of our scenes before those that the others added."""
     if (place := before.place_of(cue)) is not None and after.place_of(cue) is None:
         yield before.scenes[place]
-    ours, order = set(before.order), after.parts.get(Order().key)
-    lists = [each.part for each in after.by_key.get(Order().key, ())]
+    ours, order = set(before.order), after.parts.get(SceneOrder().key)
+    lists = [each.part for each in after.by_key.get(SceneOrder().key, ())]
     if order and ours:
-        is_strange = any(isinstance(each, Order) and ours.isdisjoint(each.scenes) for each in lists)
+        is_strange = any(
+            isinstance(each, SceneOrder) and ours.isdisjoint(each.scenes) for each in lists
+        )
         placed = [id for id in after.order if id in ours or str(id) in order.edits]
         ids = list(dict.fromkeys([*(before.order if is_strange else placed), *after.order]))
         if ids != after.order:
             yield order_of(ids, after)
 
 
-def _sources(before: Show, after: Show, is_ours: Callable[[str, str], bool]) -> Iterator[Part]:
+def _sources(before: Show, after: Show, is_ours: Callable[[str, str], bool]) -> Iterator[ShowPart]:
     """Each main or spare that we were hearing, and each source that has become a spare."""
     were, are = _members(before), _members(after)
     for source in dict.fromkeys([*were, *are]):
@@ -40,19 +42,19 @@ def _sources(before: Show, after: Show, is_ours: Callable[[str, str], bool]) -> 
             continue
         is_renamed = source in are and host_of(old_main) not in map(host_of, are)
         if source != old_main and are.get(source) != old_main and not is_renamed:
-            yield from before.casts[old_main]
-            yield Choice(old_main, source)
+            yield from before.groups[old_main]
+            yield FailoverChoice(old_main, source)
         elif source != _chosen(after, main := are.get(source, source)):
-            yield Choice(main, source)
+            yield FailoverChoice(main, source)
 
 
 def _members(show: Show) -> dict[str, str]:
     """The main of each."""
-    spares: list[tuple[str, Spare]] = [(m, s) for m, cast in show.casts.items() for s in cast]
+    spares: list[tuple[str, Spare]] = [(m, s) for m, group in show.groups.items() for s in group]
     return {address: main for main, spare in spares for address in (main, spare.spare)}
 
 
 def _chosen(show: Show, main: str) -> str:
-    choice = show.get(Choice, Choice(main, "").key)
-    is_member = choice and any(s.spare == choice.playing for s in show.casts.get(main, ()))
+    choice = show.get(FailoverChoice, FailoverChoice(main, "").key)
+    is_member = choice and any(s.spare == choice.playing for s in show.groups.get(main, ()))
     return choice.playing if choice and is_member else main

@@ -6,15 +6,24 @@ from msgspec import Struct
 from msnet.model.address import host_of
 from msnet.model.directory import Connection
 from msnet.model.stamps import Stamp, stamp_for
-from msnet.show.model.parts import Choice, EntryMessage, Order, Part, Scene, Setup, Spare, Trigger
-from msnet.show.model.versions import CONTENT, Edit, Version, fields_of
+from msnet.show.model.parts import (
+    ComponentSetup,
+    EntryMessage,
+    FailoverChoice,
+    Scene,
+    SceneOrder,
+    ShowPart,
+    Spare,
+    Trigger,
+)
+from msnet.show.model.versions import CONTENT, FieldEdit, PartVersion, fields_of
 
 
-class _Scene(Struct, tag_field="is", tag="scene"):
+class _Format1Scene(Struct, tag_field="is", tag="scene"):
     id: Stamp
     name: str
     connections: tuple[Connection, ...] = ()
-    setups: dict[str, Setup] = {}
+    setups: dict[str, ComponentSetup] = {}
     entry: tuple[EntryMessage, ...] = ()
     without: tuple[str, ...] = ()  # it had power over all other hosts
 
@@ -24,37 +33,37 @@ class _Scene(Struct, tag_field="is", tag="scene"):
         return Scene(self.id, self.name, self.connections, self.setups, self.entry, kept)
 
 
-class _Item(Struct):
+class _Format1Item(Struct):
     key: str
     stamp: Stamp
-    part: _Scene | Order | Trigger | Spare | Choice | None
+    part: _Format1Scene | SceneOrder | Trigger | Spare | FailoverChoice | None
 
 
-class Format1(Struct):
-    items: list[_Item]
+class Format1ShowFile(Struct):
+    items: list[_Format1Item]
 
-    def versions(self) -> list[Version]:
+    def versions(self) -> list[PartVersion]:
         """Hosts that had the same part get the same version. Two saves of a scene both stay."""
-        scenes = [item.part for item in self.items if isinstance(item.part, _Scene)]
+        scenes = [item.part for item in self.items if isinstance(item.part, _Format1Scene)]
         hosts = {host_of(a) for scene in scenes for a in scene.with_hosts(set()).addresses()}
-        versions, order, ordered_at = [], Order(), 0
+        versions, order, ordered_at = [], SceneOrder(), 0
         for item in self.items:
-            if isinstance(part := item.part, Order):
+            if isinstance(part := item.part, SceneOrder):
                 order, ordered_at = part, item.stamp
             else:
-                new = part.with_hosts(hosts) if isinstance(part, _Scene) else part
+                new = part.with_hosts(hosts) if isinstance(part, _Format1Scene) else part
                 versions.append(_version(item.key, new, item.stamp))
         if ids := {scene.id for scene in scenes}:
             listed = [id for id in order.scenes if id in ids]
-            order = Order(tuple(dict.fromkeys([*listed, *sorted(ids)])))
+            order = SceneOrder(tuple(dict.fromkeys([*listed, *sorted(ids)])))
             versions.append(_version(order.key, order, max(ordered_at, *ids)))
         return versions
 
 
-def _version(key: str, part: Part | None, old_stamp: int) -> Version:
+def _version(key: str, part: ShowPart | None, old_stamp: int) -> PartVersion:
     """The old stamp orders spares and removals, and weighs less than any later edit."""
     stamp = stamp_for(msgspec.json.encode([part, old_stamp]))
     edits = dict.fromkeys(
-        fields_of(part) if part else [CONTENT], Edit(stamp, "", (0, False, old_stamp))
+        fields_of(part) if part else [CONTENT], FieldEdit(stamp, "", (0, False, old_stamp))
     )
-    return Version(key, stamp, part, (), edits)
+    return PartVersion(key, stamp, part, (), edits)

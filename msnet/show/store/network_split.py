@@ -1,10 +1,10 @@
 """How this host's side of the studio compares with the hosts that it meets or misses."""
 
-from msnet.control.replies import Side
+from msnet.control.replies import NetworkSide
 from msnet.model.change import Change
 from msnet.network.driver import NetworkDriver
 from msnet.routing.router import Router
-from msnet.show.model.versions import Author
+from msnet.show.model.versions import EditAuthor
 from msnet_protocol.lan.host import MAX_HOSTS
 from msnet_protocol.units import MS, SECOND
 
@@ -13,7 +13,7 @@ STARTING_TIME = 1500 * MS
 SAME_START = 100 * MS  # two hosts measure the difference a little differently
 
 
-def outweighs(ours: Side, theirs: Side) -> bool:
+def outweighs(ours: NetworkSide, theirs: NetworkSide) -> bool:
     """By hosts, then by how long they have run, then by name: never both sides at once."""
     if len(ours.hosts) != len(theirs.hosts):
         return len(ours.hosts) > len(theirs.hosts)
@@ -22,7 +22,7 @@ def outweighs(ours: Side, theirs: Side) -> bool:
     return sorted(ours.hosts) < sorted(theirs.hosts)
 
 
-class Sides:
+class NetworkSplitTracker:
     def __init__(self, router: Router, network: NetworkDriver) -> None:
         self._router = router
         self._host = network.host
@@ -40,7 +40,7 @@ class Sides:
     def met_at(self, host: str) -> int:
         return self._host.started_at if self._is_own(host) else self._members[host].peer.met_at
 
-    def author(self) -> Author:
+    def author(self) -> EditAuthor:
         now = self._router.timeline.now()
         here = [
             h for h in self.present if self._is_own(h) or not self._members[h].peer.is_silent(now)
@@ -48,14 +48,14 @@ class Sides:
         oldest = min(map(self.started_at, here))
         absent = [date for host, date in self._last_starts.items() if host not in here]
         is_senior = bool(absent) and oldest < min(absent)
-        return Author(self._router.host, (len(here), is_senior, (now - oldest) // SECOND))
+        return EditAuthor(self._router.host, (len(here), is_senior, (now - oldest) // SECOND))
 
-    def before_meeting(self, other: str) -> Side:
+    def before_meeting(self, other: str) -> NetworkSide:
         """The hosts that were playing with us when we met that one."""
         now = self._router.timeline.now()
         by = (self.met_at(other) if other in self._members else now) - STARTING_TIME
         hosts = [host for host in self.present if self.met_at(host) <= by]
-        return Side(hosts, now - min(map(self.started_at, hosts), default=now))
+        return NetworkSide(hosts, now - min(map(self.started_at, hosts), default=now))
 
     def _is_own(self, host: str) -> bool:
         return host == self._router.host

@@ -9,29 +9,29 @@ import logging
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from msnet.control.replies import Side
-from msnet.control.requests import ReadShow, ReadSide
+from msnet.control.replies import NetworkSide
+from msnet.control.requests import ReadNetworkSide, ReadShow
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.change import Change
-from msnet.model.directory import Amendment
-from msnet.model.scene_change import NO_CUE, Cue
-from msnet.model.stamps import Stamps
-from msnet.model.state import Keeper, MainPatch
+from msnet.model.directory import DirectoryDelta
+from msnet.model.scene_change import NO_SCENE_CHANGE, SceneChange
+from msnet.model.stamps import StampGenerator
+from msnet.model.state import MainConnections, StateStore
 from msnet.model.steps import Steps
-from msnet.network.remote_requests import RemoteControl
+from msnet.network.remote_requests import RemoteRequests
 from msnet.routing.router import Router
 from msnet.show.model.checks import check_version, check_whole
 from msnet.show.model.edits import versions_for
-from msnet.show.model.parts import MAX_SHOW_BYTES, Changes, Part, Scene
+from msnet.show.model.parts import MAX_SHOW_BYTES, Changes, Scene, ShowPart
 from msnet.show.model.table import Show
-from msnet.show.model.versions import CONTENT, Version
+from msnet.show.model.versions import CONTENT, PartVersion
 from msnet.show.store import file
 from msnet.show.store.keep_playing import to_put_back
-from msnet.show.store.network_split import Sides, outweighs
+from msnet.show.store.network_split import NetworkSplitTracker, outweighs
 from msnet.state.state_file import write_or_refuse
-from msnet.system.coalescing_task import Errand
-from msnet.system.disk import Disk
+from msnet.system.coalescing_task import CoalescingTask
+from msnet.system.disk import DiskThread
 from msnet.system.slices import in_slices
 from msnet_protocol.units import NEVER
 
@@ -43,16 +43,16 @@ _MAX_DIGESTS = 1024
 log = logging.getLogger(__name__)
 
 
-class ShowKeeper:
+class ShowReplica:
     def __init__(
         self,
         router: Router,
-        remote: RemoteControl,
-        sides: Sides,
-        store: Keeper,
-        stamps: Stamps,
+        remote: RemoteRequests,
+        sides: NetworkSplitTracker,
+        store: StateStore,
+        stamps: StampGenerator,
         folder: Path,
-        disk: Disk,
+        disk: DiskThread,
         elapsed: Callable[[], int],
     ) -> None:
         self.show = Show()
@@ -71,8 +71,8 @@ class ShowKeeper:
         self._taken_in: dict[int, None] = {}  # the digests of the tables that ours includes
         self._written = 0  # the digest of what the file holds
         self._lock = asyncio.Lock()
-        self._fetching = Errand(self._fetch_all)
-        self._saving = Errand(self._save)
+        self._fetching = CoalescingTask(self._fetch_all)
+        self._saving = CoalescingTask(self._save)
 
     def restore(self) -> None:
         if versions := file.load(self._path).versions:
@@ -103,7 +103,7 @@ class ShowKeeper:
                 await self._write(after)
                 self._adopt(versions)
 
-    def note(self, part: Part) -> None:
+    def note(self, part: ShowPart) -> None:
         """For what cannot wait for the disk."""
         self._adopt(versions_for({part.key: part}, self.show, self._sides.author(), self._stamps))
         self._saving.start()
@@ -120,10 +120,10 @@ class ShowKeeper:
             await self._write(Show())
             self.show = Show()
             self._taken_in.clear()
-            self._router.chores.add(self._put_in_force())
+            self._router.steps.add(self._put_in_force())
 
-    def page_without(self, stamps: Collection[int]) -> list[Version]:
-        page, size = list[Version](), 0
+    def page_without(self, stamps: Collection[int]) -> list[PartVersion]:
+        page, size = list[PartVersion](), 0
         for version in self.show.versions:
             if size < _PAGE_BYTES and version.stamp not in stamps:
                 page.append(version)
@@ -133,25 +133,25 @@ class ShowKeeper:
     def has_all_of(self, host: str) -> bool:
         return host in self._router.graph.directories and host not in self._hosts_with_news()
 
-    def held_for(self, cue: Cue) -> int:
+    def held_for(self, cue: SceneChange) -> int:
         """For how long we have had that save of the scene; 0 if we do not have it."""
         return self._elapsed() - self._held_since.get(cue.edition, self._elapsed())
 
-    def _adopt(self, versions: list[Version]) -> None:
+    def _adopt(self, versions: list[PartVersion]) -> None:
         self._stamps.note(max(each.stamp for each in versions))
         self.show = self.show.merged(versions).forgetting_beyond(MAX_REMOVED)
         saves = (v.edits[CONTENT].stamp for v in self.show.versions if isinstance(v.part, Scene))
         now = self._elapsed()
         self._held_since = {stamp: self._held_since.get(stamp, now) for stamp in saves}
         self._note_taken_in(self.show.digest)
-        self._router.chores.add(self._put_in_force())
+        self._router.steps.add(self._put_in_force())
 
     def _put_in_force(self) -> Steps[None]:
         """The others may rely on all that we have published."""
         digest = self.show.digest
         yield from self._router.tell_followers()
         if digest != self._router.own.show:
-            self._router.amend(Amendment(show=digest))
+            self._router.amend(DirectoryDelta(show=digest))
 
     # The other hosts
 
@@ -179,9 +179,11 @@ class ShowKeeper:
 
     async def _fetch(self, host: str, digest: int) -> None:
         known = {each.stamp for each in self.show.versions}
-        versions, size = list[Version](), 0
+        versions, size = list[PartVersion](), 0
         is_meeting = host not in self._in_step
-        theirs = await self._remote.ask(host, ReadSide(self._router.host)) if is_meeting else None
+        theirs = (
+            await self._remote.ask(host, ReadNetworkSide(self._router.host)) if is_meeting else None
+        )
         ours = self._sides.before_meeting(host)
         while digest not in self._taken_in:
             page = await self._remote.ask(host, ReadShow(list(known)))
@@ -206,14 +208,14 @@ class ShowKeeper:
             self._saving.start()
         self._look_around([])
 
-    def _putting_back(self, arrived: list[Version], side: Side) -> list[Version]:
+    def _putting_back(self, arrived: list[PartVersion], side: NetworkSide) -> list[PartVersion]:
         def is_ours(source: str, main: str) -> bool:
-            copied = self._store.state.main_patches.get(main, MainPatch()).connections
+            copied = self._store.state.main_patches.get(main, MainConnections()).connections
             ends = (each.destination for each in [*copied, *self._router.graph.leaving(main)])
             return host_of(source) in side.hosts and any(host_of(e) in side.hosts for e in ends)
 
         before, after = self.show, self.show.merged(arrived)
-        cue = self._router.kernel.commons.eras.current.cue or NO_CUE
+        cue = self._router.kernel.context.epochs.current.cue or NO_SCENE_CHANGE
         changes = to_put_back(before, after, cue, is_ours)
         return versions_for(changes, after, self._sides.author(), self._stamps, before)
 
@@ -250,5 +252,5 @@ class ShowKeeper:
         self._lines = lines
         return list(lines.values())
 
-    def _line_of(self, version: Version) -> bytes:
+    def _line_of(self, version: PartVersion) -> bytes:
         return self._lines.get(version.stamp) or file.line_of(version)

@@ -1,23 +1,23 @@
 """Devices stay open for whatever a scene, a trigger or a spare may need of them at any moment."""
 
-from msnet.model.state import Keeper, MainPatch
+from msnet.model.state import MainConnections, StateStore
 from msnet.model.steps import Steps
 from msnet.routing.router import Router
 from msnet.show.model.parts import Scene, Spare, Trigger
 from msnet.show.model.table import Show
-from msnet.show.store.replica import ShowKeeper
+from msnet.show.store.replica import ShowReplica
 
 
-class Reservations:
-    def __init__(self, router: Router, keeper: ShowKeeper, store: Keeper) -> None:
+class DeviceReservations:
+    def __init__(self, router: Router, replica: ShowReplica, store: StateStore) -> None:
         self._graph = router.graph
-        self._keeper = keeper
+        self._replica = replica
         self._store = store
-        self._made_for: tuple[Show, dict[str, MainPatch]] = keeper.show, {}
+        self._made_for: tuple[Show, dict[str, MainConnections]] = replica.show, {}
         router.followers.append(self._follow)
 
     def _follow(self) -> Steps[None]:
-        show, patches = self._keeper.show, self._store.state.main_patches
+        show, patches = self._replica.show, self._store.state.main_patches
         if (show, patches) == self._made_for:
             return
         sources = {trigger.address for trigger in show.all(Trigger)}

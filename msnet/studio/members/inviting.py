@@ -15,29 +15,29 @@ from msnet.system.membership import id_of
 from msnet_netdriver.clock import elapsed
 from msnet_netdriver.pairing import PairingSocket
 from msnet_protocol.lan import wire
-from msnet_protocol.pairing.inviter import Inviter, Joined, News
-from msnet_protocol.pairing.wire import Application, Refusal, Welcome
+from msnet_protocol.pairing.inviter import Inviter, MachineJoined, News
+from msnet_protocol.pairing.wire import JoinRefusal, JoinRequest, JoinWelcome
 from msnet_protocol.release import VERSION
 
 
-class Invitation:
+class StudioInvitation:
     def __init__(self, node: NodeSocket) -> None:
         self._node = node
         self._first = self._membership()
         self._granted: dict[str, tuple[str, str]] = {}  # the name and address, by folded name
         self._expected: set[str] = set()  # that have the key, and have not been named yet
-        self._refusals: list[Refusal] = []
+        self._refusals: list[JoinRefusal] = []
 
-    async def news(self, stopped: asyncio.Event) -> AsyncIterator[News | Refusal]:
+    async def news(self, stopped: asyncio.Event) -> AsyncIterator[News | JoinRefusal]:
         """A machine has joined once it says so, or once our node sees it."""
         inviter = Inviter(SystemRandom(), elapsed(), self._decide)
         with PairingSocket(inviter, self._first.interfaces, []) as pairing:
             async for news in pairing.news():
-                if news and not isinstance(news, Joined):
+                if news and not isinstance(news, MachineJoined):
                     yield news
                 elif come := self._expected.intersection(news.names if news else self._present()):
                     self._expected -= come
-                    yield Joined(sorted(come))
+                    yield MachineJoined(sorted(come))
                 while self._refusals:
                     yield self._refusals.pop(0)
                 if stopped.is_set():
@@ -55,19 +55,19 @@ class Invitation:
     def _present(self) -> list[str]:
         return [host.name for host in self._node.ask(requests.ListHosts())]
 
-    def _decide(self, application: Application, address: Any) -> Welcome | Refusal:
+    def _decide(self, application: JoinRequest, address: Any) -> JoinWelcome | JoinRefusal:
         try:
             own = self._membership()
             self._check(application, address[0], own)
         except MsnetError as error:
-            self._refusals.append(refusal := Refusal(str(error)))
+            self._refusals.append(refusal := JoinRefusal(str(error)))
             return refusal
         self._granted |= {name.casefold(): (name, address[0]) for name in application.names}
         self._expected.update(set(application.names).difference(self._present()))
         known = [name for name in application.names if name in own.known_hosts]
-        return Welcome(own.key or b"", own.studio, own.name, own.port or 0, known)
+        return JoinWelcome(own.key or b"", own.studio, own.name, own.port or 0, known)
 
-    def _check(self, application: Application, address: str, own: NodeMembership) -> None:
+    def _check(self, application: JoinRequest, address: str, own: NodeMembership) -> None:
         """The exact name of an absent host is free: it is that host, or its replacement."""
         if own.key != self._first.key:
             raise MsnetError(f"{own.name} has changed its key. Run `msnet invite` there again.")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from msnet.control import requests
 from msnet.errors import MsnetError
 from msnet.node.membership import key_change
-from msnet.node.membership.key_change import Handover
+from msnet.node.membership.key_change import PendingKeyChange
 from msnet.studio.members import machine
 from msnet.studio.members.machine import LocalNode
 from msnet.system.home import Home
@@ -14,9 +14,15 @@ from msnet.system.membership import Membership, id_of
 from msnet_netdriver.clock import elapsed
 from msnet_netdriver.pairing import PairingSocket
 from msnet_protocol.lan import wire
-from msnet_protocol.pairing.code import Code
-from msnet_protocol.pairing.joiner import Admitted, Confirmed, Joiner, NoInvitation, WrongCode
-from msnet_protocol.pairing.wire import MAX_NAMES, Application, Refusal, Welcome
+from msnet_protocol.pairing.code import PairingCode
+from msnet_protocol.pairing.joiner import (
+    JoinAccepted,
+    JoinConfirmed,
+    Joiner,
+    NoInvitation,
+    WrongCode,
+)
+from msnet_protocol.pairing.wire import MAX_NAMES, JoinRefusal, JoinRequest, JoinWelcome
 from msnet_protocol.release import VERSION
 
 MAX_PEERS = 64
@@ -25,13 +31,15 @@ _MOST_NAMED = 10
 Peers = list[tuple[str, int]]
 
 
-class Entered(NamedTuple):
+class JoinResult(NamedTuple):
     host: str  # that invited
     was_member: bool
     is_running: bool
 
 
-async def join(home: Home, code: Code, peers: Peers, notes: list[str], chosen: str) -> Entered:
+async def join(
+    home: Home, code: PairingCode, peers: Peers, notes: list[str], chosen: str
+) -> JoinResult:
     """The `notes` hold even if it fails later. `chosen` names a node, if several run."""
     every = machine.nodes_with_machine_key(home)
     first = next((each for each in every if each.name == chosen), every[0])
@@ -43,11 +51,11 @@ async def join(home: Home, code: Code, peers: Peers, notes: list[str], chosen: s
     old = machine.stored_membership(home)
     names = [each.name for each in nodes]
     old_key = first.key or (old.key if old else b"")  # a running node outlives its key's file
-    application = Application(wire.VERSION, VERSION, id_of(old_key), names)
+    application = JoinRequest(wire.VERSION, VERSION, id_of(old_key), names)
     joiner = Joiner(code, application, SystemRandom(), elapsed())
     with PairingSocket(joiner, first.interfaces, [host for host, _ in peers]) as pairing:
         async for news in pairing.news():
-            if isinstance(news, Admitted):
+            if isinstance(news, JoinAccepted):
                 welcome = news.welcome
                 new = _membership_for(welcome, old, first, peers)
                 if old_key != new.key:
@@ -55,7 +63,7 @@ async def join(home: Home, code: Code, peers: Peers, notes: list[str], chosen: s
                     notes += _words_on_those_left(first, welcome)
                 notes += machine.change_membership(home, new, every)
                 joiner.confirm(elapsed())
-            elif isinstance(news, Confirmed):
+            elif isinstance(news, JoinConfirmed):
                 break
             elif news is not None:
                 raise MsnetError(_reason_for(news, has_peers=bool(peers)))
@@ -66,19 +74,19 @@ async def join(home: Home, code: Code, peers: Peers, notes: list[str], chosen: s
                     f"this machine has joined, but {node.name} does not reach {welcome.host}. "
                     "Run `msnet doctor` on both."
                 )
-    return Entered(welcome.host, old == new, first.is_running)
+    return JoinResult(welcome.host, old == new, first.is_running)
 
 
 def leave(home: Home) -> list[str]:
     """Returns notes for the user."""
     nodes, new = machine.nodes_with_machine_key(home), Membership.of_its_own()
     for name in home.nodes():
-        key_change.write(home.folder_of(name), Handover(new.key_id, drops_show=False))
+        key_change.write(home.folder_of(name), PendingKeyChange(new.key_id, drops_show=False))
     return machine.change_membership(home, new, nodes)
 
 
 def _membership_for(
-    welcome: Welcome, old: Membership | None, node: LocalNode, peers: Peers
+    welcome: JoinWelcome, old: Membership | None, node: LocalNode, peers: Peers
 ) -> Membership:
     if len(peers) == 1 and welcome.port:
         peers = [(peers[0][0], welcome.port)]
@@ -87,7 +95,9 @@ def _membership_for(
     return Membership.of(welcome.key, welcome.studio, node.configured_studio, peers[-MAX_PEERS:])
 
 
-def _hand_over(home: Home, nodes: list[LocalNode], welcome: Welcome, new: Membership) -> list[str]:
+def _hand_over(
+    home: Home, nodes: list[LocalNode], welcome: JoinWelcome, new: Membership
+) -> list[str]:
     """Hosts that know each other were one studio before, so their shows are merged."""
     known = {each.name: each.known_hosts if each.name in welcome.known else [] for each in nodes}
     stopped = set(home.nodes()).difference(home.running(), known)
@@ -99,11 +109,11 @@ def _hand_over(home: Home, nodes: list[LocalNode], welcome: Welcome, new: Member
             continue
         if kept := machine.keep_show(home, name):
             notes.append(f"the scenes that {name} had are kept in {kept}")
-        key_change.write(home.folder_of(name), Handover(new.key_id, True, new.instead_of))
+        key_change.write(home.folder_of(name), PendingKeyChange(new.key_id, True, new.instead_of))
     return notes
 
 
-def _words_on_those_left(node: LocalNode, welcome: Welcome) -> list[str]:
+def _words_on_those_left(node: LocalNode, welcome: JoinWelcome) -> list[str]:
     if not node.known_hosts or welcome.host in node.known_hosts:
         return []
     return [
@@ -112,8 +122,8 @@ def _words_on_those_left(node: LocalNode, welcome: Welcome) -> list[str]:
     ]
 
 
-def _reason_for(news: Refusal | WrongCode | NoInvitation, has_peers: bool) -> str:
-    if isinstance(news, Refusal):
+def _reason_for(news: JoinRefusal | WrongCode | NoInvitation, has_peers: bool) -> str:
+    if isinstance(news, JoinRefusal):
         return news.reason
     if isinstance(news, WrongCode):
         if news.tries_left == 0:

@@ -66,7 +66,7 @@ def stored_membership(home: Home) -> Membership | None:
     """None also if it is damaged, since joining and leaving are the ways out of that."""
     try:
         return membership.read(home)
-    except records.Damaged:
+    except records.DamagedRecord:
         return None
 
 

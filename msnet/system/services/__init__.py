@@ -2,10 +2,10 @@
 
 import sys
 
-from msnet.system.services.common import Manager
+from msnet.system.services.common import ServiceManager
 
 
-def manager() -> Manager:
+def manager() -> ServiceManager:
     if sys.platform == "win32":
         from msnet.system.services.scheduler import TaskScheduler as SystemsOwn
     elif sys.platform == "darwin":

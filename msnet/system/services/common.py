@@ -13,7 +13,7 @@ _ANSWER_SECONDS = 120
 Command = list[str]
 
 
-class Service(NamedTuple):
+class ServiceSpec(NamedTuple):
     flags: list[str]
     needs_raw_sockets: bool
     log: Path
@@ -26,7 +26,7 @@ class Service(NamedTuple):
         return [sys.executable, "-m", "msnet", "run", *self.flags]
 
 
-class Manager:
+class ServiceManager:
     """Under MSNET_HOME the file goes there, and only the user tells the manager of it."""
 
     file_name: str
@@ -40,7 +40,7 @@ class Manager:
     def usual_folder(self) -> Path:
         raise NotImplementedError
 
-    def describe(self, service: Service) -> bytes:
+    def describe(self, service: ServiceSpec) -> bytes:
         """The content of its file."""
         raise NotImplementedError
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from msnet.errors import MsnetError
 from msnet.system import user
-from msnet.system.services.common import Command, Manager, Service, attempt, own_home
+from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, own_home
 
 _LABEL = "msnet"
 
 
-class Launchd(Manager):
+class Launchd(ServiceManager):
     file_name = f"{_LABEL}.plist"
     needs_network_permission = True
 
@@ -23,7 +23,7 @@ class Launchd(Manager):
             raise MsnetError("on macOS the service is the user's. Run this without sudo.")
         return Path.home() / "Library" / "LaunchAgents"
 
-    def describe(self, service: Service) -> bytes:
+    def describe(self, service: ServiceSpec) -> bytes:
         return plistlib.dumps(
             {
                 "Label": _LABEL,

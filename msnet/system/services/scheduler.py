@@ -8,7 +8,7 @@ import platformdirs
 
 from msnet.errors import MsnetError
 from msnet.system import user
-from msnet.system.services.common import Command, Manager, Service, attempt, own_home
+from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, own_home
 
 _NAME = "msnet"
 _TASK = """\
@@ -37,14 +37,14 @@ _TASK = """\
 """
 
 
-class TaskScheduler(Manager):
+class TaskScheduler(ServiceManager):
     file_name = f"{_NAME}.xml"
     ends_without_signal = True
 
     def usual_folder(self) -> Path:
         return platformdirs.user_config_path("msnet", appauthor=False)
 
-    def describe(self, service: Service) -> bytes:
+    def describe(self, service: ServiceSpec) -> bytes:
         if own_home():
             raise MsnetError("a task cannot be given MSNET_HOME. Unset it, and install again.")
         python, *arguments = service.command

@@ -12,7 +12,7 @@ import platformdirs
 
 from msnet.errors import MsnetError, printable
 from msnet.system import user
-from msnet.system.services.common import Command, Manager, Service, attempt, own_home
+from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, own_home
 
 assert sys.platform != "win32"
 
@@ -41,7 +41,7 @@ WantedBy={target}
 """
 
 
-class Systemd(Manager):
+class Systemd(ServiceManager):
     file_name = "msnet.service"
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ class Systemd(Manager):
     def usual_folder(self) -> Path:
         return _SYSTEM_FOLDER if self._is_system else platformdirs.user_config_path("systemd/user")
 
-    def describe(self, service: Service) -> bytes:
+    def describe(self, service: ServiceSpec) -> bytes:
         home = self.owner_home()
         if home and (home / ".config/systemd/user" / self.file_name).exists():
             raise MsnetError(

@@ -32,7 +32,7 @@ _LOOK_SECONDS, _RETRY_SECONDS = 0.2, 0.001
 _BUFFER_BYTES = 2**18
 
 
-class Listener:
+class LoopbackListener:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._socket = socket.socket()
@@ -54,7 +54,9 @@ class Listener:
 
     async def serve(self, attach: Callable[[], asyncio.Protocol]) -> asyncio.Server:
         loop = asyncio.get_running_loop()
-        return await loop.create_server(lambda: _Gate(self, attach), sock=self._socket, backlog=32)
+        return await loop.create_server(
+            lambda: _SecretCheckProtocol(self, attach), sock=self._socket, backlog=32
+        )
 
     def close(self) -> None:
         with contextlib.suppress(OSError):  # someone is reading it
@@ -64,8 +66,8 @@ class Listener:
         self._socket.close()
 
 
-class _Gate(asyncio.Protocol):
-    def __init__(self, listener: Listener, attach: Callable[[], asyncio.Protocol]) -> None:
+class _SecretCheckProtocol(asyncio.Protocol):
+    def __init__(self, listener: LoopbackListener, attach: Callable[[], asyncio.Protocol]) -> None:
         self._listener, self._attach, self._said = listener, attach, b""
 
     def connection_made(self, transport: Any) -> None:
@@ -96,7 +98,7 @@ class _Gate(asyncio.Protocol):
         program.connection_made(transport)
 
 
-class _Line(socket.socket):
+class _LoopbackSocket(socket.socket):
     def recv(self, size: int, flags: int = 0) -> bytes:
         """It looks up now and then, or Ctrl-C would not end the wait."""
         began, patience = time.monotonic(), self.gettimeout()
@@ -111,7 +113,7 @@ def connect(path: Path) -> socket.socket:
         raise OSError(errno.EINVAL, "it is not a node's")
     _, port, password, countersign = _CARD.unpack(card)
     with contextlib.ExitStack() as stack:
-        _tune(line := stack.enter_context(_Line()))
+        _tune(line := stack.enter_context(_LoopbackSocket()))
         line.settimeout(_CONNECT_SECONDS)
         line.connect(("127.0.0.1", port))
         line.settimeout(_PROOF_SECONDS)

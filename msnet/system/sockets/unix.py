@@ -21,7 +21,7 @@ assert sys.platform != "win32"
 _LONGEST_PATH = 100
 
 
-class Listener:
+class UnixListener:
     def __init__(self, path: Path) -> None:
         self._path = _short(path)
         self._socket = socket.socket(socket.AF_UNIX)

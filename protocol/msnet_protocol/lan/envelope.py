@@ -8,14 +8,14 @@ from typing import Protocol
 
 import msgspec
 
-from msnet_protocol.codec import Refused
+from msnet_protocol.codec import PacketRefused
 from msnet_protocol.lan import wire
 
 KEY_BYTES = 32
 CHECKSUM_BYTES = 4
 _REPLAY_WINDOW = 8192
 _MAX_CIPHERS = 512
-_SEALED_HELLO = wire.Kind.HELLO | wire.SEALED
+_SEALED_HELLO = wire.PacketKind.HELLO | wire.SEALED
 
 
 class Packet(msgspec.Struct, gc=False):
@@ -39,7 +39,7 @@ class Envelope:
         self._cipher = _cipher_of_run(key, run) if key else None
         self._ciphers_of_peers: dict[int, _Cipher] = {}
 
-    def seal(self, kind: wire.Kind, body: bytes, now: int) -> bytes:
+    def seal(self, kind: wire.PacketKind, body: bytes, now: int) -> bytes:
         self._counter += 1
         trailer, flag = (wire.TAG_BYTES, wire.SEALED) if self._cipher else (CHECKSUM_BYTES, 0)
         length = wire.HEADER.size + len(body) + trailer
@@ -54,27 +54,27 @@ class Envelope:
 
     def open(self, datagram: bytes) -> Packet:
         if datagram[:4] != wire.MAGIC:
-            raise Refused("not_msnet")
+            raise PacketRefused("not_msnet")
         if len(datagram) < wire.HEADER.size + CHECKSUM_BYTES:
-            raise Refused("truncated")
+            raise PacketRefused("truncated")
         _, version, kind, length, run, counter, sent = wire.HEADER.unpack_from(datagram)
         if version != wire.VERSION:
-            raise Refused("other_version")
+            raise PacketRefused("other_version")
         if not wire.HEADER.size + CHECKSUM_BYTES <= length <= min(len(datagram), wire.MAX_PACKET):
-            raise Refused("truncated")
+            raise PacketRefused("truncated")
         if kind & wire.SEALED:
             body = self._unseal(datagram[:length], kind, run, counter)
             return Packet(kind & ~wire.SEALED, run, counter, sent, body)
         end = length - CHECKSUM_BYTES
         if zlib.crc32(datagram[:end]) != int.from_bytes(datagram[end:length]):
-            raise Refused("altered")
+            raise PacketRefused("altered")
         if self._key:
-            raise Refused("unsealed")
+            raise PacketRefused("unsealed")
         return Packet(kind, run, counter, sent, datagram[wire.HEADER.size : end])
 
     def _unseal(self, packet: bytes, kind: int, run: int, counter: int) -> bytes:
         if not self._key:
-            raise Refused("needs_key")
+            raise PacketRefused("needs_key")
         from cryptography.exceptions import InvalidTag
 
         known = self._ciphers_of_peers.get(run)
@@ -87,7 +87,7 @@ class Envelope:
                 counter.to_bytes(12), packet[end:], packet[:end]
             )
         except InvalidTag:
-            raise Refused("altered" if known else "wrong_key") from None
+            raise PacketRefused("altered" if known else "wrong_key") from None
         if not known:
             if len(self._ciphers_of_peers) >= _MAX_CIPHERS:
                 self._ciphers_of_peers.clear()

@@ -12,20 +12,20 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from msnet_protocol.codec import Refused, build, parse
+from msnet_protocol.codec import PacketRefused, build, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.discovery import nearby
 from msnet_protocol.lan.discovery.paths import Address
-from msnet_protocol.lan.discovery.peer import Local, Outgoing, Peer
+from msnet_protocol.lan.discovery.peer import LocalHostState, Outgoing, PeerSession
 from msnet_protocol.lan.envelope import Envelope, Packet
-from msnet_protocol.lan.notices import Counters, HostLeft, Missed, Notice, Outcome
-from msnet_protocol.lan.records import Record
-from msnet_protocol.lan.reliable.cues import ReliableReceiver, ReliableSender
+from msnet_protocol.lan.notices import CueMissed, DeliveryOutcome, HostLeft, LinkCounters, Notice
+from msnet_protocol.lan.records import PacketRecord
+from msnet_protocol.lan.reliable.cues import CueReceiver, CueSender
 from msnet_protocol.lan.reliable.ordered_messages import OnOutcome
-from msnet_protocol.lan.settings import Settings, is_name
-from msnet_protocol.lan.stream.link import Cues, Link
-from msnet_protocol.lan.stream.sender import Sender
-from msnet_protocol.lan.wire import Kind, RouteIds
+from msnet_protocol.lan.settings import HostSettings, is_name
+from msnet_protocol.lan.stream.link import CueChannel, HostLink
+from msnet_protocol.lan.stream.sender import StreamSender
+from msnet_protocol.lan.wire import PacketKind, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -36,15 +36,15 @@ _RIVAL_PATIENCE = 600 * MS  # for a host to defend its name against a new run
 _MOST_ALIGNED_HOSTS = 16  # more HELLOs at once would collide on a shared bus
 _UNREACHABLE_AFTER = 1500 * MS
 _MISSED_FOR = 600 * SECOND
-_EVENTS = Kind.EVENTS
+_EVENTS = PacketKind.EVENTS
 
 
-class Output(msgspec.Struct, gc=False):
+class HostOutput(msgspec.Struct, gc=False):
     datagrams: list[tuple[bytes, Address]]
     notices: list[Notice]
 
 
-class Stranger(NamedTuple):
+class ExcludedNode(NamedTuple):
     """A node that belongs to the studio and cannot play in it."""
 
     reason: str
@@ -52,17 +52,17 @@ class Stranger(NamedTuple):
     detail: str = ""
 
 
-class _Member(NamedTuple):
+class _MemberHost(NamedTuple):
     """The run that holds a name, as last announced to the caller."""
 
-    peer: Peer
-    link: Link
+    peer: PeerSession
+    link: HostLink
 
 
-class Host:
+class HostMachine:
     def __init__(
         self,
-        settings: Settings,
+        settings: HostSettings,
         random: Random,
         now: int,
         show: Callable[[Any], str] = str,
@@ -70,22 +70,26 @@ class Host:
     ) -> None:
         """`network_of` names the interface of ours by which an address is reached."""
         self.settings = settings
-        self.counters: dict[str, Counters] = {}
+        self.counters: dict[str, LinkCounters] = {}
         self.refused: Counter[str] = Counter()
-        self.members: dict[str, _Member] = {}
+        self.members: dict[str, _MemberHost] = {}
         self.heard_itself_at = 0
         self._show = show
         self._run = random.getrandbits(64)
         self._envelope = Envelope(self._run, settings.key)
         self._outbox: list[Outgoing] = []
-        self._local = Local(
+        self._local = LocalHostState(
             settings, random, now, self._outbox.append, self._counters_of, network_of, self._cues_of
         )
-        self._cues: dict[int, tuple[Cues, Peer]] = {}  # by run, also after its link has ended
-        self._peers: dict[int, Peer] = {}
-        self._members_by_run: dict[int, _Member] = {}
-        self._members_by_folded_name: dict[str, _Member] = {}
-        self._prompt: dict[Sender, Peer] = {}  # that have a note which waits for nothing
+        self._cues: dict[
+            int, tuple[CueChannel, PeerSession]
+        ] = {}  # by run, also after its link has ended
+        self._peers: dict[int, PeerSession] = {}
+        self._members_by_run: dict[int, _MemberHost] = {}
+        self._members_by_folded_name: dict[str, _MemberHost] = {}
+        self._prompt: dict[
+            StreamSender, PeerSession
+        ] = {}  # that have a note which waits for nothing
         self._departed: dict[int, None] = {}
         self._nearby = nearby.NearbyNodes()
         self._vanished: dict[str, tuple[Address, int]] = {}  # without a BYE; and when
@@ -128,7 +132,7 @@ class Host:
         self._hurry_round()
 
     def greet(self, address: Address) -> None:
-        self._local.send((Kind.HELLO, self._hello, [address]))
+        self._local.send((PacketKind.HELLO, self._hello, [address]))
         self._next_hello = 0
         self._hurry_round()
 
@@ -144,7 +148,7 @@ class Host:
         member = self.members.get(host)
         if member is None:
             if on_outcome:
-                on_outcome(Outcome.REFUSED)
+                on_outcome(DeliveryOutcome.REFUSED)
             return False
         sender = member.link.senders.get(profile) or member.link.sender(profile)
         if event.raw[0] >= 0xB0:
@@ -175,7 +179,9 @@ class Host:
         has_cues = any(cues.sender.is_busy_with(source) for cues, _ in self._cues.values())
         return has_cues or any(lane.sender.is_busy_with(source) for lane in lanes)
 
-    def send_remark(self, host: str, remark: Record, profile: str, is_urgent: bool = False) -> None:
+    def send_remark(
+        self, host: str, remark: PacketRecord, profile: str, is_urgent: bool = False
+    ) -> None:
         """It leaves with the next event. If it `is_urgent`, it leaves now, with its whole group."""
         if (member := self.members.get(host)) and len(remark.payload) <= wire.PIECE_BYTES:
             member.link.sender(profile).put_remark(remark, is_urgent)
@@ -206,13 +212,13 @@ class Host:
                 self._receive(packet, address, now)
             else:  # multicast comes back to its sender, unless a firewall is in the way
                 self.heard_itself_at = now
-        except Refused as refusal:
+        except PacketRefused as refusal:
             (reason,) = refusal.args
             self.refused[reason] += 1
             if reason in nearby.REASONS:
                 self._nearby.hear(datagram, reason, address, now)
 
-    def poll(self, now: int) -> Output:
+    def poll(self, now: int) -> HostOutput:
         while self._prompt:
             sender, peer = self._prompt.popitem()
             if (date := sender.send_promptly(now)) < peer.next_work:
@@ -222,17 +228,17 @@ class Host:
         self.deadline = self._next_round
         return self._output(now)
 
-    def leave(self, now: int) -> Output:
+    def leave(self, now: int) -> HostOutput:
         addresses = [address for peer in self._peers.values() for address in peer.paths.in_use]
         for run in list(self._peers):
             self._forget(run, now)
         for cues, _ in self._cues.values():
             cues.sender.expire(NEVER)
         for address in [*addresses, EVERYONE]:
-            self._local.send((Kind.BYE, b"", [address]))
+            self._local.send((PacketKind.BYE, b"", [address]))
         return self._output(now)
 
-    def change_studio(self, studio: str, key: bytes | None, now: int) -> Output:
+    def change_studio(self, studio: str, key: bytes | None, now: int) -> HostOutput:
         """Leave, and go on as a new run."""
         output = self.leave(now)
         self.settings = self._local.settings = replace(self.settings, studio=studio, key=key)
@@ -254,26 +260,26 @@ class Host:
             if (node.name, node.address) not in own
         ]
 
-    def strangers(self, now: int) -> list[Stranger]:
+    def strangers(self, now: int) -> list[ExcludedNode]:
         heard = self.nearby(now)
-        found = [Stranger(n.reason, n.address) for n in heard if n.reason == "too_many_hosts"]
+        found = [ExcludedNode(n.reason, n.address) for n in heard if n.reason == "too_many_hosts"]
         for peer in self._peers.values():
             member = self.members.get(peer.name)
             if now - peer.met_at < _UNREACHABLE_AFTER or (member and member.peer is peer):
                 continue
             if now - peer.heard_at < _UNREACHABLE_AFTER:
                 reason = "same_name" if peer.is_ready else "unreachable"
-                found.append(Stranger(reason, self._show(peer.address), peer.name))
+                found.append(ExcludedNode(reason, self._show(peer.address), peer.name))
         told = {*self.members, *(each.detail for each in found), *(each.name for each in heard)}
         for name, (address, date) in self._vanished.items():
             if name not in told and now - date < _MISSED_FOR:
-                found.append(Stranger("unreachable", self._show(address), name))
+                found.append(ExcludedNode("unreachable", self._show(address), name))
         return found
 
     def forget_vanished(self, name: str) -> None:
         self._vanished.pop(name, None)
 
-    def _hurry(self, peer: Peer, date: int = 0) -> None:
+    def _hurry(self, peer: PeerSession, date: int = 0) -> None:
         peer.hurry(date)
         self._hurry_round(date)
 
@@ -283,7 +289,7 @@ class Host:
     def _make_round(self, now: int) -> None:
         """All but what a note needs: HELLOs, probes, transfers and repair."""
         if now >= self._next_hello:
-            self._local.send((Kind.HELLO, self._hello, [EVERYONE]))
+            self._local.send((PacketKind.HELLO, self._hello, [EVERYONE]))
             self._next_hello = (
                 now + self._hello_interval * self._local.random.randint(90, 100) // 100
             )
@@ -300,7 +306,7 @@ class Host:
             [self._next_hello, *dates, *[p.deadline for p in self._peers.values()]]
         )
 
-    def _resend_cues(self, cues: Cues, peer: Peer, now: int) -> int:
+    def _resend_cues(self, cues: CueChannel, peer: PeerSession, now: int) -> int:
         """A host that has gone is called instead. Returns when there is more to do."""
         cues.sender.expire(now)
         if again := cues.sender.take_due(now, peer.clock.round_trip):
@@ -309,22 +315,24 @@ class Host:
             if peer.run in self._peers:
                 self._peers[peer.run].probe_soon()  # it may have given up on us
             elif peer.run not in self._departed:
-                self._local.send((Kind.HELLO, self._hello, peer.paths.in_use))
+                self._local.send((PacketKind.HELLO, self._hello, peer.paths.in_use))
         return cues.sender.deadline
 
-    def _cues_of(self, peer: Peer) -> Cues:
+    def _cues_of(self, peer: PeerSession) -> CueChannel:
         def report(route: RouteIds, event: Event, late: int | None) -> None:
-            self._notices.append(Missed(name, route, event, late))
+            self._notices.append(CueMissed(name, route, event, late))
 
         name, known = peer.name, self._cues.pop(peer.run, None)
-        cues = known[0] if known else Cues(ReliableSender(report), ReliableReceiver())
+        cues = known[0] if known else CueChannel(CueSender(report), CueReceiver())
         if len(self._cues) >= 2 * MAX_HOSTS:
             oldest = next(run for run in self._cues if run not in self._peers)
             self._cues.pop(oldest)[0].sender.expire(NEVER)
         self._cues[peer.run] = cues, peer
         return cues
 
-    def _receive_events(self, member: _Member, packet: Packet, address: Address, now: int) -> None:
+    def _receive_events(
+        self, member: _MemberHost, packet: Packet, address: Address, now: int
+    ) -> None:
         peer = member.peer
         try:
             if peer.hear(packet, address, now) and not member.link.receive_events(packet, now):
@@ -335,7 +343,7 @@ class Host:
         self._notices += peer.notices
         peer.notices.clear()
 
-    def _note_vanished(self, peer: Peer, now: int) -> None:
+    def _note_vanished(self, peer: PeerSession, now: int) -> None:
         if (member := self.members.get(peer.name)) and member.peer is peer:
             self._vanished[peer.name] = peer.address, now
             if len(self._vanished) > MAX_HOSTS:
@@ -343,7 +351,7 @@ class Host:
 
     def _receive(self, packet: Packet, address: Address, now: int) -> None:
         if packet.kind not in wire.BODIES:
-            raise Refused("unknown_kind")
+            raise PacketRefused("unknown_kind")
         peer = self._peers.get(packet.run)
         if peer is None:
             peer = self._meet(packet, address, now)
@@ -352,18 +360,18 @@ class Host:
         self._hurry_round()
         if not peer.hear(packet, address, now):
             return
-        if packet.kind == Kind.HELLO:
+        if packet.kind == PacketKind.HELLO:
             if packet.body == peer.last_hello:
                 peer.renew_deadline()
                 self._align_hello(now)
                 return
             peer.directory.note_announced(parse(wire.Hello, packet.body).directory_version)
             peer.last_hello = packet.body
-        elif packet.kind == Kind.QUERY:
+        elif packet.kind == PacketKind.QUERY:
             peer.receive_query(parse(wire.Query, packet.body), packet.sent, address, now)
-        elif packet.kind == Kind.IDENTITY:
+        elif packet.kind == PacketKind.IDENTITY:
             peer.receive_identity(parse(wire.Identity, packet.body), packet.sent, now)
-        elif packet.kind == Kind.BYE:
+        elif packet.kind == PacketKind.BYE:
             self._forget(packet.run, now)
             self._departed[packet.run] = None
             if len(self._departed) > MAX_HOSTS:
@@ -379,27 +387,27 @@ class Host:
         if len(self._peers) <= _MOST_ALIGNED_HOSTS and self._next_hello - now < HELLO_INTERVAL // 2:
             self._next_hello = now if self._hello_interval == HELLO_INTERVAL else self._next_hello
 
-    def _meet(self, packet: Packet, address: Address, now: int) -> Peer | None:
-        if packet.kind == Kind.BYE:
+    def _meet(self, packet: Packet, address: Address, now: int) -> PeerSession | None:
+        if packet.kind == PacketKind.BYE:
             return None
-        if packet.kind not in (Kind.HELLO, Kind.QUERY) or packet.run in self._departed:
-            raise Refused("unknown_sender")
-        message = parse(wire.BODIES[Kind(packet.kind)], packet.body)
-        card = (message if packet.kind == Kind.HELLO else message.hello).card
+        if packet.kind not in (PacketKind.HELLO, PacketKind.QUERY) or packet.run in self._departed:
+            raise PacketRefused("unknown_sender")
+        message = parse(wire.BODIES[PacketKind(packet.kind)], packet.body)
+        card = (message if packet.kind == PacketKind.HELLO else message.hello).card
         if not all(map(is_name, (card.name, card.studio, card.release))):
-            raise Refused("malformed")
+            raise PacketRefused("malformed")
         if card.studio != self.settings.studio:
-            raise Refused("other_studio")
+            raise PacketRefused("other_studio")
         if len(self._peers) >= MAX_HOSTS:
             unproven = next((run for run, peer in self._peers.items() if not peer.link), None)
             if unproven is None:
-                raise Refused("too_many_hosts")
+                raise PacketRefused("too_many_hosts")
             self._forget(unproven, now)
-        peer = self._peers[packet.run] = Peer(self._local, packet.run, card, address, now)
+        peer = self._peers[packet.run] = PeerSession(self._local, packet.run, card, address, now)
         self._local.count_peers(len(self._peers))
         return peer
 
-    def _review(self, peer: Peer, now: int) -> None:
+    def _review(self, peer: PeerSession, now: int) -> None:
         """Tell the caller what changed about a peer. A name, in any case, belongs to one run."""
         folded = peer.name.casefold()
         member = self._members_by_folded_name.get(folded)
@@ -412,7 +420,7 @@ class Host:
                     is_restart = member.peer.address == peer.address
                     member.peer.demand_answer(now + (0 if is_restart else _RIVAL_PATIENCE))
             else:
-                member = self.members[peer.name] = member or _Member(peer, peer.link)
+                member = self.members[peer.name] = member or _MemberHost(peer, peer.link)
                 self._members_by_run[peer.run] = self._members_by_folded_name[folded] = member
                 self._vanished.pop(peer.name, None)
                 self._notices += peer.directory.take_news()
@@ -434,7 +442,7 @@ class Host:
                 if heir.name.casefold() == peer.name.casefold():
                     self._review(heir, now)
 
-    def _dismiss(self, member: _Member, now: int) -> None:
+    def _dismiss(self, member: _MemberHost, now: int) -> None:
         name = member.peer.name
         del self.members[name], self._members_by_run[member.peer.run]
         del self._members_by_folded_name[name.casefold()]
@@ -447,13 +455,13 @@ class Host:
             HostLeft(name, date, run, member.link.backlogs(member.peer.heard_at), cues)
         )
 
-    def _counters_of(self, name: str) -> Counters:
+    def _counters_of(self, name: str) -> LinkCounters:
         if name not in self.counters and len(self.counters) >= 2 * MAX_HOSTS:
             del self.counters[next(known for known in self.counters if known not in self.members)]
-        return self.counters.setdefault(name, Counters())
+        return self.counters.setdefault(name, LinkCounters())
 
-    def _output(self, now: int) -> Output:
-        output = Output([], self._notices)
+    def _output(self, now: int) -> HostOutput:
+        output = HostOutput([], self._notices)
         for kind, body, addresses in self._outbox:
             datagram = self._envelope.seal(kind, body, now)
             for address in addresses:

@@ -5,12 +5,12 @@ from enum import StrEnum
 
 import msgspec
 
-from msnet_protocol.lan.recovery.missed_state import Backlog
+from msnet_protocol.lan.recovery.missed_state import MissedState
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 
 
-class Arrived(msgspec.Struct, gc=False):
+class EventsArrived(msgspec.Struct, gc=False):
     """Events to play, in order, dated on the local clock."""
 
     host: str
@@ -29,7 +29,7 @@ class RouteEnded:
 
 
 @dataclass(slots=True)
-class Remark:
+class ControlRecordArrived:
     """A record that plays nothing, but has its place among the events."""
 
     type: int
@@ -40,7 +40,7 @@ class Remark:
 
 
 @dataclass(slots=True)
-class HostChanged:
+class DirectoryReplaced:
     """A host joined, or published a new directory."""
 
     host: str
@@ -48,7 +48,7 @@ class HostChanged:
 
 
 @dataclass(slots=True)
-class HostAmended:
+class DirectoryChanged:
     """A host made one change to its directory."""
 
     host: str
@@ -62,12 +62,12 @@ class HostLeft:
     host: str
     date: int
     run: int = 0
-    backlogs: dict[tuple[int, int, int], Backlog] = field(default_factory=dict)  # see `Sender`
+    backlogs: dict[tuple[int, int, int], MissedState] = field(default_factory=dict)  # see `Sender`
     cues: list[tuple[RouteIds, Event]] = field(default_factory=list)  # that are still being sent
 
 
 @dataclass(slots=True)
-class Missed:
+class CueMissed:
     """A cue came `late` by so much. With None, no word came that a cue or a dump has arrived."""
 
     host: str
@@ -76,10 +76,18 @@ class Missed:
     late: int | None = None
 
 
-Notice = Arrived | RouteEnded | Remark | HostChanged | HostAmended | HostLeft | Missed
+Notice = (
+    EventsArrived
+    | RouteEnded
+    | ControlRecordArrived
+    | DirectoryReplaced
+    | DirectoryChanged
+    | HostLeft
+    | CueMissed
+)
 
 
-class Outcome(StrEnum):
+class DeliveryOutcome(StrEnum):
     """What became of an event whose sender asked to know."""
 
     DELIVERED = "delivered"
@@ -90,7 +98,7 @@ class Outcome(StrEnum):
 
 
 @dataclass(slots=True)
-class Counters:
+class LinkCounters:
     """About one peer. They outlive its restarts."""
 
     packets_received: int = 0

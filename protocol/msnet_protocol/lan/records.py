@@ -8,7 +8,7 @@ from operator import add
 
 import msgspec
 
-from msnet_protocol.codec import Refused
+from msnet_protocol.codec import PacketRefused
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.wire import RECORD_HEAD, ROUTE_HEAD, RouteIds
 from msnet_protocol.midi.event import Event
@@ -23,7 +23,7 @@ _KNOWN_ROUTES = 4096
 _UNPADDED = bytes(status for status in range(256) if SHORT_SIZE[status] == 3)
 
 
-class Record(msgspec.Struct, gc=False):
+class PacketRecord(msgspec.Struct, gc=False):
     type: int
     date: int
     route: RouteIds
@@ -54,7 +54,7 @@ class Record(msgspec.Struct, gc=False):
         return [Event(raw, date, port)] if is_well_formed(raw) else []
 
 
-def encode(records: list[Record], base_date: int) -> bytes:
+def encode(records: list[PacketRecord], base_date: int) -> bytes:
     parts: list[bytes | bytearray] = []
     for record in records:
         route = _encode_route(record.route)
@@ -63,12 +63,12 @@ def encode(records: list[Record], base_date: int) -> bytes:
     return b"".join(parts)
 
 
-def decode(encoded: bytes, base_date: int) -> list[Record]:
+def decode(encoded: bytes, base_date: int) -> list[PacketRecord]:
     records = []
     start = 0
     while start < len(encoded):
         if start + HEAD_BYTES > len(encoded):
-            raise Refused("malformed")
+            raise PacketRefused("malformed")
         record_type, length, offset = RECORD_HEAD.unpack_from(encoded, start)
         route_end = start + HEAD_BYTES + 2 * encoded[start + HEAD_BYTES - 1]
         end = start + _PREFIX_BYTES + length
@@ -76,9 +76,9 @@ def decode(encoded: bytes, base_date: int) -> list[Record]:
         if not route_end <= end <= len(encoded) or (
             record_type == CELLS and not wire.WELL_FORMED_CELLS.fullmatch(payload)
         ):
-            raise Refused("malformed")
+            raise PacketRefused("malformed")
         route = _decode_route(encoded[start + RECORD_HEAD.size : route_end])
-        records.append(Record(record_type, base_date + offset, route, payload))
+        records.append(PacketRecord(record_type, base_date + offset, route, payload))
         start = end
     return records
 
@@ -94,7 +94,7 @@ def _encode_route(route: RouteIds) -> bytes:
 def _decode_route(encoded: bytes) -> RouteIds:
     source, port, flags, count = ROUTE_HEAD.unpack_from(encoded)
     if count > wire.MAX_DESTINATIONS:
-        raise Refused("malformed")
+        raise PacketRefused("malformed")
     destinations = struct.unpack_from(f">{count}H", encoded, ROUTE_HEAD.size)
     return RouteIds.of(source, port, flags, destinations)
 

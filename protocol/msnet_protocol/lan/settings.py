@@ -31,7 +31,7 @@ LANES = ("", "classic", "live", "auto", "direct")
 
 
 @dataclass(frozen=True)
-class Settings:
+class HostSettings:
     name: str
     studio: str = "default"
     profile: Profile = PROFILES["classic"]

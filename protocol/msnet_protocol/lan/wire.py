@@ -31,7 +31,7 @@ from construct import (
     Struct,
 )
 
-from msnet_protocol.midi.surface import Surface
+from msnet_protocol.midi.surface import SurfaceKind
 
 MAGIC = b"MSNT"
 VERSION = 2
@@ -53,7 +53,7 @@ CUT = b"\1"  # as the payload of an END: the wheels are centred too
 GONE = b"\1"  # as the payload of a BEAT: it is the last
 
 
-class Kind(IntEnum):
+class PacketKind(IntEnum):
     HELLO = 1
     QUERY = 2
     IDENTITY = 3
@@ -97,8 +97,8 @@ _stream_status = (
 )
 LaneStatus = Struct("lane" / Int8ub, *_stream_status)
 Status = Struct(
-    "epoch" / Int32ub,
-    "your_epoch" / Int32ub,
+    "nonce" / Int32ub,
+    "your_nonce" / Int32ub,
     "your_directory_version" / Int32ub,
     "fastest_sent" / Int64sb,  # your fastest packet since my last status, on your clock
     "fastest_received" / Int64sb,  # and on mine
@@ -133,7 +133,7 @@ class RecordType(IntEnum):
     PIECE = 3
     STATE = 4
     END = 5
-    TRAIL = 6
+    TRACE = 6
     TRANSPORT = 7
     CUE = 8
     BEAT = 9
@@ -142,7 +142,7 @@ class RecordType(IntEnum):
 
 
 # They play nothing.
-REMARKS = frozenset({RecordType.TRAIL, RecordType.CUE, RecordType.BEAT, RecordType.LEAVE})
+REMARKS = frozenset({RecordType.TRACE, RecordType.CUE, RecordType.BEAT, RecordType.LEAVE})
 
 
 RouteLayout = Struct(
@@ -207,15 +207,15 @@ Ack = Struct(*_transfer, "index" / Int32ub)
 Undo = Struct(*_transfer)
 
 BODIES = {
-    Kind.HELLO: Hello,
-    Kind.QUERY: Query,
-    Kind.IDENTITY: Identity,
-    Kind.BYE: Bye,
-    Kind.EVENTS: Events,
-    Kind.PART: Part,
-    Kind.ACK: Ack,
-    Kind.UNDO: Undo,
-    Kind.RECEIPT: Receipt,
+    PacketKind.HELLO: Hello,
+    PacketKind.QUERY: Query,
+    PacketKind.IDENTITY: Identity,
+    PacketKind.BYE: Bye,
+    PacketKind.EVENTS: Events,
+    PacketKind.PART: Part,
+    PacketKind.ACK: Ack,
+    PacketKind.UNDO: Undo,
+    PacketKind.RECEIPT: Receipt,
 }
 
 # The layouts that the hot loops use, again for `struct`. A property test holds them equal.
@@ -241,19 +241,19 @@ class RouteIds(NamedTuple):
     destinations: tuple[int, ...]
     port: int = 0
     latched: bool = False
-    era: int = 0  # the number of the scene change that it was played after; 0 is untold
+    epoch: int = 0  # the number of the scene change that it was played after; 0 is untold
     is_release: bool = False  # msnet made its events up, to end something
     is_reliable: bool = False  # each of its events is a cue
-    surface: int = 0  # a `Surface`
+    surface: int = 0  # a `SurfaceKind`
 
     @classmethod
     def of(cls, source: int, port: int, flags: int, destinations: Iterable[int]) -> "RouteIds":
         latched, is_release, is_reliable = (bool(flags >> bit & 1) for bit in (0, 8, 9))
-        era, surface = flags >> 1 & 127, min(flags >> 10 & 7, max(Surface))
+        epoch, surface = flags >> 1 & 127, min(flags >> 10 & 7, max(SurfaceKind))
         ids = tuple(destinations)
-        return cls(source, ids, port, latched, era, is_release, is_reliable, int(surface))
+        return cls(source, ids, port, latched, epoch, is_release, is_reliable, int(surface))
 
     @property
     def flags(self) -> int:
         high = self.surface << 2 | self.is_reliable << 1 | self.is_release
-        return high << 8 | self.era << 1 | self.latched
+        return high << 8 | self.epoch << 1 | self.latched

@@ -16,7 +16,7 @@ IDENTIFIER_BYTES, SIGNATURE_BYTES = 8, 4
 MAX_MESSAGE_BYTES = 2**20
 
 
-class Kind(IntEnum):
+class MagKind(IntEnum):
     DUMP_REQUEST = 1
     DUMP = 2
     QUIT_REQUEST = 3
@@ -31,18 +31,18 @@ _WHOSE = Struct(
     "data" / GreedyBytes,
 )
 _LAYOUTS = {
-    Kind.DUMP: _WHOSE,
-    Kind.DESCRIPTION: _WHOSE,
-    Kind.SET: Struct(
+    MagKind.DUMP: _WHOSE,
+    MagKind.DESCRIPTION: _WHOSE,
+    MagKind.SET: Struct(
         "signature" / Bytes(SIGNATURE_BYTES), "setting" / Int8ub, "data" / GreedyBytes
     ),
 }
 _NOTHING = Struct()
-ANSWERS = {Kind.DUMP_REQUEST: Kind.DUMP, Kind.DESCRIBE_REQUEST: Kind.DESCRIPTION}
+ANSWERS = {MagKind.DUMP_REQUEST: MagKind.DUMP, MagKind.DESCRIBE_REQUEST: MagKind.DESCRIPTION}
 
 
-class Message(NamedTuple):
-    kind: Kind
+class MagMessage(NamedTuple):
+    kind: MagKind
     identifier: bytes = b""
     signature: bytes = b""
     setting: int = 0
@@ -53,16 +53,18 @@ class Message(NamedTuple):
         return PREFIX + bytes([self.kind]) + pack(body) + b"\xf7"
 
 
-def decode(raw: bytes) -> Message | None:
+def decode(raw: bytes) -> MagMessage | None:
     """None for anything but a whole MAG message of a known kind."""
     if not raw.startswith(PREFIX) or not 5 <= len(raw) <= MAX_MESSAGE_BYTES:
         return None
     try:
-        kind = Kind(raw[3])
+        kind = MagKind(raw[3])
         fields = _LAYOUTS.get(kind, _NOTHING).parse(unpack(raw[4:-1]))
     except (ValueError, ConstructError):
         return None
-    return Message(kind, **{name: fields[name] for name in Message._fields[1:] if name in fields})
+    return MagMessage(
+        kind, **{name: fields[name] for name in MagMessage._fields[1:] if name in fields}
+    )
 
 
 def pack(data: bytes) -> bytes:

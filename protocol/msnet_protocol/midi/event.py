@@ -10,7 +10,7 @@ import msgspec
 from msnet_protocol.midi.kinds import KINDS, MAX_EVENT_BYTES, KindName, is_well_formed, kind_of
 
 
-class _Number:
+class _EventField:
     """An attribute that reads its namesake field from the event's bytes."""
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -33,20 +33,20 @@ class Event(msgspec.Struct, frozen=True, gc=False, array_like=True):
     date: int = 0
     port: int = 0
 
-    channel = _Number()
-    note = _Number()
-    velocity = _Number()
-    duration = _Number()
-    control = _Number()
-    parameter = _Number()
-    value = _Number()
-    program = _Number()
-    pitch = _Number()
-    frame_type = _Number()
-    frame_value = _Number()
-    pos = _Number()
-    song = _Number()
-    tag = _Number()
+    channel = _EventField()
+    note = _EventField()
+    velocity = _EventField()
+    duration = _EventField()
+    control = _EventField()
+    parameter = _EventField()
+    value = _EventField()
+    program = _EventField()
+    pitch = _EventField()
+    frame_type = _EventField()
+    frame_value = _EventField()
+    pos = _EventField()
+    song = _EventField()
+    tag = _EventField()
 
     @property
     def type(self) -> KindName:

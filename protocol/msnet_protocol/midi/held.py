@@ -77,7 +77,7 @@ def _is_at_rest(raw: bytes) -> bool:
     return raw[1:] == _CENTRE if raw[0] >= 0xE0 else raw[-1] == 0
 
 
-class Held:
+class HeldNotes:
     """Counts strikes, since some instruments want one note-off for each note-on.
 
     After "all notes off" a note is no longer down, but is still held, since some instruments

@@ -42,7 +42,7 @@ KindName = Literal[
 ]
 
 
-class Field(NamedTuple):
+class EventFieldLayout(NamedTuple):
     """An integer stored from `offset` on, 7 bits a byte, low bits first, as MIDI does."""
 
     offset: int
@@ -64,50 +64,56 @@ class Field(NamedTuple):
             raw[self.offset + index] |= stored >> 7 * index & 0x7F
 
 
-class Kind(NamedTuple):
+class EventKind(NamedTuple):
     name: KindName
     head: bytes
     size: int  # without the data of the kinds that have some
-    fields: dict[str, Field]
+    fields: dict[str, EventFieldLayout]
     has_data: bool = False
 
 
-def _voice(name: KindName, status: int, size: int, **fields: Field) -> Kind:
-    return Kind(name, bytes([status]), size, {**fields, "channel": Field(0, 15)})
+def _voice(name: KindName, status: int, size: int, **fields: EventFieldLayout) -> EventKind:
+    return EventKind(name, bytes([status]), size, {**fields, "channel": EventFieldLayout(0, 15)})
 
 
-def _system(name: KindName, status: int, size: int = 1, **fields: Field) -> Kind:
-    return Kind(name, bytes([status]), size, fields)
+def _system(name: KindName, status: int, size: int = 1, **fields: EventFieldLayout) -> EventKind:
+    return EventKind(name, bytes([status]), size, fields)
 
 
-def _extended_voice(name: KindName, code: int, size: int, **fields: Field) -> Kind:
-    return Kind(name, bytes([EXTENDED, code]), size, {**fields, "channel": Field(2, 15)})
+def _extended_voice(name: KindName, code: int, size: int, **fields: EventFieldLayout) -> EventKind:
+    return EventKind(
+        name, bytes([EXTENDED, code]), size, {**fields, "channel": EventFieldLayout(2, 15)}
+    )
 
 
-def _extended_data(name: KindName, code: int, **fields: Field) -> Kind:
-    return Kind(name, bytes([EXTENDED, code]), 2 + len(fields), fields, has_data=True)
+def _extended_data(name: KindName, code: int, **fields: EventFieldLayout) -> EventKind:
+    return EventKind(name, bytes([EXTENDED, code]), 2 + len(fields), fields, has_data=True)
 
 
-def _wide(offset: int) -> Field:
-    return Field(offset, 16383, size=2)
+def _wide(offset: int) -> EventFieldLayout:
+    return EventFieldLayout(offset, 16383, size=2)
 
 
-KINDS: dict[str, Kind] = {
+KINDS: dict[str, EventKind] = {
     kind.name: kind
     for kind in (
-        _voice("note_off", 0x80, 3, note=Field(1), velocity=Field(2)),
-        _voice("note_on", 0x90, 3, note=Field(1), velocity=Field(2)),
-        _voice("polytouch", 0xA0, 3, note=Field(1), value=Field(2)),
-        _voice("control_change", 0xB0, 3, control=Field(1), value=Field(2)),
-        _voice("program_change", 0xC0, 2, program=Field(1)),
-        _voice("aftertouch", 0xD0, 2, value=Field(1)),
-        _voice("pitchwheel", 0xE0, 3, pitch=Field(1, 8191, -8192, size=2)),
-        Kind("sysex", b"\xf0", 2, {}, has_data=True),
+        _voice("note_off", 0x80, 3, note=EventFieldLayout(1), velocity=EventFieldLayout(2)),
+        _voice("note_on", 0x90, 3, note=EventFieldLayout(1), velocity=EventFieldLayout(2)),
+        _voice("polytouch", 0xA0, 3, note=EventFieldLayout(1), value=EventFieldLayout(2)),
+        _voice("control_change", 0xB0, 3, control=EventFieldLayout(1), value=EventFieldLayout(2)),
+        _voice("program_change", 0xC0, 2, program=EventFieldLayout(1)),
+        _voice("aftertouch", 0xD0, 2, value=EventFieldLayout(1)),
+        _voice("pitchwheel", 0xE0, 3, pitch=EventFieldLayout(1, 8191, -8192, size=2)),
+        EventKind("sysex", b"\xf0", 2, {}, has_data=True),
         _system(
-            "quarter_frame", 0xF1, 2, frame_type=Field(1, 7, shift=4), frame_value=Field(1, 15)
+            "quarter_frame",
+            0xF1,
+            2,
+            frame_type=EventFieldLayout(1, 7, shift=4),
+            frame_value=EventFieldLayout(1, 15),
         ),
         _system("songpos", 0xF2, 3, pos=_wide(1)),
-        _system("song_select", 0xF3, 2, song=Field(1)),
+        _system("song_select", 0xF3, 2, song=EventFieldLayout(1)),
         _system("tune_request", 0xF6),
         _system("clock", 0xF8),
         _system("start", 0xFA),
@@ -119,20 +125,20 @@ KINDS: dict[str, Kind] = {
             "note",
             1,
             10,
-            note=Field(3),
-            velocity=Field(4),
-            duration=Field(5, 3600 * SECOND, size=5),
+            note=EventFieldLayout(3),
+            velocity=EventFieldLayout(4),
+            duration=EventFieldLayout(5, 3600 * SECOND, size=5),
         ),
-        _extended_voice("control14", 2, 6, control=Field(3, 31), value=_wide(4)),
+        _extended_voice("control14", 2, 6, control=EventFieldLayout(3, 31), value=_wide(4)),
         _extended_voice("rpn", 3, 7, parameter=_wide(3), value=_wide(5)),
         _extended_voice("nrpn", 4, 7, parameter=_wide(3), value=_wide(5)),
         _extended_data("stream", 5),
-        _extended_data("meta", 6, tag=Field(2)),
-        _extended_data("private", 7, tag=Field(2)),
+        _extended_data("meta", 6, tag=EventFieldLayout(2)),
+        _extended_data("private", 7, tag=EventFieldLayout(2)),
         _extended_data("ump", 8),
     )
 }
-UNKNOWN = Kind("unknown", b"", 2, {}, has_data=True)
+UNKNOWN = EventKind("unknown", b"", 2, {}, has_data=True)
 
 _BY_HEAD = {kind.head: kind for kind in KINDS.values()}
 _BY_STATUS = [
@@ -147,7 +153,7 @@ SHORT_SIZE = bytes(0 if kind.has_data else kind.size for kind in _BY_STATUS)
 UMP_SIZE = bytes(4 * words for words in (1, 1, 1, 2, 2, 4, 1, 1, 2, 2, 2, 3, 3, 4, 4, 4))
 
 
-def kind_of(raw: bytes) -> Kind:
+def kind_of(raw: bytes) -> EventKind:
     return _BY_HEAD.get(raw[:2], UNKNOWN) if raw[0] == EXTENDED else _BY_STATUS[raw[0]]
 
 

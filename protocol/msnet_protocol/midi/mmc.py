@@ -28,12 +28,12 @@ _WITH_DATA = range(0x40, 0x78)  # these are followed by a count, and that many b
 _TARGET = b"\x01"
 
 
-class Command(NamedTuple):
+class MmcCommand(NamedTuple):
     code: int
     data: bytes = b""
 
     @classmethod
-    def locate(cls, position: Timecode) -> "Command":
+    def locate(cls, position: Timecode) -> "MmcCommand":
         return cls(LOCATE, _TARGET + timecode.pack(position) + b"\0")
 
     @property
@@ -46,7 +46,7 @@ class Command(NamedTuple):
         return bytes([0xF0, 0x7F, device, _COMMANDS, self.code]) + data + b"\xf7"
 
 
-def commands_in(raw: bytes, device: int = ALL_DEVICES) -> list[Command]:
+def commands_in(raw: bytes, device: int = ALL_DEVICES) -> list[MmcCommand]:
     """Those that this device is to obey. ALL_DEVICES obeys any."""
     if len(raw) < 6 or raw[:2] != b"\xf0\x7f" or raw[3] != _COMMANDS:
         return []
@@ -55,6 +55,6 @@ def commands_in(raw: bytes, device: int = ALL_DEVICES) -> list[Command]:
     commands, rest = [], raw[4:-1][:255]
     while rest and rest[0]:  # 0 leads to an extension, of unknown length
         size = 2 + rest[1] if rest[0] in _WITH_DATA and len(rest) > 1 else 1
-        commands.append(Command(rest[0], rest[2:size]))
+        commands.append(MmcCommand(rest[0], rest[2:size]))
         rest = rest[size:]
     return commands

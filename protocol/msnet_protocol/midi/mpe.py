@@ -20,7 +20,7 @@ def members_of(manager: int, size: int) -> range:
     return range(1, 1 + size) if manager == LOWER_MANAGER else range(15 - size, 15)
 
 
-class MemberChannels:
+class MpeMemberChannels:
     """Finds the member channels of one stream.
 
     A controller may have set its zones up before it was connected. So a stream also counts as MPE

@@ -28,14 +28,14 @@ NUMBER = r"[0-9][0-9.]*"
 _MESSAGE = re.compile(rb"\xf0\x7f(.)\x02(.)(.)([0-9.\x00]{0,120})\xf7", re.DOTALL)
 
 
-class Cue(NamedTuple):
+class ShowControlCommand(NamedTuple):
     command: int
     numbers: tuple[str, ...] = ()  # of the cue, its list and its path
     format: int = ALL
     device: int = ALL
 
     @classmethod
-    def read(cls, raw: bytes) -> "Cue | None":
+    def read(cls, raw: bytes) -> "ShowControlCommand | None":
         if not (found := _MESSAGE.fullmatch(raw)) or raw[5] not in COMMANDS:
             return None
         numbers = found[4].rstrip(b"\0").decode().split("\0")

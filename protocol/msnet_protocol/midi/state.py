@@ -17,8 +17,8 @@ from msnet_protocol.midi.channel import (
     NRPN,
     RPN,
     SELECTORS,
+    ChannelSelection,
     Pairs,
-    Selection,
     messages_of,
 )
 from msnet_protocol.midi.held import ALL_NOTES_OFF, ALL_SOUND_OFF, RESET_CONTROLLERS
@@ -32,26 +32,28 @@ _BEND_RANGE = (RPN, 0), (RPN - 1, 0)
 _SUBJECTS = bytes(n - 32 if 32 < n < 64 else n & ~1 if n > 123 else n for n in range(128))
 
 
-class Setting(NamedTuple):
+class InstrumentSetting(NamedTuple):
     """One thing that was set: a program, a controller, a wheel or a parameter."""
 
     values: tuple[bytes, ...]  # the last message of each of its controllers, the latest last
     selected: Pairs = ()  # the bank or the parameter
     steps: int = 0  # of data increment, since those values
 
-    def with_value(self, raw: bytes) -> "Setting":
-        return Setting((*(each for each in self.values if each[1] != raw[1]), raw), self.selected)
+    def with_value(self, raw: bytes) -> "InstrumentSetting":
+        return InstrumentSetting(
+            (*(each for each in self.values if each[1] != raw[1]), raw), self.selected
+        )
 
 
-_UNSET = Setting(())
+_UNSET = InstrumentSetting(())
 
 
 class InstrumentState:
     """Of one port. A setting's key begins with a status byte of its channel."""
 
     def __init__(self) -> None:
-        self.settings: dict[bytes, Setting] = {}
-        self.selections = defaultdict[int, Selection](Selection)  # by channel
+        self.settings: dict[bytes, InstrumentSetting] = {}
+        self.selections = defaultdict[int, ChannelSelection](ChannelSelection)  # by channel
         self.last_set = b""  # the key of the last setting that was made
 
     def blank(self) -> Self:
@@ -60,15 +62,15 @@ class InstrumentState:
     def copy(self) -> Self:
         twin = self.blank()
         twin.settings = self.settings.copy()
-        twin.selections.update({n: Selection(each) for n, each in self.selections.items()})
+        twin.selections.update({n: ChannelSelection(each) for n, each in self.selections.items()})
         return twin
 
     def follow(self, raw: bytes) -> None:
         """Takes any channel message."""
         if raw[0] >= 0xD0:
-            self._set(raw[:1], Setting((raw,)))
+            self._set(raw[:1], InstrumentSetting((raw,)))
         elif raw[0] >= 0xC0:
-            self._set(raw[:1], Setting((raw,), self.selections[raw[0] & 15].bank))
+            self._set(raw[:1], InstrumentSetting((raw,), self.selections[raw[0] & 15].bank))
         elif raw[0] >= 0xB0:
             self._follow_control(raw)
 
@@ -136,7 +138,7 @@ class InstrumentState:
                 size += cost
         yield b"".join(part.messages())
 
-    def _set(self, key: bytes, setting: Setting) -> None:
+    def _set(self, key: bytes, setting: InstrumentSetting) -> None:
         self.settings.pop(key, None)
         self.settings[key], self.last_set = setting, key
 
@@ -144,7 +146,10 @@ class InstrumentState:
         key = _key_of(raw)
         is_pair = 0 < key[1] < 32
         self._set(
-            key, self.settings.get(key, _UNSET).with_value(raw) if is_pair else Setting((raw,))
+            key,
+            self.settings.get(key, _UNSET).with_value(raw)
+            if is_pair
+            else InstrumentSetting((raw,)),
         )
 
     def _follow_control(self, raw: bytes) -> None:
@@ -168,7 +173,7 @@ class InstrumentState:
         if [value for _, value in parameter] == [127, 127]:
             return
         key = _parameter_key(raw[0] & 15, parameter)
-        old = self.settings.get(key) or Setting((), parameter)
+        old = self.settings.get(key) or InstrumentSetting((), parameter)
         if raw[1] in DATA_ENTRY:
             self._set(key, old.with_value(raw))
         else:
@@ -179,7 +184,7 @@ class InstrumentState:
             for channel in (manager, *mpe.members_of(manager, raw[2])):  # whose ranges it resets
                 self.settings.pop(_parameter_key(channel, _BEND_RANGE), None)
 
-    def _can_address(self, key: bytes, setting: Setting) -> bool:
+    def _can_address(self, key: bytes, setting: InstrumentSetting) -> bool:
         """Not a parameter whose number was sent only in part, if we know more of one by now."""
         if key[0] & 0xF0 != 0xB0:
             return True
@@ -188,7 +193,7 @@ class InstrumentState:
             return setting.selected[0][0] ^ 1 not in selection
         return bool(setting.selected) or key[1] != DATA_ENTRY[0] or not selection.family
 
-    def _reselection(self, ours: Selection, theirs: Selection) -> Pairs:
+    def _reselection(self, ours: ChannelSelection, theirs: ChannelSelection) -> Pairs:
         pairs = [pair for pair in ours.bank if pair not in theirs.bank]
         last_family = theirs.family
         for family in sorted((RPN, NRPN), key=lambda each: each == ours.family):
@@ -213,7 +218,7 @@ def _rests(channel: int) -> list[bytes]:
     return [*messages_of(channel, tuple(AFTER_RESET.items())), *wheels]
 
 
-def _way_to(key: bytes, ours: Setting, theirs: Setting) -> tuple[bytes, ...]:
+def _way_to(key: bytes, ours: InstrumentSetting, theirs: InstrumentSetting) -> tuple[bytes, ...]:
     channel, values, steps = key[0] & 15, ours.values, ours.steps
     if not values or (values, ours.selected) == (theirs.values, theirs.selected):
         values, steps = (), steps - theirs.steps

@@ -3,11 +3,11 @@
 from enum import IntEnum
 from typing import Self
 
-from msnet_protocol.midi.channel import Pairs, Selection
-from msnet_protocol.midi.state import InstrumentState, Setting
+from msnet_protocol.midi.channel import ChannelSelection, Pairs
+from msnet_protocol.midi.state import InstrumentSetting, InstrumentState
 
 
-class Surface(IntEnum):
+class SurfaceKind(IntEnum):
     """What the messages on a route mean."""
 
     NONE = 0  # music
@@ -21,17 +21,17 @@ MACKIE_HEADER = b"\xf0\0\0\x66"  # of its SysEx, and of HUI's
 HUI_ZONES = {0x2C: 0x0C, 0x2F: 0x0F}  # a switch's controller, and that which chooses its zone
 _HUI_FADERS = frozenset({*range(8), *range(32, 40)})
 _STEPS = {
-    Surface.MACKIE: frozenset({*range(16, 24), 60}),
-    Surface.HUI: frozenset({0x0D, *range(0x40, 0x4D)}),
-    Surface.TO_OTHER: frozenset[int](),
-    Surface.FROM_OTHER: frozenset(range(128)),
+    SurfaceKind.MACKIE: frozenset({*range(16, 24), 60}),
+    SurfaceKind.HUI: frozenset({0x0D, *range(0x40, 0x4D)}),
+    SurfaceKind.TO_OTHER: frozenset[int](),
+    SurfaceKind.FROM_OTHER: frozenset(range(128)),
 }
 
 
 class SurfaceState(InstrumentState):
     """What is absolute: lights, buttons, faders and digits. Steps and meters are left out."""
 
-    def __init__(self, kind: Surface = Surface.TO_OTHER) -> None:
+    def __init__(self, kind: SurfaceKind = SurfaceKind.TO_OTHER) -> None:
         super().__init__()
         self.kind = kind
 
@@ -41,16 +41,16 @@ class SurfaceState(InstrumentState):
     def follow(self, raw: bytes) -> None:
         status = raw[0] & 0xF0
         if status < 0xA0:
-            self._set(bytes([raw[0] | 0x10, raw[1]]), Setting((raw,)))
+            self._set(bytes([raw[0] | 0x10, raw[1]]), InstrumentSetting((raw,)))
         elif status in (0xC0, 0xE0):
-            self._set(raw[:1], Setting((raw,)))
+            self._set(raw[:1], InstrumentSetting((raw,)))
         elif status == 0xB0 and raw[1] not in _STEPS[self.kind]:
-            self._follow_hui(raw) if self.kind is Surface.HUI else self._set(
-                raw[:2], Setting((raw,))
+            self._follow_hui(raw) if self.kind is SurfaceKind.HUI else self._set(
+                raw[:2], InstrumentSetting((raw,))
             )
 
     def doubt(self, raw: bytes) -> None:
-        is_switch = self.kind is Surface.HUI and raw[0] & 0xF0 == 0xB0 and raw[1] in HUI_ZONES
+        is_switch = self.kind is SurfaceKind.HUI and raw[0] & 0xF0 == 0xB0 and raw[1] in HUI_ZONES
         touched = self.blank()
         touched.follow(raw)
         for key in [k for k in self.settings if len(k) > 2] if is_switch else touched.settings:
@@ -66,19 +66,22 @@ class SurfaceState(InstrumentState):
             selection.select(control, value)
         elif control in HUI_ZONES:
             if zone := selection.pairs(HUI_ZONES[control]):
-                self._set(bytes([status, control, zone[0][1], value & 15]), Setting((raw,), zone))
+                self._set(
+                    bytes([status, control, zone[0][1], value & 15]),
+                    InstrumentSetting((raw,), zone),
+                )
         elif control in _HUI_FADERS:
             key = bytes([status, control & 31])
-            self._set(key, self.settings.get(key, Setting(())).with_value(raw))
+            self._set(key, self.settings.get(key, InstrumentSetting(())).with_value(raw))
         else:
-            self._set(raw[:2], Setting((raw,)))
+            self._set(raw[:2], InstrumentSetting((raw,)))
 
-    def _can_address(self, key: bytes, setting: Setting) -> bool:
+    def _can_address(self, key: bytes, setting: InstrumentSetting) -> bool:
         return True
 
-    def _reselection(self, ours: Selection, theirs: Selection) -> Pairs:
+    def _reselection(self, ours: ChannelSelection, theirs: ChannelSelection) -> Pairs:
         return tuple(pair for pair in ours.items() if pair not in theirs.items())
 
 
 def state_for(surface: int) -> InstrumentState:
-    return SurfaceState(Surface(surface)) if surface else InstrumentState()
+    return SurfaceState(SurfaceKind(surface)) if surface else InstrumentState()

@@ -11,7 +11,7 @@ FREEWHEEL = 250 * MS  # how long the tape is taken to run on when time code drop
 _SPEED_WINDOW = 64  # quarter frames
 
 
-class Tape(msgspec.Struct, frozen=True):
+class TimeCodePosition(msgspec.Struct, frozen=True):
     """At the steady date `seen`, the tape was at `position` and ran at `speed` (0: stopped)."""
 
     seen: int = 0
@@ -30,9 +30,9 @@ class Tape(msgspec.Struct, frozen=True):
         return self.seen + wait if wait <= FREEWHEEL else NEVER
 
 
-class TapeFollower:
+class TimeCodeFollower:
     def __init__(self) -> None:
-        self.tape = Tape()
+        self.tape = TimeCodePosition()
         self._nibbles: list[int] = []
         self._last_piece = -1
         self._last_date = -NEVER
@@ -47,7 +47,7 @@ class TapeFollower:
         position = timecode.read_full_frame(raw)
         if position is None:
             return False
-        self.tape = Tape(date, position.date, 0.0, position.fps)
+        self.tape = TimeCodePosition(date, position.date, 0.0, position.fps)
         self._quarters, self._is_located = 4 * position.frame_count, True
         self._nibbles.clear()
         self._recent.clear()
@@ -64,7 +64,7 @@ class TapeFollower:
         first_date, first_position = self._recent[0]
         is_measured = len(self._recent) >= 8 and date > first_date
         speed = (position - first_position) / (date - first_date) if is_measured else 1.0
-        self.tape = Tape(date, position, speed, fps)
+        self.tape = TimeCodePosition(date, position, speed, fps)
         return True
 
     def _count(self, piece: int, date: int) -> None:

@@ -8,7 +8,7 @@ TICKS_A_BEAT = 24
 _LONGEST_TICK = 500 * MS  # a longer silence is a pause
 
 
-class Tempo:
+class TempoEstimator:
     def __init__(self) -> None:
         self.beat: float | None = None  # its length, which a pause does not change
         self._dates: deque[int] = deque(maxlen=TICKS_A_BEAT + 1)

@@ -9,7 +9,7 @@ _LAST_SIXTEENTH = 0x3FFF
 
 
 @dataclass(slots=True)
-class Transport:
+class SequencerTransport:
     """None means that it has not been told."""
 
     is_running: bool | None = None
@@ -17,7 +17,7 @@ class Transport:
     song: int | None = None
 
     def __bool__(self) -> bool:
-        return self != Transport()
+        return self != SequencerTransport()
 
     def follow(self, raw: bytes) -> None:
         status = raw[0]
@@ -41,11 +41,11 @@ class Transport:
         if raw[0] == SONG:
             self.song = None
 
-    def leading(self, follower: "Transport") -> list[bytes]:
+    def leading(self, follower: "SequencerTransport") -> list[bytes]:
         song = [] if self.song in (None, follower.song) else [bytes([SONG, self.song or 0])]
         return song + self._by_clock(follower)
 
-    def _by_clock(self, follower: "Transport") -> list[bytes]:
+    def _by_clock(self, follower: "SequencerTransport") -> list[bytes]:
         runs = bool(follower.is_running) if self.is_running is None else self.is_running
         is_placed = self.ticks in (None, follower.ticks)
         if is_placed or self.ticks is None or self.ticks // TICKS_A_SIXTEENTH > _LAST_SIXTEENTH:

@@ -76,7 +76,7 @@ def from_midi1(raw: bytes, group: int) -> Iterator[bytes]:
         yield bytes([SYSEX7 << 4 | group, form << 4 | len(data)]) + data.ljust(6, b"\0")
 
 
-class Widener:
+class Midi2Upscaler:
     """Scales MIDI 1.0 channel messages up. In MIDI 2.0 a bank is part of the program change, and
     a parameter is one message, so the controllers that select those are kept until they count."""
 

@@ -9,7 +9,7 @@ from random import Random
 
 from msnet_protocol.bridge import Address, text_in
 from msnet_protocol.midi2 import wire
-from msnet_protocol.midi2.wire import Bye, Code, Command, Identity
+from msnet_protocol.midi2.wire import ByeReason, CommandCode, EndpointIdentity, Midi2Command
 from msnet_protocol.units import MS, NEVER, SECOND
 
 BY_SECRET, BY_USER = 1, 2  # in an invitation
@@ -32,15 +32,15 @@ class Credentials:
     def methods(self) -> int:
         return BY_SECRET * bool(self.secret) | BY_USER * bool(self.passwords)
 
-    def answer(self, challenge: Command) -> Command | None:
+    def answer(self, challenge: Midi2Command) -> Midi2Command | None:
         nonce = challenge.payload[: wire.NONCE_BYTES]
-        if challenge.code == Code.SECRET_REQUIRED and self.secret:
-            return Command(Code.INVITATION_WITH_SECRET, 0, digest(nonce, self.secret))
+        if challenge.code == CommandCode.SECRET_REQUIRED and self.secret:
+            return Midi2Command(CommandCode.INVITATION_WITH_SECRET, 0, digest(nonce, self.secret))
         for user, password in (
-            self.passwords.items() if challenge.code == Code.USER_REQUIRED else ()
+            self.passwords.items() if challenge.code == CommandCode.USER_REQUIRED else ()
         ):
             proof = digest(nonce, user, password) + wire.padded(user.encode())
-            return Command(Code.INVITATION_WITH_USER, 0, proof)
+            return Midi2Command(CommandCode.INVITATION_WITH_USER, 0, proof)
         return None
 
 
@@ -49,43 +49,45 @@ def digest(nonce: bytes, *texts: str) -> bytes:
 
 
 @dataclass
-class _Challenge:
-    identity: Identity
-    code: Code
+class _AuthChallenge:
+    identity: EndpointIdentity
+    code: CommandCode
     nonce: bytes
 
 
 @dataclass
-class _Suspect:
+class _FailedAttempts:
     """Until `free_at`, nothing that it claims is even looked at."""
 
     delay: int = FIRST_DELAY // 2
     free_at: int = 0
-    answer: tuple[Command, Address] | None = None
+    answer: tuple[Midi2Command, Address] | None = None
 
 
-class Doorkeeper:
+class Authenticator:
     """The host's side."""
 
-    def __init__(self, identity: Identity, credentials: Credentials, random: Random) -> None:
+    def __init__(
+        self, identity: EndpointIdentity, credentials: Credentials, random: Random
+    ) -> None:
         self._identity = identity
         self._credentials = credentials
         self._random = random
-        self._challenges: dict[Address, _Challenge] = {}
-        self._suspects: dict[str, _Suspect] = {}
+        self._challenges: dict[Address, _AuthChallenge] = {}
+        self._suspects: dict[str, _FailedAttempts] = {}
 
     @property
     def deadline(self) -> int:
         return min((each.free_at for each in self._suspects.values() if each.answer), default=NEVER)
 
-    def challenge(self, invitation: Command, address: Address) -> Command:
+    def challenge(self, invitation: Midi2Command, address: Address) -> Midi2Command:
         if not (common := invitation.second & self._credentials.methods):
-            return wire.bye(Bye.NO_COMMON_AUTHENTICATION)
-        code = Code.SECRET_REQUIRED if common & BY_SECRET else Code.USER_REQUIRED
+            return wire.bye(ByeReason.NO_COMMON_AUTHENTICATION)
+        code = CommandCode.SECRET_REQUIRED if common & BY_SECRET else CommandCode.USER_REQUIRED
         old = self._challenges.pop(address, None)
         letters = self._random.choices(string.ascii_letters + string.digits, k=wire.NONCE_BYTES)
         nonce = old.nonce if old else "".join(letters).encode()
-        self._challenges[address] = _Challenge(invitation.identity, code, nonce)
+        self._challenges[address] = _AuthChallenge(invitation.identity, code, nonce)
         if len(self._challenges) > MAX_CHALLENGES:
             del self._challenges[next(iter(self._challenges))]
         return wire.introduction(code, self._identity, 0, nonce)
@@ -93,13 +95,13 @@ class Doorkeeper:
     def has_challenged(self, address: Address) -> bool:
         return address in self._challenges
 
-    def has_issued(self, challenge: Command) -> bool:
+    def has_issued(self, challenge: Midi2Command) -> bool:
         return any(challenge.payload.startswith(each.nonce) for each in self._challenges.values())
 
     def is_delaying(self, address: Address, now: int) -> bool:
         return now < self._suspect_at(address[0], now).free_at
 
-    def admit(self, proof: Command, address: Address, now: int) -> Identity | None:
+    def admit(self, proof: Midi2Command, address: Address, now: int) -> EndpointIdentity | None:
         """A wrong proof is answered later, through `answers_due`."""
         challenge = self._challenges[address]
         if not (fault := self._fault_in(proof, challenge.nonce)):
@@ -114,7 +116,7 @@ class Doorkeeper:
         )
         return None
 
-    def answers_due(self, now: int) -> list[tuple[Command, Address]]:
+    def answers_due(self, now: int) -> list[tuple[Midi2Command, Address]]:
         answers = []
         for suspect in self._suspects.values():
             if suspect.answer and now >= suspect.free_at:
@@ -125,16 +127,16 @@ class Doorkeeper:
     def _key_of(self, host: str) -> str:
         return host if host in self._suspects or len(self._suspects) < MAX_SUSPECTS else ""
 
-    def _suspect_at(self, host: str, now: int) -> _Suspect:
+    def _suspect_at(self, host: str, now: int) -> _FailedAttempts:
         suspects = self._suspects.items()
         self._suspects = {
             key: each for key, each in suspects if now < each.free_at + _FORGIVEN_AFTER
         }
-        return self._suspects.get(self._key_of(host), _Suspect())
+        return self._suspects.get(self._key_of(host), _FailedAttempts())
 
-    def _fault_in(self, proof: Command, nonce: bytes) -> int:
+    def _fault_in(self, proof: Midi2Command, nonce: bytes) -> int:
         given, credentials = proof.payload[:_DIGEST_BYTES], self._credentials
-        if proof.code == Code.INVITATION_WITH_SECRET:
+        if proof.code == CommandCode.INVITATION_WITH_SECRET:
             texts = [credentials.secret]
         else:
             user = text_in(proof.payload[_DIGEST_BYTES:])

@@ -3,7 +3,7 @@
 from msnet_protocol.bridge import Address
 from msnet_protocol.midi2 import wire
 from msnet_protocol.midi2.authentication import UNKNOWN_USER, Credentials
-from msnet_protocol.midi2.wire import Bye, Code, Command, Identity
+from msnet_protocol.midi2.wire import ByeReason, CommandCode, EndpointIdentity, Midi2Command
 from msnet_protocol.units import SECOND
 
 INTERVAL = 1 * SECOND
@@ -15,20 +15,20 @@ _ROUND = 5  # attempts. Then it takes its call back: some hosts answer only a fi
 _PROOF_ATTEMPTS = 30  # a host may be slow on purpose
 
 
-class Invitation:
-    def __init__(self, identity: Identity, credentials: Credentials) -> None:
+class Midi2Invitation:
+    def __init__(self, identity: EndpointIdentity, credentials: Credentials) -> None:
         self.due = 0
         self.failure = ""
         self.is_pending = self.has_had_session = False
-        self.host: Identity | None = None  # once it has said
+        self.host: EndpointIdentity | None = None  # once it has said
         self.answers_from: Address | None = None  # a host with several addresses may use another
         self._credentials = credentials
-        self._call = wire.introduction(Code.INVITATION, identity, credentials.methods)
-        self._proof: Command | None = None
+        self._call = wire.introduction(CommandCode.INVITATION, identity, credentials.methods)
+        self._proof: Midi2Command | None = None
         self._attempts = 0
         self._awaits_user = False
 
-    def ask(self, now: int) -> Command:
+    def ask(self, now: int) -> Midi2Command:
         self._awaits_user &= self._attempts < _PROOF_ATTEMPTS
         if self._attempts >= _PATIENCE and not self._awaits_user:
             self.failure = "does not answer. Check its address, that it is on, and both firewalls."
@@ -36,38 +36,38 @@ class Invitation:
             self._proof = None
         self.due, self.is_pending, self._attempts = now + INTERVAL, True, self._attempts + 1
         begins_anew = self._attempts % _ROUND == 0 and not self._awaits_user
-        return self._proof or (wire.bye(Bye.CANCELLED) if begins_anew else self._call)
+        return self._proof or (wire.bye(ByeReason.CANCELLED) if begins_anew else self._call)
 
-    def receive_answer(self, answer: Command, now: int) -> Command | None:
+    def receive_answer(self, answer: Midi2Command, now: int) -> Midi2Command | None:
         """Of any kind but an acceptance. Returns what is to be said to it."""
-        self._attempts, self._awaits_user = 0, answer.code == Code.PENDING
-        if answer.code == Code.BYE:
+        self._attempts, self._awaits_user = 0, answer.code == CommandCode.PENDING
+        if answer.code == CommandCode.BYE:
             self._give_up(wire.cause_in(answer), answer.first, now)
-        elif answer.code == Code.PENDING:
+        elif answer.code == CommandCode.PENDING:
             self.host, self.due = answer.identity, now + SHORT_PAUSE
             self.failure = "waits for its user to allow this host. Do that there."
         elif answer.second and self._proof:
-            is_stranger = answer.code == Code.USER_REQUIRED and answer.second == UNKNOWN_USER
-            reason = Bye.UNKNOWN_USER if is_stranger else Bye.WRONG_PASSWORD
+            is_stranger = answer.code == CommandCode.USER_REQUIRED and answer.second == UNKNOWN_USER
+            reason = ByeReason.UNKNOWN_USER if is_stranger else ByeReason.WRONG_PASSWORD
             return self._cancel(wire.cause_in(wire.bye(reason)), now)
         elif proof := self._credentials.answer(answer):
             self._proof = proof
             return self.ask(now)
-        elif answer.code == Code.SECRET_REQUIRED:
+        elif answer.code == CommandCode.SECRET_REQUIRED:
             return self._cancel("demands a secret. Give --secret-file.", now)
         else:
             return self._cancel("demands a user and a password. Give --users-file.", now)
         return None
 
-    def note_accepted(self, host: Identity, now: int) -> None:
+    def note_accepted(self, host: EndpointIdentity, now: int) -> None:
         self.host, self.failure, self.due, self._awaits_user = host, "", now + INTERVAL, False
         self.is_pending, self._proof, self._attempts = False, None, 0
 
-    def _cancel(self, why: str, now: int) -> Command:
-        self._give_up(why, Bye.WRONG_PASSWORD, now)
-        return wire.bye(Bye.CANCELLED)
+    def _cancel(self, why: str, now: int) -> Midi2Command:
+        self._give_up(why, ByeReason.WRONG_PASSWORD, now)
+        return wire.bye(ByeReason.CANCELLED)
 
     def _give_up(self, why: str, reason: int, now: int) -> None:
-        pause = LONG_PAUSE if Bye.DECLINED < reason < Bye.CANCELLED else SHORT_PAUSE
-        self.due = now + (DECLINED_PAUSE if reason == Bye.DECLINED else pause)
+        pause = LONG_PAUSE if ByeReason.DECLINED < reason < ByeReason.CANCELLED else SHORT_PAUSE
+        self.due = now + (DECLINED_PAUSE if reason == ByeReason.DECLINED else pause)
         self.failure, self.is_pending, self._proof = why, False, None

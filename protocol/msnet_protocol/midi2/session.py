@@ -4,13 +4,21 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from msnet_protocol.bridge import Address, Datagram, Heard, Lost, Mailbox, PeerReport, Quality
+from msnet_protocol.bridge import (
+    Address,
+    Datagram,
+    MachineOutput,
+    PeerLostPackets,
+    PeerPlayed,
+    PeerReport,
+    SessionQuality,
+)
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi2 import wire
-from msnet_protocol.midi2.discovery import STREAM, Discovery
-from msnet_protocol.midi2.streams import Incoming, Outgoing
-from msnet_protocol.midi2.translation import Translator, packets_in
-from msnet_protocol.midi2.wire import Code, Command, Identity
+from msnet_protocol.midi2.discovery import STREAM, EndpointDiscovery
+from msnet_protocol.midi2.streams import Midi2ReceiveStream, Midi2SendStream
+from msnet_protocol.midi2.translation import UmpTranslator, packets_in
+from msnet_protocol.midi2.wire import CommandCode, EndpointIdentity, Midi2Command
 from msnet_protocol.units import MS, NEVER, SECOND
 
 HOST, CLIENT = 0, 1  # our two sockets, by the role that we have on each
@@ -23,7 +31,7 @@ _PINGS_RECKONED = 64
 _PING_UNIT = 100  # microseconds
 
 
-class Place(NamedTuple):
+class SessionAddress(NamedTuple):
     address: Address
     socket: int
 
@@ -32,22 +40,22 @@ class Midi2Session:
     def __init__(
         self,
         number: int,
-        place: Place,
-        peer: Identity,
-        discovery: Discovery,
-        mailbox: Mailbox,
+        place: SessionAddress,
+        peer: EndpointIdentity,
+        discovery: EndpointDiscovery,
+        mailbox: MachineOutput,
         now: int,
     ) -> None:
         self.number = number
         self.place = place
         self.peer = peer
         self.heard_at = self._opened_at = now
-        self.outgoing = Outgoing(self.say)
-        self.incoming = Incoming(self.say)
+        self.outgoing = Midi2SendStream(self.say)
+        self.incoming = Midi2ReceiveStream(self.say)
         self._discovery = discovery
-        self._translator = Translator(discovery)
+        self._translator = UmpTranslator(discovery)
         self._mailbox = mailbox
-        self._quality = Quality(_PINGS_RECKONED)
+        self._quality = SessionQuality(_PINGS_RECKONED)
         self._asked_at = deque([-NEVER], maxlen=_QUESTIONS_A_SECOND)
         self._pinged_at = -NEVER
         self._held_until = now + _DIALECT_WAIT
@@ -91,7 +99,7 @@ class Midi2Session:
             self._resets_left -= 1
             self._reset_at = now + RESET_INTERVAL if self._resets_left >= 0 else NEVER
             if self._resets_left >= 0:
-                self.say(Command(Code.RESET))
+                self.say(Midi2Command(CommandCode.RESET))
         if self._reset_at < NEVER:
             return
         if now >= self._ping_date:
@@ -100,26 +108,26 @@ class Midi2Session:
             self.outgoing.poll(now)
         self._play(self.incoming.poll(now), now)
 
-    def receive(self, command: Command, now: int) -> None:
+    def receive(self, command: Midi2Command, now: int) -> None:
         match command.code:
-            case Code.UMP if self._reset_at == NEVER:
+            case CommandCode.UMP if self._reset_at == NEVER:
                 self._play(self.incoming.receive(command, now), now)
-            case Code.RETRANSMIT:
+            case CommandCode.RETRANSMIT:
                 self.outgoing.retransmit(command)
-            case Code.RETRANSMIT_ERROR:
+            case CommandCode.RETRANSMIT_ERROR:
                 self._play(self.incoming.note_refused(False, now), now)
-            case Code.RESET:
+            case CommandCode.RESET:
                 self._play([None], now)
                 self._count_from_zero()
-                self.say(Command(Code.RESET_REPLY))
-            case Code.RESET_REPLY if self._reset_at < NEVER:
+                self.say(Midi2Command(CommandCode.RESET_REPLY))
+            case CommandCode.RESET_REPLY if self._reset_at < NEVER:
                 self._count_from_zero()
-            case Code.PING_REPLY:
+            case CommandCode.PING_REPLY:
                 self._receive_ping_reply(command, now)
-            case Code.NAK if command.payload:
+            case CommandCode.NAK if command.payload:
                 self._receive_nak(command.first, command.payload, now)
 
-    def say(self, *commands: Command) -> None:
+    def say(self, *commands: Midi2Command) -> None:
         self._mailbox.datagrams.append(Datagram(wire.encode(*commands), *self.place))
 
     def _ping(self, now: int) -> None:
@@ -129,32 +137,32 @@ class Midi2Session:
         self.outgoing.send_nothing(now)
         self._pinged_at = now
         self._quality.note_probe()
-        self.say(Command(Code.PING, 0, _ping_id(now)))
+        self.say(Midi2Command(CommandCode.PING, 0, _ping_id(now)))
 
-    def _receive_ping_reply(self, reply: Command, now: int) -> None:
+    def _receive_ping_reply(self, reply: Midi2Command, now: int) -> None:
         if reply.payload[:4] == _ping_id(self._pinged_at):
             self._quality.note_answer(now - self._pinged_at)
             self._held_until = 0
 
     def _receive_nak(self, reason: int, refused: bytes, now: int) -> None:
-        if refused[0] == Code.RETRANSMIT:
+        if refused[0] == CommandCode.RETRANSMIT:
             self._play(self.incoming.note_refused(True, now), now)
-        elif refused[0] == Code.RESET:
+        elif refused[0] == CommandCode.RESET:
             self._reset_at = NEVER
-        elif refused[0] == Code.UMP and reason == wire.NAK_MALFORMED:
+        elif refused[0] == CommandCode.UMP and reason == wire.NAK_MALFORMED:
             self.outgoing.narrow(int.from_bytes(refused[2:4]), now)
 
     def _count_from_zero(self) -> None:
         self.outgoing.reset()
-        self.incoming, self._reset_at = Incoming(self.say), NEVER
+        self.incoming, self._reset_at = Midi2ReceiveStream(self.say), NEVER
 
     def _play(self, payloads: Iterable[bytes | None], now: int) -> None:
         for payload in payloads:
             if payload is None:
                 self._translator.drop_unfinished()
-                self._mailbox.notices.append(Lost(self.number))
+                self._mailbox.notices.append(PeerLostPackets(self.number))
             elif events := [e for each in packets_in(payload) for e in self._events_of(each, now)]:
-                self._mailbox.notices.append(Heard(self.number, events))
+                self._mailbox.notices.append(PeerPlayed(self.number, events))
 
     def _events_of(self, packet: bytes, now: int) -> Iterable[Event]:
         if packet[0] >> 4 != STREAM:

@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from msnet_protocol.bridge import Backlog
+from msnet_protocol.bridge import SendBacklog
 from msnet_protocol.codec import unwrap
 from msnet_protocol.midi2 import wire
 from msnet_protocol.midi2.translation import packets_in
-from msnet_protocol.midi2.wire import Code, Command
+from msnet_protocol.midi2.wire import CommandCode, Midi2Command
 from msnet_protocol.units import MS, NEVER, SECOND
 
 EARLIER_COMMANDS = 2  # repeated ahead of each new one
@@ -22,20 +22,20 @@ _NO_OPERATION = bytes(4)
 Say = Callable[..., None]  # commands, in one datagram
 
 
-class Outgoing:
+class Midi2SendStream:
     """Zephyr takes one packet in a command, refuses an empty one, and would play each repeat.
 
     That is the `is_narrow` dialect.
     """
 
     def __init__(self, say: Say) -> None:
-        self.backlog = Backlog()
+        self.backlog = SendBacklog()
         self.is_narrow = False
         self._say = say
         self.reset()
 
     def reset(self) -> None:
-        self._sent: deque[Command] = deque(maxlen=KEPT_COMMANDS)
+        self._sent: deque[Midi2Command] = deque(maxlen=KEPT_COMMANDS)
         self._next_sequence = 0
         self._idle_at = self._idle_wait = NEVER
 
@@ -65,11 +65,11 @@ class Outgoing:
                 for packet in packets_in(command.payload):
                     self._send([packet], now)
 
-    def retransmit(self, request: Command) -> None:
+    def retransmit(self, request: Midi2Command) -> None:
         start = self._index_of(request.specific)
         if not 0 <= start < len(self._sent):
             first = request.specific.to_bytes(2) + bytes(2)
-            self._say(Command(Code.RETRANSMIT_ERROR, wire.NOT_BUFFERED << 8, first))
+            self._say(Midi2Command(CommandCode.RETRANSMIT_ERROR, wire.NOT_BUFFERED << 8, first))
             return
         count = min(int.from_bytes(request.payload[:2]) or _MOST_RESENT, _MOST_RESENT)
         for index in range(start, min(start + count, len(self._sent))):
@@ -83,7 +83,7 @@ class Outgoing:
     def _send(self, packets: list[bytes], now: int) -> None:
         payloads = packets if self.is_narrow else [b"".join(packets)]
         for payload in payloads:
-            self._sent.append(Command(Code.UMP, self._next_sequence & 0xFFFF, payload))
+            self._sent.append(Midi2Command(CommandCode.UMP, self._next_sequence & 0xFFFF, payload))
             self._next_sequence += 1
         count = len(payloads) if self.is_narrow else min(len(self._sent), EARLIER_COMMANDS + 1)
         self._say(*(self._sent[index] for index in range(-count, 0)))
@@ -91,7 +91,7 @@ class Outgoing:
         self._idle_at = now + self._idle_wait if has_idle else NEVER
 
 
-class Incoming:
+class Midi2ReceiveStream:
     """Its methods yield the payloads that can be played, and None where some are lost for good."""
 
     def __init__(self, say: Say) -> None:
@@ -102,7 +102,7 @@ class Incoming:
         self._expected = self._requests = 0
         self._held: dict[int, bytes] = {}
 
-    def receive(self, command: Command, now: int) -> Iterator[bytes | None]:
+    def receive(self, command: Midi2Command, now: int) -> Iterator[bytes | None]:
         sequence = unwrap(command.specific, self._expected, bits=16)
         if sequence >= self._expected:
             self._held[sequence], self.has_received = command.payload, True
@@ -117,7 +117,7 @@ class Incoming:
         self._requests += 1
         self.deadline = now + GAP_WAIT * self._requests
         count = (min(self._held) - self._expected).to_bytes(2)
-        self._say(Command(Code.RETRANSMIT, self._expected & 0xFFFF, count + bytes(2)))
+        self._say(Midi2Command(CommandCode.RETRANSMIT, self._expected & 0xFFFF, count + bytes(2)))
 
     def note_refused(self, is_for_good: bool, now: int) -> Iterator[bytes | None]:
         self._can_ask &= not is_for_good

@@ -6,7 +6,7 @@ from msnet_protocol.midi import ump
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import KINDS, MAX_EVENT_BYTES, UMP_SIZE, is_well_formed
 from msnet_protocol.midi.plain import to_plain
-from msnet_protocol.midi2.discovery import MIDI2, STREAM, Discovery
+from msnet_protocol.midi2.discovery import MIDI2, STREAM, EndpointDiscovery
 
 _UTILITY = 0
 
@@ -17,13 +17,13 @@ def packets_in(payload: bytes) -> Iterator[bytes]:
         payload = payload[size:]
 
 
-class Translator:
+class UmpTranslator:
     """MIDI 1.0 leaves scaled up if the protocol is MIDI 2.0. A MIDI 2.0 packet leaves as it is,
     unless the peer has asked for MIDI 1.0."""
 
-    def __init__(self, discovery: Discovery) -> None:
+    def __init__(self, discovery: EndpointDiscovery) -> None:
         self._discovery = discovery
-        self._widener = ump.Widener()
+        self._widener = ump.Midi2Upscaler()
         self._sysex: dict[int, bytearray] = {}  # by group
 
     def to_packets(self, event: Event) -> Iterator[bytes]:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from construct import Bytes, Int8ub, Int16ub, Struct, this
 
 from msnet_protocol.bridge import clipped, text_in
-from msnet_protocol.codec import Refused, build, parse
+from msnet_protocol.codec import PacketRefused, build, parse
 
 SIGNATURE = b"MIDI"
 MAX_UMP_BYTES = 4 * 64  # in one command
 MAX_NAME_BYTES, MAX_PRODUCT_ID_BYTES = 98, 42
 
 
-class Code(IntEnum):
+class CommandCode(IntEnum):
     INVITATION = 0x01
     INVITATION_WITH_SECRET = 0x02
     INVITATION_WITH_USER = 0x03
@@ -34,7 +34,7 @@ class Code(IntEnum):
     UMP = 0xFF
 
 
-class Bye(IntEnum):
+class ByeReason(IntEnum):
     USER = 0x01
     TIME_OUT = 0x04
     NO_SESSION = 0x05
@@ -49,40 +49,40 @@ class Bye(IntEnum):
 
 
 _BYE_WORDS = {  # each completes "it …"
-    Bye.USER: "was disconnected by its user.",
+    ByeReason.USER: "was disconnected by its user.",
     0x02: "is being switched off.",
     0x03: "has lost too many packets. Check the network.",
-    Bye.TIME_OUT: "has stopped hearing this host. Check the network.",
-    Bye.NO_SESSION: "has no session with this host.",
-    Bye.NOTHING_PENDING: "expects no answer from this host.",
+    ByeReason.TIME_OUT: "has stopped hearing this host. Check the network.",
+    ByeReason.NO_SESSION: "has no session with this host.",
+    ByeReason.NOTHING_PENDING: "expects no answer from this host.",
     0x07: "has found an error of protocol.",
-    Bye.HOST_FULL: "has no room for another session. Disconnect one there.",
-    Bye.AUTHENTICATION_UNASKED: "has forgotten the invitation.",
-    Bye.DECLINED: "declines the invitation. Allow this host there.",
-    Bye.WRONG_PASSWORD: "says that the secret or password is wrong. Check the file.",
-    Bye.UNKNOWN_USER: "knows no such user. Check the first line of --users-file.",
-    Bye.NO_COMMON_AUTHENTICATION: "demands a secret or a password. "
+    ByeReason.HOST_FULL: "has no room for another session. Disconnect one there.",
+    ByeReason.AUTHENTICATION_UNASKED: "has forgotten the invitation.",
+    ByeReason.DECLINED: "declines the invitation. Allow this host there.",
+    ByeReason.WRONG_PASSWORD: "says that the secret or password is wrong. Check the file.",
+    ByeReason.UNKNOWN_USER: "knows no such user. Check the first line of --users-file.",
+    ByeReason.NO_COMMON_AUTHENTICATION: "demands a secret or a password. "
     "Give --secret-file or --users-file.",
-    Bye.CANCELLED: "has taken back its invitation.",
+    ByeReason.CANCELLED: "has taken back its invitation.",
 }
 _MAX_TEXT_LENGTH = 120
 
 NAK_UNSUPPORTED, NAK_UNEXPECTED, NAK_MALFORMED = 0x01, 0x02, 0x03
 NOT_BUFFERED = 0x01
 NONCE_BYTES = 16
-CHALLENGES = (Code.SECRET_REQUIRED, Code.USER_REQUIRED)
+CHALLENGES = (CommandCode.SECRET_REQUIRED, CommandCode.USER_REQUIRED)
 
 _Layout = Struct(
     "code" / Int8ub, "words" / Int8ub, "specific" / Int16ub, "payload" / Bytes(4 * this.words)
 )
 
 
-class Identity(NamedTuple):
+class EndpointIdentity(NamedTuple):
     name: str
     product_id: str
 
 
-class Command(NamedTuple):
+class Midi2Command(NamedTuple):
     code: int
     specific: int = 0  # the header's two command-specific bytes
     payload: bytes = b""
@@ -100,11 +100,11 @@ class Command(NamedTuple):
         return self.specific & 0xFF
 
     @property
-    def identity(self) -> Identity:
+    def identity(self) -> EndpointIdentity:
         """Of an invitation or an answer. Some peers give the name's length as 0."""
         texts = self.payload[NONCE_BYTES if self.code in CHALLENGES else 0 :]
         end = 4 * self.first or len(texts)
-        return Identity(
+        return EndpointIdentity(
             text_in(texts[:end][:MAX_NAME_BYTES]), text_in(texts[end:][:MAX_PRODUCT_ID_BYTES])
         )
 
@@ -113,17 +113,19 @@ def padded(text: bytes) -> bytes:
     return text + bytes(-len(text) % 4)
 
 
-def introduction(code: Code, identity: Identity, second: int = 0, nonce: bytes = b"") -> Command:
+def introduction(
+    code: CommandCode, identity: EndpointIdentity, second: int = 0, nonce: bytes = b""
+) -> Midi2Command:
     name = padded(clipped(identity.name, MAX_NAME_BYTES))
     product_id = padded(clipped(identity.product_id, MAX_PRODUCT_ID_BYTES))
-    return Command(code, len(name) // 4 << 8 | second, nonce + name + product_id)
+    return Midi2Command(code, len(name) // 4 << 8 | second, nonce + name + product_id)
 
 
-def bye(reason: Bye, text: str = "") -> Command:
-    return Command(Code.BYE, reason << 8, padded(text.encode()))
+def bye(reason: ByeReason, text: str = "") -> Midi2Command:
+    return Midi2Command(CommandCode.BYE, reason << 8, padded(text.encode()))
 
 
-def cause_in(bye: Command) -> str:
+def cause_in(bye: Midi2Command) -> str:
     """It completes "it …"."""
     words = _BYE_WORDS.get(
         bye.first, f"says goodbye{f' for reason {bye.first:02X}' * bool(bye.first)}."
@@ -132,21 +134,21 @@ def cause_in(bye: Command) -> str:
     return f'{words} It says: "{text}"' if text else words
 
 
-def nak(reason: int, offender: Command) -> Command:
-    return Command(Code.NAK, reason << 8, offender.encode()[:4])
+def nak(reason: int, offender: Midi2Command) -> Midi2Command:
+    return Midi2Command(CommandCode.NAK, reason << 8, offender.encode()[:4])
 
 
-def encode(*commands: Command) -> bytes:
+def encode(*commands: Midi2Command) -> bytes:
     return SIGNATURE + b"".join(command.encode() for command in commands)
 
 
-def decode(datagram: bytes) -> Iterator[Command]:
+def decode(datagram: bytes) -> Iterator[Midi2Command]:
     if not datagram.startswith(SIGNATURE):
-        raise Refused("not_midi2")
+        raise PacketRefused("not_midi2")
     position = len(SIGNATURE)
     while position < len(datagram):
         fields = parse(_Layout, datagram[position:])
         position += 4 + 4 * fields.words
         if position > len(datagram):
-            raise Refused("truncated")
-        yield Command(fields.code, fields.specific, fields.payload)
+            raise PacketRefused("truncated")
+        yield Midi2Command(fields.code, fields.specific, fields.payload)

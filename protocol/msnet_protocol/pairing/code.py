@@ -9,19 +9,19 @@ TAGS = 100
 _SECRETS = 10**6
 
 
-class Code(NamedTuple):
+class PairingCode(NamedTuple):
     """The `tag` is public, and tells invitations on one network apart."""
 
     tag: int
     secret: int
 
     @classmethod
-    def draw(cls, random: Random, tags_in_use: set[int]) -> "Code":
+    def draw(cls, random: Random, tags_in_use: set[int]) -> "PairingCode":
         free = [tag for tag in range(TAGS) if tag not in tags_in_use]
         return cls(random.choice(free or range(TAGS)), random.randrange(_SECRETS))
 
     @classmethod
-    def parse(cls, text: str) -> "Code":
+    def parse(cls, text: str) -> "PairingCode":
         """Spaces and dashes of any kind are passed over. Raises ValueError."""
         typed = unicodedata.normalize("NFKC", text)
         digits = "".join(c for c in typed if unicodedata.category(c) not in ("Pd", "Zs", "Cf"))

@@ -9,11 +9,17 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import Any, NamedTuple
 
-from msnet_protocol.codec import Refused
+from msnet_protocol.codec import PacketRefused
 from msnet_protocol.pairing import wire
-from msnet_protocol.pairing.code import Code
-from msnet_protocol.pairing.session import SHARE_BYTES, Session
-from msnet_protocol.pairing.wire import Application, Kind, Message, Refusal, Welcome
+from msnet_protocol.pairing.code import PairingCode
+from msnet_protocol.pairing.session import SHARE_BYTES, PairingSession
+from msnet_protocol.pairing.wire import (
+    JoinRefusal,
+    JoinRequest,
+    JoinWelcome,
+    PairingKind,
+    PairingMessage,
+)
 from msnet_protocol.units import MS, NEVER, SECOND
 
 LIFETIME = 600 * SECOND
@@ -23,11 +29,11 @@ _SEEKS, _SEEK_INTERVAL = 3, 100 * MS  # for the tags of other invitations
 _LINGER = 1 * SECOND  # so that the last wrong code is told even if a packet is lost
 
 
-class Opened(NamedTuple):
-    code: Code
+class InvitationOpened(NamedTuple):
+    code: PairingCode
 
 
-class Joined(NamedTuple):
+class MachineJoined(NamedTuple):
     names: list[str]
 
 
@@ -36,16 +42,16 @@ class CodeRefused(NamedTuple):
     tries_left: int
 
 
-class Ended(NamedTuple):
+class InvitationEnded(NamedTuple):
     is_expired: bool  # or else there were too many wrong codes
 
 
-News = Opened | Joined | CodeRefused | Ended
+News = InvitationOpened | MachineJoined | CodeRefused | InvitationEnded
 
 
 @dataclass
-class _Attempt:
-    session: Session
+class _JoinAttempt:
+    session: PairingSession
     address: Any
     their_share: bytes
     replies: dict[int, bytes] = field(default_factory=dict)  # by the kind that they answer
@@ -54,19 +60,22 @@ class _Attempt:
 
 class Inviter:
     def __init__(
-        self, random: Random, now: int, decide: Callable[[Application, Any], Welcome | Refusal]
+        self,
+        random: Random,
+        now: int,
+        decide: Callable[[JoinRequest, Any], JoinWelcome | JoinRefusal],
     ) -> None:
         """`decide` is asked about each machine that has proved the code, with its address."""
         self.news: list[News] = []
         self._random = random
         self._decide = decide
         self._id = random.randbytes(wire.ID_BYTES)
-        self._code: Code | None = None
+        self._code: PairingCode | None = None
         self._tags_in_use: set[int] = set()
         self._seeks_left = _SEEKS
         self._next_step = now
         self._tries_left = MAX_WRONG_CODES
-        self._attempts: dict[bytes, _Attempt] = {}
+        self._attempts: dict[bytes, _JoinAttempt] = {}
         self._outbox: list[tuple[bytes, Any]] = []
         self._busy_until = now
 
@@ -76,8 +85,8 @@ class Inviter:
 
     def receive(self, datagram: bytes, address: Any, now: int) -> None:
         if now >= self._busy_until:
-            with contextlib.suppress(Refused):
-                self._receive(Message.decode(datagram), address, now)
+            with contextlib.suppress(PacketRefused):
+                self._receive(PairingMessage.decode(datagram), address, now)
 
     def poll(self, now: int) -> list[tuple[bytes, Any]]:
         """The datagrams to send. An address of None means everyone."""
@@ -90,65 +99,76 @@ class Inviter:
 
     def _step(self, now: int) -> None:
         if self._code:
-            self.news.append(Ended(is_expired=self._tries_left > 0))
+            self.news.append(InvitationEnded(is_expired=self._tries_left > 0))
             self._tries_left, self._next_step = 0, NEVER
         elif self._seeks_left:
-            self._outbox.append((Message(Kind.SEEK, self._id, self._id, b"\0").encode(), None))
+            self._outbox.append(
+                (PairingMessage(PairingKind.SEEK, self._id, self._id, b"\0").encode(), None)
+            )
             self._seeks_left, self._next_step = self._seeks_left - 1, now + _SEEK_INTERVAL
         else:
-            self._code, self._next_step = Code.draw(self._random, self._tags_in_use), now + LIFETIME
-            self.news.append(Opened(self._code))
+            self._code, self._next_step = (
+                PairingCode.draw(self._random, self._tags_in_use),
+                now + LIFETIME,
+            )
+            self.news.append(InvitationOpened(self._code))
 
-    def _receive(self, message: Message, address: Any, now: int) -> None:
+    def _receive(self, message: PairingMessage, address: Any, now: int) -> None:
         attempt = self._attempts.get(message.attempt)
         is_open = self._tries_left > 0 and now < self._next_step
         if not self._code:
-            if message.kind == Kind.OFFER:
+            if message.kind == PairingKind.OFFER:
                 self._tags_in_use.update(message.body[:1])
-        elif message.kind == Kind.SEEK:
+        elif message.kind == PairingKind.SEEK:
             if is_open and message.body:
-                offer = Message(Kind.OFFER, self._id, message.attempt, bytes([self._code.tag]))
+                offer = PairingMessage(
+                    PairingKind.OFFER, self._id, message.attempt, bytes([self._code.tag])
+                )
                 self._outbox.append((offer.encode(), address))
         elif message.invitation != self._id:
             return
         elif not attempt:
-            if message.kind == Kind.START and is_open and len(message.body) == SHARE_BYTES:
+            if message.kind == PairingKind.START and is_open and len(message.body) == SHARE_BYTES:
                 self._start(self._code, message, address, now)
         else:
-            if message.kind == Kind.PROOF and Kind.PROOF not in attempt.replies and is_open:
+            if (
+                message.kind == PairingKind.PROOF
+                and PairingKind.PROOF not in attempt.replies
+                and is_open
+            ):
                 self._busy_until = now + wire.STEP_TIME
-                attempt.replies[Kind.PROOF] = self._judge(attempt, message, now)
-            elif message.kind == Kind.DONE and attempt.welcomed:
+                attempt.replies[PairingKind.PROOF] = self._judge(attempt, message, now)
+            elif message.kind == PairingKind.DONE and attempt.welcomed:
                 attempt.session.open(message)
-                attempt.replies[Kind.DONE] = attempt.session.seal(Kind.THANKS)
-                self.news.append(Joined(attempt.welcomed))
+                attempt.replies[PairingKind.DONE] = attempt.session.seal(PairingKind.THANKS)
+                self.news.append(MachineJoined(attempt.welcomed))
                 attempt.welcomed = []
             if reply := attempt.replies.get(message.kind):
                 self._outbox.append((reply, attempt.address))
 
-    def _start(self, code: Code, message: Message, address: Any, now: int) -> None:
+    def _start(self, code: PairingCode, message: PairingMessage, address: Any, now: int) -> None:
         """The reply confirms nothing, so the only way to try a code is a PROOF, which counts."""
         self._busy_until = now + wire.STEP_TIME
-        session = Session(code, self._id, message.attempt, False, self._random)
-        reply = session.plain(Kind.REPLY, session.own_share)
+        session = PairingSession(code, self._id, message.attempt, False, self._random)
+        reply = session.plain(PairingKind.REPLY, session.own_share)
         if len(self._attempts) >= MAX_ATTEMPTS:
             del self._attempts[next(iter(self._attempts))]
-        self._attempts[message.attempt] = _Attempt(
-            session, address, message.body, {Kind.START: reply}
+        self._attempts[message.attempt] = _JoinAttempt(
+            session, address, message.body, {PairingKind.START: reply}
         )
         self._outbox.append((reply, address))
 
-    def _judge(self, attempt: _Attempt, proof: Message, now: int) -> bytes:
+    def _judge(self, attempt: _JoinAttempt, proof: PairingMessage, now: int) -> bytes:
         try:
             attempt.session.finish(attempt.their_share)
-            application = Application.decode(attempt.session.open(proof))
-        except Refused:
+            application = JoinRequest.decode(attempt.session.open(proof))
+        except PacketRefused:
             self._tries_left -= 1
             self.news.append(CodeRefused(attempt.address, self._tries_left))
             if not self._tries_left:
                 self._next_step = now + _LINGER
-            return attempt.session.plain(Kind.WRONG, bytes([self._tries_left]))
+            return attempt.session.plain(PairingKind.WRONG, bytes([self._tries_left]))
         answer = self._decide(application, attempt.address)
-        if isinstance(answer, Welcome):
+        if isinstance(answer, JoinWelcome):
             attempt.welcomed = application.names
-        return attempt.session.seal(Kind.ANSWER, wire.encode_answer(answer))
+        return attempt.session.seal(PairingKind.ANSWER, wire.encode_answer(answer))

@@ -4,11 +4,17 @@ import contextlib
 from random import Random
 from typing import Any, NamedTuple
 
-from msnet_protocol.codec import Refused
+from msnet_protocol.codec import PacketRefused
 from msnet_protocol.pairing import wire
-from msnet_protocol.pairing.code import Code
-from msnet_protocol.pairing.session import Session
-from msnet_protocol.pairing.wire import Application, Kind, Message, Refusal, Welcome
+from msnet_protocol.pairing.code import PairingCode
+from msnet_protocol.pairing.session import PairingSession
+from msnet_protocol.pairing.wire import (
+    JoinRefusal,
+    JoinRequest,
+    JoinWelcome,
+    PairingKind,
+    PairingMessage,
+)
 from msnet_protocol.units import MS, NEVER, SECOND
 
 SEEKING_TIME = 6 * SECOND
@@ -20,10 +26,10 @@ _ANSWER_TIME = 5 * SECOND
 _THANKS_TIME = 2 * SECOND
 
 
-class Admitted(NamedTuple):
+class JoinAccepted(NamedTuple):
     """Store the key, and then call `confirm`."""
 
-    welcome: Welcome
+    welcome: JoinWelcome
     address: Any
 
 
@@ -35,52 +41,54 @@ class NoInvitation(NamedTuple):
     has_answered: bool  # one did at first
 
 
-class Confirmed(NamedTuple):
+class JoinConfirmed(NamedTuple):
     """The inviter has heard that we are in, or no longer answers."""
 
 
-News = Admitted | Refusal | WrongCode | NoInvitation | Confirmed
+News = JoinAccepted | JoinRefusal | WrongCode | NoInvitation | JoinConfirmed
 
 
-class _Offer(NamedTuple):
+class _OfferedInvitation(NamedTuple):
     invitation: bytes
     tag: int
     address: Any
 
 
 class Joiner:
-    def __init__(self, code: Code, application: Application, random: Random, now: int) -> None:
+    def __init__(
+        self, code: PairingCode, application: JoinRequest, random: Random, now: int
+    ) -> None:
         self.news: list[News] = []
         self._code = code
         self._application = application
         self._random = random
         self._id = random.randbytes(wire.ID_BYTES)
         self._began_at = now
-        self._offers: dict[bytes, _Offer] = {}
+        self._offers: dict[bytes, _OfferedInvitation] = {}
         self._tried: list[bytes] = []
-        self._session: Session | None = None
+        self._session: PairingSession | None = None
         self._address: Any = None
-        self._awaited: Kind | None = None
+        self._awaited: PairingKind | None = None
         self._next_sending = self._give_up_at = now
-        seek = Message(Kind.SEEK, bytes(wire.ID_BYTES), self._id, b"\0")
-        self._repeat(seek.encode(), Kind.OFFER, now, SEEKING_TIME)
+        seek = PairingMessage(PairingKind.SEEK, bytes(wire.ID_BYTES), self._id, b"\0")
+        self._repeat(seek.encode(), PairingKind.OFFER, now, SEEKING_TIME)
 
     @property
     def deadline(self) -> int:
         return self._next_sending
 
     def receive(self, datagram: bytes, address: Any, now: int) -> None:
-        with contextlib.suppress(Refused):
-            message = Message.decode(datagram)
-            if message.kind == Kind.OFFER and message.attempt == self._id and message.body:
+        with contextlib.suppress(PacketRefused):
+            message = PairingMessage.decode(datagram)
+            if message.kind == PairingKind.OFFER and message.attempt == self._id and message.body:
                 if len(self._offers) < MAX_OFFERS:
-                    offer = _Offer(message.invitation, message.body[0], address)
+                    offer = _OfferedInvitation(message.invitation, message.body[0], address)
                     self._offers.setdefault(offer.invitation, offer)
             elif self._session and (message.invitation, message.attempt) == self._session.ids:
                 self._take(self._session, message, now)
 
     def poll(self, now: int) -> list[tuple[bytes, Any]]:
-        if self._awaited == Kind.OFFER and (offer := self._choose(now)):
+        if self._awaited == PairingKind.OFFER and (offer := self._choose(now)):
             self._start(offer, now)
         if now < self._next_sending:
             return []
@@ -92,51 +100,57 @@ class Joiner:
 
     def confirm(self, now: int) -> None:
         assert self._session
-        self._repeat(self._session.seal(Kind.DONE), Kind.THANKS, now, _THANKS_TIME)
+        self._repeat(self._session.seal(PairingKind.DONE), PairingKind.THANKS, now, _THANKS_TIME)
 
-    def _choose(self, now: int) -> _Offer | None:
+    def _choose(self, now: int) -> _OfferedInvitation | None:
         """A lone invitation is tried whatever its tag, so that any wrong code counts there."""
         untried = [each for each in self._offers.values() if each.invitation not in self._tried]
         if len(self._offers) == 1 and now - self._began_at >= _WAIT_FOR_OWN_TAG:
             return next(iter(untried), None)
         return next((each for each in untried if each.tag == self._code.tag), None)
 
-    def _start(self, offer: _Offer, now: int) -> None:
+    def _start(self, offer: _OfferedInvitation, now: int) -> None:
         self._tried.append(offer.invitation)
-        self._session = Session(self._code, offer.invitation, self._id, True, self._random)
+        self._session = PairingSession(self._code, offer.invitation, self._id, True, self._random)
         self._address = offer.address
-        start = self._session.plain(Kind.START, self._session.own_share)
-        self._repeat(start, Kind.REPLY, now + wire.STEP_TIME, _ANSWER_TIME)
+        start = self._session.plain(PairingKind.START, self._session.own_share)
+        self._repeat(start, PairingKind.REPLY, now + wire.STEP_TIME, _ANSWER_TIME)
 
-    def _take(self, session: Session, message: Message, now: int) -> None:
-        if message.kind == Kind.WRONG and self._awaited == Kind.ANSWER and message.body:
+    def _take(self, session: PairingSession, message: PairingMessage, now: int) -> None:
+        if (
+            message.kind == PairingKind.WRONG
+            and self._awaited == PairingKind.ANSWER
+            and message.body
+        ):
             if len(self._tried) < _MAX_TRIED and (offer := self._choose(now)):
                 self._start(offer, now)
             else:
                 self._end(WrongCode(message.body[0]))
         elif message.kind != self._awaited:
             return
-        elif message.kind == Kind.REPLY:
+        elif message.kind == PairingKind.REPLY:
             self._awaited = None  # a bad share has used the exchange up
             session.finish(message.body)
-            proof = session.seal(Kind.PROOF, self._application.encode())
-            self._repeat(proof, Kind.ANSWER, now + wire.STEP_TIME, _ANSWER_TIME)
-        elif message.kind == Kind.ANSWER:
+            proof = session.seal(PairingKind.PROOF, self._application.encode())
+            self._repeat(proof, PairingKind.ANSWER, now + wire.STEP_TIME, _ANSWER_TIME)
+        elif message.kind == PairingKind.ANSWER:
             answer = wire.decode_answer(session.open(message))
-            self._end(Admitted(answer, self._address) if isinstance(answer, Welcome) else answer)
-        elif message.kind == Kind.THANKS:
+            self._end(
+                JoinAccepted(answer, self._address) if isinstance(answer, JoinWelcome) else answer
+            )
+        elif message.kind == PairingKind.THANKS:
             session.open(message)
-            self._end(Confirmed())
+            self._end(JoinConfirmed())
 
-    def _repeat(self, datagram: bytes, awaited: Kind, date: int, duration: int) -> None:
+    def _repeat(self, datagram: bytes, awaited: PairingKind, date: int, duration: int) -> None:
         self._repeated = datagram
         self._awaited = awaited
         self._next_sending, self._give_up_at = date, date + duration
 
     def _give_up(self) -> None:
-        if self._awaited == Kind.THANKS:
-            self._end(Confirmed())
-        elif self._awaited == Kind.OFFER and self._offers:
+        if self._awaited == PairingKind.THANKS:
+            self._end(JoinConfirmed())
+        elif self._awaited == PairingKind.OFFER and self._offers:
             self._end(WrongCode(None))
         else:
             self._end(NoInvitation(has_answered=bool(self._offers)))

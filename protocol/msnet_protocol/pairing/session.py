@@ -8,19 +8,19 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from spake2 import SPAKE2_A, SPAKE2_B
 
-from msnet_protocol.codec import Refused
-from msnet_protocol.pairing.code import Code
-from msnet_protocol.pairing.wire import Kind, Message
+from msnet_protocol.codec import PacketRefused
+from msnet_protocol.pairing.code import PairingCode
+from msnet_protocol.pairing.wire import PairingKind, PairingMessage
 
 SHARE_BYTES = 33
 _NONCE = bytes(12)  # each key seals one message
 
 
-class Session:
+class PairingSession:
     """The joiner is side A. A message that opens confirms that its sender has the same key."""
 
     def __init__(
-        self, code: Code, invitation: bytes, attempt: bytes, is_joiner: bool, random: Random
+        self, code: PairingCode, invitation: bytes, attempt: bytes, is_joiner: bool, random: Random
     ) -> None:
         self.ids = invitation, attempt
         self._exchange = (SPAKE2_A if is_joiner else SPAKE2_B)(
@@ -36,22 +36,22 @@ class Session:
         try:
             self._secret: bytes = self._exchange.finish(their_share)
         except Exception:  # a bad point raises errors of the library that share no other base
-            raise Refused("malformed") from None
+            raise PacketRefused("malformed") from None
 
-    def plain(self, kind: Kind, body: bytes) -> bytes:
-        return Message(kind, *self.ids, body).encode()
+    def plain(self, kind: PairingKind, body: bytes) -> bytes:
+        return PairingMessage(kind, *self.ids, body).encode()
 
-    def seal(self, kind: Kind, body: bytes = b"") -> bytes:
+    def seal(self, kind: PairingKind, body: bytes = b"") -> bytes:
         """To be called once for each kind."""
         return self.plain(kind, self._cipher(kind).encrypt(_NONCE, body, self.plain(kind, b"")))
 
-    def open(self, message: Message) -> bytes:
-        kind = Kind(message.kind)
+    def open(self, message: PairingMessage) -> bytes:
+        kind = PairingKind(message.kind)
         try:
             return self._cipher(kind).decrypt(_NONCE, message.body, self.plain(kind, b""))
         except InvalidTag:
-            raise Refused("wrong_key") from None
+            raise PacketRefused("wrong_key") from None
 
-    def _cipher(self, kind: Kind) -> ChaCha20Poly1305:
+    def _cipher(self, kind: PairingKind) -> ChaCha20Poly1305:
         purpose = f"msnet pairing {kind.name}".encode()
         return ChaCha20Poly1305(HKDF(SHA256(), 32, None, purpose).derive(self._secret))

@@ -15,7 +15,7 @@ from construct import (
     Struct,
 )
 
-from msnet_protocol.codec import Refused, build, parse
+from msnet_protocol.codec import PacketRefused, build, parse
 from msnet_protocol.lan.envelope import KEY_BYTES
 from msnet_protocol.lan.settings import is_name
 from msnet_protocol.lan.wire import MAX_PACKET
@@ -31,7 +31,7 @@ MAX_NAMES = 12  # nodes of one machine
 STEP_TIME = 250 * MS
 
 
-class Kind(IntEnum):
+class PairingKind(IntEnum):
     SEEK = 1
     OFFER = 2
     START = 3
@@ -63,7 +63,7 @@ _Welcome = Struct(
 _Refusal = Struct("reason" / PascalString(Int16ub, "utf8"))
 
 
-class Message(NamedTuple):
+class PairingMessage(NamedTuple):
     kind: int
     invitation: bytes
     attempt: bytes
@@ -73,13 +73,13 @@ class Message(NamedTuple):
         return build(_Message, self._asdict())
 
     @classmethod
-    def decode(cls, datagram: bytes) -> "Message":
+    def decode(cls, datagram: bytes) -> "PairingMessage":
         if len(datagram) > MAX_PACKET:
-            raise Refused("too_large")
+            raise PacketRefused("too_large")
         return cls(*_fields(parse(_Message, datagram), cls._fields))
 
 
-class Application(NamedTuple):
+class JoinRequest(NamedTuple):
     """What a machine that knows the code says of itself."""
 
     wire_version: int
@@ -91,15 +91,15 @@ class Application(NamedTuple):
         return build(_Application, self._asdict())
 
     @classmethod
-    def decode(cls, body: bytes) -> "Application":
+    def decode(cls, body: bytes) -> "JoinRequest":
         found = cls(*_fields(parse(_Application, body), cls._fields))
         if not 0 < len(found.names) <= MAX_NAMES:
-            raise Refused("malformed")
+            raise PacketRefused("malformed")
         _check_names(found.release, *found.names)
         return found._replace(names=list(found.names))
 
 
-class Welcome(NamedTuple):
+class JoinWelcome(NamedTuple):
     key: bytes
     studio: str
     host: str  # that invites
@@ -107,21 +107,21 @@ class Welcome(NamedTuple):
     known: list[str]  # those of the applicant's names that it has played with before
 
 
-class Refusal(NamedTuple):
+class JoinRefusal(NamedTuple):
     reason: str  # a sentence for the user
 
 
-def encode_answer(answer: Welcome | Refusal) -> bytes:
-    is_welcome = isinstance(answer, Welcome)
+def encode_answer(answer: JoinWelcome | JoinRefusal) -> bytes:
+    is_welcome = isinstance(answer, JoinWelcome)
     rest = build(_Welcome if is_welcome else _Refusal, answer._asdict())
     return build(_Answer, {"is_welcome": is_welcome, "rest": rest})
 
 
-def decode_answer(body: bytes) -> Welcome | Refusal:
+def decode_answer(body: bytes) -> JoinWelcome | JoinRefusal:
     answer = parse(_Answer, body)
     if not answer.is_welcome:
-        return Refusal(parse(_Refusal, answer.rest).reason)
-    welcome = Welcome(*_fields(parse(_Welcome, answer.rest), Welcome._fields))
+        return JoinRefusal(parse(_Refusal, answer.rest).reason)
+    welcome = JoinWelcome(*_fields(parse(_Welcome, answer.rest), JoinWelcome._fields))
     _check_names(welcome.studio, welcome.host, *welcome.known)
     return welcome._replace(known=list(welcome.known))
 
@@ -132,4 +132,4 @@ def _fields(parsed: Any, names: tuple[str, ...]) -> list[Any]:
 
 def _check_names(*names: str) -> None:
     if not all(map(is_name, names)):
-        raise Refused("malformed")
+        raise PacketRefused("malformed")

@@ -1,6 +1,6 @@
 """What writing and reading a recovery journal share. See RFC 6295, appendices A and B."""
 
-from msnet_protocol.codec import Refused
+from msnet_protocol.codec import PacketRefused
 
 HAS_SYSTEM, HAS_CHANNELS = 0x40, 0x20
 # A channel's chapters P, C, M, W, N, E, T and A, in their order.
@@ -21,7 +21,7 @@ def logs(pairs: list[tuple[int, int]]) -> bytes:
     return bytes([len(pairs) - 1, *(byte for pair in pairs for byte in pair)]) if pairs else b""
 
 
-class Cursor:
+class JournalCursor:
     def __init__(self, data: bytes) -> None:
         self._data = data
 
@@ -30,7 +30,7 @@ class Cursor:
 
     def take(self, count: int) -> bytes:
         if not 0 <= count <= len(self._data):
-            raise Refused("malformed_journal")
+            raise PacketRefused("malformed_journal")
         taken, self._data = self._data[:count], self._data[count:]
         return taken
 
@@ -47,6 +47,6 @@ class Cursor:
     def logs(self) -> list[tuple[int, int]]:
         return self.pairs((self.byte() & 127) + 1)
 
-    def section(self) -> tuple[int, "Cursor"]:
+    def section(self) -> tuple[int, "JournalCursor"]:
         head = int.from_bytes(self.take(2))
-        return head, Cursor(self.take((head & _LENGTH) - 2))
+        return head, JournalCursor(self.take((head & _LENGTH) - 2))

@@ -3,14 +3,14 @@
 import heapq
 import itertools
 
-from msnet_protocol.bridge import Heard, Lost, Mailbox, Quality
+from msnet_protocol.bridge import MachineOutput, PeerLostPackets, PeerPlayed, SessionQuality
 from msnet_protocol.clock import PeerClock
-from msnet_protocol.codec import Refused, unwrap
+from msnet_protocol.codec import PacketRefused, unwrap
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, starts_note
+from msnet_protocol.midi.held import HeldNotes, starts_note
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES, is_well_formed
 from msnet_protocol.rtp import wire
-from msnet_protocol.rtp.recovery import Recovery, checkpoint_of
+from msnet_protocol.rtp.recovery import RtpJournalReader, checkpoint_of
 from msnet_protocol.rtp.wire import TICK
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -23,8 +23,10 @@ _MOST_OUT_OF_ORDER = 1000  # packets. Further back, the peer has begun to count 
 _MOST_MISSED = 2**14  # by a peer that turns up at another address
 
 
-class Incoming:
-    def __init__(self, peer: int, delay: int, mailbox: Mailbox, quality: Quality) -> None:
+class RtpReceiveStream:
+    def __init__(
+        self, peer: int, delay: int, mailbox: MachineOutput, quality: SessionQuality
+    ) -> None:
         self.received: int | None = None  # the highest sequence
         self.has_journals = False
         self.notes_without_journal = 0  # packets of them
@@ -33,7 +35,7 @@ class Incoming:
         self._mailbox = mailbox
         self._quality = quality
         self._clock: PeerClock | None = None
-        self._recovery = Recovery()
+        self._recovery = RtpJournalReader()
         self._sysex: bytearray | None = None
         self._waiting: list[tuple[int, int, bytes]] = []  # a heap, by date and order
         self._waiting_bytes = self._last_date = 0
@@ -51,18 +53,18 @@ class Incoming:
     def has_clock_at(self, theirs: int, now: int) -> bool:
         return self._clock is not None and abs(theirs + self._clock.offset(now) - now) < SECOND
 
-    def goes_on_with(self, packet: wire.Packet, now: int) -> bool:
+    def goes_on_with(self, packet: wire.RtpPacket, now: int) -> bool:
         is_in_time = self._date_of(packet.timestamp, now) is not None
         if self.received is None:
             return is_in_time
         step = unwrap(packet.sequence, self.received, bits=16) - self.received
         return 0 < step < _MOST_MISSED and (is_in_time or not self._clock)
 
-    def receive(self, packet: wire.Packet, now: int) -> None:
+    def receive(self, packet: wire.RtpPacket, now: int) -> None:
         last = self.received
         sequence = packet.sequence if last is None else unwrap(packet.sequence, last, bits=16)
         if last is not None and last - _MOST_OUT_OF_ORDER < sequence <= last:
-            raise Refused("out_of_order")
+            raise PacketRefused("out_of_order")
         self._quality.note_arrived(0 if last is None else max(sequence - last - 1, 0))
         start = self._date_of(packet.timestamp, now) or now
         if last is None or sequence != last + 1:
@@ -86,7 +88,7 @@ class Incoming:
             self._last_date = max(self._last_date, now, min(date, now + self._delay + _SOON))
             events.append(Event(raw, self._last_date))
         if events:
-            self._mailbox.notices.append(Heard(self._peer, events))
+            self._mailbox.notices.append(PeerPlayed(self._peer, events))
 
     def note_all_released(self) -> None:
         """What waits to be pressed is dropped too: its release may never come."""
@@ -116,15 +118,15 @@ class Incoming:
             for raw in self._recovery.recover(journal) if journal else ():
                 messages.append(raw)
                 if len(messages) > MAX_RECOVERED:
-                    raise Refused("too_much_to_recover")
-        except Refused as refusal:
+                    raise PacketRefused("too_much_to_recover")
+        except PacketRefused as refusal:
             self._mailbox.refused[refusal.args[0]] += 1
             self._give_up_on_gap()
-            self._recovery, messages = Recovery(), []
+            self._recovery, messages = RtpJournalReader(), []
         return messages
 
     def _give_up_on_gap(self) -> None:
-        self._mailbox.notices.append(Lost(self._peer))
+        self._mailbox.notices.append(PeerLostPackets(self._peer))
         self.note_all_released()
 
     def _assemble(self, command: bytes) -> bytes | None:
@@ -156,5 +158,5 @@ def _subject_of(raw: bytes) -> tuple[int, bytes]:
 
 
 def _presses(raw: bytes) -> bool:
-    (held := Held()).follow(raw)
+    (held := HeldNotes()).follow(raw)
     return bool(held.release())

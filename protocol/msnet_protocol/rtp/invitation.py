@@ -5,7 +5,7 @@ from random import Random
 from typing import Any
 
 from msnet_protocol.bridge import Address, text_in
-from msnet_protocol.rtp.session import CONTROL, DATA, Party, RtpSession
+from msnet_protocol.rtp.session import CONTROL, DATA, RtpPeerInfo, RtpSession
 from msnet_protocol.units import SECOND
 
 INTERVAL, PAUSE_AFTER_REFUSAL = 1 * SECOND, 10 * SECOND
@@ -19,7 +19,7 @@ def data_port_of(control: Address) -> Address:
     return control[0], (control[1] + 1) & 0xFFFF
 
 
-class Invitation:
+class RtpInvitation:
     def __init__(self, address: Address, random: Random, say: Say) -> None:
         self.token = random.getrandbits(32)
         self.session: RtpSession | None = None
@@ -52,7 +52,7 @@ class Invitation:
                     self._say(b"BY", self.token, self._addresses[socket], socket)
         self._ask(now)
 
-    def receive_answer(self, answer: Any, socket: int, now: int) -> Party | None:
+    def receive_answer(self, answer: Any, socket: int, now: int) -> RtpPeerInfo | None:
         """Returns the peer, once both of its ports have accepted."""
         if self.session and now < self.session.doubt_at:  # it was only out of reach
             self.accepted = None
@@ -64,7 +64,7 @@ class Invitation:
             self._ask(now)
         elif socket == DATA and (first := self.accepted):
             name = text_in(first.name) or text_in(answer.name) or self._addresses[CONTROL][0]
-            return Party(name, self.token, (first.ssrc, answer.ssrc), self._addresses)
+            return RtpPeerInfo(name, self.token, (first.ssrc, answer.ssrc), self._addresses)
         return None
 
     def note_open(self, session: RtpSession) -> None:

@@ -4,14 +4,14 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Literal
 
-from msnet_protocol.bridge import Backlog
+from msnet_protocol.bridge import SendBacklog
 from msnet_protocol.codec import unwrap, wrap
 from msnet_protocol.midi.channel import DATA_ENTRY, INCREMENTS
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import ends_all_notes, lets_go, starts_note
 from msnet_protocol.rtp import wire
-from msnet_protocol.rtp.history import History
-from msnet_protocol.rtp.recovery import Recovery
+from msnet_protocol.rtp.history import RtpJournalWriter
+from msnet_protocol.rtp.recovery import RtpJournalReader
 from msnet_protocol.rtp.wire import TICK
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -21,18 +21,18 @@ _SAID_AT_ONCE = 64
 Journal = Literal["auto", "on", "off"]
 
 
-class Outgoing:
+class RtpSendStream:
     def __init__(
         self, ssrc: int, first_sequence: int, journal: Journal, transmit: Callable[[bytes], None]
     ) -> None:
-        self.backlog = Backlog()
+        self.backlog = SendBacklog()
         self.next_sequence = first_sequence
         self.has_feedback = False
         self.has_journal = journal != "off"
         self._is_auto = journal == "auto"
         self._ssrc = ssrc
         self._transmit = transmit
-        self._history = History(first_sequence)
+        self._history = RtpJournalWriter(first_sequence)
         self._guard_at, self._guard_wait = NEVER, FIRST_GUARD
 
     @property
@@ -74,7 +74,7 @@ class Outgoing:
 
     def say_again(self, since: int, with_settings: bool, now: int) -> None:
         """In plain messages, for a peer that may read no journal."""
-        changes = _harmless_twice(Recovery().recover(self._history.since(since, now)))
+        changes = _harmless_twice(RtpJournalReader().recover(self._history.since(since, now)))
         said = [raw for raw in changes if lets_go(raw) or (with_settings and not starts_note(raw))]
         # Ahead of the backlog, which is newer.
         commands = [(now, raw) for raw in (*self._history.note_offs_since(since), *said)]
@@ -87,7 +87,7 @@ class Outgoing:
         listed = [(tick - start, raw) for tick, (_, raw) in zip(ticks, commands, strict=True)]
         journal = self._history.journal(sequence, now) if self.has_journal else b""
         self._transmit(
-            wire.encode(wire.Packet(sequence & 0xFFFF, wrap(start), self._ssrc, listed, journal))
+            wire.encode(wire.RtpPacket(sequence & 0xFFFF, wrap(start), self._ssrc, listed, journal))
         )
         for _, raw in commands if is_news else ():
             self._history.follow(raw, sequence, now)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from msnet_protocol.midi.channel import DATA_ENTRY, INCREMENTS, NO_PARAMETER, SELECTORS
 from msnet_protocol.midi.held import RESET_CONTROLLERS
 from msnet_protocol.rtp import chapters
-from msnet_protocol.rtp.chapters import Cursor
+from msnet_protocol.rtp.chapters import JournalCursor
 
 MAX_PARAMETERS = 32  # the one that was used longest ago is forgotten
 _MOST_STEPS = 127  # of data increment, that are made good
@@ -19,16 +19,16 @@ Number = tuple[int, int, int]  # the selecting controller, MSB and LSB
 
 
 @dataclass(slots=True)
-class _Value:
+class _ParameterValue:
     msb: int | None = None
     lsb: int | None = None
     steps: int = 0  # since those
     sequence: int = -1
 
 
-class Parameters:
+class ParameterChapter:
     def __init__(self) -> None:
-        self._values: dict[Number, _Value] = {}  # the latest used comes last
+        self._values: dict[Number, _ParameterValue] = {}  # the latest used comes last
         self._selected: Number = NO_PARAMETER
         self._changed_in = -1
 
@@ -55,11 +55,11 @@ class Parameters:
         logged = {number: each for number, each in self._values.items() if each.sequence >= since}
         if self._is_open:
             logged.pop(self._selected, None)
-            logged[self._selected] = self._values.get(self._selected, _Value())
+            logged[self._selected] = self._values.get(self._selected, _ParameterValue())
         body = b"".join(_log(*each) for each in logged.items())
         return chapters.section(_IS_OPEN if self._is_open else 0, body)
 
-    def recover(self, cursor: Cursor) -> Iterator[tuple[int, int]]:
+    def recover(self, cursor: JournalCursor) -> Iterator[tuple[int, int]]:
         """Controllers and their values. Each has to be followed before the next is asked for."""
         flags, body = cursor.section()
         pending = body.byte() if flags & _PENDING else None
@@ -67,7 +67,7 @@ class Parameters:
         while body:
             number, wanted = _read_log(body, flags)
             selected = number if flags & _IS_OPEN else selected
-            if entries := list(_entries(self._values.get(number, _Value()), wanted)):
+            if entries := list(_entries(self._values.get(number, _ParameterValue()), wanted)):
                 yield from self._selection(number)
                 yield from entries
         if pending is None:
@@ -76,7 +76,7 @@ class Parameters:
             yield half
 
     def _enter(self, control: int, value: int, sequence: int) -> None:
-        entry = self._values[self._selected] = self._values.pop(self._selected, _Value())
+        entry = self._values[self._selected] = self._values.pop(self._selected, _ParameterValue())
         entry.sequence = sequence
         if control in INCREMENTS:
             entry.steps += 1 if control == INCREMENTS[0] else -1
@@ -93,7 +93,7 @@ class Parameters:
         return [] if is_so else [(family, msb), (family - 1, lsb)]
 
 
-def _log(number: Number, value: _Value) -> bytes:
+def _log(number: Number, value: _ParameterValue) -> bytes:
     family, msb, lsb = number
     steps = min(abs(value.steps), _STEPS_MASK) | (_DOWNWARDS if value.steps < 0 else 0)
     fields = {
@@ -105,8 +105,8 @@ def _log(number: Number, value: _Value) -> bytes:
     return bytes([lsb, (family == _NRPN) << 7 | msb, present]) + b"".join(fields.values())
 
 
-def _read_log(body: Cursor, flags: int) -> tuple[Number, _Value]:
-    lsb, value = body.byte() & 127, _Value()
+def _read_log(body: JournalCursor, flags: int) -> tuple[Number, _ParameterValue]:
+    lsb, value = body.byte() & 127, _ParameterValue()
     is_short = flags & _ALL_LOW and flags & (_ALL_RPN | _ALL_NRPN)
     marked_msb = bool(flags & _ALL_NRPN) << 7 if is_short else body.byte()
     present = body.byte()
@@ -121,7 +121,7 @@ def _read_log(body: Cursor, flags: int) -> tuple[Number, _Value]:
     return (_NRPN if marked_msb & 0x80 else _RPN, marked_msb & 127, lsb), value
 
 
-def _entries(ours: _Value, wanted: _Value) -> Iterator[tuple[int, int]]:
+def _entries(ours: _ParameterValue, wanted: _ParameterValue) -> Iterator[tuple[int, int]]:
     entered = zip(DATA_ENTRY, (wanted.msb, wanted.lsb), strict=True)
     given = [(control, value) for control, value in entered if value is not None]
     steps = wanted.steps - ours.steps

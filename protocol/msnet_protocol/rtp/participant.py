@@ -11,13 +11,20 @@ from random import Random
 from typing import Any
 
 from msnet_protocol import bridge
-from msnet_protocol.bridge import MAX_PEERS, Address, Backlog, Datagram, Mailbox, PeerReport
-from msnet_protocol.codec import Refused, parse
+from msnet_protocol.bridge import (
+    MAX_PEERS,
+    Address,
+    Datagram,
+    MachineOutput,
+    PeerReport,
+    SendBacklog,
+)
+from msnet_protocol.codec import PacketRefused, parse
 from msnet_protocol.midi.event import Event
 from msnet_protocol.rtp import wire
-from msnet_protocol.rtp.invitation import Invitation, data_port_of
+from msnet_protocol.rtp.invitation import RtpInvitation, data_port_of
 from msnet_protocol.rtp.outgoing import Journal
-from msnet_protocol.rtp.session import CONTROL, DATA, Local, Party, RtpSession
+from msnet_protocol.rtp.session import CONTROL, DATA, LocalRtpInfo, RtpPeerInfo, RtpSession
 from msnet_protocol.units import MS, NEVER, SECOND
 
 MAX_CALLERS = 64  # that have invited our control port; the oldest is forgotten
@@ -28,13 +35,13 @@ _VERSION = 2
 
 
 @dataclass
-class _Caller:
+class _InvitingPeer:
     invitation: Any
     called_at: int
     is_answered: bool = False  # on both ports
 
 
-class Participant:
+class RtpEndpoint:
     """Its `ssrc` should outlast a restart: peers heed a goodbye only from one that they know."""
 
     def __init__(
@@ -44,17 +51,17 @@ class Participant:
         delay: int,
         random: Random,
         journal: Journal = "auto",
-        admission: bridge.Admission = bridge.ANYONE,
+        admission: bridge.AdmissionPolicy = bridge.ANYONE,
     ) -> None:
-        self.mailbox = Mailbox()
+        self.mailbox = MachineOutput()
         self._name = bridge.clipped(name, 63) + b"\0"
-        self._local = Local(ssrc, delay, journal, self.mailbox)
+        self._local = LocalRtpInfo(ssrc, delay, journal, self.mailbox)
         self._random = random
         self._admission = admission
         self._numbers = itertools.count()
         self._sessions: dict[int, RtpSession] = {}
-        self._invitations: dict[Address, Invitation] = {}
-        self._callers: dict[Address, _Caller] = {}  # by control address
+        self._invitations: dict[Address, RtpInvitation] = {}
+        self._callers: dict[Address, _InvitingPeer] = {}  # by control address
         self._dismissed_at: dict[Address, int] = {}
         self._parted = deque[Address](maxlen=2 * MAX_PEERS)  # whose second goodbye is still to come
 
@@ -66,7 +73,7 @@ class Participant:
     def invite(self, addresses: list[Address]) -> None:
         old = self._invitations
         self._invitations = {
-            a: old.get(a) or Invitation(a, self._random, self._say) for a in addresses
+            a: old.get(a) or RtpInvitation(a, self._random, self._say) for a in addresses
         }
         for session in self._sessions.values():
             self._note_open(session)
@@ -80,7 +87,7 @@ class Participant:
     def report(self) -> list[PeerReport]:
         return [session.report() for session in self._sessions.values()]
 
-    def backlogs(self) -> dict[int, Backlog]:
+    def backlogs(self) -> dict[int, SendBacklog]:
         return {number: session.outgoing.backlog for number, session in self._sessions.items()}
 
     def send(self, peer: int, event: Event) -> bool:
@@ -102,8 +109,8 @@ class Participant:
             elif command in (b"IN", b"OK", b"NO", b"BY"):
                 self._receive_exchange(parse(wire.Exchange, datagram), address, socket, now)
             elif command != b"RL":
-                raise Refused("unknown_command")
-        except Refused as refusal:
+                raise PacketRefused("unknown_command")
+        except PacketRefused as refusal:
             self.mailbox.refused[refusal.args[0]] += 1
 
     def poll(self, now: int) -> None:
@@ -146,19 +153,19 @@ class Participant:
         if socket != DATA or not (
             self._is_invited(address[0]) or self._admission.may_call(address[0])
         ):
-            raise Refused("unknown_sender")
+            raise PacketRefused("unknown_sender")
         addresses = (address[0], (address[1] - 1) & 0xFFFF), address
         for session in self._sessions.values():
             if message.ssrc in session.party.ssrcs and session.sounds_like(message, now):
                 is_admitted = self._objection_to_peer(address[0], session.party.name) == ""
                 if now - session.heard_at < _MOVED_AFTER or not is_admitted:
-                    raise Refused("unknown_sender")
+                    raise PacketRefused("unknown_sender")
                 session.party = session.party._replace(addresses=addresses)
                 self._note_open(session)
                 return session
         if not self._is_opening(addresses[CONTROL], now):
             self._dismiss(addresses, now)
-        raise Refused("unknown_sender")
+        raise PacketRefused("unknown_sender")
 
     def _is_invited(self, host: str) -> bool:
         return any(host == invited for invited, _ in self._invitations)
@@ -194,7 +201,7 @@ class Participant:
             if (why := self._objection_to(exchange, address, socket, now)) is None:
                 return
             if why:
-                self.mailbox.notices.append(bridge.TurnedAway(address[0], why))
+                self.mailbox.notices.append(bridge.PeerRefused(address[0], why))
             is_welcome = not why and self._receive_call(exchange, address, socket, now)
             self._say(b"OK" if is_welcome else b"NO", exchange.token, address, socket)
         else:
@@ -218,7 +225,7 @@ class Participant:
     def _receive_call(self, call: Any, address: Address, socket: int, now: int) -> bool:
         if socket == CONTROL:
             self._callers.pop(address, None)
-            self._callers[address] = _Caller(call, now)
+            self._callers[address] = _InvitingPeer(call, now)
             if len(self._callers) > MAX_CALLERS:
                 del self._callers[next(iter(self._callers))]
             return True
@@ -228,7 +235,9 @@ class Participant:
         if not caller.is_answered or not self._session_at(address, call.ssrc):  # or it is a repeat
             first, caller.is_answered = caller.invitation, True
             name = _name_in(first, call) or address[0]
-            self._open(Party(name, call.token, (first.ssrc, call.ssrc), (control, address)), now)
+            self._open(
+                RtpPeerInfo(name, call.token, (first.ssrc, call.ssrc), (control, address)), now
+            )
         return True
 
     def _control_of(self, call: Any, address: Address, now: int) -> Address | None:
@@ -246,7 +255,7 @@ class Participant:
         """It may come from another address of the machine that we asked."""
         invitation = next((i for i in self._invitations.values() if i.token == answer.token), None)
         if invitation is None:
-            raise Refused("unknown_sender")
+            raise PacketRefused("unknown_sender")
         if party := invitation.receive_answer(answer, socket, now):
             seen = (address[0], party.addresses[CONTROL][1]), address
             if session := self._open(party._replace(addresses=seen), now):
@@ -255,7 +264,7 @@ class Participant:
                 invitation.failure = bridge.FULL
                 self._say_bye(party.token, seen)
 
-    def _open(self, party: Party, now: int) -> RtpSession | None:
+    def _open(self, party: RtpPeerInfo, now: int) -> RtpSession | None:
         sessions = self._sessions.values()
         same = [s for s in sessions if s.party.addresses[CONTROL] == party.addresses[CONTROL]]
         same += [s for s in sessions if s.party.is_at_other_ports(party) and now >= s.doubt_at]

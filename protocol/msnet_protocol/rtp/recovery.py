@@ -8,16 +8,16 @@ from msnet_protocol.midi.held import (
     ALL_SOUND_OFF,
     PEDALS,
     RESET_CONTROLLERS,
-    Held,
+    HeldNotes,
     ends_all_notes,
     is_note,
     note_key,
 )
-from msnet_protocol.midi.state import InstrumentState, Setting
+from msnet_protocol.midi.state import InstrumentSetting, InstrumentState
 from msnet_protocol.rtp import chapters
-from msnet_protocol.rtp.chapters import Cursor
-from msnet_protocol.rtp.parameters import Parameters
-from msnet_protocol.rtp.system import System
+from msnet_protocol.rtp.chapters import JournalCursor
+from msnet_protocol.rtp.parameters import ParameterChapter
+from msnet_protocol.rtp.system import SystemChapters
 
 _MODES = {122: 122, 124: 124, 125: 124, 126: 126, 127: 126}  # and the setting that each changes
 _AT_REST = {0xD0: b"\0", 0xE0: b"\0\x40"}
@@ -29,10 +29,10 @@ def checkpoint_of(journal: bytes) -> int:
     return int.from_bytes(journal[1:3])
 
 
-class Recovery:
+class RtpJournalReader:
     def __init__(self) -> None:
-        self._channels = [_Channel(number) for number in range(16)]
-        self._system = System()
+        self._channels = [_ChannelRecovery(number) for number in range(16)]
+        self._system = SystemChapters()
 
     def follow(self, raw: bytes) -> None:
         (self._channels[raw[0] & 15] if raw[0] < 0xF0 else self._system).follow(raw)
@@ -43,11 +43,11 @@ class Recovery:
                 channel.follow(release.raw)
 
     def recover(self, journal: bytes) -> Iterator[bytes]:
-        for raw in self._read(Cursor(journal)):
+        for raw in self._read(JournalCursor(journal)):
             self.follow(raw)
             yield raw
 
-    def _read(self, cursor: Cursor) -> Iterator[bytes]:
+    def _read(self, cursor: JournalCursor) -> Iterator[bytes]:
         flags = cursor.take(3)[0]
         if flags & chapters.HAS_SYSTEM:
             yield from self._system.recover(cursor)
@@ -56,14 +56,14 @@ class Recovery:
             yield from self._channels[head >> 11 & 15].recover(body)
 
 
-class _Channel:
+class _ChannelRecovery:
     """Each message that it recovers is followed before it works out the next."""
 
     def __init__(self, number: int) -> None:
-        self.held = Held()
+        self.held = HeldNotes()
         self._number = number
         self._state = InstrumentState()
-        self._parameters = Parameters()
+        self._parameters = ParameterChapter()
         self._key_pressures: dict[int, int] = {}
         self._counts = Counter[int]()
         self._modes: dict[int, tuple[int, int]] = {}
@@ -85,7 +85,7 @@ class _Channel:
             if ends_all_notes(raw):
                 self.held.end_notes(raw)
 
-    def recover(self, cursor: Cursor) -> Iterator[bytes]:
+    def recover(self, cursor: JournalCursor) -> Iterator[bytes]:
         present = cursor.byte()
         if present & chapters.PROGRAM:
             yield from self._program(*cursor.take(3))
@@ -119,7 +119,7 @@ class _Channel:
         if bank.get(32) == 0 and self._value_of(32) is None:  # 0 also means "never sent"
             del bank[32]
         change = bytes([0xC0 | self._number, program & 127])
-        known = self._state.settings.get(change[:1], Setting(()))
+        known = self._state.settings.get(change[:1], InstrumentSetting(()))
         is_other_bank = any(dict(known.selected).get(n, 0) != value for n, value in bank.items())
         if known.values != (change,) or is_other_bank:
             yield from (self._control(*pair) for pair in bank.items())
@@ -180,7 +180,7 @@ class _Channel:
                 yield bytes([0x90 | self._number, note, velocity & 127])
 
 
-def _read_notes(cursor: Cursor) -> tuple[_Logs, list[int]]:
+def _read_notes(cursor: JournalCursor) -> tuple[_Logs, list[int]]:
     marked_count, span = cursor.take(2)
     count, (low, high) = marked_count & 127, divmod(span, 16)
     struck = cursor.pairs(128 if (count, low, high) == (127, 15, 0) else count)

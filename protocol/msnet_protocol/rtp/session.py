@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 from msnet_protocol.bridge import (
     Address,
     Datagram,
-    Joined,
-    Left,
-    Lost,
-    Mailbox,
+    MachineOutput,
+    PeerJoined,
+    PeerLeft,
+    PeerLostPackets,
     PeerReport,
-    Quality,
+    SessionQuality,
 )
 from msnet_protocol.rtp import wire
-from msnet_protocol.rtp.incoming import Incoming
-from msnet_protocol.rtp.outgoing import Journal, Outgoing
+from msnet_protocol.rtp.incoming import RtpReceiveStream
+from msnet_protocol.rtp.outgoing import Journal, RtpSendStream
 from msnet_protocol.rtp.wire import TICK
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -34,7 +34,7 @@ _ARDUINO = "AppleMIDI-"  # how the library names a board. It reads no journal, a
 _PROOF_OF_NO_JOURNAL = 8  # packets of notes
 
 
-class Party(NamedTuple):
+class RtpPeerInfo(NamedTuple):
     """A peer, as it was introduced. Some have another SSRC on each port."""
 
     name: str
@@ -42,36 +42,36 @@ class Party(NamedTuple):
     ssrcs: tuple[int, int]  # by socket
     addresses: tuple[Address, Address]
 
-    def is_at_other_ports(self, other: "Party") -> bool:
+    def is_at_other_ports(self, other: "RtpPeerInfo") -> bool:
         """As rtpmidid is, each time that it invites anew."""
         is_same_host = self.addresses[CONTROL][0] == other.addresses[CONTROL][0]
         return is_same_host and (self.name, self.ssrcs) == (other.name, other.ssrcs)
 
 
-class Local(NamedTuple):
+class LocalRtpInfo(NamedTuple):
     ssrc: int
     delay: int
     journal: Journal
-    mailbox: Mailbox
+    mailbox: MachineOutput
 
 
 class RtpSession:
     def __init__(
-        self, number: int, party: Party, local: Local, first_sequence: int, now: int
+        self, number: int, party: RtpPeerInfo, local: LocalRtpInfo, first_sequence: int, now: int
     ) -> None:
         self.number = number
-        self.outgoing = Outgoing(local.ssrc, first_sequence, local.journal, self._send)
+        self.outgoing = RtpSendStream(local.ssrc, first_sequence, local.journal, self._send)
         self.is_silent = True
         self._local = local
         self._misreads_journals = False
         self._moved_at = -NEVER
         self._begin(party, now)
 
-    def _begin(self, party: Party, now: int) -> None:
+    def _begin(self, party: RtpPeerInfo, now: int) -> None:
         self.party = party
         self.heard_at = self._synced_at = now
-        self._quality = Quality()
-        self._incoming = Incoming(
+        self._quality = SessionQuality()
+        self._incoming = RtpReceiveStream(
             self.number, self._local.delay, self._local.mailbox, self._quality
         )
         self._syncs = self._next_sync = 0
@@ -109,10 +109,10 @@ class RtpSession:
             quality.round_trip, quality.loss, workaround,
         )  # fmt: skip
 
-    def restart(self, party: Party, now: int) -> None:
+    def restart(self, party: RtpPeerInfo, now: int) -> None:
         """The peer may have lost all. If it has not, our stream goes on as it expects."""
         if party.name == self.party.name:
-            self._local.mailbox.notices.append(Lost(self.number))
+            self._local.mailbox.notices.append(PeerLostPackets(self.number))
         else:
             self.fall_silent()
             self._misreads_journals, self.outgoing.has_feedback = False, False
@@ -124,14 +124,14 @@ class RtpSession:
         if not self.is_silent:
             self.is_silent = True
             self._incoming.note_all_released()
-            self._local.mailbox.notices.append(Left(self.number, self.heard_at))
+            self._local.mailbox.notices.append(PeerLeft(self.number, self.heard_at))
 
     def note_we_moved(self, now: int) -> None:
         self._moved_at = now
 
     def sounds_like(self, message: Any, now: int) -> bool:
         """Whether a packet from elsewhere goes on with its stream, or has its clock."""
-        if isinstance(message, wire.Packet):
+        if isinstance(message, wire.RtpPacket):
             return self._incoming.goes_on_with(message, now)
         return self._incoming.has_clock_at(message.times[min(message.count, 2)] * TICK, now)
 
@@ -172,7 +172,7 @@ class RtpSession:
         self._choose_journal()
         self.outgoing.receive_feedback(feedback.sequence or feedback.spare)
 
-    def receive_midi(self, packet: wire.Packet, now: int) -> None:
+    def receive_midi(self, packet: wire.RtpPacket, now: int) -> None:
         is_back = self._note_heard(now)
         self._incoming.receive(packet, now)
         if is_back:
@@ -200,7 +200,7 @@ class RtpSession:
     def _note_present(self) -> None:
         if self.is_silent:
             self.is_silent = False
-            self._local.mailbox.notices.append(Joined(self.number, self.party.name))
+            self._local.mailbox.notices.append(PeerJoined(self.number, self.party.name))
 
     def _sync(self, now: int) -> None:
         self._syncs, self._missed_syncs = self._syncs + 1, self._missed_syncs + 1

@@ -4,9 +4,17 @@ from collections.abc import Iterator
 
 from msnet_protocol.midi import timecode
 from msnet_protocol.midi.timecode import Timecode
-from msnet_protocol.midi.transport import CLOCK, CONTINUE, POSITION, SONG, START, STOP, Transport
+from msnet_protocol.midi.transport import (
+    CLOCK,
+    CONTINUE,
+    POSITION,
+    SONG,
+    START,
+    STOP,
+    SequencerTransport,
+)
 from msnet_protocol.rtp import chapters
-from msnet_protocol.rtp.chapters import Cursor
+from msnet_protocol.rtp.chapters import JournalCursor
 from msnet_protocol.units import SECOND
 
 _SIMPLE, _SENSING, _SEQUENCER, _TIME_CODE = 0x4000, 0x2000, 0x1000, 0x0800
@@ -19,11 +27,11 @@ _SPELLING_FRAMES = 2  # that eight quarter frames take
 _WORTH_LOCATING = 1 * SECOND  # nearer, running time code soon finds its own place
 
 
-class System:
+class SystemChapters:
     """Both ends follow the stream in the same way."""
 
     def __init__(self) -> None:
-        self._transport = Transport()
+        self._transport = SequencerTransport()
         self._frame: Timecode | None = None  # the last whole one
         self._is_spelt = False  # in quarter frames
         self._nibbles: list[int] = []
@@ -52,9 +60,9 @@ class System:
         body = b"".join(writers[chapter]() for chapter in present)
         return chapters.section(sum(present), body) if present else b""
 
-    def recover(self, cursor: Cursor) -> Iterator[bytes]:
+    def recover(self, cursor: JournalCursor) -> Iterator[bytes]:
         present, body = cursor.section()
-        wanted = Transport(song=_read_song(body) if present & _SIMPLE else None)
+        wanted = SequencerTransport(song=_read_song(body) if present & _SIMPLE else None)
         body.take(bool(present & _SENSING))
         if present & _SEQUENCER:
             wanted.is_running, wanted.ticks = _read_sequencer(body)
@@ -101,7 +109,7 @@ class System:
             flags, body = flags | _PARTIAL, body + _packed(self._nibbles)
         return bytes([flags]) + body
 
-    def _recover_time_code(self, body: Cursor) -> Iterator[bytes]:
+    def _recover_time_code(self, body: JournalCursor) -> Iterator[bytes]:
         flags, ours = body.byte(), self._frame
         if not flags & _COMPLETE:
             return
@@ -119,7 +127,7 @@ def _packed(nibbles: list[int]) -> bytes:
     return bytes.fromhex("".join(f"{nibble:x}" for nibble in nibbles).ljust(8, "0"))
 
 
-def _read_song(body: Cursor) -> int | None:
+def _read_song(body: JournalCursor) -> int | None:
     """A lost reset or tune request would do more harm late than never."""
     present = body.byte()
     body.take(bool(present & _RESETS) + bool(present & _TUNINGS))
@@ -131,7 +139,7 @@ def _read_song(body: Cursor) -> int | None:
     return song
 
 
-def _read_sequencer(body: Cursor) -> tuple[bool, int | None]:
+def _read_sequencer(body: JournalCursor) -> tuple[bool, int | None]:
     flags, ticks = body.byte(), 0
     if flags & _HAS_POSITION:
         ticks = (flags & 7) << 16 | int.from_bytes(body.take(2))

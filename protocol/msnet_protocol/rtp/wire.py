@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from construct import Bytes, Const, GreedyBytes, Int8ub, Int16ub, Int32ub, Int64ub, Padding, Struct
 
-from msnet_protocol.codec import Refused, build, parse
+from msnet_protocol.codec import PacketRefused, build, parse
 from msnet_protocol.midi.kinds import SHORT_SIZE
 
 SESSION_MARK = b"\xff\xff"
@@ -27,7 +27,7 @@ _HEADER_BYTES = 12
 _LONG, _HAS_JOURNAL, _FIRST_HAS_DELTA = 0x80, 0x40, 0x20
 
 
-class Packet(NamedTuple):
+class RtpPacket(NamedTuple):
     """A command is a whole message or a SysEx segment, with its ticks after the time stamp."""
 
     sequence: int
@@ -51,7 +51,7 @@ def segments(raw: bytes) -> Iterator[bytes]:
         yield head + raw[start : min(start + SEGMENT_BYTES, end)] + tail
 
 
-def encode(packet: Packet) -> bytes:
+def encode(packet: RtpPacket) -> bytes:
     listed, last_tick = bytearray(), 0
     for tick, command in packet.commands:
         if listed:
@@ -68,10 +68,10 @@ def encode(packet: Packet) -> bytes:
     return header + section + listed + packet.journal
 
 
-def decode(datagram: bytes) -> Packet:
+def decode(datagram: bytes) -> RtpPacket:
     header = parse(Header, datagram)
     if header.flags >> 6 != 2:
-        raise Refused("not_rtp")
+        raise PacketRefused("not_rtp")
     try:
         start = _HEADER_BYTES + 4 * (header.flags & 15)
         if header.flags & 0x10:  # an extension, of this many words
@@ -80,12 +80,12 @@ def decode(datagram: bytes) -> Packet:
         size = (flags & 15) << 8 | datagram[start + 1] if flags & _LONG else flags & 15
         start += 2 if flags & _LONG else 1
         if start + size > len(datagram):
-            raise Refused("truncated")
+            raise PacketRefused("truncated")
         commands = list(_commands(datagram[start : start + size], bool(flags & _FIRST_HAS_DELTA)))
     except IndexError:
-        raise Refused("malformed") from None
+        raise PacketRefused("malformed") from None
     journal = datagram[start + size :] if flags & _HAS_JOURNAL else b""
-    return Packet(header.sequence, header.timestamp, header.ssrc, commands, journal)
+    return RtpPacket(header.sequence, header.timestamp, header.ssrc, commands, journal)
 
 
 def _commands(listed: bytes, has_delta: bool) -> Iterator[tuple[int, bytes]]:
@@ -109,7 +109,7 @@ def _commands(listed: bytes, has_delta: bool) -> Iterator[tuple[int, bytes]]:
                 end += 1
             end += 1
         elif not status or end > len(listed) or not listed[position:end].isascii():
-            raise Refused("malformed")
+            raise PacketRefused("malformed")
         yield tick, bytes([status]) + listed[position:end]
         position = end
         running_status = status if status < 0xF0 else running_status if status >= 0xF8 else 0

@@ -2,8 +2,8 @@
 
 import pytest
 
-from msnet_protocol.lan.notices import HostAmended, HostChanged
-from msnet_protocol.lan.wire import Kind
+from msnet_protocol.lan.notices import DirectoryChanged, DirectoryReplaced
+from msnet_protocol.lan.wire import PacketKind
 from tests.rig.virtual import MS, SECOND, Lan
 
 
@@ -16,9 +16,9 @@ def append(player, directory, change):
 def as_followed(player):
     directory = b""
     for notice in player.notices:
-        if isinstance(notice, HostChanged):
+        if isinstance(notice, DirectoryReplaced):
             directory = notice.directory
-        elif isinstance(notice, HostAmended):
+        elif isinstance(notice, DirectoryChanged):
             directory += notice.change
     return directory
 
@@ -32,7 +32,7 @@ def test_one_change_to_a_large_directory():
     append(a, directory, b"piano")
     lan.run(100 * MS)
     assert as_followed(b) == directory
-    assert lan.count(Kind.IDENTITY, "a") in range(2, 5)
+    assert lan.count(PacketKind.IDENTITY, "a") in range(2, 5)
 
 
 @pytest.mark.parametrize("seed", range(12))

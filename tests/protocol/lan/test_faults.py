@@ -8,7 +8,7 @@ from itertools import count, permutations
 
 import pytest
 
-from msnet_protocol.lan.notices import Arrived, HostLeft
+from msnet_protocol.lan.notices import EventsArrived, HostLeft
 from tests.rig.synth import Synth
 from tests.rig.virtual import MS, SECOND, Lan, dump
 
@@ -28,7 +28,7 @@ def check(player):
     for notice in player.notices:
         if isinstance(notice, HostLeft):
             synths.pop(notice.host, None)  # on this notice, a node releases all
-        for event in notice.events if isinstance(notice, Arrived) else ():
+        for event in notice.events if isinstance(notice, EventsArrived) else ():
             synths[notice.host].hear(event.raw)
             status = event.raw[0]
             if status == 0xF0:

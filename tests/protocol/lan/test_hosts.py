@@ -1,8 +1,8 @@
 import pytest
 
 from msnet_protocol import release
-from msnet_protocol.lan.notices import HostChanged, HostLeft
-from msnet_protocol.lan.wire import MAX_PACKET, Kind
+from msnet_protocol.lan.notices import DirectoryReplaced, HostLeft
+from msnet_protocol.lan.wire import MAX_PACKET, PacketKind
 from tests.rig.virtual import MS, SECOND, Lan, kind_of
 
 
@@ -63,7 +63,7 @@ def test_a_large_directory_crosses_in_pages_despite_loss():
     a.host.amend(None, lambda: directory)
     a.station.wake()
     lan.run(5 * SECOND)
-    assert b.notices[-1] == HostChanged("a", directory)
+    assert b.notices[-1] == DirectoryReplaced("a", directory)
     assert a.host.is_directory_known
     assert max(len(datagram) for _, datagram in lan.sent) <= MAX_PACKET
 
@@ -132,4 +132,4 @@ def test_an_idle_host_says_little():
     lan = Lan()
     lan.pair()
     lan.run(100 * SECOND)
-    assert sum(source == "a" and kind_of(d) != Kind.HELLO for source, d in lan.sent) <= 25
+    assert sum(source == "a" and kind_of(d) != PacketKind.HELLO for source, d in lan.sent) <= 25

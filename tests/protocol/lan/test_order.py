@@ -4,7 +4,7 @@ import pytest
 
 from msnet_protocol.lan.notices import RouteEnded
 from msnet_protocol.lan.settings import PROFILES
-from msnet_protocol.lan.wire import Kind, RouteIds
+from msnet_protocol.lan.wire import PacketKind, RouteIds
 from tests.rig.virtual import MS, SECOND, Lan, dump, kind_of
 
 BEFORE, AFTER = b"\xa0\x00\x01", b"\xa0\x00\x02"
@@ -13,7 +13,7 @@ in_pieces_or_transferred = pytest.mark.parametrize("size", [20, 3000, 9000])
 
 def hold_up_next_events(lan, duration):
     def drops(datagram, source, destination):
-        if kind_of(datagram) != Kind.EVENTS:
+        if kind_of(datagram) != PacketKind.EVENTS:
             return False
         lan.drops = lambda *packet: False
         lan.world.at(lan.world.now + duration, lan.switch.transmit, datagram, source, destination)
@@ -65,7 +65,7 @@ def test_a_slow_packet_plays_before_the_dump_or_not_at_all(size, held_up, surviv
 def test_a_packet_that_is_sent_again_plays_whole_before_the_dumps_that_waited_for_it():
     lan = Lan(delay=20 * MS)
     a, b = lan.pair()
-    lan.drop_nth(Kind.EVENTS, 1)
+    lan.drop_nth(PacketKind.EVENTS, 1)
     a.play(dump(20))
     a.play(BEFORE)
     lan.run(55 * MS)
@@ -92,7 +92,7 @@ def test_a_corrected_clock_does_not_put_a_dump_first(size):
 def test_a_transfer_that_waits_for_a_lost_packet_is_delivered_when_its_host_leaves():
     lan = Lan()
     a, b = lan.pair(repair=False)
-    lan.drop_nth(Kind.EVENTS, 1)
+    lan.drop_nth(PacketKind.EVENTS, 1)
     a.play(BEFORE)
     a.play(dump(9000))
     lan.run(10 * MS)

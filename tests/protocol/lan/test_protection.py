@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from msnet_protocol.lan.recovery.route_state import Playing
+from msnet_protocol.lan.recovery.route_state import RouteState
 from msnet_protocol.lan.settings import PROFILES
-from msnet_protocol.lan.wire import Kind
+from msnet_protocol.lan.wire import PacketKind
 from tests.rig.virtual import MS, ROUTE, SECOND, Lan, kind_of
 
 PHRASE = [
@@ -138,7 +138,7 @@ def test_a_healed_follower_agrees_with_one_that_missed_nothing(heard, missed):
         return is_running, ticks if is_running else ticks // 6
 
     heard, missed = ([bytes.fromhex(each) for each in part] for part in (["fa", *heard], missed))
-    sender, receiver = Playing(), Playing()
+    sender, receiver = RouteState(), RouteState()
     for raw in heard:
         receiver.follow(raw)
     for raw in heard + missed:
@@ -152,7 +152,9 @@ def test_no_data_reaches_a_parameter_that_it_was_not_sent_to(seed):
     lan = Lan(seed)
     a, b = lan.pair(profile=PROFILES["live"])
     random, sent, loss = lan.world.random, set(), 0.02 + 0.05 * seed
-    lan.drops = lambda datagram, *_: kind_of(datagram) == Kind.EVENTS and random.random() < loss
+    lan.drops = lambda datagram, *_: (
+        kind_of(datagram) == PacketKind.EVENTS and random.random() < loss
+    )
     for value in range(128):
         sent.add(setting := (random.randrange(4), random.randrange(4), value))
         for control, part in zip((99, 98, 6), setting, strict=True):

@@ -1,8 +1,8 @@
 import pytest
 
 from msnet_protocol.lan.notices import RouteEnded
-from msnet_protocol.lan.recovery.route_state import Playing
-from msnet_protocol.lan.wire import Kind
+from msnet_protocol.lan.recovery.route_state import RouteState
+from msnet_protocol.lan.wire import PacketKind
 from tests.rig.virtual import MS, ROUTE, SECOND, Lan, kind_of
 
 
@@ -14,14 +14,14 @@ def test_on_a_clean_link_repair_adds_one_copy():
         for message in ["90 3c 40", "b0 40 7f", "c0 05", "80 3c 40"] * 10:
             a.play(message)
             lan.run(130 * MS)
-        counts.append((lan.count(Kind.EVENTS), len(b.messages)))
+        counts.append((lan.count(PacketKind.EVENTS), len(b.messages)))
     assert counts == [(80, 40), (40, 40)]
 
 
 def test_a_note_whose_release_was_the_last_packet_stops_within_250_ms():
     lan = Lan()
     a, b = lan.pair()
-    lan.drop_nth(Kind.EVENTS, 3, 4)
+    lan.drop_nth(PacketKind.EVENTS, 3, 4)
     a.play("90 3c 40")
     lan.run(SECOND)
     released = lan.world.now
@@ -29,7 +29,7 @@ def test_a_note_whose_release_was_the_last_packet_stops_within_250_ms():
     lan.run(5 * SECOND)
     assert [raw.hex(" ") for raw in b.messages] == ["90 3c 40", "80 3c 40"]
     assert b.heard[-1][0] - released < 250 * MS
-    assert lan.count(Kind.EVENTS) < 16
+    assert lan.count(PacketKind.EVENTS) < 16
 
 
 def test_at_5_percent_loss_repeats_bring_999_in_1000_on_time_and_losses_stay_exact():
@@ -39,7 +39,7 @@ def test_at_5_percent_loss_repeats_bring_999_in_1000_on_time_and_losses_stay_exa
 
     def drops(datagram, source, destination):
         is_dropped = lan.world.random.random() < 0.05
-        dropped.append(is_dropped and kind_of(datagram) == Kind.EVENTS)
+        dropped.append(is_dropped and kind_of(datagram) == PacketKind.EVENTS)
         return is_dropped
 
     lan.drops = drops
@@ -57,7 +57,7 @@ def test_at_5_percent_loss_repeats_bring_999_in_1000_on_time_and_losses_stay_exa
 def test_the_further_repeats_stop_30_seconds_after_the_last_loss():
     lan = Lan()
     a, _ = lan.pair()
-    lan.drop_nth(Kind.EVENTS, 1)
+    lan.drop_nth(PacketKind.EVENTS, 1)
     lan.scale(a, 310, step=100 * MS)
     repeats = a.host.counters["b"].repeats_sent
     lan.scale(a, 50, step=100 * MS)
@@ -87,7 +87,7 @@ def test_the_end_of_a_route_is_repeated_until_it_arrives():
     a, b = lan.pair()
     a.play("90 3c 40")
     lan.run(SECOND)
-    lan.drop_nth(Kind.EVENTS, *range(1, 9))
+    lan.drop_nth(PacketKind.EVENTS, *range(1, 9))
     a.host.end("b", ROUTE, a.station.now)
     a.station.wake()
     lan.run(SECOND)
@@ -115,7 +115,7 @@ def test_the_end_of_a_route_is_repeated_until_it_arrives():
     ],
 )
 def test_healing_plays_only_the_difference(heard, missed, cure):
-    sender, receiver = Playing(), Playing()
+    sender, receiver = RouteState(), RouteState()
     for text, listeners in ((heard, [sender, receiver]), (missed, [sender])):
         for message in filter(None, text.split(", ")):
             for playing in listeners:

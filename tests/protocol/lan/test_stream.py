@@ -5,7 +5,7 @@ import pytest
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.discovery import peer
 from msnet_protocol.lan.settings import PROFILES
-from msnet_protocol.lan.wire import Kind, RouteIds
+from msnet_protocol.lan.wire import PacketKind, RouteIds
 from tests.rig.virtual import HOURS, MS, SECOND, Lan, dump, kind_of
 
 
@@ -22,7 +22,7 @@ def test_events_play_80_ms_later_in_20_packets_a_second(copies):
     lan.run(100 * MS)
     assert b.messages == [raw for _, raw in played]
     assert delays(played, b) == pytest.approx([80] * 5000, abs=0.01)
-    assert 95 <= lan.count(Kind.EVENTS) / copies <= 101
+    assert 95 <= lan.count(PacketKind.EVENTS) / copies <= 101
     assert sum(source == "a" for source, _ in lan.sent) <= 100 * copies + 15
 
 
@@ -30,7 +30,7 @@ def test_a_full_packet_leaves_at_once_at_six_bytes_an_event():
     lan = Lan()
     a, b = lan.pair()
     lan.scale(a, 1000, step=10)
-    sizes = [len(datagram) for _, datagram in lan.sent if kind_of(datagram) == Kind.EVENTS]
+    sizes = [len(datagram) for _, datagram in lan.sent if kind_of(datagram) == PacketKind.EVENTS]
     assert len(sizes) == 4
     assert max(sizes) <= wire.MAX_PACKET
     assert sum(sizes) / len(b.heard) < 6
@@ -49,7 +49,7 @@ def test_both_forms_of_note_off_pass_unchanged():
 def test_losses_are_counted_exactly_even_at_the_end_of_a_burst(lost):
     lan = Lan()
     a, b = lan.pair(repair=False)
-    lan.drop_nth(Kind.EVENTS, *lost)
+    lan.drop_nth(PacketKind.EVENTS, *lost)
     played = lan.scale(a, 10, step=55 * MS)
     lan.run(SECOND)
     counters = b.host.counters["a"]
@@ -87,8 +87,8 @@ def test_after_a_stall_stale_note_ons_are_dropped():
 
 
 def test_sequence_numbers_wrap(monkeypatch):
-    real_link = peer.Link
-    monkeypatch.setattr(peer, "Link", lambda link_id, *rest: real_link(2**32 - 5, *rest))
+    real_link = peer.HostLink
+    monkeypatch.setattr(peer, "HostLink", lambda link_id, *rest: real_link(2**32 - 5, *rest))
     lan = Lan()
     a, b = lan.pair(clock_offset=2**32 - 3 * SECOND - 200 * MS)
     sent = [dump(size) for size in (10, 5000, 2000) * 6]
@@ -166,4 +166,4 @@ def test_one_packet_serves_every_listener_of_a_host():
     a, b = lan.pair(repair=False)
     a.play("f8", route=(route := RouteIds(1, tuple(range(1, 33)), port=9)))
     lan.run(SECOND)
-    assert (lan.count(Kind.EVENTS), b.notices[-1].route) == (1, route)
+    assert (lan.count(PacketKind.EVENTS), b.notices[-1].route) == (1, route)

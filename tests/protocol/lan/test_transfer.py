@@ -1,8 +1,8 @@
 import pytest
 
-from msnet_protocol.lan.notices import Outcome
+from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.lan.reliable.transfer import ATTEMPTS, MAX_UNFINISHED_BYTES
-from msnet_protocol.lan.wire import MAX_PACKET, PIECE_BYTES, Kind, RouteIds
+from msnet_protocol.lan.wire import MAX_PACKET, PIECE_BYTES, PacketKind, RouteIds
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from tests.rig.virtual import MS, SECOND, Lan, dump, kind_of
 
@@ -18,7 +18,7 @@ def test_sysex_of_every_size_arrives_intact_and_in_order(key):
         a.play(raw, route=RouteIds(1, tuple(range(32))), confirmed=True)
     lan.run(5 * SECOND)
     assert b.messages == sent
-    assert a.outcomes == [Outcome.DELIVERED] * len(sent)
+    assert a.outcomes == [DeliveryOutcome.DELIVERED] * len(sent)
     assert max(len(datagram) for _, datagram in lan.sent) <= MAX_PACKET
 
 
@@ -37,28 +37,28 @@ def test_four_packets_draw_no_ack_and_five_do(size, acks):
     start = lan.world.now
     a.play(dump(size))
     lan.run(SECOND)
-    assert lan.count(Kind.ACK) == acks
+    assert lan.count(PacketKind.ACK) == acks
     assert b.heard == [(pytest.approx(start + 80 * MS, abs=10), dump(size))]
 
 
 def test_an_event_of_several_packets_arrives_whole_or_not_at_all():
     lan = Lan()
     a, b = lan.pair(repair=False)
-    lan.drop_nth(Kind.EVENTS, 2)
+    lan.drop_nth(PacketKind.EVENTS, 2)
     a.play(dump(3000), confirmed=True)
     lan.run(200 * MS)
     a.play(dump(10))
     lan.run(4 * SECOND)
-    assert (b.messages, a.outcomes) == ([dump(10)], [Outcome.UNCONFIRMED])
+    assert (b.messages, a.outcomes) == ([dump(10)], [DeliveryOutcome.UNCONFIRMED])
 
 
 @pytest.mark.parametrize(
     ("kind", "first_lost", "outcome", "undos", "delivered"),
     [
-        (Kind.PART, 1, Outcome.UNANSWERED, 0, 0),
-        (Kind.PART, 3, Outcome.UNDONE, 1, 0),
-        (Kind.ACK, 3, Outcome.UNDONE, 1, 0),
-        (Kind.ACK, 6, Outcome.UNCONFIRMED, 1, 1),
+        (PacketKind.PART, 1, DeliveryOutcome.UNANSWERED, 0, 0),
+        (PacketKind.PART, 3, DeliveryOutcome.UNDONE, 1, 0),
+        (PacketKind.ACK, 3, DeliveryOutcome.UNDONE, 1, 0),
+        (PacketKind.ACK, 6, DeliveryOutcome.UNCONFIRMED, 1, 1),
     ],
 )
 def test_time_outs_follow_figure_5(kind, first_lost, outcome, undos, delivered):
@@ -67,17 +67,21 @@ def test_time_outs_follow_figure_5(kind, first_lost, outcome, undos, delivered):
     lan.drop_nth(kind, *range(first_lost, 99))
     a.play(dump(6000), confirmed=True)
     lan.run(4 * SECOND)
-    assert (a.outcomes, lan.count(Kind.UNDO), len(b.messages)) == ([outcome], undos, delivered)
-    assert lan.count(Kind.PART) == first_lost - 1 + ATTEMPTS
+    assert (a.outcomes, lan.count(PacketKind.UNDO), len(b.messages)) == (
+        [outcome],
+        undos,
+        delivered,
+    )
+    assert lan.count(PacketKind.PART) == first_lost - 1 + ATTEMPTS
 
 
 def test_a_finished_transfer_is_acknowledged_again_and_delivered_once():
     lan = Lan()
     a, b = lan.pair()
-    lan.drop_nth(Kind.ACK, 6, 7)
+    lan.drop_nth(PacketKind.ACK, 6, 7)
     a.play(dump(6000), confirmed=True)
     lan.run(SECOND)
-    assert (a.outcomes, b.messages) == ([Outcome.DELIVERED], [dump(6000)])
+    assert (a.outcomes, b.messages) == ([DeliveryOutcome.DELIVERED], [dump(6000)])
 
 
 def test_a_transfer_that_falls_silent_is_dropped():
@@ -85,7 +89,7 @@ def test_a_transfer_that_falls_silent_is_dropped():
     a, b = lan.pair()
     a.play(dump(2**20))
     lan.run(10 * MS)
-    lan.drops = lambda datagram, *ends: kind_of(datagram) in (Kind.PART, Kind.UNDO)
+    lan.drops = lambda datagram, *ends: kind_of(datagram) in (PacketKind.PART, PacketKind.UNDO)
     assert b.host._local.budget.left < MAX_UNFINISHED_BYTES
     lan.run(6 * SECOND)
     assert (b.host._local.budget.left, b.messages) == (MAX_UNFINISHED_BYTES, [])

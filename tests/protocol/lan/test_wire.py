@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from msnet_protocol.codec import build, parse
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.envelope import Envelope
-from msnet_protocol.lan.host import Host
-from msnet_protocol.lan.settings import Settings
-from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
+from msnet_protocol.lan.host import HostMachine
+from msnet_protocol.lan.settings import HostSettings
+from msnet_protocol.lan.wire import PacketKind, RecordType, RouteIds
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 from tests.rig.virtual import SECOND, Lan
 
@@ -21,8 +21,8 @@ CARD, CARD_HEX = {"name": "a", "studio": "s", "release": "2.0"}, "08 0161 0173 0
 HELLO = {"card": CARD, "repairs": True, "directory_version": 2}
 HELLO_HEX = f"{CARD_HEX} 01 00000002"
 STATUS = {
-    "epoch": 3,
-    "your_epoch": 4,
+    "nonce": 3,
+    "your_nonce": 4,
     "your_directory_version": 5,
     "fastest_sent": 6,
     "fastest_received": 7,
@@ -119,11 +119,13 @@ def test_golden_bodies(layout, fields, expected):
 def test_golden_envelopes():
     header = "4d534e54 02 {} {} 0000000000000007 0000000000000001 0000000000000009"
     plain = bytes.fromhex(header.format("04", "0024"))
-    assert Envelope(7, None).seal(Kind.BYE, b"", 9) == plain + zlib.crc32(plain).to_bytes(4)
+    assert Envelope(7, None).seal(PacketKind.BYE, b"", 9) == plain + zlib.crc32(plain).to_bytes(4)
     key = HKDF(SHA256(), 32, (7).to_bytes(8), b"msnet run").derive(bytes(range(32)))
     clear, secret = bytes.fromhex(header.format("81", "003e") + CARD_HEX), b"\1\0\0\0\2"
     sealed = clear + ChaCha20Poly1305(key).encrypt((1).to_bytes(12), secret, clear)
-    assert Envelope(7, bytes(range(32))).seal(Kind.HELLO, bytes.fromhex(HELLO_HEX), 9) == sealed
+    assert (
+        Envelope(7, bytes(range(32))).seal(PacketKind.HELLO, bytes.fromhex(HELLO_HEX), 9) == sealed
+    )
 
 
 ids = st.integers(0, 0xFFFF)
@@ -131,7 +133,7 @@ routes = st.builds(
     RouteIds.of, ids, st.integers(0, 255), st.integers(0, 5 * 1024 - 1), st.lists(ids, max_size=32)
 )
 some_records = st.builds(
-    records.Record, st.integers(2, 255), st.integers(-(2**31), 2**31 - 1), routes, st.binary()
+    records.PacketRecord, st.integers(2, 255), st.integers(-(2**31), 2**31 - 1), routes, st.binary()
 )
 
 
@@ -149,7 +151,7 @@ def test_the_fast_record_codec_agrees_with_construct(contents):
                     "flags": r.route.surface * 1024
                     + r.route.is_reliable * 512
                     + r.route.is_release * 256
-                    + r.route.era * 2
+                    + r.route.epoch * 2
                     + r.route.latched
                 },
                 "payload": r.payload,
@@ -180,15 +182,15 @@ def test_what_a_later_release_adds_is_skipped():
     lan = Lan()
     a, b = lan.pair()
     sender = a.host.members["b"].link.sender()
-    sender.group.add(records.Record(99, a.station.now, RouteIds(1, (1,)), b"new"))
+    sender.group.add(records.PacketRecord(99, a.station.now, RouteIds(1, (1,)), b"new"))
     sender.group.add(
-        records.Record(RecordType.EVENT, a.station.now, RouteIds(1, (1,)), b"\xf4\x63new")
+        records.PacketRecord(RecordType.EVENT, a.station.now, RouteIds(1, (1,)), b"\xf4\x63new")
     )
     a.play("90 3c 40")
     lan.run(SECOND)
     assert (b.messages, b.host.refused) == ([b"\x90\x3c\x40"], {})
 
-    host = Host(Settings("b", "s"), Random(0), 0)
+    host = HostMachine(HostSettings("b", "s"), Random(0), 0)
     hello = wire.Hello.build(HELLO) + b"more"
-    host.receive(Envelope(7, None).seal(Kind.HELLO, hello, 0) + b"padding", "there", 0)
+    host.receive(Envelope(7, None).seal(PacketKind.HELLO, hello, 0) + b"padding", "there", 0)
     assert [to for _, to in host.poll(0).datagrams] == [None, "there"]

@@ -1,14 +1,14 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from msnet_protocol.midi.held import Held, note_key
+from msnet_protocol.midi.held import HeldNotes, note_key
 
 NOTES = st.tuples(st.sampled_from([0x80, 0x90, 0x91]), st.integers(60, 61), st.integers(0, 1))
 
 
 @given(st.lists(st.lists(NOTES.map(bytes), max_size=40), max_size=4))
 def test_a_run_of_notes_is_followed_like_each_by_itself(runs):
-    singly, together = Held(), Held()
+    singly, together = HeldNotes(), HeldNotes()
     keys = [note_key(channel, note) for channel in (0, 1) for note in (60, 61)]
     for run in runs:
         for raw in run:

@@ -2,7 +2,7 @@ import pytest
 
 from msnet import MS, SECOND, Timecode
 from msnet_protocol.midi import timecode
-from msnet_protocol.midi.tape import FREEWHEEL, TapeFollower
+from msnet_protocol.midi.tape import FREEWHEEL, TimeCodeFollower
 from msnet_protocol.units import NEVER
 
 
@@ -37,7 +37,7 @@ def roll(follower, start, frames, at=SECOND, speed=1.0):
 
 @pytest.mark.parametrize("fps", timecode.RATES)
 def test_the_follower_knows_position_rate_and_speed(fps):
-    follower, start = TapeFollower(), Timecode(1, 0, 59, 20, fps)
+    follower, start = TimeCodeFollower(), Timecode(1, 0, 59, 20, fps)
     now = roll(follower, start, 100, speed=1.01)
     assert follower.tape.fps == fps
     assert follower.tape.speed == pytest.approx(1.01, abs=1e-4)
@@ -47,7 +47,7 @@ def test_the_follower_knows_position_rate_and_speed(fps):
 
 
 def test_the_tape_freewheels_and_then_stops():
-    follower = TapeFollower()
+    follower = TimeCodeFollower()
     now = roll(follower, Timecode(0, 0, 0, 0), 20)
     tape = follower.tape
     assert tape.position_at(now + 100 * MS) == tape.position + 100 * MS
@@ -56,7 +56,7 @@ def test_the_tape_freewheels_and_then_stops():
 
 
 def test_a_full_frame_locates_and_quarter_frames_move_on_from_there():
-    follower, cue = TapeFollower(), Timecode(2, 3, 4, 6, 30)
+    follower, cue = TimeCodeFollower(), Timecode(2, 3, 4, 6, 30)
     follower.follow(timecode.full_frame(cue), 0)
     assert follower.tape.position_at(5 * SECOND) == cue.date
     follower.follow(timecode.quarter_frames(cue)[0], 9 * SECOND)

@@ -2,7 +2,7 @@ import pytest
 
 from msnet import MS, SECOND, MsnetError
 from msnet.control import requests
-from msnet.drivers.device import Way
+from msnet.drivers.device import Direction
 from msnet.show.model import parts
 from msnet.show.model.parts import Scene
 
@@ -77,7 +77,7 @@ def test_saving_again_keeps_the_place_and_the_messages(studio, a, songs):
     assert (a.patch(), songs[1].hex) == (["a:keys -> b:organ"], "c0 01")
 
 
-def test_an_echo_trails_off_in_its_own_scene(studio, a):
+def test_an_echo_traces_off_in_its_own_scene(studio, a):
     keys, piano, organ = studio.plug("a:keys"), studio.plug("a:piano"), studio.plug("a:organ")
     a.component("echo", "b:echo", repeats=0)
     a.connect("keys", "b:echo")
@@ -268,7 +268,7 @@ def test_a_change_is_made_good_after_an_outage(studio, a, songs):
 
 
 def test_a_device_that_any_scene_needs_stays_open(studio, a, songs):
-    assert songs[1].slot._patched == {Way.OUT}
+    assert songs[1].slot._patched == {Direction.OUT}
     a.ask(requests.RemoveScene("one"))
     assert songs[1].slot._patched == set()
 
@@ -281,7 +281,7 @@ def test_a_forgotten_host_leaves_the_scenes(studio, a, songs):
 
 
 def test_a_damaged_scene_of_another_host_is_not_taken_over(studio, a, caplog):
-    a.loop.enter(a.node.show.keeper.note, Scene(1, "\x1b[2J"))
+    a.loop.enter(a.node.show.replica.note, Scene(1, "\x1b[2J"))
     studio.run(SECOND)
     assert studio.hosts["b"].scenes() == []
     assert "invisible character" in caplog.text
@@ -325,7 +325,7 @@ def test_a_loop_through_a_trigger_is_stopped(studio, a):
     a.trigger("second", programs=0)
     a.go("one")
     studio.run(SECOND)
-    assert a.node.kernel.commons.dropped["trigger_overrun"] == 1
+    assert a.node.kernel.context.dropped["trigger_overrun"] == 1
 
 
 def test_one_name_chosen_twice_gives_two_scenes(studio):
@@ -354,7 +354,7 @@ def test_a_save_leaves_alone_an_absent_host_that_no_scene_knows(studio, a):
 def test_a_damaged_file_is_named(a, songs):
     a.trigger("keys", next="start")
     a.stop()
-    file = a.folder / "parts.json"
+    file = a.folder / "show.json"
     file.write_text(file.read_text().replace("start", "strat"))
     with pytest.raises(MsnetError, match=r"show\.json is damaged: .*Did you mean start"):
         a.start()

@@ -2,31 +2,31 @@
 
 from typing import Protocol
 
-from msnet.drivers.device import Gauge
-from msnet.drivers.devices.alsa.cards import RawPort
-from msnet.drivers.devices.alsa.sequencer import CELL_BYTES, Client, Sequencer
+from msnet.drivers.device import BufferProbe
+from msnet.drivers.devices.alsa.cards import RawMidiPort
+from msnet.drivers.devices.alsa.sequencer import CELL_BYTES, AlsaClient, AlsaSequencer
 
 PIECE_BYTES = 256  # of a SysEx, as ALSA's own drivers cut it
 _CELLS_OF_A_PIECE = 2 + PIECE_BYTES // CELL_BYTES
 _MOST_UNSENT_BYTES = 1024  # of a card's 4,096, which other programs may be writing to as well
 
 
-class Meter(Gauge, Protocol):
+class AlsaBufferProbe(BufferProbe, Protocol):
     def note_written(self, size: int) -> None: ...
 
 
-def gauge_of(sequencer: Sequencer, client: Client, port: int) -> Meter | None:
+def probe_of(sequencer: AlsaSequencer, client: AlsaClient, port: int) -> AlsaBufferProbe | None:
     if client.is_program:
-        return ProgramGauge(sequencer, client.id)
-    if client.card is not None and (raw := RawPort(client.card, port)).is_buffered():
-        return CardGauge(raw)
+        return ProgramBufferProbe(sequencer, client.id)
+    if client.card is not None and (raw := RawMidiPort(client.card, port)).is_buffered():
+        return CardBufferProbe(raw)
     return None
 
 
-class ProgramGauge:
+class ProgramBufferProbe:
     """One event too many makes the kernel empty a program's buffer, so half is left to others."""
 
-    def __init__(self, sequencer: Sequencer, program: int) -> None:
+    def __init__(self, sequencer: AlsaSequencer, program: int) -> None:
         self._sequencer, self._program = sequencer, program
 
     def note_written(self, size: int) -> None:
@@ -47,10 +47,10 @@ class ProgramGauge:
             return 0, 0
 
 
-class CardGauge:
+class CardBufferProbe:
     """Asking is slow, so it counts what is written, and asks when that has become much."""
 
-    def __init__(self, raw: RawPort) -> None:
+    def __init__(self, raw: RawMidiPort) -> None:
         self._raw = raw
         self._most_unsent = 0
 

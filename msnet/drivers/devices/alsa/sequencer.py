@@ -35,7 +35,7 @@ _SUBSCRIPTION = struct.Struct("4B76x")
 _UNSUBSCRIBE = 1 << 30 | _SUBSCRIPTION.size << 16 | ord("S") << 8 | 0x31
 
 
-class Client(NamedTuple):
+class AlsaClient(NamedTuple):
     id: int
     name: str
     is_program: bool
@@ -43,15 +43,15 @@ class Client(NamedTuple):
     pid: int
 
 
-class Port(NamedTuple):
-    client: Client
+class AlsaPort(NamedTuple):
+    client: AlsaClient
     address: Address
     name: str
     sends: bool
     receives: bool
 
 
-class Message(NamedTuple):
+class AlsaMessage(NamedTuple):
     source: Address
     port: int  # ours
     data: bytes
@@ -59,13 +59,13 @@ class Message(NamedTuple):
     stamp: int | None  # on the queue's clock, in microseconds
 
 
-class Announcement(NamedTuple):
+class AlsaAnnouncement(NamedTuple):
     type: int
     subject: Address  # a port, or the sender of a subscription
     destination: Address  # of a subscription
 
 
-class Sequencer:
+class AlsaSequencer:
     def __init__(self, name: str) -> None:
         with _as_os_error():
             self._client = alsa_midi.SequencerClient(name)
@@ -137,12 +137,12 @@ class Sequencer:
 
     # The others
 
-    def client(self, number: int) -> Client:
+    def client(self, number: int) -> AlsaClient:
         info = _new("snd_seq_client_info")
         _check(alsa.snd_seq_get_any_client_info(self._handle, number, info))
         return _client_of(info)
 
-    def ports(self) -> Iterator[Port]:
+    def ports(self) -> Iterator[AlsaPort]:
         """Those of other clients that take or give MIDI."""
         client_info, info = _new("snd_seq_client_info"), _new("snd_seq_port_info")
         alsa.snd_seq_client_info_set_client(client_info, 0)  # the system's own is passed over
@@ -157,7 +157,7 @@ class Sequencer:
                 if is_midi and (sends or receives) and not can & PortCaps.NO_EXPORT:
                     address = client.id, alsa.snd_seq_port_info_get_port(info)
                     name = _text(alsa.snd_seq_port_info_get_name(info))
-                    yield Port(client, address, name, sends, receives)
+                    yield AlsaPort(client, address, name, sends, receives)
 
     def cells_of(self, program: int) -> tuple[int, int]:
         """How many its buffer has, and how many of them are free."""
@@ -180,7 +180,7 @@ class Sequencer:
         event.dest.client, event.dest.port = destination
         _check(alsa.snd_seq_event_output_direct(self._handle, event))
 
-    def read(self) -> list[Message | Announcement]:
+    def read(self) -> list[AlsaMessage | AlsaAnnouncement]:
         """All that has come. Raises ENOSPC if the kernel has had to throw some away."""
         found, pointer = [], ffi.new("snd_seq_event_t **")
         while (result := alsa.snd_seq_event_input(self._handle, pointer)) != -errno.EAGAIN:
@@ -201,12 +201,12 @@ class Sequencer:
         time = self._queue.get_status().real_time if self._queue else None
         return time.seconds * 10**6 + time.nanoseconds // 1000 if time else 0
 
-    def _decode(self, event: Any) -> Message | Announcement | None:
+    def _decode(self, event: Any) -> AlsaMessage | AlsaAnnouncement | None:
         source, data = (event.source.client, event.source.port), event.data
         if source[0] == ANNOUNCEMENTS[0]:
             sender, destination = data.connect.sender, data.connect.dest
             ends = (sender.client, sender.port), (destination.client, destination.port)
-            return Announcement(event.type, *ends)
+            return AlsaAnnouncement(event.type, *ends)
         if is_sysex := event.type == EventType.SYSEX:
             raw = ffi.buffer(data.ext.ptr, data.ext.len)[:]
         elif (size := alsa.snd_midi_event_decode(self._decoder, self._bytes, 16, event)) > 0:
@@ -215,7 +215,7 @@ class Sequencer:
             return None
         time = event.time.time
         stamp = time.tv_sec * 10**6 + time.tv_nsec // 1000 if self._queue else None
-        return Message(source, event.dest.port, raw, is_sysex, stamp)
+        return AlsaMessage(source, event.dest.port, raw, is_sysex, stamp)
 
     def _subscribers(self, port: int, side: int) -> list[Address]:
         found = self._client.list_port_subscribers((self.id, port), side)
@@ -248,9 +248,9 @@ def _new_coder() -> Any:
     return ffi.gc(pointer[0], alsa.snd_midi_event_free)
 
 
-def _client_of(info: Any) -> Client:
+def _client_of(info: Any) -> AlsaClient:
     card = alsa.snd_seq_client_info_get_card(info)
-    return Client(
+    return AlsaClient(
         alsa.snd_seq_client_info_get_client(info),
         _text(alsa.snd_seq_client_info_get_name(info)),
         alsa.snd_seq_client_info_get_type(info) == alsa_midi.ClientType.USER,

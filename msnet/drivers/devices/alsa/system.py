@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from alsa_midi import EventType, PortCaps
 
-from msnet.drivers.device import Reports, Way
+from msnet.drivers.device import DeviceListener, Direction
 from msnet.drivers.devices.alsa import cards, presence
 from msnet.drivers.devices.alsa.device import AlsaDevice
 from msnet.drivers.devices.alsa.sequencer import (
@@ -18,15 +18,15 @@ from msnet.drivers.devices.alsa.sequencer import (
     READABLE,
     WRITABLE,
     Address,
-    Announcement,
-    Message,
-    Port,
-    Sequencer,
+    AlsaAnnouncement,
+    AlsaMessage,
+    AlsaPort,
+    AlsaSequencer,
 )
-from msnet.drivers.devices.alsa.virtual import PaceOf, VirtualPort
-from msnet.drivers.devices.system import FIRST_ALSA_PROGRAM, Opening, SystemPort, alsa_label
+from msnet.drivers.devices.alsa.virtual import AlsaVirtualPort, PaceOf
+from msnet.drivers.devices.system import FIRST_ALSA_PROGRAM, DeviceHooks, SystemPort, alsa_label
 from msnet.errors import MsnetError
-from msnet.kernel.context import Commons
+from msnet.kernel.context import KernelContext
 from msnet.model.directory import MAX_PORTS
 
 _LOOK_SECONDS = 0.2
@@ -40,23 +40,23 @@ class AlsaSystem:
     name = "ALSA"
     max_ports = MAX_PORTS
 
-    def __init__(self, client_name: str, commons: Commons, pace_of: PaceOf) -> None:
+    def __init__(self, client_name: str, context: KernelContext, pace_of: PaceOf) -> None:
         try:
-            self._sequencer = sequencer = Sequencer(client_name)
+            self._sequencer = sequencer = AlsaSequencer(client_name)
             self._own = {
-                Way.IN: sequencer.make_port("from devices", "", WRITABLE),
-                Way.OUT: sequencer.make_port("to devices", "", READABLE),
+                Direction.IN: sequencer.make_port("from devices", "", WRITABLE),
+                Direction.OUT: sequencer.make_port("to devices", "", READABLE),
             }
             self._ear = sequencer.id, sequencer.make_port("announcements", "", PortCaps.WRITE)
             sequencer.subscribe(ANNOUNCEMENTS, self._ear)
         except OSError as error:
             raise presence.explain(error.errno or 0) from None
-        self._commons = commons
+        self._context = context
         self._pace_of = pace_of
-        self._seen: dict[SystemPort, Port] = {}
+        self._seen: dict[SystemPort, AlsaPort] = {}
         self._pluggings: Counter[Address] = Counter()
         self._devices: dict[Address, AlsaDevice] = {}
-        self._virtual: dict[int, VirtualPort] = {}  # by each of its ports
+        self._virtual: dict[int, AlsaVirtualPort] = {}  # by each of its ports
         self._has_changed = asyncio.Event()
         self._last_date = 0
         self._loop = asyncio.get_running_loop()
@@ -78,14 +78,14 @@ class AlsaSystem:
     async def wait_for_change(self) -> None:
         await self._has_changed.wait()
 
-    def device(self, port: SystemPort) -> Opening:
+    def device(self, port: SystemPort) -> DeviceHooks:
         address = self._seen[port].address
         device = self._devices[address] = AlsaDevice(self._sequencer, self._seen[port], self._own)
-        return Opening(device.write, device.traits, lambda: self._forget(address, device))
+        return DeviceHooks(device.write, device.traits, lambda: self._forget(address, device))
 
-    def make_virtual(self, name: str) -> Opening:
+    def make_virtual(self, name: str) -> DeviceHooks:
         try:
-            port = VirtualPort(self._sequencer, self._commons.timeline, self._pace_of, name)
+            port = AlsaVirtualPort(self._sequencer, self._context.timeline, self._pace_of, name)
         except OSError as error:
             raise MsnetError(f"ALSA refuses it ({error.strerror}). Remove a port.") from None
         self._virtual |= {port.inport: port, port.outport: port}
@@ -95,7 +95,7 @@ class AlsaSystem:
                 del self._virtual[number]
             port.remove()
 
-        return Opening(port.write, port.traits, remove)
+        return DeviceHooks(port.write, port.traits, remove)
 
     def describe(self) -> dict[str, object]:
         return {}
@@ -113,7 +113,7 @@ class AlsaSystem:
         sequencer = self._sequencer
         with self._recovering():
             arrivals = sequencer.read()
-            if any(isinstance(each, Message) and each.is_sysex for each in arrivals):
+            if any(isinstance(each, AlsaMessage) and each.is_sysex for each in arrivals):
                 sequencer.check_for_overrun()  # or a hole might lie among these very pieces
             self._take(arrivals)
 
@@ -132,10 +132,10 @@ class AlsaSystem:
                 raise
             self._recover_from_overrun()
 
-    def _take(self, arrivals: list[Message | Announcement]) -> None:
-        clock, now = self._sequencer.clock(), self._commons.timeline.now()
+    def _take(self, arrivals: list[AlsaMessage | AlsaAnnouncement]) -> None:
+        clock, now = self._sequencer.clock(), self._context.timeline.now()
         for arrival in arrivals:
-            if isinstance(arrival, Announcement):
+            if isinstance(arrival, AlsaAnnouncement):
                 self._hear(arrival)
             elif slot := self._slot_of(arrival):
                 age = 0 if arrival.stamp is None else max(clock - arrival.stamp, 0)
@@ -144,13 +144,13 @@ class AlsaSystem:
                     arrival.data, self._last_date, arrival.source if arrival.is_sysex else None
                 )
 
-    def _slot_of(self, message: Message) -> Reports | None:
+    def _slot_of(self, message: AlsaMessage) -> DeviceListener | None:
         if message.port in self._virtual:
             return self._virtual[message.port].slot
         device = self._devices.get(message.source)
-        return device.slots.get(Way.IN) if device and not device.has_gone else None
+        return device.slots.get(Direction.IN) if device and not device.has_gone else None
 
-    def _hear(self, news: Announcement) -> None:
+    def _hear(self, news: AlsaAnnouncement) -> None:
         own, subject = self._sequencer.id, news.subject
         if news.type == EventType.PORT_EXIT:
             self._pluggings[subject] += 1
@@ -171,7 +171,7 @@ class AlsaSystem:
 
     def _recover_from_overrun(self) -> None:
         """The kernel has emptied our buffer: of any input's messages, and of announcements."""
-        self._commons.dropped["input_overrun"] += 1
+        self._context.dropped["input_overrun"] += 1
         log.warning(
             "a program or device sent more at once than ALSA keeps for us, and it was lost. "
             "Have it send large dumps in pieces, with pauses."
@@ -179,7 +179,7 @@ class AlsaSystem:
         ports = set(self._virtual.values())
         for slot in (
             *(p.slot for p in ports),
-            *(d.slots.get(Way.IN) for d in self._devices.values()),
+            *(d.slots.get(Direction.IN) for d in self._devices.values()),
         ):
             if slot:
                 slot.lose_input()
@@ -190,11 +190,11 @@ class AlsaSystem:
         self._has_changed.set()
 
 
-def _describe(port: Port, plugging: int) -> SystemPort:
+def _describe(port: AlsaPort, plugging: int) -> SystemPort:
     """Its key and its name are those that rtmidi gives it."""
     client = port.client
     name = f"{client.name}:{port.name}"
-    serial, socket = cards.Identity() if client.card is None else cards.identity_of(client.card)
+    serial, socket = cards.CardIdentity() if client.card is None else cards.identity_of(client.card)
     holds_pid = client.is_program and client.pid and re.search(rf"(?<!\d){client.pid}(?!\d)", name)
     return SystemPort(
         f"{name} {port.address[0]}:{port.address[1]}", name, port.sends, port.receives,

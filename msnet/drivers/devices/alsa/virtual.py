@@ -4,40 +4,40 @@ import logging
 from collections import deque
 from collections.abc import Callable
 
-from msnet.drivers.device import DeviceError, Reports, Traits, Way
-from msnet.drivers.devices.alsa.buffer_probes import PIECE_BYTES, CardGauge, gauge_of
+from msnet.drivers.device import DeviceError, DeviceListener, DeviceTraits, Direction
+from msnet.drivers.devices.alsa.buffer_probes import PIECE_BYTES, CardBufferProbe, probe_of
 from msnet.drivers.devices.alsa.device import BLIND_PACE
 from msnet.drivers.devices.alsa.sequencer import (
     READABLE,
     SUBSCRIBERS,
     WRITABLE,
     Address,
-    Client,
-    Sequencer,
+    AlsaClient,
+    AlsaSequencer,
 )
-from msnet.drivers.slots.pacer import Pace, Pacer
+from msnet.drivers.slots.pacer import OutputPace, OutputPacer
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
 
 _MOST_PAIRED = 240  # a client has 254 ports, so the last few are each one port, for both ways
 _MAX_KEPT_RELEASES = 4096
 
-PaceOf = Callable[[str, Traits], Pace]
+PaceOf = Callable[[str, DeviceTraits], OutputPace]
 
 log = logging.getLogger(__name__)
 
 
-class VirtualPort:
+class AlsaVirtualPort:
     def __init__(
-        self, sequencer: Sequencer, timeline: Timeline, pace_of: PaceOf, name: str
+        self, sequencer: AlsaSequencer, timeline: Timeline, pace_of: PaceOf, name: str
     ) -> None:
-        self.slot: Reports | None = None
-        self.traits = Traits(door=self, stays_open=True, queue=self)
+        self.slot: DeviceListener | None = None
+        self.traits = DeviceTraits(port=self, stays_open=True, queue=self)
         self._sequencer = sequencer
         self._timeline = timeline
         self._pace_of = pace_of
         self._name = name
-        self._feeds: dict[Address, Pacer] = {}
+        self._feeds: dict[Address, OutputPacer] = {}
         self._stalled: dict[Address, str] = {}  # their names
         self._kept: deque[Event] = deque(maxlen=_MAX_KEPT_RELEASES)
         if sequencer.port_count < _MOST_PAIRED:
@@ -46,10 +46,10 @@ class VirtualPort:
         else:
             self.inport = self.outport = sequencer.make_port(name, " in/out", READABLE | WRITABLE)
 
-    def open(self, way: Way, slot: Reports) -> None:
+    def open(self, way: Direction, slot: DeviceListener) -> None:
         self.slot = slot
 
-    def close(self, way: Way) -> None:
+    def close(self, way: Direction) -> None:
         pass
 
     def remove(self) -> None:
@@ -93,22 +93,22 @@ class VirtualPort:
         while self._kept and self._feeds:
             self.write(self._kept.popleft())
 
-    def _new_feed(self, client: Client, address: Address) -> Pacer:
-        gauge = gauge_of(self._sequencer, client, address[1])
-        pace = Pace(0 if gauge else BLIND_PACE, 0, PIECE_BYTES)
-        if isinstance(gauge, CardGauge):
-            traits = Traits(piece_bytes=PIECE_BYTES, is_hardware=True, has_cable=True)
+    def _new_feed(self, client: AlsaClient, address: Address) -> OutputPacer:
+        probe = probe_of(self._sequencer, client, address[1])
+        pace = OutputPace(0 if probe else BLIND_PACE, 0, PIECE_BYTES)
+        if isinstance(probe, CardBufferProbe):
+            traits = DeviceTraits(piece_bytes=PIECE_BYTES, is_hardware=True, has_cable=True)
             pace = self._pace_of(client.name, traits)
 
         def write(event: Event) -> bool:
-            if gauge:
-                gauge.note_written(len(event.raw))
+            if probe:
+                probe.note_written(len(event.raw))
             return self._write_to(SUBSCRIBERS if len(self._feeds) == 1 else address, event)
 
         def on_stall(is_stalled: bool) -> None:
             self._note_stall(address, client.name if is_stalled else "")
 
-        return Pacer(self._timeline, write, pace, gauge, on_stall, self._note_dropped)
+        return OutputPacer(self._timeline, write, pace, probe, on_stall, self._note_dropped)
 
     def _write_to(self, destination: Address, event: Event) -> bool:
         """Only what goes to all subscribers gets the time stamps that they asked for."""
@@ -137,4 +137,4 @@ class VirtualPort:
             is_partial=len(self._stalled) < len(self._feeds),
         )
         if self.slot:
-            self.slot.report(Way.OUT, error if first else None)
+            self.slot.report(Direction.OUT, error if first else None)

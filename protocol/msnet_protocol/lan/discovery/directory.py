@@ -7,16 +7,16 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from msnet_protocol.codec import Refused, build, parse, unwrap, wrap
+from msnet_protocol.codec import PacketRefused, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.notices import HostAmended, HostChanged, Notice
+from msnet_protocol.lan.notices import DirectoryChanged, DirectoryReplaced, Notice
 
 MAX_CHANGES = 64  # that are kept; a host that is further behind fetches the whole
 MAX_CHANGE_BYTES = 8192
 _BLANK_VERSION = 1  # of a host that has published nothing
 
 
-class Published:
+class PublishedDirectory:
     def __init__(self) -> None:
         self.version = _BLANK_VERSION
         self._make_whole: Callable[[], bytes] = bytes
@@ -47,7 +47,7 @@ class Published:
         return {"directory_size": len(content), "page_offset": offset, "page": page, "since": since}
 
 
-class Fetched:
+class FetchedDirectory:
     """Follows a peer's directory, and keeps what came until the caller has been told."""
 
     def __init__(self, host: str) -> None:
@@ -82,7 +82,7 @@ class Fetched:
     def add_page(self, identity: Any) -> bool:
         """Say whether the page was the next one."""
         if identity.directory_size > wire.MAX_DIRECTORY_BYTES:
-            raise Refused("too_large")
+            raise PacketRefused("too_large")
         if not self.is_behind or identity.hello.directory_version != self._announced:
             return False
         if not identity.directory_size and self._announced != _BLANK_VERSION:
@@ -104,10 +104,10 @@ class Fetched:
         content = bytes(self._pages)
         self._pages.clear()
         if self._since is None:
-            self._news = [HostChanged(self._host, content)]
+            self._news = [DirectoryReplaced(self._host, content)]
         else:
             changes = parse(wire.Changes, content).changes
-            self._news += [HostAmended(self._host, change) for change in changes]
+            self._news += [DirectoryChanged(self._host, change) for change in changes]
         self.version = self._announced
         if len(self._news) > 2 * MAX_CHANGES:  # nobody takes them
             self.forget()

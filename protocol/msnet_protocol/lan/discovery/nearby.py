@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from msnet_protocol.codec import Refused, parse
+from msnet_protocol.codec import PacketRefused, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.envelope import CHECKSUM_BYTES
 from msnet_protocol.lan.settings import is_name
-from msnet_protocol.lan.wire import Kind
+from msnet_protocol.lan.wire import PacketKind
 from msnet_protocol.units import SECOND
 
 MAX_NEARBY = 256
@@ -35,9 +35,9 @@ class NearbyNodes:
     def hear(self, datagram: bytes, reason: str, address: Any, now: int) -> None:
         """Take a packet that was refused for one of the `REASONS`."""
         _, version, kind, length, run, _, _ = wire.HEADER.unpack_from(datagram)
-        if kind & ~wire.SEALED == Kind.BYE:
+        if kind & ~wire.SEALED == PacketKind.BYE:
             self._by_run.pop(run, None)
-        elif kind & ~wire.SEALED == Kind.HELLO:
+        elif kind & ~wire.SEALED == PacketKind.HELLO:
             if known := self._by_run.pop(run, None):
                 self._by_run[run] = known[0], now
             elif card := _card_of(
@@ -58,7 +58,7 @@ def _card_of(body: bytes, version: int, kind: int) -> tuple[str, str, str] | Non
         return "", "", "1"
     try:
         card = parse(wire.CardOfVersion1 if version == 1 else wire.Card, body)
-    except Refused:
+    except PacketRefused:
         return None
     release = ".".join(map(str, card.release or b"\1")) if version == 1 else card.release
     texts = card.name, card.studio, release

@@ -21,7 +21,7 @@ Address = Hashable
 
 
 @dataclass
-class Path:
+class NetworkPath:
     network: str
     address: Address
     heard_at: int
@@ -45,11 +45,11 @@ class Path:
         return self.probed_at + (RETRY if self.is_up(now) else _RETRY_IF_DOWN)
 
 
-class Paths:
+class NetworkPaths:
     def __init__(self, network_of: Callable[[Address], str], address: Address, now: int) -> None:
-        self.by_address: dict[Address, Path] = {}
+        self.by_address: dict[Address, NetworkPath] = {}
         self._network_of = network_of
-        self._by_network: dict[str, Path] = {}
+        self._by_network: dict[str, NetworkPath] = {}
         self.add(address, now)
         self.best = self.by_address[address]  # which the clock follows
         self.in_use = [address]
@@ -58,7 +58,7 @@ class Paths:
         return len(self._by_network)
 
     @property
-    def all(self) -> list[Path]:
+    def all(self) -> list[NetworkPath]:
         return list(self._by_network.values())
 
     def add(self, address: Address, now: int) -> bool:
@@ -66,7 +66,7 @@ class Paths:
         network = self._network_of(address)
         if network not in self._by_network and len(self) >= MAX_PATHS:
             return False
-        path = self._by_network.setdefault(network, Path(network, address, now))
+        path = self._by_network.setdefault(network, NetworkPath(network, address, now))
         path.addresses.append(address)
         self.by_address = {a: each for each in self.all for a in (each.address, *each.addresses)}
         return True

@@ -7,18 +7,24 @@ from typing import Any
 
 from msnet_protocol import release
 from msnet_protocol.clock import PeerClock
-from msnet_protocol.codec import Refused, build
+from msnet_protocol.codec import PacketRefused, build
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.discovery.directory import Fetched, Published
-from msnet_protocol.lan.discovery.paths import RETRY, SUSPECT_AFTER, Address, Path, Paths
+from msnet_protocol.lan.discovery.directory import FetchedDirectory, PublishedDirectory
+from msnet_protocol.lan.discovery.paths import (
+    RETRY,
+    SUSPECT_AFTER,
+    Address,
+    NetworkPath,
+    NetworkPaths,
+)
 from msnet_protocol.lan.envelope import Packet, ReplayWindow
-from msnet_protocol.lan.notices import Counters, Notice
-from msnet_protocol.lan.recovery.repeats import Allowance
-from msnet_protocol.lan.reliable.transfer import Budget
-from msnet_protocol.lan.settings import Settings
-from msnet_protocol.lan.stream.link import NO_STREAMS, Cues, Link
+from msnet_protocol.lan.notices import LinkCounters, Notice
+from msnet_protocol.lan.recovery.repeats import TokenBucket
+from msnet_protocol.lan.reliable.transfer import TransferMemoryBudget
+from msnet_protocol.lan.settings import HostSettings
+from msnet_protocol.lan.stream.link import NO_STREAMS, CueChannel, HostLink
 from msnet_protocol.lan.stream.sender import HEALING_INTERVAL
-from msnet_protocol.lan.wire import Kind
+from msnet_protocol.lan.wire import PacketKind
 from msnet_protocol.units import MS, NEVER, SECOND
 
 EXPIRE_AFTER = 4 * SECOND
@@ -31,25 +37,25 @@ _LEISURELY_BYTES = (
     16 * wire.PAGE_BYTES
 )  # fetched with pauses, in which the notes have the processor
 _STILL_PLAYING = 5 * wire.FLOWING
-_HELLO = Kind.HELLO
+_HELLO = PacketKind.HELLO
 
-Outgoing = tuple[Kind, bytes, list[Address]]
+Outgoing = tuple[PacketKind, bytes, list[Address]]
 
 
 @dataclass
-class Local:
+class LocalHostState:
     """What every peer needs of our own host."""
 
-    settings: Settings
+    settings: HostSettings
     random: Random
     started_at: int
     send: Callable[[Outgoing], None]
-    counters_of: Callable[[str], Counters]
+    counters_of: Callable[[str], LinkCounters]
     network_of: Callable[[Address], str]
-    cues_of: Callable[["Peer"], Cues]
-    directory: Published = field(default_factory=Published)
-    budget: Budget = field(default_factory=Budget)
-    allowance: Allowance = field(default_factory=Allowance)
+    cues_of: Callable[["PeerSession"], CueChannel]
+    directory: PublishedDirectory = field(default_factory=PublishedDirectory)
+    budget: TransferMemoryBudget = field(default_factory=TransferMemoryBudget)
+    allowance: TokenBucket = field(default_factory=TokenBucket)
     peer_count: int = 0
 
     def count_peers(self, count: int) -> None:
@@ -65,17 +71,19 @@ class Local:
         }
 
 
-class Peer:
-    def __init__(self, local: Local, run: int, card: Any, address: Address, now: int) -> None:
+class PeerSession:
+    def __init__(
+        self, local: LocalHostState, run: int, card: Any, address: Address, now: int
+    ) -> None:
         self.run = run
         self.name: str = card.name
         self.release: str = card.release
         self.started_at = now  # when its node started, on our clock
-        self.paths = Paths(local.network_of, address, now)
+        self.paths = NetworkPaths(local.network_of, address, now)
         self.met_at = self.heard_at = now
         self.clock = PeerClock()
-        self.directory = Fetched(self.name)
-        self.link: Link | None = None
+        self.directory = FetchedDirectory(self.name)
+        self.link: HostLink | None = None
         self.is_mutual = False  # whether it has checked us, too
         self.our_version_there = 0
         self.notices: list[Notice] = []
@@ -84,8 +92,8 @@ class Peer:
         self._local = local
         self._replays = ReplayWindow()
         self.hello_heard_at = 0
-        self._epoch = local.random.randrange(1, 2**32)
-        self._their_epoch = 0
+        self._nonce = local.random.randrange(1, 2**32)
+        self._their_nonce = 0
         self._challenges: dict[int, Address] = {}
         self._probed_at = -NEVER
         self._unanswered_since = NEVER
@@ -139,13 +147,13 @@ class Peer:
         if packet.kind != _HELLO:
             if not self._replays.admit(packet.counter):
                 is_twin = path and len(self.paths) > 1 and self._replays.has(packet.counter)
-                if is_twin and packet.kind >= Kind.EVENTS:
+                if is_twin and packet.kind >= PacketKind.EVENTS:
                     return False
-                raise Refused("replayed")
+                raise PacketRefused("replayed")
         elif self._replays.admit(packet.counter):
             self.hello_heard_at = now
         elif now - self.hello_heard_at > RETRY or not self._replays.has(packet.counter):
-            raise Refused("replayed")  # else it is heard again, through a second network card
+            raise PacketRefused("replayed")  # else it is heard again, through a second network card
         self.heard_at = now
         if path:
             path.heard_at = now
@@ -160,20 +168,20 @@ class Peer:
 
     def receive_query(self, query: Any, sent: int, address: Address, now: int) -> None:
         self._note_introduction(query, now)
-        if query.status.epoch != self._their_epoch:
+        if query.status.nonce != self._their_nonce:
             self.probe_soon()  # it has forgotten us, or this is a replay: only a challenge tells
         times = {"query_sent": sent, "query_received": now}
         introduction = self._introduction(query.challenge)
         lanes = introduction["status"]["lanes"] or ()
         room = wire.PAGE_BYTES - sum(_LANE_STATUS_BYTES + len(lane["missing"]) for lane in lanes)
         identity = introduction | times | self._local.directory.page_for(query, room)
-        self._local.send((Kind.IDENTITY, build(wire.Identity, identity), [address]))
+        self._local.send((PacketKind.IDENTITY, build(wire.Identity, identity), [address]))
 
     def receive_identity(self, identity: Any, sent: int, now: int) -> None:
         if identity.challenge not in self._challenges:
-            raise Refused("replayed")
+            raise PacketRefused("replayed")
         if not now - IDLE_PROBES < identity.query_sent <= now:
-            raise Refused("malformed")
+            raise PacketRefused("malformed")
         address = self._challenges.pop(identity.challenge)
         round_trip = now - identity.query_sent - (sent - identity.query_received)
         if self.paths.note_answer(address, max(round_trip, 0), now) or not self.link:
@@ -182,7 +190,7 @@ class Peer:
             self._unanswered_since = NEVER
         self._answer_by = NEVER
         self.started_at = now - (sent - identity.started)
-        if identity.status.epoch != self._their_epoch:
+        if identity.status.nonce != self._their_nonce:
             self._open_link(identity, now)
         self._note_introduction(identity, now)
         if self.directory.add_page(identity):
@@ -193,8 +201,8 @@ class Peer:
 
     def receive_stream(self, packet: Packet, now: int) -> None:
         if not self.link:
-            raise Refused("stale_link")
-        if packet.kind == Kind.EVENTS:
+            raise PacketRefused("stale_link")
+        if packet.kind == PacketKind.EVENTS:
             self.link.receive_events(packet, now)
         else:
             self.link.receive_transfer(packet, now)
@@ -224,10 +232,10 @@ class Peer:
     def _open_link(self, identity: Any, now: int) -> None:
         if self.link:
             self.link.close(now)
-        self._their_epoch, self.is_mutual = identity.status.epoch, False
+        self._their_nonce, self.is_mutual = identity.status.nonce, False
         self._is_probe_due = True
-        self.link = Link(
-            self._epoch ^ self._their_epoch,
+        self.link = HostLink(
+            self._nonce ^ self._their_nonce,
             identity.hello,
             self._local.settings,
             self.clock,
@@ -240,14 +248,14 @@ class Peer:
             lambda: self.is_ready,
         )
 
-    def _send_by_all_paths(self, kind: Kind, body: bytes) -> None:
+    def _send_by_all_paths(self, kind: PacketKind, body: bytes) -> None:
         self._local.send((kind, body, self.paths.in_use))
 
     def _introduction(self, challenge: int) -> dict[str, Any]:
         (sent, received), self._fastest = self._fastest, (0, 0)
         status = {
-            "epoch": self._epoch,
-            "your_epoch": self._their_epoch,
+            "nonce": self._nonce,
+            "your_nonce": self._their_nonce,
             "your_directory_version": self.directory.version,
             "fastest_sent": sent,
             "fastest_received": received,
@@ -263,7 +271,7 @@ class Peer:
     def _note_introduction(self, message: Any, now: int) -> None:
         status = message.status
         self.directory.note_announced(message.hello.directory_version)
-        if self.link and (status.epoch, status.your_epoch) == (self._their_epoch, self._epoch):
+        if self.link and (status.nonce, status.your_nonce) == (self._their_nonce, self._nonce):
             self.is_mutual = True
             self.our_version_there = status.your_directory_version
             if status.fastest_received and now - IDLE_PROBES * 2 < status.fastest_sent <= now:
@@ -277,14 +285,14 @@ class Peer:
         self._stagger = self._local.random.uniform(0.5, 1.5)  # or hosts that met together probe so
         self._unanswered_since = min(self._unanswered_since, now)
 
-    def _probe_path(self, path: Path, now: int) -> None:
+    def _probe_path(self, path: NetworkPath, now: int) -> None:
         for address in path.to_probe(now):
             challenge = self._local.random.getrandbits(64)
             self._challenges[challenge] = address
             if len(self._challenges) > 256:
                 del self._challenges[next(iter(self._challenges))]
             query = self._introduction(challenge) | self.directory.request()
-            self._local.send((Kind.QUERY, build(wire.Query, query), [address]))
+            self._local.send((PacketKind.QUERY, build(wire.Query, query), [address]))
 
     def _check_paths(self, now: int) -> int:
         """One may fall silent while the other keeps the host alive. Returns when to look again."""

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from msnet_protocol.lan.notices import Counters
+from msnet_protocol.lan.notices import LinkCounters
 from msnet_protocol.lan.wire import REPORT_WINDOW
 
 _WINDOW_MASK = (1 << REPORT_WINDOW) - 1
@@ -30,10 +30,10 @@ class LossReport(NamedTuple):
         return in_time and self.has_received(sequences)
 
 
-class Losses:
+class LossTracker:
     """Sequence numbers tell what is missing. Serial numbers count losses before any repair."""
 
-    def __init__(self, first: int, counters: Counters) -> None:
+    def __init__(self, first: int, counters: LinkCounters) -> None:
         self.heard_before = self.next_serial = self.dropped_before = first
         self.is_report_due = False
         self._missing = 0

@@ -2,19 +2,19 @@
 
 import copy
 
-from msnet_protocol.lan.recovery.route_state import Setters, Settings
+from msnet_protocol.lan.recovery.route_state import RouteSettings, Setters
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, key_of, lets_go, release_of
+from msnet_protocol.midi.held import HeldNotes, key_of, lets_go, release_of
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 
 
-class Backlog:
+class MissedState:
     """For one port. It begins with what the source had set when the link ended."""
 
-    def __init__(self, settings: Settings | None = None) -> None:
-        self._wanted, self._known = Settings(), Settings()
-        settings = settings or Settings()
+    def __init__(self, settings: RouteSettings | None = None) -> None:
+        self._wanted, self._known = RouteSettings(), RouteSettings()
+        settings = settings or RouteSettings()
         for each in (self._wanted, self._known):
             each.state, each.surface = settings.state.copy(), settings.surface
             each.transport = copy.copy(settings.transport)
@@ -31,7 +31,7 @@ class Backlog:
     def doubt(self, raw: bytes | None) -> None:
         """That message may not have arrived; with None, any."""
         if raw is None:
-            self._known = Settings()
+            self._known = RouteSettings()
             self._known.set_surface(self._wanted.surface)
         for each in _plain(raw) if raw else ():
             (self._known.state if each[0] < 0xF0 else self._known.transport).doubt(each)
@@ -62,8 +62,8 @@ class Backlog:
         wanted, known = self._wanted, self._known
         return wanted.state.lead(known.state) + wanted.transport.leading(known.transport)
 
-    def _held_in(self, settings: Settings) -> Held:
-        held = Held()
+    def _held_in(self, settings: RouteSettings) -> HeldNotes:
+        held = HeldNotes()
         for setting in () if settings.surface else settings.state.settings.values():
             for raw in setting.values:
                 held.follow(raw)

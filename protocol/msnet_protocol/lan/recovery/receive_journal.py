@@ -1,7 +1,7 @@
 """The receiver's side of healing: what it has played on each route from one host."""
 
-from msnet_protocol.lan.records import Record
-from msnet_protocol.lan.recovery.route_state import MAX_UNFOLLOWED, Memory, Playing
+from msnet_protocol.lan.records import PacketRecord
+from msnet_protocol.lan.recovery.route_state import MAX_UNFOLLOWED, RouteState, SharedRouteSettings
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 
@@ -10,15 +10,15 @@ MAX_ROUTES = 2048
 _Place = tuple[int, int]  # a destination and a port
 
 
-class Heard:
-    def __init__(self, memory: Memory) -> None:
+class ReceiveJournal:
+    def __init__(self, memory: SharedRouteSettings) -> None:
         self._memory = memory
-        self.by_source: dict[int, dict[_Place, Playing]] = {}
+        self.by_source: dict[int, dict[_Place, RouteState]] = {}
         self._count = 0
         self._ended: dict[tuple[int, _Place], None] = {}  # the oldest first
-        self._unfollowed: list[Record] = []
+        self._unfollowed: list[PacketRecord] = []
 
-    def follow(self, record: Record) -> None:
+    def follow(self, record: PacketRecord) -> None:
         """Later, with others: that is cheaper, and keeps no note waiting."""
         self._memory.take_turn(self._follow_all)
         self._unfollowed.append(record)
@@ -30,7 +30,7 @@ class Heard:
             for event in events:
                 playing.follow(event.raw)
 
-    def playing_on(self, route: RouteIds) -> list[Playing]:
+    def playing_on(self, route: RouteIds) -> list[RouteState]:
         self.catch_up()
         found = self._open(route)
         for playing in found:
@@ -55,7 +55,7 @@ class Heard:
             for playing in self._open(record.route):
                 playing.follow_record(record)
 
-    def _open(self, route: RouteIds) -> list[Playing]:
+    def _open(self, route: RouteIds) -> list[RouteState]:
         found = []
         for destination in route.destinations:
             place = destination, route.port

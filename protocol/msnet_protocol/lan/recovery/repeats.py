@@ -18,7 +18,7 @@ _BURST_TIME, _LEAST_BURST_BYTES = 60 * MS, 300  # enough for a chord or a cue
 _WORTH_A_WAKE = 5 * MS  # a repeat that could wait only less than this follows at once
 
 
-class Allowance:
+class TokenBucket:
     """What a host may spend on repeats, on all of its links together."""
 
     def __init__(self) -> None:
@@ -43,8 +43,8 @@ class Allowance:
         return has_spare
 
 
-class Repeats:
-    def __init__(self, allowance: Allowance) -> None:
+class PacketRepeater:
+    def __init__(self, allowance: TokenBucket) -> None:
         self._allowance = allowance
         self._lossy_until = self._overloaded_until = -NEVER
         self._planned: list[tuple[int, int]] = []  # (date, sequence)

@@ -1,6 +1,6 @@
 """What has been played on one route, so that a lost packet can be made good.
 
-Sender and receiver each keep a `Playing`. The sender restates its own, and the receiver plays
+Sender and receiver each keep a `RouteState`. The sender restates its own, and the receiver plays
 the difference, which on a clean link is nothing.
 """
 
@@ -8,18 +8,18 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from weakref import WeakValueDictionary
 
-from msnet_protocol.codec import Refused, build, parse
+from msnet_protocol.codec import PacketRefused, build, parse
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.records import CELLS, MESSAGE_IN_CELL, Record
+from msnet_protocol.lan.records import CELLS, MESSAGE_IN_CELL, PacketRecord
 from msnet_protocol.midi import mpe
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held, Key, ends_all_notes, key_of, lets_go, note_key
+from msnet_protocol.midi.held import HeldNotes, Key, ends_all_notes, key_of, lets_go, note_key
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.state import InstrumentState
 from msnet_protocol.midi.stream import StreamParser
 from msnet_protocol.midi.surface import state_for
-from msnet_protocol.midi.transport import Transport
+from msnet_protocol.midi.transport import SequencerTransport
 
 MAX_UNFOLLOWED = 16  # packets or records, that wait to be followed together
 _NOTE_STATUSES = bytes(range(0x80, 0xA0))
@@ -31,14 +31,16 @@ _RECENT_RECORDS = 64  # whose releases are restated each in its own form
 _USUAL_RELEASE = 64
 
 
-Setters = WeakValueDictionary[bytes, "Settings"]  # of one destination and port, by what was set
+Setters = WeakValueDictionary[
+    bytes, "RouteSettings"
+]  # of one destination and port, by what was set
 
 
-class Settings:
+class RouteSettings:
     """All that one source has set at a destination, by whichever lane, and nobody since."""
 
     def __init__(self, setters: Setters | None = None) -> None:
-        self.transport = Transport()
+        self.transport = SequencerTransport()
         self.state = InstrumentState()
         self.surface = 0
         self.lanes = 0  # that have played there
@@ -72,19 +74,19 @@ class Settings:
                 self.state.follow(raw)
 
 
-class Memory:
+class SharedRouteSettings:
     """What the lanes of one direction share, since a route may change from one to another."""
 
     def __init__(self) -> None:
-        self.settings = WeakValueDictionary[tuple[int, int, int], Settings]()
+        self.settings = WeakValueDictionary[tuple[int, int, int], RouteSettings]()
         self._setters = WeakValueDictionary[tuple[int, int], Setters]()
         self._catch_up: Callable[[], None] = lambda: None
 
-    def open(self, source: int, destination: int, port: int) -> "Playing":
+    def open(self, source: int, destination: int, port: int) -> "RouteState":
         setters = self._setters.setdefault((destination, port), Setters())
-        settings = self.settings.setdefault((source, destination, port), Settings(setters))
+        settings = self.settings.setdefault((source, destination, port), RouteSettings(setters))
         settings.lanes += 1
-        return Playing(settings)
+        return RouteState(settings)
 
     def setters_of(self, destination: int, port: int) -> Setters | None:
         self._catch_up()
@@ -97,12 +99,12 @@ class Memory:
             self._catch_up = catch_up
 
 
-class Playing:
-    def __init__(self, settings: Settings | None = None) -> None:
-        self.held = Held()
-        self.settings = settings or Settings()
+class RouteState:
+    def __init__(self, settings: RouteSettings | None = None) -> None:
+        self.held = HeldNotes()
+        self.settings = settings or RouteSettings()
         self._statuses: set[int] = set()  # whose channels are restated
-        self._recent: deque[Record] = deque(maxlen=_RECENT_RECORDS)
+        self._recent: deque[PacketRecord] = deque(maxlen=_RECENT_RECORDS)
 
     def follow(self, raw: bytes, is_release: bool = False) -> None:
         if raw[0] == EXTENDED:
@@ -116,7 +118,7 @@ class Playing:
             if ends_all_notes(raw):
                 self.held.end_notes(raw)
 
-    def follow_record(self, record: Record) -> None:
+    def follow_record(self, record: PacketRecord) -> None:
         """Most hold only notes, which are read straight from their cells."""
         statuses, surface = record.statuses, record.route.surface
         if surface or self.settings.surface:
@@ -166,8 +168,8 @@ class Playing:
     def heal_transport(self, payload: bytes) -> list[bytes]:
         state = parse(wire.TransportState, payload)
         if state.running >= len(_RUNNING):
-            raise Refused("malformed")
-        wanted = Transport(
+            raise PacketRefused("malformed")
+        wanted = SequencerTransport(
             _RUNNING[state.running],
             state.ticks if state.ticks >= 0 else None,
             state.song if state.song < _NO_SONG else None,

@@ -6,7 +6,7 @@ Likewise, a HUI switch might be taken for one of another zone.
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.channel import DATA_ENTRY, INCREMENTS, SELECTORS
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.surface import HUI_ZONES, Surface
+from msnet_protocol.midi.surface import HUI_ZONES, SurfaceKind
 from msnet_protocol.units import NEVER, SECOND
 
 _DOUBT_TIME = 1 * SECOND  # a route that played in the gap has long been restated by then
@@ -16,7 +16,7 @@ _MAX_CHANNELS = 4096
 Place = tuple[int, int, int]  # a source, a port and a channel
 
 
-class Doubt:
+class SelectionGuard:
     """It lasts on each channel until both halves of a selection have come, or a STATE."""
 
     def __init__(self) -> None:
@@ -31,7 +31,7 @@ class Doubt:
 
     def trusts(self, route: RouteIds, event: Event) -> bool:
         raw, source = event.raw, route.source
-        if route.surface == Surface.HUI and raw[0] & 0xF0 == 0xB0:
+        if route.surface == SurfaceKind.HUI and raw[0] & 0xF0 == 0xB0:
             heard = self._heard_at((source, event.port, raw[0] & 15))
             heard |= {raw[1]} & {*HUI_ZONES.values()}
             return raw[1] not in HUI_ZONES or HUI_ZONES[raw[1]] in heard

@@ -4,9 +4,14 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from msnet_protocol.lan.records import CELLS, EVENT, Record
+from msnet_protocol.lan.records import CELLS, EVENT, PacketRecord
 from msnet_protocol.lan.recovery.losses import LossReport
-from msnet_protocol.lan.recovery.route_state import MAX_UNFOLLOWED, Memory, Playing, Settings
+from msnet_protocol.lan.recovery.route_state import (
+    MAX_UNFOLLOWED,
+    RouteSettings,
+    RouteState,
+    SharedRouteSettings,
+)
 from msnet_protocol.lan.wire import CUT, RecordType, RouteIds
 
 _MAX_RESTATEMENTS_IN_FLIGHT = 64
@@ -16,25 +21,25 @@ Restatement = tuple[RecordType, RouteIds, bytes]
 
 
 @dataclass
-class _Played:
+class _SentRoute:
     """By one source to one destination."""
 
-    ports: dict[RouteIds, Playing] = field(default_factory=dict)
+    ports: dict[RouteIds, RouteState] = field(default_factory=dict)
     last_sequence: int = -1
     end: bytes | None = None  # the payload of its END, until it is played on again
 
 
-class Healer:
-    def __init__(self, first_sequence: int, memory: Memory) -> None:
+class SendJournal:
+    def __init__(self, first_sequence: int, memory: SharedRouteSettings) -> None:
         self._memory = memory
         self.sound_before = first_sequence  # every earlier packet arrived, or was made good
         self.knows_of_damage = False
-        self._played: dict[tuple[int, int], _Played] = {}  # by source and destination
-        self._shortcuts: dict[RouteIds, list[tuple[_Played, Playing]]] = {}
-        self._unfollowed: list[tuple[list[Record], int]] = []  # packets, with their sequences
+        self._played: dict[tuple[int, int], _SentRoute] = {}  # by source and destination
+        self._shortcuts: dict[RouteIds, list[tuple[_SentRoute, RouteState]]] = {}
+        self._unfollowed: list[tuple[list[PacketRecord], int]] = []  # packets, with their sequences
         self._restatements: deque[range] = deque(maxlen=_MAX_RESTATEMENTS_IN_FLIGHT)
 
-    def note_closed(self, packet: list[Record], sequence: int) -> None:
+    def note_closed(self, packet: list[PacketRecord], sequence: int) -> None:
         """It is followed later, with others: that is cheaper, and keeps no note waiting."""
         self._memory.take_turn(self._follow_all)
         self._unfollowed.append((packet, sequence))
@@ -50,7 +55,7 @@ class Healer:
             if played.end is not None:
                 yield RecordType.END, next(iter(played.ports)), played.end
 
-    def open_routes(self) -> Iterator[tuple[tuple[int, int, int], Settings, bool]]:
+    def open_routes(self) -> Iterator[tuple[tuple[int, int, int], RouteSettings, bool]]:
         """Each source, destination and port, what it has set, and whether all of that arrived."""
         self._catch_up()
         for ends, played in self._played.items():
@@ -91,7 +96,7 @@ class Healer:
                 elif record.type == RecordType.END:
                     self._end(record.route, bytes(record.payload), sequence)
 
-    def _follow(self, record: Record, sequence: int) -> None:
+    def _follow(self, record: PacketRecord, sequence: int) -> None:
         for played, playing in self._shortcuts.get(record.route) or self._open(record.route):
             played.last_sequence = sequence
             playing.follow_record(record)
@@ -104,16 +109,16 @@ class Healer:
                 playing.end(payload == CUT)
             played.end = payload
 
-    def _of(self, route: RouteIds) -> list[_Played]:
+    def _of(self, route: RouteIds) -> list[_SentRoute]:
         found = (self._played.get((route.source, each)) for each in route.destinations)
         return [played for played in found if played]
 
-    def _open(self, route: RouteIds) -> list[tuple[_Played, Playing]]:
+    def _open(self, route: RouteIds) -> list[tuple[_SentRoute, RouteState]]:
         if len(self._shortcuts) >= _MAX_SHORTCUTS:
             self._shortcuts.clear()
         found = self._shortcuts[route] = []
         for destination in route.destinations:
-            played = self._played.setdefault((route.source, destination), _Played())
+            played = self._played.setdefault((route.source, destination), _SentRoute())
             played.end = None
             single = RouteIds(route.source, (destination,), route.port, route.latched)
             if single not in played.ports:
@@ -122,7 +127,7 @@ class Healer:
         return found
 
 
-def _states_of(played: _Played) -> Iterator[Restatement]:
+def _states_of(played: _SentRoute) -> Iterator[Restatement]:
     for plain, playing in played.ports.items():
         route = plain._replace(surface=playing.settings.surface)
         yield from ((RecordType.STATE, route, state) for state in playing.restate())

@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from msnet_protocol.codec import Refused, build, parse, unwrap, wrap
+from msnet_protocol.codec import PacketRefused, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.notices import Outcome
-from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.notices import DeliveryOutcome
+from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.wire import RecordType, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import key_of, lets_go
@@ -37,21 +37,21 @@ Report = Callable[[RouteIds, Event, int | None], None]
 
 
 @dataclass(slots=True)
-class _Waiting:
+class _UnconfirmedCue:
     number: int
     route: RouteIds
     event: Event
     due: int  # at the other host
     expires_at: int
     is_end: bool = False
-    on_outcome: Callable[[Outcome], None] | None = None
+    on_outcome: Callable[[DeliveryOutcome], None] | None = None
     resent_at: int = -NEVER
 
 
-class ReliableSender:
+class CueSender:
     def __init__(self, report: Report) -> None:
         self._report = report
-        self._waiting: deque[_Waiting] = deque()
+        self._waiting: deque[_UnconfirmedCue] = deque()
         self._next_number = self._received_before = 0
         self._resend_at = NEVER
         self._holding: set[tuple[int, int]] = set()  # sources and destinations, that need an END
@@ -71,25 +71,33 @@ class ReliableSender:
         return any(each.route.source == source for each in self._waiting)
 
     def add(
-        self, route: RouteIds, event: Event, due: int, on_outcome: Callable[[Outcome], None] | None
-    ) -> Record | None:
+        self,
+        route: RouteIds,
+        event: Event,
+        due: int,
+        on_outcome: Callable[[DeliveryOutcome], None] | None,
+    ) -> PacketRecord | None:
         """Returns what is to be sent now. While the link lasts, a release never expires."""
         expires_at = NEVER if lets_go(event.raw) else event.date + LIFE
-        waiting = _Waiting(self._next_number, route, event, due, expires_at, False, on_outcome)
+        waiting = _UnconfirmedCue(
+            self._next_number, route, event, due, expires_at, False, on_outcome
+        )
         if len(self._waiting) >= MAX_WAITING * (1 + lets_go(event.raw)):
-            self._finish(waiting, Outcome.REFUSED)
+            self._finish(waiting, DeliveryOutcome.REFUSED)
             return None
         if key_of(event.raw) and len(self._holding) < _MAX_ROUTES:
             self._holding.update((route.source, each) for each in route.destinations)
         return self._record_of(self._append(waiting), event.date)
 
-    def end(self, route: RouteIds, date: int, due: int, payload: bytes) -> Record | None:
+    def end(self, route: RouteIds, date: int, due: int, payload: bytes) -> PacketRecord | None:
         """An END that cannot overtake the notes that are still being sent again."""
         ends = {(route.source, each) for each in route.destinations}
         if self._holding.isdisjoint(ends):
             return None
         self._holding -= ends
-        waiting = _Waiting(self._next_number, route, Event(payload, date), due, NEVER, is_end=True)
+        waiting = _UnconfirmedCue(
+            self._next_number, route, Event(payload, date), due, NEVER, is_end=True
+        )
         return self._record_of(self._append(waiting), date)
 
     def note_link_ended(self, now: int) -> None:
@@ -111,13 +119,16 @@ class ReliableSender:
             each = self._waiting.popleft()
             if each.resent_at > each.due + _LATE and now < each.expires_at and not each.is_end:
                 self._report(each.route, each.event, each.resent_at - each.due)
-            self._finish(each, Outcome.DELIVERED if now < each.expires_at else Outcome.UNCONFIRMED)
+            self._finish(
+                each,
+                DeliveryOutcome.DELIVERED if now < each.expires_at else DeliveryOutcome.UNCONFIRMED,
+            )
 
     def expire(self, now: int) -> None:
         while self._waiting and now >= self._waiting[0].expires_at:
-            self._finish(self._waiting.popleft(), Outcome.UNCONFIRMED)
+            self._finish(self._waiting.popleft(), DeliveryOutcome.UNCONFIRMED)
 
-    def take_due(self, now: int, round_trip: int) -> list[Record]:
+    def take_due(self, now: int, round_trip: int) -> list[PacketRecord]:
         """What is to be sent again now."""
         if not self._waiting or now < self._resend_at:
             return []
@@ -125,7 +136,7 @@ class ReliableSender:
         is_first, self._resend_at = not self._resend_at, now + wait
         return [] if is_first else list(self._resend(now, wait))
 
-    def _resend(self, now: int, wait: int) -> Iterator[Record]:
+    def _resend(self, now: int, wait: int) -> Iterator[PacketRecord]:
         oldest, size = self._waiting[0], 0
         received = max(self._received_before - oldest.number, 0)
         if received and now > max(oldest.due, oldest.resent_at) + wait:  # to get another receipt
@@ -136,14 +147,14 @@ class ReliableSender:
             each.resent_at = now
             yield self._record_of(each, max(each.due, now))
 
-    def _append(self, waiting: _Waiting) -> _Waiting:
+    def _append(self, waiting: _UnconfirmedCue) -> _UnconfirmedCue:
         if not self._waiting:
             self._resend_at = 0  # the next poll knows the time
         self._next_number += 1
         self._waiting.append(waiting)
         return waiting
 
-    def _record_of(self, each: _Waiting, date: int) -> Record:
+    def _record_of(self, each: _UnconfirmedCue, date: int) -> PacketRecord:
         life_left = max(-_LONGEST_LIFE, min(each.expires_at - max(date, each.due), _LONGEST_LIFE))
         cue = {
             "number": wrap(each.number),
@@ -152,16 +163,16 @@ class ReliableSender:
             "is_end": each.is_end,
             "data": each.event.raw,
         }
-        return Record(RecordType.RELIABLE, date, each.route, build(wire.Reliable, cue))
+        return PacketRecord(RecordType.RELIABLE, date, each.route, build(wire.Reliable, cue))
 
-    def _finish(self, each: _Waiting, outcome: Outcome) -> None:
+    def _finish(self, each: _UnconfirmedCue, outcome: DeliveryOutcome) -> None:
         if each.on_outcome:
             each.on_outcome(outcome)
-        if outcome != Outcome.DELIVERED and not each.is_end:
+        if outcome != DeliveryOutcome.DELIVERED and not each.is_end:
             self._report(each.route, each.event, None)
 
 
-class Received(NamedTuple):
+class ReceivedCue(NamedTuple):
     route: RouteIds
     data: bytes
     date: int
@@ -169,10 +180,10 @@ class Received(NamedTuple):
     is_end: bool
 
 
-class ReliableReceiver:
+class CueReceiver:
     def __init__(self) -> None:
         self.received_before = 0
-        self._early: dict[int, Received] = {}  # behind one that is missing
+        self._early: dict[int, ReceivedCue] = {}  # behind one that is missing
         self._last_dates: dict[int, int] = {}  # by source
         self._unplayed: deque[tuple[int, int]] = deque()  # numbers, with their dates
 
@@ -187,22 +198,22 @@ class ReliableReceiver:
         played = self._unplayed[0][0] if self._unplayed else self.received_before
         return {"received_before": wrap(self.received_before), "played_before": wrap(played)}
 
-    def receive(self, record: Record, now: int) -> list[Received]:
+    def receive(self, record: PacketRecord, now: int) -> list[ReceivedCue]:
         """Returns those that are now to be played, each with its date."""
         cue = parse(wire.Reliable, bytes(record.payload))
         if not cue.is_end and not is_well_formed(cue.data):
-            raise Refused("malformed")
+            raise PacketRefused("malformed")
         number, first = (unwrap(each, self.received_before) for each in (cue.number, cue.first))
         if first > self.received_before:
             self.received_before = first
             self._early = {n: each for n, each in self._early.items() if n >= first}
         if 0 <= number - self.received_before < 2 * MAX_WAITING + _MAX_ROUTES:
             expires_at = record.date + cue.life_left
-            received = Received(record.route, cue.data, record.date, expires_at, cue.is_end)
+            received = ReceivedCue(record.route, cue.data, record.date, expires_at, cue.is_end)
             self._early.setdefault(number, received)
         return list(self._take(now))
 
-    def _take(self, now: int) -> Iterator[Received]:
+    def _take(self, now: int) -> Iterator[ReceivedCue]:
         if len(self._last_dates) > _MAX_ROUTES:
             self._last_dates = {s: date for s, date in self._last_dates.items() if date > now}
         while each := self._early.pop(self.received_before, None):

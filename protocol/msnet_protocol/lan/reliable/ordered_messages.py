@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from msnet_protocol.codec import Refused, build, parse, unwrap, wrap
+from msnet_protocol.codec import PacketRefused, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.notices import Counters, Outcome
-from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.notices import DeliveryOutcome, LinkCounters
+from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.recovery.losses import LossReport
 from msnet_protocol.lan.reliable.transfer import MAX_UNFINISHED, OutgoingTransfer, Transmit
 from msnet_protocol.lan.wire import MAX_PIECES, PIECE_BYTES, RecordType, RouteIds
@@ -23,22 +23,22 @@ from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from msnet_protocol.midi.stream import is_dump
 from msnet_protocol.units import NEVER, SECOND
 
-PATIENCE = 3 * SECOND  # how long a missing piece is tried for
+MESSAGE_TIMEOUT = 3 * SECOND  # how long a missing piece is tried for
 MAX_QUEUED_BYTES = 4 * MAX_EVENT_BYTES  # to one host
 MAX_BYTES_IN_FLIGHT = 96 * 1024  # so that a bank of dumps does not overrun the receiver's socket
 _MAX_ORDINALS_AHEAD = 4096
 _BOOKKEEPING_BYTES = 64  # charged for each parcel, so that tiny ones are bounded too
 
-OnOutcome = Callable[[Outcome], None]
+OnOutcome = Callable[[DeliveryOutcome], None]
 
 
-def is_parcel(raw: bytes) -> bool:
+def is_message(raw: bytes) -> bool:
     """A short real-time SysEx, such as MMC and full time code, travels with the notes."""
     return len(raw) > PIECE_BYTES or is_dump(raw)
 
 
 @dataclass
-class _Parcel:
+class _UnconfirmedMessage:
     route: RouteIds
     event: Event
     on_outcome: OnOutcome | None
@@ -59,12 +59,12 @@ class _Parcel:
         return self.piece_count > MAX_PIECES or self.route.source == wire.NODE
 
 
-class OutgoingParcels:
+class OrderedMessageSender:
     def __init__(
         self,
         link: int,
-        counters: Counters,
-        add: Callable[[Record], None],
+        counters: LinkCounters,
+        add: Callable[[PacketRecord], None],
         close_group: Callable[[], int],
         transmit: Transmit,
         on_lost: Callable[[RouteIds, Event], None],
@@ -75,9 +75,9 @@ class OutgoingParcels:
         self._add = add
         self._close_group = close_group
         self._transmit = transmit
-        self._queues: dict[int, deque[_Parcel]] = {}
-        self._transfers: dict[int, tuple[OutgoingTransfer, _Parcel]] = {}
-        self.in_flight: dict[int, _Parcel] = {}  # by wrapped ordinal
+        self._queues: dict[int, deque[_UnconfirmedMessage]] = {}
+        self._transfers: dict[int, tuple[OutgoingTransfer, _UnconfirmedMessage]] = {}
+        self.in_flight: dict[int, _UnconfirmedMessage] = {}  # by wrapped ordinal
         self._dump_counts: Counter[int] = Counter()  # not yet confirmed, by source
         self._queued_bytes = self._bytes_in_flight = 0
         self._next_ordinal = self._next_transfer = link
@@ -98,40 +98,40 @@ class OutgoingParcels:
         return self._bytes_in_flight >= MAX_BYTES_IN_FLIGHT
 
     def is_busy_with(self, source: int) -> bool:
-        in_flight = (parcel.route.source for parcel in self.in_flight.values())
+        in_flight = (message.route.source for message in self.in_flight.values())
         return source in self._queues or source in self._transfers or source in in_flight
 
     def has_dumps_of(self, source: int) -> bool:
         return source in self._dump_counts
 
     def put(self, route: RouteIds, event: Event, delay: int, on_outcome: OnOutcome | None) -> None:
-        parcel = _Parcel(route, event, on_outcome)
-        self._queued_bytes += parcel.cost
-        if is_parcel(event.raw):
+        message = _UnconfirmedMessage(route, event, on_outcome)
+        self._queued_bytes += message.cost
+        if is_message(event.raw):
             self._dump_counts[route.source] += 1
         if self._queued_bytes > MAX_QUEUED_BYTES:
-            self._finish(parcel, Outcome.REFUSED)
+            self._finish(message, DeliveryOutcome.REFUSED)
             return
-        if parcel.needs_transfer and route.source != wire.NODE:
-            parcel.behind = self._close_group()  # or it would overtake what is being gathered
-        self._queues.setdefault(route.source, deque()).append(parcel)
+        if message.needs_transfer and route.source != wire.NODE:
+            message.behind = self._close_group()  # or it would overtake what is being gathered
+        self._queues.setdefault(route.source, deque()).append(message)
         self._advance(route.source, event.date, delay)
 
-    def note_sent(self, packet: list[Record], sequence: int, now: int) -> None:
+    def note_sent(self, packet: list[PacketRecord], sequence: int, now: int) -> None:
         for record in packet:
             is_piece = record.type == RecordType.PIECE
-            if is_piece and (parcel := self.in_flight.get(int.from_bytes(record.payload[:4]))):
-                parcel.sequences.append(sequence)
-                parcel.give_up_at = now + PATIENCE
+            if is_piece and (message := self.in_flight.get(int.from_bytes(record.payload[:4]))):
+                message.sequences.append(sequence)
+                message.give_up_at = now + MESSAGE_TIMEOUT
 
     def note_report(self, report: LossReport) -> set[int]:
         """Settle the parcels that arrived, and return the packets to send again."""
         wanted = set()
-        for ordinal, parcel in list(self.in_flight.items()):
-            missing = [s for s in parcel.sequences if not report.has_received(range(s, s + 1))]
+        for ordinal, message in list(self.in_flight.items()):
+            missing = [s for s in message.sequences if not report.has_received(range(s, s + 1))]
             wanted |= {sequence for sequence in missing if sequence < report.heard_before}
-            if parcel.sequences and not missing:
-                self._land(ordinal, Outcome.DELIVERED)
+            if message.sequences and not missing:
+                self._land(ordinal, DeliveryOutcome.DELIVERED)
         return wanted
 
     def receive_ack(self, ack: Any, now: int) -> None:
@@ -140,26 +140,26 @@ class OutgoingParcels:
 
     def poll(self, now: int, earliest_date: int, delay: int, round_trip: int) -> None:
         while self.in_flight and now >= next(iter(self.in_flight.values())).give_up_at:
-            self._land(next(iter(self.in_flight)), Outcome.UNCONFIRMED)
-        for source, (transfer, parcel) in list(self._transfers.items()):
+            self._land(next(iter(self.in_flight)), DeliveryOutcome.UNCONFIRMED)
+        for source, (transfer, message) in list(self._transfers.items()):
             if not transfer.outcome:
                 transfer.poll(now, round_trip)
             if transfer.outcome:
                 del self._transfers[source]
-                self._counters.undos_sent += transfer.outcome == Outcome.UNDONE
-                self._finish(parcel, transfer.outcome)
+                self._counters.undos_sent += transfer.outcome == DeliveryOutcome.UNDONE
+                self._finish(message, transfer.outcome)
         for source in list(self._queues):
             self._advance(source, earliest_date, delay)
 
     def close(self) -> None:
-        waiting = [parcel for queue in self._queues.values() for parcel in queue]
+        waiting = [message for queue in self._queues.values() for message in queue]
         self._queues.clear()
         for transfer, _ in self._transfers.values():
             if not transfer.outcome:
                 transfer.give_up()
         self.poll(NEVER, 0, 0, 0)
-        for parcel in waiting:
-            self._finish(parcel, Outcome.REFUSED)
+        for message in waiting:
+            self._finish(message, DeliveryOutcome.REFUSED)
 
     def _advance(self, source: int, earliest_date: int, delay: int) -> None:
         queue = self._queues[source]
@@ -174,63 +174,63 @@ class OutgoingParcels:
         if not queue:
             del self._queues[source]
 
-    def _send_pieces(self, parcel: _Parcel, date: int) -> None:
-        ordinal, count = wrap(self._next_ordinal), parcel.piece_count
+    def _send_pieces(self, message: _UnconfirmedMessage, date: int) -> None:
+        ordinal, count = wrap(self._next_ordinal), message.piece_count
         self._next_ordinal += 1
-        self.in_flight[ordinal] = parcel
-        self._bytes_in_flight += parcel.cost
+        self.in_flight[ordinal] = message
+        self._bytes_in_flight += message.cost
         for index in range(count):
-            data = parcel.event.raw[index * PIECE_BYTES : (index + 1) * PIECE_BYTES]
+            data = message.event.raw[index * PIECE_BYTES : (index + 1) * PIECE_BYTES]
             piece = {"ordinal": ordinal, "index": index, "count": count, "data": data}
-            self._add(Record(RecordType.PIECE, date, parcel.route, build(wire.Piece, piece)))
+            self._add(PacketRecord(RecordType.PIECE, date, message.route, build(wire.Piece, piece)))
 
-    def _start_transfer(self, parcel: _Parcel, date: int) -> None:
+    def _start_transfer(self, message: _UnconfirmedMessage, date: int) -> None:
         self._next_transfer += 1
         number, after = self._next_transfer, self._next_ordinal
-        event = Event(parcel.event.raw, date)
+        event = Event(message.event.raw, date)
         transfer = OutgoingTransfer(
-            self._link, number, after, parcel.behind, parcel.route, event, self._transmit
+            self._link, number, after, message.behind, message.route, event, self._transmit
         )
-        self._transfers[parcel.route.source] = transfer, parcel
+        self._transfers[message.route.source] = transfer, message
 
-    def _land(self, ordinal: int, outcome: Outcome) -> None:
-        parcel = self.in_flight.pop(ordinal)
-        self._bytes_in_flight -= parcel.cost
-        self._finish(parcel, outcome)
+    def _land(self, ordinal: int, outcome: DeliveryOutcome) -> None:
+        message = self.in_flight.pop(ordinal)
+        self._bytes_in_flight -= message.cost
+        self._finish(message, outcome)
 
-    def _finish(self, parcel: _Parcel, outcome: Outcome) -> None:
-        self._queued_bytes -= parcel.cost
-        if is_parcel(parcel.event.raw):
-            self._dump_counts -= Counter([parcel.route.source])
-        self._counters.transfers_failed += outcome != Outcome.DELIVERED
-        if parcel.on_outcome:
-            parcel.on_outcome(outcome)
-        elif outcome != Outcome.DELIVERED:
-            self._on_lost(parcel.route, parcel.event)
+    def _finish(self, message: _UnconfirmedMessage, outcome: DeliveryOutcome) -> None:
+        self._queued_bytes -= message.cost
+        if is_message(message.event.raw):
+            self._dump_counts -= Counter([message.route.source])
+        self._counters.transfers_failed += outcome != DeliveryOutcome.DELIVERED
+        if message.on_outcome:
+            message.on_outcome(outcome)
+        elif outcome != DeliveryOutcome.DELIVERED:
+            self._on_lost(message.route, message.event)
 
 
 @dataclass
-class _Assembly:
+class _PartialMessage:
     route: RouteIds
     date: int
     behind: int
     pieces: list[bytes | None]
 
 
-class Whole(NamedTuple):
+class CompleteMessage(NamedTuple):
     route: RouteIds
     event: Event
     behind: int
 
 
-class IncomingParcels:
+class OrderedMessageReceiver:
     """Hands parcels over in the order in which they were sent."""
 
     def __init__(self, link: int, patience: int) -> None:
         self._patience = patience
         self._next_ordinal = link
-        self._assemblies: dict[int, _Assembly] = {}
-        self._transferred: list[tuple[int, Whole]] = []  # each after an ordinal
+        self._assemblies: dict[int, _PartialMessage] = {}
+        self._transferred: list[tuple[int, CompleteMessage]] = []  # each after an ordinal
         self._waiting_since: dict[int, int] = {}  # when each ordinal was first known to exist
         self._known_before = link
         self.is_waiting = False  # for anything, or with anything
@@ -243,7 +243,7 @@ class IncomingParcels:
     def transferred_bytes(self) -> int:
         return sum(len(whole.event.raw) + _BOOKKEEPING_BYTES for _, whole in self._transferred)
 
-    def waiting_beyond(self, sequence: int) -> list[Whole]:
+    def waiting_beyond(self, sequence: int) -> list[CompleteMessage]:
         """The transferred parcels that cannot go until that packet is played or given up."""
         return [whole for _, whole in self._transferred if whole.behind > sequence]
 
@@ -252,23 +252,23 @@ class IncomingParcels:
     ) -> None:
         piece = parse(wire.Piece, payload)
         if not piece.index < piece.count <= MAX_PIECES:
-            raise Refused("malformed")
+            raise PacketRefused("malformed")
         ordinal = unwrap(piece.ordinal, self._next_ordinal)
         if ordinal < self._next_ordinal:
             return
         self._expect(ordinal + 1, now)
         assembly = self._assemblies.setdefault(
-            ordinal, _Assembly(route, date, sequence, [None] * piece.count)
+            ordinal, _PartialMessage(route, date, sequence, [None] * piece.count)
         )
         if len(assembly.pieces) == piece.count:
             assembly.pieces[piece.index] = piece.data
 
-    def add_transferred(self, after: int, whole: Whole, now: int) -> None:
+    def add_transferred(self, after: int, whole: CompleteMessage, now: int) -> None:
         after = unwrap(after, self._next_ordinal)
         self._expect(after, now)
         self._transferred.append((after, whole))
 
-    def take(self, played_before: int, now: int) -> Iterator[Whole]:
+    def take(self, played_before: int, now: int) -> Iterator[CompleteMessage]:
         while True:
             for after, whole in list(self._transferred):
                 if after <= self._next_ordinal and whole.behind <= played_before:
@@ -279,7 +279,7 @@ class IncomingParcels:
                 if assembly.behind > played_before:
                     return
                 route, raw = assembly.route, b"".join(filter(None, assembly.pieces))
-                yield Whole(route, Event(raw, assembly.date, route.port), assembly.behind)
+                yield CompleteMessage(route, Event(raw, assembly.date, route.port), assembly.behind)
             elif now < self.deadline or self._next_ordinal == self._known_before:
                 self.is_waiting = bool(self._waiting_since or self._transferred)
                 return

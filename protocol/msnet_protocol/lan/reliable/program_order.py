@@ -6,7 +6,7 @@ Otherwise a synth would take up its old sound, and only then get the new bank.
 from collections import deque
 from collections.abc import Callable
 
-from msnet_protocol.lan.reliable.ordered_messages import MAX_QUEUED_BYTES, is_parcel
+from msnet_protocol.lan.reliable.ordered_messages import MAX_QUEUED_BYTES, is_message
 from msnet_protocol.midi.channel import BANK
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import instant_messages
@@ -22,7 +22,7 @@ def chooses_sound(raw: bytes) -> bool:
     return raw[0] & 0xF0 == 0xC0 or (raw[0] & 0xF0 == 0xB0 and raw[1] in BANK)
 
 
-class WaitingRoom:
+class ProgramChangeQueue:
     """`has_dumps` says whether a source has any that the other host has not confirmed."""
 
     def __init__(self, has_dumps: Callable[[int], bool]) -> None:
@@ -35,7 +35,7 @@ class WaitingRoom:
         """Clock, time code and cues do, but not once a song position or a reset waits."""
         if raw[0] in (0xF2, 0xFF):
             self._barred.add(source)
-        is_real_time = raw[0] >= 0xF8 or raw[0] == 0xF1 or (raw[0] == 0xF0 and not is_parcel(raw))
+        is_real_time = raw[0] >= 0xF8 or raw[0] == 0xF1 or (raw[0] == 0xF0 and not is_message(raw))
         return is_real_time and source not in self._barred
 
     def add(self, source: int, sending: Sending, is_choice: bool, size: int) -> None:

@@ -12,10 +12,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from msnet_protocol.codec import Refused, build, unwrap, wrap
+from msnet_protocol.codec import PacketRefused, build, unwrap, wrap
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.notices import Counters, Outcome
-from msnet_protocol.lan.wire import PIECE_BYTES, Kind, RouteIds
+from msnet_protocol.lan.notices import DeliveryOutcome, LinkCounters
+from msnet_protocol.lan.wire import PIECE_BYTES, PacketKind, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -28,7 +28,7 @@ _SHORTEST_TIME_OUT = 10 * MS
 _LONGEST_BACK_OFF = 200 * MS
 _MAX_REMEMBERED = 1024
 
-Transmit = Callable[[Kind, bytes], None]
+Transmit = Callable[[PacketKind, bytes], None]
 
 
 class OutgoingTransfer:
@@ -42,7 +42,7 @@ class OutgoingTransfer:
         event: Event,
         transmit: Transmit,
     ) -> None:
-        self.outcome: Outcome | None = None
+        self.outcome: DeliveryOutcome | None = None
         self.deadline = 0
         self._name = {"link": link, "source": route.source, "transfer": wrap(number)}
         self._description = self._name | {
@@ -65,7 +65,7 @@ class OutgoingTransfer:
             return
         data = self._raw[self._index * PIECE_BYTES : (self._index + 1) * PIECE_BYTES]
         part = build(wire.Part, self._description | {"index": self._index, "data": data})
-        self._transmit(Kind.PART, part)
+        self._transmit(PacketKind.PART, part)
         time_out = max(_SHORTEST_TIME_OUT, 2 * max(round_trip, self._round_trip))
         backed_off = min(time_out << max(self._attempts - 1, 0), _LONGEST_BACK_OFF)
         self._attempts += 1
@@ -77,28 +77,28 @@ class OutgoingTransfer:
         if self._attempts == 1:
             self._round_trip += (now - self._sent_at - self._round_trip) // 8
         if self._index == self._last_index:
-            self.outcome = Outcome.DELIVERED
+            self.outcome = DeliveryOutcome.DELIVERED
         else:
             self._index, self._attempts, self.deadline = self._index + 1, 0, now
 
     def give_up(self) -> None:
         if self._index > 0:
-            self._transmit(Kind.UNDO, build(wire.Undo, self._name))
+            self._transmit(PacketKind.UNDO, build(wire.Undo, self._name))
         if self._index == self._last_index:
-            self.outcome = Outcome.UNCONFIRMED
+            self.outcome = DeliveryOutcome.UNCONFIRMED
         else:
-            self.outcome = Outcome.UNDONE if self._index else Outcome.UNANSWERED
+            self.outcome = DeliveryOutcome.UNDONE if self._index else DeliveryOutcome.UNANSWERED
 
 
 @dataclass
-class Budget:
+class TransferMemoryBudget:
     """The bytes that unfinished transfers may still take."""
 
     left: int = MAX_UNFINISHED_BYTES
 
 
 @dataclass
-class _Unfinished:
+class _PartialTransfer:
     number: int
     size: int
     heard_at: int
@@ -108,11 +108,13 @@ class _Unfinished:
 class IncomingTransfers:
     """The transfers from one host: at most one for each source."""
 
-    def __init__(self, budget: Budget, counters: Counters, transmit: Transmit) -> None:
+    def __init__(
+        self, budget: TransferMemoryBudget, counters: LinkCounters, transmit: Transmit
+    ) -> None:
         self._budget = budget
         self._counters = counters
         self._transmit = transmit
-        self._unfinished: dict[int, _Unfinished] = {}
+        self._unfinished: dict[int, _PartialTransfer] = {}
         self._finished: dict[int, int] = {}
 
     @property
@@ -134,7 +136,7 @@ class IncomingTransfers:
         transfer.heard_at = now
         if part.index * PIECE_BYTES == len(transfer.data):
             if len(part.data) != min(PIECE_BYTES, transfer.size - len(transfer.data)):
-                raise Refused("malformed")
+                raise PacketRefused("malformed")
             transfer.data += part.data
         self._acknowledge(part)
         if len(transfer.data) < transfer.size:
@@ -156,7 +158,7 @@ class IncomingTransfers:
             if now >= transfer.heard_at + SILENCE:
                 self._drop(source)
 
-    def _find(self, part: Any, now: int) -> _Unfinished | None:
+    def _find(self, part: Any, now: int) -> _PartialTransfer | None:
         current = self._unfinished.get(part.source)
         if current and unwrap(part.transfer, current.number) <= current.number:
             return current if part.transfer == current.number else None
@@ -165,16 +167,16 @@ class IncomingTransfers:
         if current:
             self._drop(part.source)
         if not 0 < part.size <= MAX_EVENT_BYTES:
-            raise Refused("too_large")
+            raise PacketRefused("too_large")
         if part.size > self._budget.left or len(self._unfinished) >= MAX_UNFINISHED:
-            raise Refused("too_many_transfers")
+            raise PacketRefused("too_many_transfers")
         self._budget.left -= part.size
-        self._unfinished[part.source] = _Unfinished(part.transfer, part.size, now)
+        self._unfinished[part.source] = _PartialTransfer(part.transfer, part.size, now)
         return self._unfinished[part.source]
 
     def _acknowledge(self, part: Any) -> None:
         self._counters.acks_sent += part.source != wire.NODE
-        self._transmit(Kind.ACK, build(wire.Ack, part))
+        self._transmit(PacketKind.ACK, build(wire.Ack, part))
 
     def _drop(self, source: int) -> None:
         self._budget.left += self._unfinished.pop(source).size

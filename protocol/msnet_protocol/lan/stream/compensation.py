@@ -8,7 +8,7 @@ _SILENCE = 1 * SECOND  # after which the delay may change at a stroke
 _GROWTH, _SHRINKAGE = 0.02, 0.001  # while music plays; a late note is worse than a slow one
 
 
-class Compensation:
+class CompensationDelay:
     def __init__(self, profile: Profile) -> None:
         self.value = profile.compensation
         self.follows_jitter = profile.follows_jitter

@@ -1,7 +1,7 @@
 """Gathers the events for one host into few, full packets."""
 
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.records import CELLS, HEAD_BYTES, Record
+from msnet_protocol.lan.records import CELLS, HEAD_BYTES, PacketRecord
 from msnet_protocol.lan.wire import RECORDS_BYTES, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER
@@ -16,12 +16,12 @@ _CELL_BYTES = wire.CELL.size
 _pack_cell = wire.CELL.pack
 
 
-class Group:
+class EventGroup:
     def __init__(self, span: int) -> None:
         self.deadline = NEVER
-        self.records: list[Record] = []
+        self.records: list[PacketRecord] = []
         self._span = span or -_LONGEST_LEAD  # with no grouping, an early event leaves at once too
-        self._open_runs: dict[int, Record] = {}  # by source
+        self._open_runs: dict[int, PacketRecord] = {}  # by source
         self._room = RECORDS_BYTES
         self._size = 0
 
@@ -33,7 +33,7 @@ class Group:
             or not 0 <= date - run.date <= _MAX_CELL_OFFSET
             or len(run.payload) >= _MAX_RUN_BYTES
         ):
-            self.add(run := Record(CELLS, date, route, bytearray()))
+            self.add(run := PacketRecord(CELLS, date, route, bytearray()))
             self._open_runs[route.source] = run
             if _WORTHWHILE_RUN_BYTES * len(self._open_runs) > self._room:
                 self._room = _WORTHWHILE_RUN_BYTES * len(self._open_runs)
@@ -56,7 +56,7 @@ class Group:
         if self._size + _CELL_BYTES > self._room:
             self.deadline = 0
 
-    def add(self, record: Record) -> None:
+    def add(self, record: PacketRecord) -> None:
         self._open_runs.pop(record.route.source, None)  # later events must stay behind this one
         self.records.append(record)
         head = HEAD_BYTES + 2 * len(record.route.destinations)
@@ -66,15 +66,15 @@ class Group:
         elif record.date + self._span < self.deadline:
             self.deadline = record.date + self._span
 
-    def take(self) -> list[list[Record]]:
+    def take(self) -> list[list[PacketRecord]]:
         """Empty the group into as many packets as it needs."""
         records, self.records, self._open_runs = self.records, [], {}
         self.deadline, self._size, self._room = NEVER, 0, RECORDS_BYTES
         return [records] if len(records) == 1 else _into_packets(records)
 
 
-def _into_packets(records: list[Record]) -> list[list[Record]]:
-    packets: list[list[Record]] = []
+def _into_packets(records: list[PacketRecord]) -> list[list[PacketRecord]]:
+    packets: list[list[PacketRecord]] = []
     room = 0
     for record in records:
         size = record.size

@@ -5,23 +5,23 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from msnet_protocol.clock import PeerClock
-from msnet_protocol.codec import Refused, build, parse, unwrap, wrap
+from msnet_protocol.codec import PacketRefused, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.envelope import Packet
-from msnet_protocol.lan.notices import Counters, Missed, Notice
-from msnet_protocol.lan.records import Record
+from msnet_protocol.lan.notices import CueMissed, LinkCounters, Notice
+from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.recovery.losses import LossReport
-from msnet_protocol.lan.recovery.missed_state import Backlog
-from msnet_protocol.lan.recovery.repeats import Allowance
-from msnet_protocol.lan.recovery.route_state import Memory
-from msnet_protocol.lan.reliable.cues import Received, ReliableReceiver, ReliableSender
-from msnet_protocol.lan.reliable.ordered_messages import is_parcel
+from msnet_protocol.lan.recovery.missed_state import MissedState
+from msnet_protocol.lan.recovery.repeats import TokenBucket
+from msnet_protocol.lan.recovery.route_state import SharedRouteSettings
+from msnet_protocol.lan.reliable.cues import CueReceiver, CueSender, ReceivedCue
+from msnet_protocol.lan.reliable.ordered_messages import is_message
 from msnet_protocol.lan.reliable.program_order import chooses_sound
-from msnet_protocol.lan.reliable.transfer import Budget, IncomingTransfers, Transmit
-from msnet_protocol.lan.settings import LANES, PROFILES, Settings
-from msnet_protocol.lan.stream.receiver import Receiver
-from msnet_protocol.lan.stream.sender import Sender
-from msnet_protocol.lan.wire import Kind, RouteIds
+from msnet_protocol.lan.reliable.transfer import IncomingTransfers, TransferMemoryBudget, Transmit
+from msnet_protocol.lan.settings import LANES, PROFILES, HostSettings
+from msnet_protocol.lan.stream.receiver import StreamReceiver
+from msnet_protocol.lan.stream.sender import StreamSender
+from msnet_protocol.lan.wire import PacketKind, RouteIds
 from msnet_protocol.midi.event import Event
 
 NO_STREAMS = {
@@ -36,19 +36,19 @@ NO_STREAMS = {
 }
 
 
-class Cues(NamedTuple):
+class CueChannel(NamedTuple):
     """Those to and from one run of another host, over all of its links."""
 
-    sender: ReliableSender
-    receiver: ReliableReceiver
+    sender: CueSender
+    receiver: CueReceiver
 
 
 @dataclass(slots=True)
-class Lane:
+class LinkLane:
     """A stream in each direction."""
 
-    sender: Sender
-    receiver: Receiver
+    sender: StreamSender
+    receiver: StreamReceiver
 
     def status(self) -> dict[str, Any]:
         report = self.receiver.losses.report()
@@ -78,59 +78,59 @@ class Lane:
         self.sender.note_report(report, now)
 
 
-class Link:
+class HostLink:
     """Both ends draw part of `id`, so nothing recorded earlier can pass for this link's."""
 
     def __init__(
         self,
         link_id: int,
         hello: Any,
-        settings: Settings,
+        settings: HostSettings,
         clock: PeerClock,
-        counters: Counters,
-        budget: Budget,
-        allowance: Allowance,
+        counters: LinkCounters,
+        budget: TransferMemoryBudget,
+        allowance: TokenBucket,
         transmit: Transmit,
         notify: Callable[[Notice], None],
-        cues: Cues,
+        cues: CueChannel,
         is_ready: Callable[[], bool],
     ) -> None:
         """Cues are taken only while it `is_ready`: before that, they could not be played."""
 
         def on_lost(route: RouteIds, event: Event) -> None:
-            notify(Missed(name, route, event))
+            notify(CueMissed(name, route, event))
 
-        def receive_cue(record: Record, now: int) -> list[Received]:
+        def receive_cue(record: PacketRecord, now: int) -> list[ReceivedCue]:
             if not is_ready():
                 return []
             self._is_receipt_due = True
             return cues.receiver.receive(record, now)
 
-        def open_lane(number: int) -> Lane:
+        def open_lane(number: int) -> LinkLane:
             lane_id, profile = wrap(link_id + number), PROFILES.get(LANES[number], settings.profile)
             transfers = IncomingTransfers(budget, counters, transmit)
-            sender = Sender(
+            sender = StreamSender(
                 lane_id, profile, repairs, allowance, sent, clock, counters, transmit,
                 cues.sender, on_lost,
             )  # fmt: skip
-            receiver = Receiver(
+            receiver = StreamReceiver(
                 name, lane_id, repairs, heard, clock, counters, transfers, notify,
                 receive_cue, receivers,
             )  # fmt: skip
-            return Lane(sender, receiver)
+            return LinkLane(sender, receiver)
 
-        receivers: list[Receiver] = []
+        receivers: list[StreamReceiver] = []
         self._cues = cues
         self._transmit = transmit
         self._is_receipt_due = False
-        sent, heard = Memory(), Memory()
+        sent, heard = SharedRouteSettings(), SharedRouteSettings()
         self.setters_of = sent.setters_of
         name, repairs = hello.card.name, hello.repairs and settings.repair
         self.id = link_id
         self.lanes = {0: open_lane(0)}  # each opens when it is first used
-        self.senders: dict[str, Sender] = {}  # what `sender` has answered
-        self._dump_senders: dict[tuple[int, int], Sender] = {}  # by source and destination
-        self._lanes_by_id: dict[bytes, Lane] = {}
+        self.senders: dict[str, StreamSender] = {}  # what `sender` has answered
+        self._dump_senders: dict[tuple[int, int], StreamSender] = {}  # by source and destination
+        self._lanes_by_id: dict[bytes, LinkLane] = {}
         self._open_lane = open_lane
         self._own_profile = settings.profile
 
@@ -144,7 +144,7 @@ class Link:
         """Of what has been received."""
         return max(lane.receiver.last_date for lane in self.lanes.values())
 
-    def sender(self, profile: str = "") -> Sender:
+    def sender(self, profile: str = "") -> StreamSender:
         is_apart = PROFILES.get(profile, self._own_profile) != self._own_profile
         number = LANES.index(profile) if is_apart else 0
         sender = self._lane(number).sender
@@ -152,14 +152,14 @@ class Link:
             self.senders[profile] = sender
         return sender
 
-    def sender_in_order(self, sender: Sender, route: RouteIds, raw: bytes) -> Sender:
+    def sender_in_order(self, sender: StreamSender, route: RouteIds, raw: bytes) -> StreamSender:
         """After a change of profile, dumps and program changes stay behind the earlier dumps."""
-        if not is_parcel(raw) and not (self._dump_senders and chooses_sound(raw)):
+        if not is_message(raw) and not (self._dump_senders and chooses_sound(raw)):
             return sender
         busy = {key: s for key, s in self._dump_senders.items() if s.has_unconfirmed(key[0])}
         keys = [(route.source, destination) for destination in route.destinations]
         sender = next((busy[key] for key in keys if key in busy), sender)
-        self._dump_senders = busy | dict.fromkeys(keys if is_parcel(raw) else (), sender)
+        self._dump_senders = busy | dict.fromkeys(keys if is_message(raw) else (), sender)
         return sender
 
     def receive_events(self, packet: Packet, now: int) -> bool:
@@ -170,11 +170,11 @@ class Link:
 
     def receive_transfer(self, packet: Packet, now: int) -> None:
         lane = self._lane_of(packet)
-        if packet.kind == Kind.PART:
+        if packet.kind == PacketKind.PART:
             lane.receiver.receive_part(parse(wire.Part, packet.body), now)
-        elif packet.kind == Kind.ACK:
-            lane.sender.parcels.receive_ack(parse(wire.Ack, packet.body), now)
-        elif packet.kind == Kind.RECEIPT:
+        elif packet.kind == PacketKind.ACK:
+            lane.sender.messages.receive_ack(parse(wire.Ack, packet.body), now)
+        elif packet.kind == PacketKind.RECEIPT:
             self._cues.sender.receive_receipt(parse(wire.Receipt, packet.body), now)
         else:
             lane.receiver.transfers.receive_undo(parse(wire.Undo, packet.body))
@@ -196,11 +196,11 @@ class Link:
         if self._is_receipt_due or now >= self._cues.receiver.deadline:
             self._is_receipt_due = False
             receipt = self._cues.receiver.receipt(now) | {"link": self.id}
-            self._transmit(Kind.RECEIPT, build(wire.Receipt, receipt))
+            self._transmit(PacketKind.RECEIPT, build(wire.Receipt, receipt))
 
-    def backlogs(self, heard_at: int) -> dict[tuple[int, int, int], Backlog]:
+    def backlogs(self, heard_at: int) -> dict[tuple[int, int, int], MissedState]:
         """Once it is closed."""
-        found: dict[tuple[int, int, int], Backlog] = {}
+        found: dict[tuple[int, int, int], MissedState] = {}
         for lane in self.lanes.values():
             lane.sender.add_backlogs(found, heard_at)
         return found
@@ -211,14 +211,14 @@ class Link:
             lane.receiver.close(now)
         self._cues.sender.note_link_ended(now)
 
-    def _lane_of(self, packet: Packet) -> Lane:
+    def _lane_of(self, packet: Packet) -> LinkLane:
         number = wrap(int.from_bytes(packet.body[:4]) - self.id)
         if number >= len(LANES) or len(packet.body) < 4:
-            raise Refused("stale_link")
+            raise PacketRefused("stale_link")
         lane = self._lanes_by_id[packet.body[:4]] = self._lane(number)
         return lane
 
-    def _lane(self, number: int) -> Lane:
+    def _lane(self, number: int) -> LinkLane:
         if number not in self.lanes:
             self.lanes[number] = self._open_lane(number)
         return self.lanes[number]

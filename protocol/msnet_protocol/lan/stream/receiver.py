@@ -9,16 +9,26 @@ from typing import Any
 import msgspec
 
 from msnet_protocol.clock import PeerClock
-from msnet_protocol.codec import Refused, unwrap
+from msnet_protocol.codec import PacketRefused, unwrap
 from msnet_protocol.lan import records, wire
-from msnet_protocol.lan.notices import Arrived, Counters, Notice, Remark, RouteEnded
-from msnet_protocol.lan.records import CELLS, EVENT, Record
-from msnet_protocol.lan.recovery.losses import Losses
-from msnet_protocol.lan.recovery.receive_journal import Heard
-from msnet_protocol.lan.recovery.route_state import Memory
-from msnet_protocol.lan.recovery.selection_guard import Doubt
-from msnet_protocol.lan.reliable.cues import Received
-from msnet_protocol.lan.reliable.ordered_messages import PATIENCE, IncomingParcels, Whole
+from msnet_protocol.lan.notices import (
+    ControlRecordArrived,
+    EventsArrived,
+    LinkCounters,
+    Notice,
+    RouteEnded,
+)
+from msnet_protocol.lan.records import CELLS, EVENT, PacketRecord
+from msnet_protocol.lan.recovery.losses import LossTracker
+from msnet_protocol.lan.recovery.receive_journal import ReceiveJournal
+from msnet_protocol.lan.recovery.route_state import SharedRouteSettings
+from msnet_protocol.lan.recovery.selection_guard import SelectionGuard
+from msnet_protocol.lan.reliable.cues import ReceivedCue
+from msnet_protocol.lan.reliable.ordered_messages import (
+    MESSAGE_TIMEOUT,
+    CompleteMessage,
+    OrderedMessageReceiver,
+)
 from msnet_protocol.lan.reliable.transfer import MAX_UNFINISHED_BYTES, IncomingTransfers
 from msnet_protocol.lan.wire import RecordType, RouteIds
 from msnet_protocol.midi.event import Event
@@ -32,40 +42,40 @@ MAX_SOURCES = 4096
 _LAST_CALL = 500  # a gap is given up on this many microseconds before what follows it is due
 
 
-class _Packet(msgspec.Struct, gc=False):
+class _ReceivedPacket(msgspec.Struct, gc=False):
     sequence: int
-    records: list[Record]  # dated on our clock
+    records: list[PacketRecord]  # dated on our clock
     due: int
     is_stale: bool
     sent: int
 
 
 @dataclass(slots=True)
-class _Source:
+class _SourceProgress:
     last_sequence: int = -1
     last_date: int = -NEVER
     last_sent: int = -NEVER  # on its host's clock
 
 
-class Receiver:
+class StreamReceiver:
     def __init__(
         self,
         host: str,
         link: int,
         is_repaired: bool,
-        memory: Memory,
+        memory: SharedRouteSettings,
         clock: PeerClock,
-        counters: Counters,
+        counters: LinkCounters,
         transfers: IncomingTransfers,
         notify: Callable[[Notice], None],
-        receive_cue: Callable[[Record, int], list[Received]],
-        lanes: list["Receiver"],
+        receive_cue: Callable[[PacketRecord, int], list[ReceivedCue]],
+        lanes: list["StreamReceiver"],
     ) -> None:
         """It adds itself to `lanes`, those of its link."""
         lanes.append(self)
         self._lanes = lanes
         self._receive_cue = receive_cue
-        self.losses = Losses(link, counters)
+        self.losses = LossTracker(link, counters)
         self.transfers = transfers
         self.last_date = 0
         self.last_heard_at = -NEVER
@@ -75,17 +85,17 @@ class Receiver:
         self._clock = clock
         self._counters = counters
         self._notify = notify
-        self._parcels = IncomingParcels(link, PATIENCE if is_repaired else 100 * MS)
-        self._doubt = Doubt()
+        self._messages = OrderedMessageReceiver(link, MESSAGE_TIMEOUT if is_repaired else 100 * MS)
+        self._doubt = SelectionGuard()
         self._is_direct = False  # its events play on arrival, and so cannot be late
         self._next_sequence = link
-        self._held: dict[int, _Packet] = {}  # behind a gap that may yet be filled
-        self._sources: dict[int, _Source] = {}
-        self._heard = Heard(memory)
+        self._held: dict[int, _ReceivedPacket] = {}  # behind a gap that may yet be filled
+        self._sources: dict[int, _SourceProgress] = {}
+        self._heard = ReceiveJournal(memory)
 
     @property
     def deadline(self) -> int:
-        return min(self._gap_deadline(), self._parcels.deadline, self.transfers.deadline)
+        return min(self._gap_deadline(), self._messages.deadline, self.transfers.deadline)
 
     def margin(self, now: int) -> int | None:
         """The least time that a recent packet had to spare; None if nothing is being played."""
@@ -96,7 +106,7 @@ class Receiver:
     def receive_events(self, body: bytes, sent: int, now: int) -> bool:
         """Say whether that was all, so that no poll is called for."""
         if len(body) < wire.EVENTS_HEAD.size:
-            raise Refused("malformed")
+            raise PacketRefused("malformed")
         losses, offset = self.losses, self._clock.offset(now)
         _, serial, sequence, date, delay = wire.EVENTS_HEAD.unpack_from(body)
         sequence, serial = unwrap(sequence, losses.heard_before), unwrap(serial, losses.next_serial)
@@ -109,25 +119,25 @@ class Receiver:
         was_flowing, self.last_heard_at = now - self.last_heard_at < wire.FLOWING, now
         losses.admit(sequence, serial, now - sent - offset)
         is_stale = now - STALE > due and now - STALE > sent + offset
-        packet = _Packet(sequence, contents, due, is_stale, sent)
+        packet = _ReceivedPacket(sequence, contents, due, is_stale, sent)
         if sequence > self._next_sequence:
             self._held[sequence] = packet
         else:
             self._next_sequence += sequence == self._next_sequence
             self._play(packet, now)
-        if self._held or self._parcels.is_waiting:
+        if self._held or self._messages.is_waiting:
             self.poll(now)
             return False
         return was_flowing and not losses.is_report_due
 
-    def _check_dates(self, contents: list[Record], delay: int, sent: int, now: int) -> int:
+    def _check_dates(self, contents: list[PacketRecord], delay: int, sent: int, now: int) -> int:
         """Returns when the packet is due."""
         first = last = contents[0].date if contents else now
         if len(contents) > 1:
             dates = [record.date for record in contents]
             first, last = min(dates), max(dates)
         if last > now + MAX_LEAD or first < now - 2**40:
-            raise Refused("date_out_of_range")
+            raise PacketRefused("date_out_of_range")
         self._is_direct = not delay
         if delay:
             self._margins.append(first - now)
@@ -138,8 +148,8 @@ class Receiver:
         return first
 
     def receive_part(self, part: Any, now: int) -> None:
-        if self._parcels.transferred_bytes > MAX_UNFINISHED_BYTES:
-            raise Refused("too_many_transfers")
+        if self._messages.transferred_bytes > MAX_UNFINISHED_BYTES:
+            raise PacketRefused("too_many_transfers")
         raw = self.transfers.receive_part(part, now)
         if raw is None:
             return
@@ -148,11 +158,11 @@ class Receiver:
         if part.source != wire.NODE:
             self._counters.transfers_received += 1
             behind = unwrap(part.behind, self.losses.heard_before)
-            whole = Whole(route, Event(raw, date, route.port), behind)
-            self._parcels.add_transferred(part.after, whole, now)
-            self._deliver_parcels(self._next_sequence, now)
+            whole = CompleteMessage(route, Event(raw, date, route.port), behind)
+            self._messages.add_transferred(part.after, whole, now)
+            self._deliver_messages(self._next_sequence, now)
         elif is_well_formed(raw):
-            self._notify(Arrived(self._host, route, [Event(raw, now)]))
+            self._notify(EventsArrived(self._host, route, [Event(raw, now)]))
 
     def poll(self, now: int) -> None:
         while True:
@@ -163,44 +173,46 @@ class Receiver:
                 self._skip_gap(now)
             else:
                 break
-        if now >= self._parcels.deadline:
-            self._deliver_parcels(self._next_sequence, now)
+        if now >= self._messages.deadline:
+            self._deliver_messages(self._next_sequence, now)
         self.transfers.poll(now)
 
     def close(self, now: int) -> None:
         for _, packet in sorted(self._held.items()):
             self._play(packet, now)
         self._held.clear()
-        self._deliver_parcels(NEVER, now)
+        self._deliver_messages(NEVER, now)
         self.transfers.poll(NEVER)
 
     def _gap_deadline(self) -> int:
         dates = [packet.due for packet in self._held.values()]
-        dates += [whole.event.date for whole in self._parcels.waiting_beyond(self._next_sequence)]
+        dates += [whole.event.date for whole in self._messages.waiting_beyond(self._next_sequence)]
         return min(dates) - _LAST_CALL if dates else NEVER
 
     def _skip_gap(self, now: int) -> None:
-        waiting = self._parcels.waiting_beyond(self._next_sequence)
+        waiting = self._messages.waiting_beyond(self._next_sequence)
         if self._is_repaired:
             self._doubt.begin(now)
         self._next_sequence = min([*self._held, *(whole.behind for whole in waiting)])
-        self._deliver_parcels(self._next_sequence, now)
+        self._deliver_messages(self._next_sequence, now)
 
-    def _play(self, packet: _Packet, now: int) -> None:
+    def _play(self, packet: _ReceivedPacket, now: int) -> None:
         for record in packet.records:
             try:
                 self._play_record(record, packet, now)
-            except Refused:
+            except PacketRefused:
                 self._counters.events_dropped += 1
-        if self._parcels.is_waiting:
-            self._deliver_parcels(self._next_sequence, now)
+        if self._messages.is_waiting:
+            self._deliver_messages(self._next_sequence, now)
 
-    def _play_record(self, record: Record, packet: _Packet, now: int) -> None:
+    def _play_record(self, record: PacketRecord, packet: _ReceivedPacket, now: int) -> None:
         record_type, route = record.type, record.route
         is_music = record_type in (CELLS, EVENT)
         if not is_music and record_type == RecordType.PIECE:
-            self._parcels.add_piece(route, record.date, packet.sequence, bytes(record.payload), now)
-            self._deliver_parcels(packet.sequence, now)
+            self._messages.add_piece(
+                route, record.date, packet.sequence, bytes(record.payload), now
+            )
+            self._deliver_messages(packet.sequence, now)
             return
         if not is_music and record_type == RecordType.RELIABLE:
             self._play_cues(self._receive_cue(record, now))
@@ -227,9 +239,13 @@ class Receiver:
         elif record_type == RecordType.END and not is_overtaken:
             self._end(source, route, record.date, is_cut=record.payload[:1] == wire.CUT)
         elif record_type in wire.REMARKS:
-            self._notify(Remark(record_type, self._host, route, record.date, bytes(record.payload)))
+            self._notify(
+                ControlRecordArrived(
+                    record_type, self._host, route, record.date, bytes(record.payload)
+                )
+            )
 
-    def _play_cues(self, cues: list[Received]) -> None:
+    def _play_cues(self, cues: list[ReceivedCue]) -> None:
         for route, data, date, _, is_end in cues:
             source = self._source(route.source)
             if is_end:
@@ -238,7 +254,9 @@ class Receiver:
                 self._counters.events_received += 1
                 self._deliver(source, route, [Event(data, date, route.port)])
 
-    def _heal(self, source: _Source, record: Record, packet: _Packet, now: int) -> None:
+    def _heal(
+        self, source: _SourceProgress, record: PacketRecord, packet: _ReceivedPacket, now: int
+    ) -> None:
         route, payload, date = record.route, bytes(record.payload), record.date
         for playing in self._heard.playing_on(route)[:1]:
             if playing.settings.lanes > 1:  # its profile has changed
@@ -260,13 +278,18 @@ class Receiver:
                 events = [Event(raw, date, route.port) for raw, _ in run]
                 self._deliver(source, route._replace(is_release=is_release), events)
 
-    def _end(self, source: _Source, route: RouteIds, date: int, is_cut: bool) -> None:
+    def _end(self, source: _SourceProgress, route: RouteIds, date: int, is_cut: bool) -> None:
         self._heard.end(route, is_cut)
         source.last_date = max(date, source.last_date)
         self._notify(RouteEnded(self._host, route, source.last_date, is_cut))
 
     def _screen(
-        self, events: list[Event], route: RouteIds, packet: _Packet, is_overtaken: bool, now: int
+        self,
+        events: list[Event],
+        route: RouteIds,
+        packet: _ReceivedPacket,
+        is_overtaken: bool,
+        now: int,
     ) -> list[Event]:
         """Leave out those that would do harm by now."""
         kept = events
@@ -284,7 +307,7 @@ class Receiver:
             self._heard.follow_some(route, kept)
         return kept
 
-    def _deliver(self, source: _Source, route: RouteIds, events: list[Event]) -> None:
+    def _deliver(self, source: _SourceProgress, route: RouteIds, events: list[Event]) -> None:
         if not events:
             return
         if events[0].date < source.last_date:  # a clock correction must not reorder
@@ -292,10 +315,10 @@ class Receiver:
         source.last_date = events[-1].date
         if source.last_date > self.last_date:
             self.last_date = source.last_date
-        self._notify(Arrived(self._host, route, events))
+        self._notify(EventsArrived(self._host, route, events))
 
-    def _deliver_parcels(self, played_before: int, now: int) -> None:
-        for route, event, behind in self._parcels.take(played_before, now):
+    def _deliver_messages(self, played_before: int, now: int) -> None:
+        for route, event, behind in self._messages.take(played_before, now):
             if not is_well_formed(event.raw):
                 self._counters.events_dropped += 1
                 continue
@@ -305,11 +328,11 @@ class Receiver:
             self._counters.events_late += event.date < now and not self._is_direct
             self._deliver(source, route, [event])
 
-    def _source(self, source_id: int) -> _Source:
+    def _source(self, source_id: int) -> _SourceProgress:
         if source_id not in self._sources:
             if len(self._sources) >= MAX_SOURCES:
                 self._heard.catch_up()
                 followed = self._sources.keys() & self._heard.by_source.keys()
                 self._sources = {key: self._sources[key] for key in followed}
-            self._sources[source_id] = _Source()
+            self._sources[source_id] = _SourceProgress()
         return self._sources[source_id]

@@ -6,21 +6,21 @@ from functools import partial
 from msnet_protocol.clock import PeerClock
 from msnet_protocol.codec import wrap
 from msnet_protocol.lan import records, wire
-from msnet_protocol.lan.notices import Counters
-from msnet_protocol.lan.records import CELLS, EVENT, Record
+from msnet_protocol.lan.notices import LinkCounters
+from msnet_protocol.lan.records import CELLS, EVENT, PacketRecord
 from msnet_protocol.lan.recovery.losses import LossReport
-from msnet_protocol.lan.recovery.missed_state import Backlog
-from msnet_protocol.lan.recovery.repeats import Allowance, Repeats
-from msnet_protocol.lan.recovery.route_state import Memory
-from msnet_protocol.lan.recovery.send_journal import Healer
-from msnet_protocol.lan.reliable.cues import MAX_CUE_BYTES, ReliableSender
-from msnet_protocol.lan.reliable.ordered_messages import OnOutcome, OutgoingParcels, is_parcel
-from msnet_protocol.lan.reliable.program_order import WaitingRoom, chooses_sound
+from msnet_protocol.lan.recovery.missed_state import MissedState
+from msnet_protocol.lan.recovery.repeats import PacketRepeater, TokenBucket
+from msnet_protocol.lan.recovery.route_state import SharedRouteSettings
+from msnet_protocol.lan.recovery.send_journal import SendJournal
+from msnet_protocol.lan.reliable.cues import MAX_CUE_BYTES, CueSender
+from msnet_protocol.lan.reliable.ordered_messages import OnOutcome, OrderedMessageSender, is_message
+from msnet_protocol.lan.reliable.program_order import ProgramChangeQueue, chooses_sound
 from msnet_protocol.lan.reliable.transfer import Transmit
 from msnet_protocol.lan.settings import Profile
-from msnet_protocol.lan.stream.compensation import Compensation
-from msnet_protocol.lan.stream.grouping import Group
-from msnet_protocol.lan.wire import Kind, RecordType, RouteIds
+from msnet_protocol.lan.stream.compensation import CompensationDelay
+from msnet_protocol.lan.stream.grouping import EventGroup
+from msnet_protocol.lan.wire import PacketKind, RecordType, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import SHORT_SIZE
 from msnet_protocol.midi.show_cues import is_show_cue
@@ -29,26 +29,26 @@ from msnet_protocol.units import MS, NEVER
 HEALING_INTERVAL = 25 * MS
 TAIL_WAIT = 60 * MS  # the pause after which the last packet of a phrase is checked on
 _MAX_SOURCES = 4096
-_EVENTS = Kind.EVENTS
+_EVENTS = PacketKind.EVENTS
 
 
-class Sender:
+class StreamSender:
     def __init__(
         self,
         link: int,
         profile: Profile,
         repairs: bool,
-        allowance: Allowance,
-        memory: Memory,
+        allowance: TokenBucket,
+        memory: SharedRouteSettings,
         clock: PeerClock,
-        counters: Counters,
+        counters: LinkCounters,
         transmit: Transmit,
-        cues: ReliableSender,
+        cues: CueSender,
         on_lost: Callable[[RouteIds, Event], None],
     ) -> None:
         self.next_sequence = self.next_serial = link
-        self.group = Group(profile.group)
-        self.parcels = OutgoingParcels(
+        self.group = EventGroup(profile.group)
+        self.messages = OrderedMessageSender(
             link, counters, self._add, self._close_group, transmit, on_lost
         )
         self._cues = cues
@@ -59,12 +59,12 @@ class Sender:
         self._clock = clock
         self._counters = counters
         self._transmit = transmit
-        self.compensation = Compensation(profile)
-        self._healer = Healer(link, memory)
-        self._repeats = Repeats(allowance)
-        self._waiting = WaitingRoom(self.parcels.has_dumps_of)
+        self.compensation = CompensationDelay(profile)
+        self._journal = SendJournal(link, memory)
+        self._repeats = PacketRepeater(allowance)
+        self._waiting = ProgramChangeQueue(self.messages.has_dumps_of)
         self._sent: dict[int, tuple[int, int, bytes]] = {}  # the packets that a report can name
-        self._closed: list[list[Record]] = []  # packets that leave at the next poll
+        self._closed: list[list[PacketRecord]] = []  # packets that leave at the next poll
         self._last_dates: dict[int, int] = {}
         self._reported = LossReport(link, 0, link, 0)
         self._next_healing = 0
@@ -79,15 +79,18 @@ class Sender:
         if self._closed:
             return 0
         return min(
-            self.group.deadline, self._repeats.deadline, self.parcels.deadline, self._healing_date()
+            self.group.deadline,
+            self._repeats.deadline,
+            self.messages.deadline,
+            self._healing_date(),
         )
 
     @property
     def report_wanted_at(self) -> int:
         """When to ask for a loss report. While packets flow, the receiver sees gaps by itself."""
-        if self.parcels.awaits_report:
+        if self.messages.awaits_report:
             return 0
-        settled = self._healer.sound_before if self._repairs else self._reported.heard_before
+        settled = self._journal.sound_before if self._repairs else self._reported.heard_before
         is_reported = self._reported.heard_before == self.next_sequence
         if (is_reported and settled == self.next_sequence) or self.group.records:
             return NEVER
@@ -96,16 +99,16 @@ class Sender:
     @property
     def is_held_up(self) -> bool:
         """For want of a loss report."""
-        return self.parcels.is_window_full or (
-            bool(self._waiting.queues) and self.parcels.awaits_report
+        return self.messages.is_window_full or (
+            bool(self._waiting.queues) and self.messages.awaits_report
         )
 
     def has_unconfirmed(self, source: int) -> bool:
         """Dumps, or what waits for them."""
-        return source in self._waiting.queues or self.parcels.has_dumps_of(source)
+        return source in self._waiting.queues or self.messages.has_dumps_of(source)
 
     def is_busy_with(self, source: int) -> bool:
-        return source in self._waiting.queues or self.parcels.is_busy_with(source)
+        return source in self._waiting.queues or self.messages.is_busy_with(source)
 
     def put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> int:
         """Returns when the group is to leave, or 0 if there is more to do than that."""
@@ -129,7 +132,7 @@ class Sender:
     def put_run(self, route: RouteIds, events: list[Event]) -> int:
         """`put` for channel messages that are in order."""
         source, first = route.source, events[0].date
-        has_dumps = self.parcels.has_dumps_of(source)
+        has_dumps = self.messages.has_dumps_of(source)
         if self._waiting.queues or has_dumps or first < self._last_dates.get(source, first):
             return min([self.put(route, event) for event in events])
         self._last_dates[source] = events[-1].date
@@ -140,49 +143,51 @@ class Sender:
         if source in self._waiting.queues:
             return not self._waiting.lets_pass(source, raw)
         # What is confirmed keeps its place anyway.
-        return not is_confirmed and self.parcels.has_dumps_of(source) and chooses_sound(raw)
+        return not is_confirmed and self.messages.has_dumps_of(source) and chooses_sound(raw)
 
     def _put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> None:
         raw = event.raw
         if self._is_cue(route, raw):
             self._send_cue(self._cues.add(route, event, event.date + self.delay, on_outcome))
             return
-        if on_outcome or is_parcel(raw):
-            self.parcels.put(route, event, self.delay, on_outcome)
+        if on_outcome or is_message(raw):
+            self.messages.put(route, event, self.delay, on_outcome)
             return
         date = max(event.date, self._last_dates.get(route.source, event.date))
         self._last_dates[route.source] = date
         if SHORT_SIZE[raw[0]]:
             self.group.add_short(route, raw, date)
         else:
-            self.group.add(Record(RecordType.EVENT, date, route, raw))
+            self.group.add(PacketRecord(RecordType.EVENT, date, route, raw))
 
     def _is_cue(self, route: RouteIds, raw: bytes) -> bool:
         if not self._repairs or len(raw) > MAX_CUE_BYTES:
             return False
-        keeps_place = is_parcel(raw) and self.parcels.has_dumps_of(route.source)
+        keeps_place = is_message(raw) and self.messages.has_dumps_of(route.source)
         return (route.is_reliable and not keeps_place) or is_show_cue(raw)
 
-    def _send_cue(self, record: Record | None) -> None:
+    def _send_cue(self, record: PacketRecord | None) -> None:
         """At once, or one of a quicker lane would have to wait for it."""
         if record:
             self._add(record)
             self._close_group()
 
-    def send_again(self, cues: list[Record], now: int) -> None:
+    def send_again(self, cues: list[PacketRecord], now: int) -> None:
         for record in cues:
             self.group.add(record)
         self.flush(now)
 
-    def add_backlogs(self, backlogs: dict[tuple[int, int, int], Backlog], heard_at: int) -> None:
+    def add_backlogs(
+        self, backlogs: dict[tuple[int, int, int], MissedState], heard_at: int
+    ) -> None:
         """Once it is closed: one for each source, destination and port that was playing.
 
         What was to be played after the host was last heard may have died with it.
         """
-        first = self._healer.sound_before
-        for key, settings, is_sound in self._healer.open_routes():
+        first = self._journal.sound_before
+        for key, settings, is_sound in self._journal.open_routes():
             if key not in backlogs:
-                backlogs[key] = Backlog(settings)
+                backlogs[key] = MissedState(settings)
             if not is_sound and first < self.next_sequence - wire.REPORT_WINDOW:
                 backlogs[key].doubt(None)
         for number, (date, delay, encoded) in self._sent.items():
@@ -194,7 +199,7 @@ class Sender:
                     for key in filter(backlogs.__contains__, keys):
                         backlogs[key].doubt(event.raw)
 
-    def put_remark(self, remark: Record, is_urgent: bool) -> None:
+    def put_remark(self, remark: PacketRecord, is_urgent: bool) -> None:
         if remark.type == RecordType.LEAVE and remark.route.source in self._waiting.queues:
             self._waiting.add(remark.route.source, partial(self._add, remark), False, 0)
             return
@@ -211,26 +216,26 @@ class Sender:
     def _end(self, route: RouteIds, date: int, is_cut: bool) -> None:
         payload = wire.CUT if is_cut else b""
         self._send_cue(self._cues.end(route, date, date + self.delay, payload))
-        self._add(Record(RecordType.END, date, route, payload))
+        self._add(PacketRecord(RecordType.END, date, route, payload))
         if len(self._last_dates) > _MAX_SOURCES:
             self._last_dates.clear()
 
     def note_report(self, report: LossReport, now: int) -> None:
         if not self._reported.heard_before <= report.heard_before <= self.next_sequence:
             return
-        missing = self.parcels.note_report(report)
+        missing = self.messages.note_report(report)
         queueing = report.slowest_transit - self._clock.best_transit
         if self._repairs:
             self._repeats.note_report(report.lost > self._reported.lost, queueing, now)
             self._is_lossy = self._repeats.is_lossy(now)
-            self._healer.note_report(report)
+            self._journal.note_report(report)
             for sequence in sorted(missing):
                 self._repeat(sequence)
         self._reported = report
 
     def poll(self, now: int) -> None:
         self._is_lossy = self._repeats.is_lossy(now)
-        self.parcels.poll(now, now - self.span, self.delay, self._clock.round_trip)
+        self.messages.poll(now, now - self.span, self.delay, self._clock.round_trip)
         if self._waiting.queues:
             self._waiting.let_through()
         self._send_closed(now)
@@ -244,15 +249,15 @@ class Sender:
     def send_promptly(self, now: int) -> int:
         """The part of `poll` that a note needs. Returns when the whole is called for."""
         is_flowing = now - self.last_sent_at < wire.FLOWING and now >= self.group.deadline
-        if not is_flowing or self._is_lossy or self._healer.knows_of_damage:
+        if not is_flowing or self._is_lossy or self._journal.knows_of_damage:
             return 0
         self._send_group(now)
-        return 0 if self.parcels.in_flight else min(self._repeats.deadline, now + TAIL_WAIT)
+        return 0 if self.messages.in_flight else min(self._repeats.deadline, now + TAIL_WAIT)
 
     def close(self, now: int) -> None:
         self._waiting.let_through(is_forced=True)
         self.flush(now)
-        self.parcels.close()
+        self.messages.close()
 
     def flush(self, now: int) -> None:
         self._close_group()
@@ -268,7 +273,7 @@ class Sender:
         """Returns the sequence from which later events will travel."""
         for packet in self.group.take():
             if self._repairs:
-                self._healer.note_closed(packet, self.next_sequence + len(self._closed))
+                self._journal.note_closed(packet, self.next_sequence + len(self._closed))
             self._closed.append(packet)
         return self.next_sequence + len(self._closed)
 
@@ -280,14 +285,14 @@ class Sender:
             self.next_sequence += 1
             self._sent[sequence] = date, self.span + compensation, records.encode(contents, date)
             self._sent.pop(sequence - wire.REPORT_WINDOW, None)
-            if self.parcels.in_flight:
-                self.parcels.note_sent(contents, sequence, now)
+            if self.messages.in_flight:
+                self.messages.note_sent(contents, sequence, now)
             size = self._send(sequence)
             if self._repairs and self._repeats.plan(sequence, size, compensation, now):
                 self._repeat(sequence)
             self.last_sent_at = now
 
-    def _add(self, record: Record) -> None:
+    def _add(self, record: PacketRecord) -> None:
         last_date = self._last_dates.get(record.route.source, record.date)
         record.date = max(record.date, last_date)
         self.group.add(record)
@@ -296,10 +301,10 @@ class Sender:
         if (
             self.group.records
             or not self._repairs
-            or self._healer.sound_before == self.next_sequence
+            or self._journal.sound_before == self.next_sequence
         ):
             return NEVER
-        if self._healer.knows_of_damage:
+        if self._journal.knows_of_damage:
             return self._next_healing
         if self._is_lossy:  # on a bad link, do not wait to be told
             return max(self._next_healing, self.last_sent_at + HEALING_INTERVAL)
@@ -307,10 +312,10 @@ class Sender:
 
     def _restate(self, now: int) -> None:
         first = self.next_sequence
-        for record_type, route, payload in list(self._healer.restate()):
-            self._add(Record(record_type, now - self.span, route, payload))
+        for record_type, route, payload in list(self._journal.restate()):
+            self._add(PacketRecord(record_type, now - self.span, route, payload))
         self.flush(now)
-        self._healer.note_restated(range(first, self.next_sequence))
+        self._journal.note_restated(range(first, self.next_sequence))
         self._next_healing = now + HEALING_INTERVAL * (1 + (self.next_sequence - first) // 4)
 
     def _repeat(self, sequence: int) -> None:

@@ -17,21 +17,21 @@ class BadMidiFile(ValueError):
     """The message completes the sentence "the file …"."""
 
 
-class Content(Protocol):
+class FileContent(Protocol):
     """Bytes, or a file that is read a piece at a time."""
 
     def __len__(self) -> int: ...
     def __getitem__(self, part: slice, /) -> bytes: ...
 
 
-class Layout(NamedTuple):
+class MidiFileLayout(NamedTuple):
     format: int
     division: int
     tracks: list[range]
     is_as_declared: bool  # if not, a track with no end mark was cut short
 
 
-def lay_out(content: Content, note_flaw: NoteFlaw) -> Layout:
+def lay_out(content: FileContent, note_flaw: NoteFlaw) -> MidiFileLayout:
     start = _find_header(content, note_flaw)
     header = content[start + 4 : start + 14]
     if len(header) < 10:
@@ -57,10 +57,10 @@ def lay_out(content: Content, note_flaw: NoteFlaw) -> Layout:
             note_flaw(f"declares {count} tracks, but has {len(tracks)}")
         elif tracks:
             note_flaw("has a wrong length, or stray bytes between its tracks")
-    return Layout(file_format, division, tracks, is_as_declared)
+    return MidiFileLayout(file_format, division, tracks, is_as_declared)
 
 
-def _find_header(content: Content, note_flaw: NoteFlaw) -> int:
+def _find_header(content: FileContent, note_flaw: NoteFlaw) -> int:
     head = content[: MAX_WRAPPER_BYTES + len(_HEADER)]
     is_riff = head[:4] == b"RIFF" and head[8:12] == b"RMID"
     start = _find(content if is_riff else head, _HEADER, 0)
@@ -75,7 +75,7 @@ def _find_header(content: Content, note_flaw: NoteFlaw) -> int:
     return start
 
 
-def _as_declared(content: Content, position: int, count: int) -> list[range] | None:
+def _as_declared(content: FileContent, position: int, count: int) -> list[range] | None:
     tracks: list[range] = []
     for _ in range(_MAX_CHUNKS):
         if len(tracks) == count:
@@ -89,7 +89,7 @@ def _as_declared(content: Content, position: int, count: int) -> list[range] | N
     return None
 
 
-def _as_found(content: Content, position: int, note_flaw: NoteFlaw) -> list[range]:
+def _as_found(content: FileContent, position: int, note_flaw: NoteFlaw) -> list[range]:
     """A track whose length leads nowhere runs up to the next."""
     tracks: list[range] = []
     found = _find(content, _TRACK, position)
@@ -106,7 +106,7 @@ def _as_found(content: Content, position: int, note_flaw: NoteFlaw) -> list[rang
     return tracks
 
 
-def _is_understated(content: Content, last: range) -> bool:
+def _is_understated(content: FileContent, last: range) -> bool:
     """As a program leaves it that does not come back to write the length."""
     size = len(content)
     if last.stop == size or content[last.stop - 3 : last.stop] == _END:
@@ -114,12 +114,12 @@ def _is_understated(content: Content, last: range) -> bool:
     return not last or content[size - 3 : size] == _END
 
 
-def _body_at(content: Content, position: int) -> range:
+def _body_at(content: FileContent, position: int) -> range:
     start = position + 8
     return range(start, start + int.from_bytes(content[position + 4 : start]))
 
 
-def _find(content: Content, name: bytes, position: int) -> int | None:
+def _find(content: FileContent, name: bytes, position: int) -> int | None:
     window = 64  # it is mostly near
     while position < len(content):
         if (found := content[position : position + window + len(name)].find(name)) >= 0:

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from operator import itemgetter
 
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.smf.layout import BadMidiFile, Content, NoteFlaw, lay_out
+from msnet_protocol.midi.smf.layout import BadMidiFile, FileContent, NoteFlaw, lay_out
 from msnet_protocol.midi.smf.metas import DEFAULT_TEMPO, TEMPO
-from msnet_protocol.midi.smf.track import META, Ticked, Track
+from msnet_protocol.midi.smf.track import META, Ticked, TrackReader
 from msnet_protocol.units import SECOND
 
 _READ_AHEAD = 2**21  # bytes, for all tracks together
@@ -17,7 +17,7 @@ _TEMPO = META + bytes([TEMPO])
 class MidiFile:
     """Iterating gives every message and meta event, dated in microseconds from the start."""
 
-    def __init__(self, content: Content, note_flaw: NoteFlaw = lambda flaw: None) -> None:
+    def __init__(self, content: FileContent, note_flaw: NoteFlaw = lambda flaw: None) -> None:
         self._content = content
         self._note_flaw = note_flaw
         flaws: list[str] = []  # none is told of a file that is refused
@@ -44,7 +44,7 @@ class MidiFile:
     def _track(self, number: int, span: range) -> Iterator[Ticked]:
         size = min(max(_READ_AHEAD // len(self._tracks), 128), 2**16)
         pieces = (self._content[at : min(at + size, span.stop)] for at in span[::size])
-        track = Track(
+        track = TrackReader(
             pieces,
             int(self._ticks),
             lambda flaw: self._note_flaw(f"has a track {number} that {flaw}"),

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterable, Iterator
 from itertools import chain, islice
 
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Held
+from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES, SHORT_SIZE, is_well_formed
 from msnet_protocol.midi.smf import metas
 from msnet_protocol.midi.smf.layout import NoteFlaw
@@ -18,18 +18,18 @@ _MOST_STRAYS = 10_000
 Ticked = tuple[int, bytes, int]  # a tick, an event's bytes and its port
 
 
-class _Damage(Exception):
+class _TrackDamage(Exception):
     pass
 
 
-class Track:
+class TrackReader:
     """`note_flaw` gets a text that completes "the track …"."""
 
     def __init__(self, pieces: Iterable[bytes], beat: int, note_flaw: NoteFlaw) -> None:
         self._bytes = chain.from_iterable(pieces)
         self._beat = beat
         self._note_flaw = note_flaw
-        self._held = Held()
+        self._held = HeldNotes()
         self._sysex = StreamParser()  # joins a SysEx that is split over several events
         self._tick = self._port = self._strays = 0
 
@@ -37,8 +37,8 @@ class Track:
         try:
             has_end = yield from self._whole_events()
             if needs_end and not has_end:
-                raise _Damage("is cut short")
-        except _Damage as damage:
+                raise _TrackDamage("is cut short")
+        except _TrackDamage as damage:
             self._note_flaw(str(damage))
             for release in self._held.release():  # or they would drone under the other tracks
                 yield self._tick + self._beat, release.raw, release.port
@@ -65,7 +65,7 @@ class Track:
                         follow(raw, self._port)
                     yield self._tick, raw, self._port
         except StopIteration:
-            raise _Damage("ends in the middle of a message") from None
+            raise _TrackDamage("ends in the middle of a message") from None
         return False
 
     def _message(self, first: int, running_status: int) -> bytes:
@@ -75,7 +75,7 @@ class Track:
             self._note_flaw(f"holds a byte {first:02X} that starts no message")
             self._strays += 1
             if self._strays > _MOST_STRAYS:
-                raise _Damage("is not MIDI")
+                raise _TrackDamage("is not MIDI")
             if first < 0x80:  # most messages have two, and then the time stays right
                 next(self._bytes)
             return b""
@@ -102,7 +102,7 @@ class Track:
     def _data(self) -> bytes:
         size = self._number(next(self._bytes))
         if size > MAX_EVENT_BYTES:
-            raise _Damage("holds an event of over 16 MB, and is played up to there")
+            raise _TrackDamage("holds an event of over 16 MB, and is played up to there")
         if len(data := bytes(islice(self._bytes, size))) < size:
             raise StopIteration
         return data
@@ -114,7 +114,7 @@ class Track:
                 break
             value, byte = value << 7 | byte & 127, next(self._bytes)
         if byte >= 0x80:
-            raise _Damage("holds a number longer than four bytes, and is played up to there")
+            raise _TrackDamage("holds a number longer than four bytes, and is played up to there")
         return value << 7 | byte
 
     def _look_past_end(self) -> None:
