@@ -38,7 +38,7 @@ class SurfaceDetector:
         self._is_relay = is_relay
         self._spoken = self._addressed = SurfaceKind.NONE
         self._has_played = self._has_notes = self._is_by_ping = False
-        self._is_guess = True  # it has sent no SysEx of a desk's
+        self.is_guess = True  # it has sent no SysEx of a desk's
         self._last_note = b""
         self._faders: set[int] = set()  # the channels that it has bent
 
@@ -54,14 +54,14 @@ class SurfaceDetector:
         if raw[0] < 0xA0:
             self._follow_note(raw)
         elif raw[0] < 0xC0:
-            if self._is_guess and is_played(raw):
+            if self.is_guess and is_played(raw):
                 self.note_played()
             return
         elif self._is_relay:
             return
         elif raw.startswith(MACKIE_HEADER) and not (self._has_played and self.holds_notes()):
             self._spoken = SurfaceKind.HUI if raw.startswith(_HUI) else SurfaceKind.MACKIE
-            self._has_played = self._is_by_ping = self._is_guess = False
+            self._has_played = self._is_by_ping = self.is_guess = False
         elif raw[0] < 0xF0 and not lets_go(raw) and not (raw[0] == 0xE0 and self._has_notes):
             self._faders.add(raw[0])
             if len(self._faders) > 1 and not self._spoken:
@@ -70,7 +70,7 @@ class SurfaceDetector:
 
     def follow_received(self, raw: bytes) -> None:
         """From a source that is not known for a surface's."""
-        if is_played(raw) and (raw[0] < 0xA0 or self._is_guess):
+        if is_played(raw) and (raw[0] < 0xA0 or self.is_guess):
             self.note_played()
 
     def note_addressed(self, surface: SurfaceKind) -> None:

@@ -45,6 +45,7 @@ class MainConnections(msgspec.Struct, frozen=True):
 class ClientSettings(msgspec.Struct, frozen=True, omit_defaults=True):
     surface: Literal["auto", "on", "off"] = "auto"
     detected: Literal["", "mackie", "hui"] = ""  # when it was last there
+    has_spoken: bool = False  # it has sent a desk's SysEx, so that is no guess
 
 
 class NodeState(msgspec.Struct, frozen=True):

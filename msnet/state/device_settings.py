@@ -57,12 +57,15 @@ class DeviceSettings:
             self._router.describe(client, surface=setting)
         if client.member.role in _REMEMBERED_ROLES:
             if stored.detected:
+                client.surface.is_guess = not stored.has_spoken
                 client.surface.note_addressed(SurfaceKind[stored.detected.upper()])
             client.surface.on_change.append(functools.partial(self._remember, client))
 
     def _remember(self, client: KernelClient) -> None:
         """So that a restart or a replug does not move the faders."""
-        new = replace(self._stored(client), detected=_DETECTED.get(client.surface.detected, ""))
+        detected = _DETECTED.get(client.surface.detected, "")
+        has_spoken = bool(detected) and not client.surface.is_guess
+        new = replace(self._stored(client), detected=detected, has_spoken=has_spoken)
         is_room = len(self._store.state.client_settings) < MAX_MEMBERS or not new.detected
         if new != self._stored(client) and is_room:
             self._store.note(functools.partial(_storing, client.member.path, new))

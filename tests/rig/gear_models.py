@@ -88,9 +88,12 @@ class ParameterSynth(Model):
             state[channel, "control", control] = value
 
     def _enter(self, key, control, value):
-        old = self.state.get(key, 0)
+        default = (2 if key[0] in (0, 15) else 48) << 7 if key[1:] == (101, 0, 0) else None
+        old = self.state.get(key, default or 0)
         high = value << 7 | (0 if self._resets else old & 127)
         self.state[key] = {6: high, 38: old & ~127 | value, 96: old + 1, 97: old - 1}[control]
+        if self.state[key] == default:  # the bend range that an MPE zone begins with
+            del self.state[key]
         if key in ((0, 101, 0, 6), (15, 101, 0, 6)) and control == 6:
             members = range(1, 1 + value) if key[0] == 0 else range(15 - value, 15)
             for channel in (key[0], *members):

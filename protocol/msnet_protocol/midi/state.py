@@ -181,8 +181,16 @@ class InstrumentState:
             self._set(key, old._replace(steps=max(-_MOST_STEPS, min(steps, _MOST_STEPS))))
         manager = raw[0] & 15
         if parameter == _ZONE_SIZE and raw[1] == DATA_ENTRY[0] and manager in mpe.MANAGERS:
-            for channel in (manager, *mpe.members_of(manager, raw[2])):  # whose ranges it resets
-                self.settings.pop(_parameter_key(channel, _BEND_RANGE), None)
+            for channel in (manager, *mpe.members_of(manager, raw[2])):
+                self._reset_bend_range(channel, 2 if channel == manager else 48)
+
+    def _reset_bend_range(self, channel: int, semitones: int) -> None:
+        """As a zone's set-up does. It is kept as a value, since the same set-up is not resent."""
+        if old := self.settings.get(key := _parameter_key(channel, _BEND_RANGE)):
+            values = (
+                raw[:2] + bytes([semitones * (raw[1] == DATA_ENTRY[0])]) for raw in old.values
+            )
+            self._set(key, InstrumentSetting(tuple(values), old.selected))
 
     def _can_address(self, key: bytes, setting: InstrumentSetting) -> bool:
         """Not a parameter whose number was sent only in part, if we know more of one by now."""
