@@ -12,10 +12,10 @@ import msgspec
 from msnet.components.component import Component
 from msnet.errors import MsnetError, printable
 from msnet.kernel.epochs import RouteEpoch
+from msnet.loops.trace import current_trace
 from msnet.model.directory import Endpoint, Trouble
-from msnet.model.tables import Table, spelt_out
+from msnet.model.tables import Table, Value, spelt_out
 from msnet.routing.router import Router
-from msnet.show.model.parts import ComponentSetup
 from msnet_protocol import mag
 from msnet_protocol.midi.event import Event
 
@@ -87,13 +87,11 @@ class RunningComponent:
                 self._say(mag.MagKind.SET, spelt_out(value).encode(), numbers.index(key))
         self._on_change(self)
 
-    def setup(self) -> ComponentSetup:
-        """For a scene. That leaves a player playing, and a recorder recording."""
+    def scene_settings(self) -> dict[str, Value]:
+        """The settings that a scene stores. Whether a player runs is not among them."""
         settings = self.component._settings()
         values = {key: getattr(self.component, key) for key in settings}
-        return ComponentSetup(
-            self.name, {k: v for k, v in values.items() if settings[k].is_for_scene(v)}
-        )
+        return {key: value for key, value in values.items() if settings[key].is_for_scene(value)}
 
     def follow_scene(self) -> None:
         if self._epoch is not self._epochs.current:
@@ -150,7 +148,7 @@ class RunningComponent:
     def _of_its_epoch(self) -> Component:
         """As it was when the event that is being delivered was played."""
         self.follow_scene()
-        epoch = self._epochs.of(self.client.timeline.cause)
+        epoch = self._epochs.of(self.client.timeline.event_context)
         if epoch is self._epoch or not self.component._looks_back:
             return self.component
         if epoch not in self._as_it_was:
@@ -159,10 +157,9 @@ class RunningComponent:
         return self._as_it_was[epoch]
 
     def _set_up(self, component: Component, epoch: RouteEpoch) -> None:
-        setup = epoch.scene.setups.get(self.client.address) if epoch.scene else None
-        if not setup or setup.component != self.name:
+        settings = epoch.settings(self.client.address, self.name) or {}
+        if not (unlike := {k: v for k, v in settings.items() if v != getattr(component, k, None)}):
             return
-        unlike = {k: v for k, v in setup.settings.items() if v != getattr(component, k, None)}
         try:
             changes = {
                 k: v for k, v in self.check({**unlike}).items() if v != getattr(component, k)
@@ -203,8 +200,7 @@ class RunningComponent:
 
     def _follow(self, key: str, value: str) -> None:
         """Among components that follow each other, the latest choice wins, and none comes back."""
-        cause = self.client.timeline.cause
-        if not (trace := cause and cause.trace):
+        if not (trace := current_trace(self.client.timeline)):
             self.set({key: value})
         elif self.client.address not in trace.lap and trace.started_at >= self._set_at.get(key, 0):
             self.set({key: value})

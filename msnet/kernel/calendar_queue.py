@@ -29,7 +29,7 @@ class ScheduledCall(msgspec.Struct, gc=False):
     date: int
     action: Callable[[Any], None]
     argument: Any
-    cause: EventContext | None = None
+    event_context: EventContext | None = None
 
 
 class CalendarQueue:
@@ -50,10 +50,10 @@ class CalendarQueue:
         date: int,
         action: Callable[[Any], None],
         argument: Any,
-        cause: EventContext | None = None,
+        event_context: EventContext | None = None,
     ) -> None:
         self._count += 1
-        key, entry = date >> _BUCKET_BITS, ScheduledCall(date, action, argument, cause)
+        key, entry = date >> _BUCKET_BITS, ScheduledCall(date, action, argument, event_context)
         if key <= self._current_key:
             insort(self._current, entry, self._position, key=_by_date)
         elif bucket := self._buckets.get(key):
@@ -66,15 +66,15 @@ class CalendarQueue:
         self,
         events: list[Event],
         action: Callable[[Event], None],
-        cause: EventContext | None = None,
+        event_context: EventContext | None = None,
     ) -> None:
         """`add` for each event at its date, without a call for each."""
         buckets, pending = self._buckets, self._count + len(events)
         for event in events:
             if bucket := buckets.get((date := event.date) >> _BUCKET_BITS):
-                bucket.append(ScheduledCall(date, action, event, cause))
+                bucket.append(ScheduledCall(date, action, event, event_context))
             else:
-                self.add(date, action, event, cause)
+                self.add(date, action, event, event_context)
         self._count = pending
 
     def remove(self, date: int, action: Callable[[Any], None]) -> None:

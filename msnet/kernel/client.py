@@ -3,20 +3,22 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 from msnet.errors import QueueFull
 from msnet.kernel.active_sensing import ACTIVE_SENSING, ActiveSensingWatchdog
 from msnet.kernel.batcher import LEAST_GROUPING, EventBatcher
 from msnet.kernel.context import KernelContext
 from msnet.kernel.epochs import RouteEpoch
-from msnet.kernel.event_context import EventContext, LoopTrace
+from msnet.kernel.event_context import EventContext
 from msnet.kernel.far_queue import FarEventQueue
 from msnet.kernel.merger import DestinationMerger
-from msnet.kernel.source_routes import RouteSpecs, RouteTransport, SourceInfo, SourceRoutes
+from msnet.kernel.route_transport import RouteTransport, SourceInfo
+from msnet.kernel.source_routes import RouteSpecs, SourceRoutes
+from msnet.kernel.stages import StageList
 from msnet.kernel.surface import SurfaceDetector
 from msnet.kernel.timeline import MAX_LEAD, NEAR, Task, check_date, run_task
-from msnet.model.directory import DirectoryEntry, Endpoint
+from msnet.model.directory import DirectoryEntry
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go, starts_note
 from msnet_protocol.units import NEVER
@@ -28,16 +30,6 @@ _INPUTS = ("device", "port", "bridge", "program")  # any other only passes on or
 
 def ignore(event: Event) -> None:
     pass
-
-
-class Watch(Protocol):
-    """Stands between a client and the kernel, in both directions."""
-
-    def hear(self, event: Event) -> None:
-        """It passes the event on to the client's `receive`, now or later."""
-
-    def note_sent(self, event: Event, trace: LoopTrace | None) -> LoopTrace | None:
-        """Returns the trail that the event goes on with."""
 
 
 class KernelClient:
@@ -74,23 +66,19 @@ class KernelClient:
         self.is_open = True
         self.events_sent = self.pending_bytes = 0
         self.drained_at, self.last_drop_at = self.timeline.now(), -NEVER
-        self.diversions: list[Callable[[Event], bool]] = []  # each may keep a system message back
-        self.on_dispatch: Callable[[Event], None] | None = None
-        self.intercept: Callable[[Event], bool] | None = None  # may keep any event back
+        self.send_stages, self.source_stages = StageList(), StageList()
         self.on_cut: Callable[[], None] = lambda: None
         self.on_leaving: Callable[[], None] | None = None  # before its routes end
         self.specs_in: Callable[[RouteEpoch], RouteSpecs] = lambda epoch: self.routes.specs
         self._host = host
-        self._receive = receive
         self._on_close = on_close
-        self._watch: Watch | None = None
         self._far_queue = FarEventQueue(self.timeline)
         self._is_component = member.role == "component"
         self._on_due = self._take_turn if self._is_component else self._dispatch
 
     def receive(self, event: Event) -> None:
-        """Hand it an event directly, by no route."""
-        self._receive(event)
+        """Hand it an event directly, by no route and past all stages."""
+        self.input.receiver(event)
 
     def send(self, event: Event) -> None:
         """Have the event delivered at its date, to whatever is connected then."""
@@ -103,11 +91,13 @@ class KernelClient:
             self._check_room_for(event, now)
         self.pending_bytes += len(event.raw)
         self._note_single(event.date)
-        cause = timeline.cause
-        if self._is_component or self._watch:
-            timeline.cause = self._cause_of(event, cause or EventContext.fresh())
+        event_context = timeline.event_context
+        if self._is_component:
+            timeline.event_context = event_context or EventContext.fresh()
+        if self.send_stages:
+            self.send_stages.observe(event)
         self._far_queue.at(event.date, self._on_due, event, now)
-        timeline.cause = cause
+        timeline.event_context = event_context
 
     def send_all(self, events: list[Event], on_refusal: Callable[[Exception], None]) -> None:
         """`send` for each. It is quick for the usual ones: dated, in order, and due soon."""
@@ -119,7 +109,7 @@ class KernelClient:
             size, date = size + len(event.raw), event.date
         else:
             has_room = self.pending_bytes <= MAX_PENDING_BYTES and self.timeline.has_room()
-            is_plain = not self._is_component and not self._watch
+            is_plain = not self._is_component and not self.send_stages
             if events and has_room and is_plain and self._far_queue.is_near(date, now):
                 self.pending_bytes += size
                 if len(events) > 1 and self._batcher.suits(events, now) and self._may_lag():
@@ -139,11 +129,13 @@ class KernelClient:
 
         It can, if it is bound only for other hosts, which then keep the date.
         """
-        must_wait = self.pending_bytes or self.context.has_triggers or self._is_observed()
+        must_wait = (
+            self.pending_bytes or not self.context.allows_early_sending or self._is_observed()
+        )
         if must_wait or self.routes.least_grouping() is None:
             return False
         for event in events:
-            self.routes.sent_ahead_to = event.date
+            self.routes.sender.sent_ahead_to = event.date
             self.send_now(event)
         return True
 
@@ -159,11 +151,11 @@ class KernelClient:
         now = self.timeline.now()
         check_date(date, now)
         self.timeline.check_room(is_urgent=date - now < NEAR)
-        task, cause = Task(date, function, arguments), self.timeline.cause
-        if cause and not keeps_epoch:
-            self.timeline.cause = cause.of_epoch(0)
+        task, event_context = Task(date, function, arguments), self.timeline.event_context
+        if event_context and not keeps_epoch:
+            self.timeline.event_context = event_context.of_epoch(0)
         self._far_queue.at(date, self._run_if_open, task, now)
-        self.timeline.cause = cause
+        self.timeline.event_context = event_context
         return task
 
     def call_soon(self, function: Callable[[], object]) -> None:
@@ -193,19 +185,9 @@ class KernelClient:
         self.surface.set(member.surface)
         self.address = self.input.name = f"{self._host}:{member.path}"
 
-    def watch(self, watch: Watch | None) -> None:
-        self._watch = watch
-        self.input.receive = watch.hear if watch else self._receive
-
-    def spy(self, label: Callable[[Endpoint, Event], Event]) -> None:
-        """From now on it gets all that passes through this kernel, and nothing by its routes."""
-        receive = self._receive
-        self.context.spies[self.id] = lambda source, event: receive(label(source, event))
-        self.deafen()
-
     def deafen(self) -> None:
-        self._receive = ignore
-        self.watch(None)
+        """Drop all that its routes bring from now on."""
+        self.input.set_receiver(ignore)
 
     def close(self, is_cut: bool = True) -> None:
         """Go at once, with all that is pending. Unless it `is_cut`, its wheels stay as they are."""
@@ -213,11 +195,10 @@ class KernelClient:
             return
         self._batcher.dissolve()
         self.input.silence()
-        self.is_open, self._receive = False, self._miss
-        self.watch(None)
+        self.is_open = False
+        self.input.set_receiver(self._miss)
         if is_cut:  # it may not have read what it was given
             self.last_drop_at = self.timeline.now()
-        self.context.spies.pop(self.id, None)
         if self.on_leaving:
             self.on_leaving()
         self.routes.close(is_cut)
@@ -238,11 +219,6 @@ class KernelClient:
                 "Send less far ahead."
             )
 
-    def _cause_of(self, event: Event, cause: EventContext) -> EventContext:
-        if not self._watch:
-            return cause
-        return cause._replace(trace=self._watch.note_sent(event, cause.trace))
-
     def _run_if_open(self, task: Task) -> None:
         if self.is_open:
             self._note_single(-NEVER)
@@ -257,9 +233,9 @@ class KernelClient:
 
     def _is_observed(self) -> bool:
         """By something on this host, which must see each event at its date."""
-        hooks = self.on_dispatch or self.intercept or self.on_leaving or self._watch
+        hooks = self.source_stages or self.send_stages or self.on_leaving
         is_behind = self.routes.epoch is not self.context.epochs.current
-        return bool(hooks or self.context.spies or is_behind)
+        return bool(hooks or is_behind)
 
     def _may_lag(self) -> bool:
         is_grouped = (self.routes.least_grouping() or 0) >= LEAST_GROUPING
@@ -298,24 +274,19 @@ class KernelClient:
         if raw[0] >= 0xF0:
             if raw[0] == ACTIVE_SENSING and self.member.role in _INPUTS:
                 self.sensing.note_promise()
-            if any(divert(event) for divert in self.diversions):
-                return
             context.time_code.follow(event, (self._host, self.id))
-        if context.spies:
-            for spy in context.spies.values():
-                spy((self._host, self.id), event)
-        if self.intercept and self.intercept(event):
+        if self.source_stages and self.source_stages.takes(event):
             return
-        if self.on_dispatch:
-            self.on_dispatch(event)
         if context.epochs.have_begun:
             self._enter_epoch_of(event)
+        if self.source_stages:
+            self.source_stages.observe(event)
         self.routes.dispatch(event)
 
     def _enter_epoch_of(self, event: Event) -> None:
         epochs = self.context.epochs
         if self._is_component:
-            self._enter(epochs.of(self.timeline.cause))
+            self._enter(epochs.of(self.timeline.event_context))
         elif self.routes.epoch is not epochs.current:
             self._enter(epochs.at(event.date, earliest=self.routes.epoch))
 

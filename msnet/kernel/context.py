@@ -1,42 +1,19 @@
-"""What all the clients of one kernel share."""
+"""The objects that all clients of one kernel share."""
 
 from collections import Counter
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Hashable
 
-from msnet.kernel.epochs import RouteEpoch, RouteEpochs
+from msnet.kernel.epochs import RouteEpochs
 from msnet.kernel.fair_queue import FairQueue
+from msnet.kernel.stages import RouteStageFactory, StageRank
 from msnet.kernel.step_runner import StepRunner
 from msnet.kernel.time_code import TimeCodeInput
 from msnet.kernel.timeline import Timeline
 from msnet.model.directory import Endpoint
-from msnet_protocol.midi.event import Event
-
-Spy = Callable[[Endpoint, Event], None]  # with its source
-
-
-class Doorkeeper(Protocol):
-    """Decides what a destination gets from a source that has a spare, or is one."""
-
-    def admits(self, source: Endpoint, destination: int, event: Event) -> bool: ...
-    def note_end(self, source: Endpoint, destination: int) -> None: ...
-
-
-class Witness(Protocol):
-    def of(self, source: Endpoint, destination: Endpoint) -> Callable[[Event], None]:
-        """What is to be called with each event between the two."""
-
-
-class Outages(Protocol):
-    """Keeps what sources play to hosts that have gone, for their return."""
-
-    def concerns(self, source: int, epoch: RouteEpoch) -> bool: ...
-    def follow(self, source: int, epoch: RouteEpoch, event: Event) -> None: ...
-    def release(self, source: int) -> None: ...
 
 
 class KernelContext:
-    """The kernel inside a bundle is made with the `outer` one's, and takes turns with it."""
+    """The shared objects of one kernel. A bundle's kernel shares a queue with the `outer` one."""
 
     def __init__(self, timeline: Timeline, outer: "KernelContext | None" = None) -> None:
         self.timeline = timeline
@@ -46,9 +23,8 @@ class KernelContext:
         )
         self.clearing = StepRunner(timeline)
         self.time_code = TimeCodeInput()
-        self.spies: dict[int, Spy] = {}  # by client: they see all that passes
         self.epochs = RouteEpochs()
-        self.has_triggers = False  # so the scene may change between a note's arrival and its date
-        self.doorkeepers: dict[Endpoint, Doorkeeper] = {}  # by source; id 0 is any other there
-        self.witness: Witness | None = None
-        self.outages: Outages | None = None  # only while there are any
+        self.allows_early_sending = True  # not if an epoch may begin before an event's date
+        self.route_stages: dict[Hashable, tuple[StageRank, RouteStageFactory]] = {}  # by owner
+        self.on_route_ended: list[Callable[[Endpoint, Endpoint], None]] = []  # at a destination
+        self.on_source_released: list[Callable[[int], None]] = []  # it lets go of all that it holds

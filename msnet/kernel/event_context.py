@@ -7,24 +7,9 @@ from typing import NamedTuple
 FREE_ANSWERS = 32  # that components may give to one event, before they must take turns
 
 
-class LoopTrace(NamedTuple):
-    """The clients on cycles that an event has been passed on by."""
-
-    started_at: int
-    lap: tuple[str, ...] = ()  # since it last came round
-    laps: int = 0
-    loop: tuple[str, ...] = ()  # the last whole lap
-
-    def through(self, address: str) -> "LoopTrace":
-        if address not in self.lap:
-            return LoopTrace(self.started_at, (*self.lap, address), self.laps, self.loop)
-        loop = self.lap[self.lap.index(address) :]
-        return LoopTrace(self.started_at, (address,), self.laps + 1, loop)
-
-
 class EventContext(NamedTuple):
     free_answers: Iterator[bool]  # shared by all that descends from one event
-    trace: LoopTrace | None = None
+    trace: object = None  # whatever a stage has attached, to follow the event from client to client
     epoch: int = 0  # the number of the one in which the first of them was played; 0 is the current
     is_release: bool = False  # msnet made it up to end something, and nobody played it
 
@@ -32,7 +17,7 @@ class EventContext(NamedTuple):
     def fresh(
         cls,
         free_answers: int = FREE_ANSWERS,
-        trace: LoopTrace | None = None,
+        trace: object = None,
         epoch: int = 0,
         is_release: bool = False,
     ) -> "EventContext":

@@ -31,8 +31,8 @@ class FairQueue:
 
     def pass_on(self, dispatch: Callable[[Event], None], event: Event) -> bool:
         """Call a component's `dispatch`, now or in its turn. Say whether there was room."""
-        cause, queue = self._timeline.cause, self._queues.get(dispatch)
-        if not queue and (cause is None or next(cause.free_answers, False)):
+        event_context, queue = self._timeline.event_context, self._queues.get(dispatch)
+        if not queue and (event_context is None or next(event_context.free_answers, False)):
             dispatch(event)
             return True
         is_full = self._waiting >= MAX_WAITING * (1 + lets_go(event.raw))
@@ -40,7 +40,7 @@ class FairQueue:
             self._dropped["component_overrun"] += 1
             return False
         self._queues.setdefault(dispatch, deque()).append(
-            ScheduledCall(event.date, dispatch, event, cause)
+            ScheduledCall(event.date, dispatch, event, event_context)
         )
         self._waiting += 1
         self._plan(event.date)

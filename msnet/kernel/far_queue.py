@@ -30,7 +30,7 @@ class FarEventQueue:
         if self.is_near(date, now):
             timeline.at(date, action, argument)
             return
-        self._far.add(date, action, argument, timeline.cause)
+        self._far.add(date, action, argument, timeline.event_context)
         timeline.parked += 1
         if date < self._wakes_at:
             self._wake_at(date)

@@ -1,14 +1,15 @@
 """One host's kernel: its clients by id, and delivery to them."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Callable, Hashable, Iterable
 
 from msnet.kernel.client import KernelClient
 from msnet.kernel.context import KernelContext
 from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.event_context import EventContext
 from msnet.kernel.merger import DestinationMerger, to_each
-from msnet.kernel.source_routes import EventSink, RouteSpecs, RouteTransport, SourceInfo
+from msnet.kernel.route_transport import EventSink, RouteTransport, SourceInfo
+from msnet.kernel.source_routes import RouteSpecs
+from msnet.kernel.stages import RouteStageFactory, Stage, StageRank
 from msnet.model.directory import DirectoryEntry, Endpoint
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go
@@ -16,7 +17,7 @@ from msnet_protocol.midi.held import lets_go
 MAX_DEPARTED = 64
 _LAST_ID = 0xFFFF
 
-CoursesIn = Callable[[KernelClient, RouteEpoch], RouteSpecs]
+SpecsInEpoch = Callable[[KernelClient, RouteEpoch], RouteSpecs]
 
 
 class Kernel:
@@ -25,9 +26,10 @@ class Kernel:
         self.context = context
         self.timeline = context.timeline
         self.gateway: RouteTransport | None = None  # to the other hosts
-        self.specs_in: CoursesIn = lambda client, epoch: client.routes.specs
+        self.specs_in: SpecsInEpoch = lambda client, epoch: client.routes.specs
         self.clients: dict[int, KernelClient] = {}
         self.departed: dict[int, KernelClient] = {}  # programs, which note what they still miss
+        self._source_stages: dict[Hashable, tuple[StageRank, Callable[[Endpoint], Stage]]] = {}
         self._last_id = 0
 
     def free_id(self) -> int:
@@ -59,7 +61,34 @@ class Kernel:
             self.host, member, self.context, self, receive, forget, wants_bytes, is_latched
         )
         client.specs_in = lambda epoch: self.specs_in(client, epoch)
+        for owner, (rank, make) in self._source_stages.items():
+            client.source_stages.set(owner, rank, make((self.host, client.id)))
         return client
+
+    def set_source_stage(
+        self, owner: Hashable, rank: StageRank, make: Callable[[Endpoint], Stage] | None
+    ) -> None:
+        """Put a stage on every source. With None, remove it. It cannot stop another host's."""
+        if make:
+            self._source_stages[owner] = rank, make
+        else:
+            self._source_stages.pop(owner, None)
+        for client in self.clients.values():
+            client.source_stages.set(owner, rank, make and make((self.host, client.id)))
+
+    def set_route_stage(
+        self, owner: Hashable, rank: StageRank, make: RouteStageFactory | None
+    ) -> None:
+        """Put a stage on each route for which `make` gives one. Call it again when that changes.
+
+        On a route to another host, only an observer runs, and only from the route's next change.
+        """
+        if make:
+            self.context.route_stages[owner] = rank, make
+        else:
+            self.context.route_stages.pop(owner, None)
+        for client in self.clients.values():
+            client.input.refresh_route_stage(owner, rank, make)
 
     def find(self, client_id: int) -> KernelClient | None:
         """It may have gone lately."""
@@ -73,17 +102,19 @@ class Kernel:
         origin, timeline, epoch = (self.host, source.id), self.timeline, source.epoch
         if self.gateway and host != self.host:
             across = self.gateway.carrier(source, host, ids, port, profile)
-            return to_each([across, *self._witnesses(origin, host, ids)])
+            return to_each([across, *self._observers(origin, host, ids)])
         inputs = self._inputs(ids)
         carry = to_each(
             [_delivery_to(input, origin, source.is_latched, source.surface) for input in inputs]
         )
 
         def carry_in_epoch(event: Event) -> None:
-            cause = timeline.cause
-            timeline.cause = cause.of_epoch(epoch) if cause else EventContext.fresh(epoch=epoch)
+            event_context = timeline.event_context
+            timeline.event_context = (
+                event_context.of_epoch(epoch) if event_context else EventContext.fresh(epoch=epoch)
+            )
             carry(event)
-            timeline.cause = cause
+            timeline.event_context = event_context
 
         return carry_in_epoch if epoch else carry
 
@@ -113,13 +144,15 @@ class Kernel:
     ) -> None:
         assert self.gateway
         self.gateway.carry_run(source, host, ids, profile, events)
-        for witness in self._witnesses((self.host, source.id), host, ids):
+        for observe in self._observers((self.host, source.id), host, ids):
             for event in events:
-                witness(event)
+                observe(event)
 
-    def _witnesses(self, source: Endpoint, host: str, ids: tuple[int, ...]) -> list[EventSink]:
-        witness = self.context.witness
-        return [witness.of(source, (host, each)) for each in ids] if witness else []
+    def _observers(self, source: Endpoint, host: str, ids: tuple[int, ...]) -> list[Stage]:
+        """Those of the routes to another host."""
+        stages = self.context.route_stages.values()
+        makers = (make for rank, make in stages if rank is StageRank.OBSERVER)
+        return [stage for make in makers for id in ids if (stage := make(source, (host, id)))]
 
     # From another host
 
@@ -128,7 +161,7 @@ class Kernel:
         source: Endpoint,
         ids: Iterable[int],
         events: list[Event],
-        cause: EventContext | None = None,
+        event_context: EventContext | None = None,
         is_latched: bool = False,
         surface: int = 0,
     ) -> None:
@@ -140,15 +173,15 @@ class Kernel:
             events = releases
         if not events:
             return
-        timeline.cause = cause
+        timeline.event_context = event_context
         for client_id in ids:
             if client := self.clients.get(client_id) or self.departed.get(client_id):
                 timeline.at_their_dates(
                     events, _delivery_to(client.input, source, is_latched, surface)
                 )
-        for spy in self.context.spies.values():
-            timeline.at_their_dates(events, partial(spy, source))
-        timeline.cause = None
+        for _, make in self._source_stages.values():
+            timeline.at_their_dates(events, make(source))
+        timeline.event_context = None
 
     def end_at(self, date: int, source: Endpoint, ids: Iterable[int], is_cut: bool) -> None:
         self.timeline.at(date, self._end, (source, ids, date, is_cut))

@@ -6,12 +6,12 @@ Each source has an inlet there, which remembers what it has delivered and not ye
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 from msnet.errors import QueueFull
 from msnet.kernel.context import KernelContext
-from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.selections import IN_SEQUENCE, ParameterSelections
+from msnet.kernel.stages import RouteStageFactory, Stage, StageList, StageRank
 from msnet.kernel.surface import SurfaceDetector
 from msnet.model.directory import Endpoint
 from msnet.model.filter import Filter, selector_of
@@ -30,13 +30,12 @@ from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.surface import SurfaceKind
 
 NOBODY: Endpoint = ("", 0)  # holds what outlives its source
-SCENE: Endpoint = ("", 1)  # sends the entry messages
 MAX_INLETS = 4096  # beyond it, the oldest of the same host is cut
 
 log = logging.getLogger(__name__)
 
 
-def to_each(takers: list[Callable[[Event], None]]) -> Callable[[Event], None]:
+def to_each(takers: list[Stage]) -> Stage:
     def give(event: Event) -> None:
         for take in takers:
             take(event)
@@ -62,7 +61,8 @@ class DestinationMerger:
         self.name = name
         self.endpoint = endpoint  # of its client
         self.context = context
-        self.receive = receive
+        self.receiver = self.receive = receive  # the client's own; that, behind the stages
+        self.stages = StageList(self._follow_stages)
         self.wants_bytes = wants_bytes
         self.filter: Filter | None = None
         self.events_received = 0
@@ -70,11 +70,8 @@ class DestinationMerger:
         self.on_failure: Callable[[Exception], None] = lambda error: None  # of `receive`
         self.inlets: dict[Endpoint, MergerInput] = {}
         self.owed = HeldNotes()  # releases that wait for another source to let go of the same key
-        self.entry: list[
-            tuple[RouteEpoch, Event]
-        ] = []  # messages that go before all else of their era
         self.last_source = NOBODY
-        self._tracks_sources = False
+        self._route_stages: dict[Hashable, tuple[StageRank, RouteStageFactory]] = {}  # by owner
         self._last_movers: dict[Key, MergerInput] = {}  # of each wheel
 
     def inlet(self, source: Endpoint) -> MergerInput:
@@ -111,25 +108,48 @@ class DestinationMerger:
         is_told = source in self.surface_sources and self.surface.setting != "off"
         return is_told or self.surface.as_destination
 
-    def latched_from(self, source: Endpoint) -> Callable[[Event], None]:
-        """Delivers what is to outlive that source."""
-        deliver, witness = self.inlet(NOBODY).deliver, self.witness_of(source)
-        return to_each([witness, deliver]) if witness else deliver
+    def set_receiver(self, receive: Callable[[Event], None]) -> None:
+        """Replace the client's receive alarm, and remove the stages before it."""
+        self.receiver = receive
+        for owner in list(self.stages):
+            self.stages.remove(owner)
+        self._follow_stages()
 
-    def witness_of(self, source: Endpoint) -> Callable[[Event], None] | None:
-        def note_source(event: Event) -> None:
-            self.last_source = source
+    def set_route_stage(
+        self, owner: Hashable, rank: StageRank, make: RouteStageFactory | None
+    ) -> None:
+        """Put a stage on the routes to this destination alone. With None, remove it."""
+        if make:
+            self._route_stages[owner] = rank, make
+        else:
+            self._route_stages.pop(owner, None)
+        self.refresh_route_stage(owner, rank, make)
 
-        witness, witnesses = self.context.witness, list[Callable[[Event], None]]()
-        if witness and self.endpoint:
-            witnesses.append(witness.of(source, self.endpoint))
-        if self._tracks_sources:
-            witnesses.append(note_source)
-        return to_each(witnesses) if witnesses else None
+    def refresh_route_stage(
+        self, owner: Hashable, rank: StageRank, make: RouteStageFactory | None
+    ) -> None:
+        for source, inlet in self.inlets.items() if self.endpoint else ():
+            inlet.stages.set(owner, rank, make and self.endpoint and make(source, self.endpoint))
+
+    def stages_from(self, source: Endpoint) -> StageList:
+        """The stages of a new route from that source."""
+        stages = StageList()
+        for owner, (rank, make) in (self.context.route_stages | self._route_stages).items():
+            stages.set(owner, rank, self.endpoint and make(source, self.endpoint))
+        return stages
+
+    def latched_from(self, source: Endpoint) -> Stage:
+        """A function that delivers events which are to outlive that source."""
+        deliver, stages = self.inlet(NOBODY).deliver, self.stages_from(source)
+        return to_each([stages.observe, deliver]) if stages else deliver
 
     def keep_track_of_sources(self) -> None:
-        """Before anything is connected. `last_source` is then that of the event being received."""
-        self._tracks_sources = True
+        """From now on, `last_source` is that of the event being received."""
+
+        def make(source: Endpoint, _: Endpoint) -> Stage | None:
+            return None if source == NOBODY else lambda _: setattr(self, "last_source", source)
+
+        self.set_route_stage("sources", StageRank.OBSERVER, make)
 
     def adopt(self, source: Endpoint) -> None:
         """What that source holds is to outlive it."""
@@ -142,8 +162,8 @@ class DestinationMerger:
         if not (inlet := self.inlets.pop(source, None)):
             return
         inlet.has_ended = True
-        if self.endpoint and (doorkeeper := self.context.doorkeepers.get(source)):
-            doorkeeper.note_end(source, self.endpoint[1])
+        for tell in self.context.on_route_ended if self.endpoint else ():
+            tell(source, self.endpoint or NOBODY)
         for key in () if self.is_surface_for(source) else sorted(inlet.held.strikes):
             strikes = inlet.held.forget(key)
             if is_wheel(key) and not is_cut:
@@ -158,14 +178,6 @@ class DestinationMerger:
         """Release and centre everything, whoever holds it."""
         for source in list(self.inlets):
             self.end(source, self.context.timeline.now(), is_cut=True)
-
-    def give_entry(self, up_to: RouteEpoch) -> None:
-        if due := [event for epoch, event in self.entry if epoch.rank <= up_to.rank]:
-            del self.entry[: len(due)]
-            later, self.entry = self.entry, []  # or each would be taken for a later era's event
-            for event in due:
-                self.latched_from(SCENE)(Event(event.raw, self.context.timeline.now(), event.port))
-            self.entry[:0] = later
 
     def held_by_all(self) -> HeldNotes:
         held = HeldNotes()
@@ -200,27 +212,33 @@ class DestinationMerger:
         for key in sorted(self.owed.strikes):
             self._pay(key, date, payer)
 
+    def _follow_stages(self) -> None:
+        def receive_behind_stages(event: Event) -> None:
+            if not self.stages.takes(event):
+                self.stages.observe(event)
+                self.receiver(event)
+
+        self.receive = receive_behind_stages if self.stages else self.receiver
+
     def _pay(self, key: Key, date: int, payer: MergerInput) -> None:
         """Unless another source holds the same key, and will let go of it."""
         others = (inlet for source, inlet in self.inlets.items() if source != NOBODY)
         if not any(inlet.held.is_down(key) for inlet in others):
             for _ in range(self.owed.forget(key)):
-                if payer.witness:
-                    payer.witness(release_of(key, date))
+                payer.stages.observe(release_of(key, date))
                 with self.context.timeline.releasing():
                     self.hand_over(release_of(key, date))
 
 
 class MergerInput:
     __slots__ = (
-        "_doorkeepers",
         "_input",
         "_selections",
         "_timeline",
         "has_ended",
         "held",
         "source",
-        "witness",
+        "stages",
     )
 
     def __init__(self, input: DestinationMerger, source: Endpoint) -> None:
@@ -230,19 +248,16 @@ class MergerInput:
         self._selections = ParameterSelections()
         self.source = source
         self._timeline = input.context.timeline
-        self._doorkeepers = input.context.doorkeepers
-        self.witness = None if source == NOBODY else input.witness_of(source)
+        self.stages = input.stages_from(source)
 
     def deliver(self, event: Event) -> None:
         input, raw = self._input, event.raw
-        is_unusual = self.has_ended or input.filter or input.owed.strikes or input.entry
+        is_unusual = self.has_ended or input.filter or input.owed.strikes or self.stages
         is_stale = event.date < self._timeline.stale_before
         is_surface = input.surface_sources or input.surface.as_destination
-        if is_unusual or raw[0] >= 0xA0 or is_stale or is_surface or self._doorkeepers:
+        if is_unusual or raw[0] >= 0xA0 or is_stale or is_surface:
             self._deliver_with_care(event)
             return
-        if self.witness:
-            self.witness(event)
         self.held.follow(raw, event.port)
         input.events_received += 1  # `hand_over`, without the call
         try:
@@ -251,9 +266,9 @@ class MergerInput:
             input.note_failure(error)
 
     def pass_on(self, event: Event) -> None:
-        """Whatever filter or doorkeeper there is."""
-        if self.witness:
-            self.witness(event)
+        """Deliver an event, past any filter or gate."""
+        if self.stages:
+            self.stages.observe(event)
         (self._hand_over if event.raw[0] < 0xF0 else self._deliver_system)(event)
 
     def _deliver_with_care(self, event: Event) -> None:
@@ -269,17 +284,10 @@ class MergerInput:
             self._pass_releases(event)
         elif event.date < self._timeline.stale_before and starts_note(raw) and not is_surface:
             input.context.dropped["stale"] += 1
-        elif self._doorkeepers and not self._is_admitted(event):
+        elif self.stages and self.stages.takes(event):
             self._pass_releases(event)
         else:
-            if input.entry:
-                input.give_entry(input.context.epochs.of(self._timeline.cause))
             self.pass_on(event)
-
-    def _is_admitted(self, event: Event) -> bool:
-        keepers, endpoint = self._doorkeepers, self._input.endpoint
-        doorkeeper = keepers.get(self.source) or keepers.get((self.source[0], 0))
-        return not doorkeeper or not endpoint or doorkeeper.admits(self.source, endpoint[1], event)
 
     def _pass_releases(self, event: Event) -> None:
         for release in self.held.released_by(event):

@@ -34,14 +34,18 @@ class StepRunner:
 
     def _work(self, _: None) -> None:
         timeline = self._timeline
-        cause, timeline.cause, stop_at = timeline.cause, None, timeline.now() + SLICE
+        event_context, timeline.event_context, stop_at = (
+            timeline.event_context,
+            None,
+            timeline.now() + SLICE,
+        )
         for _step in range(_MOST_STEPS):
             if not self._queue or timeline.now() >= stop_at:
                 break
             self._step()
         if self._queue:
             timeline.at(timeline.now() + _PAUSE, self._work, None)
-        timeline.cause = cause
+        timeline.event_context = event_context
 
     def _step(self) -> None:
         try:

@@ -75,7 +75,9 @@ class Timeline:
         self.now = now
         self.stale_before = -NEVER  # the process stood still while earlier dates went by
         self.is_behind = False
-        self.cause: EventContext | None = None  # of what runs now, and so of all that it schedules
+        self.event_context: EventContext | None = (
+            None  # of what runs now, and so of all that it schedules
+        )
         self.parked = 0  # pending, but kept in the clients' agendas
         self._scheduler = CalendarQueue()
         self._alarm = open_alarm(self._ring)
@@ -94,36 +96,40 @@ class Timeline:
     @property
     def is_releasing(self) -> bool:
         """Whether msnet made up the event in hand, to end something."""
-        return self.cause is not None and self.cause.is_release
+        return self.event_context is not None and self.event_context.is_release
 
     @contextlib.contextmanager
     def releasing(self) -> Iterator[None]:
         """Marks all that is sent in the block, and all that answers it, as a release."""
-        cause = self.cause
-        self.cause = (cause or EventContext.fresh())._replace(is_release=True)
+        event_context = self.event_context
+        self.event_context = (event_context or EventContext.fresh())._replace(is_release=True)
         try:
             yield
         finally:
-            self.cause = cause
+            self.event_context = event_context
 
     def at(self, date: int, action: Callable[[Any], None], argument: Any) -> None:
-        self._scheduler.add(date, action, argument, self.cause)
+        self._scheduler.add(date, action, argument, self.event_context)
         if date < self._wakes_at:
             self._wake_at(date)
 
-    def at_their_dates(self, events: list[Event], action: Callable[[Event], None]) -> None:
+    def at_their_dates(self, events: list[Event], action: Callable[[Event], Any]) -> None:
         """Schedule events that are in order. If their turn has come, they are run at once."""
         if events[-1].date <= self._runs_at_once_until and events[-1].date < self.next_date:
-            until, cause, self._runs_at_once_until = self._runs_at_once_until, self.cause, -NEVER
+            until, event_context, self._runs_at_once_until = (
+                self._runs_at_once_until,
+                self.event_context,
+                -NEVER,
+            )
             for event in events:
                 try:
                     action(event)
                 except Exception:
                     log.exception("a scheduled action failed")
-                self.cause = cause
+                self.event_context = event_context
             self._runs_at_once_until = until
             return
-        self._scheduler.add_events(events, action, self.cause)
+        self._scheduler.add_events(events, action, self.event_context)
         if events[0].date < self._wakes_at:
             self._wake_at(events[0].date)
 
@@ -153,12 +159,12 @@ class Timeline:
         self._scheduler.remove(date, action)
 
     def run(self, entry: ScheduledCall) -> None:
-        self.cause = entry.cause
+        self.event_context = entry.event_context
         try:
             entry.action(entry.argument)
         except Exception:
             log.exception("a scheduled action failed")
-        self.cause = None
+        self.event_context = None
 
     def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
         now = self.now()
@@ -224,12 +230,12 @@ class Timeline:
         self._wakes_at, count = -NEVER, 0  # what is added meanwhile need not be noted
         for entry in self._scheduler.take_due(now, _TURN):  # `run`, without a call for each
             count += 1
-            self.cause = entry.cause
+            self.event_context = entry.event_context
             try:
                 entry.action(entry.argument)
             except Exception:
                 log.exception("a scheduled action failed")
-        self.cause = None
+        self.event_context = None
         next_date = self.next_date = self._scheduler.next_date()
         self.is_behind = next_date <= now
         rest = min(count * _REST_PER_ENTRY, _LONGEST_REST)

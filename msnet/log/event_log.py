@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from msnet.kernel.merger import NOBODY
+from msnet.kernel.stages import Stage
 from msnet.kernel.step_runner import StepRunner
 from msnet.kernel.timeline import Timeline
 from msnet.log import pages
@@ -34,15 +36,15 @@ class EventLog:
         self._waiting: list[tuple[Endpoint, Endpoint, list[Event]]] = []
         self._offset = 0
 
-    def of(self, source: Endpoint, destination: Endpoint) -> Callable[[Event], None]:
+    def stage_for(self, source: Endpoint, destination: Endpoint) -> Stage | None:
         events: list[Event] = []
 
-        def witness(event: Event) -> None:
+        def keep(event: Event) -> None:
             if not events:
                 self._add(source, destination, events)
             events.append(event)
 
-        return witness
+        return None if source == NOBODY else keep
 
     def flush(self) -> None:
         self._steps.finish()

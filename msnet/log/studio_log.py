@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from msnet.control.replies import RingName
+from msnet.kernel.stages import StageRank
 from msnet.log import pages
 from msnet.log.event_log import EventLog
 from msnet.log.pages import Details, LogEntry, LogPage
@@ -64,7 +65,7 @@ class StudioLog:
         self._troubles: dict[str, list[Trouble]] = {}  # of this host's devices
         self._round: asyncio.TimerHandle | None = None
         if config.log_events == "on":
-            router.kernel.context.witness = self._events
+            router.kernel.set_route_stage(self, StageRank.OBSERVER, self._events.stage_for)
 
     @property
     def problem(self) -> str:

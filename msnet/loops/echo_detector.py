@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from msnet.kernel.active_sensing import ACTIVE_SENSING
 from msnet.kernel.client import KernelClient
-from msnet.kernel.event_context import LoopTrace
+from msnet.loops.trace import LoopTrace, current_trace
 from msnet.model.directory import EchoVerdict
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
@@ -98,8 +98,7 @@ class EchoDetector:
         self._conclude(EchoVerdict.NO)
 
     def hear(self, event: Event) -> None:
-        cause = self._timeline.cause
-        trace = cause.trace if cause else None
+        trace = current_trace(self._timeline)
         if trace:
             self._on_trace(trace)
         if self._is_on_trial and not self._trial and event.raw[0] != ACTIVE_SENSING:

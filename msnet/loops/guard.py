@@ -10,15 +10,17 @@ from itertools import pairwise
 from msgspec.structs import replace
 
 from msnet.kernel.client import KernelClient
-from msnet.kernel.event_context import LoopTrace
+from msnet.kernel.stages import StageRank
 from msnet.kernel.step_runner import StepRunner
 from msnet.loops.cycles import points_on_cycles, shortest_way
 from msnet.loops.echo_detector import EchoDetector
 from msnet.loops.throttle import LoopThrottle
+from msnet.loops.trace import LoopTrace, attach_trace, current_trace
 from msnet.model.change import Change
 from msnet.model.directory import Connection, DirectoryDelta, EchoVerdict
 from msnet.model.steps import Steps, collect
 from msnet.routing.router import Router
+from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER
 
 LAPS = 4  # fewer may be meant: an event that is changed and sent through a component again
@@ -84,12 +86,22 @@ class LoopGuard:
             if client.member.role == "component"
             else EchoDetector(client, publish, is_circling)
         )
-        client.watch(watch)
+
+        def take(event: Event) -> bool:
+            watch.hear(event)  # which hands it to the client, now or later
+            return True
+
+        def mark(event: Event) -> None:
+            attach_trace(self._timeline, watch.note_sent(event, current_trace(self._timeline)))
+
+        client.input.stages.set(self, StageRank.GATE, take)
+        client.send_stages.set(self, StageRank.OBSERVER, mark)
 
     def _stop_watching(self, client: KernelClient) -> None:
         self._next_inquiry.pop(client, None)
         if watch := self._watches.pop(client, None):
-            client.watch(None)
+            client.input.stages.remove(self)
+            client.send_stages.remove(self)
             watch.close()
 
     def _review_suspect(self, client: KernelClient, watch: EchoDetector) -> Steps[None]:

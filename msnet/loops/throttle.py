@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable
 
 from msnet.kernel.client import KernelClient
-from msnet.kernel.event_context import EventContext, LoopTrace
+from msnet.kernel.event_context import EventContext
+from msnet.loops.trace import LoopTrace, current_trace
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, key_of, lets_go
@@ -29,8 +30,7 @@ class LoopThrottle:
         self._panic_at = -NEVER
 
     def hear(self, event: Event) -> None:
-        cause = self._timeline.cause
-        trace = cause.trace if cause else None
+        trace = current_trace(self._timeline)
         if trace and trace.laps and trace.started_at <= self._panic_at + _PANIC_SPREAD:
             return
         is_circling = trace is not None and self._is_circling(trace)
@@ -40,7 +40,7 @@ class LoopThrottle:
             return
         key, is_release = key_of(event.raw, event.port), lets_go(event.raw)
         if len(self._waiting) < MAX_WAITING or (is_release and key not in self._released):
-            self._waiting.append((event, cause))
+            self._waiting.append((event, self._timeline.event_context))
             (self._released.add if is_release else self._released.discard)(key)
             self._plan()
         else:
@@ -75,5 +75,5 @@ class LoopThrottle:
             self._plan()
 
     def _pass_one(self) -> None:
-        event, self._timeline.cause = self._waiting.popleft()
+        event, self._timeline.event_context = self._waiting.popleft()
         self._client.receive(Event(event.raw, self._timeline.now(), event.port))

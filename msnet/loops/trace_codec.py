@@ -2,7 +2,7 @@
 
 import msgspec
 
-from msnet.kernel.event_context import LoopTrace
+from msnet.loops.trace import LoopTrace
 from msnet_protocol.lan.reliable.ordered_messages import MESSAGE_TIMEOUT
 from msnet_protocol.midi.event import Event
 

@@ -8,12 +8,13 @@ from random import Random
 import msgspec
 
 from msnet.errors import MsnetError
+from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.event_context import FREE_ANSWERS, EventContext
-from msnet.kernel.source_routes import EventSink, SourceInfo
+from msnet.kernel.route_transport import EventSink, SourceInfo
 from msnet.loops import trace_codec
+from msnet.loops.trace import current_trace
 from msnet.model.directory import Directory, DirectoryDelta, Endpoint
 from msnet.model.nearby import NearbyHost
-from msnet.model.scene_change import SceneChange
 from msnet.model.steps import Steps
 from msnet.routing.peer_directory import read_change, read_whole
 from msnet.routing.router import Router
@@ -41,7 +42,7 @@ class _HostSession:
     def __init__(self) -> None:
         self.is_over = False
         self.run = 0  # of the host, once it is over
-        self.cues_told: dict[str, SceneChange] = {}  # the last, by profile
+        self.epochs_told: dict[str, RouteEpoch] = {}  # the last, by profile
 
 
 class NetworkDriver:
@@ -55,7 +56,7 @@ class NetworkDriver:
     ) -> None:
         self.refused_directories: dict[str, str] = {}  # the reason, by host
         self.on_private: Callable[[str, Event], None] = lambda host, event: None
-        self.on_cue: Callable[[SceneChange], None] = lambda cue: None
+        self.on_announcement: Callable[[bytes], None] = lambda payload: None
         self.on_beat: Callable[[Endpoint, int, bool], None] = lambda source, date, is_last: None
         self.on_host_left: Callable[[notices.HostLeft], None] = lambda notice: None
         self.on_missed: Callable[[notices.CueMissed], None] = lambda notice: None
@@ -100,14 +101,12 @@ class NetworkDriver:
                     self.on_unsent(host, route, event)
                 return
             for route in routes:
-                if timeline.cause and timeline.cause.is_release:
+                if timeline.event_context and timeline.event_context.is_release:
                     if route.surface:
                         continue
                     route = route._replace(is_release=True)
-                if timeline.cause and timeline.cause.trace:
-                    encoded = trace_codec.encode(
-                        timeline.cause.trace, event, self.delay_to(host, profile)
-                    )
+                if timeline.event_context and (passed := current_trace(timeline)):
+                    encoded = trace_codec.encode(passed, event, self.delay_to(host, profile))
                     trace = PacketRecord(RecordType.TRACE, event.date, route, encoded)
                     self.host.send_remark(host, trace, profile)
                 if send(host, route, event, on_outcome, profile):
@@ -155,15 +154,13 @@ class NetworkDriver:
         self.host.send(host, RouteIds(NODE, (NODE,)), event, on_outcome)
         self.wake()
 
-    def send_cue(self, host: str, profile: str = "direct") -> None:
-        """The one that has just been called, unless that lane has carried it."""
-        epoch, told = self._kernel.context.epochs.current, self._stays[host].cues_told
+    def announce_epoch(self, host: str, profile: str = "direct") -> None:
+        """Tell a host of the epoch that has just begun, unless that lane has told it."""
+        epoch, told = self._kernel.context.epochs.current, self._stays[host].epochs_told
         now = self._kernel.timeline.now()
-        if (cue := epoch.cue) and epoch.is_just_called(now) and told.get(profile) is not cue:
-            told[profile] = cue
-            remark = PacketRecord(
-                RecordType.CUE, now, RouteIds(NODE, ()), msgspec.msgpack.encode(cue)
-            )
+        if told.get(profile) is not epoch and (payload := epoch.announcement(now)):
+            told[profile] = epoch
+            remark = PacketRecord(RecordType.CUE, now, RouteIds(NODE, ()), payload)
             self.host.send_remark(host, remark, profile, is_urgent=profile == "direct")
             self._plan_poll()
 
@@ -180,7 +177,7 @@ class NetworkDriver:
         if (
             epoch := source.epoch
         ):  # the cue goes ahead of its first event, however quick the profile
-            self.send_cue(host, profile)
+            self.announce_epoch(host, profile)
         return [
             RouteIds(
                 source.id,
@@ -255,7 +252,7 @@ class NetworkDriver:
             case notices.ControlRecordArrived(RecordType.TRACE, host, route, date, trace):
                 self._traces.add(host, route.source, date, trace)
             case notices.ControlRecordArrived(RecordType.CUE, payload=payload):
-                self._take_cue(payload)
+                self.on_announcement(payload)
             case notices.ControlRecordArrived(RecordType.BEAT, host, route, date, payload):
                 self.on_beat((host, route.source), date, payload[:1] == wire.GONE)
             case notices.ControlRecordArrived(RecordType.LEAVE, host, route, date):
@@ -274,14 +271,6 @@ class NetworkDriver:
                 self._kernel.cut_host_at(date, host)
                 self._stays[host].is_over, self._stays[host].run = True, notice.run
                 self._router.steps.add(self._forget(host))
-
-    def _take_cue(self, payload: bytes) -> None:
-        try:
-            cue = msgspec.msgpack.decode(payload, type=SceneChange)
-        except (msgspec.DecodeError, UnicodeError, RecursionError):
-            self.host.refused["malformed"] += 1
-        else:
-            self.on_cue(cue)
 
     def _play(self, host: str, route: RouteIds, events: list[Event]) -> None:
         source = host, route.source

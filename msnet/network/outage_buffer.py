@@ -1,6 +1,7 @@
 """What is played to a host that has gone: its state is made good, and its fresh cues come late."""
 
 import copy
+import functools
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,7 +9,8 @@ from typing import NamedTuple
 
 from msnet.kernel.client import KernelClient
 from msnet.kernel.epochs import RouteEpoch
-from msnet.kernel.source_routes import SourceInfo
+from msnet.kernel.route_transport import SourceInfo
+from msnet.kernel.stages import StageRank
 from msnet.kernel.surface import surface_of_route
 from msnet.model.address import host_of
 from msnet.model.directory import Directory
@@ -18,7 +20,6 @@ from msnet.model.steps import Steps, at_once
 from msnet.network.driver import NetworkDriver
 from msnet.network.missed_cues import MissedCueReporter
 from msnet.routing.router import Router
-from msnet.show.model.parts import EntryMessage
 from msnet_protocol.lan.host import MAX_HOSTS
 from msnet_protocol.lan.notices import HostLeft
 from msnet_protocol.lan.recovery.missed_state import MissedState
@@ -73,17 +74,20 @@ class OutageBuffer:
         network.on_host_left = self._begin
         network.on_unsent = self._take_unsent
         router.followers.append(self._review)
+        router.kernel.context.on_source_released.append(self._release)
 
-    # For the kernel
+    def _watch_sources(self) -> None:
+        """Put a stage on every source while a host is away. It goes where it has nothing to do."""
+        for client in self._router.kernel.clients.values():
+            stage = functools.partial(self._take, client) if self._by_host else None
+            client.source_stages.set(self, StageRank.OBSERVER, stage)
 
-    def concerns(self, source: int, epoch: RouteEpoch) -> bool:
-        client = self._router.kernel.clients.get(source)
+    def _take(self, client: KernelClient, event: Event) -> None:
+        source, epoch = client.id, client.routes.epoch
+        is_past = epoch is not client.context.epochs.current
         is_owing = any(client in outage.missed for outage in self._by_host.values())
-        return is_owing or bool(self._specs_of(source, epoch))
-
-    def follow(self, source: int, epoch: RouteEpoch, event: Event) -> None:
-        if not (client := self._router.kernel.clients.get(source)):
-            return
+        if not (is_owing or self._specs_of(source, epoch) or is_past):
+            client.source_stages.remove(self)
         for host, outage in self._by_host.items():
             for address, missed in list(outage.missed.get(client, {}).items()):
                 if self._has_route(client, host, address):
@@ -97,7 +101,7 @@ class OutageBuffer:
                 surface = surface_of_route(client.surface.as_source, spec.surface)
                 self._keep(host, client, address, event, timing.is_reliable, surface)
 
-    def release(self, source: int) -> None:
+    def _release(self, source: int) -> None:
         client = self._router.kernel.clients.get(source)
         for outage in self._by_host.values():
             for missed in outage.missed.get(client, {}).values() if client else ():
@@ -106,14 +110,15 @@ class OutageBuffer:
                 if missed.cues:
                     self._end_waiting_notes(missed)
 
-    def supersede(self, entry: tuple[EntryMessage, ...]) -> None:
-        """A scene gives its messages at their host. No older value from here may follow them."""
+    def supersede(self, given: list[tuple[str, Event]]) -> None:
+        """Forget older values of what a new epoch gives to these addresses on their own hosts."""
         senders: dict[tuple[str, int], RouteSettings] = {}
-        for message in [each for each in entry if 0xB0 <= each.message[0] < 0xF0]:
-            place = message.address, message.port
-            if place not in senders:
+        for address, event in [each for each in given if 0xB0 <= each[1].raw[0] < 0xF0]:
+            if (place := (address, event.port)) not in senders:
                 senders[place] = RouteSettings(self._setters_of(*place))
-            senders[place].follow(message.message)
+            senders[place].follow(event.raw)
+        if self._by_host:
+            self._watch_sources()
 
     def _setters_of(self, address: str, port: int) -> Setters | None:
         host, member = host_of(address), self._router.graph.members.get(address)
@@ -150,7 +155,7 @@ class OutageBuffer:
         if len(self._by_host) > MAX_HOSTS:
             self._end(next(iter(self._by_host)))
         self._specs.clear()
-        self._router.kernel.context.outages = self
+        self._watch_sources()
 
     def _take_unsent(
         self, host: str, route: RouteIds, event: Event, run: int | None = None
@@ -175,7 +180,12 @@ class OutageBuffer:
         if missed and not is_reliable:  # or it would fire when it is too old
             self._follow(missed, self._by_host[host].setters[address, event.port], event, surface)
         # `send` tells its user that the cue has failed, so it must not fire after all.
-        if missed and is_cue and len(missed.cues) < MAX_WAITING and not client.routes.is_latched:
+        if (
+            missed
+            and is_cue
+            and len(missed.cues) < MAX_WAITING
+            and not client.routes.sender.source.is_latched
+        ):
             missed.cues.append(_WaitingCue(event, run))
             self._timeline.at(event.date + LIFE, self._expire, (client, address, missed))
         elif run is None and (is_cue or (is_dump(raw) and not surface)):
@@ -195,6 +205,9 @@ class OutageBuffer:
             if outage.count >= MAX_ROUTES:
                 return None
             outage.missed.setdefault(client, {})[address] = _MissedEvents()
+            client.source_stages.set(
+                self, StageRank.OBSERVER, functools.partial(self._take, client)
+            )
             outage.count += 1
         return outage.missed[client][address]
 
@@ -228,6 +241,8 @@ class OutageBuffer:
 
     def _review(self) -> Steps[None]:
         self._specs.clear()
+        if self._by_host:
+            self._watch_sources()
         for host, outage in list(self._by_host.items()):
             for client in [each for each in outage.missed if not each.is_open]:
                 if not any(missed.cues for missed in outage.missed[client].values()):
@@ -261,7 +276,7 @@ class OutageBuffer:
             for address, missed in addresses.items():
                 self._expire((client, address, missed), NEVER)
         self._specs.clear()
-        self._router.kernel.context.outages = self if self._by_host else None
+        self._watch_sources()
 
     def _make_good(self, host: str, client: KernelClient, address: str) -> None:
         outage, now = self._by_host[host], self._timeline.now()

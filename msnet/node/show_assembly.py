@@ -54,7 +54,8 @@ class ShowAssembly:
             router, remote, self.replica, self.switcher, sides, store
         )
         self.spares = FailoverCoordinator(router, network, self.replica, store, names)
-        self.triggers = SceneTriggers(router, self.replica, self.switcher, self.spares)
+        self.triggers = SceneTriggers(router, self.replica, self.switcher)
+        self.triggers.stands_by = self.spares.stands_by
         DeviceReservations(router, self.replica, store)
         self._store = store
 

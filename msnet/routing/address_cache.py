@@ -1,11 +1,12 @@
 """The address of each client by its id, also for a while after it has gone."""
 
-from msnet.kernel.merger import NOBODY, SCENE
+from msnet.kernel.merger import NOBODY
 from msnet.model.address import host_of
 from msnet.model.change import Change
 from msnet.model.directory import Endpoint
 from msnet.routing.router import Router
 
+SCENE: Endpoint = ("", 1)  # the source of entry messages
 MAX_REMEMBERED = 4096
 
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
@@ -13,7 +13,6 @@ from msnet.model.scene_change import SceneChange
 from msnet.model.state import NodeState, StateEdit
 from msnet.model.steps import Steps, collect
 from msnet.routing.router import Router
-from msnet.show.model.parts import Scene
 from msnet.state.state_file import StateFile
 from msnet.system.slices import in_slices
 
@@ -75,23 +74,23 @@ class StoredPatch:
             self.connections_left_out = left_out
             then()
 
-    async def follow_scene(self, cue: SceneChange, scene: Scene | None) -> None:
-        """It is stored afterwards, so that a full disk does not stop the show."""
+    async def follow_scene(self, cue: SceneChange, wanted: Sequence[Connection] | None) -> None:
+        """Put a scene's connections in force; with None, only note the change.
+
+        It is stored afterwards, so that a full disk does not stop the show.
+        """
         own = self._router.own
         async with self._store.transaction():
-            is_staged = scene and own.host in scene.hosts
-            delta = (
-                await in_slices(self._staging(scene)) if scene and is_staged else DirectoryDelta()
-            )
+            delta = DirectoryDelta() if wanted is None else await in_slices(self._staging(wanted))
             checked = await in_slices(own.check(replace(delta, cue=cue)))
             connections = [*own.stored_after(checked), *self.connections_left_out]
             self._router.commit(checked)
             self._store.note(lambda state: replace(state, connections=connections, cue=cue))
 
-    def _staging(self, scene: Scene) -> Steps[DirectoryDelta]:
+    def _staging(self, connections: Sequence[Connection]) -> Steps[DirectoryDelta]:
         own, added = self._router.own, []
         unwanted = own.stored.copy()
-        for wanted in scene.connections:
+        for wanted in connections:
             if host_of(wanted.source) == own.host:
                 old = unwanted.pop(wanted.key, None)
                 if not old or (not old.always and replace(old, cut=False) != wanted):

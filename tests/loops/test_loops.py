@@ -8,8 +8,9 @@ import pytest
 from msnet import MS, SECOND, Event
 from msnet.control import requests
 from msnet.kernel import fair_queue
-from msnet.kernel.event_context import EventContext, LoopTrace
+from msnet.kernel.event_context import EventContext
 from msnet.loops.throttle import MAX_WAITING, LoopThrottle
+from msnet.loops.trace import LoopTrace
 from msnet_protocol import mag
 
 
@@ -299,7 +300,7 @@ def test_a_keyboard_that_hears_its_own_clock_is_not_slowed(studio, a):
 def test_a_full_brake_keeps_the_last_release_of_a_key(studio, a):
     synth = studio.plug("a:synth")
     brake, timeline = LoopThrottle(synth.slot.client, lambda trace: True), a.node.timeline
-    timeline.cause = EventContext.fresh(trace=LoopTrace(timeline.now(), laps=5))
+    timeline.event_context = EventContext.fresh(trace=LoopTrace(timeline.now(), laps=5))
     for message in ["90 3c 40", "80 3c 40", "90 3c 40", *["b0 07 01"] * MAX_WAITING, "80 3c 40"]:
         a.loop.enter(brake.hear, Event(bytes.fromhex(message), timeline.now()))
     studio.run(SECOND)

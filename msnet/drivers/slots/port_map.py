@@ -11,6 +11,7 @@ from msnet.drivers.device import Direction
 from msnet.drivers.slots.slot import DeviceSlot
 from msnet.kernel.client import KernelClient
 from msnet.kernel.merger import DestinationMerger
+from msnet.kernel.stages import StageRank
 from msnet.model.directory import Endpoint
 from msnet.model.state import PortMapping
 from msnet.routing.router import Router
@@ -62,7 +63,8 @@ class LogicalPortMap:
                     Event(event.raw, event.date, port)
                 )
 
-        slot.client.on_dispatch = bring_in if slot.name in self._inputs else None
+        stage = bring_in if slot.name in self._inputs else None
+        slot.client.source_stages.set(self, StageRank.OBSERVER, stage)
         slot.client.on_cut = lambda: self._cut_inputs(slot.name)
 
     def ways_of(self, slot: str) -> set[Direction]:

@@ -10,9 +10,12 @@ from msnet.control import frames
 from msnet.control.requests import OpenClient, Panic
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
+from msnet.kernel.stages import StageRank
 from msnet.model.change import Change
+from msnet.model.directory import Endpoint
 from msnet.node.control.send_queue import ClientSendQueue, ProgramSendQueue
 from msnet.routing.router import Router
+from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 
 MAX_PROGRAMS = 256  # with clients. A command that only asks, such as `panic`, still gets through
@@ -99,10 +102,21 @@ class AttachedProgram(asyncio.Protocol):
         def close_now(_: None) -> None:
             if leaves_held:
                 client.routes.leave_held()
+            if self._outbox.queues[client.id].is_monitor:
+                self._router.kernel.set_source_stage(client, StageRank.MONITOR, None)
             client.close(is_cut)
             del self._outbox.queues[client.id]
 
         self._timeline.at(self._timeline.now(), close_now, None)
+
+    def monitor_all(self, client: KernelClient, label: Callable[[Endpoint, Event], Event]) -> None:
+        """Give a client all that passes through the kernel, and nothing by its routes."""
+        queue = self._outbox.queues[client.id]
+        queue.is_monitor = True
+        client.deafen()
+        self._router.kernel.set_source_stage(
+            client, StageRank.MONITOR, lambda source: lambda e: queue.deliver(label(source, e))
+        )
 
     def watch_changes(self) -> None:
         if self._tell_changes not in self._router.context_alarms and not self._is_lost:

@@ -71,7 +71,7 @@ async def spy(node: RunningNode, program: AttachedProgram, request: requests.Mon
         name = node.names.of(source)
         return frames.sighting(name, event) if request.with_sources else event
 
-    program.client(request.client).spy(label)
+    program.monitor_all(program.client(request.client), label)
 
 
 @handles(requests.SetFilter)

@@ -9,6 +9,7 @@ from msnet.control import requests
 from msnet.control.replies import ComponentKind
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
+from msnet.kernel.stages import StageRank
 from msnet.model import address as addresses
 from msnet.model.address import host_of, path_of
 from msnet.model.state import CombinedComponent
@@ -134,11 +135,11 @@ async def _answer_to(question: bytes, client: KernelClient, expected: mag.MagKin
             answer.set_result(sent.raw)
         return is_answer
 
-    client.diversions.append(divert)
+    client.source_stages.set(divert, StageRank.PRIVATE, divert)
     try:
         client.receive(Event.from_bytes(question, date=client.timeline.now()))
         return await asyncio.wait_for(answer, _ANSWER_SECONDS)
     except TimeoutError:
         raise MsnetError(f"{client.address} does not answer.") from None
     finally:
-        client.diversions.remove(divert)
+        client.source_stages.remove(divert)

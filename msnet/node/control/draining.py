@@ -41,7 +41,7 @@ class _DeliveryWait:
 
     def _gone_too_soon(self, source: KernelClient, outputs: Outputs) -> list[str]:
         """A program may leave on the last message. A device may be back, and have missed some."""
-        lost, source.routes.lost = source.routes.lost, {}
+        lost, source.routes.endings.lost = source.routes.endings.lost, {}
         served = {
             key: output.address
             for key, output in outputs.items()
@@ -86,7 +86,7 @@ class _DeliveryWait:
 
     async def _read_outputs(self, source: KernelClient) -> Outputs:
         node, ids = self._node, defaultdict(list)
-        for host, client_id in {*source.routes.played_to, *source.routes.lost}:
+        for host, client_id in {*source.routes.played_to, *source.routes.endings.lost}:
             ids[host].append(client_id)
         age = node.timeline.now() - source.drained_at
         outputs: Outputs = {}

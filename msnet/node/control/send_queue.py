@@ -76,6 +76,7 @@ class ClientSendQueue:
 
     def __init__(self, outbox: ProgramSendQueue) -> None:
         self.events: list[Event] = []
+        self.is_monitor = False
         self._outbox = outbox
         self._held: HeldNotes | None = None  # while the program does not read
         self._releases: list[Event] = []
@@ -108,7 +109,7 @@ class ClientSendQueue:
             log.warning("%s has stopped reading: events for it are dropped", self.client.address)
         self._dropped += 1
         self.client.note_dropped("slow_client")
-        if self.client.id in self.client.context.spies:
+        if self.is_monitor:
             self._keep_if_release(event)
             return
         for release in held.released_by(event):

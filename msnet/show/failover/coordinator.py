@@ -5,37 +5,24 @@ import logging
 from msgspec.structs import replace
 
 from msnet.kernel.client import KernelClient
+from msnet.kernel.stages import Stage, StageRank
 from msnet.model.address import host_of, path_of
 from msnet.model.directory import Connection, Endpoint
 from msnet.model.state import MainConnections, StateStore
 from msnet.model.steps import Steps
 from msnet.network.driver import NetworkDriver
 from msnet.routing.address_cache import ClientAddressCache
-from msnet.routing.resolver import BorrowedConnections
 from msnet.routing.router import Router
 from msnet.show.failover.group import FailoverGroup
 from msnet.show.failover.heartbeats import Heartbeats
+from msnet.show.failover.spare_routes import SpareRoutes
 from msnet.show.model.parts import FailoverChoice
 from msnet.show.store.replica import ShowReplica
-from msnet_protocol.midi.event import Event
 from msnet_protocol.units import SECOND
 
 _LINGERING = 2 * SECOND  # of a spare that has left, until every host knows and its events are in
 
 log = logging.getLogger(__name__)
-
-
-class _Porter:
-    """On a host with a spare, a source that is not known yet may be that spare."""
-
-    def __init__(self, names: ClientAddressCache) -> None:
-        self._names = names
-
-    def admits(self, source: Endpoint, destination: int, event: Event) -> bool:
-        return self._names.knows(source)
-
-    def note_end(self, source: Endpoint, destination: int) -> None:
-        pass
 
 
 class FailoverCoordinator:
@@ -53,12 +40,15 @@ class FailoverCoordinator:
         self._network = network
         self._replica = replica
         self._store = store
-        self._porter = _Porter(names)
+        self._names = names
+        self._spare_routes: dict[str, SpareRoutes] = {}  # by spare
+        self._spare_hosts: set[str] = set()  # on which one stands by
         self._regrouped_at: dict[str, int] = {}  # by main
         self._by_source: dict[Endpoint, FailoverGroup] = {}
         self._beats = Heartbeats(router, network, self._note_beat)
         network.on_beat = self._note_beat
         router.followers.append(self._follow)
+        router.kernel.context.on_route_ended.append(self._end_route)
 
     def close(self) -> None:
         self._router.followers.remove(self._follow)
@@ -72,7 +62,7 @@ class FailoverCoordinator:
             return
         for main in dict.fromkeys([*self._replica.show.groups, *self.groups]):
             self._renew(main)
-        self._post_doorkeepers()
+        self._set_stages()
         self._copy_patches()
         yield from self._lend()
         for group in list(self.groups.values()):
@@ -105,17 +95,29 @@ class FailoverCoordinator:
         if has_lingered and not spares:
             del self.groups[main], self._regrouped_at[main]
 
-    def _post_doorkeepers(self) -> None:
+    def _set_stages(self) -> None:
         groups = sorted(self.groups.values(), key=lambda group: bool(group.spares))
+        earlier = self._by_source, self._spare_hosts
         self._by_source = {end: group for group in groups for end in group.sources}
         for group in groups:  # a spare that has left one may be in another already
             ends = (end for end, address in group.sources.items() if address in group.members)
             self._by_source |= dict.fromkeys(ends, group)
         hosts = {host_of(each) for c in groups for each in c.members if each != c.playing}
-        doorkeepers = self._router.kernel.context.doorkeepers
-        doorkeepers.clear()
-        doorkeepers.update({(host, 0): self._porter for host in hosts - {self._router.host}})
-        doorkeepers.update(self._by_source)
+        self._spare_hosts = hosts - {self._router.host}
+        if (self._by_source, self._spare_hosts) != earlier:
+            self._router.kernel.set_route_stage(self, StageRank.GATE, self._stage_for)
+
+    def _stage_for(self, source: Endpoint, destination: Endpoint) -> Stage | None:
+        """A gate for the routes of a main or a spare, and of a source that may yet be one."""
+        if group := self._by_source.get(source):
+            return lambda event: not group.admits(source, destination[1], event)
+        if source[0] in self._spare_hosts and not self._names.knows(source):
+            return lambda event: not self._names.knows(source)
+        return None
+
+    def _end_route(self, source: Endpoint, destination: Endpoint) -> None:
+        if group := self._by_source.get(source):
+            group.note_end(source, destination[1])
 
     def _chosen_of(self, group: FailoverGroup) -> str:
         choice = self._replica.show.get(FailoverChoice, FailoverChoice(group.main, "").key)
@@ -160,14 +162,17 @@ class FailoverCoordinator:
         resolver, directories = self._router.resolver, self._graph.directories
         digest = self._replica.show.digest
         informed = {self._router.host, *(h for h, d in directories.items() if d.show == digest)}
-        old, new = resolver.loans, {}
+        old, new = self._spare_routes, {}
         for main, group in self.groups.items():
             for spare in group.members[1:]:
                 is_same = spare in old and old[spare].main == main
                 hosts = informed | (directories.keys() & old[spare].hosts if is_same else set())
                 patch = self._store.state.main_patches.get(main, MainConnections())
-                new[spare] = BorrowedConnections(main, patch, group.members, frozenset(hosts))
-        resolver.loans = new
+                new[spare] = SpareRoutes(
+                    self._router, spare, main, patch, group.members, frozenset(hosts)
+                )
+        self._spare_routes = new
+        resolver.extra_reach = {spare: each.reach_on_informed_hosts for spare, each in new.items()}
         yield from self._router.reroute(old.keys() | new.keys())
 
     def _find_exemptions(self, group: FailoverGroup) -> Steps[None]:
@@ -176,7 +181,7 @@ class FailoverCoordinator:
         heard = {(group.main, end) for end in (*group.members, *(tap.destination for tap in taps))}
         for spare in group.members[1:]:
             own = yield from resolver.own_reach(spare, epoch)
-            borrowed = yield from resolver.borrowed_reach(spare, resolver.loans[spare], epoch)
+            borrowed = yield from self._spare_routes[spare].reach(epoch)
             heard |= {(spare, end) for end in own.keys() - borrowed.keys()}
         clients = ((source, self._router.client_at(end)) for source, end in heard)
         of_former = {each for each in group.exempt if each[0] not in group.members}

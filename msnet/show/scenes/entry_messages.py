@@ -9,13 +9,15 @@ import functools
 from collections.abc import Callable
 from pathlib import Path
 
-from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.merger import DestinationMerger
+from msnet.kernel.stages import RouteStageFactory, StageRank
 from msnet.model.address import host_of
 from msnet.model.graph import StudioGraph
 from msnet.model.steps import Steps
+from msnet.routing.address_cache import SCENE
 from msnet.routing.router import Router
 from msnet.show.model.parts import EntryMessage, is_fired
+from msnet.show.scenes.epoch import SceneEpoch
 from msnet.system.disk import DiskThread
 from msnet_protocol.lan.reliable.cues import LIFE
 from msnet_protocol.midi.event import Event
@@ -33,18 +35,21 @@ class EntryMessageSender:
         self._path, self._disk = folder / _FILE_NAME, disk
         self.fired = _read_fired(self._path)  # the last change of scene that fired a show cue here
         self.on_lost: Callable[[str, str, Event], None] = lambda source, address, event: None
-        self.on_begun: Callable[[tuple[EntryMessage, ...]], None] = lambda messages: None
+        self.on_begun: Callable[[list[tuple[str, Event]]], None] = lambda messages: None
         self._owed: list[tuple[EntryMessage, int]] = []  # to absent clients; and when each expires
         self.given_by = 0  # the date by which all others have theirs
         self._router = router
-        self._epoch = self._epoch_with_cues = RouteEpoch()
-        self._waiting: dict[DestinationMerger, RouteEpoch] = {}  # and have no date yet
+        self._epoch = self._epoch_with_cues = SceneEpoch()
+        self._waiting: dict[DestinationMerger, SceneEpoch] = {}  # and have no date yet
+        self._queues: dict[
+            DestinationMerger, list[tuple[int, Event]]
+        ] = {}  # with their epochs' ranks
 
     @property
     def owed(self) -> list[EntryMessage]:
         return [message for message, _ in self._owed]
 
-    def begin(self, epoch: RouteEpoch, messages: list[tuple[EntryMessage, int]]) -> None:
+    def begin(self, epoch: SceneEpoch, messages: list[tuple[EntryMessage, int]]) -> None:
         """Each message comes with the date of its call. Earlier scenes' cues are still owed."""
         self._owed = [each for each in self._owed if is_fired(each[0])]
         for message, called_at in messages:
@@ -57,9 +62,9 @@ class EntryMessageSender:
         self._hand_out()
         for date in {date for _, date in self._owed} - {NEVER}:
             self._router.timeline.at(date + 1, lambda _: self._hand_out(), None)
-        self.on_begun(epoch.entry)
+        self.on_begun([(each.address, Event(each.message, 0, each.port)) for each in epoch.entry])
 
-    def _check_fired(self, sent: tuple[RouteEpoch, EntryMessage]) -> None:
+    def _check_fired(self, sent: tuple[SceneEpoch, EntryMessage]) -> None:
         """By now the host of its destination has followed the call, or it is too late."""
         epoch, message = sent
         directory = self._router.graph.directories.get(host_of(message.address))
@@ -77,12 +82,35 @@ class EntryMessageSender:
             self.given_by = max(self.given_by, date)
             timeline.at(max(date, timeline.now()), functools.partial(self._give, input), epoch)
 
-    def _give(self, input: DestinationMerger, epoch: RouteEpoch) -> None:
+    def _give(self, input: DestinationMerger, epoch: SceneEpoch) -> None:
         """A restart must not fire a show cue again. The state is stored too late to tell."""
-        input.give_entry(epoch)
+        self._deliver(input, epoch.rank)
         if epoch.cue and epoch is self._epoch_with_cues and epoch.cue.stamp != self.fired:
             self.fired = epoch.cue.stamp
             self._disk.run(_write_fired, self._path, self.fired)
+
+    def _queue(self, input: DestinationMerger, event: Event) -> None:
+        """Keep a message for its date, or until the first event of its scene comes."""
+        if input not in self._queues:
+            input.set_route_stage(self, StageRank.PRELUDE, self._stage_maker(input))
+        self._queues.setdefault(input, []).append((self._epoch.rank, event))
+
+    def _stage_maker(self, input: DestinationMerger) -> RouteStageFactory:
+        def go_first(_: Event) -> None:
+            epoch = self._router.kernel.context.epochs.of(self._router.timeline.event_context)
+            self._deliver(input, epoch.rank)
+
+        return lambda source, destination: go_first
+
+    def _deliver(self, input: DestinationMerger, up_to_rank: int) -> None:
+        queue = self._queues.pop(input, [])  # or each would be taken for a later scene's event
+        for rank, event in queue:
+            if rank <= up_to_rank:
+                input.latched_from(SCENE)(Event(event.raw, self._router.timeline.now(), event.port))
+        if later := [each for each in queue if each[0] > up_to_rank] + self._queues.get(input, []):
+            self._queues[input] = later
+        elif queue:
+            input.set_route_stage(self, StageRank.PRELUDE, None)
 
     def _hand_out(self) -> None:
         owed, self._owed = self._owed, []
@@ -90,7 +118,7 @@ class EntryMessageSender:
             if self._router.timeline.now() > expires_at:
                 self.on_lost("scene", each.address, Event(each.message))
             elif client := self._router.client_at(each.address):
-                client.input.entry.append((self._epoch, Event(each.message, 0, each.port)))
+                self._queue(client.input, Event(each.message, 0, each.port))
                 self._waiting[client.input] = self._epoch
                 self._epoch_with_cues = self._epoch if expires_at < NEVER else self._epoch_with_cues
             else:

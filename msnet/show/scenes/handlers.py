@@ -177,7 +177,12 @@ def _as_staged(
 @handles(requests.ReadSetups)
 async def read_setups(node: RunningNode, _: requests.ReadSetups) -> dict[str, ComponentSetup]:
     instances = list(node.rack.instances.values())
-    setups = await in_slices(collect((each.client.address, each.setup()) for each in instances))
+    setups = await in_slices(
+        collect(
+            (each.client.address, ComponentSetup(each.name, each.scene_settings()))
+            for each in instances
+        )
+    )
     return {address: setup for address, setup in setups if setup.settings}
 
 

@@ -7,12 +7,12 @@ client's routes and settings, and then the directory and the disk.
 import logging
 from collections.abc import Callable, Iterator
 
+import msgspec
 from msgspec.structs import replace
 
 from msnet.components.host import ComponentHost
 from msnet.components.instance import RunningComponent
 from msnet.errors import MsnetError
-from msnet.kernel.epochs import EARLIER_EPOCH_LIFETIME, RouteEpoch
 from msnet.kernel.step_runner import StepRunner
 from msnet.model.address import host_of
 from msnet.model.directory import DirectoryDelta
@@ -30,6 +30,7 @@ from msnet.network.driver import NetworkDriver
 from msnet.routing.router import Router
 from msnet.show.model.parts import EntryMessage, Scene, is_fired
 from msnet.show.scenes.entry_messages import LONGEST_WAIT, EntryMessageSender
+from msnet.show.scenes.epoch import LIFETIME_AFTER_END, SceneEpoch
 from msnet.show.store.replica import ShowReplica
 from msnet.state.stored_patch import StoredPatch
 from msnet.system.coalescing_task import CoalescingTask
@@ -60,6 +61,7 @@ class SceneSwitcher:
         self.entry = entry
         self._router = router
         self._epochs = router.kernel.context.epochs
+        self.epoch = SceneEpoch()  # the current one
         self._network = network
         self._replica = replica
         self._stamps = stamps
@@ -74,12 +76,13 @@ class SceneSwitcher:
             NO_SCENE_CHANGE  # a cue that was forgotten, and that the patch has followed
         )
         self._patch_problem = ""
-        network.on_cue = self.take
+        network.on_announcement = self._take_announcement
+        replica.current_change = lambda: self.cue
         router.followers += [self._follow, self.entry.follow]
 
     @property
     def cue(self) -> SceneChange:
-        return self._epochs.current.cue or NO_SCENE_CHANGE
+        return self.epoch.cue or NO_SCENE_CHANGE
 
     @property
     def age(self) -> int:
@@ -88,7 +91,7 @@ class SceneSwitcher:
 
     @property
     def is_just_called(self) -> bool:
-        return self._epochs.current.is_just_called(self._router.timeline.now())
+        return self.epoch.is_just_called(self._router.timeline.now())
 
     @property
     def place(self) -> int | None:
@@ -99,7 +102,8 @@ class SceneSwitcher:
         """Before any client opens. What was stored has followed that cue already."""
         if cue:
             self._stamps.note(cue.stamp)
-            self._epochs.add(RouteEpoch(cue, self._scene_of(cue), rank=_RANK_STEP))
+            self.epoch = SceneEpoch(cue.number, -NEVER, _RANK_STEP, cue, self._scene_of(cue))
+            self._epochs.add(self.epoch)
             self._router.amend(DirectoryDelta(cue=cue))
 
     def close(self) -> None:
@@ -154,9 +158,9 @@ class SceneSwitcher:
             self.awaited = cue if wins else self.awaited
         elif wins:
             self._begin(cue, "another host")
-        elif not self._epochs.knows(cue):  # its events may still be on their way
-            rank, now = self._epochs.current.rank - 1, self._router.timeline.now()
-            self._epochs.add(RouteEpoch(cue, self._scene_of(cue), now, rank))
+        elif not self._has_epoch_of(cue):  # its events may still be on their way
+            rank, now = self.epoch.rank - 1, self._router.timeline.now()
+            self._epochs.add(SceneEpoch(cue.number, now, rank, cue, self._scene_of(cue)))
 
     def catch_up(self, cue: SceneChange, age: int) -> None:
         self._stamps.note(cue.stamp)
@@ -177,7 +181,7 @@ class SceneSwitcher:
 
     def problems(self) -> list[str]:
         """What of the current scene is not so on this host."""
-        scene, host = self._epochs.current.scene, self._router.host
+        scene, host = self.epoch.scene, self._router.host
         running = {each.client.address: each for each in self._rack.instances.values()}
         absent = dict.fromkeys(each.address for each in self.entry.owed)
         found = [f"{address} is absent, so its messages wait" for address in absent]
@@ -188,16 +192,26 @@ class SceneSwitcher:
                 found.append(f"the {setup.component} {address} is not running")
         return list(filter(None, [self._patch_problem, *found]))
 
+    def _has_epoch_of(self, cue: SceneChange) -> bool:
+        epoch = self._epochs.numbered(cue.number)
+        return isinstance(epoch, SceneEpoch) and epoch.cue == cue
+
+    def _take_announcement(self, payload: bytes) -> None:
+        try:
+            self.take(msgspec.msgpack.decode(payload, type=SceneChange))
+        except (msgspec.DecodeError, UnicodeError, RecursionError):
+            self._network.host.refused["malformed"] += 1
+
     def _next_cue(self, scene: Scene | None) -> SceneChange:
         id, edition = (scene.id, self._replica.show.edit_of(scene).stamp) if scene else (0, 0)
         replaces = (*self.cue.replaces, self.cue.stamp)[-MAX_REPLACED:]
-        number = self._epochs.current.number % LAST_EPOCH + 1
+        number = self.epoch.number % LAST_EPOCH + 1
         return SceneChange(
             self._stamps.draw(), number, id, edition, replaces=replaces, recent=self._recent()
         )
 
     def _recent(self) -> tuple[RecentSceneChange, ...]:
-        cue, scene, age = self.cue, self._epochs.current.scene, self.age // MS
+        cue, scene, age = self.cue, self.epoch.scene, self.age // MS
         has_fired = scene and not (cue.is_quiet or cue.is_back) and any(map(is_fired, scene.entry))
         calls = [*cue.recent, *([RecentSceneChange(cue.stamp, cue.scene, 0)] if has_fired else [])]
         fresh = [each for each in calls if each.ago_ms + age < show_cues.LIFETIME // MS]
@@ -223,7 +237,7 @@ class SceneSwitcher:
         """One with an `age` was called earlier."""
         is_twin = self._is_twin(cue)
         self.awaited, self._called_at = None, self._elapsed() - (age or 0)
-        since, rank = date or self._router.timeline.now(), self._epochs.current.rank + _RANK_STEP
+        since, rank = date or self._router.timeline.now(), self.epoch.rank + _RANK_STEP
         scene, self._patched_for = (
             None if cue == self._patched_for else self._scene_of(cue),
             NO_SCENE_CHANGE,
@@ -231,12 +245,15 @@ class SceneSwitcher:
         called_at = since - (age or 0)
         skipped = list(self._skipped_cues(cue, called_at)) if self._is_recent(age) else []
         entry = self._entry_for(cue, scene, age) if scene and not is_twin else ()
-        self._epochs.add(epoch := RouteEpoch(cue, scene, since, rank, age is None, entry, is_ours))
+        epoch = self.epoch = SceneEpoch(
+            cue.number, since, rank, cue, scene, age is None, entry, is_ours
+        )
+        self._epochs.add(epoch)
         if not is_twin:
             self.entry.begin(epoch, [*skipped, *((each, called_at) for each in entry)])
         timeline = self._router.timeline
         timeline.at(timeline.now(), self._steps.add, self._spread(epoch, cause, is_ours))
-        timeline.at(timeline.now() + EARLIER_EPOCH_LIFETIME, self._epochs.forget_before, epoch)
+        timeline.at(timeline.now() + LIFETIME_AFTER_END, self._epochs.forget_before, epoch)
 
     def _is_twin(self, cue: SceneChange) -> bool:
         """Another host made the same call at the same moment."""
@@ -262,14 +279,14 @@ class SceneSwitcher:
             entry = () if place is None else show.scenes[place].entry
             yield from ((each, called_at - call.ago_ms * MS) for each in entry if is_fired(each))
 
-    def _spread(self, epoch: RouteEpoch, cause: str, is_ours: bool) -> Steps[None]:
+    def _spread(self, epoch: SceneEpoch, cause: str, is_ours: bool) -> Steps[None]:
         for host in list(self._network.host.members) if is_ours else ():
-            self._network.send_cue(host)
+            self._network.announce_epoch(host)
             yield
         yield from self.entry.follow()
         if epoch.scene:
             self.on_scene(epoch.scene, cause)
-        if epoch is not self._epochs.current:
+        if epoch is not self.epoch:
             return
         for instance in list(self._rack.instances.values()):
             if instance.client.is_open:
@@ -279,7 +296,7 @@ class SceneSwitcher:
         self._router.steps.add(self._reroute_all())
         self._settling.start()
 
-    def _let_go_if_left(self, instance: RunningComponent, epoch: RouteEpoch) -> None:
+    def _let_go_if_left(self, instance: RunningComponent, epoch: SceneEpoch) -> None:
         """A route cannot know what a remap has made of a knob, or of an inverted pedal."""
         client, scene = instance.client, epoch.scene
         arriving = self._router.graph.arriving(client.address)
@@ -298,11 +315,13 @@ class SceneSwitcher:
         yield from self._router.reroute(behind)
 
     async def _settle(self) -> None:
-        epoch, self._patch_problem = self._epochs.current, ""
+        epoch, self._patch_problem = self.epoch, ""
         if epoch.cue and epoch.cue != self._router.own.cue:
             await in_slices(self._rack.noting_all())
+            scene = epoch.scene
+            wanted = scene.connections if scene and self._router.host in scene.hosts else None
             try:
-                await self._patch.follow_scene(epoch.cue, epoch.scene)
+                await self._patch.follow_scene(epoch.cue, wanted)
             except MsnetError as error:
                 self._patch_problem = f"the connections of {self._router.host} stay: {error}"
                 log.warning("%s", self._patch_problem)

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Callable
 
 from msnet.kernel.client import KernelClient
+from msnet.kernel.stages import StageRank
 from msnet.model.steps import Steps
 from msnet.routing.router import Router
-from msnet.show.failover.coordinator import FailoverCoordinator
 from msnet.show.model.parts import EntryMessage, Trigger
 from msnet.show.model.table import Show
 from msnet.show.model.trigger_messages import TriggerMatcher
@@ -22,18 +22,12 @@ _ECHO_TIME = 500 * MS
 
 
 class SceneTriggers:
-    def __init__(
-        self,
-        router: Router,
-        replica: ShowReplica,
-        switcher: SceneSwitcher,
-        spares: FailoverCoordinator,
-    ) -> None:
+    def __init__(self, router: Router, replica: ShowReplica, switcher: SceneSwitcher) -> None:
         self.on_no_scene: Callable[[str], None] = lambda address: None
         self._router = router
         self._replica = replica
         self._switcher = switcher
-        self._spares = spares
+        self.stands_by: Callable[[str], bool] = lambda address: False  # and so calls no scene
         self._show = Show()
         self._by_address: dict[str, Trigger] = {}
         self._armed: dict[KernelClient, Trigger] = {}
@@ -47,18 +41,17 @@ class SceneTriggers:
             self._by_address = _with_spares(self._show)
         wanted = {c: each for a, each in self._by_address.items() if (c := router.client_at(a))}
         for client in self._armed.keys() - wanted.keys():
-            client.intercept = None
+            client.source_stages.remove(self)
         for client, trigger in wanted.items():
             if self._armed.get(client) != trigger:
                 if any(
                     TriggerMatcher(trigger).hear(release_of(key)) for key in client.routes.held_keys
                 ):
                     client.cut()  # that release would be swallowed
-                client.intercept = functools.partial(
-                    self._hear, client.address, TriggerMatcher(trigger)
-                )
+                hear = functools.partial(self._hear, client.address, TriggerMatcher(trigger))
+                client.source_stages.set(self, StageRank.GATE, hear)
                 yield
-        self._armed, router.kernel.context.has_triggers = wanted, bool(wanted)
+        self._armed, router.kernel.context.allows_early_sending = wanted, not wanted
 
     def _hear(self, address: str, listener: TriggerMatcher, event: Event) -> bool:
         call = listener.hear(event)
@@ -77,13 +70,13 @@ class SceneTriggers:
     def _counts(self, address: str, event: Event) -> bool:
         """Not from a spare that stands by, nor from a keyboard that repeats its entry message."""
         context, now = self._router.kernel.context, self._router.timeline.now()
-        epoch, said = context.epochs.current, EntryMessage(address, event.raw, event.port)
+        epoch, said = self._switcher.epoch, EntryMessage(address, event.raw, event.port)
         if now - epoch.since < _ECHO_TIME and said in epoch.entry:
             return False
         if len(self._calls) == MAX_CALLS and now - self._calls[0] < SECOND:
             context.dropped["trigger_overrun"] += 1
             return False
-        return not self._spares.stands_by(address)
+        return not self.stands_by(address)
 
 
 def _with_spares(show: Show) -> dict[str, Trigger]:

@@ -57,6 +57,7 @@ class ShowReplica:
     ) -> None:
         self.show = Show()
         self.problem = ""  # why what is in force is not on the disk
+        self.current_change: Callable[[], SceneChange] = lambda: NO_SCENE_CHANGE
         self._router = router
         self._remote = remote
         self._sides = sides
@@ -215,7 +216,7 @@ class ShowReplica:
             return host_of(source) in side.hosts and any(host_of(e) in side.hosts for e in ends)
 
         before, after = self.show, self.show.merged(arrived)
-        cue = self._router.kernel.context.epochs.current.cue or NO_SCENE_CHANGE
+        cue = self.current_change()
         changes = to_put_back(before, after, cue, is_ours)
         return versions_for(changes, after, self._sides.author(), self._stamps, before)
 

@@ -1,0 +1,74 @@
+"""Sends one source's events along given routes, at once or after a delay."""
+
+from collections import defaultdict
+
+from msnet.kernel.context import KernelContext
+from msnet.kernel.route import Route
+from msnet.kernel.route_transport import EventSink, RouteTransport, SourceInfo
+from msnet.kernel.surface import surface_of_route
+from msnet.model.directory import Endpoint
+from msnet.model.route_spec import RouteTiming
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.held import key_of, lets_go, starts_note
+from msnet_protocol.midi.surface import SurfaceKind
+
+
+class RouteSender:
+    """Hands a source's events to the transport, and remembers where they have gone."""
+
+    def __init__(
+        self, source: SourceInfo, context: KernelContext, transport: RouteTransport
+    ) -> None:
+        self.source = source
+        self.transport = transport
+        self.timeline = context.timeline
+        self.played_to: defaultdict[Endpoint, set[str]] = defaultdict(set)  # by these profiles
+        self.sent_ahead_to = 0  # the latest date of an event that has left before it
+        self._dropped = context.dropped
+        self._panics = 0
+
+    def surface_of(self, route: Route) -> SurfaceKind:
+        return surface_of_route(self.source.surface, route.spec.surface)
+
+    def source_on(self, route: Route, timing: RouteTiming) -> SourceInfo:
+        surface = self.surface_of(route)
+        if not timing.is_reliable and surface is self.source.surface:
+            return self.source
+        return self.source._replace(is_reliable=timing.is_reliable, surface=surface)
+
+    def carrier(self, routes: list[Route], port: int, timing: RouteTiming) -> EventSink:
+        """A function that sends an event on all these routes, which lead to one host."""
+        for route in routes:
+            self.played_to[route.destination].add(timing.profile)
+        host, ids = routes[0].destination[0], tuple(route.destination[1] for route in routes)
+        source = self.source_on(routes[0], timing)
+        return self.transport.carrier(source, host, ids, port, timing.profile)
+
+    def send_later(self, routes: list[Route], carry: EventSink, delayed: Event) -> None:
+        if not self.timeline.has_room(is_urgent=True) and not lets_go(delayed.raw):
+            self._dropped["scheduler_full"] += 1
+            return
+        for route in routes:
+            route.held.follow(delayed.raw, delayed.port)
+            route.note_delayed(delayed)
+        self.timeline.at(delayed.date, self._carry_delayed, (carry, delayed, self._panics))
+
+    def drop_delayed_notes(self) -> None:
+        """Of what waits in a delay, let only the settings arrive."""
+        self._panics += 1
+
+    def send_end(self, destination: Endpoint, is_cut: bool) -> None:
+        profiles = sorted(self.played_to[destination])
+        self.transport.end(self.source, destination, self.timeline.now(), is_cut, profiles)
+
+    def delay_to(self, host: str, profiles: set[str]) -> int:
+        return max(self.transport.delay_to(host, profile) for profile in profiles)
+
+    def latest_date(self) -> int:
+        """The date of the latest event that may have left."""
+        return max(self.timeline.now(), self.sent_ahead_to)
+
+    def _carry_delayed(self, waiting: tuple[EventSink, Event, int]) -> None:
+        carry, event, panics = waiting
+        if panics == self._panics or not (key_of(event.raw) or starts_note(event.raw)):
+            carry(event)

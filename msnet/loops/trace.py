@@ -1,0 +1,32 @@
+"""The record of the clients that an event has passed on its way round a cycle."""
+
+from typing import NamedTuple
+
+from msnet.kernel.event_context import EventContext
+from msnet.kernel.timeline import Timeline
+
+
+class LoopTrace(NamedTuple):
+    """The clients on cycles that an event has been passed on by."""
+
+    started_at: int
+    lap: tuple[str, ...] = ()  # since it last came round
+    laps: int = 0
+    loop: tuple[str, ...] = ()  # the last whole lap
+
+    def through(self, address: str) -> "LoopTrace":
+        if address not in self.lap:
+            return LoopTrace(self.started_at, (*self.lap, address), self.laps, self.loop)
+        loop = self.lap[self.lap.index(address) :]
+        return LoopTrace(self.started_at, (address,), self.laps + 1, loop)
+
+
+def current_trace(timeline: Timeline) -> LoopTrace | None:
+    """That of the event which is being handled."""
+    trace = timeline.event_context and timeline.event_context.trace
+    return trace if isinstance(trace, LoopTrace) else None
+
+
+def attach_trace(timeline: Timeline, trace: LoopTrace) -> None:
+    """To the event which is being sent."""
+    timeline.event_context = (timeline.event_context or EventContext.fresh())._replace(trace=trace)

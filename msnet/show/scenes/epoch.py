@@ -1,0 +1,48 @@
+"""The route epoch that begins with a change of scene."""
+
+from dataclasses import dataclass
+
+import msgspec
+
+from msnet.kernel.epochs import RouteEpoch
+from msnet.model.address import host_of
+from msnet.model.directory import Connection
+from msnet.model.scene_change import SceneChange
+from msnet.model.tables import Table
+from msnet.show.model.parts import EntryMessage, Scene
+from msnet_protocol.units import MS, SECOND
+
+ANNOUNCING_TIME = 250 * MS  # for which a change goes ahead of events, and counts as just called
+LIFETIME_AFTER_END = 10 * SECOND  # of its events, or a ring of an old scene would never end
+
+
+@dataclass(frozen=True, eq=False)
+class SceneEpoch(RouteEpoch):
+    """The time from one change of scene to the next.
+
+    A host's directory follows a change some milliseconds late, and never goes back. Until it has,
+    and for the events of an earlier scene, the stored scene stands in for it.
+    """
+
+    cue: SceneChange | None = None  # the first has none
+    scene: Scene | None = None  # None leaves all as it is
+    is_call: bool = False  # it began when it was called, and was not caught up with
+    entry: tuple[EntryMessage, ...] = ()  # those of the scene that are to be sent this time
+    is_ours: bool = False  # this host called it
+
+    def is_just_called(self, now: int) -> bool:
+        return self.is_call and now - self.since < ANNOUNCING_TIME
+
+    def connections(self, point: str, listed: list[Connection], mark: object) -> list[Connection]:
+        if mark == self.cue or not self.scene or host_of(point) not in self.scene.hosts:
+            return listed
+        kept = {each.key: each for each in listed if each.cut or not each.is_of_scenes}
+        staged = {each.key: each for each in self.scene.leaving.get(point, ())}
+        return list((staged | kept).values())
+
+    def settings(self, address: str, component: str) -> Table | None:
+        setup = self.scene.setups.get(address) if self.scene else None
+        return {**setup.settings} if setup and setup.component == component else None
+
+    def announcement(self, now: int) -> bytes | None:
+        return msgspec.msgpack.encode(self.cue) if self.is_just_called(now) else None
