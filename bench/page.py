@@ -8,7 +8,7 @@ from random import Random
 
 from bench.routes import p99_error_ms
 from bench.tools import benchmark, listed, new_studio, ratios
-from msnet.control import requests
+from msnet.control.requests.clients import OpenClient
 from msnet.model.directory import Connection
 from msnet.model.percentiles import percentile
 from tests.rig.browser import Patchbay, open_page, serve_ui
@@ -41,7 +41,7 @@ def fill(studio):
     lines = {machine.name: studio.enter_context(machine.line()) for machine in machines}
     clients = [(HOSTS[number % len(HOSTS)], f"client {number}") for number in range(CLIENTS)]
     for host, name in clients:
-        lines[host].ask(requests.OpenClient(name))
+        lines[host].ask(OpenClient(name))
     addresses, random = [":".join(client) for client in clients], Random(0)
     pairs = random.sample([(a, b) for a in addresses for b in addresses if a != b], CONNECTIONS)
     for host, line in lines.items():

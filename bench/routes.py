@@ -20,7 +20,7 @@ from bench.tools import (
     stream,
 )
 from msnet import SECOND, Event
-from msnet.control import requests
+from msnet.control.requests.clients import OpenClient, ReadClock
 from msnet.model.directory import Connection
 
 
@@ -42,7 +42,7 @@ def crowd(studio, a, b):
     for machine in (a, b):
         line = studio.enter_context(machine.line())
         for number in range(100):
-            line.ask(requests.OpenClient(f"client {number}"))
+            line.ask(OpenClient(f"client {number}"))
     sources = [f"a:client {number}" for number in range(100)]
     others = [f"{host}:client {number}" for host in "ab" for number in range(1, 100)]
     pairs = Random(0).sample([(source, other) for source in sources for other in others], 1000)
@@ -142,8 +142,8 @@ def greed():
         yield "before", f"{a.memory_mb():.0f} MB"
         lines = [a.line() for _ in range(21)]
         for line in lines:
-            client = line.ask(requests.OpenClient("greedy", "tool")).id
-            later = line.ask(requests.ReadClock()) + 3600 * SECOND
+            client = line.ask(OpenClient("greedy", "tool")).id
+            later = line.ask(ReadClock()) + 3600 * SECOND
             line.send(client, [Event(b"\x90\x3c\x40", later + 1000 * n) for n in range(100_000)])
         yield "queued", f"{a.memory_mb():.0f} MB"
         for line in lines:

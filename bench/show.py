@@ -18,7 +18,7 @@ from bench.tools import (
 )
 from bench.users import describe, play
 from msnet import MS, SECOND, Event
-from msnet.control import requests
+from msnet.control.requests.clients import OpenClient
 from msnet.log import pages
 from msnet.log.ring import LogFileRing
 from msnet.model.directory import Connection
@@ -35,7 +35,7 @@ def hundred_scenes(studio, a, b):
     for machine in (a, b):
         line = studio.enter_context(machine.line())
         for number in range(20):
-            line.ask(requests.OpenClient(f"client {number}"))
+            line.ask(OpenClient(f"client {number}"))
     clients = [f"{host}:client {number}" for host in "ab" for number in range(20)]
     pairs, random, patched = [(s, d) for s in clients for d in clients if s != d], Random(0), []
     a.msnet("start", "zone", "b:zone")

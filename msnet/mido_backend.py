@@ -17,7 +17,7 @@ from msnet.client.core import MAX_UNREAD_EVENTS
 from msnet.client.finding import find_node
 from msnet.client.node_socket import NodeSocket
 from msnet.control.request import Request
-from msnet.control.requests import ListHosts, ListStudio
+from msnet.control.requests.status import ListHosts, ListStudio
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet_protocol.midi.event import Event

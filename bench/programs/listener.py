@@ -9,7 +9,7 @@ import json
 import os
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control import requests
+from msnet.control.requests.clients import OpenClient
 from msnet.errors import NodeGone
 from msnet.model.percentiles import percentile
 from msnet.system.home import Home
@@ -17,7 +17,7 @@ from msnet.system.home import Home
 gc.disable()
 with NodeSocket(Home().dial()) as node:
     node.synchronise()
-    print(node.ask(requests.OpenClient("ear")).id, flush=True)
+    print(node.ask(OpenClient("ear")).id, flush=True)
     os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(4))
     node.socket.settimeout(60)
     heard = [(node.receive(), node.now())]

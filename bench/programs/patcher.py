@@ -7,18 +7,19 @@ import sys
 import time
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control import requests
+from msnet.control.requests.clients import CloseClient, OpenClient
+from msnet.control.requests.patching import Connect, Disconnect
 from msnet.system.home import Home
 
 
 def change(node, kind, step, opened):
     ends = f"a:client {step // 2 % 100}", "b:client 0"
     if kind == "connections":
-        node.ask(requests.Disconnect(*ends) if step % 2 else requests.Connect(*ends))
+        node.ask(Disconnect(*ends) if step % 2 else Connect(*ends))
     elif step % 2:
-        node.ask(requests.CloseClient(opened.pop()))
+        node.ask(CloseClient(opened.pop()))
     else:
-        opened.append(node.ask(requests.OpenClient("newcomer")).id)
+        opened.append(node.ask(OpenClient("newcomer")).id)
 
 
 if __name__ == "__main__":

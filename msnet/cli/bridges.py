@@ -9,9 +9,9 @@ import click
 
 from msnet.cli.options import ADDRESS, Duration, ask, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, tell
-from msnet.control import requests
 from msnet.control.replies import BridgeStats
-from msnet.control.requests import BridgeOptions
+from msnet.control.requests.drivers import AddBridge, AdmitPeer, BridgeOptions, RemoveBridge
+from msnet.control.requests.status import ReadStats
 from msnet.drivers.bridges.admission import folded
 from msnet.errors import printable
 
@@ -73,7 +73,7 @@ def _whole_path(context: click.Context, parameter: click.Parameter, path: str | 
 @node_option
 def rtp(name: str, **options: Any) -> None:
     """An RTP-MIDI endpoint, for macOS, iOS and rtpMIDI on Windows."""
-    ask(requests.AddBridge(name, BridgeOptions("rtp", **options)))
+    ask(AddBridge(name, BridgeOptions("rtp", **options)))
 
 
 @add_bridge.command()
@@ -83,7 +83,7 @@ def rtp(name: str, **options: Any) -> None:
 @node_option
 def ipmidi(name: str, **options: Any) -> None:
     """An ipMIDI port, for mixing desks and QmidiNet."""
-    ask(requests.AddBridge(name, BridgeOptions("ipmidi", **options)))
+    ask(AddBridge(name, BridgeOptions("ipmidi", **options)))
 
 
 @add_bridge.command()
@@ -100,7 +100,7 @@ def ipmidi(name: str, **options: Any) -> None:
 @node_option
 def midi2(name: str, **options: Any) -> None:
     """A Network MIDI 2.0 endpoint."""
-    ask(requests.AddBridge(name, BridgeOptions("midi2", **options)))
+    ask(AddBridge(name, BridgeOptions("midi2", **options)))
 
 
 @bridge.command("remove")
@@ -108,7 +108,7 @@ def midi2(name: str, **options: Any) -> None:
 @node_option
 def remove_bridge(name: str) -> None:
     """Remove a bridge."""
-    ask(requests.RemoveBridge(name))
+    ask(RemoveBridge(name))
 
 
 @bridge.command()
@@ -120,8 +120,8 @@ def admit(name: str, peer: str | None, remove: bool) -> None:
     """Admit PEER, a name or an address, for good; or whoever comes in the next ten minutes."""
     if remove and peer is None:
         raise click.UsageError("--remove needs a PEER.")
-    earlier = ask(requests.ReadStats()).bridges.get(name)
-    stored = ask(requests.AdmitPeer(name, peer, remove))
+    earlier = ask(ReadStats()).bridges.get(name)
+    stored = ask(AdmitPeer(name, peer, remove))
     if not remove:
         for line in (earlier and earlier.turned_away) or ():
             if stored and not _is_about(line, stored):
@@ -129,7 +129,7 @@ def admit(name: str, peer: str | None, remove: bool) -> None:
         print(printable(f"{name} admits {stored or 'whoever comes in the next ten minutes'}"))
         return
     print(printable(f"{name} no longer admits {stored}"))
-    bridges = ask(requests.ReadStats()).bridges.values()
+    bridges = ask(ReadStats()).bridges.values()
     if any(stored in (each.peers or ()) and (each.invite or each.allow) for each in bridges):
         tell(f"note: {stored} is still connected, by --invite or --allow.")
 
@@ -143,7 +143,7 @@ def _is_about(refusal: str, peer: str) -> bool:
 @node_option
 def list_bridges(as_json: bool) -> None:
     """Show this host's bridges, their peers, and who could be invited."""
-    bridges = ask(requests.ReadStats()).bridges
+    bridges = ask(ReadStats()).bridges
     if as_json:
         print_json(bridges)
         return

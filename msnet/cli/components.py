@@ -7,8 +7,15 @@ import click
 from msnet.cli.options import ADDRESS, addresses_option, ask, json_option, node_option, pairs
 from msnet.cli.output import print_json, print_table
 from msnet.cli.patching import connect_all
-from msnet.control import requests
 from msnet.control.replies import SettingKind
+from msnet.control.requests.components import (
+    ChangeSettings,
+    ListComponents,
+    StartComponent,
+    StopComponent,
+)
+from msnet.control.requests.patching import Connect
+from msnet.control.requests.status import FindAddress, ListStudio
 from msnet.errors import MsnetError, printable
 from msnet.model.address import host_of
 from msnet.model.filter import Filter
@@ -27,7 +34,7 @@ def _allowed(setting: SettingKind) -> str:
 @node_option
 def components(host: str | None, as_json: bool) -> None:
     """List the components that can be started, with their settings."""
-    found = ask(requests.ListComponents(), host)
+    found = ask(ListComponents(), host)
     if as_json:
         print_json(found)
         return
@@ -57,14 +64,14 @@ def start(
         raise click.UsageError(
             f"Give the component a name before its settings: start {component} NAME {address}."
         )
-    address = ask(requests.StartComponent(component, address, {**settings}))
+    address = ask(StartComponent(component, address, {**settings}))
     ends = [(each, address) for each in sources] + [(address, each) for each in destinations]
     try:
         if ends:
-            connect_all([requests.Connect(*each, Filter(no_settings=True)) for each in ends])
+            connect_all([Connect(*each, Filter(no_settings=True)) for each in ends])
     except MsnetError:
         with contextlib.suppress(MsnetError):
-            ask(requests.StopComponent(address))
+            ask(StopComponent(address))
         raise
     print("started", address)
 
@@ -74,7 +81,7 @@ def start(
 @node_option
 def stop(address: str) -> None:
     """Stop a component."""
-    ask(requests.StopComponent(address))
+    ask(StopComponent(address))
 
 
 @click.command("set")
@@ -83,7 +90,7 @@ def stop(address: str) -> None:
 @node_option
 def set_settings(address: str, settings: dict[str, str]) -> None:
     """Change a component's settings."""
-    ask(requests.ChangeSettings(address, {**settings}))
+    ask(ChangeSettings(address, {**settings}))
 
 
 @click.command()
@@ -92,8 +99,8 @@ def set_settings(address: str, settings: dict[str, str]) -> None:
 @node_option
 def get(address: str, as_json: bool) -> None:
     """Show a component's settings."""
-    address = ask(requests.FindAddress(address))
-    values = ask(requests.ChangeSettings(address, {}))
+    address = ask(FindAddress(address))
+    values = ask(ChangeSettings(address, {}))
     values |= {key: value for key, value in _defaults_of(address).items() if key not in values}
     if as_json:
         print_json(values)
@@ -104,9 +111,7 @@ def get(address: str, as_json: bool) -> None:
 
 
 def _defaults_of(address: str) -> dict[str, Value]:
-    clients = ask(requests.ListStudio(with_hidden=True)).clients
+    clients = ask(ListStudio(with_hidden=True)).clients
     names = [client.component for client in clients if client.address == address]
-    kinds = [
-        kind for kind in ask(requests.ListComponents(), host_of(address)) if kind.name in names
-    ]
+    kinds = [kind for kind in ask(ListComponents(), host_of(address)) if kind.name in names]
     return {setting.name: setting.default for kind in kinds for setting in kind.settings}

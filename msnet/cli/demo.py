@@ -10,7 +10,8 @@ from msnet.cli.output import milliseconds, print_json, tell, warn
 from msnet.cli.playing import at_speed, feed
 from msnet.client.node_socket import NodeSocket
 from msnet.client.sender import CommandSender
-from msnet.control import frames, requests
+from msnet.control import frames
+from msnet.control.requests.clients import Drain, OpenClient, ReadClock
 from msnet.errors import MsnetError, NodeGone
 from msnet.measure.loopback import loopback_studio
 from msnet.midifiles.playable_file import PlayableFile
@@ -47,7 +48,7 @@ def demo(file: Path | None, speed: float, as_json: bool) -> None:
     tell("Starting two nodes, stage and studio, on loopback.")
     arrivals: list[tuple[int, Event]] = []
     with loopback_studio("stage", "studio") as (stage, studio):
-        studio.ask(requests.OpenClient("synth"))
+        studio.ask(OpenClient("synth"))
         sender = CommandSender(stage, "piano", ["studio:synth"], events)
         tell(f"Playing {len(events)} events from stage:piano to studio:synth.")
         start = stage.now() + 100 * MS
@@ -56,8 +57,8 @@ def demo(file: Path | None, speed: float, as_json: bool) -> None:
         )
         listener.start()
         feed(sender, events, start, lambda elapsed: None)
-        stage.ask(requests.Drain(sender.client))
-        studio.post(requests.ReadClock())  # its reply ends the listening
+        stage.ask(Drain(sender.client))
+        studio.post(ReadClock())  # its reply ends the listening
         listener.join()
     _report(events, arrivals, start, as_json)
 

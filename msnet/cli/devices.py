@@ -4,7 +4,7 @@ import click
 
 from msnet.cli.options import ADDRESS, ask, json_option, node_option, pairs
 from msnet.cli.output import print_json, print_table
-from msnet.control import requests
+from msnet.control.requests.drivers import ChangeDeviceSettings
 from msnet.model.tables import spelt_out
 
 
@@ -19,7 +19,7 @@ def device() -> None:
 @node_option
 def set_settings(address: str, settings: dict[str, str]) -> None:
     """Store its settings: surface=auto|on|off."""
-    ask(requests.ChangeDeviceSettings(address, {**settings}))
+    ask(ChangeDeviceSettings(address, {**settings}))
 
 
 @device.command("get")
@@ -28,7 +28,7 @@ def set_settings(address: str, settings: dict[str, str]) -> None:
 @node_option
 def get_settings(address: str, as_json: bool) -> None:
     """Show its settings, and what msnet has found it to be."""
-    values = ask(requests.ChangeDeviceSettings(address, {}))
+    values = ask(ChangeDeviceSettings(address, {}))
     if as_json:
         print_json(values)
     else:

@@ -6,7 +6,7 @@ import click
 
 from msnet.cli.options import ANSWER_SECONDS, ask, dial, json_option, node_option
 from msnet.cli.output import print_json, tell
-from msnet.control.requests import ListHosts, ReadStats
+from msnet.control.requests.status import ListHosts, ReadStats
 from msnet.errors import MsnetError, NodeGone, printable
 from msnet.studio import document
 from msnet.studio.checkup import check_up

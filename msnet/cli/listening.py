@@ -15,7 +15,8 @@ from msnet.cli.options import ADDRESS, dial, node_option, until_interrupted
 from msnet.cli.output import tell
 from msnet.client.node_socket import NodeSocket
 from msnet.client.subscriptions import RECONNECT_SECONDS
-from msnet.control import frames, requests
+from msnet.control import frames
+from msnet.control.requests.clients import CloseClient, Drain, MonitorAll, OpenClient, OpenTap
 from msnet.errors import MsnetError, NodeGone, printable
 from msnet.model.describe import EventDescriber
 from msnet.model.times import iso_time, local_time
@@ -60,7 +61,7 @@ def _deliveries(node: NodeSocket) -> Iterator[frames.EventsFrame]:
 
 
 def listen_to(node: NodeSocket, client: int, address: str) -> str:
-    tapped = node.ask(requests.OpenTap(client, address, is_output=False))
+    tapped = node.ask(OpenTap(client, address, is_output=False))
     if tapped.trouble:
         raise MsnetError(str(tapped.trouble))
     return tapped.address
@@ -80,7 +81,7 @@ def pipe(name: str, listen: bool, reconnect: bool) -> None:
         held = HeldNotes()
         try:
             node.synchronise()
-            opened = node.ask(requests.OpenClient(name, wants_bytes=True))
+            opened = node.ask(OpenClient(name, wants_bytes=True))
             if stdin:
                 stdin.lead_to(node, opened.id)
             priority.raise_if_allowed()
@@ -89,7 +90,7 @@ def pipe(name: str, listen: bool, reconnect: bool) -> None:
                 _write_out(delivery.events)
                 for event in delivery.events:
                     held.follow(event.raw)
-            node.ask(requests.CloseClient(opened.id))  # stdin has ended, which is a clean end
+            node.ask(CloseClient(opened.id))  # stdin has ended, which is a clean end
         finally:  # even if the node was killed, whatever reads us is left with no note down
             with console.impatient_stdout():
                 _write_out(held.release())
@@ -116,7 +117,7 @@ class _Stdin:
         with self._lock:
             self._target = node, client
             if self._has_ended:
-                node.post(requests.Drain(client))
+                node.post(Drain(client))
         if not self._pump.ident:
             self._pump.start()
 
@@ -135,7 +136,7 @@ class _Stdin:
             tell("warning: stdin held a message that was cut short or over 16 MB; it was left out")
         with self._lock, contextlib.suppress(NodeGone):
             self._has_ended, (node, client) = True, self._target
-            node.post(requests.Drain(client))
+            node.post(Drain(client))
 
 
 @click.command()
@@ -156,11 +157,11 @@ def monitor(address: str | None, as_json: bool, reconnect: bool) -> None:
 
     def session(node: NodeSocket) -> None:
         node.synchronise()
-        opened = node.ask(requests.OpenClient("monitor", "tool"))
+        opened = node.ask(OpenClient("monitor", "tool"))
         if source := address and listen_to(node, opened.id, address):
             tell(f"ready: showing what {source} sends")
         else:
-            node.ask(requests.MonitorAll(opened.id, with_sources=True))
+            node.ask(MonitorAll(opened.id, with_sources=True))
             tell(f"ready: {opened.address} is showing all that passes through this host")
         for delivery in _deliveries(node):
             offset = time.time_ns() // 1000 - node.now()

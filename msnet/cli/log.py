@@ -16,11 +16,12 @@ from msnet.cli.options import Duration, chosen_node, json_option, node_option, u
 from msnet.cli.output import tell
 from msnet.client.node_socket import NodeSocket
 from msnet.client.sequence import save_tracks
-from msnet.control import requests
-from msnet.control.replies import LogExtract, LogPlace, RingName
+from msnet.control.requests.hosts import ListAbsent
+from msnet.control.requests.status import ListHosts, ReadStats
 from msnet.errors import MsnetError, did_you_mean, printable, raise_problems
 from msnet.log.export import tracks_of
 from msnet.log.reading import LogLine, LogReader, merged
+from msnet.log.requests import LogExtract, LogPlace, ReadLog, RingName
 from msnet.log.ring import FOLDER, LogFileRing
 from msnet.model.address import host_of
 from msnet.model.describe import EventDescriber
@@ -135,14 +136,12 @@ class _LogSources:
     def _open_all(self, home: Home, chosen: str | None) -> None:
         self._node = NodeSocket(home.dial(chosen))
         self._node.socket.settimeout(_ANSWER_SECONDS)
-        for host in self._node.ask(requests.ListHosts()):
+        for host in self._node.ask(ListHosts()):
             for ring in self._rings:
                 extract = functools.partial(self._extract, self._node, host.name, ring)
                 self.readers.append(LogReader(host.name, extract, self._span))
-        gone = (
-            n for n, peer in self._node.ask(requests.ReadStats()).peers.items() if not peer.present
-        )
-        for absent in sorted({*gone, *self._node.ask(requests.ListAbsent()).hosts}):
+        gone = (n for n, peer in self._node.ask(ReadStats()).peers.items() if not peer.present)
+        for absent in sorted({*gone, *self._node.ask(ListAbsent()).hosts}):
             tell(f"note: {absent} is absent. Read its log there.")
 
     def _extract(
@@ -150,7 +149,7 @@ class _LogSources:
     ) -> LogExtract:
         if host not in self.problems:
             try:
-                return node.ask(requests.ReadLog(ring, place, since, until), host)
+                return node.ask(ReadLog(ring, place, since, until), host)
             except MsnetError as error:
                 self.problems[host] = f"the log of {host} is missing: {error}"
         return LogExtract(b"", place)

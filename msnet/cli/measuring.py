@@ -12,7 +12,8 @@ from msnet.cli.options import Duration, NumberRange, chosen_node, json_option, n
 from msnet.cli.output import milliseconds, print_json, print_table, progress, tell
 from msnet.client.finding import find_node
 from msnet.client.node_socket import NodeSocket
-from msnet.control import requests
+from msnet.control.requests.load import MAX_LOAD_SECONDS, MAX_LOAD_USERS
+from msnet.control.requests.status import ListHosts, ListNearby
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.measure import load as loads
 from msnet.measure import testbed as testbeds
@@ -27,10 +28,10 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.units import SECOND
 
-_USERS = click.IntRange(1, requests.MAX_LOAD_USERS)
+_USERS = click.IntRange(1, MAX_LOAD_USERS)
 _seconds_option = click.option(
     "--seconds",
-    type=Duration(0.1, requests.MAX_LOAD_SECONDS, SECOND),
+    type=Duration(0.1, MAX_LOAD_SECONDS, SECOND),
     default=10.0,
     show_default=True,
 )
@@ -110,14 +111,14 @@ def load(
 
 
 def _names(node: NodeSocket) -> list[str]:
-    return [host.name for host in node.ask(requests.ListHosts())]
+    return [host.name for host in node.ask(ListHosts())]
 
 
 def _pair(node: NodeSocket, to: str, patience: float) -> list[str]:
     try:
         wait_for(lambda: to in _names(node), patience, f"no host named {to} is in the studio.")
     except MsnetError as error:
-        found = nearby.named(node.ask(requests.ListNearby()), to)
+        found = nearby.named(node.ask(ListNearby()), to)
         hint = did_you_mean(to, _names(node))
         raise MsnetError(str(found or f"{error}{hint} See `msnet hosts`.")) from None
     if to == _names(node)[0]:

@@ -11,7 +11,7 @@ from click.shell_completion import CompletionItem
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control.request import Request
-from msnet.control.requests import ListHosts, ListStudio
+from msnet.control.requests.status import ListHosts, ListStudio
 from msnet.errors import MsnetError
 from msnet.model.numbers import MAX_POSITION, parse_numbers, parse_position, parse_time
 from msnet.system import console, signals

@@ -20,8 +20,17 @@ from msnet.cli.options import (
 )
 from msnet.cli.output import print_json, tell_notes
 from msnet.client.node_socket import NodeSocket
-from msnet.control import requests
 from msnet.control.replies import DisconnectResult
+from msnet.control.requests.patching import (
+    ChangeFolder,
+    Connect,
+    ConnectAll,
+    Disconnect,
+    Move,
+    Panic,
+    PatchStudio,
+)
+from msnet.control.requests.status import ListStudio
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.directory import MAX_DELAY
 from msnet.model.filter import Filter
@@ -40,8 +49,8 @@ def _delay(
     return round(Duration(0, MAX_DELAY // MS).convert(text, parameter, context) * MS)
 
 
-def connect_all(wanted: list[requests.Connect], as_json: bool = False) -> None:
-    made = ask(requests.ConnectAll(wanted))
+def connect_all(wanted: list[Connect], as_json: bool = False) -> None:
+    made = ask(ConnectAll(wanted))
     for each in made:
         tell_notes(each.notes or ())
         each.notes = UNSET
@@ -108,7 +117,7 @@ def connect(
             [port for some in ports for port in some] or None,
             no_settings,
         )
-    first = requests.Connect(
+    first = Connect(
         source,
         destination,
         passing,
@@ -132,7 +141,7 @@ def connect(
 def disconnect(source: str | None, destination: str | None, waiting: bool, as_json: bool) -> None:
     """Remove a connection, and release the notes that it holds."""
     if source is not None and destination is not None and not waiting:
-        removed = [ask(requests.Disconnect(source, destination))]
+        removed = [ask(Disconnect(source, destination))]
     elif source is None and waiting:
         removed = _disconnect_waiting()
     else:
@@ -147,11 +156,11 @@ def disconnect(source: str | None, destination: str | None, waiting: bool, as_js
 
 
 def _disconnect_waiting() -> list[DisconnectResult]:
-    listing = ask(requests.ListStudio(with_hidden=True))
+    listing = ask(ListStudio(with_hidden=True))
     present = listing.ends()
     stored = [(c.source, c.destination) for c in listing.connections if not c.temporary]
     waiting = [ends for ends in stored if not present.issuperset(ends)]
-    ask(requests.PatchStudio([], waiting))
+    ask(PatchStudio([], waiting))
     return [DisconnectResult(*ends) for ends in waiting]
 
 
@@ -161,7 +170,7 @@ def _disconnect_waiting() -> list[DisconnectResult]:
 @node_option
 def folder(action: Literal["add", "remove", "hide", "show"], address: str) -> None:
     """Add, remove, hide or show a folder."""
-    ask(requests.ChangeFolder(action, address))
+    ask(ChangeFolder(action, address))
 
 
 @click.command()
@@ -173,7 +182,7 @@ def move(address: str, folder: str) -> None:
 
     Its connections are rewritten so that everyone hears what they heard before.
     """
-    print("moved to", ask(requests.Move(address, folder)))
+    print("moved to", ask(Move(address, folder)))
 
 
 @click.command()
@@ -182,13 +191,13 @@ def move(address: str, folder: str) -> None:
 @node_option
 def panic(address: str | None, hard: bool) -> None:
     """Release all notes and pedals and centre the wheels, everywhere or at ADDRESS."""
-    if silent := ask(requests.Panic(address, hard)) if address else _panic_everywhere(hard):
+    if silent := ask(Panic(address, hard)) if address else _panic_everywhere(hard):
         raise MsnetError(f"no answer from {', '.join(silent)}. Run `msnet panic` there.")
 
 
 def _panic_everywhere(is_hard: bool) -> list[str]:
     """From each node of this machine, since they may be in different studios."""
-    request = requests.Panic(None, is_hard)
+    request = Panic(None, is_hard)
     sockets = {} if chosen_node() or os.environ.get("MSNET_NODE") else Home().dial_all()
     if len(sockets) < 2:
         for each in sockets.values():

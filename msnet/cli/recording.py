@@ -11,7 +11,10 @@ from msnet.cli.listening import attend, listen_to, reconnect_option
 from msnet.cli.options import addresses_option, node_option, until_interrupted
 from msnet.cli.output import tell, warn
 from msnet.client.node_socket import NodeSocket
-from msnet.control import frames, requests
+from msnet.control import frames
+from msnet.control.requests.clients import OpenClient
+from msnet.control.requests.files import ReadIncoming
+from msnet.control.requests.status import FindAddress
 from msnet.errors import MsnetError, NodeGone
 from msnet.midifiles.folder import begin_empty, new_take
 from msnet.midifiles.syx import is_syx
@@ -59,13 +62,11 @@ class _Recording:
         """Until the take fails, or the node goes."""
         node.synchronise()
         self._clock_offset = node.conversation.clock_offset
-        opened = node.ask(requests.OpenClient("record", "tool", wants_bytes=True))
-        addresses = list(
-            dict.fromkeys(node.ask(requests.FindAddress(each)) for each in self._sources)
-        )
+        opened = node.ask(OpenClient("record", "tool", wants_bytes=True))
+        addresses = list(dict.fromkeys(node.ask(FindAddress(each)) for each in self._sources))
         tracks = {opened.id: opened.address}
         for address in addresses:  # a client each, since events do not say where they are from
-            ear = requests.OpenClient("record", "tool", wants_bytes=True, is_hidden=True)
+            ear = OpenClient("record", "tool", wants_bytes=True, is_hidden=True)
             client = node.ask(ear).id if len(addresses) > 1 else opened.id
             tracks[client] = listen_to(node, client, address)
         take = self._take = self._take or self._begin()
@@ -138,6 +139,6 @@ class _Recording:
 
 def _broken_dumps(node: NodeSocket, address: str) -> int:
     try:
-        return node.ask(requests.ReadIncoming(address), host_of(address)).broken
+        return node.ask(ReadIncoming(address), host_of(address)).broken
     except MsnetError:  # a folder
         return 0

@@ -4,12 +4,21 @@ import click
 
 from msnet.cli.options import ADDRESS, as_wrong_usage, ask, json_option, node_option
 from msnet.cli.output import print_json, print_table, tell_notes
-from msnet.control import requests
-from msnet.control.replies import ListedTrigger
 from msnet.errors import raise_problems
 from msnet.model.message_text import parse_events
 from msnet.show.model.parts import EntryMessage, Trigger
 from msnet.show.model.trigger_messages import check_trigger
+from msnet.show.scenes.requests import (
+    GoToScene,
+    ListedTrigger,
+    ListScenes,
+    MoveScene,
+    RemoveScene,
+    RemoveTrigger,
+    RenameScene,
+    SaveScene,
+    SetTrigger,
+)
 
 
 @click.group()
@@ -40,7 +49,7 @@ def save(name: str, sends: tuple[tuple[str, str], ...], no_send: bool) -> None:
         if not events:
             raise click.UsageError(f"The message for {address} is empty.")
         entry += [EntryMessage(address, event.raw, event.port) for event in events]
-    saved = ask(requests.SaveScene(name, entry if sends or no_send else None))
+    saved = ask(SaveScene(name, entry if sends or no_send else None))
     tell_notes(saved.notes)
     raise_problems(saved.problems, f"saved as scene {saved.number}")
     print(f"saved scene {saved.number}: {saved.name}")
@@ -51,7 +60,7 @@ def save(name: str, sends: tuple[tuple[str, str], ...], no_send: bool) -> None:
 @node_option
 def go(which: str) -> None:
     """Change to a scene, on all hosts."""
-    entered = ask(requests.GoToScene(which))
+    entered = ask(GoToScene(which))
     tell_notes(entered.notes)
     raise_problems(entered.problems, f"in scene {entered.number}: {entered.name}")
     end = "last" if which.strip().casefold() == "next" else "first"
@@ -64,7 +73,7 @@ def go(which: str) -> None:
 @node_option
 def list_scenes(as_json: bool) -> None:
     """Show the scenes and their triggers."""
-    found = ask(requests.ListScenes())
+    found = ask(ListScenes())
     if as_json:
         print_json(found)
         return
@@ -89,7 +98,7 @@ def _row_of(trigger: ListedTrigger) -> list[str]:
 @node_option
 def remove(name: str) -> None:
     """Remove a scene. What is connected now stays."""
-    raise_problems(ask(requests.RemoveScene(name)), "done")
+    raise_problems(ask(RemoveScene(name)), "done")
 
 
 @scene.command()
@@ -98,7 +107,7 @@ def remove(name: str) -> None:
 @node_option
 def rename(old: str, new: str) -> None:
     """Give a scene another name."""
-    raise_problems(ask(requests.RenameScene(old, new)), "done")
+    raise_problems(ask(RenameScene(old, new)), "done")
 
 
 @scene.command()
@@ -107,7 +116,7 @@ def rename(old: str, new: str) -> None:
 @node_option
 def move(name: str, number: int) -> None:
     """Give a scene another place in the list."""
-    raise_problems(ask(requests.MoveScene(name, number)), "done")
+    raise_problems(ask(MoveScene(name, number)), "done")
 
 
 @scene.command()
@@ -127,12 +136,12 @@ def trigger(address: str, next: str, previous: str, programs: int | None, remove
     if remove:
         if next or previous or programs:
             raise click.UsageError("--remove goes with no other option.")
-        raise_problems(ask(requests.RemoveTrigger(address)), "done")
+        raise_problems(ask(RemoveTrigger(address)), "done")
         return
     wanted = Trigger(address, next.strip(), previous.strip(), programs and programs - 1)
     with as_wrong_usage():
         check_trigger(wanted)
-    made = ask(requests.SetTrigger(wanted))
+    made = ask(SetTrigger(wanted))
     tell_notes(made.notes)
     raise_problems(made.problems, "done")
     print(f"{made.addresses[0]} changes the scene")

@@ -13,7 +13,8 @@ import click
 from msnet.cli.options import json_option
 from msnet.cli.output import print_json, warn
 from msnet.client.node_socket import NodeSocket
-from msnet.control import requests
+from msnet.control.requests.hosts import StopService
+from msnet.control.requests.status import ReadStats
 from msnet.errors import MsnetError, printable
 from msnet.system import abilities, config, console, default_name, files, membership, services
 from msnet.system.home import Home
@@ -145,7 +146,7 @@ def _let_node_finish(manager: ServiceManager, home: Home) -> None:
     for name in home.running() if manager.ends_without_signal else ():
         with contextlib.suppress(MsnetError, OSError), NodeSocket(home.dial(name)) as node:
             node.socket.settimeout(_STOP_SECONDS)
-            node.ask(requests.StopService())
+            node.ask(StopService())
             _soon(partial(_has_stopped, home, name), _STOP_SECONDS)
 
 
@@ -156,7 +157,7 @@ def _has_stopped(home: Home, name: str) -> bool:
 def _check_network(home: Home, name: str) -> None:
     """A launchd agent needs a permission that a program in Terminal does not."""
     with NodeSocket(home.dial(name)) as node:
-        if node.ask(requests.ReadStats()).transport.refused:
+        if node.ask(ReadStats()).transport.refused:
             raise MsnetError(f"the service is installed, but {' '.join(NETWORK_REFUSED)}")
 
 

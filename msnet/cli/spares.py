@@ -4,8 +4,8 @@ import click
 
 from msnet.cli.options import ADDRESS, Duration, ask, json_option, node_option
 from msnet.cli.output import print_json, print_table, tell_notes
-from msnet.control import requests
 from msnet.errors import raise_problems
+from msnet.show.failover.requests import AddSpare, ListSpares, RemoveSpare, UseSpare
 from msnet.show.model.parts import LEAST_SILENCE, LONGEST_SILENCE, Spare
 from msnet_protocol.units import MS
 
@@ -26,9 +26,7 @@ def spare() -> None:
 @node_option
 def add(address: str, main: str, silence_ms: float | None) -> None:
     """Let SPARE stand in at MAIN's destinations when that or its host is gone."""
-    made = ask(
-        requests.AddSpare(Spare(address, main, round(silence_ms * MS) if silence_ms else None))
-    )
+    made = ask(AddSpare(Spare(address, main, round(silence_ms * MS) if silence_ms else None)))
     tell_notes(made.notes)
     raise_problems(made.problems, "done")
     print("{} is the spare of {}".format(*made.addresses))
@@ -39,7 +37,7 @@ def add(address: str, main: str, silence_ms: float | None) -> None:
 @node_option
 def use(address: str) -> None:
     """Hand over to a main or to its spare."""
-    made = ask(requests.UseSpare(address))
+    made = ask(UseSpare(address))
     raise_problems(made.problems, "done")
     print(f"{made.addresses[0]} is playing")
 
@@ -49,7 +47,7 @@ def use(address: str) -> None:
 @node_option
 def remove(address: str) -> None:
     """Let SPARE stand in no longer."""
-    raise_problems(ask(requests.RemoveSpare(address)), "done")
+    raise_problems(ask(RemoveSpare(address)), "done")
 
 
 @spare.command("list")
@@ -57,7 +55,7 @@ def remove(address: str) -> None:
 @node_option
 def list_spares(as_json: bool) -> None:
     """Show each spare, and who is heard."""
-    found = ask(requests.ListSpares())
+    found = ask(ListSpares())
     if as_json:
         print_json(found)
         return

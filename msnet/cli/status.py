@@ -9,7 +9,7 @@ import click
 from msnet.cli.options import ask, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, rich_table, tell
 from msnet.control.replies import ListedConnection, NodeStats
-from msnet.control.requests import ListHosts, ListNearby, ListStudio, ReadStats
+from msnet.control.requests.status import ListHosts, ListNearby, ListStudio, ReadStats
 from msnet.model.address import last_name
 from msnet.model.excluded_hosts import FAULTS, explain
 from msnet.model.nearby import NearbyHost

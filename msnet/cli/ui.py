@@ -3,7 +3,7 @@
 import click
 
 from msnet.cli.options import ask, chosen_node, node_option
-from msnet.control.requests import ListHosts
+from msnet.control.requests.status import ListHosts
 from msnet.system.home import Home
 
 

@@ -13,12 +13,25 @@ from msnet.client.core import ClientCore, log
 from msnet.client.finding import NamedNode, find_node
 from msnet.client.shared_state import ProgramStateResponder
 from msnet.client.subscriptions import RECONNECT_SECONDS, ClientSubscriptions
-from msnet.control import frames, requests
+from msnet.control import frames
 from msnet.control.request import Request
+from msnet.control.requests.clients import (
+    CloseClient,
+    Drain,
+    OpenClient,
+    OpenTap,
+    SetFilter,
+    SetSignature,
+    WatchChanges,
+    WatchTape,
+)
+from msnet.control.requests.patching import Connect, Disconnect
+from msnet.control.requests.status import ListStudio, Ping
 from msnet.errors import MsnetError, NodeGone, raise_problems
 from msnet.kernel.timeline import Task
 from msnet.model.change import Change
 from msnet.model.filter import Filter
+from msnet.show.scenes.requests import GoToScene
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes
 
@@ -53,7 +66,7 @@ class Client:
         self._core = ClientCore(name)
         self._node = node
         self._clock_class = TapeClock if timeline == "smpte" else SteadyClock
-        self._opening = requests.OpenClient(name, wants_bytes=plain)
+        self._opening = OpenClient(name, wants_bytes=plain)
         self._id = 0
         self._has_news = asyncio.Event()
         self._subscriptions = ClientSubscriptions() if reconnect else None
@@ -69,7 +82,7 @@ class Client:
         core.start(clock, self._transmit)
         try:
             if isinstance(clock, TapeClock):
-                await self._socket.ask(requests.WatchTape())
+                await self._socket.ask(WatchTape())
             opened = await self._socket.ask(self._opening)
         except BaseException:
             await self.close()
@@ -105,7 +118,7 @@ class Client:
         core = self._core
         while core.held_for_tape and core.is_open and not core.has_lost_node:
             await asyncio.sleep(0.01)
-        drained = await self._ask(requests.Drain(self._id))
+        drained = await self._ask(Drain(self._id))
         core.check_open()
         drained.check_devices()
 
@@ -142,7 +155,7 @@ class Client:
         self._core.context_alarm = alarm
         if alarm and self._core.is_open:  # the node wakes only the programs that want to know
             with contextlib.suppress(NodeGone):
-                self._socket.post(requests.WatchChanges())
+                self._socket.post(WatchChanges())
 
     async def set_filter(
         self,
@@ -151,7 +164,7 @@ class Client:
         channels: Iterable[int] | None = None,
         ports: Iterable[int] | None = None,
     ) -> None:
-        await self._tell(requests.SetFilter(self._id, Filter.of(kinds, channels, ports)))
+        await self._tell(SetFilter(self._id, Filter.of(kinds, channels, ports)))
 
     # Tasks
 
@@ -187,7 +200,7 @@ class Client:
         """Make a stored connection, as `msnet connect` does."""
         passing = Filter.of(kinds, channels, ports, no_settings)
         await self._ask(
-            requests.Connect(
+            Connect(
                 source,
                 destination,
                 passing,
@@ -201,21 +214,21 @@ class Client:
         )
 
     async def disconnect(self, source: str, destination: str) -> None:
-        await self._ask(requests.Disconnect(source, destination))
+        await self._ask(Disconnect(source, destination))
 
     async def go_to_scene(self, scene: str | int) -> str:
         """As `msnet scene go`. Returns its name. If a part is missing, the rest is in force."""
-        entered = await self._ask(requests.GoToScene(str(scene)))
+        entered = await self._ask(GoToScene(str(scene)))
         raise_problems(entered.problems, "in force")
         return entered.name
 
     async def play_to(self, address: str) -> None:
         """Connect this client's output to an address, for as long as the client is open."""
-        await self._tell(requests.OpenTap(self._id, address, is_output=True))
+        await self._tell(OpenTap(self._id, address, is_output=True))
 
     async def listen_to(self, address: str) -> None:
         """Connect an address to this client's input, for as long as the client is open."""
-        await self._tell(requests.OpenTap(self._id, address, is_output=False))
+        await self._tell(OpenTap(self._id, address, is_output=False))
 
     async def share_state(
         self,
@@ -231,11 +244,11 @@ class Client:
 
         state = ProgramStateResponder(signature, dump, restore, quit or close_soon, self.send)
         self._core.intercept = state.take
-        await self._tell(requests.SetSignature(self._id, signature))
+        await self._tell(SetSignature(self._id, signature))
 
     async def clients(self) -> list[str]:
         """The address of each client of the studio."""
-        return [client.address for client in (await self._ask(requests.ListStudio())).clients]
+        return [client.address for client in (await self._ask(ListStudio())).clients]
 
     async def _ask(self, request: Request[R]) -> R:
         self._core.check_open()
@@ -260,13 +273,13 @@ class Client:
                 self._socket.close()
                 self._socket = await AsyncNodeSocket.open(*self._found, self._take)
                 if self._clock_class is TapeClock:
-                    await self._socket.ask(requests.WatchTape())
+                    await self._socket.ask(WatchTape())
                 opened = await self._socket.ask(self._opening)
                 self._id = opened.id
                 self.address = self._core.address = opened.address
                 self.on_change(self._core.context_alarm)
                 await subscriptions.resume(self._socket, self._id)
-                await self._socket.ask(requests.Ping())
+                await self._socket.ask(Ping())
                 log.info("%s is back", self.address)
                 return
 
@@ -280,7 +293,7 @@ class Client:
         try:
             if self._id and not self._core.has_lost_node:
                 with contextlib.suppress(MsnetError):  # closing the socket does it too
-                    await self._socket.ask(requests.CloseClient(self._id, is_cut, leaves_held))
+                    await self._socket.ask(CloseClient(self._id, is_cut, leaves_held))
         finally:
             self._socket.close()
 

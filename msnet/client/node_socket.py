@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 from msnet.client.session import GONE, NodeSession
 from msnet.control import frames
 from msnet.control.request import Request
-from msnet.control.requests import ReadClock
+from msnet.control.requests.clients import ReadClock
 from msnet.errors import MsnetError, NodeGone
 from msnet_netdriver import clock
 from msnet_protocol.midi.event import Event

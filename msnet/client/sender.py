@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control import requests
 from msnet.control.replies import DrainResult, TapResult
+from msnet.control.requests.clients import CloseClient, Drain, OpenClient, OpenTap
 from msnet.errors import MsnetError
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS
@@ -33,7 +33,7 @@ class CommandSender:
         is_confirmed: bool = False,
     ) -> None:
         self.node = node
-        self.client = node.ask(requests.OpenClient(name, "tool", is_confirmed=is_confirmed)).id
+        self.client = node.ask(OpenClient(name, "tool", is_confirmed=is_confirmed)).id
         self._targets = [self._tap(address) for address in destinations]
         self._check_sizes(foreseen, "Nothing was sent.")
 
@@ -43,7 +43,7 @@ class CommandSender:
 
     def drain(self, show_left: Callable[[int], None] = lambda left: None) -> None:
         """Wait until the instruments have taken all."""
-        request = requests.Drain(self.client, 250 * MS)
+        request = Drain(self.client, 250 * MS)
         while (drained := self.node.ask(request)).bytes_left is not None:
             show_left(drained.bytes_left)
         try:
@@ -57,10 +57,10 @@ class CommandSender:
         self.close()
 
     def close(self) -> None:
-        self.node.ask(requests.CloseClient(self.client))
+        self.node.ask(CloseClient(self.client))
 
     def _tap(self, address: str) -> TapResult:
-        target = self.node.ask(requests.OpenTap(self.client, address, is_output=True))
+        target = self.node.ask(OpenTap(self.client, address, is_output=True))
         if target.trouble:
             raise MsnetError(f"{target.trouble} Nothing was sent.")
         return target

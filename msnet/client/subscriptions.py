@@ -6,8 +6,8 @@ from typing import Any
 from msgspec.structs import replace
 
 from msnet.client.async_node_socket import AsyncNodeSocket
-from msnet.control import requests
 from msnet.control.request import Request
+from msnet.control.requests.clients import OpenTap
 from msnet.errors import MsnetError, NodeGone
 
 RECONNECT_SECONDS = 0.2
@@ -19,7 +19,7 @@ class ClientSubscriptions:
 
     def keep(self, request: Request[Any]) -> None:
         """It names the client."""
-        if isinstance(request, requests.OpenTap):
+        if isinstance(request, OpenTap):
             self._requests[request.address, request.is_output] = request
         else:
             self._requests[type(request)] = request

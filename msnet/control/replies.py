@@ -3,13 +3,12 @@
 A key that is UNSET is left out.
 """
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from msgspec import UNSET, Meta, Struct, UnsetType, field
+from msgspec import UNSET, Struct, UnsetType, field
 
 from msnet.errors import MsnetError
 from msnet.model.directory import Connection, Ends, Trouble
-from msnet.model.scene_change import SceneChange
 from msnet.model.tables import Value
 
 # A program's own clients
@@ -200,59 +199,6 @@ class MappedPort(Struct):
     direction: Literal["in", "out"]
 
 
-# The show
-
-
-class SceneEntered(Struct):
-    name: str
-    number: int
-    problems: list[str] = []
-    notes: list[str] = []
-    is_unchanged: bool = False  # there is none beyond it
-
-
-class ListedScene(Struct):
-    name: str
-
-
-class ListedTrigger(Struct):
-    address: str
-    next: str | None
-    previous: str | None
-    programs: int | None  # a channel, from 1
-
-
-class SceneList(Struct, omit_defaults=True):
-    current: str | None
-    scenes: list[ListedScene]
-    triggers: list[ListedTrigger] = []
-    overruled: list[str] = []  # a sentence on each edit that gave way to another at a meeting
-
-
-class NetworkSide(Struct):
-    hosts: list[str]
-    uptime_us: int  # of the one that has run longest
-
-
-class SceneComparison(Struct):
-    cue: SceneChange
-    age_us: int
-    takes_yours: bool
-
-
-class ShowEdited(Struct):
-    addresses: list[str]  # in full
-    notes: list[str]
-    problems: list[str]
-
-
-class ListedSpare(Struct, omit_defaults=True):
-    main: str
-    spare: str
-    playing: str
-    silence_ms: float | None = None
-
-
 # Components
 
 
@@ -406,19 +352,6 @@ class Diagnostics(Struct):
     refused_directories: dict[str, str] = {}  # the reason, by host
     troubles: list[Trouble] = []  # of the devices of all hosts
     log_problem: str = ""
-
-
-RingName = Literal["happenings", "events"]
-
-
-class LogPlace(Struct, frozen=True):
-    file: int = 0
-    offset: Annotated[int, Meta(ge=0, le=2**31)] = 0
-
-
-class LogExtract(Struct):
-    pages: bytes
-    next: LogPlace
 
 
 class LoadProgress(Struct):

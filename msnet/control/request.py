@@ -2,7 +2,7 @@
 
 import functools
 import typing
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from enum import Enum, auto
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -17,12 +17,16 @@ class RequestScope(Enum):
     STUDIO = auto()  # from any host of the studio
 
 
+PROGRAM, LOCAL, STUDIO = RequestScope
+
+
 class Request(msgspec.Struct, Generic[R], omit_defaults=True, forbid_unknown_fields=True):
     """A field at its default is not sent. An unknown one is refused, never ignored."""
 
     wire_name: ClassVar[str]
     scope: ClassVar[RequestScope]
     is_change: ClassVar[bool]  # if so, it is not sent to a host that has not just answered
+    is_urgent: ClassVar[bool] = False  # if so, it does not wait for earlier changes to take effect
 
     def would_change(self) -> bool:
         return self.is_change
@@ -30,13 +34,13 @@ class Request(msgspec.Struct, Generic[R], omit_defaults=True, forbid_unknown_fie
 
 Q = TypeVar("Q", bound=type[Request[Any]])
 
-BY_WIRE_NAME: dict[str, type[Request[Any]]] = {}
 
-
-def on_the_wire(name: str, scope: RequestScope, is_change: bool = False) -> Callable[[Q], Q]:
+def on_the_wire(
+    name: str, scope: RequestScope, is_change: bool = False, is_urgent: bool = False
+) -> Callable[[Q], Q]:
     def declare(kind: Q) -> Q:
         kind.wire_name, kind.scope, kind.is_change = name, scope, is_change
-        BY_WIRE_NAME[name] = kind
+        kind.is_urgent = is_urgent
         return kind
 
     return declare
@@ -45,3 +49,16 @@ def on_the_wire(name: str, scope: RequestScope, is_change: bool = False) -> Call
 @functools.cache
 def reply_type(kind: type[Request[Any]]) -> Any:
     return typing.get_args(vars(kind)["__orig_bases__"][0])[0]
+
+
+def handles(kind: type[Request[R]]) -> Callable[[Callable[..., Awaitable[R]]], Any]:
+    """Mark a method as the handler of a request. mypy holds it to the reply that is declared.
+
+    It gets the request; and before that the program, if the scope is `PROGRAM`.
+    """
+
+    def mark(handler: Callable[..., Awaitable[R]]) -> Any:
+        vars(handler)["handled"] = kind
+        return handler
+
+    return mark

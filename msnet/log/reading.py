@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
-from msnet.control.replies import LogExtract, LogPlace
 from msnet.log import pages
 from msnet.log.pages import Details
+from msnet.log.requests import LogExtract, LogPlace
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.units import SECOND

@@ -9,9 +9,9 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from msnet.control.replies import LogExtract, LogPlace, RingName
 from msnet.errors import MsnetError
 from msnet.log import pages
+from msnet.log.requests import LogExtract, LogPlace, RingName
 from msnet_protocol.units import NEVER, SECOND
 
 FOLDER = "log"

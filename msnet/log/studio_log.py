@@ -5,20 +5,17 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from msnet.control.replies import RingName
 from msnet.kernel.stages import StageRank
 from msnet.log import pages
 from msnet.log.event_log import EventLog
-from msnet.log.pages import Details, LogEntry, LogPage
+from msnet.log.pages import LogEntry, LogPage
+from msnet.log.requests import RingName
 from msnet.log.writer import LogWriter
 from msnet.model.change import Change
 from msnet.model.directory import Trouble
 from msnet.network.driver import NetworkDriver
-from msnet.node.show_assembly import ShowAssembly
 from msnet.routing.address_cache import ClientAddressCache
 from msnet.routing.router import Router
-from msnet.show.model.parts import FailoverChoice
-from msnet.show.model.table import Show
 from msnet.system.config import Config
 from msnet.system.disk import DiskThread
 
@@ -41,7 +38,6 @@ class StudioLog:
         self,
         router: Router,
         network: NetworkDriver,
-        show: ShowAssembly,
         names: ClientAddressCache,
         config: Config,
         folder: Path,
@@ -56,10 +52,8 @@ class StudioLog:
         }
         self._router = router
         self._network = network
-        self._runner = show
         self._time_of_day = time_of_day
         self._events = EventLog(router.timeline, names, self.writers["events"], time_of_day)
-        self._show = Show()
         self._counts = Counter[_Count]()
         self._paths: dict[tuple[str, str], bool] = {}  # whether each is up, by host and interface
         self._troubles: dict[str, list[Trouble]] = {}  # of this host's devices
@@ -73,11 +67,8 @@ class StudioLog:
 
     def begin(self) -> None:
         """Once what was stored is in force."""
-        runner, self._show = self._runner, self._runner.replica.show
         self.note("node_started")
         self._router.context_alarms.append(self._follow)
-        runner.switcher.on_scene = lambda scene, by: self.note("scene", scene=scene.name, by=by)
-        runner.triggers.on_no_scene = lambda address: self.note("no_such_scene", by=address)
         self._make_round()
 
     async def close(self) -> None:
@@ -97,16 +88,7 @@ class StudioLog:
             self.writers["happenings"].write(pages.encode(LogPage(happenings), time), time)
 
     def _follow(self, changes: list[Change]) -> None:
-        self._write([*map(_happening_of, changes), *self._new_choices()])
-
-    def _new_choices(self) -> Iterator[LogEntry]:
-        old, self._show = self._show, self._runner.replica.show
-        for choice in self._show.all(FailoverChoice) if old is not self._show else ():
-            if (
-                old.get(FailoverChoice, choice.key) or FailoverChoice(choice.main, choice.main)
-            ).playing != choice.playing:
-                details: Details = {"main": choice.main, "playing": choice.playing}
-                yield LogEntry("takeover", details | {"cause": choice.cause or "by hand"})
+        self._write([*map(_happening_of, changes)])
 
     def _make_round(self) -> None:
         self._round = asyncio.get_running_loop().call_later(_ROUND_SECONDS, self._make_round)

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from pathlib import Path
 
-from msnet.control.replies import RingName
+from msnet.log.requests import RingName
 from msnet.log.ring import FOLDER, LogFileRing
 from msnet.system.disk import DiskThread
 

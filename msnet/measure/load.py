@@ -9,10 +9,17 @@ from msgspec import UNSET, Struct, UnsetType
 from msgspec.structs import replace
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control import requests
 from msnet.control.replies import LoadProgress, NodeStats, PeerStats
 from msnet.control.request import Request
-from msnet.control.requests import MAX_LOAD_USERS
+from msnet.control.requests.load import (
+    MAX_LOAD_USERS,
+    AddLoadUsers,
+    CloseLoad,
+    OpenLoad,
+    ReportLoad,
+    StartLoad,
+)
+from msnet.control.requests.status import ReadStats
 from msnet.errors import MsnetError
 from msnet.model.percentiles import PercentileSummary, summary
 
@@ -61,7 +68,7 @@ def run_load(
     node: NodeSocket, flows: list[LoadFlow], seconds: float, show: Callable[[float], None]
 ) -> LoadReport:
     hosts = list(dict.fromkeys(host for flow in flows for host in flow[:2]))
-    opened = node.ask_all({host: (requests.OpenLoad(), host) for host in hosts})
+    opened = node.ask_all({host: (OpenLoad(), host) for host in hosts})
     runs = {host: run for host, run in opened.items() if isinstance(run, str)}
 
     def ask_all(request_for: Callable[[str], Request[R]]) -> dict[str, R]:
@@ -72,13 +79,13 @@ def run_load(
         _whole(opened)
         for source, destination, users in flows:
             sink = f"{destination}:{runs[destination]}"
-            node.ask(requests.AddLoadUsers(runs[source], users, sink), source)
-        before = ask_all(lambda run: requests.ReadStats())
-        ask_all(lambda run: requests.StartLoad(run, seconds))
-        progress = _wait(lambda: list(ask_all(requests.ReportLoad).values()), seconds, show)
-        after = ask_all(lambda run: requests.ReadStats())
+            node.ask(AddLoadUsers(runs[source], users, sink), source)
+        before = ask_all(lambda run: ReadStats())
+        ask_all(lambda run: StartLoad(run, seconds))
+        progress = _wait(lambda: list(ask_all(ReportLoad).values()), seconds, show)
+        after = ask_all(lambda run: ReadStats())
     finally:
-        closed = node.ask_all({host: (requests.CloseLoad(run), host) for host, run in runs.items()})
+        closed = node.ask_all({host: (CloseLoad(run), host) for host, run in runs.items()})
     errors = sum((Counter(dict(found)) for found in _whole(closed).values()), Counter[int]())
 
     def grown(counter: Callable[[PeerStats], int]) -> int:

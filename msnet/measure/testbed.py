@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.requests import ListHosts
+from msnet.control.requests.status import ListHosts
 from msnet.measure.lab import NamespaceNetwork
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
 from msnet.system.home import Home

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from msnet.control.replies import FilePart, ListedFile
-from msnet.control.requests import WriteFile
+from msnet.control.requests.files import WriteFile
 from msnet.errors import MsnetError, did_you_mean, is_printable, printable
 from msnet.midifiles.growing import growing_file
 from msnet.midifiles.playable_file import MAX_FILE_BYTES, PlayableFile

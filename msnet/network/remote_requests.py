@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from msnet.control import frames
 from msnet.control.request import Request
-from msnet.control.requests import Ping
+from msnet.control.requests.status import Ping
 from msnet.errors import MsnetError, printable
 from msnet.network.driver import NetworkDriver
 from msnet_protocol.lan.notices import DeliveryOutcome

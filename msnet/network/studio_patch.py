@@ -6,60 +6,60 @@ from typing import NoReturn
 
 from msgspec.structs import replace
 
-from msnet.control.requests import CheckPatch, Patch
+from msnet.control.requests.patching import CheckPatch, Patch
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Ends
-from msnet.node.node import RunningNode
+from msnet.network.studio_access import StudioAccess
 
 Patches = dict[str, Patch]  # by host
 
 
-def by_host(node: RunningNode, add: Iterable[Connection], remove: Iterable[Ends]) -> Patches:
+def by_host(studio: StudioAccess, add: Iterable[Connection], remove: Iterable[Ends]) -> Patches:
     """Each connection is held by its source's host."""
     patches: Patches = defaultdict(lambda: Patch([], []))
     for connection in add:
         patches[host_of(connection.source)].add.append(connection)
     for ends in remove:
         patches[host_of(ends[0])].remove.append(ends)
-    return {node.find_host(host): patch for host, patch in patches.items()}
+    return {studio.find_host(host): patch for host, patch in patches.items()}
 
 
-async def patch_everywhere(node: RunningNode, patches: Patches) -> None:
+async def patch_everywhere(studio: StudioAccess, patches: Patches) -> None:
     if len(patches) > 1:
-        await check_everywhere(node, patches)
-    await apply_or_undo(node, patches)
+        await check_everywhere(studio, patches)
+    await apply_or_undo(studio, patches)
 
 
-async def check_everywhere(node: RunningNode, patches: Patches) -> None:
+async def check_everywhere(studio: StudioAccess, patches: Patches) -> None:
     """Most failures are found here, before a note has been touched."""
     checks = {host: CheckPatch(patch.add, patch.remove) for host, patch in patches.items()}
-    for failure in filter(None, (await node.ask_all(checks)).values()):
+    for failure in filter(None, (await studio.ask_all(checks)).values()):
         raise failure
 
 
-async def apply_or_undo(node: RunningNode, patches: Patches) -> Patches:
+async def apply_or_undo(studio: StudioAccess, patches: Patches) -> Patches:
     """Returns the patches that would undo it."""
-    undoing = {host: _inverse(node, patch) for host, patch in patches.items()}
-    failures = {host: error for host, error in (await node.ask_all(patches)).items() if error}
+    undoing = {host: _inverse(studio, patch) for host, patch in patches.items()}
+    failures = {host: error for host, error in (await studio.ask_all(patches)).items() if error}
     if failures:
         await undo(
-            node,
+            studio,
             {h: p for h, p in undoing.items() if h not in failures},
             next(iter(failures.values())),
         )
     return undoing
 
 
-async def undo(node: RunningNode, undoing: Patches, failure: MsnetError) -> NoReturn:
+async def undo(studio: StudioAccess, undoing: Patches, failure: MsnetError) -> NoReturn:
     """Raises the failure, with what could not be undone."""
-    stuck = [host for host, error in (await node.ask_all(undoing)).items() if error]
+    stuck = [host for host, error in (await studio.ask_all(undoing)).items() if error]
     if stuck:
         raise MsnetError(f"{failure} Its part stays in force on {', '.join(stuck)}.")
     raise failure
 
 
-def _inverse(node: RunningNode, patch: Patch) -> Patch:
+def _inverse(studio: StudioAccess, patch: Patch) -> Patch:
     touched = [*patch.remove, *(connection.ends for connection in patch.add)]
-    before = filter(None, (node.graph.stored(*ends) for ends in touched))
+    before = filter(None, (studio.graph.stored(*ends) for ends in touched))
     return Patch([replace(connection, cut=False) for connection in before], touched)

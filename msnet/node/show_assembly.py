@@ -1,67 +1,93 @@
-"""The parts of a node that run the show, put together."""
+"""Puts together the parts of a node that run the show."""
 
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Hashable
 
 from msnet.components.host import ComponentHost
+from msnet.log.studio_log import StudioLog
 from msnet.model.stamps import StampGenerator
 from msnet.network.driver import NetworkDriver
-from msnet.network.remote_requests import RemoteRequests
+from msnet.network.studio_access import StudioAccess
+from msnet.node.environment import NodeEnvironment
 from msnet.routing.address_cache import ClientAddressCache
-from msnet.routing.router import Router
 from msnet.show.failover.coordinator import FailoverCoordinator
+from msnet.show.failover.handlers import SpareHandlers
+from msnet.show.failover.takeover_log import log_takeovers
 from msnet.show.scenes.conflicts import SceneConflictResolver
+from msnet.show.scenes.document_handlers import ShowDocumentHandlers
 from msnet.show.scenes.entry_messages import EntryMessageSender
+from msnet.show.scenes.handlers import SceneHandlers
 from msnet.show.scenes.switcher import SceneSwitcher
+from msnet.show.scenes.trigger_handlers import TriggerHandlers
 from msnet.show.scenes.triggers import SceneTriggers
+from msnet.show.store.editing import ShowEditor
+from msnet.show.store.handlers import ShowSyncHandlers
 from msnet.show.store.network_split import NetworkSplitTracker
 from msnet.show.store.replica import ShowReplica
 from msnet.show.store.reservations import DeviceReservations
 from msnet.state.state_file import StateFile
 from msnet.state.stored_patch import StoredPatch
-from msnet.system.disk import DiskThread
 
 
 class ShowAssembly:
+    """The stored show, scenes and spares of one node, with their handlers."""
+
     def __init__(
         self,
-        router: Router,
+        studio: StudioAccess,
         network: NetworkDriver,
-        remote: RemoteRequests,
-        patch: StoredPatch,
-        rack: ComponentHost,
         store: StateFile,
-        names: ClientAddressCache,
-        stamps: StampGenerator,
-        folder: Path,
-        disk: DiskThread,
-        elapsed: Callable[[], int],
+        patch: StoredPatch,
+        components: ComponentHost,
+        addresses: ClientAddressCache,
+        log: StudioLog,
+        environment: NodeEnvironment,
     ) -> None:
-        self.stamps = stamps
-        self.sides = sides = NetworkSplitTracker(router, network)
-        self.replica = ShowReplica(router, remote, sides, store, stamps, folder, disk, elapsed)
-        self.switcher = SceneSwitcher(
-            router,
-            network,
-            self.replica,
-            stamps,
-            patch,
-            rack,
-            EntryMessageSender(router, folder, disk),
-            elapsed,
-        )
-        self.conflicts = SceneConflictResolver(
-            router, remote, self.replica, self.switcher, sides, store
-        )
-        self.spares = FailoverCoordinator(router, network, self.replica, store, names)
-        self.triggers = SceneTriggers(router, self.replica, self.switcher)
-        self.triggers.stands_by = self.spares.stands_by
-        DeviceReservations(router, self.replica, store)
+        router, remote, stamps = studio.router, studio.remote, StampGenerator(environment.random)
+        folder, disk, elapsed = environment.folder, environment.disk, environment.elapsed
         self._store = store
+        self._after_restoring: list[Callable[[], None]] = []
+        self._closers: list[Callable[[], None]] = []
+        self.marks: list[Callable[[], Hashable]] = []  # each changes when the page must be redrawn
+
+        splits = NetworkSplitTracker(router, network)
+        replica = ShowReplica(router, remote, splits, store, stamps, folder, disk, elapsed)
+        self.replica, self.editor = replica, ShowEditor(studio, store, replica)
+        studio.add_handlers(ShowSyncHandlers(studio, replica, splits))
+
+        # Scenes
+        entry = self.entry = EntryMessageSender(router, folder, disk)
+        switcher = self.switcher = SceneSwitcher(
+            router, network, replica, stamps, patch, components, entry, elapsed
+        )
+        conflicts = SceneConflictResolver(router, remote, replica, switcher, splits, store)
+        triggers = SceneTriggers(router, replica, switcher)
+        switcher.on_scene = lambda scene, by: log.note("scene", scene=scene.name, by=by)
+        triggers.on_no_scene = lambda address: log.note("no_such_scene", by=address)
+        studio.add_handlers(
+            SceneHandlers(
+                studio, store, components, replica, switcher, stamps, conflicts, self.editor
+            ),
+            TriggerHandlers(replica, self.editor),
+            ShowDocumentHandlers(studio, replica, switcher, stamps, self.editor),
+        )
+        self._closers += [conflicts.close, switcher.close]
+        self.marks.append(lambda: (replica.show.digest, switcher.place))
+
+        # Spares
+        failover = self.failover = FailoverCoordinator(router, network, replica, store, addresses)
+        triggers.stands_by = failover.stands_by
+        studio.add_handlers(SpareHandlers(studio, replica, failover, self.editor))
+        self._after_restoring.append(lambda: log_takeovers(router, replica, log))
+        self._closers.append(failover.close)
+        self.marks.append(lambda: tuple(group.playing for group in failover.groups.values()))
+
+        DeviceReservations(router, replica, store)
 
     def restore(self) -> None:
         self.replica.restore()
         self.switcher.restore(self._store.state.cue)
+        for begin in self._after_restoring:
+            begin()
 
     async def clear(self) -> None:
         """Go on with no show. What is connected stays."""
@@ -69,7 +95,6 @@ class ShowAssembly:
         self.switcher.forget()
 
     async def close(self) -> None:
-        self.conflicts.close()
-        self.spares.close()
-        self.switcher.close()
+        for close in self._closers:
+            close()
         await self.replica.close()

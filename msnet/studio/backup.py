@@ -5,8 +5,10 @@ import time
 
 from msnet.client.node_socket import NodeSocket
 from msnet.client.sender import CommandSender
-from msnet.control import frames, requests
+from msnet.control import frames
 from msnet.control.replies import IncomingDumps
+from msnet.control.requests.clients import OpenClient, OpenTap
+from msnet.control.requests.files import ReadIncoming
 from msnet.errors import MsnetError, NodeGone
 from msnet.midifiles.syx import MAX_SYX_BYTES
 from msnet.model.address import host_of
@@ -31,8 +33,8 @@ class DumpCollector:
         self._asker: CommandSender | None = None
         self._answer = b""  # the last one
         self._came_in_the_middle = False  # or what was unfinished at first was left from earlier
-        client = node.ask(requests.OpenClient("dump", "tool", wants_bytes=True)).id
-        tapped = node.ask(requests.OpenTap(client, source, is_output=False))
+        client = node.ask(OpenClient("dump", "tool", wants_bytes=True)).id
+        tapped = node.ask(OpenTap(client, source, is_output=False))
         if tapped.trouble:
             raise MsnetError(str(tapped.trouble))
         self.address = tapped.address
@@ -135,4 +137,4 @@ class DumpCollector:
         return state.broken == first.broken and state != first
 
     def _ask(self) -> IncomingDumps:
-        return self._node.ask(requests.ReadIncoming(self.address), host_of(self.address))
+        return self._node.ask(ReadIncoming(self.address), host_of(self.address))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.requests import ReadStats, RunDiagnostics
+from msnet.control.requests.status import ReadStats, RunDiagnostics
 from msnet.studio import missing, opening
 from msnet.studio.doctor import DoctorFinding, findings
 from msnet.studio.document import StudioDocument

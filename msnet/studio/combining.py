@@ -10,7 +10,9 @@ from msgspec.structs import replace
 from msnet.client.node_socket import NodeSocket
 from msnet.components.bundle import EDGE, INSIDE, BundleContents, BundlePart
 from msnet.components.mapping import EventMapping
-from msnet.control import requests
+from msnet.control.requests.components import StartComponent, StopComponent, StoreCombinedComponent
+from msnet.control.requests.patching import ChangeFolder, PatchStudio
+from msnet.control.requests.status import FindAddress, ListStudio
 from msnet.errors import MsnetError
 from msnet.model import address as addresses
 from msnet.model.address import host_of, room_of
@@ -20,12 +22,12 @@ from msnet.model.folders import check_connection
 from msnet.studio.saving import question, read_answer, saved_component, saved_connections
 from msnet_protocol import mag
 
-_EVERYTHING = requests.ListStudio(with_hidden=True)
+_EVERYTHING = ListStudio(with_hidden=True)
 
 
 def bundle(node: NodeSocket, folder: str, name: str, replaces: bool) -> str:
     room, listing = (
-        node.ask(requests.FindAddress(folder.removesuffix("/") + "/")),
+        node.ask(FindAddress(folder.removesuffix("/") + "/")),
         node.ask(_EVERYTHING),
     )
     inside = [client for client in listing.clients if client.address.startswith(room)]
@@ -43,7 +45,7 @@ def bundle(node: NodeSocket, folder: str, name: str, replaces: bool) -> str:
     if replaces:
         _take_place(node, new, room[:-1], room[:-1], connections, [dump.address for dump in dumps])
         for address in [*sorted(folders, reverse=True), room]:
-            node.ask(requests.ChangeFolder("remove", address))
+            node.ask(ChangeFolder("remove", address))
     return new
 
 
@@ -56,7 +58,7 @@ def moved_inside(connection: Connection, room: str) -> Connection:
 
 def fuse(node: NodeSocket, chain: list[str], name: str, replaces: bool) -> str:
     chain, listing = (
-        [node.ask(requests.FindAddress(address)) for address in chain],
+        [node.ask(FindAddress(address)) for address in chain],
         node.ask(_EVERYTHING),
     )
     components = {client.address for client in listing.clients if client.role == "component"}
@@ -110,16 +112,16 @@ def _start(
     short_name = addresses.last_name(address)
     for keeper in (host_of(address), None):
         node.ask(
-            requests.StoreCombinedComponent(short_name, component, msgspec.to_builtins(recipe)),
+            StoreCombinedComponent(short_name, component, msgspec.to_builtins(recipe)),
             keeper,
         )
-    return node.ask(requests.StartComponent(short_name, address, {}))
+    return node.ask(StartComponent(short_name, address, {}))
 
 
 def _take_place(
     node: NodeSocket, new: str, first: str, last: str, connections: list[Connection], old: list[str]
 ) -> None:
-    change = requests.PatchStudio([], [])
+    change = PatchStudio([], [])
     try:
         for connection in connections:
             source = new if connection.source == last else connection.source
@@ -132,7 +134,7 @@ def _take_place(
         node.ask(change)
     except MsnetError:
         with contextlib.suppress(MsnetError):
-            node.ask(requests.StopComponent(new))
+            node.ask(StopComponent(new))
         raise
     for address in dict.fromkeys(old):
-        node.ask(requests.StopComponent(address))
+        node.ask(StopComponent(address))

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from shlex import quote
 
-from msnet.control import requests
 from msnet.control.replies import ListedConnection
+from msnet.control.requests.status import ReadRevision
 from msnet.model import nearby
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Ends
+from msnet.show.failover.requests import ListSpares
 from msnet.studio.doctor import DoctorFinding
 from msnet.studio.document import StudioDocument
 from msnet.studio.entries import SavedConnection, SavedProgram
@@ -30,7 +31,7 @@ def gone(survey: StudioSnapshot) -> Iterator[DoctorFinding]:
         for end in () if each.temporary else set(ends) - present:
             if host_of(end) not in survey.hosts or end in clients:
                 waiting[end if host_of(end) in survey.hosts else host_of(end)].append(ends)
-    for name in survey.node.ask(requests.ReadRevision()).known_hosts:
+    for name in survey.node.ask(ReadRevision()).known_hosts:
         found = nearby.named(survey.nearby, name)
         if found and found.reason in _NEARBY_FAULTS and name not in survey.hosts:
             waiting.setdefault(name, [])
@@ -51,7 +52,7 @@ def gone(survey: StudioSnapshot) -> Iterator[DoctorFinding]:
 
 def without_cover(survey: StudioSnapshot) -> Iterator[DoctorFinding]:
     present = survey.listing.ends()
-    for each in survey.node.ask(requests.ListSpares()):
+    for each in survey.node.ask(ListSpares()):
         if each.playing == each.spare:
             remedy = "Once that plays again, hand back with `msnet spare use`."
             yield DoctorFinding(

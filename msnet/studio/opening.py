@@ -8,7 +8,9 @@ import msgspec
 from msnet.client.node_socket import NodeSocket
 from msnet.components.player import Player
 from msnet.components.registry import MADE
-from msnet.control import requests
+from msnet.control.requests.components import CheckComponent, SendMagMessage, StartComponent
+from msnet.control.requests.drivers import AddPort
+from msnet.control.requests.patching import ChangeFolder, Move
 from msnet.errors import MsnetError, NodeGone, did_you_mean
 from msnet.model import nearby
 from msnet.model.address import host_of, last_name, path_of, room_of
@@ -49,7 +51,7 @@ def open_studio(
     _make_ports(survey, document)
     survey.ask_each(
         {
-            entry.address: requests.StartComponent(
+            entry.address: StartComponent(
                 entry.component,
                 entry.address,
                 entry.state if with_state or entry.component in MADE else {},
@@ -164,7 +166,7 @@ def _names_a_file(player: SavedComponent) -> bool:
 
 def _refusals(survey: StudioSnapshot, entries: list[SavedComponent]) -> dict[str, MsnetError]:
     checks = {
-        e.address: (requests.CheckComponent(e.component, e.state), host_of(e.address))
+        e.address: (CheckComponent(e.component, e.state), host_of(e.address))
         for e in entries
         if survey.can_reach(e.address)
     }
@@ -176,10 +178,8 @@ def _make_folders(survey: StudioSnapshot, document: StudioDocument) -> None:
     for folder in sorted(document.folders, key=lambda folder: folder.address):
         if survey.can_reach(folder.address) and hidden.get(folder.address) != folder.hidden:
             with survey.noting_problems(folder.address):
-                survey.node.ask(requests.ChangeFolder("add", folder.address))
-                survey.node.ask(
-                    requests.ChangeFolder("hide" if folder.hidden else "show", folder.address)
-                )
+                survey.node.ask(ChangeFolder("add", folder.address))
+                survey.node.ask(ChangeFolder("hide" if folder.hidden else "show", folder.address))
 
 
 def _make_ports(survey: StudioSnapshot, document: StudioDocument) -> None:
@@ -188,9 +188,9 @@ def _make_ports(survey: StudioSnapshot, document: StudioDocument) -> None:
             with survey.noting_problems(port.address):
                 host, name = host_of(port.address), last_name(port.address)
                 if not port.is_device:
-                    survey.node.ask(requests.AddPort(name), host)
+                    survey.node.ask(AddPort(name), host)
                 if room_of(port.address):
-                    survey.node.ask(requests.Move(f"{host}:{name}", room_of(port.address)))
+                    survey.node.ask(Move(f"{host}:{name}", room_of(port.address)))
 
 
 def respell(document: StudioDocument, mapped: dict[str, str], survey: StudioSnapshot) -> None:
@@ -249,4 +249,4 @@ def _restore(survey: StudioSnapshot, entries: list[SavedComponent | SavedProgram
 
 
 def _tell(survey: StudioSnapshot, messages: dict[str, mag.MagMessage]) -> None:
-    survey.ask_each({a: requests.SendMagMessage(a, each.encode()) for a, each in messages.items()})
+    survey.ask_each({a: SendMagMessage(a, each.encode()) for a, each in messages.items()})

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control.replies import ListedClient, StudioListing
-from msnet.control.requests import SendMagMessage
+from msnet.control.requests.components import SendMagMessage
 from msnet.errors import MsnetError
 from msnet.model.address import room_of
 from msnet.studio.document import StudioDocument

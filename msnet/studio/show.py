@@ -4,12 +4,14 @@ from itertools import chain, count
 
 from msgspec.structs import replace
 
-from msnet.control import requests
+from msnet.control.requests.components import CheckComponent
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.show.model.parts import Scene, Trigger
 from msnet.show.model.table import Show
 from msnet.show.model.versions import CONTENT, fields_of
+from msnet.show.scenes.requests import ArrangeShow, ClearShow, ListScenes, PutShowPart
+from msnet.show.store.requests import ReadShow
 from msnet.studio.document import StudioDocument
 from msnet.studio.entries import SavedScene, SavedSpare, SavedTrigger
 from msnet.studio.survey import StudioSnapshot
@@ -19,9 +21,9 @@ def read_show(survey: StudioSnapshot) -> StudioDocument:
     """With nothing else in it."""
     show = Show()
     known: list[int] = []
-    while page := survey.node.ask(requests.ReadShow(known)):
+    while page := survey.node.ask(ReadShow(known)):
         show, known = show.merged(page), known + [each.stamp for each in page]
-    return document_of(show, survey.node.ask(requests.ListScenes()).current)
+    return document_of(show, survey.node.ask(ListScenes()).current)
 
 
 def document_of(show: Show, current: str | None) -> StudioDocument:
@@ -41,7 +43,7 @@ def check_setups(survey: StudioSnapshot, document: StudioDocument) -> None:
             state = {
                 k: v for k, v in each.state.items() if (each.component, k) != ("player", "file")
             }
-            checks[key] = requests.CheckComponent(each.component, {**state}), host_of(each.address)
+            checks[key] = CheckComponent(each.component, {**state}), host_of(each.address)
             scenes[key] = f"the scene {scene.name}, {each.address}"
     for key, answer in survey.node.ask_all(checks).items():
         if isinstance(answer, MsnetError):
@@ -51,7 +53,7 @@ def check_setups(survey: StudioSnapshot, document: StudioDocument) -> None:
 def clear_show(survey: StudioSnapshot, document: StudioDocument) -> None:
     """Of all that the document does not have."""
     survey.node.ask(
-        requests.ClearShow(
+        ClearShow(
             [scene.name for scene in document.scenes],
             [trigger.address for trigger in document.triggers],
             [(spare.spare, spare.main) for spare in document.spares],
@@ -79,13 +81,13 @@ def put_show(survey: StudioSnapshot, document: StudioDocument, replaces: bool) -
         return
     for entry in document.show():
         with survey.noting_problems(title_of(entry)):
-            survey.node.ask(requests.PutShowPart(entry.part()))
+            survey.node.ask(PutShowPart(entry.part()))
     current = next(
         (each.name for each in document.scenes if each.current), "" if replaces else None
     )
     with survey.noting_problems("the scenes"):
         names = [scene.name for scene in document.scenes]
-        survey.problems += survey.node.ask(requests.ArrangeShow(names, current))
+        survey.problems += survey.node.ask(ArrangeShow(names, current))
 
 
 def _beside(studio: StudioDocument, kept: StudioDocument) -> StudioDocument:

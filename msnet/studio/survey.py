@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control import requests
 from msnet.control.replies import AbsentHosts
 from msnet.control.request import Request
+from msnet.control.requests.hosts import ListAbsent
+from msnet.control.requests.patching import Patch
+from msnet.control.requests.status import ListHosts, ListNearby, ListStudio, ReadStats
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.address import host_of
 from msnet.model.directory import Connection, Ends
@@ -21,23 +23,23 @@ class StudioSnapshot:
     def __init__(self, node: NodeSocket) -> None:
         self.node = node
         self.problems: list[str] = []
-        self.hosts = [host.name for host in node.ask(requests.ListHosts())]
-        self.nearby = node.ask(requests.ListNearby())
+        self.hosts = [host.name for host in node.ask(ListHosts())]
+        self.nearby = node.ask(ListNearby())
         self._answering: set[str] = set()
         self.look()
 
     def look(self) -> None:
-        self.listing = self.node.ask(requests.ListStudio(with_hidden=True))
+        self.listing = self.node.ask(ListStudio(with_hidden=True))
         self.clients = {client.address: client for client in self.listing.clients}
 
     def absent(self) -> AbsentHosts:
-        return self.node.ask(requests.ListAbsent())
+        return self.node.ask(ListAbsent())
 
     def try_hosts(self, addresses: Iterable[str]) -> None:
         """All at once, so that the silent ones cost one wait."""
         named = dict.fromkeys(map(host_of, addresses))
         self.problems += [absence_of(host, self.nearby) for host in named if host not in self.hosts]
-        present = {host: (requests.ReadStats(), host) for host in named if host in self.hosts}
+        present = {host: (ReadStats(), host) for host in named if host in self.hosts}
         for host, answer in self.node.ask_all(present).items():
             if isinstance(answer, MsnetError):
                 self.note(f"the host {host} is silent", answer)
@@ -60,7 +62,7 @@ class StudioSnapshot:
 
     def patch(self, add: Iterable[Connection], remove: Iterable[Ends]) -> None:
         """Each host does its part, whatever becomes of the others'."""
-        patches = defaultdict[str, requests.Patch](lambda: requests.Patch([], []))
+        patches = defaultdict[str, Patch](lambda: Patch([], []))
         for connection in add:
             patches[f"{host_of(connection.source)}:"].add.append(connection)
         for ends in remove:

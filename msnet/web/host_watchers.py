@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection
 from msgspec import Struct
 
 from msnet.client.async_node_socket import AsyncNodeSocket
-from msnet.control import requests
+from msnet.control.requests.status import AwaitActivity, ReadStats
 from msnet.errors import MsnetError
 from msnet.web.links import LinkQualityTracker
 
@@ -72,7 +72,7 @@ class HostWatchers:
         await self._read_stats(node, host)
         seen = health = None
         while True:
-            glance = await node.ask(requests.AwaitActivity(seen), host)
+            glance = await node.ask(AwaitActivity(seen), host)
             self._show(host, PlayingClients(glance.sending, glance.receiving))
             if glance.health != health:
                 await self._read_stats(node, host)
@@ -80,7 +80,7 @@ class HostWatchers:
             seen, health = glance.mark, glance.health
 
     async def _read_stats(self, node: AsyncNodeSocket, host: str) -> None:
-        stats = await node.ask(requests.ReadStats(), host)
+        stats = await node.ask(ReadStats(), host)
         if stats.name == host and host in self._tasks:
             self.gauges.note(stats, time.monotonic())
 

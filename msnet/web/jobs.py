@@ -12,10 +12,10 @@ from msgspec import Meta, Struct
 
 from msnet.client.node_socket import NodeSocket
 from msnet.client.sender import CommandSender, UnconfirmedDelivery
-from msnet.control import requests
-from msnet.control.replies import LogExtract, LogPlace
+from msnet.control.requests.files import ListFiles, ReadFile, WriteFile
 from msnet.errors import MsnetError
 from msnet.log.reading import LogReader
+from msnet.log.requests import LogExtract, LogPlace, ReadLog
 from msnet.midifiles.folder import PART_BYTES, check_name
 from msnet.midifiles.playable_file import PlayableFile
 from msnet.midifiles.syx import MAX_SYX_BYTES, is_syx
@@ -69,7 +69,7 @@ class FetchLog(PageJob):
         return [(line.time, line.happening) for line in reversed(deque(wanted, _LOG_LINES))]
 
     def _extract(self, node: NodeSocket, place: LogPlace, since: int, until: int) -> LogExtract:
-        return node.ask(requests.ReadLog("happenings", place, since, until), self.host)
+        return node.ask(ReadLog("happenings", place, since, until), self.host)
 
 
 class SendTestNote(PageJob):
@@ -98,7 +98,7 @@ class BackUpInstrument(PageJob):
 
     def run(self, node: NodeSocket) -> int:
         check_name(self.name)
-        if self.name in (each.name for each in node.ask(requests.ListFiles(), self.host)):
+        if self.name in (each.name for each in node.ask(ListFiles(), self.host)):
             raise MsnetError(f"{self.name} exists. Choose another name.")
         questions = [parse_events(self.request)] if self.request.strip() else []
         wait_ms = backup.WAIT_MS_FOR_ANSWER if questions else backup.WAIT_MS_FOR_BUTTON
@@ -107,7 +107,7 @@ class BackUpInstrument(PageJob):
         content, upload = b"".join(collector.dumps), secrets.randbits(63)
         for offset in range(0, len(content), PART_BYTES):
             part = content[offset : offset + PART_BYTES]
-            node.ask(requests.WriteFile(self.name, upload, len(content), offset, part), self.host)
+            node.ask(WriteFile(self.name, upload, len(content), offset, part), self.host)
         return len(content)
 
 
@@ -136,11 +136,11 @@ class RestoreInstrument(PageJob):
         return _worded([flaw.replace(str(copy), self.name) for flaw in flaws])
 
     def _content(self, node: NodeSocket) -> bytes:
-        first = node.ask(requests.ReadFile(self.name, 0), self.host)
+        first = node.ask(ReadFile(self.name, 0), self.host)
         files.check_size(Path(self.name), first.size, MAX_SYX_BYTES)
         content = bytearray(first.content)
         while len(content) < first.size:
-            part = node.ask(requests.ReadFile(self.name, len(content)), self.host)
+            part = node.ask(ReadFile(self.name, len(content)), self.host)
             if part.stamp != first.stamp or not part.content:
                 raise MsnetError(f"{self.name} has changed meanwhile. Nothing was sent.")
             content += part.content

@@ -6,9 +6,20 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import Raw, Struct
 
-from msnet.control import requests
 from msnet.control.request import Request
+from msnet.control.requests.components import (
+    ChangeSettings,
+    ListComponents,
+    StartComponent,
+    StopComponent,
+)
+from msnet.control.requests.drivers import AddBridge, AddPort, RemoveBridge, RemovePort
+from msnet.control.requests.files import ListFiles, RemoveFile
+from msnet.control.requests.hosts import ForgetHost
+from msnet.control.requests.patching import ChangeFolder, Connect, Disconnect, Move
 from msnet.errors import MsnetError
+from msnet.show.failover.requests import UseSpare
+from msnet.show.scenes.requests import GoToScene, MoveScene, RemoveScene, RenameScene, SaveScene
 from msnet.web import jobs
 
 T = TypeVar("T")
@@ -29,12 +40,12 @@ class ReadLinksMessage(Struct):
 PageRequest = ListenMessage | PanicMessage | ReadLinksMessage | jobs.PageJob | Request[Any]
 
 _FOR_THE_NODE: tuple[type[Request[Any]], ...] = (
-    *(requests.Connect, requests.Disconnect, requests.ForgetHost),
-    *(requests.ChangeFolder, requests.Move, requests.AddPort, requests.RemovePort),
-    *(requests.AddBridge, requests.RemoveBridge, requests.ListFiles, requests.RemoveFile),
-    *(requests.ListComponents, requests.StartComponent, requests.StopComponent),
-    *(requests.ChangeSettings, requests.UseSpare, requests.GoToScene, requests.SaveScene),
-    *(requests.RenameScene, requests.MoveScene, requests.RemoveScene),
+    *(Connect, Disconnect, ForgetHost),
+    *(ChangeFolder, Move, AddPort, RemovePort),
+    *(AddBridge, RemoveBridge, ListFiles, RemoveFile),
+    *(ListComponents, StartComponent, StopComponent),
+    *(ChangeSettings, UseSpare, GoToScene, SaveScene),
+    *(RenameScene, MoveScene, RemoveScene),
 )
 COMMANDS: dict[str, type[PageRequest]] = {
     "monitor": ListenMessage,

@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from msnet.control.replies import NodeStats
-from msnet_protocol.lan.notices import LinkCounters
+from msnet_protocol.lan.counters import LinkCounters
 
 _Counts = list[tuple[dict[str, str], int]]  # with their labels
 

@@ -10,17 +10,15 @@ import msgspec
 
 from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.client.node_socket import NodeSocket
-from msnet.control import frames, requests
-from msnet.control.replies import (
-    AbsentHosts,
-    ListedHost,
-    ListedSpare,
-    SceneList,
-    StudioListing,
-    StudioRevision,
-)
+from msnet.control import frames
+from msnet.control.replies import AbsentHosts, ListedHost, StudioListing, StudioRevision
+from msnet.control.requests.hosts import ListAbsent
+from msnet.control.requests.patching import Panic
+from msnet.control.requests.status import ListHosts, ListStudio, ReadRevision
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.address import host_of
+from msnet.show.failover.requests import ListedSpare, ListSpares
+from msnet.show.scenes.requests import ListScenes, SceneList
 from msnet.system.home import Home
 from msnet.web import studio_view, troubles
 from msnet.web.host_watchers import HostWatchers
@@ -107,7 +105,7 @@ class StudioModel:
 
     async def panic(self) -> list[str]:
         """Returns the hosts that it has not reached. They get theirs when they return."""
-        missed = sorted({*await self.node.ask(requests.Panic()), *self._gone_hosts})
+        missed = sorted({*await self.node.ask(Panic()), *self._gone_hosts})
         self._owed_panics |= dict.fromkeys(missed, time.monotonic() + _PANIC_OWED_SECONDS)
         return missed
 
@@ -118,15 +116,15 @@ class StudioModel:
     async def _look(self) -> None:
         if not self._node:
             self._node = await AsyncNodeSocket.open(Home(), self.node_name, self._take)
-        pulse = await self.node.ask(requests.ReadRevision())
+        pulse = await self.node.ask(ReadRevision())
         if is_changed := pulse.revision != self._revision or "patch" not in self.sections:
-            self._hosts = await self.node.ask(requests.ListHosts())
-            self._listing = await self.node.ask(requests.ListStudio())
+            self._hosts = await self.node.ask(ListHosts())
+            self._listing = await self.node.ask(ListStudio())
             self._revision, self.present = pulse.revision, self._listing.ends()
         if is_changed or pulse.mark != self._mark:
-            self._absent = await self.node.ask(requests.ListAbsent())
-            self._scenes = await self.node.ask(requests.ListScenes())
-            self._spares = await self.node.ask(requests.ListSpares())
+            self._absent = await self.node.ask(ListAbsent())
+            self._scenes = await self.node.ask(ListScenes())
+            self._spares = await self.node.ask(ListSpares())
         self._mark, self._silent_hosts = pulse.mark, pulse.silent_hosts
         self._host_watchers.post(self.node, [host.name for host in self._hosts])
         self._pay_panics()
@@ -158,7 +156,7 @@ class StudioModel:
     def _pay_panics(self) -> None:
         async def pay(host: str) -> None:
             with contextlib.suppress(MsnetError):
-                await self.node.ask(requests.Panic(f"{host}:"))
+                await self.node.ask(Panic(f"{host}:"))
                 self._owed_panics.pop(host, None)
 
         now = time.monotonic()

@@ -6,7 +6,8 @@ from collections import deque
 from msgspec import Struct
 
 from msnet.client.async_node_socket import AsyncNodeSocket
-from msnet.control import frames, requests
+from msnet.control import frames
+from msnet.control.requests.clients import OpenClient, OpenTap
 from msnet.errors import MsnetError
 from msnet.model.describe import EventDescriber
 from msnet.system.home import Home
@@ -62,6 +63,6 @@ class PageMonitor:
 
         self.take()
         node = self._node = await AsyncNodeSocket.open(Home(), self._model.node_name, take)
-        opened = await node.ask(requests.OpenClient("patchbay", "tool", is_hidden=True))
-        await node.ask(requests.OpenTap(opened.id, address, is_output=False))
+        opened = await node.ask(OpenClient("patchbay", "tool", is_hidden=True))
+        await node.ask(OpenTap(opened.id, address, is_output=False))
         self._address = address

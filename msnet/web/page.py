@@ -9,11 +9,15 @@ import msgspec
 from aiohttp import WSMsgType, web
 from msgspec.structs import replace
 
-from msnet.control import requests
-from msnet.control.replies import SceneEntered, ShowEdited
+from msnet.control.requests.components import ChangeSettings, ListComponents, StopComponent
+from msnet.control.requests.drivers import AddBridge
+from msnet.control.requests.files import ListFiles
+from msnet.control.requests.patching import ChangeFolder, Connect, Disconnect, Move
 from msnet.errors import MsnetError
 from msnet.model.address import room_of
 from msnet.model.folders import way_round
+from msnet.show.scenes.requests import SceneEntered
+from msnet.show.store.requests import ShowEdited
 from msnet.web import jobs, messages
 from msnet.web.model import StudioModel
 from msnet.web.monitor import PageMonitor
@@ -22,7 +26,7 @@ from msnet.web.troubles import in_page_words
 MAX_CALLS = 32  # at once. A panic always gets through
 _LONGEST_SILENCE_SECONDS = 1
 _NOT_IN_THE_MODEL = (
-    *(requests.ListFiles, requests.ListComponents, requests.ChangeSettings),
+    *(ListFiles, ListComponents, ChangeSettings),
     *(messages.ListenMessage, messages.PanicMessage, messages.ReadLinksMessage),
 )
 
@@ -111,7 +115,7 @@ class PageConnection:
                 return None
             case jobs.PageJob():
                 return await asyncio.wrap_future(self._send_on(request))
-            case requests.Connect():
+            case Connect():
                 made = await self._model.node.ask(request)
                 return replace(made, notes=[in_page_words(note) for note in made.notes or ()])
             case _:
@@ -120,26 +124,26 @@ class PageConnection:
     def _check(self, request: messages.PageRequest) -> None:
         """The node would take an address that has gone for a part of another."""
         match request:
-            case requests.ChangeFolder(action="add"):
+            case ChangeFolder(action="add"):
                 pass
             case (
-                requests.ChangeFolder(address=address)
-                | requests.ChangeSettings(address)
-                | requests.StopComponent(address)
-                | requests.Move(address)
+                ChangeFolder(address=address)
+                | ChangeSettings(address)
+                | StopComponent(address)
+                | Move(address)
                 | jobs.SendTestNote(address)
                 | jobs.BackUpInstrument(address)
                 | jobs.RestoreInstrument(address)
             ) if address not in self._model.present:
                 raise MsnetError(f"{address} is absent.")
-            case requests.Connect(source, destination) if room_of(source) != room_of(destination):
+            case Connect(source, destination) if room_of(source) != room_of(destination):
                 way = ", then ".join(f"{a} to {b}" for a, b in way_round(source, destination))
                 raise MsnetError(f"A cable cannot cross the edge of a folder. Join {way}.")
-            case requests.Disconnect(source, destination):
+            case Disconnect(source, destination):
                 connections = self._model.patch.connections
                 if all((c.source, c.destination) != (source, destination) for c in connections):
                     raise MsnetError("That connection is no longer there.")
-            case requests.AddBridge(options=options) if options.secret_file or options.users_file:
+            case AddBridge(options=options) if options.secret_file or options.users_file:
                 raise MsnetError("The page cannot name a file of this machine.")
 
     def _send_on(self, errand: jobs.PageJob) -> Future[object]:

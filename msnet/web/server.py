@@ -8,7 +8,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from msnet.control.requests import ReadStats
+from msnet.control.requests.status import ReadStats
 from msnet.errors import MsnetError
 from msnet.studio.document import MAX_DOCUMENT_BYTES
 from msnet.system.signals import stop_request

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from msnet.control.replies import ListedSpare, ListedTrigger
 from msnet.model.address import host_of, unescape
+from msnet.show.failover.requests import ListedSpare
+from msnet.show.scenes.requests import ListedTrigger
 from msnet.web.links import LinkQuality, LinkQualityTracker
 from msnet.web.studio_view import HostView, PatchView
 

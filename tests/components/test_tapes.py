@@ -124,4 +124,4 @@ async def test_a_pedal_comes_back_after_a_pause_and_a_bend_is_gone_in_the_next_p
 
 async def test_a_scene_keeps_the_file_of_a_player_only_if_it_has_one(chain, player):
     assert player.scene_settings()["file"] == "bars.mid"
-    assert "file" not in chain.add("player").setup().settings
+    assert "file" not in chain.add("player").scene_settings()

@@ -3,7 +3,9 @@
 import pytest
 
 from msnet import MS, SECOND, Event, MsnetError
-from msnet.control import requests
+from msnet.control.requests.clients import Drain, OpenTap
+from msnet.control.requests.drivers import MapPort
+from msnet.control.requests.patching import Panic
 from msnet.drivers.device import DeviceError, DeviceTraits, Direction
 from tests.rig.nodes import Instrument
 from tests.rig.virtual import dump
@@ -52,7 +54,7 @@ class Program:
     def __init__(self, host, destination, taps=False):
         self.host, self._client = host, host.open("program")
         if taps:
-            host.wait(host.node._handle(requests.OpenTap(0, destination, is_output=True), self))
+            host.wait(host.node.studio._handle(OpenTap(0, destination, is_output=True), self))
         else:
             host.connect("program", destination)
 
@@ -63,7 +65,7 @@ class Program:
         self.host.loop.enter(self._client.send, Event(raw))
 
     def begin_drain(self):
-        return self.host.loop.create_task(self.host.node._handle(requests.Drain(0), self))
+        return self.host.loop.create_task(self.host.node.studio._handle(Drain(0), self))
 
     def drain(self):
         return self.host.wait(self.begin_drain())
@@ -188,7 +190,7 @@ def test_active_sensing_releases_an_input_that_falls_silent(studio, a, synth_add
         client = a.open("program")
         play = lambda message: a.send(client, message)  # noqa: E731
     elif source == "port map":
-        a.ask(requests.MapPort(0, "keys", [True], is_added=True))
+        a.ask(MapPort(0, "keys", [True], is_added=True))
     a.connect({"device": "keys", "program": "program"}.get(source, "ports"), synth_address)
     for message in ("fe", "90 3c 40", "e0 00 70", "fe", "b0 07 01", "fe"):
         play(message)
@@ -234,7 +236,7 @@ def test_drain_follows_the_port_map_to_the_devices_that_were_played(studio, a, i
     synth, other = (studio.plug(address, Hardware) for address in ("a:synth", "a:other"))
     other.is_busy = True
     for port, name in enumerate(("synth", "other")):
-        a.ask(requests.MapPort(port, name, [False], is_added=True))
+        a.ask(MapPort(port, name, [False], is_added=True))
     program = Program(a, "ports")
     program.send(dump(6000))
     studio.run(500 * MS)
@@ -285,7 +287,7 @@ def test_what_a_pulled_cable_left_down_is_released_though_the_first_write_fails(
 def test_a_panic_waits_only_for_the_dump_in_progress(studio, a, rig):
     keys, synth = rig
     keys.play(b"\x90\x3c\x40" + dump(900) * 64, wait=200 * MS)
-    a.ask(requests.Panic())
+    a.ask(Panic())
     studio.run(SECOND)
     assert synth.stream.startswith(b"\x90\x3c\x40" + dump(900) + b"\x80\x3c\x40")
 
@@ -312,7 +314,7 @@ def test_a_panic_at_a_busy_device_says_so(studio, a, synth_address):
     studio.plug(synth_address, Hardware).is_busy = True
     studio.run(SECOND)
     with pytest.raises(MsnetError, match="is held"):
-        a.ask(requests.Panic(synth_address, is_hard=True))
+        a.ask(Panic(synth_address, is_hard=True))
 
 
 def test_an_instrument_that_waits_inside_a_sysex_is_named(studio, a):

@@ -4,7 +4,7 @@ import time
 import pytest
 
 from msnet import MsnetError
-from msnet.control.requests import WriteFile
+from msnet.control.requests.files import WriteFile
 from msnet.midifiles import folder as limits
 from msnet.midifiles.folder import MidiFolder
 from tests.rig.midi_files import END, NOTE, smf

@@ -6,7 +6,8 @@ from random import Random
 
 import msgspec
 
-from msnet.control import frames, requests
+from msnet.control import frames
+from msnet.control.requests.patching import Connect
 from msnet.errors import MsnetError
 from msnet.model.directory import Connection, Directory, DirectoryDelta, DirectoryEntry
 from msnet.model.filter import Filter
@@ -29,6 +30,7 @@ from msnet_protocol.midi2.authentication import Credentials
 from msnet_protocol.pairing.wire import JoinRefusal, JoinRequest, decode_answer, encode_answer
 from tests.rig.bridged import Bridged, midi2, rtp
 from tests.rig.pairing import WELCOME, Room
+from tests.rig.requests import named
 from tests.rig.virtual import MS, ROUTE, SECOND, Kernels, Lan, dump
 
 TARGETS = {}
@@ -239,9 +241,7 @@ def local_socket():
         stream.feed(data)
         with contextlib.suppress(MsnetError):
             message = frames.decode(stream.next() or b"")
-            if isinstance(message, frames.CallFrame) and (
-                kind := requests.named(message.wire_name)
-            ):
+            if isinstance(message, frames.CallFrame) and (kind := named(message.wire_name)):
                 return message.request(kind)
             events = message.events if isinstance(message, frames.EventsFrame) else ()
             return [to_plain(event) for event in events if is_well_formed(event.raw)]
@@ -253,9 +253,7 @@ def local_socket():
     ]
     return feed, [
         frames.frame(frames.EventsFrame(1, events)),
-        frames.frame(
-            frames.CallFrame.of(1, requests.Connect("keys", "b:synth", Filter(channels=(1,))))
-        ),
+        frames.frame(frames.CallFrame.of(1, Connect("keys", "b:synth", Filter(channels=(1,))))),
     ]
 
 

@@ -4,7 +4,7 @@ from datetime import datetime
 import pytest
 
 from msnet import MS, SECOND, Event
-from msnet.control import requests
+from msnet.control.requests.status import RunDiagnostics
 from msnet.log import pages
 from msnet.log.export import tracks_of
 from msnet.log.reading import LogReader, merged
@@ -86,9 +86,9 @@ def test_a_full_disk_stops_the_log_until_it_has_room_and_never_the_music(studio,
         patch.setattr(LogFileRing, "append", fail)
         keys.play("90 3c 40", wait=SECOND)
         assert synth.hex == "90 3c 40"
-        assert "has stopped: No space" in b.ask(requests.RunDiagnostics()).log_problem
+        assert "has stopped: No space" in b.ask(RunDiagnostics()).log_problem
     studio.run(6 * SECOND)
-    assert (b.ask(requests.RunDiagnostics()).log_problem, len(lines_of(b.folder, "events"))) == (
+    assert (b.ask(RunDiagnostics()).log_problem, len(lines_of(b.folder, "events"))) == (
         "",
         1,
     )

@@ -6,7 +6,8 @@ from random import Random
 import pytest
 
 from msnet import MS, SECOND, Event
-from msnet.control import requests
+from msnet.control.requests.patching import ChangeFolder, Panic
+from msnet.control.requests.status import ReadStats
 from msnet.kernel import fair_queue
 from msnet.kernel.event_context import EventContext
 from msnet.loops.throttle import MAX_WAITING, LoopThrottle
@@ -91,7 +92,7 @@ def test_a_ring_that_is_allowed_plays_on_at_a_cables_pace(studio, a, addresses, 
     assert_another_route_is_on_time(studio)
     assert 0 < len(synth.heard) < 3000  # an echo answers each of the 300 several times
     assert a.node.timeline.pending < 5000
-    assert (a.ask(requests.Panic()), a.cut()) == ([], [])
+    assert (a.ask(Panic()), a.cut()) == ([], [])
 
 
 @pytest.mark.parametrize("other", ["a:two", "b:two"])
@@ -99,7 +100,7 @@ def test_a_panic_stops_what_circles_in_an_allowed_ring(studio, a, other):
     keys, synth = ring(studio, ["a:one", other], allow_feedback=True)
     synth.obeys_all_off = True  # it is struck a thousand times, and no synth has so many voices
     keys.play("90 3c 40", wait=SECOND)
-    a.ask(requests.Panic())
+    a.ask(Panic())
     studio.run(SECOND)
     synth.take()
     studio.run(SECOND)
@@ -117,7 +118,7 @@ def test_a_wiring_that_doubles_thirty_times_with_no_cycle_hangs_nothing(studio, 
         last = pair
     keys.play("f8")
     assert_another_route_is_on_time(studio, seconds=0.1)
-    assert a.ask(requests.ReadStats()).events_dropped["component_overrun"] > 0
+    assert a.ask(ReadStats()).events_dropped["component_overrun"] > 0
     assert a.cut() == []
 
 
@@ -262,7 +263,7 @@ def test_a_way_that_the_circling_notes_cannot_take_is_not_cut(studio, a, is_allo
     for name in ("one", "two"):
         a.component("transpose", name)
     keys = studio.plug("a:keys")
-    a.ask(requests.ChangeFolder("add", "box"))
+    a.ask(ChangeFolder("add", "box"))
     clock = {"kinds": ["clock"]}
     a.connect("one", "two", **({"allow_feedback": True} if is_allowed else clock))
     for ends in (("one", "box"), ("box/", "box/"), ("box", "two")):

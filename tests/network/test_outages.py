@@ -3,7 +3,9 @@
 import pytest
 
 from msnet import MS, SECOND
-from msnet.control import requests
+from msnet.control.requests.patching import ChangeFolder, Move, Panic, PanicOnHost
+from msnet.control.requests.status import ListStudio, ReadStats, RunDiagnostics
+from msnet.show.scenes.requests import GoToScene
 from msnet.studio.doctor import findings
 from tests.rig.gear_models import BARE_GO, ParameterSynth, modelled
 
@@ -88,7 +90,7 @@ def test_an_old_cue_never_fires_and_is_named_at_the_sender(studio, a, logged):
         ("cue_lost", GOS[1]),
         ("dump_lost", "f0 7d 01 f7"),
     ]
-    asked = requests.RunDiagnostics(), requests.ReadStats(), requests.ListStudio()
+    asked = RunDiagnostics(), ReadStats(), ListStudio()
     causes = [each.cause for each in findings(*map(a.ask, asked)) if each.fault == "cue_lost"]
     assert f"the cue {GOS[0]} from a:keys has not reached b:synth" in causes[0]
 
@@ -108,8 +110,8 @@ def test_state_is_made_good_after_any_outage(studio, a, when, length):
 def test_state_goes_through_the_filters_of_an_absent_folder(studio, a):
     keys, synth = studio.plug("a:keys"), studio.plug("b:synth")
     a.connect("keys", "b:synth", channels=[1])
-    a.ask(requests.ChangeFolder("add", "b:rack"))
-    a.ask(requests.Move("b:synth", "b:rack/"))
+    a.ask(ChangeFolder("add", "b:rack"))
+    a.ask(Move("b:synth", "b:rack/"))
     outage(studio, keys, 12 * SECOND, "f6", "c0 01, c1 02")
     assert synth.hex == "c1 02"
 
@@ -121,7 +123,7 @@ def test_a_pedal_that_has_been_let_go_is_not_pressed_again(studio, a, fate):
     studio.part("ab")
     studio.run(6 * SECOND)
     if fate == "panic":
-        a.ask(requests.Panic())
+        a.ask(Panic())
     elif fate == "unplugged":
         keys.unplug()
     else:
@@ -164,7 +166,7 @@ def test_repair_by_an_old_profile_does_not_overwrite_a_newer_value(studio, a, wa
     a.go("slow")
     studio.part("ab")
     keys.play("b0 07 01", wait=100 * MS)
-    a.begin(requests.GoToScene("quick"))
+    a.begin(GoToScene("quick"))
     studio.run(20 * MS)
     studio.world.at(studio.world.now + wait * MS, studio.part)
     for value in range(2, 12):
@@ -240,7 +242,7 @@ def test_a_panic_ends_a_note_that_waits_for_its_host(studio, a):
     studio.part("ab")
     studio.run(5 * SECOND)
     keys.play("90 3c 40", wait=100 * MS)
-    a.ask(requests.PanicOnHost("a:"))
+    a.ask(PanicOnHost("a:"))
     outage(studio, keys, 0, b"")
     assert desk.hex == "90 3c 40, 80 3c 40"
 

@@ -5,7 +5,23 @@ import contextlib
 import pytest
 
 from msnet import MS, SECOND, MsnetError
-from msnet.control import requests
+from msnet.control.requests.components import (
+    ChangeSettings,
+    SendMagMessage,
+    StartComponent,
+    StopComponent,
+    StoreCombinedComponent,
+)
+from msnet.control.requests.drivers import AddBridge, BridgeOptions, ListPortMap, MapPort
+from msnet.control.requests.patching import (
+    ChangeFolder,
+    Connect,
+    Disconnect,
+    Move,
+    Panic,
+    PatchStudio,
+)
+from msnet.control.requests.status import ListStudio, ReadStats, RunDiagnostics
 from msnet.model.directory import Connection
 from msnet.studio.doctor import findings
 from msnet_protocol import mag
@@ -15,15 +31,15 @@ def everything(studio):
     """All that users can see of the patch, and all that would come back after a restart."""
     hosts = studio.hosts.values()
     return [
-        [host.ask(requests.ListStudio(with_hidden=True)) for host in hosts],
-        [host.ask(requests.ListPortMap()) for host in hosts],
-        [[each.component._state() for each in h.node.rack.instances.values()] for h in hosts],
+        [host.ask(ListStudio(with_hidden=True)) for host in hosts],
+        [host.ask(ListPortMap()) for host in hosts],
+        [[each.component._state() for each in h.node.components.instances.values()] for h in hosts],
         [(host.folder / "state.json").read_text() for host in hosts],
     ]
 
 
 def faults(host):
-    asked = requests.RunDiagnostics(), requests.ReadStats(), requests.ListStudio()
+    asked = RunDiagnostics(), ReadStats(), ListStudio()
     return {finding.fault: finding.cause for finding in findings(*map(host.ask, asked))}
 
 
@@ -32,7 +48,7 @@ def playing(studio, a):
     keys, synth = studio.patched()
     a.component("transpose", "up")
     for folder in ("rack", "empty", "b:rack"):
-        a.ask(requests.ChangeFolder("add", folder))
+        a.ask(ChangeFolder("add", folder))
     keys.play("90 3c 40", wait=2 * SECOND)
     yield
     keys.play("80 3c 01", wait=SECOND)
@@ -40,22 +56,22 @@ def playing(studio, a):
 
 
 CHANGES = [
-    requests.Connect("keys", "up"),
-    requests.Connect("keys", "b:synth", delay_us=5),
-    requests.Disconnect("keys", "b:synth"),
-    requests.ChangeFolder("add", "new"),
-    requests.ChangeFolder("hide", "rack"),
-    requests.ChangeFolder("remove", "empty"),
-    requests.Move("keys", "rack/"),
-    requests.Move("b:synth", "b:rack/"),
-    requests.StartComponent("clock", "clock", {}),
-    requests.StopComponent("up"),
-    requests.ChangeSettings("up", {"semitones": 3}),
-    requests.SendMagMessage("a:up", mag.MagMessage(mag.MagKind.QUIT_REQUEST).encode()),
-    requests.StoreCombinedComponent("made", "transpose", {}),
-    requests.MapPort(1, "keys", [True], is_added=True),
-    requests.AddBridge("net", requests.BridgeOptions("rtp")),
-    requests.PatchStudio([Connection("b:synth", "a:up")], [("a:keys", "b:synth")]),
+    Connect("keys", "up"),
+    Connect("keys", "b:synth", delay_us=5),
+    Disconnect("keys", "b:synth"),
+    ChangeFolder("add", "new"),
+    ChangeFolder("hide", "rack"),
+    ChangeFolder("remove", "empty"),
+    Move("keys", "rack/"),
+    Move("b:synth", "b:rack/"),
+    StartComponent("clock", "clock", {}),
+    StopComponent("up"),
+    ChangeSettings("up", {"semitones": 3}),
+    SendMagMessage("a:up", mag.MagMessage(mag.MagKind.QUIT_REQUEST).encode()),
+    StoreCombinedComponent("made", "transpose", {}),
+    MapPort(1, "keys", [True], is_added=True),
+    AddBridge("net", BridgeOptions("rtp")),
+    PatchStudio([Connection("b:synth", "a:up")], [("a:keys", "b:synth")]),
 ]
 
 
@@ -85,16 +101,16 @@ def test_the_doctor_names_a_full_disk_and_what_changed_meanwhile_is_stored_later
 def test_a_slow_disk_delays_no_note_and_no_panic(studio, a):
     keys, synth = studio.patched("a:synth")
     a.disk.seconds_to_write = 10
-    connecting, start = a.begin(requests.Connect("synth", "keys")), studio.world.now
+    connecting, start = a.begin(Connect("synth", "keys")), studio.world.now
     keys.play("90 3c 40", wait=MS)
-    assert a.ask(requests.Panic()) == []
+    assert a.ask(Panic()) == []
     assert (synth.dates[0], synth.sounding, connecting.done()) == (start, set(), False)
 
 
 def test_what_fails_after_it_was_stored_is_taken_out_of_the_file_again(studio, a, playing):
     before = everything(studio)
     with pytest.raises(MsnetError, match="port"):
-        a.ask(requests.AddBridge("net", requests.BridgeOptions("rtp", port=99_999)))
+        a.ask(AddBridge("net", BridgeOptions("rtp", port=99_999)))
     assert everything(studio) == before
 
 
@@ -102,10 +118,10 @@ def test_what_fails_after_it_was_stored_is_taken_out_of_the_file_again(studio, a
 @pytest.mark.parametrize(
     "change",
     [
-        requests.Connect("b:synth", "a:up"),
-        requests.StartComponent("clock", "b:clock", {}),
-        requests.ChangeFolder("add", "b:new"),
-        requests.PatchStudio([Connection("b:synth", "a:up")], [("a:keys", "b:synth")]),
+        Connect("b:synth", "a:up"),
+        StartComponent("clock", "b:clock", {}),
+        ChangeFolder("add", "b:new"),
+        PatchStudio([Connection("b:synth", "a:up")], [("a:keys", "b:synth")]),
     ],
     ids=repr,
 )
@@ -129,7 +145,7 @@ def test_a_patch_that_fails_late_on_one_host_is_undone_on_the_others(studio):
     studio.world.at(studio.world.now + 150 * MS, setattr, c.disk, "is_full", True)
     added = [Connection(f"{host}:x", "c:y") for host in "abc"]
     with pytest.raises(MsnetError, match="c cannot store"):
-        a.ask(requests.PatchStudio(added, []))
+        a.ask(PatchStudio(added, []))
     assert a.connections() == b.connections() == before
 
 
@@ -139,7 +155,7 @@ def test_a_panic_reaches_every_host_at_once_though_one_is_silent(studio):
     b.kill()
     c.kill()
     start = studio.world.now
-    assert sorted(a.ask(requests.Panic())) == ["b", "c"]
+    assert sorted(a.ask(Panic())) == ["b", "c"]
     assert synth.dates[0] - start < 5 * MS
     assert studio.world.now - start < 3 * SECOND  # one wait, not two
 
@@ -165,10 +181,10 @@ def test_a_move_that_is_overtaken_is_whole_or_nothing(studio, a, meanwhile, afte
     keys, synth = studio.plug("a:keys"), studio.plug("a:synth")
     if meanwhile != "connect":
         a.connect("keys", "synth")
-    a.ask(requests.ChangeFolder("add", "rack"))
+    a.ask(ChangeFolder("add", "rack"))
     studio.run(SECOND)
     a.disk.seconds_to_write = 0.1
-    moving = a.begin(requests.Move("keys", "rack/"))
+    moving = a.begin(Move("keys", "rack/"))
     studio.run(after_ms * MS)
     if meanwhile == "replug":
         keys.unplug()

@@ -9,7 +9,8 @@ import sys
 from typing import NamedTuple
 
 from msnet import MS, SECOND, MsnetError
-from msnet.control import requests
+from msnet.control.requests.patching import Panic
+from msnet.show.scenes.requests import GoToScene
 from tests.rig import gear_models as gear
 from tests.rig.nodes import Instrument, VirtualStudio
 from tests.rig.rehearsal import main
@@ -120,10 +121,10 @@ class GearRehearsal:
             self._connect(pair)
 
     def call_a_scene(self):
-        self.random.choice(self.hosts).begin(requests.GoToScene(self.random.choice("12")))
+        self.random.choice(self.hosts).begin(GoToScene(self.random.choice("12")))
 
     def panic(self):
-        self.random.choice(self.hosts).begin(requests.Panic())
+        self.random.choice(self.hosts).begin(Panic())
 
     # Fate
 

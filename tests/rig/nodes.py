@@ -1,12 +1,16 @@
 """Whole nodes on a fake link, in virtual time. The judge is a model synth behind each device."""
 
 from msnet import MS, SECOND, Event
-from msnet.control import frames, requests
+from msnet.control import frames
+from msnet.control.requests.components import ChangeSettings, StartComponent
+from msnet.control.requests.patching import Connect, Disconnect
+from msnet.control.requests.status import ListStudio
 from msnet.drivers.device import DeviceTraits
 from msnet.model.filter import Filter
-from msnet.node.control import HANDLERS
 from msnet.node.node import RunningNode
+from msnet.show.failover.requests import AddSpare, ListSpares
 from msnet.show.model.parts import EntryMessage, Spare, Trigger
+from msnet.show.scenes.requests import GoToScene, ListScenes, SaveScene, SetTrigger
 from msnet.system.config import Config
 from msnet_simulator.switch import SimulatedSwitch
 from msnet_simulator.world import VirtualClock
@@ -80,7 +84,7 @@ class VirtualHost:
         computer = virtual_computer(
             self.loop, self.studio.switch, self.name, self.disk, self.folder, self.wall_clock_error
         )
-        self.node = self.loop.enter(RunningNode, self.config, computer, HANDLERS)
+        self.node = self.loop.enter(RunningNode, self.config, computer)
         self.wait(self.node.start())
         for instrument in self.instruments:
             instrument.plug()
@@ -97,7 +101,9 @@ class VirtualHost:
         """As a program of this machine would ask it. Returns a task."""
 
         async def ask():
-            return (await self.node.answer(frames.CallFrame.of(0, request), self)).unwrap(request)
+            return (await self.node.studio.answer(frames.CallFrame.of(0, request), self)).unwrap(
+                request
+            )
 
         return self.loop.create_task(ask())
 
@@ -128,7 +134,7 @@ class VirtualHost:
         passing = Filter.of(**passing)
         delay = delay_ms if delay_ms == "network" else delay_ms * MS
         return self.ask(
-            requests.Connect(
+            Connect(
                 source,
                 destination,
                 passing,
@@ -142,41 +148,41 @@ class VirtualHost:
         )
 
     def disconnect(self, source, destination):
-        self.ask(requests.Disconnect(source, destination))
+        self.ask(Disconnect(source, destination))
 
     def component(self, component, address, **state):
-        return self.ask(requests.StartComponent(component, address, state))
+        return self.ask(StartComponent(component, address, state))
 
     def settings(self, address, **changes):
-        return self.ask(requests.ChangeSettings(address, changes))
+        return self.ask(ChangeSettings(address, changes))
 
     def save(self, name, *sends):
         """Each of `sends` is an address and a message in hex."""
         entry = [EntryMessage(address, bytes.fromhex(message)) for address, message in sends]
-        return self.ask(requests.SaveScene(name, entry or None))
+        return self.ask(SaveScene(name, entry or None))
 
     def go(self, scene):
-        return self.ask(requests.GoToScene(scene))
+        return self.ask(GoToScene(scene))
 
     def scenes(self):
         """The current one has a star."""
-        found = self.ask(requests.ListScenes())
+        found = self.ask(ListScenes())
         return [each.name + "*" * (each.name == found.current) for each in found.scenes]
 
     def trigger(self, address, **messages):
-        return self.ask(requests.SetTrigger(Trigger(address, **messages)))
+        return self.ask(SetTrigger(Trigger(address, **messages)))
 
     def spare(self, spare, main, silence_ms=None):
-        return self.ask(requests.AddSpare(Spare(spare, main, silence_ms and silence_ms * MS)))
+        return self.ask(AddSpare(Spare(spare, main, silence_ms and silence_ms * MS)))
 
     def playing(self):
-        return [each.playing for each in self.ask(requests.ListSpares())]
+        return [each.playing for each in self.ask(ListSpares())]
 
     def patch(self):
         return [f"{c.source} -> {c.destination}" for c in self.connections()]
 
     def connections(self):
-        return self.ask(requests.ListStudio(with_hidden=True)).connections
+        return self.ask(ListStudio(with_hidden=True)).connections
 
     def cut(self):
         return [f"{c.source} -> {c.destination}" for c in self.connections() if c.cut]

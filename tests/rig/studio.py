@@ -12,12 +12,12 @@ from pathlib import Path
 import msgspec
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control import requests
 from msnet.measure.lab import NamespaceNetwork, tool
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
 from msnet.system import membership, priority
 from msnet.system.home import Home
 from msnet_protocol.midi.stream import StreamParser
+from tests.rig.requests import named
 
 PIPE = subprocess.PIPE
 MUSIC = sorted(
@@ -35,7 +35,7 @@ class Line(NodeSocket):
     def call(self, wire_name, host=None, /, **fields):
         """A request by its names on the wire, and its reply as `--json` would show it."""
         fields = msgspec.to_builtins(fields, builtin_types=[bytes])
-        reply = self.ask(msgspec.convert(fields, requests.named(wire_name)), host)
+        reply = self.ask(msgspec.convert(fields, named(wire_name)), host)
         return msgspec.json.decode(msgspec.json.encode(reply))
 
 

@@ -5,7 +5,7 @@ import errno
 import os
 from random import Random
 
-from msnet.node.node import NodeEnvironment
+from msnet.node.environment import NodeEnvironment
 from msnet_netdriver.timer import TimeSource
 from msnet_protocol.units import NEVER, SECOND
 

@@ -7,7 +7,8 @@ import logging
 from collections.abc import Awaitable, Callable
 
 from msnet.control import frames
-from msnet.control.requests import OpenClient, Panic
+from msnet.control.requests.clients import OpenClient
+from msnet.control.requests.patching import Panic
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.kernel.stages import StageRank

@@ -1,22 +1,30 @@
 """The requests of `msnet device`."""
 
-from msnet.control import requests
+from dataclasses import dataclass
+
+from msnet.control.request import handles
+from msnet.control.requests.drivers import ChangeDeviceSettings
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.tables import Value
-from msnet.node.control.table import handles
-from msnet.node.node import RunningNode
+from msnet.network.studio_access import StudioAccess
+from msnet.state.device_settings import DeviceSettings
 
 
-@handles(requests.ChangeDeviceSettings)
-async def change_device_settings(
-    node: RunningNode, request: requests.ChangeDeviceSettings
-) -> dict[str, Value]:
-    address = await node.find(request.address)
-    if (host := host_of(address)) != node.name:
-        return await node.ask(host, requests.ChangeDeviceSettings(address, request.changes))
-    if not (client := node.router.client_at(address)):
-        raise MsnetError(f"{address} is a folder. Name a client.")
-    await node.device_settings.change(client, {**request.changes})
-    await node.settle()
-    return node.device_settings.of(client)
+@dataclass(eq=False)
+class DeviceSettingHandlers:
+    """Handles the requests about the settings of devices."""
+
+    studio: StudioAccess
+    settings: DeviceSettings
+
+    @handles(ChangeDeviceSettings)
+    async def change_device_settings(self, request: ChangeDeviceSettings) -> dict[str, Value]:
+        address = await self.studio.find(request.address)
+        if (host := host_of(address)) != self.studio.name:
+            return await self.studio.ask(host, ChangeDeviceSettings(address, request.changes))
+        if not (client := self.studio.router.client_at(address)):
+            raise MsnetError(f"{address} is a folder. Name a client.")
+        await self.settings.change(client, {**request.changes})
+        await self.studio.settle()
+        return self.settings.of(client)

@@ -2,16 +2,20 @@
 
 import asyncio
 from collections import defaultdict
+from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-from msnet.control import requests
 from msnet.control.replies import DrainResult, OutputState
+from msnet.control.request import handles
+from msnet.control.requests.clients import Drain
+from msnet.control.requests.status import ReadOutputs
+from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.model.directory import Endpoint, Trouble
+from msnet.network.driver import NetworkDriver
+from msnet.network.studio_access import StudioAccess
 from msnet.node.control.attached_program import AttachedProgram
-from msnet.node.control.table import handles
-from msnet.node.node import RunningNode
 from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.units import SECOND
 
@@ -21,20 +25,20 @@ Outputs = dict[Endpoint, OutputState]
 
 
 class _DeliveryWait:
-    def __init__(self, node: RunningNode, source: KernelClient) -> None:
+    def __init__(self, studio: StudioAccess, network: NetworkDriver, source: KernelClient) -> None:
         self.bytes_left = 0
-        self._node = node
+        self._studio, self._network = studio, network
         self._troubles: list[Trouble] = []
         self.task = asyncio.create_task(self._run(source))
 
     async def _run(self, source: KernelClient) -> DrainResult:
-        node = self._node
+        studio = self._studio
         await self._wait_for_the_network(source)
         failures = {
             str(key): n for key, n in source.outcomes.items() if key != DeliveryOutcome.DELIVERED
         }
         outputs = {} if failures else await self._wait_for_the_devices(source)
-        source.drained_at = node.timeline.now()
+        source.drained_at = studio.timeline.now()
         troubles = self._troubles + [each.trouble for each in outputs.values() if each.trouble]
         overrun = [each.address for each in outputs.values() if each.has_dropped]
         return DrainResult(failures, self._gone_too_soon(source, outputs), overrun, troubles)
@@ -47,14 +51,16 @@ class _DeliveryWait:
             for key, output in outputs.items()
             if not output.has_dropped and not lost.get(key)
         }
-        ends = [end for start, end in self._node.router.taps_of(source) if start == source.address]
-        absent = [end for end in ends if not self._node.graph.is_present(end)]
+        ends = [
+            end for start, end in self._studio.router.taps_of(source) if start == source.address
+        ]
+        absent = [end for end in ends if not self._studio.graph.is_present(end)]
         absent += [output.address for output in outputs.values() if output.has_left]
         gone = [address for address in dict.fromkeys(absent) if address not in served.values()]
         return gone or (ends if lost.keys() - served.keys() else [])
 
     async def _wait_for_the_network(self, source: KernelClient) -> None:
-        network, now = self._node.network, self._node.timeline.now
+        network, now = self._network, self._studio.timeline.now
         while source.is_open and (
             source.pending_bytes
             or source.routes.last_arrival >= now()
@@ -85,12 +91,12 @@ class _DeliveryWait:
         return outputs
 
     async def _read_outputs(self, source: KernelClient) -> Outputs:
-        node, ids = self._node, defaultdict(list)
+        studio, ids = self._studio, defaultdict(list)
         for host, client_id in {*source.routes.played_to, *source.routes.endings.lost}:
             ids[host].append(client_id)
-        age = node.timeline.now() - source.drained_at
+        age = studio.timeline.now() - source.drained_at
         outputs: Outputs = {}
-        answers = await node.ask_all({host: requests.ReadOutputs(ids[host], age) for host in ids})
+        answers = await studio.ask_all({host: ReadOutputs(ids[host], age) for host in ids})
         for host, answer in answers.items():
             if isinstance(answer, MsnetError):
                 cause = f"{host} does not say whether all has arrived"
@@ -105,37 +111,44 @@ _drains: WeakKeyDictionary[KernelClient, _DeliveryWait] = (
 )  # that are to be resumed
 
 
-@handles(requests.Drain)
-async def drain(
-    node: RunningNode, program: AttachedProgram, request: requests.Drain
-) -> DrainResult:
-    source = program.client(request.client)
-    running = _drains.pop(source, None) or _DeliveryWait(node, source)
-    patience = None if request.patience_us is None else request.patience_us / SECOND
-    await asyncio.wait([running.task], timeout=patience)
-    if running.task.done():
-        return running.task.result()
-    _drains[source] = running
-    return DrainResult({}, [], bytes_left=running.bytes_left)
+@dataclass(eq=False)
+class DrainHandlers:
+    """Handles the requests about how far the instruments have got."""
 
+    studio: StudioAccess
+    drivers: DriverManager
+    network: NetworkDriver
 
-@handles(requests.ReadOutputs)
-async def read_outputs(node: RunningNode, request: requests.ReadOutputs) -> list[OutputState]:
-    delivered = asyncio.Event()  # all that is due by now
-    node.timeline.at(node.timeline.now(), asyncio.Event.set, delivered)
-    await delivered.wait()
-    since = node.timeline.now() - request.within_us
-    clients = list(filter(None, map(node.kernel.find, request.clients)))
-    if any(client.member.role == "map" for client in clients):
-        clients += [slot.client for slot in node.drivers.port_map.written_since(since)]
+    @handles(Drain)
+    async def drain(self, program: AttachedProgram, request: Drain) -> DrainResult:
+        source = program.client(request.client)
+        running = _drains.pop(source, None) or _DeliveryWait(self.studio, self.network, source)
+        patience = None if request.patience_us is None else request.patience_us / SECOND
+        await asyncio.wait([running.task], timeout=patience)
+        if running.task.done():
+            return running.task.result()
+        _drains[source] = running
+        return DrainResult({}, [], bytes_left=running.bytes_left)
 
-    def state_of(client: KernelClient) -> OutputState:
-        slot = node.drivers.slot_of(client)
-        accepted, backlog = (slot.output.accepted_bytes, slot.output.backlog()) if slot else (0, 0)
-        has_dropped, trouble = client.last_drop_at >= since, client.member.output_trouble
-        taken, has_left = accepted - backlog, not client.is_open
-        return OutputState(
-            client.id, client.address, accepted, taken, has_dropped, trouble, has_left
-        )
+    @handles(ReadOutputs)
+    async def read_outputs(self, request: ReadOutputs) -> list[OutputState]:
+        delivered = asyncio.Event()  # all that is due by now
+        self.studio.timeline.at(self.studio.timeline.now(), asyncio.Event.set, delivered)
+        await delivered.wait()
+        since = self.studio.timeline.now() - request.within_us
+        clients = list(filter(None, map(self.studio.kernel.find, request.clients)))
+        if any(client.member.role == "map" for client in clients):
+            clients += [slot.client for slot in self.drivers.port_map.written_since(since)]
 
-    return [state_of(client) for client in dict.fromkeys(clients)]
+        def state_of(client: KernelClient) -> OutputState:
+            slot = self.drivers.slot_of(client)
+            accepted, backlog = (
+                (slot.output.accepted_bytes, slot.output.backlog()) if slot else (0, 0)
+            )
+            has_dropped, trouble = client.last_drop_at >= since, client.member.output_trouble
+            taken, has_left = accepted - backlog, not client.is_open
+            return OutputState(
+                client.id, client.address, accepted, taken, has_dropped, trouble, has_left
+            )
+
+        return [state_of(client) for client in dict.fromkeys(clients)]

@@ -1,10 +1,13 @@
 """Requests about folders, and moving things into them."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from msnet.control import requests
+from msnet.control.request import handles
+from msnet.control.requests.patching import ChangeFolder, Move, Patch
+from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError
 from msnet.model import address as addresses
 from msnet.model.address import host_of, path_of, renamed
@@ -12,100 +15,135 @@ from msnet.model.directory import DirectoryDelta, DirectoryEntry
 from msnet.model.moving import plan_move
 from msnet.model.state import NodeState, StateEdit
 from msnet.model.steps import Steps
+from msnet.network.studio_access import StudioAccess
 from msnet.network.studio_patch import apply_or_undo, by_host, check_everywhere, undo
-from msnet.node.control.table import handles
-from msnet.node.node import RunningNode
 from msnet.routing.own_directory import OwnDirectory
 from msnet.show.model.parts import Scene, Spare, Trigger
 from msnet.show.model.table import Show
+from msnet.show.store.replica import ShowReplica
+from msnet.state.stored_patch import StoredPatch
 from msnet.system.slices import in_slices
 
 
-@handles(requests.ChangeFolder)
-async def change_folder(node: RunningNode, request: requests.ChangeFolder) -> None:
-    action, address = request.action, addresses.parse(request.address, node.name).removesuffix("/")
-    if action != "add":
-        address = await node.find(address)
-    host, path = node.find_host(host_of(address)), path_of(address)
-    if host != node.name:
-        await node.ask(host, requests.ChangeFolder(action, f"{host}:{path}"))
-        return
-    exists = node.router.own.is_folder(path)
-    if action != "add" and not exists:
-        raise MsnetError(f"{address} is not a folder. See `msnet list`.")
-    if action == "remove":
-        await _remove_folder(node, address)
-    elif action != "add" or not exists:
-        await node.patch.change(
-            DirectoryDelta((DirectoryEntry(path, "folder", hidden=action == "hide"),))
+@dataclass(eq=False)
+class FolderHandlers:
+    """Handles the requests about folders."""
+
+    studio: StudioAccess
+    stored_patch: StoredPatch
+    drivers: DriverManager
+    replica: ShowReplica
+
+    @handles(ChangeFolder)
+    async def change_folder(self, request: ChangeFolder) -> None:
+        action, address = (
+            request.action,
+            addresses.parse(request.address, self.studio.name).removesuffix("/"),
         )
-    await node.settle()
+        if action != "add":
+            address = await self.studio.find(address)
+        host, path = self.studio.find_host(host_of(address)), path_of(address)
+        if host != self.studio.name:
+            await self.studio.ask(host, ChangeFolder(action, f"{host}:{path}"))
+            return
+        exists = self.studio.router.own.is_folder(path)
+        if action != "add" and not exists:
+            raise MsnetError(f"{address} is not a folder. See `msnet list`.")
+        if action == "remove":
+            await self._remove_folder(address)
+        elif action != "add" or not exists:
+            await self.stored_patch.change(
+                DirectoryDelta((DirectoryEntry(path, "folder", hidden=action == "hide"),))
+            )
+        await self.studio.settle()
 
-
-async def _remove_folder(node: RunningNode, address: str) -> None:
-    graph = node.graph
-    at_its_sides = [
-        connection.ends
-        for side in (address, address + "/")
-        for connection in (*graph.leaving(side), *graph.arriving(side))
-        if not connection.temporary
-    ]
-    elsewhere = by_host(node, [], dict.fromkeys(at_its_sides))
-    here = elsewhere.pop(node.name, requests.Patch([], []))
-    delta = DirectoryDelta(gone_members=(path_of(address),)) + DirectoryDelta.of_patch(
-        [], here.remove
-    )
-    await node.patch.check(delta)
-    await check_everywhere(node, elsewhere)
-    undoing = await apply_or_undo(node, elsewhere)
-    try:
-        await node.patch.change(delta)
-    except MsnetError as failure:
-        await undo(node, undoing, failure)
-
-
-@handles(requests.Move)
-async def move(node: RunningNode, request: requests.Move) -> str:
-    old = (await node.find(request.address)).removesuffix("/")
-    room = addresses.parse(request.folder, host_of(old))
-    if path_of(room):
-        room = await node.find(room.removesuffix("/") + "/")
-    if host_of(old) != node.name:
-        return await node.ask(host_of(old), requests.Move(old, room))
-    new = room + addresses.last_name(old)
-    if new != old:
-        await in_slices(_check_unnamed(node.show.replica.show, old))
-        async with node.patch.moving:
-            await _move(node, old, new)
-        await node.settle()
-    return new
-
-
-async def _move(node: RunningNode, old: str, new: str) -> None:
-    """Make before break, so that the music plays on throughout."""
-    check_premise = _premise(node.router.own, old)
-    add, remove = await in_slices(plan_move(node.graph, old, new))
-    if new in node.graph.members:
-        raise MsnetError(f"the name {new} is taken. Move or remove that one first.")
-    making, breaking = by_host(node, add, []), by_host(node, [], [c.ends for c in remove])
-    made_here, broken_here = (
-        each.pop(node.name, requests.Patch([], [])) for each in (making, breaking)
-    )
-    repatching = DirectoryDelta.of_patch(made_here.add, broken_here.remove)
-    await node.patch.check(await in_slices(node.router.renaming(old, new)) + repatching)
-    await check_everywhere(node, breaking | making)
-    undoing = await apply_or_undo(node, making)
-    try:
-        await node.patch.change(
-            await in_slices(node.router.renaming(old, new)) + repatching,
-            also=_stored_renaming(node, path_of(old), path_of(new)),
-            check_premise=check_premise,
-            then=lambda: node.router.note_renamed(old, new),
+    async def _remove_folder(self, address: str) -> None:
+        graph = self.studio.graph
+        at_its_sides = [
+            connection.ends
+            for side in (address, address + "/")
+            for connection in (*graph.leaving(side), *graph.arriving(side))
+            if not connection.temporary
+        ]
+        elsewhere = by_host(self.studio, [], dict.fromkeys(at_its_sides))
+        here = elsewhere.pop(self.studio.name, Patch([], []))
+        delta = DirectoryDelta(gone_members=(path_of(address),)) + DirectoryDelta.of_patch(
+            [], here.remove
         )
-    except MsnetError as failure:
-        await undo(node, undoing, failure)
-    await node.settle()
-    await node.ask_all(breaking)  # if one of these stays, it only waits for a name that is gone
+        await self.stored_patch.check(delta)
+        await check_everywhere(self.studio, elsewhere)
+        undoing = await apply_or_undo(self.studio, elsewhere)
+        try:
+            await self.stored_patch.change(delta)
+        except MsnetError as failure:
+            await undo(self.studio, undoing, failure)
+
+    @handles(Move)
+    async def move(self, request: Move) -> str:
+        old = (await self.studio.find(request.address)).removesuffix("/")
+        room = addresses.parse(request.folder, host_of(old))
+        if path_of(room):
+            room = await self.studio.find(room.removesuffix("/") + "/")
+        if host_of(old) != self.studio.name:
+            return await self.studio.ask(host_of(old), Move(old, room))
+        new = room + addresses.last_name(old)
+        if new != old:
+            await in_slices(_check_unnamed(self.replica.show, old))
+            async with self.stored_patch.moving:
+                await self._move(old, new)
+            await self.studio.settle()
+        return new
+
+    async def _move(self, old: str, new: str) -> None:
+        """Make before break, so that the music plays on throughout."""
+        check_premise = _premise(self.studio.router.own, old)
+        add, remove = await in_slices(plan_move(self.studio.graph, old, new))
+        if new in self.studio.graph.members:
+            raise MsnetError(f"the name {new} is taken. Move or remove that one first.")
+        making, breaking = (
+            by_host(self.studio, add, []),
+            by_host(self.studio, [], [c.ends for c in remove]),
+        )
+        made_here, broken_here = (
+            each.pop(self.studio.name, Patch([], [])) for each in (making, breaking)
+        )
+        repatching = DirectoryDelta.of_patch(made_here.add, broken_here.remove)
+        await self.stored_patch.check(
+            await in_slices(self.studio.router.renaming(old, new)) + repatching
+        )
+        await check_everywhere(self.studio, breaking | making)
+        undoing = await apply_or_undo(self.studio, making)
+        try:
+            await self.stored_patch.change(
+                await in_slices(self.studio.router.renaming(old, new)) + repatching,
+                also=self._stored_renaming(path_of(old), path_of(new)),
+                check_premise=check_premise,
+                then=lambda: self.studio.router.note_renamed(old, new),
+            )
+        except MsnetError as failure:
+            await undo(self.studio, undoing, failure)
+        await self.studio.settle()
+        await self.studio.ask_all(
+            breaking
+        )  # if one of these stays, it only waits for a name that is gone
+
+    def _stored_renaming(self, old: str, new: str) -> StateEdit:
+        present = {name: slot.client.member.path for name, slot in self.drivers.slots.items()}
+
+        def edit(state: NodeState) -> NodeState:
+            places = {
+                name: renamed(path, old, new) for name, path in (state.places | present).items()
+            }
+            return replace(
+                state,
+                client_settings={
+                    renamed(path, old, new): each for path, each in state.client_settings.items()
+                },
+                places={name: path for name, path in places.items() if path != name},
+                components=[replace(c, path=renamed(c.path, old, new)) for c in state.components],
+            )
+
+        return edit
 
 
 def _check_unnamed(show: Show, old: str) -> Steps[None]:
@@ -131,20 +169,3 @@ def _premise(own: OwnDirectory, old: str) -> Callable[[], None]:
             raise MsnetError(f"{old} changed while it was being moved. Try again.")
 
     return check
-
-
-def _stored_renaming(node: RunningNode, old: str, new: str) -> StateEdit:
-    present = {name: slot.client.member.path for name, slot in node.drivers.slots.items()}
-
-    def edit(state: NodeState) -> NodeState:
-        places = {name: renamed(path, old, new) for name, path in (state.places | present).items()}
-        return replace(
-            state,
-            client_settings={
-                renamed(path, old, new): each for path, each in state.client_settings.items()
-            },
-            places={name: path for name, path in places.items() if path != name},
-            components=[replace(c, path=renamed(c.path, old, new)) for c in state.components],
-        )
-
-    return edit

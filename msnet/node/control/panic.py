@@ -1,13 +1,19 @@
 """Panic: real releases for all that is known to be held, and standard messages for the rest."""
 
-from msnet.control import requests
+from dataclasses import dataclass
+
+from msnet.components.host import ComponentHost
+from msnet.control.request import handles
+from msnet.control.requests.patching import Panic, PanicOnHost
+from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
+from msnet.log.studio_log import StudioLog
+from msnet.loops.guard import LoopGuard
 from msnet.model import address as addresses
 from msnet.model.address import host_of, path_of
 from msnet.model.steps import Steps
-from msnet.node.control.table import handles
-from msnet.node.node import RunningNode
+from msnet.network.studio_access import StudioAccess
 from msnet.system.slices import in_slices
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import ALL_NOTES_OFF, ALL_SOUND_OFF, HOLD_PEDALS, RESET_CONTROLLERS
@@ -17,53 +23,61 @@ _GO_BETWEENS = ("component", "map")  # whatever they lead to is told by itself
 _HARD_CONTROLS = (ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF)
 
 
-@handles(requests.Panic)
-async def panic(node: RunningNode, request: requests.Panic) -> list[str]:
-    if request.address is None:
-        places = {host: f"{host}:" for host in node.graph.directories}
-    elif path_of(address := addresses.parse(request.address, node.name)):
-        address = await node.find(request.address)
-        places = {host_of(address): address}
-    else:
-        places = {host: f"{host}:" for host in [node.find_host(host_of(address))]}
-    answers = await node.ask_all(
-        {host: requests.PanicOnHost(place, request.is_hard) for host, place in places.items()}
-    )
-    failures = {host: error for host, error in answers.items() if error}
-    if request.address is not None and failures:
-        raise next(iter(failures.values()))
-    return list(failures)
+@dataclass(eq=False)
+class PanicHandlers:
+    """Handles the requests about panics."""
 
+    studio: StudioAccess
+    drivers: DriverManager
+    components: ComponentHost
+    studio_log: StudioLog
+    guard: LoopGuard
 
-@handles(requests.PanicOnHost)
-async def silence(node: RunningNode, request: requests.PanicOnHost) -> None:
-    if not path_of(request.address):
-        node.kernel.context.epochs.forget_earlier()
-    await in_slices(_silence(node, request))
-    node.studio_log.note("panic", address=request.address)
-    named = node.router.client_at(request.address)
-    if named and (trouble := named.member.output_trouble) and not trouble.is_partial:
-        raise MsnetError(str(trouble))
-    await node.drivers.let_go()
+    @handles(Panic)
+    async def panic(self, request: Panic) -> list[str]:
+        if request.address is None:
+            places = {host: f"{host}:" for host in self.studio.graph.directories}
+        elif path_of(address := addresses.parse(request.address, self.studio.name)):
+            address = await self.studio.find(request.address)
+            places = {host_of(address): address}
+        else:
+            places = {host: f"{host}:" for host in [self.studio.find_host(host_of(address))]}
+        answers = await self.studio.ask_all(
+            {host: PanicOnHost(place, request.is_hard) for host, place in places.items()}
+        )
+        failures = {host: error for host, error in answers.items() if error}
+        if request.address is not None and failures:
+            raise next(iter(failures.values()))
+        return list(failures)
 
+    @handles(PanicOnHost)
+    async def silence(self, request: PanicOnHost) -> None:
+        if not path_of(request.address):
+            self.studio.kernel.context.epochs.forget_earlier()
+        await in_slices(self._silence(request))
+        self.studio_log.note("panic", address=request.address)
+        named = self.studio.router.client_at(request.address)
+        if named and (trouble := named.member.output_trouble) and not trouble.is_partial:
+            raise MsnetError(str(trouble))
+        await self.drivers.let_go()
 
-def _silence(node: RunningNode, request: requests.PanicOnHost) -> Steps[None]:
-    address = request.address
-    inside = address.removesuffix("/") + "/" if path_of(address) else address
-    for client in list(node.kernel.clients.values()):
-        if client.address == address or client.address.startswith(inside):
-            node.guard.stop_circling(client)
-            if client.member.role in _OUTPUTS and (slot := node.drivers.slot_of(client)):
-                slot.output.wind_down()  # or the releases would wait for a whole bank
-            if instance := node.rack.instances.get(client.id):
-                instance.silence()
-            else:
-                client.input.silence()
-            if client.member.role == "map":
-                node.drivers.port_map.silence()
-            client.routes.silence()
-            _send_standard_messages(client, request.is_hard)
-        yield
+    def _silence(self, request: PanicOnHost) -> Steps[None]:
+        address = request.address
+        inside = address.removesuffix("/") + "/" if path_of(address) else address
+        for client in list(self.studio.kernel.clients.values()):
+            if client.address == address or client.address.startswith(inside):
+                self.guard.stop_circling(client)
+                if client.member.role in _OUTPUTS and (slot := self.drivers.slot_of(client)):
+                    slot.output.wind_down()  # or the releases would wait for a whole bank
+                if instance := self.components.instances.get(client.id):
+                    instance.silence()
+                else:
+                    client.input.silence()
+                if client.member.role == "map":
+                    self.drivers.port_map.silence()
+                client.routes.silence()
+                _send_standard_messages(client, request.is_hard)
+            yield
 
 
 def _send_standard_messages(client: KernelClient, is_hard: bool) -> None:

@@ -1,10 +1,21 @@
 """Requests that change connections. Each is in force on every host when it returns."""
 
+from dataclasses import dataclass
+
 from msgspec.structs import replace
 
 from msnet.components import registry
-from msnet.control import requests
 from msnet.control.replies import ConnectResult, DisconnectResult, ListedConnection
+from msnet.control.request import handles
+from msnet.control.requests.patching import (
+    CheckPatch,
+    Connect,
+    ConnectAll,
+    Disconnect,
+    Patch,
+    PatchStudio,
+)
+from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model import address as addresses
 from msnet.model import lookup
@@ -13,32 +24,120 @@ from msnet.model.directory import MAX_DELAY, Connection, DirectoryDelta
 from msnet.model.filter import Filter
 from msnet.model.profiles import check_profile
 from msnet.model.steps import Steps, collect
+from msnet.network.studio_access import StudioAccess
 from msnet.network.studio_patch import by_host, patch_everywhere
-from msnet.node.control.table import handles
-from msnet.node.node import RunningNode
+from msnet.state.state_file import StateFile
+from msnet.state.stored_patch import StoredPatch
 from msnet.system.slices import in_slices
 from msnet_protocol.midi.event import in_range
 
 
-@handles(requests.Patch)
-async def patch(node: RunningNode, request: requests.Patch) -> None:
-    await node.patch.change(await in_slices(_delta(node.name, request)))
-    await node.settle()
-    if request.remove:
-        await node.drivers.let_go()
+@dataclass(eq=False)
+class PatchHandlers:
+    """Handles the requests about connections."""
+
+    studio: StudioAccess
+    store: StateFile
+    stored_patch: StoredPatch
+    drivers: DriverManager
+
+    @handles(Patch)
+    async def patch(self, request: Patch) -> None:
+        await self.stored_patch.change(await in_slices(_delta(self.studio.name, request)))
+        await self.studio.settle()
+        if request.remove:
+            await self.drivers.let_go()
+
+    @handles(CheckPatch)
+    async def check_patch(self, request: CheckPatch) -> None:
+        await self.stored_patch.check(await in_slices(_delta(self.studio.name, request)))
+
+    @handles(PatchStudio)
+    async def patch_studio(self, request: PatchStudio) -> None:
+        await patch_everywhere(self.studio, by_host(self.studio, request.add, request.remove))
+
+    @handles(Connect)
+    async def connect(self, request: Connect) -> ConnectResult:
+        return (await self.studio.ask(self.studio.name, ConnectAll([request])))[0]
+
+    @handles(ConnectAll)
+    async def connect_all(self, request: ConnectAll) -> list[ConnectResult]:
+        wanted = [await self._connection_of(each) for each in request.connections]
+        connections = list({connection.ends: connection for connection in wanted}.values())
+        earlier = [self.studio.graph.stored(*connection.ends) for connection in connections]
+        await patch_everywhere(self.studio, by_host(self.studio, connections, []))
+        await self.studio.let_router_catch_up()
+        return [
+            await _report(self.studio, *pair) for pair in zip(connections, earlier, strict=True)
+        ]
+
+    async def _connection_of(self, request: Connect) -> Connection:
+        source, destination = [
+            addresses.parse(text, self.studio.name)
+            if request.is_literal
+            else await _match(self.studio, text)
+            for text in (request.source, request.destination)
+        ]
+        self._check_hosts(host_of(source), None if request.is_literal else host_of(destination))
+        if request.settings and request.filter.no_settings:
+            raise MsnetError("--settings and --no-settings contradict each other. Give one.")
+        is_network = request.delay_us == "network"
+        delay = (
+            0
+            if request.delay_us == "network"
+            else in_range("delay_us", request.delay_us, 0, MAX_DELAY)
+        )
+        connection = Connection(
+            source,
+            destination,
+            request.filter,
+            delay,
+            is_network,
+            request.allow_feedback,
+            profile=request.profile,
+            always=request.always,
+            reliable=request.reliable,
+            settings=request.settings,
+        )
+        for end in connection.ends:
+            addresses.check(end)
+        return connection
+
+    def _check_hosts(self, source: str, destination: str | None) -> None:
+        present = self.studio.graph.directories
+        lookup.refuse_nearby(self.studio.graph, source)
+        if destination and destination not in (*present, *self.store.state.known_hosts):
+            lookup.refuse_nearby(self.studio.graph, destination)
+            raise MsnetError(
+                f"no host named {destination} is in the studio.{did_you_mean(destination, present)} "
+                "To connect to it before it comes, add --absent."
+            )
+        if source not in present:
+            raise MsnetError(
+                f"no host named {source} is in the studio.{did_you_mean(source, present)} "
+                "A connection is held by its source's host: start that node first."
+            )
+
+    @handles(Disconnect)
+    async def disconnect(self, request: Disconnect) -> DisconnectResult:
+        async with self.stored_patch.moving:  # which may rename it
+            await self.studio.let_router_catch_up()
+        graph, texts = self.studio.graph, (request.source, request.destination)
+        source, destination = (addresses.parse(text, self.studio.name) for text in texts)
+        if not graph.stored(source, destination) and not self.stored_patch.is_left_out(
+            (source, destination)
+        ):
+            source, destination = [await _match(self.studio, text) for text in texts]
+            if not graph.stored(source, destination):
+                self.studio.find_host(host_of(source))
+                wanted = str(Connection(source, destination))
+                hint = await in_slices(_similar_connection(wanted, graph.connections))
+                raise MsnetError(f"there is no connection {wanted}.{hint} See `msnet list`.")
+        await patch_everywhere(self.studio, by_host(self.studio, [], [(source, destination)]))
+        return DisconnectResult(source, destination)
 
 
-@handles(requests.CheckPatch)
-async def check_patch(node: RunningNode, request: requests.CheckPatch) -> None:
-    await node.patch.check(await in_slices(_delta(node.name, request)))
-
-
-@handles(requests.PatchStudio)
-async def patch_studio(node: RunningNode, request: requests.PatchStudio) -> None:
-    await patch_everywhere(node, by_host(node, request.add, request.remove))
-
-
-def _delta(host: str, request: requests.Patch | requests.CheckPatch) -> Steps[DirectoryDelta]:
+def _delta(host: str, request: Patch | CheckPatch) -> Steps[DirectoryDelta]:
     for connection in request.add:
         is_well_spelt = all(
             path_of(end) and addresses.parse(end, "") == end for end in connection.ends
@@ -52,75 +151,31 @@ def _delta(host: str, request: requests.Patch | requests.CheckPatch) -> Steps[Di
     return DirectoryDelta.of_patch(request.add, request.remove)
 
 
-@handles(requests.Connect)
-async def connect(node: RunningNode, request: requests.Connect) -> ConnectResult:
-    return (await node.ask(node.name, requests.ConnectAll([request])))[0]
-
-
-@handles(requests.ConnectAll)
-async def connect_all(node: RunningNode, request: requests.ConnectAll) -> list[ConnectResult]:
-    wanted = [await _connection_of(node, each) for each in request.connections]
-    connections = list({connection.ends: connection for connection in wanted}.values())
-    earlier = [node.graph.stored(*connection.ends) for connection in connections]
-    await patch_everywhere(node, by_host(node, connections, []))
-    await node.let_router_catch_up()
-    return [await _report(node, *pair) for pair in zip(connections, earlier, strict=True)]
-
-
-async def _connection_of(node: RunningNode, request: requests.Connect) -> Connection:
-    source, destination = [
-        addresses.parse(text, node.name) if request.is_literal else await _match(node, text)
-        for text in (request.source, request.destination)
-    ]
-    _check_hosts(node, host_of(source), None if request.is_literal else host_of(destination))
-    if request.settings and request.filter.no_settings:
-        raise MsnetError("--settings and --no-settings contradict each other. Give one.")
-    is_network = request.delay_us == "network"
-    delay = (
-        0 if request.delay_us == "network" else in_range("delay_us", request.delay_us, 0, MAX_DELAY)
-    )
-    connection = Connection(
-        source,
-        destination,
-        request.filter,
-        delay,
-        is_network,
-        request.allow_feedback,
-        profile=request.profile,
-        always=request.always,
-        reliable=request.reliable,
-        settings=request.settings,
-    )
-    for end in connection.ends:
-        addresses.check(end)
-    return connection
-
-
 async def _report(
-    node: RunningNode, connection: Connection, earlier: Connection | None
+    studio: StudioAccess, connection: Connection, earlier: Connection | None
 ) -> ConnectResult:
     notes = []
-    for end in [end for end in dict.fromkeys(connection.ends) if not node.graph.is_present(end)]:
-        hint = await in_slices(lookup.suggestion(node.graph, end))
+    for end in [end for end in dict.fromkeys(connection.ends) if not studio.graph.is_present(end)]:
+        hint = await in_slices(lookup.suggestion(studio.graph, end))
         notes.append(f"{end} is absent: the connection waits for it.{hint}")
-    if not notes and (trouble := await node.trouble_of(connection)):
+    if not notes and (trouble := await studio.trouble_of(connection)):
         notes.append(f"{trouble.cause}: the connection waits. {trouble.remedy}")
-    if not notes and (problem := node.graph.problem_of(connection)):
+    if not notes and (problem := studio.graph.problem_of(connection)):
         notes.append(f"{problem}: the connection waits. Run `msnet doctor` there.")
-    warnings = _warnings_of(node, connection)
+    warnings = _warnings_of(studio, connection)
     if earlier and replace(earlier, cut=False) != connection:
         details = ListedConnection.of(earlier).details() or "everything, with no options"
         warnings.append(f"this replaces the earlier connection {earlier} ({details}).")
     return ConnectResult(*connection.ends, not notes, notes + warnings)
 
 
-def _warnings_of(node: RunningNode, connection: Connection) -> list[str]:
-    source, target = map(node.graph.members.get, connection.ends)
+def _warnings_of(studio: StudioAccess, connection: Connection) -> list[str]:
+    source, target = map(studio.graph.members.get, connection.ends)
     if not (source and target and connection.filter.passes_settings):
         return []
     if source.component in ("", *registry.MADE) or target.role == "folder":
         return []
-    if connection.settings or node.graph.keeps_settings_in(connection.source, connection):
+    if connection.settings or studio.graph.keeps_settings_in(connection.source, connection):
         return []
     if target.component and target.signature != source.signature:
         return []
@@ -131,44 +186,11 @@ def _warnings_of(node: RunningNode, connection: Connection) -> list[str]:
     ]
 
 
-def _check_hosts(node: RunningNode, source: str, destination: str | None) -> None:
-    present = node.graph.directories
-    lookup.refuse_nearby(node.graph, source)
-    if destination and destination not in (*present, *node.store.state.known_hosts):
-        lookup.refuse_nearby(node.graph, destination)
-        raise MsnetError(
-            f"no host named {destination} is in the studio.{did_you_mean(destination, present)} "
-            "To connect to it before it comes, add --absent."
-        )
-    if source not in present:
-        raise MsnetError(
-            f"no host named {source} is in the studio.{did_you_mean(source, present)} "
-            "A connection is held by its source's host: start that node first."
-        )
-
-
-@handles(requests.Disconnect)
-async def disconnect(node: RunningNode, request: requests.Disconnect) -> DisconnectResult:
-    async with node.patch.moving:  # which may rename it
-        await node.let_router_catch_up()
-    graph, texts = node.graph, (request.source, request.destination)
-    source, destination = (addresses.parse(text, node.name) for text in texts)
-    if not graph.stored(source, destination) and not node.patch.is_left_out((source, destination)):
-        source, destination = [await _match(node, text) for text in texts]
-        if not graph.stored(source, destination):
-            node.find_host(host_of(source))
-            wanted = str(Connection(source, destination))
-            hint = await in_slices(_similar_connection(wanted, graph.connections))
-            raise MsnetError(f"there is no connection {wanted}.{hint} See `msnet list`.")
-    await patch_everywhere(node, by_host(node, [], [(source, destination)]))
-    return DisconnectResult(source, destination)
-
-
 def _similar_connection(wanted: str, connections: list[Connection]) -> Steps[str]:
     stored = yield from collect(None if each.temporary else str(each) for each in connections)
     close = yield from lookup.closest_in_steps(wanted, stored)
     return f" Did you mean {close}?" if close else ""
 
 
-async def _match(node: RunningNode, text: str) -> str:
-    return await in_slices(lookup.match(node.graph, text, node.name))
+async def _match(studio: StudioAccess, text: str) -> str:
+    return await in_slices(lookup.match(studio.graph, text, studio.name))

@@ -2,57 +2,142 @@
 
 import dataclasses
 import time
+from dataclasses import dataclass
 
 import msgspec
 
-from msnet.control import replies, requests
+from msnet.control import replies
+from msnet.control.request import handles
+from msnet.control.requests.status import (
+    AwaitSettled,
+    FindAddress,
+    ListHosts,
+    ListNearby,
+    ListStudio,
+    Ping,
+    ReadStats,
+)
+from msnet.drivers.devices.system_driver import SystemMidiDriver
+from msnet.drivers.manager import DriverManager
 from msnet.model.address import host_of, last_name, unescape
 from msnet.model.directory import Connection
 from msnet.model.graph import StudioGraph
 from msnet.model.nearby import NearbyHost
 from msnet.model.steps import Steps
-from msnet.node.control.table import handles
+from msnet.network.driver import NetworkDriver
+from msnet.network.missed_cues import MissedCueReporter
+from msnet.network.studio_access import StudioAccess
 from msnet.node.control.watching import counts_of
-from msnet.node.node import RunningNode
+from msnet.show.store.replica import ShowReplica
+from msnet.state.state_file import StateFile
 from msnet.system import priority
+from msnet.system.config import Config
 from msnet.system.slices import in_slices
 from msnet_protocol.release import VERSION
 
 
-@handles(requests.Ping)
-async def ping(node: RunningNode, _: requests.Ping) -> None:
-    """The reply is the answer."""
+@dataclass(eq=False)
+class StatusHandlers:
+    """Handles the requests about hosts, clients and counters."""
 
+    studio: StudioAccess
+    store: StateFile
+    drivers: DriverManager
+    midi: SystemMidiDriver
+    network: NetworkDriver
+    config: Config
+    missed_cues: MissedCueReporter
+    started_at: int
+    replica: ShowReplica
 
-@handles(requests.AwaitSettled)
-async def settle(node: RunningNode, _: requests.AwaitSettled) -> None:
-    await node.settle()
+    @handles(Ping)
+    async def ping(self, _: Ping) -> None:
+        """The reply is the answer."""
 
+    @handles(AwaitSettled)
+    async def settle(self, _: AwaitSettled) -> None:
+        await self.studio.settle()
 
-@handles(requests.ListHosts)
-async def list_hosts(node: RunningNode, _: requests.ListHosts) -> list[replies.ListedHost]:
-    show = node.network.transport.show
-    others = [
-        replies.ListedHost(name, False, show(peer.address), peer.clock.round_trip, peer.release)
-        for name, (peer, _) in sorted(node.network.host.members.items())
-        if name in node.graph.directories
-    ]
-    return [replies.ListedHost(node.name, True, None, None, VERSION), *others]
+    @handles(ListHosts)
+    async def list_hosts(self, _: ListHosts) -> list[replies.ListedHost]:
+        show = self.network.transport.show
+        others = [
+            replies.ListedHost(name, False, show(peer.address), peer.clock.round_trip, peer.release)
+            for name, (peer, _) in sorted(self.network.host.members.items())
+            if name in self.studio.graph.directories
+        ]
+        return [replies.ListedHost(self.studio.name, True, None, None, VERSION), *others]
 
+    @handles(ListNearby)
+    async def list_nearby(self, _: ListNearby) -> list[NearbyHost]:
+        return sorted(self.network.nearby(), key=lambda each: (each.name.casefold(), each.address))
 
-@handles(requests.ListNearby)
-async def list_nearby(node: RunningNode, _: requests.ListNearby) -> list[NearbyHost]:
-    return sorted(node.network.nearby(), key=lambda each: (each.name.casefold(), each.address))
+    @handles(FindAddress)
+    async def find(self, request: FindAddress) -> str:
+        return await self.studio.find(request.address)
 
+    @handles(ListStudio)
+    async def list_studio(self, request: ListStudio) -> replies.StudioListing:
+        return await in_slices(_listing(self.studio.graph, request.with_hidden))
 
-@handles(requests.FindAddress)
-async def find(node: RunningNode, request: requests.FindAddress) -> str:
-    return await node.find(request.address)
+    @handles(ReadStats)
+    async def read_stats(self, _: ReadStats) -> replies.NodeStats:
+        host, now, system = self.network.host, self.studio.timeline.now(), self.midi.system
+        transport = {"kind": self.config.transport} | self.network.transport.describe()
+        midi = {"system": system and system.name, "problem": ""}
+        if error := self.midi.error:
+            midi |= {"problem": error.cause, "remedy": error.remedy}
+        return replies.NodeStats(
+            name=self.studio.name,
+            studio=host.settings.studio,
+            profile=self.config.profile,
+            compensation_us=host.settings.profile.compensation,
+            keyed=host.settings.key is not None,
+            uptime_s=round((now - self.started_at) / 1e6, 1),
+            cpu_s=time.process_time(),
+            realtime=priority.is_raised(),
+            transport=msgspec.convert(transport, replies.TransportStats),
+            midi=msgspec.convert(midi | (system.describe() if system else {}), replies.MidiStats),
+            peers={name: self._peer_stats(name) for name in host.counters},
+            bridges=self.drivers.describe_bridges(),
+            strangers=self._strangers(),
+            packets_refused=dict(host.refused),
+            events_dropped=dict(self.studio.kernel.context.dropped),
+            events_pending=self.studio.timeline.pending,
+            clients=counts_of(self.studio),
+            store_problem=self.store.problem or self.replica.problem or msgspec.UNSET,
+            lost_cues=self.missed_cues.lost_lately() or msgspec.UNSET,
+        )
 
+    def _strangers(self) -> list[replies.ExcludedHost]:
+        """Every node that is heard or missed, and does not play here."""
+        found = {(each.reason, each.address): each.studio for each in self.network.nearby()}
+        for reason, address, detail in self.network.host.strangers(self.studio.timeline.now()):
+            found[reason, address] = detail
+        return [replies.ExcludedHost(*key, detail) for key, detail in found.items()]
 
-@handles(requests.ListStudio)
-async def list_studio(node: RunningNode, request: requests.ListStudio) -> replies.StudioListing:
-    return await in_slices(_listing(node.graph, request.with_hidden))
+    def _peer_stats(self, name: str) -> replies.PeerStats:
+        host = self.network.host
+        counters, member = host.counters[name], host.members.get(name)
+        counts = {
+            field.name: getattr(counters, field.name) for field in dataclasses.fields(counters)
+        }
+        stats = replies.PeerStats(**counts, present=member is not None)
+        if member:
+            peer, link = member
+            stats.round_trip_us = peer.clock.round_trip
+            stats.worst_transit_us = peer.clock.worst_transit
+            stats.drift_ppm = round(peer.clock.drift * 1e6)
+            stats.delay_us = link.sender().delay
+            now, show = self.studio.timeline.now(), self.network.transport.show
+            margins = (lane.receiver.margin(now) for lane in link.lanes.values())
+            stats.margin_us = min((each for each in margins if each is not None), default=None)
+            stats.paths = [
+                replies.PathStats(path.network, show(path.address), path.is_up(now))
+                for path in sorted(peer.paths.all, key=lambda path: path.network)
+                if path.is_proven
+            ]
+        return stats
 
 
 def _listing(graph: StudioGraph, with_hidden: bool) -> Steps[replies.StudioListing]:
@@ -82,69 +167,3 @@ def _listed(connection: Connection, graph: StudioGraph) -> replies.ListedConnect
     is_joined = graph.is_active(connection)
     problem = graph.problem_of(connection) if is_joined else None
     return replies.ListedConnection.of(connection, is_joined and not problem, problem)
-
-
-@handles(requests.ReadLog)
-async def read_log(node: RunningNode, request: requests.ReadLog) -> replies.LogExtract:
-    ring = node.studio_log.writers[request.ring].ring
-    return await node.disk.run(ring.extract, request.place, request.since, request.until)
-
-
-@handles(requests.ReadStats)
-async def read_stats(node: RunningNode, _: requests.ReadStats) -> replies.NodeStats:
-    host, now, system = node.network.host, node.timeline.now(), node.midi.system
-    transport = {"kind": node.config.transport} | node.network.transport.describe()
-    midi = {"system": system and system.name, "problem": ""}
-    if error := node.midi.error:
-        midi |= {"problem": error.cause, "remedy": error.remedy}
-    return replies.NodeStats(
-        name=node.name,
-        studio=host.settings.studio,
-        profile=node.config.profile,
-        compensation_us=host.settings.profile.compensation,
-        keyed=host.settings.key is not None,
-        uptime_s=round((now - node.started_at) / 1e6, 1),
-        cpu_s=time.process_time(),
-        realtime=priority.is_raised(),
-        transport=msgspec.convert(transport, replies.TransportStats),
-        midi=msgspec.convert(midi | (system.describe() if system else {}), replies.MidiStats),
-        peers={name: _peer_stats(node, name) for name in host.counters},
-        bridges=node.drivers.describe_bridges(),
-        strangers=_strangers(node),
-        packets_refused=dict(host.refused),
-        events_dropped=dict(node.kernel.context.dropped),
-        events_pending=node.timeline.pending,
-        clients=counts_of(node),
-        store_problem=node.store.problem or node.show.replica.problem or msgspec.UNSET,
-        lost_cues=node.missed_cues.lost_lately() or msgspec.UNSET,
-    )
-
-
-def _strangers(node: RunningNode) -> list[replies.ExcludedHost]:
-    """Every node that is heard or missed, and does not play here."""
-    found = {(each.reason, each.address): each.studio for each in node.network.nearby()}
-    for reason, address, detail in node.network.host.strangers(node.timeline.now()):
-        found[reason, address] = detail
-    return [replies.ExcludedHost(*key, detail) for key, detail in found.items()]
-
-
-def _peer_stats(node: RunningNode, name: str) -> replies.PeerStats:
-    host = node.network.host
-    counters, member = host.counters[name], host.members.get(name)
-    counts = {field.name: getattr(counters, field.name) for field in dataclasses.fields(counters)}
-    stats = replies.PeerStats(**counts, present=member is not None)
-    if member:
-        peer, link = member
-        stats.round_trip_us = peer.clock.round_trip
-        stats.worst_transit_us = peer.clock.worst_transit
-        stats.drift_ppm = round(peer.clock.drift * 1e6)
-        stats.delay_us = link.sender().delay
-        now, show = node.timeline.now(), node.network.transport.show
-        margins = (lane.receiver.margin(now) for lane in link.lanes.values())
-        stats.margin_us = min((each for each in margins if each is not None), default=None)
-        stats.paths = [
-            replies.PathStats(path.network, show(path.address), path.is_up(now))
-            for path in sorted(peer.paths.all, key=lambda path: path.network)
-            if path.is_proven
-        ]
-    return stats

@@ -1,58 +1,80 @@
 """Requests for those who watch all the time. They cost little, and tell when to ask for more."""
 
 import asyncio
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 
-from msnet.control import replies, requests
+from msnet.control import replies
+from msnet.control.request import handles
+from msnet.control.requests.status import AwaitActivity, ReadRevision
+from msnet.drivers.devices.system_driver import SystemMidiDriver
+from msnet.drivers.manager import DriverManager
 from msnet.model.activity import Counts, active
+from msnet.network.driver import NetworkDriver
 from msnet.network.remote_requests import ANSWER_SECONDS
-from msnet.node.control.table import handles
-from msnet.node.node import RunningNode
+from msnet.network.studio_access import StudioAccess
+from msnet.show.store.replica import ShowReplica
+from msnet.state.absent_hosts import AbsentHostTracker
+from msnet.state.state_file import StateFile
 
 _MOMENT_SECONDS = 0.2
 _MOST_MOMENTS = int(0.7 * ANSWER_SECONDS / _MOMENT_SECONDS)
 
 
-@handles(requests.ReadRevision)
-async def read_pulse(node: RunningNode, _: requests.ReadRevision) -> replies.StudioRevision:
-    host, state, show, now = node.network.host, node.store.state, node.show, node.timeline.now()
-    others = [(name, peer.run, peer.directory.version) for name, (peer, _) in host.members.items()]
-    own = node.name, node.started_at, host.directory_version
-    silent = [name for name, (peer, _) in host.members.items() if peer.is_silent(now)]
-    absent = *state.absent_hosts, len(node.absent_hosts.clients)
-    playing = (cast.playing for cast in show.spares.groups.values())
-    mark = hash((*absent, show.replica.show.digest, show.switcher.place, *playing))
-    return replies.StudioRevision([own, *others], state.known_hosts, silent, mark)
+@dataclass(eq=False)
+class ActivityHandlers:
+    """Handles the requests about what has changed lately."""
+
+    studio: StudioAccess
+    store: StateFile
+    drivers: DriverManager
+    midi: SystemMidiDriver
+    network: NetworkDriver
+    absent_hosts: AbsentHostTracker
+    started_at: int
+    marks: list[Callable[[], Hashable]]
+    replica: ShowReplica
+
+    @handles(ReadRevision)
+    async def read_pulse(self, _: ReadRevision) -> replies.StudioRevision:
+        host, state, now = self.network.host, self.store.state, self.studio.timeline.now()
+        others = [
+            (name, peer.run, peer.directory.version) for name, (peer, _) in host.members.items()
+        ]
+        own = self.studio.name, self.started_at, host.directory_version
+        silent = [name for name, (peer, _) in host.members.items() if peer.is_silent(now)]
+        absent = *state.absent_hosts, len(self.absent_hosts.clients)
+        mark = hash((*absent, *(read() for read in self.marks)))
+        return replies.StudioRevision([own, *others], state.known_hosts, silent, mark)
+
+    @handles(AwaitActivity)
+    async def await_glance(self, request: AwaitActivity) -> replies.HostActivity:
+        counts = counts_of(self.studio)
+        for _ in range(_MOST_MOMENTS):
+            await asyncio.sleep(_MOMENT_SECONDS)
+            earlier, counts = counts, counts_of(self.studio)
+            (sending, receiving), health = active(earlier, counts), self._health_of()
+            if (mark := hash((*sending, None, *receiving, health))) != request.seen:
+                break
+        return replies.HostActivity(sending, receiving, health, mark)
+
+    def _health_of(self) -> int:
+        host, now = self.network.host, self.studio.timeline.now()
+        links = [
+            (name, each.events_late, each.events_dropped, bool(each.packets_received))
+            for name, each in host.counters.items()
+        ]
+        paths = [
+            (name, path.network, path.is_up(now))
+            for name, (peer, _) in host.members.items()
+            for path in peer.paths.all
+        ]
+        bridges = [(name, each.problem) for name, each in self.drivers.describe_bridges().items()]
+        dropped, midi = sum(self.studio.kernel.context.dropped.values()), str(self.midi.error)
+        stores = self.store.problem, self.replica.problem
+        return hash((self.started_at, *links, *paths, *bridges, dropped, midi, *stores))
 
 
-@handles(requests.AwaitActivity)
-async def await_glance(node: RunningNode, request: requests.AwaitActivity) -> replies.HostActivity:
-    counts = counts_of(node)
-    for _ in range(_MOST_MOMENTS):
-        await asyncio.sleep(_MOMENT_SECONDS)
-        earlier, counts = counts, counts_of(node)
-        (sending, receiving), health = active(earlier, counts), _health_of(node)
-        if (mark := hash((*sending, None, *receiving, health))) != request.seen:
-            break
-    return replies.HostActivity(sending, receiving, health, mark)
-
-
-def counts_of(node: RunningNode) -> Counts:
-    clients = node.kernel.clients.values()
+def counts_of(studio: StudioAccess) -> Counts:
+    clients = studio.kernel.clients.values()
     return {each.address: (each.events_sent, each.input.events_received) for each in clients}
-
-
-def _health_of(node: RunningNode) -> int:
-    host, now = node.network.host, node.timeline.now()
-    links = [
-        (name, each.events_late, each.events_dropped, bool(each.packets_received))
-        for name, each in host.counters.items()
-    ]
-    paths = [
-        (name, path.network, path.is_up(now))
-        for name, (peer, _) in host.members.items()
-        for path in peer.paths.all
-    ]
-    bridges = [(name, each.problem) for name, each in node.drivers.describe_bridges().items()]
-    dropped, midi = sum(node.kernel.context.dropped.values()), str(node.midi.error)
-    stores = node.store.problem, node.show.replica.problem
-    return hash((node.started_at, *links, *paths, *bridges, dropped, midi, *stores))

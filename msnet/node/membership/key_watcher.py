@@ -3,18 +3,18 @@
 import asyncio
 import contextlib
 import logging
+from collections.abc import Awaitable, Callable
 from ipaddress import IPv4Address
 
 from msgspec.structs import replace
 
-from msnet.control.requests import DropHost, ListMemberAddresses
+from msnet.control.requests.hosts import DropHost, ListMemberAddresses
 from msnet.errors import MsnetError
 from msnet.network.driver import NetworkDriver
 from msnet.network.remote_requests import RemoteRequests
 from msnet.node.membership import key_change
 from msnet.node.membership.key_change import PendingKeyChange
 from msnet.node.membership.key_reader import MachineKeyReader, key_of_nobody
-from msnet.node.show_assembly import ShowAssembly
 from msnet.routing.router import Router
 from msnet.state.state_file import StateFile
 from msnet.system.coalescing_task import CoalescingTask
@@ -35,7 +35,7 @@ class MachineKeyWatcher:
         router: Router,
         network: NetworkDriver,
         remote: RemoteRequests,
-        show: ShowAssembly,
+        clear_show: Callable[[], Awaitable[None]],
         store: StateFile,
         disk: DiskThread,
     ) -> None:
@@ -45,7 +45,7 @@ class MachineKeyWatcher:
         self._router = router
         self._network = network
         self._remote = remote
-        self._show = show
+        self._clear_show = clear_show
         self._store = store
         self._disk = disk
         self._lock = asyncio.Lock()
@@ -119,6 +119,6 @@ class MachineKeyWatcher:
         while len(directories) > 1 or self._router.steps:
             await asyncio.sleep(0.002)
         if found.drops_show:
-            await self._show.clear()
+            await self._clear_show()
         self._store.note(lambda state: replace(state, known_hosts=[], absent_hosts={}))
         await self._store.save()

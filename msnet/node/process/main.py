@@ -101,8 +101,7 @@ async def serve(config: Config, home: Home) -> None:
 async def _serve(
     config: Config, home: Home, machine: LocalNodes, ends: list[asyncio.Event]
 ) -> None:
-    async with running(config, home) as node:
-        node.machine = machine
+    async with running(config, home, local_nodes=machine) as node:
         for old in machine.orphans(node.name) if node.store.state.is_blank else ():
             log.warning(
                 "%s is empty, but this machine has the state of %s, in %s. To take that over, "

@@ -5,10 +5,11 @@ from collections.abc import AsyncIterator
 from random import SystemRandom
 
 from msnet.errors import MsnetError, did_you_mean
-from msnet.node.control import HANDLERS
 from msnet.node.control.attached_program import AttachedProgram
+from msnet.node.environment import NodeEnvironment
+from msnet.node.local_nodes import LocalNodes
 from msnet.node.membership.key_reader import MachineKeyReader
-from msnet.node.node import NodeEnvironment, RunningNode
+from msnet.node.node import RunningNode
 from msnet.system import files, local_socket, open_files
 from msnet.system.config import Config
 from msnet.system.disk import DiskThread
@@ -23,7 +24,10 @@ from msnet_netdriver.udp import UdpTransport
 
 @contextlib.asynccontextmanager
 async def running(
-    config: Config, home: Home, key_homes: list[Home] | None = None
+    config: Config,
+    home: Home,
+    key_homes: list[Home] | None = None,
+    local_nodes: LocalNodes | None = None,
 ) -> AsyncIterator[RunningNode]:
     """The machine's key is that of `home`, or of the first of the `key_homes` that has one."""
     open_files.raise_limit()
@@ -36,12 +40,12 @@ async def running(
         source = MachineKeyReader(key_homes or [home], folders[0], config)
         computer = NodeEnvironment(
             STEADY_CLOCK, _transport(config), disk, SystemRandom(), *folders, time_of_day, elapsed,
-            source if config.uses_machine_key else None,
+            source if config.uses_machine_key else None, local_nodes,
         )  # fmt: skip
-        node = RunningNode(config, computer, HANDLERS)
+        node = RunningNode(config, computer)
 
         def attach() -> AttachedProgram:
-            return AttachedProgram(node.router, node.programs, node.answer)
+            return AttachedProgram(node.router, node.programs, node.studio.answer)
 
         try:
             await node.start()

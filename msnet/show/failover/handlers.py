@@ -1,66 +1,77 @@
 """Requests about spares."""
 
 import asyncio
+from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from msnet.control import requests
-from msnet.control.replies import ListedSpare, ShowEdited
+from msnet.control.request import handles
 from msnet.errors import MsnetError
-from msnet.node.control.table import handles
-from msnet.node.node import RunningNode
+from msnet.network.studio_access import StudioAccess
+from msnet.show.failover.coordinator import FailoverCoordinator
+from msnet.show.failover.requests import AddSpare, ListedSpare, ListSpares, RemoveSpare, UseSpare
+from msnet.show.model.edits import removal_of
 from msnet.show.model.parts import Changes, FailoverChoice, Spare
 from msnet.show.model.table import Show
-from msnet.show.store.editing import change_everywhere, client_meant, one_of
+from msnet.show.store.editing import ShowEditor
+from msnet.show.store.replica import ShowReplica
+from msnet.show.store.requests import ShowEdited
 from msnet_protocol.units import MS, SECOND
 
 
-@handles(requests.ListSpares)
-async def list_spares(node: RunningNode, _: requests.ListSpares) -> list[ListedSpare]:
-    return [
-        ListedSpare(each.main, each.spare, group.playing, each.silence_us and each.silence_us / MS)
-        for _, group in sorted(node.show.spares.groups.items())
-        for each in group.spares
-    ]
+@dataclass(eq=False)
+class SpareHandlers:
+    """Handles the requests about spares."""
 
+    studio: StudioAccess
+    replica: ShowReplica
+    coordinator: FailoverCoordinator
+    editor: ShowEditor
 
-@handles(requests.AddSpare)
-async def add_spare(node: RunningNode, request: requests.AddSpare) -> ShowEdited:
-    notes: list[str] = []
-    address, main = [await client_meant(node, each, notes) for each in request.spare.addresses()]
-    spare = replace(request.spare, spare=address, main=main)
-
-    def edit(show: Show) -> Changes:
-        if (old := show.get(Spare, spare.key)) and old.main != main:
-            raise MsnetError(
-                f"{address} is the spare of {old.main}. Use `msnet spare remove` first."
+    @handles(ListSpares)
+    async def list_spares(self, _: ListSpares) -> list[ListedSpare]:
+        return [
+            ListedSpare(
+                each.main, each.spare, group.playing, each.silence_us and each.silence_us / MS
             )
-        return {spare.key: spare}
+            for _, group in sorted(self.coordinator.groups.items())
+            for each in group.spares
+        ]
 
-    return ShowEdited([address, main], notes, await change_everywhere(node, edit))
+    @handles(AddSpare)
+    async def add_spare(self, request: AddSpare) -> ShowEdited:
+        notes: list[str] = []
+        address, main = [
+            await self.editor.client_meant(each, notes) for each in request.spare.addresses()
+        ]
+        spare = replace(request.spare, spare=address, main=main)
 
+        def edit(show: Show) -> Changes:
+            if (old := show.get(Spare, spare.key)) and old.main != main:
+                raise MsnetError(
+                    f"{address} is the spare of {old.main}. Use `msnet spare remove` first."
+                )
+            return {spare.key: spare}
 
-@handles(requests.UseSpare)
-async def use_spare(node: RunningNode, request: requests.UseSpare) -> ShowEdited:
-    groups = {a: c for c in node.show.spares.groups.values() if c.spares for a in c.members}
-    address = await one_of(node, request.address, groups, "neither a spare nor has one")
-    if address not in node.graph.members:
-        raise MsnetError(f"{address} is absent, so {groups[address].playing} plays on. Start it.")
-    choice = FailoverChoice(groups[address].main, address)
-    problems = await change_everywhere(node, lambda show: {choice.key: choice})
-    await asyncio.sleep(node.graph.network_delay / SECOND)  # what was on its way is still heard
-    return ShowEdited([address], [], problems)
+        return ShowEdited([address, main], notes, await self.editor.change_everywhere(edit))
 
+    @handles(UseSpare)
+    async def use_spare(self, request: UseSpare) -> ShowEdited:
+        groups = {a: c for c in self.coordinator.groups.values() if c.spares for a in c.members}
+        address = await self.editor.one_of(request.address, groups, "neither a spare nor has one")
+        if address not in self.studio.graph.members:
+            raise MsnetError(
+                f"{address} is absent, so {groups[address].playing} plays on. Start it."
+            )
+        choice = FailoverChoice(groups[address].main, address)
+        problems = await self.editor.change_everywhere(lambda show: {choice.key: choice})
+        await asyncio.sleep(
+            self.studio.graph.network_delay / SECOND
+        )  # what was on its way is still heard
+        return ShowEdited([address], [], problems)
 
-@handles(requests.RemoveSpare)
-async def remove_spare(node: RunningNode, request: requests.RemoveSpare) -> list[str]:
-    known = (spare.spare for spare in node.show.replica.show.all(Spare))
-    address = await one_of(node, request.address, known, "no spare")
-    return await change_everywhere(node, lambda show: removal_of(show, {address}))
-
-
-def removal_of(show: Show, addresses: set[str]) -> Changes:
-    """With the choices of them, which would else come back with the spare."""
-    choices = [choice for choice in show.all(FailoverChoice) if choice.playing in addresses]
-    spares = [spare for spare in show.all(Spare) if spare.spare in addresses]
-    return dict.fromkeys(part.key for part in [*choices, *spares])
+    @handles(RemoveSpare)
+    async def remove_spare(self, request: RemoveSpare) -> list[str]:
+        known = (spare.spare for spare in self.replica.show.all(Spare))
+        address = await self.editor.one_of(request.address, known, "no spare")
+        return await self.editor.change_everywhere(lambda show: removal_of(show, {address}))

@@ -1,7 +1,15 @@
 """Turns changes to a show into the versions that record them."""
 
 from msnet.model.stamps import StampGenerator, latest_by_writer
-from msnet.show.model.parts import MAX_PLACES, Changes, Scene, SceneOrder, ShowPart
+from msnet.show.model.parts import (
+    MAX_PLACES,
+    Changes,
+    FailoverChoice,
+    Scene,
+    SceneOrder,
+    ShowPart,
+    Spare,
+)
 from msnet.show.model.table import Show
 from msnet.show.model.versions import (
     CONTENT,
@@ -97,3 +105,10 @@ def _edits_of(
         edits |= {id: move for id, move in old.edits.items() if id in places} if old else {}
         edits |= dict.fromkeys(map(str, part.moved), edit)
     return edits
+
+
+def removal_of(show: Show, addresses: set[str]) -> Changes:
+    """With the choices of them, which would else come back with the spare."""
+    choices = [choice for choice in show.all(FailoverChoice) if choice.playing in addresses]
+    spares = [spare for spare in show.all(Spare) if spare.spare in addresses]
+    return dict.fromkeys(part.key for part in [*choices, *spares])

@@ -8,14 +8,13 @@ import asyncio
 import contextlib
 from collections import defaultdict
 
-from msnet.control.replies import SceneComparison
-from msnet.control.requests import CompareScene
 from msnet.errors import MsnetError
 from msnet.model.scene_change import NO_SCENE_CHANGE, SceneChange
 from msnet.model.state import StateStore
 from msnet.model.steps import Steps
 from msnet.network.remote_requests import RemoteRequests
 from msnet.routing.router import Router
+from msnet.show.scenes.requests import CompareScene, SceneComparison
 from msnet.show.scenes.switcher import SceneSwitcher
 from msnet.show.store.network_split import SAME_START, STARTING_TIME, NetworkSplitTracker
 from msnet.show.store.replica import ShowReplica

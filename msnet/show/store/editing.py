@@ -2,47 +2,81 @@
 
 import asyncio
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
-from msnet.control import requests
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model import lookup
 from msnet.model.address import checked_name, host_of
-from msnet.model.scene_change import SceneChange
-from msnet.node.node import RunningNode
+from msnet.network.studio_access import StudioAccess
 from msnet.show.model.parts import Changes, Scene
 from msnet.show.model.table import Show
+from msnet.show.store.replica import ShowReplica
+from msnet.show.store.requests import StoreShow
+from msnet.state.state_file import StateFile
 from msnet.system.slices import in_slices
 from msnet_protocol.units import SECOND
 
 _SPREADING_TIME = 5 * SECOND  # and as long again for each hundred items
 
 
-async def change_everywhere(node: RunningNode, edit: Callable[[Show], Changes]) -> list[str]:
-    """Returns a word on each host that is present and has not stored it."""
-    replica = node.show.replica
-    await replica.change(edit)
+@dataclass(eq=False)
+class ShowEditor:
+    """Changes the show on all hosts, and finds the clients that a change names."""
 
-    def lagging() -> list[str]:
-        directories = node.graph.directories.items()
-        return [host for host, directory in directories if directory.show != replica.show.digest]
+    studio: StudioAccess
+    store: StateFile
+    replica: ShowReplica
 
-    asked = list(node.graph.directories)
-    give_up_at = node.timeline.now() + _SPREADING_TIME * (1 + len(replica.show.by_key) // 100)
-    while lagging() and node.timeline.now() < give_up_at:
-        await asyncio.sleep(0.002)
-    silent = {*lagging(), *(host for host in asked if host not in node.graph.directories)}
-    stored = await node.ask_all({h: requests.StoreShow() for h in asked if h not in silent})
-    return [
-        *(f"{host} does not answer, and will catch up when it does" for host in sorted(silent)),
-        *(str(failure) for failure in stored.values() if failure),
-    ]
+    async def change_everywhere(self, edit: Callable[[Show], Changes]) -> list[str]:
+        """Returns a word on each host that is present and has not stored it."""
+        replica = self.replica
+        await replica.change(edit)
 
+        def lagging() -> list[str]:
+            directories = self.studio.graph.directories.items()
+            return [
+                host for host, directory in directories if directory.show != replica.show.digest
+            ]
 
-async def confirm_everywhere(node: RunningNode, cue: SceneChange) -> list[str]:
-    answers = await node.ask_all(dict.fromkeys(node.graph.directories, requests.ConfirmScene(cue)))
-    await node.let_router_catch_up()
-    lists = ([str(each)] if isinstance(each, MsnetError) else each for each in answers.values())
-    return [problem for problems in lists for problem in problems]
+        asked = list(self.studio.graph.directories)
+        give_up_at = self.studio.timeline.now() + _SPREADING_TIME * (
+            1 + len(replica.show.by_key) // 100
+        )
+        while lagging() and self.studio.timeline.now() < give_up_at:
+            await asyncio.sleep(0.002)
+        silent = {
+            *lagging(),
+            *(host for host in asked if host not in self.studio.graph.directories),
+        }
+        stored = await self.studio.ask_all({h: StoreShow() for h in asked if h not in silent})
+        return [
+            *(f"{host} does not answer, and will catch up when it does" for host in sorted(silent)),
+            *(str(failure) for failure in stored.values() if failure),
+        ]
+
+    async def client_meant(self, text: str, notes: list[str]) -> str:
+        """It may be absent, if its host is known."""
+        address = await in_slices(lookup.match(self.studio.graph, text, self.studio.name))
+        host = host_of(address)
+        if host not in self.studio.graph.directories and host not in self.store.state.known_hosts:
+            self.studio.find_host(host)
+        if self.studio.graph.other_side(address):
+            raise MsnetError(f"{address} is a folder. Name a client.")
+        if address not in self.studio.graph.members:
+            hint = await in_slices(lookup.suggestion(self.studio.graph, address))
+            notes.append(f"{address} is absent: this waits for it.{hint}")
+        return address
+
+    async def one_of(self, text: str, addresses: Iterable[str], what: str) -> str:
+        """Among those that the show names, present or not."""
+        address, known = (
+            await in_slices(lookup.match(self.studio.graph, text, self.studio.name)),
+            list(addresses),
+        )
+        for each in sorted(known, key=lambda each: each != address):
+            if each.casefold() == address.casefold():
+                return each
+        raise MsnetError(f"{address} is {what}.{did_you_mean(address, known)}")
 
 
 def scene_named(show: Show, name: str) -> Scene | None:
@@ -63,26 +97,3 @@ def find_scene(show: Show, text: str) -> Scene:
         raise MsnetError(f"there is no scene {word}: they go from 1 to {count}.")
     hint = did_you_mean(word, [*(scene.name for scene in show.scenes), "next", "previous"])
     raise MsnetError(f"there is no scene {printable(word[:60])}.{hint} See `msnet scene list`.")
-
-
-async def client_meant(node: RunningNode, text: str, notes: list[str]) -> str:
-    """It may be absent, if its host is known."""
-    address = await in_slices(lookup.match(node.graph, text, node.name))
-    host = host_of(address)
-    if host not in node.graph.directories and host not in node.store.state.known_hosts:
-        node.find_host(host)
-    if node.graph.other_side(address):
-        raise MsnetError(f"{address} is a folder. Name a client.")
-    if address not in node.graph.members:
-        hint = await in_slices(lookup.suggestion(node.graph, address))
-        notes.append(f"{address} is absent: this waits for it.{hint}")
-    return address
-
-
-async def one_of(node: RunningNode, text: str, addresses: Iterable[str], what: str) -> str:
-    """Among those that the show names, present or not."""
-    address, known = await in_slices(lookup.match(node.graph, text, node.name)), list(addresses)
-    for each in sorted(known, key=lambda each: each != address):
-        if each.casefold() == address.casefold():
-            return each
-    raise MsnetError(f"{address} is {what}.{did_you_mean(address, known)}")

@@ -1,10 +1,10 @@
 """How this host's side of the studio compares with the hosts that it meets or misses."""
 
-from msnet.control.replies import NetworkSide
 from msnet.model.change import Change
 from msnet.network.driver import NetworkDriver
 from msnet.routing.router import Router
 from msnet.show.model.versions import EditAuthor
+from msnet.show.store.requests import NetworkSide
 from msnet_protocol.lan.host import MAX_HOSTS
 from msnet_protocol.units import MS, SECOND
 

@@ -9,8 +9,6 @@ import logging
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from msnet.control.replies import NetworkSide
-from msnet.control.requests import ReadNetworkSide, ReadShow
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.change import Change
@@ -29,6 +27,7 @@ from msnet.show.model.versions import CONTENT, PartVersion
 from msnet.show.store import file
 from msnet.show.store.keep_playing import to_put_back
 from msnet.show.store.network_split import NetworkSplitTracker, outweighs
+from msnet.show.store.requests import NetworkSide, ReadNetworkSide, ReadShow
 from msnet.state.state_file import write_or_refuse
 from msnet.system.coalescing_task import CoalescingTask
 from msnet.system.disk import DiskThread

@@ -7,8 +7,8 @@ from random import SystemRandom
 from typing import Any
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control import requests
 from msnet.control.replies import NodeMembership
+from msnet.control.requests.status import ListHosts
 from msnet.errors import MsnetError
 from msnet.studio.members.machine import ask_membership
 from msnet.system.membership import id_of
@@ -53,7 +53,7 @@ class StudioInvitation:
         return own
 
     def _present(self) -> list[str]:
-        return [host.name for host in self._node.ask(requests.ListHosts())]
+        return [host.name for host in self._node.ask(ListHosts())]
 
     def _decide(self, application: JoinRequest, address: Any) -> JoinWelcome | JoinRefusal:
         try:

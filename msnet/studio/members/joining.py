@@ -3,7 +3,7 @@
 from random import SystemRandom
 from typing import NamedTuple
 
-from msnet.control import requests
+from msnet.control.requests.hosts import AwaitHost
 from msnet.errors import MsnetError
 from msnet.node.membership import key_change
 from msnet.node.membership.key_change import PendingKeyChange
@@ -69,7 +69,7 @@ async def join(
                 raise MsnetError(_reason_for(news, has_peers=bool(peers)))
     for node in [each for each in nodes if each.is_running]:
         with machine.dial(home, node.name) as line:
-            if not line.ask(requests.AwaitHost(welcome.host)):
+            if not line.ask(AwaitHost(welcome.host)):
                 raise MsnetError(
                     f"this machine has joined, but {node.name} does not reach {welcome.host}. "
                     "Run `msnet doctor` on both."

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control import requests
 from msnet.control.replies import NodeMembership
+from msnet.control.requests.hosts import ReadMembership
+from msnet.control.requests.status import ListHosts
 from msnet.errors import MsnetError
 from msnet.show.store import file as show_file
 from msnet.state import state_file
@@ -39,12 +40,12 @@ def dial(home: Home, name: str | None) -> NodeSocket:
 
 
 def ask_membership(node: NodeSocket) -> NodeMembership:
-    if (own := node.ask(requests.ListHosts())[0]).version != VERSION:
+    if (own := node.ask(ListHosts())[0]).version != VERSION:
         raise MsnetError(
             f"the node {own.name} runs msnet {own.version}, and this command is {VERSION}. "
             "Restart the node."
         )
-    return node.ask(requests.ReadMembership())
+    return node.ask(ReadMembership())
 
 
 def nodes_with_machine_key(home: Home) -> list[LocalNode]:
@@ -81,7 +82,7 @@ def change_membership(home: Home, new: Membership, nodes: list[LocalNode]) -> li
     membership.write(home, new)
     for each in [each for each in nodes if each.is_running]:
         with dial(home, each.name) as node:
-            if problem := node.ask(requests.ReadMembership()).problem:
+            if problem := node.ask(ReadMembership()).problem:
                 raise MsnetError(f"the new key is stored, but {each.name} waits: {problem}")
     return notes
 

@@ -14,11 +14,12 @@ import msgspec
 
 from msnet_protocol.codec import PacketRefused, build, parse
 from msnet_protocol.lan import wire
+from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.discovery import nearby
 from msnet_protocol.lan.discovery.paths import Address
 from msnet_protocol.lan.discovery.peer import LocalHostState, Outgoing, PeerSession
 from msnet_protocol.lan.envelope import Envelope, Packet
-from msnet_protocol.lan.notices import CueMissed, DeliveryOutcome, HostLeft, LinkCounters, Notice
+from msnet_protocol.lan.notices import CueMissed, DeliveryOutcome, HostLeft, Notice
 from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.reliable.cues import CueReceiver, CueSender
 from msnet_protocol.lan.reliable.ordered_messages import OnOutcome

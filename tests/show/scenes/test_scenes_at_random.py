@@ -9,7 +9,7 @@ from random import Random
 import pytest
 
 from msnet import MS, SECOND
-from msnet.control import requests
+from msnet.control.requests.patching import PatchStudio
 from msnet.model.directory import Connection
 from tests.rig.nodes import VirtualStudio
 
@@ -67,7 +67,7 @@ class Evening:
         for zone in ZONES:
             a.component("zone", zone)
         for number, scene in enumerate(self.scenes):
-            a.ask(requests.PatchStudio(scene.connections, patched))
+            a.ask(PatchStudio(scene.connections, patched))
             patched = [each.ends for each in scene.connections]
             for zone, settings in scene.zones.items():
                 self.studio.hosts[zone[0]].loop.enter(self._set, zone, settings)
@@ -76,7 +76,7 @@ class Evening:
             a.trigger(keyboard, programs=14)
 
     def _set(self, zone, settings):
-        self.studio.hosts[zone[0]].node.rack.at(zone).set(settings, announce=False)
+        self.studio.hosts[zone[0]].node.components.at(zone).set(settings, announce=False)
 
     def play(self):
         random, down, free_at = self.random, {}, {}

@@ -9,6 +9,7 @@ from msnet_protocol import release
 from msnet_protocol.clock import PeerClock
 from msnet_protocol.codec import PacketRefused, build
 from msnet_protocol.lan import wire
+from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.discovery.directory import FetchedDirectory, PublishedDirectory
 from msnet_protocol.lan.discovery.paths import (
     RETRY,
@@ -18,7 +19,7 @@ from msnet_protocol.lan.discovery.paths import (
     NetworkPaths,
 )
 from msnet_protocol.lan.envelope import Packet, ReplayWindow
-from msnet_protocol.lan.notices import LinkCounters, Notice
+from msnet_protocol.lan.notices import Notice
 from msnet_protocol.lan.recovery.repeats import TokenBucket
 from msnet_protocol.lan.reliable.transfer import TransferMemoryBudget
 from msnet_protocol.lan.settings import HostSettings

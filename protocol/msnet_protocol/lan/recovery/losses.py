@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from msnet_protocol.lan.notices import LinkCounters
+from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.wire import REPORT_WINDOW
 
 _WINDOW_MASK = (1 << REPORT_WINDOW) - 1

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 from msnet_protocol.codec import PacketRefused, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.notices import DeliveryOutcome, LinkCounters
+from msnet_protocol.lan.counters import LinkCounters
+from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.recovery.losses import LossReport
 from msnet_protocol.lan.reliable.transfer import MAX_UNFINISHED, OutgoingTransfer, Transmit

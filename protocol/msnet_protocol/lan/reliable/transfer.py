@@ -14,7 +14,8 @@ from typing import Any
 
 from msnet_protocol.codec import PacketRefused, build, unwrap, wrap
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.notices import DeliveryOutcome, LinkCounters
+from msnet_protocol.lan.counters import LinkCounters
+from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.lan.wire import PIECE_BYTES, PacketKind, RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES

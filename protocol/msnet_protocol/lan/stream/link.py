@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 from msnet_protocol.clock import PeerClock
 from msnet_protocol.codec import PacketRefused, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
+from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.envelope import Packet
-from msnet_protocol.lan.notices import CueMissed, LinkCounters, Notice
+from msnet_protocol.lan.notices import CueMissed, Notice
 from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.recovery.losses import LossReport
 from msnet_protocol.lan.recovery.missed_state import MissedState

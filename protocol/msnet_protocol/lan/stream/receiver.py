@@ -11,13 +11,8 @@ import msgspec
 from msnet_protocol.clock import PeerClock
 from msnet_protocol.codec import PacketRefused, unwrap
 from msnet_protocol.lan import records, wire
-from msnet_protocol.lan.notices import (
-    ControlRecordArrived,
-    EventsArrived,
-    LinkCounters,
-    Notice,
-    RouteEnded,
-)
+from msnet_protocol.lan.counters import LinkCounters
+from msnet_protocol.lan.notices import ControlRecordArrived, EventsArrived, Notice, RouteEnded
 from msnet_protocol.lan.records import CELLS, EVENT, PacketRecord
 from msnet_protocol.lan.recovery.losses import LossTracker
 from msnet_protocol.lan.recovery.receive_journal import ReceiveJournal

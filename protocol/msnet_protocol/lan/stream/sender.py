@@ -6,7 +6,7 @@ from functools import partial
 from msnet_protocol.clock import PeerClock
 from msnet_protocol.codec import wrap
 from msnet_protocol.lan import records, wire
-from msnet_protocol.lan.notices import LinkCounters
+from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.records import CELLS, EVENT, PacketRecord
 from msnet_protocol.lan.recovery.losses import LossReport
 from msnet_protocol.lan.recovery.missed_state import MissedState

@@ -1,0 +1,85 @@
+"""Requests by which a program opens and runs its own clients."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from msnet.control import replies
+from msnet.control.request import PROGRAM, Request, on_the_wire
+from msnet.model.filter import Filter
+from msnet_protocol.midi.tape import TimeCodePosition
+
+
+@on_the_wire("clock", PROGRAM, is_urgent=True)
+class ReadClock(Request[int]):
+    pass
+
+
+@on_the_wire("open_client", PROGRAM)
+class OpenClient(Request[replies.OpenedClient]):
+    """A tool takes any free name. A confirmed client's events are acknowledged, and outlive it."""
+
+    name: str
+    role: Literal["program", "tool"] = "program"
+    wants_bytes: bool = False
+    is_confirmed: bool = False
+    is_hidden: bool = False
+
+
+@on_the_wire("close_client", PROGRAM)
+class CloseClient(Request[None]):
+    """A clean end. A client whose program goes without this is cut."""
+
+    client: int
+    is_cut: bool = False
+    leaves_held: bool = False  # its notes and pedals stay down
+
+
+@on_the_wire("tap", PROGRAM)
+class OpenTap(Request[replies.TapResult]):
+    """Join a client to any address, whatever folders lie between, for as long as it lives."""
+
+    client: int
+    address: str
+    is_output: bool
+
+
+@on_the_wire("set_signature", PROGRAM)
+class SetSignature(Request[None]):
+    client: int
+    signature: Annotated[str, Meta(pattern="^[ -~]{4}$")]
+
+
+@on_the_wire("spy", PROGRAM)
+class MonitorAll(Request[None]):
+    """Give a client all that this host's clients send, and all that comes from other hosts."""
+
+    client: int
+    with_sources: bool = False  # each event then comes wrapped: see `frames.sighting`
+
+
+@on_the_wire("set_filter", PROGRAM)
+class SetFilter(Request[None]):
+    client: int
+    filter: Filter
+
+
+@on_the_wire("drain", PROGRAM)
+class Drain(Request[replies.DrainResult]):
+    """Wait until all that the client sent has sounded, and say what could not be confirmed.
+
+    After `patience_us` it says how far the devices have got, and may be asked again.
+    """
+
+    client: int
+    patience_us: int | None = None
+
+
+@on_the_wire("watch_changes", PROGRAM)
+class WatchChanges(Request[None]):
+    pass
+
+
+@on_the_wire("watch_tape", PROGRAM)
+class WatchTape(Request[TimeCodePosition]):
+    pass

@@ -1,0 +1,58 @@
+"""Requests about components."""
+
+from msnet.control import replies
+from msnet.control.request import STUDIO, Request, on_the_wire
+from msnet.model.tables import Table, Value
+
+
+@on_the_wire("components", STUDIO)
+class ListComponents(Request[list[replies.ComponentKind]]):
+    pass
+
+
+@on_the_wire("check_component", STUDIO)
+class CheckComponent(Request[str]):
+    """The reply is its signature."""
+
+    component: str
+    state: Table
+
+
+@on_the_wire("keep_recipe", STUDIO, is_change=True)
+class StoreCombinedComponent(Request[None]):
+    name: str
+    component: str
+    state: Table
+
+
+@on_the_wire("start_component", STUDIO, is_change=True)
+class StartComponent(Request[str]):
+    component: str
+    address: str
+    state: Table
+    identifier: bytes | None = None
+    is_restored: bool = False  # from a document, which starts no player
+
+
+@on_the_wire("stop_component", STUDIO, is_change=True)
+class StopComponent(Request[None]):
+    address: str
+
+
+@on_the_wire("settings", STUDIO, is_change=True)
+class ChangeSettings(Request[dict[str, Value]]):
+    """Make the changes, if any. The reply holds the settings."""
+
+    address: str
+    changes: dict[str, Value]
+
+    def would_change(self) -> bool:
+        return bool(self.changes)
+
+
+@on_the_wire("mag", STUDIO, is_change=True)
+class SendMagMessage(Request[bytes | None]):
+    """Hand a MAG message to one client. Its answer, if one is due, goes to nobody else."""
+
+    address: str
+    message: bytes

@@ -1,0 +1,82 @@
+"""Requests about devices, ports and bridges.
+
+A driver may open a path, so other hosts cannot add one.
+"""
+
+from typing import Literal
+
+from msgspec import Struct, field
+
+from msnet.control import replies
+from msnet.control.request import LOCAL, STUDIO, Request, on_the_wire
+from msnet.model.tables import Value
+
+
+@on_the_wire("add_port", STUDIO, is_change=True)
+class AddPort(Request[None]):
+    name: str
+
+
+@on_the_wire("remove_port", STUDIO, is_change=True)
+class RemovePort(Request[None]):
+    name: str
+
+
+class BridgeOptions(Struct, omit_defaults=True, forbid_unknown_fields=True):
+    """None is the bridge's own default."""
+
+    driver: Literal["rtp", "ipmidi", "midi2"]
+    port: int | None = None
+    invite: tuple[str, ...] = ()
+    delay_ms: float | None = None
+    number: int | None = None
+    upscale: bool = False
+    allow: tuple[str, ...] = ()
+    journal: str | None = None
+    groups: int | None = None
+    secret_file: str | None = None
+    users_file: str | None = None
+
+
+@on_the_wire("add_driver", LOCAL)
+class AddBridge(Request[None]):
+    name: str
+    options: BridgeOptions = field(name="table")
+
+
+@on_the_wire("remove_driver", LOCAL)
+class RemoveBridge(Request[None]):
+    name: str
+
+
+@on_the_wire("admit_peer", LOCAL)
+class AdmitPeer(Request[str]):
+    """With no `peer`, whoever comes in the next ten minutes. The reply is the peer as stored."""
+
+    bridge: str
+    peer: str | None = None
+    is_removal: bool = False
+
+
+@on_the_wire("map_port", LOCAL)
+class MapPort(Request[None]):
+    port: int
+    slot: str
+    directions: list[bool]  # True for input, and False for output
+    is_added: bool
+
+
+@on_the_wire("port_map", LOCAL)
+class ListPortMap(Request[list[replies.MappedPort]]):
+    pass
+
+
+@on_the_wire("device_settings", STUDIO, is_change=True)
+class ChangeDeviceSettings(Request[dict[str, Value]]):
+    """Of any client. Make the changes, if any. The reply holds the settings."""
+
+    address: str
+    changes: dict[str, Value]
+
+    def would_change(self) -> bool:
+        return bool(self.changes)

@@ -1,0 +1,46 @@
+"""Requests about a host's `midi` folder, and about dumps on their way in."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from msnet.control import replies
+from msnet.control.request import STUDIO, Request, on_the_wire
+
+
+@on_the_wire("files", STUDIO)
+class ListFiles(Request[list[replies.ListedFile]]):
+    pass
+
+
+@on_the_wire("read_file", STUDIO)
+class ReadFile(Request[replies.FilePart]):
+    name: str
+    offset: Annotated[int, Meta(ge=0, le=2**40)]
+
+
+@on_the_wire("write_file", STUDIO, is_change=True)
+class WriteFile(Request[bool]):
+    """One part of a file of `size` bytes. `upload` is a random number, the same in all.
+
+    The reply says whether the file is now there.
+    """
+
+    name: str
+    upload: Annotated[int, Meta(ge=0)]
+    size: Annotated[int, Meta(ge=0)]
+    offset: Annotated[int, Meta(ge=0)]
+    content: bytes
+    force: bool = False
+
+
+@on_the_wire("remove_file", STUDIO, is_change=True)
+class RemoveFile(Request[None]):
+    name: str
+
+
+@on_the_wire("incoming", STUDIO)
+class ReadIncoming(Request[replies.IncomingDumps]):
+    """A dump is delivered only once it is whole, which on a MIDI cable may take minutes."""
+
+    address: str

@@ -1,0 +1,62 @@
+"""Requests about the studio's hosts: joining, renaming, forgetting and stopping."""
+
+from msnet.control import replies
+from msnet.control.request import LOCAL, STUDIO, Request, on_the_wire
+from msnet.model.directory import Ends
+
+
+@on_the_wire("membership", LOCAL)
+class ReadMembership(Request[replies.NodeMembership]):
+    """The node looks at its machine's key first, and follows it if that has changed."""
+
+
+@on_the_wire("member_addresses", STUDIO)
+class ListMemberAddresses(Request[dict[str, tuple[str, int]]]):
+    """Where one host reaches each of the others by UDP over IPv4."""
+
+
+@on_the_wire("await_host", LOCAL)
+class AwaitHost(Request[bool]):
+    """Wait until that host and this one have the same show. Say whether they see each other."""
+
+    name: str
+
+
+@on_the_wire("absent", LOCAL)
+class ListAbsent(Request[replies.AbsentHosts]):
+    pass
+
+
+@on_the_wire("forget_host", LOCAL)
+class ForgetHost(Request[list[Ends]]):
+    """The reply holds the connections that were removed."""
+
+    name: str
+
+
+@on_the_wire("rename_host", LOCAL)
+class RenameHost(Request[replies.RenameResult]):
+    old: str
+    new: str
+
+
+@on_the_wire("drop_host", STUDIO, is_change=True)
+class DropHost(Request[None]):
+    """One host's part in forgetting or renaming another."""
+
+    name: str
+    with_state: bool = False
+
+
+@on_the_wire("take_name", STUDIO, is_change=True)
+class TakeName(Request[bool]):
+    """To the host of either name. The reply says whether it restarts, with the state of both."""
+
+    old: str
+    new: str
+    is_trial: bool = False
+
+
+@on_the_wire("stop_service", LOCAL)
+class StopService(Request[None]):
+    """Stop as on Ctrl-C, if the node runs as a task on Windows, which sends no signal."""

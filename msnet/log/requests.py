@@ -1,0 +1,29 @@
+"""The request to read a host's log, and its reply."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from msnet.control.request import STUDIO, Request, on_the_wire
+
+RingName = Literal["happenings", "events"]
+
+
+class LogPlace(Struct, frozen=True):
+    file: int = 0
+    offset: Annotated[int, Meta(ge=0, le=2**31)] = 0
+
+
+class LogExtract(Struct):
+    pages: bytes
+    next: LogPlace
+
+
+@on_the_wire("read_log", STUDIO)
+class ReadLog(Request[LogExtract]):
+    """The times are in microseconds since 1970."""
+
+    ring: RingName
+    place: LogPlace
+    since: int
+    until: int

@@ -1,0 +1,121 @@
+"""Lets a node's handlers reach the whole studio, and takes each request to its handler."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any, TypeVar
+
+from msnet.control import frames
+from msnet.control.request import Request, RequestScope
+from msnet.control.requests.status import AwaitSettled
+from msnet.errors import MsnetError, printable
+from msnet.model import lookup
+from msnet.model.address import host_of
+from msnet.model.directory import Connection, Trouble
+from msnet.model.steps import Steps
+from msnet.network.driver import NetworkDriver
+from msnet.network.remote_requests import RemoteRequests
+from msnet.routing.router import Router
+from msnet.system.slices import in_slices
+from msnet_protocol.units import SECOND
+
+R = TypeVar("R")
+
+_SETTLING_TIME = 1 * SECOND  # a host that is slower than this learns of a change in its own time
+
+log = logging.getLogger(__name__)
+
+
+class StudioAccess:
+    """Finds clients, asks any host a request, and waits for a change to be in force everywhere."""
+
+    def __init__(self, router: Router, network: NetworkDriver) -> None:
+        self.name = router.host
+        self.router, self.graph = router, router.graph
+        self.kernel, self.timeline = router.kernel, router.timeline
+        self.remote = RemoteRequests(network, self.answer)
+        self._network = network
+        self._kinds: dict[str, type[Request[Any]]] = {}  # by their names on the wire
+        self._handlers: dict[type[Request[Any]], Callable[..., Awaitable[Any]]] = {}
+
+    def add_handlers(self, *owners: object) -> None:
+        """Take each of their methods that is marked with `handles`."""
+        for owner in owners:
+            for name, method in vars(type(owner)).items():
+                if kind := getattr(method, "handled", None):
+                    self._kinds[kind.wire_name], self._handlers[kind] = kind, getattr(owner, name)
+
+    def find_host(self, name: str) -> str:
+        return lookup.find_host(self.graph, name)
+
+    async def find(self, text: str) -> str:
+        return await in_slices(lookup.find(self.graph, text, self.name))
+
+    async def ask(self, host: str, request: Request[R]) -> R:
+        if host != self.name:
+            return await self.remote.ask(host, request)
+        return await self._handle(request, None)
+
+    async def ask_all(self, by_host: Mapping[str, Request[R]]) -> dict[str, R | MsnetError]:
+        """All at once, so that a silent host holds up no other."""
+
+        async def ask(host: str) -> R | MsnetError:
+            try:
+                return await self.ask(host, by_host[host])
+            except MsnetError as error:
+                return error
+
+        return dict(zip(by_host, await asyncio.gather(*map(ask, by_host)), strict=True))
+
+    async def settle(self) -> None:
+        """Return once the latest change is in force here, and known to every host."""
+        await self.let_router_catch_up()
+        give_up_at = self.timeline.now() + _SETTLING_TIME
+        while not self._network.host.is_directory_known and self.timeline.now() < give_up_at:
+            await asyncio.sleep(0.002)
+
+    async def trouble_of(self, connection: Connection) -> Trouble | None:
+        """Of a new connection, once the hosts of its devices have tried to open them."""
+        members = {end: self.graph.members.get(end) for end in connection.ends}
+        hosts = {host_of(end) for end, m in members.items() if m and m.role == "device"}
+        await self.ask_all({host: AwaitSettled() for host in hosts})
+        await self.let_router_catch_up()
+        return self.graph.trouble_of(connection)
+
+    async def let_router_catch_up(self) -> None:
+        def mark() -> Steps[None]:
+            caught_up.set()
+            yield from ()
+
+        if self.router.steps:
+            caught_up = asyncio.Event()
+            self.router.steps.add(mark())
+            await caught_up.wait()
+
+    # For programs and other hosts
+
+    async def answer(self, call: frames.CallFrame, program: object = None) -> frames.ReplyFrame:
+        try:
+            return frames.ReplyFrame.of(call.id, await self._carry_out(call, program))
+        except (MsnetError, ValueError) as error:
+            return frames.ReplyFrame(call.id, error=str(error))
+        except Exception as error:
+            log.exception("the request %s failed", call.wire_name)
+            text = f"{self.name} failed ({error!r}). Its log has the details."
+            return frames.ReplyFrame(call.id, error=text)
+
+    async def _carry_out(self, call: frames.CallFrame, program: object) -> object:
+        kind, is_from_afar = self._kinds.get(call.wire_name), program is None or bool(call.host)
+        if kind is None or (is_from_afar and kind.scope is not RequestScope.STUDIO):
+            name = printable(call.wire_name)
+            raise MsnetError(f"{self.name} has no command {name}. Upgrade msnet there.")
+        if call.host and program:
+            return await self.ask(self.find_host(call.host), call.request(kind))
+        return await self._handle(call.request(kind), program)
+
+    async def _handle(self, request: Request[R], program: object) -> R:
+        if not request.is_urgent:
+            await self.let_router_catch_up()
+        context = (program,) if request.scope is RequestScope.PROGRAM else ()
+        result: R = await self._handlers[type(request)](*context, request)
+        return result

@@ -1,0 +1,13 @@
+"""Waits until every host has entered a scene."""
+
+from msnet.errors import MsnetError
+from msnet.model.scene_change import SceneChange
+from msnet.network.studio_access import StudioAccess
+from msnet.show.scenes.requests import ConfirmScene
+
+
+async def confirm_everywhere(studio: StudioAccess, cue: SceneChange) -> list[str]:
+    answers = await studio.ask_all(dict.fromkeys(studio.graph.directories, ConfirmScene(cue)))
+    await studio.let_router_catch_up()
+    lists = ([str(each)] if isinstance(each, MsnetError) else each for each in answers.values())
+    return [problem for problems in lists for problem in problems]

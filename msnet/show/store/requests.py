@@ -1,0 +1,36 @@
+"""Requests by which hosts keep their copies of the show in step, and their replies."""
+
+from msgspec import Struct
+
+from msnet.control.request import STUDIO, Request, on_the_wire
+from msnet.show.model.versions import PartVersion
+
+
+class NetworkSide(Struct):
+    hosts: list[str]
+    uptime_us: int  # of the one that has run longest
+
+
+class ShowEdited(Struct):
+    addresses: list[str]  # in full
+    notes: list[str]
+    problems: list[str]
+
+
+@on_the_wire("read_show", STUDIO)
+class ReadShow(Request[list[PartVersion]]):
+    """Some of the versions that have none of these stamps. None are left if it is empty."""
+
+    stamps: list[int]
+
+
+@on_the_wire("read_side", STUDIO)
+class ReadNetworkSide(Request[NetworkSide]):
+    """The hosts that one was playing with, before it met the `host` that asks."""
+
+    host: str
+
+
+@on_the_wire("store_show", STUDIO)
+class StoreShow(Request[None]):
+    """Answer once the show that a host has is in force and stored."""
