@@ -23,6 +23,14 @@ class QueueFull(MsnetError):
     """A queue has reached its limit, and the event was not taken."""
 
 
+class RemediableError(MsnetError):
+    """An error that keeps its cause apart from its remedy, so that either can be reworded."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause}. {remedy}".strip())
+        self.cause, self.remedy = cause, remedy
+
+
 def raise_problems(problems: Iterable[str], done: str) -> None:
     """For work that goes on past what it cannot do."""
     if listed := "; ".join(dict.fromkeys(problem.removesuffix(".") for problem in problems)):

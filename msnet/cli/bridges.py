@@ -1,18 +1,20 @@
 """Bridges."""
 
+import contextlib
 import math
-import re
-from pathlib import Path
 from typing import Any
 
 import click
 
-from msnet.cli.options import ADDRESS, Duration, ask, json_option, node_option
+from msnet.cli.driver_flags import flags_of, given_options
+from msnet.cli.options import ADDRESS, ask, json_option, node_option
 from msnet.cli.output import milliseconds, print_json, print_table, tell
 from msnet.control.replies import BridgeStats
-from msnet.control.requests.drivers import AddBridge, AdmitPeer, BridgeOptions, RemoveBridge
+from msnet.control.requests.drivers import AddBridge, AdmitPeer, RemoveBridge
 from msnet.control.requests.status import ReadStats
-from msnet.drivers.bridges.admission import folded
+from msnet.drivers.admission import folded
+from msnet.drivers.bridge import Bridge
+from msnet.drivers.registry import BrokenDriver, installed_drivers, load_driver
 from msnet.errors import printable
 
 
@@ -21,86 +23,32 @@ def bridge() -> None:
     """Talk to RTP-MIDI, ipMIDI and Network MIDI 2.0 gear."""
 
 
-@bridge.group("add")
+class _AddBridgeGroup(click.Group):
+    """A group with one command for each installed bridge, made from its `Options`."""
+
+    def list_commands(self, context: click.Context) -> list[str]:
+        kinds = []
+        for kind in installed_drivers():
+            with contextlib.suppress(BrokenDriver):
+                kinds += [kind] * issubclass(load_driver(kind), Bridge)
+        return kinds
+
+    def get_command(self, context: click.Context, kind: str) -> click.Command | None:
+        if kind not in installed_drivers() or not issubclass(driver := load_driver(kind), Bridge):
+            return None
+
+        @click.command(kind, help=driver.__doc__, params=flags_of(driver.Options))
+        @click.argument("name")
+        @node_option
+        def add(name: str, **options: Any) -> None:
+            ask(AddBridge(name, {"driver": kind} | given_options(options)))
+
+        return add
+
+
+@bridge.group("add", cls=_AddBridgeGroup)
 def add_bridge() -> None:
     """Add a bridge. It admits whoever comes in the next ten minutes, and remembers them."""
-
-
-def _possible(
-    context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]
-) -> tuple[str, ...]:
-    for text in map(str.strip, texts):
-        numbers = re.fullmatch(r"(\d+)\.(\d+)\.(\d+)\.(\d+)(?::\d+)?", text)
-        if not text or (numbers and max(map(int, numbers.groups())) > 255):
-            raise click.BadParameter(f"'{text}' is neither an address nor a name.")
-    return texts
-
-
-_invite_option = click.option(
-    "--invite",
-    multiple=True,
-    callback=_possible,
-    metavar="HOST:PORT",
-    help="A peer to keep a session with; or its mDNS name.",
-)
-_allow_option = click.option(
-    "--allow", multiple=True, metavar="NETWORK", help="Only this address or network may join."
-)
-
-
-def _whole_path(context: click.Context, parameter: click.Parameter, path: str | None) -> str | None:
-    """The node reads it, at each start."""
-    return None if path is None else str(Path(path).absolute())
-
-
-@add_bridge.command()
-@click.argument("name")
-@click.option(
-    "--port", type=click.IntRange(1, 65534), help="It uses the next one too. [default: 5004]"
-)
-@_invite_option
-@click.option(
-    "--delay-ms",
-    type=Duration(0, 1000),
-    help="How long after their time stamps events play. [default: 5]",
-)
-@_allow_option
-@click.option(
-    "--journal",
-    type=click.Choice(["auto", "on", "off"], case_sensitive=False),
-    help="Off for peers that misread it. [default: auto]",
-)
-@node_option
-def rtp(name: str, **options: Any) -> None:
-    """An RTP-MIDI endpoint, for macOS, iOS and rtpMIDI on Windows."""
-    ask(AddBridge(name, BridgeOptions("rtp", **options)))
-
-
-@add_bridge.command()
-@click.argument("name")
-@click.option("--number", type=click.IntRange(1, 20), help="The ipMIDI port. [default: 1]")
-@_allow_option
-@node_option
-def ipmidi(name: str, **options: Any) -> None:
-    """An ipMIDI port, for mixing desks and QmidiNet."""
-    ask(AddBridge(name, BridgeOptions("ipmidi", **options)))
-
-
-@add_bridge.command()
-@click.argument("name")
-@click.option("--port", type=click.IntRange(0, 65535), help="[default: 5673]")
-@_invite_option
-@click.option("--upscale", is_flag=True, help="Send MIDI 1.0 messages scaled up to MIDI 2.0.")
-@click.option("--groups", type=click.IntRange(1, 16), help="How many it announces. [default: 1]")
-@_allow_option
-@click.option("--secret-file", metavar="FILE", callback=_whole_path, help="Holds a shared secret.")
-@click.option(
-    "--users-file", metavar="FILE", callback=_whole_path, help="Holds lines of USER:PASSWORD."
-)
-@node_option
-def midi2(name: str, **options: Any) -> None:
-    """A Network MIDI 2.0 endpoint."""
-    ask(AddBridge(name, BridgeOptions("midi2", **options)))
 
 
 @bridge.command("remove")

@@ -8,6 +8,7 @@ from pathlib import Path
 from weakref import WeakKeyDictionary
 
 import msgspec
+from cachetools import FIFOCache
 
 from msnet.components.component import Component
 from msnet.errors import MsnetError, printable
@@ -48,7 +49,7 @@ class RunningComponent:
         self._on_change = on_change
         self._set_at: dict[str, int] = {}  # when each setting's value was chosen, here or upstream
         self._epochs = router.kernel.context.epochs
-        self._names: dict[Endpoint, str] = {}
+        self._names = FIFOCache[Endpoint, str](_MAX_NAMES)
         self._epoch = self._epochs.current
         self._as_it_was = WeakKeyDictionary[RouteEpoch, Component]()
         self.client = router.open(
@@ -141,8 +142,6 @@ class RunningComponent:
         member = self._graph.member_by_id(host, client_id)
         if member:  # its releases may come after it has gone
             self._names[host, client_id] = f"{host}:{member.path}"
-            if len(self._names) > _MAX_NAMES:
-                del self._names[next(iter(self._names))]
         return self._names.get((host, client_id), host)
 
     def _of_its_epoch(self) -> Component:

@@ -1,1 +1,9 @@
-"""Drivers: the clients that lead out of the kernel, to devices and to other hosts."""
+"""Drivers, which join devices and other protocols to a node. See docs/extending.md.
+
+The names here and in `msnet.drivers.bridge` are public. The other modules are private.
+"""
+
+from msnet.drivers.device import DeviceTraits
+from msnet.drivers.driver import Driver, DriverClient, DriverNode, option
+
+__all__ = ["DeviceTraits", "Driver", "DriverClient", "DriverNode", "option"]

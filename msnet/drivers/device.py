@@ -5,7 +5,7 @@ from enum import Enum
 from threading import Thread
 from typing import NamedTuple, Protocol
 
-from msnet.errors import MsnetError
+from msnet.errors import RemediableError
 
 
 class Direction(Enum):
@@ -13,12 +13,12 @@ class Direction(Enum):
     OUT = "to device"
 
 
-class DeviceError(MsnetError):
+class DeviceError(RemediableError):
     """If it is about one device, `cause` follows that device's name: "is held by …"."""
 
     def __init__(self, cause: str, remedy: str, is_partial: bool = False) -> None:
-        super().__init__(f"{cause}. {remedy}")
-        self.cause, self.remedy, self.is_partial = cause, remedy, is_partial
+        super().__init__(cause, remedy)
+        self.is_partial = is_partial
 
 
 class DeviceListener(Protocol):
@@ -28,7 +28,7 @@ class DeviceListener(Protocol):
     def lose_input(self) -> None: ...
     def reopen(self, way: Direction) -> None: ...
     def report(self, way: Direction, error: DeviceError | None) -> None: ...
-    def note_dropped(self, reason: str) -> None: ...
+    def count_dropped(self, reason: str) -> None: ...
 
 
 class DevicePort(Protocol):

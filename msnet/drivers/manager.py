@@ -1,27 +1,28 @@
-"""The driver manager: finds drivers by entry point, starts them, and keeps their slots."""
+"""Starts and stops the drivers, and keeps their slots."""
 
 import asyncio
 import hashlib
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import msgspec
 
 from msnet.control.replies import BridgeStats
-from msnet.drivers.bridges.admission import BridgeAdmission
+from msnet.drivers.bridge import Bridge
 from msnet.drivers.device import DeviceTraits, Direction
+from msnet.drivers.driver import Driver
+from msnet.drivers.registry import BrokenDriver, load_driver
 from msnet.drivers.slots.held_notes_file import HeldNotesFile
 from msnet.drivers.slots.pacer import OutputPace
 from msnet.drivers.slots.port_map import LogicalPortMap
 from msnet.drivers.slots.slot import DeviceSlot
-from msnet.errors import MsnetError, did_you_mean, printable
+from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.model.address import unescape
 from msnet.model.change import Change
 from msnet.model.directory import Trouble
-from msnet.model.state import PortMapping, StateStore
+from msnet.model.state import PortMapping, StateStore, with_admitted
 from msnet.model.tables import Table, tidy_key, tidy_keys
 from msnet.routing.router import Router
 from msnet.system.config import Config
@@ -31,34 +32,11 @@ from msnet_netdriver.transport import TransportError
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS
 
-ENTRY_POINTS = "msnet.drivers"
 MAX_DRIVERS = 64
 FINISHING_SECONDS = 5  # that a clean stop gives a dump in progress
 _LETTING_GO_SECONDS = 0.3
 
 log = logging.getLogger(__name__)
-
-
-class BrokenDriver(MsnetError):
-    """The fault is in the driver's code or its installation, and not in its options."""
-
-
-class Driver(Protocol):
-    """`Options` is a msgspec struct, made from the driver's table in the configuration."""
-
-    Options: ClassVar[type[Any]]
-
-    def __init__(self, manager: "DriverManager", name: str, options: Any) -> None: ...
-    async def start(self) -> None: ...
-    async def close(self) -> None: ...
-
-
-@runtime_checkable
-class Bridge(Protocol):
-    admission: BridgeAdmission
-
-    def describe(self) -> BridgeStats: ...
-    def dismiss_unadmitted(self) -> None: ...
 
 
 class DriverManager:
@@ -74,7 +52,7 @@ class DriverManager:
         self.absent: dict[str, Trouble] = {}  # the drivers whose devices cannot be opened
         self._slots_by_client: dict[int, DeviceSlot] = {}
         self.disk = disk
-        self._folder = folder
+        self.folder = folder
         router.context_alarms.append(self._follow_patch)
 
     async def start(self) -> None:
@@ -109,10 +87,17 @@ class DriverManager:
         if len(self.drivers) >= MAX_DRIVERS:
             raise MsnetError(f"{MAX_DRIVERS} drivers are running, the limit. Remove one.")
 
-    async def add(self, name: str, table: Table) -> None:
+    async def add(self, name: str, table: Table, base: type[Driver] = Driver) -> None:
         self.check_name(name)
         kind = next((value for key, value in table.items() if tidy_key(key) == "driver"), "")
-        driver_class = await self.disk.run(_find, str(kind).strip().lower(), name)  # it imports
+        try:
+            driver_class = await self.disk.run(load_driver, str(kind).strip().lower())
+        except BrokenDriver:
+            raise
+        except MsnetError as error:
+            raise MsnetError(f"driver {name}: {error}") from None
+        if not issubclass(driver_class, base):
+            raise MsnetError(f"{kind} is no bridge. Give it a table in config.toml.")
         keys = ["driver", *driver_class.Options.__struct_fields__]
         try:
             tidied = tidy_keys(table, keys, f"driver {name}")
@@ -121,7 +106,8 @@ class DriverManager:
             raise MsnetError(f"driver {name}: {error}") from None
         self.absent.pop(name, None)
         try:
-            driver = driver_class(self, name, options)
+            role = "bridge" if issubclass(driver_class, Bridge) else "device"
+            driver = driver_class(_NodeForDriver(self, name, role), name, options)
             await driver.start()
         except (MsnetError, TransportError) as error:
             raise MsnetError(str(error)) from None
@@ -131,15 +117,12 @@ class DriverManager:
         self.drivers[name] = driver
 
     async def remove(self, name: str) -> None:
-        self.absent.pop(name, None)
         if driver := self.drivers.pop(name, None):
-            await driver.close()
-
-    def fingerprint_of(self, name: str) -> bytes:
-        """A driver's own: the same after a restart, and unlike that of a namesake elsewhere."""
-        return hashlib.sha256(
-            b"\0".join([machine_id(), bytes(self._folder), name.encode()])
-        ).digest()
+            try:
+                await driver.close()
+            except Exception:  # another package's code must not keep the node from stopping
+                log.exception("the driver %s failed to close", name)
+        self.absent.pop(name, None)
 
     def slot_of(self, client: KernelClient) -> DeviceSlot | None:
         return self._slots_by_client.get(client.id)
@@ -174,7 +157,7 @@ class DriverManager:
             self.port_map.note_unplugged(self.slots.pop(name))
 
         file_name = hashlib.sha256(name.encode()).hexdigest()[:24]
-        held_file = HeldNotesFile(self._folder / "held" / file_name, self.disk)
+        held_file = HeldNotesFile(self.folder / "held" / file_name, self.disk)
         place, pace = self._place_of(name), self.pace_of(name, traits)
         slot = DeviceSlot(self.router, name, place, role, write, traits, pace, held_file, unplug)
         self.slots[name] = self._slots_by_client[slot.client.id] = slot
@@ -224,20 +207,37 @@ class DriverManager:
             await asyncio.sleep(0.005)
 
 
-def _find(kind: str, name: str) -> type[Driver]:
-    from importlib.metadata import entry_points
+class _NodeForDriver:
+    """The `DriverNode` that one driver is given."""
 
-    installed = entry_points(group=ENTRY_POINTS)
-    if kind not in installed.names:
-        hint = (
-            did_you_mean(kind, installed.names)
-            or f" Installed: {', '.join(sorted(installed.names))}."
-        )
-        raise MsnetError(f'driver {name}: no driver is named "{printable(kind)}".{hint}')
-    try:
-        driver_class: type[Driver] = installed[kind].load()
-        if not issubclass(getattr(driver_class, "Options", object), msgspec.Struct):
-            raise TypeError("it has no Options struct")
-    except Exception as error:
-        raise BrokenDriver(f"{kind} does not load ({error}). Reinstall it.") from None
-    return driver_class
+    def __init__(self, manager: DriverManager, name: str, role: str) -> None:
+        self.host, self.interfaces = manager.router.host, manager.config.interface
+        identity = b"\0".join([machine_id(), bytes(manager.folder), name.encode()])
+        self.fingerprint = hashlib.sha256(identity).digest()
+        self.now, self.call_at = manager.router.timeline.now, manager.router.timeline.at
+        self.run_blocking = manager.disk.run
+        self._manager, self._name, self._role = manager, name, role
+
+    @property
+    def admitted(self) -> list[str] | None:
+        return self._manager.store.state.admitted.get(self._name)
+
+    @admitted.setter
+    def admitted(self, peers: list[str] | None) -> None:
+        self._manager.store.note(with_admitted(self._name, peers))
+
+    def add_client(
+        self, name: str, write: Callable[[Event], None], traits: DeviceTraits | None = None
+    ) -> DeviceSlot:
+        return self._manager.plug(name, self._role, write, traits or DeviceTraits())
+
+    def has_client(self, name: str) -> bool:
+        return name in self._manager.slots
+
+    def report_problem(self, cause: str, remedy: str) -> None:
+        if (trouble := Trouble(cause, remedy)) != self._manager.absent.get(self._name):
+            log.warning("%s", trouble)
+        self._manager.absent[self._name] = trouble
+
+    def clear_problem(self) -> None:
+        self._manager.absent.pop(self._name, None)

@@ -174,7 +174,7 @@ class KernelClient:
         self._batcher.dissolve()
         self.routes.enter(epoch, specs)
 
-    def note_dropped(self, reason: str) -> None:
+    def count_dropped(self, reason: str) -> None:
         """An event that was delivered to it could not be passed to its program or device."""
         self.context.dropped[reason] += 1
         self.last_drop_at = self.timeline.now()

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Hashable, Iterable
 
+from cachetools import FIFOCache
+
 from msnet.kernel.client import KernelClient
 from msnet.kernel.context import KernelContext
 from msnet.kernel.epochs import RouteEpoch
@@ -28,7 +30,9 @@ class Kernel:
         self.gateway: RouteTransport | None = None  # to the other hosts
         self.specs_in: SpecsInEpoch = lambda client, epoch: client.routes.specs
         self.clients: dict[int, KernelClient] = {}
-        self.departed: dict[int, KernelClient] = {}  # programs, which note what they still miss
+        self.departed = FIFOCache[int, KernelClient](
+            MAX_DEPARTED
+        )  # programs, which note what they still miss
         self._source_stages: dict[Hashable, tuple[StageRank, Callable[[Endpoint], Stage]]] = {}
         self._last_id = 0
 
@@ -51,8 +55,6 @@ class Kernel:
             del self.clients[client.id]
             if client.member.role in ("program", "tool"):
                 self.departed[client.id] = client
-                if len(self.departed) > MAX_DEPARTED:
-                    del self.departed[next(iter(self.departed))]
             on_close(client)
 
         self._last_id = member.id

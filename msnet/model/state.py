@@ -94,3 +94,14 @@ class StateStore(Protocol):
 
     def note(self, edit: StateEdit) -> None:
         """Something has changed by itself: store it soon."""
+
+
+def with_admitted(bridge: str, peers: list[str] | None) -> StateEdit:
+    """Return an edit that sets the peers which a bridge admits. None removes its list."""
+
+    def edit(state: NodeState) -> NodeState:
+        others = {each: kept for each, kept in state.admitted.items() if each != bridge}
+        admitted = others if peers is None else others | {bridge: peers}
+        return msgspec.structs.replace(state, admitted=admitted)
+
+    return edit

@@ -20,7 +20,7 @@ from msnet.model.steps import Steps, at_once
 from msnet.network.driver import NetworkDriver
 from msnet.network.missed_cues import MissedCueReporter
 from msnet.routing.router import Router
-from msnet_protocol.lan.host import MAX_HOSTS
+from msnet_protocol.lan.discovery.members import MAX_HOSTS
 from msnet_protocol.lan.notices import HostLeft
 from msnet_protocol.lan.recovery.missed_state import MissedState
 from msnet_protocol.lan.recovery.route_state import RouteSettings, Setters

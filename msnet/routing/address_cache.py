@@ -1,5 +1,7 @@
 """The address of each client by its id, also for a while after it has gone."""
 
+from cachetools import FIFOCache
+
 from msnet.kernel.merger import NOBODY
 from msnet.model.address import host_of
 from msnet.model.change import Change
@@ -13,7 +15,7 @@ MAX_REMEMBERED = 4096
 class ClientAddressCache:
     def __init__(self, router: Router) -> None:
         self._router = router
-        self._known: dict[Endpoint, str] = {}
+        self._known = FIFOCache[Endpoint, str](MAX_REMEMBERED)
         router.context_alarms.append(self._follow)
 
     def of(self, client: Endpoint) -> str:
@@ -31,9 +33,7 @@ class ClientAddressCache:
     def _follow(self, changes: list[Change]) -> None:
         for change in changes:
             if change.what == "host" and change.is_present:  # its ids mean other clients now
-                self._known = {end: a for end, a in self._known.items() if end[0] != change.name}
+                for end in [end for end in self._known if end[0] == change.name]:
+                    del self._known[end]
             if change.is_present and (member := self._router.graph.members.get(change.name)):
-                self._known.pop(client := (host_of(change.name), member.id), None)
-                self._known[client] = change.name
-                if len(self._known) > MAX_REMEMBERED:
-                    del self._known[next(iter(self._known))]
+                self._known[host_of(change.name), member.id] = change.name

@@ -1,5 +1,6 @@
 """What has gone, so that nobody is told that all is well without it."""
 
+from cachetools import FIFOCache
 from msgspec.structs import replace
 
 from msnet.model.change import Change
@@ -15,7 +16,9 @@ _STORED_ROLES = ("folder", "component", "port")
 
 class AbsentHostTracker:
     def __init__(self, router: Router, store: StateStore) -> None:
-        self.clients: dict[str, None] = {}  # that were patched when they went; the oldest first
+        self.clients = FIFOCache[str, None](
+            MAX_CLIENTS
+        )  # that were patched when they went; the oldest first
         self.renamed = ""  # a host that is about to leave, and to come back under another name
         self._router = router
         self._store = store
@@ -35,8 +38,6 @@ class AbsentHostTracker:
                 self.clients.pop(name, None)
             elif graph.is_source(name) or graph.is_destination(name):
                 self.clients[name] = None
-                if len(self.clients) > MAX_CLIENTS:
-                    del self.clients[next(iter(self.clients))]
 
     def _note_present(self, host: str) -> None:
         def edit(state: NodeState) -> NodeState:

@@ -135,8 +135,7 @@ def _check_room(survey: StudioSnapshot, document: StudioDocument, replaces: bool
     except NodeGone:
         raise
     except MsnetError as error:
-        cause = str(error).removesuffix(" Remove some.")
-        raise MsnetError(f"{cause} Nothing was changed. Remove some.") from None
+        raise MsnetError(f"{error} Nothing was changed.") from None
 
 
 def _check_states(survey: StudioSnapshot, document: StudioDocument) -> None:

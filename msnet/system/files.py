@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from msnet.errors import MsnetError
+from msnet.errors import MsnetError, RemediableError
 from msnet.system import user
 
 FOREIGN = re.compile("[\udc80-\udcff]")  # in a typed text, a byte that was not UTF-8
@@ -40,15 +40,15 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def check_size(path: Path, size: int, limit: int) -> None:
     if size > limit:
-        raise MsnetError(f"{path} is larger than the limit of {limit} bytes.")
+        raise RemediableError(f"{path} is larger than the limit of {limit} bytes")
 
 
 def unreadable(path: Path, error: OSError) -> MsnetError:
-    return MsnetError(f"cannot read {path}: {error.strerror}. Check the path.")
+    return RemediableError(f"cannot read {path}: {error.strerror}", "Check the path.")
 
 
 def not_utf8(path: Path) -> MsnetError:
-    return MsnetError(f"{path} is not UTF-8 text. Save it again with the encoding UTF-8.")
+    return RemediableError(f"{path} is not UTF-8 text", "Save it again with the encoding UTF-8.")
 
 
 def is_binary(content: bytes) -> bool:
@@ -86,7 +86,7 @@ def _decode(content: bytes, path: Path) -> str:
     if "\0" in text:
         raise not_utf8(path)
     if text.startswith("{\\rtf"):
-        raise MsnetError(f"{path} is rich text (RTF). Save it again as plain text.")
+        raise RemediableError(f"{path} is rich text (RTF)", "Save it again as plain text.")
     return text
 
 

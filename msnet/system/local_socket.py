@@ -1,9 +1,9 @@
 """The socket on which a node takes the programs of its machine."""
 
 import contextlib
-import sys
 from collections.abc import Iterator
-from typing import IO
+
+import filelock
 
 from msnet.errors import MsnetError
 from msnet.system.home import Home
@@ -17,8 +17,7 @@ def lock(home: Home, name: str) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         with _explaining_failure(home, name):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            file = stack.enter_context((folder / "lock").open("ab"))
-            _take(file)
+            stack.enter_context(filelock.FileLock(folder / "lock", timeout=0, thread_local=False))
         yield
 
 
@@ -32,26 +31,11 @@ def claim(home: Home, name: str) -> Iterator[Listener]:
             yield listener
 
 
-def _take(file: IO[bytes]) -> None:
-    """Until it is closed, or the process ends. Raises BlockingIOError if another has it."""
-    if sys.platform == "win32":
-        import msvcrt
-
-        try:
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        except OSError:
-            raise BlockingIOError from None
-    else:
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
 @contextlib.contextmanager
 def _explaining_failure(home: Home, name: str) -> Iterator[None]:
     try:
         yield
-    except BlockingIOError:
+    except filelock.Timeout:
         raise MsnetError(
             f"a node named {name} is already running. Stop it, or use another --name."
         ) from None

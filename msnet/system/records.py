@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import msgspec
 
-from msnet.errors import MsnetError
+from msnet.errors import MsnetError, RemediableError
 from msnet.system import files
 
 T = TypeVar("T")
@@ -36,8 +36,8 @@ def read(path: Path, kind: type[T], newest: int, way_out: str) -> T | None:
         text = files.read_stored(path, _MAX_BYTES)
         if (version := msgspec.json.decode(text, type=_Versioned).version) <= newest:
             return msgspec.json.decode(text, type=kind)
-    except MsnetError as error:
-        raise DamagedRecord(f"{str(error).rpartition('. ')[0] or error}. {way_out}") from None
+    except RemediableError as error:
+        raise DamagedRecord(f"{error.cause}. {way_out}") from None
     except (msgspec.DecodeError, RecursionError):
         raise DamagedRecord(f"{path} is damaged. {way_out}") from None
     raise MsnetError(f"{path} has format {version}, from a newer msnet. Upgrade msnet.")

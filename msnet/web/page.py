@@ -30,6 +30,8 @@ _NOT_IN_THE_MODEL = (
     *(messages.ListenMessage, messages.PanicMessage, messages.ReadLinksMessage),
 )
 
+_BRIDGE_KEYS = {"driver", "invite", "allow", "port", "number"}  # none names a file
+
 
 class PageConnection:
     def __init__(self, browser: web.WebSocketResponse, model: StudioModel) -> None:
@@ -143,8 +145,8 @@ class PageConnection:
                 connections = self._model.patch.connections
                 if all((c.source, c.destination) != (source, destination) for c in connections):
                     raise MsnetError("That connection is no longer there.")
-            case AddBridge(options=options) if options.secret_file or options.users_file:
-                raise MsnetError("The page cannot name a file of this machine.")
+            case AddBridge(table=table) if not table.keys() <= _BRIDGE_KEYS:
+                raise MsnetError("The page cannot set that. Use `msnet bridge add`.")
 
     def _send_on(self, errand: jobs.PageJob) -> Future[object]:
         """Not in a pool: a restore may take minutes, and must not keep the server from ending."""

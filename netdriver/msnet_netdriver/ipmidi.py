@@ -5,6 +5,8 @@ import contextlib
 import socket
 from collections.abc import Callable
 
+from cachetools import FIFOCache
+
 from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.transport import TransportError, enlarge_buffers
 from msnet_netdriver.watcher import InterfaceWatcher
@@ -28,7 +30,7 @@ class IpMidiPort:
         self._allows = allows
         self._on_message = on_message
         self._loop = asyncio.get_running_loop()
-        self._parsers: dict[tuple[str, int], StreamParser] = {}
+        self._parsers = FIFOCache[tuple[str, int], StreamParser](MAX_SENDERS)
         try:
             self._listen()
         except OSError as error:
@@ -78,9 +80,7 @@ class IpMidiPort:
             return
         if not self._is_on_our_networks(sender[0]) or not self._allows(sender[0]):
             return
-        parser = self._parsers[sender] = self._parsers.pop(sender, StreamParser())
-        if len(self._parsers) > MAX_SENDERS:
-            del self._parsers[next(iter(self._parsers))]
+        parser = self._parsers[sender] = self._parsers.get(sender) or StreamParser()
         for message in parser.feed(data):
             self._on_message(message)
 

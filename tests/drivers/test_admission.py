@@ -1,22 +1,21 @@
 import pytest
 
 from msnet import SECOND, MsnetError
-from msnet.drivers.bridges.admission import MAX_ADMITTED, BridgeAdmission
+from msnet.drivers.admission import MAX_ADMITTED, BridgeAdmission
 from msnet.drivers.bridges.credentials import read_credentials
-from msnet.model.state import NodeState
 
 
 class Node:
-    """A store and a clock, which outlast the bridge."""
+    """A list of peers and a clock, which outlast the bridge."""
 
     def __init__(self):
-        self.state, self.now = NodeState(), 0
+        self.admitted, self.time = None, 0
 
-    def note(self, edit):
-        self.state = edit(self.state)
+    def now(self):
+        return self.time
 
     def start(self, *allow, has_names=True, **options):
-        admission = BridgeAdmission("net", self, lambda: self.now, allow, has_names, **options)
+        admission = BridgeAdmission(self, "net", allow, has_names, **options)
         admission.start()
         return admission
 
@@ -29,12 +28,12 @@ def joins(admission, host, name=""):
 
 def test_a_new_bridge_remembers_who_comes_in_ten_minutes_by_name():
     admission = (node := Node()).start()
-    node.now = 599 * SECOND
+    node.time = 599 * SECOND
     assert (joins(admission, "10.0.0.2", "Rosa\u2019s Mac"), admission.seconds_open) == (True, 1)
-    node.now = 600 * SECOND
+    node.time = 600 * SECOND
     assert not joins(admission, "10.0.0.2", "Other Mac")
     assert joins(node.start(), "10.9.9.9", "rosa's mac")
-    assert node.state.admitted == {"net": ["Rosa\u2019s Mac"]}
+    assert node.admitted == ["Rosa\u2019s Mac"]
 
 
 def test_a_restart_ends_the_ten_minutes_and_admit_begins_them_again():
@@ -60,7 +59,7 @@ def test_invented_names_fill_the_list_only_to_its_limit():
 
 def test_a_bridge_with_a_secret_keeps_no_list():
     admission = (node := Node()).start(has_credentials=True)
-    node.now = 999 * SECOND
+    node.time = 999 * SECOND
     assert (joins(admission, "10.0.0.2", "Mac"), admission.admitted) == (True, [])
 
 

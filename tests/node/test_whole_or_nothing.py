@@ -12,7 +12,7 @@ from msnet.control.requests.components import (
     StopComponent,
     StoreCombinedComponent,
 )
-from msnet.control.requests.drivers import AddBridge, BridgeOptions, ListPortMap, MapPort
+from msnet.control.requests.drivers import AddBridge, ListPortMap, MapPort
 from msnet.control.requests.patching import (
     ChangeFolder,
     Connect,
@@ -70,7 +70,7 @@ CHANGES = [
     SendMagMessage("a:up", mag.MagMessage(mag.MagKind.QUIT_REQUEST).encode()),
     StoreCombinedComponent("made", "transpose", {}),
     MapPort(1, "keys", [True], is_added=True),
-    AddBridge("net", BridgeOptions("rtp")),
+    AddBridge("net", {"driver": "rtp"}),
     PatchStudio([Connection("b:synth", "a:up")], [("a:keys", "b:synth")]),
 ]
 
@@ -110,7 +110,7 @@ def test_a_slow_disk_delays_no_note_and_no_panic(studio, a):
 def test_what_fails_after_it_was_stored_is_taken_out_of_the_file_again(studio, a, playing):
     before = everything(studio)
     with pytest.raises(MsnetError, match="port"):
-        a.ask(AddBridge("net", BridgeOptions("rtp", port=99_999)))
+        a.ask(AddBridge("net", {"driver": "rtp", "port": 99_999}))
     assert everything(studio) == before
 
 

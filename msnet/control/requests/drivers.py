@@ -3,10 +3,6 @@
 A driver may open a path, so other hosts cannot add one.
 """
 
-from typing import Literal
-
-from msgspec import Struct, field
-
 from msnet.control import replies
 from msnet.control.request import LOCAL, STUDIO, Request, on_the_wire
 from msnet.model.tables import Value
@@ -22,26 +18,12 @@ class RemovePort(Request[None]):
     name: str
 
 
-class BridgeOptions(Struct, omit_defaults=True, forbid_unknown_fields=True):
-    """None is the bridge's own default."""
-
-    driver: Literal["rtp", "ipmidi", "midi2"]
-    port: int | None = None
-    invite: tuple[str, ...] = ()
-    delay_ms: float | None = None
-    number: int | None = None
-    upscale: bool = False
-    allow: tuple[str, ...] = ()
-    journal: str | None = None
-    groups: int | None = None
-    secret_file: str | None = None
-    users_file: str | None = None
-
-
 @on_the_wire("add_driver", LOCAL)
 class AddBridge(Request[None]):
+    """`table` holds the key `driver` and that driver's options, as in config.toml."""
+
     name: str
-    options: BridgeOptions = field(name="table")
+    table: dict[str, Value | list[str]]
 
 
 @on_the_wire("remove_driver", LOCAL)

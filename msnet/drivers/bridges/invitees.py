@@ -26,6 +26,9 @@ class InviteeResolver:
         self._usual_port = usual_port
         self._has_news = asyncio.Event()
         for text in texts:
+            numbers = re.fullmatch(r"(\d+)\.(\d+)\.(\d+)\.(\d+)(?::\d+)?", text.strip())
+            if not text.strip() or (numbers and max(map(int, numbers.groups())) > 255):
+                raise MsnetError(f"'{text}' is neither an address nor a name. Mend the invite.")
             if ":" in text and " " not in text.strip():  # else it may be a name that mDNS knows
                 parse_endpoint(text, usual_port)
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from msnet.drivers.bridges.admission import shown_name
-from msnet.drivers.device import DeviceTraits
-from msnet.drivers.manager import DriverManager
-from msnet.drivers.slots.slot import DeviceSlot
+from cachetools import FIFOCache
+
+from msnet.drivers import DeviceTraits, DriverClient, DriverNode
+from msnet.drivers.bridge import shown_name
 from msnet.errors import MsnetError
 from msnet.model.address import escape
 from msnet_protocol.bridge import MAX_PEERS, BridgeMachine, SendBacklog
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 class _BridgePeer:
     name: str
     joined_at: int
-    slot: DeviceSlot | None = None
+    slot: DriverClient | None = None
     held: HeldNotes = field(default_factory=HeldNotes)
     last_date: int = 0
 
@@ -51,20 +51,19 @@ class _BridgeSendQueue(NamedTuple):
 class BridgePeerClients:
     def __init__(
         self,
-        manager: DriverManager,
+        node: DriverNode,
         name: str,
         machine: BridgeMachine,
         wake: Callable[[], None],
         wants_bytes: bool,
     ) -> None:
-        self._manager = manager
-        self._timeline = manager.router.timeline
+        self._node = node
         self._name = name
         self._machine = machine
         self._wake = wake
         self._wants_bytes = wants_bytes
         self._peers: dict[int, _BridgePeer] = {}
-        self._last_slots: dict[int, str] = {}  # of those that may come back
+        self._last_slots = FIFOCache[int, str](_MAX_REMEMBERED)  # of those that may come back
         self._slot = self._plug(name, None)
 
     @property
@@ -78,7 +77,7 @@ class BridgePeerClients:
         self._peers.clear()
 
     def join(self, number: int, name: str) -> None:
-        self._peers[number] = _BridgePeer(shown_name(name), self._timeline.now())
+        self._peers[number] = _BridgePeer(shown_name(name), self._node.now())
         self._seat(number, self._last_slots.pop(number, ""))
 
     def play(self, number: int, events: list[Event]) -> None:
@@ -92,15 +91,13 @@ class BridgePeerClients:
 
     def release(self, number: int) -> None:
         if peer := self._peers.get(number):
-            self.play(number, peer.held.release(max(peer.last_date, self._timeline.now())))
+            self.play(number, peer.held.release(max(peer.last_date, self._node.now())))
 
     def leave(self, number: int, heard_at: int) -> None:
         self.release(number)
         if not (peer := self._peers.pop(number, None)) or not peer.slot:
             return
         vacant = self._last_slots[number] = peer.slot.name
-        if len(self._last_slots) > _MAX_REMEMBERED:
-            del self._last_slots[next(iter(self._last_slots))]
         peer.slot.close(is_still_there=False)
         # A namesake that came after it was last heard is itself, restarted. Any other stays put.
         for other, heir in self._peers.items():
@@ -113,28 +110,28 @@ class BridgePeerClients:
         peer = self._peers[number]
         plain = f"{self._name} - {escape(peer.name)}"
         names = [plain, *(f"{plain} #{n}" for n in range(2, MAX_PEERS + 2))]
-        free = [name for name in names if name not in self._manager.slots]
+        free = [name for name in names if not self._node.has_client(name)]
         try:
             peer.slot = None
             peer.slot = self._plug(preferred if preferred in free else free[0], number)
         except MsnetError as error:
             log.warning("bridge %s: %s has no client of its own: %s", self._name, peer.name, error)
 
-    def _plug(self, name: str, number: int | None) -> DeviceSlot:
+    def _plug(self, name: str, number: int | None) -> DriverClient:
         queue = _BridgeSendQueue(self._machine, number)
 
         def write(event: Event) -> None:
             if event.type == "note":  # left whole until now, like MIDI 2.0's other events
                 event, end = to_plain(event)
-                self._timeline.at(end.date, slot.write, end)
+                self._node.call_at(end.date, slot.write, end)
             # A silent peer is sent to as well, so that its journal stays true.
             taken = [self._machine.send(peer, event) for peer in queue.backlogs()]
             if not all(taken):
-                slot.note_dropped("output_full")
+                slot.count_dropped("output_full")
             elif not self._peers and not lets_go(event.raw):
-                slot.note_dropped("no_peer")
+                slot.count_dropped("no_peer")
             self._wake()
 
         traits = DeviceTraits(wants_bytes=self._wants_bytes, queue=queue)
-        slot = self._manager.plug(name, "bridge", write, traits)
+        slot = self._node.add_client(name, write, traits)
         return slot

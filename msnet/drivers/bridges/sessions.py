@@ -9,14 +9,20 @@ from random import SystemRandom
 from typing import Annotated, Any, ClassVar
 
 import msgspec
-from msgspec import Meta
 
-from msnet.control.replies import BridgeInvitation, BridgeSession, BridgeStats
-from msnet.drivers.bridges.admission import BridgeAdmission, Networks, shown_name
+from msnet.drivers import DriverNode, option
+from msnet.drivers.bridge import (
+    AllowOption,
+    Bridge,
+    BridgeAdmission,
+    BridgeInvitation,
+    BridgeSession,
+    BridgeStats,
+    shown_name,
+)
 from msnet.drivers.bridges.credentials import read_credentials
 from msnet.drivers.bridges.invitees import InviteeResolver
 from msnet.drivers.bridges.peers import BridgePeerClients
-from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError, printable
 from msnet.model.address import tamed_name, unescape
 from msnet_netdriver.bridge import BridgeEndpoint
@@ -31,23 +37,29 @@ from msnet_protocol.units import MS
 
 _WATCH_SECONDS = 1
 _CREDENTIAL_OPTIONS = ("secret_file", "users_file")
-_Invitees = Annotated[list[str], Meta(max_length=bridge.MAX_PEERS)]
+_InviteOption = Annotated[
+    list[str],
+    option(
+        "A peer to keep a session with; or its mDNS name.", "HOST:PORT", max_length=bridge.MAX_PEERS
+    ),
+]
 
 log = logging.getLogger(__name__)
 
 
-class _SessionBridge:
+class _SessionBridge(Bridge):
+    """The base of the bridges whose peers hold sessions."""
+
     kind: ClassVar[str]
     service: ClassVar[str]
     usual_port: ClassVar[int]
     wants_bytes: ClassVar[bool]
 
-    def __init__(self, manager: DriverManager, name: str, options: Any) -> None:
-        self._manager, self._name, self._options = manager, name, options
-        self._public_name = f"{unescape(name)} on {manager.router.host}"
-        self._fingerprint = manager.fingerprint_of(name)
+    def __init__(self, node: DriverNode, name: str, options: Any) -> None:
+        super().__init__(node, name, options)
+        self._public_name = f"{unescape(name)} on {node.host}"
         self.admission = BridgeAdmission(
-            name, manager.store, manager.router.timeline.now, options.allow, has_names=True,
+            node, name, options.allow, has_names=True,
             has_credentials=any(getattr(options, key, None) for key in _CREDENTIAL_OPTIONS),
         )  # fmt: skip
         self._invitees = InviteeResolver(options.invite, self.usual_port)
@@ -60,18 +72,18 @@ class _SessionBridge:
         raise NotImplementedError
 
     async def start(self) -> None:
-        manager, wanted = self._manager, self._manager.config.interface
+        wanted = self.node.interfaces
         self._machine = machine = await self._make_machine()
         self._endpoint = endpoint = BridgeEndpoint(machine, wanted, self._ports(), self._take)
         try:
             self._clients = BridgePeerClients(
-                manager, self._name, machine, endpoint.wake, self.wants_bytes
+                self.node, self.name, machine, endpoint.wake, self.wants_bytes
             )
         except BaseException:
             endpoint.close()
             raise
         self._presence = MdnsAdvertiser(
-            self.service, self._public_name, f"msnet-{self._fingerprint[:4].hex()}",
+            self.service, self._public_name, f"msnet-{self.node.fingerprint[:4].hex()}",
             endpoint.port, self._text, wanted, self._invitees.note_news,
             {each.version for each in self.admission.networks} or (4, 6),
         )  # fmt: skip
@@ -92,12 +104,12 @@ class _SessionBridge:
         return BridgeStats(
             self.kind,
             port=self._endpoint.port,
-            invite=self._options.invite,
+            invite=self.options.invite,
             peers=self._clients.names,
             nearby=sorted(tamed_name(each.name) for each in self._presence.found.values()),
             problem=next(iter(problems + turned_away), ""),
             packets_refused=dict(self._machine.mailbox.refused),
-            allow=self._options.allow or None,
+            allow=self.options.allow or None,
             sessions=[_session_of(report) for report in self._machine.report()],
             invitations=invitations,
             turned_away=turned_away,
@@ -125,12 +137,12 @@ class _SessionBridge:
 
     async def _log_failures(self) -> None:
         told: list[BridgeInvitation] = []
-        while self._options.invite:
+        while self.options.invite:
             await asyncio.sleep(_WATCH_SECONDS)
             told, earlier = self._invitations(), told
             for each in told:
                 if each.problem and each not in earlier:
-                    log.warning("bridge %s: %s %s", self._name, each.invite, each.problem)
+                    log.warning("bridge %s: %s %s", self.name, each.invite, each.problem)
 
     def _take(self, notice: bridge.Notice) -> None:
         match notice:
@@ -169,46 +181,52 @@ def _session_of(report: bridge.PeerReport) -> BridgeSession:
 
 
 class RtpBridge(_SessionBridge):
+    """An RTP-MIDI endpoint, for macOS, iOS and rtpMIDI on Windows."""
+
     kind, service, usual_port, wants_bytes = "rtp", "_apple-midi", 5004, True
 
     class Options(msgspec.Struct):
-        port: Annotated[int, Meta(ge=1, le=65534)] = 5004
-        invite: _Invitees = []
-        allow: Networks = []
-        delay_ms: Annotated[float, Meta(ge=0, le=1000)] = 5
-        journal: Journal | bool = "auto"
+        port: Annotated[int, option("It uses the next one too.", ge=1, le=65534)] = 5004
+        invite: _InviteOption = []
+        allow: AllowOption = []
+        delay_ms: Annotated[
+            float, option("How long after their time stamps events play.", ge=0, le=1000)
+        ] = 5
+        journal: Annotated[Journal | bool, option("Off for peers that misread it.")] = "auto"
 
     def _ports(self) -> list[int]:
-        return [self._options.port, self._options.port + 1]
+        return [self.options.port, self.options.port + 1]
 
     async def _make_machine(self) -> BridgeMachine:
-        options, ssrc = self._options, int.from_bytes(self._fingerprint[4:8]) or 1
+        options, ssrc = self.options, int.from_bytes(self.node.fingerprint[4:8]) or 1
         journal: Any = {True: "on", False: "off"}.get(options.journal, options.journal)
         delay = round(options.delay_ms * MS)
         return RtpEndpoint(self._public_name, ssrc, delay, SystemRandom(), journal, self.admission)
 
 
 class Midi2Bridge(_SessionBridge):
+    """A Network MIDI 2.0 endpoint."""
+
     kind, service, usual_port, wants_bytes = "midi2", "_midi2", 5673, False
 
     class Options(msgspec.Struct):
-        port: Annotated[int, Meta(ge=0, le=65535)] = 5673
-        invite: _Invitees = []
-        allow: Networks = []
-        upscale: bool = False
-        groups: Annotated[int, Meta(ge=1, le=16)] = 1
-        secret_file: str | None = None
-        users_file: str | None = None
+        port: Annotated[int, option("Its UDP port.", ge=0, le=65535)] = 5673
+        invite: _InviteOption = []
+        allow: AllowOption = []
+        upscale: Annotated[bool, option("Send MIDI 1.0 messages scaled up to MIDI 2.0.")] = False
+        groups: Annotated[int, option("How many it announces.", ge=1, le=16)] = 1
+        secret_file: Annotated[str | None, option("Holds a shared secret.", "FILE")] = None
+        users_file: Annotated[str | None, option("Holds lines of USER:PASSWORD.", "FILE")] = None
 
     def _ports(self) -> list[int]:
-        return [self._options.port, 0]
+        return [self.options.port, 0]
 
     async def _make_machine(self) -> BridgeMachine:
-        options, name = self._options, bridge.clipped(self._public_name, MAX_NAME_BYTES).decode()
+        options, name = self.options, bridge.clipped(self._public_name, MAX_NAME_BYTES).decode()
         identity = EndpointIdentity(name, "msnet-" + hashlib.sha256(name.encode()).hexdigest()[:16])
         self._text = {"UMPEndpointName": name, "ProductInstanceId": identity.product_id}
         secret, users = map(_path_of, (options.secret_file, options.users_file))
-        credentials = await self._manager.disk.run(read_credentials, secret, users)
+        credentials = await self.node.run_blocking(lambda: read_credentials(secret, users))
         return Midi2Endpoint(
             identity, SystemRandom(), options.upscale, options.groups, credentials, self.admission
         )

@@ -215,7 +215,7 @@ def _take_report(port: _JackPort, way: Direction, what: str, details: list[Any])
         case "played", [size]:
             port.unplayed_bytes -= size
         case "dropped", [reason]:
-            port.slot.note_dropped(reason)
+            port.slot.count_dropped(reason)
         case "missed", []:
             port.slot.lose_input()
         case "problem", [text]:

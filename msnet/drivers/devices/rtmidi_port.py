@@ -124,7 +124,7 @@ class RtMidiPort:
         if self.handles.get(way) is handle:
             self._give_up(way)
             if slot := self._slots.get(way):
-                slot.note_dropped("device_unavailable")
+                slot.count_dropped("device_unavailable")
                 slot.reopen(way)
 
     def _give_up(self, way: Direction) -> None:

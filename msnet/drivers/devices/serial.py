@@ -2,17 +2,13 @@
 
 import asyncio
 import errno
-import logging
 import os
 from typing import Annotated, Any
 
 import msgspec
 
-from msnet.drivers.device import DeviceTraits
-from msnet.drivers.manager import DriverManager
-from msnet.drivers.slots.slot import DeviceSlot
+from msnet.drivers import DeviceTraits, Driver, DriverClient, DriverNode, option
 from msnet.errors import MsnetError
-from msnet.model.directory import Trouble
 from msnet.system import abilities, devices
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.stream import StreamWriter
@@ -25,23 +21,19 @@ _REMEDIES = {
     errno.EACCES: "Add this user to the device's group, often dialout or audio, and log in again.",
 }
 
-log = logging.getLogger(__name__)
 
-
-class SerialDriver:
-    """Its client is there while the device is."""
+class SerialDriver(Driver):
+    """The driver of one byte-stream device. Its client is there while the device is."""
 
     class Options(msgspec.Struct):
-        path: str
-        baud: Annotated[int, msgspec.Meta(gt=0)] = 31_250
-        running_status: bool = False
+        path: Annotated[str, option("The device's file.")]
+        baud: Annotated[int, option("The speed of a serial line.", gt=0)] = 31_250
+        running_status: Annotated[bool, option("Leave out repeated status bytes.")] = False
 
-    def __init__(self, manager: DriverManager, name: str, options: Options) -> None:
-        self._manager = manager
-        self._name = name
-        self._options = options
+    def __init__(self, node: DriverNode, name: str, options: Options) -> None:
+        super().__init__(node, name, options)
         self._loop = asyncio.get_running_loop()
-        self._slot: DeviceSlot | None = None
+        self._client: DriverClient | None = None
         self._retry: asyncio.TimerHandle | None = None
         self._unwritten = bytearray()
         self._fd = -1
@@ -54,7 +46,6 @@ class SerialDriver:
     async def close(self) -> None:
         if self._retry:
             self._retry.cancel()
-        self._manager.absent.pop(self._name, None)
         self._unplug(is_still_there=True)
 
     def room(self) -> int:
@@ -77,29 +68,28 @@ class SerialDriver:
                 probe=self,
                 sysex_end=b"\xf7",
             )
-            self._slot = self._manager.plug(self._name, "device", self._write, traits)
+            self._client = self.node.add_client(self.name, self._write, traits)
         except (OSError, ValueError, MsnetError) as error:
             self._close_device()
             self._note_absence(error)
             self._retry = self._loop.call_later(_RETRY_SECONDS, self._plug)
         else:
-            self._manager.absent.pop(self._name, None)
+            self.node.clear_problem()
             self._loop.add_reader(self._fd, self._read)
 
     def _note_absence(self, error: Exception) -> None:
         reason = getattr(error, "strerror", None) or error
         remedy = _REMEDIES.get(getattr(error, "errno", 0), "Check its table in the configuration.")
-        trouble = Trouble(f"{self._name} is waiting for {self._options.path}: {reason}", remedy)
-        if trouble != self._manager.absent.get(self._name):
-            log.warning("%s", trouble)
-        self._manager.absent[self._name] = trouble
+        self.node.report_problem(
+            f"{self.name} is waiting for {self.options.path}: {reason}", remedy
+        )
 
     def _open(self) -> None:
         import serial
 
-        self._fd = devices.open_without_waiting(self._options.path)
+        self._fd = devices.open_without_waiting(self.options.path)
         if os.isatty(self._fd):
-            self._line = serial.Serial(self._options.path, self._options.baud)
+            self._line = serial.Serial(self.options.path, self.options.baud)
 
     def _close_device(self) -> None:
         if self._line:
@@ -109,9 +99,9 @@ class SerialDriver:
         self._fd, self._line = -1, None
 
     def _unplug(self, is_still_there: bool) -> None:
-        if self._slot:
-            slot, self._slot = self._slot, None
-            slot.close(is_still_there)
+        if self._client:
+            client, self._client = self._client, None
+            client.close(is_still_there)
             self._loop.remove_reader(self._fd)
             self._loop.remove_writer(self._fd)
             self._close_device()
@@ -124,15 +114,15 @@ class SerialDriver:
             return
         except OSError:
             data = b""
-        if data and self._slot:
-            self._slot.feed(data)
+        if data and self._client:
+            self._client.feed(data)
         else:
             self._unplug(is_still_there=False)
             self._retry = self._loop.call_later(_RETRY_SECONDS, self._plug)
 
     def _write(self, event: Event) -> None:
         self._unwritten += (
-            self._writer.write(event.raw) if self._options.running_status else event.raw
+            self._writer.write(event.raw) if self.options.running_status else event.raw
         )
         self._flush()
 

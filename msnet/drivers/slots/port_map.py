@@ -75,7 +75,7 @@ class LogicalPortMap:
 
     def note_unplugged(self, slot: DeviceSlot) -> None:
         if self._written_at.pop(slot.name, None) and self._client and slot.output.backlog():
-            self._client.note_dropped("output_closed")
+            self._client.count_dropped("output_closed")
         self._cut_inputs(slot.name)
 
     def _cut_inputs(self, slot: str) -> None:

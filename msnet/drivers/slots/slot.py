@@ -64,7 +64,7 @@ class DeviceSlot:
         self.output = DeviceOutput(
             router.timeline, write, traits, pace, held_file, self._access[Direction.OUT],
             lambda is_stalled: self.report(Direction.OUT, STALLED if is_stalled else None),
-            self.note_dropped, lambda: self.client.call_soon(self._want),
+            self.count_dropped, lambda: self.client.call_soon(self._want),
         )  # fmt: skip
         self.client = router.open(
             path, role, self.write, wants_bytes=traits.wants_bytes,
@@ -91,7 +91,7 @@ class DeviceSlot:
     def write(self, event: Event) -> None:
         limit = self._traits.max_event_bytes
         if limit and len(event.raw) > limit:
-            self.note_dropped("too_large")
+            self.count_dropped("too_large")
             size = len(event.raw)
             log.warning("%s dropped a SysEx of %d bytes: it takes %d", self._label, size, limit)
         elif self._traits.receives and self.client.is_open:
@@ -139,8 +139,8 @@ class DeviceSlot:
         self._reported[way] = error
         self._publish(way)
 
-    def note_dropped(self, reason: str) -> None:
-        self.client.note_dropped(reason)
+    def count_dropped(self, reason: str) -> None:
+        self.client.count_dropped(reason)
         if reason == "output_full":
             log.warning("%s dropped events: they come faster than it takes them", self._label)
 

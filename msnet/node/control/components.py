@@ -72,7 +72,8 @@ class ComponentHandlers:
             }
             if len(recipes) > MAX_RECIPES:
                 raise MsnetError(
-                    f"{self.studio.name} has {MAX_RECIPES} made components, the limit. Reuse a name."
+                    f"{self.studio.name} has {MAX_RECIPES} made components, the limit. "
+                    "Reuse a name."
                 )
             registry.find(request.component)._checked(request.state, self.components.folder)
             await write_ahead(lambda state: replace(state, recipes=recipes))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import msgspec
 from msgspec.structs import replace
 
 from msnet.control.replies import MappedPort
@@ -16,12 +15,12 @@ from msnet.control.requests.drivers import (
     RemoveBridge,
     RemovePort,
 )
-from msnet.drivers.bridges.admission import admitting
+from msnet.drivers.bridge import Bridge
 from msnet.drivers.devices.system_driver import SystemMidiDriver
-from msnet.drivers.manager import Bridge, DriverManager
+from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model.address import checked_name, escape, unescape
-from msnet.model.state import NodeState, PortMapping
+from msnet.model.state import NodeState, PortMapping, with_admitted
 from msnet.network.studio_access import StudioAccess
 from msnet.state.state_file import StateFile
 from msnet_protocol.midi.event import in_range
@@ -63,15 +62,15 @@ class DriverHandlers:
 
     @handles(AddBridge)
     async def add_bridge(self, request: AddBridge) -> None:
-        name, table = _slot_name(self.studio, request.name), msgspec.to_builtins(request.options)
+        name, table = _slot_name(self.studio, request.name), dict[str, object](request.table)
         async with self.store.transaction() as write_ahead:
             self.drivers.check_name(name)
-            self.store.note(admitting(name, None))  # of a namesake that was once in config.toml
-            empty = admitting(name, [])  # so that not even a crash opens it a second time
+            self.store.note(with_admitted(name, None))  # of a namesake that was once in config.toml
+            empty = with_admitted(name, [])  # so that not even a crash opens it a second time
             await write_ahead(
                 lambda state: empty(replace(state, drivers=state.drivers | {name: table}))
             )
-            await self.drivers.add(name, table)
+            await self.drivers.add(name, table, Bridge)
         await self.studio.settle()
 
     @handles(RemoveBridge)
@@ -83,7 +82,7 @@ class DriverHandlers:
                 raise MsnetError(
                     f"there is no bridge {name}.{did_you_mean(name, kept)} See `msnet list`."
                 )
-            await write_ahead(lambda state: admitting(name, None)(replace(state, drivers=kept)))
+            await write_ahead(lambda state: with_admitted(name, None)(replace(state, drivers=kept)))
             await self.drivers.remove(name)
         await self.studio.settle()
 
@@ -92,7 +91,8 @@ class DriverHandlers:
         name, drivers = _slot_name(self.studio, request.bridge), self.drivers.drivers
         if not isinstance(bridge := drivers.get(name), Bridge):
             raise MsnetError(
-                f"no bridge {unescape(name)} runs on {self.studio.name}.{did_you_mean(name, drivers)} "
+                f"no bridge {unescape(name)} runs on {self.studio.name}."
+                f"{did_you_mean(name, drivers)} "
                 "Run this on the bridge's host, and see `msnet bridge list`."
             )
         admission = bridge.admission
@@ -112,7 +112,7 @@ class DriverHandlers:
                 others = [
                     each for each in state.admitted[name] if each.casefold() != peer.casefold()
                 ]
-                return admitting(name, others + [peer] * (not request.is_removal))(state)
+                return with_admitted(name, others + [peer] * (not request.is_removal))(state)
 
             await write_ahead(edit)
         if request.is_removal:

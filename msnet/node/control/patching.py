@@ -109,7 +109,8 @@ class PatchHandlers:
         if destination and destination not in (*present, *self.store.state.known_hosts):
             lookup.refuse_nearby(self.studio.graph, destination)
             raise MsnetError(
-                f"no host named {destination} is in the studio.{did_you_mean(destination, present)} "
+                f"no host named {destination} is in the studio."
+                f"{did_you_mean(destination, present)} "
                 "To connect to it before it comes, add --absent."
             )
         if source not in present:

@@ -108,7 +108,7 @@ class ClientSendQueue:
         if not self._dropped:
             log.warning("%s has stopped reading: events for it are dropped", self.client.address)
         self._dropped += 1
-        self.client.note_dropped("slow_client")
+        self.client.count_dropped("slow_client")
         if self.is_monitor:
             self._keep_if_release(event)
             return

@@ -52,34 +52,30 @@ class LogRateLimit(logging.Filter):
         return True
 
 
-class _LogQueue(logging.handlers.QueueHandler):
+class _BoundedQueueHandler(logging.handlers.QueueHandler):
+    """A log handler that drops lines once its queue is long."""
+
+    queue: queue.SimpleQueue[logging.LogRecord]
+
     def enqueue(self, record: logging.LogRecord) -> None:
-        with contextlib.suppress(queue.Full):
+        if self.queue.qsize() < _MAX_UNWRITTEN_LINES:
             super().enqueue(record)
 
 
 @contextlib.contextmanager
 def _logging() -> Iterator[None]:
-    """Another thread writes the log, since a disk or a full pipe can be slow."""
-    lines: queue.Queue[logging.LogRecord | None] = queue.Queue(_MAX_UNWRITTEN_LINES)
-    handler = _LogQueue(lines)
+    """Write the log from another thread, since a disk or a full pipe can be slow."""
+    handler = _BoundedQueueHandler(queue.SimpleQueue())
     handler.addFilter(LogRateLimit())
     logging.basicConfig(format="msnet: %(message)s", handlers=[handler])
     logging.getLogger("msnet").setLevel(logging.INFO)
-
-    def write() -> None:
-        output = logging.StreamHandler()
-        for record in iter(lines.get, None):
-            output.emit(record)
-
-    writer = threading.Thread(target=write, name="msnet-log", daemon=True)
-    writer.start()
+    listener = logging.handlers.QueueListener(handler.queue, logging.StreamHandler())
+    listener.start()
     try:
         yield
-    finally:
-        with contextlib.suppress(queue.Full):
-            lines.put_nowait(None)
-        writer.join(1)
+    finally:  # `stop` would wait for ever behind a full pipe
+        (stopping := threading.Thread(target=listener.stop, daemon=True)).start()
+        stopping.join(1)
 
 
 async def serve(config: Config, home: Home) -> None:

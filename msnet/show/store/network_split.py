@@ -1,11 +1,13 @@
 """How this host's side of the studio compares with the hosts that it meets or misses."""
 
+from cachetools import FIFOCache
+
 from msnet.model.change import Change
 from msnet.network.driver import NetworkDriver
 from msnet.routing.router import Router
 from msnet.show.model.versions import EditAuthor
 from msnet.show.store.requests import NetworkSide
-from msnet_protocol.lan.host import MAX_HOSTS
+from msnet_protocol.lan.discovery.members import MAX_HOSTS
 from msnet_protocol.units import MS, SECOND
 
 # A host that had run for less when it met the others was playing nothing that they could disturb.
@@ -27,7 +29,7 @@ class NetworkSplitTracker:
         self._router = router
         self._host = network.host
         self._members = network.host.members
-        self._last_starts: dict[str, int] = {}  # also of hosts that have gone
+        self._last_starts = FIFOCache[str, int](MAX_HOSTS)  # also of hosts that have gone
         router.context_alarms.append(self._follow)
 
     @property
@@ -64,5 +66,3 @@ class NetworkSplitTracker:
         for change in changes:
             if change.what == "host" and change.name in self._members:
                 self._last_starts[change.name] = self.started_at(change.name)
-                if len(self._last_starts) > MAX_HOSTS:
-                    del self._last_starts[next(iter(self._last_starts))]

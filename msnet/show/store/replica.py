@@ -9,6 +9,8 @@ import logging
 from collections.abc import Callable, Collection
 from pathlib import Path
 
+from cachetools import FIFOCache
+
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.change import Change
@@ -68,7 +70,9 @@ class ShowReplica:
         self._elapsed = elapsed
         self._lines: dict[int, bytes] = {}  # by stamp
         self._held_since: dict[int, int] = {}  # each save of a scene, by its stamp
-        self._taken_in: dict[int, None] = {}  # the digests of the tables that ours includes
+        self._taken_in = FIFOCache[int, None](
+            _MAX_DIGESTS
+        )  # the digests of the tables that ours includes
         self._written = 0  # the digest of what the file holds
         self._lock = asyncio.Lock()
         self._fetching = CoalescingTask(self._fetch_all)
@@ -143,7 +147,7 @@ class ShowReplica:
         saves = (v.edits[CONTENT].stamp for v in self.show.versions if isinstance(v.part, Scene))
         now = self._elapsed()
         self._held_since = {stamp: self._held_since.get(stamp, now) for stamp in saves}
-        self._note_taken_in(self.show.digest)
+        self._taken_in[self.show.digest] = None
         self._router.steps.add(self._put_in_force())
 
     def _put_in_force(self) -> Steps[None]:
@@ -188,7 +192,7 @@ class ShowReplica:
         while digest not in self._taken_in:
             page = await self._remote.ask(host, ReadShow(list(known)))
             if not (page := [each for each in page if each.stamp not in known]):
-                self._note_taken_in(digest)
+                self._taken_in[digest] = None
             for version in page:
                 known.add(version.stamp)
                 size += len(file.line_of(version))
@@ -218,11 +222,6 @@ class ShowReplica:
         cue = self.current_change()
         changes = to_put_back(before, after, cue, is_ours)
         return versions_for(changes, after, self._sides.author(), self._stamps, before)
-
-    def _note_taken_in(self, digest: int) -> None:
-        self._taken_in[digest] = None
-        if len(self._taken_in) > _MAX_DIGESTS:
-            del self._taken_in[next(iter(self._taken_in))]
 
     # The disk
 

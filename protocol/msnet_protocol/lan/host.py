@@ -8,56 +8,38 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
+from cachetools import FIFOCache
 
 from msnet_protocol.codec import PacketRefused, build, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.discovery import nearby
+from msnet_protocol.lan.discovery.hello import HelloSchedule
+from msnet_protocol.lan.discovery.members import MAX_HOSTS, ExcludedNode, MemberHost, MemberTable
 from msnet_protocol.lan.discovery.paths import Address
 from msnet_protocol.lan.discovery.peer import LocalHostState, Outgoing, PeerSession
 from msnet_protocol.lan.envelope import Envelope, Packet
-from msnet_protocol.lan.notices import CueMissed, DeliveryOutcome, HostLeft, Notice
+from msnet_protocol.lan.notices import CueMissed, DeliveryOutcome, Notice
 from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.reliable.cues import CueReceiver, CueSender
 from msnet_protocol.lan.reliable.ordered_messages import OnOutcome
 from msnet_protocol.lan.settings import HostSettings, is_name
-from msnet_protocol.lan.stream.link import CueChannel, HostLink
+from msnet_protocol.lan.stream.link import CueChannel
 from msnet_protocol.lan.stream.sender import StreamSender
 from msnet_protocol.lan.wire import PacketKind, RouteIds
 from msnet_protocol.midi.event import Event
-from msnet_protocol.units import MS, NEVER, SECOND
+from msnet_protocol.units import NEVER
 
-MAX_HOSTS = 255  # besides this one
-HELLO_INTERVAL = 1 * SECOND
 EVERYONE = None  # as an address: the multicast group on each interface, and each given peer
-_RIVAL_PATIENCE = 600 * MS  # for a host to defend its name against a new run
-_MOST_ALIGNED_HOSTS = 16  # more HELLOs at once would collide on a shared bus
-_UNREACHABLE_AFTER = 1500 * MS
-_MISSED_FOR = 600 * SECOND
 _EVENTS = PacketKind.EVENTS
 
 
 class HostOutput(msgspec.Struct, gc=False):
     datagrams: list[tuple[bytes, Address]]
     notices: list[Notice]
-
-
-class ExcludedNode(NamedTuple):
-    """A node that belongs to the studio and cannot play in it."""
-
-    reason: str
-    address: str
-    detail: str = ""
-
-
-class _MemberHost(NamedTuple):
-    """The run that holds a name, as last announced to the caller."""
-
-    peer: PeerSession
-    link: HostLink
 
 
 class HostMachine:
@@ -73,7 +55,8 @@ class HostMachine:
         self.settings = settings
         self.counters: dict[str, LinkCounters] = {}
         self.refused: Counter[str] = Counter()
-        self.members: dict[str, _MemberHost] = {}
+        self._table = MemberTable(settings.name, lambda run: self._cues[run][0].sender)
+        self.members, self._members_by_run = self._table.by_name, self._table.by_run
         self.heard_itself_at = 0
         self._show = show
         self._run = random.getrandbits(64)
@@ -82,21 +65,15 @@ class HostMachine:
         self._local = LocalHostState(
             settings, random, now, self._outbox.append, self._counters_of, network_of, self._cues_of
         )
-        self._cues: dict[
-            int, tuple[CueChannel, PeerSession]
-        ] = {}  # by run, also after its link has ended
         self._peers: dict[int, PeerSession] = {}
-        self._members_by_run: dict[int, _MemberHost] = {}
-        self._members_by_folded_name: dict[str, _MemberHost] = {}
-        self._prompt: dict[
-            StreamSender, PeerSession
-        ] = {}  # that have a note which waits for nothing
-        self._departed: dict[int, None] = {}
+        # By run. A channel outlives its link.
+        self._cues: dict[int, tuple[CueChannel, PeerSession]] = {}
+        self._prompt: dict[StreamSender, PeerSession] = {}  # that have a note to send at once
+        self._departed = FIFOCache[int, None](MAX_HOSTS)
         self._nearby = nearby.NearbyNodes()
-        self._vanished: dict[str, tuple[Address, int]] = {}  # without a BYE; and when
         self._notices: list[Notice] = []
-        self.deadline = self._next_round = self._next_hello = now
-        self._hello_interval = HELLO_INTERVAL // 8  # a lost first HELLO must not cost a second
+        self.deadline = self._next_round = now
+        self._hellos = HelloSchedule(random, now)
         self._hello = build(wire.Hello, self._local.hello())
 
     @property
@@ -129,12 +106,12 @@ class HostMachine:
 
     def announce(self) -> None:
         """Say HELLO now: the network has changed."""
-        self._next_hello, self._hello_interval = 0, HELLO_INTERVAL // 8
+        self._hellos.restart()
         self._hurry_round()
 
     def greet(self, address: Address) -> None:
         self._local.send((PacketKind.HELLO, self._hello, [address]))
-        self._next_hello = 0
+        self._hellos.due_at = 0
         self._hurry_round()
 
     def send(
@@ -247,7 +224,7 @@ class HostMachine:
         self._envelope = Envelope(self._run, key)
         self._hello = build(wire.Hello, self._local.hello())
         self._nearby = nearby.NearbyNodes()
-        for table in (self._vanished, self._prompt, self.counters, self._cues):
+        for table in (self._table.vanished, self._prompt, self.counters, self._cues):
             table.clear()
         self.announce()
         return output
@@ -262,23 +239,10 @@ class HostMachine:
         ]
 
     def strangers(self, now: int) -> list[ExcludedNode]:
-        heard = self.nearby(now)
-        found = [ExcludedNode(n.reason, n.address) for n in heard if n.reason == "too_many_hosts"]
-        for peer in self._peers.values():
-            member = self.members.get(peer.name)
-            if now - peer.met_at < _UNREACHABLE_AFTER or (member and member.peer is peer):
-                continue
-            if now - peer.heard_at < _UNREACHABLE_AFTER:
-                reason = "same_name" if peer.is_ready else "unreachable"
-                found.append(ExcludedNode(reason, self._show(peer.address), peer.name))
-        told = {*self.members, *(each.detail for each in found), *(each.name for each in heard)}
-        for name, (address, date) in self._vanished.items():
-            if name not in told and now - date < _MISSED_FOR:
-                found.append(ExcludedNode("unreachable", self._show(address), name))
-        return found
+        return self._table.excluded(self._peers.values(), self.nearby(now), self._show, now)
 
     def forget_vanished(self, name: str) -> None:
-        self._vanished.pop(name, None)
+        self._table.vanished.pop(name, None)
 
     def _hurry(self, peer: PeerSession, date: int = 0) -> None:
         peer.hurry(date)
@@ -289,22 +253,20 @@ class HostMachine:
 
     def _make_round(self, now: int) -> None:
         """All but what a note needs: HELLOs, probes, transfers and repair."""
-        if now >= self._next_hello:
+        if now >= self._hellos.due_at:
             self._local.send((PacketKind.HELLO, self._hello, [EVERYONE]))
-            self._next_hello = (
-                now + self._hello_interval * self._local.random.randint(90, 100) // 100
-            )
-            self._hello_interval = min(2 * self._hello_interval, HELLO_INTERVAL)
+            self._hellos.advance(now)
         for run, peer in [item for item in self._peers.items() if now >= item[1].deadline]:
             if now >= peer.expires_at:
-                self._note_vanished(peer, now)
+                if self._table.holds_name(peer):
+                    self._table.vanished[peer.name] = peer.address, now
                 self._forget(run, now)
             elif run in self._peers:
                 peer.poll(now)
-                self._review(peer, now)
+                self._notices += self._table.update(peer, now)
         dates = [self._resend_cues(*each, now) for each in self._cues.values() if each[0].sender]
         self._next_round = min(
-            [self._next_hello, *dates, *[p.deadline for p in self._peers.values()]]
+            [self._hellos.due_at, *dates, *[p.deadline for p in self._peers.values()]]
         )
 
     def _resend_cues(self, cues: CueChannel, peer: PeerSession, now: int) -> int:
@@ -332,7 +294,7 @@ class HostMachine:
         return cues
 
     def _receive_events(
-        self, member: _MemberHost, packet: Packet, address: Address, now: int
+        self, member: MemberHost, packet: Packet, address: Address, now: int
     ) -> None:
         peer = member.peer
         try:
@@ -343,12 +305,6 @@ class HostMachine:
                 self._hurry_round(peer.deadline)
         self._notices += peer.notices
         peer.notices.clear()
-
-    def _note_vanished(self, peer: PeerSession, now: int) -> None:
-        if (member := self.members.get(peer.name)) and member.peer is peer:
-            self._vanished[peer.name] = peer.address, now
-            if len(self._vanished) > MAX_HOSTS:
-                del self._vanished[next(iter(self._vanished))]
 
     def _receive(self, packet: Packet, address: Address, now: int) -> None:
         if packet.kind not in wire.BODIES:
@@ -364,7 +320,7 @@ class HostMachine:
         if packet.kind == PacketKind.HELLO:
             if packet.body == peer.last_hello:
                 peer.renew_deadline()
-                self._align_hello(now)
+                self._hellos.align(now, len(self._peers))
                 return
             peer.directory.note_announced(parse(wire.Hello, packet.body).directory_version)
             peer.last_hello = packet.body
@@ -375,18 +331,11 @@ class HostMachine:
         elif packet.kind == PacketKind.BYE:
             self._forget(packet.run, now)
             self._departed[packet.run] = None
-            if len(self._departed) > MAX_HOSTS:
-                del self._departed[next(iter(self._departed))]
             return
         else:
             peer.receive_stream(packet, now)
         peer.hurry()
-        self._review(peer, now)
-
-    def _align_hello(self, now: int) -> None:
-        """In a small studio the HELLOs drift together, so that idle hosts wake once a second."""
-        if len(self._peers) <= _MOST_ALIGNED_HOSTS and self._next_hello - now < HELLO_INTERVAL // 2:
-            self._next_hello = now if self._hello_interval == HELLO_INTERVAL else self._next_hello
+        self._notices += self._table.update(peer, now)
 
     def _meet(self, packet: Packet, address: Address, now: int) -> PeerSession | None:
         if packet.kind == PacketKind.BYE:
@@ -408,53 +357,16 @@ class HostMachine:
         self._local.count_peers(len(self._peers))
         return peer
 
-    def _review(self, peer: PeerSession, now: int) -> None:
-        """Tell the caller what changed about a peer. A name, in any case, belongs to one run."""
-        folded = peer.name.casefold()
-        member = self._members_by_folded_name.get(folded)
-        if member and member.peer is peer and member.link is not peer.link:
-            self._dismiss(member, now)
-            member = None
-        if peer.link and peer.is_ready and folded != self.settings.name.casefold():
-            if member and member.peer is not peer:
-                if now - peer.met_at < _UNREACHABLE_AFTER:
-                    is_restart = member.peer.address == peer.address
-                    member.peer.demand_answer(now + (0 if is_restart else _RIVAL_PATIENCE))
-            else:
-                member = self.members[peer.name] = member or _MemberHost(peer, peer.link)
-                self._members_by_run[peer.run] = self._members_by_folded_name[folded] = member
-                self._vanished.pop(peer.name, None)
-                self._notices += peer.directory.take_news()
-        if member and member.peer is peer:
-            self._notices += peer.notices
-            peer.notices.clear()
-        else:
-            del peer.notices[:-64]  # kept for the moment that it takes to fetch the directory
-
     def _forget(self, run: int, now: int) -> None:
         peer = self._peers.pop(run)
         self._local.count_peers(len(self._peers))
         if peer.link:
             peer.link.close(now)
-        member = self.members.get(peer.name)
-        if member and member.peer is peer:
-            self._dismiss(member, now)
-            for heir in self._peers.values():
-                if heir.name.casefold() == peer.name.casefold():
-                    self._review(heir, now)
-
-    def _dismiss(self, member: _MemberHost, now: int) -> None:
-        name = member.peer.name
-        del self.members[name], self._members_by_run[member.peer.run]
-        del self._members_by_folded_name[name.casefold()]
-        member.peer.directory.forget()
-        self._notices += member.peer.notices
-        member.peer.notices.clear()
-        run, date = member.peer.run, max(now, member.link.last_date)
-        cues = self._cues[run][0].sender.events
-        self._notices.append(
-            HostLeft(name, date, run, member.link.backlogs(member.peer.heard_at), cues)
-        )
+        if self._table.holds_name(peer):
+            self._notices += self._table.remove(peer, now)
+            for namesake in self._peers.values():
+                if namesake.name.casefold() == peer.name.casefold():
+                    self._notices += self._table.update(namesake, now)
 
     def _counters_of(self, name: str) -> LinkCounters:
         if name not in self.counters and len(self.counters) >= 2 * MAX_HOSTS:

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from random import Random
 
+from cachetools import FIFOCache
+
 from msnet_protocol.bridge import Address, text_in
 from msnet_protocol.midi2 import wire
 from msnet_protocol.midi2.wire import ByeReason, CommandCode, EndpointIdentity, Midi2Command
@@ -73,7 +75,7 @@ class Authenticator:
         self._identity = identity
         self._credentials = credentials
         self._random = random
-        self._challenges: dict[Address, _AuthChallenge] = {}
+        self._challenges = FIFOCache[Address, _AuthChallenge](MAX_CHALLENGES)
         self._suspects: dict[str, _FailedAttempts] = {}
 
     @property
@@ -88,8 +90,6 @@ class Authenticator:
         letters = self._random.choices(string.ascii_letters + string.digits, k=wire.NONCE_BYTES)
         nonce = old.nonce if old else "".join(letters).encode()
         self._challenges[address] = _AuthChallenge(invitation.identity, code, nonce)
-        if len(self._challenges) > MAX_CHALLENGES:
-            del self._challenges[next(iter(self._challenges))]
         return wire.introduction(code, self._identity, 0, nonce)
 
     def has_challenged(self, address: Address) -> bool:

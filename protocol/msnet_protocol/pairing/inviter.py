@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import Any, NamedTuple
 
+from cachetools import FIFOCache
+
 from msnet_protocol.codec import PacketRefused
 from msnet_protocol.pairing import wire
 from msnet_protocol.pairing.code import PairingCode
@@ -75,7 +77,7 @@ class Inviter:
         self._seeks_left = _SEEKS
         self._next_step = now
         self._tries_left = MAX_WRONG_CODES
-        self._attempts: dict[bytes, _JoinAttempt] = {}
+        self._attempts = FIFOCache[bytes, _JoinAttempt](MAX_ATTEMPTS)
         self._outbox: list[tuple[bytes, Any]] = []
         self._busy_until = now
 
@@ -151,8 +153,6 @@ class Inviter:
         self._busy_until = now + wire.STEP_TIME
         session = PairingSession(code, self._id, message.attempt, False, self._random)
         reply = session.plain(PairingKind.REPLY, session.own_share)
-        if len(self._attempts) >= MAX_ATTEMPTS:
-            del self._attempts[next(iter(self._attempts))]
         self._attempts[message.attempt] = _JoinAttempt(
             session, address, message.body, {PairingKind.START: reply}
         )

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from cachetools import FIFOCache
+
 from msnet_protocol.midi.channel import DATA_ENTRY, INCREMENTS, NO_PARAMETER, SELECTORS
 from msnet_protocol.midi.held import RESET_CONTROLLERS
 from msnet_protocol.rtp import chapters
@@ -28,7 +30,9 @@ class _ParameterValue:
 
 class ParameterChapter:
     def __init__(self) -> None:
-        self._values: dict[Number, _ParameterValue] = {}  # the latest used comes last
+        self._values = FIFOCache[Number, _ParameterValue](
+            MAX_PARAMETERS
+        )  # the latest used comes last
         self._selected: Number = NO_PARAMETER
         self._changed_in = -1
 
@@ -84,8 +88,6 @@ class ParameterChapter:
             entry.msb, entry.lsb, entry.steps = value, None, 0
         else:
             entry.lsb, entry.steps = value, 0
-        if len(self._values) > MAX_PARAMETERS:
-            del self._values[next(iter(self._values))]
 
     def _selection(self, number: Number) -> list[tuple[int, int]]:
         family, msb, lsb = number

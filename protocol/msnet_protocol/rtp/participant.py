@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any
 
+from cachetools import FIFOCache
+
 from msnet_protocol import bridge
 from msnet_protocol.bridge import (
     MAX_PEERS,
@@ -61,7 +63,7 @@ class RtpEndpoint:
         self._numbers = itertools.count()
         self._sessions: dict[int, RtpSession] = {}
         self._invitations: dict[Address, RtpInvitation] = {}
-        self._callers: dict[Address, _InvitingPeer] = {}  # by control address
+        self._callers = FIFOCache[Address, _InvitingPeer](MAX_CALLERS)  # by control address
         self._dismissed_at: dict[Address, int] = {}
         self._parted = deque[Address](maxlen=2 * MAX_PEERS)  # whose second goodbye is still to come
 
@@ -226,8 +228,6 @@ class RtpEndpoint:
         if socket == CONTROL:
             self._callers.pop(address, None)
             self._callers[address] = _InvitingPeer(call, now)
-            if len(self._callers) > MAX_CALLERS:
-                del self._callers[next(iter(self._callers))]
             return True
         if not (control := self._control_of(call, address, now)):
             return False

@@ -4,9 +4,9 @@ import pytest
 
 from msnet_protocol import release
 from msnet_protocol.lan import wire
+from msnet_protocol.lan.discovery.members import MAX_HOSTS
 from msnet_protocol.lan.discovery.nearby import MAX_NEARBY
 from msnet_protocol.lan.envelope import Envelope
-from msnet_protocol.lan.host import MAX_HOSTS
 from msnet_protocol.lan.wire import PacketKind
 from tests.fuzz import targets
 from tests.rig.virtual import MS, SECOND, Lan, dump

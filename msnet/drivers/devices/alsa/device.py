@@ -68,7 +68,7 @@ class AlsaDevice:
             if self._probe or error.errno not in (errno.EAGAIN, errno.ENOMEM):
                 raise self._explain(error, Direction.OUT) from None
             # It passes events on, as Midi Through does, and its other listeners have this one.
-            self.slots[Direction.OUT].note_dropped("output_stalled")
+            self.slots[Direction.OUT].count_dropped("output_stalled")
             self._report(_STALLED_BEYOND)
         else:
             self._report(None)

@@ -108,20 +108,20 @@ class AlsaVirtualPort:
         def on_stall(is_stalled: bool) -> None:
             self._note_stall(address, client.name if is_stalled else "")
 
-        return OutputPacer(self._timeline, write, pace, probe, on_stall, self._note_dropped)
+        return OutputPacer(self._timeline, write, pace, probe, on_stall, self._count_dropped)
 
     def _write_to(self, destination: Address, event: Event) -> bool:
         """Only what goes to all subscribers gets the time stamps that they asked for."""
         try:
             self._sequencer.write(self.outport, destination, event.raw)
         except OSError:
-            self._note_dropped("device_unavailable")
+            self._count_dropped("device_unavailable")
             return False
         return True
 
-    def _note_dropped(self, reason: str) -> None:
+    def _count_dropped(self, reason: str) -> None:
         if self.slot:
-            self.slot.note_dropped(reason)
+            self.slot.count_dropped(reason)
 
     def _note_stall(self, address: Address, name: str) -> None:
         self._stalled.pop(address, None)

@@ -109,7 +109,8 @@ export function offerBridge() {
     async submit(values) {
       const [name, port, number] = [values.name.trim(), Number(values.port), Number(values.number)];
       const [invite, allow] = [listOf(values.invite), listOf(values.allow)];
-      const table = { ...chosen, invite, allow, port: port || null, number: number || null };
+      const given = { invite: invite.length && invite, allow: allow.length && allow, port, number };
+      const table = Object.fromEntries(Object.entries({ ...chosen, ...given }).filter(([, v]) => v));
       await ask("add_driver", { name, table });
       const address = `${studio.hosts[0].name}:${escaped(name)}`;
       await canUndoIfUnchanged(

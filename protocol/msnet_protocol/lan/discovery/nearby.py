@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from cachetools import FIFOCache
+
 from msnet_protocol.codec import PacketRefused, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.envelope import CHECKSUM_BYTES
@@ -30,7 +32,9 @@ class NearbyNode(NamedTuple):
 
 class NearbyNodes:
     def __init__(self) -> None:
-        self._by_run: dict[int, tuple[NearbyNode, int]] = {}  # with when each was last heard
+        self._by_run = FIFOCache[int, tuple[NearbyNode, int]](
+            MAX_NEARBY
+        )  # with when each was last heard
 
     def hear(self, datagram: bytes, reason: str, address: Any, now: int) -> None:
         """Take a packet that was refused for one of the `REASONS`."""
@@ -44,8 +48,6 @@ class NearbyNodes:
                 datagram[wire.HEADER.size : length - CHECKSUM_BYTES], version, kind
             ):
                 self._by_run[run] = NearbyNode(reason, address, *card), now
-            if len(self._by_run) > MAX_NEARBY:
-                del self._by_run[next(iter(self._by_run))]
 
     def listed(self, now: int) -> list[NearbyNode]:
         """A node that has restarted is listed once."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import Any
 
+from cachetools import FIFOCache
+
 from msnet_protocol import release
 from msnet_protocol.clock import PeerClock
 from msnet_protocol.codec import PacketRefused, build
@@ -32,6 +34,7 @@ EXPIRE_AFTER = 4 * SECOND
 FAST_PROBES = 50 * MS  # on meeting, and while music crosses a link whose clock is uncertain
 BUSY_PROBES = 1 * SECOND
 IDLE_PROBES = 10 * SECOND
+_MAX_CHALLENGES = 256
 _URGENT = 5 * MS
 _LANE_STATUS_BYTES = 28
 _LEISURELY_BYTES = (
@@ -95,7 +98,7 @@ class PeerSession:
         self.hello_heard_at = 0
         self._nonce = local.random.randrange(1, 2**32)
         self._their_nonce = 0
-        self._challenges: dict[int, Address] = {}
+        self._challenges = FIFOCache[int, Address](_MAX_CHALLENGES)
         self._probed_at = -NEVER
         self._unanswered_since = NEVER
         self._answer_by = NEVER
@@ -290,8 +293,6 @@ class PeerSession:
         for address in path.to_probe(now):
             challenge = self._local.random.getrandbits(64)
             self._challenges[challenge] = address
-            if len(self._challenges) > 256:
-                del self._challenges[next(iter(self._challenges))]
             query = self._introduction(challenge) | self.directory.request()
             self._local.send((PacketKind.QUERY, build(wire.Query, query), [address]))
 

@@ -55,7 +55,7 @@ class LossTracker:
         age = self.heard_before - 1 - sequence
         return age >= REPORT_WINDOW or (age >= 0 and not self._missing >> age & 1)
 
-    def note_dropped(self, sequence: int) -> None:
+    def count_dropped(self, sequence: int) -> None:
         self.dropped_before = max(self.dropped_before, sequence + 1)
         self.is_report_due = True
 

@@ -12,6 +12,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from cachetools import FIFOCache
+
 from msnet_protocol.codec import PacketRefused, build, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.counters import LinkCounters
@@ -116,7 +118,7 @@ class IncomingTransfers:
         self._counters = counters
         self._transmit = transmit
         self._unfinished: dict[int, _PartialTransfer] = {}
-        self._finished: dict[int, int] = {}
+        self._finished = FIFOCache[int, int](_MAX_REMEMBERED)
 
     @property
     def deadline(self) -> int:
@@ -143,10 +145,7 @@ class IncomingTransfers:
         if len(transfer.data) < transfer.size:
             return None
         self._drop(part.source)
-        self._finished.pop(part.source, None)
         self._finished[part.source] = part.transfer
-        if len(self._finished) > _MAX_REMEMBERED:
-            del self._finished[next(iter(self._finished))]
         return bytes(transfer.data)
 
     def receive_undo(self, undo: Any) -> None:

@@ -215,7 +215,7 @@ class StreamReceiver:
         source = self._sources.get(route.source) or self._source(route.source)
         is_overtaken = packet.sequence < source.last_sequence
         if is_overtaken:
-            self.losses.note_dropped(packet.sequence)
+            self.losses.count_dropped(packet.sequence)
         else:
             source.last_sequence = packet.sequence
         if is_music:
@@ -259,7 +259,7 @@ class StreamReceiver:
                     e._sources[route.source] for e in self._lanes if route.source in e._sources
                 ]
                 if any(each.last_sent > packet.sent for each in heard if each is not source):
-                    self.losses.note_dropped(packet.sequence)  # so that it is restated afresh
+                    self.losses.count_dropped(packet.sequence)  # so that it is restated afresh
                     return
                 if max(heard, key=lambda each: each.last_sent) is not source:
                     date = max(now, *(each.last_date for each in heard))
@@ -295,7 +295,7 @@ class StreamReceiver:
         if now < self._doubt.until:
             trusted = [event for event in kept if self._doubt.trusts(route, event)]
             if len(trusted) < len(kept):  # so that it is restated
-                self.losses.note_dropped(packet.sequence)
+                self.losses.count_dropped(packet.sequence)
             kept = trusted
         self._counters.events_dropped += len(events) - len(kept)
         if self._is_repaired:

@@ -5,15 +5,13 @@ import ipaddress
 import logging
 import re
 import shlex
-from collections.abc import Callable
 from typing import Annotated
 
-from msgspec import Meta
-from msgspec.structs import replace
+from cachetools import FIFOCache
 
+from msnet.drivers.driver import DriverNode, option
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model.address import tamed_name, unescape
-from msnet.model.state import NodeState, StateEdit, StateStore
 from msnet_netdriver.neighbours import NeighbourTable
 from msnet_protocol import bridge
 from msnet_protocol.units import NEVER, SECOND
@@ -23,7 +21,9 @@ MAX_ADMITTED = 256
 _MAX_TURNED_AWAY = 8  # that are told of
 _TURNED_AWAY_TIME = 120 * SECOND
 
-Networks = Annotated[list[str], Meta(max_length=256)]
+AllowOption = Annotated[
+    list[str], option("Only this address or network may join.", "NETWORK", max_length=256)
+]
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 log = logging.getLogger(__name__)
@@ -58,22 +58,11 @@ def _network(text: str) -> Network:
         ) from None
 
 
-def admitting(name: str, peers: list[str] | None) -> StateEdit:
-    """Of one bridge's list. None removes the list."""
-
-    def edit(state: NodeState) -> NodeState:
-        others = {each: kept for each, kept in state.admitted.items() if each != name}
-        return replace(state, admitted=others if peers is None else others | {name: peers})
-
-    return edit
-
-
 class BridgeAdmission(bridge.AdmissionPolicy):
     def __init__(
         self,
+        node: DriverNode,
         name: str,
-        store: StateStore,
-        now: Callable[[], int],
         allow: list[str],
         has_names: bool,
         has_credentials: bool = False,
@@ -82,15 +71,17 @@ class BridgeAdmission(bridge.AdmissionPolicy):
         self.networks = networks_in(allow)
         self.keeps_list = bool(allow) or not has_credentials
         self._name = name
-        self._store = store
-        self._now = now
+        self._node = node
+        self._now = node.now
         self._open_until = -NEVER
         self._neighbours = NeighbourTable()
-        self._turned_away: dict[str, tuple[int, str]] = {}  # when and why, by address
+        self._turned_away = FIFOCache[str, tuple[int, str]](
+            _MAX_TURNED_AWAY
+        )  # when and why, by address
 
     @property
     def admitted(self) -> list[str]:
-        return self._store.state.admitted.get(self._name, [])
+        return self._node.admitted or []
 
     @property
     def seconds_open(self) -> int:
@@ -103,8 +94,8 @@ class BridgeAdmission(bridge.AdmissionPolicy):
 
     def start(self) -> None:
         """A bridge that has never run is open for a while, unless it was told who may join."""
-        if self._name not in self._store.state.admitted:
-            self._store.note(admitting(self._name, []))
+        if self._node.admitted is None:
+            self._node.admitted = []
             if self.keeps_list and not self.networks:
                 self.open()
 
@@ -155,14 +146,12 @@ class BridgeAdmission(bridge.AdmissionPolicy):
     def note_joined(self, host: str, name: str) -> None:
         self._turned_away.pop(host, None)
         if self._is_open and not self._knows(host, name):
-            self._store.note(admitting(self._name, [*self.admitted, self._entry_for(host, name)]))
+            self._node.admitted = [*self.admitted, self._entry_for(host, name)]
 
     def note_turned_away(self, host: str, why: str) -> None:
         if self._turned_away.pop(host, (0, ""))[1] != why:
             log.warning("bridge %s: %s %s", self._name, host, why)
         self._turned_away[host] = self._now(), why
-        if len(self._turned_away) > _MAX_TURNED_AWAY:
-            del self._turned_away[next(iter(self._turned_away))]
 
     def forget_turned_away(self) -> None:
         self._turned_away.clear()
