@@ -51,7 +51,7 @@ __all__ = [
     "sysex",
 ]
 
-_HOMES = {
+_NAMES_BY_MODULE = {
     "msnet.client.blocking": "BlockingClient",
     "msnet.client.client": "Client",
     "msnet.node.process.embedded": "Node",
@@ -69,7 +69,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names.split():
             globals()[name] = getattr(importlib.import_module(module), name)
             return globals()[name]

@@ -1,11 +1,11 @@
-"""What the user is told when something cannot be done."""
+"""The errors that users see, and helpers for their messages."""
 
 import re
 from collections.abc import Iterable
 
 # Python calls these unprintable: the joiners in emoji and in Persian or Indian words, the tags of
 # a flag, and any emoji that is newer than itself.
-_PARTS_OF_SIGNS = re.compile(
+_GLYPH_PARTS = re.compile(
     "(?<=[^\0-\u05ff\u2000-\u206f])[\u200c\u200d]"
     "|\U0001f3f4[\U000e0020-\U000e007e]{1,7}\U000e007f|[\U0001f000-\U0001faff]"
 )
@@ -32,7 +32,7 @@ class RemediableError(MsnetError):
 
 
 def raise_problems(problems: Iterable[str], done: str) -> None:
-    """For work that goes on past what it cannot do."""
+    """Raise one error that lists the problems, if any, of work that has gone on past them."""
     if listed := "; ".join(dict.fromkeys(problem.removesuffix(".") for problem in problems)):
         raise MsnetError(f"{listed}. The rest is {done}.")
 
@@ -46,22 +46,22 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """A sentence to append to a message, with its leading space; empty if nothing is close."""
+    """Return a hint to append to a message, with its leading space; empty if nothing is close."""
     close = closest(word, choices)
     return f" Did you mean {close}?" if close else ""
 
 
 def is_printable(text: str) -> bool:
-    """Whether a person can see all of it."""
-    return text.isprintable() or _PARTS_OF_SIGNS.sub("", text).isprintable()
+    """Return whether a person can see all of the text."""
+    return text.isprintable() or _GLYPH_PARTS.sub("", text).isprintable()
 
 
-def printable(text: str, stand_in: str = "") -> str:
-    """Text from outside, with anything that a terminal would obey spelt out, or replaced."""
+def printable(text: str, fill: str = "") -> str:
+    """Escape or replace anything in untrusted text that a terminal would obey."""
     if text.isprintable():
         return text
-    seen = {place for found in _PARTS_OF_SIGNS.finditer(text) for place in range(*found.span())}
+    seen = {place for found in _GLYPH_PARTS.finditer(text) for place in range(*found.span())}
     return "".join(
-        c if c.isprintable() or place in seen else stand_in or c.encode("unicode_escape").decode()
+        c if c.isprintable() or place in seen else fill or c.encode("unicode_escape").decode()
         for place, c in enumerate(text)
     )

@@ -30,7 +30,7 @@ _open_ports: "weakref.WeakSet[_Port]" = weakref.WeakSet()
 
 
 @contextlib.contextmanager
-def _as_mido_expects() -> Iterator[None]:
+def _errors_as_os_errors() -> Iterator[None]:
     try:
         yield
     except MsnetError as error:
@@ -39,7 +39,7 @@ def _as_mido_expects() -> Iterator[None]:
 
 def _ask(request: Request[R]) -> R:
     home, node = find_node(None)
-    with _as_mido_expects(), NodeSocket(home.dial(node)) as socket:
+    with _errors_as_os_errors(), NodeSocket(home.dial(node)) as socket:
         return socket.ask(request)
 
 
@@ -50,7 +50,7 @@ def get_devices(**options: Any) -> list[dict[str, Any]]:
 
 @atexit.register
 def _close_all() -> None:
-    """A script that simply ends has closed its ports. One that fails has its notes released."""
+    """Close all ports at exit. If the script has failed, release its notes too."""
     for port in list(_open_ports):
         port._is_cut = hasattr(sys, "last_value")
         port.close()
@@ -73,8 +73,8 @@ class _Port(ports.BasePort):  # type: ignore[misc]
         self._client = BlockingClient(self.name if virtual else "mido", plain=True)
         if not virtual:
             self._client._client._opening.role = "tool"
-        with _as_mido_expects(), contextlib.ExitStack() as stack:
-            stack.enter_context(self._client).on_receive(self._take)
+        with _errors_as_os_errors(), contextlib.ExitStack() as stack:
+            stack.enter_context(self._client).on_receive(self._on_event)
             if self.is_input and not virtual:
                 self._client.listen_to(self.name)
             if self.is_output and not virtual:
@@ -95,7 +95,7 @@ class _Port(ports.BasePort):  # type: ignore[misc]
                 return str(device["name"])
         raise OSError(f"{host} has no client to open. Name one from `msnet list`.")
 
-    def _take(self, event: Event) -> None:
+    def _on_event(self, event: Event) -> None:
         message = mido.Message.from_bytes(event.raw)
         if self._callback:
             self._callback(message)
@@ -123,7 +123,7 @@ class Input(_Port, ports.BaseInput):  # type: ignore[misc]
 
 class Output(_Port, ports.BaseOutput):  # type: ignore[misc]
     def _send(self, message: Any) -> None:
-        with _as_mido_expects():
+        with _errors_as_os_errors():
             self._client.send(Event.from_bytes(message.bytes()))
 
 
@@ -135,7 +135,7 @@ class IOPort(Input, Output):
 
     @property
     def input(self) -> Self:
-        """With other backends, an IOPort wraps two ports."""
+        """This port itself. With other backends, an IOPort wraps two ports."""
         return self
 
     @property

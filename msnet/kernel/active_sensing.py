@@ -1,4 +1,4 @@
-"""Active sensing: a source that has sent FE promises never to be silent for long."""
+"""Detects that a source which sends Active Sensing (FE) has fallen silent."""
 
 from collections.abc import Callable
 
@@ -7,36 +7,36 @@ from msnet_protocol.units import MS
 
 ACTIVE_SENSING = 0xFE
 # MIDI asks senders for a byte every 300 ms, and some take all of that. It allows receivers 330.
-SILENCE_TIME = 330 * MS
-_SECOND_LOOK = 30 * MS
+SILENCE_TIMEOUT = 330 * MS
+_RECHECK_DELAY = 30 * MS
 
 
 class ActiveSensingWatchdog:
     def __init__(self, timeline: Timeline, on_silence: Callable[[], None]) -> None:
-        self.is_promised = False
+        self.is_armed = False
         self._timeline = timeline
         self._on_silence = on_silence
         self._alive_at = 0
 
-    def note_promise(self) -> None:
-        if not self.is_promised:
-            self.is_promised = True
+    def arm(self) -> None:
+        if not self.is_armed:
+            self.is_armed = True
             self.note_alive()
-            self._look_at(self._alive_at + SILENCE_TIME)
+            self._check_at(self._alive_at + SILENCE_TIMEOUT)
 
     def note_alive(self) -> None:
-        if self.is_promised:
+        if self.is_armed:
             self._alive_at = self._timeline.now()
 
-    def _look_at(self, date: int) -> None:
-        self._timeline.at(date, self._look, date)
+    def _check_at(self, date: int) -> None:
+        self._timeline.at(date, self._check, date)
 
-    def _look(self, date: int) -> None:
+    def _check(self, date: int) -> None:
         now = self._timeline.now()
-        if now < self._alive_at + SILENCE_TIME:
-            self._look_at(self._alive_at + SILENCE_TIME)
-        elif now - date > _SECOND_LOOK:  # we stood still ourselves, and its bytes may be unread
-            self._look_at(now + _SECOND_LOOK)
+        if now < self._alive_at + SILENCE_TIMEOUT:
+            self._check_at(self._alive_at + SILENCE_TIMEOUT)
+        elif now - date > _RECHECK_DELAY:  # this process stalled: bytes may be unread
+            self._check_at(now + _RECHECK_DELAY)
         else:
-            self.is_promised = False
+            self.is_armed = False
             self._on_silence()

@@ -19,12 +19,12 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER
 
 _BUCKET_BITS = 12  # about 4 ms
-_FREED_IN_A_STEP = 512
+_FREED_PER_STEP = 512
 _by_date = attrgetter("date")
 
 
 class ScheduledCall(msgspec.Struct, gc=False):
-    """Untracked by the collector, which would otherwise walk every pending entry."""
+    """A queue entry. The garbage collector does not track it, or it would walk them all."""
 
     date: int
     action: Callable[[Any], None]
@@ -68,7 +68,7 @@ class CalendarQueue:
         action: Callable[[Event], None],
         event_context: EventContext | None = None,
     ) -> None:
-        """`add` for each event at its date, without a call for each."""
+        """Add each event at its date, without the cost of a call to `add` for each."""
         buckets, pending = self._buckets, self._count + len(events)
         for event in events:
             if bucket := buckets.get((date := event.date) >> _BUCKET_BITS):
@@ -90,13 +90,13 @@ class CalendarQueue:
         if not is_current and not bucket and self._buckets.pop(key, None) is not None:
             self._drop_stale_keys()
 
-    def dismantle(self) -> Steps[None]:
-        """Free the entries a few at a time: all at once could be heard."""
+    def free_in_steps(self) -> Steps[None]:
+        """Free the entries a few at a time, since freeing all at once could be heard."""
         while self._current or self._buckets:
             bucket, self._current = self._current or self._buckets.popitem()[1], []
             while bucket:
-                del bucket[-_FREED_IN_A_STEP:]
-                del self._keys[-_FREED_IN_A_STEP:]
+                del bucket[-_FREED_PER_STEP:]
+                del self._keys[-_FREED_PER_STEP:]
                 yield
 
     def next_date(self) -> int:
@@ -108,13 +108,13 @@ class CalendarQueue:
         # Looking through a crowded bucket at every call would cost more than one early wake.
         return min(map(_by_date, bucket)) if len(bucket) <= 8 else self._keys[0] << _BUCKET_BITS
 
-    def take_due(self, now: int, most: int) -> Iterator[ScheduledCall]:
-        """The earliest first. What is added meanwhile takes its place among them."""
+    def take_due(self, now: int, limit: int) -> Iterator[ScheduledCall]:
+        """Yield up to `limit` due entries in order of date, including any added meanwhile."""
         taken = 0
-        while taken < most and (self._current or self._open_next_bucket(now)):
+        while taken < limit and (self._current or self._open_next_bucket(now)):
             current = self._current
             try:
-                for entry in islice(current, most - taken):  # it sees what is inserted ahead
+                for entry in islice(current, limit - taken):  # it sees what is inserted ahead
                     if entry.date > now:
                         return
                     self._position += 1
@@ -134,8 +134,8 @@ class CalendarQueue:
         return True
 
     def _drop_stale_keys(self) -> None:
-        """The key of a removed bucket stays in the heap until it comes first, or many have."""
-        if len(self._keys) > 2 * len(self._buckets) + _FREED_IN_A_STEP:
+        """Drop the keys of removed buckets: those at the top of the heap, or all if many."""
+        if len(self._keys) > 2 * len(self._buckets) + _FREED_PER_STEP:
             self._keys = sorted(self._buckets)
         while self._keys and self._keys[0] not in self._buckets:
             heapq.heappop(self._keys)

@@ -7,7 +7,7 @@ from typing import Any
 
 from msnet.errors import QueueFull
 from msnet.kernel.active_sensing import ACTIVE_SENSING, ActiveSensingWatchdog
-from msnet.kernel.batcher import LEAST_GROUPING, EventBatcher
+from msnet.kernel.batcher import MIN_GROUPING, EventBatcher
 from msnet.kernel.context import KernelContext
 from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.event_context import EventContext
@@ -25,7 +25,7 @@ from msnet_protocol.units import NEVER
 
 MAX_PENDING_BYTES = 128 * 2**20  # sent by one client, and not yet due
 _SYSTEM_BYTE = re.compile(rb"[\xf0-\xff]")
-_INPUTS = ("device", "port", "bridge", "program")  # any other only passes on or replays an FE
+_SENSING_ROLES = ("device", "port", "bridge", "program")  # other roles only relay or replay an FE
 
 
 def ignore(event: Event) -> None:
@@ -33,14 +33,14 @@ def ignore(event: Event) -> None:
 
 
 class KernelClient:
-    """Made by `Kernel.open`. `receive` is its receive alarm."""
+    """A sender and receiver of events, made by `Kernel.open`. `receive` is its callback."""
 
     def __init__(
         self,
         host: str,
         member: DirectoryEntry,
         context: KernelContext,
-        delivery: RouteTransport,
+        transport: RouteTransport,
         receive: Callable[[Event], None],
         on_close: Callable[["KernelClient"], None],
         wants_bytes: bool,
@@ -58,7 +58,7 @@ class KernelClient:
         self.outcomes: Counter[str] = Counter()
         self._batcher = EventBatcher(self.timeline, self._dispatch, self._dispatch_run)
         source = SourceInfo(self.id, is_latched, self.outcomes)
-        self.routes = SourceRoutes(source, context, delivery, before_change=self._batcher.dissolve)
+        self.routes = SourceRoutes(source, context, transport, before_change=self._batcher.flush)
         self.surface.holds_notes = lambda: self.routes.holds_notes() or self.input.holds_notes()
         self.surface.on_change.append(lambda: self.routes.set_surface(self.surface.as_source))
         self.surface.set(member.surface)
@@ -74,10 +74,10 @@ class KernelClient:
         self._on_close = on_close
         self._far_queue = FarEventQueue(self.timeline)
         self._is_component = member.role == "component"
-        self._on_due = self._take_turn if self._is_component else self._dispatch
+        self._on_due = self._dispatch_fairly if self._is_component else self._dispatch
 
     def receive(self, event: Event) -> None:
-        """Hand it an event directly, by no route and past all stages."""
+        """Call the receiver directly, bypassing all routes and stages."""
         self.input.receiver(event)
 
     def send(self, event: Event) -> None:
@@ -90,7 +90,7 @@ class KernelClient:
         if self.pending_bytes > MAX_PENDING_BYTES or not timeline.has_room():
             self._check_room_for(event, now)
         self.pending_bytes += len(event.raw)
-        self._note_single(event.date)
+        self._mark_unbatched(event.date)
         event_context = timeline.event_context
         if self._is_component:
             timeline.event_context = event_context or EventContext.fresh()
@@ -100,7 +100,7 @@ class KernelClient:
         timeline.event_context = event_context
 
     def send_all(self, events: list[Event], on_refusal: Callable[[Exception], None]) -> None:
-        """`send` for each. It is quick for the usual ones: dated, in order, and due soon."""
+        """Send each event. The fast path takes those that are dated, in order and due soon."""
         now = self.timeline.now()
         size, date = 0, now - NEAR
         for event in events:
@@ -112,10 +112,10 @@ class KernelClient:
             is_plain = not self._is_component and not self.send_stages
             if events and has_room and is_plain and self._far_queue.is_near(date, now):
                 self.pending_bytes += size
-                if len(events) > 1 and self._batcher.suits(events, now) and self._may_lag():
+                if len(events) > 1 and self._batcher.accepts(events, now) and self._may_batch():
                     self._batcher.add(events)
                 else:
-                    self._note_single(date)
+                    self._mark_unbatched(date)
                     self.timeline.at_their_dates(events, self._on_due)
                 return
         for event in events:
@@ -125,14 +125,14 @@ class KernelClient:
                 on_refusal(refusal)
 
     def send_early(self, events: list[Event]) -> bool:
-        """For what has been played already, but is dated a moment ahead. Say whether it has left.
+        """Send events that are played but dated just ahead, and return whether they were sent.
 
-        It can, if it is bound only for other hosts, which then keep the date.
+        This works only if all routes lead to other hosts, which then keep the dates.
         """
         must_wait = (
             self.pending_bytes or not self.context.allows_early_sending or self._is_observed()
         )
-        if must_wait or self.routes.least_grouping() is None:
+        if must_wait or self.routes.min_grouping() is None:
             return False
         for event in events:
             self.routes.sender.sent_ahead_to = event.date
@@ -140,47 +140,48 @@ class KernelClient:
         return True
 
     def send_now(self, event: Event) -> None:
-        """Before all that is pending, whatever its date."""
+        """Dispatch an event at once, whatever its date, ahead of all that is pending."""
         self.pending_bytes += len(event.raw)
         self._dispatch(event)
 
     def call_at(
         self, date: int, function: Callable[..., object], *arguments: Any, keeps_epoch: bool = False
     ) -> Task:
-        """A task that goes with the client. Unless it `keeps_epoch`, it is of its date's."""
+        """Schedule a task that ends with the client."""
+        # Unless `keeps_epoch`, it runs in the epoch that is current at its date.
         now = self.timeline.now()
         check_date(date, now)
         self.timeline.check_room(is_urgent=date - now < NEAR)
         task, event_context = Task(date, function, arguments), self.timeline.event_context
         if event_context and not keeps_epoch:
-            self.timeline.event_context = event_context.of_epoch(0)
+            self.timeline.event_context = event_context.with_epoch(0)
         self._far_queue.at(date, self._run_if_open, task, now)
         self.timeline.event_context = event_context
         return task
 
     def call_soon(self, function: Callable[[], object]) -> None:
-        """After what it has sent for now, however full the scheduler is."""
+        """Schedule a call after the events already due, even if the scheduler is full."""
         now = self.timeline.now()
         self.timeline.at(now, self._run_if_open, Task(now, function, ()))
 
     def cut(self) -> None:
-        """Release all that it holds, as if it had gone. It stays, and may play on."""
+        """Release all that the client holds, as if it had gone. It stays open, and may play on."""
         if self.is_open:
             self.routes.release_held()
             self.on_cut()
 
     def enter(self, epoch: RouteEpoch, specs: RouteSpecs) -> None:
-        """Without waiting for an event of that era."""
-        self._batcher.dissolve()
+        """Switch to an epoch's routes now, without waiting for an event of that epoch."""
+        self._batcher.flush()
         self.routes.enter(epoch, specs)
 
     def count_dropped(self, reason: str) -> None:
-        """An event that was delivered to it could not be passed to its program or device."""
+        """Count a delivered event that could not be passed to the program or device."""
         self.context.dropped[reason] += 1
         self.last_drop_at = self.timeline.now()
 
-    def rename(self, member: DirectoryEntry) -> None:
-        """The directory says something else of it now."""
+    def set_entry(self, member: DirectoryEntry) -> None:
+        """Take over a changed directory entry."""
         self.member = member
         self.surface.set(member.surface)
         self.address = self.input.name = f"{self._host}:{member.path}"
@@ -190,22 +191,22 @@ class KernelClient:
         self.input.set_receiver(ignore)
 
     def close(self, is_cut: bool = True) -> None:
-        """Go at once, with all that is pending. Unless it `is_cut`, its wheels stay as they are."""
+        """Close at once, and discard what is pending. Wheels are centred only if `is_cut`."""
         if not self.is_open:
             return
-        self._batcher.dissolve()
+        self._batcher.flush()
         self.input.silence()
         self.is_open = False
-        self.input.set_receiver(self._miss)
+        self.input.set_receiver(self._mark_missed)
         if is_cut:  # it may not have read what it was given
             self.last_drop_at = self.timeline.now()
         if self.on_leaving:
             self.on_leaving()
         self.routes.close(is_cut)
-        self.context.clearing.add(self._far_queue.discard())
+        self.context.cleanup.add(self._far_queue.discard())
         self._on_close(self)
 
-    def _miss(self, event: Event) -> None:
+    def _mark_missed(self, event: Event) -> None:
         self.last_drop_at = self.timeline.now()
 
     def _check_room_for(self, event: Event, now: int) -> None:
@@ -221,41 +222,41 @@ class KernelClient:
 
     def _run_if_open(self, task: Task) -> None:
         if self.is_open:
-            self._note_single(-NEVER)
+            self._mark_unbatched(-NEVER)
             run_task(task)
 
-    def _note_single(self, date: int) -> None:
-        """Something is to keep its exact place among what it has sent."""
+    def _mark_unbatched(self, date: int) -> None:
+        """Flush the batch, so that an unbatched event or task keeps its place in the order."""
         if self._batcher.events:
-            self._batcher.dissolve()
+            self._batcher.flush()
         if date > self._batcher.not_before:
             self._batcher.not_before = date
 
     def _is_observed(self) -> bool:
-        """By something on this host, which must see each event at its date."""
+        """Return whether something on this host must see each event at its date."""
         hooks = self.source_stages or self.send_stages or self.on_leaving
         is_behind = self.routes.epoch is not self.context.epochs.current
         return bool(hooks or is_behind)
 
-    def _may_lag(self) -> bool:
-        is_grouped = (self.routes.least_grouping() or 0) >= LEAST_GROUPING
-        return is_grouped and not self._is_observed() and not self.sensing.is_promised
+    def _may_batch(self) -> bool:
+        is_grouped = (self.routes.min_grouping() or 0) >= MIN_GROUPING
+        return is_grouped and not self._is_observed() and not self.sensing.is_armed
 
     def _dispatch_run(self, events: list[Event]) -> None:
-        music = b"".join([event.raw for event in events])
-        is_usual = not _SYSTEM_BYTE.search(music) and events[0].date >= self.timeline.stale_before
-        if is_usual and self.surface.telling.isdisjoint(music) and self._may_lag():
-            self.pending_bytes -= len(music)
+        joined = b"".join([event.raw for event in events])
+        is_usual = not _SYSTEM_BYTE.search(joined) and events[0].date >= self.timeline.stale_before
+        if is_usual and self.surface.watched_statuses.isdisjoint(joined) and self._may_batch():
+            self.pending_bytes -= len(joined)
             self.events_sent += len(events)
-            self.routes.dispatch_run(events, music)
+            self.routes.dispatch_run(events, joined)
             return
         for event in events:
             self._dispatch(event)
-        if not self._may_lag():
-            self._batcher.dissolve()
+        if not self._may_batch():
+            self._batcher.flush()
 
-    def _take_turn(self, event: Event) -> None:
-        if not self.context.fair_queue.pass_on(self._dispatch, event):
+    def _dispatch_fairly(self, event: Event) -> None:
+        if not self.context.fair_queue.submit(self._dispatch, event):
             self.pending_bytes -= len(event.raw)
 
     def _dispatch(self, event: Event) -> None:
@@ -263,17 +264,17 @@ class KernelClient:
         self.pending_bytes -= len(raw)
         if not self.is_open:
             return
-        if raw[0] in self.surface.telling:
+        if raw[0] in self.surface.watched_statuses:
             self.surface.follow_sent(raw)
         if event.date < self.timeline.stale_before and starts_note(raw):
             context.dropped["stale"] += not self.routes.dispatch_late(event)
             return
         self.events_sent += 1
-        if self.sensing.is_promised:
+        if self.sensing.is_armed:
             self.sensing.note_alive()
         if raw[0] >= 0xF0:
-            if raw[0] == ACTIVE_SENSING and self.member.role in _INPUTS:
-                self.sensing.note_promise()
+            if raw[0] == ACTIVE_SENSING and self.member.role in _SENSING_ROLES:
+                self.sensing.arm()
             context.time_code.follow(event, (self._host, self.id))
         if self.source_stages and self.source_stages.takes(event):
             return

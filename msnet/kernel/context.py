@@ -21,10 +21,10 @@ class KernelContext:
         self.fair_queue: FairQueue = (
             outer.fair_queue if outer else FairQueue(timeline, self.dropped)
         )
-        self.clearing = StepRunner(timeline)
+        self.cleanup = StepRunner(timeline)
         self.time_code = TimeCodeInput()
         self.epochs = RouteEpochs()
         self.allows_early_sending = True  # not if an epoch may begin before an event's date
         self.route_stages: dict[Hashable, tuple[StageRank, RouteStageFactory]] = {}  # by owner
         self.on_route_ended: list[Callable[[Endpoint, Endpoint], None]] = []  # at a destination
-        self.on_source_released: list[Callable[[int], None]] = []  # it lets go of all that it holds
+        self.on_source_released: list[Callable[[int], None]] = []  # before it releases everything

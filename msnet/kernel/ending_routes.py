@@ -23,7 +23,7 @@ class _SentEnd(NamedTuple):
 
 
 class EndingRoutes:
-    """Ends routes, and calls an end off if the destination is patched again meanwhile."""
+    """The ends of one source's routes. An end is cancelled if the connection is made again."""
 
     def __init__(self, sender: RouteSender, retired: RetiredRoutes) -> None:
         # The destinations that went since the last drain, and whether the source has played since.
@@ -32,7 +32,7 @@ class EndingRoutes:
         self._retired = retired
         self._timeline = sender.timeline
         self._pending: dict[Endpoint, _PendingEnd] = {}
-        self._sent: dict[Endpoint, _SentEnd] = {}  # lately
+        self._sent: dict[Endpoint, _SentEnd] = {}  # recently, and perhaps still in transit
 
     def routes(self) -> Iterator[Route]:
         return (route for end in self._pending.values() for route in end.routes)
@@ -52,14 +52,14 @@ class EndingRoutes:
         else:
             self._send(end)
 
-    def call_off(self, destination: Endpoint, spec: RouteSpec) -> None:
-        """Make way for a new route. An end would release its notes too."""
+    def cancel(self, destination: Endpoint, spec: RouteSpec) -> None:
+        """Cancel the end before a new route opens, since it would release the new notes too."""
         if sent := self._sent.pop(destination, None):  # too late: it must not be overtaken
-            now, stand_in = self._timeline.now(), Route(destination, sent.spec)
+            now, placeholder = self._timeline.now(), Route(destination, sent.spec)
             lead = sent.arrives_at - now - self._sender.delay_to(destination[0], spec.profiles)
             if lead > 0:
-                stand_in.fall_behind(lead, now)
-                self._retired.add(stand_in)
+                placeholder.add_lead(lead, now)
+                self._retired.add(placeholder)
         if pending := self._pending.pop(destination, None):
             for route in pending.routes[:-1]:
                 self._retired.add(route)
@@ -71,7 +71,7 @@ class EndingRoutes:
         now = self._timeline.now()
         self._sent = {to: end for to, end in self._sent.items() if end.arrives_at >= now}
 
-    def mark_played_on(self) -> None:
+    def mark_sent_since_loss(self) -> None:
         self.lost = dict.fromkeys(self.lost, True)
 
     def _send(self, end: _PendingEnd) -> None:

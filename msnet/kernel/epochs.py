@@ -11,27 +11,28 @@ from msnet.model.directory import Connection
 from msnet.model.tables import Table
 from msnet_protocol.units import NEVER
 
-MAX_REMEMBERED = 32  # an event of an earlier one counts as of the current
+MAX_REMEMBERED = 32  # epochs; an event of an older one is treated as current
 
 
 @dataclass(frozen=True, eq=False)
 class RouteEpoch:
-    """An epoch that changes nothing. A feature that switches routes subclasses it."""
+    """The default epoch, which changes nothing. A feature that switches routes subclasses it."""
 
     number: int = 0  # events carry it, also across the network
     since: int = -NEVER
     rank: int = 0  # orders the epochs of this host
 
     def connections(self, point: str, listed: list[Connection], mark: object) -> list[Connection]:
-        """Those that leave a point in this epoch. A directory with that `mark` has `listed`."""
+        """Return the connections that leave a point in this epoch."""
+        # `listed` are those in the directory, and `mark` names the epoch that it has reached.
         return listed
 
     def settings(self, address: str, component: str) -> Table | None:
-        """Those that a component has in this epoch, if the epoch sets any."""
+        """Return a component's settings in this epoch, if the epoch sets any."""
         return None
 
     def announcement(self, now: int) -> bytes | None:
-        """What another host must still be told before the first event of this epoch."""
+        """Return what another host must still receive before this epoch's first event."""
         return None
 
 
@@ -41,7 +42,7 @@ class RouteEpochs:
     def __init__(self) -> None:
         self.current = RouteEpoch()
         self.have_begun = False
-        self._by_number: dict[int, RouteEpoch] = {}  # in the order of learning
+        self._by_number: dict[int, RouteEpoch] = {}  # in the order of adding
 
     def add(self, epoch: RouteEpoch) -> None:
         """Remember an epoch. It becomes the current one if it has the highest rank."""
@@ -55,7 +56,7 @@ class RouteEpochs:
             self.current, self.have_begun = epoch, True
 
     def forget_before(self, epoch: RouteEpoch) -> None:
-        """Count the events of earlier epochs as of the current one."""
+        """Forget earlier epochs, so that their events are treated as current."""
         self._by_number = {n: e for n, e in self._by_number.items() if e.rank >= epoch.rank}
 
     def forget_earlier(self) -> None:

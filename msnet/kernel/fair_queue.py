@@ -1,6 +1,6 @@
-"""Components take turns, so that no wiring of them can keep the node from its other work.
+"""A round-robin queue for components' events, so that no wiring of them can starve the node.
 
-An event may set off a few answers at once. Beyond those, each component's events wait in a queue
+An event may set off a few replies at once. Beyond those, each component's events wait in a queue
 of its own, and the queues are served in turn, a little at a time.
 """
 
@@ -14,47 +14,47 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go
 
 MAX_WAITING = 100_000  # and as many again for releases
-_OWN_SHARE = 64  # that a component may have waiting, however full the others' queues are
-_TURN = 32
-_LEAST_REST = 10  # microseconds, for each event served
+_RESERVED_PER_QUEUE = (
+    64  # events that a component may have waiting, however full the others' queues are
+)
+_EVENTS_PER_TURN = 32
+_MIN_PAUSE = 10  # microseconds, for each event served
 
 
 class FairQueue:
     def __init__(self, timeline: Timeline, dropped: Counter[str]) -> None:
         self._timeline = timeline
         self._dropped = dropped
-        self._queues: dict[
-            Callable[[Event], None], deque[ScheduledCall]
-        ] = {}  # in the order of turns
-        self._waiting = self._rested_at = 0
-        self._is_planned = False
+        self._queues: dict[Callable[[Event], None], deque[ScheduledCall]] = {}  # in serving order
+        self._waiting = self._paused_until = 0
+        self._is_scheduled = False
 
-    def pass_on(self, dispatch: Callable[[Event], None], event: Event) -> bool:
-        """Call a component's `dispatch`, now or in its turn. Say whether there was room."""
+    def submit(self, dispatch: Callable[[Event], None], event: Event) -> bool:
+        """Call a component's `dispatch`, now or in its turn. Return whether there was room."""
         event_context, queue = self._timeline.event_context, self._queues.get(dispatch)
         if not queue and (event_context is None or next(event_context.free_answers, False)):
             dispatch(event)
             return True
         is_full = self._waiting >= MAX_WAITING * (1 + lets_go(event.raw))
-        if is_full and queue and len(queue) >= _OWN_SHARE:
+        if is_full and queue and len(queue) >= _RESERVED_PER_QUEUE:
             self._dropped["component_overrun"] += 1
             return False
         self._queues.setdefault(dispatch, deque()).append(
             ScheduledCall(event.date, dispatch, event, event_context)
         )
         self._waiting += 1
-        self._plan(event.date)
+        self._schedule(event.date)
         return True
 
-    def _plan(self, date: int) -> None:
-        if self._queues and not self._is_planned:
-            self._is_planned = True
-            self._timeline.at(max(date, self._rested_at), self._serve, None)
+    def _schedule(self, date: int) -> None:
+        if self._queues and not self._is_scheduled:
+            self._is_scheduled = True
+            self._timeline.at(max(date, self._paused_until), self._serve, None)
 
     def _serve(self, _: None) -> None:
         now = start = self._timeline.now()
         served = 0
-        while self._queues and served < _TURN and now - start < SLICE:
+        while self._queues and served < _EVENTS_PER_TURN and now - start < SLICE:
             dispatch = next(iter(self._queues))
             queue = self._queues.pop(dispatch)
             entry = queue.popleft()
@@ -63,6 +63,6 @@ class FairQueue:
             self._waiting -= 1
             self._timeline.run(entry)
             served, now = served + 1, self._timeline.now()
-        self._rested_at = now + max(now - start, served * _LEAST_REST)
-        self._is_planned = False
-        self._plan(now)
+        self._paused_until = now + max(now - start, served * _MIN_PAUSE)
+        self._is_scheduled = False
+        self._schedule(now)

@@ -1,4 +1,4 @@
-"""What one client has scheduled far ahead. It is kept apart, so that it can go with the client."""
+"""What one client has scheduled far ahead, kept apart so that it can be discarded in one go."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,11 +8,11 @@ from msnet.kernel.timeline import NEAR, Timeline
 from msnet.model.steps import Steps
 from msnet_protocol.units import NEVER
 
-_TURN = 64
+_ENTRIES_PER_TURN = 64
 
 
 class FarEventQueue:
-    """The timeline holds a single entry for it, at the earliest of its dates."""
+    """A client's own calendar queue. The timeline holds one entry for it, at its earliest date."""
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
@@ -22,7 +22,7 @@ class FarEventQueue:
         self._is_discarded = False
 
     def is_near(self, date: int, now: int) -> bool:
-        """Whether it may go straight into the timeline. Else equal dates could change places."""
+        """Return whether a date can go straight to the timeline without reordering equal dates."""
         return date < self._wakes_at and date - now < NEAR
 
     def at(self, date: int, action: Callable[[Any], None], argument: Any, now: int) -> None:
@@ -36,12 +36,12 @@ class FarEventQueue:
             self._wake_at(date)
 
     def discard(self) -> Steps[None]:
-        """Nothing more is run. The steps free the memory."""
+        """Cancel everything, and return the steps that free the memory."""
         far, self._far = self._far, CalendarQueue()
         self._is_discarded = True
         self._timeline.parked -= far.pending
         self._wake_at(NEVER)
-        return far.dismantle()
+        return far.free_in_steps()
 
     def _wake_at(self, date: int) -> None:
         self._timeline.cancel(self._wakes_at, self._on_due)
@@ -50,7 +50,7 @@ class FarEventQueue:
             self._timeline.at(date, self._on_due, date)
 
     def _run(self, date: int) -> None:
-        for entry in self._far.take_due(date, _TURN):
+        for entry in self._far.take_due(date, _ENTRIES_PER_TURN):
             self._timeline.parked -= 1
             self._timeline.run(entry)
             if self._is_discarded:

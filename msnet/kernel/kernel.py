@@ -8,7 +8,7 @@ from msnet.kernel.client import KernelClient
 from msnet.kernel.context import KernelContext
 from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.event_context import EventContext
-from msnet.kernel.merger import DestinationMerger, to_each
+from msnet.kernel.merger import DestinationMerger, fan_out
 from msnet.kernel.route_transport import EventSink, RouteTransport, SourceInfo
 from msnet.kernel.source_routes import RouteSpecs
 from msnet.kernel.stages import RouteStageFactory, Stage, StageRank
@@ -16,7 +16,7 @@ from msnet.model.directory import DirectoryEntry, Endpoint
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go
 
-MAX_DEPARTED = 64
+MAX_CLOSED_CLIENTS = 64
 _LAST_ID = 0xFFFF
 
 SpecsInEpoch = Callable[[KernelClient, RouteEpoch], RouteSpecs]
@@ -30,14 +30,13 @@ class Kernel:
         self.gateway: RouteTransport | None = None  # to the other hosts
         self.specs_in: SpecsInEpoch = lambda client, epoch: client.routes.specs
         self.clients: dict[int, KernelClient] = {}
-        self.departed = FIFOCache[int, KernelClient](
-            MAX_DEPARTED
-        )  # programs, which note what they still miss
+        # Closed programs, kept to record the events that still arrive for them.
+        self.closed_clients = FIFOCache[int, KernelClient](MAX_CLOSED_CLIENTS)
         self._source_stages: dict[Hashable, tuple[StageRank, Callable[[Endpoint], Stage]]] = {}
         self._last_id = 0
 
     def free_id(self) -> int:
-        """Ids go round, so that a late packet does not reach a newcomer."""
+        """Return the next unused id. Ids rotate, so that a late packet reaches no new client."""
         candidate = self._last_id % _LAST_ID + 1
         while candidate in self.clients:
             candidate = candidate % _LAST_ID + 1
@@ -54,11 +53,11 @@ class Kernel:
         def forget(client: KernelClient) -> None:
             del self.clients[client.id]
             if client.member.role in ("program", "tool"):
-                self.departed[client.id] = client
+                self.closed_clients[client.id] = client
             on_close(client)
 
         self._last_id = member.id
-        self.departed.pop(member.id, None)
+        self.closed_clients.pop(member.id, None)
         client = self.clients[member.id] = KernelClient(
             self.host, member, self.context, self, receive, forget, wants_bytes, is_latched
         )
@@ -93,8 +92,8 @@ class Kernel:
             client.input.refresh_route_stage(owner, rank, make)
 
     def find(self, client_id: int) -> KernelClient | None:
-        """It may have gone lately."""
-        return self.clients.get(client_id) or self.departed.get(client_id)
+        """Return the client with this id, even if it is a program that has recently closed."""
+        return self.clients.get(client_id) or self.closed_clients.get(client_id)
 
     # From a source on this host
 
@@ -103,17 +102,19 @@ class Kernel:
     ) -> EventSink:
         origin, timeline, epoch = (self.host, source.id), self.timeline, source.epoch
         if self.gateway and host != self.host:
-            across = self.gateway.carrier(source, host, ids, port, profile)
-            return to_each([across, *self._observers(origin, host, ids)])
-        inputs = self._inputs(ids)
-        carry = to_each(
-            [_delivery_to(input, origin, source.is_latched, source.surface) for input in inputs]
+            remote = self.gateway.carrier(source, host, ids, port, profile)
+            return fan_out([remote, *self._observers(origin, host, ids)])
+        mergers = self._mergers(ids)
+        carry = fan_out(
+            [_sink_into(merger, origin, source.is_latched, source.surface) for merger in mergers]
         )
 
         def carry_in_epoch(event: Event) -> None:
             event_context = timeline.event_context
             timeline.event_context = (
-                event_context.of_epoch(epoch) if event_context else EventContext.fresh(epoch=epoch)
+                event_context.with_epoch(epoch)
+                if event_context
+                else EventContext.fresh(epoch=epoch)
             )
             carry(event)
             timeline.event_context = event_context
@@ -132,7 +133,7 @@ class Kernel:
             self.gateway.end(source, destination, date, is_cut, profiles)
         else:
             if source.leaves_held:
-                self._adopt(((self.host, source.id), [destination[1]]))
+                self._latch(((self.host, source.id), [destination[1]]))
             self._end(((self.host, source.id), [destination[1]], date, is_cut))
 
     def delay_to(self, host: str, profile: str) -> int:
@@ -151,7 +152,7 @@ class Kernel:
                 observe(event)
 
     def _observers(self, source: Endpoint, host: str, ids: tuple[int, ...]) -> list[Stage]:
-        """Those of the routes to another host."""
+        """Return the observer stages of the routes to another host."""
         stages = self.context.route_stages.values()
         makers = (make for rank, make in stages if rank is StageRank.OBSERVER)
         return [stage for make in makers for id in ids if (stage := make(source, (host, id)))]
@@ -177,9 +178,9 @@ class Kernel:
             return
         timeline.event_context = event_context
         for client_id in ids:
-            if client := self.clients.get(client_id) or self.departed.get(client_id):
+            if client := self.clients.get(client_id) or self.closed_clients.get(client_id):
                 timeline.at_their_dates(
-                    events, _delivery_to(client.input, source, is_latched, surface)
+                    events, _sink_into(client.input, source, is_latched, surface)
                 )
         for _, make in self._source_stages.values():
             timeline.at_their_dates(events, make(source))
@@ -189,7 +190,7 @@ class Kernel:
         self.timeline.at(date, self._end, (source, ids, date, is_cut))
 
     def adopt_at(self, date: int, source: Endpoint, ids: Iterable[int]) -> None:
-        self.timeline.at(date, self._adopt, (source, ids))
+        self.timeline.at(date, self._latch, (source, ids))
 
     def cut_host_at(self, date: int, host: str) -> None:
         for client in self.clients.values():
@@ -198,23 +199,23 @@ class Kernel:
 
     def _end(self, ending: tuple[Endpoint, Iterable[int], int, bool]) -> None:
         source, ids, date, is_cut = ending
-        for input in self._inputs(ids):
-            input.end(source, date, is_cut)
+        for merger in self._mergers(ids):
+            merger.end(source, date, is_cut)
 
-    def _adopt(self, leaving: tuple[Endpoint, Iterable[int]]) -> None:
+    def _latch(self, leaving: tuple[Endpoint, Iterable[int]]) -> None:
         source, ids = leaving
-        for input in self._inputs(ids):
-            input.adopt(source)
+        for merger in self._mergers(ids):
+            merger.latch(source)
 
-    def _inputs(self, ids: Iterable[int]) -> list[DestinationMerger]:
+    def _mergers(self, ids: Iterable[int]) -> list[DestinationMerger]:
         return [client.input for client in map(self.find, ids) if client]
 
 
-def _delivery_to(
-    input: DestinationMerger, source: Endpoint, is_latched: bool, surface: int
+def _sink_into(
+    merger: DestinationMerger, source: Endpoint, is_latched: bool, surface: int
 ) -> EventSink:
-    if surface or input.surface_sources:
-        input.note_route(source, surface)
+    if surface or merger.surface_sources:
+        merger.set_source_surface(source, surface)
     if is_latched:
-        return input.latched_from(source)
-    return (input.inlets.get(source) or input.inlet(source)).deliver
+        return merger.latched_from(source)
+    return (merger.inlets.get(source) or merger.inlet(source)).deliver

@@ -27,7 +27,7 @@ class RetiredRoutes(dict[Endpoint, list[Route]]):
 
     def add(self, route: Route) -> None:
         route.phase = RoutePhase.RETIRED
-        if self._sender.surface_of(route):  # its lights and faders are not owed anything
+        if self._sender.surface_of(route):  # lights and faders need no releases
             route.forget_held()
         if route.held or route.last_arrival:
             routes = self.setdefault(route.destination, [])
@@ -42,11 +42,11 @@ class RetiredRoutes(dict[Endpoint, list[Route]]):
         if route.spec.profiles != successor.profiles and route.destination in sender.played_to:
             old, new = (sender.delay_to(host, each.profiles) for each in (route.spec, successor))
             for each in (*self.get(route.destination, ()), route):
-                each.fall_behind(old - new, sender.latest_date())
+                each.add_lead(old - new, sender.latest_date())
         self.add(route)
 
     def carry_expression(self, event: Event) -> bool:
-        """Send an MPE note's expression where its start went. Say whether that was all."""
+        """Send an MPE note's expression where its start went. Return whether that was all."""
         channel, port = event.raw[0] & 15, event.port
         holders = [route for route in self.routes() if route.held.has_note_on(channel, port)]
         has_new_note = any(route.held.has_note_on(channel, port) for route in self._open.values())
@@ -57,7 +57,7 @@ class RetiredRoutes(dict[Endpoint, list[Route]]):
         return bool(holders) and not has_new_note
 
     def is_concerned_with(self, event: Event) -> bool:
-        """Whether a retired route holds or delays the same key or setting. Spent ones go."""
+        """Return whether a retired route holds or delays this key or setting. Drop spent routes."""
         key, is_concerned = key_of(event.raw, event.port), False
         for destination, routes in list(self.items()):
             routes[:] = [route for route in routes if not route.is_spent(event.date)]
@@ -91,8 +91,8 @@ class RetiredRoutes(dict[Endpoint, list[Route]]):
 
     def carry_in_order(self, route: Route, event: Event) -> None:
         """Send an event after all that any route there has queued about the same thing."""
-        kin = [*self.get(route.destination, ()), self._open.get(route.destination, route)]
-        queued_until = max(each.queued_until(event) + each.gap_before(route.lead) for each in kin)
+        both = [*self.get(route.destination, ()), self._open.get(route.destination, route)]
+        queued_until = max(each.queued_until(event) + each.gap_before(route.lead) for each in both)
         timing = route.timing_of(event)
         date = max(event.date + timing.delay, queued_until)
         carry = self._sender.carrier([route], event.port, timing)
@@ -110,9 +110,9 @@ class RetiredRoutes(dict[Endpoint, list[Route]]):
                 self.carry_in_order(route, release)
 
     def _release_on(self, routes: list[Route], event: Event) -> bool:
-        """Send a note's end on the route that its start took. Say whether that was all of it.
+        """Send a note-off on the route that its note-on took. Return whether that was all.
 
-        The latest start goes first: an earlier one may have been ended by a panic.
+        The latest note-on goes first: an earlier one may have been ended by a panic.
         """
         for route in reversed(routes):
             for release in route.held.released_by(event):

@@ -14,7 +14,7 @@ from msnet_protocol.midi.surface import SurfaceKind
 
 
 class RouteSender:
-    """Hands a source's events to the transport, and remembers where they have gone."""
+    """One source's access to the transport, with a record of where its events have gone."""
 
     def __init__(
         self, source: SourceInfo, context: KernelContext, transport: RouteTransport
@@ -23,7 +23,7 @@ class RouteSender:
         self.transport = transport
         self.timeline = context.timeline
         self.played_to: defaultdict[Endpoint, set[str]] = defaultdict(set)  # by these profiles
-        self.sent_ahead_to = 0  # the latest date of an event that has left before it
+        self.sent_ahead_to = 0  # the latest date of an event that was sent early
         self._dropped = context.dropped
         self._panics = 0
 
@@ -37,7 +37,7 @@ class RouteSender:
         return self.source._replace(is_reliable=timing.is_reliable, surface=surface)
 
     def carrier(self, routes: list[Route], port: int, timing: RouteTiming) -> EventSink:
-        """A function that sends an event on all these routes, which lead to one host."""
+        """Return a function that sends an event on all these routes, which lead to one host."""
         for route in routes:
             self.played_to[route.destination].add(timing.profile)
         host, ids = routes[0].destination[0], tuple(route.destination[1] for route in routes)
@@ -50,11 +50,11 @@ class RouteSender:
             return
         for route in routes:
             route.held.follow(delayed.raw, delayed.port)
-            route.note_delayed(delayed)
+            route.record_delayed(delayed)
         self.timeline.at(delayed.date, self._carry_delayed, (carry, delayed, self._panics))
 
     def drop_delayed_notes(self) -> None:
-        """Of what waits in a delay, let only the settings arrive."""
+        """Drop the notes, pedals and wheels that wait in a delay. Other messages still arrive."""
         self._panics += 1
 
     def send_end(self, destination: Endpoint, is_cut: bool) -> None:
@@ -65,7 +65,7 @@ class RouteSender:
         return max(self.transport.delay_to(host, profile) for profile in profiles)
 
     def latest_date(self) -> int:
-        """The date of the latest event that may have left."""
+        """Return the date of the latest event that may have been sent."""
         return max(self.timeline.now(), self.sent_ahead_to)
 
     def _carry_delayed(self, waiting: tuple[EventSink, Event, int]) -> None:

@@ -18,13 +18,13 @@ class SourceInfo(NamedTuple):
     is_latched: bool  # what it holds is left sounding when it goes
     outcomes: Counter[str]  # what became of a latched source's events on the network
     epoch: int = 0
-    leaves_held: bool = False  # as if it were latched, but it says so only as it goes
-    is_reliable: bool = False  # on one route, as is the next
+    leaves_held: bool = False  # like `is_latched`, but set only as it closes
+    is_reliable: bool = False  # this and `surface` are set for each route
     surface: SurfaceKind = SurfaceKind.NONE
 
 
 class RouteTransport(Protocol):
-    """Carries events to destinations. The kernel is one, and so is the network driver."""
+    """A transport of events to destinations: the kernel, or the network driver."""
 
     def carrier(
         self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str

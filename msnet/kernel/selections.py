@@ -1,4 +1,4 @@
-"""Keeps each source's choice of parameter and bank its own, where several share a channel."""
+"""Keeps the RPN, NRPN and bank selections of sources apart, where several share a channel."""
 
 from collections import defaultdict
 
@@ -18,26 +18,26 @@ IN_SEQUENCE = frozenset({*BANK, *SELECTORS, *_VALUES, RESET_CONTROLLERS})  # con
 
 
 class ParameterSelections(defaultdict[tuple[int, int], ChannelSelection]):
-    """By port and channel: one for each source, and one for what the destination has had."""
+    """The selections of one source, or those that a destination has had, by port and channel."""
 
     def __init__(self) -> None:
         super().__init__(ChannelSelection)
 
-    def before(self, event: Event, own: "ParameterSelections") -> list[Event]:
-        """Follows a program change or a controller `IN_SEQUENCE`. Returns what must precede it."""
+    def restore_before(self, event: Event, own: "ParameterSelections") -> list[Event]:
+        """Track a program change or an `IN_SEQUENCE` controller. Return what must precede it."""
         raw, place = event.raw, (event.port, event.raw[0] & 15)
-        heard, meant = self[place], own[place]
+        current, wanted = self[place], own[place]
         if raw[0] >= 0xC0:
-            missing = meant.bank if not set(meant.bank) <= heard.items() else ()
+            missing = wanted.bank if not set(wanted.bank) <= current.items() else ()
             for control in BANK:  # a later program alone is of whichever bank is then in force
-                meant.pop(control, None)
+                wanted.pop(control, None)
         elif raw[1] in _VALUES:
-            is_same = meant.family == heard.family and set(meant.parameter) <= heard.items()
-            missing = () if is_same else meant.parameter
+            is_same = wanted.family == current.family and set(wanted.parameter) <= current.items()
+            missing = () if is_same else wanted.parameter
         else:
-            for each in (heard, meant):
+            for each in (current, wanted):
                 each.deselect() if raw[1] == RESET_CONTROLLERS else each.select(raw[1], raw[2])
             return []
         for pair in missing:
-            heard.select(*pair)
+            current.select(*pair)
         return [Event(each, event.date, event.port) for each in messages_of(place[1], missing)]

@@ -56,12 +56,12 @@ class SourceRoutes:
         self.endings = EndingRoutes(self.sender, self._retired)
         self._context = context
         self._timeline = context.timeline
-        self._parted: dict[Endpoint, Route] = {}  # the last to each, where the epoch has none now
+        self._suspended: dict[Endpoint, Route] = {}  # routes that the current epoch lacks
         self._plans: dict[int, list[_RouteGroup]] = {}  # for each sort of event that it has sent
-        self._mpe_managers: set[int] = set()  # whose zones it has set up
+        self._mpe_managers: set[int] = set()  # the manager channels of zones that it has set up
         self._statuses: set[int] = set()  # that it has sent
         self._before_change = before_change
-        self._groupings: set[int | None] | None = None  # not looked at yet
+        self._groupings: set[int | None] | None = None  # None until computed
 
     @property
     def destinations(self) -> list[Endpoint]:
@@ -76,8 +76,8 @@ class SourceRoutes:
         return {destination: route.spec for destination, route in self._open.items()}
 
     @property
-    def parted_from(self) -> list[Endpoint]:
-        return list(self._parted)
+    def suspended_destinations(self) -> list[Endpoint]:
+        return list(self._suspended)
 
     @property
     def played_to(self) -> list[Endpoint]:
@@ -101,14 +101,14 @@ class SourceRoutes:
     def holds_notes(self) -> bool:
         return any(map(is_note, self.held_keys))
 
-    def least_grouping(self) -> int | None:
-        """How long its events wait to be grouped. None unless all go straight to other hosts."""
+    def min_grouping(self) -> int | None:
+        """Return the shortest grouping time. None unless all routes go straight to other hosts."""
         if self._retired or self.sender.source.is_latched:
             return None
         if self._groupings is None:
             self._groupings = {
                 None
-                if any(timing.delay or timing.is_reliable for timing, _ in route.spec.ways)
+                if any(timing.delay or timing.is_reliable for timing, _ in route.spec.timings)
                 else self.sender.transport.grouping_to(route.destination[0], profile)
                 for route in self._open.values()
                 for profile in route.spec.profiles
@@ -136,19 +136,19 @@ class SourceRoutes:
                 route.held.follow(raw, port)
             group.carry(event)
 
-    def dispatch_run(self, events: list[Event], music: bytes) -> None:
-        """`dispatch` for channel messages that are grouped. `music` is all their bytes."""
-        statuses = set(music.translate(None, _DATA_BYTES))
+    def dispatch_run(self, events: list[Event], joined: bytes) -> None:
+        """Dispatch a run of channel messages. `joined` is all their bytes."""
+        statuses = set(joined.translate(None, _DATA_BYTES))
         plan, *others = [self._plans.get(status) for status in statuses]
         is_uniform = others.count(plan) == len(others) and not any(map(_port_of, events))
-        if plan is None or not is_uniform or any(each in music for each in mpe.ZONE_SELECTS):
+        if plan is None or not is_uniform or any(each in joined for each in mpe.ZONE_SELECTS):
             for event in events:
                 self.dispatch(event)
             return
         for group in plan:
             for route in group.routes:
                 if max(statuses) < 0xA0:
-                    route.held.follow_notes(music)
+                    route.held.follow_notes(joined)
                 else:
                     for event in events:
                         route.held.follow(event.raw)
@@ -157,21 +157,21 @@ class SourceRoutes:
             self.sender.transport.carry_run(group.source, host, ids, group.profile, events)
 
     def dispatch_late(self, event: Event) -> bool:
-        """Send a note that is too old only where it is a cue or a light. Say whether it went."""
+        """Send a stale note only on reliable or surface routes. Return whether it was sent."""
         selector, now = selector_of(event), self._timeline.now()
         is_fresh = now - event.date < LIFETIME
-        wanting = [
+        routes = [
             route
             for route in self._open.values()
             if (timing := route.spec.timing_of(selector))
             and (self.sender.surface_of(route) or (timing.is_reliable and is_fresh))
         ]
-        for route in wanting:
+        for route in routes:
             self._retired.carry_in_order(route, Event(event.raw, now, event.port))
-        return bool(wanting)
+        return bool(routes)
 
     def carry_missed(self, destination: Endpoint, events: list[Event]) -> bool:
-        """Send events to one destination alone. Say whether a route still leads there."""
+        """Send events to one destination alone. Return whether a route still leads there."""
         if route := self._open.get(destination):
             self._before_change()
             for event in events:
@@ -190,15 +190,15 @@ class SourceRoutes:
             self.endings.begin(route, is_cut=True)
 
     def enter(self, epoch: RouteEpoch, specs: RouteSpecs) -> None:
-        """Like `reroute`, but a route with no successor still carries the releases that it owes."""
+        """Reroute for an epoch. A route with no successor is suspended, but sends releases."""
         self.epoch, self.sender.source = epoch, self.sender.source._replace(epoch=epoch.number)
         for route in self._swap(specs):
             if route.destination in self.sender.played_to:
                 self._retired.add(route)
-                self._parted[route.destination] = route
+                self._suspended[route.destination] = route
 
-    def end_parted(self, destination: Endpoint, is_cut: bool = True) -> None:
-        if route := self._take_back(destination):
+    def end_suspended(self, destination: Endpoint, is_cut: bool = True) -> None:
+        if route := self._resume(destination):
             self.endings.begin(route, is_cut)
             self.endings.lost.pop(destination, None)
 
@@ -210,8 +210,8 @@ class SourceRoutes:
         self._before_change()
         for route in self._swap({}):
             self.endings.begin(route, is_cut)
-        for destination in self.parted_from:
-            self.end_parted(destination, is_cut)
+        for destination in self.suspended_destinations:
+            self.end_suspended(destination, is_cut)
 
     def silence(self) -> None:
         """Release all that it holds, now. Of what is still delayed, only the settings arrive."""
@@ -230,20 +230,20 @@ class SourceRoutes:
 
     def _before_release(self) -> None:
         self._before_change()
-        for tell in self._context.on_source_released:
-            tell(self.sender.source.id)
+        for callback in self._context.on_source_released:
+            callback(self.sender.source.id)
 
     def _all(self) -> list[Route]:
         return [*self._open.values(), *self._retired.routes(), *self.endings.routes()]
 
     def _swap(self, specs: RouteSpecs) -> list[Route]:
-        """Open these routes in place of the old. Returns those that have no successor."""
+        """Open these routes in place of the old. Return those that have no successor."""
         old, self._plans, self._groupings = self._open.copy(), {}, None
         self._open.clear()
         for destination, spec in specs.items():
-            route = old.pop(destination, None) or self._take_back(destination)
+            route = old.pop(destination, None) or self._resume(destination)
             if route is None:
-                self.endings.call_off(destination, spec)
+                self.endings.cancel(destination, spec)
             elif route.spec != spec:
                 self._retired.add_replaced(route, spec)
             is_same = route is not None and route.phase is RoutePhase.OPEN
@@ -251,9 +251,9 @@ class SourceRoutes:
         self.endings.forget_arrived()
         return list(old.values())
 
-    def _take_back(self, destination: Endpoint) -> Route | None:
-        """Reopen the route that an earlier epoch had to there, if any."""
-        if route := self._parted.pop(destination, None):
+    def _resume(self, destination: Endpoint) -> Route | None:
+        """Reopen the suspended route to a destination, if there is one."""
+        if route := self._suspended.pop(destination, None):
             route.phase = RoutePhase.OPEN
             if route in (retired := self._retired.get(destination, [])):
                 retired.remove(route)
@@ -261,13 +261,13 @@ class SourceRoutes:
 
     def _plan(self, sort: int, selector: int) -> list[_RouteGroup]:
         """Work out where one sort of event goes, and keep that for the next."""
-        if sort & 0xF0 == 0xB0 and sort < 0x100 and self._tells_banks_apart(selector):
+        if sort & 0xF0 == 0xB0 and sort < 0x100 and self._splits_bank_select(selector):
             sort = selector
             if sort in self._plans:
                 return self._plans[sort]
         if len(self._plans) >= MAX_PLANS:
             self._plans.clear()
-        self.endings.mark_played_on()
+        self.endings.mark_sent_since_loss()
         self._statuses.add(selector >> 16 & 0xFF)
         sender, shared = self.sender, defaultdict[tuple[str, RouteTiming, int], list[Route]](list)
         for route in self._open.values():
@@ -285,22 +285,22 @@ class SourceRoutes:
         ]
         return plan
 
-    def _tells_banks_apart(self, selector: int) -> bool:
+    def _splits_bank_select(self, selector: int) -> bool:
         specs = (route.spec for route in self._open.values())
         return any(each.timing_of(selector) != each.timing_of(selector ^ 0x100) for each in specs)
 
     def _dispatch_during_change(self, event: Event) -> bool:
-        """Send an event that a retired route has a part in. Say whether this was one."""
+        """Send an event if it concerns a retired route. Return whether it did."""
         is_expression = mpe.is_expression(event.raw) and self._is_mpe_member(event.raw[0] & 15)
         if is_expression and self._retired.carry_expression(event):
             return True
         if is_concerned := self._retired.is_concerned_with(event):
-            self.endings.mark_played_on()
+            self.endings.mark_sent_since_loss()
             self._retired.dispatch(event)
         return is_concerned
 
     def _is_mpe_member(self, channel: int) -> bool:
-        """Whether the channel carries one MPE note. With no set-up seen, this is a guess."""
+        """Return whether this is an MPE member channel. With no set-up seen, this is a guess."""
         if self._mpe_managers:
             return channel not in self._mpe_managers
         played = {status & 15 for status in self._statuses if status & 0xF0 == 0x90}

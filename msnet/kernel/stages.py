@@ -1,4 +1,4 @@
-"""Stages: the one way for a feature to see events, or to keep them back.
+"""Stages: the hooks by which a feature sees events, or holds them back.
 
 A stage is a function of one event. If it returns something true, it has taken the event, which then
 goes no further. Stages can stand at four places, and a place with none costs nothing.

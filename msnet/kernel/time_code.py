@@ -1,4 +1,4 @@
-"""The kernel follows the time code that passes through it, from one source at a time."""
+"""Follows the MIDI Time Code that passes through the kernel, from one source at a time."""
 
 from collections.abc import Callable
 

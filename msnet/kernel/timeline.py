@@ -1,7 +1,7 @@
-"""Runs what is scheduled, at its date and never before. With nothing pending, it never wakes.
+"""The scheduler. It runs calls at their dates, never before, and sleeps while none is pending.
 
-It works in turns. One begins with the alarm, or when a socket brings something. It runs what is
-due, and ends by sending off what that has gathered.
+It works in turns. One begins with the timer, or when a socket brings something. It runs what is
+due, and ends by sending the packets that this has filled.
 """
 
 import contextlib
@@ -19,15 +19,15 @@ MAX_PENDING = 2_000_000
 RESERVE = 200_000  # beyond that, for releases and for what is due soon
 NEAR = 2 * SECOND
 MAX_LEAD = 366 * 24 * 3600 * SECOND
-_TURN = 256  # entries run before the sockets get their turn
+_ENTRIES_PER_TURN = 256  # entries run before the sockets get their turn
 # A wake costs as much as ten events, so the more one has served, the longer the next waits.
-_REST_PER_ENTRY, _LONGEST_REST = 40, 800
+_PAUSE_PER_ENTRY, _MAX_PAUSE = 40, 800
 _SOON = 100 * MS  # a date so near may have come while a turn worked
 STALL = 500 * MS
 
 T = TypeVar("T")
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 class WakeUpTimer(Protocol):
@@ -53,7 +53,7 @@ class Task:
             try:
                 function(*arguments)
             except Exception:
-                log.exception("a task failed")
+                logger.exception("a task failed")
 
 
 run_task = Task._run
@@ -73,12 +73,10 @@ class Timeline:
         self, now: Callable[[], int], open_alarm: Callable[[Callable[[], None]], WakeUpTimer]
     ) -> None:
         self.now = now
-        self.stale_before = -NEVER  # the process stood still while earlier dates went by
+        self.stale_before = -NEVER  # earlier dates went by while the process was stalled
         self.is_behind = False
-        self.event_context: EventContext | None = (
-            None  # of what runs now, and so of all that it schedules
-        )
-        self.parked = 0  # pending, but kept in the clients' agendas
+        self.event_context: EventContext | None = None  # of what runs now, and all it schedules
+        self.parked = 0  # pending, but kept in the clients' far queues and batches
         self._scheduler = CalendarQueue()
         self._alarm = open_alarm(self._ring)
         self._wakes_at = self._alarm_at = NEVER
@@ -95,12 +93,12 @@ class Timeline:
 
     @property
     def is_releasing(self) -> bool:
-        """Whether msnet made up the event in hand, to end something."""
+        """Whether msnet generated the current event, to release something."""
         return self.event_context is not None and self.event_context.is_release
 
     @contextlib.contextmanager
     def releasing(self) -> Iterator[None]:
-        """Marks all that is sent in the block, and all that answers it, as a release."""
+        """Mark all that is sent in the block, and all responses to it, as a release."""
         event_context = self.event_context
         self.event_context = (event_context or EventContext.fresh())._replace(is_release=True)
         try:
@@ -116,16 +114,13 @@ class Timeline:
     def at_their_dates(self, events: list[Event], action: Callable[[Event], Any]) -> None:
         """Schedule events that are in order. If their turn has come, they are run at once."""
         if events[-1].date <= self._runs_at_once_until and events[-1].date < self.next_date:
-            until, event_context, self._runs_at_once_until = (
-                self._runs_at_once_until,
-                self.event_context,
-                -NEVER,
-            )
+            until, event_context = self._runs_at_once_until, self.event_context
+            self._runs_at_once_until = -NEVER
             for event in events:
                 try:
                     action(event)
                 except Exception:
-                    log.exception("a scheduled action failed")
+                    logger.exception("a scheduled action failed")
                 self.event_context = event_context
             self._runs_at_once_until = until
             return
@@ -134,9 +129,9 @@ class Timeline:
             self._wake_at(events[0].date)
 
     def turn(self, work: Callable[[T], None], argument: T, is_in_order: bool = True) -> None:
-        """Take what a socket has brought. What that makes due is run with no alarm.
+        """Run `work` on a socket's input as one turn, and then all that it has made due.
 
-        Unless it `is_in_order`, it is sorted first.
+        Unless `is_in_order`, its events are sorted first.
         """
         if self._is_in_turn:
             work(argument)
@@ -150,7 +145,7 @@ class Timeline:
             self._end_turn(self.now() if now < self._wakes_at < now + _SOON else now)
 
     def after_turn(self, finish: Callable[[], None]) -> None:
-        """Once all that is due has run."""
+        """Call `finish` once all that is due has run."""
         self._after_turn.append(finish)
         if not self._is_in_turn and (now := self.now()) < self._wakes_at:
             self._wake_at(now)
@@ -163,7 +158,7 @@ class Timeline:
         try:
             entry.action(entry.argument)
         except Exception:
-            log.exception("a scheduled action failed")
+            logger.exception("a scheduled action failed")
         self.event_context = None
 
     def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
@@ -175,7 +170,7 @@ class Timeline:
         return task
 
     def check_stall(self, expected_at: int, now: int) -> None:
-        """Something was due at `expected_at`. If we woke long after, we stood still.
+        """Mark earlier events as stale if the process woke long after `expected_at`.
 
         A node that is only busy with a burst plays all of it, if late.
         """
@@ -219,7 +214,7 @@ class Timeline:
             try:
                 self._after_turn.pop(0)()
             except Exception:
-                log.exception("the end of a turn failed")
+                logger.exception("the end of a turn failed")
         self._is_in_turn, self._worked_until = False, self.now()
         if self._wakes_at != self._alarm_at:
             self._alarm_at = self._wakes_at
@@ -227,16 +222,16 @@ class Timeline:
 
     def _run_due(self, now: int) -> None:
         self.check_stall(max(self._wakes_at, self._asleep_since), now)
-        self._wakes_at, count = -NEVER, 0  # what is added meanwhile need not be noted
-        for entry in self._scheduler.take_due(now, _TURN):  # `run`, without a call for each
+        self._wakes_at, count = -NEVER, 0  # what is added meanwhile sets no timer
+        for entry in self._scheduler.take_due(now, _ENTRIES_PER_TURN):  # `run`, inlined
             count += 1
             self.event_context = entry.event_context
             try:
                 entry.action(entry.argument)
             except Exception:
-                log.exception("a scheduled action failed")
+                logger.exception("a scheduled action failed")
         self.event_context = None
         next_date = self.next_date = self._scheduler.next_date()
         self.is_behind = next_date <= now
-        rest = min(count * _REST_PER_ENTRY, _LONGEST_REST)
-        self._wake_at(next_date if self.is_behind else max(next_date, now + rest))
+        pause = min(count * _PAUSE_PER_ENTRY, _MAX_PAUSE)
+        self._wake_at(next_date if self.is_behind else max(next_date, now + pause))

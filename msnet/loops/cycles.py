@@ -1,4 +1,4 @@
-"""The cycles of the graph. A cycle is no fault: two keyboards are often patched both ways."""
+"""Finds cycles in the graph. A cycle is no fault: two keyboards are often patched both ways."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -9,9 +9,9 @@ from msnet.model.steps import Steps
 
 
 def points_on_cycles(graph: StudioGraph) -> Steps[set[str]]:
-    """Tarjan's search for strongly connected parts, without recursion.
+    """Find the points on cycles, by Tarjan's strongly connected components, without recursion.
 
-    The edge of a bundle passes nothing on: it is both the way in and the way out.
+    The edge of a bundle passes nothing on: it is both the entry and the exit.
     """
     order: dict[str, int] = {}
     lowest: dict[str, int] = {}  # only of the points that are on the stack
@@ -29,8 +29,8 @@ def points_on_cycles(graph: StudioGraph) -> Steps[set[str]]:
         path = [] if root in order else [enter(root)]
         while path:
             yield
-            point, followers = path[-1]
-            if (follower := next(followers, None)) is None:
+            point, successors = path[-1]
+            if (successor := next(successors, None)) is None:
                 path.pop()
                 if lowest[point] < order[point]:
                     lowest[path[-1][0]] = min(lowest[path[-1][0]], lowest[point])
@@ -40,40 +40,40 @@ def points_on_cycles(graph: StudioGraph) -> Steps[set[str]]:
                     if not is_alone:
                         found.add(stack[-1])
                     del lowest[stack.pop()]
-            elif follower == point:
+            elif successor == point:
                 found.add(point)
-            elif follower not in order:
-                path.append(enter(follower))
-            elif follower in lowest:
-                lowest[point] = min(lowest[point], order[follower])
+            elif successor not in order:
+                path.append(enter(successor))
+            elif successor in lowest:
+                lowest[point] = min(lowest[point], order[successor])
     return found
 
 
-def shortest_way(
+def shortest_path(
     graph: StudioGraph,
     start: str,
     end: str,
     takes: Callable[[Connection], bool],
     passes: Callable[[str], bool] = lambda client: False,
 ) -> Steps[list[Connection]]:
-    """Over the connections that `takes` names; empty if there is none.
+    """Find the shortest path over the connections that `takes` accepts; empty if there is none.
 
-    It leads through folders, and through the clients that `passes` names.
+    It leads through folders, and through the clients that `passes` accepts.
     """
-    ways: deque[tuple[str, list[Connection]]] = deque([(start, [])])
+    paths: deque[tuple[str, list[Connection]]] = deque([(start, [])])
     seen = {start}
-    while ways:
-        point, way = ways.popleft()
+    while paths:
+        point, path = paths.popleft()
         for connection in graph.leaving(point):
             yield
             if not takes(connection) or not graph.is_active(connection):
                 continue
             if connection.destination == end:
-                return [*way, connection]
+                return [*path, connection]
             onward = _onward(graph, connection)
             if onward not in seen and (onward != connection.destination or passes(onward)):
                 seen.add(onward)
-                ways.append((onward, [*way, connection]))
+                paths.append((onward, [*path, connection]))
     return []
 
 

@@ -1,8 +1,8 @@
-"""Finds out whether a device or a program is a mirror: whether it sends back all that it gets.
+"""Detects whether a device or a program echoes: whether it sends back all that it receives.
 
-Watching gives only a suspicion, since two players may play the same thing. The proof is a trial,
-passed three times: its input is held back for a moment. A mirror falls silent, and then echoes
-what was held. A player plays on, or stays silent, and loses nothing. Doubt acquits.
+Watching gives only a suspicion, since two players may play the same thing. The proof is a test,
+passed three times: its input is held back for a moment. An echoing client falls silent, and then
+echoes what was held. A player plays on, or stays silent, and loses nothing. An unclear test fails.
 """
 
 from collections import deque
@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from msnet.kernel.active_sensing import ACTIVE_SENSING
 from msnet.kernel.client import KernelClient
 from msnet.loops.trace import LoopTrace, current_trace
-from msnet.model.directory import EchoVerdict
+from msnet.model.directory import EchoStatus
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import lets_go
@@ -20,14 +20,14 @@ from msnet_protocol.units import MS, NEVER, SECOND
 
 ECHO_TIME = 80 * MS  # the longest that a device takes to send something back
 SUSPICION_TIME = 1200 * MS
-HOLDS = (250 * MS, 130 * MS, 190 * MS)  # unequal, so that no steady rhythm fits them all
-ACQUITTAL_TIME, DOUBT_TIME = 60 * SECOND, 5 * SECOND
-_FEWEST_ECHOES = 4
-_MOST_MISSED = 0.02  # for each echo
-_LONGEST_GAP = 600 * MS
+HOLD_TIMES = (250 * MS, 130 * MS, 190 * MS)  # unequal, so that no steady rhythm fits them all
+CLEARED_HOLDOFF, UNCLEAR_HOLDOFF = 60 * SECOND, 5 * SECOND  # after a failed test
+_MIN_ECHOES = 4
+_MAX_MISSED = 0.02  # for each echo
+_MAX_GAP = 600 * MS
 _FORGET_AFTER = 3 * SECOND
 _CLOCK_STORM_RATE = 400  # two devices may well send each other clock, but never this fast
-_CABLE_ECHOES = 32  # that even a MIDI cable can carry back in time
+_CABLE_ECHOES = 32  # as many as even a MIDI cable carries within ECHO_TIME
 _MAX_REMEMBERED = 4096
 _MAX_HELD = 65_536
 
@@ -35,7 +35,7 @@ _MAX_HELD = 65_536
 @dataclass(slots=True)
 class _ReceivedEvent:
     date: int
-    gist: bytes
+    match_key: bytes
     trace: LoopTrace | None
     is_echoed: bool = False
 
@@ -52,7 +52,7 @@ class _EchoStreak:
     def is_suspicious(self, now: int) -> bool:
         elapsed = now - self.since
         return elapsed >= SUSPICION_TIME and (
-            (self.echoes >= _FEWEST_ECHOES and self.missed <= _MOST_MISSED * self.echoes)
+            (self.echoes >= _MIN_ECHOES and self.missed <= _MAX_MISSED * self.echoes)
             or self.clock_echoes * SECOND > _CLOCK_STORM_RATE * elapsed
         )
 
@@ -61,7 +61,7 @@ class _EchoStreak:
 class _EchoTest:
     held: list[tuple[Event, LoopTrace | None]] = field(default_factory=list)
     is_holding: bool = True
-    own_playing: int = 0  # of things that it could be taken to echo
+    own_playing: int = 0  # sent during the hold, of messages that it has received
     echoes_wanted: int = 0
 
 
@@ -69,154 +69,153 @@ class EchoDetector:
     def __init__(
         self,
         client: KernelClient,
-        on_verdict: Callable[[EchoVerdict], None],
+        on_status: Callable[[EchoStatus], None],
         on_trace: Callable[[LoopTrace], object],
     ) -> None:
-        self.last_answer: int | None = None  # the selector of its last echo
+        self.last_selector: int | None = None  # the selector of its last echo
         self._client = client
         self._timeline = client.timeline
-        self._on_verdict = on_verdict
+        self._on_status = on_status
         self._on_trace = on_trace
-        self._verdict = EchoVerdict.NO
+        self._status = EchoStatus.NO
         self._recent: deque[_ReceivedEvent] = deque()
-        self._unanswered: dict[
-            bytes, deque[_ReceivedEvent]
-        ] = {}  # by gist, of all that it has heard
+        # By match key. A key stays when its queue is empty, to show that it was once received.
+        self._unanswered: dict[bytes, deque[_ReceivedEvent]] = {}
         self._streak = _EchoStreak(-NEVER)
-        self._last_echo_at = self._acquitted_until = -NEVER
-        self._is_on_trial = False
-        self._trials_passed = 0
-        self._trial: _EchoTest | None = None
+        self._last_echo_at = self._holdoff_until = -NEVER
+        self._is_testing = False
+        self._tests_passed = 0
+        self._test: _EchoTest | None = None
 
-    def put_on_trial(self, is_on_trial: bool) -> None:
-        """Only while every client of a cycle is suspected."""
-        self._is_on_trial = is_on_trial
-        if not is_on_trial:
-            self._end_trial()
+    def set_testing(self, is_testing: bool) -> None:
+        """Enable or end the test. It is enabled only while every client of a cycle is suspected."""
+        self._is_testing = is_testing
+        if not is_testing:
+            self._end_test()
 
     def close(self) -> None:
-        self._conclude(EchoVerdict.NO)
+        self._set_status(EchoStatus.NO)
 
     def hear(self, event: Event) -> None:
         trace = current_trace(self._timeline)
         if trace:
             self._on_trace(trace)
-        if self._is_on_trial and not self._trial and event.raw[0] != ACTIVE_SENSING:
-            self._trial = _EchoTest()
-            hold = HOLDS[self._trials_passed]
-            self._timeline.at(self._timeline.now() + hold, self._end_hold, self._trial)
-        if not self._trial or not self._trial.is_holding:
+        if self._is_testing and not self._test and event.raw[0] != ACTIVE_SENSING:
+            self._test = _EchoTest()
+            hold = HOLD_TIMES[self._tests_passed]
+            self._timeline.at(self._timeline.now() + hold, self._end_hold, self._test)
+        if not self._test or not self._test.is_holding:
             self._pass_on(event, trace)
             return
-        self._trial.held.append((event, trace))
-        if len(self._trial.held) >= _MAX_HELD:
-            self._end_hold(self._trial)
+        self._test.held.append((event, trace))
+        if len(self._test.held) >= _MAX_HELD:
+            self._end_hold(self._test)
 
-    def note_sent(self, event: Event, trace: LoopTrace | None) -> LoopTrace:
-        now, gist = self._timeline.now(), _gist(event)
+    def trace_sent(self, event: Event, trace: LoopTrace | None) -> LoopTrace:
+        now, match_key = self._timeline.now(), _match_key(event)
         self._forget_before(now - ECHO_TIME)
-        unanswered, trace = self._unanswered.get(gist), None
+        unanswered, trace = self._unanswered.get(match_key), None
         if unanswered:
-            hearing = unanswered.popleft()
-            hearing.is_echoed, self.last_answer = True, selector_of(event)
-            trace = hearing.trace if self._verdict else None  # or each tick would seem a lap
-            self._note_echo(_is_clock(gist), now)
-        elif unanswered is not None and self._trial and self._trial.is_holding:
-            self._note_own_playing(self._trial)
+            received = unanswered.popleft()
+            received.is_echoed, self.last_selector = True, selector_of(event)
+            trace = received.trace if self._status else None  # or each tick would seem a lap
+            self._count_echo(_is_clock(match_key), now)
+        elif unanswered is not None and self._test and self._test.is_holding:
+            self._count_own_playing(self._test)
         return (trace or LoopTrace(event.date)).through(self._client.address)
 
     def _pass_on(self, event: Event, trace: LoopTrace | None) -> None:
-        hearing = _ReceivedEvent(self._timeline.now(), _gist(event), trace)
-        self._forget_before(hearing.date - ECHO_TIME)
+        received = _ReceivedEvent(self._timeline.now(), _match_key(event), trace)
+        self._forget_before(received.date - ECHO_TIME)
         if len(self._unanswered) >= _MAX_REMEMBERED or len(self._recent) >= _MAX_HELD:
             self._unanswered.clear()
             self._recent.clear()
-        self._recent.append(hearing)
-        self._unanswered.setdefault(hearing.gist, deque()).append(hearing)
+        self._recent.append(received)
+        self._unanswered.setdefault(received.match_key, deque()).append(received)
         self._client.receive(event)
 
     def _forget_before(self, date: int) -> None:
         while self._recent and self._recent[0].date < date:
-            hearing = self._recent.popleft()
-            if not hearing.is_echoed:
-                self._unanswered[hearing.gist].popleft()
-                self._streak.missed += not _is_clock(hearing.gist)
+            received = self._recent.popleft()
+            if not received.is_echoed:
+                self._unanswered[received.match_key].popleft()
+                self._streak.missed += not _is_clock(received.match_key)
 
     # Suspicion
 
-    def _note_echo(self, is_clock: bool, now: int) -> None:
+    def _count_echo(self, is_clock: bool, now: int) -> None:
         streak = self._streak
-        if now - self._last_echo_at > _LONGEST_GAP or now - streak.since > 2 * SUSPICION_TIME:
+        if now - self._last_echo_at > _MAX_GAP or now - streak.since > 2 * SUSPICION_TIME:
             streak = self._streak = _EchoStreak(now)
         self._last_echo_at = now
         streak.echoes += not is_clock
         streak.clock_echoes += is_clock
-        if self._trial and not self._trial.is_holding:
-            self._trial.echoes_wanted -= 1
-        elif not self._verdict and now >= self._acquitted_until and streak.is_suspicious(now):
-            self._conclude(EchoVerdict.SUSPECTED)
+        if self._test and not self._test.is_holding:
+            self._test.echoes_wanted -= 1
+        elif not self._status and now >= self._holdoff_until and streak.is_suspicious(now):
+            self._set_status(EchoStatus.SUSPECTED)
             self._forget_if_quiet(None)
 
     def _forget_if_quiet(self, _: None) -> None:
         quiet_at = self._last_echo_at + _FORGET_AFTER
         if self._timeline.now() >= quiet_at:
-            self._conclude(EchoVerdict.NO)
-        elif self._verdict:
+            self._set_status(EchoStatus.NO)
+        elif self._status:
             self._timeline.at(quiet_at, self._forget_if_quiet, None)
 
-    # The trial
+    # The test
 
-    def _note_own_playing(self, trial: _EchoTest) -> None:
-        trial.own_playing += 1
-        if trial.own_playing >= max(_FEWEST_ECHOES, len(trial.held)):
-            self._acquit(ACQUITTAL_TIME)
+    def _count_own_playing(self, test: _EchoTest) -> None:
+        test.own_playing += 1
+        if test.own_playing >= max(_MIN_ECHOES, len(test.held)):
+            self._clear_suspicion(CLEARED_HOLDOFF)
 
-    def _end_hold(self, trial: _EchoTest) -> None:
-        if trial is not self._trial or not trial.is_holding:
+    def _end_hold(self, test: _EchoTest) -> None:
+        if test is not self._test or not test.is_holding:
             return
-        if 2 * trial.own_playing > len(trial.held):  # a loop that is fed carries far more
-            self._acquit(DOUBT_TIME)
+        if 2 * test.own_playing > len(test.held):  # a loop that is fed carries far more
+            self._clear_suspicion(UNCLEAR_HOLDOFF)
             return
-        trial.echoes_wanted = min((len(trial.held) + 1) // 2, _CABLE_ECHOES)
-        self._timeline.at(self._timeline.now() + ECHO_TIME, self._judge, trial)
-        self._let_through(trial)
+        test.echoes_wanted = min((len(test.held) + 1) // 2, _CABLE_ECHOES)
+        self._timeline.at(self._timeline.now() + ECHO_TIME, self._evaluate, test)
+        self._let_through(test)
 
-    def _judge(self, trial: _EchoTest) -> None:
-        if trial is not self._trial:
+    def _evaluate(self, test: _EchoTest) -> None:
+        if test is not self._test:
             return
-        if trial.echoes_wanted > 0:
-            self._acquit(DOUBT_TIME)
+        if test.echoes_wanted > 0:
+            self._clear_suspicion(UNCLEAR_HOLDOFF)
             return
-        self._trial, self._trials_passed = None, self._trials_passed + 1
-        if self._trials_passed == len(HOLDS):
-            self._conclude(EchoVerdict.PROVEN)
+        self._test, self._tests_passed = None, self._tests_passed + 1
+        if self._tests_passed == len(HOLD_TIMES):
+            self._set_status(EchoStatus.PROVEN)
 
-    def _acquit(self, duration: int) -> None:
-        self._acquitted_until = self._timeline.now() + duration
-        self._conclude(EchoVerdict.NO)
+    def _clear_suspicion(self, duration: int) -> None:
+        self._holdoff_until = self._timeline.now() + duration
+        self._set_status(EchoStatus.NO)
 
-    def _conclude(self, verdict: EchoVerdict) -> None:
-        old, self._verdict = self._verdict, verdict
-        self.put_on_trial(False)
-        if verdict != old:
-            self._on_verdict(verdict)
+    def _set_status(self, status: EchoStatus) -> None:
+        old, self._status = self._status, status
+        self.set_testing(False)
+        if status != old:
+            self._on_status(status)
 
-    def _end_trial(self) -> None:
-        trial, self._trial, self._trials_passed = self._trial, None, 0
-        if trial:
-            self._let_through(trial)
+    def _end_test(self) -> None:
+        test, self._test, self._tests_passed = self._test, None, 0
+        if test:
+            self._let_through(test)
 
-    def _let_through(self, trial: _EchoTest) -> None:
-        held, trial.held, trial.is_holding = trial.held, [], False
+    def _let_through(self, test: _EchoTest) -> None:
+        held, test.held, test.is_holding = test.held, [], False
         for event, trace in held:
             self._pass_on(event, trace)
 
 
-def _gist(event: Event) -> bytes:
-    """What stays the same when a device rewrites a note-off in its other form."""
+def _match_key(event: Event) -> bytes:
+    """Return what stays the same when a device rewrites a note-off in its other form."""
     raw = event.raw
     return bytes([raw[0] & 0x8F, raw[1]]) if raw[0] < 0xA0 and lets_go(raw) else raw[:32]
 
 
-def _is_clock(gist: bytes) -> bool:
-    return gist[0] >= 0xF8
+def _is_clock(match_key: bytes) -> bool:
+    return match_key[0] >= 0xF8

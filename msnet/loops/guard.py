@@ -1,7 +1,7 @@
-"""Cuts a connection on proof that its cycle feeds itself.
+"""Cuts a connection once its cycle is proven to be a feedback loop.
 
-The proof is one event, followed round the cycle several times by its trail. A component's answer
-is known to be one. What a device or a program sends counts only once it is proven a mirror.
+The proof is one event whose loop trace has gone round the cycle several times. A component's output
+is known to be a response. That of a device or a program counts only once it is proven to echo.
 """
 
 import logging
@@ -12,20 +12,20 @@ from msgspec.structs import replace
 from msnet.kernel.client import KernelClient
 from msnet.kernel.stages import StageRank
 from msnet.kernel.step_runner import StepRunner
-from msnet.loops.cycles import points_on_cycles, shortest_way
+from msnet.loops.cycles import points_on_cycles, shortest_path
 from msnet.loops.echo_detector import EchoDetector
 from msnet.loops.throttle import LoopThrottle
 from msnet.loops.trace import LoopTrace, attach_trace, current_trace
 from msnet.model.change import Change
-from msnet.model.directory import Connection, DirectoryDelta, EchoVerdict
+from msnet.model.directory import Connection, DirectoryDelta, EchoStatus
 from msnet.model.steps import Steps, collect
 from msnet.routing.router import Router
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER
 
-LAPS = 4  # fewer may be meant: an event that is changed and sent through a component again
-_REST_PER_CONNECTION = 400  # microseconds between reviews, so that a large studio pays no more
-_REST_BETWEEN_INQUIRIES = 250 * MS
+PROOF_LAPS = 4  # fewer may be meant: an event that is changed and sent through a component again
+_PAUSE_PER_CONNECTION = 400  # microseconds between reviews, so that their load stays bounded
+_CHECK_INTERVAL = 250 * MS
 
 log = logging.getLogger(__name__)
 
@@ -36,98 +36,98 @@ class LoopGuard:
         self._graph = router.graph
         self._timeline = router.timeline
         self._steps = StepRunner(router.timeline)
-        self._watches: dict[KernelClient, LoopThrottle | EchoDetector] = {}
-        self._next_inquiry: dict[KernelClient, int] = {}
+        self._watchers: dict[KernelClient, LoopThrottle | EchoDetector] = {}
+        self._next_check: dict[KernelClient, int] = {}
         self._is_review_due = False
-        self._rested_at = 0
-        router.context_alarms.append(self._plan_review)
+        self._paused_until = 0
+        router.context_alarms.append(self._schedule_review)
 
     def stop_circling(self, client: KernelClient) -> None:
-        if isinstance(watch := self._watches.get(client), LoopThrottle):
-            watch.drop_all()
+        if isinstance(watcher := self._watchers.get(client), LoopThrottle):
+            watcher.drop_all()
 
     # Which clients are watched
 
-    def _plan_review(self, changes: list[Change]) -> None:
+    def _schedule_review(self, changes: list[Change]) -> None:
         if not self._is_review_due:
             self._is_review_due = True
-            date = max(self._rested_at, self._timeline.now())
+            date = max(self._paused_until, self._timeline.now())
             self._timeline.at(date, self._steps.add, self._review())
 
     def _review(self) -> Steps[None]:
         self._is_review_due = False
         size = sum(len(each.connections) for each in self._graph.directories.values())
-        self._rested_at = self._timeline.now() + size * _REST_PER_CONNECTION
+        self._paused_until = self._timeline.now() + size * _PAUSE_PER_CONNECTION
         on_cycles = yield from points_on_cycles(self._graph)
-        for client in dict.fromkeys([*self._watches, *self._router.kernel.clients.values()]):
-            watch = self._watches.get(client)
+        for client in dict.fromkeys([*self._watchers, *self._router.kernel.clients.values()]):
+            watcher = self._watchers.get(client)
             if not client.is_open or client.address not in on_cycles:
                 self._stop_watching(client)
-            elif not watch:
+            elif not watcher:
                 self._watch(client)
-            elif isinstance(watch, EchoDetector) and client.member.mirroring:
-                yield from self._review_suspect(client, watch)
+            elif isinstance(watcher, EchoDetector) and client.member.mirroring:
+                yield from self._review_suspect(client, watcher)
             yield
 
     def _watch(self, client: KernelClient) -> None:
-        def is_circling(trace: LoopTrace) -> bool:
-            if trace.laps >= LAPS and self._timeline.now() >= self._next_inquiry.get(client, 0):
-                self._next_inquiry[client] = NEVER
+        def is_looping(trace: LoopTrace) -> bool:
+            if trace.laps >= PROOF_LAPS and self._timeline.now() >= self._next_check.get(client, 0):
+                self._next_check[client] = NEVER
                 self._timeline.at(
-                    self._timeline.now(), self._steps.add, self._inquire(client, trace)
+                    self._timeline.now(), self._steps.add, self._check_loop(client, trace)
                 )
-            return trace.laps >= LAPS
+            return trace.laps >= PROOF_LAPS
 
-        def publish(verdict: EchoVerdict) -> None:
-            self._router.describe(client, mirroring=int(verdict))
+        def publish(status: EchoStatus) -> None:
+            self._router.describe(client, mirroring=int(status))
 
-        watch = self._watches[client] = (
-            LoopThrottle(client, is_circling)
+        watcher = self._watchers[client] = (
+            LoopThrottle(client, is_looping)
             if client.member.role == "component"
-            else EchoDetector(client, publish, is_circling)
+            else EchoDetector(client, publish, is_looping)
         )
 
         def take(event: Event) -> bool:
-            watch.hear(event)  # which hands it to the client, now or later
+            watcher.hear(event)  # which hands it to the client, now or later
             return True
 
         def mark(event: Event) -> None:
-            attach_trace(self._timeline, watch.note_sent(event, current_trace(self._timeline)))
+            attach_trace(self._timeline, watcher.trace_sent(event, current_trace(self._timeline)))
 
         client.input.stages.set(self, StageRank.GATE, take)
         client.send_stages.set(self, StageRank.OBSERVER, mark)
 
     def _stop_watching(self, client: KernelClient) -> None:
-        self._next_inquiry.pop(client, None)
-        if watch := self._watches.pop(client, None):
+        self._next_check.pop(client, None)
+        if watcher := self._watchers.pop(client, None):
             client.input.stages.remove(self)
             client.send_stages.remove(self)
-            watch.close()
+            watcher.close()
 
-    def _review_suspect(self, client: KernelClient, watch: EchoDetector) -> Steps[None]:
-        address, verdict = client.address, client.member.mirroring
-        way = yield from shortest_way(
+    def _review_suspect(self, client: KernelClient, watcher: EchoDetector) -> Steps[None]:
+        address, status = client.address, client.member.mirroring
+        path = yield from shortest_path(
             self._graph,
             address,
             address,
             _is_guarded,
-            lambda other: self._passes_on(other, verdict),
+            lambda other: self._passes_on(other, status),
         )
-        if verdict == client.member.mirroring == EchoVerdict.SUSPECTED:
-            watch.put_on_trial(bool(way))
+        if status == client.member.mirroring == EchoStatus.SUSPECTED:
+            watcher.set_testing(bool(path))
 
     # Cutting
 
-    def _inquire(self, client: KernelClient, trace: LoopTrace) -> Steps[None]:
-        """A trail also names what lies inside bundles, which is their own guard's concern."""
+    def _check_loop(self, client: KernelClient, trace: LoopTrace) -> Steps[None]:
+        """Cut the traced loop if proven. Points inside bundles are left to their own guard."""
         loop = yield from collect(a if a in self._graph.members else None for a in trace.loop)
         yield from self._cut_if_proven(client, tuple(loop))
-        if client in self._watches:
-            self._next_inquiry[client] = self._timeline.now() + _REST_BETWEEN_INQUIRIES
+        if client in self._watchers:
+            self._next_check[client] = self._timeline.now() + _CHECK_INTERVAL
 
     def _cut_if_proven(self, client: KernelClient, loop: tuple[str, ...]) -> Steps[None]:
-        """Every host on a loop finds the proof. One acts: the holder of its first connection."""
-        if not all(self._passes_on(each, EchoVerdict.PROVEN) for each in loop):
+        """Cut the loop's first connection if this host holds it. All its hosts find the proof."""
+        if not all(self._passes_on(each, EchoStatus.PROVEN) for each in loop):
             return
         devices = [each for each in loop if self._graph.members[each].role != "component"]
         if client.address not in loop:
@@ -135,25 +135,25 @@ class LoopGuard:
         start = loop.index(min(devices or loop))
         round_trip = [*loop[start:], *loop[: start + 1]]
         for source, destination in pairwise(round_trip):
-            if not (yield from shortest_way(self._graph, source, destination, _is_guarded)):
+            if not (yield from shortest_path(self._graph, source, destination, _is_guarded)):
                 return
         own = self._router.own
-        way = yield from self._first_way(client, *round_trip[:2])
-        ours = [c for c in way if c in (own.stored.get(c.key), own.temporary.get(c.key))]
+        path = yield from self._first_path(client, *round_trip[:2])
+        ours = [c for c in path if c in (own.stored.get(c.key), own.temporary.get(c.key))]
         if ours and not ours[-1].cut:  # the last is the least likely to serve others too
             self._cut(ours[-1], round_trip)
 
-    def _first_way(self, client: KernelClient, first: str, second: str) -> Steps[list[Connection]]:
-        """The one that the circling events take, as far as the host of `client` can tell."""
+    def _first_path(self, client: KernelClient, first: str, second: str) -> Steps[list[Connection]]:
+        """Find the path that the looping events take, as far as the host of `client` can tell."""
         if client.address != first:  # but a tap is held by whoever asked for it
             return [c for c in self._graph.leaving(first) if c.key == (first, second, True)]
-        selector = self._watches[client].last_answer if client in self._watches else None
+        selector = self._watchers[client].last_selector if client in self._watchers else None
 
         def takes(connection: Connection) -> bool:
             passes = selector is not None and connection.filter.passes(selector)
             return passes and _is_guarded(connection)
 
-        return (yield from shortest_way(self._graph, first, second, takes))
+        return (yield from shortest_path(self._graph, first, second, takes))
 
     def _cut(self, connection: Connection, round_trip: list[str]) -> None:
         log.warning(
@@ -165,9 +165,9 @@ class LoopGuard:
         self._router.kernel.context.dropped["feedback_cuts"] += 1
         self._router.amend(DirectoryDelta(connections=(replace(connection, cut=True),)))
 
-    def _passes_on(self, address: str, least: int) -> bool:
+    def _passes_on(self, address: str, min_status: int) -> bool:
         member = self._graph.members.get(address)
-        return member is not None and (member.role == "component" or member.mirroring >= least)
+        return member is not None and (member.role == "component" or member.mirroring >= min_status)
 
 
 def _is_guarded(connection: Connection) -> bool:

@@ -1,4 +1,4 @@
-"""Watches a component that lies on a cycle, and slows what keeps coming round to a cable's pace."""
+"""Slows the events that keep looping through a component to the rate of a MIDI cable."""
 
 from collections import deque
 from collections.abc import Callable
@@ -11,30 +11,30 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, key_of, lets_go
 from msnet_protocol.units import MS, NEVER
 
-PACE = 1 * MS
+INTERVAL = 1 * MS
 MAX_WAITING = 256  # and beyond that, one of each release
 _PANIC_SPREAD = 100 * MS  # between the hosts of a ring
 
 
 class LoopThrottle:
-    """`is_circling` is told each trail, and says whether it has come round too often."""
+    """A rate limiter for one component. `is_looping` says if a trace has too many laps."""
 
-    def __init__(self, client: KernelClient, is_circling: Callable[[LoopTrace], bool]) -> None:
-        self.last_answer: int | None = None  # the selector of what it last sent round again
+    def __init__(self, client: KernelClient, is_looping: Callable[[LoopTrace], bool]) -> None:
+        self.last_selector: int | None = None  # the selector of what it last sent round again
         self._client = client
         self._timeline = client.timeline
-        self._is_circling = is_circling
+        self._is_looping = is_looping
         self._waiting: deque[tuple[Event, EventContext | None]] = deque()
-        self._released: set[Key | None] = set()  # by the last thing that waits about each
-        self._is_planned = False
+        self._released: set[Key | None] = set()  # keys whose last waiting event is a release
+        self._is_scheduled = False
         self._panic_at = -NEVER
 
     def hear(self, event: Event) -> None:
         trace = current_trace(self._timeline)
         if trace and trace.laps and trace.started_at <= self._panic_at + _PANIC_SPREAD:
             return
-        is_circling = trace is not None and self._is_circling(trace)
-        if not is_circling and not self._waiting:
+        is_looping = trace is not None and self._is_looping(trace)
+        if not is_looping and not self._waiting:
             self._released.clear()
             self._client.receive(event)
             return
@@ -42,13 +42,13 @@ class LoopThrottle:
         if len(self._waiting) < MAX_WAITING or (is_release and key not in self._released):
             self._waiting.append((event, self._timeline.event_context))
             (self._released.add if is_release else self._released.discard)(key)
-            self._plan()
+            self._schedule()
         else:
             self._client.context.dropped["circling"] += 1
 
-    def note_sent(self, event: Event, trace: LoopTrace | None) -> LoopTrace:
+    def trace_sent(self, event: Event, trace: LoopTrace | None) -> LoopTrace:
         if trace and trace.laps:
-            self.last_answer = selector_of(event)
+            self.last_selector = selector_of(event)
         return (trace or LoopTrace(event.date)).through(self._client.address)
 
     def close(self) -> None:
@@ -56,23 +56,23 @@ class LoopThrottle:
             self._pass_one()
 
     def drop_all(self) -> None:
-        """A panic: nothing that is there now goes round again, not even the releases."""
+        """Drop all that is looping now, even the releases. This is for a panic."""
         self._panic_at = self._timeline.now()
         self._waiting.clear()
         self._released.clear()
 
-    def _plan(self) -> None:
-        if self._waiting and not self._is_planned:
-            self._is_planned = True
-            self._timeline.at(self._timeline.now() + PACE, self._take_turn, None)
+    def _schedule(self) -> None:
+        if self._waiting and not self._is_scheduled:
+            self._is_scheduled = True
+            self._timeline.at(self._timeline.now() + INTERVAL, self._on_timer, None)
 
-    def _take_turn(self, _: None) -> None:
-        self._is_planned = False
+    def _on_timer(self, _: None) -> None:
+        self._is_scheduled = False
         try:
             if self._waiting:
                 self._pass_one()
         finally:
-            self._plan()
+            self._schedule()
 
     def _pass_one(self) -> None:
         event, self._timeline.event_context = self._waiting.popleft()

@@ -7,7 +7,7 @@ from msnet.kernel.timeline import Timeline
 
 
 class LoopTrace(NamedTuple):
-    """The clients on cycles that an event has been passed on by."""
+    """The clients on cycles that have passed an event on."""
 
     started_at: int
     lap: tuple[str, ...] = ()  # since it last came round
@@ -22,11 +22,11 @@ class LoopTrace(NamedTuple):
 
 
 def current_trace(timeline: Timeline) -> LoopTrace | None:
-    """That of the event which is being handled."""
+    """Return the trace of the event that is being handled."""
     trace = timeline.event_context and timeline.event_context.trace
     return trace if isinstance(trace, LoopTrace) else None
 
 
 def attach_trace(timeline: Timeline, trace: LoopTrace) -> None:
-    """To the event which is being sent."""
+    """Attach a trace to the event that is being sent."""
     timeline.event_context = (timeline.event_context or EventContext.fresh())._replace(trace=trace)

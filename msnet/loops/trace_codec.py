@@ -1,4 +1,4 @@
-"""A trail as it crosses the network, just ahead of its event."""
+"""The encoding of a loop trace, which crosses the network just ahead of its event."""
 
 import msgspec
 
@@ -25,7 +25,7 @@ def encode(trace: LoopTrace, event: Event, delay: int) -> bytes:
 
 
 class PendingLoopTraces:
-    """Those whose events have not come yet. If an event is lost, its trail is forgotten in time."""
+    """Received traces whose events have not come yet. That of a lost event is dropped in time."""
 
     def __init__(self) -> None:
         self._traces: dict[tuple[str, int, bytes], list[tuple[int, LoopTrace]]] = {}

@@ -1,6 +1,6 @@
 """Addresses: `host:folder/name`, and `host:folder/` for a folder's inner side.
 
-Inside the program an address is always a string in this one spelling: with its host, in NFC,
+Inside the program an address is always a string in canonical form: with its host, in NFC,
 and with `:`, `/` and `%` escaped within names.
 """
 
@@ -40,12 +40,12 @@ def checked_name(name: str) -> str:
 
 
 def tamed_name(name: str) -> str:
-    """A name that a device or a far peer chose, made fit for use."""
+    """Make a name that a device or a remote peer chose fit for use."""
     return printable(unicodedata.normalize("NFC", name)[: MAX_NAME_LENGTH - 8], " ").strip() or "?"
 
 
 def parse(text: str, local_host: str) -> str:
-    """The one spelling of what a user typed. `host:` or `/` alone is the root's inner side."""
+    """Return the canonical form of a typed address. `host:` or `/` is the root's inner side."""
     host, colon, path = text.strip().partition(":")
     if not colon:
         host, path = local_host, host
@@ -70,7 +70,7 @@ def check(address: str) -> None:
 
 
 def renamed(address: str, old: str, new: str) -> str:
-    """After `old`, with all that is inside it, has become `new`."""
+    """Return the address after `old`, with all that is inside it, has become `new`."""
     return new + address[len(old) :] if address == old or address.startswith(old + "/") else address
 
 
@@ -87,12 +87,12 @@ def path_of(address: str) -> str:
 
 
 def last_name(address: str) -> str:
-    """The last name, still escaped."""
+    """Return the last name of the path, still escaped."""
     return path_of(address).removesuffix("/").rpartition("/")[2]
 
 
 def room_of(address: str) -> str:
-    """The inner side that an end of a connection faces; empty for the root, which spans hosts."""
+    """Return the inner side of the folder around an address; empty for the root of all hosts."""
     return address[: address.rfind("/") + 1]
 
 

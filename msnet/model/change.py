@@ -1,4 +1,4 @@
-"""What a context alarm is told."""
+"""The changes to the studio that listeners (the library's context alarms) receive."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""An event as a line that a musician can read."""
+"""Formats an event as a line that a musician can read."""
 
 from msnet.model.numbers import note_name
 from msnet_protocol.midi import mmc, show_control, timecode
@@ -10,28 +10,28 @@ _SHOWN_BYTES = 16
 
 
 class EventDescriber:
-    """Describes a stream, and adds what no one event says: the tempo, and the time code."""
+    """A formatter for a stream. It adds what no one event says: the tempo and the time code."""
 
     def __init__(self) -> None:
         self._tempo = TempoEstimator()
         self._nibbles: list[int] = []
 
     def describe(self, event: Event) -> str:
-        remark = ""
+        extra = ""
         if event.type == "clock":
             self._tempo.tick(event.date)
-            remark = f"{self._tempo.bpm:.1f} bpm" if self._tempo.bpm else ""
+            extra = f"{self._tempo.bpm:.1f} bpm" if self._tempo.bpm else ""
         elif event.type == "quarter_frame":
             is_next = event.frame_type == len(self._nibbles)
             self._nibbles = [*self._nibbles, event.frame_value] if is_next else []
             if len(self._nibbles) == 8:
                 position, self._nibbles = timecode.read_quarter_frames(self._nibbles), []
-                remark = f"timecode {position}, {position.fps:g} fps" if position else ""
-        return f"{describe(event):<15}  ({remark})" if remark else describe(event)
+                extra = f"timecode {position}, {position.fps:g} fps" if position else ""
+        return f"{describe(event):<15}  ({extra})" if extra else describe(event)
 
 
 def describe(event: Event) -> str:
-    """Channels count from 1 here, as on an instrument's panel."""
+    """Format one event. Channels count from 1 here, as on an instrument's panel."""
     kind, *words = _show_message(event.raw) or _any_event(event)
     return "  ".join([f"{kind:<15}", *words, *[f"port {event.port}"] * bool(event.port)]).rstrip()
 

@@ -1,4 +1,4 @@
-"""What a host tells the studio about itself: its clients, folders and connections."""
+"""A host's directory: the clients, folders and connections that it publishes to the studio."""
 
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
@@ -25,7 +25,7 @@ HostNames = Annotated[tuple[str, ...], msgspec.Meta(max_length=256)]
 SurfaceSetting = Literal["auto", "on", "off", "grid"]
 
 
-class EchoVerdict(IntEnum):
+class EchoStatus(IntEnum):
     """How sure a host is that a client sends back whatever it receives."""
 
     NO = 0
@@ -45,19 +45,19 @@ class Trouble(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
 
 
 class DirectoryEntry(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
-    """`role` is folder, program, tool, port, device, map, bridge, component or yet to come."""
+    """A client or a folder in a directory."""
 
     path: str
-    role: str
+    role: str  # folder, program, tool, port, device, map, bridge, component, or one added later
     id: Annotated[int, msgspec.Meta(ge=0, le=0xFFFF)] = 0
     hidden: bool = False
     sends: bool = True
     receives: bool = True
     max_event_bytes: int | None = None
-    mirroring: int = 0
+    mirroring: int = 0  # an `EchoStatus`
     component: str = ""
     signature: str = ""  # if it speaks MAG
-    label: str = ""  # for people, if its name is not
+    label: str = ""  # a readable name, if its path is not one
     alias: str = ""  # another name that finds it
     input_trouble: Trouble | None = None  # with what it sends
     output_trouble: Trouble | None = None  # with what it receives
@@ -69,8 +69,7 @@ class DirectoryEntry(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
 
 
 class Connection(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
-    """A `temporary` connection lives as long as the client that asked for it, on that client's
-    host, and may cross folders. One that is `cut` closed a feedback loop."""
+    """A cable from a source to a destination."""
 
     source: str
     destination: str
@@ -78,11 +77,12 @@ class Connection(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     delay_us: Annotated[int, msgspec.Meta(ge=0, le=MAX_DELAY)] = 0
     network_delay: bool = False
     allow_feedback: bool = False
+    # It lasts as long as the client that asked for it, on that one's host, and may cross folders.
     temporary: bool = False
-    cut: bool = False
+    cut: bool = False  # by the loop guard, because it closed a feedback loop
     profile: str = ""  # empty is that of the source's node
     always: bool = False  # no scene touches it
-    reliable: bool = False  # all on it is a cue
+    reliable: bool = False  # every message on it is delivered as a show cue
     settings: bool = False  # a component's Set messages may leave msnet by it
 
     @property
@@ -116,7 +116,7 @@ class DirectoryDelta(msgspec.Struct, frozen=True, omit_defaults=True):
     gone_members: tuple[str, ...] = ()
     gone_connections: tuple[ConnectionKey, ...] = ()
     unreached: HostNames | None = None  # hosts that connections name, and that it does not see
-    cue: SceneChange | None = None  # that its connections have followed
+    cue: SceneChange | None = None  # the scene change that its connections have followed
     show: int | None = None  # the digest of its scenes, triggers and spares
 
     @classmethod
@@ -124,8 +124,8 @@ class DirectoryDelta(msgspec.Struct, frozen=True, omit_defaults=True):
         return cls((), tuple(add), (), tuple((*ends, False) for ends in remove))
 
     @property
-    def takes_connections_away(self) -> bool:
-        """Stored ones."""
+    def removes_connections(self) -> bool:
+        """Whether it removes a stored connection, or cuts any."""
         is_cut = any(connection.cut for connection in self.connections)
         return is_cut or not all(is_temporary for *_, is_temporary in self.gone_connections)
 
@@ -142,12 +142,12 @@ class DirectoryDelta(msgspec.Struct, frozen=True, omit_defaults=True):
         )
 
     def members_by_path(self) -> Iterator[tuple[str, DirectoryEntry | None]]:
-        """None is gone."""
+        """Yield each changed path with its entry, or with None if it is gone."""
         yield from ((path, None) for path in self.gone_members)
         yield from ((member.path, member) for member in self.members)
 
     def connections_by_key(self) -> Iterator[tuple[ConnectionKey, Connection | None]]:
-        """None is gone."""
+        """Yield each changed key with its connection, or with None if it is gone."""
         yield from ((key, None) for key in self.gone_connections)
         yield from ((connection.key, connection) for connection in self.connections)
 
@@ -157,6 +157,6 @@ class Directory:
         self.members: dict[str, DirectoryEntry] = {}  # by path
         self.connections: dict[ConnectionKey, Connection] = {}
         self.unreached: tuple[str, ...] = ()
-        self.cue: SceneChange | None = None
-        self.is_changing_scene = False  # its connections are partly those of two
+        self.cue: SceneChange | None = None  # this and `show` are as in `DirectoryDelta`
+        self.is_changing_scene = False  # its connections are partly those of two scenes
         self.show = 0

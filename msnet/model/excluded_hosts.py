@@ -1,4 +1,4 @@
-"""What to tell the user about a node that belongs to the studio and cannot play in it."""
+"""Messages about a node that belongs to the studio and cannot play in it."""
 
 from msnet.errors import printable
 
@@ -24,6 +24,6 @@ FAULTS = frozenset(_EXPLANATIONS)  # for any other reason, a node is only nearby
 
 
 def explain(reason: str, address: str, detail: str) -> tuple[str, str]:
-    """The cause, and the remedy."""
+    """Return the cause and the remedy."""
     cause, remedy = _EXPLANATIONS[reason]
     return printable(cause.format(address=address, detail=detail)), remedy

@@ -30,9 +30,11 @@ _ALIASES = {
 # A set of sorts of event: a bit for each port, kind and channel. Masks combine exactly, where the
 # filters of several paths would not.
 Mask = int
-_PLACES = {name: place for place, name in enumerate([*KINDS, "unknown", "setting", BANK_SELECT])}
+_KIND_INDEX = {
+    name: index for index, name in enumerate([*KINDS, "unknown", "setting", BANK_SELECT])
+}
 _CHANNEL_BITS = _NO_CHANNEL + 1
-_PORT_BITS = -(-len(_PLACES) * _CHANNEL_BITS // 8) * 8  # whole bytes
+_PORT_BITS = -(-len(_KIND_INDEX) * _CHANNEL_BITS // 8) * 8  # whole bytes
 EVERYTHING: Mask = -1
 
 
@@ -41,13 +43,13 @@ def is_bank_select(raw: bytes) -> bool:
 
 
 def with_banks(kinds: Iterable[str]) -> set[str]:
-    """A bank select is a control change too."""
+    """Return the kinds, with bank select added if they include control change."""
     found = set(kinds)
     return found | {BANK_SELECT} if "control_change" in found else found
 
 
 def selector_of(event: Event) -> int:
-    """All that a filter can see of an event, as one number: plans are kept under it."""
+    """Pack all that a filter can see of an event into one number, the key for route plans."""
     raw = event.raw
     if raw[0] != EXTENDED:
         is_special = raw.startswith(_SET) or is_bank_select(raw)
@@ -61,7 +63,7 @@ def selector_of(event: Event) -> int:
 
 @functools.lru_cache(4096)
 def bit_of(selector: int) -> int:
-    """Its place in a mask."""
+    """Return a selector's bit position in a mask."""
     port, status, code, channel = selector.to_bytes(4)
     if status != EXTENDED:
         channel = status & 15 if status < 0xF0 else _NO_CHANNEL
@@ -69,11 +71,11 @@ def bit_of(selector: int) -> int:
         kind = "setting" if status == 0xF0 else BANK_SELECT
     else:
         kind = kind_of(bytes([status, code])).name
-    return port * _PORT_BITS + _PLACES[kind] * _CHANNEL_BITS + channel
+    return port * _PORT_BITS + _KIND_INDEX[kind] * _CHANNEL_BITS + channel
 
 
 class Filter(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
-    """What may pass. None means all. An event with no channel passes any choice of channels."""
+    """What may pass; None means all. An event with no channel passes any choice of channels."""
 
     kinds: tuple[str, ...] | None = None
     channels: tuple[int, ...] | None = None
@@ -88,7 +90,7 @@ class Filter(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
         ports: Iterable[int] | None = None,
         no_settings: bool = False,
     ) -> Filter:
-        """A checked filter, in its one spelling. Channels count from 0, as in events."""
+        """Build a checked filter in canonical form. Channels count from 0, as in events."""
         return cls(
             None if kinds is None else tuple(sorted({k for kind in kinds for k in _expand(kind)})),
             None
@@ -115,10 +117,9 @@ def mask_of(passing: Filter) -> Mask:
         return EVERYTHING
     channels = {*range(16)} if passing.channels is None else {*range(16)} & {*passing.channels}
     of_a_kind = sum(1 << channel for channel in (*channels, _NO_CHANNEL))
-    names = with_banks(_PLACES if passing.kinds is None else passing.kinds) & _PLACES.keys() - {
-        "setting"
-    }
-    kinds = [_PLACES[name] for name in [*names, *["setting"] * passing.passes_settings]]
+    wanted = with_banks(_KIND_INDEX if passing.kinds is None else passing.kinds)
+    names = wanted & _KIND_INDEX.keys() - {"setting"}
+    kinds = [_KIND_INDEX[name] for name in [*names, *["setting"] * passing.passes_settings]]
     of_a_port = sum(of_a_kind << kind * _CHANNEL_BITS for kind in kinds)
     ports = range(256) if passing.ports is None else {*passing.ports}
     on, off = of_a_port.to_bytes(_PORT_BITS // 8, "little"), bytes(_PORT_BITS // 8)
@@ -126,8 +127,8 @@ def mask_of(passing: Filter) -> Mask:
 
 
 @functools.lru_cache(1024)
-def shared(mask: Mask) -> Mask:
-    """One copy of equal masks, since each takes 15 kB."""
+def intern_mask(mask: Mask) -> Mask:
+    """Return one shared copy of equal masks, since each takes 15 kB."""
     return mask
 
 

@@ -1,7 +1,7 @@
 """The whole studio's graph, and where an event goes in it.
 
-The marking rule says that a message crosses each connection once and reaches each destination
-once. A shortest-path search visits each point once for each sort of event, so it obeys that rule,
+A message must cross each connection at most once, and reach each destination at most once.
+A shortest-path search visits each point once for each sort of event, so it obeys that rule,
 and it also finds the shortest delay where several paths lead to one destination.
 """
 
@@ -18,21 +18,21 @@ from msnet.model.directory import (
     Endpoint,
     Trouble,
 )
-from msnet.model.filter import EVERYTHING, Filter, Mask, mask_of, shared
+from msnet.model.filter import EVERYTHING, Filter, Mask, intern_mask, mask_of
 from msnet.model.nearby import NearbyHost
 from msnet.model.route_spec import RouteSpec, RouteTiming
 from msnet.model.steps import Steps
 from msnet_protocol.lan.settings import PROFILES
 
 Leaving = Callable[[str], list[Connection]]  # the connections that leave a point
-_WaysOn = Callable[[str], Iterable[tuple[Connection, str | None]]]  # and where each goes on from
+_NextHops = Callable[[str], Iterable[tuple[Connection, str | None]]]  # and where each goes on from
 _Index = dict[str, dict[tuple[str, ConnectionKey], Connection]]  # by end; then by holder and key
 _OUTPUTS = ("device", "port", "bridge", "map")
 _NO_SETTINGS = Filter(no_settings=True)
 
 
 class StudioGraph:
-    """It is changed in place, an entry at a time, so a change costs no more than its size."""
+    """All hosts' directories, indexed. It changes in place, so a change costs only its size."""
 
     def __init__(self, network_delay: int = 0) -> None:
         self.network_delay = network_delay
@@ -52,7 +52,7 @@ class StudioGraph:
     def set_member(
         self, host: str, path: str, member: DirectoryEntry | None
     ) -> DirectoryEntry | None:
-        """None removes it. Returns what was there."""
+        """Set an entry, or remove it with None. Return the old one."""
         members, address = self.directories[host].members, f"{host}:{path}"
         old = members.get(path)
         if old and self._by_id.get((host, old.id)) is old:
@@ -67,7 +67,7 @@ class StudioGraph:
     def set_connection(
         self, holder: str, key: ConnectionKey, connection: Connection | None
     ) -> Connection | None:
-        """None removes it. Returns what was there."""
+        """Set a connection, or remove it with None. Return the old one."""
         held, (source, destination, _) = self.directories[holder].connections, key
         old = held.get(key)
         if connection:
@@ -87,7 +87,7 @@ class StudioGraph:
             del self.named_hosts[host]
         return old
 
-    # Looking
+    # Queries
 
     @property
     def connections(self) -> list[Connection]:
@@ -141,7 +141,7 @@ class StudioGraph:
         return not connection.cut and all(map(self.is_present, connection.ends))
 
     def is_hidden(self, address: str) -> bool:
-        """Whether a client is hidden itself, or an address lies inside a hidden folder."""
+        """Return whether a client is hidden itself, or an address lies in a hidden folder."""
         member = self.members.get(address)
         if member and member.hidden and member.role != "folder":
             return True
@@ -152,7 +152,7 @@ class StudioGraph:
         return False
 
     def other_side(self, side: str) -> str | None:
-        """Where an event that reaches one side of a folder goes on from. None for a client."""
+        """Return the opposite side of a folder, where events go on from. None for a client."""
         if is_inner_side(side):
             return side[:-1]
         return side + "/" if self.is_folder(side) else None
@@ -166,7 +166,7 @@ class StudioGraph:
         gone_folders: Collection[str] = (),
         gone_clients: Collection[str] = (),
     ) -> Steps[dict[str, RouteSpec]]:
-        """Each client that the events of `source` get to.
+        """Find each client that the events of `source` reach, with its route spec.
 
         `--delay network` is the delay of the slowest profile by which they reach another host.
         `gone_folders` and `gone_clients` count as present.
@@ -194,12 +194,12 @@ class StudioGraph:
         return PROFILES[profile].delay if profile in PROFILES else self.network_delay
 
     def _search(
-        self, source: str, ways_on: _WaysOn, network_delay: int
+        self, source: str, next_hops: _NextHops, network_delay: int
     ) -> Steps[dict[str, RouteSpec]]:
-        """Of the connections on a way, the first that names a profile counts."""
+        """Search for the shortest delays. On each path, the first profile that is named counts."""
         passed: defaultdict[str, Mask] = defaultdict(int)  # what has gone on from each point
         arrived: defaultdict[str, Mask] = defaultdict(int)
-        ways: defaultdict[str, dict[RouteTiming, Mask]] = defaultdict(dict)
+        timings: defaultdict[str, dict[RouteTiming, Mask]] = defaultdict(dict)
         frontier = [(RouteTiming(0), False, source, EVERYTHING)]
         while frontier:
             timing, is_final, point, mask = heapq.heappop(frontier)
@@ -208,9 +208,9 @@ class StudioGraph:
                 continue
             seen[point] |= mask
             if is_final:
-                ways[point][timing] = shared(ways[point].get(timing, 0) | mask)
+                timings[point][timing] = intern_mask(timings[point].get(timing, 0) | mask)
                 continue
-            for connection, onward in ways_on(point):
+            for connection, onward in next_hops(point):
                 delay = timing.delay + connection.delay_us
                 if connection.network_delay:
                     is_named = connection.profile in PROFILES
@@ -227,17 +227,17 @@ class StudioGraph:
                     frontier, (total, not onward, onward or connection.destination, passing)
                 )
                 yield
-        return {address: RouteSpec(tuple(found.items())) for address, found in ways.items()}
+        return {address: RouteSpec(tuple(found.items())) for address, found in timings.items()}
 
     def keeps_settings_in(self, source: str, last: Connection) -> bool:
-        """Whether a component's Set messages would leave msnet by it, and were not asked to."""
+        """Return whether a component's Set messages must not leave msnet by this connection."""
         start, end = self.members.get(source), self.members.get(last.destination)
         return bool(
             start and end and start.signature and end.role in _OUTPUTS and not last.settings
         )
 
     def upstream(self, points: Iterable[str]) -> Iterator[str]:
-        """These points, and each one whose events may go on from one of them."""
+        """Yield these points, and each one whose events may go on from one of them."""
         seen = set(points)
         waiting = sorted(seen)
         while waiting:
@@ -254,12 +254,12 @@ class StudioGraph:
         return None if trouble and trouble.is_partial else trouble
 
     def problem_of(self, connection: Connection) -> str | None:
-        """Why it does not play, though both of its ends are present."""
+        """Return why a connection does not play, though both of its ends are present."""
         trouble = self.trouble_of(connection)
-        return trouble.cause if trouble else self._gap_in(connection)
+        return trouble.cause if trouble else self._unreachable_problem(connection)
 
-    def _gap_in(self, connection: Connection) -> str | None:
-        """Whether a host whose events should take it cannot see where it leads."""
+    def _unreachable_problem(self, connection: Connection) -> str | None:
+        """Name a host whose events should take this connection, but which cannot reach its end."""
         if not any(each.unreached for each in self.directories.values()):
             return None
         if self.other_side(connection.destination):

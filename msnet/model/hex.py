@@ -1,4 +1,4 @@
-"""Messages that are given as bytes, or as hex text."""
+"""Parses messages that are given as bytes, or as hex text."""
 
 import re
 from collections.abc import Iterable
@@ -10,24 +10,26 @@ from msnet_protocol.midi.stream import StreamParser
 _COMMENT = r"#.*|//.*|/\*(?s:.*?)(?:\*/|\Z)|^[ \t]*;.*"
 _WORD = r"(?P<word>(?:[^\s,;#/]|/(?![/*]))+)"
 _TOKEN = re.compile(f"{_COMMENT}|{_WORD}", re.MULTILINE)
-_TOKEN_OR_REMARK = re.compile(f"{_COMMENT}|;(?P<remark>.*)|{_WORD}", re.MULTILINE)
+_TOKEN_OR_COMMENT = re.compile(f"{_COMMENT}|;(?P<comment>.*)|{_WORD}", re.MULTILINE)
 _HEX = re.compile(r"(?:0x|\$)?([0-9a-f]|(?:[0-9a-f]{2})+)h?", re.IGNORECASE)
 _LIKE_A_BYTE = re.compile(r"(?:0x|\$)?(?:\d\w|\w\d|[a-f]{2})h?", re.IGNORECASE)
 
 
 def parse_hex_messages(text: str, origin: str) -> list[Event]:
-    """Some people part bytes with semicolons, and others begin a comment with one."""
+    """Parse hex text into events. A semicolon may separate bytes, or begin a comment."""
     try:
         return parse_messages(parse_hex(text, origin), origin)
     except MsnetError:
-        remarks = [token["remark"] for token in _TOKEN_OR_REMARK.finditer(text) if token["remark"]]
-        if not remarks or any(map(_is_mostly_bytes, remarks)):  # then a typo would cut a dump
+        comments = [
+            token["comment"] for token in _TOKEN_OR_COMMENT.finditer(text) if token["comment"]
+        ]
+        if not comments or any(map(_is_mostly_bytes, comments)):  # then a typo would cut a dump
             raise
-    return parse_messages(_bytes_of(_TOKEN_OR_REMARK.finditer(text), origin), origin)
+    return parse_messages(_bytes_of(_TOKEN_OR_COMMENT.finditer(text), origin), origin)
 
 
 def parse_hex(text: str, origin: str) -> bytes:
-    """Bytes as people write them: `F0 7D`, `f07d`, `0xF0, 0x7D`, `F0h`, with comments."""
+    """Parse bytes as people write them: `F0 7D`, `f07d`, `0xF0, 0x7D`, `F0h`, with comments."""
     return _bytes_of(_TOKEN.finditer(text), origin)
 
 
@@ -42,13 +44,13 @@ def _bytes_of(tokens: Iterable[re.Match[str]], origin: str) -> bytes:
     return bytes(content)
 
 
-def _is_mostly_bytes(remark: str) -> bool:
-    words = re.findall(r"[^\s,;]+", remark)
+def _is_mostly_bytes(comment: str) -> bool:
+    words = re.findall(r"[^\s,;]+", comment)
     return 2 * sum(bool(_LIKE_A_BYTE.fullmatch(word)) for word in words) > len(words)
 
 
 def parse_messages(content: bytes, origin: str) -> list[Event]:
-    """All of the bytes as whole messages, or none: nothing damaged is sent to an instrument."""
+    """Parse all the bytes as whole messages, or raise: nothing damaged reaches an instrument."""
     parser = StreamParser()
     messages = parser.feed(content)
     if parser.broken_sysex:

@@ -1,4 +1,4 @@
-"""From what a user typed to the address that they meant."""
+"""Resolves what a user typed to the address that they meant."""
 
 from msnet.errors import MsnetError, closest, did_you_mean
 from msnet.model import address as addresses
@@ -18,14 +18,14 @@ def find_host(graph: StudioGraph, name: str) -> str:
 
 
 def refuse_nearby(graph: StudioGraph, name: str) -> None:
-    """If the name is no member's, and is that of a node that could be let in."""
+    """Raise if the name is no member's, but that of a nearby node that could be let in."""
     is_member = name.casefold() in map(str.casefold, graph.directories)
     if not is_member and (found := nearby.named(graph.nearby(), name)):
         raise MsnetError(str(found))
 
 
 def match(graph: StudioGraph, text: str, local_host: str) -> Steps[str]:
-    """The present address that `text` names, whole or in part; failing that, `text` as spelt."""
+    """Return the present address that `text` names, whole or in part, or else `text` as typed."""
     address = addresses.parse(text, local_host)
     if graph.is_present(address) or not path_of(address):
         return address
@@ -65,11 +65,11 @@ def match(graph: StudioGraph, text: str, local_host: str) -> Steps[str]:
 
 
 def find(graph: StudioGraph, text: str, local_host: str) -> Steps[str]:
-    """Like `match`, but it has to be present."""
+    """Return the address as `match` does, but raise if it is not present."""
     address = yield from match(graph, text, local_host)
     if not graph.is_present(address):
-        respelt = f"{find_host(graph, host_of(address))}:{path_of(address)}"
-        address = yield from match(graph, respelt, local_host)
+        corrected = f"{find_host(graph, host_of(address))}:{path_of(address)}"
+        address = yield from match(graph, corrected, local_host)
     if not graph.is_present(address):
         hint = yield from suggestion(graph, address)
         raise MsnetError(f"there is no {address}.{hint} See `msnet list`.")
@@ -77,7 +77,7 @@ def find(graph: StudioGraph, text: str, local_host: str) -> Steps[str]:
 
 
 def suggestion(graph: StudioGraph, address: str) -> Steps[str]:
-    """What to add to a sentence that says that the address is absent."""
+    """Return a hint to add to a message that says that the address is absent."""
     host = host_of(address)
     if host not in graph.directories and (found := nearby.named(graph.nearby(), host)):
         return f" {found}"
@@ -100,7 +100,7 @@ def closest_in_steps(word: str, choices: list[str]) -> Steps[str | None]:
 
 
 def _best_matches(wanted: str, names: dict[str, str], in_part: bool = True) -> list[str]:
-    """The keys whose names are `wanted`; or are but for letter case; or else contain it."""
+    """Return the keys whose names equal `wanted`; or else ignoring case; or else contain it."""
     folded = wanted.casefold()
     return (
         [key for key, name in names.items() if name == wanted]

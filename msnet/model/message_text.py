@@ -1,4 +1,4 @@
-"""Messages as people type them: hex, or the words of `describe` with the obvious left out."""
+"""Parses typed messages: hex, or the words of `describe`, in which defaults may be left out."""
 
 import re
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from msnet_protocol.midi.kinds import KINDS
 from msnet_protocol.midi.timecode import Timecode
 from msnet_protocol.units import MS
 
-_OBVIOUS = {"channel": 0, "velocity": 64}
+_DEFAULTS = {"channel": 0, "velocity": 64}
 _SHORT_FORMS = {"cc": "control_change", "pc": "program_change", "program": "program_change"}
 _SHOW_WORDS = ("mmc", "msc", "timecode")
 _FIRST_WORDS = [*(k.name for k in KINDS.values() if not k.has_data), "sysex", *_SHOW_WORDS]
@@ -25,15 +25,15 @@ class ParsedMessage(NamedTuple):
 
 
 def parse_events(text: str) -> list[Event]:
-    phrases = parse_phrases(text)
-    for phrase in phrases:
-        for field in sorted(phrase.left_out.difference(_OBVIOUS)):
-            raise MsnetError(f"{phrase.event.type} lacks its {field}. Add that number.")
-    return [phrase.event for phrase in phrases]
+    messages = parse_phrases(text)
+    for message in messages:
+        for field in sorted(message.left_out.difference(_DEFAULTS)):
+            raise MsnetError(f"{message.event.type} lacks its {field}. Add that number.")
+    return [message.event for message in messages]
 
 
 def parse_phrases(text: str) -> list[ParsedMessage]:
-    """Commas part messages that are given in words."""
+    """Parse hex, or messages in words that are separated by commas."""
     first = _words_of(text.replace(",", " "))[:1] or [""]
     if first[0] not in _FIRST_WORDS:
         try:
@@ -41,18 +41,18 @@ def parse_phrases(text: str) -> list[ParsedMessage]:
         except MsnetError as error:
             word = _SHORT_FORMS.get(first[0], first[0])
             raise MsnetError(f"{error}{did_you_mean(word, _FIRST_WORDS)}") from None
-    phrases = []
+    messages = []
     for part in filter(str.strip, text.split(",")):
         kind, *words = _words_of(part) or [""]
         try:
-            phrases += _read(kind, words)
+            messages += _read(kind, words)
         except ValueError as error:
             raise MsnetError(f"{printable(part.strip()[:60])}: {str(error).rstrip('.')}.") from None
-    return phrases
+    return messages
 
 
 def _words_of(text: str) -> list[str]:
-    """Without what `describe` adds for the reader, and with each unit beside its number."""
+    """Split text into words, without the extras of `describe`. A unit joins its number."""
     text = re.sub(r"\([^()]*\)|\b[0-9]+ bytes:", " ", text.lower().replace("=", " "))
     text = re.sub(r"(?<=[a-z]{2})-(?=[a-z])", "_", text)
     return re.sub(r"(?<=[0-9])\s+(?=m?s\b)", "", text).split()
@@ -80,7 +80,7 @@ def _with_fields(kind: Any, words: list[str], port: int) -> ParsedMessage:
     if len(words) > len(unnamed):
         raise ValueError(f"that is too much. {kind} has {', '.join(fields) or 'no numbers'}")
     given |= dict(zip(unnamed, words, strict=False))
-    values = {name: _OBVIOUS[name] for name in fields if name in _OBVIOUS}
+    values = {name: _DEFAULTS[name] for name in fields if name in _DEFAULTS}
     for name, word in given.items():
         if name == "note":
             values[name] = parse_note(word)

@@ -17,7 +17,7 @@ from msnet.model.steps import Steps, collect
 def plan_move(
     graph: StudioGraph, old: str, new: str
 ) -> Steps[tuple[list[Connection], list[Connection]]]:
-    """The connections to add and to remove. Refuses a move that would change who hears whom."""
+    """Return the connections to add and to remove. Refuse a move that would change a route."""
     if new.startswith(old + "/"):
         raise MsnetError(f"{old} cannot move into itself. Choose a folder outside it.")
     if host_of(old) != host_of(new):
@@ -32,10 +32,10 @@ def plan_move(
             kept[connection.ends] = connection
         yield
     added: dict[Ends, Connection] = {}
-    is_faithful = True
+    is_consistent = True
     for connection in removed:
         for hop in _rerouted(connection, old, new, graph):
-            is_faithful &= (added.get(hop.ends) or kept.get(hop.ends, hop)) == hop
+            is_consistent &= (added.get(hop.ends) or kept.get(hop.ends, hop)) == hop
             added[hop.ends] = hop
         yield
     folders = yield from collect(a if graph.is_folder(a) else None for a in list(graph.members))
@@ -47,7 +47,7 @@ def plan_move(
         ends = renamed(source, old, new), renamed(destination, old, new)
         changed += [] if got.pop(ends, None) == spec else [ends]
         yield
-    if changed or got or not is_faithful:
+    if changed or got or not is_consistent:
         source, destination = min([*changed, *got], default=removed[0].ends)
         raise MsnetError(
             f"moving {old} would change the route from {source} to {destination}. "
@@ -81,9 +81,9 @@ def _rerouted(
             reliable=moved.reliable or outer.reliable,
             settings=moved.settings or outer.settings,
         )
-        way = hops(start, end)
-        own = way[0] if connection.source == old else way[-1]  # the hop that nobody else shares
-        for hop in way:
+        path = hops(start, end)
+        own = path[0] if connection.source == old else path[-1]  # the hop that nobody else shares
+        for hop in path:
             yield (
                 replace(merged, source=hop[0], destination=hop[1])
                 if hop == own
@@ -96,7 +96,7 @@ def _stored(connections: list[Connection]) -> list[Connection]:
 
 
 def _specs(folders: list[str], connections: list[Connection]) -> Steps[dict[Ends, RouteSpec]]:
-    """Who reaches whom, if everything that the connections name were present."""
+    """Return all routes, as if everything that the connections name were present."""
     graph, clients = StudioGraph(network_delay=1), []
 
     def add(address: str, role: str) -> None:

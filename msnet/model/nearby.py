@@ -1,4 +1,4 @@
-"""A node on this network that is not a member, and what to tell a user who names it."""
+"""Nodes on this network that are not members, and the messages for a user who names one."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -30,7 +30,7 @@ _EXPLANATIONS = {
 
 
 class NearbyHost(NamedTuple):
-    """Its name and studio are empty if it is of version 1, with a key."""
+    """A node that is not a member. One of version 1 with a key has no name or studio here."""
 
     reason: str
     address: str
@@ -56,5 +56,5 @@ def named(nearby: Iterable[NearbyHost], name: str) -> NearbyHost | None:
 
 
 def absence_of(host: str, nearby: Iterable[NearbyHost]) -> str:
-    """For a list of problems, which has no full stops."""
+    """Say why a host is absent, without a full stop, for a list of problems."""
     return str(named(nearby, host) or f"the host {host} is absent").removesuffix(".")

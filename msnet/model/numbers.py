@@ -1,4 +1,4 @@
-"""Numbers, notes and times as people type them. Each reader raises ValueError."""
+"""Parses numbers, notes and times as people type them. Each parser raises ValueError."""
 
 import re
 
@@ -12,7 +12,7 @@ _AMOUNT = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 
 
 def parse_numbers(text: str, low: int, high: int) -> list[int]:
-    """A list such as `1,3,10-12`."""
+    """Parse a list such as `1,3,10-12`."""
     numbers: list[int] = []
     for item in text.split(","):
         found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", item)
@@ -31,7 +31,7 @@ def note_name(note: int) -> str:
 
 
 def parse_note(text: str) -> int:
-    """A number, or a name with C4 as 60."""
+    """Parse a note number, or a name with C4 as 60."""
     word, note = text.strip(), -1
     if found := re.fullmatch(r"([a-gA-G])([#b♯♭]?)(-?[0-9])", word):
         note = _PITCHES.index(found[1].upper()) + _ACCIDENTALS[found[2]] + 12 * (int(found[3]) + 1)
@@ -43,7 +43,7 @@ def parse_note(text: str) -> int:
 
 
 def parse_note_range(text: str) -> range:
-    """Such as `C2-B3`, `60-72` or `C4`."""
+    """Parse a range such as `C2-B3`, `60-72` or `C4`."""
     if not (found := re.fullmatch(rf"\s*({NOTE})\s*(?:(?:-|\u2013|\.\.)\s*({NOTE})\s*)?", text)):
         raise ValueError("it is a note, or a range such as C2-B3.")
     low, high = parse_note(found[1]), parse_note(found[2] or found[1])
@@ -53,12 +53,12 @@ def parse_note_range(text: str) -> range:
 
 
 def parse_decimal(text: str) -> float:
-    """`1.5` or `1,5`. But `1,500` could mean two things."""
+    """Parse `1.5` or `1,5`. Refuse `1,500`, which could mean two things."""
     return float(re.sub(r",(?=[0-9]{1,2}\s*$)", ".", text))
 
 
 def parse_time(text: str, unit: int) -> float:
-    """In `unit`s, which is also what a bare number counts."""
+    """Parse a duration into `unit`s, which is also what a bare number counts."""
     word = re.sub(r",(?=[0-9]{1,2}(?![0-9]))", ".", text.strip().lower().replace(" and ", " "))
     try:
         if not re.fullmatch(rf"[-+]?(?:{_AMOUNT}\s*[a-zµ]+,?\s*){{1,6}}", word):
@@ -76,7 +76,7 @@ def parse_time(text: str, unit: int) -> float:
 
 
 def parse_position(text: str) -> float:
-    """In seconds, from `90`, `1.5min`, `1:30` or `1:02:03.5`."""
+    """Parse `90`, `1.5min`, `1:30` or `1:02:03.5` into seconds."""
     pattern = r"\s*(?:([0-9]{1,4}):(?=[0-5]?[0-9]:))?([0-9]{1,4}):([0-5][0-9](?:[.,][0-9]*)?)\s*"
     if found := re.fullmatch(pattern, text):
         return 3600 * int(found[1] or 0) + 60 * int(found[2]) + float(found[3].replace(",", "."))

@@ -12,7 +12,7 @@ N = TypeVar("N", int, float)
 
 
 class PercentileSummary(Struct):
-    """None if there were no values."""
+    """The median, 99th percentile and maximum. Each is None if there were no values."""
 
     p50: int | None
     p99: int | None
@@ -25,7 +25,7 @@ def percentile(values: Iterable[N], rank: float) -> N:
 
 
 def summary(counts: Mapping[int, int]) -> PercentileSummary:
-    """Of values that are given with their counts."""
+    """Summarize a histogram, which maps each value to its count."""
     values = sorted(counts)
     totals = list(itertools.accumulate(counts[value] for value in values))
     if not values:

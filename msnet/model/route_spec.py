@@ -13,20 +13,20 @@ class RouteTiming(NamedTuple):
 
 
 class RouteSpec(NamedTuple):
-    """Through folders, several paths may lead there, each for other sorts of event."""
+    """A route's timing for each sort of event. Through folders, several paths may differ."""
 
-    ways: tuple[tuple[RouteTiming, Mask], ...]  # by rising delay; no sort of event is in two
+    timings: tuple[tuple[RouteTiming, Mask], ...]  # by rising delay; no sort of event is in two
     surface: SurfaceSetting = "auto"  # of the destination
 
     @property
     def slowest(self) -> RouteTiming:
-        return self.ways[-1][0]
+        return self.timings[-1][0]
 
     @property
     def profiles(self) -> set[str]:
-        return {timing.profile for timing, _ in self.ways}
+        return {timing.profile for timing, _ in self.timings}
 
     def timing_of(self, selector: int) -> RouteTiming | None:
-        """None if that sort of event does not pass."""
+        """Return the timing of a sort of event, or None if it does not pass."""
         bit = bit_of(selector)
-        return next((timing for timing, mask in self.ways if mask >> bit & 1), None)
+        return next((timing for timing, mask in self.timings if mask >> bit & 1), None)

@@ -1,4 +1,4 @@
-"""Stamps: the unique ids of edits, scenes and cues. No clock has a part in them.
+"""Stamps: the unique ids of edits, scenes and scene changes. They use no clock.
 
 A stamp is a counter, raised above every one seen, and the 32 random bits of the run that drew it.
 """
@@ -25,12 +25,12 @@ def writer_of(stamp: int) -> int:
 
 
 def latest_by_writer(stamps: Iterable[int]) -> list[int]:
-    """A version vector, in rising order."""
+    """Return the latest stamp of each writer, in rising order: a version vector."""
     return sorted({writer_of(stamp): stamp for stamp in sorted(stamps)}.values())
 
 
 def stamp_for(content: bytes) -> int:
-    """One that every host works out alike, for what was stored before stamps were counted."""
+    """Derive a stamp from content, alike on every host, for data stored before stamps counted."""
     return writer_of(int.from_bytes(hashlib.sha256(content).digest())) or 1
 
 

@@ -39,7 +39,7 @@ class MainConnections(msgspec.Struct, frozen=True):
 
     connections: list[Connection] = []  # also those from the folders of its host
     folders: list[str] = []
-    cue: SceneChange | None = None  # that they had followed
+    cue: SceneChange | None = None  # the scene change that they had followed
 
 
 class ClientSettings(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -49,7 +49,7 @@ class ClientSettings(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class NodeState(msgspec.Struct, frozen=True):
-    """Its lists and tables are replaced, never changed: it may be on its way to the disk."""
+    """The contents of `state.json`. Replace its lists, never change them: it may be being saved."""
 
     version: int = VERSION
     folders: list[DirectoryEntry] = []
@@ -64,7 +64,7 @@ class NodeState(msgspec.Struct, frozen=True):
     admitted: dict[str, list[str]] = {}  # the names and addresses that each bridge lets in
     components: list[StoredComponent] = []
     recipes: dict[str, CombinedComponent] = {}
-    cue: SceneChange | None = None  # that the connections have followed
+    cue: SceneChange | None = None  # the scene change that the connections have followed
     main_patches: dict[str, MainConnections] = {}  # by main
     client_settings: dict[str, ClientSettings] = {}  # by path
 
@@ -75,10 +75,10 @@ class NodeState(msgspec.Struct, frozen=True):
 
 
 def from_version_1(state: NodeState) -> NodeState:
-    """Its stamps were dates."""
+    """Convert a state of format 1, whose stamps were dates."""
 
-    def undated(cue: SceneChange | None) -> SceneChange | None:
-        return cue and replace(cue, stamp=stamp_for(b"%d" % cue.stamp), edition=0)
+    def undated(change: SceneChange | None) -> SceneChange | None:
+        return change and replace(change, stamp=stamp_for(b"%d" % change.stamp), edition=0)
 
     patches = {main: replace(p, cue=undated(p.cue)) for main, p in state.main_patches.items()}
     return replace(state, version=VERSION, cue=undated(state.cue), main_patches=patches)
@@ -93,7 +93,7 @@ class StateStore(Protocol):
     state: NodeState
 
     def note(self, edit: StateEdit) -> None:
-        """Something has changed by itself: store it soon."""
+        """Apply an edit now, and save it soon."""
 
 
 def with_admitted(bridge: str, peers: list[str] | None) -> StateEdit:
@@ -102,6 +102,6 @@ def with_admitted(bridge: str, peers: list[str] | None) -> StateEdit:
     def edit(state: NodeState) -> NodeState:
         others = {each: kept for each, kept in state.admitted.items() if each != bridge}
         admitted = others if peers is None else others | {bridge: peers}
-        return msgspec.structs.replace(state, admitted=admitted)
+        return replace(state, admitted=admitted)
 
     return edit

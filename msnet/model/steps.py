@@ -1,4 +1,4 @@
-"""Work that grows with the studio is written in steps, so that notes can be played in between."""
+"""Steps: generators for work that grows with the studio, so that notes can play in between."""
 
 from collections.abc import Generator, Iterable
 from typing import TypeAlias, TypeVar
@@ -11,7 +11,7 @@ SLICE = 150  # microseconds of steps, before the notes have their turn
 
 
 def collect(items: Iterable[T | None]) -> Steps[list[T]]:
-    """Those that are not None, a step for each."""
+    """Collect the items that are not None, with a step for each item."""
     collected = []
     for item in items:
         if item is not None:

@@ -18,19 +18,19 @@ def tidy_key(key: str) -> str:
 
 
 def tidy_keys(table: object, known: Collection[str], place: str) -> Table:
-    """The table with its keys in their one spelling. An unknown or doubled key is refused."""
+    """Return the table with its keys in canonical form. Refuse an unknown or doubled key."""
     if not isinstance(table, dict):
         raise MsnetError(f"{place} must be a table of key = value lines.")
-    tidied: Table = {}
-    for spelt, value in table.items():
-        key = tidy_key(spelt)
+    normalized: Table = {}
+    for typed, value in table.items():
+        key = tidy_key(typed)
         if key not in known:
             hint = did_you_mean(key, known) or f" The keys are: {', '.join(known) or 'none'}."
-            raise MsnetError(f"{place}: unknown key {printable(spelt)}.{hint}")
-        if key in tidied:
+            raise MsnetError(f"{place}: unknown key {printable(typed)}.{hint}")
+        if key in normalized:
             raise MsnetError(f"{place}: {key} is given twice. Keep one.")
-        tidied[key] = value.strip() if isinstance(value, str) else value
-    return tidied
+        normalized[key] = value.strip() if isinstance(value, str) else value
+    return normalized
 
 
 def read_state(state: Table, kind: type[S]) -> S:
@@ -41,5 +41,5 @@ def read_state(state: Table, kind: type[S]) -> S:
 
 
 def spelt_out(value: object) -> str:
-    """A flag as on or off, and anything else as it is."""
+    """Format a flag as on or off, and anything else as it is."""
     return ("off", "on")[value] if isinstance(value, bool) else str(value)

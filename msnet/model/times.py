@@ -20,7 +20,7 @@ def iso_time(time: int) -> str:
 
 
 def parse_time_of_day(text: str, now: int) -> int:
-    """The last `21:30`, a date and time, or how long ago. Raises ValueError."""
+    """Parse the last `21:30`, a date and time, or a time ago. Raise ValueError if it is none."""
     word = text.strip().removesuffix("ago").strip()
     try:
         if found := re.fullmatch("([0-9]{1,2})(:[0-9].*)", word):

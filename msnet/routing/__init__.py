@@ -1,1 +1,1 @@
-"""The control path: from directories to the kernel's routes, and the guard against loops."""
+"""The control path: from the hosts' directories to the kernel's routes."""

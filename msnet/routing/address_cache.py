@@ -27,7 +27,7 @@ class ClientAddressCache:
         return self._known.get(client) or f"{client[0]}:#{client[1]}"
 
     def knows(self, client: Endpoint) -> bool:
-        """Not until all that a new client calls for is done."""
+        """Return whether the router has finished all that a new client calls for."""
         return client in self._known or len(self._known) >= MAX_REMEMBERED
 
     def _follow(self, changes: list[Change]) -> None:

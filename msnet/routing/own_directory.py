@@ -28,7 +28,7 @@ _encode = msgspec.msgpack.Encoder().encode
 
 
 class CheckedDelta(NamedTuple):
-    """An amendment that is within the limits, in the form in which it is quick to apply."""
+    """A delta that is within the limits, in the form in which it is quick to apply."""
 
     delta: DirectoryDelta
     stored: dict[ConnectionKey, Connection]
@@ -93,7 +93,7 @@ class OwnDirectory:
         return list((stored | checked.stored).values())
 
     def apply(self, checked: CheckedDelta) -> None:
-        """A program may have come since the check, so names and their number are checked again."""
+        """Apply a delta. Names and their number are checked again: a program may have come."""
         delta = checked.delta
         leaving = set(delta.gone_members)
         for member in delta.members:
@@ -126,10 +126,10 @@ class OwnDirectory:
             raise MsnetError(f"{address} has no name. Write it as name or folder/name.")
         addresses.check(address)
         self._check_vacant(member, leaving)
-        room = addresses.room_of(member.path).removesuffix("/")
-        if room and room not in arriving and not self.is_folder(room):
+        parent = addresses.room_of(member.path).removesuffix("/")
+        if parent and parent not in arriving and not self.is_folder(parent):
             raise MsnetError(
-                f"there is no folder {self.host}:{room}. Make it with `msnet folder add`."
+                f"there is no folder {self.host}:{parent}. Make it with `msnet folder add`."
             )
 
     def _check_vacant(self, member: DirectoryEntry, leaving: set[str]) -> None:
@@ -187,7 +187,7 @@ class OwnDirectory:
 
 
 def _check_ends(connection: Connection) -> None:
-    if not connection.temporary:  # whose ends are present, and may lie in any folders
+    if not connection.temporary:  # a temporary one's ends are present, and may lie in any folders
         for end in connection.ends:
             addresses.check(end)
         check_connection(*connection.ends)

@@ -1,4 +1,4 @@
-"""Reads what another host says of itself. None of it reaches a user before it has passed here."""
+"""Decodes and validates other hosts' directories. Nothing reaches a user without passing here."""
 
 import contextlib
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ _MAX_ALL_CONNECTIONS = MAX_CONNECTIONS + MAX_TEMPORARY_CONNECTIONS
 
 
 class _EncodedDirectory(msgspec.Struct):
-    """Its entries are left to be decoded one by one."""
+    """A whole directory, whose entries are left to be decoded one by one."""
 
     members: Annotated[list[Raw], Meta(max_length=MAX_MEMBERS)] = []
     connections: Annotated[list[Raw], Meta(max_length=_MAX_ALL_CONNECTIONS)] = []
@@ -35,18 +35,18 @@ class _EncodedDirectory(msgspec.Struct):
     show: int = 0
 
 
-_whole = msgspec.msgpack.Decoder(_EncodedDirectory).decode
-_member = msgspec.msgpack.Decoder(DirectoryEntry).decode
-_connection = msgspec.msgpack.Decoder(Connection).decode
-_delta = msgspec.msgpack.Decoder(DirectoryDelta).decode
+_decode_whole = msgspec.msgpack.Decoder(_EncodedDirectory).decode
+_decode_member = msgspec.msgpack.Decoder(DirectoryEntry).decode
+_decode_connection = msgspec.msgpack.Decoder(Connection).decode
+_decode_delta = msgspec.msgpack.Decoder(DirectoryDelta).decode
 
 
 def read_whole(host: str, encoded: bytes, known: Directory) -> Steps[DirectoryDelta]:
-    """How it differs from what is known."""
-    with _refusing_damage():
-        whole = _whole(encoded)
-        members = yield from collect(map(_member, whole.members))
-        connections = yield from collect(map(_connection, whole.connections))
+    """Decode a whole directory, and return how it differs from the known one."""
+    with _decode_errors_as_msnet_errors():
+        whole = _decode_whole(encoded)
+        members = yield from collect(map(_decode_member, whole.members))
+        connections = yield from collect(map(_decode_connection, whole.connections))
     paths = set((yield from collect(member.path for member in members)))
     keys = set((yield from collect(connection.key for connection in connections)))
     new_members = collect(None if known.members.get(m.path) == m else m for m in members)
@@ -65,8 +65,8 @@ def read_whole(host: str, encoded: bytes, known: Directory) -> Steps[DirectoryDe
 
 
 def read_change(host: str, encoded: bytes, known: Directory) -> Steps[DirectoryDelta]:
-    with _refusing_damage():
-        delta = _delta(encoded)
+    with _decode_errors_as_msnet_errors():
+        delta = _decode_delta(encoded)
     members = len(known.members) + sum(m.path not in known.members for m in delta.members)
     members -= len(known.members.keys() & delta.gone_members)
     connections = len(known.connections) - len(known.connections.keys() & delta.gone_connections)
@@ -78,29 +78,29 @@ def read_change(host: str, encoded: bytes, known: Directory) -> Steps[DirectoryD
 
 
 def _check(host: str, delta: DirectoryDelta) -> Steps[None]:
-    _check_spelling([f"{host}:"], "".join(delta.unreached or ()))
+    _check_names([f"{host}:"], "".join(delta.unreached or ()))
     if addresses.escape(host) != host:
         raise MsnetError("it holds a malformed name")
     for member in delta.members:
         words = [member.role, member.component, member.signature, member.label, member.alias]
-        _check_spelling([f"{host}:{member.path}"], "".join([*words, *map(str, member.troubles)]))
+        _check_names([f"{host}:{member.path}"], "".join([*words, *map(str, member.troubles)]))
         yield
     for connection in delta.connections:
         if not connection.temporary and addresses.host_of(connection.source) != host:
             raise MsnetError("it holds a connection of another host")
-        _check_spelling(
+        _check_names(
             list(connection.ends), "".join([connection.profile, *(connection.filter.kinds or ())])
         )
         yield
 
 
-def _check_spelling(named: list[str], words: str) -> None:
+def _check_names(named: list[str], words: str) -> None:
     if not is_printable(words) or any(addresses.parse(each, "") != each for each in named):
         raise MsnetError("it holds a malformed name")
 
 
 @contextlib.contextmanager
-def _refusing_damage() -> Iterator[None]:
+def _decode_errors_as_msnet_errors() -> Iterator[None]:
     try:
         yield
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:

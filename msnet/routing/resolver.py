@@ -14,7 +14,7 @@ Reach = dict[str, RouteSpec]  # by the address of each destination
 
 
 class RouteResolver:
-    """Finds the final destinations of a source, and how each is reached."""
+    """A search for the final destinations of a source, and the route spec of each."""
 
     def __init__(self, graph: StudioGraph, own_host: str) -> None:
         self.extra_reach: dict[str, Callable[[RouteEpoch], Steps[Reach]]] = {}  # by source
@@ -35,7 +35,7 @@ class RouteResolver:
     def absent_reach(
         self, source: str, epoch: RouteEpoch, host: str, last_seen: Directory
     ) -> Steps[Reach]:
-        """The clients that the source would reach on a host that has gone."""
+        """Find the clients that the source would reach on a host that has gone."""
 
         def leaving(point: str) -> list[Connection]:
             if host_of(point) != host:
@@ -55,6 +55,6 @@ class RouteResolver:
         found, host = self._graph.leaving(point), host_of(point)
         directory = self._graph.directories.get(host)
         if not directory or not (directory.cue or host == self._own_host):
-            return found  # it takes no part, or none yet
+            return found  # that host takes no part in scenes, or not yet
         mark = None if directory.is_changing_scene else directory.cue
         return epoch.connections(point, found, mark)

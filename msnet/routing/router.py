@@ -1,6 +1,6 @@
 """Keeps the graph up to date with all directories, and the kernel's routes with the graph.
 
-This host's own directory changes at once. The graph and the routes follow as a chore, for only
+This host's own directory changes at once. The graph and the routes follow in steps, for only
 the sources that a change can affect, and each source's routes are swapped in whole.
 """
 
@@ -36,7 +36,7 @@ from msnet_protocol.lan.settings import MAX_NAME_BYTES
 from msnet_protocol.midi.event import Event
 
 _MAX_UNREACHED = 64
-_CHANGES_AT_ONCE = 64  # told to a context alarm
+_CHANGES_AT_ONCE = 64  # passed to a change listener
 
 log = logging.getLogger(__name__)
 
@@ -55,11 +55,9 @@ class Router:
         self.on_opened: Callable[[KernelClient], None] = lambda client: None
         self.on_host_leaving: Callable[[str, Directory], None] = lambda host, directory: None
         self.context_alarms: list[Callable[[list[Change]], None]] = []
-        self.followers: list[Callable[[], Steps[None]]] = []  # have a part in each change
+        self.followers: list[Callable[[], Steps[None]]] = []  # run after each change
         self._taps: defaultdict[int, set[ConnectionKey]] = defaultdict(set)  # by client
-        self._earlier_specs = WeakKeyDictionary[
-            RouteEpoch, dict[int, RouteSpecs]
-        ]()  # of components
+        self._earlier_specs = WeakKeyDictionary[RouteEpoch, dict[int, RouteSpecs]]()  # by component
         kernel.specs_in = self._specs_in
 
     # This host's clients
@@ -74,7 +72,7 @@ class Router:
         is_latched: bool = False,
         **description: Any,
     ) -> KernelClient:
-        """A new client at `path`, which is in the spelling of `address.parse`, without a host."""
+        """Open a client at `path`, which is in the form of `address.parse`, without a host."""
         member = DirectoryEntry(path, role, self.kernel.free_id(), **description)
         checked = at_once(self.own.check(DirectoryDelta((member,))))
         client = self.kernel.open(member, receive, self._forget, wants_bytes, is_latched)
@@ -83,14 +81,11 @@ class Router:
         return client
 
     def check_vacant(self, path: str) -> None:
-        at_once(
-            self.own.check(
-                DirectoryDelta((DirectoryEntry(path, "program", self.kernel.free_id()),))
-            )
-        )
+        member = DirectoryEntry(path, "program", self.kernel.free_id())
+        at_once(self.own.check(DirectoryDelta((member,))))
 
     def free_path(self, wanted: str) -> str:
-        """`wanted`, with a number after it if it is taken."""
+        """Return `wanted`, with a number after it if it is taken."""
         paths = (wanted if n == 1 else f"{wanted} #{n}" for n in range(1, MAX_MEMBERS + 2))
         return next(path for path in paths if path not in self.own.members)
 
@@ -99,12 +94,12 @@ class Router:
         return self.kernel.clients.get(member.id) if member else None
 
     def describe(self, client: KernelClient, **changes: Any) -> None:
-        """Change what the directory says of a client."""
+        """Change fields of a client's directory entry."""
         if client.is_open:
             self.amend(DirectoryDelta((replace(client.member, **changes),)))
 
     def tap(self, client: KernelClient, ends: Ends) -> None:
-        """A connection that lasts as long as the client, whatever folders it crosses."""
+        """Add a connection that lasts as long as the client, and may cross folders."""
         if client.is_open:
             connection = Connection(*ends, temporary=True)
             self.amend(DirectoryDelta(connections=(connection,)))
@@ -116,7 +111,7 @@ class Router:
     # This host's directory
 
     def amend(self, delta: DirectoryDelta) -> None:
-        """All of it, or none. A large one should be checked in steps, and then committed."""
+        """Apply all of a delta, or none. Check a large one in steps instead, and `commit` it."""
         self.commit(at_once(self.own.check(delta)))
 
     def patch(self, add: Iterable[Connection] = (), remove: Iterable[Ends] = ()) -> None:
@@ -126,12 +121,12 @@ class Router:
         self.own.apply(checked)
         for member in checked.delta.members:
             if client := self.kernel.clients.get(member.id):
-                client.rename(member)
+                client.set_entry(member)
         self.on_amended(checked.delta)
         self.steps.add(self.follow(self.host, checked.delta))
 
     def renaming(self, old: str, new: str) -> Steps[DirectoryDelta]:
-        """Of a client, or a folder with all inside it, and of the taps that name them."""
+        """Build the delta that renames a client, or a folder and its contents, and their taps."""
 
         def moved(member: DirectoryEntry) -> tuple[str, DirectoryEntry] | None:
             path = renamed(member.path, path_of(old), path_of(new))
@@ -155,7 +150,7 @@ class Router:
                 for source, destination, _ in keys
             }
 
-    # Any host's directory. These are chores.
+    # Any host's directory. These run in steps.
 
     def follow(self, host: str, delta: DirectoryDelta, has_left: bool = False) -> Steps[None]:
         graph = self.graph
@@ -164,7 +159,7 @@ class Router:
         if delta.unreached is not None:
             directory.unreached = delta.unreached
         directory.is_changing_scene = delta.cue is not None
-        if not delta.cue and not has_left and delta.takes_connections_away:
+        if not delta.cue and not has_left and delta.removes_connections:
             self.kernel.context.epochs.forget_earlier()  # whose routes would still play
         touched = yield from self._change_graph(host, delta, changes)
         directory.cue, directory.is_changing_scene = delta.cue or directory.cue, False
@@ -175,10 +170,10 @@ class Router:
             changes.insert(0, Change("host", host, False))
         yield from self.reroute(touched)
         if delta.gone_members:
-            yield from self._end_routes_to_the_gone()
+            yield from self._end_orphaned_routes()
         self._publish_unreached()
         yield from self.tell_followers()
-        yield from self.ring_alarms(sorted(changes, key=lambda change: change.is_present))
+        yield from self._notify_listeners(sorted(changes, key=lambda change: change.is_present))
 
     def tell_followers(self) -> Steps[None]:
         for follow in self.followers:
@@ -193,7 +188,7 @@ class Router:
     def _change_graph(
         self, host: str, delta: DirectoryDelta, changes: list[Change]
     ) -> Steps[set[str]]:
-        """Returns the points from which events may now go elsewhere."""
+        """Apply a delta. Return the points from which events may now go elsewhere."""
         graph, touched = self.graph, set()
         for path, member in delta.members_by_path():
             address, old = f"{host}:{path}", graph.set_member(host, path, member)
@@ -225,32 +220,31 @@ class Router:
 
     def _swap_in(self, client: KernelClient, epoch: RouteEpoch, specs: RouteSpecs) -> None:
         if client.routes.epoch is not epoch:
-            self._note_leaving_epoch(client)
+            self._cache_specs(client)
             client.enter(epoch, specs)
         else:
             client.routes.reroute(specs)
 
     def _specs_in(self, client: KernelClient, epoch: RouteEpoch) -> RouteSpecs:
-        """For an event that cannot wait for a chore."""
-        self._note_leaving_epoch(client)
+        """Return a client's routes in an epoch at once, for an event that cannot wait."""
+        self._cache_specs(client)
         if (specs := self._earlier_specs.get(epoch, {}).get(client.id)) is not None:
             return {end: each for end, each in specs.items() if self.graph.member_by_id(*end)}
         return at_once(self.resolver.specs(client.address, epoch))
 
-    def _note_leaving_epoch(self, client: KernelClient) -> None:
-        """A stored scene lacks what was patched by hand since, and is slower to search."""
+    def _cache_specs(self, client: KernelClient) -> None:
+        """Cache a component's routes: a stored scene lacks later edits, and is slower to search."""
         if client.member.role == "component":
             routes = client.routes
             self._earlier_specs.setdefault(routes.epoch, {})[client.id] = routes.specs
 
-    def _end_routes_to_the_gone(self) -> Steps[None]:
-        """Those that a scene has parted. No connection tells of them."""
-        for client in (
-            list(self.kernel.clients.values()) if self.kernel.context.epochs.have_begun else ()
-        ):
-            for destination in client.routes.parted_from:
+    def _end_orphaned_routes(self) -> Steps[None]:
+        """End suspended routes whose destinations have gone, since no connection names them."""
+        kernel = self.kernel
+        for client in list(kernel.clients.values()) if kernel.context.epochs.have_begun else ():
+            for destination in client.routes.suspended_destinations:
                 if not self.graph.member_by_id(*destination):
-                    client.routes.end_parted(destination)
+                    client.routes.end_suspended(destination)
             yield
 
     def _publish_unreached(self) -> None:
@@ -259,11 +253,11 @@ class Router:
         if (unreached := tuple(possible[:_MAX_UNREACHED])) != self.own.unreached:
             self.amend(DirectoryDelta(unreached=unreached))
 
-    def ring_alarms(self, changes: list[Change]) -> Steps[None]:
+    def _notify_listeners(self, changes: list[Change]) -> Steps[None]:
         for start in range(0, len(changes) or 1, _CHANGES_AT_ONCE):
-            for alarm in list(self.context_alarms):
+            for listener in list(self.context_alarms):
                 try:
-                    alarm(changes[start : start + _CHANGES_AT_ONCE])
+                    listener(changes[start : start + _CHANGES_AT_ONCE])
                 except Exception:
                     log.exception("a context alarm failed")
                 yield

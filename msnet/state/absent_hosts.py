@@ -1,4 +1,4 @@
-"""What has gone, so that nobody is told that all is well without it."""
+"""Tracks the hosts and patched clients that have gone, so that status reports can name them."""
 
 from cachetools import FIFOCache
 from msgspec.structs import replace
@@ -16,16 +16,14 @@ _STORED_ROLES = ("folder", "component", "port")
 
 class AbsentHostTracker:
     def __init__(self, router: Router, store: StateStore) -> None:
-        self.clients = FIFOCache[str, None](
-            MAX_CLIENTS
-        )  # that were patched when they went; the oldest first
+        self.clients = FIFOCache[str, None](MAX_CLIENTS)  # patched when they went; oldest first
         self.renamed = ""  # a host that is about to leave, and to come back under another name
         self._router = router
         self._store = store
 
     def watch(self) -> None:
         self._router.context_alarms.append(self._follow)
-        self._router.on_host_leaving = self._note_leaving
+        self._router.on_host_leaving = self._record_leaving
 
     def _follow(self, changes: list[Change]) -> None:
         graph = self._router.graph
@@ -33,13 +31,13 @@ class AbsentHostTracker:
             name = change.name
             if change.what == "host":
                 if change.is_present:
-                    self._note_present(name)
+                    self._record_present(name)
             elif change.is_present:
                 self.clients.pop(name, None)
             elif graph.is_source(name) or graph.is_destination(name):
                 self.clients[name] = None
 
-    def _note_present(self, host: str) -> None:
+    def _record_present(self, host: str) -> None:
         def edit(state: NodeState) -> NodeState:
             others = forgetting(state, host)
             return replace(others, known_hosts=[*others.known_hosts, host][-MAX_HOSTS:])
@@ -47,7 +45,7 @@ class AbsentHostTracker:
         if host not in self._store.state.known_hosts or host in self._store.state.absent_hosts:
             self._store.note(edit)
 
-    def _note_leaving(self, host: str, directory: Directory) -> None:
+    def _record_leaving(self, host: str, directory: Directory) -> None:
         if host == self.renamed:
             self.renamed = ""
             return

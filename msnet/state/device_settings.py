@@ -45,7 +45,7 @@ class DeviceSettings:
                 known = self._store.state.client_settings
                 if path not in known and len(known) >= MAX_MEMBERS:
                     raise MsnetError(f"{MAX_MEMBERS} clients have settings, the limit.")
-                await write_ahead(functools.partial(_storing, path, new))
+                await write_ahead(functools.partial(_with_settings, path, new))
                 self._router.describe(client, surface=_setting_of(client, new))
 
     def _stored(self, client: KernelClient) -> ClientSettings:
@@ -58,17 +58,17 @@ class DeviceSettings:
         if client.member.role in _REMEMBERED_ROLES:
             if stored.detected:
                 client.surface.is_guess = not stored.has_spoken
-                client.surface.note_addressed(SurfaceKind[stored.detected.upper()])
+                client.surface.mark_addressed(SurfaceKind[stored.detected.upper()])
             client.surface.on_change.append(functools.partial(self._remember, client))
 
     def _remember(self, client: KernelClient) -> None:
-        """So that a restart or a replug does not move the faders."""
+        """Store the detected surface, so that a restart or a replug does not move the faders."""
         detected = _DETECTED.get(client.surface.detected, "")
         has_spoken = bool(detected) and not client.surface.is_guess
         new = replace(self._stored(client), detected=detected, has_spoken=has_spoken)
-        is_room = len(self._store.state.client_settings) < MAX_MEMBERS or not new.detected
-        if new != self._stored(client) and is_room:
-            self._store.note(functools.partial(_storing, client.member.path, new))
+        has_room = len(self._store.state.client_settings) < MAX_MEMBERS or not new.detected
+        if new != self._stored(client) and has_room:
+            self._store.note(functools.partial(_with_settings, client.member.path, new))
 
 
 def _setting_of(client: KernelClient, stored: ClientSettings) -> SurfaceSetting:
@@ -77,7 +77,7 @@ def _setting_of(client: KernelClient, stored: ClientSettings) -> SurfaceSetting:
     return "grid" if is_grid and stored.surface == "auto" else stored.surface
 
 
-def _storing(path: str, settings: ClientSettings, state: NodeState) -> NodeState:
+def _with_settings(path: str, settings: ClientSettings, state: NodeState) -> NodeState:
     others = {key: each for key, each in state.client_settings.items() if key != path}
     return replace(
         state, client_settings=others | ({path: settings} if settings != ClientSettings() else {})

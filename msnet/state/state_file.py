@@ -23,7 +23,7 @@ FILE_NAME = "state.json"
 MAX_STATE_BYTES = 64 * 2**20
 MAX_NESTING = 1000
 _SAVE_SECONDS, _RETRY_SECONDS = 0.5, 5
-_ENTRIES_IN_A_STEP = {"components": 1}  # a bundle's state may be large
+_ENTRIES_PER_STEP = {"components": 1}  # a bundle's state may be large
 _encoder = msgspec.json.Encoder()
 
 WriteAhead = Callable[[StateEdit], Awaitable[None]]
@@ -49,7 +49,7 @@ class StateFile:
 
     @contextlib.asynccontextmanager
     async def transaction(self) -> AsyncIterator[WriteAhead]:
-        """One at a time. In the block: check, write ahead, and then make the change.
+        """Lock the state for one change. In the block: check, write ahead, then make the change.
 
         If writing fails, the block goes no further. If the rest fails, the file is put back.
         """
@@ -70,13 +70,13 @@ class StateFile:
                 self.state = edit(self.state)
 
     def note(self, edit: StateEdit) -> None:
-        """For changes that nobody waits on, and that may come many to the second."""
+        """Apply an edit now and save it soon. Nobody waits, and many may come in a second."""
         if not self._is_closed:
             self.state = edit(self.state)
             self._saver = self._saver or asyncio.create_task(self._save_later())
 
     async def save(self) -> None:
-        """Write it even if it is written already: this also proves that the disk has room."""
+        """Write the state even if it is written already, which proves that the disk has room."""
         async with self._lock:
             await self._write(self.state)
 
@@ -117,11 +117,11 @@ class StateFile:
 
 
 def encode(state: NodeState) -> Steps[bytes]:
-    """JSON, with a line for each entry of a list."""
+    """Encode the state as JSON, with a line for each entry of a list."""
     sections = []
     for key, value in msgspec.structs.asdict(state).items():
         if isinstance(value, list) and value:
-            size, lines = _ENTRIES_IN_A_STEP.get(key, 64), []
+            size, lines = _ENTRIES_PER_STEP.get(key, 64), []
             for start in range(0, len(value), size):
                 lines.append(_encoder.encode_lines(value[start : start + size]))
                 yield
@@ -159,7 +159,7 @@ def read_versioned(path: Path, formats: Mapping[int, type[T]]) -> T:
 
 
 def _check_keys(content: object, read: object) -> None:
-    """What stood under a misspelt key would be left out of the next write."""
+    """Refuse unknown keys: the value of a misspelt one would be lost at the next write."""
     if isinstance(read, msgspec.Struct) and isinstance(content, dict):
         fields = dict(zip(read.__struct_encode_fields__, read.__struct_fields__, strict=True))
         for key, value in content.items():
@@ -177,7 +177,7 @@ def _check_keys(content: object, read: object) -> None:
 
 
 def _check_nesting(content: object) -> None:
-    """The parser's own limit differs a hundredfold from one Python to the next."""
+    """Refuse deep nesting. The parser's own limit differs a hundredfold between Pythons."""
     level = [content]
     for _ in range(MAX_NESTING):
         lists = [each for each in level if isinstance(each, list)]

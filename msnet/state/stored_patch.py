@@ -31,11 +31,13 @@ class StoredPatch:
     def restore(self) -> None:
         state = self._store.state
         for folder in sorted(state.folders, key=lambda folder: folder.path):
-            if problem := self._try(DirectoryDelta((replace(folder, role="folder", id=0),))):
+            if problem := self._apply_or_explain(
+                DirectoryDelta((replace(folder, role="folder", id=0),))
+            ):
                 self.folders_left_out[folder] = problem
         for connection in state.connections:
             uncut = replace(connection, cut=False, temporary=False)  # the loop may be gone by now
-            if problem := self._try(DirectoryDelta(connections=(uncut,))):
+            if problem := self._apply_or_explain(DirectoryDelta(connections=(uncut,))):
                 self.connections_left_out[uncut] = problem
 
     def is_left_out(self, ends: Ends) -> bool:
@@ -52,7 +54,8 @@ class StoredPatch:
         check_premise: Callable[[], None] = lambda: None,
         then: Callable[[], None] = lambda: None,
     ) -> None:
-        """`also` is stored with it. The others are called just before and after it takes effect."""
+        """Store and apply a delta, and the edit `also`."""
+        # The other two callbacks run just before and just after it takes effect.
         own = self._router.own
         async with self._store.transaction() as write_ahead:
             checked = await in_slices(own.check(delta))
@@ -74,20 +77,20 @@ class StoredPatch:
             self.connections_left_out = left_out
             then()
 
-    async def follow_scene(self, cue: SceneChange, wanted: Sequence[Connection] | None) -> None:
-        """Put a scene's connections in force; with None, only note the change.
+    async def follow_scene(self, change: SceneChange, wanted: Sequence[Connection] | None) -> None:
+        """Put a scene's connections in force; with None, only record the change.
 
         It is stored afterwards, so that a full disk does not stop the show.
         """
         own = self._router.own
         async with self._store.transaction():
-            delta = DirectoryDelta() if wanted is None else await in_slices(self._staging(wanted))
-            checked = await in_slices(own.check(replace(delta, cue=cue)))
+            delta = DirectoryDelta() if wanted is None else await in_slices(self._delta_to(wanted))
+            checked = await in_slices(own.check(replace(delta, cue=change)))
             connections = [*own.stored_after(checked), *self.connections_left_out]
             self._router.commit(checked)
-            self._store.note(lambda state: replace(state, connections=connections, cue=cue))
+            self._store.note(lambda state: replace(state, connections=connections, cue=change))
 
-    def _staging(self, connections: Sequence[Connection]) -> Steps[DirectoryDelta]:
+    def _delta_to(self, connections: Sequence[Connection]) -> Steps[DirectoryDelta]:
         own, added = self._router.own, []
         unwanted = own.stored.copy()
         for wanted in connections:
@@ -99,7 +102,7 @@ class StoredPatch:
         removed = yield from collect(None if c.always else c.ends for c in unwanted.values())
         return DirectoryDelta.of_patch(added, removed)
 
-    def _try(self, delta: DirectoryDelta) -> str | None:
+    def _apply_or_explain(self, delta: DirectoryDelta) -> str | None:
         try:
             self._router.amend(delta)
         except MsnetError as error:
