@@ -1,4 +1,4 @@
-"""The `msnet` command. Each subcommand's module is imported only when it is called for."""
+"""The `msnet` command. Each subcommand's module is imported only when it is needed."""
 
 import importlib
 import os
@@ -88,13 +88,13 @@ def main() -> None:
         status = 2
     except click.UsageError as error:
         path = error.ctx.command_path if error.ctx else "msnet"
-        _complain(f"{error.format_message()} See `{path} --help`.")
+        _print_error(f"{error.format_message()} See `{path} --help`.")
         status = 2
     except MsnetError as error:
-        _complain(str(error))
+        _print_error(str(error))
         status = 1
     except UnicodeError:
-        _complain("an argument is not UTF-8. Use a UTF-8 locale, or plain names.")
+        _print_error("an argument is not UTF-8. Use a UTF-8 locale, or plain names.")
         status = 1
     except BrokenPipeError:
         status = 1
@@ -108,7 +108,7 @@ def main() -> None:
     sys.exit(status)
 
 
-def _complain(text: str) -> None:
+def _print_error(text: str) -> None:
     if not any("%25" in word for word in sys.argv):  # an address holds each % in that form
         text = re.sub("%25(?!25|3A|2F)", "%", text)
     print("msnet:", printable(" ".join(text.split("\n"))), file=sys.stderr)

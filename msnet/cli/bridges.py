@@ -1,4 +1,4 @@
-"""Bridges."""
+"""The `msnet bridge` commands."""
 
 import contextlib
 import math
@@ -8,7 +8,7 @@ import click
 
 from msnet.cli.driver_flags import flags_of, given_options
 from msnet.cli.options import ADDRESS, ask, json_option, node_option
-from msnet.cli.output import milliseconds, print_json, print_table, tell
+from msnet.cli.output import inform, milliseconds, print_json, print_table
 from msnet.control.replies import BridgeStats
 from msnet.control.requests.drivers import AddBridge, AdmitPeer, RemoveBridge
 from msnet.control.requests.status import ReadStats
@@ -73,13 +73,13 @@ def admit(name: str, peer: str | None, remove: bool) -> None:
     if not remove:
         for line in (earlier and earlier.turned_away) or ():
             if stored and not _is_about(line, stored):
-                tell(f"note: {line}")
+                inform(f"note: {line}")
         print(printable(f"{name} admits {stored or 'whoever comes in the next ten minutes'}"))
         return
     print(printable(f"{name} no longer admits {stored}"))
     bridges = ask(ReadStats()).bridges.values()
     if any(stored in (each.peers or ()) and (each.invite or each.allow) for each in bridges):
-        tell(f"note: {stored} is still connected, by --invite or --allow.")
+        inform(f"note: {stored} is still connected, by --invite or --allow.")
 
 
 def _is_about(refusal: str, peer: str) -> bool:
@@ -102,7 +102,7 @@ def list_bridges(as_json: bool) -> None:
             b.port or b.number or "",
             ", ".join(b.peers or ()),
             ", ".join(b.nearby or ()),
-            ", ".join([*(b.allow or ()), *(b.admitted or ()), *_opening_of(b)]),
+            ", ".join([*(b.allow or ()), *(b.admitted or ()), *_open_admission(b)]),
         )
         for name, b in bridges.items()
     ]
@@ -115,7 +115,7 @@ def list_bridges(as_json: bool) -> None:
             print(printable(f"{name}: {line}"))
 
 
-def _opening_of(bridge: BridgeStats) -> list[str]:
+def _open_admission(bridge: BridgeStats) -> list[str]:
     return [f"anyone for {math.ceil(bridge.open_s / 60)} min"] if bridge.open_s else []
 
 

@@ -1,4 +1,4 @@
-"""Completion in the shell."""
+"""The `msnet completion` command."""
 
 import click
 

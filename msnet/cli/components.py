@@ -1,10 +1,10 @@
-"""Starting, stopping and setting components."""
+"""The commands that list, start, stop and configure components."""
 
 import contextlib
 
 import click
 
-from msnet.cli.options import ADDRESS, addresses_option, ask, json_option, node_option, pairs
+from msnet.cli.options import ADDRESS, addresses_option, ask, json_option, key_values, node_option
 from msnet.cli.output import print_json, print_table
 from msnet.cli.patching import connect_all
 from msnet.control.replies import SettingKind
@@ -22,7 +22,7 @@ from msnet.model.filter import Filter
 from msnet.model.tables import Value, spelt_out
 
 
-def _allowed(setting: SettingKind) -> str:
+def _allowed_values(setting: SettingKind) -> str:
     if setting.low is not None:
         return f" ({setting.low:g} to {setting.high:g})"
     return f" ({', '.join(setting.choices)})" if setting.choices else ""
@@ -42,13 +42,13 @@ def components(host: str | None, as_json: bool) -> None:
         print(printable(f"{component.name}: {component.help}"))
         for setting in component.settings:
             default = f"{setting.name}={spelt_out(setting.default)}"
-            print(printable(f"    {default:<14} {setting.help}{_allowed(setting)}"))
+            print(printable(f"    {default:<14} {setting.help}{_allowed_values(setting)}"))
 
 
 @click.command()
 @click.argument("component")
 @click.argument("address", type=ADDRESS)
-@click.argument("settings", nargs=-1, callback=pairs, metavar="[KEY=VALUE]...")
+@click.argument("settings", nargs=-1, callback=key_values, metavar="[KEY=VALUE]...")
 @addresses_option("--from", "sources", help="Connect this to it.")
 @addresses_option("--to", "destinations", help="Connect it to this.")
 @node_option
@@ -86,7 +86,7 @@ def stop(address: str) -> None:
 
 @click.command("set")
 @click.argument("address", type=ADDRESS)
-@click.argument("settings", nargs=-1, required=True, callback=pairs, metavar="KEY=VALUE...")
+@click.argument("settings", nargs=-1, required=True, callback=key_values, metavar="KEY=VALUE...")
 @node_option
 def set_settings(address: str, settings: dict[str, str]) -> None:
     """Change a component's settings."""
@@ -105,9 +105,7 @@ def get(address: str, as_json: bool) -> None:
     if as_json:
         print_json(values)
     else:
-        print_table(
-            ["setting", "value"], [(key, spelt_out(value)) for key, value in values.items()]
-        )
+        print_table(["setting", "value"], [(key, spelt_out(each)) for key, each in values.items()])
 
 
 def _defaults_of(address: str) -> dict[str, Value]:

@@ -1,4 +1,4 @@
-"""The main job on one machine: two real nodes on loopback, and a piece played across them."""
+"""The `msnet demo` command: two real nodes on loopback, and a piece played across them."""
 
 import threading
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from msnet.cli.options import NumberRange, json_option
-from msnet.cli.output import milliseconds, print_json, tell, warn
+from msnet.cli.output import inform, milliseconds, print_json, warn
 from msnet.cli.playing import at_speed, feed
 from msnet.client.node_socket import NodeSocket
 from msnet.client.sender import CommandSender
@@ -24,7 +24,7 @@ _MAX_FILE_BYTES = 64 * 2**20
 _CHORDS = ((48, 60, 64, 67), (45, 60, 64, 69), (41, 60, 65, 69), (43, 59, 62, 67))
 
 
-def _little_piece() -> list[Event]:
+def _builtin_piece() -> list[Event]:
     step = 110 * MS
     notes = [chord[voice] for chord in _CHORDS for voice in (0, 1, 2, 3, 2, 3, 2, 1)]
     return [
@@ -41,16 +41,16 @@ def _little_piece() -> list[Event]:
 def demo(file: Path | None, speed: float, as_json: bool) -> None:
     """Play a piece between two nodes on this machine, and measure it."""
     events = list(
-        at_speed(PlayableFile(file, warn, _MAX_FILE_BYTES) if file else _little_piece(), speed)
+        at_speed(PlayableFile(file, warn, _MAX_FILE_BYTES) if file else _builtin_piece(), speed)
     )
     if not events:
         raise MsnetError(f"{file} holds nothing to play. Choose another file.")
-    tell("Starting two nodes, stage and studio, on loopback.")
+    inform("Starting two nodes, stage and studio, on loopback.")
     arrivals: list[tuple[int, Event]] = []
     with loopback_studio("stage", "studio") as (stage, studio):
         studio.ask(OpenClient("synth"))
         sender = CommandSender(stage, "piano", ["studio:synth"], events)
-        tell(f"Playing {len(events)} events from stage:piano to studio:synth.")
+        inform(f"Playing {len(events)} events from stage:piano to studio:synth.")
         start = stage.now() + 100 * MS
         listener = threading.Thread(
             target=_listen, args=(studio, arrivals, start, as_json), daemon=True
@@ -81,7 +81,7 @@ def _listen(
 def _report(
     sent: list[Event], arrivals: list[tuple[int, Event]], start: int, as_json: bool
 ) -> None:
-    """The delays are timed here, outside both nodes."""
+    """Print the delay and the timing error, as measured here, outside both nodes."""
     pending: dict[bytes, list[int]] = {}
     for event in reversed(sent):
         pending.setdefault(event.raw, []).append(start + event.date)

@@ -1,8 +1,8 @@
-"""The settings that msnet keeps for a device, a port or a program."""
+"""The `msnet device` commands: the stored settings of a device, a port or a program."""
 
 import click
 
-from msnet.cli.options import ADDRESS, ask, json_option, node_option, pairs
+from msnet.cli.options import ADDRESS, ask, json_option, key_values, node_option
 from msnet.cli.output import print_json, print_table
 from msnet.control.requests.drivers import ChangeDeviceSettings
 from msnet.model.tables import spelt_out
@@ -15,7 +15,7 @@ def device() -> None:
 
 @device.command("set")
 @click.argument("address", type=ADDRESS)
-@click.argument("settings", nargs=-1, required=True, callback=pairs, metavar="KEY=VALUE...")
+@click.argument("settings", nargs=-1, required=True, callback=key_values, metavar="KEY=VALUE...")
 @node_option
 def set_settings(address: str, settings: dict[str, str]) -> None:
     """Store its settings: surface=auto|on|off."""

@@ -9,7 +9,7 @@ from msgspec import inspect
 
 from msnet.cli.options import Duration, NumberRange
 
-_ALTERNATIVES = inspect.NoneType, inspect.BoolType  # that config.toml may give besides
+_CONFIG_ONLY_TYPES = inspect.NoneType, inspect.BoolType  # in a union, only config.toml gives these
 
 
 def flags_of(options: type[Any]) -> list[click.Parameter]:
@@ -31,7 +31,7 @@ def _flag_of(field: inspect.Field) -> click.Option:
         metavar = (kind.extra or {}).get("metavar")
         kind = kind.type
     if isinstance(kind, inspect.UnionType):
-        kind = max(kind.types, key=lambda each: not isinstance(each, _ALTERNATIVES))
+        kind = max(kind.types, key=lambda each: not isinstance(each, _CONFIG_ONLY_TYPES))
     flag, settings = f"--{field.name.replace('_', '-')}", dict[str, Any](metavar=metavar)
     match kind:
         case inspect.BoolType():

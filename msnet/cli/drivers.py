@@ -1,4 +1,4 @@
-"""Virtual ports, and the map of logical ports."""
+"""The `msnet port` and `map` commands: virtual ports, and the map of logical ports."""
 
 import click
 

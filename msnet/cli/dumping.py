@@ -1,16 +1,16 @@
-"""Backing up an instrument."""
+"""The `msnet dump` command, which backs up an instrument's SysEx."""
 
 from pathlib import Path
 
 import click
 
-from msnet.cli.options import ADDRESS, Duration, as_wrong_usage, dial, node_option
-from msnet.cli.output import tell
+from msnet.cli.options import ADDRESS, Duration, as_usage_error, dial, node_option
+from msnet.cli.output import inform
 from msnet.errors import MsnetError, printable
 from msnet.midifiles.playable_file import PlayableFile
 from msnet.midifiles.syx import is_syx
 from msnet.model.message_text import parse_events
-from msnet.studio.backup import QUIET_MS, WAIT_MS_FOR_ANSWER, WAIT_MS_FOR_BUTTON, DumpCollector
+from msnet.studio.backup import MANUAL_WAIT_MS, QUIET_MS, REQUESTED_WAIT_MS, DumpCollector
 from msnet.system import files
 from msnet_protocol.midi.event import Event
 
@@ -41,20 +41,20 @@ def dump(
     force: bool,
 ) -> None:
     """Save the SysEx that an instrument sends, until it falls quiet."""
-    questions = [_request_in(text) for text in asked]
+    requests = [_parse_request(text) for text in asked]
     if file.suffix.lower() in (".mid", ".midi"):
         raise click.UsageError("A dump is raw SysEx. Give FILE a name that ends in .syx.")
     files.check_new(file, force)
-    wait_ms = wait_ms or max(WAIT_MS_FOR_ANSWER if asked else WAIT_MS_FOR_BUTTON, quiet_ms)
+    wait_ms = wait_ms or max(REQUESTED_WAIT_MS if asked else MANUAL_WAIT_MS, quiet_ms)
     with dial() as node:
         collector = DumpCollector(node, source)
-        tell(f"ready: waiting for SysEx from {collector.address}")
+        inform(f"ready: waiting for SysEx from {collector.address}")
         try:
-            collector.fetch(questions, to, wait_ms / 1000, quiet_ms / 1000)
+            collector.fetch(requests, to, wait_ms / 1000, quiet_ms / 1000)
         except MsnetError as error:
             raise MsnetError(f"{error} Nothing was saved.") from None
         except KeyboardInterrupt:
-            tell("Nothing was saved.")
+            inform("Nothing was saved.")
             raise
     files.check_new(file, force)
     files.write_atomically(file, content := b"".join(collector.dumps))
@@ -62,8 +62,8 @@ def dump(
     print(printable(f"saved {count} dump{'s' * (count != 1)}, {len(content)} bytes, in {file}"))
 
 
-def _request_in(text: str) -> list[Event]:
+def _parse_request(text: str) -> list[Event]:
     if is_syx(Path(text)):
-        return list(PlayableFile(Path(text), tell))
-    with as_wrong_usage():
+        return list(PlayableFile(Path(text), inform))
+    with as_usage_error():
         return parse_events(text)

@@ -1,4 +1,4 @@
-"""The files of players and recorders, on any host."""
+"""The `msnet file` commands: the files of players and recorders, on any host."""
 
 import os
 import secrets
@@ -53,13 +53,13 @@ def list_files(host: str | None, as_json: bool) -> None:
 def put(path: Path, place: str, force: bool) -> None:
     """Copy a file to a host."""
     host, _, name = place.partition(":")
-    piece, upload = PlayableFile(path, warn), secrets.randbits(63)
+    playable, upload = PlayableFile(path, warn), secrets.randbits(63)
     check_name(name := name or path.name)
-    size, is_stored = len(piece.content), False
+    size, is_stored = len(playable.content), False
     with dial() as node, progress(name) as show:
         for offset in range(0, size, PART_BYTES):
-            part = piece.content[offset : offset + PART_BYTES]
-            if piece.has_changed:
+            part = playable.content[offset : offset + PART_BYTES]
+            if playable.has_changed:
                 break
             request = WriteFile(name, upload, size, offset, part, force)
             is_stored = node.ask(request, host or None)

@@ -1,31 +1,31 @@
-"""Seeing that all is well."""
+"""The `msnet doctor` and `metrics` commands."""
 
 from pathlib import Path
 
 import click
 
 from msnet.cli.options import ANSWER_SECONDS, ask, dial, json_option, node_option
-from msnet.cli.output import print_json, tell
+from msnet.cli.output import inform, print_json
 from msnet.control.requests.status import ListHosts, ReadStats
 from msnet.errors import MsnetError, NodeGone, printable
 from msnet.studio import document
-from msnet.studio.checkup import check_up
+from msnet.studio.checkup import run_checks
 from msnet.studio.doctor import NO_NODE, DoctorFinding, damaged_key
 from msnet.system import membership
 from msnet.system.home import Home
 
 
-def _examine(expected: Path | None) -> list[DoctorFinding]:
+def _diagnose(expected: Path | None) -> list[DoctorFinding]:
     saved = document.read(expected) if expected else None
     with dial() as node:
         node.socket.settimeout(ANSWER_SECONDS)
         if not node.ask(ReadStats()).keyed:
-            tell("note: this studio is open, so anyone on its network can play and patch.")
-        return list(check_up(node, saved))
+            inform("note: this studio is open, so anyone on its network can play and patch.")
+        return list(run_checks(node, saved))
 
 
-def _damaged_key() -> list[DoctorFinding]:
-    """Which may be why no node runs."""
+def _check_key() -> list[DoctorFinding]:
+    """Report a damaged key file, which may be why no node runs."""
     try:
         membership.read(Home())
     except MsnetError as error:
@@ -46,11 +46,11 @@ def _damaged_key() -> list[DoctorFinding]:
 def doctor(context: click.Context, expect: Path | None, as_json: bool) -> None:
     """Find what is wrong, and say what to do. Status 1 if anything is."""
     try:
-        found = _examine(expect)
+        found = _diagnose(expect)
     except NodeGone as gone:
         cause, _, remedy = str(gone).partition(". ")
-        told = NO_NODE._replace(cause=f"{cause}.", remedy=remedy or NO_NODE.remedy)
-        found = [NO_NODE if told.cause == NO_NODE.cause else told, *_damaged_key()]
+        reported = NO_NODE._replace(cause=f"{cause}.", remedy=remedy or NO_NODE.remedy)
+        found = [NO_NODE if reported.cause == NO_NODE.cause else reported, *_check_key()]
     if as_json:
         print_json([finding._asdict() for finding in found])
     elif found:

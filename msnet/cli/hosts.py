@@ -1,4 +1,4 @@
-"""Changing machines."""
+"""The `msnet host` commands, which forget or rename a host."""
 
 import contextlib
 import time
@@ -6,7 +6,7 @@ import time
 import click
 
 from msnet.cli.options import ask, dial, node_option
-from msnet.cli.output import tell
+from msnet.cli.output import inform
 from msnet.client.node_socket import NodeSocket
 from msnet.control.requests.hosts import AwaitHost, ForgetHost, RenameHost
 from msnet.control.requests.status import ListHosts, ReadStats
@@ -43,9 +43,11 @@ def rename(old: str, new: str) -> None:
         _wait_for_restart(renamed.new if own == renamed.old else own, renamed.new)
     print(f"renamed {renamed.old} to {renamed.new}")
     if absent := ", ".join(renamed.absent_hosts):
-        tell(f"note: run this again when {absent} is back, to change the connections held there.")
+        inform(f"note: run this again when {absent} is back, to change the connections held there.")
     if renamed.was_running:
-        tell(f"note: if that node is given a name at its start, give it {renamed.new} from now on.")
+        inform(
+            f"note: if that node is given a name at its start, give it {renamed.new} from now on."
+        )
 
 
 def _wait_for_restart(own: str, host: str) -> None:

@@ -1,4 +1,4 @@
-"""The commands that stay attached until they are interrupted."""
+"""The `msnet pipe` and `monitor` commands, which stay attached until they are interrupted."""
 
 import contextlib
 import json
@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 import click
 
 from msnet.cli.options import ADDRESS, dial, node_option, until_interrupted
-from msnet.cli.output import tell
+from msnet.cli.output import inform, warn
 from msnet.client.node_socket import NodeSocket
 from msnet.client.subscriptions import RECONNECT_SECONDS
 from msnet.control import frames
@@ -30,7 +30,7 @@ reconnect_option = click.option(
 )
 
 
-def attend(session: Callable[[NodeSocket], None], reconnects: bool) -> None:
+def run_session(session: Callable[[NodeSocket], None], reconnects: bool) -> None:
     """Run a session with the node, and if it `reconnects`, another whenever the node is back."""
     with dial() as node:
         try:
@@ -38,26 +38,26 @@ def attend(session: Callable[[NodeSocket], None], reconnects: bool) -> None:
         except NodeGone:
             if not reconnects:
                 raise
-    told = ""
+    last_why = ""
     while True:
         try:
             with dial() as node:
                 return session(node)
         except MsnetError as error:  # what it listens to may come back later than the node
             why = "the node has stopped." if isinstance(error, NodeGone) else str(error)
-            if why != told:
-                tell(f"waiting: {why}")
-            told = why
+            if why != last_why:
+                inform(f"waiting: {why}")
+            last_why = why
         time.sleep(RECONNECT_SECONDS)
 
 
 def _deliveries(node: NodeSocket) -> Iterator[frames.EventsFrame]:
-    """Until a reply comes."""
+    """Yield the event frames that arrive, until a reply comes."""
     while not isinstance(message := node.receive(), frames.ReplyFrame):
         if isinstance(message, frames.EventsFrame):
             yield message
         elif isinstance(message, frames.OverflowFrame):
-            tell(f"warning: {message.text}")
+            warn(message.text)
 
 
 def listen_to(node: NodeSocket, client: int, address: str) -> str:
@@ -75,7 +75,7 @@ def listen_to(node: NodeSocket, client: int, address: str) -> str:
 def pipe(name: str, listen: bool, reconnect: bool) -> None:
     """Be a client NAME: raw MIDI bytes in on stdin, and out on stdout."""
     console.carry_bytes()
-    stdin = None if listen else _Stdin()
+    stdin = None if listen else _StdinForwarder()
 
     def session(node: NodeSocket) -> None:
         held = HeldNotes()
@@ -83,9 +83,9 @@ def pipe(name: str, listen: bool, reconnect: bool) -> None:
             node.synchronise()
             opened = node.ask(OpenClient(name, wants_bytes=True))
             if stdin:
-                stdin.lead_to(node, opened.id)
+                stdin.forward_to(node, opened.id)
             priority.raise_if_allowed()
-            tell(f"ready: {opened.address}")
+            inform(f"ready: {opened.address}")
             for delivery in _deliveries(node):
                 _write_out(delivery.events)
                 for event in delivery.events:
@@ -96,7 +96,7 @@ def pipe(name: str, listen: bool, reconnect: bool) -> None:
                 _write_out(held.release())
 
     with until_interrupted():
-        attend(session, reconnect)
+        run_session(session, reconnect)
 
 
 def _write_out(events: list[Event]) -> None:
@@ -105,21 +105,24 @@ def _write_out(events: list[Event]) -> None:
         data = data[os.write(sys.stdout.fileno(), data) :]
 
 
-class _Stdin:
-    """What comes while the node is away is dropped: later it would sound at the wrong time."""
+class _StdinForwarder:
+    """A thread that sends the MIDI bytes on stdin to the node.
+
+    What comes while the node is away is dropped: later it would sound at the wrong time.
+    """
 
     def __init__(self) -> None:
-        self._pump = threading.Thread(target=self._read, daemon=True)
+        self._thread = threading.Thread(target=self._read, daemon=True)
         self._has_ended = False
         self._lock = threading.Lock()
 
-    def lead_to(self, node: NodeSocket, client: int) -> None:
+    def forward_to(self, node: NodeSocket, client: int) -> None:
         with self._lock:
             self._target = node, client
             if self._has_ended:
                 node.post(Drain(client))
-        if not self._pump.ident:
-            self._pump.start()
+        if not self._thread.ident:
+            self._thread.start()
 
     def _read(self) -> None:
         priority.raise_if_allowed()
@@ -133,7 +136,7 @@ class _Stdin:
                 except NodeGone:
                     pass
         if parser.broken_sysex or parser.is_inside_message:
-            tell("warning: stdin held a message that was cut short or over 16 MB; it was left out")
+            warn("stdin held a message that was cut short or over 16 MB; it was left out")
         with self._lock, contextlib.suppress(NodeGone):
             self._has_ended, (node, client) = True, self._target
             node.post(Drain(client))
@@ -146,10 +149,10 @@ class _Stdin:
 @node_option
 def monitor(address: str | None, as_json: bool, reconnect: bool) -> None:
     """Show what ADDRESS sends, or else all that passes through this host."""
-    commentaries = defaultdict[str, EventDescriber](EventDescriber)
+    describers = defaultdict[str, EventDescriber](EventDescriber)
 
     def line_of(source: str, event: Event, offset: int) -> str:
-        words, when = commentaries[source].describe(event), event.date + offset
+        words, when = describers[source].describe(event), event.date + offset
         if as_json:
             line = {"time": iso_time(when), "source": source, "bytes": event.raw.hex(" ")}
             return json.dumps(line | {"port": event.port, "type": event.type, "words": words})
@@ -159,14 +162,14 @@ def monitor(address: str | None, as_json: bool, reconnect: bool) -> None:
         node.synchronise()
         opened = node.ask(OpenClient("monitor", "tool"))
         if source := address and listen_to(node, opened.id, address):
-            tell(f"ready: showing what {source} sends")
+            inform(f"ready: showing what {source} sends")
         else:
             node.ask(MonitorAll(opened.id, with_sources=True))
-            tell(f"ready: {opened.address} is showing all that passes through this host")
+            inform(f"ready: {opened.address} is showing all that passes through this host")
         for delivery in _deliveries(node):
             offset = time.time_ns() // 1000 - node.now()
             seen = ((source, e) if source else frames.read_sighting(e) for e in delivery.events)
             print("\n".join(line_of(*each, offset) for each in seen), flush=True)
 
     with until_interrupted():
-        attend(session, reconnect)
+        run_session(session, reconnect)

@@ -1,4 +1,4 @@
-"""What happened."""
+"""The `msnet log` command."""
 
 import contextlib
 import functools
@@ -13,7 +13,7 @@ from pathlib import Path
 import click
 
 from msnet.cli.options import Duration, chosen_node, json_option, node_option, until_interrupted
-from msnet.cli.output import tell
+from msnet.cli.output import inform, warn
 from msnet.client.node_socket import NodeSocket
 from msnet.client.sequence import save_tracks
 from msnet.control.requests.hosts import ListAbsent
@@ -29,7 +29,7 @@ from msnet.model.times import iso_time, local_time, parse_time_of_day
 from msnet.system.home import Home
 from msnet_protocol.units import NEVER, SECOND
 
-_FOLLOWING_SECONDS = 0.2
+_POLL_SECONDS = 0.2
 _ANSWER_SECONDS = 60
 
 
@@ -89,9 +89,9 @@ def log(
                 _follow(logs, as_json)
         else:
             with contextlib.suppress(BrokenPipeError):
-                _print_array(logs.lines_once()) if as_json else _print_plain(logs.lines_once())
+                _print_array(logs.unique_lines()) if as_json else _print_plain(logs.unique_lines())
     if damaged := sum(reader.damaged_pages for reader in logs.readers):
-        tell(f"warning: {damaged} pages of the log are damaged, and were left out")
+        warn(f"{damaged} pages of the log are damaged, and were left out")
     raise_problems(logs.problems.values(), "shown")
 
 
@@ -112,7 +112,7 @@ class _LogSources:
         if all_hosts:
             self._open_all(home, chosen)
         elif not local:
-            tell("note: this machine has no log yet. `msnet run` begins one.")
+            inform("note: this machine has no log yet. `msnet run` begins one.")
         for name in () if all_hosts else [chosen] if chosen else local:
             rings = (LogFileRing(home.folder_of(name), ring) for ring in self._rings)
             self.readers += [LogReader(name, ring.extract, self._span) for ring in rings]
@@ -124,13 +124,13 @@ class _LogSources:
     def lines(self) -> Iterator[LogLine]:
         return merged(reader.lines() for reader in self.readers)
 
-    def lines_once(self) -> Iterator[LogLine]:
-        """An event that has crossed is in two logs. That of its destination counts."""
+    def unique_lines(self) -> Iterator[LogLine]:
+        """Merge the logs. An event that two hosts logged is taken from its destination's log."""
         firsts = [(next(lines, None), lines) for lines in (each.lines() for each in self.readers)]
-        witnesses = {first.node for first, _ in firsts if first and first.event}
+        event_loggers = {first.node for first, _ in firsts if first and first.event}
         for line in merged(itertools.chain([first], rest) for first, rest in firsts if first):
             host = host_of(str(line.details["destination"])) if line.event else line.node
-            if host == line.node or host not in witnesses:
+            if host == line.node or host not in event_loggers:
                 yield line
 
     def _open_all(self, home: Home, chosen: str | None) -> None:
@@ -142,7 +142,7 @@ class _LogSources:
                 self.readers.append(LogReader(host.name, extract, self._span))
         gone = (n for n, peer in self._node.ask(ReadStats()).peers.items() if not peer.present)
         for absent in sorted({*gone, *self._node.ask(ListAbsent()).hosts}):
-            tell(f"note: {absent} is absent. Read its log there.")
+            inform(f"note: {absent} is absent. Read its log there.")
 
     def _extract(
         self, node: NodeSocket, host: str, ring: RingName, place: LogPlace, since: int, until: int
@@ -165,16 +165,16 @@ def _export(lines: Iterable[LogLine], path: Path) -> None:
 def _follow(logs: _LogSources, as_json: bool) -> None:
     while True:
         if as_json:
-            for line in logs.lines_once():
+            for line in logs.unique_lines():
                 print(_as_json(line))
         else:
-            _print_plain(logs.lines_once())
+            _print_plain(logs.unique_lines())
         print(end="", flush=True)
-        time.sleep(_FOLLOWING_SECONDS)
+        time.sleep(_POLL_SECONDS)
 
 
 def _print_array(lines: Iterable[LogLine]) -> None:
-    """It may be too large to hold."""
+    """Print a JSON array line by line, since it may be too large to hold in memory."""
     print("[", end="")
     for number, line in enumerate(lines):
         print("," * bool(number) + "\n  " + _as_json(line), end="")
@@ -188,11 +188,11 @@ def _as_json(line: LogLine) -> str:
 
 
 def _print_plain(lines: Iterable[LogLine]) -> None:
-    commentaries = defaultdict[str, EventDescriber](EventDescriber)
+    describers = defaultdict[str, EventDescriber](EventDescriber)
     for line in lines:
         if line.event:
             ends = "{source} -> {destination}".format_map(line.details)
-            words = f"{ends}  {commentaries[ends].describe(line.event)}"
+            words = f"{ends}  {describers[ends].describe(line.event)}"
         else:
             words = line.happening
         when = f"{local_time(line.time):%Y-%m-%d %H:%M:%S.%f}"[:-3]

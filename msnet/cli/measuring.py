@@ -1,4 +1,4 @@
-"""Load on real nodes, the testbed, and reading captures."""
+"""The `msnet load`, `testbed` and `decode` commands."""
 
 import contextlib
 import logging
@@ -9,7 +9,7 @@ import click
 import msgspec
 
 from msnet.cli.options import Duration, NumberRange, chosen_node, json_option, node_option
-from msnet.cli.output import milliseconds, print_json, print_table, progress, tell
+from msnet.cli.output import inform, milliseconds, print_json, print_table, progress
 from msnet.client.finding import find_node
 from msnet.client.node_socket import NodeSocket
 from msnet.control.requests.load import MAX_LOAD_SECONDS, MAX_LOAD_USERS
@@ -30,10 +30,7 @@ from msnet_protocol.units import SECOND
 
 _USERS = click.IntRange(1, MAX_LOAD_USERS)
 _seconds_option = click.option(
-    "--seconds",
-    type=Duration(0.1, MAX_LOAD_SECONDS, SECOND),
-    default=10.0,
-    show_default=True,
+    "--seconds", type=Duration(0.1, MAX_LOAD_SECONDS, SECOND), default=10.0, show_default=True
 )
 _check_option = click.option("--check", is_flag=True, help="Status 1 if any event is lost or late.")
 
@@ -87,48 +84,44 @@ def load(
         raise click.UsageError("--studio, --open, --key-file and --peer go with --join.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     options = {"studio": studio, "peer": peer, "open": is_open, "key_file": key_file}
-    visitor = Node(join, home=None, midi="none", **options) if join else None
-    with visitor or contextlib.nullcontext():
+    temporary_node = Node(join, home=None, midi="none", **options) if join else None
+    with temporary_node or contextlib.nullcontext():
         home, name = find_node(chosen_node())
         with NodeSocket(home.dial(name)) as node:
-            hosts = (
-                _ring_hosts(node, ring, join) if ring else _pair(node, str(to), 5 if join else 0)
-            )
+            timeout = 5 if join else 0
+            hosts = _ring_hosts(node, ring, join) if ring else _pair_hosts(node, str(to), timeout)
 
             def attempt(count: int) -> loads.LoadReport:
-                flows = (
-                    loads.ring(hosts, count)
-                    if ring
-                    else [loads.LoadFlow(hosts[0], hosts[1], count)]
-                )
+                first, second = hosts[:2]
+                flows = loads.ring(hosts, count) if ring else [loads.LoadFlow(first, second, count)]
                 with progress(f"{count} users") as show:
                     report = loads.run_load(node, flows, seconds, show)
                 if ramp:
-                    tell(f"{count} users: {'hold' if report.holds else 'too many'}")
+                    inform(f"{count} users: {'hold' if report.holds else 'too many'}")
                 return report
 
             _print_report(loads.ramp(attempt, users) if ramp else attempt(users), check, as_json)
 
 
-def _names(node: NodeSocket) -> list[str]:
+def _host_names(node: NodeSocket) -> list[str]:
     return [host.name for host in node.ask(ListHosts())]
 
 
-def _pair(node: NodeSocket, to: str, patience: float) -> list[str]:
+def _pair_hosts(node: NodeSocket, to: str, timeout: float) -> list[str]:
     try:
-        wait_for(lambda: to in _names(node), patience, f"no host named {to} is in the studio.")
+        wait_for(lambda: to in _host_names(node), timeout, f"no host named {to} is in the studio.")
     except MsnetError as error:
         found = nearby.named(node.ask(ListNearby()), to)
-        hint = did_you_mean(to, _names(node))
+        hint = did_you_mean(to, _host_names(node))
         raise MsnetError(str(found or f"{error}{hint} See `msnet hosts`.")) from None
-    if to == _names(node)[0]:
+    if to == _host_names(node)[0]:
         raise MsnetError(f"{to} is this host. Load crosses the network: name another.")
-    return [_names(node)[0], to]
+    return [_host_names(node)[0], to]
 
 
-def _ring_hosts(node: NodeSocket, count: int, visitor: str | None) -> list[str]:
+def _ring_hosts(node: NodeSocket, count: int, excluded: str | None) -> list[str]:
     def enough() -> list[str]:
-        names = sorted(name for name in _names(node) if name != visitor)
+        names = sorted(name for name in _host_names(node) if name != excluded)
         return names[:count] if len(names) >= count else []
 
     return wait_for(enough, 30, f"fewer than {count} hosts are in the studio. See `msnet doctor`.")
@@ -174,14 +167,10 @@ def _print_report(report: loads.LoadReport, check: bool, as_json: bool) -> None:
     if as_json:
         print_json(report)
     else:
+        errors, cpu = msgspec.structs.asdict(report.timing_error_us), report.cpu_percent
         shown = msgspec.to_builtins(report) | {
-            "timing_error_us": ", ".join(
-                f"{k} {milliseconds(v)}"
-                for k, v in msgspec.structs.asdict(report.timing_error_us).items()
-            ),
-            "cpu_percent": ", ".join(
-                f"{host} {share}" for host, share in report.cpu_percent.items()
-            ),
+            "timing_error_us": ", ".join(f"{k} {milliseconds(v)}" for k, v in errors.items()),
+            "cpu_percent": ", ".join(f"{host} {share}" for host, share in cpu.items()),
         }
         print_table(
             ["measure", "value"],
@@ -213,4 +202,4 @@ def decode(file: Path, key_file: Path | None) -> None:
     except capture.BadCapture as problem:
         raise MsnetError(f"cannot read {file}: {problem}. Capture with `tcpdump -w`.") from None
     if not lines:
-        tell(f"{file} holds no msnet packet.")
+        inform(f"{file} holds no msnet packet.")

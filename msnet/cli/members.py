@@ -1,11 +1,11 @@
-"""Letting machines into the studio, and leaving it."""
+"""The `msnet invite`, `join` and `leave` commands."""
 
 import json
 
 import click
 
 from msnet.cli.options import chosen_node, json_option, node_option
-from msnet.cli.output import print_json, tell, tell_notes
+from msnet.cli.output import inform, print_json, print_notes
 from msnet.errors import MsnetError, printable
 from msnet.system import config, signals
 from msnet.system.home import Home
@@ -31,30 +31,30 @@ async def _invite(as_json: bool) -> None:
     from msnet_protocol.pairing import inviter
     from msnet_protocol.pairing.wire import JoinRefusal
 
-    def say(text: str, **facts: str) -> None:
-        print(json.dumps(facts) if as_json else printable(text), flush=True)
+    def report(text: str, **fields: str) -> None:
+        print(json.dumps(fields) if as_json else printable(text), flush=True)
 
     stopped = signals.stop_request()
     with machine.dial(Home(), chosen_node()) as node:
-        async for news in inviting.StudioInvitation(node).news(stopped):
-            match news:
+        async for event in inviting.StudioInvitation(node).events(stopped):
+            match event:
                 case inviter.InvitationOpened(code):
                     ready = f"ready: on each other machine, run: msnet join {code}"
-                    say(ready, code=str(code))
-                    tell(ready if as_json else "The code holds for ten minutes, or until Ctrl-C.")
+                    report(ready, code=str(code))
+                    inform(ready if as_json else "The code holds for ten minutes, or until Ctrl-C.")
                 case inviter.MachineJoined(names):
                     for name in names:
-                        say(f"{name} has joined", joined=name)
+                        report(f"{name} has joined", joined=name)
                 case inviter.CodeRefused(address, _):
-                    tell(f"note: a wrong code came from {address[0]}.")
+                    inform(f"note: a wrong code came from {address[0]}.")
                 case JoinRefusal(reason):
-                    tell(f"note: a machine was turned away, since {reason}")
+                    inform(f"note: a machine was turned away, since {reason}")
                 case inviter.InvitationEnded(is_expired):
                     if not is_expired:
                         raise MsnetError(
                             "three wrong codes have ended the invitation. Run `msnet invite` again."
                         )
-                    tell("The ten minutes are over. To let more in, run `msnet invite` again.")
+                    inform("The ten minutes are over. To let more in, run `msnet invite` again.")
                     return
 
 
@@ -85,7 +85,7 @@ def join(code: tuple[str, ...], peer: tuple[str, ...], as_json: bool) -> None:
             notes.append("this machine had joined already, and stays a member.")
         raise
     finally:
-        tell_notes(notes)
+        print_notes(notes)
     if as_json:
         print_json({"invited_by": entered.host, "notes": notes})
         return
@@ -99,5 +99,5 @@ def leave() -> None:
     """Make this machine a studio of its own again. What it has stored stays."""
     from msnet.studio.members import joining
 
-    tell_notes(joining.leave(Home()))
+    print_notes(joining.leave(Home()))
     print("This machine is now a studio of its own.")

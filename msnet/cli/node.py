@@ -1,4 +1,4 @@
-"""Starting a node."""
+"""The `msnet run` and `key` commands."""
 
 import contextlib
 import os
@@ -70,8 +70,8 @@ def run(config_file: Path | None, **flags: Any) -> None:
     """Run this machine's node until interrupted."""
     home = Home()
     path = config_file or (home.config_file if home.config_file.exists() else None)
-    if not path and (slip := home.config_file.with_suffix(".toml.txt")).exists():
-        warn(f"{slip} is not read. Rename it to {home.config_file.name}.")
+    if not path and (misnamed := home.config_file.with_suffix(".toml.txt")).exists():
+        warn(f"{misnamed} is not read. Rename it to {home.config_file.name}.")
     configuration = config.load(path, flags, lambda: default_name.read_or_make(home))
 
     from msnet.node.process.main import serve

@@ -1,4 +1,4 @@
-"""What many commands share: reaching the node, and the kinds of argument that users type."""
+"""Options and argument types that many commands share, and the connection to the node."""
 
 import contextlib
 import math
@@ -79,7 +79,7 @@ ADDRESS = _Address()
 
 
 class NumberRange(click.FloatRange):
-    """click's own range lets "nan" through."""
+    """A float range that also refuses "nan", which click's own lets through."""
 
     def convert(
         self, value: Any, parameter: click.Parameter | None, context: click.Context | None
@@ -91,7 +91,7 @@ class NumberRange(click.FloatRange):
 
 
 class Duration(NumberRange):
-    """A bare number counts in the option's `unit`, and so does the result."""
+    """A time with an optional unit. A bare number, and the result, are in the option's `unit`."""
 
     name = "time"
 
@@ -145,7 +145,7 @@ def addresses_option(*names: str, **options: Any) -> Callable[[F], F]:
 
 @contextlib.contextmanager
 def until_interrupted() -> Iterator[None]:
-    """A signal, or the end of whoever reads our output, is a clean end."""
+    """Treat a stop signal, or a closed output pipe, as a clean end of the block."""
     stop_signals = signals.of_a_command()
     for stop_signal in stop_signals:
         signal.signal(stop_signal, signal.default_int_handler)
@@ -158,17 +158,17 @@ def until_interrupted() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def as_wrong_usage() -> Iterator[None]:
+def as_usage_error() -> Iterator[None]:
     try:
         yield
     except MsnetError as error:
         raise click.UsageError(str(error)) from None
 
 
-def pairs(
+def key_values(
     context: click.Context, parameter: click.Parameter, words: tuple[str, ...]
 ) -> dict[str, str]:
-    """A callback that reads KEY=VALUE words."""
+    """Parse KEY=VALUE words, as a click callback."""
     found = {}
     for word in words:
         key, equals, value = (part.strip() for part in word.partition("="))

@@ -1,4 +1,4 @@
-"""Tables, JSON and progress bars: handsome on a terminal, plain anywhere else."""
+"""Tables, JSON and progress bars: styled on a terminal, plain anywhere else."""
 
 import contextlib
 import json
@@ -18,22 +18,22 @@ def print_json(value: object) -> None:
     print(json.dumps(msgspec.to_builtins(value), indent=2))
 
 
-def tell(text: str) -> None:
-    """A line for the person, kept apart from what a script reads."""
+def inform(text: str) -> None:
+    """Print a line for the user on stderr, apart from the output that a script reads."""
     print(printable(text), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:
-    tell(f"warning: {text}")
+    inform(f"warning: {text}")
 
 
-def tell_notes(notes: Iterable[str]) -> None:
+def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
-        tell(f"note: {note}")
+        inform(f"note: {note}")
 
 
 def milliseconds(microseconds: object) -> str:
-    """Empty if there is no figure."""
+    """Format microseconds as milliseconds, or return "" if there is no number."""
     return f"{microseconds / 1000:.2f} ms" if isinstance(microseconds, int | float) else ""
 
 
@@ -63,7 +63,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 @contextlib.contextmanager
 def progress(label: str) -> Iterator[Callable[[float | None], None]]:
-    """Yields a function that takes the share done, from 0 to 1, or None if that is unknown."""
+    """Show a progress bar. Yield a function that takes the share done: 0 to 1, or None."""
     if not sys.stderr.isatty():
         yield lambda share: None
         return

@@ -1,4 +1,4 @@
-"""Connections and folders."""
+"""The `msnet connect`, `disconnect`, `folder`, `move` and `panic` commands."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -12,13 +12,13 @@ from msnet.cli.options import (
     ADDRESS,
     Duration,
     NumberList,
-    as_wrong_usage,
+    as_usage_error,
     ask,
     chosen_node,
     json_option,
     node_option,
 )
-from msnet.cli.output import print_json, tell_notes
+from msnet.cli.output import print_json, print_notes
 from msnet.client.node_socket import NodeSocket
 from msnet.control.replies import DisconnectResult
 from msnet.control.requests.patching import (
@@ -41,7 +41,7 @@ from msnet_protocol.units import MS
 _PANIC_SECONDS = 10
 
 
-def _delay(
+def _parse_delay(
     context: click.Context, parameter: click.Parameter, text: str
 ) -> int | Literal["network"]:
     if text.strip().lower() == "network":
@@ -52,7 +52,7 @@ def _delay(
 def connect_all(wanted: list[Connect], as_json: bool = False) -> None:
     made = ask(ConnectAll(wanted))
     for each in made:
-        tell_notes(each.notes or ())
+        print_notes(each.notes or ())
         each.notes = UNSET
         if not as_json:
             verb = "connected" if each.active else "stored, and waiting:"
@@ -69,7 +69,7 @@ def connect_all(wanted: list[Connect], as_json: bool = False) -> None:
     "--delay",
     default="0",
     metavar="MS|network",
-    callback=_delay,
+    callback=_parse_delay,
     help="`network` is the delay of the profile in use.",
 )
 @click.option(
@@ -110,8 +110,8 @@ def connect(
     as_json: bool,
 ) -> None:
     """Connect a client to others, on any hosts. The connections are stored."""
-    with as_wrong_usage():
-        passing = Filter.of(
+    with as_usage_error():
+        event_filter = Filter.of(
             [kind for some in kinds if some for kind in some.split(",")] or None,
             [channel - 1 for some in channels for channel in some] or None,
             [port for some in ports for port in some] or None,
@@ -120,7 +120,7 @@ def connect(
     first = Connect(
         source,
         destination,
-        passing,
+        event_filter,
         delay,
         allow_feedback,
         absent,
@@ -196,7 +196,7 @@ def panic(address: str | None, hard: bool) -> None:
 
 
 def _panic_everywhere(is_hard: bool) -> list[str]:
-    """From each node of this machine, since they may be in different studios."""
+    """Send a panic through each node of this machine, since they may be in different studios."""
     request = Panic(None, is_hard)
     sockets = {} if chosen_node() or os.environ.get("MSNET_NODE") else Home().dial_all()
     if len(sockets) < 2:
@@ -204,7 +204,7 @@ def _panic_everywhere(is_hard: bool) -> list[str]:
             each.close()
         return ask(request)
 
-    def silence(name: str) -> list[str]:
+    def send_panic(name: str) -> list[str]:
         with NodeSocket(sockets[name]) as node:
             node.socket.settimeout(_PANIC_SECONDS)
             try:
@@ -213,4 +213,4 @@ def _panic_everywhere(is_hard: bool) -> list[str]:
                 return [name]
 
     with ThreadPoolExecutor(len(sockets)) as threads:
-        return sorted({host for silent in threads.map(silence, sockets) for host in silent})
+        return sorted({host for silent in threads.map(send_panic, sockets) for host in silent})

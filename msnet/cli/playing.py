@@ -1,4 +1,4 @@
-"""Playing files."""
+"""The `msnet play` command."""
 
 import itertools
 import time
@@ -21,7 +21,7 @@ from msnet_protocol.units import MS, SECOND
 _LOOK_AHEAD = 500 * MS  # the node keeps the time, so this process need only stay ahead of it
 _LEAD_IN = 50 * MS
 _PAUSE = 100 * MS
-_SHORTEST_STEP = 25  # between events, on average: at any --speed, no node is overrun
+_MIN_SPACING = 25  # between events, on average: at any --speed, no node is overrun
 _PREVIEW = 50_000  # events that are read before the first is played
 _BATCH = 512
 
@@ -55,15 +55,17 @@ def play(file: Path, destinations: tuple[str, ...], speed: float, start: float, 
         sender.finish()
 
 
-def _passes(piece: PlayableFile, start: int, loops: bool) -> Iterator[Event]:
-    """Dated from `start`. Each pass lasts up to the file's end mark, and leaves no note down."""
-    offset, events = -start, from_time(piece.events, start)
-    kept = (
-        list(itertools.islice(events, _PREVIEW)) if loops else []
-    )  # to spare a short loop its search
+def _passes(playable: PlayableFile, start: int, loops: bool) -> Iterator[Event]:
+    """Yield the events, dated from `start`, once or in a loop.
+
+    Each pass of a loop lasts up to the file's end mark, and leaves no note down.
+    """
+    offset, events = -start, from_time(playable.events, start)
+    # Cached, so that a short loop does not seek to `start` on every pass.
+    cached = list(itertools.islice(events, _PREVIEW)) if loops else []
     while True:
         held, end, is_silent = HeldNotes(), start, True
-        for event in itertools.chain(kept, events):
+        for event in itertools.chain(cached, events):
             end = event.date
             if loops and event.type != "meta":
                 held.follow(event.raw, event.port)
@@ -72,18 +74,18 @@ def _passes(piece: PlayableFile, start: int, loops: bool) -> Iterator[Event]:
         if is_silent:
             return
         if end - start < SHORTEST_LOOP:
-            raise MsnetError(f"{piece.path} lasts no time from there. Play it without --loop.")
+            raise MsnetError(f"{playable.path} lasts no time from there. Play it without --loop.")
         yield from held.release(end + offset)
         offset += end - start
-        if len(kept) == _PREVIEW:
-            events = itertools.islice(from_time(piece.events, start), _PREVIEW, None)
+        if len(cached) == _PREVIEW:
+            events = itertools.islice(from_time(playable.events, start), _PREVIEW, None)
 
 
 def at_speed(events: Iterable[Event], speed: float) -> Iterator[Event]:
     earliest = 0
     for event in events:
-        date = max(round(event.date / speed), earliest - 1000 * _SHORTEST_STEP)
-        earliest = max(earliest, date) + _SHORTEST_STEP
+        date = max(round(event.date / speed), earliest - 1000 * _MIN_SPACING)
+        earliest = max(earliest, date) + _MIN_SPACING
         yield Event(event.raw, date, event.port)
 
 

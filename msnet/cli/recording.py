@@ -1,4 +1,4 @@
-"""Recording."""
+"""The `msnet record` command."""
 
 import contextlib
 import math
@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
-from msnet.cli.listening import attend, listen_to, reconnect_option
+from msnet.cli.listening import listen_to, reconnect_option, run_session
 from msnet.cli.options import addresses_option, node_option, until_interrupted
-from msnet.cli.output import tell, warn
+from msnet.cli.output import inform, warn
 from msnet.client.node_socket import NodeSocket
 from msnet.control import frames
 from msnet.control.requests.clients import OpenClient
@@ -24,7 +24,7 @@ from msnet.system import files
 from msnet_netdriver import clock
 from msnet_protocol.midi.event import Event
 
-_LOOK_SECONDS = 0.25
+_POLL_SECONDS = 0.25
 _TRANSIT_SECONDS = 0.15  # what was played just before the end is still on its way
 
 
@@ -43,7 +43,7 @@ def record(file: Path, sources: tuple[str, ...], force: bool, reconnect: bool) -
     recording = _Recording(file, sources, force)
     try:
         with until_interrupted():
-            attend(recording.run, reconnect)
+            run_session(recording.run, reconnect)
     finally:
         recording.finish()
 
@@ -52,27 +52,27 @@ class _Recording:
     def __init__(self, file: Path, sources: tuple[str, ...], force: bool) -> None:
         self._file = file
         self._may_replace = force
-        self._is_begun = False  # by us
+        self._has_created_file = False
         self._left_out = 0
         self._sources = sources
         self._take: Take | None = None
         self._clock_offset = self._stopped_at = 0
 
     def run(self, node: NodeSocket) -> None:
-        """Until the take fails, or the node goes."""
+        """Record until the take fails or the node stops."""
         node.synchronise()
         self._clock_offset = node.conversation.clock_offset
         opened = node.ask(OpenClient("record", "tool", wants_bytes=True))
         addresses = list(dict.fromkeys(node.ask(FindAddress(each)) for each in self._sources))
         tracks = {opened.id: opened.address}
         for address in addresses:  # a client each, since events do not say where they are from
-            ear = OpenClient("record", "tool", wants_bytes=True, is_hidden=True)
-            client = node.ask(ear).id if len(addresses) > 1 else opened.id
+            open_hidden = OpenClient("record", "tool", wants_bytes=True, is_hidden=True)
+            client = node.ask(open_hidden).id if len(addresses) > 1 else opened.id
             tracks[client] = listen_to(node, client, address)
         take = self._take = self._take or self._begin()
         broken = {address: _broken_dumps(node, address) for address in addresses}
         try:
-            tell(f"ready: {opened.address} is recording {', '.join(addresses)}")
+            inform(f"ready: {opened.address} is recording {', '.join(addresses)}")
             self._listen(node, take, tracks, math.inf)
         except NodeGone:
             take.release_all(node.now())
@@ -88,7 +88,7 @@ class _Recording:
 
     def _listen(self, node: NodeSocket, take: Take, tracks: dict[int, str], until: float) -> None:
         while not take.failure and (left := until - time.monotonic()) > 0:
-            match node.receive_within(min(left, _LOOK_SECONDS)):
+            match node.receive_within(min(left, _POLL_SECONDS)):
                 case frames.EventsFrame(client, events):
                     for event in events:
                         self._add(take, tracks[client], event)
@@ -106,11 +106,8 @@ class _Recording:
         with contextlib.suppress(OSError):  # the terminal may have been closed
             if self._left_out:
                 warn(f"{self._left_out} messages that are no SysEx were left out.")
-            tell(
-                saved
-                if take.path or self._is_begun
-                else f"there is nothing to save in {self._file}"
-            )
+            has_file = take.path or self._has_created_file
+            inform(saved if has_file else f"there is nothing to save in {self._file}")
 
     def _add(self, take: Take, source: str, event: Event) -> None:
         if event.type == "sysex" or not is_syx(self._file):
@@ -121,18 +118,18 @@ class _Recording:
                 warn(f"{self._file} keeps only SysEx. For notes, record to a .mid file.")
 
     def _begin(self) -> Take:
-        """An older file is replaced only once there is something to put in its place."""
+        """Start a take. An older file is replaced only once there is something to save."""
         try:
             if not files.holds_something(self._file) and not is_syx(self._file):
                 begin_empty(self._file)
-                self._is_begun = True
+                self._has_created_file = True
         except OSError as error:
             raise files.unwritable(self._file, error) from None
         return Take(self._choose_path, lambda take: None)
 
     def _choose_path(self) -> Path:
-        """Another program may have made the file meanwhile."""
-        if self._is_begun or self._may_replace or not files.holds_something(self._file):
+        """Return the file's path, or a new one if another program has made the file meanwhile."""
+        if self._has_created_file or self._may_replace or not files.holds_something(self._file):
             return self._file
         return new_take(self._file.parent, self._file.name)
 

@@ -1,9 +1,9 @@
-"""Scenes, and what calls them."""
+"""The `msnet scene` commands: scenes and their triggers."""
 
 import click
 
-from msnet.cli.options import ADDRESS, as_wrong_usage, ask, json_option, node_option
-from msnet.cli.output import print_json, print_table, tell_notes
+from msnet.cli.options import ADDRESS, as_usage_error, ask, json_option, node_option
+from msnet.cli.output import print_json, print_notes, print_table
 from msnet.errors import raise_problems
 from msnet.model.message_text import parse_events
 from msnet.show.model.parts import EntryMessage, Trigger
@@ -44,13 +44,13 @@ def save(name: str, sends: tuple[tuple[str, str], ...], no_send: bool) -> None:
         raise click.UsageError("Give either --send or --no-send.")
     entry = []
     for address, text in sends:
-        with as_wrong_usage():
+        with as_usage_error():
             events = parse_events(text)
         if not events:
             raise click.UsageError(f"The message for {address} is empty.")
         entry += [EntryMessage(address, event.raw, event.port) for event in events]
     saved = ask(SaveScene(name, entry if sends or no_send else None))
-    tell_notes(saved.notes)
+    print_notes(saved.notes)
     raise_problems(saved.problems, f"saved as scene {saved.number}")
     print(f"saved scene {saved.number}: {saved.name}")
 
@@ -61,7 +61,7 @@ def save(name: str, sends: tuple[tuple[str, str], ...], no_send: bool) -> None:
 def go(which: str) -> None:
     """Change to a scene, on all hosts."""
     entered = ask(GoToScene(which))
-    tell_notes(entered.notes)
+    print_notes(entered.notes)
     raise_problems(entered.problems, f"in scene {entered.number}: {entered.name}")
     end = "last" if which.strip().casefold() == "next" else "first"
     stays = f" is the {end}, and stays" * entered.is_unchanged
@@ -85,7 +85,7 @@ def list_scenes(as_json: bool) -> None:
     if found.triggers:
         print()
         print_table(["trigger", "next", "previous", "programs"], map(_row_of, found.triggers))
-    tell_notes(found.overruled)
+    print_notes(found.overruled)
 
 
 def _row_of(trigger: ListedTrigger) -> list[str]:
@@ -139,9 +139,9 @@ def trigger(address: str, next: str, previous: str, programs: int | None, remove
         raise_problems(ask(RemoveTrigger(address)), "done")
         return
     wanted = Trigger(address, next.strip(), previous.strip(), programs and programs - 1)
-    with as_wrong_usage():
+    with as_usage_error():
         check_trigger(wanted)
     made = ask(SetTrigger(wanted))
-    tell_notes(made.notes)
+    print_notes(made.notes)
     raise_problems(made.problems, "done")
     print(f"{made.addresses[0]} changes the scene")

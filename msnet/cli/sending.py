@@ -1,4 +1,4 @@
-"""Sending messages and dumps."""
+"""The `msnet send` command."""
 
 import os
 import time
@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from msnet.cli.options import Duration, addresses_option, dial, node_option
-from msnet.cli.output import progress, tell, warn
+from msnet.cli.output import inform, progress, warn
 from msnet.client.sender import CommandSender
 from msnet.errors import MsnetError
 from msnet.midifiles.folder import SUFFIXES
@@ -17,7 +17,7 @@ from msnet.model.message_text import parse_events
 from msnet_protocol.midi import handshake
 from msnet_protocol.midi.event import Event
 
-_MAX_RUN = 16_384  # events
+_MAX_BATCH = 16_384  # events
 
 
 @click.command()
@@ -43,40 +43,40 @@ def send(
     force: bool,
 ) -> None:
     """Send messages, such as 90 3C 40 or note_on C4 100, and wait until they have arrived."""
-    sources = _sources_of(message, files, force)
-    foreseen = [event for each in sources if isinstance(each, list) for event in each]
-    size = sum(len(event.raw) for event in foreseen)
+    sources = _open_sources(message, files, force)
+    loaded = [event for each in sources if isinstance(each, list) for event in each]
+    size = sum(len(event.raw) for event in loaded)
     size += sum(len(each.content) for each in sources if isinstance(each, PlayableFile))
     events = (Event(e.raw, 0, e.port) if files else e for each in sources for e in each)
     done, pause = 0, 0.0
     with dial() as node, progress(files[0].name if files else "sending") as show:
-        sender = CommandSender(node, "send", destinations, foreseen, is_confirmed=True)
+        sender = CommandSender(node, "send", destinations, loaded, is_confirmed=True)
 
         def show_left(left: int) -> None:
             show(min(max(done - left, 0) / max(size, 1), 1))
 
         try:
-            for run, pause_after in _runs(events, gap_ms / 1000):
+            for batch, pause_after in _batches(events, gap_ms / 1000):
                 time.sleep(pause)
-                sender.send(run)
-                done, pause = done + sum(len(event.raw) for event in run), pause_after
+                sender.send(batch)
+                done, pause = done + sum(len(event.raw) for event in batch), pause_after
                 sender.drain(show_left)
                 show_left(0)
             sender.close()
         except KeyboardInterrupt:
-            tell("note: what waits for the device is still being sent. `msnet panic` stops that.")
+            inform("note: what waits for the device is still being sent. `msnet panic` stops that.")
             raise
 
 
-def _sources_of(
+def _open_sources(
     words: tuple[str, ...], files: tuple[Path, ...], force: bool
 ) -> list[list[Event] | PlayableFile]:
-    """All files are opened before anything is sent. A large MIDI file is read as it is sent."""
+    """Parse the message, or open all files before any is sent. A large MIDI file is streamed."""
     names = [word for word in words if word.lower().endswith(SUFFIXES) or _is_file(word)]
     if files and len(names) == len(words):
         paths = (*files, *map(Path, names))
-        pieces = [PlayableFile(path, warn, skips_broken_dumps=force) for path in paths]
-        return [piece if piece.is_streamed else list(piece) for piece in pieces]
+        playables = [PlayableFile(path, warn, skips_broken_dumps=force) for path in paths]
+        return [playable if playable.is_streamed else list(playable) for playable in playables]
     if files or not words:
         raise click.UsageError("Give either a message or --file.")
     try:
@@ -90,14 +90,14 @@ def _is_file(word: str) -> bool:
     return os.access(word, os.F_OK)
 
 
-def _runs(events: Iterator[Event], gap: float) -> Iterator[tuple[list[Event], float]]:
-    """What is sent before waiting for the instrument, and the seconds of rest after it."""
-    run: list[Event] = []
+def _batches(events: Iterator[Event], gap: float) -> Iterator[tuple[list[Event], float]]:
+    """Yield each batch to send before waiting for the instrument, and the seconds to pause."""
+    batch: list[Event] = []
     for event in events:
-        run.append(event)
+        batch.append(event)
         pause = max(gap, handshake.pause_after(event.raw)) if event.raw[0] == 0xF0 else 0
-        if pause or len(run) == _MAX_RUN:
-            yield run, pause
-            run = []
-    if run:
-        yield run, 0
+        if pause or len(batch) == _MAX_BATCH:
+            yield batch, pause
+            batch = []
+    if batch:
+        yield batch, 0

@@ -1,4 +1,4 @@
-"""Starting the node with the machine."""
+"""The `msnet service` commands, which start the node with the machine."""
 
 import contextlib
 import os
@@ -36,7 +36,7 @@ def install(flags: tuple[str, ...]) -> None:
     """Start the node now, and from now on. On Linux, sudo makes it a service of the system."""
     from msnet.cli.node import run
 
-    given = run.make_context("run", list(flags)).params  # a mistake is told now, not at boot
+    given = run.make_context("run", list(flags)).params  # report a mistake now, not at boot
     for path in filter(None, (given["key_file"], given["config_file"])):
         if not Path(path).is_absolute():
             raise click.UsageError(f"A service needs the whole path: {Path(path).resolve()}.")
@@ -92,11 +92,11 @@ def uninstall() -> None:
     _check_writable(manager.path)
     if manager.is_at_hand():
         _let_node_finish(manager, _home_of(manager))
-        complaints = [attempt(command).stderr.strip() for command in manager.stopping()]
-        if not _soon(lambda: not manager.is_loaded(), _STOP_SECONDS):
+        errors = [attempt(command).stderr.strip() for command in manager.stopping()]
+        if not _wait_until(lambda: not manager.is_loaded(), _STOP_SECONDS):
             by_hand = " and ".join(f"`{console.as_typed(each)}`" for each in manager.stopping())
-            said = " ".join(filter(None, complaints)) or "The system gives no reason."
-            raise MsnetError(f"the service does not stop. {said} Try {by_hand} yourself.")
+            reason = " ".join(filter(None, errors)) or "The system gives no reason."
+            raise MsnetError(f"the service does not stop. {reason} Try {by_hand} yourself.")
     manager.path.unlink()
     print(f"Removed {manager.path}.")
     if not manager.is_at_hand():
@@ -110,9 +110,9 @@ def _home_of(manager: ServiceManager) -> Home:
 
 def _settings(home: Home, given: dict[str, Any]) -> config.Config:
     flags = {key: value for key, value in given.items() if key != "config_file"}
-    usual = home.config_file if home.config_file.exists() else None
+    default_path = home.config_file if home.config_file.exists() else None
     return config.load(  # it stores nothing, since root may be acting for the user
-        given["config_file"] or usual,
+        given["config_file"] or default_path,
         flags,
         lambda: default_name.stored(home) or default_name.of_the_machine(),
     )
@@ -128,26 +128,26 @@ def _check_writable(path: Path) -> None:
 
 
 def _stop(manager: ServiceManager, home: Home, name: str) -> None:
-    """An earlier service gives way. A node that was started by hand is not ours to end."""
+    """Stop an earlier service. Refuse if a node of that name was started by hand."""
     was_installed = os.path.lexists(manager.path)
-    was_active, patience = was_installed and manager.is_active(), _STOP_SECONDS * was_installed
+    was_active, timeout = was_installed and manager.is_active(), _STOP_SECONDS * was_installed
     _let_node_finish(manager, home)
     for command in manager.stopping() if was_installed else ():
         attempt(command)
-    _soon(lambda: not manager.is_active(), patience)
-    if not _soon(lambda: not home.is_running(name), patience):
+    _wait_until(lambda: not manager.is_active(), timeout)
+    if not _wait_until(lambda: not home.is_running(name), timeout):
         for command in manager.starting() if was_active else ():  # a refusal changes nothing
             attempt(command)
         raise MsnetError(f"a node named {name} is already running. Stop it, and install again.")
 
 
 def _let_node_finish(manager: ServiceManager, home: Home) -> None:
-    """Ask the service's node to stop, where its manager would kill it. Others are not ours."""
+    """Ask the service's node to stop, where its manager would kill it. Leave other nodes alone."""
     for name in home.running() if manager.ends_without_signal else ():
         with contextlib.suppress(MsnetError, OSError), NodeSocket(home.dial(name)) as node:
             node.socket.settimeout(_STOP_SECONDS)
             node.ask(StopService())
-            _soon(partial(_has_stopped, home, name), _STOP_SECONDS)
+            _wait_until(partial(_has_stopped, home, name), _STOP_SECONDS)
 
 
 def _has_stopped(home: Home, name: str) -> bool:
@@ -155,7 +155,7 @@ def _has_stopped(home: Home, name: str) -> bool:
 
 
 def _check_network(home: Home, name: str) -> None:
-    """A launchd agent needs a permission that a program in Terminal does not."""
+    """Refuse if the node may not use the network: a launchd agent needs its own permission."""
     with NodeSocket(home.dial(name)) as node:
         if node.ask(ReadStats()).transport.refused:
             raise MsnetError(f"the service is installed, but {' '.join(NETWORK_REFUSED)}")
@@ -165,19 +165,19 @@ def _start(manager: ServiceManager, home: Home, name: str) -> None:
     manager.prepare(home.service_log)
     for command in manager.starting():
         if (done := attempt(command)).returncode:
-            complaint = f"`{console.as_typed(command)}` failed: {done.stderr.strip()}"
+            failure = f"`{console.as_typed(command)}` failed: {done.stderr.strip()}"
             if manager.is_needed(command):
-                raise MsnetError(f"{manager.path} is written, but {complaint}")
-            warn(f"{complaint} Until it is run, the node stops when you log out.")
-    if not _soon(lambda: home.is_running(name), _START_SECONDS):
+                raise MsnetError(f"{manager.path} is written, but {failure}")
+            warn(f"{failure} Until it is run, the node stops when you log out.")
+    if not _wait_until(lambda: home.is_running(name), _START_SECONDS):
         log = manager.where_log_is(home.service_log)
         raise MsnetError(f"the service is installed, but its node does not answer. See {log}.")
     if manager.needs_network_permission:
         _check_network(home, name)
 
 
-def _soon(condition: Callable[[], bool], seconds: float) -> bool:
-    give_up_at = time.monotonic() + seconds
-    while not (is_so := condition()) and time.monotonic() < give_up_at:
+def _wait_until(condition: Callable[[], bool], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not (is_met := condition()) and time.monotonic() < deadline:
         time.sleep(0.2)
-    return is_so
+    return is_met

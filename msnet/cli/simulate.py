@@ -1,4 +1,4 @@
-"""The simulator. An option that takes a list is swept."""
+"""The `msnet simulate` commands. An option that takes a list is swept."""
 
 import csv
 import importlib.util
@@ -102,7 +102,7 @@ def users(
             for group, compensation, count in itertools.product(group_ms, compensation_ms, users)
         ]
     )
-    _put_out(
+    _output(
         rows, as_json, as_csv, plot, "users", "on_time_percent", ["group_ms", "compensation_ms"]
     )
 
@@ -122,7 +122,7 @@ def file_transfers(
     """How users slow file transfers on the same bus, and how those disturb the users."""
     scenarios = [LoadScenario(count, file_kb=size, **fixed) for size in file_kb for count in users]
     rows = [{"file_kb": s.file_kb} | row for s, row in zip(scenarios, _run(scenarios), strict=True)]
-    _put_out(rows, as_json, as_csv, plot, "users", "file_ms", ["file_kb"])
+    _output(rows, as_json, as_csv, plot, "users", "file_ms", ["file_kb"])
 
 
 @simulate.command()
@@ -146,7 +146,7 @@ def saturation(
 ) -> None:
     """Stations that always have a frame to send."""
     rows = [saturate(count, size, **fixed) for size in frame_bytes for count in stations]
-    _put_out(rows, as_json, as_csv, plot, "stations", "wire_share", ["frame_bytes"])
+    _output(rows, as_json, as_csv, plot, "stations", "wire_share", ["frame_bytes"])
 
 
 def _run(scenarios: list[LoadScenario]) -> list[_Row]:
@@ -157,7 +157,7 @@ def _run(scenarios: list[LoadScenario]) -> list[_Row]:
     return rows
 
 
-def _put_out(
+def _output(
     rows: list[_Row],
     as_json: bool,
     as_csv: bool,

@@ -1,9 +1,9 @@
-"""Spares, which stand in for a source that fails."""
+"""The `msnet spare` commands. A spare takes over from a source that fails."""
 
 import click
 
 from msnet.cli.options import ADDRESS, Duration, ask, json_option, node_option
-from msnet.cli.output import print_json, print_table, tell_notes
+from msnet.cli.output import print_json, print_notes, print_table
 from msnet.errors import raise_problems
 from msnet.show.failover.requests import AddSpare, ListSpares, RemoveSpare, UseSpare
 from msnet.show.model.parts import LEAST_SILENCE, LONGEST_SILENCE, Spare
@@ -27,7 +27,7 @@ def spare() -> None:
 def add(address: str, main: str, silence_ms: float | None) -> None:
     """Let SPARE stand in at MAIN's destinations when that or its host is gone."""
     made = ask(AddSpare(Spare(address, main, round(silence_ms * MS) if silence_ms else None)))
-    tell_notes(made.notes)
+    print_notes(made.notes)
     raise_problems(made.problems, "done")
     print("{} is the spare of {}".format(*made.addresses))
 

@@ -1,4 +1,4 @@
-"""Seeing what the studio holds."""
+"""The `msnet hosts`, `list` and `stats` commands."""
 
 import contextlib
 import sys
@@ -7,7 +7,7 @@ import time
 import click
 
 from msnet.cli.options import ask, json_option, node_option
-from msnet.cli.output import milliseconds, print_json, print_table, rich_table, tell
+from msnet.cli.output import inform, milliseconds, print_json, print_table, rich_table
 from msnet.control.replies import ListedConnection, NodeStats
 from msnet.control.requests.status import ListHosts, ListNearby, ListStudio, ReadStats
 from msnet.model.address import last_name
@@ -47,11 +47,13 @@ def hosts(nearby: bool, as_json: bool) -> None:
     ]
     print_table(["host", "address", "round trip", "version"], rows)
     if (own := found[0].version) != VERSION:
-        tell(f"note: this node runs msnet {own}, and this command is {VERSION}. Restart the node.")
+        inform(
+            f"note: this node runs msnet {own}, and this command is {VERSION}. Restart the node."
+        )
     for each in [each for each in ask(ReadStats()).strangers if each.reason in FAULTS]:
-        tell("note: {} {}".format(*explain(each.reason, each.address, each.detail)))
+        inform("note: {} {}".format(*explain(each.reason, each.address, each.detail)))
     if len(found) == 1 and own == VERSION and ask(ListNearby()):
-        tell("note: other nodes are nearby, and are not members. See `msnet hosts --nearby`.")
+        inform("note: other nodes are nearby, and are not members. See `msnet hosts --nearby`.")
 
 
 def _show_nearby(found: list[NearbyHost], as_json: bool) -> None:
@@ -62,7 +64,7 @@ def _show_nearby(found: list[NearbyHost], as_json: bool) -> None:
     elif found:
         print_table(keys, rows)
         for each in {each.reason: each for each in reversed(found)}.values():
-            tell(f"note: {each}")
+            inform(f"note: {each}")
     else:
         print("no other node is nearby")
 

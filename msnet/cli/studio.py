@@ -1,20 +1,25 @@
-"""The whole studio in one file."""
+"""The `msnet studio` commands: the whole studio in one file, and combined components."""
 
 import itertools
 from pathlib import Path
 
 import click
 
-from msnet.cli.options import ADDRESS, dial, node_option, pairs
-from msnet.cli.output import tell
+from msnet.cli.options import ADDRESS, dial, key_values, node_option
+from msnet.cli.output import inform
 from msnet.errors import MsnetError, raise_problems
 from msnet.studio import combining, document, opening, saving
 from msnet.system import files
 
-_MOST_NAMED = 5
+_MAX_LISTED = 5
 _file_argument = click.argument("file", type=click.Path(path_type=Path))
 _map_option = click.option(
-    "--map", "hosts", multiple=True, callback=pairs, metavar="OLD=NEW", help="Use another host."
+    "--map",
+    "hosts",
+    multiple=True,
+    callback=key_values,
+    metavar="OLD=NEW",
+    help="Use another host.",
 )
 _name_option = click.option(
     "--as", "name", required=True, metavar="NAME", help="The new component."
@@ -37,29 +42,29 @@ def save(file: Path) -> None:
     with dial() as node:
         saved, problems = saving.save(node)
     done = "saved"
-    if loss := _loss_in(file, saved) or (problems and file.is_file() and "this one is not whole"):
+    if loss := _why_keep(file, saved) or (problems and file.is_file() and "this one is not whole"):
         kept = f"the earlier file is kept as {_keep_copy(file)}"
         done += f", and {kept}"
     document.write(saved, file)
     raise_problems(problems, done)
     if loss:
-        tell(f"note: {kept}, since {loss}.")
+        inform(f"note: {kept}, since {loss}.")
     scenes = f"{len(saved.scenes)} scenes, " * bool(saved.scenes)
     print(
         f"saved {scenes}{len(saved.components)} components and {len(saved.connections)} connections"
     )
 
 
-def _loss_in(file: Path, saved: document.StudioDocument) -> str:
-    """Why the file is worth keeping; empty if it is not."""
+def _why_keep(file: Path, saved: document.StudioDocument) -> str:
+    """Return why the existing file needs a backup copy, or "" if it does not."""
     if not file.is_file() or not file.stat().st_size:
         return ""
     try:
         lost = saving.dropped(document.read(file), saved)
     except MsnetError:
         return "it could not be read"
-    more = f" and {len(lost) - _MOST_NAMED} more" * (len(lost) > _MOST_NAMED)
-    return f"only that has {', '.join(lost[:_MOST_NAMED])}{more}" if lost else ""
+    more = f" and {len(lost) - _MAX_LISTED} more" * (len(lost) > _MAX_LISTED)
+    return f"only that has {', '.join(lost[:_MAX_LISTED])}{more}" if lost else ""
 
 
 def _keep_copy(file: Path) -> Path:

@@ -1,4 +1,4 @@
-"""Serving the web patchbay."""
+"""The `msnet ui` command, which serves the web patchbay."""
 
 import click
 
@@ -17,13 +17,13 @@ from msnet.system.home import Home
 @node_option
 def ui(port: int, host: str, token: str | None, new_token: bool) -> None:
     """Serve the web patchbay until interrupted."""
-    from msnet.web.admission import kept_token
+    from msnet.web.admission import stored_token
     from msnet.web.guard import LOOPBACK
     from msnet.web.server import serve
     from msnet_netdriver import loop
 
-    ask(ListHosts())  # so that a missing node is told here, not in the browser
+    ask(ListHosts())  # so that a missing node is reported here, not in the browser
     if new_token or (not token and host not in LOOPBACK):
-        kept = kept_token(Home(), new_token)
-        token = token or (None if host in LOOPBACK else kept)
+        stored = stored_token(Home(), new_token)
+        token = token or (None if host in LOOPBACK else stored)
     loop.run(serve(host, port, token, chosen_node()))

@@ -1,1 +1,1 @@
-"""The whole studio in one document, and making one component out of several."""
+"""Operations on the whole studio: documents, combined components, the doctor and membership."""

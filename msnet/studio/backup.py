@@ -1,4 +1,4 @@
-"""Collecting the SysEx that an instrument sends."""
+"""SysEx backups: the dumps that an instrument sends, collected and checked."""
 
 import contextlib
 import time
@@ -16,71 +16,72 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.handshake import DumpHandshake
 from msnet_protocol.midi.stream import is_dump
 
-WAIT_MS_FOR_ANSWER, WAIT_MS_FOR_BUTTON, QUIET_MS = 5000, 20_000, 1000
-_LOOK_SECONDS = 0.05
+REQUESTED_WAIT_MS, MANUAL_WAIT_MS, QUIET_MS = 5000, 20_000, 1000
+_POLL_SECONDS = 0.05
 _TRANSIT_SECONDS = 0.3
 _PACKET_SECONDS = 5  # for the next part of a dump that is known to have one
 
 
 class DumpCollector:
-    """A backup that lacks a part is worse than none, so it also asks what the source has sent."""
+    """A collector of one source's SysEx dumps.
+
+    An incomplete backup is worse than none, so it checks them against the source's own counters.
+    """
 
     def __init__(self, node: NodeSocket, source: str) -> None:
         self.dumps: list[bytes] = []
         self._node = node
         self._size = self._count = 0
         self._handshake = DumpHandshake()
-        self._asker: CommandSender | None = None
-        self._answer = b""  # the last one
-        self._came_in_the_middle = False  # or what was unfinished at first was left from earlier
+        self._output: CommandSender | None = None
+        self._last_answer = b""  # to a handshake
+        self._joined_mid_dump = False  # if not, a dump that was unfinished at first is a leftover
         client = node.ask(OpenClient("dump", "tool", wants_bytes=True)).id
         tapped = node.ask(OpenTap(client, source, is_output=False))
         if tapped.trouble:
             raise MsnetError(str(tapped.trouble))
         self.address = tapped.address
         try:
-            self._at_first: IncomingDumps | None = self._ask()
+            self._initial_state: IncomingDumps | None = self._read_incoming()
         except NodeGone:
             raise
         except MsnetError:  # a folder
-            self._at_first = None
+            self._initial_state = None
 
-    def fetch(
-        self, questions: list[list[Event]], to: str | None, wait: float, quiet: float
-    ) -> None:
-        """Ask each question in turn; with none, only listen. The times are in seconds."""
+    def fetch(self, requests: list[list[Event]], to: str | None, wait: float, quiet: float) -> None:
+        """Send each request and collect its dumps; with none, only listen. Times are in seconds."""
         self._to = to or self.address
-        for question in questions or [[]]:
-            if question:
-                self._sender().send(question)
+        for request_events in requests or [[]]:
+            if request_events:
+                self._sender().send(request_events)
                 self._sender().drain()
-            self._collect([each.raw for each in question], wait, quiet)
+            self._collect([each.raw for each in request_events], wait, quiet)
 
     def _sender(self) -> CommandSender:
-        self._asker = self._asker or CommandSender(self._node, "request", [self._to], [], True)
-        return self._asker
+        self._output = self._output or CommandSender(self._node, "request", [self._to], [], True)
+        return self._output
 
     def _collect(self, request: list[bytes], wait: float, quiet: float) -> None:
         count, state = len(self.dumps), self._state()
-        give_up_at = time.monotonic() + wait
-        while time.monotonic() < give_up_at:
-            has_come = self._take(request)
+        deadline = time.monotonic() + wait
+        while time.monotonic() < deadline:
+            has_sysex = self._receive(request)
             state, earlier = self._state(), state
-            self._came_in_the_middle |= self._has_gone_on(state)
-            if has_come and len(self.dumps) > count:
-                patience = _PACKET_SECONDS * self._handshake.is_unfinished
-                give_up_at = time.monotonic() + max(quiet, patience)
+            self._joined_mid_dump |= self._has_progressed(state)
+            if has_sysex and len(self.dumps) > count:
+                timeout = _PACKET_SECONDS * self._handshake.is_unfinished
+                deadline = time.monotonic() + max(quiet, timeout)
             if state != earlier or state.is_on_its_way:  # there is more to come
-                give_up_at = max(give_up_at, time.monotonic() + max(quiet, _TRANSIT_SECONDS))
+                deadline = max(deadline, time.monotonic() + max(quiet, _TRANSIT_SECONDS))
         self._check_whole(state)
         if len(self.dumps) == count:
             asked = b"".join(request)[:12].hex(" ").upper()
-            way_out = f"Check both cables, and the request {asked}." if asked else "Start it there."
-            raise MsnetError(f"no SysEx came from {self.address} in {wait:g} s. {way_out}")
+            remedy = f"Check both cables, and the request {asked}." if asked else "Start it there."
+            raise MsnetError(f"no SysEx came from {self.address} in {wait:g} s. {remedy}")
 
-    def _take(self, request: list[bytes]) -> bool:
-        """Say whether SysEx has come. A request that only comes back is no answer."""
-        count, stop_at = self._count, time.monotonic() + _LOOK_SECONDS
+    def _receive(self, request: list[bytes]) -> bool:
+        """Receive briefly, and return whether SysEx came. An echoed request is not kept."""
+        count, stop_at = self._count, time.monotonic() + _POLL_SECONDS
         while message := self._node.receive_within(stop_at - time.monotonic()):
             if isinstance(message, frames.OverflowFrame):
                 raise MsnetError(message.text)
@@ -91,22 +92,22 @@ class DumpCollector:
         return self._count > count
 
     def _keep(self, sysex: bytes, request: list[bytes]) -> None:
-        if sysex in request or sysex == self._answer:
+        if sysex in request or sysex == self._last_answer:
             return
         step = self._handshake.take(sysex)
         if step.is_kept:
             self.dumps.append(sysex)
             self._size += len(sysex)
         if step.answer:
-            self._answer = step.answer
+            self._last_answer = step.answer
             with contextlib.suppress(MsnetError):  # with no cable back, a sampler goes on alone
                 self._sender().send([Event(step.answer)])
         if self._size > MAX_SYX_BYTES:
             raise MsnetError(f"{self.address} has sent over {MAX_SYX_BYTES} bytes, the limit.")
 
     def _check_whole(self, state: IncomingDumps) -> None:
-        first = self._at_first or state
-        leftovers = int(first.unfinished_bytes > 0 and not self._came_in_the_middle)
+        first = self._initial_state or state
+        leftovers = int(first.unfinished_bytes > 0 and not self._joined_mid_dump)
         if (state.unfinished_bytes and state != first) or state.broken > first.broken + leftovers:
             raise MsnetError(
                 f"a dump from {self.address} was cut short. Check the cable, or raise --quiet-ms."
@@ -125,16 +126,16 @@ class DumpCollector:
 
     def _state(self) -> IncomingDumps:
         try:
-            return self._ask() if self._at_first else IncomingDumps()
+            return self._read_incoming() if self._initial_state else IncomingDumps()
         except MsnetError:
-            if self._at_first and self._at_first.is_device:
+            if self._initial_state and self._initial_state.is_device:
                 raise
-            self._at_first = None  # a program may leave when it has sent all
+            self._initial_state = None  # a program may leave when it has sent all
             return IncomingDumps()
 
-    def _has_gone_on(self, state: IncomingDumps) -> bool:
-        first = self._at_first or state
+    def _has_progressed(self, state: IncomingDumps) -> bool:
+        first = self._initial_state or state
         return state.broken == first.broken and state != first
 
-    def _ask(self) -> IncomingDumps:
+    def _read_incoming(self) -> IncomingDumps:
         return self._node.ask(ReadIncoming(self.address), host_of(self.address))

@@ -1,4 +1,4 @@
-"""All that the doctor looks at."""
+"""The doctor's full set of checks."""
 
 from collections.abc import Iterator
 
@@ -7,18 +7,15 @@ from msnet.control.requests.status import ReadStats, RunDiagnostics
 from msnet.studio import missing, opening
 from msnet.studio.doctor import DoctorFinding, findings
 from msnet.studio.document import StudioDocument
-from msnet.studio.survey import StudioSnapshot
+from msnet.studio.snapshot import StudioSnapshot
 
 
-def check_up(node: NodeSocket, expected: StudioDocument | None = None) -> Iterator[DoctorFinding]:
-    examined, stats, survey = (
-        node.ask(RunDiagnostics()),
-        node.ask(ReadStats()),
-        StudioSnapshot(node),
-    )
-    yield from findings(examined, stats, survey.listing)
-    yield from missing.gone(survey)
-    yield from missing.without_cover(survey)
+def run_checks(node: NodeSocket, expected: StudioDocument | None = None) -> Iterator[DoctorFinding]:
+    diagnostics, stats = node.ask(RunDiagnostics()), node.ask(ReadStats())
+    snapshot = StudioSnapshot(node)
+    yield from findings(diagnostics, stats, snapshot.listing)
+    yield from missing.absent_ends(snapshot)
+    yield from missing.spare_faults(snapshot)
     if expected:
-        opening.respell(expected, {}, survey)
-        yield from missing.unlike(survey, expected)
+        opening.resolve_addresses(expected, {}, snapshot)
+        yield from missing.differences(snapshot, expected)

@@ -19,17 +19,15 @@ from msnet.model.address import host_of, room_of
 from msnet.model.directory import Connection
 from msnet.model.filter import ALL
 from msnet.model.folders import check_connection
-from msnet.studio.saving import question, read_answer, saved_component, saved_connections
+from msnet.studio.saving import mag_request, read_answer, saved_component, saved_connections
 from msnet_protocol import mag
 
-_EVERYTHING = ListStudio(with_hidden=True)
+_LIST_ALL = ListStudio(with_hidden=True)
 
 
 def bundle(node: NodeSocket, folder: str, name: str, replaces: bool) -> str:
-    room, listing = (
-        node.ask(FindAddress(folder.removesuffix("/") + "/")),
-        node.ask(_EVERYTHING),
-    )
+    room = node.ask(FindAddress(folder.removesuffix("/") + "/"))
+    listing = node.ask(_LIST_ALL)
     inside = [client for client in listing.clients if client.address.startswith(room)]
     if others := [client.address for client in inside if client.role != "component"]:
         raise MsnetError(f"only components can be bundled. Move {', '.join(others)} out first.")
@@ -43,7 +41,7 @@ def bundle(node: NodeSocket, folder: str, name: str, replaces: bool) -> str:
     )
     new = _start(node, name, room[:-1], "bundle", contents)
     if replaces:
-        _take_place(node, new, room[:-1], room[:-1], connections, [dump.address for dump in dumps])
+        _swap_in(node, new, room[:-1], room[:-1], connections, [dump.address for dump in dumps])
         for address in [*sorted(folders, reverse=True), room]:
             node.ask(ChangeFolder("remove", address))
     return new
@@ -57,18 +55,16 @@ def moved_inside(connection: Connection, room: str) -> Connection:
 
 
 def fuse(node: NodeSocket, chain: list[str], name: str, replaces: bool) -> str:
-    chain, listing = (
-        [node.ask(FindAddress(address)) for address in chain],
-        node.ask(_EVERYTHING),
-    )
+    chain = [node.ask(FindAddress(address)) for address in chain]
+    listing = node.ask(_LIST_ALL)
     components = {client.address for client in listing.clients if client.role == "component"}
     descriptions = {
         a: _ask(node, a, mag.MagKind.DESCRIBE_REQUEST).data if a in components else b""
         for a in chain
     }
-    if mute := [address for address, description in descriptions.items() if not description]:
+    if undescribed := [address for address, description in descriptions.items() if not description]:
         raise MsnetError(
-            f"there is no description of the function of {', '.join(mute)}. "
+            f"there is no description of the function of {', '.join(undescribed)}. "
             "Leave that out, or use `studio bundle`."
         )
     connections = [saved.connection() for saved in saved_connections(listing)]
@@ -87,12 +83,12 @@ def fuse(node: NodeSocket, chain: list[str], name: str, replaces: bool) -> str:
     mappings = [msgspec.json.decode(descriptions[address], type=EventMapping) for address in chain]
     new = _start(node, name, chain[0], "fused", functools.reduce(EventMapping.then, mappings))
     if replaces:
-        _take_place(node, new, chain[0], chain[-1], connections, chain)
+        _swap_in(node, new, chain[0], chain[-1], connections, chain)
     return new
 
 
 def _ask(node: NodeSocket, address: str, kind: mag.MagKind) -> mag.MagMessage:
-    return read_answer(address, node.ask(question(address, kind), host_of(address)))
+    return read_answer(address, node.ask(mag_request(address, kind), host_of(address)))
 
 
 def _start(
@@ -102,23 +98,22 @@ def _start(
     component: str,
     recipe: BundleContents | EventMapping,
 ) -> str:
-    """A bare name is started beside what it was made from. It can be started again by that name."""
+    """Store the new component under its name and start it. A bare name goes beside `neighbour`."""
     host = host_of(neighbour)
     address = addresses.parse(
         name if ":" in name or "/" in name else room_of(neighbour) + name, host
     )
-    if address in [client.address for client in node.ask(_EVERYTHING).clients]:
+    if address in [client.address for client in node.ask(_LIST_ALL).clients]:
         raise MsnetError(f"the name {address} is taken. Choose another.")
     short_name = addresses.last_name(address)
-    for keeper in (host_of(address), None):
+    for storing_host in (host_of(address), None):
         node.ask(
-            StoreCombinedComponent(short_name, component, msgspec.to_builtins(recipe)),
-            keeper,
+            StoreCombinedComponent(short_name, component, msgspec.to_builtins(recipe)), storing_host
         )
     return node.ask(StartComponent(short_name, address, {}))
 
 
-def _take_place(
+def _swap_in(
     node: NodeSocket, new: str, first: str, last: str, connections: list[Connection], old: list[str]
 ) -> None:
     change = PatchStudio([], [])

@@ -1,4 +1,4 @@
-"""Finds why a studio does not play, and says what to do."""
+"""The doctor's findings: why a studio does not play, and what to do about it."""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from msnet.model.excluded_hosts import FAULTS, explain
 from msnet.system import abilities
 from msnet_netdriver.transport import NETWORK_REFUSED
 
-_MOST_NAMED = 10
+_MAX_LISTED = 10
 _BAD_LOSS_PERCENT = 5
 _COARSE_TIMER_US = 1000
 _COARSE_PERIOD_US = 10_000
@@ -32,10 +32,10 @@ def damaged_key(problem: str) -> DoctorFinding:
 
 
 def findings(
-    examined: Diagnostics, stats: NodeStats, listing: StudioListing
+    diagnostics: Diagnostics, stats: NodeStats, listing: StudioListing
 ) -> Iterator[DoctorFinding]:
-    yield from _network(examined, stats)
-    yield from _patch(examined, listing)
+    yield from _network(diagnostics, stats)
+    yield from _patch(diagnostics, listing)
     yield from _bridges(stats)
     for cue in stats.lost_cues or ():
         yield DoctorFinding(
@@ -50,7 +50,7 @@ def findings(
             f"there is no MIDI system: {midi.problem}.",
             f"{midi.remedy or ''} With no devices here, run with --midi none.".lstrip(),
         )
-    for trouble in examined.troubles[:_MOST_NAMED]:
+    for trouble in diagnostics.troubles[:_MAX_LISTED]:
         yield DoctorFinding("device", f"{trouble.cause}.", trouble.remedy)
     if midi.period_us and midi.period_us > _COARSE_PERIOD_US:
         yield DoctorFinding(
@@ -58,13 +58,13 @@ def findings(
             f"JACK's period is {midi.period_us / 1000:.0f} ms, and is added to the delay.",
             "Set JACK's buffer to 256 frames or fewer.",
         )
-    if examined.timer_error_us > _COARSE_TIMER_US:
+    if diagnostics.timer_error_us > _COARSE_TIMER_US:
         yield DoctorFinding(
             "coarse_timer",
-            f"the timer is coarse: the node wakes {examined.timer_error_us / 1000:.1f} ms late.",
+            f"the timer is coarse: the node wakes {diagnostics.timer_error_us / 1000:.1f} ms late.",
             f"{abilities.AGAINST_LATENESS}, or stop what keeps the machine busy.",
         )
-    for name, link in examined.links.items():
+    for name, link in diagnostics.links.items():
         transit, compensation = link.transit_us / 1000, link.compensation_us / 1000
         if transit > compensation:
             yield DoctorFinding(
@@ -75,8 +75,8 @@ def findings(
             )
 
 
-def _network(examined: Diagnostics, stats: NodeStats) -> Iterator[DoctorFinding]:
-    if not examined.interfaces:
+def _network(diagnostics: Diagnostics, stats: NodeStats) -> Iterator[DoctorFinding]:
+    if not diagnostics.interfaces:
         yield DoctorFinding(
             "no_interface",
             "there is no usable interface: none is up, plugged in, and has an address.",
@@ -84,17 +84,17 @@ def _network(examined: Diagnostics, stats: NodeStats) -> Iterator[DoctorFinding]
         )
     elif stats.transport.refused:
         yield DoctorFinding("network_refused", *NETWORK_REFUSED)
-    elif examined.is_deaf_to_itself:
+    elif diagnostics.is_deaf_to_itself:
         yield DoctorFinding(
             "multicast_blocked",
             "multicast is blocked by this machine's firewall.",
             abilities.AGAINST_DEAFNESS
             or "Allow UDP ports 21940 and 21941, and the group 239.255.77.83.",
         )
-    elif examined.unheard_hosts:
+    elif diagnostics.unheard_hosts:
         yield DoctorFinding(
             "multicast_blocked",
-            f"multicast is blocked between here and {', '.join(examined.unheard_hosts)}.",
+            f"multicast is blocked between here and {', '.join(diagnostics.unheard_hosts)}.",
             "Switch off IGMP snooping or client isolation on the network, "
             f"or name the host with --peer. {abilities.AGAINST_DEAFNESS}".strip(),
         )
@@ -115,10 +115,11 @@ def _network(examined: Diagnostics, stats: NodeStats) -> Iterator[DoctorFinding]
 
 def _bridges(stats: NodeStats) -> Iterator[DoctorFinding]:
     for name, bridge in stats.bridges.items():
-        told = [
+        problems = [
             f"{each.invite} {each.problem}" for each in bridge.invitations or () if each.problem
         ]
-        for fault, texts in (("bridge_invitation", told), ("bridge_refusal", bridge.turned_away)):
+        by_fault = {"bridge_invitation": problems, "bridge_refusal": bridge.turned_away}
+        for fault, texts in by_fault.items():
             for text in texts or ():
                 cause, is_stranger, remedy = text.rpartition(" If it belongs here, ")
                 if is_stranger:  # whose name may hold a full stop
@@ -143,35 +144,35 @@ def _bridges(stats: NodeStats) -> Iterator[DoctorFinding]:
                 )
 
 
-def _patch(examined: Diagnostics, listing: StudioListing) -> Iterator[DoctorFinding]:
-    for cause in examined.store_problems:
+def _patch(diagnostics: Diagnostics, listing: StudioListing) -> Iterator[DoctorFinding]:
+    for cause in diagnostics.store_problems:
         yield DoctorFinding(
             "cannot_store", cause, "Until then, a restart of that node loses changes."
         )
-    if examined.key_problem:
-        yield damaged_key(examined.key_problem)
-    if examined.log_problem:
-        yield DoctorFinding("log_stopped", f"{examined.log_problem}.", "Make room on that disk.")
-    for what in examined.left_out[:_MOST_NAMED]:
+    if diagnostics.key_problem:
+        yield damaged_key(diagnostics.key_problem)
+    if diagnostics.log_problem:
+        yield DoctorFinding("log_stopped", f"{diagnostics.log_problem}.", "Make room on that disk.")
+    for what in diagnostics.left_out[:_MAX_LISTED]:
         yield DoctorFinding(
             "left_out",
             f"something that is stored is not in force: {what}",
             "Mend that and restart the node; or remove it.",
         )
-    for host, reason in examined.refused_directories.items():
+    for host, reason in diagnostics.refused_directories.items():
         yield DoctorFinding(
             "bad_directory",
             f"{host} is heard, but its list of clients is refused: {reason}",
             "Run `msnet doctor` there.",
         )
-    for cut in [each for each in listing.connections if each.cut][:_MOST_NAMED]:
+    for cut in [each for each in listing.connections if each.cut][:_MAX_LISTED]:
         yield DoctorFinding(
             "feedback_cut",
             f"{cut.source} -> {cut.destination} closed a feedback loop, and was cut.",
             "Switch off the device's MIDI thru or change the patch, and connect again.",
         )
-    told = {None, *(trouble.cause for trouble in examined.troubles)}
-    for problem in dict.fromkeys(c.problem for c in listing.connections if c.problem not in told):
+    known = {None, *(trouble.cause for trouble in diagnostics.troubles)}
+    for problem in dict.fromkeys(c.problem for c in listing.connections if c.problem not in known):
         yield DoctorFinding(
             "hosts_apart",
             f"{problem}, so a connection between them waits.",

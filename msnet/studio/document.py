@@ -53,7 +53,7 @@ class StudioDocument(Struct, omit_defaults=True):
     scenes: list[SavedScene] = []
     triggers: list[SavedTrigger] = []
     spares: list[SavedSpare] = []
-    kept_from: str = ""  # the host whose show `join` put here. Opening it replaces nothing
+    kept_from: str = ""  # the host whose show `join` saved here; opening it replaces nothing
 
     def named(self) -> list[SavedFolder | SavedPort | SavedComponent | SavedProgram]:
         return [*self.folders, *self.ports, *self.components, *self.programs]
@@ -62,21 +62,21 @@ class StudioDocument(Struct, omit_defaults=True):
         return [*self.scenes, *self.triggers, *self.spares]
 
     def addresses(self) -> list[str]:
-        return [getattr(entry, key) for entry, key in _places_of_addresses(self)]
+        return [getattr(entry, key) for entry, key in _address_fields(self)]
 
-    def respell(self, respelt: Callable[[str], str]) -> None:
-        for entry, key in _places_of_addresses(self):
-            setattr(entry, key, respelt(getattr(entry, key)))
+    def map_addresses(self, convert: Callable[[str], str]) -> None:
+        for entry, key in _address_fields(self):
+            setattr(entry, key, convert(getattr(entry, key)))
         for scene in self.scenes:
-            scene.hosts = [addresses.host_of(respelt(f"{host}:_")) for host in scene.hosts or ()]
+            scene.hosts = [addresses.host_of(convert(f"{host}:_")) for host in scene.hosts or ()]
 
 
-def _places_of_addresses(entry: Struct) -> Iterator[tuple[Struct, str]]:
+def _address_fields(entry: Struct) -> Iterator[tuple[Struct, str]]:
     for key in entry.__struct_fields__:
         if key in _ADDRESS_KEYS:
             yield entry, key
         for inner in getattr(entry, key) if key in _SECTIONS.get(type(entry), ()) else ():
-            yield from _places_of_addresses(inner)
+            yield from _address_fields(inner)
 
 
 _ADDRESS_KEYS = ("address", "source", "destination", "spare", "main")
@@ -129,7 +129,7 @@ def _sections_of(outer: Struct, within: str = "") -> Iterator[str]:
 
 
 def _compact(text: str) -> str:
-    """A list of numbers on one line: a fused table has thousands."""
+    """Put each list of numbers on one line: a fused table has thousands."""
     numbers = re.compile(r"\[\n(?: +-?\d+,\n)+ *\]")
     return numbers.sub(lambda found: f"[{', '.join(re.findall(r'-?[0-9]+', found[0]))}]", text)
 
@@ -170,13 +170,13 @@ def decode(content: bytes, path: Path) -> StudioDocument:
     for name in [name for name, count in Counter(names).items() if count > 1]:
         raise MsnetError(f"{path}: {name} is given twice. Keep one.")
     try:
-        check_whole(as_a_show(document), Show())
+        check_whole(as_show(document), Show())
     except MsnetError as error:
         raise MsnetError(f"{path}: {error}") from None
     return document
 
 
-def as_a_show(document: StudioDocument) -> Show:
+def as_show(document: StudioDocument) -> Show:
     parts = [each.part() for each in document.show()]
     parts = [replace(p, id=n) if isinstance(p, Scene) else p for n, p in enumerate(parts, 1)]
     author, stamps = EditAuthor("", (0, False, 0)), StampGenerator(Random(0))
@@ -195,13 +195,13 @@ def _read_sections(table: Table, outer: type[Struct], within: str) -> dict[str, 
             tidied = tidy_keys(entry, kind.__struct_fields__, place)
             tidied |= _read_sections(tidied, kind, place)
             try:
-                found[section].append(_entry(tidied, kind))
+                found[section].append(_read_entry(tidied, kind))
             except (msgspec.ValidationError, MsnetError) as error:
                 raise MsnetError(f"{place}: {error}") from None
     return found
 
 
-def _entry(table: dict[str, Any], kind: type[Struct]) -> Struct:
+def _read_entry(table: dict[str, Any], kind: type[Struct]) -> Struct:
     for key in table.keys() & _ADDRESS_KEYS:
         if isinstance(table[key], str):
             if ":" not in table[key]:

@@ -1,4 +1,4 @@
-"""What a studio document holds, in the words of the command line."""
+"""The entries of a studio document, with the command line's names for their options."""
 
 from typing import Annotated, Literal
 
@@ -53,7 +53,7 @@ class SavedComponent(DocumentEntry):
 
 
 class SavedProgram(DocumentEntry):
-    """It speaks MAG, so its state can be restored; but only its user can start it."""
+    """A program that speaks MAG. Its state can be restored, but only its user can start it."""
 
     address: str
     signature: Annotated[str, Meta(pattern="^[ -~]{4}$")]
@@ -62,7 +62,7 @@ class SavedProgram(DocumentEntry):
 
 
 class SavedConnection(DocumentEntry):
-    """A connection, in the words of `msnet connect`."""
+    """A connection, with the options of `msnet connect`."""
 
     source: str
     destination: str
@@ -87,7 +87,7 @@ class SavedConnection(DocumentEntry):
 
     def connection(self) -> Connection:
         channels = self.channels and [channel - 1 for channel in self.channels]
-        passing = Filter.of(self.kinds, channels, self.ports, self.no_settings)
+        event_filter = Filter.of(self.kinds, channels, self.ports, self.no_settings)
         if self.profile:
             check_profile(self.profile)
         delay = 0 if isinstance(self.delay_ms, str) else round(self.delay_ms * MS)
@@ -95,7 +95,7 @@ class SavedConnection(DocumentEntry):
         return Connection(
             self.source,
             self.destination,
-            passing,
+            event_filter,
             delay,
             is_network,
             self.allow_feedback,
@@ -141,7 +141,7 @@ class SavedScene(DocumentEntry):
             [],
             [SavedConnection.of(each) for each in sorted(scene.connections, key=lambda c: c.key)],
             [SavedSetup(a, s.component, s.settings) for a, s in sorted(scene.setups.items())],
-            [SavedMessage(each.address, _words_of(each), each.port) for each in scene.entry],
+            [SavedMessage(each.address, _message_text(each), each.port) for each in scene.entry],
         )
 
     def part(self) -> Scene:
@@ -158,7 +158,7 @@ class SavedScene(DocumentEntry):
         return Scene(0, self.name, (*connections.values(),), setups, entry, hosts)
 
 
-def _words_of(entry: EntryMessage) -> str:
+def _message_text(entry: EntryMessage) -> str:
     raw = entry.message
     return raw.hex(" ") if raw[0] == 0xF0 else " ".join(describe(Event(raw)).split())
 

@@ -1,4 +1,4 @@
-"""Refuses a document that would pass a limit, before it has changed anything."""
+"""Size checks that refuse a document before it has changed anything."""
 
 import re
 from collections import Counter, defaultdict
@@ -26,13 +26,13 @@ _HOST_OF_CONNECTION = re.compile(_ENTRY % ("connections", "source"), re.MULTILIN
 _ENDS_IN_SCENE = re.compile(
     r"^\[\[scenes\.connections\]\]\nsource *= *(\".*\")\ndestination *= *(\".*\")$", re.MULTILINE
 )
-_BYTES_BESIDE_ENDS = len('{"source":,"destination":},')
-_BYTES_OF_A_SCENE = 150  # that is empty, at least
-_BYTES_OF_A_NAMED_AUTHOR = 128  # in each version of the show, at most
+_CONNECTION_OVERHEAD_BYTES = len('{"source":,"destination":},')
+_MIN_SCENE_BYTES = 150  # of an empty scene
+_MAX_AUTHOR_BYTES = 128  # in each version of the show
 
 
 def check_text(text: str, path: Path) -> None:
-    """What can be counted without parsing, which would take many seconds."""
+    """Check the limits that can be counted without parsing, which would take many seconds."""
     try:
         for pattern, limit, what in (
             (_HOST_OF_MEMBER, MAX_MEMBERS, "components, ports and folders"),
@@ -42,20 +42,20 @@ def check_text(text: str, path: Path) -> None:
         if (scenes := text.count("\n[[scenes]]\n")) > MAX_SCENES:
             raise MsnetError(f"it has {scenes} scenes, and a studio holds {MAX_SCENES}.")
         ends = _ENDS_IN_SCENE.findall(text)
-        size = sum(len(a) + len(b) + _BYTES_BESIDE_ENDS for a, b in ends)
-        _check_show_size(size + scenes * (_BYTES_OF_A_SCENE + _BYTES_OF_A_NAMED_AUTHOR))
+        size = sum(len(a) + len(b) + _CONNECTION_OVERHEAD_BYTES for a, b in ends)
+        _check_show_size(size + scenes * (_MIN_SCENE_BYTES + _MAX_AUTHOR_BYTES))
     except MsnetError as error:
         raise MsnetError(f"{path}: {error} Remove some.") from None
 
 
 def check_show(show: Show) -> None:
     check_whole(show, Show())
-    sizes = (len(msgspec.json.encode(each)) + _BYTES_OF_A_NAMED_AUTHOR for each in show.versions)
+    sizes = (len(msgspec.json.encode(each)) + _MAX_AUTHOR_BYTES for each in show.versions)
     _check_show_size(sum(sizes))
 
 
 def check_hosts(members: dict[str, DirectoryEntry], connections: list[Connection]) -> None:
-    """`members` is by address."""
+    """Check each host's limits on clients, connections and bytes. `members` is by address."""
     sizes: dict[str, int] = defaultdict(int)
     for address, member in members.items():
         sizes[host_of(address)] += len(msgspec.msgpack.encode(member))
@@ -69,7 +69,7 @@ def check_hosts(members: dict[str, DirectoryEntry], connections: list[Connection
 
 
 def member(address: str, role: str, component: str = "") -> DirectoryEntry:
-    """As large as it will be in its host's directory."""
+    """Return a directory entry as large as the real one will be."""
     return DirectoryEntry(path_of(address), role, 0xFFFF, component=component, signature="." * 4)
 
 

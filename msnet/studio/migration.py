@@ -1,4 +1,4 @@
-"""Brings the entries of a studio document of version 1 or 2 up to date."""
+"""Migration of the entries of a studio document of version 1 or 2."""
 
 from msnet.components import registry
 from msnet.model.tables import tidy_key

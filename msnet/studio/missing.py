@@ -1,4 +1,4 @@
-"""What the doctor misses: of the studio as it was, or as a document has it."""
+"""The doctor's checks for what is missing, compared with the stored patch or with a document."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -13,36 +13,39 @@ from msnet.show.failover.requests import ListSpares
 from msnet.studio.doctor import DoctorFinding
 from msnet.studio.document import StudioDocument
 from msnet.studio.entries import SavedConnection, SavedProgram
-from msnet.studio.show import gist_of, read_show, title_of
-from msnet.studio.survey import StudioSnapshot
+from msnet.studio.show import content_of, read_show, title_of
+from msnet.studio.snapshot import StudioSnapshot
 
-_MOST_NAMED = 20
+_MAX_LISTED = 20
 _NEARBY_FAULTS = {"wrong_key": "not_a_member", "other_version": "other_version"}
 _OPEN = "Run `msnet studio open` with that file."
 
 
-def gone(survey: StudioSnapshot) -> Iterator[DoctorFinding]:
-    """A client that has never come is not missed: a connection may wait for it on purpose."""
-    absent = survey.absent()
+def absent_ends(snapshot: StudioSnapshot) -> Iterator[DoctorFinding]:
+    """Report the hosts and clients that have gone.
+
+    A client that was never present is not reported: a connection may wait for it on purpose.
+    """
+    absent = snapshot.absent()
     waiting: dict[str, list[Ends]] = defaultdict(list, {h: [*c] for h, c in absent.hosts.items()})
-    present, clients = survey.listing.ends(), set(absent.clients)
-    for each in survey.listing.connections:
+    present, clients = snapshot.listing.ends(), set(absent.clients)
+    for each in snapshot.listing.connections:
         ends = each.source, each.destination
         for end in () if each.temporary else set(ends) - present:
-            if host_of(end) not in survey.hosts or end in clients:
-                waiting[end if host_of(end) in survey.hosts else host_of(end)].append(ends)
-    for name in survey.node.ask(ReadRevision()).known_hosts:
-        found = nearby.named(survey.nearby, name)
-        if found and found.reason in _NEARBY_FAULTS and name not in survey.hosts:
+            if host_of(end) not in snapshot.hosts or end in clients:
+                waiting[end if host_of(end) in snapshot.hosts else host_of(end)].append(ends)
+    for name in snapshot.node.ask(ReadRevision()).known_hosts:
+        found = nearby.named(snapshot.nearby, name)
+        if found and found.reason in _NEARBY_FAULTS and name not in snapshot.hosts:
             waiting.setdefault(name, [])
     for name, connections in sorted(waiting.items()):
-        named = [str(Connection(*ends)) for ends in connections[:_MOST_NAMED]]
+        named = [str(Connection(*ends)) for ends in connections[:_MAX_LISTED]]
         more = f", and {len(connections) - len(named)} more" * (len(connections) > len(named))
         these = f", and these wait for it: {', '.join(named)}{more}" * bool(named)
         if ":" in name:
             remedy = "Start it or plug it in. If it is gone for good: `msnet disconnect --waiting`."
             yield DoctorFinding("client_gone", f"{name} has gone{these}.", remedy)
-        elif found := nearby.named(survey.nearby, name):
+        elif found := nearby.named(snapshot.nearby, name):
             remedy = f"{found.remedy} If it is not to: `msnet host forget {quote(name)}`."
             yield DoctorFinding(_NEARBY_FAULTS.get(found.reason, found.reason), found.cause, remedy)
         else:
@@ -50,9 +53,9 @@ def gone(survey: StudioSnapshot) -> Iterator[DoctorFinding]:
             yield DoctorFinding("host_gone", f"the host {name} is absent{these}.", remedy)
 
 
-def without_cover(survey: StudioSnapshot) -> Iterator[DoctorFinding]:
-    present = survey.listing.ends()
-    for each in survey.node.ask(ListSpares()):
+def spare_faults(snapshot: StudioSnapshot) -> Iterator[DoctorFinding]:
+    present = snapshot.listing.ends()
+    for each in snapshot.node.ask(ListSpares()):
         if each.playing == each.spare:
             remedy = "Once that plays again, hand back with `msnet spare use`."
             yield DoctorFinding(
@@ -63,42 +66,42 @@ def without_cover(survey: StudioSnapshot) -> Iterator[DoctorFinding]:
             yield DoctorFinding("spare_absent", cause, "Start it, or use `msnet spare remove`.")
 
 
-def unlike(survey: StudioSnapshot, document: StudioDocument) -> Iterator[DoctorFinding]:
-    survey.try_hosts(document.addresses())
+def differences(snapshot: StudioSnapshot, document: StudioDocument) -> Iterator[DoctorFinding]:
+    snapshot.probe_hosts(document.addresses())
     for host in dict.fromkeys(map(host_of, document.addresses())):
-        if not survey.can_reach(f"{host}:"):
-            state = "does not answer" if host in survey.hosts else "is absent"
-            remedy = str(nearby.named(survey.nearby, host) or "Start its node.")
+        if not snapshot.can_reach(f"{host}:"):
+            state = "does not answer" if host in snapshot.hosts else "is absent"
+            remedy = str(nearby.named(snapshot.nearby, host) or "Start its node.")
             yield DoctorFinding("missing_host", f"the host {host} {state}.", remedy)
-    present = survey.listing.ends()
+    present = snapshot.listing.ends()
     kept = {entry.address for entry in document.named() if not isinstance(entry, SavedProgram)}
     for address in dict.fromkeys(document.addresses()):
         if address not in present:
             remedy = _OPEN if address.removesuffix("/") in kept else "Start it, or plug it in."
             yield DoctorFinding("missing_client", f"{address} is absent.", remedy)
     for entry in document.components:
-        if (client := survey.clients.get(entry.address)) and client.component != entry.component:
+        if (client := snapshot.clients.get(entry.address)) and client.component != entry.component:
             cause = f"{entry.address} is not a {entry.component}."
             yield DoctorFinding("missing_client", cause, f"Stop it. {_OPEN}")
-    stored = {(c.source, c.destination): c for c in survey.listing.connections if not c.temporary}
-    show = read_show(survey)
-    yield from _unlike_show(show, document)
+    stored = {(c.source, c.destination): c for c in snapshot.listing.connections if not c.temporary}
+    show = read_show(snapshot)
+    yield from _show_differences(show, document)
     for saved in _connections_expected(show, document):
-        if state := _state_of(saved, stored.get((saved.source, saved.destination))):
+        if state := _connection_fault(saved, stored.get((saved.source, saved.destination))):
             remedy = "See that both of its ends play." if "dead" in state else _OPEN
             yield DoctorFinding("missing_connection", f"{saved.connection()} {state}.", remedy)
 
 
-def _unlike_show(show: StudioDocument, document: StudioDocument) -> Iterator[DoctorFinding]:
-    found = {title_of(entry): gist_of(entry) for entry in show.show()}
+def _show_differences(show: StudioDocument, document: StudioDocument) -> Iterator[DoctorFinding]:
+    found = {title_of(entry): content_of(entry) for entry in show.show()}
     for entry in document.show():
-        if found.get(title := title_of(entry)) != gist_of(entry):
+        if found.get(title := title_of(entry)) != content_of(entry):
             state = "is not as in the file" if title in found else "is missing"
             yield DoctorFinding("missing_part", f"{title} {state}.", _OPEN)
 
 
 def _connections_expected(show: StudioDocument, document: StudioDocument) -> list[SavedConnection]:
-    """Those of the scene that the show has got to."""
+    """Return the document's connections for the scene that is current in the studio."""
     current = next((scene.name for scene in show.scenes if scene.current), None)
     for scene in document.scenes:
         if scene.name == current and not scene.current:
@@ -108,7 +111,7 @@ def _connections_expected(show: StudioDocument, document: StudioDocument) -> lis
     return document.connections
 
 
-def _state_of(saved: SavedConnection, found: ListedConnection | None) -> str:
+def _connection_fault(saved: SavedConnection, found: ListedConnection | None) -> str:
     if not found:
         return "is not connected"
     if not found.active:

@@ -1,4 +1,4 @@
-"""Bringing a document back: `open`, `load` and `close`. Each returns what it could not do."""
+"""The `open`, `load` and `close` of a studio document. Each returns what it could not do."""
 
 import functools
 from collections.abc import Iterator
@@ -16,11 +16,11 @@ from msnet.model import nearby
 from msnet.model.address import host_of, last_name, path_of, room_of
 from msnet.model.tables import tidy_key
 from msnet.studio import limits
-from msnet.studio.document import StudioDocument, as_a_show
+from msnet.studio.document import StudioDocument, as_show
 from msnet.studio.entries import SavedComponent, SavedConnection, SavedProgram
 from msnet.studio.replacing import remove_others
 from msnet.studio.show import check_setups, clear_show, put_show, show_after
-from msnet.studio.survey import StudioSnapshot
+from msnet.studio.snapshot import StudioSnapshot
 from msnet_protocol import mag
 
 
@@ -31,25 +31,26 @@ def open_studio(
     with_state: bool,
     replaces: bool = False,
 ) -> list[str]:
-    survey = _survey_for(node, document, hosts)
-    others = [*survey.hosts, *survey.absent().hosts] if replaces else []
-    survey.try_hosts([*document.addresses(), *(f"{host}:" for host in others)])
-    _check_room(survey, document, replaces)
-    _check_states(survey, document)
-    check_setups(survey, document)
+    snapshot = StudioSnapshot(node)
+    resolve_addresses(document, hosts, snapshot)
+    others = [*snapshot.hosts, *snapshot.absent().hosts] if replaces else []
+    snapshot.probe_hosts([*document.addresses(), *(f"{host}:" for host in others)])
+    _check_limits(snapshot, document, replaces)
+    _check_states(snapshot, document)
+    check_setups(snapshot, document)
     if replaces:
-        for address in [each for each in document.addresses() if not survey.can_reach(each)]:
-            if found := nearby.named(survey.nearby, host_of(address)):
+        for address in [each for each in document.addresses() if not snapshot.can_reach(each)]:
+            if found := nearby.named(snapshot.nearby, host_of(address)):
                 raise MsnetError(f"{found} Nothing was replaced.")
             raise MsnetError(
                 f"the host {host_of(address)} of the file is absent or silent, so nothing was "
                 "replaced. Start it, use --map, or leave out --replace."
             )
-        clear_show(survey, document)
-        remove_others(survey, document)
-    _make_folders(survey, document)
-    _make_ports(survey, document)
-    survey.ask_each(
+        clear_show(snapshot, document)
+        remove_others(snapshot, document)
+    _make_folders(snapshot, document)
+    _make_ports(snapshot, document)
+    snapshot.ask_each(
         {
             entry.address: StartComponent(
                 entry.component,
@@ -59,100 +60,91 @@ def open_studio(
                 is_restored=True,
             )
             for entry in document.components
-            if entry.address not in survey.clients
+            if entry.address not in snapshot.clients
         }
     )
-    present = list(_present(survey, document))
+    present = list(_present(snapshot, document))
     if with_state:
-        _restore(survey, present)
-    survey.patch([saved.connection() for saved in document.connections], [])
-    put_show(survey, document, replaces)
+        _restore(snapshot, present)
+    snapshot.patch([saved.connection() for saved in document.connections], [])
+    put_show(snapshot, document, replaces)
     for program in document.programs:
-        if survey.can_reach(program.address) and program.address not in survey.clients:
-            survey.problems.append(
+        if snapshot.can_reach(program.address) and program.address not in snapshot.clients:
+            snapshot.problems.append(
                 f"the program {program.address} is not running: start it, then `studio load`"
             )
-    return survey.problems
+    return snapshot.problems
 
 
 def load_studio(node: NodeSocket, document: StudioDocument, hosts: dict[str, str]) -> list[str]:
-    survey = _survey_of_states(node, document, hosts)
-    _check_states(survey, document)
-    _restore(survey, list(_present(survey, document)))
-    return survey.problems
+    snapshot = _snapshot_for_states(node, document, hosts)
+    _check_states(snapshot, document)
+    _restore(snapshot, list(_present(snapshot, document)))
+    return snapshot.problems
 
 
 def close_studio(node: NodeSocket, document: StudioDocument, hosts: dict[str, str]) -> list[str]:
-    survey, quit = (
-        _survey_of_states(node, document, hosts),
-        mag.MagMessage(mag.MagKind.QUIT_REQUEST),
-    )
-    _tell(survey, {entry.address: quit for entry in _present(survey, document)})
-    return survey.problems
+    snapshot = _snapshot_for_states(node, document, hosts)
+    quit = mag.MagMessage(mag.MagKind.QUIT_REQUEST)
+    _send_mag(snapshot, {entry.address: quit for entry in _present(snapshot, document)})
+    return snapshot.problems
 
 
-def _survey_for(
+def _snapshot_for_states(
     node: NodeSocket, document: StudioDocument, hosts: dict[str, str]
 ) -> StudioSnapshot:
-    survey = StudioSnapshot(node)
-    respell(document, hosts, survey)
-    return survey
-
-
-def _survey_of_states(
-    node: NodeSocket, document: StudioDocument, hosts: dict[str, str]
-) -> StudioSnapshot:
-    """Only the hosts of components and programs count."""
-    survey = _survey_for(node, document, hosts)
-    survey.try_hosts(
+    """Take a snapshot that probes only the hosts of components and programs."""
+    snapshot = StudioSnapshot(node)
+    resolve_addresses(document, hosts, snapshot)
+    snapshot.probe_hosts(
         [*(c.address for c in document.components), *(p.address for p in document.programs)]
     )
-    return survey
+    return snapshot
 
 
-def _check_room(survey: StudioSnapshot, document: StudioDocument, replaces: bool) -> None:
-    """For the document together with all that stays."""
-    going = ("component", "port") if replaces else ()
+def _check_limits(snapshot: StudioSnapshot, document: StudioDocument, replaces: bool) -> None:
+    """Check the limits for the document together with all that stays in the studio."""
+    removed_roles = ("component", "port") if replaces else ()
     members = {
         address: limits.member(address, client.role, client.component)
-        for address, client in survey.clients.items()
-        if client.role not in going
+        for address, client in snapshot.clients.items()
+        if client.role not in removed_roles
     }
-    folders = [] if replaces else [folder.address for folder in survey.listing.folders]
+    folders = [] if replaces else [folder.address for folder in snapshot.listing.folders]
     for address in [*folders, *(folder.address for folder in document.folders)]:
         members[address] = limits.member(address, "folder")
     for port in [port for port in document.ports if not port.is_device]:
         members[port.address] = limits.member(port.address, "port")
     for each in document.components:
         members[each.address] = limits.member(each.address, "component", each.component)
-    listed = [] if replaces else [c for c in survey.listing.connections if not c.temporary]
+    listed = [] if replaces else [c for c in snapshot.listing.connections if not c.temporary]
     saved = [*map(SavedConnection.of_listed, listed), *document.connections]
     connections = {(each.source, each.destination): each.connection() for each in saved}
     try:
         limits.check_hosts(members, list(connections.values()))
         if document.show():
-            limits.check_show(as_a_show(document if replaces else show_after(survey, document)))
+            limits.check_show(as_show(document if replaces else show_after(snapshot, document)))
     except NodeGone:
         raise
     except MsnetError as error:
         raise MsnetError(f"{error} Nothing was changed.") from None
 
 
-def _check_states(survey: StudioSnapshot, document: StudioDocument) -> None:
-    """A setting out of range refuses the document before anything has changed.
+def _check_states(snapshot: StudioSnapshot, document: StudioDocument) -> None:
+    """Refuse a document with a setting out of range, before anything has changed.
 
-    A player whose file is missing or unreadable only comes without it.
+    A player whose file is missing or unreadable is started without it.
     """
-    refused = _refusals(survey, document.components)
+    refused = _refusals(snapshot, document.components)
     players = [e for e in document.components if e.address in refused and e.component == "player"]
     players = list(filter(_names_a_file, players))
     for entry in players:
         entry.state = {k: "" if tidy_key(k) == "file" else v for k, v in entry.state.items()}
-    still_refused = _refusals(survey, players)
+    still_refused = _refusals(snapshot, players)
     for address, refusal in refused.items():
         if address in still_refused or address not in [each.address for each in players]:
             raise MsnetError(f"{address}: {refusal} Nothing was changed.")
-        survey.note(address, refusal)
+        snapshot.add_problem(address, refusal)
 
 
 def _names_a_file(player: SavedComponent) -> bool:
@@ -163,77 +155,79 @@ def _names_a_file(player: SavedComponent) -> bool:
         return False
 
 
-def _refusals(survey: StudioSnapshot, entries: list[SavedComponent]) -> dict[str, MsnetError]:
+def _refusals(snapshot: StudioSnapshot, entries: list[SavedComponent]) -> dict[str, MsnetError]:
     checks = {
         e.address: (CheckComponent(e.component, e.state), host_of(e.address))
         for e in entries
-        if survey.can_reach(e.address)
+        if snapshot.can_reach(e.address)
     }
-    return {a: e for a, e in survey.node.ask_all(checks).items() if isinstance(e, MsnetError)}
+    return {a: e for a, e in snapshot.node.ask_all(checks).items() if isinstance(e, MsnetError)}
 
 
-def _make_folders(survey: StudioSnapshot, document: StudioDocument) -> None:
-    hidden = {folder.address: folder.hidden for folder in survey.listing.folders}
+def _make_folders(snapshot: StudioSnapshot, document: StudioDocument) -> None:
+    hidden = {folder.address: folder.hidden for folder in snapshot.listing.folders}
     for folder in sorted(document.folders, key=lambda folder: folder.address):
-        if survey.can_reach(folder.address) and hidden.get(folder.address) != folder.hidden:
-            with survey.noting_problems(folder.address):
-                survey.node.ask(ChangeFolder("add", folder.address))
-                survey.node.ask(ChangeFolder("hide" if folder.hidden else "show", folder.address))
+        if snapshot.can_reach(folder.address) and hidden.get(folder.address) != folder.hidden:
+            with snapshot.catching_problems(folder.address):
+                snapshot.node.ask(ChangeFolder("add", folder.address))
+                snapshot.node.ask(ChangeFolder("hide" if folder.hidden else "show", folder.address))
 
 
-def _make_ports(survey: StudioSnapshot, document: StudioDocument) -> None:
+def _make_ports(snapshot: StudioSnapshot, document: StudioDocument) -> None:
     for port in document.ports:
-        if survey.can_reach(port.address) and port.address not in survey.clients:
-            with survey.noting_problems(port.address):
+        if snapshot.can_reach(port.address) and port.address not in snapshot.clients:
+            with snapshot.catching_problems(port.address):
                 host, name = host_of(port.address), last_name(port.address)
                 if not port.is_device:
-                    survey.node.ask(AddPort(name), host)
+                    snapshot.node.ask(AddPort(name), host)
                 if room_of(port.address):
-                    survey.node.ask(Move(f"{host}:{name}", room_of(port.address)))
+                    snapshot.node.ask(Move(f"{host}:{name}", room_of(port.address)))
 
 
-def respell(document: StudioDocument, mapped: dict[str, str], survey: StudioSnapshot) -> None:
+def resolve_addresses(
+    document: StudioDocument, mapped: dict[str, str], snapshot: StudioSnapshot
+) -> None:
     """Map the hosts, and let a name that differs only in letter case mean the one that exists."""
     used = {host_of(address).casefold() for address in document.addresses()}
     for old in [old for old in mapped if old.casefold() not in used]:
         raise MsnetError(f"the document has no host {old}.{did_you_mean(old, used)}")
     renamed = {old.casefold(): new for old, new in mapped.items()}
-    known = [*survey.clients, *(folder.address for folder in survey.listing.folders)]
+    known = [*snapshot.clients, *(folder.address for folder in snapshot.listing.folders)]
 
     def closest(word: str, words: list[str]) -> str:
         if word in words:
             return word
         return next((each for each in words if each.casefold() == word.casefold()), word)
 
-    def respelt(address: str) -> str:
-        host = closest(renamed.get(host_of(address).casefold(), host_of(address)), survey.hosts)
-        spelt = f"{host}:"
+    def resolve(address: str) -> str:
+        host = closest(renamed.get(host_of(address).casefold(), host_of(address)), snapshot.hosts)
+        resolved = f"{host}:"
         for name in path_of(address).split("/"):
-            spelt = (closest(spelt + name, known) if name else spelt[:-1] + "/") + "/"
-        return spelt[:-1]
+            resolved = (closest(resolved + name, known) if name else resolved[:-1] + "/") + "/"
+        return resolved[:-1]
 
     for entry in document.named():
-        known.append(respelt(entry.address))
-    document.respell(functools.cache(respelt))
+        known.append(resolve(entry.address))
+    document.map_addresses(functools.cache(resolve))
 
 
 def _present(
-    survey: StudioSnapshot, document: StudioDocument
+    snapshot: StudioSnapshot, document: StudioDocument
 ) -> Iterator[SavedComponent | SavedProgram]:
     entries: list[SavedComponent | SavedProgram] = [*document.components, *document.programs]
     for entry in entries:
-        client = survey.clients.get(entry.address)
-        if not survey.can_reach(entry.address) or not client:
+        client = snapshot.clients.get(entry.address)
+        if not snapshot.can_reach(entry.address) or not client:
             continue
         is_program = isinstance(entry, SavedProgram)
         wanted = entry.signature if isinstance(entry, SavedProgram) else entry.component
         if wanted == (client.signature if is_program else client.component):
             yield entry
         else:
-            survey.problems.append(f"{entry.address} is not a {wanted}, and was left alone")
+            snapshot.problems.append(f"{entry.address} is not a {wanted}, and was left alone")
 
 
-def _restore(survey: StudioSnapshot, entries: list[SavedComponent | SavedProgram]) -> None:
+def _restore(snapshot: StudioSnapshot, entries: list[SavedComponent | SavedProgram]) -> None:
     dumps = {}
     for entry in entries:
         state = (
@@ -242,10 +236,10 @@ def _restore(survey: StudioSnapshot, entries: list[SavedComponent | SavedProgram
             else msgspec.json.encode(entry.state)
         )
         identifier = bytes.fromhex(entry.identifier or "00" * mag.IDENTIFIER_BYTES)
-        signature = survey.clients[entry.address].signature.encode()
+        signature = snapshot.clients[entry.address].signature.encode()
         dumps[entry.address] = mag.MagMessage(mag.MagKind.DUMP, identifier, signature, 0, state)
-    _tell(survey, dumps)
+    _send_mag(snapshot, dumps)
 
 
-def _tell(survey: StudioSnapshot, messages: dict[str, mag.MagMessage]) -> None:
-    survey.ask_each({a: SendMagMessage(a, each.encode()) for a, each in messages.items()})
+def _send_mag(snapshot: StudioSnapshot, messages: dict[str, mag.MagMessage]) -> None:
+    snapshot.ask_each({a: SendMagMessage(a, each.encode()) for a, each in messages.items()})

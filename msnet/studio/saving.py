@@ -1,4 +1,4 @@
-"""Asks every host for its states, and puts them in a document."""
+"""The `save` of a studio document, with the states that every host reports."""
 
 import msgspec
 from msgspec.structs import replace
@@ -17,11 +17,11 @@ from msnet.studio.entries import (
     SavedProgram,
 )
 from msnet.studio.show import read_show, title_of
-from msnet.studio.survey import StudioSnapshot
+from msnet.studio.snapshot import StudioSnapshot
 from msnet_protocol import mag
 
 
-def question(address: str, kind: mag.MagKind) -> SendMagMessage:
+def mag_request(address: str, kind: mag.MagKind) -> SendMagMessage:
     return SendMagMessage(address, mag.MagMessage(kind).encode())
 
 
@@ -43,7 +43,7 @@ def saved_connections(listing: StudioListing) -> list[SavedConnection]:
 
 
 def dropped(old: StudioDocument, new: StudioDocument) -> list[str]:
-    """What only the old one has."""
+    """List the entries that only the old document has."""
 
     def contents(document: StudioDocument) -> list[str]:
         connections = (str(saved.connection()) for saved in document.connections)
@@ -55,11 +55,11 @@ def dropped(old: StudioDocument, new: StudioDocument) -> list[str]:
 
 
 def save(node: NodeSocket) -> tuple[StudioDocument, list[str]]:
-    """The document, and what had to be left out of it."""
-    survey = StudioSnapshot(node)
-    listing = survey.listing
+    """Return the studio as a document, and what had to be left out of it."""
+    snapshot = StudioSnapshot(node)
+    listing = snapshot.listing
     document = replace(
-        read_show(survey),
+        read_show(snapshot),
         folders=[SavedFolder(folder.address, folder.hidden) for folder in listing.folders],
         ports=[
             SavedPort(client.address, client.role == "device")
@@ -68,18 +68,18 @@ def save(node: NodeSocket) -> tuple[StudioDocument, list[str]]:
         ],
         connections=saved_connections(listing),
     )
-    speaking = [client.address for client in listing.clients if client.signature]
+    stateful = [client.address for client in listing.clients if client.signature]
     # An absent host is named too, since its components are not in the file.
-    absent = [f"{host}:" for host in survey.absent().hosts]
-    survey.try_hosts([*speaking, *absent, *(each.destination for each in document.connections)])
-    dumps = survey.ask_each({a: question(a, mag.MagKind.DUMP_REQUEST) for a in speaking})
+    absent = [f"{host}:" for host in snapshot.absent().hosts]
+    snapshot.probe_hosts([*stateful, *absent, *(each.destination for each in document.connections)])
+    dumps = snapshot.ask_each({a: mag_request(a, mag.MagKind.DUMP_REQUEST) for a in stateful})
     for address, raw in dumps.items():
-        with survey.noting_problems(address):
-            client, dump = survey.clients[address], read_answer(address, raw)
+        with snapshot.catching_problems(address):
+            client, dump = snapshot.clients[address], read_answer(address, raw)
             if client.role == "component":
                 document.components.append(saved_component(client, dump))
             else:
                 document.programs.append(
                     SavedProgram(address, client.signature, dump.identifier.hex(), dump.data.hex())
                 )
-    return document, survey.problems
+    return document, snapshot.problems

@@ -1,4 +1,4 @@
-"""The scenes, triggers and spares of a document, on their way from the studio and back."""
+"""A document's scenes, triggers and spares: read from the studio, and written back to it."""
 
 from itertools import chain, count
 
@@ -14,45 +14,45 @@ from msnet.show.scenes.requests import ArrangeShow, ClearShow, ListScenes, PutSh
 from msnet.show.store.requests import ReadShow
 from msnet.studio.document import StudioDocument
 from msnet.studio.entries import SavedScene, SavedSpare, SavedTrigger
-from msnet.studio.survey import StudioSnapshot
+from msnet.studio.snapshot import StudioSnapshot
 
 
-def read_show(survey: StudioSnapshot) -> StudioDocument:
-    """With nothing else in it."""
+def read_show(snapshot: StudioSnapshot) -> StudioDocument:
+    """Return a document with only the studio's scenes, triggers and spares."""
     show = Show()
     known: list[int] = []
-    while page := survey.node.ask(ReadShow(known)):
+    while page := snapshot.node.ask(ReadShow(known)):
         show, known = show.merged(page), known + [each.stamp for each in page]
-    return document_of(show, survey.node.ask(ListScenes()).current)
+    return document_of(show, snapshot.node.ask(ListScenes()).current)
 
 
 def document_of(show: Show, current: str | None) -> StudioDocument:
     return StudioDocument(
         scenes=[SavedScene.of(scene, scene.name == current) for scene in show.scenes],
         triggers=[SavedTrigger.of(t) for t in sorted(show.all(Trigger), key=lambda t: t.address)],
-        spares=[SavedSpare.of(spare) for cast in show.groups.values() for spare in cast],
+        spares=[SavedSpare.of(spare) for group in show.groups.values() for spare in group],
     )
 
 
-def check_setups(survey: StudioSnapshot, document: StudioDocument) -> None:
-    """Now, rather than in the middle of the show."""
+def check_setups(snapshot: StudioSnapshot, document: StudioDocument) -> None:
+    """Check the scenes' component settings now, rather than in the middle of the show."""
     checks, scenes = {}, {}
     for scene in document.scenes:
-        for each in filter(lambda each: survey.can_reach(each.address), scene.components):
+        for each in filter(lambda each: snapshot.can_reach(each.address), scene.components):
             key = f"{each.address} {each.component} {each.state}"
             state = {
                 k: v for k, v in each.state.items() if (each.component, k) != ("player", "file")
             }
             checks[key] = CheckComponent(each.component, {**state}), host_of(each.address)
             scenes[key] = f"the scene {scene.name}, {each.address}"
-    for key, answer in survey.node.ask_all(checks).items():
+    for key, answer in snapshot.node.ask_all(checks).items():
         if isinstance(answer, MsnetError):
             raise MsnetError(f"{scenes[key]}: {answer} Nothing was changed.")
 
 
-def clear_show(survey: StudioSnapshot, document: StudioDocument) -> None:
-    """Of all that the document does not have."""
-    survey.node.ask(
+def clear_show(snapshot: StudioSnapshot, document: StudioDocument) -> None:
+    """Remove the scenes, triggers and spares that the document does not have."""
+    snapshot.node.ask(
         ClearShow(
             [scene.name for scene in document.scenes],
             [trigger.address for trigger in document.triggers],
@@ -61,10 +61,10 @@ def clear_show(survey: StudioSnapshot, document: StudioDocument) -> None:
     )
 
 
-def show_after(survey: StudioSnapshot, document: StudioDocument) -> StudioDocument:
-    """The studio's scenes, triggers and spares, once the document's have been added."""
-    studio = read_show(survey)
-    added = _beside(studio, document) if document.kept_from else document
+def show_after(snapshot: StudioSnapshot, document: StudioDocument) -> StudioDocument:
+    """Return the studio's scenes, triggers and spares with the document's added."""
+    studio = read_show(snapshot)
+    added = _additions(studio, document) if document.kept_from else document
     taken = {title_of(each).casefold() for each in added.show()}
     kept = {id(each) for each in studio.show() if title_of(each).casefold() not in taken}
     return StudioDocument(
@@ -74,33 +74,33 @@ def show_after(survey: StudioSnapshot, document: StudioDocument) -> StudioDocume
     )
 
 
-def put_show(survey: StudioSnapshot, document: StudioDocument, replaces: bool) -> None:
+def put_show(snapshot: StudioSnapshot, document: StudioDocument, replaces: bool) -> None:
     if document.kept_from and not replaces:
-        document = _beside(read_show(survey), document)
+        document = _additions(read_show(snapshot), document)
     if not document.show():
         return
     for entry in document.show():
-        with survey.noting_problems(title_of(entry)):
-            survey.node.ask(PutShowPart(entry.part()))
+        with snapshot.catching_problems(title_of(entry)):
+            snapshot.node.ask(PutShowPart(entry.part()))
     current = next(
         (each.name for each in document.scenes if each.current), "" if replaces else None
     )
-    with survey.noting_problems("the scenes"):
+    with snapshot.catching_problems("the scenes"):
         names = [scene.name for scene in document.scenes]
-        survey.problems += survey.node.ask(ArrangeShow(names, current))
+        snapshot.problems += snapshot.node.ask(ArrangeShow(names, current))
 
 
-def _beside(studio: StudioDocument, kept: StudioDocument) -> StudioDocument:
-    """What the studio lacks. A scene whose name it has for another says where it is from."""
-    scenes, gists = [], {each.name.casefold(): gist_of(each) for each in studio.scenes}
+def _additions(studio: StudioDocument, kept: StudioDocument) -> StudioDocument:
+    """Return what the studio lacks. A scene whose name is taken gets "(from HOST)" added."""
+    scenes, contents = [], {each.name.casefold(): content_of(each) for each in studio.scenes}
     for scene in kept.scenes:
         others = (
             f"{scene.name[:40]} (from {kept.kept_from}{f', {n}' * (n > 1)})" for n in count(1)
         )
         names = chain([scene.name], others)
-        name = next(n for n in names if gists.get(n.casefold()) in (None, gist_of(scene)))
-        if name.casefold() not in gists:
-            gists[name.casefold()] = gist_of(scene)
+        name = next(n for n in names if contents.get(n.casefold()) in (None, content_of(scene)))
+        if name.casefold() not in contents:
+            contents[name.casefold()] = content_of(scene)
             scenes.append(replace(scene, name=name))
     taken = set(map(title_of, studio.show()))
     return StudioDocument(
@@ -110,8 +110,8 @@ def _beside(studio: StudioDocument, kept: StudioDocument) -> StudioDocument:
     )
 
 
-def gist_of(entry: SavedScene | SavedTrigger | SavedSpare) -> object:
-    """What it does, whatever its name."""
+def content_of(entry: SavedScene | SavedTrigger | SavedSpare) -> object:
+    """Return an entry's content, for comparing: a scene's name is left out."""
     return fields_of(part)[CONTENT] if isinstance(part := entry.part(), Scene) else part
 
 

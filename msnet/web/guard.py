@@ -1,4 +1,4 @@
-"""Who may use the patchbay. Any web page can make a browser call us, so it is never trusted."""
+"""The patchbay's origin and token checks. Any web page can make a browser call us."""
 
 import hmac
 import re
@@ -14,10 +14,8 @@ _POLICY = "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-act
 def guard(token: str | None) -> Middleware:
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if (
-            request.headers.get("Origin", f"http://{request.host}").partition("://")[2]
-            != request.host
-        ):
+        origin = request.headers.get("Origin", f"http://{request.host}")
+        if origin.partition("://")[2] != request.host:
             raise web.HTTPForbidden(text="Another web page may not use the patchbay.")
         if token is None:
             # A hostile site can point its own name at 127.0.0.1, and so be its own origin.
@@ -28,11 +26,11 @@ def guard(token: str | None) -> Middleware:
                 text="Open the address that `msnet ui` printed, with its token."
             )
         elif "token" in request.query and request.path == "/":
-            onward = web.HTTPSeeOther("/")
-            onward.set_cookie(
-                _cookie_of(request), token, max_age=_YEAR, httponly=True, samesite="Lax"
+            redirect = web.HTTPSeeOther("/")
+            redirect.set_cookie(
+                _cookie_name(request), token, max_age=_YEAR, httponly=True, samesite="Lax"
             )
-            raise onward
+            raise redirect
         response = await handler(request)
         response.headers.update({"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"})
         return response
@@ -40,15 +38,15 @@ def guard(token: str | None) -> Middleware:
     return check
 
 
-def _cookie_of(request: web.Request) -> str:
-    """A browser gives a machine's cookies to all its ports, and two servers may run there."""
+def _cookie_name(request: web.Request) -> str:
+    """Name the cookie by port: a browser sends a machine's cookies to every server on it."""
     port = re.search(r":(\d+)$", request.host)
     return f"msnet-token-{port[1] if port else 80}"
 
 
 def _credentials(request: web.Request) -> list[str | None]:
     bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-    return [request.query.get("token"), request.cookies.get(_cookie_of(request)), bearer]
+    return [request.query.get("token"), request.cookies.get(_cookie_name(request)), bearer]
 
 
 def _matches(given: str | None, token: str) -> bool:

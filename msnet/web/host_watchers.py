@@ -1,6 +1,6 @@
-"""Who is playing on each host, and how it fares.
+"""Each host's activity and link statistics, followed for the page.
 
-Each question takes time from a node's notes. So a lookout waits until its host has news.
+Each request takes time from a node's MIDI work, so a watcher waits until its host has a change.
 """
 
 import asyncio
@@ -24,23 +24,23 @@ class PlayingClients(Struct):
 
 
 class HostWatchers:
-    """One for each host, in a task of its own, so that none holds up another."""
+    """A watcher task for each host, so that a slow host holds up no other."""
 
-    def __init__(self, on_trouble: Callable[[], None]) -> None:
-        self.gauges = LinkQualityTracker()
-        self._on_trouble = on_trouble
+    def __init__(self, on_health_change: Callable[[], None]) -> None:
+        self.link_quality = LinkQualityTracker()
+        self._on_health_change = on_health_change
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._playing: dict[str, PlayingClients] = {}
         self._unshown: dict[str, PlayingClients] = {}  # so that a lone note blinks
         self._reading: set[str] = set()
 
-    def post(self, node: AsyncNodeSocket, hosts: Collection[str]) -> None:
+    def watch(self, node: AsyncNodeSocket, hosts: Collection[str]) -> None:
         self.keep_only(hosts)
         for host in set(hosts) - self._tasks.keys():
             self._tasks[host] = asyncio.create_task(self._watch(node, host))
 
     def keep_only(self, hosts: Collection[str]) -> None:
-        self.gauges.age(hosts, time.monotonic())
+        self.link_quality.prune(hosts, time.monotonic())
         for host in self._tasks.keys() - hosts:
             self._tasks.pop(host).cancel()
             self._playing.pop(host, None)
@@ -52,8 +52,8 @@ class HostWatchers:
             [address for each in found for address in each.receiving],
         )
 
-    async def read_gauges(self, node: AsyncNodeSocket, hosts: list[str]) -> None:
-        """Round trips and margins are no news, so they are read only for a page that shows them."""
+    async def read_link_stats(self, node: AsyncNodeSocket, hosts: list[str]) -> None:
+        """Read round trips and margins, for a page that shows them. They wake no watcher."""
         for host in hosts:
             if host not in self._reading:
                 self._reading.add(host)
@@ -64,27 +64,27 @@ class HostWatchers:
     async def _watch(self, node: AsyncNodeSocket, host: str) -> None:
         while True:
             with contextlib.suppress(MsnetError):
-                await self._await_news(node, host)
-            self._show(host, PlayingClients([], []))
+                await self._follow_activity(node, host)
+            self._set_activity(host, PlayingClients([], []))
             await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _await_news(self, node: AsyncNodeSocket, host: str) -> None:
+    async def _follow_activity(self, node: AsyncNodeSocket, host: str) -> None:
         await self._read_stats(node, host)
         seen = health = None
         while True:
-            glance = await node.ask(AwaitActivity(seen), host)
-            self._show(host, PlayingClients(glance.sending, glance.receiving))
-            if glance.health != health:
+            activity = await node.ask(AwaitActivity(seen), host)
+            self._set_activity(host, PlayingClients(activity.sending, activity.receiving))
+            if activity.health != health:
                 await self._read_stats(node, host)
-                self._on_trouble()
-            seen, health = glance.mark, glance.health
+                self._on_health_change()
+            seen, health = activity.mark, activity.health
 
     async def _read_stats(self, node: AsyncNodeSocket, host: str) -> None:
         stats = await node.ask(ReadStats(), host)
         if stats.name == host and host in self._tasks:
-            self.gauges.note(stats, time.monotonic())
+            self.link_quality.update(stats, time.monotonic())
 
-    def _show(self, host: str, activity: PlayingClients) -> None:
+    def _set_activity(self, host: str, activity: PlayingClients) -> None:
         self._playing[host] = activity
         if activity.sending or activity.receiving:
             self._unshown[host] = activity

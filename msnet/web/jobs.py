@@ -1,4 +1,4 @@
-"""What a page asks that takes several requests. Each is run in a thread, on a socket of its own."""
+"""Page commands that take several requests. Each runs in a thread, on a socket of its own."""
 
 import functools
 import re
@@ -21,15 +21,15 @@ from msnet.midifiles.playable_file import PlayableFile
 from msnet.midifiles.syx import MAX_SYX_BYTES, is_syx
 from msnet.model.message_text import parse_events
 from msnet.studio import backup, document, opening, saving
-from msnet.studio.checkup import check_up
+from msnet.studio.checkup import run_checks
 from msnet.system import files
-from msnet.web.troubles import in_page_words
+from msnet.web.troubles import for_page
 from msnet_netdriver.clock import time_of_day
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND
 
 _LOG_LINES, _LOG_SPAN = 200, 12 * 3600 * SECOND
-_OF_A_MONITOR = re.compile(r":patchbay( \d+)?\s*$")  # it comes and goes with each pick
+_MONITOR_LINE = re.compile(r":patchbay( \d+)?\s*$")  # a page's monitor reopens at each selection
 _TEST_NOTE, _TEST_VELOCITY, _TEST_LENGTH = 60, 80, 400 * MS
 
 
@@ -41,7 +41,7 @@ class PageJob(Struct):
 class SaveStudio(PageJob):
     def run(self, node: NodeSocket) -> object:
         saved, problems = saving.save(node)
-        return {"text": document.encode(saved).decode(), "problems": _worded(problems)}
+        return {"text": document.encode(saved).decode(), "problems": _reword(problems)}
 
 
 class OpenStudio(PageJob):
@@ -51,12 +51,12 @@ class OpenStudio(PageJob):
 
     def run(self, node: NodeSocket) -> list[str]:
         saved = document.decode(self.content, Path(self.name))
-        return _worded(opening.open_studio(node, saved, {}, with_state=True, replaces=self.replace))
+        return _reword(opening.open_studio(node, saved, {}, with_state=True, replaces=self.replace))
 
 
 class RunDoctor(PageJob):
     def run(self, node: NodeSocket) -> object:
-        return [finding._asdict() for finding in check_up(node)]
+        return [finding._asdict() for finding in run_checks(node)]
 
 
 class FetchLog(PageJob):
@@ -65,7 +65,7 @@ class FetchLog(PageJob):
     def run(self, node: NodeSocket) -> list[tuple[int, str]]:
         span = range(time_of_day() - _LOG_SPAN, NEVER)
         lines = LogReader(self.host, functools.partial(self._extract, node), span).lines()
-        wanted = (line for line in lines if not _OF_A_MONITOR.search(line.happening))
+        wanted = (line for line in lines if not _MONITOR_LINE.search(line.happening))
         return [(line.time, line.happening) for line in reversed(deque(wanted, _LOG_LINES))]
 
     def _extract(self, node: NodeSocket, place: LogPlace, since: int, until: int) -> LogExtract:
@@ -89,7 +89,7 @@ class SendTestNote(PageJob):
 
 
 class BackUpInstrument(PageJob):
-    """To a file in a host's folder. The result is its size."""
+    """A SysEx backup to a file in a host's folder. The result is the file's size."""
 
     address: str
     request: str
@@ -100,10 +100,10 @@ class BackUpInstrument(PageJob):
         check_name(self.name)
         if self.name in (each.name for each in node.ask(ListFiles(), self.host)):
             raise MsnetError(f"{self.name} exists. Choose another name.")
-        questions = [parse_events(self.request)] if self.request.strip() else []
-        wait_ms = backup.WAIT_MS_FOR_ANSWER if questions else backup.WAIT_MS_FOR_BUTTON
+        requests = [parse_events(self.request)] if self.request.strip() else []
+        wait_ms = backup.REQUESTED_WAIT_MS if requests else backup.MANUAL_WAIT_MS
         collector = backup.DumpCollector(node, self.address)
-        collector.fetch(questions, None, wait_ms / 1000, backup.QUIET_MS / 1000)
+        collector.fetch(requests, None, wait_ms / 1000, backup.QUIET_MS / 1000)
         content, upload = b"".join(collector.dumps), secrets.randbits(63)
         for offset in range(0, len(content), PART_BYTES):
             part = content[offset : offset + PART_BYTES]
@@ -112,7 +112,7 @@ class BackUpInstrument(PageJob):
 
 
 class RestoreInstrument(PageJob):
-    """The result says what was wrong with the file, and so was left out."""
+    """A SysEx restore from a host's file. The result lists the damaged parts that were left out."""
 
     address: str
     host: str
@@ -121,19 +121,19 @@ class RestoreInstrument(PageJob):
     def run(self, node: NodeSocket) -> list[str]:
         if not is_syx(Path(self.name)):
             raise MsnetError(f"{self.name} is no backup. Choose a .syx file.")
-        flaws: list[str] = []
+        warnings: list[str] = []
         with tempfile.TemporaryDirectory(prefix="msnet-") as folder:
             (copy := Path(folder, "backup.syx")).write_bytes(self._content(node))
             try:
                 events = [
-                    Event(each.raw) for each in PlayableFile(copy, flaws.append, MAX_SYX_BYTES)
+                    Event(each.raw) for each in PlayableFile(copy, warnings.append, MAX_SYX_BYTES)
                 ]
             except MsnetError as error:
                 raise MsnetError(str(error).replace(str(copy), self.name)) from None
         sender = CommandSender(node, "restore", [self.address], events, is_confirmed=True)
         sender.send(events)
         sender.finish()
-        return _worded([flaw.replace(str(copy), self.name) for flaw in flaws])
+        return _reword([warning.replace(str(copy), self.name) for warning in warnings])
 
     def _content(self, node: NodeSocket) -> bytes:
         first = node.ask(ReadFile(self.name, 0), self.host)
@@ -147,5 +147,5 @@ class RestoreInstrument(PageJob):
         return bytes(content)
 
 
-def _worded(problems: list[str]) -> list[str]:
-    return [in_page_words(problem) for problem in problems]
+def _reword(problems: list[str]) -> list[str]:
+    return [for_page(problem) for problem in problems]

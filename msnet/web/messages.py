@@ -1,4 +1,4 @@
-"""What a page may ask, in JSON. It gets `{id, result}` or `{id, error}`, and news with no id."""
+"""The page's commands, in JSON. A reply is `{id, result}` or `{id, error}`; an update has no id."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -25,7 +25,7 @@ from msnet.web import jobs
 T = TypeVar("T")
 
 
-class ListenMessage(Struct):
+class MonitorMessage(Struct):
     address: str | None
 
 
@@ -37,9 +37,9 @@ class ReadLinksMessage(Struct):
     pass
 
 
-PageRequest = ListenMessage | PanicMessage | ReadLinksMessage | jobs.PageJob | Request[Any]
+PageRequest = MonitorMessage | PanicMessage | ReadLinksMessage | jobs.PageJob | Request[Any]
 
-_FOR_THE_NODE: tuple[type[Request[Any]], ...] = (
+_NODE_REQUESTS: tuple[type[Request[Any]], ...] = (
     *(Connect, Disconnect, ForgetHost),
     *(ChangeFolder, Move, AddPort, RemovePort),
     *(AddBridge, RemoveBridge, ListFiles, RemoveFile),
@@ -48,7 +48,7 @@ _FOR_THE_NODE: tuple[type[Request[Any]], ...] = (
     *(RenameScene, MoveScene, RemoveScene),
 )
 COMMANDS: dict[str, type[PageRequest]] = {
-    "monitor": ListenMessage,
+    "monitor": MonitorMessage,
     "panic": PanicMessage,
     "gauges": ReadLinksMessage,
     "save": jobs.SaveStudio,
@@ -58,7 +58,7 @@ COMMANDS: dict[str, type[PageRequest]] = {
     "test_note": jobs.SendTestNote,
     "back_up": jobs.BackUpInstrument,
     "restore": jobs.RestoreInstrument,
-    **{kind.wire_name: kind for kind in _FOR_THE_NODE},
+    **{kind.wire_name: kind for kind in _NODE_REQUESTS},
 }
 
 

@@ -40,11 +40,11 @@ class _MetricsCollector(Collector):
                 paths.add_metric([host, path.interface], path.up)
         yield paths
         for name, text in (("round_trip", "The round trip."), ("margin", "The compensation left.")):
-            probe = GaugeMetricFamily(f"msnet_{name}_seconds", text, labels=["peer"])
+            gauge = GaugeMetricFamily(f"msnet_{name}_seconds", text, labels=["peer"])
             for host, peer in peers.items():
                 if isinstance(microseconds := getattr(peer, f"{name}_us"), int):
-                    probe.add_metric([host], microseconds / 1e6)
-            yield probe
+                    gauge.add_metric([host], microseconds / 1e6)
+            yield gauge
 
 
 def _counter(name: str, counts: _Counts) -> Metric:

@@ -27,13 +27,13 @@ from msnet_protocol.midi.kinds import KINDS
 REFRESH_SECONDS = 0.2
 _SILENT_SECONDS = 1.5
 _ANSWER_SECONDS = 60
-_PANIC_OWED_SECONDS = 600  # after that, a host that returns has long released all by itself
+_PANIC_RETRY_SECONDS = 600  # a host that returns later has long released its notes itself
 _NOT_RUNNING = "This page's node is not running, so nothing here is up to date."
 _FROZEN = "This page's node does not answer, so nothing here is up to date."
 
 
 class StudioModel:
-    """`sections` holds JSON. A page is sent those that differ from what it has."""
+    """The studio's state, as JSON `sections`. A page is sent those that differ from its own."""
 
     def __init__(self, node_name: str | None) -> None:
         self.node_name = node_name
@@ -53,8 +53,8 @@ class StudioModel:
         self._spares: list[ListedSpare] = []
         self._is_due = asyncio.Event()
         self._host_watchers = HostWatchers(self._is_due.set)
-        self._owed_panics: dict[str, float] = {}  # until when, by host
-        self._paying: asyncio.Future[list[None]] | None = None
+        self._due_panics: dict[str, float] = {}  # the deadline, by host
+        self._panic_task: asyncio.Future[list[None]] | None = None
 
     @property
     def node(self) -> AsyncNodeSocket:
@@ -63,24 +63,24 @@ class StudioModel:
         return self._node
 
     def dial(self) -> NodeSocket:
-        """For work in a thread."""
+        """Open a blocking socket to the node, for work in a thread."""
         node = NodeSocket(Home().dial(self.node_name))
         node.socket.settimeout(_ANSWER_SECONDS)
         return node
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[asyncio.Event]:
-        """The event is set whenever there may be news."""
-        self._open_pages.add(has_news := asyncio.Event())
+        """Register an open page. Yield an event that is set whenever `sections` may change."""
+        self._open_pages.add(has_update := asyncio.Event())
         try:
-            yield has_news
+            yield has_update
         finally:
-            self._open_pages.remove(has_news)
+            self._open_pages.remove(has_update)
 
-    async def keep_fresh(self) -> None:
+    async def refresh_forever(self) -> None:
         try:
             while True:
-                if self._open_pages or self._owed_panics:
+                if self._open_pages or self._due_panics:
                     await self.refresh()
                 else:
                     self.sections.clear()
@@ -95,40 +95,40 @@ class StudioModel:
 
     async def refresh(self) -> None:
         async with self._refreshing:
-            alarm = asyncio.get_running_loop().call_later(_SILENT_SECONDS, self._fail, _FROZEN)
+            timer = asyncio.get_running_loop().call_later(_SILENT_SECONDS, self._fail, _FROZEN)
             try:
-                await self._look()
+                await self._poll()
             except MsnetError:
                 self._fail(_NOT_RUNNING)
             finally:
-                alarm.cancel()
+                timer.cancel()
 
     async def panic(self) -> list[str]:
-        """Returns the hosts that it has not reached. They get theirs when they return."""
+        """Send a panic, and return the hosts that it missed. They get theirs when they return."""
         missed = sorted({*await self.node.ask(Panic()), *self._gone_hosts})
-        self._owed_panics |= dict.fromkeys(missed, time.monotonic() + _PANIC_OWED_SECONDS)
+        self._due_panics |= dict.fromkeys(missed, time.monotonic() + _PANIC_RETRY_SECONDS)
         return missed
 
-    async def read_gauges(self) -> None:
+    async def read_link_stats(self) -> None:
         answering = [host.name for host in self._hosts if host.name not in self._silent_hosts]
-        await self._host_watchers.read_gauges(self.node, answering)
+        await self._host_watchers.read_link_stats(self.node, answering)
 
-    async def _look(self) -> None:
+    async def _poll(self) -> None:
         if not self._node:
-            self._node = await AsyncNodeSocket.open(Home(), self.node_name, self._take)
-        pulse = await self.node.ask(ReadRevision())
-        if is_changed := pulse.revision != self._revision or "patch" not in self.sections:
+            self._node = await AsyncNodeSocket.open(Home(), self.node_name, self._on_message)
+        status = await self.node.ask(ReadRevision())
+        if is_changed := status.revision != self._revision or "patch" not in self.sections:
             self._hosts = await self.node.ask(ListHosts())
             self._listing = await self.node.ask(ListStudio())
-            self._revision, self.present = pulse.revision, self._listing.ends()
-        if is_changed or pulse.mark != self._mark:
+            self._revision, self.present = status.revision, self._listing.ends()
+        if is_changed or status.mark != self._mark:
             self._absent = await self.node.ask(ListAbsent())
             self._scenes = await self.node.ask(ListScenes())
             self._spares = await self.node.ask(ListSpares())
-        self._mark, self._silent_hosts = pulse.mark, pulse.silent_hosts
-        self._host_watchers.post(self.node, [host.name for host in self._hosts])
-        self._pay_panics()
-        gone = self._find_gone_hosts(pulse, self._absent)
+        self._mark, self._silent_hosts = status.mark, status.silent_hosts
+        self._host_watchers.watch(self.node, [host.name for host in self._hosts])
+        self._send_due_panics()
+        gone = self._find_gone_hosts(status, self._absent)
         if is_changed or gone != self._gone_hosts:
             self._gone_hosts = gone
             self.patch = studio_view.patch_of(self._listing, self.patch, gone, self._absent)
@@ -136,16 +136,16 @@ class StudioModel:
         self._publish_health()
 
     def _publish_health(self) -> None:
-        gauges, gone = self._host_watchers.gauges, self._gone_hosts
+        link_quality, gone = self._host_watchers.link_quality, self._gone_hosts
         hosts = studio_view.hosts_of(self._hosts, self._silent_hosts, gone)
-        links = gauges.links(hosts[0].name, gone)
+        links = link_quality.links(hosts[0].name, gone)
         found = itertools.chain(
             troubles.of_hosts(hosts),
             troubles.of_spares(self._spares, self.present),
             troubles.of_triggers(self._scenes.triggers, self.present),
             troubles.of_patch(self.patch, gone),
             troubles.of_links(links),
-            troubles.of_drivers(gauges),
+            troubles.of_drivers(link_quality),
         )
         self._publish(
             problem="", hosts=hosts, scenes=self._scenes, spares=self._spares, links=links,
@@ -153,25 +153,25 @@ class StudioModel:
             troubles=list(itertools.islice(found, troubles.MAX_TROUBLES)),
         )  # fmt: skip
 
-    def _pay_panics(self) -> None:
-        async def pay(host: str) -> None:
+    def _send_due_panics(self) -> None:
+        async def send(host: str) -> None:
             with contextlib.suppress(MsnetError):
                 await self.node.ask(Panic(f"{host}:"))
-                self._owed_panics.pop(host, None)
+                self._due_panics.pop(host, None)
 
         now = time.monotonic()
-        self._owed_panics = {host: end for host, end in self._owed_panics.items() if now < end}
-        back = [host.name for host in self._hosts if host.name in self._owed_panics]
-        if back and (not self._paying or self._paying.done()):
-            self._paying = asyncio.gather(*map(pay, back))
+        self._due_panics = {host: end for host, end in self._due_panics.items() if now < end}
+        back = [host.name for host in self._hosts if host.name in self._due_panics]
+        if back and (not self._panic_task or self._panic_task.done()):
+            self._panic_task = asyncio.gather(*map(send, back))
 
-    def _find_gone_hosts(self, pulse: StudioRevision, absent: AbsentHosts) -> set[str]:
-        own = self._host_watchers.gauges.stats.get(self._hosts[0].name)
-        met = {*(own.peers if own else ())} & {*pulse.known_hosts}
+    def _find_gone_hosts(self, status: StudioRevision, absent: AbsentHosts) -> set[str]:
+        own = self._host_watchers.link_quality.stats.get(self._hosts[0].name)
+        met = {*(own.peers if own else ())} & {*status.known_hosts}
         awaited = {host_of(c.destination) for c in self._listing.connections if not c.active}
         return {*met, *absent.hosts, *awaited} - {host.name for host in self._hosts}
 
-    def _take(self, message: frames.Message | None) -> None:
+    def _on_message(self, message: frames.Message | None) -> None:
         if message is None:
             self._node = self._revision = None
             self._host_watchers.keep_only([])
@@ -181,5 +181,5 @@ class StudioModel:
 
     def _publish(self, **sections: object) -> None:
         self.sections |= {name: msgspec.json.encode(each) for name, each in sections.items()}
-        for has_news in self._open_pages:
-            has_news.set()
+        for has_update in self._open_pages:
+            has_update.set()

@@ -1,4 +1,4 @@
-"""What one page listens to. It listens again when the client, or the node, comes back."""
+"""A page's MIDI monitor. It reconnects when the client, or the node, comes back."""
 
 import contextlib
 from collections import deque
@@ -31,7 +31,7 @@ class PageMonitor:
         self._node: AsyncNodeSocket | None = None
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self._count = 0
-        self._commentary = EventDescriber()
+        self._describer = EventDescriber()
 
     async def follow(self) -> None:
         address = self.wanted if self.wanted in self._model.present else None
@@ -42,8 +42,8 @@ class PageMonitor:
             with contextlib.suppress(MsnetError):
                 await self._listen_to(address)
 
-    def take(self) -> MonitorLines | None:
-        lines = [self._commentary.describe(event) for event in self._events]
+    def take_lines(self) -> MonitorLines | None:
+        lines = [self._describer.describe(event) for event in self._events]
         skipped, self._count = self._count - len(lines), 0
         self._events.clear()
         return MonitorLines(self._address, skipped, lines) if lines else None
@@ -54,15 +54,15 @@ class PageMonitor:
             node.close()
 
     async def _listen_to(self, address: str) -> None:
-        def take(message: frames.Message | None) -> None:
+        def on_message(message: frames.Message | None) -> None:
             if self._node is node and isinstance(message, frames.EventsFrame):
                 self._events += message.events
                 self._count += len(message.events)
             elif self._node is node and message is None:
                 self._node = None
 
-        self.take()
-        node = self._node = await AsyncNodeSocket.open(Home(), self._model.node_name, take)
+        self.take_lines()
+        node = self._node = await AsyncNodeSocket.open(Home(), self._model.node_name, on_message)
         opened = await node.ask(OpenClient("patchbay", "tool", is_hidden=True))
         await node.ask(OpenTap(opened.id, address, is_output=False))
         self._address = address

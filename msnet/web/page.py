@@ -1,4 +1,4 @@
-"""One open page: keeps it up to date, and carries out what it asks."""
+"""The WebSocket of one open page: sends it updates, and runs its commands."""
 
 import asyncio
 import contextlib
@@ -21,13 +21,13 @@ from msnet.show.store.requests import ShowEdited
 from msnet.web import jobs, messages
 from msnet.web.model import StudioModel
 from msnet.web.monitor import PageMonitor
-from msnet.web.troubles import in_page_words
+from msnet.web.troubles import for_page
 
 MAX_CALLS = 32  # at once. A panic always gets through
-_LONGEST_SILENCE_SECONDS = 1
-_NOT_IN_THE_MODEL = (
+_KEEPALIVE_SECONDS = 1
+_NO_REFRESH_AFTER = (
     *(ListFiles, ListComponents, ChangeSettings),
-    *(messages.ListenMessage, messages.PanicMessage, messages.ReadLinksMessage),
+    *(messages.MonitorMessage, messages.PanicMessage, messages.ReadLinksMessage),
 )
 
 _BRIDGE_KEYS = {"driver", "invite", "allow", "port", "number"}  # none names a file
@@ -38,50 +38,50 @@ class PageConnection:
         self._browser = browser
         self._model = model
         self._monitor = PageMonitor(model)
-        self._may_listen = asyncio.Event()
+        self._monitor_due = asyncio.Event()
         self._sent: dict[str, bytes] = {}
         self._calls: set[asyncio.Task[None]] = set()
 
     async def serve(self) -> None:
-        with self._model.watching() as has_news, self._model.watching() as may_listen:
-            work = self._keep_telling(has_news), self._keep_listening(may_listen)
+        with self._model.watching() as has_update, self._model.watching() as monitor_due:
+            work = self._push_updates(has_update), self._run_monitor(monitor_due)
             tasks = [asyncio.create_task(each) for each in work]
-            self._may_listen = may_listen
+            self._monitor_due = monitor_due
             try:
                 async for message in self._browser:
                     if message.type == WSMsgType.TEXT:
-                        await self._begin(message.data)
+                        await self._start_call(message.data)
             finally:
                 for task in tasks:  # but a call goes on, so that nothing is left half done
                     task.cancel()
                 self._monitor.close()
 
-    async def _keep_telling(self, has_news: asyncio.Event) -> None:
+    async def _push_updates(self, has_update: asyncio.Event) -> None:
         while True:
             with contextlib.suppress(TimeoutError):  # a frozen node must not silence us too
-                await asyncio.wait_for(has_news.wait(), _LONGEST_SILENCE_SECONDS)
-            has_news.clear()
-            await self._tell_news()
+                await asyncio.wait_for(has_update.wait(), _KEEPALIVE_SECONDS)
+            has_update.clear()
+            await self._send_update()
 
-    async def _keep_listening(self, may_listen: asyncio.Event) -> None:
-        while await may_listen.wait():
-            may_listen.clear()
+    async def _run_monitor(self, monitor_due: asyncio.Event) -> None:
+        while await monitor_due.wait():
+            monitor_due.clear()
             await self._monitor.follow()
 
-    async def _tell_news(self) -> None:
+    async def _send_update(self) -> None:
         sections = self._model.sections.items()
         changed = {name: each for name, each in sections if self._sent.get(name) != each}
         self._sent |= changed
-        news: dict[str, object] = {name: msgspec.Raw(each) for name, each in changed.items()}
-        if heard := self._monitor.take():
-            news["heard"] = heard
-        await self._send(news)  # even if empty: so the page knows that we are there
+        update: dict[str, object] = {name: msgspec.Raw(each) for name, each in changed.items()}
+        if heard := self._monitor.take_lines():
+            update["heard"] = heard
+        await self._send(update)  # even if empty: so the page knows that we are there
 
     async def _send(self, message: object) -> None:
         with contextlib.suppress(ConnectionError):
             await self._browser.send_str(msgspec.json.encode(message).decode())
 
-    async def _begin(self, text: str) -> None:
+    async def _start_call(self, text: str) -> None:
         try:
             call = msgspec.json.decode(text, type=messages.PageCall)
         except (msgspec.DecodeError, RecursionError):
@@ -95,36 +95,36 @@ class PageConnection:
     async def _answer(self, call: messages.PageCall) -> None:
         try:
             request = call.request(messages.COMMANDS)
-            answer = {"result": await self._carry_out(request, call.host)}
-            if not isinstance(request, _NOT_IN_THE_MODEL):
-                await self._model.refresh()  # shown before it is called done
-                await self._tell_news()
+            answer = {"result": await self._execute(request, call.host)}
+            if not isinstance(request, _NO_REFRESH_AFTER):
+                await self._model.refresh()  # the page shows the change before the reply
+                await self._send_update()
         except MsnetError as error:
-            answer = {"error": in_page_words(str(error))}
+            answer = {"error": for_page(str(error))}
         await self._send({"id": call.id, **answer})
 
-    async def _carry_out(self, request: messages.PageRequest, host: str | None) -> object:
+    async def _execute(self, request: messages.PageRequest, host: str | None) -> object:
         self._check(request)
         match request:
-            case messages.ListenMessage(address):
+            case messages.MonitorMessage(address):
                 self._monitor.wanted = address
-                self._may_listen.set()
+                self._monitor_due.set()
                 return None
             case messages.PanicMessage():
                 return await self._model.panic()
             case messages.ReadLinksMessage():
-                await self._model.read_gauges()
+                await self._model.read_link_stats()
                 return None
             case jobs.PageJob():
-                return await asyncio.wrap_future(self._send_on(request))
+                return await asyncio.wrap_future(self._run_in_thread(request))
             case Connect():
                 made = await self._model.node.ask(request)
-                return replace(made, notes=[in_page_words(note) for note in made.notes or ()])
+                return replace(made, notes=[for_page(note) for note in made.notes or ()])
             case _:
-                return _reworded(await self._model.node.ask(request, host))
+                return _reply_for_page(await self._model.node.ask(request, host))
 
     def _check(self, request: messages.PageRequest) -> None:
-        """The node would take an address that has gone for a part of another."""
+        """Refuse an unsafe request. The node would match a gone address to part of another."""
         match request:
             case ChangeFolder(action="add"):
                 pass
@@ -139,8 +139,8 @@ class PageConnection:
             ) if address not in self._model.present:
                 raise MsnetError(f"{address} is absent.")
             case Connect(source, destination) if room_of(source) != room_of(destination):
-                way = ", then ".join(f"{a} to {b}" for a, b in way_round(source, destination))
-                raise MsnetError(f"A cable cannot cross the edge of a folder. Join {way}.")
+                hops = ", then ".join(f"{a} to {b}" for a, b in way_round(source, destination))
+                raise MsnetError(f"A cable cannot cross the edge of a folder. Join {hops}.")
             case Disconnect(source, destination):
                 connections = self._model.patch.connections
                 if all((c.source, c.destination) != (source, destination) for c in connections):
@@ -148,15 +148,15 @@ class PageConnection:
             case AddBridge(table=table) if not table.keys() <= _BRIDGE_KEYS:
                 raise MsnetError("The page cannot set that. Use `msnet bridge add`.")
 
-    def _send_on(self, errand: jobs.PageJob) -> Future[object]:
-        """Not in a pool: a restore may take minutes, and must not keep the server from ending."""
+    def _run_in_thread(self, job: jobs.PageJob) -> Future[object]:
+        """Run a job in a daemon thread, not a pool: a long restore must not block shutdown."""
         result = Future[object]()
 
         def run() -> None:
             result.set_running_or_notify_cancel()
             try:
                 with self._model.dial() as node:
-                    result.set_result(errand.run(node))
+                    result.set_result(job.run(node))
             except Exception as error:
                 result.set_exception(error)
 
@@ -164,10 +164,10 @@ class PageConnection:
         return result
 
 
-def _reworded(reply: object) -> object:
+def _reply_for_page(reply: object) -> object:
     match reply:
         case SceneEntered(problems=problems) | ShowEdited(problems=problems):
-            return replace(reply, problems=[*map(in_page_words, problems)])
+            return replace(reply, problems=[*map(for_page, problems)])
         case [str(), *_]:  # problems too
-            return [in_page_words(str(each)) for each in reply]
+            return [for_page(str(each)) for each in reply]
     return reply

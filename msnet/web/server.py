@@ -1,4 +1,4 @@
-"""Serves the page, and the metrics."""
+"""The HTTP server of the page and the metrics."""
 
 import asyncio
 import errno
@@ -20,7 +20,7 @@ from msnet.web.model import StudioModel
 from msnet.web.page import PageConnection
 
 MAX_PAGES = 16
-_MOST_CODES = 3
+_MAX_QR_CODES = 3
 _STATIC = Path(__file__).with_name("static")
 
 
@@ -32,7 +32,7 @@ def application(token: str | None, node: str | None) -> web.Application:
     async def page(request: web.Request) -> web.FileResponse:
         return web.FileResponse(_STATIC / "index.html")
 
-    async def converse(request: web.Request) -> web.WebSocketResponse:
+    async def websocket(request: web.Request) -> web.WebSocketResponse:
         if len(sockets) >= MAX_PAGES:
             raise web.HTTPServiceUnavailable(text=f"{MAX_PAGES} pages are open, the limit.")
         browser = web.WebSocketResponse(
@@ -56,11 +56,11 @@ def application(token: str | None, node: str | None) -> web.Application:
         except MsnetError as error:
             raise web.HTTPServiceUnavailable(text=str(error)) from None
 
-    async def hang_up(app: web.Application) -> None:
+    async def close_sockets(app: web.Application) -> None:
         await asyncio.gather(*(browser.close() for browser in list(sockets)))
 
     async def follow_studio(app: web.Application) -> AsyncIterator[None]:
-        following = asyncio.create_task(model.keep_fresh())
+        following = asyncio.create_task(model.refresh_forever())
         yield
         following.cancel()
 
@@ -68,7 +68,7 @@ def application(token: str | None, node: str | None) -> web.Application:
     app.add_routes(
         [
             web.get("/", page),
-            web.get("/page", converse),
+            web.get("/page", websocket),
             web.get("/metrics", metrics),
             web.get("/file", files.download, allow_head=False),
             web.put("/file", files.upload),
@@ -76,7 +76,7 @@ def application(token: str | None, node: str | None) -> web.Application:
         ]
     )
     app.cleanup_ctx.append(follow_studio)
-    app.on_shutdown.append(hang_up)
+    app.on_shutdown.append(close_sockets)
     return app
 
 
@@ -96,7 +96,7 @@ async def serve(host: str, port: int, token: str | None, node: str | None) -> No
         port = runner.addresses[0][1]
         print(f"ready: {admission.url_of(host, port, token)}", flush=True)
         if token and sys.stdout.isatty():
-            for url in admission.urls_for_tablet(host, port, token)[:_MOST_CODES]:
+            for url in admission.urls_for_tablet(host, port, token)[:_MAX_QR_CODES]:
                 print(f"\n{url}\n{admission.qr_code(url)}", flush=True)
         await stopped.wait()
     finally:

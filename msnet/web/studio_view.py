@@ -34,7 +34,7 @@ class PatchView(Struct):
 
 
 def hosts_of(present: list[ListedHost], silent: Collection[str], gone: set[str]) -> list[HostView]:
-    """Our own comes first."""
+    """List the present hosts, our own first, and then those that have gone."""
     here = [
         HostView(h.name, "silent" if h.name in silent else "present", h.version) for h in present
     ]
@@ -44,7 +44,7 @@ def hosts_of(present: list[ListedHost], silent: Collection[str], gone: set[str])
 def patch_of(
     listing: StudioListing, earlier: PatchView, gone_hosts: set[str], absent: AbsentHosts
 ) -> PatchView:
-    """A host that has gone took its own connections along. The node remembers some of them."""
+    """Build the patch view, with the remembered clients and connections of absent hosts."""
     held = {
         ends: ListedConnection.of(Connection(*ends))
         for host in gone_hosts
@@ -64,9 +64,8 @@ def patch_of(
         if each.address not in present
         and (each.address in patched or host_of(each.address) in gone_hosts)
     }
-    for address in sorted(
-        patched - present - StudioListing([], folders, []).ends() - clients.keys()
-    ):
+    unknown = patched - present - StudioListing([], folders, []).ends() - clients.keys()
+    for address in sorted(unknown):
         label = unescape(last_name(address.removesuffix("/")))
         clients[address] = ListedClient(
             address, host_of(address), ABSENT, True, True, "", "", label

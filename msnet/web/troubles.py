@@ -1,4 +1,4 @@
-"""What is wrong just now, the gravest first, and in the page's own words."""
+"""The current problems that the page lists, the gravest first, and their wording."""
 
 import re
 from collections.abc import Iterator
@@ -17,16 +17,16 @@ _COMMAND_SYNTAX = re.compile(r"`|(^|\s)--[a-z]")
 
 class PageTrouble(Struct, omit_defaults=True):
     text: str
-    host: str = ""  # that can be forgotten
-    client: str = ""  # the same
+    host: str = ""  # a host that the page offers to forget
+    client: str = ""  # likewise, a client
 
 
-def in_page_words(text: str) -> str:
+def for_page(text: str) -> str:
     return unescape(without_commands(text).replace(" -> ", " → "))
 
 
 def without_commands(text: str) -> str:
-    """The node's advice is often a command or a flag, which is of no use on a page."""
+    """Remove the advice that names a command or a flag, which is of no use on a page."""
     cause, *advice = re.split(r"(?<=[.?]) (?=[A-Z])", text)
     if _COMMAND_SYNTAX.search(cause):
         clauses = re.split(r"(?=[,:;] )", cause)
@@ -64,7 +64,7 @@ def of_patch(patch: PatchView, gone_hosts: set[str]) -> Iterator[PageTrouble]:
         if host_of(address) not in gone_hosts:
             yield PageTrouble(f"{unescape(address)} is absent.", client=address)
     for problem in dict.fromkeys(each.problem for each in patch.connections if each.problem):
-        yield PageTrouble(in_page_words(f"A connection is down: {problem}."))
+        yield PageTrouble(for_page(f"A connection is down: {problem}."))
     for each in patch.connections:
         if each.cut:
             ends = unescape(f"{each.source} → {each.destination}")
@@ -84,16 +84,16 @@ def of_links(links: list[LinkQuality]) -> Iterator[PageTrouble]:
             yield PageTrouble(f"{name} is down over {network}, and goes on over another network.")
 
 
-def of_drivers(gauges: LinkQualityTracker) -> Iterator[PageTrouble]:
-    for host, stats in gauges.stats.items():
-        if count := gauges.dropped_lately(host):
+def of_drivers(link_quality: LinkQualityTracker) -> Iterator[PageTrouble]:
+    for host, stats in link_quality.stats.items():
+        if count := link_quality.recent_drops(host):
             yield PageTrouble(f"The host {host} has just dropped events: {count}.")
         for cue in stats.lost_cues or ():
-            yield PageTrouble(in_page_words(f"T{str(cue)[1:]}."))
+            yield PageTrouble(for_page(f"T{str(cue)[1:]}."))
         if stats.store_problem:
-            yield PageTrouble(in_page_words(f"The host {stats.store_problem}"))
+            yield PageTrouble(for_page(f"The host {stats.store_problem}"))
         if stats.midi.problem:
-            yield PageTrouble(in_page_words(f"The host {host} has no MIDI: {stats.midi.problem}."))
+            yield PageTrouble(for_page(f"The host {host} has no MIDI: {stats.midi.problem}."))
         for name, bridge in stats.bridges.items():
             if bridge.problem:
-                yield PageTrouble(in_page_words(f"The bridge {host}:{name}: {bridge.problem}"))
+                yield PageTrouble(for_page(f"The bridge {host}:{name}: {bridge.problem}"))

@@ -1,1 +1,1 @@
-"""What `msnet invite`, `join` and `leave` do."""
+"""The implementation of `msnet invite`, `join` and `leave`."""

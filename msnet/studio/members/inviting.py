@@ -1,4 +1,4 @@
-"""An invitation: who is let in, and who has come."""
+"""The inviting side of pairing: decides on join requests, and reports who has joined."""
 
 import asyncio
 import shlex
@@ -23,21 +23,21 @@ from msnet_protocol.release import VERSION
 class StudioInvitation:
     def __init__(self, node: NodeSocket) -> None:
         self._node = node
-        self._first = self._membership()
+        self._initial = self._membership()
         self._granted: dict[str, tuple[str, str]] = {}  # the name and address, by folded name
-        self._expected: set[str] = set()  # that have the key, and have not been named yet
+        self._expected: set[str] = set()  # hosts that have the key, and are not yet reported
         self._refusals: list[JoinRefusal] = []
 
-    async def news(self, stopped: asyncio.Event) -> AsyncIterator[News | JoinRefusal]:
-        """A machine has joined once it says so, or once our node sees it."""
+    async def events(self, stopped: asyncio.Event) -> AsyncIterator[News | JoinRefusal]:
+        """Yield the pairing events. A machine has joined once it says so or our node sees it."""
         inviter = Inviter(SystemRandom(), elapsed(), self._decide)
-        with PairingSocket(inviter, self._first.interfaces, []) as pairing:
-            async for news in pairing.news():
-                if news and not isinstance(news, MachineJoined):
-                    yield news
-                elif come := self._expected.intersection(news.names if news else self._present()):
-                    self._expected -= come
-                    yield MachineJoined(sorted(come))
+        with PairingSocket(inviter, self._initial.interfaces, []) as pairing:
+            async for event in pairing.news():
+                if event and not isinstance(event, MachineJoined):
+                    yield event
+                elif new := self._expected.intersection(event.names if event else self._present()):
+                    self._expected -= new
+                    yield MachineJoined(sorted(new))
                 while self._refusals:
                     yield self._refusals.pop(0)
                 if stopped.is_set():
@@ -55,35 +55,35 @@ class StudioInvitation:
     def _present(self) -> list[str]:
         return [host.name for host in self._node.ask(ListHosts())]
 
-    def _decide(self, application: JoinRequest, address: Any) -> JoinWelcome | JoinRefusal:
+    def _decide(self, request: JoinRequest, address: Any) -> JoinWelcome | JoinRefusal:
         try:
             own = self._membership()
-            self._check(application, address[0], own)
+            self._check(request, address[0], own)
         except MsnetError as error:
             self._refusals.append(refusal := JoinRefusal(str(error)))
             return refusal
-        self._granted |= {name.casefold(): (name, address[0]) for name in application.names}
-        self._expected.update(set(application.names).difference(self._present()))
-        known = [name for name in application.names if name in own.known_hosts]
+        self._granted |= {name.casefold(): (name, address[0]) for name in request.names}
+        self._expected.update(set(request.names).difference(self._present()))
+        known = [name for name in request.names if name in own.known_hosts]
         return JoinWelcome(own.key or b"", own.studio, own.name, own.port or 0, known)
 
-    def _check(self, application: JoinRequest, address: str, own: NodeMembership) -> None:
-        """The exact name of an absent host is free: it is that host, or its replacement."""
-        if own.key != self._first.key:
+    def _check(self, request: JoinRequest, address: str, own: NodeMembership) -> None:
+        """Refuse a bad request. An absent host's exact name is free, for it or its replacement."""
+        if own.key != self._initial.key:
             raise MsnetError(f"{own.name} has changed its key. Run `msnet invite` there again.")
-        if application.wire_version != wire.VERSION:
+        if request.wire_version != wire.VERSION:
             raise MsnetError(
-                f"{application.names[0]} has msnet {application.release}, and {own.name} "
+                f"{request.names[0]} has msnet {request.release}, and {own.name} "
                 f"{VERSION}. Upgrade the older one, and try again."
             )
-        if application.key_id == id_of(own.key or b""):
+        if request.key_id == id_of(own.key or b""):
             return
         others = [name for name, there in self._granted.values() if there != address]
-        for name in application.names:
+        for name in request.names:
             taken = [*self._present(), *others, *(h for h in own.known_hosts if h != name)]
-            for twin in [each for each in taken if each.casefold() == name.casefold()]:
+            for clash in [each for each in taken if each.casefold() == name.casefold()]:
                 raise MsnetError(
-                    f"the name {name} is taken: the studio has a host {twin}. Start the new "
+                    f"the name {name} is taken: the studio has a host {clash}. Start the new "
                     "machine's node with another --name, and join again. To keep what it has "
                     f"stored, run `msnet host rename {shlex.quote(name)} NEW` there instead."
                 )

@@ -1,4 +1,4 @@
-"""Joining a studio, and leaving one."""
+"""The joining side of pairing, and leaving a studio."""
 
 from random import SystemRandom
 from typing import NamedTuple
@@ -26,13 +26,13 @@ from msnet_protocol.pairing.wire import MAX_NAMES, JoinRefusal, JoinRequest, Joi
 from msnet_protocol.release import VERSION
 
 MAX_PEERS = 64
-_MOST_NAMED = 10
+_MAX_LISTED = 10
 
 Peers = list[tuple[str, int]]
 
 
 class JoinResult(NamedTuple):
-    host: str  # that invited
+    host: str  # the inviter
     was_member: bool
     is_running: bool
 
@@ -40,10 +40,13 @@ class JoinResult(NamedTuple):
 async def join(
     home: Home, code: PairingCode, peers: Peers, notes: list[str], chosen: str
 ) -> JoinResult:
-    """The `notes` hold even if it fails later. `chosen` names a node, if several run."""
-    every = machine.nodes_with_machine_key(home)
-    first = next((each for each in every if each.name == chosen), every[0])
-    nodes = [each for each in every if each.configured_studio == first.configured_studio]
+    """Join the studio that `code` invites to. `chosen` names a node, if several run.
+
+    Notes for the user are appended to `notes`, and hold even if the join fails later.
+    """
+    all_nodes = machine.nodes_with_machine_key(home)
+    first = next((each for each in all_nodes if each.name == chosen), all_nodes[0])
+    nodes = [each for each in all_nodes if each.configured_studio == first.configured_studio]
     if len(nodes) > MAX_NAMES:
         raise MsnetError(
             f"over {MAX_NAMES} nodes run here. Stop some until the machine has joined."
@@ -51,25 +54,25 @@ async def join(
     old = machine.stored_membership(home)
     names = [each.name for each in nodes]
     old_key = first.key or (old.key if old else b"")  # a running node outlives its key's file
-    application = JoinRequest(wire.VERSION, VERSION, id_of(old_key), names)
-    joiner = Joiner(code, application, SystemRandom(), elapsed())
+    request = JoinRequest(wire.VERSION, VERSION, id_of(old_key), names)
+    joiner = Joiner(code, request, SystemRandom(), elapsed())
     with PairingSocket(joiner, first.interfaces, [host for host, _ in peers]) as pairing:
-        async for news in pairing.news():
-            if isinstance(news, JoinAccepted):
-                welcome = news.welcome
+        async for event in pairing.news():
+            if isinstance(event, JoinAccepted):
+                welcome = event.welcome
                 new = _membership_for(welcome, old, first, peers)
                 if old_key != new.key:
-                    notes += _hand_over(home, nodes, welcome, new)
-                    notes += _words_on_those_left(first, welcome)
-                notes += machine.change_membership(home, new, every)
+                    notes += _prepare_key_change(home, nodes, welcome, new)
+                    notes += _leaving_notes(first, welcome)
+                notes += machine.change_membership(home, new, all_nodes)
                 joiner.confirm(elapsed())
-            elif isinstance(news, JoinConfirmed):
+            elif isinstance(event, JoinConfirmed):
                 break
-            elif news is not None:
-                raise MsnetError(_reason_for(news, has_peers=bool(peers)))
+            elif event is not None:
+                raise MsnetError(_reason_for(event, has_peers=bool(peers)))
     for node in [each for each in nodes if each.is_running]:
-        with machine.dial(home, node.name) as line:
-            if not line.ask(AwaitHost(welcome.host)):
+        with machine.dial(home, node.name) as connection:
+            if not connection.ask(AwaitHost(welcome.host)):
                 raise MsnetError(
                     f"this machine has joined, but {node.name} does not reach {welcome.host}. "
                     "Run `msnet doctor` on both."
@@ -78,7 +81,7 @@ async def join(
 
 
 def leave(home: Home) -> list[str]:
-    """Returns notes for the user."""
+    """Give this machine a new key of its own, and return notes for the user."""
     nodes, new = machine.nodes_with_machine_key(home), Membership.of_its_own()
     for name in home.nodes():
         key_change.write(home.folder_of(name), PendingKeyChange(new.key_id, drops_show=False))
@@ -95,10 +98,13 @@ def _membership_for(
     return Membership.of(welcome.key, welcome.studio, node.configured_studio, peers[-MAX_PEERS:])
 
 
-def _hand_over(
+def _prepare_key_change(
     home: Home, nodes: list[LocalNode], welcome: JoinWelcome, new: Membership
 ) -> list[str]:
-    """Hosts that know each other were one studio before, so their shows are merged."""
+    """Save each node's show and mark it to be dropped. Return notes for the user.
+
+    Hosts that know each other were one studio before, so their shows are merged instead.
+    """
     known = {each.name: each.known_hosts if each.name in welcome.known else [] for each in nodes}
     stopped = set(home.nodes()).difference(home.running(), known)
     known |= {name: machine.stored_hosts(home, name) for name in sorted(stopped)}
@@ -113,30 +119,30 @@ def _hand_over(
     return notes
 
 
-def _words_on_those_left(node: LocalNode, welcome: JoinWelcome) -> list[str]:
+def _leaving_notes(node: LocalNode, welcome: JoinWelcome) -> list[str]:
     if not node.known_hosts or welcome.host in node.known_hosts:
         return []
     return [
-        f"{node.name} leaves its studio with {', '.join(node.known_hosts[-_MOST_NAMED:])}. "
+        f"{node.name} leaves its studio with {', '.join(node.known_hosts[-_MAX_LISTED:])}. "
         "To go back, run `msnet invite` there, and join again."
     ]
 
 
-def _reason_for(news: JoinRefusal | WrongCode | NoInvitation, has_peers: bool) -> str:
-    if isinstance(news, JoinRefusal):
-        return news.reason
-    if isinstance(news, WrongCode):
-        if news.tries_left == 0:
+def _reason_for(event: JoinRefusal | WrongCode | NoInvitation, has_peers: bool) -> str:
+    if isinstance(event, JoinRefusal):
+        return event.reason
+    if isinstance(event, WrongCode):
+        if event.tries_left == 0:
             return "that code is wrong, and the invitation has ended. Run `msnet invite` again."
         return "that code is wrong, or its invitation has ended. Check what `msnet invite` shows."
-    if news.has_answered:
+    if event.has_answered:
         return "the invitation has stopped answering. Run `msnet invite` again."
-    way_out = (
+    remedy = (
         "that --peer names that machine, and that its firewall allows UDP port 21943"
         if has_peers
         else "or name that machine with --peer HOST"
     )
     return (
         "no invitation is in reach: the code may have expired. "
-        f"See that `msnet invite` is running, {way_out}."
+        f"See that `msnet invite` is running, {remedy}."
     )

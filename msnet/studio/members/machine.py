@@ -1,4 +1,4 @@
-"""The nodes that share this machine's key, and giving them another."""
+"""The nodes that share this machine's key, and the change to another key."""
 
 import itertools
 from pathlib import Path
@@ -26,7 +26,7 @@ class LocalNode(NamedTuple):
     configured_studio: str
     interfaces: list[str]
     known_hosts: list[str]
-    key: bytes | None  # that it runs with; None if it does not run
+    key: bytes | None  # the key in use; None if the node is not running
 
     @property
     def is_running(self) -> bool:
@@ -49,13 +49,13 @@ def ask_membership(node: NodeSocket) -> NodeMembership:
 
 
 def nodes_with_machine_key(home: Home) -> list[LocalNode]:
-    """Those that run. If none does, the one that is likeliest to start next."""
+    """Return the running nodes that use the key; if none runs, the likeliest to start next."""
     running = []
     for name in home.running():
         with dial(home, name) as node:
             running.append(ask_membership(node))
     if running and not any(each.uses_machine_key for each in running):
-        raise _not_using_it(running[0].name, is_open=running[0].key is None)
+        raise _other_key_error(running[0].name, is_open=running[0].key is None)
     return [
         LocalNode(each.name, each.configured_studio, each.interfaces, each.known_hosts, each.key)
         for each in running
@@ -64,7 +64,7 @@ def nodes_with_machine_key(home: Home) -> list[LocalNode]:
 
 
 def stored_membership(home: Home) -> Membership | None:
-    """None also if it is damaged, since joining and leaving are the ways out of that."""
+    """Read the membership. A damaged one counts as none, since join and leave replace it."""
     try:
         return membership.read(home)
     except records.DamagedRecord:
@@ -72,7 +72,7 @@ def stored_membership(home: Home) -> Membership | None:
 
 
 def change_membership(home: Home, new: Membership, nodes: list[LocalNode]) -> list[str]:
-    """The one write that makes a join or a leave count. Returns notes for the user."""
+    """Write the new membership, which commits a join or a leave. Return notes for the user."""
     notes, path = [], home.membership_file
     if not stored_membership(home) and path.is_file():
         kept = path.with_suffix(".damaged")
@@ -92,7 +92,7 @@ def stored_hosts(home: Home, name: str) -> list[str]:
 
 
 def keep_show(home: Home, name: str) -> Path | None:
-    """As a studio document. None if the node has no show."""
+    """Save the node's show as a studio document. Return its path, or None if there is no show."""
     folder = home.folder_of(name)
     saved = document_of(show_file.load(folder / show_file.FILE_NAME), None)
     if not saved.show():
@@ -121,12 +121,12 @@ def _stopped_node(home: Home) -> LocalNode:
         home.config_file if home.config_file.exists() else None, {}, likeliest_name
     )
     if not settings.uses_machine_key:
-        raise _not_using_it(settings.name, is_open=not settings.key_file)
+        raise _other_key_error(settings.name, is_open=not settings.key_file)
     known = stored_hosts(home, settings.name)
     return LocalNode(settings.name, settings.studio, settings.interface, known, None)
 
 
-def _not_using_it(name: str, is_open: bool) -> MsnetError:
+def _other_key_error(name: str, is_open: bool) -> MsnetError:
     what = "--open (or `open` in config.toml)" if is_open else "--key-file (or `key_file`)"
     return MsnetError(
         f"{name} runs with {what}, so it does not use this machine's key. "

@@ -1,21 +1,21 @@
 import { dialog } from "./core/dialog.js";
 import { h, render } from "./core/dom.js";
-import { drawWith, redraw } from "./core/frame.js";
-import { listen } from "./core/line.js";
-import { dismissAll, rescueUnshown } from "./core/notices.js";
-import { forgetUnshown } from "./core/polled.js";
-import { isWell, studio } from "./core/studio.js";
-import { forgetSteps } from "./core/undo.js";
+import { startDrawing, redraw } from "./core/frame.js";
+import { openSocket } from "./core/socket.js";
+import { dismissAll, moveOrphanedErrors } from "./core/notices.js";
+import { dropUnusedPolls } from "./core/polled.js";
+import { isHealthy, studio } from "./core/studio.js";
+import { clearUndo } from "./core/undo.js";
 import { drawCables } from "./patch/cables.js";
-import { lightUp } from "./patch/columns.js";
+import { updateLights } from "./patch/columns.js";
 import { onKey } from "./patch/keys.js";
-import { hear, listenAgain } from "./patch/monitor.js";
+import { appendLines, requestMonitor } from "./patch/monitor.js";
 import { select } from "./patch/selection.js";
 import { patchView } from "./patch/view.js";
 import { filesView } from "./views/files.js";
 import { header } from "./views/header.js";
 import { healthView } from "./views/health.js";
-import { noteMargins } from "./views/links.js";
+import { sampleMargins } from "./views/links.js";
 import { lock, stageView } from "./views/stage.js";
 
 const VIEWS = new Map([
@@ -33,19 +33,19 @@ function draw() {
     dialog(),
   ]);
   drawCables();
-  lightUp();
-  forgetUnshown();
-  rescueUnshown();
+  updateLights();
+  dropUnusedPolls();
+  moveOrphanedErrors();
 }
 
-/** @param {News} news */
-function take({ heard, ...sections }) {
-  const [wasWell, scene] = [isWell(), studio.scenes.current];
+/** @param {Update} update */
+function applyUpdate({ heard, ...sections }) {
+  const [wasHealthy, scene] = [isHealthy(), studio.scenes.current];
   Object.assign(studio, sections);
-  if (isWell() && !wasWell) ["header", "stage"].forEach(dismissAll);
-  if (studio.scenes.current !== scene) forgetSteps(); // they belong to another patch
-  if (heard) hear(heard);
-  noteMargins();
+  if (isHealthy() && !wasHealthy) ["header", "stage"].forEach(dismissAll);
+  if (studio.scenes.current !== scene) clearUndo(); // they belong to another patch
+  if (heard) appendLines(heard);
+  sampleMargins();
   redraw();
 }
 
@@ -56,5 +56,5 @@ addEventListener("hashchange", () => {
 });
 addEventListener("resize", redraw);
 addEventListener("keydown", onKey);
-listen(take, listenAgain);
-drawWith(draw);
+openSocket(applyUpdate, requestMonitor);
+startDrawing(draw);

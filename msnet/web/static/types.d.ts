@@ -1,4 +1,4 @@
-// What the server sends. Its side of each is in ../*.py and ../../control/replies.py.
+// The types of what the server sends. The Python side is in ../*.py and ../../control/replies.py.
 
 interface Host {
   name: string;
@@ -80,7 +80,7 @@ interface Studio {
   troubles: Trouble[];
 }
 
-interface News extends Partial<Studio> {
+interface Update extends Partial<Studio> {
   heard?: { address: string; skipped: number; lines: string[] };
 }
 
@@ -107,17 +107,17 @@ interface StoredFile {
   size: number;
 }
 
-// The page's own
+// The page's own types
 
 type Side = "from" | "to";
 
-interface Part {
+interface VNode {
   selector: string;
   attributes: Record<string, any>;
-  children: (Part | string)[];
+  children: (VNode | string)[];
 }
 
-type Content = Part | string | false | null | undefined | Content[];
+type Content = VNode | string | false | null | undefined | Content[];
 
-/** What the user asked for. It may give words of success, and throws a `Refusal` if it fails. */
-type Work = () => Promise<string | void>;
+/** A user's action. It may return a success message, and throws a `UserError` on failure. */
+type UserAction = () => Promise<string | void>;

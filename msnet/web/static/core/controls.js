@@ -12,7 +12,7 @@ import { attempt, dismiss, notice, toneAt } from "./notices.js";
  * @property {string} place unique on the page
  * @property {string} label
  * @property {Value} value
- * @property {(value: any) => ReturnType<Work>} apply
+ * @property {(value: any) => ReturnType<UserAction>} apply
  * @property {string} [help]
  * @property {Choice[]} [choices]
  * @property {Record<string, any>} [attributes]
@@ -22,7 +22,7 @@ import { attempt, dismiss, notice, toneAt } from "./notices.js";
 export const button = (label, onclick, more = {}) =>
   h("button", { type: "button", onclick, ...more }, label);
 
-/** @param {string} place @param {Content} label @param {Work} work */
+/** @param {string} place @param {Content} label @param {UserAction} work */
 export const action = (place, label, work, more = {}) =>
   button(label, () => attempt(place, work), more);
 
@@ -43,8 +43,8 @@ export const options = (choices) =>
     return h("option", { key: value, value }, label);
   });
 
-/** A control of a form, which is read when that is sent. @param {string} label @param {Part} control */
-export function entry(label, control, hint = "") {
+/** Labels a control that its form reads on submit. @param {string} label @param {VNode} control */
+export function formRow(label, control, hint = "") {
   const named = { ...control, attributes: { "aria-label": label, ...control.attributes } };
   return h("div.field", { key: label }, h("label", {}, h("span", {}, label), named), help(hint));
 }
@@ -84,7 +84,7 @@ export function field({ place, label, value, apply, help: hint, choices, attribu
     dismiss(place);
   }
 
-  /** Text that was typed and taken out again brings no `change`.
+  /** Clears the edit mark: text that was typed and deleted again fires no `change`.
    * @param {{target: HTMLElement}} event */
   function onblur({ target }) {
     if (target.dataset.edited === "") delete target.dataset.edited;

@@ -6,64 +6,64 @@ import { drawNow, redraw } from "./frame.js";
 import { attempt, dismiss, notice, toneAt } from "./notices.js";
 
 /**
- * @typedef {object} Question
+ * @typedef {object} DialogSpec
  * @property {string} title
  * @property {() => Content} body
  * @property {string} verb
- * @property {(values: Record<string, any>) => ReturnType<Work>} submit
+ * @property {(values: Record<string, any>) => ReturnType<UserAction>} submit
  */
 
-/** @type {Question | null} */
-let question = null;
+/** @type {DialogSpec | null} */
+let current = null;
 let opened = 0;
 
-/** @param {Question} asked */
-export function openDialog(asked) {
-  question = null;
+/** @param {DialogSpec} spec */
+export function openDialog(spec) {
+  current = null;
   drawNow(); // so that nothing typed in the last one remains
-  question = asked;
-  dismiss(placeOf());
+  current = spec;
+  dismiss(noticePlace());
   opened += 1;
   drawNow();
   element().showModal();
 }
 
-/** For what Undo cannot take back.
- * @param {string} title @param {string} text @param {string} verb @param {Work} submit */
+/** Asks for confirmation, of something that Undo cannot take back.
+ * @param {string} title @param {string} text @param {string} verb @param {UserAction} submit */
 export const confirmFirst = (title, text, verb, submit) =>
   openDialog({ title, body: () => h("p", {}, text), verb, submit });
 
 export function dialog() {
   const onclose = () => {
-    if (!element().open) question = null;
-    if (!question && toneAt(placeOf()) === "refused") dismiss(placeOf());
+    if (!element().open) current = null;
+    if (!current && toneAt(noticePlace()) === "refused") dismiss(noticePlace());
     redraw();
   };
-  return h("dialog", { "aria-label": question?.title, onclose }, question && formOf(question));
+  return h("dialog", { "aria-label": current?.title, onclose }, current && formOf(current));
 }
 
-/** @param {Question} asked */
-function formOf(asked) {
+/** @param {DialogSpec} spec */
+function formOf(spec) {
   /** @param {Record<string, any>} values */
   async function submit(values) {
-    const place = placeOf();
+    const place = noticePlace();
     if (toneAt(place) === "busy") return;
-    const isDone = await attempt(place, () => asked.submit(values), "One moment…");
-    if (isDone && question === asked) element().close();
+    const isDone = await attempt(place, () => spec.submit(values), "One moment…");
+    if (isDone && current === spec) element().close();
   }
 
   return form(
     submit,
-    h("h2", {}, asked.title),
-    asked.body(),
-    notice(placeOf()),
+    h("h2", {}, spec.title),
+    spec.body(),
+    notice(noticePlace()),
     buttons(
       button("Close", () => element().close()),
-      h("button.primary", {}, asked.verb),
+      h("button.primary", {}, spec.verb),
     ),
   );
 }
 
-const placeOf = () => `dialog ${opened}`;
+const noticePlace = () => `dialog ${opened}`;
 
 const element = () => /** @type {HTMLDialogElement} */ (document.querySelector("dialog"));

@@ -1,19 +1,19 @@
-// Views describe the page, and `render` changes only what differs. So a button keeps its focus and
-// its press while the studio changes. Names only ever become text nodes and attribute values.
+// A small virtual DOM. `render` changes only what differs, so a button keeps its focus and its
+// press while the studio changes. Names only ever become text nodes and attribute values.
 
 const SVG = "http://www.w3.org/2000/svg";
-const MOST_ROWS = 20_000;
+const MAX_ROWS = 20_000;
 
-/** @type {WeakMap<Node, {part: Part | string, key: string}>} */
+/** @type {WeakMap<Node, {vnode: VNode | string, key: string}>} */
 const drawn = new WeakMap();
 
 /**
- * Beside HTML's attributes and handlers: `key` tells the rows of a list apart, and `live` is a
- * control's value, which is left alone while the control is marked `data-edited`.
+ * Describes an element. Besides HTML's attributes and handlers, `key` identifies a row of a list,
+ * and `live` is a control's value, which is left alone while the control is marked `data-edited`.
  * @param {string} selector a tag and its classes, such as `button.danger`
  * @param {Record<string, any>} attributes
  * @param {Content[]} content
- * @returns {Part}
+ * @returns {VNode}
  */
 export function h(selector, attributes = {}, ...content) {
   return { selector, attributes, children: flatten(content) };
@@ -26,22 +26,22 @@ export function render(parent, content) {
   const kept = new Set([...wanted.keys()].map((key) => nodes.get(key)));
   for (const node of [...parent.childNodes]) if (!kept.has(node)) node.remove();
   let next = parent.firstChild;
-  for (const [key, part] of wanted) {
-    const node = nodes.get(key) ?? create(part, parent);
-    update(node, part, drawn.get(node)?.part);
-    drawn.set(node, { part, key });
+  for (const [key, vnode] of wanted) {
+    const node = nodes.get(key) ?? create(vnode, parent);
+    update(node, vnode, drawn.get(node)?.vnode);
+    drawn.set(node, { vnode, key });
     if (node === next) next = next.nextSibling;
     else parent.insertBefore(node, next);
   }
 }
 
 /**
- * Gives the same result while its arguments are the same, which `render` then passes over.
+ * Caches the last result while the arguments stay the same, so that `render` skips it.
  * @template {unknown[]} A, R
  * @param {(...args: A) => R} make
  * @returns {(...args: A) => R}
  */
-export function remembered(make) {
+export function memoize(make) {
   /** @type {{args: A, result: R} | undefined} */
   let last;
   return (...args) => {
@@ -51,88 +51,88 @@ export function remembered(make) {
 }
 
 /**
- * The same for the rows of a long list, each of which is known by its first argument.
+ * Memoizes each row of a long list separately, by its first argument.
  * @template {[string, ...unknown[]]} A, R
  * @param {(...args: A) => R} make
  * @returns {(...args: A) => R}
  */
-export function rememberedRows(make) {
+export function memoizeRows(make) {
   /** @type {Map<string, (...args: A) => R>} */
   const rows = new Map();
   return (...args) => {
-    if (rows.size > MOST_ROWS) rows.clear();
-    const row = rows.get(args[0]) ?? remembered(make);
+    if (rows.size > MAX_ROWS) rows.clear();
+    const row = rows.get(args[0]) ?? memoize(make);
     rows.set(args[0], row);
     return row(...args);
   };
 }
 
-/** @param {Content[]} content @param {(Part | string)[]} parts */
-function flatten(content, parts = []) {
+/** @param {Content[]} content @param {(VNode | string)[]} vnodes */
+function flatten(content, vnodes = []) {
   for (const each of content) {
-    if (Array.isArray(each)) flatten(each, parts);
-    else if (each) parts.push(each);
+    if (Array.isArray(each)) flatten(each, vnodes);
+    else if (each) vnodes.push(each);
   }
-  return parts;
+  return vnodes;
 }
 
-/** @param {Part | string} part */
-const sortOf = (part) =>
-  typeof part === "string" ? "" : `${part.selector} ${part.attributes.key ?? ""}`;
+/** @param {VNode | string} vnode */
+const kindOf = (vnode) =>
+  typeof vnode === "string" ? "" : `${vnode.selector} ${vnode.attributes.key ?? ""}`;
 
-/** Those of a sort are counted, so one that comes or goes does not disturb its neighbours.
- * @param {(Part | string)[]} parts */
-function keyed(parts) {
+/** Keys nodes by kind and count, so one that comes or goes does not disturb its neighbours.
+ * @param {(VNode | string)[]} vnodes */
+function keyed(vnodes) {
   const counts = new Map();
   return new Map(
-    parts.map((part) => {
-      const sort = sortOf(part);
-      counts.set(sort, (counts.get(sort) ?? 0) + 1);
-      return [`${counts.get(sort)} ${sort}`, part];
+    vnodes.map((vnode) => {
+      const kind = kindOf(vnode);
+      counts.set(kind, (counts.get(kind) ?? 0) + 1);
+      return [`${counts.get(kind)} ${kind}`, vnode];
     }),
   );
 }
 
-/** @param {Part | string} part @param {Element} parent */
-function create(part, parent) {
-  if (typeof part === "string") return document.createTextNode(part);
-  const [tag, ...classes] = part.selector.split(".");
+/** @param {VNode | string} vnode @param {Element} parent */
+function create(vnode, parent) {
+  if (typeof vnode === "string") return document.createTextNode(vnode);
+  const [tag, ...classes] = vnode.selector.split(".");
   const isShape = tag === "svg" || parent.namespaceURI === SVG;
   const element = isShape ? document.createElementNS(SVG, tag) : document.createElement(tag);
   if (classes.length) element.classList.add(...classes);
   return element;
 }
 
-/** @param {any} node @param {Part | string} part @param {any} earlier */
-function update(node, part, earlier) {
-  if (part === earlier) return;
-  if (typeof part === "string") return void (node.data = part);
+/** @param {any} node @param {VNode | string} vnode @param {any} earlier */
+function update(node, vnode, earlier) {
+  if (vnode === earlier) return;
+  if (typeof vnode === "string") return void (node.data = vnode);
   const before = earlier?.attributes ?? {};
-  for (const name in { ...before, ...part.attributes }) {
-    if (part.attributes[name] !== before[name]) setAttribute(node, name, part.attributes[name]);
+  for (const name in { ...before, ...vnode.attributes }) {
+    if (vnode.attributes[name] !== before[name]) setAttribute(node, name, vnode.attributes[name]);
   }
-  if (isSameOrder(part.children, earlier?.children ?? [])) updateEach(node, part.children);
-  else render(node, part.children);
-  if ("live" in part.attributes && !("edited" in node.dataset)) {
-    const { live } = part.attributes;
+  if (isSameOrder(vnode.children, earlier?.children ?? [])) updateEach(node, vnode.children);
+  else render(node, vnode.children);
+  if ("live" in vnode.attributes && !("edited" in node.dataset)) {
+    const { live } = vnode.attributes;
     if (typeof live === "boolean") node.checked = live;
     else if (node.value !== String(live)) node.value = live;
   }
 }
 
-/** @param {(Part | string)[]} parts @param {(Part | string)[]} earlier */
-const isSameOrder = (parts, earlier) =>
-  parts.length === earlier.length &&
-  parts.every((part, i) => part === earlier[i] || sortOf(part) === sortOf(earlier[i]));
+/** @param {(VNode | string)[]} vnodes @param {(VNode | string)[]} earlier */
+const isSameOrder = (vnodes, earlier) =>
+  vnodes.length === earlier.length &&
+  vnodes.every((vnode, i) => vnode === earlier[i] || kindOf(vnode) === kindOf(earlier[i]));
 
-/** The quick and usual way. @param {Element} parent @param {(Part | string)[]} parts */
-function updateEach(parent, parts) {
+/** Updates children in place (fast). @param {Element} parent @param {(VNode | string)[]} vnodes */
+function updateEach(parent, vnodes) {
   let node = parent.firstChild;
-  for (const part of parts) {
+  for (const vnode of vnodes) {
     const entry = node && drawn.get(node);
-    if (!node || !entry) return render(parent, parts); // a translator, say, has been at the page
-    update(node, part, entry.part);
-    [entry.part, node] = [part, node.nextSibling];
+    if (!node || !entry) return render(parent, vnodes); // a translator, say, has changed the page
+    update(node, vnode, entry.vnode);
+    [entry.vnode, node] = [vnode, node.nextSibling];
   }
 }
 

@@ -1,15 +1,15 @@
-// When the page is drawn: once a frame at most, and not under a finger that is pressing.
+// Redraw scheduling: once a frame at most, and not while a pointer is pressed.
 
-const LONGEST_PRESS_MS = 400;
+const MAX_PRESS_MS = 400;
 
 let draw = () => {};
 let isDue = false;
 let heldUntil = 0;
 
 /** @param {() => void} drawing */
-export function drawWith(drawing) {
+export function startDrawing(drawing) {
   draw = drawing;
-  addEventListener("pointerdown", () => (heldUntil = performance.now() + LONGEST_PRESS_MS), true);
+  addEventListener("pointerdown", () => (heldUntil = performance.now() + MAX_PRESS_MS), true);
   for (const end of ["click", "pointercancel"]) addEventListener(end, () => (heldUntil = 0), true);
   redraw();
 }

@@ -5,17 +5,17 @@ import { clientAt } from "./studio.js";
 /** @param {string} address */
 export const hostOf = (address) => address.slice(0, address.indexOf(":"));
 
-/** `host:` or `host:folder/`. @param {string} address */
+/** Returns an address's room: `host:` or `host:folder/`. @param {string} address */
 export const roomOf = (address) => address.replace(/[^:/]*$/, "");
 
-/** From the host inward. @param {string} address */
+/** Lists the enclosing rooms, from the host inward. @param {string} address */
 export const roomsAround = (address) =>
   [...address.matchAll(/[:/]/g)].map(({ index }) => address.slice(0, index + 1));
 
 /** @param {string} address */
 export const readable = (address) => address.replace(/%(25|3A|2F)/g, decodeURIComponent);
 
-/** A typed name as a part of an address. @param {string} name */
+/** Escapes a typed name for use in an address. @param {string} name */
 export const escaped = (name) => name.replace(/[%:/]/g, encodeURIComponent);
 
 /** @param {string} address */
@@ -30,7 +30,7 @@ export const titleOf = (address) => readable(roomOf(address)) + labelOf(address)
 /** @param {Ends} ends */
 export const routeOf = ({ source, destination }) => `${titleOf(source)} → ${titleOf(destination)}`;
 
-/** Finds every word, in any order, case and accents. @param {string} search */
+/** Returns a test for all the words, ignoring order, case and accents. @param {string} search */
 export function matcher(search) {
   const words = folded(search).split(/\s+/).filter(Boolean);
   return (/** @type {string} */ address) => {

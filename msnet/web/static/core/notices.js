@@ -1,8 +1,8 @@
-// What came of an action, told beside the control that asked for it.
+// Notices: the outcome of an action, shown beside its control. A `place` is the id of that spot.
 
 import { h } from "./dom.js";
 import { redraw } from "./frame.js";
-import { Refusal } from "./line.js";
+import { UserError } from "./socket.js";
 
 const SUCCESS_MS = 6000; // a refusal stays until it is dismissed, or tried again
 
@@ -10,41 +10,41 @@ const SUCCESS_MS = 6000; // a refusal stays until it is dismissed, or tried agai
 const notices = new Map();
 const shown = new Set();
 
-/**
+/** Runs an action, and shows its progress and outcome.
  * @param {string} place where the outcome is shown
- * @param {Work} work
- * @param {string} meanwhile
+ * @param {UserAction} work
+ * @param {string} busyText
  * @returns whether it was done
  */
-export async function attempt(place, work, meanwhile = "") {
-  const busy = tell(place, meanwhile, "busy");
+export async function attempt(place, work, busyText = "") {
+  const busy = setNotice(place, busyText, "busy");
   try {
     const text = (await work()) ?? "";
-    const done = text || notices.get(place) === busy ? tell(place, text, "done") : null;
+    const done = text || notices.get(place) === busy ? setNotice(place, text, "done") : null;
     setTimeout(() => notices.get(place) === done && dismiss(place), SUCCESS_MS);
     return true;
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
-    tell(place, error.message, "refused");
+    if (!(error instanceof UserError)) throw error;
+    setNotice(place, error.message, "refused");
     return false;
   }
 }
 
-/** For work that was done only in part. @param {string[]} problems */
-export function refuseAny(problems, outcome = "") {
+/** Reports work that was done only in part. @param {string[]} problems */
+export function failIfAny(problems, outcome = "") {
   if (!problems.length) return;
   const sentences = [...new Set(problems)].map((each) =>
     each.replace(/\.?$/, ".").replace(/^the /, "The "),
   );
-  throw new Refusal([outcome, ...sentences].join(" ").trim());
+  throw new UserError([outcome, ...sentences].join(" ").trim());
 }
 
-/** After each drawing. A refusal whose control has left, as with its host, must still be seen. */
-export function rescueUnshown() {
+/** Moves each error whose control has left the page to the header. Runs after each drawing. */
+export function moveOrphanedErrors() {
   for (const [place, { text, tone }] of notices) {
     if (tone === "refused" && !shown.has(place)) {
       notices.delete(place);
-      tell("header", `About your last action: ${text}`, tone);
+      setNotice("header", `About your last action: ${text}`, tone);
     }
   }
   shown.clear();
@@ -76,7 +76,7 @@ export function dismiss(place) {
   redraw();
 }
 
-/** When their controls leave the screen. @param {string} prefix */
+/** Dismisses the notices of controls that leave the screen. @param {string} prefix */
 export function dismissAll(prefix) {
   for (const [place, { tone }] of notices) {
     if (place.startsWith(prefix) && tone !== "busy") dismiss(place);
@@ -84,9 +84,9 @@ export function dismissAll(prefix) {
 }
 
 /** @param {string} place @param {string} text @param {"done" | "refused" | "busy"} tone */
-function tell(place, text, tone) {
-  const told = { text, tone };
-  notices.set(place, told);
+function setNotice(place, text, tone) {
+  const entry = { text, tone };
+  notices.set(place, entry);
   redraw();
-  return told;
+  return entry;
 }

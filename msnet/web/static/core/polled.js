@@ -1,10 +1,10 @@
-// What the news leaves out, such as settings and files, is asked for as long as a view shows it.
+// Polling for what the server does not push, such as settings and files, while a view shows it.
 
 import { redraw } from "./frame.js";
-import { Refusal, ask } from "./line.js";
+import { UserError, ask } from "./socket.js";
 
-const OFTEN_MS = 250;
-const FORGOTTEN_MS = 2000;
+const POLL_MS = 250;
+const UNUSED_MS = 2000;
 
 /**
  * @typedef {object} Poll
@@ -20,7 +20,7 @@ const FORGOTTEN_MS = 2000;
 const polls = new Map();
 
 /** @param {string} command @param {object} fields @param {string | null} host */
-export function polled(command, fields, host = null, everyMs = OFTEN_MS) {
+export function polled(command, fields, host = null, everyMs = POLL_MS) {
   const [key, now] = [JSON.stringify([command, fields, host]), performance.now()];
   const poll = polls.get(key) ?? newPoll(command, fields, host);
   polls.set(key, poll);
@@ -32,14 +32,14 @@ export function polled(command, fields, host = null, everyMs = OFTEN_MS) {
   return poll;
 }
 
-/** After each drawing, so that a view that returns never starts from old values. */
-export function forgetUnshown() {
+/** Drops the polls that no view shows, so that a view that returns never starts from old values. */
+export function dropUnusedPolls() {
   for (const [key, { shownAt }] of polls) {
-    if (performance.now() - shownAt > FORGOTTEN_MS) polls.delete(key);
+    if (performance.now() - shownAt > UNUSED_MS) polls.delete(key);
   }
 }
 
-/** After a change, so that it is shown before it is called done. @param {string} command */
+/** Polls now, so that a change shows before it is reported done. @param {string} command */
 export async function pollAgain(command) {
   await Promise.all([...polls.values()].map((poll) => poll.command === command && poll.refresh()));
 }
@@ -53,7 +53,7 @@ function newPoll(command, fields, host) {
     const turn = ++asked;
     const answer = await ask(command, fields, host).then(
       (value) => ({ value, error: "" }),
-      (error) => (error instanceof Refusal ? { error: error.message } : Promise.reject(error)),
+      (error) => (error instanceof UserError ? { error: error.message } : Promise.reject(error)),
     );
     if (turn > answered) Object.assign(poll, answer);
     answered = Math.max(answered, turn);

@@ -1,6 +1,6 @@
-// The one model of the studio. Only the server's news changes it.
+// The one model of the studio. Only the server's updates change it.
 
-import { remembered } from "./dom.js";
+import { memoize } from "./dom.js";
 
 /** @type {Studio} */
 export const studio = {
@@ -15,7 +15,7 @@ export const studio = {
   troubles: [],
 };
 
-const indexOf = remembered((/** @type {Studio["patch"]} */ patch) => ({
+const indexOf = memoize((/** @type {Studio["patch"]} */ patch) => ({
   clients: new Map(patch.clients.map((each) => [each.address, each])),
   folders: new Map(patch.folders.map((each) => [each.address, each])),
   connections: new Map(patch.connections.map((each) => [keyOf(each), each])),
@@ -41,14 +41,14 @@ export const hasGone = (address) => indexOf(studio.patch).gone.has(address);
 export const isPresent = (address) =>
   Boolean(clientAt(address) ?? folderAt(address.replace(/\/$/, ""))) && !hasGone(address);
 
-/** Those that the user made, and not a running command. @param {string} address */
+/** Returns a client's connections, without the temporary ones. @param {string} address */
 export const connectionsOf = (address) =>
   studio.patch.connections.filter(
     (each) => !each.temporary && (each.source === address || each.destination === address),
   );
 
-/** This page's own comes first. */
+/** Returns the names of the present hosts, this page's own first. */
 export const presentHosts = () =>
   studio.hosts.filter(({ state }) => state !== "gone").map(({ name }) => name);
 
-export const isWell = () => !studio.problem && !studio.troubles.length;
+export const isHealthy = () => !studio.problem && !studio.troubles.length;

@@ -1,29 +1,29 @@
-// Taking back this page's own changes, the last one first.
+// The undo stack of this page's own changes.
 
-import { Refusal } from "./line.js";
+import { UserError } from "./socket.js";
 
-const MOST_STEPS = 20;
+const MAX_STEPS = 20;
 
-/** @type {{label: string, takeBack: () => Promise<unknown>, hasFailed?: boolean}[]} */
+/** @type {{label: string, revert: () => Promise<unknown>, hasFailed?: boolean}[]} */
 const steps = [];
 
-/** @param {string} label what was done @param {() => Promise<unknown>} takeBack */
-export function canUndo(label, takeBack) {
-  steps.push({ label, takeBack });
-  if (steps.length > MOST_STEPS) steps.shift();
+/** @param {string} label what was done @param {() => Promise<unknown>} revert */
+export function pushUndo(label, revert) {
+  steps.push({ label, revert });
+  if (steps.length > MAX_STEPS) steps.shift();
 }
 
-/** As `canUndo`, but only while `look` finds what it finds now.
- * @param {string} label @param {() => unknown} look @param {() => Promise<unknown>} takeBack */
-export async function canUndoIfUnchanged(label, look, takeBack) {
-  const left = await look();
-  canUndo(label, async () => {
-    checkUnchanged(await look(), left);
-    await takeBack();
+/** Pushes an undo step that works only while `read` returns what it returns now.
+ * @param {string} label @param {() => unknown} read @param {() => Promise<unknown>} revert */
+export async function pushGuardedUndo(label, read, revert) {
+  const expected = await read();
+  pushUndo(label, async () => {
+    checkUnchanged(await read(), expected);
+    await revert();
   });
 }
 
-export const forgetSteps = () => void steps.splice(0);
+export const clearUndo = () => void steps.splice(0);
 
 export const lastChange = () => steps.at(-1)?.label;
 
@@ -31,7 +31,7 @@ export async function undo() {
   const step = steps.pop();
   if (!step) return;
   try {
-    await step.takeBack();
+    await step.revert();
   } catch (error) {
     // It may work once a host is back. But it must not bar the earlier steps for ever.
     if (!(error instanceof ChangedSince || step.hasFailed))
@@ -41,11 +41,12 @@ export async function undo() {
   return `Undone: ${step.label}.`;
 }
 
-class ChangedSince extends Refusal {}
+class ChangedSince extends UserError {}
 
-/** Undo must not take back what somebody else did. @param {unknown} now @param {unknown} left */
-export function checkUnchanged(now, left) {
-  if (JSON.stringify(now) !== JSON.stringify(left)) {
+/** Refuses to undo what somebody else has changed since.
+ * @param {unknown} now @param {unknown} expected */
+export function checkUnchanged(now, expected) {
+  if (JSON.stringify(now) !== JSON.stringify(expected)) {
     throw new ChangedSince("Not undone: it has been changed again since, from elsewhere.");
   }
 }

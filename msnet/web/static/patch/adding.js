@@ -1,13 +1,13 @@
-// Adding a component, a port, a folder or a bridge.
+// The dialogs that add a component, a port, a folder or a bridge.
 
-import { entry, help, options } from "../core/controls.js";
+import { formRow, help, options } from "../core/controls.js";
 import { openDialog } from "../core/dialog.js";
 import { h } from "../core/dom.js";
 import { redraw } from "../core/frame.js";
-import { Refusal, ask } from "../core/line.js";
+import { UserError, ask } from "../core/socket.js";
 import { escaped, titleOf } from "../core/names.js";
 import { connectionsOf, folderAt, isPresent, keyOf, presentHosts, studio } from "../core/studio.js";
-import { canUndoIfUnchanged } from "../core/undo.js";
+import { pushGuardedUndo } from "../core/undo.js";
 import { select } from "./selection.js";
 import { componentsOn } from "./settings.js";
 
@@ -18,7 +18,7 @@ const BRIDGES = [
   ["ipmidi", "ipMIDI"],
 ];
 
-export function offerComponent() {
+export function addComponentDialog() {
   const chosen = { host: presentHosts()[0], component: "zone" };
   /** @type {ComponentKind[]} */
   let kinds = [];
@@ -32,16 +32,16 @@ export function offerComponent() {
         choice("Host", chosen, "host", presentHosts()),
         choice("Component", chosen, "component", [...names]),
         help(kinds.find(({ name }) => name === chosen.component)?.help),
-        entry("Name", h("input", { name: "name", placeholder: chosen.component })),
+        formRow("Name", h("input", { name: "name", placeholder: chosen.component })),
       ];
     },
     async submit({ name }) {
       const { host, component } = chosen;
       const wanted = `${host}:${escaped(name.trim() || component)}`;
       const address = await ask("start_component", { component, address: wanted, state: {} });
-      const look = async () =>
-        isPresent(address) && [useOf(address), await ask("settings", { address, changes: {} })];
-      await canUndoIfUnchanged(`start ${titleOf(address)}`, look, () =>
+      const read = async () =>
+        isPresent(address) && [usageOf(address), await ask("settings", { address, changes: {} })];
+      await pushGuardedUndo(`start ${titleOf(address)}`, read, () =>
         ask("stop_component", { address }),
       );
       select(address, null);
@@ -49,37 +49,37 @@ export function offerComponent() {
   });
 }
 
-export function offerPort() {
-  offerOnHost(
+export function addPortDialog() {
+  hostDialog(
     "Add a port",
     "A DAW or a synth on that host sees it as a MIDI port.",
     async (host, name) => {
       const address = `${host}:${escaped(name)}`;
-      if (isPresent(address)) throw new Refusal("That name is taken. Choose another.");
+      if (isPresent(address)) throw new UserError("That name is taken. Choose another.");
       await ask("add_port", { name }, host);
-      await canUndoIfUnchanged(
+      await pushGuardedUndo(
         `add the port ${name}`,
-        () => useOf(address),
+        () => usageOf(address),
         () => ask("remove_port", { name }, host),
       );
     },
   );
 }
 
-export function offerFolder() {
-  offerOnHost("Add a folder", "It groups clients, and is patched as one.", async (host, name) => {
+export function addFolderDialog() {
+  hostDialog("Add a folder", "It groups clients, and is patched as one.", async (host, name) => {
     const address = `${host}:${escaped(name)}`;
-    if (folderAt(address)) throw new Refusal("That folder exists. Choose another name.");
+    if (folderAt(address)) throw new UserError("That folder exists. Choose another name.");
     await ask("folder", { action: "add", address });
-    await canUndoIfUnchanged(
+    await pushGuardedUndo(
       `add the folder ${name}`,
-      () => useOf(address),
+      () => usageOf(address),
       () => ask("folder", { action: "remove", address }),
     );
   });
 }
 
-export function offerBridge() {
+export function addBridgeDialog() {
   const chosen = { driver: "rtp" };
   const number = (/** @type {string} */ name) => h("input", { name, type: "number", min: 1 });
   const listOf = (text = "") =>
@@ -93,44 +93,46 @@ export function offerBridge() {
     body: () => [
       help(`It runs on ${studio.hosts[0]?.name}, and reaches gear that has no msnet.`),
       choice("Kind", chosen, "driver", BRIDGES),
-      entry("Name", h("input", { name: "name", required: true })),
+      formRow("Name", h("input", { name: "name", required: true })),
       chosen.driver === "ipmidi"
-        ? entry("Number", number("number"), "Of the ipMIDI port. Empty is 1.")
+        ? formRow("Number", number("number"), "Of the ipMIDI port. Empty is 1.")
         : [
-            entry(
+            formRow(
               "Invite",
               h("input", { name: "invite" }),
               "Names or addresses. Empty waits to be invited.",
             ),
-            entry("UDP port", number("port"), "Empty is the usual one."),
+            formRow("UDP port", number("port"), "Empty is the usual one."),
           ],
-      entry("Allow", h("input", { name: "allow" }), "Addresses or networks. Empty allows all."),
+      formRow("Allow", h("input", { name: "allow" }), "Addresses or networks. Empty allows all."),
     ],
     async submit(values) {
       const [name, port, number] = [values.name.trim(), Number(values.port), Number(values.number)];
       const [invite, allow] = [listOf(values.invite), listOf(values.allow)];
       const given = { invite: invite.length && invite, allow: allow.length && allow, port, number };
-      const table = Object.fromEntries(Object.entries({ ...chosen, ...given }).filter(([, v]) => v));
+      const table = Object.fromEntries(
+        Object.entries({ ...chosen, ...given }).filter(([, v]) => v),
+      );
       await ask("add_driver", { name, table });
       const address = `${studio.hosts[0].name}:${escaped(name)}`;
-      await canUndoIfUnchanged(
+      await pushGuardedUndo(
         `add the bridge ${name}`,
-        () => useOf(address),
+        () => usageOf(address),
         () => ask("remove_driver", { name }),
       );
     },
   });
 }
 
-/** What would be lost with it. @param {string} address */
-const useOf = (address) => [
+/** Returns what removing a client would lose. @param {string} address */
+const usageOf = (address) => [
   isPresent(address),
   [address, `${address}/`].flatMap(connectionsOf).map(keyOf),
   studio.patch.clients.filter((each) => each.address.startsWith(`${address}/`)).length,
 ];
 
 /** @param {string} title @param {string} hint @param {(host: string, name: string) => Promise<void>} add */
-function offerOnHost(title, hint, add) {
+function hostDialog(title, hint, add) {
   const chosen = { host: presentHosts()[0] };
   openDialog({
     title,
@@ -138,13 +140,13 @@ function offerOnHost(title, hint, add) {
     body: () => [
       help(hint),
       choice("Host", chosen, "host", presentHosts()),
-      entry("Name", h("input", { name: "name", required: true })),
+      formRow("Name", h("input", { name: "name", required: true })),
     ],
     submit: ({ name }) => add(chosen.host, name.trim()),
   });
 }
 
-/** It stays as chosen even if that host goes, so that nothing is added to another by surprise.
+/** Builds a select that keeps its choice even if that host goes, so nothing is added elsewhere.
  * @param {string} label @param {Record<string, string>} chosen @param {string} name
  * @param {import("../core/controls.js").Choice[]} choices */
 function choice(label, chosen, name, choices) {
@@ -152,5 +154,5 @@ function choice(label, chosen, name, choices) {
     chosen[name] = target.value;
     redraw();
   };
-  return entry(label, h("select", { live: chosen[name], oninput }, options(choices)));
+  return formRow(label, h("select", { live: chosen[name], oninput }, options(choices)));
 }

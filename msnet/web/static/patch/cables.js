@@ -1,12 +1,12 @@
 // The cables between the columns. They are drawn last, once the jacks have their places.
 
-import { h, remembered, render } from "../core/dom.js";
+import { h, memoize, render } from "../core/dom.js";
 import { roomsAround } from "../core/names.js";
 import { keyOf, studio } from "../core/studio.js";
 import { columns, headingOf, jackOf } from "./columns.js";
 import { isOpen, picked, select } from "./selection.js";
 
-export const MOST_CABLES = 200; // more are a tangle, so then only those of the picked client show
+export const MAX_CABLES = 200; // more are a tangle, so then only those of the picked client show
 
 export function drawCables() {
   const svg = document.querySelector(".cables");
@@ -17,9 +17,9 @@ export function drawCables() {
 export const touchesPicked = ({ source, destination }) =>
   picked.source ? source === picked.source : destination === picked.destination;
 
-const cablesIn = remembered((/** @type {Element} */ svg, /** @type {unknown[]} */ ..._layout) => {
+const cablesIn = memoize((/** @type {Element} */ svg, /** @type {unknown[]} */ ..._layout) => {
   const { connections } = studio.patch;
-  const shown = connections.length > MOST_CABLES ? connections.filter(touchesPicked) : connections;
+  const shown = connections.length > MAX_CABLES ? connections.filter(touchesPicked) : connections;
   const { top, width } = svg.getBoundingClientRect();
   return shown.flatMap((connection) => {
     const [from, to] = [
@@ -51,7 +51,7 @@ function cable(connection, d) {
   );
 }
 
-/** At its jack, or at the heading of the closed room that hides it.
+/** Returns the y of a cable's end: at its jack, or at the heading of the closed room that hides it.
  * @param {Side} side @param {string} address */
 function heightOf(side, address) {
   const closed = roomsAround(address).find((room) => !isOpen(room));

@@ -1,21 +1,21 @@
 // Two columns of clients, by host and folder, and their lights.
 
-import { h, remembered, rememberedRows } from "../core/dom.js";
-import { Refusal } from "../core/line.js";
+import { h, memoize, memoizeRows } from "../core/dom.js";
+import { UserError } from "../core/socket.js";
 import { labelOf, matcher, roomOf, roomsAround, titleOf } from "../core/names.js";
 import { attempt } from "../core/notices.js";
 import { connectionAt, folderAt, hasGone, isPresent, keyOf, studio } from "../core/studio.js";
 import { isOpen, openOrClose, picked, select } from "./selection.js";
-import { connect, disconnect, hasFormerOptions, underWay } from "./wiring.js";
+import { connect, disconnect, hasFormerOptions, pendingKeys } from "./wiring.js";
 
-const contentsOf = rememberedRows(contentsByRoom);
+const contentsOf = memoizeRows(contentsByRoom);
 const JACKS = { from: jacksOf("from"), to: jacksOf("to") };
 
 /** @type {HTMLElement[]} */
 let lit = [];
 
 export const columns = () =>
-  columnsOf(studio.patch, studio.hosts, underWay, ...Object.values(picked));
+  columnsOf(studio.patch, studio.hosts, pendingKeys, ...Object.values(picked));
 
 /** @param {Side} side @param {string} address */
 export const jackOf = (side, address) => document.getElementById(idOf(side, address));
@@ -23,8 +23,8 @@ export const jackOf = (side, address) => document.getElementById(idOf(side, addr
 /** @param {Side} side @param {string} room */
 export const headingOf = (side, room) => document.getElementById(idOf(`${side}-room`, room));
 
-/** Not through `render`: they change many times a second, and the columns may be long. */
-export function lightUp() {
+/** Sets the activity lights without `render`: they change often, and the columns may be long. */
+export function updateLights() {
   const { sending, receiving } = studio.problem ? { sending: [], receiving: [] } : studio.activity;
   const now = [...lightsOf("from", sending), ...lightsOf("to", receiving)];
   const staying = new Set(now);
@@ -33,14 +33,15 @@ export function lightUp() {
   lit = now;
 }
 
-/** A folder lights with what is in it. @param {Side} side @param {string[]} addresses */
+/** Returns the jacks to light, with those of the enclosing folders.
+ * @param {Side} side @param {string[]} addresses */
 function lightsOf(side, addresses) {
   const folders = addresses.flatMap((address) => roomsAround(address).slice(1));
   const all = new Set([...addresses, ...folders.map((room) => room.slice(0, -1))]);
   return [...all].flatMap((address) => jackOf(side, address) ?? []);
 }
 
-const columnsOf = remembered((/** @type {unknown[]} */ ..._shown) =>
+const columnsOf = memoize((/** @type {unknown[]} */ ..._shown) =>
   h(
     "div.columns",
     {},
@@ -54,7 +55,7 @@ const columnsOf = remembered((/** @type {unknown[]} */ ..._shown) =>
 function column(side, title) {
   const [isWanted, contents] = [matcher(picked.search), contentsOf(side, studio.patch)];
 
-  /** @param {string} room @returns {Part[]} */
+  /** @param {string} room @returns {VNode[]} */
   const rowsIn = (room) =>
     (contents.get(room) ?? []).flatMap((item) => {
       if ("hidden" in item) return folderRows(item);
@@ -83,7 +84,7 @@ function column(side, title) {
   return h("section.column", { id: side, "aria-label": title }, h("h2", {}, title), groups, none);
 }
 
-/** What is absent may have been in a folder that is absent too.
+/** Groups clients and folders by the nearest room that exists: an absent client's may be gone.
  * @param {Side} side @param {Studio["patch"]} patch */
 function contentsByRoom(side, { clients, folders }) {
   /** @type {Map<string, (Client | Folder)[]>} */
@@ -99,7 +100,7 @@ function contentsByRoom(side, { clients, folders }) {
   return contents;
 }
 
-/** @param {Side} side @param {string} room @param {Content} title @param {Part[]} rows */
+/** @param {Side} side @param {string} room @param {Content} title @param {VNode[]} rows */
 function group(side, room, title, rows) {
   const heading = {
     id: idOf(`${side}-room`, room),
@@ -116,7 +117,7 @@ function jack(side, address, label, role) {
   const isPicked = side === "from" ? address === source : !source && address === destination;
   const isPressed = isPicked || Boolean(link && !link.cut);
   const isBusy =
-    side === "to" && underWay.includes(keyOf({ source: source ?? "", destination: address }));
+    side === "to" && pendingKeys.includes(keyOf({ source: source ?? "", destination: address }));
   const title = titleOf(address) + (address.endsWith("/") ? ` ${label}` : "");
   return JACKS[side](address, title, label, role, isPressed, isBusy, hasGone(address));
 }
@@ -143,7 +144,7 @@ function jacksOf(side) {
       h("span", {}, label),
       h("small", { "data-role": isGone ? "absent" : role }),
     );
-  return rememberedRows(make);
+  return memoizeRows(make);
 }
 
 /** @param {string} address */
@@ -159,12 +160,12 @@ function pickDestination(destination) {
   if (link?.temporary) return;
   attempt("patch", async () => {
     if (isUnplugging) return disconnect(link);
-    if (!isPresent(source) && !hasGone(source)) throw new Refusal(`${titleOf(source)} has left.`);
+    if (!isPresent(source) && !hasGone(source)) throw new UserError(`${titleOf(source)} has left.`);
     const isAsBefore = hasFormerOptions({ source, destination });
     await connect({ source, destination });
     if (isAsBefore) return "Connected, with the options that it had before.";
   });
 }
 
-/** @param {string} sort @param {string} address */
-const idOf = (sort, address) => `${sort}-${encodeURIComponent(address)}`;
+/** @param {string} prefix @param {string} address */
+const idOf = (prefix, address) => `${prefix}-${encodeURIComponent(address)}`;

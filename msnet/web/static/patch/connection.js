@@ -2,7 +2,7 @@
 
 import { action, button, buttons, field, help, panel } from "../core/controls.js";
 import { h } from "../core/dom.js";
-import { Refusal } from "../core/line.js";
+import { UserError } from "../core/socket.js";
 import { counted, hostOf, matcher, routeOf } from "../core/names.js";
 import { notice, warning } from "../core/notices.js";
 import { clientAt, keyOf, studio } from "../core/studio.js";
@@ -10,8 +10,8 @@ import { touchesPicked } from "./cables.js";
 import { picked, select } from "./selection.js";
 import { adjust, connect, disconnect } from "./wiring.js";
 
-const MOST_LISTED = 50;
-const LONGEST_DELAY_MS = 60_000;
+const MAX_LISTED = 50;
+const MAX_DELAY_MS = 60_000;
 export const CHANNELS = Array.from({ length: 16 }, (_, index) => index + 1);
 
 /** @type {import("../core/controls.js").Choice[]} */
@@ -104,10 +104,10 @@ export function connectionList() {
       }),
       h(each.active ? "small" : "small.trouble", {}, summaryOf(each)),
     );
-  const more = found.length - MOST_LISTED;
+  const more = found.length - MAX_LISTED;
   return panel(
     "Connections",
-    found.length ? h("ul.connections", {}, found.slice(0, MOST_LISTED).map(row)) : help("None."),
+    found.length ? h("ul.connections", {}, found.slice(0, MAX_LISTED).map(row)) : help("None."),
     more > 0 && help(`And ${more} more. Pick a client, or search, to see them.`),
   );
 }
@@ -139,7 +139,7 @@ function kindChips(connection, place) {
   function toggled(group, now) {
     const others = (now ?? studio.kinds).filter((kind) => !group.includes(kind));
     const kinds = others.length < (now ?? studio.kinds).length ? others : [...others, ...group];
-    if (!kinds.length) throw new Refusal("Something must pass. To stop it all, disconnect.");
+    if (!kinds.length) throw new UserError("Something must pass. To stop it all, disconnect.");
     return kinds.length < studio.kinds.length ? kinds : null;
   }
   const chip = (/** @type {[string, string[]]} */ [label, group]) => {
@@ -166,8 +166,8 @@ function parseDelay(typed) {
   if (text === "network") return text;
   const number = Number(text.replace(/(?<=\d)\s*m?s$/, "").replace(/,(?=\d\d?$)/, "."));
   const delay = /\d\s*s$/.test(text) ? 1000 * number : number;
-  if (delay >= 0 && delay <= LONGEST_DELAY_MS) return delay;
-  throw new Refusal(`The delay is from 0 to ${LONGEST_DELAY_MS} milliseconds, or “network”.`);
+  if (delay >= 0 && delay <= MAX_DELAY_MS) return delay;
+  throw new UserError(`The delay is from 0 to ${MAX_DELAY_MS} milliseconds, or “network”.`);
 }
 
 /** @param {Connection} connection */

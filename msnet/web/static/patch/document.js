@@ -1,16 +1,16 @@
-// Saving the whole studio to a file, and opening one.
+// The Save studio and Open studio commands.
 
-import { entry, help, options } from "../core/controls.js";
+import { formRow, help, options } from "../core/controls.js";
 import { openDialog } from "../core/dialog.js";
 import { h } from "../core/dom.js";
-import { Refusal, ask } from "../core/line.js";
-import { refuseAny } from "../core/notices.js";
-import { canUndoIfUnchanged } from "../core/undo.js";
+import { UserError, ask } from "../core/socket.js";
+import { failIfAny } from "../core/notices.js";
+import { pushGuardedUndo } from "../core/undo.js";
 
-const MOST_MB = 8;
+const MAX_MB = 8;
 
 /** @type {[string, string][]} */
-const WAYS = [
+const MODES = [
   ["add", "add it to this studio"],
   ["replace", "replace this studio"],
 ];
@@ -20,28 +20,28 @@ export async function saveStudio() {
   const href = URL.createObjectURL(new Blob([text], { type: "application/toml" }));
   Object.assign(document.createElement("a"), { href, download: "studio.toml" }).click();
   URL.revokeObjectURL(href);
-  refuseAny(problems, "The file is not the whole studio.");
+  failIfAny(problems, "The file is not the whole studio.");
 }
 
-export function offerToOpen() {
+export function openStudioDialog() {
   openDialog({
     title: "Open a studio",
     verb: "Open",
     body: () => [
-      entry("File", h("input", { name: "file", type: "file", required: true })),
-      entry("And", h("select", { name: "way" }, options(WAYS))),
+      formRow("File", h("input", { name: "file", type: "file", required: true })),
+      formRow("And", h("select", { name: "way" }, options(MODES))),
       help("Replacing removes the connections, components and scenes that the file lacks."),
     ],
-    async submit({ file, way }) {
-      if (file.size > MOST_MB * 2 ** 20) throw new Refusal(`${file.name} is over ${MOST_MB} MB.`);
+    async submit({ file, way: mode }) {
+      if (file.size > MAX_MB * 2 ** 20) throw new UserError(`${file.name} is over ${MAX_MB} MB.`);
       const before = await ask("save");
-      const problems = await open(file, way === "replace");
+      const problems = await open(file, mode === "replace");
       if (!before.problems.length) {
         const earlier = new File([before.text], "the earlier studio");
-        const takeBack = async () => refuseAny(await open(earlier, true));
-        await canUndoIfUnchanged(`open ${file.name}`, () => ask("save"), takeBack);
+        const revert = async () => failIfAny(await open(earlier, true));
+        await pushGuardedUndo(`open ${file.name}`, () => ask("save"), revert);
       }
-      refuseAny(problems, "It is open, but not all of it.");
+      failIfAny(problems, "It is open, but not all of it.");
     },
   });
 }
@@ -51,7 +51,7 @@ async function open(file, replace) {
   const url = await new Promise((resolve, reject) => {
     const reader = new FileReader();
     reader.onload = () => resolve(reader.result);
-    reader.onerror = () => reject(new Refusal(`${file.name} cannot be read. Choose it again.`));
+    reader.onerror = () => reject(new UserError(`${file.name} cannot be read. Choose it again.`));
     reader.readAsDataURL(file);
   });
   return ask("open", { name: file.name, content: url.split("base64,")[1] ?? "", replace });

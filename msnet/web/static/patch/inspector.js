@@ -1,13 +1,13 @@
-// The picked client or folder: its settings, a test note, its folder, and taking it away.
+// The panel of the picked client or folder: its settings, a test note, its folder and its removal.
 
-import { action, button, buttons, entry, field, form, options, panel } from "../core/controls.js";
+import { action, button, buttons, formRow, field, form, options, panel } from "../core/controls.js";
 import { confirmFirst } from "../core/dialog.js";
 import { h } from "../core/dom.js";
-import { ask } from "../core/line.js";
+import { ask } from "../core/socket.js";
 import { hostOf, lastName, readable, roomOf, titleOf } from "../core/names.js";
 import { attempt, notice, warning } from "../core/notices.js";
 import { clientAt, connectionsOf, folderAt, isPresent, studio } from "../core/studio.js";
-import { canUndo } from "../core/undo.js";
+import { pushUndo } from "../core/undo.js";
 import { CHANNELS } from "./connection.js";
 import { remapEditor } from "./remap.js";
 import { picked, select } from "./selection.js";
@@ -49,7 +49,7 @@ function testNote(address) {
     h(
       "div.inline",
       {},
-      entry("Test channel", h("select", { name: "channel" }, options(CHANNELS.map(String)))),
+      formRow("Test channel", h("select", { name: "channel" }, options(CHANNELS.map(String)))),
       h("button", {}, "Send a test note"),
     ),
     notice(place),
@@ -67,7 +67,7 @@ function folderChoice(address) {
   /** @param {string} folder */
   async function move(folder) {
     const moved = await ask("move", { address, folder });
-    canUndo(`move ${titleOf(moved)}`, () =>
+    pushUndo(`move ${titleOf(moved)}`, () =>
       ask("move", { address: moved, folder: roomOf(address) }),
     );
     const follow = (/** @type {string | null} */ end) => (end === address ? moved : end);
@@ -93,13 +93,13 @@ function clientButton({ address, host, role, component }, place) {
   async function stop() {
     const state = await ask("settings", { address, changes: {} });
     await ask("stop_component", { address });
-    canUndo(`stop ${title}`, () => ask("start_component", { component, address, state }));
+    pushUndo(`stop ${title}`, () => ask("start_component", { component, address, state }));
     select(null, null);
   }
 
   async function removePort() {
     await ask("remove_port", { name }, host);
-    canUndo(`remove ${title}`, () => ask("add_port", { name }, host));
+    pushUndo(`remove ${title}`, () => ask("add_port", { name }, host));
     select(null, null);
   }
 
@@ -123,7 +123,7 @@ function folderButtons({ address, hidden }, place) {
 
   async function hideOrShow() {
     await change(hidden ? "show" : "hide");
-    canUndo(`${hidden ? "show" : "hide"} ${titleOf(address)}`, () =>
+    pushUndo(`${hidden ? "show" : "hide"} ${titleOf(address)}`, () =>
       change(hidden ? "hide" : "show"),
     );
   }

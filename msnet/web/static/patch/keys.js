@@ -1,4 +1,4 @@
-// Patching by keyboard: `/` searches, the arrows move, Enter picks and Escape lets go.
+// Keyboard shortcuts: `/` searches, the arrows move, Enter picks and Escape deselects.
 
 import { drawNow } from "../core/frame.js";
 import { matcher } from "../core/names.js";
@@ -24,7 +24,7 @@ export function onKey(event) {
   else if (event.key === "Enter") next.click();
 }
 
-/** A source at first, and a destination once a source is picked. */
+/** Returns the first matching source; or, once a source is picked, the first destination. */
 function firstMatch() {
   drawNow();
   const isWanted = matcher(picked.search);

@@ -1,13 +1,13 @@
-// What the picked source sends.
+// The monitor panel, which shows what the picked source sends.
 
 import { button, buttons, help, panel } from "../core/controls.js";
 import { h } from "../core/dom.js";
 import { redraw } from "../core/frame.js";
-import { ask } from "../core/line.js";
+import { ask } from "../core/socket.js";
 import { counted } from "../core/names.js";
 
-const MOST_LINES = 1000;
-const SETTLING_MS = 150; // listening is a change that every host must learn, so not at each passing pick
+const MAX_LINES = 1000;
+const DEBOUNCE_MS = 150; // every host must learn of a new monitor, so skip brief picks
 
 /** @type {string | null} */
 let address = null;
@@ -22,21 +22,21 @@ export function listenTo(source) {
   if (source === address) return;
   [address, lines, isPaused, skipped] = [source, [], false, 0];
   clearTimeout(timer);
-  timer = setTimeout(listenAgain, SETTLING_MS);
+  timer = setTimeout(requestMonitor, DEBOUNCE_MS);
 }
 
-export function listenAgain() {
-  ask("monitor", { address }).catch(() => {}); // it is asked again when the line is back
+export function requestMonitor() {
+  ask("monitor", { address }).catch(() => {}); // it is asked again when the socket reconnects
 }
 
-/** @param {NonNullable<News["heard"]>} heard */
-export function hear(heard) {
+/** @param {NonNullable<Update["heard"]>} heard */
+export function appendLines(heard) {
   if (heard.address !== address) return;
   skipped += heard.skipped + (isPaused ? heard.lines.length : 0);
   if (isPaused) return;
   const gap = skipped ? [`… ${counted(skipped, "event")} skipped`] : [];
   lines = [...lines, ...gap, ...heard.lines.map((line) => line.replace(/ +/g, " "))].slice(
-    -MOST_LINES,
+    -MAX_LINES,
   );
   skipped = 0;
 }

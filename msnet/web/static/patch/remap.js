@@ -1,13 +1,13 @@
 // A remap's rules as a list, and a form that writes one.
 
-import { action, button, buttons, entry, help, options } from "../core/controls.js";
+import { action, button, buttons, formRow, help, options } from "../core/controls.js";
 import { openDialog } from "../core/dialog.js";
 import { h } from "../core/dom.js";
 import { notice } from "../core/notices.js";
 import { changeSetting, settingsOf } from "./settings.js";
 
 /** @type {[string, string][]} */
-const SORTS = [
+const KINDS = [
   ["cc", "controller"],
   ["note", "note"],
   ["program", "program"],
@@ -26,22 +26,22 @@ export function remapEditor(address) {
   };
   return [
     rules.length ? h("ul.rows", {}, rules.map(row)) : help("With no rules, all passes as it is."),
-    buttons(button("Add a rule", () => offerRule(address))),
+    buttons(button("Add a rule", () => addRuleDialog(address))),
     notice(place),
   ];
 }
 
 /** @param {string} address */
-function offerRule(address) {
+function addRuleDialog(address) {
   openDialog({
     title: "Add a rule",
     verb: "Add",
     body: () => [
-      entry("Turn", h("select", { name: "from" }, options(SORTS))),
-      entry("Its number", h("input", { name: "fromNumber" }), "Such as 1, or C2 for a note."),
-      entry("Into", h("select", { name: "to" }, options([...SORTS, ["drop", "nothing"]]))),
-      entry("New number", h("input", { name: "toNumber" })),
-      entry(
+      formRow("Turn", h("select", { name: "from" }, options(KINDS))),
+      formRow("Its number", h("input", { name: "fromNumber" }), "Such as 1, or C2 for a note."),
+      formRow("Into", h("select", { name: "to" }, options([...KINDS, ["drop", "nothing"]]))),
+      formRow("New number", h("input", { name: "toNumber" })),
+      formRow(
         "Range",
         h("input", { name: "range" }),
         "If not the whole. 127-0 turns it upside down.",

@@ -1,4 +1,4 @@
-// What this page has picked, searched for and folded away.
+// This page's selection, search text and collapsed rooms.
 
 import { redraw } from "../core/frame.js";
 import { dismissAll } from "../core/notices.js";
@@ -27,7 +27,7 @@ export function searchFor(text) {
 
 /** @param {string} room */
 export function openOrClose(room) {
-  const rooms = new Set(picked.closedRooms); // a new set, since the columns are remembered by it
+  const rooms = new Set(picked.closedRooms); // a new set, since the columns are memoized on it
   if (!rooms.delete(room)) rooms.add(room);
   picked.closedRooms = rooms;
   redraw();

@@ -1,19 +1,19 @@
-// A component's settings, as they are now.
+// A component's settings: polled, shown as fields, and changed.
 
 import { field } from "../core/controls.js";
-import { ask } from "../core/line.js";
+import { ask } from "../core/socket.js";
 import { titleOf } from "../core/names.js";
 import { warning } from "../core/notices.js";
 import { pollAgain, polled } from "../core/polled.js";
 import { clientAt } from "../core/studio.js";
-import { canUndo, checkUnchanged } from "../core/undo.js";
+import { pushUndo, checkUnchanged } from "../core/undo.js";
 
-const SELDOM_MS = 10_000;
+const COMPONENTS_POLL_MS = 10_000;
 
 /** @param {string} host @returns {ComponentKind[] | undefined} */
-export const componentsOn = (host) => polled("components", {}, host, SELDOM_MS).value;
+export const componentsOn = (host) => polled("components", {}, host, COMPONENTS_POLL_MS).value;
 
-/** A node leaves out some that have their usual value. @param {string} address */
+/** Returns the settings, with the defaults that a node leaves out. @param {string} address */
 export function settingsOf(address) {
   const { host = "", component } = clientAt(address) ?? {};
   const kinds = componentsOn(host)?.find(({ name }) => name === component)?.settings ?? [];
@@ -30,14 +30,14 @@ export async function set(address, changes) {
   return values;
 }
 
-/** As a change that can be undone.
+/** Changes one setting, and pushes an undo step.
  * @param {string} address @param {string} name @param {(now: Value) => Value} edit */
 export async function changeSetting(address, name, edit) {
-  const usual = defaultsOf(settingsOf(address).kinds)[name];
-  const read = async () => (await ask("settings", { address, changes: {} }))[name] ?? usual;
+  const fallback = defaultsOf(settingsOf(address).kinds)[name];
+  const read = async () => (await ask("settings", { address, changes: {} }))[name] ?? fallback;
   const before = await read();
-  const after = (await set(address, { [name]: edit(before) }))[name] ?? usual;
-  canUndo(`set ${name} of ${titleOf(address)}`, async () => {
+  const after = (await set(address, { [name]: edit(before) }))[name] ?? fallback;
+  pushUndo(`set ${name} of ${titleOf(address)}`, async () => {
     checkUnchanged(await read(), after);
     await set(address, { [name]: before });
   });

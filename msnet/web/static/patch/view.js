@@ -5,12 +5,12 @@ import { h } from "../core/dom.js";
 import { titleOf } from "../core/names.js";
 import { notice } from "../core/notices.js";
 import { connectionAt, studio } from "../core/studio.js";
-import { offerToStore } from "../views/stage.js";
-import { offerBridge, offerComponent, offerFolder, offerPort } from "./adding.js";
-import { MOST_CABLES } from "./cables.js";
+import { storeSceneDialog } from "../views/stage.js";
+import { addBridgeDialog, addComponentDialog, addFolderDialog, addPortDialog } from "./adding.js";
+import { MAX_CABLES } from "./cables.js";
 import { columns } from "./columns.js";
 import { connectionList, connectionPanel } from "./connection.js";
-import { offerToOpen, saveStudio } from "./document.js";
+import { openStudioDialog, saveStudio } from "./document.js";
 import { inspector } from "./inspector.js";
 import { monitor } from "./monitor.js";
 import { picked, searchFor, select } from "./selection.js";
@@ -18,13 +18,13 @@ import { picked, searchFor, select } from "./selection.js";
 export function patchView() {
   const { source, destination } = picked;
   const connection = source && destination && connectionAt({ source, destination });
-  const letGo = (source ?? destination) && button("Done", () => select(null, null));
+  const doneButton = (source ?? destination) && button("Done", () => select(null, null));
   return [
     h(
       "div.board",
       {},
       tools(),
-      h("div.hint", {}, h("p", {}, hint()), letGo, notice("patch")),
+      h("div.hint", {}, h("p", {}, hint()), doneButton, notice("patch")),
       columns(),
     ),
     h(
@@ -47,8 +47,8 @@ function tools() {
     live: picked.search,
     oninput: (/** @type {{target: HTMLInputElement}} */ { target }) => searchFor(target.value),
   });
-  const add = (/** @type {string} */ what, /** @type {() => void} */ offer) =>
-    button(`+ ${what}`, offer, {
+  const add = (/** @type {string} */ what, /** @type {() => void} */ openDialog) =>
+    button(`+ ${what}`, openDialog, {
       "aria-label": `Add a ${what.toLowerCase()}`,
       disabled: !studio.hosts.length, // a dialog that opened now would have no host to choose
     });
@@ -56,12 +56,12 @@ function tools() {
     "div.tools",
     {},
     search,
-    add("Component", offerComponent),
-    add("Port", offerPort),
-    add("Folder", offerFolder),
-    add("Bridge", offerBridge),
-    add("Scene", offerToStore),
-    button("Open studio", offerToOpen),
+    add("Component", addComponentDialog),
+    add("Port", addPortDialog),
+    add("Folder", addFolderDialog),
+    add("Bridge", addBridgeDialog),
+    add("Scene", storeSceneDialog),
+    button("Open studio", openStudioDialog),
     action("patch", "Save studio", saveStudio),
   );
 }
@@ -71,6 +71,6 @@ function hint() {
   if (picked.source) return `Pick where ${titleOf(picked.source)} plays. Pick it again to unplug.`;
   if (!clients.length)
     return "Nothing is here yet. Plug in an instrument, or add a port for your DAW.";
-  if (connections.length > MOST_CABLES) return "Pick a client to see its cables.";
+  if (connections.length > MAX_CABLES) return "Pick a client to see its cables.";
   return "Pick a client on the left, then one on the right.";
 }

@@ -1,16 +1,16 @@
-// Making, changing and removing connections. Each can be undone.
+// Functions that make, change and remove connections. Each change can be undone.
 
 import { redraw } from "../core/frame.js";
-import { Refusal, ask } from "../core/line.js";
+import { UserError, ask } from "../core/socket.js";
 import { routeOf } from "../core/names.js";
-import { refuseAny } from "../core/notices.js";
+import { failIfAny } from "../core/notices.js";
 import { clientAt, connectionAt, keyOf } from "../core/studio.js";
-import { canUndo, checkUnchanged } from "../core/undo.js";
+import { pushUndo, checkUnchanged } from "../core/undo.js";
 
-const MOST_REMEMBERED = 200;
+const MAX_REMEMBERED = 200;
 
 /** @type {Options} */
-const PLAIN = {
+const DEFAULTS = {
   delay_ms: 0,
   channels: null,
   kinds: null,
@@ -23,24 +23,24 @@ const PLAIN = {
   always: false,
 };
 
-/** Of unplugged connections, for when they are plugged in again. @type {Map<string, Options>} */
+/** The options of removed connections, for reconnecting. @type {Map<string, Options>} */
 const formerOptions = new Map();
 /** @type {Promise<unknown>} */
 let lastChange = Promise.resolve();
-/** The keys of those that are being changed. It is replaced, never changed. @type {string[]} */
-export let underWay = [];
+/** The connections being changed. It is replaced, never mutated. @type {string[]} */
+export let pendingKeys = [];
 
 /** @param {Ends} ends @param {Partial<Options>} more */
 export const connect = (ends, more = {}) =>
   change("connect", ends, (now) => ({
-    ...(now ?? formerOptions.get(keyOf(ends)) ?? usualOptions(ends)),
+    ...(now ?? formerOptions.get(keyOf(ends)) ?? defaultOptions(ends)),
     ...more,
   }));
 
-/** Other than the usual ones. @param {Ends} ends */
+/** Says whether a removed connection had other options than the defaults. @param {Ends} ends */
 export const hasFormerOptions = (ends) =>
-  JSON.stringify(formerOptions.get(keyOf(ends)) ?? usualOptions(ends)) !==
-  JSON.stringify(usualOptions(ends));
+  JSON.stringify(formerOptions.get(keyOf(ends)) ?? defaultOptions(ends)) !==
+  JSON.stringify(defaultOptions(ends));
 
 /** @param {Ends} ends */
 export const disconnect = (ends) => change("disconnect", ends, () => null);
@@ -48,25 +48,25 @@ export const disconnect = (ends) => change("disconnect", ends, () => null);
 /** @param {Ends} ends @param {(now: Options) => Partial<Options>} edit */
 export const adjust = (ends, edit) =>
   change("change", ends, (now) => {
-    if (!now) throw new Refusal("That connection is no longer there.");
+    if (!now) throw new UserError("That connection is no longer there.");
     return { ...now, ...edit(now) };
   });
 
-/** One at a time, so that each of two quick taps starts from what the other has left.
+/** Queues a change, so that the second of two quick taps starts from the result of the first.
  * @param {string} verb @param {Ends} ends @param {(now: Options | null) => Options | null} edit */
 function change(verb, ends, edit) {
-  underWay = [...underWay, keyOf(ends)];
+  pendingKeys = [...pendingKeys, keyOf(ends)];
   const done = lastChange.then(async () => {
     const before = optionsAt(ends);
     const notes = await put(ends, edit(before));
     const after = optionsAt(ends);
-    canUndo(`${verb} ${routeOf(ends)}`, () => {
+    pushUndo(`${verb} ${routeOf(ends)}`, () => {
       checkUnchanged(optionsAt(ends), after);
       return put(ends, before);
     });
-    if (verb === "connect") refuseAny(notes);
+    if (verb === "connect") failIfAny(notes);
   });
-  lastChange = done.catch(() => {}).then(() => ((underWay = underWay.slice(1)), redraw()));
+  lastChange = done.catch(() => {}).then(() => ((pendingKeys = pendingKeys.slice(1)), redraw()));
   return done;
 }
 
@@ -76,7 +76,7 @@ async function put({ source, destination }, options) {
     const before = optionsAt({ source, destination });
     await ask("disconnect", { source, destination });
     if (before) formerOptions.set(keyOf({ source, destination }), before);
-    for (const key of [...formerOptions.keys()].slice(0, -MOST_REMEMBERED))
+    for (const key of [...formerOptions.keys()].slice(0, -MAX_REMEMBERED))
       formerOptions.delete(key);
     return [];
   }
@@ -97,12 +97,12 @@ async function put({ source, destination }, options) {
 function optionsAt(ends) {
   const found = connectionAt(ends);
   if (!found || found.temporary) return null;
-  const options = Object.entries(found).filter(([name]) => name in PLAIN);
-  return { ...PLAIN, ...Object.fromEntries(options) };
+  const options = Object.entries(found).filter(([name]) => name in DEFAULTS);
+  return { ...DEFAULTS, ...Object.fromEntries(options) };
 }
 
-/** An instrument has no use for a component's settings.
+/** Returns a new connection's options. An instrument has no use for a component's settings.
  * @param {Ends} ends */
-function usualOptions({ source }) {
-  return { ...PLAIN, no_settings: Boolean(clientAt(source)?.component) };
+function defaultOptions({ source }) {
+  return { ...DEFAULTS, no_settings: Boolean(clientAt(source)?.component) };
 }

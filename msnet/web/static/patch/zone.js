@@ -1,4 +1,4 @@
-// A zone on a picture of the keyboard, above the other zones that the same keys play.
+// The zone editor: a zone on a picture of the keyboard, above the others with the same source.
 
 import { field } from "../core/controls.js";
 import { h } from "../core/dom.js";
@@ -12,7 +12,7 @@ const KEYS = Array.from({ length: 128 }, (_, key) => key);
 const NOTE = String.raw`[a-g][#b♯♭]?-?\d|\d+`;
 const RANGE = new RegExp(String.raw`^(${NOTE})(?:\s*(?:-|–|\.\.)\s*(${NOTE}))?$`);
 const [KEY_WIDTH, WIDTH, HEIGHT] = [8, 75 * 8, 84];
-const MOST_NEIGHBOURS = 8;
+const MAX_NEIGHBOURS = 8;
 
 /** @param {string} address */
 export function zoneEditor(address) {
@@ -82,13 +82,13 @@ function neighboursOf(address) {
   const played = players.flatMap(({ source }) => connectionsOf(source).map((c) => c.destination));
   return [...new Set(played)]
     .filter((each) => each !== address && isPresent(each) && clientAt(each)?.component === "zone")
-    .slice(0, MOST_NEIGHBOURS);
+    .slice(0, MAX_NEIGHBOURS);
 }
 
 /** @param {string} address */
 const rangeOf = (address) => parseRange(settingsOf(address).values?.notes ?? "");
 
-/** The node has checked it. @param {Value} text */
+/** Parses a range of notes that the node has already checked. @param {Value} text */
 function parseRange(text) {
   const found = RANGE.exec(String(text).trim().toLowerCase());
   return found && [found[1], found[2] ?? found[1]].map(parseNote);

@@ -1,16 +1,16 @@
-// The files in a host's midi folder.
+// The files view: the files in a host's midi folder.
 
 import { action, button, buttons, field, help, panel } from "../core/controls.js";
 import { confirmFirst } from "../core/dialog.js";
 import { h } from "../core/dom.js";
-import { Refusal, ask } from "../core/line.js";
+import { UserError, ask } from "../core/socket.js";
 import { attempt, notice, toneAt, warning } from "../core/notices.js";
 import { pollAgain, polled } from "../core/polled.js";
 import { presentHosts, studio } from "../core/studio.js";
-import { backupPanel, isBackup, offerToRestore } from "./librarian.js";
+import { backupPanel, isBackup, restoreDialog } from "./librarian.js";
 import { play, playerPanel, recorderPanel } from "./transport.js";
 
-const MOST_MB = 256;
+const MAX_MB = 256;
 
 let chosenHost = "";
 
@@ -30,14 +30,14 @@ export function filesView() {
       "Files",
       hostField,
       notice("files upload"),
-      isThere ? shelf(host) : warning(`The host ${host} has gone.`),
+      isThere ? fileList(host) : warning(`The host ${host} has gone.`),
     ),
     isThere && h("div.beside", {}, playerPanel(host), recorderPanel(host), backupPanel(host)),
   ];
 }
 
 /** @param {string} host */
-function shelf(host) {
+function fileList(host) {
   /** @type {{value?: StoredFile[], error: string}} */
   const { value: files, error } = polled("files", {}, host);
 
@@ -80,7 +80,7 @@ function row(host, { name, size }) {
     await pollAgain("files");
   }
 
-  const offerToRemove = () =>
+  const confirmRemove = () =>
     confirmFirst(`Remove ${name}?`, "This cannot be undone.", "Remove", remove);
   return h(
     "li",
@@ -88,32 +88,33 @@ function row(host, { name, size }) {
     h("span", {}, name, " ", h("small", {}, `${Math.ceil(size / 1000).toLocaleString("en")} kB`)),
     buttons(
       isBackup(name)
-        ? button("Restore", () => offerToRestore(host, name, place), labelled("Restore"))
+        ? button("Restore", () => restoreDialog(host, name, place), labelled("Restore"))
         : action(place, "Play", () => play(host, name), labelled("Play")),
       action(place, "Download", () => download(host, name), labelled("Download")),
-      button("Remove", offerToRemove, labelled("Remove")),
+      button("Remove", confirmRemove, labelled("Remove")),
     ),
     notice(place),
   );
 }
 
-/** A browser would not say why it failed, so it is tried first. @param {string} host @param {string} name */
+/** Downloads a file, after a trial fetch: a browser would not say why it failed.
+ * @param {string} host @param {string} name */
 async function download(host, name) {
   const href = urlOf(host, name);
   const answer = await fetch(href).catch(() => null);
-  if (!answer?.ok) throw new Refusal((await answer?.text()) ?? "The server does not answer.");
+  if (!answer?.ok) throw new UserError((await answer?.text()) ?? "The server does not answer.");
   await answer.body?.cancel();
   Object.assign(document.createElement("a"), { href, download: name }).click();
 }
 
 /** @param {string} host @param {File} file @param {boolean} replaces */
 async function upload(host, file, replaces) {
-  if (file.size > MOST_MB * 2 ** 20) throw new Refusal(`${file.name} is over ${MOST_MB} MB.`);
+  if (file.size > MAX_MB * 2 ** 20) throw new UserError(`${file.name} is over ${MAX_MB} MB.`);
   const url = urlOf(host, file.name) + (replaces ? "&force" : "");
   const { error } = await fetch(url, { method: "PUT", body: file })
     .then((answer) => answer.json())
     .catch(() => ({ error: "it broke off. Try again." }));
-  if (error) throw new Refusal(`Not uploaded: ${error}`);
+  if (error) throw new UserError(`Not uploaded: ${error}`);
   await pollAgain("files");
   return `${file.name} is on ${host}.`;
 }

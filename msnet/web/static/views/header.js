@@ -1,8 +1,8 @@
-// What is always in view: the state of the studio in one line, the tabs, Undo and Panic.
+// The header: the state of the studio in one line, the tabs, Undo and Panic.
 
 import { action } from "../core/controls.js";
 import { h } from "../core/dom.js";
-import { Refusal, ask } from "../core/line.js";
+import { UserError, ask } from "../core/socket.js";
 import { counted } from "../core/names.js";
 import { notice } from "../core/notices.js";
 import { studio } from "../core/studio.js";
@@ -49,5 +49,7 @@ function statusLine() {
 async function panic() {
   const missed = (await ask("panic")).join(", ");
   if (!missed) return "All notes and pedals are released.";
-  throw new Refusal(`Panic has not reached ${missed}, and will on its return. The rest is silent.`);
+  throw new UserError(
+    `Panic has not reached ${missed}, and will on its return. The rest is silent.`,
+  );
 }

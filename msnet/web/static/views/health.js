@@ -1,13 +1,13 @@
-// What is wrong, what the doctor finds, and what has happened.
+// The health view: current problems, the doctor's findings, hosts, links and the log.
 
 import { button, buttons, field, help, panel } from "../core/controls.js";
 import { confirmFirst } from "../core/dialog.js";
 import { h } from "../core/dom.js";
-import { ask } from "../core/line.js";
+import { ask } from "../core/socket.js";
 import { readable, titleOf } from "../core/names.js";
 import { attempt, notice, warning } from "../core/notices.js";
 import { pollAgain, polled } from "../core/polled.js";
-import { connectionsOf, isWell, presentHosts, studio } from "../core/studio.js";
+import { connectionsOf, isHealthy, presentHosts, studio } from "../core/studio.js";
 import { disconnect } from "../patch/wiring.js";
 import { linksPanel } from "./links.js";
 
@@ -27,7 +27,7 @@ function troublePanel() {
   return panel(
     "Trouble",
     warning(studio.problem),
-    isWell() ? help("None.") : h("ul.rows", {}, studio.troubles.map(row)),
+    isHealthy() ? help("None.") : h("ul.rows", {}, studio.troubles.map(row)),
   );
 }
 
@@ -41,7 +41,7 @@ function forgetButton({ host, client = "" }) {
     else for (const connection of connectionsOf(client)) await disconnect(connection);
   }
 
-  const offer = () =>
+  const confirmForget = () =>
     confirmFirst(
       `Forget ${name}?`,
       host
@@ -50,7 +50,7 @@ function forgetButton({ host, client = "" }) {
       "Forget",
       forget,
     );
-  return button("Forget", offer, { "aria-label": `Forget ${name}` });
+  return button("Forget", confirmForget, { "aria-label": `Forget ${name}` });
 }
 
 function doctorPanel() {
@@ -63,13 +63,13 @@ function doctorPanel() {
       h("div", {}, h("p", {}, withCommands(cause)), help(withCommands(remedy))),
     ),
   );
-  const verdict = rows?.length
+  const summary = rows?.length
     ? h("ul.rows", {}, rows)
     : help(rows ? "It finds nothing wrong." : "Looking…");
   const lookAgain = () => attempt("health doctor", () => pollAgain("doctor"), "Looking…");
   return panel(
     "Doctor",
-    error ? warning(error) : verdict,
+    error ? warning(error) : summary,
     buttons(button("Look again", lookAgain)),
     notice("health doctor"),
   );
@@ -97,7 +97,7 @@ function logPanel() {
       "li",
       { key: time },
       h("time", {}, new Date(time / 1000).toLocaleTimeString("en-GB")),
-      h("span", {}, inWords(text)),
+      h("span", {}, formatLogLine(text)),
     );
   const apply = async (/** @type {string} */ name) => void (logHost = name);
   return panel(
@@ -108,12 +108,12 @@ function logPanel() {
   );
 }
 
-/** The doctor's remedies are often typed at a terminal. @param {string} text */
+/** Shows the `commands` in a doctor's finding as code. @param {string} text */
 const withCommands = (text) =>
   text.split("`").map((piece, index) => (index % 2 ? h("code", {}, piece) : piece));
 
-/** A line begins with a word such as `host_gone`. @param {string} line */
-function inWords(line) {
+/** Formats a log line, which begins with a word such as `host_gone`. @param {string} line */
+function formatLogLine(line) {
   const [what, ...details] = readable(line).replace(" -> ", " → ").split(" ");
   return [h("b", {}, what.replaceAll("_", " ")), " ", details.join(" ").trim()];
 }

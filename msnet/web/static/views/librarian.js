@@ -1,11 +1,11 @@
-// Backing up an instrument's SysEx to a host's files, and restoring it.
+// The SysEx librarian: backs up an instrument to a host's files, and restores it.
 
-import { buttons, entry, form, options, panel } from "../core/controls.js";
+import { buttons, formRow, form, options, panel } from "../core/controls.js";
 import { openDialog } from "../core/dialog.js";
 import { h } from "../core/dom.js";
-import { ask } from "../core/line.js";
+import { ask } from "../core/socket.js";
 import { titleOf } from "../core/names.js";
-import { attempt, notice, refuseAny, toneAt } from "../core/notices.js";
+import { attempt, notice, failIfAny, toneAt } from "../core/notices.js";
 import { pollAgain } from "../core/polled.js";
 import { instruments } from "./transport.js";
 
@@ -37,24 +37,24 @@ export function backupPanel(host) {
     form(
       backUp,
       instrumentEntry("from"),
-      entry(
+      formRow(
         "Dump request",
         request,
         "From its manual. Or leave it empty, and start the dump on the instrument.",
       ),
-      entry("Save as", h("input", { name: "name", required: true })),
+      formRow("Save as", h("input", { name: "name", required: true })),
       buttons(h("button", { disabled: toneAt(PLACE) === "busy" }, "Back up")),
       notice(PLACE),
     ),
   );
 }
 
-/** It goes on outside the dialog: it may take minutes, and Panic must stay in reach.
+/** Asks where to restore. It runs outside the dialog, for minutes maybe, so Panic stays in reach.
  * @param {string} host @param {string} name @param {string} place */
-export function offerToRestore(host, name, place) {
+export function restoreDialog(host, name, place) {
   /** @param {string} address */
   async function restore(address) {
-    refuseAny(await ask("restore", { address, host, name }), "Only its whole dumps were sent.");
+    failIfAny(await ask("restore", { address, host, name }), "Only its whole dumps were sent.");
     return `${name} has reached ${titleOf(address)}.`;
   }
 
@@ -68,7 +68,7 @@ export function offerToRestore(host, name, place) {
 
 /** @param {Side} side */
 const instrumentEntry = (side) =>
-  entry(
+  formRow(
     "Instrument",
     h(
       "select",

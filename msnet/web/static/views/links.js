@@ -10,11 +10,11 @@ const [WIDTH, HEIGHT] = [300, 36];
 
 /** @type {Map<string, (number | null)[]>} */
 let margins = new Map();
-let notedAt = 0;
+let sampledAt = 0;
 
-export function noteMargins() {
-  if (performance.now() - notedAt < STEP_MS) return;
-  notedAt = performance.now();
+export function sampleMargins() {
+  if (performance.now() - sampledAt < STEP_MS) return;
+  sampledAt = performance.now();
   const longer = (/** @type {Link} */ link) => [
     ...(margins.get(keyOf(link)) ?? []),
     link.margin_us,
@@ -23,7 +23,7 @@ export function noteMargins() {
 }
 
 export function linksPanel() {
-  polled("gauges", {}, null, STEP_MS); // the answer comes with the news
+  polled("gauges", {}, null, STEP_MS); // the figures come with the next update
   return panel(
     "Links",
     studio.links.map(row),
@@ -65,7 +65,8 @@ function stateOf({ is_up, margin_us, paths_down }) {
   return h("span", {}, margin_us === null ? "idle" : `${milliseconds(margin_us)} to spare`);
 }
 
-/** Below the dashed line, events are late. @param {(number | null)[]} history */
+/** Plots the margins. Below the dashed line, events are late.
+ * @param {(number | null)[]} history */
 function plot(history) {
   const top = Math.max(1, ...history.map(Number));
   const y = (/** @type {number} */ margin) =>

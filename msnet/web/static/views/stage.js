@@ -1,18 +1,18 @@
 // The stage view. While it is locked, a touch can only step through the set, or ask a question.
 
-import { action, button, buttons, entry, help, panel } from "../core/controls.js";
+import { action, button, buttons, formRow, help, panel } from "../core/controls.js";
 import { confirmFirst, openDialog } from "../core/dialog.js";
 import { h } from "../core/dom.js";
 import { redraw } from "../core/frame.js";
-import { Refusal, ask } from "../core/line.js";
+import { UserError, ask } from "../core/socket.js";
 import { titleOf } from "../core/names.js";
-import { notice, refuseAny } from "../core/notices.js";
+import { notice, failIfAny } from "../core/notices.js";
 import { isPresent, studio } from "../core/studio.js";
 
-const BOUNCE_MS = 400;
+const DOUBLE_TAP_MS = 400;
 
 let isUnlocked = false;
-let lastStep = { way: "", at: 0 };
+let lastStep = { direction: "", at: 0 };
 
 export function lock() {
   isUnlocked = false;
@@ -21,20 +21,20 @@ export function lock() {
 
 export function stageView() {
   const names = studio.scenes.scenes.map(({ name }) => name);
-  const place = names.indexOf(studio.scenes.current ?? "");
-  const next = names[place + 1];
+  const index = names.indexOf(studio.scenes.current ?? "");
+  const next = names[index + 1];
   return [
     h(
       "section.cue",
       { "aria-label": "Scene" },
-      h("h2", {}, place < 0 ? "Now" : `Now: ${place + 1} of ${names.length}`),
-      h("p.now", { "aria-live": "polite" }, names[place] ?? "No scene"),
+      h("h2", {}, index < 0 ? "Now" : `Now: ${index + 1} of ${names.length}`),
+      h("p.now", { "aria-live": "polite" }, names[index] ?? "No scene"),
       h("h2", {}, "Next"),
       h("p.next", {}, next ?? (names.length ? "End of the set" : "No scenes yet")),
       h(
         "div.steps",
         {},
-        action("stage", "Previous", () => step("previous"), { disabled: place < 1 }),
+        action("stage", "Previous", () => step("previous"), { disabled: index < 1 }),
         action("stage", "Next", () => step("next"), { disabled: !next, class: "primary" }),
       ),
       notice("stage"),
@@ -48,32 +48,32 @@ export function stageView() {
   ];
 }
 
-/** A double tap is one step. @param {string} way */
-async function step(way) {
-  if (way === lastStep.way && performance.now() - lastStep.at < BOUNCE_MS) return;
-  lastStep = { way, at: performance.now() };
-  await go(way);
+/** Goes to the next or previous scene. A double tap is one step. @param {string} direction */
+async function step(direction) {
+  if (direction === lastStep.direction && performance.now() - lastStep.at < DOUBLE_TAP_MS) return;
+  lastStep = { direction, at: performance.now() };
+  await go(direction);
 }
 
 /** @param {string} scene */
 async function go(scene) {
   const { name, problems, is_unchanged } = await ask("go_to_scene", { scene });
-  if (is_unchanged) throw new Refusal(`There is no scene beyond ${name}.`);
-  refuseAny(problems, `${name} plays as far as it can.`);
+  if (is_unchanged) throw new UserError(`There is no scene beyond ${name}.`);
+  failIfAny(problems, `${name} plays as far as it can.`);
 }
 
 /** @param {Spare} pair */
 function spareRow({ main, spare, playing }) {
   const [role, other, otherRole] =
     playing === spare ? ["Spare", main, "main"] : ["Main", spare, "spare"];
-  const use = async () => refuseAny((await ask("use_spare", { address: other })).problems);
-  const offer = () =>
+  const use = async () => failIfAny((await ask("use_spare", { address: other })).problems);
+  const confirmSwitch = () =>
     confirmFirst(`Use the ${otherRole}?`, `${titleOf(other)} will play.`, "Switch", use);
   return h(
     "div.spare",
     { key: main },
     h("p", {}, h(playing === spare ? "b.trouble" : "b", {}, role), ` ${titleOf(playing)}`),
-    button(`Use the ${otherRole}`, offer, { disabled: !isPresent(other) }),
+    button(`Use the ${otherRole}`, confirmSwitch, { disabled: !isPresent(other) }),
   );
 }
 
@@ -93,7 +93,7 @@ function setList(names) {
   return panel(
     "Set list",
     isUnlocked
-      ? buttons(button("Store a scene", offerToStore), button("Lock", lock))
+      ? buttons(button("Store a scene", storeSceneDialog), button("Lock", lock))
       : buttons(button("Edit the set", unlock)),
     notice("stage list"),
     names.length
@@ -109,9 +109,9 @@ function sceneButtons(scene, number, count) {
     disabled,
   });
   const moveTo = async (/** @type {number} */ number) =>
-    refuseAny(await ask("move_scene", { scene, number }));
-  const remove = async () => refuseAny(await ask("remove_scene", { scene }));
-  const offerToRemove = () =>
+    failIfAny(await ask("move_scene", { scene, number }));
+  const remove = async () => failIfAny(await ask("remove_scene", { scene }));
+  const confirmRemove = () =>
     confirmFirst(`Remove ${scene}?`, "This cannot be undone.", "Remove", remove);
   return buttons(
     action("stage list", "Go", () => go(scene), labelled(`Go to ${scene}`)),
@@ -122,35 +122,37 @@ function sceneButtons(scene, number, count) {
       () => moveTo(number + 1),
       labelled(`Move ${scene} down`, number === count),
     ),
-    button("Rename", () => offerToRename(scene), labelled(`Rename ${scene}`)),
-    button("Remove", offerToRemove, labelled(`Remove ${scene}`)),
+    button("Rename", () => renameSceneDialog(scene), labelled(`Rename ${scene}`)),
+    button("Remove", confirmRemove, labelled(`Remove ${scene}`)),
   );
 }
 
-export function offerToStore() {
+export function storeSceneDialog() {
   openDialog({
     title: "Store the patch as a scene",
     verb: "Store",
     body: () => [
-      entry("Name", h("input", { name: "name", required: true })),
-      entry("Replace a scene of that name", h("input", { name: "replaces", type: "checkbox" })),
+      formRow("Name", h("input", { name: "name", required: true })),
+      formRow("Replace a scene of that name", h("input", { name: "replaces", type: "checkbox" })),
     ],
     async submit({ name, replaces }) {
       const plain = (/** @type {string} */ text) => text.trim().normalize().toLowerCase();
       if (!replaces && studio.scenes.scenes.some((scene) => plain(scene.name) === plain(name))) {
-        throw new Refusal("That scene exists. Choose another name, or tick the box to replace it.");
+        throw new UserError(
+          "That scene exists. Choose another name, or tick the box to replace it.",
+        );
       }
-      refuseAny((await ask("save_scene", { name: name.trim() })).problems, "It is stored.");
+      failIfAny((await ask("save_scene", { name: name.trim() })).problems, "It is stored.");
     },
   });
 }
 
 /** @param {string} scene */
-function offerToRename(scene) {
+function renameSceneDialog(scene) {
   openDialog({
     title: `Rename ${scene}`,
     verb: "Rename",
-    body: () => entry("Name", h("input", { name: "name", value: scene, required: true })),
-    submit: async ({ name }) => refuseAny(await ask("rename_scene", { scene, name: name.trim() })),
+    body: () => formRow("Name", h("input", { name: "name", value: scene, required: true })),
+    submit: async ({ name }) => failIfAny(await ask("rename_scene", { scene, name: name.trim() })),
   });
 }

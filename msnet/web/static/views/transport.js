@@ -2,7 +2,7 @@
 
 import { action, buttons, field, help, panel } from "../core/controls.js";
 import { h } from "../core/dom.js";
-import { Refusal, ask } from "../core/line.js";
+import { UserError, ask } from "../core/socket.js";
 import { titleOf } from "../core/names.js";
 import { notice, warning } from "../core/notices.js";
 import { connectionsOf, isPresent, studio } from "../core/studio.js";
@@ -10,6 +10,7 @@ import { set, settingsOf } from "../patch/settings.js";
 import { connect, disconnect } from "../patch/wiring.js";
 
 const SEVERAL = "several";
+const NOT_STARTED = { values: undefined, error: "" };
 
 /** @param {string} host @param {string} component */
 const addressOf = (host, component) => `${host}:file ${component}`;
@@ -18,7 +19,7 @@ const addressOf = (host, component) => `${host}:file ${component}`;
 export async function play(host, file) {
   const address = addressOf(host, "player");
   if (!isPresent(address) || !partnersOf(address, "to").some(isPresent)) {
-    throw new Refusal("First choose what the player plays to.");
+    throw new UserError("First choose what the player plays to.");
   }
   await set(address, { file, position: 0, running: true });
 }
@@ -26,9 +27,7 @@ export async function play(host, file) {
 /** @param {string} host */
 export function playerPanel(host) {
   const address = addressOf(host, "player");
-  const { values, error } = isPresent(address)
-    ? settingsOf(address)
-    : { values: undefined, error: "" };
+  const { values, error } = isPresent(address) ? settingsOf(address) : NOT_STARTED;
   const place = `files ${address}`;
   const apply = (/** @type {Settings} */ changes) => async () => void (await set(address, changes));
 
@@ -52,7 +51,7 @@ export function playerPanel(host) {
           h(
             "p.counter",
             {},
-            `${values.running ? "Playing" : "Stopped"} at ${clock(Number(values.position))}`,
+            `${values.running ? "Playing" : "Stopped"} at ${formatTime(Number(values.position))}`,
           ),
           buttons(
             action(place, "To the start", apply({ position: 0 })),
@@ -70,14 +69,12 @@ export function playerPanel(host) {
 /** @param {string} host */
 export function recorderPanel(host) {
   const address = addressOf(host, "recorder");
-  const { values, error } = isPresent(address)
-    ? settingsOf(address)
-    : { values: undefined, error: "" };
+  const { values, error } = isPresent(address) ? settingsOf(address) : NOT_STARTED;
   const place = `files ${address}`;
 
   async function startOrStop() {
     if (!values?.running && !partnersOf(address, "from").some(isPresent)) {
-      throw new Refusal("First choose what to record.");
+      throw new UserError("First choose what to record.");
     }
     await set(address, { running: !values?.running });
   }
@@ -101,7 +98,8 @@ export function recorderPanel(host) {
   );
 }
 
-/** Those that can send, or receive, as choices. @param {Side} side @returns {[string, string][]} */
+/** Lists the clients that can send, or receive, as choices.
+ * @param {Side} side @returns {[string, string][]} */
 export const instruments = (side) =>
   studio.patch.clients
     .filter((each) => (side === "from" ? each.sends : each.receives) && each.role !== "tool")
@@ -144,5 +142,5 @@ const partnersOf = (address, side) =>
     .filter((other) => other !== address);
 
 /** @param {number} seconds */
-const clock = (seconds) =>
+const formatTime = (seconds) =>
   `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;

@@ -1,4 +1,4 @@
-"""The studio as one command finds it. A host that fails is named, and the rest proceeds."""
+"""A snapshot of the studio for one command. A host that fails is reported, and the rest go on."""
 
 import contextlib
 from collections import defaultdict
@@ -26,23 +26,23 @@ class StudioSnapshot:
         self.hosts = [host.name for host in node.ask(ListHosts())]
         self.nearby = node.ask(ListNearby())
         self._answering: set[str] = set()
-        self.look()
+        self.refresh()
 
-    def look(self) -> None:
+    def refresh(self) -> None:
         self.listing = self.node.ask(ListStudio(with_hidden=True))
         self.clients = {client.address: client for client in self.listing.clients}
 
     def absent(self) -> AbsentHosts:
         return self.node.ask(ListAbsent())
 
-    def try_hosts(self, addresses: Iterable[str]) -> None:
-        """All at once, so that the silent ones cost one wait."""
+    def probe_hosts(self, addresses: Iterable[str]) -> None:
+        """Find which hosts answer. All are asked at once, so the silent ones cost one wait."""
         named = dict.fromkeys(map(host_of, addresses))
         self.problems += [absence_of(host, self.nearby) for host in named if host not in self.hosts]
         present = {host: (ReadStats(), host) for host in named if host in self.hosts}
         for host, answer in self.node.ask_all(present).items():
             if isinstance(answer, MsnetError):
-                self.note(f"the host {host} is silent", answer)
+                self.add_problem(f"the host {host} is silent", answer)
             else:
                 self._answering.add(host)
 
@@ -50,18 +50,18 @@ class StudioSnapshot:
         return host_of(address) in self._answering
 
     def ask_each(self, by_address: Mapping[str, Request[R]]) -> dict[str, R]:
-        """Each request to the host of its address, all at once. Returns the answers that came."""
+        """Send each request to the host of its address, all at once. Return the answers."""
         asked = {a: (request, host_of(a)) for a, request in by_address.items() if self.can_reach(a)}
         answers = {}
         for address, answer in self.node.ask_all(asked).items():
             if isinstance(answer, MsnetError):
-                self.note(address.removesuffix(":"), answer)
+                self.add_problem(address.removesuffix(":"), answer)
             else:
                 answers[address] = answer
         return answers
 
     def patch(self, add: Iterable[Connection], remove: Iterable[Ends]) -> None:
-        """Each host does its part, whatever becomes of the others'."""
+        """Add and remove connections. Each host does its part, even if another fails."""
         patches = defaultdict[str, Patch](lambda: Patch([], []))
         for connection in add:
             patches[f"{host_of(connection.source)}:"].add.append(connection)
@@ -70,13 +70,13 @@ class StudioSnapshot:
         self.ask_each(patches)
 
     @contextlib.contextmanager
-    def noting_problems(self, subject: str) -> Iterator[None]:
+    def catching_problems(self, subject: str) -> Iterator[None]:
         try:
             yield
         except NodeGone:
             raise
         except MsnetError as error:
-            self.note(subject, error)
+            self.add_problem(subject, error)
 
-    def note(self, subject: str, error: MsnetError) -> None:
+    def add_problem(self, subject: str, error: MsnetError) -> None:
         self.problems.append(f"{subject}: {error}".removesuffix("."))
