@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
 from msnet.client.node_socket import NodeSocket
-from msnet.client.session import GONE
+from msnet.client.session import NODE_GONE
 from msnet.client.writer import SocketWriter
 from msnet.control import frames
 from msnet.control.request import Request
@@ -21,9 +21,9 @@ OnMessage = Callable[[frames.Message | None], None]
 
 
 class AsyncNodeSocket(asyncio.Protocol):
-    """`on_message` gets whatever is not a reply, and None when the node has gone.
+    """A connection to the node, on which any thread may `send`.
 
-    Any thread may `send`.
+    `on_message` gets whatever is not a reply, and None when the node has gone.
     """
 
     def __init__(self, blocking: NodeSocket, on_message: OnMessage) -> None:
@@ -54,7 +54,7 @@ class AsyncNodeSocket(asyncio.Protocol):
             del self._replies[call_id]
 
     def post(self, request: Request[Any], host: str | None = None) -> int:
-        """Ask, and ignore the reply."""
+        """Send a request, and ignore the reply."""
         call_id, data = self.conversation.call(request, host)
         self.writer.write(data)
         return call_id
@@ -78,7 +78,7 @@ class AsyncNodeSocket(asyncio.Protocol):
         self.writer.close()
         for reply in self._replies.values():
             if not reply.done():
-                reply.set_exception(NodeGone(GONE))
+                reply.set_exception(NodeGone(NODE_GONE))
         self._on_message(None)
 
     def data_received(self, data: bytes) -> None:

@@ -49,7 +49,7 @@ class BackgroundLoop:
         return function(*arguments) if self.is_current else self.wait(work())
 
     def post(self, function: Callable[..., object], *arguments: Any) -> None:
-        """Like `call`. But another client's alarm does not wait, or the two could deadlock."""
+        """Like `call`, but does not wait in another client's thread, where it could deadlock."""
         if threading.current_thread().name == _THREAD_NAME and not self.is_current:
             self._loop.call_soon_threadsafe(function, *arguments)
         else:

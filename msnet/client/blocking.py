@@ -18,11 +18,11 @@ from msnet_protocol.midi.event import Event
 
 T = TypeVar("T")
 
-_BRISK_BYTES = 2**20  # with more unsent, a sender is slowed down
+_BACKPRESSURE_BYTES = 2**20  # with more unsent, a sender is slowed down
 
 
 class BlockingClient:
-    """Like `Client`, inside a plain `with`."""
+    """A `Client` with blocking methods, open inside a plain `with`."""
 
     def __init__(
         self,
@@ -64,12 +64,12 @@ class BlockingClient:
                 self._background.wait(self._client._close(is_cut, leaves_held))
             self._background.close()
 
-    def _hand_over(self, send: Callable[[T, int | None], None], what: T, at: int | None) -> None:
-        if self._follows_tape or not self._client._core.is_open:  # the tape is the other thread's
+    def _submit(self, send: Callable[[T, int | None], None], what: T, at: int | None) -> None:
+        if self._follows_tape or not self._client._core.is_open:  # the loop owns the tape clock
             self._background.post(send, what, at)
             return
-        if self._client._socket.writer.unsent_bytes > _BRISK_BYTES:
-            self._background.post(lambda: None)  # which gives the backlog a turn
+        if self._client._socket.writer.unsent_bytes > _BACKPRESSURE_BYTES:
+            self._background.post(lambda: None)  # let the loop send some of the backlog
         send(what, at)
 
     @property
@@ -80,16 +80,16 @@ class BlockingClient:
         return self._client.now()
 
     def send(self, event: Event, at: int | None = None) -> None:
-        self._hand_over(self._client.send, event, at)
+        self._submit(self._client.send, event, at)
 
     def play(self, sequence: Iterable[Event], at: int | None = None) -> None:
-        self._hand_over(self._client.play, sequence, at)
+        self._submit(self._client.play, sequence, at)
 
     def drain(self) -> None:
         self._background.wait(self._client.drain())
 
     def receive(self, timeout: float | None = None) -> Event:
-        """The next event. Raises TimeoutError if none comes in `timeout` seconds."""
+        """Return the next event. Raises TimeoutError if none comes in `timeout` seconds."""
         return self.poll() or self._background.wait(
             asyncio.wait_for(self._client.receive(), timeout)
         )

@@ -39,7 +39,7 @@ R = TypeVar("R")
 
 
 def is_interruption(exception: tuple[object, ...]) -> bool:
-    """Whether a `with` block was broken off, by the arguments of its `__exit__`."""
+    """Return whether a `with` block ended by an error, from the arguments of its `__exit__`."""
     return bool(exception) and exception[0] not in (None, SystemExit, GeneratorExit)
 
 
@@ -68,15 +68,15 @@ class Client:
         self._clock_class = TapeClock if timeline == "smpte" else SteadyClock
         self._opening = OpenClient(name, wants_bytes=plain)
         self._id = 0
-        self._has_news = asyncio.Event()
+        self._wake_receiver = asyncio.Event()
         self._subscriptions = ClientSubscriptions() if reconnect else None
-        self._heard = HeldNotes()  # if it reconnects
-        self._returning: asyncio.Task[None] | None = None
+        self._received_held = HeldNotes()  # tracked only with `reconnect`
+        self._reconnect_task: asyncio.Task[None] | None = None
 
     async def __aenter__(self) -> Self:
         core = self._core
-        self._found = find_node(self._node)
-        self._socket = await AsyncNodeSocket.open(*self._found, self._take)
+        self._location = find_node(self._node)
+        self._socket = await AsyncNodeSocket.open(*self._location, self._handle_message)
         conversation = self._socket.conversation
         clock = self._clock_class(conversation.now, conversation.clock_offset)
         core.start(clock, self._transmit)
@@ -127,12 +127,12 @@ class Client:
     async def receive(self) -> Event:
         while not self._core.inbox:
             self._core.check_open()
-            self._has_news.clear()
-            await self._has_news.wait()
+            self._wake_receiver.clear()
+            await self._wake_receiver.wait()
         return self._core.inbox.popleft()
 
     def poll(self) -> Event | None:
-        """The next event if one has come, without waiting."""
+        """Return the next event if one has come, without waiting."""
         return self._core.inbox.popleft() if self._core.inbox else None
 
     def __aiter__(self) -> Self:
@@ -164,16 +164,16 @@ class Client:
         channels: Iterable[int] | None = None,
         ports: Iterable[int] | None = None,
     ) -> None:
-        await self._tell(SetFilter(self._id, Filter.of(kinds, channels, ports)))
+        await self._subscribe(SetFilter(self._id, Filter.of(kinds, channels, ports)))
 
     # Tasks
 
     def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
-        """A real-time task: call `function` at `date`, never before."""
+        """Call `function` at `date`, never before, as a real-time task."""
         return self._core.call_at(date, function, *arguments)
 
     def defer_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
-        """A deferred task: from `date` on, it waits for `run_deferred`."""
+        """Schedule a deferred task: from `date` on, it waits for `run_deferred`."""
         return self._core.defer_at(date, function, *arguments)
 
     def run_deferred(self) -> None:
@@ -217,18 +217,18 @@ class Client:
         await self._ask(Disconnect(source, destination))
 
     async def go_to_scene(self, scene: str | int) -> str:
-        """As `msnet scene go`. Returns its name. If a part is missing, the rest is in force."""
+        """Go to a scene and return its name. If a part fails, the rest changes, and it raises."""
         entered = await self._ask(GoToScene(str(scene)))
         raise_problems(entered.problems, "in force")
         return entered.name
 
     async def play_to(self, address: str) -> None:
         """Connect this client's output to an address, for as long as the client is open."""
-        await self._tell(OpenTap(self._id, address, is_output=True))
+        await self._subscribe(OpenTap(self._id, address, is_output=True))
 
     async def listen_to(self, address: str) -> None:
         """Connect an address to this client's input, for as long as the client is open."""
-        await self._tell(OpenTap(self._id, address, is_output=False))
+        await self._subscribe(OpenTap(self._id, address, is_output=False))
 
     async def share_state(
         self,
@@ -243,18 +243,18 @@ class Client:
             self._closing = asyncio.create_task(self.close())
 
         state = ProgramStateResponder(signature, dump, restore, quit or close_soon, self.send)
-        self._core.intercept = state.take
-        await self._tell(SetSignature(self._id, signature))
+        self._core.intercept = state.handle_event
+        await self._subscribe(SetSignature(self._id, signature))
 
     async def clients(self) -> list[str]:
-        """The address of each client of the studio."""
+        """Return the address of each client of the studio."""
         return [client.address for client in (await self._ask(ListStudio())).clients]
 
     async def _ask(self, request: Request[R]) -> R:
         self._core.check_open()
         return await self._socket.ask(request)
 
-    async def _tell(self, request: Request[Any]) -> None:
+    async def _subscribe(self, request: Request[Any]) -> None:
         await self._ask(request)
         if self._subscriptions:
             self._subscriptions.keep(request)
@@ -266,12 +266,12 @@ class Client:
             if not self._subscriptions:
                 raise
 
-    async def _return(self, subscriptions: ClientSubscriptions) -> None:
+    async def _reconnect(self, subscriptions: ClientSubscriptions) -> None:
         while True:
             await asyncio.sleep(RECONNECT_SECONDS)
             with contextlib.suppress(MsnetError):
                 self._socket.close()
-                self._socket = await AsyncNodeSocket.open(*self._found, self._take)
+                self._socket = await AsyncNodeSocket.open(*self._location, self._handle_message)
                 if self._clock_class is TapeClock:
                     await self._socket.ask(WatchTape())
                 opened = await self._socket.ask(self._opening)
@@ -287,9 +287,9 @@ class Client:
         if self._core.is_closed:
             return
         self._core.close()
-        if self._returning:
-            self._returning.cancel()
-        self._has_news.set()
+        if self._reconnect_task:
+            self._reconnect_task.cancel()
+        self._wake_receiver.set()
         try:
             if self._id and not self._core.has_lost_node:
                 with contextlib.suppress(MsnetError):  # closing the socket does it too
@@ -297,23 +297,23 @@ class Client:
         finally:
             self._socket.close()
 
-    def _take(self, message: frames.Message | None) -> None:
+    def _handle_message(self, message: frames.Message | None) -> None:
         if self._subscriptions and self._core.is_open:
-            message = self._outlive(message, self._subscriptions)
-        self._core.take(message)
-        self._has_news.set()
+            message = self._survive_restart(message, self._subscriptions)
+        self._core.handle_message(message)
+        self._wake_receiver.set()
 
-    def _outlive(
+    def _survive_restart(
         self, message: frames.Message | None, subscriptions: ClientSubscriptions
     ) -> frames.Message:
-        """The end of the node becomes the releases of what it had sent."""
+        """Track held notes. If the node has gone, start reconnecting and return their releases."""
         if message is None:
-            if not self._returning or self._returning.done():
+            if not self._reconnect_task or self._reconnect_task.done():
                 log.warning("%s has lost its node, and waits for it", self.address)
-                self._returning = asyncio.create_task(self._return(subscriptions))
+                self._reconnect_task = asyncio.create_task(self._reconnect(subscriptions))
             return frames.EventsFrame(
-                self._id, self._heard.release(self._socket.conversation.now())
+                self._id, self._received_held.release(self._socket.conversation.now())
             )
         for event in message.events if isinstance(message, frames.EventsFrame) else ():
-            self._heard.follow(event.raw, event.port)
+            self._received_held.follow(event.raw, event.port)
         return message

@@ -19,8 +19,8 @@ class SteadyClock:
     def now(self) -> int:
         return self.node_now()
 
-    def open_alarm(self, ring: Callable[[], None]) -> WakeUpTimer:
-        self._timer = open_timer(ring)
+    def open_alarm(self, callback: Callable[[], None]) -> WakeUpTimer:
+        self._timer = open_timer(callback)
         return self
 
     def set(self, date: int) -> None:

@@ -1,4 +1,4 @@
-"""A client, apart from waiting and sockets: it dates what it sends, and sorts what comes."""
+"""The part of a client that has no I/O: it dates outgoing events and dispatches incoming ones."""
 
 import logging
 from collections import deque
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from msnet.client.clocks import SteadyClock, TapeClock
-from msnet.client.session import GONE
+from msnet.client.session import NODE_GONE
 from msnet.control import frames
 from msnet.errors import MsnetError, NodeGone, QueueFull
 from msnet.kernel.timeline import STALL, Task, Timeline, check_date, run_task
@@ -31,7 +31,7 @@ class ClientCore:
         self.context_alarm: Callable[[Change], object] | None = None
         self.intercept: Callable[[Event], bool] = lambda event: False
         self._receive_alarm: Callable[[Event], object] | None = None
-        self._refusal: str | None = None
+        self._overflow_error: str | None = None
         self._deferred: deque[Task] = deque()
 
     def start(self, clock: SteadyClock, transmit: Callable[[list[Event]], None]) -> None:
@@ -46,10 +46,10 @@ class ClientCore:
         if not self.is_open:
             raise MsnetError(f"the client {self.address} is not open. Use it inside `with`.")
         if self.has_lost_node:
-            raise NodeGone(GONE)
-        if self._refusal:
-            refusal, self._refusal = self._refusal, None
-            raise QueueFull(refusal)
+            raise NodeGone(NODE_GONE)
+        if self._overflow_error:
+            error, self._overflow_error = self._overflow_error, None
+            raise QueueFull(error)
 
     def now(self) -> int:
         self.check_open()
@@ -108,40 +108,40 @@ class ClientCore:
     def set_receive_alarm(self, alarm: Callable[[Event], object] | None) -> None:
         self._receive_alarm = alarm
         while alarm and self.inbox:
-            _ring(alarm, self.inbox.popleft())
+            _call_alarm(alarm, self.inbox.popleft())
 
-    def take(self, message: frames.Message | None) -> None:
-        """None says that the node has gone."""
+    def handle_message(self, message: frames.Message | None) -> None:
+        """Dispatch a message from the node. None means that the node has gone."""
         match message:
             case frames.EventsFrame(_, events):
                 for event in events:
-                    self._take_event(event)
+                    self._handle_event(event)
             case frames.ChangesFrame(changes) if self.context_alarm:
                 for change in changes:
-                    _ring(self.context_alarm, change)
+                    _call_alarm(self.context_alarm, change)
             case frames.TimeCodeFrame(tape) if isinstance(self._clock, TapeClock):
                 self._clock.move(tape)
             case frames.OverflowFrame(text, True):
-                self._refusal = text
+                self._overflow_error = text
             case frames.OverflowFrame(text, False):
                 log.warning("%s: %s", self.address, text)
             case None:
                 self.has_lost_node = True
 
-    def _take_event(self, event: Event) -> None:
+    def _handle_event(self, event: Event) -> None:
         if isinstance(self._clock, TapeClock):
             event = Event(event.raw, self._clock.tape.position_at(event.date), event.port)
         if self.intercept(event):
             return
         if self._receive_alarm:
-            _ring(self._receive_alarm, event)
+            _call_alarm(self._receive_alarm, event)
         elif len(self.inbox) < MAX_UNREAD_EVENTS * (1 + lets_go(event.raw)):
             self.inbox.append(event)
             if len(self.inbox) == MAX_UNREAD_EVENTS:
                 log.warning("%s has %d unread events, the limit", self.address, MAX_UNREAD_EVENTS)
 
 
-def _ring(alarm: Callable[[Any], object], argument: object) -> None:
+def _call_alarm(alarm: Callable[[Any], object], argument: object) -> None:
     try:
         alarm(argument)
     except Exception:

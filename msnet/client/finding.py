@@ -1,4 +1,4 @@
-"""Which node a program talks to: one that it runs itself, or else one of this machine."""
+"""The choice of a program's node: an embedded one, or else one of this machine."""
 
 from typing import Protocol
 

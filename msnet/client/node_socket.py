@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Hashable, Mapping
 from typing import Any, Self, TypeVar
 
-from msnet.client.session import GONE, NodeSession
+from msnet.client.session import NODE_GONE, NodeSession
 from msnet.control import frames
 from msnet.control.request import Request
 from msnet.control.requests.clients import ReadClock
@@ -18,18 +18,18 @@ from msnet_protocol.midi.event import Event
 R = TypeVar("R")
 K = TypeVar("K", bound=Hashable)
 
-_MOST_AT_ONCE = 128  # fewer than a node takes from one program
+_MAX_PENDING_REQUESTS = 128  # fewer than a node takes from one program
 
 
 class NodeSocket:
-    """One thread may receive while others send and post."""
+    """A connection to the node. One thread may receive while others send and post."""
 
     def __init__(self, connected: socket.socket) -> None:
         self.socket = connected
         self.conversation = NodeSession()
         self._unread: deque[frames.Message] = deque()
         self._replies: dict[int, frames.ReplyFrame | None] = {}  # that are waited for
-        self._writing = threading.Lock()
+        self._write_lock = threading.Lock()
 
     def __enter__(self) -> Self:
         return self
@@ -41,7 +41,7 @@ class NodeSocket:
         return self.conversation.now()
 
     def synchronise(self) -> None:
-        """The node's clock is ours, unless one of us runs in a container with its own."""
+        """Measure the offset of the node's clock: 0, unless a container has a clock of its own."""
         samples = []
         for _ in range(20):
             before, theirs, after = clock.now(), self.ask(ReadClock()), clock.now()
@@ -51,14 +51,15 @@ class NodeSocket:
         self.conversation.clock_offset = min(samples)[1]
 
     def ask(self, request: Request[R], host: str | None = None) -> R:
-        return self._wait_for(self._begin(request, host)).unwrap(request)
+        return self._wait_for(self._send_request(request, host)).unwrap(request)
 
     def ask_all(self, requests: Mapping[K, tuple[Request[R], str]]) -> dict[K, R | MsnetError]:
-        """Each request to its host, all at once, so that a slow host holds up no other."""
+        """Send each request to its host concurrently, so that a slow host delays no other."""
         answers: dict[K, R | MsnetError] = {}
         keys = list(requests)
-        for start in range(0, len(keys), _MOST_AT_ONCE):
-            ids = {key: self._begin(*requests[key]) for key in keys[start : start + _MOST_AT_ONCE]}
+        for start in range(0, len(keys), _MAX_PENDING_REQUESTS):
+            batch = keys[start : start + _MAX_PENDING_REQUESTS]
+            ids = {key: self._send_request(*requests[key]) for key in batch}
             for key, call_id in ids.items():
                 reply = self._wait_for(call_id)
                 try:
@@ -81,12 +82,12 @@ class NodeSocket:
         return self._unread.popleft()
 
     def receive_within(self, seconds: float) -> frames.Message | None:
-        """It may give up sooner, if only part of a message has come."""
+        """Return the next message or None. It may return early if only part of one has come."""
         if not self._unread and seconds > 0 and select.select([self.socket], [], [], seconds)[0]:
             self._read()
         return self._unread.popleft() if self._unread else None
 
-    def _begin(self, request: Request[Any], host: str | None) -> int:
+    def _send_request(self, request: Request[Any], host: str | None) -> int:
         call_id, data = self.conversation.call(request, host)
         self._replies[call_id] = None
         self._write(data)
@@ -100,10 +101,10 @@ class NodeSocket:
 
     def _write(self, data: bytes) -> None:
         try:
-            with self._writing:
+            with self._write_lock:
                 self.socket.sendall(data)
         except OSError:
-            raise NodeGone(GONE) from None
+            raise NodeGone(NODE_GONE) from None
 
     def _read(self) -> None:
         try:
@@ -113,7 +114,7 @@ class NodeSocket:
         except OSError:
             data = b""
         if not data:
-            raise NodeGone(GONE)
+            raise NodeGone(NODE_GONE)
         for message in self.conversation.feed(data):
             if isinstance(message, frames.ReplyFrame) and message.id in self._replies:
                 self._replies[message.id] = message

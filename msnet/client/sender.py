@@ -1,4 +1,4 @@
-"""A command's own client, which plays to some destinations and sees that all arrives."""
+"""A command's own client, which plays to some destinations and checks the delivery."""
 
 from collections.abc import Callable, Iterable
 
@@ -22,38 +22,38 @@ class UnconfirmedDelivery(MsnetError):
 
 
 class CommandSender:
-    """It refuses at once if a destination cannot take one of the `foreseen` events."""
+    """A sending client. It raises at once if a destination cannot take one of `known_events`."""
 
     def __init__(
         self,
         node: NodeSocket,
         name: str,
         destinations: Iterable[str],
-        foreseen: list[Event],
+        known_events: list[Event],
         is_confirmed: bool = False,
     ) -> None:
         self.node = node
         self.client = node.ask(OpenClient(name, "tool", is_confirmed=is_confirmed)).id
         self._targets = [self._tap(address) for address in destinations]
-        self._check_sizes(foreseen, "Nothing was sent.")
+        self._check_sizes(known_events, "Nothing was sent.")
 
     def send(self, events: list[Event]) -> None:
         self._check_sizes(events, "It stopped there.")
         self.node.send(self.client, events)
 
-    def drain(self, show_left: Callable[[int], None] = lambda left: None) -> None:
+    def drain(self, on_progress: Callable[[int], None] = lambda left: None) -> None:
         """Wait until the instruments have taken all."""
         request = Drain(self.client, 250 * MS)
         while (drained := self.node.ask(request)).bytes_left is not None:
-            show_left(drained.bytes_left)
+            on_progress(drained.bytes_left)
         try:
             self._check(drained)
         except MsnetError:
             self.close()
             raise
 
-    def finish(self, show_left: Callable[[int], None] = lambda left: None) -> None:
-        self.drain(show_left)
+    def finish(self, on_progress: Callable[[int], None] = lambda left: None) -> None:
+        self.drain(on_progress)
         self.close()
 
     def close(self) -> None:

@@ -53,17 +53,17 @@ class Sequence:
         date = event.date if at is None else at
         self._insert(bisect.bisect(self._dates, date), event, date)
 
-    def _insert(self, place: int, event: Event, date: int) -> None:
+    def _insert(self, index: int, event: Event, date: int) -> None:
         port = in_range("port", event.port, 0, 255)
-        self._dates.insert(place, int(date))
-        self._starts.insert(place, len(self._bytes))
-        self._sizes.insert(place, len(event.raw))
-        self._ports.insert(place, port)
+        self._dates.insert(index, int(date))
+        self._starts.insert(index, len(self._bytes))
+        self._sizes.insert(index, len(event.raw))
+        self._ports.insert(index, port)
         self._bytes += event.raw
 
     @classmethod
     def of_take(cls, events: list[Event]) -> Sequence:
-        """Events as they were received, dated from the first, with no note left down."""
+        """Make a sequence of received events, dated from the first, with no note left down."""
         held, date, dated = HeldNotes(), 0, []
         for event in events:  # in the order in which they came, even if one was late
             held.follow(event.raw, event.port)
@@ -86,7 +86,7 @@ class Sequence:
 
 
 def save_tracks(takes: Mapping[str, list[Event]], path: Path) -> None:
-    """A named track for each take. The file begins with the earliest."""
+    """Save each take as a named track. The file begins with the earliest."""
     start = min(events[0].date for events in takes.values())
     shifted = {
         name: _messages(

@@ -7,7 +7,7 @@ from msnet.control import frames
 from msnet.control.request import Request
 from msnet_netdriver import clock
 
-GONE = "the node has stopped. Start it again with `msnet run`."
+NODE_GONE = "the node has stopped. Start it again with `msnet run`."
 
 
 class NodeSession:
@@ -17,11 +17,11 @@ class NodeSession:
         self._ids = itertools.count()
 
     def now(self) -> int:
-        """On the node's clock."""
+        """Return the date on the node's clock."""
         return clock.now() + self.clock_offset
 
     def call(self, request: Request[Any], host: str | None) -> tuple[int, bytes]:
-        """The id that its reply will have, and what to write."""
+        """Return the id that the reply will have, and the bytes to write."""
         call = frames.CallFrame.of(next(self._ids), request, host)
         return call.id, frames.frame(call)
 

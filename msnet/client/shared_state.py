@@ -1,4 +1,4 @@
-"""Lets a program be saved, restored and closed with the studio, by answering MAG for it."""
+"""The MAG replies by which a program is saved, restored and closed with the studio."""
 
 import logging
 import secrets
@@ -27,8 +27,8 @@ class ProgramStateResponder:
         self._identifier = secrets.token_bytes(mag.IDENTIFIER_BYTES)
         self._dump, self._restore, self._quit, self._send = dump, restore, quit, send
 
-    def take(self, event: Event) -> bool:
-        """Say whether the event was a MAG message, which the program need not see."""
+    def handle_event(self, event: Event) -> bool:
+        """Handle a MAG message, which the program need not see. Return whether it was one."""
         message = mag.decode(event.raw)
         try:
             match message:

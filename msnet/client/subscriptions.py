@@ -1,4 +1,4 @@
-"""What a client has told its node, and must tell it again after that has restarted."""
+"""The requests that a client must repeat after its node has restarted."""
 
 import asyncio
 from typing import Any
@@ -18,14 +18,14 @@ class ClientSubscriptions:
         self._requests: dict[object, Request[Any]] = {}
 
     def keep(self, request: Request[Any]) -> None:
-        """It names the client."""
+        """Remember a request. It must have a `client` field."""
         if isinstance(request, OpenTap):
             self._requests[request.address, request.is_output] = request
         else:
             self._requests[type(request)] = request
 
     async def resume(self, node: AsyncNodeSocket, client: int) -> None:
-        """What it is joined to may come back later than the node, so that is tried until it has."""
+        """Repeat each request until it succeeds: its address may return later than the node."""
         waiting = list(self._requests.values())
         while waiting:
             for request in list(waiting):

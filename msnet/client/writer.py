@@ -1,18 +1,18 @@
-"""Writes to a socket from any thread, and never waits."""
+"""A socket writer that any thread may use, and that never blocks."""
 
 import asyncio
 import socket
 import threading
 
-from msnet.client.session import GONE
+from msnet.client.session import NODE_GONE
 from msnet.errors import NodeGone
 from msnet.system import sockets
 
-_PIECE_BYTES = 2**16
+_CHUNK_BYTES = 2**16
 
 
 class SocketWriter:
-    """What the socket does not take at once is left to the loop in which this was made.
+    """A writer that leaves what the socket does not take at once to the loop that created it.
 
     A signal's handler may write, or raise, in the middle of a write.
     """
@@ -33,47 +33,47 @@ class SocketWriter:
     def write(self, data: bytes) -> None:
         with self._lock:
             if self._socket.fileno() < 0:
-                raise NodeGone(GONE)
+                raise NodeGone(NODE_GONE)
             self._backlog += data
             while self._backlog and not self._is_sending and not self._is_left_to_loop:
-                self._send_piece()
+                self._send_chunk()
 
     def close(self) -> None:
-        """In the loop's thread. What is unsent is dropped."""
+        """Close, dropping what is unsent. Call it in the loop's thread."""
         with self._lock:
             if self._task and self._task.cancel():
                 self._task.add_done_callback(lambda _: self.close())
             else:
                 self._socket.close()
 
-    def _send_piece(self) -> None:
+    def _send_chunk(self) -> None:
         sent = [0]
         try:
             self._is_sending = True
-            # Sent and counted in one call, since Ctrl-C strikes just after one.
-            sent.extend(map(self._socket.send, [self._backlog[:_PIECE_BYTES]]))
+            # Sent and counted in one call, since KeyboardInterrupt is raised between calls.
+            sent.extend(map(self._socket.send, [self._backlog[:_CHUNK_BYTES]]))
         except BlockingIOError:
             self._is_left_to_loop = True
-            self._loop.call_soon_threadsafe(self._begin)
+            self._loop.call_soon_threadsafe(self._start_flush)
         except OSError:
-            raise NodeGone(GONE) from None
+            raise NodeGone(NODE_GONE) from None
         finally:
             del self._backlog[: sent[-1]]
             self._is_sending = False
 
-    def _begin(self) -> None:
+    def _start_flush(self) -> None:
         if self._socket.fileno() >= 0:
-            self._task = self._loop.create_task(self._catch_up())
+            self._task = self._loop.create_task(self._flush())
 
-    async def _catch_up(self) -> None:
-        piece = bytearray()
+    async def _flush(self) -> None:
+        chunk = bytearray()
         while True:
             with self._lock:
-                del self._backlog[: len(piece)]
-                if not (piece := self._backlog[:_PIECE_BYTES]):
+                del self._backlog[: len(chunk)]
+                if not (chunk := self._backlog[:_CHUNK_BYTES]):
                     self._is_left_to_loop = False
                     return
             try:
-                await sockets.send_all(self._loop, self._socket, piece)
-            except OSError:  # the reader hears that the node has gone
+                await sockets.send_all(self._loop, self._socket, chunk)
+            except OSError:  # the reader finds out that the node has gone
                 return

@@ -1,4 +1,4 @@
-"""What a package needs to add a component. It registers it under `msnet.components`."""
+"""The API for writing components. Register each under the entry point `msnet.components`."""
 
 from msnet.components.component import Component
 from msnet.components.settings import Choice, Flag, Number, Text

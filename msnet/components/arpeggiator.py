@@ -4,8 +4,8 @@ from msnet_protocol.midi import messages
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes, Key, ends_all_notes
 from msnet_protocol.midi.plain import to_plain
-from msnet_protocol.midi.tempo import TICKS_A_BEAT, TempoEstimator
-from msnet_protocol.midi.transport import TICKS_A_SIXTEENTH
+from msnet_protocol.midi.tempo import TICKS_PER_BEAT, TempoEstimator
+from msnet_protocol.midi.transport import TICKS_PER_SIXTEENTH
 from msnet_protocol.units import MS, SECOND
 
 _CHORD_TIME = 10 * MS  # the fingers of a chord do not land together
@@ -24,25 +24,25 @@ class Arpeggiator(Component):
 
     def start(self) -> None:
         self._held = HeldNotes()
-        self._struck: dict[Key, Event] = {}  # in the order of playing
-        self._is_playing = False  # by its own tempo
+        self._note_ons: dict[Key, Event] = {}  # in the order of playing
+        self._is_playing = False  # at its own bpm
         self._count = 0  # of the steps since the keys went down
         self._tempo, self._ticks = TempoEstimator(), 0
-        self._stopped_at: int | None = None  # in the song, in ticks. Its clock may tick on
+        self._stopped_at: int | None = None  # song position in ticks; clock may go on after Stop
 
     def changed(self, key: str) -> None:
-        self._play_on(self.now())
+        self._start_stepping(self.now())
 
     def receive(self, event: Event) -> None:
         if event.type == "note":
             for message in to_plain(event):
                 self.call_at(message.date, self.receive, message)
         elif event.type in ("note_on", "note_off"):
-            self._take_key(event)
+            self._handle_key(event)
         else:
             if ends_all_notes(event.raw):
                 for release in self._held.released_by(event):
-                    self._take_key(release)
+                    self._handle_key(release)
             self.send(event)
             self._follow_clock(event)
 
@@ -52,33 +52,33 @@ class Arpeggiator(Component):
         elif event.type == "stop" and self._stopped_at is None:
             self._stopped_at = self._ticks
         elif event.type == "songpos":
-            self._ticks = event.pos * TICKS_A_SIXTEENTH
+            self._ticks = event.pos * TICKS_PER_SIXTEENTH
             self._stopped_at = None if self._stopped_at is None else self._ticks
         elif event.type == "continue" and self._stopped_at is not None:
             self._ticks, self._stopped_at = self._stopped_at, None
         elif event.type == "clock":
             self._tempo.tick(event.date)
-            wait = -self._ticks * self.steps % TICKS_A_BEAT / self.steps  # in ticks
+            wait = -self._ticks * self.steps % TICKS_PER_BEAT / self.steps  # in ticks
             self._ticks += 1
             if self.follow_clock and wait < 1:
                 beat = self._tempo.beat or 60 * SECOND / self.bpm
-                self._sound(event.date + wait * beat / TICKS_A_BEAT, beat / self.steps)
+                self._play_step(event.date + wait * beat / TICKS_PER_BEAT, beat / self.steps)
 
-    def _take_key(self, event: Event) -> None:
+    def _handle_key(self, event: Event) -> None:
         key = self._held.follow(event.raw, event.port) or 0
         if not self._held.is_down(key):
-            self._struck.pop(key, None)
+            self._note_ons.pop(key, None)
             return
-        self._struck[key] = event
-        self._play_on(event.date + _CHORD_TIME)
+        self._note_ons[key] = event
+        self._start_stepping(event.date + _CHORD_TIME)
 
-    def _play_on(self, date: int) -> None:
-        if self._struck and not self._is_playing and not self.follow_clock:
+    def _start_stepping(self, date: int) -> None:
+        if self._note_ons and not self._is_playing and not self.follow_clock:
             self._is_playing = True
             self.call_at(date, self._step, date)
 
     def _pattern(self) -> list[tuple[int, Event]]:
-        keys = list(self._struck.values())
+        keys = list(self._note_ons.values())
         if self.order != "played":
             keys.sort(key=lambda key: (key.note, key.channel))
         up = [(key.note + 12 * octave, key) for octave in range(self.octaves) for key in keys]
@@ -87,12 +87,12 @@ class Arpeggiator(Component):
 
     def _step(self, date: float) -> None:
         length = 60 * SECOND / self.bpm / self.steps
-        self._is_playing = not self.follow_clock and self._sound(date, length)
+        self._is_playing = not self.follow_clock and self._play_step(date, length)
         if self._is_playing:
             self.call_at(round(date + length), self._step, date + length)
 
-    def _sound(self, date: float, length: float) -> bool:
-        """Say whether a key is down."""
+    def _play_step(self, date: float, length: float) -> bool:
+        """Play the next note of the pattern. Return whether any key is down."""
         if pattern := self._pattern():
             pitch, key = pattern[self._count % len(pattern)]
             duration = int(length * self.gate)

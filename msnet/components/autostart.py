@@ -1,4 +1,4 @@
-"""Components that run only when they are asked to: whether they run is never stored."""
+"""Components that start stopped unless `autostart` is set. `running` is never stored."""
 
 from msnet.components.component import Component
 from msnet.components.settings import Flag
@@ -11,7 +11,7 @@ def autostart_flag() -> Flag:
 
 
 class AutostartComponent(Component):
-    autostart: Flag  # each subclass declares it, since a setting's place is its MAG number
+    autostart: Flag  # each subclass declares it, since a setting's position is its MAG number
 
     @classmethod
     def _saved(cls, state: Table) -> Table:
@@ -19,9 +19,9 @@ class AutostartComponent(Component):
 
     @classmethod
     def _restored(cls, state: Table, is_new: bool) -> Table:
-        """A looping player that version 1 stored as running is an installation, and plays on."""
-        is_installation = bool(state.get("running") and state.get("loop"))
+        # Version 1 stored `running`. A player stored as running and looping keeps playing.
+        was_looping = bool(state.get("running") and state.get("loop"))
         restored = {key: value for key, value in state.items() if key != "running"}
-        if state.get("autostart", is_installation):
+        if state.get("autostart", was_looping):
             return restored | {"autostart": True, "running": True}
         return restored | {"running": False} if is_new else restored

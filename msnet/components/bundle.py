@@ -42,9 +42,8 @@ class BundleContents(msgspec.Struct):
         if depth > MAX_NESTING:
             raise MsnetError(f"bundles are nested deeper than the limit of {MAX_NESTING}.")
         paths = [*self.folders, *(part.path for part in self.parts)]
-        named = [f"{INSIDE}:{path}" for path in paths] + [
-            e for c in self.connections for e in c.ends
-        ]
+        named = [f"{INSIDE}:{path}" for path in paths]
+        named += [end for connection in self.connections for end in connection.ends]
         if any(addresses.parse(address, INSIDE) != address for address in named):
             raise MsnetError("the state is damaged: it holds a malformed name.")
         for connection in self.connections:
@@ -81,11 +80,11 @@ class Bundle(Component):
                 DirectoryDelta(tuple(DirectoryEntry(path, "folder") for path in contents.folders))
             )
             for part in contents.parts:
-                kind, nobody = registry.find(part.component), bytes(IDENTIFIER_BYTES)
+                kind, no_identifier = registry.find(part.component), bytes(IDENTIFIER_BYTES)
                 state = kind._restored(kind._checked(part.state, self._folder), is_new=True)
                 self._parts.append(
                     RunningComponent(
-                        router, part.path, part.component, kind, state, self._folder, nobody
+                        router, part.path, part.component, kind, state, self._folder, no_identifier
                     )
                 )
             router.patch(contents.connections)

@@ -1,4 +1,4 @@
-"""MIDI clock, and MIDI Time Code."""
+"""The MIDI clock and MIDI Time Code generators."""
 
 import dataclasses
 
@@ -7,9 +7,9 @@ from msnet.components.settings import Choice, Number, Text
 from msnet.components.transport import TransportComponent, mmc_device
 from msnet_protocol.midi import timecode
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.tempo import TICKS_A_BEAT
+from msnet_protocol.midi.tempo import TICKS_PER_BEAT
 from msnet_protocol.midi.timecode import Timecode
-from msnet_protocol.midi.transport import TICKS_A_SIXTEENTH
+from msnet_protocol.midi.transport import CONTINUE, START, STOP, TICKS_PER_SIXTEENTH
 from msnet_protocol.units import SECOND
 
 
@@ -20,10 +20,10 @@ class Clock(TransportComponent):
     bpm = Number(120.0, 20.0, 400.0, "Beats a minute.")
     device = mmc_device()
     _ticks = 0
-    _is_heard = False  # its song begins with its first listener
+    _has_had_listener = False  # the song starts when the first destination is connected
 
     def stop(self) -> None:
-        if self.running and self._is_heard:
+        if self.running and self._has_had_listener:
             self._client.send_now(Event.make("stop", date=self.now()))
 
     def time_of_beat(self, beat: float) -> int:
@@ -31,27 +31,24 @@ class Clock(TransportComponent):
 
     def locate(self, time: int, date: int) -> None:
         sixteenths = min(round(4 * time * self.bpm / (60 * SECOND)), 16383)
-        self._ticks = sixteenths * TICKS_A_SIXTEENTH
+        self._ticks = sixteenths * TICKS_PER_SIXTEENTH
         self.send(Event.make("songpos", pos=sixteenths, date=date))
 
     def moved(self, date: int) -> None:
-        self._is_heard = self._is_heard or bool(self._client.routes.destinations)
-        self.send(
-            Event.make(
-                "stop" if not self.running else "continue" if self._ticks else "start", date=date
-            )
-        )
+        self._has_had_listener = self._has_had_listener or bool(self._client.routes.destinations)
+        status = STOP if not self.running else CONTINUE if self._ticks else START
+        self.send(Event(bytes([status]), date))
 
     def step(self, date: int) -> float:
-        if not self._is_heard and self._client.routes.destinations:
+        if not self._has_had_listener and self._client.routes.destinations:
             self.moved(date)
-        self._ticks += self._is_heard
+        self._ticks += self._has_had_listener
         self.send(Event(b"\xf8", date))
-        return 60 * SECOND / self.bpm / TICKS_A_BEAT
+        return 60 * SECOND / self.bpm / TICKS_PER_BEAT
 
 
 def _position(text: str, fps: float = 30) -> Timecode:
-    """A frame that this rate lacks becomes its nearest."""
+    """Parse a time code. A frame that this rate lacks becomes the nearest one."""
     hours, minutes, seconds, frames, _ = dataclasses.astuple(Timecode.parse(text, 30))
     first = 2 if fps == 29.97 and minutes % 10 and not seconds else 0
     return Timecode(hours, minutes, seconds, min(max(frames, first), round(fps) - 1), fps)
@@ -68,7 +65,7 @@ class TimecodeGenerator(AutostartComponent, TransportComponent):
     autostart = autostart_flag()
 
     def start(self) -> None:
-        self._place(0)
+        self._set_position(0)
         super().start()
 
     def changed(self, key: str) -> None:
@@ -84,9 +81,9 @@ class TimecodeGenerator(AutostartComponent, TransportComponent):
         return round(beat * 60 * SECOND / self.bpm)
 
     def locate(self, time: int, date: int) -> None:
-        self.send(Event(timecode.full_frame(self._place(time)), date))
+        self.send(Event(timecode.full_frame(self._set_position(time)), date))
 
-    def _place(self, time: int) -> Timecode:
+    def _set_position(self, time: int) -> Timecode:
         self._fps = float(self.fps)
         self._offset = _position(self.offset, self._fps).date
         position = Timecode.from_date(self._offset + time, self._fps)
@@ -94,7 +91,7 @@ class TimecodeGenerator(AutostartComponent, TransportComponent):
         return position
 
     def step(self, date: int) -> float:
-        spelt = Timecode.from_frame_count((self._quarters - self._piece) // 4, self._fps)
-        self.send(Event(timecode.quarter_frames(spelt)[self._piece], date))
+        position = Timecode.from_frame_count((self._quarters - self._piece) // 4, self._fps)
+        self.send(Event(timecode.quarter_frames(position)[self._piece], date))
         self._quarters, self._piece = self._quarters + 1, (self._piece + 1) % 8
         return float(timecode.frame_length(self._fps)) / 4

@@ -1,4 +1,4 @@
-"""A component: a small application that runs inside a node."""
+"""The base class of components: small applications that run inside a node."""
 
 from __future__ import annotations
 
@@ -15,22 +15,22 @@ from msnet_protocol.midi.event import Event
 
 
 class Component:
-    """Declare settings as class attributes, and override what you need.
+    """A component. Declare settings as class attributes, and override the hooks you need.
 
     The first line of the docstring is its help. The methods run in the node's own loop, so they
     must not block. When a component stops, its sounding notes are released for it.
     """
 
     signature: ClassVar[str]  # four ASCII characters, unlike any other component's
-    # Whether a shallow copy, with the settings of an earlier scene, may treat that scene's events
-    _looks_back: ClassVar[bool] = False
+    # Whether an earlier scene's events go to a shallow copy that has that scene's settings
+    _keeps_old_scene_settings: ClassVar[bool] = False
 
     def __init__(self, client: KernelClient, folder: Path) -> None:
         self._client = client
         self._folder = folder
         self._network_delay = 0
-        self._note_changed: Callable[[], None] = lambda: None  # it has set a setting itself
-        self._name_source: Callable[[], str] = str  # see `Input.keep_track_of_sources`
+        self._report_own_change: Callable[[], None] = lambda: None  # when it sets a setting itself
+        self._source_address: Callable[[], str] = str  # valid once the input tracks sources
 
     def start(self) -> None:
         """Called once, with the settings in place."""
@@ -53,7 +53,7 @@ class Component:
     def call_at(self, date: int, function: Callable[..., object], *arguments: Any) -> Task:
         client = self._client
         return client.call_at(
-            date, self._run_task, function, arguments, keeps_epoch=self._looks_back
+            date, self._run_task, function, arguments, keeps_epoch=self._keeps_old_scene_settings
         )
 
     def _run_task(self, function: Callable[..., object], arguments: tuple[Any, ...]) -> None:
@@ -65,23 +65,23 @@ class Component:
     @classmethod
     @functools.cache
     def _settings(cls) -> dict[str, Setting[Any]]:
-        """In the order of their numbers in control messages."""
+        """Return the declared settings, in the order of their MAG numbers."""
         declared = (item for base in reversed(cls.__mro__) for item in vars(base).items())
         return {name: value for name, value in declared if isinstance(value, Setting)}
 
     @classmethod
     def _saved(cls, state: Table) -> Table:
-        fleeting = cls._fleeting(state)
-        return {key: value for key, value in state.items() if key not in fleeting}
+        transient = cls._transient(state)
+        return {key: value for key, value in state.items() if key not in transient}
 
     @classmethod
     def _restored(cls, state: Table, is_new: bool) -> Table:
-        """What a stored state sets, in a new component or in one that runs already."""
+        """Return the settings that a stored state gives a new or a running component."""
         return state
 
     @classmethod
-    def _fleeting(cls, state: Table) -> Table:
-        """What is never stored."""
+    def _transient(cls, state: Table) -> Table:
+        """Return the part of `state` that is never stored."""
         keys = (key for key, each in cls._settings().items() if not each.is_stored)
         return {key: state[key] for key in keys if key in state}
 
@@ -93,7 +93,7 @@ class Component:
 
     @classmethod
     def _check_files(cls, state: Table, folder: Path) -> None:
-        """After `_checked`, in a thread that may wait for the disk."""
+        """Check the files that the state names. Runs after `_checked`, in the disk thread."""
 
     def _state(self) -> Table:
         return {key: getattr(self, key) for key in self._settings()}
@@ -101,20 +101,20 @@ class Component:
     def _dump(self) -> Table:
         return self._saved(self._state())
 
-    def _for_scene(self, changes: Table) -> Table:
-        """What a scene sets, if it differs by these settings."""
+    def _scene_changes(self, changes: Table) -> Table:
+        """Return the changes to apply when a scene differs by these settings."""
         return changes
 
-    def _all_changed(self, keys: Collection[str]) -> None:
+    def _settings_changed(self, keys: Collection[str]) -> None:
         for key in keys:
             self.changed(key)
 
     def _let_go(self, is_cut: bool) -> None:
-        """A source has gone, and its releases have come. End whatever else it caused."""
+        """End whatever else a source caused, after it has gone and its releases have come."""
 
     def _silence(self) -> None:
-        """A panic: drop what it still means to play."""
+        """Drop everything still to be played, on a panic."""
 
     def _description(self) -> bytes | None:
-        """What it computes, if that can be written down for `studio fuse`."""
+        """Return its mapping as JSON for `studio fuse`, or None if it cannot be fused."""
         return None

@@ -11,7 +11,7 @@ class Echo(Component):
     """Repeats each note, more softly each time."""
 
     signature = "ECHO"
-    _looks_back = True
+    _keeps_old_scene_settings = True
     delay_ms = Number(250, 1, 10_000, "The time between repeats.")
     repeats = Number(3, 0, 32, "How many.")
     decay = Number(0.6, 0.0, 1.0, "The share of its velocity that each repeat keeps.")
@@ -22,7 +22,7 @@ class Echo(Component):
         self._down = ReleaseMemory[tuple[int, ...]]()  # the delays of each key's repeats
         self._sounding = HeldNotes()
         self._tempo = TempoEstimator()
-        self._silencings: dict[tuple[int, int], int] = {}  # how many, by port and channel
+        self._all_off_counts: dict[tuple[int, int], int] = {}  # by port and channel
 
     def receive(self, event: Event) -> None:
         if ends_all_notes(event.raw):
@@ -44,24 +44,24 @@ class Echo(Component):
                     self._repeat(event, delay)
 
     def _silence(self) -> None:
-        for port, channel in self._silencings:
+        for port, channel in self._all_off_counts:
             all_off = bytes([0xB0 | channel, ALL_NOTES_OFF, 0])
             self._silence_channel(Event(all_off, self.now(), port))
 
     def _silence_channel(self, all_off: Event) -> None:
-        place = all_off.port, all_off.channel
-        self._silencings[place] = self._silencings.get(place, 0) + 1
+        port_channel = all_off.port, all_off.channel
+        self._all_off_counts[port_channel] = self._all_off_counts.get(port_channel, 0) + 1
         self._down.release_all(all_off)
         for release in self._sounding.released_by(all_off):
             self._play(release)
 
     def _repeat(self, event: Event, delay: int) -> None:
         later = Event(event.raw, event.date + delay, event.port)
-        silencings = self._silencings.setdefault((event.port, event.channel), 0)
-        self.call_at(later.date, self._play_unless_silenced, later, silencings)
+        all_off_count = self._all_off_counts.setdefault((event.port, event.channel), 0)
+        self.call_at(later.date, self._play_unless_silenced, later, all_off_count)
 
-    def _play_unless_silenced(self, event: Event, silencings: int) -> None:
-        if self._silencings[event.port, event.channel] == silencings:
+    def _play_unless_silenced(self, event: Event, all_off_count: int) -> None:
+        if self._all_off_counts[event.port, event.channel] == all_off_count:
             self._play(event)
 
     def _play(self, event: Event) -> None:

@@ -14,13 +14,12 @@ class Fused(MappingComponent):
 
     @classmethod
     def _checked(cls, state: Table, folder: Path) -> Table:
-        return {"rules": "", "next": None} | dict(
-            msgspec.to_builtins(read_state(state, EventMapping))
-        )
+        mapping = read_state(state, EventMapping)
+        return {"rules": "", "next": None} | dict(msgspec.to_builtins(mapping))
 
     @classmethod
     def _saved(cls, state: Table) -> Table:
-        """TOML cannot hold a None."""
+        # TOML cannot hold a None.
         return {key: value for key, value in state.items() if value is not None}
 
     def _state(self) -> Table:

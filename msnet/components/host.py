@@ -26,9 +26,7 @@ class ComponentHost:
     def __init__(self, router: Router, store: StateFile, disk: DiskThread, folder: Path) -> None:
         self.folder = folder
         self.instances: dict[int, RunningComponent] = {}  # by client id
-        self.dormant: dict[
-            str, str
-        ] = {}  # stored until their package or file is back: why, by path
+        self.dormant: dict[str, str] = {}  # by path: why a stored component cannot run
         self._router = router
         self._store = store
         self._disk = disk
@@ -71,7 +69,7 @@ class ComponentHost:
             state = defaults | (kind._restored(state, is_new=True) if is_restored else state)
             stored = StoredComponent(path, name, identifier.hex(), kind._saved(state))
             self._router.check_vacant(path)
-            await write_ahead(_storing(path, stored))
+            await write_ahead(_store_edit(path, stored))
             instance = self._run(replace(stored, state=state))
             self.dormant.pop(path, None)
         return instance
@@ -79,28 +77,26 @@ class ComponentHost:
     async def set(self, address: str, changes: Table) -> None:
         async with self._store.transaction() as write_ahead:
             instance = self.at(address)
-            checked, stored = (
-                await self.check(type(instance.component), changes),
-                _as_stored(instance),
-            )
+            checked = await self.check(type(instance.component), changes)
+            stored = _as_stored(instance)
             stored = replace(stored, state=instance.component._saved(stored.state | checked))
-            await write_ahead(_storing(stored.path, stored))
+            await write_ahead(_store_edit(stored.path, stored))
             instance.set(changes)
-        self._note(instance)
+        self._record_change(instance)
 
     async def stop(self, address: str) -> None:
         async with self._store.transaction() as write_ahead:
             instance = self.at(address)
-            await write_ahead(_storing(instance.client.member.path, None))
+            await write_ahead(_store_edit(instance.client.member.path, None))
             instance.stop()
 
     def noting_all(self) -> Steps[None]:
-        """A scene, or a component itself, may have changed a setting."""
+        """Store the settings that a scene, or a component itself, has changed."""
         stored = {each.path: each for each in self._store.state.components}
         for instance in list(self.instances.values()):
             is_stored = _as_stored(instance) == stored.get(instance.client.member.path)
             if instance.client.is_open and not is_stored:
-                self._note(instance)
+                self._record_change(instance)
             yield
 
     def close(self) -> None:
@@ -111,17 +107,17 @@ class ComponentHost:
         kind, identifier = registry.find(stored.component), bytes.fromhex(stored.identifier)
         instance = RunningComponent(
             self._router, stored.path, stored.component, kind, stored.state,
-            self.folder, identifier, self._note,
+            self.folder, identifier, self._record_change,
         )  # fmt: skip
         self.instances[instance.client.id] = instance
         return instance
 
-    def _note(self, instance: RunningComponent) -> None:
+    def _record_change(self, instance: RunningComponent) -> None:
         client = instance.client
         if not client.is_open:
             self.instances.pop(client.id, None)
         stored = _as_stored(instance) if client.is_open else None
-        self._store.note(_storing(client.member.path, stored))
+        self._store.note(_store_edit(client.member.path, stored))
 
 
 def _as_stored(instance: RunningComponent) -> StoredComponent:
@@ -129,8 +125,8 @@ def _as_stored(instance: RunningComponent) -> StoredComponent:
     return StoredComponent(path, instance.name, instance.identifier.hex(), state)
 
 
-def _storing(path: str, stored: StoredComponent | None) -> StateEdit:
-    """None removes it."""
+def _store_edit(path: str, stored: StoredComponent | None) -> StateEdit:
+    """Return the edit that stores a component at `path`, or removes it if `stored` is None."""
 
     def edit(state: NodeState) -> NodeState:
         by_path = {each.path: each for each in state.components} | {path: stored}

@@ -1,4 +1,4 @@
-"""A running component: joins it to its kernel client, and speaks MAG for it."""
+"""A running component: its kernel client, its scene settings and its MAG replies."""
 
 import contextlib
 import copy
@@ -20,8 +20,8 @@ from msnet.routing.router import Router
 from msnet_protocol import mag
 from msnet_protocol.midi.event import Event
 
-_MAX_NAMES = 1024
-_LONGEST_ERROR = 100
+_MAX_SOURCE_NAMES = 1024
+_MAX_ERROR_LENGTH = 100
 
 log = logging.getLogger(__name__)
 
@@ -49,21 +49,21 @@ class RunningComponent:
         self._on_change = on_change
         self._set_at: dict[str, int] = {}  # when each setting's value was chosen, here or upstream
         self._epochs = router.kernel.context.epochs
-        self._names = FIFOCache[Endpoint, str](_MAX_NAMES)
+        self._source_names = FIFOCache[Endpoint, str](_MAX_SOURCE_NAMES)
         self._epoch = self._epochs.current
-        self._as_it_was = WeakKeyDictionary[RouteEpoch, Component]()
+        self._by_epoch = WeakKeyDictionary[RouteEpoch, Component]()
         self.client = router.open(
             path, "component", self._receive, component=name, signature=kind.signature
         )
         try:
             self.component = kind(self.client, folder)
             self.component._network_delay = router.graph.network_delay
-            self.component._note_changed = lambda: on_change(self)
-            self.component._name_source = self._name_source
+            self.component._report_own_change = lambda: on_change(self)
+            self.component._source_address = self._source_address
             vars(self.component).update(state)
             self.component.start()
             self.client.input.on_source_gone = self.component._let_go
-            self.client.input.on_failure = self._note_failure
+            self.client.input.on_failure = self._handle_failure
         except BaseException:
             self.client.close()
             raise
@@ -72,34 +72,34 @@ class RunningComponent:
         return self.component._checked(values, self._folder)
 
     def set(self, values: Table, announce: bool = True) -> None:
-        """All of the values or none. Only a real change is announced."""
+        """Set all of the values or none. Only a real change is announced."""
         self.follow_scene()
         component, old, values = self.component, self.component._state(), self.check(values)
         changes = {key: value for key, value in values.items() if value != old[key]}
-        changes |= component._fleeting(values)  # which mean "go there", even from there
+        changes |= component._transient(values)  # a position locates even if unchanged
         self._set_at |= dict.fromkeys(values, self.client.timeline.now())
         vars(component).update(changes)
         numbers = list(component._settings())
         if self.client.member.input_trouble:
             self._router.describe(self.client, input_trouble=None)
-        self._tell_changes(component, changes)
+        self._notify(component, changes)
         for key, value in changes.items():
             if announce and key in numbers:
-                self._say(mag.MagKind.SET, spelt_out(value).encode(), numbers.index(key))
+                self._send_mag(mag.MagKind.SET, spelt_out(value).encode(), numbers.index(key))
         self._on_change(self)
 
     def scene_settings(self) -> dict[str, Value]:
-        """The settings that a scene stores. Whether a player runs is not among them."""
+        """Return the settings that a scene stores. `running` is not among them."""
         settings = self.component._settings()
         values = {key: getattr(self.component, key) for key in settings}
         return {key: value for key, value in values.items() if settings[key].is_for_scene(value)}
 
     def follow_scene(self) -> None:
         if self._epoch is not self._epochs.current:
-            if self.component._looks_back:
-                self._as_it_was[self._epoch] = copy.copy(self.component)
+            if self.component._keeps_old_scene_settings:
+                self._by_epoch[self._epoch] = copy.copy(self.component)
             self._epoch, self.scene_problem = self._epochs.current, ""
-            self._set_up(self.component, self._epoch)
+            self._apply_epoch(self.component, self._epoch)
 
     def silence(self) -> None:
         self.client.input.silence()
@@ -113,79 +113,78 @@ class RunningComponent:
                 self.client.close()
                 self._on_change(self)
 
-    def _tell_changes(self, component: Component, changes: Table) -> None:
+    def _notify(self, component: Component, changes: Table) -> None:
         try:
-            component._all_changed(changes)
+            component._settings_changed(changes)
         except MsnetError:
             raise
         except Exception as error:  # another package's code may fail in any way
             self.client.input.note_failure(error)
             raise MsnetError(str(self._trouble_of(error))) from None
 
-    def _note_failure(self, error: Exception) -> None:
-        """It may have failed on a release, so all that it holds is released for it."""
+    def _handle_failure(self, error: Exception) -> None:
+        """Report the failure, and release all it holds, since it may have failed on a release."""
         self.client.call_soon(self.client.cut)
         if not self.client.member.input_trouble:
             with contextlib.suppress(MsnetError):  # the directory is full
                 self._router.describe(self.client, input_trouble=self._trouble_of(error))
 
     def _trouble_of(self, error: Exception) -> Trouble:
-        what = printable(repr(error)[:_LONGEST_ERROR])
+        what = printable(repr(error)[:_MAX_ERROR_LENGTH])
         return Trouble(
             f"the component {self.client.address} failed with {what}",
             "Its notes were released. Stop it and start it again, and tell its author.",
             is_partial=True,
         )
 
-    def _name_source(self) -> str:
+    def _source_address(self) -> str:
         host, client_id = self.client.input.last_source
         member = self._graph.member_by_id(host, client_id)
         if member:  # its releases may come after it has gone
-            self._names[host, client_id] = f"{host}:{member.path}"
-        return self._names.get((host, client_id), host)
+            self._source_names[host, client_id] = f"{host}:{member.path}"
+        return self._source_names.get((host, client_id), host)
 
-    def _of_its_epoch(self) -> Component:
-        """As it was when the event that is being delivered was played."""
+    def _for_event_epoch(self) -> Component:
+        """Return the component with the settings of the epoch of the event being delivered."""
         self.follow_scene()
         epoch = self._epochs.of(self.client.timeline.event_context)
-        if epoch is self._epoch or not self.component._looks_back:
+        if epoch is self._epoch or not self.component._keeps_old_scene_settings:
             return self.component
-        if epoch not in self._as_it_was:
-            self._as_it_was[epoch] = copy.copy(self.component)
-            self._set_up(self._as_it_was[epoch], epoch)
-        return self._as_it_was[epoch]
+        if epoch not in self._by_epoch:
+            self._by_epoch[epoch] = copy.copy(self.component)
+            self._apply_epoch(self._by_epoch[epoch], epoch)
+        return self._by_epoch[epoch]
 
-    def _set_up(self, component: Component, epoch: RouteEpoch) -> None:
+    def _apply_epoch(self, component: Component, epoch: RouteEpoch) -> None:
         settings = epoch.settings(self.client.address, self.name) or {}
-        if not (unlike := {k: v for k, v in settings.items() if v != getattr(component, k, None)}):
+        if not (wanted := {k: v for k, v in settings.items() if v != getattr(component, k, None)}):
             return
         try:
-            changes = {
-                k: v for k, v in self.check({**unlike}).items() if v != getattr(component, k)
-            }
-            changes = component._for_scene(changes)
+            checked = self.check({**wanted})
+            changes = {k: v for k, v in checked.items() if v != getattr(component, k)}
+            changes = component._scene_changes(changes)
             vars(component).update(changes)
-            self._tell_changes(component, changes)
+            self._notify(component, changes)
         except MsnetError as error:
             self.scene_problem = f"{self.client.address} stays as it was: {error}"
             log.warning("%s", self.scene_problem)
 
     def _receive(self, event: Event) -> None:
         if not event.raw.startswith(mag.PREFIX):
-            (self._of_its_epoch() if self._epochs.have_begun else self.component).receive(event)
+            (self._for_event_epoch() if self._epochs.have_begun else self.component).receive(event)
         elif message := mag.decode(event.raw):  # and never passed on
             try:
-                self._obey(message)
+                self._handle_mag(message)
             except (MsnetError, msgspec.DecodeError, UnicodeError, RecursionError) as error:
                 log.warning("%s refused a message: %s", self.client.address, error)
 
-    def _obey(self, message: mag.MagMessage) -> None:
+    def _handle_mag(self, message: mag.MagMessage) -> None:
         is_ours = message.signature == self._signature
         match message.kind:
             case mag.MagKind.DUMP_REQUEST:
-                self._say(mag.MagKind.DUMP, msgspec.json.encode(self.component._dump()))
+                self._send_mag(mag.MagKind.DUMP, msgspec.json.encode(self.component._dump()))
             case mag.MagKind.DESCRIBE_REQUEST:
-                self._say(mag.MagKind.DESCRIPTION, self.component._description() or b"")
+                self._send_mag(mag.MagKind.DESCRIPTION, self.component._description() or b"")
             case mag.MagKind.QUIT_REQUEST:
                 self.stop()
             case mag.MagKind.DUMP if is_ours:
@@ -195,17 +194,17 @@ class RunningComponent:
             case mag.MagKind.SET if is_ours:
                 with contextlib.suppress(IndexError):  # a setting of a later release
                     key = list(self.component._settings())[message.setting]
-                    self._follow(key, message.data.decode())
+                    self._handle_set(key, message.data.decode())
 
-    def _follow(self, key: str, value: str) -> None:
-        """Among components that follow each other, the latest choice wins, and none comes back."""
+    def _handle_set(self, key: str, value: str) -> None:
+        """Apply a SET. Among linked components the latest choice wins, and none loops back."""
         if not (trace := current_trace(self.client.timeline)):
             self.set({key: value})
         elif self.client.address not in trace.lap and trace.started_at >= self._set_at.get(key, 0):
             self.set({key: value})
             self._set_at[key] = trace.started_at
 
-    def _say(self, kind: mag.MagKind, data: bytes, setting: int = 0) -> None:
+    def _send_mag(self, kind: mag.MagKind, data: bytes, setting: int = 0) -> None:
         self.client.send(
             Event(mag.MagMessage(kind, self.identifier, self._signature, setting, data).encode())
         )

@@ -77,7 +77,7 @@ def _kinds(text: str) -> Iterable[str]:
     if text.lower() == "all":
         return KINDS
     kinds = set(filters.Filter.of(text.split(",")).kinds or ())
-    return kinds | filters.NOTES if kinds & filters.NOTES else kinds  # never starts without ends
+    return kinds | filters.NOTES if kinds & filters.NOTES else kinds  # never note-ons alone
 
 
 class Filter(MappingComponent):
@@ -131,7 +131,7 @@ class Zone(MappingComponent):
 
 
 class _RulesSetting(Text):
-    longest = MAX_RULES_LENGTH
+    max_length = MAX_RULES_LENGTH
 
 
 class Remap(MappingComponent):

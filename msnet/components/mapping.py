@@ -24,7 +24,7 @@ _Channels = Annotated[list[Annotated[int, Meta(ge=0, le=15)]], Meta(max_length=M
 
 
 class EventMapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """The common formalism. A key is 128 * channel + note, and a velocity of 0 drops the note.
+    """A mapping as lookup tables. A key is 128 * channel + note; velocity 0 drops the note.
 
     What comes out of the tables goes through the `rules`, and then through the `next` mapping.
     """
@@ -69,7 +69,7 @@ class EventMapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit
 
 
 class MappingFormula:
-    """A mapping that is worked out only where it is used, so that a change of scene is quick."""
+    """A mapping whose table entries are computed on first use, so scene changes are quick."""
 
     next = None
 

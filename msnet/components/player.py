@@ -15,15 +15,15 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes, Key, is_note, key_of, release_of
 from msnet_protocol.units import MS, SECOND
 
-_LONGEST_STEP = 50 * MS  # so that its position is never older
-_MOST_IN_A_STEP, _BREATH = 32, 800  # which makes 40,000 events a second
-_WAIT_FOR_DISK = 2 * MS
-_MOST_MADE_UP = 500 * MS  # of that waiting. So it stays in step with the others that were started
+_MAX_STEP = 50 * MS  # so that its position is never older
+_MAX_EVENTS_PER_STEP, _BURST_GAP = 32, 800  # together, at most 40,000 events a second
+_DISK_POLL = 2 * MS
+_MAX_CATCH_UP = 500 * MS  # disk wait that is made up, to stay in sync with other players
 
 
 class _FileSetting(Text):
     def is_for_scene(self, value: str) -> bool:
-        """A scene that was saved with no file must not take away the one that plays."""
+        # A scene that was saved with no file must not unload the one that plays.
         return bool(value)
 
 
@@ -59,13 +59,13 @@ class Player(AutostartComponent, transport.TransportComponent):
         self._read_ahead: ReadAhead | None = None
         self._held = HeldNotes()
         self._settings_held: dict[Key | None, Event] = {}  # the last of each pedal and wheel
-        self._owed: list[Event] = []  # to the instrument, when it plays on
-        self._time: float = 0  # in the piece, at the next step
+        self._on_resume: list[Event] = []  # to send when playback resumes
+        self._time: float = 0  # in the file, at the next step
         self._due: float | None = None  # the date of that step
         self._length = 0  # so far
-        self._may_make_up = 0
-        self._is_stale = True  # the reel is not of the file
-        self._locate(FilePosition(round(self.position * SECOND)), self.now(), is_in_step=False)
+        self._catch_up_left = 0
+        self._is_stale = True  # the read-ahead holds an older file
+        self._locate(FilePosition(round(self.position * SECOND)), self.now(), is_synced=False)
         super().start()
 
     def stop(self) -> None:
@@ -73,29 +73,29 @@ class Player(AutostartComponent, transport.TransportComponent):
             self._read_ahead.close()
 
     def note_file_replaced(self) -> None:
-        """It takes the new one now, or if it is playing, when it next goes to some place."""
+        """Load the new file now, or at the next locate if it is playing."""
         self._is_stale = True
         if not self.running:
-            self._locate(FilePosition(), self.now(), is_in_step=False)
+            self._locate(FilePosition(), self.now(), is_synced=False)
 
-    def _for_scene(self, changes: Table) -> Table:
-        """The next song is loaded, and waits."""
+    def _scene_changes(self, changes: Table) -> Table:
+        # A scene that changes the file loads it and stops.
         return changes | {"running": False} if "file" in changes and self.running else changes
 
-    def _all_changed(self, keys: Collection[str]) -> None:
+    def _settings_changed(self, keys: Collection[str]) -> None:
         if "file" in keys or "position" in keys:
-            place = FilePosition(round(self.position * SECOND) if "position" in keys else 0)
+            target = FilePosition(round(self.position * SECOND) if "position" in keys else 0)
             self._is_stale |= "file" in keys
-            self._locate(place, self.now(), is_in_step=False)
-            self._roll(self.now())
+            self._locate(target, self.now(), is_synced=False)
+            self._apply_running(self.now())
         elif "running" in keys:
-            self._roll(self.now())
+            self._apply_running(self.now())
 
     def locate(self, time: int, date: int) -> None:
-        self._locate(FilePosition(time), date, is_in_step=True)
+        self._locate(FilePosition(time), date, is_synced=True)
 
     def locate_beat(self, beat: float, date: int) -> None:
-        self._locate(FilePosition(beat=beat or None), date, is_in_step=True)
+        self._locate(FilePosition(beat=beat or None), date, is_synced=True)
 
     def moved(self, date: int) -> None:
         if self._due is not None:  # it was between two steps
@@ -103,32 +103,32 @@ class Player(AutostartComponent, transport.TransportComponent):
             self._due = None
         for release in self._held.release(date, centres=not self._is_at_end):
             with self._client.timeline.releasing():
-                self.send(release)  # what a whole file sets, stays until it plays again
+                self.send(release)  # at the end of the file, the wheels stay where they are
             if setting := self._settings_held.pop(key_of(release.raw, release.port), None):
-                self._owed.append(setting)
+                self._on_resume.append(setting)
 
     def step(self, date: int) -> float | None:
         self._due = None
         if not self._read_ahead:
             return None
         ahead = self._read_ahead.ahead
-        while self._owed:
-            self._play(self._owed.pop(), date)
-        for _ in range(_MOST_IN_A_STEP):
+        while self._on_resume:
+            self._play(self._on_resume.pop(), date)
+        for _ in range(_MAX_EVENTS_PER_STEP):
             if not ahead or ahead[0].date > self._time:
                 break
             event = self._read_ahead.pop()
             self._length = event.date
             if event.type != "meta":
                 self._play(event, date)
-        self._read_ahead.read_on()
+        self._read_ahead.refill()
         if ahead:
-            self._may_make_up = _MOST_MADE_UP
+            self._catch_up_left = _MAX_CATCH_UP
             wait = (ahead[0].date - self._time) / self.speed
-            return self._advance(min(wait, _LONGEST_STEP) if wait > 0 else _BREATH, date)
+            return self._advance(min(wait, _MAX_STEP) if wait > 0 else _BURST_GAP, date)
         if not self._is_at_end:
-            self._may_make_up -= _WAIT_FOR_DISK
-            return self._advance(_WAIT_FOR_DISK, date) if self._may_make_up >= 0 else _WAIT_FOR_DISK
+            self._catch_up_left -= _DISK_POLL
+            return self._advance(_DISK_POLL, date) if self._catch_up_left >= 0 else _DISK_POLL
         if not self.loop or self._length < SHORTEST_LOOP:
             return None
         self.locate(0, date)
@@ -157,18 +157,18 @@ class Player(AutostartComponent, transport.TransportComponent):
         self.stop()
         self._is_stale = False
         self._read_ahead = (
-            ReadAhead(self._folder / self.file, self._note_located) if self.file else None
+            ReadAhead(self._folder / self.file, self._handle_located) if self.file else None
         )
 
-    def _locate(self, place: FilePosition, date: int, is_in_step: bool) -> None:
+    def _locate(self, target: FilePosition, date: int, is_synced: bool) -> None:
         self.moved(date)
         if self._is_stale:
             self._load()
-        self._owed, self._length = [*map(release_of, self._held.strikes)], place.time
-        self._may_make_up = _MOST_MADE_UP if is_in_step else 0
-        self._move_to(place.time)
+        self._on_resume, self._length = [*map(release_of, self._held.strikes)], target.time
+        self._catch_up_left = _MAX_CATCH_UP if is_synced else 0
+        self._move_to(target.time)
         if self._read_ahead:
-            self._read_ahead.locate(place)
+            self._read_ahead.locate(target)
 
-    def _note_located(self, time: int) -> None:
+    def _handle_located(self, time: int) -> None:
         self._move_to(self._time + time)

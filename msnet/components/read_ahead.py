@@ -18,8 +18,8 @@ from msnet_protocol.midi.smf.reading import time_of_beat
 
 _BATCH = 2048
 _BATCH_BYTES = 2**20
-_EVENTS_IN_A_SLICE = 64
-_REST_SECONDS = 0.0001  # after each slice, in which the node has the interpreter
+_EVENTS_PER_SLICE = 64
+_PAUSE_SECONDS = 0.0001  # after each slice, so that the node's thread gets the GIL
 
 log = logging.getLogger(__name__)
 
@@ -30,14 +30,14 @@ class FilePosition(NamedTuple):
 
 
 class _ReadCursor:
-    """One pass through the file. All but `is_dropped` is the reading thread's."""
+    """One pass through the file. Only `is_cancelled` is set from outside the reading thread."""
 
     def __init__(
-        self, open_piece: Callable[[], PlayableFile], place: FilePosition, skipped: int
+        self, open_file: Callable[[], PlayableFile], position: FilePosition, skipped: int
     ) -> None:
-        self.time = place.time
-        self.is_dropped = False
-        self._events = itertools.islice(self._read(open_piece, place.beat), skipped, None)
+        self.time = position.time
+        self.is_cancelled = False
+        self._events = itertools.islice(self._read(open_file, position.beat), skipped, None)
 
     def next_batch(self) -> list[Event]:
         batch, size = [], 0
@@ -48,34 +48,34 @@ class _ReadCursor:
                 break
         return batch
 
-    def _read(self, open_piece: Callable[[], PlayableFile], beat: float | None) -> Iterator[Event]:
-        events = open_piece().events
+    def _read(self, open_file: Callable[[], PlayableFile], beat: float | None) -> Iterator[Event]:
+        events = open_file().events
         if beat is not None:
-            self.time = time_of_beat(self._politely(events), beat)
-        yield from from_time(self._politely(events), self.time)
+            self.time = time_of_beat(self._with_pauses(events), beat)
+        yield from from_time(self._with_pauses(events), self.time)
 
-    def _politely(self, events: Iterable[Event]) -> Iterator[Event]:
+    def _with_pauses(self, events: Iterable[Event]) -> Iterator[Event]:
         for count, event in enumerate(events, 1):
-            if not count % _EVENTS_IN_A_SLICE:
-                time.sleep(_REST_SECONDS)
-            if self.is_dropped:
+            if not count % _EVENTS_PER_SLICE:
+                time.sleep(_PAUSE_SECONDS)
+            if self.is_cancelled:
                 return
             yield event
 
 
 class ReadAhead:
-    """`ahead` holds what comes next, with the meta events, which tell how long the piece is."""
+    """The next events of a file, in `ahead`. Meta events are kept, since they give its length."""
 
     def __init__(self, path: Path, on_located: Callable[[int], None]) -> None:
         self.ahead: deque[Event] = deque()
         self.is_read_to_end = False
         self._path = path
         self._on_located = on_located  # gets the time of a beat, once it is known
-        self._piece: PlayableFile | None = None
-        self._opening: list[Event] = []  # kept, so that a start from the top waits for nothing
-        self._one_reader = threading.Lock()
+        self._file: PlayableFile | None = None
+        self._first_events: list[Event] = []  # cached, so a start from the top needs no disk
+        self._read_lock = threading.Lock()
         self._cursor: _ReadCursor | None = None
-        self._place = FilePosition()
+        self._position = FilePosition()
         self._bytes_ahead = 0
         self._is_reading = self._is_first_batch = False
 
@@ -83,51 +83,51 @@ class ReadAhead:
         self._bytes_ahead -= len(self.ahead[0].raw)
         return self.ahead.popleft()
 
-    def locate(self, place: FilePosition) -> None:
+    def locate(self, position: FilePosition) -> None:
         self.close()
-        self._place = place
-        self.ahead = deque(self._opening if place == FilePosition() else ())
+        self._position = position
+        self.ahead = deque(self._first_events if position == FilePosition() else ())
         self._bytes_ahead = _size_of(self.ahead)
-        self._cursor = _ReadCursor(self._open, place, len(self.ahead))
+        self._cursor = _ReadCursor(self._open, position, len(self.ahead))
         self.is_read_to_end = self._is_reading = False
         self._is_first_batch = not self.ahead
-        self.read_on()
+        self.refill()
 
-    def read_on(self) -> None:
+    def refill(self) -> None:
         cursor = self._cursor
         has_room = len(self.ahead) <= _BATCH and self._bytes_ahead <= _BATCH_BYTES
         if cursor and has_room and not (self._is_reading or self.is_read_to_end):
             self._is_reading = True
             reading = asyncio.get_running_loop().run_in_executor(None, self._read, cursor)
-            reading.add_done_callback(lambda done: self._take(cursor, done.result()))
+            reading.add_done_callback(lambda done: self._add_batch(cursor, done.result()))
 
     def close(self) -> None:
         if self._cursor:
-            self._cursor.is_dropped = True
+            self._cursor.is_cancelled = True
 
     def _open(self) -> PlayableFile:
-        self._piece = self._piece or PlayableFile(self._path, log.warning)
-        return self._piece
+        self._file = self._file or PlayableFile(self._path, log.warning)
+        return self._file
 
     def _read(self, cursor: _ReadCursor) -> list[Event]:
-        with self._one_reader:
+        with self._read_lock:
             try:
                 return cursor.next_batch()
             except MsnetError as error:
                 log.warning("%s", error)
                 return []
 
-    def _take(self, cursor: _ReadCursor, batch: list[Event]) -> None:
-        if cursor.is_dropped:
+    def _add_batch(self, cursor: _ReadCursor, batch: list[Event]) -> None:
+        if cursor.is_cancelled:
             return
-        if self._is_first_batch and self._place == FilePosition():
-            self._opening = batch
-        elif self._is_first_batch and self._place.beat is not None:
+        if self._is_first_batch and self._position == FilePosition():
+            self._first_events = batch
+        elif self._is_first_batch and self._position.beat is not None:
             self._on_located(cursor.time)
         self.ahead += batch
         self._bytes_ahead += _size_of(batch)
         self._is_first_batch, self._is_reading, self.is_read_to_end = False, False, not batch
-        self.read_on()
+        self.refill()
 
 
 def _size_of(events: Iterable[Event]) -> int:

@@ -16,7 +16,7 @@ from msnet_protocol.midi.event import Event
 
 MAX_RECORDED_BYTES = 32 * 2**20  # and then it goes on in the next file
 MAX_UNFINISHED_TAKES = 32
-_RECORDS: dict[str | int, bool] = {
+_RUNNING_AFTER: dict[str | int, bool] = {
     **dict.fromkeys(("start", "continue", mmc.RECORD), True),
     **dict.fromkeys(("stop", mmc.STOP, mmc.RECORD_EXIT), False),
 }
@@ -52,10 +52,10 @@ class Recorder(AutostartComponent):
     def receive(self, event: Event) -> None:
         self.send(event)
         commands = [command.code for command in mmc.commands_in(event.raw, self.device)]
-        orders = [_RECORDS[each] for each in (event.type, *commands) if each in _RECORDS]
-        for records in orders:
-            self._set_running(records)
-        if self.running and not orders and event.raw[0] < 0xF8 and not self._has_stopped:
+        states = [_RUNNING_AFTER[key] for key in (event.type, *commands) if key in _RUNNING_AFTER]
+        for is_running in states:
+            self._set_running(is_running)
+        if self.running and not states and event.raw[0] < 0xF8 and not self._has_stopped:
             self._record(event)
 
     def stop(self) -> None:
@@ -68,9 +68,9 @@ class Recorder(AutostartComponent):
                 log.warning("%s has stopped: takes come faster than the disk", self._client.address)
                 self._set_running(False)
                 return
-            self._take = self._begin()
+            self._take = self._begin_take()
             self._recent.append(self._take)
-        self._take.add(self._name_source(), event)
+        self._take.add(self._source_address(), event)
         if self._take.size >= MAX_RECORDED_BYTES:
             self._end_take()
 
@@ -81,23 +81,23 @@ class Recorder(AutostartComponent):
 
     def _set_running(self, is_running: bool) -> None:
         self.running = is_running
-        self._note_changed()
+        self._report_own_change()
         self.changed("running")
 
-    def _begin(self) -> Take:
+    def _begin_take(self) -> Take:
         loop = asyncio.get_running_loop()
 
         def on_end(take: Take) -> None:
             if take.failure:
                 log.warning("%s has stopped: %s", self._client.address, take.failure)
                 with contextlib.suppress(RuntimeError):  # the node has stopped too
-                    loop.call_soon_threadsafe(self._note_failed, take)
+                    loop.call_soon_threadsafe(self._handle_failed_take, take)
             elif take.path:
                 log.info("saved %s", take.path)
 
         earlier = self._recent[-1] if self._recent else None
         return Take(partial(new_take, self._folder, self.file), on_end, earlier)
 
-    def _note_failed(self, take: Take) -> None:
+    def _handle_failed_take(self, take: Take) -> None:
         if take is self._take:
             self._set_running(False)

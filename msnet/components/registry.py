@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from importlib.metadata import EntryPoints
 
 ENTRY_POINTS = "msnet.components"
-MADE = ("bundle", "fused")  # their state is what they are, so they are started from recipes
+MADE = ("bundle", "fused")  # defined by their state, so started from recipes
 
 
 @functools.cache
@@ -49,7 +49,7 @@ def find(name: str) -> type[Component]:
 
 
 def load_all() -> None:
-    """Ahead of time, since importing can be heard."""
+    """Import every component now, since an import while playing causes an audible delay."""
     for name in names():
         with contextlib.suppress(MsnetError):
             find(name)

@@ -1,4 +1,4 @@
-"""What a component did with each thing that is down, so that its release is treated alike."""
+"""A record of how each held note or pedal was treated, so its release is treated alike."""
 
 from collections.abc import Hashable
 from typing import Generic, TypeVar
@@ -22,11 +22,11 @@ class ReleaseMemory(Generic[T]):
         self._held_by(treatment).add(key, 1)
 
     def of(self, key: Key) -> list[T]:
-        """Those that hold it, the latest last."""
+        """Return the treatments that hold the key, the latest last."""
         return [treatment for treatment, held in self.held.items() if key in held.strikes]
 
     def release(self, event: Event) -> list[T]:
-        """The treatment of one strike. But if it changed between strikes, all, to be safe."""
+        """Return one note-on's treatment, or all of them if it changed between note-ons."""
         found = self.of(key := key_of(event.raw, event.port) or 0)
         if len(found) == 1 or not is_note(key):  # a pedal that rises slowly stays with each
             for treatment in found:
@@ -35,7 +35,7 @@ class ReleaseMemory(Generic[T]):
         return [treatment for treatment in found for _ in range(self.held[treatment].forget(key))]
 
     def release_all(self, all_off: Event) -> list[tuple[T, Event]]:
-        """Each release that "all notes off" or its like stands for, with its treatment."""
+        """Return each release that "all notes off" or its like implies, with its treatment."""
         found = [(t, e) for t, held in self.held.items() for e in held.released_by(all_off)]
         for treatment, release in found:
             self.held[treatment].follow(release.raw, release.port)

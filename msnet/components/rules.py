@@ -1,4 +1,4 @@
-"""The rules of `remap`, as people type them."""
+"""The parser for the rules of `remap`."""
 
 import functools
 import re
@@ -24,11 +24,11 @@ _SIDE = re.compile(
     rf"(?P<kind>{'|'.join(_STATUSES)})(?: ?(?P<number>{NOTE}))?(?: ch(?:annel)? ?(?P<ch>[0-9]+))?"
     r"(?: (?P<low>-?[0-9]+) ?(?:-|\.\.) ?(?P<high>-?[0-9]+))?"
 )
-_FORM = "Write it like `cc 1 to cc 11 0-100` or `drop bend`."
+_SYNTAX_HINT = "Write it like `cc 1 to cc 11 0-100` or `drop bend`."
 
 
 class RuleSide(NamedTuple):
-    """None is any number, and any channel or the same."""
+    """A rule's source or target. None matches any number or channel, or keeps the channel."""
 
     status: int
     number: int | None
@@ -91,7 +91,7 @@ def _source(text: str) -> RuleSide:
 
 def _side(text: str) -> RuleSide:
     if not (found := _SIDE.fullmatch(text)):
-        raise ValueError(f"each side is cc, note, program, bend or pressure. {_FORM}")
+        raise ValueError(f"each side is cc, note, program, bend or pressure. {_SYNTAX_HINT}")
     status, number = _STATUSES[found["kind"]], None
     if word := found["number"]:
         if status in (PRESSURE, BEND) or (status != NOTE_ON and not word.isdigit()):

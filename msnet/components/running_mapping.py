@@ -1,4 +1,4 @@
-"""A mapping at work. It remembers what is down, so that a change leaves nothing hanging."""
+"""A mapping applied to live events. It tracks held notes, so a change leaves none stuck."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -25,7 +25,7 @@ from msnet_protocol.midi.plain import to_plain
 
 
 class _MappingTable:
-    """A mapping, ready for use. Two are the same only if they are one."""
+    """A mapping with its set of passing kinds. Compared by identity."""
 
     def __init__(self, mapping: EventMapping | MappingFormula) -> None:
         self.mapping = mapping
@@ -36,9 +36,7 @@ class _MappingTable:
         return self.mapping.channels[raw[0] & 15] if kind in self.kinds else []
 
 
-_MUTED = _MappingTable(
-    MappingFormula(key=lambda channel, note: None)
-)  # for a note that its velocity drops
+_MUTED = _MappingTable(MappingFormula(key=lambda channel, note: None))  # notes dropped by velocity
 
 
 class RunningMapping:
@@ -63,7 +61,7 @@ class RunningMapping:
         return self._table.mapping
 
     def change(self, mapping: EventMapping | MappingFormula, now: int) -> None:
-        """Notes and pedals end where they began. A wheel that is led elsewhere is centred now."""
+        """Switch mappings. Notes and pedals end where they began; rerouted wheels are centred."""
         with self._timeline.releasing():
             self._change_table(_MappingTable(mapping), now)
             self._rewriter.change(parse_rules(mapping.rules), now)
@@ -73,11 +71,11 @@ class RunningMapping:
             self._next = RunningMapping(mapping.next, self._send_out, self._timeline)
             self._rewriter.send = self._next.receive
 
-    def let_go(self, still_held: HeldNotes, centres: bool, now: int) -> None:
+    def handle_source_gone(self, still_held: HeldNotes, centres: bool, now: int) -> None:
         with self._timeline.releasing():
-            self._rewriter.let_go(still_held, centres, now)
+            self._rewriter.handle_source_gone(still_held, centres, now)
         if self._next and not still_held:
-            self._next.let_go(still_held, centres, now)
+            self._next.handle_source_gone(still_held, centres, now)
 
     def _change_table(self, table: _MappingTable, now: int) -> None:
         old, self._table = self._table, table
@@ -89,7 +87,7 @@ class RunningMapping:
             self._down.release(rest)
             self._down.hold(wheel, self._table)
             left = set(old.channels_of(rest.raw)).difference(self._table.channels_of(rest.raw))
-            self._send_on(sorted(left), rest)
+            self._send_to_channels(sorted(left), rest)
 
     def receive(self, event: Event) -> None:
         raw, kind, mapping = event.raw, kind_of(event.raw), self._table.mapping
@@ -120,10 +118,10 @@ class RunningMapping:
         tables = [self._table] if passes else []
         if status & 0xF0 == 0x90 and value:
             value = self._table.mapping.velocities[value - 1]
-            if passes and self._key_by(self._table, event) != DROPPED:
+            if passes and self._mapped_key(self._table, event) != DROPPED:
                 tables = [self._table if value else _MUTED]
                 self._down.follow(event, tables[0])
-            self._send_expression(event, self._key_by(tables[0], event) if tables else DROPPED)
+            self._send_expression(event, self._mapped_key(tables[0], event) if tables else DROPPED)
         elif status < 0xA0:
             tables = self._down.release(event) or tables
         elif status & 0xF0 == 0xA0 and passes:  # pressure goes where its note went
@@ -138,7 +136,7 @@ class RunningMapping:
         target = None if key == DROPPED else key >> 7
         for raw in self._expressions[note.port].before_note(note.channel, target):
             if self._table.channels_of(raw):
-                self._send_on([key >> 7], Event(raw, note.date, note.port))
+                self._send_to_channels([key >> 7], Event(raw, note.date, note.port))
 
     def _receive_channel(self, event: Event) -> None:
         raw = event.raw
@@ -146,29 +144,29 @@ class RunningMapping:
         if lets_go(raw):  # wherever it went down
             earlier = {c for table in self._down.release(event) for c in table.channels_of(raw)}
             channels = channels + sorted(earlier.difference(channels))
-        elif ends_all_notes(raw) and self._has_changed_since_a_strike():
+        elif ends_all_notes(raw) and self._holds_notes_of_old_table():
             for table, release in self._down.release_all(event):
                 self._send_key(table, release, release.raw[2])
         if key_of(raw):
             self._down.follow(event, self._table)
         if is_expression(raw):
             channels = self._expressions[event.port].channels_for(raw, channels)
-        self._send_on(channels, event)
+        self._send_to_channels(channels, event)
 
-    def _has_changed_since_a_strike(self) -> bool:
-        """Then "all notes off" may not go where the notes went."""
+    def _holds_notes_of_old_table(self) -> bool:
+        # If so, "all notes off" may not reach the channels that the notes went to.
         tables = (table for table, held in self._down.held.items() if held)
         return any(table not in (self._table, _MUTED) for table in tables)
 
-    def _key_by(self, table: _MappingTable, event: Event) -> int:
+    def _mapped_key(self, table: _MappingTable, event: Event) -> int:
         return table.mapping.keys[128 * (event.raw[0] & 15) + event.raw[1]]
 
     def _send_key(self, table: _MappingTable, event: Event, value: int) -> None:
-        if (key := self._key_by(table, event)) != DROPPED:
+        if (key := self._mapped_key(table, event)) != DROPPED:
             raw = bytes([event.raw[0] & 0xF0 | key >> 7, key & 127, value])
             self._send(Event(raw, event.date, event.port))
 
-    def _send_on(self, channels: list[int], event: Event) -> None:
+    def _send_to_channels(self, channels: list[int], event: Event) -> None:
         for channel in channels:
             raw = bytes([event.raw[0] & 0xF0 | channel]) + event.raw[1:]
             self._send(Event(raw, event.date, event.port))

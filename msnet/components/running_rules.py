@@ -1,4 +1,4 @@
-"""Rules at work. What is down ends by the rules under which it began."""
+"""Remap rules applied to live events. A held note ends by the rules under which it began."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ _Control = tuple[int, bytes]  # a port, and a message that stands for one key, k
 
 @dataclass
 class _HeldByRule:
-    """A control whose rules have left something down."""
+    """The notes, pedals and wheels that one control holds through its rules."""
 
     rules: list[RemapRule]
     sent: HeldNotes = field(default_factory=HeldNotes)
@@ -39,37 +39,37 @@ class RunningRules:
         self._timeline = timeline
         self._rules: tuple[RemapRule, ...] = ()
         self._passed = HeldNotes()
-        self._engaged: dict[_Control, _HeldByRule] = {}
+        self._held: dict[_Control, _HeldByRule] = {}
 
     def change(self, rules: tuple[RemapRule, ...], now: int) -> None:
         self._rules = rules
         for wheel in sorted(filter(is_wheel, self._passed.strikes)):
             if self._rules_for((rest := release_of(wheel, now)).raw):
                 self._pass(rest)
-        for control, engaged in list(self._engaged.items()):
-            if engaged.rules != self._rules_for(control[1]):
-                for wheel in sorted(filter(is_wheel, engaged.sent.strikes)):
-                    engaged.sent.forget(wheel)
+        for control, held in list(self._held.items()):
+            if held.rules != self._rules_for(control[1]):
+                for wheel in sorted(filter(is_wheel, held.sent.strikes)):
+                    held.sent.forget(wheel)
                     self.send(release_of(wheel, now))
-                if not engaged.sent:
-                    del self._engaged[control]
+                if not held.sent:
+                    del self._held[control]
 
-    def let_go(self, still_held: HeldNotes, centres: bool, now: int) -> None:
-        """A knob gets no release when its source goes, and an inverted pedal gets the opposite."""
-        for (port, raw), engaged in list(self._engaged.items()):
+    def handle_source_gone(self, still_held: HeldNotes, centres: bool, now: int) -> None:
+        """Release what a lost source held: a knob gets no release, an inverted pedal a press."""
+        for (port, raw), held in list(self._held.items()):
             if key_of(raw, port) not in still_held.strikes:
-                engaged.is_pressed = False
-                for release in engaged.sent.release(now, centres=centres):
+                held.is_pressed = False
+                for release in held.sent.release(now, centres=centres):
                     self.send(release)
-                if not engaged.sent:
-                    del self._engaged[port, raw]
+                if not held.sent:
+                    del self._held[port, raw]
 
     def receive(self, event: Event) -> None:
         raw = event.raw
-        if not self._rules and not self._engaged:
+        if not self._rules and not self._held:
             self._pass(event)
         elif raw[0] & 0xF0 == _KEY_PRESSURE:
-            self._follow_note(event)
+            self._route_key_pressure(event)
         elif raw[0] < 0xF0:
             self._rewrite(event)
         elif raw[0] == EXTENDED and any(self._rules_for(e.raw) for e in to_plain(event)):
@@ -88,51 +88,51 @@ class RunningRules:
     def _rewrite(self, event: Event) -> None:
         raw, control = event.raw, _control_of(event)
         if ends_all_notes(raw):
-            self._let_go_of_keys(event)
-        engaged = self._engaged.pop(control, None) or _HeldByRule(self._rules_for(raw))
+            self._release_keys(event)
+        held = self._held.pop(control, None) or _HeldByRule(self._rules_for(raw))
         # Pads and some switches send no release, so a second hit says that the first is over.
         is_hit = starts_note(raw) or (
-            raw == engaged.last and raw[0] & 0xF0 == CONTROL and raw[2] == 127
+            raw == held.last and raw[0] & 0xF0 == CONTROL and raw[2] == 127
         )
-        if is_hit and engaged.rules != self._rules_for(raw):
-            self._end(engaged, event.date)
-            engaged = _HeldByRule(self._rules_for(raw))
-        if starts_note(raw) and engaged.rules and (key := key_of(raw, event.port)):
+        if is_hit and held.rules != self._rules_for(raw):
+            self._release(held, event.date)
+            held = _HeldByRule(self._rules_for(raw))
+        if starts_note(raw) and held.rules and (key := key_of(raw, event.port)):
             for _ in range(self._passed.strikes.get(key, 0)):
                 self._pass(release_of(key, event.date))
-        if not engaged.rules or key_of(raw, event.port) in self._passed.strikes:
+        if not held.rules or key_of(raw, event.port) in self._passed.strikes:
             self._pass(event)
-        elif self._timeline.is_releasing and not (raw[0] < 0xA0 and engaged.sent):
-            self._end(engaged, event.date)
+        elif self._timeline.is_releasing and not (raw[0] < 0xA0 and held.sent):
+            self._release(held, event.date)
         else:
-            self._apply(engaged, event, is_hit)
+            self._apply(held, event, is_hit)
 
-    def _apply(self, engaged: _HeldByRule, event: Event, is_hit: bool) -> None:
+    def _apply(self, held: _HeldByRule, event: Event, is_hit: bool) -> None:
         raw = event.raw
-        for rule in engaged.rules:
+        for rule in held.rules:
             is_value = rule.target and rule.target.status != NOTE_ON and self._timeline.is_releasing
-            for message in () if is_value else _made_by(rule, raw, engaged.is_pressed, is_hit):
-                engaged.sent.follow(message, event.port)
+            for message in () if is_value else _rule_output(rule, raw, held.is_pressed, is_hit):
+                held.sent.follow(message, event.port)
                 self.send(Event(message, event.date, event.port))
-        if self._timeline.is_releasing and not any(map(is_note, engaged.sent.strikes)):
-            self._end(engaged, event.date)
-        engaged.is_pressed, engaged.last = raw[0] & 0xF0 != PROGRAM and _is_pressed(raw), raw
-        is_current = engaged.rules == self._rules_for(raw)
-        if engaged.sent or (engaged.is_pressed and is_current):
-            self._engaged[_control_of(event)] = engaged
+        if self._timeline.is_releasing and not any(map(is_note, held.sent.strikes)):
+            self._release(held, event.date)
+        held.is_pressed, held.last = raw[0] & 0xF0 != PROGRAM and _is_pressed(raw), raw
+        is_current = held.rules == self._rules_for(raw)
+        if held.sent or (held.is_pressed and is_current):
+            self._held[_control_of(event)] = held
 
-    def _end(self, engaged: _HeldByRule, date: int) -> None:
-        """What it has left down. A volume or a program that it has set stays."""
+    def _release(self, held: _HeldByRule, date: int) -> None:
+        """Release what the control holds. A volume or a program that it has set stays."""
         with self._timeline.releasing():
-            for release in engaged.sent.release(date):
+            for release in held.sent.release(date):
                 self.send(release)
 
-    def _follow_note(self, pressure: Event) -> None:
-        """A key's pressure goes where its note goes."""
+    def _route_key_pressure(self, pressure: Event) -> None:
+        """Send a key's pressure where its note goes."""
         status, number, value = pressure.raw
         note = Event(bytes([status & 0x8F, number, 64]), pressure.date, pressure.port)
-        engaged = self._engaged.get(_control_of(note))
-        rules = engaged.rules if engaged else self._rules_for(note.raw)
+        held = self._held.get(_control_of(note))
+        rules = held.rules if held else self._rules_for(note.raw)
         if not rules or key_of(note.raw, note.port) in self._passed.strikes:
             self._pass(pressure)
             return
@@ -142,12 +142,12 @@ class RunningRules:
                 raw = bytes([_KEY_PRESSURE | channel, target.number, value])
                 self.send(Event(raw, pressure.date, pressure.port))
 
-    def _let_go_of_keys(self, all_off: Event) -> None:
-        """Their rules may have led them to another channel."""
+    def _release_keys(self, all_off: Event) -> None:
+        """Release the remapped keys of a channel, since rules may have moved them to another."""
         status = 0x80 | all_off.channel
-        for port, raw in [control for control in self._engaged if control[0] == all_off.port]:
+        for port, raw in [control for control in self._held if control[0] == all_off.port]:
             if raw[0] == status:
-                strikes = self._engaged[port, raw].sent.strikes
+                strikes = self._held[port, raw].sent.strikes
                 for _ in range(max((n for key, n in strikes.items() if is_note(key)), default=1)):
                     self._rewrite(Event(raw, all_off.date, port))
 
@@ -165,7 +165,7 @@ def _is_pressed(raw: bytes) -> bool:
     return raw[0] & 0xF0 == PROGRAM or raw[-1] >= (96 if raw[0] >= BEND else 64)
 
 
-def _made_by(rule: RemapRule, raw: bytes, was_pressed: bool, is_hit: bool) -> list[bytes]:
+def _rule_output(rule: RemapRule, raw: bytes, was_pressed: bool, is_hit: bool) -> list[bytes]:
     source, target = rule
     if not target:
         return []
@@ -173,11 +173,9 @@ def _made_by(rule: RemapRule, raw: bytes, was_pressed: bool, is_hit: bool) -> li
     head = bytes([target.status | channel, *([] if target.number is None else [target.number])])
     is_pressed = _is_pressed(raw)
     if target.status == NOTE_ON:
-        share = (raw[2] - 1) / 126 if source.status == NOTE_ON else 1
-        on, off = (
-            head + bytes([_scaled(max(share, 0), target)]),
-            bytes([0x80 | channel, head[1], 64]),
-        )
+        fraction = (raw[2] - 1) / 126 if source.status == NOTE_ON else 1
+        on = head + bytes([_scaled(max(fraction, 0), target)])
+        off = bytes([0x80 | channel, head[1], 64])
         if source.status == PROGRAM:
             return [on, off]
         if source.status == NOTE_ON:  # a release keeps its form
@@ -187,14 +185,14 @@ def _made_by(rule: RemapRule, raw: bytes, was_pressed: bool, is_hit: bool) -> li
         return [on if is_pressed else off] * (is_pressed != was_pressed)
     if target.status == PROGRAM and target.number is not None:
         return [head] * (is_hit or (is_pressed and not was_pressed))
-    value = _scaled(_share_of(source, raw, is_centred=target.status == BEND), target)
+    value = _scaled(_fraction_of(source, raw, is_centred=target.status == BEND), target)
     if target.status == BEND:
         return [head + bytes([value + 8192 & 127, value + 8192 >> 7])]
     return [head + bytes([value])]
 
 
-def _share_of(source: RuleSide, raw: bytes, is_centred: bool) -> float:
-    """From 0 to 1. A key, or one program, is a switch."""
+def _fraction_of(source: RuleSide, raw: bytes, is_centred: bool) -> float:
+    """Return the source's value from 0 to 1. A key, or one program, is a switch."""
     if source.status == BEND:
         return (raw[1] | raw[2] << 7) / 16383
     if source.status == NOTE_ON or (source.status == PROGRAM and source.number is not None):
@@ -203,6 +201,6 @@ def _share_of(source: RuleSide, raw: bytes, is_centred: bool) -> float:
     return 8192 / 16383 if is_middle else raw[-1] / 127
 
 
-def _scaled(share: float, target: RuleSide) -> int:
+def _scaled(fraction: float, target: RuleSide) -> int:
     low, high = target.span or target.limits
-    return round(low + share * (high - low))
+    return round(low + fraction * (high - low))

@@ -1,4 +1,4 @@
-"""A setting is declared once. Its checking, help, saved form and control message follow."""
+"""The kinds of setting. One declaration gives the check, help, saved form and MAG number."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Setting(Generic[T]):
         self.name = name
 
     def __get__(self, component: object, owner: type) -> T:
-        """Reached only until the component has a value of its own, which shadows this."""
+        # Reached only until the component has a value of its own, which shadows this.
         return self if component is None else self.default  # type: ignore[return-value]
 
     def outside_scenes(self) -> Self:
@@ -38,7 +38,7 @@ class Setting(Generic[T]):
         return self.is_of_scenes
 
     def check(self, value: object) -> T:
-        """The value in its one form, from a number, a flag or what a user typed."""
+        """Validate a number, a flag or typed text, and return the value in its normal form."""
         raise NotImplementedError
 
     def describe(self) -> dict[str, Any]:
@@ -52,7 +52,7 @@ N = TypeVar("N", int, float)
 
 
 class Number(Setting[N]):
-    """Whole, unless its default is a float."""
+    """A number within a range. It is an integer unless its default is a float."""
 
     def __init__(self, default: N, low: N, high: N, help: str) -> None:
         super().__init__(default, help)  # type: ignore[arg-type]
@@ -78,7 +78,7 @@ class Number(Setting[N]):
 
 
 class Note(Number[int]):
-    """A number, or a name such as C4."""
+    """A note, given as a number or as a name such as C4."""
 
     def __init__(self, default: int, help: str) -> None:
         super().__init__(default, 0, 127, help)
@@ -88,7 +88,7 @@ class Note(Number[int]):
 
 
 class Position(Number[float]):
-    """In seconds. It moves by itself, so nothing keeps it."""
+    """A playback position in seconds. It moves by itself, so it is never stored."""
 
     is_of_scenes = is_stored = False
 
@@ -100,7 +100,7 @@ class Position(Number[float]):
 
 
 class Choice(Setting[str]):
-    """The first choice is the default."""
+    """One of a list of words. The first is the default."""
 
     def __init__(self, choices: list[str], help: str) -> None:
         super().__init__(choices[0], help)
@@ -126,9 +126,9 @@ class Flag(Setting[bool]):
 
 
 class Text(Setting[str]):
-    """`parse`, if given, raises ValueError for a text that will not do."""
+    """A line of text. `parse`, if given, raises ValueError for an invalid one."""
 
-    longest = MAX_TEXT_LENGTH
+    max_length = MAX_TEXT_LENGTH
 
     def __init__(self, default: str, help: str, parse: Callable[[str], object] = str) -> None:
         super().__init__(default, help)
@@ -136,8 +136,8 @@ class Text(Setting[str]):
 
     def check(self, value: object) -> str:
         text = str(value).strip()
-        if len(text) > self.longest or not is_printable(text):
-            raise self._refuse(value, f"it is plain text of up to {self.longest} characters.")
+        if len(text) > self.max_length or not is_printable(text):
+            raise self._refuse(value, f"it is plain text of up to {self.max_length} characters.")
         try:
             self._parse(text)
         except (ValueError, MsnetError) as error:

@@ -7,7 +7,7 @@ from msnet_protocol.midi import mmc
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import SECOND
 
-_STALL = 1 * SECOND
+_MAX_LATENESS = 1 * SECOND
 
 
 def mmc_device() -> Number[int]:
@@ -15,12 +15,12 @@ def mmc_device() -> Number[int]:
 
 
 class TransportComponent(Component):
-    """A subclass says what happens at each step; this class keeps the steps from drifting."""
+    """A component that runs in steps. A subclass plays each; this class prevents drift."""
 
     running = Flag(
         True, "Whether it runs. Start, stop, continue and MMC change this too."
     ).outside_scenes()
-    device: Number[int]  # each subclass declares it, since a setting's place is its MAG number
+    device: Number[int]  # each subclass declares it, since a setting's position is its MAG number
 
     def locate(self, time: int, date: int) -> None:
         """Go to `time` microseconds from the beginning."""
@@ -33,7 +33,7 @@ class TransportComponent(Component):
         raise NotImplementedError
 
     def time_of_position(self, position: int) -> int:
-        """From the date of a time code."""
+        """Convert the date of a time code to a time in the song."""
         return position
 
     def step(self, date: int) -> float | None:
@@ -49,7 +49,7 @@ class TransportComponent(Component):
 
     def changed(self, key: str) -> None:
         if key == "running":
-            self._roll(self.now())
+            self._apply_running(self.now())
 
     def receive(self, event: Event) -> None:
         date = event.date
@@ -63,9 +63,9 @@ class TransportComponent(Component):
         elif event.type in ("continue", "stop"):
             self._set_running(event.type == "continue", date)
         for command in mmc.commands_in(event.raw, self.device):
-            self._obey(command, date)
+            self._handle_mmc(command, date)
 
-    def _obey(self, command: mmc.MmcCommand, date: int) -> None:
+    def _handle_mmc(self, command: mmc.MmcCommand, date: int) -> None:
         if command.code == mmc.REWIND:
             self._jump(0, date, False)
         elif position := command.position:
@@ -83,10 +83,10 @@ class TransportComponent(Component):
     def _set_running(self, is_running: bool, date: int) -> None:
         if is_running != self.running:
             self.running = is_running
-            self._note_changed()
-            self._roll(date)
+            self._report_own_change()
+            self._apply_running(date)
 
-    def _roll(self, date: int) -> None:
+    def _apply_running(self, date: int) -> None:
         if self._next_step:
             self._next_step.cancel()
         self.moved(date)
@@ -97,7 +97,7 @@ class TransportComponent(Component):
             self._next_step = self.call_at(round(date), self._step, date)
 
     def _step(self, date: float) -> None:
-        if self.now() - date > _STALL:  # the machine slept: go on from here, without a burst
+        if self.now() - date > _MAX_LATENESS:  # the machine slept: go on from here, without a burst
             date = self.now()
         wait = self.step(round(date))
         if wait is None:

@@ -1,1 +1,1 @@
-"""What programs and other hosts ask of a node, and what it answers, as typed messages."""
+"""The typed requests that programs and other hosts send to a node, and its replies."""

@@ -1,4 +1,4 @@
-"""What a node and the programs of its machine say over the local socket.
+"""The frames that a node and the programs of its machine exchange over the local socket.
 
 Each frame is a 32-bit length and one MessagePack message. Calls and replies also cross between
 nodes, without the length.
@@ -20,9 +20,9 @@ R = TypeVar("R")
 MAX_FRAME_BYTES = 40 * 2**20
 BATCH = 128  # events in a frame, so that one frame never keeps the node busy for long
 _BATCH_BYTES = 2**16
-_SIGHTING = Event.make("private", tag=0, data=b"").raw
+_WRAPPER = Event.make("private", tag=0, data=b"").raw
 
-_DAMAGE = (msgspec.DecodeError, UnicodeError, RecursionError, OverflowError)
+_DECODE_ERRORS = (msgspec.DecodeError, UnicodeError, RecursionError, OverflowError)
 _encode = msgspec.msgpack.Encoder().encode
 
 
@@ -31,7 +31,7 @@ class _TaggedFrame(msgspec.Struct, array_like=True):
 
 
 class CallFrame(_TaggedFrame, tag="Call"):
-    """Carries a request, to `host` if one is named."""
+    """A request, for `host` if one is named."""
 
     id: int
     wire_name: str
@@ -48,7 +48,7 @@ class CallFrame(_TaggedFrame, tag="Call"):
     def request(self, kind: type[Request[R]]) -> Request[R]:
         try:
             return msgspec.msgpack.decode(self.fields, type=kind)
-        except _DAMAGE as error:
+        except _DECODE_ERRORS as error:
             raise MsnetError(str(error)) from None
 
 
@@ -66,7 +66,7 @@ class ReplyFrame(_TaggedFrame, tag="Reply"):
             raise MsnetError(self.error)
         try:
             result: R = msgspec.msgpack.decode(self.result, type=reply_type(type(request)))
-        except _DAMAGE as error:
+        except _DECODE_ERRORS as error:
             raise MsnetError(
                 f"a node's answer makes no sense ({error}). If msnet was upgraded, restart it."
             ) from None
@@ -74,7 +74,7 @@ class ReplyFrame(_TaggedFrame, tag="Reply"):
 
 
 class EventsFrame(_TaggedFrame, tag="Events"):
-    """Sent by a client, or delivered to it."""
+    """Events sent by a client, or delivered to it."""
 
     client: int
     events: list[Event]
@@ -89,7 +89,7 @@ class TimeCodeFrame(_TaggedFrame, tag="TapeMoved"):
 
 
 class OverflowFrame(_TaggedFrame, tag="Overflow"):
-    """Events were dropped: the program's own if `is_sending`, else those meant for it."""
+    """A report of dropped events: the program's own if `is_sending`, else those meant for it."""
 
     text: str
     is_sending: bool
@@ -110,7 +110,7 @@ def frame(message: Message) -> bytes:
 
 
 def of_events(client: int, events: list[Event]) -> bytes:
-    """As many frames as they need."""
+    """Encode events in as many frames as they need."""
     if len(events) <= BATCH:
         body = _encode(EventsFrame(client, events))
         if len(body) <= _BATCH_BYTES or len(events) == 1:
@@ -130,29 +130,29 @@ def _batches(events: list[Event]) -> Iterator[list[Event]]:
 
 
 def sighting(source: str, event: Event) -> Event:
-    """An event that a spy has seen, with its source."""
-    return Event(b"%b%b\0%b" % (_SIGHTING, source.encode(), event.raw), event.date, event.port)
+    """Wrap a monitored event together with the address of its source."""
+    return Event(b"%b%b\0%b" % (_WRAPPER, source.encode(), event.raw), event.date, event.port)
 
 
 def is_sighting(event: Event) -> bool:
-    return event.raw.startswith(_SIGHTING)
+    return event.raw.startswith(_WRAPPER)
 
 
 def read_sighting(wrapped: Event) -> tuple[str, Event]:
-    source, _, raw = wrapped.raw.removeprefix(_SIGHTING).partition(b"\0")
+    source, _, raw = wrapped.raw.removeprefix(_WRAPPER).partition(b"\0")
     return source.decode(), Event(raw, wrapped.date, wrapped.port)
 
 
 def decode(body: bytes | bytearray) -> Message:
     try:
         message: Message = _decode(body)
-    except _DAMAGE as error:
+    except _DECODE_ERRORS as error:
         raise MsnetError(f"a malformed message came on the local socket: {error}") from None
     return message
 
 
 class FrameReader:
-    """Cuts a byte stream into frames."""
+    """A buffer that splits a byte stream into frames."""
 
     def __init__(self) -> None:
         self._buffer = bytearray()

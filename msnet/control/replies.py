@@ -27,7 +27,7 @@ class TapResult(Struct):
 
 class DrainResult(Struct):
     failures: dict[str, int]  # how many events met each `Outcome`
-    gone: list[str]  # what it plays to, and has been absent
+    gone: list[str]  # its destinations that went away
     overrun: list[str] = []  # the destinations that could not take all that came
     troubles: list[Trouble] = []  # of those that are busy or failing
     bytes_left: int | None = None  # for the devices to take, if the wait is not over
@@ -44,7 +44,7 @@ class DrainResult(Struct):
 class OutputState(Struct):
     client: int
     address: str
-    accepted_bytes: int  # since it came
+    accepted_bytes: int  # since the client appeared
     taken_bytes: int  # by the device
     has_dropped: bool
     trouble: Trouble | None
@@ -120,7 +120,7 @@ class ListedConnection(Struct, gc=False):
         )
 
     def details(self) -> str:
-        """Its options, in words."""
+        """Return its options as text."""
         lists = {"channels": self.channels, "kinds": self.kinds, "ports": self.ports}
         words = [f"{k} {','.join(map(str, each))}" for k, each in lists.items() if each is not None]
         if delay := self.delay_ms:
@@ -137,7 +137,7 @@ class StudioListing(Struct):
     connections: list[ListedConnection]
 
     def ends(self) -> set[str]:
-        """All that is present to be connected."""
+        """Return every address that can be connected now."""
         sides = (folder.address + side for folder in self.folders for side in ("", "/"))
         return {*sides, *(client.address for client in self.clients)}
 
@@ -152,7 +152,7 @@ class StudioRevision(Struct):
 class HostActivity(Struct):
     sending: list[str]  # addresses, in the last moment
     receiving: list[str]
-    health: int  # changes with whatever in `NodeStats` tells of trouble
+    health: int  # changes with whatever in `NodeStats` indicates trouble
     mark: int  # changes with all of the above
 
 
@@ -373,7 +373,7 @@ class FilePart(Struct):
 
 
 class IncomingDumps(Struct):
-    """What a client has sent of SysEx. Only a device's unfinished and broken ones are known."""
+    """A client's SysEx counts. Unfinished and broken dumps are known only for a device."""
 
     is_device: bool = False
     unfinished_bytes: int = 0

@@ -1,4 +1,4 @@
-"""What every request has: a name on the wire, who may make it, and the type of its reply."""
+"""The base of all requests: a name on the wire, who may send it, and the type of its reply."""
 
 import functools
 import typing
@@ -21,7 +21,7 @@ PROGRAM, LOCAL, STUDIO = RequestScope
 
 
 class Request(msgspec.Struct, Generic[R], omit_defaults=True, forbid_unknown_fields=True):
-    """A field at its default is not sent. An unknown one is refused, never ignored."""
+    """A request. A field at its default is not sent. An unknown one is refused, never ignored."""
 
     wire_name: ClassVar[str]
     scope: ClassVar[RequestScope]

@@ -1,4 +1,4 @@
-"""A node's `midi` folder. Whoever asks, nothing but MIDI and SysEx files in it can be reached."""
+"""A node's `midi` folder. No request can reach anything but the MIDI and SysEx files in it."""
 
 import contextlib
 import os
@@ -23,11 +23,11 @@ MAX_FILES = 10_000
 MAX_TAKES = 999  # of one name
 PART_BYTES = 2**17
 _MAX_NAME_BYTES = 200
-_DRAFT = ".put-"
+_UPLOAD_PREFIX = ".put-"
 _MAX_DRAFTS = 16
-_DRAFT_SECONDS = 60  # that one is kept after its last part
+_DRAFT_SECONDS = 60  # how long a draft is kept after its latest part
 
-_naming = threading.Lock()
+_take_name_lock = threading.Lock()
 
 
 def check_plain_name(text: str) -> None:
@@ -52,11 +52,11 @@ def check_name(name: str) -> None:
 
 
 def new_take(folder: Path, name: str) -> Path:
-    """The first free one of name-1.mid, name-2.mid and so on."""
+    """Create the first free one of name-1.mid, name-2.mid and so on, and return its path."""
     suffix = ".syx" if is_syx(Path(name)) else ".mid"
     stem = name[: -len(suffix)] if name.lower().endswith(suffix) else name
     folder.mkdir(parents=True, exist_ok=True)
-    with _naming:
+    with _take_name_lock:
         for number in range(1, MAX_TAKES + 1):
             if not os.path.lexists(path := folder / f"{stem}-{number}{suffix}"):
                 begin_empty(path)
@@ -71,35 +71,33 @@ def begin_empty(path: Path) -> None:
 
 
 class MidiFolder:
-    """Its methods wait for the disk."""
+    """The file operations on the folder. They block on the disk."""
 
     def __init__(self, host: str, folder: Path) -> None:
         self._host = host
         self._folder = folder
 
     def listing(self) -> list[ListedFile]:
-        with self._refusing("list the files"):
+        with self._reporting_os_errors("list the files"):
             wait_for_finished_takes()
-            found = [each for each in self._entries() if _is_ours(each[0])]
-            return [ListedFile(name, size, stamp // 1000) for name, size, stamp in sorted(found)][
-                :MAX_FILES
-            ]
+            found = sorted(each for each in self._entries() if _is_valid_name(each[0]))[:MAX_FILES]
+            return [ListedFile(name, size, stamp // 1000) for name, size, stamp in found]
 
     def read(self, name: str, offset: int) -> FilePart:
-        with self._refusing(f"read {name}"), self._existing(name).open("rb") as file:
+        with self._reporting_os_errors(f"read {name}"), self._existing(name).open("rb") as file:
             file.seek(offset)
-            content, facts = file.read(PART_BYTES), os.fstat(file.fileno())
-            return FilePart(content, facts.st_size, facts.st_mtime_ns)
+            content, stat = file.read(PART_BYTES), os.fstat(file.fileno())
+            return FilePart(content, stat.st_size, stat.st_mtime_ns)
 
     def remove(self, name: str) -> None:
-        with self._refusing(f"remove {name}"):
+        with self._reporting_os_errors(f"remove {name}"):
             self._existing(name).unlink()
 
     def write(self, part: WriteFile) -> bool:
-        """The parts come in order. Say whether the file is now there, whole."""
+        """Write the next part of an upload. Return whether the file is now complete."""
         check_name(part.name)
-        draft = self._folder / f"{_DRAFT}{part.upload:x}{Path(part.name).suffix}"
-        with self._refusing(f"store {part.name}"):
+        draft = self._folder / f"{_UPLOAD_PREFIX}{part.upload:x}{Path(part.name).suffix}"
+        with self._reporting_os_errors(f"store {part.name}"):
             try:
                 if not part.offset:
                     self._begin(part, draft)
@@ -115,12 +113,14 @@ class MidiFolder:
     def _begin(self, part: WriteFile, draft: Path) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
         self._check_vacant(part)
-        self._sweep()
-        counted = (each for each in self._entries() if _is_ours(each[0]) or _is_draft(each[0]))
+        self._remove_stale_drafts()
+        counted = (
+            each for each in self._entries() if _is_valid_name(each[0]) or _is_draft(each[0])
+        )
         others = [each for each in counted if each[0] != part.name]
         if part.size > MAX_FILE_BYTES:
             raise MsnetError(f"{part.name} is larger than the limit of {MAX_FILE_BYTES} bytes.")
-        if sum(name.startswith(_DRAFT) for name, *_ in others) >= _MAX_DRAFTS:
+        if sum(name.startswith(_UPLOAD_PREFIX) for name, *_ in others) >= _MAX_DRAFTS:
             raise MsnetError(
                 f"{self._host} is taking {_MAX_DRAFTS} files, the limit. Wait a minute."
             )
@@ -132,7 +132,7 @@ class MidiFolder:
         with draft.open("xb") as file:
             file.truncate(part.size)  # so it counts in the quota from now on
 
-    def _sweep(self) -> None:
+    def _remove_stale_drafts(self) -> None:
         for name, _, stamp in list(self._entries()):
             if _is_draft(name) and abs(time.time() - stamp / 1e9) > _DRAFT_SECONDS:
                 (self._folder / name).unlink(missing_ok=True)
@@ -174,14 +174,14 @@ class MidiFolder:
         return path
 
     def _entries(self) -> Iterator[tuple[str, int, int]]:
-        """Names, sizes and times. A link may lead anywhere, and is passed over."""
+        """Yield each file's name, size and time. Links are skipped: they may lead anywhere."""
         for entry in os.scandir(self._folder) if self._folder.is_dir() else ():
             with contextlib.suppress(FileNotFoundError):
                 if entry.is_file(follow_symlinks=False):
                     yield entry.name, entry.stat().st_size, entry.stat().st_mtime_ns
 
     @contextlib.contextmanager
-    def _refusing(self, what: str) -> Iterator[None]:
+    def _reporting_os_errors(self, what: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -191,11 +191,11 @@ class MidiFolder:
 
 
 def _is_draft(name: str) -> bool:
-    """Of a file on its way in, or of a take that was being written anew."""
-    return name.startswith(_DRAFT) or name.endswith(files.DRAFT_SUFFIX)
+    """Return whether this is the temporary file of an upload, or of a take being rewritten."""
+    return name.startswith(_UPLOAD_PREFIX) or name.endswith(files.DRAFT_SUFFIX)
 
 
-def _is_ours(name: str) -> bool:
+def _is_valid_name(name: str) -> bool:
     try:
         check_name(name)
     except MsnetError:

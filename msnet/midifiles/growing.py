@@ -19,25 +19,25 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.smf import metas, writing
 
 MAX_TRACKS = 128  # further sources share one more
-_LEAST_PADDING, _MOST_PADDING = 2**12, 900_000  # mido refuses an event of over a million bytes
+_MIN_PADDING, _MAX_PADDING = 2**12, 900_000  # mido refuses an event of over a million bytes
 _HEAD_BYTES = 7
 _SECTOR = 512
 _SPACER = writing.meta(metas.TEXT, b"   ")
 _COPY_BYTES = 2**20
 
-Sourced = tuple[str, Event]  # a plain message, dated from the start, and who played it
+SourcedEvent = tuple[str, Event]  # a plain message, dated from the start, and its source
 
 
 class RecordingFile(Protocol):
     size: int
     message_count: int
 
-    def add(self, messages: Iterable[Sourced]) -> None: ...
+    def add(self, messages: Iterable[SourcedEvent]) -> None: ...
     def close(self) -> None: ...
 
 
 def growing_file(path: Path) -> RecordingFile:
-    """It comes to be, or replaces an older one, when it is first added to."""
+    """Return a file to record to. The first `add` creates it, or replaces an older one."""
     return _RecordingSyxFile(path) if is_syx(path) else _RecordingMidiFile(path)
 
 
@@ -56,82 +56,82 @@ class _RecordingMidiFile:
         self._file: BinaryIO | None = None
         self._tracks: dict[tuple[str, int], _RecordedTrack] = {}  # by source and port
 
-    def add(self, messages: Iterable[Sourced]) -> None:
-        news, count = defaultdict[tuple[str, int], bytearray](bytearray), 0
+    def add(self, messages: Iterable[SourcedEvent]) -> None:
+        added, count = defaultdict[tuple[str, int], bytearray](bytearray), 0
         for source, message in messages:
             key, count = (source, message.port), count + 1
             if key not in self._tracks and len(self._tracks) >= MAX_TRACKS:
                 key = "others", 0
             if key not in self._tracks:
-                news[key] += writing.TEMPO * (not self._tracks) + writing.track_name(key[0])
+                added[key] += writing.TEMPO * (not self._tracks) + writing.track_name(key[0])
                 self._tracks[key] = _RecordedTrack()
-            news[key] += self._tracks[key].encoder.encode(message)
+            added[key] += self._tracks[key].encoder.encode(message)
         room = {
             key: each.end - each.padding - 2 * _HEAD_BYTES for key, each in self._tracks.items()
         }
         try:
-            if self._file and all(len(news[key]) <= room[key] for key in news):
-                self._fill_padding(self._file, news)
+            if self._file and all(len(added[key]) <= room[key] for key in added):
+                self._fill_padding(self._file, added)
             else:
-                self._rewrite(news, is_padded=True)
+                self._rewrite(added, is_padded=True)
         except OSError:
-            self._let_go()  # it stays as it was
+            self._close_file()  # it stays as it was
             raise
-        self.size += sum(map(len, news.values()))
+        self.size += sum(map(len, added.values()))
         self.message_count += count
 
     def close(self) -> None:
         if self._file:
             with contextlib.suppress(OSError):  # it is whole with its padding too
                 self._rewrite({}, is_padded=False)
-        self._let_go()
+        self._close_file()
 
-    def _let_go(self) -> None:
+    def _close_file(self) -> None:
         if self._file:
             self._file.close()
             self._file = None
 
-    def _fill_padding(self, file: BinaryIO, news: dict[tuple[str, int], bytearray]) -> None:
+    def _fill_padding(self, file: BinaryIO, added: dict[tuple[str, int], bytearray]) -> None:
         heads = []
-        for key, new in news.items():
+        for key, new in added.items():
             track = self._tracks[key]
-            place, content = track.padding, bytes(new) + _spacer_at(track.padding + len(new))
+            offset, content = track.padding, bytes(new) + _spacer_at(track.padding + len(new))
             track.padding += len(content)
             content += _padding_head(track.end - track.padding)
-            _write_at(file, place + _HEAD_BYTES, content[_HEAD_BYTES:])
-            heads.append((place, content[:_HEAD_BYTES]))
+            _write_at(file, offset + _HEAD_BYTES, content[_HEAD_BYTES:])
+            heads.append((offset, content[:_HEAD_BYTES]))
         files.sync(file.fileno())  # so that the order holds in a power cut too
-        for place, head in heads:
-            _write_at(file, place, head)
+        for offset, head in heads:
+            _write_at(file, offset, head)
 
-    def _rewrite(self, news: dict[tuple[str, int], bytearray], is_padded: bool) -> None:
+    def _rewrite(self, added: dict[tuple[str, int], bytearray], is_padded: bool) -> None:
         with files.replacing(self._path) as draft:
             draft.write(writing.header(len(self._tracks) or 1))
             for key, track in self._tracks.items():
-                self._copy(track, bytes(news.get(key, b"")), draft, is_padded)
+                self._copy(track, bytes(added.get(key, b"")), draft, is_padded)
             if not self._tracks:
                 draft.write(writing.track_header(len(writing.END)) + writing.END)
-            self._let_go()
+            self._close_file()
         self._file = self._path.open("r+b", buffering=0)
 
     def _copy(self, track: _RecordedTrack, new: bytes, draft: BinaryIO, is_padded: bool) -> None:
         old, start = range(track.start, track.padding), draft.tell() + 8
         new += _spacer_at(start + len(old) + len(new)) if is_padded else b""
         size = len(old) + len(new)
-        padding = min(max(size, _LEAST_PADDING), _MOST_PADDING) if is_padded else 0
+        padding = min(max(size, _MIN_PADDING), _MAX_PADDING) if is_padded else 0
         draft.write(writing.track_header(size + padding + len(writing.END)))
-        for place in old[::_COPY_BYTES]:
+        for offset in old[::_COPY_BYTES]:
             assert self._file
-            self._file.seek(place)
-            draft.write(self._file.read(min(_COPY_BYTES, old.stop - place)))
+            self._file.seek(offset)
+            draft.write(self._file.read(min(_COPY_BYTES, old.stop - offset)))
         draft.write(new + (_padding_head(padding).ljust(padding, b"\0") if padding else b""))
         draft.write(writing.END)
         track.start, track.padding, track.end = start, start + size, start + size + padding
 
 
-def _spacer_at(place: int) -> bytes:
-    """What keeps a padding's head from lying across two sectors."""
-    return _SPACER * (place % _SECTOR > _SECTOR - _HEAD_BYTES)
+def _spacer_at(offset: int) -> bytes:
+    """Return filler, if it is needed to keep a padding's head within one sector."""
+    return _SPACER * (offset % _SECTOR > _SECTOR - _HEAD_BYTES)
 
 
 def _padding_head(size: int) -> bytes:
@@ -139,8 +139,8 @@ def _padding_head(size: int) -> bytes:
     return bytes([0, 0xFF, metas.SEQUENCER]) + length
 
 
-def _write_at(file: BinaryIO, place: int, content: bytes) -> None:
-    file.seek(place)
+def _write_at(file: BinaryIO, offset: int, content: bytes) -> None:
+    file.seek(offset)
     rest = memoryview(content)
     while rest:
         rest = rest[file.write(rest) :]
@@ -151,20 +151,18 @@ class _RecordingSyxFile:
         self.size = self.message_count = 0
         self._path = path
 
-    def add(self, messages: Iterable[Sourced]) -> None:
+    def add(self, messages: Iterable[SourcedEvent]) -> None:
         dumps = [message.raw for _, message in messages if message.type == "sysex"]
         if content := b"".join(dumps):
-            (self._append if self.size else self._begin)(content)
-            self.size, self.message_count = (
-                self.size + len(content),
-                self.message_count + len(dumps),
-            )
+            if self.size:
+                self._append(content)
+            else:
+                files.replace_content(self._path, content)
+            self.size += len(content)
+            self.message_count += len(dumps)
 
     def close(self) -> None:
         pass
-
-    def _begin(self, content: bytes) -> None:
-        files.replace_content(self._path, content)
 
     def _append(self, content: bytes) -> None:
         with self._path.open("r+b", buffering=0) as file:

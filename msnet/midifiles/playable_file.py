@@ -15,12 +15,12 @@ from msnet_protocol.midi.smf.track import META
 from msnet_protocol.units import MS
 
 MAX_FILE_BYTES = 256 * 2**20
-SHORTEST_LOOP = 10 * MS  # a shorter piece would flood the instrument
-_READ_WHOLE_BYTES = 2**20  # and so it may be saved again while it plays
+SHORTEST_LOOP = 10 * MS  # a shorter loop would flood the instrument
+_READ_WHOLE_BYTES = 2**20  # a smaller file is read whole, so may be saved again while it plays
 
 
 class PlayableFile:
-    """Iterating gives its messages, each time from the start. `warn` is called once at most."""
+    """A MIDI or SysEx file, iterable any number of times. `warn` is called once at most."""
 
     def __init__(
         self,
@@ -33,7 +33,7 @@ class PlayableFile:
         self._skips_broken_dumps = skips_broken_dumps
         self.content = _content_of(path, limit)
         try:
-            self.events = self._read(self.content, _once(path, warn))  # with the meta events
+            self.events = self._read(self.content, _warning_once(path, warn))  # with meta events
         except MsnetError:
             self.close()
             raise
@@ -46,7 +46,7 @@ class PlayableFile:
 
     @property
     def has_changed(self) -> bool:
-        """Under it, since it was opened."""
+        """Whether the file has changed on disk since it was opened."""
         return isinstance(self.content, _FileOnDisk) and self.content.has_changed()
 
     @property
@@ -54,28 +54,28 @@ class PlayableFile:
         return isinstance(self.content, _FileOnDisk) and isinstance(self.events, MidiFile)
 
     def close(self) -> None:
-        """Windows neither moves nor removes a file that is open."""
+        # Windows neither moves nor removes a file that is open.
         if isinstance(self.content, _FileOnDisk):
             self.content.close()
 
-    def _read(self, content: FileContent, note_flaw: Callable[[str], None]) -> Iterable[Event]:
+    def _read(self, content: FileContent, warn: Callable[[str], None]) -> Iterable[Event]:
         head = content[:4096]
         is_midi = head.startswith((b"MThd", b"RIFF")) or b"MThd\0\0\0\6" in head
         if head.startswith(b"\xf0") or (head and syx.is_syx(self.path) and not is_midi):
             files.check_size(self.path, len(content), syx.MAX_SYX_BYTES)
-            return syx.read(content[: len(content)], self.path, note_flaw, self._skips_broken_dumps)
-        return MidiFile(content, note_flaw)
+            return syx.read(content[: len(content)], self.path, warn, self._skips_broken_dumps)
+        return MidiFile(content, warn)
 
 
-def _once(path: Path, warn: Callable[[str], None]) -> Callable[[str], None]:
-    """Not a method: a piece that referred to itself would keep its file open when dropped."""
+def _warning_once(path: Path, warn: Callable[[str], None]) -> Callable[[str], None]:
+    # Not a method: a reference cycle would keep a dropped PlayableFile's file open.
     unused = [warn]
 
-    def note_flaw(flaw: str) -> None:
+    def warn_once(flaw: str) -> None:
         if unused:
             unused.pop()(f"{path} {flaw}.")
 
-    return note_flaw
+    return warn_once
 
 
 def messages_among(events: Iterable[Event]) -> Iterator[Event]:
@@ -96,15 +96,15 @@ class _FileOnDisk:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file = path.open("rb", buffering=0)
-        self._size, self._stamp = self._facts()
+        self._size, self._stamp = self._size_and_stamp()
         self.close = weakref.finalize(self, self._file.close)
 
     def has_changed(self) -> bool:
-        return self._facts() != (self._size, self._stamp)
+        return self._size_and_stamp() != (self._size, self._stamp)
 
-    def _facts(self) -> tuple[int, int]:
-        facts = os.fstat(self._file.fileno())
-        return facts.st_size, facts.st_mtime_ns
+    def _size_and_stamp(self) -> tuple[int, int]:
+        stat = os.fstat(self._file.fileno())
+        return stat.st_size, stat.st_mtime_ns
 
     def __len__(self) -> int:
         return self._size

@@ -9,7 +9,7 @@ from msnet.model.hex import parse_hex, parse_hex_messages, parse_messages
 from msnet.system import files
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
-from msnet_protocol.midi.smf.layout import NoteFlaw
+from msnet_protocol.midi.smf.layout import Warn
 
 MAX_SYX_BYTES = 64 * 2**20
 _TIMING = b"\xf8\xfe"  # clock and active sensing, which may be caught inside a dump
@@ -23,7 +23,7 @@ def is_syx(path: Path) -> bool:
     return path.suffix.lower() == ".syx"
 
 
-def read(content: bytes, path: Path, note_flaw: NoteFlaw, skips_broken: bool) -> list[Event]:
+def read(content: bytes, path: Path, warn: Warn, skips_broken: bool) -> list[Event]:
     try:
         if content.startswith(b"\xf0"):
             return parse_messages(content, str(path))
@@ -32,15 +32,15 @@ def read(content: bytes, path: Path, note_flaw: NoteFlaw, skips_broken: bool) ->
         if not files.is_binary(content) and not content.startswith(b"\xf0"):
             with contextlib.suppress(MsnetError):
                 content = parse_hex(files.decode_typed(content, path), str(path))
-        if dumps := _dumps_among(content):
-            _judge(dumps, content, path, note_flaw, skips_broken)
+        if dumps := _salvage_dumps(content):
+            _report_damage(dumps, content, path, warn, skips_broken)
             return dumps
         if not content.startswith(b"\xf0") and files.is_binary(content):
             raise MsnetError(f"{path} holds no whole SysEx. Get another copy.") from None
         raise
 
 
-def _dumps_among(content: bytes) -> list[Event]:
+def _salvage_dumps(content: bytes) -> list[Event]:
     found = [dump.translate(None, _TIMING) for dump in _DUMP.findall(_SPLIT.sub(b"", content))]
     dumps = [Event(dump) for dump in found if 2 < len(dump) <= MAX_EVENT_BYTES]
     size = sum(len(dump.raw) for dump in dumps)
@@ -50,8 +50,8 @@ def _dumps_among(content: bytes) -> list[Event]:
     return dumps
 
 
-def _judge(
-    dumps: list[Event], content: bytes, path: Path, note_flaw: NoteFlaw, skips_broken: bool
+def _report_damage(
+    dumps: list[Event], content: bytes, path: Path, warn: Warn, skips_broken: bool
 ) -> None:
     broken = max(content.count(b"\xf0"), content.count(b"\xf7")) - len(dumps)
     share = f"{broken} of {broken + len(dumps)}"
@@ -61,7 +61,7 @@ def _judge(
             "with `msnet send --force`."
         )
     outside = len(content) - sum(len(dump.raw) for dump in dumps)
-    note_flaw(
+    warn(
         f"holds broken dumps, which are left out: {share}"
         if broken
         else f"holds {outside} bytes outside its dumps, which are left out"

@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 class Chance:
-    """One seed gives one piece. Each iterator draws apart, so adding one changes no other."""
+    """Seeded random iterators. Each has its own generator, so adding one changes no other."""
 
     def __init__(self, seed: int | None = None) -> None:
         self._seeds = Random(seed)
@@ -62,14 +62,14 @@ class Chance:
 
 
 def logistic(growth: float | Callable[[], float], x: float = 0.4) -> Iterator[float]:
-    """x becomes growth * x * (1 - x): periodic up to a growth of 3.57, then chaotic up to 4."""
+    """Yield x = growth * x * (1 - x): periodic up to a growth of 3.57, then chaotic up to 4."""
     while True:
         x = (growth() if callable(growth) else growth) * x * (1 - x)
         yield x
 
 
 def henon(a: float = 1.4, b: float = 0.3, x: float = 0, y: float = 0) -> Iterator[float]:
-    """The x of Hénon's attractor, within about ±1.3."""
+    """Yield the x of Hénon's attractor, within about ±1.3."""
     while True:
         x, y = 1 - a * x * x + y, b * x
         yield x

@@ -15,18 +15,18 @@ class _Interpolator(Process):
         self._on_value = action
         self._started = 0
 
-    def _at(self, elapsed: int, is_first: bool) -> float:
+    def _value_at(self, elapsed: int, is_first: bool) -> float:
         raise NotImplementedError
 
     def _play(self, number: int) -> float:
         if number == 0:
             self._started = self.date
-        value = self._at(self.date - self._started, number == 0)
+        value = self._value_at(self.date - self._started, number == 0)
         if self._on_value:
             self._on_value(value)
         return value
 
-    def _share_done(self, elapsed: int, duration: float) -> float:
+    def _progress(self, elapsed: int, duration: float) -> float:
         if elapsed < duration:
             return elapsed / duration
         self.sleep()
@@ -34,7 +34,7 @@ class _Interpolator(Process):
 
 
 class Ramp(_Interpolator):
-    """Goes from `start` to `end` in `duration`, and stays there."""
+    """A value that goes from `start` to `end` in `duration`, and stays there."""
 
     def __init__(
         self, client: Player, start: Parameter, end: Parameter, duration: Parameter,
@@ -43,13 +43,13 @@ class Ramp(_Interpolator):
         super().__init__(client, deltat, action, start if isinstance(start, int | float) else 0)
         self.start, self.end, self.duration = start, end, duration
 
-    def _at(self, elapsed: int, is_first: bool) -> float:
+    def _value_at(self, elapsed: int, is_first: bool) -> float:
         start, end = self._read("start"), self._read("end")
-        return float(start + (end - start) * self._share_done(elapsed, self._read("duration")))
+        return float(start + (end - start) * self._progress(elapsed, self._read("duration")))
 
 
 class Table(_Interpolator):
-    """Goes once through the values of `table` in `duration`, and stays at the last."""
+    """A value that goes once through `table` in `duration`, and stays at the last entry."""
 
     def __init__(
         self, client: Player, table: Sequence[float], duration: Parameter,
@@ -60,15 +60,15 @@ class Table(_Interpolator):
         super().__init__(client, deltat, action, table[0])
         self.table, self.duration = table, duration
 
-    def _at(self, elapsed: int, is_first: bool) -> float:
+    def _value_at(self, elapsed: int, is_first: bool) -> float:
         last = len(self.table) - 1
-        index, share = divmod(last * self._share_done(elapsed, self._read("duration")), 1)
+        index, fraction = divmod(last * self._progress(elapsed, self._read("duration")), 1)
         before, after = self.table[int(index)], self.table[min(int(index) + 1, last)]
-        return before + (after - before) * share
+        return before + (after - before) * fraction
 
 
 class Breakpoints(_Interpolator):
-    """Reads a new `target` every `period`, and glides from each to the next."""
+    """A value that glides to a new `target` every `period`."""
 
     def __init__(
         self, client: Player, target: Parameter, period: Parameter,
@@ -77,7 +77,7 @@ class Breakpoints(_Interpolator):
         super().__init__(client, deltat, action, 0)
         self.target, self.period = target, period
 
-    def _at(self, elapsed: int, is_first: bool) -> float:
+    def _value_at(self, elapsed: int, is_first: bool) -> float:
         if is_first:
             self._to = self._from = 0, self._read("target")
         while elapsed >= self._to[0]:

@@ -8,7 +8,7 @@ from msnet_protocol.units import MS
 
 
 class Melody(Process):
-    """A note at each step. Values are rounded, and kept within MIDI's range.
+    """A process that plays a note at each step. Values are rounded, and kept in MIDI's range.
 
     A velocity of 0 is a rest. The `value` is the last pitch.
     """
@@ -31,10 +31,11 @@ class Melody(Process):
         self._sent_program: tuple[int, int] | None = None
 
     def _play(self, number: int) -> int:
-        pitch, velocity = self._within("pitch", 127), self._within("velocity", 127)
-        channel, duration = self._within("channel", 15), self._within("duration", 3_600_000 * MS)
+        pitch, velocity = self._read_clamped("pitch", 127), self._read_clamped("velocity", 127)
+        channel = self._read_clamped("channel", 15)
+        duration = self._read_clamped("duration", 3_600_000 * MS)
         if self.program is not None:
-            program = self._within("program", 127)
+            program = self._read_clamped("program", 127)
             if number == 0 or (channel, program) != self._sent_program:
                 self._sent_program = channel, program
                 self._client.send(messages.program_change(program, channel=channel), self.date)
@@ -44,12 +45,12 @@ class Melody(Process):
             )
         return pitch
 
-    def _within(self, name: str, high: int) -> int:
+    def _read_clamped(self, name: str, high: int) -> int:
         return round(max(0.0, min(high, float(self._read(name)))))
 
 
 class ListMelody(Melody):
-    """Each list goes round at its own length, so short lists make a long phrase.
+    """A melody from lists. Each cycles at its own length, so short lists make a long phrase.
 
     With `repeats`, it sleeps after that many rounds of the pitches.
     """

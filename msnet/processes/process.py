@@ -1,4 +1,4 @@
-"""The general process."""
+"""The base class of processes."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any, Protocol, Self, TypeAlias
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS
 
-LEAD = 30 * MS  # each step runs this far ahead of its date, so the node can play it on the dot
+LEAD = 30 * MS  # each step runs this far ahead of its date, so the node can play it on time
 
 Parameter: TypeAlias = "float | Callable[[], float] | Iterator[float] | Sequence[float] | Process"
 
@@ -24,7 +24,7 @@ class Player(Protocol):
 
 
 class Process:
-    """Calls `action` every `deltat` microseconds, `count` times or for ever.
+    """A process that calls `action` every `deltat` microseconds, `count` times or for ever.
 
     A parameter is a constant, a function, an iterator, a list (which goes round) or another
     process (which gives its `value`). It is read anew at each step, and can be assigned at any
@@ -40,23 +40,23 @@ class Process:
         self.value: Any = None  # what the last step returned
         self.date = 0  # of the step that is running, or ran last
         self._client = client
-        self._waking: object = None
+        self._run_token: object = None
         self._cycles: dict[str, tuple[object, Iterator[Any]]] = {}
 
     @property
     def is_awake(self) -> bool:
-        return self._waking is not None
+        return self._run_token is not None
 
     def wake(self, at: int | None = None) -> Self:
         """Start from the beginning, at a date or now."""
         date = self._client.now() + LEAD if at is None else at
         self._cycles.clear()
-        self._waking = waking = object()
-        self._client.call_at(date - LEAD, self._step, waking, Fraction(date), 0)
+        self._run_token = run_token = object()
+        self._client.call_at(date - LEAD, self._step, run_token, Fraction(date), 0)
         return self
 
     def sleep(self) -> None:
-        self._waking = None
+        self._run_token = None
 
     def _read(self, name: str) -> Any:
         parameter = getattr(self, name)
@@ -73,9 +73,9 @@ class Process:
     def _play(self, number: int) -> Any:
         return self.action()
 
-    def _step(self, waking: object, date: Fraction, number: int) -> None:
-        """Dates are summed exactly and from each other, never from the clock, so none drifts."""
-        if waking is not self._waking:
+    def _step(self, run_token: object, date: Fraction, number: int) -> None:
+        # Dates are summed exactly and from each other, never from the clock, so none drifts.
+        if run_token is not self._run_token:
             return
         self.date = round(date)
         try:
@@ -92,5 +92,5 @@ class Process:
             raise
         else:
             self._client.call_at(
-                round(date + deltat) - LEAD, self._step, waking, date + deltat, number + 1
+                round(date + deltat) - LEAD, self._step, run_token, date + deltat, number + 1
             )

@@ -17,18 +17,18 @@ class ReadClock(Request[int]):
 
 @on_the_wire("open_client", PROGRAM)
 class OpenClient(Request[replies.OpenedClient]):
-    """A tool takes any free name. A confirmed client's events are acknowledged, and outlive it."""
+    """Open a client. A tool takes any free name."""
 
     name: str
     role: Literal["program", "tool"] = "program"
     wants_bytes: bool = False
-    is_confirmed: bool = False
+    is_confirmed: bool = False  # its events are acknowledged, and outlive it
     is_hidden: bool = False
 
 
 @on_the_wire("close_client", PROGRAM)
 class CloseClient(Request[None]):
-    """A clean end. A client whose program goes without this is cut."""
+    """Close a client cleanly. One whose program exits without this is cut."""
 
     client: int
     is_cut: bool = False
@@ -55,7 +55,7 @@ class MonitorAll(Request[None]):
     """Give a client all that this host's clients send, and all that comes from other hosts."""
 
     client: int
-    with_sources: bool = False  # each event then comes wrapped: see `frames.sighting`
+    with_sources: bool = False  # each event then comes wrapped: see `wrap_with_source`
 
 
 @on_the_wire("set_filter", PROGRAM)

@@ -12,7 +12,7 @@ class ListComponents(Request[list[replies.ComponentKind]]):
 
 @on_the_wire("check_component", STUDIO)
 class CheckComponent(Request[str]):
-    """The reply is its signature."""
+    """Validate a component's state. The reply is its signature."""
 
     component: str
     state: Table
@@ -41,7 +41,7 @@ class StopComponent(Request[None]):
 
 @on_the_wire("settings", STUDIO, is_change=True)
 class ChangeSettings(Request[dict[str, Value]]):
-    """Make the changes, if any. The reply holds the settings."""
+    """Change a component's settings, or only read them. The reply holds the settings."""
 
     address: str
     changes: dict[str, Value]

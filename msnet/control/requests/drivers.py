@@ -20,7 +20,7 @@ class RemovePort(Request[None]):
 
 @on_the_wire("add_driver", LOCAL)
 class AddBridge(Request[None]):
-    """`table` holds the key `driver` and that driver's options, as in config.toml."""
+    """Add a driver. `table` holds the key `driver` and its options, as in config.toml."""
 
     name: str
     table: dict[str, Value | list[str]]
@@ -33,7 +33,7 @@ class RemoveBridge(Request[None]):
 
 @on_the_wire("admit_peer", LOCAL)
 class AdmitPeer(Request[str]):
-    """With no `peer`, whoever comes in the next ten minutes. The reply is the peer as stored."""
+    """Admit `peer`, or else anyone in the next ten minutes. The reply is the peer as stored."""
 
     bridge: str
     peer: str | None = None
@@ -55,7 +55,7 @@ class ListPortMap(Request[list[replies.MappedPort]]):
 
 @on_the_wire("device_settings", STUDIO, is_change=True)
 class ChangeDeviceSettings(Request[dict[str, Value]]):
-    """Of any client. Make the changes, if any. The reply holds the settings."""
+    """Change any client's device settings, or only read them. The reply holds the settings."""
 
     address: str
     changes: dict[str, Value]

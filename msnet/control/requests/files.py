@@ -21,7 +21,7 @@ class ReadFile(Request[replies.FilePart]):
 
 @on_the_wire("write_file", STUDIO, is_change=True)
 class WriteFile(Request[bool]):
-    """One part of a file of `size` bytes. `upload` is a random number, the same in all.
+    """Write one part of a file of `size` bytes. `upload` is a random number, the same in all.
 
     The reply says whether the file is now there.
     """
@@ -41,6 +41,6 @@ class RemoveFile(Request[None]):
 
 @on_the_wire("incoming", STUDIO)
 class ReadIncoming(Request[replies.IncomingDumps]):
-    """A dump is delivered only once it is whole, which on a MIDI cable may take minutes."""
+    """Read the progress of incoming dumps, which may take minutes and are delivered only whole."""
 
     address: str

@@ -7,12 +7,12 @@ from msnet.model.directory import Ends
 
 @on_the_wire("membership", LOCAL)
 class ReadMembership(Request[replies.NodeMembership]):
-    """The node looks at its machine's key first, and follows it if that has changed."""
+    """Read the node's membership. It first adopts its machine's key, if that has changed."""
 
 
 @on_the_wire("member_addresses", STUDIO)
 class ListMemberAddresses(Request[dict[str, tuple[str, int]]]):
-    """Where one host reaches each of the others by UDP over IPv4."""
+    """List the UDP/IPv4 addresses at which one host reaches each of the others."""
 
 
 @on_the_wire("await_host", LOCAL)
@@ -29,7 +29,7 @@ class ListAbsent(Request[replies.AbsentHosts]):
 
 @on_the_wire("forget_host", LOCAL)
 class ForgetHost(Request[list[Ends]]):
-    """The reply holds the connections that were removed."""
+    """Forget a host. The reply holds the connections that were removed."""
 
     name: str
 
@@ -42,7 +42,7 @@ class RenameHost(Request[replies.RenameResult]):
 
 @on_the_wire("drop_host", STUDIO, is_change=True)
 class DropHost(Request[None]):
-    """One host's part in forgetting or renaming another."""
+    """Do one host's part in forgetting or renaming another."""
 
     name: str
     with_state: bool = False
@@ -50,7 +50,7 @@ class DropHost(Request[None]):
 
 @on_the_wire("take_name", STUDIO, is_change=True)
 class TakeName(Request[bool]):
-    """To the host of either name. The reply says whether it restarts, with the state of both."""
+    """Rename the host of either name. The reply says whether it restarts, with both states."""
 
     old: str
     new: str

@@ -13,7 +13,7 @@ MAX_LOAD_SECONDS = 86_400
 
 @on_the_wire("open_load", STUDIO)
 class OpenLoad(Request[str]):
-    """The reply is the run's name, which is also that of its sink."""
+    """Open a load run. The reply is its name, which is also that of its sink."""
 
 
 @on_the_wire("add_load_users", STUDIO)
@@ -36,6 +36,6 @@ class ReportLoad(Request[replies.LoadProgress]):
 
 @on_the_wire("close_load", STUDIO)
 class CloseLoad(Request[list[tuple[int, int]]]):
-    """The reply holds each timing error, with how often it occurred."""
+    """Close a load run. The reply holds each timing error, with how often it occurred."""
 
     run: str

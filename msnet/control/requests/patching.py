@@ -26,7 +26,7 @@ class Connect(Request[replies.ConnectResult]):
 
 @on_the_wire("connect_all", LOCAL)
 class ConnectAll(Request[list[replies.ConnectResult]]):
-    """All of them, or none."""
+    """Make all of the connections, or none."""
 
     connections: list[Connect]
 
@@ -55,7 +55,7 @@ class CheckPatch(Request[None]):
 
 @on_the_wire("patch_studio", LOCAL)
 class PatchStudio(Request[None]):
-    """`Patch` on the host of each source: on all of them, or on none."""
+    """Apply `Patch` on the host of each source: on all of them, or on none."""
 
     add: list[Connection]
     remove: list[Ends]
@@ -75,7 +75,7 @@ class Move(Request[str]):
 
 @on_the_wire("panic", LOCAL, is_urgent=True)
 class Panic(Request[list[str]]):
-    """The reply names the hosts that did not answer."""
+    """End the sounding notes. The reply names the hosts that did not answer."""
 
     address: str | None = None
     is_hard: bool = field(name="hard", default=False)
@@ -83,7 +83,7 @@ class Panic(Request[list[str]]):
 
 @on_the_wire("silence", STUDIO, is_urgent=True)
 class PanicOnHost(Request[None]):
-    """One host's part in a panic."""
+    """Do one host's part in a panic."""
 
     address: str
     is_hard: bool = field(name="hard", default=False)

@@ -14,12 +14,12 @@ class Ping(Request[None]):
 
 @on_the_wire("settle", STUDIO)
 class AwaitSettled(Request[None]):
-    """Answer once all that a host has heard is in force there, and its own news is out."""
+    """Wait until a host has applied every change it has received, and has sent its own."""
 
 
 @on_the_wire("hosts", LOCAL)
 class ListHosts(Request[list[replies.ListedHost]]):
-    """This host comes first."""
+    """List the hosts, this one first."""
 
 
 @on_the_wire("nearby", LOCAL)
@@ -34,12 +34,12 @@ class ListStudio(Request[replies.StudioListing]):
 
 @on_the_wire("pulse", LOCAL)
 class ReadRevision(Request[replies.StudioRevision]):
-    """It costs little, and tells when `ListStudio` is worth asking again."""
+    """Read the studio's revision: a cheap way to know when to repeat `ListStudio`."""
 
 
 @on_the_wire("glance", STUDIO)
 class AwaitActivity(Request[replies.HostActivity]):
-    """It is answered once the mark is not `seen`, or after a few seconds."""
+    """Wait until the activity's mark differs from `seen`, or for a few seconds."""
 
     seen: int | None = None
 
@@ -61,12 +61,12 @@ class RunDiagnostics(Request[replies.Diagnostics]):
 
 @on_the_wire("check_store", STUDIO)
 class CheckStore(Request[str]):
-    """The reply says why the host cannot store changes. It is empty if it can."""
+    """Ask why the host cannot store changes. The reply is empty if it can."""
 
 
 @on_the_wire("outputs", STUDIO)
 class ReadOutputs(Request[list[replies.OutputState]]):
-    """How far these clients have got, and whether they have dropped an event lately."""
+    """Read these clients' output progress, and whether they have dropped an event lately."""
 
     clients: list[int]
     within_us: int

@@ -25,19 +25,19 @@ class MagKind(IntEnum):
     DESCRIPTION = 6
 
 
-_WHOSE = Struct(
+_WITH_IDENTIFIER = Struct(
     "identifier" / Bytes(IDENTIFIER_BYTES),
     "signature" / Bytes(SIGNATURE_BYTES),
     "data" / GreedyBytes,
 )
 _LAYOUTS = {
-    MagKind.DUMP: _WHOSE,
-    MagKind.DESCRIPTION: _WHOSE,
+    MagKind.DUMP: _WITH_IDENTIFIER,
+    MagKind.DESCRIPTION: _WITH_IDENTIFIER,
     MagKind.SET: Struct(
         "signature" / Bytes(SIGNATURE_BYTES), "setting" / Int8ub, "data" / GreedyBytes
     ),
 }
-_NOTHING = Struct()
+_NO_BODY = Struct()
 ANSWERS = {MagKind.DUMP_REQUEST: MagKind.DUMP, MagKind.DESCRIBE_REQUEST: MagKind.DESCRIPTION}
 
 
@@ -49,17 +49,17 @@ class MagMessage(NamedTuple):
     data: bytes = b""
 
     def encode(self) -> bytes:
-        body = _LAYOUTS.get(self.kind, _NOTHING).build(self._asdict())
+        body = _LAYOUTS.get(self.kind, _NO_BODY).build(self._asdict())
         return PREFIX + bytes([self.kind]) + pack(body) + b"\xf7"
 
 
 def decode(raw: bytes) -> MagMessage | None:
-    """None for anything but a whole MAG message of a known kind."""
+    """Decode a whole MAG message of a known kind. Return None for anything else."""
     if not raw.startswith(PREFIX) or not 5 <= len(raw) <= MAX_MESSAGE_BYTES:
         return None
     try:
         kind = MagKind(raw[3])
-        fields = _LAYOUTS.get(kind, _NOTHING).parse(unpack(raw[4:-1]))
+        fields = _LAYOUTS.get(kind, _NO_BODY).parse(unpack(raw[4:-1]))
     except (ValueError, ConstructError):
         return None
     return MagMessage(

@@ -1,4 +1,4 @@
-"""What a piece has set up by some point, for instruments that join it there."""
+"""Chasing: the programs and controllers that a file has set by the point where playback starts."""
 
 import re
 from collections import defaultdict
@@ -13,7 +13,7 @@ _RESET = re.compile(  # to General MIDI, GS or XG, of any device
 
 
 def from_time(events: Iterable[Event], time: int) -> Iterator[Event]:
-    """The events from that date on, after the settings that are then in force."""
+    """Yield the settings in force at `time`, and then the events from there on."""
     ports = defaultdict[int, InstrumentState](InstrumentState)
     rest = iter(events)
     for event in rest:

@@ -11,7 +11,7 @@ from msnet_protocol.midi.kinds import KINDS, MAX_EVENT_BYTES, KindName, is_well_
 
 
 class _EventField:
-    """An attribute that reads its namesake field from the event's bytes."""
+    """An attribute that reads the field of the same name from the event's bytes."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -91,7 +91,7 @@ class Event(msgspec.Struct, frozen=True, gc=False, array_like=True):
         return {**numbers, "data": self.data} if kind.has_data else {**numbers}
 
     def copy(self, **changes: Any) -> Event:
-        """The same event with some fields, its date or its port changed."""
+        """Return the same event with some fields, its date or its port changed."""
         date, port = changes.pop("date", self.date), changes.pop("port", self.port)
         if not changes:
             return Event.from_bytes(self.raw, date=date, port=port)

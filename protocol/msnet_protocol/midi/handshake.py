@@ -5,7 +5,7 @@ import operator
 import re
 from typing import NamedTuple
 
-HEADER_PATIENCE_SECONDS = 2  # of a sampler, before it goes on without an answer
+HEADER_TIMEOUT_SECONDS = 2  # how long a sampler waits for the answer to a header
 
 _SAMPLE_HEADER = re.compile(rb"\xf0\x7e.\x01..(.)...(...).{7}\xf7", re.DOTALL)
 _LONG_SAMPLE_HEADER = re.compile(rb"\xf0\x7e.\x05\x05..(.).{8}(.{5}).{11}(.)\xf7", re.DOTALL)
@@ -26,7 +26,7 @@ class HandshakeStep(NamedTuple):
 
 
 class DumpHandshake:
-    """Follows the SysEx of one instrument. Any other kind is kept, and gets no answer."""
+    """The dump handshake with one instrument. Other SysEx is kept, and gets no answer."""
 
     def __init__(self) -> None:
         self.has_gap = False  # a packet never came whole
@@ -44,7 +44,7 @@ class DumpHandshake:
             self._packets_left, self._next_number = packets, 0
             return HandshakeStep(_answer(sysex, _ACK, 0))
         if self.is_unfinished and (found := _PACKET.fullmatch(sysex)):
-            return self._take_packet(sysex, found[1][0])
+            return self._handle_packet(sysex, found[1][0])
         if _REFUSAL.fullmatch(sysex):
             self.is_refused, self._packets_left = True, 0
         elif _END_OF_FILE.fullmatch(sysex):
@@ -61,12 +61,12 @@ class DumpHandshake:
         return HandshakeStep()
 
     def _is_roland_handshake(self, found: re.Match[bytes]) -> bool:
-        """Older instruments have no model number, and their data can look like a command."""
+        # Older instruments have no model number, and their data can look like a command.
         is_whole = len(found[3]) > 2 and sum(found[3]) % 128 == 0
         is_older_kind = 0x30 <= found[0][2] <= 0x57
         return not is_older_kind and (self.is_unfinished or (is_whole and found[2] != _ROLAND_END))
 
-    def _take_packet(self, sysex: bytes, number: int) -> HandshakeStep:
+    def _handle_packet(self, sysex: bytes, number: int) -> HandshakeStep:
         if functools.reduce(operator.xor, sysex[1:-1]):
             return HandshakeStep(_answer(sysex, _NAK, number), is_kept=False)
         if (number + 1) % 128 == self._next_number:  # our answer to it was lost
@@ -77,8 +77,8 @@ class DumpHandshake:
 
 
 def pause_after(sysex: bytes) -> float:
-    """The seconds that a sender who hears no answers leaves the instrument, to make room."""
-    return HEADER_PATIENCE_SECONDS if _packets_announced(sysex) else 0
+    """Return the seconds to wait after this SysEx when sending without a handshake."""
+    return HEADER_TIMEOUT_SECONDS if _packets_announced(sysex) else 0
 
 
 def _packets_announced(sysex: bytes) -> float:

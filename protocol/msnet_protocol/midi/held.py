@@ -1,4 +1,4 @@
-"""What a stream of events has left down: notes, pedals and wheels.
+"""Tracking of the notes, pedals and wheels that a stream of events holds.
 
 The wheels are bend, channel pressure and modulation. They are held while they are off their rest.
 """
@@ -25,7 +25,7 @@ _NOTE_KEYS = [*[()] * 0x80, *[tuple(keys) for keys in _CHANNEL_KEYS] * 2]
 
 
 def key_of(raw: bytes, port: int = 0) -> Key | None:
-    """What a message presses, moves or releases."""
+    """Return the key of what a message presses, moves or releases."""
     status = raw[0]
     if status < 0xA0:
         return port << 16 | (status & 0x8F) << 8 | raw[1]
@@ -61,7 +61,7 @@ def starts_note(raw: bytes) -> bool:
 
 
 def lets_go(raw: bytes) -> bool:
-    """Whether a message ends a note, lifts a pedal or brings a wheel to rest."""
+    """Return whether a message ends a note, lifts a pedal or brings a wheel to rest."""
     raw = plain_form(raw) if raw[0] == EXTENDED else raw
     kind = raw[0] & 0xF0
     if kind == 0xB0 and raw[1] in PEDALS:
@@ -78,17 +78,17 @@ def _is_at_rest(raw: bytes) -> bool:
 
 
 class HeldNotes:
-    """Counts strikes, since some instruments want one note-off for each note-on.
+    """The held notes, pedals and wheels, each with its count of note-ons (`strikes`).
 
-    After "all notes off" a note is no longer down, but is still held, since some instruments
-    ignore it. So is a pedal that is half way up: a piano hears the difference.
+    Some instruments want one note-off for each note-on. After "all notes off" a note is no longer
+    down, but is still held, since some ignore it. So is a half-raised pedal, which a piano hears.
     """
 
     __slots__ = ("_lifted", "strikes")
 
     def __init__(self) -> None:
         self.strikes: dict[Key, int] = {}
-        self._lifted: set[Key] = set()  # still counted, but their last message let go
+        self._lifted: set[Key] = set()  # still counted, but their last message was a release
 
     def __bool__(self) -> bool:
         return bool(self.strikes)
@@ -97,11 +97,11 @@ class HeldNotes:
         return key in self.strikes and key not in self._lifted
 
     def has_note_on(self, channel: int, port: int = 0) -> bool:
-        place = port << 16 | note_key(channel, 0)
-        return any(key & ~0xFF == place and key not in self._lifted for key in self.strikes)
+        base = port << 16 | note_key(channel, 0)
+        return any(key & ~0xFF == base and key not in self._lifted for key in self.strikes)
 
     def follow(self, raw: bytes, port: int = 0) -> Key | None:
-        """Take note of a message, and return its key."""
+        """Track a message, and return its key."""
         status = raw[0]
         if status >= 0xA0:
             return self._follow_other(raw, port)
@@ -118,7 +118,7 @@ class HeldNotes:
         return key
 
     def follow_notes(self, notes: bytes | bytearray, step: int = 3) -> None:
-        """`follow`, for note-ons and note-offs on port 0 that begin every `step` bytes."""
+        """Track, as `follow` does, note-ons and note-offs on port 0, one every `step` bytes."""
         held, lifted = self.strikes, self._lifted
         for status, number, velocity in zip(
             notes[::step], notes[1::step], notes[2::step], strict=True
@@ -138,12 +138,12 @@ class HeldNotes:
         self.strikes[key] = min(strikes, MAX_STRIKES if is_note(key) else 1)
 
     def forget(self, key: Key) -> int:
-        """Returns its strikes."""
+        """Stop tracking a key, and return its count of strikes."""
         self._lifted.discard(key)
         return self.strikes.pop(key, 0)
 
     def released_by(self, event: Event) -> list[Event]:
-        """The releases that an event stands for, among what is held. Nothing is changed."""
+        """Return the releases of held keys that an event stands for. Nothing is changed."""
         raw = event.raw
         if lets_go(raw):
             return [event] if key_of(raw, event.port) in self.strikes else []
@@ -153,8 +153,8 @@ class HeldNotes:
         is_reset = raw[0] & 0xF0 == 0xB0 and raw[1] == RESET_CONTROLLERS
         if not is_reset and not ends_all_notes(raw):
             return []
-        place = event.port << 16 | (raw[0] & 15) << 8
-        keys = [key for key in self.strikes if key & 0xFF0F00 == place and is_note(key) != is_reset]
+        base = event.port << 16 | (raw[0] & 15) << 8
+        keys = [key for key in self.strikes if key & 0xFF0F00 == base and is_note(key) != is_reset]
         return self._releases(keys, event.date)
 
     def release(self, date: int = 0, *, centres: bool = True) -> list[Event]:
@@ -166,7 +166,7 @@ class HeldNotes:
         return releases
 
     def end_notes(self, all_off: bytes) -> None:
-        """For the model of a receiver that does obey "all notes off"."""
+        """Apply "all notes off", to model a receiver that obeys it."""
         for release in self.released_by(Event(all_off)):
             self.follow(release.raw)
 
@@ -184,6 +184,6 @@ class HeldNotes:
                 if lets_go(raw):
                     self._lifted.add(key)
         elif self.strikes and ends_all_notes(raw):
-            place = port << 16 | note_key(raw[0] & 15, 0)
-            self._lifted.update(each for each in self.strikes if each & ~0xFF == place)
+            base = port << 16 | note_key(raw[0] & 15, 0)
+            self._lifted.update(each for each in self.strikes if each & ~0xFF == base)
         return key

@@ -158,7 +158,7 @@ def kind_of(raw: bytes) -> EventKind:
 
 
 def is_well_formed(raw: bytes) -> bool:
-    """Whether `raw` is one whole event of a kind that this release knows."""
+    """Return whether `raw` is one whole event of a kind that this release knows."""
     if len(raw) == 3 and SHORT_SIZE[raw[0]] == 3:  # as most are
         return raw[1] < 0x80 and raw[2] < 0x80
     if not 0 < len(raw) <= MAX_EVENT_BYTES:

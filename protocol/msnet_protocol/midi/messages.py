@@ -6,7 +6,7 @@ from msnet_protocol.midi.event import Event
 
 
 def note(note: int, velocity: int = 64, *, duration: int, channel: int = 0) -> Event:
-    """A note that ends by itself after `duration` microseconds, and so cannot stick."""
+    """Make a note that ends by itself after `duration` microseconds, and so cannot stick."""
     return Event.make("note", note=note, velocity=velocity, duration=duration, channel=channel)
 
 
@@ -31,5 +31,5 @@ def pitchwheel(pitch: int, *, channel: int = 0) -> Event:
 
 
 def sysex(data: Iterable[int]) -> Event:
-    """A System Exclusive message; `data` leaves out F0 and F7."""
+    """Make a System Exclusive message; `data` leaves out F0 and F7."""
     return Event.make("sysex", data=data)

@@ -47,7 +47,7 @@ class MmcCommand(NamedTuple):
 
 
 def commands_in(raw: bytes, device: int = ALL_DEVICES) -> list[MmcCommand]:
-    """Those that this device is to obey. ALL_DEVICES obeys any."""
+    """Return the commands that are addressed to `device`. ALL_DEVICES matches any."""
     if len(raw) < 6 or raw[:2] != b"\xf0\x7f" or raw[3] != _COMMANDS:
         return []
     if device != raw[2] and ALL_DEVICES not in (device, raw[2]):

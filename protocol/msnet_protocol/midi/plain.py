@@ -1,4 +1,4 @@
-"""Any event as plain MIDI 1.0 messages, for whatever needs bytes."""
+"""Conversion of any event to plain MIDI 1.0 messages."""
 
 from msnet_protocol.midi import ump
 from msnet_protocol.midi.event import Event
@@ -7,7 +7,7 @@ from msnet_protocol.midi.stream import StreamParser
 
 
 def to_plain(event: Event) -> list[Event]:
-    """The messages in order. Only the end of a note has a later date than the event."""
+    """Return an event's MIDI 1.0 messages. Only the end of a note has a later date."""
     if event.raw[0] != EXTENDED:
         return [event]
     if event.type == "note":
@@ -21,12 +21,12 @@ def to_plain(event: Event) -> list[Event]:
 
 
 def instant_messages(raw: bytes) -> list[bytes]:
-    """What an extended event stands for, unless it is a note that ends by itself."""
+    """Return the messages of an extended event; none for a note with a duration."""
     return _messages(Event(raw))
 
 
 def plain_form(raw: bytes) -> bytes:
-    """The one message that an event stands for; failing that, the event."""
+    """Return the one message that an event stands for, or else `raw` itself."""
     messages = instant_messages(raw) if raw[0] == EXTENDED else []
     return messages[0] if len(messages) == 1 else raw
 

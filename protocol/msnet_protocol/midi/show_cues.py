@@ -8,5 +8,5 @@ _TIME_CODE = b"\x01"
 
 
 def is_show_cue(raw: bytes) -> bool:
-    """MIDI Show Control, MMC, and any other real-time SysEx but time code."""
+    """Return whether this is MIDI Show Control, MMC, or other real-time SysEx but time code."""
     return raw.startswith(_REAL_TIME) and raw[3:4] != _TIME_CODE

@@ -1,4 +1,4 @@
-"""All that messages have set on an instrument, and the messages that bring another to that.
+"""The settings that messages have made on an instrument, and the messages that restore them.
 
 The player's chase, repair after a loss and a spare's takeover all use it. Settings are kept in the
 order in which they were last made, and are made again in that order.
@@ -23,13 +23,13 @@ from msnet_protocol.midi.channel import (
 )
 from msnet_protocol.midi.held import ALL_NOTES_OFF, ALL_SOUND_OFF, RESET_CONTROLLERS
 
-_MOST_STEPS = 16_383  # a parameter has no more values
-_MOST_STEPS_RESTATED = 100  # more would not fit a packet
+_MAX_STEPS = 16_383  # a parameter has no more values
+_MAX_STEPS_RESENT = 100  # more would not fit a packet
 _FOR_THE_NEXT_NOTE = 84, 88  # portamento control, and the velocity's low byte
 _ZONE_SIZE = (RPN, 0), (RPN - 1, mpe.ZONE_SIZE)
 _BEND_RANGE = (RPN, 0), (RPN - 1, 0)
-# The controller that stands for each: a low byte goes with its high one, and a mode with its other.
-_SUBJECTS = bytes(n - 32 if 32 < n < 64 else n & ~1 if n > 123 else n for n in range(128))
+# The key of each controller: a low byte shares its high byte's, and a mode its opposite's.
+_CONTROL_KEYS = bytes(n - 32 if 32 < n < 64 else n & ~1 if n > 123 else n for n in range(128))
 
 
 class InstrumentSetting(NamedTuple):
@@ -49,7 +49,7 @@ _UNSET = InstrumentSetting(())
 
 
 class InstrumentState:
-    """Of one port. A setting's key begins with a status byte of its channel."""
+    """The settings of one port. A setting's key begins with a status byte of its channel."""
 
     def __init__(self) -> None:
         self.settings: dict[bytes, InstrumentSetting] = {}
@@ -60,13 +60,13 @@ class InstrumentState:
         return type(self)()
 
     def copy(self) -> Self:
-        twin = self.blank()
-        twin.settings = self.settings.copy()
-        twin.selections.update({n: ChannelSelection(each) for n, each in self.selections.items()})
-        return twin
+        clone = self.blank()
+        clone.settings = self.settings.copy()
+        clone.selections.update({n: ChannelSelection(each) for n, each in self.selections.items()})
+        return clone
 
     def follow(self, raw: bytes) -> None:
-        """Takes any channel message."""
+        """Track any channel message."""
         if raw[0] >= 0xD0:
             self._set(raw[:1], InstrumentSetting((raw,)))
         elif raw[0] >= 0xC0:
@@ -75,13 +75,13 @@ class InstrumentState:
             self._follow_control(raw)
 
     def doubt(self, raw: bytes) -> None:
-        """That message may not have arrived: forget whatever it would have set."""
+        """Forget whatever a message would have set, since it may not have arrived."""
         touched, channel = self.blank(), raw[0] & 15
         touched.follow(raw)
         control = raw[1] if raw[0] & 0xF0 == 0xB0 else None
         keys, selection = list(touched.settings), self.selections[channel]
         if control == RESET_CONTROLLERS:
-            keys += [_key_of(each) for each in _rests(channel)]
+            keys += [_key_of(each) for each in _reset_values(channel)]
         if control in (*DATA_ENTRY, *INCREMENTS) or touched.selections[channel]:
             of_channel = [key for key in self.settings if key[0] == raw[0] and len(key) > 2]
             keys += [key for key in of_channel if control not in BANK and self.settings[key].values]
@@ -93,18 +93,18 @@ class InstrumentState:
             self.settings.pop(key, None)
 
     def last_of(self, status: int, control: int | None = None) -> bytes | None:
-        """The last message that set a program, a wheel, or that controller."""
+        """Return the last message that set a program, a wheel, or that controller."""
         if control in BANK:
             found = messages_of(status & 15, self.selections[status & 15].pairs(control))
             return found[0] if found else None
-        key = bytes([status] if control is None else [status, _SUBJECTS[control]])
+        key = bytes([status] if control is None else [status, _CONTROL_KEYS[control]])
         last = self.settings.get(key, _UNSET).values[::-1]
         if control is not None and control >= 32:
             last = last[:1]  # a high byte resets the low one
         return next((raw for raw in last if control in (None, raw[1])), None)
 
     def lead(self, follower: Self) -> list[bytes]:
-        """The messages that bring the follower to this state. It follows them."""
+        """Bring `follower` to this state, and return the messages that do so."""
         sent: list[bytes] = []
 
         def send(messages: tuple[bytes, ...]) -> None:
@@ -115,7 +115,7 @@ class InstrumentState:
         for key, setting in self.settings.items():
             theirs = follower.settings.get(key, _UNSET)
             if theirs != setting and follower._can_address(key, setting):
-                send(_way_to(key, setting, theirs))
+                send(_updates(key, setting, theirs))
                 follower.settings[key] = setting
         for channel, selection in self.selections.items():
             send(messages_of(channel, self._reselection(selection, follower.selections[channel])))
@@ -124,14 +124,14 @@ class InstrumentState:
     def messages(self) -> list[bytes]:
         return self.lead(self.blank())
 
-    def parts(self, channel: int, most_bytes: int) -> Iterator[bytes]:
-        """One channel's messages, in one or more parts that can each be followed alone."""
+    def parts(self, channel: int, max_bytes: int) -> Iterator[bytes]:
+        """Yield one channel's messages, in one or more parts that can each be applied alone."""
         part, size = self.blank(), 0
         part.selections[channel] = self.selections[channel]
         for key, setting in self.settings.items():
-            if key[0] & 15 == channel and abs(setting.steps) <= _MOST_STEPS_RESTATED:
+            if key[0] & 15 == channel and abs(setting.steps) <= _MAX_STEPS_RESENT:
                 cost = 3 * (len(setting.values) + len(setting.selected) + abs(setting.steps))
-                if size + cost > most_bytes:
+                if size + cost > max_bytes:
                     yield b"".join(part.messages())
                     part.settings, size = {}, 0
                 part.settings[key] = setting
@@ -160,7 +160,7 @@ class InstrumentState:
             self._enter_data(raw, self.selections[channel].parameter)
         elif control == RESET_CONTROLLERS:
             self.selections[channel].deselect()
-            for rest in [each for each in _rests(channel) if _key_of(each) in self.settings]:
+            for rest in [each for each in _reset_values(channel) if _key_of(each) in self.settings]:
                 self.follow(rest)
         elif control not in (ALL_SOUND_OFF, ALL_NOTES_OFF, *_FOR_THE_NEXT_NOTE):
             self._set_control(raw)
@@ -178,14 +178,14 @@ class InstrumentState:
             self._set(key, old.with_value(raw))
         else:
             steps = old.steps + (1 if raw[1] == INCREMENTS[0] else -1)
-            self._set(key, old._replace(steps=max(-_MOST_STEPS, min(steps, _MOST_STEPS))))
+            self._set(key, old._replace(steps=max(-_MAX_STEPS, min(steps, _MAX_STEPS))))
         manager = raw[0] & 15
         if parameter == _ZONE_SIZE and raw[1] == DATA_ENTRY[0] and manager in mpe.MANAGERS:
             for channel in (manager, *mpe.members_of(manager, raw[2])):
                 self._reset_bend_range(channel, 2 if channel == manager else 48)
 
     def _reset_bend_range(self, channel: int, semitones: int) -> None:
-        """As a zone's set-up does. It is kept as a value, since the same set-up is not resent."""
+        """Reset it as MPE zone set-up does. It is stored, since the same set-up is not resent."""
         if old := self.settings.get(key := _parameter_key(channel, _BEND_RANGE)):
             values = (
                 raw[:2] + bytes([semitones * (raw[1] == DATA_ENTRY[0])]) for raw in old.values
@@ -193,7 +193,7 @@ class InstrumentState:
             self._set(key, InstrumentSetting(tuple(values), old.selected))
 
     def _can_address(self, key: bytes, setting: InstrumentSetting) -> bool:
-        """Not a parameter whose number was sent only in part, if we know more of one by now."""
+        """Return False if a parameter's number was sent in part, and more is selected by now."""
         if key[0] & 0xF0 != 0xB0:
             return True
         selection = self.selections[key[0] & 15]
@@ -213,20 +213,20 @@ class InstrumentState:
 
 
 def _key_of(raw: bytes) -> bytes:
-    return raw[:1] if raw[0] >= 0xC0 else bytes([raw[0], _SUBJECTS[raw[1]]])
+    return raw[:1] if raw[0] >= 0xC0 else bytes([raw[0], _CONTROL_KEYS[raw[1]]])
 
 
 def _parameter_key(channel: int, parameter: Pairs) -> bytes:
     return b"".join(messages_of(channel, parameter))
 
 
-def _rests(channel: int) -> list[bytes]:
-    """What "reset all controllers" stands for."""
+def _reset_values(channel: int) -> list[bytes]:
+    """Return the messages that "reset all controllers" stands for."""
     wheels = bytes([0xE0 | channel, 0, 64]), bytes([0xD0 | channel, 0])
     return [*messages_of(channel, tuple(AFTER_RESET.items())), *wheels]
 
 
-def _way_to(key: bytes, ours: InstrumentSetting, theirs: InstrumentSetting) -> tuple[bytes, ...]:
+def _updates(key: bytes, ours: InstrumentSetting, theirs: InstrumentSetting) -> tuple[bytes, ...]:
     channel, values, steps = key[0] & 15, ours.values, ours.steps
     if not values or (values, ours.selected) == (theirs.values, theirs.selected):
         values, steps = (), steps - theirs.steps

@@ -4,7 +4,7 @@ import re
 
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES, SHORT_SIZE
 
-LONGEST_CUE = 128  # as MIDI Show Control allows
+MAX_CUE_BYTES = 128  # as MIDI Show Control allows
 _STATUS_BYTE = re.compile(rb"[\x80-\xff]")
 
 
@@ -14,12 +14,12 @@ def _is_channel_message(chunk: bytes) -> bool:
 
 
 def is_dump(raw: bytes) -> bool:
-    """Any SysEx but the short real-time ones, such as time code and MMC."""
-    return raw[0] == 0xF0 and (raw[1] != 0x7F or len(raw) > LONGEST_CUE)
+    """Return whether this is SysEx, other than short real-time ones like time code and MMC."""
+    return raw[0] == 0xF0 and (raw[1] != 0x7F or len(raw) > MAX_CUE_BYTES)
 
 
 class StreamParser:
-    """Turns bytes, cut anywhere, into whole messages that each have their status byte.
+    """A parser of bytes, cut anywhere, into whole messages that each have their status byte.
 
     A SysEx that is interrupted or too large is dropped whole: half a dump can harm an instrument.
     """
@@ -47,16 +47,16 @@ class StreamParser:
         while position < len(chunk):
             byte = chunk[position]
             if byte < 0x80 and self._is_inside_sysex():
-                position = self._take_sysex_data(chunk, position)
+                position = self._read_sysex_data(chunk, position)
                 continue
             position += 1
             if byte >= 0xF8:
-                self._take_real_time(byte, messages)
+                self._read_real_time(byte, messages)
                 continue
             if byte >= 0x80:
-                self._take_status(byte, messages)
+                self._read_status(byte, messages)
             else:
-                self._take_data(byte)
+                self._read_data(byte)
             if self._message and len(self._message) == SHORT_SIZE[self._message[0]]:
                 messages.append(bytes(self._message))
                 self._message.clear()
@@ -65,7 +65,7 @@ class StreamParser:
     def _is_inside_sysex(self) -> bool:
         return bool(self._message) and self._message[0] == 0xF0
 
-    def _take_sysex_data(self, chunk: bytes, start: int) -> int:
+    def _read_sysex_data(self, chunk: bytes, start: int) -> int:
         status = _STATUS_BYTE.search(chunk, start)
         end = status.start() if status else len(chunk)
         self._message += chunk[start:end]
@@ -74,13 +74,13 @@ class StreamParser:
             self._message.clear()
         return end
 
-    def _take_real_time(self, status: int, messages: list[bytes]) -> None:
+    def _read_real_time(self, status: int, messages: list[bytes]) -> None:
         if SHORT_SIZE[status]:
             messages.append(bytes([status]))
         else:
             self.stray_bytes += 1
 
-    def _take_status(self, status: int, messages: list[bytes]) -> None:
+    def _read_status(self, status: int, messages: list[bytes]) -> None:
         if not self._is_inside_sysex():
             self.stray_bytes += len(self._message)
         elif status == 0xF7:
@@ -97,7 +97,7 @@ class StreamParser:
         else:
             self.stray_bytes += 1
 
-    def _take_data(self, byte: int) -> None:
+    def _read_data(self, byte: int) -> None:
         if self._message:
             self._message.append(byte)
         elif self._running_status:
@@ -107,7 +107,7 @@ class StreamParser:
 
 
 class StreamWriter:
-    """Writes whole messages with running status, which saves a third of a cable's time."""
+    """An encoder that uses running status, which saves a third of a cable's time."""
 
     def __init__(self) -> None:
         self._running_status = 0

@@ -20,7 +20,7 @@ class SurfaceKind(IntEnum):
 MACKIE_HEADER = b"\xf0\0\0\x66"  # of its SysEx, and of HUI's
 HUI_ZONES = {0x2C: 0x0C, 0x2F: 0x0F}  # a switch's controller, and that which chooses its zone
 _HUI_FADERS = frozenset({*range(8), *range(32, 40)})
-_STEPS = {
+_RELATIVE_CONTROLS = {
     SurfaceKind.MACKIE: frozenset({*range(16, 24), 60}),
     SurfaceKind.HUI: frozenset({0x0D, *range(0x40, 0x4D)}),
     SurfaceKind.TO_OTHER: frozenset[int](),
@@ -29,7 +29,7 @@ _STEPS = {
 
 
 class SurfaceState(InstrumentState):
-    """What is absolute: lights, buttons, faders and digits. Steps and meters are left out."""
+    """A surface's absolute state: lights, buttons, faders and digits, but no steps or meters."""
 
     def __init__(self, kind: SurfaceKind = SurfaceKind.TO_OTHER) -> None:
         super().__init__()
@@ -44,10 +44,11 @@ class SurfaceState(InstrumentState):
             self._set(bytes([raw[0] | 0x10, raw[1]]), InstrumentSetting((raw,)))
         elif status in (0xC0, 0xE0):
             self._set(raw[:1], InstrumentSetting((raw,)))
-        elif status == 0xB0 and raw[1] not in _STEPS[self.kind]:
-            self._follow_hui(raw) if self.kind is SurfaceKind.HUI else self._set(
-                raw[:2], InstrumentSetting((raw,))
-            )
+        elif status == 0xB0 and raw[1] not in _RELATIVE_CONTROLS[self.kind]:
+            if self.kind is SurfaceKind.HUI:
+                self._follow_hui(raw)
+            else:
+                self._set(raw[:2], InstrumentSetting((raw,)))
 
     def doubt(self, raw: bytes) -> None:
         is_switch = self.kind is SurfaceKind.HUI and raw[0] & 0xF0 == 0xB0 and raw[1] in HUI_ZONES
@@ -66,10 +67,8 @@ class SurfaceState(InstrumentState):
             selection.select(control, value)
         elif control in HUI_ZONES:
             if zone := selection.pairs(HUI_ZONES[control]):
-                self._set(
-                    bytes([status, control, zone[0][1], value & 15]),
-                    InstrumentSetting((raw,), zone),
-                )
+                key = bytes([status, control, zone[0][1], value & 15])
+                self._set(key, InstrumentSetting((raw,), zone))
         elif control in _HUI_FADERS:
             key = bytes([status, control & 31])
             self._set(key, self.settings.get(key, InstrumentSetting(())).with_value(raw))

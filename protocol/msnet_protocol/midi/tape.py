@@ -1,4 +1,4 @@
-"""Following incoming MIDI Time Code: where the tape is, and how fast it runs."""
+"""A follower of incoming MIDI Time Code: where the tape is, and how fast it runs."""
 
 from collections import deque
 
@@ -12,7 +12,7 @@ _SPEED_WINDOW = 64  # quarter frames
 
 
 class TimeCodePosition(msgspec.Struct, frozen=True):
-    """At the steady date `seen`, the tape was at `position` and ran at `speed` (0: stopped)."""
+    """The tape's `position` and `speed` (0: stopped) at the steady date `seen`."""
 
     seen: int = 0
     position: int = 0
@@ -23,7 +23,7 @@ class TimeCodePosition(msgspec.Struct, frozen=True):
         return self.position + int(min(date - self.seen, FREEWHEEL) * self.speed)
 
     def date_of(self, position: int) -> int:
-        """The steady date at which the tape reaches a position, or NEVER if it stops before."""
+        """Return the steady date at which the tape reaches a position; NEVER if it stops first."""
         if not self.speed:
             return NEVER
         wait = int((position - self.position) / self.speed) + 1
@@ -41,7 +41,7 @@ class TimeCodeFollower:
         self._recent: deque[tuple[int, int]] = deque(maxlen=_SPEED_WINDOW)
 
     def follow(self, raw: bytes, date: int) -> bool:
-        """Take a message, and say whether `tape` changed."""
+        """Track a message, and return whether `tape` changed."""
         if raw[0] == 0xF1:
             return self._follow_quarter_frame(raw[1] >> 4, raw[1] & 15, date)
         position = timecode.read_full_frame(raw)
@@ -54,9 +54,9 @@ class TimeCodeFollower:
         return True
 
     def _follow_quarter_frame(self, piece: int, nibble: int, date: int) -> bool:
-        self._count(piece, date)
+        self._advance(piece, date)
         self._last_piece, self._last_date, self._is_located = piece, date, False
-        fps = self._spell(piece, nibble) or self.tape.fps
+        fps = self._assemble(piece, nibble) or self.tape.fps
         if self._quarters is None:
             return False
         position = int(self._quarters * timecode.frame_length(fps) / 4)
@@ -67,7 +67,7 @@ class TimeCodeFollower:
         self.tape = TimeCodePosition(date, position, speed, fps)
         return True
 
-    def _count(self, piece: int, date: int) -> None:
+    def _advance(self, piece: int, date: int) -> None:
         """Advance by one quarter frame; after a gap, wait for a whole position."""
         if self._is_located:
             return
@@ -79,7 +79,7 @@ class TimeCodeFollower:
         elif self._quarters is not None:
             self._quarters += 1
 
-    def _spell(self, piece: int, nibble: int) -> float | None:
+    def _assemble(self, piece: int, nibble: int) -> float | None:
         """Collect a position over eight pieces, and return its rate once it is whole."""
         if piece == 0:
             self._nibbles.clear()

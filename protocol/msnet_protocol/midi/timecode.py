@@ -15,7 +15,7 @@ _DROP_FRAMES_IN_A_SHORT_MINUTE = 1_798
 
 
 def frame_length(fps: float) -> Fraction:
-    """The length of one frame in microseconds."""
+    """Return the length of one frame in microseconds."""
     return Fraction(1001 * SECOND, 30_000) if fps == 29.97 else Fraction(SECOND, int(fps))
 
 
@@ -57,7 +57,7 @@ class Timecode:
 
     @classmethod
     def from_date(cls, date: int, fps: float = 25) -> Timecode:
-        """The frame that holds a date of the SMPTE timeline."""
+        """Return the frame that holds a date of the SMPTE timeline."""
         return cls.from_frame_count(date // frame_length(fps), fps)
 
     @property
@@ -76,13 +76,13 @@ class Timecode:
 
 
 def pack(position: Timecode) -> bytes:
-    """The four bytes of a position, as full-frame and MMC locate messages hold them."""
+    """Return the four bytes of a position, as full-frame and MMC locate messages hold them."""
     rate_and_hours = RATES.index(position.fps) << 5 | position.hours
     return bytes([rate_and_hours, position.minutes, position.seconds, position.frames])
 
 
 def unpack(packed: bytes) -> Timecode | None:
-    """The position in four bytes, or None if no such position exists."""
+    """Return the position in four bytes, or None if no such position exists."""
     hours, minutes, seconds, frames = packed
     try:
         return Timecode(hours & 31, minutes & 63, seconds & 63, frames & 31, RATES[hours >> 5 & 3])
@@ -100,7 +100,7 @@ def read_full_frame(raw: bytes) -> Timecode | None:
 
 
 def quarter_frames(position: Timecode) -> list[bytes]:
-    """The eight messages that spell a position. They span two frames."""
+    """Return the eight quarter-frame messages of a position. They span two frames."""
     nibbles = [nibble for byte in reversed(pack(position)) for nibble in (byte & 15, byte >> 4)]
     return [bytes([0xF1, piece << 4 | nibble]) for piece, nibble in enumerate(nibbles)]
 

@@ -23,14 +23,14 @@ def widen(value: int, bits: int, wider: int) -> int:
 
 
 def parameter_messages(channel: int, registered: bool, number: int, value: int) -> list[bytes]:
-    """The four controllers that set an RPN or an NRPN to a 14-bit value."""
+    """Return the four control changes that set an RPN or an NRPN to a 14-bit value."""
     select = 101 if registered else 99
     pairs = (select, number >> 7), (select - 1, number & 127), (6, value >> 7), (38, value & 127)
     return [bytes([0xB0 | channel, *pair]) for pair in pairs]
 
 
 def to_midi1(packet: bytes) -> list[bytes]:
-    """The MIDI 1.0 messages that say the same as one packet; none if it has no such form."""
+    """Return the MIDI 1.0 messages equivalent to one packet; none if it has no such form."""
     kind, status = packet[0] >> 4, packet[1]
     if kind == MIDI2_VOICE:
         return _narrow(packet)
@@ -66,7 +66,7 @@ def form_of(is_first: bool, is_last: bool) -> int:
 
 
 def from_midi1(raw: bytes, group: int) -> Iterator[bytes]:
-    """One MIDI 1.0 message in packets, unscaled."""
+    """Yield the packets of one MIDI 1.0 message, unscaled."""
     if raw[0] != 0xF0:
         yield bytes([(SYSTEM if raw[0] > 0xF0 else MIDI1_VOICE) << 4 | group]) + raw.ljust(3, b"\0")
         return
@@ -77,8 +77,10 @@ def from_midi1(raw: bytes, group: int) -> Iterator[bytes]:
 
 
 class Midi2Upscaler:
-    """Scales MIDI 1.0 channel messages up. In MIDI 2.0 a bank is part of the program change, and
-    a parameter is one message, so the controllers that select those are kept until they count."""
+    """A translator of MIDI 1.0 channel messages into MIDI 2.0 packets.
+
+    Bank and parameter selects are kept until used: MIDI 2.0 has no separate message for them.
+    """
 
     def __init__(self) -> None:
         self._kept: dict[tuple[int, int], dict[int, int]] = {}

@@ -1,1 +1,1 @@
-"""Standard MIDI Files: read as they are found in the wild, and written so that all can."""
+"""Standard MIDI Files: a reader that tolerates damage, and a writer for any other reader."""

@@ -10,11 +10,11 @@ _WINDOW = 2**16
 _HEADER, _TRACK, _END = b"MThd", b"MTrk", b"\xff\x2f\0"
 _ARCHIVES = (b"PK\3\4", b"\x1f\x8b", b"Rar!", b"7z\xbc\xaf")
 
-NoteFlaw = Callable[[str], None]  # the text completes "the file …"
+Warn = Callable[[str], None]  # the text completes "the file …"
 
 
 class BadMidiFile(ValueError):
-    """The message completes the sentence "the file …"."""
+    """A file that cannot be read. The message completes the sentence "the file …"."""
 
 
 class FileContent(Protocol):
@@ -28,39 +28,39 @@ class MidiFileLayout(NamedTuple):
     format: int
     division: int
     tracks: list[range]
-    is_as_declared: bool  # if not, a track with no end mark was cut short
+    is_intact: bool  # if not, a track with no end mark was cut short
 
 
-def lay_out(content: FileContent, note_flaw: NoteFlaw) -> MidiFileLayout:
-    start = _find_header(content, note_flaw)
+def read_layout(content: FileContent, warn: Warn) -> MidiFileLayout:
+    start = _find_header(content, warn)
     header = content[start + 4 : start + 14]
     if len(header) < 10:
         raise BadMidiFile("is truncated")
     size = int.from_bytes(header[:4])
     file_format, count, division = (int.from_bytes(header[at : at + 2]) for at in (4, 6, 8))
-    tracks = _as_declared(content, start + 8 + size, count) if size >= 6 else None
-    is_as_declared = bool(tracks)
+    tracks = _declared_tracks(content, start + 8 + size, count) if size >= 6 else None
+    is_intact = bool(tracks)
     if tracks:
         end = tracks[-1].stop
         if content[end : end + 4] == _TRACK:  # other players leave them out too
-            note_flaw(f"has more tracks than the {count} that it declares, which are left out")
+            warn(f"has more tracks than the {count} that it declares, which are left out")
         elif _is_understated(content, tracks[-1]):
-            note_flaw(f"gives track {count} too short a length")
+            warn(f"gives track {count} too short a length")
             tracks[-1] = range(tracks[-1].start, len(content))
     elif count and size != 6 and file_format > 2:
         raise BadMidiFile("is damaged: its header makes no sense")
     else:
-        tracks = _as_found(content, start + 14, note_flaw)
+        tracks = _search_tracks(content, start + 14, warn)
         if count and not tracks:
             raise BadMidiFile("is truncated: it has no track")
         if len(tracks) != count:
-            note_flaw(f"declares {count} tracks, but has {len(tracks)}")
+            warn(f"declares {count} tracks, but has {len(tracks)}")
         elif tracks:
-            note_flaw("has a wrong length, or stray bytes between its tracks")
-    return MidiFileLayout(file_format, division, tracks, is_as_declared)
+            warn("has a wrong length, or stray bytes between its tracks")
+    return MidiFileLayout(file_format, division, tracks, is_intact)
 
 
-def _find_header(content: FileContent, note_flaw: NoteFlaw) -> int:
+def _find_header(content: FileContent, warn: Warn) -> int:
     head = content[: MAX_WRAPPER_BYTES + len(_HEADER)]
     is_riff = head[:4] == b"RIFF" and head[8:12] == b"RMID"
     start = _find(content if is_riff else head, _HEADER, 0)
@@ -71,11 +71,11 @@ def _find_header(content: FileContent, note_flaw: NoteFlaw) -> int:
     if start and not is_riff:
         if _find(content[start : start + _WINDOW], _TRACK, 0) is None:
             raise BadMidiFile("is not a MIDI file")
-        note_flaw(f"has {start} stray bytes before its header")
+        warn(f"has {start} stray bytes before its header")
     return start
 
 
-def _as_declared(content: FileContent, position: int, count: int) -> list[range] | None:
+def _declared_tracks(content: FileContent, position: int, count: int) -> list[range] | None:
     tracks: list[range] = []
     for _ in range(_MAX_CHUNKS):
         if len(tracks) == count:
@@ -89,8 +89,8 @@ def _as_declared(content: FileContent, position: int, count: int) -> list[range]
     return None
 
 
-def _as_found(content: FileContent, position: int, note_flaw: NoteFlaw) -> list[range]:
-    """A track whose length leads nowhere runs up to the next."""
+def _search_tracks(content: FileContent, position: int, warn: Warn) -> list[range]:
+    """Find the tracks by searching. One whose length is wrong runs up to the next."""
     tracks: list[range] = []
     found = _find(content, _TRACK, position)
     while found is not None and len(tracks) < MAX_TRACKS:
@@ -101,13 +101,13 @@ def _as_found(content: FileContent, position: int, note_flaw: NoteFlaw) -> list[
             end = _find(content, _TRACK, body.start) or len(content)
             tracks.append(range(min(body.start, end), end))
             if body.stop > end == len(content):
-                note_flaw(f"is cut short in track {len(tracks)}, or gives it too long a length")
+                warn(f"is cut short in track {len(tracks)}, or gives it too long a length")
         found = _find(content, _TRACK, tracks[-1].stop)
     return tracks
 
 
 def _is_understated(content: FileContent, last: range) -> bool:
-    """As a program leaves it that does not come back to write the length."""
+    """Return whether the last track's length is too short, as when a writer never updates it."""
     size = len(content)
     if last.stop == size or content[last.stop - 3 : last.stop] == _END:
         return False

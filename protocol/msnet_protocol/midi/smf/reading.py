@@ -5,31 +5,31 @@ from collections.abc import Iterable, Iterator
 from operator import itemgetter
 
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.smf.layout import BadMidiFile, FileContent, NoteFlaw, lay_out
+from msnet_protocol.midi.smf.layout import BadMidiFile, FileContent, Warn, read_layout
 from msnet_protocol.midi.smf.metas import DEFAULT_TEMPO, TEMPO
-from msnet_protocol.midi.smf.track import META, Ticked, TrackReader
+from msnet_protocol.midi.smf.track import META, TickedEvent, TrackReader
 from msnet_protocol.units import SECOND
 
-_READ_AHEAD = 2**21  # bytes, for all tracks together
+_READ_AHEAD_BYTES = 2**21  # for all tracks together
 _TEMPO = META + bytes([TEMPO])
 
 
 class MidiFile:
-    """Iterating gives every message and meta event, dated in microseconds from the start."""
+    """A file as an iterable of messages and meta events, dated in microseconds from the start."""
 
-    def __init__(self, content: FileContent, note_flaw: NoteFlaw = lambda flaw: None) -> None:
+    def __init__(self, content: FileContent, warn: Warn = lambda flaw: None) -> None:
         self._content = content
-        self._note_flaw = note_flaw
-        flaws: list[str] = []  # none is told of a file that is refused
-        self._format, division, self._tracks, self._is_as_declared = lay_out(content, flaws.append)
+        self._warn = warn
+        flaws: list[str] = []  # reported only if the file is accepted
+        self._format, division, self._tracks, self._is_intact = read_layout(content, flaws.append)
         self._is_smpte = division >= 0x8000
         fps = 256 - (division >> 8)
-        a_second = (30_000 / 1001 if fps == 29 else fps) * (division & 0xFF)
-        self._ticks = a_second if self._is_smpte else division
+        ticks_per_second = (30_000 / 1001 if fps == 29 else fps) * (division & 0xFF)
+        self._ticks = ticks_per_second if self._is_smpte else division
         if not self._ticks and self._tracks:
             raise BadMidiFile("is damaged: its time division is 0")
         for flaw in flaws:
-            note_flaw(flaw)
+            warn(flaw)
 
     def __iter__(self) -> Iterator[Event]:
         tracks = (self._track(*each) for each in enumerate(self._tracks, 1))
@@ -41,17 +41,17 @@ class MidiFile:
                 end = event.date
                 yield event
 
-    def _track(self, number: int, span: range) -> Iterator[Ticked]:
-        size = min(max(_READ_AHEAD // len(self._tracks), 128), 2**16)
-        pieces = (self._content[at : min(at + size, span.stop)] for at in span[::size])
+    def _track(self, number: int, span: range) -> Iterator[TickedEvent]:
+        size = min(max(_READ_AHEAD_BYTES // len(self._tracks), 128), 2**16)
+        chunks = (self._content[at : min(at + size, span.stop)] for at in span[::size])
         track = TrackReader(
-            pieces,
+            chunks,
             int(self._ticks),
-            lambda flaw: self._note_flaw(f"has a track {number} that {flaw}"),
+            lambda flaw: self._warn(f"has a track {number} that {flaw}"),
         )
-        return track.events(needs_end=not self._is_as_declared)
+        return track.events(needs_end=not self._is_intact)
 
-    def _dated(self, piece: Iterable[Ticked], start: int) -> Iterator[Event]:
+    def _dated(self, piece: Iterable[TickedEvent], start: int) -> Iterator[Event]:
         tick_length = (SECOND if self._is_smpte else DEFAULT_TEMPO) / self._ticks
         date, last_tick = float(start), 0
         for tick, raw, port in piece:

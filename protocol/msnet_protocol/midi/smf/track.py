@@ -7,15 +7,15 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES, SHORT_SIZE, is_well_formed
 from msnet_protocol.midi.smf import metas
-from msnet_protocol.midi.smf.layout import NoteFlaw
+from msnet_protocol.midi.smf.layout import Warn
 from msnet_protocol.midi.stream import StreamParser
 
 META = Event.make("meta").raw[:-1]  # and then the tag
-_LONGEST_DATA = MAX_EVENT_BYTES - len(META) - 1
+_MAX_DATA_BYTES = MAX_EVENT_BYTES - len(META) - 1
 _LOOK_PAST_END = 4096
-_MOST_STRAYS = 10_000
+_MAX_STRAY_BYTES = 10_000
 
-Ticked = tuple[int, bytes, int]  # a tick, an event's bytes and its port
+TickedEvent = tuple[int, bytes, int]  # a tick, an event's bytes and its port
 
 
 class _TrackDamage(Exception):
@@ -23,29 +23,29 @@ class _TrackDamage(Exception):
 
 
 class TrackReader:
-    """`note_flaw` gets a text that completes "the track …"."""
+    """A parser of one track. `warn` gets a text that completes "the track …"."""
 
-    def __init__(self, pieces: Iterable[bytes], beat: int, note_flaw: NoteFlaw) -> None:
-        self._bytes = chain.from_iterable(pieces)
+    def __init__(self, chunks: Iterable[bytes], beat: int, warn: Warn) -> None:
+        self._bytes = chain.from_iterable(chunks)
         self._beat = beat
-        self._note_flaw = note_flaw
+        self._warn = warn
         self._held = HeldNotes()
         self._sysex = StreamParser()  # joins a SysEx that is split over several events
         self._tick = self._port = self._strays = 0
 
-    def events(self, needs_end: bool) -> Iterator[Ticked]:
+    def events(self, needs_end: bool) -> Iterator[TickedEvent]:
         try:
             has_end = yield from self._whole_events()
             if needs_end and not has_end:
                 raise _TrackDamage("is cut short")
         except _TrackDamage as damage:
-            self._note_flaw(str(damage))
+            self._warn(str(damage))
             for release in self._held.release():  # or they would drone under the other tracks
                 yield self._tick + self._beat, release.raw, release.port
         if self._sysex.broken_sysex or self._sysex.is_inside_message:
-            self._note_flaw("holds part of a SysEx, which is left out")
+            self._warn("holds part of a SysEx, which is left out")
 
-    def _whole_events(self) -> Generator[Ticked, None, bool]:
+    def _whole_events(self) -> Generator[TickedEvent, None, bool]:
         running_status, follow, stream = 0, self._held.follow, self._bytes
         try:
             for delta in stream:
@@ -72,9 +72,9 @@ class TrackReader:
         head = (first,) if first >= 0x80 else (running_status, first)
         size = SHORT_SIZE[head[0]]
         if not size:
-            self._note_flaw(f"holds a byte {first:02X} that starts no message")
+            self._warn(f"holds a byte {first:02X} that starts no message")
             self._strays += 1
-            if self._strays > _MOST_STRAYS:
+            if self._strays > _MAX_STRAY_BYTES:
                 raise _TrackDamage("is not MIDI")
             if first < 0x80:  # most messages have two, and then the time stays right
                 next(self._bytes)
@@ -84,10 +84,10 @@ class TrackReader:
             raise StopIteration
         if raw[1:].isascii():
             return raw
-        self._note_flaw("holds a value above 127, which is taken for 127")
+        self._warn("holds a value above 127, which is taken for 127")
         return raw[:1] + bytes(min(byte, 127) for byte in raw[1:])
 
-    def _meta(self) -> Ticked:
+    def _meta(self) -> TickedEvent:
         tag, data = next(self._bytes) & 127, self._data()
         if tag == metas.PORT and len(data) == 1:
             self._port = data[0] if data[0] < 128 else 0
@@ -97,7 +97,7 @@ class TrackReader:
             raw = data.removeprefix(metas.OWN_MESSAGE)
             if raw and SHORT_SIZE[raw[0]] and is_well_formed(raw):
                 return self._tick, raw, self._port
-        return self._tick, META + bytes([tag]) + data[:_LONGEST_DATA], self._port
+        return self._tick, META + bytes([tag]) + data[:_MAX_DATA_BYTES], self._port
 
     def _data(self) -> bytes:
         size = self._number(next(self._bytes))
@@ -119,4 +119,4 @@ class TrackReader:
 
     def _look_past_end(self) -> None:
         if any(0x80 <= byte < 0xF0 for byte in islice(self._bytes, _LOOK_PAST_END)):
-            self._note_flaw("has messages after its end mark, which are left out")
+            self._warn("has messages after its end mark, which are left out")

@@ -7,7 +7,7 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.smf import metas
 
 _TICK = 50  # microseconds: 10,000 ticks a quarter note at 120 bpm
-_LONGEST_DELTA = 2**28 - 1
+_MAX_DELTA = 2**28 - 1
 
 
 def variable_number(value: int) -> bytes:
@@ -41,7 +41,7 @@ class TrackEncoder:
         self._tick = self._port = 0
 
     def encode(self, message: Event) -> bytes:
-        """A plain message, dated from the start. One that is late keeps its place."""
+        """Encode a plain message, dated from the start. One that is late keeps its order."""
         before, raw = b"", message.raw
         if message.port != self._port:
             self._port, port = message.port, bytes([message.port])
@@ -50,9 +50,9 @@ class TrackEncoder:
                 before += meta(metas.SEQUENCER, metas.OWN_PORT + port)
         delta = max(round(message.date / _TICK) - self._tick, 0)
         self._tick += delta
-        while delta > _LONGEST_DELTA:
-            before += meta(metas.TEXT, delta=_LONGEST_DELTA)
-            delta -= _LONGEST_DELTA
+        while delta > _MAX_DELTA:
+            before += meta(metas.TEXT, delta=_MAX_DELTA)
+            delta -= _MAX_DELTA
         if raw[0] > 0xF0:
             return before + meta(metas.SEQUENCER, metas.OWN_MESSAGE + raw, delta)
         if raw[0] == 0xF0:
@@ -61,7 +61,7 @@ class TrackEncoder:
 
 
 def encode(sources: Mapping[str, list[Event]]) -> bytes:
-    """A named track for each source of plain messages, and for each of its ports."""
+    """Encode a file with a named track for each source of plain messages and each of its ports."""
     tracks: list[bytes] = []
     for name, messages in sources.items():
         for port in sorted({message.port for message in messages}) or [0]:
