@@ -1,4 +1,7 @@
-"""`--log-events`: the note path only appends to a list. Pages are made between the notes."""
+"""The log of played events, for `--log-events`.
+
+The note path only appends to a list. Pages are encoded later, between the notes.
+"""
 
 from collections.abc import Callable
 
@@ -15,9 +18,9 @@ from msnet.routing.address_cache import ClientAddressCache
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS
 
-MAX_EVENT_BYTES = 65_536  # a larger one is only mentioned
-_INTERVAL = 250 * MS
-_EVENTS_A_PAGE = 256
+MAX_EVENT_BYTES = 65_536  # of a larger event, only the size is logged
+_FLUSH_INTERVAL = 250 * MS
+_EVENTS_PER_PAGE = 256
 
 
 class EventLog:
@@ -52,20 +55,20 @@ class EventLog:
 
     def _add(self, source: Endpoint, destination: Endpoint, events: list[Event]) -> None:
         if not self._waiting:
-            date = self._timeline.now() + _INTERVAL
+            date = self._timeline.now() + _FLUSH_INTERVAL
             self._timeline.at(date, self._steps.add, self._write_waiting())
         self._waiting.append((source, destination, events))
 
     def _write_waiting(self) -> Steps[None]:
         offset = self._time_of_day() - self._timeline.now()
-        if abs(offset - self._offset) > MS:  # else one event would get two times
+        if abs(offset - self._offset) > MS:  # or one event would be logged with two times
             self._offset = offset
         waiting, self._waiting = self._waiting, []
         for source, destination, gathered in waiting:
             events, ends = gathered.copy(), (self._names.of(source), self._names.of(destination))
             gathered.clear()
-            for start in range(0, len(events), _EVENTS_A_PAGE):
-                self._write(ends, events[start : start + _EVENTS_A_PAGE])
+            for start in range(0, len(events), _EVENTS_PER_PAGE):
+                self._write(ends, events[start : start + _EVENTS_PER_PAGE])
                 yield
 
     def _write(self, ends: tuple[str, str], events: list[Event]) -> None:

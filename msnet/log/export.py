@@ -9,7 +9,10 @@ from msnet_protocol.midi.event import Event
 
 
 def tracks_of(lines: Iterable[LogLine]) -> dict[str, list[Event]]:
-    """Dated by the time of day. What went to several destinations at once counts once."""
+    """Return each source's events, dated by the time of day.
+
+    An event that went to several destinations at once counts once.
+    """
     seen = defaultdict[str, defaultdict[str, list[Event]]](lambda: defaultdict(list))
     counts = Counter[tuple[str, str, Event, str]]()  # also for each destination
     for line in lines:
@@ -20,7 +23,7 @@ def tracks_of(lines: Iterable[LogLine]) -> dict[str, list[Event]]:
             if counts[here] > counts[anywhere]:
                 counts[anywhere] += 1
                 seen[source][line.node].append(event)
-    # Its own host has seen all that it played. Failing that, the host that has seen most.
+    # A source's own host has logged all that it played. Failing that, take the fullest log.
     return {
         source: by_node.get(host_of(source)) or max(by_node.values(), key=len)
         for source, by_node in sorted(seen.items())

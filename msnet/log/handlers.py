@@ -10,8 +10,6 @@ from msnet.system.disk import DiskThread
 
 @dataclass(eq=False)
 class LogHandlers:
-    """Handles the requests about the log."""
-
     disk: DiskThread
     studio_log: StudioLog
 

@@ -1,4 +1,7 @@
-"""A page is what a node writes in one go. It has a checksum, so a crash tears only the last."""
+"""The log's file format: pages, each written in one go.
+
+Each page has a checksum, so a crash damages only the last.
+"""
 
 import struct
 import zlib
@@ -44,7 +47,7 @@ def encode(page: LogPage, time: int) -> bytes:
 
 
 def split(content: bytes) -> Iterator[tuple[int, memoryview]]:
-    """The time and bytes of each page, as far as they are all there."""
+    """Yield the time and bytes of each page, up to the first incomplete one."""
     start, view = 0, memoryview(content)
     while start + _PAGE_HEAD.size <= len(content):
         size, _, time = _PAGE_HEAD.unpack_from(content, start)
@@ -56,7 +59,7 @@ def split(content: bytes) -> Iterator[tuple[int, memoryview]]:
 
 
 def decode(encoded: memoryview) -> LogPage | None:
-    """None if it is damaged."""
+    """Decode a page, or return None if it is damaged."""
     body = encoded[_PAGE_HEAD.size :]
     try:
         return _decode(body) if zlib.crc32(body) == _PAGE_HEAD.unpack_from(encoded)[1] else None

@@ -1,4 +1,4 @@
-"""Pages into lines, in the order of their times."""
+"""Reads log pages as lines, sorted by time."""
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator
@@ -12,8 +12,8 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.units import SECOND
 
-# How far an event's time may lie from that of its page. Beyond it, the page's counts.
-SLACK = 2 * SECOND
+# How far an event's time may lie from its page's. Beyond that, the page's time is used.
+MAX_SKEW = 2 * SECOND
 
 _by_time = attrgetter("time")
 
@@ -32,7 +32,7 @@ class LogLine(NamedTuple):
 
 
 class LogReader:
-    """Of one ring. Each reading goes on where the last has ended."""
+    """A reader of one ring. Each call of `lines` continues where the last one ended."""
 
     def __init__(
         self, node: str, extract: Callable[[LogPlace, int, int], LogExtract], span: range
@@ -46,7 +46,9 @@ class LogReader:
     def lines(self) -> Iterator[LogLine]:
         waiting: list[LogLine] = []  # a later page may hold an earlier event
         while True:
-            extract = self._extract(self._place, self._span.start - SLACK, self._span.stop + SLACK)
+            extract = self._extract(
+                self._place, self._span.start - MAX_SKEW, self._span.stop + MAX_SKEW
+            )
             self._place = extract.next
             if not extract.pages:
                 yield from waiting
@@ -54,7 +56,7 @@ class LogReader:
             for time, encoded in pages.split(extract.pages):
                 waiting += (line for line in self._read(time, encoded) if line.time in self._span)
             waiting.sort(key=_by_time)
-            settled = sum(line.time < time - SLACK for line in waiting)
+            settled = sum(line.time < time - MAX_SKEW for line in waiting)
             yield from waiting[:settled]
             del waiting[:settled]
 
@@ -62,16 +64,13 @@ class LogReader:
         if not (page := pages.decode(encoded)):
             self.damaged_pages += 1
             return
-        for happening in page.happenings:
-            yield LogLine(time, self.node, happening.what, happening.details)
+        for entry in page.happenings:
+            yield LogLine(time, self.node, entry.what, entry.details)
         for run in page.runs:
             ends: Details = {"source": run.source, "destination": run.destination}
             for event in filter(lambda event: is_well_formed(event.raw), run.events):
-                at = (
-                    event.date + run.offset
-                    if abs(event.date + run.offset - time) <= SLACK
-                    else time
-                )
+                own_time = event.date + run.offset
+                at = own_time if abs(own_time - time) <= MAX_SKEW else time
                 yield LogLine(at, self.node, "event", ends, Event(event.raw, at, event.port))
 
 

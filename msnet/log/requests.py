@@ -21,7 +21,7 @@ class LogExtract(Struct):
 
 @on_the_wire("read_log", STUDIO)
 class ReadLog(Request[LogExtract]):
-    """The times are in microseconds since 1970."""
+    """A request for log pages. The times are in microseconds since 1970."""
 
     ring: RingName
     place: LogPlace

@@ -1,6 +1,6 @@
-"""A ring of files, of which the oldest makes way. Each is named by its number and its first time.
+"""A ring of log files, each named by its number and first time. The oldest is deleted for room.
 
-Happenings and events have a ring each, so that an evening's notes push out no word of a failure.
+Studio entries and MIDI events have a ring each, so that notes never push out a failure's entry.
 """
 
 import contextlib
@@ -15,8 +15,8 @@ from msnet.log.requests import LogExtract, LogPlace, RingName
 from msnet_protocol.units import NEVER, SECOND
 
 FOLDER = "log"
-LARGEST_FILE = 2**20
-_FEWEST_FILES = 8
+MAX_FILE_BYTES = 2**20
+_MIN_FILES = 8
 _EXTRACT_BYTES = 65_536
 
 
@@ -27,7 +27,7 @@ class _LogFile(NamedTuple):
 
 
 class LogFileRing:
-    """Its methods read and write the disk."""
+    """The files of one ring. Its methods block on the disk."""
 
     def __init__(self, node_folder: Path, name: RingName) -> None:
         self._folder = node_folder / FOLDER
@@ -36,8 +36,8 @@ class LogFileRing:
         self._size = self._time = 0
 
     def append(self, content: bytes, time: int, limit: int) -> None:
-        """Raises OSError."""
-        file_size = min(LARGEST_FILE, limit // _FEWEST_FILES)
+        """Append pages, keeping the ring within `limit` bytes. Raises OSError."""
+        file_size = min(MAX_FILE_BYTES, limit // _MIN_FILES)
         is_in_order = time > self._time - SECOND  # or the clock has been set back
         path, self._newest = self._newest, None
         if not path or not is_in_order or self._size + len(content) > file_size:
@@ -52,7 +52,7 @@ class LogFileRing:
         self._newest, self._size, self._time = path, size, time
 
     def extract(self, place: LogPlace, since: int, until: int) -> LogExtract:
-        """Some of the pages written in that time, from `place` on. It is empty at the end."""
+        """Return the next pages from `place` on that lie in the time range. Empty at the end."""
         files = self._files()
         for file, later in zip(files, [*files[1:], None], strict=False):
             ends_at = later.begins_at if later and later.begins_at >= file.begins_at else NEVER
@@ -98,8 +98,8 @@ def _read(path: Path, offset: int) -> bytes:
                     raise MsnetError(f"{path} is from a newer msnet. Upgrade msnet.")
                 return b""
             file.seek(offset)
-            return file.read(2 * LARGEST_FILE)
-    except FileNotFoundError:  # it has made way meanwhile
+            return file.read(2 * MAX_FILE_BYTES)
+    except FileNotFoundError:  # it was deleted for room meanwhile
         return b""
     except OSError as error:
         raise MsnetError(f"cannot read {path}: {error.strerror}. Check its owner.") from None

@@ -1,4 +1,4 @@
-"""Notes in the log what happens to the studio, as this host sees it."""
+"""Records in the log what happens in the studio, as this host sees it."""
 
 import asyncio
 from collections import Counter
@@ -19,9 +19,9 @@ from msnet.routing.router import Router
 from msnet.system.config import Config
 from msnet.system.disk import DiskThread
 
-_ROUND_SECONDS = 1
-_SHARE_OF_HAPPENINGS = 8  # one part in so many of the log's size
-_CHANGES = {  # what went, what came, and the key that names it
+_POLL_SECONDS = 1
+_ENTRIES_DIVISOR = 8  # entries get 1/8 of the log's size, and events the rest
+_CHANGES = {  # the entry for a removal, that for an addition, and the key of the name
     "host": ("host_gone", "host_joined", "host"),
     "client": ("client_gone", "client_came", "address"),
     "port": ("device_gone", "device_came", "address"),
@@ -45,7 +45,7 @@ class StudioLog:
         time_of_day: Callable[[], int],
     ) -> None:
         limit = config.log_mb * 1_000_000
-        own_limit = limit // _SHARE_OF_HAPPENINGS
+        own_limit = limit // _ENTRIES_DIVISOR
         self.writers: dict[RingName, LogWriter] = {
             "happenings": LogWriter(folder, "happenings", own_limit, disk),
             "events": LogWriter(folder, "events", limit - own_limit, disk),
@@ -56,8 +56,8 @@ class StudioLog:
         self._events = EventLog(router.timeline, names, self.writers["events"], time_of_day)
         self._counts = Counter[_Count]()
         self._paths: dict[tuple[str, str], bool] = {}  # whether each is up, by host and interface
-        self._troubles: dict[str, list[Trouble]] = {}  # of this host's devices
-        self._round: asyncio.TimerHandle | None = None
+        self._troubles: dict[str, list[Trouble]] = {}  # of this host's devices, by address
+        self._poll_timer: asyncio.TimerHandle | None = None
         if config.log_events == "on":
             router.kernel.set_route_stage(self, StageRank.OBSERVER, self._events.stage_for)
 
@@ -66,32 +66,32 @@ class StudioLog:
         return next((each.problem for each in self.writers.values() if each.problem), "")
 
     def begin(self) -> None:
-        """Once what was stored is in force."""
-        self.note("node_started")
-        self._router.context_alarms.append(self._follow)
-        self._make_round()
+        """Start logging. Call this once the stored state is in force."""
+        self.record("node_started")
+        self._router.context_alarms.append(self._log_changes)
+        self._poll()
 
     async def close(self) -> None:
-        if self._round:
-            self._round.cancel()
+        if self._poll_timer:
+            self._poll_timer.cancel()
             self._events.flush()
             self._write([*self._new_counts(), LogEntry("node_stopped", {})])
         for writer in self.writers.values():
             await writer.close()
 
-    def note(self, what: str, **details: str | int | bool) -> None:
+    def record(self, what: str, **details: str | int | bool) -> None:
         self._write([LogEntry(what, details)])
 
-    def _write(self, happenings: list[LogEntry]) -> None:
-        if happenings:
+    def _write(self, entries: list[LogEntry]) -> None:
+        if entries:
             time = self._time_of_day()
-            self.writers["happenings"].write(pages.encode(LogPage(happenings), time), time)
+            self.writers["happenings"].write(pages.encode(LogPage(entries), time), time)
 
-    def _follow(self, changes: list[Change]) -> None:
-        self._write([*map(_happening_of, changes)])
+    def _log_changes(self, changes: list[Change]) -> None:
+        self._write([*map(_entry_of, changes)])
 
-    def _make_round(self) -> None:
-        self._round = asyncio.get_running_loop().call_later(_ROUND_SECONDS, self._make_round)
+    def _poll(self) -> None:
+        self._poll_timer = asyncio.get_running_loop().call_later(_POLL_SECONDS, self._poll)
         self._write([*self._new_counts(), *self._new_paths(), *self._new_troubles()])
 
     def _new_counts(self) -> Iterator[LogEntry]:
@@ -131,6 +131,6 @@ class StudioLog:
                 yield LogEntry("device_trouble", {"address": address, "cause": trouble.cause})
 
 
-def _happening_of(change: Change) -> LogEntry:
+def _entry_of(change: Change) -> LogEntry:
     *words, key = _CHANGES[change.what]
     return LogEntry(words[change.is_present], {key: change.name})

@@ -1,4 +1,4 @@
-"""Takes pages to the disk's thread. A slow or full disk costs only the log."""
+"""Writes log pages in the disk thread, so that a slow or full disk affects only the log."""
 
 import asyncio
 import logging
@@ -20,22 +20,22 @@ class LogWriter:
         self.ring = LogFileRing(node_folder, name)
         self.problem = ""  # why it does not write
         self.pages_lost = 0
-        self._place = node_folder / FOLDER
+        self._folder = node_folder / FOLDER
         self._limit = limit
         self._disk = disk
         self._loop = asyncio.get_running_loop()
         self._waiting: list[tuple[bytearray, int]] = []  # batches, with the time of the first page
-        self._unwritten = 0
+        self._unwritten_bytes = 0
         self._task: asyncio.Task[None] | None = None
 
     def write(self, page: bytes, time: int) -> None:
-        if self._unwritten > MAX_UNWRITTEN_BYTES:
+        if self._unwritten_bytes > MAX_UNWRITTEN_BYTES:
             self.pages_lost += 1
             return
         if not self._waiting or len(self._waiting[-1][0]) + len(page) > _BATCH_BYTES:
             self._waiting.append((bytearray(), time))
         self._waiting[-1][0].extend(page)
-        self._unwritten += len(page)
+        self._unwritten_bytes += len(page)
         self._task = self._task or self._loop.create_task(self._write_all())
 
     async def close(self) -> None:
@@ -44,20 +44,20 @@ class LogWriter:
             task.cancel()
 
     async def _write_all(self) -> None:
-        """What fails waits, so a disk that is soon cleared loses nothing."""
+        """Write the batches, retrying each, so that a disk that is soon cleared loses nothing."""
         while self._waiting:
             batch, time = self._waiting.pop(0)
-            while not await self._try(bytes(batch), time):
+            while not await self._try_write(bytes(batch), time):
                 await asyncio.sleep(_RETRY_SECONDS)
-            self._unwritten -= len(batch)
+            self._unwritten_bytes -= len(batch)
         self._task = None
 
-    async def _try(self, batch: bytes, time: int) -> bool:
+    async def _try_write(self, batch: bytes, time: int) -> bool:
         problem = ""
         try:
             await self._disk.run(self.ring.append, batch, time, self._limit)
         except OSError as error:
-            problem = f"the log in {self._place} has stopped: {error.strerror}"
+            problem = f"the log in {self._folder} has stopped: {error.strerror}"
         if problem and not self.problem:
             log.warning("%s. Make room on that disk.", problem)
         self.problem = problem

@@ -30,19 +30,19 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import starts_note
 from msnet_protocol.units import NEVER
 
-MAX_CHORES = 4096  # beyond it, directories are fetched again later, instead of queued
-_LARGEST_SENT_AS_CHANGE = 64  # entries
+MAX_QUEUED_STEPS = 4096  # beyond it, a directory is not queued, but fetched again later
+_MAX_DELTA_ENTRIES = 64  # entries
 
 log = logging.getLogger(__name__)
 
 
 class _HostSession:
-    """From a host's joining to its leaving. In its next stay, its ids may mean other clients."""
+    """The time from a host's joining to its leaving. Its client ids hold only for that long."""
 
     def __init__(self) -> None:
         self.is_over = False
         self.run = 0  # of the host, once it is over
-        self.epochs_told: dict[str, RouteEpoch] = {}  # the last, by profile
+        self.announced_epochs: dict[str, RouteEpoch] = {}  # the latest, by profile
 
 
 class NetworkDriver:
@@ -57,19 +57,17 @@ class NetworkDriver:
         self.refused_directories: dict[str, str] = {}  # the reason, by host
         self.on_private: Callable[[str, Event], None] = lambda host, event: None
         self.on_announcement: Callable[[bytes], None] = lambda payload: None
-        self.on_beat: Callable[[Endpoint, int, bool], None] = lambda source, date, is_last: None
+        self.on_heartbeat: Callable[[Endpoint, int, bool], None] = lambda source, date, last: None
         self.on_host_left: Callable[[notices.HostLeft], None] = lambda notice: None
         self.on_missed: Callable[[notices.CueMissed], None] = lambda notice: None
         self.on_unsent: Callable[[str, RouteIds, Event], None] = lambda host, route, event: None
         self.transport = transport
         self._router = router
         self._kernel = router.kernel
-        self._is_poll_planned = False
+        self._is_poll_scheduled = False
         self._traces = trace_codec.PendingLoopTraces()
-        self._stays: defaultdict[str, _HostSession] = defaultdict(
-            _HostSession
-        )  # of the hosts that routes name
-        self._endpoint = HostEndpoint(settings, transport, clock, random, self._take_turn)
+        self._sessions = defaultdict[str, _HostSession](_HostSession)  # by host
+        self._endpoint = HostEndpoint(settings, transport, clock, random, self._on_notices)
         self.host = self._endpoint.host
         self.wake = self._endpoint.wake
         self.change_studio = self._endpoint.change_studio
@@ -88,13 +86,13 @@ class NetworkDriver:
             (lambda outcome: source.outcomes.update([outcome])) if source.is_latched else None
         )
         send, timeline = self.host.send, self._kernel.timeline
-        stay = self._stays[host]
+        session = self._sessions[host]
 
         def carry(event: Event) -> None:
-            if stay.is_over and self._is_back(host, stay) and not starts_note(event.raw):
-                self.carrier(source, host, ids, port, profile)(event)  # it waited in a delay
+            if session.is_over and self._is_back(host, session) and not starts_note(event.raw):
+                self.carrier(source, host, ids, port, profile)(event)  # delayed past the outage
                 return
-            if stay.is_over:
+            if session.is_over:
                 if on_outcome:
                     on_outcome(DeliveryOutcome.REFUSED)
                 for route in () if on_outcome else routes:
@@ -105,29 +103,29 @@ class NetworkDriver:
                     if route.surface:
                         continue
                     route = route._replace(is_release=True)
-                if timeline.event_context and (passed := current_trace(timeline)):
-                    encoded = trace_codec.encode(passed, event, self.delay_to(host, profile))
+                if timeline.event_context and (loop_trace := current_trace(timeline)):
+                    encoded = trace_codec.encode(loop_trace, event, self.delay_to(host, profile))
                     trace = PacketRecord(RecordType.TRACE, event.date, route, encoded)
                     self.host.send_remark(host, trace, profile)
                 if send(host, route, event, on_outcome, profile):
-                    self._plan_poll()
+                    self._schedule_poll()
 
         return carry
 
-    def _is_back(self, host: str, stay: _HostSession) -> bool:
-        """As the same run, so that its ids mean what they did."""
+    def _is_back(self, host: str, session: _HostSession) -> bool:
+        """Return whether the host is back without a restart, so that its ids still hold."""
         member = self.host.members.get(host)
-        return member is not None and member.peer.run == stay.run and self.is_connected(host)
+        return member is not None and member.peer.run == session.run and self.is_connected(host)
 
     def carry_run(
         self, source: SourceInfo, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
     ) -> None:
-        is_over = self._stays[host].is_over
+        is_over = self._sessions[host].is_over
         for route in self._routes_of(source, host, ids, 0, profile):
             for event in events if is_over else ():
                 self.on_unsent(host, route, event)
             if not is_over and self.host.send_run(host, route, events, profile):
-                self._plan_poll()
+                self._schedule_poll()
 
     def end(
         self,
@@ -150,33 +148,31 @@ class NetworkDriver:
     def send_private(
         self, host: str, event: Event, on_outcome: Callable[[DeliveryOutcome], None]
     ) -> None:
-        """From this node to another, at once and acknowledged."""
+        """Send an event from this node to another, at once and acknowledged."""
         self.host.send(host, RouteIds(NODE, (NODE,)), event, on_outcome)
         self.wake()
 
     def announce_epoch(self, host: str, profile: str = "direct") -> None:
-        """Tell a host of the epoch that has just begun, unless that lane has told it."""
-        epoch, told = self._kernel.context.epochs.current, self._stays[host].epochs_told
-        now = self._kernel.timeline.now()
-        if told.get(profile) is not epoch and (payload := epoch.announcement(now)):
-            told[profile] = epoch
-            remark = PacketRecord(RecordType.CUE, now, RouteIds(NODE, ()), payload)
-            self.host.send_remark(host, remark, profile, is_urgent=profile == "direct")
-            self._plan_poll()
+        """Announce the epoch that has just begun to a host, once for each profile."""
+        epoch, now = self._kernel.context.epochs.current, self._kernel.timeline.now()
+        announced = self._sessions[host].announced_epochs
+        if announced.get(profile) is not epoch and (payload := epoch.announcement(now)):
+            announced[profile] = epoch
+            record = PacketRecord(RecordType.CUE, now, RouteIds(NODE, ()), payload)
+            self.host.send_remark(host, record, profile, is_urgent=profile == "direct")
+            self._schedule_poll()
 
-    def send_beat(self, host: str, profile: str, source_id: int, is_last: bool) -> None:
-        """Says that a source lives, and that all that it has played so far has left."""
+    def send_heartbeat(self, host: str, profile: str, source_id: int, is_last: bool) -> None:
+        """Report that a source is alive, and that all it has played so far has been sent."""
         now, route = self._kernel.timeline.now(), RouteIds(source_id, ())
-        remark = PacketRecord(RecordType.BEAT, now, route, wire.GONE * is_last)
-        self.host.send_remark(host, remark, profile, is_urgent=True)
-        self._plan_poll()
+        record = PacketRecord(RecordType.BEAT, now, route, wire.GONE * is_last)
+        self.host.send_remark(host, record, profile, is_urgent=True)
+        self._schedule_poll()
 
     def _routes_of(
         self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
     ) -> list[RouteIds]:
-        if (
-            epoch := source.epoch
-        ):  # the cue goes ahead of its first event, however quick the profile
+        if epoch := source.epoch:  # the scene change must precede its first event, on any profile
             self.announce_epoch(host, profile)
         return [
             RouteIds(
@@ -202,8 +198,8 @@ class NetworkDriver:
         return member.peer.heard_at if member else -NEVER
 
     def is_connected(self, host: str) -> bool:
-        """Whether routes to it may be made, and will carry."""
-        return host in self._router.graph.directories and not self._stays[host].is_over
+        """Return whether routes to the host can be made, and will deliver."""
+        return host in self._router.graph.directories and not self._sessions[host].is_over
 
     def is_busy_with(self, source_id: int) -> bool:
         return self.host.is_busy_with(source_id)
@@ -221,31 +217,31 @@ class NetworkDriver:
         self._endpoint.close()
 
     def _publish(self, delta: DirectoryDelta) -> None:
-        is_small = len(delta) <= _LARGEST_SENT_AS_CHANGE
+        is_small = len(delta) <= _MAX_DELTA_ENTRIES
         change = msgspec.msgpack.encode(delta) if is_small else None
         self.host.amend(change, self._router.own.encode)
         self.wake()
 
-    def _plan_poll(self) -> None:
-        if not self._is_poll_planned:
-            self._is_poll_planned = True
+    def _schedule_poll(self) -> None:
+        if not self._is_poll_scheduled:
+            self._is_poll_scheduled = True
             self._kernel.timeline.after_turn(self._poll)
 
     def _poll(self) -> None:
-        self._is_poll_planned = False
+        self._is_poll_scheduled = False
         self._endpoint.poll()
 
-    def _take_turn(self, news: list[notices.Notice]) -> None:
-        self._kernel.timeline.turn(self._take_all, news, len(news) == 1)
+    def _on_notices(self, received: list[notices.Notice]) -> None:
+        self._kernel.timeline.turn(self._handle_notices, received, len(received) == 1)
 
-    def _take_all(self, news: list[notices.Notice]) -> None:
-        for notice in news:
+    def _handle_notices(self, received: list[notices.Notice]) -> None:
+        for notice in received:
             if isinstance(notice, notices.EventsArrived) and notice.route.source != NODE:
                 self._play(notice.host, notice.route, notice.events)
             else:
-                self._take(notice)
+                self._handle_notice(notice)
 
-    def _take(self, notice: notices.Notice) -> None:
+    def _handle_notice(self, notice: notices.Notice) -> None:
         match notice:
             case notices.EventsArrived(host, _, events):
                 self.on_private(host, events[0])
@@ -254,28 +250,28 @@ class NetworkDriver:
             case notices.ControlRecordArrived(RecordType.CUE, payload=payload):
                 self.on_announcement(payload)
             case notices.ControlRecordArrived(RecordType.BEAT, host, route, date, payload):
-                self.on_beat((host, route.source), date, payload[:1] == wire.GONE)
+                self.on_heartbeat((host, route.source), date, payload[:1] == wire.GONE)
             case notices.ControlRecordArrived(RecordType.LEAVE, host, route, date):
                 self._kernel.adopt_at(date, (host, route.source), route.destinations)
             case notices.RouteEnded(host, route, date, is_cut):
                 self._kernel.end_at(date, (host, route.source), route.destinations, is_cut)
             case notices.DirectoryReplaced(host, directory):
-                self._queue(host, self._learn(host, directory, is_whole=True))
+                self._queue_directory(host, self._apply_directory(host, directory, is_whole=True))
             case notices.DirectoryChanged(host, change):
-                self._queue(host, self._learn(host, change, is_whole=False))
+                self._queue_directory(host, self._apply_directory(host, change, is_whole=False))
             case notices.CueMissed():
                 self.on_missed(notice)
             case notices.HostLeft(host, date):
                 log.info("%s has left", host)
                 self.on_host_left(notice)
                 self._kernel.cut_host_at(date, host)
-                self._stays[host].is_over, self._stays[host].run = True, notice.run
+                self._sessions[host].is_over, self._sessions[host].run = True, notice.run
                 self._router.steps.add(self._forget(host))
 
     def _play(self, host: str, route: RouteIds, events: list[Event]) -> None:
         source = host, route.source
         member = self._router.graph.member_by_id(host, route.source)
-        # A component has used its event's free answers, or a ring would earn more on each host.
+        # A component's event gets no new free answers, or a loop would gain more on each host.
         free_answers = 0 if member and member.role == "component" else FREE_ANSWERS
         if self._traces.count and (trace := self._traces.take(host, route.source, events[0])):
             traced = EventContext.fresh(free_answers, trace, route.epoch, route.is_release)
@@ -284,22 +280,22 @@ class NetworkDriver:
             )
             events = events[1:]
         is_plain = free_answers and not route.epoch and not route.is_release
-        cause = (
+        context = (
             None
             if is_plain
             else EventContext.fresh(free_answers, None, route.epoch, route.is_release)
         )
-        self._kernel.play(source, route.destinations, events, cause, route.latched, route.surface)
+        self._kernel.play(source, route.destinations, events, context, route.latched, route.surface)
 
-    def _queue(self, host: str, learning: Steps[None]) -> None:
-        if len(self._router.steps) < MAX_CHORES:
-            self._router.steps.add(learning)
+    def _queue_directory(self, host: str, steps: Steps[None]) -> None:
+        if len(self._router.steps) < MAX_QUEUED_STEPS:
+            self._router.steps.add(steps)
         else:
             self.host.fetch_again(host)
 
-    def _learn(self, host: str, encoded: bytes, is_whole: bool) -> Steps[None]:
+    def _apply_directory(self, host: str, encoded: bytes, is_whole: bool) -> Steps[None]:
         if not is_whole and host in self.refused_directories:
-            self.host.fetch_again(host)  # the change may have mended it
+            self.host.fetch_again(host)  # the change may have made it valid
             return
         known = self._router.graph.directories.get(host)
         read = read_whole if is_whole else read_change
@@ -318,4 +314,4 @@ class NetworkDriver:
     def _forget(self, host: str) -> Steps[None]:
         yield from self._router.forget_host(host)
         self.refused_directories.pop(host, None)
-        self._stays.pop(host, None)
+        self._sessions.pop(host, None)

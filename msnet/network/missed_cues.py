@@ -1,4 +1,4 @@
-"""The cues and dumps from this host that came late or not at all, for the log and the doctor."""
+"""Reports this host's cues and dumps that arrived late or never, for the log and the doctor."""
 
 import logging
 from collections import deque
@@ -16,8 +16,8 @@ from msnet_protocol.midi.stream import is_dump
 from msnet_protocol.midi.surface import MACKIE_HEADER
 from msnet_protocol.units import MS, SECOND
 
-MAX_NAMED = 10
-NAMED_FOR = 600 * SECOND
+MAX_LISTED = 10
+LISTED_FOR = 600 * SECOND
 _SHOWN_BYTES = 32
 _TIMING = (0xF1, 0xF8, 0xFE)
 
@@ -29,15 +29,15 @@ class MissedCueReporter:
         self.on_missed: Callable[..., None] = lambda what, **details: None
         self._router = router
         self._names = names
-        self._lost: deque[tuple[int, LostCue]] = deque(maxlen=MAX_NAMED)
-        network.on_missed = self._take
+        self._lost: deque[tuple[int, LostCue]] = deque(maxlen=MAX_LISTED)
+        network.on_missed = self._on_cue_missed
 
     def lost_lately(self) -> list[LostCue]:
-        since = self._router.timeline.now() - NAMED_FOR
+        since = self._router.timeline.now() - LISTED_FOR
         return [cue for date, cue in self._lost if date > since]
 
-    def note(self, source: str, destination: str, event: Event, late: int | None = None) -> None:
-        """With no `late`, it is lost. A release, clock or a desk's display fires nothing."""
+    def report(self, source: str, destination: str, event: Event, late: int | None = None) -> None:
+        """Report an event as `late`, or else as lost. Skip releases, timing and desk displays."""
         raw = event.raw
         if lets_go(raw) or raw[0] in _TIMING or raw.startswith(MACKIE_HEADER):
             return
@@ -51,12 +51,12 @@ class MissedCueReporter:
         self.on_missed("dump_lost" if cue.is_dump else "cue_lost", **details)
         log.warning("%s", cue)
 
-    def note_on_route(
+    def report_on_route(
         self, host: str, route: RouteIds, destination: int, event: Event, late: int | None = None
     ) -> None:
         source = self._names.of((self._router.host, route.source))
-        self.note(source, self._names.of((host, destination)), event, late)
+        self.report(source, self._names.of((host, destination)), event, late)
 
-    def _take(self, missed: CueMissed) -> None:
+    def _on_cue_missed(self, missed: CueMissed) -> None:
         for destination in missed.route.destinations:
-            self.note_on_route(missed.host, missed.route, destination, missed.event, missed.late)
+            self.report_on_route(missed.host, missed.route, destination, missed.event, missed.late)

@@ -1,4 +1,4 @@
-"""What is played to a host that has gone: its state is made good, and its fresh cues come late."""
+"""Buffers what is played to an absent host. On its return, state and recent cues are sent."""
 
 import copy
 import functools
@@ -33,17 +33,17 @@ from msnet_protocol.midi.stream import is_dump
 from msnet_protocol.units import NEVER, SECOND
 
 MAX_ROUTES = 4096  # to one host
-_DEVICES_TIME = 10 * SECOND  # for a host that has restarted to find its devices and programs
+_DEVICE_WAIT = 10 * SECOND  # for a host that has restarted to find its devices and programs
 
 
 class _WaitingCue(NamedTuple):
     event: Event
-    run: int | None = None  # of the host, if the link itself is still sending it there
+    run: int | None = None  # the host's run, if the link itself is still retrying the cue
 
 
 @dataclass
 class _MissedEvents:
-    """By one destination, from one source."""
+    """What one destination has missed from one source."""
 
     backlogs: dict[int, MissedState] = field(default_factory=dict)  # by port
     cues: deque[_WaitingCue] = field(default_factory=deque)
@@ -68,30 +68,29 @@ class OutageBuffer:
         self._missed_cues = missed_cues
         self._timeline = router.timeline
         self._by_host: dict[str, _HostOutage] = {}
-        self._specs: dict[
-            int, tuple[RouteEpoch, list[tuple[str, str, RouteSpec]]]
-        ] = {}  # by source
-        network.on_host_left = self._begin
-        network.on_unsent = self._take_unsent
-        router.followers.append(self._review)
+        # By source: the host, address and route spec of each absent destination, in one epoch
+        self._specs: dict[int, tuple[RouteEpoch, list[tuple[str, str, RouteSpec]]]] = {}
+        network.on_host_left = self._begin_outage
+        network.on_unsent = self._buffer_unsent
+        router.followers.append(self._update)
         router.kernel.context.on_source_released.append(self._release)
 
     def _watch_sources(self) -> None:
-        """Put a stage on every source while a host is away. It goes where it has nothing to do."""
+        """Put a stage on every source while a host is away. An idle stage removes itself."""
         for client in self._router.kernel.clients.values():
-            stage = functools.partial(self._take, client) if self._by_host else None
+            stage = functools.partial(self._observe, client) if self._by_host else None
             client.source_stages.set(self, StageRank.OBSERVER, stage)
 
-    def _take(self, client: KernelClient, event: Event) -> None:
+    def _observe(self, client: KernelClient, event: Event) -> None:
         source, epoch = client.id, client.routes.epoch
         is_past = epoch is not client.context.epochs.current
-        is_owing = any(client in outage.missed for outage in self._by_host.values())
-        if not (is_owing or self._specs_of(source, epoch) or is_past):
+        has_missed = any(client in outage.missed for outage in self._by_host.values())
+        if not (has_missed or self._specs_of(source, epoch) or is_past):
             client.source_stages.remove(self)
         for host, outage in self._by_host.items():
             for address, missed in list(outage.missed.get(client, {}).items()):
                 if self._has_route(client, host, address):
-                    self._make_good(host, client, address)  # before this event
+                    self._send_missed(host, client, address)  # before this event
                 elif event.port in missed.backlogs:
                     missed.backlogs[event.port].follow_release(event.raw)
         for host, address, spec in self._specs_of(source, epoch):
@@ -99,7 +98,7 @@ class OutageBuffer:
             has_route = member and client.routes.has_route_to((host, member.id))
             if not has_route and (timing := spec.timing_of(selector_of(event))):
                 surface = surface_of_route(client.surface.as_source, spec.surface)
-                self._keep(host, client, address, event, timing.is_reliable, surface)
+                self._buffer(host, client, address, event, timing.is_reliable, surface)
 
     def _release(self, source: int) -> None:
         client = self._router.kernel.clients.get(source)
@@ -110,10 +109,10 @@ class OutageBuffer:
                 if missed.cues:
                     self._end_waiting_notes(missed)
 
-    def supersede(self, given: list[tuple[str, Event]]) -> None:
-        """Forget older values of what a new epoch gives to these addresses on their own hosts."""
+    def supersede(self, messages: list[tuple[str, Event]]) -> None:
+        """Forget buffered values that these entry messages of a new epoch replace."""
         senders: dict[tuple[str, int], RouteSettings] = {}
-        for address, event in [each for each in given if 0xB0 <= each[1].raw[0] < 0xF0]:
+        for address, event in [each for each in messages if 0xB0 <= each[1].raw[0] < 0xF0]:
             if (place := (address, event.port)) not in senders:
                 senders[place] = RouteSettings(self._setters_of(*place))
             senders[place].follow(event.raw)
@@ -135,7 +134,7 @@ class OutageBuffer:
 
     # While a host is away
 
-    def _begin(self, left: HostLeft) -> None:
+    def _begin_outage(self, left: HostLeft) -> None:
         host, clients = left.host, self._router.kernel.clients
         if not (directory := self._router.graph.directories.get(host)):
             return
@@ -151,25 +150,25 @@ class OutageBuffer:
                 missed.backlogs[port] = backlog
                 backlog.share(outage.setters[f"{host}:{path}", port])
         for route, event in left.cues:
-            self._take_unsent(host, route, event, left.run)
+            self._buffer_unsent(host, route, event, left.run)
         if len(self._by_host) > MAX_HOSTS:
-            self._end(next(iter(self._by_host)))
+            self._end_outage(next(iter(self._by_host)))
         self._specs.clear()
         self._watch_sources()
 
-    def _take_unsent(
+    def _buffer_unsent(
         self, host: str, route: RouteIds, event: Event, run: int | None = None
     ) -> None:
-        """It was on its way along a route to there, when the link ended."""
+        """Buffer an event that was on its way to the host when the link ended."""
         outage, client = self._by_host.get(host), self._router.kernel.find(route.source)
         for destination in route.destinations:
             if outage and client and destination in outage.paths:
                 address = f"{host}:{outage.paths[destination]}"
-                self._keep(host, client, address, event, route.is_reliable, route.surface, run)
+                self._buffer(host, client, address, event, route.is_reliable, route.surface, run)
             elif run is None and (route.is_reliable or is_show_cue(event.raw)):
-                self._missed_cues.note_on_route(host, route, destination, event)
+                self._missed_cues.report_on_route(host, route, destination, event)
 
-    def _keep(
+    def _buffer(
         self, host: str, client: KernelClient, address: str, event: Event,
         is_reliable: bool, surface: int, run: int | None = None,
     ) -> None:  # fmt: skip
@@ -189,7 +188,7 @@ class OutageBuffer:
             missed.cues.append(_WaitingCue(event, run))
             self._timeline.at(event.date + LIFE, self._expire, (client, address, missed))
         elif run is None and (is_cue or (is_dump(raw) and not surface)):
-            self._missed_cues.note(client.address, address, event)
+            self._missed_cues.report(client.address, address, event)
 
     def _follow(self, missed: _MissedEvents, setters: Setters, event: Event, surface: int) -> None:
         if event.port not in missed.backlogs:
@@ -206,7 +205,7 @@ class OutageBuffer:
                 return None
             outage.missed.setdefault(client, {})[address] = _MissedEvents()
             client.source_stages.set(
-                self, StageRank.OBSERVER, functools.partial(self._take, client)
+                self, StageRank.OBSERVER, functools.partial(self._observe, client)
             )
             outage.count += 1
         return outage.missed[client][address]
@@ -214,16 +213,16 @@ class OutageBuffer:
     def _expire(self, what: tuple[KernelClient, str, _MissedEvents], by: int | None = None) -> None:
         client, address, missed = what
         while missed.cues and missed.cues[0].event.date + LIFE <= (by or self._timeline.now()):
-            if (cue := missed.cues.popleft()).run is None:  # or the link tells of it
-                self._missed_cues.note(client.address, address, cue.event)
+            if (cue := missed.cues.popleft()).run is None:  # otherwise the link reports it
+                self._missed_cues.report(client.address, address, cue.event)
 
     def _specs_of(self, source: int, epoch: RouteEpoch) -> list[tuple[str, str, RouteSpec]]:
         known = self._specs.get(source)
         if not known or known[0] is not epoch:
-            known = self._specs[source] = epoch, list(self._search(source, epoch))
+            known = self._specs[source] = epoch, list(self._find_specs(source, epoch))
         return known[1]
 
-    def _search(self, source: int, epoch: RouteEpoch) -> Iterator[tuple[str, str, RouteSpec]]:
+    def _find_specs(self, source: int, epoch: RouteEpoch) -> Iterator[tuple[str, str, RouteSpec]]:
         client, resolver = self._router.kernel.clients.get(source), self._router.resolver
         if not client:
             return
@@ -239,7 +238,7 @@ class OutageBuffer:
             return False
         return client.routes.has_route_to((host, member.id))
 
-    def _review(self) -> Steps[None]:
+    def _update(self) -> Steps[None]:
         self._specs.clear()
         if self._by_host:
             self._watch_sources()
@@ -248,37 +247,37 @@ class OutageBuffer:
                 if not any(missed.cues for missed in outage.missed[client].values()):
                     outage.count -= len(outage.missed.pop(client))
             if self._network.is_connected(host):
-                self._welcome(host, outage)
+                self._handle_return(host, outage)
             yield
 
-    def _welcome(self, host: str, outage: _HostOutage) -> None:
+    def _handle_return(self, host: str, outage: _HostOutage) -> None:
         for client, addresses in list(outage.missed.items()):
             for address in [each for each in addresses if each in self._router.graph.members]:
-                self._make_good(host, client, address)
+                self._send_missed(host, client, address)
         present = self._router.graph.directories[host].members
         awaited = outage.last_seen.members.items()
         outage.last_seen.members = {
             p: m for p, m in awaited if p not in present or m.role == "folder"
         }
         if all(member.role == "folder" for member in outage.last_seen.members.values()):
-            self._end(host)
+            self._end_outage(host)
         elif outage.back_at == NEVER:
             outage.back_at = self._timeline.now()
-            self._timeline.at(outage.back_at + _DEVICES_TIME, self._give_up, (host, outage.back_at))
+            self._timeline.at(outage.back_at + _DEVICE_WAIT, self._give_up, (host, outage.back_at))
 
     def _give_up(self, what: tuple[str, int]) -> None:
         host, back_at = what
         if host in self._by_host and self._by_host[host].back_at == back_at:
-            self._end(host)
+            self._end_outage(host)
 
-    def _end(self, host: str) -> None:
+    def _end_outage(self, host: str) -> None:
         for client, addresses in self._by_host.pop(host).missed.items():
             for address, missed in addresses.items():
                 self._expire((client, address, missed), NEVER)
         self._specs.clear()
         self._watch_sources()
 
-    def _make_good(self, host: str, client: KernelClient, address: str) -> None:
+    def _send_missed(self, host: str, client: KernelClient, address: str) -> None:
         outage, now = self._by_host[host], self._timeline.now()
         missed = outage.missed[client].pop(address)
         outage.count -= 1
@@ -294,7 +293,7 @@ class OutageBuffer:
         backlogs = missed.backlogs.items() if client.is_open else ()
         events = [Event(raw, now, port) for port, each in backlogs for raw in each.messages()]
         for event in cues:
-            self._missed_cues.note(client.address, address, event, now - event.date)
+            self._missed_cues.report(client.address, address, event, now - event.date)
         destination = host, self._router.graph.members[address].id
         if (events or cues) and not client.routes.carry_missed(destination, events + cues):
             self._send_without_route(client, destination, events + cues)
@@ -302,7 +301,7 @@ class OutageBuffer:
     def _send_without_route(
         self, client: KernelClient, destination: tuple[str, int], events: list[Event]
     ) -> None:
-        """It was meant for there when it was played."""
+        """Send events whose route has ended since they were played."""
         source = SourceInfo(client.id, False, client.outcomes, surface=client.surface.as_source)
         host, ids = destination[0], (destination[1],)
         for event in events:

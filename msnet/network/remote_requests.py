@@ -17,7 +17,7 @@ R = TypeVar("R")
 
 MAX_CALLS_IN_PROGRESS = 256
 MAX_CALL_BYTES = 4 * 2**20
-ANSWER_SECONDS = 5
+REPLY_TIMEOUT_SECONDS = 5
 _GRACE_SECONDS = 0.3
 _TAG = 0
 
@@ -36,7 +36,7 @@ class RemoteRequests:
         network.on_private = self._receive
 
     async def ask(self, host: str, request: Request[R]) -> R:
-        # A frozen or half-deaf host would make a change after we had given up on it.
+        # Ping first: a frozen or half-connected host could make the change after we gave up.
         if request.would_change():
             await self.ask(host, Ping())
         if reply := await self._call(host, request):
@@ -60,16 +60,14 @@ class RemoteRequests:
                 reply.set_result(None)
 
         def on_outcome(outcome: DeliveryOutcome) -> None:
-            if (
-                outcome == DeliveryOutcome.UNCONFIRMED
-            ):  # it may have arrived, and only the ACKs were lost
+            if outcome == DeliveryOutcome.UNCONFIRMED:  # perhaps only the ACKs were lost
                 reply.get_loop().call_later(_GRACE_SECONDS, give_up)
             elif outcome != DeliveryOutcome.DELIVERED:
                 give_up()
 
         try:
             self._send(host, call, on_outcome)
-            return await asyncio.wait_for(reply, ANSWER_SECONDS)
+            return await asyncio.wait_for(reply, REPLY_TIMEOUT_SECONDS)
         except TimeoutError:
             return None
         finally:

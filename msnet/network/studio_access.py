@@ -1,4 +1,4 @@
-"""Lets a node's handlers reach the whole studio, and takes each request to its handler."""
+"""Gives handlers access to the whole studio, and dispatches each request to its handler."""
 
 import asyncio
 import logging
@@ -21,7 +21,7 @@ from msnet_protocol.units import SECOND
 
 R = TypeVar("R")
 
-_SETTLING_TIME = 1 * SECOND  # a host that is slower than this learns of a change in its own time
+_SETTLE_TIMEOUT = 1 * SECOND  # a slower host learns of a change after `settle` has returned
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class StudioAccess:
         self._handlers: dict[type[Request[Any]], Callable[..., Awaitable[Any]]] = {}
 
     def add_handlers(self, *owners: object) -> None:
-        """Take each of their methods that is marked with `handles`."""
+        """Register the owners' methods that are marked with `handles`."""
         for owner in owners:
             for name, method in vars(type(owner)).items():
                 if kind := getattr(method, "handled", None):
@@ -57,7 +57,7 @@ class StudioAccess:
         return await self._handle(request, None)
 
     async def ask_all(self, by_host: Mapping[str, Request[R]]) -> dict[str, R | MsnetError]:
-        """All at once, so that a silent host holds up no other."""
+        """Ask all the hosts concurrently, so that a silent one holds up no other."""
 
         async def ask(host: str) -> R | MsnetError:
             try:
@@ -70,12 +70,12 @@ class StudioAccess:
     async def settle(self) -> None:
         """Return once the latest change is in force here, and known to every host."""
         await self.let_router_catch_up()
-        give_up_at = self.timeline.now() + _SETTLING_TIME
+        give_up_at = self.timeline.now() + _SETTLE_TIMEOUT
         while not self._network.host.is_directory_known and self.timeline.now() < give_up_at:
             await asyncio.sleep(0.002)
 
     async def trouble_of(self, connection: Connection) -> Trouble | None:
-        """Of a new connection, once the hosts of its devices have tried to open them."""
+        """Return a new connection's trouble, once its devices' hosts have tried to open them."""
         members = {end: self.graph.members.get(end) for end in connection.ends}
         hosts = {host_of(end) for end, m in members.items() if m and m.role == "device"}
         await self.ask_all({host: AwaitSettled() for host in hosts})
@@ -96,7 +96,7 @@ class StudioAccess:
 
     async def answer(self, call: frames.CallFrame, program: object = None) -> frames.ReplyFrame:
         try:
-            return frames.ReplyFrame.of(call.id, await self._carry_out(call, program))
+            return frames.ReplyFrame.of(call.id, await self._dispatch(call, program))
         except (MsnetError, ValueError) as error:
             return frames.ReplyFrame(call.id, error=str(error))
         except Exception as error:
@@ -104,9 +104,9 @@ class StudioAccess:
             text = f"{self.name} failed ({error!r}). Its log has the details."
             return frames.ReplyFrame(call.id, error=text)
 
-    async def _carry_out(self, call: frames.CallFrame, program: object) -> object:
-        kind, is_from_afar = self._kinds.get(call.wire_name), program is None or bool(call.host)
-        if kind is None or (is_from_afar and kind.scope is not RequestScope.STUDIO):
+    async def _dispatch(self, call: frames.CallFrame, program: object) -> object:
+        kind, is_remote = self._kinds.get(call.wire_name), program is None or bool(call.host)
+        if kind is None or (is_remote and kind.scope is not RequestScope.STUDIO):
             name = printable(call.wire_name)
             raise MsnetError(f"{self.name} has no command {name}. Upgrade msnet there.")
         if call.host and program:

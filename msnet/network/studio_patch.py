@@ -16,7 +16,7 @@ Patches = dict[str, Patch]  # by host
 
 
 def by_host(studio: StudioAccess, add: Iterable[Connection], remove: Iterable[Ends]) -> Patches:
-    """Each connection is held by its source's host."""
+    """Split a change into patches by host. A connection is held by its source's host."""
     patches: Patches = defaultdict(lambda: Patch([], []))
     for connection in add:
         patches[host_of(connection.source)].add.append(connection)
@@ -32,27 +32,24 @@ async def patch_everywhere(studio: StudioAccess, patches: Patches) -> None:
 
 
 async def check_everywhere(studio: StudioAccess, patches: Patches) -> None:
-    """Most failures are found here, before a note has been touched."""
+    """Raise if any host would refuse its patch. This finds most failures before routes change."""
     checks = {host: CheckPatch(patch.add, patch.remove) for host, patch in patches.items()}
     for failure in filter(None, (await studio.ask_all(checks)).values()):
         raise failure
 
 
 async def apply_or_undo(studio: StudioAccess, patches: Patches) -> Patches:
-    """Returns the patches that would undo it."""
+    """Apply the patches on all hosts or on none. Return the patches that would undo them."""
     undoing = {host: _inverse(studio, patch) for host, patch in patches.items()}
     failures = {host: error for host, error in (await studio.ask_all(patches)).items() if error}
     if failures:
-        await undo(
-            studio,
-            {h: p for h, p in undoing.items() if h not in failures},
-            next(iter(failures.values())),
-        )
+        applied = {h: p for h, p in undoing.items() if h not in failures}
+        await undo(studio, applied, next(iter(failures.values())))
     return undoing
 
 
 async def undo(studio: StudioAccess, undoing: Patches, failure: MsnetError) -> NoReturn:
-    """Raises the failure, with what could not be undone."""
+    """Apply the inverse patches, then raise `failure`, naming any host that did not undo."""
     stuck = [host for host, error in (await studio.ask_all(undoing)).items() if error]
     if stuck:
         raise MsnetError(f"{failure} Its part stays in force on {', '.join(stuck)}.")

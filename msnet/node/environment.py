@@ -13,7 +13,7 @@ from msnet_netdriver.transport import Transport
 
 
 class NodeEnvironment(NamedTuple):
-    """All that a node needs of the world. Tests give it a virtual one."""
+    """All that a node needs from outside. Tests give it a virtual one."""
 
     clock: TimeSource
     transport: Transport

@@ -1,4 +1,4 @@
-"""The states that nodes of other names have left on this machine, and taking one over."""
+"""The stored states of this machine's nodes, and moving one to a new host name."""
 
 import asyncio
 import contextlib
@@ -29,7 +29,7 @@ class HostRename(NamedTuple):
 
 
 class LocalNodes:
-    """Its methods read and write the disk."""
+    """The node folders of this machine. Its methods block on the disk."""
 
     def __init__(self, home: Home, restart: asyncio.Event, stop: asyncio.Event) -> None:
         self.stop = stop.set
@@ -38,7 +38,7 @@ class LocalNodes:
         self._restart = restart
 
     def orphans(self, own: str) -> list[str]:
-        """The other names that have stored something, and do not run."""
+        """Return the other node names that have a stored state, and are not running."""
         running, found = self._home.running(but=own), []
         for name in sorted({*self._home.nodes(but=own)} - {*running}):
             with contextlib.suppress(MsnetError):
@@ -46,7 +46,7 @@ class LocalNodes:
         return found
 
     def has_state(self, name: str) -> bool:
-        """Refuses a name that runs."""
+        """Return whether a node name has a stored state. Raises if that node is running."""
         if not self._home.folder_of(name).exists():
             return False
         with local_socket.lock(self._home, name):
@@ -57,7 +57,7 @@ class LocalNodes:
         self._restart.set()
 
     def rename(self, renaming: HostRename) -> None:
-        """What the new name has stored already is kept too."""
+        """Move a node's state and show to its new name, merged with what that has stored."""
         old, new = renaming
         with local_socket.lock(self._home, old), local_socket.lock(self._home, new):
             state = _merged(
@@ -79,10 +79,10 @@ class LocalNodes:
                 raise MsnetError(f"cannot move {path}: {error.strerror}. Remove it.") from None
 
     def _show_after(self, renaming: HostRename) -> list[PartVersion]:
-        """The other hosts take the renamed parts over, as they take any edit."""
+        """Return the renamed show. The other hosts fetch its changes like any other edit."""
         old, new = (show_file.load(self._show_path_of(name)) for name in renaming)
         show = old.merged(new.versions)
-        changes = at_once(show.respelling(lambda address: on_renamed_host(address, *renaming)))
+        changes = at_once(show.readdressing(lambda address: on_renamed_host(address, *renaming)))
         stamps, author = StampGenerator(SystemRandom()), EditAuthor(renaming.new, (1, False, 0))
         stamps.note(max((each.stamp for each in show.versions), default=0))
         return show.merged(versions_for(changes, show, author, stamps)).versions

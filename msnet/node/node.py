@@ -84,9 +84,9 @@ class RunningNode:
             studio, network, store, self.patch, self.components, addresses, self.studio_log,
             environment,
         )  # fmt: skip
-        self.missed_cues.on_missed = self.studio_log.note
-        self.show.entry.on_lost = self.missed_cues.note
-        self.show.entry.on_begun = outages.supersede
+        self.missed_cues.on_missed = self.studio_log.record
+        self.show.entry.on_lost = self.missed_cues.report
+        self.show.entry.on_entry = outages.supersede
         self.membership: MachineKeyWatcher | None = None
         if key_reader:
             self.membership = MachineKeyWatcher(
@@ -117,7 +117,7 @@ class RunningNode:
             client.routes.close()
             client.input.silence()
         for program in list(self.programs):
-            program.hang_up()
+            program.disconnect()
         self.network.close()
         await self.drivers.finish()
         await self.midi.close()
@@ -153,7 +153,7 @@ class RunningNode:
             ),
             ActivityHandlers(
                 studio, store, drivers, midi, network, self.absent_hosts, self.started_at,
-                self.show.marks, replica,
+                self.show.change_markers, replica,
             ),
             DiagnosticHandlers(
                 studio, store, patch, drivers, midi, components, network, config, self.membership,

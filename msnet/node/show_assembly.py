@@ -47,7 +47,7 @@ class ShowAssembly:
         self._store = store
         self._after_restoring: list[Callable[[], None]] = []
         self._closers: list[Callable[[], None]] = []
-        self.marks: list[Callable[[], Hashable]] = []  # each changes when the page must be redrawn
+        self.change_markers: list[Callable[[], Hashable]] = []  # a new value redraws the page
 
         splits = NetworkSplitTracker(router, network)
         replica = ShowReplica(router, remote, splits, store, stamps, folder, disk, elapsed)
@@ -61,8 +61,8 @@ class ShowAssembly:
         )
         conflicts = SceneConflictResolver(router, remote, replica, switcher, splits, store)
         triggers = SceneTriggers(router, replica, switcher)
-        switcher.on_scene = lambda scene, by: log.note("scene", scene=scene.name, by=by)
-        triggers.on_no_scene = lambda address: log.note("no_such_scene", by=address)
+        switcher.on_scene = lambda scene, by: log.record("scene", scene=scene.name, by=by)
+        triggers.on_no_scene = lambda address: log.record("no_such_scene", by=address)
         studio.add_handlers(
             SceneHandlers(
                 studio, store, components, replica, switcher, stamps, conflicts, self.editor
@@ -71,15 +71,15 @@ class ShowAssembly:
             ShowDocumentHandlers(studio, replica, switcher, stamps, self.editor),
         )
         self._closers += [conflicts.close, switcher.close]
-        self.marks.append(lambda: (replica.show.digest, switcher.place))
+        self.change_markers.append(lambda: (replica.show.digest, switcher.place))
 
         # Spares
         failover = self.failover = FailoverCoordinator(router, network, replica, store, addresses)
-        triggers.stands_by = failover.stands_by
+        triggers.is_on_standby = failover.is_on_standby
         studio.add_handlers(SpareHandlers(studio, replica, failover, self.editor))
         self._after_restoring.append(lambda: log_takeovers(router, replica, log))
         self._closers.append(failover.close)
-        self.marks.append(lambda: tuple(group.playing for group in failover.groups.values()))
+        self.change_markers.append(lambda: tuple(g.playing for g in failover.groups.values()))
 
         DeviceReservations(router, replica, store)
 
@@ -90,7 +90,7 @@ class ShowAssembly:
             begin()
 
     async def clear(self) -> None:
-        """Go on with no show. What is connected stays."""
+        """Drop the show, and keep the present connections."""
         await self.replica.clear()
         self.switcher.forget()
 

@@ -1,1 +1,1 @@
-"""The programs that are attached to a node, and the handlers of the requests that are its own."""
+"""The programs attached to a node, and the handlers of the node's own requests."""

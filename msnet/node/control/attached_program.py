@@ -1,4 +1,4 @@
-"""One program's socket to the node. However rude the program, it delays nobody."""
+"""One program's socket to the node. A program that misbehaves delays no other."""
 
 from __future__ import annotations
 
@@ -42,36 +42,36 @@ class AttachedProgram(asyncio.Protocol):
         self._frames = frames.FrameReader()
         self._clients: dict[int, KernelClient] = {}
         self._calls: set[asyncio.Task[None]] = set()
-        self._is_lost = self._is_paused = self._is_turned_away = False
+        self._is_lost = self._is_paused = self._is_over_limit = False
 
     # The socket
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport: asyncio.Transport = transport  # type: ignore[assignment]
-        self._outbox = ProgramSendQueue(self._transport, self._timeline)
+        self._queue = ProgramSendQueue(self._transport, self._timeline)
         self._programs.add(self)
-        if len(self._programs) > MAX_SOCKETS:  # it has a second, for one call
-            self._is_turned_away = True
+        if len(self._programs) > MAX_SOCKETS:  # it gets one second, enough for a panic
+            self._is_over_limit = True
             self._loop.call_later(1, self._transport.close)
 
     def connection_lost(self, error: Exception | None) -> None:
         self._is_lost = True
         if not self._is_paused:
-            self._take_frames()
+            self._handle_frames()
 
     def data_received(self, data: bytes) -> None:
         self._frames.feed(data)
         if not self._is_paused:
-            self._take_frames()
+            self._handle_frames()
 
     def pause_writing(self) -> None:
-        self._outbox.pause()
+        self._queue.pause()
 
     def resume_writing(self) -> None:
-        self._outbox.resume()
+        self._queue.resume()
 
-    def hang_up(self) -> None:
-        self._outbox.flush()
+    def disconnect(self) -> None:
+        self._queue.flush()
         self._transport.close()
 
     # Its clients
@@ -86,33 +86,33 @@ class AttachedProgram(asyncio.Protocol):
             raise MsnetError("the program has gone.")
         if not self._clients and sum(bool(p._clients) for p in self._programs) >= MAX_PROGRAMS:
             raise self._too_many(MAX_PROGRAMS)
-        queue = ClientSendQueue(self._outbox)
+        queue = ClientSendQueue(self._queue)
         client: KernelClient = self._router.open(
             path, request.role, queue.deliver,
             wants_bytes=request.wants_bytes, is_latched=request.is_confirmed,
             hidden=request.is_hidden,
         )  # fmt: skip
         self._clients[client.id] = client
-        self._outbox.open_queue(queue, client)
+        self._queue.open_queue(queue, client)
         return client
 
     def close(self, client: KernelClient, is_cut: bool, leaves_held: bool = False) -> None:
-        """Close it after the events that it has sent for now."""
+        """Close a client, after those of its events that are already due."""
         del self._clients[client.id]
 
         def close_now(_: None) -> None:
             if leaves_held:
                 client.routes.leave_held()
-            if self._outbox.queues[client.id].is_monitor:
+            if self._queue.queues[client.id].is_monitor:
                 self._router.kernel.set_source_stage(client, StageRank.MONITOR, None)
             client.close(is_cut)
-            del self._outbox.queues[client.id]
+            del self._queue.queues[client.id]
 
         self._timeline.at(self._timeline.now(), close_now, None)
 
     def monitor_all(self, client: KernelClient, label: Callable[[Endpoint, Event], Event]) -> None:
-        """Give a client all that passes through the kernel, and nothing by its routes."""
-        queue = self._outbox.queues[client.id]
+        """Send a client every event that passes through the kernel, and none by its routes."""
+        queue = self._queue.queues[client.id]
         queue.is_monitor = True
         client.deafen()
         self._router.kernel.set_source_stage(
@@ -120,15 +120,15 @@ class AttachedProgram(asyncio.Protocol):
         )
 
     def watch_changes(self) -> None:
-        if self._tell_changes not in self._router.context_alarms and not self._is_lost:
-            self._router.context_alarms.append(self._tell_changes)
+        if self._send_changes not in self._router.context_alarms and not self._is_lost:
+            self._router.context_alarms.append(self._send_changes)
 
-    def watch_tape(self) -> None:
-        if self._tell_tape not in self._time_code.listeners and not self._is_lost:
-            self._time_code.listeners.append(self._tell_tape)
+    def watch_time_code(self) -> None:
+        if self._send_time_code not in self._time_code.listeners and not self._is_lost:
+            self._time_code.listeners.append(self._send_time_code)
 
-    def _take_frames(self) -> None:
-        """Take what has come, a little at a time, and only as fast as the kernel plays it."""
+    def _handle_frames(self) -> None:
+        """Handle received frames, a few at a time, and only as fast as the kernel plays them."""
         was_paused, self._is_paused = self._is_paused, True
         try:
             for _ in range(2):
@@ -137,14 +137,14 @@ class AttachedProgram(asyncio.Protocol):
                 if (body := self._frames.next()) is None:
                     self._is_paused = False
                     break
-                self._timeline.turn(self._take, frames.decode(body))
+                self._timeline.turn(self._handle_frame, frames.decode(body))
         except MsnetError as error:
             log.warning("a program is cut off: %s", error)
             self._frames, self._is_paused = frames.FrameReader(), False
             self._transport.abort()
         if self._is_paused:
             self._loop.call_later(
-                0.001 if len(self._calls) >= MAX_CALLS_IN_PROGRESS else 0, self._take_frames
+                0.001 if len(self._calls) >= MAX_CALLS_IN_PROGRESS else 0, self._handle_frames
             )
         if self._is_lost:
             if not self._is_paused:
@@ -152,7 +152,7 @@ class AttachedProgram(asyncio.Protocol):
         elif self._is_paused != was_paused and not self._transport.is_closing():
             (self._transport.pause_reading if self._is_paused else self._transport.resume_reading)()
 
-    def _take(self, message: frames.Message) -> None:
+    def _handle_frame(self, message: frames.Message) -> None:
         if isinstance(message, frames.CallFrame):
             task = self._loop.create_task(self._reply(message))
             self._calls.add(task)
@@ -167,35 +167,35 @@ class AttachedProgram(asyncio.Protocol):
         for event in events:
             if not is_well_formed(event.raw) or not 0 <= event.port <= 255:
                 raise MsnetError("it sent a malformed event")
-        client.send_all(events, self._refuse)
+        client.send_all(events, self._report_overflow)
 
-    def _refuse(self, refusal: Exception) -> None:
+    def _report_overflow(self, refusal: Exception) -> None:
         self._router.kernel.context.dropped["scheduler_full"] += 1
-        self._outbox.write_if_room(frames.OverflowFrame(str(refusal), is_sending=True))
+        self._queue.write_if_room(frames.OverflowFrame(str(refusal), is_sending=True))
 
     async def _reply(self, call: frames.CallFrame) -> None:
-        if self._is_turned_away and call.wire_name != Panic.wire_name:
-            self._outbox.write(frames.ReplyFrame(call.id, error=str(self._too_many(MAX_SOCKETS))))
+        if self._is_over_limit and call.wire_name != Panic.wire_name:
+            self._queue.write(frames.ReplyFrame(call.id, error=str(self._too_many(MAX_SOCKETS))))
         else:
-            self._outbox.write(await self._answer(call, self))
+            self._queue.write(await self._answer(call, self))
 
     def _too_many(self, limit: int) -> MsnetError:
         return MsnetError(
             f"{limit} programs are attached to {self._router.host}, the limit. End one of them."
         )
 
-    def _tell_changes(self, changes: list[Change]) -> None:
+    def _send_changes(self, changes: list[Change]) -> None:
         if changes:
-            self._outbox.write_if_room(frames.ChangesFrame(changes))
+            self._queue.write_if_room(frames.ChangesFrame(changes))
 
-    def _tell_tape(self) -> None:
-        self._outbox.write_if_room(frames.TimeCodeFrame(self._time_code.follower.tape))
+    def _send_time_code(self) -> None:
+        self._queue.write_if_room(frames.TimeCodeFrame(self._time_code.follower.tape))
 
     def _end(self) -> None:
         self._programs.discard(self)
         for client in list(self._clients.values()):
             self.close(client, is_cut=True)
-        if self._tell_changes in self._router.context_alarms:
-            self._router.context_alarms.remove(self._tell_changes)
-        if self._tell_tape in self._time_code.listeners:
-            self._time_code.listeners.remove(self._tell_tape)
+        if self._send_changes in self._router.context_alarms:
+            self._router.context_alarms.remove(self._send_changes)
+        if self._send_time_code in self._time_code.listeners:
+            self._time_code.listeners.remove(self._send_time_code)

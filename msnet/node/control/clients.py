@@ -31,8 +31,6 @@ from msnet_protocol.midi.tape import TimeCodePosition
 
 @dataclass(eq=False)
 class ClientHandlers:
-    """Handles the requests about a program's own clients."""
-
     studio: StudioAccess
     drivers: DriverManager
     addresses: ClientAddressCache
@@ -65,7 +63,7 @@ class ClientHandlers:
         await self.drivers.let_go()
 
     @handles(OpenTap)
-    async def tap(self, program: AttachedProgram, request: OpenTap) -> TapResult:
+    async def open_tap(self, program: AttachedProgram, request: OpenTap) -> TapResult:
         own, other = program.client(request.client), await self.studio.find(request.address)
         ends = (own.address, other) if request.is_output else (other, own.address)
         self.studio.router.tap(own, ends)
@@ -83,7 +81,7 @@ class ClientHandlers:
         await self.studio.settle()
 
     @handles(MonitorAll)
-    async def spy(self, program: AttachedProgram, request: MonitorAll) -> None:
+    async def monitor_all(self, program: AttachedProgram, request: MonitorAll) -> None:
         def label(source: Endpoint, event: Event) -> Event:
             name = self.addresses.of(source)
             return frames.sighting(name, event) if request.with_sources else event
@@ -101,6 +99,6 @@ class ClientHandlers:
         program.watch_changes()
 
     @handles(WatchTape)
-    async def watch_tape(self, program: AttachedProgram, _: WatchTape) -> TimeCodePosition:
-        program.watch_tape()
+    async def watch_time_code(self, program: AttachedProgram, _: WatchTape) -> TimeCodePosition:
+        program.watch_time_code()
         return self.studio.kernel.context.time_code.follower.tape

@@ -30,14 +30,12 @@ from msnet.state.state_file import StateFile
 from msnet_protocol import mag
 from msnet_protocol.midi.event import Event
 
-MAX_RECIPES = 256
-_ANSWER_SECONDS = 2
+MAX_COMBINED_COMPONENTS = 256
+_MAG_TIMEOUT_SECONDS = 2
 
 
 @dataclass(eq=False)
 class ComponentHandlers:
-    """Handles the requests about components."""
-
     studio: StudioAccess
     store: StateFile
     components: ComponentHost
@@ -50,8 +48,8 @@ class ComponentHandlers:
                 found += [] if name in registry.MADE else [registry.describe(name)]
             except MsnetError as error:
                 found.append(ComponentKind(name, str(error), "", []))
-        for name, recipe in sorted(self.store.state.recipes.items()):
-            found.append(replace(registry.describe(recipe.component), name=name))
+        for name, combined in sorted(self.store.state.recipes.items()):
+            found.append(replace(registry.describe(combined.component), name=name))
             await asyncio.sleep(0)
         return found
 
@@ -62,7 +60,7 @@ class ComponentHandlers:
         return kind.signature
 
     @handles(StoreCombinedComponent)
-    async def keep_recipe(self, request: StoreCombinedComponent) -> None:
+    async def store_combined_component(self, request: StoreCombinedComponent) -> None:
         name = registry.spelt(addresses.checked_name(request.name))
         if name in registry.names():
             raise MsnetError(f"{name} is the name of an installed component. Choose another.")
@@ -70,9 +68,9 @@ class ComponentHandlers:
             recipes = self.store.state.recipes | {
                 name: CombinedComponent(request.component, request.state)
             }
-            if len(recipes) > MAX_RECIPES:
+            if len(recipes) > MAX_COMBINED_COMPONENTS:
                 raise MsnetError(
-                    f"{self.studio.name} has {MAX_RECIPES} made components, the limit. "
+                    f"{self.studio.name} has {MAX_COMBINED_COMPONENTS} made components, the limit. "
                     "Reuse a name."
                 )
             registry.find(request.component)._checked(request.state, self.components.folder)
@@ -81,15 +79,12 @@ class ComponentHandlers:
     @handles(StartComponent)
     async def start_component(self, request: StartComponent) -> str:
         address = addresses.parse(request.address, self.studio.name)
-        component, state, identifier = (
-            registry.spelt(request.component),
-            request.state,
-            request.identifier,
-        )
-        if recipe := self.store.state.recipes.get(component):
+        component = registry.spelt(request.component)
+        state, identifier = request.state, request.identifier
+        if combined := self.store.state.recipes.get(component):
             if state:
                 raise MsnetError(f"{component} has no settings: its inside is hidden.")
-            component, state = recipe.component, recipe.state
+            component, state = combined.component, combined.state
         if (host := self.studio.find_host(host_of(address))) != self.studio.name:
             address = f"{host}:{path_of(address)}"
             named = replace(request, component=component, address=address, state=state)
@@ -124,12 +119,12 @@ class ComponentHandlers:
         return {key: getattr(component, key) for key in component._settings()}
 
     @handles(SendMagMessage)
-    async def tell_component(self, request: SendMagMessage) -> bytes | None:
+    async def send_mag_message(self, request: SendMagMessage) -> bytes | None:
         client, message = self.studio.router.client_at(request.address), mag.decode(request.message)
         if not client or not client.member.signature or not message:
             raise MsnetError(f"{request.address} is absent, or does not speak MAG.")
         if expected := mag.ANSWERS.get(message.kind):
-            return await _answer_to(request.message, client, expected)
+            return await _ask_client(request.message, client, expected)
         is_stored = client.id in self.components.instances
         if is_stored:
             await self.store.save()  # a full disk is found before anything changes
@@ -140,7 +135,7 @@ class ComponentHandlers:
         return None
 
 
-async def _answer_to(question: bytes, client: KernelClient, expected: mag.MagKind) -> bytes:
+async def _ask_client(question: bytes, client: KernelClient, expected: mag.MagKind) -> bytes:
     answer: asyncio.Future[bytes] = asyncio.get_running_loop().create_future()
 
     def divert(sent: Event) -> bool:
@@ -152,7 +147,7 @@ async def _answer_to(question: bytes, client: KernelClient, expected: mag.MagKin
     client.source_stages.set(divert, StageRank.PRIVATE, divert)
     try:
         client.receive(Event.from_bytes(question, date=client.timeline.now()))
-        return await asyncio.wait_for(answer, _ANSWER_SECONDS)
+        return await asyncio.wait_for(answer, _MAG_TIMEOUT_SECONDS)
     except TimeoutError:
         raise MsnetError(f"{client.address} does not answer.") from None
     finally:

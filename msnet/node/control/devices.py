@@ -13,8 +13,6 @@ from msnet.state.device_settings import DeviceSettings
 
 @dataclass(eq=False)
 class DeviceSettingHandlers:
-    """Handles the requests about the settings of devices."""
-
     studio: StudioAccess
     settings: DeviceSettings
 

@@ -1,4 +1,4 @@
-"""Waiting until the instruments themselves have taken all that a client sent."""
+"""Requests that wait until the devices have taken all that a client sent."""
 
 import asyncio
 from collections import defaultdict
@@ -19,7 +19,7 @@ from msnet.node.control.attached_program import AttachedProgram
 from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.units import SECOND
 
-_FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.002, 0.05
+_FIRST_POLL_SECONDS, _MAX_POLL_SECONDS = 0.002, 0.05
 
 Outputs = dict[Endpoint, OutputState]
 
@@ -41,10 +41,13 @@ class _DeliveryWait:
         source.drained_at = studio.timeline.now()
         troubles = self._troubles + [each.trouble for each in outputs.values() if each.trouble]
         overrun = [each.address for each in outputs.values() if each.has_dropped]
-        return DrainResult(failures, self._gone_too_soon(source, outputs), overrun, troubles)
+        return DrainResult(failures, self._left_early(source, outputs), overrun, troubles)
 
-    def _gone_too_soon(self, source: KernelClient, outputs: Outputs) -> list[str]:
-        """A program may leave on the last message. A device may be back, and have missed some."""
+    def _left_early(self, source: KernelClient, outputs: Outputs) -> list[str]:
+        """Return the destinations that left before they had everything.
+
+        A program may leave on the last message. A device may be back, and have missed some.
+        """
         lost, source.routes.endings.lost = source.routes.endings.lost, {}
         served = {
             key: output.address
@@ -70,24 +73,24 @@ class _DeliveryWait:
         await asyncio.sleep(source.routes.network_delay / SECOND + 0.002)
 
     async def _wait_for_the_devices(self, source: KernelClient) -> Outputs:
-        """Not for what others send them meanwhile."""
-        outputs, rest = await self._read_outputs(source), _FIRST_REST_SECONDS
+        """Wait until the outputs have taken what they hold now, ignoring what comes later."""
+        outputs, interval = await self._read_outputs(source), _FIRST_POLL_SECONDS
         goals = {key: output.accepted_bytes for key, output in outputs.items()}
         while source.is_open:
-            lefts = {
+            remaining = {
                 key: left
                 for key, output in outputs.items()
                 if not output.trouble and (left := goals.get(key, 0) - output.taken_bytes) > 0
             }
-            self.bytes_left = max(lefts.values(), default=0)
-            if not lefts:
+            self.bytes_left = max(remaining.values(), default=0)
+            if not remaining:
                 break
-            await asyncio.sleep(rest)
+            await asyncio.sleep(interval)
             earlier, outputs = outputs, await self._read_outputs(source)
-            for key in lefts.keys() - outputs.keys():
+            for key in remaining.keys() - outputs.keys():
                 cause = f"{earlier[key].address} went away before the end"
                 self._troubles.append(Trouble(cause, "Check `msnet list`, and try again."))
-            rest = min(2 * rest, _LONGEST_REST_SECONDS)
+            interval = min(2 * interval, _MAX_POLL_SECONDS)
         return outputs
 
     async def _read_outputs(self, source: KernelClient) -> Outputs:
@@ -106,15 +109,12 @@ class _DeliveryWait:
         return outputs
 
 
-_drains: WeakKeyDictionary[KernelClient, _DeliveryWait] = (
-    WeakKeyDictionary()
-)  # that are to be resumed
+# Unfinished waits, which the client's next request resumes
+_drains: WeakKeyDictionary[KernelClient, _DeliveryWait] = WeakKeyDictionary()
 
 
 @dataclass(eq=False)
 class DrainHandlers:
-    """Handles the requests about how far the instruments have got."""
-
     studio: StudioAccess
     drivers: DriverManager
     network: NetworkDriver
@@ -123,8 +123,8 @@ class DrainHandlers:
     async def drain(self, program: AttachedProgram, request: Drain) -> DrainResult:
         source = program.client(request.client)
         running = _drains.pop(source, None) or _DeliveryWait(self.studio, self.network, source)
-        patience = None if request.patience_us is None else request.patience_us / SECOND
-        await asyncio.wait([running.task], timeout=patience)
+        timeout = None if request.patience_us is None else request.patience_us / SECOND
+        await asyncio.wait([running.task], timeout=timeout)
         if running.task.done():
             return running.task.result()
         _drains[source] = running

@@ -30,8 +30,6 @@ MAX_MAPPINGS = 4096
 
 @dataclass(eq=False)
 class DriverHandlers:
-    """Handles the requests about ports, bridges and the map of logical ports."""
-
     studio: StudioAccess
     store: StateFile
     drivers: DriverManager
@@ -65,7 +63,7 @@ class DriverHandlers:
         name, table = _slot_name(self.studio, request.name), dict[str, object](request.table)
         async with self.store.transaction() as write_ahead:
             self.drivers.check_name(name)
-            self.store.note(with_admitted(name, None))  # of a namesake that was once in config.toml
+            self.store.note(with_admitted(name, None))  # config.toml may once have had this name
             empty = with_admitted(name, [])  # so that not even a crash opens it a second time
             await write_ahead(
                 lambda state: empty(replace(state, drivers=state.drivers | {name: table}))

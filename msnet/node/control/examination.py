@@ -23,13 +23,11 @@ from msnet_netdriver import interfaces
 from msnet_protocol.units import MS, SECOND
 
 _ROUNDS, _ROUND_TIME = 50, 50 * MS
-_HELLO_OVERDUE = 2200 * MS  # two HELLOs, and less than the examination takes
+_HELLO_OVERDUE = 2200 * MS  # two HELLOs, and less than the diagnostics take
 
 
 @dataclass(eq=False)
 class DiagnosticHandlers:
-    """Handles the requests about the doctor's measurements."""
-
     studio: StudioAccess
     store: StateFile
     stored_patch: StoredPatch
@@ -43,10 +41,10 @@ class DiagnosticHandlers:
     replica: ShowReplica
 
     @handles(RunDiagnostics)
-    async def examine(self, _: RunDiagnostics) -> Diagnostics:
+    async def run_diagnostics(self, _: RunDiagnostics) -> Diagnostics:
         host, transport = self.network.host, self.network.transport
         for address in transport.broadcast_addresses():
-            host.greet(address)  # whoever answers only to this is out of multicast's reach
+            host.greet(address)  # a host that answers only this is not reached by multicast
         timer_errors = await self._probe_and_time()
         stores = await self.studio.ask_all(
             dict.fromkeys(self.studio.graph.directories, CheckStore())
@@ -93,18 +91,14 @@ class DiagnosticHandlers:
             ],
             refused_directories=self.network.refused_directories,
             troubles=[
-                *(
-                    trouble
-                    for member in self.studio.graph.members.values()
-                    for trouble in member.troubles
-                ),
+                *(t for member in self.studio.graph.members.values() for t in member.troubles),
                 *self.drivers.absent.values(),
                 *self.midi.left_out.values(),
             ],
         )
 
     async def _probe_and_time(self) -> list[int]:
-        """Returns how late the timer was each time."""
+        """Probe every peer for some rounds. Return how late the timer was in each."""
         timeline, errors = self.studio.timeline, []
         for _ in range(_ROUNDS):
             for member in self.network.host.members.values():

@@ -20,8 +20,6 @@ from msnet.system.disk import DiskThread
 
 @dataclass(eq=False)
 class FileHandlers:
-    """Handles the requests about the `midi` folder."""
-
     studio: StudioAccess
     drivers: DriverManager
     components: ComponentHost
@@ -67,11 +65,11 @@ class FileHandlers:
         found = IncomingDumps(is_on_its_way=self.network.is_busy_with(client.id))
         if not (slot := self.drivers.slot_of(client)):
             return found
-        intake = slot.intake
+        parser = slot.intake
         return replace(
             found,
             is_device=True,
-            unfinished_bytes=intake.unfinished_bytes,
-            whole=intake.whole_dumps,
-            broken=intake.broken_sysex,
+            unfinished_bytes=parser.unfinished_bytes,
+            whole=parser.whole_dumps,
+            broken=parser.broken_sysex,
         )

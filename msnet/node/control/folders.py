@@ -27,8 +27,6 @@ from msnet.system.slices import in_slices
 
 @dataclass(eq=False)
 class FolderHandlers:
-    """Handles the requests about folders."""
-
     studio: StudioAccess
     stored_patch: StoredPatch
     drivers: DriverManager
@@ -36,10 +34,8 @@ class FolderHandlers:
 
     @handles(ChangeFolder)
     async def change_folder(self, request: ChangeFolder) -> None:
-        action, address = (
-            request.action,
-            addresses.parse(request.address, self.studio.name).removesuffix("/"),
-        )
+        action = request.action
+        address = addresses.parse(request.address, self.studio.name).removesuffix("/")
         if action != "add":
             address = await self.studio.find(address)
         host, path = self.studio.find_host(host_of(address)), path_of(address)
@@ -81,29 +77,27 @@ class FolderHandlers:
     @handles(Move)
     async def move(self, request: Move) -> str:
         old = (await self.studio.find(request.address)).removesuffix("/")
-        room = addresses.parse(request.folder, host_of(old))
-        if path_of(room):
-            room = await self.studio.find(room.removesuffix("/") + "/")
+        folder = addresses.parse(request.folder, host_of(old))
+        if path_of(folder):
+            folder = await self.studio.find(folder.removesuffix("/") + "/")
         if host_of(old) != self.studio.name:
-            return await self.studio.ask(host_of(old), Move(old, room))
-        new = room + addresses.last_name(old)
+            return await self.studio.ask(host_of(old), Move(old, folder))
+        new = folder + addresses.last_name(old)
         if new != old:
-            await in_slices(_check_unnamed(self.replica.show, old))
+            await in_slices(_check_not_in_show(self.replica.show, old))
             async with self.stored_patch.moving:
                 await self._move(old, new)
             await self.studio.settle()
         return new
 
     async def _move(self, old: str, new: str) -> None:
-        """Make before break, so that the music plays on throughout."""
-        check_premise = _premise(self.studio.router.own, old)
+        """Rename a client or folder, making new connections before breaking the old ones."""
+        check_unchanged = _unchanged_check(self.studio.router.own, old)
         add, remove = await in_slices(plan_move(self.studio.graph, old, new))
         if new in self.studio.graph.members:
             raise MsnetError(f"the name {new} is taken. Move or remove that one first.")
-        making, breaking = (
-            by_host(self.studio, add, []),
-            by_host(self.studio, [], [c.ends for c in remove]),
-        )
+        making = by_host(self.studio, add, [])
+        breaking = by_host(self.studio, [], [c.ends for c in remove])
         made_here, broken_here = (
             each.pop(self.studio.name, Patch([], [])) for each in (making, breaking)
         )
@@ -117,15 +111,14 @@ class FolderHandlers:
             await self.stored_patch.change(
                 await in_slices(self.studio.router.renaming(old, new)) + repatching,
                 also=self._stored_renaming(path_of(old), path_of(new)),
-                check_premise=check_premise,
+                check_premise=check_unchanged,
                 then=lambda: self.studio.router.note_renamed(old, new),
             )
         except MsnetError as failure:
             await undo(self.studio, undoing, failure)
         await self.studio.settle()
-        await self.studio.ask_all(
-            breaking
-        )  # if one of these stays, it only waits for a name that is gone
+        # A failure is harmless: that connection only waits for a name that is gone.
+        await self.studio.ask_all(breaking)
 
     def _stored_renaming(self, old: str, new: str) -> StateEdit:
         present = {name: slot.client.member.path for name, slot in self.drivers.slots.items()}
@@ -146,8 +139,9 @@ class FolderHandlers:
         return edit
 
 
-def _check_unnamed(show: Show, old: str) -> Steps[None]:
-    """One scene's way through a folder could let another's events out."""
+def _check_not_in_show(show: Show, old: str) -> Steps[None]:
+    """Refuse to move what the show names."""
+    # If it followed, one scene's path through a folder could let another scene's events out.
     for part in [*show.scenes, *show.all(Trigger), *show.all(Spare)]:
         if any(renamed(address, old, "") != address for address in part.addresses()):
             what = f"the scene {part.name}" if isinstance(part, Scene) else f"the {part.key}"
@@ -158,8 +152,8 @@ def _check_unnamed(show: Show, old: str) -> Steps[None]:
         yield
 
 
-def _premise(own: OwnDirectory, old: str) -> Callable[[], None]:
-    """Refuses the move once something that it moves, or a connection of that, has changed."""
+def _unchanged_check(own: OwnDirectory, old: str) -> Callable[[], None]:
+    """Return a check that raises once what is being moved, or a connection of it, has changed."""
     members, stored = own.members.copy(), own.stored.copy()
 
     def check() -> None:

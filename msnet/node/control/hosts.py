@@ -28,7 +28,7 @@ from msnet.network.studio_patch import (
     undo,
 )
 from msnet.node.local_nodes import HostRename, LocalNodes
-from msnet.show.model.parts import Respelling
+from msnet.show.model.parts import AddressMapper
 from msnet.show.store.editing import ShowEditor
 from msnet.show.store.replica import ShowReplica
 from msnet.state.absent_hosts import AbsentHostTracker, forgetting
@@ -43,8 +43,6 @@ _RESTART_SECONDS = 0.3  # for the reply to arrive
 
 @dataclass(eq=False)
 class HostHandlers:
-    """Handles the requests about forgetting and renaming hosts."""
-
     studio: StudioAccess
     store: StateFile
     network: NetworkDriver
@@ -66,18 +64,18 @@ class HostHandlers:
 
     @handles(ForgetHost)
     async def forget_host(self, request: ForgetHost) -> list[Ends]:
-        name = await self._known(request.name)
+        name = await self._find_known_host(request.name)
         if name in self.studio.graph.directories:
             raise MsnetError(f"{name} is present. Stop its node first.")
         removed = [connection.ends for connection in await _connections_with(self.studio, name)]
         await patch_everywhere(self.studio, by_host(self.studio, [], removed))
-        await self._respell_show(lambda address: None if host_of(address) == name else address)
+        await self._readdress_show(lambda address: None if host_of(address) == name else address)
         await _drop_everywhere(self.studio, DropHost(name, with_state=True))
         return removed
 
     @handles(RenameHost)
     async def rename_host(self, request: RenameHost) -> RenameResult:
-        old, new = await self._known(request.old), short_name("the name", request.new)
+        old, new = await self._find_known_host(request.old), short_name("the name", request.new)
         present = [name for name in (old, new) if name in self.studio.graph.directories]
         if len(present) > 1 or old == new:
             raise MsnetError(
@@ -109,8 +107,8 @@ class HostHandlers:
             restarts = await self.studio.ask(owner, TakeName(old, new))
         except MsnetError as failure:
             await undo(self.studio, undoing, failure)
-        if not restarts:  # else it brings the new names back with it
-            await self._respell_show(lambda address: on_renamed_host(address, old, new))
+        if not restarts:  # a node that restarts renames the show itself
+            await self._readdress_show(lambda address: on_renamed_host(address, old, new))
         return RenameResult(old, new, restarts, owner == old, absent)
 
     @handles(DropHost)
@@ -131,16 +129,16 @@ class HostHandlers:
         )
         if self.studio.name not in renaming or renaming.old == renaming.new:
             raise MsnetError(f"{self.studio.name} is not the host that is to be renamed.")
-        if not (machine := self.local_nodes):
+        if not (nodes := self.local_nodes):
             raise MsnetError(f"{self.studio.name} runs inside a program, which gives it its name.")
         is_old = self.studio.name == renaming.old
-        has_other_state = await self.disk.run(machine.has_state, renaming[is_old])
+        has_other_state = await self.disk.run(nodes.has_state, renaming[is_old])
         await self.store.save()
         if (restarts := is_old or has_other_state) and not request.is_trial:
-            asyncio.get_running_loop().call_later(_RESTART_SECONDS, machine.restart_as, renaming)
+            asyncio.get_running_loop().call_later(_RESTART_SECONDS, nodes.restart_as, renaming)
         return restarts
 
-    async def _known(self, text: str) -> str:
+    async def _find_known_host(self, text: str) -> str:
         orphans = (
             await self.disk.run(self.local_nodes.orphans, self.studio.name)
             if self.local_nodes
@@ -161,8 +159,8 @@ class HostHandlers:
             f"no host named {text} is known.{did_you_mean(text, known)} See `msnet hosts`."
         )
 
-    async def _respell_show(self, respell: Respelling) -> None:
-        if changes := await in_slices(self.replica.show.respelling(respell)):
+    async def _readdress_show(self, mapper: AddressMapper) -> None:
+        if changes := await in_slices(self.replica.show.readdressing(mapper)):
             await self.editor.change_everywhere(lambda show: changes)
 
 

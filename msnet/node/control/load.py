@@ -16,8 +16,6 @@ _MAX_RUNS = 4
 
 @dataclass(eq=False)
 class LoadHandlers:
-    """Handles the requests about load runs."""
-
     studio: StudioAccess
     runs: dict[str, LoadGenerator] = field(default_factory=dict)
 
@@ -33,16 +31,16 @@ class LoadHandlers:
             raise MsnetError(
                 f"{self.studio.name} is in {_MAX_RUNS} load runs, the limit. Wait for one to end."
             )
-        traffic = LoadGenerator(self.studio.router)
-        self.runs[traffic.name] = traffic
-        return traffic.name
+        generator = LoadGenerator(self.studio.router)
+        self.runs[generator.name] = generator
+        return generator.name
 
     @handles(AddLoadUsers)
     async def add_load_users(self, request: AddLoadUsers) -> None:
         sink = request.sink
         if not path_of(sink).startswith("load-"):
             raise MsnetError(f"{sink} is no load sink.")
-        await self.studio.ask(host_of(sink), ReportLoad(path_of(sink)))  # so it is no instrument
+        await self.studio.ask(host_of(sink), ReportLoad(path_of(sink)))  # proves it is a sink
         await in_slices(self._run(request.run).add_users(request.users, sink))
         await self.studio.settle()
 
@@ -56,7 +54,7 @@ class LoadHandlers:
 
     @handles(CloseLoad)
     async def close_load(self, request: CloseLoad) -> list[tuple[int, int]]:
-        traffic = self._run(request.run)
-        traffic.close()
+        generator = self._run(request.run)
+        generator.close()
         await self.studio.settle()
-        return traffic.timing_errors()
+        return generator.timing_errors()

@@ -32,7 +32,7 @@ class LoadGenerator:
         self._errors: Counter[int] = Counter()
         self._users: list[KernelClient] = []
         self._playing = 0
-        self.sink = router.open(self.name, "tool", self._time, hidden=True)
+        self.sink = router.open(self.name, "tool", self._measure_error, hidden=True)
         self._asked_at = self._now()
         self._check_lease()
 
@@ -68,7 +68,7 @@ class LoadGenerator:
             yield
 
     def _play(self, work: tuple[KernelClient, int, int]) -> None:
-        """A phrase at a time and a little ahead, as a program would."""
+        """Send one phrase, a little ahead of its dates, as a program would."""
         user, date, left = work
         if left <= 0 or self.is_closed:
             self._playing -= 1
@@ -79,7 +79,7 @@ class LoadGenerator:
         self.sent += count
         self._router.timeline.at(dates.stop - _LEAD, self._play, (user, dates.stop, left - count))
 
-    def _time(self, event: Event) -> None:
+    def _measure_error(self, event: Event) -> None:
         if event.raw[-1] == _VELOCITY:
             error = self._now() - event.date
             self._errors[error if error < _EXACT_ERRORS else round(error, 2 - len(str(error)))] += 1

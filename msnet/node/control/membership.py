@@ -17,14 +17,12 @@ from msnet.state.state_file import StateFile
 from msnet.system.config import Config
 from msnet_protocol.units import SECOND
 
-_MEETING_TIME = 10 * SECOND
-_LOOK_SECONDS, _GREETING_SECONDS = 0.02, 0.3
+_AWAIT_HOST_TIMEOUT = 10 * SECOND
+_POLL_SECONDS, _GREETING_SECONDS = 0.02, 0.3
 
 
 @dataclass(eq=False)
 class MembershipHandlers:
-    """Handles the requests about joining and leaving a studio."""
-
     studio: StudioAccess
     store: StateFile
     network: NetworkDriver
@@ -57,20 +55,18 @@ class MembershipHandlers:
 
     @handles(AwaitHost)
     async def await_host(self, request: AwaitHost) -> bool:
-        give_up_at, has_answered = self.studio.timeline.now() + _MEETING_TIME, False
+        give_up_at, has_answered = self.studio.timeline.now() + _AWAIT_HOST_TIMEOUT, False
         while self.studio.timeline.now() < give_up_at:
             if theirs := self.studio.graph.directories.get(request.name):
                 with contextlib.suppress(MsnetError):
                     await self.studio.ask(request.name, AwaitSettled())
                     has_answered = True
-                    if self.membership and await self.membership.greet_the_rest():
+                    if self.membership and await self.membership.greet_missing_hosts():
                         await asyncio.sleep(_GREETING_SECONDS)
                     own = self.studio.router.own
-                    if (theirs.show, theirs.cue or NO_SCENE_CHANGE) == (
-                        own.show,
-                        own.cue or NO_SCENE_CHANGE,
-                    ):
+                    is_same_scene = (theirs.cue or NO_SCENE_CHANGE) == (own.cue or NO_SCENE_CHANGE)
+                    if theirs.show == own.show and is_same_scene:
                         break
-            await asyncio.sleep(_LOOK_SECONDS)
+            await asyncio.sleep(_POLL_SECONDS)
         await self.studio.settle()
         return has_answered

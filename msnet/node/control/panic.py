@@ -18,15 +18,13 @@ from msnet.system.slices import in_slices
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import ALL_NOTES_OFF, ALL_SOUND_OFF, HOLD_PEDALS, RESET_CONTROLLERS
 
-_OUTPUTS = ("device", "port", "bridge")
-_GO_BETWEENS = ("component", "map")  # whatever they lead to is told by itself
+_OUTPUT_ROLES = ("device", "port", "bridge")
+_PASS_THROUGH_ROLES = ("component", "map")  # what they lead to gets its own panic messages
 _HARD_CONTROLS = (ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF)
 
 
 @dataclass(eq=False)
 class PanicHandlers:
-    """Handles the requests about panics."""
-
     studio: StudioAccess
     drivers: DriverManager
     components: ComponentHost
@@ -51,11 +49,11 @@ class PanicHandlers:
         return list(failures)
 
     @handles(PanicOnHost)
-    async def silence(self, request: PanicOnHost) -> None:
+    async def panic_on_host(self, request: PanicOnHost) -> None:
         if not path_of(request.address):
             self.studio.kernel.context.epochs.forget_earlier()
         await in_slices(self._silence(request))
-        self.studio_log.note("panic", address=request.address)
+        self.studio_log.record("panic", address=request.address)
         named = self.studio.router.client_at(request.address)
         if named and (trouble := named.member.output_trouble) and not trouble.is_partial:
             raise MsnetError(str(trouble))
@@ -67,7 +65,7 @@ class PanicHandlers:
         for client in list(self.studio.kernel.clients.values()):
             if client.address == address or client.address.startswith(inside):
                 self.guard.stop_circling(client)
-                if client.member.role in _OUTPUTS and (slot := self.drivers.slot_of(client)):
+                if client.member.role in _OUTPUT_ROLES and (slot := self.drivers.slot_of(client)):
                     slot.output.wind_down()  # or the releases would wait for a whole bank
                 if instance := self.components.instances.get(client.id):
                     instance.silence()
@@ -84,9 +82,9 @@ def _send_standard_messages(client: KernelClient, is_hard: bool) -> None:
     role, controls = client.member.role, []
     if client.surface.as_destination:
         return
-    if role in _OUTPUTS:
+    if role in _OUTPUT_ROLES:
         controls = [*sorted(HOLD_PEDALS), *(_HARD_CONTROLS if is_hard else [ALL_NOTES_OFF])]
-    elif is_hard and role not in _GO_BETWEENS:
+    elif is_hard and role not in _PASS_THROUGH_ROLES:
         controls = [*_HARD_CONTROLS]
     now = client.timeline.now()
     for channel in range(16) if controls else ():

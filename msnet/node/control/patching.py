@@ -34,8 +34,6 @@ from msnet_protocol.midi.event import in_range
 
 @dataclass(eq=False)
 class PatchHandlers:
-    """Handles the requests about connections."""
-
     studio: StudioAccess
     store: StateFile
     stored_patch: StoredPatch
@@ -68,7 +66,7 @@ class PatchHandlers:
         await patch_everywhere(self.studio, by_host(self.studio, connections, []))
         await self.studio.let_router_catch_up()
         return [
-            await _report(self.studio, *pair) for pair in zip(connections, earlier, strict=True)
+            await _result_of(self.studio, *pair) for pair in zip(connections, earlier, strict=True)
         ]
 
     async def _connection_of(self, request: Connect) -> Connection:
@@ -121,7 +119,7 @@ class PatchHandlers:
 
     @handles(Disconnect)
     async def disconnect(self, request: Disconnect) -> DisconnectResult:
-        async with self.stored_patch.moving:  # which may rename it
+        async with self.stored_patch.moving:  # wait for a move, which may rename it
             await self.studio.let_router_catch_up()
         graph, texts = self.studio.graph, (request.source, request.destination)
         source, destination = (addresses.parse(text, self.studio.name) for text in texts)
@@ -140,10 +138,10 @@ class PatchHandlers:
 
 def _delta(host: str, request: Patch | CheckPatch) -> Steps[DirectoryDelta]:
     for connection in request.add:
-        is_well_spelt = all(
+        is_canonical = all(
             path_of(end) and addresses.parse(end, "") == end for end in connection.ends
         )
-        if not is_well_spelt or host_of(connection.source) != host or connection.temporary:
+        if not is_canonical or host_of(connection.source) != host or connection.temporary:
             raise MsnetError(f"{host} cannot hold {connection}. Name a client at each end.")
         if connection.profile:
             check_profile(connection.profile)
@@ -152,7 +150,7 @@ def _delta(host: str, request: Patch | CheckPatch) -> Steps[DirectoryDelta]:
     return DirectoryDelta.of_patch(request.add, request.remove)
 
 
-async def _report(
+async def _result_of(
     studio: StudioAccess, connection: Connection, earlier: Connection | None
 ) -> ConnectResult:
     notes = []

@@ -1,4 +1,4 @@
-"""What is on its way to one program. However slowly it reads, it delays nobody."""
+"""The queues of what is sent to one program. A slow reader delays no other program."""
 
 import asyncio
 import logging
@@ -10,7 +10,7 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes, lets_go
 
 MAX_UNREAD_BYTES = 8 * 2**20  # later events are dropped
-MAX_SEEN_RELEASES = 65_536
+MAX_MONITOR_RELEASES = 65_536
 _MAX_UNREAD_WITH_REPLIES = MAX_UNREAD_BYTES + 2 * frames.MAX_FRAME_BYTES
 
 log = logging.getLogger(__name__)
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 class ProgramSendQueue:
     def __init__(self, transport: asyncio.WriteTransport, timeline: Timeline) -> None:
         self.is_full = False
-        self.waiting: list[ClientSendQueue] = []  # that are not empty
+        self.waiting: list[ClientSendQueue] = []  # those that hold events
         self.queues: dict[int, ClientSendQueue] = {}  # by client
         self.timeline = timeline
         self._transport = transport
@@ -36,7 +36,7 @@ class ProgramSendQueue:
             queue.pause()
 
     def resume(self) -> None:
-        """The program reads again: tell it what it missed."""
+        """Resume delivery, and report to the program how many events it missed."""
         self.is_full = False
         if dropped := sum(queue.resume() for queue in self.queues.values()):
             text = f"{dropped} events were dropped: over {MAX_UNREAD_BYTES} bytes were unread"
@@ -45,7 +45,7 @@ class ProgramSendQueue:
             )
 
     def write(self, message: frames.Message) -> None:
-        """After the events that were delivered before."""
+        """Write a message, after the events that were delivered before it."""
         self.flush()
         self._write(frames.frame(message))
 
@@ -64,23 +64,23 @@ class ProgramSendQueue:
         if transport.is_closing():
             return
         if self.is_full and transport.get_write_buffer_size() > _MAX_UNREAD_WITH_REPLIES:
-            transport.abort()  # it asks and asks, and reads no answer
+            transport.abort()  # it keeps asking, and reads no replies
         else:
             transport.write(data)
 
 
 class ClientSendQueue:
-    """The events for one of the program's clients. The releases of its routes are all kept."""
+    """The events for one of the program's clients. Releases are kept even when it overflows."""
 
     client: KernelClient
 
-    def __init__(self, outbox: ProgramSendQueue) -> None:
+    def __init__(self, program_queue: ProgramSendQueue) -> None:
         self.events: list[Event] = []
         self.is_monitor = False
-        self._outbox = outbox
+        self._program_queue = program_queue
         self._held: HeldNotes | None = None  # while the program does not read
         self._releases: list[Event] = []
-        self._seen_releases: dict[tuple[bytes, int], Event] = {}
+        self._monitor_releases: dict[tuple[bytes, int], Event] = {}
         self._dropped = 0
 
     def deliver(self, event: Event) -> None:
@@ -90,16 +90,16 @@ class ClientSendQueue:
             self.events.append(event)
         else:
             self.events.append(event)
-            self._outbox.waiting.append(self)
-            self._outbox.timeline.after_turn(self._outbox.flush)
+            self._program_queue.waiting.append(self)
+            self._program_queue.timeline.after_turn(self._program_queue.flush)
 
     def pause(self) -> None:
         self._held = self.client.input.held_by_all()
 
     def resume(self) -> int:
-        """End the notes that it started, and say how many events it missed."""
-        releases, dropped = [*self._releases, *self._seen_releases.values()], self._dropped
-        self._held, self._releases, self._seen_releases, self._dropped = None, [], {}, 0
+        """Deliver the kept releases, and return how many events were dropped."""
+        releases, dropped = [*self._releases, *self._monitor_releases.values()], self._dropped
+        self._held, self._releases, self._monitor_releases, self._dropped = None, [], {}, 0
         for release in releases:
             self.deliver(release)
         return dropped
@@ -117,9 +117,9 @@ class ClientSendQueue:
             self._releases.append(release)
 
     def _keep_if_release(self, event: Event) -> None:
-        """A spy has no routes that know what is held. It gets the last release of each note."""
+        """Keep the last release of each note for a monitor, which has no routes to track notes."""
         raw = frames.read_sighting(event)[1].raw if frames.is_sighting(event) else event.raw
         if lets_go(raw):
             key = event.raw[:-1], event.port
-            if key in self._seen_releases or len(self._seen_releases) < MAX_SEEN_RELEASES:
-                self._seen_releases[key] = event
+            if key in self._monitor_releases or len(self._monitor_releases) < MAX_MONITOR_RELEASES:
+                self._monitor_releases[key] = event

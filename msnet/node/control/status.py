@@ -1,4 +1,4 @@
-"""Requests that only look."""
+"""Read-only requests about hosts, clients and counters."""
 
 import dataclasses
 import time
@@ -38,8 +38,6 @@ from msnet_protocol.release import VERSION
 
 @dataclass(eq=False)
 class StatusHandlers:
-    """Handles the requests about hosts, clients and counters."""
-
     studio: StudioAccess
     store: StateFile
     drivers: DriverManager
@@ -52,7 +50,7 @@ class StatusHandlers:
 
     @handles(Ping)
     async def ping(self, _: Ping) -> None:
-        """The reply is the answer."""
+        """Do nothing: the reply shows that the node is alive."""
 
     @handles(AwaitSettled)
     async def settle(self, _: AwaitSettled) -> None:
@@ -100,7 +98,7 @@ class StatusHandlers:
             midi=msgspec.convert(midi | (system.describe() if system else {}), replies.MidiStats),
             peers={name: self._peer_stats(name) for name in host.counters},
             bridges=self.drivers.describe_bridges(),
-            strangers=self._strangers(),
+            strangers=self._excluded_hosts(),
             packets_refused=dict(host.refused),
             events_dropped=dict(self.studio.kernel.context.dropped),
             events_pending=self.studio.timeline.pending,
@@ -109,8 +107,8 @@ class StatusHandlers:
             lost_cues=self.missed_cues.lost_lately() or msgspec.UNSET,
         )
 
-    def _strangers(self) -> list[replies.ExcludedHost]:
-        """Every node that is heard or missed, and does not play here."""
+    def _excluded_hosts(self) -> list[replies.ExcludedHost]:
+        """List the nodes that are seen or expected on the network, but are not in the studio."""
         found = {(each.reason, each.address): each.studio for each in self.network.nearby()}
         for reason, address, detail in self.network.host.strangers(self.studio.timeline.now()):
             found[reason, address] = detail

@@ -1,4 +1,4 @@
-"""Requests for those who watch all the time. They cost little, and tell when to ask for more."""
+"""Cheap requests for programs that poll. The replies show when to ask for details."""
 
 import asyncio
 from collections.abc import Callable, Hashable
@@ -11,20 +11,18 @@ from msnet.drivers.devices.system_driver import SystemMidiDriver
 from msnet.drivers.manager import DriverManager
 from msnet.model.activity import Counts, active
 from msnet.network.driver import NetworkDriver
-from msnet.network.remote_requests import ANSWER_SECONDS
+from msnet.network.remote_requests import REPLY_TIMEOUT_SECONDS
 from msnet.network.studio_access import StudioAccess
 from msnet.show.store.replica import ShowReplica
 from msnet.state.absent_hosts import AbsentHostTracker
 from msnet.state.state_file import StateFile
 
-_MOMENT_SECONDS = 0.2
-_MOST_MOMENTS = int(0.7 * ANSWER_SECONDS / _MOMENT_SECONDS)
+_SAMPLE_SECONDS = 0.2
+_MAX_SAMPLES = int(0.7 * REPLY_TIMEOUT_SECONDS / _SAMPLE_SECONDS)
 
 
 @dataclass(eq=False)
 class ActivityHandlers:
-    """Handles the requests about what has changed lately."""
-
     studio: StudioAccess
     store: StateFile
     drivers: DriverManager
@@ -32,11 +30,11 @@ class ActivityHandlers:
     network: NetworkDriver
     absent_hosts: AbsentHostTracker
     started_at: int
-    marks: list[Callable[[], Hashable]]
+    change_markers: list[Callable[[], Hashable]]
     replica: ShowReplica
 
     @handles(ReadRevision)
-    async def read_pulse(self, _: ReadRevision) -> replies.StudioRevision:
+    async def read_revision(self, _: ReadRevision) -> replies.StudioRevision:
         host, state, now = self.network.host, self.store.state, self.studio.timeline.now()
         others = [
             (name, peer.run, peer.directory.version) for name, (peer, _) in host.members.items()
@@ -44,21 +42,21 @@ class ActivityHandlers:
         own = self.studio.name, self.started_at, host.directory_version
         silent = [name for name, (peer, _) in host.members.items() if peer.is_silent(now)]
         absent = *state.absent_hosts, len(self.absent_hosts.clients)
-        mark = hash((*absent, *(read() for read in self.marks)))
+        mark = hash((*absent, *(read() for read in self.change_markers)))
         return replies.StudioRevision([own, *others], state.known_hosts, silent, mark)
 
     @handles(AwaitActivity)
-    async def await_glance(self, request: AwaitActivity) -> replies.HostActivity:
+    async def await_activity(self, request: AwaitActivity) -> replies.HostActivity:
         counts = counts_of(self.studio)
-        for _ in range(_MOST_MOMENTS):
-            await asyncio.sleep(_MOMENT_SECONDS)
+        for _ in range(_MAX_SAMPLES):
+            await asyncio.sleep(_SAMPLE_SECONDS)
             earlier, counts = counts, counts_of(self.studio)
-            (sending, receiving), health = active(earlier, counts), self._health_of()
+            (sending, receiving), health = active(earlier, counts), self._health_hash()
             if (mark := hash((*sending, None, *receiving, health))) != request.seen:
                 break
         return replies.HostActivity(sending, receiving, health, mark)
 
-    def _health_of(self) -> int:
+    def _health_hash(self) -> int:
         host, now = self.network.host, self.studio.timeline.now()
         links = [
             (name, each.events_late, each.events_dropped, bool(each.packets_received))

@@ -1,4 +1,4 @@
-"""What `join` or `leave` leaves in a node's folder, for the node to do when it takes the new key.
+"""The file that `join` or `leave` puts in a node's folder: what to do on taking the new key.
 
 It is written before the key, and counts only once that key is the machine's.
 """
@@ -14,7 +14,7 @@ _FILE_NAME = "handover.json"
 
 
 class PendingKeyChange(Struct, frozen=True):
-    """The node forgets the hosts that it knew."""
+    """An order to forget the known hosts, and perhaps the show, on taking a key."""
 
     key_id: str
     drops_show: bool
@@ -26,8 +26,8 @@ def read(folder: Path) -> PendingKeyChange | None:
     return records.read(folder / _FILE_NAME, PendingKeyChange, VERSION, "Remove it.")
 
 
-def write(folder: Path, handover: PendingKeyChange) -> None:
-    records.write(folder / _FILE_NAME, handover)
+def write(folder: Path, change: PendingKeyChange) -> None:
+    records.write(folder / _FILE_NAME, change)
 
 
 def remove(folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""Where a node finds its machine's key. Its methods read the disk."""
+"""Reads the machine's studio key for a node. Its methods block on the disk."""
 
 import secrets
 from dataclasses import replace
@@ -15,14 +15,14 @@ from msnet_protocol.lan.envelope import KEY_BYTES
 from msnet_protocol.lan.settings import HostSettings
 
 
-def key_of_nobody() -> bytes:
-    """For the moment between two studios, when neither must see the other's show."""
+def throwaway_key() -> bytes:
+    """Make a key for the moment between two studios, when neither may see the other's show."""
     return secrets.token_bytes(KEY_BYTES)
 
 
 class MachineKeyReader:
     def __init__(self, homes: list[Home], folder: Path, config: Config) -> None:
-        """Of the `homes`, the first that has a key counts. If none has, the last gets one."""
+        """Use the first of the `homes` that has a key. If none has, the last gets one."""
         self.folder = folder
         self.config = config
         self.has_made_key = False
@@ -31,7 +31,7 @@ class MachineKeyReader:
     def first_settings(self) -> HostSettings:
         self.has_made_key = not (stored := self._stored())
         stored = stored or membership.read_or_make(self._homes[-1])
-        key = key_of_nobody() if self.handover_for(stored) else stored.key
+        key = throwaway_key() if self.pending_change_for(stored) else stored.key
         return replace(
             self.config.settings(), studio=stored.studio_for(self.config.studio), key=key
         )
@@ -44,7 +44,7 @@ class MachineKeyReader:
             "Get the key again with `msnet join CODE`, before the node restarts."
         )
 
-    def handover_for(self, stored: Membership) -> PendingKeyChange | None:
+    def pending_change_for(self, stored: Membership) -> PendingKeyChange | None:
         found = key_change.read(self.folder)
         is_for_us = found and found.studio in (None, self.config.studio)
         return found if found and is_for_us and found.key_id == stored.key_id else None

@@ -14,7 +14,7 @@ from msnet.network.driver import NetworkDriver
 from msnet.network.remote_requests import RemoteRequests
 from msnet.node.membership import key_change
 from msnet.node.membership.key_change import PendingKeyChange
-from msnet.node.membership.key_reader import MachineKeyReader, key_of_nobody
+from msnet.node.membership.key_reader import MachineKeyReader, throwaway_key
 from msnet.routing.router import Router
 from msnet.state.state_file import StateFile
 from msnet.system.coalescing_task import CoalescingTask
@@ -22,8 +22,8 @@ from msnet.system.disk import DiskThread
 from msnet.system.membership import Membership
 from msnet_netdriver.udp import UdpTransport
 
-_MOST_NAMED = 10
-_LOOK_SECONDS = 3  # `join` tells the node at once, unless it is cut off first
+_MAX_LISTED = 10
+_POLL_SECONDS = 3  # a fallback: `join` notifies the node, unless it is interrupted
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 class MachineKeyWatcher:
     def __init__(
         self,
-        source: MachineKeyReader,
+        reader: MachineKeyReader,
         router: Router,
         network: NetworkDriver,
         remote: RemoteRequests,
@@ -41,7 +41,7 @@ class MachineKeyWatcher:
     ) -> None:
         self.problem = ""
         self.in_force: Membership | None = None
-        self._source = source
+        self._reader = reader
         self._router = router
         self._network = network
         self._remote = remote
@@ -49,26 +49,26 @@ class MachineKeyWatcher:
         self._store = store
         self._disk = disk
         self._lock = asyncio.Lock()
-        self._looking = CoalescingTask(self._keep_looking)
+        self._polling = CoalescingTask(self._poll)
 
     async def start(self) -> None:
-        if self._source.has_made_key and (known := self._store.state.known_hosts):
+        if self._reader.has_made_key and (known := self._store.state.known_hosts):
             log.warning(
                 "this machine had no studio key, and has made one. To play with %s again, run "
                 "`msnet invite` on one machine, and `msnet join CODE` on each of the others.",
-                ", ".join(known[-_MOST_NAMED:]),
+                ", ".join(known[-_MAX_LISTED:]),
             )
         await self.refresh()
-        self._looking.start()
+        self._polling.start()
 
     def close(self) -> None:
-        self._looking.stop()
+        self._polling.stop()
 
     async def refresh(self) -> None:
-        """While the file is damaged or missing, the node keeps the key that it has."""
+        """Read the membership file and apply it. If it is damaged or missing, keep the key."""
         async with self._lock:
             try:
-                if (stored := await self._disk.run(self._source.read)) != self.in_force:
+                if (stored := await self._disk.run(self._reader.read)) != self.in_force:
                     await self._enter(stored)
             except MsnetError as error:
                 if self.problem != str(error):
@@ -77,32 +77,33 @@ class MachineKeyWatcher:
             else:
                 self.problem = ""
 
-    async def greet_the_rest(self) -> bool:
-        """A machine that joined by --peer hears no multicast. Say whether any host is missing."""
+    async def greet_missing_hosts(self) -> bool:
+        """Greet the hosts that a peer knows and we do not. Return whether there are any."""
+        # A machine that joined by --peer hears no multicast.
         host = self._network.host
         if not (self.in_force and self.in_force.peers and host.members):
             return False
         theirs = await self._remote.ask(min(host.members), ListMemberAddresses())
         missing = theirs.keys() - host.members.keys() - {self._router.host}
         for name in missing if isinstance(self._network.transport, UdpTransport) else ():
-            with contextlib.suppress(ValueError):  # a name would be looked up, with notes waiting
+            with contextlib.suppress(ValueError):  # looking up a host name would block the notes
                 host.greet((str(IPv4Address(theirs[name][0])), theirs[name][1] & 0xFFFF))
         self._network.wake()
         return bool(missing)
 
-    async def _keep_looking(self) -> None:
+    async def _poll(self) -> None:
         while True:
-            await asyncio.sleep(_LOOK_SECONDS)
+            await asyncio.sleep(_POLL_SECONDS)
             await self.refresh()
             with contextlib.suppress(MsnetError):
-                await self.greet_the_rest()
+                await self.greet_missing_hosts()
 
     async def _enter(self, new: Membership) -> None:
-        config, network = self._source.config, self._network
+        config, network = self._reader.config, self._network
         studio = new.studio_for(config.studio)
-        if found := await self._disk.run(self._source.handover_for, new):
+        if found := await self._disk.run(self._reader.pending_change_for, new):
             await self._leave(found, studio)
-            await self._disk.run(key_change.remove, self._source.folder)
+            await self._disk.run(key_change.remove, self._reader.folder)
         if isinstance(network.transport, UdpTransport) and (new.peers or self.in_force):
             network.transport.set_peers([*config.peers, *new.peers])
         if (network.host.settings.studio, network.host.settings.key) != (studio, new.key):
@@ -111,11 +112,11 @@ class MachineKeyWatcher:
         self.in_force = new
 
     async def _leave(self, found: PendingKeyChange, studio: str) -> None:
-        """Neither side is to miss the other."""
+        """Leave the old studio, so that neither side lists the other as absent."""
         own, directories = self._router.host, self._router.graph.directories
         goodbyes = (self._remote.ask(host, DropHost(own)) for host in directories if host != own)
         await asyncio.gather(*goodbyes, return_exceptions=True)
-        self._network.change_studio(studio, key_of_nobody())
+        self._network.change_studio(studio, throwaway_key())
         while len(directories) > 1 or self._router.steps:
             await asyncio.sleep(0.002)
         if found.drops_show:

@@ -37,7 +37,7 @@ class Node:
         with contextlib.ExitStack() as stack:
             root = self._root or stack.enter_context(tempfile.TemporaryDirectory(prefix="msnet-"))
             home = Home(Path(root))
-            self._see_to_a_key(home)
+            self._ensure_key(home)
             background = stack.enter_context(contextlib.closing(BackgroundLoop()))
             lifetime = running(self._config, home, key_homes=[home, Home()])
             background.wait(lifetime.__aenter__())
@@ -50,8 +50,8 @@ class Node:
     def __exit__(self, *exception: object) -> None:
         self._stack.close()
 
-    def _see_to_a_key(self, home: Home) -> None:
-        """Where the machine can keep none, the nodes of this program share one."""
+    def _ensure_key(self, home: Home) -> None:
+        """Make a key if needed. If the machine can store none, this program's nodes share one."""
         from msnet.system import membership, records
 
         try:

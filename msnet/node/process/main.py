@@ -24,7 +24,7 @@ from msnet.system.config import Config
 from msnet.system.home import Home
 from msnet.system.signals import stop_request
 
-_LINES_A_MINUTE = 10  # of each kind
+_LINES_PER_MINUTE = 10  # of each kind
 _MAX_UNWRITTEN_LINES = 1000
 _ROUND_SECONDS = 3
 _QUIET_ROUNDS = 20
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 class LogRateLimit(logging.Filter):
-    """Whatever a peer does, the log grows by a few lines a minute at most."""
+    """A filter that passes a few lines a minute from each logging call, whatever a peer does."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -45,10 +45,10 @@ class LogRateLimit(logging.Filter):
             self._minute, self._counts = minute, {}
         place = record.pathname, record.lineno
         count = self._counts[place] = self._counts.get(place, 0) + 1
-        if count > _LINES_A_MINUTE:
+        if count > _LINES_PER_MINUTE:
             return False
-        note = " (no more of these this minute)" if count == _LINES_A_MINUTE else ""
-        record.msg, record.args = printable(record.getMessage()) + note, None
+        suffix = " (no more of these this minute)" if count == _LINES_PER_MINUTE else ""
+        record.msg, record.args = printable(record.getMessage()) + suffix, None
         return True
 
 
@@ -80,25 +80,25 @@ def _logging() -> Iterator[None]:
 
 async def serve(config: Config, home: Home) -> None:
     stopped, restart = stop_request(), asyncio.Event()
-    machine = LocalNodes(home, restart, stopped)
+    local_nodes = LocalNodes(home, restart, stopped)
     with _logging():
-        await _serve(config, home, machine, [stopped, restart])
-        while renaming := machine.renaming:
-            machine.renaming = None
+        await _serve(config, home, local_nodes, [stopped, restart])
+        while renaming := local_nodes.renaming:
+            local_nodes.renaming = None
             restart.clear()
             try:
-                machine.rename(renaming)
+                local_nodes.rename(renaming)
                 config = replace(config, name=renaming.new)
             except MsnetError as error:
                 log.error("%s goes on as it was: %s", config.name, error)
-            await _serve(config, home, machine, [stopped, restart])
+            await _serve(config, home, local_nodes, [stopped, restart])
 
 
 async def _serve(
-    config: Config, home: Home, machine: LocalNodes, ends: list[asyncio.Event]
+    config: Config, home: Home, local_nodes: LocalNodes, ends: list[asyncio.Event]
 ) -> None:
-    async with running(config, home, local_nodes=machine) as node:
-        for old in machine.orphans(node.name) if node.store.state.is_blank else ():
+    async with running(config, home, local_nodes=local_nodes) as node:
+        for old in local_nodes.orphans(node.name) if node.store.state.is_blank else ():
             log.warning(
                 "%s is empty, but this machine has the state of %s, in %s. To take that over, "
                 "run `msnet host rename %s %s`.",
@@ -111,34 +111,34 @@ async def _serve(
         places = ", ".join(node.network.transport.describe()["interfaces"])
         studio = node.network.host.settings.studio
         print(
-            f"ready: {node.name} in studio {studio}, on {places or 'no interface yet'}",
-            flush=True,
+            f"ready: {node.name} in studio {studio}, on {places or 'no interface yet'}", flush=True
         )
         waits = [asyncio.create_task(end.wait()) for end in ends]
-        rounds = asyncio.create_task(_make_rounds(node))
+        housekeeping = asyncio.create_task(_housekeep(node))
         await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
-        for task in (rounds, *waits):
+        for task in (housekeeping, *waits):
             task.cancel()
             with contextlib.suppress(asyncio.CancelledError):
                 await task
 
 
 def tame_collector() -> None:
-    """Young collections take microseconds. A full one can be heard, so it waits for a silence."""
+    """Turn off automatic full collections, which can be heard. Young ones take microseconds."""
     gc.collect()
     gc.freeze()
     gc.set_threshold(2000, 5, 2**30)
 
 
-async def _make_rounds(node: RunningNode) -> None:
+async def _housekeep(node: RunningNode) -> None:
+    """Log newly excluded hosts, and run a full garbage collection during silences."""
     reported: set[object] = set()
     activity = quiet_rounds = 0
     while True:
         await asyncio.sleep(_ROUND_SECONDS)
-        strangers = set(node.network.host.strangers(node.timeline.now()))
-        for stranger in strangers - reported:
-            log.warning("%s %s", *explain(*stranger))
-        reported = set(strangers)
+        excluded = set(node.network.host.strangers(node.timeline.now()))
+        for each in excluded - reported:
+            log.warning("%s %s", *explain(*each))
+        reported = set(excluded)
         played = sum(c.events_sent + c.input.events_received for c in node.kernel.clients.values())
         activity, quiet_rounds = played, quiet_rounds + 1 if played == activity else 0
         if quiet_rounds % _QUIET_ROUNDS == 1 and node.timeline.pending < 1000:

@@ -29,7 +29,7 @@ async def running(
     key_homes: list[Home] | None = None,
     local_nodes: LocalNodes | None = None,
 ) -> AsyncIterator[RunningNode]:
-    """The machine's key is that of `home`, or of the first of the `key_homes` that has one."""
+    """Run a node, with the key of `home`, or of the first of the `key_homes` that has one."""
     open_files.raise_limit()
     with (
         local_socket.claim(home, config.name) as listener,
@@ -37,12 +37,12 @@ async def running(
     ):
         folders = home.folder_of(config.name), home.config_folder / "midi"
         files.remove_drafts(folders[0], "**/.*.????????*")
-        source = MachineKeyReader(key_homes or [home], folders[0], config)
-        computer = NodeEnvironment(
+        key_reader = MachineKeyReader(key_homes or [home], folders[0], config)
+        environment = NodeEnvironment(
             STEADY_CLOCK, _transport(config), disk, SystemRandom(), *folders, time_of_day, elapsed,
-            source if config.uses_machine_key else None, local_nodes,
+            key_reader if config.uses_machine_key else None, local_nodes,
         )  # fmt: skip
-        node = RunningNode(config, computer)
+        node = RunningNode(config, environment)
 
         def attach() -> AttachedProgram:
             return AttachedProgram(node.router, node.programs, node.studio.answer)

@@ -1,4 +1,4 @@
-"""Keeps this host's part in each cast up to date: as a source's host, and as a destination's."""
+"""Keeps this host's failover groups up to date, both for its sources and its destinations."""
 
 import logging
 
@@ -20,7 +20,7 @@ from msnet.show.model.parts import FailoverChoice
 from msnet.show.store.replica import ShowReplica
 from msnet_protocol.units import SECOND
 
-_LINGERING = 2 * SECOND  # of a spare that has left, until every host knows and its events are in
+_LINGER_TIME = 2 * SECOND  # for a removed spare: until all hosts know, and its events are in
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class FailoverCoordinator:
         store: StateStore,
         names: ClientAddressCache,
     ) -> None:
-        self.groups: dict[str, FailoverGroup] = {}  # by main. One whose last spare has left lingers
+        self.groups: dict[str, FailoverGroup] = {}  # by main. One with no spares left lingers
         self._router = router
         self._graph = router.graph
         self._network = network
@@ -42,54 +42,54 @@ class FailoverCoordinator:
         self._store = store
         self._names = names
         self._spare_routes: dict[str, SpareRoutes] = {}  # by spare
-        self._spare_hosts: set[str] = set()  # on which one stands by
+        self._spare_hosts: set[str] = set()  # other hosts on which a source stands by
         self._regrouped_at: dict[str, int] = {}  # by main
         self._by_source: dict[Endpoint, FailoverGroup] = {}
-        self._beats = Heartbeats(router, network, self._note_beat)
-        network.on_beat = self._note_beat
-        router.followers.append(self._follow)
+        self._heartbeats = Heartbeats(router, network, self._on_heartbeat)
+        network.on_heartbeat = self._on_heartbeat
+        router.followers.append(self._update)
         router.kernel.context.on_route_ended.append(self._end_route)
 
     def close(self) -> None:
-        self._router.followers.remove(self._follow)
-        self._beats.close()
+        self._router.followers.remove(self._update)
+        self._heartbeats.close()
 
-    def stands_by(self, address: str) -> bool:
+    def is_on_standby(self, address: str) -> bool:
         return any(address in c.members and address != c.playing for c in self.groups.values())
 
-    def _follow(self) -> Steps[None]:
+    def _update(self) -> Steps[None]:
         if not self._replica.show.groups and not self.groups:
             return
         for main in dict.fromkeys([*self._replica.show.groups, *self.groups]):
-            self._renew(main)
+            self._update_group(main)
         self._set_stages()
         self._copy_patches()
-        yield from self._lend()
+        yield from self._route_spares()
         for group in list(self.groups.values()):
             yield from self._find_exemptions(group)
         clients = self._router.kernel.clients
         own = (clients.get(id) for host, id in self._by_source if host == self._router.host)
-        self._beats.follow({client: self._destinations_of(client) for client in own if client})
+        self._heartbeats.follow({client: self._destinations_of(client) for client in own if client})
 
-    def _renew(self, main: str) -> None:
+    def _update_group(self, main: str) -> None:
         timeline, members = self._router.timeline, self._graph.members
         if main not in self.groups:
             kernel, heard_at = self._router.kernel, self._network.heard_at
-            self.groups[main] = FailoverGroup(main, kernel, heard_at, self._note_takeover)
+            self.groups[main] = FailoverGroup(main, kernel, heard_at, self._on_takeover)
         group, spares = self.groups[main], self._replica.show.groups.get(main, [])
         if spares != group.spares:
             group.set_spares(spares)
             self._regrouped_at[main] = timeline.now()
             following = self._router.tell_followers()
-            timeline.at(timeline.now() + _LINGERING, self._router.steps.add, following)
-        has_lingered = timeline.now() >= self._regrouped_at[main] + _LINGERING
+            timeline.at(timeline.now() + _LINGER_TIME, self._router.steps.add, following)
+        has_lingered = timeline.now() >= self._regrouped_at[main] + _LINGER_TIME
 
-        def is_still_meant(end: Endpoint, address: str) -> bool:
+        def is_still_member(end: Endpoint, address: str) -> bool:
             holder = self._graph.member_by_id(*end)  # after a restart, another has that id
             is_same = not holder or holder.path == path_of(address)
             return is_same and (address in group.members or not has_lingered)
 
-        group.sources = dict(each for each in group.sources.items() if is_still_meant(*each))
+        group.sources = dict(each for each in group.sources.items() if is_still_member(*each))
         present = {a: (host_of(a), members[a].id) for a in group.members if a in members}
         group.follow(present, self._chosen_of(group))
         if has_lingered and not spares:
@@ -99,7 +99,7 @@ class FailoverCoordinator:
         groups = sorted(self.groups.values(), key=lambda group: bool(group.spares))
         earlier = self._by_source, self._spare_hosts
         self._by_source = {end: group for group in groups for end in group.sources}
-        for group in groups:  # a spare that has left one may be in another already
+        for group in groups:  # a spare that has left one group may be in another already
             ends = (end for end, address in group.sources.items() if address in group.members)
             self._by_source |= dict.fromkeys(ends, group)
         hosts = {host_of(each) for c in groups for each in c.members if each != c.playing}
@@ -108,7 +108,7 @@ class FailoverCoordinator:
             self._router.kernel.set_route_stage(self, StageRank.GATE, self._stage_for)
 
     def _stage_for(self, source: Endpoint, destination: Endpoint) -> Stage | None:
-        """A gate for the routes of a main or a spare, and of a source that may yet be one."""
+        """Return the gate for a main or a spare, or for an unknown source that may be one."""
         if group := self._by_source.get(source):
             return lambda event: not group.admits(source, destination[1], event)
         if source[0] in self._spare_hosts and not self._names.knows(source):
@@ -117,14 +117,14 @@ class FailoverCoordinator:
 
     def _end_route(self, source: Endpoint, destination: Endpoint) -> None:
         if group := self._by_source.get(source):
-            group.note_end(source, destination[1])
+            group.handle_route_end(source, destination[1])
 
     def _chosen_of(self, group: FailoverGroup) -> str:
         choice = self._replica.show.get(FailoverChoice, FailoverChoice(group.main, "").key)
         return choice.playing if choice and choice.playing in group.members else group.main
 
     def _copy_patches(self) -> None:
-        """The main's host is the one that dies."""
+        """Store a copy of each main's connections, since the host that holds them may die."""
         old = self._store.state.main_patches
         mains = self._replica.show.groups
         new = {main: self._patch_of(main, old.get(main, MainConnections())) for main in mains}
@@ -132,7 +132,7 @@ class FailoverCoordinator:
             self._store.note(lambda state: replace(state, main_patches=new))
         for main, patch in new.items():
             hosts = {host_of(each.destination) for each in patch.connections}
-            self.groups[main].has_far_destinations = bool(
+            self.groups[main].has_remote_destinations = bool(
                 hosts - {self._router.host, host_of(main)}
             )
 
@@ -147,18 +147,19 @@ class FailoverCoordinator:
                 onward = graph.other_side(each.destination)
                 if onward and host_of(onward) == host and onward not in points:
                     points.append(onward)
-        if main not in graph.members:  # what a program has joined by itself has gone with it
+        if main not in graph.members:  # a program's own taps have gone with it, so keep our copy
             taps = [each for each in old.connections if each.temporary]
             found = [each for each in found if not each.temporary] + taps
         folders = sorted({point.removesuffix("/") for point in points[1:]})
         return MainConnections(found, folders, directory.cue)
 
     def _is_tool_tap(self, connection: Connection) -> bool:
-        """`monitor` and `record` get what that very source sends."""
+        """Return whether it is a tap of `monitor` or `record`, which no spare takes over."""
         listener = self._graph.members.get(connection.destination)
         return connection.temporary and listener is not None and listener.role == "tool"
 
-    def _lend(self) -> Steps[None]:
+    def _route_spares(self) -> Steps[None]:
+        """Route each spare as its main is routed, to the hosts that know of the spare."""
         resolver, directories = self._router.resolver, self._graph.directories
         digest = self._replica.show.digest
         informed = {self._router.host, *(h for h, d in directories.items() if d.show == digest)}
@@ -192,10 +193,10 @@ class FailoverCoordinator:
         tools = {(host_of(t.destination), self._graph.members[t.destination].id) for t in taps}
         return set(client.routes.destinations) - tools
 
-    def _note_beat(self, source: Endpoint, date: int, is_last: bool) -> None:
+    def _on_heartbeat(self, source: Endpoint, date: int, is_last: bool) -> None:
         if group := self._by_source.get(source):
-            group.note_beat(source, date, is_last)
+            group.handle_heartbeat(source, date, is_last)
 
-    def _note_takeover(self, group: FailoverGroup, failed: str, how: str) -> None:
+    def _on_takeover(self, group: FailoverGroup, failed: str, how: str) -> None:
         log.warning("%s %s: %s has taken over", failed, how, group.playing)
         self._replica.note(FailoverChoice(group.main, group.playing, f"{failed} {how}"))

@@ -21,8 +21,6 @@ from msnet_protocol.units import MS, SECOND
 
 @dataclass(eq=False)
 class SpareHandlers:
-    """Handles the requests about spares."""
-
     studio: StudioAccess
     replica: ShowReplica
     coordinator: FailoverCoordinator
@@ -42,7 +40,7 @@ class SpareHandlers:
     async def add_spare(self, request: AddSpare) -> ShowEdited:
         notes: list[str] = []
         address, main = [
-            await self.editor.client_meant(each, notes) for each in request.spare.addresses()
+            await self.editor.resolve_client(each, notes) for each in request.spare.addresses()
         ]
         spare = replace(request.spare, spare=address, main=main)
 
@@ -58,20 +56,21 @@ class SpareHandlers:
     @handles(UseSpare)
     async def use_spare(self, request: UseSpare) -> ShowEdited:
         groups = {a: c for c in self.coordinator.groups.values() if c.spares for a in c.members}
-        address = await self.editor.one_of(request.address, groups, "neither a spare nor has one")
+        address = await self.editor.find_among(
+            request.address, groups, "neither a spare nor has one"
+        )
         if address not in self.studio.graph.members:
             raise MsnetError(
                 f"{address} is absent, so {groups[address].playing} plays on. Start it."
             )
         choice = FailoverChoice(groups[address].main, address)
         problems = await self.editor.change_everywhere(lambda show: {choice.key: choice})
-        await asyncio.sleep(
-            self.studio.graph.network_delay / SECOND
-        )  # what was on its way is still heard
+        # Events that are on their way from the old source are still heard.
+        await asyncio.sleep(self.studio.graph.network_delay / SECOND)
         return ShowEdited([address], [], problems)
 
     @handles(RemoveSpare)
     async def remove_spare(self, request: RemoveSpare) -> list[str]:
         known = (spare.spare for spare in self.replica.show.all(Spare))
-        address = await self.editor.one_of(request.address, known, "no spare")
+        address = await self.editor.find_among(request.address, known, "no spare")
         return await self.editor.change_everywhere(lambda show: removal_of(show, {address}))

@@ -1,7 +1,7 @@
-"""Where a main and its spares meet at one destination, and one of them gets through.
+"""Merges a main and its spares at one destination, letting one of them through.
 
-Two that play in step send the same event at nearly the same date. The gate pairs such twins, so at
-a takeover it knows what the destination has missed, and what it is about to be sent again.
+Two that play in step send the same event at nearly the same date. The merger pairs such duplicates,
+so at a takeover it knows what the destination has missed, and what it is about to be sent again.
 """
 
 from collections import defaultdict, deque
@@ -16,12 +16,12 @@ from msnet_protocol.midi.state import InstrumentState
 from msnet_protocol.units import MS
 
 IN_STEP = 15 * MS  # under a tick of clock, so that no tick is paired with the next
-LATEST = 100 * MS  # that a missed event is still played
+MAX_MISSED_AGE = 100 * MS  # an older missed event is not played
 _MAX_UNPAIRED = 1024
 
 
 class _SoundingState:
-    """What a stream of events has set, and holds."""
+    """The held notes and channel state that a stream of events has left."""
 
     def __init__(self) -> None:
         self.held = HeldNotes()
@@ -42,8 +42,8 @@ class _SoundingState:
             later.follow(event)
         return later
 
-    def leading(self, other: "_SoundingState") -> Iterator[Event]:
-        """What brings the other to us, but for the notes that we hold and it does not."""
+    def transition_from(self, other: "_SoundingState") -> Iterator[Event]:
+        """Yield the events that bring `other` to this state, but start no notes."""
         for key, strikes in sorted(other.held.strikes.items()):
             for _ in range(strikes - self.held.strikes.get(key, 0)):
                 other.follow(release_of(key))
@@ -55,84 +55,84 @@ class _SoundingState:
 class _MergedSource:
     def __init__(self) -> None:
         self.sound = _SoundingState()
-        self.ahead: deque[Event] = deque(maxlen=_MAX_UNPAIRED)  # it has sent them, unheard
+        self.ahead: deque[Event] = deque(maxlen=_MAX_UNPAIRED)  # sent by it, but not heard yet
         self.behind: deque[Event] = deque(maxlen=_MAX_UNPAIRED)  # heard, and yet to come from it
 
 
 class FailoverMerger:
     def __init__(self, input: DestinationMerger) -> None:
         self._input = input
-        self._sides = defaultdict[str, _MergedSource](_MergedSource)
+        self._sources = defaultdict[str, _MergedSource](_MergedSource)
         self._heard = _SoundingState()
 
     def admits(self, source: str, is_playing: bool, event: Event, group: Iterable[str]) -> bool:
-        side = self._sides[source]
-        side.sound.follow(event)
-        if _take_twin(side.behind, event):
+        merged = self._sources[source]
+        merged.sound.follow(event)
+        if _take_duplicate(merged.behind, event):
             return False
         if not is_playing:
-            _remember(side.ahead, event)
+            _remember(merged.ahead, event)
             return False
-        for other in map(self._sides.__getitem__, group):
-            if other is not side and not _take_twin(other.ahead, event):
+        for other in map(self._sources.__getitem__, group):
+            if other is not merged and not _take_duplicate(other.ahead, event):
                 _remember(other.behind, event)
         self._heard.follow(event)
         return True
 
-    def note_end(self, source: str, is_playing: bool) -> None:
-        side = self._sides[source]
-        side.ahead.clear()
-        for release in side.sound.held.release():
-            side.sound.follow(release)
+    def handle_route_end(self, source: str, is_playing: bool) -> None:
+        merged = self._sources[source]
+        merged.ahead.clear()
+        for release in merged.sound.held.release():
+            merged.sound.follow(release)
             if is_playing:
                 self._heard.follow(release)
 
     def hand_over(
-        self, heir: str, inlet: MergerInput, others: Iterable[MergerInput], since: int
+        self, successor: str, source_input: MergerInput, others: Iterable[MergerInput], since: int
     ) -> None:
-        """The heir plays what the destination has missed `since` then."""
-        side, now = self._sides[heir], self._input.context.timeline.now()
+        """Move held notes to the successor, and play what the destination missed `since` then."""
+        merged, now = self._sources[successor], self._input.context.timeline.now()
         for other in others:
             for key in list(other.held.strikes):
-                inlet.held.add(key, other.held.forget(key))
-                self._input.note_moved(inlet, key, now)
-        missed = [event for event in side.ahead if event.date >= max(since, now - LATEST)]
-        side.ahead.clear()
-        expected = [event for event in side.behind if event.date >= now - IN_STEP]
-        self._align(side.sound.after(expected), inlet, missed)
+                source_input.held.add(key, other.held.forget(key))
+                self._input.note_moved(source_input, key, now)
+        missed = [event for event in merged.ahead if event.date >= max(since, now - MAX_MISSED_AGE)]
+        merged.ahead.clear()
+        expected = [event for event in merged.behind if event.date >= now - IN_STEP]
+        self._align(merged.sound.after(expected), source_input, missed)
 
-    def conclude(self, heir: str, inlet: MergerInput) -> None:
-        """Once the twins that were expected have had their time."""
-        self._align(self._sides[heir].sound, inlet, [])
+    def finish_hand_over(self, successor: str, source_input: MergerInput) -> None:
+        """Align the destination again, once the expected duplicates have had time to arrive."""
+        self._align(self._sources[successor].sound, source_input, [])
 
-    def _align(self, wanted: _SoundingState, inlet: MergerInput, missed: list[Event]) -> None:
-        self._heard.held.strikes = inlet.held.strikes.copy()
+    def _align(
+        self, wanted: _SoundingState, source_input: MergerInput, missed: list[Event]
+    ) -> None:
+        self._heard.held.strikes = source_input.held.strikes.copy()
         now = self._input.context.timeline.now()
         heard = self._heard.after(missed)
-        if self._input.is_surface_for(inlet.source):
-            heard.held, heard.states = (
-                HeldNotes(),
-                wanted.after([]).states,
-            )  # notes and steps are no state
-        for event in [*wanted.leading(heard), *missed]:
+        if self._input.is_surface_for(source_input.source):
+            # On a control surface, notes and encoder steps are not state.
+            heard.held, heard.states = HeldNotes(), wanted.after([]).states
+        for event in [*wanted.transition_from(heard), *missed]:
             self._heard.follow(event)
-            inlet.pass_on(Event(event.raw, now, event.port))
+            source_input.pass_on(Event(event.raw, now, event.port))
 
 
-def _take_twin(unpaired: deque[Event], event: Event) -> bool:
-    """The oldest that is near enough."""
-    twin = None
+def _take_duplicate(unpaired: deque[Event], event: Event) -> bool:
+    """Remove the oldest duplicate of `event` that is in step. Return whether there was one."""
+    duplicate = None
     for other in reversed(unpaired):
         if other.date < event.date - IN_STEP:
             break
         if other.raw == event.raw and other.port == event.port:
-            twin = other
-    if twin:
-        unpaired.remove(twin)
-    return twin is not None
+            duplicate = other
+    if duplicate:
+        unpaired.remove(duplicate)
+    return duplicate is not None
 
 
 def _remember(unpaired: deque[Event], event: Event) -> None:
-    while unpaired and unpaired[0].date < event.date - LATEST:
+    while unpaired and unpaired[0].date < event.date - MAX_MISSED_AGE:
         unpaired.popleft()
     unpaired.append(event)

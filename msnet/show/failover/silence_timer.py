@@ -1,4 +1,4 @@
-"""Tells when a main has been silent for too long, while its spare plays."""
+"""Detects that a main has been silent for too long while its spare plays."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ _GRACE = 40 * MS  # for two that are not quite in step
 
 
 class SilenceTimer:
-    """`on_end` is given the spare, and the date of the main's last event."""
+    """A timer that calls `on_end` with the spare, and the date of the main's last event."""
 
     def __init__(self, timeline: Timeline, on_end: Callable[[str, int], None]) -> None:
         self._timeline = timeline
@@ -17,10 +17,10 @@ class SilenceTimer:
         self._main_played_at = self._spare_played_at = -NEVER
         self._ends_at = NEVER
 
-    def note_main(self) -> None:
+    def mark_main_played(self) -> None:
         self._main_played_at, self._ends_at = self._timeline.now(), NEVER
 
-    def note_spare(self, spare: str, limit: int) -> None:
+    def mark_spare_played(self, spare: str, limit: int) -> None:
         now, grace = self._timeline.now(), min(_GRACE, limit // 2)
         is_first = self._spare_played_at <= self._main_played_at + grace
         self._spare_played_at = now
@@ -29,10 +29,10 @@ class SilenceTimer:
             ends_at = now + limit if is_after_rest else self._main_played_at + limit
             self._ends_at = max(ends_at, now + grace)
             self._timeline.at(
-                self._ends_at, self._look, (spare, now if is_first else -NEVER, grace)
+                self._ends_at, self._check, (spare, now if is_first else -NEVER, grace)
             )
 
-    def _look(self, watch: tuple[str, int, int]) -> None:
+    def _check(self, watch: tuple[str, int, int]) -> None:
         spare, first_at, grace = watch
         if self._timeline.now() >= self._ends_at:
             self._ends_at = NEVER

@@ -13,7 +13,7 @@ from msnet.routing.router import Router
 
 @dataclass
 class SpareRoutes:
-    """Finds where one spare's events go: wherever those of its main do."""
+    """The destinations of one spare, which are those of its main."""
 
     router: Router
     spare: str

@@ -8,7 +8,7 @@ from msnet.show.store.replica import ShowReplica
 
 
 def log_takeovers(router: Router, replica: ShowReplica, log: StudioLog) -> None:
-    """Call this once the stored show is in force."""
+    """Log every takeover from now on. Call this once the stored show is in force."""
     known = replica.show
 
     def follow(_: list[Change]) -> None:
@@ -18,6 +18,6 @@ def log_takeovers(router: Router, replica: ShowReplica, log: StudioLog) -> None:
             old = earlier.get(FailoverChoice, choice.key)
             if (old.playing if old else choice.main) != choice.playing:
                 cause = choice.cause or "by hand"
-                log.note("takeover", main=choice.main, playing=choice.playing, cause=cause)
+                log.record("takeover", main=choice.main, playing=choice.playing, cause=cause)
 
     router.context_alarms.append(follow)

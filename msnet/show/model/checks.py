@@ -1,4 +1,4 @@
-"""Whatever enters a show passes here, from a command, a document or another host."""
+"""Validation of all that enters a show, from a command, a document or another host."""
 
 from collections import Counter
 
@@ -63,7 +63,8 @@ def check_part(part: ShowPart) -> Steps[None]:
 
 
 def check_whole(show: Show, before: Show) -> None:
-    """Two tables that were merged may be over a limit, and must still be able to shrink."""
+    """Refuse a change that exceeds a limit, or makes a ring of spares."""
+    # Two shows that were merged may be over a limit, and must still be able to shrink.
     for kind, limit, what in (
         (Scene, shows.MAX_SCENES, "scenes"),
         (Trigger, shows.MAX_TRIGGERS, "triggers"),

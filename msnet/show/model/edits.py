@@ -29,18 +29,19 @@ def versions_for(
     stamps: StampGenerator,
     restoring: Show | None = None,
 ) -> list[PartVersion]:
-    """With `restoring`, the changes put back what that show had, and keep its edits."""
-    implied = _as_shown(changes, show, keeps_names=not restoring)
+    """Return the versions that record `changes`.
+
+    With `restoring`, the changes put back what that show had, and keep its edits.
+    """
+    implied = _implied_changes(changes, show, keeps_names=not restoring)
     implied |= _places_for({**implied, **changes}, show)
     versions = []
     for key, part in {**implied, **changes}.items():
         earlier, stamp = show.by_key.get(key, ()), stamps.draw()
         seen = latest_by_writer(s for each in earlier for s in (each.stamp, *each.seen))
-        edit, is_asked = (
-            FieldEdit(stamp, author.host, author.weight),
-            key in changes and not restoring,
-        )
-        edits = _edits_of(part, restoring or show, edit, is_asked) if part else {}
+        edit = FieldEdit(stamp, author.host, author.weight)
+        is_explicit = key in changes and not restoring
+        edits = _edits_of(part, restoring or show, edit, is_explicit) if part else {}
         is_implied = key not in changes and isinstance(part, Scene)
         versions.append(
             PartVersion(key, stamp, part, tuple(seen[-MAX_WRITERS:]), edits, is_implied)
@@ -56,15 +57,15 @@ def moving(show: Show, scene: Scene, place: int) -> SceneOrder:
 
 
 def order_of(ids: list[int], show: Show, moved: tuple[int, ...] = ()) -> SceneOrder:
-    """The places of removed scenes are given up when they fill half of the list."""
+    """Make a scene order. Removed scenes lose their places once the list is half full."""
     if len(ids) > MAX_PLACES // 2:
         removed = set(show.order) - show.places.keys()
         ids = [id for id in ids if id not in removed]
     return SceneOrder(tuple(ids[:MAX_PLACES]), moved)
 
 
-def _as_shown(changes: Changes, show: Show, keeps_names: bool) -> dict[str, ShowPart | None]:
-    """What a merge has worked out is stored, before the changes make it come out otherwise."""
+def _implied_changes(changes: Changes, show: Show, keeps_names: bool) -> dict[str, ShowPart | None]:
+    """Return the merge results to store with `changes`, which would otherwise alter them."""
     keys = set()
     for key, merged in show.parts.items():
         if merged.copies:
@@ -81,7 +82,7 @@ def _as_shown(changes: Changes, show: Show, keeps_names: bool) -> dict[str, Show
 
 
 def _places_for(changes: Changes, show: Show) -> dict[str, ShowPart | None]:
-    """Every scene is listed, so that those of another show can only come after it."""
+    """Return an order that lists every scene, if needed, so that another show's come after."""
     scenes = [part.id for part in changes.values() if isinstance(part, Scene)]
     listed = {id for order in show.all(SceneOrder) for id in order.scenes} if scenes else set()
     if listed.issuperset(scenes):
@@ -90,7 +91,7 @@ def _places_for(changes: Changes, show: Show) -> dict[str, ShowPart | None]:
 
 
 def _edits_of(
-    part: ShowPart, before: Show, edit: FieldEdit, is_asked: bool
+    part: ShowPart, before: Show, edit: FieldEdit, is_explicit: bool
 ) -> dict[str, FieldEdit]:
     old = before.parts.get(part.key)
     values, old_values = fields_of(part), fields_of(old.part) if old else {}
@@ -98,7 +99,7 @@ def _edits_of(
         field: old.edits[field] if old and old_values.get(field) == value else edit
         for field, value in values.items()
     }
-    if isinstance(part, Scene) and is_asked and edits[NAME] != edit:
+    if isinstance(part, Scene) and is_explicit and edits[NAME] != edit:
         edits[CONTENT] = edit  # it is saved again, even if all is as it was
     if isinstance(part, SceneOrder):
         places = set(map(str, part.scenes))
@@ -108,7 +109,7 @@ def _edits_of(
 
 
 def removal_of(show: Show, addresses: set[str]) -> Changes:
-    """With the choices of them, which would else come back with the spare."""
+    """Return changes that remove these spares, and the choices that would return with them."""
     choices = [choice for choice in show.all(FailoverChoice) if choice.playing in addresses]
     spares = [spare for spare in show.all(Spare) if spare.spare in addresses]
     return dict.fromkeys(part.key for part in [*choices, *spares])

@@ -1,4 +1,4 @@
-"""Makes one part of the versions that hosts wrote while they were apart. Every host gets the same.
+"""Merges the versions of a part that hosts wrote while apart. Every host gets the same result.
 
 Edits of different fields all apply, and any edit beats a removal.
 """
@@ -30,20 +30,20 @@ class MergedShowPart(NamedTuple):
 
 
 def merge(versions: Sequence[PartVersion]) -> MergedShowPart | None:
-    """None if it was removed."""
+    """Merge the concurrent versions of one part. Return None if it was removed."""
     removals = [each for each in versions if not each.part]
-    live = [v for v in versions if v.part and not any(_outweighs(each, v) for each in removals)]
+    live = [v for v in versions if v.part and not any(_removal_wins(each, v) for each in removals)]
     if len(live) < 2:
         return MergedShowPart(_part_of(live[0]), live[0].edits) if live else None
     if isinstance(live[0].part, Scene):
-        return _scene(live)
+        return _merge_scenes(live)
     if isinstance(live[0].part, SceneOrder):
-        return _order(live)
-    return _trigger(live) if isinstance(live[0].part, Trigger) else _whole(live)
+        return _merge_orders(live)
+    return _merge_triggers(live) if isinstance(live[0].part, Trigger) else _merge_whole(live)
 
 
-def _outweighs(removal: PartVersion, other: PartVersion) -> bool:
-    """Whether the other holds no edit that the removal has missed."""
+def _removal_wins(removal: PartVersion, other: PartVersion) -> bool:
+    """Return whether a removal wins: `other` holds no edit that the removal has missed."""
     if not counter_of(removal.stamp) and not counter_of(other.stamp):  # both are from format 1
         return all(
             edit.rank < mark.rank
@@ -58,8 +58,8 @@ def _part_of(version: PartVersion) -> ShowPart:
     return version.part
 
 
-def _rivals(live: list[PartVersion], field: str) -> list[PartVersion]:
-    """One version for each value that no other has knowingly replaced, the heaviest first."""
+def _candidates(live: list[PartVersion], field: str) -> list[PartVersion]:
+    """Return one version for each value that no other knowingly replaced, the heaviest first."""
 
     def is_replaced(edit: FieldEdit) -> bool:
         return any(other.has_seen(edit.stamp) and other.edits.get(field) != edit for other in live)
@@ -76,12 +76,13 @@ def _rivals(live: list[PartVersion], field: str) -> list[PartVersion]:
     return found
 
 
-def _scene(live: list[PartVersion]) -> MergedShowPart:
+def _merge_scenes(live: list[PartVersion]) -> MergedShowPart:
     def joined(named: PartVersion, saved: PartVersion, id: int) -> MergedShowPart:
         scene = replace(cast(Scene, saved.part), id=id, name=cast(Scene, named.part).name)
         return MergedShowPart(scene, {NAME: named.edits[NAME], CONTENT: saved.edits[CONTENT]})
 
-    (named, *other_names), (saved, *other_saves) = _rivals(live, NAME), _rivals(live, CONTENT)
+    named, *other_names = _candidates(live, NAME)
+    saved, *other_saves = _candidates(live, CONTENT)
     copies = [
         joined(each if each in other_names else named, each, each.edits[CONTENT].stamp)
         for each in other_saves
@@ -94,21 +95,21 @@ def _scene(live: list[PartVersion]) -> MergedShowPart:
     return joined(named, saved, cast(Scene, saved.part).id)._replace(copies=copies)
 
 
-def _trigger(live: list[PartVersion]) -> MergedShowPart:
+def _merge_triggers(live: list[PartVersion]) -> MergedShowPart:
     trigger, edits, overruled = Trigger(cast(Trigger, live[0].part).address), {}, []
-    rivals = [(field, each) for field in TRIGGER_FIELDS for each in _rivals(live, field)]
-    for field, each in sorted(rivals, key=lambda pair: pair[1].edits[pair[0]].rank, reverse=True):
+    pairs = [(field, each) for field in TRIGGER_FIELDS for each in _candidates(live, field)]
+    for field, each in sorted(pairs, key=lambda pair: pair[1].edits[pair[0]].rank, reverse=True):
         value = getattr(each.part, field)
-        if field not in edits and _is_sound(wider := replace(trigger, **{field: value})):
+        if field not in edits and _is_valid(wider := replace(trigger, **{field: value})):
             trigger, edits[field] = wider, each.edits[field]
         else:
             shown = value + 1 if field == "programs" else value
             what = f"set the trigger {trigger.address} to --{field} {shown}"
-            overruled.append(_sentence(each.edits[field], what))
+            overruled.append(_overruled_text(each.edits[field], what))
     return MergedShowPart(trigger, edits, (), overruled)
 
 
-def _is_sound(trigger: Trigger) -> bool:
+def _is_valid(trigger: Trigger) -> bool:
     try:
         check_trigger(trigger)
     except MsnetError:
@@ -116,8 +117,8 @@ def _is_sound(trigger: Trigger) -> bool:
     return True
 
 
-def _whole(live: list[PartVersion]) -> MergedShowPart:
-    first, *others = _rivals(live, CONTENT)
+def _merge_whole(live: list[PartVersion]) -> MergedShowPart:
+    first, *others = _candidates(live, CONTENT)
     spares = [(each.edits[CONTENT], each.part) for each in others if isinstance(each.part, Spare)]
     overruled = [overruled_spare(*each) for each in spares]
     return MergedShowPart(_part_of(first), first.edits, (), overruled)
@@ -125,11 +126,11 @@ def _whole(live: list[PartVersion]) -> MergedShowPart:
 
 def overruled_spare(edit: FieldEdit, spare: Spare) -> str:
     silence = f", with --silence-ms {spare.silence_us / 1000:g}" if spare.silence_us else ""
-    return _sentence(edit, f"made {spare.spare} the spare of {spare.main}{silence}")
+    return _overruled_text(edit, f"made {spare.spare} the spare of {spare.main}{silence}")
 
 
-def _order(live: list[PartVersion]) -> MergedShowPart:
-    """The heaviest list, with the scenes of the others after it, and then their moves."""
+def _merge_orders(live: list[PartVersion]) -> MergedShowPart:
+    """Merge scene orders: the heaviest list, then the others' scenes, and then their moves."""
     first, *others = sorted(live, key=lambda v: (v.edits[CONTENT].rank, v.stamp), reverse=True)
     ids, edits, overruled = list(cast(SceneOrder, first.part).scenes), dict(first.edits), []
     for other in others:
@@ -142,7 +143,7 @@ def _order(live: list[PartVersion]) -> MergedShowPart:
             after = theirs[place - 1] if place else None
             if ours and not other.has_seen(ours.stamp):
                 if ids.index(id) != (0 if after is None else ids.index(after) + 1):
-                    overruled.append(_sentence(move, f"moved the scene {{{id}}}"))
+                    overruled.append(_overruled_text(move, f"moved the scene {{{id}}}"))
                 continue
             ids.remove(id)
             ids.insert(0 if after is None else ids.index(after) + 1, id)
@@ -150,5 +151,5 @@ def _order(live: list[PartVersion]) -> MergedShowPart:
     return MergedShowPart(SceneOrder(tuple(ids[:MAX_PLACES])), edits, (), overruled)
 
 
-def _sentence(edit: FieldEdit, what: str) -> str:
+def _overruled_text(edit: FieldEdit, what: str) -> str:
     return f"{edit.host or 'another host'} {what} while it was away. That is not in force."

@@ -23,8 +23,8 @@ MAX_TRIGGERS = 64
 MAX_SPARES = 64
 LEAST_SILENCE, LONGEST_SILENCE = 10 * MS, 60 * SECOND
 
-# What becomes of an address when a host is renamed. None if it is forgotten.
-Respelling = Callable[[str], str | None]
+# Gives an address's new form when a host is renamed, or None when its host is forgotten.
+AddressMapper = Callable[[str], str | None]
 
 
 class _TaggedShowPart(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="is"):
@@ -35,7 +35,7 @@ class _TaggedShowPart(msgspec.Struct, frozen=True, omit_defaults=True, tag_field
     def addresses(self) -> Iterable[str]:
         return ()
 
-    def respelt(self, respell: Respelling) -> Self | None:
+    def readdressed(self, mapper: AddressMapper) -> Self | None:
         return self
 
 
@@ -45,8 +45,8 @@ class EntryMessage(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     port: Annotated[int, Meta(ge=0, le=255)] = 0
 
 
-def is_fired(message: EntryMessage) -> bool:
-    """Whether it makes something happen, as a show cue, Start or Continue does."""
+def is_one_shot(message: EntryMessage) -> bool:
+    """Return whether it makes something happen once, as a show cue, Start or Continue does."""
     return is_show_cue(message.message) or message.message in (b"\xfa", b"\xfb")
 
 
@@ -84,32 +84,32 @@ class Scene(_TaggedShowPart, frozen=True, tag="scene", dict=True):
         return any(each.destination == destination for each in self.leaving.get(source, ()))
 
     def names(self, address: str) -> bool:
-        """As an end of a connection, or for a message."""
+        """Return whether the address is an end of a connection, or gets an entry message."""
         return address in self.leaving or address in self.destinations
 
     def addresses(self) -> Iterable[str]:
         return {*self.leaving, *self.destinations, *self.setups}
 
-    def respelt(self, respell: Respelling) -> Self | None:
-        """It goes with the last of its hosts, unless it still sends something."""
+    def readdressed(self, mapper: AddressMapper) -> Self | None:
+        """Map its addresses. Return None if it loses its last host and has no entry messages."""
         connections = (
             replace(each, source=source, destination=destination)
             for each in self.connections
-            if (source := respell(each.source)) and (destination := respell(each.destination))
+            if (source := mapper(each.source)) and (destination := mapper(each.destination))
         )
-        hosts = {new[:-1] for host in self.hosts if (new := respell(f"{host}:"))}
+        hosts = {new[:-1] for host in self.hosts if (new := mapper(f"{host}:"))}
         scene = replace(
             self,
             connections=tuple({each.key: each for each in connections}.values()),
-            setups={new: setup for old, setup in self.setups.items() if (new := respell(old))},
-            entry=tuple(replace(e, address=new) for e in self.entry if (new := respell(e.address))),
+            setups={new: setup for old, setup in self.setups.items() if (new := mapper(old))},
+            entry=tuple(replace(e, address=new) for e in self.entry if (new := mapper(e.address))),
             hosts=tuple(sorted(hosts)),
         )
         return scene if hosts or scene.entry or not self.hosts else None
 
 
 class SceneOrder(_TaggedShowPart, frozen=True, tag="order"):
-    """It keeps the places of removed scenes too, since another host may still edit those."""
+    """The order of the scenes. Removed ones keep their places: another host may edit them."""
 
     scenes: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_PLACES)] = ()
     moved: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_PLACES)] = ()  # by this edit
@@ -120,12 +120,12 @@ class SceneOrder(_TaggedShowPart, frozen=True, tag="order"):
 
 
 class Trigger(_TaggedShowPart, frozen=True, tag="trigger"):
-    """The messages are in the words that were typed. `programs` is a channel, from 0."""
+    """A source that changes scenes. Its messages are kept as they were typed."""
 
     address: str
     next: str = ""
     previous: str = ""
-    programs: Annotated[int, Meta(ge=0, le=15)] | None = None
+    programs: Annotated[int, Meta(ge=0, le=15)] | None = None  # a channel, from 0
 
     @property
     def key(self) -> str:
@@ -134,8 +134,8 @@ class Trigger(_TaggedShowPart, frozen=True, tag="trigger"):
     def addresses(self) -> Iterable[str]:
         return [self.address]
 
-    def respelt(self, respell: Respelling) -> Self | None:
-        return replace(self, address=new) if (new := respell(self.address)) else None
+    def readdressed(self, mapper: AddressMapper) -> Self | None:
+        return replace(self, address=new) if (new := mapper(self.address)) else None
 
 
 class Spare(_TaggedShowPart, frozen=True, tag="spare"):
@@ -150,13 +150,13 @@ class Spare(_TaggedShowPart, frozen=True, tag="spare"):
     def addresses(self) -> Iterable[str]:
         return self.spare, self.main
 
-    def respelt(self, respell: Respelling) -> Self | None:
-        spare, main = respell(self.spare), respell(self.main)
+    def readdressed(self, mapper: AddressMapper) -> Self | None:
+        spare, main = mapper(self.spare), mapper(self.main)
         return replace(self, spare=spare, main=main) if spare and main and spare != main else None
 
 
 class FailoverChoice(_TaggedShowPart, frozen=True, tag="choice"):
-    """Which of a main and its spares is heard."""
+    """The choice of which source is heard, among a main and its spares."""
 
     main: str
     playing: str
@@ -169,8 +169,8 @@ class FailoverChoice(_TaggedShowPart, frozen=True, tag="choice"):
     def addresses(self) -> Iterable[str]:
         return self.main, self.playing
 
-    def respelt(self, respell: Respelling) -> Self | None:
-        main, playing = respell(self.main), respell(self.playing)
+    def readdressed(self, mapper: AddressMapper) -> Self | None:
+        main, playing = mapper(self.main), mapper(self.playing)
         return replace(self, main=main, playing=playing) if main and playing else None
 
 

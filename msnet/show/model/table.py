@@ -12,14 +12,14 @@ from msnet.model.scene_change import SceneChange
 from msnet.model.stamps import counter_of
 from msnet.model.steps import Steps, collect
 from msnet.show.model.merge import MergedShowPart, merge, overruled_spare
-from msnet.show.model.parts import Changes, P, Respelling, Scene, SceneOrder, Spare, scene_key
+from msnet.show.model.parts import AddressMapper, Changes, P, Scene, SceneOrder, Spare, scene_key
 from msnet.show.model.versions import CONTENT, NAME, FieldEdit, PartVersion
 
 _NAME_BEFORE_SUFFIX = 50
 
 
 class Show:
-    """One state of the table. It is replaced, never changed."""
+    """An immutable state of the show: its versions, and the parts that they merge into."""
 
     def __init__(self, by_key: Mapping[str, tuple[PartVersion, ...]] | None = None) -> None:
         self.by_key = by_key or {}
@@ -30,13 +30,13 @@ class Show:
 
     @functools.cached_property
     def digest(self) -> int:
-        """Tells tables apart. That of the empty one is 0."""
+        """A hash of the versions' stamps. That of the empty show is 0."""
         stamps = b"".join(sorted(each.stamp.to_bytes(8) for each in self.versions))
         return int.from_bytes(hashlib.sha256(stamps).digest()[:7]) + 1 if stamps else 0
 
     @functools.cached_property
     def parts(self) -> dict[str, MergedShowPart]:
-        """By key. The copy of a scene has a key of its own."""
+        """The merged parts, by key. The copy of a scene has a key of its own."""
         copies = {copy.part.key: copy for each in self._merged.values() for copy in each.copies}
         found = self._merged | {key: copy for key, copy in copies.items() if key not in self.by_key}
         for spare in self.rings:
@@ -71,7 +71,7 @@ class Show:
 
     @functools.cached_property
     def scenes(self) -> list[Scene]:
-        """Of those that have one name, all but the first say which host they are from."""
+        """The scenes in order. Where names clash, all but the first are suffixed with a host."""
         scenes = [scene for id in self.order if (scene := self.get(Scene, scene_key(id)))]
         by_rank = sorted(scenes, key=lambda scene: scene.key not in self.by_key)
         owners = {scene.name.casefold(): scene for scene in reversed(by_rank)}
@@ -83,7 +83,7 @@ class Show:
 
     @functools.cached_property
     def places(self) -> dict[int, int]:
-        """Of each scene in the list, by its id."""
+        """The index of each scene in `scenes`, by its id."""
         return {scene.id: place for place, scene in enumerate(self.scenes)}
 
     @functools.cached_property
@@ -106,7 +106,7 @@ class Show:
 
     @property
     def overruled(self) -> list[str]:
-        """A sentence on each edit that another has won over. It goes with the next edit of that."""
+        """A sentence on each edit that lost a conflict, until that part is edited again."""
 
         def name_of(found: re.Match[str]) -> str:
             place = self.places.get(int(found[1]))
@@ -128,16 +128,16 @@ class Show:
     def edit_of(self, part: Scene | Spare) -> FieldEdit:
         return self.parts[part.key].edits[CONTENT]
 
-    def place_of(self, cue: SceneChange) -> int | None:
-        """Of the scene as it was called, which may have become a copy since."""
-        is_copy = cue.edition in self.places and not self._has_edition_of(cue)
-        return self.places.get(cue.edition if is_copy else cue.scene)
+    def place_of(self, change: SceneChange) -> int | None:
+        """Return the index of the scene that was called, which may have become a copy since."""
+        is_copy = change.edition in self.places and not self._has_edition_of(change)
+        return self.places.get(change.edition if is_copy else change.scene)
 
-    def can_enter(self, cue: SceneChange) -> bool:
-        """Whether it has that save of the scene, or what has come of it."""
-        if cue.is_nominal or not cue.edition or self._has_edition_of(cue):
+    def can_enter(self, change: SceneChange) -> bool:
+        """Return whether the show has that save of the scene, or a successor of it."""
+        if change.is_nominal or not change.edition or self._has_edition_of(change):
             return True
-        return any(each.has_seen(cue.edition) for each in self.by_key.get(scene_key(cue.scene), ()))
+        return any(v.has_seen(change.edition) for v in self.by_key.get(scene_key(change.scene), ()))
 
     def merged(self, versions: Iterable[PartVersion]) -> "Show":
         by_key = dict(self.by_key)
@@ -148,25 +148,25 @@ class Show:
                 by_key[new.key] = tuple(sorted([*kept, new], key=lambda each: each.stamp))
         return Show(by_key)
 
-    def forgetting_beyond(self, most_removed: int) -> "Show":
+    def forgetting_beyond(self, max_removed: int) -> "Show":
         removed = sorted(
             (versions[-1].stamp, key)
             for key, versions in self.by_key.items()
             if not any(each.part for each in versions)
         )
-        if not (forgotten := {key for _, key in removed[:-most_removed]}):
+        if not (forgotten := {key for _, key in removed[:-max_removed]}):
             return self
         return Show({key: each for key, each in self.by_key.items() if key not in forgotten})
 
-    def respelling(self, respell: Respelling) -> Steps[Changes]:
+    def readdressing(self, mapper: AddressMapper) -> Steps[Changes]:
         parts = [each.part for each in self.parts.values()]
-        pairs = yield from collect((old, old.respelt(respell)) for old in parts)
+        pairs = yield from collect((old, old.readdressed(mapper)) for old in parts)
         changed = [(old, new) for old, new in pairs if new != old]
         return {old.key: None for old, _ in changed} | {new.key: new for _, new in changed if new}
 
-    def _has_edition_of(self, cue: SceneChange) -> bool:
-        scene = self.get(Scene, scene_key(cue.scene))
-        return scene is not None and self.edit_of(scene).stamp == cue.edition
+    def _has_edition_of(self, change: SceneChange) -> bool:
+        scene = self.get(Scene, scene_key(change.scene))
+        return scene is not None and self.edit_of(scene).stamp == change.edition
 
     def _other_names(self, scene: Scene) -> Iterator[str]:
         edits = self.parts[scene.key].edits

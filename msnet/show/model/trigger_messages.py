@@ -1,4 +1,4 @@
-"""What a trigger listens for."""
+"""Matches incoming messages against a trigger."""
 
 from typing import NamedTuple
 
@@ -8,17 +8,17 @@ from msnet.show.model.parts import Trigger
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER
 
-_LONGEST_MESSAGE = 200
+_MAX_TEXT_LENGTH = 200
 _PRESSED = 64
 _NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM = 0x80, 0x90, 0xB0, 0xC0
 _BOUNCE_TIME = 30 * MS
 
 
 class TriggerSwitch:
-    """A key, a pedal or any one message. What its words leave out may have any value."""
+    """A key, a pedal or any one message. A field that its text leaves out matches any value."""
 
     def __init__(self, text: str) -> None:
-        phrases = parse_phrases(text) if len(text) <= _LONGEST_MESSAGE else []
+        phrases = parse_phrases(text) if len(text) <= _MAX_TEXT_LENGTH else []
         if len(phrases) != 1 or phrases[0].event.type == "note":
             raise MsnetError(
                 f"{printable(text[:60])!r} is not one message. "
@@ -37,7 +37,7 @@ class TriggerSwitch:
             self.example = event.raw[:2] + b"\x7f"
 
     def concerns(self, raw: bytes) -> bool:
-        """A key's release does too."""
+        """Return whether a message comes from this switch. A key's release does too."""
         if self._is_key:
             is_ours = raw[0] & 0xEF & self._mask == self._status & 0xEF & self._mask
             return is_ours and raw[1] == self.example[1]
@@ -48,7 +48,7 @@ class TriggerSwitch:
         return raw[1:] == self.example[1:]
 
     def is_pressed_by(self, event: Event) -> bool:
-        """`fires`, but not for the bounce of a contact that has just closed or opened."""
+        """Return whether the event `fires`, ignoring the bounce of a contact that just moved."""
         was_down, fires = self._value >= _PRESSED, self.fires(event.raw)
         if event.raw[0] >= _PROGRAM:
             return fires
@@ -58,7 +58,7 @@ class TriggerSwitch:
         return fires and is_settled
 
     def fires(self, raw: bytes) -> bool:
-        """For a message that concerns it. A pedal that sweeps down fires once."""
+        """Return whether a message of this switch is a press. A pedal's sweep down fires once."""
         if self._is_key:
             return _status_of(raw) & 0xF0 == self._status & 0xF0
         if not self._takes_any_value or self._status & 0xF0 != _CONTROL:
@@ -68,7 +68,7 @@ class TriggerSwitch:
 
 
 class TriggerAction(NamedTuple):
-    """Either of them, or neither for a message that is only swallowed."""
+    """A step through the scenes, a scene's index, or neither for a swallowed message."""
 
     step: int = 0
     place: int | None = None
@@ -80,15 +80,15 @@ class TriggerMatcher:
         self._switches = {step: TriggerSwitch(text) for step, text in texts.items() if text}
         self._program = None if trigger.programs is None else _PROGRAM | trigger.programs
 
-    def hear(self, event: Event) -> TriggerAction | None:
-        """None if it is not meant for the trigger."""
-        call = None
+    def action_for(self, event: Event) -> TriggerAction | None:
+        """Return the action for an event, or None if it is not meant for the trigger."""
+        action = None
         for step, switch in self._switches.items():
             if switch.concerns(event.raw):
                 if switch.is_pressed_by(event):
                     return TriggerAction(step)
-                call = TriggerAction()
-        return call or (
+                action = TriggerAction()
+        return action or (
             TriggerAction(place=event.raw[1]) if event.raw[0] == self._program else None
         )
 

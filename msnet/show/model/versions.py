@@ -32,9 +32,7 @@ class PartVersion(msgspec.Struct, frozen=True, omit_defaults=True):
     stamp: Stamp
     part: ShowPart | None  # None says that it was removed
     seen: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_WRITERS)] = ()  # the version vector
-    edits: dict[
-        str, FieldEdit
-    ] = {}  # the last of each field; in an order, also of each scene's place
+    edits: dict[str, FieldEdit] = {}  # the last of each field, and of each place in an order
     is_implied: bool = False  # nobody asked for it: it stores a scene as it was shown already
 
     def has_seen(self, stamp: int) -> bool:
@@ -48,7 +46,7 @@ class EditAuthor(NamedTuple):
 
 
 def fields_of(part: ShowPart) -> dict[str, object]:
-    """The values that can be edited apart from each other, if they are set."""
+    """Return the part's fields that are set, and that can be edited independently."""
     if isinstance(part, Scene):
         return {NAME: part.name, CONTENT: (set(part.connections), part.setups, part.entry)}
     if isinstance(part, Trigger):

@@ -6,8 +6,8 @@ from msnet.network.studio_access import StudioAccess
 from msnet.show.scenes.requests import ConfirmScene
 
 
-async def confirm_everywhere(studio: StudioAccess, cue: SceneChange) -> list[str]:
-    answers = await studio.ask_all(dict.fromkeys(studio.graph.directories, ConfirmScene(cue)))
+async def confirm_everywhere(studio: StudioAccess, change: SceneChange) -> list[str]:
+    answers = await studio.ask_all(dict.fromkeys(studio.graph.directories, ConfirmScene(change)))
     await studio.let_router_catch_up()
     lists = ([str(each)] if isinstance(each, MsnetError) else each for each in answers.values())
     return [problem for problems in lists for problem in problems]

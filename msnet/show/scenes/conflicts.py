@@ -22,11 +22,11 @@ from msnet.system.coalescing_task import CoalescingTask
 from msnet_protocol.units import MS, SECOND
 
 RECENT_CALL = 60 * SECOND
-_GATHERING_TIME = 1500 * MS  # for the rest of the hosts, when a switch comes back
+_GATHERING_TIME = 1500 * MS  # for the other hosts, when a network switch comes back
 _MEETING_TIME = 10 * SECOND
-_FIRST_REST, _LONGEST_REST = 10 * MS, 500 * MS
+_FIRST_RETRY, _MAX_RETRY = 10 * MS, 500 * MS
 
-Groups = dict[SceneChange, list[str]]  # the hosts that hold each
+Groups = dict[SceneChange, list[str]]  # the hosts, by their current scene change
 
 
 class SceneConflictResolver:
@@ -36,20 +36,20 @@ class SceneConflictResolver:
         remote: RemoteRequests,
         replica: ShowReplica,
         switcher: SceneSwitcher,
-        sides: NetworkSplitTracker,
+        splits: NetworkSplitTracker,
         store: StateStore,
     ) -> None:
         self._router = router
         self._remote = remote
         self._replica = replica
         self._switcher = switcher
-        self._sides = sides
+        self._splits = splits
         self._store = store
-        self._agreeing = CoalescingTask(self._agree)
+        self._resolving = CoalescingTask(self._resolve)
         router.followers.append(self._follow)
 
     def close(self) -> None:
-        self._agreeing.stop()
+        self._resolving.stop()
 
     def answer(self, request: CompareScene) -> SceneComparison:
         switcher, theirs = self._switcher, (request.cue, request.age_us)
@@ -60,11 +60,10 @@ class SceneConflictResolver:
 
     def _groups(self) -> Groups:
         groups, directories = defaultdict(list), self._router.graph.directories
-        for host in self._sides.present:
+        for host in self._splits.present:
             is_own = host == self._router.host
-            groups[
-                self._switcher.cue if is_own else directories[host].cue or NO_SCENE_CHANGE
-            ].append(host)
+            change = self._switcher.cue if is_own else directories[host].cue or NO_SCENE_CHANGE
+            groups[change].append(host)
         return dict(groups)
 
     def _follow(self) -> Steps[None]:
@@ -72,71 +71,72 @@ class SceneConflictResolver:
         if any(
             (each.cue or NO_SCENE_CHANGE) != own for each in self._router.graph.directories.values()
         ):
-            self._agreeing.start()
+            self._resolving.start()
         yield
 
-    async def _agree(self) -> None:
-        began_at, rest, last = self._router.timeline.now(), _FIRST_REST, None
+    async def _resolve(self) -> None:
+        began_at, interval, last = self._router.timeline.now(), _FIRST_RETRY, None
         while len(groups := self._groups()) > 1:
-            rest, last = min(2 * rest, _LONGEST_REST) if groups == last else _FIRST_REST, groups
+            interval = min(2 * interval, _MAX_RETRY) if groups == last else _FIRST_RETRY
+            last = groups
             with contextlib.suppress(MsnetError):
                 await self._compare(groups, self._router.timeline.now() - began_at)
-            await asyncio.sleep(rest / SECOND)
+            await asyncio.sleep(interval / SECOND)
 
     async def _compare(self, groups: Groups, waited: int) -> None:
         switcher, own = self._switcher, self._switcher.cue
         strongest = self._strongest(groups, waited) if self._are_enough_here(groups) else None
-        for cue, hosts in groups.items():
-            is_lagging = switcher.is_just_called and not cue.follows(own)
-            if cue == own or is_lagging or not (cue == strongest or cue.follows(own)):
+        for change, hosts in groups.items():
+            is_lagging = switcher.is_just_called and not change.follows(own)
+            if change == own or is_lagging or not (change == strongest or change.follows(own)):
                 continue
             if not (host := next(filter(self._replica.has_all_of, hosts), None)):
                 continue
             answer = await self._remote.ask(
                 host, CompareScene(self._router.host, own, switcher.age)
             )
-            if switcher.cue != own or answer.cue != cue:
+            if switcher.cue != own or answer.cue != change:
                 return
             if (
-                self._was_missed(cue, answer.age_us, host)
-                or (strongest == own and self._is_recent_call(cue, answer.age_us))
-                or (strongest == cue and not answer.takes_yours)
+                self._was_missed(change, answer.age_us, host)
+                or (strongest == own and self._is_recent_call(change, answer.age_us))
+                or (strongest == change and not answer.takes_yours)
             ):
-                switcher.catch_up(cue, answer.age_us)
+                switcher.catch_up(change, answer.age_us)
                 return
 
-    def _was_missed(self, cue: SceneChange, age: int, host: str) -> bool:
-        """It was called while that host was with us, and only the word of it was lost."""
-        is_here = host in self._sides.present
-        together = self._router.timeline.now() - self._sides.met_at(host) if is_here else 0
-        return cue.follows(self._switcher.cue) and age < together
+    def _was_missed(self, change: SceneChange, age: int, host: str) -> bool:
+        """Return whether it was called while that host was with us, but its announcement lost."""
+        is_here = host in self._splits.present
+        together = self._router.timeline.now() - self._splits.met_at(host) if is_here else 0
+        return change.follows(self._switcher.cue) and age < together
 
-    def _is_recent_call(self, cue: SceneChange, age: int) -> bool:
-        """Of a scene that we had then, and we have called none since we parted."""
-        was_known = not cue.is_nominal and self._replica.held_for(cue) > age
-        return cue.follows(self._switcher.cue) and age < RECENT_CALL and was_known
+    def _is_recent_call(self, change: SceneChange, age: int) -> bool:
+        """Return whether it lately called a scene that we had, and we have called none since."""
+        was_known = not change.is_nominal and self._replica.held_for(change) > age
+        return change.follows(self._switcher.cue) and age < RECENT_CALL and was_known
 
     def _are_enough_here(self, groups: Groups) -> bool:
-        """Not while hosts that may be about to arrive could change the count."""
-        present, now = self._sides.present, self._router.timeline.now()
+        """Return whether to decide now: not while hosts yet to arrive could change the count."""
+        present, now = self._splits.present, self._router.timeline.now()
         absent = len(set(self._store.state.known_hosts) - set(present))
         *_, second, first = sorted(map(len, groups.values()))
-        has_gathered = now - max(map(self._sides.met_at, present)) > _GATHERING_TIME
+        has_gathered = now - max(map(self._splits.met_at, present)) > _GATHERING_TIME
         return not absent or first - second > absent or has_gathered
 
     def _strongest(self, groups: Groups, waited: int) -> SceneChange:
-        sides, now, own = self._sides, self._router.timeline.now(), self._switcher.cue
-        met_at = max(sides.met_at(h) for cue, hosts in groups.items() if cue != own for h in hosts)
+        splits, now, own = self._splits, self._router.timeline.now(), self._switcher.cue
+        met_at = max(splits.met_at(h) for c, hosts in groups.items() if c != own for h in hosts)
         started_by = met_at - STARTING_TIME if now - met_at < _MEETING_TIME else now
         sizes = {
-            cue: (sum(sides.started_at(host) <= started_by for host in hosts), len(hosts))
-            for cue, hosts in groups.items()
+            change: (sum(splits.started_at(host) <= started_by for host in hosts), len(hosts))
+            for change, hosts in groups.items()
         }
-        others = max(len(hosts) for cue, hosts in groups.items() if cue != NO_SCENE_CHANGE)
+        others = max(len(hosts) for change, hosts in groups.items() if change != NO_SCENE_CHANGE)
         if NO_SCENE_CHANGE in sizes and sizes[NO_SCENE_CHANGE][0] <= others:
             del sizes[NO_SCENE_CHANGE]  # having no scene takes a majority
-        largest = [cue for cue in sizes if sizes[cue] == max(sizes.values())]
-        starts = {cue: min(map(sides.started_at, groups[cue])) for cue in largest}
+        largest = [change for change in sizes if sizes[change] == max(sizes.values())]
+        starts = {change: min(map(splits.started_at, groups[change])) for change in largest}
         # The margin grows, or two hosts that measure either side of it would never agree.
         latest_start = min(starts.values()) + SAME_START * (1 + waited // (3 * SECOND))
-        return max((cue for cue in largest if starts[cue] <= latest_start), key=lambda c: c.stamp)
+        return max((c for c in largest if starts[c] <= latest_start), key=lambda c: c.stamp)

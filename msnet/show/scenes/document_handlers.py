@@ -1,4 +1,4 @@
-"""Requests about the show as a whole, from other hosts and for the studio document."""
+"""Requests that apply the show of a studio document."""
 
 from dataclasses import dataclass
 
@@ -19,8 +19,6 @@ from msnet.show.store.replica import ShowReplica
 
 @dataclass(eq=False)
 class ShowDocumentHandlers:
-    """Handles the requests about the show of a studio document."""
-
     studio: StudioAccess
     replica: ShowReplica
     switcher: SceneSwitcher
@@ -50,8 +48,8 @@ class ShowDocumentHandlers:
 
         problems = await self.editor.change_everywhere(edit)
         if request.current is not None:
-            cue = self.switcher.declare(scene_named(self.replica.show, request.current))
-            problems += await confirm_everywhere(self.studio, cue)
+            change = self.switcher.set_current(scene_named(self.replica.show, request.current))
+            problems += await confirm_everywhere(self.studio, change)
         return problems
 
     @handles(ClearShow)

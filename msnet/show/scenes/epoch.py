@@ -12,8 +12,8 @@ from msnet.model.tables import Table
 from msnet.show.model.parts import EntryMessage, Scene
 from msnet_protocol.units import MS, SECOND
 
-ANNOUNCING_TIME = 250 * MS  # for which a change goes ahead of events, and counts as just called
-LIFETIME_AFTER_END = 10 * SECOND  # of its events, or a ring of an old scene would never end
+ANNOUNCING_TIME = 250 * MS  # a change is sent ahead of events, as "just called", for this long
+LIFETIME_AFTER_END = 10 * SECOND  # of its events, or a loop in an old scene would never end
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +24,9 @@ class SceneEpoch(RouteEpoch):
     and for the events of an earlier scene, the stored scene stands in for it.
     """
 
-    cue: SceneChange | None = None  # the first has none
-    scene: Scene | None = None  # None leaves all as it is
-    is_call: bool = False  # it began when it was called, and was not caught up with
+    change: SceneChange | None = None  # the first has none
+    scene: Scene | None = None  # None changes no connection or setting
+    is_call: bool = False  # it began when it was called, not by catching up later
     entry: tuple[EntryMessage, ...] = ()  # those of the scene that are to be sent this time
     is_ours: bool = False  # this host called it
 
@@ -34,7 +34,7 @@ class SceneEpoch(RouteEpoch):
         return self.is_call and now - self.since < ANNOUNCING_TIME
 
     def connections(self, point: str, listed: list[Connection], mark: object) -> list[Connection]:
-        if mark == self.cue or not self.scene or host_of(point) not in self.scene.hosts:
+        if mark == self.change or not self.scene or host_of(point) not in self.scene.hosts:
             return listed
         kept = {each.key: each for each in listed if each.cut or not each.is_of_scenes}
         staged = {each.key: each for each in self.scene.leaving.get(point, ())}
@@ -45,4 +45,4 @@ class SceneEpoch(RouteEpoch):
         return {**setup.settings} if setup and setup.component == component else None
 
     def announcement(self, now: int) -> bytes | None:
-        return msgspec.msgpack.encode(self.cue) if self.is_just_called(now) else None
+        return msgspec.msgpack.encode(self.change) if self.is_just_called(now) else None

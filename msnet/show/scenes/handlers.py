@@ -1,4 +1,4 @@
-"""Requests about scenes and their triggers."""
+"""Requests about scenes."""
 
 import asyncio
 from dataclasses import dataclass
@@ -44,14 +44,12 @@ from msnet.state.state_file import StateFile
 from msnet.system.slices import in_slices
 from msnet_protocol.units import SECOND
 
-_MOST_NAMED = 10
-_ENTERING_TIME = 3 * SECOND
+_MAX_LISTED = 10
+_CONFIRM_TIMEOUT = 3 * SECOND
 
 
 @dataclass(eq=False)
 class SceneHandlers:
-    """Handles the requests about scenes."""
-
     studio: StudioAccess
     store: StateFile
     components: ComponentHost
@@ -91,18 +89,18 @@ class SceneHandlers:
 
     async def _enter(self, scene: Scene, is_quiet: bool, is_back: bool = False) -> SceneEntered:
         number = self.replica.show.places[scene.id] + 1
-        cue = self.switcher.call(scene, "saved" if is_quiet else "a command", 0, is_quiet, is_back)
-        problems = await confirm_everywhere(self.studio, cue)
-        problems = await in_slices(_hosts_left_out(self.studio, scene)) + problems
-        notes = await in_slices(_absent_ends(self.studio, scene)) + _hosts_left_alone(
-            self.studio, scene
-        )
+        cause = "saved" if is_quiet else "a command"
+        change = self.switcher.call(scene, cause, 0, is_quiet, is_back)
+        problems = await confirm_everywhere(self.studio, change)
+        problems = await in_slices(_absent_host_problems(self.studio, scene)) + problems
+        notes = await in_slices(_absent_ends(self.studio, scene))
+        notes += _unsaved_host_notes(self.studio, scene)
         return SceneEntered(scene.name, number, problems, notes)
 
     @handles(ConfirmScene)
-    async def confirm_cue(self, request: ConfirmScene) -> list[str]:
-        switcher, give_up_at = self.switcher, self.studio.timeline.now() + _ENTERING_TIME
-        switcher.take(request.cue, is_command=True)
+    async def confirm_scene(self, request: ConfirmScene) -> list[str]:
+        switcher, give_up_at = self.switcher, self.studio.timeline.now() + _CONFIRM_TIMEOUT
+        switcher.handle_remote_change(request.cue, is_command=True)
         while not switcher.has_settled_in(request.cue):
             if self.studio.timeline.now() > give_up_at:
                 raise MsnetError(
@@ -119,11 +117,11 @@ class SceneHandlers:
         old = scene_named(replica.show, name)
         entry = await self._entry_of(request.entry, old)
         scene = Scene(old.id if old else self.stamps.draw(), name, entry=entry)
-        scene, silent = await self._as_the_studio_is(scene, old)
+        scene, silent = await self._capture(scene, old)
 
         def edit(show: Show) -> Changes:
-            twin = scene_named(show, name)  # another may have been saved meanwhile
-            return ({twin.key: None} if twin else {}) | {scene.key: scene}
+            same_name = scene_named(show, name)  # another may have been saved meanwhile
+            return ({same_name.key: None} if same_name else {}) | {scene.key: scene}
 
         lagging = await self.editor.change_everywhere(edit)
         entered = await self._enter(find_scene(replica.show, name), is_quiet=True)
@@ -139,39 +137,37 @@ class SceneHandlers:
     ) -> tuple[EntryMessage, ...]:
         if wanted is None:
             return old.entry if old else ()
-        meant = {}
+        resolved = {}
         for text in dict.fromkeys(each.address for each in wanted):
-            meant[text] = await self.editor.client_meant(text, [])
-            if host_of(meant[text]) in self.studio.graph.directories:
+            resolved[text] = await self.editor.resolve_client(text, [])
+            if host_of(resolved[text]) in self.studio.graph.directories:
                 await self.studio.find(text)  # or it is a typing mistake
         kept = (
-            [each for each in old.entry if each.address not in meant.values()]
+            [each for each in old.entry if each.address not in resolved.values()]
             if old and wanted
             else []
         )
-        return (*kept, *(replace(each, address=meant[each.address]) for each in wanted))
+        return (*kept, *(replace(each, address=resolved[each.address]) for each in wanted))
 
-    async def _as_the_studio_is(
-        self, scene: Scene, earlier: Scene | None
-    ) -> tuple[Scene, list[str]]:
-        """A host that cannot say keeps its part of the `earlier` save. Also says which did so."""
+    async def _capture(self, scene: Scene, earlier: Scene | None) -> tuple[Scene, list[str]]:
+        """Return the scene filled from the studio, and a problem for each silent host."""
         answers = await self.studio.ask_all(
             dict.fromkeys(self.studio.graph.directories, ReadSetups())
         )
         await self.studio.let_router_catch_up()
-        told = {
+        answered = {
             host: answer for host, answer in answers.items() if not isinstance(answer, MsnetError)
         }
-        setups = {address: setup for each in told.values() for address, setup in each.items()}
+        setups = {address: setup for each in answered.values() for address, setup in each.items()}
         present = self.studio.graph.connections
-        connections = await in_slices(collect(_as_staged(each, told) for each in present))
+        connections = await in_slices(collect(_for_scene(each, answered) for each in present))
         absent = list(self.store.state.absent_hosts)
-        hosts = set(told)
-        if earlier:
+        hosts = set(answered)
+        if earlier:  # a silent host keeps its part of the earlier save
             connections += [
-                each for each in earlier.connections if host_of(each.source) not in told
+                each for each in earlier.connections if host_of(each.source) not in answered
             ]
-            setups |= {a: setup for a, setup in earlier.setups.items() if host_of(a) not in told}
+            setups |= {a: s for a, s in earlier.setups.items() if host_of(a) not in answered}
             hosts.update(earlier.hosts)
         whole = replace(scene, connections=(*connections,), setups=setups, hosts=(*sorted(hosts),))
         errors = [str(answer) for answer in answers.values() if isinstance(answer, MsnetError)]
@@ -217,7 +213,7 @@ class SceneHandlers:
         return await self.editor.change_everywhere(edit)
 
     @handles(CompareScene)
-    async def compare_cue(self, request: CompareScene) -> SceneComparison:
+    async def compare_scene(self, request: CompareScene) -> SceneComparison:
         return self.conflicts.answer(request)
 
 
@@ -225,17 +221,17 @@ def _absent_ends(studio: StudioAccess, scene: Scene) -> Steps[list[str]]:
     graph, ends = studio.graph, sorted({*scene.leaving, *scene.destinations})
     here = (end for end in ends if host_of(end) in graph.directories)
     absent = yield from collect(None if graph.is_present(end) else end for end in here)
-    more = f", and {len(absent) - _MOST_NAMED} more" * (len(absent) > _MOST_NAMED)
-    return [f"connections wait for {', '.join(absent[:_MOST_NAMED])}{more}"] * bool(absent)
+    more = f", and {len(absent) - _MAX_LISTED} more" * (len(absent) > _MAX_LISTED)
+    return [f"connections wait for {', '.join(absent[:_MAX_LISTED])}{more}"] * bool(absent)
 
 
-def _hosts_left_out(studio: StudioAccess, scene: Scene) -> Steps[list[str]]:
+def _absent_host_problems(studio: StudioAccess, scene: Scene) -> Steps[list[str]]:
     directories = studio.graph.directories
     named = set((yield from collect(map(host_of, scene.addresses()))))
     return [absence_of(host, studio.graph.nearby()) for host in sorted(named - directories.keys())]
 
 
-def _hosts_left_alone(studio: StudioAccess, scene: Scene) -> list[str]:
+def _unsaved_host_notes(studio: StudioAccess, scene: Scene) -> list[str]:
     return [
         f"{scene.name} was saved without {host}, whose connections stay as they are"
         for host, directory in sorted(studio.graph.directories.items())
@@ -243,8 +239,8 @@ def _hosts_left_alone(studio: StudioAccess, scene: Scene) -> list[str]:
     ]
 
 
-def _as_staged(
+def _for_scene(
     connection: Connection, hosts: dict[str, dict[str, ComponentSetup]]
 ) -> Connection | None:
-    is_staged = connection.is_of_scenes and host_of(connection.source) in hosts
-    return replace(connection, cut=False) if is_staged else None
+    is_saved = connection.is_of_scenes and host_of(connection.source) in hosts
+    return replace(connection, cut=False) if is_saved else None

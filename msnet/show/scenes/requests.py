@@ -17,7 +17,7 @@ class SceneEntered(Struct):
     number: int
     problems: list[str] = []
     notes: list[str] = []
-    is_unchanged: bool = False  # there is none beyond it
+    is_unchanged: bool = False  # `next` or `previous` found no scene beyond this one
 
 
 class ListedScene(Struct):
@@ -35,7 +35,7 @@ class SceneList(Struct, omit_defaults=True):
     current: str | None
     scenes: list[ListedScene]
     triggers: list[ListedTrigger] = []
-    overruled: list[str] = []  # a sentence on each edit that gave way to another at a meeting
+    overruled: list[str] = []  # a sentence on each edit that lost a conflict when hosts met
 
 
 class SceneComparison(Struct):
@@ -46,7 +46,7 @@ class SceneComparison(Struct):
 
 @on_the_wire("save_scene", LOCAL)
 class SaveScene(Request[SceneEntered]):
-    """A scene that exists keeps its messages to other addresses. An empty `entry` drops all."""
+    """Save a scene. It keeps its messages to other addresses, unless `entry` is empty."""
 
     name: str
     entry: list[EntryMessage] | None = None
@@ -81,7 +81,7 @@ class MoveScene(Request[list[str]]):
 
 @on_the_wire("set_trigger", LOCAL)
 class SetTrigger(Request[ShowEdited]):
-    """What it leaves out stays as it is."""
+    """Add or change a trigger. Fields that are left out stay as they are."""
 
     trigger: Trigger
 
@@ -93,17 +93,17 @@ class RemoveTrigger(Request[list[str]]):
 
 @on_the_wire("put_part", LOCAL)
 class PutShowPart(Request[None]):
-    """Of a document. A scene replaces the one of its name, whatever its id."""
+    """Store one part of a document. A scene replaces the one of its name, whatever its id."""
 
     part: Scene | Trigger | Spare
 
 
 @on_the_wire("arrange_show", LOCAL)
 class ArrangeShow(Request[list[str]]):
-    """Once its parts are put: these scenes go last, in this order."""
+    """Put these scenes last, in this order, once a document's parts are stored."""
 
     scenes: list[str]
-    current: str | None = None  # from now on, though nothing is changed. Empty is none
+    current: str | None = None  # becomes current, but is not entered. Empty means no scene
 
 
 @on_the_wire("clear_show", LOCAL)
@@ -117,7 +117,7 @@ class ClearShow(Request[None]):
 
 @on_the_wire("compare_cue", STUDIO)
 class CompareScene(Request[SceneComparison]):
-    """From a `host` that has another current scene, which was called so long ago."""
+    """Compare current scenes with `host`, whose own was called `age_us` ago."""
 
     host: str
     cue: SceneChange
@@ -126,7 +126,7 @@ class CompareScene(Request[SceneComparison]):
 
 @on_the_wire("read_setups", STUDIO)
 class ReadSetups(Request[dict[str, ComponentSetup]]):
-    """Of one host's components."""
+    """Read the settings of one host's components."""
 
 
 @on_the_wire("confirm_cue", STUDIO)

@@ -1,6 +1,6 @@
 """Changes of scene, whether they are called here or on another host.
 
-A change takes force at once, by the beginning of an era. The rest follows between the notes: each
+A change takes force at once, by beginning an epoch. The rest follows between the notes: each
 client's routes and settings, and then the directory and the disk.
 """
 
@@ -28,8 +28,8 @@ from msnet.model.stamps import StampGenerator
 from msnet.model.steps import Steps, collect
 from msnet.network.driver import NetworkDriver
 from msnet.routing.router import Router
-from msnet.show.model.parts import EntryMessage, Scene, is_fired
-from msnet.show.scenes.entry_messages import LONGEST_WAIT, EntryMessageSender
+from msnet.show.model.parts import EntryMessage, Scene, is_one_shot
+from msnet.show.scenes.entry_messages import MAX_ENTRY_WAIT, EntryMessageSender
 from msnet.show.scenes.epoch import LIFETIME_AFTER_END, SceneEpoch
 from msnet.show.store.replica import ShowReplica
 from msnet.state.stored_patch import StoredPatch
@@ -38,9 +38,9 @@ from msnet.system.slices import in_slices
 from msnet_protocol.midi import show_cues
 from msnet_protocol.units import MS, NEVER, SECOND
 
-_TWIN_TIME = 1 * SECOND
-_NAMED_WITHIN = 60 * SECOND
-_RANK_STEP = 2  # which leaves room for an era that is learnt late
+_DUPLICATE_TIME = 1 * SECOND
+_RECENT_TIME = 60 * SECOND
+_RANK_STEP = 2  # which leaves room for an epoch that is learnt late
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class SceneSwitcher:
         replica: ShowReplica,
         stamps: StampGenerator,
         patch: StoredPatch,
-        rack: ComponentHost,
+        components: ComponentHost,
         entry: EntryMessageSender,
         elapsed: Callable[[], int],
     ) -> None:
@@ -66,27 +66,25 @@ class SceneSwitcher:
         self._replica = replica
         self._stamps = stamps
         self._patch = patch
-        self._rack = rack
+        self._components = components
         self._steps = StepRunner(router.timeline)
         self._settling = CoalescingTask(self._settle)
         self.awaited: SceneChange | None = None  # a call that waits until we hold its scene
         self._elapsed = elapsed
         self._called_at = -NEVER
-        self._patched_for = (
-            NO_SCENE_CHANGE  # a cue that was forgotten, and that the patch has followed
-        )
+        self._patched_for = NO_SCENE_CHANGE  # a forgotten change that the patch has followed
         self._patch_problem = ""
-        network.on_announcement = self._take_announcement
+        network.on_announcement = self._on_announcement
         replica.current_change = lambda: self.cue
         router.followers += [self._follow, self.entry.follow]
 
     @property
     def cue(self) -> SceneChange:
-        return self.epoch.cue or NO_SCENE_CHANGE
+        return self.epoch.change or NO_SCENE_CHANGE
 
     @property
     def age(self) -> int:
-        """The time since the current scene was called. That of a stored one is endless."""
+        """The time since the current scene was called. NEVER for one restored from the disk."""
         return min(self._elapsed() - self._called_at, NEVER)
 
     @property
@@ -95,95 +93,92 @@ class SceneSwitcher:
 
     @property
     def place(self) -> int | None:
-        """Of the current scene in the list."""
+        """The index of the current scene in the list."""
         return self._replica.show.place_of(self.cue)
 
-    def restore(self, cue: SceneChange | None) -> None:
-        """Before any client opens. What was stored has followed that cue already."""
-        if cue:
-            self._stamps.note(cue.stamp)
-            self.epoch = SceneEpoch(cue.number, -NEVER, _RANK_STEP, cue, self._scene_of(cue))
+    def restore(self, change: SceneChange | None) -> None:
+        """Restore the stored change before any client opens. The stored patch reflects it."""
+        if change:
+            self._stamps.note(change.stamp)
+            self.epoch = SceneEpoch(
+                change.number, -NEVER, _RANK_STEP, change, self._scene_of(change)
+            )
             self._epochs.add(self.epoch)
-            self._router.amend(DirectoryDelta(cue=cue))
+            self._router.amend(DirectoryDelta(cue=change))
 
     def close(self) -> None:
         self._settling.stop()
 
     def place_after(self, step: int) -> int | None:
-        """None beyond either end of the list. With no current scene, the next is the first.
+        """Return the index of the scene `step` away, or None beyond either end of the list.
 
-        One that has been removed keeps its place between the others.
+        With no current scene, the next is the first. A removed one keeps its place in between.
         """
         show = self._replica.show
         if self.place is not None:
             place = self.place + step
         else:
-            earlier = (
-                show.order[: show.order.index(self.cue.scene)]
-                if self.cue.scene in show.order
-                else []
-            )
+            current = self.cue.scene
+            earlier = show.order[: show.order.index(current)] if current in show.order else []
             place = sum(id in show.places for id in earlier) - (step < 0)
         return place if 0 <= place < len(show.scenes) else None
 
     def call(
         self, scene: Scene, cause: str, date: int = 0, is_quiet: bool = False, is_back: bool = False
     ) -> SceneChange:
-        cue = replace(self._next_cue(scene), is_quiet=is_quiet, is_back=is_back)
-        self._begin(cue, cause, is_ours=True, date=date)
-        return cue
+        change = replace(self._next_change(scene), is_quiet=is_quiet, is_back=is_back)
+        self._begin(change, cause, is_ours=True, date=date)
+        return change
 
-    def declare(self, scene: Scene | None) -> SceneChange:
-        """Make it the current one, and change nothing."""
-        cue = replace(self._next_cue(scene), is_nominal=True)
-        self._begin(cue, "", is_ours=True)
-        return cue
+    def set_current(self, scene: Scene | None) -> SceneChange:
+        """Make a scene the current one, without changing any connection or setting."""
+        change = replace(self._next_change(scene), is_nominal=True)
+        self._begin(change, "", is_ours=True)
+        return change
 
-    def take(self, cue: SceneChange, is_command: bool = False) -> None:
-        """Another host's call. Of two at the same moment, the higher stamp holds.
+    def handle_remote_change(self, change: SceneChange, is_command: bool = False) -> None:
+        """Follow another host's call. Of two at the same moment, the higher stamp wins.
 
-        One that does not follow our own cue is left to the arbiter, unless a user asked for it.
+        One that does not follow ours is left to `SceneConflictResolver`, unless a user asked.
         """
         current = self.cue
-        self._stamps.note(cue.stamp)
-        if cue == current:
+        self._stamps.note(change.stamp)
+        if change == current:
             return
-        if cue.follows(current) or current.follows(cue):
-            wins = cue.follows(current)
+        if change.follows(current) or current.follows(change):
+            wins = change.follows(current)
         elif self.is_just_called or is_command:
-            wins = not self.is_just_called or cue.stamp > current.stamp
+            wins = not self.is_just_called or change.stamp > current.stamp
         else:
             return
-        if not self._replica.show.can_enter(cue):
-            self.awaited = cue if wins else self.awaited
+        if not self._replica.show.can_enter(change):
+            self.awaited = change if wins else self.awaited
         elif wins:
-            self._begin(cue, "another host")
-        elif not self._has_epoch_of(cue):  # its events may still be on their way
+            self._begin(change, "another host")
+        elif not self._has_epoch_of(change):  # its events may still be on their way
             rank, now = self.epoch.rank - 1, self._router.timeline.now()
-            self._epochs.add(SceneEpoch(cue.number, now, rank, cue, self._scene_of(cue)))
+            self._epochs.add(SceneEpoch(change.number, now, rank, change, self._scene_of(change)))
 
-    def catch_up(self, cue: SceneChange, age: int) -> None:
-        self._stamps.note(cue.stamp)
-        self._begin(cue, "caught up", age=age)
+    def catch_up(self, change: SceneChange, age: int) -> None:
+        self._stamps.note(change.stamp)
+        self._begin(change, "caught up", age=age)
 
     def forget(self) -> None:
-        """If the studio that we join is in the same cue, what was patched since then stays."""
+        """Drop the current scene. If the next studio is in the same one, later patching stays."""
         patched_for = self._patched_for if self.cue == NO_SCENE_CHANGE else self.cue
         self.catch_up(NO_SCENE_CHANGE, NEVER)
         self._patched_for = patched_for
 
-    def has_settled_in(self, cue: SceneChange) -> bool:
-        """In that scene, or in one that has been called since."""
-        has_followed = self.awaited != cue and self._router.own.cue == self.cue
-        return (
-            has_followed and not self._steps and self._router.timeline.now() > self.entry.given_by
-        )
+    def has_settled_in(self, change: SceneChange) -> bool:
+        """Return whether that change, or a later one, is fully in force on this host."""
+        has_followed = self.awaited != change and self._router.own.cue == self.cue
+        return has_followed and not self._steps and self._router.timeline.now() > self.entry.done_at
 
     def problems(self) -> list[str]:
-        """What of the current scene is not so on this host."""
+        """List the parts of the current scene that are not in force on this host."""
         scene, host = self.epoch.scene, self._router.host
-        running = {each.client.address: each for each in self._rack.instances.values()}
-        absent = dict.fromkeys(each.address for each in self.entry.owed)
+        running = {each.client.address: each for each in self._components.instances.values()}
+        absent = dict.fromkeys(each.address for each in self.entry.pending)
         found = [f"{address} is absent, so its messages wait" for address in absent]
         for address, setup in scene.setups.items() if scene else ():
             if address in running and running[address].name == setup.component:
@@ -192,33 +187,36 @@ class SceneSwitcher:
                 found.append(f"the {setup.component} {address} is not running")
         return list(filter(None, [self._patch_problem, *found]))
 
-    def _has_epoch_of(self, cue: SceneChange) -> bool:
-        epoch = self._epochs.numbered(cue.number)
-        return isinstance(epoch, SceneEpoch) and epoch.cue == cue
+    def _has_epoch_of(self, change: SceneChange) -> bool:
+        epoch = self._epochs.numbered(change.number)
+        return isinstance(epoch, SceneEpoch) and epoch.change == change
 
-    def _take_announcement(self, payload: bytes) -> None:
+    def _on_announcement(self, payload: bytes) -> None:
         try:
-            self.take(msgspec.msgpack.decode(payload, type=SceneChange))
+            self.handle_remote_change(msgspec.msgpack.decode(payload, type=SceneChange))
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             self._network.host.refused["malformed"] += 1
 
-    def _next_cue(self, scene: Scene | None) -> SceneChange:
+    def _next_change(self, scene: Scene | None) -> SceneChange:
         id, edition = (scene.id, self._replica.show.edit_of(scene).stamp) if scene else (0, 0)
         replaces = (*self.cue.replaces, self.cue.stamp)[-MAX_REPLACED:]
         number = self.epoch.number % LAST_EPOCH + 1
         return SceneChange(
-            self._stamps.draw(), number, id, edition, replaces=replaces, recent=self._recent()
+            self._stamps.draw(), number, id, edition, replaces=replaces, recent=self._recent_calls()
         )
 
-    def _recent(self) -> tuple[RecentSceneChange, ...]:
-        cue, scene, age = self.cue, self.epoch.scene, self.age // MS
-        has_fired = scene and not (cue.is_quiet or cue.is_back) and any(map(is_fired, scene.entry))
-        calls = [*cue.recent, *([RecentSceneChange(cue.stamp, cue.scene, 0)] if has_fired else [])]
+    def _recent_calls(self) -> tuple[RecentSceneChange, ...]:
+        change, scene, age = self.cue, self.epoch.scene, self.age // MS
+        has_fired = (
+            scene and not (change.is_quiet or change.is_back) and any(map(is_one_shot, scene.entry))
+        )
+        latest = [RecentSceneChange(change.stamp, change.scene, 0)] if has_fired else []
+        calls = [*change.recent, *latest]
         fresh = [each for each in calls if each.ago_ms + age < show_cues.LIFETIME // MS]
         return tuple(replace(each, ago_ms=each.ago_ms + age) for each in fresh[-MAX_RECENT_CALLS:])
 
-    def _scene_of(self, cue: SceneChange) -> Scene | None:
-        place = None if cue.is_nominal else self._replica.show.place_of(cue)
+    def _scene_of(self, change: SceneChange) -> Scene | None:
+        place = None if change.is_nominal else self._replica.show.place_of(change)
         return None if place is None else self._replica.show.scenes[place]
 
     def _follow(self) -> Steps[None]:
@@ -228,58 +226,61 @@ class SceneSwitcher:
 
     def _begin(
         self,
-        cue: SceneChange,
+        change: SceneChange,
         cause: str,
         is_ours: bool = False,
         date: int = 0,
         age: int | None = None,
     ) -> None:
-        """One with an `age` was called earlier."""
-        is_twin = self._is_twin(cue)
+        """Begin the epoch of a change. An `age` says how long ago a missed one was called."""
+        is_duplicate = self._is_duplicate(change)
         self.awaited, self._called_at = None, self._elapsed() - (age or 0)
         since, rank = date or self._router.timeline.now(), self.epoch.rank + _RANK_STEP
-        scene, self._patched_for = (
-            None if cue == self._patched_for else self._scene_of(cue),
-            NO_SCENE_CHANGE,
-        )
+        scene = None if change == self._patched_for else self._scene_of(change)
+        self._patched_for = NO_SCENE_CHANGE
         called_at = since - (age or 0)
-        skipped = list(self._skipped_cues(cue, called_at)) if self._is_recent(age) else []
-        entry = self._entry_for(cue, scene, age) if scene and not is_twin else ()
+        skipped = list(self._skipped_cues(change, called_at)) if self._is_recent(age) else []
+        entry = self._entry_for(change, scene, age) if scene and not is_duplicate else ()
         epoch = self.epoch = SceneEpoch(
-            cue.number, since, rank, cue, scene, age is None, entry, is_ours
+            change.number, since, rank, change, scene, age is None, entry, is_ours
         )
         self._epochs.add(epoch)
-        if not is_twin:
+        if not is_duplicate:
             self.entry.begin(epoch, [*skipped, *((each, called_at) for each in entry)])
         timeline = self._router.timeline
-        timeline.at(timeline.now(), self._steps.add, self._spread(epoch, cause, is_ours))
+        timeline.at(timeline.now(), self._steps.add, self._apply(epoch, cause, is_ours))
         timeline.at(timeline.now() + LIFETIME_AFTER_END, self._epochs.forget_before, epoch)
 
-    def _is_twin(self, cue: SceneChange) -> bool:
-        """Another host made the same call at the same moment."""
-        return cue.is_like(self.cue) and not cue.is_quiet and self.age < _TWIN_TIME
+    def _is_duplicate(self, change: SceneChange) -> bool:
+        """Return whether another host made the same call at the same moment."""
+        return change.is_like(self.cue) and not change.is_quiet and self.age < _DUPLICATE_TIME
 
     def _is_recent(self, age: int | None) -> bool:
-        """Then its cues either fire, or are named as lost."""
-        return (age or 0) < _NAMED_WITHIN
+        """Return whether a call is so recent that its cues either fire or are reported lost."""
+        return (age or 0) < _RECENT_TIME
 
     def _entry_for(
-        self, cue: SceneChange, scene: Scene, age: int | None
+        self, change: SceneChange, scene: Scene, age: int | None
     ) -> tuple[EntryMessage, ...]:
-        fires = not cue.is_back and self._is_recent(age) and cue.stamp != self.entry.fired
-        return () if cue.is_quiet else tuple(e for e in scene.entry if fires or not is_fired(e))
+        fires = (
+            not change.is_back and self._is_recent(age) and change.stamp != self.entry.last_fired
+        )
+        entry = () if change.is_quiet else scene.entry
+        return tuple(each for each in entry if fires or not is_one_shot(each))
 
-    def _skipped_cues(self, cue: SceneChange, called_at: int) -> Iterator[tuple[EntryMessage, int]]:
-        """Of the scenes that were called before it, while this host did not hear."""
-        show, stamps = self._replica.show, [*cue.replaces, cue.stamp]
-        known = [stamps.index(s) for s in (self.cue.stamp, self.entry.fired) if s in stamps]
+    def _skipped_cues(
+        self, change: SceneChange, called_at: int
+    ) -> Iterator[tuple[EntryMessage, int]]:
+        """Yield the cues of the scenes that were called before it, and that this host missed."""
+        show, stamps = self._replica.show, [*change.replaces, change.stamp]
+        known = [stamps.index(s) for s in (self.cue.stamp, self.entry.last_fired) if s in stamps]
         unknown = stamps[max(known) + 1 :] if known else ()
-        for call in [each for each in cue.recent if each.stamp in unknown]:
+        for call in [each for each in change.recent if each.stamp in unknown]:
             place = show.places.get(call.scene)
             entry = () if place is None else show.scenes[place].entry
-            yield from ((each, called_at - call.ago_ms * MS) for each in entry if is_fired(each))
+            yield from ((each, called_at - call.ago_ms * MS) for each in entry if is_one_shot(each))
 
-    def _spread(self, epoch: SceneEpoch, cause: str, is_ours: bool) -> Steps[None]:
+    def _apply(self, epoch: SceneEpoch, cause: str, is_ours: bool) -> Steps[None]:
         for host in list(self._network.host.members) if is_ours else ():
             self._network.announce_epoch(host)
             yield
@@ -288,23 +289,24 @@ class SceneSwitcher:
             self.on_scene(epoch.scene, cause)
         if epoch is not self.epoch:
             return
-        for instance in list(self._rack.instances.values()):
+        for instance in list(self._components.instances.values()):
             if instance.client.is_open:
                 instance.follow_scene()
-                self._let_go_if_left(instance, epoch)
+                self._release_if_disconnected(instance, epoch)
             yield
         self._router.steps.add(self._reroute_all())
         self._settling.start()
 
-    def _let_go_if_left(self, instance: RunningComponent, epoch: SceneEpoch) -> None:
-        """A route cannot know what a remap has made of a knob, or of an inverted pedal."""
+    def _release_if_disconnected(self, instance: RunningComponent, epoch: SceneEpoch) -> None:
+        """Schedule the release of what a component holds, if the scene disconnects an input."""
+        # A route cannot know what a remap has made of a knob, or of an inverted pedal.
         client, scene = instance.client, epoch.scene
         arriving = self._router.graph.arriving(client.address)
         staged = (
             c for c in arriving if c.is_of_scenes and scene and host_of(c.source) in scene.hosts
         )
         if scene and any(not scene.joins(*each.ends) for each in staged):
-            client.call_at(epoch.since + LONGEST_WAIT, instance.component._let_go, False)
+            client.call_at(epoch.since + MAX_ENTRY_WAIT, instance.component._let_go, False)
 
     def _reroute_all(self) -> Steps[None]:
         clients = list(self._router.kernel.clients.values())
@@ -316,13 +318,13 @@ class SceneSwitcher:
 
     async def _settle(self) -> None:
         epoch, self._patch_problem = self.epoch, ""
-        if epoch.cue and epoch.cue != self._router.own.cue:
-            await in_slices(self._rack.noting_all())
+        if epoch.change and epoch.change != self._router.own.cue:
+            await in_slices(self._components.noting_all())
             scene = epoch.scene
             wanted = scene.connections if scene and self._router.host in scene.hosts else None
             try:
-                await self._patch.follow_scene(epoch.cue, wanted)
+                await self._patch.follow_scene(epoch.change, wanted)
             except MsnetError as error:
                 self._patch_problem = f"the connections of {self._router.host} stay: {error}"
                 log.warning("%s", self._patch_problem)
-                await self._patch.follow_scene(epoch.cue, None)
+                await self._patch.follow_scene(epoch.change, None)

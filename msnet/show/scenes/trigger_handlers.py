@@ -15,17 +15,14 @@ from msnet.show.store.requests import ShowEdited
 
 @dataclass(eq=False)
 class TriggerHandlers:
-    """Handles the requests about triggers."""
-
     replica: ShowReplica
     editor: ShowEditor
 
     @handles(SetTrigger)
     async def set_trigger(self, request: SetTrigger) -> ShowEdited:
         notes: list[str] = []
-        new = replace(
-            request.trigger, address=await self.editor.client_meant(request.trigger.address, notes)
-        )
+        address = await self.editor.resolve_client(request.trigger.address, notes)
+        new = replace(request.trigger, address=address)
 
         def edit(show: Show) -> Changes:
             old = show.get(Trigger, new.key) or new
@@ -40,5 +37,5 @@ class TriggerHandlers:
     @handles(RemoveTrigger)
     async def remove_trigger(self, request: RemoveTrigger) -> list[str]:
         known = (trigger.address for trigger in self.replica.show.all(Trigger))
-        address = await self.editor.one_of(request.address, known, "no trigger")
+        address = await self.editor.find_among(request.address, known, "no trigger")
         return await self.editor.change_everywhere(lambda show: {Trigger(address).key: None})

@@ -1,4 +1,4 @@
-"""The foot switches and keys of this host that change the scene. What they send goes no further."""
+"""This host's triggers: foot switches and keys that change the scene, and are not passed on."""
 
 import functools
 from collections import deque
@@ -17,7 +17,7 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import release_of
 from msnet_protocol.units import MS, NEVER, SECOND
 
-MAX_CALLS = 50  # a second. No foot is so quick, but a loop is
+MAX_CALLS_PER_SECOND = 50  # more can only come from a feedback loop
 _ECHO_TIME = 500 * MS
 
 
@@ -27,11 +27,11 @@ class SceneTriggers:
         self._router = router
         self._replica = replica
         self._switcher = switcher
-        self.stands_by: Callable[[str], bool] = lambda address: False  # and so calls no scene
+        self.is_on_standby: Callable[[str], bool] = lambda address: False  # and so calls no scene
         self._show = Show()
         self._by_address: dict[str, Trigger] = {}
         self._armed: dict[KernelClient, Trigger] = {}
-        self._calls = deque([-NEVER], maxlen=MAX_CALLS)
+        self._calls = deque([-NEVER], maxlen=MAX_CALLS_PER_SECOND)
         router.followers.append(self._follow)
 
     def _follow(self) -> Steps[None]:
@@ -44,43 +44,42 @@ class SceneTriggers:
             client.source_stages.remove(self)
         for client, trigger in wanted.items():
             if self._armed.get(client) != trigger:
-                if any(
-                    TriggerMatcher(trigger).hear(release_of(key)) for key in client.routes.held_keys
-                ):
+                releases = map(release_of, client.routes.held_keys)
+                if any(TriggerMatcher(trigger).action_for(each) for each in releases):
                     client.cut()  # that release would be swallowed
-                hear = functools.partial(self._hear, client.address, TriggerMatcher(trigger))
-                client.source_stages.set(self, StageRank.GATE, hear)
+                stage = functools.partial(self._on_event, client.address, TriggerMatcher(trigger))
+                client.source_stages.set(self, StageRank.GATE, stage)
                 yield
         self._armed, router.kernel.context.allows_early_sending = wanted, not wanted
 
-    def _hear(self, address: str, listener: TriggerMatcher, event: Event) -> bool:
-        call = listener.hear(event)
-        if call and (call.step or call.place is not None) and self._counts(address, event):
-            place = self._switcher.place_after(call.step) if call.step else call.place
+    def _on_event(self, address: str, matcher: TriggerMatcher, event: Event) -> bool:
+        action = matcher.action_for(event)
+        if action and (action.step or action.place is not None) and self._obeys(address, event):
+            place = self._switcher.place_after(action.step) if action.step else action.place
             scenes, now = self._replica.show.scenes, self._router.timeline.now()
             self._calls.append(now)
             if place is not None and place < len(scenes):
                 self._switcher.call(
-                    scenes[place], address, min(event.date, now), is_back=call.step < 0
+                    scenes[place], address, min(event.date, now), is_back=action.step < 0
                 )
             else:
                 self.on_no_scene(address)
-        return call is not None
+        return action is not None
 
-    def _counts(self, address: str, event: Event) -> bool:
-        """Not from a spare that stands by, nor from a keyboard that repeats its entry message."""
+    def _obeys(self, address: str, event: Event) -> bool:
+        """Return whether to obey: not a spare on standby, an entry message's echo, or a flood."""
         context, now = self._router.kernel.context, self._router.timeline.now()
-        epoch, said = self._switcher.epoch, EntryMessage(address, event.raw, event.port)
-        if now - epoch.since < _ECHO_TIME and said in epoch.entry:
+        epoch, echo = self._switcher.epoch, EntryMessage(address, event.raw, event.port)
+        if now - epoch.since < _ECHO_TIME and echo in epoch.entry:
             return False
-        if len(self._calls) == MAX_CALLS and now - self._calls[0] < SECOND:
+        if len(self._calls) == MAX_CALLS_PER_SECOND and now - self._calls[0] < SECOND:
             context.dropped["trigger_overrun"] += 1
             return False
-        return not self.stands_by(address)
+        return not self.is_on_standby(address)
 
 
 def _with_spares(show: Show) -> dict[str, Trigger]:
-    """A spare has its main's trigger, unless it has its own."""
+    """Return the triggers by address. A spare without its own has its main's."""
     found = {trigger.address: trigger for trigger in show.all(Trigger)}
     for spare in (spare for group in show.groups.values() for spare in group):
         if spare.main in found:

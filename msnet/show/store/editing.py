@@ -16,7 +16,7 @@ from msnet.state.state_file import StateFile
 from msnet.system.slices import in_slices
 from msnet_protocol.units import SECOND
 
-_SPREADING_TIME = 5 * SECOND  # and as long again for each hundred items
+_SYNC_TIMEOUT = 5 * SECOND  # and as long again for each hundred items
 
 
 @dataclass(eq=False)
@@ -28,7 +28,7 @@ class ShowEditor:
     replica: ShowReplica
 
     async def change_everywhere(self, edit: Callable[[Show], Changes]) -> list[str]:
-        """Returns a word on each host that is present and has not stored it."""
+        """Edit the show on all hosts. Return a problem for each that has not stored it."""
         replica = self.replica
         await replica.change(edit)
 
@@ -39,23 +39,20 @@ class ShowEditor:
             ]
 
         asked = list(self.studio.graph.directories)
-        give_up_at = self.studio.timeline.now() + _SPREADING_TIME * (
+        give_up_at = self.studio.timeline.now() + _SYNC_TIMEOUT * (
             1 + len(replica.show.by_key) // 100
         )
         while lagging() and self.studio.timeline.now() < give_up_at:
             await asyncio.sleep(0.002)
-        silent = {
-            *lagging(),
-            *(host for host in asked if host not in self.studio.graph.directories),
-        }
+        silent = {*lagging(), *(h for h in asked if h not in self.studio.graph.directories)}
         stored = await self.studio.ask_all({h: StoreShow() for h in asked if h not in silent})
         return [
             *(f"{host} does not answer, and will catch up when it does" for host in sorted(silent)),
             *(str(failure) for failure in stored.values() if failure),
         ]
 
-    async def client_meant(self, text: str, notes: list[str]) -> str:
-        """It may be absent, if its host is known."""
+    async def resolve_client(self, text: str, notes: list[str]) -> str:
+        """Return the address of the client named. It may be absent, if its host is known."""
         address = await in_slices(lookup.match(self.studio.graph, text, self.studio.name))
         host = host_of(address)
         if host not in self.studio.graph.directories and host not in self.store.state.known_hosts:
@@ -67,12 +64,10 @@ class ShowEditor:
             notes.append(f"{address} is absent: this waits for it.{hint}")
         return address
 
-    async def one_of(self, text: str, addresses: Iterable[str], what: str) -> str:
-        """Among those that the show names, present or not."""
-        address, known = (
-            await in_slices(lookup.match(self.studio.graph, text, self.studio.name)),
-            list(addresses),
-        )
+    async def find_among(self, text: str, addresses: Iterable[str], what: str) -> str:
+        """Return the one of `addresses` that `text` names, whether present or not."""
+        address = await in_slices(lookup.match(self.studio.graph, text, self.studio.name))
+        known = list(addresses)
         for each in sorted(known, key=lambda each: each != address):
             if each.casefold() == address.casefold():
                 return each
@@ -85,7 +80,7 @@ def scene_named(show: Show, name: str) -> Scene | None:
 
 
 def find_scene(show: Show, text: str) -> Scene:
-    """A name comes before a number."""
+    """Find a scene by its name, or else by its number."""
     word, count = checked_name(text) if text.strip() else "", len(show.scenes)
     if scene := scene_named(show, word):
         return scene

@@ -12,8 +12,6 @@ from msnet.show.store.requests import NetworkSide, ReadNetworkSide, ReadShow, St
 
 @dataclass(eq=False)
 class ShowSyncHandlers:
-    """Handles the requests about the stored show."""
-
     studio: StudioAccess
     replica: ShowReplica
     splits: NetworkSplitTracker

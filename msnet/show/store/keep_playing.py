@@ -1,4 +1,4 @@
-"""What the larger side puts back at a meeting, so that no edit of the smaller stops its music."""
+"""What the larger side restores after a network split, so that merged edits do not stop it."""
 
 from collections.abc import Callable, Iterator
 
@@ -10,32 +10,35 @@ from msnet.show.model.table import Show
 
 
 def to_put_back(
-    before: Show, after: Show, cue: SceneChange, is_ours: Callable[[str, str], bool]
+    before: Show, after: Show, change: SceneChange, is_ours: Callable[[str, str], bool]
 ) -> Changes:
-    """`is_ours` says whether a source is on our side, and a main has a destination there."""
-    parts = [*_scenes(before, after, cue), *_sources(before, after, is_ours)]
+    """Return the changes that keep our scene and sources playing after a merge.
+
+    `is_ours` says whether a source is on our side, and a main has a destination there.
+    """
+    parts = [*_scenes(before, after, change), *_sources(before, after, is_ours)]
     return {part.key: part for part in parts}
 
 
-def _scenes(before: Show, after: Show, cue: SceneChange) -> Iterator[Scene | SceneOrder]:
-    """The current scene, and the places of our scenes before those that the others added."""
-    if (place := before.place_of(cue)) is not None and after.place_of(cue) is None:
+def _scenes(before: Show, after: Show, change: SceneChange) -> Iterator[Scene | SceneOrder]:
+    """Yield the current scene if it was removed, and an order with our scenes first."""
+    if (place := before.place_of(change)) is not None and after.place_of(change) is None:
         yield before.scenes[place]
     ours, order = set(before.order), after.parts.get(SceneOrder().key)
     lists = [each.part for each in after.by_key.get(SceneOrder().key, ())]
     if order and ours:
-        is_strange = any(
+        is_unrelated = any(
             isinstance(each, SceneOrder) and ours.isdisjoint(each.scenes) for each in lists
         )
         placed = [id for id in after.order if id in ours or str(id) in order.edits]
-        ids = list(dict.fromkeys([*(before.order if is_strange else placed), *after.order]))
+        ids = list(dict.fromkeys([*(before.order if is_unrelated else placed), *after.order]))
         if ids != after.order:
             yield order_of(ids, after)
 
 
 def _sources(before: Show, after: Show, is_ours: Callable[[str, str], bool]) -> Iterator[ShowPart]:
-    """Each main or spare that we were hearing, and each source that has become a spare."""
-    were, are = _members(before), _members(after)
+    """Yield parts that keep each source heard: a main, a spare, or one now made a spare."""
+    were, are = _mains_by_member(before), _mains_by_member(after)
     for source in dict.fromkeys([*were, *are]):
         old_main = were.get(source, source)
         if source != _chosen(before, old_main) or not is_ours(source, old_main):
@@ -48,8 +51,8 @@ def _sources(before: Show, after: Show, is_ours: Callable[[str, str], bool]) -> 
             yield FailoverChoice(main, source)
 
 
-def _members(show: Show) -> dict[str, str]:
-    """The main of each."""
+def _mains_by_member(show: Show) -> dict[str, str]:
+    """Return the main of each main and spare."""
     spares: list[tuple[str, Spare]] = [(m, s) for m, group in show.groups.items() for s in group]
     return {address: main for main, spare in spares for address in (main, spare.spare)}
 

@@ -43,7 +43,7 @@ class Format1ShowFile(Struct):
     items: list[_Format1Item]
 
     def versions(self) -> list[PartVersion]:
-        """Hosts that had the same part get the same version. Two saves of a scene both stay."""
+        """Convert the items. Equal parts get equal versions; two saves of a scene both stay."""
         scenes = [item.part for item in self.items if isinstance(item.part, _Format1Scene)]
         hosts = {host_of(a) for scene in scenes for a in scene.with_hosts(set()).addresses()}
         versions, order, ordered_at = [], SceneOrder(), 0
@@ -61,7 +61,7 @@ class Format1ShowFile(Struct):
 
 
 def _version(key: str, part: ShowPart | None, old_stamp: int) -> PartVersion:
-    """The old stamp orders spares and removals, and weighs less than any later edit."""
+    """Convert one item. Its old stamp orders spares and removals, and loses to any later edit."""
     stamp = stamp_for(msgspec.json.encode([part, old_stamp]))
     edits = dict.fromkeys(
         fields_of(part) if part else [CONTENT], FieldEdit(stamp, "", (0, False, old_stamp))

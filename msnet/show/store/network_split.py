@@ -16,7 +16,7 @@ SAME_START = 100 * MS  # two hosts measure the difference a little differently
 
 
 def outweighs(ours: NetworkSide, theirs: NetworkSide) -> bool:
-    """By hosts, then by how long they have run, then by name: never both sides at once."""
+    """Return whether our side wins: by hosts, then uptime, then names. Only one side can."""
     if len(ours.hosts) != len(theirs.hosts):
         return len(ours.hosts) > len(theirs.hosts)
     if abs(ours.uptime_us - theirs.uptime_us) > SAME_START:
@@ -53,7 +53,7 @@ class NetworkSplitTracker:
         return EditAuthor(self._router.host, (len(here), is_senior, (now - oldest) // SECOND))
 
     def before_meeting(self, other: str) -> NetworkSide:
-        """The hosts that were playing with us when we met that one."""
+        """Return our side as it was when we met the host `other`."""
         now = self._router.timeline.now()
         by = (self.met_at(other) if other in self._members else now) - STARTING_TIME
         hosts = [host for host in self.present if self.met_at(host) <= by]

@@ -49,7 +49,7 @@ class ShowReplica:
         self,
         router: Router,
         remote: RemoteRequests,
-        sides: NetworkSplitTracker,
+        splits: NetworkSplitTracker,
         store: StateStore,
         stamps: StampGenerator,
         folder: Path,
@@ -61,19 +61,17 @@ class ShowReplica:
         self.current_change: Callable[[], SceneChange] = lambda: NO_SCENE_CHANGE
         self._router = router
         self._remote = remote
-        self._sides = sides
+        self._splits = splits
         self._store = store
-        self._in_step: set[str] = set()  # the hosts whose show we have had whole since we met
+        self._synced_hosts: set[str] = set()  # hosts whose whole show we have merged since we met
         self._stamps = stamps
         self._path = folder / file.FILE_NAME
         self._disk = disk
         self._elapsed = elapsed
         self._lines: dict[int, bytes] = {}  # by stamp
         self._held_since: dict[int, int] = {}  # each save of a scene, by its stamp
-        self._taken_in = FIFOCache[int, None](
-            _MAX_DIGESTS
-        )  # the digests of the tables that ours includes
-        self._written = 0  # the digest of what the file holds
+        self._merged_digests = FIFOCache[int, None](_MAX_DIGESTS)  # of the shows merged into ours
+        self._written_digest = 0  # the digest of what the file holds
         self._lock = asyncio.Lock()
         self._fetching = CoalescingTask(self._fetch_all)
         self._saving = CoalescingTask(self._save)
@@ -81,9 +79,9 @@ class ShowReplica:
     def restore(self) -> None:
         if versions := file.load(self._path).versions:
             self._adopt(versions)
-            self._written = self.show.digest
+            self._written_digest = self.show.digest
             self._held_since = dict.fromkeys(self._held_since, -NEVER)
-        self._router.context_alarms.append(self._look_around)
+        self._router.context_alarms.append(self._check_digests)
 
     async def close(self) -> None:
         self._fetching.stop()
@@ -91,10 +89,10 @@ class ShowReplica:
             await self._try_to_save()
 
     async def change(self, edit: Callable[[Show], Changes]) -> None:
-        """Checked and stored before it takes effect."""
+        """Check an edit, store it, and only then put it in force."""
         async with self._lock:
             before = self.show
-            versions = versions_for(edit(before), before, self._sides.author(), self._stamps)
+            versions = versions_for(edit(before), before, self._splits.author(), self._stamps)
             for version in versions:
                 await in_slices(check_version(version))
             check_whole(after := before.merged(versions), before)
@@ -108,22 +106,22 @@ class ShowReplica:
                 self._adopt(versions)
 
     def note(self, part: ShowPart) -> None:
-        """For what cannot wait for the disk."""
-        self._adopt(versions_for({part.key: part}, self.show, self._sides.author(), self._stamps))
+        """Put a part in force at once, and store it afterwards."""
+        self._adopt(versions_for({part.key: part}, self.show, self._splits.author(), self._stamps))
         self._saving.start()
 
     async def store(self) -> None:
         """Return once the show is on the disk."""
         async with self._lock:
-            if self.show.digest != self._written:
+            if self.show.digest != self._written_digest:
                 await self._write(self.show)
 
     async def clear(self) -> None:
-        """Forget the show, and tell nobody that its parts were removed."""
+        """Forget the show, without recording removals that other hosts would follow."""
         async with self._lock:
             await self._write(Show())
             self.show = Show()
-            self._taken_in.clear()
+            self._merged_digests.clear()
             self._router.steps.add(self._put_in_force())
 
     def page_without(self, stamps: Collection[int]) -> list[PartVersion]:
@@ -135,11 +133,11 @@ class ShowReplica:
         return page
 
     def has_all_of(self, host: str) -> bool:
-        return host in self._router.graph.directories and host not in self._hosts_with_news()
+        return host in self._router.graph.directories and host not in self._unmerged_digests()
 
-    def held_for(self, cue: SceneChange) -> int:
-        """For how long we have had that save of the scene; 0 if we do not have it."""
-        return self._elapsed() - self._held_since.get(cue.edition, self._elapsed())
+    def held_for(self, change: SceneChange) -> int:
+        """Return how long we have had that save of the scene, or 0 if we lack it."""
+        return self._elapsed() - self._held_since.get(change.edition, self._elapsed())
 
     def _adopt(self, versions: list[PartVersion]) -> None:
         self._stamps.note(max(each.stamp for each in versions))
@@ -147,11 +145,11 @@ class ShowReplica:
         saves = (v.edits[CONTENT].stamp for v in self.show.versions if isinstance(v.part, Scene))
         now = self._elapsed()
         self._held_since = {stamp: self._held_since.get(stamp, now) for stamp in saves}
-        self._taken_in[self.show.digest] = None
+        self._merged_digests[self.show.digest] = None
         self._router.steps.add(self._put_in_force())
 
     def _put_in_force(self) -> Steps[None]:
-        """The others may rely on all that we have published."""
+        """Apply the show here, and then publish its digest, which other hosts rely on."""
         digest = self.show.digest
         yield from self._router.tell_followers()
         if digest != self._router.own.show:
@@ -159,40 +157,40 @@ class ShowReplica:
 
     # The other hosts
 
-    def _look_around(self, changes: list[Change]) -> None:
-        present, news = self._router.graph.directories.keys(), self._hosts_with_news()
-        self._in_step = present & self._in_step | present - news.keys()
-        if news:
+    def _check_digests(self, changes: list[Change]) -> None:
+        present, unmerged = self._router.graph.directories.keys(), self._unmerged_digests()
+        self._synced_hosts = present & self._synced_hosts | present - unmerged.keys()
+        if unmerged:
             self._fetching.start()
 
-    def _hosts_with_news(self) -> dict[str, int]:
+    def _unmerged_digests(self) -> dict[str, int]:
         directories = self._router.graph.directories
         digests = {host: each.show for host, each in directories.items() if each.show}
         digests.pop(self._router.host, None)
-        return {host: digest for host, digest in digests.items() if digest not in self._taken_in}
+        return {host: each for host, each in digests.items() if each not in self._merged_digests}
 
     async def _fetch_all(self) -> None:
-        while news := self._hosts_with_news():
-            for host, digest in news.items():
+        while unmerged := self._unmerged_digests():
+            for host, digest in unmerged.items():
                 try:
                     await self._fetch(host, digest)
                 except MsnetError as error:
                     log.warning("the scenes of %s are not taken over: %s", host, error)
-            if news.items() & self._hosts_with_news().items():
+            if unmerged.items() & self._unmerged_digests().items():
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _fetch(self, host: str, digest: int) -> None:
         known = {each.stamp for each in self.show.versions}
         versions, size = list[PartVersion](), 0
-        is_meeting = host not in self._in_step
+        is_meeting = host not in self._synced_hosts
         theirs = (
             await self._remote.ask(host, ReadNetworkSide(self._router.host)) if is_meeting else None
         )
-        ours = self._sides.before_meeting(host)
-        while digest not in self._taken_in:
+        ours = self._splits.before_meeting(host)
+        while digest not in self._merged_digests:
             page = await self._remote.ask(host, ReadShow(list(known)))
             if not (page := [each for each in page if each.stamp not in known]):
-                self._taken_in[digest] = None
+                self._merged_digests[digest] = None
             for version in page:
                 known.add(version.stamp)
                 size += len(file.line_of(version))
@@ -206,22 +204,20 @@ class ShowReplica:
         if versions:
             is_larger = theirs and outweighs(ours, theirs)
             async with self._lock if is_larger else contextlib.nullcontext():
-                self._adopt(
-                    versions + self._putting_back(versions, ours) if is_larger else versions
-                )
+                self._adopt(versions + self._put_back(versions, ours) if is_larger else versions)
             self._saving.start()
-        self._look_around([])
+        self._check_digests([])
 
-    def _putting_back(self, arrived: list[PartVersion], side: NetworkSide) -> list[PartVersion]:
+    def _put_back(self, arrived: list[PartVersion], side: NetworkSide) -> list[PartVersion]:
         def is_ours(source: str, main: str) -> bool:
             copied = self._store.state.main_patches.get(main, MainConnections()).connections
             ends = (each.destination for each in [*copied, *self._router.graph.leaving(main)])
             return host_of(source) in side.hosts and any(host_of(e) in side.hosts for e in ends)
 
         before, after = self.show, self.show.merged(arrived)
-        cue = self.current_change()
-        changes = to_put_back(before, after, cue, is_ours)
-        return versions_for(changes, after, self._sides.author(), self._stamps, before)
+        change = self.current_change()
+        changes = to_put_back(before, after, change, is_ours)
+        return versions_for(changes, after, self._splits.author(), self._stamps, before)
 
     # The disk
 
@@ -241,7 +237,7 @@ class ShowReplica:
     async def _write(self, show: Show) -> None:
         content = await self._disk.run(file.of_lines, await in_slices(self._encode(show)))
         await write_or_refuse(self._disk, self._router.host, self._path, content)
-        self._written, self.problem = show.digest, ""
+        self._written_digest, self.problem = show.digest, ""
 
     def _encode(self, show: Show) -> Steps[list[bytes]]:
         lines = {}

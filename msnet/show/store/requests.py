@@ -19,14 +19,14 @@ class ShowEdited(Struct):
 
 @on_the_wire("read_show", STUDIO)
 class ReadShow(Request[list[PartVersion]]):
-    """Some of the versions that have none of these stamps. None are left if it is empty."""
+    """Read a page of the versions whose stamps are not listed. An empty page is the end."""
 
     stamps: list[int]
 
 
 @on_the_wire("read_side", STUDIO)
 class ReadNetworkSide(Request[NetworkSide]):
-    """The hosts that one was playing with, before it met the `host` that asks."""
+    """Read the side that a host was on before it met the `host` that asks."""
 
     host: str
 

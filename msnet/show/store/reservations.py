@@ -1,4 +1,4 @@
-"""Devices stay open for whatever a scene, a trigger or a spare may need of them at any moment."""
+"""Reserves the devices that a scene, a trigger or a spare may need, so that they stay open."""
 
 from msnet.model.state import MainConnections, StateStore
 from msnet.model.steps import Steps
