@@ -1,4 +1,4 @@
-"""Who may join a bridge: those that it remembers, and those at the addresses of --allow."""
+"""Bridge admission: peers on the stored list may join, and those at the addresses of --allow."""
 
 import contextlib
 import ipaddress
@@ -18,7 +18,7 @@ from msnet_protocol.units import NEVER, SECOND
 
 OPEN_TIME = 600 * SECOND
 MAX_ADMITTED = 256
-_MAX_TURNED_AWAY = 8  # that are told of
+_MAX_TURNED_AWAY = 8  # that are reported
 _TURNED_AWAY_TIME = 120 * SECOND
 
 AllowOption = Annotated[
@@ -30,16 +30,17 @@ log = logging.getLogger(__name__)
 
 
 def shown_name(name: str) -> str:
+    """Return a peer's name as it is displayed and stored."""
     return tamed_name(name)[:60].strip()
 
 
 def folded(entry: str) -> str:
-    """A Mac's name has a curly apostrophe, which nobody types."""
+    """Return an entry for comparing. A Mac's name has a curly apostrophe, which nobody types."""
     return entry.casefold().replace("\u2019", "'")
 
 
 def address_in(text: str) -> str | None:
-    """In its one spelling, without an interface. None if the text is no IP address."""
+    """Return the canonical IP address, without an interface, or None if the text is not one."""
     with contextlib.suppress(ValueError):
         return str(ipaddress.ip_address(text.strip().strip("[]").partition("%")[0]))
     return None
@@ -75,9 +76,7 @@ class BridgeAdmission(bridge.AdmissionPolicy):
         self._now = node.now
         self._open_until = -NEVER
         self._neighbours = NeighbourTable()
-        self._turned_away = FIFOCache[str, tuple[int, str]](
-            _MAX_TURNED_AWAY
-        )  # when and why, by address
+        self._turned_away = FIFOCache[str, tuple[int, str]](_MAX_TURNED_AWAY)  # when and why
 
     @property
     def admitted(self) -> list[str]:
@@ -89,11 +88,11 @@ class BridgeAdmission(bridge.AdmissionPolicy):
 
     @property
     def turned_away(self) -> list[str]:
-        since, told = self._now() - _TURNED_AWAY_TIME, self._turned_away.items()
-        return [printable(f"{host} {why}") for host, (at, why) in told if at > since]
+        since, refusals = self._now() - _TURNED_AWAY_TIME, self._turned_away.items()
+        return [printable(f"{host} {why}") for host, (at, why) in refusals if at > since]
 
     def start(self) -> None:
-        """A bridge that has never run is open for a while, unless it was told who may join."""
+        """On a bridge's first run, admit anyone for a while, unless --allow or a secret is set."""
         if self._node.admitted is None:
             self._node.admitted = []
             if self.keeps_list and not self.networks:
@@ -107,13 +106,13 @@ class BridgeAdmission(bridge.AdmissionPolicy):
         self._open_until = -NEVER
 
     def entry_typed(self, text: str, must_be_listed: bool) -> str:
-        """What a user means by PEER in `bridge admit`."""
+        """Return the list entry that PEER in `bridge admit` stands for, or raise MsnetError."""
         entry, bridge_name = address_in(text) or shown_name(text), unescape(self._name)
         if listed := [each for each in self.admitted if folded(each) == folded(entry)]:
             return listed[0]
         if must_be_listed:
             hint = did_you_mean(entry, self.admitted)
-            if (address := address_in(text)) and _holds(self.networks, address):
+            if (address := address_in(text)) and _contains(self.networks, address):
                 raise MsnetError(
                     f"{entry} is let in by --allow. Remove the bridge, and add it without that."
                 )
@@ -132,20 +131,21 @@ class BridgeAdmission(bridge.AdmissionPolicy):
         return not self.networks or self._is_open or bool(self.admitted) or self._is_allowed(host)
 
     def objection_to(self, host: str, name: str) -> str | None:
-        if not self.keeps_list or self._is_open or self._knows(host, name):
+        if not self.keeps_list or self._is_open or self._is_known(host, name):
             return ""
         if not self.networks:
             peer = self._entry_for(host, name)
             command = f"msnet bridge admit {_quoted(unescape(self._name))} {_quoted(peer)}"
             called = f"calls itself {peer}, and " * (peer != address_in(host))
             return f"{called}is not admitted. If it belongs here, run `{command}`."
-        singles = [str(each[0]) for each in self._others_than(host) if each.num_addresses == 1]
-        is_looking = self._others_than(host) and self._neighbours.probe([host, *singles])
-        return None if is_looking else bridge.NOT_ALLOWED
+        others = self._cross_version_networks(host)
+        singles = [str(each[0]) for each in others if each.num_addresses == 1]
+        is_probing = others and self._neighbours.probe([host, *singles])
+        return None if is_probing else bridge.NOT_ALLOWED
 
     def note_joined(self, host: str, name: str) -> None:
         self._turned_away.pop(host, None)
-        if self._is_open and not self._knows(host, name):
+        if self._is_open and not self._is_known(host, name):
             self._node.admitted = [*self.admitted, self._entry_for(host, name)]
 
     def note_turned_away(self, host: str, why: str) -> None:
@@ -161,35 +161,35 @@ class BridgeAdmission(bridge.AdmissionPolicy):
         return self._now() < self._open_until and len(self.admitted) < MAX_ADMITTED
 
     def _entry_for(self, host: str, name: str) -> str:
-        """A name that looks like an address must not admit that address."""
+        """Return the peer's name, or its address if the name is empty or looks like an address."""
         shown = shown_name(name) if name.strip() else ""
         return shown if shown and not address_in(shown) else address_in(host) or host
 
-    def _knows(self, host: str, name: str) -> bool:
+    def _is_known(self, host: str, name: str) -> bool:
         if host in self.admitted:
             return True
         entries = {address_in(host), folded(self._entry_for(host, name))}
         return not entries.isdisjoint(map(folded, self.admitted)) or self._is_allowed(host)
 
     def _is_allowed(self, host: str) -> bool:
-        """A machine that is allowed by its IPv4 address may call by IPv6, and the other way."""
-        if _holds(self.networks, host):
+        """Return whether --allow covers the host, or its machine in the other IP version."""
+        if _contains(self.networks, host):
             return True
-        others = self._others_than(host)
+        others = self._cross_version_networks(host)
         return bool(others) and any(
-            _holds(others, a) for a in self._neighbours.other_addresses(host)
+            _contains(others, a) for a in self._neighbours.other_addresses(host)
         )
 
-    def _others_than(self, host: str) -> list[Network]:
-        """The networks of the other version of IP."""
+    def _cross_version_networks(self, host: str) -> list[Network]:
+        """Return the allowed networks of the IP version that `host` does not use."""
         version = 6 if ":" in host else 4
         return [each for each in self.networks if each.version != version and self.has_names]
 
 
-def _holds(networks: list[Network], host: str) -> bool:
+def _contains(networks: list[Network], host: str) -> bool:
     return any(ipaddress.ip_address(host.partition("%")[0]) in each for each in networks)
 
 
 def _quoted(word: str) -> str:
-    """For a shell. Double quotes read better around an apostrophe, where they are safe."""
+    """Quote a word for a shell. Double quotes read better around an apostrophe, where safe."""
     return f'"{word}"' if re.fullmatch(r"[\w .-]*'[\w .'-]*", word) else shlex.quote(word)

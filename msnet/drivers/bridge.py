@@ -1,4 +1,4 @@
-"""What a bridge implements, beyond what any driver does."""
+"""The public base class of a bridge, and the types that a bridge needs."""
 
 from msnet.control.replies import BridgeInvitation, BridgeSession, BridgeStats
 from msnet.drivers.admission import AllowOption, BridgeAdmission, shown_name

@@ -1,4 +1,4 @@
-"""What a driver tells a slot about its device, and what it may ask of that slot."""
+"""The interface between a driver and its slot: device traits, ports, probes and queues."""
 
 from collections.abc import Hashable
 from enum import Enum
@@ -14,7 +14,7 @@ class Direction(Enum):
 
 
 class DeviceError(RemediableError):
-    """If it is about one device, `cause` follows that device's name: "is held by …"."""
+    """A device failure. If it is about one device, `cause` follows its name: "is held by …"."""
 
     def __init__(self, cause: str, remedy: str, is_partial: bool = False) -> None:
         super().__init__(cause, remedy)
@@ -26,50 +26,52 @@ class DeviceListener(Protocol):
 
     def feed(self, data: bytes, date: int = 0, sender: Hashable = None) -> None: ...
     def lose_input(self) -> None: ...
-    def reopen(self, way: Direction) -> None: ...
-    def report(self, way: Direction, error: DeviceError | None) -> None: ...
+    def reopen(self, direction: Direction) -> None: ...
+    def report(self, direction: Direction, error: DeviceError | None) -> None: ...
     def count_dropped(self, reason: str) -> None: ...
 
 
 class DevicePort(Protocol):
-    def open(self, way: Direction, slot: DeviceListener) -> None:
-        """Raises DeviceError."""
+    def open(self, direction: Direction, slot: DeviceListener) -> None:
+        """Open one direction, or raise DeviceError."""
 
-    def close(self, way: Direction) -> Thread | None:
-        """If that can take long, it goes on in the thread that is returned."""
+    def close(self, direction: Direction) -> Thread | None:
+        """Close one direction. If that can take long, return the thread that finishes it."""
 
 
 class BufferProbe(Protocol):
-    """Looks into the system's buffer before a device. Both figures are in bytes."""
+    """A view of the system's output buffer for a device. Both figures are in bytes."""
 
     def room(self) -> int: ...
     def unsent(self) -> int: ...
 
 
 class OutputQueue(Protocol):
-    """Holds events on their way out."""
+    """A queue of events on their way to a device."""
 
     def backlog(self) -> int:
-        """The bytes that the device has not taken yet."""
+        """Return how many bytes the device has not taken yet."""
 
     def wind_down(self) -> None:
         """Keep only the dump in progress and the releases."""
 
 
 class DeviceTraits(NamedTuple):
-    label: str = ""  # for people, if its name is not
-    alias: str = ""  # another name that finds it
-    sends: bool = True
-    receives: bool = True
-    wants_bytes: bool = True
-    max_event_bytes: int | None = None
-    piece_bytes: int = 0  # the most of a SysEx that it takes at once; 0 wants it whole
-    paced_piece_bytes: int = 0  # the same, but only while it is paced
-    sysex_end: bytes = b"\xf0\xf7"  # after a reopening, when the system would drop a lone F7
-    is_hardware: bool = False  # and so is paced
-    has_cable: bool = False  # where clock should slip between any few bytes of a SysEx
-    fastest_pace: int = 0  # for one that overflows unseen; 0 is no limit
-    port: DevicePort | None = None  # without one, it is always open
-    stays_open: bool = False  # whether it is patched or not
-    probe: BufferProbe | None = None
-    queue: OutputQueue | None = None  # the driver's own
+    """What a driver tells the node about a device, when it adds a client for it."""
+
+    label: str = ""  # the name to display, if the client's name is not fit for that
+    alias: str = ""  # a second name by which users can address the client
+    sends: bool = True  # the device sends MIDI into the studio, and so can be a source
+    receives: bool = True  # the device takes MIDI, and so can be a destination
+    wants_bytes: bool = True  # convert events, so that `write` gets only plain MIDI 1.0 messages
+    max_event_bytes: int | None = None  # a longer event is dropped and counted; None is no limit
+    piece_bytes: int = 0  # `write` gets a SysEx in pieces of at most this size; 0 leaves it whole
+    paced_piece_bytes: int = 0  # used in place of a `piece_bytes` of 0, if the output is paced
+    sysex_end: bytes = b"\xf0\xf7"  # ends a broken-off SysEx on reopening; systems drop a lone F7
+    is_hardware: bool = False  # output is paced to the `pace` setting, by default a MIDI cable's
+    has_cable: bool = False  # cut a paced SysEx into 5 ms pieces, so that clock can pass between
+    fastest_pace: int = 0  # bytes a second, for a device that overflows silently; 0 is no limit
+    port: DevicePort | None = None  # opened only while the client is patched; None is always open
+    stays_open: bool = False  # keep `port` open even while nothing is patched
+    probe: BufferProbe | None = None  # lets the node hold back output until the device has room
+    queue: OutputQueue | None = None  # the driver's own, which the node waits for before closing

@@ -1,4 +1,4 @@
-"""What a driver implements, and what the node gives it."""
+"""The public base class of a driver, and the interfaces that the node gives it."""
 
 from collections.abc import Awaitable, Callable
 from typing import Any, ClassVar, Protocol, TypeVar

@@ -34,7 +34,7 @@ from msnet_protocol.units import MS
 
 MAX_DRIVERS = 64
 FINISHING_SECONDS = 5  # that a clean stop gives a dump in progress
-_LETTING_GO_SECONDS = 0.3
+_CLOSE_TIMEOUT_SECONDS = 0.3
 
 log = logging.getLogger(__name__)
 
@@ -49,11 +49,11 @@ class DriverManager:
         self.slots: dict[str, DeviceSlot] = {}
         self.port_map = LogicalPortMap(router, self.slots)
         self.drivers: dict[str, Driver] = {}
-        self.absent: dict[str, Trouble] = {}  # the drivers whose devices cannot be opened
+        self.absent: dict[str, Trouble] = {}  # by driver: why it cannot run or play
         self._slots_by_client: dict[int, DeviceSlot] = {}
         self.disk = disk
         self.folder = folder
-        router.context_alarms.append(self._follow_patch)
+        router.context_alarms.append(self._update_patched)
 
     async def start(self) -> None:
         for name, table in self.config.drivers.items():
@@ -69,9 +69,8 @@ class DriverManager:
             except MsnetError as error:  # a stored bridge must not keep the node from starting
                 log.warning("%s is not running: %s", name, error)
                 remedy = f"Mend that and restart the node, or run `msnet bridge remove {name}`."
-                self.absent[name] = Trouble(
-                    f"the bridge {name} is not running: {error}".rstrip("."), remedy
-                )
+                cause = f"the bridge {name} is not running: {error}".rstrip(".")
+                self.absent[name] = Trouble(cause, remedy)
         try:
             self.set_port_map(self.store.state.port_map)
         except MsnetError as error:
@@ -134,8 +133,8 @@ class DriverManager:
         await self._wait_while(lambda slot: slot.output.backlog() > 0, FINISHING_SECONDS)
 
     async def let_go(self) -> None:
-        """Wait for the devices that are open only to finish something."""
-        await self._wait_while(lambda slot: slot.is_lingering, _LETTING_GO_SECONDS)
+        """Wait for the devices to close that are open only to finish their output."""
+        await self._wait_while(lambda slot: slot.is_lingering, _CLOSE_TIMEOUT_SECONDS)
 
     async def close(self) -> None:
         for name in list(self.drivers):
@@ -154,28 +153,28 @@ class DriverManager:
     ) -> DeviceSlot:
         def unplug() -> None:
             del self._slots_by_client[slot.client.id]
-            self.port_map.note_unplugged(self.slots.pop(name))
+            self.port_map.remove_slot(self.slots.pop(name))
 
         file_name = hashlib.sha256(name.encode()).hexdigest()[:24]
         held_file = HeldNotesFile(self.folder / "held" / file_name, self.disk)
-        place, pace = self._place_of(name), self.pace_of(name, traits)
-        slot = DeviceSlot(self.router, name, place, role, write, traits, pace, held_file, unplug)
+        path, pace = self._path_of(name), self.pace_of(name, traits)
+        slot = DeviceSlot(self.router, name, path, role, write, traits, pace, held_file, unplug)
         self.slots[name] = self._slots_by_client[slot.client.id] = slot
-        self.port_map.note_plugged(slot)
-        slot.follow_patch(self._ways_of(slot))
+        self.port_map.add_slot(slot)
+        slot.set_patched(self._patched_directions(slot))
         return slot
 
     def set_port_map(self, mappings: list[PortMapping]) -> None:
         self.port_map.change(mappings)
-        self._follow_patch([])
+        self._update_patched([])
 
-    def _place_of(self, name: str) -> str:
-        """Where it was moved to, if it can still be there."""
+    def _path_of(self, name: str) -> str:
+        """Return the path that the client was moved to, if that is still vacant, or else `name`."""
         try:
-            self.router.check_vacant(place := self.store.state.places.get(name, name))
+            self.router.check_vacant(path := self.store.state.places.get(name, name))
         except MsnetError:
             return name
-        return place
+        return path
 
     def pace_of(self, name: str, traits: DeviceTraits) -> OutputPace:
         config, folded = self.config, unescape(name).casefold()
@@ -186,24 +185,24 @@ class DriverManager:
         rate = min(filter(None, rates), default=0)
         piece_bytes = traits.piece_bytes or traits.paced_piece_bytes * bool(rate)
         pace = OutputPace(rate, round(config.sysex_gap_ms * MS), piece_bytes)
-        return pace.on_a_cable() if traits.has_cable else pace
+        return pace.for_cable() if traits.has_cable else pace
 
-    def _follow_patch(self, changes: list[Change]) -> None:
+    def _update_patched(self, changes: list[Change]) -> None:
         for slot in list(self.slots.values()):
-            slot.follow_patch(self._ways_of(slot))
+            slot.set_patched(self._patched_directions(slot))
 
-    def _ways_of(self, slot: DeviceSlot) -> set[Direction]:
+    def _patched_directions(self, slot: DeviceSlot) -> set[Direction]:
         graph, address = self.router.graph, slot.client.address
         patched = {
             Direction.IN: graph.is_source(address),
             Direction.OUT: graph.is_destination(address),
         }
-        return {way for way in Direction if patched[way]} | self.port_map.ways_of(slot.name)
+        return {each for each in Direction if patched[each]} | self.port_map.ways_of(slot.name)
 
-    async def _wait_while(self, is_so: Callable[[DeviceSlot], bool], seconds: float) -> None:
+    async def _wait_while(self, is_busy: Callable[[DeviceSlot], bool], seconds: float) -> None:
         loop = asyncio.get_running_loop()
-        give_up_at = loop.time() + seconds
-        while any(map(is_so, list(self.slots.values()))) and loop.time() < give_up_at:
+        deadline = loop.time() + seconds
+        while any(map(is_busy, list(self.slots.values()))) and loop.time() < deadline:
             await asyncio.sleep(0.005)
 
 

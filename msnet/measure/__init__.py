@@ -1,1 +1,1 @@
-"""Measuring a studio: load, a testbed of namespaces, and what the figures are made with."""
+"""Measuring a studio: load runs, testbeds of real nodes, and their child processes."""

@@ -1,4 +1,4 @@
-"""A network of its own: one namespace for each host, joined by a bridge that leads nowhere else.
+"""An isolated network: one namespace for each host, joined by a bridge that leads nowhere else.
 
 Each namespace is held open by a process, not by a name, so nothing is left behind however we end.
 """
@@ -24,9 +24,8 @@ _PACKAGES = {"ip": "iproute2", "tc": "iproute2", "nft": "nftables"}
 def tool(name: str) -> str:
     path = shutil.which(name, path=_SEARCH_PATH)
     if path is None:
-        raise MsnetError(
-            f"the program {name} is missing. Install {_PACKAGES.get(name, 'util-linux')}."
-        )
+        package = _PACKAGES.get(name, "util-linux")
+        raise MsnetError(f"the program {name} is missing. Install {package}.")
     return path
 
 
@@ -34,7 +33,7 @@ def tool(name: str) -> str:
 class NetworkNamespace:
     pid: int
     address: str = ""
-    socket: str = ""  # its end of the cable, on the bridge
+    socket: str = ""  # the name of its veth peer on the bridge
 
     def command(self, *words: str) -> list[str]:
         as_user = ["--user", "--preserve-credentials"] if not user.is_root() else []
@@ -70,7 +69,7 @@ class NamespaceNetwork(contextlib.ExitStack):
         self.hosts: list[NetworkNamespace] = []
         try:
             as_user = ["--map-root-user"] if not user.is_root() else []
-            self.hub = NetworkNamespace(self._hold([tool("unshare"), *as_user, "--net"]))
+            self.hub = NetworkNamespace(self._start_holder([tool("unshare"), *as_user, "--net"]))
             self.hub.script("ip", "link add hub type bridge mcast_snooping 0", "link set hub up")
         except BaseException:
             self.close()
@@ -79,7 +78,7 @@ class NamespaceNetwork(contextlib.ExitStack):
 
     def add_host(self, has_address: bool = True) -> NetworkNamespace:
         number = len(self.hosts) + 1
-        pid = self._hold(self.hub.command(tool("unshare"), "--net"))
+        pid = self._start_holder(self.hub.command(tool("unshare"), "--net"))
         host = NetworkNamespace(pid, f"10.77.0.{number}", f"host{number}")
         self.hosts.append(host)
         host.script("ip", "link set lo up")
@@ -104,14 +103,9 @@ class NamespaceNetwork(contextlib.ExitStack):
             host.script("tc", f"qdisc add dev {INTERFACE} {shape}")
             self.hub.script("tc", f"qdisc add dev {host.socket} {shape}")
 
-    def _hold(self, unshare: list[str]) -> int:
-        pipe = subprocess.PIPE
-        holding = child(
-            [*unshare, "sh", "-c", "echo ready; exec cat"],
-            stdin=pipe,
-            stdout=pipe,
-            stderr=subprocess.STDOUT,
-        )
+    def _start_holder(self, unshare: list[str]) -> int:
+        command, pipe = [*unshare, "sh", "-c", "echo ready; exec cat"], subprocess.PIPE
+        holding = child(command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT)
         holder = self.enter_context(holding)
         try:
             wait_until_ready(holder.stdout)

@@ -1,4 +1,4 @@
-"""Conducts a load run on real nodes, and reports what the receivers measured."""
+"""Runs a load test on real nodes, and reports what the receivers measured."""
 
 import time
 from collections import Counter
@@ -25,7 +25,7 @@ from msnet.model.percentiles import PercentileSummary, summary
 
 R = TypeVar("R")
 
-MAX_HOLDING_ERROR_US = 5000
+MAX_TIMING_ERROR_US = 5000
 _PACKET_OVERHEAD = 36 + 46  # our envelope, and the UDP, IP and Ethernet headers
 
 
@@ -55,11 +55,11 @@ class LoadReport(Struct, kw_only=True):
 
     @property
     def holds(self) -> bool:
-        return self.is_complete and (self.timing_error_us.p99 or 0) <= MAX_HOLDING_ERROR_US
+        return self.is_complete and (self.timing_error_us.p99 or 0) <= MAX_TIMING_ERROR_US
 
 
 def ring(hosts: list[str], users: int) -> list[LoadFlow]:
-    """Each host plays to the next."""
+    """Return flows in which each host plays to the next."""
     shares = Counter(user % len(hosts) for user in range(users))
     return [LoadFlow(hosts[i], hosts[(i + 1) % len(hosts)], share) for i, share in shares.items()]
 
@@ -73,10 +73,10 @@ def run_load(
 
     def ask_all(request_for: Callable[[str], Request[R]]) -> dict[str, R]:
         answers = node.ask_all({host: (request_for(run), host) for host, run in runs.items()})
-        return _whole(answers)
+        return _raise_errors(answers)
 
     try:
-        _whole(opened)
+        _raise_errors(opened)
         for source, destination, users in flows:
             sink = f"{destination}:{runs[destination]}"
             node.ask(AddLoadUsers(runs[source], users, sink), source)
@@ -86,9 +86,9 @@ def run_load(
         after = ask_all(lambda run: ReadStats())
     finally:
         closed = node.ask_all({host: (CloseLoad(run), host) for host, run in runs.items()})
-    errors = sum((Counter(dict(found)) for found in _whole(closed).values()), Counter[int]())
+    errors = sum((Counter(dict(found)) for found in _raise_errors(closed).values()), Counter[int]())
 
-    def grown(counter: Callable[[PeerStats], int]) -> int:
+    def increase(counter: Callable[[PeerStats], int]) -> int:
         def read(stats: dict[str, NodeStats], flow: LoadFlow) -> int:
             peer = stats[flow.destination].peers.get(flow.source)
             return counter(peer) if peer else 0
@@ -96,15 +96,17 @@ def run_load(
         return sum(read(after, flow) - read(before, flow) for flow in flows)
 
     sent, received = sum(each.sent for each in progress), sum(each.received for each in progress)
-    wire_bytes = grown(lambda peer: peer.bytes_received + _PACKET_OVERHEAD * peer.packets_received)
+    wire_bytes = increase(
+        lambda peer: peer.bytes_received + _PACKET_OVERHEAD * peer.packets_received
+    )
     return LoadReport(
         users=sum(flow.users for flow in flows),
         seconds=seconds,
         events_sent=sent,
         events_received=received,
-        events_late=grown(lambda peer: peer.events_late),
+        events_late=increase(lambda peer: peer.events_late),
         events_lost=sent - received,
-        packets_lost=grown(lambda peer: peer.packets_lost),
+        packets_lost=increase(lambda peer: peer.packets_lost),
         timing_error_us=summary(errors),
         bandwidth_kbit_s=round(8 * wire_bytes / seconds / 1000),
         cpu_percent={
@@ -113,19 +115,19 @@ def run_load(
     )
 
 
-def _whole(answers: Mapping[str, R | MsnetError]) -> dict[str, R]:
-    whole = {}
+def _raise_errors(answers: Mapping[str, R | MsnetError]) -> dict[str, R]:
+    results = {}
     for host, answer in answers.items():
         if isinstance(answer, MsnetError):
             raise answer
-        whole[host] = answer
-    return whole
+        results[host] = answer
+    return results
 
 
 def _wait(
     report: Callable[[], list[LoadProgress]], seconds: float, show: Callable[[float], None]
 ) -> list[LoadProgress]:
-    """Until all is sent, and all has arrived or nothing more does."""
+    """Wait until all is sent, and all has arrived or nothing more does."""
     start = asked_at = time.monotonic()
     while (now := time.monotonic()) < start + seconds:
         show((now - start) / seconds)

@@ -24,17 +24,11 @@ def _free_port() -> int:
 
 @contextlib.contextmanager
 def loopback_studio(*names: str) -> Iterator[list[NodeSocket]]:
-    """Yields a socket to each node, once they have all met."""
+    """Start the nodes, and yield a socket to each once they have all met."""
     with contextlib.ExitStack() as stack:
         root = stack.enter_context(tempfile.TemporaryDirectory(prefix="msnet-"))
-        flags = [
-            "--interface",
-            LOOPBACK,
-            "--midi",
-            "none",
-            "--studio",
-            f"demo-{secrets.token_hex(4)}",
-        ]
+        studio = f"demo-{secrets.token_hex(4)}"
+        flags = ["--interface", LOOPBACK, "--midi", "none", "--studio", studio]
         for name in names:
             port = _free_port()
             node = child(

@@ -1,4 +1,4 @@
-"""Child processes that are sure to end, and waiting for things with a limit."""
+"""Child processes that are sure to end, and waits with a timeout."""
 
 import contextlib
 import subprocess
@@ -18,9 +18,9 @@ MSNET = [sys.executable, "-m", "msnet"]
 
 @contextlib.contextmanager
 def child(command: list[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
-    """A process that ends with the block. Ctrl-C reaches only us, so we end things in order."""
+    """Run a process until the block ends. Ctrl-C reaches only us, so we end things in order."""
     options.setdefault("stdin", subprocess.DEVNULL)
-    process = subprocess.Popen(command, bufsize=0, **children.apart(), **options)
+    process = subprocess.Popen(command, bufsize=0, **children.detached_options(), **options)
     try:
         yield process
     finally:
@@ -36,24 +36,26 @@ def child(command: list[str], **options: Any) -> Iterator["subprocess.Popen[byte
 
 def wait_until_ready(stream: IO[bytes] | None, seconds: float = 30) -> None:
     assert stream
-    said = [b""]
+    last_line = [b""]
 
     def listen() -> None:
         with contextlib.suppress(OSError, ValueError):
-            while not said[0].startswith(b"ready") and (line := stream.readline()):
-                said[0] = line
+            while not last_line[0].startswith(b"ready") and (line := stream.readline()):
+                last_line[0] = line
 
     listener = threading.Thread(target=listen, daemon=True)  # Windows cannot select on a pipe
     listener.start()
     listener.join(seconds)
-    if not said[0].startswith(b"ready"):
-        raise MsnetError(f"a process did not start. {said[0].decode(errors='replace').strip()}")
+    if not last_line[0].startswith(b"ready"):
+        raise MsnetError(
+            f"a process did not start. {last_line[0].decode(errors='replace').strip()}"
+        )
 
 
 def wait_for(condition: Callable[[], T], seconds: float, failure: str) -> T:
-    give_up_at = time.monotonic() + seconds
+    deadline = time.monotonic() + seconds
     while not (result := condition()):
-        if time.monotonic() > give_up_at:
+        if time.monotonic() > deadline:
             raise MsnetError(failure)
         time.sleep(0.02)
     return result

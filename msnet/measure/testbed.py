@@ -18,7 +18,7 @@ _NEIGHBOUR_LIMIT = Path("/proc/sys/net/ipv4/neigh/default/gc_thresh3")
 
 
 def neighbour_advice(nodes: int) -> str:
-    """All namespaces share one table of neighbours, and by default it fits about 32 hosts."""
+    """Return advice if the nodes overflow the shared ARP table, by default at about 32 hosts."""
     with contextlib.suppress(OSError):
         if nodes * (nodes - 1) > int(_NEIGHBOUR_LIMIT.read_text()):
             return f"Run: sudo sysctl net.ipv4.neigh.default.gc_thresh3={2 * nodes * nodes}"
@@ -29,7 +29,7 @@ def neighbour_advice(nodes: int) -> str:
 def testbed(
     nodes: int, loss: float, megabits: float | None, flags: list[str]
 ) -> Iterator[tuple[NodeSocket, list[str]]]:
-    """Yields a socket to the first node and the names of all, once they have all met."""
+    """Start the nodes, and once all have met yield a socket to the first and the names of all."""
     names = [f"node{number + 1}" for number in range(nodes)]
     with tempfile.TemporaryDirectory(prefix="msnet-") as root, NamespaceNetwork() as lab:
         for name in names:

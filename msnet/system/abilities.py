@@ -1,4 +1,4 @@
-"""What this system can do, and what to tell a user of what it cannot."""
+"""What this operating system supports, and advice for users that depends on it."""
 
 import sys
 from typing import Any
@@ -21,13 +21,13 @@ AGAINST_LATENESS = (
 )
 
 
-def require(is_able: bool, what: str, way_out: str) -> None:
-    if not is_able:
-        raise MsnetError(f"{what} does not run on {NAME}. {way_out}")
+def require(is_supported: bool, what: str, remedy: str) -> None:
+    if not is_supported:
+        raise MsnetError(f"{what} does not run on {NAME}. {remedy}")
 
 
 def load_winmm() -> Any:
-    """Windows' library for MIDI."""
+    """Load Windows' MIDI library."""
     if sys.platform != "win32":
         raise OSError("winmm is a part of Windows")
     import ctypes

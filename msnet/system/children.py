@@ -9,8 +9,8 @@ from typing import Any
 _SET_PARENT_DEATH_SIGNAL = 1
 
 
-def apart() -> dict[str, Any]:
-    """For `Popen`. Ctrl-C does not reach such a child, and on Linux it ends if we are killed."""
+def detached_options() -> dict[str, Any]:
+    """Return `Popen` options: the child gets no Ctrl-C, and on Linux ends if we are killed."""
     options: dict[str, Any] = {"start_new_session": True}
     if sys.platform == "win32":
         options = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}

@@ -1,4 +1,4 @@
-"""Work in the background of a node."""
+"""A background task whose overlapping starts are merged."""
 
 import asyncio
 import logging
@@ -8,7 +8,7 @@ log = logging.getLogger(__name__)
 
 
 class CoalescingTask:
-    """It runs once at a time, and once more if it was started meanwhile."""
+    """A task that never runs twice at once, and runs once more if it was started meanwhile."""
 
     def __init__(self, work: Callable[[], Awaitable[None]]) -> None:
         self._work = work
@@ -25,7 +25,7 @@ class CoalescingTask:
             self._task = asyncio.create_task(self._run())
 
     def stop(self) -> bool:
-        """For good. Say whether it was running."""
+        """Stop it for good, and return whether it was running."""
         self._is_stopped = True
         return self._task.cancel() if self._task else False
 

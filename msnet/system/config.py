@@ -67,7 +67,7 @@ class Config(msgspec.Struct, frozen=True):
         return [parse_endpoint(each, DEFAULT_PORT) for each in self.peer]
 
     def settings(self) -> HostSettings:
-        """With the key of its `key_file`, or none."""
+        """Return the protocol's settings, with the key from `key_file` if there is one."""
         base = PROFILES[self.profile]
         profile = Profile(
             base.group if self.group_ms is None else round(self.group_ms * MS),
@@ -83,27 +83,24 @@ class Config(msgspec.Struct, frozen=True):
 def load(
     path: Path | None,
     flags: dict[str, Any],
-    usual_name: Callable[[], str] = default_name.of_the_machine,
+    make_default_name: Callable[[], str] = default_name.of_the_machine,
 ) -> Config:
-    """A flag that is None or empty was not given."""
-    stored = (
-        _checked(toml.decode(files.read_bytes(path, MAX_CONFIG_BYTES), path), str(path))
-        if path
-        else {}
-    )
+    """Read config.toml and apply the flags over it. A flag that is None or empty was not given."""
+    table = toml.decode(files.read_bytes(path, MAX_CONFIG_BYTES), path) if path else {}
+    stored = _checked(table, str(path)) if path else {}
     if path and stored.get("key_file"):
         stored["key_file"] = str(path.parent / Path(stored["key_file"]).expanduser())
     given = _checked({k: v for k, v in flags.items() if v is not None and v != ()}, "options")
     values = stored | given
     if values.get("key_file") and values.get("open") == "on":
         raise MsnetError("a node cannot be open and have a key file. Leave out one of them.")
-    return msgspec.convert(values | {"name": values.get("name") or usual_name()}, Config)
+    return msgspec.convert(values | {"name": values.get("name") or make_default_name()}, Config)
 
 
 def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:
     values: dict[str, Any] = tidy_keys(table, Config.__struct_fields__, place)
     try:
-        values = {key: _tidied(key, value) for key, value in values.items()}
+        values = {key: _normalised(key, value) for key, value in values.items()}
         config = msgspec.convert(values, Config, strict=False)
     except (msgspec.ValidationError, MsnetError) as error:
         raise MsnetError(f"{place}: {printable(str(error)).replace('`$.', '`')}") from None
@@ -117,7 +114,7 @@ def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:
     return {key: getattr(config, key) for key in values}
 
 
-def _tidied(key: str, value: Any) -> Any:
+def _normalised(key: str, value: Any) -> Any:
     if key in CHOICES:
         word = spelt_out(value).lower()
         word = FORMER_CHOICES.get(word, word)
@@ -128,9 +125,8 @@ def _tidied(key: str, value: Any) -> Any:
             )
         return word
     if key in ("interface", "peer"):
-        return [
-            str(item).strip() for item in (value if isinstance(value, list | tuple) else [value])
-        ]
+        items = value if isinstance(value, list | tuple) else [value]
+        return [str(item).strip() for item in items]
     if key in ("name", "studio"):
         if not str(value).strip():
             raise MsnetError(f"{key} is empty. Give one, or leave it out.")
@@ -143,7 +139,7 @@ def _tidied(key: str, value: Any) -> Any:
 
 
 def short_name(what: str, text: str) -> str:
-    """Of a host or a studio."""
+    """Return the checked name of a host or a studio."""
     name = checked_name(text)
     if re.search("[:/%]", name) or len(name.encode()) > MAX_NAME_BYTES:
         raise MsnetError(f"{what} {name} must be at most {MAX_NAME_BYTES} bytes, without : / or %.")
@@ -153,7 +149,7 @@ def short_name(what: str, text: str) -> str:
 
 
 def parse_endpoint(text: str, default_port: int) -> tuple[str, int]:
-    """`HOST`, `HOST:PORT`, an IPv6 address, or `[IPV6]:PORT`."""
+    """Parse `HOST`, `HOST:PORT`, an IPv6 address, or `[IPV6]:PORT`."""
     text = text.strip()
     if text.count(":") > 1 and not text.startswith("["):
         text = f"[{text}]"

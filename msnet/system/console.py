@@ -12,7 +12,7 @@ _MAX_LOG_BYTES = 2**20
 
 
 def prepare() -> None:
-    """No name fails to print. Windows' console takes any; its pipes would get an old code page."""
+    """Let any name print. Windows' console takes any, but its pipes would get an old code page."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             encoding = "utf-8" if sys.platform == "win32" else None
@@ -20,14 +20,14 @@ def prepare() -> None:
 
 
 def write_to_log(path: Path) -> None:
-    """For a process that has no console. A log that has grown long is begun anew."""
+    """Redirect stdout and stderr to a log file, which is begun anew if it has grown long."""
     path.parent.mkdir(parents=True, exist_ok=True)
     is_long = path.exists() and path.stat().st_size > _MAX_LOG_BYTES
     sys.stdout = sys.stderr = path.open("w" if is_long else "a", buffering=1, encoding="utf-8")
 
 
 def carry_bytes() -> None:
-    """Windows would add a 0D to each 0A, and end the input at a 1A."""
+    """Make stdin and stdout binary. Windows would add 0D to each 0A, and end the input at 1A."""
     if sys.platform == "win32":
         import msvcrt
 
@@ -38,7 +38,7 @@ def carry_bytes() -> None:
 
 @contextlib.contextmanager
 def impatient_stdout() -> Iterator[None]:
-    """What its reader does not take at once is dropped, where the system can do that."""
+    """Drop output that the reader does not take at once, where the system can do that."""
     if sys.platform == "win32":
         with contextlib.suppress(OSError):
             yield
@@ -51,7 +51,7 @@ def impatient_stdout() -> Iterator[None]:
 
 @contextlib.contextmanager
 def naming_broken_pipes() -> Iterator[None]:
-    """Windows calls a write to one an invalid argument."""
+    """Raise BrokenPipeError where Windows reports a broken pipe as an invalid argument."""
     try:
         yield
     except OSError as error:
@@ -69,5 +69,5 @@ def as_typed(command: list[str]) -> str:
 
 
 def is_windowless() -> bool:
-    """Whether this is pythonw, as in a task on Windows."""
+    """Return whether this is pythonw, as in a task on Windows."""
     return sys.__stderr__ is None

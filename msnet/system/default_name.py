@@ -9,7 +9,7 @@ from msnet.system.home import Home
 from msnet_protocol.lan.settings import MAX_NAME_BYTES, is_name
 
 VERSION = 1
-_WAY_OUT = "It holds this host's name. Remove it, or start the node with --name."
+_REMEDY = "It holds this host's name. Remove it, or start the node with --name."
 
 
 class _NameFile(Struct):
@@ -26,7 +26,7 @@ def of_the_machine() -> str:
 
 
 def stored(home: Home) -> str | None:
-    found = records.read(home.default_name_file, _NameFile, VERSION, _WAY_OUT)
+    found = records.read(home.default_name_file, _NameFile, VERSION, _REMEDY)
     return found.name if found else None
 
 

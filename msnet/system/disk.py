@@ -1,4 +1,4 @@
-"""A node's files are written by one thread of their own, in order, so that no note waits."""
+"""The one thread that writes a node's files, in order, so that no note waits for the disk."""
 
 import asyncio
 from collections.abc import Callable
@@ -20,7 +20,7 @@ class DiskThread:
         return asyncio.get_running_loop().run_in_executor(self._worker, work, *arguments)
 
     async def write(self, path: Path, content: bytes) -> None:
-        """All or nothing, and for the user's eyes only. Raises OSError."""
+        """Write a file atomically, readable only by the user. Raises OSError."""
         await self.run(files.replace_content, path, content, 0o600)
 
     def close(self) -> None:

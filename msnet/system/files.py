@@ -16,14 +16,14 @@ from typing import BinaryIO
 from msnet.errors import MsnetError, RemediableError
 from msnet.system import user
 
-FOREIGN = re.compile("[\udc80-\udcff]")  # in a typed text, a byte that was not UTF-8
+NON_UTF8 = re.compile("[\udc80-\udcff]")  # in decoded text, a byte that was not UTF-8
 _RESERVED_ON_WINDOWS = re.compile(
     r'[<>:"|?*]|^(con|prn|aux|nul|com\d|lpt\d) *(\.|$)', re.IGNORECASE
 )
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _WINDOWS_RETRIES, _RETRY_SECONDS = 40, 0.05
 DRAFT_SUFFIX = ".msnet-draft"
-_DRAFT_SECONDS = 60  # unchanged for so long, it is no longer being written
+_STALE_TEMP_SECONDS = 60  # unchanged for so long, it is no longer being written
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -56,9 +56,9 @@ def is_binary(content: bytes) -> bool:
 
 
 def decode_typed(content: bytes, path: Path) -> str:
-    """Any Unicode with a byte order mark, or UTF-8; any line ending; no-break spaces as spaces.
+    """Decode UTF-8, or UTF-16 with a byte order mark. Normalise line ends and no-break spaces.
 
-    A byte of another encoding does no harm in a comment, so it is only marked: see `FOREIGN`.
+    A byte of another encoding does no harm in a comment, so it is only marked: see `NON_UTF8`.
     """
     return _decode(content, path).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
@@ -68,9 +68,9 @@ def read_typed(path: Path, limit: int) -> str:
 
 
 def read_stored(path: Path, limit: int) -> str:
-    """A file that msnet wrote, and that an editor may have saved since. No character changes."""
+    """Read a file that msnet wrote, and an editor may have saved since. No character changes."""
     text = _decode(read_bytes(path, limit), path)
-    if not text.isascii() and FOREIGN.search(text):
+    if not text.isascii() and NON_UTF8.search(text):
         raise not_utf8(path)
     return text
 
@@ -91,7 +91,7 @@ def _decode(content: bytes, path: Path) -> str:
 
 
 def check_new(path: Path, force: bool) -> None:
-    """Before the work whose result is to be saved there."""
+    """Check that a result can be saved at `path`, before the work that makes it."""
     check_allowed(path)
     try:
         if path.is_dir():
@@ -105,13 +105,13 @@ def check_new(path: Path, force: bool) -> None:
 
 
 def check_allowed(path: Path) -> None:
-    """Windows would write to a device, or to a hidden part of another file."""
+    """Refuse a name at which Windows would write to a device, or to another file's stream."""
     if is_reserved(path.name):
         raise MsnetError(f"Windows allows no file named {path.name}. Choose another name.")
 
 
 def is_reserved(name: str) -> bool:
-    """Whether this system gives no file that name."""
+    """Return whether this system forbids that file name."""
     return sys.platform == "win32" and bool(_RESERVED_ON_WINDOWS.search(name))
 
 
@@ -137,33 +137,33 @@ def replace_content(path: Path, content: bytes, mode: int = 0o644) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path, mode: int = 0o644) -> Iterator[BinaryIO]:
-    """Afterwards the file holds the old content or the new, whatever happens meanwhile."""
+    """Yield a temporary file that then replaces `path` atomically, even across a crash."""
     target = path.resolve()
     if target.exists() and not target.is_file():
         raise OSError(errno.EINVAL, "it is not an ordinary file")
     prefix = f".{target.name[:50]}."
-    remove_drafts(target.parent, f"{glob.escape(prefix)}*{DRAFT_SUFFIX}", _DRAFT_SECONDS)
-    descriptor, draft = tempfile.mkstemp(DRAFT_SUFFIX, prefix, target.parent)
+    remove_drafts(target.parent, f"{glob.escape(prefix)}*{DRAFT_SUFFIX}", _STALE_TEMP_SECONDS)
+    descriptor, temp = tempfile.mkstemp(DRAFT_SUFFIX, prefix, target.parent)
     try:
         with os.fdopen(descriptor, "wb") as file:
             yield file
             file.flush()
             with contextlib.suppress(OSError):  # a FAT disk has no modes
-                user.set_mode(Path(draft), target.stat().st_mode if target.exists() else mode)
+                user.set_mode(Path(temp), target.stat().st_mode if target.exists() else mode)
             sync(descriptor)
-        move_over(Path(draft), target)
+        move_over(Path(temp), target)
     finally:
-        Path(draft).unlink(missing_ok=True)
+        Path(temp).unlink(missing_ok=True)
 
 
-def move_over(draft: Path, target: Path) -> None:
-    """Windows refuses while another program reads either, as a virus scanner briefly does."""
+def move_over(temp: Path, target: Path) -> None:
+    """Rename over `target`. Windows refuses while a virus scanner reads either, so retry there."""
     for _ in range(_WINDOWS_RETRIES if sys.platform == "win32" else 0):
         with contextlib.suppress(PermissionError):
-            draft.replace(target)
+            temp.replace(target)
             return
         time.sleep(_RETRY_SECONDS)
-    draft.replace(target)
+    temp.replace(target)
     sync_folder(target.parent)
 
 
@@ -178,7 +178,7 @@ def sync(descriptor: int) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Until then, a power cut can undo a rename. Windows and some disks open no folder."""
+    """Make a rename survive a power cut. Windows and some disks cannot open a folder."""
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -188,8 +188,8 @@ def sync_folder(folder: Path) -> None:
 
 
 def remove_drafts(folder: Path, pattern: str, older_than_seconds: float = 0) -> None:
-    """Those that a killed process left."""
-    for draft in folder.glob(pattern):
+    """Remove the temporary files that a killed process left."""
+    for temp in folder.glob(pattern):
         with contextlib.suppress(OSError):
-            if abs(time.time() - draft.stat().st_mtime) >= older_than_seconds:
-                draft.unlink()
+            if abs(time.time() - temp.stat().st_mtime) >= older_than_seconds:
+                temp.unlink()

@@ -1,4 +1,4 @@
-"""Where configuration, state and sockets live."""
+"""The locations of configuration, state and sockets, and connecting to local nodes."""
 
 import contextlib
 import os
@@ -19,7 +19,7 @@ def machine_id() -> bytes:
 
 class Home:
     def __init__(self, root: Path | None = None, owner: Path | None = None) -> None:
-        """`owner` is the home folder of another user of Linux, for whom root acts."""
+        """Find the folders. `owner` is the home of another Linux user, for whom root acts."""
         if root is None and os.environ.get("MSNET_HOME"):
             root = Path(os.environ["MSNET_HOME"])
         if root:
@@ -65,41 +65,41 @@ class Home:
         """Connect to the named node, or to the only one that runs."""
         node = node or os.environ.get("MSNET_NODE")
         known = [node] if node else self.nodes()
-        if len(known) == 1 and (line := self._try(known[0])):
-            return line
-        lines = self.dial_all()
-        if len(lines) == 1 and not node:
-            return next(iter(lines.values()))
-        for line in lines.values():
-            line.close()
-        if not lines:
+        if len(known) == 1 and (sock := self._try_connect(known[0])):
+            return sock
+        socks = self.dial_all()
+        if len(socks) == 1 and not node:
+            return next(iter(socks.values()))
+        for sock in socks.values():
+            sock.close()
+        if not socks:
             raise NodeGone(
                 self.way_to_service() or "no node is running. Start one with `msnet run`."
             )
-        running = ", ".join(lines)
+        running = ", ".join(socks)
         if node:
-            hint = did_you_mean(node, lines) or f" These are: {running}."
+            hint = did_you_mean(node, socks) or f" These are: {running}."
             raise NodeGone(f"no node named {printable(node)} is running.{hint}")
         raise MsnetError(f"several nodes are running: {running}. Pick one with --node NAME.")
 
     def dial_all(self, but: str = "") -> dict[str, socket.socket]:
-        """One that does not answer must not hide the others."""
-        lines = {}
+        """Connect to every running node, skipping those that do not answer."""
+        socks = {}
         for name in self.nodes(but):
             with contextlib.suppress(NodeGone):
-                if line := self._try(name):
-                    lines[name] = line
-        return lines
+                if sock := self._try_connect(name):
+                    socks[name] = sock
+        return socks
 
     def running(self, but: str = "") -> list[str]:
-        """Not told by their locks: a look at those would turn a starting node away."""
-        lines = self.dial_all(but)
-        for line in lines.values():
-            line.close()
-        return list(lines)
+        """Return the running nodes. Testing their locks instead would make a starting node fail."""
+        socks = self.dial_all(but)
+        for sock in socks.values():
+            sock.close()
+        return list(socks)
 
     def nodes(self, but: str = "") -> list[str]:
-        """That have ever run here. On some disks, names that differ in case share a folder."""
+        """Return the nodes that have ever run here. On some disks, folder names ignore case."""
         folders = list(self._state_folder.glob("nodes/*"))
         if but and (own := self.folder_of(but)).exists():
             folders = [each for each in folders if not (each.exists() and each.samefile(own))]
@@ -107,18 +107,18 @@ class Home:
 
     def is_running(self, node: str) -> bool:
         with contextlib.suppress(NodeGone):
-            if line := self._try(node):
-                line.close()
+            if sock := self._try_connect(node):
+                sock.close()
                 return True
         return False
 
     def way_to_service(self) -> str:
-        """What to tell a user who finds no node, if a service is installed."""
+        """Return advice for a user who finds no node, if a service is installed."""
         from msnet.system.services import manager
 
-        return "" if os.environ.get("MSNET_HOME") else manager().way_to_node()
+        return "" if os.environ.get("MSNET_HOME") else manager().no_node_hint()
 
-    def _try(self, node: str) -> socket.socket | None:
+    def _try_connect(self, node: str) -> socket.socket | None:
         try:
             return sockets.connect(self.socket_of(node))
         except OSError:

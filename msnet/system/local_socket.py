@@ -1,4 +1,4 @@
-"""The socket on which a node takes the programs of its machine."""
+"""A node's name lock, and the socket on which it accepts local programs."""
 
 import contextlib
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from msnet.system.sockets import Listener
 
 @contextlib.contextmanager
 def lock(home: Home, name: str) -> Iterator[None]:
-    """Take the name under this home."""
+    """Lock the node name under this home."""
     folder = home.folder_of(name)
     with contextlib.ExitStack() as stack:
         with _explaining_failure(home, name):
@@ -23,7 +23,7 @@ def lock(home: Home, name: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def claim(home: Home, name: str) -> Iterator[Listener]:
-    """Take the name, and bind a socket that only the user can open."""
+    """Lock the node name, and bind a socket that only the user can open."""
     with lock(home, name):
         with _explaining_failure(home, name):
             listener = Listener(home.socket_of(name))

@@ -1,4 +1,4 @@
-"""What Python does not offer of macOS's own interface."""
+"""The macOS calls that Python does not offer."""
 
 import ctypes
 
@@ -7,7 +7,7 @@ _CORE_MIDI = "/System/Library/Frameworks/CoreMIDI.framework/CoreMIDI"
 
 
 def raise_priority() -> bool:
-    """Of this thread. It then stays on the fast cores, and its timers are not put off."""
+    """Raise this thread's priority, so that it stays on fast cores and its timers are on time."""
     return not ctypes.CDLL(None).pthread_set_qos_class_self_np(_USER_INTERACTIVE, 0)
 
 
@@ -16,7 +16,7 @@ def is_priority_raised() -> bool:
 
 
 def is_virtual_port(index: int, is_source: bool) -> bool:
-    """A program's port belongs to no device."""
+    """Return whether a port is a program's, which belongs to no device."""
     midi, entity = ctypes.CDLL(_CORE_MIDI), ctypes.c_uint32()
     find = midi.MIDIGetSource if is_source else midi.MIDIGetDestination
     failure = midi.MIDIEndpointGetEntity(find(ctypes.c_ulong(index)), ctypes.byref(entity))
@@ -24,7 +24,7 @@ def is_virtual_port(index: int, is_source: bool) -> bool:
 
 
 def endpoints() -> list[int]:
-    """CoreMIDI's numbers for all its ports. Each is new when a port is."""
+    """Return CoreMIDI's numbers for all its ports. A new port always has a new number."""
     midi = ctypes.CDLL(_CORE_MIDI)
     sources, destinations = midi.MIDIGetNumberOfSources(), midi.MIDIGetNumberOfDestinations()
     return [

@@ -12,21 +12,21 @@ from msnet.system.home import Home
 from msnet_protocol.lan.envelope import KEY_BYTES
 
 VERSION = 1
-_WAY_OUT = (
+_REMEDY = (
     "It holds this machine's studio key. Put a good copy back, get the key again with "
     "`msnet join CODE`, or start a studio of its own with `msnet leave`."
 )
 
 
 def id_of(key: bytes) -> str:
-    """A fingerprint, from which the key cannot be found."""
+    """Return a key's fingerprint, from which the key cannot be found."""
     return hashlib.sha256(b"msnet key id " + key).hexdigest()[:16]
 
 
 class Membership(Struct, frozen=True, forbid_unknown_fields=True):
     version: int
     key_hex: Annotated[str, Meta(pattern="^[0-9a-f]{64}$")]
-    key_id: str  # shows that the key is whole
+    key_id: str  # shows that the key is undamaged
     studio: str
     instead_of: str  # a node that is configured with this studio name takes `studio` instead
     peers: list[tuple[str, int]]  # that were named with `join --peer`
@@ -54,7 +54,7 @@ class Membership(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def read(home: Home) -> Membership | None:
-    return records.read(home.membership_file, Membership, VERSION, _WAY_OUT)
+    return records.read(home.membership_file, Membership, VERSION, _REMEDY)
 
 
 def write(home: Home, membership: Membership) -> None:
@@ -62,7 +62,7 @@ def write(home: Home, membership: Membership) -> None:
 
 
 def read_or_make(home: Home) -> Membership:
-    """Two nodes that make one at once agree when they next look at the file."""
+    """Read the file, or make it. Two nodes that make one at once agree when they next read it."""
     if not (membership := read(home)):
         write(home, membership := Membership.of_its_own())
     return membership

@@ -7,7 +7,7 @@ _WANTED = 10_240  # the most that macOS allows
 
 
 def raise_limit() -> None:
-    """macOS starts a program with 256, which is less than a node's programs and devices take."""
+    """Raise the limit. macOS starts with 256, less than a node's programs and devices take."""
     if sys.platform != "win32":
         import resource
 

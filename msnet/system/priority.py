@@ -29,7 +29,7 @@ __all__ = ["give_way", "is_raised", "raise_if_allowed"]
 
 
 def give_way() -> None:
-    """Amid long work. Or a process of our own priority would wait for all of it.
+    """Yield the CPU amid long work, or a process of our priority would wait for all of it.
 
     On macOS, yielding lowers our priority for up to 10 ms.
     """

@@ -25,8 +25,8 @@ class _Versioned(msgspec.Struct):
     version: int
 
 
-def read(path: Path, kind: type[T], newest: int, way_out: str) -> T | None:
-    """None if there is no such file."""
+def read(path: Path, kind: type[T], newest: int, remedy: str) -> T | None:
+    """Return the record, or None if there is no such file."""
     try:
         if not path.exists():
             return None
@@ -37,14 +37,14 @@ def read(path: Path, kind: type[T], newest: int, way_out: str) -> T | None:
         if (version := msgspec.json.decode(text, type=_Versioned).version) <= newest:
             return msgspec.json.decode(text, type=kind)
     except RemediableError as error:
-        raise DamagedRecord(f"{error.cause}. {way_out}") from None
+        raise DamagedRecord(f"{error.cause}. {remedy}") from None
     except (msgspec.DecodeError, RecursionError):
-        raise DamagedRecord(f"{path} is damaged. {way_out}") from None
+        raise DamagedRecord(f"{path} is damaged. {remedy}") from None
     raise MsnetError(f"{path} has format {version}, from a newer msnet. Upgrade msnet.")
 
 
 def write(path: Path, record: msgspec.Struct) -> None:
-    """For the user's eyes only."""
+    """Write a record atomically, readable only by the user."""
     try:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         files.replace_content(path, msgspec.json.encode(record) + b"\n", 0o600)

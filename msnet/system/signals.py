@@ -1,4 +1,4 @@
-"""Ctrl-C, and whatever else asks a process to end, is a clean end."""
+"""The signals that ask a process to end cleanly, such as Ctrl-C."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import asyncio
 
-# On Windows no signal ends a wait, so whoever waits has to look up this often, in seconds.
+# On Windows no signal ends a wait, so whoever waits has to wake this often, in seconds.
 LONGEST_WAIT = 0.2 if sys.platform == "win32" else None
 
 
-def of_a_service() -> list[signal.Signals]:
+def service_stop_signals() -> list[signal.Signals]:
     if sys.platform == "win32":
         return [signal.SIGINT, signal.SIGTERM, signal.SIGBREAK]
     return [signal.SIGINT, signal.SIGTERM]
@@ -21,8 +21,8 @@ def of_a_service() -> list[signal.Signals]:
 
 def of_a_command() -> list[signal.Signals]:
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup's
-        return [*of_a_service(), signal.SIGHUP]
-    return of_a_service()
+        return [*service_stop_signals(), signal.SIGHUP]
+    return service_stop_signals()
 
 
 def stop_request() -> asyncio.Event:
@@ -30,10 +30,10 @@ def stop_request() -> asyncio.Event:
 
     stopped, loop = asyncio.Event(), asyncio.get_running_loop()
 
-    def look_up(seconds: float) -> None:
-        loop.call_later(seconds, look_up, seconds)
+    def keep_waking(seconds: float) -> None:
+        loop.call_later(seconds, keep_waking, seconds)
 
-    for each in of_a_service():
+    for each in service_stop_signals():
         if LONGEST_WAIT:
             signal.signal(
                 each, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stopped.set)
@@ -41,5 +41,5 @@ def stop_request() -> asyncio.Event:
         else:
             loop.add_signal_handler(each, stopped.set)
     if LONGEST_WAIT:
-        look_up(LONGEST_WAIT)
+        keep_waking(LONGEST_WAIT)
     return stopped

@@ -1,4 +1,4 @@
-"""TOML as people type it."""
+"""A forgiving TOML reader, with hints for common typing mistakes."""
 
 import json
 import re
@@ -10,7 +10,7 @@ from msnet.errors import MsnetError
 from msnet.system import files
 
 _BOOLEAN = re.compile(r"""^([^"'#\n]*=\s*)(true|false)\b""", re.IGNORECASE | re.MULTILINE)
-_USUAL_HINT = 'Write key = "text".'
+_DEFAULT_HINT = 'Write key = "text".'
 _HINTS = {
     "[\u201c\u201d\u201e\u2018\u2019\u201a\xab\xbb]": 'Use straight quotes: "so".',
     r"=\s*[\u2010-\u2015\u2212]\s*[0-9]": "Use a plain minus sign: -12.",
@@ -25,14 +25,14 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
     )
     try:
         table = tomllib.loads(text)
-        if files.FOREIGN.search(text) and files.FOREIGN.search(_all_text(table)):
+        if files.NON_UTF8.search(text) and files.NON_UTF8.search(_all_text(table)):
             raise files.not_utf8(path)
     except tomllib.TOMLDecodeError as error:
         line = _line_of(error, text)
-        if files.FOREIGN.search(line.partition("#")[0]):
+        if files.NON_UTF8.search(line.partition("#")[0]):
             raise files.not_utf8(path) from None
-        hints = (hint for sign, hint in _HINTS.items() if re.search(sign, line))
-        raise MsnetError(f"{path}: {error}. {next(hints, _USUAL_HINT)}") from None
+        hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line))
+        raise MsnetError(f"{path}: {error}. {next(hints, _DEFAULT_HINT)}") from None
     except (RecursionError, ValueError):
         raise MsnetError(f"{path} is nested too deep, or holds too long a number.") from None
     return table

@@ -1,4 +1,4 @@
-"""Who runs this process, and keeping a file to them."""
+"""The user who runs this process, and making a file private to them."""
 
 import os
 import sys

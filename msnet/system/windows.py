@@ -1,4 +1,4 @@
-"""What Python does not offer of Windows' own interface."""
+"""The Windows calls that Python does not offer."""
 
 import ctypes
 import sys
@@ -16,7 +16,7 @@ _security = ctypes.WinDLL("advapi32", use_last_error=True)
 
 
 def user_id() -> str:
-    """The user's SID, as text."""
+    """Return the user's SID, as text."""
     user, size, text = ctypes.create_string_buffer(256), wintypes.DWORD(), wintypes.LPWSTR()
     _check(_security.GetTokenInformation(_OWN_TOKEN, _TOKEN_USER, user, 256, ctypes.byref(size)))
     _check(_security.ConvertSidToStringSidW(ctypes.c_void_p.from_buffer(user), ctypes.byref(text)))
@@ -27,7 +27,7 @@ def user_id() -> str:
 
 
 def make_private(path: Path) -> None:
-    """Only the user and the system get in, there and in what is made inside it."""
+    """Allow only the user and the system to access a path, and what is made inside it."""
     rules, descriptor = f"D:P(A;OICI;FA;;;{user_id()})(A;OICI;FA;;;SY)", ctypes.c_void_p()
     convert = _security.ConvertStringSecurityDescriptorToSecurityDescriptorW
     _check(convert(rules, 1, ctypes.byref(descriptor), None))

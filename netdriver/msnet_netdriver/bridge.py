@@ -17,7 +17,7 @@ _LOOPBACK = {socket.AF_INET: "127.0.0.1", socket.AF_INET6: "::1"}
 
 
 def address_of(system_address: Any) -> Address:
-    """A link-local IPv6 address keeps its interface, as in `fe80::1%eth0`."""
+    """Convert a socket address. A link-local one keeps its interface, as in `fe80::1%eth0`."""
     host, port, *rest = system_address
     host = host.partition("%")[0]
     return host + (f"%{interfaces.scope_name(rest[1])}" if rest and rest[1] else ""), port
@@ -29,7 +29,7 @@ def _system_address(address: Address) -> Any:
 
 
 class BridgeEndpoint:
-    """The machine's sockets are numbered as its `ports`, of which 0 is any free one."""
+    """A bridge's timer and UDP sockets, numbered as its `ports`, where 0 is any free port."""
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class BridgeEndpoint:
         self.port: int = self._sockets[0, False].getsockname()[1]
         self._timer = timer.open_timer(self.poll)
         self._known_addresses = set(interfaces.addresses(wanted))
-        self._watcher = InterfaceWatcher(self._look_for_new_address)
+        self._watcher = InterfaceWatcher(self._check_addresses)
         for (number, _), sock in self._sockets.items():
             sock.setblocking(False)
             enlarge_buffers(sock)
@@ -60,7 +60,7 @@ class BridgeEndpoint:
     def close(self) -> None:
         self._machine.poll(now())
         self._machine.leave()
-        self._carry_out()
+        self._flush_output()
         self._timer.close()
         self._watcher.close()
         for sock in self._sockets.values():
@@ -88,15 +88,14 @@ class BridgeEndpoint:
             sock = stack.enter_context(socket.socket(family, socket.SOCK_DGRAM))
             if family == socket.AF_INET6:
                 sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
-            sock.bind(
-                (_LOOPBACK[family] if interfaces.is_loopback_only(self._wanted) else "", port)
-            )
+            host = _LOOPBACK[family] if interfaces.is_loopback_only(self._wanted) else ""
+            sock.bind((host, port))
             stack.pop_all()
         self._sockets[number, family == socket.AF_INET6] = sock
         return int(sock.getsockname()[1])
 
-    def _look_for_new_address(self) -> None:
-        """One that comes back after a break is not new."""
+    def _check_addresses(self) -> None:
+        """Tell the machine of a change of address. One that returns after a break is not new."""
         present = set(interfaces.addresses(self._wanted))
         if present - self._known_addresses and self._known_addresses - present:
             self._known_addresses = present
@@ -115,9 +114,9 @@ class BridgeEndpoint:
     def poll(self) -> None:
         self._machine.poll(now())
         self._timer.set(self._machine.deadline)
-        self._carry_out()
+        self._flush_output()
 
-    def _carry_out(self) -> None:
+    def _flush_output(self) -> None:
         datagrams, notices = self._machine.mailbox.take()
         for data, address, number in datagrams:
             if sock := self._sockets.get((number, ":" in address[0])):

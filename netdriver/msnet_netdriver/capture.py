@@ -58,7 +58,7 @@ class BadCapture(Exception):
 
 
 def decode(path: Path, key: bytes | None, show_message: Callable[[bytes], str]) -> Iterator[str]:
-    """A line for each packet of ours, on any port, and an indented one for each event."""
+    """Yield a line for each packet of ours, on any port, and an indented one for each event."""
     sealed, plain, start = Envelope(0, key), Envelope(0, None), None
     try:
         with PcapReader(str(path)) as frames:
@@ -70,8 +70,8 @@ def decode(path: Path, key: bytes | None, show_message: Callable[[bytes], str]) 
                     continue
                 start = start or float(frame.time)
                 ends = frame.getlayer(IP) or frame.getlayer(IPv6) or frame
-                way = f"{_show(ends.src)} > {_show(getattr(ends, 'dst', '?'))}"
-                head = f"{float(frame.time) - start:10.6f} {way}"
+                flow = f"{_show(ends.src)} > {_show(getattr(ends, 'dst', '?'))}"
+                head = f"{float(frame.time) - start:10.6f} {flow}"
                 is_sealed = int.from_bytes(datagram[5:6]) & wire.SEALED
                 yield from _describe(head, datagram, sealed if is_sealed else plain, show_message)
     except OSError as error:

@@ -1,4 +1,4 @@
-"""In microseconds: the steady clock, which all processes of a machine share, and the time."""
+"""Clocks, in microseconds: the steady one, which all processes share, and the time of day."""
 
 import functools
 import sys
@@ -17,12 +17,12 @@ def now() -> int:
 
 
 def time_of_day() -> int:
-    """Since 1970. It may jump."""
+    """Return the time since 1970. It may jump."""
     return time.time_ns() // 1000
 
 
 def elapsed() -> int:
-    """Steady, and it counts the time for which the machine sleeps, which `now` may not."""
+    """Return a steady time that counts while the machine sleeps, which `now` may not."""
     if sys.platform == "linux":
         return time.clock_gettime_ns(time.CLOCK_BOOTTIME) // 1000
     return now()

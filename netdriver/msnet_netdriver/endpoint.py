@@ -32,23 +32,23 @@ class HostEndpoint:
             raise
 
     def wake(self) -> None:
-        """To be called after anything that brings the machine's deadline forward."""
+        """Reset the timer. Call it after anything that brings the machine's deadline forward."""
         self._timer.set(self.host.deadline)
 
     def poll(self) -> None:
-        """Instead of `wake`, where the work is likely to be due now."""
+        """Do the work that is due. Call it instead of `wake` where some is likely to be."""
         try:
-            self._carry_out(self.host.poll(self._now()))
+            self._flush_output(self.host.poll(self._now()))
         finally:
             self._timer.set(self.host.deadline)
 
     def change_studio(self, studio: str, key: bytes | None) -> None:
-        self._carry_out(self.host.change_studio(studio, key, self._now()))
+        self._flush_output(self.host.change_studio(studio, key, self._now()))
         self.wake()
 
     def close(self) -> None:
         self._timer.close()
-        self._carry_out(self.host.leave(self._now()))
+        self._flush_output(self.host.leave(self._now()))
         self.transport.close()
 
     def _announce(self) -> None:
@@ -59,7 +59,7 @@ class HostEndpoint:
         self.host.receive(datagram, address, self._now())
         self.poll()
 
-    def _carry_out(self, output: HostOutput) -> None:
+    def _flush_output(self, output: HostOutput) -> None:
         for datagram, address in output.datagrams:
             self.transport.send(datagram, address)
         if output.notices:

@@ -20,11 +20,11 @@ _HAS_PACKET_SOCKETS = sys.platform == "linux"
 
 
 class EthernetTransport:
-    """An address is an interface's name and a MAC address."""
+    """The raw Ethernet transport. An address is an interface's name and a MAC address."""
 
     def __init__(self, wanted: list[str]) -> None:
         self._wanted = wanted
-        self._cards: dict[str, tuple[Any, bytes]] = {}
+        self._sockets: dict[str, tuple[Any, bytes]] = {}
 
     def start(self, on_datagram: OnDatagram, on_change: Callable[[], None]) -> None:
         if not _HAS_PACKET_SOCKETS:
@@ -32,19 +32,19 @@ class EthernetTransport:
         self._on_datagram, self._on_change = on_datagram, on_change
         self._loop = asyncio.get_running_loop()
         try:
-            self._follow_interfaces()
+            self._update_interfaces()
         except PermissionError:
             raise TransportError(
                 "raw Ethernet needs the capability CAP_NET_RAW. Run as root, give the service "
                 "AmbientCapabilities=CAP_NET_RAW, or grant it to this Python: "
                 f"sudo setcap cap_net_raw+ep {os.path.realpath(sys.executable)}"
             ) from None
-        self._watcher = InterfaceWatcher(self._follow_interfaces)
+        self._watcher = InterfaceWatcher(self._update_interfaces)
 
     def send(self, datagram: bytes, address: Any) -> None:
-        for name, mac in [address] if address else [(name, _BROADCAST) for name in self._cards]:
-            if name in self._cards:
-                sock, own_mac = self._cards[name]
+        for name, mac in [address] if address else [(name, _BROADCAST) for name in self._sockets]:
+            if name in self._sockets:
+                sock, own_mac = self._sockets[name]
                 with contextlib.suppress(OSError):
                     sock.send(mac + own_mac + _TYPE + datagram)
 
@@ -58,19 +58,19 @@ class EthernetTransport:
         return str(address[0])
 
     def describe(self) -> dict[str, Any]:
-        return {"interfaces": list(self._cards)}
+        return {"interfaces": list(self._sockets)}
 
     def close(self) -> None:
         self._watcher.close()
-        for name in list(self._cards):
+        for name in list(self._sockets):
             self._drop(name)
 
-    def _follow_interfaces(self) -> None:
+    def _update_interfaces(self) -> None:
         present = [name for name in interfaces.names() if name in self._wanted or not self._wanted]
-        for name in self._cards.keys() - present:
+        for name in self._sockets.keys() - present:
             self._drop(name)
         for name in present:
-            if name not in self._cards:
+            if name not in self._sockets:
                 self._open(name)
         self._on_change()
 
@@ -92,7 +92,7 @@ class EthernetTransport:
             return
         sock.ins.setblocking(False)
         enlarge_buffers(sock.ins)
-        self._cards[name] = sock, mac
+        self._sockets[name] = sock, mac
         self._loop.add_reader(sock.fileno(), self._read, name, sock)
 
     def _read(self, name: str, sock: Any) -> None:
@@ -100,10 +100,10 @@ class EthernetTransport:
             _, frame, _ = sock.recv_raw(2048)
         except OSError:
             return
-        if frame and frame[:6] in (_BROADCAST, self._cards[name][1]):
+        if frame and frame[:6] in (_BROADCAST, self._sockets[name][1]):
             self._on_datagram(frame[_HEADER_BYTES:], (name, frame[6:12]))
 
     def _drop(self, name: str) -> None:
-        sock, _ = self._cards.pop(name)
+        sock, _ = self._sockets.pop(name)
         self._loop.remove_reader(sock.fileno())
         sock.close()

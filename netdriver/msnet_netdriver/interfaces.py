@@ -26,8 +26,8 @@ class Interface(NamedTuple):
     def is_loopback(self) -> bool:
         return self.address.startswith("127.")
 
-    def leads_to(self, address: str) -> bool:
-        """Whether that IPv4 address is on its network."""
+    def is_on_network(self, address: str) -> bool:
+        """Return whether that IPv4 address is on its network."""
         difference = int(IPv4Address(address)) ^ int(IPv4Address(self.address))
         return not difference >> 32 - self.prefix
 
@@ -39,7 +39,7 @@ def names() -> list[str]:
 
 
 def _name_of(adapter: ifaddr.Adapter) -> str:
-    """As the system's settings show it: on Windows "Ethernet 2", and not the make of the card."""
+    """Return the name in the system's settings: on Windows "Ethernet 2", not the card's make."""
     if sys.platform == "linux":
         return adapter.nice_name
     if any(ip.ip == "127.0.0.1" for ip in adapter.ips):
@@ -48,7 +48,7 @@ def _name_of(adapter: ifaddr.Adapter) -> str:
 
 
 def scope_name(index: int) -> str:
-    """What follows the % of a link-local address. Windows writes the number."""
+    """Return what follows the % of a link-local address. Windows writes the number."""
     with contextlib.suppress(OSError):
         return str(index) if sys.platform == "win32" else socket.if_indextoname(index)
     return str(index)
@@ -59,7 +59,7 @@ def scope_index(name: str) -> int:
 
 
 def with_ipv4(wanted: list[str]) -> list[Interface]:
-    """The wanted interfaces, or else all. Loopback is taken unasked only if there is no other."""
+    """Return the wanted interfaces, or else all. Loopback is added only if there is no other."""
     found = [
         Interface(_name_of(adapter), str(addresses[0].ip), addresses[0].network_prefix)
         for adapter in ifaddr.get_adapters()
@@ -71,7 +71,7 @@ def with_ipv4(wanted: list[str]) -> list[Interface]:
 
 
 def with_ipv6(wanted: list[str]) -> dict[int, list[str]]:
-    """The addresses of the wanted interfaces, or else of all, by index. Never loopback."""
+    """Return the addresses of the wanted interfaces, or else of all, by index. Never loopback."""
     found = {
         adapter.index: [ip.ip[0] for ip in adapter.ips if not isinstance(ip.ip, str)]
         for adapter in ifaddr.get_adapters()
@@ -81,7 +81,7 @@ def with_ipv6(wanted: list[str]) -> dict[int, list[str]]:
 
 
 def by_network(wanted: list[str]) -> dict[str | int, list[str]]:
-    """The addresses of each interface: by its IPv4 address, or by its index if none has one."""
+    """Return each interface's addresses: by its IPv4 address, or by index if none has one."""
     ipv6 = with_ipv6(wanted)
     indexes = {_name_of(adapter): adapter.index or 0 for adapter in ifaddr.get_adapters()}
     found: dict[str | int, list[str]] = {}
@@ -102,13 +102,13 @@ def is_loopback_only(wanted: list[str]) -> bool:
 
 
 def nearest(addresses: list[str]) -> str:
-    """Of a peer's addresses, the one most like one of ours: it may not be reachable at all."""
+    """Return the peer's address that is most like one of ours. It may still be unreachable."""
     ours = [int(IPv4Address(interface.address)) for interface in with_ipv4([])]
     return min(addresses, key=lambda a: min((int(IPv4Address(a)) ^ own for own in ours), default=0))
 
 
-def leading_to(address: Any) -> str:
-    """The interface that the system would send by. Connecting a UDP socket sends nothing."""
+def interface_towards(address: Any) -> str:
+    """Return the interface that the system would send by. Connecting by UDP sends nothing."""
     family = socket.AF_INET6 if len(address) == 4 else socket.AF_INET
     try:
         with socket.socket(family, socket.SOCK_DGRAM) as sock:
@@ -127,7 +127,7 @@ def leading_to(address: Any) -> str:
 
 
 def is_running(name: str) -> bool:
-    """Whether an interface is up and has a cable. Assumed, where the system does not say."""
+    """Return whether an interface is up and has a cable; True where the system does not say."""
     if sys.platform != "linux":
         return True
     import fcntl

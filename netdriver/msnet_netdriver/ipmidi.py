@@ -42,7 +42,7 @@ class IpMidiPort:
         self._sender.bind(("127.0.0.1" if interfaces.is_loopback_only(wanted) else "", 0))
         self._sender.setblocking(False)
         self._own_port = self._sender.getsockname()[1]
-        self._watcher = InterfaceWatcher(self._follow_interfaces)
+        self._watcher = InterfaceWatcher(self._update_interfaces)
 
     def send(self, message: bytes) -> None:
         multicast.send(self._sender, message, self._group, self._interfaces)
@@ -59,7 +59,7 @@ class IpMidiPort:
         enlarge_buffers(self._listener)
         self._loop.add_reader(self._listener.fileno(), self._read)
 
-    def _follow_interfaces(self) -> None:
+    def _update_interfaces(self) -> None:
         old = self._listener
         with contextlib.suppress(OSError):
             self._listen()
@@ -74,9 +74,7 @@ class IpMidiPort:
             data, sender = self._listener.recvfrom(2**16)
         except OSError:
             return
-        if sender[1] == self._own_port and any(
-            sender[0] == own.address for own in self._interfaces
-        ):
+        if sender[1] == self._own_port and any(sender[0] == i.address for i in self._interfaces):
             return
         if not self._is_on_our_networks(sender[0]) or not self._allows(sender[0]):
             return
@@ -85,5 +83,5 @@ class IpMidiPort:
             self._on_message(message)
 
     def _is_on_our_networks(self, sender: str) -> bool:
-        is_filtered = self._wanted and multicast.HEARS_EVERY_INTERFACE
-        return not is_filtered or any(own.leads_to(sender) for own in self._interfaces)
+        is_filtered = self._wanted and multicast.RECEIVES_ON_ALL_INTERFACES
+        return not is_filtered or any(own.is_on_network(sender) for own in self._interfaces)

@@ -21,12 +21,12 @@ log = logging.getLogger(__name__)
 
 
 class MdnsService(NamedTuple):
-    name: str  # for people
+    name: str  # for display
     address: Address
 
 
 class MdnsAdvertiser:
-    """It starts afresh whenever the machine's addresses change."""
+    """An mDNS advertiser and browser, which restarts whenever the machine's addresses change."""
 
     def __init__(
         self,
@@ -39,12 +39,12 @@ class MdnsAdvertiser:
         on_change: Callable[[], None],
         ip_versions: Collection[int] = (4, 6),
     ) -> None:
-        """It advertises only addresses of the `ip_versions`, if it has any."""
+        """Start. Only addresses of the `ip_versions` are advertised, if there are any."""
         self._ip_versions = ip_versions
         self.found: dict[str, MdnsService] = {}  # by the name of its instance
         self._type = f"{kind}._udp.local."
         self._name = clipped(name.replace(".", " "), 58).decode()
-        self._port, self._text, self._wanted, self._on_change = port, text, wanted, on_change
+        self._port, self._txt_record, self._wanted, self._on_change = port, text, wanted, on_change
         self._server = f"{server}.local."  # the machine's own may be Avahi's
         self._look_ups: set[asyncio.Task[None]] = set()
         self._may_have_changed = asyncio.Event()
@@ -78,7 +78,7 @@ class MdnsAdvertiser:
         name: str,
         stack: contextlib.AsyncExitStack,
     ) -> str:
-        """Each interface tells only its own addresses (RFC 6762, 6.2), over IPv4 if it has that.
+        """Advertise one interface's own addresses on it (RFC 6762, 6.2), over IPv4 if it has that.
 
         `name` is what the service is called on the others, if on any. Returns what it is called.
         """
@@ -86,15 +86,15 @@ class MdnsAdvertiser:
         mdns = await stack.enter_async_context(AsyncZeroconf([interface], ip_version=version))
         await mdns.zeroconf.async_wait_for_start()
         for reader in mdns.zeroconf.engine.readers:
-            multicast.hear_only_joined(reader.sock)
-        browser = AsyncServiceBrowser(mdns.zeroconf, self._type, handlers=[self._notice])
+            multicast.receive_only_joined(reader.sock)
+        browser = AsyncServiceBrowser(mdns.zeroconf, self._type, handlers=[self._on_service])
         stack.push_async_callback(browser.async_cancel)
         wanted = [each for each in addresses if (6 if ":" in each else 4) in self._ip_versions]
         service = AsyncServiceInfo(
             self._type,
             name or f"{self._name}.{self._type}",
             self._port,
-            properties=self._text,
+            properties=self._txt_record,
             server=self._server,
             parsed_addresses=wanted or addresses,
             host_ttl=_TTL_SECONDS,
@@ -105,7 +105,7 @@ class MdnsAdvertiser:
         )
         return service.name
 
-    def _notice(
+    def _on_service(
         self, zeroconf: Zeroconf, service_type: str, name: str, state_change: ServiceStateChange
     ) -> None:
         if state_change == ServiceStateChange.Removed:
@@ -128,7 +128,7 @@ class MdnsAdvertiser:
 
 
 def _best_of(addresses: list[str]) -> str | None:
-    """IPv4 first, as more gear has it right."""
+    """Choose one of a peer's addresses: IPv4 first, as more gear has it right."""
     ipv4 = [each for each in addresses if ":" not in each]
     has_ipv4 = not all(each.is_loopback for each in interfaces.with_ipv4([]))
     ipv6 = [

@@ -7,19 +7,19 @@ import sys
 
 from msnet_netdriver.interfaces import Interface
 
-HEARS_EVERY_INTERFACE = sys.platform == "win32"  # which binds to no group
+RECEIVES_ON_ALL_INTERFACES = sys.platform == "win32"  # which binds to no group
 _IP_MULTICAST_ALL = 49
 
 Group = tuple[str, int]
 
 
 def listen(group: Group, interfaces: list[Interface]) -> socket.socket:
-    """Other programs may listen there too. Open a new socket when the interfaces change."""
+    """Open a socket on a group, which others may share. Open a new one when interfaces change."""
     sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    hear_only_joined(sock)
+    receive_only_joined(sock)
     try:
-        sock.bind(("", group[1]) if HEARS_EVERY_INTERFACE else group)
+        sock.bind(("", group[1]) if RECEIVES_ON_ALL_INTERFACES else group)
     except OSError:
         sock.close()
         raise
@@ -30,14 +30,14 @@ def listen(group: Group, interfaces: list[Interface]) -> socket.socket:
     return sock
 
 
-def hear_only_joined(sock: socket.socket) -> None:
-    """On Linux it would also hear the interfaces on which other sockets have joined a group."""
+def receive_only_joined(sock: socket.socket) -> None:
+    """Keep Linux from also delivering from interfaces where only other sockets have joined."""
     if sys.platform == "linux" and sock.family == socket.AF_INET:
         sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
 
 
 def send(sock: socket.socket, datagram: bytes, group: Group, interfaces: list[Interface]) -> bool:
-    """Say whether the system refused each network, as macOS does to a program without leave."""
+    """Send on each interface. Return whether all refused, as on macOS without permission."""
     refusals = 0
     for interface in interfaces:
         try:

@@ -25,8 +25,8 @@ class PairingMachine(Protocol[N]):
 
 
 class PairingSocket(Generic[N]):
-    def __init__(self, side: PairingMachine[N], interfaces: list[str], peers: list[str]) -> None:
-        self._side = side
+    def __init__(self, machine: PairingMachine[N], interfaces: list[str], peers: list[str]) -> None:
+        self._machine = machine
         self._has_received = asyncio.Event()
         self._transport = UdpTransport(
             interfaces, None, [(peer, PORT) for peer in peers], PORT, GROUP_PORT
@@ -40,18 +40,18 @@ class PairingSocket(Generic[N]):
         self._transport.close()
 
     async def news(self) -> AsyncIterator[N | None]:
-        """None comes several times a second, so that the caller can do other work."""
+        """Yield its events, and None several times a second so the caller can do other work."""
         while True:
             self._has_received.clear()
-            for datagram, address in self._side.poll(elapsed()):
+            for datagram, address in self._machine.poll(elapsed()):
                 self._transport.send(datagram, address)
-            while self._side.news:
-                yield self._side.news.pop(0)
+            while self._machine.news:
+                yield self._machine.news.pop(0)
             yield None
-            wait = min(self._side.deadline - elapsed(), _LONGEST_WAIT) / SECOND
+            wait = min(self._machine.deadline - elapsed(), _LONGEST_WAIT) / SECOND
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._has_received.wait(), max(wait, 0.001))
 
     def _receive(self, datagram: bytes, address: Any) -> None:
-        self._side.receive(datagram, address, elapsed())
+        self._machine.receive(datagram, address, elapsed())
         self._has_received.set()

@@ -21,20 +21,20 @@ else:
 
 class Timer(Protocol):
     def set(self, date: int) -> None:
-        """Ring once at `date`, instead of whenever it was to ring. NEVER stops it."""
+        """Fire once at `date`, in place of any earlier setting. NEVER stops it."""
 
     def close(self) -> None: ...
 
 
 class TimeSource(NamedTuple):
-    """This machine's, or a virtual one."""
+    """A clock and its timers: this machine's, or virtual ones."""
 
     now: Callable[[], int]
     open_timer: Callable[[Callable[[], None]], Timer]
 
 
-def open_timer(ring: Callable[[], None]) -> Timer:
-    return _FinestTimer(ring)
+def open_timer(callback: Callable[[], None]) -> Timer:
+    return _FinestTimer(callback)
 
 
 STEADY_CLOCK = TimeSource(now, open_timer)

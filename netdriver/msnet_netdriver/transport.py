@@ -1,4 +1,4 @@
-"""What the network driver needs of UDP, or of raw Ethernet."""
+"""The interface that the network driver needs of UDP, or of raw Ethernet."""
 
 import contextlib
 import socket
@@ -20,31 +20,31 @@ OnDatagram = Callable[[bytes, Any], None]
 
 
 class TransportError(Exception):
-    """The transport cannot start. The message names the way out."""
+    """A transport's failure to start. The message includes the remedy."""
 
 
 class Transport(Protocol):
     def start(self, on_datagram: OnDatagram, on_change: Callable[[], None]) -> None: ...
 
     def send(self, datagram: bytes, address: Any) -> None:
-        """Never raises: a packet that cannot leave is a lost packet. None means everyone."""
+        """Send a datagram, to everyone if `address` is None. Never raises: the packet is lost."""
 
     def broadcast_addresses(self) -> list[Any]:
-        """Where a HELLO reaches the other hosts even if multicast does not."""
+        """Return where a HELLO reaches the other hosts even if multicast does not."""
 
     def show(self, address: Any) -> str: ...
 
     def network_of(self, address: Any) -> str:
-        """The interface by which it is reached."""
+        """Return the interface by which an address is reached."""
 
     def describe(self) -> dict[str, Any]:
-        """At least `interfaces`, the names of those in use."""
+        """Return its status: at least `interfaces`, the names of those in use."""
 
     def close(self) -> None: ...
 
 
 def enlarge_buffers(sock: socket.socket) -> None:
-    """Go beyond the system's ceiling where we have the privilege.
+    """Enlarge a socket's buffers, beyond the system's ceiling where we have the privilege.
 
     Packets that wait for an address on a cut cable would fill the usual buffer for sending.
     """

@@ -1,4 +1,4 @@
-"""UDP: one port for everything said to this node, and a shared one to hear HELLOs on."""
+"""The UDP transport: one port for all that is sent to this node, and a shared one for HELLOs."""
 
 import asyncio
 import contextlib
@@ -26,13 +26,13 @@ class UdpTransport:
         wanted: list[str],
         port: int | None,
         peers: list[tuple[str, int]],
-        usual_port: int = DEFAULT_PORT,
+        default_port: int = DEFAULT_PORT,
         group_port: int = DISCOVERY_PORT,
     ) -> None:
-        """With no `port` it takes the usual one, or any if that is in use."""
+        """With no `port`, take the default one, or any if that is in use."""
         self._wanted = wanted
         self._port = port
-        self._usual_port = usual_port
+        self._default_port = default_port
         self._group = GROUP, group_port
         self._peers: dict[tuple[str, int], list[Any]] = {peer: [] for peer in peers}
         self._look_ups: list[asyncio.Task[None]] = []
@@ -45,8 +45,8 @@ class UdpTransport:
         self._on_datagram, self._on_change = on_datagram, on_change
         self._loop = asyncio.get_running_loop()
         self._bind()
-        self._follow_interfaces()
-        self._watcher = InterfaceWatcher(self._follow_interfaces)
+        self._update_interfaces()
+        self._watcher = InterfaceWatcher(self._update_interfaces)
         self.set_peers(list(self._peers))
 
     def set_peers(self, peers: list[tuple[str, int]]) -> None:
@@ -65,7 +65,7 @@ class UdpTransport:
                 pass
 
     def broadcast_addresses(self) -> list[Any]:
-        ports = {self._usual_port, self._port}
+        ports = {self._default_port, self._port}
         return [
             (each.broadcast, port)
             for each in self._interfaces
@@ -77,7 +77,7 @@ class UdpTransport:
         return f"[{address[0]}]:{address[1]}" if len(address) == 4 else f"{address[0]}:{address[1]}"
 
     def network_of(self, address: Any) -> str:
-        return interfaces.leading_to(address)
+        return interfaces.interface_towards(address)
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -94,14 +94,13 @@ class UdpTransport:
             self._close(sock)
 
     def _bind(self) -> None:
+        port = self._default_port if self._port is None else self._port
         try:
-            ipv4 = self._open(
-                socket.AF_INET, self._usual_port if self._port is None else self._port
-            )
+            ipv4 = self._open(socket.AF_INET, port)
         except OSError as error:
             if self._port is not None or error.errno != errno.EADDRINUSE:
                 raise TransportError(
-                    f"cannot use UDP port {self._port or self._usual_port}: {error.strerror}. "
+                    f"cannot use UDP port {self._port or self._default_port}: {error.strerror}. "
                     "Choose another with --port."
                 ) from None
             ipv4 = self._open(socket.AF_INET, 0)  # a second node on this machine
@@ -145,7 +144,7 @@ class UdpTransport:
             self._loop.remove_reader(sock.fileno())
             sock.close()
 
-    def _follow_interfaces(self) -> None:
+    def _update_interfaces(self) -> None:
         self._interfaces = interfaces.with_ipv4(self._wanted)
         old_listener, self._listener = self._listener, self._listen()
         self._close(old_listener)
@@ -171,8 +170,8 @@ class UdpTransport:
                 self.send(datagram, address)
 
     async def _look_up(self, peer: tuple[str, int]) -> None:
-        """A name may resolve only later, or to another address."""
-        has_warned, rest = False, 1
+        """Resolve a peer repeatedly: a name may resolve only later, or to another address."""
+        has_warned, backoff = False, 1
         while True:
             try:
                 found = await self._loop.getaddrinfo(*peer, type=socket.SOCK_DGRAM)
@@ -185,5 +184,5 @@ class UdpTransport:
                 if addresses != self._peers[peer]:
                     self._peers[peer] = addresses
                     self._on_change()
-            await asyncio.sleep(_LOOK_UP_SECONDS if self._peers[peer] else rest)
-            rest = min(2 * rest, _LOOK_UP_SECONDS)
+            await asyncio.sleep(_LOOK_UP_SECONDS if self._peers[peer] else backoff)
+            backoff = min(2 * backoff, _LOOK_UP_SECONDS)

@@ -1,4 +1,4 @@
-"""Calls back when the interfaces may have changed: on Linux's word, or else by looking."""
+"""Calls back when the interfaces may have changed: by netlink on Linux, or else by polling."""
 
 import asyncio
 import contextlib
@@ -10,8 +10,8 @@ from msnet_netdriver import interfaces
 from msnet_netdriver.clock import now
 from msnet_protocol.units import SECOND
 
-_LOOK_SECONDS = 2
-_SLEPT_AFTER = 2 * _LOOK_SECONDS * SECOND  # then memberships of groups may be gone too
+_POLL_SECONDS = 2
+_SLEEP_THRESHOLD = 2 * _POLL_SECONDS * SECOND  # after a sleep, multicast groups may be lost
 _LINK_AND_ADDRESS_CHANGES = 0x111  # RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR
 
 
@@ -23,14 +23,14 @@ class InterfaceWatcher:
         if self._netlink:
             self._loop.add_reader(self._netlink, self._read, self._netlink)
         else:
-            self._looking = self._loop.create_task(self._look(interfaces.addresses([])))
+            self._poller = self._loop.create_task(self._poll(interfaces.addresses([])))
 
     def close(self) -> None:
         if self._netlink:
             self._loop.remove_reader(self._netlink)
             self._netlink.close()
         else:
-            self._looking.cancel()
+            self._poller.cancel()
 
     def _read(self, netlink: socket.socket) -> None:
         with contextlib.suppress(OSError):
@@ -38,13 +38,13 @@ class InterfaceWatcher:
                 pass
         self._on_change()
 
-    async def _look(self, known: list[str]) -> None:
+    async def _poll(self, known: list[str]) -> None:
         while True:
             began, earlier = now(), known
-            await asyncio.sleep(_LOOK_SECONDS)
+            await asyncio.sleep(_POLL_SECONDS)
             with contextlib.suppress(OSError):  # in a thread, since Windows takes its time
                 known = await asyncio.to_thread(interfaces.addresses, [])
-            if known != earlier or now() - began > _SLEPT_AFTER:
+            if known != earlier or now() - began > _SLEEP_THRESHOLD:
                 self._loop.call_soon(self._on_change)
 
 

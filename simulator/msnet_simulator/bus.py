@@ -23,7 +23,7 @@ UDP_OVERHEAD = 14 + 20 + 8 + 4  # Ethernet, IP and UDP headers, and the frame's 
 
 @dataclass(eq=False)
 class EthernetCard:
-    place: int
+    position: int
     frames: deque[tuple[int, Callable[[bool], None]]] = field(default_factory=deque)
     ready_at: int = 0
     collisions: int = 0  # of the first frame
@@ -42,7 +42,7 @@ class EthernetBus:
         self._stations: dict[Hashable, tuple[EthernetCard, Callable[[bytes, Hashable], None]]] = {}
 
     def new_card(self) -> EthernetCard:
-        """Steps of the golden ratio spread any number of stations evenly."""
+        """Return a new station's card. Golden-ratio steps spread any number of them evenly."""
         self._cards += 1
         return EthernetCard(round(self._span * (self._cards * 0.618034 % 1)))
 
@@ -55,7 +55,7 @@ class EthernetBus:
         if card not in self._contenders:
             card.ready_at = max(card.ready_at, math.ceil(self._world.now * BITS_A_MICROSECOND))
             self._contenders[card] = None
-            self._plan(self._start_of(card))
+            self._schedule(self._start_of(card))
 
     def attach(self, address: Hashable, receive: Callable[[bytes, Hashable], None]) -> None:
         self._stations[address] = self.new_card(), receive
@@ -69,24 +69,28 @@ class EthernetBus:
         self.send(self._stations[source][0], len(datagram) + UDP_OVERHEAD, deliver)
 
     def _start_of(self, card: EthernetCard) -> int:
-        """A station that is ready waits for quiet, then for the gap, and then sends."""
-        quiet_at = max([end + abs(card.place - other.place) for other, end in self._ends.items()])
+        """Return when a card would start: once it is ready, and the cable was quiet for the gap."""
+        quiet_at = max(
+            [end + abs(card.position - other.position) for other, end in self._ends.items()]
+        )
         return max(card.ready_at, quiet_at + GAP)
 
-    def _plan(self, start: int) -> None:
+    def _schedule(self, start: int) -> None:
         if self._next_start is None or start < self._next_start:
             self._next_start = start
             self._at(start + self._span, self._contend, start)
 
     def _contend(self, first_start: int) -> None:
-        """The first signal has now reached everyone."""
+        """Decide between success and collision, once the first signal has reached everyone."""
         if first_start != self._next_start:
             return
         starts: dict[EthernetCard, int] = {}
 
         def first_heard_by(card: EthernetCard) -> float:
             others = (item for item in starts.items() if item[0] is not card)
-            return min((start + abs(card.place - o.place) for o, start in others), default=math.inf)
+            return min(
+                (start + abs(card.position - o.position) for o, start in others), default=math.inf
+            )
 
         ready = [card for card in self._contenders if card.ready_at <= first_start + self._span]
         for card, start in sorted(((c, self._start_of(c)) for c in ready), key=itemgetter(1)):
@@ -99,7 +103,7 @@ class EthernetBus:
             self._ends = {c: self._collide(c, s, int(first_heard_by(c))) for c, s in starts.items()}
         self._next_start = None
         if self._contenders:
-            self._plan(min(map(self._start_of, self._contenders)))
+            self._schedule(min(map(self._start_of, self._contenders)))
 
     def _succeed(self, card: EthernetCard, start: int) -> int:
         end = card.ready_at = start + PREAMBLE + 8 * card.frames[0][0]

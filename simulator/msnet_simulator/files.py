@@ -13,7 +13,7 @@ _PAUSE = 100 * MS  # between files, on average
 
 
 class FileTransfers:
-    """Two more stations copy one file after another, and note how long each takes."""
+    """Two more stations that copy one file after another, and record how long each takes."""
 
     def __init__(self, world: VirtualClock, bus: EthernetBus, size: int) -> None:
         self.durations: list[float] = []
@@ -50,8 +50,7 @@ class FileTransfers:
             if got_through:
                 on_arrival()
             else:
-                self._world.at(
-                    self._world.now + _RETRANSMISSION, self._send, card, size, on_arrival
-                )
+                retry_at = self._world.now + _RETRANSMISSION
+                self._world.at(retry_at, self._send, card, size, on_arrival)
 
         self._bus.send(card, size, on_done)

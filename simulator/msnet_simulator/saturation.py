@@ -1,4 +1,4 @@
-"""What a bus carries when every station always has a frame to send."""
+"""Measures what a bus carries when every station always has a frame to send."""
 
 from msnet_protocol.units import SECOND
 from msnet_simulator.bus import BITS_A_MICROSECOND, EthernetBus, EthernetCard

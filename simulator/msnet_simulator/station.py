@@ -18,7 +18,7 @@ class NetworkMedium(Protocol):
     def attach(self, address: Hashable, receive: Callable[[bytes, Hashable], None]) -> None: ...
 
     def transmit(self, datagram: bytes, source: Hashable, destination: Hashable) -> None:
-        """A destination of None is every other station."""
+        """Send a datagram. A destination of None is every other station."""
 
 
 class SimulatedHost:
@@ -52,7 +52,7 @@ class SimulatedHost:
         return int(self._world.now * self._rate) + self.clock_offset
 
     def world_date(self, date: int) -> float:
-        """When this station's clock reads `date`."""
+        """Return the virtual time at which this station's clock reads `date`."""
         return (date - self.clock_offset + 0.5) / self._rate
 
     def send(
@@ -70,10 +70,10 @@ class SimulatedHost:
         date = max(self.world_date(self.host.deadline), self._world.now)
         if date < self._wakes_at:
             self._wakes_at = date
-            self._world.at(date, self._ring, date)
+            self._world.at(date, self._on_timer, date)
 
     def leave(self) -> None:
-        self._carry_out(self.host.leave(self.now))
+        self._flush_output(self.host.leave(self.now))
         self.is_running = False
 
     def _receive(self, datagram: bytes, source: Hashable) -> None:
@@ -81,17 +81,17 @@ class SimulatedHost:
             self.host.receive(datagram, source, self.now)
             self._poll()
 
-    def _ring(self, date: float) -> None:
+    def _on_timer(self, date: float) -> None:
         if date == self._wakes_at:
             self._wakes_at = NEVER
             if self.is_running:
                 self._poll()
 
     def _poll(self) -> None:
-        self._carry_out(self.host.poll(self.now))
+        self._flush_output(self.host.poll(self.now))
         self.wake()
 
-    def _carry_out(self, output: HostOutput) -> None:
+    def _flush_output(self, output: HostOutput) -> None:
         for datagram, destination in output.datagrams:
             self._medium.transmit(datagram, self.address, destination)
         for notice in output.notices:

@@ -12,7 +12,7 @@ def _passes_all(datagram: bytes, source: Hashable, destination: Hashable) -> boo
 
 @dataclass
 class SimulatedSwitch:
-    """Every field may be changed while the world runs."""
+    """A network with impairments. Every field may be changed while the simulation runs."""
 
     world: VirtualClock
     delay: float = 100
@@ -39,7 +39,7 @@ class SimulatedSwitch:
                 self.world.at(self.world.now + delay, self._receivers[address], datagram, source)
 
     def _loses(self, path: tuple[Hashable, Hashable]) -> bool:
-        """Gilbert's two states, with chances that give the wanted loss and burst length."""
+        """Return whether a packet is lost, by a Gilbert model of the wanted loss and bursts."""
         if self.burst <= 1 or self.loss in (0, 1):
             return self.world.random.random() < self.loss
         recovery = 1 / self.burst

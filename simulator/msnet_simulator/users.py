@@ -18,12 +18,12 @@ from msnet_simulator.world import VirtualClock
 MAX_MACHINES = 128
 _BOOT_INTERVAL = 300 * MS
 _WARM_UP = 6 * SECOND
-_PRESSURE = b"\xa0\x3c\x40"  # healing never adds one, so each that arrives was sent
+_PRESSURE = b"\xa0\x3c\x40"  # repair never adds one, so each that arrives was sent
 
 
 @dataclass(frozen=True)
 class LoadScenario:
-    """The fields from `delay_ms` on describe the link `switch`."""
+    """The parameters of a load simulation. Those from `delay_ms` on describe the link `switch`."""
 
     users: int
     seconds: float
@@ -61,7 +61,7 @@ class _LoadRun:
         settings = HostSettings(f"m{number}", profile=profile, repair=scenario.repair)
         offset, drift = random.randrange(10**11), random.uniform(-1, 1) * scenario.drift_ppm
         station = SimulatedHost(
-            self.world, self._medium, settings, lambda n: self._hear(station, n), offset, drift
+            self.world, self._medium, settings, lambda n: self._on_notice(station, n), offset, drift
         )
         self.stations.append(station)
 
@@ -71,7 +71,7 @@ class _LoadRun:
             station.send(to, route, Event(_PRESSURE, station.now))
             self.world.at(self.world.now + FULL_RATE_INTERVAL, self.play, station, to, route, until)
 
-    def _hear(self, station: SimulatedHost, notice: Notice) -> None:
+    def _on_notice(self, station: SimulatedHost, notice: Notice) -> None:
         if isinstance(notice, EventsArrived):
             now = station.now
             late = sum(event.date < now for event in notice.events)
@@ -90,9 +90,8 @@ def simulate_users(
     world.run(_WARM_UP)
 
     duration, busy_before = scenario.seconds * SECOND, bus.busy_bits
-    spread = min(
-        duration / 10, max(scenario.group_ms * MS, FULL_RATE_INTERVAL)
-    )  # nobody starts on cue
+    # Users do not all start at the same instant.
+    spread = min(duration / 10, max(scenario.group_ms * MS, FULL_RATE_INTERVAL))
     for user in range(scenario.users):
         station, to = stations[user % len(stations)], f"m{(user + 1) % len(stations)}"
         start = world.now + world.random.uniform(0, spread)

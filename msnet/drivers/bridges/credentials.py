@@ -13,7 +13,7 @@ _MAX_TEXT_BYTES = 200
 
 
 def read_credentials(secret_file: Path | None, users_file: Path | None) -> Credentials:
-    """No message quotes what the files hold."""
+    """Read the secret file and the users file. No error message quotes what they hold."""
     return Credentials(
         _read_secret(secret_file) if secret_file else "",
         _read_users(users_file) if users_file else {},
@@ -49,7 +49,7 @@ def _lines_of(path: Path) -> list[tuple[int, str]]:
     lines = enumerate(map(str.strip, files.read_typed(path, _MAX_FILE_BYTES).split("\n")), 1)
     found = [(number, line) for number, line in lines if line]
     for number, line in found:
-        if files.FOREIGN.search(line) and not (line.startswith("#") and len(found) > 1):
+        if files.NON_UTF8.search(line) and not (line.startswith("#") and len(found) > 1):
             raise files.not_utf8(path)
         if len(line.encode(errors="replace")) > _MAX_TEXT_BYTES:
             raise MsnetError(

@@ -1,4 +1,4 @@
-"""From what was given to --invite to addresses, again and again, since these may change."""
+"""Resolves what was given to --invite to addresses, repeatedly, since these may change."""
 
 import asyncio
 import contextlib
@@ -14,32 +14,32 @@ from msnet_netdriver.mdns import MdnsService
 from msnet_protocol.bridge import Address
 
 _LOOK_UP_SECONDS = 10
-_MDNS_SECONDS = 3  # that it may take to find what is there
-_LITERAL = re.compile(r"[\d.]+(:\d+)?|\[.*\](:\d+)?|[\da-f]*:[\da-f]*:[\da-f:.]*(%.+)?")
+_MDNS_SECONDS = 3  # that mDNS may take to find a service
+_IP_LITERAL = re.compile(r"[\d.]+(:\d+)?|\[.*\](:\d+)?|[\da-f]*:[\da-f]*:[\da-f:.]*(%.+)?")
 _UNKNOWN = "is neither nearby nor a known host. See `msnet bridge list`, or give its address."
 
 
 class InviteeResolver:
-    def __init__(self, texts: list[str], usual_port: int) -> None:
+    def __init__(self, texts: list[str], default_port: int) -> None:
         self.addresses: dict[str, Address | None] = dict.fromkeys(texts)
-        self.failures = dict.fromkeys(texts, "")  # of those that have none. Each completes "it …"
-        self._usual_port = usual_port
-        self._has_news = asyncio.Event()
+        self.failures = dict.fromkeys(texts, "")  # why there is no address; completes "it …"
+        self._default_port = default_port
+        self._nearby_changed = asyncio.Event()
         for text in texts:
             numbers = re.fullmatch(r"(\d+)\.(\d+)\.(\d+)\.(\d+)(?::\d+)?", text.strip())
             if not text.strip() or (numbers and max(map(int, numbers.groups())) > 255):
                 raise MsnetError(f"'{text}' is neither an address nor a name. Mend the invite.")
             if ":" in text and " " not in text.strip():  # else it may be a name that mDNS knows
-                parse_endpoint(text, usual_port)
+                parse_endpoint(text, default_port)
 
-    def note_news(self) -> None:
-        self._has_news.set()
+    def wake(self) -> None:
+        self._nearby_changed.set()
 
-    async def follow(
+    async def run(
         self, nearby: Mapping[str, MdnsService], invite: Callable[[list[Address]], None]
     ) -> None:
-        async def follow_one(text: str) -> None:
-            """Each by itself, so that a slow name server holds up no other."""
+        async def resolve_one(text: str) -> None:
+            # One task for each, so that a slow name server holds up no other.
             self.addresses[text] = await self._look_up(text, nearby) or self.addresses[text]
             invite([address for address in self.addresses.values() if address])
 
@@ -47,14 +47,14 @@ class InviteeResolver:
         look_ups: dict[str, asyncio.Task[None]] = {}
         try:
             while self.addresses:
-                self._has_news.clear()
+                self._nearby_changed.clear()
                 for text in self.addresses:
-                    if text in look_ups and _named(text, nearby):
+                    if text in look_ups and _find_nearby(text, nearby):
                         look_ups.pop(text).cancel()
                     if text not in look_ups or look_ups[text].done():
-                        look_ups[text] = asyncio.create_task(follow_one(text))
+                        look_ups[text] = asyncio.create_task(resolve_one(text))
                 try:
-                    await asyncio.wait_for(self._has_news.wait(), seconds)
+                    await asyncio.wait_for(self._nearby_changed.wait(), seconds)
                 except TimeoutError:
                     self.failures = {t: old or _UNKNOWN for t, old in self.failures.items()}
                     seconds = _LOOK_UP_SECONDS
@@ -63,10 +63,10 @@ class InviteeResolver:
                 task.cancel()
 
     async def _look_up(self, text: str, nearby: Mapping[str, MdnsService]) -> Address | None:
-        if address := _named(text, nearby):
+        if address := _find_nearby(text, nearby):
             return address
         with contextlib.suppress(MsnetError, OSError, UnicodeError):
-            host, port = parse_endpoint(text, self._usual_port)
+            host, port = parse_endpoint(text, self._default_port)
             if host.lower().startswith("fe80:") and "%" not in host:
                 self.failures[text] = f"is link-local. Add the interface, as in {host}%eth0."
                 return None
@@ -75,9 +75,9 @@ class InviteeResolver:
         return None
 
 
-def _named(text: str, nearby: Mapping[str, MdnsService]) -> Address | None:
+def _find_nearby(text: str, nearby: Mapping[str, MdnsService]) -> Address | None:
     wanted = text.strip().casefold()
-    if _LITERAL.fullmatch(wanted):  # anyone can advertise such a name
+    if _IP_LITERAL.fullmatch(wanted):  # anyone can advertise such a name
         return None
     for instance, service in sorted(nearby.items()):
         if wanted in (

@@ -51,11 +51,11 @@ class IpMidiBridge(Bridge):
         )
 
     def dismiss_unadmitted(self) -> None:
-        """It cannot tell whose notes are held, so all are released."""
+        """Release all held notes, since ipMIDI does not tell whose they are."""
         self._client.lose_input()
 
     def _admits(self, host: str) -> bool:
-        """With --allow, other senders on the shared port are expected, and are not listed."""
+        # With --allow, other senders on the shared port are expected, and are not listed.
         if not (why := self.admission.objection_to(host, "")):
             self.admission.note_joined(host, "")
         elif not self.options.allow:

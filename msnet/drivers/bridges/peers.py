@@ -25,13 +25,13 @@ log = logging.getLogger(__name__)
 class _BridgePeer:
     name: str
     joined_at: int
-    slot: DriverClient | None = None
+    client: DriverClient | None = None
     held: HeldNotes = field(default_factory=HeldNotes)
     last_date: int = 0
 
 
 class _BridgeSendQueue(NamedTuple):
-    """What waits for one peer, or for all."""
+    """The `OutputQueue` of one peer, or of all peers if `number` is None."""
 
     machine: BridgeMachine
     number: int | None
@@ -63,31 +63,31 @@ class BridgePeerClients:
         self._wake = wake
         self._wants_bytes = wants_bytes
         self._peers: dict[int, _BridgePeer] = {}
-        self._last_slots = FIFOCache[int, str](_MAX_REMEMBERED)  # of those that may come back
-        self._slot = self._plug(name, None)
+        self._last_names = FIFOCache[int, str](_MAX_REMEMBERED)  # of peers that may return
+        self._shared_client = self._add_client(name, None)
 
     @property
     def names(self) -> list[str]:
         return sorted(peer.name for peer in self._peers.values())
 
     def close(self) -> None:
-        for slot in [self._slot, *(peer.slot for peer in self._peers.values())]:
-            if slot:
-                slot.close()
+        for client in [self._shared_client, *(peer.client for peer in self._peers.values())]:
+            if client:
+                client.close()
         self._peers.clear()
 
     def join(self, number: int, name: str) -> None:
         self._peers[number] = _BridgePeer(shown_name(name), self._node.now())
-        self._seat(number, self._last_slots.pop(number, ""))
+        self._add_peer_client(number, self._last_names.pop(number, ""))
 
     def play(self, number: int, events: list[Event]) -> None:
         if peer := self._peers.get(number):
             for event in events:
                 peer.held.follow(event.raw, event.port)
                 peer.last_date = event.date
-                self._slot.emit(event)
-                if peer.slot:
-                    peer.slot.emit(event)
+                self._shared_client.emit(event)
+                if peer.client:
+                    peer.client.emit(event)
 
     def release(self, number: int) -> None:
         if peer := self._peers.get(number):
@@ -95,43 +95,43 @@ class BridgePeerClients:
 
     def leave(self, number: int, heard_at: int) -> None:
         self.release(number)
-        if not (peer := self._peers.pop(number, None)) or not peer.slot:
+        if not (peer := self._peers.pop(number, None)) or not peer.client:
             return
-        vacant = self._last_slots[number] = peer.slot.name
-        peer.slot.close(is_still_there=False)
-        # A namesake that came after it was last heard is itself, restarted. Any other stays put.
-        for other, heir in self._peers.items():
-            if heir.name == peer.name and heir.joined_at >= heard_at and heir.slot:
-                heir.slot.close()
-                self._seat(other, vacant)
+        vacant = self._last_names[number] = peer.client.name
+        peer.client.close(is_still_there=False)
+        # A peer of the same name that joined since this one was last heard is this one, restarted.
+        for other, successor in self._peers.items():
+            if successor.name == peer.name and successor.joined_at >= heard_at and successor.client:
+                successor.client.close()
+                self._add_peer_client(other, vacant)
                 return
 
-    def _seat(self, number: int, preferred: str) -> None:
+    def _add_peer_client(self, number: int, preferred: str) -> None:
         peer = self._peers[number]
         plain = f"{self._name} - {escape(peer.name)}"
         names = [plain, *(f"{plain} #{n}" for n in range(2, MAX_PEERS + 2))]
         free = [name for name in names if not self._node.has_client(name)]
         try:
-            peer.slot = None
-            peer.slot = self._plug(preferred if preferred in free else free[0], number)
+            peer.client = None
+            peer.client = self._add_client(preferred if preferred in free else free[0], number)
         except MsnetError as error:
             log.warning("bridge %s: %s has no client of its own: %s", self._name, peer.name, error)
 
-    def _plug(self, name: str, number: int | None) -> DriverClient:
+    def _add_client(self, name: str, number: int | None) -> DriverClient:
         queue = _BridgeSendQueue(self._machine, number)
 
         def write(event: Event) -> None:
             if event.type == "note":  # left whole until now, like MIDI 2.0's other events
                 event, end = to_plain(event)
-                self._node.call_at(end.date, slot.write, end)
+                self._node.call_at(end.date, client.write, end)
             # A silent peer is sent to as well, so that its journal stays true.
             taken = [self._machine.send(peer, event) for peer in queue.backlogs()]
             if not all(taken):
-                slot.count_dropped("output_full")
+                client.count_dropped("output_full")
             elif not self._peers and not lets_go(event.raw):
-                slot.count_dropped("no_peer")
+                client.count_dropped("no_peer")
             self._wake()
 
         traits = DeviceTraits(wants_bytes=self._wants_bytes, queue=queue)
-        slot = self._node.add_client(name, write, traits)
-        return slot
+        client = self._node.add_client(name, write, traits)
+        return client

@@ -1,4 +1,4 @@
-"""The bridges whose far ends hold sessions: RTP-MIDI, and Network MIDI 2.0."""
+"""The bridges whose peers hold sessions: RTP-MIDI, and Network MIDI 2.0."""
 
 import asyncio
 import hashlib
@@ -28,20 +28,18 @@ from msnet.model.address import tamed_name, unescape
 from msnet_netdriver.bridge import BridgeEndpoint
 from msnet_netdriver.mdns import MdnsAdvertiser
 from msnet_protocol import bridge
-from msnet_protocol.bridge import Address, BridgeMachine
+from msnet_protocol.bridge import MAX_PEERS, Address, BridgeMachine
 from msnet_protocol.midi2.endpoint import Midi2Endpoint
 from msnet_protocol.midi2.wire import MAX_NAME_BYTES, EndpointIdentity
 from msnet_protocol.rtp.outgoing import Journal
 from msnet_protocol.rtp.participant import RtpEndpoint
 from msnet_protocol.units import MS
 
-_WATCH_SECONDS = 1
+_FAILURE_POLL_SECONDS = 1
 _CREDENTIAL_OPTIONS = ("secret_file", "users_file")
 _InviteOption = Annotated[
     list[str],
-    option(
-        "A peer to keep a session with; or its mDNS name.", "HOST:PORT", max_length=bridge.MAX_PEERS
-    ),
+    option("A peer to keep a session with; or its mDNS name.", "HOST:PORT", max_length=MAX_PEERS),
 ]
 
 log = logging.getLogger(__name__)
@@ -52,7 +50,7 @@ class _SessionBridge(Bridge):
 
     kind: ClassVar[str]
     service: ClassVar[str]
-    usual_port: ClassVar[int]
+    default_port: ClassVar[int]
     wants_bytes: ClassVar[bool]
 
     def __init__(self, node: DriverNode, name: str, options: Any) -> None:
@@ -62,8 +60,8 @@ class _SessionBridge(Bridge):
             node, name, options.allow, has_names=True,
             has_credentials=any(getattr(options, key, None) for key in _CREDENTIAL_OPTIONS),
         )  # fmt: skip
-        self._invitees = InviteeResolver(options.invite, self.usual_port)
-        self._text: dict[str, str] = {}  # of its mDNS record
+        self._invitees = InviteeResolver(options.invite, self.default_port)
+        self._txt_record: dict[str, str] = {}  # its mDNS TXT record
 
     async def _make_machine(self) -> BridgeMachine:
         raise NotImplementedError
@@ -74,7 +72,9 @@ class _SessionBridge(Bridge):
     async def start(self) -> None:
         wanted = self.node.interfaces
         self._machine = machine = await self._make_machine()
-        self._endpoint = endpoint = BridgeEndpoint(machine, wanted, self._ports(), self._take)
+        self._endpoint = endpoint = BridgeEndpoint(
+            machine, wanted, self._ports(), self._handle_notice
+        )
         try:
             self._clients = BridgePeerClients(
                 self.node, self.name, machine, endpoint.wake, self.wants_bytes
@@ -82,13 +82,13 @@ class _SessionBridge(Bridge):
         except BaseException:
             endpoint.close()
             raise
-        self._presence = MdnsAdvertiser(
+        self._mdns = MdnsAdvertiser(
             self.service, self._public_name, f"msnet-{self.node.fingerprint[:4].hex()}",
-            endpoint.port, self._text, wanted, self._invitees.note_news,
+            endpoint.port, self._txt_record, wanted, self._invitees.wake,
             {each.version for each in self.admission.networks} or (4, 6),
         )  # fmt: skip
         self.admission.start()
-        work = self._invitees.follow(self._presence.found, self._invite), self._log_failures()
+        work = self._invitees.run(self._mdns.found, self._invite), self._log_failures()
         self._tasks = [asyncio.create_task(each) for each in work]
 
     async def close(self) -> None:
@@ -96,7 +96,7 @@ class _SessionBridge(Bridge):
             task.cancel()
         self._clients.close()
         self._endpoint.close()
-        await self._presence.close()
+        await self._mdns.close()
 
     def describe(self) -> BridgeStats:
         invitations, turned_away = self._invitations(), self.admission.turned_away
@@ -106,7 +106,7 @@ class _SessionBridge(Bridge):
             port=self._endpoint.port,
             invite=self.options.invite,
             peers=self._clients.names,
-            nearby=sorted(tamed_name(each.name) for each in self._presence.found.values()),
+            nearby=sorted(tamed_name(each.name) for each in self._mdns.found.values()),
             problem=next(iter(problems + turned_away), ""),
             packets_refused=dict(self._machine.mailbox.refused),
             allow=self.options.allow or None,
@@ -136,15 +136,15 @@ class _SessionBridge(Bridge):
         return found
 
     async def _log_failures(self) -> None:
-        told: list[BridgeInvitation] = []
+        current: list[BridgeInvitation] = []
         while self.options.invite:
-            await asyncio.sleep(_WATCH_SECONDS)
-            told, earlier = self._invitations(), told
-            for each in told:
+            await asyncio.sleep(_FAILURE_POLL_SECONDS)
+            current, earlier = self._invitations(), current
+            for each in current:
                 if each.problem and each not in earlier:
                     log.warning("bridge %s: %s %s", self.name, each.invite, each.problem)
 
-    def _take(self, notice: bridge.Notice) -> None:
+    def _handle_notice(self, notice: bridge.Notice) -> None:
         match notice:
             case bridge.PeerPlayed(number, events):
                 self._clients.play(number, events)
@@ -183,7 +183,7 @@ def _session_of(report: bridge.PeerReport) -> BridgeSession:
 class RtpBridge(_SessionBridge):
     """An RTP-MIDI endpoint, for macOS, iOS and rtpMIDI on Windows."""
 
-    kind, service, usual_port, wants_bytes = "rtp", "_apple-midi", 5004, True
+    kind, service, default_port, wants_bytes = "rtp", "_apple-midi", 5004, True
 
     class Options(msgspec.Struct):
         port: Annotated[int, option("It uses the next one too.", ge=1, le=65534)] = 5004
@@ -207,7 +207,7 @@ class RtpBridge(_SessionBridge):
 class Midi2Bridge(_SessionBridge):
     """A Network MIDI 2.0 endpoint."""
 
-    kind, service, usual_port, wants_bytes = "midi2", "_midi2", 5673, False
+    kind, service, default_port, wants_bytes = "midi2", "_midi2", 5673, False
 
     class Options(msgspec.Struct):
         port: Annotated[int, option("Its UDP port.", ge=0, le=65535)] = 5673
@@ -224,7 +224,7 @@ class Midi2Bridge(_SessionBridge):
     async def _make_machine(self) -> BridgeMachine:
         options, name = self.options, bridge.clipped(self._public_name, MAX_NAME_BYTES).decode()
         identity = EndpointIdentity(name, "msnet-" + hashlib.sha256(name.encode()).hexdigest()[:16])
-        self._text = {"UMPEndpointName": name, "ProductInstanceId": identity.product_id}
+        self._txt_record = {"UMPEndpointName": name, "ProductInstanceId": identity.product_id}
         secret, users = map(_path_of, (options.secret_file, options.users_file))
         credentials = await self.node.run_blocking(lambda: read_credentials(secret, users))
         return Midi2Endpoint(

@@ -11,13 +11,13 @@ _OWN_PREFIX = "msnet-"
 _MAX_CLIENT_NAME_BYTES = 50
 
 
-def is_of_a_node(port: SystemPort) -> bool:
-    """ALSA and JACK name a port `client:port`. A node's own are not shown as devices."""
+def is_node_port(port: SystemPort) -> bool:
+    """Return whether a port is an msnet node's own. ALSA and JACK name a port `client:port`."""
     return port.key.startswith(_OWN_PREFIX) and ":" in port.key
 
 
 async def open_system(manager: DriverManager) -> MidiSystem:
-    """Raises DeviceError."""
+    """Open the configured MIDI system, or raise DeviceError."""
     choice, whole_name = manager.config.midi, f"{_OWN_PREFIX}{manager.router.host}"
     name = whole_name.encode()[:_MAX_CLIENT_NAME_BYTES].decode(errors="ignore")
     if ("alsa" in choice and not abilities.HAS_ALSA) or (

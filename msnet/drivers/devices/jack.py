@@ -19,20 +19,20 @@ import msgspec
 
 from msnet.control.frames import FrameReader
 from msnet.drivers.device import DeviceError, DeviceListener, DeviceTraits, Direction
-from msnet.drivers.devices.system import SCAN_SECONDS, DeviceHooks, SystemPort
+from msnet.drivers.devices.system import SCAN_SECONDS, DeviceHooks, SystemPort, virtual_name
 from msnet.model.directory import MAX_PORTS
 from msnet.system import abilities, user
 from msnet_protocol.midi.event import Event
 
 _MAX_UNSENT_BYTES = 32 * 2**20
-_ANSWER_SECONDS = 5
+_SCAN_TIMEOUT_SECONDS = 5
 _READ_BYTES = 8192  # in one turn
 
 log = logging.getLogger(__name__)
 
 
 def may_be_running() -> bool:
-    """Looks for a server's socket, which is far cheaper than starting a worker to ask."""
+    """Return whether a server's socket exists, which is far cheaper than starting a worker."""
     pipewire = Path(os.environ.get("XDG_RUNTIME_DIR", "/run")) / "pipewire-0"
     sockets = pipewire, _shared_socket(), *_own_sockets()
     return not abilities.HAS_ALSA or any(path.exists() for path in sockets)
@@ -43,18 +43,18 @@ def _server_name() -> str:
 
 
 def _own_sockets() -> list[Path]:
-    """Those of JACK2 and JACK1."""
+    """Return the socket paths of this user's JACK2 and JACK1 servers."""
     server, uid = _server_name(), user.identity()
     return [Path(f"/dev/shm/jack_{server}_{uid}_0"), Path(f"/dev/shm/jack-{uid}/{server}/jack_0")]
 
 
 def _shared_socket() -> Path:
-    """Of a JACK2 that was started with JACK_PROMISCUOUS_SERVER, for all users of a group."""
+    """Return the socket path of a JACK2 that a group shares by JACK_PROMISCUOUS_SERVER."""
     return Path(f"/dev/shm/jack_{_server_name()}_0")
 
 
 def _worker_environment() -> dict[str, str]:
-    """JACK's library finds a shared server only with that variable, which a service lacks."""
+    # JACK's library finds a shared server only with this variable, which a service lacks.
     with contextlib.suppress(OSError):
         if not any(path.exists() for path in _own_sockets()):
             return {"JACK_PROMISCUOUS_SERVER": str(_shared_socket().stat().st_gid), **os.environ}
@@ -62,7 +62,7 @@ def _worker_environment() -> dict[str, str]:
 
 
 class _JackPort:
-    """With no `key`, it is a virtual one. Each opening has a number of its own at the worker."""
+    """A JACK device, or with no `key` a virtual port. The worker knows each opening by number."""
 
     def __init__(self, system: JackSystem, name: str, key: str | None) -> None:
         self.slot: DeviceListener | None = None
@@ -70,22 +70,21 @@ class _JackPort:
         self._system, self._name, self._key = system, name, key
         self._numbers: dict[Direction, int] = {}
 
-    def open(self, way: Direction, slot: DeviceListener) -> None:
+    def open(self, direction: Direction, slot: DeviceListener) -> None:
         self.slot = slot
-        number = self._numbers[way] = self._system.number_for(self, way)
-        name = f"{way.value} {number}" if self._key else f"{self._name} {way.name.lower()}"
-        self._system.tell("open", number, name, way is Direction.IN, self._key)
+        number = self._numbers[direction] = self._system.register(self, direction)
+        name = f"{direction.value} {number}" if self._key else virtual_name(self._name, direction)
+        self._system.send("open", number, name, direction is Direction.IN, self._key)
 
     def write(self, event: Event) -> None:
-        self._system.tell(
-            "write", self._numbers[Direction.OUT], event.raw, event.date, may_fail=True
-        )
+        number = self._numbers[Direction.OUT]
+        self._system.send("write", number, event.raw, event.date, may_fail=True)
         self.unplayed_bytes += len(event.raw) if event.raw[0] == 0xF0 else 0
 
-    def close(self, way: Direction) -> None:
-        del self._system.openings[number := self._numbers.pop(way)]
-        self._system.tell("close", number)
-        self.unplayed_bytes *= way is Direction.IN
+    def close(self, direction: Direction) -> None:
+        del self._system.openings[number := self._numbers.pop(direction)]
+        self._system.send("close", number)
+        self.unplayed_bytes *= direction is Direction.IN
 
     def backlog(self) -> int:
         return self.unplayed_bytes
@@ -114,12 +113,8 @@ class JackSystem:
     @classmethod
     async def open(cls, client_name: str, is_real_time: bool) -> JackSystem:
         # In a session of its own, it outlives a killed node long enough to release the notes.
-        command = (
-            "-m",
-            "msnet.drivers.devices.jack_worker",
-            client_name,
-            *["--realtime"] * is_real_time,
-        )
+        flags = ["--realtime"] * is_real_time
+        command = "-m", "msnet.drivers.devices.jack_worker", client_name, *flags
         reports, their_end = os.pipe()
         try:
             worker = await asyncio.create_subprocess_exec(
@@ -136,9 +131,9 @@ class JackSystem:
 
     async def scan(self) -> list[SystemPort]:
         async with self._scanning:
-            self.tell("scan")
+            self.send("scan")
             try:
-                answer = await asyncio.wait_for(self._scans.get(), _ANSWER_SECONDS)
+                answer = await asyncio.wait_for(self._scans.get(), _SCAN_TIMEOUT_SECONDS)
             except TimeoutError:
                 answer = None
         if answer is None:
@@ -149,30 +144,30 @@ class JackSystem:
         ]
 
     async def wait_for_removals(self) -> None:
-        """They take no time."""
+        """Return at once, since removals take no time."""
 
     async def wait_for_change(self) -> None:
         await asyncio.wait([self._ended], timeout=SCAN_SECONDS)
 
     def device(self, port: SystemPort) -> DeviceHooks:
-        return self._opening(_JackPort(self, port.name, port.key), stays_open=False)
+        return self._hooks_for(_JackPort(self, port.name, port.key), stays_open=False)
 
     def make_virtual(self, name: str) -> DeviceHooks:
-        return self._opening(_JackPort(self, name, None), stays_open=True)
+        return self._hooks_for(_JackPort(self, name, None), stays_open=True)
 
     def describe(self) -> dict[str, object]:
         return {"period_us": self._period_us}
 
-    def number_for(self, port: _JackPort, way: Direction) -> int:
-        self.openings[number := next(self._numbers)] = port, way
+    def register(self, port: _JackPort, direction: Direction) -> int:
+        self.openings[number := next(self._numbers)] = port, direction
         return number
 
-    def tell(self, *order: Any, may_fail: bool = False) -> None:
+    def send(self, *command: Any, may_fail: bool = False) -> None:
         if self._to_worker.is_closing():
             return
         if may_fail and self._to_worker.transport.get_write_buffer_size() > _MAX_UNSENT_BYTES:
             raise DeviceError("gets nothing, since JACK takes no more", "Restart JACK.")
-        body = msgspec.msgpack.encode(order)
+        body = msgspec.msgpack.encode(command)
         self._to_worker.write(len(body).to_bytes(4) + body)
 
     async def close(self) -> None:
@@ -183,7 +178,7 @@ class JackSystem:
             self._worker.kill()
         self._stop_reading()
 
-    def _opening(self, port: _JackPort, stays_open: bool) -> DeviceHooks:
+    def _hooks_for(self, port: _JackPort, stays_open: bool) -> DeviceHooks:
         limit = self._max_event_bytes
         traits = DeviceTraits(max_event_bytes=limit, port=port, stays_open=stays_open, queue=port)
         return DeviceHooks(port.write, traits)
@@ -197,7 +192,7 @@ class JackSystem:
             if what == "ports":
                 self._scans.put_nowait(details)
             elif opening := self.openings.get(details[0]):
-                _take_report(*opening, what, details[1:])
+                _handle_report(*opening, what, details[1:])
 
     def _stop_reading(self) -> None:
         if not self._ended.done():
@@ -207,7 +202,7 @@ class JackSystem:
             self._scans.put_nowait(None)
 
 
-def _take_report(port: _JackPort, way: Direction, what: str, details: list[Any]) -> None:
+def _handle_report(port: _JackPort, direction: Direction, what: str, details: list[Any]) -> None:
     assert port.slot
     match what, details:
         case "input", [data, date]:
@@ -220,4 +215,4 @@ def _take_report(port: _JackPort, way: Direction, what: str, details: list[Any])
             port.slot.lose_input()
         case "problem", [text]:
             error = DeviceError(f"cannot be opened ({text})", "See JACK's log.")
-            port.slot.report(way, error if text else None)
+            port.slot.report(direction, error if text else None)

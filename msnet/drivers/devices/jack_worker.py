@@ -1,4 +1,4 @@
-"""The process that holds a node's JACK client. Orders come on stdin, and reports go to stdout.
+"""The process that holds a node's JACK client. Commands come on stdin; reports go to stdout.
 
 Input is dated by its frame. Output is placed one period and a margin after its date, since a
 period's events must all be known before it starts.
@@ -34,17 +34,17 @@ _SETTLING_PERIODS = 3  # before JACK is sure to have made a new connection
 
 
 class FrameClock:
-    """Where frame 0 lies on the steady clock. A callback is only ever late, so the least wins."""
+    """The time of frame 0 on the steady clock. Callbacks are only ever late, so the least wins."""
 
     def __init__(self) -> None:
         self._earlier = self._recent = float(NEVER)
-        self._turn_at = 0
+        self._rotate_at = 0
 
     def start_of_period(self, frame: int, rate: int, period: float, now: int) -> float:
         elapsed = frame * SECOND / rate
-        if now >= self._turn_at:  # forget old readings, since an xrun shifts the frames
+        if now >= self._rotate_at:  # forget old readings, since an xrun shifts the frames
             self._earlier, self._recent = self._recent, NEVER
-            self._turn_at = now + int(max(50 * MS, 3 * period))
+            self._rotate_at = now + int(max(50 * MS, 3 * period))
         self._recent = min(self._recent, now - elapsed)
         start = min(self._earlier, self._recent) + elapsed
         if now - start > 2 * period + 1 * MS:
@@ -55,7 +55,7 @@ class FrameClock:
 
 @dataclass
 class OpenJackPort:
-    """One of our ports. That of a device is kept connected to `key`."""
+    """One of our JACK ports. That of a device is kept connected to `key`."""
 
     number: int
     name: str
@@ -87,13 +87,13 @@ class _JackLibraryCalls:
         self._library.jack_on_shutdown(self._handle, self._exit, None)  # PipeWire calls only this
 
     def max_event_bytes(self) -> int:
-        """A port's buffer is 32 kB, but on JACK1 far less."""
+        """Return the largest event that fits a port's buffer: 32 kB, but on JACK1 far less."""
         size: int = self._library.jack_port_type_get_buffer_size(self._handle, b"8 bit raw midi")
         return size - _BUFFER_HEAD_BYTES
 
 
 class JackWorker:
-    """One thread takes the orders, and never waits. Another makes all calls to the server."""
+    """The JACK client. One thread reads commands and never waits; another calls the server."""
 
     def __init__(self, name: str) -> None:
         self._client = jack.Client(name, no_start_server=True)
@@ -103,27 +103,27 @@ class JackWorker:
         self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._reports: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self._clock = FrameClock()
-        self._is_leaving = False
+        self._is_stopping = False
         self._client.set_process_callback(self._process)
         self._client.activate()
         threading.Thread(target=self._write_reports, daemon=True).start()
 
     def serve(self) -> None:
-        doer = threading.Thread(target=self._do_jobs, daemon=True)
-        doer.start()
-        orders = sys.stdin.buffer
-        while size := int.from_bytes(orders.read(4)):
-            if len(body := orders.read(size)) < size:
+        job_thread = threading.Thread(target=self._run_jobs, daemon=True)
+        job_thread.start()
+        commands = sys.stdin.buffer
+        while size := int.from_bytes(commands.read(4)):
+            if len(body := commands.read(size)) < size:
                 break
-            order, *arguments = msgspec.msgpack.decode(body)
-            getattr(self, order)(*arguments)
+            command, *arguments = msgspec.msgpack.decode(body)
+            getattr(self, command)(*arguments)
         for opening in self._openings.values():  # the node has gone, perhaps killed
             opening.waiting.extend(opening.held.release(date=1))
-        self._is_leaving = True
+        self._is_stopping = True
         self._jobs.put(lambda: None)
-        doer.join()
+        job_thread.join()
 
-    # Orders
+    # Commands
 
     def scan(self) -> None:
         self._jobs.put(self._report_ports)
@@ -146,9 +146,9 @@ class JackWorker:
 
     # Calls to the server
 
-    def _do_jobs(self) -> None:
+    def _run_jobs(self) -> None:
         try:
-            while not self._is_leaving:
+            while not self._is_stopping:
                 self._jobs.get()()
             self._wait_until_played(self._live)
             self._client.close()
@@ -157,15 +157,15 @@ class JackWorker:
 
     def _report_ports(self) -> None:
         for opening in self._live:
-            self._mend(opening)
+            self._ensure_connected(opening)
         ports = [(p.name, p.is_output, p.is_physical) for p in self._client.get_ports(is_midi=True)]
         self._reports.put(("ports", round(self._period()), self._extras.max_event_bytes(), ports))
 
     def _add(self, opening: OpenJackPort) -> None:
         self._live += (opening,)
-        self._mend(opening)
+        self._ensure_connected(opening)
 
-    def _mend(self, opening: OpenJackPort) -> None:
+    def _ensure_connected(self, opening: OpenJackPort) -> None:
         """Make its port and its connection, if they are missing."""
         client, problem = self._client, ""
         try:
@@ -233,7 +233,7 @@ class JackWorker:
     ) -> None:
         waiting, offset = opening.waiting, 0
         limit = port.max_event_size - 1  # PipeWire crashes on the last byte
-        # Undated events release what a crash left down. They wait until someone listens.
+        # Undated events release what a crash left held. They wait until someone listens.
         if not waiting[-1].date and not port.number_of_connections:
             return
         while waiting:

@@ -11,26 +11,26 @@ from msnet.drivers.devices.rtmidi_names import name_in
 
 
 class IdenticalDeviceTracker:
-    """If the system `keeps_places`, a device comes back where it was. If not, it comes last."""
+    """Stable keys for identical devices. One that returns comes last, unless `keeps_places`."""
 
     def __init__(self, keeps_places: bool) -> None:
         self._keeps_places = keeps_places
-        self.in_doubt: set[str] = set()  # the keys of which some are unplugged
+        self.ambiguous: set[str] = set()  # keys of which some, but not known which, are unplugged
         self._keys: dict[str, list[str]] = {}  # ours for each name, in the system's order
         self._failed: set[str] = set()
-        self._heard: set[str] = set()  # while in doubt
+        self._heard: set[str] = set()  # while ambiguous
 
-    def follow(self, listed: list[str], in_use: Container[str | None]) -> dict[str, str]:
-        """Our key for each device, and what the system's list has in its place."""
+    def update(self, listed: list[str], in_use: Container[str | None]) -> dict[str, str]:
+        """Take a new listing, and return the system's key for each of our keys."""
         by_name: dict[str, list[str]] = defaultdict(list)
         for key in listed:
             by_name[name_in(key)].append(key)
-        self._keys = {name: self._fit(name, each, in_use) for name, each in by_name.items()}
-        self.in_doubt = {
+        self._keys = {name: self._match_keys(name, each, in_use) for name, each in by_name.items()}
+        self.ambiguous = {
             key for name, own in self._keys.items() if len(own) > len(by_name[name]) for key in own
         }
-        self._heard &= self.in_doubt
-        self._failed &= self.in_doubt
+        self._heard &= self.ambiguous
+        self._failed &= self.ambiguous
         return {
             key: by_name[name][min(rank, len(by_name[name]) - 1)]
             for name, own in self._keys.items()
@@ -38,18 +38,18 @@ class IdenticalDeviceTracker:
         }
 
     def can_find(self, key: str) -> bool:
-        """Whether its place in the system's list is sure. It may have become its namesake's."""
-        has_namesake = len(self._keys.get(name_in(key), ())) > 1
-        return key not in self.in_doubt and not (has_namesake and key in self._failed)
+        """Return whether its place in the system's list is sure, and cannot be its twin's now."""
+        has_twin = len(self._keys.get(name_in(key), ())) > 1
+        return key not in self.ambiguous and not (has_twin and key in self._failed)
 
-    def note_failed(self, key: str) -> None:
+    def mark_failed(self, key: str) -> None:
         self._failed.add(key)
 
-    def note_heard(self, key: str) -> None:
-        if key in self.in_doubt:
+    def mark_heard(self, key: str) -> None:
+        if key in self.ambiguous:
             self._heard.add(key)
 
-    def _fit(self, name: str, listed: list[str], in_use: Container[str | None]) -> list[str]:
+    def _match_keys(self, name: str, listed: list[str], in_use: Container[str | None]) -> list[str]:
         own = self._keys.get(name, [])
         if len(own) <= len(listed):
             added = [key for key in listed if key not in own][: len(listed) - len(own)]

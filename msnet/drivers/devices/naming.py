@@ -1,8 +1,8 @@
-"""Which name each of the system's ports has in the studio.
+"""Gives each of the system's ports its name in the studio.
 
 Identical devices get a number. Once they have been seen together, each is remembered by its serial
-number, else by its socket, else by what the system calls it. A stranger may stand in for one that
-is away, until that returns.
+number, else by its socket, else by what the system calls it. An unknown device may stand in for one
+that is away, until that returns.
 """
 
 import itertools
@@ -34,7 +34,7 @@ def label_of(port: SystemPort, name: str) -> str:
 
 
 def without_pid(text: str, pid: int) -> str:
-    """As in "FLUID Synth (412):Synth input port (412:0)", "Synth-412" and "Synth [412]"."""
+    """Strip the pid, as from "FLUID Synth (412):Synth input port (412:0)", "X-412", "X [412]"."""
     if not pid:
         return text
     text = re.sub(rf"\({pid}:([1-9]\d*)\)", r"(\1)", text)
@@ -42,9 +42,9 @@ def without_pid(text: str, pid: int) -> str:
 
 
 def names_with_pids(ports: list[SystemPort], current: Names, patched: set[str]) -> Names:
-    """Version 1.0 named a program with its pid. While such a name is patched, a program has it.
+    """Return the programs that get a name with a pid, as in version 1.0, because it is patched.
 
-    That is the very process, if it still runs; or else one of its kind that nothing is patched to.
+    Such a name goes to the same process if it still runs, or else to an unpatched one of its kind.
     """
     programs = [port for port in ports if port.pid]
     names = {port: name_with_pid(port) for port in programs if name_with_pid(port) in patched}
@@ -67,7 +67,7 @@ def assign(
     taken: Container[str],
     patched: set[str],
 ) -> Names:
-    """`taken` holds the names of all that is not a device."""
+    """Return a name for each port. `taken` holds the names of all that is not a device."""
     names: Names = {}
     given: set[str] = set()
 
@@ -79,11 +79,11 @@ def assign(
     for port, name in names_with_pids(ports, current, patched).items():
         give(port, name)
     in_order = sorted(ports, key=lambda port: port not in current)
-    for rank in range(len(_marks(ports[0])) if ports else 0):
+    for rank in range(len(_identifiers(ports[0])) if ports else 0):
         for port in in_order:
-            mark = _marks(port)[rank]
-            if mark != port.key or port not in current:  # the system's numbers are reused
-                give(port, remembered.get(mark))
+            identifier = _identifiers(port)[rank]
+            if identifier != port.key or port not in current:  # the system's numbers are reused
+                give(port, remembered.get(identifier))
     for port in ports:
         give(port, current.get(port))
     for port in [port for port in ports if port not in names]:
@@ -94,28 +94,28 @@ def assign(
 
 
 def remember(names: Names, remembered: dict[str, str]) -> dict[str, str]:
-    """What is to be stored, now that these devices have these names."""
+    """Return the table to store, now that these devices have these names."""
     twins = Counter(map(plain_name, names))
     serials = Counter((port.name, port.serial) for port in names)
     known = dict(remembered)
     for port, name in names.items():
         if twins[plain_name(port)] < 2 or port.pid:
             continue
-        by_socket, by_serial, *_ = _marks(port)
+        by_socket, by_serial, *_ = _identifiers(port)
         is_unique = port.serial and serials[port.name, port.serial] == 1
-        mark = by_serial if is_unique else by_socket or port.key
+        identifier = by_serial if is_unique else by_socket or port.key
         holders = {each for each, its_name in known.items() if its_name == name}
         owners = {each for each in holders if _SERIAL in each and not each.endswith(_STAND_IN)}
         if owners and not owners & {by_socket, by_serial}:
-            mark, holders = mark + _STAND_IN, holders - owners
-        for holder in holders - {mark}:
+            identifier, holders = identifier + _STAND_IN, holders - owners
+        for holder in holders - {identifier}:
             del known[holder]
-        known[mark] = name
+        known[identifier] = name
     return dict(list(known.items())[-MAX_REMEMBERED:])
 
 
-def _marks(port: SystemPort) -> list[str]:
-    """What it may be remembered by, the surest first. Empty is none."""
+def _identifiers(port: SystemPort) -> list[str]:
+    """Return the identifiers that a port may be remembered by, surest first; "" where none."""
     by_serial = f"{port.name}{_SERIAL}{port.serial}"
     own = [f"{by_serial}\nsocket {port.socket}" * bool(port.socket), by_serial * bool(port.serial)]
-    return [*own, *(mark and mark + _STAND_IN for mark in own), port.key]
+    return [*own, *(identifier and identifier + _STAND_IN for identifier in own), port.key]

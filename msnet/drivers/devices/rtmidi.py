@@ -9,8 +9,8 @@ from msnet.drivers.device import DeviceError, DeviceTraits, Direction
 from msnet.drivers.devices import rtmidi_binding, winmm
 from msnet.drivers.devices.namesakes import IdenticalDeviceTracker
 from msnet.drivers.devices.rtmidi_names import as_coremidi_lists, keys_of, ports_of
-from msnet.drivers.devices.rtmidi_port import RtMidiPort, virtual_name
-from msnet.drivers.devices.system import SCAN_SECONDS, DeviceHooks, SystemPort
+from msnet.drivers.devices.rtmidi_port import RtMidiPort
+from msnet.drivers.devices.system import SCAN_SECONDS, DeviceHooks, SystemPort, virtual_name
 from msnet.errors import MsnetError
 from msnet.model.directory import MAX_PORTS
 from msnet.system import macos
@@ -28,16 +28,16 @@ _NO_VIRTUAL_PORTS = (
 )
 _MAX_ALSA_PORTS = 12  # each takes two of the machine's 64 clients, and one of its 32 queues
 _GRACE_SECONDS = 0.05
-_MOST_LOOKS = 10
+_MAX_LISTINGS = 10
 
 
 class RtMidiSystem:
     def __init__(self, client_name: str, choice: str) -> None:
         self.binding = rtmidi_binding.load()
-        self._api = choice.partition("rtmidi-")[2]  # or empty, for the system's own
+        self._api = choice.partition("rtmidi-")[2]  # or empty, for the platform's default
         self.name = _NAMES.get(self._api, "rtmidi")
         self._client_name = client_name
-        self._listers = {way: self._new(way) for way in Direction}
+        self._listers = {direction: self._new_handle(direction) for direction in Direction}
         self._api = self.binding.api_of(self._listers[Direction.IN]) or self._api
         self.name = _NAMES.get(self._api, "rtmidi")
         self.namesakes = IdenticalDeviceTracker(keeps_places=self._api == "core")
@@ -53,14 +53,14 @@ class RtMidiSystem:
 
     async def scan(self) -> list[SystemPort]:
         if self._may_have_changed():
-            senders, receivers = (self._keys_of(self._listers[way]) for way in Direction)
+            senders, receivers = (self._keys_of(self._listers[each]) for each in Direction)
             is_virtual = macos.is_virtual_port if self._api == "core" else lambda *_: False
             self._listed = ports_of(senders, receivers, self._api, is_virtual)
         listed = {port.key: port for port in self._listed if port.key not in self._own_names}
         in_use = {device.key for device in self._devices if device.handles}
-        self._places = self.namesakes.follow(list(listed), in_use)
+        self._places = self.namesakes.update(list(listed), in_use)
         for device in list(self._devices):
-            device.tell_doubt()
+            device.report_ambiguity()
         return [listed[place]._replace(key=key) for key, place in self._places.items()]
 
     async def wait_for_change(self) -> None:
@@ -79,10 +79,10 @@ class RtMidiSystem:
         if self._api == "winmm":
             raise MsnetError(_NO_VIRTUAL_PORTS)
         port = RtMidiPort(self, name, None)
-        names = {each for way in Direction for each in as_coremidi_lists(virtual_name(name, way))}
+        names = {each for d in Direction for each in as_coremidi_lists(virtual_name(name, d))}
         try:
-            for way in Direction:
-                port.make(way)
+            for direction in Direction:
+                port.make(direction)
         except DeviceError as error:
             port.remove()
             raise MsnetError(f"{name} {error}") from None
@@ -103,14 +103,14 @@ class RtMidiSystem:
 
     # For its ports
 
-    def open_handle(self, way: Direction, name: str, key: str | None) -> Any:
-        is_ours = way is Direction.OUT and self._api == "winmm"
-        handle = winmm.WinMmOutput() if is_ours else self._new(way)
+    def open_handle(self, direction: Direction, name: str, key: str | None) -> Any:
+        is_ours = direction is Direction.OUT and self._api == "winmm"
+        handle = winmm.WinMmOutput() if is_ours else self._new_handle(direction)
         try:
             if key is None:
                 handle.open_virtual_port(name)  # type: ignore[union-attr]
             else:
-                self._open_device(handle, way, name, key)
+                self._open_device(handle, direction, name, key)
         except Exception as error:  # the two bindings share no narrower class
             handle.delete()
             raise DeviceError(
@@ -120,26 +120,26 @@ class RtMidiSystem:
 
     def close_input(self, handle: Any) -> None:
         self._unclosed[handle] = task = asyncio.create_task(self._close_input(handle))
-        self._closing[task] = self.binding.hush(handle)
+        self._closing[task] = self.binding.mute(handle)
         task.add_done_callback(self._closing.pop)
 
-    def keep_input(self, handle: Any) -> bool:
-        """Call off its closing, if there is still time."""
+    def cancel_input_close(self, handle: Any) -> bool:
+        """Cancel the closing of an input, and return whether there was still time."""
         return self._unclosed.pop(handle, None) is not None
 
-    def note_failure(self, key: str | None) -> None:
+    def mark_failed(self, key: str | None) -> None:
         if key:
-            self.namesakes.note_failed(key)
+            self.namesakes.mark_failed(key)
 
-    def _open_device(self, handle: Any, way: Direction, name: str, key: str) -> None:
-        keys, place = self._keys_of(self._listers[way]), self._places.get(key, key)
+    def _open_device(self, handle: Any, direction: Direction, name: str, key: str) -> None:
+        keys, place = self._keys_of(self._listers[direction]), self._places.get(key, key)
         if place not in keys or not self.namesakes.can_find(key):
             raise OSError("it may be unplugged")
         handle.open_port(keys.index(place), name)
 
     async def _close_input(self, handle: Any) -> None:
-        """RtMidi's thread needs time to leave it before each step, or it hangs or crashes."""
-        await self.binding.part_from([handle])
+        """Close an input. RtMidi's thread needs time before each step, or it hangs or crashes."""
+        await self.binding.cancel_callbacks([handle])
         await asyncio.sleep(_GRACE_SECONDS)
         if self._unclosed.get(handle) is asyncio.current_task():
             del self._unclosed[handle]
@@ -148,26 +148,26 @@ class RtMidiSystem:
             handle.delete()
 
     def _may_have_changed(self) -> bool:
-        """On CoreMIDI, RtMidi leaks a little for each name that it reads."""
+        # On CoreMIDI, RtMidi leaks a little for each name that it reads.
         if self._api != "core":
             return True
-        counts = [lister.get_port_count() for lister in self._listers.values()]  # lets news in
+        counts = [each.get_port_count() for each in self._listers.values()]  # refreshes CoreMIDI
         earlier, self._endpoints = self._endpoints, (counts, macos.endpoints())
         return self._endpoints != earlier
 
     def _keys_of(self, lister: Any) -> list[str]:
-        """RtMidi counts the ports and then names each, so one that goes between shifts the rest."""
+        """List keys until two listings agree: a port that goes meanwhile shifts the others."""
         earlier = None
-        for _ in range(_MOST_LOOKS):
+        for _ in range(_MAX_LISTINGS):
             with contextlib.suppress(Exception):
                 if (names := self.binding.port_names(lister)) == earlier:
                     break
                 earlier = names
         return keys_of(earlier or [], self._api)
 
-    def _new(self, way: Direction) -> Any:
+    def _new_handle(self, direction: Direction) -> Any:
         try:
-            return self.binding.new_port(way, self._api, self._client_name)
+            return self.binding.new_port(direction, self._api, self._client_name)
         except Exception as error:
             cause = f"{self.name} does not answer ({error})"
             raise DeviceError(cause, "See that it is running.") from None

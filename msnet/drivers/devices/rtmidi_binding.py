@@ -1,4 +1,4 @@
-"""RtMidi's two bindings, made alike.
+"""One interface to RtMidi's two Python bindings.
 
 python-rtmidi has no wheel after Python 3.12, and on Windows too few buffers for a long dump.
 """
@@ -29,8 +29,8 @@ class PythonRtMidi:
     def __init__(self) -> None:
         self._module = importlib.import_module(self.module_name)
 
-    def new_port(self, way: Direction, api: str, client_name: str) -> Any:
-        port_class = self._module.MidiIn if way is Direction.IN else self._module.MidiOut
+    def new_port(self, direction: Direction, api: str, client_name: str) -> Any:
+        port_class = self._module.MidiIn if direction is Direction.IN else self._module.MidiOut
         return port_class(self._api(_APIS[api]), client_name)
 
     def api_of(self, port: Any) -> str:
@@ -40,18 +40,18 @@ class PythonRtMidi:
         return list(port.get_ports(encoding="utf-8"))
 
     def listen(self, port: Any, on_message: OnMessage) -> None:
-        port.set_callback(lambda said, _: on_message(bytes(said[0])))
+        port.set_callback(lambda data, _: on_message(bytes(data[0])))
 
-    def hush(self, port: Any) -> object:
-        """No more is heard of it. Returns what must be kept until the port is deleted."""
+    def mute(self, port: Any) -> object:
+        """Stop a port's callback. Return what must be kept alive until the port is deleted."""
         # rtmidi's thread may be waiting for the GIL, with a bare pointer to the callback, which
         # cancelling would free. Only the collector can give us a reference to keep it alive by.
         in_use = gc.get_referents(port)
         port.cancel_callback()
         return in_use
 
-    async def part_from(self, ports: list[Any]) -> None:
-        """Before they are closed."""
+    async def cancel_callbacks(self, ports: list[Any]) -> None:
+        """Cancel the callbacks that `mute` left in place, before the ports are closed."""
 
     def _api(self, number: int) -> object:
         return number
@@ -62,11 +62,11 @@ class SupriyaMidi(PythonRtMidi):
 
     def __init__(self) -> None:
         super().__init__()
-        self._hushed: set[Any] = set()
+        self._muted: set[Any] = set()
 
-    def new_port(self, way: Direction, api: str, client_name: str) -> Any:
-        port = super().new_port(way, api, client_name)
-        if way is Direction.IN and self.api_of(port) == "winmm":
+    def new_port(self, direction: Direction, api: str, client_name: str) -> Any:
+        port = super().new_port(direction, api, client_name)
+        if direction is Direction.IN and self.api_of(port) == "winmm":
             port.set_buffer_size(*_SYSEX_BUFFERS)
         return port
 
@@ -81,20 +81,20 @@ class SupriyaMidi(PythonRtMidi):
 
     def listen(self, port: Any, on_message: OnMessage) -> None:
         with contextlib.suppress(KeyError):
-            self._hushed.remove(port)  # its callback is still in place
+            self._muted.remove(port)  # its callback is still in place
             return
         port.set_callback(
-            lambda said, *_: self._cancel(port) if port in self._hushed else on_message(bytes(said))
+            lambda data, *_: self._cancel(port) if port in self._muted else on_message(bytes(data))
         )
 
-    def hush(self, port: Any) -> object:
-        """Cancelling frees what a thread that waits for the GIL is about to use, beyond our reach.
-        So a busy port cancels in its own thread, and we cancel only one that has been quiet."""
-        self._hushed.add(port)
+    def mute(self, port: Any) -> object:
+        # Cancelling frees what a thread that waits for the GIL is about to use, beyond our reach.
+        # So a busy port cancels in its own thread, and we cancel only one that has been quiet.
+        self._muted.add(port)
         return None
 
-    async def part_from(self, ports: list[Any]) -> None:
-        if self._hushed.intersection(ports):
+    async def cancel_callbacks(self, ports: list[Any]) -> None:
+        if self._muted.intersection(ports):
             await asyncio.sleep(_QUIET_SECONDS)
             for port in ports:
                 time.sleep(0.0002)  # hands the GIL to a thread that waits
@@ -102,7 +102,7 @@ class SupriyaMidi(PythonRtMidi):
 
     def _cancel(self, port: Any) -> None:
         with contextlib.suppress(KeyError):
-            self._hushed.remove(port)
+            self._muted.remove(port)
             port.cancel_callback()
 
     def _api(self, number: int) -> object:
@@ -110,11 +110,11 @@ class SupriyaMidi(PythonRtMidi):
 
 
 def load() -> PythonRtMidi:
-    """MSNET_RTMIDI names the module, where both are installed."""
-    has_first = importlib.util.find_spec(PythonRtMidi.module_name)
-    usual = PythonRtMidi if has_first and abilities.NAME != "Windows" else SupriyaMidi
-    is_second = os.environ.get("MSNET_RTMIDI", usual.module_name) == SupriyaMidi.module_name
-    binding = SupriyaMidi if is_second else PythonRtMidi
+    """Load this platform's binding. MSNET_RTMIDI names the module, where both are installed."""
+    has_python_rtmidi = importlib.util.find_spec(PythonRtMidi.module_name)
+    default = PythonRtMidi if has_python_rtmidi and abilities.NAME != "Windows" else SupriyaMidi
+    is_supriya = os.environ.get("MSNET_RTMIDI", default.module_name) == SupriyaMidi.module_name
+    binding = SupriyaMidi if is_supriya else PythonRtMidi
     try:
         return binding()
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""From the two lists of names that RtMidi gives, to ports."""
+"""Makes ports of the two lists of names that RtMidi gives."""
 
 import re
 from collections import Counter
@@ -19,7 +19,7 @@ IsVirtual = Callable[[int, bool], bool]  # by its place in the list of senders, 
 
 
 def keys_of(names: list[str], api: str) -> list[str]:
-    """One for each name, the same in both lists. Namesakes are paired in their order."""
+    """Return a key for each name, the same in both lists. Equal names are paired in order."""
     seen, keys = Counter[str](), []
     for whole in names:
         name = _WINDOWS_NUMBER.sub("", whole) if api == "winmm" else whole
@@ -33,14 +33,14 @@ def name_in(key: str) -> str:
 
 
 def as_coremidi_lists(name: str) -> set[str]:
-    """RtMidi gives CoreMIDI a name's UTF-8 as ASCII, so other letters come back wrong."""
+    """Return the forms in which CoreMIDI may list a name: RtMidi passes UTF-8 to it as ASCII."""
     return {name, *(name.encode().decode(each) for each in ("latin-1", "mac-roman"))}
 
 
 def ports_of(
     senders: list[str], receivers: list[str], api: str, is_virtual: IsVirtual
 ) -> list[SystemPort]:
-    """Takes keys."""
+    """Return a port for each key in `senders` or `receivers`."""
     ports = []
     for key in filter(None, dict.fromkeys(senders + receivers)):
         sends, name, label = key in senders, name_in(key), ""

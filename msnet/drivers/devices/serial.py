@@ -23,7 +23,7 @@ _REMEDIES = {
 
 
 class SerialDriver(Driver):
-    """The driver of one byte-stream device. Its client is there while the device is."""
+    """The driver of one byte-stream device. It has a client only while the device is present."""
 
     class Options(msgspec.Struct):
         path: Annotated[str, option("The device's file.")]
@@ -37,7 +37,7 @@ class SerialDriver(Driver):
         self._retry: asyncio.TimerHandle | None = None
         self._unwritten = bytearray()
         self._fd = -1
-        self._line: Any = None  # pyserial's, if it is a serial line
+        self._serial: Any = None  # pyserial's, if it is a serial line
 
     async def start(self) -> None:
         abilities.require(abilities.CAN_WATCH_FILES, "the serial driver", "Use a MIDI interface.")
@@ -53,7 +53,7 @@ class SerialDriver(Driver):
 
     def unsent(self) -> int:
         try:
-            return len(self._unwritten) + (self._line.out_waiting if self._line else 0)
+            return len(self._unwritten) + (self._serial.out_waiting if self._serial else 0)
         except OSError:  # the reader notices that the device has gone
             return 0
 
@@ -71,32 +71,31 @@ class SerialDriver(Driver):
             self._client = self.node.add_client(self.name, self._write, traits)
         except (OSError, ValueError, MsnetError) as error:
             self._close_device()
-            self._note_absence(error)
+            self._report_absence(error)
             self._retry = self._loop.call_later(_RETRY_SECONDS, self._plug)
         else:
             self.node.clear_problem()
             self._loop.add_reader(self._fd, self._read)
 
-    def _note_absence(self, error: Exception) -> None:
+    def _report_absence(self, error: Exception) -> None:
         reason = getattr(error, "strerror", None) or error
         remedy = _REMEDIES.get(getattr(error, "errno", 0), "Check its table in the configuration.")
-        self.node.report_problem(
-            f"{self.name} is waiting for {self.options.path}: {reason}", remedy
-        )
+        cause = f"{self.name} is waiting for {self.options.path}: {reason}"
+        self.node.report_problem(cause, remedy)
 
     def _open(self) -> None:
         import serial
 
         self._fd = devices.open_without_waiting(self.options.path)
         if os.isatty(self._fd):
-            self._line = serial.Serial(self.options.path, self.options.baud)
+            self._serial = serial.Serial(self.options.path, self.options.baud)
 
     def _close_device(self) -> None:
-        if self._line:
-            self._line.close()
+        if self._serial:
+            self._serial.close()
         if self._fd >= 0:
             os.close(self._fd)
-        self._fd, self._line = -1, None
+        self._fd, self._serial = -1, None
 
     def _unplug(self, is_still_there: bool) -> None:
         if self._client:
@@ -121,9 +120,8 @@ class SerialDriver(Driver):
             self._retry = self._loop.call_later(_RETRY_SECONDS, self._plug)
 
     def _write(self, event: Event) -> None:
-        self._unwritten += (
-            self._writer.write(event.raw) if self.options.running_status else event.raw
-        )
+        raw = event.raw
+        self._unwritten += self._writer.write(raw) if self.options.running_status else raw
         self._flush()
 
     def _flush(self) -> None:

@@ -1,9 +1,9 @@
-"""What the system driver needs of ALSA, JACK or any other MIDI system."""
+"""The interface that the system driver needs of ALSA, JACK or any other MIDI system."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from msnet.drivers.device import DeviceTraits
+from msnet.drivers.device import DeviceTraits, Direction
 from msnet_protocol.midi.event import Event
 
 SCAN_SECONDS = 1  # where nothing announces a plugged device
@@ -20,7 +20,7 @@ class SystemPort(NamedTuple):
     serial: str = ""
     socket: str = ""
     pid: int = 0  # if its name holds that of its program
-    plugging: int = 0  # differs once it has been away, however briefly
+    generation: int = 0  # changes each time it is unplugged, however briefly
 
 
 class DeviceHooks(NamedTuple):
@@ -36,13 +36,13 @@ class MidiSystem(Protocol):
     max_ports: int  # virtual ones
 
     async def scan(self) -> list[SystemPort]:
-        """Raises DeviceError once the system has stopped."""
+        """Return the ports that exist now. Raises DeviceError once the system has stopped."""
 
     async def wait_for_change(self) -> None:
-        """Until another scan is worth while."""
+        """Wait until another scan is worthwhile."""
 
     async def wait_for_removals(self) -> None:
-        """Until the ports that were removed have left the system."""
+        """Wait until the ports that were removed have left the system."""
 
     def device(self, port: SystemPort) -> DeviceHooks: ...
     def make_virtual(self, name: str) -> DeviceHooks: ...
@@ -50,7 +50,11 @@ class MidiSystem(Protocol):
     async def close(self) -> None: ...
 
 
+def virtual_name(name: str, direction: Direction) -> str:
+    return f"{name} {direction.name.lower()}"
+
+
 def alsa_label(client: str, port: str) -> str:
-    """ALSA's drivers mostly repeat the device's name in that of each port."""
+    """Return a port's label. ALSA's drivers mostly repeat the device's name in the port's."""
     client, port = client.strip(), port.strip()
     return port if port.startswith(client) else f"{client} {port}"

@@ -1,4 +1,4 @@
-"""The machine's MIDI system: its ports appear as clients, and virtual ones are made for a DAW."""
+"""The driver of the machine's MIDI system: its devices, and virtual ports for a DAW."""
 
 import asyncio
 import logging
@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from msnet.drivers.device import DeviceError
 from msnet.drivers.devices import naming
-from msnet.drivers.devices.choice import is_of_a_node, open_system
+from msnet.drivers.devices.choice import is_node_port, open_system
 from msnet.drivers.devices.system import SCAN_SECONDS, DeviceHooks, MidiSystem, SystemPort
 from msnet.drivers.manager import DriverManager
 from msnet.drivers.slots.slot import DeviceSlot
@@ -18,18 +18,18 @@ from msnet.model.address import last_name, unescape
 from msnet.model.change import Change
 from msnet.model.directory import Trouble
 
-_LONGEST_REST_SECONDS = 8
+_MAX_BACKOFF_SECONDS = 8
 
 log = logging.getLogger(__name__)
 
 
 class _PluggedDevice(NamedTuple):
     slot: DeviceSlot
-    opening: DeviceHooks
+    hooks: DeviceHooks
 
-    def pull(self, is_still_there: bool) -> None:
+    def unplug(self, is_still_there: bool) -> None:
         self.slot.close(is_still_there)
-        self.opening.remove()
+        self.hooks.remove()
 
 
 class SystemMidiDriver:
@@ -42,18 +42,18 @@ class SystemMidiDriver:
         self._ports: list[SystemPort] = []
         self._devices: dict[SystemPort, _PluggedDevice] = {}
         self._virtual: dict[str, _PluggedDevice] = {}
-        self._follower: asyncio.Task[None] | None = None
-        manager.router.context_alarms.append(self._follow_hosts)
+        self._watcher: asyncio.Task[None] | None = None
+        manager.router.context_alarms.append(self._on_changes)
 
     async def start(self) -> None:
         if self._manager.config.midi != "none":
             await self._refresh()
-            self._follower = asyncio.create_task(self._follow())
+            self._watcher = asyncio.create_task(self._watch())
 
     async def close(self) -> None:
-        if self._follower:
-            self._follower.cancel()
-        await self._let_go(is_still_there=True)
+        if self._watcher:
+            self._watcher.cancel()
+        await self._close_system(is_still_there=True)
 
     def check_port(self, name: str) -> None:
         if not self.system:
@@ -76,15 +76,15 @@ class SystemMidiDriver:
     def remove_port(self, name: str) -> None:
         self.left_out.pop(name, None)
         if plug := self._virtual.pop(name, None):
-            plug.pull(is_still_there=True)
+            plug.unplug(is_still_there=True)
 
-    async def _follow(self) -> None:
-        rest, has_failed = 0.0, False
+    async def _watch(self) -> None:
+        backoff, has_failed = 0.0, False
         while True:
             if self.system and not self.left_out and not has_failed:
                 await self.system.wait_for_change()
             else:
-                await asyncio.sleep(SCAN_SECONDS + rest)
+                await asyncio.sleep(SCAN_SECONDS + backoff)
             started, has_failed = time.monotonic(), False
             try:
                 await self._refresh()
@@ -92,7 +92,9 @@ class SystemMidiDriver:
                 log.exception("looking for MIDI devices failed")
                 has_failed = True
             # A failure that took work is tried again less soon, so that it costs little all day.
-            rest = min(50 * (time.monotonic() - started), _LONGEST_REST_SECONDS) * bool(self.error)
+            backoff = min(50 * (time.monotonic() - started), _MAX_BACKOFF_SECONDS) * bool(
+                self.error
+            )
 
     async def _refresh(self) -> None:
         try:
@@ -102,18 +104,18 @@ class SystemMidiDriver:
             if str(error) != str(self.error):
                 log.warning("running without MIDI devices: %s", error)
             self.error = error
-            await self._let_go(is_still_there=False)
+            await self._close_system(is_still_there=False)
             return
         self.error = None
-        self._ports = [port for port in ports if not is_of_a_node(port)]
+        self._ports = [port for port in ports if not is_node_port(port)]
         self._plug_all(self.system)
 
     def _plug_all(self, system: MidiSystem) -> None:
-        told, self.left_out = self.left_out, {}
+        earlier, self.left_out = self.left_out, {}
         names = self._names()
         for port, plug in list(self._devices.items()):
             if names.get(port) != plug.slot.name:
-                self._devices.pop(port).pull(is_still_there=port in names)
+                self._devices.pop(port).unplug(is_still_there=port in names)
         virtual = {name: None for name in self._store.state.ports if name not in self._virtual}
         devices = {name: port for port, name in names.items() if port not in self._devices}
         for name, new in (*virtual.items(), *devices.items()):
@@ -122,7 +124,7 @@ class SystemMidiDriver:
             except MsnetError as error:
                 cause = f"the MIDI port {unescape(name)} is left out"
                 self.left_out[name] = Trouble(cause, f"That is because {error}")
-                if self.left_out[name] != told.get(name):
+                if self.left_out[name] != earlier.get(name):
                     log.warning("%s: %s", cause, error)
 
     def _names(self) -> naming.Names:
@@ -136,46 +138,44 @@ class SystemMidiDriver:
         return names
 
     def _patched_names(self) -> set[str]:
-        """They matter only to a program with a pid."""
+        """Return this host's patched client names, which matter only to a program with a pid."""
         if not any(port.pid for port in self._ports):
             return set()
         router = self._manager.router
         named = {last_name(end) for end in router.graph.ends if end.startswith(f"{router.host}:")}
         return named | {mapping.slot for mapping in self._store.state.port_map}
 
-    def _follow_hosts(self, changes: list[Change]) -> None:
-        has_newcomer = any(change.what == "host" and change.is_present for change in changes)
-        if self.system and has_newcomer and any(port.pid for port in self._ports):
+    def _on_changes(self, changes: list[Change]) -> None:
+        has_new_host = any(change.what == "host" and change.is_present for change in changes)
+        if self.system and has_new_host and any(port.pid for port in self._ports):
             self._plug_all(self.system)
 
     def _plug_device(self, system: MidiSystem, port: SystemPort, name: str) -> None:
-        opening = system.device(port)
-        traits = opening.traits._replace(
+        hooks = system.device(port)
+        traits = hooks.traits._replace(
             label=naming.label_of(port, name),
             alias=naming.name_with_pid(port),
             sends=port.sends,
             receives=port.receives,
             is_hardware=port.is_hardware,
         )
-        self._devices[port] = self._plug(name, "device", opening._replace(traits=traits))
+        self._devices[port] = self._plug(name, "device", hooks._replace(traits=traits))
 
     def _plug_virtual(self, system: MidiSystem, name: str) -> None:
         if len(self._virtual) >= system.max_ports:
             raise MsnetError(f"{system.name} takes {system.max_ports} ports. Remove one.")
         self._virtual[name] = self._plug(name, "port", system.make_virtual(unescape(name)))
 
-    def _plug(self, name: str, role: str, opening: DeviceHooks) -> _PluggedDevice:
+    def _plug(self, name: str, role: str, hooks: DeviceHooks) -> _PluggedDevice:
         try:
-            return _PluggedDevice(
-                self._manager.plug(name, role, opening.write, opening.traits), opening
-            )
+            return _PluggedDevice(self._manager.plug(name, role, hooks.write, hooks.traits), hooks)
         except MsnetError:
-            opening.remove()
+            hooks.remove()
             raise
 
-    async def _let_go(self, is_still_there: bool) -> None:
+    async def _close_system(self, is_still_there: bool) -> None:
         for plug in [*self._devices.values(), *self._virtual.values()]:
-            plug.pull(is_still_there)
+            plug.unplug(is_still_there)
         self._devices, self._virtual, self.left_out = {}, {}, {}
         system, self.system = self.system, None
         if system:

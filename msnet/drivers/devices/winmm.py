@@ -17,7 +17,7 @@ _MAX_WAITING_BYTES = 32 * 2**20
 
 
 class _MidiHeader(ctypes.Structure):
-    """MIDIHDR. All after its flags belongs to the system."""
+    """Windows' MIDIHDR. All after its flags belongs to the system."""
 
     _fields_ = (
         ("data", ctypes.c_char_p),
@@ -30,7 +30,7 @@ class _MidiHeader(ctypes.Structure):
 
 
 class WinMmOutput:
-    """A thread sends each SysEx, and what must wait behind it. Other messages go at once."""
+    """A WinMM output. A thread sends each SysEx and what is behind it; the rest goes at once."""
 
     def __init__(self) -> None:
         self._library = abilities.load_winmm()
@@ -65,7 +65,7 @@ class WinMmOutput:
         return self._waiting_bytes
 
     def close_port(self) -> None:
-        """Once all that waits has been sent."""
+        """Close the port, once all that waits has been sent."""
         with self._lock:
             self._is_closing, is_idle = True, not self._waiting
         if is_idle and self._handle:

@@ -1,1 +1,1 @@
-"""The node's side of a device: opening, pacing, parsing, and what it holds down."""
+"""The node's side of a device: opening, pacing, parsing, and its held notes."""

@@ -1,4 +1,4 @@
-"""What an output has been left holding, kept where even `kill -9` does not lose it.
+"""The held-notes file: what an output holds down, kept where even `kill -9` does not lose it.
 
 After its header, the file has a byte of strikes for each note of each channel, and then as many
 for the controllers. Version 2 adds one for each channel's pressure, and one for its bend. Version 3
@@ -25,23 +25,23 @@ log = logging.getLogger(__name__)
 
 
 class HeldNotesFile:
-    """The file is mapped into memory, so that following a note makes no call to the system."""
+    """One output's held notes, in a memory-mapped file so that a note costs no system call."""
 
     def __init__(self, path: Path, disk: DiskThread) -> None:
         self.held = HeldNotes()
         self.is_inside_sysex = False
-        self.follows_notes = True
+        self.tracks_notes = True
         self._path = path
         self._disk = disk
         self._map: mmap.mmap | None = None
-        self._is_opened = self._is_closed = self._has_followed = False
+        self._is_opened = self._is_closed = self._has_played = False
 
-    def look_for_leftovers(self, on_found: Callable[[], None]) -> None:
-        looking = self._disk.run(_has_leftovers, self._path)
-        looking.add_done_callback(lambda _: on_found() if looking.result() else None)
+    def check_for_leftovers(self, on_found: Callable[[], None]) -> None:
+        check = self._disk.run(_has_leftovers, self._path)
+        check.add_done_callback(lambda _: on_found() if check.result() else None)
 
     def open(self, on_leftovers: Callable[[dict[Key, int]], None]) -> None:
-        """Only the first call counts. `on_leftovers` gets what the file says was left down."""
+        """Map the file, on the first call only. `on_leftovers` gets what it says was left held."""
 
         def attach(opening: asyncio.Future[mmap.mmap]) -> None:
             try:
@@ -53,8 +53,8 @@ class HeldNotesFile:
             for key in list(self.held.strikes):  # played since, and to be released by its player
                 leftovers.forget(key)
                 self._write(key)
-            was_inside_sysex = bool(file[-1]) and not self._has_followed
-            self._note_sysex(self.is_inside_sysex or was_inside_sysex)
+            was_inside_sysex = bool(file[-1]) and not self._has_played
+            self._set_inside_sysex(self.is_inside_sysex or was_inside_sysex)
             if self._is_closed:
                 self._map = None
                 file.close()
@@ -68,16 +68,16 @@ class HeldNotesFile:
     def follow(self, raw: bytes) -> Key | None:
         status = raw[0]  # a later piece of a SysEx has none
         if status < 0xF8:
-            self._has_followed = True
+            self._has_played = True
             if status == 0xF0 or self.is_inside_sysex:
-                self._note_sysex((status < 0x80 or status == 0xF0) and raw[-1] != 0xF7)
-        key = self.held.follow(raw) if status >= 0x80 and self.follows_notes else None
+                self._set_inside_sysex((status < 0x80 or status == 0xF0) and raw[-1] != 0xF7)
+        key = self.held.follow(raw) if status >= 0x80 and self.tracks_notes else None
         if key:
             self._write(key)
         return key
 
-    def doubt(self, keys: Iterable[Key]) -> None:
-        """Their releases may not have arrived."""
+    def mark_held(self, keys: Iterable[Key]) -> None:
+        """Mark keys as held again, because their releases may not have arrived."""
         for key in set(keys):
             self.held.add(key, 1)
             self._write(key)
@@ -90,9 +90,9 @@ class HeldNotesFile:
     def close(self) -> None:
         file, self._map, self._is_closed = self._map, None, True
         if file:
-            self._disk.run(_put_away, file, self._path)
+            self._disk.run(_close_file, file, self._path)
 
-    def _note_sysex(self, is_inside: bool) -> None:
+    def _set_inside_sysex(self, is_inside: bool) -> None:
         self.is_inside_sysex = is_inside
         if self._map:
             self._map[-1] = is_inside
@@ -100,8 +100,8 @@ class HeldNotesFile:
     def _write(self, key: Key) -> None:
         if self._map:
             start, width = _TABLES[key >> 8 & 0xF0]
-            place = start + (key >> 8 & 15) * width + (key & 0xFF)
-            self._map[len(_HEADER) + place] = self.held.strikes.get(key, 0)
+            offset = start + (key >> 8 & 15) * width + (key & 0xFF)
+            self._map[len(_HEADER) + offset] = self.held.strikes.get(key, 0)
 
 
 def _read(file: mmap.mmap) -> HeldNotes:
@@ -131,7 +131,7 @@ def _map_file(path: Path) -> mmap.mmap:
         return mmap.mmap(file.fileno(), 0)
 
 
-def _put_away(file: mmap.mmap, path: Path) -> None:
+def _close_file(file: mmap.mmap, path: Path) -> None:
     is_blank = not any(file[len(_HEADER) :])
     file.close()
     if is_blank:

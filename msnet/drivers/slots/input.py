@@ -8,7 +8,7 @@ MAX_SENDERS = 16  # that are each in the middle of a SysEx
 
 
 class DeviceInput:
-    """Several programs may send to one port at once, so each sender's bytes are kept apart."""
+    """A device's input parsers: one for each sender, since several may send to a port at once."""
 
     def __init__(self, on_broken_sysex: Callable[[], None]) -> None:
         self.whole_dumps = self.broken_sysex = 0
@@ -27,7 +27,7 @@ class DeviceInput:
         self.whole_dumps += parser.whole_dumps - whole
         self.ends_inside_sysex = parser.unfinished_sysex_bytes > 0
         for _ in range(parser.broken_sysex - broken):
-            self._note_broken()
+            self._count_broken()
         if sender is None or parser.is_inside_message:  # None is a cable, with running status
             self._parsers[sender] = parser
         if len(self._parsers) > MAX_SENDERS:
@@ -35,14 +35,14 @@ class DeviceInput:
         return messages
 
     def reset(self) -> None:
-        """Bytes were missed: what has begun cannot be finished."""
+        """Drop unfinished messages, because bytes were missed."""
         for sender in list(self._parsers):
             self._forget(sender)
 
     def _forget(self, sender: Hashable) -> None:
         if self._parsers.pop(sender).is_inside_message:
-            self._note_broken()
+            self._count_broken()
 
-    def _note_broken(self) -> None:
+    def _count_broken(self) -> None:
         self.broken_sysex += 1
         self._on_broken_sysex()

@@ -1,4 +1,4 @@
-"""One direction of a device: open while it is wanted, and tried again while that fails."""
+"""Keeps one direction of a device open while it is wanted, and retries while opening fails."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,10 @@ _LINGER_TIME = 20 * MS  # after its last use, in case more is coming
 
 
 class DeviceOpener:
-    """`is_busy` keeps it open. `on_change` is told when it opens, and when `error` changes."""
+    """The opener of one direction of a device.
+
+    `is_busy` keeps it open. `on_change` is called when it opens, and when `error` changes.
+    """
 
     def __init__(
         self,
@@ -27,65 +30,65 @@ class DeviceOpener:
         self._open, self._close = open, close
         self._is_busy = is_busy
         self._on_change = on_change
-        self._is_review_planned = self._was_used = False
+        self._is_check_scheduled = self._was_used = False
 
     def want(self, is_wanted: bool) -> None:
         if is_wanted != self.is_wanted:
             self.is_wanted = is_wanted
-            self._settle()
+            self._update()
 
     def use(self) -> bool:
-        """Say whether it is open. One that is not wanted opens for a moment."""
+        """Return whether it is open. One that is not wanted opens for a moment."""
         self._was_used = True
         if not self.is_open and not self.error:
-            self._try()
+            self._try_open()
         return self.is_open
 
     def fail(self, error: DeviceError) -> None:
-        self.shut()
-        self._set(error)
-        self._plan_review()
+        self.close()
+        self._set_error(error)
+        self._schedule_check()
 
     def reopen(self) -> None:
-        self.shut()
-        self._settle()
+        self.close()
+        self._update()
 
-    def shut(self) -> None:
+    def close(self) -> None:
         if self.is_open:
             self.is_open = False
             self._close()
 
-    def _try(self) -> None:
+    def _try_open(self) -> None:
         try:
             self._open()
         except DeviceError as error:
-            self._set(error)
+            self._set_error(error)
         else:
             self.is_open, self.error = True, None
             self._on_change()
-        self._plan_review()
+        self._schedule_check()
 
-    def _set(self, error: DeviceError | None) -> None:
+    def _set_error(self, error: DeviceError | None) -> None:
         old, self.error = self.error, error
         if str(old) != str(error):
             self._on_change()
 
-    def _settle(self) -> None:
+    def _update(self) -> None:
         if self.is_wanted and not self.is_open:
-            self._try()
+            self._try_open()
         elif not self.is_wanted:
-            self._set(None)
+            self._set_error(None)
             if self.is_open and not self._was_used and not self._is_busy():
-                self.shut()
+                self.close()
             self._was_used = False
-            self._plan_review()
+            self._schedule_check()
 
-    def _plan_review(self) -> None:
-        if (self.error or self.is_open != self.is_wanted) and not self._is_review_planned:
-            self._is_review_planned = True
+    def _schedule_check(self) -> None:
+        if (self.error or self.is_open != self.is_wanted) and not self._is_check_scheduled:
+            self._is_check_scheduled = True
             wait = RETRY_TIME if self.error else _LINGER_TIME
-            self._timeline.at(self._timeline.now() + wait, self._review, None)
+            self._timeline.at(self._timeline.now() + wait, self._check, None)
 
-    def _review(self, _: None) -> None:
-        self._is_review_planned = False
-        self._settle()
+    def _check(self, _: None) -> None:
+        self._is_check_scheduled = False
+        self._update()

@@ -1,4 +1,4 @@
-"""The way out of a slot: through the pacer, to the device, and into the ledger."""
+"""A slot's output: through the pacer, to the device, and into the held-notes file."""
 
 from collections import deque
 from collections.abc import Callable
@@ -13,12 +13,12 @@ from msnet_protocol.midi.held import Key, key_of, lets_go, release_of
 from msnet_protocol.units import MS, SECOND
 
 STALL_TIMEOUT = 10 * SECOND  # with a stalled device that is no longer patched
-_DOUBT_TIME = 100 * MS  # before an unplugging is noticed, in which a release may have been lost
-_MAX_DOUBTED = 256
+_UNPLUG_LAG = 100 * MS  # before an unplugging is noticed, in which a release may have been lost
+_MAX_RECENT_RELEASES = 256
 
 
 class DeviceOutput:
-    """`write` may raise DeviceError."""
+    """The output side of a slot. `write` may raise DeviceError."""
 
     def __init__(
         self,
@@ -27,31 +27,33 @@ class DeviceOutput:
         traits: DeviceTraits,
         pace: OutputPace,
         held_file: HeldNotesFile,
-        access: DeviceOpener,
+        opener: DeviceOpener,
         on_stall: Callable[[bool], None],
         on_drop: Callable[[str], None],
-        on_owed: Callable[[], None],
+        on_pending_release: Callable[[], None],
     ) -> None:
-        self.accepted_bytes = 0  # but for those that pass the others
-        self.owed: dict[Key, int] = {}  # releases that wait for the device, with their number
+        self.accepted_bytes = 0  # not counting real-time messages that overtake the queue
+        self.pending_releases: dict[Key, int] = {}  # how many of each wait for the device
         self._sysex_end = traits.sysex_end
         self._timeline = timeline
         self._write = write
         self._held_file = held_file
-        self._access = access
+        self._opener = opener
         self._on_drop = on_drop
-        self._on_owed = on_owed
+        self._on_pending_release = on_pending_release
         self._pacer = None
         if pace.bytes_a_second or pace.piece_bytes or traits.probe:
             self._pacer = OutputPacer(
                 timeline, self._write_now, pace, traits.probe, on_stall, on_drop
             )
         self._queues: list[OutputQueue] = [each for each in (self._pacer, traits.queue) if each]
-        self._doubted: deque[tuple[int, Key]] = deque(maxlen=_MAX_DOUBTED * traits.is_hardware)
+        self._recent_releases = deque[tuple[int, Key]](
+            maxlen=_MAX_RECENT_RELEASES * traits.is_hardware
+        )
 
     def put(self, event: Event) -> None:
         # A release must stay behind a note that waits, even while the device fails.
-        if not self._access.use() and not (self._pacer and self._pacer.has_queue):
+        if not self._opener.use() and not (self._pacer and self._pacer.has_queue):
             self._drop(event)
             return
         if event.raw[0] < 0xF8 or (self._pacer and not self._pacer.lets_pass(event)):
@@ -64,37 +66,38 @@ class DeviceOutput:
     def backlog(self) -> int:
         return sum(queue.backlog() for queue in self._queues)
 
-    def is_worth_waiting_for(self) -> bool:
+    def is_draining(self) -> bool:
         since = self._pacer.stalled_since if self._pacer else None
         return self.backlog() > 0 and (
             since is None or self._timeline.now() - since < STALL_TIMEOUT
         )
 
     def set_surface(self, is_surface: bool) -> None:
-        """No release is ever owed to one."""
-        self._held_file.follows_notes = not is_surface
+        """Set whether the device is a control surface, whose notes are never released."""
+        self._held_file.tracks_notes = not is_surface
         if is_surface:
-            self.owed = {key: 1 for key in self.owed if key == OPEN_SYSEX}
-            self._doubted.clear()
+            self.pending_releases = {key: 1 for key in self.pending_releases if key == OPEN_SYSEX}
+            self._recent_releases.clear()
             self._held_file.forget(list(self._held_file.held.strikes))
 
-    def owe(self, leftovers: dict[Key, int]) -> None:
+    def add_pending_releases(self, leftovers: dict[Key, int]) -> None:
+        """Add what the held-notes file says was left held to the pending releases."""
         if leftovers.pop(OPEN_SYSEX, 0):
-            self.owed[OPEN_SYSEX] = 1
-        if not self._held_file.follows_notes:
+            self.pending_releases[OPEN_SYSEX] = 1
+        if not self._held_file.tracks_notes:
             self._held_file.forget(leftovers)
             return
         for key, strikes in leftovers.items():
             self._held_file.held.add(key, strikes)
-        self.owed |= leftovers
+        self.pending_releases |= leftovers
 
-    def pay(self) -> None:
-        """They are undated, so that a port keeps them until someone listens."""
-        owed, self.owed = self.owed, {}
-        if owed.pop(OPEN_SYSEX, 0) and self._held_file.is_inside_sysex:
+    def send_pending_releases(self) -> None:
+        """Send the pending releases, undated, so that a port keeps them until someone listens."""
+        pending, self.pending_releases = self.pending_releases, {}
+        if pending.pop(OPEN_SYSEX, 0) and self._held_file.is_inside_sysex:
             self._write_now(Event(self._sysex_end))
-        for key in sorted(owed):
-            for _ in range(owed[key]):
+        for key in sorted(pending):
+            for _ in range(pending[key]):
                 self.put(release_of(key))
 
     def wind_down(self) -> None:
@@ -102,40 +105,41 @@ class DeviceOutput:
             queue.wind_down()
 
     def close(self, is_still_there: bool) -> bool:
-        """Say whether a dump was cut short."""
+        """Release held notes if the device is there, and return whether a dump was cut short."""
         stalled_since = self._pacer.stalled_since if self._pacer else None
-        is_torn = self._pacer is not None and self._pacer.close(is_still_there)
+        is_cut_short = self._pacer is not None and self._pacer.close(is_still_there)
         if not is_still_there:
-            since = (stalled_since or self._timeline.now()) - _DOUBT_TIME
-            self._held_file.doubt(key for date, key in self._doubted if date >= since)
-        elif self._access.is_open:
+            since = (stalled_since or self._timeline.now()) - _UNPLUG_LAG
+            self._held_file.mark_held(key for at, key in self._recent_releases if at >= since)
+        elif self._opener.is_open:
             for key, strikes in sorted(self._held_file.held.strikes.items()):
                 for _ in range(strikes):
                     self._write_now(release_of(key))
         self._held_file.close()
-        return is_torn
+        return is_cut_short
 
     def _write_now(self, event: Event) -> bool:
         try:
-            if self._access.is_open:
+            if self._opener.is_open:
                 self._write(event)
         except DeviceError as error:
-            self._access.fail(error)
-        if not self._access.is_open:
+            self._opener.fail(error)
+        if not self._opener.is_open:
             self._drop(event)
             return False
         key = self._held_file.follow(event.raw)
-        if key and self._doubted.maxlen and lets_go(event.raw):
-            self._doubted.append((self._timeline.now(), key))
+        if key and self._recent_releases.maxlen and lets_go(event.raw):
+            self._recent_releases.append((self._timeline.now(), key))
         return True
 
     def _drop(self, event: Event) -> None:
         held = self._held_file.held
-        if self._held_file.is_inside_sysex and event.raw[0] < 0xF8 and OPEN_SYSEX not in self.owed:
-            self.owed[OPEN_SYSEX] = 1
-            self._on_owed()
+        breaks_sysex = self._held_file.is_inside_sysex and event.raw[0] < 0xF8
+        if breaks_sysex and OPEN_SYSEX not in self.pending_releases:
+            self.pending_releases[OPEN_SYSEX] = 1
+            self._on_pending_release()
         for release in held.released_by(event) if event.raw[0] >= 0x80 else ():
             if key := key_of(release.raw):
-                self.owed[key] = held.strikes[key]
-                self._on_owed()
+                self.pending_releases[key] = held.strikes[key]
+                self._on_pending_release()
         self._on_drop("device_unavailable")

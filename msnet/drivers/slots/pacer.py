@@ -12,12 +12,12 @@ from msnet_protocol.units import MS, NEVER, SECOND
 
 MAX_QUEUED_BYTES = 32 * 2**20
 CHORD_BYTES = 256  # of short messages, that may leave together
-STALL_TIME = 2 * SECOND  # without taking a byte
+STALL_TIME = 2 * SECOND  # without taking a byte, after which a device is stalled
 _BOOKKEEPING_BYTES = 64
 _PIECE_TIME = 5 * MS
-_PIECES_A_TURN = 16
-_LOOK_AGAIN, _LOOK_AGAIN_AT_LEISURE = 2 * MS, 100 * MS
-_OF_THE_MOMENT = frozenset({0xF1, 0xF8, 0xFE})
+_PIECES_PER_TURN = 16
+_FAST_POLL, _SLOW_POLL = 2 * MS, 100 * MS
+_STALE_IF_LATE = frozenset({0xF1, 0xF8, 0xFE})
 _SONG_POSITION, _RESET = 0xF2, 0xFF
 _END_OF_SYSEX = b"\xf7"
 
@@ -27,8 +27,8 @@ class OutputPace(NamedTuple):
     sysex_gap: int = 0
     piece_bytes: int = 0  # 0 leaves a SysEx whole
 
-    def on_a_cable(self) -> "OutputPace":
-        """With pieces so short that clock keeps its time between them."""
+    def for_cable(self) -> "OutputPace":
+        """Return this pace with SysEx pieces so short that clock keeps its time between them."""
         if not self.bytes_a_second:
             return self
         short = max(3, self.bytes_a_second * _PIECE_TIME // SECOND)
@@ -36,9 +36,10 @@ class OutputPace(NamedTuple):
 
 
 class OutputPacer:
-    """`write` says whether it succeeded. Clock, Start and Stop pass others, even inside a SysEx.
+    """A paced output queue, in which Clock, Start and Stop pass others, even inside a SysEx.
 
     While the device is stalled, what could only sound at the wrong time later is dropped.
+    `write` returns whether it succeeded.
     """
 
     def __init__(
@@ -64,8 +65,8 @@ class OutputPacer:
         self._barriers = 0  # in the queue
         self._cable_free_at = self._gap_ends_at = 0
         self._wakes_at = NEVER
-        self._looks_at = NEVER  # the gauge, until it shows nothing
-        self._unsent_if_stuck = self._moved_at = 0
+        self._polls_at = NEVER  # the probe is polled until its buffer is empty
+        self._unsent_if_stuck = self._progress_at = 0
 
     @property
     def has_queue(self) -> bool:
@@ -73,7 +74,7 @@ class OutputPacer:
 
     def put(self, event: Event) -> None:
         raw = event.raw
-        if self.stalled_since is not None and (raw[0] in _OF_THE_MOMENT or starts_note(raw)):
+        if self.stalled_since is not None and (raw[0] in _STALE_IF_LATE or starts_note(raw)):
             self._on_drop("output_stalled")
             return
         count = len(self._queue) + len(self._real_time)
@@ -94,18 +95,18 @@ class OutputPacer:
         return 0xF8 <= event.raw[0] != _RESET and not self._barriers
 
     def is_clear_for(self, event: Event) -> bool:
-        """Whether the event could go straight out, with only `note_written` to tell of it."""
+        """Return whether the caller may write the event itself, and only call `record_written`."""
         is_idle = not (self._queue or self._real_time) and self.stalled_since is None
         is_whole = len(event.raw) <= (self._pace.piece_bytes or NEVER)
         return is_idle and is_whole and not self._pace.bytes_a_second and self._fits(event.raw)
 
-    def note_written(self, size: int) -> None:
+    def record_written(self, size: int) -> None:
         self._unsent_if_stuck += size
-        if self._probe and self._looks_at == NEVER:
-            self._watch(_LOOK_AGAIN_AT_LEISURE)
+        if self._probe and self._polls_at == NEVER:
+            self._schedule_poll(_SLOW_POLL)
 
     def backlog(self) -> int:
-        """Without a gauge, the device is taken to keep the pace."""
+        """Return the unsent bytes. Without a probe, the device is taken to keep the pace."""
         if self._probe:
             return self._queued_bytes + self._probe.unsent()
         on_the_cable = max(self._cable_free_at - self._timeline.now(), 0)
@@ -120,9 +121,9 @@ class OutputPacer:
         self._queued_bytes = sum(len(event.raw) for event in self._queue) - self._offset
 
     def close(self, is_still_there: bool) -> bool:
-        """End a dump in progress with F7, and send the releases. Say whether there was one."""
+        """End a dump in progress with F7, and send the releases. Return whether there was one."""
         self.wind_down()
-        if is_torn := bool(self._offset):
+        if is_cut_short := bool(self._offset):
             self._queue[0] = Event(_END_OF_SYSEX, self._timeline.now())
             self._on_drop("output_closed")
         last, self._queue, self._probe = self._queue, deque(), None
@@ -130,18 +131,18 @@ class OutputPacer:
         self._queued_bytes = self._offset = 0
         for event in last if is_still_there else ():
             self._write(event)
-        return is_torn
+        return is_cut_short
 
     def _advance(self) -> None:
-        for _ in range(_PIECES_A_TURN):
+        for _ in range(_PIECES_PER_TURN):
             if self._real_time:
-                if not self._pass_real_time():
+                if not self._send_real_time():
                     return
-            elif not self._queue or not self._pass_piece():
+            elif not self._queue or not self._send_piece():
                 return
         self._wake_at(self._timeline.now() + 1)  # others get their turn first
 
-    def _pass_real_time(self) -> bool:
+    def _send_real_time(self) -> bool:
         if not self._fits(self._real_time[0].raw):
             self._wait_for_room()
             return False
@@ -149,7 +150,7 @@ class OutputPacer:
         self._write(self._real_time.popleft())
         return True
 
-    def _pass_piece(self) -> bool:
+    def _send_piece(self) -> bool:
         event, rate = self._queue[0], self._pace.bytes_a_second
         raw, due = event.raw, 0
         if raw[0] == 0xF0:
@@ -164,13 +165,13 @@ class OutputPacer:
             self._wait_for_room()
             return False
         self._occupy_cable(len(raw))
-        self._move_on(len(raw))
+        self._consume(len(raw))
         is_written = self._write(Event(raw, event.date and max(event.date, due), event.port))
         if not is_written and self._offset:  # the rest would be a dump with a hole
-            self._move_on(len(event.raw) - self._offset)
+            self._consume(len(event.raw) - self._offset)
         return True
 
-    def _move_on(self, size: int) -> None:
+    def _consume(self, size: int) -> None:
         self._offset += size
         self._queued_bytes -= size
         if self._offset == len(self._queue[0].raw):
@@ -181,9 +182,9 @@ class OutputPacer:
                 self._gap_ends_at = self._cable_free_at = self._cable_free_at + self._pace.sysex_gap
 
     def _occupy_cable(self, size: int) -> None:
-        self.note_written(size)
+        self.record_written(size)
         if rate := self._pace.bytes_a_second:
-            # Within a dump, a late timer is made good, or the cable would never be full.
+            # Within a dump, a late timer is caught up with, or the cable would never be full.
             earliest = self._timeline.now() - _PIECE_TIME * bool(self._offset)
             self._cable_free_at = max(self._cable_free_at, earliest) + size * SECOND // rate
 
@@ -203,31 +204,31 @@ class OutputPacer:
     # While the device has not taken all that was written
 
     def _wait_for_room(self) -> None:
-        self._watch(_LOOK_AGAIN if self.stalled_since is None else _LOOK_AGAIN_AT_LEISURE)
+        self._schedule_poll(_FAST_POLL if self.stalled_since is None else _SLOW_POLL)
 
-    def _watch(self, rest: int) -> None:
+    def _schedule_poll(self, delay: int) -> None:
         now = self._timeline.now()
-        if self._looks_at == NEVER:
-            self._moved_at = now
-        if now + rest < self._looks_at:
-            self._looks_at = now + rest
-            self._timeline.at(self._looks_at, self._look, self._looks_at)
+        if self._polls_at == NEVER:
+            self._progress_at = now
+        if now + delay < self._polls_at:
+            self._polls_at = now + delay
+            self._timeline.at(self._polls_at, self._poll, self._polls_at)
 
-    def _look(self, date: int) -> None:
-        if date != self._looks_at or not self._probe:
+    def _poll(self, date: int) -> None:
+        if date != self._polls_at or not self._probe:
             return
         now, unsent = self._timeline.now(), self._probe.unsent()
-        moved_at = now if unsent < self._unsent_if_stuck or not unsent else self._moved_at
-        self._looks_at, self._unsent_if_stuck = NEVER, unsent
+        progress_at = now if unsent < self._unsent_if_stuck or not unsent else self._progress_at
+        self._polls_at, self._unsent_if_stuck = NEVER, unsent
         if unsent:
-            self._watch(_LOOK_AGAIN_AT_LEISURE)
-        was_stalled, is_stalled = self.stalled_since is not None, now - moved_at >= STALL_TIME
-        self._moved_at, self.stalled_since = moved_at, moved_at if is_stalled else None
+            self._schedule_poll(_SLOW_POLL)
+        was_stalled, is_stalled = self.stalled_since is not None, now - progress_at >= STALL_TIME
+        self._progress_at, self.stalled_since = progress_at, progress_at if is_stalled else None
         if is_stalled != was_stalled:
             self._on_stall(is_stalled)
         self._advance()
 
 
 def _is_barrier(raw: bytes) -> bool:
-    """Continue must not pass the song position that it starts from, nor a tick that Continue."""
+    """Return whether nothing may overtake it: Song Position, Continue, Clock stay in order."""
     return raw[0] == _SONG_POSITION or raw[0] >= 0xF8

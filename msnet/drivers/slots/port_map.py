@@ -30,7 +30,7 @@ class LogicalPortMap:
         )
         self._mappings: list[PortMapping] = []
         self._written_at: dict[str, int] = {}  # of the slots that are present
-        self._ways: dict[str, set[Direction]] = {}
+        self._directions: dict[str, set[Direction]] = {}
         self._inputs: dict[str, list[int]] = {}
         self._outputs: dict[int, list[str]] = {}
 
@@ -42,38 +42,37 @@ class LogicalPortMap:
             if mapping not in kept:
                 self._cut(mapping)
         self._mappings, self._inputs, self._outputs = mappings, defaultdict(list), defaultdict(list)
+        self._directions = defaultdict(set)
         for mapping in mappings:
+            self._directions[mapping.slot].add(Direction.IN if mapping.is_input else Direction.OUT)
             if mapping.is_input:
                 self._inputs[mapping.slot].append(mapping.port)
             else:
                 self._outputs[mapping.port].append(mapping.slot)
-        self._ways = defaultdict(set)
-        for mapping in mappings:
-            self._ways[mapping.slot].add(Direction.IN if mapping.is_input else Direction.OUT)
         for slot in self._slots.values():
-            self.note_plugged(slot)
+            self.add_slot(slot)
         if self._client and not mappings:
             self._client.close()
             self._client = None
 
-    def note_plugged(self, slot: DeviceSlot) -> None:
-        def bring_in(event: Event) -> None:
+    def add_slot(self, slot: DeviceSlot) -> None:
+        def forward_input(event: Event) -> None:
             for port in self._inputs.get(slot.name, ()):
                 self._from_slots.inlet((slot.name, port)).deliver(
                     Event(event.raw, event.date, port)
                 )
 
-        stage = bring_in if slot.name in self._inputs else None
+        stage = forward_input if slot.name in self._inputs else None
         slot.client.source_stages.set(self, StageRank.OBSERVER, stage)
         slot.client.on_cut = lambda: self._cut_inputs(slot.name)
 
     def ways_of(self, slot: str) -> set[Direction]:
-        return self._ways.get(slot, set())
+        return self._directions.get(slot, set())
 
     def written_since(self, date: int) -> list[DeviceSlot]:
         return [self._slots[name] for name, last in self._written_at.items() if last >= date]
 
-    def note_unplugged(self, slot: DeviceSlot) -> None:
+    def remove_slot(self, slot: DeviceSlot) -> None:
         if self._written_at.pop(slot.name, None) and self._client and slot.output.backlog():
             self._client.count_dropped("output_closed")
         self._cut_inputs(slot.name)

@@ -21,19 +21,19 @@ from msnet_protocol.midi.held import Key
 from msnet_protocol.units import SECOND
 
 STALLED = DeviceError("has stopped taking data", "See that it is running, or plug it in again.")
-LEFT_OPEN = DeviceError(
+UNFINISHED_SYSEX = DeviceError(
     "has left a SysEx unfinished, which is not passed on",
     "Check its cable. An instrument that waits for an answer inside a SysEx, as a Casio CZ does, "
     "needs a direct cable to its editor.",
     is_partial=True,
 )
-_OPEN_SYSEX_TIME = 2 * SECOND
+_OPEN_SYSEX_TIMEOUT = 2 * SECOND
 
 log = logging.getLogger(__name__)
 
 
 class DeviceSlot:
-    """Made by `DriverManager.plug`. `write` gets each event that is to leave through the slot."""
+    """A device as a client, made by `DriverManager.plug`. `write` gets each outgoing event."""
 
     def __init__(
         self,
@@ -53,40 +53,40 @@ class DeviceSlot:
         self._held_file = held_file
         self._on_close = on_close
         self._label = f"{traits.label or unescape(name)} on {router.host}"
-        self._is_sysex_watched = self._looks_again = False
-        self._patched: set[Direction] | None = None  # not told yet
+        self._is_sysex_watched = self._is_sysex_check_due = False
+        self._patched: set[Direction] | None = None  # None until `set_patched` is called
         self._reported: dict[Direction, DeviceError | None] = {}  # by the driver or the pacer
         self._closing: dict[Direction, Thread | None] = {}
-        self._access = {way: self._new_access(way) for way in Direction}
+        self._openers = {each: self._new_opener(each) for each in Direction}
         self.intake = DeviceInput(
-            lambda: self._lose("broken_sysex", "a SysEx that was interrupted")
+            lambda: self._count_input_loss("broken_sysex", "a SysEx that was interrupted")
         )
         self.output = DeviceOutput(
-            router.timeline, write, traits, pace, held_file, self._access[Direction.OUT],
+            router.timeline, write, traits, pace, held_file, self._openers[Direction.OUT],
             lambda is_stalled: self.report(Direction.OUT, STALLED if is_stalled else None),
-            self.count_dropped, lambda: self.client.call_soon(self._want),
+            self.count_dropped, lambda: self.client.call_soon(self._update_wanted),
         )  # fmt: skip
         self.client = router.open(
             path, role, self.write, wants_bytes=traits.wants_bytes,
             sends=traits.sends, receives=traits.receives, max_event_bytes=traits.max_event_bytes,
             label=traits.label, alias=traits.alias,
         )  # fmt: skip
-        self.client.surface.on_change.append(self._follow_surface)
-        self._follow_surface()
-        held_file.look_for_leftovers(self._open_held_file)  # it may never be patched again
+        self.client.surface.on_change.append(self._update_surface)
+        self._update_surface()
+        held_file.check_for_leftovers(self._open_held_file)  # it may never be patched again
 
     # For the node
 
     @property
     def is_lingering(self) -> bool:
-        """Whether it is open only to finish what it was sent."""
+        """Return whether it is open only to finish what it was sent."""
         is_closing = any(thread and thread.is_alive() for thread in self._closing.values())
-        return is_closing or any(a.is_open and not a.is_wanted for a in self._access.values())
+        return is_closing or any(o.is_open and not o.is_wanted for o in self._openers.values())
 
-    def follow_patch(self, ways: set[Direction]) -> None:
-        if ways != self._patched:
-            self._patched = ways
-            self._want()
+    def set_patched(self, directions: set[Direction]) -> None:
+        if directions != self._patched:
+            self._patched = directions
+            self._update_wanted()
 
     def write(self, event: Event) -> None:
         limit = self._traits.max_event_bytes
@@ -99,15 +99,15 @@ class DeviceSlot:
 
     def close(self, is_still_there: bool = True) -> None:
         if not is_still_there:
-            self.client.deafen()  # so the ledger keeps what is down
+            self.client.deafen()  # so that the held-notes file keeps what is held
         self._on_close()
         self.client.close()
         if self.output.close(is_still_there):
             ending = "cut short with F7" if is_still_there else "cut off"
             log.warning("a dump to %s was %s. Send it again.", self._label, ending)
-        for access in self._access.values():
-            access.want(False)
-            access.shut()
+        for opener in self._openers.values():
+            opener.want(False)
+            opener.close()
 
     # For the driver
 
@@ -124,20 +124,20 @@ class DeviceSlot:
         self._router.timeline.turn(self._send, [event])
 
     def lose_input(self) -> None:
-        """Some of what the device sent was missed, and that may have been a release."""
+        """Release what the device holds down: the input that was missed may have been a release."""
         self.intake.reset()
         self.client.call_soon(self.client.cut)
 
-    def reopen(self, way: Direction) -> None:
-        """Someone else has closed it."""
-        if way is Direction.IN:
+    def reopen(self, direction: Direction) -> None:
+        """Open a direction again, after someone else has closed it."""
+        if direction is Direction.IN:
             self.lose_input()
-        self._access[way].reopen()
+        self._openers[direction].reopen()
 
-    def report(self, way: Direction, error: DeviceError | None) -> None:
-        """It is open, but all is not well; or, with None, is well again."""
-        self._reported[way] = error
-        self._publish(way)
+    def report(self, direction: Direction, error: DeviceError | None) -> None:
+        """Report a problem of a direction that is open, or with None that it is over."""
+        self._reported[direction] = error
+        self._publish(direction)
 
     def count_dropped(self, reason: str) -> None:
         self.client.count_dropped(reason)
@@ -146,109 +146,111 @@ class DeviceSlot:
 
     # Opening and closing
 
-    def _new_access(self, way: Direction) -> DeviceOpener:
+    def _new_opener(self, direction: Direction) -> DeviceOpener:
         port = self._traits.port
 
         def open() -> None:
             if port:
-                port.open(way, self)
+                port.open(direction, self)
 
         def close() -> None:
-            if way is Direction.IN:
+            if direction is Direction.IN:
                 self.intake.reset()
             if port:
-                self._closing[way] = port.close(way)
-            self.report(way, None)
+                self._closing[direction] = port.close(direction)
+            self.report(direction, None)
 
         def is_busy() -> bool:
-            return way is Direction.OUT and self.output.is_worth_waiting_for()
+            return direction is Direction.OUT and self.output.is_draining()
 
-        on_change = functools.partial(self._follow_access, way)
+        on_change = functools.partial(self._on_opener_change, direction)
         return DeviceOpener(self._router.timeline, open, close, is_busy, on_change)
 
-    def _want(self) -> None:
+    def _update_wanted(self) -> None:
         traits = self._traits
-        ways = set(Direction) if traits.stays_open or not traits.port else self._patched or set()
+        directions = (
+            set(Direction) if traits.stays_open or not traits.port else self._patched or set()
+        )
         if self.client.is_open:
-            self._access[Direction.IN].want(traits.sends and Direction.IN in ways)
-            is_wanted = Direction.OUT in ways or bool(self.output.owed)
-            self._access[Direction.OUT].want(traits.receives and is_wanted)
+            self._openers[Direction.IN].want(traits.sends and Direction.IN in directions)
+            is_wanted = Direction.OUT in directions or bool(self.output.pending_releases)
+            self._openers[Direction.OUT].want(traits.receives and is_wanted)
 
-    def _follow_access(self, way: Direction) -> None:
-        self._publish(way)
-        if way is Direction.OUT and self._access[way].is_open:
+    def _on_opener_change(self, direction: Direction) -> None:
+        self._publish(direction)
+        if direction is Direction.OUT and self._openers[direction].is_open:
             self._open_held_file()
-            if self.output.owed:
-                self.output.pay()
-                self.client.call_soon(self._want)
+            if self.output.pending_releases:
+                self.output.send_pending_releases()
+                self.client.call_soon(self._update_wanted)
 
-    def _follow_surface(self) -> None:
+    def _update_surface(self) -> None:
         self.output.set_surface(self.client.surface.as_destination)
 
     def _open_held_file(self) -> None:
         self._held_file.open(self._release_leftovers)
 
     def _release_leftovers(self, leftovers: dict[Key, int]) -> None:
-        """What a crash or a pulled cable left down."""
-        self.output.owe(leftovers)
-        if self._access[Direction.OUT].is_open:
-            self.output.pay()
-        self._want()
+        """Release what a crash or a pulled cable left held."""
+        self.output.add_pending_releases(leftovers)
+        if self._openers[Direction.OUT].is_open:
+            self.output.send_pending_releases()
+        self._update_wanted()
 
-    # Telling
+    # Reporting
 
     def _watch_sysex(self, earlier: tuple[int, int] | None) -> None:
-        """Only whole messages travel, so the two ends of an open one would wait for ever."""
+        """Report an open SysEx. Only whole messages travel, so both ends would wait for ever."""
         if not self.client.is_open:
             return
         intake, timeline = self.intake, self._router.timeline
         progress = intake.unfinished_bytes, intake.whole_dumps
         self._is_sysex_watched = progress[0] > 0
         is_left_open = self._is_sysex_watched and progress == earlier
-        if is_left_open != (self._reported.get(Direction.IN) is LEFT_OPEN):
-            self.report(Direction.IN, LEFT_OPEN if is_left_open else None)
-        self._looks_again &= earlier is None
-        if self._is_sysex_watched and not self._looks_again:
-            self._looks_again = True
-            timeline.at(timeline.now() + _OPEN_SYSEX_TIME, self._watch_sysex, progress)
+        if is_left_open != (self._reported.get(Direction.IN) is UNFINISHED_SYSEX):
+            self.report(Direction.IN, UNFINISHED_SYSEX if is_left_open else None)
+        self._is_sysex_check_due &= earlier is None
+        if self._is_sysex_watched and not self._is_sysex_check_due:
+            self._is_sysex_check_due = True
+            timeline.at(timeline.now() + _OPEN_SYSEX_TIMEOUT, self._watch_sysex, progress)
 
-    def _publish(self, way: Direction) -> None:
-        trouble = self._trouble(way)
-        field = "input_trouble" if way is Direction.IN else "output_trouble"
+    def _publish(self, direction: Direction) -> None:
+        trouble = self._trouble(direction)
+        field = "input_trouble" if direction is Direction.IN else "output_trouble"
         if not self.client.is_open or trouble == getattr(self.client.member, field):
             return
-        is_news = trouble and trouble not in self.client.member.troubles
+        is_new = trouble and trouble not in self.client.member.troubles
         with contextlib.suppress(MsnetError):  # the directory is full
             self._router.describe(self.client, **{field: trouble})
-        if is_news:
+        if is_new:
             # Not at once: a device that is being unplugged fails first.
             timeline = self._router.timeline
-            timeline.at(timeline.now() + RETRY_TIME // 2, self._log, (way, trouble))
+            timeline.at(timeline.now() + RETRY_TIME // 2, self._log, (direction, trouble))
 
-    def _trouble(self, way: Direction) -> Trouble | None:
-        error = self._access[way].error or self._reported.get(way)
+    def _trouble(self, direction: Direction) -> Trouble | None:
+        error = self._openers[direction].error or self._reported.get(direction)
         if not error:
             return None
         return Trouble(
             printable(f"{self._label} {error.cause}"), printable(error.remedy), error.is_partial
         )
 
-    def _log(self, news: tuple[Direction, Trouble | None]) -> None:
-        way, trouble = news
-        if trouble and self.client.is_open and trouble == self._trouble(way):
+    def _log(self, entry: tuple[Direction, Trouble | None]) -> None:
+        direction, trouble = entry
+        if trouble and self.client.is_open and trouble == self._trouble(direction):
             log.warning("%s", trouble)
 
     def _send(self, events: list[Event]) -> None:
-        self.client.send_all(events, self._note_refusal)
+        self.client.send_all(events, self._on_refusal)
 
     def _send_early(self, events: list[Event]) -> None:
-        """JACK tells of a whole period's events at its start."""
+        # JACK reports a whole period's events at its start.
         if not self.client.send_early(events):
             self._send(events)
 
-    def _note_refusal(self, refusal: Exception) -> None:
-        self._lose("scheduler_full", "events: too many are pending")
+    def _on_refusal(self, refusal: Exception) -> None:
+        self._count_input_loss("scheduler_full", "events: too many are pending")
 
-    def _lose(self, reason: str, what: str) -> None:
+    def _count_input_loss(self, reason: str, what: str) -> None:
         self.client.context.dropped[reason] += 1
         log.warning("%s dropped %s", self._label, what)

@@ -1,4 +1,4 @@
-"""What the managers of services have in common."""
+"""The base class of the service managers, and their helpers."""
 
 import os
 import subprocess
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from msnet.errors import MsnetError, printable
 
-_ANSWER_SECONDS = 120
+_COMMAND_TIMEOUT_SECONDS = 120
 
 Command = list[str]
 
@@ -27,7 +27,7 @@ class ServiceSpec(NamedTuple):
 
 
 class ServiceManager:
-    """Under MSNET_HOME the file goes there, and only the user tells the manager of it."""
+    """A system's service manager. Under MSNET_HOME the file goes there, and the user loads it."""
 
     file_name: str
     needs_network_permission = False
@@ -35,60 +35,60 @@ class ServiceManager:
 
     @property
     def path(self) -> Path:
-        return (own_home() or self.usual_folder()) / self.file_name
+        return (custom_home() or self.default_folder()) / self.file_name
 
-    def usual_folder(self) -> Path:
+    def default_folder(self) -> Path:
         raise NotImplementedError
 
     def describe(self, service: ServiceSpec) -> bytes:
-        """The content of its file."""
+        """Return the content of the service file."""
         raise NotImplementedError
 
     def starting(self) -> list[Command]:
-        """Now, and from now on."""
+        """Return the commands that start the service now, and from now on."""
         raise NotImplementedError
 
     def stopping(self) -> list[Command]:
-        """Now, and for good."""
+        """Return the commands that stop the service now, and for good."""
         raise NotImplementedError
 
     def is_active(self) -> bool:
         raise NotImplementedError
 
     def is_loaded(self) -> bool:
-        """Whether `stopping` still has something to do."""
+        """Return whether `stop_commands` still have something to do."""
         return self.is_active()
 
     def is_at_hand(self) -> bool:
-        return not own_home()
+        return not custom_home()
 
     def prepare(self, log: Path) -> None:
-        """Just before it is started."""
+        """Prepare for the service, just before it is started."""
 
     def is_needed(self, command: Command) -> bool:
-        """Whether the node cannot start without it."""
+        """Return whether the node cannot start without this command."""
         return True
 
-    def where_log_is(self, usual: Path) -> str:
-        return str(usual)
+    def where_log_is(self, hint: Path) -> str:
+        return str(hint)
 
     def owner_home(self) -> Path | None:
-        """The home folder of the user whose node it is, if that is another than ours."""
+        """Return the home folder of the user whose node it is, if that is not ours."""
         return None
 
     def other_owner(self) -> str:
-        """If the service is another user's, what to tell this one."""
+        """Return advice for this user if the service is another's, or else ""."""
         return ""
 
-    def way_to_node(self) -> str:
-        """For a user who finds none, although a service is installed."""
+    def no_node_hint(self) -> str:
+        """Return advice for a user who finds no node, although a service is installed."""
         if not os.path.lexists(self.path):
             return ""
-        usual = "no node is running, though a service is installed. See `msnet service status`."
-        return self.other_owner() or usual
+        hint = "no node is running, though a service is installed. See `msnet service status`."
+        return self.other_owner() or hint
 
 
-def own_home() -> Path | None:
+def custom_home() -> Path | None:
     return Path(home).expanduser().resolve() if (home := os.environ.get("MSNET_HOME")) else None
 
 
@@ -96,7 +96,7 @@ def attempt(command: Command) -> subprocess.CompletedProcess[str]:
     try:
         return subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace",
-            timeout=_ANSWER_SECONDS,
+            timeout=_COMMAND_TIMEOUT_SECONDS,
         )  # fmt: skip
     except (OSError, subprocess.TimeoutExpired) as error:
         return subprocess.CompletedProcess(command, 127, "", str(error))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from msnet.errors import MsnetError
 from msnet.system import user
-from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, own_home
+from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, custom_home
 
 _LABEL = "msnet"
 
@@ -18,7 +18,7 @@ class Launchd(ServiceManager):
     def _domain(self) -> str:
         return f"gui/{user.identity()}"
 
-    def usual_folder(self) -> Path:
+    def default_folder(self) -> Path:
         if user.is_root():
             raise MsnetError("on macOS the service is the user's. Run this without sudo.")
         return Path.home() / "Library" / "LaunchAgents"
@@ -28,7 +28,7 @@ class Launchd(ServiceManager):
             {
                 "Label": _LABEL,
                 "ProgramArguments": service.command,
-                "EnvironmentVariables": {"MSNET_HOME": str(own_home())} if own_home() else {},
+                "EnvironmentVariables": {"MSNET_HOME": str(custom_home())} if custom_home() else {},
                 "RunAtLoad": True,
                 "KeepAlive": True,
                 "ThrottleInterval": 1,
@@ -51,5 +51,5 @@ class Launchd(ServiceManager):
     def is_active(self) -> bool:
         return "pid = " in attempt(["launchctl", "print", f"{self._domain}/{_LABEL}"]).stdout
 
-    def way_to_node(self) -> str:
-        return "" if user.is_root() else super().way_to_node()
+    def no_node_hint(self) -> str:
+        return "" if user.is_root() else super().no_node_hint()

@@ -8,7 +8,7 @@ import platformdirs
 
 from msnet.errors import MsnetError
 from msnet.system import user
-from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, own_home
+from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, custom_home
 
 _NAME = "msnet"
 _TASK = """\
@@ -41,11 +41,11 @@ class TaskScheduler(ServiceManager):
     file_name = f"{_NAME}.xml"
     ends_without_signal = True
 
-    def usual_folder(self) -> Path:
+    def default_folder(self) -> Path:
         return platformdirs.user_config_path("msnet", appauthor=False)
 
     def describe(self, service: ServiceSpec) -> bytes:
-        if own_home():
+        if custom_home():
             raise MsnetError("a task cannot be given MSNET_HOME. Unset it, and install again.")
         python, *arguments = service.command
         if any(word.count("%") > 1 for word in arguments):
@@ -64,7 +64,7 @@ class TaskScheduler(ServiceManager):
         return [_schtasks("/end"), _schtasks("/delete", "/f")]
 
     def is_active(self) -> bool:
-        """schtasks would tell that only in the user's language."""
+        # schtasks would report the state only in the user's language.
         state = attempt(["powershell", "-NoProfile", f"(Get-ScheduledTask {_NAME}).State"])
         return state.stdout.strip() == "Running"
 
@@ -72,5 +72,5 @@ class TaskScheduler(ServiceManager):
         return not attempt(_schtasks("/query")).returncode
 
 
-def _schtasks(order: str, *words: str) -> Command:
-    return ["schtasks", order, "/tn", _NAME, *words]
+def _schtasks(verb: str, *words: str) -> Command:
+    return ["schtasks", verb, "/tn", _NAME, *words]

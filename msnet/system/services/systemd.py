@@ -1,4 +1,4 @@
-"""systemd: a unit of the system if root installs it, and else one of the user."""
+"""systemd: a system unit if root installs it, and else a user unit."""
 
 import contextlib
 import grp
@@ -12,14 +12,14 @@ import platformdirs
 
 from msnet.errors import MsnetError, printable
 from msnet.system import user
-from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, own_home
+from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, custom_home
 
 assert sys.platform != "win32"
 
 _SYSTEM_FOLDER = Path("/etc/systemd/system")
-_MARK_OF_RUNNING = "/run/systemd/units/invocation:msnet.service"
-_PASSED_ON = ("JACK_DEFAULT_SERVER", "JACK_PROMISCUOUS_SERVER", "LD_LIBRARY_PATH")  # for `pw-jack`
-_OWN_FOLDERS = ("XDG_CONFIG_HOME", "XDG_STATE_HOME")
+_RUNNING_MARKER = "/run/systemd/units/invocation:msnet.service"
+_JACK_VARIABLES = "JACK_DEFAULT_SERVER", "JACK_PROMISCUOUS_SERVER", "LD_LIBRARY_PATH"  # for pw-jack
+_XDG_VARIABLES = ("XDG_CONFIG_HOME", "XDG_STATE_HOME")
 _GROUPS = ("audio", "dialout")
 _UNIT = """\
 [Unit]
@@ -46,11 +46,11 @@ class Systemd(ServiceManager):
 
     def __init__(self) -> None:
         self._is_system = user.is_root()
-        if not own_home() and not os.path.lexists(self.path):  # a second node would take its name
+        if not custom_home() and not os.path.lexists(self.path):  # two nodes would share a name
             self._is_system |= _system_unit() is not None
         self._systemctl = ["systemctl"] if self._is_system else ["systemctl", "--user"]
 
-    def usual_folder(self) -> Path:
+    def default_folder(self) -> Path:
         return _SYSTEM_FOLDER if self._is_system else platformdirs.user_config_path("systemd/user")
 
     def describe(self, service: ServiceSpec) -> bytes:
@@ -61,9 +61,9 @@ class Systemd(ServiceManager):
             )
         words = (_quoted(word).replace("$", "$$") for word in service.command)
         settings = ["ExecStart=" + " ".join(words)]
-        passed_on = _PASSED_ON if self.owner_home() else _PASSED_ON + _OWN_FOLDERS
-        environment = {name: os.environ.get(name) for name in passed_on}
-        environment["MSNET_HOME"] = str(own_home() or "")
+        inherited = _JACK_VARIABLES if self.owner_home() else _JACK_VARIABLES + _XDG_VARIABLES
+        environment = {name: os.environ.get(name) for name in inherited}
+        environment["MSNET_HOME"] = str(custom_home() or "")
         if self._is_system:  # under sudo the node is still the user's, so their commands find it
             settings.append(f"User={_owner()}")
             settings += [f"SupplementaryGroups={name}" for name in _GROUPS if _is_group(name)]
@@ -78,16 +78,16 @@ class Systemd(ServiceManager):
         return _UNIT.format(settings="\n".join(settings), target=target).encode()
 
     def starting(self) -> list[Command]:
-        orders = ["daemon-reload"], ["enable", str(self.path)], ["restart", self.file_name]
+        verbs = ["daemon-reload"], ["enable", str(self.path)], ["restart", self.file_name]
         lingering = [] if self._is_system else [["loginctl", "enable-linger"]]
-        return [*([*self._systemctl, *order] for order in orders), *lingering]
+        return [*([*self._systemctl, *verb] for verb in verbs), *lingering]
 
     def stopping(self) -> list[Command]:
         return [[*self._systemctl, "disable", "--now", self.file_name]]
 
     def is_active(self) -> bool:
-        """Without D-Bus, as on a small board, systemctl answers only root."""
-        has_mark = self._is_system and os.path.lexists(_MARK_OF_RUNNING)
+        # Without D-Bus, as on a small board, systemctl answers only root.
+        has_mark = self._is_system and os.path.lexists(_RUNNING_MARKER)
         return has_mark or not attempt([*self._systemctl, "is-active", self.file_name]).returncode
 
     def is_at_hand(self) -> bool:

@@ -1,7 +1,7 @@
 """TCP on loopback, for Windows: its Python has no Unix sockets, and its pipes are no sockets.
 
-A private file holds the port and two secrets, new at each start. A program says the first, and the
-node the second, so that neither can be posed as by another user.
+A private file holds the port and two secrets, new at each start. A program sends the first and the
+node the second, so that another user can pose as neither.
 """
 
 from __future__ import annotations
@@ -22,13 +22,13 @@ from typing import Any
 from msnet.errors import MsnetError, NodeGone
 from msnet.system import files, user
 
-MAX_PROGRAMS, MAX_STRANGERS = 320, 64  # together well under the 512 that `select` takes
+MAX_PROGRAMS, MAX_UNVERIFIED = 320, 64  # together well under the 512 that `select` takes
 _SECRET_BYTES = 32
-_CARD = struct.Struct(f">BH{_SECRET_BYTES}s{_SECRET_BYTES}s")  # version, port and secrets
+_SOCKET_FILE = struct.Struct(f">BH{_SECRET_BYTES}s{_SECRET_BYTES}s")  # version, port and secrets
 _VERSION = 1
 _FULL = b"full"
-_CONNECT_SECONDS, _PROOF_SECONDS = 0.3, 10  # Windows takes two seconds to say that none listens
-_LOOK_SECONDS, _RETRY_SECONDS = 0.2, 0.001
+_CONNECT_SECONDS, _HANDSHAKE_SECONDS = 0.3, 10  # Windows takes two seconds to say that none listens
+_WAKE_SECONDS, _RETRY_SECONDS = 0.2, 0.001
 _BUFFER_BYTES = 2**18
 
 
@@ -36,8 +36,10 @@ class LoopbackListener:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._socket = socket.socket()
-        self.password, self.countersign = (secrets.token_bytes(_SECRET_BYTES) for _ in range(2))
-        self.strangers: list[asyncio.Transport] = []
+        self.client_secret, self.server_secret = (
+            secrets.token_bytes(_SECRET_BYTES) for _ in range(2)
+        )
+        self.unverified: list[asyncio.Transport] = []
         self.programs: list[asyncio.Transport] = []
         try:
             if exclusive := getattr(socket, "SO_EXCLUSIVEADDRUSE", 0):
@@ -46,8 +48,8 @@ class LoopbackListener:
             port = self._socket.getsockname()[1]
             user.set_mode(path.parent, 0o700)  # a disk that cannot keep a secret is refused
             path.unlink(missing_ok=True)
-            card = _CARD.pack(_VERSION, port, self.password, self.countersign)
-            files.replace_content(path, card, 0o600)
+            content = _SOCKET_FILE.pack(_VERSION, port, self.client_secret, self.server_secret)
+            files.replace_content(path, content, 0o600)
         except OSError:
             self._socket.close()
             raise
@@ -61,30 +63,30 @@ class LoopbackListener:
     def close(self) -> None:
         with contextlib.suppress(OSError):  # someone is reading it
             self._path.unlink()
-        for stranger in self.strangers:
-            stranger.abort()
+        for transport in self.unverified:
+            transport.abort()
         self._socket.close()
 
 
 class _SecretCheckProtocol(asyncio.Protocol):
     def __init__(self, listener: LoopbackListener, attach: Callable[[], asyncio.Protocol]) -> None:
-        self._listener, self._attach, self._said = listener, attach, b""
+        self._listener, self._attach, self._received = listener, attach, b""
 
     def connection_made(self, transport: Any) -> None:
         self._transport: asyncio.Transport = transport
-        strangers = self._listener.strangers
-        strangers.append(transport)
-        if len(strangers) > MAX_STRANGERS:
-            strangers.pop(0).abort()
+        unverified = self._listener.unverified
+        unverified.append(transport)
+        if len(unverified) > MAX_UNVERIFIED:
+            unverified.pop(0).abort()
 
     def data_received(self, data: bytes) -> None:
-        self._said += data
-        if len(self._said) < _SECRET_BYTES:
+        self._received += data
+        if len(self._received) < _SECRET_BYTES:
             return
         listener, transport = self._listener, self._transport
-        listener.strangers.remove(transport)
+        listener.unverified.remove(transport)
         listener.programs = [each for each in listener.programs if not each.is_closing()]
-        if not hmac.compare_digest(self._said, listener.password):
+        if not hmac.compare_digest(self._received, listener.client_secret):
             transport.abort()
             return
         if len(listener.programs) >= MAX_PROGRAMS:
@@ -93,55 +95,55 @@ class _SecretCheckProtocol(asyncio.Protocol):
             return
         listener.programs.append(transport)
         _tune(transport.get_extra_info("socket"))
-        transport.write(listener.countersign)
+        transport.write(listener.server_secret)
         transport.set_protocol(program := self._attach())
         program.connection_made(transport)
 
 
 class _LoopbackSocket(socket.socket):
     def recv(self, size: int, flags: int = 0) -> bytes:
-        """It looks up now and then, or Ctrl-C would not end the wait."""
-        began, patience = time.monotonic(), self.gettimeout()
-        while patience != 0 and not select.select([self], [], [], _LOOK_SECONDS)[0]:
-            if patience and time.monotonic() - began > patience:
+        """Receive, waking now and then, or Ctrl-C would not end the wait."""
+        began, timeout = time.monotonic(), self.gettimeout()
+        while timeout != 0 and not select.select([self], [], [], _WAKE_SECONDS)[0]:
+            if timeout and time.monotonic() - began > timeout:
                 raise TimeoutError
         return super().recv(size, flags)
 
 
 def connect(path: Path) -> socket.socket:
-    if len(card := path.read_bytes()) != _CARD.size or card[0] != _VERSION:
+    if len(content := path.read_bytes()) != _SOCKET_FILE.size or content[0] != _VERSION:
         raise OSError(errno.EINVAL, "it is not a node's")
-    _, port, password, countersign = _CARD.unpack(card)
+    _, port, client_secret, server_secret = _SOCKET_FILE.unpack(content)
     with contextlib.ExitStack() as stack:
-        _tune(line := stack.enter_context(_LoopbackSocket()))
-        line.settimeout(_CONNECT_SECONDS)
-        line.connect(("127.0.0.1", port))
-        line.settimeout(_PROOF_SECONDS)
-        line.sendall(password)
+        _tune(sock := stack.enter_context(_LoopbackSocket()))
+        sock.settimeout(_CONNECT_SECONDS)
+        sock.connect(("127.0.0.1", port))
+        sock.settimeout(_HANDSHAKE_SECONDS)
+        sock.sendall(client_secret)
         try:
-            answer = line.recv(_SECRET_BYTES)
+            answer = sock.recv(_SECRET_BYTES)
         except TimeoutError:
             raise NodeGone("the node does not answer. Restart it.") from None
         if answer == _FULL:
             raise MsnetError(f"{MAX_PROGRAMS} programs are attached, the limit. End one of them.")
-        if not hmac.compare_digest(answer, countersign):
+        if not hmac.compare_digest(answer, server_secret):
             raise OSError(errno.ECONNREFUSED, "something else listens there")
-        line.settimeout(None)
+        sock.settimeout(None)
         stack.pop_all()
-    return line
+    return sock
 
 
-async def send_all(loop: asyncio.AbstractEventLoop, line: socket.socket, data: bytearray) -> None:
-    """Windows' usual loop cannot watch the twin of a socket that it reads."""
+async def send_all(loop: asyncio.AbstractEventLoop, sock: socket.socket, data: bytearray) -> None:
+    """Send all data by polling: Windows' usual loop cannot watch a duplicate of a read socket."""
     rest = memoryview(data)
     while rest:
         try:
-            rest = rest[line.send(rest) :]
+            rest = rest[sock.send(rest) :]
             await asyncio.sleep(0)
         except BlockingIOError:
             await asyncio.sleep(_RETRY_SECONDS)
 
 
-def _tune(line: socket.socket) -> None:
-    line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    line.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
+def _tune(sock: socket.socket) -> None:
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)

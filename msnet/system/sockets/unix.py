@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 assert sys.platform != "win32"
 
-_LONGEST_PATH = 100
+_MAX_PATH_BYTES = 100
 
 
 class UnixListener:
@@ -45,22 +45,22 @@ class UnixListener:
 
 
 def connect(path: Path) -> socket.socket:
-    line = socket.socket(socket.AF_UNIX)
+    sock = socket.socket(socket.AF_UNIX)
     try:
-        line.connect(os.fspath(_short(path)))
+        sock.connect(os.fspath(_short(path)))
     except BaseException:
-        line.close()
+        sock.close()
         raise
-    return line
+    return sock
 
 
-async def send_all(loop: asyncio.AbstractEventLoop, line: socket.socket, data: bytearray) -> None:
-    await loop.sock_sendall(line, data)
+async def send_all(loop: asyncio.AbstractEventLoop, sock: socket.socket, data: bytearray) -> None:
+    await loop.sock_sendall(sock, data)
 
 
 def _short(path: Path) -> Path:
-    """The system limits a socket's path, so a deep home gets a private folder elsewhere."""
-    if len(bytes(path)) <= _LONGEST_PATH:
+    """Return the path, or one in a private temporary folder if it is too long for a socket."""
+    if len(bytes(path)) <= _MAX_PATH_BYTES:
         return path
     folder = Path(tempfile.gettempdir()) / f"msnet-{os.getuid()}"
     folder.mkdir(mode=0o700, exist_ok=True)

@@ -14,18 +14,18 @@ from msnet_protocol.units import NEVER, SECOND
 assert sys.platform == "linux"
 
 _ABSOLUTE = 1
-_RUNG = -NEVER - 1
+_FIRED = -NEVER - 1
 _timer_spec = struct.Struct("llll").pack
 
 
 class FdTimer:
-    def __init__(self, ring: Callable[[], None]) -> None:
+    def __init__(self, callback: Callable[[], None]) -> None:
         libc = ctypes.PyDLL(None, use_errno=True)  # these calls never block, so keep the GIL
         self._set_time = libc.timerfd_settime
         self._fd = libc.timerfd_create(time.CLOCK_MONOTONIC, os.O_NONBLOCK | os.O_CLOEXEC)
         if self._fd < 0:
             raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-        self._ring = ring
+        self._callback = callback
         self._date = NEVER
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(self._fd, self._on_readable)
@@ -46,9 +46,9 @@ class FdTimer:
     def _on_readable(self) -> None:
         if now() < self._date:  # it was set again since the loop looked
             return
-        self._date = _RUNG
+        self._date = _FIRED
         try:
-            self._ring()
+            self._callback()
         finally:  # setting it is as good as reading it, and is mostly done already
-            if self._date == _RUNG:
+            if self._date == _FIRED:
                 self.set(NEVER)

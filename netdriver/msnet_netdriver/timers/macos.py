@@ -12,8 +12,8 @@ _IN_MICROSECONDS, _CRITICAL = 0x02, 0x20  # NOTE_USECONDS, NOTE_CRITICAL
 
 
 class KqueueTimer(RelativeTimer):
-    def __init__(self, ring: Callable[[], None]) -> None:
-        super().__init__(ring)
+    def __init__(self, callback: Callable[[], None]) -> None:
+        super().__init__(callback)
         self._queue = select.kqueue()
         self._loop.add_reader(self._queue.fileno(), self._on_readable)
 
@@ -22,7 +22,7 @@ class KqueueTimer(RelativeTimer):
         timer = select.kevent(1, select.KQ_FILTER_TIMER, once, how, max(microseconds, 1))
         self._queue.control([timer], 0)
 
-    def _let_go(self) -> None:
+    def _release(self) -> None:
         self._loop.remove_reader(self._queue.fileno())
         self._queue.close()
 

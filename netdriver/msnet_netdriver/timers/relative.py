@@ -1,4 +1,4 @@
-"""Timers that are told how long to wait, and not until when."""
+"""Timers that take a delay, and not a date."""
 
 import asyncio
 from collections.abc import Callable
@@ -10,10 +10,10 @@ _LONGEST_WAIT = 1 * SECOND  # a wait may not count the time that the machine sle
 
 
 class RelativeTimer:
-    """A wait may end early, or be one that is no longer wanted: the clock decides."""
+    """The base of such timers. A wait may end early or be stale, so the clock is checked."""
 
-    def __init__(self, ring: Callable[[], None]) -> None:
-        self._ring = ring
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback = callback
         self._loop = asyncio.get_running_loop()
         self._date = NEVER
         self._is_closed = False
@@ -27,20 +27,20 @@ class RelativeTimer:
     def close(self) -> None:
         if not self._is_closed:
             self._date, self._is_closed = NEVER, True
-            self._let_go()
+            self._release()
 
     def _wake(self) -> None:
         date, self._date = self._date, NEVER
         if now() < date:
             self.set(date)
         else:
-            self._ring()
+            self._callback()
 
     def _wait(self, microseconds: int) -> None:
-        """Instead of any other wait. Then call `_wake`, in the loop."""
+        """Start a wait that replaces any other, and then calls `_wake` in the loop."""
         raise NotImplementedError
 
-    def _let_go(self) -> None:
+    def _release(self) -> None:
         raise NotImplementedError
 
 
@@ -48,9 +48,9 @@ class LoopTimer(RelativeTimer):
     _handle: asyncio.TimerHandle | None = None
 
     def _wait(self, microseconds: int) -> None:
-        self._let_go()
+        self._release()
         self._handle = self._loop.call_later(microseconds / SECOND, self._wake)
 
-    def _let_go(self) -> None:
+    def _release(self) -> None:
         if self._handle:
             self._handle.cancel()

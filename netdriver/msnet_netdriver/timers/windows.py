@@ -12,7 +12,7 @@ from msnet_netdriver.timers.relative import RelativeTimer
 assert sys.platform == "win32"
 
 _HIGH_RESOLUTION, _ALL_ACCESS, _FOR_EVER = 0x2, 0x1F0003, 0xFFFF_FFFF
-_TICKS_A_MICROSECOND = 10
+_TICKS_PER_MICROSECOND = 10
 
 _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
 _kernel.CreateWaitableTimerExW.restype = wintypes.HANDLE
@@ -20,8 +20,8 @@ _kernel.WaitForSingleObject.argtypes = wintypes.HANDLE, wintypes.DWORD
 
 
 class WaitableTimer(RelativeTimer):
-    def __init__(self, ring: Callable[[], None]) -> None:
-        super().__init__(ring)
+    def __init__(self, callback: Callable[[], None]) -> None:
+        super().__init__(callback)
         create = _kernel.CreateWaitableTimerExW  # before Windows 10 1803 there is no fine one
         handle = create(None, None, _HIGH_RESOLUTION, _ALL_ACCESS)
         if not (handle := handle or create(None, None, 0, _ALL_ACCESS)):
@@ -36,13 +36,13 @@ class WaitableTimer(RelativeTimer):
         else:
             self._loop.call_soon(self._wake)
 
-    def _let_go(self) -> None:
+    def _release(self) -> None:
         self._arm(1)
         self._thread.join()
         _kernel.CloseHandle(self._handle)
 
     def _arm(self, microseconds: int) -> None:
-        due = wintypes.LARGE_INTEGER(-microseconds * _TICKS_A_MICROSECOND)  # below 0 is relative
+        due = wintypes.LARGE_INTEGER(-microseconds * _TICKS_PER_MICROSECOND)  # below 0 is relative
         _kernel.SetWaitableTimer(self._handle, ctypes.byref(due), 0, None, None, False)
 
     def _relay(self) -> None:

@@ -1,4 +1,4 @@
-"""How much a destination has room for. The sequencer would take more, and lose it in silence."""
+"""Probes of a destination's buffer. The sequencer takes more than fits, and silently loses it."""
 
 from typing import Protocol
 
@@ -7,12 +7,12 @@ from msnet.drivers.devices.alsa.cards import RawMidiPort
 from msnet.drivers.devices.alsa.sequencer import CELL_BYTES, AlsaClient, AlsaSequencer
 
 PIECE_BYTES = 256  # of a SysEx, as ALSA's own drivers cut it
-_CELLS_OF_A_PIECE = 2 + PIECE_BYTES // CELL_BYTES
-_MOST_UNSENT_BYTES = 1024  # of a card's 4,096, which other programs may be writing to as well
+_CELLS_PER_PIECE = 2 + PIECE_BYTES // CELL_BYTES
+_MAX_UNSENT_BYTES = 1024  # of a card's 4,096, which other programs may be writing to as well
 
 
 class AlsaBufferProbe(BufferProbe, Protocol):
-    def note_written(self, size: int) -> None: ...
+    def record_written(self, size: int) -> None: ...
 
 
 def probe_of(sequencer: AlsaSequencer, client: AlsaClient, port: int) -> AlsaBufferProbe | None:
@@ -24,17 +24,17 @@ def probe_of(sequencer: AlsaSequencer, client: AlsaClient, port: int) -> AlsaBuf
 
 
 class ProgramBufferProbe:
-    """One event too many makes the kernel empty a program's buffer, so half is left to others."""
+    """A probe of a program's event pool. An overflow empties it, so half is left to others."""
 
     def __init__(self, sequencer: AlsaSequencer, program: int) -> None:
         self._sequencer, self._program = sequencer, program
 
-    def note_written(self, size: int) -> None:
+    def record_written(self, size: int) -> None:
         pass
 
     def room(self) -> int:
         cells, free = self._cells()
-        return PIECE_BYTES if free == cells or free - _CELLS_OF_A_PIECE >= cells // 2 else 0
+        return PIECE_BYTES if free == cells or free - _CELLS_PER_PIECE >= cells // 2 else 0
 
     def unsent(self) -> int:
         cells, free = self._cells()
@@ -48,19 +48,19 @@ class ProgramBufferProbe:
 
 
 class CardBufferProbe:
-    """Asking is slow, so it counts what is written, and asks when that has become much."""
+    """A probe of a card's buffer. Reading it is slow, so it counts writes until nearly full."""
 
     def __init__(self, raw: RawMidiPort) -> None:
         self._raw = raw
-        self._most_unsent = 0
+        self._unsent_bound = 0
 
-    def note_written(self, size: int) -> None:
-        self._most_unsent += size
+    def record_written(self, size: int) -> None:
+        self._unsent_bound += size
 
     def room(self) -> int:
-        is_doubtful = self._most_unsent > _MOST_UNSENT_BYTES - PIECE_BYTES
-        return _MOST_UNSENT_BYTES - (self.unsent() if is_doubtful else self._most_unsent)
+        may_be_full = self._unsent_bound > _MAX_UNSENT_BYTES - PIECE_BYTES
+        return _MAX_UNSENT_BYTES - (self.unsent() if may_be_full else self._unsent_bound)
 
     def unsent(self) -> int:
-        self._most_unsent = self._raw.unsent()
-        return self._most_unsent
+        self._unsent_bound = self._raw.unsent()
+        return self._unsent_bound

@@ -1,4 +1,4 @@
-"""Another client's port. A subscription opens it, and keeps other programs from its raw port."""
+"""Another ALSA client's port. A subscription opens it, and keeps others from its raw port."""
 
 import errno
 from threading import Thread
@@ -9,15 +9,17 @@ from msnet.drivers.devices.alsa.cards import RawMidiPort
 from msnet.drivers.devices.alsa.sequencer import Address, AlsaPort, AlsaSequencer
 from msnet_protocol.midi.event import Event
 
-BLIND_PACE = 30_000  # bytes a second, at most, to what may overflow unseen
-_CLOSING_SECONDS = 0.15  # that is waited for, in the rare case that it is wanted again meanwhile
-_STALLED_BEYOND = DeviceError(
+UNPROBED_PACE = 30_000  # bytes a second, at most, to a destination whose buffer cannot be seen
+_CLOSE_TIMEOUT_SECONDS = (
+    0.15  # how long `open` waits, in the rare case that a close is still going on
+)
+_LISTENER_STALLED = DeviceError(
     "has a listener that has stopped reading", "Resume that program, or end it.", is_partial=True
 )
 
 
 class AlsaDevice:
-    """All devices share our two ports in `own`."""
+    """A device on the ALSA sequencer. All devices share our two ports in `own`."""
 
     def __init__(self, sequencer: AlsaSequencer, port: AlsaPort, own: dict[Direction, int]) -> None:
         self.slots: dict[Direction, DeviceListener] = {}  # while open
@@ -31,34 +33,34 @@ class AlsaDevice:
         self.traits = DeviceTraits(
             piece_bytes=PIECE_BYTES,
             has_cable=isinstance(probe, CardBufferProbe),
-            fastest_pace=0 if probe else BLIND_PACE,
+            fastest_pace=0 if probe else UNPROBED_PACE,
             port=self,
             probe=probe,
         )
 
-    def open(self, way: Direction, slot: DeviceListener) -> None:
-        if closing := self._closing.get(way):
-            closing.join(_CLOSING_SECONDS)
+    def open(self, direction: Direction, slot: DeviceListener) -> None:
+        if closing := self._closing.get(direction):
+            closing.join(_CLOSE_TIMEOUT_SECONDS)
             if closing.is_alive():
                 raise DeviceError("has stopped taking data", "Plug it in again, or restart it.")
         try:
             self._check_presence()
-            self._sequencer.subscribe(*self._ends(way))
+            self._sequencer.subscribe(*self._ends(direction))
         except OSError as error:
-            if not self._is_subscribed(way):  # someone may have done it for us
-                raise self._explain(error, way) from None
-        self.slots[way] = slot
+            if not self._is_subscribed(direction):  # someone may have done it for us
+                raise self._explain(error, direction) from None
+        self.slots[direction] = slot
 
-    def close(self, way: Direction) -> Thread | None:
-        del self.slots[way]
+    def close(self, direction: Direction) -> Thread | None:
+        del self.slots[direction]
         self._reported = None
-        if not self._is_subscribed(way):
+        if not self._is_subscribed(direction):
             return None
         if self._port.client.card is None:
-            self._sequencer.unsubscribe(*self._ends(way))
+            self._sequencer.unsubscribe(*self._ends(direction))
             return None
-        self._closing[way] = self._sequencer.unsubscribe_apart(*self._ends(way))
-        return self._closing[way]
+        self._closing[direction] = self._sequencer.unsubscribe_in_thread(*self._ends(direction))
+        return self._closing[direction]
 
     def write(self, event: Event) -> None:
         try:
@@ -69,16 +71,16 @@ class AlsaDevice:
                 raise self._explain(error, Direction.OUT) from None
             # It passes events on, as Midi Through does, and its other listeners have this one.
             self.slots[Direction.OUT].count_dropped("output_stalled")
-            self._report(_STALLED_BEYOND)
+            self._report(_LISTENER_STALLED)
         else:
             self._report(None)
         if self._probe:
-            self._probe.note_written(len(event.raw))
+            self._probe.record_written(len(event.raw))
 
     def check_subscriptions(self) -> None:
-        for way, slot in list(self.slots.items()):
-            if not self.has_gone and not self._is_subscribed(way):
-                slot.reopen(way)
+        for direction, slot in list(self.slots.items()):
+            if not self.has_gone and not self._is_subscribed(direction):
+                slot.reopen(direction)
 
     def _report(self, error: DeviceError | None) -> None:
         if error is not self._reported:
@@ -89,21 +91,22 @@ class AlsaDevice:
         if self.has_gone:
             raise OSError(errno.ENODEV, "it has gone")
 
-    def _is_subscribed(self, way: Direction) -> bool:
-        others = self._sequencer.senders_to if way is Direction.IN else self._sequencer.listeners_of
-        return not self.has_gone and self._port.address in others(self._own[way])
+    def _is_subscribed(self, direction: Direction) -> bool:
+        others = (
+            self._sequencer.senders_to
+            if direction is Direction.IN
+            else self._sequencer.listeners_of
+        )
+        return not self.has_gone and self._port.address in others(self._own[direction])
 
-    def _ends(self, way: Direction) -> tuple[Address, Address]:
-        own = self._sequencer.id, self._own[way]
-        return (self._port.address, own) if way is Direction.IN else (own, self._port.address)
+    def _ends(self, direction: Direction) -> tuple[Address, Address]:
+        own = self._sequencer.id, self._own[direction]
+        return (self._port.address, own) if direction is Direction.IN else (own, self._port.address)
 
-    def _explain(self, error: OSError, way: Direction) -> DeviceError:
+    def _explain(self, error: OSError, direction: Direction) -> DeviceError:
         card = self._port.client.card
-        holder = "" if card is None else RawMidiPort(card, self._port.address[1]).holder(way)
-        is_busy = error.errno in (errno.EBUSY, errno.EAGAIN) and way not in self.slots
-        if is_busy:
-            cause = (
-                f"is held by another program ({holder})" if holder else "is held by another program"
-            )
+        holder = "" if card is None else RawMidiPort(card, self._port.address[1]).holder(direction)
+        if error.errno in (errno.EBUSY, errno.EAGAIN) and direction not in self.slots:
+            cause = "is held by another program" + (f" ({holder})" if holder else "")
             return DeviceError(cause, "Close that program, or make it let go of the device.")
         return DeviceError(f"fails ({error.strerror})", "Plug it in again, or restart it.")

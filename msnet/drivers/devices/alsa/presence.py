@@ -1,4 +1,4 @@
-"""Whether the sequencer can be used. ALSA's library would only print that it cannot."""
+"""Checks that the sequencer can be opened. ALSA's library would only print that it cannot."""
 
 import errno
 import os

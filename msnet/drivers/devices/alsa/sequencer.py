@@ -24,11 +24,11 @@ ANNOUNCEMENTS: Address = (0, 1)
 SUBSCRIBERS: Address = (254, 253)
 CELL_BYTES = 28  # a listener's buffer is counted in cells: one an event, and its SysEx in more
 READABLE, WRITABLE = alsa_midi.READ_PORT, alsa_midi.WRITE_PORT
-_MOST_CELLS = 2000  # that the kernel gives a client
-_TICKS_A_SECOND = 10  # of our queue; the kernel stamps more finely, and 1,000 would keep it awake
+_MAX_CELLS = 2000  # that the kernel gives a client
+_TICKS_PER_SECOND = 10  # of our queue; the kernel stamps more finely, and 1,000 would keep it awake
 _MAX_NAME_BYTES = 63
 _MIDI_PORTS = PortType.MIDI_GENERIC | PortType.SYNTH | PortType.APPLICATION
-# ALSA's library asks only about one's own buffer. The kernel tells of anybody's.
+# ALSA's library asks only about one's own buffer. The kernel reports any client's.
 _POOL = struct.Struct("6i64x")
 _GET_CLIENT_POOL = 3 << 30 | _POOL.size << 16 | ord("S") << 8 | 0x4B
 _SUBSCRIPTION = struct.Struct("4B76x")
@@ -69,8 +69,8 @@ class AlsaSequencer:
     def __init__(self, name: str) -> None:
         with _as_os_error():
             self._client = alsa_midi.SequencerClient(name)
-            self._client.set_client_pool_input(_MOST_CELLS)
-            self._client.set_input_buffer_size(2 * _MOST_CELLS * CELL_BYTES)
+            self._client.set_client_pool_input(_MAX_CELLS)
+            self._client.set_input_buffer_size(2 * _MAX_CELLS * CELL_BYTES)
         self.id: int = self._client.client_id
         self._handle = self._client.handle
         descriptor = ffi.new("struct pollfd *")
@@ -116,16 +116,17 @@ class AlsaSequencer:
         with contextlib.suppress(alsa_midi.ALSAError):  # it has gone by itself
             self._client.unsubscribe_port(sender, destination)
 
-    def unsubscribe_apart(self, sender: Address, destination: Address) -> threading.Thread:
-        """The kernel waits up to ten seconds for a card to drain, and locks whoever asked."""
+    def unsubscribe_in_thread(self, sender: Address, destination: Address) -> threading.Thread:
+        """Unsubscribe in a thread: the kernel blocks the caller up to 10 s while a card drains."""
 
-        def ask_as_another_client() -> None:
+        def unsubscribe_as_other_client() -> None:
             with contextlib.suppress(OSError), SEQUENCER.open("r+b", buffering=0) as other:
-                devices.control(
-                    other.fileno(), _UNSUBSCRIBE, _SUBSCRIPTION.pack(*sender, *destination)
-                )
+                subscription = _SUBSCRIPTION.pack(*sender, *destination)
+                devices.control(other.fileno(), _UNSUBSCRIBE, subscription)
 
-        thread = threading.Thread(target=ask_as_another_client, name="msnet-alsa", daemon=True)
+        thread = threading.Thread(
+            target=unsubscribe_as_other_client, name="msnet-alsa", daemon=True
+        )
         thread.start()
         return thread
 
@@ -135,7 +136,7 @@ class AlsaSequencer:
     def senders_to(self, port: int) -> list[Address]:
         return self._subscribers(port, alsa_midi.SubscriptionQueryType.WRITE)
 
-    # The others
+    # Other clients
 
     def client(self, number: int) -> AlsaClient:
         info = _new("snd_seq_client_info")
@@ -143,7 +144,7 @@ class AlsaSequencer:
         return _client_of(info)
 
     def ports(self) -> Iterator[AlsaPort]:
-        """Those of other clients that take or give MIDI."""
+        """Yield the MIDI ports of other clients."""
         client_info, info = _new("snd_seq_client_info"), _new("snd_seq_port_info")
         alsa.snd_seq_client_info_set_client(client_info, 0)  # the system's own is passed over
         while alsa.snd_seq_query_next_client(self._handle, client_info) >= 0:
@@ -151,16 +152,16 @@ class AlsaSequencer:
             alsa.snd_seq_port_info_set_client(info, client.id)
             alsa.snd_seq_port_info_set_port(info, -1)
             while client.id != self.id and alsa.snd_seq_query_next_port(self._handle, info) >= 0:
-                can = alsa.snd_seq_port_info_get_capability(info)
-                sends, receives = (can & wanted == wanted for wanted in (READABLE, WRITABLE))
+                caps = alsa.snd_seq_port_info_get_capability(info)
+                sends, receives = (caps & wanted == wanted for wanted in (READABLE, WRITABLE))
                 is_midi = alsa.snd_seq_port_info_get_type(info) & _MIDI_PORTS
-                if is_midi and (sends or receives) and not can & PortCaps.NO_EXPORT:
+                if is_midi and (sends or receives) and not caps & PortCaps.NO_EXPORT:
                     address = client.id, alsa.snd_seq_port_info_get_port(info)
                     name = _text(alsa.snd_seq_port_info_get_name(info))
                     yield AlsaPort(client, address, name, sends, receives)
 
     def cells_of(self, program: int) -> tuple[int, int]:
-        """How many its buffer has, and how many of them are free."""
+        """Return how many cells a program's buffer has, and how many of them are free."""
         answer = devices.control(self.fd, _GET_CLIENT_POOL, _POOL.pack(program, 0, 0, 0, 0, 0))
         _, _, cells, _, _, free = _POOL.unpack(answer)
         return cells, free
@@ -168,7 +169,7 @@ class AlsaSequencer:
     # Events
 
     def write(self, port: int, destination: Address, data: bytes) -> None:
-        """One whole message, or a piece of a SysEx."""
+        """Send one whole message, or a piece of a SysEx."""
         event = self._event
         if data[0] < 0x80 or data[0] in (0xF0, 0xF7):
             pointer = ffi.from_buffer(data)
@@ -181,23 +182,23 @@ class AlsaSequencer:
         _check(alsa.snd_seq_event_output_direct(self._handle, event))
 
     def read(self) -> list[AlsaMessage | AlsaAnnouncement]:
-        """All that has come. Raises ENOSPC if the kernel has had to throw some away."""
+        """Return all pending input. Raises ENOSPC if the kernel has had to drop some."""
         found, pointer = [], ffi.new("snd_seq_event_t **")
         while (result := alsa.snd_seq_event_input(self._handle, pointer)) != -errno.EAGAIN:
             _check(result)
-            if news := self._decode(pointer[0]):
-                found.append(news)
+            if decoded := self._decode(pointer[0]):
+                found.append(decoded)
             if not alsa.snd_seq_event_input_pending(self._handle, 0):
                 break
         return found
 
     def check_for_overrun(self) -> None:
-        """Since the last read, or during it. Too short a read takes nothing, but is told."""
+        """Raise ENOSPC if input was lost during or since the last read. This consumes nothing."""
         with contextlib.suppress(BlockingIOError):
-            os.read(self.fd, 1)
+            os.read(self.fd, 1)  # too short for an event
 
     def clock(self) -> int:
-        """Of the stamps, in microseconds."""
+        """Return the time of the queue that stamps input, in microseconds."""
         time = self._queue.get_status().real_time if self._queue else None
         return time.seconds * 10**6 + time.nanoseconds // 1000 if time else 0
 
@@ -222,11 +223,11 @@ class AlsaSequencer:
         return [(each.addr.client_id, each.addr.port_id) for each in found]
 
     def _start_queue(self, name: str) -> Any:
-        """It only stamps what arrives. The machine has 32, and we can do without."""
+        """Start the queue that stamps input, or return None: the machine has only 32."""
         try:
             queue = self._client.create_queue(name)
             timer = queue.get_timer()
-            timer.resolution = _TICKS_A_SECOND
+            timer.resolution = _TICKS_PER_SECOND
             queue.set_timer(timer)
             queue.start()
             self._client.drain_output()

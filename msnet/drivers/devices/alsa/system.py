@@ -29,9 +29,9 @@ from msnet.errors import MsnetError
 from msnet.kernel.context import KernelContext
 from msnet.model.directory import MAX_PORTS
 
-_LOOK_SECONDS = 0.2
-_PORT_NEWS = (EventType.PORT_START, EventType.PORT_EXIT, EventType.PORT_CHANGE)
-_SUBSCRIPTION_NEWS = (EventType.PORT_SUBSCRIBED, EventType.PORT_UNSUBSCRIBED)
+_OVERRUN_POLL_SECONDS = 0.2
+_PORT_EVENTS = (EventType.PORT_START, EventType.PORT_EXIT, EventType.PORT_CHANGE)
+_SUBSCRIPTION_EVENTS = (EventType.PORT_SUBSCRIBED, EventType.PORT_UNSUBSCRIBED)
 
 log = logging.getLogger(__name__)
 
@@ -47,33 +47,33 @@ class AlsaSystem:
                 Direction.IN: sequencer.make_port("from devices", "", WRITABLE),
                 Direction.OUT: sequencer.make_port("to devices", "", READABLE),
             }
-            self._ear = sequencer.id, sequencer.make_port("announcements", "", PortCaps.WRITE)
-            sequencer.subscribe(ANNOUNCEMENTS, self._ear)
+            announce_port = sequencer.id, sequencer.make_port("announcements", "", PortCaps.WRITE)
+            sequencer.subscribe(ANNOUNCEMENTS, announce_port)
         except OSError as error:
             raise presence.explain(error.errno or 0) from None
         self._context = context
         self._pace_of = pace_of
         self._seen: dict[SystemPort, AlsaPort] = {}
-        self._pluggings: Counter[Address] = Counter()
+        self._generations: Counter[Address] = Counter()
         self._devices: dict[Address, AlsaDevice] = {}
         self._virtual: dict[int, AlsaVirtualPort] = {}  # by each of its ports
         self._has_changed = asyncio.Event()
         self._last_date = 0
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(sequencer.fd, self._read)
-        self._next_look = self._loop.call_soon(self._look_for_overrun)
+        self._next_poll = self._loop.call_soon(self._poll_for_overrun)
 
     async def scan(self) -> list[SystemPort]:
         self._has_changed.clear()
-        known = {(port, described.plugging): described for described, port in self._seen.items()}
+        known = {(port, described.generation): described for described, port in self._seen.items()}
         self._seen = {}
         for port in self._sequencer.ports():
-            plugging = self._pluggings[port.address]
-            self._seen[known.get((port, plugging)) or _describe(port, plugging)] = port
+            generation = self._generations[port.address]
+            self._seen[known.get((port, generation)) or _describe(port, generation)] = port
         return list(self._seen)
 
     async def wait_for_removals(self) -> None:
-        """They take no time."""
+        """Return at once, since removals take no time."""
 
     async def wait_for_change(self) -> None:
         await self._has_changed.wait()
@@ -101,7 +101,7 @@ class AlsaSystem:
         return {}
 
     async def close(self) -> None:
-        self._next_look.cancel()
+        self._next_poll.cancel()
         self._loop.remove_reader(self._sequencer.fd)
         self._sequencer.close()
 
@@ -115,11 +115,11 @@ class AlsaSystem:
             arrivals = sequencer.read()
             if any(isinstance(each, AlsaMessage) and each.is_sysex for each in arrivals):
                 sequencer.check_for_overrun()  # or a hole might lie among these very pieces
-            self._take(arrivals)
+            self._dispatch(arrivals)
 
-    def _look_for_overrun(self) -> None:
-        """One event too large for our buffer wakes nobody, and the next would be lost for it."""
-        self._next_look = self._loop.call_later(_LOOK_SECONDS, self._look_for_overrun)
+    def _poll_for_overrun(self) -> None:
+        # One event too large for our buffer wakes nobody, and the next would be lost for it.
+        self._next_poll = self._loop.call_later(_OVERRUN_POLL_SECONDS, self._poll_for_overrun)
         with self._recovering():
             self._sequencer.check_for_overrun()
 
@@ -132,17 +132,16 @@ class AlsaSystem:
                 raise
             self._recover_from_overrun()
 
-    def _take(self, arrivals: list[AlsaMessage | AlsaAnnouncement]) -> None:
+    def _dispatch(self, arrivals: list[AlsaMessage | AlsaAnnouncement]) -> None:
         clock, now = self._sequencer.clock(), self._context.timeline.now()
         for arrival in arrivals:
             if isinstance(arrival, AlsaAnnouncement):
-                self._hear(arrival)
+                self._handle_announcement(arrival)
             elif slot := self._slot_of(arrival):
                 age = 0 if arrival.stamp is None else max(clock - arrival.stamp, 0)
                 self._last_date = max(now - age, self._last_date)
-                slot.feed(
-                    arrival.data, self._last_date, arrival.source if arrival.is_sysex else None
-                )
+                sender = arrival.source if arrival.is_sysex else None
+                slot.feed(arrival.data, self._last_date, sender)
 
     def _slot_of(self, message: AlsaMessage) -> DeviceListener | None:
         if message.port in self._virtual:
@@ -150,48 +149,46 @@ class AlsaSystem:
         device = self._devices.get(message.source)
         return device.slots.get(Direction.IN) if device and not device.has_gone else None
 
-    def _hear(self, news: AlsaAnnouncement) -> None:
-        own, subject = self._sequencer.id, news.subject
-        if news.type == EventType.PORT_EXIT:
-            self._pluggings[subject] += 1
+    def _handle_announcement(self, event: AlsaAnnouncement) -> None:
+        own, subject = self._sequencer.id, event.subject
+        if event.type == EventType.PORT_EXIT:
+            self._generations[subject] += 1
             if subject in self._devices:
                 self._devices[subject].has_gone = True
-        if news.type in (*_PORT_NEWS, EventType.CLIENT_CHANGE) and subject[0] != own:
+        if event.type in (*_PORT_EVENTS, EventType.CLIENT_CHANGE) and subject[0] != own:
             self._has_changed.set()
-        elif news.type in _SUBSCRIPTION_NEWS and own in (subject[0], news.destination[0]):
-            has_left = news.type == EventType.PORT_UNSUBSCRIBED
+        elif event.type in _SUBSCRIPTION_EVENTS and own in (subject[0], event.destination[0]):
+            has_left = event.type == EventType.PORT_UNSUBSCRIBED
             if subject[0] == own and subject[1] in self._virtual:
-                self._virtual[subject[1]].follow_listeners(news.destination if has_left else None)
-            port = self._virtual.get(news.destination[1]) if news.destination[0] == own else None
+                self._virtual[subject[1]].update_listeners(event.destination if has_left else None)
+            port = self._virtual.get(event.destination[1]) if event.destination[0] == own else None
             if has_left and port and port.slot and subject[0] < FIRST_ALSA_PROGRAM:
                 port.slot.lose_input()  # a keyboard that was wired straight to it has gone
-            for device in map(self._devices.get, (subject, news.destination)):
+            for device in map(self._devices.get, (subject, event.destination)):
                 if device and has_left:
                     device.check_subscriptions()
 
     def _recover_from_overrun(self) -> None:
-        """The kernel has emptied our buffer: of any input's messages, and of announcements."""
+        """Resynchronise after the kernel has emptied our buffer of messages and announcements."""
         self._context.dropped["input_overrun"] += 1
         log.warning(
             "a program or device sent more at once than ALSA keeps for us, and it was lost. "
             "Have it send large dumps in pieces, with pauses."
         )
         ports = set(self._virtual.values())
-        for slot in (
-            *(p.slot for p in ports),
-            *(d.slots.get(Direction.IN) for d in self._devices.values()),
-        ):
+        inputs = [device.slots.get(Direction.IN) for device in self._devices.values()]
+        for slot in [port.slot for port in ports] + inputs:
             if slot:
                 slot.lose_input()
         for port in ports:
-            port.follow_listeners()
+            port.update_listeners()
         for device in list(self._devices.values()):
             device.check_subscriptions()
         self._has_changed.set()
 
 
-def _describe(port: AlsaPort, plugging: int) -> SystemPort:
-    """Its key and its name are those that rtmidi gives it."""
+def _describe(port: AlsaPort, generation: int) -> SystemPort:
+    """Return a port's description, with the key and the name that rtmidi gives it."""
     client = port.client
     name = f"{client.name}:{port.name}"
     serial, socket = cards.CardIdentity() if client.card is None else cards.identity_of(client.card)
@@ -199,5 +196,5 @@ def _describe(port: AlsaPort, plugging: int) -> SystemPort:
     return SystemPort(
         f"{name} {port.address[0]}:{port.address[1]}", name, port.sends, port.receives,
         not client.is_program, alsa_label(client.name, port.name), serial, socket,
-        client.pid if holds_pid else 0, plugging,
+        client.pid if holds_pid else 0, generation,
     )  # fmt: skip
