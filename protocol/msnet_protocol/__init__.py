@@ -1,1 +1,1 @@
-"""Bytes and state machines. Nothing here does I/O or reads a clock."""
+"""The protocols, as byte layouts and state machines. Nothing here does I/O or reads a clock."""

@@ -1,4 +1,4 @@
-"""What the machines of RTP-MIDI and Network MIDI 2.0 have in common, and tell their driver."""
+"""The interface and helpers shared by the RTP-MIDI and Network MIDI 2.0 state machines."""
 
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping
@@ -13,7 +13,7 @@ MAX_PEERS = 32
 MAX_QUEUED_BYTES = 32 * 2**20  # for one peer
 BURST, BURST_INTERVAL = 4, 1 * MS  # a dump goes out at this pace, or it would overrun the peer
 _BOOKKEEPING_BYTES = 64
-_EVIDENCE = 256  # packets and probes, over which loss is reckoned
+_LOSS_WINDOW = 256  # the packets and probes over which loss is measured
 NOT_ALLOWED = "is not among the addresses of --allow."
 FULL = f"finds no room: this bridge has {MAX_PEERS} peers, the limit."
 
@@ -21,14 +21,14 @@ Address = tuple[str, int]
 
 
 class AdmissionPolicy:
-    """Who may join, beside those that we invite. This one admits anyone."""
+    """The rule for who may join, besides the peers that we invite. This base admits anyone."""
 
     def may_call(self, host: str) -> bool:
-        """Whether a peer at that IP address could be admitted, under any name."""
+        """Return whether a peer at that IP address could be admitted, under any name."""
         return True
 
     def objection_to(self, host: str, name: str) -> str | None:
-        """It completes "it …", and is empty if there is none. None leaves the call unanswered."""
+        """Return why it is refused, completing "it …"; "" to admit it; None to not answer."""
         return "" if self.may_call(host) else NOT_ALLOWED
 
 
@@ -55,14 +55,14 @@ class PeerPlayed:
 
 @dataclass(slots=True)
 class PeerLostPackets:
-    """Some of the peer's events are gone for good, so what it holds down has to be released."""
+    """Some of the peer's events are lost for good, so its held notes must be released."""
 
     peer: int
 
 
 @dataclass(slots=True)
 class PeerLeft:
-    """It has gone, or fallen silent. Then it may join again under the same number."""
+    """The peer has left or fallen silent. A silent one may join again under the same number."""
 
     peer: int
     heard_at: int
@@ -88,38 +88,38 @@ class PeerReport(NamedTuple):
 
 
 class SessionQuality:
-    """Of the link to one peer, lately."""
+    """The recent round trip and packet loss of the session with one peer."""
 
-    def __init__(self, evidence: int = _EVIDENCE) -> None:
+    def __init__(self, window: int = _LOSS_WINDOW) -> None:
         self.round_trip: int | None = None
-        self._losses: deque[bool] = deque(maxlen=evidence)
+        self._losses: deque[bool] = deque(maxlen=window)
         self._is_probing = False
 
     @property
     def loss(self) -> float:
         return sum(self._losses) / max(len(self._losses), 1)
 
-    def note_arrived(self, missed_before: int) -> None:
-        self._losses.extend([True] * min(missed_before, _EVIDENCE))
+    def record_packet(self, missed_before: int) -> None:
+        self._losses.extend([True] * min(missed_before, _LOSS_WINDOW))
         self._losses.append(False)
 
-    def note_probe(self) -> None:
+    def record_probe(self) -> None:
         if self._is_probing and self.round_trip is not None:  # some peers never answer
             self._losses.append(True)
         self._is_probing = True
 
-    def note_answer(self, round_trip: int) -> None:
+    def record_answer(self, round_trip: int) -> None:
         old = round_trip if self.round_trip is None else self.round_trip
         self.round_trip, self._is_probing = old + (round_trip - old) // 4, False
         self._losses.append(False)
 
-    def forget_loss(self) -> None:
-        """After a break, which says nothing of the link as it is now."""
+    def reset_loss(self) -> None:
+        """Clear the loss history after an outage, which says nothing of the link as it is now."""
         self._losses.clear()
 
 
 class MachineOutput:
-    """What a machine has to say, until its driver takes it."""
+    """A state machine's datagrams and notices, queued until its driver takes them."""
 
     def __init__(self) -> None:
         self.refused: Counter[str] = Counter()
@@ -142,7 +142,7 @@ class BridgeMachine(Protocol):
         """Keep a session open with each of these, from now on."""
 
     def failure_of(self, invited: Address) -> str | None:
-        """Why there is no session with it: this completes "it …". Empty until it is known."""
+        """Return why it has no session, completing "it …"; "" if unknown; None if it has one."""
 
     def receive(self, datagram: bytes, address: Address, socket: int, now: int) -> None: ...
     def backlogs(self) -> Mapping[int, "SendBacklog"]: ...
@@ -150,16 +150,16 @@ class BridgeMachine(Protocol):
     def poll(self, now: int) -> None: ...
     def report(self) -> list[PeerReport]: ...
     def note_moved(self, now: int) -> None:
-        """This machine has a new address."""
+        """Handle a change of this machine's IP address."""
 
     def dismiss_unadmitted(self) -> None:
-        """End the session of each peer that would now be turned away."""
+        """End the session of each peer that would now be refused."""
 
     def leave(self) -> None: ...
 
 
 class SendBacklog:
-    """The pieces that wait to go to one peer. A large event is cut up only as it leaves."""
+    """The paced queue of events for one peer. A large event is cut up only as it leaves."""
 
     def __init__(self) -> None:
         self.size = 0  # in bytes
@@ -172,7 +172,7 @@ class SendBacklog:
         return self._free_at if self._next or self._events else NEVER
 
     def put(self, event: Event, pieces: Iterator[bytes]) -> bool:
-        """Say whether there was room."""
+        """Queue an event, and return whether there was room."""
         cost = self.size + _BOOKKEEPING_BYTES * len(self._events)
         if cost > MAX_QUEUED_BYTES * (2 if lets_go(event.raw) else 1):
             return False
@@ -187,7 +187,7 @@ class SendBacklog:
         self.size = sum(len(event.raw) for event, _ in self._events)
 
     def take(self, now: int, room: int, overhead: int = 0) -> Iterator[list[tuple[int, bytes]]]:
-        """The dated pieces of each datagram that may leave now."""
+        """Yield the dated pieces of each datagram that may leave now."""
         if now < self._free_at:
             return
         for _ in range(BURST):
@@ -217,7 +217,7 @@ def clipped(name: str, size: int) -> bytes:
     return name.encode()[:size].decode(errors="ignore").encode()
 
 
-def text_in(padded: bytes) -> str:
+def decode_text(padded: bytes) -> str:
     return padded.partition(b"\0")[0].decode(errors="replace")
 
 

@@ -1,4 +1,4 @@
-"""What every protocol here does with its layouts and its wrapping counters."""
+"""Parsing, building and wrapping counters, shared by every protocol here."""
 
 import functools
 import struct
@@ -8,7 +8,7 @@ from construct import ConstructError
 
 
 class PacketRefused(Exception):
-    """The peer did wrong. The one argument is the reason under which the packet is counted."""
+    """A packet is invalid or unwanted. The one argument is the reason that it is counted under."""
 
 
 @functools.cache
@@ -32,6 +32,6 @@ def wrap(count: int) -> int:
 
 
 def unwrap(wrapped: int, near: int, bits: int = 32) -> int:
-    """The count closest to `near` whose low bits are `wrapped`."""
+    """Return the count closest to `near` whose low bits are `wrapped`."""
     half = 1 << bits - 1
     return near + (wrapped - near + half) % (2 * half) - half

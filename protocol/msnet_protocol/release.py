@@ -1,3 +1,3 @@
-"""The version of msnet. A node tells it to the others."""
+"""The version of msnet, which a node announces to the others."""
 
 VERSION = "2.0.0"

@@ -1,4 +1,4 @@
-"""A date or a duration is an integer count of microseconds."""
+"""Units of time. A date or a duration is an integer count of microseconds."""
 
 MS = 1_000
 SECOND = 1_000_000

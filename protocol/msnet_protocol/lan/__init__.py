@@ -1,1 +1,1 @@
-"""The studio's own protocol. `host.Host` is the whole machine; docs/protocol.md specifies it."""
+"""msnet's own protocol, specified in docs/protocol.md. Its entry point is `host.HostMachine`."""

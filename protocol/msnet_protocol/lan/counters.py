@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(slots=True)
 class LinkCounters:
-    """About one peer. They outlive its restarts."""
+    """The packet and event counts of one peer. They outlive its restarts."""
 
     packets_received: int = 0
     packets_lost: int = 0

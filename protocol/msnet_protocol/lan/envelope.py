@@ -96,7 +96,7 @@ class Envelope:
 
 
 def _cipher_of_run(key: bytes, run: int) -> _Cipher:
-    """Each run has a key of its own, so its counter can start again without reusing a nonce."""
+    """Derive a run's own key, so that its counter can start at 1 without reusing a nonce."""
     from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
     from cryptography.hazmat.primitives.hashes import SHA256
     from cryptography.hazmat.primitives.kdf.hkdf import HKDF
@@ -105,7 +105,7 @@ def _cipher_of_run(key: bytes, run: int) -> _Cipher:
 
 
 class ReplayWindow:
-    """Lets each packet counter of one run through once."""
+    """A sliding window that accepts each packet counter of one run once."""
 
     def __init__(self) -> None:
         self._highest = 0
@@ -117,7 +117,7 @@ class ReplayWindow:
         )
 
     def admit(self, counter: int) -> bool:
-        """Say whether it is new."""
+        """Record the counter, and return whether it is new."""
         if counter > self._highest + 1:
             for skipped in range(max(self._highest + 1, counter - _REPLAY_WINDOW), counter):
                 self._seen[skipped % _REPLAY_WINDOW] = 0

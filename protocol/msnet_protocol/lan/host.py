@@ -1,4 +1,4 @@
-"""One host's whole protocol machine.
+"""The state machine of one host: the entry point to the whole protocol.
 
 Feed it with `receive` and `send`, call `poll` after each and at `deadline`, and carry out what
 `poll` returns. Real sockets and the simulator drive it alike.
@@ -66,19 +66,19 @@ class HostMachine:
             settings, random, now, self._outbox.append, self._counters_of, network_of, self._cues_of
         )
         self._peers: dict[int, PeerSession] = {}
-        # By run. A channel outlives its link.
+        # By run. A cue channel outlives its link.
         self._cues: dict[int, tuple[CueChannel, PeerSession]] = {}
-        self._prompt: dict[StreamSender, PeerSession] = {}  # that have a note to send at once
+        self._ready_senders: dict[StreamSender, PeerSession] = {}  # with a note to send now
         self._departed = FIFOCache[int, None](MAX_HOSTS)
         self._nearby = nearby.NearbyNodes()
         self._notices: list[Notice] = []
-        self.deadline = self._next_round = now
+        self.deadline = self._next_full_poll = now
         self._hellos = HelloSchedule(random, now)
         self._hello = build(wire.Hello, self._local.hello())
 
     @property
     def started_at(self) -> int:
-        """When it started, or last changed its studio."""
+        """When this host started, or last changed its studio."""
         return self._local.started_at
 
     @property
@@ -89,30 +89,30 @@ class HostMachine:
     def is_directory_known(self) -> bool:
         """Whether every host has confirmed our latest directory."""
         version = self._local.directory.version
-        return all(member.peer.our_version_there == version for member in self.members.values())
+        return all(member.peer.confirmed_version == version for member in self.members.values())
 
     def amend(self, change: bytes | None, make_whole: Callable[[], bytes]) -> None:
-        """Publish one change. Until the next, `make_whole` must give the directory as it is now."""
+        """Publish one change. Until the next, `make_whole` must return the directory as of now."""
         self._local.directory.advance(make_whole, change)
         self._hello = build(wire.Hello, self._local.hello())
         for peer in self._peers.values():
             peer.probe_soon()
-        self._hurry_round()
+        self._schedule_full_poll()
 
     def fetch_again(self, host: str) -> None:
-        """The caller could not follow its directory, and wants the whole."""
+        """Fetch a host's whole directory again, after a change that could not be applied."""
         if member := self.members.get(host):
             member.peer.directory.forget()
 
     def announce(self) -> None:
-        """Say HELLO now: the network has changed."""
+        """Send HELLO now, because the network has changed."""
         self._hellos.restart()
-        self._hurry_round()
+        self._schedule_full_poll()
 
     def greet(self, address: Address) -> None:
         self._local.send((PacketKind.HELLO, self._hello, [address]))
         self._hellos.due_at = 0
-        self._hurry_round()
+        self._schedule_full_poll()
 
     def send(
         self,
@@ -122,7 +122,7 @@ class HostMachine:
         on_outcome: OnOutcome | None = None,
         profile: str = "",
     ) -> bool:
-        """Queue an event, and say whether that may have brought the deadline forward."""
+        """Queue an event, and return whether that may have brought the deadline forward."""
         member = self.members.get(host)
         if member is None:
             if on_outcome:
@@ -135,36 +135,36 @@ class HostMachine:
         if date >= member.peer.next_work:
             return False
         if date and not sender.span:
-            self._prompt[sender] = member.peer
+            self._ready_senders[sender] = member.peer
             self.deadline = 0
         else:
-            self._hurry(member.peer, date)
+            self._schedule_peer(member.peer, date)
         return True
 
     def send_run(self, host: str, route: RouteIds, events: list[Event], profile: str = "") -> bool:
-        """A quicker `send`, for channel messages that are in order."""
+        """Queue channel messages that are in date order, faster than `send` would."""
         member = self.members.get(host)
         if member is None:
             return False
-        date = member.link.sender(profile).put_run(route, events)
+        date = member.link.sender(profile).put_batch(route, events)
         if is_sooner := date < member.peer.next_work:
-            self._hurry(member.peer, date)
+            self._schedule_peer(member.peer, date)
         return is_sooner
 
     def is_busy_with(self, source: int) -> bool:
-        """Whether something that it has sent still waits for a confirmation."""
+        """Return whether anything that the source has sent still awaits confirmation."""
         lanes = (lane for each in self.members.values() for lane in each.link.lanes.values())
         has_cues = any(cues.sender.is_busy_with(source) for cues, _ in self._cues.values())
         return has_cues or any(lane.sender.is_busy_with(source) for lane in lanes)
 
     def send_remark(
-        self, host: str, remark: PacketRecord, profile: str, is_urgent: bool = False
+        self, host: str, record: PacketRecord, profile: str, is_urgent: bool = False
     ) -> None:
-        """It leaves with the next event. If it `is_urgent`, it leaves now, with its whole group."""
-        if (member := self.members.get(host)) and len(remark.payload) <= wire.PIECE_BYTES:
-            member.link.sender(profile).put_remark(remark, is_urgent)
+        """Queue a record to leave with the next event, or, if urgent, now with its whole group."""
+        if (member := self.members.get(host)) and len(record.payload) <= wire.PIECE_BYTES:
+            member.link.sender(profile).put_control_record(record, is_urgent)
             if is_urgent:
-                self._hurry(member.peer)
+                self._schedule_peer(member.peer)
 
     def end(
         self,
@@ -174,11 +174,11 @@ class HostMachine:
         is_cut: bool = False,
         profiles: Iterable[str] = ("",),
     ) -> None:
-        """Have the destinations release what the route holds down, after its last event."""
+        """End a route: its destinations release its held notes, after its last event."""
         if member := self.members.get(host):
             for sender in dict.fromkeys(map(member.link.sender, profiles)):
                 sender.end(route, date, is_cut)
-            self._hurry(member.peer)
+            self._schedule_peer(member.peer)
 
     def receive(self, datagram: bytes, address: Address, now: int) -> None:
         try:
@@ -194,16 +194,16 @@ class HostMachine:
             (reason,) = refusal.args
             self.refused[reason] += 1
             if reason in nearby.REASONS:
-                self._nearby.hear(datagram, reason, address, now)
+                self._nearby.record_refused(datagram, reason, address, now)
 
     def poll(self, now: int) -> HostOutput:
-        while self._prompt:
-            sender, peer = self._prompt.popitem()
-            if (date := sender.send_promptly(now)) < peer.next_work:
-                self._hurry(peer, date)
-        if now >= self._next_round:
-            self._make_round(now)
-        self.deadline = self._next_round
+        while self._ready_senders:
+            sender, peer = self._ready_senders.popitem()
+            if (date := sender.send_now(now)) < peer.next_work:
+                self._schedule_peer(peer, date)
+        if now >= self._next_full_poll:
+            self._full_poll(now)
+        self.deadline = self._next_full_poll
         return self._output(now)
 
     def leave(self, now: int) -> HostOutput:
@@ -224,13 +224,13 @@ class HostMachine:
         self._envelope = Envelope(self._run, key)
         self._hello = build(wire.Hello, self._local.hello())
         self._nearby = nearby.NearbyNodes()
-        for table in (self._table.vanished, self._prompt, self.counters, self._cues):
+        for table in (self._table.vanished, self._ready_senders, self.counters, self._cues):
             table.clear()
         self.announce()
         return output
 
     def nearby(self, now: int) -> list[nearby.NearbyNode]:
-        """Not a member's earlier run, from before it joined."""
+        """List the nodes that are heard but are not members, except a member's earlier run."""
         own = {(peer.name, a) for peer, _ in self.members.values() for a in peer.paths.by_address}
         return [
             node._replace(address=self._show(node.address))
@@ -244,15 +244,16 @@ class HostMachine:
     def forget_vanished(self, name: str) -> None:
         self._table.vanished.pop(name, None)
 
-    def _hurry(self, peer: PeerSession, date: int = 0) -> None:
-        peer.hurry(date)
-        self._hurry_round(date)
+    def _schedule_peer(self, peer: PeerSession, date: int = 0) -> None:
+        peer.schedule_poll(date)
+        self._schedule_full_poll(date)
 
-    def _hurry_round(self, date: int = 0) -> None:
-        self._next_round, self.deadline = min(self._next_round, date), min(self.deadline, date)
+    def _schedule_full_poll(self, date: int = 0) -> None:
+        self._next_full_poll = min(self._next_full_poll, date)
+        self.deadline = min(self.deadline, date)
 
-    def _make_round(self, now: int) -> None:
-        """All but what a note needs: HELLOs, probes, transfers and repair."""
+    def _full_poll(self, now: int) -> None:
+        """Do the periodic work that a note does not need: HELLOs, probes, transfers and repair."""
         if now >= self._hellos.due_at:
             self._local.send((PacketKind.HELLO, self._hello, [EVERYONE]))
             self._hellos.advance(now)
@@ -265,16 +266,16 @@ class HostMachine:
                 peer.poll(now)
                 self._notices += self._table.update(peer, now)
         dates = [self._resend_cues(*each, now) for each in self._cues.values() if each[0].sender]
-        self._next_round = min(
+        self._next_full_poll = min(
             [self._hellos.due_at, *dates, *[p.deadline for p in self._peers.values()]]
         )
 
     def _resend_cues(self, cues: CueChannel, peer: PeerSession, now: int) -> int:
-        """A host that has gone is called instead. Returns when there is more to do."""
+        """Resend due cues, or send HELLO if their host has vanished. Return the next deadline."""
         cues.sender.expire(now)
-        if again := cues.sender.take_due(now, peer.clock.round_trip):
+        if due := cues.sender.take_due(now, peer.clock.round_trip):
             if member := self._members_by_run.get(peer.run):
-                member.link.sender("direct").send_again(again, now)
+                member.link.sender("direct").resend_cues(due, now)
             if peer.run in self._peers:
                 self._peers[peer.run].probe_soon()  # it may have given up on us
             elif peer.run not in self._departed:
@@ -298,11 +299,11 @@ class HostMachine:
     ) -> None:
         peer = member.peer
         try:
-            if peer.hear(packet, address, now) and not member.link.receive_events(packet, now):
-                peer.hurry()
+            if peer.admit(packet, address, now) and not member.link.receive_events(packet, now):
+                peer.schedule_poll()
         finally:
-            if peer.deadline < self._next_round:
-                self._hurry_round(peer.deadline)
+            if peer.deadline < self._next_full_poll:
+                self._schedule_full_poll(peer.deadline)
         self._notices += peer.notices
         peer.notices.clear()
 
@@ -311,18 +312,18 @@ class HostMachine:
             raise PacketRefused("unknown_kind")
         peer = self._peers.get(packet.run)
         if peer is None:
-            peer = self._meet(packet, address, now)
+            peer = self._add_peer(packet, address, now)
             if peer is None:
                 return
-        self._hurry_round()
-        if not peer.hear(packet, address, now):
+        self._schedule_full_poll()
+        if not peer.admit(packet, address, now):
             return
         if packet.kind == PacketKind.HELLO:
             if packet.body == peer.last_hello:
                 peer.renew_deadline()
                 self._hellos.align(now, len(self._peers))
                 return
-            peer.directory.note_announced(parse(wire.Hello, packet.body).directory_version)
+            peer.directory.record_announced(parse(wire.Hello, packet.body).directory_version)
             peer.last_hello = packet.body
         elif packet.kind == PacketKind.QUERY:
             peer.receive_query(parse(wire.Query, packet.body), packet.sent, address, now)
@@ -334,10 +335,10 @@ class HostMachine:
             return
         else:
             peer.receive_stream(packet, now)
-        peer.hurry()
+        peer.schedule_poll()
         self._notices += self._table.update(peer, now)
 
-    def _meet(self, packet: Packet, address: Address, now: int) -> PeerSession | None:
+    def _add_peer(self, packet: Packet, address: Address, now: int) -> PeerSession | None:
         if packet.kind == PacketKind.BYE:
             return None
         if packet.kind not in (PacketKind.HELLO, PacketKind.QUERY) or packet.run in self._departed:

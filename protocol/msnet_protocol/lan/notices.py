@@ -1,4 +1,4 @@
-"""What the machine tells whoever drives it."""
+"""The notices that `HostMachine` returns to its driver."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -20,7 +20,7 @@ class EventsArrived(msgspec.Struct, gc=False):
 
 @dataclass(slots=True)
 class RouteEnded:
-    """Nothing more comes on this route: what it holds down is to be released at `date`."""
+    """A route has ended. Its held notes and pedals are to be released at `date`."""
 
     host: str
     route: RouteIds
@@ -30,7 +30,7 @@ class RouteEnded:
 
 @dataclass(slots=True)
 class ControlRecordArrived:
-    """A record that plays nothing, but has its place among the events."""
+    """A control record, which holds no MIDI but keeps its place among the events."""
 
     type: int
     host: str
@@ -57,18 +57,19 @@ class DirectoryChanged:
 
 @dataclass(slots=True)
 class HostLeft:
-    """What the host holds down is to be released at `date`, after its last event."""
+    """A host has gone. Its held notes are to be released at `date`, after its last event."""
 
     host: str
     date: int
     run: int = 0
-    backlogs: dict[tuple[int, int, int], MissedState] = field(default_factory=dict)  # see `Sender`
-    cues: list[tuple[RouteIds, Event]] = field(default_factory=list)  # that are still being sent
+    # By source, destination and port.
+    backlogs: dict[tuple[int, int, int], MissedState] = field(default_factory=dict)
+    cues: list[tuple[RouteIds, Event]] = field(default_factory=list)  # not yet confirmed
 
 
 @dataclass(slots=True)
 class CueMissed:
-    """A cue came `late` by so much. With None, no word came that a cue or a dump has arrived."""
+    """A cue arrived `late` by that time. If that is None, a cue or dump was never confirmed."""
 
     host: str
     route: RouteIds
@@ -93,5 +94,5 @@ class DeliveryOutcome(StrEnum):
     DELIVERED = "delivered"
     UNANSWERED = "unanswered"  # not even its first packet was acknowledged
     UNDONE = "undone"
-    UNCONFIRMED = "unconfirmed"  # it may have arrived whole, but no word came back
+    UNCONFIRMED = "unconfirmed"  # it may have arrived whole, but was not acknowledged
     REFUSED = "refused"  # the queue to that host is full, or the host is gone

@@ -19,7 +19,7 @@ HEAD_BYTES = RECORD_HEAD.size + ROUTE_HEAD.size  # and two for each destination
 MESSAGE_IN_CELL = 2  # bytes from its start
 _PREFIX_BYTES = 3  # the type and the length, which the length leaves out
 _OFFSET_BYTES = RECORD_HEAD.size - _PREFIX_BYTES
-_KNOWN_ROUTES = 4096
+_CACHED_ROUTES = 4096
 _UNPADDED = bytes(status for status in range(256) if SHORT_SIZE[status] == 3)
 
 
@@ -35,16 +35,16 @@ class PacketRecord(msgspec.Struct, gc=False):
 
     @property
     def statuses(self) -> bytes | bytearray:
-        """Of CELLS."""
+        """The status byte of each cell, in a CELLS record."""
         return self.payload[MESSAGE_IN_CELL :: wire.CELL.size]
 
     def events(self) -> list[Event]:
-        """Of CELLS or an EVENT. One of a kind that only a later release knows is skipped."""
+        """Decode a CELLS or EVENT record. A kind that only a later release knows is skipped."""
         date, port = self.date, self.route.port
         if self.type == CELLS and len(self.payload) == wire.CELL.size:
             offset, raw = wire.CELL.unpack(self.payload)
             return [Event(raw[: SHORT_SIZE[raw[0]]], date + offset, port)]
-        if self.type == CELLS:  # with no step of Python for each, if none is padded
+        if self.type == CELLS:  # no Python loop over the cells, unless one is padded
             fields = _layout_of_cells(len(self.payload)).unpack(self.payload)
             raws: Sequence[bytes] = fields[1::2]
             if self.statuses.translate(None, _UNPADDED):
@@ -83,14 +83,14 @@ def decode(encoded: bytes, base_date: int) -> list[PacketRecord]:
     return records
 
 
-@functools.lru_cache(_KNOWN_ROUTES)
+@functools.lru_cache(_CACHED_ROUTES)
 def _encode_route(route: RouteIds) -> bytes:
     destinations = route.destinations
     head = ROUTE_HEAD.pack(route.source, route.port, route.flags, len(destinations))
     return head + struct.pack(f">{len(destinations)}H", *destinations)
 
 
-@functools.lru_cache(_KNOWN_ROUTES)
+@functools.lru_cache(_CACHED_ROUTES)
 def _decode_route(encoded: bytes) -> RouteIds:
     source, port, flags, count = ROUTE_HEAD.unpack_from(encoded)
     if count > wire.MAX_DESTINATIONS:
@@ -99,6 +99,6 @@ def _decode_route(encoded: bytes) -> RouteIds:
     return RouteIds.of(source, port, flags, destinations)
 
 
-@functools.cache  # a packet has room for some two hundred
+@functools.cache  # bounded: a packet holds about two hundred cells
 def _layout_of_cells(size: int) -> struct.Struct:
     return struct.Struct(">" + wire.CELL.format.removeprefix(">") * (size // wire.CELL.size))

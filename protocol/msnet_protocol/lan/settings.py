@@ -1,4 +1,4 @@
-"""What a host is told when it starts."""
+"""The settings of a host, and the latency profiles."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ MAX_NAME_BYTES = 63  # of a host or a studio
 
 @dataclass(frozen=True)
 class Profile:
-    """An event dated t leaves by t + `group`, and plays at t + `group` + `compensation`."""
+    """A choice of delay. An event dated t leaves by t + `group`, and plays at t + `delay`."""
 
     group: int = 50 * MS
     compensation: int = 30 * MS
@@ -26,7 +26,7 @@ PROFILES = {
     "auto": Profile(0, 30 * MS, follows_jitter=True),
     "direct": Profile(0, 0),
 }
-# Each is a stream of its own, so that none waits for another. Lane 0 has the node's own profile.
+# Each profile has its own stream, or lane, so that none waits for another. Lane 0 has the node's.
 LANES = ("", "classic", "live", "auto", "direct")
 
 
@@ -40,5 +40,5 @@ class HostSettings:
 
 
 def is_name(text: str) -> bool:
-    """Whether a text from the network can be the name of a host, a studio or a release."""
+    """Return whether a text from the network can name a host, a studio or a release."""
     return 0 < len(text.encode()) <= MAX_NAME_BYTES and text.isprintable()

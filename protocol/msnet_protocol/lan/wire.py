@@ -47,7 +47,7 @@ MAX_DESTINATIONS = 32  # in one route
 PAGE_BYTES = 640  # of a directory, in one IDENTITY
 MAX_DIRECTORY_BYTES = 2**20
 REPORT_WINDOW = 1024  # packets that a loss report covers
-FLOWING = 1_000_000  # microseconds: after a longer pause, a packet has the probes planned anew
+IDLE_AFTER = 1_000_000  # microseconds: a packet after a longer pause reschedules the probes
 NODE = 0  # the client id that stands for the node itself
 CUT = b"\1"  # as the payload of an END: the wheels are centred too
 GONE = b"\1"  # as the payload of a BEAT: it is the last
@@ -89,7 +89,7 @@ Hello = Struct("card" / Card, "repairs" / Flag, "directory_version" / Int32ub)
 _stream_status = (
     "next_sequence" / Int32ub,
     "next_serial" / Int32ub,
-    "heard_before" / Int32ub,  # the loss report: from here on
+    "heard_before" / Int32ub,  # this field and the rest are the loss report
     "dropped_before" / Int32ub,
     "lost" / Int32ub,
     "slowest_transit" / Int32ub,  # of the EVENTS packets since my last status
@@ -141,9 +141,8 @@ class RecordType(IntEnum):
     RELIABLE = 11
 
 
-# They play nothing.
-REMARKS = frozenset({RecordType.TRACE, RecordType.CUE, RecordType.BEAT, RecordType.LEAVE})
-
+# These hold no MIDI, and are passed to the driver as they are.
+CONTROL_RECORDS = frozenset({RecordType.TRACE, RecordType.CUE, RecordType.BEAT, RecordType.LEAVE})
 
 RouteLayout = Struct(
     "source" / Int16ub,
@@ -177,9 +176,9 @@ State = Struct(
 )
 NOTE_ON_RELEASE = 128  # a note-on of velocity 0
 TransportState = Struct(
-    "running" / Int8ub,  # 0 untold, 1 stopped, 2 running
-    "ticks" / Int32sb,  # -1 untold
-    "song" / Int8ub,  # over 127 untold
+    "running" / Int8ub,  # 0 unknown, 1 stopped, 2 running
+    "ticks" / Int32sb,  # -1 unknown
+    "song" / Int8ub,  # over 127 unknown
 )
 Reliable = Struct(
     "number" / Int32ub,
@@ -218,7 +217,7 @@ BODIES = {
     PacketKind.RECEIPT: Receipt,
 }
 
-# The layouts that the hot loops use, again for `struct`. A property test holds them equal.
+# The layouts that the hot loops use, again for `struct`. A property test checks that they agree.
 HEADER = struct.Struct(">4sBBHQQq")
 EVENTS_HEAD = struct.Struct(">IIIqI")
 RECORD_HEAD = struct.Struct(">BHi")
@@ -235,14 +234,14 @@ RECORDS_BYTES = MAX_PACKET - HEADER.size - TAG_BYTES - EVENTS_HEAD.size
 
 
 class RouteIds(NamedTuple):
-    """Who plays to whom. The notes of a `latched` source are left sounding when it goes."""
+    """A source and its destinations, by client id, with the route's flags."""
 
     source: int
     destinations: tuple[int, ...]
     port: int = 0
-    latched: bool = False
-    epoch: int = 0  # the number of the scene change that it was played after; 0 is untold
-    is_release: bool = False  # msnet made its events up, to end something
+    latched: bool = False  # its notes are left sounding when it ends
+    epoch: int = 0  # the number of the scene change that it was played after; 0 is unknown
+    is_release: bool = False  # msnet generated its events, to release something
     is_reliable: bool = False  # each of its events is a cue
     surface: int = 0  # a `SurfaceKind`
 

@@ -1,1 +1,1 @@
-"""Network MIDI 2.0 over UDP. `endpoint.Midi2Endpoint` is the machine, as both host and client."""
+"""Network MIDI 2.0 over UDP, as host and as client. Start at `endpoint.Midi2Endpoint`."""

@@ -1,4 +1,4 @@
-"""Who may open a session. It guards only the invitation: nothing is sealed afterwards."""
+"""Authentication of Network MIDI 2.0 invitations. Nothing is encrypted afterwards."""
 
 import hashlib
 import hmac
@@ -9,7 +9,7 @@ from random import Random
 
 from cachetools import FIFOCache
 
-from msnet_protocol.bridge import Address, text_in
+from msnet_protocol.bridge import Address, decode_text
 from msnet_protocol.midi2 import wire
 from msnet_protocol.midi2.wire import ByeReason, CommandCode, EndpointIdentity, Midi2Command
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -18,14 +18,14 @@ BY_SECRET, BY_USER = 1, 2  # in an invitation
 WRONG_DIGEST, UNKNOWN_USER = 1, 2  # in a challenge that is repeated
 FIRST_DELAY, LONGEST_DELAY = 100 * MS, 600 * SECOND
 MAX_CHALLENGES = 256  # the oldest is forgotten
-MAX_SUSPECTS = 256  # addresses that have guessed wrong. Further ones share one delay
+MAX_FAILED_HOSTS = 256  # addresses that have guessed wrong. Further ones share one delay
 _DIGEST_BYTES = 32
-_FORGIVEN_AFTER = 3600 * SECOND
+_FORGET_FAILURES_AFTER = 3600 * SECOND
 
 
 @dataclass(frozen=True)
 class Credentials:
-    """As a client, it is the first user."""
+    """The shared secret and the users' passwords. As a client, we log in as the first user."""
 
     secret: str = field(default="", repr=False)
     passwords: Mapping[str, str] = field(default_factory=dict, repr=False)  # by user
@@ -59,15 +59,15 @@ class _AuthChallenge:
 
 @dataclass
 class _FailedAttempts:
-    """Until `free_at`, nothing that it claims is even looked at."""
+    """The back-off of an address that guessed wrong. Its proofs are ignored while blocked."""
 
     delay: int = FIRST_DELAY // 2
-    free_at: int = 0
+    blocked_until: int = 0
     answer: tuple[Midi2Command, Address] | None = None
 
 
 class Authenticator:
-    """The host's side."""
+    """The host's side of authentication: it issues challenges and checks proofs."""
 
     def __init__(
         self, identity: EndpointIdentity, credentials: Credentials, random: Random
@@ -76,11 +76,13 @@ class Authenticator:
         self._credentials = credentials
         self._random = random
         self._challenges = FIFOCache[Address, _AuthChallenge](MAX_CHALLENGES)
-        self._suspects: dict[str, _FailedAttempts] = {}
+        self._failures: dict[str, _FailedAttempts] = {}
 
     @property
     def deadline(self) -> int:
-        return min((each.free_at for each in self._suspects.values() if each.answer), default=NEVER)
+        return min(
+            (each.blocked_until for each in self._failures.values() if each.answer), default=NEVER
+        )
 
     def challenge(self, invitation: Midi2Command, address: Address) -> Midi2Command:
         if not (common := invitation.second & self._credentials.methods):
@@ -99,50 +101,47 @@ class Authenticator:
         return any(challenge.payload.startswith(each.nonce) for each in self._challenges.values())
 
     def is_delaying(self, address: Address, now: int) -> bool:
-        return now < self._suspect_at(address[0], now).free_at
+        return now < self._failures_of(address[0], now).blocked_until
 
     def admit(self, proof: Midi2Command, address: Address, now: int) -> EndpointIdentity | None:
-        """A wrong proof is answered later, through `answers_due`."""
+        """Return the client if its proof is right. A wrong one is answered by `answers_due`."""
         challenge = self._challenges[address]
-        if not (fault := self._fault_in(proof, challenge.nonce)):
+        if not (fault := self._check_proof(proof, challenge.nonce)):
             del self._challenges[address]
             return challenge.identity
-        suspect = self._suspects[self._key_of(address[0])] = self._suspect_at(address[0], now)
-        suspect.delay = min(2 * suspect.delay, LONGEST_DELAY)
-        suspect.free_at = now + suspect.delay
-        suspect.answer = (
-            wire.introduction(challenge.code, self._identity, fault, challenge.nonce),
-            address,
-        )
+        failure = self._failures[self._key_of(address[0])] = self._failures_of(address[0], now)
+        failure.delay = min(2 * failure.delay, LONGEST_DELAY)
+        failure.blocked_until = now + failure.delay
+        again = wire.introduction(challenge.code, self._identity, fault, challenge.nonce)
+        failure.answer = again, address
         return None
 
     def answers_due(self, now: int) -> list[tuple[Midi2Command, Address]]:
         answers = []
-        for suspect in self._suspects.values():
-            if suspect.answer and now >= suspect.free_at:
-                answers.append(suspect.answer)
-                suspect.answer = None
+        for failure in self._failures.values():
+            if failure.answer and now >= failure.blocked_until:
+                answers.append(failure.answer)
+                failure.answer = None
         return answers
 
     def _key_of(self, host: str) -> str:
-        return host if host in self._suspects or len(self._suspects) < MAX_SUSPECTS else ""
+        return host if host in self._failures or len(self._failures) < MAX_FAILED_HOSTS else ""
 
-    def _suspect_at(self, host: str, now: int) -> _FailedAttempts:
-        suspects = self._suspects.items()
-        self._suspects = {
-            key: each for key, each in suspects if now < each.free_at + _FORGIVEN_AFTER
+    def _failures_of(self, host: str, now: int) -> _FailedAttempts:
+        failures = self._failures.items()
+        self._failures = {
+            key: each for key, each in failures if now < each.blocked_until + _FORGET_FAILURES_AFTER
         }
-        return self._suspects.get(self._key_of(host), _FailedAttempts())
+        return self._failures.get(self._key_of(host), _FailedAttempts())
 
-    def _fault_in(self, proof: Midi2Command, nonce: bytes) -> int:
+    def _check_proof(self, proof: Midi2Command, nonce: bytes) -> int:
         given, credentials = proof.payload[:_DIGEST_BYTES], self._credentials
         if proof.code == CommandCode.INVITATION_WITH_SECRET:
             texts = [credentials.secret]
         else:
-            user = text_in(proof.payload[_DIGEST_BYTES:])
+            user = decode_text(proof.payload[_DIGEST_BYTES:])
             if user not in credentials.passwords:
                 return UNKNOWN_USER
             texts = [user, credentials.passwords[user]]
-        return (
-            0 if all(texts) and hmac.compare_digest(given, digest(nonce, *texts)) else WRONG_DIGEST
-        )
+        is_right = all(texts) and hmac.compare_digest(given, digest(nonce, *texts))
+        return 0 if is_right else WRONG_DIGEST

@@ -12,14 +12,14 @@ _DISCOVERY, _INFO, _DEVICE, _NAME, _PRODUCT_ID, _CONFIGURE, _CONFIGURATION = ran
 _BLOCK_DISCOVERY, _BLOCK_INFO, _BLOCK_NAME = 0x10, 0x11, 0x12
 _VERSION = bytes([1, 1])
 _ONE_STATIC_BLOCK, _BOTH_PROTOCOLS = 0x81, 0x03
-_ACTIVE, _BOTH_WAYS, _ALL_BLOCKS = 0x80, 0x33, 0xFF
+_ACTIVE, _BIDIRECTIONAL, _ALL_BLOCKS = 0x80, 0x33, 0xFF
 _NON_COMMERCIAL = 0x7D
 _MAX_BLOCK_NAME_BYTES = 91
 _BODY_BYTES = 14
 
 
 class EndpointDiscovery:
-    """We are one function block, that sends and receives on the first `groups`."""
+    """The answers to discovery: one function block, on the first `groups` in both directions."""
 
     def __init__(self, identity: EndpointIdentity, groups: int, protocol: int) -> None:
         self.protocol = protocol
@@ -38,13 +38,13 @@ class EndpointDiscovery:
             yield self._configuration()
         elif status == _BLOCK_DISCOVERY and packet[2] in (0, _ALL_BLOCKS):
             if packet[3] & 1:
-                yield _packet(_BLOCK_INFO, bytes([_ACTIVE, _BOTH_WAYS, 0, self._groups]))
+                yield _packet(_BLOCK_INFO, bytes([_ACTIVE, _BIDIRECTIONAL, 0, self._groups]))
             if packet[3] & 2:
                 name = clipped(self._identity.name, _MAX_BLOCK_NAME_BYTES)
                 yield from _text(_BLOCK_NAME, name, prefix=b"\0")
 
     def _endpoint(self) -> list[list[bytes]]:
-        """In the order of the bits that ask for them."""
+        """Return the endpoint's replies, in the order of the bits that ask for them."""
         return [
             [_packet(_INFO, _VERSION + bytes([_ONE_STATIC_BLOCK, 0, _BOTH_PROTOCOLS]))],
             [_packet(_DEVICE, bytes([0, 0, 0, _NON_COMMERCIAL]))],

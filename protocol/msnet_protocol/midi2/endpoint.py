@@ -1,6 +1,6 @@
 """A Network MIDI 2.0 endpoint: host to whoever invites it, and client of those it invites.
 
-As a client it has a port of its own, new at each start, so that no host takes it for its old self.
+As a client it has a port of its own, new at each start, so no host resumes an old session.
 """
 
 import itertools
@@ -33,12 +33,10 @@ _IN_SESSION = (
 )
 _PROOFS = (CommandCode.INVITATION_WITH_SECRET, CommandCode.INVITATION_WITH_USER)
 _ANSWERS = (CommandCode.ACCEPTED, CommandCode.PENDING, *wire.CHALLENGES)
-_COSTLY = (CommandCode.RETRANSMIT, CommandCode.RESET)  # obeyed once in a datagram
-_LEFTOVERS = (
-    ByeReason.NO_SESSION,
-    ByeReason.NOTHING_PENDING,
-    ByeReason.TIME_OUT,
-)  # about a session, not a call
+_REPLIES = (CommandCode.NAK, CommandCode.PING_REPLY, CommandCode.BYE_REPLY)
+_ONCE_PER_DATAGRAM = (CommandCode.RETRANSMIT, CommandCode.RESET)  # they are costly
+# These are about an earlier session, and do not refuse an invitation.
+_SESSION_BYES = (ByeReason.NO_SESSION, ByeReason.NOTHING_PENDING, ByeReason.TIME_OUT)
 _OPEN_TO_ALL = Credentials()
 
 
@@ -47,18 +45,18 @@ class Midi2Endpoint:
         self,
         identity: EndpointIdentity,
         random: Random,
-        widens: bool = False,
+        upscales: bool = False,
         groups: int = 1,
         credentials: Credentials = _OPEN_TO_ALL,
         admission: bridge.AdmissionPolicy = bridge.ANYONE,
     ) -> None:
         self.mailbox = MachineOutput()
         self._identity = identity
-        self._protocol = MIDI2 if widens else MIDI1
+        self._protocol = MIDI2 if upscales else MIDI1
         self._groups = groups
         self._credentials = credentials
         self._admission = admission
-        self._doorkeeper = Authenticator(identity, credentials, random)
+        self._authenticator = Authenticator(identity, credentials, random)
         self._numbers = itertools.count()
         self._sessions: dict[SessionAddress, Midi2Session] = {}
         self._invitations: dict[Address, Midi2Invitation] = {}
@@ -69,7 +67,7 @@ class Midi2Endpoint:
             each.due for address, each in self._invitations.items() if not self._is_joined(address)
         ]
         dates += [session.deadline for session in self._sessions.values()]
-        return min([*dates, self._doorkeeper.deadline])
+        return min([*dates, self._authenticator.deadline])
 
     def invite(self, addresses: list[Address]) -> None:
         old = self._invitations
@@ -78,7 +76,7 @@ class Midi2Endpoint:
         }
         for address, invitation in old.items():
             if invitation.is_pending and address not in addresses:
-                self._say(wire.bye(ByeReason.CANCELLED), SessionAddress(address, CLIENT))
+                self._transmit(wire.bye(ByeReason.CANCELLED), SessionAddress(address, CLIENT))
 
     def failure_of(self, invited: Address) -> str | None:
         return None if self._is_joined(invited) else self._invitations[invited].failure
@@ -95,20 +93,20 @@ class Midi2Endpoint:
         )
 
     def receive(self, datagram: bytes, address: Address, socket: int, now: int) -> None:
-        place = SessionAddress(address, socket)
+        remote = SessionAddress(address, socket)
         answers: dict[int, Midi2Command] = {}  # one of a kind, so that no datagram draws a flood
-        obeyed: set[int] = set()
+        handled: set[int] = set()
         try:
             for command in wire.decode(datagram):
-                if command.code in obeyed and command.code in _COSTLY:
+                if command.code in handled and command.code in _ONCE_PER_DATAGRAM:
                     continue
-                obeyed.add(command.code)
-                if answer := self._obey(command, place, now):
+                handled.add(command.code)
+                if answer := self._handle(command, remote, now):
                     answers[answer.code] = answer
         except PacketRefused as refusal:
             self.mailbox.refused[refusal.args[0]] += 1
         for answer in answers.values():
-            self._say(answer, place)
+            self._transmit(answer, remote)
 
     def poll(self, now: int) -> None:
         for session in list(self._sessions.values()):
@@ -118,16 +116,16 @@ class Midi2Endpoint:
                 session.poll(now)
         for address, invitation in self._invitations.items():
             if now >= invitation.due and not self._is_joined(address):
-                self._say(invitation.ask(now), SessionAddress(address, CLIENT))
-        for answer, address in self._doorkeeper.answers_due(now):
-            self._say(answer, SessionAddress(address, HOST))
+                self._transmit(invitation.next_attempt(now), SessionAddress(address, CLIENT))
+        for answer, address in self._authenticator.answers_due(now):
+            self._transmit(answer, SessionAddress(address, HOST))
 
     def note_moved(self, now: int) -> None:
-        """Its sessions soon expire by themselves."""
+        """Do nothing: the sessions soon expire by themselves."""
 
     def dismiss_unadmitted(self) -> None:
-        for place, session in list(self._sessions.items()):
-            if self._objection_to(place, session.peer):
+        for remote, session in list(self._sessions.items()):
+            if self._refusal_reason(remote, session.peer):
                 self._end(session, wire.bye(ByeReason.USER))
 
     def leave(self) -> None:
@@ -135,9 +133,11 @@ class Midi2Endpoint:
         for session in list(self._sessions.values()):
             self._end(session, wire.bye(ByeReason.USER))
 
-    def _obey(self, command: Midi2Command, place: SessionAddress, now: int) -> Midi2Command | None:
-        """Returns the answer, if one is due."""
-        code, session = command.code, self._sessions.get(place)
+    def _handle(
+        self, command: Midi2Command, remote: SessionAddress, now: int
+    ) -> Midi2Command | None:
+        """Handle one command, and return its answer, if one is due."""
+        code, session = command.code, self._sessions.get(remote)
         if session and code not in (CommandCode.INVITATION, *_PROOFS):
             session.heard_at = now
         if code == CommandCode.PING:
@@ -148,12 +148,12 @@ class Midi2Endpoint:
                 else wire.nak(wire.NAK_MALFORMED, command)
             )
         if code == CommandCode.BYE:
-            self._receive_bye(command, place, now)
+            self._receive_bye(command, remote, now)
             return Midi2Command(CommandCode.BYE_REPLY)
-        if code in (CommandCode.INVITATION, *_PROOFS) and place.socket == HOST:
-            return self._receive_call(command, place, now)
-        if code in _ANSWERS and place.socket == CLIENT:
-            return None if session else self._receive_answer(command, place, now)
+        if code in (CommandCode.INVITATION, *_PROOFS) and remote.socket == HOST:
+            return self._receive_invitation(command, remote, now)
+        if code in _ANSWERS and remote.socket == CLIENT:
+            return None if session else self._receive_answer(command, remote, now)
         if code in (CommandCode.INVITATION, *_PROOFS, *_ANSWERS):
             is_stray = code == CommandCode.ACCEPTED and not session
             return (
@@ -161,105 +161,96 @@ class Midi2Endpoint:
                 if is_stray
                 else wire.nak(wire.NAK_UNEXPECTED, command)
             )
-        if code not in (
-            *_IN_SESSION,
-            CommandCode.NAK,
-            CommandCode.PING_REPLY,
-            CommandCode.BYE_REPLY,
-        ):
+        if code not in (*_IN_SESSION, *_REPLIES):
             self.mailbox.refused["unknown_command"] += 1
             return wire.nak(wire.NAK_UNSUPPORTED, command)
         if not session:
             return wire.bye(ByeReason.NO_SESSION) if code in _IN_SESSION else None
-        if code == CommandCode.NAK and (command.first, command.payload[:1]) == (
-            wire.NAK_UNEXPECTED,
-            b"\xff",
-        ):
+        refuses_data = command.first == wire.NAK_UNEXPECTED and command.payload[:1] == b"\xff"
+        if code == CommandCode.NAK and refuses_data:
             self._end(session)  # Zephyr's way to say that it has no session
         else:
             session.receive(command, now)
         return None
 
-    def _receive_bye(self, bye: Midi2Command, place: SessionAddress, now: int) -> None:
-        invitation = self._invitation_of(place.address) if place.socket == CLIENT else None
-        if session := self._sessions.get(place):
+    def _receive_bye(self, bye: Midi2Command, remote: SessionAddress, now: int) -> None:
+        invitation = self._invitation_of(remote.address) if remote.socket == CLIENT else None
+        if session := self._sessions.get(remote):
             self._end(session)
             if invitation:
-                invitation.failure = wire.cause_in(bye)
-            elif bye.payload or bye.first not in (ByeReason.USER, *_LEFTOVERS):
-                self.mailbox.notices.append(
-                    bridge.PeerRefused(place.address[0], wire.cause_in(bye))
-                )
-        elif invitation and invitation.is_pending and bye.first not in _LEFTOVERS:
+                invitation.failure = wire.describe_bye(bye)
+            elif bye.payload or bye.first not in (ByeReason.USER, *_SESSION_BYES):
+                why = wire.describe_bye(bye)
+                self.mailbox.notices.append(bridge.PeerRefused(remote.address[0], why))
+        elif invitation and invitation.is_pending and bye.first not in _SESSION_BYES:
             invitation.receive_answer(bye, now)
 
     # As a host
 
-    def _receive_call(
-        self, call: Midi2Command, place: SessionAddress, now: int
+    def _receive_invitation(
+        self, request: Midi2Command, remote: SessionAddress, now: int
     ) -> Midi2Command | None:
-        address, session = place.address, self._sessions.get(place)
+        address, session = remote.address, self._sessions.get(remote)
         accepted = wire.introduction(CommandCode.ACCEPTED, self._identity)
-        if (
-            call.code == CommandCode.INVITATION
-            and (why := self._objection_to(place, call.identity)) != ""
-        ):
-            return None if why is None else self._turn_away(place, why, ByeReason.DECLINED)
+        is_invitation = request.code == CommandCode.INVITATION
+        if is_invitation and (why := self._refusal_reason(remote, request.identity)) != "":
+            return None if why is None else self._refuse(remote, why, ByeReason.DECLINED)
         if session and session.is_new(now):  # it has missed our answer
             session.heard_at = now
             return accepted
-        if call.code == CommandCode.INVITATION:
+        if is_invitation:
             if not self._credentials.methods:
-                return self._accept(call.identity, place, now)
-            if (challenge := self._doorkeeper.challenge(call, address)).code == CommandCode.BYE:
+                return self._accept(request.identity, remote, now)
+            challenge = self._authenticator.challenge(request, address)
+            if challenge.code == CommandCode.BYE:
                 why = "has no secret or password to give."
-                return self._turn_away(place, why, ByeReason.NO_COMMON_AUTHENTICATION)
+                return self._refuse(remote, why, ByeReason.NO_COMMON_AUTHENTICATION)
             return challenge
-        if not self._doorkeeper.has_challenged(address):
+        if not self._authenticator.has_challenged(address):
             return accepted if session else wire.bye(ByeReason.AUTHENTICATION_UNASKED)
-        if self._doorkeeper.is_delaying(address, now):
+        if self._authenticator.is_delaying(address, now):
             return None
-        if identity := self._doorkeeper.admit(call, address, now):
-            return self._accept(identity, place, now)
+        if identity := self._authenticator.admit(request, address, now):
+            return self._accept(identity, remote, now)
         self.mailbox.notices.append(
             bridge.PeerRefused(address[0], "gives a wrong secret or password.")
         )
         return None
 
-    def _accept(self, client: EndpointIdentity, place: SessionAddress, now: int) -> Midi2Command:
+    def _accept(self, client: EndpointIdentity, remote: SessionAddress, now: int) -> Midi2Command:
         if client == self._identity:
             return wire.bye(ByeReason.DECLINED, "That is this bridge itself.")
-        if old := self._sessions.get(place):  # it has restarted, and counts from 0
+        if old := self._sessions.get(remote):  # it has restarted, and counts from 0
             self._end(old)
-        if not self._settle_rivalry(client, place):
+        if not self._resolve_duplicate(client, remote):
             return wire.introduction(CommandCode.PENDING, self._identity)  # so it learns who we are
         if len(self._sessions) >= MAX_PEERS:
-            return self._turn_away(place, bridge.FULL, ByeReason.HOST_FULL)
-        self._open(client, place, now)
+            return self._refuse(remote, bridge.FULL, ByeReason.HOST_FULL)
+        self._open(client, remote, now)
         return wire.introduction(CommandCode.ACCEPTED, self._identity)
 
-    def _objection_to(self, place: SessionAddress, peer: EndpointIdentity) -> str | None:
-        host = place.address[0]
+    def _refusal_reason(self, remote: SessionAddress, peer: EndpointIdentity) -> str | None:
+        host = remote.address[0]
         is_invited = any(host == invited for invited, _ in self._invitations)
         return "" if is_invited else self._admission.objection_to(host, peer.name)
 
-    def _turn_away(self, place: SessionAddress, why: str, reason: ByeReason) -> Midi2Command:
-        self.mailbox.notices.append(bridge.PeerRefused(place.address[0], why))
+    def _refuse(self, remote: SessionAddress, why: str, reason: ByeReason) -> Midi2Command:
+        self.mailbox.notices.append(bridge.PeerRefused(remote.address[0], why))
         return wire.bye(reason)
 
     # As a client
 
     def _is_joined(self, address: Address) -> bool:
-        """Whoever has invited whom."""
+        """Return whether there is a session with it, whichever side invited."""
         host, answers_from = (each := self._invitations[address]).host, each.answers_from
         return any(
-            place.address in (address, answers_from)
-            or (place.address[0] == address[0] and session.peer == host and place.socket == HOST)
-            for place, session in self._sessions.items()
+            remote.address in (address, answers_from)
+            or (remote.address[0] == address[0] and session.peer == host and remote.socket == HOST)
+            for remote, session in self._sessions.items()
         )
 
     def _invitation_of(self, sender: Address) -> Midi2Invitation | None:
-        """Another address that may join is taken for the one host that is awaited."""
+        """Find its invitation. An unknown but allowed address stands for the only pending one."""
         invitations = self._invitations.items()
         known = [each for address, each in invitations if sender in (address, each.answers_from)]
         awaited = [each for (_, port), each in invitations if each.is_pending and port == sender[1]]
@@ -267,28 +258,26 @@ class Midi2Endpoint:
         return known[0] if known else awaited[0] if is_open and len(awaited) == 1 else None
 
     def _receive_answer(
-        self, answer: Midi2Command, place: SessionAddress, now: int
+        self, answer: Midi2Command, remote: SessionAddress, now: int
     ) -> Midi2Command | None:
-        invitation = self._invitation_of(place.address)
-        if not invitation or not (invitation.is_pending or answer.code == CommandCode.ACCEPTED):
+        invitation = self._invitation_of(remote.address)
+        is_accepted = answer.code == CommandCode.ACCEPTED
+        if not invitation or not (invitation.is_pending or is_accepted):
             return wire.bye(ByeReason.NOTHING_PENDING)
-        if self._doorkeeper.has_issued(answer):  # it wants us to prove its right to join us
+        if self._authenticator.has_issued(answer):  # our own challenge, reflected to get its answer
             return None
-        if (
-            answer.code == CommandCode.ACCEPTED
-            and (why := self._objection_to(place, answer.identity)) != ""
-        ):
-            return None if why is None else self._turn_away(place, why, ByeReason.USER)
-        invitation.answers_from = place.address
-        if answer.code != CommandCode.ACCEPTED:
+        if is_accepted and (why := self._refusal_reason(remote, answer.identity)) != "":
+            return None if why is None else self._refuse(remote, why, ByeReason.USER)
+        invitation.answers_from = remote.address
+        if not is_accepted:
             return invitation.receive_answer(answer, now)
-        invitation.note_accepted(answer.identity, now)
-        if not self._settle_rivalry(answer.identity, place):
+        invitation.mark_accepted(answer.identity, now)
+        if not self._resolve_duplicate(answer.identity, remote):
             return wire.bye(ByeReason.USER)
         if len(self._sessions) >= MAX_PEERS:
             invitation.failure = bridge.FULL
             return wire.bye(ByeReason.USER)
-        session = self._open(answer.identity, place, now)
+        session = self._open(answer.identity, remote, now)
         if invitation.has_had_session:
             session.ask_for_reset(now)
         invitation.has_had_session = True
@@ -296,32 +285,32 @@ class Midi2Endpoint:
 
     # As either
 
-    def _settle_rivalry(self, peer: EndpointIdentity, place: SessionAddress) -> bool:
-        """Two that invite each other would hear all twice. Say whether the new session may open.
+    def _resolve_duplicate(self, peer: EndpointIdentity, remote: SessionAddress) -> bool:
+        """Keep one session of two peers that invite each other. Return whether it is the new one.
 
         The one stays whose client sorts first. A peer with one port stays the client.
         """
-        for rival in list(self._sessions.values()):
-            address, socket = rival.place
-            if rival.peer == peer and address[0] == place.address[0] and socket != place.socket:
-                ours = CLIENT if self._identity < peer and address != place.address else HOST
-                if place.socket != ours:
+        for other in list(self._sessions.values()):
+            address, socket = other.remote
+            if other.peer == peer and address[0] == remote.address[0] and socket != remote.socket:
+                ours = CLIENT if self._identity < peer and address != remote.address else HOST
+                if remote.socket != ours:
                     return False
-                self._end(rival, wire.bye(ByeReason.USER))
+                self._end(other, wire.bye(ByeReason.USER))
         return True
 
-    def _open(self, peer: EndpointIdentity, place: SessionAddress, now: int) -> Midi2Session:
+    def _open(self, peer: EndpointIdentity, remote: SessionAddress, now: int) -> Midi2Session:
         discovery = EndpointDiscovery(self._identity, self._groups, self._protocol)
-        session = Midi2Session(next(self._numbers), place, peer, discovery, self.mailbox, now)
-        self._sessions[place] = session
+        session = Midi2Session(next(self._numbers), remote, peer, discovery, self.mailbox, now)
+        self._sessions[remote] = session
         self.mailbox.notices.append(bridge.PeerJoined(session.number, session.name))
         return session
 
     def _end(self, session: Midi2Session, bye: Midi2Command | None = None) -> None:
-        del self._sessions[session.place]
+        del self._sessions[session.remote]
         if bye:
-            session.say(bye)
+            session.transmit(bye)
         self.mailbox.notices.append(bridge.PeerLeft(session.number, session.heard_at))
 
-    def _say(self, command: Midi2Command, place: SessionAddress) -> None:
-        self.mailbox.datagrams.append(Datagram(wire.encode(command), *place))
+    def _transmit(self, command: Midi2Command, remote: SessionAddress) -> None:
+        self.mailbox.datagrams.append(Datagram(wire.encode(command), *remote))

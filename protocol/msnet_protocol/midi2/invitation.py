@@ -10,8 +10,8 @@ INTERVAL = 1 * SECOND
 SHORT_PAUSE = 5 * SECOND  # while the host is full, or asks its user
 DECLINED_PAUSE = 10 * SECOND  # a person may admit us at any moment
 LONG_PAUSE = 30 * SECOND  # after a refusal that takes another secret or password
-_PATIENCE = 3  # attempts, after which silence is a failure
-_ROUND = 5  # attempts. Then it takes its call back: some hosts answer only a first one
+_ATTEMPTS_BEFORE_FAILURE = 3
+_ATTEMPTS_PER_ROUND = 5  # then it cancels: some hosts answer only a first invitation
 _PROOF_ATTEMPTS = 30  # a host may be slow on purpose
 
 
@@ -20,46 +20,46 @@ class Midi2Invitation:
         self.due = 0
         self.failure = ""
         self.is_pending = self.has_had_session = False
-        self.host: EndpointIdentity | None = None  # once it has said
+        self.host: EndpointIdentity | None = None  # once it has answered
         self.answers_from: Address | None = None  # a host with several addresses may use another
         self._credentials = credentials
-        self._call = wire.introduction(CommandCode.INVITATION, identity, credentials.methods)
+        self._invitation = wire.introduction(CommandCode.INVITATION, identity, credentials.methods)
         self._proof: Midi2Command | None = None
         self._attempts = 0
         self._awaits_user = False
 
-    def ask(self, now: int) -> Midi2Command:
+    def next_attempt(self, now: int) -> Midi2Command:
         self._awaits_user &= self._attempts < _PROOF_ATTEMPTS
-        if self._attempts >= _PATIENCE and not self._awaits_user:
+        if self._attempts >= _ATTEMPTS_BEFORE_FAILURE and not self._awaits_user:
             self.failure = "does not answer. Check its address, that it is on, and both firewalls."
         if self._attempts >= _PROOF_ATTEMPTS:
             self._proof = None
         self.due, self.is_pending, self._attempts = now + INTERVAL, True, self._attempts + 1
-        begins_anew = self._attempts % _ROUND == 0 and not self._awaits_user
-        return self._proof or (wire.bye(ByeReason.CANCELLED) if begins_anew else self._call)
+        begins_anew = self._attempts % _ATTEMPTS_PER_ROUND == 0 and not self._awaits_user
+        return self._proof or (wire.bye(ByeReason.CANCELLED) if begins_anew else self._invitation)
 
     def receive_answer(self, answer: Midi2Command, now: int) -> Midi2Command | None:
-        """Of any kind but an acceptance. Returns what is to be said to it."""
+        """Handle any answer but an acceptance, and return our reply."""
         self._attempts, self._awaits_user = 0, answer.code == CommandCode.PENDING
         if answer.code == CommandCode.BYE:
-            self._give_up(wire.cause_in(answer), answer.first, now)
+            self._give_up(wire.describe_bye(answer), answer.first, now)
         elif answer.code == CommandCode.PENDING:
             self.host, self.due = answer.identity, now + SHORT_PAUSE
             self.failure = "waits for its user to allow this host. Do that there."
         elif answer.second and self._proof:
-            is_stranger = answer.code == CommandCode.USER_REQUIRED and answer.second == UNKNOWN_USER
-            reason = ByeReason.UNKNOWN_USER if is_stranger else ByeReason.WRONG_PASSWORD
-            return self._cancel(wire.cause_in(wire.bye(reason)), now)
+            is_unknown = answer.code == CommandCode.USER_REQUIRED and answer.second == UNKNOWN_USER
+            reason = ByeReason.UNKNOWN_USER if is_unknown else ByeReason.WRONG_PASSWORD
+            return self._cancel(wire.describe_bye(wire.bye(reason)), now)
         elif proof := self._credentials.answer(answer):
             self._proof = proof
-            return self.ask(now)
+            return self.next_attempt(now)
         elif answer.code == CommandCode.SECRET_REQUIRED:
             return self._cancel("demands a secret. Give --secret-file.", now)
         else:
             return self._cancel("demands a user and a password. Give --users-file.", now)
         return None
 
-    def note_accepted(self, host: EndpointIdentity, now: int) -> None:
+    def mark_accepted(self, host: EndpointIdentity, now: int) -> None:
         self.host, self.failure, self.due, self._awaits_user = host, "", now + INTERVAL, False
         self.is_pending, self._proof, self._attempts = False, None, 0
 

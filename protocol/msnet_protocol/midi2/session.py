@@ -22,12 +22,12 @@ from msnet_protocol.midi2.wire import CommandCode, EndpointIdentity, Midi2Comman
 from msnet_protocol.units import MS, NEVER, SECOND
 
 HOST, CLIENT = 0, 1  # our two sockets, by the role that we have on each
-PING_INTERVAL, HURRIED_PING_INTERVAL, EXPIRE_AFTER = 1 * SECOND, 500 * MS, 5 * SECOND
+PING_INTERVAL, RETRY_PING_INTERVAL, EXPIRE_AFTER = 1 * SECOND, 500 * MS, 5 * SECOND
 RESET_INTERVAL, RESET_ATTEMPTS = 300 * MS, 5
 _DIALECT_WAIT = 100 * MS  # at most, before the first music
 _NEW_FOR = 2 * SECOND
-_QUESTIONS_A_SECOND = 256  # of discovery, that are answered
-_PINGS_RECKONED = 64
+_MAX_DISCOVERIES_A_SECOND = 256  # that are answered
+_LOSS_WINDOW = 64  # pings
 _PING_UNIT = 100  # microseconds
 
 
@@ -40,30 +40,30 @@ class Midi2Session:
     def __init__(
         self,
         number: int,
-        place: SessionAddress,
+        remote: SessionAddress,
         peer: EndpointIdentity,
         discovery: EndpointDiscovery,
         mailbox: MachineOutput,
         now: int,
     ) -> None:
         self.number = number
-        self.place = place
+        self.remote = remote
         self.peer = peer
         self.heard_at = self._opened_at = now
-        self.outgoing = Midi2SendStream(self.say)
-        self.incoming = Midi2ReceiveStream(self.say)
+        self.outgoing = Midi2SendStream(self.transmit)
+        self.incoming = Midi2ReceiveStream(self.transmit)
         self._discovery = discovery
         self._translator = UmpTranslator(discovery)
         self._mailbox = mailbox
-        self._quality = SessionQuality(_PINGS_RECKONED)
-        self._asked_at = deque([-NEVER], maxlen=_QUESTIONS_A_SECOND)
+        self._quality = SessionQuality(_LOSS_WINDOW)
+        self._asked_at = deque([-NEVER], maxlen=_MAX_DISCOVERIES_A_SECOND)
         self._pinged_at = -NEVER
         self._held_until = now + _DIALECT_WAIT
         self._reset_at, self._resets_left = NEVER, 0
 
     @property
     def name(self) -> str:
-        return self.peer.name or self.place.address[0]
+        return self.peer.name or self.remote.address[0]
 
     @property
     def deadline(self) -> int:
@@ -75,14 +75,14 @@ class Midi2Session:
     @property
     def _ping_date(self) -> int:
         is_answered = self.heard_at >= self._pinged_at
-        return self._pinged_at + (PING_INTERVAL if is_answered else HURRIED_PING_INTERVAL)
+        return self._pinged_at + (PING_INTERVAL if is_answered else RETRY_PING_INTERVAL)
 
     def is_new(self, now: int) -> bool:
         return not self.incoming.has_received and now < self._opened_at + _NEW_FOR
 
     def report(self) -> PeerReport:
         workaround = "one packet a command" if self.outgoing.is_narrow else ""
-        quality, address = self._quality, self.place.address
+        quality, address = self._quality, self.remote.address
         return PeerReport(
             self.number, self.name, address, False, quality.round_trip, quality.loss, workaround
         )
@@ -91,7 +91,7 @@ class Midi2Session:
         return self.outgoing.backlog.put(event, self._translator.to_packets(event))
 
     def ask_for_reset(self, now: int) -> None:
-        """The host may have kept our last session, with its numbers."""
+        """Request a reset, since the host may have kept our last session's sequence numbers."""
         self._reset_at, self._resets_left = now, RESET_ATTEMPTS
 
     def poll(self, now: int) -> None:
@@ -99,7 +99,7 @@ class Midi2Session:
             self._resets_left -= 1
             self._reset_at = now + RESET_INTERVAL if self._resets_left >= 0 else NEVER
             if self._resets_left >= 0:
-                self.say(Midi2Command(CommandCode.RESET))
+                self.transmit(Midi2Command(CommandCode.RESET))
         if self._reset_at < NEVER:
             return
         if now >= self._ping_date:
@@ -115,11 +115,11 @@ class Midi2Session:
             case CommandCode.RETRANSMIT:
                 self.outgoing.retransmit(command)
             case CommandCode.RETRANSMIT_ERROR:
-                self._play(self.incoming.note_refused(False, now), now)
+                self._play(self.incoming.handle_refusal(False, now), now)
             case CommandCode.RESET:
                 self._play([None], now)
                 self._count_from_zero()
-                self.say(Midi2Command(CommandCode.RESET_REPLY))
+                self.transmit(Midi2Command(CommandCode.RESET_REPLY))
             case CommandCode.RESET_REPLY if self._reset_at < NEVER:
                 self._count_from_zero()
             case CommandCode.PING_REPLY:
@@ -127,26 +127,26 @@ class Midi2Session:
             case CommandCode.NAK if command.payload:
                 self._receive_nak(command.first, command.payload, now)
 
-    def say(self, *commands: Midi2Command) -> None:
-        self._mailbox.datagrams.append(Datagram(wire.encode(*commands), *self.place))
+    def transmit(self, *commands: Midi2Command) -> None:
+        self._mailbox.datagrams.append(Datagram(wire.encode(*commands), *self.remote))
 
     def _ping(self, now: int) -> None:
-        """The first also finds the dialect: a refusal of its data comes before its answer."""
+        """Send a ping. The first also finds the dialect: a NAK of its data precedes its reply."""
         if self._pinged_at < 0:
             self._held_until = now + _DIALECT_WAIT
-        self.outgoing.send_nothing(now)
+        self.outgoing.send_keepalive(now)
         self._pinged_at = now
-        self._quality.note_probe()
-        self.say(Midi2Command(CommandCode.PING, 0, _ping_id(now)))
+        self._quality.record_probe()
+        self.transmit(Midi2Command(CommandCode.PING, 0, _ping_id(now)))
 
     def _receive_ping_reply(self, reply: Midi2Command, now: int) -> None:
         if reply.payload[:4] == _ping_id(self._pinged_at):
-            self._quality.note_answer(now - self._pinged_at)
+            self._quality.record_answer(now - self._pinged_at)
             self._held_until = 0
 
     def _receive_nak(self, reason: int, refused: bytes, now: int) -> None:
         if refused[0] == CommandCode.RETRANSMIT:
-            self._play(self.incoming.note_refused(True, now), now)
+            self._play(self.incoming.handle_refusal(True, now), now)
         elif refused[0] == CommandCode.RESET:
             self._reset_at = NEVER
         elif refused[0] == CommandCode.UMP and reason == wire.NAK_MALFORMED:
@@ -154,7 +154,7 @@ class Midi2Session:
 
     def _count_from_zero(self) -> None:
         self.outgoing.reset()
-        self.incoming, self._reset_at = Midi2ReceiveStream(self.say), NEVER
+        self.incoming, self._reset_at = Midi2ReceiveStream(self.transmit), NEVER
 
     def _play(self, payloads: Iterable[bytes | None], now: int) -> None:
         for payload in payloads:
@@ -167,10 +167,10 @@ class Midi2Session:
     def _events_of(self, packet: bytes, now: int) -> Iterable[Event]:
         if packet[0] >> 4 != STREAM:
             return self._translator.to_events(packet, now)
-        is_pestering = (
-            len(self._asked_at) == _QUESTIONS_A_SECOND and now < self._asked_at[0] + SECOND
+        is_over_limit = (
+            len(self._asked_at) == _MAX_DISCOVERIES_A_SECOND and now < self._asked_at[0] + SECOND
         )
-        if not is_pestering and (answers := list(self._discovery.answer(packet))):
+        if not is_over_limit and (answers := list(self._discovery.answer(packet))):
             self._asked_at.append(now)
             self.outgoing.backlog.put(Event.make("ump", data=packet), iter(answers))
         return ()

@@ -14,24 +14,24 @@ EARLIER_COMMANDS = 2  # repeated ahead of each new one
 KEPT_COMMANDS = 1024  # for retransmission, and behind a gap
 FIRST_IDLE, LAST_IDLE = 10 * MS, 2 * SECOND  # empty commands show where the stream ended
 GAP_WAIT, GAP_ATTEMPTS = 10 * MS, 6
-_MOST_RESENT = 64  # for one request
+_MAX_RESENT = 64  # for one request
 _NARROW_BYTES = 252  # of commands in a datagram
 _HEADER_BYTES = 4
 _NO_OPERATION = bytes(4)
 
-Say = Callable[..., None]  # commands, in one datagram
+Transmit = Callable[..., None]  # commands, in one datagram
 
 
 class Midi2SendStream:
-    """Zephyr takes one packet in a command, refuses an empty one, and would play each repeat.
+    """The outgoing stream. It `is_narrow` for Zephyr, which takes one packet in a command.
 
-    That is the `is_narrow` dialect.
+    Zephyr also refuses an empty command, and would play each repeat.
     """
 
-    def __init__(self, say: Say) -> None:
+    def __init__(self, transmit: Transmit) -> None:
         self.backlog = SendBacklog()
         self.is_narrow = False
-        self._say = say
+        self._transmit = transmit
         self.reset()
 
     def reset(self) -> None:
@@ -52,16 +52,16 @@ class Midi2SendStream:
             self._idle_wait *= 2
             self._send([], now)
 
-    def send_nothing(self, now: int) -> None:
-        """Only data makes a peer that has restarted say that it has no session."""
+    def send_keepalive(self, now: int) -> None:
+        """Send empty data. Only data makes a restarted peer say that it has no session."""
         self._send([_NO_OPERATION] if self.is_narrow else [], now)
 
     def narrow(self, refused: int, now: int) -> None:
-        """It has read nothing from that command on."""
+        """Switch to the narrow dialect, and resend from the refused command on."""
         if not self.is_narrow:
             self.is_narrow, self._idle_at = True, NEVER
             start = max(self._index_of(refused), 0)
-            for command in list(self._sent)[start : start + _MOST_RESENT]:
+            for command in list(self._sent)[start : start + _MAX_RESENT]:
                 for packet in packets_in(command.payload):
                     self._send([packet], now)
 
@@ -69,16 +69,17 @@ class Midi2SendStream:
         start = self._index_of(request.specific)
         if not 0 <= start < len(self._sent):
             first = request.specific.to_bytes(2) + bytes(2)
-            self._say(Midi2Command(CommandCode.RETRANSMIT_ERROR, wire.NOT_BUFFERED << 8, first))
+            self._transmit(
+                Midi2Command(CommandCode.RETRANSMIT_ERROR, wire.NOT_BUFFERED << 8, first)
+            )
             return
-        count = min(int.from_bytes(request.payload[:2]) or _MOST_RESENT, _MOST_RESENT)
+        count = min(int.from_bytes(request.payload[:2]) or _MAX_RESENT, _MAX_RESENT)
         for index in range(start, min(start + count, len(self._sent))):
-            self._say(self._sent[index])
+            self._transmit(self._sent[index])
 
     def _index_of(self, sequence: int) -> int:
-        return (
-            unwrap(sequence, self._next_sequence, bits=16) - self._next_sequence + len(self._sent)
-        )
+        oldest = self._next_sequence - len(self._sent)
+        return unwrap(sequence, self._next_sequence, bits=16) - oldest
 
     def _send(self, packets: list[bytes], now: int) -> None:
         payloads = packets if self.is_narrow else [b"".join(packets)]
@@ -86,18 +87,18 @@ class Midi2SendStream:
             self._sent.append(Midi2Command(CommandCode.UMP, self._next_sequence & 0xFFFF, payload))
             self._next_sequence += 1
         count = len(payloads) if self.is_narrow else min(len(self._sent), EARLIER_COMMANDS + 1)
-        self._say(*(self._sent[index] for index in range(-count, 0)))
+        self._transmit(*(self._sent[index] for index in range(-count, 0)))
         has_idle = not self.is_narrow and self._idle_wait <= LAST_IDLE
         self._idle_at = now + self._idle_wait if has_idle else NEVER
 
 
 class Midi2ReceiveStream:
-    """Its methods yield the payloads that can be played, and None where some are lost for good."""
+    """The incoming stream. Its methods yield playable payloads, and None for a lasting gap."""
 
-    def __init__(self, say: Say) -> None:
+    def __init__(self, transmit: Transmit) -> None:
         self.deadline = NEVER
         self.has_received = False
-        self._say = say
+        self._transmit = transmit
         self._can_ask = True
         self._expected = self._requests = 0
         self._held: dict[int, bytes] = {}
@@ -117,10 +118,12 @@ class Midi2ReceiveStream:
         self._requests += 1
         self.deadline = now + GAP_WAIT * self._requests
         count = (min(self._held) - self._expected).to_bytes(2)
-        self._say(Midi2Command(CommandCode.RETRANSMIT, self._expected & 0xFFFF, count + bytes(2)))
+        self._transmit(
+            Midi2Command(CommandCode.RETRANSMIT, self._expected & 0xFFFF, count + bytes(2))
+        )
 
-    def note_refused(self, is_for_good: bool, now: int) -> Iterator[bytes | None]:
-        self._can_ask &= not is_for_good
+    def handle_refusal(self, is_permanent: bool, now: int) -> Iterator[bytes | None]:
+        self._can_ask &= not is_permanent
         if self._requests:
             yield from self._play(now, skips_gap=True)
 

@@ -1,4 +1,4 @@
-"""Between events and the packets of one session. A packet's group is the event's port."""
+"""Translation between events and UMP packets. A packet's group is the event's port."""
 
 from collections.abc import Iterator
 
@@ -18,29 +18,31 @@ def packets_in(payload: bytes) -> Iterator[bytes]:
 
 
 class UmpTranslator:
-    """MIDI 1.0 leaves scaled up if the protocol is MIDI 2.0. A MIDI 2.0 packet leaves as it is,
-    unless the peer has asked for MIDI 1.0."""
+    """The translator of one session. It scales MIDI 1.0 up if the protocol is MIDI 2.0.
+
+    A MIDI 2.0 packet leaves as it is, unless the peer has asked for MIDI 1.0.
+    """
 
     def __init__(self, discovery: EndpointDiscovery) -> None:
         self._discovery = discovery
-        self._widener = ump.Midi2Upscaler()
+        self._upscaler = ump.Midi2Upscaler()
         self._sysex: dict[int, bytearray] = {}  # by group
 
     def to_packets(self, event: Event) -> Iterator[bytes]:
-        widens, group = self._discovery.protocol == MIDI2, event.port & 15
+        upscales, group = self._discovery.protocol == MIDI2, event.port & 15
         if event.type == "ump":
             kind, group = divmod(event.data[0], 16)
-            if kind != ump.MIDI2_VOICE or widens or not self._discovery.is_agreed:
+            if kind != ump.MIDI2_VOICE or upscales or not self._discovery.is_agreed:
                 yield from [event.data] if kind != STREAM else []
                 return
         for message in to_plain(event):
-            if widens and message.raw[0] < 0xF0:
-                yield from self._widener.widen(message.raw, group)
+            if upscales and message.raw[0] < 0xF0:
+                yield from self._upscaler.widen(message.raw, group)
             else:
                 yield from ump.from_midi1(message.raw, group)
 
     def to_events(self, packet: bytes, now: int) -> Iterator[Event]:
-        """What MIDI 1.0 can say exactly becomes MIDI 1.0. The rest keeps its full resolution."""
+        """Convert to MIDI 1.0 where that is exact. Other packets keep their full resolution."""
         kind, group = divmod(packet[0], 16)
         if kind == ump.SYSEX7:
             messages = self._assemble(packet, group)

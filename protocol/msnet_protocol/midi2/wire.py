@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from construct import Bytes, Int8ub, Int16ub, Struct, this
 
-from msnet_protocol.bridge import clipped, text_in
+from msnet_protocol.bridge import clipped, decode_text
 from msnet_protocol.codec import PacketRefused, build, parse
 
 SIGNATURE = b"MIDI"
@@ -48,7 +48,7 @@ class ByeReason(IntEnum):
     CANCELLED = 0x80
 
 
-_BYE_WORDS = {  # each completes "it …"
+_BYE_TEXTS = {  # each completes "it …"
     ByeReason.USER: "was disconnected by its user.",
     0x02: "is being switched off.",
     0x03: "has lost too many packets. Check the network.",
@@ -92,7 +92,7 @@ class Midi2Command(NamedTuple):
 
     @property
     def first(self) -> int:
-        """Of the two command-specific bytes."""
+        """The first of the two command-specific bytes."""
         return self.specific >> 8
 
     @property
@@ -101,11 +101,12 @@ class Midi2Command(NamedTuple):
 
     @property
     def identity(self) -> EndpointIdentity:
-        """Of an invitation or an answer. Some peers give the name's length as 0."""
+        """The sender of an invitation or an answer. Some peers give the name's length as 0."""
         texts = self.payload[NONCE_BYTES if self.code in CHALLENGES else 0 :]
         end = 4 * self.first or len(texts)
         return EndpointIdentity(
-            text_in(texts[:end][:MAX_NAME_BYTES]), text_in(texts[end:][:MAX_PRODUCT_ID_BYTES])
+            decode_text(texts[:end][:MAX_NAME_BYTES]),
+            decode_text(texts[end:][:MAX_PRODUCT_ID_BYTES]),
         )
 
 
@@ -125,12 +126,12 @@ def bye(reason: ByeReason, text: str = "") -> Midi2Command:
     return Midi2Command(CommandCode.BYE, reason << 8, padded(text.encode()))
 
 
-def cause_in(bye: Midi2Command) -> str:
-    """It completes "it …"."""
-    words = _BYE_WORDS.get(
+def describe_bye(bye: Midi2Command) -> str:
+    """Return the reason for a BYE, in words that complete "it …"."""
+    words = _BYE_TEXTS.get(
         bye.first, f"says goodbye{f' for reason {bye.first:02X}' * bool(bye.first)}."
     )
-    text = text_in(bye.payload).strip()[:_MAX_TEXT_LENGTH]
+    text = decode_text(bye.payload).strip()[:_MAX_TEXT_LENGTH]
     return f'{words} It says: "{text}"' if text else words
 
 

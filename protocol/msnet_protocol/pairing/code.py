@@ -1,4 +1,4 @@
-"""The eight digits that a user carries from one machine to the other."""
+"""The pairing code: eight digits that a user carries from one machine to the other."""
 
 import re
 import unicodedata
@@ -10,7 +10,7 @@ _SECRETS = 10**6
 
 
 class PairingCode(NamedTuple):
-    """The `tag` is public, and tells invitations on one network apart."""
+    """Six secret digits, and a public `tag` that tells invitations on one network apart."""
 
     tag: int
     secret: int
@@ -22,7 +22,7 @@ class PairingCode(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "PairingCode":
-        """Spaces and dashes of any kind are passed over. Raises ValueError."""
+        """Parse a typed code, ignoring spaces and dashes of any kind. Raise ValueError."""
         typed = unicodedata.normalize("NFKC", text)
         digits = "".join(c for c in typed if unicodedata.category(c) not in ("Pd", "Zs", "Cf"))
         if not re.fullmatch("[0-9]{8}", digits := digits.strip()):

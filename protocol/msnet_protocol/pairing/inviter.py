@@ -28,7 +28,7 @@ LIFETIME = 600 * SECOND
 MAX_WRONG_CODES = 3
 MAX_ATTEMPTS = 256  # that are remembered
 _SEEKS, _SEEK_INTERVAL = 3, 100 * MS  # for the tags of other invitations
-_LINGER = 1 * SECOND  # so that the last wrong code is told even if a packet is lost
+_LINGER = 1 * SECOND  # so that the last WRONG can be resent if it is lost
 
 
 class InvitationOpened(NamedTuple):
@@ -57,7 +57,7 @@ class _JoinAttempt:
     address: Any
     their_share: bytes
     replies: dict[int, bytes] = field(default_factory=dict)  # by the kind that they answer
-    welcomed: list[str] = field(default_factory=list)
+    accepted_names: list[str] = field(default_factory=list)
 
 
 class Inviter:
@@ -91,7 +91,7 @@ class Inviter:
                 self._receive(PairingMessage.decode(datagram), address, now)
 
     def poll(self, now: int) -> list[tuple[bytes, Any]]:
-        """The datagrams to send. An address of None means everyone."""
+        """Return the datagrams to send. An address of None means everyone."""
         if now < self._busy_until:
             return []
         if now >= self._next_step:
@@ -104,15 +104,12 @@ class Inviter:
             self.news.append(InvitationEnded(is_expired=self._tries_left > 0))
             self._tries_left, self._next_step = 0, NEVER
         elif self._seeks_left:
-            self._outbox.append(
-                (PairingMessage(PairingKind.SEEK, self._id, self._id, b"\0").encode(), None)
-            )
+            seek = PairingMessage(PairingKind.SEEK, self._id, self._id, b"\0")
+            self._outbox.append((seek.encode(), None))
             self._seeks_left, self._next_step = self._seeks_left - 1, now + _SEEK_INTERVAL
         else:
-            self._code, self._next_step = (
-                PairingCode.draw(self._random, self._tags_in_use),
-                now + LIFETIME,
-            )
+            self._code = PairingCode.draw(self._random, self._tags_in_use)
+            self._next_step = now + LIFETIME
             self.news.append(InvitationOpened(self._code))
 
     def _receive(self, message: PairingMessage, address: Any, now: int) -> None:
@@ -133,23 +130,20 @@ class Inviter:
             if message.kind == PairingKind.START and is_open and len(message.body) == SHARE_BYTES:
                 self._start(self._code, message, address, now)
         else:
-            if (
-                message.kind == PairingKind.PROOF
-                and PairingKind.PROOF not in attempt.replies
-                and is_open
-            ):
+            is_new_proof = message.kind == PairingKind.PROOF and message.kind not in attempt.replies
+            if is_new_proof and is_open:
                 self._busy_until = now + wire.STEP_TIME
-                attempt.replies[PairingKind.PROOF] = self._judge(attempt, message, now)
-            elif message.kind == PairingKind.DONE and attempt.welcomed:
+                attempt.replies[PairingKind.PROOF] = self._check_proof(attempt, message, now)
+            elif message.kind == PairingKind.DONE and attempt.accepted_names:
                 attempt.session.open(message)
                 attempt.replies[PairingKind.DONE] = attempt.session.seal(PairingKind.THANKS)
-                self.news.append(MachineJoined(attempt.welcomed))
-                attempt.welcomed = []
+                self.news.append(MachineJoined(attempt.accepted_names))
+                attempt.accepted_names = []
             if reply := attempt.replies.get(message.kind):
                 self._outbox.append((reply, attempt.address))
 
     def _start(self, code: PairingCode, message: PairingMessage, address: Any, now: int) -> None:
-        """The reply confirms nothing, so the only way to try a code is a PROOF, which counts."""
+        """Answer a START. The reply confirms nothing, so only a PROOF can test a code."""
         self._busy_until = now + wire.STEP_TIME
         session = PairingSession(code, self._id, message.attempt, False, self._random)
         reply = session.plain(PairingKind.REPLY, session.own_share)
@@ -158,17 +152,17 @@ class Inviter:
         )
         self._outbox.append((reply, address))
 
-    def _judge(self, attempt: _JoinAttempt, proof: PairingMessage, now: int) -> bytes:
+    def _check_proof(self, attempt: _JoinAttempt, proof: PairingMessage, now: int) -> bytes:
         try:
             attempt.session.finish(attempt.their_share)
-            application = JoinRequest.decode(attempt.session.open(proof))
+            request = JoinRequest.decode(attempt.session.open(proof))
         except PacketRefused:
             self._tries_left -= 1
             self.news.append(CodeRefused(attempt.address, self._tries_left))
             if not self._tries_left:
                 self._next_step = now + _LINGER
             return attempt.session.plain(PairingKind.WRONG, bytes([self._tries_left]))
-        answer = self._decide(application, attempt.address)
+        answer = self._decide(request, attempt.address)
         if isinstance(answer, JoinWelcome):
-            attempt.welcomed = application.names
+            attempt.accepted_names = request.names
         return attempt.session.seal(PairingKind.ANSWER, wire.encode_answer(answer))

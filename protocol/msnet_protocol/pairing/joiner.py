@@ -17,17 +17,17 @@ from msnet_protocol.pairing.wire import (
 )
 from msnet_protocol.units import MS, NEVER, SECOND
 
-SEEKING_TIME = 6 * SECOND
+SEEK_TIMEOUT = 6 * SECOND
 MAX_OFFERS = 128
 _MAX_TRIED = 3  # each gives whoever answers one guess at the code
 _WAIT_FOR_OWN_TAG = 3 * SECOND
 _REPEAT_INTERVAL = 100 * MS
-_ANSWER_TIME = 5 * SECOND
-_THANKS_TIME = 2 * SECOND
+_ANSWER_TIMEOUT = 5 * SECOND
+_THANKS_TIMEOUT = 2 * SECOND
 
 
 class JoinAccepted(NamedTuple):
-    """Store the key, and then call `confirm`."""
+    """The inviter has sent the key. Store it, and then call `confirm`."""
 
     welcome: JoinWelcome
     address: Any
@@ -38,11 +38,11 @@ class WrongCode(NamedTuple):
 
 
 class NoInvitation(NamedTuple):
-    has_answered: bool  # one did at first
+    has_answered: bool  # an inviter answered at first, and then stopped
 
 
 class JoinConfirmed(NamedTuple):
-    """The inviter has heard that we are in, or no longer answers."""
+    """The inviter has acknowledged that we joined, or no longer answers."""
 
 
 News = JoinAccepted | JoinRefusal | WrongCode | NoInvitation | JoinConfirmed
@@ -55,12 +55,10 @@ class _OfferedInvitation(NamedTuple):
 
 
 class Joiner:
-    def __init__(
-        self, code: PairingCode, application: JoinRequest, random: Random, now: int
-    ) -> None:
+    def __init__(self, code: PairingCode, request: JoinRequest, random: Random, now: int) -> None:
         self.news: list[News] = []
         self._code = code
-        self._application = application
+        self._request = request
         self._random = random
         self._id = random.randbytes(wire.ID_BYTES)
         self._began_at = now
@@ -71,7 +69,7 @@ class Joiner:
         self._awaited: PairingKind | None = None
         self._next_sending = self._give_up_at = now
         seek = PairingMessage(PairingKind.SEEK, bytes(wire.ID_BYTES), self._id, b"\0")
-        self._repeat(seek.encode(), PairingKind.OFFER, now, SEEKING_TIME)
+        self._repeat(seek.encode(), PairingKind.OFFER, now, SEEK_TIMEOUT)
 
     @property
     def deadline(self) -> int:
@@ -85,7 +83,7 @@ class Joiner:
                     offer = _OfferedInvitation(message.invitation, message.body[0], address)
                     self._offers.setdefault(offer.invitation, offer)
             elif self._session and (message.invitation, message.attempt) == self._session.ids:
-                self._take(self._session, message, now)
+                self._handle(self._session, message, now)
 
     def poll(self, now: int) -> list[tuple[bytes, Any]]:
         if self._awaited == PairingKind.OFFER and (offer := self._choose(now)):
@@ -100,10 +98,10 @@ class Joiner:
 
     def confirm(self, now: int) -> None:
         assert self._session
-        self._repeat(self._session.seal(PairingKind.DONE), PairingKind.THANKS, now, _THANKS_TIME)
+        self._repeat(self._session.seal(PairingKind.DONE), PairingKind.THANKS, now, _THANKS_TIMEOUT)
 
     def _choose(self, now: int) -> _OfferedInvitation | None:
-        """A lone invitation is tried whatever its tag, so that any wrong code counts there."""
+        """Pick an offer with our tag, or a lone one with any tag, so that a wrong code counts."""
         untried = [each for each in self._offers.values() if each.invitation not in self._tried]
         if len(self._offers) == 1 and now - self._began_at >= _WAIT_FOR_OWN_TAG:
             return next(iter(untried), None)
@@ -114,14 +112,11 @@ class Joiner:
         self._session = PairingSession(self._code, offer.invitation, self._id, True, self._random)
         self._address = offer.address
         start = self._session.plain(PairingKind.START, self._session.own_share)
-        self._repeat(start, PairingKind.REPLY, now + wire.STEP_TIME, _ANSWER_TIME)
+        self._repeat(start, PairingKind.REPLY, now + wire.STEP_TIME, _ANSWER_TIMEOUT)
 
-    def _take(self, session: PairingSession, message: PairingMessage, now: int) -> None:
-        if (
-            message.kind == PairingKind.WRONG
-            and self._awaited == PairingKind.ANSWER
-            and message.body
-        ):
+    def _handle(self, session: PairingSession, message: PairingMessage, now: int) -> None:
+        is_wrong = message.kind == PairingKind.WRONG and self._awaited == PairingKind.ANSWER
+        if is_wrong and message.body:
             if len(self._tried) < _MAX_TRIED and (offer := self._choose(now)):
                 self._start(offer, now)
             else:
@@ -131,8 +126,8 @@ class Joiner:
         elif message.kind == PairingKind.REPLY:
             self._awaited = None  # a bad share has used the exchange up
             session.finish(message.body)
-            proof = session.seal(PairingKind.PROOF, self._application.encode())
-            self._repeat(proof, PairingKind.ANSWER, now + wire.STEP_TIME, _ANSWER_TIME)
+            proof = session.seal(PairingKind.PROOF, self._request.encode())
+            self._repeat(proof, PairingKind.ANSWER, now + wire.STEP_TIME, _ANSWER_TIMEOUT)
         elif message.kind == PairingKind.ANSWER:
             answer = wire.decode_answer(session.open(message))
             self._end(

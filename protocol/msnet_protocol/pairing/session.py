@@ -17,7 +17,7 @@ _NONCE = bytes(12)  # each key seals one message
 
 
 class PairingSession:
-    """The joiner is side A. A message that opens confirms that its sender has the same key."""
+    """One side of the exchange; the joiner is A. A message that opens confirms the key."""
 
     def __init__(
         self, code: PairingCode, invitation: bytes, attempt: bytes, is_joiner: bool, random: Random
@@ -32,7 +32,7 @@ class PairingSession:
         self.own_share: bytes = self._exchange.start()
 
     def finish(self, their_share: bytes) -> None:
-        """To be called once."""
+        """Derive the shared secret. Call it only once."""
         try:
             self._secret: bytes = self._exchange.finish(their_share)
         except Exception:  # a bad point raises errors of the library that share no other base
@@ -42,7 +42,7 @@ class PairingSession:
         return PairingMessage(kind, *self.ids, body).encode()
 
     def seal(self, kind: PairingKind, body: bytes = b"") -> bytes:
-        """To be called once for each kind."""
+        """Encrypt a message. Call it only once for each kind, since the nonce is fixed."""
         return self.plain(kind, self._cipher(kind).encrypt(_NONCE, body, self.plain(kind, b"")))
 
     def open(self, message: PairingMessage) -> bytes:

@@ -27,7 +27,7 @@ GROUP_PORT = 21942
 PORT = 21943
 ID_BYTES = 8
 MAX_NAMES = 12  # nodes of one machine
-# The library's time depends on the code. So whatever follows a step leaves this long after it.
+# SPAKE2's running time depends on the code. To hide it, each step's reply leaves this much later.
 STEP_TIME = 250 * MS
 
 
@@ -53,9 +53,7 @@ _Message = Struct(
 )
 _Text = PascalString(Int8ub, "utf8")
 _Names = PrefixedArray(Int8ub, _Text)
-_Application = Struct(
-    "wire_version" / Int8ub, "release" / _Text, "key_id" / _Text, "names" / _Names
-)
+_Request = Struct("wire_version" / Int8ub, "release" / _Text, "key_id" / _Text, "names" / _Names)
 _Answer = Struct("is_welcome" / Flag, "rest" / GreedyBytes)
 _Welcome = Struct(
     "key" / Bytes(KEY_BYTES), "studio" / _Text, "host" / _Text, "port" / Int16ub, "known" / _Names
@@ -80,7 +78,7 @@ class PairingMessage(NamedTuple):
 
 
 class JoinRequest(NamedTuple):
-    """What a machine that knows the code says of itself."""
+    """A joiner's description of itself, sent in its PROOF."""
 
     wire_version: int
     release: str
@@ -88,11 +86,11 @@ class JoinRequest(NamedTuple):
     names: list[str]  # of its nodes
 
     def encode(self) -> bytes:
-        return build(_Application, self._asdict())
+        return build(_Request, self._asdict())
 
     @classmethod
     def decode(cls, body: bytes) -> "JoinRequest":
-        found = cls(*_fields(parse(_Application, body), cls._fields))
+        found = cls(*_fields(parse(_Request, body), cls._fields))
         if not 0 < len(found.names) <= MAX_NAMES:
             raise PacketRefused("malformed")
         _check_names(found.release, *found.names)
@@ -104,7 +102,7 @@ class JoinWelcome(NamedTuple):
     studio: str
     host: str  # that invites
     port: int  # of its node; 0 if that uses no UDP
-    known: list[str]  # those of the applicant's names that it has played with before
+    known: list[str]  # those of the joiner's names that it has played with before
 
 
 class JoinRefusal(NamedTuple):

@@ -1,1 +1,1 @@
-"""RTP-MIDI (RFC 6295), with Apple's session protocol. `participant.Participant` is the machine."""
+"""RTP-MIDI (RFC 6295) with Apple's session protocol. Start at `participant.RtpEndpoint`."""

@@ -1,4 +1,4 @@
-"""What writing and reading a recovery journal share. See RFC 6295, appendices A and B."""
+"""The constants and helpers for both ends of a recovery journal: RFC 6295, appendices A and B."""
 
 from msnet_protocol.codec import PacketRefused
 
@@ -13,7 +13,7 @@ _LENGTH = 0x3FF
 
 
 def section(flags: int, body: bytes) -> bytes:
-    """A part whose first two bytes end in its length."""
+    """Build a section whose first two bytes end in its length."""
     return (flags | 2 + len(body)).to_bytes(2) + body
 
 
@@ -38,7 +38,7 @@ class JournalCursor:
         return self.take(1)[0]
 
     def pairs(self, count: int) -> list[tuple[int, int]]:
-        """Without the S bit of each."""
+        """Read `count` pairs of bytes, without the S bit of each."""
         taken = self.take(2 * count)
         return [
             (first & 127, second) for first, second in zip(taken[::2], taken[1::2], strict=True)

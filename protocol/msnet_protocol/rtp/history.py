@@ -1,4 +1,4 @@
-"""Writes the recovery journal: what has changed since the last packet that the peer confirmed."""
+"""The writer of the recovery journal: what has changed since the peer's last confirmed packet."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -11,12 +11,12 @@ from msnet_protocol.rtp.system import SystemChapters
 from msnet_protocol.units import MS
 
 MAX_JOURNAL_BYTES = 640
-_MOST_PACKETS = 2**14  # that a journal covers
-_WORTH_PLAYING = 100 * MS  # a note-on that is recovered later than this is better left out
+_MAX_PACKETS = 2**14  # that a journal covers
+_MAX_NOTE_AGE = 100 * MS  # a note-on that is recovered later than this is better left out
 
 
 class _ChannelJournal:
-    """Each entry holds the number of the packet that last changed it, then its value."""
+    """One channel's history. Each entry is the packet that last changed it, then its value."""
 
     def __init__(self) -> None:
         self.changed_in = -1
@@ -81,7 +81,7 @@ class _ChannelJournal:
 
 
 class RtpJournalWriter:
-    """The S bits, which can spare a receiver some work, are left at 0: that is always safe."""
+    """The journal of one stream. Its S bits, a shortcut for receivers, stay 0, which is safe."""
 
     def __init__(self, first_sequence: int) -> None:
         self.checkpoint = first_sequence
@@ -95,10 +95,10 @@ class RtpJournalWriter:
             self._system.follow(raw, sequence)
 
     def journal(self, sequence: int, now: int) -> bytes:
-        """For packet `sequence`. If it would not fit, its oldest half is given up."""
+        """Return the journal for packet `sequence`, dropping its older half until it fits."""
         while True:
             journal = self.since(self.checkpoint, now)
-            if len(journal) <= MAX_JOURNAL_BYTES and sequence - self.checkpoint < _MOST_PACKETS:
+            if len(journal) <= MAX_JOURNAL_BYTES and sequence - self.checkpoint < _MAX_PACKETS:
                 return journal
             self.checkpoint += (sequence - self.checkpoint + 1) // 2
 
@@ -123,7 +123,7 @@ class RtpJournalWriter:
 
 def _note_chapter(notes: dict[int, tuple[int, int]], now: int) -> bytes:
     logs = [
-        bytes([note, (now - date < _WORTH_PLAYING) << 7 | velocity])
+        bytes([note, (now - date < _MAX_NOTE_AGE) << 7 | velocity])
         for note, (velocity, date) in notes.items()
         if velocity
     ]

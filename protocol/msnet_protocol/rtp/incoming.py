@@ -1,4 +1,4 @@
-"""One RTP-MIDI peer's stream to us: in order, made good after a loss, each event at its time."""
+"""The stream from one RTP-MIDI peer: ordered, recovered after a loss, and played on time."""
 
 import heapq
 import itertools
@@ -14,13 +14,13 @@ from msnet_protocol.rtp.recovery import RtpJournalReader, checkpoint_of
 from msnet_protocol.rtp.wire import TICK
 from msnet_protocol.units import MS, NEVER, SECOND
 
-FURTHEST_AHEAD, FURTHEST_BEHIND = 10 * SECOND, 2 * SECOND  # beyond, a time stamp is not believed
+MAX_AHEAD, MAX_BEHIND = 10 * SECOND, 2 * SECOND  # beyond, a time stamp is not believed
 MAX_WAITING_BYTES = 2**22  # of events that are stamped ahead; beyond it, the first play early
 MAX_RECOVERED = 4096  # messages, from one journal
 _BOOKKEEPING_BYTES = 64
-_SOON = 5 * MS  # beyond the delay. What is due by then is handed on, and nothing passes it
-_MOST_OUT_OF_ORDER = 1000  # packets. Further back, the peer has begun to count anew
-_MOST_MISSED = 2**14  # by a peer that turns up at another address
+_LOOK_AHEAD = 5 * MS  # beyond the delay. What is due by then is delivered, in its final order
+_MAX_OUT_OF_ORDER = 1000  # packets. Further back, the peer has restarted its count
+_MAX_MISSED = 2**14  # by a peer that turns up at another address
 
 
 class RtpReceiveStream:
@@ -44,28 +44,28 @@ class RtpReceiveStream:
 
     @property
     def deadline(self) -> int:
-        return self._waiting[0][0] - self._delay - _SOON if self._waiting else NEVER
+        return self._waiting[0][0] - self._delay - _LOOK_AHEAD if self._waiting else NEVER
 
-    def note_probe(self, asked: int, theirs: int, now: int) -> None:
+    def record_probe(self, asked: int, theirs: int, now: int) -> None:
         self._clock = self._clock or PeerClock()
-        self._clock.note_probe(asked, theirs, theirs, now)
+        self._clock.record_probe(asked, theirs, theirs, now)
 
     def has_clock_at(self, theirs: int, now: int) -> bool:
         return self._clock is not None and abs(theirs + self._clock.offset(now) - now) < SECOND
 
-    def goes_on_with(self, packet: wire.RtpPacket, now: int) -> bool:
+    def is_continued_by(self, packet: wire.RtpPacket, now: int) -> bool:
         is_in_time = self._date_of(packet.timestamp, now) is not None
         if self.received is None:
             return is_in_time
         step = unwrap(packet.sequence, self.received, bits=16) - self.received
-        return 0 < step < _MOST_MISSED and (is_in_time or not self._clock)
+        return 0 < step < _MAX_MISSED and (is_in_time or not self._clock)
 
     def receive(self, packet: wire.RtpPacket, now: int) -> None:
         last = self.received
         sequence = packet.sequence if last is None else unwrap(packet.sequence, last, bits=16)
-        if last is not None and last - _MOST_OUT_OF_ORDER < sequence <= last:
+        if last is not None and last - _MAX_OUT_OF_ORDER < sequence <= last:
             raise PacketRefused("out_of_order")
-        self._quality.note_arrived(0 if last is None else max(sequence - last - 1, 0))
+        self._quality.record_packet(0 if last is None else max(sequence - last - 1, 0))
         start = self._date_of(packet.timestamp, now) or now
         if last is None or sequence != last + 1:
             self._sysex = None
@@ -85,29 +85,29 @@ class RtpReceiveStream:
         while now >= self.deadline or self._waiting_bytes > MAX_WAITING_BYTES:
             date, _, raw = heapq.heappop(self._waiting)
             self._waiting_bytes -= len(raw) + _BOOKKEEPING_BYTES
-            self._last_date = max(self._last_date, now, min(date, now + self._delay + _SOON))
+            self._last_date = max(self._last_date, now, min(date, now + self._delay + _LOOK_AHEAD))
             events.append(Event(raw, self._last_date))
         if events:
             self._mailbox.notices.append(PeerPlayed(self._peer, events))
 
-    def note_all_released(self) -> None:
-        """What waits to be pressed is dropped too: its release may never come."""
-        self._waiting = sorted(each for each in self._waiting if not _presses(each[2]))
+    def mark_all_released(self) -> None:
+        """Also drop the waiting note-ons and pedals, whose releases may never come."""
+        self._waiting = sorted(each for each in self._waiting if not _starts_hold(each[2]))
         self._waiting_bytes = sum(len(each[2]) + _BOOKKEEPING_BYTES for each in self._waiting)
         self._sysex = None
-        self._recovery.note_all_released()
+        self._recovery.mark_all_released()
 
     def _add(self, raw: bytes, date: int, now: int) -> None:
-        date = max(now, min(date, now + FURTHEST_AHEAD) + self._delay)
+        date = max(now, min(date, now + MAX_AHEAD) + self._delay)
         heapq.heappush(self._waiting, (date, next(self._order), raw))
         self._waiting_bytes += len(raw) + _BOOKKEEPING_BYTES
 
     def _add_behind_waiting(self, recovered: list[bytes], date: int, now: int) -> None:
-        """They are newer than whatever is stamped ahead for the same key or controller."""
+        """Queue recovered messages behind older ones that wait for the same key or controller."""
         waiting = sorted(self._waiting) if recovered else []
-        last = {_subject_of(raw): due - self._delay for due, _, raw in waiting}
+        last = {_key_of(raw): due - self._delay for due, _, raw in waiting}
         for raw in recovered:
-            self._add(raw, max(date, last.get(_subject_of(raw), date)), now)
+            self._add(raw, max(date, last.get(_key_of(raw), date)), now)
 
     def _recover(self, journal: bytes, sequence: int) -> list[bytes]:
         checkpoint = unwrap(checkpoint_of(journal), sequence, bits=16)
@@ -127,7 +127,7 @@ class RtpReceiveStream:
 
     def _give_up_on_gap(self) -> None:
         self._mailbox.notices.append(PeerLostPackets(self._peer))
-        self.note_all_released()
+        self.mark_all_released()
 
     def _assemble(self, command: bytes) -> bytes | None:
         if command[0] not in (0xF0, 0xF7):
@@ -145,18 +145,18 @@ class RtpReceiveStream:
             return None
         offset = self._clock.offset(now)
         theirs = unwrap(timestamp, (now - offset) // TICK) * TICK
-        if not -FURTHEST_BEHIND < theirs + offset - now < FURTHEST_AHEAD:
+        if not -MAX_BEHIND < theirs + offset - now < MAX_AHEAD:
             return None
         earlier, date = self._last_stamped  # a correction of the clock must not swap two events
-        is_next = 0 <= theirs - earlier < _SOON
+        is_next = 0 <= theirs - earlier < _LOOK_AHEAD
         self._last_stamped = theirs, max(theirs + offset, date if is_next else 0)
         return self._last_stamped[1]
 
 
-def _subject_of(raw: bytes) -> tuple[int, bytes]:
+def _key_of(raw: bytes) -> tuple[int, bytes]:
     return raw[0] | 0x10 * (raw[0] < 0xA0), raw[1:2] if raw[0] < 0xC0 else b""
 
 
-def _presses(raw: bytes) -> bool:
+def _starts_hold(raw: bytes) -> bool:
     (held := HeldNotes()).follow(raw)
     return bool(held.release())

@@ -1,4 +1,4 @@
-"""Our stream to one RTP-MIDI peer, and what makes up for lost packets."""
+"""The stream to one RTP-MIDI peer, with its journal, guard packets and resending."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -16,7 +16,7 @@ from msnet_protocol.rtp.wire import TICK
 from msnet_protocol.units import MS, NEVER, SECOND
 
 FIRST_GUARD, LAST_GUARD = 20 * MS, 2 * SECOND  # empty packets carry the journal after a phrase
-_SAID_AT_ONCE = 64
+_RESENT_PER_PACKET = 64
 
 Journal = Literal["auto", "on", "off"]
 
@@ -51,7 +51,7 @@ class RtpSendStream:
             self._send([], now)
 
     def ask_for_feedback(self, now: int) -> None:
-        """Before the music, an empty journal shows harmlessly who would misread a full one."""
+        """Send an empty journal, whose feedback shows harmlessly who would misread a full one."""
         if self._is_auto and self.has_journal and not self.has_feedback:
             self._guard_wait = LAST_GUARD + 1
             self._send([], now)
@@ -68,20 +68,20 @@ class RtpSendStream:
             if confirmed + 1 == self.next_sequence:
                 self._guard_at = NEVER
 
-    def guard_again(self, now: int) -> None:
+    def restart_guard(self, now: int) -> None:
         if self.has_journal and self._history.checkpoint < self.next_sequence:
             self._guard_at, self._guard_wait = now, FIRST_GUARD
 
-    def say_again(self, since: int, with_settings: bool, now: int) -> None:
-        """In plain messages, for a peer that may read no journal."""
-        changes = _harmless_twice(RtpJournalReader().recover(self._history.since(since, now)))
-        said = [raw for raw in changes if lets_go(raw) or (with_settings and not starts_note(raw))]
+    def resend_as_messages(self, since: int, with_settings: bool, now: int) -> None:
+        """Resend recent changes as plain messages, for a peer that may read no journal."""
+        changes = _safe_to_repeat(RtpJournalReader().recover(self._history.since(since, now)))
+        kept = [raw for raw in changes if lets_go(raw) or (with_settings and not starts_note(raw))]
         # Ahead of the backlog, which is newer.
-        commands = [(now, raw) for raw in (*self._history.note_offs_since(since), *said)]
-        for start in range(0, len(commands), _SAID_AT_ONCE):
-            self._send(commands[start : start + _SAID_AT_ONCE], now, is_news=False)
+        commands = [(now, raw) for raw in (*self._history.note_offs_since(since), *kept)]
+        for start in range(0, len(commands), _RESENT_PER_PACKET):
+            self._send(commands[start : start + _RESENT_PER_PACKET], now, is_new=False)
 
-    def _send(self, commands: list[tuple[int, bytes]], now: int, is_news: bool = True) -> None:
+    def _send(self, commands: list[tuple[int, bytes]], now: int, is_new: bool = True) -> None:
         ticks = list(itertools.accumulate(((date or now) // TICK for date, _ in commands), max))
         start, sequence = ticks[0] if ticks else now // TICK, self.next_sequence
         listed = [(tick - start, raw) for tick, (_, raw) in zip(ticks, commands, strict=True)]
@@ -89,15 +89,15 @@ class RtpSendStream:
         self._transmit(
             wire.encode(wire.RtpPacket(sequence & 0xFFFF, wrap(start), self._ssrc, listed, journal))
         )
-        for _, raw in commands if is_news else ():
+        for _, raw in commands if is_new else ():
             self._history.follow(raw, sequence, now)
         self.next_sequence += 1
         is_guarded = self.has_journal and self._guard_wait <= LAST_GUARD
         self._guard_at = now + self._guard_wait if is_guarded else NEVER
 
 
-def _harmless_twice(messages: Iterable[bytes]) -> Iterator[bytes]:
-    """Not transport, nor what would cut later notes, nor a step from an unstated value."""
+def _safe_to_repeat(messages: Iterable[bytes]) -> Iterator[bytes]:
+    """Drop transport, what would cut later notes, and a step from an unstated value."""
     is_value_stated = False
     for raw in messages:
         control = raw[1] if raw[0] & 0xF0 == 0xB0 else None

@@ -11,7 +11,7 @@ from msnet_protocol.rtp import chapters
 from msnet_protocol.rtp.chapters import JournalCursor
 
 MAX_PARAMETERS = 32  # the one that was used longest ago is forgotten
-_MOST_STEPS = 127  # of data increment, that are made good
+_MAX_STEPS = 127  # of data increment, that are recovered
 _RPN, _NRPN = 101, 99
 _PENDING, _IS_OPEN, _ALL_RPN, _ALL_NRPN, _ALL_LOW = 0x4000, 0x2000, 0x1000, 0x800, 0x400
 _MSB, _LSB, _STEPS, _STEPS_SINCE_RESET, _COUNT, _BY_VALUE = 0x80, 0x40, 0x20, 0x10, 0x08, 0x02
@@ -24,15 +24,13 @@ Number = tuple[int, int, int]  # the selecting controller, MSB and LSB
 class _ParameterValue:
     msb: int | None = None
     lsb: int | None = None
-    steps: int = 0  # since those
+    steps: int = 0  # increments since the data entry
     sequence: int = -1
 
 
 class ParameterChapter:
     def __init__(self) -> None:
-        self._values = FIFOCache[Number, _ParameterValue](
-            MAX_PARAMETERS
-        )  # the latest used comes last
+        self._values = FIFOCache[Number, _ParameterValue](MAX_PARAMETERS)  # in order of use
         self._selected: Number = NO_PARAMETER
         self._changed_in = -1
 
@@ -53,7 +51,7 @@ class ParameterChapter:
         self._changed_in = sequence
 
     def chapter(self, since: int) -> bytes:
-        """The selected one comes last, even with no value. That needs no PENDING field."""
+        """Encode it. The selected parameter is last, even with no value, so PENDING is unused."""
         if self._changed_in < since:
             return b""
         logged = {number: each for number, each in self._values.items() if each.sequence >= since}
@@ -64,7 +62,7 @@ class ParameterChapter:
         return chapters.section(_IS_OPEN if self._is_open else 0, body)
 
     def recover(self, cursor: JournalCursor) -> Iterator[tuple[int, int]]:
-        """Controllers and their values. Each has to be followed before the next is asked for."""
+        """Yield controllers and their values. Follow each before asking for the next."""
         flags, body = cursor.section()
         pending = body.byte() if flags & _PENDING else None
         selected = NO_PARAMETER
@@ -91,8 +89,8 @@ class ParameterChapter:
 
     def _selection(self, number: Number) -> list[tuple[int, int]]:
         family, msb, lsb = number
-        is_so = number == self._selected or (number == NO_PARAMETER and not self._is_open)
-        return [] if is_so else [(family, msb), (family - 1, lsb)]
+        is_selected = number == self._selected or (number == NO_PARAMETER and not self._is_open)
+        return [] if is_selected else [(family, msb), (family - 1, lsb)]
 
 
 def _log(number: Number, value: _ParameterValue) -> bytes:
@@ -132,4 +130,4 @@ def _entries(ours: _ParameterValue, wanted: _ParameterValue) -> Iterator[tuple[i
         steps = wanted.steps
     elif not given and not wanted.steps:  # the log only says that it was selected
         return
-    yield from [(INCREMENTS[steps < 0], 0)] * min(abs(steps), _MOST_STEPS)
+    yield from [(INCREMENTS[steps < 0], 0)] * min(abs(steps), _MAX_STEPS)

@@ -1,4 +1,4 @@
-"""An RTP-MIDI endpoint: it answers invitations, and keeps on inviting those it was told to.
+"""An RTP-MIDI endpoint: it answers invitations, and keeps inviting its configured peers.
 
 A peer is known by its address. SSRCs and tokens only help: boards choose the same ones at each
 start, and two boards the same as each other.
@@ -29,22 +29,22 @@ from msnet_protocol.rtp.outgoing import Journal
 from msnet_protocol.rtp.session import CONTROL, DATA, LocalRtpInfo, RtpPeerInfo, RtpSession
 from msnet_protocol.units import MS, NEVER, SECOND
 
-MAX_CALLERS = 64  # that have invited our control port; the oldest is forgotten
-_CALLER_TIME = 15 * SECOND
+MAX_INVITERS = 64  # that have invited our control port; the oldest is forgotten
+_INVITE_TIMEOUT = 15 * SECOND
 _MOVED_AFTER = 1500 * MS  # of silence at a peer's old address
-_DISMISSAL_INTERVAL = 1 * SECOND
+_BYE_INTERVAL = 1 * SECOND
 _VERSION = 2
 
 
 @dataclass
 class _InvitingPeer:
     invitation: Any
-    called_at: int
+    invited_at: int
     is_answered: bool = False  # on both ports
 
 
 class RtpEndpoint:
-    """Its `ssrc` should outlast a restart: peers heed a goodbye only from one that they know."""
+    """The state machine. Keep `ssrc` over a restart: peers obey a BY only from a known one."""
 
     def __init__(
         self,
@@ -63,9 +63,9 @@ class RtpEndpoint:
         self._numbers = itertools.count()
         self._sessions: dict[int, RtpSession] = {}
         self._invitations: dict[Address, RtpInvitation] = {}
-        self._callers = FIFOCache[Address, _InvitingPeer](MAX_CALLERS)  # by control address
-        self._dismissed_at: dict[Address, int] = {}
-        self._parted = deque[Address](maxlen=2 * MAX_PEERS)  # whose second goodbye is still to come
+        self._inviters = FIFOCache[Address, _InvitingPeer](MAX_INVITERS)  # by control address
+        self._bye_sent_at: dict[Address, int] = {}
+        self._ended = deque[Address](maxlen=2 * MAX_PEERS)  # a second BY may come
 
     @property
     def deadline(self) -> int:
@@ -75,10 +75,10 @@ class RtpEndpoint:
     def invite(self, addresses: list[Address]) -> None:
         old = self._invitations
         self._invitations = {
-            a: old.get(a) or RtpInvitation(a, self._random, self._say) for a in addresses
+            a: old.get(a) or RtpInvitation(a, self._random, self._send_exchange) for a in addresses
         }
         for session in self._sessions.values():
-            self._note_open(session)
+            self._mark_open(session)
 
     def failure_of(self, invited: Address) -> str | None:
         invitation = self._invitations[invited]
@@ -118,7 +118,7 @@ class RtpEndpoint:
     def poll(self, now: int) -> None:
         for session in list(self._sessions.values()):
             if now >= session.expires_at:
-                self._end(session, says_bye=True)
+                self._end(session, sends_bye=True)
             else:
                 session.poll(now)
         for invitation in self._invitations.values():
@@ -126,28 +126,28 @@ class RtpEndpoint:
 
     def note_moved(self, now: int) -> None:
         for session in self._sessions.values():
-            session.note_we_moved(now)
+            session.handle_address_change(now)
 
     def dismiss_unadmitted(self) -> None:
-        self._callers.clear()
+        self._inviters.clear()
         for session in list(self._sessions.values()):
-            if self._objection_to_peer(session.party.addresses[DATA][0], session.party.name):
-                self._end(session, says_bye=True)
+            if self._policy_refusal(session.remote.addresses[DATA][0], session.remote.name):
+                self._end(session, sends_bye=True)
 
     def leave(self) -> None:
         for session in list(self._sessions.values()):
-            self._end(session, says_bye=True)
+            self._end(session, sends_bye=True)
 
-    # Who it is from
+    # Finding a packet's session
 
     def _session_at(self, address: Address, ssrc: int) -> RtpSession | None:
-        """Some send from other ports than they listen on."""
+        """Find a session by host and SSRC, since some send from ports they do not listen on."""
         found = [
             session
             for session in self._sessions.values()
-            if ssrc in session.party.ssrcs and session.party.addresses[DATA][0] == address[0]
+            if ssrc in session.remote.ssrcs and session.remote.addresses[DATA][0] == address[0]
         ]
-        return max(found, key=lambda s: (address in s.party.addresses, s.heard_at), default=None)
+        return max(found, key=lambda s: (address in s.remote.addresses, s.heard_at), default=None)
 
     def _sender_of(self, message: Any, address: Address, socket: int, now: int) -> RtpSession:
         if session := self._session_at(address, message.ssrc):
@@ -158,150 +158,149 @@ class RtpEndpoint:
             raise PacketRefused("unknown_sender")
         addresses = (address[0], (address[1] - 1) & 0xFFFF), address
         for session in self._sessions.values():
-            if message.ssrc in session.party.ssrcs and session.sounds_like(message, now):
-                is_admitted = self._objection_to_peer(address[0], session.party.name) == ""
+            if message.ssrc in session.remote.ssrcs and session.is_sender_of(message, now):
+                is_admitted = self._policy_refusal(address[0], session.remote.name) == ""
                 if now - session.heard_at < _MOVED_AFTER or not is_admitted:
                     raise PacketRefused("unknown_sender")
-                session.party = session.party._replace(addresses=addresses)
-                self._note_open(session)
+                session.remote = session.remote._replace(addresses=addresses)
+                self._mark_open(session)
                 return session
         if not self._is_opening(addresses[CONTROL], now):
-            self._dismiss(addresses, now)
+            self._end_unknown_session(addresses, now)
         raise PacketRefused("unknown_sender")
 
     def _is_invited(self, host: str) -> bool:
         return any(host == invited for invited, _ in self._invitations)
 
-    def _objection_to_peer(self, host: str, name: str) -> str | None:
+    def _policy_refusal(self, host: str, name: str) -> str | None:
         return "" if self._is_invited(host) else self._admission.objection_to(host, name)
 
     def _is_opening(self, control: Address, now: int) -> bool:
-        caller, invitation = self._callers.get(control), self._invitations.get(control)
-        is_calling = caller and not caller.is_answered and now - caller.called_at < _CALLER_TIME
-        return bool(is_calling or (invitation and invitation.accepted))
+        inviter, invitation = self._inviters.get(control), self._invitations.get(control)
+        is_new = inviter and not inviter.is_answered and now - inviter.invited_at < _INVITE_TIMEOUT
+        return bool(is_new or (invitation and invitation.accepted))
 
-    def _dismiss(self, addresses: tuple[Address, Address], now: int) -> None:
-        """It holds a session that we have not. Told so, it can invite us anew."""
-        recent = self._dismissed_at = {
-            address: at
-            for address, at in self._dismissed_at.items()
-            if now - at < _DISMISSAL_INTERVAL
+    def _end_unknown_session(self, addresses: tuple[Address, Address], now: int) -> None:
+        """Send BY to a peer that holds a session which we have not, so that it invites anew."""
+        recent = self._bye_sent_at = {
+            address: at for address, at in self._bye_sent_at.items() if now - at < _BYE_INTERVAL
         }
         if addresses[DATA] not in recent and len(recent) < MAX_PEERS:
             recent[addresses[DATA]] = now
-            self._say_bye(0, addresses)
+            self._send_bye(0, addresses)
 
     # Opening and ending
 
     def _receive_exchange(self, exchange: Any, address: Address, socket: int, now: int) -> None:
         if exchange.command == b"BY":
             session = self._session_at(address, exchange.ssrc)
-            if session and (address in session.party.addresses or address not in self._parted):
+            if session and (address in session.remote.addresses or address not in self._ended):
                 session.heard_at = now
-                self._end(session, says_bye=False)
+                self._end(session, sends_bye=False)
         elif exchange.command == b"IN":
-            if (why := self._objection_to(exchange, address, socket, now)) is None:
+            if (why := self._refusal_reason(exchange, address, socket, now)) is None:
                 return
             if why:
                 self.mailbox.notices.append(bridge.PeerRefused(address[0], why))
-            is_welcome = not why and self._receive_call(exchange, address, socket, now)
-            self._say(b"OK" if is_welcome else b"NO", exchange.token, address, socket)
+            is_accepted = not why and self._receive_invitation(exchange, address, socket, now)
+            self._send_exchange(b"OK" if is_accepted else b"NO", exchange.token, address, socket)
         else:
             self._receive_answer(exchange, address, socket, now)
 
-    def _objection_to(self, call: Any, address: Address, socket: int, now: int) -> str | None:
-        """Some peers give their name on one port only."""
-        is_known = any(address in each.party.addresses for each in self._sessions.values())
-        is_our_own = any(call.token == each.token for each in self._invitations.values())
-        control = self._control_of(call, address, now) if socket == DATA else None
-        name = _name_in(self._callers[control].invitation if control else call, call)
+    def _refusal_reason(self, invite: Any, address: Address, socket: int, now: int) -> str | None:
+        """Return why an invitation is refused. Some peers give their name on one port only."""
+        is_known = any(address in each.remote.addresses for each in self._sessions.values())
+        is_our_own = any(invite.token == each.token for each in self._invitations.values())
+        control = self._control_of(invite, address, now) if socket == DATA else None
+        name = _name_in(self._inviters[control].invitation if control else invite, invite)
         is_too_early = socket == CONTROL and not name and self._admission.may_call(address[0])
-        if not is_too_early and (why := self._objection_to_peer(address[0], name)) != "":
+        if not is_too_early and (why := self._policy_refusal(address[0], name)) != "":
             return why
-        if call.version != _VERSION:
-            return f"speaks version {call.version} of the session protocol, not {_VERSION}."
-        if is_our_own and call.ssrc == self._local.ssrc:
+        if invite.version != _VERSION:
+            return f"speaks version {invite.version} of the session protocol, not {_VERSION}."
+        if is_our_own and invite.ssrc == self._local.ssrc:
             return "is this bridge itself. Invite another address."
         return bridge.FULL if len(self._sessions) >= MAX_PEERS and not is_known else ""
 
-    def _receive_call(self, call: Any, address: Address, socket: int, now: int) -> bool:
+    def _receive_invitation(self, invite: Any, address: Address, socket: int, now: int) -> bool:
         if socket == CONTROL:
-            self._callers.pop(address, None)
-            self._callers[address] = _InvitingPeer(call, now)
+            self._inviters.pop(address, None)
+            self._inviters[address] = _InvitingPeer(invite, now)
             return True
-        if not (control := self._control_of(call, address, now)):
+        if not (control := self._control_of(invite, address, now)):
             return False
-        caller = self._callers[control]
-        if not caller.is_answered or not self._session_at(address, call.ssrc):  # or it is a repeat
-            first, caller.is_answered = caller.invitation, True
-            name = _name_in(first, call) or address[0]
+        inviter = self._inviters[control]
+        is_repeat = inviter.is_answered and self._session_at(address, invite.ssrc)
+        if not is_repeat:
+            first, inviter.is_answered = inviter.invitation, True
+            name = _name_in(first, invite) or address[0]
             self._open(
-                RtpPeerInfo(name, call.token, (first.ssrc, call.ssrc), (control, address)), now
+                RtpPeerInfo(name, invite.token, (first.ssrc, invite.ssrc), (control, address)), now
             )
         return True
 
-    def _control_of(self, call: Any, address: Address, now: int) -> Address | None:
-        """From which this caller of our data port has called our control port."""
+    def _control_of(self, invite: Any, address: Address, now: int) -> Address | None:
+        """Find the address from which this inviter of our data port invited our control port."""
         candidates = [
             control
-            for control, caller in self._callers.items()
+            for control, inviter in self._inviters.items()
             if control[0] == address[0]
-            and now - caller.called_at < _CALLER_TIME
-            and (call.token == caller.invitation.token or call.ssrc == caller.invitation.ssrc)
+            and now - inviter.invited_at < _INVITE_TIMEOUT
+            and (invite.token == inviter.invitation.token or invite.ssrc == inviter.invitation.ssrc)
         ]
         return max(reversed(candidates), key=lambda c: data_port_of(c) == address, default=None)
 
     def _receive_answer(self, answer: Any, address: Address, socket: int, now: int) -> None:
-        """It may come from another address of the machine that we asked."""
+        """Handle an OK or a NO, which may come from another address of the invited machine."""
         invitation = next((i for i in self._invitations.values() if i.token == answer.token), None)
         if invitation is None:
             raise PacketRefused("unknown_sender")
-        if party := invitation.receive_answer(answer, socket, now):
-            seen = (address[0], party.addresses[CONTROL][1]), address
-            if session := self._open(party._replace(addresses=seen), now):
-                invitation.note_open(session)
+        if remote := invitation.receive_answer(answer, socket, now):
+            seen = (address[0], remote.addresses[CONTROL][1]), address
+            if session := self._open(remote._replace(addresses=seen), now):
+                invitation.mark_open(session)
             else:
                 invitation.failure = bridge.FULL
-                self._say_bye(party.token, seen)
+                self._send_bye(remote.token, seen)
 
-    def _open(self, party: RtpPeerInfo, now: int) -> RtpSession | None:
+    def _open(self, remote: RtpPeerInfo, now: int) -> RtpSession | None:
         sessions = self._sessions.values()
-        same = [s for s in sessions if s.party.addresses[CONTROL] == party.addresses[CONTROL]]
-        same += [s for s in sessions if s.party.is_at_other_ports(party) and now >= s.doubt_at]
+        same = [s for s in sessions if s.remote.addresses[CONTROL] == remote.addresses[CONTROL]]
+        same += [s for s in sessions if s.remote.is_at_other_ports(remote) and now >= s.suspect_at]
         if same:
-            (session := same[0]).restart(party, now)
+            (session := same[0]).restart(remote, now)
         elif len(sessions) < MAX_PEERS:
             number, first = next(self._numbers), self._random.randrange(1, 2**15)
-            session = self._sessions[number] = RtpSession(number, party, self._local, first, now)
+            session = self._sessions[number] = RtpSession(number, remote, self._local, first, now)
         else:
             return None
-        self._note_open(session)
+        self._mark_open(session)
         return session
 
-    def _note_open(self, session: RtpSession) -> None:
-        if invitation := self._invitations.get(session.party.addresses[CONTROL]):
-            invitation.note_open(session)
+    def _mark_open(self, session: RtpSession) -> None:
+        if invitation := self._invitations.get(session.remote.addresses[CONTROL]):
+            invitation.mark_open(session)
 
-    def _end(self, session: RtpSession, says_bye: bool) -> None:
+    def _end(self, session: RtpSession, sends_bye: bool) -> None:
         del self._sessions[session.number]
-        self._parted += session.party.addresses
-        session.fall_silent()
-        if says_bye:
-            self._say_bye(session.party.token, session.party.addresses)
+        self._ended += session.remote.addresses
+        session.mark_silent()
+        if sends_bye:
+            self._send_bye(session.remote.token, session.remote.addresses)
         for invitation in self._invitations.values():
             if invitation.session is session:
-                invitation.note_ended()
+                invitation.mark_ended()
 
-    def _say_bye(self, token: int, addresses: tuple[Address, Address]) -> None:
+    def _send_bye(self, token: int, addresses: tuple[Address, Address]) -> None:
         for socket in (CONTROL, DATA):
-            self._say(b"BY", token, addresses[socket], socket)
+            self._send_exchange(b"BY", token, addresses[socket], socket)
 
-    def _say(self, command: bytes, token: int, address: Address, socket: int) -> None:
+    def _send_exchange(self, command: bytes, token: int, address: Address, socket: int) -> None:
         name = self._name if command in (b"IN", b"OK") else b""
         fields = {"command": command, "version": _VERSION, "token": token, "name": name}
         data = wire.Exchange.build(fields | {"ssrc": self._local.ssrc})
         self.mailbox.datagrams.append(Datagram(data, address, socket))
 
 
-def _name_in(control_call: Any, data_call: Any) -> str:
-    return bridge.text_in(control_call.name) or bridge.text_in(data_call.name)
+def _name_in(control_invite: Any, data_invite: Any) -> str:
+    return bridge.decode_text(control_invite.name) or bridge.decode_text(data_invite.name)

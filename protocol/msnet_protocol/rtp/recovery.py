@@ -1,4 +1,4 @@
-"""Reads a recovery journal after a loss, and plays what the lost packets would have changed."""
+"""The reader of the recovery journal, which plays what lost packets would have changed."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ class RtpJournalReader:
     def follow(self, raw: bytes) -> None:
         (self._channels[raw[0] & 15] if raw[0] < 0xF0 else self._system).follow(raw)
 
-    def note_all_released(self) -> None:
+    def mark_all_released(self) -> None:
         for channel in self._channels:
             for release in channel.held.release():
                 channel.follow(release.raw)
@@ -57,7 +57,7 @@ class RtpJournalReader:
 
 
 class _ChannelRecovery:
-    """Each message that it recovers is followed before it works out the next."""
+    """The recovery of one channel. Each message must be followed before the next is made."""
 
     def __init__(self, number: int) -> None:
         self.held = HeldNotes()
@@ -97,7 +97,7 @@ class _ChannelRecovery:
             yield from self._wheel(0xE0, cursor.take(2))
         struck, ended = _read_notes(cursor) if present & chapters.NOTES else ([], [])
         if any(ends_all_notes(self._control(control, 0)) for control, _ in controls):
-            ended += self._held_but(struck)  # all that was struck since is in the journal
+            ended += self._held_except(struck)  # all that was struck since is in the journal
         yield from self._notes(struck, ended)
         if present & chapters.EXTRAS:
             cursor.logs()
@@ -145,12 +145,12 @@ class _ChannelRecovery:
             known = self._modes.get(setting, (None, 0))
             is_outdated = any(_MODES.get(number) == setting for number in later)
             if not is_outdated and (known[0] != control or (is_value and known[1] != value)):
-                yield from self._notes([], self._held_but([]) if control != 122 else [])
+                yield from self._notes([], self._held_except([]) if control != 122 else [])
                 yield self._control(control, value if is_value else 0)
         elif value & chapters.COUNT == chapters.COUNT:
             if (self._counts[control] - value) & chapters.COUNT_MASK:
                 if control != RESET_CONTROLLERS:  # not every instrument obeys it
-                    yield from self._notes([], self._held_but([]))
+                    yield from self._notes([], self._held_except([]))
                 yield self._control(control, 0)
                 self._counts[control] = value
         elif control == RESET_CONTROLLERS:  # with no count, it may or may not be a lost one
@@ -166,7 +166,7 @@ class _ChannelRecovery:
         if self._state.last_of(raw[0]) != raw:
             yield raw
 
-    def _held_but(self, struck: _Logs) -> list[int]:
+    def _held_except(self, struck: _Logs) -> list[int]:
         notes = {key & 127 for key in self.held.strikes if is_note(key)}
         return sorted(notes.difference(note for note, _ in struck))
 

@@ -23,27 +23,27 @@ _RUNS, _WAS_PLAYED, _HAS_POSITION, _HAS_TIME_TOOLS = 0x40, 0x20, 0x10, 0x08
 _COMPLETE, _PARTIAL, _IN_QUARTERS = 0x40, 0x20, 0x10
 _POSITIONS = 2**19
 _QUARTER_FRAME = 0xF1
-_SPELLING_FRAMES = 2  # that eight quarter frames take
-_WORTH_LOCATING = 1 * SECOND  # nearer, running time code soon finds its own place
+_FRAMES_PER_CYCLE = 2  # that eight quarter frames take
+_MIN_LOCATE_DISTANCE = 1 * SECOND  # nearer, running time code soon finds its own place
 
 
 class SystemChapters:
-    """Both ends follow the stream in the same way."""
+    """The system state of a stream, which its sender and its receiver track alike."""
 
     def __init__(self) -> None:
         self._transport = SequencerTransport()
         self._frame: Timecode | None = None  # the last whole one
-        self._is_spelt = False  # in quarter frames
+        self._is_from_quarters = False
         self._nibbles: list[int] = []
         self._changed_in: dict[int, int] = {}  # by chapter
 
     def follow(self, raw: bytes, sequence: int = 0) -> None:
         status, transport = raw[0], self._transport
         if status == _QUARTER_FRAME:
-            self._spell(*divmod(raw[1], 16))
+            self._add_quarter_frame(*divmod(raw[1], 16))
             chapter = _TIME_CODE
         elif frame := timecode.read_full_frame(raw):
-            self._frame, self._is_spelt, self._nibbles = frame, False, []
+            self._frame, self._is_from_quarters, self._nibbles = frame, False, []
             chapter = _TIME_CODE
         elif status in (START, CONTINUE, STOP, POSITION, SONG) or (
             status == CLOCK and transport.is_running and transport.ticks is not None
@@ -66,31 +66,28 @@ class SystemChapters:
         body.take(bool(present & _SENSING))
         if present & _SEQUENCER:
             wanted.is_running, wanted.ticks = _read_sequencer(body)
-        if (
-            not wanted.is_running
-            and self._transport.is_running is None
-            and wanted.ticks is not None
-        ):
+        is_stopped_at_position = not wanted.is_running and wanted.ticks is not None
+        if is_stopped_at_position and self._transport.is_running is None:
             wanted.is_running = None  # it may only have been located
         yield from wanted.leading(self._transport)
         if present & _TIME_CODE:
             yield from self._recover_time_code(body)
 
-    def _spell(self, piece: int, nibble: int) -> None:
+    def _add_quarter_frame(self, piece: int, nibble: int) -> None:
         self._nibbles = [*self._nibbles[:piece], nibble] if piece in (0, len(self._nibbles)) else []
         if len(self._nibbles) == 8:
             if frame := timecode.read_quarter_frames(self._nibbles):
                 self._frame = Timecode.from_frame_count(
-                    frame.frame_count + _SPELLING_FRAMES, frame.fps
+                    frame.frame_count + _FRAMES_PER_CYCLE, frame.fps
                 )
-                self._is_spelt = True
+                self._is_from_quarters = True
             self._nibbles = []
 
     def _song(self) -> bytes:
         return bytes([_SONG, self._transport.song or 0])
 
     def _sequencer(self) -> bytes:
-        """It codes the last tick that was played. A position of 0, not played, is unknown."""
+        """Encode the last tick that was played. A position of 0, not played, means unknown."""
         ticks, flags = self._transport.ticks, _RUNS if self._transport.is_running else 0
         if ticks == 0:
             return bytes([flags])
@@ -100,7 +97,7 @@ class SystemChapters:
 
     def _time_code(self) -> bytes:
         flags, body = (len(self._nibbles) - 1) % 8, b""
-        if self._frame and self._is_spelt:
+        if self._frame and self._is_from_quarters:
             flags |= _COMPLETE | _IN_QUARTERS
             body = _packed([raw[1] & 15 for raw in timecode.quarter_frames(self._frame)])
         elif self._frame:
@@ -115,7 +112,7 @@ class SystemChapters:
             return
         if flags & _IN_QUARTERS:
             frame = timecode.read_quarter_frames([int(digit, 16) for digit in body.take(4).hex()])
-            is_known = frame and ours and abs(frame.date - ours.date) < _WORTH_LOCATING
+            is_known = frame and ours and abs(frame.date - ours.date) < _MIN_LOCATE_DISTANCE
         else:
             frame = timecode.unpack(body.take(4))
             is_known = frame == ours
@@ -128,7 +125,7 @@ def _packed(nibbles: list[int]) -> bytes:
 
 
 def _read_song(body: JournalCursor) -> int | None:
-    """A lost reset or tune request would do more harm late than never."""
+    """Read chapter D's song. A lost reset or tune request is skipped: late, it would do harm."""
     present = body.byte()
     body.take(bool(present & _RESETS) + bool(present & _TUNINGS))
     song = body.byte() & 127 if present & _SONG else None

@@ -28,7 +28,7 @@ _LONG, _HAS_JOURNAL, _FIRST_HAS_DELTA = 0x80, 0x40, 0x20
 
 
 class RtpPacket(NamedTuple):
-    """A command is a whole message or a SysEx segment, with its ticks after the time stamp."""
+    """A decoded packet. A command is its ticks after the time stamp, and a message or segment."""
 
     sequence: int
     timestamp: int
@@ -38,16 +38,14 @@ class RtpPacket(NamedTuple):
 
 
 def segments(raw: bytes) -> Iterator[bytes]:
-    """F0…F7 is whole, F0…F0 a first segment, F7…F0 a middle one, and F7…F7 the last."""
+    """Split a SysEx: F0…F7 is whole, F0…F0 the first segment, F7…F0 a middle, F7…F7 the last."""
     if len(raw) <= SEGMENT_BYTES:
         yield raw
         return
     end = len(raw) - 1
     for start in range(1, end, SEGMENT_BYTES):
-        head, tail = (
-            b"\xf0" if start == 1 else b"\xf7",
-            b"\xf0" if start + SEGMENT_BYTES < end else b"\xf7",
-        )
+        head = b"\xf0" if start == 1 else b"\xf7"
+        tail = b"\xf0" if start + SEGMENT_BYTES < end else b"\xf7"
         yield head + raw[start : min(start + SEGMENT_BYTES, end)] + tail
 
 
@@ -56,9 +54,8 @@ def encode(packet: RtpPacket) -> bytes:
     for tick, command in packet.commands:
         if listed:
             delta = min(tick - last_tick, 2**28 - 1)
-            listed += bytes(delta >> s & 127 | 128 for s in (21, 14, 7) if delta >> s) + bytes(
-                [delta & 127]
-            )
+            listed += bytes(delta >> s & 127 | 128 for s in (21, 14, 7) if delta >> s)
+            listed.append(delta & 127)
         listed += command
         last_tick = tick
     flags = _HAS_JOURNAL if packet.journal else 0

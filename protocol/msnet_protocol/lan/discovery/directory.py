@@ -1,4 +1,4 @@
-"""A host's directory crosses as opaque bytes, a page in each IDENTITY.
+"""Publishing and fetching directories, as opaque bytes, one page in each IDENTITY.
 
 A host that holds a recent version fetches only the changes since.
 """
@@ -11,7 +11,7 @@ from msnet_protocol.codec import PacketRefused, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.notices import DirectoryChanged, DirectoryReplaced, Notice
 
-MAX_CHANGES = 64  # that are kept; a host that is further behind fetches the whole
+MAX_CHANGES = 64  # kept; a host that is further behind fetches the whole
 MAX_CHANGE_BYTES = 8192
 _BLANK_VERSION = 1  # of a host that has published nothing
 
@@ -24,7 +24,7 @@ class PublishedDirectory:
         self._changes: deque[bytes] = deque(maxlen=MAX_CHANGES)
 
     def advance(self, make_whole: Callable[[], bytes], change: bytes | None) -> None:
-        """`make_whole` is called only if some host needs the whole."""
+        """Start a new version. `make_whole` is called only if some host needs the whole."""
         self.version = wrap(self.version + 1)
         self._make_whole, self._whole = make_whole, None
         if change is None or len(change) > MAX_CHANGE_BYTES:
@@ -48,12 +48,12 @@ class PublishedDirectory:
 
 
 class FetchedDirectory:
-    """Follows a peer's directory, and keeps what came until the caller has been told."""
+    """The download of a peer's directory. It keeps its notices until they are taken."""
 
     def __init__(self, host: str) -> None:
         self.version = 0  # none yet
         self._host = host
-        self._news: list[Notice] = []
+        self._notices: list[Notice] = []
         self._announced = 0
         self._pages = bytearray()
         self._since: int | None = None  # of those pages
@@ -65,22 +65,22 @@ class FetchedDirectory:
     def request(self) -> dict[str, int]:
         return {"page_version": self._announced, "page_offset": len(self._pages)}
 
-    def take_news(self) -> list[Notice]:
-        news, self._news = self._news, []
-        return news
+    def take_notices(self) -> list[Notice]:
+        notices, self._notices = self._notices, []
+        return notices
 
     def forget(self) -> None:
         """Fetch the whole again."""
-        self.version, self._news = 0, []
+        self.version, self._notices = 0, []
         self._pages.clear()
 
-    def note_announced(self, version: int) -> None:
+    def record_announced(self, version: int) -> None:
         if not self._announced or unwrap(version, self._announced) > self._announced:
             self._announced = version
             self._pages.clear()
 
     def add_page(self, identity: Any) -> bool:
-        """Say whether the page was the next one."""
+        """Store the page of an IDENTITY, and return whether it was the next one."""
         if identity.directory_size > wire.MAX_DIRECTORY_BYTES:
             raise PacketRefused("too_large")
         if not self.is_behind or identity.hello.directory_version != self._announced:
@@ -104,10 +104,10 @@ class FetchedDirectory:
         content = bytes(self._pages)
         self._pages.clear()
         if self._since is None:
-            self._news = [DirectoryReplaced(self._host, content)]
+            self._notices = [DirectoryReplaced(self._host, content)]
         else:
             changes = parse(wire.Changes, content).changes
-            self._news += [DirectoryChanged(self._host, change) for change in changes]
+            self._notices += [DirectoryChanged(self._host, change) for change in changes]
         self.version = self._announced
-        if len(self._news) > 2 * MAX_CHANGES:  # nobody takes them
+        if len(self._notices) > 2 * MAX_CHANGES:  # nobody takes them
             self.forget()

@@ -1,4 +1,4 @@
-"""When a host announces itself with a HELLO."""
+"""The schedule of a host's HELLO packets."""
 
 from random import Random
 

@@ -1,4 +1,4 @@
-"""Which run of a node holds each host name."""
+"""The table of member hosts: which run of a node holds each host name."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -14,9 +14,9 @@ from msnet_protocol.lan.stream.link import HostLink
 from msnet_protocol.units import MS, SECOND
 
 MAX_HOSTS = 255  # besides this one
-_NAME_DEFENCE_TIME = 600 * MS  # for a host to defend its name against a new run
+_NAME_CONFLICT_TIMEOUT = 600 * MS  # for a member to answer, or lose its name to a new run
 _UNREACHABLE_AFTER = 1500 * MS
-_MISSED_FOR = 600 * SECOND
+_VANISHED_LISTED_FOR = 600 * SECOND
 
 
 class ExcludedNode(NamedTuple):
@@ -50,7 +50,7 @@ class MemberTable:
         return peer.run in self.by_run and self.by_run[peer.run].peer is peer
 
     def update(self, peer: PeerSession, now: int) -> list[Notice]:
-        """Admit or drop a peer as its session has changed, and return what the caller must know."""
+        """Admit or drop a peer whose session has changed, and return the resulting notices."""
         notices: list[Notice] = []
         folded = peer.name.casefold()
         member = self._by_folded_name.get(folded)
@@ -60,17 +60,17 @@ class MemberTable:
             if member and member.peer is not peer:
                 if now - peer.met_at < _UNREACHABLE_AFTER:
                     is_restart = member.peer.address == peer.address
-                    member.peer.demand_answer(now + (0 if is_restart else _NAME_DEFENCE_TIME))
+                    member.peer.demand_answer(now + (0 if is_restart else _NAME_CONFLICT_TIMEOUT))
             else:
                 member = self.by_name[peer.name] = member or MemberHost(peer, peer.link)
                 self.by_run[peer.run] = self._by_folded_name[folded] = member
                 self.vanished.pop(peer.name, None)
-                notices += peer.directory.take_news()
+                notices += peer.directory.take_notices()
         if member and member.peer is peer:
             notices += peer.notices
             peer.notices.clear()
         else:
-            del peer.notices[:-64]  # kept for the moment that it takes to fetch the directory
+            del peer.notices[:-64]  # the rest wait until its directory has been fetched
         return notices
 
     def remove(self, peer: PeerSession, now: int) -> list[Notice]:
@@ -78,7 +78,7 @@ class MemberTable:
         del self.by_name[peer.name], self._by_folded_name[peer.name.casefold()]
         peer.directory.forget()
         date, cues = max(now, link.last_date), self._cue_sender_of(peer.run).events
-        left = HostLeft(peer.name, date, peer.run, link.backlogs(peer.heard_at), cues)
+        left = HostLeft(peer.name, date, peer.run, link.missed_states(peer.heard_at), cues)
         notices = [*peer.notices, left]
         peer.notices.clear()
         return notices
@@ -97,8 +97,8 @@ class MemberTable:
             if is_recent and not self.holds_name(peer):
                 reason = "same_name" if peer.is_ready else "unreachable"
                 found.append(ExcludedNode(reason, show(peer.address), peer.name))
-        told = {*self.by_name, *(each.detail for each in found), *(each.name for each in heard)}
+        listed = {*self.by_name, *(each.detail for each in found), *(each.name for each in heard)}
         for name, (address, date) in self.vanished.items():
-            if name not in told and now - date < _MISSED_FOR:
+            if name not in listed and now - date < _VANISHED_LISTED_FOR:
                 found.append(ExcludedNode("unreachable", show(address), name))
         return found

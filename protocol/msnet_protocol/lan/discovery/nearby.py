@@ -21,7 +21,7 @@ REASONS = frozenset(
 
 
 class NearbyNode(NamedTuple):
-    """What a node says of itself, unproven. A sealed node of wire version 1 says nothing."""
+    """A non-member's unverified description of itself. Empty if it is sealed, of version 1."""
 
     reason: str
     address: Any
@@ -32,25 +32,22 @@ class NearbyNode(NamedTuple):
 
 class NearbyNodes:
     def __init__(self) -> None:
-        self._by_run = FIFOCache[int, tuple[NearbyNode, int]](
-            MAX_NEARBY
-        )  # with when each was last heard
+        self._by_run = FIFOCache[int, tuple[NearbyNode, int]](MAX_NEARBY)  # and when last heard
 
-    def hear(self, datagram: bytes, reason: str, address: Any, now: int) -> None:
-        """Take a packet that was refused for one of the `REASONS`."""
+    def record_refused(self, datagram: bytes, reason: str, address: Any, now: int) -> None:
+        """Record a packet that was refused for one of the `REASONS`."""
         _, version, kind, length, run, _, _ = wire.HEADER.unpack_from(datagram)
         if kind & ~wire.SEALED == PacketKind.BYE:
             self._by_run.pop(run, None)
         elif kind & ~wire.SEALED == PacketKind.HELLO:
+            body = datagram[wire.HEADER.size : length - CHECKSUM_BYTES]
             if known := self._by_run.pop(run, None):
                 self._by_run[run] = known[0], now
-            elif card := _card_of(
-                datagram[wire.HEADER.size : length - CHECKSUM_BYTES], version, kind
-            ):
+            elif card := _card_of(body, version, kind):
                 self._by_run[run] = NearbyNode(reason, address, *card), now
 
     def listed(self, now: int) -> list[NearbyNode]:
-        """A node that has restarted is listed once."""
+        """List the nodes heard lately. One that has restarted is listed once."""
         recent = (node for node, date in self._by_run.values() if now - date < _LISTED_FOR)
         return list({(node.name, node.address): node for node in recent}.values())
 

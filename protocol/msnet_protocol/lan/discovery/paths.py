@@ -1,4 +1,4 @@
-"""The ways to one host: one over each of our networks, each probed by itself.
+"""The network paths to one host: one for each of our interfaces, each probed separately.
 
 Every packet of the link goes over all of them, and the first to arrive wins.
 """
@@ -13,9 +13,9 @@ RETRY = 100 * MS
 SUSPECT_AFTER = 1500 * MS
 MAX_PATHS = MAX_ADDRESSES = 8
 _DOWN_AFTER = 1 * SECOND  # of unanswered probes
-_IN_USE_FOR = 60 * SECOND  # after that, so that it is of use at the moment of its return
+_IN_USE_FOR = 60 * SECOND  # of unanswered probes, so that a path works as soon as it is back
 _RETRY_IF_DOWN = 1 * SECOND
-_CLEARLY_BETTER = 0.7
+_SWITCH_RATIO = 0.7  # of the best path's round trip, below which another replaces it
 
 Address = Hashable
 
@@ -26,7 +26,7 @@ class NetworkPath:
     address: Address
     heard_at: int
     addresses: deque[Address] = field(default_factory=lambda: deque(maxlen=MAX_ADDRESSES))
-    is_proven: bool = False  # only an address that a challenge came back from is known to work
+    is_proven: bool = False  # a challenge has come back from this address
     probed_at: int = -NEVER
     unanswered_since: int = NEVER
     round_trip: float = NEVER
@@ -35,9 +35,9 @@ class NetworkPath:
         return self.is_proven and now - self.unanswered_since < _DOWN_AFTER
 
     def to_probe(self, now: int) -> list[Address]:
-        is_in_doubt = not self.is_proven or now - self.unanswered_since >= RETRY
+        is_uncertain = not self.is_proven or now - self.unanswered_since >= RETRY
         self.probed_at, self.unanswered_since = now, min(self.unanswered_since, now)
-        return [self.address, *(a for a in self.addresses if is_in_doubt and a != self.address)]
+        return [self.address, *(a for a in self.addresses if is_uncertain and a != self.address)]
 
     def next_check(self, now: int) -> int:
         if self.unanswered_since == NEVER:
@@ -62,7 +62,7 @@ class NetworkPaths:
         return list(self._by_network.values())
 
     def add(self, address: Address, now: int) -> bool:
-        """Say whether there was room."""
+        """Add an address, and return whether there was room."""
         network = self._network_of(address)
         if network not in self._by_network and len(self) >= MAX_PATHS:
             return False
@@ -71,22 +71,21 @@ class NetworkPaths:
         self.by_address = {a: each for each in self.all for a in (each.address, *each.addresses)}
         return True
 
-    def note_answer(self, address: Address, round_trip: int, now: int) -> bool:
-        """Say whether it came by the best path."""
+    def record_answer(self, address: Address, round_trip: int, now: int) -> bool:
+        """Record the answer to a probe, and return whether it came by the best path."""
         if not (path := self.by_address.get(address)):
             return False
         if address == path.address or not path.is_proven or now - path.unanswered_since > 3 * RETRY:
-            path.round_trip = (
-                (3 * path.round_trip + round_trip) / 4 if path.is_up(now) else round_trip
-            )
+            smoothed = (3 * path.round_trip + round_trip) / 4
+            path.round_trip = smoothed if path.is_up(now) else round_trip
             path.address, path.unanswered_since = address, NEVER
             path.is_proven, path.heard_at = True, now
         is_stuck = not self.best.is_proven or now - self.best.unanswered_since > 3 * RETRY
-        if is_stuck or path.round_trip < _CLEARLY_BETTER * self.best.round_trip:
+        if is_stuck or path.round_trip < _SWITCH_RATIO * self.best.round_trip:
             self.best = path
-        self.review(now)
+        self.update_in_use(now)
         return path is self.best
 
-    def review(self, now: int) -> None:
+    def update_in_use(self, now: int) -> None:
         others = (p for p in self.all if p.is_proven and now - p.unanswered_since < _IN_USE_FOR)
         self.in_use = [self.best.address, *(p.address for p in others if p is not self.best)]

@@ -1,4 +1,4 @@
-"""One run of another host: proving that it is live, probing it, and giving up on it."""
+"""The session with one run of another host: the handshake, probing, and timing out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -26,21 +26,20 @@ from msnet_protocol.lan.recovery.repeats import TokenBucket
 from msnet_protocol.lan.reliable.transfer import TransferMemoryBudget
 from msnet_protocol.lan.settings import HostSettings
 from msnet_protocol.lan.stream.link import NO_STREAMS, CueChannel, HostLink
-from msnet_protocol.lan.stream.sender import HEALING_INTERVAL
+from msnet_protocol.lan.stream.sender import REPAIR_INTERVAL
 from msnet_protocol.lan.wire import PacketKind
 from msnet_protocol.units import MS, NEVER, SECOND
 
 EXPIRE_AFTER = 4 * SECOND
-FAST_PROBES = 50 * MS  # on meeting, and while music crosses a link whose clock is uncertain
+# The intervals between probes.
+FAST_PROBES = 50 * MS  # on meeting, and during music while the clock is imprecise
 BUSY_PROBES = 1 * SECOND
 IDLE_PROBES = 10 * SECOND
 _MAX_CHALLENGES = 256
-_URGENT = 5 * MS
+_URGENT_PROBES = 5 * MS
 _LANE_STATUS_BYTES = 28
-_LEISURELY_BYTES = (
-    16 * wire.PAGE_BYTES
-)  # fetched with pauses, in which the notes have the processor
-_STILL_PLAYING = 5 * wire.FLOWING
+_MAX_PACED_BYTES = 16 * wire.PAGE_BYTES  # a directory up to this is fetched with pauses for notes
+_ACTIVE_FOR = 5 * wire.IDLE_AFTER
 _HELLO = PacketKind.HELLO
 
 Outgoing = tuple[PacketKind, bytes, list[Address]]
@@ -48,7 +47,7 @@ Outgoing = tuple[PacketKind, bytes, list[Address]]
 
 @dataclass
 class LocalHostState:
-    """What every peer needs of our own host."""
+    """The state of our own host, shared by every `PeerSession`."""
 
     settings: HostSettings
     random: Random
@@ -59,12 +58,12 @@ class LocalHostState:
     cues_of: Callable[["PeerSession"], CueChannel]
     directory: PublishedDirectory = field(default_factory=PublishedDirectory)
     budget: TransferMemoryBudget = field(default_factory=TransferMemoryBudget)
-    allowance: TokenBucket = field(default_factory=TokenBucket)
+    repeat_budget: TokenBucket = field(default_factory=TokenBucket)
     peer_count: int = 0
 
     def count_peers(self, count: int) -> None:
         self.peer_count = count
-        self.allowance.share_among(count + 1)
+        self.repeat_budget.share_among(count + 1)
 
     def hello(self) -> dict[str, Any]:
         settings = self.settings
@@ -88,8 +87,8 @@ class PeerSession:
         self.clock = PeerClock()
         self.directory = FetchedDirectory(self.name)
         self.link: HostLink | None = None
-        self.is_mutual = False  # whether it has checked us, too
-        self.our_version_there = 0
+        self.is_mutual = False  # whether it has echoed our nonce
+        self.confirmed_version = 0  # of our directory, that it holds
         self.notices: list[Notice] = []
         self.deadline = self.next_work = now
         self.last_hello = b""
@@ -104,7 +103,7 @@ class PeerSession:
         self._answer_by = NEVER
         self._is_probe_due = True
         self._fastest = (0, 0)
-        self._stagger = 1.0
+        self._jitter_factor = 1.0
 
     @property
     def address(self) -> Address:
@@ -116,26 +115,26 @@ class PeerSession:
 
     @property
     def expires_at(self) -> int:
-        return min(self.heard_at + EXPIRE_AFTER, self._given_up_at)
+        return min(self.heard_at + EXPIRE_AFTER, self._gives_up_at)
 
     @property
-    def _given_up_at(self) -> int:
-        """A peer that we hear but that has stopped hearing us is gone too."""
-        deaf_at = self._unanswered_since + EXPIRE_AFTER * self._crowding if self.link else NEVER
-        return min(deaf_at, self._answer_by)
+    def _gives_up_at(self) -> int:
+        """When unanswered probes end the session, even if we still hear the peer."""
+        expiry = self._unanswered_since + EXPIRE_AFTER * self._probe_scale if self.link else NEVER
+        return min(expiry, self._answer_by)
 
     @property
-    def _missed_at(self) -> int:
-        # In a crowd, one lost HELLO must not bring a probe from every host.
-        return self.heard_at + SUSPECT_AFTER + (SECOND if self._crowding > 1 else 0)
+    def _overdue_at(self) -> int:
+        # In a large studio, one lost HELLO must not bring a probe from every host.
+        return self.heard_at + SUSPECT_AFTER + (SECOND if self._probe_scale > 1 else 0)
 
     @property
     def _suspect_at(self) -> int:
-        return max(self._missed_at, self._probed_at + RETRY)
+        return max(self._overdue_at, self._probed_at + RETRY)
 
     def is_silent(self, now: int) -> bool:
-        """It has left three probes unanswered, though it has not yet expired."""
-        return now > self._missed_at + 3 * RETRY
+        """Return whether it has left three probes unanswered, though it has not yet expired."""
+        return now > self._overdue_at + 3 * RETRY
 
     def demand_answer(self, by: int) -> None:
         self._answer_by = min(self._answer_by, by)
@@ -143,15 +142,15 @@ class PeerSession:
 
     def probe_soon(self) -> None:
         self._is_probe_due = True
-        self.hurry()
+        self.schedule_poll()
 
-    def hear(self, packet: Packet, address: Address, now: int) -> bool:
-        """Say whether the packet is new, and not one that another path has brought."""
+    def admit(self, packet: Packet, address: Address, now: int) -> bool:
+        """Record a packet's arrival. Return False if another path has already brought it."""
         path = self.paths.by_address.get(address)
         if packet.kind != _HELLO:
             if not self._replays.admit(packet.counter):
-                is_twin = path and len(self.paths) > 1 and self._replays.has(packet.counter)
-                if is_twin and packet.kind >= PacketKind.EVENTS:
+                is_duplicate = path and len(self.paths) > 1 and self._replays.has(packet.counter)
+                if is_duplicate and packet.kind >= PacketKind.EVENTS:
                     return False
                 raise PacketRefused("replayed")
         elif self._replays.admit(packet.counter):
@@ -164,14 +163,14 @@ class PeerSession:
         elif self.paths.add(address, now):
             self.probe_soon()
         if self.link:
-            self.clock.note_inward(packet.sent, now)
+            self.clock.record_inbound(packet.sent, now)
             sent, received = self._fastest
             if not received or now - packet.sent < received - sent:
                 self._fastest = packet.sent, now
         return True
 
     def receive_query(self, query: Any, sent: int, address: Address, now: int) -> None:
-        self._note_introduction(query, now)
+        self._handle_introduction(query, now)
         if query.status.nonce != self._their_nonce:
             self.probe_soon()  # it has forgotten us, or this is a replay: only a challenge tells
         times = {"query_sent": sent, "query_received": now}
@@ -188,19 +187,19 @@ class PeerSession:
             raise PacketRefused("malformed")
         address = self._challenges.pop(identity.challenge)
         round_trip = now - identity.query_sent - (sent - identity.query_received)
-        if self.paths.note_answer(address, max(round_trip, 0), now) or not self.link:
-            self.clock.note_probe(identity.query_sent, identity.query_received, sent, now)
+        if self.paths.record_answer(address, max(round_trip, 0), now) or not self.link:
+            self.clock.record_probe(identity.query_sent, identity.query_received, sent, now)
         if address in self.paths.in_use:
             self._unanswered_since = NEVER
         self._answer_by = NEVER
         self.started_at = now - (sent - identity.started)
         if identity.status.nonce != self._their_nonce:
             self._open_link(identity, now)
-        self._note_introduction(identity, now)
+        self._handle_introduction(identity, now)
         if self.directory.add_page(identity):
             self._is_probe_due = True  # ask for the next page, or confirm the last
-            is_leisurely = self.is_ready and identity.directory_size <= _LEISURELY_BYTES
-            if not (is_leisurely and self.directory.is_behind):
+            is_paced = self.is_ready and identity.directory_size <= _MAX_PACED_BYTES
+            if not (is_paced and self.directory.is_behind):
                 self._probed_at = -NEVER
 
     def receive_stream(self, packet: Packet, now: int) -> None:
@@ -221,16 +220,16 @@ class PeerSession:
         if len(self.paths) > 1:
             next_probe = min(next_probe, self._check_paths(now))
         self.next_work = min(
-            next_probe, self._given_up_at, self.link.deadline if self.link else NEVER
+            next_probe, self._gives_up_at, self.link.deadline if self.link else NEVER
         )
         self.renew_deadline()
 
     def renew_deadline(self) -> None:
-        """All that a routine HELLO calls for. It is cheap, since an idle node does little else."""
+        """Update the deadline after a routine HELLO. It is cheap: an idle node does little else."""
         self.deadline = min(self.next_work, self._suspect_at, self.heard_at + EXPIRE_AFTER)
 
-    def hurry(self, date: int = 0) -> None:
-        """There is work at `date`."""
+    def schedule_poll(self, date: int = 0) -> None:
+        """Bring the next poll forward to `date`."""
         self.next_work, self.deadline = min(self.next_work, date), min(self.deadline, date)
 
     def _open_link(self, identity: Any, now: int) -> None:
@@ -245,7 +244,7 @@ class PeerSession:
             self.clock,
             self._local.counters_of(self.name),
             self._local.budget,
-            self._local.allowance,
+            self._local.repeat_budget,
             self._send_by_all_paths,
             self.notices.append,
             self._local.cues_of(self),
@@ -272,21 +271,21 @@ class PeerSession:
             "status": status | streams,
         }
 
-    def _note_introduction(self, message: Any, now: int) -> None:
+    def _handle_introduction(self, message: Any, now: int) -> None:
         status = message.status
-        self.directory.note_announced(message.hello.directory_version)
+        self.directory.record_announced(message.hello.directory_version)
         if self.link and (status.nonce, status.your_nonce) == (self._their_nonce, self._nonce):
             self.is_mutual = True
-            self.our_version_there = status.your_directory_version
+            self.confirmed_version = status.your_directory_version
             if status.fastest_received and now - IDLE_PROBES * 2 < status.fastest_sent <= now:
-                self.clock.note_outward(status.fastest_sent, status.fastest_received)
-            self.link.note_status(status, now)
+                self.clock.record_outbound(status.fastest_sent, status.fastest_received)
+            self.link.handle_status(status, now)
 
     def _probe(self, now: int) -> None:
         for path in self.paths.all:
             self._probe_path(path, now)
         self._probed_at, self._is_probe_due = now, False
-        self._stagger = self._local.random.uniform(0.5, 1.5)  # or hosts that met together probe so
+        self._jitter_factor = self._local.random.uniform(0.5, 1.5)  # keeps hosts out of step
         self._unanswered_since = min(self._unanswered_since, now)
 
     def _probe_path(self, path: NetworkPath, now: int) -> None:
@@ -297,49 +296,49 @@ class PeerSession:
             self._local.send((PacketKind.QUERY, build(wire.Query, query), [address]))
 
     def _check_paths(self, now: int) -> int:
-        """One may fall silent while the other keeps the host alive. Returns when to look again."""
+        """Probe any path that is silent while another works. Return when to check again."""
         for path in self.paths.all:
             if now >= path.next_check(now):
                 self._probe_path(path, now)
-                self.paths.review(now)
+                self.paths.update_in_use(now)
         return min(path.next_check(now) for path in self.paths.all)
 
     def _next_probe(self, now: int) -> int:
-        last, crowding = self._probed_at, self._crowding
+        last, scale = self._probed_at, self._probe_scale
         if self._is_probe_due:
-            return last + _URGENT
+            return last + _URGENT_PROBES
         if not self.link:
-            return last + RETRY * max(crowding, 1 if now - self.met_at < EXPIRE_AFTER else 5)
+            return last + RETRY * max(scale, 1 if now - self.met_at < EXPIRE_AFTER else 5)
         dates, is_listening, is_playing, follows_jitter = [], False, False, False
         for lane in self.link.lanes.values():
             sender, receiver = lane.sender, lane.receiver
-            is_listening |= now - receiver.last_heard_at < _STILL_PLAYING
-            if now - sender.last_sent_at < _STILL_PLAYING:
+            is_listening |= now - receiver.last_heard_at < _ACTIVE_FOR
+            if now - sender.last_sent_at < _ACTIVE_FOR:
                 is_playing = True
                 follows_jitter |= sender.compensation.follows_jitter
-            dates.append(max(sender.report_wanted_at, last + HEALING_INTERVAL))
-            if receiver.losses.is_report_due or sender.is_held_up:
-                dates.append(last + _URGENT)
-        retry = RETRY if is_listening or is_playing else RETRY * crowding
+            dates.append(max(sender.report_wanted_at, last + REPAIR_INTERVAL))
+            if receiver.losses.is_report_due or sender.is_stalled:
+                dates.append(last + _URGENT_PROBES)
+        retry = RETRY if is_listening or is_playing else RETRY * scale
         interval = FAST_PROBES if follows_jitter else self._routine_interval(is_listening, now)
-        dates.append(last + int(self._stagger * interval))
-        is_in_step = self.our_version_there == self._local.directory.version
-        is_settled = self.is_mutual and is_in_step and not self.directory.is_behind
+        dates.append(last + int(self._jitter_factor * interval))
+        is_confirmed = self.confirmed_version == self._local.directory.version
+        is_settled = self.is_mutual and is_confirmed and not self.directory.is_behind
         if not is_settled or self._unanswered_since != NEVER:
             dates.append(last + retry)
         return min(dates)
 
     def _routine_interval(self, is_listening: bool, now: int) -> int:
         if is_listening:
-            return self._crowding * (BUSY_PROBES if self.clock.is_sharp else FAST_PROBES)
-        sparseness = max(1, self._local.peer_count**2 // 16)
+            return self._probe_scale * (BUSY_PROBES if self.clock.is_precise else FAST_PROBES)
+        idle_scale = max(1, self._local.peer_count**2 // 16)
         if self.clock.wants_first_probes(now):
-            return FAST_PROBES * sparseness
-        if self.clock.is_sharp:
-            return IDLE_PROBES * self._crowding**2
-        return min(BUSY_PROBES // 2 * sparseness, 3 * IDLE_PROBES)
+            return FAST_PROBES * idle_scale
+        if self.clock.is_precise:
+            return IDLE_PROBES * self._probe_scale**2
+        return min(BUSY_PROBES // 2 * idle_scale, 3 * IDLE_PROBES)
 
     @property
-    def _crowding(self) -> int:
-        """Every pair of hosts probes, so in a large studio each pair must probe less."""
+    def _probe_scale(self) -> int:
+        """The factor on probe intervals. Every pair of hosts probes, so it grows with them."""
         return max(1, self._local.peer_count // 8)

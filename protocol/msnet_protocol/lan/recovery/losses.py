@@ -1,4 +1,4 @@
-"""Exactly which event packets of a link are missing, and how many were lost."""
+"""The receiver's record of which EVENTS packets are missing, and its loss reports."""
 
 from typing import NamedTuple
 
@@ -18,10 +18,8 @@ class LossReport(NamedTuple):
     def has_received(self, sequences: range) -> bool:
         if not sequences:
             return True
-        if (
-            sequences.stop > self.heard_before
-            or sequences.start < self.heard_before - REPORT_WINDOW
-        ):
+        oldest = self.heard_before - REPORT_WINDOW
+        if sequences.stop > self.heard_before or sequences.start < oldest:
             return False
         return not self.missing >> self.heard_before - sequences.stop & (1 << len(sequences)) - 1
 
@@ -31,7 +29,7 @@ class LossReport(NamedTuple):
 
 
 class LossTracker:
-    """Sequence numbers tell what is missing. Serial numbers count losses before any repair."""
+    """A tracker of missing packets, by sequence, and of losses before any repair, by serial."""
 
     def __init__(self, first: int, counters: LinkCounters) -> None:
         self.heard_before = self.next_serial = self.dropped_before = first
@@ -41,7 +39,7 @@ class LossTracker:
         self._counters = counters
 
     def expect(self, next_sequence: int, next_serial: int) -> None:
-        """The sender has sent everything before these two numbers."""
+        """Record that the sender has sent everything before these two numbers."""
         if (unseen := next_serial - self.next_serial) > 0:
             self.next_serial = next_serial
             self._count_lost(unseen)
@@ -51,7 +49,7 @@ class LossTracker:
             self._missing = (self._missing << unseen | (1 << unseen) - 1) & _WINDOW_MASK
 
     def has(self, sequence: int) -> bool:
-        """Or it is too old to tell."""
+        """Return whether that packet has arrived, or is too old to tell."""
         age = self.heard_before - 1 - sequence
         return age >= REPORT_WINDOW or (age >= 0 and not self._missing >> age & 1)
 

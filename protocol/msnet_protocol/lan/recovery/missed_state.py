@@ -1,4 +1,4 @@
-"""What a destination has missed from one source, while its host could not be reached."""
+"""The state that a destination has missed from one source, while its host was unreachable."""
 
 import copy
 
@@ -10,7 +10,7 @@ from msnet_protocol.midi.plain import to_plain
 
 
 class MissedState:
-    """For one port. It begins with what the source had set when the link ended."""
+    """The wanted and the delivered state of one port, starting from when the link ended."""
 
     def __init__(self, settings: RouteSettings | None = None) -> None:
         self._wanted, self._known = RouteSettings(), RouteSettings()
@@ -24,12 +24,12 @@ class MissedState:
             self._wanted.state.doubt(release_of(key).raw)
 
     def share(self, setters: Setters) -> None:
-        """With the other sources of its destination, so that the last value of each thing holds."""
+        """Share `setters` with the destination's other sources, so that the last value wins."""
         self._wanted.setters = setters
         setters.update(dict.fromkeys(self._wanted.state.settings, self._wanted))
 
-    def doubt(self, raw: bytes | None) -> None:
-        """That message may not have arrived; with None, any."""
+    def mark_uncertain(self, raw: bytes | None) -> None:
+        """Mark a message as possibly lost. None marks every message."""
         if raw is None:
             self._known = RouteSettings()
             self._known.set_surface(self._wanted.surface)
@@ -43,12 +43,12 @@ class MissedState:
             self._wanted.follow(each)
 
     def follow_release(self, raw: bytes) -> None:
-        """Of a message that was not meant for this destination, but may lift its pedal."""
+        """Follow a message not meant for this destination, if it lifts a pedal held there."""
         if raw[0] >= 0xB0 and lets_go(raw) and key_of(raw) in self._held_in(self._wanted).strikes:
             self.follow(raw, 0)
 
     def release(self) -> None:
-        """The destination let go of everything when the link ended, so nothing need be sent."""
+        """Mark everything released. The destination did that itself when the link ended."""
         for release in self._held_in(self._wanted).release():
             self._wanted.follow(release.raw)
             self._known.follow(release.raw)
@@ -58,7 +58,7 @@ class MissedState:
             self._known.follow(each)
 
     def messages(self) -> list[bytes]:
-        """Those that make it good. A follower starts only once it has its sounds."""
+        """Return the messages that catch it up: settings first, so that it starts with them."""
         wanted, known = self._wanted, self._known
         return wanted.state.lead(known.state) + wanted.transport.leading(known.transport)
 

@@ -1,78 +1,78 @@
-"""The receiver's side of healing: what it has played on each route from one host."""
+"""The receiver's side of repair: what it has played on each route from one host."""
 
 from msnet_protocol.lan.records import PacketRecord
-from msnet_protocol.lan.recovery.route_state import MAX_UNFOLLOWED, RouteState, SharedRouteSettings
+from msnet_protocol.lan.recovery.route_state import MAX_PENDING, RouteState, SharedRouteSettings
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 
 MAX_ROUTES = 2048
 
-_Place = tuple[int, int]  # a destination and a port
+_Target = tuple[int, int]  # a destination and a port
 
 
 class ReceiveJournal:
-    def __init__(self, memory: SharedRouteSettings) -> None:
-        self._memory = memory
-        self.by_source: dict[int, dict[_Place, RouteState]] = {}
+    def __init__(self, shared: SharedRouteSettings) -> None:
+        self._shared = shared
+        self.by_source: dict[int, dict[_Target, RouteState]] = {}
         self._count = 0
-        self._ended: dict[tuple[int, _Place], None] = {}  # the oldest first
-        self._unfollowed: list[PacketRecord] = []
+        self._ended: dict[tuple[int, _Target], None] = {}  # the oldest first
+        self._pending: list[PacketRecord] = []
 
     def follow(self, record: PacketRecord) -> None:
-        """Later, with others: that is cheaper, and keeps no note waiting."""
-        self._memory.take_turn(self._follow_all)
-        self._unfollowed.append(record)
-        if len(self._unfollowed) >= MAX_UNFOLLOWED:
+        """Queue a record to be followed in a batch, which is cheaper and delays no note."""
+        self._shared.switch_lane(self._follow_pending)
+        self._pending.append(record)
+        if len(self._pending) >= MAX_PENDING:
             self.catch_up()
 
-    def follow_some(self, route: RouteIds, events: list[Event]) -> None:
-        for playing in self.playing_on(route):
+    def follow_events(self, route: RouteIds, events: list[Event]) -> None:
+        for state in self.states_on(route):
             for event in events:
-                playing.follow(event.raw)
+                state.follow(event.raw)
 
-    def playing_on(self, route: RouteIds) -> list[RouteState]:
+    def states_on(self, route: RouteIds) -> list[RouteState]:
         self.catch_up()
         found = self._open(route)
-        for playing in found:
-            playing.settings.set_surface(route.surface)
+        for state in found:
+            state.settings.set_surface(route.surface)
         return found
 
     def end(self, route: RouteIds, is_cut: bool) -> None:
-        """Its settings are remembered: some senders restate them if the route opens again."""
+        """End a route, but keep its settings: some senders restate them if it opens again."""
         self.catch_up()
-        for place, playing in self.by_source.get(route.source, {}).items():
-            if place[0] in route.destinations:
-                playing.end(is_cut)
-                self._ended[route.source, place] = None
+        for target, state in self.by_source.get(route.source, {}).items():
+            if target[0] in route.destinations:
+                state.end(is_cut)
+                self._ended[route.source, target] = None
 
     def catch_up(self) -> None:
-        self._memory.take_turn(self._follow_all)
-        self._follow_all()
+        self._shared.switch_lane(self._follow_pending)
+        self._follow_pending()
 
-    def _follow_all(self) -> None:
-        records, self._unfollowed = self._unfollowed, []
+    def _follow_pending(self) -> None:
+        records, self._pending = self._pending, []
         for record in records:
-            for playing in self._open(record.route):
-                playing.follow_record(record)
+            for state in self._open(record.route):
+                state.follow_record(record)
 
     def _open(self, route: RouteIds) -> list[RouteState]:
         found = []
         for destination in route.destinations:
-            place = destination, route.port
-            self._ended.pop((route.source, place), None)
-            playing = self.by_source.get(route.source, {}).get(place)
-            if not playing and self._make_room():
-                playing = self._memory.open(route.source, *place)
-                self.by_source.setdefault(route.source, {})[place] = playing
+            target = destination, route.port
+            self._ended.pop((route.source, target), None)
+            state = self.by_source.get(route.source, {}).get(target)
+            if not state and self._make_room():
+                state = self._shared.open(route.source, *target)
+                self.by_source.setdefault(route.source, {})[target] = state
                 self._count += 1
-            if playing:
-                found.append(playing)
+            if state:
+                found.append(state)
         return found
 
     def _make_room(self) -> bool:
         if self._count >= MAX_ROUTES and self._ended:
-            source, place = oldest = next(iter(self._ended))
-            del self._ended[oldest], self.by_source[source][place]
+            source, target = oldest = next(iter(self._ended))
+            del self._ended[oldest], self.by_source[source][target]
             if not self.by_source[source]:
                 del self.by_source[source]
             self._count -= 1

@@ -1,4 +1,4 @@
-"""What has been played on one route, so that a lost packet can be made good.
+"""The state played on one route, from which a lost packet is repaired.
 
 Sender and receiver each keep a `RouteState`. The sender restates its own, and the receiver plays
 the difference, which on a clean link is nothing.
@@ -21,31 +21,29 @@ from msnet_protocol.midi.stream import StreamParser
 from msnet_protocol.midi.surface import state_for
 from msnet_protocol.midi.transport import SequencerTransport
 
-MAX_UNFOLLOWED = 16  # packets or records, that wait to be followed together
+MAX_PENDING = 16  # packets or records that wait to be followed in a batch
 _NOTE_STATUSES = bytes(range(0x80, 0xA0))
 _DOWN = 0x80  # added to a note's count of strikes while its last message was a note-on
 _NO_SONG = 128
-_RUNNING = (None, False, True)
+_RUNNING_CODES = (None, False, True)
 _STATE_BYTES = 540  # of settings. With all notes and their releases, a STATE still fits a packet
 _RECENT_RECORDS = 64  # whose releases are restated each in its own form
 _USUAL_RELEASE = 64
 
-
-Setters = WeakValueDictionary[
-    bytes, "RouteSettings"
-]  # of one destination and port, by what was set
+# For one destination and port: the route that last set each setting.
+Setters = WeakValueDictionary[bytes, "RouteSettings"]
 
 
 class RouteSettings:
-    """All that one source has set at a destination, by whichever lane, and nobody since."""
+    """The settings that one source, on any lane, was the last to set at a destination."""
 
     def __init__(self, setters: Setters | None = None) -> None:
         self.transport = SequencerTransport()
         self.state = InstrumentState()
         self.surface = 0
-        self.lanes = 0  # that have played there
+        self.lanes = 0  # how many have played there
         self.setters = setters
-        self.made_up: set[Key] = set()  # the wheels and pedals that msnet itself has put to rest
+        self.made_up: set[Key] = set()  # the wheels and pedals that msnet itself has reset
 
     def follow(self, raw: bytes, is_release: bool = False) -> None:
         if raw[0] >= 0xF0:
@@ -61,7 +59,7 @@ class RouteSettings:
             self._supersede(self.state.last_set, self.setters)
 
     def _supersede(self, key: bytes, setters: Setters) -> None:
-        """Another source's older value must never be restated over this one."""
+        """Drop another source's older value, which must never be restated over this one."""
         earlier, setters[key] = setters.get(key, self), self
         theirs = earlier.state.settings.get(key)
         if earlier is not self and theirs and not (theirs.steps or self.state.settings[key].steps):
@@ -75,7 +73,7 @@ class RouteSettings:
 
 
 class SharedRouteSettings:
-    """What the lanes of one direction share, since a route may change from one to another."""
+    """The settings shared by the lanes of one direction, since a route may change lanes."""
 
     def __init__(self) -> None:
         self.settings = WeakValueDictionary[tuple[int, int, int], RouteSettings]()
@@ -92,8 +90,8 @@ class SharedRouteSettings:
         self._catch_up()
         return self._setters.get((destination, port))
 
-    def take_turn(self, catch_up: Callable[[], None]) -> None:
-        """Only one lane at a time may be behind with following, or the order would be lost."""
+    def switch_lane(self, catch_up: Callable[[], None]) -> None:
+        """Catch up the previous lane. Only one may have pending records, or order is lost."""
         if catch_up != self._catch_up:
             self._catch_up()
             self._catch_up = catch_up
@@ -119,7 +117,7 @@ class RouteState:
                 self.held.end_notes(raw)
 
     def follow_record(self, record: PacketRecord) -> None:
-        """Most hold only notes, which are read straight from their cells."""
+        """Follow a record. Most hold only notes, which are read straight from their cells."""
         statuses, surface = record.statuses, record.route.surface
         if surface or self.settings.surface:
             self.settings.set_surface(surface)
@@ -141,7 +139,7 @@ class RouteState:
                 self.follow(release.raw, is_release=True)
 
     def restate(self) -> Iterator[bytes]:
-        """The STATE payloads of each channel in use. An MPE zone's set-up resets its members."""
+        """Yield each used channel's STATEs. MPE managers go first: they reset their members."""
         channels, releases = {status & 15 for status in self._statuses}, self._recent_releases()
         for number in sorted(channels, key=lambda each: (each not in mpe.MANAGERS, each)):
             forms = {note: form for (channel, note), form in releases.items() if channel == number}
@@ -159,7 +157,7 @@ class RouteState:
     def restate_transport(self) -> bytes:
         ours = self.settings.transport
         state = {
-            "running": _RUNNING.index(ours.is_running),
+            "running": _RUNNING_CODES.index(ours.is_running),
             "ticks": -1 if ours.ticks is None else min(ours.ticks, 2**31 - 1),
             "song": _NO_SONG if ours.song is None else ours.song,
         }
@@ -167,10 +165,10 @@ class RouteState:
 
     def heal_transport(self, payload: bytes) -> list[bytes]:
         state = parse(wire.TransportState, payload)
-        if state.running >= len(_RUNNING):
+        if state.running >= len(_RUNNING_CODES):
             raise PacketRefused("malformed")
         wanted = SequencerTransport(
-            _RUNNING[state.running],
+            _RUNNING_CODES[state.running],
             state.ticks if state.ticks >= 0 else None,
             state.song if state.song < _NO_SONG else None,
         )
@@ -179,7 +177,7 @@ class RouteState:
         return messages
 
     def heal(self, payload: bytes) -> list[tuple[bytes, bool]]:
-        """Catch up with a restated channel. Returns the messages, and whether each is made up."""
+        """Apply a STATE. Return the messages to play, each with whether msnet generated it."""
         state = parse(wire.State, payload)
         number, wanted = state.channel & 15, self.settings.state.blank()
         for raw in StreamParser().feed(state.settings):
@@ -196,7 +194,7 @@ class RouteState:
         return [(raw, key_of(raw) in state.made_up) for raw in messages]
 
     def _recent_releases(self) -> dict[tuple[int, int], int]:
-        """The form of each, by channel and note."""
+        """Return each recent release's velocity, or NOTE_ON_RELEASE, by channel and note."""
         found = {}
         for raw in (e.raw for record in self._recent for e in record.events()):
             if raw[0] < 0xA0 and lets_go(raw) and not self.settings.surface:

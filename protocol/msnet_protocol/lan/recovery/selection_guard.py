@@ -1,4 +1,4 @@
-"""After a loss, a data entry might set whichever parameter was selected before it.
+"""A filter for data entry after a loss, when it might set a parameter selected earlier.
 
 Likewise, a HUI switch might be taken for one of another zone.
 """
@@ -9,45 +9,45 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.surface import HUI_ZONES, SurfaceKind
 from msnet_protocol.units import NEVER, SECOND
 
-_DOUBT_TIME = 1 * SECOND  # a route that played in the gap has long been restated by then
+_GUARD_TIME = 1 * SECOND  # a route that played in the gap has long been restated by then
 _VALUES = frozenset({*DATA_ENTRY, *INCREMENTS})
 _MAX_CHANNELS = 4096
 
-Place = tuple[int, int, int]  # a source, a port and a channel
+ChannelKey = tuple[int, int, int]  # a source, a port and a channel
 
 
 class SelectionGuard:
-    """It lasts on each channel until both halves of a selection have come, or a STATE."""
+    """The filter. It holds on each channel until both halves of a selection come, or a STATE."""
 
     def __init__(self) -> None:
         self.until = -NEVER
-        self._selectors: dict[Place, set[int]] = {}  # that have come since the gap
+        self._selectors: dict[ChannelKey, set[int]] = {}  # that have come since the gap
 
     def begin(self, now: int) -> None:
-        self.until, self._selectors = now + _DOUBT_TIME, {}
+        self.until, self._selectors = now + _GUARD_TIME, {}
 
-    def settle(self, place: Place) -> None:
-        self._heard_at(place).update(SELECTORS, HUI_ZONES.values())
+    def mark_restated(self, key: ChannelKey) -> None:
+        self._selectors_on(key).update(SELECTORS, HUI_ZONES.values())
 
-    def trusts(self, route: RouteIds, event: Event) -> bool:
+    def allows(self, route: RouteIds, event: Event) -> bool:
         raw, source = event.raw, route.source
         if route.surface == SurfaceKind.HUI and raw[0] & 0xF0 == 0xB0:
-            heard = self._heard_at((source, event.port, raw[0] & 15))
-            heard |= {raw[1]} & {*HUI_ZONES.values()}
-            return raw[1] not in HUI_ZONES or HUI_ZONES[raw[1]] in heard
+            seen = self._selectors_on((source, event.port, raw[0] & 15))
+            seen |= {raw[1]} & {*HUI_ZONES.values()}
+            return raw[1] not in HUI_ZONES or HUI_ZONES[raw[1]] in seen
         if route.surface:
             return True
         if raw[0] & 0xF0 != 0xB0 or (raw[1] not in _VALUES and raw[1] not in SELECTORS):
             return True
-        heard = self._heard_at((source, event.port, raw[0] & 15))
+        seen = self._selectors_on((source, event.port, raw[0] & 15))
         if raw[1] in SELECTORS:
-            if len(heard) < len(SELECTORS):
-                heard &= {raw[1] ^ 1}  # the other half of the same family
-                heard.add(raw[1])
+            if len(seen) < len(SELECTORS):
+                seen &= {raw[1] ^ 1}  # the other half of the same family
+                seen.add(raw[1])
             return True
-        return len(heard) >= 2
+        return len(seen) >= 2
 
-    def _heard_at(self, place: Place) -> set[int]:
+    def _selectors_on(self, key: ChannelKey) -> set[int]:
         if len(self._selectors) > _MAX_CHANNELS:
             self._selectors.clear()
-        return self._selectors.setdefault(place, set())
+        return self._selectors.setdefault(key, set())

@@ -1,8 +1,8 @@
-"""Cues: events that arrive once and in order, late rather than never, for as long as they live.
+"""The delivery of show cues: once and in order, late rather than never, until they expire.
 
-They are numbered for each run of the other host, and not for each link, so they outlast a link's
-end. Each goes first among the notes, and is then sent again until a receipt covers it. A second
-receipt says that it has been played. No note ever waits for a cue.
+Cues are numbered for each run of the other host, not for each link, so they outlast a link. Each is
+first sent among the notes, and then resent until a receipt covers it. A second receipt says that it
+has been played. No note ever waits for a cue.
 """
 
 import itertools
@@ -26,14 +26,14 @@ MAX_WAITING = 16_384  # for one host
 MAX_CUE_BYTES = wire.PIECE_BYTES
 LIFE = LIFETIME + 300 * MS  # hosts need that long to find each other after an outage
 _LATE = 100 * MS
-_SHORTEST_WAIT = 20 * MS
+_MIN_RESEND_INTERVAL = 20 * MS
 _PLAYING_TIME = 2 * MS  # from its date until a device surely has it
-_RESENT_AT_ONCE, _RESENT_BYTES = 128, 4096
+_MAX_RESENT, _MAX_RESENT_BYTES = 128, 4096
 _MAX_ROUTES = 4096
-_LONGEST_LIFE = 2**31 - 1
+_MAX_LIFE_LEFT = 2**31 - 1
 
-# It is told how late each was, that was sent again; or with None, that it is lost.
-Report = Callable[[RouteIds, Event, int | None], None]
+# Called with how late a resent cue was, or with None if the cue is lost.
+OnCueMissed = Callable[[RouteIds, Event, int | None], None]
 
 
 @dataclass(slots=True)
@@ -49,12 +49,12 @@ class _UnconfirmedCue:
 
 
 class CueSender:
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: OnCueMissed) -> None:
         self._report = report
         self._waiting: deque[_UnconfirmedCue] = deque()
         self._next_number = self._received_before = 0
         self._resend_at = NEVER
-        self._holding: set[tuple[int, int]] = set()  # sources and destinations, that need an END
+        self._holding: set[tuple[int, int]] = set()  # the (source, destination)s that need an END
 
     def __bool__(self) -> bool:
         return bool(self._waiting)
@@ -77,7 +77,7 @@ class CueSender:
         due: int,
         on_outcome: Callable[[DeliveryOutcome], None] | None,
     ) -> PacketRecord | None:
-        """Returns what is to be sent now. While the link lasts, a release never expires."""
+        """Queue a cue, and return its record. While the link lasts, a release never expires."""
         expires_at = NEVER if lets_go(event.raw) else event.date + LIFE
         waiting = _UnconfirmedCue(
             self._next_number, route, event, due, expires_at, False, on_outcome
@@ -90,7 +90,7 @@ class CueSender:
         return self._record_of(self._append(waiting), event.date)
 
     def end(self, route: RouteIds, date: int, due: int, payload: bytes) -> PacketRecord | None:
-        """An END that cannot overtake the notes that are still being sent again."""
+        """Queue an END as a cue, so that it cannot overtake notes that are still being resent."""
         ends = {(route.source, each) for each in route.destinations}
         if self._holding.isdisjoint(ends):
             return None
@@ -100,8 +100,8 @@ class CueSender:
         )
         return self._record_of(self._append(waiting), date)
 
-    def note_link_ended(self, now: int) -> None:
-        """The other host has released all. A note that still fires must not hang there."""
+    def handle_link_ended(self, now: int) -> None:
+        """Queue ENDs behind the waiting cues, or a note that still fires would hang there."""
         waiting = {(e.route.source, to) for e in self._waiting for to in e.route.destinations}
         for source, destination in sorted(self._holding & waiting):
             self.end(RouteIds(source, (destination,)), now, now, b"")
@@ -119,9 +119,9 @@ class CueSender:
             each = self._waiting.popleft()
             if each.resent_at > each.due + _LATE and now < each.expires_at and not each.is_end:
                 self._report(each.route, each.event, each.resent_at - each.due)
+            in_time = now < each.expires_at
             self._finish(
-                each,
-                DeliveryOutcome.DELIVERED if now < each.expires_at else DeliveryOutcome.UNCONFIRMED,
+                each, DeliveryOutcome.DELIVERED if in_time else DeliveryOutcome.UNCONFIRMED
             )
 
     def expire(self, now: int) -> None:
@@ -129,10 +129,10 @@ class CueSender:
             self._finish(self._waiting.popleft(), DeliveryOutcome.UNCONFIRMED)
 
     def take_due(self, now: int, round_trip: int) -> list[PacketRecord]:
-        """What is to be sent again now."""
+        """Return the records that are to be resent now."""
         if not self._waiting or now < self._resend_at:
             return []
-        wait = max(_SHORTEST_WAIT, 2 * round_trip)
+        wait = max(_MIN_RESEND_INTERVAL, 2 * round_trip)
         is_first, self._resend_at = not self._resend_at, now + wait
         return [] if is_first else list(self._resend(now, wait))
 
@@ -141,8 +141,8 @@ class CueSender:
         received = max(self._received_before - oldest.number, 0)
         if received and now > max(oldest.due, oldest.resent_at) + wait:  # to get another receipt
             yield self._record_of(oldest, now)
-        for each in itertools.islice(self._waiting, received, received + _RESENT_AT_ONCE):
-            if (size := size + len(each.event.raw)) > _RESENT_BYTES:
+        for each in itertools.islice(self._waiting, received, received + _MAX_RESENT):
+            if (size := size + len(each.event.raw)) > _MAX_RESENT_BYTES:
                 break
             each.resent_at = now
             yield self._record_of(each, max(each.due, now))
@@ -155,7 +155,7 @@ class CueSender:
         return waiting
 
     def _record_of(self, each: _UnconfirmedCue, date: int) -> PacketRecord:
-        life_left = max(-_LONGEST_LIFE, min(each.expires_at - max(date, each.due), _LONGEST_LIFE))
+        life_left = max(-_MAX_LIFE_LEFT, min(each.expires_at - max(date, each.due), _MAX_LIFE_LEFT))
         cue = {
             "number": wrap(each.number),
             "first": wrap(self._waiting[0].number),
@@ -189,7 +189,7 @@ class CueReceiver:
 
     @property
     def deadline(self) -> int:
-        """For the next receipt."""
+        """When the next receipt is due."""
         return self._unplayed[0][1] + _PLAYING_TIME if self._unplayed else NEVER
 
     def receipt(self, now: int) -> dict[str, int]:
@@ -199,7 +199,7 @@ class CueReceiver:
         return {"received_before": wrap(self.received_before), "played_before": wrap(played)}
 
     def receive(self, record: PacketRecord, now: int) -> list[ReceivedCue]:
-        """Returns those that are now to be played, each with its date."""
+        """Accept a cue, and return those that can now be played, each with its date."""
         cue = parse(wire.Reliable, bytes(record.payload))
         if not cue.is_end and not is_well_formed(cue.data):
             raise PacketRefused("malformed")

@@ -1,9 +1,9 @@
-"""Parcels: the events that must arrive whole and in order, even if late. Mostly SysEx.
+"""Ordered messages: events that must arrive whole and in order, even if late. Mostly SysEx.
 
-A parcel of up to four packets travels in the event stream, in numbered pieces that are sent again
-when reported missing. A larger one is transferred. Parcels of one source queue behind its
-transfer; notes never enter these queues. So a note may pass a parcel, but a parcel passes nothing:
-each is `behind` a sequence, and waits until the packets before that are played or given up.
+One of up to four packets travels in the event stream, in numbered pieces that are resent when
+reported missing. A larger one is transferred, and its source's later messages queue behind it.
+Notes never enter these queues, so a note may overtake a message. A message overtakes nothing: each
+is `behind` a sequence, and waits until the packets before that are played or given up.
 """
 
 from collections import Counter, deque
@@ -28,13 +28,13 @@ MESSAGE_TIMEOUT = 3 * SECOND  # how long a missing piece is tried for
 MAX_QUEUED_BYTES = 4 * MAX_EVENT_BYTES  # to one host
 MAX_BYTES_IN_FLIGHT = 96 * 1024  # so that a bank of dumps does not overrun the receiver's socket
 _MAX_ORDINALS_AHEAD = 4096
-_BOOKKEEPING_BYTES = 64  # charged for each parcel, so that tiny ones are bounded too
+_BOOKKEEPING_BYTES = 64  # charged for each message, so that tiny ones are bounded too
 
 OnOutcome = Callable[[DeliveryOutcome], None]
 
 
-def is_message(raw: bytes) -> bool:
-    """A short real-time SysEx, such as MMC and full time code, travels with the notes."""
+def is_ordered(raw: bytes) -> bool:
+    """Return True for a dump or large event. A short real-time SysEx travels with the notes."""
     return len(raw) > PIECE_BYTES or is_dump(raw)
 
 
@@ -108,31 +108,31 @@ class OrderedMessageSender:
     def put(self, route: RouteIds, event: Event, delay: int, on_outcome: OnOutcome | None) -> None:
         message = _UnconfirmedMessage(route, event, on_outcome)
         self._queued_bytes += message.cost
-        if is_message(event.raw):
+        if is_ordered(event.raw):
             self._dump_counts[route.source] += 1
         if self._queued_bytes > MAX_QUEUED_BYTES:
             self._finish(message, DeliveryOutcome.REFUSED)
             return
         if message.needs_transfer and route.source != wire.NODE:
-            message.behind = self._close_group()  # or it would overtake what is being gathered
+            message.behind = self._close_group()  # or it would overtake the open group
         self._queues.setdefault(route.source, deque()).append(message)
         self._advance(route.source, event.date, delay)
 
-    def note_sent(self, packet: list[PacketRecord], sequence: int, now: int) -> None:
+    def record_sent(self, packet: list[PacketRecord], sequence: int, now: int) -> None:
         for record in packet:
             is_piece = record.type == RecordType.PIECE
             if is_piece and (message := self.in_flight.get(int.from_bytes(record.payload[:4]))):
                 message.sequences.append(sequence)
                 message.give_up_at = now + MESSAGE_TIMEOUT
 
-    def note_report(self, report: LossReport) -> set[int]:
-        """Settle the parcels that arrived, and return the packets to send again."""
+    def handle_report(self, report: LossReport) -> set[int]:
+        """Finish the messages that arrived, and return the packets to resend."""
         wanted = set()
         for ordinal, message in list(self.in_flight.items()):
             missing = [s for s in message.sequences if not report.has_received(range(s, s + 1))]
             wanted |= {sequence for sequence in missing if sequence < report.heard_before}
             if message.sequences and not missing:
-                self._land(ordinal, DeliveryOutcome.DELIVERED)
+                self._finish_in_flight(ordinal, DeliveryOutcome.DELIVERED)
         return wanted
 
     def receive_ack(self, ack: Any, now: int) -> None:
@@ -141,7 +141,7 @@ class OrderedMessageSender:
 
     def poll(self, now: int, earliest_date: int, delay: int, round_trip: int) -> None:
         while self.in_flight and now >= next(iter(self.in_flight.values())).give_up_at:
-            self._land(next(iter(self.in_flight)), DeliveryOutcome.UNCONFIRMED)
+            self._finish_in_flight(next(iter(self.in_flight)), DeliveryOutcome.UNCONFIRMED)
         for source, (transfer, message) in list(self._transfers.items()):
             if not transfer.outcome:
                 transfer.poll(now, round_trip)
@@ -194,14 +194,14 @@ class OrderedMessageSender:
         )
         self._transfers[message.route.source] = transfer, message
 
-    def _land(self, ordinal: int, outcome: DeliveryOutcome) -> None:
+    def _finish_in_flight(self, ordinal: int, outcome: DeliveryOutcome) -> None:
         message = self.in_flight.pop(ordinal)
         self._bytes_in_flight -= message.cost
         self._finish(message, outcome)
 
     def _finish(self, message: _UnconfirmedMessage, outcome: DeliveryOutcome) -> None:
         self._queued_bytes -= message.cost
-        if is_message(message.event.raw):
+        if is_ordered(message.event.raw):
             self._dump_counts -= Counter([message.route.source])
         self._counters.transfers_failed += outcome != DeliveryOutcome.DELIVERED
         if message.on_outcome:
@@ -225,28 +225,28 @@ class CompleteMessage(NamedTuple):
 
 
 class OrderedMessageReceiver:
-    """Hands parcels over in the order in which they were sent."""
+    """The reassembly of ordered messages, which delivers them in the order of sending."""
 
-    def __init__(self, link: int, patience: int) -> None:
-        self._patience = patience
+    def __init__(self, link: int, timeout: int) -> None:
+        self._timeout = timeout
         self._next_ordinal = link
         self._assemblies: dict[int, _PartialMessage] = {}
         self._transferred: list[tuple[int, CompleteMessage]] = []  # each after an ordinal
         self._waiting_since: dict[int, int] = {}  # when each ordinal was first known to exist
         self._known_before = link
-        self.is_waiting = False  # for anything, or with anything
+        self.is_waiting = False  # a message is missing, or is held back
 
     @property
     def deadline(self) -> int:
-        return self._waiting_since.get(self._next_ordinal, NEVER) + self._patience
+        return self._waiting_since.get(self._next_ordinal, NEVER) + self._timeout
 
     @property
     def transferred_bytes(self) -> int:
-        return sum(len(whole.event.raw) + _BOOKKEEPING_BYTES for _, whole in self._transferred)
+        return sum(len(message.event.raw) + _BOOKKEEPING_BYTES for _, message in self._transferred)
 
     def waiting_beyond(self, sequence: int) -> list[CompleteMessage]:
-        """The transferred parcels that cannot go until that packet is played or given up."""
-        return [whole for _, whole in self._transferred if whole.behind > sequence]
+        """Return the transferred messages that wait until that packet is played or given up."""
+        return [message for _, message in self._transferred if message.behind > sequence]
 
     def add_piece(
         self, route: RouteIds, date: int, sequence: int, payload: bytes, now: int
@@ -264,17 +264,17 @@ class OrderedMessageReceiver:
         if len(assembly.pieces) == piece.count:
             assembly.pieces[piece.index] = piece.data
 
-    def add_transferred(self, after: int, whole: CompleteMessage, now: int) -> None:
+    def add_transferred(self, after: int, message: CompleteMessage, now: int) -> None:
         after = unwrap(after, self._next_ordinal)
         self._expect(after, now)
-        self._transferred.append((after, whole))
+        self._transferred.append((after, message))
 
     def take(self, played_before: int, now: int) -> Iterator[CompleteMessage]:
         while True:
-            for after, whole in list(self._transferred):
-                if after <= self._next_ordinal and whole.behind <= played_before:
-                    self._transferred.remove((after, whole))
-                    yield whole
+            for after, message in list(self._transferred):
+                if after <= self._next_ordinal and message.behind <= played_before:
+                    self._transferred.remove((after, message))
+                    yield message
             assembly = self._assemblies.get(self._next_ordinal)
             if assembly and None not in assembly.pieces:
                 if assembly.behind > played_before:

@@ -1,4 +1,4 @@
-"""Large events: send a packet, wait for its ACK, send the next.
+"""Stop-and-wait transfer of large events: send a packet, wait for its ACK, send the next.
 
     sender                                   when its attempts run out
     first packet  ──PART──▶  ◀──ACK──        give up               UNANSWERED
@@ -24,11 +24,11 @@ from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from msnet_protocol.units import MS, NEVER, SECOND
 
 ATTEMPTS = 16
-SILENCE = 5 * SECOND  # after which the receiver drops a transfer
+TRANSFER_TIMEOUT = 5 * SECOND  # of silence, after which the receiver drops a transfer
 MAX_UNFINISHED = 16  # from one host
 MAX_UNFINISHED_BYTES = 4 * MAX_EVENT_BYTES  # from all hosts together
-_SHORTEST_TIME_OUT = 10 * MS
-_LONGEST_BACK_OFF = 200 * MS
+_MIN_ACK_TIMEOUT = 10 * MS
+_MAX_BACK_OFF = 200 * MS
 _MAX_REMEMBERED = 1024
 
 Transmit = Callable[[PacketKind, bytes], None]
@@ -47,8 +47,8 @@ class OutgoingTransfer:
     ) -> None:
         self.outcome: DeliveryOutcome | None = None
         self.deadline = 0
-        self._name = {"link": link, "source": route.source, "transfer": wrap(number)}
-        self._description = self._name | {
+        self._ids = {"link": link, "source": route.source, "transfer": wrap(number)}
+        self._description = self._ids | {
             "size": len(event.raw),
             "after": wrap(after),
             "behind": wrap(behind),
@@ -69,13 +69,13 @@ class OutgoingTransfer:
         data = self._raw[self._index * PIECE_BYTES : (self._index + 1) * PIECE_BYTES]
         part = build(wire.Part, self._description | {"index": self._index, "data": data})
         self._transmit(PacketKind.PART, part)
-        time_out = max(_SHORTEST_TIME_OUT, 2 * max(round_trip, self._round_trip))
-        backed_off = min(time_out << max(self._attempts - 1, 0), _LONGEST_BACK_OFF)
+        timeout = max(_MIN_ACK_TIMEOUT, 2 * max(round_trip, self._round_trip))
+        backed_off = min(timeout << max(self._attempts - 1, 0), _MAX_BACK_OFF)
         self._attempts += 1
-        self._sent_at, self.deadline = now, now + max(time_out, backed_off)
+        self._sent_at, self.deadline = now, now + max(timeout, backed_off)
 
     def receive_ack(self, ack: Any, now: int) -> None:
-        if (ack.transfer, ack.index) != (self._name["transfer"], self._index) or self.outcome:
+        if (ack.transfer, ack.index) != (self._ids["transfer"], self._index) or self.outcome:
             return
         if self._attempts == 1:
             self._round_trip += (now - self._sent_at - self._round_trip) // 8
@@ -86,7 +86,7 @@ class OutgoingTransfer:
 
     def give_up(self) -> None:
         if self._index > 0:
-            self._transmit(PacketKind.UNDO, build(wire.Undo, self._name))
+            self._transmit(PacketKind.UNDO, build(wire.Undo, self._ids))
         if self._index == self._last_index:
             self.outcome = DeliveryOutcome.UNCONFIRMED
         else:
@@ -124,7 +124,7 @@ class IncomingTransfers:
     def deadline(self) -> int:
         if not self._unfinished:
             return NEVER
-        return min(transfer.heard_at for transfer in self._unfinished.values()) + SILENCE
+        return min(transfer.heard_at for transfer in self._unfinished.values()) + TRANSFER_TIMEOUT
 
     def receive_part(self, part: Any, now: int) -> bytes | None:
         """Return the event's bytes when this part completes them."""
@@ -155,7 +155,7 @@ class IncomingTransfers:
 
     def poll(self, now: int) -> None:
         for source, transfer in list(self._unfinished.items()):
-            if now >= transfer.heard_at + SILENCE:
+            if now >= transfer.heard_at + TRANSFER_TIMEOUT:
                 self._drop(source)
 
     def _find(self, part: Any, now: int) -> _PartialTransfer | None:

@@ -4,7 +4,7 @@ from msnet_protocol.lan.settings import Profile
 from msnet_protocol.units import MS, NEVER, SECOND
 
 SHORTEST, LONGEST = 3 * MS, 250 * MS
-_SILENCE = 1 * SECOND  # after which the delay may change at a stroke
+_IDLE_AFTER = 1 * SECOND  # after which the delay may change in one step
 _GROWTH, _SHRINKAGE = 0.02, 0.001  # while music plays; a late note is worse than a slow one
 
 
@@ -15,10 +15,10 @@ class CompensationDelay:
         self._used_at = -NEVER
 
     def adjust(self, worst_transit: int, now: int) -> None:
-        """Called as events leave, if it `follows_jitter`."""
+        """Move the delay towards the link's jitter. Call it as events leave, if it follows that."""
         elapsed, self._used_at = now - self._used_at, now
         wanted = max(SHORTEST, min(LONGEST, worst_transit * 5 // 4 + 2 * MS))
-        if elapsed < _SILENCE:
+        if elapsed < _IDLE_AFTER:
             lowest = self.value - int(elapsed * _SHRINKAGE)
             wanted = max(lowest, min(wanted, self.value + int(elapsed * _GROWTH)))
         self.value = wanted

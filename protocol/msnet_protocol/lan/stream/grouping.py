@@ -1,4 +1,4 @@
-"""Gathers the events for one host into few, full packets."""
+"""The grouping of the events for one host into few, full packets."""
 
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.records import CELLS, HEAD_BYTES, PacketRecord
@@ -9,9 +9,9 @@ from msnet_protocol.units import MS, NEVER
 _LONGEST_LEAD = 200 * MS
 _MAX_CELL_OFFSET = 0xFFFF
 _MAX_RECORD_OFFSET = 2**31 - 1
-# With many sources, a packet is "full" only once their runs are long enough to pay for their heads.
-_WORTHWHILE_RUN_BYTES = 128
-_MAX_RUN_BYTES = 1045  # with the longest route, a run still fits a packet
+# With many sources, a group is full only once their records are long enough to be worth a header.
+_ROOM_PER_SOURCE = 128
+_MAX_PAYLOAD = 1045  # with the longest route, a CELLS record still fits a packet
 _CELL_BYTES = wire.CELL.size
 _pack_cell = wire.CELL.pack
 
@@ -21,43 +21,43 @@ class EventGroup:
         self.deadline = NEVER
         self.records: list[PacketRecord] = []
         self._span = span or -_LONGEST_LEAD  # with no grouping, an early event leaves at once too
-        self._open_runs: dict[int, PacketRecord] = {}  # by source
+        self._open_cells: dict[int, PacketRecord] = {}  # by source
         self._room = RECORDS_BYTES
         self._size = 0
 
     def add_short(self, route: RouteIds, raw: bytes, date: int) -> None:
-        run = self._open_runs.get(route.source)
+        cells = self._open_cells.get(route.source)
         if (
-            run is None
-            or (run.route is not route and run.route != route)
-            or not 0 <= date - run.date <= _MAX_CELL_OFFSET
-            or len(run.payload) >= _MAX_RUN_BYTES
+            cells is None
+            or (cells.route is not route and cells.route != route)
+            or not 0 <= date - cells.date <= _MAX_CELL_OFFSET
+            or len(cells.payload) >= _MAX_PAYLOAD
         ):
-            self.add(run := PacketRecord(CELLS, date, route, bytearray()))
-            self._open_runs[route.source] = run
-            if _WORTHWHILE_RUN_BYTES * len(self._open_runs) > self._room:
-                self._room = _WORTHWHILE_RUN_BYTES * len(self._open_runs)
-        run.payload += _pack_cell(date - run.date, raw)
+            self.add(cells := PacketRecord(CELLS, date, route, bytearray()))
+            self._open_cells[route.source] = cells
+            if _ROOM_PER_SOURCE * len(self._open_cells) > self._room:
+                self._room = _ROOM_PER_SOURCE * len(self._open_cells)
+        cells.payload += _pack_cell(date - cells.date, raw)
         self._size += _CELL_BYTES
         if self._size + _CELL_BYTES > self._room:
             self.deadline = 0
 
-    def add_run(self, route: RouteIds, events: list[Event]) -> None:
-        """`add_short` for events that are in order."""
+    def add_batch(self, route: RouteIds, events: list[Event]) -> None:
+        """Add events that are in date order, faster than `add_short` would."""
         self.add_short(route, events[0].raw, events[0].date)
-        run, size = self._open_runs[route.source], _CELL_BYTES * (len(events) - 1)
-        start = run.date
-        if events[-1].date - start > _MAX_CELL_OFFSET or len(run.payload) + size > _MAX_RUN_BYTES:
+        cells, size = self._open_cells[route.source], _CELL_BYTES * (len(events) - 1)
+        start = cells.date
+        if events[-1].date - start > _MAX_CELL_OFFSET or len(cells.payload) + size > _MAX_PAYLOAD:
             for event in events[1:]:
                 self.add_short(route, event.raw, event.date)
             return
-        run.payload += b"".join([_pack_cell(e.date - start, e.raw) for e in events[1:]])
+        cells.payload += b"".join([_pack_cell(e.date - start, e.raw) for e in events[1:]])
         self._size += size
         if self._size + _CELL_BYTES > self._room:
             self.deadline = 0
 
     def add(self, record: PacketRecord) -> None:
-        self._open_runs.pop(record.route.source, None)  # later events must stay behind this one
+        self._open_cells.pop(record.route.source, None)  # later events must stay behind this one
         self.records.append(record)
         head = HEAD_BYTES + 2 * len(record.route.destinations)
         self._size += head + len(record.payload)
@@ -68,7 +68,7 @@ class EventGroup:
 
     def take(self) -> list[list[PacketRecord]]:
         """Empty the group into as many packets as it needs."""
-        records, self.records, self._open_runs = self.records, [], {}
+        records, self.records, self._open_cells = self.records, [], {}
         self.deadline, self._size, self._room = NEVER, 0, RECORDS_BYTES
         return [records] if len(records) == 1 else _into_packets(records)
 

@@ -16,8 +16,8 @@ from msnet_protocol.lan.recovery.missed_state import MissedState
 from msnet_protocol.lan.recovery.repeats import TokenBucket
 from msnet_protocol.lan.recovery.route_state import SharedRouteSettings
 from msnet_protocol.lan.reliable.cues import CueReceiver, CueSender, ReceivedCue
-from msnet_protocol.lan.reliable.ordered_messages import is_message
-from msnet_protocol.lan.reliable.program_order import chooses_sound
+from msnet_protocol.lan.reliable.ordered_messages import is_ordered
+from msnet_protocol.lan.reliable.program_order import selects_program
 from msnet_protocol.lan.reliable.transfer import IncomingTransfers, TransferMemoryBudget, Transmit
 from msnet_protocol.lan.settings import LANES, PROFILES, HostSettings
 from msnet_protocol.lan.stream.receiver import StreamReceiver
@@ -38,7 +38,7 @@ NO_STREAMS = {
 
 
 class CueChannel(NamedTuple):
-    """Those to and from one run of another host, over all of its links."""
+    """The cue sender and receiver for one run of another host, kept over all of its links."""
 
     sender: CueSender
     receiver: CueReceiver
@@ -46,7 +46,7 @@ class CueChannel(NamedTuple):
 
 @dataclass(slots=True)
 class LinkLane:
-    """A stream in each direction."""
+    """One lane of a link: a stream in each direction, for one latency profile."""
 
     sender: StreamSender
     receiver: StreamReceiver
@@ -63,7 +63,7 @@ class LinkLane:
             "missing": report.missing.to_bytes((report.missing.bit_length() + 7) // 8),
         }
 
-    def note_status(self, status: Any, now: int) -> None:
+    def handle_status(self, status: Any, now: int) -> None:
         losses = self.receiver.losses
         losses.expect(
             unwrap(status.next_sequence, losses.heard_before),
@@ -76,11 +76,11 @@ class LinkLane:
             status.lost,
             status.slowest_transit,
         )
-        self.sender.note_report(report, now)
+        self.sender.handle_report(report, now)
 
 
 class HostLink:
-    """Both ends draw part of `id`, so nothing recorded earlier can pass for this link's."""
+    """The lanes to and from one host. Both ends draw part of `id`, which defeats replays."""
 
     def __init__(
         self,
@@ -90,13 +90,13 @@ class HostLink:
         clock: PeerClock,
         counters: LinkCounters,
         budget: TransferMemoryBudget,
-        allowance: TokenBucket,
+        repeat_budget: TokenBucket,
         transmit: Transmit,
         notify: Callable[[Notice], None],
         cues: CueChannel,
         is_ready: Callable[[], bool],
     ) -> None:
-        """Cues are taken only while it `is_ready`: before that, they could not be played."""
+        """Cues are accepted only while it `is_ready`: before that, they could not be played."""
 
         def on_lost(route: RouteIds, event: Event) -> None:
             notify(CueMissed(name, route, event))
@@ -111,7 +111,7 @@ class HostLink:
             lane_id, profile = wrap(link_id + number), PROFILES.get(LANES[number], settings.profile)
             transfers = IncomingTransfers(budget, counters, transmit)
             sender = StreamSender(
-                lane_id, profile, repairs, allowance, sent, clock, counters, transmit,
+                lane_id, profile, repairs, repeat_budget, sent, clock, counters, transmit,
                 cues.sender, on_lost,
             )  # fmt: skip
             receiver = StreamReceiver(
@@ -129,7 +129,7 @@ class HostLink:
         name, repairs = hello.card.name, hello.repairs and settings.repair
         self.id = link_id
         self.lanes = {0: open_lane(0)}  # each opens when it is first used
-        self.senders: dict[str, StreamSender] = {}  # what `sender` has answered
+        self.senders: dict[str, StreamSender] = {}  # a cache for `sender`
         self._dump_senders: dict[tuple[int, int], StreamSender] = {}  # by source and destination
         self._lanes_by_id: dict[bytes, LinkLane] = {}
         self._open_lane = open_lane
@@ -142,32 +142,32 @@ class HostLink:
 
     @property
     def last_date(self) -> int:
-        """Of what has been received."""
+        """The date of the latest event received."""
         return max(lane.receiver.last_date for lane in self.lanes.values())
 
     def sender(self, profile: str = "") -> StreamSender:
-        is_apart = PROFILES.get(profile, self._own_profile) != self._own_profile
-        number = LANES.index(profile) if is_apart else 0
+        has_own_lane = PROFILES.get(profile, self._own_profile) != self._own_profile
+        number = LANES.index(profile) if has_own_lane else 0
         sender = self._lane(number).sender
         if profile in LANES:
             self.senders[profile] = sender
         return sender
 
     def sender_in_order(self, sender: StreamSender, route: RouteIds, raw: bytes) -> StreamSender:
-        """After a change of profile, dumps and program changes stay behind the earlier dumps."""
-        if not is_message(raw) and not (self._dump_senders and chooses_sound(raw)):
+        """Choose a sender that keeps dumps and programs behind the dumps of an earlier profile."""
+        if not is_ordered(raw) and not (self._dump_senders and selects_program(raw)):
             return sender
         busy = {key: s for key, s in self._dump_senders.items() if s.has_unconfirmed(key[0])}
         keys = [(route.source, destination) for destination in route.destinations]
         sender = next((busy[key] for key in keys if key in busy), sender)
-        self._dump_senders = busy | dict.fromkeys(keys if is_message(raw) else (), sender)
+        self._dump_senders = busy | dict.fromkeys(keys if is_ordered(raw) else (), sender)
         return sender
 
     def receive_events(self, packet: Packet, now: int) -> bool:
-        """Say whether that was all, so that no poll is called for."""
+        """Handle an EVENTS packet. Return True if it needs no poll afterwards."""
         lane = self._lanes_by_id.get(packet.body[:4]) or self._lane_of(packet)
-        is_all = lane.receiver.receive_events(packet.body, packet.sent, now)
-        return is_all and not self._is_receipt_due
+        is_done = lane.receiver.receive_events(packet.body, packet.sent, now)
+        return is_done and not self._is_receipt_due
 
     def receive_transfer(self, packet: Packet, now: int) -> None:
         lane = self._lane_of(packet)
@@ -184,11 +184,11 @@ class HostLink:
         others = [lane.status() | {"lane": n} for n, lane in self.lanes.items() if n]
         return self.lanes[0].status() | {"lanes": others or None}
 
-    def note_status(self, status: Any, now: int) -> None:
-        self.lanes[0].note_status(status, now)
+    def handle_status(self, status: Any, now: int) -> None:
+        self.lanes[0].handle_status(status, now)
         for each in status.lanes or ():
             if 0 < each.lane < len(LANES):
-                self._lane(each.lane).note_status(each, now)
+                self._lane(each.lane).handle_status(each, now)
 
     def poll(self, now: int) -> None:
         for lane in self.lanes.values():
@@ -199,18 +199,18 @@ class HostLink:
             receipt = self._cues.receiver.receipt(now) | {"link": self.id}
             self._transmit(PacketKind.RECEIPT, build(wire.Receipt, receipt))
 
-    def backlogs(self, heard_at: int) -> dict[tuple[int, int, int], MissedState]:
-        """Once it is closed."""
+    def missed_states(self, heard_at: int) -> dict[tuple[int, int, int], MissedState]:
+        """Return the state that each route may have missed. Call it after `close`."""
         found: dict[tuple[int, int, int], MissedState] = {}
         for lane in self.lanes.values():
-            lane.sender.add_backlogs(found, heard_at)
+            lane.sender.add_missed_states(found, heard_at)
         return found
 
     def close(self, now: int) -> None:
         for lane in self.lanes.values():
             lane.sender.close(now)
             lane.receiver.close(now)
-        self._cues.sender.note_link_ended(now)
+        self._cues.sender.handle_link_ended(now)
 
     def _lane_of(self, packet: Packet) -> LinkLane:
         number = wrap(int.from_bytes(packet.body[:4]) - self.id)

@@ -1,4 +1,4 @@
-"""The event stream from one host: back in order, on our clock, and made good after a loss."""
+"""The event stream from one host: reordered, dated on our clock, and repaired after a loss."""
 
 import itertools
 from collections import deque
@@ -31,10 +31,10 @@ from msnet_protocol.midi.held import lets_go, starts_note
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.units import MS, NEVER, SECOND
 
-STALE = 500 * MS  # a note-on that is later than this and was so long on its way is not played
+STALE_AFTER = 500 * MS  # a note-on this late, and this long in transit, is not played
 MAX_LEAD = 10 * SECOND  # how far ahead a peer may date an event
 MAX_SOURCES = 4096
-_LAST_CALL = 500  # a gap is given up on this many microseconds before what follows it is due
+_GAP_MARGIN = 500  # a gap is given up on this many microseconds before what follows it is due
 
 
 class _ReceivedPacket(msgspec.Struct, gc=False):
@@ -58,7 +58,7 @@ class StreamReceiver:
         host: str,
         link: int,
         is_repaired: bool,
-        memory: SharedRouteSettings,
+        shared: SharedRouteSettings,
         clock: PeerClock,
         counters: LinkCounters,
         transfers: IncomingTransfers,
@@ -66,7 +66,7 @@ class StreamReceiver:
         receive_cue: Callable[[PacketRecord, int], list[ReceivedCue]],
         lanes: list["StreamReceiver"],
     ) -> None:
-        """It adds itself to `lanes`, those of its link."""
+        """The receiver adds itself to `lanes`, the receivers of its link."""
         lanes.append(self)
         self._lanes = lanes
         self._receive_cue = receive_cue
@@ -81,25 +81,24 @@ class StreamReceiver:
         self._counters = counters
         self._notify = notify
         self._messages = OrderedMessageReceiver(link, MESSAGE_TIMEOUT if is_repaired else 100 * MS)
-        self._doubt = SelectionGuard()
+        self._guard = SelectionGuard()
         self._is_direct = False  # its events play on arrival, and so cannot be late
         self._next_sequence = link
         self._held: dict[int, _ReceivedPacket] = {}  # behind a gap that may yet be filled
         self._sources: dict[int, _SourceProgress] = {}
-        self._heard = ReceiveJournal(memory)
+        self._journal = ReceiveJournal(shared)
 
     @property
     def deadline(self) -> int:
         return min(self._gap_deadline(), self._messages.deadline, self.transfers.deadline)
 
     def margin(self, now: int) -> int | None:
-        """The least time that a recent packet had to spare; None if nothing is being played."""
-        return (
-            min(self._margins) if self._margins and now - self.last_heard_at < 2 * SECOND else None
-        )
+        """Return the least time that a recent packet had to spare; None if nothing is playing."""
+        is_playing = self._margins and now - self.last_heard_at < 2 * SECOND
+        return min(self._margins) if is_playing else None
 
     def receive_events(self, body: bytes, sent: int, now: int) -> bool:
-        """Say whether that was all, so that no poll is called for."""
+        """Handle an EVENTS packet. Return True if it needs no poll afterwards."""
         if len(body) < wire.EVENTS_HEAD.size:
             raise PacketRefused("malformed")
         losses, offset = self.losses, self._clock.offset(now)
@@ -111,9 +110,9 @@ class StreamReceiver:
             return not losses.is_report_due
         contents = records.decode(body[wire.EVENTS_HEAD.size :], date + delay + offset)
         due = self._check_dates(contents, delay, sent + offset, now)
-        was_flowing, self.last_heard_at = now - self.last_heard_at < wire.FLOWING, now
+        was_active, self.last_heard_at = now - self.last_heard_at < wire.IDLE_AFTER, now
         losses.admit(sequence, serial, now - sent - offset)
-        is_stale = now - STALE > due and now - STALE > sent + offset
+        is_stale = now - STALE_AFTER > due and now - STALE_AFTER > sent + offset
         packet = _ReceivedPacket(sequence, contents, due, is_stale, sent)
         if sequence > self._next_sequence:
             self._held[sequence] = packet
@@ -123,10 +122,10 @@ class StreamReceiver:
         if self._held or self._messages.is_waiting:
             self.poll(now)
             return False
-        return was_flowing and not losses.is_report_due
+        return was_active and not losses.is_report_due
 
     def _check_dates(self, contents: list[PacketRecord], delay: int, sent: int, now: int) -> int:
-        """Returns when the packet is due."""
+        """Refuse dates that are out of range, and return when the packet is due."""
         first = last = contents[0].date if contents else now
         if len(contents) > 1:
             dates = [record.date for record in contents]
@@ -136,7 +135,7 @@ class StreamReceiver:
         self._is_direct = not delay
         if delay:
             self._margins.append(first - now)
-        elif sent > now:  # only the clocks' error, which is not waited out
+        elif sent > now:  # this is only clock error, so do not wait for it
             for record in contents:
                 record.date -= sent - now
             return first - (sent - now)
@@ -153,8 +152,8 @@ class StreamReceiver:
         if part.source != wire.NODE:
             self._counters.transfers_received += 1
             behind = unwrap(part.behind, self.losses.heard_before)
-            whole = CompleteMessage(route, Event(raw, date, route.port), behind)
-            self._messages.add_transferred(part.after, whole, now)
+            message = CompleteMessage(route, Event(raw, date, route.port), behind)
+            self._messages.add_transferred(part.after, message, now)
             self._deliver_messages(self._next_sequence, now)
         elif is_well_formed(raw):
             self._notify(EventsArrived(self._host, route, [Event(raw, now)]))
@@ -181,14 +180,14 @@ class StreamReceiver:
 
     def _gap_deadline(self) -> int:
         dates = [packet.due for packet in self._held.values()]
-        dates += [whole.event.date for whole in self._messages.waiting_beyond(self._next_sequence)]
-        return min(dates) - _LAST_CALL if dates else NEVER
+        dates += [each.event.date for each in self._messages.waiting_beyond(self._next_sequence)]
+        return min(dates) - _GAP_MARGIN if dates else NEVER
 
     def _skip_gap(self, now: int) -> None:
         waiting = self._messages.waiting_beyond(self._next_sequence)
         if self._is_repaired:
-            self._doubt.begin(now)
-        self._next_sequence = min([*self._held, *(whole.behind for whole in waiting)])
+            self._guard.begin(now)
+        self._next_sequence = min([*self._held, *(each.behind for each in waiting)])
         self._deliver_messages(self._next_sequence, now)
 
     def _play(self, packet: _ReceivedPacket, now: int) -> None:
@@ -224,21 +223,18 @@ class StreamReceiver:
             self._counters.events_received += len(events)
             if record.date < now and not self._is_direct:
                 self._counters.events_late += sum(event.date < now for event in events)
-            if is_overtaken or packet.is_stale or now < self._doubt.until:
-                events = self._screen(events, route, packet, is_overtaken, now)
+            if is_overtaken or packet.is_stale or now < self._guard.until:
+                events = self._filter_harmful(events, route, packet, is_overtaken, now)
             elif self._is_repaired:
-                self._heard.follow(record)
+                self._journal.follow(record)
             self._deliver(source, route, events)
         elif record_type in (RecordType.STATE, RecordType.TRANSPORT) and not is_overtaken:
-            self._heal(source, record, packet, now)
+            self._repair(source, record, packet, now)
         elif record_type == RecordType.END and not is_overtaken:
             self._end(source, route, record.date, is_cut=record.payload[:1] == wire.CUT)
-        elif record_type in wire.REMARKS:
-            self._notify(
-                ControlRecordArrived(
-                    record_type, self._host, route, record.date, bytes(record.payload)
-                )
-            )
+        elif record_type in wire.CONTROL_RECORDS:
+            payload = bytes(record.payload)
+            self._notify(ControlRecordArrived(record_type, self._host, route, record.date, payload))
 
     def _play_cues(self, cues: list[ReceivedCue]) -> None:
         for route, data, date, _, is_end in cues:
@@ -249,36 +245,36 @@ class StreamReceiver:
                 self._counters.events_received += 1
                 self._deliver(source, route, [Event(data, date, route.port)])
 
-    def _heal(
+    def _repair(
         self, source: _SourceProgress, record: PacketRecord, packet: _ReceivedPacket, now: int
     ) -> None:
         route, payload, date = record.route, bytes(record.payload), record.date
-        for playing in self._heard.playing_on(route)[:1]:
-            if playing.settings.lanes > 1:  # its profile has changed
-                heard = [
+        for state in self._journal.states_on(route)[:1]:
+            if state.settings.lanes > 1:  # its profile has changed
+                progress = [
                     e._sources[route.source] for e in self._lanes if route.source in e._sources
                 ]
-                if any(each.last_sent > packet.sent for each in heard if each is not source):
+                if any(each.last_sent > packet.sent for each in progress if each is not source):
                     self.losses.count_dropped(packet.sequence)  # so that it is restated afresh
                     return
-                if max(heard, key=lambda each: each.last_sent) is not source:
-                    date = max(now, *(each.last_date for each in heard))
+                if max(progress, key=lambda each: each.last_sent) is not source:
+                    date = max(now, *(each.last_date for each in progress))
             if record.type == RecordType.STATE:
-                cures = playing.heal(payload)
-                self._doubt.settle((route.source, route.port, payload[0] & 15))
+                repairs = state.heal(payload)
+                self._guard.mark_restated((route.source, route.port, payload[0] & 15))
             else:
-                cures = [(raw, False) for raw in playing.heal_transport(payload)]
-            self._counters.events_healed += len(cures)
-            for is_release, run in itertools.groupby(cures, key=lambda cure: cure[1]):
-                events = [Event(raw, date, route.port) for raw, _ in run]
+                repairs = [(raw, False) for raw in state.heal_transport(payload)]
+            self._counters.events_healed += len(repairs)
+            for is_release, batch in itertools.groupby(repairs, key=lambda repair: repair[1]):
+                events = [Event(raw, date, route.port) for raw, _ in batch]
                 self._deliver(source, route._replace(is_release=is_release), events)
 
     def _end(self, source: _SourceProgress, route: RouteIds, date: int, is_cut: bool) -> None:
-        self._heard.end(route, is_cut)
+        self._journal.end(route, is_cut)
         source.last_date = max(date, source.last_date)
         self._notify(RouteEnded(self._host, route, source.last_date, is_cut))
 
-    def _screen(
+    def _filter_harmful(
         self,
         events: list[Event],
         route: RouteIds,
@@ -286,20 +282,20 @@ class StreamReceiver:
         is_overtaken: bool,
         now: int,
     ) -> list[Event]:
-        """Leave out those that would do harm by now."""
+        """Drop the events that would do harm by now, and return the rest."""
         kept = events
-        if is_overtaken:  # out of order, a note-on would stick. Healing mends the rest.
+        if is_overtaken:  # out of order, a note-on would stick. Repair covers the rest.
             kept = [] if self._is_repaired else [event for event in events if lets_go(event.raw)]
         elif packet.is_stale and not route.surface:
             kept = [event for event in events if not starts_note(event.raw)]
-        if now < self._doubt.until:
-            trusted = [event for event in kept if self._doubt.trusts(route, event)]
+        if now < self._guard.until:
+            trusted = [event for event in kept if self._guard.allows(route, event)]
             if len(trusted) < len(kept):  # so that it is restated
                 self.losses.count_dropped(packet.sequence)
             kept = trusted
         self._counters.events_dropped += len(events) - len(kept)
         if self._is_repaired:
-            self._heard.follow_some(route, kept)
+            self._journal.follow_events(route, kept)
         return kept
 
     def _deliver(self, source: _SourceProgress, route: RouteIds, events: list[Event]) -> None:
@@ -326,8 +322,8 @@ class StreamReceiver:
     def _source(self, source_id: int) -> _SourceProgress:
         if source_id not in self._sources:
             if len(self._sources) >= MAX_SOURCES:
-                self._heard.catch_up()
-                followed = self._sources.keys() & self._heard.by_source.keys()
+                self._journal.catch_up()
+                followed = self._sources.keys() & self._journal.by_source.keys()
                 self._sources = {key: self._sources[key] for key in followed}
             self._sources[source_id] = _SourceProgress()
         return self._sources[source_id]

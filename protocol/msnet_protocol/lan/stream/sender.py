@@ -14,8 +14,8 @@ from msnet_protocol.lan.recovery.repeats import PacketRepeater, TokenBucket
 from msnet_protocol.lan.recovery.route_state import SharedRouteSettings
 from msnet_protocol.lan.recovery.send_journal import SendJournal
 from msnet_protocol.lan.reliable.cues import MAX_CUE_BYTES, CueSender
-from msnet_protocol.lan.reliable.ordered_messages import OnOutcome, OrderedMessageSender, is_message
-from msnet_protocol.lan.reliable.program_order import ProgramChangeQueue, chooses_sound
+from msnet_protocol.lan.reliable.ordered_messages import OnOutcome, OrderedMessageSender, is_ordered
+from msnet_protocol.lan.reliable.program_order import ProgramChangeQueue, selects_program
 from msnet_protocol.lan.reliable.transfer import Transmit
 from msnet_protocol.lan.settings import Profile
 from msnet_protocol.lan.stream.compensation import CompensationDelay
@@ -26,8 +26,8 @@ from msnet_protocol.midi.kinds import SHORT_SIZE
 from msnet_protocol.midi.show_cues import is_show_cue
 from msnet_protocol.units import MS, NEVER
 
-HEALING_INTERVAL = 25 * MS
-TAIL_WAIT = 60 * MS  # the pause after which the last packet of a phrase is checked on
+REPAIR_INTERVAL = 25 * MS
+TAIL_WAIT = 60 * MS  # after a pause this long, ask whether the last packet arrived
 _MAX_SOURCES = 4096
 _EVENTS = PacketKind.EVENTS
 
@@ -38,8 +38,8 @@ class StreamSender:
         link: int,
         profile: Profile,
         repairs: bool,
-        allowance: TokenBucket,
-        memory: SharedRouteSettings,
+        repeat_budget: TokenBucket,
+        shared: SharedRouteSettings,
         clock: PeerClock,
         counters: LinkCounters,
         transmit: Transmit,
@@ -60,14 +60,14 @@ class StreamSender:
         self._counters = counters
         self._transmit = transmit
         self.compensation = CompensationDelay(profile)
-        self._journal = SendJournal(link, memory)
-        self._repeats = PacketRepeater(allowance)
+        self._journal = SendJournal(link, shared)
+        self._repeats = PacketRepeater(repeat_budget)
         self._waiting = ProgramChangeQueue(self.messages.has_dumps_of)
         self._sent: dict[int, tuple[int, int, bytes]] = {}  # the packets that a report can name
         self._closed: list[list[PacketRecord]] = []  # packets that leave at the next poll
         self._last_dates: dict[int, int] = {}
         self._reported = LossReport(link, 0, link, 0)
-        self._next_healing = 0
+        self._next_repair = 0
         self._is_lossy = False
 
     @property
@@ -82,7 +82,7 @@ class StreamSender:
             self.group.deadline,
             self._repeats.deadline,
             self.messages.deadline,
-            self._healing_date(),
+            self._repair_date(),
         )
 
     @property
@@ -90,35 +90,35 @@ class StreamSender:
         """When to ask for a loss report. While packets flow, the receiver sees gaps by itself."""
         if self.messages.awaits_report:
             return 0
-        settled = self._journal.sound_before if self._repairs else self._reported.heard_before
+        settled = self._journal.intact_before if self._repairs else self._reported.heard_before
         is_reported = self._reported.heard_before == self.next_sequence
         if (is_reported and settled == self.next_sequence) or self.group.records:
             return NEVER
         return self.last_sent_at + (0 if self._is_lossy else TAIL_WAIT)
 
     @property
-    def is_held_up(self) -> bool:
-        """For want of a loss report."""
+    def is_stalled(self) -> bool:
+        """Whether sending is blocked until a loss report comes."""
         return self.messages.is_window_full or (
             bool(self._waiting.queues) and self.messages.awaits_report
         )
 
     def has_unconfirmed(self, source: int) -> bool:
-        """Dumps, or what waits for them."""
+        """Return whether the source has unconfirmed dumps, or events that wait for them."""
         return source in self._waiting.queues or self.messages.has_dumps_of(source)
 
     def is_busy_with(self, source: int) -> bool:
         return source in self._waiting.queues or self.messages.is_busy_with(source)
 
     def put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> int:
-        """Returns when the group is to leave, or 0 if there is more to do than that."""
+        """Queue an event. Return when its group is to leave, or 0 if a poll is needed now."""
         raw, source = event.raw, route.source
         if raw[0] >= 0xB0 or on_outcome or self._waiting.queues or route.is_reliable:
             if self._must_wait(source, raw, bool(on_outcome)):
                 if source not in self._waiting.queues:
                     self._close_group()  # the sooner the dumps leave, the sooner they are confirmed
-                sending = partial(self._put, route, event, on_outcome)
-                self._waiting.add(source, sending, chooses_sound(raw), len(raw))
+                send_later = partial(self._put, route, event, on_outcome)
+                self._waiting.add(source, send_later, selects_program(raw), len(raw))
                 return 0
             if on_outcome or route.is_reliable or not SHORT_SIZE[raw[0]]:
                 self._put(route, event, on_outcome)
@@ -129,28 +129,28 @@ class StreamSender:
         self.group.add_short(route, raw, date)
         return self.group.deadline
 
-    def put_run(self, route: RouteIds, events: list[Event]) -> int:
-        """`put` for channel messages that are in order."""
+    def put_batch(self, route: RouteIds, events: list[Event]) -> int:
+        """Queue channel messages that are in date order, faster than `put` would."""
         source, first = route.source, events[0].date
         has_dumps = self.messages.has_dumps_of(source)
         if self._waiting.queues or has_dumps or first < self._last_dates.get(source, first):
             return min([self.put(route, event) for event in events])
         self._last_dates[source] = events[-1].date
-        self.group.add_run(route, events)
+        self.group.add_batch(route, events)
         return self.group.deadline
 
     def _must_wait(self, source: int, raw: bytes, is_confirmed: bool) -> bool:
         if source in self._waiting.queues:
-            return not self._waiting.lets_pass(source, raw)
-        # What is confirmed keeps its place anyway.
-        return not is_confirmed and self.messages.has_dumps_of(source) and chooses_sound(raw)
+            return not self._waiting.may_overtake(source, raw)
+        # An event sent with confirmation stays behind the dumps anyway.
+        return not is_confirmed and self.messages.has_dumps_of(source) and selects_program(raw)
 
     def _put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> None:
         raw = event.raw
         if self._is_cue(route, raw):
             self._send_cue(self._cues.add(route, event, event.date + self.delay, on_outcome))
             return
-        if on_outcome or is_message(raw):
+        if on_outcome or is_ordered(raw):
             self.messages.put(route, event, self.delay, on_outcome)
             return
         date = max(event.date, self._last_dates.get(route.source, event.date))
@@ -163,47 +163,47 @@ class StreamSender:
     def _is_cue(self, route: RouteIds, raw: bytes) -> bool:
         if not self._repairs or len(raw) > MAX_CUE_BYTES:
             return False
-        keeps_place = is_message(raw) and self.messages.has_dumps_of(route.source)
+        keeps_place = is_ordered(raw) and self.messages.has_dumps_of(route.source)
         return (route.is_reliable and not keeps_place) or is_show_cue(raw)
 
     def _send_cue(self, record: PacketRecord | None) -> None:
-        """At once, or one of a quicker lane would have to wait for it."""
+        """Send a cue at once, or a later cue on a faster lane would have to wait for it."""
         if record:
             self._add(record)
             self._close_group()
 
-    def send_again(self, cues: list[PacketRecord], now: int) -> None:
+    def resend_cues(self, cues: list[PacketRecord], now: int) -> None:
         for record in cues:
             self.group.add(record)
         self.flush(now)
 
-    def add_backlogs(
-        self, backlogs: dict[tuple[int, int, int], MissedState], heard_at: int
+    def add_missed_states(
+        self, missed: dict[tuple[int, int, int], MissedState], heard_at: int
     ) -> None:
-        """Once it is closed: one for each source, destination and port that was playing.
+        """Add a `MissedState` for each source, destination and port. Call it after `close`.
 
-        What was to be played after the host was last heard may have died with it.
+        Events that were due after the host was last heard count as possibly lost.
         """
-        first = self._journal.sound_before
-        for key, settings, is_sound in self._journal.open_routes():
-            if key not in backlogs:
-                backlogs[key] = MissedState(settings)
-            if not is_sound and first < self.next_sequence - wire.REPORT_WINDOW:
-                backlogs[key].doubt(None)
+        first = self._journal.intact_before
+        for key, settings, is_intact in self._journal.open_routes():
+            if key not in missed:
+                missed[key] = MissedState(settings)
+            if not is_intact and first < self.next_sequence - wire.REPORT_WINDOW:
+                missed[key].mark_uncertain(None)
         for number, (date, delay, encoded) in self._sent.items():
             is_played = number < first and date + self.span + delay < heard_at
             for record in () if is_played else records.decode(encoded, date):
                 route = record.route
                 keys = [(route.source, each, route.port) for each in route.destinations]
                 for event in record.events() if record.type in (CELLS, EVENT) else ():
-                    for key in filter(backlogs.__contains__, keys):
-                        backlogs[key].doubt(event.raw)
+                    for key in filter(missed.__contains__, keys):
+                        missed[key].mark_uncertain(event.raw)
 
-    def put_remark(self, remark: PacketRecord, is_urgent: bool) -> None:
-        if remark.type == RecordType.LEAVE and remark.route.source in self._waiting.queues:
-            self._waiting.add(remark.route.source, partial(self._add, remark), False, 0)
+    def put_control_record(self, record: PacketRecord, is_urgent: bool) -> None:
+        if record.type == RecordType.LEAVE and record.route.source in self._waiting.queues:
+            self._waiting.add(record.route.source, partial(self._add, record), False, 0)
             return
-        self._add(remark)
+        self._add(record)
         if is_urgent:
             self._close_group()
 
@@ -220,15 +220,15 @@ class StreamSender:
         if len(self._last_dates) > _MAX_SOURCES:
             self._last_dates.clear()
 
-    def note_report(self, report: LossReport, now: int) -> None:
+    def handle_report(self, report: LossReport, now: int) -> None:
         if not self._reported.heard_before <= report.heard_before <= self.next_sequence:
             return
-        missing = self.messages.note_report(report)
+        missing = self.messages.handle_report(report)
         queueing = report.slowest_transit - self._clock.best_transit
         if self._repairs:
-            self._repeats.note_report(report.lost > self._reported.lost, queueing, now)
+            self._repeats.handle_report(report.lost > self._reported.lost, queueing, now)
             self._is_lossy = self._repeats.is_lossy(now)
-            self._journal.note_report(report)
+            self._journal.handle_report(report)
             for sequence in sorted(missing):
                 self._repeat(sequence)
         self._reported = report
@@ -237,25 +237,25 @@ class StreamSender:
         self._is_lossy = self._repeats.is_lossy(now)
         self.messages.poll(now, now - self.span, self.delay, self._clock.round_trip)
         if self._waiting.queues:
-            self._waiting.let_through()
+            self._waiting.send_ready()
         self._send_closed(now)
         if now >= self.group.deadline:
             self._send_group(now)
-        if now >= self._healing_date():
+        if now >= self._repair_date():
             self._restate(now)
         for sequence in self._repeats.take(now):
             self._repeat(sequence)
 
-    def send_promptly(self, now: int) -> int:
-        """The part of `poll` that a note needs. Returns when the whole is called for."""
-        is_flowing = now - self.last_sent_at < wire.FLOWING and now >= self.group.deadline
-        if not is_flowing or self._is_lossy or self._journal.knows_of_damage:
+    def send_now(self, now: int) -> int:
+        """Do only the part of `poll` that a note needs. Return when a whole poll is needed."""
+        is_active = now - self.last_sent_at < wire.IDLE_AFTER and now >= self.group.deadline
+        if not is_active or self._is_lossy or self._journal.needs_repair:
             return 0
         self._send_group(now)
         return 0 if self.messages.in_flight else min(self._repeats.deadline, now + TAIL_WAIT)
 
     def close(self, now: int) -> None:
-        self._waiting.let_through(is_forced=True)
+        self._waiting.send_ready(is_forced=True)
         self.flush(now)
         self.messages.close()
 
@@ -270,10 +270,10 @@ class StreamSender:
         self._send_closed(now)
 
     def _close_group(self) -> int:
-        """Returns the sequence from which later events will travel."""
+        """Turn the group into packets. Return the sequence from which later events travel."""
         for packet in self.group.take():
             if self._repairs:
-                self._journal.note_closed(packet, self.next_sequence + len(self._closed))
+                self._journal.record_packet(packet, self.next_sequence + len(self._closed))
             self._closed.append(packet)
         return self.next_sequence + len(self._closed)
 
@@ -286,7 +286,7 @@ class StreamSender:
             self._sent[sequence] = date, self.span + compensation, records.encode(contents, date)
             self._sent.pop(sequence - wire.REPORT_WINDOW, None)
             if self.messages.in_flight:
-                self.messages.note_sent(contents, sequence, now)
+                self.messages.record_sent(contents, sequence, now)
             size = self._send(sequence)
             if self._repairs and self._repeats.plan(sequence, size, compensation, now):
                 self._repeat(sequence)
@@ -297,17 +297,17 @@ class StreamSender:
         record.date = max(record.date, last_date)
         self.group.add(record)
 
-    def _healing_date(self) -> int:
+    def _repair_date(self) -> int:
         if (
             self.group.records
             or not self._repairs
-            or self._journal.sound_before == self.next_sequence
+            or self._journal.intact_before == self.next_sequence
         ):
             return NEVER
-        if self._journal.knows_of_damage:
-            return self._next_healing
-        if self._is_lossy:  # on a bad link, do not wait to be told
-            return max(self._next_healing, self.last_sent_at + HEALING_INTERVAL)
+        if self._journal.needs_repair:
+            return self._next_repair
+        if self._is_lossy:  # on a bad link, do not wait for a loss report
+            return max(self._next_repair, self.last_sent_at + REPAIR_INTERVAL)
         return NEVER
 
     def _restate(self, now: int) -> None:
@@ -315,8 +315,8 @@ class StreamSender:
         for record_type, route, payload in list(self._journal.restate()):
             self._add(PacketRecord(record_type, now - self.span, route, payload))
         self.flush(now)
-        self._journal.note_restated(range(first, self.next_sequence))
-        self._next_healing = now + HEALING_INTERVAL * (1 + (self.next_sequence - first) // 4)
+        self._journal.record_restatement(range(first, self.next_sequence))
+        self._next_repair = now + REPAIR_INTERVAL * (1 + (self.next_sequence - first) // 4)
 
     def _repeat(self, sequence: int) -> None:
         if sequence in self._sent:
