@@ -7,7 +7,7 @@ import sys
 import time
 
 from tests.rig.jack import Jack
-from tests.rig.studio import PIPE
+from tests.rig.studio import PIPE, until
 
 
 def faults(machine):
@@ -76,8 +76,9 @@ def test_no_midi_system_then_a_coarse_jack_period(studio, needs):
     assert faults(a) == {"no_midi_system"}
     assert a.log.read_text().count("running without MIDI") == 1
     Jack(studio, frames=1024)
-    time.sleep(2)
+    until(lambda: "no_midi_system" not in faults(a))
     assert faults(a) == {"coarse_jack_period"}
+    assert a.log.read_text().count("running without MIDI") == 1
 
 
 def test_a_coarse_timer(studio):

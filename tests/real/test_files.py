@@ -84,6 +84,7 @@ def test_after_twenty_kills_each_take_opens_and_lacks_at_most_a_second(studio, t
     playing.join()
     for path, end in zip(paths, killed_at, strict=True):
         wanted, tracks = [text for time, text in sent if time < end - 1], tracks_in(path)
+        assert wanted
         for name in ("a:left", "a:right"):
             assert [text for _, text in tracks[name]][: len(wanted)] == wanted
 

@@ -83,9 +83,11 @@ def test_a_node_that_was_suspended_rejoins_with_no_burst(studio, name, seconds):
         time.sleep(0.1)
     time.sleep(seconds - 1)
     sleeper.node.send_signal(signal.SIGCONT)
-    time.sleep(0.5)
-    assert not [raw for raw in synth.messages if raw[0] == 0x90 and raw[2]]
-    until(lambda: is_heard(keys, synth))
+    # A route keeps its order, so nothing stale can come after a later message.
+    until(lambda: keys.write("b0 01 01") and "b0 01 01" in synth.hex)
+    keys.write("90 3c 40")
+    until(lambda: "90 3c 40" in synth.hex)
+    assert [raw.hex(" ") for raw in synth.messages if raw[0] == 0x90 and raw[2]] == ["90 3c 40"]
 
 
 def test_a_changed_address_a_partition_and_a_one_way_link(studio):
@@ -109,8 +111,11 @@ def test_an_interface_that_appears_late_and_a_second_card(studio):
     b.net.script("ip", f"address add {b.net.address}/24 dev lan0")
     keys, synth = b.pipe("keys"), a.pipe("synth")
     b.connect("keys", "a:synth")
-    time.sleep(1.5)
-    assert is_heard(keys, synth)
+    until(lambda: [path["up"] for path in a.peer("b")["paths"]] == [True, True])
+    played = [bytes([0x90, note, velocity]) for note in range(20) for velocity in (64, 0)]
+    keys.write(b"".join(played) + b"\xf8")
+    until(lambda: b"\xf8" in synth.messages)
+    assert synth.messages == [*played, b"\xf8"]
     assert a.call("stats")["packets_refused"] == {}
     b.net.script("ip", "link delete lan1")
     until(lambda: is_heard(keys, synth))

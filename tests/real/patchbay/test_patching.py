@@ -20,9 +20,12 @@ def test_connect_see_a_note_cross_and_undo(studio, open_patchbay):
     keys, synth, bay = a.pipe("keys"), b.pipe(HOSTILE), open_patchbay(a)
     bay.click("from a:keys", f"to b:{HOSTILE}")
     bay.panel("Connection").wait_for()
-    until(lambda: keys.write("90 3c 40") and bay.page.locator("#to [data-lit]").count())
-    # The monitor begins a moment after the pick, which may be later than the lamp.
-    until(lambda: keys.write("90 3c 40") and "note 60 (C4)" in bay.panel("Monitor").inner_text())
+    until(lambda: keys.write("90 3e 40 3e 00") and bay.page.locator("#to [data-lit]").count())
+    # Another note shows when the monitor has begun. From then on it must miss nothing.
+    until(lambda: keys.write("90 3e 40 3e 00") and "note 62" in bay.panel("Monitor").inner_text())
+    keys.write("90 3c 40")
+    expect(bay.panel("Monitor")).to_contain_text("note 60 (C4)")
+    assert bay.panel("Monitor").inner_text().count("note 60 (C4)") == 1
     bay.click("Panic")
     bay.says("All notes and pedals are released", "done")
     until(lambda: "80 3c 40" in synth.hex)
