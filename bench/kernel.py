@@ -6,7 +6,7 @@ from bench.tools import benchmark
 from msnet import MS, SECOND, Event
 from msnet.kernel.calendar_queue import CalendarQueue
 from msnet.model.percentiles import percentile
-from msnet.node.process.main import tame_collector
+from msnet.node.process.main import tune_gc
 
 NOTE = b"\x90\x3c\x40"
 
@@ -35,7 +35,7 @@ def hold(pending, interval):
 def scheduler():
     """The cost of an event, with the collector set as in a node."""
     thresholds = gc.get_threshold()
-    tame_collector()
+    tune_gc()
     for shape in ("spread over ten minutes", "at 1,000 a second"):
         for pending in (1000, 30_000, 1_000_000):
             interval = 300 * SECOND // pending if "spread" in shape else MS

@@ -72,7 +72,7 @@ class _Port(ports.BasePort):  # type: ignore[misc]
             self.name = "mido" if virtual else self._first_port()
         self._client = BlockingClient(self.name if virtual else "mido", plain=True)
         if not virtual:
-            self._client._client._opening.role = "tool"
+            self._client._client._open_request.role = "tool"
         with _errors_as_os_errors(), contextlib.ExitStack() as stack:
             stack.enter_context(self._client).on_receive(self._on_event)
             if self.is_input and not virtual:

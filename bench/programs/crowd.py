@@ -33,7 +33,7 @@ def serve_until(date):
 name, receiver, address = sys.argv[1:4]
 client, users, seconds = map(int, sys.argv[4:])
 line, host = socket.socket(type=socket.SOCK_DGRAM), HostMachine(HostSettings(name), Random(), now())
-host.amend(None, lambda: b"\x80")  # an empty directory
+host.publish_directory(None, lambda: b"\x80")  # an empty directory
 gc.disable()
 while receiver not in host.members:
     serve_until(now() + 700 * MS)
@@ -44,7 +44,7 @@ for number in range(phrases):
     if number % 8 == 0:
         serve_until(first + PHRASE_TIME)
     dates = range(first, first + PHRASE_TIME, FULL_RATE_INTERVAL)
-    host.send_run(receiver, routes[number % users], list(map(Event, NOTES, dates)))
+    host.send_batch(receiver, routes[number % users], list(map(Event, NOTES, dates)))
 serve_until(now() + 300 * MS)
 print(phrases * len(NOTES), flush=True)
 for datagram, _ in host.leave(now()).datagrams:

@@ -81,7 +81,7 @@ def main() -> None:
         console.write_to_log(Home().service_log)
     console.prepare()
     try:
-        with console.naming_broken_pipes():  # and a * or a % in a name stays as it is typed
+        with console.translating_broken_pipes():  # and a * or a % in a name stays as it is typed
             status = msnet(prog_name="msnet", standalone_mode=False, windows_expand_args=False)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
@@ -101,7 +101,7 @@ def main() -> None:
     except click.Abort:
         status = 130
     try:
-        with console.naming_broken_pipes():
+        with console.translating_broken_pipes():
             sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

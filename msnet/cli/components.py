@@ -19,7 +19,7 @@ from msnet.control.requests.status import FindAddress, ListStudio
 from msnet.errors import MsnetError, printable
 from msnet.model.address import host_of
 from msnet.model.filter import Filter
-from msnet.model.tables import Value, spelt_out
+from msnet.model.tables import Value, format_value
 
 
 def _allowed_values(setting: SettingKind) -> str:
@@ -41,7 +41,7 @@ def components(host: str | None, as_json: bool) -> None:
     for component in found:
         print(printable(f"{component.name}: {component.help}"))
         for setting in component.settings:
-            default = f"{setting.name}={spelt_out(setting.default)}"
+            default = f"{setting.name}={format_value(setting.default)}"
             print(printable(f"    {default:<14} {setting.help}{_allowed_values(setting)}"))
 
 
@@ -105,7 +105,9 @@ def get(address: str, as_json: bool) -> None:
     if as_json:
         print_json(values)
     else:
-        print_table(["setting", "value"], [(key, spelt_out(each)) for key, each in values.items()])
+        print_table(
+            ["setting", "value"], [(key, format_value(each)) for key, each in values.items()]
+        )
 
 
 def _defaults_of(address: str) -> dict[str, Value]:

@@ -5,7 +5,7 @@ import click
 from msnet.cli.options import ADDRESS, ask, json_option, key_values, node_option
 from msnet.cli.output import print_json, print_table
 from msnet.control.requests.drivers import ChangeDeviceSettings
-from msnet.model.tables import spelt_out
+from msnet.model.tables import format_value
 
 
 @click.group()
@@ -32,4 +32,6 @@ def get_settings(address: str, as_json: bool) -> None:
     if as_json:
         print_json(values)
     else:
-        print_table(["setting", "value"], [(key, spelt_out(each)) for key, each in values.items()])
+        print_table(
+            ["setting", "value"], [(key, format_value(each)) for key, each in values.items()]
+        )

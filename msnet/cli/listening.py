@@ -74,7 +74,7 @@ def listen_to(node: NodeSocket, client: int, address: str) -> str:
 @node_option
 def pipe(name: str, listen: bool, reconnect: bool) -> None:
     """Be a client NAME: raw MIDI bytes in on stdin, and out on stdout."""
-    console.carry_bytes()
+    console.set_binary_mode()
     stdin = None if listen else _StdinForwarder()
 
     def session(node: NodeSocket) -> None:
@@ -92,7 +92,7 @@ def pipe(name: str, listen: bool, reconnect: bool) -> None:
                     held.follow(event.raw)
             node.ask(CloseClient(opened.id))  # stdin has ended, which is a clean end
         finally:  # even if the node was killed, whatever reads us is left with no note down
-            with console.impatient_stdout():
+            with console.nonblocking_stdout():
                 _write_out(held.release())
 
     with until_interrupted():
@@ -168,7 +168,7 @@ def monitor(address: str | None, as_json: bool, reconnect: bool) -> None:
             inform(f"ready: {opened.address} is showing all that passes through this host")
         for delivery in _deliveries(node):
             offset = time.time_ns() // 1000 - node.now()
-            seen = ((source, e) if source else frames.read_sighting(e) for e in delivery.events)
+            seen = ((source, e) if source else frames.unwrap_source(e) for e in delivery.events)
             print("\n".join(line_of(*each, offset) for each in seen), flush=True)
 
     with until_interrupted():

@@ -194,7 +194,7 @@ def _print_plain(lines: Iterable[LogLine]) -> None:
             ends = "{source} -> {destination}".format_map(line.details)
             words = f"{ends}  {describers[ends].describe(line.event)}"
         else:
-            words = line.happening
+            words = line.summary
         when = f"{local_time(line.time):%Y-%m-%d %H:%M:%S.%f}"[:-3]
         text = f"{when}  {line.node}  {words}".rstrip()
         print(printable(text))

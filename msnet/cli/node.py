@@ -89,7 +89,7 @@ def key() -> None:
 @click.argument("file", type=click.Path(path_type=Path))
 def new(file: Path) -> None:
     """Write a new key to FILE, to be copied to every host."""
-    files.check_allowed(file)
+    files.check_not_reserved(file)
     try:
         with os.fdopen(os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as output:
             with contextlib.suppress(OSError):  # a FAT disk has no modes

@@ -146,11 +146,14 @@ def addresses_option(*names: str, **options: Any) -> Callable[[F], F]:
 @contextlib.contextmanager
 def until_interrupted() -> Iterator[None]:
     """Treat a stop signal, or a closed output pipe, as a clean end of the block."""
-    stop_signals = signals.of_a_command()
+    stop_signals = signals.command_stop_signals()
     for stop_signal in stop_signals:
         signal.signal(stop_signal, signal.default_int_handler)
     try:
-        with contextlib.suppress(KeyboardInterrupt, BrokenPipeError), console.naming_broken_pipes():
+        with (
+            contextlib.suppress(KeyboardInterrupt, BrokenPipeError),
+            console.translating_broken_pipes(),
+        ):
             yield
     finally:
         for stop_signal in stop_signals:

@@ -12,8 +12,8 @@ from msnet.cli.output import progress, warn
 from msnet.client.sender import CommandSender
 from msnet.errors import MsnetError
 from msnet.kernel.timeline import MAX_LEAD
-from msnet.midifiles.playable_file import SHORTEST_LOOP, PlayableFile, messages_among
-from msnet_protocol.midi.chase import from_time
+from msnet.midifiles.playable_file import SHORTEST_LOOP, PlayableFile, without_meta_events
+from msnet_protocol.midi.chase import chase_from
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.units import MS, SECOND
@@ -36,7 +36,7 @@ _BATCH = 512
 def play(file: Path, destinations: tuple[str, ...], speed: float, start: float, loop: bool) -> None:
     """Play a MIDI file, and return when its last event has sounded."""
     passes = _passes(PlayableFile(file, warn), round(start * SECOND), loop)
-    events = at_speed(messages_among(passes), speed)
+    events = at_speed(without_meta_events(passes), speed)
     preview = list(itertools.islice(events, _PREVIEW))
     if start and not preview:
         raise MsnetError(f"{file} ends before {start:g} s. Give an earlier --start.")
@@ -60,7 +60,7 @@ def _passes(playable: PlayableFile, start: int, loops: bool) -> Iterator[Event]:
 
     Each pass of a loop lasts up to the file's end mark, and leaves no note down.
     """
-    offset, events = -start, from_time(playable.events, start)
+    offset, events = -start, chase_from(playable.events, start)
     # Cached, so that a short loop does not seek to `start` on every pass.
     cached = list(itertools.islice(events, _PREVIEW)) if loops else []
     while True:
@@ -78,7 +78,7 @@ def _passes(playable: PlayableFile, start: int, loops: bool) -> Iterator[Event]:
         yield from held.release(end + offset)
         offset += end - start
         if len(cached) == _PREVIEW:
-            events = itertools.islice(from_time(playable.events, start), _PREVIEW, None)
+            events = itertools.islice(chase_from(playable.events, start), _PREVIEW, None)
 
 
 def at_speed(events: Iterable[Event], speed: float) -> Iterator[Event]:

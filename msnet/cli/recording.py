@@ -16,7 +16,7 @@ from msnet.control.requests.clients import OpenClient
 from msnet.control.requests.files import ReadIncoming
 from msnet.control.requests.status import FindAddress
 from msnet.errors import MsnetError, NodeGone
-from msnet.midifiles.folder import begin_empty, new_take
+from msnet.midifiles.folder import create_empty_recording, new_take
 from msnet.midifiles.syx import is_syx
 from msnet.midifiles.take import Take
 from msnet.model.address import host_of
@@ -61,7 +61,7 @@ class _Recording:
     def run(self, node: NodeSocket) -> None:
         """Record until the take fails or the node stops."""
         node.synchronise()
-        self._clock_offset = node.conversation.clock_offset
+        self._clock_offset = node.session.clock_offset
         opened = node.ask(OpenClient("record", "tool", wants_bytes=True))
         addresses = list(dict.fromkeys(node.ask(FindAddress(each)) for each in self._sources))
         tracks = {opened.id: opened.address}
@@ -120,8 +120,8 @@ class _Recording:
     def _begin(self) -> Take:
         """Start a take. An older file is replaced only once there is something to save."""
         try:
-            if not files.holds_something(self._file) and not is_syx(self._file):
-                begin_empty(self._file)
+            if not files.is_nonempty(self._file) and not is_syx(self._file):
+                create_empty_recording(self._file)
                 self._has_created_file = True
         except OSError as error:
             raise files.unwritable(self._file, error) from None
@@ -129,7 +129,7 @@ class _Recording:
 
     def _choose_path(self) -> Path:
         """Return the file's path, or a new one if another program has made the file meanwhile."""
-        if self._has_created_file or self._may_replace or not files.holds_something(self._file):
+        if self._has_created_file or self._may_replace or not files.is_nonempty(self._file):
             return self._file
         return new_take(self._file.parent, self._file.name)
 

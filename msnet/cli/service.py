@@ -18,7 +18,7 @@ from msnet.control.requests.status import ReadStats
 from msnet.errors import MsnetError, printable
 from msnet.system import abilities, config, console, default_name, files, membership, services
 from msnet.system.home import Home
-from msnet.system.services.common import ServiceManager, ServiceSpec, attempt
+from msnet.system.services.common import ServiceManager, ServiceSpec, run_command
 from msnet_netdriver.transport import NETWORK_REFUSED
 
 _START_SECONDS = 90  # a small board is slow
@@ -50,15 +50,17 @@ def install(flags: tuple[str, ...]) -> None:
     abilities.require(abilities.HAS_RAW_ETHERNET or not is_raw, "raw Ethernet", "Leave it out.")
     content = manager.describe(ServiceSpec(list(flags), is_raw, home.service_log))
     _check_writable(manager.path)
-    if manager.is_at_hand():
+    if manager.is_available():
         _stop(manager, home, settings.name)
     files.write_atomically(manager.path, content)
-    if manager.is_at_hand():
+    if manager.is_available():
         _start(manager, home, settings.name)
         print(f"The node {settings.name} runs, and will start by itself. Wrote {manager.path}.")
     else:
         print(f"Wrote {manager.path}. To start it, now and from now on:")
-        print("\n".join(f"  {console.as_typed(command)}" for command in manager.starting()))
+        print(
+            "\n".join(f"  {console.shell_quoted(command)}" for command in manager.start_commands())
+        )
 
 
 @service.command()
@@ -69,7 +71,7 @@ def status(context: click.Context, as_json: bool) -> None:
     manager = services.manager()
     home, is_installed = _home_of(manager), os.path.lexists(manager.path)
     is_active = is_installed and manager.is_active()
-    nodes, log = home.running(), manager.where_log_is(home.service_log)
+    nodes, log = home.running(), manager.log_location(home.service_log)
     runs = is_active and bool(nodes)
     if as_json:
         facts = {"installed": is_installed, "running": runs, "nodes": nodes}
@@ -90,18 +92,22 @@ def uninstall() -> None:
     if not os.path.lexists(manager.path):
         raise MsnetError(f"no service is installed: there is no {manager.path}.")
     _check_writable(manager.path)
-    if manager.is_at_hand():
+    if manager.is_available():
         _let_node_finish(manager, _home_of(manager))
-        errors = [attempt(command).stderr.strip() for command in manager.stopping()]
+        errors = [run_command(command).stderr.strip() for command in manager.stop_commands()]
         if not _wait_until(lambda: not manager.is_loaded(), _STOP_SECONDS):
-            by_hand = " and ".join(f"`{console.as_typed(each)}`" for each in manager.stopping())
+            by_hand = " and ".join(
+                f"`{console.shell_quoted(each)}`" for each in manager.stop_commands()
+            )
             reason = " ".join(filter(None, errors)) or "The system gives no reason."
             raise MsnetError(f"the service does not stop. {reason} Try {by_hand} yourself.")
     manager.path.unlink()
     print(f"Removed {manager.path}.")
-    if not manager.is_at_hand():
+    if not manager.is_available():
         print("If it was started, stop it:")
-        print("\n".join(f"  {console.as_typed(command)}" for command in manager.stopping()))
+        print(
+            "\n".join(f"  {console.shell_quoted(command)}" for command in manager.stop_commands())
+        )
 
 
 def _home_of(manager: ServiceManager) -> Home:
@@ -114,7 +120,7 @@ def _settings(home: Home, given: dict[str, Any]) -> config.Config:
     return config.load(  # it stores nothing, since root may be acting for the user
         given["config_file"] or default_path,
         flags,
-        lambda: default_name.stored(home) or default_name.of_the_machine(),
+        lambda: default_name.stored(home) or default_name.from_hostname(),
     )
 
 
@@ -132,12 +138,12 @@ def _stop(manager: ServiceManager, home: Home, name: str) -> None:
     was_installed = os.path.lexists(manager.path)
     was_active, timeout = was_installed and manager.is_active(), _STOP_SECONDS * was_installed
     _let_node_finish(manager, home)
-    for command in manager.stopping() if was_installed else ():
-        attempt(command)
+    for command in manager.stop_commands() if was_installed else ():
+        run_command(command)
     _wait_until(lambda: not manager.is_active(), timeout)
     if not _wait_until(lambda: not home.is_running(name), timeout):
-        for command in manager.starting() if was_active else ():  # a refusal changes nothing
-            attempt(command)
+        for command in manager.start_commands() if was_active else ():  # a refusal changes nothing
+            run_command(command)
         raise MsnetError(f"a node named {name} is already running. Stop it, and install again.")
 
 
@@ -163,14 +169,14 @@ def _check_network(home: Home, name: str) -> None:
 
 def _start(manager: ServiceManager, home: Home, name: str) -> None:
     manager.prepare(home.service_log)
-    for command in manager.starting():
-        if (done := attempt(command)).returncode:
-            failure = f"`{console.as_typed(command)}` failed: {done.stderr.strip()}"
+    for command in manager.start_commands():
+        if (done := run_command(command)).returncode:
+            failure = f"`{console.shell_quoted(command)}` failed: {done.stderr.strip()}"
             if manager.is_needed(command):
                 raise MsnetError(f"{manager.path} is written, but {failure}")
             warn(f"{failure} Until it is run, the node stops when you log out.")
     if not _wait_until(lambda: home.is_running(name), _START_SECONDS):
-        log = manager.where_log_is(home.service_log)
+        log = manager.log_location(home.service_log)
         raise MsnetError(f"the service is installed, but its node does not answer. See {log}.")
     if manager.needs_network_permission:
         _check_network(home, name)

@@ -6,7 +6,7 @@ from msnet.cli.options import ADDRESS, Duration, ask, json_option, node_option
 from msnet.cli.output import print_json, print_notes, print_table
 from msnet.errors import raise_problems
 from msnet.show.failover.requests import AddSpare, ListSpares, RemoveSpare, UseSpare
-from msnet.show.model.parts import LEAST_SILENCE, LONGEST_SILENCE, Spare
+from msnet.show.model.parts import MAX_SILENCE, MIN_SILENCE, Spare
 from msnet_protocol.units import MS
 
 
@@ -20,7 +20,7 @@ def spare() -> None:
 @click.option("--for", "main", type=ADDRESS, required=True, metavar="MAIN")
 @click.option(
     "--silence-ms",
-    type=Duration(LEAST_SILENCE // MS, LONGEST_SILENCE // MS),
+    type=Duration(MIN_SILENCE // MS, MAX_SILENCE // MS),
     help="Also take over when MAIN has been silent this long while SPARE plays.",
 )
 @node_option

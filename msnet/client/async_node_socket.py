@@ -27,7 +27,7 @@ class AsyncNodeSocket(asyncio.Protocol):
     """
 
     def __init__(self, blocking: NodeSocket, on_message: OnMessage) -> None:
-        self.conversation = blocking.conversation
+        self.session = blocking.session
         self.writer = SocketWriter(blocking.socket.dup())
         self._on_message = on_message
         self._replies: dict[int, asyncio.Future[frames.ReplyFrame]] = {}
@@ -55,7 +55,7 @@ class AsyncNodeSocket(asyncio.Protocol):
 
     def post(self, request: Request[Any], host: str | None = None) -> int:
         """Send a request, and ignore the reply."""
-        call_id, data = self.conversation.call(request, host)
+        call_id, data = self.session.call(request, host)
         self.writer.write(data)
         return call_id
 
@@ -82,7 +82,7 @@ class AsyncNodeSocket(asyncio.Protocol):
         self._on_message(None)
 
     def data_received(self, data: bytes) -> None:
-        for message in self.conversation.feed(data):
+        for message in self.session.feed(data):
             if not isinstance(message, frames.ReplyFrame):
                 self._on_message(message)
             elif (reply := self._replies.get(message.id)) and not reply.done():

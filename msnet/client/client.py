@@ -66,7 +66,7 @@ class Client:
         self._core = ClientCore(name)
         self._node = node
         self._clock_class = TapeClock if timeline == "smpte" else SteadyClock
-        self._opening = OpenClient(name, wants_bytes=plain)
+        self._open_request = OpenClient(name, wants_bytes=plain)
         self._id = 0
         self._wake_receiver = asyncio.Event()
         self._subscriptions = ClientSubscriptions() if reconnect else None
@@ -77,13 +77,13 @@ class Client:
         core = self._core
         self._location = find_node(self._node)
         self._socket = await AsyncNodeSocket.open(*self._location, self._handle_message)
-        conversation = self._socket.conversation
-        clock = self._clock_class(conversation.now, conversation.clock_offset)
+        session = self._socket.session
+        clock = self._clock_class(session.now, session.clock_offset)
         core.start(clock, self._transmit)
         try:
             if isinstance(clock, TapeClock):
                 await self._socket.ask(WatchTape())
-            opened = await self._socket.ask(self._opening)
+            opened = await self._socket.ask(self._open_request)
         except BaseException:
             await self.close()
             raise
@@ -274,7 +274,7 @@ class Client:
                 self._socket = await AsyncNodeSocket.open(*self._location, self._handle_message)
                 if self._clock_class is TapeClock:
                     await self._socket.ask(WatchTape())
-                opened = await self._socket.ask(self._opening)
+                opened = await self._socket.ask(self._open_request)
                 self._id = opened.id
                 self.address = self._core.address = opened.address
                 self.on_change(self._core.context_alarm)
@@ -312,7 +312,7 @@ class Client:
                 log.warning("%s has lost its node, and waits for it", self.address)
                 self._reconnect_task = asyncio.create_task(self._reconnect(subscriptions))
             return frames.EventsFrame(
-                self._id, self._received_held.release(self._socket.conversation.now())
+                self._id, self._received_held.release(self._socket.session.now())
             )
         for event in message.events if isinstance(message, frames.EventsFrame) else ():
             self._received_held.follow(event.raw, event.port)

@@ -9,10 +9,10 @@ from msnet.client.clocks import SteadyClock, TapeClock
 from msnet.client.session import NODE_GONE
 from msnet.control import frames
 from msnet.errors import MsnetError, NodeGone, QueueFull
-from msnet.kernel.timeline import STALL, Task, Timeline, check_date, run_task
+from msnet.kernel.timeline import STALL_THRESHOLD, Task, Timeline, check_date, run_task
 from msnet.model.change import Change
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go, starts_note
+from msnet_protocol.midi.held import is_release_message, starts_note
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.midi.tape import FREEWHEEL
 
@@ -70,7 +70,10 @@ class ClientCore:
         if not isinstance(self._clock, TapeClock):
             # An event that was kept and is sent again means now: the node would find it stale.
             self._transmit(
-                [Event(e.raw, now, e.port) if 0 != e.date < now - STALL // 2 else e for e in events]
+                [
+                    Event(e.raw, now, e.port) if 0 != e.date < now - STALL_THRESHOLD // 2 else e
+                    for e in events
+                ]
             )
             return
         for event in events:
@@ -135,7 +138,7 @@ class ClientCore:
             return
         if self._receive_alarm:
             _call_alarm(self._receive_alarm, event)
-        elif len(self.inbox) < MAX_UNREAD_EVENTS * (1 + lets_go(event.raw)):
+        elif len(self.inbox) < MAX_UNREAD_EVENTS * (1 + is_release_message(event.raw)):
             self.inbox.append(event)
             if len(self.inbox) == MAX_UNREAD_EVENTS:
                 log.warning("%s has %d unread events, the limit", self.address, MAX_UNREAD_EVENTS)

@@ -26,7 +26,7 @@ class NodeSocket:
 
     def __init__(self, connected: socket.socket) -> None:
         self.socket = connected
-        self.conversation = NodeSession()
+        self.session = NodeSession()
         self._unread: deque[frames.Message] = deque()
         self._replies: dict[int, frames.ReplyFrame | None] = {}  # that are waited for
         self._write_lock = threading.Lock()
@@ -38,7 +38,7 @@ class NodeSocket:
         self.socket.close()
 
     def now(self) -> int:
-        return self.conversation.now()
+        return self.session.now()
 
     def synchronise(self) -> None:
         """Measure the offset of the node's clock: 0, unless a container has a clock of its own."""
@@ -48,7 +48,7 @@ class NodeSocket:
             if before <= theirs <= after:
                 return
             samples.append((after - before, theirs - (before + after) // 2))
-        self.conversation.clock_offset = min(samples)[1]
+        self.session.clock_offset = min(samples)[1]
 
     def ask(self, request: Request[R], host: str | None = None) -> R:
         return self._wait_for(self._send_request(request, host)).unwrap(request)
@@ -70,7 +70,7 @@ class NodeSocket:
 
     def post(self, request: Request[Any]) -> None:
         """Like `ask`, but the reply comes through `receive`."""
-        self._write(self.conversation.call(request, None)[1])
+        self._write(self.session.call(request, None)[1])
 
     def send(self, client: int, events: list[Event]) -> None:
         if events:
@@ -88,7 +88,7 @@ class NodeSocket:
         return self._unread.popleft() if self._unread else None
 
     def _send_request(self, request: Request[Any], host: str | None) -> int:
-        call_id, data = self.conversation.call(request, host)
+        call_id, data = self.session.call(request, host)
         self._replies[call_id] = None
         self._write(data)
         return call_id
@@ -115,7 +115,7 @@ class NodeSocket:
             data = b""
         if not data:
             raise NodeGone(NODE_GONE)
-        for message in self.conversation.feed(data):
+        for message in self.session.feed(data):
             if isinstance(message, frames.ReplyFrame) and message.id in self._replies:
                 self._replies[message.id] = message
             else:

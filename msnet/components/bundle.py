@@ -76,7 +76,7 @@ class Bundle(Component):
         self._parts: list[RunningComponent] = []
         self._edge = router.open(addresses.path_of(EDGE), "edge", self.send)
         try:
-            router.amend(
+            router.apply_delta(
                 DirectoryDelta(tuple(DirectoryEntry(path, "folder") for path in contents.folders))
             )
             for part in contents.parts:
@@ -107,5 +107,5 @@ class Bundle(Component):
 
     def _silence(self) -> None:
         for part in self._parts:
-            self._guard.stop_circling(part.client)
+            self._guard.drop_looping_events(part.client)
             part.silence()

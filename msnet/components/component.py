@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from msnet.components.settings import Setting
 from msnet.kernel.client import KernelClient
 from msnet.kernel.timeline import Task
-from msnet.model.tables import Table, tidy_keys
+from msnet.model.tables import Table, normalize_keys
 from msnet_protocol.midi.event import Event
 
 
@@ -60,7 +60,7 @@ class Component:
         try:
             function(*arguments)
         except Exception as error:
-            self._client.input.note_failure(error)
+            self._client.input.handle_failure(error)
 
     @classmethod
     @functools.cache
@@ -88,7 +88,7 @@ class Component:
     @classmethod
     def _checked(cls, state: Table, folder: Path) -> Table:
         settings = cls._settings()
-        tidied = tidy_keys(state, settings, "settings")
+        tidied = normalize_keys(state, settings, "settings")
         return {key: settings[key].check(value) for key, value in tidied.items()}
 
     @classmethod
@@ -109,7 +109,7 @@ class Component:
         for key in keys:
             self.changed(key)
 
-    def _let_go(self, is_cut: bool) -> None:
+    def _handle_source_gone(self, is_cut: bool) -> None:
         """End whatever else a source caused, after it has gone and its releases have come."""
 
     def _silence(self) -> None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from msnet_protocol.midi.held import ends_all_notes, lets_go, starts_note
+from msnet_protocol.midi.held import ends_all_notes, is_release_message, starts_note
 from msnet_protocol.midi.mpe import MpeMemberChannels, is_expression
 
 _ChannelKind = tuple[int, int]  # a channel, and the kind of message
@@ -59,7 +59,7 @@ class MpeExpressionRouter:
         found = set() if target is None or not mapped else {target}
         if self._down[channel]:
             return sorted(found)
-        if lets_go(raw):  # also reset the channels that earlier notes used
+        if is_release_message(raw):  # also reset the channels that earlier notes used
             found |= {t for (t, k), (by, _) in self._sent.items() if (k, by) == (kind, channel)}
         busy = {self._targets.get(other) for other, notes in self._down.items() if notes}
         return sorted(found - busy)

@@ -90,7 +90,7 @@ class ComponentHost:
             await write_ahead(_store_edit(instance.client.member.path, None))
             instance.stop()
 
-    def noting_all(self) -> Steps[None]:
+    def store_changed_settings(self) -> Steps[None]:
         """Store the settings that a scene, or a component itself, has changed."""
         stored = {each.path: each for each in self._store.state.components}
         for instance in list(self.instances.values()):
@@ -117,7 +117,7 @@ class ComponentHost:
         if not client.is_open:
             self.instances.pop(client.id, None)
         stored = _as_stored(instance) if client.is_open else None
-        self._store.note(_store_edit(client.member.path, stored))
+        self._store.update(_store_edit(client.member.path, stored))
 
 
 def _as_stored(instance: RunningComponent) -> StoredComponent:

@@ -15,7 +15,7 @@ from msnet.errors import MsnetError, printable
 from msnet.kernel.epochs import RouteEpoch
 from msnet.loops.trace import current_trace
 from msnet.model.directory import Endpoint, Trouble
-from msnet.model.tables import Table, Value, spelt_out
+from msnet.model.tables import Table, Value, format_value
 from msnet.routing.router import Router
 from msnet_protocol import mag
 from msnet_protocol.midi.event import Event
@@ -62,7 +62,7 @@ class RunningComponent:
             self.component._source_address = self._source_address
             vars(self.component).update(state)
             self.component.start()
-            self.client.input.on_source_gone = self.component._let_go
+            self.client.input.on_source_gone = self.component._handle_source_gone
             self.client.input.on_failure = self._handle_failure
         except BaseException:
             self.client.close()
@@ -81,11 +81,11 @@ class RunningComponent:
         vars(component).update(changes)
         numbers = list(component._settings())
         if self.client.member.input_trouble:
-            self._router.describe(self.client, input_trouble=None)
+            self._router.update_entry(self.client, input_trouble=None)
         self._notify(component, changes)
         for key, value in changes.items():
             if announce and key in numbers:
-                self._send_mag(mag.MagKind.SET, spelt_out(value).encode(), numbers.index(key))
+                self._send_mag(mag.MagKind.SET, format_value(value).encode(), numbers.index(key))
         self._on_change(self)
 
     def scene_settings(self) -> dict[str, Value]:
@@ -119,7 +119,7 @@ class RunningComponent:
         except MsnetError:
             raise
         except Exception as error:  # another package's code may fail in any way
-            self.client.input.note_failure(error)
+            self.client.input.handle_failure(error)
             raise MsnetError(str(self._trouble_of(error))) from None
 
     def _handle_failure(self, error: Exception) -> None:
@@ -127,7 +127,7 @@ class RunningComponent:
         self.client.call_soon(self.client.cut)
         if not self.client.member.input_trouble:
             with contextlib.suppress(MsnetError):  # the directory is full
-                self._router.describe(self.client, input_trouble=self._trouble_of(error))
+                self._router.update_entry(self.client, input_trouble=self._trouble_of(error))
 
     def _trouble_of(self, error: Exception) -> Trouble:
         what = printable(repr(error)[:_MAX_ERROR_LENGTH])

@@ -35,7 +35,7 @@ class MappingComponent(Component):
         # A formula is evaluated lazily, so it needs a copy of the current settings.
         return copy.copy(self).mapping()
 
-    def _let_go(self, is_cut: bool) -> None:
+    def _handle_source_gone(self, is_cut: bool) -> None:
         self._runner.handle_source_gone(self._client.input.held_by_all(), is_cut, self.now())
 
     def _description(self) -> bytes:

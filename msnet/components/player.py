@@ -72,7 +72,7 @@ class Player(AutostartComponent, transport.TransportComponent):
         if self._read_ahead:
             self._read_ahead.close()
 
-    def note_file_replaced(self) -> None:
+    def handle_file_replaced(self) -> None:
         """Load the new file now, or at the next locate if it is playing."""
         self._is_stale = True
         if not self.running:

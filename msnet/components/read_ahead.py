@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from msnet.errors import MsnetError
 from msnet.midifiles.playable_file import PlayableFile
-from msnet_protocol.midi.chase import from_time
+from msnet_protocol.midi.chase import chase_from
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.smf.reading import time_of_beat
 
@@ -52,7 +52,7 @@ class _ReadCursor:
         events = open_file().events
         if beat is not None:
             self.time = time_of_beat(self._with_pauses(events), beat)
-        yield from from_time(self._with_pauses(events), self.time)
+        yield from chase_from(self._with_pauses(events), self.time)
 
     def _with_pauses(self, events: Iterable[Event]) -> Iterator[Event]:
         for count, event in enumerate(events, 1):

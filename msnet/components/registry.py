@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from importlib.metadata import EntryPoints
 
 ENTRY_POINTS = "msnet.components"
-MADE = ("bundle", "fused")  # defined by their state, so started from recipes
+COMBINED_KINDS = ("bundle", "fused")  # defined by their state, so started from recipes
 
 
 @functools.cache
@@ -29,7 +29,7 @@ def names() -> list[str]:
     return sorted(_installed().names)
 
 
-def spelt(name: str) -> str:
+def normalise_name(name: str) -> str:
     return name.strip().lower().replace("_", "-")
 
 

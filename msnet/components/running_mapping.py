@@ -14,9 +14,9 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import (
     HeldNotes,
     ends_all_notes,
+    is_release_message,
     is_wheel,
     key_of,
-    lets_go,
     release_of,
 )
 from msnet_protocol.midi.kinds import EXTENDED, kind_of
@@ -141,7 +141,7 @@ class RunningMapping:
     def _receive_channel(self, event: Event) -> None:
         raw = event.raw
         channels = self._table.channels_of(raw)
-        if lets_go(raw):  # wherever it went down
+        if is_release_message(raw):  # wherever it went down
             earlier = {c for table in self._down.release(event) for c in table.channels_of(raw)}
             channels = channels + sorted(earlier.difference(channels))
         elif ends_all_notes(raw) and self._holds_notes_of_old_table():

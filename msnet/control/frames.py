@@ -129,16 +129,16 @@ def _batches(events: list[Event]) -> Iterator[list[Event]]:
         yield events[start:]
 
 
-def sighting(source: str, event: Event) -> Event:
+def wrap_with_source(source: str, event: Event) -> Event:
     """Wrap a monitored event together with the address of its source."""
     return Event(b"%b%b\0%b" % (_WRAPPER, source.encode(), event.raw), event.date, event.port)
 
 
-def is_sighting(event: Event) -> bool:
+def is_wrapped_with_source(event: Event) -> bool:
     return event.raw.startswith(_WRAPPER)
 
 
-def read_sighting(wrapped: Event) -> tuple[str, Event]:
+def unwrap_source(wrapped: Event) -> tuple[str, Event]:
     source, _, raw = wrapped.raw.removeprefix(_WRAPPER).partition(b"\0")
     return source.decode(), Event(raw, wrapped.date, wrapped.port)
 

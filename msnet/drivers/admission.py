@@ -11,7 +11,7 @@ from cachetools import FIFOCache
 
 from msnet.drivers.driver import DriverNode, option
 from msnet.errors import MsnetError, did_you_mean, printable
-from msnet.model.address import tamed_name, unescape
+from msnet.model.address import sanitized_name, unescape
 from msnet_netdriver.neighbours import NeighbourTable
 from msnet_protocol import bridge
 from msnet_protocol.units import NEVER, SECOND
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 def shown_name(name: str) -> str:
     """Return a peer's name as it is displayed and stored."""
-    return tamed_name(name)[:60].strip()
+    return sanitized_name(name)[:60].strip()
 
 
 def folded(entry: str) -> str:
@@ -105,7 +105,7 @@ class BridgeAdmission(bridge.AdmissionPolicy):
     def shut(self) -> None:
         self._open_until = -NEVER
 
-    def entry_typed(self, text: str, must_be_listed: bool) -> str:
+    def parse_entry(self, text: str, must_be_listed: bool) -> str:
         """Return the list entry that PEER in `bridge admit` stands for, or raise MsnetError."""
         entry, bridge_name = address_in(text) or shown_name(text), unescape(self._name)
         if listed := [each for each in self.admitted if folded(each) == folded(entry)]:
@@ -127,10 +127,10 @@ class BridgeAdmission(bridge.AdmissionPolicy):
             raise MsnetError(f"{bridge_name} admits {MAX_ADMITTED} peers, the limit. Remove some.")
         return entry
 
-    def may_call(self, host: str) -> bool:
+    def allows_address(self, host: str) -> bool:
         return not self.networks or self._is_open or bool(self.admitted) or self._is_allowed(host)
 
-    def objection_to(self, host: str, name: str) -> str | None:
+    def refusal_reason(self, host: str, name: str) -> str | None:
         if not self.keeps_list or self._is_open or self._is_known(host, name):
             return ""
         if not self.networks:
@@ -143,12 +143,12 @@ class BridgeAdmission(bridge.AdmissionPolicy):
         is_probing = others and self._neighbours.probe([host, *singles])
         return None if is_probing else bridge.NOT_ALLOWED
 
-    def note_joined(self, host: str, name: str) -> None:
+    def record_joined(self, host: str, name: str) -> None:
         self._turned_away.pop(host, None)
         if self._is_open and not self._is_known(host, name):
             self._node.admitted = [*self.admitted, self._entry_for(host, name)]
 
-    def note_turned_away(self, host: str, why: str) -> None:
+    def record_turned_away(self, host: str, why: str) -> None:
         if self._turned_away.pop(host, (0, ""))[1] != why:
             log.warning("bridge %s: %s %s", self._name, host, why)
         self._turned_away[host] = self._now(), why

@@ -23,7 +23,7 @@ from msnet.model.address import unescape
 from msnet.model.change import Change
 from msnet.model.directory import Trouble
 from msnet.model.state import PortMapping, StateStore, with_admitted
-from msnet.model.tables import Table, tidy_key, tidy_keys
+from msnet.model.tables import Table, normalize_key, normalize_keys
 from msnet.routing.router import Router
 from msnet.system.config import Config
 from msnet.system.disk import DiskThread
@@ -49,11 +49,11 @@ class DriverManager:
         self.slots: dict[str, DeviceSlot] = {}
         self.port_map = LogicalPortMap(router, self.slots)
         self.drivers: dict[str, Driver] = {}
-        self.absent: dict[str, Trouble] = {}  # by driver: why it cannot run or play
+        self.problems: dict[str, Trouble] = {}  # by driver: why it cannot run or play
         self._slots_by_client: dict[int, DeviceSlot] = {}
         self.disk = disk
         self.folder = folder
-        router.context_alarms.append(self._update_patched)
+        router.change_listeners.append(self._update_patched)
 
     async def start(self) -> None:
         for name, table in self.config.drivers.items():
@@ -62,7 +62,7 @@ class DriverManager:
             except BrokenDriver as error:
                 log.warning("%s is not running: %s", name, error)
                 cause = f"the driver {name} is not running: {error}".rstrip(".")
-                self.absent[name] = Trouble(cause, "Then restart the node.")
+                self.problems[name] = Trouble(cause, "Then restart the node.")
         for name, table in self.store.state.drivers.items():
             try:
                 await self.add(name, table)
@@ -70,7 +70,7 @@ class DriverManager:
                 log.warning("%s is not running: %s", name, error)
                 remedy = f"Mend that and restart the node, or run `msnet bridge remove {name}`."
                 cause = f"the bridge {name} is not running: {error}".rstrip(".")
-                self.absent[name] = Trouble(cause, remedy)
+                self.problems[name] = Trouble(cause, remedy)
         try:
             self.set_port_map(self.store.state.port_map)
         except MsnetError as error:
@@ -88,7 +88,7 @@ class DriverManager:
 
     async def add(self, name: str, table: Table, base: type[Driver] = Driver) -> None:
         self.check_name(name)
-        kind = next((value for key, value in table.items() if tidy_key(key) == "driver"), "")
+        kind = next((value for key, value in table.items() if normalize_key(key) == "driver"), "")
         try:
             driver_class = await self.disk.run(load_driver, str(kind).strip().lower())
         except BrokenDriver:
@@ -99,11 +99,11 @@ class DriverManager:
             raise MsnetError(f"{kind} is no bridge. Give it a table in config.toml.")
         keys = ["driver", *driver_class.Options.__struct_fields__]
         try:
-            tidied = tidy_keys(table, keys, f"driver {name}")
+            tidied = normalize_keys(table, keys, f"driver {name}")
             options = msgspec.convert(tidied, driver_class.Options, strict=False)
         except msgspec.ValidationError as error:
             raise MsnetError(f"driver {name}: {error}") from None
-        self.absent.pop(name, None)
+        self.problems.pop(name, None)
         try:
             role = "bridge" if issubclass(driver_class, Bridge) else "device"
             driver = driver_class(_NodeForDriver(self, name, role), name, options)
@@ -121,7 +121,7 @@ class DriverManager:
                 await driver.close()
             except Exception:  # another package's code must not keep the node from stopping
                 log.exception("the driver %s failed to close", name)
-        self.absent.pop(name, None)
+        self.problems.pop(name, None)
 
     def slot_of(self, client: KernelClient) -> DeviceSlot | None:
         return self._slots_by_client.get(client.id)
@@ -132,7 +132,7 @@ class DriverManager:
             slot.output.wind_down()
         await self._wait_while(lambda slot: slot.output.backlog() > 0, FINISHING_SECONDS)
 
-    async def let_go(self) -> None:
+    async def wait_for_devices_to_close(self) -> None:
         """Wait for the devices to close that are open only to finish their output."""
         await self._wait_while(lambda slot: slot.is_lingering, _CLOSE_TIMEOUT_SECONDS)
 
@@ -142,9 +142,9 @@ class DriverManager:
 
     def describe_bridges(self) -> dict[str, BridgeStats]:
         stopped = {
-            name: BridgeStats(str(table.get("driver")), problem=str(self.absent[name]))
+            name: BridgeStats(str(table.get("driver")), problem=str(self.problems[name]))
             for name, table in self.store.state.drivers.items()
-            if name in self.absent
+            if name in self.problems
         }
         return stopped | {n: d.describe() for n, d in self.drivers.items() if isinstance(d, Bridge)}
 
@@ -197,7 +197,9 @@ class DriverManager:
             Direction.IN: graph.is_source(address),
             Direction.OUT: graph.is_destination(address),
         }
-        return {each for each in Direction if patched[each]} | self.port_map.ways_of(slot.name)
+        return {each for each in Direction if patched[each]} | self.port_map.directions_of(
+            slot.name
+        )
 
     async def _wait_while(self, is_busy: Callable[[DeviceSlot], bool], seconds: float) -> None:
         loop = asyncio.get_running_loop()
@@ -223,7 +225,7 @@ class _NodeForDriver:
 
     @admitted.setter
     def admitted(self, peers: list[str] | None) -> None:
-        self._manager.store.note(with_admitted(self._name, peers))
+        self._manager.store.update(with_admitted(self._name, peers))
 
     def add_client(
         self, name: str, write: Callable[[Event], None], traits: DeviceTraits | None = None
@@ -234,9 +236,9 @@ class _NodeForDriver:
         return name in self._manager.slots
 
     def report_problem(self, cause: str, remedy: str) -> None:
-        if (trouble := Trouble(cause, remedy)) != self._manager.absent.get(self._name):
+        if (trouble := Trouble(cause, remedy)) != self._manager.problems.get(self._name):
             log.warning("%s", trouble)
-        self._manager.absent[self._name] = trouble
+        self._manager.problems[self._name] = trouble
 
     def clear_problem(self) -> None:
-        self._manager.absent.pop(self._name, None)
+        self._manager.problems.pop(self._name, None)

@@ -21,10 +21,10 @@ class ActiveSensingWatchdog:
     def arm(self) -> None:
         if not self.is_armed:
             self.is_armed = True
-            self.note_alive()
+            self.record_activity()
             self._check_at(self._alive_at + SILENCE_TIMEOUT)
 
-    def note_alive(self) -> None:
+    def record_activity(self) -> None:
         if self.is_armed:
             self._alive_at = self._timeline.now()
 

@@ -16,7 +16,7 @@ from msnet_protocol.units import MS, NEVER
 MAX_LAG = 20 * MS
 MIN_GROUPING = 2 * MAX_LAG
 MAX_BATCHED = 4096  # for one source
-CROWD = 1000  # events pending on the node
+BUSY_NODE_EVENTS = 1000  # events pending on the node
 _WAKE_GRID = 4 * MS  # wake-ups are rounded to this, so that sources share them
 _MIN_RUN, _MAX_RUN = 4, 128
 _by_date = attrgetter("date")
@@ -41,17 +41,17 @@ class EventBatcher:
         follows = first >= max(now, self.events[-1].date if self.events else self.not_before)
         is_dense = len(events) * MAX_LAG >= _MIN_RUN * max(last - first, MAX_LAG)
         has_room = len(self.events) + len(events) <= MAX_BATCHED
-        return follows and is_dense and has_room and self._timeline.pending >= CROWD
+        return follows and is_dense and has_room and self._timeline.pending >= BUSY_NODE_EVENTS
 
     def add(self, events: list[Event]) -> None:
-        self._timeline.parked += len(events)
+        self._timeline.pending_elsewhere += len(events)
         self.events += events
         if self._wakes_at == NEVER:
             self._wake_at(_deadline_of(events[0]))
 
     def flush(self) -> None:
         events, self.events, self._wakes_at = self.events, [], NEVER
-        self._timeline.parked -= len(events)
+        self._timeline.pending_elsewhere -= len(events)
         due = bisect_right(events, self._timeline.now(), key=_by_date)
         if self.not_before >= self._timeline.next_date:  # an earlier one may not have run yet
             due = 0
@@ -72,7 +72,7 @@ class EventBatcher:
         count = min(bisect_right(self.events, now, key=_by_date), _MAX_RUN)
         run = self.events[:count]
         del self.events[:count]
-        self._timeline.parked -= count
+        self._timeline.pending_elsewhere -= count
         if self.events:
             self._wake_at(now if self.events[0].date <= now else _deadline_of(self.events[0]))
         self._dispatch_run(run)

@@ -20,7 +20,7 @@ from msnet.kernel.surface import SurfaceDetector
 from msnet.kernel.timeline import MAX_LEAD, NEAR, Task, check_date, run_task
 from msnet.model.directory import DirectoryEntry
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go, starts_note
+from msnet_protocol.midi.held import is_release_message, starts_note
 from msnet_protocol.units import NEVER
 
 MAX_PENDING_BYTES = 128 * 2**20  # sent by one client, and not yet due
@@ -186,7 +186,7 @@ class KernelClient:
         self.surface.set(member.surface)
         self.address = self.input.name = f"{self._host}:{member.path}"
 
-    def deafen(self) -> None:
+    def stop_receiving(self) -> None:
         """Drop all that its routes bring from now on."""
         self.input.set_receiver(ignore)
 
@@ -210,7 +210,7 @@ class KernelClient:
         self.last_drop_at = self.timeline.now()
 
     def _check_room_for(self, event: Event, now: int) -> None:
-        is_near, is_release = event.date - now < NEAR, lets_go(event.raw)
+        is_near, is_release = event.date - now < NEAR, is_release_message(event.raw)
         if is_near and is_release:
             return
         self.timeline.check_room(is_urgent=is_near or is_release)
@@ -271,7 +271,7 @@ class KernelClient:
             return
         self.events_sent += 1
         if self.sensing.is_armed:
-            self.sensing.note_alive()
+            self.sensing.record_activity()
         if raw[0] >= 0xF0:
             if raw[0] == ACTIVE_SENSING and self.member.role in _SENSING_ROLES:
                 self.sensing.arm()

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from itertools import repeat
 from typing import NamedTuple
 
-FREE_ANSWERS = 32  # events that components may send for one event, before the fair queue
+REPLY_BUDGET = 32  # events that components may send for one event, before the fair queue
 
 
 class EventContext(NamedTuple):
-    free_answers: Iterator[bool]  # shared by all that descends from one event
+    reply_budget: Iterator[bool]  # shared by all that descends from one event
     trace: object = None  # whatever a stage has attached, to follow the event from client to client
     epoch: int = 0  # the epoch in which the original event was played; 0 is the current one
     is_release: bool = False  # msnet generated it to release something; nobody played it
@@ -16,14 +16,14 @@ class EventContext(NamedTuple):
     @classmethod
     def fresh(
         cls,
-        free_answers: int = FREE_ANSWERS,
+        reply_budget: int = REPLY_BUDGET,
         trace: object = None,
         epoch: int = 0,
         is_release: bool = False,
     ) -> "EventContext":
-        return cls(repeat(True, free_answers), trace, epoch, is_release)
+        return cls(repeat(True, reply_budget), trace, epoch, is_release)
 
     def with_epoch(self, epoch: int) -> "EventContext":
         if epoch == self.epoch:
             return self
-        return EventContext(self.free_answers, self.trace, epoch, self.is_release)
+        return EventContext(self.reply_budget, self.trace, epoch, self.is_release)

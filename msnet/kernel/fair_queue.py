@@ -11,7 +11,7 @@ from msnet.kernel.calendar_queue import ScheduledCall
 from msnet.kernel.timeline import Timeline
 from msnet.model.steps import SLICE
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go
+from msnet_protocol.midi.held import is_release_message
 
 MAX_WAITING = 100_000  # and as many again for releases
 _RESERVED_PER_QUEUE = (
@@ -32,10 +32,10 @@ class FairQueue:
     def submit(self, dispatch: Callable[[Event], None], event: Event) -> bool:
         """Call a component's `dispatch`, now or in its turn. Return whether there was room."""
         event_context, queue = self._timeline.event_context, self._queues.get(dispatch)
-        if not queue and (event_context is None or next(event_context.free_answers, False)):
+        if not queue and (event_context is None or next(event_context.reply_budget, False)):
             dispatch(event)
             return True
-        is_full = self._waiting >= MAX_WAITING * (1 + lets_go(event.raw))
+        is_full = self._waiting >= MAX_WAITING * (1 + is_release_message(event.raw))
         if is_full and queue and len(queue) >= _RESERVED_PER_QUEUE:
             self._dropped["component_overrun"] += 1
             return False

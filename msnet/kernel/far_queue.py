@@ -31,7 +31,7 @@ class FarEventQueue:
             timeline.at(date, action, argument)
             return
         self._far.add(date, action, argument, timeline.event_context)
-        timeline.parked += 1
+        timeline.pending_elsewhere += 1
         if date < self._wakes_at:
             self._wake_at(date)
 
@@ -39,7 +39,7 @@ class FarEventQueue:
         """Cancel everything, and return the steps that free the memory."""
         far, self._far = self._far, CalendarQueue()
         self._is_discarded = True
-        self._timeline.parked -= far.pending
+        self._timeline.pending_elsewhere -= far.pending
         self._wake_at(NEVER)
         return far.free_in_steps()
 
@@ -51,7 +51,7 @@ class FarEventQueue:
 
     def _run(self, date: int) -> None:
         for entry in self._far.take_due(date, _ENTRIES_PER_TURN):
-            self._timeline.parked -= 1
+            self._timeline.pending_elsewhere -= 1
             self._timeline.run(entry)
             if self._is_discarded:
                 break

@@ -14,7 +14,7 @@ from msnet.kernel.source_routes import RouteSpecs
 from msnet.kernel.stages import RouteStageFactory, Stage, StageRank
 from msnet.model.directory import DirectoryEntry, Endpoint
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go
+from msnet_protocol.midi.held import is_release_message
 
 MAX_CLOSED_CLIENTS = 64
 _LAST_ID = 0xFFFF
@@ -97,12 +97,12 @@ class Kernel:
 
     # From a source on this host
 
-    def carrier(
+    def make_sink(
         self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
     ) -> EventSink:
         origin, timeline, epoch = (self.host, source.id), self.timeline, source.epoch
         if self.gateway and host != self.host:
-            remote = self.gateway.carrier(source, host, ids, port, profile)
+            remote = self.gateway.make_sink(source, host, ids, port, profile)
             return fan_out([remote, *self._observers(origin, host, ids)])
         mergers = self._mergers(ids)
         carry = fan_out(
@@ -171,7 +171,7 @@ class Kernel:
         """Deliver events that are in order, each at its date."""
         timeline = self.timeline
         if not timeline.has_room(is_urgent=True):
-            releases = [event for event in events if lets_go(event.raw)]
+            releases = [event for event in events if is_release_message(event.raw)]
             self.context.dropped["scheduler_full"] += len(events) - len(releases)
             events = releases
         if not events:
@@ -189,12 +189,12 @@ class Kernel:
     def end_at(self, date: int, source: Endpoint, ids: Iterable[int], is_cut: bool) -> None:
         self.timeline.at(date, self._end, (source, ids, date, is_cut))
 
-    def adopt_at(self, date: int, source: Endpoint, ids: Iterable[int]) -> None:
+    def latch_at(self, date: int, source: Endpoint, ids: Iterable[int]) -> None:
         self.timeline.at(date, self._latch, (source, ids))
 
     def cut_host_at(self, date: int, host: str) -> None:
         for client in self.clients.values():
-            for source in [source for source in client.input.inlets if source[0] == host]:
+            for source in [source for source in client.input.inputs if source[0] == host]:
                 self.end_at(date, source, [client.id], is_cut=True)
 
     def _end(self, ending: tuple[Endpoint, Iterable[int], int, bool]) -> None:
@@ -218,4 +218,4 @@ def _sink_into(
         merger.set_source_surface(source, surface)
     if is_latched:
         return merger.latched_from(source)
-    return (merger.inlets.get(source) or merger.inlet(source)).deliver
+    return (merger.inputs.get(source) or merger.input_from(source)).deliver

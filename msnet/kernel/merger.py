@@ -29,7 +29,7 @@ from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.surface import SurfaceKind
 
-NOBODY: Endpoint = ("", 0)  # holds latched notes, which outlive their source
+NO_SOURCE: Endpoint = ("", 0)  # holds latched notes, which outlive their source
 MAX_INPUTS = 4096  # beyond it, the oldest of the same host is cut
 
 logger = logging.getLogger(__name__)
@@ -68,19 +68,19 @@ class DestinationMerger:
         self.events_received = 0
         self.on_source_gone: Callable[[bool], None] = lambda is_cut: None  # after its releases
         self.on_failure: Callable[[Exception], None] = lambda error: None  # of `receive`
-        self.inlets: dict[Endpoint, MergerInput] = {}
+        self.inputs: dict[Endpoint, MergerInput] = {}
         self.deferred_releases = HeldNotes()  # until other sources release the same keys
-        self.last_source = NOBODY
+        self.last_source = NO_SOURCE
         self._route_stages: dict[Hashable, tuple[StageRank, RouteStageFactory]] = {}  # by owner
         self._last_movers: dict[Key, MergerInput] = {}  # of each wheel
 
-    def inlet(self, source: Endpoint) -> MergerInput:
-        if source not in self.inlets:
-            if len(self.inlets) >= MAX_INPUTS and source != NOBODY:
-                oldest = next((each for each in self.inlets if each[0] == source[0]), source)
+    def input_from(self, source: Endpoint) -> MergerInput:
+        if source not in self.inputs:
+            if len(self.inputs) >= MAX_INPUTS and source != NO_SOURCE:
+                oldest = next((each for each in self.inputs if each[0] == source[0]), source)
                 self.end(oldest, self.context.timeline.now(), is_cut=True)
-            self.inlets[source] = MergerInput(self, source)
-        return self.inlets[source]
+            self.inputs[source] = MergerInput(self, source)
+        return self.inputs[source]
 
     def set_source_surface(self, source: Endpoint, surface: int) -> None:
         """Record the `SurfaceKind` that the route from a source declares."""
@@ -98,7 +98,7 @@ class DestinationMerger:
 
     def holds_notes(self) -> bool:
         """Return whether any source that is not a control surface holds a note."""
-        played = (each for end, each in self.inlets.items() if end not in self.surface_sources)
+        played = (each for end, each in self.inputs.items() if end not in self.surface_sources)
         return any(is_note(key) for each in played for key in each.held.strikes)
 
     def is_surface_for(self, source: Endpoint) -> bool:
@@ -126,7 +126,7 @@ class DestinationMerger:
     def refresh_route_stage(
         self, owner: Hashable, rank: StageRank, make: RouteStageFactory | None
     ) -> None:
-        for source, input in self.inlets.items() if self.endpoint else ():
+        for source, input in self.inputs.items() if self.endpoint else ():
             input.stages.set(owner, rank, make and self.endpoint and make(source, self.endpoint))
 
     def stages_from(self, source: Endpoint) -> StageList:
@@ -138,34 +138,34 @@ class DestinationMerger:
 
     def latched_from(self, source: Endpoint) -> Stage:
         """Return a function that delivers events whose notes outlive the source."""
-        deliver, stages = self.inlet(NOBODY).deliver, self.stages_from(source)
+        deliver, stages = self.input_from(NO_SOURCE).deliver, self.stages_from(source)
         return fan_out([stages.observe, deliver]) if stages else deliver
 
     def keep_track_of_sources(self) -> None:
         """Start setting `last_source` to the source of each event that is received."""
 
         def make(source: Endpoint, _: Endpoint) -> Stage | None:
-            return None if source == NOBODY else lambda _: setattr(self, "last_source", source)
+            return None if source == NO_SOURCE else lambda _: setattr(self, "last_source", source)
 
         self.set_route_stage("sources", StageRank.OBSERVER, make)
 
     def latch(self, source: Endpoint) -> None:
         """Make the notes and pedals that a source holds outlive it."""
-        if input := self.inlets.get(source):
+        if input := self.inputs.get(source):
             for key in [key for key in input.held.strikes if not is_wheel(key)]:
-                self.inlet(NOBODY).held.add(key, input.held.forget(key))
+                self.input_from(NO_SOURCE).held.add(key, input.held.forget(key))
 
     def end(self, source: Endpoint, date: int, is_cut: bool) -> None:
         """Release a source's notes and pedals. If it was cut, centre its wheels too."""
-        if not (input := self.inlets.pop(source, None)):
+        if not (input := self.inputs.pop(source, None)):
             return
         input.has_ended = True
         for callback in self.context.on_route_ended if self.endpoint else ():
-            callback(source, self.endpoint or NOBODY)
+            callback(source, self.endpoint or NO_SOURCE)
         for key in () if self.is_surface_for(source) else sorted(input.held.strikes):
             strikes = input.held.forget(key)
             if is_wheel(key) and not is_cut:
-                self._last_movers[key] = self.inlet(NOBODY)
+                self._last_movers[key] = self.input_from(NO_SOURCE)
                 self._last_movers[key].held.add(key, strikes)
             else:
                 self.deferred_releases.add(key, strikes)
@@ -174,12 +174,12 @@ class DestinationMerger:
 
     def silence(self) -> None:
         """Release and centre everything, whoever holds it."""
-        for source in list(self.inlets):
+        for source in list(self.inputs):
             self.end(source, self.context.timeline.now(), is_cut=True)
 
     def held_by_all(self) -> HeldNotes:
         held = HeldNotes()
-        for each in (self.deferred_releases, *(input.held for input in self.inlets.values())):
+        for each in (self.deferred_releases, *(input.held for input in self.inputs.values())):
             for key, strikes in each.strikes.items():
                 held.add(key, strikes)
         return held
@@ -189,16 +189,16 @@ class DestinationMerger:
         try:
             self.receive(event)
         except Exception as error:
-            self.note_failure(error)
+            self.handle_failure(error)
 
-    def note_failure(self, error: Exception) -> None:
+    def handle_failure(self, error: Exception) -> None:
         if isinstance(error, QueueFull):
             self.context.dropped["scheduler_full"] += 1
         else:
             logger.error("%s failed on an event", self.name, exc_info=error)
             self.on_failure(error)
 
-    def note_moved(self, input: MergerInput, key: Key, date: int) -> None:
+    def handle_key_change(self, input: MergerInput, key: Key, date: int) -> None:
         if is_wheel(key):  # an instrument has one of each, so its last mover holds it
             last_mover, self._last_movers[key] = self._last_movers.get(key, input), input
             if last_mover is not input:
@@ -220,7 +220,7 @@ class DestinationMerger:
 
     def _release_if_free(self, key: Key, date: int, origin: MergerInput) -> None:
         """Send a key's deferred releases, unless another source still holds it."""
-        others = (input for source, input in self.inlets.items() if source != NOBODY)
+        others = (input for source, input in self.inputs.items() if source != NO_SOURCE)
         if not any(input.held.is_down(key) for input in others):
             for _ in range(self.deferred_releases.forget(key)):
                 origin.stages.observe(release_of(key, date))
@@ -257,7 +257,7 @@ class MergerInput:
         try:
             merger.receive(event)
         except Exception as error:
-            merger.note_failure(error)
+            merger.handle_failure(error)
 
     def pass_on(self, event: Event) -> None:
         """Deliver an event, bypassing any filter or gate."""
@@ -273,7 +273,7 @@ class MergerInput:
         if is_surface and self._timeline.is_releasing:
             return
         if self.has_ended:  # the event was in transit at the end, and must be tracked too
-            merger.inlet(self.source).deliver(event)
+            merger.input_from(self.source).deliver(event)
         elif merger.filter is not None and not merger.filter.passes(selector_of(event)):
             self._pass_releases(event)
         elif event.date < self._timeline.stale_before and starts_note(raw) and not is_surface:
@@ -296,7 +296,7 @@ class MergerInput:
         key = self.held.follow(event.raw, event.port)
         merger.emit(event)
         if key and (event.raw[0] >= 0xA0 or merger.deferred_releases.strikes):
-            merger.note_moved(self, key, event.date)
+            merger.handle_key_change(self, key, event.date)
         elif merger.deferred_releases.strikes and ends_all_notes(event.raw):
             merger.release_deferred(event.date, self)
 
@@ -307,7 +307,7 @@ class MergerInput:
             self._track_and_emit(event)
         elif event.type == "note":  # it ends by itself, whatever becomes of its source
             start, end = to_plain(event)
-            (holder := merger.inlet(NOBODY))._track_and_emit(start)
+            (holder := merger.input_from(NO_SOURCE))._track_and_emit(start)
             self._timeline.at(end.date, holder._end_note, end)
         else:
             for message in to_plain(event):

@@ -8,7 +8,7 @@ from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
 from msnet.model.route_spec import RouteSpec
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import is_note, key_of, lets_go
+from msnet_protocol.midi.held import is_note, is_release_message, key_of
 
 MAX_RETIRED = 8  # to one destination; the oldest hands what it holds to the next
 
@@ -74,7 +74,7 @@ class RetiredRoutes(dict[Endpoint, list[Route]]):
     def dispatch(self, event: Event) -> None:
         """Send an event that concerns a retired route, on the old routes or the new."""
         key, selector = key_of(event.raw, event.port), selector_of(event)
-        is_note_end = key and is_note(key) and lets_go(event.raw)
+        is_note_end = key and is_note(key) and is_release_message(event.raw)
         ends_old_note = is_note_end and any(key in each.held.strikes for each in self.routes())
         for destination in [each for each in self if each not in self._open]:
             self._release_on(self[destination], event)
@@ -95,7 +95,7 @@ class RetiredRoutes(dict[Endpoint, list[Route]]):
         queued_until = max(each.queued_until(event) + each.gap_before(route.lead) for each in both)
         timing = route.timing_of(event)
         date = max(event.date + timing.delay, queued_until)
-        carry = self._sender.carrier([route], event.port, timing)
+        carry = self._sender.make_sink([route], event.port, timing)
         if date > event.date or queued_until == event.date or route.lead:
             self._sender.send_later([route], carry, Event(event.raw, date, event.port))
         else:

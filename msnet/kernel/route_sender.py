@@ -9,7 +9,7 @@ from msnet.kernel.surface import surface_of_route
 from msnet.model.directory import Endpoint
 from msnet.model.route_spec import RouteTiming
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import key_of, lets_go, starts_note
+from msnet_protocol.midi.held import is_release_message, key_of, starts_note
 from msnet_protocol.midi.surface import SurfaceKind
 
 
@@ -36,16 +36,16 @@ class RouteSender:
             return self.source
         return self.source._replace(is_reliable=timing.is_reliable, surface=surface)
 
-    def carrier(self, routes: list[Route], port: int, timing: RouteTiming) -> EventSink:
+    def make_sink(self, routes: list[Route], port: int, timing: RouteTiming) -> EventSink:
         """Return a function that sends an event on all these routes, which lead to one host."""
         for route in routes:
             self.played_to[route.destination].add(timing.profile)
         host, ids = routes[0].destination[0], tuple(route.destination[1] for route in routes)
         source = self.source_on(routes[0], timing)
-        return self.transport.carrier(source, host, ids, port, timing.profile)
+        return self.transport.make_sink(source, host, ids, port, timing.profile)
 
     def send_later(self, routes: list[Route], carry: EventSink, delayed: Event) -> None:
-        if not self.timeline.has_room(is_urgent=True) and not lets_go(delayed.raw):
+        if not self.timeline.has_room(is_urgent=True) and not is_release_message(delayed.raw):
             self._dropped["scheduler_full"] += 1
             return
         for route in routes:

@@ -26,7 +26,7 @@ class SourceInfo(NamedTuple):
 class RouteTransport(Protocol):
     """A transport of events to destinations: the kernel, or the network driver."""
 
-    def carrier(
+    def make_sink(
         self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
     ) -> EventSink: ...
     def end(

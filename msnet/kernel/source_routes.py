@@ -279,7 +279,7 @@ class SourceRoutes:
                 timing.profile,
                 sender.source_on(routes[0], timing),
                 routes,
-                sender.carrier(routes, selector >> 24, timing),
+                sender.make_sink(routes, selector >> 24, timing),
             )
             for (_, timing, _), routes in shared.items()
         ]

@@ -26,7 +26,7 @@ class StageRank(IntEnum):
     PRIVATE = 0  # takes events that nothing else may see
     MONITOR = 1  # sees all the others, and takes none
     GATE = 2  # may take any event
-    PRELUDE = 3  # acts just before an event that has passed the gates
+    BEFORE_EVENT = 3  # acts just before an event that has passed the gates
     OBSERVER = 4  # sees only what is really sent, also if a gate sends it later
 
 

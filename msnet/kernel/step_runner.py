@@ -50,5 +50,5 @@ class StepRunner:
         except StopIteration:
             self._queue.popleft()
         except Exception:
-            logger.exception("a chore failed")
+            logger.exception("a step failed")
             self._queue.popleft()

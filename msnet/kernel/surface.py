@@ -7,7 +7,7 @@ notes hanging.
 from collections.abc import Callable
 
 from msnet.model.directory import SurfaceSetting
-from msnet_protocol.midi.held import lets_go, starts_note
+from msnet_protocol.midi.held import is_release_message, starts_note
 from msnet_protocol.midi.surface import MACKIE_HEADER, SurfaceKind
 
 _HUI = MACKIE_HEADER + b"\x05"
@@ -62,7 +62,11 @@ class SurfaceDetector:
         elif raw.startswith(MACKIE_HEADER) and not (self._is_instrument and self.holds_notes()):
             self._sent_kind = SurfaceKind.HUI if raw.startswith(_HUI) else SurfaceKind.MACKIE
             self._is_instrument = self._is_by_ping = self.is_guess = False
-        elif raw[0] < 0xF0 and not lets_go(raw) and not (raw[0] == 0xE0 and self._has_notes):
+        elif (
+            raw[0] < 0xF0
+            and not is_release_message(raw)
+            and not (raw[0] == 0xE0 and self._has_notes)
+        ):
             self._faders.add(raw[0])
             if len(self._faders) > 1 and not self._sent_kind:
                 self._sent_kind = SurfaceKind.MACKIE

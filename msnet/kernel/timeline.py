@@ -23,7 +23,7 @@ _ENTRIES_PER_TURN = 256  # entries run before the sockets get their turn
 # A wake costs as much as ten events, so the more one has served, the longer the next waits.
 _PAUSE_PER_ENTRY, _MAX_PAUSE = 40, 800
 _SOON = 100 * MS  # a date so near may have come while a turn worked
-STALL = 500 * MS
+STALL_THRESHOLD = 500 * MS
 
 T = TypeVar("T")
 
@@ -76,7 +76,7 @@ class Timeline:
         self.stale_before = -NEVER  # earlier dates went by while the process was stalled
         self.is_behind = False
         self.event_context: EventContext | None = None  # of what runs now, and all it schedules
-        self.parked = 0  # pending, but kept in the clients' far queues and batches
+        self.pending_elsewhere = 0  # pending, but kept in the clients' far queues and batches
         self._scheduler = CalendarQueue()
         self._alarm = open_alarm(self._ring)
         self._wakes_at = self._alarm_at = NEVER
@@ -89,7 +89,7 @@ class Timeline:
 
     @property
     def pending(self) -> int:
-        return self._scheduler.pending + self.parked
+        return self._scheduler.pending + self.pending_elsewhere
 
     @property
     def is_releasing(self) -> bool:
@@ -174,11 +174,11 @@ class Timeline:
 
         A node that is only busy with a burst plays all of it, if late.
         """
-        if self._woke_at - expected_at > STALL:
+        if self._woke_at - expected_at > STALL_THRESHOLD:
             self.stale_before = now - 100 * MS
 
     def has_room(self, is_urgent: bool = False) -> bool:
-        return self._scheduler.pending + self.parked < MAX_PENDING + RESERVE * is_urgent
+        return self._scheduler.pending + self.pending_elsewhere < MAX_PENDING + RESERVE * is_urgent
 
     def check_room(self, is_urgent: bool) -> None:
         if not self.has_room(is_urgent):
@@ -203,7 +203,7 @@ class Timeline:
 
     def _begin_turn(self) -> int:
         self._is_in_turn, now = True, self.now()
-        if now - self._worked_until > STALL:
+        if now - self._worked_until > STALL_THRESHOLD:
             self._woke_at = now
         return now
 

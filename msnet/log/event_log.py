@@ -5,7 +5,7 @@ The note path only appends to a list. Pages are encoded later, between the notes
 
 from collections.abc import Callable
 
-from msnet.kernel.merger import NOBODY
+from msnet.kernel.merger import NO_SOURCE
 from msnet.kernel.stages import Stage
 from msnet.kernel.step_runner import StepRunner
 from msnet.kernel.timeline import Timeline
@@ -47,7 +47,7 @@ class EventLog:
                 self._add(source, destination, events)
             events.append(event)
 
-        return None if source == NOBODY else keep
+        return None if source == NO_SOURCE else keep
 
     def flush(self) -> None:
         self._steps.finish()

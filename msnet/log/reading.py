@@ -26,7 +26,7 @@ class LogLine(NamedTuple):
     event: Event | None = None  # dated by the time of day
 
     @property
-    def happening(self) -> str:
+    def summary(self) -> str:
         first, *others = self.details.items() or [("", "")]
         return "  ".join([self.what, str(first[1]), *(f"{k} {v}" for k, v in others)])
 

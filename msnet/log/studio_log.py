@@ -68,7 +68,7 @@ class StudioLog:
     def begin(self) -> None:
         """Start logging. Call this once the stored state is in force."""
         self.record("node_started")
-        self._router.context_alarms.append(self._log_changes)
+        self._router.change_listeners.append(self._log_changes)
         self._poll()
 
     async def close(self) -> None:

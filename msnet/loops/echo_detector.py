@@ -15,7 +15,7 @@ from msnet.loops.trace import LoopTrace, current_trace
 from msnet.model.directory import EchoStatus
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go
+from msnet_protocol.midi.held import is_release_message
 from msnet_protocol.units import MS, NEVER, SECOND
 
 ECHO_TIME = 80 * MS  # the longest that a device takes to send something back
@@ -96,7 +96,7 @@ class EchoDetector:
     def close(self) -> None:
         self._set_status(EchoStatus.NO)
 
-    def hear(self, event: Event) -> None:
+    def receive(self, event: Event) -> None:
         trace = current_trace(self._timeline)
         if trace:
             self._on_trace(trace)
@@ -214,7 +214,7 @@ class EchoDetector:
 def _match_key(event: Event) -> bytes:
     """Return what stays the same when a device rewrites a note-off in its other form."""
     raw = event.raw
-    return bytes([raw[0] & 0x8F, raw[1]]) if raw[0] < 0xA0 and lets_go(raw) else raw[:32]
+    return bytes([raw[0] & 0x8F, raw[1]]) if raw[0] < 0xA0 and is_release_message(raw) else raw[:32]
 
 
 def _is_clock(match_key: bytes) -> bool:

@@ -40,9 +40,9 @@ class LoopGuard:
         self._next_check: dict[KernelClient, int] = {}
         self._is_review_due = False
         self._paused_until = 0
-        router.context_alarms.append(self._schedule_review)
+        router.change_listeners.append(self._schedule_review)
 
-    def stop_circling(self, client: KernelClient) -> None:
+    def drop_looping_events(self, client: KernelClient) -> None:
         if isinstance(watcher := self._watchers.get(client), LoopThrottle):
             watcher.drop_all()
 
@@ -79,7 +79,7 @@ class LoopGuard:
             return trace.laps >= PROOF_LAPS
 
         def publish(status: EchoStatus) -> None:
-            self._router.describe(client, mirroring=int(status))
+            self._router.update_entry(client, mirroring=int(status))
 
         watcher = self._watchers[client] = (
             LoopThrottle(client, is_looping)
@@ -88,7 +88,7 @@ class LoopGuard:
         )
 
         def take(event: Event) -> bool:
-            watcher.hear(event)  # which hands it to the client, now or later
+            watcher.receive(event)  # which hands it to the client, now or later
             return True
 
         def mark(event: Event) -> None:
@@ -163,7 +163,7 @@ class LoopGuard:
             connection,
         )
         self._router.kernel.context.dropped["feedback_cuts"] += 1
-        self._router.amend(DirectoryDelta(connections=(replace(connection, cut=True),)))
+        self._router.apply_delta(DirectoryDelta(connections=(replace(connection, cut=True),)))
 
     def _passes_on(self, address: str, min_status: int) -> bool:
         member = self._graph.members.get(address)

@@ -8,7 +8,7 @@ from msnet.kernel.event_context import EventContext
 from msnet.loops.trace import LoopTrace, current_trace
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Key, key_of, lets_go
+from msnet_protocol.midi.held import Key, is_release_message, key_of
 from msnet_protocol.units import MS, NEVER
 
 INTERVAL = 1 * MS
@@ -29,7 +29,7 @@ class LoopThrottle:
         self._is_scheduled = False
         self._panic_at = -NEVER
 
-    def hear(self, event: Event) -> None:
+    def receive(self, event: Event) -> None:
         trace = current_trace(self._timeline)
         if trace and trace.laps and trace.started_at <= self._panic_at + _PANIC_SPREAD:
             return
@@ -38,7 +38,7 @@ class LoopThrottle:
             self._released.clear()
             self._client.receive(event)
             return
-        key, is_release = key_of(event.raw, event.port), lets_go(event.raw)
+        key, is_release = key_of(event.raw, event.port), is_release_message(event.raw)
         if len(self._waiting) < MAX_WAITING or (is_release and key not in self._released):
             self._waiting.append((event, self._timeline.event_context))
             (self._released.add if is_release else self._released.discard)(key)

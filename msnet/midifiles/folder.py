@@ -59,12 +59,12 @@ def new_take(folder: Path, name: str) -> Path:
     with _take_name_lock:
         for number in range(1, MAX_TAKES + 1):
             if not os.path.lexists(path := folder / f"{stem}-{number}{suffix}"):
-                begin_empty(path)
+                create_empty_recording(path)
                 return path
     raise MsnetError(f"{folder} holds {MAX_TAKES} takes, the limit. Move some away.")
 
 
-def begin_empty(path: Path) -> None:
+def create_empty_recording(path: Path) -> None:
     with contextlib.closing(growing_file(path)) as file:
         file.add([])
     path.touch()
@@ -153,7 +153,7 @@ class MidiFolder:
         except MsnetError as error:
             raise MsnetError(str(error).replace(str(draft), part.name)) from None
         self._check_vacant(part)
-        files.move_over(draft, self._folder / part.name)
+        files.rename_over(draft, self._folder / part.name)
 
     def _check_vacant(self, part: WriteFile) -> None:
         self._check_idle(part.name)
@@ -192,7 +192,7 @@ class MidiFolder:
 
 def _is_draft(name: str) -> bool:
     """Return whether this is the temporary file of an upload, or of a take being rewritten."""
-    return name.startswith(_UPLOAD_PREFIX) or name.endswith(files.DRAFT_SUFFIX)
+    return name.startswith(_UPLOAD_PREFIX) or name.endswith(files.TEMP_SUFFIX)
 
 
 def _is_valid_name(name: str) -> bool:

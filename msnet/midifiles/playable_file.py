@@ -42,7 +42,7 @@ class PlayableFile:
             raise MsnetError(f"{path} {problem}. Give a whole .mid or .syx file.") from None
 
     def __iter__(self) -> Iterator[Event]:
-        return messages_among(self.events)
+        return without_meta_events(self.events)
 
     @property
     def has_changed(self) -> bool:
@@ -78,7 +78,7 @@ def _warning_once(path: Path, warn: Callable[[str], None]) -> Callable[[str], No
     return warn_once
 
 
-def messages_among(events: Iterable[Event]) -> Iterator[Event]:
+def without_meta_events(events: Iterable[Event]) -> Iterator[Event]:
     return (event for event in events if not event.raw.startswith(META))
 
 

@@ -27,11 +27,11 @@ def read(content: bytes, path: Path, warn: Warn, skips_broken: bool) -> list[Eve
     try:
         if content.startswith(b"\xf0"):
             return parse_messages(content, str(path))
-        return parse_hex_messages(files.decode_typed(content, path), str(path))
+        return parse_hex_messages(files.decode_user_text(content, path), str(path))
     except MsnetError:
         if not files.is_binary(content) and not content.startswith(b"\xf0"):
             with contextlib.suppress(MsnetError):
-                content = parse_hex(files.decode_typed(content, path), str(path))
+                content = parse_hex(files.decode_user_text(content, path), str(path))
         if dumps := _salvage_dumps(content):
             _report_damage(dumps, content, path, warn, skips_broken)
             return dumps

@@ -39,7 +39,7 @@ def checked_name(name: str) -> str:
     return name
 
 
-def tamed_name(name: str) -> str:
+def sanitized_name(name: str) -> str:
     """Make a name that a device or a remote peer chose fit for use."""
     return printable(unicodedata.normalize("NFC", name)[: MAX_NAME_LENGTH - 8], " ").strip() or "?"
 
@@ -91,7 +91,7 @@ def last_name(address: str) -> str:
     return path_of(address).removesuffix("/").rpartition("/")[2]
 
 
-def room_of(address: str) -> str:
+def enclosing_folder(address: str) -> str:
     """Return the inner side of the folder around an address; empty for the root of all hosts."""
     return address[: address.rfind("/") + 1]
 

@@ -4,7 +4,7 @@ import itertools
 import shlex
 
 from msnet.errors import MsnetError
-from msnet.model.address import room_of
+from msnet.model.address import enclosing_folder
 
 
 def hops(source: str, destination: str) -> list[tuple[str, str]]:
@@ -21,15 +21,15 @@ def hops(source: str, destination: str) -> list[tuple[str, str]]:
     return list(zip(ends[::2], ends[1::2], strict=True))
 
 
-def way_round(source: str, destination: str) -> list[tuple[str, str]]:
+def suggested_hops(source: str, destination: str) -> list[tuple[str, str]]:
     """Return the hops to suggest. A folder patched to its own contents means its inner side."""
     return [(start, end) for start, end in hops(source, destination) if start != end]
 
 
 def check_connection(source: str, destination: str) -> None:
-    if room_of(source) != room_of(destination):
+    if enclosing_folder(source) != enclosing_folder(destination):
         advice = ", then ".join(
-            f"connect {shlex.join(hop)}" for hop in way_round(source, destination)
+            f"connect {shlex.join(hop)}" for hop in suggested_hops(source, destination)
         )
         raise MsnetError(
             f"{source} -> {destination} crosses a folder's boundary: a client connects only to "
@@ -39,5 +39,5 @@ def check_connection(source: str, destination: str) -> None:
 
 def _enclosing_sides(address: str) -> list[str]:
     """Return the enclosing folders' inner sides, innermost first, without the root."""
-    sides = itertools.accumulate(room_of(address).split("/")[:-1], lambda a, b: f"{a}/{b}")
+    sides = itertools.accumulate(enclosing_folder(address).split("/")[:-1], lambda a, b: f"{a}/{b}")
     return [f"{side}/" for side in sides][::-1]

@@ -25,14 +25,14 @@ class ParsedMessage(NamedTuple):
 
 
 def parse_events(text: str) -> list[Event]:
-    messages = parse_phrases(text)
+    messages = parse_message_text(text)
     for message in messages:
         for field in sorted(message.left_out.difference(_DEFAULTS)):
             raise MsnetError(f"{message.event.type} lacks its {field}. Add that number.")
     return [message.event for message in messages]
 
 
-def parse_phrases(text: str) -> list[ParsedMessage]:
+def parse_message_text(text: str) -> list[ParsedMessage]:
     """Parse hex, or messages in words that are separated by commas."""
     first = _words_of(text.replace(",", " "))[:1] or [""]
     if first[0] not in _FIRST_WORDS:

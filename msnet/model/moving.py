@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from msnet.errors import MsnetError
-from msnet.model.address import host_of, is_inner_side, path_of, renamed, room_of
+from msnet.model.address import enclosing_folder, host_of, is_inner_side, path_of, renamed
 from msnet.model.directory import Connection, Directory, DirectoryEntry, Ends
 from msnet.model.filter import ALL
 from msnet.model.folders import hops
@@ -61,11 +61,11 @@ def _rerouted(
 ) -> Iterator[Connection]:
     source, destination = (renamed(end, old, new) for end in connection.ends)
     moved = replace(connection, source=source, destination=destination)
-    is_leaving = not new.startswith(room_of(old))
-    if is_leaving and connection.source == old and destination == room_of(old):
+    is_leaving = not new.startswith(enclosing_folder(old))
+    if is_leaving and connection.source == old and destination == enclosing_folder(old):
         # It played out through its folder: it now plays to what the folder plays to.
         pairs = [(source, c.destination, c) for c in _stored(graph.leaving(destination[:-1]))]
-    elif is_leaving and connection.destination == old and source == room_of(old):
+    elif is_leaving and connection.destination == old and source == enclosing_folder(old):
         pairs = [(c.source, destination, c) for c in _stored(graph.arriving(source[:-1]))]
     else:
         pairs = [(source, destination, Connection(source, destination))]

@@ -36,7 +36,7 @@ class SceneChange(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     def follows(self, other: "SceneChange") -> bool:
         return other.stamp in self.replaces
 
-    def is_like(self, other: "SceneChange") -> bool:
+    def is_same_call(self, other: "SceneChange") -> bool:
         """Return whether both are the same call, though perhaps made at once on two hosts."""
         return self == replace(other, stamp=self.stamp, recent=self.recent)
 

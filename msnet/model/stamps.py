@@ -39,7 +39,7 @@ class StampGenerator:
         self._writer = random.getrandbits(_WRITER_BITS)
         self._counter = 0
 
-    def note(self, stamp: int) -> None:
+    def observe(self, stamp: int) -> None:
         self._counter = max(self._counter, min(counter_of(stamp), _HIGHEST_FOLLOWED))
 
     def draw(self) -> int:

@@ -92,7 +92,7 @@ class StateStore(Protocol):
 
     state: NodeState
 
-    def note(self, edit: StateEdit) -> None:
+    def update(self, edit: StateEdit) -> None:
         """Apply an edit now, and save it soon."""
 
 

@@ -9,7 +9,7 @@ import msgspec
 
 from msnet.errors import MsnetError
 from msnet.kernel.epochs import RouteEpoch
-from msnet.kernel.event_context import FREE_ANSWERS, EventContext
+from msnet.kernel.event_context import REPLY_BUDGET, EventContext
 from msnet.kernel.route_transport import EventSink, SourceInfo
 from msnet.loops import trace_codec
 from msnet.loops.trace import current_trace
@@ -72,13 +72,13 @@ class NetworkDriver:
         self.wake = self._endpoint.wake
         self.change_studio = self._endpoint.change_studio
         self._kernel.gateway = self
-        router.on_amended = self._publish
+        router.on_committed = self._publish
         router.graph.nearby = self.nearby
-        self.host.amend(None, router.own.encode)
+        self.host.publish_directory(None, router.own.encode)
 
     # Delivery
 
-    def carrier(
+    def make_sink(
         self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
     ) -> EventSink:
         routes = self._routes_of(source, host, ids, port, profile)
@@ -90,7 +90,7 @@ class NetworkDriver:
 
         def carry(event: Event) -> None:
             if session.is_over and self._is_back(host, session) and not starts_note(event.raw):
-                self.carrier(source, host, ids, port, profile)(event)  # delayed past the outage
+                self.make_sink(source, host, ids, port, profile)(event)  # delayed past the outage
                 return
             if session.is_over:
                 if on_outcome:
@@ -106,7 +106,7 @@ class NetworkDriver:
                 if timeline.event_context and (loop_trace := current_trace(timeline)):
                     encoded = trace_codec.encode(loop_trace, event, self.delay_to(host, profile))
                     trace = PacketRecord(RecordType.TRACE, event.date, route, encoded)
-                    self.host.send_remark(host, trace, profile)
+                    self.host.send_control_record(host, trace, profile)
                 if send(host, route, event, on_outcome, profile):
                     self._schedule_poll()
 
@@ -124,7 +124,7 @@ class NetworkDriver:
         for route in self._routes_of(source, host, ids, 0, profile):
             for event in events if is_over else ():
                 self.on_unsent(host, route, event)
-            if not is_over and self.host.send_run(host, route, events, profile):
+            if not is_over and self.host.send_batch(host, route, events, profile):
                 self._schedule_poll()
 
     def end(
@@ -139,7 +139,7 @@ class NetworkDriver:
         route = RouteIds(source.id, (client_id,), 0, source.is_latched)
         if source.leaves_held:
             for profile in profiles:
-                self.host.send_remark(
+                self.host.send_control_record(
                     host, PacketRecord(RecordType.LEAVE, date, route, b""), profile
                 )
         self.host.end(host, route, date, is_cut, profiles)
@@ -159,14 +159,14 @@ class NetworkDriver:
         if announced.get(profile) is not epoch and (payload := epoch.announcement(now)):
             announced[profile] = epoch
             record = PacketRecord(RecordType.CUE, now, RouteIds(NODE, ()), payload)
-            self.host.send_remark(host, record, profile, is_urgent=profile == "direct")
+            self.host.send_control_record(host, record, profile, is_urgent=profile == "direct")
             self._schedule_poll()
 
     def send_heartbeat(self, host: str, profile: str, source_id: int, is_last: bool) -> None:
         """Report that a source is alive, and that all it has played so far has been sent."""
         now, route = self._kernel.timeline.now(), RouteIds(source_id, ())
         record = PacketRecord(RecordType.BEAT, now, route, wire.GONE * is_last)
-        self.host.send_remark(host, record, profile, is_urgent=True)
+        self.host.send_control_record(host, record, profile, is_urgent=True)
         self._schedule_poll()
 
     def _routes_of(
@@ -213,13 +213,13 @@ class NetworkDriver:
         return member.link.sender(profile).span if member else None
 
     def close(self) -> None:
-        self._router.on_amended = lambda delta: None
+        self._router.on_committed = lambda delta: None
         self._endpoint.close()
 
     def _publish(self, delta: DirectoryDelta) -> None:
         is_small = len(delta) <= _MAX_DELTA_ENTRIES
         change = msgspec.msgpack.encode(delta) if is_small else None
-        self.host.amend(change, self._router.own.encode)
+        self.host.publish_directory(change, self._router.own.encode)
         self.wake()
 
     def _schedule_poll(self) -> None:
@@ -252,7 +252,7 @@ class NetworkDriver:
             case notices.ControlRecordArrived(RecordType.BEAT, host, route, date, payload):
                 self.on_heartbeat((host, route.source), date, payload[:1] == wire.GONE)
             case notices.ControlRecordArrived(RecordType.LEAVE, host, route, date):
-                self._kernel.adopt_at(date, (host, route.source), route.destinations)
+                self._kernel.latch_at(date, (host, route.source), route.destinations)
             case notices.RouteEnded(host, route, date, is_cut):
                 self._kernel.end_at(date, (host, route.source), route.destinations, is_cut)
             case notices.DirectoryReplaced(host, directory):
@@ -272,18 +272,18 @@ class NetworkDriver:
         source = host, route.source
         member = self._router.graph.member_by_id(host, route.source)
         # A component's event gets no new free answers, or a loop would gain more on each host.
-        free_answers = 0 if member and member.role == "component" else FREE_ANSWERS
+        reply_budget = 0 if member and member.role == "component" else REPLY_BUDGET
         if self._traces.count and (trace := self._traces.take(host, route.source, events[0])):
-            traced = EventContext.fresh(free_answers, trace, route.epoch, route.is_release)
+            traced = EventContext.fresh(reply_budget, trace, route.epoch, route.is_release)
             self._kernel.play(
                 source, route.destinations, events[:1], traced, route.latched, route.surface
             )
             events = events[1:]
-        is_plain = free_answers and not route.epoch and not route.is_release
+        is_plain = reply_budget and not route.epoch and not route.is_release
         context = (
             None
             if is_plain
-            else EventContext.fresh(free_answers, None, route.epoch, route.is_release)
+            else EventContext.fresh(reply_budget, None, route.epoch, route.is_release)
         )
         self._kernel.play(source, route.destinations, events, context, route.latched, route.surface)
 
@@ -291,11 +291,11 @@ class NetworkDriver:
         if len(self._router.steps) < MAX_QUEUED_STEPS:
             self._router.steps.add(steps)
         else:
-            self.host.fetch_again(host)
+            self.host.refetch_directory(host)
 
     def _apply_directory(self, host: str, encoded: bytes, is_whole: bool) -> Steps[None]:
         if not is_whole and host in self.refused_directories:
-            self.host.fetch_again(host)  # the change may have made it valid
+            self.host.refetch_directory(host)  # the change may have made it valid
             return
         known = self._router.graph.directories.get(host)
         read = read_whole if is_whole else read_change

@@ -11,7 +11,7 @@ from msnet.routing.router import Router
 from msnet_protocol.lan.notices import CueMissed
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go
+from msnet_protocol.midi.held import is_release_message
 from msnet_protocol.midi.stream import is_dump
 from msnet_protocol.midi.surface import MACKIE_HEADER
 from msnet_protocol.units import MS, SECOND
@@ -32,14 +32,14 @@ class MissedCueReporter:
         self._lost: deque[tuple[int, LostCue]] = deque(maxlen=MAX_LISTED)
         network.on_missed = self._on_cue_missed
 
-    def lost_lately(self) -> list[LostCue]:
+    def recently_lost(self) -> list[LostCue]:
         since = self._router.timeline.now() - LISTED_FOR
         return [cue for date, cue in self._lost if date > since]
 
     def report(self, source: str, destination: str, event: Event, late: int | None = None) -> None:
         """Report an event as `late`, or else as lost. Skip releases, timing and desk displays."""
         raw = event.raw
-        if lets_go(raw) or raw[0] in _TIMING or raw.startswith(MACKIE_HEADER):
+        if is_release_message(raw) or raw[0] in _TIMING or raw.startswith(MACKIE_HEADER):
             return
         shown = raw[:_SHOWN_BYTES].hex(" ") + " …" * (len(raw) > _SHOWN_BYTES)
         details = {"source": source, "destination": destination, "bytes": shown}

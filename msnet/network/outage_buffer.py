@@ -24,7 +24,7 @@ from msnet_protocol.lan.discovery.members import MAX_HOSTS
 from msnet_protocol.lan.notices import HostLeft
 from msnet_protocol.lan.recovery.missed_state import MissedState
 from msnet_protocol.lan.recovery.route_state import RouteSettings, Setters
-from msnet_protocol.lan.reliable.cues import LIFE, MAX_WAITING
+from msnet_protocol.lan.reliable.cues import CUE_TIMEOUT, MAX_WAITING
 from msnet_protocol.lan.wire import RouteIds
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes
@@ -72,7 +72,7 @@ class OutageBuffer:
         self._specs: dict[int, tuple[RouteEpoch, list[tuple[str, str, RouteSpec]]]] = {}
         network.on_host_left = self._begin_outage
         network.on_unsent = self._buffer_unsent
-        router.followers.append(self._update)
+        router.change_hooks.append(self._update)
         router.kernel.context.on_source_released.append(self._release)
 
     def _watch_sources(self) -> None:
@@ -144,7 +144,7 @@ class OutageBuffer:
         paths = {member.id: path for path, member in directory.members.items()}
         outage = self._by_host[host] = earlier or _HostOutage(last_seen, paths)
         outage.last_seen, outage.paths, outage.back_at = last_seen, paths, NEVER
-        for (source, destination, port), backlog in left.backlogs.items():
+        for (source, destination, port), backlog in left.missed_states.items():
             client, path = clients.get(source), paths.get(destination)
             if client and path and (missed := self._missed(host, client, f"{host}:{path}")):
                 missed.backlogs[port] = backlog
@@ -186,7 +186,7 @@ class OutageBuffer:
             and not client.routes.sender.source.is_latched
         ):
             missed.cues.append(_WaitingCue(event, run))
-            self._timeline.at(event.date + LIFE, self._expire, (client, address, missed))
+            self._timeline.at(event.date + CUE_TIMEOUT, self._expire, (client, address, missed))
         elif run is None and (is_cue or (is_dump(raw) and not surface)):
             self._missed_cues.report(client.address, address, event)
 
@@ -196,7 +196,7 @@ class OutageBuffer:
             missed.backlogs[event.port].share(setters)
         missed.backlogs[event.port].follow(event.raw, surface)
         if self._timeline.is_releasing and not surface:
-            missed.backlogs[event.port].note_delivered(event.raw)
+            missed.backlogs[event.port].mark_delivered(event.raw)
 
     def _missed(self, host: str, client: KernelClient, address: str) -> _MissedEvents | None:
         outage = self._by_host[host]
@@ -212,7 +212,9 @@ class OutageBuffer:
 
     def _expire(self, what: tuple[KernelClient, str, _MissedEvents], by: int | None = None) -> None:
         client, address, missed = what
-        while missed.cues and missed.cues[0].event.date + LIFE <= (by or self._timeline.now()):
+        while missed.cues and missed.cues[0].event.date + CUE_TIMEOUT <= (
+            by or self._timeline.now()
+        ):
             if (cue := missed.cues.popleft()).run is None:  # otherwise the link reports it
                 self._missed_cues.report(client.address, address, cue.event)
 
@@ -288,7 +290,7 @@ class OutageBuffer:
         missed.cues.clear()
         for event, _ in fresh:
             if backlog := missed.backlogs.get(event.port):
-                backlog.note_delivered(event.raw)
+                backlog.mark_delivered(event.raw)
         cues = [event for event, run in fresh if run is None]
         backlogs = missed.backlogs.items() if client.is_open else ()
         events = [Event(raw, now, port) for port, each in backlogs for raw in each.messages()]
@@ -306,5 +308,5 @@ class OutageBuffer:
         host, ids = destination[0], (destination[1],)
         for event in events:
             reliable = source._replace(is_reliable=True)
-            self._network.carrier(reliable, host, ids, event.port, "")(event)
+            self._network.make_sink(reliable, host, ids, event.port, "")(event)
         self._network.end(source, destination, self._timeline.now(), True, [""])

@@ -84,7 +84,7 @@ class LocalNodes:
         show = old.merged(new.versions)
         changes = at_once(show.readdressing(lambda address: on_renamed_host(address, *renaming)))
         stamps, author = StampGenerator(SystemRandom()), EditAuthor(renaming.new, (1, False, 0))
-        stamps.note(max((each.stamp for each in show.versions), default=0))
+        stamps.observe(max((each.stamp for each in show.versions), default=0))
         return show.merged(versions_for(changes, show, author, stamps)).versions
 
     def _show_path_of(self, name: str) -> Path:

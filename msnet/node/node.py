@@ -17,13 +17,14 @@ from msnet.network.driver import NetworkDriver
 from msnet.network.missed_cues import MissedCueReporter
 from msnet.network.outage_buffer import OutageBuffer
 from msnet.network.studio_access import StudioAccess
+from msnet.node.control.activity import ActivityHandlers
 from msnet.node.control.attached_program import AttachedProgram
 from msnet.node.control.clients import ClientHandlers
 from msnet.node.control.components import ComponentHandlers
 from msnet.node.control.devices import DeviceSettingHandlers
+from msnet.node.control.diagnostics import DiagnosticHandlers
 from msnet.node.control.draining import DrainHandlers
 from msnet.node.control.drivers import DriverHandlers
-from msnet.node.control.examination import DiagnosticHandlers
 from msnet.node.control.files import FileHandlers
 from msnet.node.control.folders import FolderHandlers
 from msnet.node.control.hosts import HostHandlers
@@ -32,7 +33,6 @@ from msnet.node.control.membership import MembershipHandlers
 from msnet.node.control.panic import PanicHandlers
 from msnet.node.control.patching import PatchHandlers
 from msnet.node.control.status import StatusHandlers
-from msnet.node.control.watching import ActivityHandlers
 from msnet.node.environment import NodeEnvironment
 from msnet.node.membership.key_watcher import MachineKeyWatcher
 from msnet.node.show_assembly import ShowAssembly
@@ -110,7 +110,7 @@ class RunningNode:
         if self.membership:
             self.membership.close()
         await self.show.close()
-        at_once(self.components.noting_all())
+        at_once(self.components.store_changed_settings())
         await self.store.close()
         self.components.close()
         for client in list(self.kernel.clients.values()):

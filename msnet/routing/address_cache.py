@@ -2,7 +2,7 @@
 
 from cachetools import FIFOCache
 
-from msnet.kernel.merger import NOBODY
+from msnet.kernel.merger import NO_SOURCE
 from msnet.model.address import host_of
 from msnet.model.change import Change
 from msnet.model.directory import Endpoint
@@ -16,10 +16,10 @@ class ClientAddressCache:
     def __init__(self, router: Router) -> None:
         self._router = router
         self._known = FIFOCache[Endpoint, str](MAX_REMEMBERED)
-        router.context_alarms.append(self._follow)
+        router.change_listeners.append(self._follow)
 
     def of(self, client: Endpoint) -> str:
-        if client in (SCENE, NOBODY):
+        if client in (SCENE, NO_SOURCE):
             return "scene" if client == SCENE else f"{self._router.host}:"
         member = self._router.graph.member_by_id(*client)
         if member:

@@ -126,7 +126,7 @@ class OwnDirectory:
             raise MsnetError(f"{address} has no name. Write it as name or folder/name.")
         addresses.check(address)
         self._check_vacant(member, leaving)
-        parent = addresses.room_of(member.path).removesuffix("/")
+        parent = addresses.enclosing_folder(member.path).removesuffix("/")
         if parent and parent not in arriving and not self.is_folder(parent):
             raise MsnetError(
                 f"there is no folder {self.host}:{parent}. Make it with `msnet folder add`."

@@ -51,11 +51,11 @@ class Router:
         self.graph.directories[self.host] = Directory()
         self.resolver = RouteResolver(self.graph, self.host)
         self.steps = StepRunner(kernel.timeline)
-        self.on_amended: Callable[[DirectoryDelta], None] = lambda delta: None
+        self.on_committed: Callable[[DirectoryDelta], None] = lambda delta: None
         self.on_opened: Callable[[KernelClient], None] = lambda client: None
         self.on_host_leaving: Callable[[str, Directory], None] = lambda host, directory: None
-        self.context_alarms: list[Callable[[list[Change]], None]] = []
-        self.followers: list[Callable[[], Steps[None]]] = []  # run after each change
+        self.change_listeners: list[Callable[[list[Change]], None]] = []
+        self.change_hooks: list[Callable[[], Steps[None]]] = []  # run after each change
         self._taps: defaultdict[int, set[ConnectionKey]] = defaultdict(set)  # by client
         self._earlier_specs = WeakKeyDictionary[RouteEpoch, dict[int, RouteSpecs]]()  # by component
         kernel.specs_in = self._specs_in
@@ -93,16 +93,16 @@ class Router:
         member = self.own.members.get(path_of(address)) if host_of(address) == self.host else None
         return self.kernel.clients.get(member.id) if member else None
 
-    def describe(self, client: KernelClient, **changes: Any) -> None:
+    def update_entry(self, client: KernelClient, **changes: Any) -> None:
         """Change fields of a client's directory entry."""
         if client.is_open:
-            self.amend(DirectoryDelta((replace(client.member, **changes),)))
+            self.apply_delta(DirectoryDelta((replace(client.member, **changes),)))
 
     def tap(self, client: KernelClient, ends: Ends) -> None:
         """Add a connection that lasts as long as the client, and may cross folders."""
         if client.is_open:
             connection = Connection(*ends, temporary=True)
-            self.amend(DirectoryDelta(connections=(connection,)))
+            self.apply_delta(DirectoryDelta(connections=(connection,)))
             self._taps[client.id].add(connection.key)
 
     def taps_of(self, client: KernelClient) -> list[Ends]:
@@ -110,22 +110,22 @@ class Router:
 
     # This host's directory
 
-    def amend(self, delta: DirectoryDelta) -> None:
+    def apply_delta(self, delta: DirectoryDelta) -> None:
         """Apply all of a delta, or none. Check a large one in steps instead, and `commit` it."""
         self.commit(at_once(self.own.check(delta)))
 
     def patch(self, add: Iterable[Connection] = (), remove: Iterable[Ends] = ()) -> None:
-        self.amend(DirectoryDelta.of_patch(add, remove))
+        self.apply_delta(DirectoryDelta.of_patch(add, remove))
 
     def commit(self, checked: CheckedDelta) -> None:
         self.own.apply(checked)
         for member in checked.delta.members:
             if client := self.kernel.clients.get(member.id):
                 client.set_entry(member)
-        self.on_amended(checked.delta)
+        self.on_committed(checked.delta)
         self.steps.add(self.follow(self.host, checked.delta))
 
-    def renaming(self, old: str, new: str) -> Steps[DirectoryDelta]:
+    def rename_delta(self, old: str, new: str) -> Steps[DirectoryDelta]:
         """Build the delta that renames a client, or a folder and its contents, and their taps."""
 
         def moved(member: DirectoryEntry) -> tuple[str, DirectoryEntry] | None:
@@ -143,7 +143,7 @@ class Router:
             tuple(members.values()), tuple(taps.values()), tuple(members), tuple(taps)
         )
 
-    def note_renamed(self, old: str, new: str) -> None:
+    def rename_taps(self, old: str, new: str) -> None:
         for client_id, keys in self._taps.items():
             self._taps[client_id] = {
                 (renamed(source, old, new), renamed(destination, old, new), True)
@@ -172,11 +172,11 @@ class Router:
         if delta.gone_members:
             yield from self._end_orphaned_routes()
         self._publish_unreached()
-        yield from self.tell_followers()
+        yield from self.run_change_hooks()
         yield from self._notify_listeners(sorted(changes, key=lambda change: change.is_present))
 
-    def tell_followers(self) -> Steps[None]:
-        for follow in self.followers:
+    def run_change_hooks(self) -> Steps[None]:
+        for follow in self.change_hooks:
             yield from follow()
 
     def forget_host(self, host: str) -> Steps[None]:
@@ -251,15 +251,15 @@ class Router:
         absent = self.graph.named_hosts.keys() - self.graph.directories.keys()
         possible = sorted(host for host in absent if len(host.encode()) <= MAX_NAME_BYTES)
         if (unreached := tuple(possible[:_MAX_UNREACHED])) != self.own.unreached:
-            self.amend(DirectoryDelta(unreached=unreached))
+            self.apply_delta(DirectoryDelta(unreached=unreached))
 
     def _notify_listeners(self, changes: list[Change]) -> Steps[None]:
         for start in range(0, len(changes) or 1, _CHANGES_AT_ONCE):
-            for listener in list(self.context_alarms):
+            for listener in list(self.change_listeners):
                 try:
                     listener(changes[start : start + _CHANGES_AT_ONCE])
                 except Exception:
-                    log.exception("a context alarm failed")
+                    log.exception("a listener failed on a change")
                 yield
 
     def _forget(self, client: KernelClient) -> None:
@@ -268,4 +268,4 @@ class Router:
             return any(key in self._taps.get(end.id, ()) for end in ends)
 
         taps = tuple(key for key in sorted(self._taps.pop(client.id, ())) if not is_shared(key))
-        self.amend(DirectoryDelta(gone_members=(client.member.path,), gone_connections=taps))
+        self.apply_delta(DirectoryDelta(gone_members=(client.member.path,), gone_connections=taps))

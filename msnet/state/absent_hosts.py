@@ -22,7 +22,7 @@ class AbsentHostTracker:
         self._store = store
 
     def watch(self) -> None:
-        self._router.context_alarms.append(self._follow)
+        self._router.change_listeners.append(self._follow)
         self._router.on_host_leaving = self._record_leaving
 
     def _follow(self, changes: list[Change]) -> None:
@@ -39,11 +39,11 @@ class AbsentHostTracker:
 
     def _record_present(self, host: str) -> None:
         def edit(state: NodeState) -> NodeState:
-            others = forgetting(state, host)
+            others = without_host(state, host)
             return replace(others, known_hosts=[*others.known_hosts, host][-MAX_HOSTS:])
 
         if host not in self._store.state.known_hosts or host in self._store.state.absent_hosts:
-            self._store.note(edit)
+            self._store.update(edit)
 
     def _record_leaving(self, host: str, directory: Directory) -> None:
         if host == self.renamed:
@@ -52,10 +52,10 @@ class AbsentHostTracker:
         held = [key[:2] for key in directory.connections if not key[2]][:MAX_CONNECTIONS]
         if held or any(member.role in _STORED_ROLES for member in directory.members.values()):
             absent = dict([*self._store.state.absent_hosts.items(), (host, held)][-MAX_HOSTS:])
-            self._store.note(lambda state: replace(state, absent_hosts=absent))
+            self._store.update(lambda state: replace(state, absent_hosts=absent))
 
 
-def forgetting(state: NodeState, host: str) -> NodeState:
+def without_host(state: NodeState, host: str) -> NodeState:
     return replace(
         state,
         known_hosts=[name for name in state.known_hosts if name != host],

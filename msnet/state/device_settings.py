@@ -10,7 +10,7 @@ from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.model.directory import MAX_MEMBERS, SurfaceSetting
 from msnet.model.state import ClientSettings, NodeState
-from msnet.model.tables import Table, Value, spelt_out, tidy_keys
+from msnet.model.tables import Table, Value, format_value, normalize_keys
 from msnet.routing.router import Router
 from msnet.state.state_file import StateFile
 from msnet_protocol.midi.surface import SurfaceKind
@@ -37,8 +37,8 @@ class DeviceSettings:
         return {"surface": self._stored(client).surface, "detected": found}
 
     async def change(self, client: KernelClient, changes: Table) -> None:
-        for value in tidy_keys(changes, ["surface"], "settings").values():
-            if not (choice := _CHOICES.get(spelt_out(value).strip().lower())):
+        for value in normalize_keys(changes, ["surface"], "settings").values():
+            if not (choice := _CHOICES.get(format_value(value).strip().lower())):
                 raise MsnetError("surface is one of auto, on and off.")
             async with self._store.transaction() as write_ahead:
                 path, new = client.member.path, replace(self._stored(client), surface=choice)
@@ -46,7 +46,7 @@ class DeviceSettings:
                 if path not in known and len(known) >= MAX_MEMBERS:
                     raise MsnetError(f"{MAX_MEMBERS} clients have settings, the limit.")
                 await write_ahead(functools.partial(_with_settings, path, new))
-                self._router.describe(client, surface=_setting_of(client, new))
+                self._router.update_entry(client, surface=_setting_of(client, new))
 
     def _stored(self, client: KernelClient) -> ClientSettings:
         return self._store.state.client_settings.get(client.member.path, ClientSettings())
@@ -54,7 +54,7 @@ class DeviceSettings:
     def _set_up(self, client: KernelClient) -> None:
         stored = self._stored(client)
         if (setting := _setting_of(client, stored)) != client.member.surface:
-            self._router.describe(client, surface=setting)
+            self._router.update_entry(client, surface=setting)
         if client.member.role in _REMEMBERED_ROLES:
             if stored.detected:
                 client.surface.is_guess = not stored.has_spoken
@@ -68,7 +68,7 @@ class DeviceSettings:
         new = replace(self._stored(client), detected=detected, has_spoken=has_spoken)
         has_room = len(self._store.state.client_settings) < MAX_MEMBERS or not new.detected
         if new != self._stored(client) and has_room:
-            self._store.note(functools.partial(_with_settings, client.member.path, new))
+            self._store.update(functools.partial(_with_settings, client.member.path, new))
 
 
 def _setting_of(client: KernelClient, stored: ClientSettings) -> SurfaceSetting:

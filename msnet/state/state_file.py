@@ -69,7 +69,7 @@ class StateFile:
             for edit in edits:
                 self.state = edit(self.state)
 
-    def note(self, edit: StateEdit) -> None:
+    def update(self, edit: StateEdit) -> None:
         """Apply an edit now and save it soon. Nobody waits, and many may come in a second."""
         if not self._is_closed:
             self.state = edit(self.state)

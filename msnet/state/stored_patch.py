@@ -51,7 +51,7 @@ class StoredPatch:
         self,
         delta: DirectoryDelta,
         also: StateEdit = lambda state: state,
-        check_premise: Callable[[], None] = lambda: None,
+        check_precondition: Callable[[], None] = lambda: None,
         then: Callable[[], None] = lambda: None,
     ) -> None:
         """Store and apply a delta, and the edit `also`."""
@@ -72,7 +72,7 @@ class StoredPatch:
                 return also(replace(state, folders=kept + folders, connections=connections))
 
             await write_ahead(edit)
-            check_premise()
+            check_precondition()
             self._router.commit(checked)
             self.connections_left_out = left_out
             then()
@@ -88,7 +88,7 @@ class StoredPatch:
             checked = await in_slices(own.check(replace(delta, cue=change)))
             connections = [*own.stored_after(checked), *self.connections_left_out]
             self._router.commit(checked)
-            self._store.note(lambda state: replace(state, connections=connections, cue=change))
+            self._store.update(lambda state: replace(state, connections=connections, cue=change))
 
     def _delta_to(self, connections: Sequence[Connection]) -> Steps[DirectoryDelta]:
         own, added = self._router.own, []
@@ -104,7 +104,7 @@ class StoredPatch:
 
     def _apply_or_explain(self, delta: DirectoryDelta) -> str | None:
         try:
-            self._router.amend(delta)
+            self._router.apply_delta(delta)
         except MsnetError as error:
             log.warning("something stored is left out: %s", error)
             return str(error)

@@ -15,7 +15,7 @@ from msnet.control.requests.patching import ChangeFolder, PatchStudio
 from msnet.control.requests.status import FindAddress, ListStudio
 from msnet.errors import MsnetError
 from msnet.model import address as addresses
-from msnet.model.address import host_of, room_of
+from msnet.model.address import enclosing_folder, host_of
 from msnet.model.directory import Connection
 from msnet.model.filter import ALL
 from msnet.model.folders import check_connection
@@ -101,7 +101,7 @@ def _start(
     """Store the new component under its name and start it. A bare name goes beside `neighbour`."""
     host = host_of(neighbour)
     address = addresses.parse(
-        name if ":" in name or "/" in name else room_of(neighbour) + name, host
+        name if ":" in name or "/" in name else enclosing_folder(neighbour) + name, host
     )
     if address in [client.address for client in node.ask(_LIST_ALL).clients]:
         raise MsnetError(f"the name {address} is taken. Choose another.")

@@ -62,7 +62,7 @@ def findings(
         yield DoctorFinding(
             "coarse_timer",
             f"the timer is coarse: the node wakes {diagnostics.timer_error_us / 1000:.1f} ms late.",
-            f"{abilities.AGAINST_LATENESS}, or stop what keeps the machine busy.",
+            f"{abilities.LATENCY_ADVICE}, or stop what keeps the machine busy.",
         )
     for name, link in diagnostics.links.items():
         transit, compensation = link.transit_us / 1000, link.compensation_us / 1000
@@ -88,7 +88,7 @@ def _network(diagnostics: Diagnostics, stats: NodeStats) -> Iterator[DoctorFindi
         yield DoctorFinding(
             "multicast_blocked",
             "multicast is blocked by this machine's firewall.",
-            abilities.AGAINST_DEAFNESS
+            abilities.FIREWALL_ADVICE
             or "Allow UDP ports 21940 and 21941, and the group 239.255.77.83.",
         )
     elif diagnostics.unheard_hosts:
@@ -96,7 +96,7 @@ def _network(diagnostics: Diagnostics, stats: NodeStats) -> Iterator[DoctorFindi
             "multicast_blocked",
             f"multicast is blocked between here and {', '.join(diagnostics.unheard_hosts)}.",
             "Switch off IGMP snooping or client isolation on the network, "
-            f"or name the host with --peer. {abilities.AGAINST_DEAFNESS}".strip(),
+            f"or name the host with --peer. {abilities.FIREWALL_ADVICE}".strip(),
         )
     for name, peer in stats.peers.items():
         up = [path.interface for path in peer.paths if path.up]

@@ -18,8 +18,8 @@ from msnet.model import address as addresses
 from msnet.model.folders import check_connection
 from msnet.model.stamps import StampGenerator
 from msnet.model.steps import at_once
-from msnet.model.tables import Table, tidy_key, tidy_keys
-from msnet.show.model.checks import check_part, check_whole, scene_name
+from msnet.model.tables import Table, normalize_key, normalize_keys
+from msnet.show.model.checks import check_part, check_whole_show, scene_name
 from msnet.show.model.edits import versions_for
 from msnet.show.model.parts import Scene
 from msnet.show.model.table import Show
@@ -139,15 +139,17 @@ def read(path: Path) -> StudioDocument:
 
 
 def decode(content: bytes, path: Path) -> StudioDocument:
-    limits.check_text(files.decode_typed(content, path), path)
+    limits.check_text(files.decode_user_text(content, path), path)
     table = toml.decode(content, path)
-    version = next((value for key, value in table.items() if tidy_key(key) == "version"), None)
+    version = next((value for key, value in table.items() if normalize_key(key) == "version"), None)
     if isinstance(version, int) and version > VERSION:
         raise MsnetError(f"{path} has version {version}, from a newer msnet. Upgrade msnet.")
     if str(version).strip() not in map(str, range(1, VERSION + 1)):
         raise MsnetError(f"{path} is not a studio document: it has no line `version = {VERSION}`.")
     table = dict(
-        tidy_keys(table, ["version", "kept_from", *_SECTIONS[StudioDocument], "end"], str(path))
+        normalize_keys(
+            table, ["version", "kept_from", *_SECTIONS[StudioDocument], "end"], str(path)
+        )
     )
     if table.get("end") != {}:
         raise MsnetError(
@@ -170,7 +172,7 @@ def decode(content: bytes, path: Path) -> StudioDocument:
     for name in [name for name, count in Counter(names).items() if count > 1]:
         raise MsnetError(f"{path}: {name} is given twice. Keep one.")
     try:
-        check_whole(as_show(document), Show())
+        check_whole_show(as_show(document), Show())
     except MsnetError as error:
         raise MsnetError(f"{path}: {error}") from None
     return document
@@ -192,7 +194,7 @@ def _read_sections(table: Table, outer: type[Struct], within: str) -> dict[str, 
         found[section] = []
         for number, entry in enumerate(entries, 1):
             place = f"{within}, {section} number {number}"
-            tidied = tidy_keys(entry, kind.__struct_fields__, place)
+            tidied = normalize_keys(entry, kind.__struct_fields__, place)
             tidied |= _read_sections(tidied, kind, place)
             try:
                 found[section].append(_read_entry(tidied, kind))
@@ -211,7 +213,7 @@ def _read_entry(table: dict[str, Any], kind: type[Struct]) -> Struct:
                 raise MsnetError(f"{table[key]} has no name. Write it as host:name.")
     for key in table.keys() & {"component", "delay_ms", "profile"}:
         if isinstance(table[key], str):
-            table[key] = registry.spelt(table[key])
+            table[key] = registry.normalise_name(table[key])
     if isinstance(table.get("name"), str | int):
         table["name"] = scene_name(str(table["name"]))
     entry = msgspec.convert(table, kind, strict=False)

@@ -13,10 +13,10 @@ from msnet.model.directory import MAX_DELAY, Connection
 from msnet.model.filter import Filter
 from msnet.model.message_text import parse_events
 from msnet.model.profiles import check_profile
-from msnet.model.tables import Table, Value, tidy_key
+from msnet.model.tables import Table, Value, normalize_key
 from msnet.show.model.parts import (
-    LEAST_SILENCE,
-    LONGEST_SILENCE,
+    MAX_SILENCE,
+    MIN_SILENCE,
     ComponentSetup,
     EntryMessage,
     Scene,
@@ -148,7 +148,7 @@ class SavedScene(DocumentEntry):
         connections = {(c.source, c.destination): c.connection() for c in self.connections}
         setups = {
             each.address: ComponentSetup(
-                each.component, {tidy_key(k): v for k, v in each.state.items()}
+                each.component, {normalize_key(k): v for k, v in each.state.items()}
             )
             for each in self.components
         }
@@ -181,9 +181,7 @@ class SavedTrigger(DocumentEntry):
 class SavedSpare(DocumentEntry):
     spare: str
     main: str
-    silence_ms: Annotated[float, Meta(ge=LEAST_SILENCE // MS, le=LONGEST_SILENCE // MS)] | None = (
-        None
-    )
+    silence_ms: Annotated[float, Meta(ge=MIN_SILENCE // MS, le=MAX_SILENCE // MS)] | None = None
 
     @classmethod
     def of(cls, spare: Spare) -> "SavedSpare":

@@ -16,7 +16,7 @@ from msnet.model.directory import (
     DirectoryEntry,
 )
 from msnet.routing.own_directory import MAX_STORED_BYTES
-from msnet.show.model.checks import check_whole
+from msnet.show.model.checks import check_whole_show
 from msnet.show.model.parts import MAX_SCENES, MAX_SHOW_BYTES
 from msnet.show.model.table import Show
 
@@ -49,7 +49,7 @@ def check_text(text: str, path: Path) -> None:
 
 
 def check_show(show: Show) -> None:
-    check_whole(show, Show())
+    check_whole_show(show, Show())
     sizes = (len(msgspec.json.encode(each)) + _MAX_AUTHOR_BYTES for each in show.versions)
     _check_show_size(sum(sizes))
 

@@ -1,7 +1,7 @@
 """Migration of the entries of a studio document of version 1 or 2."""
 
 from msnet.components import registry
-from msnet.model.tables import tidy_key
+from msnet.model.tables import normalize_key
 from msnet.studio.entries import SavedComponent
 
 # These versions left the following settings out when they were at their defaults.
@@ -17,7 +17,7 @@ _OMITTED = {
 
 def from_version_2(components: list[SavedComponent]) -> None:
     for entry in components:
-        given = set(map(tidy_key, entry.state))
+        given = set(map(normalize_key, entry.state))
         for key in _OMITTED.get(entry.component, ()):
             if key not in given:
                 entry.state[key] = registry.find(entry.component)._settings()[key].default

@@ -7,14 +7,14 @@ import msgspec
 
 from msnet.client.node_socket import NodeSocket
 from msnet.components.player import Player
-from msnet.components.registry import MADE
+from msnet.components.registry import COMBINED_KINDS
 from msnet.control.requests.components import CheckComponent, SendMagMessage, StartComponent
 from msnet.control.requests.drivers import AddPort
 from msnet.control.requests.patching import ChangeFolder, Move
 from msnet.errors import MsnetError, NodeGone, did_you_mean
 from msnet.model import nearby
-from msnet.model.address import host_of, last_name, path_of, room_of
-from msnet.model.tables import tidy_key
+from msnet.model.address import enclosing_folder, host_of, last_name, path_of
+from msnet.model.tables import normalize_key
 from msnet.studio import limits
 from msnet.studio.document import StudioDocument, as_show
 from msnet.studio.entries import SavedComponent, SavedConnection, SavedProgram
@@ -55,7 +55,7 @@ def open_studio(
             entry.address: StartComponent(
                 entry.component,
                 entry.address,
-                entry.state if with_state or entry.component in MADE else {},
+                entry.state if with_state or entry.component in COMBINED_KINDS else {},
                 bytes.fromhex(entry.identifier) if entry.identifier else None,
                 is_restored=True,
             )
@@ -139,7 +139,7 @@ def _check_states(snapshot: StudioSnapshot, document: StudioDocument) -> None:
     players = [e for e in document.components if e.address in refused and e.component == "player"]
     players = list(filter(_names_a_file, players))
     for entry in players:
-        entry.state = {k: "" if tidy_key(k) == "file" else v for k, v in entry.state.items()}
+        entry.state = {k: "" if normalize_key(k) == "file" else v for k, v in entry.state.items()}
     still_refused = _refusals(snapshot, players)
     for address, refusal in refused.items():
         if address in still_refused or address not in [each.address for each in players]:
@@ -148,7 +148,7 @@ def _check_states(snapshot: StudioSnapshot, document: StudioDocument) -> None:
 
 
 def _names_a_file(player: SavedComponent) -> bool:
-    names = (value for key, value in player.state.items() if tidy_key(key) == "file")
+    names = (value for key, value in player.state.items() if normalize_key(key) == "file")
     try:
         return any(map(Player._settings()["file"].check, names))
     except MsnetError:
@@ -180,8 +180,8 @@ def _make_ports(snapshot: StudioSnapshot, document: StudioDocument) -> None:
                 host, name = host_of(port.address), last_name(port.address)
                 if not port.is_device:
                     snapshot.node.ask(AddPort(name), host)
-                if room_of(port.address):
-                    snapshot.node.ask(Move(f"{host}:{name}", room_of(port.address)))
+                if enclosing_folder(port.address):
+                    snapshot.node.ask(Move(f"{host}:{name}", enclosing_folder(port.address)))
 
 
 def resolve_addresses(

@@ -3,7 +3,7 @@
 from msnet.control.requests.components import StopComponent
 from msnet.control.requests.drivers import RemovePort
 from msnet.control.requests.patching import ChangeFolder, Move
-from msnet.model.address import last_name, room_of
+from msnet.model.address import enclosing_folder, last_name
 from msnet.studio.document import StudioDocument
 from msnet.studio.snapshot import StudioSnapshot
 
@@ -23,7 +23,7 @@ def remove_others(snapshot: StudioSnapshot, document: StudioDocument) -> None:
     ports = [address for address, c in clients if c.role == "port" and address not in kept]
     snapshot.ask_each({address: RemovePort(last_name(address)) for address in ports})
     for address, client in clients:
-        is_misplaced = client.role == "device" and room_of(address) and address not in kept
+        is_misplaced = client.role == "device" and enclosing_folder(address) and address not in kept
         if is_misplaced and snapshot.can_reach(address):
             with snapshot.catching_problems(address):
                 snapshot.node.ask(Move(address, "/"))

@@ -7,7 +7,7 @@ from msnet.client.node_socket import NodeSocket
 from msnet.control.replies import ListedClient, StudioListing
 from msnet.control.requests.components import SendMagMessage
 from msnet.errors import MsnetError
-from msnet.model.address import room_of
+from msnet.model.address import enclosing_folder
 from msnet.studio.document import StudioDocument
 from msnet.studio.entries import (
     SavedComponent,
@@ -64,7 +64,8 @@ def save(node: NodeSocket) -> tuple[StudioDocument, list[str]]:
         ports=[
             SavedPort(client.address, client.role == "device")
             for client in listing.clients
-            if client.role == "port" or (client.role == "device" and room_of(client.address))
+            if client.role == "port"
+            or (client.role == "device" and enclosing_folder(client.address))
         ],
         connections=saved_connections(listing),
     )

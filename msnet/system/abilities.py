@@ -9,12 +9,12 @@ NAME = {"linux": "Linux", "darwin": "macOS", "win32": "Windows"}.get(sys.platfor
 HAS_ALSA = HAS_NAMESPACES = HAS_RAW_ETHERNET = NAME == "Linux"
 CAN_WATCH_FILES = NAME != "Windows"  # pipes and devices, in the event loop
 
-AGAINST_DEAFNESS = {
+FIREWALL_ADVICE = {
     "macOS": "In System Settings, Privacy & Security, Local Network, allow the program that "
     "started the node, such as Terminal or Python. Then restart the node.",
     "Windows": "Allow Python in Windows Defender Firewall, and mark this network as private.",
 }.get(NAME, "")
-AGAINST_LATENESS = (
+LATENCY_ADVICE = (
     "Allow real-time priority (`ulimit -r 10`), lift any CPU quota"
     if NAME == "Linux"
     else "Switch off power saving"

@@ -35,5 +35,5 @@ class CoalescingTask:
             try:
                 await self._work()
             except Exception:
-                log.exception("an errand failed")
+                log.exception("a task failed")
         self._task = None

@@ -9,7 +9,7 @@ import msgspec
 
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model.address import checked_name
-from msnet.model.tables import Table, spelt_out, tidy_keys
+from msnet.model.tables import Table, format_value, normalize_keys
 from msnet.system import default_name, files, toml
 from msnet_protocol.lan.settings import MAX_NAME_BYTES, PROFILES, HostSettings, Profile
 from msnet_protocol.lan.wire import DEFAULT_PORT
@@ -83,7 +83,7 @@ class Config(msgspec.Struct, frozen=True):
 def load(
     path: Path | None,
     flags: dict[str, Any],
-    make_default_name: Callable[[], str] = default_name.of_the_machine,
+    make_default_name: Callable[[], str] = default_name.from_hostname,
 ) -> Config:
     """Read config.toml and apply the flags over it. A flag that is None or empty was not given."""
     table = toml.decode(files.read_bytes(path, MAX_CONFIG_BYTES), path) if path else {}
@@ -98,7 +98,7 @@ def load(
 
 
 def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:
-    values: dict[str, Any] = tidy_keys(table, Config.__struct_fields__, place)
+    values: dict[str, Any] = normalize_keys(table, Config.__struct_fields__, place)
     try:
         values = {key: _normalised(key, value) for key, value in values.items()}
         config = msgspec.convert(values, Config, strict=False)
@@ -116,7 +116,7 @@ def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:
 
 def _normalised(key: str, value: Any) -> Any:
     if key in CHOICES:
-        word = spelt_out(value).lower()
+        word = format_value(value).lower()
         word = FORMER_CHOICES.get(word, word)
         if word not in CHOICES[key]:
             choices = ", ".join(CHOICES[key])
@@ -168,7 +168,7 @@ def new_key_text() -> str:
 
 
 def read_key(path: Path) -> bytes:
-    text = re.sub(r"#.*|\s", "", files.read_typed(path, 4096)).lower()
+    text = re.sub(r"#.*|\s", "", files.read_user_text(path, 4096)).lower()
     found = re.fullmatch("msnet-key-1([0-9a-f]{64})", text)
     if not found:
         raise MsnetError(

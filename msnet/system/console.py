@@ -26,7 +26,7 @@ def write_to_log(path: Path) -> None:
     sys.stdout = sys.stderr = path.open("w" if is_long else "a", buffering=1, encoding="utf-8")
 
 
-def carry_bytes() -> None:
+def set_binary_mode() -> None:
     """Make stdin and stdout binary. Windows would add 0D to each 0A, and end the input at 1A."""
     if sys.platform == "win32":
         import msvcrt
@@ -37,7 +37,7 @@ def carry_bytes() -> None:
 
 
 @contextlib.contextmanager
-def impatient_stdout() -> Iterator[None]:
+def nonblocking_stdout() -> Iterator[None]:
     """Drop output that the reader does not take at once, where the system can do that."""
     if sys.platform == "win32":
         with contextlib.suppress(OSError):
@@ -50,7 +50,7 @@ def impatient_stdout() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def naming_broken_pipes() -> Iterator[None]:
+def translating_broken_pipes() -> Iterator[None]:
     """Raise BrokenPipeError where Windows reports a broken pipe as an invalid argument."""
     try:
         yield
@@ -61,7 +61,7 @@ def naming_broken_pipes() -> Iterator[None]:
         raise
 
 
-def as_typed(command: list[str]) -> str:
+def shell_quoted(command: list[str]) -> str:
     import shlex
     import subprocess
 

@@ -21,7 +21,7 @@ class _NameFile(Struct):
             raise ValueError("that is no name")
 
 
-def of_the_machine() -> str:
+def from_hostname() -> str:
     return socket.gethostname().partition(".")[0][:MAX_NAME_BYTES] or "host"
 
 
@@ -36,5 +36,5 @@ def store(home: Home, name: str) -> None:
 
 def read_or_make(home: Home) -> str:
     if not (name := stored(home)):
-        store(home, name := of_the_machine())
+        store(home, name := from_hostname())
     return name

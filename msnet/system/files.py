@@ -22,7 +22,7 @@ _RESERVED_ON_WINDOWS = re.compile(
 )
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _WINDOWS_RETRIES, _RETRY_SECONDS = 40, 0.05
-DRAFT_SUFFIX = ".msnet-draft"
+TEMP_SUFFIX = ".msnet-draft"
 _STALE_TEMP_SECONDS = 60  # unchanged for so long, it is no longer being written
 
 
@@ -55,7 +55,7 @@ def is_binary(content: bytes) -> bool:
     return not content.startswith(_UTF16) and bool(re.search(rb"[\0-\x08]", content))
 
 
-def decode_typed(content: bytes, path: Path) -> str:
+def decode_user_text(content: bytes, path: Path) -> str:
     """Decode UTF-8, or UTF-16 with a byte order mark. Normalise line ends and no-break spaces.
 
     A byte of another encoding does no harm in a comment, so it is only marked: see `NON_UTF8`.
@@ -63,8 +63,8 @@ def decode_typed(content: bytes, path: Path) -> str:
     return _decode(content, path).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
-def read_typed(path: Path, limit: int) -> str:
-    return decode_typed(read_bytes(path, limit), path)
+def read_user_text(path: Path, limit: int) -> str:
+    return decode_user_text(read_bytes(path, limit), path)
 
 
 def read_stored(path: Path, limit: int) -> str:
@@ -92,11 +92,11 @@ def _decode(content: bytes, path: Path) -> str:
 
 def check_new(path: Path, force: bool) -> None:
     """Check that a result can be saved at `path`, before the work that makes it."""
-    check_allowed(path)
+    check_not_reserved(path)
     try:
         if path.is_dir():
             raise MsnetError(f"{path} is a folder. Give the name of a file.")
-        if holds_something(path) and not force:
+        if is_nonempty(path) and not force:
             raise MsnetError(f"{path} exists. Choose another name, or replace it with --force.")
     except OSError as error:
         raise unwritable(path, error) from None
@@ -104,7 +104,7 @@ def check_new(path: Path, force: bool) -> None:
         raise MsnetError(f"cannot write in {path.parent}. Choose another place.")
 
 
-def check_allowed(path: Path) -> None:
+def check_not_reserved(path: Path) -> None:
     """Refuse a name at which Windows would write to a device, or to another file's stream."""
     if is_reserved(path.name):
         raise MsnetError(f"Windows allows no file named {path.name}. Choose another name.")
@@ -115,7 +115,7 @@ def is_reserved(name: str) -> bool:
     return sys.platform == "win32" and bool(_RESERVED_ON_WINDOWS.search(name))
 
 
-def holds_something(path: Path) -> bool:
+def is_nonempty(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0
 
 
@@ -142,8 +142,8 @@ def replacing(path: Path, mode: int = 0o644) -> Iterator[BinaryIO]:
     if target.exists() and not target.is_file():
         raise OSError(errno.EINVAL, "it is not an ordinary file")
     prefix = f".{target.name[:50]}."
-    remove_drafts(target.parent, f"{glob.escape(prefix)}*{DRAFT_SUFFIX}", _STALE_TEMP_SECONDS)
-    descriptor, temp = tempfile.mkstemp(DRAFT_SUFFIX, prefix, target.parent)
+    remove_temp_files(target.parent, f"{glob.escape(prefix)}*{TEMP_SUFFIX}", _STALE_TEMP_SECONDS)
+    descriptor, temp = tempfile.mkstemp(TEMP_SUFFIX, prefix, target.parent)
     try:
         with os.fdopen(descriptor, "wb") as file:
             yield file
@@ -151,12 +151,12 @@ def replacing(path: Path, mode: int = 0o644) -> Iterator[BinaryIO]:
             with contextlib.suppress(OSError):  # a FAT disk has no modes
                 user.set_mode(Path(temp), target.stat().st_mode if target.exists() else mode)
             sync(descriptor)
-        move_over(Path(temp), target)
+        rename_over(Path(temp), target)
     finally:
         Path(temp).unlink(missing_ok=True)
 
 
-def move_over(temp: Path, target: Path) -> None:
+def rename_over(temp: Path, target: Path) -> None:
     """Rename over `target`. Windows refuses while a virus scanner reads either, so retry there."""
     for _ in range(_WINDOWS_RETRIES if sys.platform == "win32" else 0):
         with contextlib.suppress(PermissionError):
@@ -187,7 +187,7 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def remove_drafts(folder: Path, pattern: str, older_than_seconds: float = 0) -> None:
+def remove_temp_files(folder: Path, pattern: str, older_than_seconds: float = 0) -> None:
     """Remove the temporary files that a killed process left."""
     for temp in folder.glob(pattern):
         with contextlib.suppress(OSError):

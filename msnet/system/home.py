@@ -73,9 +73,7 @@ class Home:
         for sock in socks.values():
             sock.close()
         if not socks:
-            raise NodeGone(
-                self.way_to_service() or "no node is running. Start one with `msnet run`."
-            )
+            raise NodeGone(self.service_hint() or "no node is running. Start one with `msnet run`.")
         running = ", ".join(socks)
         if node:
             hint = did_you_mean(node, socks) or f" These are: {running}."
@@ -112,7 +110,7 @@ class Home:
                 return True
         return False
 
-    def way_to_service(self) -> str:
+    def service_hint(self) -> str:
         """Return advice for a user who finds no node, if a service is installed."""
         from msnet.system.services import manager
 

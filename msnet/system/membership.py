@@ -42,7 +42,7 @@ class Membership(Struct, frozen=True, forbid_unknown_fields=True):
         return cls(VERSION, key.hex(), id_of(key), studio, instead_of, peers)
 
     @classmethod
-    def of_its_own(cls) -> "Membership":
+    def generate(cls) -> "Membership":
         return cls.of(secrets.token_bytes(KEY_BYTES), "default", "default", [])
 
     @property
@@ -64,10 +64,10 @@ def write(home: Home, membership: Membership) -> None:
 def read_or_make(home: Home) -> Membership:
     """Read the file, or make it. Two nodes that make one at once agree when they next read it."""
     if not (membership := read(home)):
-        write(home, membership := Membership.of_its_own())
+        write(home, membership := Membership.generate())
     return membership
 
 
 @functools.cache
-def of_this_program() -> Membership:
-    return Membership.of_its_own()
+def for_this_process() -> Membership:
+    return Membership.generate()

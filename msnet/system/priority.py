@@ -25,10 +25,10 @@ else:
         return os.sched_getparam(0).sched_priority > 0
 
 
-__all__ = ["give_way", "is_raised", "raise_if_allowed"]
+__all__ = ["is_raised", "raise_if_allowed", "yield_cpu"]
 
 
-def give_way() -> None:
+def yield_cpu() -> None:
     """Yield the CPU amid long work, or a process of our priority would wait for all of it.
 
     On macOS, yielding lowers our priority for up to 10 ms.

@@ -19,7 +19,7 @@ def service_stop_signals() -> list[signal.Signals]:
     return [signal.SIGINT, signal.SIGTERM]
 
 
-def of_a_command() -> list[signal.Signals]:
+def command_stop_signals() -> list[signal.Signals]:
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup's
         return [*service_stop_signals(), signal.SIGHUP]
     return service_stop_signals()

@@ -16,7 +16,7 @@ async def in_slices(steps: Steps[T]) -> T:
         while True:
             for _ in range(_STEPS_IN_A_SLICE):
                 next(steps)
-            priority.give_way()
+            priority.yield_cpu()
             await asyncio.sleep(0)
     except StopIteration as end:
         result: T = end.value

@@ -21,7 +21,7 @@ _HINTS = {
 
 def decode(content: bytes, path: Path) -> dict[str, Any]:
     text = _BOOLEAN.sub(
-        lambda found: found[1] + found[2].lower(), files.decode_typed(content, path)
+        lambda found: found[1] + found[2].lower(), files.decode_user_text(content, path)
     )
     try:
         table = tomllib.loads(text)

@@ -26,7 +26,9 @@ def stored_token(home: Home, is_renewed: bool) -> str:
         except OSError as error:
             raise files.unwritable(path, error) from None
         files.write_atomically(path, f"{_MAGIC} {secrets.token_urlsafe(16)}\n".encode(), 0o600)
-    if not (found := re.fullmatch(rf"\s*{_MAGIC}\s+(\S{{16,}})\s*", files.read_typed(path, 4096))):
+    if not (
+        found := re.fullmatch(rf"\s*{_MAGIC}\s+(\S{{16,}})\s*", files.read_user_text(path, 4096))
+    ):
         raise MsnetError(f"{path} holds no token. Make one with --new-token.")
     return found[1]
 

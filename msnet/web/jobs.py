@@ -65,8 +65,8 @@ class FetchLog(PageJob):
     def run(self, node: NodeSocket) -> list[tuple[int, str]]:
         span = range(time_of_day() - _LOG_SPAN, NEVER)
         lines = LogReader(self.host, functools.partial(self._extract, node), span).lines()
-        wanted = (line for line in lines if not _MONITOR_LINE.search(line.happening))
-        return [(line.time, line.happening) for line in reversed(deque(wanted, _LOG_LINES))]
+        wanted = (line for line in lines if not _MONITOR_LINE.search(line.summary))
+        return [(line.time, line.summary) for line in reversed(deque(wanted, _LOG_LINES))]
 
     def _extract(self, node: NodeSocket, place: LogPlace, since: int, until: int) -> LogExtract:
         return node.ask(ReadLog("happenings", place, since, until), self.host)

@@ -14,8 +14,8 @@ from msnet.control.requests.drivers import AddBridge
 from msnet.control.requests.files import ListFiles
 from msnet.control.requests.patching import ChangeFolder, Connect, Disconnect, Move
 from msnet.errors import MsnetError
-from msnet.model.address import room_of
-from msnet.model.folders import way_round
+from msnet.model.address import enclosing_folder
+from msnet.model.folders import suggested_hops
 from msnet.show.scenes.requests import SceneEntered
 from msnet.show.store.requests import ShowEdited
 from msnet.web import jobs, messages
@@ -138,8 +138,10 @@ class PageConnection:
                 | jobs.RestoreInstrument(address)
             ) if address not in self._model.present:
                 raise MsnetError(f"{address} is absent.")
-            case Connect(source, destination) if room_of(source) != room_of(destination):
-                hops = ", then ".join(f"{a} to {b}" for a, b in way_round(source, destination))
+            case Connect(source, destination) if enclosing_folder(source) != enclosing_folder(
+                destination
+            ):
+                hops = ", then ".join(f"{a} to {b}" for a, b in suggested_hops(source, destination))
                 raise MsnetError(f"A cable cannot cross the edge of a folder. Join {hops}.")
             case Disconnect(source, destination):
                 connections = self._model.patch.connections
@@ -160,7 +162,7 @@ class PageConnection:
             except Exception as error:
                 result.set_exception(error)
 
-        threading.Thread(target=run, name="msnet-errand", daemon=True).start()
+        threading.Thread(target=run, name="msnet-job", daemon=True).start()
         return result
 
 

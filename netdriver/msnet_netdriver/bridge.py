@@ -99,7 +99,7 @@ class BridgeEndpoint:
         present = set(interfaces.addresses(self._wanted))
         if present - self._known_addresses and self._known_addresses - present:
             self._known_addresses = present
-            self._machine.note_moved(now())
+            self._machine.handle_address_change(now())
             self.wake()
         self._known_addresses |= present
 

@@ -12,7 +12,7 @@ from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZerocon
 from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.bridge import address_of
 from msnet_netdriver.watcher import InterfaceWatcher
-from msnet_protocol.bridge import Address, clipped
+from msnet_protocol.bridge import Address, truncate_utf8
 
 MAX_FOUND = 256
 _TTL_SECONDS = 60
@@ -43,7 +43,7 @@ class MdnsAdvertiser:
         self._ip_versions = ip_versions
         self.found: dict[str, MdnsService] = {}  # by the name of its instance
         self._type = f"{kind}._udp.local."
-        self._name = clipped(name.replace(".", " "), 58).decode()
+        self._name = truncate_utf8(name.replace(".", " "), 58).decode()
         self._port, self._txt_record, self._wanted, self._on_change = port, text, wanted, on_change
         self._server = f"{server}.local."  # the machine's own may be Avahi's
         self._look_ups: set[asyncio.Task[None]] = set()

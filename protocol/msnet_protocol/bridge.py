@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go
+from msnet_protocol.midi.held import is_release_message
 from msnet_protocol.units import MS, NEVER
 
 MAX_PEERS = 32
@@ -23,13 +23,13 @@ Address = tuple[str, int]
 class AdmissionPolicy:
     """The rule for who may join, besides the peers that we invite. This base admits anyone."""
 
-    def may_call(self, host: str) -> bool:
+    def allows_address(self, host: str) -> bool:
         """Return whether a peer at that IP address could be admitted, under any name."""
         return True
 
-    def objection_to(self, host: str, name: str) -> str | None:
+    def refusal_reason(self, host: str, name: str) -> str | None:
         """Return why it is refused, completing "it …"; "" to admit it; None to not answer."""
-        return "" if self.may_call(host) else NOT_ALLOWED
+        return "" if self.allows_address(host) else NOT_ALLOWED
 
 
 ANYONE = AdmissionPolicy()
@@ -149,7 +149,7 @@ class BridgeMachine(Protocol):
     def send(self, peer: int, event: Event) -> bool: ...
     def poll(self, now: int) -> None: ...
     def report(self) -> list[PeerReport]: ...
-    def note_moved(self, now: int) -> None:
+    def handle_address_change(self, now: int) -> None:
         """Handle a change of this machine's IP address."""
 
     def dismiss_unadmitted(self) -> None:
@@ -174,7 +174,7 @@ class SendBacklog:
     def put(self, event: Event, pieces: Iterator[bytes]) -> bool:
         """Queue an event, and return whether there was room."""
         cost = self.size + _BOOKKEEPING_BYTES * len(self._events)
-        if cost > MAX_QUEUED_BYTES * (2 if lets_go(event.raw) else 1):
+        if cost > MAX_QUEUED_BYTES * (2 if is_release_message(event.raw) else 1):
             return False
         self.size += len(event.raw)
         self._events.append((event, pieces))
@@ -182,7 +182,9 @@ class SendBacklog:
 
     def wind_down(self) -> None:
         """Keep only the event in progress and the releases."""
-        kept = (each for n, each in enumerate(self._events) if not n or lets_go(each[0].raw))
+        kept = (
+            each for n, each in enumerate(self._events) if not n or is_release_message(each[0].raw)
+        )
         self._events = deque(kept)
         self.size = sum(len(event.raw) for event, _ in self._events)
 
@@ -213,7 +215,7 @@ class SendBacklog:
         return self._next
 
 
-def clipped(name: str, size: int) -> bytes:
+def truncate_utf8(name: str, size: int) -> bytes:
     return name.encode()[:size].decode(errors="ignore").encode()
 
 
@@ -221,6 +223,6 @@ def decode_text(padded: bytes) -> str:
     return padded.partition(b"\0")[0].decode(errors="replace")
 
 
-def spelt(address: Address) -> str:
+def format_address(address: Address) -> str:
     host, port = address
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -21,8 +21,8 @@ class Node:
 
 
 def joins(admission, host, name=""):
-    if is_admitted := admission.objection_to(host, name) == "":
-        admission.note_joined(host, name)
+    if is_admitted := admission.refusal_reason(host, name) == "":
+        admission.record_joined(host, name)
     return is_admitted
 
 
@@ -39,7 +39,7 @@ def test_a_new_bridge_remembers_who_comes_in_ten_minutes_by_name():
 def test_a_restart_ends_the_ten_minutes_and_admit_begins_them_again():
     (node := Node()).start()
     admission = node.start(has_names=False)
-    assert "run `msnet bridge admit net 10.0.0.2`" in admission.objection_to("10.0.0.2", "")
+    assert "run `msnet bridge admit net 10.0.0.2`" in admission.refusal_reason("10.0.0.2", "")
     admission.open()
     assert joins(admission, "10.0.0.2")
     assert [joins(node.start(has_names=False), f"10.0.0.{n}") for n in (2, 3)] == [True, False]
@@ -81,7 +81,7 @@ def test_anything_else_is_refused_and_does_not_allow_all(text):
 )
 def test_what_is_no_peer_is_not_admitted(text, has_names):
     with pytest.raises(MsnetError, match="is no peer of net"):
-        Node().start(has_names=has_names).entry_typed(text, must_be_listed=False)
+        Node().start(has_names=has_names).parse_entry(text, must_be_listed=False)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

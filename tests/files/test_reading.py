@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import msnet
 from msnet import Event, MsnetError, Sequence
-from msnet_protocol.midi.chase import from_time
+from msnet_protocol.midi.chase import chase_from
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.midi.smf.reading import MidiFile
 from tests.rig.midi_files import END, NOTE, chunk, long_file, smf
@@ -152,7 +152,7 @@ def test_ports_are_read_and_written(tmp_path):
 def test_a_chase_forgets_what_a_reset_cleared_and_leaves_no_parameter_open():
     bar = ["b0 07 03", "f0 7e 7f 09 01 f7", "b0 65 00", "b0 64 00", "b0 06 0c", "b0 79 00"]
     events = [*(Event(bytes.fromhex(each)) for each in bar), Event(b"\xfa", 9)]
-    chased = [event.raw.hex(" ") for event in from_time(events, 5)]
+    chased = [event.raw.hex(" ") for event in chase_from(events, 5)]
     assert chased == [*bar[2:5], "b0 65 7f", "b0 64 7f", "fa"]
 
 
@@ -163,7 +163,7 @@ def test_a_chase_gives_banks_programs_controllers_and_bend_on_each_port():
         Event(b"\xc0\2", 1, 1),
         Event(b"\xfa", 9),
     ]
-    assert [(e.raw.hex(" "), e.date, e.port) for e in from_time(events, 5)] == [
+    assert [(e.raw.hex(" "), e.date, e.port) for e in chase_from(events, 5)] == [
         *((each, 5, 0) for each in ["b0 00 01", "c0 30", "b0 07 29", "e0 00 50"]),
         ("c0 02", 5, 1),
         ("fa", 9, 0),

@@ -70,7 +70,7 @@ def packets():
         a.play(message)
         lan.run(100 * MS)
     a.host.end("b", ROUTE, a.station.now)
-    a.host.amend(None, lambda: b"directory")
+    a.host.publish_directory(None, lambda: b"directory")
     a.station.wake()
     lan.run(SECOND)
     seeds = [d[5:6] + d[HEADER.size : -4] for source, d in lan.sent if source == "a"]

@@ -116,7 +116,7 @@ def test_the_shortest_delay_wins_and_network_aligns_with_a_remote_synth():
 def test_an_alarm_that_raises_harms_nobody(caplog):
     studio = Kernels()
     changes = []
-    studio.a.context_alarms += [lambda _: 1 / 0, changes.extend]
+    studio.a.change_listeners += [lambda _: 1 / 0, changes.extend]
     keys, bad, _ = studio.open("a:keys"), studio.open("a:bad"), studio.open("a:good")
     bad.input.receive = lambda event: 1 / 0
     studio.connect("a:keys", "a:bad")

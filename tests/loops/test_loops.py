@@ -303,6 +303,6 @@ def test_a_full_brake_keeps_the_last_release_of_a_key(studio, a):
     brake, timeline = LoopThrottle(synth.slot.client, lambda trace: True), a.node.timeline
     timeline.event_context = EventContext.fresh(trace=LoopTrace(timeline.now(), laps=5))
     for message in ["90 3c 40", "80 3c 40", "90 3c 40", *["b0 07 01"] * MAX_WAITING, "80 3c 40"]:
-        a.loop.enter(brake.hear, Event(bytes.fromhex(message), timeline.now()))
+        a.loop.enter(brake.receive, Event(bytes.fromhex(message), timeline.now()))
     studio.run(SECOND)
     assert synth.heard and synth.unsettled() == []

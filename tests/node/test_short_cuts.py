@@ -41,7 +41,7 @@ def heard_from_a_dense_stream(folder, seed, upset):
     studio.run(SECOND)
     a.loop.enter(player.close)
     studio.run(SECOND)
-    assert (a.node.timeline.parked, studio.failures()) == (0, [])
+    assert (a.node.timeline.pending_elsewhere, studio.failures()) == (0, [])
     assert [synth.unsettled() for synth in synths] == [[], []]
     return [(synth.heard, [(date - start) / MS for date in synth.dates]) for synth in synths]
 
@@ -65,7 +65,7 @@ def test_a_stream_sounds_the_same_on_a_crowded_node(tmp_path, monkeypatch, upset
     monkeypatch.setattr(SourceRoutes, "dispatch_run", lambda *run: runs.append(dispatch_run(*run)))
     plain = heard_from_a_dense_stream(tmp_path / "plain", seed, UPSETS[upset])
     assert runs == []
-    monkeypatch.setattr(batcher, "CROWD", 0)
+    monkeypatch.setattr(batcher, "BUSY_NODE_EVENTS", 0)
     crowded = heard_from_a_dense_stream(tmp_path / "crowded", seed, UPSETS[upset])
     assert runs != []
     for (messages, dates), (plain_messages, plain_dates) in zip(crowded, plain, strict=True):
@@ -141,7 +141,7 @@ def test_a_mapped_input_that_is_unplugged_within_a_period_leaves_no_note(studio,
 
 
 def test_a_gathered_release_does_not_pass_its_note_while_the_timeline_rests(studio, a, monkeypatch):
-    monkeypatch.setattr(batcher, "CROWD", 0)
+    monkeypatch.setattr(batcher, "BUSY_NODE_EVENTS", 0)
     synth, player, busy = studio.plug("b:synth"), a.open("player"), a.open("busy")
     a.connect("player", "b:synth")
     date, volume = a.node.timeline.now() + 10 * MS, b"\xb0\x07\x40"

@@ -93,7 +93,7 @@ def test_after_we_have_moved_a_silent_session_is_begun_anew(stage):
     Board(stage)
     stage.machine.invite([BOARD])
     stage.run(2)
-    stage.machine.note_moved(stage.now)
+    stage.machine.handle_address_change(stage.now)
     stage.cut(6)
     stage.run(4)
     assert stage.present == {1: "Pedal"}

@@ -26,7 +26,7 @@ class Peer:
         self._node, self._address = machine.name, ("127.0.0.1", port)
         self._socket = machine.studio.enter_context(socket_in(machine, socket.SOCK_DGRAM))
         self._host = HostMachine(settings, Random(0), _now())
-        self._host.amend(None, lambda: _EMPTY_MAP)
+        self._host.publish_directory(None, lambda: _EMPTY_MAP)
         self._heard = []
         self._run_until(lambda: self._node in self._host.members and self._host.is_directory_known)
 

@@ -14,8 +14,8 @@ from msnet_simulator.world import VirtualClock
 
 
 class Allowing(AdmissionPolicy):
-    def __init__(self, may_call):
-        self.may_call = may_call
+    def __init__(self, allows_address):
+        self.allows_address = allows_address
 
 
 def rtp(name, seed):

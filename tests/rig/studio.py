@@ -190,7 +190,7 @@ class Studio(NamespaceNetwork):
     def __init__(self, folder):
         super().__init__()
         self.folder, self.machines, self.environment = folder, [], {}
-        self.membership = membership.Membership.of_its_own()
+        self.membership = membership.Membership.generate()
 
     def machine(self, name, has_address=True, is_member=True):
         """A member has joined the others already."""

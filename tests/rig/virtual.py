@@ -158,7 +158,7 @@ class _Gateway:
     def __init__(self, studio, host):
         self.studio, self.host = studio, host
 
-    def carrier(self, source, host, ids, port, profile):
+    def make_sink(self, source, host, ids, port, profile):
         def carry(event):
             self.studio.crossings += 1
             delayed = Event(event.raw, event.date + Kernels.DELAY, port)
@@ -193,7 +193,7 @@ class Kernels:
         self.crossings = 0
         for router in self.routers.values():
             router.kernel.gateway = _Gateway(self, router.host)
-            router.on_amended = lambda delta, host=router.host: self._publish(host, delta)
+            router.on_committed = lambda delta, host=router.host: self._publish(host, delta)
             self._publish(router.host, DirectoryDelta())
         self.a = self.routers["a"]
 
@@ -215,7 +215,7 @@ class Kernels:
         return client
 
     def folder(self, address):
-        self.routers[host_of(address)].amend(
+        self.routers[host_of(address)].apply_delta(
             DirectoryDelta((DirectoryEntry(path_of(address), "folder"),))
         )
         self.settle()

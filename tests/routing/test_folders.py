@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from msnet import MS, MsnetError
-from msnet.model.address import host_of, room_of
+from msnet.model.address import enclosing_folder, host_of
 from msnet.model.directory import Connection, DirectoryDelta
 from msnet.model.filter import Filter
 from msnet.model.moving import plan_move
@@ -77,7 +77,9 @@ def random_studio(random, with_filters):
     ends = [client.address for client in clients] + folders + rooms[3:]
     for _ in range(random.randint(3, 35)):
         source = random.choice(ends)
-        destination = random.choice([end for end in ends if room_of(end) == room_of(source)])
+        destination = random.choice(
+            [end for end in ends if enclosing_folder(end) == enclosing_folder(source)]
+        )
         channels = random.choice([None, None, (0,), (1,)]) if with_filters else None
         studio.connect(source, destination, filter=Filter(channels=channels))
     return studio, folders, clients
@@ -124,7 +126,7 @@ def move(studio, old, new):
             router.patch([c for c in add if host_of(c.source) == router.host])
     studio.settle()
     ours = DirectoryDelta.of_patch([c for c in add if host_of(c.source) == mover.host], [])
-    mover.amend(at_once(mover.renaming(old, new)) + ours)
+    mover.apply_delta(at_once(mover.rename_delta(old, new)) + ours)
     for router in studio.routers.values():
         router.patch(remove=[c.ends for c in remove])
     studio.settle()
@@ -169,7 +171,7 @@ def test_impossible_changes_are_refused():
         (lambda: move(studio, "a:f", "a:f/f"), "into itself"),
         (lambda: studio.open("a:f/x"), "a:f/x is taken"),
         (lambda: studio.open("a:g/x"), "no folder a:g"),
-        (lambda: studio.a.amend(DirectoryDelta(gone_members=("f",))), "still holds a:f/x"),
+        (lambda: studio.a.apply_delta(DirectoryDelta(gone_members=("f",))), "still holds a:f/x"),
     ):
         with pytest.raises(MsnetError, match=cause):
             attempt()

@@ -334,7 +334,7 @@ def test_a_timed_note_that_a_panic_ended_does_not_end_a_later_key(studio, a):
 
 def test_a_directory_is_fetched_again_with_an_answer_on_its_way(studio, a):
     keys, synth = studio.patched()
-    once = [a.node.network.host.fetch_again]
+    once = [a.node.network.host.refetch_directory]
 
     def passes(datagram, source, destination):
         if kind_of(datagram) == PacketKind.IDENTITY and source == "b" and once:

@@ -40,5 +40,5 @@ def test_long_work_does_not_lower_the_priority_on_a_mac(monkeypatch, platform, y
     calls = []
     monkeypatch.setattr(os, "sched_yield", lambda: calls.append(1), raising=False)
     monkeypatch.setattr(sys, "platform", platform)
-    priority.give_way()
+    priority.yield_cpu()
     assert len(calls) == yields

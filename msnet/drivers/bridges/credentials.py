@@ -46,7 +46,7 @@ def _read_users(path: Path) -> dict[str, str]:
 def _lines_of(path: Path) -> list[tuple[int, str]]:
     if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113 - never raise
         raise MsnetError(f"{path} is not an ordinary file. Name one: it is read at each start.")
-    lines = enumerate(map(str.strip, files.read_typed(path, _MAX_FILE_BYTES).split("\n")), 1)
+    lines = enumerate(map(str.strip, files.read_user_text(path, _MAX_FILE_BYTES).split("\n")), 1)
     found = [(number, line) for number, line in lines if line]
     for number, line in found:
         if files.NON_UTF8.search(line) and not (line.startswith("#") and len(found) > 1):

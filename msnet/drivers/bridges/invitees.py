@@ -7,7 +7,7 @@ import socket
 from collections.abc import Callable, Mapping
 
 from msnet.errors import MsnetError
-from msnet.model.address import tamed_name
+from msnet.model.address import sanitized_name
 from msnet.system.config import parse_endpoint
 from msnet_netdriver.bridge import address_of
 from msnet_netdriver.mdns import MdnsService
@@ -81,7 +81,7 @@ def _find_nearby(text: str, nearby: Mapping[str, MdnsService]) -> Address | None
         return None
     for instance, service in sorted(nearby.items()):
         if wanted in (
-            name.casefold() for name in (instance, service.name, tamed_name(service.name))
+            name.casefold() for name in (instance, service.name, sanitized_name(service.name))
         ):
             return service.address
     return None

@@ -56,8 +56,8 @@ class IpMidiBridge(Bridge):
 
     def _admits(self, host: str) -> bool:
         # With --allow, other senders on the shared port are expected, and are not listed.
-        if not (why := self.admission.objection_to(host, "")):
-            self.admission.note_joined(host, "")
+        if not (why := self.admission.refusal_reason(host, "")):
+            self.admission.record_joined(host, "")
         elif not self.options.allow:
-            self.admission.note_turned_away(host, why)
+            self.admission.record_turned_away(host, why)
         return not why

@@ -13,7 +13,7 @@ from msnet.errors import MsnetError
 from msnet.model.address import escape
 from msnet_protocol.bridge import MAX_PEERS, BridgeMachine, SendBacklog
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import HeldNotes, lets_go
+from msnet_protocol.midi.held import HeldNotes, is_release_message
 from msnet_protocol.midi.plain import to_plain
 
 _MAX_REMEMBERED = 4 * MAX_PEERS
@@ -128,7 +128,7 @@ class BridgePeerClients:
             taken = [self._machine.send(peer, event) for peer in queue.backlogs()]
             if not all(taken):
                 client.count_dropped("output_full")
-            elif not self._peers and not lets_go(event.raw):
+            elif not self._peers and not is_release_message(event.raw):
                 client.count_dropped("no_peer")
             self._wake()
 

@@ -24,14 +24,14 @@ from msnet.drivers.bridges.credentials import read_credentials
 from msnet.drivers.bridges.invitees import InviteeResolver
 from msnet.drivers.bridges.peers import BridgePeerClients
 from msnet.errors import MsnetError, printable
-from msnet.model.address import tamed_name, unescape
+from msnet.model.address import sanitized_name, unescape
 from msnet_netdriver.bridge import BridgeEndpoint
 from msnet_netdriver.mdns import MdnsAdvertiser
 from msnet_protocol import bridge
 from msnet_protocol.bridge import MAX_PEERS, Address, BridgeMachine
 from msnet_protocol.midi2.endpoint import Midi2Endpoint
 from msnet_protocol.midi2.wire import MAX_NAME_BYTES, EndpointIdentity
-from msnet_protocol.rtp.outgoing import Journal
+from msnet_protocol.rtp.outgoing import JournalMode
 from msnet_protocol.rtp.participant import RtpEndpoint
 from msnet_protocol.units import MS
 
@@ -106,7 +106,7 @@ class _SessionBridge(Bridge):
             port=self._endpoint.port,
             invite=self.options.invite,
             peers=self._clients.names,
-            nearby=sorted(tamed_name(each.name) for each in self._mdns.found.values()),
+            nearby=sorted(sanitized_name(each.name) for each in self._mdns.found.values()),
             problem=next(iter(problems + turned_away), ""),
             packets_refused=dict(self._machine.mailbox.refused),
             allow=self.options.allow or None,
@@ -152,13 +152,13 @@ class _SessionBridge(Bridge):
                 self._clients.join(number, name)
                 for report in self._machine.report():
                     if report.peer == number:
-                        self.admission.note_joined(report.address[0], name)
+                        self.admission.record_joined(report.address[0], name)
             case bridge.PeerLostPackets(number):
                 self._clients.release(number)
             case bridge.PeerLeft(number, heard_at):
                 self._clients.leave(number, heard_at)
             case bridge.PeerRefused(host, why):
-                self.admission.note_turned_away(host, why)
+                self.admission.record_turned_away(host, why)
 
 
 def _path_of(text: str | None) -> Path | None:
@@ -172,7 +172,7 @@ def _path_of(text: str | None) -> Path | None:
 def _session_of(report: bridge.PeerReport) -> BridgeSession:
     return BridgeSession(
         shown_name(report.name),
-        bridge.spelt(report.address),
+        bridge.format_address(report.address),
         "silent" if report.is_silent else "connected",
         report.round_trip,
         round(100 * report.loss, 1),
@@ -192,7 +192,7 @@ class RtpBridge(_SessionBridge):
         delay_ms: Annotated[
             float, option("How long after their time stamps events play.", ge=0, le=1000)
         ] = 5
-        journal: Annotated[Journal | bool, option("Off for peers that misread it.")] = "auto"
+        journal: Annotated[JournalMode | bool, option("Off for peers that misread it.")] = "auto"
 
     def _ports(self) -> list[int]:
         return [self.options.port, self.options.port + 1]
@@ -222,7 +222,10 @@ class Midi2Bridge(_SessionBridge):
         return [self.options.port, 0]
 
     async def _make_machine(self) -> BridgeMachine:
-        options, name = self.options, bridge.clipped(self._public_name, MAX_NAME_BYTES).decode()
+        options, name = (
+            self.options,
+            bridge.truncate_utf8(self._public_name, MAX_NAME_BYTES).decode(),
+        )
         identity = EndpointIdentity(name, "msnet-" + hashlib.sha256(name.encode()).hexdigest()[:16])
         self._txt_record = {"UMPEndpointName": name, "ProductInstanceId": identity.product_id}
         secret, users = map(_path_of, (options.secret_file, options.users_file))

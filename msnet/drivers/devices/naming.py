@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Container
 
 from msnet.drivers.devices.system import SystemPort
-from msnet.model.address import escape, tamed_name
+from msnet.model.address import escape, sanitized_name
 
 MAX_REMEMBERED = 1024
 _SERIAL, _STAND_IN = "\nserial ", "\nstand-in"
@@ -20,16 +20,16 @@ Names = dict[SystemPort, str]
 
 
 def plain_name(port: SystemPort) -> str:
-    return escape(tamed_name(without_pid(port.name, port.pid)))
+    return escape(sanitized_name(without_pid(port.name, port.pid)))
 
 
 def name_with_pid(port: SystemPort) -> str:
-    return escape(tamed_name(port.name)) if port.pid else ""
+    return escape(sanitized_name(port.name)) if port.pid else ""
 
 
 def label_of(port: SystemPort, name: str) -> str:
     number = re.search(r" #\d+$", name) if name != plain_name(port) else None
-    label = tamed_name(without_pid(port.label or port.name, port.pid))
+    label = sanitized_name(without_pid(port.label or port.name, port.pid))
     return label + (number[0] if number else "")
 
 

@@ -43,7 +43,7 @@ class SystemMidiDriver:
         self._devices: dict[SystemPort, _PluggedDevice] = {}
         self._virtual: dict[str, _PluggedDevice] = {}
         self._watcher: asyncio.Task[None] | None = None
-        manager.router.context_alarms.append(self._on_changes)
+        manager.router.change_listeners.append(self._on_changes)
 
     async def start(self) -> None:
         if self._manager.config.midi != "none":
@@ -134,7 +134,7 @@ class SystemMidiDriver:
         taken = {*manager.router.own.members, *manager.slots} - ours | {*self._store.state.ports}
         names = naming.assign(self._ports, current, stored, taken, self._patched_names())
         if (remembered := naming.remember(names, stored)) != stored:
-            self._store.note(lambda state: replace(state, device_names=remembered))
+            self._store.update(lambda state: replace(state, device_names=remembered))
         return names
 
     def _patched_names(self) -> set[str]:

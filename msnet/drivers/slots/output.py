@@ -9,7 +9,7 @@ from msnet.drivers.slots.opener import DeviceOpener
 from msnet.drivers.slots.pacer import OutputPace, OutputPacer
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import Key, key_of, lets_go, release_of
+from msnet_protocol.midi.held import Key, is_release_message, key_of, release_of
 from msnet_protocol.units import MS, SECOND
 
 STALL_TIMEOUT = 10 * SECOND  # with a stalled device that is no longer patched
@@ -128,7 +128,7 @@ class DeviceOutput:
             self._drop(event)
             return False
         key = self._held_file.follow(event.raw)
-        if key and self._recent_releases.maxlen and lets_go(event.raw):
+        if key and self._recent_releases.maxlen and is_release_message(event.raw):
             self._recent_releases.append((self._timeline.now(), key))
         return True
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msnet.drivers.device import BufferProbe
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go, starts_note
+from msnet_protocol.midi.held import is_release_message, starts_note
 from msnet_protocol.units import MS, NEVER, SECOND
 
 MAX_QUEUED_BYTES = 32 * 2**20
@@ -79,7 +79,10 @@ class OutputPacer:
             return
         count = len(self._queue) + len(self._real_time)
         limit = MAX_QUEUED_BYTES - count * _BOOKKEEPING_BYTES
-        if self._queued_bytes > limit and self._queued_bytes > limit + lets_go(raw) * 2**20:
+        if (
+            self._queued_bytes > limit
+            and self._queued_bytes > limit + is_release_message(raw) * 2**20
+        ):
             self._on_drop("output_full")
             return
         if passes := self.lets_pass(event):
@@ -114,7 +117,7 @@ class OutputPacer:
 
     def wind_down(self) -> None:
         begun = [self._queue.popleft()] if self._offset else []
-        releases = [event for event in self._queue if lets_go(event.raw)]
+        releases = [event for event in self._queue if is_release_message(event.raw)]
         for _ in range(len(self._queue) - len(releases)):
             self._on_drop("output_closed")
         self._queue, self._barriers = deque(begun + releases), 0

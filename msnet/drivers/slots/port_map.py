@@ -58,7 +58,7 @@ class LogicalPortMap:
     def add_slot(self, slot: DeviceSlot) -> None:
         def forward_input(event: Event) -> None:
             for port in self._inputs.get(slot.name, ()):
-                self._from_slots.inlet((slot.name, port)).deliver(
+                self._from_slots.input_from((slot.name, port)).deliver(
                     Event(event.raw, event.date, port)
                 )
 
@@ -66,7 +66,7 @@ class LogicalPortMap:
         slot.client.source_stages.set(self, StageRank.OBSERVER, stage)
         slot.client.on_cut = lambda: self._cut_inputs(slot.name)
 
-    def ways_of(self, slot: str) -> set[Direction]:
+    def directions_of(self, slot: str) -> set[Direction]:
         return self._directions.get(slot, set())
 
     def written_since(self, date: int) -> list[DeviceSlot]:
@@ -99,7 +99,7 @@ class LogicalPortMap:
         for name in self._outputs.get(event.port, ()):
             if name in self._slots:
                 self._written_at[name] = self._router.timeline.now()
-                self._slots[name].client.input.inlet(_as_source(event.port)).deliver(event)
+                self._slots[name].client.input.input_from(_as_source(event.port)).deliver(event)
 
 
 def _as_source(port: int) -> Endpoint:

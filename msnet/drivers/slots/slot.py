@@ -58,7 +58,7 @@ class DeviceSlot:
         self._reported: dict[Direction, DeviceError | None] = {}  # by the driver or the pacer
         self._closing: dict[Direction, Thread | None] = {}
         self._openers = {each: self._new_opener(each) for each in Direction}
-        self.intake = DeviceInput(
+        self.device_input = DeviceInput(
             lambda: self._count_input_loss("broken_sysex", "a SysEx that was interrupted")
         )
         self.output = DeviceOutput(
@@ -99,7 +99,7 @@ class DeviceSlot:
 
     def close(self, is_still_there: bool = True) -> None:
         if not is_still_there:
-            self.client.deafen()  # so that the held-notes file keeps what is held
+            self.client.stop_receiving()  # so that the held-notes file keeps what is held
         self._on_close()
         self.client.close()
         if self.output.close(is_still_there):
@@ -113,11 +113,11 @@ class DeviceSlot:
 
     def feed(self, data: bytes, date: int = 0, sender: Hashable = None) -> None:
         """Take bytes from the device, cut anywhere."""
-        self.client.sensing.note_alive()
+        self.client.sensing.record_activity()
         now = self._router.timeline.now()
-        events = [Event(raw, date or now) for raw in self.intake.feed(data, sender)]
+        events = [Event(raw, date or now) for raw in self.device_input.feed(data, sender)]
         self._router.timeline.turn(self._send_early if date > now else self._send, events)
-        if self.intake.ends_inside_sysex != self._is_sysex_watched:
+        if self.device_input.ends_inside_sysex != self._is_sysex_watched:
             self._watch_sysex(None)
 
     def emit(self, event: Event) -> None:
@@ -125,7 +125,7 @@ class DeviceSlot:
 
     def lose_input(self) -> None:
         """Release what the device holds down: the input that was missed may have been a release."""
-        self.intake.reset()
+        self.device_input.reset()
         self.client.call_soon(self.client.cut)
 
     def reopen(self, direction: Direction) -> None:
@@ -155,7 +155,7 @@ class DeviceSlot:
 
         def close() -> None:
             if direction is Direction.IN:
-                self.intake.reset()
+                self.device_input.reset()
             if port:
                 self._closing[direction] = port.close(direction)
             self.report(direction, None)
@@ -203,8 +203,8 @@ class DeviceSlot:
         """Report an open SysEx. Only whole messages travel, so both ends would wait for ever."""
         if not self.client.is_open:
             return
-        intake, timeline = self.intake, self._router.timeline
-        progress = intake.unfinished_bytes, intake.whole_dumps
+        device_input, timeline = self.device_input, self._router.timeline
+        progress = device_input.unfinished_bytes, device_input.whole_dumps
         self._is_sysex_watched = progress[0] > 0
         is_left_open = self._is_sysex_watched and progress == earlier
         if is_left_open != (self._reported.get(Direction.IN) is UNFINISHED_SYSEX):
@@ -221,7 +221,7 @@ class DeviceSlot:
             return
         is_new = trouble and trouble not in self.client.member.troubles
         with contextlib.suppress(MsnetError):  # the directory is full
-            self._router.describe(self.client, **{field: trouble})
+            self._router.update_entry(self.client, **{field: trouble})
         if is_new:
             # Not at once: a device that is being unplugged fails first.
             timeline = self._router.timeline

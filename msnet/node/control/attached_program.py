@@ -114,14 +114,14 @@ class AttachedProgram(asyncio.Protocol):
         """Send a client every event that passes through the kernel, and none by its routes."""
         queue = self._queue.queues[client.id]
         queue.is_monitor = True
-        client.deafen()
+        client.stop_receiving()
         self._router.kernel.set_source_stage(
             client, StageRank.MONITOR, lambda source: lambda e: queue.deliver(label(source, e))
         )
 
     def watch_changes(self) -> None:
-        if self._send_changes not in self._router.context_alarms and not self._is_lost:
-            self._router.context_alarms.append(self._send_changes)
+        if self._send_changes not in self._router.change_listeners and not self._is_lost:
+            self._router.change_listeners.append(self._send_changes)
 
     def watch_time_code(self) -> None:
         if self._send_time_code not in self._time_code.listeners and not self._is_lost:
@@ -195,7 +195,7 @@ class AttachedProgram(asyncio.Protocol):
         self._programs.discard(self)
         for client in list(self._clients.values()):
             self.close(client, is_cut=True)
-        if self._send_changes in self._router.context_alarms:
-            self._router.context_alarms.remove(self._send_changes)
+        if self._send_changes in self._router.change_listeners:
+            self._router.change_listeners.remove(self._send_changes)
         if self._send_time_code in self._time_code.listeners:
             self._time_code.listeners.remove(self._send_time_code)

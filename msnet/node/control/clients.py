@@ -60,7 +60,7 @@ class ClientHandlers:
         while client.is_open:
             await asyncio.sleep(0.001)
         await self.studio.let_router_catch_up()
-        await self.drivers.let_go()
+        await self.drivers.wait_for_devices_to_close()
 
     @handles(OpenTap)
     async def open_tap(self, program: AttachedProgram, request: OpenTap) -> TapResult:
@@ -77,14 +77,14 @@ class ClientHandlers:
 
     @handles(SetSignature)
     async def set_signature(self, program: AttachedProgram, request: SetSignature) -> None:
-        self.studio.router.describe(program.client(request.client), signature=request.signature)
+        self.studio.router.update_entry(program.client(request.client), signature=request.signature)
         await self.studio.settle()
 
     @handles(MonitorAll)
     async def monitor_all(self, program: AttachedProgram, request: MonitorAll) -> None:
         def label(source: Endpoint, event: Event) -> Event:
             name = self.addresses.of(source)
-            return frames.sighting(name, event) if request.with_sources else event
+            return frames.wrap_with_source(name, event) if request.with_sources else event
 
         program.monitor_all(program.client(request.client), label)
 

@@ -45,7 +45,7 @@ class ComponentHandlers:
         found = []
         for name in registry.names():
             try:
-                found += [] if name in registry.MADE else [registry.describe(name)]
+                found += [] if name in registry.COMBINED_KINDS else [registry.describe(name)]
             except MsnetError as error:
                 found.append(ComponentKind(name, str(error), "", []))
         for name, combined in sorted(self.store.state.recipes.items()):
@@ -61,7 +61,7 @@ class ComponentHandlers:
 
     @handles(StoreCombinedComponent)
     async def store_combined_component(self, request: StoreCombinedComponent) -> None:
-        name = registry.spelt(addresses.checked_name(request.name))
+        name = registry.normalise_name(addresses.checked_name(request.name))
         if name in registry.names():
             raise MsnetError(f"{name} is the name of an installed component. Choose another.")
         async with self.store.transaction() as write_ahead:
@@ -79,7 +79,7 @@ class ComponentHandlers:
     @handles(StartComponent)
     async def start_component(self, request: StartComponent) -> str:
         address = addresses.parse(request.address, self.studio.name)
-        component = registry.spelt(request.component)
+        component = registry.normalise_name(request.component)
         state, identifier = request.state, request.identifier
         if combined := self.store.state.recipes.get(component):
             if state:

@@ -63,7 +63,7 @@ class DriverHandlers:
         name, table = _slot_name(self.studio, request.name), dict[str, object](request.table)
         async with self.store.transaction() as write_ahead:
             self.drivers.check_name(name)
-            self.store.note(with_admitted(name, None))  # config.toml may once have had this name
+            self.store.update(with_admitted(name, None))  # config.toml may once have had this name
             empty = with_admitted(name, [])  # so that not even a crash opens it a second time
             await write_ahead(
                 lambda state: empty(replace(state, drivers=state.drivers | {name: table}))
@@ -102,7 +102,7 @@ class DriverHandlers:
             admission.open()
             return ""
         async with self.store.transaction() as write_ahead:
-            peer = admission.entry_typed(request.peer, must_be_listed=request.is_removal)
+            peer = admission.parse_entry(request.peer, must_be_listed=request.is_removal)
             if request.is_removal:
                 admission.shut()  # or it would be back at once
 
@@ -123,7 +123,7 @@ class DriverHandlers:
     @handles(MapPort)
     async def map_port(self, request: MapPort) -> None:
         port, name = in_range("port", request.port, 0, 255), _slot_name(self.studio, request.slot)
-        if not self.drivers.port_map.ways_of(name):
+        if not self.drivers.port_map.directions_of(name):
             address = await self.studio.find(request.slot)
             by_address = {each.client.address: each.name for each in self.drivers.slots.values()}
             if address not in by_address:

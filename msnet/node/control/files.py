@@ -42,7 +42,7 @@ class FileHandlers:
     async def write_file(self, request: WriteFile) -> bool:
         if is_stored := await self.disk.run(self._midi_folder().write, request):
             for player in self.components.players_of(request.name).values():
-                player.note_file_replaced()
+                player.handle_file_replaced()
         return is_stored
 
     @handles(RemoveFile)
@@ -65,7 +65,7 @@ class FileHandlers:
         found = IncomingDumps(is_on_its_way=self.network.is_busy_with(client.id))
         if not (slot := self.drivers.slot_of(client)):
             return found
-        parser = slot.intake
+        parser = slot.device_input
         return replace(
             found,
             is_device=True,

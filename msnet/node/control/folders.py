@@ -103,16 +103,16 @@ class FolderHandlers:
         )
         repatching = DirectoryDelta.of_patch(made_here.add, broken_here.remove)
         await self.stored_patch.check(
-            await in_slices(self.studio.router.renaming(old, new)) + repatching
+            await in_slices(self.studio.router.rename_delta(old, new)) + repatching
         )
         await check_everywhere(self.studio, breaking | making)
         undoing = await apply_or_undo(self.studio, making)
         try:
             await self.stored_patch.change(
-                await in_slices(self.studio.router.renaming(old, new)) + repatching,
+                await in_slices(self.studio.router.rename_delta(old, new)) + repatching,
                 also=self._stored_renaming(path_of(old), path_of(new)),
-                check_premise=check_unchanged,
-                then=lambda: self.studio.router.note_renamed(old, new),
+                check_precondition=check_unchanged,
+                then=lambda: self.studio.router.rename_taps(old, new),
             )
         except MsnetError as failure:
             await undo(self.studio, undoing, failure)

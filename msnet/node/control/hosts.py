@@ -31,7 +31,7 @@ from msnet.node.local_nodes import HostRename, LocalNodes
 from msnet.show.model.parts import AddressMapper
 from msnet.show.store.editing import ShowEditor
 from msnet.show.store.replica import ShowReplica
-from msnet.state.absent_hosts import AbsentHostTracker, forgetting
+from msnet.state.absent_hosts import AbsentHostTracker, without_host
 from msnet.state.state_file import StateFile
 from msnet.system import console
 from msnet.system.config import short_name
@@ -117,7 +117,7 @@ class HostHandlers:
         if name in self.studio.graph.directories:
             self.absent_hosts.renamed = name
         async with self.store.transaction() as write_ahead:
-            await write_ahead(lambda state: forgetting(state, name))
+            await write_ahead(lambda state: without_host(state, name))
         self.network.host.forget_vanished(name)
         if request.with_state and self.local_nodes:
             await self.disk.run(self.local_nodes.set_aside, name)

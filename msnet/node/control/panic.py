@@ -57,14 +57,14 @@ class PanicHandlers:
         named = self.studio.router.client_at(request.address)
         if named and (trouble := named.member.output_trouble) and not trouble.is_partial:
             raise MsnetError(str(trouble))
-        await self.drivers.let_go()
+        await self.drivers.wait_for_devices_to_close()
 
     def _silence(self, request: PanicOnHost) -> Steps[None]:
         address = request.address
         inside = address.removesuffix("/") + "/" if path_of(address) else address
         for client in list(self.studio.kernel.clients.values()):
             if client.address == address or client.address.startswith(inside):
-                self.guard.stop_circling(client)
+                self.guard.drop_looping_events(client)
                 if client.member.role in _OUTPUT_ROLES and (slot := self.drivers.slot_of(client)):
                     slot.output.wind_down()  # or the releases would wait for a whole bank
                 if instance := self.components.instances.get(client.id):

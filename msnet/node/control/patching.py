@@ -44,7 +44,7 @@ class PatchHandlers:
         await self.stored_patch.change(await in_slices(_delta(self.studio.name, request)))
         await self.studio.settle()
         if request.remove:
-            await self.drivers.let_go()
+            await self.drivers.wait_for_devices_to_close()
 
     @handles(CheckPatch)
     async def check_patch(self, request: CheckPatch) -> None:
@@ -172,7 +172,7 @@ def _warnings_of(studio: StudioAccess, connection: Connection) -> list[str]:
     source, target = map(studio.graph.members.get, connection.ends)
     if not (source and target and connection.filter.passes_settings):
         return []
-    if source.component in ("", *registry.MADE) or target.role == "folder":
+    if source.component in ("", *registry.COMBINED_KINDS) or target.role == "folder":
         return []
     if connection.settings or studio.graph.keeps_settings_in(connection.source, connection):
         return []

@@ -7,7 +7,7 @@ from msnet.control import frames
 from msnet.kernel.client import KernelClient
 from msnet.kernel.timeline import Timeline
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import HeldNotes, lets_go
+from msnet_protocol.midi.held import HeldNotes, is_release_message
 
 MAX_UNREAD_BYTES = 8 * 2**20  # later events are dropped
 MAX_MONITOR_RELEASES = 65_536
@@ -118,8 +118,12 @@ class ClientSendQueue:
 
     def _keep_if_release(self, event: Event) -> None:
         """Keep the last release of each note for a monitor, which has no routes to track notes."""
-        raw = frames.read_sighting(event)[1].raw if frames.is_sighting(event) else event.raw
-        if lets_go(raw):
+        raw = (
+            frames.unwrap_source(event)[1].raw
+            if frames.is_wrapped_with_source(event)
+            else event.raw
+        )
+        if is_release_message(raw):
             key = event.raw[:-1], event.port
             if key in self._monitor_releases or len(self._monitor_releases) < MAX_MONITOR_RELEASES:
                 self._monitor_releases[key] = event

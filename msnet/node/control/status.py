@@ -27,7 +27,7 @@ from msnet.model.steps import Steps
 from msnet.network.driver import NetworkDriver
 from msnet.network.missed_cues import MissedCueReporter
 from msnet.network.studio_access import StudioAccess
-from msnet.node.control.watching import counts_of
+from msnet.node.control.activity import counts_of
 from msnet.show.store.replica import ShowReplica
 from msnet.state.state_file import StateFile
 from msnet.system import priority
@@ -104,13 +104,13 @@ class StatusHandlers:
             events_pending=self.studio.timeline.pending,
             clients=counts_of(self.studio),
             store_problem=self.store.problem or self.replica.problem or msgspec.UNSET,
-            lost_cues=self.missed_cues.lost_lately() or msgspec.UNSET,
+            lost_cues=self.missed_cues.recently_lost() or msgspec.UNSET,
         )
 
     def _excluded_hosts(self) -> list[replies.ExcludedHost]:
         """List the nodes that are seen or expected on the network, but are not in the studio."""
         found = {(each.reason, each.address): each.studio for each in self.network.nearby()}
-        for reason, address, detail in self.network.host.strangers(self.studio.timeline.now()):
+        for reason, address, detail in self.network.host.excluded_nodes(self.studio.timeline.now()):
             found[reason, address] = detail
         return [replies.ExcludedHost(*key, detail) for key, detail in found.items()]
 

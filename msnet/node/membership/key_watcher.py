@@ -87,7 +87,7 @@ class MachineKeyWatcher:
         missing = theirs.keys() - host.members.keys() - {self._router.host}
         for name in missing if isinstance(self._network.transport, UdpTransport) else ():
             with contextlib.suppress(ValueError):  # looking up a host name would block the notes
-                host.greet((str(IPv4Address(theirs[name][0])), theirs[name][1] & 0xFFFF))
+                host.send_hello((str(IPv4Address(theirs[name][0])), theirs[name][1] & 0xFFFF))
         self._network.wake()
         return bool(missing)
 
@@ -121,5 +121,5 @@ class MachineKeyWatcher:
             await asyncio.sleep(0.002)
         if found.drops_show:
             await self._clear_show()
-        self._store.note(lambda state: replace(state, known_hosts=[], absent_hosts={}))
+        self._store.update(lambda state: replace(state, known_hosts=[], absent_hosts={}))
         await self._store.save()

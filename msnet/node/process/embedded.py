@@ -25,7 +25,7 @@ class Node:
     ) -> None:
         from msnet.system import config, default_name
 
-        machine = default_name.of_the_machine()
+        machine = default_name.from_hostname()
         name = name or f"{machine[:50]}-{os.getpid()}"  # a service may be running too
         self._config = config.load(None, {"name": name, **options})
         self._root = home
@@ -58,4 +58,4 @@ class Node:
             if self._config.uses_machine_key and not membership.read(home):
                 membership.read_or_make(Home())
         except records.UnwritableRecord:
-            membership.write(home, membership.of_this_program())
+            membership.write(home, membership.for_this_process())

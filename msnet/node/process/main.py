@@ -104,7 +104,7 @@ async def _serve(
                 "run `msnet host rename %s %s`.",
                 node.name, old, home.folder_of(old), shlex.quote(old), shlex.quote(node.name),
             )  # fmt: skip
-        tame_collector()
+        tune_gc()
         sys.setswitchinterval(0.0002)  # a thread that reads a file must soon give way
         if config.realtime == "on":
             priority.raise_if_allowed()
@@ -122,7 +122,7 @@ async def _serve(
                 await task
 
 
-def tame_collector() -> None:
+def tune_gc() -> None:
     """Turn off automatic full collections, which can be heard. Young ones take microseconds."""
     gc.collect()
     gc.freeze()
@@ -135,7 +135,7 @@ async def _housekeep(node: RunningNode) -> None:
     activity = quiet_rounds = 0
     while True:
         await asyncio.sleep(_ROUND_SECONDS)
-        excluded = set(node.network.host.strangers(node.timeline.now()))
+        excluded = set(node.network.host.excluded_nodes(node.timeline.now()))
         for each in excluded - reported:
             log.warning("%s %s", *explain(*each))
         reported = set(excluded)

@@ -36,7 +36,7 @@ async def running(
         contextlib.closing(DiskThread()) as disk,
     ):
         folders = home.folder_of(config.name), home.config_folder / "midi"
-        files.remove_drafts(folders[0], "**/.*.????????*")
+        files.remove_temp_files(folders[0], "**/.*.????????*")
         key_reader = MachineKeyReader(key_homes or [home], folders[0], config)
         environment = NodeEnvironment(
             STEADY_CLOCK, _transport(config), disk, SystemRandom(), *folders, time_of_day, elapsed,

@@ -47,11 +47,11 @@ class FailoverCoordinator:
         self._by_source: dict[Endpoint, FailoverGroup] = {}
         self._heartbeats = Heartbeats(router, network, self._on_heartbeat)
         network.on_heartbeat = self._on_heartbeat
-        router.followers.append(self._update)
+        router.change_hooks.append(self._update)
         router.kernel.context.on_route_ended.append(self._end_route)
 
     def close(self) -> None:
-        self._router.followers.remove(self._update)
+        self._router.change_hooks.remove(self._update)
         self._heartbeats.close()
 
     def is_on_standby(self, address: str) -> bool:
@@ -80,7 +80,7 @@ class FailoverCoordinator:
         if spares != group.spares:
             group.set_spares(spares)
             self._regrouped_at[main] = timeline.now()
-            following = self._router.tell_followers()
+            following = self._router.run_change_hooks()
             timeline.at(timeline.now() + _LINGER_TIME, self._router.steps.add, following)
         has_lingered = timeline.now() >= self._regrouped_at[main] + _LINGER_TIME
 
@@ -129,7 +129,7 @@ class FailoverCoordinator:
         mains = self._replica.show.groups
         new = {main: self._patch_of(main, old.get(main, MainConnections())) for main in mains}
         if new != old:
-            self._store.note(lambda state: replace(state, main_patches=new))
+            self._store.update(lambda state: replace(state, main_patches=new))
         for main, patch in new.items():
             hosts = {host_of(each.destination) for each in patch.connections}
             self.groups[main].has_remote_destinations = bool(
@@ -199,4 +199,4 @@ class FailoverCoordinator:
 
     def _on_takeover(self, group: FailoverGroup, failed: str, how: str) -> None:
         log.warning("%s %s: %s has taken over", failed, how, group.playing)
-        self._replica.note(FailoverChoice(group.main, group.playing, f"{failed} {how}"))
+        self._replica.apply_now(FailoverChoice(group.main, group.playing, f"{failed} {how}"))

@@ -194,12 +194,12 @@ class FailoverGroup:
             others = self._other_inputs(id, client.input)
             is_shared = (others or id in self._mergers) and (self._heard, id) not in self.exempt
             if successor and is_shared and (merger := self._merger_for(id)):
-                found.append((merger, client.input.inlet(successor), others))
+                found.append((merger, client.input.input_from(successor), others))
         return found
 
     def _other_inputs(self, id: int, input: DestinationMerger) -> list[MergerInput]:
         return [
-            input.inlets[end]
+            input.inputs[end]
             for end, address in self.sources.items()
-            if end in input.inlets and address != self._heard and (address, id) not in self.exempt
+            if end in input.inputs and address != self._heard and (address, id) not in self.exempt
         ]

@@ -49,7 +49,7 @@ class _SoundingState:
                 other.follow(release_of(key))
                 yield release_of(key)
         for port, state in self.states.items():
-            yield from (Event(raw, 0, port) for raw in state.lead(other.states[port]))
+            yield from (Event(raw, 0, port) for raw in state.sync_follower(other.states[port]))
 
 
 class _MergedSource:
@@ -95,7 +95,7 @@ class FailoverMerger:
         for other in others:
             for key in list(other.held.strikes):
                 source_input.held.add(key, other.held.forget(key))
-                self._input.note_moved(source_input, key, now)
+                self._input.handle_key_change(source_input, key, now)
         missed = [event for event in merged.ahead if event.date >= max(since, now - MAX_MISSED_AGE)]
         merged.ahead.clear()
         expected = [event for event in merged.behind if event.date >= now - IN_STEP]

@@ -20,4 +20,4 @@ def log_takeovers(router: Router, replica: ShowReplica, log: StudioLog) -> None:
                 cause = choice.cause or "by hand"
                 log.record("takeover", main=choice.main, playing=choice.playing, cause=cause)
 
-    router.context_alarms.append(follow)
+    router.change_listeners.append(follow)

@@ -62,7 +62,7 @@ def check_part(part: ShowPart) -> Steps[None]:
         raise MsnetError(f"{part.spare} cannot be its own spare. Name another source.")
 
 
-def check_whole(show: Show, before: Show) -> None:
+def check_whole_show(show: Show, before: Show) -> None:
     """Refuse a change that exceeds a limit, or makes a ring of spares."""
     # Two shows that were merged may be over a limit, and must still be able to shrink.
     for kind, limit, what in (

@@ -21,7 +21,7 @@ MAX_PLACES = 4 * MAX_SCENES
 MAX_ENTRY_MESSAGES = 256  # of one scene
 MAX_TRIGGERS = 64
 MAX_SPARES = 64
-LEAST_SILENCE, LONGEST_SILENCE = 10 * MS, 60 * SECOND
+MIN_SILENCE, MAX_SILENCE = 10 * MS, 60 * SECOND
 
 # Gives an address's new form when a host is renamed, or None when its host is forgotten.
 AddressMapper = Callable[[str], str | None]
@@ -141,7 +141,7 @@ class Trigger(_TaggedShowPart, frozen=True, tag="trigger"):
 class Spare(_TaggedShowPart, frozen=True, tag="spare"):
     spare: str
     main: str
-    silence_us: Annotated[int, Meta(ge=LEAST_SILENCE, le=LONGEST_SILENCE)] | None = None
+    silence_us: Annotated[int, Meta(ge=MIN_SILENCE, le=MAX_SILENCE)] | None = None
 
     @property
     def key(self) -> str:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from msnet.errors import MsnetError, printable
-from msnet.model.message_text import parse_phrases
+from msnet.model.message_text import parse_message_text
 from msnet.show.model.parts import Trigger
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER
@@ -18,7 +18,7 @@ class TriggerSwitch:
     """A key, a pedal or any one message. A field that its text leaves out matches any value."""
 
     def __init__(self, text: str) -> None:
-        phrases = parse_phrases(text) if len(text) <= _MAX_TEXT_LENGTH else []
+        phrases = parse_message_text(text) if len(text) <= _MAX_TEXT_LENGTH else []
         if len(phrases) != 1 or phrases[0].event.type == "note":
             raise MsnetError(
                 f"{printable(text[:60])!r} is not one message. "

@@ -46,7 +46,7 @@ class SceneConflictResolver:
         self._splits = splits
         self._store = store
         self._resolving = CoalescingTask(self._resolve)
-        router.followers.append(self._follow)
+        router.change_hooks.append(self._follow)
 
     def close(self) -> None:
         self._resolving.stop()
@@ -55,19 +55,19 @@ class SceneConflictResolver:
         switcher, theirs = self._switcher, (request.cue, request.age_us)
         takes_it = self._was_missed(*theirs, request.host) or self._is_recent_call(*theirs)
         return SceneComparison(
-            switcher.cue, switcher.age, takes_it or switcher.awaited == request.cue
+            switcher.change, switcher.age, takes_it or switcher.awaited == request.cue
         )
 
     def _groups(self) -> Groups:
         groups, directories = defaultdict(list), self._router.graph.directories
         for host in self._splits.present:
             is_own = host == self._router.host
-            change = self._switcher.cue if is_own else directories[host].cue or NO_SCENE_CHANGE
+            change = self._switcher.change if is_own else directories[host].cue or NO_SCENE_CHANGE
             groups[change].append(host)
         return dict(groups)
 
     def _follow(self) -> Steps[None]:
-        own = self._switcher.cue
+        own = self._switcher.change
         if any(
             (each.cue or NO_SCENE_CHANGE) != own for each in self._router.graph.directories.values()
         ):
@@ -84,7 +84,7 @@ class SceneConflictResolver:
             await asyncio.sleep(interval / SECOND)
 
     async def _compare(self, groups: Groups, waited: int) -> None:
-        switcher, own = self._switcher, self._switcher.cue
+        switcher, own = self._switcher, self._switcher.change
         strongest = self._strongest(groups, waited) if self._are_enough_here(groups) else None
         for change, hosts in groups.items():
             is_lagging = switcher.is_just_called and not change.follows(own)
@@ -95,7 +95,7 @@ class SceneConflictResolver:
             answer = await self._remote.ask(
                 host, CompareScene(self._router.host, own, switcher.age)
             )
-            if switcher.cue != own or answer.cue != change:
+            if switcher.change != own or answer.cue != change:
                 return
             if (
                 self._was_missed(change, answer.age_us, host)
@@ -109,12 +109,12 @@ class SceneConflictResolver:
         """Return whether it was called while that host was with us, but its announcement lost."""
         is_here = host in self._splits.present
         together = self._router.timeline.now() - self._splits.met_at(host) if is_here else 0
-        return change.follows(self._switcher.cue) and age < together
+        return change.follows(self._switcher.change) and age < together
 
     def _is_recent_call(self, change: SceneChange, age: int) -> bool:
         """Return whether it lately called a scene that we had, and we have called none since."""
         was_known = not change.is_nominal and self._replica.held_for(change) > age
-        return change.follows(self._switcher.cue) and age < RECENT_CALL and was_known
+        return change.follows(self._switcher.change) and age < RECENT_CALL and was_known
 
     def _are_enough_here(self, groups: Groups) -> bool:
         """Return whether to decide now: not while hosts yet to arrive could change the count."""
@@ -125,7 +125,7 @@ class SceneConflictResolver:
         return not absent or first - second > absent or has_gathered
 
     def _strongest(self, groups: Groups, waited: int) -> SceneChange:
-        splits, now, own = self._splits, self._router.timeline.now(), self._switcher.cue
+        splits, now, own = self._splits, self._router.timeline.now(), self._switcher.change
         met_at = max(splits.met_at(h) for c, hosts in groups.items() if c != own for h in hosts)
         started_by = met_at - STARTING_TIME if now - met_at < _MEETING_TIME else now
         sizes = {

@@ -19,7 +19,7 @@ from msnet.routing.router import Router
 from msnet.show.model.parts import EntryMessage, is_one_shot
 from msnet.show.scenes.epoch import SceneEpoch
 from msnet.system.disk import DiskThread
-from msnet_protocol.lan.reliable.cues import LIFE
+from msnet_protocol.lan.reliable.cues import CUE_TIMEOUT
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.show_cues import LIFETIME
 from msnet_protocol.units import MS, NEVER
@@ -55,7 +55,9 @@ class EntryMessageSender:
             if host_of(message.address) == self._router.host:
                 self._pending.append((message, expires_at))
             elif expires_at < NEVER and epoch.is_ours:
-                self._router.timeline.at(called_at + LIFE, self._check_fired, (epoch, message))
+                self._router.timeline.at(
+                    called_at + CUE_TIMEOUT, self._check_fired, (epoch, message)
+                )
         self._epoch = epoch
         self._queue_pending()
         for date in {date for _, date in self._pending} - {NEVER}:
@@ -68,7 +70,7 @@ class EntryMessageSender:
         directory = self._router.graph.directories.get(host_of(message.address))
         theirs = directory and directory.cue
         ours = epoch.change
-        if ours and not (theirs and (theirs.follows(ours) or theirs.is_like(ours))):
+        if ours and not (theirs and (theirs.follows(ours) or theirs.is_same_call(ours))):
             self.on_lost("scene", message.address, Event(message.message))
 
     def follow(self) -> Steps[None]:
@@ -96,7 +98,7 @@ class EntryMessageSender:
     def _queue(self, input: DestinationMerger, event: Event) -> None:
         """Keep a message for its date, or until the first event of its scene comes."""
         if input not in self._queues:
-            input.set_route_stage(self, StageRank.PRELUDE, self._stage_factory(input))
+            input.set_route_stage(self, StageRank.BEFORE_EVENT, self._stage_factory(input))
         self._queues.setdefault(input, []).append((self._epoch.rank, event))
 
     def _stage_factory(self, input: DestinationMerger) -> RouteStageFactory:
@@ -114,7 +116,7 @@ class EntryMessageSender:
         if later := [each for each in queue if each[0] > up_to_rank] + self._queues.get(input, []):
             self._queues[input] = later
         elif queue:
-            input.set_route_stage(self, StageRank.PRELUDE, None)
+            input.set_route_stage(self, StageRank.BEFORE_EVENT, None)
 
     def _queue_pending(self) -> None:
         pending, self._pending = self._pending, []

@@ -75,11 +75,11 @@ class SceneSwitcher:
         self._patched_for = NO_SCENE_CHANGE  # a forgotten change that the patch has followed
         self._patch_problem = ""
         network.on_announcement = self._on_announcement
-        replica.current_change = lambda: self.cue
-        router.followers += [self._follow, self.entry.follow]
+        replica.current_change = lambda: self.change
+        router.change_hooks += [self._follow, self.entry.follow]
 
     @property
-    def cue(self) -> SceneChange:
+    def change(self) -> SceneChange:
         return self.epoch.change or NO_SCENE_CHANGE
 
     @property
@@ -94,17 +94,17 @@ class SceneSwitcher:
     @property
     def place(self) -> int | None:
         """The index of the current scene in the list."""
-        return self._replica.show.place_of(self.cue)
+        return self._replica.show.place_of(self.change)
 
     def restore(self, change: SceneChange | None) -> None:
         """Restore the stored change before any client opens. The stored patch reflects it."""
         if change:
-            self._stamps.note(change.stamp)
+            self._stamps.observe(change.stamp)
             self.epoch = SceneEpoch(
                 change.number, -NEVER, _RANK_STEP, change, self._scene_of(change)
             )
             self._epochs.add(self.epoch)
-            self._router.amend(DirectoryDelta(cue=change))
+            self._router.apply_delta(DirectoryDelta(cue=change))
 
     def close(self) -> None:
         self._settling.stop()
@@ -118,7 +118,7 @@ class SceneSwitcher:
         if self.place is not None:
             place = self.place + step
         else:
-            current = self.cue.scene
+            current = self.change.scene
             earlier = show.order[: show.order.index(current)] if current in show.order else []
             place = sum(id in show.places for id in earlier) - (step < 0)
         return place if 0 <= place < len(show.scenes) else None
@@ -141,8 +141,8 @@ class SceneSwitcher:
 
         One that does not follow ours is left to `SceneConflictResolver`, unless a user asked.
         """
-        current = self.cue
-        self._stamps.note(change.stamp)
+        current = self.change
+        self._stamps.observe(change.stamp)
         if change == current:
             return
         if change.follows(current) or current.follows(change):
@@ -160,18 +160,18 @@ class SceneSwitcher:
             self._epochs.add(SceneEpoch(change.number, now, rank, change, self._scene_of(change)))
 
     def catch_up(self, change: SceneChange, age: int) -> None:
-        self._stamps.note(change.stamp)
+        self._stamps.observe(change.stamp)
         self._begin(change, "caught up", age=age)
 
     def forget(self) -> None:
         """Drop the current scene. If the next studio is in the same one, later patching stays."""
-        patched_for = self._patched_for if self.cue == NO_SCENE_CHANGE else self.cue
+        patched_for = self._patched_for if self.change == NO_SCENE_CHANGE else self.change
         self.catch_up(NO_SCENE_CHANGE, NEVER)
         self._patched_for = patched_for
 
     def has_settled_in(self, change: SceneChange) -> bool:
         """Return whether that change, or a later one, is fully in force on this host."""
-        has_followed = self.awaited != change and self._router.own.cue == self.cue
+        has_followed = self.awaited != change and self._router.own.cue == self.change
         return has_followed and not self._steps and self._router.timeline.now() > self.entry.done_at
 
     def problems(self) -> list[str]:
@@ -199,14 +199,14 @@ class SceneSwitcher:
 
     def _next_change(self, scene: Scene | None) -> SceneChange:
         id, edition = (scene.id, self._replica.show.edit_of(scene).stamp) if scene else (0, 0)
-        replaces = (*self.cue.replaces, self.cue.stamp)[-MAX_REPLACED:]
+        replaces = (*self.change.replaces, self.change.stamp)[-MAX_REPLACED:]
         number = self.epoch.number % LAST_EPOCH + 1
         return SceneChange(
             self._stamps.draw(), number, id, edition, replaces=replaces, recent=self._recent_calls()
         )
 
     def _recent_calls(self) -> tuple[RecentSceneChange, ...]:
-        change, scene, age = self.cue, self.epoch.scene, self.age // MS
+        change, scene, age = self.change, self.epoch.scene, self.age // MS
         has_fired = (
             scene and not (change.is_quiet or change.is_back) and any(map(is_one_shot, scene.entry))
         )
@@ -253,7 +253,9 @@ class SceneSwitcher:
 
     def _is_duplicate(self, change: SceneChange) -> bool:
         """Return whether another host made the same call at the same moment."""
-        return change.is_like(self.cue) and not change.is_quiet and self.age < _DUPLICATE_TIME
+        return (
+            change.is_same_call(self.change) and not change.is_quiet and self.age < _DUPLICATE_TIME
+        )
 
     def _is_recent(self, age: int | None) -> bool:
         """Return whether a call is so recent that its cues either fire or are reported lost."""
@@ -273,7 +275,7 @@ class SceneSwitcher:
     ) -> Iterator[tuple[EntryMessage, int]]:
         """Yield the cues of the scenes that were called before it, and that this host missed."""
         show, stamps = self._replica.show, [*change.replaces, change.stamp]
-        known = [stamps.index(s) for s in (self.cue.stamp, self.entry.last_fired) if s in stamps]
+        known = [stamps.index(s) for s in (self.change.stamp, self.entry.last_fired) if s in stamps]
         unknown = stamps[max(known) + 1 :] if known else ()
         for call in [each for each in change.recent if each.stamp in unknown]:
             place = show.places.get(call.scene)
@@ -306,7 +308,9 @@ class SceneSwitcher:
             c for c in arriving if c.is_of_scenes and scene and host_of(c.source) in scene.hosts
         )
         if scene and any(not scene.joins(*each.ends) for each in staged):
-            client.call_at(epoch.since + MAX_ENTRY_WAIT, instance.component._let_go, False)
+            client.call_at(
+                epoch.since + MAX_ENTRY_WAIT, instance.component._handle_source_gone, False
+            )
 
     def _reroute_all(self) -> Steps[None]:
         clients = list(self._router.kernel.clients.values())
@@ -319,7 +323,7 @@ class SceneSwitcher:
     async def _settle(self) -> None:
         epoch, self._patch_problem = self.epoch, ""
         if epoch.change and epoch.change != self._router.own.cue:
-            await in_slices(self._components.noting_all())
+            await in_slices(self._components.store_changed_settings())
             scene = epoch.scene
             wanted = scene.connections if scene and self._router.host in scene.hosts else None
             try:

@@ -32,7 +32,7 @@ class SceneTriggers:
         self._by_address: dict[str, Trigger] = {}
         self._armed: dict[KernelClient, Trigger] = {}
         self._calls = deque([-NEVER], maxlen=MAX_CALLS_PER_SECOND)
-        router.followers.append(self._follow)
+        router.change_hooks.append(self._follow)
 
     def _follow(self) -> Steps[None]:
         router = self._router

@@ -30,7 +30,7 @@ class NetworkSplitTracker:
         self._host = network.host
         self._members = network.host.members
         self._last_starts = FIFOCache[str, int](MAX_HOSTS)  # also of hosts that have gone
-        router.context_alarms.append(self._follow)
+        router.change_listeners.append(self._follow)
 
     @property
     def present(self) -> list[str]:

@@ -21,7 +21,7 @@ from msnet.model.state import MainConnections, StateStore
 from msnet.model.steps import Steps
 from msnet.network.remote_requests import RemoteRequests
 from msnet.routing.router import Router
-from msnet.show.model.checks import check_version, check_whole
+from msnet.show.model.checks import check_version, check_whole_show
 from msnet.show.model.edits import versions_for
 from msnet.show.model.parts import MAX_SHOW_BYTES, Changes, Scene, ShowPart
 from msnet.show.model.table import Show
@@ -81,7 +81,7 @@ class ShowReplica:
             self._adopt(versions)
             self._written_digest = self.show.digest
             self._held_since = dict.fromkeys(self._held_since, -NEVER)
-        self._router.context_alarms.append(self._check_digests)
+        self._router.change_listeners.append(self._check_digests)
 
     async def close(self) -> None:
         self._fetching.stop()
@@ -95,7 +95,7 @@ class ShowReplica:
             versions = versions_for(edit(before), before, self._splits.author(), self._stamps)
             for version in versions:
                 await in_slices(check_version(version))
-            check_whole(after := before.merged(versions), before)
+            check_whole_show(after := before.merged(versions), before)
             sizes = [sum(map(len, await in_slices(self._encode(s)))) for s in (before, after)]
             if sizes[1] > max(MAX_SHOW_BYTES, sizes[0]):
                 raise MsnetError(
@@ -105,7 +105,7 @@ class ShowReplica:
                 await self._write(after)
                 self._adopt(versions)
 
-    def note(self, part: ShowPart) -> None:
+    def apply_now(self, part: ShowPart) -> None:
         """Put a part in force at once, and store it afterwards."""
         self._adopt(versions_for({part.key: part}, self.show, self._splits.author(), self._stamps))
         self._saving.start()
@@ -140,7 +140,7 @@ class ShowReplica:
         return self._elapsed() - self._held_since.get(change.edition, self._elapsed())
 
     def _adopt(self, versions: list[PartVersion]) -> None:
-        self._stamps.note(max(each.stamp for each in versions))
+        self._stamps.observe(max(each.stamp for each in versions))
         self.show = self.show.merged(versions).forgetting_beyond(MAX_REMOVED)
         saves = (v.edits[CONTENT].stamp for v in self.show.versions if isinstance(v.part, Scene))
         now = self._elapsed()
@@ -151,9 +151,9 @@ class ShowReplica:
     def _put_in_force(self) -> Steps[None]:
         """Apply the show here, and then publish its digest, which other hosts rely on."""
         digest = self.show.digest
-        yield from self._router.tell_followers()
+        yield from self._router.run_change_hooks()
         if digest != self._router.own.show:
-            self._router.amend(DirectoryDelta(show=digest))
+            self._router.apply_delta(DirectoryDelta(show=digest))
 
     # The other hosts
 

@@ -14,7 +14,7 @@ class DeviceReservations:
         self._replica = replica
         self._store = store
         self._made_for: tuple[Show, dict[str, MainConnections]] = replica.show, {}
-        router.followers.append(self._follow)
+        router.change_hooks.append(self._follow)
 
     def _follow(self) -> Steps[None]:
         show, patches = self._replica.show, self._store.state.main_patches

@@ -82,7 +82,7 @@ async def join(
 
 def leave(home: Home) -> list[str]:
     """Give this machine a new key of its own, and return notes for the user."""
-    nodes, new = machine.nodes_with_machine_key(home), Membership.of_its_own()
+    nodes, new = machine.nodes_with_machine_key(home), Membership.generate()
     for name in home.nodes():
         key_change.write(home.folder_of(name), PendingKeyChange(new.key_id, drops_show=False))
     return machine.change_membership(home, new, nodes)

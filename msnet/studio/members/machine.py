@@ -115,7 +115,7 @@ def _stopped_node(home: Home) -> LocalNode:
         last = max(home.nodes(), key=lambda n: home.folder_of(n).stat().st_mtime, default="")
         return last or default_name.read_or_make(home)
 
-    if hint := home.way_to_service():  # its node may be another user's, or have flags
+    if hint := home.service_hint():  # its node may be another user's, or have flags
         raise MsnetError(hint)
     settings = config.load(
         home.config_file if home.config_file.exists() else None, {}, likeliest_name

@@ -44,11 +44,11 @@ class ServiceManager:
         """Return the content of the service file."""
         raise NotImplementedError
 
-    def starting(self) -> list[Command]:
+    def start_commands(self) -> list[Command]:
         """Return the commands that start the service now, and from now on."""
         raise NotImplementedError
 
-    def stopping(self) -> list[Command]:
+    def stop_commands(self) -> list[Command]:
         """Return the commands that stop the service now, and for good."""
         raise NotImplementedError
 
@@ -59,7 +59,7 @@ class ServiceManager:
         """Return whether `stop_commands` still have something to do."""
         return self.is_active()
 
-    def is_at_hand(self) -> bool:
+    def is_available(self) -> bool:
         return not custom_home()
 
     def prepare(self, log: Path) -> None:
@@ -69,7 +69,7 @@ class ServiceManager:
         """Return whether the node cannot start without this command."""
         return True
 
-    def where_log_is(self, hint: Path) -> str:
+    def log_location(self, hint: Path) -> str:
         return str(hint)
 
     def owner_home(self) -> Path | None:
@@ -92,7 +92,7 @@ def custom_home() -> Path | None:
     return Path(home).expanduser().resolve() if (home := os.environ.get("MSNET_HOME")) else None
 
 
-def attempt(command: Command) -> subprocess.CompletedProcess[str]:
+def run_command(command: Command) -> subprocess.CompletedProcess[str]:
     try:
         return subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace",

@@ -5,7 +5,13 @@ from pathlib import Path
 
 from msnet.errors import MsnetError
 from msnet.system import user
-from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, custom_home
+from msnet.system.services.common import (
+    Command,
+    ServiceManager,
+    ServiceSpec,
+    custom_home,
+    run_command,
+)
 
 _LABEL = "msnet"
 
@@ -42,14 +48,14 @@ class Launchd(ServiceManager):
     def prepare(self, log: Path) -> None:
         log.parent.mkdir(parents=True, exist_ok=True)
 
-    def starting(self) -> list[Command]:
+    def start_commands(self) -> list[Command]:
         return [["launchctl", "bootstrap", self._domain, str(self.path)]]
 
-    def stopping(self) -> list[Command]:
+    def stop_commands(self) -> list[Command]:
         return [["launchctl", "bootout", f"{self._domain}/{_LABEL}"]]
 
     def is_active(self) -> bool:
-        return "pid = " in attempt(["launchctl", "print", f"{self._domain}/{_LABEL}"]).stdout
+        return "pid = " in run_command(["launchctl", "print", f"{self._domain}/{_LABEL}"]).stdout
 
     def no_node_hint(self) -> str:
         return "" if user.is_root() else super().no_node_hint()

@@ -8,7 +8,13 @@ import platformdirs
 
 from msnet.errors import MsnetError
 from msnet.system import user
-from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, custom_home
+from msnet.system.services.common import (
+    Command,
+    ServiceManager,
+    ServiceSpec,
+    custom_home,
+    run_command,
+)
 
 _NAME = "msnet"
 _TASK = """\
@@ -57,19 +63,19 @@ class TaskScheduler(ServiceManager):
             arguments=escape(subprocess.list2cmdline(arguments)),
         ).encode("utf-16")
 
-    def starting(self) -> list[Command]:
+    def start_commands(self) -> list[Command]:
         return [_schtasks("/create", "/xml", str(self.path), "/f"), _schtasks("/run")]
 
-    def stopping(self) -> list[Command]:
+    def stop_commands(self) -> list[Command]:
         return [_schtasks("/end"), _schtasks("/delete", "/f")]
 
     def is_active(self) -> bool:
         # schtasks would report the state only in the user's language.
-        state = attempt(["powershell", "-NoProfile", f"(Get-ScheduledTask {_NAME}).State"])
+        state = run_command(["powershell", "-NoProfile", f"(Get-ScheduledTask {_NAME}).State"])
         return state.stdout.strip() == "Running"
 
     def is_loaded(self) -> bool:
-        return not attempt(_schtasks("/query")).returncode
+        return not run_command(_schtasks("/query")).returncode
 
 
 def _schtasks(verb: str, *words: str) -> Command:

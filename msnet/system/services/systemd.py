@@ -12,7 +12,13 @@ import platformdirs
 
 from msnet.errors import MsnetError, printable
 from msnet.system import user
-from msnet.system.services.common import Command, ServiceManager, ServiceSpec, attempt, custom_home
+from msnet.system.services.common import (
+    Command,
+    ServiceManager,
+    ServiceSpec,
+    custom_home,
+    run_command,
+)
 
 assert sys.platform != "win32"
 
@@ -77,26 +83,28 @@ class Systemd(ServiceManager):
         target = "multi-user.target" if self._is_system else "default.target"
         return _UNIT.format(settings="\n".join(settings), target=target).encode()
 
-    def starting(self) -> list[Command]:
+    def start_commands(self) -> list[Command]:
         verbs = ["daemon-reload"], ["enable", str(self.path)], ["restart", self.file_name]
         lingering = [] if self._is_system else [["loginctl", "enable-linger"]]
         return [*([*self._systemctl, *verb] for verb in verbs), *lingering]
 
-    def stopping(self) -> list[Command]:
+    def stop_commands(self) -> list[Command]:
         return [[*self._systemctl, "disable", "--now", self.file_name]]
 
     def is_active(self) -> bool:
         # Without D-Bus, as on a small board, systemctl answers only root.
         has_mark = self._is_system and os.path.lexists(_RUNNING_MARKER)
-        return has_mark or not attempt([*self._systemctl, "is-active", self.file_name]).returncode
+        return (
+            has_mark or not run_command([*self._systemctl, "is-active", self.file_name]).returncode
+        )
 
-    def is_at_hand(self) -> bool:
-        return super().is_at_hand() and Path("/run/systemd/system").is_dir()
+    def is_available(self) -> bool:
+        return super().is_available() and Path("/run/systemd/system").is_dir()
 
     def is_needed(self, command: Command) -> bool:
         return command[0] == "systemctl"
 
-    def where_log_is(self, usual: Path) -> str:
+    def log_location(self, usual: Path) -> str:
         return f"`journalctl {'' if self._is_system else '--user '}-u msnet`"
 
     def owner_home(self) -> Path | None:

@@ -91,7 +91,7 @@ class HostMachine:
         version = self._local.directory.version
         return all(member.peer.confirmed_version == version for member in self.members.values())
 
-    def amend(self, change: bytes | None, make_whole: Callable[[], bytes]) -> None:
+    def publish_directory(self, change: bytes | None, make_whole: Callable[[], bytes]) -> None:
         """Publish one change. Until the next, `make_whole` must return the directory as of now."""
         self._local.directory.advance(make_whole, change)
         self._hello = build(wire.Hello, self._local.hello())
@@ -99,7 +99,7 @@ class HostMachine:
             peer.probe_soon()
         self._schedule_full_poll()
 
-    def fetch_again(self, host: str) -> None:
+    def refetch_directory(self, host: str) -> None:
         """Fetch a host's whole directory again, after a change that could not be applied."""
         if member := self.members.get(host):
             member.peer.directory.forget()
@@ -109,7 +109,7 @@ class HostMachine:
         self._hellos.restart()
         self._schedule_full_poll()
 
-    def greet(self, address: Address) -> None:
+    def send_hello(self, address: Address) -> None:
         self._local.send((PacketKind.HELLO, self._hello, [address]))
         self._hellos.due_at = 0
         self._schedule_full_poll()
@@ -141,7 +141,9 @@ class HostMachine:
             self._schedule_peer(member.peer, date)
         return True
 
-    def send_run(self, host: str, route: RouteIds, events: list[Event], profile: str = "") -> bool:
+    def send_batch(
+        self, host: str, route: RouteIds, events: list[Event], profile: str = ""
+    ) -> bool:
         """Queue channel messages that are in date order, faster than `send` would."""
         member = self.members.get(host)
         if member is None:
@@ -157,7 +159,7 @@ class HostMachine:
         has_cues = any(cues.sender.is_busy_with(source) for cues, _ in self._cues.values())
         return has_cues or any(lane.sender.is_busy_with(source) for lane in lanes)
 
-    def send_remark(
+    def send_control_record(
         self, host: str, record: PacketRecord, profile: str, is_urgent: bool = False
     ) -> None:
         """Queue a record to leave with the next event, or, if urgent, now with its whole group."""
@@ -238,7 +240,7 @@ class HostMachine:
             if (node.name, node.address) not in own
         ]
 
-    def strangers(self, now: int) -> list[ExcludedNode]:
+    def excluded_nodes(self, now: int) -> list[ExcludedNode]:
         return self._table.excluded(self._peers.values(), self.nearby(now), self._show, now)
 
     def forget_vanished(self, name: str) -> None:

@@ -63,7 +63,7 @@ class HostLeft:
     date: int
     run: int = 0
     # By source, destination and port.
-    backlogs: dict[tuple[int, int, int], MissedState] = field(default_factory=dict)
+    missed_states: dict[tuple[int, int, int], MissedState] = field(default_factory=dict)
     cues: list[tuple[RouteIds, Event]] = field(default_factory=list)  # not yet confirmed
 
 

@@ -168,7 +168,7 @@ Cell = Struct("offset" / Int16ub, "message" / Bytes(3))  # padded with zeros
 Piece = Struct("ordinal" / Int32ub, "index" / Int8ub, "count" / Int8ub, "data" / GreedyBytes)
 State = Struct(
     "channel" / Int8ub,
-    "made_up" / PrefixedArray(Int8ub, Int16ub),  # each a status and a controller, or 0
+    "generated" / PrefixedArray(Int8ub, Int16ub),  # each a status and a controller, or 0
     "notes" / PrefixedArray(Int8ub, Array(2, Int8ub)),
     "release" / Int8ub,  # the velocity of a note-off, or NOTE_ON_RELEASE
     "other_releases" / PrefixedArray(Int8ub, Array(2, Int8ub)),  # notes, each with its own

@@ -12,7 +12,7 @@ _RESET = re.compile(  # to General MIDI, GS or XG, of any device
 )
 
 
-def from_time(events: Iterable[Event], time: int) -> Iterator[Event]:
+def chase_from(events: Iterable[Event], time: int) -> Iterator[Event]:
     """Yield the settings in force at `time`, and then the events from there on."""
     ports = defaultdict[int, InstrumentState](InstrumentState)
     rest = iter(events)

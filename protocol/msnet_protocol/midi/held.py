@@ -60,7 +60,7 @@ def starts_note(raw: bytes) -> bool:
     return raw[0] & 0xF0 == 0x90 and raw[2] > 0
 
 
-def lets_go(raw: bytes) -> bool:
+def is_release_message(raw: bytes) -> bool:
     """Return whether a message ends a note, lifts a pedal or brings a wheel to rest."""
     raw = plain_form(raw) if raw[0] == EXTENDED else raw
     kind = raw[0] & 0xF0
@@ -145,7 +145,7 @@ class HeldNotes:
     def released_by(self, event: Event) -> list[Event]:
         """Return the releases of held keys that an event stands for. Nothing is changed."""
         raw = event.raw
-        if lets_go(raw):
+        if is_release_message(raw):
             return [event] if key_of(raw, event.port) in self.strikes else []
         if raw[0] == EXTENDED:
             messages = (Event(each, event.date, event.port) for each in instant_messages(raw))
@@ -181,7 +181,7 @@ class HeldNotes:
             self.forget(key)
             if not _is_at_rest(raw):
                 self.strikes[key] = 1
-                if lets_go(raw):
+                if is_release_message(raw):
                     self._lifted.add(key)
         elif self.strikes and ends_all_notes(raw):
             base = port << 16 | note_key(raw[0] & 15, 0)

@@ -74,7 +74,7 @@ class InstrumentState:
         elif raw[0] >= 0xB0:
             self._follow_control(raw)
 
-    def doubt(self, raw: bytes) -> None:
+    def mark_unknown(self, raw: bytes) -> None:
         """Forget whatever a message would have set, since it may not have arrived."""
         touched, channel = self.blank(), raw[0] & 15
         touched.follow(raw)
@@ -103,7 +103,7 @@ class InstrumentState:
             last = last[:1]  # a high byte resets the low one
         return next((raw for raw in last if control in (None, raw[1])), None)
 
-    def lead(self, follower: Self) -> list[bytes]:
+    def sync_follower(self, follower: Self) -> list[bytes]:
         """Bring `follower` to this state, and return the messages that do so."""
         sent: list[bytes] = []
 
@@ -122,7 +122,7 @@ class InstrumentState:
         return sent
 
     def messages(self) -> list[bytes]:
-        return self.lead(self.blank())
+        return self.sync_follower(self.blank())
 
     def parts(self, channel: int, max_bytes: int) -> Iterator[bytes]:
         """Yield one channel's messages, in one or more parts that can each be applied alone."""

@@ -50,7 +50,7 @@ class SurfaceState(InstrumentState):
             else:
                 self._set(raw[:2], InstrumentSetting((raw,)))
 
-    def doubt(self, raw: bytes) -> None:
+    def mark_unknown(self, raw: bytes) -> None:
         is_switch = self.kind is SurfaceKind.HUI and raw[0] & 0xF0 == 0xB0 and raw[1] in HUI_ZONES
         touched = self.blank()
         touched.follow(raw)

@@ -32,7 +32,7 @@ class SequencerTransport:
         elif status == SONG:
             self.song = raw[1]
 
-    def doubt(self, raw: bytes) -> None:
+    def mark_unknown(self, raw: bytes) -> None:
         """Forget whatever a message would have set, since it may not have arrived."""
         if raw[0] in (CLOCK, POSITION, START):
             self.ticks = None
@@ -41,7 +41,7 @@ class SequencerTransport:
         if raw[0] == SONG:
             self.song = None
 
-    def leading(self, follower: "SequencerTransport") -> list[bytes]:
+    def catch_up_messages(self, follower: "SequencerTransport") -> list[bytes]:
         song = [] if self.song in (None, follower.song) else [bytes([SONG, self.song or 0])]
         return song + self._position_messages(follower)
 

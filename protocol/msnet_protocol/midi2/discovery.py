@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from msnet_protocol.bridge import clipped
+from msnet_protocol.bridge import truncate_utf8
 from msnet_protocol.midi import ump
 from msnet_protocol.midi2.wire import MAX_NAME_BYTES, MAX_PRODUCT_ID_BYTES, EndpointIdentity
 
@@ -40,7 +40,7 @@ class EndpointDiscovery:
             if packet[3] & 1:
                 yield _packet(_BLOCK_INFO, bytes([_ACTIVE, _BIDIRECTIONAL, 0, self._groups]))
             if packet[3] & 2:
-                name = clipped(self._identity.name, _MAX_BLOCK_NAME_BYTES)
+                name = truncate_utf8(self._identity.name, _MAX_BLOCK_NAME_BYTES)
                 yield from _text(_BLOCK_NAME, name, prefix=b"\0")
 
     def _endpoint(self) -> list[list[bytes]]:
@@ -48,8 +48,8 @@ class EndpointDiscovery:
         return [
             [_packet(_INFO, _VERSION + bytes([_ONE_STATIC_BLOCK, 0, _BOTH_PROTOCOLS]))],
             [_packet(_DEVICE, bytes([0, 0, 0, _NON_COMMERCIAL]))],
-            _text(_NAME, clipped(self._identity.name, MAX_NAME_BYTES)),
-            _text(_PRODUCT_ID, clipped(self._identity.product_id, MAX_PRODUCT_ID_BYTES)),
+            _text(_NAME, truncate_utf8(self._identity.name, MAX_NAME_BYTES)),
+            _text(_PRODUCT_ID, truncate_utf8(self._identity.product_id, MAX_PRODUCT_ID_BYTES)),
             [self._configuration()],
         ]
 

@@ -120,7 +120,7 @@ class Midi2Endpoint:
         for answer, address in self._authenticator.answers_due(now):
             self._transmit(answer, SessionAddress(address, HOST))
 
-    def note_moved(self, now: int) -> None:
+    def handle_address_change(self, now: int) -> None:
         """Do nothing: the sessions soon expire by themselves."""
 
     def dismiss_unadmitted(self) -> None:
@@ -232,7 +232,7 @@ class Midi2Endpoint:
     def _refusal_reason(self, remote: SessionAddress, peer: EndpointIdentity) -> str | None:
         host = remote.address[0]
         is_invited = any(host == invited for invited, _ in self._invitations)
-        return "" if is_invited else self._admission.objection_to(host, peer.name)
+        return "" if is_invited else self._admission.refusal_reason(host, peer.name)
 
     def _refuse(self, remote: SessionAddress, why: str, reason: ByeReason) -> Midi2Command:
         self.mailbox.notices.append(bridge.PeerRefused(remote.address[0], why))
@@ -254,7 +254,7 @@ class Midi2Endpoint:
         invitations = self._invitations.items()
         known = [each for address, each in invitations if sender in (address, each.answers_from)]
         awaited = [each for (_, port), each in invitations if each.is_pending and port == sender[1]]
-        is_open = self._admission.may_call(sender[0]) and not self._credentials.methods
+        is_open = self._admission.allows_address(sender[0]) and not self._credentials.methods
         return known[0] if known else awaited[0] if is_open and len(awaited) == 1 else None
 
     def _receive_answer(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from construct import Bytes, Int8ub, Int16ub, Struct, this
 
-from msnet_protocol.bridge import clipped, decode_text
+from msnet_protocol.bridge import decode_text, truncate_utf8
 from msnet_protocol.codec import PacketRefused, build, parse
 
 SIGNATURE = b"MIDI"
@@ -117,8 +117,8 @@ def padded(text: bytes) -> bytes:
 def introduction(
     code: CommandCode, identity: EndpointIdentity, second: int = 0, nonce: bytes = b""
 ) -> Midi2Command:
-    name = padded(clipped(identity.name, MAX_NAME_BYTES))
-    product_id = padded(clipped(identity.product_id, MAX_PRODUCT_ID_BYTES))
+    name = padded(truncate_utf8(identity.name, MAX_NAME_BYTES))
+    product_id = padded(truncate_utf8(identity.product_id, MAX_PRODUCT_ID_BYTES))
     return Midi2Command(code, len(name) // 4 << 8 | second, nonce + name + product_id)
 
 

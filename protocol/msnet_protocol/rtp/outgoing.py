@@ -8,7 +8,7 @@ from msnet_protocol.bridge import SendBacklog
 from msnet_protocol.codec import unwrap, wrap
 from msnet_protocol.midi.channel import DATA_ENTRY, INCREMENTS
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import ends_all_notes, lets_go, starts_note
+from msnet_protocol.midi.held import ends_all_notes, is_release_message, starts_note
 from msnet_protocol.rtp import wire
 from msnet_protocol.rtp.history import RtpJournalWriter
 from msnet_protocol.rtp.recovery import RtpJournalReader
@@ -18,12 +18,16 @@ from msnet_protocol.units import MS, NEVER, SECOND
 FIRST_GUARD, LAST_GUARD = 20 * MS, 2 * SECOND  # empty packets carry the journal after a phrase
 _RESENT_PER_PACKET = 64
 
-Journal = Literal["auto", "on", "off"]
+JournalMode = Literal["auto", "on", "off"]
 
 
 class RtpSendStream:
     def __init__(
-        self, ssrc: int, first_sequence: int, journal: Journal, transmit: Callable[[bytes], None]
+        self,
+        ssrc: int,
+        first_sequence: int,
+        journal: JournalMode,
+        transmit: Callable[[bytes], None],
     ) -> None:
         self.backlog = SendBacklog()
         self.next_sequence = first_sequence
@@ -75,7 +79,11 @@ class RtpSendStream:
     def resend_as_messages(self, since: int, with_settings: bool, now: int) -> None:
         """Resend recent changes as plain messages, for a peer that may read no journal."""
         changes = _safe_to_repeat(RtpJournalReader().recover(self._history.since(since, now)))
-        kept = [raw for raw in changes if lets_go(raw) or (with_settings and not starts_note(raw))]
+        kept = [
+            raw
+            for raw in changes
+            if is_release_message(raw) or (with_settings and not starts_note(raw))
+        ]
         # Ahead of the backlog, which is newer.
         commands = [(now, raw) for raw in (*self._history.note_offs_since(since), *kept)]
         for start in range(0, len(commands), _RESENT_PER_PACKET):

@@ -25,7 +25,7 @@ from msnet_protocol.codec import PacketRefused, parse
 from msnet_protocol.midi.event import Event
 from msnet_protocol.rtp import wire
 from msnet_protocol.rtp.invitation import RtpInvitation, data_port_of
-from msnet_protocol.rtp.outgoing import Journal
+from msnet_protocol.rtp.outgoing import JournalMode
 from msnet_protocol.rtp.session import CONTROL, DATA, LocalRtpInfo, RtpPeerInfo, RtpSession
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -52,11 +52,11 @@ class RtpEndpoint:
         ssrc: int,
         delay: int,
         random: Random,
-        journal: Journal = "auto",
+        journal: JournalMode = "auto",
         admission: bridge.AdmissionPolicy = bridge.ANYONE,
     ) -> None:
         self.mailbox = MachineOutput()
-        self._name = bridge.clipped(name, 63) + b"\0"
+        self._name = bridge.truncate_utf8(name, 63) + b"\0"
         self._local = LocalRtpInfo(ssrc, delay, journal, self.mailbox)
         self._random = random
         self._admission = admission
@@ -124,7 +124,7 @@ class RtpEndpoint:
         for invitation in self._invitations.values():
             invitation.poll(now)
 
-    def note_moved(self, now: int) -> None:
+    def handle_address_change(self, now: int) -> None:
         for session in self._sessions.values():
             session.handle_address_change(now)
 
@@ -153,7 +153,7 @@ class RtpEndpoint:
         if session := self._session_at(address, message.ssrc):
             return session
         if socket != DATA or not (
-            self._is_invited(address[0]) or self._admission.may_call(address[0])
+            self._is_invited(address[0]) or self._admission.allows_address(address[0])
         ):
             raise PacketRefused("unknown_sender")
         addresses = (address[0], (address[1] - 1) & 0xFFFF), address
@@ -173,7 +173,7 @@ class RtpEndpoint:
         return any(host == invited for invited, _ in self._invitations)
 
     def _policy_refusal(self, host: str, name: str) -> str | None:
-        return "" if self._is_invited(host) else self._admission.objection_to(host, name)
+        return "" if self._is_invited(host) else self._admission.refusal_reason(host, name)
 
     def _is_opening(self, control: Address, now: int) -> bool:
         inviter, invitation = self._inviters.get(control), self._invitations.get(control)
@@ -213,7 +213,7 @@ class RtpEndpoint:
         is_our_own = any(invite.token == each.token for each in self._invitations.values())
         control = self._control_of(invite, address, now) if socket == DATA else None
         name = _name_in(self._inviters[control].invitation if control else invite, invite)
-        is_too_early = socket == CONTROL and not name and self._admission.may_call(address[0])
+        is_too_early = socket == CONTROL and not name and self._admission.allows_address(address[0])
         if not is_too_early and (why := self._policy_refusal(address[0], name)) != "":
             return why
         if invite.version != _VERSION:

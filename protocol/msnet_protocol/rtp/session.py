@@ -21,7 +21,7 @@ from msnet_protocol.bridge import (
 )
 from msnet_protocol.rtp import wire
 from msnet_protocol.rtp.incoming import RtpReceiveStream
-from msnet_protocol.rtp.outgoing import Journal, RtpSendStream
+from msnet_protocol.rtp.outgoing import JournalMode, RtpSendStream
 from msnet_protocol.rtp.wire import TICK
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -51,7 +51,7 @@ class RtpPeerInfo(NamedTuple):
 class LocalRtpInfo(NamedTuple):
     ssrc: int
     delay: int
-    journal: Journal
+    journal: JournalMode
     mailbox: MachineOutput
 
 

@@ -69,7 +69,7 @@ class SystemChapters:
         is_stopped_at_position = not wanted.is_running and wanted.ticks is not None
         if is_stopped_at_position and self._transport.is_running is None:
             wanted.is_running = None  # it may only have been located
-        yield from wanted.leading(self._transport)
+        yield from wanted.catch_up_messages(self._transport)
         if present & _TIME_CODE:
             yield from self._recover_time_code(body)
 

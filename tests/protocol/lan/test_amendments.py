@@ -9,7 +9,7 @@ from tests.rig.virtual import MS, SECOND, Lan
 
 def append(player, directory, change):
     directory += change
-    player.host.amend(change, lambda whole=bytes(directory): whole)
+    player.host.publish_directory(change, lambda whole=bytes(directory): whole)
     player.station.wake()
 
 
@@ -43,7 +43,7 @@ def test_changes_are_followed_in_order_through_loss_and_duplicates(seed):
         lan.switch.loss = random.choice([0, 0, 0.3, 1])
         append(a, directory, random.randbytes(random.choice([5, 5, 5, 700])))
         if random.random() < 0.02:
-            b.host.fetch_again("a")
+            b.host.refetch_directory("a")
         lan.run(random.choice([0, 0, MS, 30 * MS]))
         assert directory.startswith(as_followed(b))
     lan.switch.loss = 0

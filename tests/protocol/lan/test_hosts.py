@@ -7,7 +7,7 @@ from tests.rig.virtual import MS, SECOND, Lan, kind_of
 
 
 def reasons(player):
-    return {stranger.reason for stranger in player.host.strangers(player.station.now)}
+    return {stranger.reason for stranger in player.host.excluded_nodes(player.station.now)}
 
 
 def test_sixteen_hosts_that_start_at_once_all_find_all():
@@ -60,7 +60,7 @@ def test_a_large_directory_crosses_in_pages_despite_loss():
     lan = Lan(loss=0.1)
     a, b = lan.pair()
     directory = bytes(range(256)) * 100
-    a.host.amend(None, lambda: directory)
+    a.host.publish_directory(None, lambda: directory)
     a.station.wake()
     lan.run(5 * SECOND)
     assert b.notices[-1] == DirectoryReplaced("a", directory)

@@ -143,7 +143,7 @@ def test_a_healed_follower_agrees_with_one_that_missed_nothing(heard, missed):
         receiver.follow(raw)
     for raw in heard + missed:
         sender.follow(raw)
-    cure = receiver.heal_transport(sender.restate_transport())
+    cure = receiver.repair_transport(sender.restate_transport())
     assert follow(heard + cure) == follow(heard + missed)
 
 

@@ -121,11 +121,11 @@ def test_healing_plays_only_the_difference(heard, missed, cure):
             for playing in listeners:
                 playing.follow(bytes.fromhex(message))
 
-    def heal():
-        cures = [raw for state in sender.restate() for raw, _ in receiver.heal(state)]
+    def repair():
+        cures = [raw for state in sender.restate() for raw, _ in receiver.repair(state)]
         return ", ".join(raw.hex(" ") for raw in cures)
 
-    assert (heal(), heal()) == (cure, "")
+    assert (repair(), repair()) == (cure, "")
 
 
 def test_the_fullest_channel_fits_one_packet():

@@ -17,7 +17,7 @@ KEY = bytes(range(32))
 def recorded_session(key):
     lan = Lan()
     a, b = lan.add("a", key=key, studio="abbey"), lan.add("b", key=key, studio="abbey")
-    a.host.amend(None, lambda: b"piano")
+    a.host.publish_directory(None, lambda: b"piano")
     lan.run(SECOND)
     a.play(b"\xf0secret tune\xf7")
     a.play(dump(5000))
@@ -68,7 +68,7 @@ def test_a_node_with_another_key_is_only_nearby(their_key, ours, theirs):
     lan.run(SECOND)
     assert a.host.nearby(a.station.now) == [(ours, "b", "b", "default", release.VERSION)]
     assert b.host.nearby(b.station.now) == [(theirs, "a", "a", "default", release.VERSION)]
-    assert (a.host.members, a.host.strangers(a.station.now)) == ({}, [])
+    assert (a.host.members, a.host.excluded_nodes(a.station.now)) == ({}, [])
     assert lan.count(PacketKind.HELLO) == len(lan.sent)
     b.station.leave()
     lan.run(MS)

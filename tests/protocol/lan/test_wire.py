@@ -84,7 +84,7 @@ GOLDEN = [
     (wire.Piece, {"ordinal": 1, "index": 0, "count": 2, "data": b"\xf0"}, "00000001 00 02 f0"),
     (
         wire.State,
-        {"channel": 1, "made_up": [0xB140], "notes": [[60, 129]], "settings": b"\xc1\x02"}
+        {"channel": 1, "generated": [0xB140], "notes": [[60, 129]], "settings": b"\xc1\x02"}
         | {"release": 64, "other_releases": [[11, 128]]},
         "01 01 b140 01 3c81 40 01 0b80 0002 c102",
     ),

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from msnet_protocol.lan.recovery.route_state import RouteState
-from msnet_protocol.midi.chase import from_time
+from msnet_protocol.midi.chase import chase_from
 from msnet_protocol.midi.event import Event
 from tests.rig.gear_models import ParameterSynth
 
@@ -31,7 +31,7 @@ def state_after(messages, high_byte_resets):
 
 
 def chase(messages):
-    return [e.raw for e in from_time([*map(Event, messages), Event(b"\xf6", 1)], 1)][:-1]
+    return [e.raw for e in chase_from([*map(Event, messages), Event(b"\xf6", 1)], 1)][:-1]
 
 
 def repair(sent, heard):
@@ -39,8 +39,8 @@ def repair(sent, heard):
     for playing, messages in ((sender, sent), (receiver, heard)):
         for raw in messages:
             playing.follow(raw)
-    cures = [raw for state in sender.restate() for raw, _ in receiver.heal(state)]
-    assert [raw for state in sender.restate() for raw, _ in receiver.heal(state)] == []
+    cures = [raw for state in sender.restate() for raw, _ in receiver.repair(state)]
+    assert [raw for state in sender.restate() for raw, _ in receiver.repair(state)] == []
     return cures
 
 
@@ -79,4 +79,4 @@ def test_a_repair_of_a_thousand_parameters_fits_its_packets():
             sender.follow(bytes([0xB0, control, value]))
     states, receiver = list(sender.restate()), RouteState()
     assert max(map(len, states)) < 1000
-    assert len(state_after([raw for s in states for raw, _ in receiver.heal(s)], True)) == 1003
+    assert len(state_after([raw for s in states for raw, _ in receiver.repair(s)], True)) == 1003

@@ -291,7 +291,7 @@ def test_a_forgotten_host_leaves_the_scenes(studio, a, songs):
 
 
 def test_a_damaged_scene_of_another_host_is_not_taken_over(studio, a, caplog):
-    a.loop.enter(a.node.show.replica.note, Scene(1, "\x1b[2J"))
+    a.loop.enter(a.node.show.replica.apply_now, Scene(1, "\x1b[2J"))
     studio.run(SECOND)
     assert studio.hosts["b"].scenes() == []
     assert "invisible character" in caplog.text

@@ -85,7 +85,9 @@ def test_a_host_that_returns_gets_the_state_and_only_a_fresh_cue(studio, a, ligh
 
 @pytest.fixture
 def lost(studio, a):
-    return lambda: [str(c) for h in studio.hosts.values() for c in h.node.missed_cues.lost_lately()]
+    return lambda: [
+        str(c) for h in studio.hosts.values() for c in h.node.missed_cues.recently_lost()
+    ]
 
 
 @pytest.mark.parametrize("presses", [2, 3])

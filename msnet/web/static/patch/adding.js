@@ -104,7 +104,11 @@ export function addBridgeDialog() {
             ),
             formRow("UDP port", number("port"), "Empty is the usual one."),
           ],
-      formRow("Allow", h("input", { name: "allow" }), "Addresses or networks. Empty allows all."),
+      formRow(
+        "Allow",
+        h("input", { name: "allow" }),
+        "Addresses or networks. Empty admits whoever comes in ten minutes.",
+      ),
     ],
     async submit(values) {
       const [name, port, number] = [values.name.trim(), Number(values.port), Number(values.number)];

@@ -4,7 +4,7 @@ import copy
 
 from msnet_protocol.lan.recovery.route_state import RouteSettings, Setters
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import HeldNotes, key_of, lets_go, release_of
+from msnet_protocol.midi.held import HeldNotes, is_release_message, key_of, release_of
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 
@@ -20,8 +20,8 @@ class MissedState:
             each.transport = copy.copy(settings.transport)
         for release in self._held_in(self._known).release():  # as the end of the link did there
             self._known.follow(release.raw)
-        for key in () if settings.surface else settings.made_up:
-            self._wanted.state.doubt(release_of(key).raw)
+        for key in () if settings.surface else settings.generated:
+            self._wanted.state.mark_unknown(release_of(key).raw)
 
     def share(self, setters: Setters) -> None:
         """Share `setters` with the destination's other sources, so that the last value wins."""
@@ -34,7 +34,7 @@ class MissedState:
             self._known = RouteSettings()
             self._known.set_surface(self._wanted.surface)
         for each in _plain(raw) if raw else ():
-            (self._known.state if each[0] < 0xF0 else self._known.transport).doubt(each)
+            (self._known.state if each[0] < 0xF0 else self._known.transport).mark_unknown(each)
 
     def follow(self, raw: bytes, surface: int) -> None:
         for settings in (self._wanted, self._known):
@@ -44,7 +44,11 @@ class MissedState:
 
     def follow_release(self, raw: bytes) -> None:
         """Follow a message not meant for this destination, if it lifts a pedal held there."""
-        if raw[0] >= 0xB0 and lets_go(raw) and key_of(raw) in self._held_in(self._wanted).strikes:
+        if (
+            raw[0] >= 0xB0
+            and is_release_message(raw)
+            and key_of(raw) in self._held_in(self._wanted).strikes
+        ):
             self.follow(raw, 0)
 
     def release(self) -> None:
@@ -53,14 +57,16 @@ class MissedState:
             self._wanted.follow(release.raw)
             self._known.follow(release.raw)
 
-    def note_delivered(self, raw: bytes) -> None:
+    def mark_delivered(self, raw: bytes) -> None:
         for each in _plain(raw):
             self._known.follow(each)
 
     def messages(self) -> list[bytes]:
         """Return the messages that catch it up: settings first, so that it starts with them."""
         wanted, known = self._wanted, self._known
-        return wanted.state.lead(known.state) + wanted.transport.leading(known.transport)
+        return wanted.state.sync_follower(known.state) + wanted.transport.catch_up_messages(
+            known.transport
+        )
 
     def _held_in(self, settings: RouteSettings) -> HeldNotes:
         held = HeldNotes()

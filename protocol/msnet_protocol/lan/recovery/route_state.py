@@ -13,7 +13,14 @@ from msnet_protocol.lan import wire
 from msnet_protocol.lan.records import CELLS, MESSAGE_IN_CELL, PacketRecord
 from msnet_protocol.midi import mpe
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import HeldNotes, Key, ends_all_notes, key_of, lets_go, note_key
+from msnet_protocol.midi.held import (
+    HeldNotes,
+    Key,
+    ends_all_notes,
+    is_release_message,
+    key_of,
+    note_key,
+)
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.state import InstrumentState
@@ -43,7 +50,7 @@ class RouteSettings:
         self.surface = 0
         self.lanes = 0  # how many have played there
         self.setters = setters
-        self.made_up: set[Key] = set()  # the wheels and pedals that msnet itself has reset
+        self.generated: set[Key] = set()  # the wheels and pedals that msnet itself has reset
 
     def follow(self, raw: bytes, is_release: bool = False) -> None:
         if raw[0] >= 0xF0:
@@ -54,7 +61,7 @@ class RouteSettings:
         if raw[0] < 0xB0 or self.surface:
             return
         if key := key_of(raw):
-            (self.made_up.add if is_release else self.made_up.discard)(key)
+            (self.generated.add if is_release else self.generated.discard)(key)
         elif self.state.last_set and self.setters is not None:
             self._supersede(self.state.last_set, self.setters)
 
@@ -146,7 +153,7 @@ class RouteState:
             usual = next(reversed(forms.values()), _USUAL_RELEASE)
             state = {
                 "channel": number,
-                "made_up": [key for key in self.settings.made_up if key >> 8 & 15 == number],
+                "generated": [key for key in self.settings.generated if key >> 8 & 15 == number],
                 "notes": list(self._notes(number).items()),
                 "release": usual,
                 "other_releases": [each for each in forms.items() if each[1] != usual],
@@ -163,7 +170,7 @@ class RouteState:
         }
         return build(wire.TransportState, state)
 
-    def heal_transport(self, payload: bytes) -> list[bytes]:
+    def repair_transport(self, payload: bytes) -> list[bytes]:
         state = parse(wire.TransportState, payload)
         if state.running >= len(_RUNNING_CODES):
             raise PacketRefused("malformed")
@@ -172,11 +179,11 @@ class RouteState:
             state.ticks if state.ticks >= 0 else None,
             state.song if state.song < _NO_SONG else None,
         )
-        messages = wanted.leading(self.settings.transport)
+        messages = wanted.catch_up_messages(self.settings.transport)
         self.settings.transport = wanted
         return messages
 
-    def heal(self, payload: bytes) -> list[tuple[bytes, bool]]:
+    def repair(self, payload: bytes) -> list[tuple[bytes, bool]]:
         """Apply a STATE. Return the messages to play, each with whether msnet generated it."""
         state = parse(wire.State, payload)
         number, wanted = state.channel & 15, self.settings.state.blank()
@@ -188,16 +195,16 @@ class RouteState:
             _release(number, note, forms.get(note, state.release))
             for note in self._surplus_notes(number, dict(state.notes))
         ]
-        messages += wanted.lead(self.settings.state)
+        messages += wanted.sync_follower(self.settings.state)
         for raw in messages:
             self.held.follow(raw)
-        return [(raw, key_of(raw) in state.made_up) for raw in messages]
+        return [(raw, key_of(raw) in state.generated) for raw in messages]
 
     def _recent_releases(self) -> dict[tuple[int, int], int]:
         """Return each recent release's velocity, or NOTE_ON_RELEASE, by channel and note."""
         found = {}
         for raw in (e.raw for record in self._recent for e in record.events()):
-            if raw[0] < 0xA0 and lets_go(raw) and not self.settings.surface:
+            if raw[0] < 0xA0 and is_release_message(raw) and not self.settings.surface:
                 found[raw[0] & 15, raw[1]] = raw[2] if raw[0] < 0x90 else wire.NOTE_ON_RELEASE
         return found
 

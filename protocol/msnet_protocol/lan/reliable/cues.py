@@ -17,14 +17,14 @@ from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.wire import RecordType, RouteIds
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import key_of, lets_go
+from msnet_protocol.midi.held import is_release_message, key_of
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.midi.show_cues import LIFETIME
 from msnet_protocol.units import MS, NEVER
 
 MAX_WAITING = 16_384  # for one host
 MAX_CUE_BYTES = wire.PIECE_BYTES
-LIFE = LIFETIME + 300 * MS  # hosts need that long to find each other after an outage
+CUE_TIMEOUT = LIFETIME + 300 * MS  # hosts need that long to find each other after an outage
 _LATE = 100 * MS
 _MIN_RESEND_INTERVAL = 20 * MS
 _PLAYING_TIME = 2 * MS  # from its date until a device surely has it
@@ -78,11 +78,11 @@ class CueSender:
         on_outcome: Callable[[DeliveryOutcome], None] | None,
     ) -> PacketRecord | None:
         """Queue a cue, and return its record. While the link lasts, a release never expires."""
-        expires_at = NEVER if lets_go(event.raw) else event.date + LIFE
+        expires_at = NEVER if is_release_message(event.raw) else event.date + CUE_TIMEOUT
         waiting = _UnconfirmedCue(
             self._next_number, route, event, due, expires_at, False, on_outcome
         )
-        if len(self._waiting) >= MAX_WAITING * (1 + lets_go(event.raw)):
+        if len(self._waiting) >= MAX_WAITING * (1 + is_release_message(event.raw)):
             self._finish(waiting, DeliveryOutcome.REFUSED)
             return None
         if key_of(event.raw) and len(self._holding) < _MAX_ROUTES:
@@ -107,7 +107,7 @@ class CueSender:
             self.end(RouteIds(source, (destination,)), now, now, b"")
         self._holding.clear()
         for each in self._waiting:
-            each.expires_at = min(each.expires_at, each.event.date + LIFE)
+            each.expires_at = min(each.expires_at, each.event.date + CUE_TIMEOUT)
 
     def receive_receipt(self, receipt: Any, now: int) -> None:
         received, before = (

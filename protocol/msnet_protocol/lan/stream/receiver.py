@@ -27,7 +27,7 @@ from msnet_protocol.lan.reliable.ordered_messages import (
 from msnet_protocol.lan.reliable.transfer import MAX_UNFINISHED_BYTES, IncomingTransfers
 from msnet_protocol.lan.wire import RecordType, RouteIds
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import lets_go, starts_note
+from msnet_protocol.midi.held import is_release_message, starts_note
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -260,10 +260,10 @@ class StreamReceiver:
                 if max(progress, key=lambda each: each.last_sent) is not source:
                     date = max(now, *(each.last_date for each in progress))
             if record.type == RecordType.STATE:
-                repairs = state.heal(payload)
+                repairs = state.repair(payload)
                 self._guard.mark_restated((route.source, route.port, payload[0] & 15))
             else:
-                repairs = [(raw, False) for raw in state.heal_transport(payload)]
+                repairs = [(raw, False) for raw in state.repair_transport(payload)]
             self._counters.events_healed += len(repairs)
             for is_release, batch in itertools.groupby(repairs, key=lambda repair: repair[1]):
                 events = [Event(raw, date, route.port) for raw, _ in batch]
@@ -285,7 +285,11 @@ class StreamReceiver:
         """Drop the events that would do harm by now, and return the rest."""
         kept = events
         if is_overtaken:  # out of order, a note-on would stick. Repair covers the rest.
-            kept = [] if self._is_repaired else [event for event in events if lets_go(event.raw)]
+            kept = (
+                []
+                if self._is_repaired
+                else [event for event in events if is_release_message(event.raw)]
+            )
         elif packet.is_stale and not route.surface:
             kept = [event for event in events if not starts_note(event.raw)]
         if now < self._guard.until:

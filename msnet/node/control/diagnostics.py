@@ -44,7 +44,7 @@ class DiagnosticHandlers:
     async def run_diagnostics(self, _: RunDiagnostics) -> Diagnostics:
         host, transport = self.network.host, self.network.transport
         for address in transport.broadcast_addresses():
-            host.greet(address)  # a host that answers only this is not reached by multicast
+            host.send_hello(address)  # a host that answers only this is not reached by multicast
         timer_errors = await self._probe_and_time()
         stores = await self.studio.ask_all(
             dict.fromkeys(self.studio.graph.directories, CheckStore())
@@ -92,7 +92,7 @@ class DiagnosticHandlers:
             refused_directories=self.network.refused_directories,
             troubles=[
                 *(t for member in self.studio.graph.members.values() for t in member.troubles),
-                *self.drivers.absent.values(),
+                *self.drivers.problems.values(),
                 *self.midi.left_out.values(),
             ],
         )
