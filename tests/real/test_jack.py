@@ -20,21 +20,21 @@ import asyncio, ctypes, sys, time, types
 from msnet.drivers.devices import rtmidi_binding
 ctypes.CDLL("libjack.so.0", ctypes.RTLD_GLOBAL)  # before the one in supriya-midi's wheel
 rtmidi_binding._APIS["jack"] = 3  # it stands in for CoreMIDI, whose input has a thread too
-from msnet.drivers.device import Way
+from msnet.drivers.device import Direction
 from msnet.drivers.devices.rtmidi import RtMidiSystem
 async def main():
     system = RtMidiSystem("msnet", "rtmidi-jack")
     (port,) = [port for port in await system.scan() if "flood" in port.key]
     for _ in range(10):
         heard = asyncio.Event()
-        door = system.device(port).traits.door
-        door.open(Way.IN, types.SimpleNamespace(feed=lambda data, date: heard.set()))
+        device = system.device(port).traits.port
+        device.open(Direction.IN, types.SimpleNamespace(feed=lambda data, date: heard.set()))
         await heard.wait()
         time.sleep(0.008)  # its thread ends that call, and comes with another while we are busy
         busy_until = time.monotonic() + 0.03
         while time.monotonic() < busy_until:
             pass
-        door.remove()
+        device.remove()
         time.sleep(0.008)
         # The callback came in a tuple. Freed twice, that would be handed out twice.
         assert len({id(pair) for pair in [(n, n) for n in range(5000)]}) == 5000
