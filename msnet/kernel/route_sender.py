@@ -51,7 +51,10 @@ class RouteSender:
         for route in routes:
             route.held.follow(delayed.raw, delayed.port)
             route.record_delayed(delayed)
-        self.timeline.at(delayed.date, self._carry_delayed, (carry, delayed, self._panics))
+        if self.surface_of(routes[0]):  # its notes are lights, which no panic may drop
+            self.timeline.at(delayed.date, carry, delayed)
+        else:
+            self.timeline.at(delayed.date, self._carry_delayed, (carry, delayed, self._panics))
 
     def drop_delayed_notes(self) -> None:
         """Drop the notes, pedals and wheels that wait in a delay. Other messages still arrive."""

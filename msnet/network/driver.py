@@ -206,7 +206,7 @@ class NetworkDriver:
 
     def delay_to(self, host: str, profile: str) -> int:
         member = self.host.members.get(host)
-        return member.link.sender(profile).delay if member else 0
+        return member.link.sender(profile).next_delay(self._kernel.timeline.now()) if member else 0
 
     def grouping_to(self, host: str, profile: str) -> int | None:
         member = self.host.members.get(host)

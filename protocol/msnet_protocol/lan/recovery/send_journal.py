@@ -34,6 +34,7 @@ class SendJournal:
         self._shared = shared
         self.intact_before = first_sequence  # every earlier packet arrived, or was repaired
         self.needs_repair = False
+        self._first_sequence = self._dropped_before = first_sequence
         self._routes: dict[tuple[int, int], _SentRoute] = {}  # by source and destination
         self._cache: dict[RouteIds, list[tuple[_SentRoute, RouteState]]] = {}
         self._pending: list[tuple[list[PacketRecord], int]] = []  # packets, with their sequences
@@ -69,6 +70,8 @@ class SendJournal:
 
     def handle_report(self, report: LossReport) -> None:
         self._catch_up()
+        if report.dropped_before > self._dropped_before:
+            self._distrust_restatements(range(self._dropped_before, report.dropped_before))
         for sequences in self._restatements:
             if sequences.stop > self.intact_before and report.has_played(sequences):
                 self.intact_before = sequences.stop
@@ -78,6 +81,17 @@ class SendJournal:
         for ends, sent in list(self._routes.items()):
             if sent.end is not None and sent.last_sequence < self.intact_before:
                 del self._routes[ends]
+
+    def _distrust_restatements(self, dropped: range) -> None:
+        """Restate all if a confirmed restatement may have been refused.
+
+        A packet is reported when it arrives, but may then wait behind a gap until it is outdated.
+        """
+        self._dropped_before = dropped.stop
+        confirmed = (each for each in self._restatements if each.stop <= self.intact_before)
+        if any(each.start < dropped.stop and dropped.start < each.stop for each in confirmed):
+            self.intact_before = self._first_sequence
+            self._restatements.clear()
 
     def _catch_up(self) -> None:
         self._shared.switch_lane(self._follow_pending)

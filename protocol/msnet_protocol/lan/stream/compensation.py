@@ -16,9 +16,15 @@ class CompensationDelay:
 
     def adjust(self, worst_transit: int, now: int) -> None:
         """Move the delay towards the link's jitter. Call it as events leave, if it follows that."""
-        elapsed, self._used_at = now - self._used_at, now
+        self.value, self._used_at = self.value_at(worst_transit, now), now
+
+    def value_at(self, worst_transit: int, now: int) -> int:
+        """Return the delay that an event would get if it left now."""
+        if not self.follows_jitter:
+            return self.value
+        elapsed = now - self._used_at
         wanted = max(SHORTEST, min(LONGEST, worst_transit * 5 // 4 + 2 * MS))
         if elapsed < _IDLE_AFTER:
             lowest = self.value - int(elapsed * _SHRINKAGE)
             wanted = max(lowest, min(wanted, self.value + int(elapsed * _GROWTH)))
-        self.value = wanted
+        return wanted

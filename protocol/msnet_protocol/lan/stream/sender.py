@@ -74,6 +74,10 @@ class StreamSender:
     def delay(self) -> int:
         return self.span + self.compensation.value
 
+    def next_delay(self, now: int) -> int:
+        """Return the delay of the next event. After a rest, `auto` may change it in one step."""
+        return self.span + self.compensation.value_at(self._clock.worst_transit, now)
+
     @property
     def deadline(self) -> int:
         if self._closed:
