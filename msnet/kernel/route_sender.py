@@ -51,10 +51,8 @@ class RouteSender:
         for route in routes:
             route.held.follow(delayed.raw, delayed.port)
             route.record_delayed(delayed)
-        if self.surface_of(routes[0]):  # its notes are lights, which no panic may drop
-            self.timeline.at(delayed.date, carry, delayed)
-        else:
-            self.timeline.at(delayed.date, self._carry_delayed, (carry, delayed, self._panics))
+        panics = None if self.surface_of(routes[0]) else self._panics  # no panic drops a light
+        self.timeline.at(delayed.date, self._carry_delayed, (carry, delayed, panics))
 
     def drop_delayed_notes(self) -> None:
         """Drop the notes, pedals and wheels that wait in a delay. Other messages still arrive."""
@@ -71,7 +69,7 @@ class RouteSender:
         """Return the date of the latest event that may have been sent."""
         return max(self.timeline.now(), self.sent_ahead_to)
 
-    def _carry_delayed(self, waiting: tuple[EventSink, Event, int]) -> None:
+    def _carry_delayed(self, waiting: tuple[EventSink, Event, int | None]) -> None:
         carry, event, panics = waiting
-        if panics == self._panics or not (key_of(event.raw) or starts_note(event.raw)):
+        if panics in (None, self._panics) or not (key_of(event.raw) or starts_note(event.raw)):
             carry(event)

@@ -106,7 +106,7 @@ class Timeline:
         finally:
             self.event_context = event_context
 
-    def at(self, date: int, action: Callable[[Any], object], argument: Any) -> None:
+    def at(self, date: int, action: Callable[[Any], None], argument: Any) -> None:
         self._scheduler.add(date, action, argument, self.event_context)
         if date < self._wakes_at:
             self._wake_at(date)
