@@ -6,16 +6,19 @@ RTP_PEER := .tools/node_modules/rtpmidi
 JACK1 := .tools/jack1
 PAGE_TOOLS := node_modules/.package-lock.json
 
-.PHONY: help demo test test-devices test-windows quick quick-windows real wheels lint rehearse bench fuzz
+.PHONY: help demo test test-page test-devices test-windows quick quick-windows real wheels lint rehearse bench fuzz
 
 help: ## Show this list
-	@grep -hE '^[a-z]+:.*##' Makefile | sed -E 's/:.*## /\t/'
+	@grep -hE '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/'
 
 demo: $(RUNNABLE) ## Play a piece between two nodes on loopback
 	$(BIN)/msnet demo
 
-test: $(INSTALLED) $(RTP_PEER) $(JACK1) $(PAGE_TOOLS) ## Run every test
+test: $(INSTALLED) $(RTP_PEER) $(JACK1) ## Run the tests, but for those in a browser, a guest or Wine
 	$(MAKE) --jobs 2 --output-sync --keep-going --no-print-directory quick real
+
+test-page: $(INSTALLED) $(PAGE_TOOLS) ## Run the tests of the patchbay, in Chromium
+	$(BIN)/pytest -q -rs -n 2 tests/real/patchbay
 
 test-devices: $(INSTALLED) ## Run the tests of ALSA and USB devices, in a QEMU guest
 	$(BIN)/python -m tests.rig.guest
@@ -27,10 +30,11 @@ quick-windows: $(INSTALLED) ## Run the tests that need no other process, under W
 	nice -n 19 $(BIN)/python -m tests.rig.wine
 
 quick: $(INSTALLED) ## Run the tests that need no other process
-	nice -n 19 $(BIN)/pytest -q -rs --ignore tests/real
+	nice -n 19 $(BIN)/pytest -q -rs -n auto --ignore tests/real
 
+# These wait more than they compute, so there are more workers than cores.
 real: $(INSTALLED) ## Run the tests with real processes
-	$(BIN)/pytest -q -rs tests/real
+	$(BIN)/pytest -q -rs -n 5 tests/real --ignore tests/real/patchbay
 
 lint: $(INSTALLED) $(PAGE_TOOLS) ## Check style, types and layers
 	$(BIN)/ruff check .

@@ -8,13 +8,12 @@ from collections.abc import Iterable
 import msgspec
 
 from msnet.errors import MsnetError, did_you_mean, printable
-from msnet_protocol import mag
 from msnet_protocol.midi.channel import BANK
 from msnet_protocol.midi.event import Event, in_range
 from msnet_protocol.midi.kinds import EXTENDED, KINDS, kind_of
 
 _NO_CHANNEL = 16
-_SET = mag.PREFIX + bytes([mag.MagKind.SET])
+_SET = b"\xf0\x7d\x4d\x04"  # of MAG, whose codec would add a fifth to each command's start
 NOTES = frozenset({"note", "note_on", "note_off"})
 BANK_SELECT = "bank_select"  # two of the controllers
 _ALIASES = {

@@ -113,7 +113,8 @@ def test_two_pair_and_play_sealed_and_the_third_can_do_and_read_nothing(
             assert ("`msnet invite`" in refusal, "`msnet join CODE`" in refusal) == (True, True)
     assert (synth.messages, stranger.clients(), stranger.hosts()) == ([], [], ["stranger"])
     assert "rack" not in stranger.msnet("log")
-    assert [each.attempt("doctor").returncode for each in (stage, stranger)] == [0, 0]
+    for each in (stage, stranger):
+        assert each.attempt("doctor", "--json").stdout.strip() == "[]"
     key = membership.read(Home(stage.home)).key
     recorded = capture.read_bytes() + overheard.read_bytes()
     assert [word in recorded for word in (key, b"mellotron", b"secret")] == [False] * 3

@@ -108,14 +108,15 @@ def test_an_interface_that_appears_late_and_a_second_card(studio):
     assert b.hosts() == ["b"]
     studio.plug(b.net, "lan1", "late", "10.77.0.50")
     studio.meet(a, b)
-    b.net.script("ip", f"address add {b.net.address}/24 dev lan0")
     keys, synth = b.pipe("keys"), a.pipe("synth")
     b.connect("keys", "a:synth")
-    until(lambda: [path["up"] for path in a.peer("b")["paths"]] == [True, True])
-    played = [bytes([0x90, note, velocity]) for note in range(20) for velocity in (64, 0)]
-    keys.write(b"".join(played) + b"\xf8")
-    until(lambda: b"\xf8" in synth.messages)
-    assert synth.messages == [*played, b"\xf8"]
+    b.net.script("ip", f"address add {b.net.address}/24 dev lan0")
+    played = [bytes([0xB0, 1, value]) for value in range(40)]
+    for raw in played:  # all through the time in which the second card is taken into use
+        keys.write(raw)
+        time.sleep(0.05)
+    until(lambda: played[-1] in synth.messages)
+    assert synth.messages == played
     assert a.call("stats")["packets_refused"] == {}
     b.net.script("ip", "link delete lan1")
     until(lambda: is_heard(keys, synth))

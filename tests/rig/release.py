@@ -96,7 +96,7 @@ def _write_metadata(site, project, version):
 
 def _check(site, entry_points, packages):
     """From the checkout's own folder, where today's code is likeliest to get in the way."""
-    question = json.dumps([list(entry_points), [*packages, "msnet.network.driver"]])
+    question = json.dumps([list(entry_points), [*packages, "msnet.drivers.network"]])
     answer = subprocess.check_output([*_python_of(site), "-c", _WITNESS, question], cwd=REPOSITORY)
     seen, origins = json.loads(answer)
     assert seen == entry_points, seen
