@@ -225,7 +225,7 @@ class _NodeForDriver:
 
     @admitted.setter
     def admitted(self, peers: list[str] | None) -> None:
-        self._manager.store.update(with_admitted(self._name, peers))
+        self._manager.store.update_at_once(with_admitted(self._name, peers))
 
     def add_client(
         self, name: str, write: Callable[[Event], None], traits: DeviceTraits | None = None

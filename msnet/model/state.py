@@ -95,6 +95,9 @@ class StateStore(Protocol):
     def update(self, edit: StateEdit) -> None:
         """Apply an edit now, and save it soon."""
 
+    def update_at_once(self, edit: StateEdit) -> None:
+        """Apply an edit, and begin to save it now."""
+
 
 def with_admitted(bridge: str, peers: list[str] | None) -> StateEdit:
     """Return an edit that sets the peers which a bridge admits. None removes its list."""

@@ -14,6 +14,7 @@ from msnet.errors import MsnetError, closest, printable
 from msnet.model.state import VERSION, NodeState, StateEdit, from_version_1
 from msnet.model.steps import Steps
 from msnet.system import files
+from msnet.system.coalescing_task import CoalescingTask
 from msnet.system.disk import DiskThread
 from msnet.system.slices import in_slices
 
@@ -44,6 +45,7 @@ class StateFile:
         self._written: NodeState | None = None
         self._lock = asyncio.Lock()
         self._saver: asyncio.Task[None] | None = None
+        self._urgent_saver = CoalescingTask(self._save_if_open)
         self._is_closed = False
         self.problem = ""  # why a change that is in force is not on the disk
 
@@ -75,6 +77,11 @@ class StateFile:
             self.state = edit(self.state)
             self._saver = self._saver or asyncio.create_task(self._save_later())
 
+    def update_at_once(self, edit: StateEdit) -> None:
+        """Apply a rare edit, and begin to save it now, so that a crash does not lose it."""
+        self.update(edit)
+        self._urgent_saver.start()
+
     async def save(self) -> None:
         """Write the state even if it is written already, which proves that the disk has room."""
         async with self._lock:
@@ -90,10 +97,13 @@ class StateFile:
     async def _save_later(self) -> None:
         await asyncio.sleep(_SAVE_SECONDS)
         while self.state != self._written:
-            async with self._lock:
-                is_saved = await self._save_or_warn()
+            is_saved = await self._save_if_open()
             await asyncio.sleep(_SAVE_SECONDS if is_saved else _RETRY_SECONDS)
         self._saver = None
+
+    async def _save_if_open(self) -> bool:
+        async with self._lock:
+            return self._is_closed or await self._save_or_warn()
 
     async def _save_or_warn(self) -> bool:
         try:

@@ -10,7 +10,7 @@ log = logging.getLogger(__name__)
 class CoalescingTask:
     """A task that never runs twice at once, and runs once more if it was started meanwhile."""
 
-    def __init__(self, work: Callable[[], Awaitable[None]]) -> None:
+    def __init__(self, work: Callable[[], Awaitable[object]]) -> None:
         self._work = work
         self._task: asyncio.Task[None] | None = None
         self._is_wanted = self._is_stopped = False

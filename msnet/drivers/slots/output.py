@@ -1,5 +1,6 @@
 """A slot's output: through the pacer, to the device, and into the held-notes file."""
 
+import logging
 from collections import deque
 from collections.abc import Callable
 
@@ -15,6 +16,8 @@ from msnet_protocol.units import MS, SECOND
 STALL_TIMEOUT = 10 * SECOND  # with a stalled device that is no longer patched
 _UNPLUG_LAG = 100 * MS  # before an unplugging is noticed, in which a release may have been lost
 _MAX_RECENT_RELEASES = 256
+
+log = logging.getLogger(__name__)
 
 
 class DeviceOutput:
@@ -124,6 +127,13 @@ class DeviceOutput:
                 self._write(event)
         except DeviceError as error:
             self._opener.fail(error)
+        except OSError as error:
+            cause = f"cannot be written to ({error.strerror or error})"
+            self._opener.fail(DeviceError(cause, "Check the device and its driver's settings."))
+        except Exception:
+            log.exception("a driver failed on an event")
+            self._on_drop("device_unavailable")
+            return False
         if not self._opener.is_open:
             self._drop(event)
             return False
