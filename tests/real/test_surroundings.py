@@ -11,7 +11,9 @@ from tests.rig.studio import PIPE, until
 MDNS_QUESTION = """
 import sys, zeroconf
 kind = "_apple-midi._udp.local."
-found = zeroconf.Zeroconf(sys.argv[1:]).get_service_info(kind, f"net on a.{kind}", 9000)
+mdns = zeroconf.Zeroconf(sys.argv[1:])
+server = mdns.get_service_info(kind, f"net on a.{kind}", 9000).server
+(found := zeroconf.AddressResolverIPv4(server)).request(mdns, 9000)  # IPv6 may be answered first
 print(*found.parsed_addresses(zeroconf.IPVersion.V4Only))
 """
 REFUSING_MAC = """

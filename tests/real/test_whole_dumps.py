@@ -44,12 +44,13 @@ def answering(instrument, request_bytes, messages):
 
     def run():
         instrument.read(request_bytes)
-        for message in messages:
+        for message in messages[:-1]:
             os.write(instrument.fd, message)
             answers.append(instrument.read(6).hex(" "))
+        os.write(instrument.fd, messages[-1])
 
     (thread := threading.Thread(target=run, daemon=True)).start()
-    return lambda: thread.join() or answers
+    return lambda: thread.join() or [*answers, instrument.read(6).hex(" ")]
 
 
 def test_a_bank_with_a_broken_dump_is_refused_unless_forced(rack, tmp_path):
