@@ -3,6 +3,7 @@
 import sys
 
 from bench import (
+    calls,
     capacity,
     faults,
     files,
@@ -20,6 +21,7 @@ from bench.tools import BENCHMARKS
 from msnet.system import priority
 
 __all__ = [
+    "calls",
     "capacity",
     "faults",
     "files",

@@ -100,7 +100,7 @@ print(round(1000 * statistics.median(fetch() for _ in range(5))), end="")
 
 
 @benchmark
-def files():
+def shared_cable():
     """TCP transfers on the 10 Mb/s cable that the users play over."""
     with new_studio() as studio:
         a, b = studio.start("ab")

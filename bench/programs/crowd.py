@@ -9,6 +9,8 @@ import socket
 import sys
 from random import Random
 
+from msnet.system import membership
+from msnet.system.home import Home
 from msnet_netdriver.clock import now
 from msnet_protocol.lan.host import HostMachine
 from msnet_protocol.lan.settings import HostSettings
@@ -32,7 +34,8 @@ def serve_until(date):
 
 name, receiver, address = sys.argv[1:4]
 client, users, seconds = map(int, sys.argv[4:])
-line, host = socket.socket(type=socket.SOCK_DGRAM), HostMachine(HostSettings(name), Random(), now())
+settings = HostSettings(name, key=membership.read(Home()).key)
+line, host = socket.socket(type=socket.SOCK_DGRAM), HostMachine(settings, Random(), now())
 host.publish_directory(None, lambda: b"\x80")  # an empty directory
 gc.disable()
 while receiver not in host.members:
