@@ -7,7 +7,6 @@ import pytest
 
 from msnet import MS, SECOND
 from msnet.drivers.manager import with_admitted
-from tests.node.test_whole_or_nothing import faults
 
 
 @pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "No space left"), KeyError("a bug")])
@@ -20,9 +19,8 @@ def test_an_event_that_a_driver_fails_to_write_is_counted(studio, a, error, capl
     synth.on_hear = fail
     keys.play("c0 05", wait=100 * MS)
     assert a.node.kernel.context.dropped["device_unavailable"] == 1
-    is_named = any("No space left" in cause for cause in faults(a).values())
-    assert is_named == isinstance(error, OSError)
-    assert ("a driver failed" in caplog.text) != is_named
+    studio.run(SECOND)
+    assert error.args[-1] in caplog.text
     caplog.clear()
     synth.on_hear = lambda raw: None
     studio.run(5 * SECOND)

@@ -126,3 +126,17 @@ def test_a_monitor_that_has_stalled_still_gets_the_releases(studio):
     keys.write("80 3c 40")
     time.sleep(0.2)
     until(lambda: any(b"note_off" in line for line in monitor.stdout))
+
+
+FLOODED_LOG = """
+import logging, time
+from msnet.node.process.main import _logging
+with _logging():
+    logging.getLogger("msnet").warning("x" * 2**20)
+    time.sleep(0.3)
+"""
+
+
+def test_a_node_ends_though_nobody_reads_its_log(studio):
+    process = studio.machine("a").spawn(sys.executable, "-c", FLOODED_LOG, stderr=PIPE)
+    assert process.wait(20) == 0

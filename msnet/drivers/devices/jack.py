@@ -9,7 +9,6 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import itertools
-import logging
 import os
 import sys
 from pathlib import Path
@@ -27,8 +26,6 @@ from msnet_protocol.midi.event import Event
 _MAX_UNSENT_BYTES = 32 * 2**20
 _SCAN_TIMEOUT_SECONDS = 5
 _READ_BYTES = 8192  # in one turn
-
-log = logging.getLogger(__name__)
 
 
 def may_be_running() -> bool:

@@ -5,6 +5,7 @@ import contextlib
 import gc
 import logging
 import logging.handlers
+import os
 import queue
 import shlex
 import sys
@@ -62,6 +63,16 @@ class _BoundedQueueHandler(logging.handlers.QueueHandler):
             super().enqueue(record)
 
 
+class _StderrWriter(logging.Handler):
+    """A log handler that holds no lock, since exiting would wait for one behind a full pipe."""
+
+    def handle(self, record: logging.LogRecord) -> bool:
+        line = f"{record.getMessage()}\n".encode(sys.stderr.encoding, "backslashreplace")
+        with contextlib.suppress(OSError):
+            os.write(sys.stderr.fileno(), line)
+        return True
+
+
 @contextlib.contextmanager
 def _logging() -> Iterator[None]:
     """Write the log from another thread, since a disk or a full pipe can be slow."""
@@ -69,7 +80,7 @@ def _logging() -> Iterator[None]:
     handler.addFilter(LogRateLimit())
     logging.basicConfig(format="msnet: %(message)s", handlers=[handler])
     logging.getLogger("msnet").setLevel(logging.INFO)
-    listener = logging.handlers.QueueListener(handler.queue, logging.StreamHandler())
+    listener = logging.handlers.QueueListener(handler.queue, _StderrWriter())
     listener.start()
     try:
         yield
