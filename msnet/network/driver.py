@@ -21,7 +21,7 @@ from msnet.routing.router import Router
 from msnet_netdriver.endpoint import HostEndpoint
 from msnet_netdriver.timer import TimeSource
 from msnet_netdriver.transport import Transport
-from msnet_protocol.lan import notices, wire
+from msnet_protocol.lan import notices
 from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.settings import HostSettings
@@ -57,7 +57,7 @@ class NetworkDriver:
         self.refused_directories: dict[str, str] = {}  # the reason, by host
         self.on_private: Callable[[str, Event], None] = lambda host, event: None
         self.on_announcement: Callable[[bytes], None] = lambda payload: None
-        self.on_heartbeat: Callable[[Endpoint, int, bool], None] = lambda source, date, last: None
+        self.on_heartbeat: Callable[[Endpoint, int, int], None] = lambda source, date, kind: None
         self.on_host_left: Callable[[notices.HostLeft], None] = lambda notice: None
         self.on_missed: Callable[[notices.CueMissed], None] = lambda notice: None
         self.on_unsent: Callable[[str, RouteIds, Event], None] = lambda host, route, event: None
@@ -162,10 +162,10 @@ class NetworkDriver:
             self.host.send_control_record(host, record, profile, is_urgent=profile == "direct")
             self._schedule_poll()
 
-    def send_heartbeat(self, host: str, profile: str, source_id: int, is_last: bool) -> None:
+    def send_heartbeat(self, host: str, profile: str, source_id: int, kind: int) -> None:
         """Report that a source is alive, and that all it has played so far has been sent."""
         now, route = self._kernel.timeline.now(), RouteIds(source_id, ())
-        record = PacketRecord(RecordType.BEAT, now, route, wire.GONE * is_last)
+        record = PacketRecord(RecordType.BEAT, now, route, bytes([kind]))
         self.host.send_control_record(host, record, profile, is_urgent=True)
         self._schedule_poll()
 
@@ -250,7 +250,7 @@ class NetworkDriver:
             case notices.ControlRecordArrived(RecordType.CUE, payload=payload):
                 self.on_announcement(payload)
             case notices.ControlRecordArrived(RecordType.BEAT, host, route, date, payload):
-                self.on_heartbeat((host, route.source), date, payload[:1] == wire.GONE)
+                self.on_heartbeat((host, route.source), date, int.from_bytes(payload[:1]))
             case notices.ControlRecordArrived(RecordType.LEAVE, host, route, date):
                 self._kernel.latch_at(date, (host, route.source), route.destinations)
             case notices.RouteEnded(host, route, date, is_cut):

@@ -15,9 +15,11 @@ from msnet.routing.address_cache import ClientAddressCache
 from msnet.routing.router import Router
 from msnet.show.failover.group import FailoverGroup
 from msnet.show.failover.heartbeats import Heartbeats
+from msnet.show.failover.liveness import MemberLiveness
 from msnet.show.failover.spare_routes import SpareRoutes
 from msnet.show.model.parts import FailoverChoice
 from msnet.show.store.replica import ShowReplica
+from msnet_protocol.lan.wire import HeartbeatKind
 from msnet_protocol.units import SECOND
 
 _LINGER_TIME = 2 * SECOND  # for a removed spare: until all hosts know, and its events are in
@@ -74,8 +76,10 @@ class FailoverCoordinator:
     def _update_group(self, main: str) -> None:
         timeline, members = self._router.timeline, self._graph.members
         if main not in self.groups:
-            kernel, heard_at = self._router.kernel, self._network.heard_at
-            self.groups[main] = FailoverGroup(main, kernel, heard_at, self._on_takeover)
+            liveness = MemberLiveness(self._network.heard_at, self._heartbeats.request_from)
+            self.groups[main] = FailoverGroup(
+                main, self._router.kernel, liveness, self._on_takeover
+            )
         group, spares = self.groups[main], self._replica.show.groups.get(main, [])
         if spares != group.spares:
             group.set_spares(spares)
@@ -193,9 +197,11 @@ class FailoverCoordinator:
         tools = {(host_of(t.destination), self._graph.members[t.destination].id) for t in taps}
         return set(client.routes.destinations) - tools
 
-    def _on_heartbeat(self, source: Endpoint, date: int, is_last: bool) -> None:
-        if group := self._by_source.get(source):
-            group.handle_heartbeat(source, date, is_last)
+    def _on_heartbeat(self, source: Endpoint, date: int, kind: int) -> None:
+        if kind == HeartbeatKind.REQUEST:
+            self._heartbeats.stop_resting()
+        elif group := self._by_source.get(source):
+            group.handle_heartbeat(source, date, kind)
 
     def _on_takeover(self, group: FailoverGroup, failed: str, how: str) -> None:
         log.warning("%s %s: %s has taken over", failed, how, group.playing)

@@ -1,22 +1,19 @@
 """A main and its spares, as a destination's host sees them. It decides which is heard."""
 
-from collections import Counter
 from collections.abc import Callable
 
 from msnet.kernel.kernel import Kernel
 from msnet.kernel.merger import DestinationMerger, MergerInput
 from msnet.model.address import host_of
 from msnet.model.directory import Endpoint
+from msnet.show.failover.liveness import MemberLiveness
 from msnet.show.failover.merger import IN_STEP, FailoverMerger
 from msnet.show.failover.silence_timer import SilenceTimer
 from msnet.show.model.parts import Spare
+from msnet_protocol.lan.wire import HeartbeatKind
 from msnet_protocol.midi.event import Event
-from msnet_protocol.units import MS, NEVER, SECOND
+from msnet_protocol.units import NEVER, SECOND
 
-HOST_TIMEOUT = 60 * MS  # for a host that sends nothing at all: six heartbeats
-_MIN_HEARTBEATS = 5  # from the spare meanwhile, to show that our own link works
-_ALIVE_FOR = 100 * MS  # after a heartbeat
-_WATCHED_FOR = 1 * SECOND
 _OUT_OF_REACH = "is out of reach"
 _STAND_IN_TIMEOUT = 2 * SECOND  # then it takes over. The chosen source may just be slow to join
 
@@ -26,7 +23,7 @@ class FailoverGroup:
         self,
         main: str,
         kernel: Kernel,
-        heard_at: Callable[[str], int],
+        liveness: MemberLiveness,
         on_takeover: Callable[["FailoverGroup", str, str], None],  # given who failed, and how
     ) -> None:
         self.main = self.playing = self._chosen = self._heard = main
@@ -37,15 +34,12 @@ class FailoverGroup:
         self.has_remote_destinations = False
         self._kernel = kernel
         self._timeline = kernel.timeline
-        self._heard_at = heard_at
+        self._liveness = liveness
         self._on_takeover = on_takeover
         self._silence_limits: dict[str, int | None] = {}
         self._present: dict[str, Endpoint] = {}
         self._mergers: dict[int, FailoverMerger] = {}
-        self._heartbeat_at: dict[str, int] = {}
         self._received_until: dict[str, int] = {}  # the date up to which events have come
-        self._quiet_since = 0
-        self._heartbeats_since = Counter[str]()
         self._is_chosen_out_of_reach = False
         self._switches_at = -NEVER
         self._stand_in_ends_at = NEVER
@@ -66,7 +60,7 @@ class FailoverGroup:
         if not (has_gone and self._fail_over("has gone")):
             self._follow_choice()
         for address in [a for a, end in was_present.items() if present.get(a) != end]:
-            self._heartbeat_at.pop(address, None)
+            self._liveness.forget(address)
 
     def _follow_choice(self) -> None:
         """Play the chosen source or, while that is absent, the first that is present."""
@@ -104,36 +98,27 @@ class FailoverGroup:
 
     # Failure
 
-    def handle_heartbeat(self, source: Endpoint, date: int, is_last: bool) -> None:
+    def handle_heartbeat(self, source: Endpoint, date: int, kind: int) -> None:
         if not (address := self.sources.get(source)):
             return
         now = self._timeline.now()
-        self._heartbeat_at[address] = -NEVER if is_last else now
+        self._liveness.record(address, kind, self._present, now)
         self._received_until[address] = max(date, self._received_until.get(address, date))
         if address == self._chosen and self._is_chosen_out_of_reach:
             self._is_chosen_out_of_reach = False
             self._follow_choice()
-        elif address == self.playing and is_last:
+        elif address == self.playing and kind == HeartbeatKind.GONE:
             self._fail_over("has gone")
         elif address != self.playing and self._has_lost_host(address, now):
             self._fail_over(_OUT_OF_REACH)
 
     def _has_lost_host(self, spare: str, now: int) -> bool:
-        """Count a spare's heartbeat, and return whether the playing source's host timed out."""
-        # The spare's heartbeats are the clock, so a stall or a loose cable here proves nothing.
         host, _ = self._present.get(self.playing, (self._kernel.host, 0))
-        is_watched = now - self._heartbeat_at.get(self.playing, -NEVER) < _WATCHED_FOR
-        if host == self._kernel.host or not is_watched:
-            return False
-        if (heard_at := self._heard_at(host)) != self._quiet_since:
-            self._quiet_since, self._heartbeats_since = heard_at, Counter()
-        self._heartbeats_since[spare] += 1
-        return now - heard_at >= HOST_TIMEOUT and self._heartbeats_since[spare] >= _MIN_HEARTBEATS
+        return host != self._kernel.host and self._liveness.has_lost(self.playing, host, spare, now)
 
     def _fail_over(self, how: str) -> bool:
-        since = self._timeline.now() - _ALIVE_FOR
-        others = (each for each in self._present if each != self.playing)
-        successor = next((a for a in others if self._heartbeat_at.get(a, -NEVER) > since), None)
+        now, others = self._timeline.now(), (a for a in self._present if a != self.playing)
+        successor = next((each for each in others if self._liveness.is_alive(each, now)), None)
         if successor and how == _OUT_OF_REACH and not self._can_decide_for_all(successor):
             self._is_chosen_out_of_reach = True
             self.hand_over(successor)

@@ -164,9 +164,9 @@ class HostMachine:
     ) -> None:
         """Queue a record to leave with the next event, or, if urgent, now with its whole group."""
         if (member := self.members.get(host)) and len(record.payload) <= wire.PIECE_BYTES:
-            member.link.sender(profile).put_control_record(record, is_urgent)
+            (sender := member.link.sender(profile)).put_control_record(record, is_urgent)
             if is_urgent:
-                self._schedule_peer(member.peer)
+                self._ready_senders[sender], self.deadline = member.peer, 0
 
     def end(
         self,

@@ -50,7 +50,6 @@ REPORT_WINDOW = 1024  # packets that a loss report covers
 IDLE_AFTER = 1_000_000  # microseconds: a packet after a longer pause reschedules the probes
 NODE = 0  # the client id that stands for the node itself
 CUT = b"\1"  # as the payload of an END: the wheels are centred too
-GONE = b"\1"  # as the payload of a BEAT: it is the last
 
 
 class PacketKind(IntEnum):
@@ -139,6 +138,16 @@ class RecordType(IntEnum):
     BEAT = 9
     LEAVE = 10
     RELIABLE = 11
+
+
+class HeartbeatKind(IntEnum):
+    """The payload of a BEAT."""
+
+    PLAYING = 0
+    GONE = 1  # it is the last
+    WATCHED = 2  # the source is silent, but its host sends heartbeats as if it played
+    RESTING = 3  # heartbeats are now far apart
+    REQUEST = 4  # from a destination's host: stop resting
 
 
 # These hold no MIDI, and are passed to the driver as they are.

@@ -53,7 +53,7 @@ class LossTracker:
         age = self.heard_before - 1 - sequence
         return age >= REPORT_WINDOW or (age >= 0 and not self._missing >> age & 1)
 
-    def count_dropped(self, sequence: int) -> None:
+    def mark_dropped(self, sequence: int) -> None:
         self.dropped_before = max(self.dropped_before, sequence + 1)
         self.is_report_due = True
 

@@ -214,7 +214,7 @@ class StreamReceiver:
         source = self._sources.get(route.source) or self._source(route.source)
         is_overtaken = packet.sequence < source.last_sequence
         if is_overtaken:
-            self.losses.count_dropped(packet.sequence)
+            self.losses.mark_dropped(packet.sequence)
         else:
             source.last_sequence = packet.sequence
         if is_music:
@@ -255,7 +255,7 @@ class StreamReceiver:
                     e._sources[route.source] for e in self._lanes if route.source in e._sources
                 ]
                 if any(each.last_sent > packet.sent for each in progress if each is not source):
-                    self.losses.count_dropped(packet.sequence)  # so that it is restated afresh
+                    self.losses.mark_dropped(packet.sequence)  # so that it is restated afresh
                     return
                 if max(progress, key=lambda each: each.last_sent) is not source:
                     date = max(now, *(each.last_date for each in progress))
@@ -295,7 +295,7 @@ class StreamReceiver:
         if now < self._guard.until:
             trusted = [event for event in kept if self._guard.allows(route, event)]
             if len(trusted) < len(kept):  # so that it is restated
-                self.losses.count_dropped(packet.sequence)
+                self.losses.mark_dropped(packet.sequence)
             kept = trusted
         self._counters.events_dropped += len(events) - len(kept)
         if self._is_repaired:

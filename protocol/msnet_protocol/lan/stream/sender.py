@@ -29,7 +29,7 @@ from msnet_protocol.units import MS, NEVER
 REPAIR_INTERVAL = 25 * MS
 TAIL_WAIT = 60 * MS  # after a pause this long, ask whether the last packet arrived
 _MAX_SOURCES = 4096
-_EVENTS = PacketKind.EVENTS
+_EVENTS, _BEAT = PacketKind.EVENTS, RecordType.BEAT
 
 
 class StreamSender:
@@ -47,6 +47,7 @@ class StreamSender:
         on_lost: Callable[[RouteIds, Event], None],
     ) -> None:
         self.next_sequence = self.next_serial = link
+        self._matters_before = link  # later packets hold only resting heartbeats
         self.group = EventGroup(profile.group)
         self.messages = OrderedMessageSender(
             link, counters, self._add, self._close_group, transmit, on_lost
@@ -95,8 +96,7 @@ class StreamSender:
         if self.messages.awaits_report:
             return 0
         settled = self._journal.intact_before if self._repairs else self._reported.heard_before
-        is_reported = self._reported.heard_before == self.next_sequence
-        if (is_reported and settled == self.next_sequence) or self.group.records:
+        if min(settled, self._reported.heard_before) >= self._matters_before or self.group.records:
             return NEVER
         return self.last_sent_at + (0 if self._is_lossy else TAIL_WAIT)
 
@@ -252,11 +252,14 @@ class StreamSender:
 
     def send_now(self, now: int) -> int:
         """Do only the part of `poll` that a note needs. Return when a whole poll is needed."""
-        is_active = now - self.last_sent_at < wire.IDLE_AFTER and now >= self.group.deadline
-        if not is_active or self._is_lossy or self._journal.needs_repair:
+        is_due = self._closed or now >= self.group.deadline
+        if not is_due or now - self.last_sent_at >= wire.IDLE_AFTER:
+            return 0
+        if self._is_lossy or self._journal.needs_repair:
             return 0
         self._send_group(now)
-        return 0 if self.messages.in_flight else min(self._repeats.deadline, now + TAIL_WAIT)
+        report_at = now + TAIL_WAIT if self._matters_before == self.next_sequence else NEVER
+        return 0 if self.messages.in_flight else min(self._repeats.deadline, report_at)
 
     def close(self, now: int) -> None:
         self._waiting.send_ready(is_forced=True)
@@ -287,12 +290,14 @@ class StreamSender:
         for contents in packets:
             sequence, date = self.next_sequence, contents[0].date
             self.next_sequence += 1
+            if matters := contents[0].type != _BEAT or not all(map(_is_resting, contents)):
+                self._matters_before = self.next_sequence
             self._sent[sequence] = date, self.span + compensation, records.encode(contents, date)
             self._sent.pop(sequence - wire.REPORT_WINDOW, None)
             if self.messages.in_flight:
                 self.messages.record_sent(contents, sequence, now)
             size = self._send(sequence)
-            if self._repairs and self._repeats.plan(sequence, size, compensation, now):
+            if matters and self._repairs and self._repeats.plan(sequence, size, compensation, now):
                 self._repeat(sequence)
             self.last_sent_at = now
 
@@ -335,3 +340,8 @@ class StreamSender:
         self._counters.packets_sent += 1
         self._transmit(_EVENTS, body)
         return len(body)
+
+
+def _is_resting(record: PacketRecord) -> bool:
+    """Return whether it is a resting heartbeat, which is neither repeated nor confirmed."""
+    return record.type == _BEAT and record.payload[0] == wire.HeartbeatKind.RESTING
