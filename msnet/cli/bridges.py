@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from typing import Any
 
 import click
@@ -41,9 +42,20 @@ class _AddBridgeGroup(click.Group):
         @click.argument("name")
         @node_option
         def add(name: str, **options: Any) -> None:
+            if isinstance(invites := options.get("invite"), tuple):
+                _check_invites(invites)
             ask(AddBridge(name, {"driver": kind} | given_options(options)))
 
         return add
+
+
+def _check_invites(texts: tuple[str, ...]) -> None:
+    """Refuse a mistyped address. An error in the bridge itself would keep a node from starting."""
+    for text in map(str.strip, texts):
+        numbers = re.fullmatch(r"(\d+)\.(\d+)\.(\d+)\.(\d+)(?::\d+)?", text)
+        if not text or (numbers and max(map(int, numbers.groups())) > 255):
+            problem = f"'{text}' is neither an address nor a name."
+            raise click.BadParameter(problem, param_hint=["--invite"])
 
 
 @bridge.group("add", cls=_AddBridgeGroup)

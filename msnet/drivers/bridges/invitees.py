@@ -26,9 +26,6 @@ class InviteeResolver:
         self._default_port = default_port
         self._nearby_changed = asyncio.Event()
         for text in texts:
-            numbers = re.fullmatch(r"(\d+)\.(\d+)\.(\d+)\.(\d+)(?::\d+)?", text.strip())
-            if not text.strip() or (numbers and max(map(int, numbers.groups())) > 255):
-                raise MsnetError(f"'{text}' is neither an address nor a name. Mend the invite.")
             if ":" in text and " " not in text.strip():  # else it may be a name that mDNS knows
                 parse_endpoint(text, default_port)
 
