@@ -16,7 +16,7 @@ from msnet.control.requests.status import ReadStats
 from msnet.drivers.admission import folded
 from msnet.drivers.bridge import Bridge
 from msnet.drivers.registry import BrokenDriver, installed_drivers, load_driver
-from msnet.errors import printable
+from msnet.errors import did_you_mean, printable
 
 
 @click.group()
@@ -36,7 +36,10 @@ class _AddBridgeGroup(click.Group):
 
     def get_command(self, context: click.Context, kind: str) -> click.Command | None:
         if kind not in installed_drivers() or not issubclass(driver := load_driver(kind), Bridge):
-            return None
+            if context.resilient_parsing:
+                return None
+            hint = did_you_mean(kind, self.list_commands(context))
+            context.fail(f"No such command {printable(kind)}.{hint}")
 
         @click.command(kind, help=driver.__doc__, params=flags_of(driver.Options))
         @click.argument("name")

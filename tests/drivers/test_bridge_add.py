@@ -27,3 +27,7 @@ def test_an_impossible_invite_is_a_usage_error(kind, invite):
 
 def test_an_impossible_invite_in_the_configuration_does_not_stop_the_node():
     assert InviteeResolver(["192.168.1.300"], 5004).addresses == {"192.168.1.300": None}
+
+
+def test_a_mistyped_kind_gets_a_suggestion():
+    assert "Did you mean rtp?" in usage_error("rtpp", "desk")
