@@ -5,7 +5,7 @@ import contextlib
 import click
 
 from msnet.cli.options import ADDRESS, addresses_option, ask, json_option, key_values, node_option
-from msnet.cli.output import print_json, print_table
+from msnet.cli.output import print_json, print_settings
 from msnet.cli.patching import connect_all
 from msnet.control.replies import SettingKind
 from msnet.control.requests.components import (
@@ -102,12 +102,7 @@ def get(address: str, as_json: bool) -> None:
     address = ask(FindAddress(address))
     values = ask(ChangeSettings(address, {}))
     values |= {key: value for key, value in _defaults_of(address).items() if key not in values}
-    if as_json:
-        print_json(values)
-    else:
-        print_table(
-            ["setting", "value"], [(key, format_value(each)) for key, each in values.items()]
-        )
+    print_settings(values, as_json)
 
 
 def _defaults_of(address: str) -> dict[str, Value]:

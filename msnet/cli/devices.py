@@ -3,9 +3,8 @@
 import click
 
 from msnet.cli.options import ADDRESS, ask, json_option, key_values, node_option
-from msnet.cli.output import print_json, print_table
+from msnet.cli.output import print_settings
 from msnet.control.requests.drivers import ChangeDeviceSettings
-from msnet.model.tables import format_value
 
 
 @click.group()
@@ -28,10 +27,4 @@ def set_settings(address: str, settings: dict[str, str]) -> None:
 @node_option
 def get_settings(address: str, as_json: bool) -> None:
     """Show its settings, and what msnet has found it to be."""
-    values = ask(ChangeDeviceSettings(address, {}))
-    if as_json:
-        print_json(values)
-    else:
-        print_table(
-            ["setting", "value"], [(key, format_value(each)) for key, each in values.items()]
-        )
+    print_settings(ask(ChangeDeviceSettings(address, {})), as_json)

@@ -3,12 +3,13 @@
 import contextlib
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import msgspec
 
 from msnet.errors import printable
+from msnet.model.tables import format_value
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -59,6 +60,13 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def print_settings(values: Mapping[str, object], as_json: bool) -> None:
+    if as_json:
+        print_json(values)
+    else:
+        print_table(["setting", "value"], [(key, format_value(v)) for key, v in values.items()])
 
 
 @contextlib.contextmanager
