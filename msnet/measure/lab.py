@@ -15,7 +15,6 @@ from msnet.errors import MsnetError
 from msnet.measure.processes import child, wait_until_ready
 from msnet.system import abilities, user
 
-MAX_HOSTS = 250
 INTERFACE = "lan0"
 _SEARCH_PATH = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
 _PACKAGES = {"ip": "iproute2", "tc": "iproute2", "nft": "nftables"}

@@ -74,7 +74,7 @@ class ShowAssembly:
         self.change_markers.append(lambda: (replica.show.digest, switcher.place))
 
         # Spares
-        failover = self.failover = FailoverCoordinator(router, network, replica, store, addresses)
+        failover = FailoverCoordinator(router, network, replica, store, addresses)
         triggers.is_on_standby = failover.is_on_standby
         studio.add_handlers(SpareHandlers(studio, replica, failover, self.editor))
         self._after_restoring.append(lambda: log_takeovers(router, replica, log))
