@@ -9,8 +9,8 @@ from pathlib import Path
 from bench.tools import benchmark, numbered
 from msnet import MS, SECOND, Event
 from msnet.control import frames
-from msnet.control.requests.clients import OpenClient
-from msnet.node.control.attached_program import AttachedProgram
+from msnet.control.requests.clients import OpenClientRequest
+from msnet.node.control.attached_program import LocalProgramConnection
 from tests.rig.nodes import VirtualStudio
 
 NOTES = 160
@@ -22,9 +22,9 @@ class Program(asyncio.Transport):
 
     def __init__(self, host, name):
         self.host, self.writes, node = host, 0, host.node
-        self.attached = host.loop.enter(AttachedProgram, node.router, node.programs, None)
+        self.attached = host.loop.enter(LocalProgramConnection, node.router, node.programs, None)
         self.attached.connection_made(self)
-        self.id = host.loop.enter(self.attached.open, name, OpenClient(name)).id
+        self.id = host.loop.enter(self.attached.open, name, OpenClientRequest(name)).id
 
     def frame_of(self, raw):
         return frames.of_events(self.id, [Event(raw, self.host.node.timeline.now())])

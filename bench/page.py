@@ -8,8 +8,8 @@ from random import Random
 
 from bench.routes import p99_error_ms
 from bench.tools import benchmark, listed, new_studio, ratios
-from msnet.control.requests.clients import OpenClient
-from msnet.model.directory import Connection
+from msnet.control.requests.clients import OpenClientRequest
+from msnet.model.directory import PatchConnection
 from msnet.model.percentiles import percentile
 from tests.rig.browser import Patchbay, open_page, serve_ui
 
@@ -41,11 +41,11 @@ def fill(studio):
     lines = {machine.name: studio.enter_context(machine.line()) for machine in machines}
     clients = [(HOSTS[number % len(HOSTS)], f"client {number}") for number in range(CLIENTS)]
     for host, name in clients:
-        lines[host].ask(OpenClient(name))
+        lines[host].ask(OpenClientRequest(name))
     addresses, random = [":".join(client) for client in clients], Random(0)
     pairs = random.sample([(a, b) for a in addresses for b in addresses if a != b], CONNECTIONS)
     for host, line in lines.items():
-        own = [Connection(*ends) for ends in pairs if ends[0].startswith(host)]
+        own = [PatchConnection(*ends) for ends in pairs if ends[0].startswith(host)]
         line.call("patch", add=own, remove=[])
     neighbours = zip(addresses, addresses[3:], strict=False)
     return machines, [ends for ends in neighbours if ends not in pairs]

@@ -20,8 +20,8 @@ from bench.tools import (
     stream,
 )
 from msnet import SECOND, Event
-from msnet.control.requests.clients import OpenClient, ReadClock
-from msnet.model.directory import Connection
+from msnet.control.requests.clients import OpenClientRequest, ReadClockRequest
+from msnet.model.directory import PatchConnection
 
 
 def p99_error_ms(keys, synth, seconds=10):
@@ -42,11 +42,11 @@ def crowd(studio, a, b):
     for machine in (a, b):
         line = studio.enter_context(machine.line())
         for number in range(100):
-            line.ask(OpenClient(f"client {number}"))
+            line.ask(OpenClientRequest(f"client {number}"))
     sources = [f"a:client {number}" for number in range(100)]
     others = [f"{host}:client {number}" for host in "ab" for number in range(1, 100)]
     pairs = Random(0).sample([(source, other) for source in sources for other in others], 1000)
-    a.call("patch", add=[Connection(*ends) for ends in pairs], remove=[])
+    a.call("patch", add=[PatchConnection(*ends) for ends in pairs], remove=[])
     time.sleep(2)
 
 
@@ -127,7 +127,7 @@ def chain():
             a.call("start_component", component="transpose", address=f"part {n}", state={})
             for n in range(1000)
         ]
-        a.call("patch", add=[Connection(*ends) for ends in pairwise(names)], remove=[])
+        a.call("patch", add=[PatchConnection(*ends) for ends in pairwise(names)], remove=[])
         time.sleep(2)
         yield "p99 error without", f"{p99_error_ms(keys, synth):.2f} ms"
         start_patching(a, "clients", 110)
@@ -142,8 +142,8 @@ def greed():
         yield "before", f"{a.memory_mb():.0f} MB"
         lines = [a.line() for _ in range(21)]
         for line in lines:
-            client = line.ask(OpenClient("greedy", "tool")).id
-            later = line.ask(ReadClock()) + 3600 * SECOND
+            client = line.ask(OpenClientRequest("greedy", "tool")).id
+            later = line.ask(ReadClockRequest()) + 3600 * SECOND
             line.send(client, [Event(b"\x90\x3c\x40", later + 1000 * n) for n in range(100_000)])
         yield "queued", f"{a.memory_mb():.0f} MB"
         for line in lines:

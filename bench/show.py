@@ -18,13 +18,13 @@ from bench.tools import (
 )
 from bench.users import describe, play
 from msnet import MS, SECOND, Event
-from msnet.control.requests.clients import OpenClient
+from msnet.control.requests.clients import OpenClientRequest
 from msnet.log import pages
 from msnet.log.ring import LogFileRing
-from msnet.model.directory import Connection
+from msnet.model.directory import PatchConnection
 from msnet.model.percentiles import percentile
 from msnet.model.times import iso_time
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from tests.rig.takeover import FAILURES, SILENCE_MS, Takeover
 
 CHANGES = 100
@@ -35,7 +35,7 @@ def hundred_scenes(studio, a, b):
     for machine in (a, b):
         line = studio.enter_context(machine.line())
         for number in range(20):
-            line.ask(OpenClient(f"client {number}"))
+            line.ask(OpenClientRequest(f"client {number}"))
     clients = [f"{host}:client {number}" for host in "ab" for number in range(20)]
     pairs, random, patched = [(s, d) for s in clients for d in clients if s != d], Random(0), []
     a.msnet("start", "zone", "b:zone")
@@ -44,7 +44,7 @@ def hundred_scenes(studio, a, b):
     a.call("disconnect", source="keys", destination="b:synth")
     for number in range(100):
         chosen = random.sample(pairs, 98)
-        a.call("patch_studio", add=[Connection(*ends) for ends in chosen], remove=patched)
+        a.call("patch_studio", add=[PatchConnection(*ends) for ends in chosen], remove=patched)
         a.call("settings", address="b:zone", changes={"channel": 1 + number % 16})
         assert not a.call("save_scene", name=f"song {number}")["problems"]
         patched = chosen
@@ -141,7 +141,7 @@ def log():
         )
     with new_studio() as studio:
         machine, start = studio.machine("a"), time.time_ns() // 1000 - 3600 * SECOND
-        (folder := Home(machine.home).folder_of("a")).mkdir(parents=True)
+        (folder := ConfigAndStatePaths(machine.home).folder_of("a")).mkdir(parents=True)
         write_an_hour(LogFileRing(folder, "events"), start)
         for around in ("30s", "1s"):
             began = time.monotonic()

@@ -8,7 +8,7 @@ import msgspec
 import msnet
 from bench.tools import benchmark, jitter_ms, new_studio
 from msnet import MS, SECOND
-from msnet.components.mapping import EventMapping
+from msnet.components.mapping import EventMappingTables
 from msnet.processes import Melody
 from tests.rig.chain import Chain
 
@@ -20,7 +20,7 @@ def fusing():
     for name in ("transpose", "velocity", "split", "channel-map", "filter"):
         chain.add(name)
     table = reduce(
-        EventMapping.then, (part.component.mapping().tabulated() for part in chain.parts)
+        EventMappingTables.then, (part.component.mapping().tabulated() for part in chain.parts)
     )
     fused.add("fused", **msgspec.structs.asdict(table))
     for label, each in (("chain of five", chain), ("fused", fused)):

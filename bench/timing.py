@@ -161,10 +161,10 @@ def alignment():
 
 DRIFTING = """
 import time
-from msnet_netdriver import timer
-real, start, set_timer = time.monotonic_ns, time.monotonic_ns(), timer.FdTimer.set
+from msnet_netdriver.timers.linux import LinuxTimerFd
+real, start, set_timer = time.monotonic_ns, time.monotonic_ns(), LinuxTimerFd.set
 time.monotonic_ns = lambda: (now := real()) + (now - start) // 5000
-timer.FdTimer.set = lambda self, date: set_timer(
+LinuxTimerFd.set = lambda self, date: set_timer(
     self, date if date >= 2**62 else start // 1000 + (date - start // 1000) * 5000 // 5001 + 2
 )
 from msnet.cli import main

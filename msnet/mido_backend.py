@@ -16,8 +16,8 @@ from msnet.client.client import is_interruption
 from msnet.client.core import MAX_UNREAD_EVENTS
 from msnet.client.finding import find_node
 from msnet.client.node_socket import NodeSocket
-from msnet.control.request import Request
-from msnet.control.requests.status import ListHosts, ListStudio
+from msnet.control.request import ControlRequest
+from msnet.control.requests.status import ListHostsRequest, ListStudioRequest
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet_protocol.midi.event import Event
@@ -26,7 +26,7 @@ __all__ = ["IOPort", "Input", "Output", "get_devices"]
 
 R = TypeVar("R")
 
-_open_ports: "weakref.WeakSet[_Port]" = weakref.WeakSet()
+_open_ports: "weakref.WeakSet[_MidoPortBase]" = weakref.WeakSet()
 
 
 @contextlib.contextmanager
@@ -37,14 +37,14 @@ def _errors_as_os_errors() -> Iterator[None]:
         raise OSError(str(error)) from None
 
 
-def _ask(request: Request[R]) -> R:
+def _ask(request: ControlRequest[R]) -> R:
     home, node = find_node(None)
     with _errors_as_os_errors(), NodeSocket(home.dial(node)) as socket:
         return socket.ask(request)
 
 
 def get_devices(**options: Any) -> list[dict[str, Any]]:
-    clients = [client for client in _ask(ListStudio()).clients if client.role != "tool"]
+    clients = [client for client in _ask(ListStudioRequest()).clients if client.role != "tool"]
     return [{"name": c.address, "is_input": c.sends, "is_output": c.receives} for c in clients]
 
 
@@ -56,7 +56,7 @@ def _close_all() -> None:
         port.close()
 
 
-class _Port(ports.BasePort):  # type: ignore[misc]
+class _MidoPortBase(ports.BasePort):  # type: ignore[misc]
     _locking = False  # mido's lock would be held while `receive` waits
     _is_cut = False
     name: str | None
@@ -88,7 +88,7 @@ class _Port(ports.BasePort):  # type: ignore[misc]
             self._inbox.put_nowait(None)
 
     def _first_port(self) -> str:
-        host = _ask(ListHosts())[0].name
+        host = _ask(ListHostsRequest())[0].name
         for device in get_devices():
             suits = device["is_input"] >= self.is_input and device["is_output"] >= self.is_output
             if suits and host_of(device["name"]) == host:
@@ -103,7 +103,7 @@ class _Port(ports.BasePort):  # type: ignore[misc]
             self._inbox.put_nowait(message)
 
 
-class Input(_Port, ports.BaseInput):  # type: ignore[misc]
+class Input(_MidoPortBase, ports.BaseInput):  # type: ignore[misc]
     @property
     def callback(self) -> Callable[[Any], object] | None:
         return self._callback  # type: ignore[no-any-return]
@@ -121,7 +121,7 @@ class Input(_Port, ports.BaseInput):  # type: ignore[misc]
             return None
 
 
-class Output(_Port, ports.BaseOutput):  # type: ignore[misc]
+class Output(_MidoPortBase, ports.BaseOutput):  # type: ignore[misc]
     def _send(self, message: Any) -> None:
         with _errors_as_os_errors():
             self._client.send(Event.from_bytes(message.bytes()))

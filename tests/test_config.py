@@ -2,7 +2,7 @@ import pytest
 
 from msnet import MsnetError
 from msnet.cli.node import run
-from msnet.state.state_file import StateFile
+from msnet.state.state_file import NodeStateFile
 from msnet.system import config
 
 CLEAN = 'name = "Stage"\nstudio = "main"\nprofile = "live"\n'
@@ -36,7 +36,7 @@ def test_it_reads_the_same_however_it_was_saved(load, saved):
     assert (
         load(saved)
         == load(CLEAN)
-        == config.Config("Stage", "main", peer=["x"], profile="live", group_ms=5, repair="off")
+        == config.NodeConfig("Stage", "main", peer=["x"], profile="live", group_ms=5, repair="off")
     )
 
 
@@ -96,7 +96,7 @@ def test_a_key_survives_being_pasted(tmp_path):
 def test_stored_state_that_cannot_be_read_is_left_alone(tmp_path, content, message):
     (tmp_path / "state.json").write_text(content)
     with pytest.raises(MsnetError, match=message):
-        StateFile("a", tmp_path / "state.json", disk=None)
+        NodeStateFile("a", tmp_path / "state.json", disk=None)
     assert (tmp_path / "state.json").read_text() == content
 
 

@@ -10,11 +10,11 @@ import sys
 from random import Random
 
 from msnet.system import membership
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet_netdriver.clock import now
-from msnet_protocol.lan.host import HostMachine
-from msnet_protocol.lan.settings import HostSettings
-from msnet_protocol.lan.wire import DEFAULT_PORT, RouteIds
+from msnet_protocol.lan.host import HostProtocolStateMachine
+from msnet_protocol.lan.settings import HostProtocolSettings
+from msnet_protocol.lan.wire import DEFAULT_PORT, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
 
@@ -34,13 +34,16 @@ def serve_until(date):
 
 name, receiver, address = sys.argv[1:4]
 client, users, seconds = map(int, sys.argv[4:])
-settings = HostSettings(name, key=membership.read(Home()).key)
-line, host = socket.socket(type=socket.SOCK_DGRAM), HostMachine(settings, Random(), now())
+settings = HostProtocolSettings(name, key=membership.read(ConfigAndStatePaths()).key)
+line, host = (
+    socket.socket(type=socket.SOCK_DGRAM),
+    HostProtocolStateMachine(settings, Random(), now()),
+)
 host.publish_directory(None, lambda: b"\x80")  # an empty directory
 gc.disable()
 while receiver not in host.members:
     serve_until(now() + 700 * MS)
-routes = [RouteIds(1 + user, (client,)) for user in range(users)]
+routes = [RouteHeader(1 + user, (client,)) for user in range(users)]
 start, phrases = now(), seconds * SECOND // PHRASE_TIME * users
 for number in range(phrases):
     first = start + PHRASE_TIME * number // users

@@ -9,15 +9,15 @@ import json
 import os
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.requests.clients import OpenClient
+from msnet.control.requests.clients import OpenClientRequest
 from msnet.errors import NodeGone
 from msnet.model.percentiles import percentile
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 
 gc.disable()
-with NodeSocket(Home().dial()) as node:
+with NodeSocket(ConfigAndStatePaths().dial()) as node:
     node.synchronise()
-    print(node.ask(OpenClient("ear")).id, flush=True)
+    print(node.ask(OpenClientRequest("ear")).id, flush=True)
     os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(4))
     node.socket.settimeout(60)
     heard = [(node.receive(), node.now())]

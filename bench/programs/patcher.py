@@ -7,23 +7,23 @@ import sys
 import time
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.requests.clients import CloseClient, OpenClient
-from msnet.control.requests.patching import Connect, Disconnect
-from msnet.system.home import Home
+from msnet.control.requests.clients import CloseClientRequest, OpenClientRequest
+from msnet.control.requests.patching import ConnectRequest, DisconnectRequest
+from msnet.system.home import ConfigAndStatePaths
 
 
 def change(node, kind, step, opened):
     ends = f"a:client {step // 2 % 100}", "b:client 0"
     if kind == "connections":
-        node.ask(Disconnect(*ends) if step % 2 else Connect(*ends))
+        node.ask(DisconnectRequest(*ends) if step % 2 else ConnectRequest(*ends))
     elif step % 2:
-        node.ask(CloseClient(opened.pop()))
+        node.ask(CloseClientRequest(opened.pop()))
     else:
-        opened.append(node.ask(OpenClient("newcomer")).id)
+        opened.append(node.ask(OpenClientRequest("newcomer")).id)
 
 
 if __name__ == "__main__":
-    with NodeSocket(Home().dial()) as node:
+    with NodeSocket(ConfigAndStatePaths().dial()) as node:
         start, opened = time.monotonic(), []
         for step in range(int(sys.argv[2])):
             time.sleep(max(0, start + step / 10 - time.monotonic()))

@@ -10,7 +10,7 @@ import click
 from msnet.cli.options import node_option
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.system import console
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet_protocol.release import VERSION
 
 _SECTIONS = {
@@ -45,7 +45,7 @@ _MODULES = {
 }
 
 
-class _LazyGroup(click.Group):
+class _LazyCommandGroup(click.Group):
     def list_commands(self, context: click.Context) -> list[str]:
         return list(_MODULES)
 
@@ -69,7 +69,7 @@ class _LazyGroup(click.Group):
                 )
 
 
-@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_LazyCommandGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(VERSION)
 @node_option
 def msnet() -> None:
@@ -78,7 +78,7 @@ def msnet() -> None:
 
 def main() -> None:
     if sys.stderr is None:  # as a task on Windows
-        console.write_to_log(Home().service_log)
+        console.write_to_log(ConfigAndStatePaths().service_log)
     console.prepare()
     try:
         with console.translating_broken_pipes():  # and a * or a % in a name stays as it is typed

@@ -11,11 +11,15 @@ from msnet.cli.driver_flags import flags_of, given_options
 from msnet.cli.options import ADDRESS, ask, json_option, node_option
 from msnet.cli.output import inform, milliseconds, print_json, print_table
 from msnet.control.replies import BridgeStats
-from msnet.control.requests.drivers import AddBridge, AdmitPeer, RemoveBridge
-from msnet.control.requests.status import ReadStats
+from msnet.control.requests.drivers import (
+    AddBridgeRequest,
+    AdmitBridgePeerRequest,
+    RemoveBridgeRequest,
+)
+from msnet.control.requests.status import ReadStatsRequest
 from msnet.drivers.admission import folded
 from msnet.drivers.bridge import Bridge
-from msnet.drivers.registry import BrokenDriver, installed_drivers, load_driver
+from msnet.drivers.registry import BrokenDriverError, installed_drivers, load_driver
 from msnet.errors import did_you_mean, printable
 
 
@@ -24,13 +28,13 @@ def bridge() -> None:
     """Talk to RTP-MIDI, ipMIDI and Network MIDI 2.0 gear."""
 
 
-class _AddBridgeGroup(click.Group):
+class _AddBridgeCommandGroup(click.Group):
     """A group with one command for each installed bridge, made from its `Options`."""
 
     def list_commands(self, context: click.Context) -> list[str]:
         kinds = []
         for kind in installed_drivers():
-            with contextlib.suppress(BrokenDriver):
+            with contextlib.suppress(BrokenDriverError):
                 kinds += [kind] * issubclass(load_driver(kind), Bridge)
         return kinds
 
@@ -47,7 +51,7 @@ class _AddBridgeGroup(click.Group):
         def add(name: str, **options: Any) -> None:
             if isinstance(invites := options.get("invite"), tuple):
                 _check_invites(invites)
-            ask(AddBridge(name, {"driver": kind} | given_options(options)))
+            ask(AddBridgeRequest(name, {"driver": kind} | given_options(options)))
 
         return add
 
@@ -61,7 +65,7 @@ def _check_invites(texts: tuple[str, ...]) -> None:
             raise click.BadParameter(problem, param_hint=["--invite"])
 
 
-@bridge.group("add", cls=_AddBridgeGroup)
+@bridge.group("add", cls=_AddBridgeCommandGroup)
 def add_bridge() -> None:
     """Add a bridge. It admits whoever comes in the next ten minutes, and remembers them."""
 
@@ -71,7 +75,7 @@ def add_bridge() -> None:
 @node_option
 def remove_bridge(name: str) -> None:
     """Remove a bridge."""
-    ask(RemoveBridge(name))
+    ask(RemoveBridgeRequest(name))
 
 
 @bridge.command()
@@ -83,8 +87,8 @@ def admit(name: str, peer: str | None, remove: bool) -> None:
     """Admit PEER, a name or an address, for good; or whoever comes in the next ten minutes."""
     if remove and peer is None:
         raise click.UsageError("--remove needs a PEER.")
-    earlier = ask(ReadStats()).bridges.get(name)
-    stored = ask(AdmitPeer(name, peer, remove))
+    earlier = ask(ReadStatsRequest()).bridges.get(name)
+    stored = ask(AdmitBridgePeerRequest(name, peer, remove))
     if not remove:
         for line in (earlier and earlier.turned_away) or ():
             if stored and not _is_about(line, stored):
@@ -92,7 +96,7 @@ def admit(name: str, peer: str | None, remove: bool) -> None:
         print(printable(f"{name} admits {stored or 'whoever comes in the next ten minutes'}"))
         return
     print(printable(f"{name} no longer admits {stored}"))
-    bridges = ask(ReadStats()).bridges.values()
+    bridges = ask(ReadStatsRequest()).bridges.values()
     if any(stored in (each.peers or ()) and (each.invite or each.allow) for each in bridges):
         inform(f"note: {stored} is still connected, by --invite or --allow.")
 
@@ -106,7 +110,7 @@ def _is_about(refusal: str, peer: str) -> bool:
 @node_option
 def list_bridges(as_json: bool) -> None:
     """Show this host's bridges, their peers, and who could be invited."""
-    bridges = ask(ReadStats()).bridges
+    bridges = ask(ReadStatsRequest()).bridges
     if as_json:
         print_json(bridges)
         return

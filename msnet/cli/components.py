@@ -7,22 +7,22 @@ import click
 from msnet.cli.options import ADDRESS, addresses_option, ask, json_option, key_values, node_option
 from msnet.cli.output import print_json, print_settings
 from msnet.cli.patching import connect_all
-from msnet.control.replies import SettingKind
+from msnet.control.replies import SettingDescription
 from msnet.control.requests.components import (
-    ChangeSettings,
-    ListComponents,
-    StartComponent,
-    StopComponent,
+    ComponentSettingsRequest,
+    ListComponentTypesRequest,
+    StartComponentRequest,
+    StopComponentRequest,
 )
-from msnet.control.requests.patching import Connect
-from msnet.control.requests.status import FindAddress, ListStudio
+from msnet.control.requests.patching import ConnectRequest
+from msnet.control.requests.status import ListStudioRequest, ResolveClientAddressRequest
 from msnet.errors import MsnetError, printable
 from msnet.model.address import host_of
-from msnet.model.filter import Filter
+from msnet.model.filter import EventFilter
 from msnet.model.tables import Value, format_value
 
 
-def _allowed_values(setting: SettingKind) -> str:
+def _allowed_values(setting: SettingDescription) -> str:
     if setting.low is not None:
         return f" ({setting.low:g} to {setting.high:g})"
     return f" ({', '.join(setting.choices)})" if setting.choices else ""
@@ -34,7 +34,7 @@ def _allowed_values(setting: SettingKind) -> str:
 @node_option
 def components(host: str | None, as_json: bool) -> None:
     """List the components that can be started, with their settings."""
-    found = ask(ListComponents(), host)
+    found = ask(ListComponentTypesRequest(), host)
     if as_json:
         print_json(found)
         return
@@ -64,14 +64,14 @@ def start(
         raise click.UsageError(
             f"Give the component a name before its settings: start {component} NAME {address}."
         )
-    address = ask(StartComponent(component, address, {**settings}))
+    address = ask(StartComponentRequest(component, address, {**settings}))
     ends = [(each, address) for each in sources] + [(address, each) for each in destinations]
     try:
         if ends:
-            connect_all([Connect(*each, Filter(no_settings=True)) for each in ends])
+            connect_all([ConnectRequest(*each, EventFilter(no_settings=True)) for each in ends])
     except MsnetError:
         with contextlib.suppress(MsnetError):
-            ask(StopComponent(address))
+            ask(StopComponentRequest(address))
         raise
     print("started", address)
 
@@ -81,7 +81,7 @@ def start(
 @node_option
 def stop(address: str) -> None:
     """Stop a component."""
-    ask(StopComponent(address))
+    ask(StopComponentRequest(address))
 
 
 @click.command("set")
@@ -90,7 +90,7 @@ def stop(address: str) -> None:
 @node_option
 def set_settings(address: str, settings: dict[str, str]) -> None:
     """Change a component's settings."""
-    ask(ChangeSettings(address, {**settings}))
+    ask(ComponentSettingsRequest(address, {**settings}))
 
 
 @click.command()
@@ -99,14 +99,16 @@ def set_settings(address: str, settings: dict[str, str]) -> None:
 @node_option
 def get(address: str, as_json: bool) -> None:
     """Show a component's settings."""
-    address = ask(FindAddress(address))
-    values = ask(ChangeSettings(address, {}))
+    address = ask(ResolveClientAddressRequest(address))
+    values = ask(ComponentSettingsRequest(address, {}))
     values |= {key: value for key, value in _defaults_of(address).items() if key not in values}
     print_settings(values, as_json)
 
 
 def _defaults_of(address: str) -> dict[str, Value]:
-    clients = ask(ListStudio(with_hidden=True)).clients
+    clients = ask(ListStudioRequest(with_hidden=True)).clients
     names = [client.component for client in clients if client.address == address]
-    kinds = [kind for kind in ask(ListComponents(), host_of(address)) if kind.name in names]
+    kinds = [
+        kind for kind in ask(ListComponentTypesRequest(), host_of(address)) if kind.name in names
+    ]
     return {setting.name: setting.default for kind in kinds for setting in kind.settings}

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import click
 
-from msnet.cli.options import NumberRange, json_option
+from msnet.cli.options import FloatRangeParamType, json_option
 from msnet.cli.output import inform, milliseconds, print_json, warn
 from msnet.cli.playing import at_speed, feed
 from msnet.client.node_socket import NodeSocket
-from msnet.client.sender import CommandSender
+from msnet.client.sender import BlockingEventSender
 from msnet.control import frames
-from msnet.control.requests.clients import Drain, OpenClient, ReadClock
+from msnet.control.requests.clients import DrainOutputRequest, OpenClientRequest, ReadClockRequest
 from msnet.errors import MsnetError, NodeGone
 from msnet.measure.loopback import loopback_studio
 from msnet.midifiles.playable_file import PlayableFile
@@ -36,7 +36,9 @@ def _builtin_piece() -> list[Event]:
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path), required=False)
-@click.option("--speed", type=NumberRange(0.01, 10_000), default=1.0, help="2 is twice as fast.")
+@click.option(
+    "--speed", type=FloatRangeParamType(0.01, 10_000), default=1.0, help="2 is twice as fast."
+)
 @json_option
 def demo(file: Path | None, speed: float, as_json: bool) -> None:
     """Play a piece between two nodes on this machine, and measure it."""
@@ -48,8 +50,8 @@ def demo(file: Path | None, speed: float, as_json: bool) -> None:
     inform("Starting two nodes, stage and studio, on loopback.")
     arrivals: list[tuple[int, Event]] = []
     with loopback_studio("stage", "studio") as (stage, studio):
-        studio.ask(OpenClient("synth"))
-        sender = CommandSender(stage, "piano", ["studio:synth"], events)
+        studio.ask(OpenClientRequest("synth"))
+        sender = BlockingEventSender(stage, "piano", ["studio:synth"], events)
         inform(f"Playing {len(events)} events from stage:piano to studio:synth.")
         start = stage.now() + 100 * MS
         listener = threading.Thread(
@@ -57,8 +59,8 @@ def demo(file: Path | None, speed: float, as_json: bool) -> None:
         )
         listener.start()
         feed(sender, events, start, lambda elapsed: None)
-        stage.ask(Drain(sender.client))
-        studio.post(ReadClock())  # its reply ends the listening
+        stage.ask(DrainOutputRequest(sender.client))
+        studio.post(ReadClockRequest())  # its reply ends the listening
         listener.join()
     _report(events, arrivals, start, as_json)
 

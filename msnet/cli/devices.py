@@ -4,7 +4,7 @@ import click
 
 from msnet.cli.options import ADDRESS, ask, json_option, key_values, node_option
 from msnet.cli.output import print_settings
-from msnet.control.requests.drivers import ChangeDeviceSettings
+from msnet.control.requests.drivers import DeviceSettingsRequest
 
 
 @click.group()
@@ -18,7 +18,7 @@ def device() -> None:
 @node_option
 def set_settings(address: str, settings: dict[str, str]) -> None:
     """Store its settings: surface=auto|on|off."""
-    ask(ChangeDeviceSettings(address, {**settings}))
+    ask(DeviceSettingsRequest(address, {**settings}))
 
 
 @device.command("get")
@@ -27,4 +27,4 @@ def set_settings(address: str, settings: dict[str, str]) -> None:
 @node_option
 def get_settings(address: str, as_json: bool) -> None:
     """Show its settings, and what msnet has found it to be."""
-    print_settings(ask(ChangeDeviceSettings(address, {})), as_json)
+    print_settings(ask(DeviceSettingsRequest(address, {})), as_json)

@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 from msgspec import inspect
 
-from msnet.cli.options import Duration, NumberRange
+from msnet.cli.options import DurationParamType, FloatRangeParamType
 
 _CONFIG_ONLY_TYPES = inspect.NoneType, inspect.BoolType  # in a union, only config.toml gives these
 
@@ -41,7 +41,9 @@ def _flag_of(field: inspect.Field) -> click.Option:
             settings["type"] = int if low is high is None else click.IntRange(low, high)
         case inspect.FloatType(ge=low, le=high):
             limits = float("-inf") if low is None else low, float("inf") if high is None else high
-            settings["type"] = (Duration if field.name.endswith("_ms") else NumberRange)(*limits)
+            settings["type"] = (
+                DurationParamType if field.name.endswith("_ms") else FloatRangeParamType
+            )(*limits)
         case inspect.LiteralType(values=values):
             settings["type"] = click.Choice(values, case_sensitive=False)
         case inspect.ListType():

@@ -4,7 +4,12 @@ import click
 
 from msnet.cli.options import ADDRESS, ask, json_option, node_option
 from msnet.cli.output import print_json, print_table
-from msnet.control.requests.drivers import AddPort, ListPortMap, MapPort, RemovePort
+from msnet.control.requests.drivers import (
+    AddVirtualPortRequest,
+    ChangePortMapRequest,
+    ListPortMapRequest,
+    RemoveVirtualPortRequest,
+)
 
 
 @click.group()
@@ -17,7 +22,7 @@ def port() -> None:
 @node_option
 def add_port(name: str) -> None:
     """Make a client NAME, with a system input and output."""
-    ask(AddPort(name))
+    ask(AddVirtualPortRequest(name))
 
 
 @port.command("remove")
@@ -25,7 +30,7 @@ def add_port(name: str) -> None:
 @node_option
 def remove_port(name: str) -> None:
     """Remove a port."""
-    ask(RemovePort(name))
+    ask(RemoveVirtualPortRequest(name))
 
 
 @click.group("map")
@@ -41,7 +46,7 @@ def _mapping_command(name: str, help: str) -> None:
     @node_option
     def change(number: int, slot: str, only: str | None) -> None:
         directions = [only == "in"] if only else [True, False]
-        ask(MapPort(number, slot, directions, is_added=name == "add"))
+        ask(ChangePortMapRequest(number, slot, directions, is_added=name == "add"))
 
 
 _mapping_command("add", "Join logical port NUMBER to a device, port or bridge of this host.")
@@ -53,7 +58,7 @@ _mapping_command("remove", "Undo `map add`.")
 @node_option
 def show_map(as_json: bool) -> None:
     """Show the map."""
-    mappings = ask(ListPortMap())
+    mappings = ask(ListPortMapRequest())
     if as_json:
         print_json(mappings)
     else:

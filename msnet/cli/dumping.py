@@ -4,13 +4,13 @@ from pathlib import Path
 
 import click
 
-from msnet.cli.options import ADDRESS, Duration, as_usage_error, dial, node_option
+from msnet.cli.options import ADDRESS, DurationParamType, as_usage_error, dial, node_option
 from msnet.cli.output import inform
 from msnet.errors import MsnetError, printable
 from msnet.midifiles.playable_file import PlayableFile
 from msnet.midifiles.syx import is_syx
 from msnet.model.message_text import parse_events
-from msnet.studio.backup import MANUAL_WAIT_MS, QUIET_MS, REQUESTED_WAIT_MS, DumpCollector
+from msnet.studio.backup import MANUAL_WAIT_MS, QUIET_MS, REQUESTED_WAIT_MS, SysExDumpCollector
 from msnet.system import files
 from msnet_protocol.midi.event import Event
 
@@ -24,10 +24,15 @@ from msnet_protocol.midi.event import Event
 )  # fmt: skip
 @click.option("--to", type=ADDRESS, help="Where the request goes, if not to --from.")
 @click.option(
-    "--quiet-ms", type=Duration(1, 600_000), default=QUIET_MS, help="The silence that ends a dump."
+    "--quiet-ms",
+    type=DurationParamType(1, 600_000),
+    default=QUIET_MS,
+    help="The silence that ends a dump.",
 )
 @click.option(
-    "--wait-ms", type=Duration(1, 3_600_000), help="For it to begin: 5 s with a request, else 20 s."
+    "--wait-ms",
+    type=DurationParamType(1, 3_600_000),
+    help="For it to begin: 5 s with a request, else 20 s.",
 )
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
 @node_option
@@ -47,7 +52,7 @@ def dump(
     files.check_new(file, force)
     wait_ms = wait_ms or max(REQUESTED_WAIT_MS if asked else MANUAL_WAIT_MS, quiet_ms)
     with dial() as node:
-        collector = DumpCollector(node, source)
+        collector = SysExDumpCollector(node, source)
         inform(f"ready: waiting for SysEx from {collector.address}")
         try:
             collector.fetch(requests, to, wait_ms / 1000, quiet_ms / 1000)

@@ -8,7 +8,12 @@ import click
 
 from msnet.cli.options import ask, dial, json_option, node_option
 from msnet.cli.output import print_json, print_table, progress, warn
-from msnet.control.requests.files import ListFiles, ReadFile, RemoveFile, WriteFile
+from msnet.control.requests.files import (
+    ListFilesRequest,
+    ReadFileChunkRequest,
+    RemoveFileRequest,
+    WriteFileChunkRequest,
+)
 from msnet.errors import MsnetError, printable
 from msnet.midifiles.folder import PART_BYTES, check_name
 from msnet.midifiles.playable_file import MAX_FILE_BYTES, PlayableFile
@@ -35,7 +40,7 @@ def _host_and_name(text: str) -> tuple[str | None, str]:
 @node_option
 def list_files(host: str | None, as_json: bool) -> None:
     """List the files of HOST, or of this host."""
-    found = ask(ListFiles(), host and host.removesuffix(":"))
+    found = ask(ListFilesRequest(), host and host.removesuffix(":"))
     if as_json:
         print_json(
             [{"name": f.name, "size": f.size, "time": iso_time(f.changed_at)} for f in found]
@@ -61,7 +66,7 @@ def put(path: Path, place: str, force: bool) -> None:
             part = playable.content[offset : offset + PART_BYTES]
             if playable.has_changed:
                 break
-            request = WriteFile(name, upload, size, offset, part, force)
+            request = WriteFileChunkRequest(name, upload, size, offset, part, force)
             is_stored = node.ask(request, host or None)
             show(offset / size)
     if not is_stored:
@@ -80,13 +85,13 @@ def get(place: str, path: Path, force: bool) -> None:
     path = path / name if os.path.isdir(path) else path  # noqa: PTH112 - it never raises
     files.check_new(path, force)
     with dial() as node, progress(name) as show:
-        first = part = node.ask(ReadFile(name, 0), host)
+        first = part = node.ask(ReadFileChunkRequest(name, 0), host)
         files.check_size(Path(name), first.size, MAX_FILE_BYTES)
         try:
             with files.replacing(path) as draft:
                 while draft.write(part.content) and draft.tell() < first.size:
                     show(draft.tell() / first.size)
-                    part = node.ask(ReadFile(name, draft.tell()), host)
+                    part = node.ask(ReadFileChunkRequest(name, draft.tell()), host)
                     if part.stamp != first.stamp:
                         break
                 if part.stamp != first.stamp or draft.tell() != first.size:
@@ -103,4 +108,4 @@ def get(place: str, path: Path, force: bool) -> None:
 def remove(place: str) -> None:
     """Remove a file from a host."""
     host, name = _host_and_name(place)
-    ask(RemoveFile(name), host)
+    ask(RemoveFileRequest(name), host)

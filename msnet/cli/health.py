@@ -6,28 +6,28 @@ import click
 
 from msnet.cli.options import ANSWER_SECONDS, ask, dial, json_option, node_option
 from msnet.cli.output import inform, print_json
-from msnet.control.requests.status import ListHosts, ReadStats
+from msnet.control.requests.status import ListHostsRequest, ReadStatsRequest
 from msnet.errors import MsnetError, NodeGone, printable
 from msnet.studio import document
 from msnet.studio.checkup import run_checks
-from msnet.studio.doctor import NO_NODE, DoctorFinding, damaged_key
+from msnet.studio.doctor import NO_NODE, DiagnosticFinding, damaged_key
 from msnet.system import membership
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 
 
-def _diagnose(expected: Path | None) -> list[DoctorFinding]:
+def _diagnose(expected: Path | None) -> list[DiagnosticFinding]:
     saved = document.read(expected) if expected else None
     with dial() as node:
         node.socket.settimeout(ANSWER_SECONDS)
-        if not node.ask(ReadStats()).keyed:
+        if not node.ask(ReadStatsRequest()).keyed:
             inform("note: this studio is open, so anyone on its network can play and patch.")
         return list(run_checks(node, saved))
 
 
-def _check_key() -> list[DoctorFinding]:
+def _check_key() -> list[DiagnosticFinding]:
     """Report a damaged key file, which may be why no node runs."""
     try:
-        membership.read(Home())
+        membership.read(ConfigAndStatePaths())
     except MsnetError as error:
         return [damaged_key(str(error))]
     return []
@@ -58,7 +58,8 @@ def doctor(context: click.Context, expect: Path | None, as_json: bool) -> None:
             "\n".join(f"fault: {printable(finding.cause)}\n  {finding.remedy}" for finding in found)
         )
     else:
-        print(f"All is well. Hosts present: {', '.join(host.name for host in ask(ListHosts()))}.")
+        hosts = ", ".join(host.name for host in ask(ListHostsRequest()))
+        print(f"All is well. Hosts present: {hosts}.")
     context.exit(1 if found else 0)
 
 
@@ -68,4 +69,4 @@ def metrics() -> None:
     """Print the counters for Prometheus. `ui` serves them at /metrics."""
     from msnet.web.metrics import exposition
 
-    print(exposition(ask(ReadStats())), end="")
+    print(exposition(ask(ReadStatsRequest())), end="")

@@ -8,10 +8,14 @@ import click
 from msnet.cli.options import ask, dial, node_option
 from msnet.cli.output import inform
 from msnet.client.node_socket import NodeSocket
-from msnet.control.requests.hosts import AwaitHost, ForgetHost, RenameHost
-from msnet.control.requests.status import ListHosts, ReadStats
+from msnet.control.requests.hosts import (
+    AwaitHostInSyncRequest,
+    ForgetHostRequest,
+    RenameHostRequest,
+)
+from msnet.control.requests.status import ListHostsRequest, ReadStatsRequest
 from msnet.errors import MsnetError
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 
 _RESTART_SECONDS = 20
 
@@ -26,7 +30,7 @@ def host() -> None:
 @node_option
 def forget(name: str) -> None:
     """Forget a host that has gone for good, and remove the connections to it."""
-    for source, destination in ask(ForgetHost(name)):
+    for source, destination in ask(ForgetHostRequest(name)):
         print(f"disconnected {source} -> {destination}")
 
 
@@ -37,8 +41,8 @@ def forget(name: str) -> None:
 def rename(old: str, new: str) -> None:
     """Give a host's ports, components and connections to a new name, on all hosts."""
     with dial() as node:
-        own = node.ask(ListHosts())[0].name
-        renamed = node.ask(RenameHost(old, new))
+        own = node.ask(ListHostsRequest())[0].name
+        renamed = node.ask(RenameHostRequest(old, new))
     if renamed.is_restarting:
         _wait_for_restart(renamed.new if own == renamed.old else own, renamed.new)
     print(f"renamed {renamed.old} to {renamed.new}")
@@ -54,9 +58,9 @@ def _wait_for_restart(own: str, host: str) -> None:
     began = time.monotonic()
     while (waited := time.monotonic() - began) < _RESTART_SECONDS:
         time.sleep(0.1)
-        with contextlib.suppress(MsnetError), NodeSocket(Home().dial(own)) as node:
-            if node.ask(ReadStats(), host).uptime_s < waited:
-                for each in node.ask(ListHosts())[1:]:
-                    node.ask(AwaitHost(each.name))
+        with contextlib.suppress(MsnetError), NodeSocket(ConfigAndStatePaths().dial(own)) as node:
+            if node.ask(ReadStatsRequest(), host).uptime_s < waited:
+                for each in node.ask(ListHostsRequest())[1:]:
+                    node.ask(AwaitHostInSyncRequest(each.name))
                 return
     raise MsnetError(f"{host} has not come back. Look at its log, and start it with that name.")

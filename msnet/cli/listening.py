@@ -16,14 +16,20 @@ from msnet.cli.output import inform, warn
 from msnet.client.node_socket import NodeSocket
 from msnet.client.subscriptions import RECONNECT_SECONDS
 from msnet.control import frames
-from msnet.control.requests.clients import CloseClient, Drain, MonitorAll, OpenClient, OpenTap
+from msnet.control.requests.clients import (
+    CloseClientRequest,
+    DrainOutputRequest,
+    MonitorAllEventsRequest,
+    OpenClientRequest,
+    OpenTapRequest,
+)
 from msnet.errors import MsnetError, NodeGone, printable
-from msnet.model.describe import EventDescriber
+from msnet.model.describe import EventTextFormatter
 from msnet.model.times import iso_time, local_time
 from msnet.system import console, priority
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes
-from msnet_protocol.midi.stream import StreamParser
+from msnet_protocol.midi.stream import MidiByteStreamParser
 
 reconnect_option = click.option(
     "--reconnect", is_flag=True, help="If the node stops, wait for it and go on."
@@ -56,12 +62,12 @@ def _deliveries(node: NodeSocket) -> Iterator[frames.EventsFrame]:
     while not isinstance(message := node.receive(), frames.ReplyFrame):
         if isinstance(message, frames.EventsFrame):
             yield message
-        elif isinstance(message, frames.OverflowFrame):
+        elif isinstance(message, frames.DroppedEventsFrame):
             warn(message.text)
 
 
 def listen_to(node: NodeSocket, client: int, address: str) -> str:
-    tapped = node.ask(OpenTap(client, address, is_output=False))
+    tapped = node.ask(OpenTapRequest(client, address, is_output=False))
     if tapped.trouble:
         raise MsnetError(str(tapped.trouble))
     return tapped.address
@@ -81,7 +87,7 @@ def pipe(name: str, listen: bool, reconnect: bool) -> None:
         held = HeldNotes()
         try:
             node.synchronise()
-            opened = node.ask(OpenClient(name, wants_bytes=True))
+            opened = node.ask(OpenClientRequest(name, wants_bytes=True))
             if stdin:
                 stdin.forward_to(node, opened.id)
             priority.raise_if_allowed()
@@ -90,7 +96,7 @@ def pipe(name: str, listen: bool, reconnect: bool) -> None:
                 _write_out(delivery.events)
                 for event in delivery.events:
                     held.follow(event.raw)
-            node.ask(CloseClient(opened.id))  # stdin has ended, which is a clean end
+            node.ask(CloseClientRequest(opened.id))  # stdin has ended, which is a clean end
         finally:  # even if the node was killed, whatever reads us is left with no note down
             with console.nonblocking_stdout():
                 _write_out(held.release())
@@ -120,13 +126,13 @@ class _StdinForwarder:
         with self._lock:
             self._target = node, client
             if self._has_ended:
-                node.post(Drain(client))
+                node.post(DrainOutputRequest(client))
         if not self._thread.ident:
             self._thread.start()
 
     def _read(self) -> None:
         priority.raise_if_allowed()
-        parser = StreamParser()
+        parser = MidiByteStreamParser()
         with contextlib.suppress(OSError):
             while chunk := os.read(0, 4096):
                 node, client = self._target
@@ -139,7 +145,7 @@ class _StdinForwarder:
             warn("stdin held a message that was cut short or over 16 MB; it was left out")
         with self._lock, contextlib.suppress(NodeGone):
             self._has_ended, (node, client) = True, self._target
-            node.post(Drain(client))
+            node.post(DrainOutputRequest(client))
 
 
 @click.command()
@@ -149,7 +155,7 @@ class _StdinForwarder:
 @node_option
 def monitor(address: str | None, as_json: bool, reconnect: bool) -> None:
     """Show what ADDRESS sends, or else all that passes through this host."""
-    describers = defaultdict[str, EventDescriber](EventDescriber)
+    describers = defaultdict[str, EventTextFormatter](EventTextFormatter)
 
     def line_of(source: str, event: Event, offset: int) -> str:
         words, when = describers[source].describe(event), event.date + offset
@@ -160,11 +166,11 @@ def monitor(address: str | None, as_json: bool, reconnect: bool) -> None:
 
     def session(node: NodeSocket) -> None:
         node.synchronise()
-        opened = node.ask(OpenClient("monitor", "tool"))
+        opened = node.ask(OpenClientRequest("monitor", "tool"))
         if source := address and listen_to(node, opened.id, address):
             inform(f"ready: showing what {source} sends")
         else:
-            node.ask(MonitorAll(opened.id, with_sources=True))
+            node.ask(MonitorAllEventsRequest(opened.id, with_sources=True))
             inform(f"ready: {opened.address} is showing all that passes through this host")
         for delivery in _deliveries(node):
             offset = time.time_ns() // 1000 - node.now()

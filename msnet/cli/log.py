@@ -12,21 +12,27 @@ from pathlib import Path
 
 import click
 
-from msnet.cli.options import Duration, chosen_node, json_option, node_option, until_interrupted
+from msnet.cli.options import (
+    DurationParamType,
+    chosen_node,
+    json_option,
+    node_option,
+    until_interrupted,
+)
 from msnet.cli.output import inform, warn
 from msnet.client.node_socket import NodeSocket
 from msnet.client.sequence import save_tracks
-from msnet.control.requests.hosts import ListAbsent
-from msnet.control.requests.status import ListHosts, ReadStats
+from msnet.control.requests.hosts import ListAbsentHostsRequest
+from msnet.control.requests.status import ListHostsRequest, ReadStatsRequest
 from msnet.errors import MsnetError, did_you_mean, printable, raise_problems
 from msnet.log.export import tracks_of
 from msnet.log.reading import LogLine, LogReader, merged
-from msnet.log.requests import LogExtract, LogPlace, ReadLog, RingName
+from msnet.log.requests import LogFilePosition, ReadLogReply, ReadLogRequest, RingName
 from msnet.log.ring import FOLDER, LogFileRing
 from msnet.model.address import host_of
-from msnet.model.describe import EventDescriber
+from msnet.model.describe import EventTextFormatter
 from msnet.model.times import iso_time, local_time, parse_time_of_day
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet_protocol.units import NEVER, SECOND
 
 _POLL_SECONDS = 0.2
@@ -44,7 +50,9 @@ def _time(context: click.Context, parameter: click.Parameter, text: str | None) 
 @click.option("--since", metavar="TIME", callback=_time, help="Such as 21:30, or 10min (ago).")
 @click.option("--at", metavar="TIME", callback=_time, help="Only what happened around then.")
 @click.option(
-    "--around", type=Duration(0, 86_400, SECOND), help="How long before and after. [default: 30s]"
+    "--around",
+    type=DurationParamType(0, 86_400, SECOND),
+    help="How long before and after. [default: 30s]",
 )
 @click.option("--follow", is_flag=True, help="Go on until interrupted. JSON then comes in lines.")
 @click.option("--all-hosts", is_flag=True, help="Merge the logs of all hosts that are present.")
@@ -80,7 +88,7 @@ def log(
         raise MsnetError(f"{export} exists. Choose another name, or replace it with --force.")
     margin = round((30 if around is None else around) * SECOND)
     span = range(since or 0, NEVER) if at is None else range(at - margin, at + margin + 1)
-    with contextlib.closing(_LogSources(span, with_events=not no_events)) as logs:
+    with contextlib.closing(_MultiHostLogReader(span, with_events=not no_events)) as logs:
         logs.open(all_hosts)
         if export:
             _export(logs.lines(), export)
@@ -95,7 +103,7 @@ def log(
     raise_problems(logs.problems.values(), "shown")
 
 
-class _LogSources:
+class _MultiHostLogReader:
     def __init__(self, span: range, with_events: bool) -> None:
         self.readers: list[LogReader] = []
         self.problems: dict[str, str] = {}  # by host
@@ -104,7 +112,7 @@ class _LogSources:
         self._node: NodeSocket | None = None
 
     def open(self, all_hosts: bool) -> None:
-        home, chosen = Home(), chosen_node() or os.environ.get("MSNET_NODE")
+        home, chosen = ConfigAndStatePaths(), chosen_node() or os.environ.get("MSNET_NODE")
         local = [name for name in home.nodes() if (home.folder_of(name) / FOLDER).is_dir()]
         if chosen and chosen not in local and not all_hosts:
             hint = did_you_mean(chosen, local) or f" It has: {', '.join(local) or 'none'}."
@@ -133,26 +141,34 @@ class _LogSources:
             if host == line.node or host not in event_loggers:
                 yield line
 
-    def _open_all(self, home: Home, chosen: str | None) -> None:
+    def _open_all(self, home: ConfigAndStatePaths, chosen: str | None) -> None:
         self._node = NodeSocket(home.dial(chosen))
         self._node.socket.settimeout(_ANSWER_SECONDS)
-        for host in self._node.ask(ListHosts()):
+        for host in self._node.ask(ListHostsRequest()):
             for ring in self._rings:
                 extract = functools.partial(self._extract, self._node, host.name, ring)
                 self.readers.append(LogReader(host.name, extract, self._span))
-        gone = (n for n, peer in self._node.ask(ReadStats()).peers.items() if not peer.present)
-        for absent in sorted({*gone, *self._node.ask(ListAbsent()).hosts}):
+        gone = (
+            n for n, peer in self._node.ask(ReadStatsRequest()).peers.items() if not peer.present
+        )
+        for absent in sorted({*gone, *self._node.ask(ListAbsentHostsRequest()).hosts}):
             inform(f"note: {absent} is absent. Read its log there.")
 
     def _extract(
-        self, node: NodeSocket, host: str, ring: RingName, place: LogPlace, since: int, until: int
-    ) -> LogExtract:
+        self,
+        node: NodeSocket,
+        host: str,
+        ring: RingName,
+        place: LogFilePosition,
+        since: int,
+        until: int,
+    ) -> ReadLogReply:
         if host not in self.problems:
             try:
-                return node.ask(ReadLog(ring, place, since, until), host)
+                return node.ask(ReadLogRequest(ring, place, since, until), host)
             except MsnetError as error:
                 self.problems[host] = f"the log of {host} is missing: {error}"
-        return LogExtract(b"", place)
+        return ReadLogReply(b"", place)
 
 
 def _export(lines: Iterable[LogLine], path: Path) -> None:
@@ -162,7 +178,7 @@ def _export(lines: Iterable[LogLine], path: Path) -> None:
     print(f"saved {sum(map(len, tracks.values()))} events of {len(tracks)} sources in {path}")
 
 
-def _follow(logs: _LogSources, as_json: bool) -> None:
+def _follow(logs: _MultiHostLogReader, as_json: bool) -> None:
     while True:
         if as_json:
             for line in logs.unique_lines():
@@ -188,7 +204,7 @@ def _as_json(line: LogLine) -> str:
 
 
 def _print_plain(lines: Iterable[LogLine]) -> None:
-    describers = defaultdict[str, EventDescriber](EventDescriber)
+    describers = defaultdict[str, EventTextFormatter](EventTextFormatter)
     for line in lines:
         if line.event:
             ends = "{source} -> {destination}".format_map(line.details)

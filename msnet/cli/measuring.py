@@ -8,12 +8,18 @@ from pathlib import Path
 import click
 import msgspec
 
-from msnet.cli.options import Duration, NumberRange, chosen_node, json_option, node_option
+from msnet.cli.options import (
+    DurationParamType,
+    FloatRangeParamType,
+    chosen_node,
+    json_option,
+    node_option,
+)
 from msnet.cli.output import inform, milliseconds, print_json, print_table, progress
 from msnet.client.finding import find_node
 from msnet.client.node_socket import NodeSocket
 from msnet.control.requests.load import MAX_LOAD_SECONDS, MAX_LOAD_USERS
-from msnet.control.requests.status import ListHosts, ListNearby
+from msnet.control.requests.status import ListHostsRequest, ListNearbyNonMembersRequest
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.measure import load as loads
 from msnet.measure import testbed as testbeds
@@ -23,14 +29,17 @@ from msnet.model.describe import describe
 from msnet.node.process.embedded import Node
 from msnet.system import membership
 from msnet.system.config import CHOICES, read_key
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.units import SECOND
 
 _USERS = click.IntRange(1, MAX_LOAD_USERS)
 _seconds_option = click.option(
-    "--seconds", type=Duration(0.1, MAX_LOAD_SECONDS, SECOND), default=10.0, show_default=True
+    "--seconds",
+    type=DurationParamType(0.1, MAX_LOAD_SECONDS, SECOND),
+    default=10.0,
+    show_default=True,
 )
 _check_option = click.option("--check", is_flag=True, help="Status 1 if any event is lost or late.")
 
@@ -91,9 +100,11 @@ def load(
             timeout = 5 if join else 0
             hosts = _ring_hosts(node, ring, join) if ring else _pair_hosts(node, str(to), timeout)
 
-            def attempt(count: int) -> loads.LoadReport:
+            def attempt(count: int) -> loads.LoadTestReport:
                 first, second = hosts[:2]
-                flows = loads.ring(hosts, count) if ring else [loads.LoadFlow(first, second, count)]
+                flows = (
+                    loads.ring(hosts, count) if ring else [loads.LoadTestFlow(first, second, count)]
+                )
                 with progress(f"{count} users") as show:
                     report = loads.run_load(node, flows, seconds, show)
                 if ramp:
@@ -104,14 +115,14 @@ def load(
 
 
 def _host_names(node: NodeSocket) -> list[str]:
-    return [host.name for host in node.ask(ListHosts())]
+    return [host.name for host in node.ask(ListHostsRequest())]
 
 
 def _pair_hosts(node: NodeSocket, to: str, timeout: float) -> list[str]:
     try:
         wait_for(lambda: to in _host_names(node), timeout, f"no host named {to} is in the studio.")
     except MsnetError as error:
-        found = nearby.named(node.ask(ListNearby()), to)
+        found = nearby.named(node.ask(ListNearbyNonMembersRequest()), to)
         hint = did_you_mean(to, _host_names(node))
         raise MsnetError(str(found or f"{error}{hint} See `msnet hosts`.")) from None
     if to == _host_names(node)[0]:
@@ -132,10 +143,16 @@ def _ring_hosts(node: NodeSocket, count: int, excluded: str | None) -> list[str]
 @click.option("--users", type=_USERS, help="Spread over the nodes. [default: one a node]")
 @_seconds_option
 @click.option(
-    "--loss", type=NumberRange(0, 50), default=0.0, metavar="PERCENT", help="Of packets, at random."
+    "--loss",
+    type=FloatRangeParamType(0, 50),
+    default=0.0,
+    metavar="PERCENT",
+    help="Of packets, at random.",
 )
 @click.option(
-    "--rate-mbit", type=NumberRange(0.1, 10_000), help="The speed of each cable, such as 10."
+    "--rate-mbit",
+    type=FloatRangeParamType(0.1, 10_000),
+    help="The speed of each cable, such as 10.",
 )
 @click.option("--profile", type=click.Choice(CHOICES["profile"]), default="classic")
 @_check_option
@@ -163,7 +180,7 @@ def testbed(
     _print_report(report, check, as_json)
 
 
-def _print_report(report: loads.LoadReport, check: bool, as_json: bool) -> None:
+def _print_report(report: loads.LoadTestReport, check: bool, as_json: bool) -> None:
     if as_json:
         print_json(report)
     else:
@@ -193,13 +210,13 @@ def decode(file: Path, key_file: Path | None) -> None:
     def show(raw: bytes) -> str:
         return describe(Event(raw)) if is_well_formed(raw) else f"unknown event {raw[:8].hex(' ')}"
 
-    own = None if key_file else membership.read(Home())
+    own = None if key_file else membership.read(ConfigAndStatePaths())
     key, lines = read_key(key_file) if key_file else own.key if own else None, 0
     try:
         for text in capture.decode(file, key, show):
             print(printable(text))
             lines += 1
-    except capture.BadCapture as problem:
+    except capture.BadPacketCaptureError as problem:
         raise MsnetError(f"cannot read {file}: {problem}. Capture with `tcpdump -w`.") from None
     if not lines:
         inform(f"{file} holds no msnet packet.")

@@ -8,7 +8,7 @@ from msnet.cli.options import chosen_node, json_option, node_option
 from msnet.cli.output import inform, print_json, print_notes
 from msnet.errors import MsnetError, printable
 from msnet.system import config, signals
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet_netdriver import loop
 from msnet_netdriver.transport import TransportError
 from msnet_protocol.lan.wire import DEFAULT_PORT
@@ -35,21 +35,21 @@ async def _invite(as_json: bool) -> None:
         print(json.dumps(fields) if as_json else printable(text), flush=True)
 
     stopped = signals.stop_request()
-    with machine.dial(Home(), chosen_node()) as node:
-        async for event in inviting.StudioInvitation(node).events(stopped):
+    with machine.dial(ConfigAndStatePaths(), chosen_node()) as node:
+        async for event in inviting.StudioInviter(node).events(stopped):
             match event:
-                case inviter.InvitationOpened(code):
+                case inviter.InvitationOpenedNotice(code):
                     ready = f"ready: on each other machine, run: msnet join {code}"
                     report(ready, code=str(code))
                     inform(ready if as_json else "The code holds for ten minutes, or until Ctrl-C.")
-                case inviter.MachineJoined(names):
+                case inviter.MachineJoinedNotice(names):
                     for name in names:
                         report(f"{name} has joined", joined=name)
-                case inviter.CodeRefused(address, _):
+                case inviter.PairingCodeRefusedNotice(address, _):
                     inform(f"note: a wrong code came from {address[0]}.")
                 case JoinRefusal(reason):
                     inform(f"note: a machine was turned away, since {reason}")
-                case inviter.InvitationEnded(is_expired):
+                case inviter.InvitationEndedNotice(is_expired):
                     if not is_expired:
                         raise MsnetError(
                             "three wrong codes have ended the invitation. Run `msnet invite` again."
@@ -75,13 +75,15 @@ def join(code: tuple[str, ...], peer: tuple[str, ...], as_json: bool) -> None:
     except ValueError as error:
         raise click.UsageError(f"'{printable(typed[:40])}' is no code: {error}.") from None
     peers = [config.parse_endpoint(each, DEFAULT_PORT) for each in peer]
-    before = machine.stored_membership(Home())
+    before = machine.stored_membership(ConfigAndStatePaths())
     try:
-        entered = loop.run(joining.join(Home(), parsed, peers, notes, chosen_node() or ""))
+        entered = loop.run(
+            joining.join(ConfigAndStatePaths(), parsed, peers, notes, chosen_node() or "")
+        )
     except TransportError as error:
         raise MsnetError(str(error)) from None
     except KeyboardInterrupt:
-        if machine.stored_membership(Home()) != before:
+        if machine.stored_membership(ConfigAndStatePaths()) != before:
             notes.append("this machine had joined already, and stays a member.")
         raise
     finally:
@@ -99,5 +101,5 @@ def leave() -> None:
     """Make this machine a studio of its own again. What it has stored stays."""
     from msnet.studio.members import joining
 
-    print_notes(joining.leave(Home()))
+    print_notes(joining.leave(ConfigAndStatePaths()))
     print("This machine is now a studio of its own.")

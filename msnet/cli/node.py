@@ -8,15 +8,15 @@ from typing import Any
 
 import click
 
-from msnet.cli.options import Duration, F
+from msnet.cli.options import DurationParamType, F
 from msnet.cli.output import warn
 from msnet.errors import MsnetError
 from msnet.system import config, default_name, files, user
 from msnet.system.config import CHOICES, FORMER_CHOICES, RANGES
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 
 
-class _ConfigChoice(click.Choice[str]):
+class _ConfigChoiceParamType(click.Choice[str]):
     def convert(
         self, value: Any, parameter: click.Parameter | None, context: click.Context | None
     ) -> str:
@@ -25,7 +25,7 @@ class _ConfigChoice(click.Choice[str]):
 
 def _choice(name: str, help: str) -> Callable[[F], F]:
     return click.option(
-        f"--{name}", type=_ConfigChoice(CHOICES[name], case_sensitive=False), help=help
+        f"--{name}", type=_ConfigChoiceParamType(CHOICES[name], case_sensitive=False), help=help
     )
 
 
@@ -45,11 +45,11 @@ def _choice(name: str, help: str) -> Callable[[F], F]:
     "classic: 50 + 30 ms. live: 3 ms. direct: none. auto: follows the jitter. [default: classic]",
 )
 @click.option(
-    "--group-ms", type=Duration(*RANGES["group_ms"]), help="How long events are gathered."
+    "--group-ms", type=DurationParamType(*RANGES["group_ms"]), help="How long events are gathered."
 )
 @click.option(
     "--compensation-ms",
-    type=Duration(*RANGES["compensation_ms"]),
+    type=DurationParamType(*RANGES["compensation_ms"]),
     help="The time allowed for the trip.",
 )
 @_choice("repair", "Repeat and heal after a loss. [default: on]")
@@ -68,7 +68,7 @@ def _choice(name: str, help: str) -> Callable[[F], F]:
 )
 def run(config_file: Path | None, **flags: Any) -> None:
     """Run this machine's node until interrupted."""
-    home = Home()
+    home = ConfigAndStatePaths()
     path = config_file or (home.config_file if home.config_file.exists() else None)
     if not path and (misnamed := home.config_file.with_suffix(".toml.txt")).exists():
         warn(f"{misnamed} is not read. Rename it to {home.config_file.name}.")

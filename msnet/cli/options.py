@@ -10,12 +10,12 @@ import click
 from click.shell_completion import CompletionItem
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.request import Request
-from msnet.control.requests.status import ListHosts, ListStudio
+from msnet.control.request import ControlRequest
+from msnet.control.requests.status import ListHostsRequest, ListStudioRequest
 from msnet.errors import MsnetError
 from msnet.model.numbers import MAX_POSITION, parse_numbers, parse_position, parse_time
 from msnet.system import console, signals
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet_protocol.units import MS
 
 R = TypeVar("R")
@@ -46,16 +46,16 @@ def chosen_node() -> str | None:
 
 
 def dial() -> NodeSocket:
-    return NodeSocket(Home().dial(chosen_node()))
+    return NodeSocket(ConfigAndStatePaths().dial(chosen_node()))
 
 
-def ask(request: Request[R], host: str | None = None) -> R:
+def ask(request: ControlRequest[R], host: str | None = None) -> R:
     with dial() as node:
         node.socket.settimeout(ANSWER_SECONDS)
         return node.ask(request, host)
 
 
-class _Address(click.types.StringParamType):
+class _AddressParamType(click.types.StringParamType):
     name = "address"
 
     def shell_complete(
@@ -63,9 +63,9 @@ class _Address(click.types.StringParamType):
     ) -> list[CompletionItem]:
         with (
             contextlib.suppress(MsnetError),
-            NodeSocket(Home().dial(context.meta.get("node"))) as node,
+            NodeSocket(ConfigAndStatePaths().dial(context.meta.get("node"))) as node,
         ):
-            listing, local = node.ask(ListStudio()), node.ask(ListHosts())[0].name
+            listing, local = node.ask(ListStudioRequest()), node.ask(ListHostsRequest())[0].name
             known = [client.address for client in listing.clients]
             known += [folder.address + side for folder in listing.folders for side in ("", "/")]
             known += [
@@ -75,10 +75,10 @@ class _Address(click.types.StringParamType):
         return []
 
 
-ADDRESS = _Address()
+ADDRESS = _AddressParamType()
 
 
-class NumberRange(click.FloatRange):
+class FloatRangeParamType(click.FloatRange):
     """A float range that also refuses "nan", which click's own lets through."""
 
     def convert(
@@ -90,7 +90,7 @@ class NumberRange(click.FloatRange):
         return number
 
 
-class Duration(NumberRange):
+class DurationParamType(FloatRangeParamType):
     """A time with an optional unit. A bare number, and the result, are in the option's `unit`."""
 
     name = "time"
@@ -109,7 +109,7 @@ class Duration(NumberRange):
         return super().convert(number, parameter, context)
 
 
-class _Position(NumberRange):
+class _PositionParamType(FloatRangeParamType):
     name = "time"
 
     def convert(
@@ -121,10 +121,10 @@ class _Position(NumberRange):
             self.fail(str(error), parameter, context)
 
 
-POSITION = _Position(0, MAX_POSITION)
+POSITION = _PositionParamType(0, MAX_POSITION)
 
 
-class NumberList(click.types.StringParamType):
+class NumberListParamType(click.types.StringParamType):
     name = "list"
 
     def __init__(self, low: int, high: int) -> None:

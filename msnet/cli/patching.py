@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from msnet.cli.options import (
     ADDRESS,
-    Duration,
-    NumberList,
+    DurationParamType,
+    NumberListParamType,
     as_usage_error,
     ask,
     chosen_node,
@@ -20,21 +20,21 @@ from msnet.cli.options import (
 )
 from msnet.cli.output import print_json, print_notes
 from msnet.client.node_socket import NodeSocket
-from msnet.control.replies import DisconnectResult
+from msnet.control.replies import DisconnectReply
 from msnet.control.requests.patching import (
-    ChangeFolder,
-    Connect,
-    ConnectAll,
-    Disconnect,
-    Move,
-    Panic,
-    PatchStudio,
+    ChangeClientFolderRequest,
+    ConnectBatchRequest,
+    ConnectRequest,
+    DisconnectRequest,
+    EditStudioConnectionsRequest,
+    MoveToFolderRequest,
+    StudioPanicRequest,
 )
-from msnet.control.requests.status import ListStudio
+from msnet.control.requests.status import ListStudioRequest
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.directory import MAX_DELAY
-from msnet.model.filter import Filter
-from msnet.system.home import Home
+from msnet.model.filter import EventFilter
+from msnet.system.home import ConfigAndStatePaths
 from msnet_protocol.lan.settings import PROFILES
 from msnet_protocol.units import MS
 
@@ -46,11 +46,11 @@ def _parse_delay(
 ) -> int | Literal["network"]:
     if text.strip().lower() == "network":
         return "network"
-    return round(Duration(0, MAX_DELAY // MS).convert(text, parameter, context) * MS)
+    return round(DurationParamType(0, MAX_DELAY // MS).convert(text, parameter, context) * MS)
 
 
-def connect_all(wanted: list[Connect], as_json: bool = False) -> None:
-    made = ask(ConnectAll(wanted))
+def connect_all(wanted: list[ConnectRequest], as_json: bool = False) -> None:
+    made = ask(ConnectBatchRequest(wanted))
     for each in made:
         print_notes(each.notes or ())
         each.notes = UNSET
@@ -78,12 +78,17 @@ def connect_all(wanted: list[Connect], as_json: bool = False) -> None:
     help="For this connection. [default: that of the source's node]",
 )
 @click.option(
-    "--channels", type=NumberList(1, 16), multiple=True, help="Only these, such as 1,3,10-12."
+    "--channels",
+    type=NumberListParamType(1, 16),
+    multiple=True,
+    help="Only these, such as 1,3,10-12.",
 )
 @click.option(
     "--kinds", metavar="LIST", multiple=True, help="Only these, such as notes,control_change,sysex."
 )
-@click.option("--ports", type=NumberList(0, 255), multiple=True, help="Only these logical ports.")
+@click.option(
+    "--ports", type=NumberListParamType(0, 255), multiple=True, help="Only these logical ports."
+)
 @click.option("--allow-feedback", is_flag=True, help="Never cut a loop through this connection.")
 @click.option("--reliable", is_flag=True, help="All on it comes late rather than never.")
 @click.option("--settings", is_flag=True, help="Let a component's settings out to a device.")
@@ -111,13 +116,13 @@ def connect(
 ) -> None:
     """Connect a client to others, on any hosts. The connections are stored."""
     with as_usage_error():
-        event_filter = Filter.of(
+        event_filter = EventFilter.of(
             [kind for some in kinds if some for kind in some.split(",")] or None,
             [channel - 1 for some in channels for channel in some] or None,
             [port for some in ports for port in some] or None,
             no_settings,
         )
-    first = Connect(
+    first = ConnectRequest(
         source,
         destination,
         event_filter,
@@ -141,7 +146,7 @@ def connect(
 def disconnect(source: str | None, destination: str | None, waiting: bool, as_json: bool) -> None:
     """Remove a connection, and release the notes that it holds."""
     if source is not None and destination is not None and not waiting:
-        removed = [ask(Disconnect(source, destination))]
+        removed = [ask(DisconnectRequest(source, destination))]
     elif source is None and waiting:
         removed = _disconnect_waiting()
     else:
@@ -155,13 +160,13 @@ def disconnect(source: str | None, destination: str | None, waiting: bool, as_js
         print("no connection waits")
 
 
-def _disconnect_waiting() -> list[DisconnectResult]:
-    listing = ask(ListStudio(with_hidden=True))
+def _disconnect_waiting() -> list[DisconnectReply]:
+    listing = ask(ListStudioRequest(with_hidden=True))
     present = listing.ends()
     stored = [(c.source, c.destination) for c in listing.connections if not c.temporary]
     waiting = [ends for ends in stored if not present.issuperset(ends)]
-    ask(PatchStudio([], waiting))
-    return [DisconnectResult(*ends) for ends in waiting]
+    ask(EditStudioConnectionsRequest([], waiting))
+    return [DisconnectReply(*ends) for ends in waiting]
 
 
 @click.command()
@@ -170,7 +175,7 @@ def _disconnect_waiting() -> list[DisconnectResult]:
 @node_option
 def folder(action: Literal["add", "remove", "hide", "show"], address: str) -> None:
     """Add, remove, hide or show a folder."""
-    ask(ChangeFolder(action, address))
+    ask(ChangeClientFolderRequest(action, address))
 
 
 @click.command()
@@ -182,7 +187,7 @@ def move(address: str, folder: str) -> None:
 
     Its connections are rewritten so that everyone hears what they heard before.
     """
-    print("moved to", ask(Move(address, folder)))
+    print("moved to", ask(MoveToFolderRequest(address, folder)))
 
 
 @click.command()
@@ -191,14 +196,16 @@ def move(address: str, folder: str) -> None:
 @node_option
 def panic(address: str | None, hard: bool) -> None:
     """Release all notes and pedals and centre the wheels, everywhere or at ADDRESS."""
-    if silent := ask(Panic(address, hard)) if address else _panic_everywhere(hard):
+    if silent := ask(StudioPanicRequest(address, hard)) if address else _panic_everywhere(hard):
         raise MsnetError(f"no answer from {', '.join(silent)}. Run `msnet panic` there.")
 
 
 def _panic_everywhere(is_hard: bool) -> list[str]:
     """Send a panic through each node of this machine, since they may be in different studios."""
-    request = Panic(None, is_hard)
-    sockets = {} if chosen_node() or os.environ.get("MSNET_NODE") else Home().dial_all()
+    request = StudioPanicRequest(None, is_hard)
+    sockets = (
+        {} if chosen_node() or os.environ.get("MSNET_NODE") else ConfigAndStatePaths().dial_all()
+    )
     if len(sockets) < 2:
         for each in sockets.values():
             each.close()

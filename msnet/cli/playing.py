@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
-from msnet.cli.options import POSITION, NumberRange, addresses_option, dial, node_option
+from msnet.cli.options import POSITION, FloatRangeParamType, addresses_option, dial, node_option
 from msnet.cli.output import progress, warn
-from msnet.client.sender import CommandSender
+from msnet.client.sender import BlockingEventSender
 from msnet.errors import MsnetError
 from msnet.kernel.timeline import MAX_LEAD
 from msnet.midifiles.playable_file import SHORTEST_LOOP, PlayableFile, without_meta_events
@@ -29,7 +29,9 @@ _BATCH = 512
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @addresses_option("--to", "destinations", required=True)
-@click.option("--speed", type=NumberRange(0.01, 10_000), default=1.0, help="2 is twice as fast.")
+@click.option(
+    "--speed", type=FloatRangeParamType(0.01, 10_000), default=1.0, help="2 is twice as fast."
+)
 @click.option("--start", type=POSITION, default=0.0, help="Begin here, such as 90s or 1:30.")
 @click.option("--loop", is_flag=True, help="Play it again from --start, until interrupted.")
 @node_option
@@ -45,7 +47,7 @@ def play(file: Path, destinations: tuple[str, ...], speed: float, start: float, 
     length = max(preview[-1].date, 1) if 0 < len(preview) < _PREVIEW else None
     with dial() as node, progress(file.name) as show:
         node.synchronise()
-        sender = CommandSender(node, "play", destinations, preview)
+        sender = BlockingEventSender(node, "play", destinations, preview)
         feed(
             sender,
             itertools.chain(preview, events),
@@ -90,7 +92,10 @@ def at_speed(events: Iterable[Event], speed: float) -> Iterator[Event]:
 
 
 def feed(
-    sender: CommandSender, events: Iterable[Event], start: int, show_elapsed: Callable[[int], None]
+    sender: BlockingEventSender,
+    events: Iterable[Event],
+    start: int,
+    show_elapsed: Callable[[int], None],
 ) -> None:
     node, batch, last_date = sender.node, list[Event](), 0
     horizon = node.now() - start + _LOOK_AHEAD

@@ -12,13 +12,13 @@ from msnet.cli.options import addresses_option, node_option, until_interrupted
 from msnet.cli.output import inform, warn
 from msnet.client.node_socket import NodeSocket
 from msnet.control import frames
-from msnet.control.requests.clients import OpenClient
-from msnet.control.requests.files import ReadIncoming
-from msnet.control.requests.status import FindAddress
+from msnet.control.requests.clients import OpenClientRequest
+from msnet.control.requests.files import ReadSysExProgressRequest
+from msnet.control.requests.status import ResolveClientAddressRequest
 from msnet.errors import MsnetError, NodeGone
 from msnet.midifiles.folder import create_empty_recording, new_take
 from msnet.midifiles.syx import is_syx
-from msnet.midifiles.take import Take
+from msnet.midifiles.take import MidiRecording
 from msnet.model.address import host_of
 from msnet.system import files
 from msnet_netdriver import clock
@@ -40,7 +40,7 @@ def record(file: Path, sources: tuple[str, ...], force: bool, reconnect: bool) -
     Each source gets a track. The recording can itself be played to, as the client `record`.
     """
     files.check_new(file, force)
-    recording = _Recording(file, sources, force)
+    recording = _RecordCommandRunner(file, sources, force)
     try:
         with until_interrupted():
             run_session(recording.run, reconnect)
@@ -48,25 +48,27 @@ def record(file: Path, sources: tuple[str, ...], force: bool, reconnect: bool) -
         recording.finish()
 
 
-class _Recording:
+class _RecordCommandRunner:
     def __init__(self, file: Path, sources: tuple[str, ...], force: bool) -> None:
         self._file = file
         self._may_replace = force
         self._has_created_file = False
         self._left_out = 0
         self._sources = sources
-        self._take: Take | None = None
+        self._take: MidiRecording | None = None
         self._clock_offset = self._stopped_at = 0
 
     def run(self, node: NodeSocket) -> None:
         """Record until the take fails or the node stops."""
         node.synchronise()
         self._clock_offset = node.session.clock_offset
-        opened = node.ask(OpenClient("record", "tool", wants_bytes=True))
-        addresses = list(dict.fromkeys(node.ask(FindAddress(each)) for each in self._sources))
+        opened = node.ask(OpenClientRequest("record", "tool", wants_bytes=True))
+        addresses = list(
+            dict.fromkeys(node.ask(ResolveClientAddressRequest(each)) for each in self._sources)
+        )
         tracks = {opened.id: opened.address}
         for address in addresses:  # a client each, since events do not say where they are from
-            open_hidden = OpenClient("record", "tool", wants_bytes=True, is_hidden=True)
+            open_hidden = OpenClientRequest("record", "tool", wants_bytes=True, is_hidden=True)
             client = node.ask(open_hidden).id if len(addresses) > 1 else opened.id
             tracks[client] = listen_to(node, client, address)
         take = self._take = self._take or self._begin()
@@ -86,13 +88,15 @@ class _Recording:
                     warn(f"{address} sent a dump that was cut short. It is left out.")
             raise
 
-    def _listen(self, node: NodeSocket, take: Take, tracks: dict[int, str], until: float) -> None:
+    def _listen(
+        self, node: NodeSocket, take: MidiRecording, tracks: dict[int, str], until: float
+    ) -> None:
         while not take.failure and (left := until - time.monotonic()) > 0:
             match node.receive_within(min(left, _POLL_SECONDS)):
                 case frames.EventsFrame(client, events):
                     for event in events:
                         self._add(take, tracks[client], event)
-                case frames.OverflowFrame(text):
+                case frames.DroppedEventsFrame(text):
                     warn(text)
 
     def finish(self) -> None:
@@ -109,7 +113,7 @@ class _Recording:
             has_file = take.path or self._has_created_file
             inform(saved if has_file else f"there is nothing to save in {self._file}")
 
-    def _add(self, take: Take, source: str, event: Event) -> None:
+    def _add(self, take: MidiRecording, source: str, event: Event) -> None:
         if event.type == "sysex" or not is_syx(self._file):
             take.add(source, event)
         elif event.raw[0] < 0xF0:
@@ -117,7 +121,7 @@ class _Recording:
             if self._left_out == 1:
                 warn(f"{self._file} keeps only SysEx. For notes, record to a .mid file.")
 
-    def _begin(self) -> Take:
+    def _begin(self) -> MidiRecording:
         """Start a take. An older file is replaced only once there is something to save."""
         try:
             if not files.is_nonempty(self._file) and not is_syx(self._file):
@@ -125,7 +129,7 @@ class _Recording:
                 self._has_created_file = True
         except OSError as error:
             raise files.unwritable(self._file, error) from None
-        return Take(self._choose_path, lambda take: None)
+        return MidiRecording(self._choose_path, lambda take: None)
 
     def _choose_path(self) -> Path:
         """Return the file's path, or a new one if another program has made the file meanwhile."""
@@ -136,6 +140,6 @@ class _Recording:
 
 def _broken_dumps(node: NodeSocket, address: str) -> int:
     try:
-        return node.ask(ReadIncoming(address), host_of(address)).broken
+        return node.ask(ReadSysExProgressRequest(address), host_of(address)).broken
     except MsnetError:  # a folder
         return 0

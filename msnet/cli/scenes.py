@@ -6,18 +6,18 @@ from msnet.cli.options import ADDRESS, as_usage_error, ask, json_option, node_op
 from msnet.cli.output import print_json, print_notes, print_table
 from msnet.errors import raise_problems
 from msnet.model.message_text import parse_events
-from msnet.show.model.parts import EntryMessage, Trigger
+from msnet.show.model.parts import SceneEntryMessage, SceneTrigger
 from msnet.show.model.trigger_messages import check_trigger
 from msnet.show.scenes.requests import (
-    GoToScene,
-    ListedTrigger,
-    ListScenes,
-    MoveScene,
-    RemoveScene,
-    RemoveTrigger,
-    RenameScene,
-    SaveScene,
-    SetTrigger,
+    GoToSceneRequest,
+    ListScenesRequest,
+    RemoveSceneRequest,
+    RemoveSceneTriggerRequest,
+    RenameSceneRequest,
+    ReorderSceneRequest,
+    SaveSceneRequest,
+    SceneTriggerListEntry,
+    SetSceneTriggerRequest,
 )
 
 
@@ -48,8 +48,8 @@ def save(name: str, sends: tuple[tuple[str, str], ...], no_send: bool) -> None:
             events = parse_events(text)
         if not events:
             raise click.UsageError(f"The message for {address} is empty.")
-        entry += [EntryMessage(address, event.raw, event.port) for event in events]
-    saved = ask(SaveScene(name, entry if sends or no_send else None))
+        entry += [SceneEntryMessage(address, event.raw, event.port) for event in events]
+    saved = ask(SaveSceneRequest(name, entry if sends or no_send else None))
     print_notes(saved.notes)
     raise_problems(saved.problems, f"saved as scene {saved.number}")
     print(f"saved scene {saved.number}: {saved.name}")
@@ -60,7 +60,7 @@ def save(name: str, sends: tuple[tuple[str, str], ...], no_send: bool) -> None:
 @node_option
 def go(which: str) -> None:
     """Change to a scene, on all hosts."""
-    entered = ask(GoToScene(which))
+    entered = ask(GoToSceneRequest(which))
     print_notes(entered.notes)
     raise_problems(entered.problems, f"in scene {entered.number}: {entered.name}")
     end = "last" if which.strip().casefold() == "next" else "first"
@@ -73,7 +73,7 @@ def go(which: str) -> None:
 @node_option
 def list_scenes(as_json: bool) -> None:
     """Show the scenes and their triggers."""
-    found = ask(ListScenes())
+    found = ask(ListScenesRequest())
     if as_json:
         print_json(found)
         return
@@ -88,7 +88,7 @@ def list_scenes(as_json: bool) -> None:
     print_notes(found.overruled)
 
 
-def _row_of(trigger: ListedTrigger) -> list[str]:
+def _row_of(trigger: SceneTriggerListEntry) -> list[str]:
     channel = f"channel {trigger.programs}" if trigger.programs else ""
     return [trigger.address, trigger.next or "", trigger.previous or "", channel]
 
@@ -98,7 +98,7 @@ def _row_of(trigger: ListedTrigger) -> list[str]:
 @node_option
 def remove(name: str) -> None:
     """Remove a scene. What is connected now stays."""
-    raise_problems(ask(RemoveScene(name)), "done")
+    raise_problems(ask(RemoveSceneRequest(name)), "done")
 
 
 @scene.command()
@@ -107,7 +107,7 @@ def remove(name: str) -> None:
 @node_option
 def rename(old: str, new: str) -> None:
     """Give a scene another name."""
-    raise_problems(ask(RenameScene(old, new)), "done")
+    raise_problems(ask(RenameSceneRequest(old, new)), "done")
 
 
 @scene.command()
@@ -116,7 +116,7 @@ def rename(old: str, new: str) -> None:
 @node_option
 def move(name: str, number: int) -> None:
     """Give a scene another place in the list."""
-    raise_problems(ask(MoveScene(name, number)), "done")
+    raise_problems(ask(ReorderSceneRequest(name, number)), "done")
 
 
 @scene.command()
@@ -136,12 +136,12 @@ def trigger(address: str, next: str, previous: str, programs: int | None, remove
     if remove:
         if next or previous or programs:
             raise click.UsageError("--remove goes with no other option.")
-        raise_problems(ask(RemoveTrigger(address)), "done")
+        raise_problems(ask(RemoveSceneTriggerRequest(address)), "done")
         return
-    wanted = Trigger(address, next.strip(), previous.strip(), programs and programs - 1)
+    wanted = SceneTrigger(address, next.strip(), previous.strip(), programs and programs - 1)
     with as_usage_error():
         check_trigger(wanted)
-    made = ask(SetTrigger(wanted))
+    made = ask(SetSceneTriggerRequest(wanted))
     print_notes(made.notes)
     raise_problems(made.problems, "done")
     print(f"{made.addresses[0]} changes the scene")

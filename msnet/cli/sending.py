@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
-from msnet.cli.options import Duration, addresses_option, dial, node_option
+from msnet.cli.options import DurationParamType, addresses_option, dial, node_option
 from msnet.cli.output import inform, progress, warn
-from msnet.client.sender import CommandSender
+from msnet.client.sender import BlockingEventSender
 from msnet.errors import MsnetError
 from msnet.midifiles.folder import SUFFIXES
 from msnet.midifiles.playable_file import PlayableFile
@@ -31,7 +31,10 @@ _MAX_BATCH = 16_384  # events
     help="One or more .syx files.",
 )
 @click.option(
-    "--gap-ms", type=Duration(0, 60_000), default=0, help="The least pause after each dump."
+    "--gap-ms",
+    type=DurationParamType(0, 60_000),
+    default=0,
+    help="The least pause after each dump.",
 )
 @click.option("--force", is_flag=True, help="Send the whole dumps of a file that has broken ones.")
 @node_option
@@ -50,7 +53,7 @@ def send(
     events = (Event(e.raw, 0, e.port) if files else e for each in sources for e in each)
     done, pause = 0, 0.0
     with dial() as node, progress(files[0].name if files else "sending") as show:
-        sender = CommandSender(node, "send", destinations, loaded, is_confirmed=True)
+        sender = BlockingEventSender(node, "send", destinations, loaded, is_confirmed=True)
 
         def show_left(left: int) -> None:
             show(min(max(done - left, 0) / max(size, 1), 1))

@@ -13,12 +13,12 @@ import click
 from msnet.cli.options import json_option
 from msnet.cli.output import print_json, warn
 from msnet.client.node_socket import NodeSocket
-from msnet.control.requests.hosts import StopService
-from msnet.control.requests.status import ReadStats
+from msnet.control.requests.hosts import StopServiceRequest
+from msnet.control.requests.status import ReadStatsRequest
 from msnet.errors import MsnetError, printable
 from msnet.system import abilities, config, console, default_name, files, membership, services
-from msnet.system.home import Home
-from msnet.system.services.common import ServiceManager, ServiceSpec, run_command
+from msnet.system.home import ConfigAndStatePaths
+from msnet.system.services.common import SystemServiceManager, SystemServiceSpec, run_command
 from msnet_netdriver.transport import NETWORK_REFUSED
 
 _START_SECONDS = 90  # a small board is slow
@@ -48,7 +48,7 @@ def install(flags: tuple[str, ...]) -> None:
         membership.read(home)
     is_raw = settings.transport == "ethernet"
     abilities.require(abilities.HAS_RAW_ETHERNET or not is_raw, "raw Ethernet", "Leave it out.")
-    content = manager.describe(ServiceSpec(list(flags), is_raw, home.service_log))
+    content = manager.describe(SystemServiceSpec(list(flags), is_raw, home.service_log))
     _check_writable(manager.path)
     if manager.is_available():
         _stop(manager, home, settings.name)
@@ -110,11 +110,11 @@ def uninstall() -> None:
         )
 
 
-def _home_of(manager: ServiceManager) -> Home:
-    return Home(owner=manager.owner_home())
+def _home_of(manager: SystemServiceManager) -> ConfigAndStatePaths:
+    return ConfigAndStatePaths(owner=manager.owner_home())
 
 
-def _settings(home: Home, given: dict[str, Any]) -> config.Config:
+def _settings(home: ConfigAndStatePaths, given: dict[str, Any]) -> config.NodeConfig:
     flags = {key: value for key, value in given.items() if key != "config_file"}
     default_path = home.config_file if home.config_file.exists() else None
     return config.load(  # it stores nothing, since root may be acting for the user
@@ -133,7 +133,7 @@ def _check_writable(path: Path) -> None:
         raise MsnetError(f"only root may change {path}. Run this with sudo.")
 
 
-def _stop(manager: ServiceManager, home: Home, name: str) -> None:
+def _stop(manager: SystemServiceManager, home: ConfigAndStatePaths, name: str) -> None:
     """Stop an earlier service. Refuse if a node of that name was started by hand."""
     was_installed = os.path.lexists(manager.path)
     was_active, timeout = was_installed and manager.is_active(), _STOP_SECONDS * was_installed
@@ -147,27 +147,27 @@ def _stop(manager: ServiceManager, home: Home, name: str) -> None:
         raise MsnetError(f"a node named {name} is already running. Stop it, and install again.")
 
 
-def _let_node_finish(manager: ServiceManager, home: Home) -> None:
+def _let_node_finish(manager: SystemServiceManager, home: ConfigAndStatePaths) -> None:
     """Ask the service's node to stop, where its manager would kill it. Leave other nodes alone."""
     for name in home.running() if manager.ends_without_signal else ():
         with contextlib.suppress(MsnetError, OSError), NodeSocket(home.dial(name)) as node:
             node.socket.settimeout(_STOP_SECONDS)
-            node.ask(StopService())
+            node.ask(StopServiceRequest())
             _wait_until(partial(_has_stopped, home, name), _STOP_SECONDS)
 
 
-def _has_stopped(home: Home, name: str) -> bool:
+def _has_stopped(home: ConfigAndStatePaths, name: str) -> bool:
     return not home.is_running(name)
 
 
-def _check_network(home: Home, name: str) -> None:
+def _check_network(home: ConfigAndStatePaths, name: str) -> None:
     """Refuse if the node may not use the network: a launchd agent needs its own permission."""
     with NodeSocket(home.dial(name)) as node:
-        if node.ask(ReadStats()).transport.refused:
+        if node.ask(ReadStatsRequest()).transport.refused:
             raise MsnetError(f"the service is installed, but {' '.join(NETWORK_REFUSED)}")
 
 
-def _start(manager: ServiceManager, home: Home, name: str) -> None:
+def _start(manager: SystemServiceManager, home: ConfigAndStatePaths, name: str) -> None:
     manager.prepare(home.service_log)
     for command in manager.start_commands():
         if (done := run_command(command)).returncode:

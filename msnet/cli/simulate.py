@@ -11,7 +11,13 @@ from typing import Any
 
 import click
 
-from msnet.cli.options import Duration, F, NumberList, NumberRange, json_option
+from msnet.cli.options import (
+    DurationParamType,
+    F,
+    FloatRangeParamType,
+    NumberListParamType,
+    json_option,
+)
 from msnet.cli.output import print_json, print_table, progress
 from msnet.errors import MsnetError
 from msnet.system import files
@@ -19,16 +25,16 @@ from msnet.system.config import RANGES
 from msnet_protocol.units import SECOND
 from msnet_simulator import bus
 from msnet_simulator.saturation import saturate
-from msnet_simulator.users import MAX_MACHINES, LoadScenario, simulate_users
+from msnet_simulator.users import MAX_MACHINES, LoadSimulationParameters, simulate_users
 
 _Row = dict[str, Any]
 
 
-class _Times(click.types.StringParamType):
+class _DurationListParamType(click.types.StringParamType):
     name = "list"
 
     def __init__(self, key: str) -> None:
-        self._each = Duration(*RANGES[key])
+        self._each = DurationParamType(*RANGES[key])
 
     def convert(
         self, value: Any, parameter: click.Parameter | None, context: click.Context | None
@@ -51,7 +57,10 @@ def _check_plot(
 def _common_options(function: F) -> F:
     options: list[Callable[[F], F]] = [
         click.option(
-            "--seconds", type=Duration(0.01, 86_400, SECOND), default=10.0, show_default=True
+            "--seconds",
+            type=DurationParamType(0.01, 86_400, SECOND),
+            default=10.0,
+            show_default=True,
         ),
         click.option("--seed", type=int, default=0),
         json_option,
@@ -71,20 +80,35 @@ def simulate() -> None:
 
 
 @simulate.command()
-@click.option("--users", type=NumberList(1, 1000), default="25", show_default=True)
-@click.option("--group-ms", type=_Times("group_ms"), default="50", show_default=True)
-@click.option("--compensation-ms", type=_Times("compensation_ms"), default="30", show_default=True)
+@click.option("--users", type=NumberListParamType(1, 1000), default="25", show_default=True)
+@click.option(
+    "--group-ms", type=_DurationListParamType("group_ms"), default="50", show_default=True
+)
+@click.option(
+    "--compensation-ms",
+    type=_DurationListParamType("compensation_ms"),
+    default="30",
+    show_default=True,
+)
 @click.option("--machines", type=click.IntRange(2, MAX_MACHINES), help="[default: one a user]")
 @click.option("--repair", type=click.Choice(["on", "off"]), default="on")
 @click.option(
-    "--drift-ppm", type=NumberRange(0, 250), default=0.0, help="Each clock is off by up to this."
+    "--drift-ppm",
+    type=FloatRangeParamType(0, 250),
+    default=0.0,
+    help="Each clock is off by up to this.",
 )
 @click.option("--link", type=click.Choice(["bus", "switch"]), default="bus", show_default=True)
-@click.option("--delay-ms", type=Duration(0, 1000), default=0.1, help="On a switch.")
-@click.option("--jitter-ms", type=Duration(0, 1000), default=0.0, help="On a switch, either way.")
-@click.option("--loss-percent", type=NumberRange(0, 50), default=0.0, help="On a switch.")
+@click.option("--delay-ms", type=DurationParamType(0, 1000), default=0.1, help="On a switch.")
 @click.option(
-    "--burst", type=NumberRange(1, 1000), default=1.0, help="Packets lost in a row, on average."
+    "--jitter-ms", type=DurationParamType(0, 1000), default=0.0, help="On a switch, either way."
+)
+@click.option("--loss-percent", type=FloatRangeParamType(0, 50), default=0.0, help="On a switch.")
+@click.option(
+    "--burst",
+    type=FloatRangeParamType(1, 1000),
+    default=1.0,
+    help="Packets lost in a row, on average.",
 )
 @_common_options
 def users(
@@ -96,7 +120,7 @@ def users(
         raise click.UsageError("Loss and jitter are for --link switch: a bus makes its own.")
     rows = _run(
         [
-            LoadScenario(
+            LoadSimulationParameters(
                 count, group_ms=group, compensation_ms=compensation, repair=repair == "on", **fixed
             )
             for group, compensation, count in itertools.product(group_ms, compensation_ms, users)
@@ -108,8 +132,10 @@ def users(
 
 
 @simulate.command("files")
-@click.option("--users", type=NumberList(0, 1000), default="0,5,25", show_default=True)
-@click.option("--file-kb", type=NumberList(1, 100_000), default="100,1000", show_default=True)
+@click.option("--users", type=NumberListParamType(0, 1000), default="0,5,25", show_default=True)
+@click.option(
+    "--file-kb", type=NumberListParamType(1, 100_000), default="100,1000", show_default=True
+)
 @_common_options
 def file_transfers(
     users: list[int],
@@ -120,14 +146,20 @@ def file_transfers(
     **fixed: Any,
 ) -> None:
     """How users slow file transfers on the same bus, and how those disturb the users."""
-    scenarios = [LoadScenario(count, file_kb=size, **fixed) for size in file_kb for count in users]
+    scenarios = [
+        LoadSimulationParameters(count, file_kb=size, **fixed)
+        for size in file_kb
+        for count in users
+    ]
     rows = [{"file_kb": s.file_kb} | row for s, row in zip(scenarios, _run(scenarios), strict=True)]
     _output(rows, as_json, as_csv, plot, "users", "file_ms", ["file_kb"])
 
 
 @simulate.command()
-@click.option("--stations", type=NumberList(1, 1024), required=True)
-@click.option("--frame-bytes", type=NumberList(bus.MIN_FRAME, bus.MAX_FRAME), required=True)
+@click.option("--stations", type=NumberListParamType(1, 1024), required=True)
+@click.option(
+    "--frame-bytes", type=NumberListParamType(bus.MIN_FRAME, bus.MAX_FRAME), required=True
+)
 @click.option(
     "--span-bits",
     type=click.IntRange(0, bus.MAX_SPAN),
@@ -149,7 +181,7 @@ def saturation(
     _output(rows, as_json, as_csv, plot, "stations", "wire_share", ["frame_bytes"])
 
 
-def _run(scenarios: list[LoadScenario]) -> list[_Row]:
+def _run(scenarios: list[LoadSimulationParameters]) -> list[_Row]:
     rows = []
     for number, scenario in enumerate(scenarios, 1):
         with progress(f"{scenario.users} users ({number} of {len(scenarios)})") as show:

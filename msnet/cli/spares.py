@@ -2,11 +2,16 @@
 
 import click
 
-from msnet.cli.options import ADDRESS, Duration, ask, json_option, node_option
+from msnet.cli.options import ADDRESS, DurationParamType, ask, json_option, node_option
 from msnet.cli.output import print_json, print_notes, print_table
 from msnet.errors import raise_problems
-from msnet.show.failover.requests import AddSpare, ListSpares, RemoveSpare, UseSpare
-from msnet.show.model.parts import MAX_SILENCE, MIN_SILENCE, Spare
+from msnet.show.failover.requests import (
+    AddSpareSourceRequest,
+    ListSpareSourcesRequest,
+    RemoveSpareSourceRequest,
+    SwitchToSpareRequest,
+)
+from msnet.show.model.parts import MAX_SILENCE, MIN_SILENCE, SpareSourceAssignment
 from msnet_protocol.units import MS
 
 
@@ -20,13 +25,17 @@ def spare() -> None:
 @click.option("--for", "main", type=ADDRESS, required=True, metavar="MAIN")
 @click.option(
     "--silence-ms",
-    type=Duration(MIN_SILENCE // MS, MAX_SILENCE // MS),
+    type=DurationParamType(MIN_SILENCE // MS, MAX_SILENCE // MS),
     help="Also take over when MAIN has been silent this long while SPARE plays.",
 )
 @node_option
 def add(address: str, main: str, silence_ms: float | None) -> None:
     """Let SPARE stand in at MAIN's destinations when that or its host is gone."""
-    made = ask(AddSpare(Spare(address, main, round(silence_ms * MS) if silence_ms else None)))
+    made = ask(
+        AddSpareSourceRequest(
+            SpareSourceAssignment(address, main, round(silence_ms * MS) if silence_ms else None)
+        )
+    )
     print_notes(made.notes)
     raise_problems(made.problems, "done")
     print("{} is the spare of {}".format(*made.addresses))
@@ -37,7 +46,7 @@ def add(address: str, main: str, silence_ms: float | None) -> None:
 @node_option
 def use(address: str) -> None:
     """Hand over to a main or to its spare."""
-    made = ask(UseSpare(address))
+    made = ask(SwitchToSpareRequest(address))
     raise_problems(made.problems, "done")
     print(f"{made.addresses[0]} is playing")
 
@@ -47,7 +56,7 @@ def use(address: str) -> None:
 @node_option
 def remove(address: str) -> None:
     """Let SPARE stand in no longer."""
-    raise_problems(ask(RemoveSpare(address)), "done")
+    raise_problems(ask(RemoveSpareSourceRequest(address)), "done")
 
 
 @spare.command("list")
@@ -55,7 +64,7 @@ def remove(address: str) -> None:
 @node_option
 def list_spares(as_json: bool) -> None:
     """Show each spare, and who is heard."""
-    found = ask(ListSpares())
+    found = ask(ListSpareSourcesRequest())
     if as_json:
         print_json(found)
         return

@@ -8,11 +8,16 @@ import click
 
 from msnet.cli.options import ask, json_option, node_option
 from msnet.cli.output import inform, milliseconds, print_json, print_table, rich_table
-from msnet.control.replies import ListedConnection, NodeStats
-from msnet.control.requests.status import ListHosts, ListNearby, ListStudio, ReadStats
+from msnet.control.replies import ConnectionListEntry, NodeStats
+from msnet.control.requests.status import (
+    ListHostsRequest,
+    ListNearbyNonMembersRequest,
+    ListStudioRequest,
+    ReadStatsRequest,
+)
 from msnet.model.address import last_name
 from msnet.model.excluded_hosts import FAULTS, explain
-from msnet.model.nearby import NearbyHost
+from msnet.model.nearby import NearbyNonMemberReport
 from msnet_protocol.release import VERSION
 
 _PEER_HEADINGS = [
@@ -36,9 +41,9 @@ _PEER_HEADINGS = [
 def hosts(nearby: bool, as_json: bool) -> None:
     """Show the hosts that are present."""
     if nearby:
-        _show_nearby(ask(ListNearby()), as_json)
+        _show_nearby(ask(ListNearbyNonMembersRequest()), as_json)
         return
-    found = ask(ListHosts())
+    found = ask(ListHostsRequest())
     if as_json:
         print_json(found)
         return
@@ -50,13 +55,13 @@ def hosts(nearby: bool, as_json: bool) -> None:
         inform(
             f"note: this node runs msnet {own}, and this command is {VERSION}. Restart the node."
         )
-    for each in [each for each in ask(ReadStats()).strangers if each.reason in FAULTS]:
+    for each in [each for each in ask(ReadStatsRequest()).strangers if each.reason in FAULTS]:
         inform("note: {} {}".format(*explain(each.reason, each.address, each.detail)))
-    if len(found) == 1 and own == VERSION and ask(ListNearby()):
+    if len(found) == 1 and own == VERSION and ask(ListNearbyNonMembersRequest()):
         inform("note: other nodes are nearby, and are not members. See `msnet hosts --nearby`.")
 
 
-def _show_nearby(found: list[NearbyHost], as_json: bool) -> None:
+def _show_nearby(found: list[NearbyNonMemberReport], as_json: bool) -> None:
     keys = ["name", "address", "studio", "version"]
     rows = [[getattr(each, key) for key in keys] for each in found]
     if as_json:
@@ -75,7 +80,7 @@ def _show_nearby(found: list[NearbyHost], as_json: bool) -> None:
 @node_option
 def list_clients(everything: bool, as_json: bool) -> None:
     """Show the clients and connections of all hosts."""
-    listing = ask(ListStudio(with_hidden=everything))
+    listing = ask(ListStudioRequest(with_hidden=everything))
     if as_json:
         print_json(listing)
         return
@@ -90,7 +95,7 @@ def list_clients(everything: bool, as_json: bool) -> None:
     print_table(["from", "to", "state", ""], rows)
 
 
-def _state(connection: ListedConnection) -> str:
+def _state(connection: ConnectionListEntry) -> str:
     if connection.problem:
         return f"waiting: {connection.problem}"
     return "cut: feedback" if connection.cut else "active" if connection.active else "waiting"
@@ -105,9 +110,9 @@ def stats(watch: bool, as_json: bool) -> None:
     if watch and as_json:
         raise click.UsageError("--json prints one value, so it cannot go with --watch.")
     if as_json:
-        print_json(ask(ReadStats()))
+        print_json(ask(ReadStatsRequest()))
     elif not watch:
-        _print_stats(ask(ReadStats()))
+        _print_stats(ask(ReadStatsRequest()))
     else:
         with contextlib.suppress(KeyboardInterrupt):
             _watch_on_terminal() if sys.stdout.isatty() else _watch_plainly()
@@ -120,7 +125,7 @@ def _print_stats(found: NodeStats) -> None:
 
 def _watch_plainly() -> None:
     while True:
-        _print_stats(ask(ReadStats()))
+        _print_stats(ask(ReadStatsRequest()))
         time.sleep(1)
 
 
@@ -131,7 +136,7 @@ def _watch_on_terminal() -> None:
 
     with Live(auto_refresh=False) as live:
         while True:
-            found = ask(ReadStats())
+            found = ask(ReadStatsRequest())
             table = rich_table(_PEER_HEADINGS, _peer_rows(found))
             live.update(Group(table, Text(_summary(found))), refresh=True)
             time.sleep(1)

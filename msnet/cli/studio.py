@@ -55,7 +55,7 @@ def save(file: Path) -> None:
     )
 
 
-def _why_keep(file: Path, saved: document.StudioDocument) -> str:
+def _why_keep(file: Path, saved: document.StudioFileContents) -> str:
     """Return why the existing file needs a backup copy, or "" if it does not."""
     if not file.is_file() or not file.stat().st_size:
         return ""

@@ -3,8 +3,8 @@
 import click
 
 from msnet.cli.options import ask, chosen_node, node_option
-from msnet.control.requests.status import ListHosts
-from msnet.system.home import Home
+from msnet.control.requests.status import ListHostsRequest
+from msnet.system.home import ConfigAndStatePaths
 
 
 @click.command()
@@ -22,8 +22,8 @@ def ui(port: int, host: str, token: str | None, new_token: bool) -> None:
     from msnet.web.server import serve
     from msnet_netdriver import loop
 
-    ask(ListHosts())  # so that a missing node is reported here, not in the browser
+    ask(ListHostsRequest())  # so that a missing node is reported here, not in the browser
     if new_token or (not token and host not in LOOPBACK):
-        stored = stored_token(Home(), new_token)
+        stored = stored_token(ConfigAndStatePaths(), new_token)
         token = token or (None if host in LOOPBACK else stored)
     loop.run(serve(host, port, token, chosen_node()))

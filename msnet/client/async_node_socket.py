@@ -8,9 +8,9 @@ from msnet.client.node_socket import NodeSocket
 from msnet.client.session import NODE_GONE
 from msnet.client.writer import SocketWriter
 from msnet.control import frames
-from msnet.control.request import Request
+from msnet.control.request import ControlRequest
 from msnet.errors import NodeGone, QueueFull
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet_protocol.midi.event import Event
 
 R = TypeVar("R")
@@ -33,7 +33,7 @@ class AsyncNodeSocket(asyncio.Protocol):
         self._replies: dict[int, asyncio.Future[frames.ReplyFrame]] = {}
 
     @classmethod
-    async def open(cls, home: Home, node: str | None, on_message: OnMessage) -> Self:
+    async def open(cls, home: ConfigAndStatePaths, node: str | None, on_message: OnMessage) -> Self:
         blocking = NodeSocket(home.dial(node))
         try:
             await asyncio.to_thread(blocking.synchronise)
@@ -45,7 +45,7 @@ class AsyncNodeSocket(asyncio.Protocol):
         await loop.create_connection(lambda: opened, sock=blocking.socket)
         return opened
 
-    async def ask(self, request: Request[R], host: str | None = None) -> R:
+    async def ask(self, request: ControlRequest[R], host: str | None = None) -> R:
         call_id = self.post(request, host)
         self._replies[call_id] = asyncio.get_running_loop().create_future()
         try:
@@ -53,7 +53,7 @@ class AsyncNodeSocket(asyncio.Protocol):
         finally:
             del self._replies[call_id]
 
-    def post(self, request: Request[Any], host: str | None = None) -> int:
+    def post(self, request: ControlRequest[Any], host: str | None = None) -> int:
         """Send a request, and ignore the reply."""
         call_id, data = self.session.call(request, host)
         self.writer.write(data)

@@ -15,7 +15,7 @@ T = TypeVar("T")
 _THREAD_NAME = "msnet"
 
 
-class BackgroundLoop:
+class BackgroundEventLoop:
     def __init__(self) -> None:
         self._loop = new_loop()
         self._thread = threading.Thread(

@@ -8,9 +8,9 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, Self, TypeVar
 
-from msnet.client.background import BackgroundLoop
+from msnet.client.background import BackgroundEventLoop
 from msnet.client.client import Client, is_interruption
-from msnet.client.finding import NamedNode
+from msnet.client.finding import NodeWithName
 from msnet.errors import MsnetError
 from msnet.kernel.timeline import Task
 from msnet.model.change import Change
@@ -28,7 +28,7 @@ class BlockingClient:
         self,
         name: str,
         *,
-        node: str | NamedNode | None = None,
+        node: str | NodeWithName | None = None,
         timeline: Literal["steady", "smpte"] = "steady",
         plain: bool = False,
         reconnect: bool = False,
@@ -38,7 +38,7 @@ class BlockingClient:
         self._closing = threading.RLock()
 
     def __enter__(self) -> Self:
-        self._background = BackgroundLoop()
+        self._background = BackgroundEventLoop()
         try:
             self._background.wait(self._client.__aenter__())
         except BaseException:

@@ -8,30 +8,30 @@ from collections.abc import Callable, Iterable
 from typing import Any, Literal, Self, TypeVar
 
 from msnet.client.async_node_socket import AsyncNodeSocket
-from msnet.client.clocks import SteadyClock, TapeClock
-from msnet.client.core import ClientCore, log
-from msnet.client.finding import NamedNode, find_node
-from msnet.client.shared_state import ProgramStateResponder
-from msnet.client.subscriptions import RECONNECT_SECONDS, ClientSubscriptions
+from msnet.client.clocks import SteadyClock, TimeCodeClock
+from msnet.client.core import ClientEventDispatcher, log
+from msnet.client.finding import NodeWithName, find_node
+from msnet.client.shared_state import SaveRestoreResponder
+from msnet.client.subscriptions import RECONNECT_SECONDS, RequestsToReplay
 from msnet.control import frames
-from msnet.control.request import Request
+from msnet.control.request import ControlRequest
 from msnet.control.requests.clients import (
-    CloseClient,
-    Drain,
-    OpenClient,
-    OpenTap,
-    SetFilter,
-    SetSignature,
-    WatchChanges,
-    WatchTape,
+    CloseClientRequest,
+    DrainOutputRequest,
+    OpenClientRequest,
+    OpenTapRequest,
+    SetClientSignatureRequest,
+    SetEventFilterRequest,
+    WatchStudioChangesRequest,
+    WatchTimeCodeRequest,
 )
-from msnet.control.requests.patching import Connect, Disconnect
-from msnet.control.requests.status import ListStudio, Ping
+from msnet.control.requests.patching import ConnectRequest, DisconnectRequest
+from msnet.control.requests.status import ListStudioRequest, PingRequest
 from msnet.errors import MsnetError, NodeGone, raise_problems
 from msnet.kernel.timeline import Task
 from msnet.model.change import Change
-from msnet.model.filter import Filter
-from msnet.show.scenes.requests import GoToScene
+from msnet.model.filter import EventFilter
+from msnet.show.scenes.requests import GoToSceneRequest
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes
 
@@ -55,7 +55,7 @@ class Client:
         self,
         name: str,
         *,
-        node: str | NamedNode | None = None,
+        node: str | NodeWithName | None = None,
         timeline: Literal["steady", "smpte"] = "steady",
         plain: bool = False,
         reconnect: bool = False,
@@ -63,13 +63,13 @@ class Client:
         if timeline not in ("steady", "smpte"):
             raise ValueError(f'timeline is "steady" or "smpte", not {timeline!r}')
         self.address = name
-        self._core = ClientCore(name)
+        self._core = ClientEventDispatcher(name)
         self._node = node
-        self._clock_class = TapeClock if timeline == "smpte" else SteadyClock
-        self._open_request = OpenClient(name, wants_bytes=plain)
+        self._clock_class = TimeCodeClock if timeline == "smpte" else SteadyClock
+        self._open_request = OpenClientRequest(name, wants_bytes=plain)
         self._id = 0
         self._wake_receiver = asyncio.Event()
-        self._subscriptions = ClientSubscriptions() if reconnect else None
+        self._subscriptions = RequestsToReplay() if reconnect else None
         self._received_held = HeldNotes()  # tracked only with `reconnect`
         self._reconnect_task: asyncio.Task[None] | None = None
 
@@ -81,8 +81,8 @@ class Client:
         clock = self._clock_class(session.now, session.clock_offset)
         core.start(clock, self._transmit)
         try:
-            if isinstance(clock, TapeClock):
-                await self._socket.ask(WatchTape())
+            if isinstance(clock, TimeCodeClock):
+                await self._socket.ask(WatchTimeCodeRequest())
             opened = await self._socket.ask(self._open_request)
         except BaseException:
             await self.close()
@@ -118,7 +118,7 @@ class Client:
         core = self._core
         while core.held_for_tape and core.is_open and not core.has_lost_node:
             await asyncio.sleep(0.01)
-        drained = await self._ask(Drain(self._id))
+        drained = await self._ask(DrainOutputRequest(self._id))
         core.check_open()
         drained.check_devices()
 
@@ -155,7 +155,7 @@ class Client:
         self._core.context_alarm = alarm
         if alarm and self._core.is_open:  # the node wakes only the programs that want to know
             with contextlib.suppress(NodeGone):
-                self._socket.post(WatchChanges())
+                self._socket.post(WatchStudioChangesRequest())
 
     async def set_filter(
         self,
@@ -164,7 +164,9 @@ class Client:
         channels: Iterable[int] | None = None,
         ports: Iterable[int] | None = None,
     ) -> None:
-        await self._subscribe(SetFilter(self._id, Filter.of(kinds, channels, ports)))
+        await self._subscribe(
+            SetEventFilterRequest(self._id, EventFilter.of(kinds, channels, ports))
+        )
 
     # Tasks
 
@@ -198,9 +200,9 @@ class Client:
         settings: bool = False,
     ) -> None:
         """Make a stored connection, as `msnet connect` does."""
-        passing = Filter.of(kinds, channels, ports, no_settings)
+        passing = EventFilter.of(kinds, channels, ports, no_settings)
         await self._ask(
-            Connect(
+            ConnectRequest(
                 source,
                 destination,
                 passing,
@@ -214,21 +216,21 @@ class Client:
         )
 
     async def disconnect(self, source: str, destination: str) -> None:
-        await self._ask(Disconnect(source, destination))
+        await self._ask(DisconnectRequest(source, destination))
 
     async def go_to_scene(self, scene: str | int) -> str:
         """Go to a scene and return its name. If a part fails, the rest changes, and it raises."""
-        entered = await self._ask(GoToScene(str(scene)))
+        entered = await self._ask(GoToSceneRequest(str(scene)))
         raise_problems(entered.problems, "in force")
         return entered.name
 
     async def play_to(self, address: str) -> None:
         """Connect this client's output to an address, for as long as the client is open."""
-        await self._subscribe(OpenTap(self._id, address, is_output=True))
+        await self._subscribe(OpenTapRequest(self._id, address, is_output=True))
 
     async def listen_to(self, address: str) -> None:
         """Connect an address to this client's input, for as long as the client is open."""
-        await self._subscribe(OpenTap(self._id, address, is_output=False))
+        await self._subscribe(OpenTapRequest(self._id, address, is_output=False))
 
     async def share_state(
         self,
@@ -242,19 +244,19 @@ class Client:
         def close_soon() -> None:
             self._closing = asyncio.create_task(self.close())
 
-        state = ProgramStateResponder(signature, dump, restore, quit or close_soon, self.send)
+        state = SaveRestoreResponder(signature, dump, restore, quit or close_soon, self.send)
         self._core.intercept = state.handle_event
-        await self._subscribe(SetSignature(self._id, signature))
+        await self._subscribe(SetClientSignatureRequest(self._id, signature))
 
     async def clients(self) -> list[str]:
         """Return the address of each client of the studio."""
-        return [client.address for client in (await self._ask(ListStudio())).clients]
+        return [client.address for client in (await self._ask(ListStudioRequest())).clients]
 
-    async def _ask(self, request: Request[R]) -> R:
+    async def _ask(self, request: ControlRequest[R]) -> R:
         self._core.check_open()
         return await self._socket.ask(request)
 
-    async def _subscribe(self, request: Request[Any]) -> None:
+    async def _subscribe(self, request: ControlRequest[Any]) -> None:
         await self._ask(request)
         if self._subscriptions:
             self._subscriptions.keep(request)
@@ -266,20 +268,20 @@ class Client:
             if not self._subscriptions:
                 raise
 
-    async def _reconnect(self, subscriptions: ClientSubscriptions) -> None:
+    async def _reconnect(self, subscriptions: RequestsToReplay) -> None:
         while True:
             await asyncio.sleep(RECONNECT_SECONDS)
             with contextlib.suppress(MsnetError):
                 self._socket.close()
                 self._socket = await AsyncNodeSocket.open(*self._location, self._handle_message)
-                if self._clock_class is TapeClock:
-                    await self._socket.ask(WatchTape())
+                if self._clock_class is TimeCodeClock:
+                    await self._socket.ask(WatchTimeCodeRequest())
                 opened = await self._socket.ask(self._open_request)
                 self._id = opened.id
                 self.address = self._core.address = opened.address
                 self.on_change(self._core.context_alarm)
                 await subscriptions.resume(self._socket, self._id)
-                await self._socket.ask(Ping())
+                await self._socket.ask(PingRequest())
                 log.info("%s is back", self.address)
                 return
 
@@ -293,7 +295,7 @@ class Client:
         try:
             if self._id and not self._core.has_lost_node:
                 with contextlib.suppress(MsnetError):  # closing the socket does it too
-                    await self._socket.ask(CloseClient(self._id, is_cut, leaves_held))
+                    await self._socket.ask(CloseClientRequest(self._id, is_cut, leaves_held))
         finally:
             self._socket.close()
 
@@ -304,7 +306,7 @@ class Client:
         self._wake_receiver.set()
 
     def _survive_restart(
-        self, message: frames.Message | None, subscriptions: ClientSubscriptions
+        self, message: frames.Message | None, subscriptions: RequestsToReplay
     ) -> frames.Message:
         """Track held notes. If the node has gone, start reconnecting and return their releases."""
         if message is None:

@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from msnet.client.clocks import SteadyClock, TapeClock
+from msnet.client.clocks import SteadyClock, TimeCodeClock
 from msnet.client.session import NODE_GONE
 from msnet.control import frames
 from msnet.errors import MsnetError, NodeGone, QueueFull
-from msnet.kernel.timeline import STALL_THRESHOLD, Task, Timeline, check_date, run_task
+from msnet.kernel.timeline import STALL_THRESHOLD, Task, TimedCallScheduler, check_date, run_task
 from msnet.model.change import Change
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_release_message, starts_note
@@ -22,7 +22,7 @@ MAX_DEFERRED_TASKS = 100_000
 log = logging.getLogger("msnet")
 
 
-class ClientCore:
+class ClientEventDispatcher:
     def __init__(self, name: str) -> None:
         self.address = name
         self.is_open = self.is_closed = self.has_lost_node = False
@@ -36,7 +36,7 @@ class ClientCore:
 
     def start(self, clock: SteadyClock, transmit: Callable[[list[Event]], None]) -> None:
         self._clock, self._transmit = clock, transmit
-        self._timeline = Timeline(clock.now, clock.open_alarm)
+        self._timeline = TimedCallScheduler(clock.now, clock.open_alarm)
 
     def close(self) -> None:
         self.is_open, self.is_closed = False, True
@@ -67,7 +67,7 @@ class ClientCore:
             check_date(event.date or now if at is None else at, now)
         if at is not None:
             events = [Event(event.raw, at or 1, event.port) for event in events]
-        if not isinstance(self._clock, TapeClock):
+        if not isinstance(self._clock, TimeCodeClock):
             # An event that was kept and is sent again means now: the node would find it stale.
             self._transmit(
                 [
@@ -119,20 +119,20 @@ class ClientCore:
             case frames.EventsFrame(_, events):
                 for event in events:
                     self._handle_event(event)
-            case frames.ChangesFrame(changes) if self.context_alarm:
+            case frames.StudioChangesFrame(changes) if self.context_alarm:
                 for change in changes:
                     _call_alarm(self.context_alarm, change)
-            case frames.TimeCodeFrame(tape) if isinstance(self._clock, TapeClock):
+            case frames.TimeCodeFrame(tape) if isinstance(self._clock, TimeCodeClock):
                 self._clock.move(tape)
-            case frames.OverflowFrame(text, True):
+            case frames.DroppedEventsFrame(text, True):
                 self._overflow_error = text
-            case frames.OverflowFrame(text, False):
+            case frames.DroppedEventsFrame(text, False):
                 log.warning("%s: %s", self.address, text)
             case None:
                 self.has_lost_node = True
 
     def _handle_event(self, event: Event) -> None:
-        if isinstance(self._clock, TapeClock):
+        if isinstance(self._clock, TimeCodeClock):
             event = Event(event.raw, self._clock.tape.position_at(event.date), event.port)
         if self.intercept(event):
             return

@@ -2,20 +2,22 @@
 
 from typing import Protocol
 
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 
 
-class NamedNode(Protocol):
+class NodeWithName(Protocol):
     """An `msnet.Node`."""
 
     name: str
 
 
-embedded_nodes: list[tuple[NamedNode, Home]] = []  # those that run now, the oldest first
+embedded_nodes: list[
+    tuple[NodeWithName, ConfigAndStatePaths]
+] = []  # those that run now, the oldest first
 
 
-def find_node(node: str | NamedNode | None) -> tuple[Home, str | None]:
+def find_node(node: str | NodeWithName | None) -> tuple[ConfigAndStatePaths, str | None]:
     for embedded, home in reversed(embedded_nodes):
         if node in (None, embedded, embedded.name):
             return home, embedded.name
-    return Home(), node if node is None or isinstance(node, str) else node.name
+    return ConfigAndStatePaths(), node if node is None or isinstance(node, str) else node.name

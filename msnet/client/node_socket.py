@@ -7,10 +7,10 @@ from collections import deque
 from collections.abc import Hashable, Mapping
 from typing import Any, Self, TypeVar
 
-from msnet.client.session import NODE_GONE, NodeSession
+from msnet.client.session import NODE_GONE, ControlProtocolCodec
 from msnet.control import frames
-from msnet.control.request import Request
-from msnet.control.requests.clients import ReadClock
+from msnet.control.request import ControlRequest
+from msnet.control.requests.clients import ReadClockRequest
 from msnet.errors import MsnetError, NodeGone
 from msnet_netdriver import clock
 from msnet_protocol.midi.event import Event
@@ -26,7 +26,7 @@ class NodeSocket:
 
     def __init__(self, connected: socket.socket) -> None:
         self.socket = connected
-        self.session = NodeSession()
+        self.session = ControlProtocolCodec()
         self._unread: deque[frames.Message] = deque()
         self._replies: dict[int, frames.ReplyFrame | None] = {}  # that are waited for
         self._write_lock = threading.Lock()
@@ -44,16 +44,18 @@ class NodeSocket:
         """Measure the offset of the node's clock: 0, unless a container has a clock of its own."""
         samples = []
         for _ in range(20):
-            before, theirs, after = clock.now(), self.ask(ReadClock()), clock.now()
+            before, theirs, after = clock.now(), self.ask(ReadClockRequest()), clock.now()
             if before <= theirs <= after:
                 return
             samples.append((after - before, theirs - (before + after) // 2))
         self.session.clock_offset = min(samples)[1]
 
-    def ask(self, request: Request[R], host: str | None = None) -> R:
+    def ask(self, request: ControlRequest[R], host: str | None = None) -> R:
         return self._wait_for(self._send_request(request, host)).unwrap(request)
 
-    def ask_all(self, requests: Mapping[K, tuple[Request[R], str]]) -> dict[K, R | MsnetError]:
+    def ask_all(
+        self, requests: Mapping[K, tuple[ControlRequest[R], str]]
+    ) -> dict[K, R | MsnetError]:
         """Send each request to its host concurrently, so that a slow host delays no other."""
         answers: dict[K, R | MsnetError] = {}
         keys = list(requests)
@@ -68,7 +70,7 @@ class NodeSocket:
                     answers[key] = error
         return answers
 
-    def post(self, request: Request[Any]) -> None:
+    def post(self, request: ControlRequest[Any]) -> None:
         """Like `ask`, but the reply comes through `receive`."""
         self._write(self.session.call(request, None)[1])
 
@@ -87,7 +89,7 @@ class NodeSocket:
             self._read()
         return self._unread.popleft() if self._unread else None
 
-    def _send_request(self, request: Request[Any], host: str | None) -> int:
+    def _send_request(self, request: ControlRequest[Any], host: str | None) -> int:
         call_id, data = self.session.call(request, host)
         self._replies[call_id] = None
         self._write(data)

@@ -3,8 +3,13 @@
 from collections.abc import Callable, Iterable
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.replies import DrainResult, TapResult
-from msnet.control.requests.clients import CloseClient, Drain, OpenClient, OpenTap
+from msnet.control.replies import DrainOutputReply, OpenTapReply
+from msnet.control.requests.clients import (
+    CloseClientRequest,
+    DrainOutputRequest,
+    OpenClientRequest,
+    OpenTapRequest,
+)
 from msnet.errors import MsnetError
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS
@@ -17,11 +22,11 @@ _FAILURES = {
 }
 
 
-class UnconfirmedDelivery(MsnetError):
+class UnconfirmedDeliveryError(MsnetError):
     """Something that was sent may not have arrived."""
 
 
-class CommandSender:
+class BlockingEventSender:
     """A sending client. It raises at once if a destination cannot take one of `known_events`."""
 
     def __init__(
@@ -33,7 +38,7 @@ class CommandSender:
         is_confirmed: bool = False,
     ) -> None:
         self.node = node
-        self.client = node.ask(OpenClient(name, "tool", is_confirmed=is_confirmed)).id
+        self.client = node.ask(OpenClientRequest(name, "tool", is_confirmed=is_confirmed)).id
         self._targets = [self._tap(address) for address in destinations]
         self._check_sizes(known_events, "Nothing was sent.")
 
@@ -43,7 +48,7 @@ class CommandSender:
 
     def drain(self, on_progress: Callable[[int], None] = lambda left: None) -> None:
         """Wait until the instruments have taken all."""
-        request = Drain(self.client, 250 * MS)
+        request = DrainOutputRequest(self.client, 250 * MS)
         while (drained := self.node.ask(request)).bytes_left is not None:
             on_progress(drained.bytes_left)
         try:
@@ -57,10 +62,10 @@ class CommandSender:
         self.close()
 
     def close(self) -> None:
-        self.node.ask(CloseClient(self.client))
+        self.node.ask(CloseClientRequest(self.client))
 
-    def _tap(self, address: str) -> TapResult:
-        target = self.node.ask(OpenTap(self.client, address, is_output=True))
+    def _tap(self, address: str) -> OpenTapReply:
+        target = self.node.ask(OpenTapRequest(self.client, address, is_output=True))
         if target.trouble:
             raise MsnetError(f"{target.trouble} Nothing was sent.")
         return target
@@ -75,11 +80,11 @@ class CommandSender:
                     "Use `--midi alsa` there, or a serial driver."
                 )
 
-    def _check(self, drained: DrainResult) -> None:
+    def _check(self, drained: DrainOutputReply) -> None:
         to = " or ".join(target.address for target in self._targets)
         for outcome, count in drained.failures.items():
             what = "a message" if count == 1 else f"each of {count} messages"
-            raise UnconfirmedDelivery(
+            raise UnconfirmedDeliveryError(
                 f"{what} to {to} {_FAILURES[outcome]}. Check the link, and send again."
             )
         drained.check_devices()

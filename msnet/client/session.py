@@ -4,25 +4,25 @@ import itertools
 from typing import Any
 
 from msnet.control import frames
-from msnet.control.request import Request
+from msnet.control.request import ControlRequest
 from msnet_netdriver import clock
 
 NODE_GONE = "the node has stopped. Start it again with `msnet run`."
 
 
-class NodeSession:
+class ControlProtocolCodec:
     def __init__(self) -> None:
         self.clock_offset = 0
-        self._frames = frames.FrameReader()
+        self._frames = frames.ControlFrameReader()
         self._ids = itertools.count()
 
     def now(self) -> int:
         """Return the date on the node's clock."""
         return clock.now() + self.clock_offset
 
-    def call(self, request: Request[Any], host: str | None) -> tuple[int, bytes]:
+    def call(self, request: ControlRequest[Any], host: str | None) -> tuple[int, bytes]:
         """Return the id that the reply will have, and the bytes to write."""
-        call = frames.CallFrame.of(next(self._ids), request, host)
+        call = frames.RequestFrame.of(next(self._ids), request, host)
         return call.id, frames.frame(call)
 
     def feed(self, data: bytes) -> list[frames.Message]:

@@ -10,7 +10,7 @@ from msnet_protocol.midi.event import Event
 log = logging.getLogger("msnet")
 
 
-class ProgramStateResponder:
+class SaveRestoreResponder:
     def __init__(
         self,
         signature: str,
@@ -32,14 +32,20 @@ class ProgramStateResponder:
         message = mag.decode(event.raw)
         try:
             match message:
-                case mag.MagMessage(mag.MagKind.DUMP_REQUEST):
-                    answer = mag.MagMessage(
-                        mag.MagKind.DUMP, self._identifier, self._signature, 0, self._dump()
+                case mag.ComponentSysExMessage(mag.ComponentSysExKind.DUMP_REQUEST):
+                    answer = mag.ComponentSysExMessage(
+                        mag.ComponentSysExKind.DUMP,
+                        self._identifier,
+                        self._signature,
+                        0,
+                        self._dump(),
                     )
                     self._send(Event(answer.encode()))
-                case mag.MagMessage(mag.MagKind.DUMP, signature=self._signature):
+                case mag.ComponentSysExMessage(
+                    mag.ComponentSysExKind.DUMP, signature=self._signature
+                ):
                     self._restore(message.data)
-                case mag.MagMessage(mag.MagKind.QUIT_REQUEST):
+                case mag.ComponentSysExMessage(mag.ComponentSysExKind.QUIT_REQUEST):
                     self._quit()
         except Exception:
             log.exception("saving, restoring or quitting failed")

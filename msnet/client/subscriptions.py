@@ -6,20 +6,20 @@ from typing import Any
 from msgspec.structs import replace
 
 from msnet.client.async_node_socket import AsyncNodeSocket
-from msnet.control.request import Request
-from msnet.control.requests.clients import OpenTap
+from msnet.control.request import ControlRequest
+from msnet.control.requests.clients import OpenTapRequest
 from msnet.errors import MsnetError, NodeGone
 
 RECONNECT_SECONDS = 0.2
 
 
-class ClientSubscriptions:
+class RequestsToReplay:
     def __init__(self) -> None:
-        self._requests: dict[object, Request[Any]] = {}
+        self._requests: dict[object, ControlRequest[Any]] = {}
 
-    def keep(self, request: Request[Any]) -> None:
+    def keep(self, request: ControlRequest[Any]) -> None:
         """Remember a request. It must have a `client` field."""
-        if isinstance(request, OpenTap):
+        if isinstance(request, OpenTapRequest):
             self._requests[request.address, request.is_output] = request
         else:
             self._requests[type(request)] = request

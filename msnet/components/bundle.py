@@ -10,14 +10,14 @@ from msnet.components import registry
 from msnet.components.component import Component
 from msnet.components.instance import RunningComponent
 from msnet.errors import MsnetError
-from msnet.kernel.context import KernelContext
-from msnet.kernel.kernel import Kernel
-from msnet.loops.guard import LoopGuard
+from msnet.kernel.context import KernelSharedState
+from msnet.kernel.kernel import EventRoutingKernel
+from msnet.loops.guard import FeedbackLoopBreaker
 from msnet.model import address as addresses
-from msnet.model.directory import Connection, DirectoryDelta, DirectoryEntry
+from msnet.model.directory import ClientDirectoryDelta, ClientOrFolderEntry, PatchConnection
 from msnet.model.folders import check_connection
 from msnet.model.tables import Table, read_state
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 from msnet_protocol.mag import IDENTIFIER_BYTES
 from msnet_protocol.midi.event import Event
 
@@ -27,16 +27,16 @@ MAX_PARTS = 128
 MAX_NESTING = 8
 
 
-class BundlePart(msgspec.Struct):
+class BundledComponentSpec(msgspec.Struct):
     path: str
     component: str
     state: Table = {}
 
 
 class BundleContents(msgspec.Struct):
-    parts: Annotated[list[BundlePart], Meta(max_length=MAX_PARTS)]
+    parts: Annotated[list[BundledComponentSpec], Meta(max_length=MAX_PARTS)]
     folders: Annotated[list[str], Meta(max_length=MAX_PARTS)] = []
-    connections: list[Connection] = []
+    connections: list[PatchConnection] = []
 
     def check(self, folder: Path, depth: int = 1) -> None:
         if depth > MAX_NESTING:
@@ -71,13 +71,18 @@ class Bundle(Component):
 
     def start(self) -> None:
         contents, outer = read_state(self._state(), BundleContents), self._client.context
-        router = Router(Kernel(INSIDE, KernelContext(outer.timeline, outer)), self._network_delay)
-        self._guard = LoopGuard(router)
+        router = RouteManager(
+            EventRoutingKernel(INSIDE, KernelSharedState(outer.timeline, outer)),
+            self._network_delay,
+        )
+        self._guard = FeedbackLoopBreaker(router)
         self._parts: list[RunningComponent] = []
         self._edge = router.open(addresses.path_of(EDGE), "edge", self.send)
         try:
             router.apply_delta(
-                DirectoryDelta(tuple(DirectoryEntry(path, "folder") for path in contents.folders))
+                ClientDirectoryDelta(
+                    tuple(ClientOrFolderEntry(path, "folder") for path in contents.folders)
+                )
             )
             for part in contents.parts:
                 kind, no_identifier = registry.find(part.component), bytes(IDENTIFIER_BYTES)

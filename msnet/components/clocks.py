@@ -4,7 +4,7 @@ import dataclasses
 
 from msnet.components.autostart import AutostartComponent, autostart_flag
 from msnet.components.settings import Choice, Number, Text
-from msnet.components.transport import TransportComponent, mmc_device
+from msnet.components.transport import StartStopComponent, mmc_device
 from msnet_protocol.midi import timecode
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.tempo import TICKS_PER_BEAT
@@ -13,7 +13,7 @@ from msnet_protocol.midi.transport import CONTINUE, START, STOP, TICKS_PER_SIXTE
 from msnet_protocol.units import SECOND
 
 
-class Clock(TransportComponent):
+class Clock(StartStopComponent):
     """Sends MIDI clock, with start, stop and song position."""
 
     signature = "CLCK"
@@ -54,7 +54,7 @@ def _position(text: str, fps: float = 30) -> Timecode:
     return Timecode(hours, minutes, seconds, min(max(frames, first), round(fps) - 1), fps)
 
 
-class TimecodeGenerator(AutostartComponent, TransportComponent):
+class TimecodeGenerator(AutostartComponent, StartStopComponent):
     """Sends MIDI Time Code."""
 
     signature = "MTCG"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, ClassVar
 
-from msnet.components.settings import Setting
+from msnet.components.settings import ComponentSetting
 from msnet.kernel.client import KernelClient
 from msnet.kernel.timeline import Task
 from msnet.model.tables import Table, normalize_keys
@@ -64,10 +64,10 @@ class Component:
 
     @classmethod
     @functools.cache
-    def _settings(cls) -> dict[str, Setting[Any]]:
+    def _settings(cls) -> dict[str, ComponentSetting[Any]]:
         """Return the declared settings, in the order of their MAG numbers."""
         declared = (item for base in reversed(cls.__mro__) for item in vars(base).items())
-        return {name: value for name, value in declared if isinstance(value, Setting)}
+        return {name: value for name, value in declared if isinstance(value, ComponentSetting)}
 
     @classmethod
     def _saved(cls, state: Table) -> Table:

@@ -1,5 +1,5 @@
 from msnet.components.component import Component
-from msnet.components.release_memory import ReleaseMemory
+from msnet.components.release_memory import HeldNoteTreatments
 from msnet.components.settings import Flag, Number
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import ALL_NOTES_OFF, HeldNotes, ends_all_notes
@@ -19,7 +19,7 @@ class Echo(Component):
     beats = Number(0.5, 0.01, 16.0, "The time between repeats, if it follows the clock.")
 
     def start(self) -> None:
-        self._down = ReleaseMemory[tuple[int, ...]]()  # the delays of each key's repeats
+        self._down = HeldNoteTreatments[tuple[int, ...]]()  # the delays of each key's repeats
         self._sounding = HeldNotes()
         self._tempo = TempoEstimator()
         self._all_off_counts: dict[tuple[int, int], int] = {}  # by port and channel

@@ -3,7 +3,7 @@ from pathlib import Path
 import msgspec
 
 from msnet.components.mapper import MappingComponent
-from msnet.components.mapping import EventMapping
+from msnet.components.mapping import EventMappingTables
 from msnet.model.tables import Table, read_state
 
 
@@ -14,7 +14,7 @@ class Fused(MappingComponent):
 
     @classmethod
     def _checked(cls, state: Table, folder: Path) -> Table:
-        mapping = read_state(state, EventMapping)
+        mapping = read_state(state, EventMappingTables)
         return {"rules": "", "next": None} | dict(msgspec.to_builtins(mapping))
 
     @classmethod
@@ -23,7 +23,7 @@ class Fused(MappingComponent):
         return {key: value for key, value in state.items() if value is not None}
 
     def _state(self) -> Table:
-        return {key: vars(self)[key] for key in EventMapping.__struct_fields__}
+        return {key: vars(self)[key] for key in EventMappingTables.__struct_fields__}
 
-    def mapping(self) -> EventMapping:
-        return msgspec.convert(self._state(), EventMapping)
+    def mapping(self) -> EventMappingTables:
+        return msgspec.convert(self._state(), EventMappingTables)

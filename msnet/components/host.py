@@ -11,19 +11,21 @@ from msnet.components.component import Component
 from msnet.components.instance import RunningComponent
 from msnet.components.player import Player
 from msnet.errors import MsnetError
-from msnet.model.state import NodeState, StateEdit, StoredComponent
+from msnet.model.state import PersistentNodeState, StateEdit, StoredComponent
 from msnet.model.steps import Steps
 from msnet.model.tables import Table
-from msnet.routing.router import Router
-from msnet.state.state_file import StateFile
-from msnet.system.disk import DiskThread
+from msnet.routing.router import RouteManager
+from msnet.state.state_file import NodeStateFile
+from msnet.system.disk import DiskIoThread
 from msnet_protocol.mag import IDENTIFIER_BYTES
 
 log = logging.getLogger(__name__)
 
 
-class ComponentHost:
-    def __init__(self, router: Router, store: StateFile, disk: DiskThread, folder: Path) -> None:
+class ComponentManager:
+    def __init__(
+        self, router: RouteManager, store: NodeStateFile, disk: DiskIoThread, folder: Path
+    ) -> None:
         self.folder = folder
         self.instances: dict[int, RunningComponent] = {}  # by client id
         self.dormant: dict[str, str] = {}  # by path: why a stored component cannot run
@@ -128,7 +130,7 @@ def _as_stored(instance: RunningComponent) -> StoredComponent:
 def _store_edit(path: str, stored: StoredComponent | None) -> StateEdit:
     """Return the edit that stores a component at `path`, or removes it if `stored` is None."""
 
-    def edit(state: NodeState) -> NodeState:
+    def edit(state: PersistentNodeState) -> PersistentNodeState:
         by_path = {each.path: each for each in state.components} | {path: stored}
         return replace(state, components=[each for each in by_path.values() if each])
 

@@ -14,9 +14,9 @@ from msnet.components.component import Component
 from msnet.errors import MsnetError, printable
 from msnet.kernel.epochs import RouteEpoch
 from msnet.loops.trace import current_trace
-from msnet.model.directory import Endpoint, Trouble
+from msnet.model.directory import DeviceProblem, Endpoint
 from msnet.model.tables import Table, Value, format_value
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 from msnet_protocol import mag
 from msnet_protocol.midi.event import Event
 
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 class RunningComponent:
     def __init__(
         self,
-        router: Router,
+        router: RouteManager,
         path: str,
         name: str,
         kind: type[Component],
@@ -85,7 +85,9 @@ class RunningComponent:
         self._notify(component, changes)
         for key, value in changes.items():
             if announce and key in numbers:
-                self._send_mag(mag.MagKind.SET, format_value(value).encode(), numbers.index(key))
+                self._send_mag(
+                    mag.ComponentSysExKind.SET, format_value(value).encode(), numbers.index(key)
+                )
         self._on_change(self)
 
     def scene_settings(self) -> dict[str, Value]:
@@ -129,9 +131,9 @@ class RunningComponent:
             with contextlib.suppress(MsnetError):  # the directory is full
                 self._router.update_entry(self.client, input_trouble=self._trouble_of(error))
 
-    def _trouble_of(self, error: Exception) -> Trouble:
+    def _trouble_of(self, error: Exception) -> DeviceProblem:
         what = printable(repr(error)[:_MAX_ERROR_LENGTH])
-        return Trouble(
+        return DeviceProblem(
             f"the component {self.client.address} failed with {what}",
             "Its notes were released. Stop it and start it again, and tell its author.",
             is_partial=True,
@@ -178,20 +180,24 @@ class RunningComponent:
             except (MsnetError, msgspec.DecodeError, UnicodeError, RecursionError) as error:
                 log.warning("%s refused a message: %s", self.client.address, error)
 
-    def _handle_mag(self, message: mag.MagMessage) -> None:
+    def _handle_mag(self, message: mag.ComponentSysExMessage) -> None:
         is_ours = message.signature == self._signature
         match message.kind:
-            case mag.MagKind.DUMP_REQUEST:
-                self._send_mag(mag.MagKind.DUMP, msgspec.json.encode(self.component._dump()))
-            case mag.MagKind.DESCRIBE_REQUEST:
-                self._send_mag(mag.MagKind.DESCRIPTION, self.component._description() or b"")
-            case mag.MagKind.QUIT_REQUEST:
+            case mag.ComponentSysExKind.DUMP_REQUEST:
+                self._send_mag(
+                    mag.ComponentSysExKind.DUMP, msgspec.json.encode(self.component._dump())
+                )
+            case mag.ComponentSysExKind.DESCRIBE_REQUEST:
+                self._send_mag(
+                    mag.ComponentSysExKind.DESCRIPTION, self.component._description() or b""
+                )
+            case mag.ComponentSysExKind.QUIT_REQUEST:
                 self.stop()
-            case mag.MagKind.DUMP if is_ours:
+            case mag.ComponentSysExKind.DUMP if is_ours:
                 # Unannounced, or restoring one of a chain would overwrite the next.
                 state = self.check(msgspec.json.decode(message.data, type=Table))
                 self.set(self.component._restored(state, is_new=False), announce=False)
-            case mag.MagKind.SET if is_ours:
+            case mag.ComponentSysExKind.SET if is_ours:
                 with contextlib.suppress(IndexError):  # a setting of a later release
                     key = list(self.component._settings())[message.setting]
                     self._handle_set(key, message.data.decode())
@@ -204,7 +210,11 @@ class RunningComponent:
             self.set({key: value})
             self._set_at[key] = trace.started_at
 
-    def _send_mag(self, kind: mag.MagKind, data: bytes, setting: int = 0) -> None:
+    def _send_mag(self, kind: mag.ComponentSysExKind, data: bytes, setting: int = 0) -> None:
         self.client.send(
-            Event(mag.MagMessage(kind, self.identifier, self._signature, setting, data).encode())
+            Event(
+                mag.ComponentSysExMessage(
+                    kind, self.identifier, self._signature, setting, data
+                ).encode()
+            )
         )

@@ -6,20 +6,20 @@ from collections.abc import Collection
 import msgspec
 
 from msnet.components.component import Component
-from msnet.components.mapping import EventMapping, MappingFormula
-from msnet.components.running_mapping import RunningMapping
+from msnet.components.mapping import EventMappingTables, LazyEventMapping
+from msnet.components.running_mapping import LiveEventMapper
 from msnet_protocol.midi.event import Event
 
 
 class MappingComponent(Component):
     _keeps_old_scene_settings = True
 
-    def mapping(self) -> EventMapping | MappingFormula:
+    def mapping(self) -> EventMappingTables | LazyEventMapping:
         raise NotImplementedError
 
     def start(self) -> None:
         self._mapping = self._current_mapping()
-        self._runner = RunningMapping(self._mapping, self.send, self._client.timeline)
+        self._runner = LiveEventMapper(self._mapping, self.send, self._client.timeline)
 
     def receive(self, event: Event) -> None:
         if self._runner.mapping is not self._mapping:  # the last event was of another scene
@@ -31,7 +31,7 @@ class MappingComponent(Component):
             self._mapping = self._current_mapping()
             self._runner.change(self._mapping, self.now())
 
-    def _current_mapping(self) -> EventMapping | MappingFormula:
+    def _current_mapping(self) -> EventMappingTables | LazyEventMapping:
         # A formula is evaluated lazily, so it needs a copy of the current settings.
         return copy.copy(self).mapping()
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from msnet.components.mapper import MappingComponent
-from msnet.components.mapping import MappingFormula
+from msnet.components.mapping import LazyEventMapping
 from msnet.components.rules import MAX_RULES_LENGTH, parse_rules
-from msnet.components.settings import Flag, Note, Number, Text
+from msnet.components.settings import Flag, NoteSetting, Number, Text
 from msnet.model import filter as filters
 from msnet.model.numbers import parse_note_range, parse_numbers
 from msnet_protocol.midi.channel import BANK
@@ -19,8 +19,8 @@ class Transpose(MappingComponent):
     signature = "TRSP"
     semitones = Number(0, -48, 48, "How far. A note that leaves the keyboard is dropped.")
 
-    def mapping(self) -> MappingFormula:
-        return MappingFormula(key=lambda channel, note: (channel, note + self.semitones))
+    def mapping(self) -> LazyEventMapping:
+        return LazyEventMapping(key=lambda channel, note: (channel, note + self.semitones))
 
 
 def _channels(text: str) -> list[int]:
@@ -34,10 +34,10 @@ class ChannelMap(MappingComponent):
     channels = Text("all", "Which to move, such as 1,3-5. The others pass unchanged.", _channels)
     to = Number(1, 1, 16, "Where they go.")
 
-    def mapping(self) -> MappingFormula:
+    def mapping(self) -> LazyEventMapping:
         moved = _channels(self.channels)
         new = [self.to - 1 if channel in moved else channel for channel in range(16)]
-        return MappingFormula(
+        return LazyEventMapping(
             key=lambda channel, note: (new[channel], note), channels=lambda c: [new[c]]
         )
 
@@ -46,13 +46,13 @@ class Split(MappingComponent):
     """Sends the two halves of a keyboard to two channels, and its controllers to both."""
 
     signature = "SPLT"
-    point = Note(60, "The lowest note of the upper half.")
+    point = NoteSetting(60, "The lowest note of the upper half.")
     lower = Number(1, 1, 16, "The channel of the lower half.")
     upper = Number(2, 1, 16, "The channel of the upper half.")
 
-    def mapping(self) -> MappingFormula:
+    def mapping(self) -> LazyEventMapping:
         lower, upper, point = self.lower - 1, self.upper - 1, self.point
-        return MappingFormula(
+        return LazyEventMapping(
             key=lambda channel, note: (lower if note < point else upper, note),
             channels=lambda channel: sorted({lower, upper}),
         )
@@ -66,9 +66,9 @@ class Velocity(MappingComponent):
     low = Number(1, 1, 127, "What the softest note becomes.")
     high = Number(127, 1, 127, "What the hardest note becomes.")
 
-    def mapping(self) -> MappingFormula:
+    def mapping(self) -> LazyEventMapping:
         span = self.high - self.low
-        return MappingFormula(
+        return LazyEventMapping(
             velocity=lambda v: round(self.low + span * ((v - 1) / 126) ** self.curve)
         )
 
@@ -76,7 +76,7 @@ class Velocity(MappingComponent):
 def _kinds(text: str) -> Iterable[str]:
     if text.lower() == "all":
         return KINDS
-    kinds = set(filters.Filter.of(text.split(",")).kinds or ())
+    kinds = set(filters.EventFilter.of(text.split(",")).kinds or ())
     return kinds | filters.NOTES if kinds & filters.NOTES else kinds  # never note-ons alone
 
 
@@ -86,12 +86,12 @@ class Filter(MappingComponent):
     signature = "FILT"
     kinds = Text("all", "Which kinds pass, such as notes,pitchwheel.", _kinds)
     channels = Text("all", "Which channels pass, such as 1,3-5.", _channels)
-    low = Note(0, "The lowest note that passes.")
-    high = Note(127, "The highest note that passes.")
+    low = NoteSetting(0, "The lowest note that passes.")
+    high = NoteSetting(127, "The highest note that passes.")
 
-    def mapping(self) -> MappingFormula:
+    def mapping(self) -> LazyEventMapping:
         passing, notes = set(_channels(self.channels)), range(self.low, self.high + 1)
-        return MappingFormula(
+        return LazyEventMapping(
             _kinds(self.kinds),
             key=lambda channel, note: (
                 (channel, note) if channel in passing and note in notes else None
@@ -116,12 +116,12 @@ class Zone(MappingComponent):
     bend = Flag(True, "Whether pitch bend passes.")
     programs = Flag(True, "Whether program changes and bank selects pass.")
 
-    def mapping(self) -> MappingFormula:
+    def mapping(self) -> LazyEventMapping:
         notes, velocities = parse_note_range(self.notes), set(_velocities(self.velocities))
         new = [self.channel - 1 if self.channel else channel for channel in range(16)]
         passes = {"pitchwheel": self.bend, "program_change": self.programs}
         controls = [*(() if self.pedals else PEDALS), *(() if self.programs else BANK)]
-        return MappingFormula(
+        return LazyEventMapping(
             [kind for kind in KINDS if passes.get(kind, True)],
             key=lambda c, note: (new[c], note + self.transpose) if note in notes else None,
             velocity=lambda velocity: velocity if velocity in velocities else None,
@@ -130,7 +130,7 @@ class Zone(MappingComponent):
         )
 
 
-class _RulesSetting(Text):
+class _RemapRulesSetting(Text):
     max_length = MAX_RULES_LENGTH
 
 
@@ -138,9 +138,9 @@ class Remap(MappingComponent):
     """Turns controllers, programs, notes, bend and pressure into each other."""
 
     signature = "RMAP"
-    rules = _RulesSetting(
+    rules = _RemapRulesSetting(
         "", "Such as: cc 1 to cc 11 127-0, note C1 to program 5, drop bend", parse_rules
     )
 
-    def mapping(self) -> MappingFormula:
-        return MappingFormula(rules=self.rules)
+    def mapping(self) -> LazyEventMapping:
+        return LazyEventMapping(rules=self.rules)

@@ -23,7 +23,9 @@ _KEYS = 16 * 128
 _Channels = Annotated[list[Annotated[int, Meta(ge=0, le=15)]], Meta(max_length=MAX_COPIES)]
 
 
-class EventMapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+class EventMappingTables(
+    msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
+):
     """A mapping as lookup tables. A key is 128 * channel + note; velocity 0 drops the note.
 
     What comes out of the tables goes through the `rules`, and then through the `next` mapping.
@@ -38,7 +40,7 @@ class EventMapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit
     ]
     channels: Annotated[list[_Channels], Meta(min_length=16, max_length=16)]  # for all but notes
     rules: Annotated[str, Meta(max_length=MAX_RULES_LENGTH)] = ""
-    next: EventMapping | None = None
+    next: EventMappingTables | None = None
 
     def __post_init__(self) -> None:
         parse_rules(self.rules)
@@ -49,13 +51,13 @@ class EventMapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit
     def _depth(self) -> int:
         return 1 + self.next._depth if self.next else 1
 
-    def tabulated(self) -> EventMapping:
+    def tabulated(self) -> EventMappingTables:
         return self
 
-    def then(self, other: EventMapping) -> EventMapping:
+    def then(self, other: EventMappingTables) -> EventMappingTables:
         if self.rules or self.next:
             return replace(self, next=self.next.then(other) if self.next else other)
-        return EventMapping(
+        return EventMappingTables(
             sorted(with_banks(self.kinds) & with_banks(other.kinds) & {*self.kinds, *other.kinds}),
             [DROPPED if key == DROPPED else other.keys[key] for key in self.keys],
             [velocity and other.velocities[velocity - 1] for velocity in self.velocities],
@@ -68,7 +70,7 @@ class EventMapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit
         )
 
 
-class MappingFormula:
+class LazyEventMapping:
     """A mapping whose table entries are computed on first use, so scene changes are quick."""
 
     next = None
@@ -82,17 +84,17 @@ class MappingFormula:
         rules: str = "",
     ) -> None:
         self.kinds = sorted(kinds)
-        self.keys = _LazyColumn(lambda index: _as_key(key(*divmod(index, 128))))
-        self.velocities = _LazyColumn(lambda index: _as_velocity(velocity(index + 1)))
-        self.channels = _LazyColumn(channels)
+        self.keys = _LazyLookupTable(lambda index: _as_key(key(*divmod(index, 128))))
+        self.velocities = _LazyLookupTable(lambda index: _as_velocity(velocity(index + 1)))
+        self.channels = _LazyLookupTable(channels)
         self.rules = rules
 
-    def tabulated(self) -> EventMapping:
+    def tabulated(self) -> EventMappingTables:
         keys, velocities = self.keys.first(_KEYS), self.velocities.first(127)
-        return EventMapping(self.kinds, keys, velocities, self.channels.first(16), self.rules)
+        return EventMappingTables(self.kinds, keys, velocities, self.channels.first(16), self.rules)
 
 
-class _LazyColumn(dict[int, T]):
+class _LazyLookupTable(dict[int, T]):
     def __init__(self, compute: Callable[[int], T]) -> None:
         self._compute = compute
 

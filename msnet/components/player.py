@@ -5,8 +5,8 @@ from pathlib import Path
 
 from msnet.components import transport
 from msnet.components.autostart import AutostartComponent, autostart_flag
-from msnet.components.read_ahead import FilePosition, ReadAhead
-from msnet.components.settings import Flag, Number, Position, Text
+from msnet.components.read_ahead import MidiFileReadAheadBuffer, PlaybackPosition
+from msnet.components.settings import Flag, Number, PlaybackPositionSetting, Text
 from msnet.errors import MsnetError
 from msnet.midifiles.folder import check_plain_name
 from msnet.midifiles.playable_file import SHORTEST_LOOP, PlayableFile
@@ -21,24 +21,24 @@ _DISK_POLL = 2 * MS
 _MAX_CATCH_UP = 500 * MS  # disk wait that is made up, to stay in sync with other players
 
 
-class _FileSetting(Text):
+class _FileNameSetting(Text):
     def is_for_scene(self, value: str) -> bool:
         # A scene that was saved with no file must not unload the one that plays.
         return bool(value)
 
 
-class Player(AutostartComponent, transport.TransportComponent):
+class Player(AutostartComponent, transport.StartStopComponent):
     """Plays a MIDI file."""
 
     signature = "PLAY"
     running = Flag(
         False, "Whether it plays. Start, stop, continue and MMC change this too."
     ).outside_scenes()
-    file = _FileSetting("", "A file in the node's midi folder.", check_plain_name)
+    file = _FileNameSetting("", "A file in the node's midi folder.", check_plain_name)
     speed = Number(1.0, 0.1, 100.0, "2 is twice as fast.")
     loop = Flag(False, "Whether it starts again at the end.")
     device = transport.mmc_device()
-    position = Position("Where it is, in seconds, or as 1:30. It is not stored.")
+    position = PlaybackPositionSetting("Where it is, in seconds, or as 1:30. It is not stored.")
     autostart = autostart_flag()
 
     @classmethod
@@ -56,7 +56,7 @@ class Player(AutostartComponent, transport.TransportComponent):
             PlayableFile(folder / str(state["file"]), lambda flaw: None)
 
     def start(self) -> None:
-        self._read_ahead: ReadAhead | None = None
+        self._read_ahead: MidiFileReadAheadBuffer | None = None
         self._held = HeldNotes()
         self._settings_held: dict[Key | None, Event] = {}  # the last of each pedal and wheel
         self._on_resume: list[Event] = []  # to send when playback resumes
@@ -65,7 +65,7 @@ class Player(AutostartComponent, transport.TransportComponent):
         self._length = 0  # so far
         self._catch_up_left = 0
         self._is_stale = True  # the read-ahead holds an older file
-        self._locate(FilePosition(round(self.position * SECOND)), self.now(), is_synced=False)
+        self._locate(PlaybackPosition(round(self.position * SECOND)), self.now(), is_synced=False)
         super().start()
 
     def stop(self) -> None:
@@ -76,7 +76,7 @@ class Player(AutostartComponent, transport.TransportComponent):
         """Load the new file now, or at the next locate if it is playing."""
         self._is_stale = True
         if not self.running:
-            self._locate(FilePosition(), self.now(), is_synced=False)
+            self._locate(PlaybackPosition(), self.now(), is_synced=False)
 
     def _scene_changes(self, changes: Table) -> Table:
         # A scene that changes the file loads it and stops.
@@ -84,7 +84,7 @@ class Player(AutostartComponent, transport.TransportComponent):
 
     def _settings_changed(self, keys: Collection[str]) -> None:
         if "file" in keys or "position" in keys:
-            target = FilePosition(round(self.position * SECOND) if "position" in keys else 0)
+            target = PlaybackPosition(round(self.position * SECOND) if "position" in keys else 0)
             self._is_stale |= "file" in keys
             self._locate(target, self.now(), is_synced=False)
             self._apply_running(self.now())
@@ -92,10 +92,10 @@ class Player(AutostartComponent, transport.TransportComponent):
             self._apply_running(self.now())
 
     def locate(self, time: int, date: int) -> None:
-        self._locate(FilePosition(time), date, is_synced=True)
+        self._locate(PlaybackPosition(time), date, is_synced=True)
 
     def locate_beat(self, beat: float, date: int) -> None:
-        self._locate(FilePosition(beat=beat or None), date, is_synced=True)
+        self._locate(PlaybackPosition(beat=beat or None), date, is_synced=True)
 
     def moved(self, date: int) -> None:
         if self._due is not None:  # it was between two steps
@@ -157,10 +157,12 @@ class Player(AutostartComponent, transport.TransportComponent):
         self.stop()
         self._is_stale = False
         self._read_ahead = (
-            ReadAhead(self._folder / self.file, self._handle_located) if self.file else None
+            MidiFileReadAheadBuffer(self._folder / self.file, self._handle_located)
+            if self.file
+            else None
         )
 
-    def _locate(self, target: FilePosition, date: int, is_synced: bool) -> None:
+    def _locate(self, target: PlaybackPosition, date: int, is_synced: bool) -> None:
         self.moved(date)
         if self._is_stale:
             self._load()

@@ -24,16 +24,16 @@ _PAUSE_SECONDS = 0.0001  # after each slice, so that the node's thread gets the 
 log = logging.getLogger(__name__)
 
 
-class FilePosition(NamedTuple):
+class PlaybackPosition(NamedTuple):
     time: int = 0
     beat: float | None = None  # instead, by the file's own tempo
 
 
-class _ReadCursor:
+class _MidiFileReadCursor:
     """One pass through the file. Only `is_cancelled` is set from outside the reading thread."""
 
     def __init__(
-        self, open_file: Callable[[], PlayableFile], position: FilePosition, skipped: int
+        self, open_file: Callable[[], PlayableFile], position: PlaybackPosition, skipped: int
     ) -> None:
         self.time = position.time
         self.is_cancelled = False
@@ -63,7 +63,7 @@ class _ReadCursor:
             yield event
 
 
-class ReadAhead:
+class MidiFileReadAheadBuffer:
     """The next events of a file, in `ahead`. Meta events are kept, since they give its length."""
 
     def __init__(self, path: Path, on_located: Callable[[int], None]) -> None:
@@ -74,8 +74,8 @@ class ReadAhead:
         self._file: PlayableFile | None = None
         self._first_events: list[Event] = []  # cached, so a start from the top needs no disk
         self._read_lock = threading.Lock()
-        self._cursor: _ReadCursor | None = None
-        self._position = FilePosition()
+        self._cursor: _MidiFileReadCursor | None = None
+        self._position = PlaybackPosition()
         self._bytes_ahead = 0
         self._is_reading = self._is_first_batch = False
 
@@ -83,12 +83,12 @@ class ReadAhead:
         self._bytes_ahead -= len(self.ahead[0].raw)
         return self.ahead.popleft()
 
-    def locate(self, position: FilePosition) -> None:
+    def locate(self, position: PlaybackPosition) -> None:
         self.close()
         self._position = position
-        self.ahead = deque(self._first_events if position == FilePosition() else ())
+        self.ahead = deque(self._first_events if position == PlaybackPosition() else ())
         self._bytes_ahead = _size_of(self.ahead)
-        self._cursor = _ReadCursor(self._open, position, len(self.ahead))
+        self._cursor = _MidiFileReadCursor(self._open, position, len(self.ahead))
         self.is_read_to_end = self._is_reading = False
         self._is_first_batch = not self.ahead
         self.refill()
@@ -109,7 +109,7 @@ class ReadAhead:
         self._file = self._file or PlayableFile(self._path, log.warning)
         return self._file
 
-    def _read(self, cursor: _ReadCursor) -> list[Event]:
+    def _read(self, cursor: _MidiFileReadCursor) -> list[Event]:
         with self._read_lock:
             try:
                 return cursor.next_batch()
@@ -117,10 +117,10 @@ class ReadAhead:
                 log.warning("%s", error)
                 return []
 
-    def _add_batch(self, cursor: _ReadCursor, batch: list[Event]) -> None:
+    def _add_batch(self, cursor: _MidiFileReadCursor, batch: list[Event]) -> None:
         if cursor.is_cancelled:
             return
-        if self._is_first_batch and self._position == FilePosition():
+        if self._is_first_batch and self._position == PlaybackPosition():
             self._first_events = batch
         elif self._is_first_batch and self._position.beat is not None:
             self._on_located(cursor.time)

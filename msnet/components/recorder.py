@@ -10,7 +10,7 @@ from msnet.components import transport
 from msnet.components.autostart import AutostartComponent, autostart_flag
 from msnet.components.settings import Flag, Text
 from msnet.midifiles.folder import check_plain_name, new_take
-from msnet.midifiles.take import Take
+from msnet.midifiles.take import MidiRecording
 from msnet_protocol.midi import mmc
 from msnet_protocol.midi.event import Event
 
@@ -40,8 +40,8 @@ class Recorder(AutostartComponent):
     autostart = autostart_flag()
 
     def start(self) -> None:
-        self._take: Take | None = None
-        self._recent: deque[Take] = deque(maxlen=MAX_UNFINISHED_TAKES)
+        self._take: MidiRecording | None = None
+        self._recent: deque[MidiRecording] = deque(maxlen=MAX_UNFINISHED_TAKES)
         self._has_stopped = False
         self._client.input.keep_track_of_sources()
 
@@ -84,10 +84,10 @@ class Recorder(AutostartComponent):
         self._report_own_change()
         self.changed("running")
 
-    def _begin_take(self) -> Take:
+    def _begin_take(self) -> MidiRecording:
         loop = asyncio.get_running_loop()
 
-        def on_end(take: Take) -> None:
+        def on_end(take: MidiRecording) -> None:
             if take.failure:
                 log.warning("%s has stopped: %s", self._client.address, take.failure)
                 with contextlib.suppress(RuntimeError):  # the node has stopped too
@@ -96,8 +96,8 @@ class Recorder(AutostartComponent):
                 log.info("saved %s", take.path)
 
         earlier = self._recent[-1] if self._recent else None
-        return Take(partial(new_take, self._folder, self.file), on_end, earlier)
+        return MidiRecording(partial(new_take, self._folder, self.file), on_end, earlier)
 
-    def _handle_failed_take(self, take: Take) -> None:
+    def _handle_failed_take(self, take: MidiRecording) -> None:
         if take is self._take:
             self._set_running(False)

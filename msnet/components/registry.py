@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from msnet.components.component import Component
-from msnet.control.replies import ComponentKind, SettingKind
+from msnet.control.replies import ComponentTypeDescription, SettingDescription
 from msnet.errors import MsnetError, did_you_mean, printable
 
 if TYPE_CHECKING:
@@ -55,8 +55,10 @@ def load_all() -> None:
             find(name)
 
 
-def describe(name: str) -> ComponentKind:
+def describe(name: str) -> ComponentTypeDescription:
     kind = find(name)
-    settings = [msgspec.convert(each.describe(), SettingKind) for each in kind._settings().values()]
+    settings = [
+        msgspec.convert(each.describe(), SettingDescription) for each in kind._settings().values()
+    ]
     help = (inspect.getdoc(kind) or "").partition("\n")[0]
-    return ComponentKind(name, help, kind.signature, settings)
+    return ComponentTypeDescription(name, help, kind.signature, settings)

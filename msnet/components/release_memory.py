@@ -11,7 +11,7 @@ T = TypeVar("T", bound=Hashable)
 MAX_TREATMENTS = 256  # beyond it, the oldest is forgotten
 
 
-class ReleaseMemory(Generic[T]):
+class HeldNoteTreatments(Generic[T]):
     def __init__(self) -> None:
         self.held: dict[T, HeldNotes] = {}
 

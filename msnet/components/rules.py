@@ -27,7 +27,7 @@ _SIDE = re.compile(
 _SYNTAX_HINT = "Write it like `cc 1 to cc 11 0-100` or `drop bend`."
 
 
-class RuleSide(NamedTuple):
+class RemapRuleSourceOrTarget(NamedTuple):
     """A rule's source or target. None matches any number or channel, or keeps the channel."""
 
     status: int
@@ -46,8 +46,8 @@ class RuleSide(NamedTuple):
 
 
 class RemapRule(NamedTuple):
-    source: RuleSide
-    target: RuleSide | None  # None drops it
+    source: RemapRuleSourceOrTarget
+    target: RemapRuleSourceOrTarget | None  # None drops it
 
 
 @functools.lru_cache(256)
@@ -83,13 +83,13 @@ def _rule(text: str) -> RemapRule:
     return RemapRule(source, target)
 
 
-def _source(text: str) -> RuleSide:
+def _source(text: str) -> RemapRuleSourceOrTarget:
     if (side := _side(text)).span:
         raise ValueError("the range belongs to what is sent, after `to`")
     return side
 
 
-def _side(text: str) -> RuleSide:
+def _side(text: str) -> RemapRuleSourceOrTarget:
     if not (found := _SIDE.fullmatch(text)):
         raise ValueError(f"each side is cc, note, program, bend or pressure. {_SYNTAX_HINT}")
     status, number = _STATUSES[found["kind"]], None
@@ -99,4 +99,4 @@ def _side(text: str) -> RuleSide:
         number = parse_note(word) if status == NOTE_ON else in_range("number", int(word), 0, 127)
     channel = in_range("channel", int(found["ch"]), 1, 16) - 1 if found["ch"] else None
     span = (int(found["low"]), int(found["high"])) if found["low"] else None
-    return RuleSide(status, number, channel, span)
+    return RemapRuleSourceOrTarget(status, number, channel, span)

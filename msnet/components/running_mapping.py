@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from msnet.components.expression import MpeExpressionRouter
-from msnet.components.mapping import DROPPED, EventMapping, MappingFormula
-from msnet.components.release_memory import ReleaseMemory
+from msnet.components.mapping import DROPPED, EventMappingTables, LazyEventMapping
+from msnet.components.release_memory import HeldNoteTreatments
 from msnet.components.rules import parse_rules
-from msnet.components.running_rules import RunningRules
-from msnet.kernel.timeline import Timeline
+from msnet.components.running_rules import RemapRuleApplier
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet.model.filter import BANK_SELECT, is_bank_select, with_banks
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import (
@@ -24,10 +24,10 @@ from msnet_protocol.midi.mpe import is_expression
 from msnet_protocol.midi.plain import to_plain
 
 
-class _MappingTable:
+class _MappingWithKindFilter:
     """A mapping with its set of passing kinds. Compared by identity."""
 
-    def __init__(self, mapping: EventMapping | MappingFormula) -> None:
+    def __init__(self, mapping: EventMappingTables | LazyEventMapping) -> None:
         self.mapping = mapping
         self.kinds = with_banks(mapping.kinds)
 
@@ -36,39 +36,41 @@ class _MappingTable:
         return self.mapping.channels[raw[0] & 15] if kind in self.kinds else []
 
 
-_MUTED = _MappingTable(MappingFormula(key=lambda channel, note: None))  # notes dropped by velocity
+_MUTED = _MappingWithKindFilter(
+    LazyEventMapping(key=lambda channel, note: None)
+)  # notes dropped by velocity
 
 
-class RunningMapping:
+class LiveEventMapper:
     def __init__(
         self,
-        mapping: EventMapping | MappingFormula,
+        mapping: EventMappingTables | LazyEventMapping,
         send: Callable[[Event], None],
-        timeline: Timeline,
+        timeline: TimedCallScheduler,
     ) -> None:
         self._send_out = send
         self._timeline = timeline
-        self._table = _MappingTable(mapping)
-        self._down = ReleaseMemory[_MappingTable]()
+        self._table = _MappingWithKindFilter(mapping)
+        self._down = HeldNoteTreatments[_MappingWithKindFilter]()
         self._expressions = defaultdict[int, MpeExpressionRouter](MpeExpressionRouter)  # by port
-        self._rewriter = RunningRules(send, timeline)
+        self._rewriter = RemapRuleApplier(send, timeline)
         self._send = self._rewriter.receive
-        self._next: RunningMapping | None = None
+        self._next: LiveEventMapper | None = None
         self.change(mapping, timeline.now())
 
     @property
-    def mapping(self) -> EventMapping | MappingFormula:
+    def mapping(self) -> EventMappingTables | LazyEventMapping:
         return self._table.mapping
 
-    def change(self, mapping: EventMapping | MappingFormula, now: int) -> None:
+    def change(self, mapping: EventMappingTables | LazyEventMapping, now: int) -> None:
         """Switch mappings. Notes and pedals end where they began; rerouted wheels are centred."""
         with self._timeline.releasing():
-            self._change_table(_MappingTable(mapping), now)
+            self._change_table(_MappingWithKindFilter(mapping), now)
             self._rewriter.change(parse_rules(mapping.rules), now)
         if self._next:
-            self._next.change(mapping.next or MappingFormula(), now)
+            self._next.change(mapping.next or LazyEventMapping(), now)
         elif mapping.next:
-            self._next = RunningMapping(mapping.next, self._send_out, self._timeline)
+            self._next = LiveEventMapper(mapping.next, self._send_out, self._timeline)
             self._rewriter.send = self._next.receive
 
     def handle_source_gone(self, still_held: HeldNotes, centres: bool, now: int) -> None:
@@ -77,7 +79,7 @@ class RunningMapping:
         if self._next and not still_held:
             self._next.handle_source_gone(still_held, centres, now)
 
-    def _change_table(self, table: _MappingTable, now: int) -> None:
+    def _change_table(self, table: _MappingWithKindFilter, now: int) -> None:
         old, self._table = self._table, table
         held = self._down.held.get(old)
         for wheel in sorted(filter(is_wheel, held.strikes)) if held else ():
@@ -158,10 +160,10 @@ class RunningMapping:
         tables = (table for table, held in self._down.held.items() if held)
         return any(table not in (self._table, _MUTED) for table in tables)
 
-    def _mapped_key(self, table: _MappingTable, event: Event) -> int:
+    def _mapped_key(self, table: _MappingWithKindFilter, event: Event) -> int:
         return table.mapping.keys[128 * (event.raw[0] & 15) + event.raw[1]]
 
-    def _send_key(self, table: _MappingTable, event: Event, value: int) -> None:
+    def _send_key(self, table: _MappingWithKindFilter, event: Event, value: int) -> None:
         if (key := self._mapped_key(table, event)) != DROPPED:
             raw = bytes([event.raw[0] & 0xF0 | key >> 7, key & 127, value])
             self._send(Event(raw, event.date, event.port))

@@ -3,8 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from msnet.components.rules import BEND, CONTROL, NOTE_ON, PRESSURE, PROGRAM, RemapRule, RuleSide
-from msnet.kernel.timeline import Timeline
+from msnet.components.rules import (
+    BEND,
+    CONTROL,
+    NOTE_ON,
+    PRESSURE,
+    PROGRAM,
+    RemapRule,
+    RemapRuleSourceOrTarget,
+)
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import (
     HeldNotes,
@@ -24,7 +32,7 @@ _Control = tuple[int, bytes]  # a port, and a message that stands for one key, k
 
 
 @dataclass
-class _HeldByRule:
+class _NotesHeldByRemapRule:
     """The notes, pedals and wheels that one control holds through its rules."""
 
     rules: list[RemapRule]
@@ -33,13 +41,13 @@ class _HeldByRule:
     last: bytes = b""
 
 
-class RunningRules:
-    def __init__(self, send: Callable[[Event], None], timeline: Timeline) -> None:
+class RemapRuleApplier:
+    def __init__(self, send: Callable[[Event], None], timeline: TimedCallScheduler) -> None:
         self.send = send
         self._timeline = timeline
         self._rules: tuple[RemapRule, ...] = ()
         self._passed = HeldNotes()
-        self._held: dict[_Control, _HeldByRule] = {}
+        self._held: dict[_Control, _NotesHeldByRemapRule] = {}
 
     def change(self, rules: tuple[RemapRule, ...], now: int) -> None:
         self._rules = rules
@@ -89,14 +97,14 @@ class RunningRules:
         raw, control = event.raw, _control_of(event)
         if ends_all_notes(raw):
             self._release_keys(event)
-        held = self._held.pop(control, None) or _HeldByRule(self._rules_for(raw))
+        held = self._held.pop(control, None) or _NotesHeldByRemapRule(self._rules_for(raw))
         # Pads and some switches send no release, so a second hit says that the first is over.
         is_hit = starts_note(raw) or (
             raw == held.last and raw[0] & 0xF0 == CONTROL and raw[2] == 127
         )
         if is_hit and held.rules != self._rules_for(raw):
             self._release(held, event.date)
-            held = _HeldByRule(self._rules_for(raw))
+            held = _NotesHeldByRemapRule(self._rules_for(raw))
         if starts_note(raw) and held.rules and (key := key_of(raw, event.port)):
             for _ in range(self._passed.strikes.get(key, 0)):
                 self._pass(release_of(key, event.date))
@@ -107,7 +115,7 @@ class RunningRules:
         else:
             self._apply(held, event, is_hit)
 
-    def _apply(self, held: _HeldByRule, event: Event, is_hit: bool) -> None:
+    def _apply(self, held: _NotesHeldByRemapRule, event: Event, is_hit: bool) -> None:
         raw = event.raw
         for rule in held.rules:
             is_value = rule.target and rule.target.status != NOTE_ON and self._timeline.is_releasing
@@ -121,7 +129,7 @@ class RunningRules:
         if held.sent or (held.is_pressed and is_current):
             self._held[_control_of(event)] = held
 
-    def _release(self, held: _HeldByRule, date: int) -> None:
+    def _release(self, held: _NotesHeldByRemapRule, date: int) -> None:
         """Release what the control holds. A volume or a program that it has set stays."""
         with self._timeline.releasing():
             for release in held.sent.release(date):
@@ -191,7 +199,7 @@ def _rule_output(rule: RemapRule, raw: bytes, was_pressed: bool, is_hit: bool) -
     return [head + bytes([value])]
 
 
-def _fraction_of(source: RuleSide, raw: bytes, is_centred: bool) -> float:
+def _fraction_of(source: RemapRuleSourceOrTarget, raw: bytes, is_centred: bool) -> float:
     """Return the source's value from 0 to 1. A key, or one program, is a switch."""
     if source.status == BEND:
         return (raw[1] | raw[2] << 7) / 16383
@@ -201,6 +209,6 @@ def _fraction_of(source: RuleSide, raw: bytes, is_centred: bool) -> float:
     return 8192 / 16383 if is_middle else raw[-1] / 127
 
 
-def _scaled(fraction: float, target: RuleSide) -> int:
+def _scaled(fraction: float, target: RemapRuleSourceOrTarget) -> int:
     low, high = target.span or target.limits
     return round(low + fraction * (high - low))

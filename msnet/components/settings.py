@@ -14,7 +14,7 @@ T = TypeVar("T", int, float, str, bool)
 MAX_TEXT_LENGTH = 200
 
 
-class Setting(Generic[T]):
+class ComponentSetting(Generic[T]):
     is_of_scenes = True
     is_stored = True
 
@@ -51,7 +51,7 @@ class Setting(Generic[T]):
 N = TypeVar("N", int, float)
 
 
-class Number(Setting[N]):
+class Number(ComponentSetting[N]):
     """A number within a range. It is an integer unless its default is a float."""
 
     def __init__(self, default: N, low: N, high: N, help: str) -> None:
@@ -77,7 +77,7 @@ class Number(Setting[N]):
         return parse_time(text, MS) if self.name.endswith("_ms") else parse_decimal(text)
 
 
-class Note(Number[int]):
+class NoteSetting(Number[int]):
     """A note, given as a number or as a name such as C4."""
 
     def __init__(self, default: int, help: str) -> None:
@@ -87,7 +87,7 @@ class Note(Number[int]):
         return parse_note(text) if text.strip()[:1].isalpha() else float(text)
 
 
-class Position(Number[float]):
+class PlaybackPositionSetting(Number[float]):
     """A playback position in seconds. It moves by itself, so it is never stored."""
 
     is_of_scenes = is_stored = False
@@ -99,7 +99,7 @@ class Position(Number[float]):
         return parse_position(text)
 
 
-class Choice(Setting[str]):
+class Choice(ComponentSetting[str]):
     """One of a list of words. The first is the default."""
 
     def __init__(self, choices: list[str], help: str) -> None:
@@ -117,7 +117,7 @@ class Choice(Setting[str]):
         return super().describe() | {"choices": list(self._choices.values())}
 
 
-class Flag(Setting[bool]):
+class Flag(ComponentSetting[bool]):
     def check(self, value: object) -> bool:
         word = str(value).strip().lower()
         if word not in ("on", "true", "yes", "1", "off", "false", "no", "0"):
@@ -125,7 +125,7 @@ class Flag(Setting[bool]):
         return word in ("on", "true", "yes", "1")
 
 
-class Text(Setting[str]):
+class Text(ComponentSetting[str]):
     """A line of text. `parse`, if given, raises ValueError for an invalid one."""
 
     max_length = MAX_TEXT_LENGTH

@@ -14,7 +14,7 @@ def mmc_device() -> Number[int]:
     return Number(0, 0, 127, "Its id for MMC, beside the call to all. 127 obeys any id.")
 
 
-class TransportComponent(Component):
+class StartStopComponent(Component):
     """A component that runs in steps. A subclass plays each; this class prevents drift."""
 
     running = Flag(

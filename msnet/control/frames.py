@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from msnet.control.request import Request, reply_type
+from msnet.control.request import ControlRequest, reply_type
 from msnet.errors import MsnetError
 from msnet.model.change import Change
 from msnet_protocol.midi.event import Event
@@ -26,11 +26,11 @@ _DECODE_ERRORS = (msgspec.DecodeError, UnicodeError, RecursionError, OverflowErr
 _encode = msgspec.msgpack.Encoder().encode
 
 
-class _TaggedFrame(msgspec.Struct, array_like=True):
+class _ControlFrameBase(msgspec.Struct, array_like=True):
     pass
 
 
-class CallFrame(_TaggedFrame, tag="Call"):
+class RequestFrame(_ControlFrameBase, tag="Call"):
     """A request, for `host` if one is named."""
 
     id: int
@@ -39,20 +39,20 @@ class CallFrame(_TaggedFrame, tag="Call"):
     host: str | None = None
 
     @classmethod
-    def of(cls, id: int, request: Request[Any], host: str | None = None) -> "CallFrame":
+    def of(cls, id: int, request: ControlRequest[Any], host: str | None = None) -> "RequestFrame":
         try:
             return cls(id, request.wire_name, msgspec.Raw(_encode(request)), host)
         except OverflowError:
             raise MsnetError("a number is too large.") from None
 
-    def request(self, kind: type[Request[R]]) -> Request[R]:
+    def request(self, kind: type[ControlRequest[R]]) -> ControlRequest[R]:
         try:
             return msgspec.msgpack.decode(self.fields, type=kind)
         except _DECODE_ERRORS as error:
             raise MsnetError(str(error)) from None
 
 
-class ReplyFrame(_TaggedFrame, tag="Reply"):
+class ReplyFrame(_ControlFrameBase, tag="Reply"):
     id: int
     result: msgspec.Raw = msgspec.Raw(_encode(None))
     error: str | None = None
@@ -61,7 +61,7 @@ class ReplyFrame(_TaggedFrame, tag="Reply"):
     def of(cls, id: int, result: object) -> "ReplyFrame":
         return cls(id, msgspec.Raw(_encode(result)))
 
-    def unwrap(self, request: Request[R]) -> R:
+    def unwrap(self, request: ControlRequest[R]) -> R:
         if self.error is not None:
             raise MsnetError(self.error)
         try:
@@ -73,29 +73,36 @@ class ReplyFrame(_TaggedFrame, tag="Reply"):
         return result
 
 
-class EventsFrame(_TaggedFrame, tag="Events"):
+class EventsFrame(_ControlFrameBase, tag="Events"):
     """Events sent by a client, or delivered to it."""
 
     client: int
     events: list[Event]
 
 
-class ChangesFrame(_TaggedFrame, tag="Changed"):
+class StudioChangesFrame(_ControlFrameBase, tag="Changed"):
     changes: list[Change]
 
 
-class TimeCodeFrame(_TaggedFrame, tag="TapeMoved"):
+class TimeCodeFrame(_ControlFrameBase, tag="TapeMoved"):
     tape: TimeCodePosition
 
 
-class OverflowFrame(_TaggedFrame, tag="Overflow"):
+class DroppedEventsFrame(_ControlFrameBase, tag="Overflow"):
     """A report of dropped events: the program's own if `is_sending`, else those meant for it."""
 
     text: str
     is_sending: bool
 
 
-Message = CallFrame | ReplyFrame | EventsFrame | ChangesFrame | TimeCodeFrame | OverflowFrame
+Message = (
+    RequestFrame
+    | ReplyFrame
+    | EventsFrame
+    | StudioChangesFrame
+    | TimeCodeFrame
+    | DroppedEventsFrame
+)
 
 _decode = msgspec.msgpack.Decoder(Message).decode
 
@@ -151,7 +158,7 @@ def decode(body: bytes | bytearray) -> Message:
     return message
 
 
-class FrameReader:
+class ControlFrameReader:
     """A buffer that splits a byte stream into frames."""
 
     def __init__(self) -> None:

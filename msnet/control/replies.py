@@ -8,28 +8,28 @@ from typing import Literal
 from msgspec import UNSET, Struct, UnsetType, field
 
 from msnet.errors import MsnetError
-from msnet.model.directory import Connection, Ends, Trouble
+from msnet.model.directory import DeviceProblem, Ends, PatchConnection
 from msnet.model.tables import Value
 
 # A program's own clients
 
 
-class OpenedClient(Struct):
+class OpenClientReply(Struct):
     id: int
     address: str
 
 
-class TapResult(Struct):
+class OpenTapReply(Struct):
     address: str
     max_event_bytes: int | None
-    trouble: Trouble | None = None
+    trouble: DeviceProblem | None = None
 
 
-class DrainResult(Struct):
+class DrainOutputReply(Struct):
     failures: dict[str, int]  # how many events met each `Outcome`
     gone: list[str]  # its destinations that went away
     overrun: list[str] = []  # the destinations that could not take all that came
-    troubles: list[Trouble] = []  # of those that are busy or failing
+    troubles: list[DeviceProblem] = []  # of those that are busy or failing
     bytes_left: int | None = None  # for the devices to take, if the wait is not over
 
     def check_devices(self) -> None:
@@ -41,20 +41,20 @@ class DrainResult(Struct):
             raise MsnetError(f"{trouble.cause}, so not all has arrived. {trouble.remedy}")
 
 
-class OutputState(Struct):
+class DeviceOutputProgress(Struct):
     client: int
     address: str
     accepted_bytes: int  # since the client appeared
     taken_bytes: int  # by the device
     has_dropped: bool
-    trouble: Trouble | None
+    trouble: DeviceProblem | None
     has_left: bool = False
 
 
 # The studio
 
 
-class ListedHost(Struct):
+class HostListEntry(Struct):
     name: str
     is_local: bool = field(name="local")
     address: str | None
@@ -62,7 +62,7 @@ class ListedHost(Struct):
     version: str
 
 
-class ListedClient(Struct, gc=False):
+class ClientListEntry(Struct, gc=False):
     address: str
     host: str
     role: str
@@ -73,12 +73,12 @@ class ListedClient(Struct, gc=False):
     label: str = ""
 
 
-class ListedFolder(Struct, gc=False):
+class FolderListEntry(Struct, gc=False):
     address: str
     hidden: bool
 
 
-class ListedConnection(Struct, gc=False):
+class ConnectionListEntry(Struct, gc=False):
     source: str
     destination: str
     active: bool
@@ -98,8 +98,8 @@ class ListedConnection(Struct, gc=False):
 
     @classmethod
     def of(
-        cls, connection: Connection, active: bool = False, problem: str | None = None
-    ) -> "ListedConnection":
+        cls, connection: PatchConnection, active: bool = False, problem: str | None = None
+    ) -> "ConnectionListEntry":
         passing = connection.filter
         return cls(
             *connection.ends,
@@ -132,9 +132,9 @@ class ListedConnection(Struct, gc=False):
 
 
 class StudioListing(Struct):
-    clients: list[ListedClient]
-    folders: list[ListedFolder]
-    connections: list[ListedConnection]
+    clients: list[ClientListEntry]
+    folders: list[FolderListEntry]
+    connections: list[ConnectionListEntry]
 
     def ends(self) -> set[str]:
         """Return every address that can be connected now."""
@@ -142,38 +142,38 @@ class StudioListing(Struct):
         return {*sides, *(client.address for client in self.clients)}
 
 
-class StudioRevision(Struct):
+class StudioChangeMarker(Struct):
     revision: list[tuple[str, int, int]]  # each host's name, run, and directory version
     known_hosts: list[str]  # that have not been forgotten
     silent_hosts: list[str]
-    mark: int  # changes with `AbsentHosts`, the scenes and the spares
+    mark: int  # changes with `AbsentHostsReply`, the scenes and the spares
 
 
-class HostActivity(Struct):
+class HostMidiActivity(Struct):
     sending: list[str]  # addresses, in the last moment
     receiving: list[str]
     health: int  # changes with whatever in `NodeStats` indicates trouble
     mark: int  # changes with all of the above
 
 
-class DisconnectResult(Struct):
+class DisconnectReply(Struct):
     source: str
     destination: str
 
 
-class ConnectResult(Struct):
+class ConnectReply(Struct):
     source: str
     destination: str
     active: bool
     notes: list[str] | UnsetType = UNSET
 
 
-class AbsentHosts(Struct):
+class AbsentHostsReply(Struct):
     hosts: dict[str, list[Ends]]  # that left with a patch, and some of its connections
     clients: list[str]  # that were patched when they went
 
 
-class NodeMembership(Struct):
+class NodeMembershipReply(Struct):
     name: str
     key: bytes | None  # None if it is open
     uses_machine_key: bool
@@ -185,7 +185,7 @@ class NodeMembership(Struct):
     problem: str  # with the machine's key
 
 
-class RenameResult(Struct):
+class RenameHostReply(Struct):
     old: str
     new: str
     is_restarting: bool
@@ -193,7 +193,7 @@ class RenameResult(Struct):
     absent_hosts: list[str]  # which still know the old one
 
 
-class MappedPort(Struct):
+class PortMapListEntry(Struct):
     port: int
     slot: str
     direction: Literal["in", "out"]
@@ -202,7 +202,7 @@ class MappedPort(Struct):
 # Components
 
 
-class SettingKind(Struct, omit_defaults=True):
+class SettingDescription(Struct, omit_defaults=True):
     name: str
     default: Value
     help: str
@@ -211,17 +211,17 @@ class SettingKind(Struct, omit_defaults=True):
     choices: list[str] | None = None
 
 
-class ComponentKind(Struct):
+class ComponentTypeDescription(Struct):
     name: str
     help: str
     signature: str
-    settings: list[SettingKind]
+    settings: list[SettingDescription]
 
 
 # A node's health
 
 
-class PathStats(Struct):
+class NetworkPathStats(Struct):
     interface: str
     address: str
     up: bool
@@ -247,17 +247,17 @@ class PeerStats(Struct):
     drift_ppm: int | UnsetType = UNSET
     delay_us: int | UnsetType = UNSET
     margin_us: int | UnsetType | None = UNSET
-    paths: list[PathStats] = []
+    paths: list[NetworkPathStats] = []
 
 
-class TransportStats(Struct, omit_defaults=True):
+class NetworkTransportStats(Struct, omit_defaults=True):
     kind: str
     interfaces: list[str]
     port: int | None = None
     refused: bool = False  # the system does not let the node use the local network
 
 
-class MidiStats(Struct):
+class MidiSystemStatus(Struct):
     system: str | None
     problem: str
     period_us: int | UnsetType = UNSET
@@ -296,13 +296,13 @@ class BridgeStats(Struct, omit_defaults=True):
     open_s: int | None = None  # for how long it still admits whoever comes
 
 
-class ExcludedHost(Struct):
+class NonMemberNodeReport(Struct):
     reason: str
     address: str
     detail: str
 
 
-class LostCue(Struct, frozen=True):
+class LostCueReport(Struct, frozen=True):
     source: str
     destination: str
     bytes: str  # in hex
@@ -322,17 +322,17 @@ class NodeStats(Struct):
     uptime_s: float
     cpu_s: float
     realtime: bool
-    transport: TransportStats
-    midi: MidiStats
+    transport: NetworkTransportStats
+    midi: MidiSystemStatus
     peers: dict[str, PeerStats]
     bridges: dict[str, BridgeStats]
-    strangers: list[ExcludedHost]
+    strangers: list[NonMemberNodeReport]
     packets_refused: dict[str, int]
     events_dropped: dict[str, int]
     events_pending: int
     clients: dict[str, tuple[int, int]]  # the events that each has sent and received
     store_problem: str | UnsetType = UNSET  # why something that is in force is not on the disk
-    lost_cues: list[LostCue] | UnsetType = UNSET  # the last few, of the last ten minutes
+    lost_cues: list[LostCueReport] | UnsetType = UNSET  # the last few, of the last ten minutes
 
 
 class LinkDiagnostics(Struct):
@@ -340,7 +340,7 @@ class LinkDiagnostics(Struct):
     compensation_us: int
 
 
-class Diagnostics(Struct):
+class NodeDiagnosticsReply(Struct):
     interfaces: list[str]
     is_deaf_to_itself: bool
     unheard_hosts: list[str]
@@ -350,29 +350,29 @@ class Diagnostics(Struct):
     key_problem: str = ""
     left_out: list[str] = []  # of what is stored, with the reason
     refused_directories: dict[str, str] = {}  # the reason, by host
-    troubles: list[Trouble] = []  # of the devices of all hosts
+    troubles: list[DeviceProblem] = []  # of the devices of all hosts
     log_problem: str = ""
 
 
-class LoadProgress(Struct):
+class LoadTestProgress(Struct):
     sent: int
     is_playing: bool
     received: int
 
 
-class ListedFile(Struct):
+class FileListEntry(Struct):
     name: str
     size: int
     changed_at: int  # microseconds since 1970
 
 
-class FilePart(Struct):
+class FileChunkReply(Struct):
     content: bytes
     size: int  # of the whole
     stamp: int  # which changes if the file does
 
 
-class IncomingDumps(Struct):
+class IncomingSysExProgress(Struct):
     """A client's SysEx counts. Unfinished and broken dumps are known only for a device."""
 
     is_device: bool = False

@@ -11,20 +11,20 @@ import msgspec
 R = TypeVar("R")
 
 
-class RequestScope(Enum):
+class RequestAccessScope(Enum):
     PROGRAM = auto()  # about the asking program's own clients
     LOCAL = auto()  # only from this machine
     STUDIO = auto()  # from any host of the studio
 
 
-PROGRAM, LOCAL, STUDIO = RequestScope
+PROGRAM, LOCAL, STUDIO = RequestAccessScope
 
 
-class Request(msgspec.Struct, Generic[R], omit_defaults=True, forbid_unknown_fields=True):
+class ControlRequest(msgspec.Struct, Generic[R], omit_defaults=True, forbid_unknown_fields=True):
     """A request. A field at its default is not sent. An unknown one is refused, never ignored."""
 
     wire_name: ClassVar[str]
-    scope: ClassVar[RequestScope]
+    scope: ClassVar[RequestAccessScope]
     is_change: ClassVar[bool]  # if so, it is not sent to a host that has not just answered
     is_urgent: ClassVar[bool] = False  # if so, it does not wait for earlier changes to take effect
 
@@ -32,11 +32,11 @@ class Request(msgspec.Struct, Generic[R], omit_defaults=True, forbid_unknown_fie
         return self.is_change
 
 
-Q = TypeVar("Q", bound=type[Request[Any]])
+Q = TypeVar("Q", bound=type[ControlRequest[Any]])
 
 
 def on_the_wire(
-    name: str, scope: RequestScope, is_change: bool = False, is_urgent: bool = False
+    name: str, scope: RequestAccessScope, is_change: bool = False, is_urgent: bool = False
 ) -> Callable[[Q], Q]:
     def declare(kind: Q) -> Q:
         kind.wire_name, kind.scope, kind.is_change = name, scope, is_change
@@ -47,11 +47,11 @@ def on_the_wire(
 
 
 @functools.cache
-def reply_type(kind: type[Request[Any]]) -> Any:
+def reply_type(kind: type[ControlRequest[Any]]) -> Any:
     return typing.get_args(vars(kind)["__orig_bases__"][0])[0]
 
 
-def handles(kind: type[Request[R]]) -> Callable[[Callable[..., Awaitable[R]]], Any]:
+def handles(kind: type[ControlRequest[R]]) -> Callable[[Callable[..., Awaitable[R]]], Any]:
     """Mark a method as the handler of a request. mypy holds it to the reply that is declared.
 
     It gets the request; and before that the program, if the scope is `PROGRAM`.

@@ -12,7 +12,7 @@ from cachetools import FIFOCache
 from msnet.drivers.driver import DriverNode, option
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model.address import sanitized_name, unescape
-from msnet_netdriver.neighbours import NeighbourTable
+from msnet_netdriver.neighbours import ArpNeighbourTable
 from msnet_protocol import bridge
 from msnet_protocol.units import NEVER, SECOND
 
@@ -59,7 +59,7 @@ def _network(text: str) -> Network:
         ) from None
 
 
-class BridgeAdmission(bridge.AdmissionPolicy):
+class BridgeAdmission(bridge.PeerAdmissionPolicy):
     def __init__(
         self,
         node: DriverNode,
@@ -75,7 +75,7 @@ class BridgeAdmission(bridge.AdmissionPolicy):
         self._node = node
         self._now = node.now
         self._open_until = -NEVER
-        self._neighbours = NeighbourTable()
+        self._neighbours = ArpNeighbourTable()
         self._turned_away = FIFOCache[str, tuple[int, str]](_MAX_TURNED_AWAY)  # when and why
 
     @property

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from msnet.errors import RemediableError
 
 
-class Direction(Enum):
+class PortDirection(Enum):
     IN = "from device"
     OUT = "to device"
 
@@ -21,25 +21,25 @@ class DeviceError(RemediableError):
         self.is_partial = is_partial
 
 
-class DeviceListener(Protocol):
+class DeviceInputListener(Protocol):
     """The slot, as its driver sees it."""
 
     def feed(self, data: bytes, date: int = 0, sender: Hashable = None) -> None: ...
     def lose_input(self) -> None: ...
-    def reopen(self, direction: Direction) -> None: ...
-    def report(self, direction: Direction, error: DeviceError | None) -> None: ...
+    def reopen(self, direction: PortDirection) -> None: ...
+    def report(self, direction: PortDirection, error: DeviceError | None) -> None: ...
     def count_dropped(self, reason: str) -> None: ...
 
 
 class DevicePort(Protocol):
-    def open(self, direction: Direction, slot: DeviceListener) -> None:
+    def open(self, direction: PortDirection, slot: DeviceInputListener) -> None:
         """Open one direction, or raise DeviceError."""
 
-    def close(self, direction: Direction) -> Thread | None:
+    def close(self, direction: PortDirection) -> Thread | None:
         """Close one direction. If that can take long, return the thread that finishes it."""
 
 
-class BufferProbe(Protocol):
+class OutputBufferProbe(Protocol):
     """A view of the system's output buffer for a device. Both figures are in bytes."""
 
     def room(self) -> int: ...
@@ -73,5 +73,7 @@ class DeviceTraits(NamedTuple):
     fastest_pace: int = 0  # bytes a second, for a device that overflows silently; 0 is no limit
     port: DevicePort | None = None  # opened only while the client is patched; None is always open
     stays_open: bool = False  # keep `port` open even while nothing is patched
-    probe: BufferProbe | None = None  # lets the node hold back output until the device has room
+    probe: OutputBufferProbe | None = (
+        None  # lets the node hold back output until the device has room
+    )
     queue: OutputQueue | None = None  # the driver's own, which the node waits for before closing

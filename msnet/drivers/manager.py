@@ -10,23 +10,23 @@ import msgspec
 
 from msnet.control.replies import BridgeStats
 from msnet.drivers.bridge import Bridge
-from msnet.drivers.device import DeviceTraits, Direction
+from msnet.drivers.device import DeviceTraits, PortDirection
 from msnet.drivers.driver import Driver
-from msnet.drivers.registry import BrokenDriver, load_driver
+from msnet.drivers.registry import BrokenDriverError, load_driver
 from msnet.drivers.slots.held_notes_file import HeldNotesFile
-from msnet.drivers.slots.pacer import OutputPace
+from msnet.drivers.slots.pacer import OutputRateLimit
 from msnet.drivers.slots.port_map import LogicalPortMap
-from msnet.drivers.slots.slot import DeviceSlot
+from msnet.drivers.slots.slot import DeviceClientAdapter
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.model.address import unescape
 from msnet.model.change import Change
-from msnet.model.directory import Trouble
-from msnet.model.state import PortMapping, StateStore, with_admitted
+from msnet.model.directory import DeviceProblem
+from msnet.model.state import NodeStateStore, PortMapping, with_admitted
 from msnet.model.tables import Table, normalize_key, normalize_keys
-from msnet.routing.router import Router
-from msnet.system.config import Config
-from msnet.system.disk import DiskThread
+from msnet.routing.router import RouteManager
+from msnet.system.config import NodeConfig
+from msnet.system.disk import DiskIoThread
 from msnet.system.home import machine_id
 from msnet_netdriver.transport import TransportError
 from msnet_protocol.midi.event import Event
@@ -41,16 +41,21 @@ log = logging.getLogger(__name__)
 
 class DriverManager:
     def __init__(
-        self, router: Router, config: Config, store: StateStore, disk: DiskThread, folder: Path
+        self,
+        router: RouteManager,
+        config: NodeConfig,
+        store: NodeStateStore,
+        disk: DiskIoThread,
+        folder: Path,
     ) -> None:
         self.router = router
         self.config = config
         self.store = store
-        self.slots: dict[str, DeviceSlot] = {}
+        self.slots: dict[str, DeviceClientAdapter] = {}
         self.port_map = LogicalPortMap(router, self.slots)
         self.drivers: dict[str, Driver] = {}
-        self.problems: dict[str, Trouble] = {}  # by driver: why it cannot run or play
-        self._slots_by_client: dict[int, DeviceSlot] = {}
+        self.problems: dict[str, DeviceProblem] = {}  # by driver: why it cannot run or play
+        self._slots_by_client: dict[int, DeviceClientAdapter] = {}
         self.disk = disk
         self.folder = folder
         router.change_listeners.append(self._update_patched)
@@ -59,10 +64,10 @@ class DriverManager:
         for name, table in self.config.drivers.items():
             try:
                 await self.add(name, table)
-            except BrokenDriver as error:
+            except BrokenDriverError as error:
                 log.warning("%s is not running: %s", name, error)
                 cause = f"the driver {name} is not running: {error}".rstrip(".")
-                self.problems[name] = Trouble(cause, "Then restart the node.")
+                self.problems[name] = DeviceProblem(cause, "Then restart the node.")
         for name, table in self.store.state.drivers.items():
             try:
                 await self.add(name, table)
@@ -70,7 +75,7 @@ class DriverManager:
                 log.warning("%s is not running: %s", name, error)
                 remedy = f"Mend that and restart the node, or run `msnet bridge remove {name}`."
                 cause = f"the bridge {name} is not running: {error}".rstrip(".")
-                self.problems[name] = Trouble(cause, remedy)
+                self.problems[name] = DeviceProblem(cause, remedy)
         try:
             self.set_port_map(self.store.state.port_map)
         except MsnetError as error:
@@ -91,7 +96,7 @@ class DriverManager:
         kind = next((value for key, value in table.items() if normalize_key(key) == "driver"), "")
         try:
             driver_class = await self.disk.run(load_driver, str(kind).strip().lower())
-        except BrokenDriver:
+        except BrokenDriverError:
             raise
         except MsnetError as error:
             raise MsnetError(f"driver {name}: {error}") from None
@@ -106,13 +111,13 @@ class DriverManager:
         self.problems.pop(name, None)
         try:
             role = "bridge" if issubclass(driver_class, Bridge) else "device"
-            driver = driver_class(_NodeForDriver(self, name, role), name, options)
+            driver = driver_class(_DriverNodeFacade(self, name, role), name, options)
             await driver.start()
         except (MsnetError, TransportError) as error:
             raise MsnetError(str(error)) from None
         except Exception as error:  # another package's code may fail in any way
             log.debug("the driver %s failed", name, exc_info=True)
-            raise BrokenDriver(f"{kind} fails to start ({error!r}). Reinstall it.") from None
+            raise BrokenDriverError(f"{kind} fails to start ({error!r}). Reinstall it.") from None
         self.drivers[name] = driver
 
     async def remove(self, name: str) -> None:
@@ -123,7 +128,7 @@ class DriverManager:
                 log.exception("the driver %s failed to close", name)
         self.problems.pop(name, None)
 
-    def slot_of(self, client: KernelClient) -> DeviceSlot | None:
+    def slot_of(self, client: KernelClient) -> DeviceClientAdapter | None:
         return self._slots_by_client.get(client.id)
 
     async def finish(self) -> None:
@@ -150,7 +155,7 @@ class DriverManager:
 
     def plug(
         self, name: str, role: str, write: Callable[[Event], None], traits: DeviceTraits
-    ) -> DeviceSlot:
+    ) -> DeviceClientAdapter:
         def unplug() -> None:
             del self._slots_by_client[slot.client.id]
             self.port_map.remove_slot(self.slots.pop(name))
@@ -158,7 +163,9 @@ class DriverManager:
         file_name = hashlib.sha256(name.encode()).hexdigest()[:24]
         held_file = HeldNotesFile(self.folder / "held" / file_name, self.disk)
         path, pace = self._path_of(name), self.pace_of(name, traits)
-        slot = DeviceSlot(self.router, name, path, role, write, traits, pace, held_file, unplug)
+        slot = DeviceClientAdapter(
+            self.router, name, path, role, write, traits, pace, held_file, unplug
+        )
         self.slots[name] = self._slots_by_client[slot.client.id] = slot
         self.port_map.add_slot(slot)
         slot.set_patched(self._patched_directions(slot))
@@ -176,7 +183,7 @@ class DriverManager:
             return name
         return path
 
-    def pace_of(self, name: str, traits: DeviceTraits) -> OutputPace:
+    def pace_of(self, name: str, traits: DeviceTraits) -> OutputRateLimit:
         config, folded = self.config, unescape(name).casefold()
         own = (
             pace for part, pace in config.device_pace.items() if part.strip().casefold() in folded
@@ -184,31 +191,33 @@ class DriverManager:
         rates = next(own, config.pace if traits.is_hardware else 0), traits.fastest_pace
         rate = min(filter(None, rates), default=0)
         piece_bytes = traits.piece_bytes or traits.paced_piece_bytes * bool(rate)
-        pace = OutputPace(rate, round(config.sysex_gap_ms * MS), piece_bytes)
+        pace = OutputRateLimit(rate, round(config.sysex_gap_ms * MS), piece_bytes)
         return pace.for_cable() if traits.has_cable else pace
 
     def _update_patched(self, changes: list[Change]) -> None:
         for slot in list(self.slots.values()):
             slot.set_patched(self._patched_directions(slot))
 
-    def _patched_directions(self, slot: DeviceSlot) -> set[Direction]:
+    def _patched_directions(self, slot: DeviceClientAdapter) -> set[PortDirection]:
         graph, address = self.router.graph, slot.client.address
         patched = {
-            Direction.IN: graph.is_source(address),
-            Direction.OUT: graph.is_destination(address),
+            PortDirection.IN: graph.is_source(address),
+            PortDirection.OUT: graph.is_destination(address),
         }
-        return {each for each in Direction if patched[each]} | self.port_map.directions_of(
+        return {each for each in PortDirection if patched[each]} | self.port_map.directions_of(
             slot.name
         )
 
-    async def _wait_while(self, is_busy: Callable[[DeviceSlot], bool], seconds: float) -> None:
+    async def _wait_while(
+        self, is_busy: Callable[[DeviceClientAdapter], bool], seconds: float
+    ) -> None:
         loop = asyncio.get_running_loop()
         deadline = loop.time() + seconds
         while any(map(is_busy, list(self.slots.values()))) and loop.time() < deadline:
             await asyncio.sleep(0.005)
 
 
-class _NodeForDriver:
+class _DriverNodeFacade:
     """The `DriverNode` that one driver is given."""
 
     def __init__(self, manager: DriverManager, name: str, role: str) -> None:
@@ -229,14 +238,14 @@ class _NodeForDriver:
 
     def add_client(
         self, name: str, write: Callable[[Event], None], traits: DeviceTraits | None = None
-    ) -> DeviceSlot:
+    ) -> DeviceClientAdapter:
         return self._manager.plug(name, self._role, write, traits or DeviceTraits())
 
     def has_client(self, name: str) -> bool:
         return name in self._manager.slots
 
     def report_problem(self, cause: str, remedy: str) -> None:
-        if (trouble := Trouble(cause, remedy)) != self._manager.problems.get(self._name):
+        if (trouble := DeviceProblem(cause, remedy)) != self._manager.problems.get(self._name):
             log.warning("%s", trouble)
         self._manager.problems[self._name] = trouble
 

@@ -10,7 +10,7 @@ from msnet.errors import MsnetError, did_you_mean, printable
 ENTRY_POINTS = "msnet.drivers"
 
 
-class BrokenDriver(MsnetError):
+class BrokenDriverError(MsnetError):
     """An error in a driver's code or its installation, and not in its options."""
 
 
@@ -31,5 +31,5 @@ def load_driver(kind: str) -> type[Driver]:
         if not issubclass(driver_class, Driver):
             raise TypeError("it is no subclass of msnet.drivers.Driver")
     except Exception as error:  # another package's code may fail in any way
-        raise BrokenDriver(f"{kind} does not load ({error!r}). Reinstall it.") from None
+        raise BrokenDriverError(f"{kind} does not load ({error!r}). Reinstall it.") from None
     return driver_class  # type: ignore[no-any-return]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from msnet.kernel.timeline import Timeline
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet_protocol.units import MS
 
 ACTIVE_SENSING = 0xFE
@@ -12,7 +12,7 @@ _RECHECK_DELAY = 30 * MS
 
 
 class ActiveSensingWatchdog:
-    def __init__(self, timeline: Timeline, on_silence: Callable[[], None]) -> None:
+    def __init__(self, timeline: TimedCallScheduler, on_silence: Callable[[], None]) -> None:
         self.is_armed = False
         self._timeline = timeline
         self._on_silence = on_silence

@@ -9,7 +9,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from operator import attrgetter
 
-from msnet.kernel.timeline import Timeline
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER
 
@@ -25,7 +25,7 @@ _by_date = attrgetter("date")
 class EventBatcher:
     def __init__(
         self,
-        timeline: Timeline,
+        timeline: TimedCallScheduler,
         dispatch: Callable[[Event], None],
         dispatch_run: Callable[[list[Event]], None],
     ) -> None:

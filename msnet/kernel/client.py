@@ -8,17 +8,17 @@ from typing import Any
 from msnet.errors import QueueFull
 from msnet.kernel.active_sensing import ACTIVE_SENSING, ActiveSensingWatchdog
 from msnet.kernel.batcher import MIN_GROUPING, EventBatcher
-from msnet.kernel.context import KernelContext
+from msnet.kernel.context import KernelSharedState
 from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.event_context import EventContext
-from msnet.kernel.far_queue import FarEventQueue
+from msnet.kernel.far_queue import FarFutureEventQueue
 from msnet.kernel.merger import DestinationMerger
-from msnet.kernel.route_transport import RouteTransport, SourceInfo
+from msnet.kernel.route_transport import RouteSourceInfo, RouteTransport
 from msnet.kernel.source_routes import RouteSpecs, SourceRoutes
-from msnet.kernel.stages import StageList
-from msnet.kernel.surface import SurfaceDetector
+from msnet.kernel.stages import EventStageChain
+from msnet.kernel.surface import ControlSurfaceDetector
 from msnet.kernel.timeline import MAX_LEAD, NEAR, Task, check_date, run_task
-from msnet.model.directory import DirectoryEntry
+from msnet.model.directory import ClientOrFolderEntry
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_release_message, starts_note
 from msnet_protocol.units import NEVER
@@ -33,13 +33,16 @@ def ignore(event: Event) -> None:
 
 
 class KernelClient:
-    """A sender and receiver of events, made by `Kernel.open`. `receive` is its callback."""
+    """A sender and receiver of events, made by `EventRoutingKernel.open`.
+
+    `receive` is its callback.
+    """
 
     def __init__(
         self,
         host: str,
-        member: DirectoryEntry,
-        context: KernelContext,
+        member: ClientOrFolderEntry,
+        context: KernelSharedState,
         transport: RouteTransport,
         receive: Callable[[Event], None],
         on_close: Callable[["KernelClient"], None],
@@ -51,13 +54,13 @@ class KernelClient:
         self.address = f"{host}:{member.path}"
         self.context = context
         self.timeline = context.timeline
-        self.surface = SurfaceDetector(is_relay=member.role == "component")
+        self.surface = ControlSurfaceDetector(is_relay=member.role == "component")
         self.input = DestinationMerger(
             self.address, context, receive, wants_bytes, (host, self.id), self.surface
         )
         self.outcomes: Counter[str] = Counter()
         self._batcher = EventBatcher(self.timeline, self._dispatch, self._dispatch_run)
-        source = SourceInfo(self.id, is_latched, self.outcomes)
+        source = RouteSourceInfo(self.id, is_latched, self.outcomes)
         self.routes = SourceRoutes(source, context, transport, before_change=self._batcher.flush)
         self.surface.holds_notes = lambda: self.routes.holds_notes() or self.input.holds_notes()
         self.surface.on_change.append(lambda: self.routes.set_surface(self.surface.as_source))
@@ -66,13 +69,13 @@ class KernelClient:
         self.is_open = True
         self.events_sent = self.pending_bytes = 0
         self.drained_at, self.last_drop_at = self.timeline.now(), -NEVER
-        self.send_stages, self.source_stages = StageList(), StageList()
+        self.send_stages, self.source_stages = EventStageChain(), EventStageChain()
         self.on_cut: Callable[[], None] = lambda: None
         self.on_leaving: Callable[[], None] | None = None  # before its routes end
         self.specs_in: Callable[[RouteEpoch], RouteSpecs] = lambda epoch: self.routes.specs
         self._host = host
         self._on_close = on_close
-        self._far_queue = FarEventQueue(self.timeline)
+        self._far_queue = FarFutureEventQueue(self.timeline)
         self._is_component = member.role == "component"
         self._on_due = self._dispatch_fairly if self._is_component else self._dispatch
 
@@ -180,7 +183,7 @@ class KernelClient:
         self.context.dropped[reason] += 1
         self.last_drop_at = self.timeline.now()
 
-    def set_entry(self, member: DirectoryEntry) -> None:
+    def set_entry(self, member: ClientOrFolderEntry) -> None:
         """Take over a changed directory entry."""
         self.member = member
         self.surface.set(member.surface)

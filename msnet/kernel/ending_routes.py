@@ -12,17 +12,17 @@ from msnet.model.route_spec import RouteSpec
 MAX_LOST = 256  # destinations that are remembered for a drain
 
 
-class _PendingEnd(NamedTuple):
+class _PendingRouteEnd(NamedTuple):
     routes: list[Route]
     is_cut: bool
 
 
-class _SentEnd(NamedTuple):
+class _SentRouteEnd(NamedTuple):
     spec: RouteSpec
     arrives_at: int  # at the destination's host
 
 
-class EndingRoutes:
+class RouteTeardownTracker:
     """The ends of one source's routes. An end is cancelled if the connection is made again."""
 
     def __init__(self, sender: RouteSender, retired: RetiredRoutes) -> None:
@@ -31,8 +31,8 @@ class EndingRoutes:
         self._sender = sender
         self._retired = retired
         self._timeline = sender.timeline
-        self._pending: dict[Endpoint, _PendingEnd] = {}
-        self._sent: dict[Endpoint, _SentEnd] = {}  # recently, and perhaps still in transit
+        self._pending: dict[Endpoint, _PendingRouteEnd] = {}
+        self._sent: dict[Endpoint, _SentRouteEnd] = {}  # recently, and perhaps still in transit
 
     def routes(self) -> Iterator[Route]:
         return (route for end in self._pending.values() for route in end.routes)
@@ -46,7 +46,7 @@ class EndingRoutes:
             return
         if len(self.lost) < MAX_LOST:
             self.lost.setdefault(destination, len(self.lost) == MAX_LOST - 1)
-        end = self._pending[destination] = _PendingEnd(routes, is_cut)
+        end = self._pending[destination] = _PendingRouteEnd(routes, is_cut)
         if any(each.last_arrival for each in routes):
             self._timeline.at(max(each.empty_at(now) for each in routes), self._send, end)
         else:
@@ -74,12 +74,12 @@ class EndingRoutes:
     def mark_sent_since_loss(self) -> None:
         self.lost = dict.fromkeys(self.lost, True)
 
-    def _send(self, end: _PendingEnd) -> None:
+    def _send(self, end: _PendingRouteEnd) -> None:
         sender, destination = self._sender, end.routes[0].destination
         if self._pending.get(destination) is end:
             del self._pending[destination]
             sender.send_end(destination, end.is_cut)
             if delay := sender.delay_to(destination[0], sender.played_to.pop(destination)):
-                self._sent[destination] = _SentEnd(
+                self._sent[destination] = _SentRouteEnd(
                     end.routes[-1].spec, sender.latest_date() + delay
                 )

@@ -7,7 +7,7 @@ a new epoch by itself: a source at the date of the change, and a component with 
 from dataclasses import dataclass
 
 from msnet.kernel.event_context import EventContext
-from msnet.model.directory import Connection
+from msnet.model.directory import PatchConnection
 from msnet.model.tables import Table
 from msnet_protocol.units import NEVER
 
@@ -22,7 +22,9 @@ class RouteEpoch:
     since: int = -NEVER
     rank: int = 0  # orders the epochs of this host
 
-    def connections(self, point: str, listed: list[Connection], mark: object) -> list[Connection]:
+    def connections(
+        self, point: str, listed: list[PatchConnection], mark: object
+    ) -> list[PatchConnection]:
         """Return the connections that leave a point in this epoch."""
         # `listed` are those in the directory, and `mark` names the epoch that it has reached.
         return listed
@@ -36,7 +38,7 @@ class RouteEpoch:
         return None
 
 
-class RouteEpochs:
+class RouteEpochHistory:
     """The current epoch, and the earlier ones whose events may still be on their way."""
 
     def __init__(self) -> None:

@@ -8,7 +8,7 @@ from collections import Counter, deque
 from collections.abc import Callable
 
 from msnet.kernel.calendar_queue import ScheduledCall
-from msnet.kernel.timeline import Timeline
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet.model.steps import SLICE
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_release_message
@@ -21,8 +21,8 @@ _EVENTS_PER_TURN = 32
 _MIN_PAUSE = 10  # microseconds, for each event served
 
 
-class FairQueue:
-    def __init__(self, timeline: Timeline, dropped: Counter[str]) -> None:
+class RoundRobinEventQueue:
+    def __init__(self, timeline: TimedCallScheduler, dropped: Counter[str]) -> None:
         self._timeline = timeline
         self._dropped = dropped
         self._queues: dict[Callable[[Event], None], deque[ScheduledCall]] = {}  # in serving order

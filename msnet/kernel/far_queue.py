@@ -4,17 +4,17 @@ from collections.abc import Callable
 from typing import Any
 
 from msnet.kernel.calendar_queue import CalendarQueue
-from msnet.kernel.timeline import NEAR, Timeline
+from msnet.kernel.timeline import NEAR, TimedCallScheduler
 from msnet.model.steps import Steps
 from msnet_protocol.units import NEVER
 
 _ENTRIES_PER_TURN = 64
 
 
-class FarEventQueue:
+class FarFutureEventQueue:
     """A client's own calendar queue. The timeline holds one entry for it, at its earliest date."""
 
-    def __init__(self, timeline: Timeline) -> None:
+    def __init__(self, timeline: TimedCallScheduler) -> None:
         self._timeline = timeline
         self._far = CalendarQueue()
         self._wakes_at = NEVER

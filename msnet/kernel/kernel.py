@@ -5,14 +5,14 @@ from collections.abc import Callable, Hashable, Iterable
 from cachetools import FIFOCache
 
 from msnet.kernel.client import KernelClient
-from msnet.kernel.context import KernelContext
+from msnet.kernel.context import KernelSharedState
 from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.event_context import EventContext
 from msnet.kernel.merger import DestinationMerger, fan_out
-from msnet.kernel.route_transport import EventSink, RouteTransport, SourceInfo
+from msnet.kernel.route_transport import EventSink, RouteSourceInfo, RouteTransport
 from msnet.kernel.source_routes import RouteSpecs
 from msnet.kernel.stages import RouteStageFactory, Stage, StageRank
-from msnet.model.directory import DirectoryEntry, Endpoint
+from msnet.model.directory import ClientOrFolderEntry, Endpoint
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_release_message
 
@@ -22,8 +22,8 @@ _LAST_ID = 0xFFFF
 SpecsInEpoch = Callable[[KernelClient, RouteEpoch], RouteSpecs]
 
 
-class Kernel:
-    def __init__(self, host: str, context: KernelContext) -> None:
+class EventRoutingKernel:
+    def __init__(self, host: str, context: KernelSharedState) -> None:
         self.host = host
         self.context = context
         self.timeline = context.timeline
@@ -44,7 +44,7 @@ class Kernel:
 
     def open(
         self,
-        member: DirectoryEntry,
+        member: ClientOrFolderEntry,
         receive: Callable[[Event], None],
         on_close: Callable[[KernelClient], None],
         wants_bytes: bool = False,
@@ -98,7 +98,7 @@ class Kernel:
     # From a source on this host
 
     def make_sink(
-        self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
+        self, source: RouteSourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
     ) -> EventSink:
         origin, timeline, epoch = (self.host, source.id), self.timeline, source.epoch
         if self.gateway and host != self.host:
@@ -123,7 +123,7 @@ class Kernel:
 
     def end(
         self,
-        source: SourceInfo,
+        source: RouteSourceInfo,
         destination: Endpoint,
         date: int,
         is_cut: bool,
@@ -143,7 +143,12 @@ class Kernel:
         return self.gateway.grouping_to(host, profile) if self.gateway else None
 
     def carry_run(
-        self, source: SourceInfo, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
+        self,
+        source: RouteSourceInfo,
+        host: str,
+        ids: tuple[int, ...],
+        profile: str,
+        events: list[Event],
     ) -> None:
         assert self.gateway
         self.gateway.carry_run(source, host, ids, profile, events)

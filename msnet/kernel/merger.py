@@ -9,12 +9,12 @@ import logging
 from collections.abc import Callable, Hashable
 
 from msnet.errors import QueueFull
-from msnet.kernel.context import KernelContext
-from msnet.kernel.selections import IN_SEQUENCE, ParameterSelections
-from msnet.kernel.stages import RouteStageFactory, Stage, StageList, StageRank
-from msnet.kernel.surface import SurfaceDetector
+from msnet.kernel.context import KernelSharedState
+from msnet.kernel.selections import IN_SEQUENCE, BankAndRpnSelections
+from msnet.kernel.stages import EventStageChain, RouteStageFactory, Stage, StageRank
+from msnet.kernel.surface import ControlSurfaceDetector
 from msnet.model.directory import Endpoint
-from msnet.model.filter import Filter, selector_of
+from msnet.model.filter import EventFilter, selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import (
     HeldNotes,
@@ -27,7 +27,7 @@ from msnet_protocol.midi.held import (
 )
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
-from msnet_protocol.midi.surface import SurfaceKind
+from msnet_protocol.midi.surface import ControlSurfaceKind
 
 NO_SOURCE: Endpoint = ("", 0)  # holds latched notes, which outlive their source
 MAX_INPUTS = 4096  # beyond it, the oldest of the same host is cut
@@ -49,22 +49,24 @@ class DestinationMerger:
     def __init__(
         self,
         name: str,
-        context: KernelContext,
+        context: KernelSharedState,
         receive: Callable[[Event], None],
         wants_bytes: bool,
         endpoint: Endpoint | None = None,
-        surface: SurfaceDetector | None = None,
+        surface: ControlSurfaceDetector | None = None,
     ) -> None:
-        self.surface = surface or SurfaceDetector()
-        self.surface_sources: dict[Endpoint, int] = {}  # the `SurfaceKind` of each surface route
-        self.selections = ParameterSelections()
+        self.surface = surface or ControlSurfaceDetector()
+        self.surface_sources: dict[
+            Endpoint, int
+        ] = {}  # the `ControlSurfaceKind` of each surface route
+        self.selections = BankAndRpnSelections()
         self.name = name
         self.endpoint = endpoint  # of its client
         self.context = context
         self.receiver = self.receive = receive  # `receive` also runs the stages
-        self.stages = StageList(self._rebuild_receive)
+        self.stages = EventStageChain(self._rebuild_receive)
         self.wants_bytes = wants_bytes
-        self.filter: Filter | None = None
+        self.filter: EventFilter | None = None
         self.events_received = 0
         self.on_source_gone: Callable[[bool], None] = lambda is_cut: None  # after its releases
         self.on_failure: Callable[[Exception], None] = lambda error: None  # of `receive`
@@ -83,7 +85,7 @@ class DestinationMerger:
         return self.inputs[source]
 
     def set_source_surface(self, source: Endpoint, surface: int) -> None:
-        """Record the `SurfaceKind` that the route from a source declares."""
+        """Record the `ControlSurfaceKind` that the route from a source declares."""
         if surface == self.surface_sources.get(source, 0):
             return
         self.surface_sources.pop(source, None)
@@ -94,7 +96,7 @@ class DestinationMerger:
         if surface and self.holds_notes():
             self.surface.mark_instrument()
         elif surface or not self.surface_sources:
-            self.surface.mark_addressed(SurfaceKind(surface))
+            self.surface.mark_addressed(ControlSurfaceKind(surface))
 
     def holds_notes(self) -> bool:
         """Return whether any source that is not a control surface holds a note."""
@@ -129,9 +131,9 @@ class DestinationMerger:
         for source, input in self.inputs.items() if self.endpoint else ():
             input.stages.set(owner, rank, make and self.endpoint and make(source, self.endpoint))
 
-    def stages_from(self, source: Endpoint) -> StageList:
+    def stages_from(self, source: Endpoint) -> EventStageChain:
         """Build the stages of a new route from a source."""
-        stages = StageList()
+        stages = EventStageChain()
         for owner, (rank, make) in (self.context.route_stages | self._route_stages).items():
             stages.set(owner, rank, self.endpoint and make(source, self.endpoint))
         return stages
@@ -237,7 +239,7 @@ class MergerInput:
         self.held = HeldNotes()
         self.has_ended = False
         self._merger = merger
-        self._selections = ParameterSelections()
+        self._selections = BankAndRpnSelections()
         self.source = source
         self._timeline = merger.context.timeline
         self.stages = merger.stages_from(source)

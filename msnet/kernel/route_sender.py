@@ -2,22 +2,22 @@
 
 from collections import defaultdict
 
-from msnet.kernel.context import KernelContext
+from msnet.kernel.context import KernelSharedState
 from msnet.kernel.route import Route
-from msnet.kernel.route_transport import EventSink, RouteTransport, SourceInfo
+from msnet.kernel.route_transport import EventSink, RouteSourceInfo, RouteTransport
 from msnet.kernel.surface import surface_of_route
 from msnet.model.directory import Endpoint
 from msnet.model.route_spec import RouteTiming
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_release_message, key_of, starts_note
-from msnet_protocol.midi.surface import SurfaceKind
+from msnet_protocol.midi.surface import ControlSurfaceKind
 
 
 class RouteSender:
     """One source's access to the transport, with a record of where its events have gone."""
 
     def __init__(
-        self, source: SourceInfo, context: KernelContext, transport: RouteTransport
+        self, source: RouteSourceInfo, context: KernelSharedState, transport: RouteTransport
     ) -> None:
         self.source = source
         self.transport = transport
@@ -27,10 +27,10 @@ class RouteSender:
         self._dropped = context.dropped
         self._panics = 0
 
-    def surface_of(self, route: Route) -> SurfaceKind:
+    def surface_of(self, route: Route) -> ControlSurfaceKind:
         return surface_of_route(self.source.surface, route.spec.surface)
 
-    def source_on(self, route: Route, timing: RouteTiming) -> SourceInfo:
+    def source_on(self, route: Route, timing: RouteTiming) -> RouteSourceInfo:
         surface = self.surface_of(route)
         if not timing.is_reliable and surface is self.source.surface:
             return self.source

@@ -6,12 +6,12 @@ from typing import NamedTuple, Protocol
 
 from msnet.model.directory import Endpoint
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.surface import SurfaceKind
+from msnet_protocol.midi.surface import ControlSurfaceKind
 
 EventSink = Callable[[Event], object]
 
 
-class SourceInfo(NamedTuple):
+class RouteSourceInfo(NamedTuple):
     """What a transport needs to know of the source of a route."""
 
     id: int
@@ -20,18 +20,18 @@ class SourceInfo(NamedTuple):
     epoch: int = 0
     leaves_held: bool = False  # like `is_latched`, but set only as it closes
     is_reliable: bool = False  # this and `surface` are set for each route
-    surface: SurfaceKind = SurfaceKind.NONE
+    surface: ControlSurfaceKind = ControlSurfaceKind.NONE
 
 
 class RouteTransport(Protocol):
     """A transport of events to destinations: the kernel, or the network driver."""
 
     def make_sink(
-        self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
+        self, source: RouteSourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
     ) -> EventSink: ...
     def end(
         self,
-        source: SourceInfo,
+        source: RouteSourceInfo,
         destination: Endpoint,
         date: int,
         is_cut: bool,
@@ -40,6 +40,11 @@ class RouteTransport(Protocol):
     def delay_to(self, host: str, profile: str) -> int: ...
     def grouping_to(self, host: str, profile: str) -> int | None: ...
     def carry_run(
-        self, source: SourceInfo, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
+        self,
+        source: RouteSourceInfo,
+        host: str,
+        ids: tuple[int, ...],
+        profile: str,
+        events: list[Event],
     ) -> None:
         """Carry channel messages on port 0, to a host that they are grouped for."""

@@ -7,7 +7,7 @@ from msnet_protocol.midi.channel import (
     DATA_ENTRY,
     INCREMENTS,
     SELECTORS,
-    ChannelSelection,
+    BankAndParameterSelection,
     messages_of,
 )
 from msnet_protocol.midi.event import Event
@@ -17,13 +17,13 @@ _VALUES = frozenset({*DATA_ENTRY, *INCREMENTS})
 IN_SEQUENCE = frozenset({*BANK, *SELECTORS, *_VALUES, RESET_CONTROLLERS})  # controllers
 
 
-class ParameterSelections(defaultdict[tuple[int, int], ChannelSelection]):
+class BankAndRpnSelections(defaultdict[tuple[int, int], BankAndParameterSelection]):
     """The selections of one source, or those that a destination has had, by port and channel."""
 
     def __init__(self) -> None:
-        super().__init__(ChannelSelection)
+        super().__init__(BankAndParameterSelection)
 
-    def restore_before(self, event: Event, own: "ParameterSelections") -> list[Event]:
+    def restore_before(self, event: Event, own: "BankAndRpnSelections") -> list[Event]:
         """Track a program change or an `IN_SEQUENCE` controller. Return what must precede it."""
         raw, place = event.raw, (event.port, event.raw[0] & 15)
         current, wanted = self[place], own[place]

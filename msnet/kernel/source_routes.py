@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from operator import attrgetter
 
-from msnet.kernel.context import KernelContext
-from msnet.kernel.ending_routes import EndingRoutes
+from msnet.kernel.context import KernelSharedState
+from msnet.kernel.ending_routes import RouteTeardownTracker
 from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.retired_routes import RetiredRoutes
 from msnet.kernel.route import Route, RoutePhase
 from msnet.kernel.route_sender import RouteSender
-from msnet.kernel.route_transport import EventSink, RouteTransport, SourceInfo
+from msnet.kernel.route_transport import EventSink, RouteSourceInfo, RouteTransport
 from msnet.model.directory import Endpoint
 from msnet.model.filter import selector_of
 from msnet.model.route_spec import RouteSpec, RouteTiming
@@ -19,7 +19,7 @@ from msnet_protocol.midi import mpe
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, is_note
 from msnet_protocol.midi.show_cues import LIFETIME
-from msnet_protocol.midi.surface import SurfaceKind
+from msnet_protocol.midi.surface import ControlSurfaceKind
 
 MAX_PLANS = 4096  # for one source
 
@@ -34,7 +34,7 @@ class _RouteGroup:
 
     delay: int
     profile: str
-    source: SourceInfo
+    source: RouteSourceInfo
     routes: list[Route]
     carry: EventSink = field(compare=False)
 
@@ -44,8 +44,8 @@ class SourceRoutes:
 
     def __init__(
         self,
-        source: SourceInfo,
-        context: KernelContext,
+        source: RouteSourceInfo,
+        context: KernelSharedState,
         transport: RouteTransport,
         before_change: Callable[[], None],
     ) -> None:
@@ -53,7 +53,7 @@ class SourceRoutes:
         self.sender = RouteSender(source._replace(epoch=self.epoch.number), context, transport)
         self._open: dict[Endpoint, Route] = {}
         self._retired = RetiredRoutes(self.sender, self._open)
-        self.endings = EndingRoutes(self.sender, self._retired)
+        self.endings = RouteTeardownTracker(self.sender, self._retired)
         self._context = context
         self._timeline = context.timeline
         self._suspended: dict[Endpoint, Route] = {}  # routes that the current epoch lacks
@@ -180,7 +180,7 @@ class SourceRoutes:
 
     # Changing
 
-    def set_surface(self, surface: SurfaceKind) -> None:
+    def set_surface(self, surface: ControlSurfaceKind) -> None:
         self.sender.source, self._plans = self.sender.source._replace(surface=surface), {}
 
     def reroute(self, specs: RouteSpecs) -> None:

@@ -30,7 +30,7 @@ class StageRank(IntEnum):
     OBSERVER = 4  # sees only what is really sent, also if a gate sends it later
 
 
-class StageList(dict[Hashable, tuple[StageRank, Stage]]):
+class EventStageChain(dict[Hashable, tuple[StageRank, Stage]]):
     """The stages of one place, by owner. It is false while it is empty."""
 
     __slots__ = ("_earlier", "_observers", "_on_change")

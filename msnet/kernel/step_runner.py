@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 
-from msnet.kernel.timeline import Timeline
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet.model.steps import SLICE, Steps
 
 _MAX_STEPS = 64  # in one slice, however fast the clock says that they were
@@ -12,10 +12,10 @@ _PAUSE = 250  # microseconds between slices, in which the sockets have their tur
 logger = logging.getLogger(__name__)
 
 
-class StepRunner:
+class IncrementalJobQueue:
     """A queue of jobs, run in order. A short job in an empty queue is done when `add` returns."""
 
-    def __init__(self, timeline: Timeline) -> None:
+    def __init__(self, timeline: TimedCallScheduler) -> None:
         self._timeline = timeline
         self._queue: deque[Steps[None]] = deque()
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from msnet.model.directory import SurfaceSetting
 from msnet_protocol.midi.held import is_release_message, starts_note
-from msnet_protocol.midi.surface import MACKIE_HEADER, SurfaceKind
+from msnet_protocol.midi.surface import MACKIE_HEADER, ControlSurfaceKind
 
 _HUI = MACKIE_HEADER + b"\x05"
 _PING, _PING_ANSWER = b"\x90\0\0", b"\x90\0\x7f"
@@ -25,25 +25,25 @@ def is_musical(raw: bytes) -> bool:
     return starts_note(raw) and (raw[0] != 0x90 or raw[2] not in _LED_VELOCITIES)
 
 
-class SurfaceDetector:
+class ControlSurfaceDetector:
     """The detection state of one client. A component `is_relay`: it is whatever its input is."""
 
     def __init__(self, is_relay: bool = False) -> None:
         self.setting: SurfaceSetting = "auto"
-        self.as_source = SurfaceKind.NONE
+        self.as_source = ControlSurfaceKind.NONE
         self.as_destination = False
         self.watched_statuses = _WATCHED_STATUSES  # the statuses that `follow_sent` has to see
         self.on_change: list[Callable[[], None]] = []
         self.holds_notes: Callable[[], bool] = bool  # it has sent or received notes that are down
         self._is_relay = is_relay
-        self._sent_kind = self._addressed_kind = SurfaceKind.NONE
+        self._sent_kind = self._addressed_kind = ControlSurfaceKind.NONE
         self._is_instrument = self._has_notes = self._is_by_ping = False
         self.is_guess = True  # it has sent no Mackie or HUI SysEx
         self._last_note = b""
         self._faders: set[int] = set()  # the channels that it has bent
 
     @property
-    def detected(self) -> SurfaceKind:
+    def detected(self) -> ControlSurfaceKind:
         return self._sent_kind or self._addressed_kind
 
     def set(self, setting: SurfaceSetting) -> None:
@@ -60,7 +60,9 @@ class SurfaceDetector:
         elif self._is_relay:
             return
         elif raw.startswith(MACKIE_HEADER) and not (self._is_instrument and self.holds_notes()):
-            self._sent_kind = SurfaceKind.HUI if raw.startswith(_HUI) else SurfaceKind.MACKIE
+            self._sent_kind = (
+                ControlSurfaceKind.HUI if raw.startswith(_HUI) else ControlSurfaceKind.MACKIE
+            )
             self._is_instrument = self._is_by_ping = self.is_guess = False
         elif (
             raw[0] < 0xF0
@@ -69,7 +71,7 @@ class SurfaceDetector:
         ):
             self._faders.add(raw[0])
             if len(self._faders) > 1 and not self._sent_kind:
-                self._sent_kind = SurfaceKind.MACKIE
+                self._sent_kind = ControlSurfaceKind.MACKIE
         self._update()
 
     def follow_received(self, raw: bytes) -> None:
@@ -77,12 +79,12 @@ class SurfaceDetector:
         if is_musical(raw) and (raw[0] < 0xA0 or self.is_guess):
             self.mark_instrument()
 
-    def mark_addressed(self, surface: SurfaceKind) -> None:
+    def mark_addressed(self, surface: ControlSurfaceKind) -> None:
         """Record that a known surface source sends to this client; with NONE, that none does."""
         is_evidence = self._is_relay or surface in (
-            SurfaceKind.NONE,
-            SurfaceKind.MACKIE,
-            SurfaceKind.HUI,
+            ControlSurfaceKind.NONE,
+            ControlSurfaceKind.MACKIE,
+            ControlSurfaceKind.HUI,
         )
         if is_evidence and not self._is_instrument:
             self._addressed_kind = surface
@@ -90,7 +92,7 @@ class SurfaceDetector:
 
     def mark_instrument(self) -> None:
         self._is_instrument, self._is_by_ping = True, False
-        self._sent_kind = self._addressed_kind = SurfaceKind.NONE
+        self._sent_kind = self._addressed_kind = ControlSurfaceKind.NONE
         self._faders.clear()
         self._update()
 
@@ -101,29 +103,31 @@ class SurfaceDetector:
         elif (raw == _PING and not (self._has_notes or self._sent_kind or self._is_relay)) or (
             raw == earlier == _PING_ANSWER and not (self._sent_kind or self._is_relay)
         ):
-            self._sent_kind, self._is_by_ping = SurfaceKind.HUI, True
+            self._sent_kind, self._is_by_ping = ControlSurfaceKind.HUI, True
         elif raw[0] == 0x90 and raw[1] in _FADER_TOUCH_NOTES:
             return
-        elif not (self.detected is SurfaceKind.HUI and raw in (_PING, _PING_ANSWER)):
+        elif not (self.detected is ControlSurfaceKind.HUI and raw in (_PING, _PING_ANSWER)):
             self._has_notes = True
             if self._is_by_ping:  # it was the first of a sweep of note-offs
-                self._sent_kind, self._is_by_ping = SurfaceKind.NONE, False
+                self._sent_kind, self._is_by_ping = ControlSurfaceKind.NONE, False
 
     def _update(self) -> None:
         before, found = (self.as_source, self.as_destination), self.detected
         self.watched_statuses = frozenset({0xF0}) if self._is_instrument else _WATCHED_STATUSES
         if self.setting == "on":
-            self.as_source, self.as_destination = found or SurfaceKind.FROM_OTHER, True
+            self.as_source, self.as_destination = found or ControlSurfaceKind.FROM_OTHER, True
         elif self.setting == "auto":
             self.as_source, self.as_destination = found, bool(found) and not self._is_relay
         else:
-            self.as_source, self.as_destination = SurfaceKind.NONE, self.setting == "grid"
+            self.as_source, self.as_destination = ControlSurfaceKind.NONE, self.setting == "grid"
         if (self.as_source, self.as_destination) != before:
             for callback in self.on_change:
                 callback()
 
 
-def surface_of_route(source: SurfaceKind, destination: SurfaceSetting) -> SurfaceKind:
+def surface_of_route(source: ControlSurfaceKind, destination: SurfaceSetting) -> ControlSurfaceKind:
     if destination == "auto":
         return source
-    return SurfaceKind.NONE if destination == "off" else source or SurfaceKind.TO_OTHER
+    return (
+        ControlSurfaceKind.NONE if destination == "off" else source or ControlSurfaceKind.TO_OTHER
+    )

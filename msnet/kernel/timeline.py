@@ -68,7 +68,7 @@ def check_date(date: int, now: int) -> None:
         )
 
 
-class Timeline:
+class TimedCallScheduler:
     def __init__(
         self, now: Callable[[], int], open_alarm: Callable[[Callable[[], None]], WakeUpTimer]
     ) -> None:

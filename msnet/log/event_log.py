@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from msnet.kernel.merger import NO_SOURCE
 from msnet.kernel.stages import Stage
-from msnet.kernel.step_runner import StepRunner
-from msnet.kernel.timeline import Timeline
+from msnet.kernel.step_runner import IncrementalJobQueue
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet.log import pages
 from msnet.log.pages import LoggedEvents, LogPage
 from msnet.log.writer import LogWriter
@@ -23,10 +23,10 @@ _FLUSH_INTERVAL = 250 * MS
 _EVENTS_PER_PAGE = 256
 
 
-class EventLog:
+class PlayedEventLogger:
     def __init__(
         self,
-        timeline: Timeline,
+        timeline: TimedCallScheduler,
         names: ClientAddressCache,
         writer: LogWriter,
         time_of_day: Callable[[], int],
@@ -35,7 +35,7 @@ class EventLog:
         self._names = names
         self._writer = writer
         self._time_of_day = time_of_day
-        self._steps = StepRunner(timeline)
+        self._steps = IncrementalJobQueue(timeline)
         self._waiting: list[tuple[Endpoint, Endpoint, list[Event]]] = []
         self._offset = 0
 

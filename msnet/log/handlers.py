@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 
 from msnet.control.request import handles
-from msnet.log.requests import LogExtract, ReadLog
-from msnet.log.studio_log import StudioLog
-from msnet.system.disk import DiskThread
+from msnet.log.requests import ReadLogReply, ReadLogRequest
+from msnet.log.studio_log import StudioActivityLogger
+from msnet.system.disk import DiskIoThread
 
 
 @dataclass(eq=False)
-class LogHandlers:
-    disk: DiskThread
-    studio_log: StudioLog
+class LogRequestHandlers:
+    disk: DiskIoThread
+    studio_log: StudioActivityLogger
 
-    @handles(ReadLog)
-    async def read_log(self, request: ReadLog) -> LogExtract:
+    @handles(ReadLogRequest)
+    async def read_log(self, request: ReadLogRequest) -> ReadLogReply:
         ring = self.studio_log.writers[request.ring].ring
         return await self.disk.run(ring.extract, request.place, request.since, request.until)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msnet.log import pages
 from msnet.log.pages import Details
-from msnet.log.requests import LogExtract, LogPlace
+from msnet.log.requests import LogFilePosition, ReadLogReply
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.units import SECOND
@@ -35,13 +35,13 @@ class LogReader:
     """A reader of one ring. Each call of `lines` continues where the last one ended."""
 
     def __init__(
-        self, node: str, extract: Callable[[LogPlace, int, int], LogExtract], span: range
+        self, node: str, extract: Callable[[LogFilePosition, int, int], ReadLogReply], span: range
     ) -> None:
         self.node = node
         self.damaged_pages = 0
         self._extract = extract
         self._span = span
-        self._place = LogPlace()
+        self._place = LogFilePosition()
 
     def lines(self) -> Iterator[LogLine]:
         waiting: list[LogLine] = []  # a later page may hold an earlier event

@@ -4,26 +4,26 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from msnet.control.request import STUDIO, Request, on_the_wire
+from msnet.control.request import STUDIO, ControlRequest, on_the_wire
 
 RingName = Literal["happenings", "events"]
 
 
-class LogPlace(Struct, frozen=True):
+class LogFilePosition(Struct, frozen=True):
     file: int = 0
     offset: Annotated[int, Meta(ge=0, le=2**31)] = 0
 
 
-class LogExtract(Struct):
+class ReadLogReply(Struct):
     pages: bytes
-    next: LogPlace
+    next: LogFilePosition
 
 
 @on_the_wire("read_log", STUDIO)
-class ReadLog(Request[LogExtract]):
+class ReadLogRequest(ControlRequest[ReadLogReply]):
     """A request for log pages. The times are in microseconds since 1970."""
 
     ring: RingName
-    place: LogPlace
+    place: LogFilePosition
     since: int
     until: int

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from msnet.errors import MsnetError
 from msnet.log import pages
-from msnet.log.requests import LogExtract, LogPlace, RingName
+from msnet.log.requests import LogFilePosition, ReadLogReply, RingName
 from msnet_protocol.units import NEVER, SECOND
 
 FOLDER = "log"
@@ -51,7 +51,7 @@ class LogFileRing:
             raise
         self._newest, self._size, self._time = path, size, time
 
-    def extract(self, place: LogPlace, since: int, until: int) -> LogExtract:
+    def extract(self, place: LogFilePosition, since: int, until: int) -> ReadLogReply:
         """Return the next pages from `place` on that lie in the time range. Empty at the end."""
         files = self._files()
         for file, later in zip(files, [*files[1:], None], strict=False):
@@ -66,10 +66,10 @@ class LogFileRing:
                     found += page
                 if len(found) >= _EXTRACT_BYTES:
                     break
-            place = LogPlace(file.number, offset)
+            place = LogFilePosition(file.number, offset)
             if found:
-                return LogExtract(bytes(found), place)
-        return LogExtract(b"", place)
+                return ReadLogReply(bytes(found), place)
+        return ReadLogReply(b"", place)
 
     def _begin_file(self, time: int, room: int) -> Path:
         self._folder.mkdir(mode=0o700, exist_ok=True)

@@ -7,17 +7,17 @@ from pathlib import Path
 
 from msnet.kernel.stages import StageRank
 from msnet.log import pages
-from msnet.log.event_log import EventLog
+from msnet.log.event_log import PlayedEventLogger
 from msnet.log.pages import LogEntry, LogPage
 from msnet.log.requests import RingName
 from msnet.log.writer import LogWriter
 from msnet.model.change import Change
-from msnet.model.directory import Trouble
+from msnet.model.directory import DeviceProblem
 from msnet.network.driver import NetworkDriver
 from msnet.routing.address_cache import ClientAddressCache
-from msnet.routing.router import Router
-from msnet.system.config import Config
-from msnet.system.disk import DiskThread
+from msnet.routing.router import RouteManager
+from msnet.system.config import NodeConfig
+from msnet.system.disk import DiskIoThread
 
 _POLL_SECONDS = 1
 _ENTRIES_DIVISOR = 8  # entries get 1/8 of the log's size, and events the rest
@@ -33,15 +33,15 @@ _LOSSES = ("packets_lost", "events_late", "events_dropped", "events_healed", "tr
 _Count = tuple[str, str, str]  # what is counted, and the key and value that say where or why
 
 
-class StudioLog:
+class StudioActivityLogger:
     def __init__(
         self,
-        router: Router,
+        router: RouteManager,
         network: NetworkDriver,
         names: ClientAddressCache,
-        config: Config,
+        config: NodeConfig,
         folder: Path,
-        disk: DiskThread,
+        disk: DiskIoThread,
         time_of_day: Callable[[], int],
     ) -> None:
         limit = config.log_mb * 1_000_000
@@ -53,10 +53,12 @@ class StudioLog:
         self._router = router
         self._network = network
         self._time_of_day = time_of_day
-        self._events = EventLog(router.timeline, names, self.writers["events"], time_of_day)
+        self._events = PlayedEventLogger(
+            router.timeline, names, self.writers["events"], time_of_day
+        )
         self._counts = Counter[_Count]()
         self._paths: dict[tuple[str, str], bool] = {}  # whether each is up, by host and interface
-        self._troubles: dict[str, list[Trouble]] = {}  # of this host's devices, by address
+        self._troubles: dict[str, list[DeviceProblem]] = {}  # of this host's devices, by address
         self._poll_timer: asyncio.TimerHandle | None = None
         if config.log_events == "on":
             router.kernel.set_route_stage(self, StageRank.OBSERVER, self._events.stage_for)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from msnet.log.requests import RingName
 from msnet.log.ring import FOLDER, LogFileRing
-from msnet.system.disk import DiskThread
+from msnet.system.disk import DiskIoThread
 
 MAX_UNWRITTEN_BYTES = 8 * 2**20
 _BATCH_BYTES = 65_536
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 class LogWriter:
-    def __init__(self, node_folder: Path, name: RingName, limit: int, disk: DiskThread) -> None:
+    def __init__(self, node_folder: Path, name: RingName, limit: int, disk: DiskIoThread) -> None:
         self.ring = LogFileRing(node_folder, name)
         self.problem = ""  # why it does not write
         self.pages_lost = 0

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from msnet.model.directory import Connection
+from msnet.model.directory import PatchConnection
 from msnet.model.graph import StudioGraph
 from msnet.model.steps import Steps
 
@@ -53,14 +53,14 @@ def shortest_path(
     graph: StudioGraph,
     start: str,
     end: str,
-    takes: Callable[[Connection], bool],
+    takes: Callable[[PatchConnection], bool],
     passes: Callable[[str], bool] = lambda client: False,
-) -> Steps[list[Connection]]:
+) -> Steps[list[PatchConnection]]:
     """Find the shortest path over the connections that `takes` accepts; empty if there is none.
 
     It leads through folders, and through the clients that `passes` accepts.
     """
-    paths: deque[tuple[str, list[Connection]]] = deque([(start, [])])
+    paths: deque[tuple[str, list[PatchConnection]]] = deque([(start, [])])
     seen = {start}
     while paths:
         point, path = paths.popleft()
@@ -77,5 +77,5 @@ def shortest_path(
     return []
 
 
-def _onward(graph: StudioGraph, connection: Connection) -> str:
+def _onward(graph: StudioGraph, connection: PatchConnection) -> str:
     return graph.other_side(connection.destination) or connection.destination

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from msnet.kernel.active_sensing import ACTIVE_SENSING
 from msnet.kernel.client import KernelClient
-from msnet.loops.trace import LoopTrace, current_trace
+from msnet.loops.trace import FeedbackLoopTrace, current_trace
 from msnet.model.directory import EchoStatus
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
@@ -33,10 +33,10 @@ _MAX_HELD = 65_536
 
 
 @dataclass(slots=True)
-class _ReceivedEvent:
+class _EchoCandidateEvent:
     date: int
     match_key: bytes
-    trace: LoopTrace | None
+    trace: FeedbackLoopTrace | None
     is_echoed: bool = False
 
 
@@ -58,8 +58,8 @@ class _EchoStreak:
 
 
 @dataclass
-class _EchoTest:
-    held: list[tuple[Event, LoopTrace | None]] = field(default_factory=list)
+class _EchoTestState:
+    held: list[tuple[Event, FeedbackLoopTrace | None]] = field(default_factory=list)
     is_holding: bool = True
     own_playing: int = 0  # sent during the hold, of messages that it has received
     echoes_wanted: int = 0
@@ -70,7 +70,7 @@ class EchoDetector:
         self,
         client: KernelClient,
         on_status: Callable[[EchoStatus], None],
-        on_trace: Callable[[LoopTrace], object],
+        on_trace: Callable[[FeedbackLoopTrace], object],
     ) -> None:
         self.last_selector: int | None = None  # the selector of its last echo
         self._client = client
@@ -78,14 +78,14 @@ class EchoDetector:
         self._on_status = on_status
         self._on_trace = on_trace
         self._status = EchoStatus.NO
-        self._recent: deque[_ReceivedEvent] = deque()
+        self._recent: deque[_EchoCandidateEvent] = deque()
         # By match key. A key stays when its queue is empty, to show that it was once received.
-        self._unanswered: dict[bytes, deque[_ReceivedEvent]] = {}
+        self._unanswered: dict[bytes, deque[_EchoCandidateEvent]] = {}
         self._streak = _EchoStreak(-NEVER)
         self._last_echo_at = self._holdoff_until = -NEVER
         self._is_testing = False
         self._tests_passed = 0
-        self._test: _EchoTest | None = None
+        self._test: _EchoTestState | None = None
 
     def set_testing(self, is_testing: bool) -> None:
         """Enable or end the test. It is enabled only while every client of a cycle is suspected."""
@@ -101,7 +101,7 @@ class EchoDetector:
         if trace:
             self._on_trace(trace)
         if self._is_testing and not self._test and event.raw[0] != ACTIVE_SENSING:
-            self._test = _EchoTest()
+            self._test = _EchoTestState()
             hold = HOLD_TIMES[self._tests_passed]
             self._timeline.at(self._timeline.now() + hold, self._end_hold, self._test)
         if not self._test or not self._test.is_holding:
@@ -111,7 +111,7 @@ class EchoDetector:
         if len(self._test.held) >= _MAX_HELD:
             self._end_hold(self._test)
 
-    def trace_sent(self, event: Event, trace: LoopTrace | None) -> LoopTrace:
+    def trace_sent(self, event: Event, trace: FeedbackLoopTrace | None) -> FeedbackLoopTrace:
         now, match_key = self._timeline.now(), _match_key(event)
         self._forget_before(now - ECHO_TIME)
         unanswered, trace = self._unanswered.get(match_key), None
@@ -122,10 +122,10 @@ class EchoDetector:
             self._count_echo(_is_clock(match_key), now)
         elif unanswered is not None and self._test and self._test.is_holding:
             self._count_own_playing(self._test)
-        return (trace or LoopTrace(event.date)).through(self._client.address)
+        return (trace or FeedbackLoopTrace(event.date)).through(self._client.address)
 
-    def _pass_on(self, event: Event, trace: LoopTrace | None) -> None:
-        received = _ReceivedEvent(self._timeline.now(), _match_key(event), trace)
+    def _pass_on(self, event: Event, trace: FeedbackLoopTrace | None) -> None:
+        received = _EchoCandidateEvent(self._timeline.now(), _match_key(event), trace)
         self._forget_before(received.date - ECHO_TIME)
         if len(self._unanswered) >= _MAX_REMEMBERED or len(self._recent) >= _MAX_HELD:
             self._unanswered.clear()
@@ -165,12 +165,12 @@ class EchoDetector:
 
     # The test
 
-    def _count_own_playing(self, test: _EchoTest) -> None:
+    def _count_own_playing(self, test: _EchoTestState) -> None:
         test.own_playing += 1
         if test.own_playing >= max(_MIN_ECHOES, len(test.held)):
             self._clear_suspicion(CLEARED_HOLDOFF)
 
-    def _end_hold(self, test: _EchoTest) -> None:
+    def _end_hold(self, test: _EchoTestState) -> None:
         if test is not self._test or not test.is_holding:
             return
         if 2 * test.own_playing > len(test.held):  # a loop that is fed carries far more
@@ -180,7 +180,7 @@ class EchoDetector:
         self._timeline.at(self._timeline.now() + ECHO_TIME, self._evaluate, test)
         self._let_through(test)
 
-    def _evaluate(self, test: _EchoTest) -> None:
+    def _evaluate(self, test: _EchoTestState) -> None:
         if test is not self._test:
             return
         if test.echoes_wanted > 0:
@@ -205,7 +205,7 @@ class EchoDetector:
         if test:
             self._let_through(test)
 
-    def _let_through(self, test: _EchoTest) -> None:
+    def _let_through(self, test: _EchoTestState) -> None:
         held, test.held, test.is_holding = test.held, [], False
         for event, trace in held:
             self._pass_on(event, trace)

@@ -11,15 +11,15 @@ from msgspec.structs import replace
 
 from msnet.kernel.client import KernelClient
 from msnet.kernel.stages import StageRank
-from msnet.kernel.step_runner import StepRunner
+from msnet.kernel.step_runner import IncrementalJobQueue
 from msnet.loops.cycles import points_on_cycles, shortest_path
 from msnet.loops.echo_detector import EchoDetector
-from msnet.loops.throttle import LoopThrottle
-from msnet.loops.trace import LoopTrace, attach_trace, current_trace
+from msnet.loops.throttle import FeedbackLoopThrottle
+from msnet.loops.trace import FeedbackLoopTrace, attach_trace, current_trace
 from msnet.model.change import Change
-from msnet.model.directory import Connection, DirectoryDelta, EchoStatus
+from msnet.model.directory import ClientDirectoryDelta, EchoStatus, PatchConnection
 from msnet.model.steps import Steps, collect
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER
 
@@ -30,20 +30,20 @@ _CHECK_INTERVAL = 250 * MS
 log = logging.getLogger(__name__)
 
 
-class LoopGuard:
-    def __init__(self, router: Router) -> None:
+class FeedbackLoopBreaker:
+    def __init__(self, router: RouteManager) -> None:
         self._router = router
         self._graph = router.graph
         self._timeline = router.timeline
-        self._steps = StepRunner(router.timeline)
-        self._watchers: dict[KernelClient, LoopThrottle | EchoDetector] = {}
+        self._steps = IncrementalJobQueue(router.timeline)
+        self._watchers: dict[KernelClient, FeedbackLoopThrottle | EchoDetector] = {}
         self._next_check: dict[KernelClient, int] = {}
         self._is_review_due = False
         self._paused_until = 0
         router.change_listeners.append(self._schedule_review)
 
     def drop_looping_events(self, client: KernelClient) -> None:
-        if isinstance(watcher := self._watchers.get(client), LoopThrottle):
+        if isinstance(watcher := self._watchers.get(client), FeedbackLoopThrottle):
             watcher.drop_all()
 
     # Which clients are watched
@@ -70,7 +70,7 @@ class LoopGuard:
             yield
 
     def _watch(self, client: KernelClient) -> None:
-        def is_looping(trace: LoopTrace) -> bool:
+        def is_looping(trace: FeedbackLoopTrace) -> bool:
             if trace.laps >= PROOF_LAPS and self._timeline.now() >= self._next_check.get(client, 0):
                 self._next_check[client] = NEVER
                 self._timeline.at(
@@ -82,7 +82,7 @@ class LoopGuard:
             self._router.update_entry(client, mirroring=int(status))
 
         watcher = self._watchers[client] = (
-            LoopThrottle(client, is_looping)
+            FeedbackLoopThrottle(client, is_looping)
             if client.member.role == "component"
             else EchoDetector(client, publish, is_looping)
         )
@@ -118,7 +118,7 @@ class LoopGuard:
 
     # Cutting
 
-    def _check_loop(self, client: KernelClient, trace: LoopTrace) -> Steps[None]:
+    def _check_loop(self, client: KernelClient, trace: FeedbackLoopTrace) -> Steps[None]:
         """Cut the traced loop if proven. Points inside bundles are left to their own guard."""
         loop = yield from collect(a if a in self._graph.members else None for a in trace.loop)
         yield from self._cut_if_proven(client, tuple(loop))
@@ -143,19 +143,21 @@ class LoopGuard:
         if ours and not ours[-1].cut:  # the last is the least likely to serve others too
             self._cut(ours[-1], round_trip)
 
-    def _first_path(self, client: KernelClient, first: str, second: str) -> Steps[list[Connection]]:
+    def _first_path(
+        self, client: KernelClient, first: str, second: str
+    ) -> Steps[list[PatchConnection]]:
         """Find the path that the looping events take, as far as the host of `client` can tell."""
         if client.address != first:  # but a tap is held by whoever asked for it
             return [c for c in self._graph.leaving(first) if c.key == (first, second, True)]
         selector = self._watchers[client].last_selector if client in self._watchers else None
 
-        def takes(connection: Connection) -> bool:
+        def takes(connection: PatchConnection) -> bool:
             passes = selector is not None and connection.filter.passes(selector)
             return passes and _is_guarded(connection)
 
         return (yield from shortest_path(self._graph, first, second, takes))
 
-    def _cut(self, connection: Connection, round_trip: list[str]) -> None:
+    def _cut(self, connection: PatchConnection, round_trip: list[str]) -> None:
         log.warning(
             "feedback loop %s: cut %s. Switch off the device's MIDI thru or change the patch, and "
             "connect again; or connect with --allow-feedback.",
@@ -163,12 +165,12 @@ class LoopGuard:
             connection,
         )
         self._router.kernel.context.dropped["feedback_cuts"] += 1
-        self._router.apply_delta(DirectoryDelta(connections=(replace(connection, cut=True),)))
+        self._router.apply_delta(ClientDirectoryDelta(connections=(replace(connection, cut=True),)))
 
     def _passes_on(self, address: str, min_status: int) -> bool:
         member = self._graph.members.get(address)
         return member is not None and (member.role == "component" or member.mirroring >= min_status)
 
 
-def _is_guarded(connection: Connection) -> bool:
+def _is_guarded(connection: PatchConnection) -> bool:
     return not connection.allow_feedback

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from msnet.kernel.client import KernelClient
 from msnet.kernel.event_context import EventContext
-from msnet.loops.trace import LoopTrace, current_trace
+from msnet.loops.trace import FeedbackLoopTrace, current_trace
 from msnet.model.filter import selector_of
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, is_release_message, key_of
@@ -16,10 +16,12 @@ MAX_WAITING = 256  # and beyond that, one of each release
 _PANIC_SPREAD = 100 * MS  # between the hosts of a ring
 
 
-class LoopThrottle:
+class FeedbackLoopThrottle:
     """A rate limiter for one component. `is_looping` says if a trace has too many laps."""
 
-    def __init__(self, client: KernelClient, is_looping: Callable[[LoopTrace], bool]) -> None:
+    def __init__(
+        self, client: KernelClient, is_looping: Callable[[FeedbackLoopTrace], bool]
+    ) -> None:
         self.last_selector: int | None = None  # the selector of what it last sent round again
         self._client = client
         self._timeline = client.timeline
@@ -46,10 +48,10 @@ class LoopThrottle:
         else:
             self._client.context.dropped["circling"] += 1
 
-    def trace_sent(self, event: Event, trace: LoopTrace | None) -> LoopTrace:
+    def trace_sent(self, event: Event, trace: FeedbackLoopTrace | None) -> FeedbackLoopTrace:
         if trace and trace.laps:
             self.last_selector = selector_of(event)
-        return (trace or LoopTrace(event.date)).through(self._client.address)
+        return (trace or FeedbackLoopTrace(event.date)).through(self._client.address)
 
     def close(self) -> None:
         while self._waiting:

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from msnet.kernel.event_context import EventContext
-from msnet.kernel.timeline import Timeline
+from msnet.kernel.timeline import TimedCallScheduler
 
 
-class LoopTrace(NamedTuple):
+class FeedbackLoopTrace(NamedTuple):
     """The clients on cycles that have passed an event on."""
 
     started_at: int
@@ -14,19 +14,19 @@ class LoopTrace(NamedTuple):
     laps: int = 0
     loop: tuple[str, ...] = ()  # the last whole lap
 
-    def through(self, address: str) -> "LoopTrace":
+    def through(self, address: str) -> "FeedbackLoopTrace":
         if address not in self.lap:
-            return LoopTrace(self.started_at, (*self.lap, address), self.laps, self.loop)
+            return FeedbackLoopTrace(self.started_at, (*self.lap, address), self.laps, self.loop)
         loop = self.lap[self.lap.index(address) :]
-        return LoopTrace(self.started_at, (address,), self.laps + 1, loop)
+        return FeedbackLoopTrace(self.started_at, (address,), self.laps + 1, loop)
 
 
-def current_trace(timeline: Timeline) -> LoopTrace | None:
+def current_trace(timeline: TimedCallScheduler) -> FeedbackLoopTrace | None:
     """Return the trace of the event that is being handled."""
     trace = timeline.event_context and timeline.event_context.trace
-    return trace if isinstance(trace, LoopTrace) else None
+    return trace if isinstance(trace, FeedbackLoopTrace) else None
 
 
-def attach_trace(timeline: Timeline, trace: LoopTrace) -> None:
+def attach_trace(timeline: TimedCallScheduler, trace: FeedbackLoopTrace) -> None:
     """Attach a trace to the event that is being sent."""
     timeline.event_context = (timeline.event_context or EventContext.fresh())._replace(trace=trace)

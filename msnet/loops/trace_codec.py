@@ -2,7 +2,7 @@
 
 import msgspec
 
-from msnet.loops.trace import LoopTrace
+from msnet.loops.trace import FeedbackLoopTrace
 from msnet_protocol.lan.reliable.ordered_messages import MESSAGE_TIMEOUT
 from msnet_protocol.midi.event import Event
 
@@ -10,7 +10,7 @@ _MARK_BYTES = 16
 MAX_WAITING = 1024
 
 
-class _EncodedLoopTrace(msgspec.Struct, array_like=True):
+class _EncodedFeedbackTrace(msgspec.Struct, array_like=True):
     mark: bytes  # the start of its event
     age: int  # when that event plays
     lap: tuple[str, ...]
@@ -18,31 +18,31 @@ class _EncodedLoopTrace(msgspec.Struct, array_like=True):
     loop: tuple[str, ...]
 
 
-def encode(trace: LoopTrace, event: Event, delay: int) -> bytes:
+def encode(trace: FeedbackLoopTrace, event: Event, delay: int) -> bytes:
     age = event.date + delay - trace.started_at
-    sent = _EncodedLoopTrace(event.raw[:_MARK_BYTES], age, trace.lap, trace.laps, trace.loop)
+    sent = _EncodedFeedbackTrace(event.raw[:_MARK_BYTES], age, trace.lap, trace.laps, trace.loop)
     return msgspec.msgpack.encode(sent)
 
 
-class PendingLoopTraces:
+class PendingFeedbackTraces:
     """Received traces whose events have not come yet. That of a lost event is dropped in time."""
 
     def __init__(self) -> None:
-        self._traces: dict[tuple[str, int, bytes], list[tuple[int, LoopTrace]]] = {}
+        self._traces: dict[tuple[str, int, bytes], list[tuple[int, FeedbackLoopTrace]]] = {}
         self.count = 0
 
     def add(self, host: str, source: int, date: int, encoded: bytes) -> None:
         try:
-            sent = msgspec.msgpack.decode(encoded, type=_EncodedLoopTrace)
+            sent = msgspec.msgpack.decode(encoded, type=_EncodedFeedbackTrace)
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             return
         if self.count >= MAX_WAITING:
             self._traces, self.count = {}, 0
-        trace = LoopTrace(date - sent.age, sent.lap, sent.laps, sent.loop)
+        trace = FeedbackLoopTrace(date - sent.age, sent.lap, sent.laps, sent.loop)
         self._traces.setdefault((host, source, sent.mark), []).append((date, trace))
         self.count += 1
 
-    def take(self, host: str, source: int, event: Event) -> LoopTrace | None:
+    def take(self, host: str, source: int, event: Event) -> FeedbackLoopTrace | None:
         key = host, source, event.raw[:_MARK_BYTES]
         if not (traces := self._traces.get(key)):
             return None

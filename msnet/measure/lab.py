@@ -61,8 +61,8 @@ class NetworkNamespace:
         self.drop(f"meta l4proto udp numgen random mod 10000 <= {round(share * 10000) - 1}")
 
 
-class NamespaceNetwork(contextlib.ExitStack):
-    def __enter__(self) -> NamespaceNetwork:
+class IsolatedTestNetwork(contextlib.ExitStack):
+    def __enter__(self) -> IsolatedTestNetwork:
         abilities.require(abilities.HAS_NAMESPACES, "a testbed", "Try `msnet demo`.")
         super().__enter__()
         self.hosts: list[NetworkNamespace] = []

@@ -9,17 +9,17 @@ from msgspec import UNSET, Struct, UnsetType
 from msgspec.structs import replace
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.replies import LoadProgress, NodeStats, PeerStats
-from msnet.control.request import Request
+from msnet.control.replies import LoadTestProgress, NodeStats, PeerStats
+from msnet.control.request import ControlRequest
 from msnet.control.requests.load import (
     MAX_LOAD_USERS,
-    AddLoadUsers,
-    CloseLoad,
-    OpenLoad,
-    ReportLoad,
-    StartLoad,
+    AddLoadTestUsersRequest,
+    CloseLoadTestRequest,
+    LoadTestProgressRequest,
+    OpenLoadTestRequest,
+    StartLoadTestRequest,
 )
-from msnet.control.requests.status import ReadStats
+from msnet.control.requests.status import ReadStatsRequest
 from msnet.errors import MsnetError
 from msnet.model.percentiles import PercentileSummary, summary
 
@@ -29,13 +29,13 @@ MAX_TIMING_ERROR_US = 5000
 _PACKET_OVERHEAD = 36 + 46  # our envelope, and the UDP, IP and Ethernet headers
 
 
-class LoadFlow(NamedTuple):
+class LoadTestFlow(NamedTuple):
     source: str
     destination: str
     users: int
 
 
-class LoadReport(Struct, kw_only=True):
+class LoadTestReport(Struct, kw_only=True):
     nodes: int | UnsetType = UNSET
     users: int
     seconds: float
@@ -58,20 +58,22 @@ class LoadReport(Struct, kw_only=True):
         return self.is_complete and (self.timing_error_us.p99 or 0) <= MAX_TIMING_ERROR_US
 
 
-def ring(hosts: list[str], users: int) -> list[LoadFlow]:
+def ring(hosts: list[str], users: int) -> list[LoadTestFlow]:
     """Return flows in which each host plays to the next."""
     shares = Counter(user % len(hosts) for user in range(users))
-    return [LoadFlow(hosts[i], hosts[(i + 1) % len(hosts)], share) for i, share in shares.items()]
+    return [
+        LoadTestFlow(hosts[i], hosts[(i + 1) % len(hosts)], share) for i, share in shares.items()
+    ]
 
 
 def run_load(
-    node: NodeSocket, flows: list[LoadFlow], seconds: float, show: Callable[[float], None]
-) -> LoadReport:
+    node: NodeSocket, flows: list[LoadTestFlow], seconds: float, show: Callable[[float], None]
+) -> LoadTestReport:
     hosts = list(dict.fromkeys(host for flow in flows for host in flow[:2]))
-    opened = node.ask_all({host: (OpenLoad(), host) for host in hosts})
+    opened = node.ask_all({host: (OpenLoadTestRequest(), host) for host in hosts})
     runs = {host: run for host, run in opened.items() if isinstance(run, str)}
 
-    def ask_all(request_for: Callable[[str], Request[R]]) -> dict[str, R]:
+    def ask_all(request_for: Callable[[str], ControlRequest[R]]) -> dict[str, R]:
         answers = node.ask_all({host: (request_for(run), host) for host, run in runs.items()})
         return _raise_errors(answers)
 
@@ -79,17 +81,19 @@ def run_load(
         _raise_errors(opened)
         for source, destination, users in flows:
             sink = f"{destination}:{runs[destination]}"
-            node.ask(AddLoadUsers(runs[source], users, sink), source)
-        before = ask_all(lambda run: ReadStats())
-        ask_all(lambda run: StartLoad(run, seconds))
-        progress = _wait(lambda: list(ask_all(ReportLoad).values()), seconds, show)
-        after = ask_all(lambda run: ReadStats())
+            node.ask(AddLoadTestUsersRequest(runs[source], users, sink), source)
+        before = ask_all(lambda run: ReadStatsRequest())
+        ask_all(lambda run: StartLoadTestRequest(run, seconds))
+        progress = _wait(lambda: list(ask_all(LoadTestProgressRequest).values()), seconds, show)
+        after = ask_all(lambda run: ReadStatsRequest())
     finally:
-        closed = node.ask_all({host: (CloseLoad(run), host) for host, run in runs.items()})
+        closed = node.ask_all(
+            {host: (CloseLoadTestRequest(run), host) for host, run in runs.items()}
+        )
     errors = sum((Counter(dict(found)) for found in _raise_errors(closed).values()), Counter[int]())
 
     def increase(counter: Callable[[PeerStats], int]) -> int:
-        def read(stats: dict[str, NodeStats], flow: LoadFlow) -> int:
+        def read(stats: dict[str, NodeStats], flow: LoadTestFlow) -> int:
             peer = stats[flow.destination].peers.get(flow.source)
             return counter(peer) if peer else 0
 
@@ -99,7 +103,7 @@ def run_load(
     wire_bytes = increase(
         lambda peer: peer.bytes_received + _PACKET_OVERHEAD * peer.packets_received
     )
-    return LoadReport(
+    return LoadTestReport(
         users=sum(flow.users for flow in flows),
         seconds=seconds,
         events_sent=sent,
@@ -125,8 +129,8 @@ def _raise_errors(answers: Mapping[str, R | MsnetError]) -> dict[str, R]:
 
 
 def _wait(
-    report: Callable[[], list[LoadProgress]], seconds: float, show: Callable[[float], None]
-) -> list[LoadProgress]:
+    report: Callable[[], list[LoadTestProgress]], seconds: float, show: Callable[[float], None]
+) -> list[LoadTestProgress]:
     """Wait until all is sent, and all has arrived or nothing more does."""
     start = asked_at = time.monotonic()
     while (now := time.monotonic()) < start + seconds:
@@ -145,7 +149,7 @@ def _wait(
     return reports
 
 
-def ramp(attempt: Callable[[int], LoadReport], start: int) -> LoadReport:
+def ramp(attempt: Callable[[int], LoadTestReport], start: int) -> LoadTestReport:
     """Double the users until it fails, then bisect. Returns the report of the most that held."""
     most, too_many, users = 0, MAX_LOAD_USERS + 1, start
     best = None

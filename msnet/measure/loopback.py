@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.requests.status import ListHosts
+from msnet.control.requests.status import ListHostsRequest
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet_netdriver.interfaces import LOOPBACK
 
 
@@ -39,9 +39,12 @@ def loopback_studio(*names: str) -> Iterator[list[NodeSocket]]:
             )
             wait_until_ready(stack.enter_context(node).stdout)
             flags += ["--peer", f"127.0.0.1:{port}"]  # some systems do not multicast on loopback
-        sockets = [stack.enter_context(NodeSocket(Home(Path(root)).dial(name))) for name in names]
+        sockets = [
+            stack.enter_context(NodeSocket(ConfigAndStatePaths(Path(root)).dial(name)))
+            for name in names
+        ]
         wait_for(
-            lambda: all(len(each.ask(ListHosts())) == len(names) for each in sockets),
+            lambda: all(len(each.ask(ListHostsRequest())) == len(names) for each in sockets),
             10,
             "the nodes did not meet. Check that loopback is up, and that no firewall blocks it.",
         )

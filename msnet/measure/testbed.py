@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.requests.status import ListHosts
-from msnet.measure.lab import NamespaceNetwork
+from msnet.control.requests.status import ListHostsRequest
+from msnet.measure.lab import IsolatedTestNetwork
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 
 MAX_NODES = 128
 _NEIGHBOUR_LIMIT = Path("/proc/sys/net/ipv4/neigh/default/gc_thresh3")
@@ -31,7 +31,7 @@ def testbed(
 ) -> Iterator[tuple[NodeSocket, list[str]]]:
     """Start the nodes, and once all have met yield a socket to the first and the names of all."""
     names = [f"node{number + 1}" for number in range(nodes)]
-    with tempfile.TemporaryDirectory(prefix="msnet-") as root, NamespaceNetwork() as lab:
+    with tempfile.TemporaryDirectory(prefix="msnet-") as root, IsolatedTestNetwork() as lab:
         for name in names:
             command = lab.add_host().command(
                 *MSNET, "run", "--name", name, "--midi", "none", *flags
@@ -41,9 +41,12 @@ def testbed(
                 command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
             )
             wait_until_ready(lab.enter_context(node).stdout)
-        sockets = [lab.enter_context(NodeSocket(Home(Path(root)).dial(name))) for name in names]
+        sockets = [
+            lab.enter_context(NodeSocket(ConfigAndStatePaths(Path(root)).dial(name)))
+            for name in names
+        ]
         wait_for(
-            lambda: all(len(each.ask(ListHosts())) == nodes for each in sockets),
+            lambda: all(len(each.ask(ListHostsRequest())) == nodes for each in sockets),
             30,
             "the nodes did not all meet. Try fewer --nodes.",
         )

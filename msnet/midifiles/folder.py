@@ -8,8 +8,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from msnet.control.replies import FilePart, ListedFile
-from msnet.control.requests.files import WriteFile
+from msnet.control.replies import FileChunkReply, FileListEntry
+from msnet.control.requests.files import WriteFileChunkRequest
 from msnet.errors import MsnetError, did_you_mean, is_printable, printable
 from msnet.midifiles.growing import growing_file
 from msnet.midifiles.playable_file import MAX_FILE_BYTES, PlayableFile
@@ -70,30 +70,30 @@ def create_empty_recording(path: Path) -> None:
     path.touch()
 
 
-class MidiFolder:
+class MidiFileFolder:
     """The file operations on the folder. They block on the disk."""
 
     def __init__(self, host: str, folder: Path) -> None:
         self._host = host
         self._folder = folder
 
-    def listing(self) -> list[ListedFile]:
+    def listing(self) -> list[FileListEntry]:
         with self._reporting_os_errors("list the files"):
             wait_for_finished_takes()
             found = sorted(each for each in self._entries() if _is_valid_name(each[0]))[:MAX_FILES]
-            return [ListedFile(name, size, stamp // 1000) for name, size, stamp in found]
+            return [FileListEntry(name, size, stamp // 1000) for name, size, stamp in found]
 
-    def read(self, name: str, offset: int) -> FilePart:
+    def read(self, name: str, offset: int) -> FileChunkReply:
         with self._reporting_os_errors(f"read {name}"), self._existing(name).open("rb") as file:
             file.seek(offset)
             content, stat = file.read(PART_BYTES), os.fstat(file.fileno())
-            return FilePart(content, stat.st_size, stat.st_mtime_ns)
+            return FileChunkReply(content, stat.st_size, stat.st_mtime_ns)
 
     def remove(self, name: str) -> None:
         with self._reporting_os_errors(f"remove {name}"):
             self._existing(name).unlink()
 
-    def write(self, part: WriteFile) -> bool:
+    def write(self, part: WriteFileChunkRequest) -> bool:
         """Write the next part of an upload. Return whether the file is now complete."""
         check_name(part.name)
         draft = self._folder / f"{_UPLOAD_PREFIX}{part.upload:x}{Path(part.name).suffix}"
@@ -110,7 +110,7 @@ class MidiFolder:
                 draft.unlink(missing_ok=True)
                 raise
 
-    def _begin(self, part: WriteFile, draft: Path) -> None:
+    def _begin(self, part: WriteFileChunkRequest, draft: Path) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
         self._check_vacant(part)
         self._remove_stale_drafts()
@@ -137,7 +137,7 @@ class MidiFolder:
             if _is_draft(name) and abs(time.time() - stamp / 1e9) > _DRAFT_SECONDS:
                 (self._folder / name).unlink(missing_ok=True)
 
-    def _extend(self, part: WriteFile, draft: Path) -> None:
+    def _extend(self, part: WriteFileChunkRequest, draft: Path) -> None:
         is_inside = part.offset + len(part.content) <= part.size
         if not is_inside or not draft.exists() or draft.stat().st_size != part.size:
             raise MsnetError(f"{self._host} has given up waiting for {part.name}. Put it again.")
@@ -147,7 +147,7 @@ class MidiFolder:
             file.flush()
             files.sync(file.fileno())
 
-    def _complete(self, part: WriteFile, draft: Path) -> None:
+    def _complete(self, part: WriteFileChunkRequest, draft: Path) -> None:
         try:
             PlayableFile(draft, lambda flaw: None).close()
         except MsnetError as error:
@@ -155,7 +155,7 @@ class MidiFolder:
         self._check_vacant(part)
         files.rename_over(draft, self._folder / part.name)
 
-    def _check_vacant(self, part: WriteFile) -> None:
+    def _check_vacant(self, part: WriteFileChunkRequest) -> None:
         self._check_idle(part.name)
         if os.path.lexists(self._folder / part.name) and not part.force:
             raise MsnetError(f"{self._host}:{part.name} exists. Replace it with --force.")

@@ -43,7 +43,7 @@ def growing_file(path: Path) -> RecordingFile:
 
 @dataclass
 class _RecordedTrack:
-    encoder: writing.TrackEncoder = field(default_factory=writing.TrackEncoder)
+    encoder: writing.MidiTrackEncoder = field(default_factory=writing.MidiTrackEncoder)
     start: int = 0  # in the file, of its events
     padding: int = 0
     end: int = 0  # of its padding

@@ -9,7 +9,7 @@ from msnet.errors import MsnetError
 from msnet.midifiles import syx
 from msnet.system import files
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.smf.layout import BadMidiFile, FileContent
+from msnet_protocol.midi.smf.layout import BadMidiFileError, SliceableFileBytes
 from msnet_protocol.midi.smf.reading import MidiFile
 from msnet_protocol.midi.smf.track import META
 from msnet_protocol.units import MS
@@ -37,7 +37,7 @@ class PlayableFile:
         except MsnetError:
             self.close()
             raise
-        except BadMidiFile as problem:
+        except BadMidiFileError as problem:
             self.close()
             raise MsnetError(f"{path} {problem}. Give a whole .mid or .syx file.") from None
 
@@ -47,18 +47,18 @@ class PlayableFile:
     @property
     def has_changed(self) -> bool:
         """Whether the file has changed on disk since it was opened."""
-        return isinstance(self.content, _FileOnDisk) and self.content.has_changed()
+        return isinstance(self.content, _LazyFileBytes) and self.content.has_changed()
 
     @property
     def is_streamed(self) -> bool:
-        return isinstance(self.content, _FileOnDisk) and isinstance(self.events, MidiFile)
+        return isinstance(self.content, _LazyFileBytes) and isinstance(self.events, MidiFile)
 
     def close(self) -> None:
         # Windows neither moves nor removes a file that is open.
-        if isinstance(self.content, _FileOnDisk):
+        if isinstance(self.content, _LazyFileBytes):
             self.content.close()
 
-    def _read(self, content: FileContent, warn: Callable[[str], None]) -> Iterable[Event]:
+    def _read(self, content: SliceableFileBytes, warn: Callable[[str], None]) -> Iterable[Event]:
         head = content[:4096]
         is_midi = head.startswith((b"MThd", b"RIFF")) or b"MThd\0\0\0\6" in head
         if head.startswith(b"\xf0") or (head and syx.is_syx(self.path) and not is_midi):
@@ -82,17 +82,17 @@ def without_meta_events(events: Iterable[Event]) -> Iterator[Event]:
     return (event for event in events if not event.raw.startswith(META))
 
 
-def _content_of(path: Path, limit: int) -> FileContent:
+def _content_of(path: Path, limit: int) -> SliceableFileBytes:
     try:
         if path.is_file() and (size := path.stat().st_size) > _READ_WHOLE_BYTES:
             files.check_size(path, size, limit)
-            return _FileOnDisk(path)
+            return _LazyFileBytes(path)
     except OSError as error:
         raise files.unreadable(path, error) from None
     return files.read_bytes(path, limit)
 
 
-class _FileOnDisk:
+class _LazyFileBytes:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file = path.open("rb", buffering=0)

@@ -22,10 +22,10 @@ _EVENT_OVERHEAD_BYTES = 200  # in memory, beside its message
 _WRITE_SECONDS, _FIRST_WRITE_SECONDS = 0.25, 0.02
 _ACTIVE_SENSING = b"\xfe"
 
-_in_progress: set["Take"] = set()
+_in_progress: set["MidiRecording"] = set()
 
 
-class Take:
+class MidiRecording:
     """A recording, dated from its first event. `choose_path` and `on_end` run in its thread.
 
     It ends when it is finished, or by itself with a `failure`. What was written stays.
@@ -34,8 +34,8 @@ class Take:
     def __init__(
         self,
         choose_path: Callable[[], Path],
-        on_end: Callable[["Take"], object],
-        earlier: "Take | None" = None,
+        on_end: Callable[["MidiRecording"], object],
+        earlier: "MidiRecording | None" = None,
     ) -> None:
         self.path: Path | None = None
         self.failure: MsnetError | None = None

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-from msnet.model.directory import Connection, DirectoryEntry
+from msnet.model.directory import ClientOrFolderEntry, PatchConnection
 
 
 class Change(msgspec.Struct, frozen=True):
@@ -16,9 +16,9 @@ class Change(msgspec.Struct, frozen=True):
 
 
 def changes_of_member(
-    address: str, old: DirectoryEntry | None, new: DirectoryEntry | None
+    address: str, old: ClientOrFolderEntry | None, new: ClientOrFolderEntry | None
 ) -> list[Change]:
-    def change(member: DirectoryEntry, is_present: bool) -> Change:
+    def change(member: ClientOrFolderEntry, is_present: bool) -> Change:
         if member.role == "folder":
             return Change("folder", address, is_present)
         return Change(
@@ -30,6 +30,6 @@ def changes_of_member(
     return [change(member, member is new) for member in (old, new) if member]
 
 
-def changes_of_connection(old: Connection | None, new: Connection | None) -> list[Change]:
+def changes_of_connection(old: PatchConnection | None, new: PatchConnection | None) -> list[Change]:
     was_present, is_present = (bool(each and not each.cut) for each in (old, new))
     return [] if was_present == is_present else [Change("connection", str(new or old), is_present)]

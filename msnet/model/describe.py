@@ -9,7 +9,7 @@ CUE_NUMBERS = ("cue", "list", "path")
 _SHOWN_BYTES = 16
 
 
-class EventDescriber:
+class EventTextFormatter:
     """A formatter for a stream. It adds what no one event says: the tempo and the time code."""
 
     def __init__(self) -> None:

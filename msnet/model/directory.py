@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from msnet.model.address import on_renamed_host
-from msnet.model.filter import ALL, Filter
+from msnet.model.filter import ALL, EventFilter
 from msnet.model.scene_change import SceneChange
 from msnet_protocol.units import SECOND
 
@@ -33,7 +33,7 @@ class EchoStatus(IntEnum):
     PROVEN = 2
 
 
-class Trouble(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+class DeviceProblem(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """Why a device that is present does not play."""
 
     cause: str
@@ -44,7 +44,7 @@ class Trouble(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
         return f"{self.cause}. {self.remedy}"
 
 
-class DirectoryEntry(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+class ClientOrFolderEntry(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """A client or a folder in a directory."""
 
     path: str
@@ -59,21 +59,21 @@ class DirectoryEntry(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     signature: str = ""  # if it speaks MAG
     label: str = ""  # a readable name, if its path is not one
     alias: str = ""  # another name that finds it
-    input_trouble: Trouble | None = None  # with what it sends
-    output_trouble: Trouble | None = None  # with what it receives
+    input_trouble: DeviceProblem | None = None  # with what it sends
+    output_trouble: DeviceProblem | None = None  # with what it receives
     surface: SurfaceSetting = "auto"
 
     @property
-    def troubles(self) -> list[Trouble]:
+    def troubles(self) -> list[DeviceProblem]:
         return list(dict.fromkeys(filter(None, (self.input_trouble, self.output_trouble))))
 
 
-class Connection(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+class PatchConnection(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """A cable from a source to a destination."""
 
     source: str
     destination: str
-    filter: Filter = ALL
+    filter: EventFilter = ALL
     delay_us: Annotated[int, msgspec.Meta(ge=0, le=MAX_DELAY)] = 0
     network_delay: bool = False
     allow_feedback: bool = False
@@ -97,7 +97,7 @@ class Connection(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     def key(self) -> ConnectionKey:
         return self.source, self.destination, self.temporary
 
-    def on_renamed_host(self, old: str, new: str) -> "Connection":
+    def on_renamed_host(self, old: str, new: str) -> "PatchConnection":
         source, destination = (on_renamed_host(end, old, new) for end in self.ends)
         return msgspec.structs.replace(self, source=source, destination=destination)
 
@@ -105,14 +105,14 @@ class Connection(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
         return f"{self.source} -> {self.destination}"
 
 
-class DirectoryDelta(msgspec.Struct, frozen=True, omit_defaults=True):
+class ClientDirectoryDelta(msgspec.Struct, frozen=True, omit_defaults=True):
     """One change to a directory. What is gone goes first; the rest is added or replaced.
 
     A whole directory has the same form, with nothing gone.
     """
 
-    members: tuple[DirectoryEntry, ...] = ()
-    connections: tuple[Connection, ...] = ()
+    members: tuple[ClientOrFolderEntry, ...] = ()
+    connections: tuple[PatchConnection, ...] = ()
     gone_members: tuple[str, ...] = ()
     gone_connections: tuple[ConnectionKey, ...] = ()
     unreached: HostNames | None = None  # hosts that connections name, and that it does not see
@@ -120,7 +120,9 @@ class DirectoryDelta(msgspec.Struct, frozen=True, omit_defaults=True):
     show: int | None = None  # the digest of its scenes, triggers and spares
 
     @classmethod
-    def of_patch(cls, add: Iterable[Connection], remove: Iterable[Ends]) -> "DirectoryDelta":
+    def of_patch(
+        cls, add: Iterable[PatchConnection], remove: Iterable[Ends]
+    ) -> "ClientDirectoryDelta":
         return cls((), tuple(add), (), tuple((*ends, False) for ends in remove))
 
     @property
@@ -133,30 +135,30 @@ class DirectoryDelta(msgspec.Struct, frozen=True, omit_defaults=True):
         parts = self.members, self.connections, self.gone_members, self.gone_connections
         return sum(map(len, parts))
 
-    def __add__(self, other: "DirectoryDelta") -> "DirectoryDelta":
-        return DirectoryDelta(
+    def __add__(self, other: "ClientDirectoryDelta") -> "ClientDirectoryDelta":
+        return ClientDirectoryDelta(
             self.members + other.members,
             self.connections + other.connections,
             self.gone_members + other.gone_members,
             self.gone_connections + other.gone_connections,
         )
 
-    def members_by_path(self) -> Iterator[tuple[str, DirectoryEntry | None]]:
+    def members_by_path(self) -> Iterator[tuple[str, ClientOrFolderEntry | None]]:
         """Yield each changed path with its entry, or with None if it is gone."""
         yield from ((path, None) for path in self.gone_members)
         yield from ((member.path, member) for member in self.members)
 
-    def connections_by_key(self) -> Iterator[tuple[ConnectionKey, Connection | None]]:
+    def connections_by_key(self) -> Iterator[tuple[ConnectionKey, PatchConnection | None]]:
         """Yield each changed key with its connection, or with None if it is gone."""
         yield from ((key, None) for key in self.gone_connections)
         yield from ((connection.key, connection) for connection in self.connections)
 
 
-class Directory:
+class HostClientDirectory:
     def __init__(self) -> None:
-        self.members: dict[str, DirectoryEntry] = {}  # by path
-        self.connections: dict[ConnectionKey, Connection] = {}
+        self.members: dict[str, ClientOrFolderEntry] = {}  # by path
+        self.connections: dict[ConnectionKey, PatchConnection] = {}
         self.unreached: tuple[str, ...] = ()
-        self.cue: SceneChange | None = None  # this and `show` are as in `DirectoryDelta`
+        self.cue: SceneChange | None = None  # this and `show` are as in `ClientDirectoryDelta`
         self.is_changing_scene = False  # its connections are partly those of two scenes
         self.show = 0

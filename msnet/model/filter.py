@@ -73,7 +73,7 @@ def bit_of(selector: int) -> int:
     return port * _PORT_BITS + _KIND_INDEX[kind] * _CHANNEL_BITS + channel
 
 
-class Filter(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+class EventFilter(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """What may pass; None means all. An event with no channel passes any choice of channels."""
 
     kinds: tuple[str, ...] | None = None
@@ -88,7 +88,7 @@ class Filter(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
         channels: Iterable[int] | None = None,
         ports: Iterable[int] | None = None,
         no_settings: bool = False,
-    ) -> Filter:
+    ) -> EventFilter:
         """Build a checked filter in canonical form. Channels count from 0, as in events."""
         return cls(
             None if kinds is None else tuple(sorted({k for kind in kinds for k in _expand(kind)})),
@@ -107,11 +107,11 @@ class Filter(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
         return bool(mask_of(self) >> bit_of(selector) & 1)
 
 
-ALL = Filter()
+ALL = EventFilter()
 
 
 @functools.lru_cache(1024)
-def mask_of(passing: Filter) -> Mask:
+def mask_of(passing: EventFilter) -> Mask:
     if passing == ALL:
         return EVERYTHING
     channels = {*range(16)} if passing.channels is None else {*range(16)} & {*passing.channels}

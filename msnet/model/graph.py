@@ -11,24 +11,28 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 
 from msnet.model.address import host_of, is_inner_side
 from msnet.model.directory import (
-    Connection,
+    ClientOrFolderEntry,
     ConnectionKey,
-    Directory,
-    DirectoryEntry,
+    DeviceProblem,
     Endpoint,
-    Trouble,
+    HostClientDirectory,
+    PatchConnection,
 )
-from msnet.model.filter import EVERYTHING, Filter, Mask, intern_mask, mask_of
-from msnet.model.nearby import NearbyHost
+from msnet.model.filter import EVERYTHING, EventFilter, Mask, intern_mask, mask_of
+from msnet.model.nearby import NearbyNonMemberReport
 from msnet.model.route_spec import RouteSpec, RouteTiming
 from msnet.model.steps import Steps
 from msnet_protocol.lan.settings import PROFILES
 
-Leaving = Callable[[str], list[Connection]]  # the connections that leave a point
-_NextHops = Callable[[str], Iterable[tuple[Connection, str | None]]]  # and where each goes on from
-_Index = dict[str, dict[tuple[str, ConnectionKey], Connection]]  # by end; then by holder and key
+Leaving = Callable[[str], list[PatchConnection]]  # the connections that leave a point
+_NextHops = Callable[
+    [str], Iterable[tuple[PatchConnection, str | None]]
+]  # and where each goes on from
+_Index = dict[
+    str, dict[tuple[str, ConnectionKey], PatchConnection]
+]  # by end; then by holder and key
 _OUTPUTS = ("device", "port", "bridge", "map")
-_NO_SETTINGS = Filter(no_settings=True)
+_NO_SETTINGS = EventFilter(no_settings=True)
 
 
 class StudioGraph:
@@ -36,22 +40,22 @@ class StudioGraph:
 
     def __init__(self, network_delay: int = 0) -> None:
         self.network_delay = network_delay
-        self.directories: dict[str, Directory] = {}
-        self.members: dict[str, DirectoryEntry] = {}
-        self.nearby: Callable[[], list[NearbyHost]] = list  # for the advice in an error
+        self.directories: dict[str, HostClientDirectory] = {}
+        self.members: dict[str, ClientOrFolderEntry] = {}
+        self.nearby: Callable[[], list[NearbyNonMemberReport]] = list  # for the advice in an error
         self.named_hosts: Counter[str] = Counter()  # by how many connections lead to each
         # What a scene or a spare may need at any moment, whether or not it is connected now
         self.reserved_sources: set[str] = set()
         self.reserved_destinations: set[str] = set()
-        self._by_id: dict[Endpoint, DirectoryEntry] = {}
+        self._by_id: dict[Endpoint, ClientOrFolderEntry] = {}
         self._leaving: _Index = {}
         self._arriving: _Index = {}
 
     # Changing
 
     def set_member(
-        self, host: str, path: str, member: DirectoryEntry | None
-    ) -> DirectoryEntry | None:
+        self, host: str, path: str, member: ClientOrFolderEntry | None
+    ) -> ClientOrFolderEntry | None:
         """Set an entry, or remove it with None. Return the old one."""
         members, address = self.directories[host].members, f"{host}:{path}"
         old = members.get(path)
@@ -65,8 +69,8 @@ class StudioGraph:
         return old
 
     def set_connection(
-        self, holder: str, key: ConnectionKey, connection: Connection | None
-    ) -> Connection | None:
+        self, holder: str, key: ConnectionKey, connection: PatchConnection | None
+    ) -> PatchConnection | None:
         """Set a connection, or remove it with None. Return the old one."""
         held, (source, destination, _) = self.directories[holder].connections, key
         old = held.get(key)
@@ -90,8 +94,8 @@ class StudioGraph:
     # Queries
 
     @property
-    def connections(self) -> list[Connection]:
-        found: list[Connection] = []
+    def connections(self) -> list[PatchConnection]:
+        found: list[PatchConnection] = []
         for directory in self.directories.values():
             found += directory.connections.values()
         return found
@@ -101,16 +105,16 @@ class StudioGraph:
         """The points that some connection leaves."""
         return list(self._leaving)
 
-    def member_by_id(self, host: str, client_id: int) -> DirectoryEntry | None:
+    def member_by_id(self, host: str, client_id: int) -> ClientOrFolderEntry | None:
         return self._by_id.get((host, client_id))
 
-    def leaving(self, point: str) -> list[Connection]:
+    def leaving(self, point: str) -> list[PatchConnection]:
         return list(self._leaving.get(point, {}).values())
 
-    def arriving(self, point: str) -> list[Connection]:
+    def arriving(self, point: str) -> list[PatchConnection]:
         return list(self._arriving.get(point, {}).values())
 
-    def stored(self, source: str, destination: str) -> Connection | None:
+    def stored(self, source: str, destination: str) -> PatchConnection | None:
         directory = self.directories.get(host_of(source))
         return directory.connections.get((source, destination, False)) if directory else None
 
@@ -137,7 +141,7 @@ class StudioGraph:
     def is_present(self, end: str) -> bool:
         return self.is_folder(end[:-1]) if is_inner_side(end) else end in self.members
 
-    def is_active(self, connection: Connection) -> bool:
+    def is_active(self, connection: PatchConnection) -> bool:
         return not connection.cut and all(map(self.is_present, connection.ends))
 
     def is_hidden(self, address: str) -> bool:
@@ -177,7 +181,7 @@ class StudioGraph:
                 self.is_present(end) or end.removesuffix("/") in gone_folders or end in gone_clients
             )
 
-        def onward(point: str) -> Iterator[tuple[Connection, str | None]]:
+        def onward(point: str) -> Iterator[tuple[PatchConnection, str | None]]:
             for each in (leaving or self.leaving)(point):
                 if not each.cut and is_there(end := each.destination) and is_there(point):
                     yield each, self.other_side(end) or (f"{end}/" if end in gone_folders else None)
@@ -229,7 +233,7 @@ class StudioGraph:
                 yield
         return {address: RouteSpec(tuple(found.items())) for address, found in timings.items()}
 
-    def keeps_settings_in(self, source: str, last: Connection) -> bool:
+    def keeps_settings_in(self, source: str, last: PatchConnection) -> bool:
         """Return whether a component's Set messages must not leave msnet by this connection."""
         start, end = self.members.get(source), self.members.get(last.destination)
         return bool(
@@ -247,18 +251,18 @@ class StudioGraph:
                 seen |= sources
                 waiting += sorted(sources)
 
-    def trouble_of(self, connection: Connection) -> Trouble | None:
+    def trouble_of(self, connection: PatchConnection) -> DeviceProblem | None:
         source, destination = map(self.members.get, connection.ends)
         at_source = source.input_trouble if source else None
         trouble = at_source or (destination.output_trouble if destination else None)
         return None if trouble and trouble.is_partial else trouble
 
-    def problem_of(self, connection: Connection) -> str | None:
+    def problem_of(self, connection: PatchConnection) -> str | None:
         """Return why a connection does not play, though both of its ends are present."""
         trouble = self.trouble_of(connection)
         return trouble.cause if trouble else self._unreachable_problem(connection)
 
-    def _unreachable_problem(self, connection: Connection) -> str | None:
+    def _unreachable_problem(self, connection: PatchConnection) -> str | None:
         """Name a host whose events should take this connection, but which cannot reach its end."""
         if not any(each.unreached for each in self.directories.values()):
             return None

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from msnet.errors import MsnetError
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.stream import StreamParser
+from msnet_protocol.midi.stream import MidiByteStreamParser
 
 _COMMENT = r"#.*|//.*|/\*(?s:.*?)(?:\*/|\Z)|^[ \t]*;.*"
 _WORD = r"(?P<word>(?:[^\s,;#/]|/(?![/*]))+)"
@@ -51,7 +51,7 @@ def _is_mostly_bytes(comment: str) -> bool:
 
 def parse_messages(content: bytes, origin: str) -> list[Event]:
     """Parse all the bytes as whole messages, or raise: nothing damaged reaches an instrument."""
-    parser = StreamParser()
+    parser = MidiByteStreamParser()
     messages = parser.feed(content)
     if parser.broken_sysex:
         problem = "a SysEx that is interrupted, or larger than 16 MB"

@@ -19,7 +19,7 @@ _SHOW_WORDS = ("mmc", "msc", "timecode")
 _FIRST_WORDS = [*(k.name for k in KINDS.values() if not k.has_data), "sysex", *_SHOW_WORDS]
 
 
-class ParsedMessage(NamedTuple):
+class ParsedMidiText(NamedTuple):
     event: Event
     left_out: frozenset[str] = frozenset()  # the fields that were not given
 
@@ -32,12 +32,12 @@ def parse_events(text: str) -> list[Event]:
     return [message.event for message in messages]
 
 
-def parse_message_text(text: str) -> list[ParsedMessage]:
+def parse_message_text(text: str) -> list[ParsedMidiText]:
     """Parse hex, or messages in words that are separated by commas."""
     first = _words_of(text.replace(",", " "))[:1] or [""]
     if first[0] not in _FIRST_WORDS:
         try:
-            return [*map(ParsedMessage, parse_messages(parse_hex(text, "the message"), "the hex"))]
+            return [*map(ParsedMidiText, parse_messages(parse_hex(text, "the message"), "the hex"))]
         except MsnetError as error:
             word = _SHORT_FORMS.get(first[0], first[0])
             raise MsnetError(f"{error}{did_you_mean(word, _FIRST_WORDS)}") from None
@@ -58,21 +58,21 @@ def _words_of(text: str) -> list[str]:
     return re.sub(r"(?<=[0-9])\s+(?=m?s\b)", "", text).split()
 
 
-def _read(kind: str, words: list[str]) -> list[ParsedMessage]:
+def _read(kind: str, words: list[str]) -> list[ParsedMidiText]:
     if kind not in _FIRST_WORDS:
         raise ValueError(f"a message begins with one of {', '.join(_FIRST_WORDS)}")
     port = _number("port", _take(words, "port") or "0", 0, 255)
     if kind == "sysex":
         data = parse_hex(" ".join(words), "the SysEx").removeprefix(b"\xf0").removesuffix(b"\xf7")
-        return [ParsedMessage(Event.make("sysex", data=data, port=port))]
+        return [ParsedMidiText(Event.make("sysex", data=data, port=port))]
     if kind not in _SHOW_WORDS:
         return [_with_fields(kind, words, port)]
     device = _number("device", _take(words, "device") or "127", 0, 127)
     read = {"mmc": _machine_commands, "msc": _cue, "timecode": _full_frame}[kind]
-    return [ParsedMessage(Event(raw, 0, port)) for raw in read(words, device)]
+    return [ParsedMidiText(Event(raw, 0, port)) for raw in read(words, device)]
 
 
-def _with_fields(kind: Any, words: list[str], port: int) -> ParsedMessage:
+def _with_fields(kind: Any, words: list[str], port: int) -> ParsedMidiText:
     words[:] = re.sub(r"\bch(?:annel)? ?(?=[0-9])", "channel ", " ".join(words)).split()
     fields = KINDS[kind].fields
     given = {name: word for name in fields if (word := _take(words, name))}
@@ -90,7 +90,7 @@ def _with_fields(kind: Any, words: list[str], port: int) -> ParsedMessage:
             values[name] = _number(name, word, 1, 16) - 1
         else:
             values[name] = _number(name, word, fields[name].low, fields[name].high)
-    return ParsedMessage(
+    return ParsedMidiText(
         Event.make(kind, port=port, **values), frozenset(fields.keys() - given.keys())
     )
 

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError
 from msnet.model.address import enclosing_folder, host_of, is_inner_side, path_of, renamed
-from msnet.model.directory import Connection, Directory, DirectoryEntry, Ends
+from msnet.model.directory import ClientOrFolderEntry, Ends, HostClientDirectory, PatchConnection
 from msnet.model.filter import ALL
 from msnet.model.folders import hops
 from msnet.model.graph import StudioGraph
@@ -16,22 +16,22 @@ from msnet.model.steps import Steps, collect
 
 def plan_move(
     graph: StudioGraph, old: str, new: str
-) -> Steps[tuple[list[Connection], list[Connection]]]:
+) -> Steps[tuple[list[PatchConnection], list[PatchConnection]]]:
     """Return the connections to add and to remove. Refuse a move that would change a route."""
     if new.startswith(old + "/"):
         raise MsnetError(f"{old} cannot move into itself. Choose a folder outside it.")
     if host_of(old) != host_of(new):
         raise MsnetError(f"{old} cannot move to another host. Choose a folder of {host_of(old)}.")
     before = yield from collect(None if c.temporary else c for c in graph.connections)
-    kept: dict[Ends, Connection] = {}
-    removed: list[Connection] = []
+    kept: dict[Ends, PatchConnection] = {}
+    removed: list[PatchConnection] = []
     for connection in before:
         if any(renamed(end, old, new) != end for end in connection.ends):
             removed.append(connection)
         else:
             kept[connection.ends] = connection
         yield
-    added: dict[Ends, Connection] = {}
+    added: dict[Ends, PatchConnection] = {}
     is_consistent = True
     for connection in removed:
         for hop in _rerouted(connection, old, new, graph):
@@ -57,8 +57,8 @@ def plan_move(
 
 
 def _rerouted(
-    connection: Connection, old: str, new: str, graph: StudioGraph
-) -> Iterator[Connection]:
+    connection: PatchConnection, old: str, new: str, graph: StudioGraph
+) -> Iterator[PatchConnection]:
     source, destination = (renamed(end, old, new) for end in connection.ends)
     moved = replace(connection, source=source, destination=destination)
     is_leaving = not new.startswith(enclosing_folder(old))
@@ -68,7 +68,7 @@ def _rerouted(
     elif is_leaving and connection.destination == old and source == enclosing_folder(old):
         pairs = [(c.source, destination, c) for c in _stored(graph.arriving(source[:-1]))]
     else:
-        pairs = [(source, destination, Connection(source, destination))]
+        pairs = [(source, destination, PatchConnection(source, destination))]
     for start, end, outer in pairs:
         if ALL not in (outer.filter, moved.filter):
             raise MsnetError(f"both {connection} and {outer} have filters. Remove one, then move.")
@@ -87,26 +87,28 @@ def _rerouted(
             yield (
                 replace(merged, source=hop[0], destination=hop[1])
                 if hop == own
-                else Connection(*hop, always=merged.always, settings=merged.settings)
+                else PatchConnection(*hop, always=merged.always, settings=merged.settings)
             )
 
 
-def _stored(connections: list[Connection]) -> list[Connection]:
+def _stored(connections: list[PatchConnection]) -> list[PatchConnection]:
     return [connection for connection in connections if not connection.temporary]
 
 
-def _specs(folders: list[str], connections: list[Connection]) -> Steps[dict[Ends, RouteSpec]]:
+def _specs(folders: list[str], connections: list[PatchConnection]) -> Steps[dict[Ends, RouteSpec]]:
     """Return all routes, as if everything that the connections name were present."""
     graph, clients = StudioGraph(network_delay=1), []
 
     def add(address: str, role: str) -> None:
-        graph.directories.setdefault(host_of(address), Directory())
-        graph.set_member(host_of(address), path_of(address), DirectoryEntry(path_of(address), role))
+        graph.directories.setdefault(host_of(address), HostClientDirectory())
+        graph.set_member(
+            host_of(address), path_of(address), ClientOrFolderEntry(path_of(address), role)
+        )
 
     for folder in folders:
         add(folder, "folder")
         yield
-    graph.directories[""] = Directory()
+    graph.directories[""] = HostClientDirectory()
     for connection in connections:
         graph.set_connection("", connection.key, connection)
         for end in connection.ends:

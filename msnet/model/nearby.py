@@ -29,7 +29,7 @@ _EXPLANATIONS = {
 }
 
 
-class NearbyHost(NamedTuple):
+class NearbyNonMemberReport(NamedTuple):
     """A node that is not a member. One of version 1 with a key has no name or studio here."""
 
     reason: str
@@ -51,10 +51,10 @@ class NearbyHost(NamedTuple):
         return f"{self.cause} {self.remedy}"
 
 
-def named(nearby: Iterable[NearbyHost], name: str) -> NearbyHost | None:
+def named(nearby: Iterable[NearbyNonMemberReport], name: str) -> NearbyNonMemberReport | None:
     return next((each for each in nearby if each.name.casefold() == name.casefold()), None)
 
 
-def absence_of(host: str, nearby: Iterable[NearbyHost]) -> str:
+def absence_of(host: str, nearby: Iterable[NearbyNonMemberReport]) -> str:
     """Say why a host is absent, without a full stop, for a list of problems."""
     return str(named(nearby, host) or f"the host {host} is absent").removesuffix(".")

@@ -34,7 +34,7 @@ def stamp_for(content: bytes) -> int:
     return writer_of(int.from_bytes(hashlib.sha256(content).digest())) or 1
 
 
-class StampGenerator:
+class LogicalTimestampGenerator:
     def __init__(self, random: Random) -> None:
         self._writer = random.getrandbits(_WRITER_BITS)
         self._counter = 0

@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 import msgspec
 from msgspec.structs import replace
 
-from msnet.model.directory import Connection, DirectoryEntry, Ends
+from msnet.model.directory import ClientOrFolderEntry, Ends, PatchConnection
 from msnet.model.scene_change import SceneChange
 from msnet.model.stamps import stamp_for
 from msnet.model.tables import Table
@@ -34,26 +34,26 @@ class CombinedComponent(msgspec.Struct, frozen=True):
     state: Table
 
 
-class MainConnections(msgspec.Struct, frozen=True):
+class FailoverMainConnections(msgspec.Struct, frozen=True):
     """The connections of a source that has a spare, as they were last seen."""
 
-    connections: list[Connection] = []  # also those from the folders of its host
+    connections: list[PatchConnection] = []  # also those from the folders of its host
     folders: list[str] = []
     cue: SceneChange | None = None  # the scene change that they had followed
 
 
-class ClientSettings(msgspec.Struct, frozen=True, omit_defaults=True):
+class ControlSurfaceSettings(msgspec.Struct, frozen=True, omit_defaults=True):
     surface: Literal["auto", "on", "off"] = "auto"
     detected: Literal["", "mackie", "hui"] = ""  # when it was last there
     has_spoken: bool = False  # it has sent a desk's SysEx, so that is no guess
 
 
-class NodeState(msgspec.Struct, frozen=True):
+class PersistentNodeState(msgspec.Struct, frozen=True):
     """The contents of `state.json`. Replace its lists, never change them: it may be being saved."""
 
     version: int = VERSION
-    folders: list[DirectoryEntry] = []
-    connections: list[Connection] = []
+    folders: list[ClientOrFolderEntry] = []
+    connections: list[PatchConnection] = []
     known_hosts: list[str] = []
     absent_hosts: dict[str, list[Ends]] = {}  # that left with a patch, and some of its connections
     ports: list[str] = []
@@ -65,8 +65,8 @@ class NodeState(msgspec.Struct, frozen=True):
     components: list[StoredComponent] = []
     recipes: dict[str, CombinedComponent] = {}
     cue: SceneChange | None = None  # the scene change that the connections have followed
-    main_patches: dict[str, MainConnections] = {}  # by main
-    client_settings: dict[str, ClientSettings] = {}  # by path
+    main_patches: dict[str, FailoverMainConnections] = {}  # by main
+    client_settings: dict[str, ControlSurfaceSettings] = {}  # by path
 
     @property
     def is_blank(self) -> bool:
@@ -74,7 +74,7 @@ class NodeState(msgspec.Struct, frozen=True):
         return not any(kept)
 
 
-def from_version_1(state: NodeState) -> NodeState:
+def from_version_1(state: PersistentNodeState) -> PersistentNodeState:
     """Convert a state of format 1, whose stamps were dates."""
 
     def undated(change: SceneChange | None) -> SceneChange | None:
@@ -84,13 +84,13 @@ def from_version_1(state: NodeState) -> NodeState:
     return replace(state, version=VERSION, cue=undated(state.cue), main_patches=patches)
 
 
-StateEdit = Callable[[NodeState], NodeState]
+StateEdit = Callable[[PersistentNodeState], PersistentNodeState]
 
 
-class StateStore(Protocol):
+class NodeStateStore(Protocol):
     """What the parts of a node need of its store."""
 
-    state: NodeState
+    state: PersistentNodeState
 
     def update(self, edit: StateEdit) -> None:
         """Apply an edit now, and save it soon."""
@@ -102,7 +102,7 @@ class StateStore(Protocol):
 def with_admitted(bridge: str, peers: list[str] | None) -> StateEdit:
     """Return an edit that sets the peers which a bridge admits. None removes its list."""
 
-    def edit(state: NodeState) -> NodeState:
+    def edit(state: PersistentNodeState) -> PersistentNodeState:
         others = {each: kept for each, kept in state.admitted.items() if each != bridge}
         admitted = others if peers is None else others | {bridge: peers}
         return replace(state, admitted=admitted)

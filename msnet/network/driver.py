@@ -10,22 +10,22 @@ import msgspec
 from msnet.errors import MsnetError
 from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.event_context import REPLY_BUDGET, EventContext
-from msnet.kernel.route_transport import EventSink, SourceInfo
+from msnet.kernel.route_transport import EventSink, RouteSourceInfo
 from msnet.loops import trace_codec
 from msnet.loops.trace import current_trace
-from msnet.model.directory import Directory, DirectoryDelta, Endpoint
-from msnet.model.nearby import NearbyHost
+from msnet.model.directory import ClientDirectoryDelta, Endpoint, HostClientDirectory
+from msnet.model.nearby import NearbyNonMemberReport
 from msnet.model.steps import Steps
 from msnet.routing.peer_directory import read_change, read_whole
-from msnet.routing.router import Router
-from msnet_netdriver.endpoint import HostEndpoint
-from msnet_netdriver.timer import TimeSource
-from msnet_netdriver.transport import Transport
+from msnet.routing.router import RouteManager
+from msnet_netdriver.endpoint import HostProtocolRunner
+from msnet_netdriver.timer import ClockAndTimerFactory
+from msnet_netdriver.transport import PacketTransport
 from msnet_protocol.lan import notices
 from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.lan.records import PacketRecord
-from msnet_protocol.lan.settings import HostSettings
-from msnet_protocol.lan.wire import MAX_DESTINATIONS, NODE, RecordType, RouteIds
+from msnet_protocol.lan.settings import HostProtocolSettings
+from msnet_protocol.lan.wire import MAX_DESTINATIONS, NODE, PacketRecordType, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import starts_note
 from msnet_protocol.units import NEVER
@@ -48,26 +48,26 @@ class _HostSession:
 class NetworkDriver:
     def __init__(
         self,
-        router: Router,
-        settings: HostSettings,
-        transport: Transport,
-        clock: TimeSource,
+        router: RouteManager,
+        settings: HostProtocolSettings,
+        transport: PacketTransport,
+        clock: ClockAndTimerFactory,
         random: Random,
     ) -> None:
         self.refused_directories: dict[str, str] = {}  # the reason, by host
         self.on_private: Callable[[str, Event], None] = lambda host, event: None
         self.on_announcement: Callable[[bytes], None] = lambda payload: None
         self.on_heartbeat: Callable[[Endpoint, int, int], None] = lambda source, date, kind: None
-        self.on_host_left: Callable[[notices.HostLeft], None] = lambda notice: None
-        self.on_missed: Callable[[notices.CueMissed], None] = lambda notice: None
-        self.on_unsent: Callable[[str, RouteIds, Event], None] = lambda host, route, event: None
+        self.on_host_left: Callable[[notices.HostLeftNotice], None] = lambda notice: None
+        self.on_missed: Callable[[notices.CueMissedNotice], None] = lambda notice: None
+        self.on_unsent: Callable[[str, RouteHeader, Event], None] = lambda host, route, event: None
         self.transport = transport
         self._router = router
         self._kernel = router.kernel
         self._is_poll_scheduled = False
-        self._traces = trace_codec.PendingLoopTraces()
+        self._traces = trace_codec.PendingFeedbackTraces()
         self._sessions = defaultdict[str, _HostSession](_HostSession)  # by host
-        self._endpoint = HostEndpoint(settings, transport, clock, random, self._on_notices)
+        self._endpoint = HostProtocolRunner(settings, transport, clock, random, self._on_notices)
         self.host = self._endpoint.host
         self.wake = self._endpoint.wake
         self.change_studio = self._endpoint.change_studio
@@ -79,7 +79,7 @@ class NetworkDriver:
     # Delivery
 
     def make_sink(
-        self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
+        self, source: RouteSourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
     ) -> EventSink:
         routes = self._routes_of(source, host, ids, port, profile)
         on_outcome = (
@@ -105,7 +105,7 @@ class NetworkDriver:
                     route = route._replace(is_release=True)
                 if timeline.event_context and (loop_trace := current_trace(timeline)):
                     encoded = trace_codec.encode(loop_trace, event, self.delay_to(host, profile))
-                    trace = PacketRecord(RecordType.TRACE, event.date, route, encoded)
+                    trace = PacketRecord(PacketRecordType.TRACE, event.date, route, encoded)
                     self.host.send_control_record(host, trace, profile)
                 if send(host, route, event, on_outcome, profile):
                     self._schedule_poll()
@@ -118,7 +118,12 @@ class NetworkDriver:
         return member is not None and member.peer.run == session.run and self.is_connected(host)
 
     def carry_run(
-        self, source: SourceInfo, host: str, ids: tuple[int, ...], profile: str, events: list[Event]
+        self,
+        source: RouteSourceInfo,
+        host: str,
+        ids: tuple[int, ...],
+        profile: str,
+        events: list[Event],
     ) -> None:
         is_over = self._sessions[host].is_over
         for route in self._routes_of(source, host, ids, 0, profile):
@@ -129,18 +134,18 @@ class NetworkDriver:
 
     def end(
         self,
-        source: SourceInfo,
+        source: RouteSourceInfo,
         destination: Endpoint,
         date: int,
         is_cut: bool,
         profiles: list[str],
     ) -> None:
         host, client_id = destination
-        route = RouteIds(source.id, (client_id,), 0, source.is_latched)
+        route = RouteHeader(source.id, (client_id,), 0, source.is_latched)
         if source.leaves_held:
             for profile in profiles:
                 self.host.send_control_record(
-                    host, PacketRecord(RecordType.LEAVE, date, route, b""), profile
+                    host, PacketRecord(PacketRecordType.LEAVE, date, route, b""), profile
                 )
         self.host.end(host, route, date, is_cut, profiles)
         self.wake()
@@ -149,7 +154,7 @@ class NetworkDriver:
         self, host: str, event: Event, on_outcome: Callable[[DeliveryOutcome], None]
     ) -> None:
         """Send an event from this node to another, at once and acknowledged."""
-        self.host.send(host, RouteIds(NODE, (NODE,)), event, on_outcome)
+        self.host.send(host, RouteHeader(NODE, (NODE,)), event, on_outcome)
         self.wake()
 
     def announce_epoch(self, host: str, profile: str = "direct") -> None:
@@ -158,24 +163,24 @@ class NetworkDriver:
         announced = self._sessions[host].announced_epochs
         if announced.get(profile) is not epoch and (payload := epoch.announcement(now)):
             announced[profile] = epoch
-            record = PacketRecord(RecordType.CUE, now, RouteIds(NODE, ()), payload)
+            record = PacketRecord(PacketRecordType.CUE, now, RouteHeader(NODE, ()), payload)
             self.host.send_control_record(host, record, profile, is_urgent=profile == "direct")
             self._schedule_poll()
 
     def send_heartbeat(self, host: str, profile: str, source_id: int, kind: int) -> None:
         """Report that a source is alive, and that all it has played so far has been sent."""
-        now, route = self._kernel.timeline.now(), RouteIds(source_id, ())
-        record = PacketRecord(RecordType.BEAT, now, route, bytes([kind]))
+        now, route = self._kernel.timeline.now(), RouteHeader(source_id, ())
+        record = PacketRecord(PacketRecordType.BEAT, now, route, bytes([kind]))
         self.host.send_control_record(host, record, profile, is_urgent=True)
         self._schedule_poll()
 
     def _routes_of(
-        self, source: SourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
-    ) -> list[RouteIds]:
+        self, source: RouteSourceInfo, host: str, ids: tuple[int, ...], port: int, profile: str
+    ) -> list[RouteHeader]:
         if epoch := source.epoch:  # the scene change must precede its first event, on any profile
             self.announce_epoch(host, profile)
         return [
-            RouteIds(
+            RouteHeader(
                 source.id,
                 ids[start : start + MAX_DESTINATIONS],
                 port,
@@ -190,8 +195,10 @@ class NetworkDriver:
 
     # What is known of the other hosts
 
-    def nearby(self) -> list[NearbyHost]:
-        return [NearbyHost(*each) for each in self.host.nearby(self._kernel.timeline.now())]
+    def nearby(self) -> list[NearbyNonMemberReport]:
+        return [
+            NearbyNonMemberReport(*each) for each in self.host.nearby(self._kernel.timeline.now())
+        ]
 
     def heard_at(self, host: str) -> int:
         member = self.host.members.get(host)
@@ -216,7 +223,7 @@ class NetworkDriver:
         self._router.on_committed = lambda delta: None
         self._endpoint.close()
 
-    def _publish(self, delta: DirectoryDelta) -> None:
+    def _publish(self, delta: ClientDirectoryDelta) -> None:
         is_small = len(delta) <= _MAX_DELTA_ENTRIES
         change = msgspec.msgpack.encode(delta) if is_small else None
         self.host.publish_directory(change, self._router.own.encode)
@@ -236,39 +243,43 @@ class NetworkDriver:
 
     def _handle_notices(self, received: list[notices.Notice]) -> None:
         for notice in received:
-            if isinstance(notice, notices.EventsArrived) and notice.route.source != NODE:
+            if isinstance(notice, notices.EventsArrivedNotice) and notice.route.source != NODE:
                 self._play(notice.host, notice.route, notice.events)
             else:
                 self._handle_notice(notice)
 
     def _handle_notice(self, notice: notices.Notice) -> None:
         match notice:
-            case notices.EventsArrived(host, _, events):
+            case notices.EventsArrivedNotice(host, _, events):
                 self.on_private(host, events[0])
-            case notices.ControlRecordArrived(RecordType.TRACE, host, route, date, trace):
+            case notices.ControlRecordArrivedNotice(
+                PacketRecordType.TRACE, host, route, date, trace
+            ):
                 self._traces.add(host, route.source, date, trace)
-            case notices.ControlRecordArrived(RecordType.CUE, payload=payload):
+            case notices.ControlRecordArrivedNotice(PacketRecordType.CUE, payload=payload):
                 self.on_announcement(payload)
-            case notices.ControlRecordArrived(RecordType.BEAT, host, route, date, payload):
+            case notices.ControlRecordArrivedNotice(
+                PacketRecordType.BEAT, host, route, date, payload
+            ):
                 self.on_heartbeat((host, route.source), date, int.from_bytes(payload[:1]))
-            case notices.ControlRecordArrived(RecordType.LEAVE, host, route, date):
+            case notices.ControlRecordArrivedNotice(PacketRecordType.LEAVE, host, route, date):
                 self._kernel.latch_at(date, (host, route.source), route.destinations)
-            case notices.RouteEnded(host, route, date, is_cut):
+            case notices.RouteEndedNotice(host, route, date, is_cut):
                 self._kernel.end_at(date, (host, route.source), route.destinations, is_cut)
-            case notices.DirectoryReplaced(host, directory):
+            case notices.DirectoryReplacedNotice(host, directory):
                 self._queue_directory(host, self._apply_directory(host, directory, is_whole=True))
-            case notices.DirectoryChanged(host, change):
+            case notices.DirectoryChangedNotice(host, change):
                 self._queue_directory(host, self._apply_directory(host, change, is_whole=False))
-            case notices.CueMissed():
+            case notices.CueMissedNotice():
                 self.on_missed(notice)
-            case notices.HostLeft(host, date):
+            case notices.HostLeftNotice(host, date):
                 log.info("%s has left", host)
                 self.on_host_left(notice)
                 self._kernel.cut_host_at(date, host)
                 self._sessions[host].is_over, self._sessions[host].run = True, notice.run
                 self._router.steps.add(self._forget(host))
 
-    def _play(self, host: str, route: RouteIds, events: list[Event]) -> None:
+    def _play(self, host: str, route: RouteHeader, events: list[Event]) -> None:
         source = host, route.source
         member = self._router.graph.member_by_id(host, route.source)
         # A component's event gets no new free answers, or a loop would gain more on each host.
@@ -300,7 +311,7 @@ class NetworkDriver:
         known = self._router.graph.directories.get(host)
         read = read_whole if is_whole else read_change
         try:
-            delta = yield from read(host, encoded, known or Directory())
+            delta = yield from read(host, encoded, known or HostClientDirectory())
         except MsnetError as error:
             self.host.refused["bad_directory"] += 1
             self.refused_directories[host] = str(error)

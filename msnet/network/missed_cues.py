@@ -4,12 +4,12 @@ import logging
 from collections import deque
 from collections.abc import Callable
 
-from msnet.control.replies import LostCue
+from msnet.control.replies import LostCueReport
 from msnet.network.driver import NetworkDriver
 from msnet.routing.address_cache import ClientAddressCache
-from msnet.routing.router import Router
-from msnet_protocol.lan.notices import CueMissed
-from msnet_protocol.lan.wire import RouteIds
+from msnet.routing.router import RouteManager
+from msnet_protocol.lan.notices import CueMissedNotice
+from msnet_protocol.lan.wire import RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_release_message
 from msnet_protocol.midi.stream import is_dump
@@ -25,14 +25,16 @@ log = logging.getLogger(__name__)
 
 
 class MissedCueReporter:
-    def __init__(self, router: Router, network: NetworkDriver, names: ClientAddressCache) -> None:
+    def __init__(
+        self, router: RouteManager, network: NetworkDriver, names: ClientAddressCache
+    ) -> None:
         self.on_missed: Callable[..., None] = lambda what, **details: None
         self._router = router
         self._names = names
-        self._lost: deque[tuple[int, LostCue]] = deque(maxlen=MAX_LISTED)
+        self._lost: deque[tuple[int, LostCueReport]] = deque(maxlen=MAX_LISTED)
         network.on_missed = self._on_cue_missed
 
-    def recently_lost(self) -> list[LostCue]:
+    def recently_lost(self) -> list[LostCueReport]:
         since = self._router.timeline.now() - LISTED_FOR
         return [cue for date, cue in self._lost if date > since]
 
@@ -46,17 +48,17 @@ class MissedCueReporter:
         if late is not None:
             self.on_missed("cue_late", **details, late_ms=late // MS)
             return
-        cue = LostCue(source, destination, shown, is_dump(raw))
+        cue = LostCueReport(source, destination, shown, is_dump(raw))
         self._lost.append((self._router.timeline.now(), cue))
         self.on_missed("dump_lost" if cue.is_dump else "cue_lost", **details)
         log.warning("%s", cue)
 
     def report_on_route(
-        self, host: str, route: RouteIds, destination: int, event: Event, late: int | None = None
+        self, host: str, route: RouteHeader, destination: int, event: Event, late: int | None = None
     ) -> None:
         source = self._names.of((self._router.host, route.source))
         self.report(source, self._names.of((host, destination)), event, late)
 
-    def _on_cue_missed(self, missed: CueMissed) -> None:
+    def _on_cue_missed(self, missed: CueMissedNotice) -> None:
         for destination in missed.route.destinations:
             self.report_on_route(missed.host, missed.route, destination, missed.event, missed.late)

@@ -9,23 +9,23 @@ from typing import NamedTuple
 
 from msnet.kernel.client import KernelClient
 from msnet.kernel.epochs import RouteEpoch
-from msnet.kernel.route_transport import SourceInfo
+from msnet.kernel.route_transport import RouteSourceInfo
 from msnet.kernel.stages import StageRank
 from msnet.kernel.surface import surface_of_route
 from msnet.model.address import host_of
-from msnet.model.directory import Directory
+from msnet.model.directory import HostClientDirectory
 from msnet.model.filter import selector_of
 from msnet.model.route_spec import RouteSpec
 from msnet.model.steps import Steps, at_once
 from msnet.network.driver import NetworkDriver
 from msnet.network.missed_cues import MissedCueReporter
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 from msnet_protocol.lan.discovery.members import MAX_HOSTS
-from msnet_protocol.lan.notices import HostLeft
-from msnet_protocol.lan.recovery.missed_state import MissedState
-from msnet_protocol.lan.recovery.route_state import RouteSettings, Setters
+from msnet_protocol.lan.notices import HostLeftNotice
+from msnet_protocol.lan.recovery.missed_state import OutageMidiStateTracker
+from msnet_protocol.lan.recovery.route_state import RouteControllerState, Setters
 from msnet_protocol.lan.reliable.cues import CUE_TIMEOUT, MAX_WAITING
-from msnet_protocol.lan.wire import RouteIds
+from msnet_protocol.lan.wire import RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.midi.show_cues import is_show_cue
@@ -36,38 +36,38 @@ MAX_ROUTES = 4096  # to one host
 _DEVICE_WAIT = 10 * SECOND  # for a host that has restarted to find its devices and programs
 
 
-class _WaitingCue(NamedTuple):
+class _CueForAbsentHost(NamedTuple):
     event: Event
     run: int | None = None  # the host's run, if the link itself is still retrying the cue
 
 
 @dataclass
-class _MissedEvents:
+class _AbsentDestinationBacklog:
     """What one destination has missed from one source."""
 
-    backlogs: dict[int, MissedState] = field(default_factory=dict)  # by port
-    cues: deque[_WaitingCue] = field(default_factory=deque)
+    backlogs: dict[int, OutageMidiStateTracker] = field(default_factory=dict)  # by port
+    cues: deque[_CueForAbsentHost] = field(default_factory=deque)
 
 
 @dataclass
-class _HostOutage:
-    last_seen: Directory
+class _AbsentHostBacklog:
+    last_seen: HostClientDirectory
     paths: dict[int, str]  # of its clients, by their ids
-    missed: dict[KernelClient, dict[str, _MissedEvents]] = field(default_factory=dict)
+    missed: dict[KernelClient, dict[str, _AbsentDestinationBacklog]] = field(default_factory=dict)
     setters: dict[tuple[str, int], Setters] = field(default_factory=lambda: defaultdict(Setters))
     count: int = 0
     back_at: int = NEVER
 
 
-class OutageBuffer:
+class AbsentHostEventBuffer:
     def __init__(
-        self, router: Router, network: NetworkDriver, missed_cues: MissedCueReporter
+        self, router: RouteManager, network: NetworkDriver, missed_cues: MissedCueReporter
     ) -> None:
         self._router = router
         self._network = network
         self._missed_cues = missed_cues
         self._timeline = router.timeline
-        self._by_host: dict[str, _HostOutage] = {}
+        self._by_host: dict[str, _AbsentHostBacklog] = {}
         # By source: the host, address and route spec of each absent destination, in one epoch
         self._specs: dict[int, tuple[RouteEpoch, list[tuple[str, str, RouteSpec]]]] = {}
         network.on_host_left = self._begin_outage
@@ -111,10 +111,10 @@ class OutageBuffer:
 
     def supersede(self, messages: list[tuple[str, Event]]) -> None:
         """Forget buffered values that these entry messages of a new epoch replace."""
-        senders: dict[tuple[str, int], RouteSettings] = {}
+        senders: dict[tuple[str, int], RouteControllerState] = {}
         for address, event in [each for each in messages if 0xB0 <= each[1].raw[0] < 0xF0]:
             if (place := (address, event.port)) not in senders:
-                senders[place] = RouteSettings(self._setters_of(*place))
+                senders[place] = RouteControllerState(self._setters_of(*place))
             senders[place].follow(event.raw)
         if self._by_host:
             self._watch_sources()
@@ -125,16 +125,16 @@ class OutageBuffer:
             return linked.link.setters_of(member.id, port)
         return self._by_host[host].setters.get((address, port)) if host in self._by_host else None
 
-    def _end_waiting_notes(self, missed: _MissedEvents) -> None:
+    def _end_waiting_notes(self, missed: _AbsentDestinationBacklog) -> None:
         held = HeldNotes()
         for event, _ in missed.cues:
             held.follow(event.raw, event.port)
         releases = held.release(self._timeline.now())
-        missed.cues.extend(_WaitingCue(each) for each in releases if each.raw[0] < 0xA0)
+        missed.cues.extend(_CueForAbsentHost(each) for each in releases if each.raw[0] < 0xA0)
 
     # While a host is away
 
-    def _begin_outage(self, left: HostLeft) -> None:
+    def _begin_outage(self, left: HostLeftNotice) -> None:
         host, clients = left.host, self._router.kernel.clients
         if not (directory := self._router.graph.directories.get(host)):
             return
@@ -142,7 +142,7 @@ class OutageBuffer:
         last_seen.members = (earlier.last_seen.members if earlier else {}) | directory.members
         last_seen.connections = directory.connections.copy()
         paths = {member.id: path for path, member in directory.members.items()}
-        outage = self._by_host[host] = earlier or _HostOutage(last_seen, paths)
+        outage = self._by_host[host] = earlier or _AbsentHostBacklog(last_seen, paths)
         outage.last_seen, outage.paths, outage.back_at = last_seen, paths, NEVER
         for (source, destination, port), backlog in left.missed_states.items():
             client, path = clients.get(source), paths.get(destination)
@@ -157,7 +157,7 @@ class OutageBuffer:
         self._watch_sources()
 
     def _buffer_unsent(
-        self, host: str, route: RouteIds, event: Event, run: int | None = None
+        self, host: str, route: RouteHeader, event: Event, run: int | None = None
     ) -> None:
         """Buffer an event that was on its way to the host when the link ended."""
         outage, client = self._by_host.get(host), self._router.kernel.find(route.source)
@@ -185,32 +185,38 @@ class OutageBuffer:
             and len(missed.cues) < MAX_WAITING
             and not client.routes.sender.source.is_latched
         ):
-            missed.cues.append(_WaitingCue(event, run))
+            missed.cues.append(_CueForAbsentHost(event, run))
             self._timeline.at(event.date + CUE_TIMEOUT, self._expire, (client, address, missed))
         elif run is None and (is_cue or (is_dump(raw) and not surface)):
             self._missed_cues.report(client.address, address, event)
 
-    def _follow(self, missed: _MissedEvents, setters: Setters, event: Event, surface: int) -> None:
+    def _follow(
+        self, missed: _AbsentDestinationBacklog, setters: Setters, event: Event, surface: int
+    ) -> None:
         if event.port not in missed.backlogs:
-            missed.backlogs[event.port] = MissedState()
+            missed.backlogs[event.port] = OutageMidiStateTracker()
             missed.backlogs[event.port].share(setters)
         missed.backlogs[event.port].follow(event.raw, surface)
         if self._timeline.is_releasing and not surface:
             missed.backlogs[event.port].mark_delivered(event.raw)
 
-    def _missed(self, host: str, client: KernelClient, address: str) -> _MissedEvents | None:
+    def _missed(
+        self, host: str, client: KernelClient, address: str
+    ) -> _AbsentDestinationBacklog | None:
         outage = self._by_host[host]
         if address not in outage.missed.get(client, ()):
             if outage.count >= MAX_ROUTES:
                 return None
-            outage.missed.setdefault(client, {})[address] = _MissedEvents()
+            outage.missed.setdefault(client, {})[address] = _AbsentDestinationBacklog()
             client.source_stages.set(
                 self, StageRank.OBSERVER, functools.partial(self._observe, client)
             )
             outage.count += 1
         return outage.missed[client][address]
 
-    def _expire(self, what: tuple[KernelClient, str, _MissedEvents], by: int | None = None) -> None:
+    def _expire(
+        self, what: tuple[KernelClient, str, _AbsentDestinationBacklog], by: int | None = None
+    ) -> None:
         client, address, missed = what
         while missed.cues and missed.cues[0].event.date + CUE_TIMEOUT <= (
             by or self._timeline.now()
@@ -252,7 +258,7 @@ class OutageBuffer:
                 self._handle_return(host, outage)
             yield
 
-    def _handle_return(self, host: str, outage: _HostOutage) -> None:
+    def _handle_return(self, host: str, outage: _AbsentHostBacklog) -> None:
         for client, addresses in list(outage.missed.items()):
             for address in [each for each in addresses if each in self._router.graph.members]:
                 self._send_missed(host, client, address)
@@ -304,7 +310,9 @@ class OutageBuffer:
         self, client: KernelClient, destination: tuple[str, int], events: list[Event]
     ) -> None:
         """Send events whose route has ended since they were played."""
-        source = SourceInfo(client.id, False, client.outcomes, surface=client.surface.as_source)
+        source = RouteSourceInfo(
+            client.id, False, client.outcomes, surface=client.surface.as_source
+        )
         host, ids = destination[0], (destination[1],)
         for event in events:
             reliable = source._replace(is_reliable=True)

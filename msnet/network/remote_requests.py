@@ -6,8 +6,8 @@ from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
 from msnet.control import frames
-from msnet.control.request import Request
-from msnet.control.requests.status import Ping
+from msnet.control.request import ControlRequest
+from msnet.control.requests.status import PingRequest
 from msnet.errors import MsnetError, printable
 from msnet.network.driver import NetworkDriver
 from msnet_protocol.lan.notices import DeliveryOutcome
@@ -22,11 +22,11 @@ _GRACE_SECONDS = 0.3
 _TAG = 0
 
 
-class RemoteRequests:
+class RemoteRequestChannel:
     def __init__(
         self,
         network: NetworkDriver,
-        answer: Callable[[frames.CallFrame], Awaitable[frames.ReplyFrame]],
+        answer: Callable[[frames.RequestFrame], Awaitable[frames.ReplyFrame]],
     ) -> None:
         self._network = network
         self._answer = answer
@@ -35,10 +35,10 @@ class RemoteRequests:
         self._answering: set[asyncio.Task[None]] = set()
         network.on_private = self._receive
 
-    async def ask(self, host: str, request: Request[R]) -> R:
+    async def ask(self, host: str, request: ControlRequest[R]) -> R:
         # Ping first: a frozen or half-connected host could make the change after we gave up.
         if request.would_change():
-            await self.ask(host, Ping())
+            await self.ask(host, PingRequest())
         if reply := await self._call(host, request):
             return reply.unwrap(request)
         if request.would_change():
@@ -48,8 +48,8 @@ class RemoteRequests:
             )
         raise MsnetError(f"{host} does not answer. Check `msnet hosts` and `msnet doctor`.")
 
-    async def _call(self, host: str, request: Request[Any]) -> frames.ReplyFrame | None:
-        call = frames.CallFrame.of(next(self._ids), request)
+    async def _call(self, host: str, request: ControlRequest[Any]) -> frames.ReplyFrame | None:
+        call = frames.RequestFrame.of(next(self._ids), request)
         if len(call.fields) > MAX_CALL_BYTES - 1024:
             raise MsnetError(f"the request to {host} is over the limit of {MAX_CALL_BYTES} bytes.")
         self._waiting[host, call.id] = asyncio.get_running_loop().create_future()
@@ -92,12 +92,15 @@ class RemoteRequests:
             if reply and not reply.done():
                 message.error = message.error and printable(message.error)
                 reply.set_result(message)
-        elif isinstance(message, frames.CallFrame) and len(self._answering) < MAX_CALLS_IN_PROGRESS:
+        elif (
+            isinstance(message, frames.RequestFrame)
+            and len(self._answering) < MAX_CALLS_IN_PROGRESS
+        ):
             task = asyncio.create_task(self._reply(host, message))
             self._answering.add(task)
             task.add_done_callback(self._answering.discard)
         else:
             self._network.host.refused["bad_command"] += 1
 
-    async def _reply(self, host: str, call: frames.CallFrame) -> None:
+    async def _reply(self, host: str, call: frames.RequestFrame) -> None:
         self._send(host, await self._answer(call), lambda outcome: None)

@@ -6,16 +6,16 @@ from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, TypeVar
 
 from msnet.control import frames
-from msnet.control.request import Request, RequestScope
-from msnet.control.requests.status import AwaitSettled
+from msnet.control.request import ControlRequest, RequestAccessScope
+from msnet.control.requests.status import AwaitChangesAppliedRequest
 from msnet.errors import MsnetError, printable
 from msnet.model import lookup
 from msnet.model.address import host_of
-from msnet.model.directory import Connection, Trouble
+from msnet.model.directory import DeviceProblem, PatchConnection
 from msnet.model.steps import Steps
 from msnet.network.driver import NetworkDriver
-from msnet.network.remote_requests import RemoteRequests
-from msnet.routing.router import Router
+from msnet.network.remote_requests import RemoteRequestChannel
+from msnet.routing.router import RouteManager
 from msnet.system.slices import in_slices
 from msnet_protocol.units import SECOND
 
@@ -26,17 +26,17 @@ _SETTLE_TIMEOUT = 1 * SECOND  # a slower host learns of a change after `settle` 
 log = logging.getLogger(__name__)
 
 
-class StudioAccess:
+class StudioRequestDispatcher:
     """Finds clients, asks any host a request, and waits for a change to be in force everywhere."""
 
-    def __init__(self, router: Router, network: NetworkDriver) -> None:
+    def __init__(self, router: RouteManager, network: NetworkDriver) -> None:
         self.name = router.host
         self.router, self.graph = router, router.graph
         self.kernel, self.timeline = router.kernel, router.timeline
-        self.remote = RemoteRequests(network, self.answer)
+        self.remote = RemoteRequestChannel(network, self.answer)
         self._network = network
-        self._kinds: dict[str, type[Request[Any]]] = {}  # by their names on the wire
-        self._handlers: dict[type[Request[Any]], Callable[..., Awaitable[Any]]] = {}
+        self._kinds: dict[str, type[ControlRequest[Any]]] = {}  # by their names on the wire
+        self._handlers: dict[type[ControlRequest[Any]], Callable[..., Awaitable[Any]]] = {}
 
     def add_handlers(self, *owners: object) -> None:
         """Register the owners' methods that are marked with `handles`."""
@@ -51,12 +51,12 @@ class StudioAccess:
     async def find(self, text: str) -> str:
         return await in_slices(lookup.find(self.graph, text, self.name))
 
-    async def ask(self, host: str, request: Request[R]) -> R:
+    async def ask(self, host: str, request: ControlRequest[R]) -> R:
         if host != self.name:
             return await self.remote.ask(host, request)
         return await self._handle(request, None)
 
-    async def ask_all(self, by_host: Mapping[str, Request[R]]) -> dict[str, R | MsnetError]:
+    async def ask_all(self, by_host: Mapping[str, ControlRequest[R]]) -> dict[str, R | MsnetError]:
         """Ask all the hosts concurrently, so that a silent one holds up no other."""
 
         async def ask(host: str) -> R | MsnetError:
@@ -74,11 +74,11 @@ class StudioAccess:
         while not self._network.host.is_directory_known and self.timeline.now() < give_up_at:
             await asyncio.sleep(0.002)
 
-    async def trouble_of(self, connection: Connection) -> Trouble | None:
+    async def trouble_of(self, connection: PatchConnection) -> DeviceProblem | None:
         """Return a new connection's trouble, once its devices' hosts have tried to open them."""
         members = {end: self.graph.members.get(end) for end in connection.ends}
         hosts = {host_of(end) for end, m in members.items() if m and m.role == "device"}
-        await self.ask_all({host: AwaitSettled() for host in hosts})
+        await self.ask_all({host: AwaitChangesAppliedRequest() for host in hosts})
         await self.let_router_catch_up()
         return self.graph.trouble_of(connection)
 
@@ -94,7 +94,7 @@ class StudioAccess:
 
     # For programs and other hosts
 
-    async def answer(self, call: frames.CallFrame, program: object = None) -> frames.ReplyFrame:
+    async def answer(self, call: frames.RequestFrame, program: object = None) -> frames.ReplyFrame:
         try:
             return frames.ReplyFrame.of(call.id, await self._dispatch(call, program))
         except (MsnetError, ValueError) as error:
@@ -104,18 +104,18 @@ class StudioAccess:
             text = f"{self.name} failed ({error!r}). Its log has the details."
             return frames.ReplyFrame(call.id, error=text)
 
-    async def _dispatch(self, call: frames.CallFrame, program: object) -> object:
+    async def _dispatch(self, call: frames.RequestFrame, program: object) -> object:
         kind, is_remote = self._kinds.get(call.wire_name), program is None or bool(call.host)
-        if kind is None or (is_remote and kind.scope is not RequestScope.STUDIO):
+        if kind is None or (is_remote and kind.scope is not RequestAccessScope.STUDIO):
             name = printable(call.wire_name)
             raise MsnetError(f"{self.name} has no command {name}. Upgrade msnet there.")
         if call.host and program:
             return await self.ask(self.find_host(call.host), call.request(kind))
         return await self._handle(call.request(kind), program)
 
-    async def _handle(self, request: Request[R], program: object) -> R:
+    async def _handle(self, request: ControlRequest[R], program: object) -> R:
         if not request.is_urgent:
             await self.let_router_catch_up()
-        context = (program,) if request.scope is RequestScope.PROGRAM else ()
+        context = (program,) if request.scope is RequestAccessScope.PROGRAM else ()
         result: R = await self._handlers[type(request)](*context, request)
         return result

@@ -6,18 +6,20 @@ from typing import NoReturn
 
 from msgspec.structs import replace
 
-from msnet.control.requests.patching import CheckPatch, Patch
+from msnet.control.requests.patching import EditHostConnectionsRequest, ValidateConnectionsRequest
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
-from msnet.model.directory import Connection, Ends
-from msnet.network.studio_access import StudioAccess
+from msnet.model.directory import Ends, PatchConnection
+from msnet.network.studio_access import StudioRequestDispatcher
 
-Patches = dict[str, Patch]  # by host
+Patches = dict[str, EditHostConnectionsRequest]  # by host
 
 
-def by_host(studio: StudioAccess, add: Iterable[Connection], remove: Iterable[Ends]) -> Patches:
+def by_host(
+    studio: StudioRequestDispatcher, add: Iterable[PatchConnection], remove: Iterable[Ends]
+) -> Patches:
     """Split a change into patches by host. A connection is held by its source's host."""
-    patches: Patches = defaultdict(lambda: Patch([], []))
+    patches: Patches = defaultdict(lambda: EditHostConnectionsRequest([], []))
     for connection in add:
         patches[host_of(connection.source)].add.append(connection)
     for ends in remove:
@@ -25,20 +27,22 @@ def by_host(studio: StudioAccess, add: Iterable[Connection], remove: Iterable[En
     return {studio.find_host(host): patch for host, patch in patches.items()}
 
 
-async def patch_everywhere(studio: StudioAccess, patches: Patches) -> None:
+async def patch_everywhere(studio: StudioRequestDispatcher, patches: Patches) -> None:
     if len(patches) > 1:
         await check_everywhere(studio, patches)
     await apply_or_undo(studio, patches)
 
 
-async def check_everywhere(studio: StudioAccess, patches: Patches) -> None:
+async def check_everywhere(studio: StudioRequestDispatcher, patches: Patches) -> None:
     """Raise if any host would refuse its patch. This finds most failures before routes change."""
-    checks = {host: CheckPatch(patch.add, patch.remove) for host, patch in patches.items()}
+    checks = {
+        host: ValidateConnectionsRequest(patch.add, patch.remove) for host, patch in patches.items()
+    }
     for failure in filter(None, (await studio.ask_all(checks)).values()):
         raise failure
 
 
-async def apply_or_undo(studio: StudioAccess, patches: Patches) -> Patches:
+async def apply_or_undo(studio: StudioRequestDispatcher, patches: Patches) -> Patches:
     """Apply the patches on all hosts or on none. Return the patches that would undo them."""
     undoing = {host: _inverse(studio, patch) for host, patch in patches.items()}
     failures = {host: error for host, error in (await studio.ask_all(patches)).items() if error}
@@ -48,7 +52,7 @@ async def apply_or_undo(studio: StudioAccess, patches: Patches) -> Patches:
     return undoing
 
 
-async def undo(studio: StudioAccess, undoing: Patches, failure: MsnetError) -> NoReturn:
+async def undo(studio: StudioRequestDispatcher, undoing: Patches, failure: MsnetError) -> NoReturn:
     """Apply the inverse patches, then raise `failure`, naming any host that did not undo."""
     stuck = [host for host, error in (await studio.ask_all(undoing)).items() if error]
     if stuck:
@@ -56,7 +60,11 @@ async def undo(studio: StudioAccess, undoing: Patches, failure: MsnetError) -> N
     raise failure
 
 
-def _inverse(studio: StudioAccess, patch: Patch) -> Patch:
+def _inverse(
+    studio: StudioRequestDispatcher, patch: EditHostConnectionsRequest
+) -> EditHostConnectionsRequest:
     touched = [*patch.remove, *(connection.ends for connection in patch.add)]
     before = filter(None, (studio.graph.stored(*ends) for ends in touched))
-    return Patch([replace(connection, cut=False) for connection in before], touched)
+    return EditHostConnectionsRequest(
+        [replace(connection, cut=False) for connection in before], touched
+    )

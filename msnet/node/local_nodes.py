@@ -11,16 +11,16 @@ from msgspec.structs import asdict, replace
 
 from msnet.errors import MsnetError
 from msnet.model.address import on_renamed_host
-from msnet.model.directory import Connection, DirectoryEntry
-from msnet.model.stamps import StampGenerator
-from msnet.model.state import NodeState, StoredComponent
+from msnet.model.directory import ClientOrFolderEntry, PatchConnection
+from msnet.model.stamps import LogicalTimestampGenerator
+from msnet.model.state import PersistentNodeState, StoredComponent
 from msnet.model.steps import at_once
 from msnet.show.model.edits import versions_for
-from msnet.show.model.versions import EditAuthor, PartVersion
+from msnet.show.model.versions import EditAuthor, ShowPartVersion
 from msnet.show.store import file as show_file
 from msnet.state import state_file
 from msnet.system import default_name, files, local_socket
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 
 
 class HostRename(NamedTuple):
@@ -28,10 +28,12 @@ class HostRename(NamedTuple):
     new: str
 
 
-class LocalNodes:
+class NodeStateFolders:
     """The node folders of this machine. Its methods block on the disk."""
 
-    def __init__(self, home: Home, restart: asyncio.Event, stop: asyncio.Event) -> None:
+    def __init__(
+        self, home: ConfigAndStatePaths, restart: asyncio.Event, stop: asyncio.Event
+    ) -> None:
         self.stop = stop.set
         self.renaming: HostRename | None = None  # to be done once the node has stopped
         self._home = home
@@ -78,12 +80,15 @@ class LocalNodes:
             except OSError as error:
                 raise MsnetError(f"cannot move {path}: {error.strerror}. Remove it.") from None
 
-    def _show_after(self, renaming: HostRename) -> list[PartVersion]:
+    def _show_after(self, renaming: HostRename) -> list[ShowPartVersion]:
         """Return the renamed show. The other hosts fetch its changes like any other edit."""
         old, new = (show_file.load(self._show_path_of(name)) for name in renaming)
         show = old.merged(new.versions)
         changes = at_once(show.readdressing(lambda address: on_renamed_host(address, *renaming)))
-        stamps, author = StampGenerator(SystemRandom()), EditAuthor(renaming.new, (1, False, 0))
+        stamps, author = (
+            LogicalTimestampGenerator(SystemRandom()),
+            EditAuthor(renaming.new, (1, False, 0)),
+        )
         stamps.observe(max((each.stamp for each in show.versions), default=0))
         return show.merged(versions_for(changes, show, author, stamps)).versions
 
@@ -94,7 +99,9 @@ class LocalNodes:
         return self._home.folder_of(name) / state_file.FILE_NAME
 
 
-def _merged(old: NodeState, new: NodeState, renaming: HostRename) -> NodeState:
+def _merged(
+    old: PersistentNodeState, new: PersistentNodeState, renaming: HostRename
+) -> PersistentNodeState:
     old, new = (_renamed(each, renaming) for each in (old, new))
     fields = asdict(new)
     for name, earlier in asdict(old).items():
@@ -103,16 +110,16 @@ def _merged(old: NodeState, new: NodeState, renaming: HostRename) -> NodeState:
         elif isinstance(earlier, list):
             by_key = {_key_of(entry): entry for entry in earlier + fields[name]}
             fields[name] = list(by_key.values())
-    return replace(NodeState(**fields), cue=new.cue or old.cue)
+    return replace(PersistentNodeState(**fields), cue=new.cue or old.cue)
 
 
 def _key_of(entry: Hashable) -> Hashable:
-    if isinstance(entry, DirectoryEntry | StoredComponent):
+    if isinstance(entry, ClientOrFolderEntry | StoredComponent):
         return entry.path
-    return entry.key if isinstance(entry, Connection) else entry
+    return entry.key if isinstance(entry, PatchConnection) else entry
 
 
-def _renamed(state: NodeState, renaming: HostRename) -> NodeState:
+def _renamed(state: PersistentNodeState, renaming: HostRename) -> PersistentNodeState:
     return replace(
         state,
         connections=[each.on_renamed_host(*renaming) for each in state.connections],

@@ -2,63 +2,63 @@
 
 import asyncio
 
-from msnet.components.host import ComponentHost
+from msnet.components.host import ComponentManager
 from msnet.drivers.devices.system_driver import SystemMidiDriver
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError
-from msnet.kernel.context import KernelContext
-from msnet.kernel.kernel import Kernel
-from msnet.kernel.timeline import Timeline
-from msnet.log.handlers import LogHandlers
-from msnet.log.studio_log import StudioLog
-from msnet.loops.guard import LoopGuard
+from msnet.kernel.context import KernelSharedState
+from msnet.kernel.kernel import EventRoutingKernel
+from msnet.kernel.timeline import TimedCallScheduler
+from msnet.log.handlers import LogRequestHandlers
+from msnet.log.studio_log import StudioActivityLogger
+from msnet.loops.guard import FeedbackLoopBreaker
 from msnet.model.steps import at_once
 from msnet.network.driver import NetworkDriver
 from msnet.network.missed_cues import MissedCueReporter
-from msnet.network.outage_buffer import OutageBuffer
-from msnet.network.studio_access import StudioAccess
-from msnet.node.control.activity import ActivityHandlers
-from msnet.node.control.attached_program import AttachedProgram
-from msnet.node.control.clients import ClientHandlers
-from msnet.node.control.components import ComponentHandlers
-from msnet.node.control.devices import DeviceSettingHandlers
-from msnet.node.control.diagnostics import DiagnosticHandlers
-from msnet.node.control.draining import DrainHandlers
-from msnet.node.control.drivers import DriverHandlers
-from msnet.node.control.files import FileHandlers
-from msnet.node.control.folders import FolderHandlers
-from msnet.node.control.hosts import HostHandlers
-from msnet.node.control.load import LoadHandlers
-from msnet.node.control.membership import MembershipHandlers
-from msnet.node.control.panic import PanicHandlers
-from msnet.node.control.patching import PatchHandlers
-from msnet.node.control.status import StatusHandlers
-from msnet.node.environment import NodeEnvironment
-from msnet.node.membership.key_watcher import MachineKeyWatcher
-from msnet.node.show_assembly import ShowAssembly
+from msnet.network.outage_buffer import AbsentHostEventBuffer
+from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.node.control.activity import ActivityRequestHandlers
+from msnet.node.control.attached_program import LocalProgramConnection
+from msnet.node.control.clients import ClientRequestHandlers
+from msnet.node.control.components import ComponentRequestHandlers
+from msnet.node.control.devices import DeviceSettingRequestHandlers
+from msnet.node.control.diagnostics import DiagnosticRequestHandlers
+from msnet.node.control.draining import DrainRequestHandlers
+from msnet.node.control.drivers import DriverRequestHandlers
+from msnet.node.control.files import FileRequestHandlers
+from msnet.node.control.folders import FolderRequestHandlers
+from msnet.node.control.hosts import HostRequestHandlers
+from msnet.node.control.load import LoadTestRequestHandlers
+from msnet.node.control.membership import MembershipRequestHandlers
+from msnet.node.control.panic import PanicRequestHandlers
+from msnet.node.control.patching import PatchRequestHandlers
+from msnet.node.control.status import StatusRequestHandlers
+from msnet.node.environment import NodeDependencies
+from msnet.node.membership.key_watcher import StudioKeyWatcher
+from msnet.node.show_assembly import ShowSubsystem
 from msnet.routing.address_cache import ClientAddressCache
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 from msnet.state.absent_hosts import AbsentHostTracker
-from msnet.state.device_settings import DeviceSettings
-from msnet.state.state_file import FILE_NAME, StateFile
-from msnet.state.stored_patch import StoredPatch
-from msnet.system.config import Config
+from msnet.state.device_settings import DeviceSettingsStore
+from msnet.state.state_file import FILE_NAME, NodeStateFile
+from msnet.state.stored_patch import PersistentPatchStore
+from msnet.system.config import NodeConfig
 from msnet_netdriver.transport import TransportError
 
 
 class RunningNode:
     """One host's kernel, router, drivers, components and show."""
 
-    def __init__(self, config: Config, environment: NodeEnvironment) -> None:
+    def __init__(self, config: NodeConfig, environment: NodeDependencies) -> None:
         clock, disk, folder = environment.clock, environment.disk, environment.folder
         key_reader = environment.key_source
         settings = key_reader.first_settings() if key_reader else config.settings()
         self.name, self.config, self.started_at = config.name, config, clock.now()
-        self.programs: set[AttachedProgram] = set()
-        store = self.store = StateFile(self.name, folder / FILE_NAME, disk)
-        self.timeline = Timeline(*clock)
-        self.kernel = Kernel(self.name, KernelContext(self.timeline))
-        router = self.router = Router(self.kernel, settings.profile.delay)
+        self.programs: set[LocalProgramConnection] = set()
+        store = self.store = NodeStateFile(self.name, folder / FILE_NAME, disk)
+        self.timeline = TimedCallScheduler(*clock)
+        self.kernel = EventRoutingKernel(self.name, KernelSharedState(self.timeline))
+        router = self.router = RouteManager(self.kernel, settings.profile.delay)
         self.graph = router.graph
         try:
             network = self.network = NetworkDriver(
@@ -67,29 +67,29 @@ class RunningNode:
         except (TransportError, MsnetError) as error:
             self.timeline.close()
             raise MsnetError(str(error)) from None
-        studio = self.studio = StudioAccess(router, network)
-        self.guard = LoopGuard(router)
-        self.patch = StoredPatch(router, store)
+        studio = self.studio = StudioRequestDispatcher(router, network)
+        self.guard = FeedbackLoopBreaker(router)
+        self.patch = PersistentPatchStore(router, store)
         self.drivers = DriverManager(router, config, store, disk, folder)
         self.midi = SystemMidiDriver(self.drivers)
-        self.components = ComponentHost(router, store, disk, environment.midi_folder)
+        self.components = ComponentManager(router, store, disk, environment.midi_folder)
         self.absent_hosts = AbsentHostTracker(router, store)
         addresses = self.addresses = ClientAddressCache(router)
         self.missed_cues = MissedCueReporter(router, network, addresses)
-        outages = OutageBuffer(router, network, self.missed_cues)
-        self.studio_log = StudioLog(
+        outages = AbsentHostEventBuffer(router, network, self.missed_cues)
+        self.studio_log = StudioActivityLogger(
             router, network, addresses, config, folder, disk, environment.time_of_day
         )
-        self.show = ShowAssembly(
+        self.show = ShowSubsystem(
             studio, network, store, self.patch, self.components, addresses, self.studio_log,
             environment,
         )  # fmt: skip
         self.missed_cues.on_missed = self.studio_log.record
         self.show.entry.on_lost = self.missed_cues.report
         self.show.entry.on_entry = outages.supersede
-        self.membership: MachineKeyWatcher | None = None
+        self.membership: StudioKeyWatcher | None = None
         if key_reader:
-            self.membership = MachineKeyWatcher(
+            self.membership = StudioKeyWatcher(
                 key_reader, router, network, studio.remote, self.show.clear, store, disk
             )
         self._add_handlers(environment)
@@ -126,36 +126,36 @@ class RunningNode:
         await asyncio.sleep(0.01)  # for the last note-offs to leave the sockets
         self.timeline.close()
 
-    def _add_handlers(self, environment: NodeEnvironment) -> None:
+    def _add_handlers(self, environment: NodeDependencies) -> None:
         studio, store, network, config = self.studio, self.store, self.network, self.config
         drivers, midi, components, patch = self.drivers, self.midi, self.components, self.patch
         replica, log, disk = self.show.replica, self.studio_log, environment.disk
         studio.add_handlers(
-            ClientHandlers(studio, drivers, self.addresses),
-            DrainHandlers(studio, drivers, network),
-            PatchHandlers(studio, store, patch, drivers),
-            FolderHandlers(studio, patch, drivers, replica),
-            PanicHandlers(studio, drivers, components, log, self.guard),
-            ComponentHandlers(studio, store, components),
-            DriverHandlers(studio, store, drivers, midi),
-            DeviceSettingHandlers(studio, DeviceSettings(self.router, store)),
-            FileHandlers(studio, drivers, components, network, disk, replica),
-            MembershipHandlers(studio, store, network, config, self.membership),
-            LoadHandlers(studio),
-            LogHandlers(disk, log),
-            HostHandlers(
+            ClientRequestHandlers(studio, drivers, self.addresses),
+            DrainRequestHandlers(studio, drivers, network),
+            PatchRequestHandlers(studio, store, patch, drivers),
+            FolderRequestHandlers(studio, patch, drivers, replica),
+            PanicRequestHandlers(studio, drivers, components, log, self.guard),
+            ComponentRequestHandlers(studio, store, components),
+            DriverRequestHandlers(studio, store, drivers, midi),
+            DeviceSettingRequestHandlers(studio, DeviceSettingsStore(self.router, store)),
+            FileRequestHandlers(studio, drivers, components, network, disk, replica),
+            MembershipRequestHandlers(studio, store, network, config, self.membership),
+            LoadTestRequestHandlers(studio),
+            LogRequestHandlers(disk, log),
+            HostRequestHandlers(
                 studio, store, network, disk, environment.local_nodes, self.absent_hosts, replica,
                 self.show.editor,
             ),
-            StatusHandlers(
+            StatusRequestHandlers(
                 studio, store, drivers, midi, network, config, self.missed_cues, self.started_at,
                 replica,
             ),
-            ActivityHandlers(
+            ActivityRequestHandlers(
                 studio, store, drivers, midi, network, self.absent_hosts, self.started_at,
                 self.show.change_markers, replica,
             ),
-            DiagnosticHandlers(
+            DiagnosticRequestHandlers(
                 studio, store, patch, drivers, midi, components, network, config, self.membership,
                 log, replica,
             ),

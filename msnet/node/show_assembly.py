@@ -2,47 +2,51 @@
 
 from collections.abc import Callable, Hashable
 
-from msnet.components.host import ComponentHost
-from msnet.log.studio_log import StudioLog
-from msnet.model.stamps import StampGenerator
+from msnet.components.host import ComponentManager
+from msnet.log.studio_log import StudioActivityLogger
+from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.network.driver import NetworkDriver
-from msnet.network.studio_access import StudioAccess
-from msnet.node.environment import NodeEnvironment
+from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.node.environment import NodeDependencies
 from msnet.routing.address_cache import ClientAddressCache
 from msnet.show.failover.coordinator import FailoverCoordinator
-from msnet.show.failover.handlers import SpareHandlers
+from msnet.show.failover.handlers import FailoverRequestHandlers
 from msnet.show.failover.takeover_log import log_takeovers
 from msnet.show.scenes.conflicts import SceneConflictResolver
-from msnet.show.scenes.document_handlers import ShowDocumentHandlers
-from msnet.show.scenes.entry_messages import EntryMessageSender
-from msnet.show.scenes.handlers import SceneHandlers
+from msnet.show.scenes.document_handlers import ShowImportRequestHandlers
+from msnet.show.scenes.entry_messages import SceneEntryMessageSender
+from msnet.show.scenes.handlers import SceneRequestHandlers
 from msnet.show.scenes.switcher import SceneSwitcher
-from msnet.show.scenes.trigger_handlers import TriggerHandlers
-from msnet.show.scenes.triggers import SceneTriggers
+from msnet.show.scenes.trigger_handlers import SceneTriggerRequestHandlers
+from msnet.show.scenes.triggers import SceneTriggerListener
 from msnet.show.store.editing import ShowEditor
-from msnet.show.store.handlers import ShowSyncHandlers
+from msnet.show.store.handlers import ShowSyncRequestHandlers
 from msnet.show.store.network_split import NetworkSplitTracker
 from msnet.show.store.replica import ShowReplica
-from msnet.show.store.reservations import DeviceReservations
-from msnet.state.state_file import StateFile
-from msnet.state.stored_patch import StoredPatch
+from msnet.show.store.reservations import ShowDeviceReservations
+from msnet.state.state_file import NodeStateFile
+from msnet.state.stored_patch import PersistentPatchStore
 
 
-class ShowAssembly:
+class ShowSubsystem:
     """The stored show, scenes and spares of one node, with their handlers."""
 
     def __init__(
         self,
-        studio: StudioAccess,
+        studio: StudioRequestDispatcher,
         network: NetworkDriver,
-        store: StateFile,
-        patch: StoredPatch,
-        components: ComponentHost,
+        store: NodeStateFile,
+        patch: PersistentPatchStore,
+        components: ComponentManager,
         addresses: ClientAddressCache,
-        log: StudioLog,
-        environment: NodeEnvironment,
+        log: StudioActivityLogger,
+        environment: NodeDependencies,
     ) -> None:
-        router, remote, stamps = studio.router, studio.remote, StampGenerator(environment.random)
+        router, remote, stamps = (
+            studio.router,
+            studio.remote,
+            LogicalTimestampGenerator(environment.random),
+        )
         folder, disk, elapsed = environment.folder, environment.disk, environment.elapsed
         self._store = store
         self._after_restoring: list[Callable[[], None]] = []
@@ -52,23 +56,23 @@ class ShowAssembly:
         splits = NetworkSplitTracker(router, network)
         replica = ShowReplica(router, remote, splits, store, stamps, folder, disk, elapsed)
         self.replica, self.editor = replica, ShowEditor(studio, store, replica)
-        studio.add_handlers(ShowSyncHandlers(studio, replica, splits))
+        studio.add_handlers(ShowSyncRequestHandlers(studio, replica, splits))
 
         # Scenes
-        entry = self.entry = EntryMessageSender(router, folder, disk)
+        entry = self.entry = SceneEntryMessageSender(router, folder, disk)
         switcher = self.switcher = SceneSwitcher(
             router, network, replica, stamps, patch, components, entry, elapsed
         )
         conflicts = SceneConflictResolver(router, remote, replica, switcher, splits, store)
-        triggers = SceneTriggers(router, replica, switcher)
+        triggers = SceneTriggerListener(router, replica, switcher)
         switcher.on_scene = lambda scene, by: log.record("scene", scene=scene.name, by=by)
         triggers.on_no_scene = lambda address: log.record("no_such_scene", by=address)
         studio.add_handlers(
-            SceneHandlers(
+            SceneRequestHandlers(
                 studio, store, components, replica, switcher, stamps, conflicts, self.editor
             ),
-            TriggerHandlers(replica, self.editor),
-            ShowDocumentHandlers(studio, replica, switcher, stamps, self.editor),
+            SceneTriggerRequestHandlers(replica, self.editor),
+            ShowImportRequestHandlers(studio, replica, switcher, stamps, self.editor),
         )
         self._closers += [conflicts.close, switcher.close]
         self.change_markers.append(lambda: (replica.show.digest, switcher.place))
@@ -76,12 +80,12 @@ class ShowAssembly:
         # Spares
         failover = FailoverCoordinator(router, network, replica, store, addresses)
         triggers.is_on_standby = failover.is_on_standby
-        studio.add_handlers(SpareHandlers(studio, replica, failover, self.editor))
+        studio.add_handlers(FailoverRequestHandlers(studio, replica, failover, self.editor))
         self._after_restoring.append(lambda: log_takeovers(router, replica, log))
         self._closers.append(failover.close)
         self.change_markers.append(lambda: tuple(g.playing for g in failover.groups.values()))
 
-        DeviceReservations(router, replica, store)
+        ShowDeviceReservations(router, replica, store)
 
     def restore(self) -> None:
         self.replica.restore()

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Sequence
 
-from msnet.processes.process import Parameter, Player, Process
+from msnet.processes.process import Parameter, Process, ProcessOutputClient
 from msnet_protocol.units import MS
 
 _Action = Callable[[float], object] | None
 
 
 class _Interpolator(Process):
-    def __init__(self, client: Player, deltat: Parameter, action: _Action, first: float) -> None:
+    def __init__(
+        self, client: ProcessOutputClient, deltat: Parameter, action: _Action, first: float
+    ) -> None:
         super().__init__(client, lambda: None, deltat)
         self.value = first
         self._on_value = action
@@ -37,7 +39,7 @@ class Ramp(_Interpolator):
     """A value that goes from `start` to `end` in `duration`, and stays there."""
 
     def __init__(
-        self, client: Player, start: Parameter, end: Parameter, duration: Parameter,
+        self, client: ProcessOutputClient, start: Parameter, end: Parameter, duration: Parameter,
         deltat: Parameter = 20 * MS, action: _Action = None,
     ) -> None:  # fmt: skip
         super().__init__(client, deltat, action, start if isinstance(start, int | float) else 0)
@@ -52,7 +54,7 @@ class Table(_Interpolator):
     """A value that goes once through `table` in `duration`, and stays at the last entry."""
 
     def __init__(
-        self, client: Player, table: Sequence[float], duration: Parameter,
+        self, client: ProcessOutputClient, table: Sequence[float], duration: Parameter,
         deltat: Parameter = 20 * MS, action: _Action = None,
     ) -> None:  # fmt: skip
         if not table:
@@ -71,7 +73,7 @@ class Breakpoints(_Interpolator):
     """A value that glides to a new `target` every `period`."""
 
     def __init__(
-        self, client: Player, target: Parameter, period: Parameter,
+        self, client: ProcessOutputClient, target: Parameter, period: Parameter,
         deltat: Parameter = 20 * MS, action: _Action = None,
     ) -> None:  # fmt: skip
         super().__init__(client, deltat, action, 0)

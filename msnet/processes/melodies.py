@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from msnet.processes.process import Parameter, Player, Process
+from msnet.processes.process import Parameter, Process, ProcessOutputClient
 from msnet_protocol.midi import messages
 from msnet_protocol.units import MS
 
@@ -15,7 +15,7 @@ class Melody(Process):
 
     def __init__(
         self,
-        client: Player,
+        client: ProcessOutputClient,
         pitch: Parameter = 60,
         velocity: Parameter = 80,
         deltat: Parameter = 250 * MS,
@@ -57,7 +57,7 @@ class ListMelody(Melody):
 
     def __init__(
         self,
-        client: Player,
+        client: ProcessOutputClient,
         pitches: Sequence[float],
         velocities: Sequence[float] = (80,),
         deltats: Sequence[float] = (250 * MS,),

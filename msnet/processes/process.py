@@ -15,7 +15,7 @@ LEAD = 30 * MS  # each step runs this far ahead of its date, so the node can pla
 Parameter: TypeAlias = "float | Callable[[], float] | Iterator[float] | Sequence[float] | Process"
 
 
-class Player(Protocol):
+class ProcessOutputClient(Protocol):
     """A `Client` or a `BlockingClient`."""
 
     def now(self) -> int: ...
@@ -32,7 +32,11 @@ class Process:
     """
 
     def __init__(
-        self, client: Player, action: Callable[[], Any], deltat: Parameter, count: int | None = None
+        self,
+        client: ProcessOutputClient,
+        action: Callable[[], Any],
+        deltat: Parameter,
+        count: int | None = None,
     ) -> None:
         self.action = action
         self.deltat = deltat

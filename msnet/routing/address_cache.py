@@ -6,14 +6,14 @@ from msnet.kernel.merger import NO_SOURCE
 from msnet.model.address import host_of
 from msnet.model.change import Change
 from msnet.model.directory import Endpoint
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 
 SCENE: Endpoint = ("", 1)  # the source of entry messages
 MAX_REMEMBERED = 4096
 
 
 class ClientAddressCache:
-    def __init__(self, router: Router) -> None:
+    def __init__(self, router: RouteManager) -> None:
         self._router = router
         self._known = FIFOCache[Endpoint, str](MAX_REMEMBERED)
         router.change_listeners.append(self._follow)

@@ -10,10 +10,10 @@ from msnet.model.directory import (
     MAX_CONNECTIONS,
     MAX_MEMBERS,
     MAX_TEMPORARY_CONNECTIONS,
-    Connection,
+    ClientDirectoryDelta,
+    ClientOrFolderEntry,
     ConnectionKey,
-    DirectoryDelta,
-    DirectoryEntry,
+    PatchConnection,
 )
 from msnet.model.folders import check_connection
 from msnet.model.scene_change import SceneChange
@@ -27,23 +27,23 @@ MAX_BYTES = MAX_DIRECTORY_BYTES - 32 * 1024
 _encode = msgspec.msgpack.Encoder().encode
 
 
-class CheckedDelta(NamedTuple):
+class ValidatedDirectoryDelta(NamedTuple):
     """A delta that is within the limits, in the form in which it is quick to apply."""
 
-    delta: DirectoryDelta
-    stored: dict[ConnectionKey, Connection]
-    temporary: dict[ConnectionKey, Connection]
+    delta: ClientDirectoryDelta
+    stored: dict[ConnectionKey, PatchConnection]
+    temporary: dict[ConnectionKey, PatchConnection]
     encoded_members: dict[str, msgspec.Raw]
     encoded_connections: dict[ConnectionKey, msgspec.Raw]
     growth: int
 
 
-class OwnDirectory:
+class LocalClientDirectory:
     def __init__(self, host: str) -> None:
         self.host = host
-        self.members: dict[str, DirectoryEntry] = {}  # by path
-        self.stored: dict[ConnectionKey, Connection] = {}
-        self.temporary: dict[ConnectionKey, Connection] = {}
+        self.members: dict[str, ClientOrFolderEntry] = {}  # by path
+        self.stored: dict[ConnectionKey, PatchConnection] = {}
+        self.temporary: dict[ConnectionKey, PatchConnection] = {}
         self.unreached: tuple[str, ...] = ()
         self.cue: SceneChange | None = None
         self.show = 0
@@ -64,8 +64,8 @@ class OwnDirectory:
         }
         return _encode({key: value for key, value in whole.items() if value})
 
-    def check(self, delta: DirectoryDelta) -> Steps[CheckedDelta]:
-        checked = CheckedDelta(delta, {}, {}, {}, {}, 0)
+    def check(self, delta: ClientDirectoryDelta) -> Steps[ValidatedDirectoryDelta]:
+        checked = ValidatedDirectoryDelta(delta, {}, {}, {}, {}, 0)
         arriving = {member.path: member for member in delta.members}
         leaving = set(delta.gone_members)
         for member in delta.members:
@@ -86,13 +86,13 @@ class OwnDirectory:
         self._check_totals(checked)
         return checked
 
-    def stored_after(self, checked: CheckedDelta) -> list[Connection]:
+    def stored_after(self, checked: ValidatedDirectoryDelta) -> list[PatchConnection]:
         stored = self.stored.copy()
         for key in checked.delta.gone_connections:
             stored.pop(key, None)
         return list((stored | checked.stored).values())
 
-    def apply(self, checked: CheckedDelta) -> None:
+    def apply(self, checked: ValidatedDirectoryDelta) -> None:
         """Apply a delta. Names and their number are checked again: a program may have come."""
         delta = checked.delta
         leaving = set(delta.gone_members)
@@ -119,7 +119,10 @@ class OwnDirectory:
         self.cue = delta.cue or self.cue
 
     def _check_member(
-        self, member: DirectoryEntry, arriving: dict[str, DirectoryEntry], leaving: set[str]
+        self,
+        member: ClientOrFolderEntry,
+        arriving: dict[str, ClientOrFolderEntry],
+        leaving: set[str],
     ) -> None:
         address = f"{self.host}:{member.path}"
         if addresses.is_inner_side(address):
@@ -132,7 +135,7 @@ class OwnDirectory:
                 f"there is no folder {self.host}:{parent}. Make it with `msnet folder add`."
             )
 
-    def _check_vacant(self, member: DirectoryEntry, leaving: set[str]) -> None:
+    def _check_vacant(self, member: ClientOrFolderEntry, leaving: set[str]) -> None:
         holder = self.members.get(member.path)
         if holder and holder.id != member.id and member.path not in leaving:
             raise MsnetError(f"the name {self.host}:{member.path} is taken. Choose another.")
@@ -146,12 +149,12 @@ class OwnDirectory:
                     f"{self.host}:{path} still holds {self.host}:{inside}. Move or stop that first."
                 )
 
-    def _check_member_count(self, checked: CheckedDelta) -> None:
+    def _check_member_count(self, checked: ValidatedDirectoryDelta) -> None:
         new = sum(path not in self.members for path in checked.encoded_members)
         if len(self.members) + new - len(checked.delta.gone_members) > MAX_MEMBERS:
             raise MsnetError(f"{self.host} has {MAX_MEMBERS} clients and folders, the limit.")
 
-    def _check_totals(self, checked: CheckedDelta) -> None:
+    def _check_totals(self, checked: ValidatedDirectoryDelta) -> None:
         self._check_member_count(checked)
         gone = set(checked.delta.gone_connections)
         for held, added, limit, what in (
@@ -168,7 +171,7 @@ class OwnDirectory:
                 "the limit. Remove some, or use shorter names."
             )
 
-    def _byte_limit(self, checked: CheckedDelta) -> int:
+    def _byte_limit(self, checked: ValidatedDirectoryDelta) -> int:
         new = (member for member in checked.delta.members if member.path not in self.members)
         if any(member.role in ("folder", "component") for member in new):
             return MAX_STORED_BYTES
@@ -177,7 +180,7 @@ class OwnDirectory:
         is_known = checked.encoded_members.keys() <= self.members.keys()
         return MAX_DIRECTORY_BYTES - 8192 if is_known and not checked.temporary else MAX_BYTES
 
-    def _growth(self, checked: CheckedDelta) -> int:
+    def _growth(self, checked: ValidatedDirectoryDelta) -> int:
         delta = checked.delta
         paths = {*delta.gone_members, *checked.encoded_members}
         keys = {*delta.gone_connections, *checked.encoded_connections}
@@ -186,7 +189,7 @@ class OwnDirectory:
         return sum(map(len, new)) - sum(map(len, filter(None, old)))
 
 
-def _check_ends(connection: Connection) -> None:
+def _check_ends(connection: PatchConnection) -> None:
     if not connection.temporary:  # a temporary one's ends are present, and may lie in any folders
         for end in connection.ends:
             addresses.check(end)

@@ -13,11 +13,11 @@ from msnet.model.directory import (
     MAX_CONNECTIONS,
     MAX_MEMBERS,
     MAX_TEMPORARY_CONNECTIONS,
-    Connection,
-    Directory,
-    DirectoryDelta,
-    DirectoryEntry,
+    ClientDirectoryDelta,
+    ClientOrFolderEntry,
+    HostClientDirectory,
     HostNames,
+    PatchConnection,
 )
 from msnet.model.scene_change import SceneChange
 from msnet.model.steps import Steps, collect
@@ -36,12 +36,14 @@ class _EncodedDirectory(msgspec.Struct):
 
 
 _decode_whole = msgspec.msgpack.Decoder(_EncodedDirectory).decode
-_decode_member = msgspec.msgpack.Decoder(DirectoryEntry).decode
-_decode_connection = msgspec.msgpack.Decoder(Connection).decode
-_decode_delta = msgspec.msgpack.Decoder(DirectoryDelta).decode
+_decode_member = msgspec.msgpack.Decoder(ClientOrFolderEntry).decode
+_decode_connection = msgspec.msgpack.Decoder(PatchConnection).decode
+_decode_delta = msgspec.msgpack.Decoder(ClientDirectoryDelta).decode
 
 
-def read_whole(host: str, encoded: bytes, known: Directory) -> Steps[DirectoryDelta]:
+def read_whole(
+    host: str, encoded: bytes, known: HostClientDirectory
+) -> Steps[ClientDirectoryDelta]:
     """Decode a whole directory, and return how it differs from the known one."""
     with _decode_errors_as_msnet_errors():
         whole = _decode_whole(encoded)
@@ -51,7 +53,7 @@ def read_whole(host: str, encoded: bytes, known: Directory) -> Steps[DirectoryDe
     keys = set((yield from collect(connection.key for connection in connections)))
     new_members = collect(None if known.members.get(m.path) == m else m for m in members)
     new_connections = collect(None if known.connections.get(c.key) == c else c for c in connections)
-    delta = DirectoryDelta(
+    delta = ClientDirectoryDelta(
         tuple((yield from new_members)),
         tuple((yield from new_connections)),
         tuple((yield from collect(None if path in paths else path for path in known.members))),
@@ -64,7 +66,9 @@ def read_whole(host: str, encoded: bytes, known: Directory) -> Steps[DirectoryDe
     return delta
 
 
-def read_change(host: str, encoded: bytes, known: Directory) -> Steps[DirectoryDelta]:
+def read_change(
+    host: str, encoded: bytes, known: HostClientDirectory
+) -> Steps[ClientDirectoryDelta]:
     with _decode_errors_as_msnet_errors():
         delta = _decode_delta(encoded)
     members = len(known.members) + sum(m.path not in known.members for m in delta.members)
@@ -77,7 +81,7 @@ def read_change(host: str, encoded: bytes, known: Directory) -> Steps[DirectoryD
     return delta
 
 
-def _check(host: str, delta: DirectoryDelta) -> Steps[None]:
+def _check(host: str, delta: ClientDirectoryDelta) -> Steps[None]:
     _check_names([f"{host}:"], "".join(delta.unreached or ()))
     if addresses.escape(host) != host:
         raise MsnetError("it holds a malformed name")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.source_routes import RouteSpecs
 from msnet.model.address import host_of
-from msnet.model.directory import Connection, Directory
+from msnet.model.directory import HostClientDirectory, PatchConnection
 from msnet.model.graph import StudioGraph
 from msnet.model.route_spec import RouteSpec
 from msnet.model.steps import Steps
@@ -33,11 +33,11 @@ class RouteResolver:
         }
 
     def absent_reach(
-        self, source: str, epoch: RouteEpoch, host: str, last_seen: Directory
+        self, source: str, epoch: RouteEpoch, host: str, last_seen: HostClientDirectory
     ) -> Steps[Reach]:
         """Find the clients that the source would reach on a host that has gone."""
 
-        def leaving(point: str) -> list[Connection]:
+        def leaving(point: str) -> list[PatchConnection]:
             if host_of(point) != host:
                 return self.leaving(point, epoch)
             held = [each for each in last_seen.connections.values() if each.source == point]
@@ -51,7 +51,7 @@ class RouteResolver:
     def own_reach(self, source: str, epoch: RouteEpoch) -> Steps[Reach]:
         return self._graph.reach(source, lambda point: self.leaving(point, epoch))
 
-    def leaving(self, point: str, epoch: RouteEpoch) -> list[Connection]:
+    def leaving(self, point: str, epoch: RouteEpoch) -> list[PatchConnection]:
         found, host = self._graph.leaving(point), host_of(point)
         directory = self._graph.directories.get(host)
         if not directory or not (directory.cue or host == self._own_host):

@@ -14,23 +14,23 @@ from msgspec.structs import replace
 
 from msnet.kernel.client import KernelClient, ignore
 from msnet.kernel.epochs import RouteEpoch
-from msnet.kernel.kernel import Kernel
+from msnet.kernel.kernel import EventRoutingKernel
 from msnet.kernel.source_routes import RouteSpecs
-from msnet.kernel.step_runner import StepRunner
+from msnet.kernel.step_runner import IncrementalJobQueue
 from msnet.model.address import host_of, path_of, renamed
 from msnet.model.change import Change, changes_of_connection, changes_of_member
 from msnet.model.directory import (
     MAX_MEMBERS,
-    Connection,
+    ClientDirectoryDelta,
+    ClientOrFolderEntry,
     ConnectionKey,
-    Directory,
-    DirectoryDelta,
-    DirectoryEntry,
     Ends,
+    HostClientDirectory,
+    PatchConnection,
 )
 from msnet.model.graph import StudioGraph
 from msnet.model.steps import Steps, at_once, collect
-from msnet.routing.own_directory import CheckedDelta, OwnDirectory
+from msnet.routing.own_directory import LocalClientDirectory, ValidatedDirectoryDelta
 from msnet.routing.resolver import RouteResolver
 from msnet_protocol.lan.settings import MAX_NAME_BYTES
 from msnet_protocol.midi.event import Event
@@ -41,19 +41,21 @@ _CHANGES_AT_ONCE = 64  # passed to a change listener
 log = logging.getLogger(__name__)
 
 
-class Router:
-    def __init__(self, kernel: Kernel, network_delay: int = 0) -> None:
+class RouteManager:
+    def __init__(self, kernel: EventRoutingKernel, network_delay: int = 0) -> None:
         self.host = kernel.host
         self.kernel = kernel
         self.timeline = kernel.timeline
-        self.own = OwnDirectory(self.host)
+        self.own = LocalClientDirectory(self.host)
         self.graph = StudioGraph(network_delay)
-        self.graph.directories[self.host] = Directory()
+        self.graph.directories[self.host] = HostClientDirectory()
         self.resolver = RouteResolver(self.graph, self.host)
-        self.steps = StepRunner(kernel.timeline)
-        self.on_committed: Callable[[DirectoryDelta], None] = lambda delta: None
+        self.steps = IncrementalJobQueue(kernel.timeline)
+        self.on_committed: Callable[[ClientDirectoryDelta], None] = lambda delta: None
         self.on_opened: Callable[[KernelClient], None] = lambda client: None
-        self.on_host_leaving: Callable[[str, Directory], None] = lambda host, directory: None
+        self.on_host_leaving: Callable[[str, HostClientDirectory], None] = lambda host, directory: (
+            None
+        )
         self.change_listeners: list[Callable[[list[Change]], None]] = []
         self.change_hooks: list[Callable[[], Steps[None]]] = []  # run after each change
         self._taps: defaultdict[int, set[ConnectionKey]] = defaultdict(set)  # by client
@@ -73,16 +75,16 @@ class Router:
         **description: Any,
     ) -> KernelClient:
         """Open a client at `path`, which is in the form of `address.parse`, without a host."""
-        member = DirectoryEntry(path, role, self.kernel.free_id(), **description)
-        checked = at_once(self.own.check(DirectoryDelta((member,))))
+        member = ClientOrFolderEntry(path, role, self.kernel.free_id(), **description)
+        checked = at_once(self.own.check(ClientDirectoryDelta((member,))))
         client = self.kernel.open(member, receive, self._forget, wants_bytes, is_latched)
         self.commit(checked)
         self.on_opened(client)
         return client
 
     def check_vacant(self, path: str) -> None:
-        member = DirectoryEntry(path, "program", self.kernel.free_id())
-        at_once(self.own.check(DirectoryDelta((member,))))
+        member = ClientOrFolderEntry(path, "program", self.kernel.free_id())
+        at_once(self.own.check(ClientDirectoryDelta((member,))))
 
     def free_path(self, wanted: str) -> str:
         """Return `wanted`, with a number after it if it is taken."""
@@ -96,13 +98,13 @@ class Router:
     def update_entry(self, client: KernelClient, **changes: Any) -> None:
         """Change fields of a client's directory entry."""
         if client.is_open:
-            self.apply_delta(DirectoryDelta((replace(client.member, **changes),)))
+            self.apply_delta(ClientDirectoryDelta((replace(client.member, **changes),)))
 
     def tap(self, client: KernelClient, ends: Ends) -> None:
         """Add a connection that lasts as long as the client, and may cross folders."""
         if client.is_open:
-            connection = Connection(*ends, temporary=True)
-            self.apply_delta(DirectoryDelta(connections=(connection,)))
+            connection = PatchConnection(*ends, temporary=True)
+            self.apply_delta(ClientDirectoryDelta(connections=(connection,)))
             self._taps[client.id].add(connection.key)
 
     def taps_of(self, client: KernelClient) -> list[Ends]:
@@ -110,14 +112,14 @@ class Router:
 
     # This host's directory
 
-    def apply_delta(self, delta: DirectoryDelta) -> None:
+    def apply_delta(self, delta: ClientDirectoryDelta) -> None:
         """Apply all of a delta, or none. Check a large one in steps instead, and `commit` it."""
         self.commit(at_once(self.own.check(delta)))
 
-    def patch(self, add: Iterable[Connection] = (), remove: Iterable[Ends] = ()) -> None:
-        self.apply_delta(DirectoryDelta.of_patch(add, remove))
+    def patch(self, add: Iterable[PatchConnection] = (), remove: Iterable[Ends] = ()) -> None:
+        self.apply_delta(ClientDirectoryDelta.of_patch(add, remove))
 
-    def commit(self, checked: CheckedDelta) -> None:
+    def commit(self, checked: ValidatedDirectoryDelta) -> None:
         self.own.apply(checked)
         for member in checked.delta.members:
             if client := self.kernel.clients.get(member.id):
@@ -125,10 +127,10 @@ class Router:
         self.on_committed(checked.delta)
         self.steps.add(self.follow(self.host, checked.delta))
 
-    def rename_delta(self, old: str, new: str) -> Steps[DirectoryDelta]:
+    def rename_delta(self, old: str, new: str) -> Steps[ClientDirectoryDelta]:
         """Build the delta that renames a client, or a folder and its contents, and their taps."""
 
-        def moved(member: DirectoryEntry) -> tuple[str, DirectoryEntry] | None:
+        def moved(member: ClientOrFolderEntry) -> tuple[str, ClientOrFolderEntry] | None:
             path = renamed(member.path, path_of(old), path_of(new))
             return None if path == member.path else (member.path, replace(member, path=path))
 
@@ -139,7 +141,7 @@ class Router:
             if (source, destination) != tap.ends:
                 taps[key] = replace(tap, source=source, destination=destination)
             yield
-        return DirectoryDelta(
+        return ClientDirectoryDelta(
             tuple(members.values()), tuple(taps.values()), tuple(members), tuple(taps)
         )
 
@@ -152,10 +154,10 @@ class Router:
 
     # Any host's directory. These run in steps.
 
-    def follow(self, host: str, delta: DirectoryDelta, has_left: bool = False) -> Steps[None]:
+    def follow(self, host: str, delta: ClientDirectoryDelta, has_left: bool = False) -> Steps[None]:
         graph = self.graph
         changes = [] if host in graph.directories else [Change("host", host, True)]
-        directory = graph.directories.setdefault(host, Directory())
+        directory = graph.directories.setdefault(host, HostClientDirectory())
         if delta.unreached is not None:
             directory.unreached = delta.unreached
         directory.is_changing_scene = delta.cue is not None
@@ -182,11 +184,13 @@ class Router:
     def forget_host(self, host: str) -> Steps[None]:
         if known := self.graph.directories.get(host):
             self.on_host_leaving(host, known)
-            everything = DirectoryDelta((), (), tuple(known.members), tuple(known.connections))
+            everything = ClientDirectoryDelta(
+                (), (), tuple(known.members), tuple(known.connections)
+            )
             yield from self.follow(host, everything, has_left=True)
 
     def _change_graph(
-        self, host: str, delta: DirectoryDelta, changes: list[Change]
+        self, host: str, delta: ClientDirectoryDelta, changes: list[Change]
     ) -> Steps[set[str]]:
         """Apply a delta. Return the points from which events may now go elsewhere."""
         graph, touched = self.graph, set()
@@ -251,7 +255,7 @@ class Router:
         absent = self.graph.named_hosts.keys() - self.graph.directories.keys()
         possible = sorted(host for host in absent if len(host.encode()) <= MAX_NAME_BYTES)
         if (unreached := tuple(possible[:_MAX_UNREACHED])) != self.own.unreached:
-            self.apply_delta(DirectoryDelta(unreached=unreached))
+            self.apply_delta(ClientDirectoryDelta(unreached=unreached))
 
     def _notify_listeners(self, changes: list[Change]) -> Steps[None]:
         for start in range(0, len(changes) or 1, _CHANGES_AT_ONCE):
@@ -268,4 +272,6 @@ class Router:
             return any(key in self._taps.get(end.id, ()) for end in ends)
 
         taps = tuple(key for key in sorted(self._taps.pop(client.id, ())) if not is_shared(key))
-        self.apply_delta(DirectoryDelta(gone_members=(client.member.path,), gone_connections=taps))
+        self.apply_delta(
+            ClientDirectoryDelta(gone_members=(client.member.path,), gone_connections=taps)
+        )

@@ -4,9 +4,9 @@ from cachetools import FIFOCache
 from msgspec.structs import replace
 
 from msnet.model.change import Change
-from msnet.model.directory import Directory
-from msnet.model.state import NodeState, StateStore
-from msnet.routing.router import Router
+from msnet.model.directory import HostClientDirectory
+from msnet.model.state import NodeStateStore, PersistentNodeState
+from msnet.routing.router import RouteManager
 
 MAX_HOSTS = 256
 MAX_CONNECTIONS = 64  # remembered of an absent host
@@ -15,7 +15,7 @@ _STORED_ROLES = ("folder", "component", "port")
 
 
 class AbsentHostTracker:
-    def __init__(self, router: Router, store: StateStore) -> None:
+    def __init__(self, router: RouteManager, store: NodeStateStore) -> None:
         self.clients = FIFOCache[str, None](MAX_CLIENTS)  # patched when they went; oldest first
         self.renamed = ""  # a host that is about to leave, and to come back under another name
         self._router = router
@@ -38,14 +38,14 @@ class AbsentHostTracker:
                 self.clients[name] = None
 
     def _record_present(self, host: str) -> None:
-        def edit(state: NodeState) -> NodeState:
+        def edit(state: PersistentNodeState) -> PersistentNodeState:
             others = without_host(state, host)
             return replace(others, known_hosts=[*others.known_hosts, host][-MAX_HOSTS:])
 
         if host not in self._store.state.known_hosts or host in self._store.state.absent_hosts:
             self._store.update(edit)
 
-    def _record_leaving(self, host: str, directory: Directory) -> None:
+    def _record_leaving(self, host: str, directory: HostClientDirectory) -> None:
         if host == self.renamed:
             self.renamed = ""
             return
@@ -55,7 +55,7 @@ class AbsentHostTracker:
             self._store.update(lambda state: replace(state, absent_hosts=absent))
 
 
-def without_host(state: NodeState, host: str) -> NodeState:
+def without_host(state: PersistentNodeState, host: str) -> PersistentNodeState:
     return replace(
         state,
         known_hosts=[name for name in state.known_hosts if name != host],

@@ -9,24 +9,24 @@ from msgspec.structs import replace
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.model.directory import MAX_MEMBERS, SurfaceSetting
-from msnet.model.state import ClientSettings, NodeState
+from msnet.model.state import ControlSurfaceSettings, PersistentNodeState
 from msnet.model.tables import Table, Value, format_value, normalize_keys
-from msnet.routing.router import Router
-from msnet.state.state_file import StateFile
-from msnet_protocol.midi.surface import SurfaceKind
+from msnet.routing.router import RouteManager
+from msnet.state.state_file import NodeStateFile
+from msnet_protocol.midi.surface import ControlSurfaceKind
 
 # Grids of pads that have no MIDI socket of their own, behind which a synth could be.
 _GRID = re.compile(r"launchpad (mini|s|x|mk2)\b|\bapc ?(mini|20|40)|ableton push 2", re.IGNORECASE)
 _CHOICES: dict[str, Literal["auto", "on", "off"]] = {"auto": "auto", "on": "on", "off": "off"}
-_DETECTED: dict[SurfaceKind, Literal["mackie", "hui"]] = {
-    SurfaceKind.MACKIE: "mackie",
-    SurfaceKind.HUI: "hui",
+_DETECTED: dict[ControlSurfaceKind, Literal["mackie", "hui"]] = {
+    ControlSurfaceKind.MACKIE: "mackie",
+    ControlSurfaceKind.HUI: "hui",
 }
 _REMEMBERED_ROLES = ("device", "port", "bridge")
 
 
-class DeviceSettings:
-    def __init__(self, router: Router, store: StateFile) -> None:
+class DeviceSettingsStore:
+    def __init__(self, router: RouteManager, store: NodeStateFile) -> None:
         self._router = router
         self._store = store
         router.on_opened = self._set_up
@@ -48,8 +48,8 @@ class DeviceSettings:
                 await write_ahead(functools.partial(_with_settings, path, new))
                 self._router.update_entry(client, surface=_setting_of(client, new))
 
-    def _stored(self, client: KernelClient) -> ClientSettings:
-        return self._store.state.client_settings.get(client.member.path, ClientSettings())
+    def _stored(self, client: KernelClient) -> ControlSurfaceSettings:
+        return self._store.state.client_settings.get(client.member.path, ControlSurfaceSettings())
 
     def _set_up(self, client: KernelClient) -> None:
         stored = self._stored(client)
@@ -58,7 +58,7 @@ class DeviceSettings:
         if client.member.role in _REMEMBERED_ROLES:
             if stored.detected:
                 client.surface.is_guess = not stored.has_spoken
-                client.surface.mark_addressed(SurfaceKind[stored.detected.upper()])
+                client.surface.mark_addressed(ControlSurfaceKind[stored.detected.upper()])
             client.surface.on_change.append(functools.partial(self._remember, client))
 
     def _remember(self, client: KernelClient) -> None:
@@ -71,14 +71,17 @@ class DeviceSettings:
             self._store.update(functools.partial(_with_settings, client.member.path, new))
 
 
-def _setting_of(client: KernelClient, stored: ClientSettings) -> SurfaceSetting:
+def _setting_of(client: KernelClient, stored: ControlSurfaceSettings) -> SurfaceSetting:
     member = client.member
     is_grid = member.role == "device" and _GRID.search(member.label or member.path)
     return "grid" if is_grid and stored.surface == "auto" else stored.surface
 
 
-def _with_settings(path: str, settings: ClientSettings, state: NodeState) -> NodeState:
+def _with_settings(
+    path: str, settings: ControlSurfaceSettings, state: PersistentNodeState
+) -> PersistentNodeState:
     others = {key: each for key, each in state.client_settings.items() if key != path}
     return replace(
-        state, client_settings=others | ({path: settings} if settings != ClientSettings() else {})
+        state,
+        client_settings=others | ({path: settings} if settings != ControlSurfaceSettings() else {}),
     )

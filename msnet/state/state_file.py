@@ -11,11 +11,11 @@ from typing import TypeVar
 import msgspec
 
 from msnet.errors import MsnetError, closest, printable
-from msnet.model.state import VERSION, NodeState, StateEdit, from_version_1
+from msnet.model.state import VERSION, PersistentNodeState, StateEdit, from_version_1
 from msnet.model.steps import Steps
 from msnet.system import files
 from msnet.system.coalescing_task import CoalescingTask
-from msnet.system.disk import DiskThread
+from msnet.system.disk import DiskIoThread
 from msnet.system.slices import in_slices
 
 T = TypeVar("T")
@@ -32,17 +32,17 @@ WriteAhead = Callable[[StateEdit], Awaitable[None]]
 log = logging.getLogger(__name__)
 
 
-class _Versioned(msgspec.Struct):
+class _StateFileVersionHeader(msgspec.Struct):
     version: int
 
 
-class StateFile:
-    def __init__(self, host: str, path: Path, disk: DiskThread) -> None:
+class NodeStateFile:
+    def __init__(self, host: str, path: Path, disk: DiskIoThread) -> None:
         self.state = load(path)
         self._host = host
         self._path = path
         self._disk = disk
-        self._written: NodeState | None = None
+        self._written: PersistentNodeState | None = None
         self._lock = asyncio.Lock()
         self._saver: asyncio.Task[None] | None = None
         self._urgent_saver = CoalescingTask(self._save_if_open)
@@ -115,7 +115,7 @@ class StateFile:
             return False
         return True
 
-    async def _write(self, state: NodeState) -> None:
+    async def _write(self, state: PersistentNodeState) -> None:
         content = await in_slices(encode(state))
         if len(content) > MAX_STATE_BYTES:
             raise MsnetError(
@@ -126,7 +126,7 @@ class StateFile:
         self._written, self.problem = state, ""
 
 
-def encode(state: NodeState) -> Steps[bytes]:
+def encode(state: PersistentNodeState) -> Steps[bytes]:
     """Encode the state as JSON, with a line for each entry of a list."""
     sections = []
     for key, value in msgspec.structs.asdict(state).items():
@@ -143,10 +143,10 @@ def encode(state: NodeState) -> Steps[bytes]:
     return b"{\n%b\n}\n" % b",\n".join(sections)
 
 
-def load(path: Path) -> NodeState:
+def load(path: Path) -> PersistentNodeState:
     if not path.exists():
-        return NodeState()
-    state = read_versioned(path, dict.fromkeys((1, VERSION), NodeState))
+        return PersistentNodeState()
+    state = read_versioned(path, dict.fromkeys((1, VERSION), PersistentNodeState))
     return from_version_1(state) if state.version == 1 else state
 
 
@@ -154,7 +154,7 @@ def read_versioned(path: Path, formats: Mapping[int, type[T]]) -> T:
     text = files.read_stored(path, MAX_STATE_BYTES)
     try:
         _check_nesting(content := msgspec.json.decode(text))
-        if (version := msgspec.convert(content, _Versioned).version) > max(formats):
+        if (version := msgspec.convert(content, _StateFileVersionHeader).version) > max(formats):
             raise MsnetError(f"{path} has format {version}, from a newer msnet. Upgrade msnet.")
         if version not in formats:
             raise msgspec.DecodeError(f"there is no format {version}")
@@ -197,7 +197,7 @@ def _check_nesting(content: object) -> None:
     raise RecursionError
 
 
-async def write_or_refuse(disk: DiskThread, host: str, path: Path, content: bytes) -> None:
+async def write_or_refuse(disk: DiskIoThread, host: str, path: Path, content: bytes) -> None:
     try:
         await disk.write(path, content)
     except OSError as error:

@@ -8,48 +8,48 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
-from msnet.model.directory import Connection, DirectoryDelta, DirectoryEntry, Ends
+from msnet.model.directory import ClientDirectoryDelta, ClientOrFolderEntry, Ends, PatchConnection
 from msnet.model.scene_change import SceneChange
-from msnet.model.state import NodeState, StateEdit
+from msnet.model.state import PersistentNodeState, StateEdit
 from msnet.model.steps import Steps, collect
-from msnet.routing.router import Router
-from msnet.state.state_file import StateFile
+from msnet.routing.router import RouteManager
+from msnet.state.state_file import NodeStateFile
 from msnet.system.slices import in_slices
 
 log = logging.getLogger(__name__)
 
 
-class StoredPatch:
-    def __init__(self, router: Router, store: StateFile) -> None:
+class PersistentPatchStore:
+    def __init__(self, router: RouteManager, store: NodeStateFile) -> None:
         self._router = router
         self._store = store
         self.moving = asyncio.Lock()  # held while names are about to change
         # What an earlier release stored beyond a limit stays in the file, with the reason.
-        self.folders_left_out: dict[DirectoryEntry, str] = {}
-        self.connections_left_out: dict[Connection, str] = {}
+        self.folders_left_out: dict[ClientOrFolderEntry, str] = {}
+        self.connections_left_out: dict[PatchConnection, str] = {}
 
     def restore(self) -> None:
         state = self._store.state
         for folder in sorted(state.folders, key=lambda folder: folder.path):
             if problem := self._apply_or_explain(
-                DirectoryDelta((replace(folder, role="folder", id=0),))
+                ClientDirectoryDelta((replace(folder, role="folder", id=0),))
             ):
                 self.folders_left_out[folder] = problem
         for connection in state.connections:
             uncut = replace(connection, cut=False, temporary=False)  # the loop may be gone by now
-            if problem := self._apply_or_explain(DirectoryDelta(connections=(uncut,))):
+            if problem := self._apply_or_explain(ClientDirectoryDelta(connections=(uncut,))):
                 self.connections_left_out[uncut] = problem
 
     def is_left_out(self, ends: Ends) -> bool:
         return any(connection.ends == ends for connection in self.connections_left_out)
 
-    async def check(self, delta: DirectoryDelta) -> None:
+    async def check(self, delta: ClientDirectoryDelta) -> None:
         await in_slices(self._router.own.check(delta))
         await self._store.save()
 
     async def change(
         self,
-        delta: DirectoryDelta,
+        delta: ClientDirectoryDelta,
         also: StateEdit = lambda state: state,
         check_precondition: Callable[[], None] = lambda: None,
         then: Callable[[], None] = lambda: None,
@@ -67,7 +67,7 @@ class StoredPatch:
             paths = {*delta.gone_members, *checked.encoded_members}
             folders = [member for member in delta.members if member.role == "folder"]
 
-            def edit(state: NodeState) -> NodeState:
+            def edit(state: PersistentNodeState) -> PersistentNodeState:
                 kept = [folder for folder in state.folders if folder.path not in paths]
                 return also(replace(state, folders=kept + folders, connections=connections))
 
@@ -77,20 +77,26 @@ class StoredPatch:
             self.connections_left_out = left_out
             then()
 
-    async def follow_scene(self, change: SceneChange, wanted: Sequence[Connection] | None) -> None:
+    async def follow_scene(
+        self, change: SceneChange, wanted: Sequence[PatchConnection] | None
+    ) -> None:
         """Put a scene's connections in force; with None, only record the change.
 
         It is stored afterwards, so that a full disk does not stop the show.
         """
         own = self._router.own
         async with self._store.transaction():
-            delta = DirectoryDelta() if wanted is None else await in_slices(self._delta_to(wanted))
+            delta = (
+                ClientDirectoryDelta()
+                if wanted is None
+                else await in_slices(self._delta_to(wanted))
+            )
             checked = await in_slices(own.check(replace(delta, cue=change)))
             connections = [*own.stored_after(checked), *self.connections_left_out]
             self._router.commit(checked)
             self._store.update(lambda state: replace(state, connections=connections, cue=change))
 
-    def _delta_to(self, connections: Sequence[Connection]) -> Steps[DirectoryDelta]:
+    def _delta_to(self, connections: Sequence[PatchConnection]) -> Steps[ClientDirectoryDelta]:
         own, added = self._router.own, []
         unwanted = own.stored.copy()
         for wanted in connections:
@@ -100,9 +106,9 @@ class StoredPatch:
                     added.append(wanted)
             yield
         removed = yield from collect(None if c.always else c.ends for c in unwanted.values())
-        return DirectoryDelta.of_patch(added, removed)
+        return ClientDirectoryDelta.of_patch(added, removed)
 
-    def _apply_or_explain(self, delta: DirectoryDelta) -> str | None:
+    def _apply_or_explain(self, delta: ClientDirectoryDelta) -> str | None:
         try:
             self._router.apply_delta(delta)
         except MsnetError as error:

@@ -4,16 +4,16 @@ import contextlib
 import time
 
 from msnet.client.node_socket import NodeSocket
-from msnet.client.sender import CommandSender
+from msnet.client.sender import BlockingEventSender
 from msnet.control import frames
-from msnet.control.replies import IncomingDumps
-from msnet.control.requests.clients import OpenClient, OpenTap
-from msnet.control.requests.files import ReadIncoming
+from msnet.control.replies import IncomingSysExProgress
+from msnet.control.requests.clients import OpenClientRequest, OpenTapRequest
+from msnet.control.requests.files import ReadSysExProgressRequest
 from msnet.errors import MsnetError, NodeGone
 from msnet.midifiles.syx import MAX_SYX_BYTES
 from msnet.model.address import host_of
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.handshake import DumpHandshake
+from msnet_protocol.midi.handshake import SysExDumpHandshake
 from msnet_protocol.midi.stream import is_dump
 
 REQUESTED_WAIT_MS, MANUAL_WAIT_MS, QUIET_MS = 5000, 20_000, 1000
@@ -22,7 +22,7 @@ _TRANSIT_SECONDS = 0.3
 _PACKET_SECONDS = 5  # for the next part of a dump that is known to have one
 
 
-class DumpCollector:
+class SysExDumpCollector:
     """A collector of one source's SysEx dumps.
 
     An incomplete backup is worse than none, so it checks them against the source's own counters.
@@ -32,17 +32,17 @@ class DumpCollector:
         self.dumps: list[bytes] = []
         self._node = node
         self._size = self._count = 0
-        self._handshake = DumpHandshake()
-        self._output: CommandSender | None = None
+        self._handshake = SysExDumpHandshake()
+        self._output: BlockingEventSender | None = None
         self._last_answer = b""  # to a handshake
         self._joined_mid_dump = False  # if not, a dump that was unfinished at first is a leftover
-        client = node.ask(OpenClient("dump", "tool", wants_bytes=True)).id
-        tapped = node.ask(OpenTap(client, source, is_output=False))
+        client = node.ask(OpenClientRequest("dump", "tool", wants_bytes=True)).id
+        tapped = node.ask(OpenTapRequest(client, source, is_output=False))
         if tapped.trouble:
             raise MsnetError(str(tapped.trouble))
         self.address = tapped.address
         try:
-            self._initial_state: IncomingDumps | None = self._read_incoming()
+            self._initial_state: IncomingSysExProgress | None = self._read_incoming()
         except NodeGone:
             raise
         except MsnetError:  # a folder
@@ -57,8 +57,10 @@ class DumpCollector:
                 self._sender().drain()
             self._collect([each.raw for each in request_events], wait, quiet)
 
-    def _sender(self) -> CommandSender:
-        self._output = self._output or CommandSender(self._node, "request", [self._to], [], True)
+    def _sender(self) -> BlockingEventSender:
+        self._output = self._output or BlockingEventSender(
+            self._node, "request", [self._to], [], True
+        )
         return self._output
 
     def _collect(self, request: list[bytes], wait: float, quiet: float) -> None:
@@ -83,7 +85,7 @@ class DumpCollector:
         """Receive briefly, and return whether SysEx came. An echoed request is not kept."""
         count, stop_at = self._count, time.monotonic() + _POLL_SECONDS
         while message := self._node.receive_within(stop_at - time.monotonic()):
-            if isinstance(message, frames.OverflowFrame):
+            if isinstance(message, frames.DroppedEventsFrame):
                 raise MsnetError(message.text)
             for event in message.events if isinstance(message, frames.EventsFrame) else ():
                 if is_dump(event.raw):
@@ -105,7 +107,7 @@ class DumpCollector:
         if self._size > MAX_SYX_BYTES:
             raise MsnetError(f"{self.address} has sent over {MAX_SYX_BYTES} bytes, the limit.")
 
-    def _check_whole(self, state: IncomingDumps) -> None:
+    def _check_whole(self, state: IncomingSysExProgress) -> None:
         first = self._initial_state or state
         leftovers = int(first.unfinished_bytes > 0 and not self._joined_mid_dump)
         if (state.unfinished_bytes and state != first) or state.broken > first.broken + leftovers:
@@ -124,18 +126,18 @@ class DumpCollector:
         if state.whole - first.whole > self._count:
             raise MsnetError(f"a dump from {self.address} was lost on its way. Check the link.")
 
-    def _state(self) -> IncomingDumps:
+    def _state(self) -> IncomingSysExProgress:
         try:
-            return self._read_incoming() if self._initial_state else IncomingDumps()
+            return self._read_incoming() if self._initial_state else IncomingSysExProgress()
         except MsnetError:
             if self._initial_state and self._initial_state.is_device:
                 raise
             self._initial_state = None  # a program may leave when it has sent all
-            return IncomingDumps()
+            return IncomingSysExProgress()
 
-    def _has_progressed(self, state: IncomingDumps) -> bool:
+    def _has_progressed(self, state: IncomingSysExProgress) -> bool:
         first = self._initial_state or state
         return state.broken == first.broken and state != first
 
-    def _read_incoming(self) -> IncomingDumps:
-        return self._node.ask(ReadIncoming(self.address), host_of(self.address))
+    def _read_incoming(self) -> IncomingSysExProgress:
+        return self._node.ask(ReadSysExProgressRequest(self.address), host_of(self.address))

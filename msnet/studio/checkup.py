@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.requests.status import ReadStats, RunDiagnostics
+from msnet.control.requests.status import ReadStatsRequest, RunDiagnosticsRequest
 from msnet.studio import missing, opening
-from msnet.studio.doctor import DoctorFinding, findings
-from msnet.studio.document import StudioDocument
+from msnet.studio.doctor import DiagnosticFinding, findings
+from msnet.studio.document import StudioFileContents
 from msnet.studio.snapshot import StudioSnapshot
 
 
-def run_checks(node: NodeSocket, expected: StudioDocument | None = None) -> Iterator[DoctorFinding]:
-    diagnostics, stats = node.ask(RunDiagnostics()), node.ask(ReadStats())
+def run_checks(
+    node: NodeSocket, expected: StudioFileContents | None = None
+) -> Iterator[DiagnosticFinding]:
+    diagnostics, stats = node.ask(RunDiagnosticsRequest()), node.ask(ReadStatsRequest())
     snapshot = StudioSnapshot(node)
     yield from findings(diagnostics, stats, snapshot.listing)
     yield from missing.absent_ends(snapshot)

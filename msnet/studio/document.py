@@ -16,26 +16,26 @@ from msnet.components import registry
 from msnet.errors import MsnetError, printable
 from msnet.model import address as addresses
 from msnet.model.folders import check_connection
-from msnet.model.stamps import StampGenerator
+from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.steps import at_once
 from msnet.model.tables import Table, normalize_key, normalize_keys
 from msnet.show.model.checks import check_part, check_whole_show, scene_name
 from msnet.show.model.edits import versions_for
 from msnet.show.model.parts import Scene
-from msnet.show.model.table import Show
+from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.versions import EditAuthor
 from msnet.studio import limits, migration
 from msnet.studio.entries import (
-    SavedComponent,
-    SavedConnection,
-    SavedFolder,
-    SavedMessage,
-    SavedPort,
-    SavedProgram,
-    SavedScene,
-    SavedSetup,
-    SavedSpare,
-    SavedTrigger,
+    StudioFileAppStateEntry,
+    StudioFileComponentEntry,
+    StudioFileConnectionEntry,
+    StudioFileFolderEntry,
+    StudioFilePortEntry,
+    StudioFileSceneEntry,
+    StudioFileSceneMessageEntry,
+    StudioFileSceneSettingsEntry,
+    StudioFileSpareEntry,
+    StudioFileTriggerEntry,
 )
 from msnet.system import files, toml
 from msnet.system.config import short_name
@@ -44,21 +44,28 @@ VERSION = 3
 MAX_DOCUMENT_BYTES = 8 * 2**20
 
 
-class StudioDocument(Struct, omit_defaults=True):
-    folders: list[SavedFolder] = []
-    ports: list[SavedPort] = []
-    components: list[SavedComponent] = []
-    programs: list[SavedProgram] = []
-    connections: list[SavedConnection] = []
-    scenes: list[SavedScene] = []
-    triggers: list[SavedTrigger] = []
-    spares: list[SavedSpare] = []
+class StudioFileContents(Struct, omit_defaults=True):
+    folders: list[StudioFileFolderEntry] = []
+    ports: list[StudioFilePortEntry] = []
+    components: list[StudioFileComponentEntry] = []
+    programs: list[StudioFileAppStateEntry] = []
+    connections: list[StudioFileConnectionEntry] = []
+    scenes: list[StudioFileSceneEntry] = []
+    triggers: list[StudioFileTriggerEntry] = []
+    spares: list[StudioFileSpareEntry] = []
     kept_from: str = ""  # the host whose show `join` saved here; opening it replaces nothing
 
-    def named(self) -> list[SavedFolder | SavedPort | SavedComponent | SavedProgram]:
+    def named(
+        self,
+    ) -> list[
+        StudioFileFolderEntry
+        | StudioFilePortEntry
+        | StudioFileComponentEntry
+        | StudioFileAppStateEntry
+    ]:
         return [*self.folders, *self.ports, *self.components, *self.programs]
 
-    def show(self) -> list[SavedScene | SavedTrigger | SavedSpare]:
+    def show(self) -> list[StudioFileSceneEntry | StudioFileTriggerEntry | StudioFileSpareEntry]:
         return [*self.scenes, *self.triggers, *self.spares]
 
     def addresses(self) -> list[str]:
@@ -81,25 +88,29 @@ def _address_fields(entry: Struct) -> Iterator[tuple[Struct, str]]:
 
 _ADDRESS_KEYS = ("address", "source", "destination", "spare", "main")
 _SECTIONS: dict[type[Struct], dict[str, type[Struct]]] = {
-    StudioDocument: {
-        "folders": SavedFolder,
-        "ports": SavedPort,
-        "components": SavedComponent,
-        "programs": SavedProgram,
-        "connections": SavedConnection,
-        "scenes": SavedScene,
-        "triggers": SavedTrigger,
-        "spares": SavedSpare,
+    StudioFileContents: {
+        "folders": StudioFileFolderEntry,
+        "ports": StudioFilePortEntry,
+        "components": StudioFileComponentEntry,
+        "programs": StudioFileAppStateEntry,
+        "connections": StudioFileConnectionEntry,
+        "scenes": StudioFileSceneEntry,
+        "triggers": StudioFileTriggerEntry,
+        "spares": StudioFileSpareEntry,
     },
-    SavedScene: {"connections": SavedConnection, "components": SavedSetup, "send": SavedMessage},
+    StudioFileSceneEntry: {
+        "connections": StudioFileConnectionEntry,
+        "components": StudioFileSceneSettingsEntry,
+        "send": StudioFileSceneMessageEntry,
+    },
 }
 
 
-def write(document: StudioDocument, path: Path) -> None:
+def write(document: StudioFileContents, path: Path) -> None:
     files.write_atomically(path, encode(document))
 
 
-def encode(document: StudioDocument) -> bytes:
+def encode(document: StudioFileContents) -> bytes:
     text = "# An msnet studio. Bring it back with `msnet studio open`.\n"
     text += f"version = {VERSION}\n"
     text += tomli_w.dumps({"kept_from": document.kept_from}) if document.kept_from else ""
@@ -134,11 +145,11 @@ def _compact(text: str) -> str:
     return numbers.sub(lambda found: f"[{', '.join(re.findall(r'-?[0-9]+', found[0]))}]", text)
 
 
-def read(path: Path) -> StudioDocument:
+def read(path: Path) -> StudioFileContents:
     return decode(files.read_bytes(path, MAX_DOCUMENT_BYTES), path)
 
 
-def decode(content: bytes, path: Path) -> StudioDocument:
+def decode(content: bytes, path: Path) -> StudioFileContents:
     limits.check_text(files.decode_user_text(content, path), path)
     table = toml.decode(content, path)
     version = next((value for key, value in table.items() if normalize_key(key) == "version"), None)
@@ -148,14 +159,14 @@ def decode(content: bytes, path: Path) -> StudioDocument:
         raise MsnetError(f"{path} is not a studio document: it has no line `version = {VERSION}`.")
     table = dict(
         normalize_keys(
-            table, ["version", "kept_from", *_SECTIONS[StudioDocument], "end"], str(path)
+            table, ["version", "kept_from", *_SECTIONS[StudioFileContents], "end"], str(path)
         )
     )
     if table.get("end") != {}:
         raise MsnetError(
             f"{path} is cut short: it does not close with a line `[end]`. Use a whole copy."
         )
-    document = StudioDocument(**_read_sections(table, StudioDocument, str(path)))
+    document = StudioFileContents(**_read_sections(table, StudioFileContents, str(path)))
     if kept_from := table.get("kept_from"):
         document.kept_from = short_name(f"{path}: kept_from", str(kept_from))
     if int(str(version)) < 3:
@@ -172,24 +183,26 @@ def decode(content: bytes, path: Path) -> StudioDocument:
     for name in [name for name, count in Counter(names).items() if count > 1]:
         raise MsnetError(f"{path}: {name} is given twice. Keep one.")
     try:
-        check_whole_show(as_show(document), Show())
+        check_whole_show(as_show(document), ShowSnapshot())
     except MsnetError as error:
         raise MsnetError(f"{path}: {error}") from None
     return document
 
 
-def as_show(document: StudioDocument) -> Show:
+def as_show(document: StudioFileContents) -> ShowSnapshot:
     parts = [each.part() for each in document.show()]
     parts = [replace(p, id=n) if isinstance(p, Scene) else p for n, p in enumerate(parts, 1)]
-    author, stamps = EditAuthor("", (0, False, 0)), StampGenerator(Random(0))
-    return Show().merged(versions_for({part.key: part for part in parts}, Show(), author, stamps))
+    author, stamps = EditAuthor("", (0, False, 0)), LogicalTimestampGenerator(Random(0))
+    return ShowSnapshot().merged(
+        versions_for({part.key: part for part in parts}, ShowSnapshot(), author, stamps)
+    )
 
 
 def _read_sections(table: Table, outer: type[Struct], within: str) -> dict[str, Any]:
     found: dict[str, list[Struct]] = {}
     for section, kind in _SECTIONS.get(outer, {}).items():
         if not isinstance(entries := table.get(section, []), list):
-            title = section if outer is StudioDocument else f"scenes.{section}"
+            title = section if outer is StudioFileContents else f"scenes.{section}"
             raise MsnetError(f"{within}: write each of the {section} under its own [[{title}]].")
         found[section] = []
         for number, entry in enumerate(entries, 1):
@@ -217,8 +230,8 @@ def _read_entry(table: dict[str, Any], kind: type[Struct]) -> Struct:
     if isinstance(table.get("name"), str | int):
         table["name"] = scene_name(str(table["name"]))
     entry = msgspec.convert(table, kind, strict=False)
-    if isinstance(entry, SavedConnection):
+    if isinstance(entry, StudioFileConnectionEntry):
         check_connection(*(end.casefold() for end in entry.connection().ends))
-    elif isinstance(entry, SavedScene | SavedTrigger | SavedSpare):
+    elif isinstance(entry, StudioFileSceneEntry | StudioFileTriggerEntry | StudioFileSpareEntry):
         at_once(check_part(entry.part()))
     return entry

@@ -5,23 +5,23 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from msnet.control.replies import ListedConnection
+from msnet.control.replies import ConnectionListEntry
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.describe import describe
-from msnet.model.directory import MAX_DELAY, Connection
-from msnet.model.filter import Filter
+from msnet.model.directory import MAX_DELAY, PatchConnection
+from msnet.model.filter import EventFilter
 from msnet.model.message_text import parse_events
 from msnet.model.profiles import check_profile
 from msnet.model.tables import Table, Value, normalize_key
 from msnet.show.model.parts import (
     MAX_SILENCE,
     MIN_SILENCE,
-    ComponentSetup,
-    EntryMessage,
+    ComponentSettingsSnapshot,
     Scene,
-    Spare,
-    Trigger,
+    SceneEntryMessage,
+    SceneTrigger,
+    SpareSourceAssignment,
 )
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS
@@ -29,30 +29,30 @@ from msnet_protocol.units import MS
 _Identifier = Annotated[str, Meta(pattern="^[0-9a-fA-F]{16}$")]
 
 
-class DocumentEntry(msgspec.Struct, omit_defaults=True):
+class StudioFileEntry(msgspec.Struct, omit_defaults=True):
     pass
 
 
-class SavedFolder(DocumentEntry):
+class StudioFileFolderEntry(StudioFileEntry):
     address: str
     hidden: bool = False
 
 
-class SavedPort(DocumentEntry):
+class StudioFilePortEntry(StudioFileEntry):
     """A virtual port; or, if `is_device`, a device that was moved into a folder."""
 
     address: str
     is_device: bool = False
 
 
-class SavedComponent(DocumentEntry):
+class StudioFileComponentEntry(StudioFileEntry):
     address: str
     component: str
     identifier: _Identifier | None = None
     state: Table = {}
 
 
-class SavedProgram(DocumentEntry):
+class StudioFileAppStateEntry(StudioFileEntry):
     """A program that speaks MAG. Its state can be restored, but only its user can start it."""
 
     address: str
@@ -61,7 +61,7 @@ class SavedProgram(DocumentEntry):
     state: Annotated[str, Meta(pattern="^([0-9a-fA-F]{2})*$")] = ""
 
 
-class SavedConnection(DocumentEntry):
+class StudioFileConnectionEntry(StudioFileEntry):
     """A connection, with the options of `msnet connect`."""
 
     source: str
@@ -78,21 +78,21 @@ class SavedConnection(DocumentEntry):
     settings: bool = False
 
     @classmethod
-    def of(cls, connection: Connection) -> "SavedConnection":
-        return cls.of_listed(ListedConnection.of(connection))
+    def of(cls, connection: PatchConnection) -> "StudioFileConnectionEntry":
+        return cls.of_listed(ConnectionListEntry.of(connection))
 
     @classmethod
-    def of_listed(cls, listed: ListedConnection) -> "SavedConnection":
+    def of_listed(cls, listed: ConnectionListEntry) -> "StudioFileConnectionEntry":
         return msgspec.convert(listed, cls, from_attributes=True)
 
-    def connection(self) -> Connection:
+    def connection(self) -> PatchConnection:
         channels = self.channels and [channel - 1 for channel in self.channels]
-        event_filter = Filter.of(self.kinds, channels, self.ports, self.no_settings)
+        event_filter = EventFilter.of(self.kinds, channels, self.ports, self.no_settings)
         if self.profile:
             check_profile(self.profile)
         delay = 0 if isinstance(self.delay_ms, str) else round(self.delay_ms * MS)
         is_network = self.delay_ms == "network"
-        return Connection(
+        return PatchConnection(
             self.source,
             self.destination,
             event_filter,
@@ -106,48 +106,59 @@ class SavedConnection(DocumentEntry):
         )
 
 
-class SavedSetup(DocumentEntry):
+class StudioFileSceneSettingsEntry(StudioFileEntry):
     address: str
     component: str
     state: dict[str, Value] = {}
 
 
-class SavedMessage(DocumentEntry):
+class StudioFileSceneMessageEntry(StudioFileEntry):
     address: str
     message: str
     port: Annotated[int, Meta(ge=0, le=255)] = 0
 
-    def messages(self) -> list[EntryMessage]:
+    def messages(self) -> list[SceneEntryMessage]:
         if not (events := parse_events(self.message)):
             raise MsnetError(f"the message for {self.address} is empty.")
-        return [EntryMessage(self.address, each.raw, each.port or self.port) for each in events]
+        return [
+            SceneEntryMessage(self.address, each.raw, each.port or self.port) for each in events
+        ]
 
 
-class SavedScene(DocumentEntry):
+class StudioFileSceneEntry(StudioFileEntry):
     name: str
     current: bool = False
     hosts: list[str] | None = None  # None is all that the document names, but those `without`
     without: list[str] = []
-    connections: list[SavedConnection] = []
-    components: list[SavedSetup] = []
-    send: list[SavedMessage] = []
+    connections: list[StudioFileConnectionEntry] = []
+    components: list[StudioFileSceneSettingsEntry] = []
+    send: list[StudioFileSceneMessageEntry] = []
 
     @classmethod
-    def of(cls, scene: Scene, is_current: bool) -> "SavedScene":
+    def of(cls, scene: Scene, is_current: bool) -> "StudioFileSceneEntry":
         return cls(
             scene.name,
             is_current,
             list(scene.hosts),
             [],
-            [SavedConnection.of(each) for each in sorted(scene.connections, key=lambda c: c.key)],
-            [SavedSetup(a, s.component, s.settings) for a, s in sorted(scene.setups.items())],
-            [SavedMessage(each.address, _message_text(each), each.port) for each in scene.entry],
+            [
+                StudioFileConnectionEntry.of(each)
+                for each in sorted(scene.connections, key=lambda c: c.key)
+            ],
+            [
+                StudioFileSceneSettingsEntry(a, s.component, s.settings)
+                for a, s in sorted(scene.setups.items())
+            ],
+            [
+                StudioFileSceneMessageEntry(each.address, _message_text(each), each.port)
+                for each in scene.entry
+            ],
         )
 
     def part(self) -> Scene:
         connections = {(c.source, c.destination): c.connection() for c in self.connections}
         setups = {
-            each.address: ComponentSetup(
+            each.address: ComponentSettingsSnapshot(
                 each.component, {normalize_key(k): v for k, v in each.state.items()}
             )
             for each in self.components
@@ -158,36 +169,38 @@ class SavedScene(DocumentEntry):
         return Scene(0, self.name, (*connections.values(),), setups, entry, hosts)
 
 
-def _message_text(entry: EntryMessage) -> str:
+def _message_text(entry: SceneEntryMessage) -> str:
     raw = entry.message
     return raw.hex(" ") if raw[0] == 0xF0 else " ".join(describe(Event(raw)).split())
 
 
-class SavedTrigger(DocumentEntry):
+class StudioFileTriggerEntry(StudioFileEntry):
     address: str
     next: str = ""
     previous: str = ""
     programs: Annotated[int, Meta(ge=1, le=16)] | None = None
 
     @classmethod
-    def of(cls, trigger: Trigger) -> "SavedTrigger":
+    def of(cls, trigger: SceneTrigger) -> "StudioFileTriggerEntry":
         programs = None if trigger.programs is None else trigger.programs + 1
         return cls(trigger.address, trigger.next, trigger.previous, programs)
 
-    def part(self) -> Trigger:
-        return Trigger(self.address, self.next, self.previous, self.programs and self.programs - 1)
+    def part(self) -> SceneTrigger:
+        return SceneTrigger(
+            self.address, self.next, self.previous, self.programs and self.programs - 1
+        )
 
 
-class SavedSpare(DocumentEntry):
+class StudioFileSpareEntry(StudioFileEntry):
     spare: str
     main: str
     silence_ms: Annotated[float, Meta(ge=MIN_SILENCE // MS, le=MAX_SILENCE // MS)] | None = None
 
     @classmethod
-    def of(cls, spare: Spare) -> "SavedSpare":
+    def of(cls, spare: SpareSourceAssignment) -> "StudioFileSpareEntry":
         return cls(spare.spare, spare.main, spare.silence_us and spare.silence_us / MS)
 
-    def part(self) -> Spare:
-        return Spare(
+    def part(self) -> SpareSourceAssignment:
+        return SpareSourceAssignment(
             self.spare, self.main, round(self.silence_ms * MS) if self.silence_ms else None
         )

@@ -12,13 +12,13 @@ from msnet.model.directory import (
     MAX_CONNECTIONS,
     MAX_MEMBERS,
     MAX_PORTS,
-    Connection,
-    DirectoryEntry,
+    ClientOrFolderEntry,
+    PatchConnection,
 )
 from msnet.routing.own_directory import MAX_STORED_BYTES
 from msnet.show.model.checks import check_whole_show
 from msnet.show.model.parts import MAX_SCENES, MAX_SHOW_BYTES
-from msnet.show.model.table import Show
+from msnet.show.model.table import ShowSnapshot
 
 _ENTRY = r"""^\[\[(?:%s)\]\]\n(?:[^[\n].*\n){0,8}?%s *= *["']([^:\n]*):"""
 _HOST_OF_MEMBER = re.compile(_ENTRY % ("components|ports|folders", "address"), re.MULTILINE)
@@ -48,13 +48,15 @@ def check_text(text: str, path: Path) -> None:
         raise MsnetError(f"{path}: {error} Remove some.") from None
 
 
-def check_show(show: Show) -> None:
-    check_whole_show(show, Show())
+def check_show(show: ShowSnapshot) -> None:
+    check_whole_show(show, ShowSnapshot())
     sizes = (len(msgspec.json.encode(each)) + _MAX_AUTHOR_BYTES for each in show.versions)
     _check_show_size(sum(sizes))
 
 
-def check_hosts(members: dict[str, DirectoryEntry], connections: list[Connection]) -> None:
+def check_hosts(
+    members: dict[str, ClientOrFolderEntry], connections: list[PatchConnection]
+) -> None:
     """Check each host's limits on clients, connections and bytes. `members` is by address."""
     sizes: dict[str, int] = defaultdict(int)
     for address, member in members.items():
@@ -68,9 +70,11 @@ def check_hosts(members: dict[str, DirectoryEntry], connections: list[Connection
     _check_counts(Counter(sizes), MAX_STORED_BYTES, "bytes of names and connections")
 
 
-def member(address: str, role: str, component: str = "") -> DirectoryEntry:
+def member(address: str, role: str, component: str = "") -> ClientOrFolderEntry:
     """Return a directory entry as large as the real one will be."""
-    return DirectoryEntry(path_of(address), role, 0xFFFF, component=component, signature="." * 4)
+    return ClientOrFolderEntry(
+        path_of(address), role, 0xFFFF, component=component, signature="." * 4
+    )
 
 
 def _check_counts(by_host: Counter[str], limit: int, what: str) -> None:

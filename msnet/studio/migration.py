@@ -2,7 +2,7 @@
 
 from msnet.components import registry
 from msnet.model.tables import normalize_key
-from msnet.studio.entries import SavedComponent
+from msnet.studio.entries import StudioFileComponentEntry
 
 # These versions left the following settings out when they were at their defaults.
 _OMITTED = {
@@ -15,7 +15,7 @@ _OMITTED = {
 }
 
 
-def from_version_2(components: list[SavedComponent]) -> None:
+def from_version_2(components: list[StudioFileComponentEntry]) -> None:
     for entry in components:
         given = set(map(normalize_key, entry.state))
         for key in _OMITTED.get(entry.component, ()):

@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from shlex import quote
 
-from msnet.control.replies import ListedConnection
-from msnet.control.requests.status import ReadRevision
+from msnet.control.replies import ConnectionListEntry
+from msnet.control.requests.status import PollChangeMarkerRequest
 from msnet.model import nearby
 from msnet.model.address import host_of
-from msnet.model.directory import Connection, Ends
-from msnet.show.failover.requests import ListSpares
-from msnet.studio.doctor import DoctorFinding
-from msnet.studio.document import StudioDocument
-from msnet.studio.entries import SavedConnection, SavedProgram
+from msnet.model.directory import Ends, PatchConnection
+from msnet.show.failover.requests import ListSpareSourcesRequest
+from msnet.studio.doctor import DiagnosticFinding
+from msnet.studio.document import StudioFileContents
+from msnet.studio.entries import StudioFileAppStateEntry, StudioFileConnectionEntry
 from msnet.studio.show import content_of, read_show, title_of
 from msnet.studio.snapshot import StudioSnapshot
 
@@ -21,7 +21,7 @@ _NEARBY_FAULTS = {"wrong_key": "not_a_member", "other_version": "other_version"}
 _OPEN = "Run `msnet studio open` with that file."
 
 
-def absent_ends(snapshot: StudioSnapshot) -> Iterator[DoctorFinding]:
+def absent_ends(snapshot: StudioSnapshot) -> Iterator[DiagnosticFinding]:
     """Report the hosts and clients that have gone.
 
     A client that was never present is not reported: a connection may wait for it on purpose.
@@ -34,73 +34,85 @@ def absent_ends(snapshot: StudioSnapshot) -> Iterator[DoctorFinding]:
         for end in () if each.temporary else set(ends) - present:
             if host_of(end) not in snapshot.hosts or end in clients:
                 waiting[end if host_of(end) in snapshot.hosts else host_of(end)].append(ends)
-    for name in snapshot.node.ask(ReadRevision()).known_hosts:
+    for name in snapshot.node.ask(PollChangeMarkerRequest()).known_hosts:
         found = nearby.named(snapshot.nearby, name)
         if found and found.reason in _NEARBY_FAULTS and name not in snapshot.hosts:
             waiting.setdefault(name, [])
     for name, connections in sorted(waiting.items()):
-        named = [str(Connection(*ends)) for ends in connections[:_MAX_LISTED]]
+        named = [str(PatchConnection(*ends)) for ends in connections[:_MAX_LISTED]]
         more = f", and {len(connections) - len(named)} more" * (len(connections) > len(named))
         these = f", and these wait for it: {', '.join(named)}{more}" * bool(named)
         if ":" in name:
             remedy = "Start it or plug it in. If it is gone for good: `msnet disconnect --waiting`."
-            yield DoctorFinding("client_gone", f"{name} has gone{these}.", remedy)
+            yield DiagnosticFinding("client_gone", f"{name} has gone{these}.", remedy)
         elif found := nearby.named(snapshot.nearby, name):
             remedy = f"{found.remedy} If it is not to: `msnet host forget {quote(name)}`."
-            yield DoctorFinding(_NEARBY_FAULTS.get(found.reason, found.reason), found.cause, remedy)
+            yield DiagnosticFinding(
+                _NEARBY_FAULTS.get(found.reason, found.reason), found.cause, remedy
+            )
         else:
             remedy = "Start its node. If it is gone for good: `msnet host forget`."
-            yield DoctorFinding("host_gone", f"the host {name} is absent{these}.", remedy)
+            yield DiagnosticFinding("host_gone", f"the host {name} is absent{these}.", remedy)
 
 
-def spare_faults(snapshot: StudioSnapshot) -> Iterator[DoctorFinding]:
+def spare_faults(snapshot: StudioSnapshot) -> Iterator[DiagnosticFinding]:
     present = snapshot.listing.ends()
-    for each in snapshot.node.ask(ListSpares()):
+    for each in snapshot.node.ask(ListSpareSourcesRequest()):
         if each.playing == each.spare:
             remedy = "Once that plays again, hand back with `msnet spare use`."
-            yield DoctorFinding(
+            yield DiagnosticFinding(
                 "spare_playing", f"{each.spare} is standing in for {each.main}.", remedy
             )
         elif each.spare not in present:
             cause = f"{each.spare}, the spare of {each.main}, is absent."
-            yield DoctorFinding("spare_absent", cause, "Start it, or use `msnet spare remove`.")
+            yield DiagnosticFinding("spare_absent", cause, "Start it, or use `msnet spare remove`.")
 
 
-def differences(snapshot: StudioSnapshot, document: StudioDocument) -> Iterator[DoctorFinding]:
+def differences(
+    snapshot: StudioSnapshot, document: StudioFileContents
+) -> Iterator[DiagnosticFinding]:
     snapshot.probe_hosts(document.addresses())
     for host in dict.fromkeys(map(host_of, document.addresses())):
         if not snapshot.can_reach(f"{host}:"):
             state = "does not answer" if host in snapshot.hosts else "is absent"
             remedy = str(nearby.named(snapshot.nearby, host) or "Start its node.")
-            yield DoctorFinding("missing_host", f"the host {host} {state}.", remedy)
+            yield DiagnosticFinding("missing_host", f"the host {host} {state}.", remedy)
     present = snapshot.listing.ends()
-    kept = {entry.address for entry in document.named() if not isinstance(entry, SavedProgram)}
+    kept = {
+        entry.address
+        for entry in document.named()
+        if not isinstance(entry, StudioFileAppStateEntry)
+    }
     for address in dict.fromkeys(document.addresses()):
         if address not in present:
             remedy = _OPEN if address.removesuffix("/") in kept else "Start it, or plug it in."
-            yield DoctorFinding("missing_client", f"{address} is absent.", remedy)
+            yield DiagnosticFinding("missing_client", f"{address} is absent.", remedy)
     for entry in document.components:
         if (client := snapshot.clients.get(entry.address)) and client.component != entry.component:
             cause = f"{entry.address} is not a {entry.component}."
-            yield DoctorFinding("missing_client", cause, f"Stop it. {_OPEN}")
+            yield DiagnosticFinding("missing_client", cause, f"Stop it. {_OPEN}")
     stored = {(c.source, c.destination): c for c in snapshot.listing.connections if not c.temporary}
     show = read_show(snapshot)
     yield from _show_differences(show, document)
     for saved in _connections_expected(show, document):
         if state := _connection_fault(saved, stored.get((saved.source, saved.destination))):
             remedy = "See that both of its ends play." if "dead" in state else _OPEN
-            yield DoctorFinding("missing_connection", f"{saved.connection()} {state}.", remedy)
+            yield DiagnosticFinding("missing_connection", f"{saved.connection()} {state}.", remedy)
 
 
-def _show_differences(show: StudioDocument, document: StudioDocument) -> Iterator[DoctorFinding]:
+def _show_differences(
+    show: StudioFileContents, document: StudioFileContents
+) -> Iterator[DiagnosticFinding]:
     found = {title_of(entry): content_of(entry) for entry in show.show()}
     for entry in document.show():
         if found.get(title := title_of(entry)) != content_of(entry):
             state = "is not as in the file" if title in found else "is missing"
-            yield DoctorFinding("missing_part", f"{title} {state}.", _OPEN)
+            yield DiagnosticFinding("missing_part", f"{title} {state}.", _OPEN)
 
 
-def _connections_expected(show: StudioDocument, document: StudioDocument) -> list[SavedConnection]:
+def _connections_expected(
+    show: StudioFileContents, document: StudioFileContents
+) -> list[StudioFileConnectionEntry]:
     """Return the document's connections for the scene that is current in the studio."""
     current = next((scene.name for scene in show.scenes if scene.current), None)
     for scene in document.scenes:
@@ -111,11 +123,11 @@ def _connections_expected(show: StudioDocument, document: StudioDocument) -> lis
     return document.connections
 
 
-def _connection_fault(saved: SavedConnection, found: ListedConnection | None) -> str:
+def _connection_fault(saved: StudioFileConnectionEntry, found: ConnectionListEntry | None) -> str:
     if not found:
         return "is not connected"
     if not found.active:
         return "is dead" + (f": {found.problem}" if found.problem else "")
     return "has other options" * (
-        SavedConnection.of_listed(found).connection() != saved.connection()
+        StudioFileConnectionEntry.of_listed(found).connection() != saved.connection()
     )

@@ -8,16 +8,24 @@ import msgspec
 from msnet.client.node_socket import NodeSocket
 from msnet.components.player import Player
 from msnet.components.registry import COMBINED_KINDS
-from msnet.control.requests.components import CheckComponent, SendMagMessage, StartComponent
-from msnet.control.requests.drivers import AddPort
-from msnet.control.requests.patching import ChangeFolder, Move
+from msnet.control.requests.components import (
+    SendComponentSysExRequest,
+    StartComponentRequest,
+    ValidateComponentRequest,
+)
+from msnet.control.requests.drivers import AddVirtualPortRequest
+from msnet.control.requests.patching import ChangeClientFolderRequest, MoveToFolderRequest
 from msnet.errors import MsnetError, NodeGone, did_you_mean
 from msnet.model import nearby
 from msnet.model.address import enclosing_folder, host_of, last_name, path_of
 from msnet.model.tables import normalize_key
 from msnet.studio import limits
-from msnet.studio.document import StudioDocument, as_show
-from msnet.studio.entries import SavedComponent, SavedConnection, SavedProgram
+from msnet.studio.document import StudioFileContents, as_show
+from msnet.studio.entries import (
+    StudioFileAppStateEntry,
+    StudioFileComponentEntry,
+    StudioFileConnectionEntry,
+)
 from msnet.studio.replacing import remove_others
 from msnet.studio.show import check_setups, clear_show, put_show, show_after
 from msnet.studio.snapshot import StudioSnapshot
@@ -26,7 +34,7 @@ from msnet_protocol import mag
 
 def open_studio(
     node: NodeSocket,
-    document: StudioDocument,
+    document: StudioFileContents,
     hosts: dict[str, str],
     with_state: bool,
     replaces: bool = False,
@@ -52,7 +60,7 @@ def open_studio(
     _make_ports(snapshot, document)
     snapshot.ask_each(
         {
-            entry.address: StartComponent(
+            entry.address: StartComponentRequest(
                 entry.component,
                 entry.address,
                 entry.state if with_state or entry.component in COMBINED_KINDS else {},
@@ -76,22 +84,24 @@ def open_studio(
     return snapshot.problems
 
 
-def load_studio(node: NodeSocket, document: StudioDocument, hosts: dict[str, str]) -> list[str]:
+def load_studio(node: NodeSocket, document: StudioFileContents, hosts: dict[str, str]) -> list[str]:
     snapshot = _snapshot_for_states(node, document, hosts)
     _check_states(snapshot, document)
     _restore(snapshot, list(_present(snapshot, document)))
     return snapshot.problems
 
 
-def close_studio(node: NodeSocket, document: StudioDocument, hosts: dict[str, str]) -> list[str]:
+def close_studio(
+    node: NodeSocket, document: StudioFileContents, hosts: dict[str, str]
+) -> list[str]:
     snapshot = _snapshot_for_states(node, document, hosts)
-    quit = mag.MagMessage(mag.MagKind.QUIT_REQUEST)
+    quit = mag.ComponentSysExMessage(mag.ComponentSysExKind.QUIT_REQUEST)
     _send_mag(snapshot, {entry.address: quit for entry in _present(snapshot, document)})
     return snapshot.problems
 
 
 def _snapshot_for_states(
-    node: NodeSocket, document: StudioDocument, hosts: dict[str, str]
+    node: NodeSocket, document: StudioFileContents, hosts: dict[str, str]
 ) -> StudioSnapshot:
     """Take a snapshot that probes only the hosts of components and programs."""
     snapshot = StudioSnapshot(node)
@@ -102,7 +112,7 @@ def _snapshot_for_states(
     return snapshot
 
 
-def _check_limits(snapshot: StudioSnapshot, document: StudioDocument, replaces: bool) -> None:
+def _check_limits(snapshot: StudioSnapshot, document: StudioFileContents, replaces: bool) -> None:
     """Check the limits for the document together with all that stays in the studio."""
     removed_roles = ("component", "port") if replaces else ()
     members = {
@@ -118,7 +128,7 @@ def _check_limits(snapshot: StudioSnapshot, document: StudioDocument, replaces: 
     for each in document.components:
         members[each.address] = limits.member(each.address, "component", each.component)
     listed = [] if replaces else [c for c in snapshot.listing.connections if not c.temporary]
-    saved = [*map(SavedConnection.of_listed, listed), *document.connections]
+    saved = [*map(StudioFileConnectionEntry.of_listed, listed), *document.connections]
     connections = {(each.source, each.destination): each.connection() for each in saved}
     try:
         limits.check_hosts(members, list(connections.values()))
@@ -130,7 +140,7 @@ def _check_limits(snapshot: StudioSnapshot, document: StudioDocument, replaces: 
         raise MsnetError(f"{error} Nothing was changed.") from None
 
 
-def _check_states(snapshot: StudioSnapshot, document: StudioDocument) -> None:
+def _check_states(snapshot: StudioSnapshot, document: StudioFileContents) -> None:
     """Refuse a document with a setting out of range, before anything has changed.
 
     A player whose file is missing or unreadable is started without it.
@@ -147,7 +157,7 @@ def _check_states(snapshot: StudioSnapshot, document: StudioDocument) -> None:
         snapshot.add_problem(address, refusal)
 
 
-def _names_a_file(player: SavedComponent) -> bool:
+def _names_a_file(player: StudioFileComponentEntry) -> bool:
     names = (value for key, value in player.state.items() if normalize_key(key) == "file")
     try:
         return any(map(Player._settings()["file"].check, names))
@@ -155,37 +165,43 @@ def _names_a_file(player: SavedComponent) -> bool:
         return False
 
 
-def _refusals(snapshot: StudioSnapshot, entries: list[SavedComponent]) -> dict[str, MsnetError]:
+def _refusals(
+    snapshot: StudioSnapshot, entries: list[StudioFileComponentEntry]
+) -> dict[str, MsnetError]:
     checks = {
-        e.address: (CheckComponent(e.component, e.state), host_of(e.address))
+        e.address: (ValidateComponentRequest(e.component, e.state), host_of(e.address))
         for e in entries
         if snapshot.can_reach(e.address)
     }
     return {a: e for a, e in snapshot.node.ask_all(checks).items() if isinstance(e, MsnetError)}
 
 
-def _make_folders(snapshot: StudioSnapshot, document: StudioDocument) -> None:
+def _make_folders(snapshot: StudioSnapshot, document: StudioFileContents) -> None:
     hidden = {folder.address: folder.hidden for folder in snapshot.listing.folders}
     for folder in sorted(document.folders, key=lambda folder: folder.address):
         if snapshot.can_reach(folder.address) and hidden.get(folder.address) != folder.hidden:
             with snapshot.catching_problems(folder.address):
-                snapshot.node.ask(ChangeFolder("add", folder.address))
-                snapshot.node.ask(ChangeFolder("hide" if folder.hidden else "show", folder.address))
+                snapshot.node.ask(ChangeClientFolderRequest("add", folder.address))
+                snapshot.node.ask(
+                    ChangeClientFolderRequest("hide" if folder.hidden else "show", folder.address)
+                )
 
 
-def _make_ports(snapshot: StudioSnapshot, document: StudioDocument) -> None:
+def _make_ports(snapshot: StudioSnapshot, document: StudioFileContents) -> None:
     for port in document.ports:
         if snapshot.can_reach(port.address) and port.address not in snapshot.clients:
             with snapshot.catching_problems(port.address):
                 host, name = host_of(port.address), last_name(port.address)
                 if not port.is_device:
-                    snapshot.node.ask(AddPort(name), host)
+                    snapshot.node.ask(AddVirtualPortRequest(name), host)
                 if enclosing_folder(port.address):
-                    snapshot.node.ask(Move(f"{host}:{name}", enclosing_folder(port.address)))
+                    snapshot.node.ask(
+                        MoveToFolderRequest(f"{host}:{name}", enclosing_folder(port.address))
+                    )
 
 
 def resolve_addresses(
-    document: StudioDocument, mapped: dict[str, str], snapshot: StudioSnapshot
+    document: StudioFileContents, mapped: dict[str, str], snapshot: StudioSnapshot
 ) -> None:
     """Map the hosts, and let a name that differs only in letter case mean the one that exists."""
     used = {host_of(address).casefold() for address in document.addresses()}
@@ -212,34 +228,43 @@ def resolve_addresses(
 
 
 def _present(
-    snapshot: StudioSnapshot, document: StudioDocument
-) -> Iterator[SavedComponent | SavedProgram]:
-    entries: list[SavedComponent | SavedProgram] = [*document.components, *document.programs]
+    snapshot: StudioSnapshot, document: StudioFileContents
+) -> Iterator[StudioFileComponentEntry | StudioFileAppStateEntry]:
+    entries: list[StudioFileComponentEntry | StudioFileAppStateEntry] = [
+        *document.components,
+        *document.programs,
+    ]
     for entry in entries:
         client = snapshot.clients.get(entry.address)
         if not snapshot.can_reach(entry.address) or not client:
             continue
-        is_program = isinstance(entry, SavedProgram)
-        wanted = entry.signature if isinstance(entry, SavedProgram) else entry.component
+        is_program = isinstance(entry, StudioFileAppStateEntry)
+        wanted = entry.signature if isinstance(entry, StudioFileAppStateEntry) else entry.component
         if wanted == (client.signature if is_program else client.component):
             yield entry
         else:
             snapshot.problems.append(f"{entry.address} is not a {wanted}, and was left alone")
 
 
-def _restore(snapshot: StudioSnapshot, entries: list[SavedComponent | SavedProgram]) -> None:
+def _restore(
+    snapshot: StudioSnapshot, entries: list[StudioFileComponentEntry | StudioFileAppStateEntry]
+) -> None:
     dumps = {}
     for entry in entries:
         state = (
             bytes.fromhex(entry.state)
-            if isinstance(entry, SavedProgram)
+            if isinstance(entry, StudioFileAppStateEntry)
             else msgspec.json.encode(entry.state)
         )
         identifier = bytes.fromhex(entry.identifier or "00" * mag.IDENTIFIER_BYTES)
         signature = snapshot.clients[entry.address].signature.encode()
-        dumps[entry.address] = mag.MagMessage(mag.MagKind.DUMP, identifier, signature, 0, state)
+        dumps[entry.address] = mag.ComponentSysExMessage(
+            mag.ComponentSysExKind.DUMP, identifier, signature, 0, state
+        )
     _send_mag(snapshot, dumps)
 
 
-def _send_mag(snapshot: StudioSnapshot, messages: dict[str, mag.MagMessage]) -> None:
-    snapshot.ask_each({a: SendMagMessage(a, each.encode()) for a, each in messages.items()})
+def _send_mag(snapshot: StudioSnapshot, messages: dict[str, mag.ComponentSysExMessage]) -> None:
+    snapshot.ask_each(
+        {a: SendComponentSysExRequest(a, each.encode()) for a, each in messages.items()}
+    )

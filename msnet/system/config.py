@@ -11,7 +11,12 @@ from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model.address import checked_name
 from msnet.model.tables import Table, format_value, normalize_keys
 from msnet.system import default_name, files, toml
-from msnet_protocol.lan.settings import MAX_NAME_BYTES, PROFILES, HostSettings, Profile
+from msnet_protocol.lan.settings import (
+    MAX_NAME_BYTES,
+    PROFILES,
+    HostProtocolSettings,
+    LatencyProfile,
+)
 from msnet_protocol.lan.wire import DEFAULT_PORT
 from msnet_protocol.units import MS
 
@@ -36,7 +41,7 @@ RANGES = {
 }
 
 
-class Config(msgspec.Struct, frozen=True):
+class NodeConfig(msgspec.Struct, frozen=True):
     name: str = ""
     studio: str = "default"
     interface: list[str] = []
@@ -66,25 +71,25 @@ class Config(msgspec.Struct, frozen=True):
     def peers(self) -> list[tuple[str, int]]:
         return [parse_endpoint(each, DEFAULT_PORT) for each in self.peer]
 
-    def settings(self) -> HostSettings:
+    def settings(self) -> HostProtocolSettings:
         """Return the protocol's settings, with the key from `key_file` if there is one."""
         base = PROFILES[self.profile]
-        profile = Profile(
+        profile = LatencyProfile(
             base.group if self.group_ms is None else round(self.group_ms * MS),
             base.compensation if self.compensation_ms is None else round(self.compensation_ms * MS),
             base.follows_jitter,
         )
         if not profile.delay and self.profile != "direct":  # on the wire, no delay means `direct`
-            profile = Profile(0, 1, base.follows_jitter)
+            profile = LatencyProfile(0, 1, base.follows_jitter)
         key = read_key(Path(self.key_file)) if self.key_file else None
-        return HostSettings(self.name, self.studio, profile, self.repair == "on", key)
+        return HostProtocolSettings(self.name, self.studio, profile, self.repair == "on", key)
 
 
 def load(
     path: Path | None,
     flags: dict[str, Any],
     make_default_name: Callable[[], str] = default_name.from_hostname,
-) -> Config:
+) -> NodeConfig:
     """Read config.toml and apply the flags over it. A flag that is None or empty was not given."""
     table = toml.decode(files.read_bytes(path, MAX_CONFIG_BYTES), path) if path else {}
     stored = _checked(table, str(path)) if path else {}
@@ -94,14 +99,14 @@ def load(
     values = stored | given
     if values.get("key_file") and values.get("open") == "on":
         raise MsnetError("a node cannot be open and have a key file. Leave out one of them.")
-    return msgspec.convert(values | {"name": values.get("name") or make_default_name()}, Config)
+    return msgspec.convert(values | {"name": values.get("name") or make_default_name()}, NodeConfig)
 
 
 def _checked(table: dict[str, Any], place: str) -> dict[str, Any]:
-    values: dict[str, Any] = normalize_keys(table, Config.__struct_fields__, place)
+    values: dict[str, Any] = normalize_keys(table, NodeConfig.__struct_fields__, place)
     try:
         values = {key: _normalised(key, value) for key, value in values.items()}
-        config = msgspec.convert(values, Config, strict=False)
+        config = msgspec.convert(values, NodeConfig, strict=False)
     except (msgspec.ValidationError, MsnetError) as error:
         raise MsnetError(f"{place}: {printable(str(error)).replace('`$.', '`')}") from None
     for key, (low, high) in RANGES.items():

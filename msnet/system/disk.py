@@ -12,7 +12,7 @@ T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
 
 
-class DiskThread:
+class DiskIoThread:
     def __init__(self) -> None:
         self._worker = ThreadPoolExecutor(1, "msnet-disk")
 

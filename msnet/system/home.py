@@ -17,7 +17,7 @@ def machine_id() -> bytes:
         return socket.gethostname().encode()
 
 
-class Home:
+class ConfigAndStatePaths:
     def __init__(self, root: Path | None = None, owner: Path | None = None) -> None:
         """Find the folders. `owner` is the home of another Linux user, for whom root acts."""
         if root is None and os.environ.get("MSNET_HOME"):

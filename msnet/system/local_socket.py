@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import filelock
 
 from msnet.errors import MsnetError
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet.system.sockets import Listener
 
 
 @contextlib.contextmanager
-def lock(home: Home, name: str) -> Iterator[None]:
+def lock(home: ConfigAndStatePaths, name: str) -> Iterator[None]:
     """Lock the node name under this home."""
     folder = home.folder_of(name)
     with contextlib.ExitStack() as stack:
@@ -22,7 +22,7 @@ def lock(home: Home, name: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def claim(home: Home, name: str) -> Iterator[Listener]:
+def claim(home: ConfigAndStatePaths, name: str) -> Iterator[Listener]:
     """Lock the node name, and bind a socket that only the user can open."""
     with lock(home, name):
         with _explaining_failure(home, name):
@@ -32,7 +32,7 @@ def claim(home: Home, name: str) -> Iterator[Listener]:
 
 
 @contextlib.contextmanager
-def _explaining_failure(home: Home, name: str) -> Iterator[None]:
+def _explaining_failure(home: ConfigAndStatePaths, name: str) -> Iterator[None]:
     try:
         yield
     except filelock.Timeout:

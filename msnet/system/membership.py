@@ -8,7 +8,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from msnet.system import records
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet_protocol.lan.envelope import KEY_BYTES
 
 VERSION = 1
@@ -23,7 +23,7 @@ def id_of(key: bytes) -> str:
     return hashlib.sha256(b"msnet key id " + key).hexdigest()[:16]
 
 
-class Membership(Struct, frozen=True, forbid_unknown_fields=True):
+class StoredStudioMembership(Struct, frozen=True, forbid_unknown_fields=True):
     version: int
     key_hex: Annotated[str, Meta(pattern="^[0-9a-f]{64}$")]
     key_id: str  # shows that the key is undamaged
@@ -38,11 +38,11 @@ class Membership(Struct, frozen=True, forbid_unknown_fields=True):
     @classmethod
     def of(
         cls, key: bytes, studio: str, instead_of: str, peers: list[tuple[str, int]]
-    ) -> "Membership":
+    ) -> "StoredStudioMembership":
         return cls(VERSION, key.hex(), id_of(key), studio, instead_of, peers)
 
     @classmethod
-    def generate(cls) -> "Membership":
+    def generate(cls) -> "StoredStudioMembership":
         return cls.of(secrets.token_bytes(KEY_BYTES), "default", "default", [])
 
     @property
@@ -53,21 +53,21 @@ class Membership(Struct, frozen=True, forbid_unknown_fields=True):
         return self.studio if configured == self.instead_of else configured
 
 
-def read(home: Home) -> Membership | None:
-    return records.read(home.membership_file, Membership, VERSION, _REMEDY)
+def read(home: ConfigAndStatePaths) -> StoredStudioMembership | None:
+    return records.read(home.membership_file, StoredStudioMembership, VERSION, _REMEDY)
 
 
-def write(home: Home, membership: Membership) -> None:
+def write(home: ConfigAndStatePaths, membership: StoredStudioMembership) -> None:
     records.write(home.membership_file, membership)
 
 
-def read_or_make(home: Home) -> Membership:
+def read_or_make(home: ConfigAndStatePaths) -> StoredStudioMembership:
     """Read the file, or make it. Two nodes that make one at once agree when they next read it."""
     if not (membership := read(home)):
-        write(home, membership := Membership.generate())
+        write(home, membership := StoredStudioMembership.generate())
     return membership
 
 
 @functools.cache
-def for_this_process() -> Membership:
-    return Membership.generate()
+def for_this_process() -> StoredStudioMembership:
+    return StoredStudioMembership.generate()

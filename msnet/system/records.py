@@ -13,15 +13,15 @@ T = TypeVar("T")
 _MAX_BYTES = 2**16
 
 
-class DamagedRecord(MsnetError):
+class DamagedJsonFileError(MsnetError):
     """The file is there, but does not hold what it should."""
 
 
-class UnwritableRecord(MsnetError):
+class UnwritableJsonFileError(MsnetError):
     pass
 
 
-class _Versioned(msgspec.Struct):
+class _JsonFileVersionHeader(msgspec.Struct):
     version: int
 
 
@@ -34,12 +34,12 @@ def read(path: Path, kind: type[T], newest: int, remedy: str) -> T | None:
         raise files.unreadable(path, error) from None
     try:
         text = files.read_stored(path, _MAX_BYTES)
-        if (version := msgspec.json.decode(text, type=_Versioned).version) <= newest:
+        if (version := msgspec.json.decode(text, type=_JsonFileVersionHeader).version) <= newest:
             return msgspec.json.decode(text, type=kind)
     except RemediableError as error:
-        raise DamagedRecord(f"{error.cause}. {remedy}") from None
+        raise DamagedJsonFileError(f"{error.cause}. {remedy}") from None
     except (msgspec.DecodeError, RecursionError):
-        raise DamagedRecord(f"{path} is damaged. {remedy}") from None
+        raise DamagedJsonFileError(f"{path} is damaged. {remedy}") from None
     raise MsnetError(f"{path} has format {version}, from a newer msnet. Upgrade msnet.")
 
 
@@ -49,7 +49,7 @@ def write(path: Path, record: msgspec.Struct) -> None:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         files.replace_content(path, msgspec.json.encode(record) + b"\n", 0o600)
     except OSError as error:
-        raise UnwritableRecord(
+        raise UnwritableJsonFileError(
             f"cannot write {path}: {error.strerror}. "
             "Make room on that disk, or set MSNET_HOME to another folder."
         ) from None

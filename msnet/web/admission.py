@@ -9,7 +9,7 @@ import segno
 
 from msnet.errors import MsnetError
 from msnet.system import files
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet_netdriver import interfaces
 
 _MAGIC = "msnet-token-1"
@@ -18,7 +18,7 @@ _BLACK_ON_WHITE, _PLAIN = "\x1b[30;107m", "\x1b[0m"  # a camera needs that on an
 _HALF_BLOCKS = " ▄▀█"
 
 
-def stored_token(home: Home, is_renewed: bool) -> str:
+def stored_token(home: ConfigAndStatePaths, is_renewed: bool) -> str:
     path = home.token_file
     if is_renewed or not path.exists():
         try:

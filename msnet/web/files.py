@@ -6,16 +6,16 @@ from urllib.parse import quote
 
 from aiohttp import web
 
-from msnet.control.requests.files import ReadFile, WriteFile
+from msnet.control.requests.files import ReadFileChunkRequest, WriteFileChunkRequest
 from msnet.errors import MsnetError
 from msnet.midifiles.folder import PART_BYTES
 from msnet.midifiles.playable_file import MAX_FILE_BYTES
-from msnet.web.model import StudioModel
+from msnet.web.model import WebStudioStateCache
 from msnet.web.troubles import without_commands
 
 
-class FileTransferRoutes:
-    def __init__(self, model: StudioModel) -> None:
+class FileTransferHttpHandlers:
+    def __init__(self, model: WebStudioStateCache) -> None:
         self._model = model
 
     async def upload(self, request: web.Request) -> web.Response:
@@ -26,7 +26,7 @@ class FileTransferRoutes:
                 raise MsnetError(f"{name} is empty, or over {MAX_FILE_BYTES // 2**20} MB.")
             for offset in range(0, size, PART_BYTES):
                 part = await request.content.readexactly(min(PART_BYTES, size - offset))
-                write = WriteFile(name, upload, size, offset, part, force)
+                write = WriteFileChunkRequest(name, upload, size, offset, part, force)
                 await self._model.node.ask(write, host)
         except MsnetError as error:
             return web.json_response({"error": without_commands(str(error))})
@@ -37,7 +37,7 @@ class FileTransferRoutes:
     async def download(self, request: web.Request) -> web.StreamResponse:
         host, name = request.query.get("host"), request.query.get("name", "")
         try:
-            first = part = await self._model.node.ask(ReadFile(name, 0), host)
+            first = part = await self._model.node.ask(ReadFileChunkRequest(name, 0), host)
         except MsnetError as error:
             raise web.HTTPNotFound(text=without_commands(str(error))) from None
         saved_as = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
@@ -50,7 +50,7 @@ class FileTransferRoutes:
                 await response.write(part.content)
                 if (offset := offset + len(part.content)) >= first.size:
                     return response
-                part = await self._model.node.ask(ReadFile(name, offset), host)
+                part = await self._model.node.ask(ReadFileChunkRequest(name, offset), host)
         except (MsnetError, ConnectionError):
             pass
         response.force_close()  # short of its length, so that the browser calls it failed

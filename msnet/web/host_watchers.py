@@ -11,27 +11,27 @@ from collections.abc import Callable, Collection
 from msgspec import Struct
 
 from msnet.client.async_node_socket import AsyncNodeSocket
-from msnet.control.requests.status import AwaitActivity, ReadStats
+from msnet.control.requests.status import AwaitMidiActivityRequest, ReadStatsRequest
 from msnet.errors import MsnetError
 from msnet.web.links import LinkQualityTracker
 
 _RETRY_SECONDS = 0.25
 
 
-class PlayingClients(Struct):
+class ClientsWithMidiActivity(Struct):
     sending: list[str]
     receiving: list[str]
 
 
-class HostWatchers:
+class HostActivityWatchers:
     """A watcher task for each host, so that a slow host holds up no other."""
 
     def __init__(self, on_health_change: Callable[[], None]) -> None:
         self.link_quality = LinkQualityTracker()
         self._on_health_change = on_health_change
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._playing: dict[str, PlayingClients] = {}
-        self._unshown: dict[str, PlayingClients] = {}  # so that a lone note blinks
+        self._playing: dict[str, ClientsWithMidiActivity] = {}
+        self._unshown: dict[str, ClientsWithMidiActivity] = {}  # so that a lone note blinks
         self._reading: set[str] = set()
 
     def watch(self, node: AsyncNodeSocket, hosts: Collection[str]) -> None:
@@ -45,9 +45,9 @@ class HostWatchers:
             self._tasks.pop(host).cancel()
             self._playing.pop(host, None)
 
-    def take_activity(self) -> PlayingClients:
+    def take_activity(self) -> ClientsWithMidiActivity:
         found, self._unshown = (self._playing | self._unshown).values(), {}
-        return PlayingClients(
+        return ClientsWithMidiActivity(
             [address for each in found for address in each.sending],
             [address for each in found for address in each.receiving],
         )
@@ -65,26 +65,26 @@ class HostWatchers:
         while True:
             with contextlib.suppress(MsnetError):
                 await self._follow_activity(node, host)
-            self._set_activity(host, PlayingClients([], []))
+            self._set_activity(host, ClientsWithMidiActivity([], []))
             await asyncio.sleep(_RETRY_SECONDS)
 
     async def _follow_activity(self, node: AsyncNodeSocket, host: str) -> None:
         await self._read_stats(node, host)
         seen = health = None
         while True:
-            activity = await node.ask(AwaitActivity(seen), host)
-            self._set_activity(host, PlayingClients(activity.sending, activity.receiving))
+            activity = await node.ask(AwaitMidiActivityRequest(seen), host)
+            self._set_activity(host, ClientsWithMidiActivity(activity.sending, activity.receiving))
             if activity.health != health:
                 await self._read_stats(node, host)
                 self._on_health_change()
             seen, health = activity.mark, activity.health
 
     async def _read_stats(self, node: AsyncNodeSocket, host: str) -> None:
-        stats = await node.ask(ReadStats(), host)
+        stats = await node.ask(ReadStatsRequest(), host)
         if stats.name == host and host in self._tasks:
             self.link_quality.update(stats, time.monotonic())
 
-    def _set_activity(self, host: str, activity: PlayingClients) -> None:
+    def _set_activity(self, host: str, activity: ClientsWithMidiActivity) -> None:
         self._playing[host] = activity
         if activity.sending or activity.receiving:
             self._unshown[host] = activity

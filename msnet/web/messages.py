@@ -6,63 +6,90 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import Raw, Struct
 
-from msnet.control.request import Request
+from msnet.control.request import ControlRequest
 from msnet.control.requests.components import (
-    ChangeSettings,
-    ListComponents,
-    StartComponent,
-    StopComponent,
+    ComponentSettingsRequest,
+    ListComponentTypesRequest,
+    StartComponentRequest,
+    StopComponentRequest,
 )
-from msnet.control.requests.drivers import AddBridge, AddPort, RemoveBridge, RemovePort
-from msnet.control.requests.files import ListFiles, RemoveFile
-from msnet.control.requests.hosts import ForgetHost
-from msnet.control.requests.patching import ChangeFolder, Connect, Disconnect, Move
+from msnet.control.requests.drivers import (
+    AddBridgeRequest,
+    AddVirtualPortRequest,
+    RemoveBridgeRequest,
+    RemoveVirtualPortRequest,
+)
+from msnet.control.requests.files import ListFilesRequest, RemoveFileRequest
+from msnet.control.requests.hosts import ForgetHostRequest
+from msnet.control.requests.patching import (
+    ChangeClientFolderRequest,
+    ConnectRequest,
+    DisconnectRequest,
+    MoveToFolderRequest,
+)
 from msnet.errors import MsnetError
-from msnet.show.failover.requests import UseSpare
-from msnet.show.scenes.requests import GoToScene, MoveScene, RemoveScene, RenameScene, SaveScene
+from msnet.show.failover.requests import SwitchToSpareRequest
+from msnet.show.scenes.requests import (
+    GoToSceneRequest,
+    RemoveSceneRequest,
+    RenameSceneRequest,
+    ReorderSceneRequest,
+    SaveSceneRequest,
+)
 from msnet.web import jobs
 
 T = TypeVar("T")
 
 
-class MonitorMessage(Struct):
+class WebMidiMonitorRequest(Struct):
     address: str | None
 
 
-class PanicMessage(Struct):
+class WebPanicRequest(Struct):
     pass
 
 
-class ReadLinksMessage(Struct):
+class WebLinkQualityRequest(Struct):
     pass
 
 
-PageRequest = MonitorMessage | PanicMessage | ReadLinksMessage | jobs.PageJob | Request[Any]
+PageRequest = (
+    WebMidiMonitorRequest
+    | WebPanicRequest
+    | WebLinkQualityRequest
+    | jobs.WebJobRequest
+    | ControlRequest[Any]
+)
 
-_NODE_REQUESTS: tuple[type[Request[Any]], ...] = (
-    *(Connect, Disconnect, ForgetHost),
-    *(ChangeFolder, Move, AddPort, RemovePort),
-    *(AddBridge, RemoveBridge, ListFiles, RemoveFile),
-    *(ListComponents, StartComponent, StopComponent),
-    *(ChangeSettings, UseSpare, GoToScene, SaveScene),
-    *(RenameScene, MoveScene, RemoveScene),
+_NODE_REQUESTS: tuple[type[ControlRequest[Any]], ...] = (
+    *(ConnectRequest, DisconnectRequest, ForgetHostRequest),
+    *(
+        ChangeClientFolderRequest,
+        MoveToFolderRequest,
+        AddVirtualPortRequest,
+        RemoveVirtualPortRequest,
+    ),
+    *(AddBridgeRequest, RemoveBridgeRequest, ListFilesRequest, RemoveFileRequest),
+    *(ListComponentTypesRequest, StartComponentRequest, StopComponentRequest),
+    *(ComponentSettingsRequest, SwitchToSpareRequest, GoToSceneRequest, SaveSceneRequest),
+    *(RenameSceneRequest, ReorderSceneRequest, RemoveSceneRequest),
 )
 COMMANDS: dict[str, type[PageRequest]] = {
-    "monitor": MonitorMessage,
-    "panic": PanicMessage,
-    "gauges": ReadLinksMessage,
-    "save": jobs.SaveStudio,
-    "open": jobs.OpenStudio,
-    "doctor": jobs.RunDoctor,
-    "log": jobs.FetchLog,
-    "test_note": jobs.SendTestNote,
-    "back_up": jobs.BackUpInstrument,
-    "restore": jobs.RestoreInstrument,
+    "monitor": WebMidiMonitorRequest,
+    "panic": WebPanicRequest,
+    "gauges": WebLinkQualityRequest,
+    "save": jobs.WebSaveStudioRequest,
+    "open": jobs.WebLoadStudioRequest,
+    "doctor": jobs.WebRunDiagnosticsRequest,
+    "log": jobs.WebFetchLogRequest,
+    "test_note": jobs.WebSendTestNoteRequest,
+    "back_up": jobs.WebSysExBackupRequest,
+    "restore": jobs.WebSysExRestoreRequest,
     **{kind.wire_name: kind for kind in _NODE_REQUESTS},
 }
 
 
-class PageCall(Struct):
+class WebRequestEnvelope(Struct):
     id: int
     wire_name: str = msgspec.field(name="command")
     fields: Raw = msgspec.field(name="arguments", default=Raw(b"{}"))

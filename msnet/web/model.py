@@ -11,17 +11,21 @@ import msgspec
 from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.client.node_socket import NodeSocket
 from msnet.control import frames
-from msnet.control.replies import AbsentHosts, ListedHost, StudioListing, StudioRevision
-from msnet.control.requests.hosts import ListAbsent
-from msnet.control.requests.patching import Panic
-from msnet.control.requests.status import ListHosts, ListStudio, ReadRevision
+from msnet.control.replies import AbsentHostsReply, HostListEntry, StudioChangeMarker, StudioListing
+from msnet.control.requests.hosts import ListAbsentHostsRequest
+from msnet.control.requests.patching import StudioPanicRequest
+from msnet.control.requests.status import (
+    ListHostsRequest,
+    ListStudioRequest,
+    PollChangeMarkerRequest,
+)
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.address import host_of
-from msnet.show.failover.requests import ListedSpare, ListSpares
-from msnet.show.scenes.requests import ListScenes, SceneList
-from msnet.system.home import Home
+from msnet.show.failover.requests import ListSpareSourcesRequest, SpareListEntry
+from msnet.show.scenes.requests import ListScenesReply, ListScenesRequest
+from msnet.system.home import ConfigAndStatePaths
 from msnet.web import studio_view, troubles
-from msnet.web.host_watchers import HostWatchers
+from msnet.web.host_watchers import HostActivityWatchers
 from msnet_protocol.midi.kinds import KINDS
 
 REFRESH_SECONDS = 0.2
@@ -32,27 +36,27 @@ _NOT_RUNNING = "This page's node is not running, so nothing here is up to date."
 _FROZEN = "This page's node does not answer, so nothing here is up to date."
 
 
-class StudioModel:
+class WebStudioStateCache:
     """The studio's state, as JSON `sections`. A page is sent those that differ from its own."""
 
     def __init__(self, node_name: str | None) -> None:
         self.node_name = node_name
         self.sections: dict[str, bytes] = {}
         self.present: set[str] = set()  # addresses
-        self.patch = studio_view.PatchView([], [], [], [])
+        self.patch = studio_view.WebPatchView([], [], [], [])
         self._open_pages: set[asyncio.Event] = set()
         self._node: AsyncNodeSocket | None = None
         self._refreshing = asyncio.Lock()
         self._revision: object = None
-        self._hosts: list[ListedHost] = []
+        self._hosts: list[HostListEntry] = []
         self._listing = StudioListing([], [], [])
         self._gone_hosts: set[str] = set()
         self._silent_hosts: list[str] = []
         self._mark: object = None
-        self._absent, self._scenes = AbsentHosts({}, []), SceneList(None, [])
-        self._spares: list[ListedSpare] = []
+        self._absent, self._scenes = AbsentHostsReply({}, []), ListScenesReply(None, [])
+        self._spares: list[SpareListEntry] = []
         self._is_due = asyncio.Event()
-        self._host_watchers = HostWatchers(self._is_due.set)
+        self._host_watchers = HostActivityWatchers(self._is_due.set)
         self._due_panics: dict[str, float] = {}  # the deadline, by host
         self._panic_task: asyncio.Future[list[None]] | None = None
 
@@ -64,7 +68,7 @@ class StudioModel:
 
     def dial(self) -> NodeSocket:
         """Open a blocking socket to the node, for work in a thread."""
-        node = NodeSocket(Home().dial(self.node_name))
+        node = NodeSocket(ConfigAndStatePaths().dial(self.node_name))
         node.socket.settimeout(_ANSWER_SECONDS)
         return node
 
@@ -105,7 +109,7 @@ class StudioModel:
 
     async def panic(self) -> list[str]:
         """Send a panic, and return the hosts that it missed. They get theirs when they return."""
-        missed = sorted({*await self.node.ask(Panic()), *self._gone_hosts})
+        missed = sorted({*await self.node.ask(StudioPanicRequest()), *self._gone_hosts})
         self._due_panics |= dict.fromkeys(missed, time.monotonic() + _PANIC_RETRY_SECONDS)
         return missed
 
@@ -115,16 +119,18 @@ class StudioModel:
 
     async def _poll(self) -> None:
         if not self._node:
-            self._node = await AsyncNodeSocket.open(Home(), self.node_name, self._on_message)
-        status = await self.node.ask(ReadRevision())
+            self._node = await AsyncNodeSocket.open(
+                ConfigAndStatePaths(), self.node_name, self._on_message
+            )
+        status = await self.node.ask(PollChangeMarkerRequest())
         if is_changed := status.revision != self._revision or "patch" not in self.sections:
-            self._hosts = await self.node.ask(ListHosts())
-            self._listing = await self.node.ask(ListStudio())
+            self._hosts = await self.node.ask(ListHostsRequest())
+            self._listing = await self.node.ask(ListStudioRequest())
             self._revision, self.present = status.revision, self._listing.ends()
         if is_changed or status.mark != self._mark:
-            self._absent = await self.node.ask(ListAbsent())
-            self._scenes = await self.node.ask(ListScenes())
-            self._spares = await self.node.ask(ListSpares())
+            self._absent = await self.node.ask(ListAbsentHostsRequest())
+            self._scenes = await self.node.ask(ListScenesRequest())
+            self._spares = await self.node.ask(ListSpareSourcesRequest())
         self._mark, self._silent_hosts = status.mark, status.silent_hosts
         self._host_watchers.watch(self.node, [host.name for host in self._hosts])
         self._send_due_panics()
@@ -156,7 +162,7 @@ class StudioModel:
     def _send_due_panics(self) -> None:
         async def send(host: str) -> None:
             with contextlib.suppress(MsnetError):
-                await self.node.ask(Panic(f"{host}:"))
+                await self.node.ask(StudioPanicRequest(f"{host}:"))
                 self._due_panics.pop(host, None)
 
         now = time.monotonic()
@@ -165,7 +171,7 @@ class StudioModel:
         if back and (not self._panic_task or self._panic_task.done()):
             self._panic_task = asyncio.gather(*map(send, back))
 
-    def _find_gone_hosts(self, status: StudioRevision, absent: AbsentHosts) -> set[str]:
+    def _find_gone_hosts(self, status: StudioChangeMarker, absent: AbsentHostsReply) -> set[str]:
         own = self._host_watchers.link_quality.stats.get(self._hosts[0].name)
         met = {*(own.peers if own else ())} & {*status.known_hosts}
         awaited = {host_of(c.destination) for c in self._listing.connections if not c.active}

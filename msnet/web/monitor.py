@@ -7,31 +7,31 @@ from msgspec import Struct
 
 from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.control import frames
-from msnet.control.requests.clients import OpenClient, OpenTap
+from msnet.control.requests.clients import OpenClientRequest, OpenTapRequest
 from msnet.errors import MsnetError
-from msnet.model.describe import EventDescriber
-from msnet.system.home import Home
-from msnet.web.model import StudioModel
+from msnet.model.describe import EventTextFormatter
+from msnet.system.home import ConfigAndStatePaths
+from msnet.web.model import WebStudioStateCache
 from msnet_protocol.midi.event import Event
 
 MAX_EVENTS = 100  # in one refresh; nobody reads faster
 
 
-class MonitorLines(Struct):
+class MidiMonitorLines(Struct):
     address: str
     skipped: int
     lines: list[str]
 
 
-class PageMonitor:
-    def __init__(self, model: StudioModel) -> None:
+class WebMidiMonitor:
+    def __init__(self, model: WebStudioStateCache) -> None:
         self.wanted: str | None = None
         self._model = model
         self._address = ""
         self._node: AsyncNodeSocket | None = None
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self._count = 0
-        self._describer = EventDescriber()
+        self._describer = EventTextFormatter()
 
     async def follow(self) -> None:
         address = self.wanted if self.wanted in self._model.present else None
@@ -42,11 +42,11 @@ class PageMonitor:
             with contextlib.suppress(MsnetError):
                 await self._listen_to(address)
 
-    def take_lines(self) -> MonitorLines | None:
+    def take_lines(self) -> MidiMonitorLines | None:
         lines = [self._describer.describe(event) for event in self._events]
         skipped, self._count = self._count - len(lines), 0
         self._events.clear()
-        return MonitorLines(self._address, skipped, lines) if lines else None
+        return MidiMonitorLines(self._address, skipped, lines) if lines else None
 
     def close(self) -> None:
         node, self._node, self._address = self._node, None, ""
@@ -62,7 +62,9 @@ class PageMonitor:
                 self._node = None
 
         self.take_lines()
-        node = self._node = await AsyncNodeSocket.open(Home(), self._model.node_name, on_message)
-        opened = await node.ask(OpenClient("patchbay", "tool", is_hidden=True))
-        await node.ask(OpenTap(opened.id, address, is_output=False))
+        node = self._node = await AsyncNodeSocket.open(
+            ConfigAndStatePaths(), self._model.node_name, on_message
+        )
+        opened = await node.ask(OpenClientRequest("patchbay", "tool", is_hidden=True))
+        await node.ask(OpenTapRequest(opened.id, address, is_output=False))
         self._address = address

@@ -9,35 +9,44 @@ import msgspec
 from aiohttp import WSMsgType, web
 from msgspec.structs import replace
 
-from msnet.control.requests.components import ChangeSettings, ListComponents, StopComponent
-from msnet.control.requests.drivers import AddBridge
-from msnet.control.requests.files import ListFiles
-from msnet.control.requests.patching import ChangeFolder, Connect, Disconnect, Move
+from msnet.control.requests.components import (
+    ComponentSettingsRequest,
+    ListComponentTypesRequest,
+    StopComponentRequest,
+)
+from msnet.control.requests.drivers import AddBridgeRequest
+from msnet.control.requests.files import ListFilesRequest
+from msnet.control.requests.patching import (
+    ChangeClientFolderRequest,
+    ConnectRequest,
+    DisconnectRequest,
+    MoveToFolderRequest,
+)
 from msnet.errors import MsnetError
 from msnet.model.address import enclosing_folder
 from msnet.model.folders import suggested_hops
-from msnet.show.scenes.requests import SceneEntered
-from msnet.show.store.requests import ShowEdited
+from msnet.show.scenes.requests import SceneChangeReply
+from msnet.show.store.requests import ShowEditReply
 from msnet.web import jobs, messages
-from msnet.web.model import StudioModel
-from msnet.web.monitor import PageMonitor
+from msnet.web.model import WebStudioStateCache
+from msnet.web.monitor import WebMidiMonitor
 from msnet.web.troubles import for_page
 
 MAX_CALLS = 32  # at once. A panic always gets through
 _KEEPALIVE_SECONDS = 1
 _NO_REFRESH_AFTER = (
-    *(ListFiles, ListComponents, ChangeSettings),
-    *(messages.MonitorMessage, messages.PanicMessage, messages.ReadLinksMessage),
+    *(ListFilesRequest, ListComponentTypesRequest, ComponentSettingsRequest),
+    *(messages.WebMidiMonitorRequest, messages.WebPanicRequest, messages.WebLinkQualityRequest),
 )
 
 _BRIDGE_KEYS = {"driver", "invite", "allow", "port", "number"}  # none names a file
 
 
-class PageConnection:
-    def __init__(self, browser: web.WebSocketResponse, model: StudioModel) -> None:
+class WebPageConnection:
+    def __init__(self, browser: web.WebSocketResponse, model: WebStudioStateCache) -> None:
         self._browser = browser
         self._model = model
-        self._monitor = PageMonitor(model)
+        self._monitor = WebMidiMonitor(model)
         self._monitor_due = asyncio.Event()
         self._sent: dict[str, bytes] = {}
         self._calls: set[asyncio.Task[None]] = set()
@@ -83,7 +92,7 @@ class PageConnection:
 
     async def _start_call(self, text: str) -> None:
         try:
-            call = msgspec.json.decode(text, type=messages.PageCall)
+            call = msgspec.json.decode(text, type=messages.WebRequestEnvelope)
         except (msgspec.DecodeError, RecursionError):
             return
         if len(self._calls) >= MAX_CALLS * (2 if call.wire_name == "panic" else 1):
@@ -92,7 +101,7 @@ class PageConnection:
         self._calls.add(task := asyncio.create_task(self._answer(call)))
         task.add_done_callback(self._calls.discard)
 
-    async def _answer(self, call: messages.PageCall) -> None:
+    async def _answer(self, call: messages.WebRequestEnvelope) -> None:
         try:
             request = call.request(messages.COMMANDS)
             answer = {"result": await self._execute(request, call.host)}
@@ -106,18 +115,18 @@ class PageConnection:
     async def _execute(self, request: messages.PageRequest, host: str | None) -> object:
         self._check(request)
         match request:
-            case messages.MonitorMessage(address):
+            case messages.WebMidiMonitorRequest(address):
                 self._monitor.wanted = address
                 self._monitor_due.set()
                 return None
-            case messages.PanicMessage():
+            case messages.WebPanicRequest():
                 return await self._model.panic()
-            case messages.ReadLinksMessage():
+            case messages.WebLinkQualityRequest():
                 await self._model.read_link_stats()
                 return None
-            case jobs.PageJob():
+            case jobs.WebJobRequest():
                 return await asyncio.wrap_future(self._run_in_thread(request))
-            case Connect():
+            case ConnectRequest():
                 made = await self._model.node.ask(request)
                 return replace(made, notes=[for_page(note) for note in made.notes or ()])
             case _:
@@ -126,31 +135,31 @@ class PageConnection:
     def _check(self, request: messages.PageRequest) -> None:
         """Refuse an unsafe request. The node would match a gone address to part of another."""
         match request:
-            case ChangeFolder(action="add"):
+            case ChangeClientFolderRequest(action="add"):
                 pass
             case (
-                ChangeFolder(address=address)
-                | ChangeSettings(address)
-                | StopComponent(address)
-                | Move(address)
-                | jobs.SendTestNote(address)
-                | jobs.BackUpInstrument(address)
-                | jobs.RestoreInstrument(address)
+                ChangeClientFolderRequest(address=address)
+                | ComponentSettingsRequest(address)
+                | StopComponentRequest(address)
+                | MoveToFolderRequest(address)
+                | jobs.WebSendTestNoteRequest(address)
+                | jobs.WebSysExBackupRequest(address)
+                | jobs.WebSysExRestoreRequest(address)
             ) if address not in self._model.present:
                 raise MsnetError(f"{address} is absent.")
-            case Connect(source, destination) if enclosing_folder(source) != enclosing_folder(
-                destination
-            ):
+            case ConnectRequest(source, destination) if enclosing_folder(
+                source
+            ) != enclosing_folder(destination):
                 hops = ", then ".join(f"{a} to {b}" for a, b in suggested_hops(source, destination))
                 raise MsnetError(f"A cable cannot cross the edge of a folder. Join {hops}.")
-            case Disconnect(source, destination):
+            case DisconnectRequest(source, destination):
                 connections = self._model.patch.connections
                 if all((c.source, c.destination) != (source, destination) for c in connections):
                     raise MsnetError("That connection is no longer there.")
-            case AddBridge(table=table) if not table.keys() <= _BRIDGE_KEYS:
+            case AddBridgeRequest(table=table) if not table.keys() <= _BRIDGE_KEYS:
                 raise MsnetError("The page cannot set that. Use `msnet bridge add`.")
 
-    def _run_in_thread(self, job: jobs.PageJob) -> Future[object]:
+    def _run_in_thread(self, job: jobs.WebJobRequest) -> Future[object]:
         """Run a job in a daemon thread, not a pool: a long restore must not block shutdown."""
         result = Future[object]()
 
@@ -168,7 +177,7 @@ class PageConnection:
 
 def _reply_for_page(reply: object) -> object:
     match reply:
-        case SceneEntered(problems=problems) | ShowEdited(problems=problems):
+        case SceneChangeReply(problems=problems) | ShowEditReply(problems=problems):
             return replace(reply, problems=[*map(for_page, problems)])
         case [str(), *_]:  # problems too
             return [for_page(str(each)) for each in reply]

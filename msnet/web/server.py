@@ -8,16 +8,16 @@ from pathlib import Path
 
 from aiohttp import web
 
-from msnet.control.requests.status import ReadStats
+from msnet.control.requests.status import ReadStatsRequest
 from msnet.errors import MsnetError
 from msnet.studio.document import MAX_DOCUMENT_BYTES
 from msnet.system.signals import stop_request
 from msnet.web import admission
-from msnet.web.files import FileTransferRoutes
+from msnet.web.files import FileTransferHttpHandlers
 from msnet.web.guard import guard
 from msnet.web.metrics import exposition
-from msnet.web.model import StudioModel
-from msnet.web.page import PageConnection
+from msnet.web.model import WebStudioStateCache
+from msnet.web.page import WebPageConnection
 
 MAX_PAGES = 16
 _MAX_QR_CODES = 3
@@ -26,8 +26,8 @@ _STATIC = Path(__file__).with_name("static")
 
 def application(token: str | None, node: str | None) -> web.Application:
     sockets: set[web.WebSocketResponse] = set()
-    model = StudioModel(node)
-    files = FileTransferRoutes(model)
+    model = WebStudioStateCache(node)
+    files = FileTransferHttpHandlers(model)
 
     async def page(request: web.Request) -> web.FileResponse:
         return web.FileResponse(_STATIC / "index.html")
@@ -41,7 +41,7 @@ def application(token: str | None, node: str | None) -> web.Application:
         sockets.add(browser)
         try:
             await browser.prepare(request)
-            await PageConnection(browser, model).serve()
+            await WebPageConnection(browser, model).serve()
         finally:
             sockets.discard(browser)
         return browser
@@ -49,7 +49,7 @@ def application(token: str | None, node: str | None) -> web.Application:
     async def metrics(request: web.Request) -> web.Response:
         def read() -> str:
             with model.dial() as connected:
-                return exposition(connected.ask(ReadStats()))
+                return exposition(connected.ask(ReadStatsRequest()))
 
         try:
             return web.Response(text=await asyncio.to_thread(read))

@@ -7,46 +7,48 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from msnet.control.replies import (
-    AbsentHosts,
-    ListedClient,
-    ListedConnection,
-    ListedFolder,
-    ListedHost,
+    AbsentHostsReply,
+    ClientListEntry,
+    ConnectionListEntry,
+    FolderListEntry,
+    HostListEntry,
     StudioListing,
 )
 from msnet.model.address import host_of, last_name, unescape
-from msnet.model.directory import Connection
+from msnet.model.directory import PatchConnection
 
 ABSENT = "absent"  # the role of a client that is known only by its connections
 
 
-class HostView(Struct):
+class WebHostView(Struct):
     name: str
     state: Literal["present", "silent", "gone"]
     version: str = ""
 
 
-class PatchView(Struct):
-    clients: list[ListedClient]
-    folders: list[ListedFolder]
-    connections: list[ListedConnection]
+class WebPatchView(Struct):
+    clients: list[ClientListEntry]
+    folders: list[FolderListEntry]
+    connections: list[ConnectionListEntry]
     gone: list[str]  # of those clients and folders
 
 
-def hosts_of(present: list[ListedHost], silent: Collection[str], gone: set[str]) -> list[HostView]:
+def hosts_of(
+    present: list[HostListEntry], silent: Collection[str], gone: set[str]
+) -> list[WebHostView]:
     """List the present hosts, our own first, and then those that have gone."""
     here = [
-        HostView(h.name, "silent" if h.name in silent else "present", h.version) for h in present
+        WebHostView(h.name, "silent" if h.name in silent else "present", h.version) for h in present
     ]
-    return here + [HostView(name, "gone") for name in sorted(gone)]
+    return here + [WebHostView(name, "gone") for name in sorted(gone)]
 
 
 def patch_of(
-    listing: StudioListing, earlier: PatchView, gone_hosts: set[str], absent: AbsentHosts
-) -> PatchView:
+    listing: StudioListing, earlier: WebPatchView, gone_hosts: set[str], absent: AbsentHostsReply
+) -> WebPatchView:
     """Build the patch view, with the remembered clients and connections of absent hosts."""
     held = {
-        ends: ListedConnection.of(Connection(*ends))
+        ends: ConnectionListEntry.of(PatchConnection(*ends))
         for host in gone_hosts
         for ends in absent.hosts.get(host, ())
     }
@@ -67,10 +69,10 @@ def patch_of(
     unknown = patched - present - StudioListing([], folders, []).ends() - clients.keys()
     for address in sorted(unknown):
         label = unescape(last_name(address.removesuffix("/")))
-        clients[address] = ListedClient(
+        clients[address] = ClientListEntry(
             address, host_of(address), ABSENT, True, True, "", "", label
         )
-    return PatchView(
+    return WebPatchView(
         sorted([*listing.clients, *clients.values()], key=lambda each: each.address),
         [*listing.folders, *folders],
         connections,

@@ -10,8 +10,8 @@ from typing import Any
 from msnet_netdriver import interfaces, timer
 from msnet_netdriver.clock import now
 from msnet_netdriver.transport import TransportError, enlarge_buffers
-from msnet_netdriver.watcher import InterfaceWatcher
-from msnet_protocol.bridge import Address, BridgeMachine, Notice
+from msnet_netdriver.watcher import NetworkInterfaceWatcher
+from msnet_protocol.bridge import Address, BridgeStateMachine, Notice
 
 _LOOPBACK = {socket.AF_INET: "127.0.0.1", socket.AF_INET6: "::1"}
 
@@ -28,12 +28,12 @@ def _system_address(address: Address) -> Any:
     return (host, address[1], 0, interfaces.scope_index(scope)) if scope else address
 
 
-class BridgeEndpoint:
+class BridgeSocketDriver:
     """A bridge's timer and UDP sockets, numbered as its `ports`, where 0 is any free port."""
 
     def __init__(
         self,
-        machine: BridgeMachine,
+        machine: BridgeStateMachine,
         wanted: list[str],
         ports: list[int],
         on_notice: Callable[[Notice], None],
@@ -48,7 +48,7 @@ class BridgeEndpoint:
         self.port: int = self._sockets[0, False].getsockname()[1]
         self._timer = timer.open_timer(self.poll)
         self._known_addresses = set(interfaces.addresses(wanted))
-        self._watcher = InterfaceWatcher(self._check_addresses)
+        self._watcher = NetworkInterfaceWatcher(self._check_addresses)
         for (number, _), sock in self._sockets.items():
             sock.setblocking(False)
             enlarge_buffers(sock)

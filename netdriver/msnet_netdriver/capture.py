@@ -22,14 +22,14 @@ from scapy.layers.l2 import CookedLinux, Ether
 from scapy.packet import Packet, bind_layers
 from scapy.utils import PcapReader
 
-from msnet_protocol.codec import PacketRefused, parse
+from msnet_protocol.codec import PacketRefusedError, parse
 from msnet_protocol.lan import records, wire
-from msnet_protocol.lan.envelope import Envelope
-from msnet_protocol.lan.wire import PacketKind, RecordType
+from msnet_protocol.lan.envelope import PacketEnvelopeCodec
+from msnet_protocol.lan.wire import PacketKind, PacketRecordType
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 
 
-class MsnetLayer(Packet):
+class MsnetScapyLayer(Packet):
     name = "msnet"
     fields_desc: ClassVar[list[Any]] = [
         StrFixedLenField("magic", wire.MAGIC, 4),
@@ -47,24 +47,24 @@ class MsnetLayer(Packet):
         return b"", rest
 
 
-bind_layers(Ether, MsnetLayer, type=wire.ETHER_TYPE)
-bind_layers(CookedLinux, MsnetLayer, proto=wire.ETHER_TYPE)
+bind_layers(Ether, MsnetScapyLayer, type=wire.ETHER_TYPE)
+bind_layers(CookedLinux, MsnetScapyLayer, proto=wire.ETHER_TYPE)
 for _port in (wire.DEFAULT_PORT, wire.DISCOVERY_PORT):
-    bind_layers(UDP, MsnetLayer, dport=_port)
+    bind_layers(UDP, MsnetScapyLayer, dport=_port)
 
 
-class BadCapture(Exception):
+class BadPacketCaptureError(Exception):
     pass
 
 
 def decode(path: Path, key: bytes | None, show_message: Callable[[bytes], str]) -> Iterator[str]:
     """Yield a line for each packet of ours, on any port, and an indented one for each event."""
-    sealed, plain, start = Envelope(0, key), Envelope(0, None), None
+    sealed, plain, start = PacketEnvelopeCodec(0, key), PacketEnvelopeCodec(0, None), None
     try:
         with PcapReader(str(path)) as frames:
             for frame in frames:
                 datagram = bytes(
-                    frame[UDP].payload if UDP in frame else frame.getlayer(MsnetLayer) or b""
+                    frame[UDP].payload if UDP in frame else frame.getlayer(MsnetScapyLayer) or b""
                 )
                 if not datagram.startswith(wire.MAGIC):
                     continue
@@ -75,9 +75,9 @@ def decode(path: Path, key: bytes | None, show_message: Callable[[bytes], str]) 
                 is_sealed = int.from_bytes(datagram[5:6]) & wire.SEALED
                 yield from _describe(head, datagram, sealed if is_sealed else plain, show_message)
     except OSError as error:
-        raise BadCapture(error.strerror) from None
+        raise BadPacketCaptureError(error.strerror) from None
     except (Scapy_Exception, EOFError):
-        raise BadCapture("it is not a pcap or pcapng file") from None
+        raise BadPacketCaptureError("it is not a pcap or pcapng file") from None
 
 
 def _show(address: str | bytes) -> str:
@@ -85,19 +85,19 @@ def _show(address: str | bytes) -> str:
 
 
 def _describe(
-    head: str, datagram: bytes, envelope: Envelope, show_message: Callable[[bytes], str]
+    head: str, datagram: bytes, envelope: PacketEnvelopeCodec, show_message: Callable[[bytes], str]
 ) -> list[str]:
     try:
         packet = envelope.open(datagram)
         if packet.kind not in wire.BODIES:
-            raise PacketRefused("unknown_kind")
+            raise PacketRefusedError("unknown_kind")
         kind = PacketKind(packet.kind)
         body = parse(wire.BODIES[kind], packet.body)
         lines = [f"{head} {kind.name} {_summary(kind, body)}".rstrip()]
         if kind == PacketKind.EVENTS:
             for record in records.decode(packet.body[wire.EVENTS_HEAD.size :], 0):
                 lines += _describe_record(record, show_message)
-    except PacketRefused as refusal:
+    except PacketRefusedError as refusal:
         return [f"{head} unreadable: {refusal.args[0]}"]
     return lines
 
@@ -120,19 +120,21 @@ def _describe_record(
     record: records.PacketRecord, show_message: Callable[[bytes], str]
 ) -> Iterator[str]:
     route = f"{record.route.source} > {','.join(map(str, record.route.destinations))}"
-    if record.type == RecordType.CELLS:
+    if record.type == PacketRecordType.CELLS:
         found = [
             (offset, show_message(raw[: SHORT_SIZE[raw[0]]]))
             for offset, raw in wire.CELL.iter_unpack(record.payload)
         ]
-    elif record.type == RecordType.EVENT:
+    elif record.type == PacketRecordType.EVENT:
         found = [(0, show_message(bytes(record.payload)))]
-    elif record.type == RecordType.RELIABLE:
+    elif record.type == PacketRecordType.RELIABLE:
         cue = parse(wire.Reliable, bytes(record.payload))
         is_message = not cue.is_end and is_well_formed(cue.data)
         found = [(0, f"cue {cue.number}: {show_message(cue.data) if is_message else 'END'}")]
     else:
-        name = {each.value: each.name for each in RecordType}.get(record.type, "unknown record")
+        name = {each.value: each.name for each in PacketRecordType}.get(
+            record.type, "unknown record"
+        )
         found = [(0, f"{name}, {len(record.payload)} bytes")]
     for offset, text in found:
         yield f"    {(record.date + offset) / 1000:+8.3f} ms  {route}  {text}"

@@ -4,23 +4,25 @@ from collections.abc import Callable
 from random import Random
 from typing import Any
 
-from msnet_netdriver.timer import TimeSource
-from msnet_netdriver.transport import Transport
-from msnet_protocol.lan.host import HostMachine, HostOutput
+from msnet_netdriver.timer import ClockAndTimerFactory
+from msnet_netdriver.transport import PacketTransport
+from msnet_protocol.lan.host import HostProtocolOutput, HostProtocolStateMachine
 from msnet_protocol.lan.notices import Notice
-from msnet_protocol.lan.settings import HostSettings
+from msnet_protocol.lan.settings import HostProtocolSettings
 
 
-class HostEndpoint:
+class HostProtocolRunner:
     def __init__(
         self,
-        settings: HostSettings,
-        transport: Transport,
-        clock: TimeSource,
+        settings: HostProtocolSettings,
+        transport: PacketTransport,
+        clock: ClockAndTimerFactory,
         random: Random,
         on_notices: Callable[[list[Notice]], None],
     ) -> None:
-        self.host = HostMachine(settings, random, clock.now(), transport.show, transport.network_of)
+        self.host = HostProtocolStateMachine(
+            settings, random, clock.now(), transport.show, transport.network_of
+        )
         self.transport = transport
         self._now = clock.now
         self._on_notices = on_notices
@@ -59,7 +61,7 @@ class HostEndpoint:
         self.host.receive(datagram, address, self._now())
         self.poll()
 
-    def _flush_output(self, output: HostOutput) -> None:
+    def _flush_output(self, output: HostProtocolOutput) -> None:
         for datagram, address in output.datagrams:
             self.transport.send(datagram, address)
         if output.notices:

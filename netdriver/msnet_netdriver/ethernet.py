@@ -9,7 +9,7 @@ from typing import Any
 
 from msnet_netdriver import interfaces
 from msnet_netdriver.transport import OnDatagram, TransportError, enlarge_buffers
-from msnet_netdriver.watcher import InterfaceWatcher
+from msnet_netdriver.watcher import NetworkInterfaceWatcher
 from msnet_protocol.lan.wire import ETHER_TYPE
 
 _BROADCAST = b"\xff" * 6
@@ -39,7 +39,7 @@ class EthernetTransport:
                 "AmbientCapabilities=CAP_NET_RAW, or grant it to this Python: "
                 f"sudo setcap cap_net_raw+ep {os.path.realpath(sys.executable)}"
             ) from None
-        self._watcher = InterfaceWatcher(self._update_interfaces)
+        self._watcher = NetworkInterfaceWatcher(self._update_interfaces)
 
     def send(self, datagram: bytes, address: Any) -> None:
         for name, mac in [address] if address else [(name, _BROADCAST) for name in self._sockets]:

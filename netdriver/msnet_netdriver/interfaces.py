@@ -13,7 +13,7 @@ LOOPBACK = "lo"  # whatever the system calls it
 _GET_FLAGS, _RUNNING = 0x8913, 0x40  # SIOCGIFFLAGS, IFF_RUNNING
 
 
-class Interface(NamedTuple):
+class NetworkInterface(NamedTuple):
     name: str
     address: str
     prefix: int
@@ -58,10 +58,10 @@ def scope_index(name: str) -> int:
     return int(name) if name.isdecimal() else socket.if_nametoindex(name)
 
 
-def with_ipv4(wanted: list[str]) -> list[Interface]:
+def with_ipv4(wanted: list[str]) -> list[NetworkInterface]:
     """Return the wanted interfaces, or else all. Loopback is added only if there is no other."""
     found = [
-        Interface(_name_of(adapter), str(addresses[0].ip), addresses[0].network_prefix)
+        NetworkInterface(_name_of(adapter), str(addresses[0].ip), addresses[0].network_prefix)
         for adapter in ifaddr.get_adapters()
         if (addresses := [ip for ip in adapter.ips if isinstance(ip.ip, str)])
     ]

@@ -9,8 +9,8 @@ from cachetools import FIFOCache
 
 from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.transport import TransportError, enlarge_buffers
-from msnet_netdriver.watcher import InterfaceWatcher
-from msnet_protocol.midi.stream import StreamParser
+from msnet_netdriver.watcher import NetworkInterfaceWatcher
+from msnet_protocol.midi.stream import MidiByteStreamParser
 
 GROUP, FIRST_PORT, CABLES = "225.0.0.37", 21928, 20
 MAX_DATAGRAM = 1024  # QmidiNet cuts off a longer one
@@ -30,7 +30,7 @@ class IpMidiPort:
         self._allows = allows
         self._on_message = on_message
         self._loop = asyncio.get_running_loop()
-        self._parsers = FIFOCache[tuple[str, int], StreamParser](MAX_SENDERS)
+        self._parsers = FIFOCache[tuple[str, int], MidiByteStreamParser](MAX_SENDERS)
         try:
             self._listen()
         except OSError as error:
@@ -42,7 +42,7 @@ class IpMidiPort:
         self._sender.bind(("127.0.0.1" if interfaces.is_loopback_only(wanted) else "", 0))
         self._sender.setblocking(False)
         self._own_port = self._sender.getsockname()[1]
-        self._watcher = InterfaceWatcher(self._update_interfaces)
+        self._watcher = NetworkInterfaceWatcher(self._update_interfaces)
 
     def send(self, message: bytes) -> None:
         multicast.send(self._sender, message, self._group, self._interfaces)
@@ -78,7 +78,7 @@ class IpMidiPort:
             return
         if not self._is_on_our_networks(sender[0]) or not self._allows(sender[0]):
             return
-        parser = self._parsers[sender] = self._parsers.get(sender) or StreamParser()
+        parser = self._parsers[sender] = self._parsers.get(sender) or MidiByteStreamParser()
         for message in parser.feed(data):
             self._on_message(message)
 

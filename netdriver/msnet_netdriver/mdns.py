@@ -11,7 +11,7 @@ from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZerocon
 
 from msnet_netdriver import interfaces, multicast
 from msnet_netdriver.bridge import address_of
-from msnet_netdriver.watcher import InterfaceWatcher
+from msnet_netdriver.watcher import NetworkInterfaceWatcher
 from msnet_protocol.bridge import Address, truncate_utf8
 
 MAX_FOUND = 256
@@ -48,7 +48,7 @@ class MdnsAdvertiser:
         self._server = f"{server}.local."  # the machine's own may be Avahi's
         self._look_ups: set[asyncio.Task[None]] = set()
         self._may_have_changed = asyncio.Event()
-        self._watcher = InterfaceWatcher(self._may_have_changed.set)
+        self._watcher = NetworkInterfaceWatcher(self._may_have_changed.set)
         self._task = asyncio.create_task(self._run())
 
     async def close(self) -> None:

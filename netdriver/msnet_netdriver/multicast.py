@@ -5,7 +5,7 @@ import errno
 import socket
 import sys
 
-from msnet_netdriver.interfaces import Interface
+from msnet_netdriver.interfaces import NetworkInterface
 
 RECEIVES_ON_ALL_INTERFACES = sys.platform == "win32"  # which binds to no group
 _IP_MULTICAST_ALL = 49
@@ -13,7 +13,7 @@ _IP_MULTICAST_ALL = 49
 Group = tuple[str, int]
 
 
-def listen(group: Group, interfaces: list[Interface]) -> socket.socket:
+def listen(group: Group, interfaces: list[NetworkInterface]) -> socket.socket:
     """Open a socket on a group, which others may share. Open a new one when interfaces change."""
     sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -36,7 +36,9 @@ def receive_only_joined(sock: socket.socket) -> None:
         sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
 
 
-def send(sock: socket.socket, datagram: bytes, group: Group, interfaces: list[Interface]) -> bool:
+def send(
+    sock: socket.socket, datagram: bytes, group: Group, interfaces: list[NetworkInterface]
+) -> bool:
     """Send on each interface. Return whether all refused, as on macOS without permission."""
     refusals = 0
     for interface in interfaces:

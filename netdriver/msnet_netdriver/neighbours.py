@@ -21,7 +21,7 @@ _CACHE_TIME, _PROBE_TIMEOUT, _PROBE_INTERVAL = 100 * MS, 300 * MS, 30 * SECOND
 LinkAddress = tuple[int, bytes]  # our interface, and the hardware address there
 
 
-class NeighbourTable:
+class ArpNeighbourTable:
     def __init__(self) -> None:
         self._link_addresses: dict[str, LinkAddress] = {}  # by IP address
         self._read_at = self._probed_at = -NEVER

@@ -15,7 +15,7 @@ N = TypeVar("N")
 _LONGEST_WAIT = SECOND // 5
 
 
-class PairingMachine(Protocol[N]):
+class PairingStateMachine(Protocol[N]):
     news: list[N]
 
     @property
@@ -25,7 +25,9 @@ class PairingMachine(Protocol[N]):
 
 
 class PairingSocket(Generic[N]):
-    def __init__(self, machine: PairingMachine[N], interfaces: list[str], peers: list[str]) -> None:
+    def __init__(
+        self, machine: PairingStateMachine[N], interfaces: list[str], peers: list[str]
+    ) -> None:
         self._machine = machine
         self._has_received = asyncio.Event()
         self._transport = UdpTransport(

@@ -10,13 +10,13 @@ from typing import NamedTuple, Protocol
 from msnet_netdriver.clock import now
 
 if sys.platform == "linux":
-    from msnet_netdriver.timers.linux import FdTimer as _FinestTimer
+    from msnet_netdriver.timers.linux import LinuxTimerFd as _FinestTimer
 elif sys.platform == "darwin":
     from msnet_netdriver.timers.macos import KqueueTimer as _FinestTimer
 elif sys.platform == "win32":
-    from msnet_netdriver.timers.windows import WaitableTimer as _FinestTimer
+    from msnet_netdriver.timers.windows import WindowsWaitableTimer as _FinestTimer
 else:
-    from msnet_netdriver.timers.relative import LoopTimer as _FinestTimer
+    from msnet_netdriver.timers.relative import EventLoopTimer as _FinestTimer
 
 
 class Timer(Protocol):
@@ -26,7 +26,7 @@ class Timer(Protocol):
     def close(self) -> None: ...
 
 
-class TimeSource(NamedTuple):
+class ClockAndTimerFactory(NamedTuple):
     """A clock and its timers: this machine's, or virtual ones."""
 
     now: Callable[[], int]
@@ -37,4 +37,4 @@ def open_timer(callback: Callable[[], None]) -> Timer:
     return _FinestTimer(callback)
 
 
-STEADY_CLOCK = TimeSource(now, open_timer)
+STEADY_CLOCK = ClockAndTimerFactory(now, open_timer)

@@ -23,7 +23,7 @@ class TransportError(Exception):
     """A transport's failure to start. The message includes the remedy."""
 
 
-class Transport(Protocol):
+class PacketTransport(Protocol):
     def start(self, on_datagram: OnDatagram, on_change: Callable[[], None]) -> None: ...
 
     def send(self, datagram: bytes, address: Any) -> None:

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 from msnet_netdriver import interfaces, multicast
-from msnet_netdriver.interfaces import Interface
+from msnet_netdriver.interfaces import NetworkInterface
 from msnet_netdriver.transport import NETWORK_REFUSED, OnDatagram, TransportError, enlarge_buffers
-from msnet_netdriver.watcher import InterfaceWatcher
+from msnet_netdriver.watcher import NetworkInterfaceWatcher
 from msnet_protocol.lan.wire import DEFAULT_PORT, DISCOVERY_PORT, GROUP
 
 _LOOK_UP_SECONDS = 15
@@ -36,7 +36,7 @@ class UdpTransport:
         self._group = GROUP, group_port
         self._peers: dict[tuple[str, int], list[Any]] = {peer: [] for peer in peers}
         self._look_ups: list[asyncio.Task[None]] = []
-        self._interfaces: list[Interface] = []
+        self._interfaces: list[NetworkInterface] = []
         self._sockets: dict[int, socket.socket] = {}
         self._listener: socket.socket | None = None
         self._is_refused = False
@@ -46,7 +46,7 @@ class UdpTransport:
         self._loop = asyncio.get_running_loop()
         self._bind()
         self._update_interfaces()
-        self._watcher = InterfaceWatcher(self._update_interfaces)
+        self._watcher = NetworkInterfaceWatcher(self._update_interfaces)
         self.set_peers(list(self._peers))
 
     def set_peers(self, peers: list[tuple[str, int]]) -> None:

@@ -15,7 +15,7 @@ _SLEEP_THRESHOLD = 2 * _POLL_SECONDS * SECOND  # after a sleep, multicast groups
 _LINK_AND_ADDRESS_CHANGES = 0x111  # RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR
 
 
-class InterfaceWatcher:
+class NetworkInterfaceWatcher:
     def __init__(self, on_change: Callable[[], None]) -> None:
         self._on_change = on_change
         self._loop = asyncio.get_running_loop()

@@ -20,7 +20,7 @@ FULL = f"finds no room: this bridge has {MAX_PEERS} peers, the limit."
 Address = tuple[str, int]
 
 
-class AdmissionPolicy:
+class PeerAdmissionPolicy:
     """The rule for who may join, besides the peers that we invite. This base admits anyone."""
 
     def allows_address(self, host: str) -> bool:
@@ -32,7 +32,7 @@ class AdmissionPolicy:
         return "" if self.allows_address(host) else NOT_ALLOWED
 
 
-ANYONE = AdmissionPolicy()
+ANYONE = PeerAdmissionPolicy()
 
 
 class Datagram(NamedTuple):
@@ -42,26 +42,26 @@ class Datagram(NamedTuple):
 
 
 @dataclass(slots=True)
-class PeerJoined:
+class PeerJoinedNotice:
     peer: int
     name: str
 
 
 @dataclass(slots=True)
-class PeerPlayed:
+class PeerEventsNotice:
     peer: int
     events: list[Event]
 
 
 @dataclass(slots=True)
-class PeerLostPackets:
+class PeerLostPacketsNotice:
     """Some of the peer's events are lost for good, so its held notes must be released."""
 
     peer: int
 
 
 @dataclass(slots=True)
-class PeerLeft:
+class PeerLeftNotice:
     """The peer has left or fallen silent. A silent one may join again under the same number."""
 
     peer: int
@@ -69,15 +69,17 @@ class PeerLeft:
 
 
 @dataclass(slots=True)
-class PeerRefused:
+class PeerRefusedNotice:
     address: str
     why: str  # completes "it …"
 
 
-Notice = PeerJoined | PeerPlayed | PeerLostPackets | PeerLeft | PeerRefused
+Notice = (
+    PeerJoinedNotice | PeerEventsNotice | PeerLostPacketsNotice | PeerLeftNotice | PeerRefusedNotice
+)
 
 
-class PeerReport(NamedTuple):
+class BridgePeerStatus(NamedTuple):
     peer: int
     name: str
     address: Address
@@ -118,7 +120,7 @@ class SessionQuality:
         self._losses.clear()
 
 
-class MachineOutput:
+class StateMachineOutbox:
     """A state machine's datagrams and notices, queued until its driver takes them."""
 
     def __init__(self) -> None:
@@ -132,8 +134,8 @@ class MachineOutput:
         return taken
 
 
-class BridgeMachine(Protocol):
-    mailbox: MachineOutput
+class BridgeStateMachine(Protocol):
+    mailbox: StateMachineOutbox
 
     @property
     def deadline(self) -> int: ...
@@ -145,10 +147,10 @@ class BridgeMachine(Protocol):
         """Return why it has no session, completing "it …"; "" if unknown; None if it has one."""
 
     def receive(self, datagram: bytes, address: Address, socket: int, now: int) -> None: ...
-    def backlogs(self) -> Mapping[int, "SendBacklog"]: ...
+    def backlogs(self) -> Mapping[int, "PacedSendQueue"]: ...
     def send(self, peer: int, event: Event) -> bool: ...
     def poll(self, now: int) -> None: ...
-    def report(self) -> list[PeerReport]: ...
+    def report(self) -> list[BridgePeerStatus]: ...
     def handle_address_change(self, now: int) -> None:
         """Handle a change of this machine's IP address."""
 
@@ -158,7 +160,7 @@ class BridgeMachine(Protocol):
     def leave(self) -> None: ...
 
 
-class SendBacklog:
+class PacedSendQueue:
     """The paced queue of events for one peer. A large event is cut up only as it leaves."""
 
     def __init__(self) -> None:

@@ -23,7 +23,7 @@ _JUMP = 20 * MS  # an error beyond the round trip by this much means that a cloc
 _PRECISE_ROUND_TRIP = 1 * MS
 
 
-class _TransitMinima:
+class _MinTransitTimeWindow:
     """The smallest one-way transit of each recent second."""
 
     def __init__(self) -> None:
@@ -50,7 +50,7 @@ class _TransitMinima:
         return sum([date for date, _ in self.points]) / len(self.points) - pivot
 
 
-class PeerClock:
+class PeerClockEstimator:
     def __init__(self) -> None:
         self.round_trip = 0  # smoothed
         self.drift = 0.0
@@ -58,7 +58,7 @@ class PeerClock:
         self._reset(0)
 
     def _reset(self, now: int) -> None:
-        self._inbound, self._outbound = _TransitMinima(), _TransitMinima()
+        self._inbound, self._outbound = _MinTransitTimeWindow(), _MinTransitTimeWindow()
         self._started = now
         self._fitted_at = self._settled_until = -NEVER
         self._fitted = self._applied = 0.0

@@ -7,7 +7,7 @@ from typing import Any
 from construct import ConstructError
 
 
-class PacketRefused(Exception):
+class PacketRefusedError(Exception):
     """A packet is invalid or unwanted. The one argument is the reason that it is counted under."""
 
 
@@ -20,7 +20,7 @@ def parse(layout: Any, body: bytes) -> Any:
     try:
         return _compiled(layout).parse(body)
     except (ConstructError, struct.error, UnicodeError):
-        raise PacketRefused("malformed") from None
+        raise PacketRefusedError("malformed") from None
 
 
 def build(layout: Any, fields: dict[str, Any]) -> bytes:

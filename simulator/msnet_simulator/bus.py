@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from operator import itemgetter
 
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 
 BITS_A_MICROSECOND = 10
 SLOT, GAP, JAM, PREAMBLE = 512, 96, 32, 64
@@ -22,31 +22,33 @@ UDP_OVERHEAD = 14 + 20 + 8 + 4  # Ethernet, IP and UDP headers, and the frame's 
 
 
 @dataclass(eq=False)
-class EthernetCard:
+class SimulatedEthernetCard:
     position: int
     frames: deque[tuple[int, Callable[[bool], None]]] = field(default_factory=deque)
     ready_at: int = 0
     collisions: int = 0  # of the first frame
 
 
-class EthernetBus:
-    def __init__(self, world: VirtualClock, span: int = 100) -> None:
+class SimulatedEthernetBus:
+    def __init__(self, world: VirtualTimeScheduler, span: int = 100) -> None:
         self.busy_bits = 0  # spent on successful frames, with their preamble and gap
         self.frames_sent = self.frames_dropped = self.collisions = 0
         self._world = world
         self._span = span
-        self._contenders: dict[EthernetCard, None] = {}
-        self._ends = {EthernetCard(0): -GAP - span}  # who sent last, and until when
+        self._contenders: dict[SimulatedEthernetCard, None] = {}
+        self._ends = {SimulatedEthernetCard(0): -GAP - span}  # who sent last, and until when
         self._cards = 0
         self._next_start: int | None = None
-        self._stations: dict[Hashable, tuple[EthernetCard, Callable[[bytes, Hashable], None]]] = {}
+        self._stations: dict[
+            Hashable, tuple[SimulatedEthernetCard, Callable[[bytes, Hashable], None]]
+        ] = {}
 
-    def new_card(self) -> EthernetCard:
+    def new_card(self) -> SimulatedEthernetCard:
         """Return a new station's card. Golden-ratio steps spread any number of them evenly."""
         self._cards += 1
-        return EthernetCard(round(self._span * (self._cards * 0.618034 % 1)))
+        return SimulatedEthernetCard(round(self._span * (self._cards * 0.618034 % 1)))
 
-    def send(self, card: EthernetCard, size: int, on_done: Callable[[bool], None]) -> None:
+    def send(self, card: SimulatedEthernetCard, size: int, on_done: Callable[[bool], None]) -> None:
         """Queue a frame. `on_done` learns whether it got through."""
         if len(card.frames) >= MAX_QUEUED_FRAMES:
             self.frames_dropped += 1
@@ -68,7 +70,7 @@ class EthernetBus:
 
         self.send(self._stations[source][0], len(datagram) + UDP_OVERHEAD, deliver)
 
-    def _start_of(self, card: EthernetCard) -> int:
+    def _start_of(self, card: SimulatedEthernetCard) -> int:
         """Return when a card would start: once it is ready, and the cable was quiet for the gap."""
         quiet_at = max(
             [end + abs(card.position - other.position) for other, end in self._ends.items()]
@@ -84,9 +86,9 @@ class EthernetBus:
         """Decide between success and collision, once the first signal has reached everyone."""
         if first_start != self._next_start:
             return
-        starts: dict[EthernetCard, int] = {}
+        starts: dict[SimulatedEthernetCard, int] = {}
 
-        def first_heard_by(card: EthernetCard) -> float:
+        def first_heard_by(card: SimulatedEthernetCard) -> float:
             others = (item for item in starts.items() if item[0] is not card)
             return min(
                 (start + abs(card.position - o.position) for o, start in others), default=math.inf
@@ -105,13 +107,13 @@ class EthernetBus:
         if self._contenders:
             self._schedule(min(map(self._start_of, self._contenders)))
 
-    def _succeed(self, card: EthernetCard, start: int) -> int:
+    def _succeed(self, card: SimulatedEthernetCard, start: int) -> int:
         end = card.ready_at = start + PREAMBLE + 8 * card.frames[0][0]
         self._at(end + self._span, self._count_success, end - start + GAP)
         self._finish(card, True, end + self._span)
         return end
 
-    def _collide(self, card: EthernetCard, start: int, heard_at: int) -> int:
+    def _collide(self, card: SimulatedEthernetCard, start: int, heard_at: int) -> int:
         end = card.ready_at = max(heard_at, start + PREAMBLE) + JAM
         card.collisions += 1
         if card.collisions == MAX_ATTEMPTS:
@@ -126,7 +128,7 @@ class EthernetBus:
         self.frames_sent += 1
         self.busy_bits += bits
 
-    def _finish(self, card: EthernetCard, got_through: bool, bit: int) -> None:
+    def _finish(self, card: SimulatedEthernetCard, got_through: bool, bit: int) -> None:
         _, on_done = card.frames.popleft()
         card.collisions = 0
         if not card.frames:

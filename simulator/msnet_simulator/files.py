@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from msnet_protocol.units import MS
-from msnet_simulator.bus import MAX_FRAME, MIN_FRAME, EthernetBus, EthernetCard
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.bus import MAX_FRAME, MIN_FRAME, SimulatedEthernetBus, SimulatedEthernetCard
+from msnet_simulator.world import VirtualTimeScheduler
 
 SEGMENT_BYTES = 1460
 WINDOW = 8  # segments
@@ -12,10 +12,10 @@ _RETRANSMISSION = 200 * MS
 _PAUSE = 100 * MS  # between files, on average
 
 
-class FileTransfers:
+class SimulatedFileTraffic:
     """Two more stations that copy one file after another, and record how long each takes."""
 
-    def __init__(self, world: VirtualClock, bus: EthernetBus, size: int) -> None:
+    def __init__(self, world: VirtualTimeScheduler, bus: SimulatedEthernetBus, size: int) -> None:
         self.durations: list[float] = []
         self._world, self._bus = world, bus
         self._sender, self._receiver = bus.new_card(), bus.new_card()
@@ -45,7 +45,7 @@ class FileTransfers:
         if file == self._started_at:
             self._send_up_to(received + WINDOW)
 
-    def _send(self, card: EthernetCard, size: int, on_arrival: Callable[[], None]) -> None:
+    def _send(self, card: SimulatedEthernetCard, size: int, on_arrival: Callable[[], None]) -> None:
         def on_done(got_through: bool) -> None:
             if got_through:
                 on_arrival()

@@ -1,17 +1,17 @@
 """Measures what a bus carries when every station always has a frame to send."""
 
 from msnet_protocol.units import SECOND
-from msnet_simulator.bus import BITS_A_MICROSECOND, EthernetBus, EthernetCard
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.bus import BITS_A_MICROSECOND, SimulatedEthernetBus, SimulatedEthernetCard
+from msnet_simulator.world import VirtualTimeScheduler
 
 
 def saturate(
     stations: int, frame_bytes: int, seconds: float, span_bits: int = 100, seed: int = 0
 ) -> dict[str, float]:
-    world = VirtualClock(seed)
-    bus = EthernetBus(world, span_bits)
+    world = VirtualTimeScheduler(seed)
+    bus = SimulatedEthernetBus(world, span_bits)
 
-    def keep_busy(card: EthernetCard) -> None:
+    def keep_busy(card: SimulatedEthernetCard) -> None:
         bus.send(card, frame_bytes, lambda got_through: keep_busy(card))
 
     for card in [bus.new_card() for _ in range(stations)]:

@@ -4,17 +4,17 @@ from collections.abc import Callable, Hashable
 from random import Random
 from typing import Protocol
 
-from msnet_protocol.lan.host import HostMachine, HostOutput
+from msnet_protocol.lan.host import HostProtocolOutput, HostProtocolStateMachine
 from msnet_protocol.lan.notices import Notice
 from msnet_protocol.lan.reliable.ordered_messages import OnOutcome
-from msnet_protocol.lan.settings import HostSettings
-from msnet_protocol.lan.wire import RouteIds
+from msnet_protocol.lan.settings import HostProtocolSettings
+from msnet_protocol.lan.wire import RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 
 
-class NetworkMedium(Protocol):
+class SimulatedNetworkMedium(Protocol):
     def attach(self, address: Hashable, receive: Callable[[bytes, Hashable], None]) -> None: ...
 
     def transmit(self, datagram: bytes, source: Hashable, destination: Hashable) -> None:
@@ -24,9 +24,9 @@ class NetworkMedium(Protocol):
 class SimulatedHost:
     def __init__(
         self,
-        world: VirtualClock,
-        medium: NetworkMedium,
-        settings: HostSettings,
+        world: VirtualTimeScheduler,
+        medium: SimulatedNetworkMedium,
+        settings: HostProtocolSettings,
         on_notice: Callable[[Notice], None],
         clock_offset: int = 0,
         drift_ppm: float = 0,
@@ -41,7 +41,7 @@ class SimulatedHost:
         self._on_notice = on_notice
         self._rate = 1 + drift_ppm / 1e6
         self._wakes_at: float = NEVER
-        self.host = HostMachine(
+        self.host = HostProtocolStateMachine(
             settings, Random(world.random.getrandbits(64)), self.now, str, network_of
         )
         medium.attach(self.address, self._receive)
@@ -58,7 +58,7 @@ class SimulatedHost:
     def send(
         self,
         host: str,
-        route: RouteIds,
+        route: RouteHeader,
         event: Event,
         on_outcome: OnOutcome | None = None,
         profile: str = "",
@@ -91,7 +91,7 @@ class SimulatedHost:
         self._flush_output(self.host.poll(self.now))
         self.wake()
 
-    def _flush_output(self, output: HostOutput) -> None:
+    def _flush_output(self, output: HostProtocolOutput) -> None:
         for datagram, destination in output.datagrams:
             self._medium.transmit(datagram, self.address, destination)
         for notice in output.notices:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 
 
 def _passes_all(datagram: bytes, source: Hashable, destination: Hashable) -> bool:
@@ -14,7 +14,7 @@ def _passes_all(datagram: bytes, source: Hashable, destination: Hashable) -> boo
 class SimulatedSwitch:
     """A network with impairments. Every field may be changed while the simulation runs."""
 
-    world: VirtualClock
+    world: VirtualTimeScheduler
     delay: float = 100
     jitter: float = 0  # uniform, either way; it reorders packets that are close together
     loss: float = 0

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import mean
 
-from msnet_protocol.lan.notices import EventsArrived, Notice
-from msnet_protocol.lan.settings import HostSettings, Profile
-from msnet_protocol.lan.wire import RouteIds
+from msnet_protocol.lan.notices import EventsArrivedNotice, Notice
+from msnet_protocol.lan.settings import HostProtocolSettings, LatencyProfile
+from msnet_protocol.lan.wire import RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
-from msnet_simulator.bus import BITS_A_MICROSECOND, EthernetBus
-from msnet_simulator.files import FileTransfers
+from msnet_simulator.bus import BITS_A_MICROSECOND, SimulatedEthernetBus
+from msnet_simulator.files import SimulatedFileTraffic
 from msnet_simulator.station import SimulatedHost
 from msnet_simulator.switch import SimulatedSwitch
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 
 MAX_MACHINES = 128
 _BOOT_INTERVAL = 300 * MS
@@ -22,7 +22,7 @@ _PRESSURE = b"\xa0\x3c\x40"  # repair never adds one, so each that arrives was s
 
 
 @dataclass(frozen=True)
-class LoadScenario:
+class LoadSimulationParameters:
     """The parameters of a load simulation. Those from `delay_ms` on describe the link `switch`."""
 
     users: int
@@ -41,14 +41,14 @@ class LoadScenario:
     burst: float = 1
 
 
-class _LoadRun:
-    def __init__(self, scenario: LoadScenario) -> None:
-        self.world = VirtualClock(scenario.seed)
-        self.bus = EthernetBus(self.world)
+class _LoadSimulationRun:
+    def __init__(self, scenario: LoadSimulationParameters) -> None:
+        self.world = VirtualTimeScheduler(scenario.seed)
+        self.bus = SimulatedEthernetBus(self.world)
         self.sent = self.on_time = self.late = 0
         self.stations: list[SimulatedHost] = []
         self._scenario = scenario
-        self._medium: EthernetBus | SimulatedSwitch = self.bus
+        self._medium: SimulatedEthernetBus | SimulatedSwitch = self.bus
         if scenario.link == "switch":
             delay, jitter = scenario.delay_ms * MS, scenario.jitter_ms * MS
             self._medium = SimulatedSwitch(
@@ -57,22 +57,24 @@ class _LoadRun:
 
     def boot(self) -> None:
         scenario, random, number = self._scenario, self.world.random, len(self.stations)
-        profile = Profile(round(scenario.group_ms * MS), round(scenario.compensation_ms * MS))
-        settings = HostSettings(f"m{number}", profile=profile, repair=scenario.repair)
+        profile = LatencyProfile(
+            round(scenario.group_ms * MS), round(scenario.compensation_ms * MS)
+        )
+        settings = HostProtocolSettings(f"m{number}", profile=profile, repair=scenario.repair)
         offset, drift = random.randrange(10**11), random.uniform(-1, 1) * scenario.drift_ppm
         station = SimulatedHost(
             self.world, self._medium, settings, lambda n: self._on_notice(station, n), offset, drift
         )
         self.stations.append(station)
 
-    def play(self, station: SimulatedHost, to: str, route: RouteIds, until: float) -> None:
+    def play(self, station: SimulatedHost, to: str, route: RouteHeader, until: float) -> None:
         if self.world.now < until:
             self.sent += 1
             station.send(to, route, Event(_PRESSURE, station.now))
             self.world.at(self.world.now + FULL_RATE_INTERVAL, self.play, station, to, route, until)
 
     def _on_notice(self, station: SimulatedHost, notice: Notice) -> None:
-        if isinstance(notice, EventsArrived):
+        if isinstance(notice, EventsArrivedNotice):
             now = station.now
             late = sum(event.date < now for event in notice.events)
             self.late += late
@@ -80,9 +82,9 @@ class _LoadRun:
 
 
 def simulate_users(
-    scenario: LoadScenario, show: Callable[[float], None] = lambda share: None
+    scenario: LoadSimulationParameters, show: Callable[[float], None] = lambda share: None
 ) -> dict[str, float | None]:
-    run = _LoadRun(scenario)
+    run = _LoadSimulationRun(scenario)
     world, bus, stations = run.world, run.bus, run.stations
     for _ in range(scenario.machines or max(2, min(scenario.users, MAX_MACHINES))):
         run.boot()
@@ -95,8 +97,8 @@ def simulate_users(
     for user in range(scenario.users):
         station, to = stations[user % len(stations)], f"m{(user + 1) % len(stations)}"
         start = world.now + world.random.uniform(0, spread)
-        world.at(start, run.play, station, to, RouteIds(user + 1, (1,)), start + duration)
-    files = FileTransfers(world, bus, scenario.file_kb * 1000) if scenario.file_kb else None
+        world.at(start, run.play, station, to, RouteHeader(user + 1, (1,)), start + duration)
+    files = SimulatedFileTraffic(world, bus, scenario.file_kb * 1000) if scenario.file_kb else None
     for step in range(100):
         world.run(duration / 100)
         show(step / 100)

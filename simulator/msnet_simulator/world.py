@@ -7,7 +7,7 @@ from random import Random
 from typing import Any
 
 
-class VirtualClock:
+class VirtualTimeScheduler:
     """A scheduler that runs actions in date order, in microseconds. One seed gives one history."""
 
     def __init__(self, seed: int = 0) -> None:

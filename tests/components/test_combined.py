@@ -5,9 +5,9 @@ import msgspec
 import pytest
 
 from msnet import MS, SECOND, Event
-from msnet.components.bundle import EDGE, INSIDE, BundleContents, BundlePart
-from msnet.components.mapping import EventMapping
-from msnet.model.directory import Connection
+from msnet.components.bundle import EDGE, INSIDE, BundleContents, BundledComponentSpec
+from msnet.components.mapping import EventMappingTables
+from msnet.model.directory import PatchConnection
 from tests.components.test_components import random_settings
 from tests.rig.chain import Chain
 
@@ -46,10 +46,10 @@ def random_chain(seed, names):
 def test_a_fused_chain_gives_the_same_output(seed):
     original, fused = random_chain(seed, MAPPERS), Chain()
     mappings = [
-        msgspec.json.decode(part.component._description(), type=EventMapping)
+        msgspec.json.decode(part.component._description(), type=EventMappingTables)
         for part in original.parts
     ]
-    fused.add("fused", **msgspec.structs.asdict(reduce(EventMapping.then, mappings)))
+    fused.add("fused", **msgspec.structs.asdict(reduce(EventMappingTables.then, mappings)))
     assert performance(fused, seed) == performance(original, seed)
 
 
@@ -57,10 +57,10 @@ def test_a_fused_chain_gives_the_same_output(seed):
 def test_a_bundled_chain_gives_the_same_output(seed):
     original, bundled = random_chain(seed, [*MAPPERS, "echo", "arpeggiator"]), Chain()
     parts = [
-        BundlePart(part.client.member.path, part.name, part.component._state())
+        BundledComponentSpec(part.client.member.path, part.name, part.component._state())
         for part in original.parts
     ]
     ends = [EDGE, *(f"{INSIDE}:{part.path}" for part in parts), EDGE]
-    contents = BundleContents(parts, [], list(map(Connection, ends, ends[1:])))
+    contents = BundleContents(parts, [], list(map(PatchConnection, ends, ends[1:])))
     bundled.add("bundle", **msgspec.to_builtins(contents))
     assert performance(bundled, seed) == performance(original, seed)

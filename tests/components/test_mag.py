@@ -8,7 +8,7 @@ from msnet_protocol.midi.kinds import is_well_formed
 
 @given(st.binary(min_size=8, max_size=8), st.binary())
 def test_a_dump_is_7_bit_clean_and_reads_back(identifier, state):
-    message = mag.MagMessage(mag.MagKind.DUMP, identifier, b"TEST", 0, state)
+    message = mag.ComponentSysExMessage(mag.ComponentSysExKind.DUMP, identifier, b"TEST", 0, state)
     assert is_well_formed(message.encode())
     assert mag.decode(message.encode()) == message
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from tests.rig.guest import usb
 from tests.rig.guest.hosts import Host, Launcher, until
 from tests.rig.guest.programs import Listener, Sender
@@ -41,7 +41,9 @@ class Bench(contextlib.ExitStack):
     def pair(self, *flags):
         """Hosts a and b. They share one ALSA, so each sees every device."""
         a, b = self.host("a").start(*flags), self.host("b")
-        shutil.copy(Home(a.home).membership_file, Home(b.home).membership_file)
+        shutil.copy(
+            ConfigAndStatePaths(a.home).membership_file, ConfigAndStatePaths(b.home).membership_file
+        )
         b.start(*flags)
         until(lambda: all(len(host.msnet("hosts", "--json")) == 2 for host in (a, b)))
         return a, b

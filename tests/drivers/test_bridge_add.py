@@ -4,7 +4,7 @@ import click
 import pytest
 
 from msnet.cli.bridges import add_bridge
-from msnet.drivers.bridges.invitees import InviteeResolver
+from msnet.drivers.bridges.invitees import InvitedPeerResolver
 
 
 @pytest.fixture(autouse=True)
@@ -26,7 +26,7 @@ def test_an_impossible_invite_is_a_usage_error(kind, invite):
 
 
 def test_an_impossible_invite_in_the_configuration_does_not_stop_the_node():
-    assert InviteeResolver(["192.168.1.300"], 5004).addresses == {"192.168.1.300": None}
+    assert InvitedPeerResolver(["192.168.1.300"], 5004).addresses == {"192.168.1.300": None}
 
 
 def test_a_mistyped_kind_gets_a_suggestion():

@@ -3,10 +3,10 @@
 import pytest
 
 from msnet import MS, SECOND, Event, MsnetError
-from msnet.control.requests.clients import Drain, OpenTap
-from msnet.control.requests.drivers import MapPort
-from msnet.control.requests.patching import Panic
-from msnet.drivers.device import DeviceError, DeviceTraits, Direction
+from msnet.control.requests.clients import DrainOutputRequest, OpenTapRequest
+from msnet.control.requests.drivers import ChangePortMapRequest
+from msnet.control.requests.patching import StudioPanicRequest
+from msnet.drivers.device import DeviceError, DeviceTraits, PortDirection
 from tests.rig.nodes import Instrument
 from tests.rig.virtual import dump
 
@@ -41,7 +41,7 @@ class Hardware(Instrument):
         return len(self.buffer)
 
     def _hear(self, event):
-        assert Direction.OUT in self.ways
+        assert PortDirection.OUT in self.ways
         if self.fails_once:
             self.fails_once = False
             raise DeviceError("fails", "Wait.")
@@ -54,7 +54,9 @@ class Program:
     def __init__(self, host, destination, taps=False):
         self.host, self._client = host, host.open("program")
         if taps:
-            host.wait(host.node.studio._handle(OpenTap(0, destination, is_output=True), self))
+            host.wait(
+                host.node.studio._handle(OpenTapRequest(0, destination, is_output=True), self)
+            )
         else:
             host.connect("program", destination)
 
@@ -65,7 +67,9 @@ class Program:
         self.host.loop.enter(self._client.send, Event(raw))
 
     def begin_drain(self):
-        return self.host.loop.create_task(self.host.node.studio._handle(Drain(0), self))
+        return self.host.loop.create_task(
+            self.host.node.studio._handle(DrainOutputRequest(0), self)
+        )
 
     def drain(self):
         return self.host.wait(self.begin_drain())
@@ -147,7 +151,7 @@ def test_a_release_that_a_failing_device_missed_is_sent_once_it_opens(studio, a,
     keys, synth = rig
     keys.play("90 3c 40, 90 3e 40", wait=SECOND)
     synth.is_busy = True
-    synth.host.loop.enter(synth.slot.reopen, Direction.OUT)
+    synth.host.loop.enter(synth.slot.reopen, PortDirection.OUT)
     keys.play("80 3c 40", wait=SECOND)
     assert [c.problem for c in a.connections()] == [f"synth on {synth.host.name} is held"]
     synth.is_busy = False
@@ -168,7 +172,7 @@ def test_a_device_gets_its_releases_and_is_let_go(studio, a, rig, delay_ms):
     keys, synth = rig
     a.connect("keys", synth.address, delay_ms=delay_ms)
     keys.play("90 3c 40", wait=SECOND)
-    assert synth.ways == {Direction.OUT}
+    assert synth.ways == {PortDirection.OUT}
     a.disconnect("keys", synth.address)
     studio.run(SECOND)
     assert (synth.stream.hex(" "), synth.ways) == ("90 3c 40 80 3c 40", set())
@@ -190,7 +194,7 @@ def test_active_sensing_releases_an_input_that_falls_silent(studio, a, synth_add
         client = a.open("program")
         play = lambda message: a.send(client, message)  # noqa: E731
     elif source == "port map":
-        a.ask(MapPort(0, "keys", [True], is_added=True))
+        a.ask(ChangePortMapRequest(0, "keys", [True], is_added=True))
     a.connect({"device": "keys", "program": "program"}.get(source, "ports"), synth_address)
     for message in ("fe", "90 3c 40", "e0 00 70", "fe", "b0 07 01", "fe"):
         play(message)
@@ -236,7 +240,7 @@ def test_drain_follows_the_port_map_to_the_devices_that_were_played(studio, a, i
     synth, other = (studio.plug(address, Hardware) for address in ("a:synth", "a:other"))
     other.is_busy = True
     for port, name in enumerate(("synth", "other")):
-        a.ask(MapPort(port, name, [False], is_added=True))
+        a.ask(ChangePortMapRequest(port, name, [False], is_added=True))
     program = Program(a, "ports")
     program.send(dump(6000))
     studio.run(500 * MS)
@@ -264,10 +268,10 @@ def test_a_release_stays_behind_its_note_while_the_device_fails(studio, a):
     a.connect("keys", "synth")
     keys.play(dump(4104) + dump(4104) + b"\x90\x3c\x40", wait=1320 * MS)  # between the two
     synth.is_busy = True
-    a.loop.enter(synth.slot.reopen, Direction.OUT)
+    a.loop.enter(synth.slot.reopen, PortDirection.OUT)
     keys.play("80 3c 40", wait=MS)
     synth.is_busy = False
-    a.loop.enter(synth.slot.reopen, Direction.OUT)
+    a.loop.enter(synth.slot.reopen, PortDirection.OUT)
     studio.run(5 * SECOND)
     assert synth.stream.endswith(bytes.fromhex("90 3c 40 80 3c 40"))
 
@@ -287,7 +291,7 @@ def test_what_a_pulled_cable_left_down_is_released_though_the_first_write_fails(
 def test_a_panic_waits_only_for_the_dump_in_progress(studio, a, rig):
     keys, synth = rig
     keys.play(b"\x90\x3c\x40" + dump(900) * 64, wait=200 * MS)
-    a.ask(Panic())
+    a.ask(StudioPanicRequest())
     studio.run(SECOND)
     assert synth.stream.startswith(b"\x90\x3c\x40" + dump(900) + b"\x80\x3c\x40")
 
@@ -314,7 +318,7 @@ def test_a_panic_at_a_busy_device_says_so(studio, a, synth_address):
     studio.plug(synth_address, Hardware).is_busy = True
     studio.run(SECOND)
     with pytest.raises(MsnetError, match="is held"):
-        a.ask(Panic(synth_address, is_hard=True))
+        a.ask(StudioPanicRequest(synth_address, is_hard=True))
 
 
 def test_an_instrument_that_waits_inside_a_sysex_is_named(studio, a):

@@ -5,10 +5,10 @@ import threading
 import pytest
 
 from msnet import MS, SECOND
-from msnet.control.requests.drivers import AddPort
-from msnet.control.requests.status import ReadStats
+from msnet.control.requests.drivers import AddVirtualPortRequest
+from msnet.control.requests.status import ReadStatsRequest
 from msnet.drivers.devices import rtmidi_port, system_driver
-from msnet.drivers.devices.rtmidi import RtMidiSystem
+from msnet.drivers.devices.rtmidi import RtMidiBackend
 from tests.rig.nodes import VirtualHost
 from tests.rig.rtmidi_model import MidiSystem
 from tests.rig.virtual import dump
@@ -29,7 +29,7 @@ def system(api, monkeypatch):
 @pytest.fixture
 def host(studio, system, monkeypatch):
     async def open_system(manager):
-        return RtMidiSystem("msnet-a", "auto")
+        return RtMidiBackend("msnet-a", "auto")
 
     monkeypatch.setattr(system_driver, "open_system", open_system)
     monkeypatch.setattr(rtmidi_port, "now", lambda: 0)
@@ -60,7 +60,7 @@ def test_a_device_that_is_replugged_between_two_scans_is_opened_again(studio, ho
     system.unplug(old)
     new = system.plug("Synth")
     keys.play("b0 07 10", wait=600 * MS)
-    assert host.ask(ReadStats()).events_dropped == {"device_unavailable": 1}
+    assert host.ask(ReadStatsRequest()).events_dropped == {"device_unavailable": 1}
     keys.play(NOTE, wait=MS)
     new.play("c0 05")
     studio.run(MS)
@@ -129,7 +129,7 @@ def test_on_a_mac_a_dump_keeps_a_cables_pace_but_not_into_software(studio, host,
 
 @pytest.mark.parametrize("api", ["core"])
 def test_on_a_mac_an_own_port_is_listed_once_and_names_are_read_on_a_change(studio, host, system):
-    host.ask(AddPort("Flügel"))
+    host.ask(AddVirtualPortRequest("Flügel"))
     plugged(host, system, "Synth")
     assert [name for name in members(host) if "gel" in name] == ["Flügel"]
     read = system.names_read

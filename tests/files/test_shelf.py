@@ -4,9 +4,9 @@ import time
 import pytest
 
 from msnet import MsnetError
-from msnet.control.requests.files import WriteFile
+from msnet.control.requests.files import WriteFileChunkRequest
 from msnet.midifiles import folder as limits
-from msnet.midifiles.folder import MidiFolder
+from msnet.midifiles.folder import MidiFileFolder
 from tests.rig.midi_files import END, NOTE, smf
 
 SONG = smf(NOTE + END)
@@ -14,11 +14,11 @@ SONG = smf(NOTE + END)
 
 @pytest.fixture
 def midi_folder(tmp_path):
-    return MidiFolder("b", tmp_path / "midi")
+    return MidiFileFolder("b", tmp_path / "midi")
 
 
 def whole(name, content=SONG, **options):
-    return WriteFile(name, 1, len(content), 0, content, **options)
+    return WriteFileChunkRequest(name, 1, len(content), 0, content, **options)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_a_file_is_replaced_only_by_force_and_by_a_whole_midi_file(midi_folder, 
         with pytest.raises(MsnetError, match=cause):
             midi_folder.write(part)
     assert [path.name for path in (tmp_path / "midi").iterdir()] == ["x.mid"]
-    assert not midi_folder.write(WriteFile("x.mid", 1, 99, 0, b"MThd", force=True))
+    assert not midi_folder.write(WriteFileChunkRequest("x.mid", 1, 99, 0, b"MThd", force=True))
     assert [(each.name, each.size) for each in midi_folder.listing()] == [("x.mid", len(SONG))]
 
 
@@ -73,11 +73,11 @@ def test_a_file_on_its_way_counts_in_the_quota_until_it_is_given_up(
     midi_folder, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(limits, "QUOTA_BYTES", 1000)
-    midi_folder.write(WriteFile("big.mid", 7, 990, 0, b"MThd"))
+    midi_folder.write(WriteFileChunkRequest("big.mid", 7, 990, 0, b"MThd"))
     with pytest.raises(MsnetError, match="quota"):
         midi_folder.write(whole("x.mid"))
     (draft,) = (tmp_path / "midi").iterdir()
     os.utime(draft, (time.time() - 61,) * 2)
     assert midi_folder.write(whole("x.mid"))
     with pytest.raises(MsnetError, match="given up"):
-        midi_folder.write(WriteFile("big.mid", 7, 990, 4, b"\0"))
+        midi_folder.write(WriteFileChunkRequest("big.mid", 7, 990, 4, b"\0"))

@@ -5,14 +5,14 @@ import pytest
 import msnet
 from msnet import MS, SECOND, Event, Sequence
 from msnet.midifiles import growing
-from msnet.midifiles.take import Take
+from msnet.midifiles.take import MidiRecording
 from tests.rig.midi_files import tracks_in
 
 pytestmark = pytest.mark.usefixtures("midicsv")
 
 
 def recorded(path, played, until):
-    take = Take(lambda: path, lambda take: None)
+    take = MidiRecording(lambda: path, lambda take: None)
     for source, event in played:
         take.add(source, event)
     take.finish(until)

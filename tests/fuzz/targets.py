@@ -7,25 +7,30 @@ from random import Random
 import msgspec
 
 from msnet.control import frames
-from msnet.control.requests.patching import Connect
+from msnet.control.requests.patching import ConnectRequest
 from msnet.errors import MsnetError
-from msnet.model.directory import Connection, Directory, DirectoryDelta, DirectoryEntry
-from msnet.model.filter import Filter
-from msnet.model.nearby import NearbyHost
+from msnet.model.directory import (
+    ClientDirectoryDelta,
+    ClientOrFolderEntry,
+    HostClientDirectory,
+    PatchConnection,
+)
+from msnet.model.filter import EventFilter
+from msnet.model.nearby import NearbyNonMemberReport
 from msnet.model.steps import at_once
 from msnet.routing.peer_directory import read_change, read_whole
 from msnet_protocol import mag
-from msnet_protocol.codec import PacketRefused
-from msnet_protocol.lan.host import HostMachine
-from msnet_protocol.lan.notices import EventsArrived
-from msnet_protocol.lan.settings import HostSettings
+from msnet_protocol.codec import PacketRefusedError
+from msnet_protocol.lan.host import HostProtocolStateMachine
+from msnet_protocol.lan.notices import EventsArrivedNotice
+from msnet_protocol.lan.settings import HostProtocolSettings
 from msnet_protocol.lan.wire import HEADER, PacketKind
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.midi.plain import to_plain
-from msnet_protocol.midi.smf.layout import BadMidiFile
+from msnet_protocol.midi.smf.layout import BadMidiFileError
 from msnet_protocol.midi.smf.reading import MidiFile
-from msnet_protocol.midi.stream import StreamParser
+from msnet_protocol.midi.stream import MidiByteStreamParser
 from msnet_protocol.midi2.authentication import Credentials
 from msnet_protocol.pairing.wire import JoinRefusal, JoinRequest, decode_answer, encode_answer
 from tests.rig.bridged import Bridged, midi2, rtp
@@ -88,7 +93,7 @@ def packets():
         assert all(
             is_well_formed(e.raw)
             for n in b.notices
-            if isinstance(n, EventsArrived)
+            if isinstance(n, EventsArrivedNotice)
             for e in n.events
         )
         return dict(b.host.refused)
@@ -108,10 +113,10 @@ def strangers():
     seeds = [*dict(lan.sent).values(), bytes.fromhex(released + "00" * 4)]
 
     def feed(data):
-        host = HostMachine(HostSettings("own", key=KEY[::-1]), Random(0), 0)
+        host = HostProtocolStateMachine(HostProtocolSettings("own", key=KEY[::-1]), Random(0), 0)
         host.receive(data, "there", 0)
         assert [address for _, address in host.poll(0).datagrams] == [None]
-        return dict(host.refused), [str(NearbyHost(*each)) for each in host.nearby(0)]
+        return dict(host.refused), [str(NearbyNonMemberReport(*each)) for each in host.nearby(0)]
 
     return feed, seeds
 
@@ -147,7 +152,7 @@ def pairing_contents():
     def feed(data):
         found = []
         for decode in (JoinRequest.decode, decode_answer):
-            with contextlib.suppress(PacketRefused):
+            with contextlib.suppress(PacketRefusedError):
                 found.append(decode(data))
         return found
 
@@ -209,13 +214,17 @@ def network_midi2_with_passwords():
 
 @target
 def mag_messages():
-    return mag.decode, [mag.MagMessage(mag.MagKind.DUMP, bytes(8), b"TRSP", 0, b"\xff{}").encode()]
+    return mag.decode, [
+        mag.ComponentSysExMessage(
+            mag.ComponentSysExKind.DUMP, bytes(8), b"TRSP", 0, b"\xff{}"
+        ).encode()
+    ]
 
 
 @target
 def midi_bytes():
     def feed(data):
-        messages = StreamParser().feed(data)
+        messages = MidiByteStreamParser().feed(data)
         assert all(map(is_well_formed, messages))
         return messages
 
@@ -225,7 +234,7 @@ def midi_bytes():
 @target
 def midi_files():
     def feed(data):
-        with contextlib.suppress(BadMidiFile):
+        with contextlib.suppress(BadMidiFileError):
             events = list(MidiFile(data))
             assert all(is_well_formed(event.raw) for event in events)
             return events
@@ -237,11 +246,11 @@ def midi_files():
 @target
 def local_socket():
     def feed(data):
-        stream = frames.FrameReader()
+        stream = frames.ControlFrameReader()
         stream.feed(data)
         with contextlib.suppress(MsnetError):
             message = frames.decode(stream.next() or b"")
-            if isinstance(message, frames.CallFrame) and (kind := named(message.wire_name)):
+            if isinstance(message, frames.RequestFrame) and (kind := named(message.wire_name)):
                 return message.request(kind)
             events = message.events if isinstance(message, frames.EventsFrame) else ()
             return [to_plain(event) for event in events if is_well_formed(event.raw)]
@@ -253,7 +262,9 @@ def local_socket():
     ]
     return feed, [
         frames.frame(frames.EventsFrame(1, events)),
-        frames.frame(frames.CallFrame.of(1, Connect("keys", "b:synth", Filter(channels=(1,))))),
+        frames.frame(
+            frames.RequestFrame.of(1, ConnectRequest("keys", "b:synth", EventFilter(channels=(1,))))
+        ),
     ]
 
 
@@ -263,14 +274,17 @@ def directories():
         router = Kernels().a
         with contextlib.suppress(MsnetError):
             for read in (read_whole, read_change):
-                known = router.graph.directories.get("b", Directory())
+                known = router.graph.directories.get("b", HostClientDirectory())
                 at_once(router.follow("b", at_once(read("b", data, known))))
             return list(at_once(router.graph.reach("b:x"))), router.graph.connections
 
     members = (
-        DirectoryEntry("f", "folder"),
-        DirectoryEntry("x", "program", 1),
-        DirectoryEntry("f/y", "device", 2),
+        ClientOrFolderEntry("f", "folder"),
+        ClientOrFolderEntry("x", "program", 1),
+        ClientOrFolderEntry("f/y", "device", 2),
     )
-    connections = (Connection("b:x", "b:f", Filter(channels=(0,)), 99), Connection("b:f/", "b:f/y"))
-    return feed, [msgspec.msgpack.encode(DirectoryDelta(members, connections))]
+    connections = (
+        PatchConnection("b:x", "b:f", EventFilter(channels=(0,)), 99),
+        PatchConnection("b:f/", "b:f/y"),
+    )
+    return feed, [msgspec.msgpack.encode(ClientDirectoryDelta(members, connections))]

@@ -3,7 +3,7 @@ import pytest
 import msnet
 from msnet import MS, SECOND, Change, Event, MsnetError
 from msnet.model import lookup
-from msnet.model.filter import Filter
+from msnet.model.filter import EventFilter
 from msnet.model.steps import at_once
 from tests.rig.virtual import Kernels
 
@@ -87,9 +87,9 @@ def test_connections_apply_at_delivery(patched):
 def test_filters(patched, on_client, passing, expected):
     studio, keys, synth = patched
     if on_client:
-        synth.input.filter = Filter.of(**passing)
+        synth.input.filter = EventFilter.of(**passing)
     else:
-        studio.connect("a:keys", synth.address, filter=Filter.of(**passing))
+        studio.connect("a:keys", synth.address, filter=EventFilter.of(**passing))
     sent = [
         msnet.note_off(1),
         msnet.program_change(1, channel=1).copy(port=7),

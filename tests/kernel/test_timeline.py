@@ -6,7 +6,7 @@ import msnet
 from msnet import MS, SECOND, Event, QueueFull
 from msnet.kernel import timeline as timelines
 from msnet.kernel.calendar_queue import CalendarQueue
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 from tests.rig.virtual import Kernels, virtual_timeline
 
 
@@ -30,7 +30,7 @@ def test_the_scheduler_is_a_stable_sort_that_is_never_early(steps):
 
 
 def test_tasks_run_at_their_dates_unless_cancelled_and_a_failure_harms_nobody(caplog):
-    world = VirtualClock()
+    world = VirtualTimeScheduler()
     timeline, ran = virtual_timeline(world), []
     timeline.call_at(5 * MS, lambda: 1 / 0)
     timeline.call_at(5 * MS, lambda: ran.append(world.now))

@@ -4,12 +4,12 @@ from datetime import datetime
 import pytest
 
 from msnet import MS, SECOND, Event
-from msnet.control.requests.status import RunDiagnostics
+from msnet.control.requests.status import RunDiagnosticsRequest
 from msnet.log import pages
 from msnet.log.export import tracks_of
 from msnet.log.reading import LogReader, merged
 from msnet.log.ring import LogFileRing
-from msnet.model.describe import EventDescriber
+from msnet.model.describe import EventTextFormatter
 from msnet.model.times import local_time, parse_time_of_day
 from msnet_protocol.units import NEVER
 from tests.rig.virtual_computer import NOON
@@ -86,9 +86,9 @@ def test_a_full_disk_stops_the_log_until_it_has_room_and_never_the_music(studio,
         patch.setattr(LogFileRing, "append", fail)
         keys.play("90 3c 40", wait=SECOND)
         assert synth.hex == "90 3c 40"
-        assert "has stopped: No space" in b.ask(RunDiagnostics()).log_problem
+        assert "has stopped: No space" in b.ask(RunDiagnosticsRequest()).log_problem
     studio.run(6 * SECOND)
-    assert (b.ask(RunDiagnostics()).log_problem, len(lines_of(b.folder, "events"))) == (
+    assert (b.ask(RunDiagnosticsRequest()).log_problem, len(lines_of(b.folder, "events"))) == (
         "",
         1,
     )
@@ -151,7 +151,7 @@ def test_what_is_no_time_is_refused(text):
 
 
 def test_quarter_frames_are_told_as_a_time_code():
-    describe = EventDescriber().describe
+    describe = EventTextFormatter().describe
     lines = [
         describe(Event(bytes([0xF1, data]))) for data in bytes.fromhex("72 04 10 23 30 42 50 61 72")
     ]

@@ -6,12 +6,12 @@ from random import Random
 import pytest
 
 from msnet import MS, SECOND, Event
-from msnet.control.requests.patching import ChangeFolder, Panic
-from msnet.control.requests.status import ReadStats
+from msnet.control.requests.patching import ChangeClientFolderRequest, StudioPanicRequest
+from msnet.control.requests.status import ReadStatsRequest
 from msnet.kernel import fair_queue
 from msnet.kernel.event_context import EventContext
-from msnet.loops.throttle import MAX_WAITING, LoopThrottle
-from msnet.loops.trace import LoopTrace
+from msnet.loops.throttle import MAX_WAITING, FeedbackLoopThrottle
+from msnet.loops.trace import FeedbackLoopTrace
 from msnet_protocol import mag
 
 
@@ -92,7 +92,7 @@ def test_a_ring_that_is_allowed_plays_on_at_a_cables_pace(studio, a, addresses, 
     assert_another_route_is_on_time(studio)
     assert 0 < len(synth.heard) < 3000  # an echo answers each of the 300 several times
     assert a.node.timeline.pending < 5000
-    assert (a.ask(Panic()), a.cut()) == ([], [])
+    assert (a.ask(StudioPanicRequest()), a.cut()) == ([], [])
 
 
 @pytest.mark.parametrize("other", ["a:two", "b:two"])
@@ -100,7 +100,7 @@ def test_a_panic_stops_what_circles_in_an_allowed_ring(studio, a, other):
     keys, synth = ring(studio, ["a:one", other], allow_feedback=True)
     synth.obeys_all_off = True  # it is struck a thousand times, and no synth has so many voices
     keys.play("90 3c 40", wait=SECOND)
-    a.ask(Panic())
+    a.ask(StudioPanicRequest())
     studio.run(SECOND)
     synth.take()
     studio.run(SECOND)
@@ -118,7 +118,7 @@ def test_a_wiring_that_doubles_thirty_times_with_no_cycle_hangs_nothing(studio, 
         last = pair
     keys.play("f8")
     assert_another_route_is_on_time(studio, seconds=0.1)
-    assert a.ask(ReadStats()).events_dropped["component_overrun"] > 0
+    assert a.ask(ReadStatsRequest()).events_dropped["component_overrun"] > 0
     assert a.cut() == []
 
 
@@ -146,7 +146,12 @@ def test_components_that_follow_each_other_rest_at_the_last_value(
         a.connect(knob.address, address)
     both_ways(studio, *pair, kinds=["sysex"])
     for knob, value in ((knobs[0], b"5"), (knobs[second_goes_to], b"7")):
-        knob.play(mag.MagMessage(mag.MagKind.SET, signature=b"TRSP", data=value).encode(), wait=gap)
+        knob.play(
+            mag.ComponentSysExMessage(
+                mag.ComponentSysExKind.SET, signature=b"TRSP", data=value
+            ).encode(),
+            wait=gap,
+        )
     for _ in range(10):
         studio.run(330 * MS)
         assert [a.settings(address) for address in pair] == [{"semitones": 7}] * 2
@@ -263,7 +268,7 @@ def test_a_way_that_the_circling_notes_cannot_take_is_not_cut(studio, a, is_allo
     for name in ("one", "two"):
         a.component("transpose", name)
     keys = studio.plug("a:keys")
-    a.ask(ChangeFolder("add", "box"))
+    a.ask(ChangeClientFolderRequest("add", "box"))
     clock = {"kinds": ["clock"]}
     a.connect("one", "two", **({"allow_feedback": True} if is_allowed else clock))
     for ends in (("one", "box"), ("box/", "box/"), ("box", "two")):
@@ -300,8 +305,8 @@ def test_a_keyboard_that_hears_its_own_clock_is_not_slowed(studio, a):
 
 def test_a_full_brake_keeps_the_last_release_of_a_key(studio, a):
     synth = studio.plug("a:synth")
-    brake, timeline = LoopThrottle(synth.slot.client, lambda trace: True), a.node.timeline
-    timeline.event_context = EventContext.fresh(trace=LoopTrace(timeline.now(), laps=5))
+    brake, timeline = FeedbackLoopThrottle(synth.slot.client, lambda trace: True), a.node.timeline
+    timeline.event_context = EventContext.fresh(trace=FeedbackLoopTrace(timeline.now(), laps=5))
     for message in ["90 3c 40", "80 3c 40", "90 3c 40", *["b0 07 01"] * MAX_WAITING, "80 3c 40"]:
         a.loop.enter(brake.receive, Event(bytes.fromhex(message), timeline.now()))
     studio.run(SECOND)

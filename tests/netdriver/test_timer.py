@@ -4,11 +4,11 @@ import pytest
 
 from msnet_netdriver import loop, timer
 from msnet_netdriver.clock import now
-from msnet_netdriver.timers.relative import LoopTimer
+from msnet_netdriver.timers.relative import EventLoopTimer
 
 
 @pytest.mark.parametrize("run", [loop.run, asyncio.run])
-@pytest.mark.parametrize("timer_class", [timer.open_timer, LoopTimer])
+@pytest.mark.parametrize("timer_class", [timer.open_timer, EventLoopTimer])
 def test_a_timer_is_never_early_and_rings_once(run, timer_class):
     async def lateness():
         rung = asyncio.Queue()

@@ -3,9 +3,14 @@
 import pytest
 
 from msnet import MS, SECOND
-from msnet.control.requests.patching import ChangeFolder, Move, Panic, PanicOnHost
-from msnet.control.requests.status import ListStudio, ReadStats, RunDiagnostics
-from msnet.show.scenes.requests import GoToScene
+from msnet.control.requests.patching import (
+    ChangeClientFolderRequest,
+    HostPanicRequest,
+    MoveToFolderRequest,
+    StudioPanicRequest,
+)
+from msnet.control.requests.status import ListStudioRequest, ReadStatsRequest, RunDiagnosticsRequest
+from msnet.show.scenes.requests import GoToSceneRequest
 from msnet.studio.doctor import findings
 from tests.rig.gear_models import BARE_GO, ParameterSynth, modelled
 
@@ -90,7 +95,7 @@ def test_an_old_cue_never_fires_and_is_named_at_the_sender(studio, a, logged):
         ("cue_lost", GOS[1]),
         ("dump_lost", "f0 7d 01 f7"),
     ]
-    asked = RunDiagnostics(), ReadStats(), ListStudio()
+    asked = RunDiagnosticsRequest(), ReadStatsRequest(), ListStudioRequest()
     causes = [each.cause for each in findings(*map(a.ask, asked)) if each.fault == "cue_lost"]
     assert f"the cue {GOS[0]} from a:keys has not reached b:synth" in causes[0]
 
@@ -110,8 +115,8 @@ def test_state_is_made_good_after_any_outage(studio, a, when, length):
 def test_state_goes_through_the_filters_of_an_absent_folder(studio, a):
     keys, synth = studio.plug("a:keys"), studio.plug("b:synth")
     a.connect("keys", "b:synth", channels=[1])
-    a.ask(ChangeFolder("add", "b:rack"))
-    a.ask(Move("b:synth", "b:rack/"))
+    a.ask(ChangeClientFolderRequest("add", "b:rack"))
+    a.ask(MoveToFolderRequest("b:synth", "b:rack/"))
     outage(studio, keys, 12 * SECOND, "f6", "c0 01, c1 02")
     assert synth.hex == "c1 02"
 
@@ -123,7 +128,7 @@ def test_a_pedal_that_has_been_let_go_is_not_pressed_again(studio, a, fate):
     studio.part("ab")
     studio.run(6 * SECOND)
     if fate == "panic":
-        a.ask(Panic())
+        a.ask(StudioPanicRequest())
     elif fate == "unplugged":
         keys.unplug()
     else:
@@ -166,7 +171,7 @@ def test_repair_by_an_old_profile_does_not_overwrite_a_newer_value(studio, a, wa
     a.go("slow")
     studio.part("ab")
     keys.play("b0 07 01", wait=100 * MS)
-    a.begin(GoToScene("quick"))
+    a.begin(GoToSceneRequest("quick"))
     studio.run(20 * MS)
     studio.world.at(studio.world.now + wait * MS, studio.part)
     for value in range(2, 12):
@@ -242,7 +247,7 @@ def test_a_panic_ends_a_note_that_waits_for_its_host(studio, a):
     studio.part("ab")
     studio.run(5 * SECOND)
     keys.play("90 3c 40", wait=100 * MS)
-    a.ask(PanicOnHost("a:"))
+    a.ask(HostPanicRequest("a:"))
     outage(studio, keys, 0, b"")
     assert desk.hex == "90 3c 40, 80 3c 40"
 

@@ -5,16 +5,20 @@ import json
 import pytest
 
 from msnet import MS, SECOND, MsnetError, QueueFull
-from msnet.control.requests.patching import ChangeFolder, Move, Patch
-from msnet.control.requests.status import ListStudio, ReadStats
+from msnet.control.requests.patching import (
+    ChangeClientFolderRequest,
+    EditHostConnectionsRequest,
+    MoveToFolderRequest,
+)
+from msnet.control.requests.status import ListStudioRequest, ReadStatsRequest
 from msnet.kernel import timeline
-from msnet.model.directory import Connection
+from msnet.model.directory import PatchConnection
 from tests.node.test_whole_or_nothing import faults
 
 
 def nest(host, *names):
     for depth in range(1, len(names) + 1):
-        host.ask(ChangeFolder("add", "/".join(names[:depth])))
+        host.ask(ChangeClientFolderRequest("add", "/".join(names[:depth])))
 
 
 @pytest.mark.parametrize(
@@ -24,11 +28,11 @@ def test_a_move_that_takes_a_path_inside_over_a_limit_is_refused(studio, a, name
     nest(a, *names)
     nest(a, "z" * 50)
     with pytest.raises(MsnetError, match=limit):
-        a.ask(Move(names[0], "z" * 50))
+        a.ask(MoveToFolderRequest(names[0], "z" * 50))
     a.stop()
     a.start()
     studio.meet()
-    assert len(studio.hosts["b"].ask(ListStudio()).folders) == len(names) + 1
+    assert len(studio.hosts["b"].ask(ListStudioRequest()).folders) == len(names) + 1
 
 
 def test_a_connection_to_a_name_that_could_never_be_is_refused(a):
@@ -38,17 +42,17 @@ def test_a_connection_to_a_name_that_could_never_be_is_refused(a):
 
 def long_connections(count):
     name = "ピ" * 78
-    return [Connection(f"a:{name}{n}", f"b:{name}{n}") for n in range(count)]
+    return [PatchConnection(f"a:{name}{n}", f"b:{name}{n}") for n in range(count)]
 
 
 def test_connections_are_refused_before_the_directory_is_too_large_to_be_seen(studio, a):
     connections = long_connections(2048)
-    a.ask(Patch(connections[:1800], []))
+    a.ask(EditHostConnectionsRequest(connections[:1800], []))
     with pytest.raises(MsnetError, match="917504 bytes, the limit"):
-        a.ask(Patch(connections[1800:], []))
+        a.ask(EditHostConnectionsRequest(connections[1800:], []))
     a.open("there is still room for a program")
     (c,) = studio.start("c")
-    listing = c.ask(ListStudio())
+    listing = c.ask(ListStudioRequest())
     assert (len(listing.connections), len(listing.clients)) == (1800, 1)
 
 
@@ -57,7 +61,7 @@ def test_a_name_that_the_other_hosts_would_refuse_is_refused_here(studio, a):
     with pytest.raises(MsnetError, match="120 characters"):
         a.open(a.node.router.free_path("x" * 120))
     studio.run(SECOND)
-    assert len(studio.hosts["b"].ask(ListStudio()).clients) == 1
+    assert len(studio.hosts["b"].ask(ListStudioRequest()).clients) == 1
 
 
 def test_what_was_stored_beyond_a_limit_is_kept_and_named_and_the_rest_runs(studio, a):
@@ -77,7 +81,7 @@ def test_what_was_stored_beyond_a_limit_is_kept_and_named_and_the_rest_runs(stud
     a.disconnect(*long_connections(2048)[-1].ends)
     kept = json.loads(file.read_bytes())
     assert (kept["folders"], kept["connections"]) == (stored["folders"], stored["connections"][:-1])
-    assert len(studio.hosts["b"].ask(ListStudio()).folders) == 2
+    assert len(studio.hosts["b"].ask(ListStudioRequest()).folders) == 2
 
 
 @pytest.mark.parametrize(
@@ -102,7 +106,7 @@ def test_a_programs_pending_events_go_with_it_and_others_play_meanwhile(studio, 
     assert synth.take() == "90 3c 40, 80 3c 40"
     greedy.close()
     studio.run(10 * MS)
-    assert a.ask(ReadStats()).events_pending == 0
+    assert a.ask(ReadStatsRequest()).events_pending == 0
 
 
 def test_a_release_has_room_when_nothing_else_has(studio, a, synth_address, monkeypatch):
@@ -118,11 +122,13 @@ def test_folders_cannot_take_the_room_of_stored_connections(studio):
     for size in (64, 1):
         with pytest.raises(MsnetError, match="the limit"):
             while True:
-                more = [Connection(f"a:{count + n:05}{long}", f"a:x{long}") for n in range(size)]
-                a.ask(Patch(more, []))
+                more = [
+                    PatchConnection(f"a:{count + n:05}{long}", f"a:x{long}") for n in range(size)
+                ]
+                a.ask(EditHostConnectionsRequest(more, []))
                 count += size
     with pytest.raises(MsnetError, match="the limit"):
         for number in range(20):
-            a.ask(ChangeFolder("add", f"{number}{long}"))
+            a.ask(ChangeClientFolderRequest("add", f"{number}{long}"))
     a.stop()
     assert len(a.start().connections()) == count

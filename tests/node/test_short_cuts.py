@@ -5,8 +5,8 @@ from random import Random
 import pytest
 
 from msnet import MS, SECOND, Event
-from msnet.control.requests.drivers import MapPort
-from msnet.control.requests.patching import Panic
+from msnet.control.requests.drivers import ChangePortMapRequest
+from msnet.control.requests.patching import StudioPanicRequest
 from msnet.kernel import batcher
 from msnet.kernel.source_routes import SourceRoutes
 from tests.rig.nodes import VirtualStudio
@@ -53,7 +53,7 @@ UPSETS = {
     "a local destination": lambda a, player: a.connect("player", "near"),
     "a quicker profile": lambda a, player: a.connect("player", "b:far", profile="live"),
     "a delay": lambda a, player: a.connect("player", "b:far", delay_ms=7),
-    "a panic": lambda a, player: a.ask(Panic()),
+    "a panic": lambda a, player: a.ask(StudioPanicRequest()),
     "its end": lambda a, player: a.loop.enter(player.close),
 }
 
@@ -132,7 +132,7 @@ def test_what_left_early_is_not_overtaken_on_a_quicker_profile(studio, a, is_rec
 
 def test_a_mapped_input_that_is_unplugged_within_a_period_leaves_no_note(studio, a):
     (keys, _), near = studio.patched(), studio.plug("a:near")
-    a.ask(MapPort(0, "keys", [True], is_added=True))
+    a.ask(ChangePortMapRequest(0, "keys", [True], is_added=True))
     a.connect("ports", "near")
     play_ahead(keys, "90 3c 40", 20 * MS)
     keys.unplug()

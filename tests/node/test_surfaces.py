@@ -3,9 +3,9 @@
 import pytest
 
 from msnet import MS, SECOND, MsnetError
-from msnet.control.requests.components import StopComponent
-from msnet.control.requests.drivers import ChangeDeviceSettings
-from msnet.control.requests.patching import Panic
+from msnet.control.requests.components import StopComponentRequest
+from msnet.control.requests.drivers import DeviceSettingsRequest
+from msnet.control.requests.patching import StudioPanicRequest
 from tests.rig.gear_models import HUI_PING, MACKIE_HELLO
 
 FADERS = "e0 00 60, e1 00 00, e8 70 65"
@@ -46,8 +46,8 @@ ENDS = {
     "close": lambda studio, a, daw, desk: daw.unplug(),
     "disconnect": lambda studio, a, daw, desk: a.disconnect("keys", desk.address),
     "cut": lambda studio, a, daw, desk: cut(studio, 5),
-    "panic": lambda studio, a, daw, desk: a.ask(Panic()),
-    "hard panic": lambda studio, a, daw, desk: a.ask(Panic(desk.address, True)),
+    "panic": lambda studio, a, daw, desk: a.ask(StudioPanicRequest()),
+    "hard panic": lambda studio, a, daw, desk: a.ask(StudioPanicRequest(desk.address, True)),
     "scene": lambda studio, a, daw, desk: leave_scene(a, desk),
     "stop": lambda studio, a, daw, desk: restart(desk.host, desk.host.stop),
     "crash": lambda studio, a, daw, desk: restart(desk.host, desk.host.kill),
@@ -72,7 +72,7 @@ def test_a_desk_is_still_known_after_a_restart(studio, a):
         restart(host, host.kill)
     desk.take()
     daw.play("e0 00 10", wait=200 * MS)
-    a.ask(Panic())
+    a.ask(StudioPanicRequest())
     assert desk.hex == "e0 00 10"
 
 
@@ -95,7 +95,7 @@ def test_a_desk_behind_a_component_is_left_alone(studio, a):
     daw.play(f"{FADERS}, 90 01 7f", wait=200 * MS)
     daw.unplug()
     studio.run(SECOND)
-    a.ask(StopComponent("it"))
+    a.ask(StopComponentRequest("it"))
     studio.run(SECOND)
     assert desk.hex == f"{FADERS}, 90 02 7f"
 
@@ -122,7 +122,7 @@ def test_only_what_is_absolute_is_repaired(studio, a, seconds, before, lost, rep
 @pytest.mark.parametrize(("name", "setting"), [("Launchpad X MIDI 1", "auto"), ("pads", "on")])
 def test_a_grids_lights_are_state(studio, a, name, setting):
     daw, grid = studio.patched(f"b:{name}")
-    a.ask(ChangeDeviceSettings(grid.address, {"surface": setting}))
+    a.ask(DeviceSettingsRequest(grid.address, {"surface": setting}))
     lights = ", ".join(f"90 {pad:02x} {pad:02x}" for pad in range(1, 65))
     cut(studio, 1, lambda: daw.play(lights))
     daw.unplug()
@@ -161,7 +161,7 @@ def test_the_setting_decides_and_is_stored(studio, a):
     keys, synth = studio.patched()
 
     def settings(**changes):
-        return a.ask(ChangeDeviceSettings("b:synth", changes))
+        return a.ask(DeviceSettingsRequest("b:synth", changes))
 
     assert settings() == {"surface": "auto", "detected": "none"}
     settings(Surface=" OFF")

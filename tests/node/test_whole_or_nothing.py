@@ -6,23 +6,27 @@ import pytest
 
 from msnet import MS, SECOND, MsnetError
 from msnet.control.requests.components import (
-    ChangeSettings,
-    SendMagMessage,
-    StartComponent,
-    StopComponent,
-    StoreCombinedComponent,
+    ComponentSettingsRequest,
+    SendComponentSysExRequest,
+    StartComponentRequest,
+    StopComponentRequest,
+    StoreCombinedComponentRequest,
 )
-from msnet.control.requests.drivers import AddBridge, ListPortMap, MapPort
+from msnet.control.requests.drivers import (
+    AddBridgeRequest,
+    ChangePortMapRequest,
+    ListPortMapRequest,
+)
 from msnet.control.requests.patching import (
-    ChangeFolder,
-    Connect,
-    Disconnect,
-    Move,
-    Panic,
-    PatchStudio,
+    ChangeClientFolderRequest,
+    ConnectRequest,
+    DisconnectRequest,
+    EditStudioConnectionsRequest,
+    MoveToFolderRequest,
+    StudioPanicRequest,
 )
-from msnet.control.requests.status import ListStudio, ReadStats, RunDiagnostics
-from msnet.model.directory import Connection
+from msnet.control.requests.status import ListStudioRequest, ReadStatsRequest, RunDiagnosticsRequest
+from msnet.model.directory import PatchConnection
 from msnet.studio.doctor import findings
 from msnet_protocol import mag
 
@@ -31,15 +35,15 @@ def everything(studio):
     """All that users can see of the patch, and all that would come back after a restart."""
     hosts = studio.hosts.values()
     return [
-        [host.ask(ListStudio(with_hidden=True)) for host in hosts],
-        [host.ask(ListPortMap()) for host in hosts],
+        [host.ask(ListStudioRequest(with_hidden=True)) for host in hosts],
+        [host.ask(ListPortMapRequest()) for host in hosts],
         [[each.component._state() for each in h.node.components.instances.values()] for h in hosts],
         [(host.folder / "state.json").read_text() for host in hosts],
     ]
 
 
 def faults(host):
-    asked = RunDiagnostics(), ReadStats(), ListStudio()
+    asked = RunDiagnosticsRequest(), ReadStatsRequest(), ListStudioRequest()
     return {finding.fault: finding.cause for finding in findings(*map(host.ask, asked))}
 
 
@@ -48,7 +52,7 @@ def playing(studio, a):
     keys, synth = studio.patched()
     a.component("transpose", "up")
     for folder in ("rack", "empty", "b:rack"):
-        a.ask(ChangeFolder("add", folder))
+        a.ask(ChangeClientFolderRequest("add", folder))
     keys.play("90 3c 40", wait=2 * SECOND)
     yield
     keys.play("80 3c 01", wait=SECOND)
@@ -56,22 +60,24 @@ def playing(studio, a):
 
 
 CHANGES = [
-    Connect("keys", "up"),
-    Connect("keys", "b:synth", delay_us=5),
-    Disconnect("keys", "b:synth"),
-    ChangeFolder("add", "new"),
-    ChangeFolder("hide", "rack"),
-    ChangeFolder("remove", "empty"),
-    Move("keys", "rack/"),
-    Move("b:synth", "b:rack/"),
-    StartComponent("clock", "clock", {}),
-    StopComponent("up"),
-    ChangeSettings("up", {"semitones": 3}),
-    SendMagMessage("a:up", mag.MagMessage(mag.MagKind.QUIT_REQUEST).encode()),
-    StoreCombinedComponent("made", "transpose", {}),
-    MapPort(1, "keys", [True], is_added=True),
-    AddBridge("net", {"driver": "rtp"}),
-    PatchStudio([Connection("b:synth", "a:up")], [("a:keys", "b:synth")]),
+    ConnectRequest("keys", "up"),
+    ConnectRequest("keys", "b:synth", delay_us=5),
+    DisconnectRequest("keys", "b:synth"),
+    ChangeClientFolderRequest("add", "new"),
+    ChangeClientFolderRequest("hide", "rack"),
+    ChangeClientFolderRequest("remove", "empty"),
+    MoveToFolderRequest("keys", "rack/"),
+    MoveToFolderRequest("b:synth", "b:rack/"),
+    StartComponentRequest("clock", "clock", {}),
+    StopComponentRequest("up"),
+    ComponentSettingsRequest("up", {"semitones": 3}),
+    SendComponentSysExRequest(
+        "a:up", mag.ComponentSysExMessage(mag.ComponentSysExKind.QUIT_REQUEST).encode()
+    ),
+    StoreCombinedComponentRequest("made", "transpose", {}),
+    ChangePortMapRequest(1, "keys", [True], is_added=True),
+    AddBridgeRequest("net", {"driver": "rtp"}),
+    EditStudioConnectionsRequest([PatchConnection("b:synth", "a:up")], [("a:keys", "b:synth")]),
 ]
 
 
@@ -101,16 +107,16 @@ def test_the_doctor_names_a_full_disk_and_what_changed_meanwhile_is_stored_later
 def test_a_slow_disk_delays_no_note_and_no_panic(studio, a):
     keys, synth = studio.patched("a:synth")
     a.disk.seconds_to_write = 10
-    connecting, start = a.begin(Connect("synth", "keys")), studio.world.now
+    connecting, start = a.begin(ConnectRequest("synth", "keys")), studio.world.now
     keys.play("90 3c 40", wait=MS)
-    assert a.ask(Panic()) == []
+    assert a.ask(StudioPanicRequest()) == []
     assert (synth.dates[0], synth.sounding, connecting.done()) == (start, set(), False)
 
 
 def test_what_fails_after_it_was_stored_is_taken_out_of_the_file_again(studio, a, playing):
     before = everything(studio)
     with pytest.raises(MsnetError, match="port"):
-        a.ask(AddBridge("net", {"driver": "rtp", "port": 99_999}))
+        a.ask(AddBridgeRequest("net", {"driver": "rtp", "port": 99_999}))
     assert everything(studio) == before
 
 
@@ -118,10 +124,10 @@ def test_what_fails_after_it_was_stored_is_taken_out_of_the_file_again(studio, a
 @pytest.mark.parametrize(
     "change",
     [
-        Connect("b:synth", "a:up"),
-        StartComponent("clock", "b:clock", {}),
-        ChangeFolder("add", "b:new"),
-        PatchStudio([Connection("b:synth", "a:up")], [("a:keys", "b:synth")]),
+        ConnectRequest("b:synth", "a:up"),
+        StartComponentRequest("clock", "b:clock", {}),
+        ChangeClientFolderRequest("add", "b:new"),
+        EditStudioConnectionsRequest([PatchConnection("b:synth", "a:up")], [("a:keys", "b:synth")]),
     ],
     ids=repr,
 )
@@ -143,9 +149,9 @@ def test_a_patch_that_fails_late_on_one_host_is_undone_on_the_others(studio):
     studio.run(SECOND)
     before, c.disk.seconds_to_write = a.connections(), 0.1
     studio.world.at(studio.world.now + 150 * MS, setattr, c.disk, "is_full", True)
-    added = [Connection(f"{host}:x", "c:y") for host in "abc"]
+    added = [PatchConnection(f"{host}:x", "c:y") for host in "abc"]
     with pytest.raises(MsnetError, match="c cannot store"):
-        a.ask(PatchStudio(added, []))
+        a.ask(EditStudioConnectionsRequest(added, []))
     assert a.connections() == b.connections() == before
 
 
@@ -155,7 +161,7 @@ def test_a_panic_reaches_every_host_at_once_though_one_is_silent(studio):
     b.kill()
     c.kill()
     start = studio.world.now
-    assert sorted(a.ask(Panic())) == ["b", "c"]
+    assert sorted(a.ask(StudioPanicRequest())) == ["b", "c"]
     assert synth.dates[0] - start < 5 * MS
     assert studio.world.now - start < 3 * SECOND  # one wait, not two
 
@@ -181,10 +187,10 @@ def test_a_move_that_is_overtaken_is_whole_or_nothing(studio, a, meanwhile, afte
     keys, synth = studio.plug("a:keys"), studio.plug("a:synth")
     if meanwhile != "connect":
         a.connect("keys", "synth")
-    a.ask(ChangeFolder("add", "rack"))
+    a.ask(ChangeClientFolderRequest("add", "rack"))
     studio.run(SECOND)
     a.disk.seconds_to_write = 0.1
-    moving = a.begin(Move("keys", "rack/"))
+    moving = a.begin(MoveToFolderRequest("keys", "rack/"))
     studio.run(after_ms * MS)
     if meanwhile == "replug":
         keys.unplug()

@@ -15,13 +15,13 @@ from msnet.processes import (
     henon,
     logistic,
 )
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 from tests.rig.virtual import virtual_timeline
 
 
 class Player:
     def __init__(self):
-        self.world, self.sent = VirtualClock(), []
+        self.world, self.sent = VirtualTimeScheduler(), []
         timeline = virtual_timeline(self.world)
         self.now, self.call_at = timeline.now, timeline.call_at
 

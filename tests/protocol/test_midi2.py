@@ -5,12 +5,12 @@ from random import Random
 import pytest
 
 from msnet import MS, SECOND, Event
-from msnet_protocol.bridge import PeerJoined, PeerLostPackets, PeerPlayed
+from msnet_protocol.bridge import PeerEventsNotice, PeerJoinedNotice, PeerLostPacketsNotice
 from msnet_protocol.midi import ump
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi2.authentication import Credentials, digest
 from msnet_protocol.midi2.endpoint import Midi2Endpoint
-from msnet_protocol.midi2.wire import EndpointIdentity
+from msnet_protocol.midi2.wire import Midi2EndpointIdentity
 from tests.rig.bridged import Allowing
 from tests.rig.gear import Stage, Windows, Zephyr
 
@@ -19,7 +19,7 @@ INVITATION, ACCEPTED = "01020100 44534b00 49443100", "10030200 53747564 696f0000
 
 
 def bridge(**options):
-    return Midi2Endpoint(EndpointIdentity("Studio", "id"), Random(0), **options)
+    return Midi2Endpoint(Midi2EndpointIdentity("Studio", "id"), Random(0), **options)
 
 
 class Talk:
@@ -41,7 +41,9 @@ class Talk:
 
     @property
     def heard(self):
-        return [e.raw.hex() for n in self.notices if isinstance(n, PeerPlayed) for e in n.events]
+        return [
+            e.raw.hex() for n in self.notices if isinstance(n, PeerEventsNotice) for e in n.events
+        ]
 
 
 @pytest.fixture
@@ -51,7 +53,7 @@ def talk():
     assert (talk("21010000 00000000"), talk(INVITATION)) == ("", ACCEPTED)
     assert talk("82000000") == "83000000"  # so that the tests count from 0
     del talk.notices[1:]
-    assert talk.notices == [PeerJoined(0, "DSK")]
+    assert talk.notices == [PeerJoinedNotice(0, "DSK")]
     return talk
 
 
@@ -93,7 +95,7 @@ def test_a_gap_is_asked_for_and_repeats_are_dropped(talk):
 def test_a_gap_that_cannot_be_filled_releases_the_notes(talk):
     talk("ff010001 10f80000", wait=10 * MS)
     talk("8f010100 80010000")
-    assert (talk.notices[1], talk.heard) == (PeerLostPackets(0), ["f8"])
+    assert (talk.notices[1], talk.heard) == (PeerLostPacketsNotice(0), ["f8"])
 
 
 def test_a_reset_starts_both_directions_from_zero(talk):

@@ -9,9 +9,19 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from spake2 import SPAKE2_A
 
 from msnet_protocol.pairing.code import PairingCode
-from msnet_protocol.pairing.inviter import MAX_ATTEMPTS, CodeRefused, InvitationEnded, MachineJoined
-from msnet_protocol.pairing.joiner import JoinAccepted, JoinConfirmed, NoInvitation, WrongCode
-from msnet_protocol.pairing.wire import STEP_TIME, JoinRefusal, PairingKind, PairingMessage
+from msnet_protocol.pairing.inviter import (
+    MAX_ATTEMPTS,
+    InvitationEndedNotice,
+    MachineJoinedNotice,
+    PairingCodeRefusedNotice,
+)
+from msnet_protocol.pairing.joiner import (
+    JoinAcceptedNotice,
+    JoinConfirmedNotice,
+    NoInvitationFoundNotice,
+    WrongPairingCodeNotice,
+)
+from msnet_protocol.pairing.wire import STEP_TIME, JoinRefusal, PairingMessage, PairingMessageKind
 from msnet_protocol.units import MS, SECOND
 from tests.rig.pairing import KEY, WELCOME, Room
 
@@ -41,9 +51,11 @@ def test_several_machines_join_at_once_through_loss_and_duplicates(seed):
     joiners = [room.join(inviter.code, name) for name in ("one", "two", "three")]
     room.run(10 * SECOND)
     assert [each.news for each in joiners] == [
-        [JoinAccepted(WELCOME, "inviter"), JoinConfirmed()]
+        [JoinAcceptedNotice(WELCOME, "inviter"), JoinConfirmedNotice()]
     ] * 3
-    assert sorted(inviter.news[1:]) == [MachineJoined([name]) for name in ("one", "three", "two")]
+    assert sorted(inviter.news[1:]) == [
+        MachineJoinedNotice([name]) for name in ("one", "three", "two")
+    ]
 
 
 def test_a_recording_shows_neither_the_key_nor_a_name_and_its_replay_gains_nothing():
@@ -58,9 +70,9 @@ def test_a_recording_shows_neither_the_key_nor_a_name_and_its_replay_gains_nothi
     for datagram in recording:
         room.switch.transmit(datagram, "thief", "inviter")
         room.run(SECOND)
-    assert {datagram for _, datagram in room.sent if datagram[5] != PairingKind.OFFER} <= set(
-        recording
-    )
+    assert {
+        datagram for _, datagram in room.sent if datagram[5] != PairingMessageKind.OFFER
+    } <= set(recording)
     assert (len(inviter.applications), len(inviter.news)) == (1, 2)
 
 
@@ -71,15 +83,18 @@ def test_three_wrong_codes_end_the_invitation_whichever_digit_is_wrong():
     for left, wrong in [(2, off_by_one(code)), (1, code._replace(tag=(code.tag + 1) % 100))]:
         joiner = room.join(wrong, f"try {left}")
         room.run(5 * SECOND)
-        assert joiner.news == [WrongCode(left)]
+        assert joiner.news == [WrongPairingCodeNotice(left)]
     last = room.join(off_by_one(code), "try 0")
     room.run(1200 * MS)
     late = room.join(code, "late")
     room.run(7 * SECOND)
-    assert (last.news, late.news) == ([WrongCode(0)], [NoInvitation(has_answered=False)])
+    assert (last.news, late.news) == (
+        [WrongPairingCodeNotice(0)],
+        [NoInvitationFoundNotice(has_answered=False)],
+    )
     assert inviter.news[1:] == [
-        *(CodeRefused(f"try {n}", n) for n in (2, 1, 0)),
-        InvitationEnded(False),
+        *(PairingCodeRefusedNotice(f"try {n}", n) for n in (2, 1, 0)),
+        InvitationEndedNotice(False),
     ]
 
 
@@ -88,7 +103,7 @@ def test_guesses_that_come_at_once_are_still_only_three():
     inviter = room.invite()
     guessers = [room.join(off_by_one(inviter.code), f"guess {n}") for n in range(8)]
     room.run(20 * SECOND)
-    assert sum(isinstance(each.news[0], WrongCode) for each in guessers) == 3
+    assert sum(isinstance(each.news[0], WrongPairingCodeNotice) for each in guessers) == 3
 
 
 def test_an_invitation_ends_after_ten_minutes():
@@ -99,8 +114,11 @@ def test_an_invitation_ends_after_ten_minutes():
     room.run(4 * SECOND)
     late = room.join(inviter.code, "late")
     room.run(7 * SECOND)
-    assert (in_time.news[-1], late.news) == (JoinConfirmed(), [NoInvitation(has_answered=False)])
-    assert inviter.news[-1] == InvitationEnded(is_expired=True)
+    assert (in_time.news[-1], late.news) == (
+        JoinConfirmedNotice(),
+        [NoInvitationFoundNotice(has_answered=False)],
+    )
+    assert inviter.news[-1] == InvitationEndedNotice(is_expired=True)
 
 
 def test_many_invitations_on_one_network_do_not_disturb_each_other():
@@ -112,9 +130,9 @@ def test_many_invitations_on_one_network_do_not_disturb_each_other():
     lost = room.join(PairingCode(free, 0), "lost")
     room.run(7 * SECOND)
     assert [each.news[1:] for each in inviters] == [
-        [MachineJoined([each.address])] for each in joiners
+        [MachineJoinedNotice([each.address])] for each in joiners
     ]
-    assert lost.news == [WrongCode(None)]
+    assert lost.news == [WrongPairingCodeNotice(None)]
 
 
 def test_a_refusal_reaches_the_joiner_and_costs_no_try():
@@ -132,7 +150,7 @@ def test_a_flood_of_starts_is_bounded_and_each_answer_takes_the_same_time():
     start, began_at, answered_at = inviter._id, room.world.now, []
     for now in range(began_at, began_at + 100 * SECOND, 10 * MS):
         answered_at += [now] * len(inviter.poll(now))
-        flood = PairingMessage(PairingKind.START, start, random.randbytes(8), bytes(33))
+        flood = PairingMessage(PairingMessageKind.START, start, random.randbytes(8), bytes(33))
         inviter.receive(flood.encode(), "thief", now)
     assert answered_at == list(range(began_at + STEP_TIME, began_at + 100 * SECOND, STEP_TIME))
     assert len(inviter._attempts) == MAX_ATTEMPTS
@@ -166,4 +184,4 @@ def test_a_joiner_written_from_the_protocol_page_gets_the_key():
     done = cipher(b"DONE").encrypt(bytes(12), b"", head(8, invitation))
     thanks = ask(head(8, invitation) + done)
     assert cipher(b"THANKS").decrypt(bytes(12), thanks[22:], head(9, invitation)) == b""
-    assert inviter.news[-1] == MachineJoined(["rack"])
+    assert inviter.news[-1] == MachineJoinedNotice(["rack"])

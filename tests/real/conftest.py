@@ -3,7 +3,7 @@ import compileall
 import pytest
 
 from msnet.errors import MsnetError
-from msnet.measure.lab import NamespaceNetwork
+from msnet.measure.lab import IsolatedTestNetwork
 from tests.rig import release
 from tests.rig.jack import Jack, library_folder
 from tests.rig.lacking import lacking
@@ -15,7 +15,7 @@ from tests.rig.studio import MUSIC, Studio
 def namespaces(needs):
     needs("ip", "nft")
     try:
-        with NamespaceNetwork():
+        with IsolatedTestNetwork():
             pass
     except MsnetError as error:
         lacking(str(error))

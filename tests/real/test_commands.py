@@ -1,6 +1,6 @@
 import stat
 
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from msnet_protocol.release import VERSION
 from tests.rig.studio import until
 
@@ -37,7 +37,7 @@ def test_bad_input_gets_one_line_that_names_the_way_out(studio, tmp_path):
         (["run", "--name", "z", "--peer", "x:99999"], 1, "HOST:PORT"),
     ]:
         assert expected in a.refusal(*words, status=status)
-    assert stat.S_IMODE(Home(a.home).socket_of("a").stat().st_mode) == 0o600
+    assert stat.S_IMODE(ConfigAndStatePaths(a.home).socket_of("a").stat().st_mode) == 0o600
 
 
 def test_patching_from_any_host_is_stored_and_survives_kill(studio):

@@ -20,15 +20,15 @@ import asyncio, ctypes, sys, time, types
 from msnet.drivers.devices import rtmidi_binding
 ctypes.CDLL("libjack.so.0", ctypes.RTLD_GLOBAL)  # before the one in supriya-midi's wheel
 rtmidi_binding._APIS["jack"] = 3  # it stands in for CoreMIDI, whose input has a thread too
-from msnet.drivers.device import Direction
-from msnet.drivers.devices.rtmidi import RtMidiSystem
+from msnet.drivers.device import PortDirection
+from msnet.drivers.devices.rtmidi import RtMidiBackend
 async def main():
-    system = RtMidiSystem("msnet", "rtmidi-jack")
+    system = RtMidiBackend("msnet", "rtmidi-jack")
     (port,) = [port for port in await system.scan() if "flood" in port.key]
     for _ in range(10):
         heard = asyncio.Event()
         device = system.device(port).traits.port
-        device.open(Direction.IN, types.SimpleNamespace(feed=lambda data, date: heard.set()))
+        device.open(PortDirection.IN, types.SimpleNamespace(feed=lambda data, date: heard.set()))
         await heard.wait()
         time.sleep(0.008)  # its thread ends that call, and comes with another while we are busy
         busy_until = time.monotonic() + 0.03

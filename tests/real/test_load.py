@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from msnet.measure.load import LoadReport, ramp
+from msnet.measure.load import LoadTestReport, ramp
 from msnet.measure.processes import MSNET, child
 from msnet.model.percentiles import PercentileSummary
 from tests.rig.studio import PIPE, until
@@ -39,8 +39,8 @@ def test_the_check_fails_on_late_events_alone_and_passes_without(studio, compens
 
 def test_a_ramp_finds_the_most_that_hold():
     def attempt(users):
-        blank = dict.fromkeys(LoadReport.__struct_fields__, 0)
-        return LoadReport(
+        blank = dict.fromkeys(LoadTestReport.__struct_fields__, 0)
+        return LoadTestReport(
             **blank | {"events_late": users > 13, "timing_error_us": PercentileSummary(1, 1, 1)}
         )
 

@@ -11,7 +11,7 @@ import pytest
 
 from msnet.measure.processes import wait_until_ready
 from msnet.system import membership
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 from tests.rig.capture import capturing
 from tests.rig.studio import PIPE, until
 
@@ -115,7 +115,7 @@ def test_two_pair_and_play_sealed_and_the_third_can_do_and_read_nothing(
     assert "rack" not in stranger.msnet("log")
     for each in (stage, stranger):
         assert each.attempt("doctor", "--json").stdout.strip() == "[]"
-    key = membership.read(Home(stage.home)).key
+    key = membership.read(ConfigAndStatePaths(stage.home)).key
     recorded = capture.read_bytes() + overheard.read_bytes()
     assert [word in recorded for word in (key, b"mellotron", b"secret")] == [False] * 3
     assert "note_on" in rack.msnet("decode", capture)
@@ -207,11 +207,17 @@ def test_a_join_that_is_cut_anywhere_leaves_the_machine_as_it_was_or_a_member(st
     stage, laptop = alone(studio, "stage", "laptop")
     stage.msnet("scene", "save", "Song")
     laptop.msnet("scene", "save", "Home")
-    code, studio_key, outcomes = stage.invite().code, membership.read(Home(stage.home)).key, []
+    code, studio_key, outcomes = (
+        stage.invite().code,
+        membership.read(ConfigAndStatePaths(stage.home)).key,
+        [],
+    )
     for step in range(1, 20):
         cut = laptop.spawn(sys.executable, "-c", CUT_OFF, step, "join", code, stderr=PIPE)
         assert cut.wait(20) == 9
-        outcomes.append(is_member := membership.read(Home(laptop.home)).key == studio_key)
+        outcomes.append(
+            is_member := membership.read(ConfigAndStatePaths(laptop.home)).key == studio_key
+        )
         if is_member:
             break
         laptop.kill()

@@ -4,7 +4,7 @@ import json
 
 from msgspec.msgpack import decode, encode
 
-from msnet_protocol.lan.settings import HostSettings
+from msnet_protocol.lan.settings import HostProtocolSettings
 from tests.released import golden, samples
 from tests.released.peer import Peer
 from tests.released.samples import STORED
@@ -51,7 +51,7 @@ def test_the_configuration_and_the_key_are_in_force(studio):
     rack = studio.machine("rack")
     samples.install(rack)
     key = bytes.fromhex((STORED / "studio.key").read_text().split()[1])
-    peer = Peer(rack.start(), HostSettings("b", "abbey", key=key), port=21950)
+    peer = Peer(rack.start(), HostProtocolSettings("b", "abbey", key=key), port=21950)
     stats = decode(peer.exchange(encode(["Call", 0, "stats", {}, None])))[2]
     wanted = {
         "profile": "live",

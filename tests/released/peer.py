@@ -5,9 +5,9 @@ import socket
 import time
 from random import Random
 
-from msnet_protocol.lan.host import EVERYONE, HostMachine
-from msnet_protocol.lan.notices import EventsArrived
-from msnet_protocol.lan.wire import DEFAULT_PORT, NODE, RouteIds
+from msnet_protocol.lan.host import EVERYONE, HostProtocolStateMachine
+from msnet_protocol.lan.notices import EventsArrivedNotice
+from msnet_protocol.lan.wire import DEFAULT_PORT, NODE, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import SECOND
 from tests.released.machines import socket_in
@@ -25,7 +25,7 @@ class Peer:
     def __init__(self, machine, settings, port=DEFAULT_PORT):
         self._node, self._address = machine.name, ("127.0.0.1", port)
         self._socket = machine.studio.enter_context(socket_in(machine, socket.SOCK_DGRAM))
-        self._host = HostMachine(settings, Random(0), _now())
+        self._host = HostProtocolStateMachine(settings, Random(0), _now())
         self._host.publish_directory(None, lambda: _EMPTY_MAP)
         self._heard = []
         self._run_until(lambda: self._node in self._host.members and self._host.is_directory_known)
@@ -33,10 +33,10 @@ class Peer:
     def exchange(self, call):
         """Send the bytes of a call, and return those of the reply."""
         event = Event.make("private", tag=0, data=call)
-        self._host.send(self._node, RouteIds(NODE, (NODE,)), event, lambda outcome: None)
+        self._host.send(self._node, RouteHeader(NODE, (NODE,)), event, lambda outcome: None)
         self._run_until(lambda: self._heard)
         route, (reply,) = self._heard.pop(0)
-        assert (route, reply.type, reply.tag) == (RouteIds(NODE, (NODE,)), "private", 0)
+        assert (route, reply.type, reply.tag) == (RouteHeader(NODE, (NODE,)), "private", 0)
         return bytes(reply.data)
 
     def _run_until(self, condition):
@@ -46,7 +46,7 @@ class Peer:
             for datagram, address in output.datagrams:
                 self._socket.sendto(datagram, self._address if address is EVERYONE else address)
             self._heard += [
-                (n.route, n.events) for n in output.notices if isinstance(n, EventsArrived)
+                (n.route, n.events) for n in output.notices if isinstance(n, EventsArrivedNotice)
             ]
             if condition():
                 return

@@ -3,17 +3,23 @@
 import zlib
 from random import Random
 
-from msnet_protocol.bridge import AdmissionPolicy, PeerJoined, PeerLeft, PeerLostPackets, PeerPlayed
+from msnet_protocol.bridge import (
+    PeerAdmissionPolicy,
+    PeerEventsNotice,
+    PeerJoinedNotice,
+    PeerLeftNotice,
+    PeerLostPacketsNotice,
+)
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.midi2.endpoint import Midi2Endpoint
-from msnet_protocol.midi2.wire import EndpointIdentity
+from msnet_protocol.midi2.wire import Midi2EndpointIdentity
 from msnet_protocol.rtp.participant import RtpEndpoint
 from msnet_protocol.units import MS, SECOND
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 
 
-class Allowing(AdmissionPolicy):
+class Allowing(PeerAdmissionPolicy):
     def __init__(self, allows_address):
         self.allows_address = allows_address
 
@@ -23,14 +29,14 @@ def rtp(name, seed):
 
 
 def midi2(name, seed, **options):
-    return Midi2Endpoint(EndpointIdentity(name, "id"), Random(seed), **options)
+    return Midi2Endpoint(Midi2EndpointIdentity(name, "id"), Random(seed), **options)
 
 
 class Bridged:
     OFFSETS = (SECOND, 2**32 * 100 - 2 * SECOND)  # the second one's time stamps soon wrap
 
     def __init__(self, make, seed=0):
-        self.world, self.loss, self.jitter = VirtualClock(seed), 0, 0
+        self.world, self.loss, self.jitter = VirtualTimeScheduler(seed), 0, 0
         self.machines = [make("one", 1), make("two", 2)]
         self.peers, self.sent, self.dated, self.held = [None, None], [], [], HeldNotes()
         self.machines[0].invite([("1", 5004)])
@@ -66,11 +72,13 @@ class Bridged:
                 date = self.world.now + 200 + random.uniform(0, self.jitter)
                 self.world.at(date, self.deliver, 1 - side, data, port - 5004, socket)
         for notice in notices:
-            if isinstance(notice, PeerJoined):
+            if isinstance(notice, PeerJoinedNotice):
                 self.peers[side] = notice.peer
-            elif side == 1 and isinstance(notice, PeerPlayed | PeerLostPackets | PeerLeft):
+            elif side == 1 and isinstance(
+                notice, PeerEventsNotice | PeerLostPacketsNotice | PeerLeftNotice
+            ):
                 for event in (
-                    notice.events if isinstance(notice, PeerPlayed) else self.held.release()
+                    notice.events if isinstance(notice, PeerEventsNotice) else self.held.release()
                 ):
                     self.held.follow(event.raw, event.port)
                     self.dated.append((event.date - self.OFFSETS[1], event.raw))

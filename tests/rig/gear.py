@@ -3,11 +3,17 @@
 import struct
 from collections import defaultdict
 
-from msnet_protocol.bridge import PeerJoined, PeerLeft, PeerLostPackets, PeerPlayed, PeerRefused
+from msnet_protocol.bridge import (
+    PeerEventsNotice,
+    PeerJoinedNotice,
+    PeerLeftNotice,
+    PeerLostPacketsNotice,
+    PeerRefusedNotice,
+)
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.units import SECOND
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 
 US = "10.0.0.1"
 
@@ -16,7 +22,7 @@ class Stage:
     """`heard` has the releases that the machine's driver would add."""
 
     def __init__(self, machine, ports=(5004, 5005)):
-        self.world, self.gear, self.passes = VirtualClock(0), [], lambda data, address: True
+        self.world, self.gear, self.passes = VirtualTimeScheduler(0), [], lambda data, address: True
         self.dated, self.present, self.turned_away, self.sent = [], {}, [], []
         self.world.run(SECOND)
         self.boot(machine, ports)
@@ -77,17 +83,17 @@ class Stage:
 
     def _take(self, notice):
         match notice:
-            case PeerJoined(peer, name):
+            case PeerJoinedNotice(peer, name):
                 self.present[peer] = name
-            case PeerRefused(_, why):
+            case PeerRefusedNotice(_, why):
                 self.turned_away.append(why)
-            case PeerPlayed(peer, events):
+            case PeerEventsNotice(peer, events):
                 for event in events:
                     self._held[peer].follow(event.raw)
                     self.dated.append((event.date, event.raw))
-            case PeerLostPackets(peer) | PeerLeft(peer):
+            case PeerLostPacketsNotice(peer) | PeerLeftNotice(peer):
                 self.dated += [(self.now, each.raw) for each in self._held[peer].release()]
-                if isinstance(notice, PeerLeft):
+                if isinstance(notice, PeerLeftNotice):
                     del self.present[peer]
 
 

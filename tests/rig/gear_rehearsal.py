@@ -9,8 +9,8 @@ import sys
 from typing import NamedTuple
 
 from msnet import MS, SECOND, MsnetError
-from msnet.control.requests.patching import Panic
-from msnet.show.scenes.requests import GoToScene
+from msnet.control.requests.patching import StudioPanicRequest
+from msnet.show.scenes.requests import GoToSceneRequest
 from tests.rig import gear_models as gear
 from tests.rig.nodes import Instrument, VirtualStudio
 from tests.rig.rehearsal import main
@@ -121,10 +121,10 @@ class GearRehearsal:
             self._connect(pair)
 
     def call_a_scene(self):
-        self.random.choice(self.hosts).begin(GoToScene(self.random.choice("12")))
+        self.random.choice(self.hosts).begin(GoToSceneRequest(self.random.choice("12")))
 
     def panic(self):
-        self.random.choice(self.hosts).begin(Panic())
+        self.random.choice(self.hosts).begin(StudioPanicRequest())
 
     # Fate
 

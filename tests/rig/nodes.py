@@ -2,18 +2,23 @@
 
 from msnet import MS, SECOND, Event
 from msnet.control import frames
-from msnet.control.requests.components import ChangeSettings, StartComponent
-from msnet.control.requests.patching import Connect, Disconnect
-from msnet.control.requests.status import ListStudio
+from msnet.control.requests.components import ComponentSettingsRequest, StartComponentRequest
+from msnet.control.requests.patching import ConnectRequest, DisconnectRequest
+from msnet.control.requests.status import ListStudioRequest
 from msnet.drivers.device import DeviceTraits
-from msnet.model.filter import Filter
+from msnet.model.filter import EventFilter
 from msnet.node.node import RunningNode
-from msnet.show.failover.requests import AddSpare, ListSpares
-from msnet.show.model.parts import EntryMessage, Spare, Trigger
-from msnet.show.scenes.requests import GoToScene, ListScenes, SaveScene, SetTrigger
-from msnet.system.config import Config
+from msnet.show.failover.requests import AddSpareSourceRequest, ListSpareSourcesRequest
+from msnet.show.model.parts import SceneEntryMessage, SceneTrigger, SpareSourceAssignment
+from msnet.show.scenes.requests import (
+    GoToSceneRequest,
+    ListScenesRequest,
+    SaveSceneRequest,
+    SetSceneTriggerRequest,
+)
+from msnet.system.config import NodeConfig
 from msnet_simulator.switch import SimulatedSwitch
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 from tests.rig.synth import Synth
 from tests.rig.virtual_computer import VirtualDisk, VirtualLoop, virtual_computer
 
@@ -74,7 +79,7 @@ class VirtualHost:
     def __init__(self, studio, name, wall_clock_error=0, **config):
         self.wall_clock_error = wall_clock_error
         self.studio, self.name, self.disk, self.instruments = studio, name, VirtualDisk(), []
-        self.config = Config(name, **{"midi": "none"} | config)
+        self.config = NodeConfig(name, **{"midi": "none"} | config)
         self.folder = studio.folder / name
         self.folder.mkdir(exist_ok=True)
 
@@ -101,7 +106,7 @@ class VirtualHost:
         """As a program of this machine would ask it. Returns a task."""
 
         async def ask():
-            return (await self.node.studio.answer(frames.CallFrame.of(0, request), self)).unwrap(
+            return (await self.node.studio.answer(frames.RequestFrame.of(0, request), self)).unwrap(
                 request
             )
 
@@ -131,10 +136,10 @@ class VirtualHost:
         settings=False,
         **passing,
     ):
-        passing = Filter.of(**passing)
+        passing = EventFilter.of(**passing)
         delay = delay_ms if delay_ms == "network" else delay_ms * MS
         return self.ask(
-            Connect(
+            ConnectRequest(
                 source,
                 destination,
                 passing,
@@ -148,41 +153,45 @@ class VirtualHost:
         )
 
     def disconnect(self, source, destination):
-        self.ask(Disconnect(source, destination))
+        self.ask(DisconnectRequest(source, destination))
 
     def component(self, component, address, **state):
-        return self.ask(StartComponent(component, address, state))
+        return self.ask(StartComponentRequest(component, address, state))
 
     def settings(self, address, **changes):
-        return self.ask(ChangeSettings(address, changes))
+        return self.ask(ComponentSettingsRequest(address, changes))
 
     def save(self, name, *sends):
         """Each of `sends` is an address and a message in hex."""
-        entry = [EntryMessage(address, bytes.fromhex(message)) for address, message in sends]
-        return self.ask(SaveScene(name, entry or None))
+        entry = [SceneEntryMessage(address, bytes.fromhex(message)) for address, message in sends]
+        return self.ask(SaveSceneRequest(name, entry or None))
 
     def go(self, scene):
-        return self.ask(GoToScene(scene))
+        return self.ask(GoToSceneRequest(scene))
 
     def scenes(self):
         """The current one has a star."""
-        found = self.ask(ListScenes())
+        found = self.ask(ListScenesRequest())
         return [each.name + "*" * (each.name == found.current) for each in found.scenes]
 
     def trigger(self, address, **messages):
-        return self.ask(SetTrigger(Trigger(address, **messages)))
+        return self.ask(SetSceneTriggerRequest(SceneTrigger(address, **messages)))
 
     def spare(self, spare, main, silence_ms=None):
-        return self.ask(AddSpare(Spare(spare, main, silence_ms and silence_ms * MS)))
+        return self.ask(
+            AddSpareSourceRequest(
+                SpareSourceAssignment(spare, main, silence_ms and silence_ms * MS)
+            )
+        )
 
     def playing(self):
-        return [each.playing for each in self.ask(ListSpares())]
+        return [each.playing for each in self.ask(ListSpareSourcesRequest())]
 
     def patch(self):
         return [f"{c.source} -> {c.destination}" for c in self.connections()]
 
     def connections(self):
-        return self.ask(ListStudio(with_hidden=True)).connections
+        return self.ask(ListStudioRequest(with_hidden=True)).connections
 
     def cut(self):
         return [f"{c.source} -> {c.destination}" for c in self.connections() if c.cut]
@@ -198,7 +207,7 @@ class VirtualHost:
 
 class VirtualStudio:
     def __init__(self, folder, seed=0):
-        self.folder, self.world, self.hosts, self.loops = folder, VirtualClock(seed), {}, []
+        self.folder, self.world, self.hosts, self.loops = folder, VirtualTimeScheduler(seed), {}, []
         self.switch = SimulatedSwitch(self.world)
 
     def start(self, names, **config):

@@ -2,12 +2,12 @@
 
 from random import Random
 
-from msnet_protocol.pairing.inviter import Inviter
-from msnet_protocol.pairing.joiner import JoinAccepted, Joiner
+from msnet_protocol.pairing.inviter import InviterStateMachine
+from msnet_protocol.pairing.joiner import JoinAcceptedNotice, JoinerStateMachine
 from msnet_protocol.pairing.wire import JoinRequest, JoinWelcome
 from msnet_protocol.units import NEVER, SECOND
 from msnet_simulator.switch import SimulatedSwitch
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 
 KEY = bytes(range(32))
 WELCOME = JoinWelcome(KEY, "abbey", "stage", 21941, [])
@@ -31,7 +31,7 @@ class Party:
             self.room.switch.transmit(datagram, self.address, address)
         while self.side.news:
             self.news.append(news := self.side.news.pop(0))
-            if isinstance(news, JoinAccepted):
+            if isinstance(news, JoinAcceptedNotice):
                 self.side.confirm(int(world.now))
         if self._wakes_at != self.side.deadline < NEVER:
             self._wakes_at = self.side.deadline
@@ -40,7 +40,7 @@ class Party:
 
 class Room:
     def __init__(self, seed=0, **link):
-        self.world, self.sent = VirtualClock(seed), []
+        self.world, self.sent = VirtualTimeScheduler(seed), []
         self.switch, self.run = SimulatedSwitch(self.world, **link), self.world.run
 
     def invite(self, address="inviter", answer=WELCOME):
@@ -48,7 +48,9 @@ class Room:
             party.applications.append(application)
             return answer
 
-        party = Party(self, address, Inviter(self._random(), int(self.world.now), decide))
+        party = Party(
+            self, address, InviterStateMachine(self._random(), int(self.world.now), decide)
+        )
         party.applications = []
         self.run(SECOND)
         party.code = party.news[0].code
@@ -56,7 +58,9 @@ class Room:
 
     def join(self, code, name):
         application = JoinRequest(2, "2.0.0", "", [name])
-        return Party(self, name, Joiner(code, application, self._random(), int(self.world.now)))
+        return Party(
+            self, name, JoinerStateMachine(code, application, self._random(), int(self.world.now))
+        )
 
     def _random(self):
         return Random(self.world.random.getrandbits(64))

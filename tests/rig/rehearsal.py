@@ -14,8 +14,8 @@ from collections import Counter
 from pathlib import Path
 
 from msnet import MS, SECOND, MsnetError
-from msnet.control.requests.components import StopComponent
-from msnet.control.requests.patching import ChangeFolder, Move
+from msnet.control.requests.components import StopComponentRequest
+from msnet.control.requests.patching import ChangeClientFolderRequest, MoveToFolderRequest
 from msnet.model.folders import hops
 from tests.rig.nodes import VirtualStudio
 
@@ -138,7 +138,7 @@ class Rehearsal:
     def start_or_stop_a_component(self):
         address = f"{self.random.choice(self.hosts).name}:effect"
         if self.components.pop(address, None):
-            self._desk().ask(StopComponent(address))
+            self._desk().ask(StopComponentRequest(address))
             return
         kind = self.random.choice(list(COMPONENTS))
         self._desk().component(kind, address, **COMPONENTS[kind](self.random))
@@ -163,8 +163,8 @@ class Rehearsal:
         else:
             moved, folder = device.address, "/" if room else box
         if folder != "/":
-            self._desk().ask(ChangeFolder("add", folder))
-        self._desk().ask(Move(moved, folder))
+            self._desk().ask(ChangeClientFolderRequest("add", folder))
+        self._desk().ask(MoveToFolderRequest(moved, folder))
 
     # Fate
 

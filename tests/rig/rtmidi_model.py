@@ -75,7 +75,7 @@ class MidiSystem:
     def __init__(self, api, monkeypatch):
         self.api, self.devices, self.names_read, self._outputs = api, [], 0, {}
         self._places = {}
-        binding = rtmidi_binding.PythonRtMidi.__new__(rtmidi_binding.PythonRtMidi)
+        binding = rtmidi_binding.PythonRtMidiAdapter.__new__(rtmidi_binding.PythonRtMidiAdapter)
         binding._module = types.SimpleNamespace(
             MidiIn=lambda *_: Handle(self, "in"), MidiOut=lambda *_: Handle(self, "out")
         )

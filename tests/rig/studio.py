@@ -12,11 +12,11 @@ from pathlib import Path
 import msgspec
 
 from msnet.client.node_socket import NodeSocket
-from msnet.measure.lab import NamespaceNetwork, tool
+from msnet.measure.lab import IsolatedTestNetwork, tool
 from msnet.measure.processes import MSNET, child, wait_for, wait_until_ready
 from msnet.system import membership, priority
-from msnet.system.home import Home
-from msnet_protocol.midi.stream import StreamParser
+from msnet.system.home import ConfigAndStatePaths
+from msnet_protocol.midi.stream import MidiByteStreamParser
 from tests.rig.requests import named
 
 PIPE = subprocess.PIPE
@@ -48,7 +48,7 @@ class Pipe:
 
     def _read(self):
         priority.raise_if_allowed()
-        parser, fd = StreamParser(), os.dup(self.process.stdout.fileno())
+        parser, fd = MidiByteStreamParser(), os.dup(self.process.stdout.fileno())
         while chunk := os.read(fd, 2**16):
             now = time.monotonic()
             self.arrivals += [(now, raw) for raw in parser.feed(chunk)]
@@ -82,7 +82,7 @@ class Machine:
         self.home = studio.folder / f"home{len(studio.hosts)}"
         self.home.mkdir()
         if is_member:
-            membership.write(Home(self.home), studio.membership)
+            membership.write(ConfigAndStatePaths(self.home), studio.membership)
         self.log = self.home / "log"
         self.environment = os.environ | {"MSNET_HOME": str(self.home)} | studio.environment
         self.program = MSNET
@@ -123,7 +123,7 @@ class Machine:
         self.stop(signal.SIGKILL)
 
     def line(self):
-        return Line(Home(self.home).dial())
+        return Line(ConfigAndStatePaths(self.home).dial())
 
     def call(self, command, /, **arguments):
         with self.line() as line:
@@ -186,11 +186,11 @@ class Machine:
         return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1024
 
 
-class Studio(NamespaceNetwork):
+class Studio(IsolatedTestNetwork):
     def __init__(self, folder):
         super().__init__()
         self.folder, self.machines, self.environment = folder, [], {}
-        self.membership = membership.Membership.generate()
+        self.membership = membership.StoredStudioMembership.generate()
 
     def machine(self, name, has_address=True, is_member=True):
         """A member has joined the others already."""

@@ -1,22 +1,22 @@
 """Protocol machines and kernels in virtual time."""
 
-from msnet.kernel.context import KernelContext
-from msnet.kernel.kernel import Kernel
-from msnet.kernel.timeline import Timeline
+from msnet.kernel.context import KernelSharedState
+from msnet.kernel.kernel import EventRoutingKernel
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet.model.address import host_of, path_of
-from msnet.model.directory import Connection, DirectoryDelta, DirectoryEntry
-from msnet.routing.router import Router
-from msnet_protocol.lan.notices import EventsArrived
-from msnet_protocol.lan.settings import HostSettings
-from msnet_protocol.lan.wire import SEALED, PacketKind, RouteIds
+from msnet.model.directory import ClientDirectoryDelta, ClientOrFolderEntry, PatchConnection
+from msnet.routing.router import RouteManager
+from msnet_protocol.lan.notices import EventsArrivedNotice
+from msnet_protocol.lan.settings import HostProtocolSettings
+from msnet_protocol.lan.wire import SEALED, PacketKind, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND
 from msnet_simulator.station import SimulatedHost
 from msnet_simulator.switch import SimulatedSwitch
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 
 HOURS = 3600 * SECOND
-ROUTE = RouteIds(1, (1,))
+ROUTE = RouteHeader(1, (1,))
 
 
 def kind_of(datagram):
@@ -33,7 +33,7 @@ class Player:
     def __init__(self, lan, name, clock_offset, drift_ppm=0, address=None, **settings):
         self.name, self.lan = name, lan
         self.notices, self.heard, self.outcomes = [], [], []
-        settings = HostSettings(name, **settings)
+        settings = HostProtocolSettings(name, **settings)
         self.station = SimulatedHost(
             lan.world,
             lan.medium,
@@ -48,7 +48,7 @@ class Player:
 
     def _take(self, notice):
         self.notices.append(notice)
-        if isinstance(notice, EventsArrived):
+        if isinstance(notice, EventsArrivedNotice):
             for event in notice.events:
                 date = max(self.station.world_date(event.date), self.lan.world.now)
                 self.heard.append((date, event.raw))
@@ -65,7 +65,7 @@ class Player:
 
 class Lan:
     def __init__(self, seed=0, **link):
-        self.world = VirtualClock(seed)
+        self.world = VirtualTimeScheduler(seed)
         self.switch = SimulatedSwitch(self.world, passes=self._passes, **link)
         self.medium, self.network_of = self.switch, lambda address: ""
         self.sent = []
@@ -151,7 +151,7 @@ class VirtualAlarm:
 
 
 def virtual_timeline(world):
-    return Timeline(lambda: int(world.now), lambda ring: VirtualAlarm(world, ring))
+    return TimedCallScheduler(lambda: int(world.now), lambda ring: VirtualAlarm(world, ring))
 
 
 class _Gateway:
@@ -183,10 +183,13 @@ class Kernels:
     DELAY = 80 * MS
 
     def __init__(self, *hosts):
-        self.world = VirtualClock()
+        self.world = VirtualTimeScheduler()
         self.world.run(SECOND)
         self.routers = {
-            host: Router(Kernel(host, KernelContext(virtual_timeline(self.world))), self.DELAY)
+            host: RouteManager(
+                EventRoutingKernel(host, KernelSharedState(virtual_timeline(self.world))),
+                self.DELAY,
+            )
             for host in hosts or "a"
         }
         self.heard = {}
@@ -194,7 +197,7 @@ class Kernels:
         for router in self.routers.values():
             router.kernel.gateway = _Gateway(self, router.host)
             router.on_committed = lambda delta, host=router.host: self._publish(host, delta)
-            self._publish(router.host, DirectoryDelta())
+            self._publish(router.host, ClientDirectoryDelta())
         self.a = self.routers["a"]
 
     def _publish(self, host, delta):
@@ -216,12 +219,12 @@ class Kernels:
 
     def folder(self, address):
         self.routers[host_of(address)].apply_delta(
-            DirectoryDelta((DirectoryEntry(path_of(address), "folder"),))
+            ClientDirectoryDelta((ClientOrFolderEntry(path_of(address), "folder"),))
         )
         self.settle()
 
     def connect(self, source, destination, **options):
-        self.routers[host_of(source)].patch([Connection(source, destination, **options)])
+        self.routers[host_of(source)].patch([PatchConnection(source, destination, **options)])
         self.settle()
 
     def disconnect(self, source, destination):

@@ -5,8 +5,8 @@ import errno
 import os
 from random import Random
 
-from msnet.node.environment import NodeEnvironment
-from msnet_netdriver.timer import TimeSource
+from msnet.node.environment import NodeDependencies
+from msnet_netdriver.timer import ClockAndTimerFactory
 from msnet_protocol.units import NEVER, SECOND
 
 NOON = 1_767_268_800 * SECOND  # when the world begins: 2026-01-01 12:00 UTC
@@ -138,11 +138,11 @@ class VirtualDisk:
 def virtual_computer(loop, switch, address, disk, folder, wall_clock_error=0):
     world = loop.world
     offset = world.random.randrange(SECOND, 36_000 * SECOND)
-    clock = TimeSource(
+    clock = ClockAndTimerFactory(
         lambda: int(world.now) + offset, lambda ring: VirtualTimer(loop, offset, ring)
     )
     card, random = VirtualCard(loop, switch, address), Random(world.random.getrandbits(64))
-    return NodeEnvironment(
+    return NodeDependencies(
         clock, card, disk, random, folder, folder / "midi",
         lambda: NOON + wall_clock_error + int(world.now), clock.now,
     )  # fmt: skip

@@ -11,7 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from msnet.measure.lab import NamespaceNetwork
+from msnet.measure.lab import IsolatedTestNetwork
 
 REPOSITORY = Path(__file__).parents[2]
 FOLDER = REPOSITORY / ".tools" / "windows"
@@ -58,7 +58,7 @@ def install():
         if package.suffix != ".dist-info":
             shutil.rmtree(package)
     (_SITE / "msnet.pth").write_text("\n".join(path(REPOSITORY / each) for each in _SOURCES))
-    with NamespaceNetwork() as lab:
+    with IsolatedTestNetwork() as lab:
         run(lab.add_host(has_address=False), "wine", "winecfg", "-v", "win10")
     stamp.write_text(wanted)
 
@@ -102,6 +102,6 @@ def run(namespace, *command):
 if __name__ == "__main__":
     install()
     words = sys.argv[1:] or ["--ignore", "tests/real", "-m", "not starts_programs"]
-    with NamespaceNetwork() as lab:
+    with IsolatedTestNetwork() as lab:
         pytest = *PYTHON, "-m", "pytest", "-q", "-p", "no:cacheprovider", *words
         sys.exit(run(lab.add_host(has_address=False), *pytest))

@@ -4,8 +4,8 @@ import pytest
 
 from msnet import MS, MsnetError
 from msnet.model.address import enclosing_folder, host_of
-from msnet.model.directory import Connection, DirectoryDelta
-from msnet.model.filter import Filter
+from msnet.model.directory import ClientDirectoryDelta, PatchConnection
+from msnet.model.filter import EventFilter
 from msnet.model.moving import plan_move
 from msnet.model.steps import at_once
 from tests.rig.virtual import Kernels
@@ -81,7 +81,7 @@ def random_studio(random, with_filters):
             [end for end in ends if enclosing_folder(end) == enclosing_folder(source)]
         )
         channels = random.choice([None, None, (0,), (1,)]) if with_filters else None
-        studio.connect(source, destination, filter=Filter(channels=channels))
+        studio.connect(source, destination, filter=EventFilter(channels=channels))
     return studio, folders, clients
 
 
@@ -125,7 +125,7 @@ def move(studio, old, new):
         if router is not mover:
             router.patch([c for c in add if host_of(c.source) == router.host])
     studio.settle()
-    ours = DirectoryDelta.of_patch([c for c in add if host_of(c.source) == mover.host], [])
+    ours = ClientDirectoryDelta.of_patch([c for c in add if host_of(c.source) == mover.host], [])
     mover.apply_delta(at_once(mover.rename_delta(old, new)) + ours)
     for router in studio.routers.values():
         router.patch(remove=[c.ends for c in remove])
@@ -160,7 +160,7 @@ def test_a_note_sounds_on_while_its_source_moves_in_and_out():
     move(studio, "a:f/keys", "a:keys")
     studio.play(keys, "80 3c 01")
     assert studio.hex("a:synth") == ["90 3c 40", "80 3c 01"]
-    assert Connection("a:keys", "a:synth", delay_us=5) in studio.a.graph.connections
+    assert PatchConnection("a:keys", "a:synth", delay_us=5) in studio.a.graph.connections
 
 
 def test_impossible_changes_are_refused():
@@ -171,7 +171,10 @@ def test_impossible_changes_are_refused():
         (lambda: move(studio, "a:f", "a:f/f"), "into itself"),
         (lambda: studio.open("a:f/x"), "a:f/x is taken"),
         (lambda: studio.open("a:g/x"), "no folder a:g"),
-        (lambda: studio.a.apply_delta(DirectoryDelta(gone_members=("f",))), "still holds a:f/x"),
+        (
+            lambda: studio.a.apply_delta(ClientDirectoryDelta(gone_members=("f",))),
+            "still holds a:f/x",
+        ),
     ):
         with pytest.raises(MsnetError, match=cause):
             attempt()

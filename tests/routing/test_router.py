@@ -5,7 +5,7 @@ import pytest
 from msnet import MS
 from msnet.kernel import step_runner
 from msnet.loops.cycles import points_on_cycles
-from msnet.model.directory import Connection
+from msnet.model.directory import PatchConnection
 from msnet.model.steps import at_once
 from tests.rig.virtual import Kernels
 
@@ -14,15 +14,17 @@ def chain(length):
     studio = Kernels()
     for number in range(length):
         studio.open(f"a:{number}", "component")
-    studio.a.patch([Connection(f"a:{n}", f"a:{n + 1}") for n in range(length - 1)])
+    studio.a.patch([PatchConnection(f"a:{n}", f"a:{n + 1}") for n in range(length - 1)])
     return studio
 
 
 def steps_taken(studio, change, monkeypatch):
     studio.settle()
-    steps, step = [], step_runner.StepRunner._step
+    steps, step = [], step_runner.IncrementalJobQueue._step
     with monkeypatch.context() as patched:
-        patched.setattr(step_runner.StepRunner, "_step", lambda self: steps.append(step(self)))
+        patched.setattr(
+            step_runner.IncrementalJobQueue, "_step", lambda self: steps.append(step(self))
+        )
         change(studio)
     return len(steps)
 
@@ -48,7 +50,7 @@ def test_a_note_is_played_in_the_middle_of_a_large_change():
     studio.settle()
     keys, _ = studio.open("a:keys"), studio.open("a:synth")
     studio.connect("a:keys", "a:synth")
-    studio.a.patch([Connection(f"a:{n + 1}", f"a:{n}") for n in range(999)])
+    studio.a.patch([PatchConnection(f"a:{n + 1}", f"a:{n}") for n in range(999)])
     studio.play(keys, "f8", wait=0)
     assert (studio.hex("a:synth"), len(studio.a.steps)) == (["f8"], 1)
     studio.world.run(100 * MS)

@@ -3,10 +3,14 @@
 import pytest
 
 from msnet import MS, SECOND, Event
-from msnet.control.requests.components import StopComponent
-from msnet.control.requests.drivers import MapPort
-from msnet.control.requests.patching import ChangeFolder, Move, Panic
-from msnet.model.filter import Filter
+from msnet.control.requests.components import StopComponentRequest
+from msnet.control.requests.drivers import ChangePortMapRequest
+from msnet.control.requests.patching import (
+    ChangeClientFolderRequest,
+    MoveToFolderRequest,
+    StudioPanicRequest,
+)
+from msnet.model.filter import EventFilter
 from msnet_protocol.lan.wire import PacketKind
 from tests.rig.virtual import kind_of
 
@@ -154,7 +158,7 @@ def test_a_clean_end_leaves_the_wheels_until_a_panic(studio, a, synth_address):
     program.close(is_cut=False)
     studio.run(SECOND)
     assert synth.take() == f"{BENT}, 80 3c 40"
-    a.ask(Panic())
+    a.ask(StudioPanicRequest())
     assert synth.take().startswith("b0 01 00, d0 00, e0 00 40, b0 40 00")
 
 
@@ -175,7 +179,7 @@ def test_a_wheel_belongs_to_whoever_moved_it_last(studio, a, synth_address):
 def test_a_hard_panic_also_says_all_sound_off_on_every_channel(studio, a):
     synth, heard = studio.plug("b:synth"), []
     a.open("program", heard.append)
-    assert a.ask(Panic(is_hard=True)) == []
+    assert a.ask(StudioPanicRequest(is_hard=True)) == []
     wanted = [
         bytes([0xB0 | channel, control, 0]) for channel in range(16) for control in (120, 121, 123)
     ]
@@ -193,7 +197,7 @@ def test_a_channel_map_that_changes_in_mid_bend_centres_the_old_channel(studio, 
     assert (synth.sounding, synth.bent) == ({(1, 0x3C)}, set())
     keys.play("e0 00 70, b0 7b 00", wait=200 * MS)
     assert (synth.sounding, synth.bent) == (set(), {(2, "bend")})
-    a.ask(StopComponent("map"))
+    a.ask(StopComponentRequest("map"))
     studio.run(200 * MS)
     assert synth.unsettled() == []
 
@@ -206,7 +210,7 @@ def test_all_notes_off_silences_a_component(studio, a, component, how):
     a.connect("keys", "effect")
     a.connect("effect", "synth")
     keys.play("90 3c 40", wait=300 * MS)
-    a.ask(Panic()) if how == "panic" else keys.play(how)
+    a.ask(StudioPanicRequest()) if how == "panic" else keys.play(how)
     studio.run(100 * MS)
     assert "90 3c" in synth.take()
     studio.run(5 * SECOND)
@@ -217,11 +221,13 @@ def test_all_notes_off_silences_a_component(studio, a, component, how):
 def test_a_keyboard_that_leaves_the_port_map_takes_only_its_own_notes(studio, a, fault):
     one, two, synth = map(studio.plug, ("a:one", "a:two", "b:synth"))
     for keyboard in ("one", "two"):
-        a.ask(MapPort(0, keyboard, [True], is_added=True))
+        a.ask(ChangePortMapRequest(0, keyboard, [True], is_added=True))
     a.connect("ports", "b:synth")
     one.play("90 3c 40, e0 00 50")
     two.play("90 3e 40", wait=200 * MS)
-    one.unplug() if fault == "unplug" else a.ask(MapPort(0, "one", [True], is_added=False))
+    one.unplug() if fault == "unplug" else a.ask(
+        ChangePortMapRequest(0, "one", [True], is_added=False)
+    )
     studio.run(SECOND)
     assert synth.unsettled() == ["note 62 on channel 0"]
 
@@ -229,10 +235,10 @@ def test_a_keyboard_that_leaves_the_port_map_takes_only_its_own_notes(studio, a,
 def test_a_change_of_the_port_map_leaves_the_other_outputs_sounding(studio, a):
     keys, one, two = map(studio.plug, ("a:keys", "a:one", "a:two"))
     for synth in ("one", "two"):
-        a.ask(MapPort(0, synth, [False], is_added=True))
+        a.ask(ChangePortMapRequest(0, synth, [False], is_added=True))
     a.connect("keys", "ports")
     keys.play("90 3c 40", wait=MS)
-    a.ask(MapPort(0, "one", [False], is_added=False))
+    a.ask(ChangePortMapRequest(0, "one", [False], is_added=False))
     assert (one.sounding, two.sounding) == (set(), {(0, 0x3C)})
 
 
@@ -240,10 +246,10 @@ def test_a_change_of_the_port_map_leaves_the_other_outputs_sounding(studio, a):
 def test_a_note_sounds_on_while_either_end_moves_in_and_out_of_a_folder(studio, a, moved):
     keys, synth = studio.patched(delay_ms=5)
     host, _, name = moved.partition(":")
-    a.ask(ChangeFolder("add", f"{host}:rack"))
+    a.ask(ChangeClientFolderRequest("add", f"{host}:rack"))
     keys.play("90 3c 40", wait=MS)
-    a.ask(Move(moved, f"{host}:rack/"))
-    a.ask(Move(f"{host}:rack/{name}", "/"))
+    a.ask(MoveToFolderRequest(moved, f"{host}:rack/"))
+    a.ask(MoveToFolderRequest(f"{host}:rack/{name}", "/"))
     keys.play("80 3c 01", wait=SECOND)
     assert synth.hex == "90 3c 40, 80 3c 01"
 
@@ -256,7 +262,7 @@ def test_a_midi_2_note_ends_though_its_filter_has_narrowed(studio, a, is_the_cli
     studio.run(10 * MS)
     assert synth.sounding
     if is_the_clients:
-        synth.slot.client.input.filter = Filter.of(channels=[9])
+        synth.slot.client.input.filter = EventFilter.of(channels=[9])
     else:
         a.connect("player", "synth", channels=[9])
     a.loop.enter(player.send, Event.make("ump", data=bytes.fromhex("40803c00 80000000")))
@@ -279,7 +285,7 @@ def test_delayed_events_do_not_reach_whoever_has_the_id_after_a_restart(studio, 
 def test_a_note_that_was_never_lifted_does_not_shorten_a_later_one(studio, a, is_panic):
     keys, synth = studio.patched("a:synth")
     keys.play("90 3c 40", wait=10 * MS)
-    a.ask(Panic()) if is_panic else keys.play("b0 7b 00", wait=MS)
+    a.ask(StudioPanicRequest()) if is_panic else keys.play("b0 7b 00", wait=MS)
     a.connect("keys", "synth", delay_ms=400)
     synth.take()
     keys.play("90 3c 40", wait=300 * MS)
@@ -311,10 +317,10 @@ def test_a_source_that_ended_its_notes_all_at_once_holds_back_no_release(studio,
 def test_after_a_panic_the_port_map_holds_nothing(studio, a):
     one, two, synth = map(studio.plug, ("a:one", "a:two", "a:synth"))
     for name in ("one", "two"):
-        a.ask(MapPort(0, name, [True], is_added=True))
+        a.ask(ChangePortMapRequest(0, name, [True], is_added=True))
     a.connect("ports", "synth")
     one.play("90 3c 40", wait=MS)
-    a.ask(Panic())
+    a.ask(StudioPanicRequest())
     two.play("90 3c 40", wait=MS)
     two.unplug()
     studio.run(SECOND)
@@ -327,7 +333,7 @@ def test_a_timed_note_that_a_panic_ended_does_not_end_a_later_key(studio, a):
     a.connect("player", "synth")
     a.loop.enter(player.send, Event.make("note", note=60, velocity=64, duration=SECOND))
     studio.run(10 * MS)
-    a.ask(Panic())
+    a.ask(StudioPanicRequest())
     keys.play("90 3c 40", wait=2 * SECOND)
     assert synth.sounding
 
@@ -352,7 +358,7 @@ def test_a_panic_empties_a_delay_of_all_but_settings(studio, a, synth_address, i
     keys, synth = studio.patched(synth_address, delay_ms=5000)
     keys.play("c0 03, 90 3c 64, b0 40 7f", wait=MS)
     a.disconnect("keys", synth_address) if is_disconnected else None
-    a.ask(Panic())
+    a.ask(StudioPanicRequest())
     studio.run(SECOND)
     synth.take()
     studio.run(10 * SECOND)
@@ -363,7 +369,7 @@ def test_after_a_panic_no_key_waits_for_a_delay_that_was_mistyped(studio, a):
     keys, synth = studio.patched("a:synth", delay_ms=5000)
     keys.play("90 3c 64, 80 3c 40, b0 40 7f, b0 40 00", wait=MS)
     a.connect("keys", "synth")
-    a.ask(Panic())
+    a.ask(StudioPanicRequest())
     synth.take()
     keys.play("b0 40 7f, 90 3c 64", wait=MS)
     assert synth.take() == "b0 40 7f, 90 3c 64"
@@ -376,6 +382,6 @@ def test_a_panic_at_a_source_releases_what_it_holds(studio, a, synth_address):
     for _ in range(2):
         keys.play(BENT, wait=SECOND)
         synth.take()
-        a.ask(Panic("keys"))
+        a.ask(StudioPanicRequest("keys"))
         studio.run(SECOND)
         assert synth.take() == CENTRED

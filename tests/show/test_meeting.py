@@ -6,16 +6,16 @@ import json
 import pytest
 
 from msnet import MS, SECOND
-from msnet.control.requests.hosts import ForgetHost
-from msnet.control.requests.status import ReadStats
-from msnet.show.failover.requests import RemoveSpare, UseSpare
+from msnet.control.requests.hosts import ForgetHostRequest
+from msnet.control.requests.status import ReadStatsRequest
+from msnet.show.failover.requests import RemoveSpareSourceRequest, SwitchToSpareRequest
 from msnet.show.scenes.requests import (
-    GoToScene,
-    ListScenes,
-    MoveScene,
-    RemoveScene,
-    RenameScene,
-    SaveScene,
+    GoToSceneRequest,
+    ListScenesRequest,
+    RemoveSceneRequest,
+    RenameSceneRequest,
+    ReorderSceneRequest,
+    SaveSceneRequest,
 )
 from tests.rig.nodes import VirtualHost
 
@@ -93,7 +93,7 @@ def test_a_scene_from_home_leaves_the_studio_as_it_is(studio, has_scene, size):
     assert a.patch() == both
     laptop.stop()
     studio.run(100 * MS)
-    a.ask(ForgetHost("c"))
+    a.ask(ForgetHostRequest("c"))
     assert a.scenes() == ["Song"] * has_scene
 
 
@@ -123,11 +123,11 @@ def test_a_scene_that_both_sides_save_stays_twice(studio, band):
 @pytest.mark.parametrize(
     ("request_", "after"),
     [
-        (RemoveScene("Ballad"), ["Ballad (from c)"]),
-        (RemoveScene("Ballad (from c)"), ["Ballad*"]),
-        (RenameScene("Ballad (from c)", "Slow"), ["Ballad*", "Slow"]),
-        (SaveScene("Ballad"), ["Ballad*", "Ballad (from c)"]),
-        (MoveScene("Ballad (from c)", 1), ["Ballad (from c)", "Ballad*"]),
+        (RemoveSceneRequest("Ballad"), ["Ballad (from c)"]),
+        (RemoveSceneRequest("Ballad (from c)"), ["Ballad*"]),
+        (RenameSceneRequest("Ballad (from c)", "Slow"), ["Ballad*", "Slow"]),
+        (SaveSceneRequest("Ballad"), ["Ballad*", "Ballad (from c)"]),
+        (ReorderSceneRequest("Ballad (from c)", 1), ["Ballad (from c)", "Ballad*"]),
     ],
 )
 def test_each_of_the_two_is_a_scene_like_any_other(studio, band, request_, after):
@@ -144,7 +144,7 @@ def test_each_of_the_two_is_a_scene_like_any_other(studio, band, request_, after
 @pytest.mark.parametrize("saver", "ac")
 @pytest.mark.parametrize(
     ("other_edit", "name"),
-    [(RenameScene("Ballad", "Slow"), "Slow"), (RemoveScene("Ballad"), "Ballad")],
+    [(RenameSceneRequest("Ballad", "Slow"), "Slow"), (RemoveSceneRequest("Ballad"), "Ballad")],
 )
 def test_a_save_outlives_a_rename_or_a_removal(studio, band, saver, other_edit, name):
     cut_off(studio, "c")
@@ -162,9 +162,9 @@ def test_a_removal_holds_unless_the_larger_side_plays_that_scene(studio, band, s
     c = band[2]
     studio.part("ac", "bc")
     studio.run(int(seconds_later * SECOND))
-    c.ask(RemoveScene("Overture"))
+    c.ask(RemoveSceneRequest("Overture"))
     studio.run(5 * SECOND)
-    c.ask(RemoveScene("Harbour"))
+    c.ask(RemoveSceneRequest("Harbour"))
     rejoin(studio)
     assert scenes(studio) == ["Overture*", "Ballad", "Encore"]
 
@@ -176,12 +176,12 @@ def test_the_order_outlives_a_machine_that_has_moved_its_own_scenes(studio, is_o
     for name in "xyz":
         a.save(name)
     if is_ordered_by_hand:
-        a.ask(MoveScene("z", 1))
+        a.ask(ReorderSceneRequest("z", 1))
     studio.hosts["b"] = VirtualHost(studio, "b").start()
     studio.run(3 * SECOND)
     order = a.scenes()
     laptop.save("one"), laptop.save("two")
-    laptop.ask(MoveScene("two", 1))
+    laptop.ask(ReorderSceneRequest("two", 1))
     rejoin(studio)
     assert scenes(studio) == [*order, "two", "one"]
 
@@ -189,12 +189,12 @@ def test_the_order_outlives_a_machine_that_has_moved_its_own_scenes(studio, is_o
 def test_moves_on_both_sides_apply_and_one_that_cannot_is_told(studio, band):
     a, _, c, _ = band
     cut_off(studio, "c")
-    a.ask(MoveScene("Encore", 1))
-    c.ask(MoveScene("Ballad", 3))
-    c.ask(MoveScene("Encore", 2))
+    a.ask(ReorderSceneRequest("Encore", 1))
+    c.ask(ReorderSceneRequest("Ballad", 3))
+    c.ask(ReorderSceneRequest("Encore", 2))
     rejoin(studio)
     assert scenes(studio) == ["Encore", "Overture*", "Harbour", "Ballad"]
-    assert a.ask(ListScenes()).overruled == [
+    assert a.ask(ListScenesRequest()).overruled == [
         "c moved the scene Encore while it was away. That is not in force."
     ]
 
@@ -206,7 +206,7 @@ def test_the_fields_of_a_trigger_merge_and_one_that_cannot_is_told(studio, band)
     a.trigger("keys", next="fb")
     c.trigger("a:keys", next="fc", programs=15)
     rejoin(studio)
-    found = everywhere(studio, lambda host: host.ask(ListScenes()))
+    found = everywhere(studio, lambda host: host.ask(ListScenesRequest()))
     assert [(each.next, each.programs) for each in found.triggers] == [("fb", 16)]
     assert found.overruled[0].startswith("c set the trigger a:keys to --next fc")
 
@@ -288,14 +288,16 @@ def test_when_a_switch_comes_back_the_many_outweigh_the_oldest(studio):
     assert scenes(studio) == ["x", "y*"]
 
 
-@pytest.mark.parametrize("edit", [UseSpare("c:tracks"), RemoveSpare("b:tracks")])
+@pytest.mark.parametrize(
+    "edit", [SwitchToSpareRequest("c:tracks"), RemoveSpareSourceRequest("b:tracks")]
+)
 def test_the_smaller_side_does_not_change_who_the_larger_hears(studio, band, edit):
     a, _, c, _ = band
     for host in "abc":
         studio.plug(f"{host}:tracks")
     a.connect("tracks", "b:synth")
     a.spare("b:tracks", "a:tracks"), a.spare("c:tracks", "a:tracks")
-    a.ask(UseSpare("b:tracks"))
+    a.ask(SwitchToSpareRequest("b:tracks"))
     cut_off(studio, "c")
     c.ask(edit)
     rejoin(studio)
@@ -341,9 +343,9 @@ def test_a_source_that_the_smaller_side_makes_a_spare_plays_on(studio, band, is_
     tracks.play("90 3c 40", wait=SECOND)
     assert (synth.take(), everywhere(studio, VirtualHost.playing)) == ("90 3c 40", ["a:tracks"])
     if is_ring:
-        assert b.ask(ListScenes()).overruled[0].startswith("c made a:tracks the spare")
-        b.ask(RemoveSpare("c:tracks"))
-        assert (b.playing(), b.ask(ListScenes()).overruled) == ([], [])
+        assert b.ask(ListScenesRequest()).overruled[0].startswith("c made a:tracks the spare")
+        b.ask(RemoveSpareSourceRequest("c:tracks"))
+        assert (b.playing(), b.ask(ListScenesRequest()).overruled) == ([], [])
 
 
 def test_on_a_tie_the_junior_cannot_remove_the_scene_that_plays(studio):
@@ -352,7 +354,7 @@ def test_on_a_tie_the_junior_cannot_remove_the_scene_that_plays(studio):
     (b,) = studio.start("b")
     a.save("x"), a.save("y")
     cut_off(studio, "b")
-    b.ask(RemoveScene("y"))
+    b.ask(RemoveSceneRequest("y"))
     rejoin(studio)
     assert scenes(studio) == ["x", "y*"]
 
@@ -360,10 +362,10 @@ def test_on_a_tie_the_junior_cannot_remove_the_scene_that_plays(studio):
 def test_a_save_that_waits_for_the_disk_during_a_meeting_is_kept(studio, band):
     a, _, c, _ = band
     cut_off(studio, "c")
-    c.ask(RemoveScene("Overture"))
+    c.ask(RemoveSceneRequest("Overture"))
     a.connect("keys", "b:organ")
     a.disk.seconds_to_write = 1.5
-    saving = a.begin(SaveScene("Overture"))
+    saving = a.begin(SaveSceneRequest("Overture"))
     studio.run(20 * MS)
     studio.part()
     a.wait(saving)
@@ -376,7 +378,7 @@ def test_two_scenes_that_were_given_one_name_keep_their_names_when_they_move(stu
     cut_off(studio, "c")
     a.save("New", ("b:synth", "c0 0a")), c.save("New", ("b:synth", "c0 0c"))
     rejoin(studio)
-    b.ask(MoveScene("New (from c)", 1))
+    b.ask(ReorderSceneRequest("New (from c)", 1))
     b.go("New"), b.go("New (from c)")
     assert synth.take() == "c0 0a, c0 0c"
 
@@ -384,8 +386,8 @@ def test_two_scenes_that_were_given_one_name_keep_their_names_when_they_move(stu
 @pytest.mark.parametrize(
     ("here", "there", "after"),
     [
-        (RenameScene("5", "P"), RenameScene("5", "Q"), ["Ballad", "P", "Q*"]),
-        (RemoveScene("5"), RenameScene("2", "Q"), ["Q*"]),
+        (RenameSceneRequest("5", "P"), RenameSceneRequest("5", "Q"), ["Ballad", "P", "Q*"]),
+        (RemoveSceneRequest("5"), RenameSceneRequest("2", "Q"), ["Q*"]),
     ],
 )
 def test_a_copy_that_both_sides_edit_in_turn(studio, band, here, there, after):
@@ -410,7 +412,7 @@ def test_a_host_that_was_behind_at_the_upgrade_brings_back_nothing_that_was_remo
         (studio.folder / name).mkdir()
         (studio.folder / name / "show.json").write_text(json.dumps({"version": 1, "items": items}))
     studio.start("ab")
-    listed = everywhere(studio, lambda host: host.ask(ListScenes()))
+    listed = everywhere(studio, lambda host: host.ask(ListScenesRequest()))
     assert (listed.scenes, listed.triggers) == ([], [])
 
 
@@ -451,7 +453,7 @@ def test_stamps_that_were_stored_ten_years_on_decide_nothing(studio, band):
 
 @pytest.mark.parametrize(
     "request_",
-    [GoToScene("Ballad"), SaveScene("New"), RemoveScene("Ballad")],
+    [GoToSceneRequest("Ballad"), SaveSceneRequest("New"), RemoveSceneRequest("Ballad")],
 )
 def test_a_host_whose_disk_is_full_is_named(studio, band, request_):
     a, b, _, _ = band
@@ -459,9 +461,9 @@ def test_a_host_whose_disk_is_full_is_named(studio, band, request_):
     reply = a.ask(request_)
     assert {each[:22] for each in getattr(reply, "problems", reply)} == {"b cannot store changes"}
     studio.run(SECOND)
-    assert b.ask(ReadStats()).store_problem.startswith("b cannot store")
+    assert b.ask(ReadStatsRequest()).store_problem.startswith("b cannot store")
     b.disk.is_full = False
     studio.run(6 * SECOND)
-    assert not b.ask(ReadStats()).store_problem
+    assert not b.ask(ReadStatsRequest()).store_problem
     b.kill(), b.start()
     assert b.scenes() == a.scenes()

@@ -6,7 +6,12 @@ import os
 import pytest
 
 from msnet import MS, SECOND
-from msnet.show.scenes.requests import ListScenes, MoveScene, RemoveScene, RenameScene
+from msnet.show.scenes.requests import (
+    ListScenesRequest,
+    RemoveSceneRequest,
+    RenameSceneRequest,
+    ReorderSceneRequest,
+)
 from tests.rig.nodes import VirtualHost, VirtualStudio
 
 YEAR = 365 * 86_400 * SECOND
@@ -34,7 +39,7 @@ class Evening:
         return {scene.name, scene.entry[0].message}
 
     def found_on(self, host):
-        listed = host.ask(ListScenes())
+        listed = host.ask(ListScenesRequest())
         values = {each.next for each in listed.triggers}
         values |= {text.split("--next ")[1][:8] for text in listed.overruled if "--next" in text}
         return values.union(*map(self.values_of, host.node.show.replica.show.scenes))
@@ -51,15 +56,15 @@ class Evening:
             host.save(name, *((f"{each}:synth", message.hex()) for each in HOSTS))
             self.owed |= {message} if scene and name == scene.name else {message, name}
         elif what == "rename":
-            host.ask(RenameScene(scene.name, f"song {number}"))
+            host.ask(RenameSceneRequest(scene.name, f"song {number}"))
             self.owed = self.owed - {scene.name} | {f"song {number}"}
         elif what == "remove":
-            host.ask(RemoveScene(scene.name))
+            host.ask(RemoveSceneRequest(scene.name))
             self.owed -= self.values_of(scene)
             if len(self.sides) == 1:
                 self.removed_by_all.add(scene.id)
         elif what == "move":
-            host.ask(MoveScene(scene.name, self.random.randint(1, len(scenes))))
+            host.ask(ReorderSceneRequest(scene.name, self.random.randint(1, len(scenes))))
         elif what == "go":
             host.go(scene.name)
             self.called_at[host.name] = self.studio.world.now
@@ -122,7 +127,7 @@ class Evening:
                 assert played == list(before[name][:3])
                 assert place is not None or before[name][3] is None
         for side in self.sides:
-            views = [self.studio.hosts[name].ask(ListScenes()) for name in side]
+            views = [self.studio.hosts[name].ask(ListScenesRequest()) for name in side]
             shows = [self.studio.hosts[name].node.show.replica.show.scenes for name in side]
             assert (views, shows) == (views[:1] * len(side), shows[:1] * len(side))
         return is_bound

@@ -3,10 +3,10 @@ from statistics import mean
 
 import pytest
 
-from msnet_simulator.bus import MAX_ATTEMPTS, EthernetBus
+from msnet_simulator.bus import MAX_ATTEMPTS, SimulatedEthernetBus
 from msnet_simulator.saturation import saturate
 from msnet_simulator.switch import SimulatedSwitch
-from msnet_simulator.world import VirtualClock
+from msnet_simulator.world import VirtualTimeScheduler
 
 
 @pytest.mark.parametrize(("size", "rate"), [(64, 14_880), (1518, 812)])
@@ -15,7 +15,7 @@ def test_one_station_sends_at_the_rate_of_the_wire(size, rate):
 
 
 def duel(world):
-    bus, outcomes = EthernetBus(world), []
+    bus, outcomes = SimulatedEthernetBus(world), []
     for card in (bus.new_card(), bus.new_card()):
         bus.send(card, 64, outcomes.append)
     world.run(10**7)
@@ -25,13 +25,13 @@ def duel(world):
 def test_two_stations_collide_as_often_as_theory_says():
     # After collision n they draw the same slot once in 2^n, so the mean is 1 + 1/2 + 1/8 + ...
     expected = sum(itertools.accumulate((2**-n for n in range(8)), lambda a, b: a * b))
-    assert mean(duel(VirtualClock(seed))[0] for seed in range(5000)) == pytest.approx(
+    assert mean(duel(VirtualTimeScheduler(seed))[0] for seed in range(5000)) == pytest.approx(
         expected, abs=0.03
     )
 
 
 def test_a_frame_is_dropped_after_16_attempts():
-    world = VirtualClock()
+    world = VirtualTimeScheduler()
     world.random.getrandbits = lambda bits: 0
     assert duel(world) == (MAX_ATTEMPTS, [False, False])
 
@@ -45,7 +45,7 @@ def test_saturation_agrees_with_an_independent_model(stations, size, share):
 
 
 def test_a_switch_loses_in_bursts_of_the_asked_length():
-    switch = SimulatedSwitch(VirtualClock(), loss=0.1, burst=4)
+    switch = SimulatedSwitch(VirtualTimeScheduler(), loss=0.1, burst=4)
     lost = [switch._loses(("a", "b")) for _ in range(100_000)]
     assert mean(lost) == pytest.approx(0.1, abs=0.01)
     assert mean(

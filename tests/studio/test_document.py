@@ -93,7 +93,7 @@ def test_an_interrupted_save_leaves_the_old_file_whole(read, tmp_path, monkeypat
     read(VERSION_1)
     monkeypatch.setattr(os, "fsync", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        document.write(document.StudioDocument(), tmp_path / "studio.toml")
+        document.write(document.StudioFileContents(), tmp_path / "studio.toml")
     assert [path.read_text() for path in tmp_path.iterdir()] == [VERSION_1]
 
 

@@ -9,30 +9,33 @@ import pytest
 from msnet import MsnetError
 from msnet.drivers.manager import FINISHING_SECONDS
 from msnet.system import priority
-from msnet.system.services.common import ServiceSpec
-from msnet.system.services.launchd import Launchd
-from msnet.system.services.scheduler import TaskScheduler
+from msnet.system.services.common import SystemServiceSpec
+from msnet.system.services.launchd import LaunchdServiceManager
+from msnet.system.services.scheduler import WindowsTaskServiceManager
 
-SERVICE = ServiceSpec(["--name", 'Flûte "1" <&>'], False, Path("log"))
+SERVICE = SystemServiceSpec(["--name", 'Flûte "1" <&>'], False, Path("log"))
 
 
 def test_an_agent_keeps_each_word_as_it_is():
-    agent = plistlib.loads(Launchd().describe(SERVICE))
+    agent = plistlib.loads(LaunchdServiceManager().describe(SERVICE))
     assert agent["ProgramArguments"][1:] == ["-m", "msnet", "run", *SERVICE.flags]
 
 
 def test_a_task_keeps_each_word_as_it_is_or_is_refused(monkeypatch):
     with pytest.raises(MsnetError, match="MSNET_HOME"):
-        TaskScheduler().describe(SERVICE)
+        WindowsTaskServiceManager().describe(SERVICE)
     monkeypatch.delenv("MSNET_HOME")
-    task = ElementTree.fromstring(TaskScheduler().describe(SERVICE))
+    task = ElementTree.fromstring(WindowsTaskServiceManager().describe(SERVICE))
     assert task.findtext(".//{*}Arguments") == r'-m msnet run --name "Flûte \"1\" <&>"'
     with pytest.raises(MsnetError, match="variable"):
-        TaskScheduler().describe(SERVICE._replace(flags=["%PATH%"]))
+        WindowsTaskServiceManager().describe(SERVICE._replace(flags=["%PATH%"]))
 
 
 def test_an_agent_has_time_to_end_a_dump_and_its_notes():
-    assert plistlib.loads(Launchd().describe(SERVICE))["ExitTimeOut"] > 2 * FINISHING_SECONDS
+    assert (
+        plistlib.loads(LaunchdServiceManager().describe(SERVICE))["ExitTimeOut"]
+        > 2 * FINISHING_SECONDS
+    )
 
 
 @pytest.mark.parametrize(("platform", "yields"), [("darwin", 0), ("linux", 1)])

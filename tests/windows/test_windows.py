@@ -34,7 +34,7 @@ for said in (bytes(32), b"\\0\\0\\0\\x10" + bytes(60)):
 """
 STOP_TASK = """
 from msnet.cli import service
-service._let_node_finish(service.services.manager(), service.Home())
+service._let_node_finish(service.services.manager(), service.ConfigAndStatePaths())
 """
 IPMIDI = """
 import socket, sys

@@ -5,18 +5,18 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from msnet.control import replies
-from msnet.control.request import PROGRAM, Request, on_the_wire
-from msnet.model.filter import Filter
+from msnet.control.request import PROGRAM, ControlRequest, on_the_wire
+from msnet.model.filter import EventFilter
 from msnet_protocol.midi.tape import TimeCodePosition
 
 
 @on_the_wire("clock", PROGRAM, is_urgent=True)
-class ReadClock(Request[int]):
+class ReadClockRequest(ControlRequest[int]):
     pass
 
 
 @on_the_wire("open_client", PROGRAM)
-class OpenClient(Request[replies.OpenedClient]):
+class OpenClientRequest(ControlRequest[replies.OpenClientReply]):
     """Open a client. A tool takes any free name."""
 
     name: str
@@ -27,7 +27,7 @@ class OpenClient(Request[replies.OpenedClient]):
 
 
 @on_the_wire("close_client", PROGRAM)
-class CloseClient(Request[None]):
+class CloseClientRequest(ControlRequest[None]):
     """Close a client cleanly. One whose program exits without this is cut."""
 
     client: int
@@ -36,7 +36,7 @@ class CloseClient(Request[None]):
 
 
 @on_the_wire("tap", PROGRAM)
-class OpenTap(Request[replies.TapResult]):
+class OpenTapRequest(ControlRequest[replies.OpenTapReply]):
     """Join a client to any address, whatever folders lie between, for as long as it lives."""
 
     client: int
@@ -45,13 +45,13 @@ class OpenTap(Request[replies.TapResult]):
 
 
 @on_the_wire("set_signature", PROGRAM)
-class SetSignature(Request[None]):
+class SetClientSignatureRequest(ControlRequest[None]):
     client: int
     signature: Annotated[str, Meta(pattern="^[ -~]{4}$")]
 
 
 @on_the_wire("spy", PROGRAM)
-class MonitorAll(Request[None]):
+class MonitorAllEventsRequest(ControlRequest[None]):
     """Give a client all that this host's clients send, and all that comes from other hosts."""
 
     client: int
@@ -59,13 +59,13 @@ class MonitorAll(Request[None]):
 
 
 @on_the_wire("set_filter", PROGRAM)
-class SetFilter(Request[None]):
+class SetEventFilterRequest(ControlRequest[None]):
     client: int
-    filter: Filter
+    filter: EventFilter
 
 
 @on_the_wire("drain", PROGRAM)
-class Drain(Request[replies.DrainResult]):
+class DrainOutputRequest(ControlRequest[replies.DrainOutputReply]):
     """Wait until all that the client sent has sounded, and say what could not be confirmed.
 
     After `patience_us` it says how far the devices have got, and may be asked again.
@@ -76,10 +76,10 @@ class Drain(Request[replies.DrainResult]):
 
 
 @on_the_wire("watch_changes", PROGRAM)
-class WatchChanges(Request[None]):
+class WatchStudioChangesRequest(ControlRequest[None]):
     pass
 
 
 @on_the_wire("watch_tape", PROGRAM)
-class WatchTape(Request[TimeCodePosition]):
+class WatchTimeCodeRequest(ControlRequest[TimeCodePosition]):
     pass

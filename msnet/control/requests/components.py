@@ -1,17 +1,17 @@
 """Requests about components."""
 
 from msnet.control import replies
-from msnet.control.request import STUDIO, Request, on_the_wire
+from msnet.control.request import STUDIO, ControlRequest, on_the_wire
 from msnet.model.tables import Table, Value
 
 
 @on_the_wire("components", STUDIO)
-class ListComponents(Request[list[replies.ComponentKind]]):
+class ListComponentTypesRequest(ControlRequest[list[replies.ComponentTypeDescription]]):
     pass
 
 
 @on_the_wire("check_component", STUDIO)
-class CheckComponent(Request[str]):
+class ValidateComponentRequest(ControlRequest[str]):
     """Validate a component's state. The reply is its signature."""
 
     component: str
@@ -19,14 +19,14 @@ class CheckComponent(Request[str]):
 
 
 @on_the_wire("keep_recipe", STUDIO, is_change=True)
-class StoreCombinedComponent(Request[None]):
+class StoreCombinedComponentRequest(ControlRequest[None]):
     name: str
     component: str
     state: Table
 
 
 @on_the_wire("start_component", STUDIO, is_change=True)
-class StartComponent(Request[str]):
+class StartComponentRequest(ControlRequest[str]):
     component: str
     address: str
     state: Table
@@ -35,12 +35,12 @@ class StartComponent(Request[str]):
 
 
 @on_the_wire("stop_component", STUDIO, is_change=True)
-class StopComponent(Request[None]):
+class StopComponentRequest(ControlRequest[None]):
     address: str
 
 
 @on_the_wire("settings", STUDIO, is_change=True)
-class ChangeSettings(Request[dict[str, Value]]):
+class ComponentSettingsRequest(ControlRequest[dict[str, Value]]):
     """Change a component's settings, or only read them. The reply holds the settings."""
 
     address: str
@@ -51,7 +51,7 @@ class ChangeSettings(Request[dict[str, Value]]):
 
 
 @on_the_wire("mag", STUDIO, is_change=True)
-class SendMagMessage(Request[bytes | None]):
+class SendComponentSysExRequest(ControlRequest[bytes | None]):
     """Hand a MAG message to one client. Its answer, if one is due, goes to nobody else."""
 
     address: str

@@ -4,22 +4,22 @@ A driver may open a path, so other hosts cannot add one.
 """
 
 from msnet.control import replies
-from msnet.control.request import LOCAL, STUDIO, Request, on_the_wire
+from msnet.control.request import LOCAL, STUDIO, ControlRequest, on_the_wire
 from msnet.model.tables import Value
 
 
 @on_the_wire("add_port", STUDIO, is_change=True)
-class AddPort(Request[None]):
+class AddVirtualPortRequest(ControlRequest[None]):
     name: str
 
 
 @on_the_wire("remove_port", STUDIO, is_change=True)
-class RemovePort(Request[None]):
+class RemoveVirtualPortRequest(ControlRequest[None]):
     name: str
 
 
 @on_the_wire("add_driver", LOCAL)
-class AddBridge(Request[None]):
+class AddBridgeRequest(ControlRequest[None]):
     """Add a driver. `table` holds the key `driver` and its options, as in config.toml."""
 
     name: str
@@ -27,12 +27,12 @@ class AddBridge(Request[None]):
 
 
 @on_the_wire("remove_driver", LOCAL)
-class RemoveBridge(Request[None]):
+class RemoveBridgeRequest(ControlRequest[None]):
     name: str
 
 
 @on_the_wire("admit_peer", LOCAL)
-class AdmitPeer(Request[str]):
+class AdmitBridgePeerRequest(ControlRequest[str]):
     """Admit `peer`, or else anyone in the next ten minutes. The reply is the peer as stored."""
 
     bridge: str
@@ -41,7 +41,7 @@ class AdmitPeer(Request[str]):
 
 
 @on_the_wire("map_port", LOCAL)
-class MapPort(Request[None]):
+class ChangePortMapRequest(ControlRequest[None]):
     port: int
     slot: str
     directions: list[bool]  # True for input, and False for output
@@ -49,12 +49,12 @@ class MapPort(Request[None]):
 
 
 @on_the_wire("port_map", LOCAL)
-class ListPortMap(Request[list[replies.MappedPort]]):
+class ListPortMapRequest(ControlRequest[list[replies.PortMapListEntry]]):
     pass
 
 
 @on_the_wire("device_settings", STUDIO, is_change=True)
-class ChangeDeviceSettings(Request[dict[str, Value]]):
+class DeviceSettingsRequest(ControlRequest[dict[str, Value]]):
     """Change any client's device settings, or only read them. The reply holds the settings."""
 
     address: str

@@ -5,22 +5,22 @@ from typing import Annotated
 from msgspec import Meta
 
 from msnet.control import replies
-from msnet.control.request import STUDIO, Request, on_the_wire
+from msnet.control.request import STUDIO, ControlRequest, on_the_wire
 
 
 @on_the_wire("files", STUDIO)
-class ListFiles(Request[list[replies.ListedFile]]):
+class ListFilesRequest(ControlRequest[list[replies.FileListEntry]]):
     pass
 
 
 @on_the_wire("read_file", STUDIO)
-class ReadFile(Request[replies.FilePart]):
+class ReadFileChunkRequest(ControlRequest[replies.FileChunkReply]):
     name: str
     offset: Annotated[int, Meta(ge=0, le=2**40)]
 
 
 @on_the_wire("write_file", STUDIO, is_change=True)
-class WriteFile(Request[bool]):
+class WriteFileChunkRequest(ControlRequest[bool]):
     """Write one part of a file of `size` bytes. `upload` is a random number, the same in all.
 
     The reply says whether the file is now there.
@@ -35,12 +35,12 @@ class WriteFile(Request[bool]):
 
 
 @on_the_wire("remove_file", STUDIO, is_change=True)
-class RemoveFile(Request[None]):
+class RemoveFileRequest(ControlRequest[None]):
     name: str
 
 
 @on_the_wire("incoming", STUDIO)
-class ReadIncoming(Request[replies.IncomingDumps]):
+class ReadSysExProgressRequest(ControlRequest[replies.IncomingSysExProgress]):
     """Read the progress of incoming dumps, which may take minutes and are delivered only whole."""
 
     address: str

@@ -5,16 +5,16 @@ from typing import Literal
 from msgspec import field
 
 from msnet.control import replies
-from msnet.control.request import LOCAL, STUDIO, Request, on_the_wire
-from msnet.model.directory import Connection, Ends
-from msnet.model.filter import ALL, Filter
+from msnet.control.request import LOCAL, STUDIO, ControlRequest, on_the_wire
+from msnet.model.directory import Ends, PatchConnection
+from msnet.model.filter import ALL, EventFilter
 
 
 @on_the_wire("connect", LOCAL)
-class Connect(Request[replies.ConnectResult]):
+class ConnectRequest(ControlRequest[replies.ConnectReply]):
     source: str
     destination: str
-    filter: Filter = ALL
+    filter: EventFilter = ALL
     delay_us: int | Literal["network"] = 0
     allow_feedback: bool = False
     is_literal: bool = False
@@ -25,56 +25,56 @@ class Connect(Request[replies.ConnectResult]):
 
 
 @on_the_wire("connect_all", LOCAL)
-class ConnectAll(Request[list[replies.ConnectResult]]):
+class ConnectBatchRequest(ControlRequest[list[replies.ConnectReply]]):
     """Make all of the connections, or none."""
 
-    connections: list[Connect]
+    connections: list[ConnectRequest]
 
 
 @on_the_wire("disconnect", LOCAL)
-class Disconnect(Request[replies.DisconnectResult]):
+class DisconnectRequest(ControlRequest[replies.DisconnectReply]):
     source: str
     destination: str
 
 
 @on_the_wire("patch", STUDIO, is_change=True)
-class Patch(Request[None]):
+class EditHostConnectionsRequest(ControlRequest[None]):
     """Change the connections that one host holds."""
 
-    add: list[Connection]
+    add: list[PatchConnection]
     remove: list[Ends]
 
 
 @on_the_wire("check_patch", STUDIO)
-class CheckPatch(Request[None]):
-    """Refuse what `Patch` would refuse, and change nothing."""
+class ValidateConnectionsRequest(ControlRequest[None]):
+    """Refuse what `EditHostConnectionsRequest` would refuse, and change nothing."""
 
-    add: list[Connection]
+    add: list[PatchConnection]
     remove: list[Ends]
 
 
 @on_the_wire("patch_studio", LOCAL)
-class PatchStudio(Request[None]):
-    """Apply `Patch` on the host of each source: on all of them, or on none."""
+class EditStudioConnectionsRequest(ControlRequest[None]):
+    """Apply `EditHostConnectionsRequest` on the host of each source: on all of them, or on none."""
 
-    add: list[Connection]
+    add: list[PatchConnection]
     remove: list[Ends]
 
 
 @on_the_wire("folder", STUDIO, is_change=True)
-class ChangeFolder(Request[None]):
+class ChangeClientFolderRequest(ControlRequest[None]):
     action: Literal["add", "remove", "hide", "show"]
     address: str
 
 
 @on_the_wire("move", STUDIO, is_change=True)
-class Move(Request[str]):
+class MoveToFolderRequest(ControlRequest[str]):
     address: str
     folder: str
 
 
 @on_the_wire("panic", LOCAL, is_urgent=True)
-class Panic(Request[list[str]]):
+class StudioPanicRequest(ControlRequest[list[str]]):
     """End the sounding notes. The reply names the hosts that did not answer."""
 
     address: str | None = None
@@ -82,7 +82,7 @@ class Panic(Request[list[str]]):
 
 
 @on_the_wire("silence", STUDIO, is_urgent=True)
-class PanicOnHost(Request[None]):
+class HostPanicRequest(ControlRequest[None]):
     """Do one host's part in a panic."""
 
     address: str

@@ -19,7 +19,7 @@ _IP_LITERAL = re.compile(r"[\d.]+(:\d+)?|\[.*\](:\d+)?|[\da-f]*:[\da-f]*:[\da-f:
 _UNKNOWN = "is neither nearby nor a known host. See `msnet bridge list`, or give its address."
 
 
-class InviteeResolver:
+class InvitedPeerResolver:
     def __init__(self, texts: list[str], default_port: int) -> None:
         self.addresses: dict[str, Address | None] = dict.fromkeys(texts)
         self.failures = dict.fromkeys(texts, "")  # why there is no address; completes "it …"

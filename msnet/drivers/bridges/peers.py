@@ -11,7 +11,7 @@ from msnet.drivers import DeviceTraits, DriverClient, DriverNode
 from msnet.drivers.bridge import shown_name
 from msnet.errors import MsnetError
 from msnet.model.address import escape
-from msnet_protocol.bridge import MAX_PEERS, BridgeMachine, SendBacklog
+from msnet_protocol.bridge import MAX_PEERS, BridgeStateMachine, PacedSendQueue
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes, is_release_message
 from msnet_protocol.midi.plain import to_plain
@@ -33,10 +33,10 @@ class _BridgePeer:
 class _BridgeSendQueue(NamedTuple):
     """The `OutputQueue` of one peer, or of all peers if `number` is None."""
 
-    machine: BridgeMachine
+    machine: BridgeStateMachine
     number: int | None
 
-    def backlogs(self) -> dict[int, SendBacklog]:
+    def backlogs(self) -> dict[int, PacedSendQueue]:
         found = self.machine.backlogs().items()
         return {number: each for number, each in found if self.number in (None, number)}
 
@@ -53,7 +53,7 @@ class BridgePeerClients:
         self,
         node: DriverNode,
         name: str,
-        machine: BridgeMachine,
+        machine: BridgeStateMachine,
         wake: Callable[[], None],
         wants_bytes: bool,
     ) -> None:

@@ -21,16 +21,16 @@ from msnet.drivers.bridge import (
     shown_name,
 )
 from msnet.drivers.bridges.credentials import read_credentials
-from msnet.drivers.bridges.invitees import InviteeResolver
+from msnet.drivers.bridges.invitees import InvitedPeerResolver
 from msnet.drivers.bridges.peers import BridgePeerClients
 from msnet.errors import MsnetError, printable
 from msnet.model.address import sanitized_name, unescape
-from msnet_netdriver.bridge import BridgeEndpoint
+from msnet_netdriver.bridge import BridgeSocketDriver
 from msnet_netdriver.mdns import MdnsAdvertiser
 from msnet_protocol import bridge
-from msnet_protocol.bridge import MAX_PEERS, Address, BridgeMachine
+from msnet_protocol.bridge import MAX_PEERS, Address, BridgeStateMachine
 from msnet_protocol.midi2.endpoint import Midi2Endpoint
-from msnet_protocol.midi2.wire import MAX_NAME_BYTES, EndpointIdentity
+from msnet_protocol.midi2.wire import MAX_NAME_BYTES, Midi2EndpointIdentity
 from msnet_protocol.rtp.outgoing import JournalMode
 from msnet_protocol.rtp.participant import RtpEndpoint
 from msnet_protocol.units import MS
@@ -60,10 +60,10 @@ class _SessionBridge(Bridge):
             node, name, options.allow, has_names=True,
             has_credentials=any(getattr(options, key, None) for key in _CREDENTIAL_OPTIONS),
         )  # fmt: skip
-        self._invitees = InviteeResolver(options.invite, self.default_port)
+        self._invitees = InvitedPeerResolver(options.invite, self.default_port)
         self._txt_record: dict[str, str] = {}  # its mDNS TXT record
 
-    async def _make_machine(self) -> BridgeMachine:
+    async def _make_machine(self) -> BridgeStateMachine:
         raise NotImplementedError
 
     def _ports(self) -> list[int]:
@@ -72,7 +72,7 @@ class _SessionBridge(Bridge):
     async def start(self) -> None:
         wanted = self.node.interfaces
         self._machine = machine = await self._make_machine()
-        self._endpoint = endpoint = BridgeEndpoint(
+        self._endpoint = endpoint = BridgeSocketDriver(
             machine, wanted, self._ports(), self._handle_notice
         )
         try:
@@ -146,18 +146,18 @@ class _SessionBridge(Bridge):
 
     def _handle_notice(self, notice: bridge.Notice) -> None:
         match notice:
-            case bridge.PeerPlayed(number, events):
+            case bridge.PeerEventsNotice(number, events):
                 self._clients.play(number, events)
-            case bridge.PeerJoined(number, name):
+            case bridge.PeerJoinedNotice(number, name):
                 self._clients.join(number, name)
                 for report in self._machine.report():
                     if report.peer == number:
                         self.admission.record_joined(report.address[0], name)
-            case bridge.PeerLostPackets(number):
+            case bridge.PeerLostPacketsNotice(number):
                 self._clients.release(number)
-            case bridge.PeerLeft(number, heard_at):
+            case bridge.PeerLeftNotice(number, heard_at):
                 self._clients.leave(number, heard_at)
-            case bridge.PeerRefused(host, why):
+            case bridge.PeerRefusedNotice(host, why):
                 self.admission.record_turned_away(host, why)
 
 
@@ -169,7 +169,7 @@ def _path_of(text: str | None) -> Path | None:
     return path
 
 
-def _session_of(report: bridge.PeerReport) -> BridgeSession:
+def _session_of(report: bridge.BridgePeerStatus) -> BridgeSession:
     return BridgeSession(
         shown_name(report.name),
         bridge.format_address(report.address),
@@ -197,7 +197,7 @@ class RtpBridge(_SessionBridge):
     def _ports(self) -> list[int]:
         return [self.options.port, self.options.port + 1]
 
-    async def _make_machine(self) -> BridgeMachine:
+    async def _make_machine(self) -> BridgeStateMachine:
         options, ssrc = self.options, int.from_bytes(self.node.fingerprint[4:8]) or 1
         journal: Any = {True: "on", False: "off"}.get(options.journal, options.journal)
         delay = round(options.delay_ms * MS)
@@ -221,12 +221,14 @@ class Midi2Bridge(_SessionBridge):
     def _ports(self) -> list[int]:
         return [self.options.port, 0]
 
-    async def _make_machine(self) -> BridgeMachine:
+    async def _make_machine(self) -> BridgeStateMachine:
         options, name = (
             self.options,
             bridge.truncate_utf8(self._public_name, MAX_NAME_BYTES).decode(),
         )
-        identity = EndpointIdentity(name, "msnet-" + hashlib.sha256(name.encode()).hexdigest()[:16])
+        identity = Midi2EndpointIdentity(
+            name, "msnet-" + hashlib.sha256(name.encode()).hexdigest()[:16]
+        )
         self._txt_record = {"UMPEndpointName": name, "ProductInstanceId": identity.product_id}
         secret, users = map(_path_of, (options.secret_file, options.users_file))
         credentials = await self.node.run_blocking(lambda: read_credentials(secret, users))

@@ -3,7 +3,7 @@
 from msnet.drivers.device import DeviceError
 from msnet.drivers.devices import jack, rtmidi
 from msnet.drivers.devices.alsa import presence
-from msnet.drivers.devices.system import MidiSystem, SystemPort
+from msnet.drivers.devices.system import MidiBackend, SystemPort
 from msnet.drivers.manager import DriverManager
 from msnet.system import abilities
 
@@ -16,7 +16,7 @@ def is_node_port(port: SystemPort) -> bool:
     return port.key.startswith(_OWN_PREFIX) and ":" in port.key
 
 
-async def open_system(manager: DriverManager) -> MidiSystem:
+async def open_system(manager: DriverManager) -> MidiBackend:
     """Open the configured MIDI system, or raise DeviceError."""
     choice, whole_name = manager.config.midi, f"{_OWN_PREFIX}{manager.router.host}"
     name = whole_name.encode()[:_MAX_CLIENT_NAME_BYTES].decode(errors="ignore")
@@ -36,13 +36,13 @@ async def open_system(manager: DriverManager) -> MidiSystem:
     if "alsa" in choice:
         presence.check()
     if choice == "jack":
-        return await jack.JackSystem.open(name, manager.config.realtime == "on")
+        return await jack.JackMidiBackend.open(name, manager.config.realtime == "on")
     if choice != "alsa":
-        return rtmidi.RtMidiSystem(name, choice)
+        return rtmidi.RtMidiBackend(name, choice)
     try:
-        from msnet.drivers.devices.alsa.system import AlsaSystem
+        from msnet.drivers.devices.alsa.system import AlsaMidiBackend
     except (ImportError, OSError) as error:
         raise DeviceError(
             f"ALSA's library does not load ({error})", "Install libasound2."
         ) from None
-    return AlsaSystem(name, manager.router.kernel.context, manager.pace_of)
+    return AlsaMidiBackend(name, manager.router.kernel.context, manager.pace_of)

@@ -16,9 +16,14 @@ from typing import Any
 
 import msgspec
 
-from msnet.control.frames import FrameReader
-from msnet.drivers.device import DeviceError, DeviceListener, DeviceTraits, Direction
-from msnet.drivers.devices.system import SCAN_SECONDS, DeviceHooks, SystemPort, virtual_name
+from msnet.control.frames import ControlFrameReader
+from msnet.drivers.device import DeviceError, DeviceInputListener, DeviceTraits, PortDirection
+from msnet.drivers.devices.system import (
+    SCAN_SECONDS,
+    DeviceOutputCallbacks,
+    SystemPort,
+    virtual_name,
+)
 from msnet.model.directory import MAX_PORTS
 from msnet.system import abilities, user
 from msnet_protocol.midi.event import Event
@@ -61,27 +66,27 @@ def _worker_environment() -> dict[str, str]:
 class _JackPort:
     """A JACK device, or with no `key` a virtual port. The worker knows each opening by number."""
 
-    def __init__(self, system: JackSystem, name: str, key: str | None) -> None:
-        self.slot: DeviceListener | None = None
+    def __init__(self, system: JackMidiBackend, name: str, key: str | None) -> None:
+        self.slot: DeviceInputListener | None = None
         self.unplayed_bytes = 0  # of SysEx. Anything else is out within a period
         self._system, self._name, self._key = system, name, key
-        self._numbers: dict[Direction, int] = {}
+        self._numbers: dict[PortDirection, int] = {}
 
-    def open(self, direction: Direction, slot: DeviceListener) -> None:
+    def open(self, direction: PortDirection, slot: DeviceInputListener) -> None:
         self.slot = slot
         number = self._numbers[direction] = self._system.register(self, direction)
         name = f"{direction.value} {number}" if self._key else virtual_name(self._name, direction)
-        self._system.send("open", number, name, direction is Direction.IN, self._key)
+        self._system.send("open", number, name, direction is PortDirection.IN, self._key)
 
     def write(self, event: Event) -> None:
-        number = self._numbers[Direction.OUT]
+        number = self._numbers[PortDirection.OUT]
         self._system.send("write", number, event.raw, event.date, may_fail=True)
         self.unplayed_bytes += len(event.raw) if event.raw[0] == 0xF0 else 0
 
-    def close(self, direction: Direction) -> None:
+    def close(self, direction: PortDirection) -> None:
         del self._system.openings[number := self._numbers.pop(direction)]
         self._system.send("close", number)
-        self.unplayed_bytes *= direction is Direction.IN
+        self.unplayed_bytes *= direction is PortDirection.IN
 
     def backlog(self) -> int:
         return self.unplayed_bytes
@@ -90,15 +95,15 @@ class _JackPort:
         pass
 
 
-class JackSystem:
+class JackMidiBackend:
     name = "JACK"
     max_ports = MAX_PORTS
 
     def __init__(self, worker: asyncio.subprocess.Process, reports: int) -> None:
         assert worker.stdin
-        self.openings: dict[int, tuple[_JackPort, Direction]] = {}
+        self.openings: dict[int, tuple[_JackPort, PortDirection]] = {}
         self._worker, self._to_worker, self._from_worker = worker, worker.stdin, reports
-        self._frames = FrameReader()
+        self._frames = ControlFrameReader()
         self._numbers = itertools.count()
         self._scans: asyncio.Queue[Any] = asyncio.Queue()
         self._scanning = asyncio.Lock()
@@ -108,7 +113,7 @@ class JackSystem:
         self._loop.add_reader(reports, self._read)
 
     @classmethod
-    async def open(cls, client_name: str, is_real_time: bool) -> JackSystem:
+    async def open(cls, client_name: str, is_real_time: bool) -> JackMidiBackend:
         # In a session of its own, it outlives a killed node long enough to release the notes.
         flags = ["--realtime"] * is_real_time
         command = "-m", "msnet.drivers.devices.jack_worker", client_name, *flags
@@ -146,16 +151,16 @@ class JackSystem:
     async def wait_for_change(self) -> None:
         await asyncio.wait([self._ended], timeout=SCAN_SECONDS)
 
-    def device(self, port: SystemPort) -> DeviceHooks:
+    def device(self, port: SystemPort) -> DeviceOutputCallbacks:
         return self._hooks_for(_JackPort(self, port.name, port.key), stays_open=False)
 
-    def make_virtual(self, name: str) -> DeviceHooks:
+    def make_virtual(self, name: str) -> DeviceOutputCallbacks:
         return self._hooks_for(_JackPort(self, name, None), stays_open=True)
 
     def describe(self) -> dict[str, object]:
         return {"period_us": self._period_us}
 
-    def register(self, port: _JackPort, direction: Direction) -> int:
+    def register(self, port: _JackPort, direction: PortDirection) -> int:
         self.openings[number := next(self._numbers)] = port, direction
         return number
 
@@ -175,10 +180,10 @@ class JackSystem:
             self._worker.kill()
         self._stop_reading()
 
-    def _hooks_for(self, port: _JackPort, stays_open: bool) -> DeviceHooks:
+    def _hooks_for(self, port: _JackPort, stays_open: bool) -> DeviceOutputCallbacks:
         limit = self._max_event_bytes
         traits = DeviceTraits(max_event_bytes=limit, port=port, stays_open=stays_open, queue=port)
-        return DeviceHooks(port.write, traits)
+        return DeviceOutputCallbacks(port.write, traits)
 
     def _read(self) -> None:
         if not (data := os.read(self._from_worker, _READ_BYTES)):
@@ -199,7 +204,9 @@ class JackSystem:
             self._scans.put_nowait(None)
 
 
-def _handle_report(port: _JackPort, direction: Direction, what: str, details: list[Any]) -> None:
+def _handle_report(
+    port: _JackPort, direction: PortDirection, what: str, details: list[Any]
+) -> None:
     assert port.slot
     match what, details:
         case "input", [data, date]:

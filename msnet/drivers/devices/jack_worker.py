@@ -33,7 +33,7 @@ _BUFFER_HEAD_BYTES = 64  # at most, with that of one event
 _SETTLING_PERIODS = 3  # before JACK is sure to have made a new connection
 
 
-class FrameClock:
+class JackFrameClock:
     """The time of frame 0 on the steady clock. Callbacks are only ever late, so the least wins."""
 
     def __init__(self) -> None:
@@ -54,7 +54,7 @@ class FrameClock:
 
 
 @dataclass
-class OpenJackPort:
+class JackWorkerPort:
     """One of our JACK ports. That of a device is kept connected to `key`."""
 
     number: int
@@ -98,11 +98,11 @@ class JackWorker:
     def __init__(self, name: str) -> None:
         self._client = jack.Client(name, no_start_server=True)
         self._extras = _JackLibraryCalls(self._client)
-        self._openings: dict[int, OpenJackPort] = {}
-        self._live: tuple[OpenJackPort, ...] = ()  # that have a port, or should
+        self._openings: dict[int, JackWorkerPort] = {}
+        self._live: tuple[JackWorkerPort, ...] = ()  # that have a port, or should
         self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._reports: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
-        self._clock = FrameClock()
+        self._clock = JackFrameClock()
         self._is_stopping = False
         self._client.set_process_callback(self._process)
         self._client.activate()
@@ -129,7 +129,7 @@ class JackWorker:
         self._jobs.put(self._report_ports)
 
     def open(self, number: int, name: str, is_input: bool, key: str | None) -> None:
-        self._openings[number] = OpenJackPort(number, name, is_input, key)
+        self._openings[number] = JackWorkerPort(number, name, is_input, key)
         self._jobs.put(functools.partial(self._add, self._openings[number]))
 
     def write(self, number: int, raw: bytes, date: int) -> None:
@@ -161,11 +161,11 @@ class JackWorker:
         ports = [(p.name, p.is_output, p.is_physical) for p in self._client.get_ports(is_midi=True)]
         self._reports.put(("ports", round(self._period()), self._extras.max_event_bytes(), ports))
 
-    def _add(self, opening: OpenJackPort) -> None:
+    def _add(self, opening: JackWorkerPort) -> None:
         self._live += (opening,)
         self._ensure_connected(opening)
 
-    def _ensure_connected(self, opening: OpenJackPort) -> None:
+    def _ensure_connected(self, opening: JackWorkerPort) -> None:
         """Make its port and its connection, if they are missing."""
         client, problem = self._client, ""
         try:
@@ -181,14 +181,14 @@ class JackWorker:
             opening.problem = problem
             self._reports.put(("problem", opening.number, problem))
 
-    def _connect(self, opening: OpenJackPort) -> None:
+    def _connect(self, opening: JackWorkerPort) -> None:
         if opening.was_connected and opening.is_input:
             self._reports.put(("missed", opening.number))
         ends, opening.settling = (opening.key, opening.port), NEVER
         self._client.connect(*ends if opening.is_input else reversed(ends))
         opening.was_connected, opening.settling = True, _SETTLING_PERIODS
 
-    def _remove(self, opening: OpenJackPort) -> None:
+    def _remove(self, opening: JackWorkerPort) -> None:
         if opening.waiting:
             self._wait_until_played([opening])
         self._live = tuple(each for each in self._live if each is not opening)
@@ -200,7 +200,7 @@ class JackWorker:
     def _period(self) -> float:
         return float(self._client.blocksize * SECOND / self._client.samplerate)
 
-    def _wait_until_played(self, openings: Sequence[OpenJackPort]) -> None:
+    def _wait_until_played(self, openings: Sequence[JackWorkerPort]) -> None:
         for _ in range(10):
             is_played = not any(opening.waiting for opening in openings)
             time.sleep(2 * self._period() / SECOND + 0.002)
@@ -229,7 +229,7 @@ class JackWorker:
                     self._reports.put(("input", opening.number, bytes(data), date))
 
     def _fill(
-        self, opening: OpenJackPort, port: Any, first_date: float, rate: int, frames: int
+        self, opening: JackWorkerPort, port: Any, first_date: float, rate: int, frames: int
     ) -> None:
         waiting, offset = opening.waiting, 0
         limit = port.max_event_size - 1  # PipeWire crashes on the last byte
@@ -250,7 +250,7 @@ class JackWorker:
             if raw[0] == 0xF0:
                 self._reports.put(("played", opening.number, len(raw)))
 
-    def _drop(self, opening: OpenJackPort, raw: bytes, reason: str) -> None:
+    def _drop(self, opening: JackWorkerPort, raw: bytes, reason: str) -> None:
         self._reports.put(("dropped", opening.number, reason))
         if raw[0] == 0xF0:
             self._reports.put(("played", opening.number, len(raw)))

@@ -5,12 +5,17 @@ import contextlib
 import weakref
 from typing import Any
 
-from msnet.drivers.device import DeviceError, DeviceTraits, Direction
+from msnet.drivers.device import DeviceError, DeviceTraits, PortDirection
 from msnet.drivers.devices import rtmidi_binding, winmm
 from msnet.drivers.devices.namesakes import IdenticalDeviceTracker
 from msnet.drivers.devices.rtmidi_names import as_coremidi_lists, keys_of, ports_of
 from msnet.drivers.devices.rtmidi_port import RtMidiPort
-from msnet.drivers.devices.system import SCAN_SECONDS, DeviceHooks, SystemPort, virtual_name
+from msnet.drivers.devices.system import (
+    SCAN_SECONDS,
+    DeviceOutputCallbacks,
+    SystemPort,
+    virtual_name,
+)
 from msnet.errors import MsnetError
 from msnet.model.directory import MAX_PORTS
 from msnet.system import macos
@@ -31,14 +36,14 @@ _GRACE_SECONDS = 0.05
 _MAX_LISTINGS = 10
 
 
-class RtMidiSystem:
+class RtMidiBackend:
     def __init__(self, client_name: str, choice: str) -> None:
         self.binding = rtmidi_binding.load()
         self._api = choice.partition("rtmidi-")[2]  # or empty, for the platform's default
         self.name = _NAMES.get(self._api, "rtmidi")
         self._client_name = client_name
-        self._listers = {direction: self._new_handle(direction) for direction in Direction}
-        self._api = self.binding.api_of(self._listers[Direction.IN]) or self._api
+        self._listers = {direction: self._new_handle(direction) for direction in PortDirection}
+        self._api = self.binding.api_of(self._listers[PortDirection.IN]) or self._api
         self.name = _NAMES.get(self._api, "rtmidi")
         self.namesakes = IdenticalDeviceTracker(keeps_places=self._api == "core")
         self.max_ports = _MAX_ALSA_PORTS if self._api == "alsa" else MAX_PORTS
@@ -53,7 +58,7 @@ class RtMidiSystem:
 
     async def scan(self) -> list[SystemPort]:
         if self._may_have_changed():
-            senders, receivers = (self._keys_of(self._listers[each]) for each in Direction)
+            senders, receivers = (self._keys_of(self._listers[each]) for each in PortDirection)
             is_virtual = macos.is_virtual_port if self._api == "core" else lambda *_: False
             self._listed = ports_of(senders, receivers, self._api, is_virtual)
         listed = {port.key: port for port in self._listed if port.key not in self._own_names}
@@ -66,12 +71,12 @@ class RtMidiSystem:
     async def wait_for_change(self) -> None:
         await asyncio.sleep(SCAN_SECONDS)
 
-    def device(self, port: SystemPort) -> DeviceHooks:
+    def device(self, port: SystemPort) -> DeviceOutputCallbacks:
         self._devices.add(device := RtMidiPort(self, port.name, port.key))
         traits = self._traits._replace(port=device, queue=device)
-        return DeviceHooks(device.write, traits, device.remove)
+        return DeviceOutputCallbacks(device.write, traits, device.remove)
 
-    def make_virtual(self, name: str) -> DeviceHooks:
+    def make_virtual(self, name: str) -> DeviceOutputCallbacks:
         def remove() -> None:
             port.remove()
             self._own_names -= names
@@ -79,15 +84,17 @@ class RtMidiSystem:
         if self._api == "winmm":
             raise MsnetError(_NO_VIRTUAL_PORTS)
         port = RtMidiPort(self, name, None)
-        names = {each for d in Direction for each in as_coremidi_lists(virtual_name(name, d))}
+        names = {each for d in PortDirection for each in as_coremidi_lists(virtual_name(name, d))}
         try:
-            for direction in Direction:
+            for direction in PortDirection:
                 port.make(direction)
         except DeviceError as error:
             port.remove()
             raise MsnetError(f"{name} {error}") from None
         self._own_names |= names
-        return DeviceHooks(port.write, self._traits._replace(port=port, stays_open=True), remove)
+        return DeviceOutputCallbacks(
+            port.write, self._traits._replace(port=port, stays_open=True), remove
+        )
 
     def describe(self) -> dict[str, object]:
         return {}
@@ -103,8 +110,8 @@ class RtMidiSystem:
 
     # For its ports
 
-    def open_handle(self, direction: Direction, name: str, key: str | None) -> Any:
-        is_ours = direction is Direction.OUT and self._api == "winmm"
+    def open_handle(self, direction: PortDirection, name: str, key: str | None) -> Any:
+        is_ours = direction is PortDirection.OUT and self._api == "winmm"
         handle = winmm.WinMmOutput() if is_ours else self._new_handle(direction)
         try:
             if key is None:
@@ -131,7 +138,7 @@ class RtMidiSystem:
         if key:
             self.namesakes.mark_failed(key)
 
-    def _open_device(self, handle: Any, direction: Direction, name: str, key: str) -> None:
+    def _open_device(self, handle: Any, direction: PortDirection, name: str, key: str) -> None:
         keys, place = self._keys_of(self._listers[direction]), self._places.get(key, key)
         if place not in keys or not self.namesakes.can_find(key):
             raise OSError("it may be unplugged")
@@ -165,7 +172,7 @@ class RtMidiSystem:
                 earlier = names
         return keys_of(earlier or [], self._api)
 
-    def _new_handle(self, direction: Direction) -> Any:
+    def _new_handle(self, direction: PortDirection) -> Any:
         try:
             return self.binding.new_port(direction, self._api, self._client_name)
         except Exception as error:

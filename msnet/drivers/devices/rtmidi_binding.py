@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from msnet.drivers.device import DeviceError, Direction
+from msnet.drivers.device import DeviceError, PortDirection
 from msnet.system import abilities
 
 OnMessage = Callable[[bytes], object]
@@ -23,14 +23,14 @@ _QUIET_SECONDS = 0.05
 _SYSEX_BUFFERS = 8192, 16  # their size and count, on Windows
 
 
-class PythonRtMidi:
+class PythonRtMidiAdapter:
     module_name = "rtmidi"
 
     def __init__(self) -> None:
         self._module = importlib.import_module(self.module_name)
 
-    def new_port(self, direction: Direction, api: str, client_name: str) -> Any:
-        port_class = self._module.MidiIn if direction is Direction.IN else self._module.MidiOut
+    def new_port(self, direction: PortDirection, api: str, client_name: str) -> Any:
+        port_class = self._module.MidiIn if direction is PortDirection.IN else self._module.MidiOut
         return port_class(self._api(_APIS[api]), client_name)
 
     def api_of(self, port: Any) -> str:
@@ -57,16 +57,16 @@ class PythonRtMidi:
         return number
 
 
-class SupriyaMidi(PythonRtMidi):
+class SupriyaMidiAdapter(PythonRtMidiAdapter):
     module_name = "supriya_midi"
 
     def __init__(self) -> None:
         super().__init__()
         self._muted: set[Any] = set()
 
-    def new_port(self, direction: Direction, api: str, client_name: str) -> Any:
+    def new_port(self, direction: PortDirection, api: str, client_name: str) -> Any:
         port = super().new_port(direction, api, client_name)
-        if direction is Direction.IN and self.api_of(port) == "winmm":
+        if direction is PortDirection.IN and self.api_of(port) == "winmm":
             port.set_buffer_size(*_SYSEX_BUFFERS)
         return port
 
@@ -109,12 +109,18 @@ class SupriyaMidi(PythonRtMidi):
         return self._module.RtMidiAPI(number)
 
 
-def load() -> PythonRtMidi:
+def load() -> PythonRtMidiAdapter:
     """Load this platform's binding. MSNET_RTMIDI names the module, where both are installed."""
-    has_python_rtmidi = importlib.util.find_spec(PythonRtMidi.module_name)
-    default = PythonRtMidi if has_python_rtmidi and abilities.NAME != "Windows" else SupriyaMidi
-    is_supriya = os.environ.get("MSNET_RTMIDI", default.module_name) == SupriyaMidi.module_name
-    binding = SupriyaMidi if is_supriya else PythonRtMidi
+    has_python_rtmidi = importlib.util.find_spec(PythonRtMidiAdapter.module_name)
+    default = (
+        PythonRtMidiAdapter
+        if has_python_rtmidi and abilities.NAME != "Windows"
+        else SupriyaMidiAdapter
+    )
+    is_supriya = (
+        os.environ.get("MSNET_RTMIDI", default.module_name) == SupriyaMidiAdapter.module_name
+    )
+    binding = SupriyaMidiAdapter if is_supriya else PythonRtMidiAdapter
     try:
         return binding()
     except ImportError as error:

@@ -11,7 +11,7 @@ from msnet.drivers import DeviceTraits, Driver, DriverClient, DriverNode, option
 from msnet.errors import MsnetError
 from msnet.system import abilities, devices
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.stream import StreamWriter
+from msnet_protocol.midi.stream import RunningStatusEncoder
 
 _RETRY_SECONDS = 0.5
 _PIECE_BYTES = 1024
@@ -58,7 +58,7 @@ class SerialDriver(Driver):
             return 0
 
     def _plug(self) -> None:
-        self._writer = StreamWriter()
+        self._writer = RunningStatusEncoder()
         try:
             self._open()
             traits = DeviceTraits(

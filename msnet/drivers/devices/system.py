@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from msnet.drivers.device import DeviceTraits, Direction
+from msnet.drivers.device import DeviceTraits, PortDirection
 from msnet_protocol.midi.event import Event
 
 SCAN_SECONDS = 1  # where nothing announces a plugged device
@@ -23,7 +23,7 @@ class SystemPort(NamedTuple):
     generation: int = 0  # changes each time it is unplugged, however briefly
 
 
-class DeviceHooks(NamedTuple):
+class DeviceOutputCallbacks(NamedTuple):
     """The system's side of a slot."""
 
     write: Callable[[Event], None]
@@ -31,7 +31,7 @@ class DeviceHooks(NamedTuple):
     remove: Callable[[], None] = lambda: None
 
 
-class MidiSystem(Protocol):
+class MidiBackend(Protocol):
     name: str
     max_ports: int  # virtual ones
 
@@ -44,13 +44,13 @@ class MidiSystem(Protocol):
     async def wait_for_removals(self) -> None:
         """Wait until the ports that were removed have left the system."""
 
-    def device(self, port: SystemPort) -> DeviceHooks: ...
-    def make_virtual(self, name: str) -> DeviceHooks: ...
+    def device(self, port: SystemPort) -> DeviceOutputCallbacks: ...
+    def make_virtual(self, name: str) -> DeviceOutputCallbacks: ...
     def describe(self) -> dict[str, object]: ...
     async def close(self) -> None: ...
 
 
-def virtual_name(name: str, direction: Direction) -> str:
+def virtual_name(name: str, direction: PortDirection) -> str:
     return f"{name} {direction.name.lower()}"
 
 

@@ -10,13 +10,18 @@ from msgspec.structs import replace
 from msnet.drivers.device import DeviceError
 from msnet.drivers.devices import naming
 from msnet.drivers.devices.choice import is_node_port, open_system
-from msnet.drivers.devices.system import SCAN_SECONDS, DeviceHooks, MidiSystem, SystemPort
+from msnet.drivers.devices.system import (
+    SCAN_SECONDS,
+    DeviceOutputCallbacks,
+    MidiBackend,
+    SystemPort,
+)
 from msnet.drivers.manager import DriverManager
-from msnet.drivers.slots.slot import DeviceSlot
+from msnet.drivers.slots.slot import DeviceClientAdapter
 from msnet.errors import MsnetError
 from msnet.model.address import last_name, unescape
 from msnet.model.change import Change
-from msnet.model.directory import Trouble
+from msnet.model.directory import DeviceProblem
 
 _MAX_BACKOFF_SECONDS = 8
 
@@ -24,8 +29,8 @@ log = logging.getLogger(__name__)
 
 
 class _PluggedDevice(NamedTuple):
-    slot: DeviceSlot
-    hooks: DeviceHooks
+    slot: DeviceClientAdapter
+    hooks: DeviceOutputCallbacks
 
     def unplug(self, is_still_there: bool) -> None:
         self.slot.close(is_still_there)
@@ -34,9 +39,9 @@ class _PluggedDevice(NamedTuple):
 
 class SystemMidiDriver:
     def __init__(self, manager: DriverManager) -> None:
-        self.system: MidiSystem | None = None
+        self.system: MidiBackend | None = None
         self.error: DeviceError | None = None  # why there is none
-        self.left_out: dict[str, Trouble] = {}  # by name
+        self.left_out: dict[str, DeviceProblem] = {}  # by name
         self._manager = manager
         self._store = manager.store
         self._ports: list[SystemPort] = []
@@ -110,7 +115,7 @@ class SystemMidiDriver:
         self._ports = [port for port in ports if not is_node_port(port)]
         self._plug_all(self.system)
 
-    def _plug_all(self, system: MidiSystem) -> None:
+    def _plug_all(self, system: MidiBackend) -> None:
         earlier, self.left_out = self.left_out, {}
         names = self._names()
         for port, plug in list(self._devices.items()):
@@ -123,7 +128,7 @@ class SystemMidiDriver:
                 self._plug_device(system, new, name) if new else self._plug_virtual(system, name)
             except MsnetError as error:
                 cause = f"the MIDI port {unescape(name)} is left out"
-                self.left_out[name] = Trouble(cause, f"That is because {error}")
+                self.left_out[name] = DeviceProblem(cause, f"That is because {error}")
                 if self.left_out[name] != earlier.get(name):
                     log.warning("%s: %s", cause, error)
 
@@ -150,7 +155,7 @@ class SystemMidiDriver:
         if self.system and has_new_host and any(port.pid for port in self._ports):
             self._plug_all(self.system)
 
-    def _plug_device(self, system: MidiSystem, port: SystemPort, name: str) -> None:
+    def _plug_device(self, system: MidiBackend, port: SystemPort, name: str) -> None:
         hooks = system.device(port)
         traits = hooks.traits._replace(
             label=naming.label_of(port, name),
@@ -161,12 +166,12 @@ class SystemMidiDriver:
         )
         self._devices[port] = self._plug(name, "device", hooks._replace(traits=traits))
 
-    def _plug_virtual(self, system: MidiSystem, name: str) -> None:
+    def _plug_virtual(self, system: MidiBackend, name: str) -> None:
         if len(self._virtual) >= system.max_ports:
             raise MsnetError(f"{system.name} takes {system.max_ports} ports. Remove one.")
         self._virtual[name] = self._plug(name, "port", system.make_virtual(unescape(name)))
 
-    def _plug(self, name: str, role: str, hooks: DeviceHooks) -> _PluggedDevice:
+    def _plug(self, name: str, role: str, hooks: DeviceOutputCallbacks) -> _PluggedDevice:
         try:
             return _PluggedDevice(self._manager.plug(name, role, hooks.write, hooks.traits), hooks)
         except MsnetError:

@@ -16,7 +16,7 @@ _STILL_PLAYING = 65
 _MAX_WAITING_BYTES = 32 * 2**20
 
 
-class _MidiHeader(ctypes.Structure):
+class _WinMmMidiHeader(ctypes.Structure):
     """Windows' MIDIHDR. All after its flags belongs to the system."""
 
     _fields_ = (
@@ -94,7 +94,7 @@ class WinMmOutput:
                 self._on_error(None, f"Windows' error {error}", None)
 
     def _send_sysex(self, raw: bytes) -> int:
-        library, header = self._library, _MidiHeader(raw, len(raw))
+        library, header = self._library, _WinMmMidiHeader(raw, len(raw))
         arguments = self._handle, ctypes.byref(header), ctypes.sizeof(header)
         error: int = library.midiOutPrepareHeader(*arguments) or library.midiOutLongMsg(*arguments)
         while library.midiOutUnprepareHeader(*arguments) == _STILL_PLAYING:

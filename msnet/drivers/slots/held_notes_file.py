@@ -12,7 +12,7 @@ import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from msnet.system.disk import DiskThread
+from msnet.system.disk import DiskIoThread
 from msnet.system.files import replace_content
 from msnet_protocol.midi.held import HeldNotes, Key
 
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 class HeldNotesFile:
     """One output's held notes, in a memory-mapped file so that a note costs no system call."""
 
-    def __init__(self, path: Path, disk: DiskThread) -> None:
+    def __init__(self, path: Path, disk: DiskIoThread) -> None:
         self.held = HeldNotes()
         self.is_inside_sysex = False
         self.tracks_notes = True

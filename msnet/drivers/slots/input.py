@@ -2,26 +2,26 @@
 
 from collections.abc import Callable, Hashable
 
-from msnet_protocol.midi.stream import StreamParser
+from msnet_protocol.midi.stream import MidiByteStreamParser
 
 MAX_SENDERS = 16  # that are each in the middle of a SysEx
 
 
-class DeviceInput:
+class DeviceInputParsers:
     """A device's input parsers: one for each sender, since several may send to a port at once."""
 
     def __init__(self, on_broken_sysex: Callable[[], None]) -> None:
         self.whole_dumps = self.broken_sysex = 0
         self.ends_inside_sysex = False  # what was fed last
         self._on_broken_sysex = on_broken_sysex
-        self._parsers: dict[Hashable, StreamParser] = {}
+        self._parsers: dict[Hashable, MidiByteStreamParser] = {}
 
     @property
     def unfinished_bytes(self) -> int:
         return sum(parser.unfinished_sysex_bytes for parser in self._parsers.values())
 
     def feed(self, data: bytes, sender: Hashable) -> list[bytes]:
-        parser = self._parsers.pop(sender, None) or StreamParser()
+        parser = self._parsers.pop(sender, None) or MidiByteStreamParser()
         whole, broken = parser.whole_dumps, parser.broken_sysex
         messages = parser.feed(data)
         self.whole_dumps += parser.whole_dumps - whole

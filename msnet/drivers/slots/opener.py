@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from msnet.drivers.device import DeviceError
-from msnet.kernel.timeline import Timeline
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet_protocol.units import MS
 
 RETRY_TIME = 500 * MS
@@ -18,7 +18,7 @@ class DeviceOpener:
 
     def __init__(
         self,
-        timeline: Timeline,
+        timeline: TimedCallScheduler,
         open: Callable[[], None],
         close: Callable[[], None],
         is_busy: Callable[[], bool],

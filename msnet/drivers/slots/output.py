@@ -7,8 +7,8 @@ from collections.abc import Callable
 from msnet.drivers.device import DeviceError, DeviceTraits, OutputQueue
 from msnet.drivers.slots.held_notes_file import OPEN_SYSEX, HeldNotesFile
 from msnet.drivers.slots.opener import DeviceOpener
-from msnet.drivers.slots.pacer import OutputPace, OutputPacer
-from msnet.kernel.timeline import Timeline
+from msnet.drivers.slots.pacer import OutputPacer, OutputRateLimit
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, is_release_message, key_of, release_of
 from msnet_protocol.units import MS, SECOND
@@ -25,10 +25,10 @@ class DeviceOutput:
 
     def __init__(
         self,
-        timeline: Timeline,
+        timeline: TimedCallScheduler,
         write: Callable[[Event], None],
         traits: DeviceTraits,
-        pace: OutputPace,
+        pace: OutputRateLimit,
         held_file: HeldNotesFile,
         opener: DeviceOpener,
         on_stall: Callable[[bool], None],

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from msnet.drivers.device import BufferProbe
-from msnet.kernel.timeline import Timeline
+from msnet.drivers.device import OutputBufferProbe
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_release_message, starts_note
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -22,12 +22,12 @@ _SONG_POSITION, _RESET = 0xF2, 0xFF
 _END_OF_SYSEX = b"\xf7"
 
 
-class OutputPace(NamedTuple):
+class OutputRateLimit(NamedTuple):
     bytes_a_second: int = 0  # 0 is no limit
     sysex_gap: int = 0
     piece_bytes: int = 0  # 0 leaves a SysEx whole
 
-    def for_cable(self) -> "OutputPace":
+    def for_cable(self) -> "OutputRateLimit":
         """Return this pace with SysEx pieces so short that clock keeps its time between them."""
         if not self.bytes_a_second:
             return self
@@ -44,10 +44,10 @@ class OutputPacer:
 
     def __init__(
         self,
-        timeline: Timeline,
+        timeline: TimedCallScheduler,
         write: Callable[[Event], bool],
-        pace: OutputPace,
-        probe: BufferProbe | None,
+        pace: OutputRateLimit,
+        probe: OutputBufferProbe | None,
         on_stall: Callable[[bool], None],
         on_drop: Callable[[str], None],
     ) -> None:

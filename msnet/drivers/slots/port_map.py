@@ -7,21 +7,21 @@ mapping holds its own notes, so that only they are released when it or its slot 
 
 from collections import defaultdict
 
-from msnet.drivers.device import Direction
-from msnet.drivers.slots.slot import DeviceSlot
+from msnet.drivers.device import PortDirection
+from msnet.drivers.slots.slot import DeviceClientAdapter
 from msnet.kernel.client import KernelClient
 from msnet.kernel.merger import DestinationMerger
 from msnet.kernel.stages import StageRank
 from msnet.model.directory import Endpoint
 from msnet.model.state import PortMapping
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 from msnet_protocol.midi.event import Event
 
 NAME = "ports"
 
 
 class LogicalPortMap:
-    def __init__(self, router: Router, slots: dict[str, DeviceSlot]) -> None:
+    def __init__(self, router: RouteManager, slots: dict[str, DeviceClientAdapter]) -> None:
         self._router = router
         self._slots = slots
         self._client: KernelClient | None = None
@@ -30,7 +30,7 @@ class LogicalPortMap:
         )
         self._mappings: list[PortMapping] = []
         self._written_at: dict[str, int] = {}  # of the slots that are present
-        self._directions: dict[str, set[Direction]] = {}
+        self._directions: dict[str, set[PortDirection]] = {}
         self._inputs: dict[str, list[int]] = {}
         self._outputs: dict[int, list[str]] = {}
 
@@ -44,7 +44,9 @@ class LogicalPortMap:
         self._mappings, self._inputs, self._outputs = mappings, defaultdict(list), defaultdict(list)
         self._directions = defaultdict(set)
         for mapping in mappings:
-            self._directions[mapping.slot].add(Direction.IN if mapping.is_input else Direction.OUT)
+            self._directions[mapping.slot].add(
+                PortDirection.IN if mapping.is_input else PortDirection.OUT
+            )
             if mapping.is_input:
                 self._inputs[mapping.slot].append(mapping.port)
             else:
@@ -55,7 +57,7 @@ class LogicalPortMap:
             self._client.close()
             self._client = None
 
-    def add_slot(self, slot: DeviceSlot) -> None:
+    def add_slot(self, slot: DeviceClientAdapter) -> None:
         def forward_input(event: Event) -> None:
             for port in self._inputs.get(slot.name, ()):
                 self._from_slots.input_from((slot.name, port)).deliver(
@@ -66,13 +68,13 @@ class LogicalPortMap:
         slot.client.source_stages.set(self, StageRank.OBSERVER, stage)
         slot.client.on_cut = lambda: self._cut_inputs(slot.name)
 
-    def directions_of(self, slot: str) -> set[Direction]:
+    def directions_of(self, slot: str) -> set[PortDirection]:
         return self._directions.get(slot, set())
 
-    def written_since(self, date: int) -> list[DeviceSlot]:
+    def written_since(self, date: int) -> list[DeviceClientAdapter]:
         return [self._slots[name] for name, last in self._written_at.items() if last >= date]
 
-    def remove_slot(self, slot: DeviceSlot) -> None:
+    def remove_slot(self, slot: DeviceClientAdapter) -> None:
         if self._written_at.pop(slot.name, None) and self._client and slot.output.backlog():
             self._client.count_dropped("output_closed")
         self._cut_inputs(slot.name)

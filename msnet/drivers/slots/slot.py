@@ -6,16 +6,16 @@ import logging
 from collections.abc import Callable, Hashable
 from threading import Thread
 
-from msnet.drivers.device import DeviceError, DeviceTraits, Direction
+from msnet.drivers.device import DeviceError, DeviceTraits, PortDirection
 from msnet.drivers.slots.held_notes_file import HeldNotesFile
-from msnet.drivers.slots.input import DeviceInput
+from msnet.drivers.slots.input import DeviceInputParsers
 from msnet.drivers.slots.opener import RETRY_TIME, DeviceOpener
 from msnet.drivers.slots.output import DeviceOutput
-from msnet.drivers.slots.pacer import OutputPace
+from msnet.drivers.slots.pacer import OutputRateLimit
 from msnet.errors import MsnetError, printable
 from msnet.model.address import unescape
-from msnet.model.directory import Trouble
-from msnet.routing.router import Router
+from msnet.model.directory import DeviceProblem
+from msnet.routing.router import RouteManager
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key
 from msnet_protocol.units import SECOND
@@ -32,18 +32,18 @@ _OPEN_SYSEX_TIMEOUT = 2 * SECOND
 log = logging.getLogger(__name__)
 
 
-class DeviceSlot:
+class DeviceClientAdapter:
     """A device as a client, made by `DriverManager.plug`. `write` gets each outgoing event."""
 
     def __init__(
         self,
-        router: Router,
+        router: RouteManager,
         name: str,
         path: str,
         role: str,
         write: Callable[[Event], None],
         traits: DeviceTraits,
-        pace: OutputPace,
+        pace: OutputRateLimit,
         held_file: HeldNotesFile,
         on_close: Callable[[], None],
     ) -> None:
@@ -54,16 +54,16 @@ class DeviceSlot:
         self._on_close = on_close
         self._label = f"{traits.label or unescape(name)} on {router.host}"
         self._is_sysex_watched = self._is_sysex_check_due = False
-        self._patched: set[Direction] | None = None  # None until `set_patched` is called
-        self._reported: dict[Direction, DeviceError | None] = {}  # by the driver or the pacer
-        self._closing: dict[Direction, Thread | None] = {}
-        self._openers = {each: self._new_opener(each) for each in Direction}
-        self.device_input = DeviceInput(
+        self._patched: set[PortDirection] | None = None  # None until `set_patched` is called
+        self._reported: dict[PortDirection, DeviceError | None] = {}  # by the driver or the pacer
+        self._closing: dict[PortDirection, Thread | None] = {}
+        self._openers = {each: self._new_opener(each) for each in PortDirection}
+        self.device_input = DeviceInputParsers(
             lambda: self._count_input_loss("broken_sysex", "a SysEx that was interrupted")
         )
         self.output = DeviceOutput(
-            router.timeline, write, traits, pace, held_file, self._openers[Direction.OUT],
-            lambda is_stalled: self.report(Direction.OUT, STALLED if is_stalled else None),
+            router.timeline, write, traits, pace, held_file, self._openers[PortDirection.OUT],
+            lambda is_stalled: self.report(PortDirection.OUT, STALLED if is_stalled else None),
             self.count_dropped, lambda: self.client.call_soon(self._update_wanted),
         )  # fmt: skip
         self.client = router.open(
@@ -83,7 +83,7 @@ class DeviceSlot:
         is_closing = any(thread and thread.is_alive() for thread in self._closing.values())
         return is_closing or any(o.is_open and not o.is_wanted for o in self._openers.values())
 
-    def set_patched(self, directions: set[Direction]) -> None:
+    def set_patched(self, directions: set[PortDirection]) -> None:
         if directions != self._patched:
             self._patched = directions
             self._update_wanted()
@@ -128,13 +128,13 @@ class DeviceSlot:
         self.device_input.reset()
         self.client.call_soon(self.client.cut)
 
-    def reopen(self, direction: Direction) -> None:
+    def reopen(self, direction: PortDirection) -> None:
         """Open a direction again, after someone else has closed it."""
-        if direction is Direction.IN:
+        if direction is PortDirection.IN:
             self.lose_input()
         self._openers[direction].reopen()
 
-    def report(self, direction: Direction, error: DeviceError | None) -> None:
+    def report(self, direction: PortDirection, error: DeviceError | None) -> None:
         """Report a problem of a direction that is open, or with None that it is over."""
         self._reported[direction] = error
         self._publish(direction)
@@ -146,7 +146,7 @@ class DeviceSlot:
 
     # Opening and closing
 
-    def _new_opener(self, direction: Direction) -> DeviceOpener:
+    def _new_opener(self, direction: PortDirection) -> DeviceOpener:
         port = self._traits.port
 
         def open() -> None:
@@ -154,14 +154,14 @@ class DeviceSlot:
                 port.open(direction, self)
 
         def close() -> None:
-            if direction is Direction.IN:
+            if direction is PortDirection.IN:
                 self.device_input.reset()
             if port:
                 self._closing[direction] = port.close(direction)
             self.report(direction, None)
 
         def is_busy() -> bool:
-            return direction is Direction.OUT and self.output.is_draining()
+            return direction is PortDirection.OUT and self.output.is_draining()
 
         on_change = functools.partial(self._on_opener_change, direction)
         return DeviceOpener(self._router.timeline, open, close, is_busy, on_change)
@@ -169,16 +169,16 @@ class DeviceSlot:
     def _update_wanted(self) -> None:
         traits = self._traits
         directions = (
-            set(Direction) if traits.stays_open or not traits.port else self._patched or set()
+            set(PortDirection) if traits.stays_open or not traits.port else self._patched or set()
         )
         if self.client.is_open:
-            self._openers[Direction.IN].want(traits.sends and Direction.IN in directions)
-            is_wanted = Direction.OUT in directions or bool(self.output.pending_releases)
-            self._openers[Direction.OUT].want(traits.receives and is_wanted)
+            self._openers[PortDirection.IN].want(traits.sends and PortDirection.IN in directions)
+            is_wanted = PortDirection.OUT in directions or bool(self.output.pending_releases)
+            self._openers[PortDirection.OUT].want(traits.receives and is_wanted)
 
-    def _on_opener_change(self, direction: Direction) -> None:
+    def _on_opener_change(self, direction: PortDirection) -> None:
         self._publish(direction)
-        if direction is Direction.OUT and self._openers[direction].is_open:
+        if direction is PortDirection.OUT and self._openers[direction].is_open:
             self._open_held_file()
             if self.output.pending_releases:
                 self.output.send_pending_releases()
@@ -193,7 +193,7 @@ class DeviceSlot:
     def _release_leftovers(self, leftovers: dict[Key, int]) -> None:
         """Release what a crash or a pulled cable left held."""
         self.output.add_pending_releases(leftovers)
-        if self._openers[Direction.OUT].is_open:
+        if self._openers[PortDirection.OUT].is_open:
             self.output.send_pending_releases()
         self._update_wanted()
 
@@ -207,16 +207,16 @@ class DeviceSlot:
         progress = device_input.unfinished_bytes, device_input.whole_dumps
         self._is_sysex_watched = progress[0] > 0
         is_left_open = self._is_sysex_watched and progress == earlier
-        if is_left_open != (self._reported.get(Direction.IN) is UNFINISHED_SYSEX):
-            self.report(Direction.IN, UNFINISHED_SYSEX if is_left_open else None)
+        if is_left_open != (self._reported.get(PortDirection.IN) is UNFINISHED_SYSEX):
+            self.report(PortDirection.IN, UNFINISHED_SYSEX if is_left_open else None)
         self._is_sysex_check_due &= earlier is None
         if self._is_sysex_watched and not self._is_sysex_check_due:
             self._is_sysex_check_due = True
             timeline.at(timeline.now() + _OPEN_SYSEX_TIMEOUT, self._watch_sysex, progress)
 
-    def _publish(self, direction: Direction) -> None:
+    def _publish(self, direction: PortDirection) -> None:
         trouble = self._trouble(direction)
-        field = "input_trouble" if direction is Direction.IN else "output_trouble"
+        field = "input_trouble" if direction is PortDirection.IN else "output_trouble"
         if not self.client.is_open or trouble == getattr(self.client.member, field):
             return
         is_new = trouble and trouble not in self.client.member.troubles
@@ -227,15 +227,15 @@ class DeviceSlot:
             timeline = self._router.timeline
             timeline.at(timeline.now() + RETRY_TIME // 2, self._log, (direction, trouble))
 
-    def _trouble(self, direction: Direction) -> Trouble | None:
+    def _trouble(self, direction: PortDirection) -> DeviceProblem | None:
         error = self._openers[direction].error or self._reported.get(direction)
         if not error:
             return None
-        return Trouble(
+        return DeviceProblem(
             printable(f"{self._label} {error.cause}"), printable(error.remedy), error.is_partial
         )
 
-    def _log(self, entry: tuple[Direction, Trouble | None]) -> None:
+    def _log(self, entry: tuple[PortDirection, DeviceProblem | None]) -> None:
         direction, trouble = entry
         if trouble and self.client.is_open and trouble == self._trouble(direction):
             log.warning("%s", trouble)

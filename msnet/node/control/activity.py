@@ -6,25 +6,25 @@ from dataclasses import dataclass
 
 from msnet.control import replies
 from msnet.control.request import handles
-from msnet.control.requests.status import AwaitActivity, ReadRevision
+from msnet.control.requests.status import AwaitMidiActivityRequest, PollChangeMarkerRequest
 from msnet.drivers.devices.system_driver import SystemMidiDriver
 from msnet.drivers.manager import DriverManager
 from msnet.model.activity import Counts, active
 from msnet.network.driver import NetworkDriver
 from msnet.network.remote_requests import REPLY_TIMEOUT_SECONDS
-from msnet.network.studio_access import StudioAccess
+from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.show.store.replica import ShowReplica
 from msnet.state.absent_hosts import AbsentHostTracker
-from msnet.state.state_file import StateFile
+from msnet.state.state_file import NodeStateFile
 
 _SAMPLE_SECONDS = 0.2
 _MAX_SAMPLES = int(0.7 * REPLY_TIMEOUT_SECONDS / _SAMPLE_SECONDS)
 
 
 @dataclass(eq=False)
-class ActivityHandlers:
-    studio: StudioAccess
-    store: StateFile
+class ActivityRequestHandlers:
+    studio: StudioRequestDispatcher
+    store: NodeStateFile
     drivers: DriverManager
     midi: SystemMidiDriver
     network: NetworkDriver
@@ -33,8 +33,8 @@ class ActivityHandlers:
     change_markers: list[Callable[[], Hashable]]
     replica: ShowReplica
 
-    @handles(ReadRevision)
-    async def read_revision(self, _: ReadRevision) -> replies.StudioRevision:
+    @handles(PollChangeMarkerRequest)
+    async def read_revision(self, _: PollChangeMarkerRequest) -> replies.StudioChangeMarker:
         host, state, now = self.network.host, self.store.state, self.studio.timeline.now()
         others = [
             (name, peer.run, peer.directory.version) for name, (peer, _) in host.members.items()
@@ -43,10 +43,10 @@ class ActivityHandlers:
         silent = [name for name, (peer, _) in host.members.items() if peer.is_silent(now)]
         absent = *state.absent_hosts, len(self.absent_hosts.clients)
         mark = hash((*absent, *(read() for read in self.change_markers)))
-        return replies.StudioRevision([own, *others], state.known_hosts, silent, mark)
+        return replies.StudioChangeMarker([own, *others], state.known_hosts, silent, mark)
 
-    @handles(AwaitActivity)
-    async def await_activity(self, request: AwaitActivity) -> replies.HostActivity:
+    @handles(AwaitMidiActivityRequest)
+    async def await_activity(self, request: AwaitMidiActivityRequest) -> replies.HostMidiActivity:
         counts = counts_of(self.studio)
         for _ in range(_MAX_SAMPLES):
             await asyncio.sleep(_SAMPLE_SECONDS)
@@ -54,7 +54,7 @@ class ActivityHandlers:
             (sending, receiving), health = active(earlier, counts), self._health_hash()
             if (mark := hash((*sending, None, *receiving, health))) != request.seen:
                 break
-        return replies.HostActivity(sending, receiving, health, mark)
+        return replies.HostMidiActivity(sending, receiving, health, mark)
 
     def _health_hash(self) -> int:
         host, now = self.network.host, self.studio.timeline.now()
@@ -73,6 +73,6 @@ class ActivityHandlers:
         return hash((self.started_at, *links, *paths, *bridges, dropped, midi, *stores))
 
 
-def counts_of(studio: StudioAccess) -> Counts:
+def counts_of(studio: StudioRequestDispatcher) -> Counts:
     clients = studio.kernel.clients.values()
     return {each.address: (each.events_sent, each.input.events_received) for each in clients}

@@ -7,15 +7,15 @@ import logging
 from collections.abc import Awaitable, Callable
 
 from msnet.control import frames
-from msnet.control.requests.clients import OpenClient
-from msnet.control.requests.patching import Panic
+from msnet.control.requests.clients import OpenClientRequest
+from msnet.control.requests.patching import StudioPanicRequest
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
 from msnet.kernel.stages import StageRank
 from msnet.model.change import Change
 from msnet.model.directory import Endpoint
 from msnet.node.control.send_queue import ClientSendQueue, ProgramSendQueue
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 
@@ -26,12 +26,14 @@ MAX_CALLS_IN_PROGRESS = 256
 log = logging.getLogger(__name__)
 
 
-class AttachedProgram(asyncio.Protocol):
+class LocalProgramConnection(asyncio.Protocol):
     def __init__(
         self,
-        router: Router,
-        programs: set[AttachedProgram],
-        answer: Callable[[frames.CallFrame, AttachedProgram], Awaitable[frames.ReplyFrame]],
+        router: RouteManager,
+        programs: set[LocalProgramConnection],
+        answer: Callable[
+            [frames.RequestFrame, LocalProgramConnection], Awaitable[frames.ReplyFrame]
+        ],
     ) -> None:
         self._router = router
         self._timeline = router.timeline
@@ -39,7 +41,7 @@ class AttachedProgram(asyncio.Protocol):
         self._programs = programs
         self._answer = answer
         self._loop = asyncio.get_running_loop()
-        self._frames = frames.FrameReader()
+        self._frames = frames.ControlFrameReader()
         self._clients: dict[int, KernelClient] = {}
         self._calls: set[asyncio.Task[None]] = set()
         self._is_lost = self._is_paused = self._is_over_limit = False
@@ -81,7 +83,7 @@ class AttachedProgram(asyncio.Protocol):
             raise MsnetError("that client is closed.")
         return self._clients[client_id]
 
-    def open(self, path: str, request: OpenClient) -> KernelClient:
+    def open(self, path: str, request: OpenClientRequest) -> KernelClient:
         if self._is_lost:
             raise MsnetError("the program has gone.")
         if not self._clients and sum(bool(p._clients) for p in self._programs) >= MAX_PROGRAMS:
@@ -140,7 +142,7 @@ class AttachedProgram(asyncio.Protocol):
                 self._timeline.turn(self._handle_frame, frames.decode(body))
         except MsnetError as error:
             log.warning("a program is cut off: %s", error)
-            self._frames, self._is_paused = frames.FrameReader(), False
+            self._frames, self._is_paused = frames.ControlFrameReader(), False
             self._transport.abort()
         if self._is_paused:
             self._loop.call_later(
@@ -153,7 +155,7 @@ class AttachedProgram(asyncio.Protocol):
             (self._transport.pause_reading if self._is_paused else self._transport.resume_reading)()
 
     def _handle_frame(self, message: frames.Message) -> None:
-        if isinstance(message, frames.CallFrame):
+        if isinstance(message, frames.RequestFrame):
             task = self._loop.create_task(self._reply(message))
             self._calls.add(task)
             task.add_done_callback(self._calls.discard)
@@ -171,10 +173,10 @@ class AttachedProgram(asyncio.Protocol):
 
     def _report_overflow(self, refusal: Exception) -> None:
         self._router.kernel.context.dropped["scheduler_full"] += 1
-        self._queue.write_if_room(frames.OverflowFrame(str(refusal), is_sending=True))
+        self._queue.write_if_room(frames.DroppedEventsFrame(str(refusal), is_sending=True))
 
-    async def _reply(self, call: frames.CallFrame) -> None:
-        if self._is_over_limit and call.wire_name != Panic.wire_name:
+    async def _reply(self, call: frames.RequestFrame) -> None:
+        if self._is_over_limit and call.wire_name != StudioPanicRequest.wire_name:
             self._queue.write(frames.ReplyFrame(call.id, error=str(self._too_many(MAX_SOCKETS))))
         else:
             self._queue.write(await self._answer(call, self))
@@ -186,7 +188,7 @@ class AttachedProgram(asyncio.Protocol):
 
     def _send_changes(self, changes: list[Change]) -> None:
         if changes:
-            self._queue.write_if_room(frames.ChangesFrame(changes))
+            self._queue.write_if_room(frames.StudioChangesFrame(changes))
 
     def _send_time_code(self) -> None:
         self._queue.write_if_room(frames.TimeCodeFrame(self._time_code.follower.tape))

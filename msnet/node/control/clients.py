@@ -4,43 +4,45 @@ import asyncio
 from dataclasses import dataclass
 
 from msnet.control import frames
-from msnet.control.replies import OpenedClient, TapResult
+from msnet.control.replies import OpenClientReply, OpenTapReply
 from msnet.control.request import handles
 from msnet.control.requests.clients import (
-    CloseClient,
-    MonitorAll,
-    OpenClient,
-    OpenTap,
-    ReadClock,
-    SetFilter,
-    SetSignature,
-    WatchChanges,
-    WatchTape,
+    CloseClientRequest,
+    MonitorAllEventsRequest,
+    OpenClientRequest,
+    OpenTapRequest,
+    ReadClockRequest,
+    SetClientSignatureRequest,
+    SetEventFilterRequest,
+    WatchStudioChangesRequest,
+    WatchTimeCodeRequest,
 )
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError
 from msnet.model import address as addresses
-from msnet.model.directory import Connection, Endpoint
+from msnet.model.directory import Endpoint, PatchConnection
 from msnet.model.filter import ALL
-from msnet.network.studio_access import StudioAccess
-from msnet.node.control.attached_program import AttachedProgram
+from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.node.control.attached_program import LocalProgramConnection
 from msnet.routing.address_cache import ClientAddressCache
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.tape import TimeCodePosition
 
 
 @dataclass(eq=False)
-class ClientHandlers:
-    studio: StudioAccess
+class ClientRequestHandlers:
+    studio: StudioRequestDispatcher
     drivers: DriverManager
     addresses: ClientAddressCache
 
-    @handles(ReadClock)
-    async def read_clock(self, program: AttachedProgram, _: ReadClock) -> int:
+    @handles(ReadClockRequest)
+    async def read_clock(self, program: LocalProgramConnection, _: ReadClockRequest) -> int:
         return self.studio.timeline.now()
 
-    @handles(OpenClient)
-    async def open_client(self, program: AttachedProgram, request: OpenClient) -> OpenedClient:
+    @handles(OpenClientRequest)
+    async def open_client(
+        self, program: LocalProgramConnection, request: OpenClientRequest
+    ) -> OpenClientReply:
         address = addresses.parse(request.name, self.studio.name)
         if addresses.host_of(address) != self.studio.name:
             raise MsnetError(
@@ -51,10 +53,12 @@ class ClientHandlers:
             self.studio.router.free_path(path) if request.role == "tool" else path, request
         )
         await self.studio.settle()
-        return OpenedClient(client.id, client.address)
+        return OpenClientReply(client.id, client.address)
 
-    @handles(CloseClient)
-    async def close_client(self, program: AttachedProgram, request: CloseClient) -> None:
+    @handles(CloseClientRequest)
+    async def close_client(
+        self, program: LocalProgramConnection, request: CloseClientRequest
+    ) -> None:
         client = program.client(request.client)
         program.close(client, request.is_cut, request.leaves_held)
         while client.is_open:
@@ -62,8 +66,10 @@ class ClientHandlers:
         await self.studio.let_router_catch_up()
         await self.drivers.wait_for_devices_to_close()
 
-    @handles(OpenTap)
-    async def open_tap(self, program: AttachedProgram, request: OpenTap) -> TapResult:
+    @handles(OpenTapRequest)
+    async def open_tap(
+        self, program: LocalProgramConnection, request: OpenTapRequest
+    ) -> OpenTapReply:
         own, other = program.client(request.client), await self.studio.find(request.address)
         ends = (own.address, other) if request.is_output else (other, own.address)
         self.studio.router.tap(own, ends)
@@ -72,33 +78,43 @@ class ClientHandlers:
             self.studio.graph.member_by_id(*destination) for destination in own.routes.destinations
         )
         limits = [member.max_event_bytes for member in members if member and member.max_event_bytes]
-        trouble = await self.studio.trouble_of(Connection(*ends, temporary=True))
-        return TapResult(other, min(limits, default=None), trouble)
+        trouble = await self.studio.trouble_of(PatchConnection(*ends, temporary=True))
+        return OpenTapReply(other, min(limits, default=None), trouble)
 
-    @handles(SetSignature)
-    async def set_signature(self, program: AttachedProgram, request: SetSignature) -> None:
+    @handles(SetClientSignatureRequest)
+    async def set_signature(
+        self, program: LocalProgramConnection, request: SetClientSignatureRequest
+    ) -> None:
         self.studio.router.update_entry(program.client(request.client), signature=request.signature)
         await self.studio.settle()
 
-    @handles(MonitorAll)
-    async def monitor_all(self, program: AttachedProgram, request: MonitorAll) -> None:
+    @handles(MonitorAllEventsRequest)
+    async def monitor_all(
+        self, program: LocalProgramConnection, request: MonitorAllEventsRequest
+    ) -> None:
         def label(source: Endpoint, event: Event) -> Event:
             name = self.addresses.of(source)
             return frames.wrap_with_source(name, event) if request.with_sources else event
 
         program.monitor_all(program.client(request.client), label)
 
-    @handles(SetFilter)
-    async def set_filter(self, program: AttachedProgram, request: SetFilter) -> None:
+    @handles(SetEventFilterRequest)
+    async def set_filter(
+        self, program: LocalProgramConnection, request: SetEventFilterRequest
+    ) -> None:
         program.client(request.client).input.filter = (
             None if request.filter == ALL else request.filter
         )
 
-    @handles(WatchChanges)
-    async def watch_changes(self, program: AttachedProgram, _: WatchChanges) -> None:
+    @handles(WatchStudioChangesRequest)
+    async def watch_changes(
+        self, program: LocalProgramConnection, _: WatchStudioChangesRequest
+    ) -> None:
         program.watch_changes()
 
-    @handles(WatchTape)
-    async def watch_time_code(self, program: AttachedProgram, _: WatchTape) -> TimeCodePosition:
+    @handles(WatchTimeCodeRequest)
+    async def watch_time_code(
+        self, program: LocalProgramConnection, _: WatchTimeCodeRequest
+    ) -> TimeCodePosition:
         program.watch_time_code()
         return self.studio.kernel.context.time_code.follower.tape

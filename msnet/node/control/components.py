@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from msnet.components import registry
-from msnet.components.host import ComponentHost
-from msnet.control.replies import ComponentKind
+from msnet.components.host import ComponentManager
+from msnet.control.replies import ComponentTypeDescription
 from msnet.control.request import handles
 from msnet.control.requests.components import (
-    ChangeSettings,
-    CheckComponent,
-    ListComponents,
-    SendMagMessage,
-    StartComponent,
-    StopComponent,
-    StoreCombinedComponent,
+    ComponentSettingsRequest,
+    ListComponentTypesRequest,
+    SendComponentSysExRequest,
+    StartComponentRequest,
+    StopComponentRequest,
+    StoreCombinedComponentRequest,
+    ValidateComponentRequest,
 )
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
@@ -25,8 +25,8 @@ from msnet.model import address as addresses
 from msnet.model.address import host_of, path_of
 from msnet.model.state import CombinedComponent
 from msnet.model.tables import Value
-from msnet.network.studio_access import StudioAccess
-from msnet.state.state_file import StateFile
+from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.state.state_file import NodeStateFile
 from msnet_protocol import mag
 from msnet_protocol.midi.event import Event
 
@@ -35,32 +35,32 @@ _MAG_TIMEOUT_SECONDS = 2
 
 
 @dataclass(eq=False)
-class ComponentHandlers:
-    studio: StudioAccess
-    store: StateFile
-    components: ComponentHost
+class ComponentRequestHandlers:
+    studio: StudioRequestDispatcher
+    store: NodeStateFile
+    components: ComponentManager
 
-    @handles(ListComponents)
-    async def list_components(self, _: ListComponents) -> list[ComponentKind]:
+    @handles(ListComponentTypesRequest)
+    async def list_components(self, _: ListComponentTypesRequest) -> list[ComponentTypeDescription]:
         found = []
         for name in registry.names():
             try:
                 found += [] if name in registry.COMBINED_KINDS else [registry.describe(name)]
             except MsnetError as error:
-                found.append(ComponentKind(name, str(error), "", []))
+                found.append(ComponentTypeDescription(name, str(error), "", []))
         for name, combined in sorted(self.store.state.recipes.items()):
             found.append(replace(registry.describe(combined.component), name=name))
             await asyncio.sleep(0)
         return found
 
-    @handles(CheckComponent)
-    async def check_component(self, request: CheckComponent) -> str:
+    @handles(ValidateComponentRequest)
+    async def check_component(self, request: ValidateComponentRequest) -> str:
         kind = registry.find(request.component)
         await self.components.check(kind, request.state)
         return kind.signature
 
-    @handles(StoreCombinedComponent)
-    async def store_combined_component(self, request: StoreCombinedComponent) -> None:
+    @handles(StoreCombinedComponentRequest)
+    async def store_combined_component(self, request: StoreCombinedComponentRequest) -> None:
         name = registry.normalise_name(addresses.checked_name(request.name))
         if name in registry.names():
             raise MsnetError(f"{name} is the name of an installed component. Choose another.")
@@ -76,8 +76,8 @@ class ComponentHandlers:
             registry.find(request.component)._checked(request.state, self.components.folder)
             await write_ahead(lambda state: replace(state, recipes=recipes))
 
-    @handles(StartComponent)
-    async def start_component(self, request: StartComponent) -> str:
+    @handles(StartComponentRequest)
+    async def start_component(self, request: StartComponentRequest) -> str:
         address = addresses.parse(request.address, self.studio.name)
         component = registry.normalise_name(request.component)
         state, identifier = request.state, request.identifier
@@ -97,17 +97,17 @@ class ComponentHandlers:
         await self.studio.settle()
         return instance.client.address
 
-    @handles(StopComponent)
-    async def stop_component(self, request: StopComponent) -> None:
+    @handles(StopComponentRequest)
+    async def stop_component(self, request: StopComponentRequest) -> None:
         address = await self.studio.find(request.address)
         if host_of(address) != self.studio.name:
-            await self.studio.ask(host_of(address), StopComponent(address))
+            await self.studio.ask(host_of(address), StopComponentRequest(address))
         else:
             await self.components.stop(address)
             await self.studio.settle()
 
-    @handles(ChangeSettings)
-    async def change_settings(self, request: ChangeSettings) -> dict[str, Value]:
+    @handles(ComponentSettingsRequest)
+    async def change_settings(self, request: ComponentSettingsRequest) -> dict[str, Value]:
         address = await self.studio.find(request.address)
         if host_of(address) != self.studio.name:
             return await self.studio.ask(host_of(address), replace(request, address=address))
@@ -118,8 +118,8 @@ class ComponentHandlers:
             await self.components.set(address, {**request.changes})
         return {key: getattr(component, key) for key in component._settings()}
 
-    @handles(SendMagMessage)
-    async def send_mag_message(self, request: SendMagMessage) -> bytes | None:
+    @handles(SendComponentSysExRequest)
+    async def send_mag_message(self, request: SendComponentSysExRequest) -> bytes | None:
         client, message = self.studio.router.client_at(request.address), mag.decode(request.message)
         if not client or not client.member.signature or not message:
             raise MsnetError(f"{request.address} is absent, or does not speak MAG.")
@@ -135,7 +135,9 @@ class ComponentHandlers:
         return None
 
 
-async def _ask_client(question: bytes, client: KernelClient, expected: mag.MagKind) -> bytes:
+async def _ask_client(
+    question: bytes, client: KernelClient, expected: mag.ComponentSysExKind
+) -> bytes:
     answer: asyncio.Future[bytes] = asyncio.get_running_loop().create_future()
 
     def divert(sent: Event) -> bool:

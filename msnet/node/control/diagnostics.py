@@ -3,22 +3,22 @@
 import asyncio
 from dataclasses import dataclass
 
-from msnet.components.host import ComponentHost
-from msnet.control.replies import Diagnostics, LinkDiagnostics
+from msnet.components.host import ComponentManager
+from msnet.control.replies import LinkDiagnostics, NodeDiagnosticsReply
 from msnet.control.request import handles
-from msnet.control.requests.status import CheckStore, RunDiagnostics
+from msnet.control.requests.status import CheckStorageWritableRequest, RunDiagnosticsRequest
 from msnet.drivers.devices.system_driver import SystemMidiDriver
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError
-from msnet.log.studio_log import StudioLog
+from msnet.log.studio_log import StudioActivityLogger
 from msnet.model.percentiles import percentile
 from msnet.network.driver import NetworkDriver
-from msnet.network.studio_access import StudioAccess
-from msnet.node.membership.key_watcher import MachineKeyWatcher
+from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.node.membership.key_watcher import StudioKeyWatcher
 from msnet.show.store.replica import ShowReplica
-from msnet.state.state_file import StateFile
-from msnet.state.stored_patch import StoredPatch
-from msnet.system.config import Config
+from msnet.state.state_file import NodeStateFile
+from msnet.state.stored_patch import PersistentPatchStore
+from msnet.system.config import NodeConfig
 from msnet_netdriver import interfaces
 from msnet_protocol.units import MS, SECOND
 
@@ -27,27 +27,27 @@ _HELLO_OVERDUE = 2200 * MS  # two HELLOs, and less than the diagnostics take
 
 
 @dataclass(eq=False)
-class DiagnosticHandlers:
-    studio: StudioAccess
-    store: StateFile
-    stored_patch: StoredPatch
+class DiagnosticRequestHandlers:
+    studio: StudioRequestDispatcher
+    store: NodeStateFile
+    stored_patch: PersistentPatchStore
     drivers: DriverManager
     midi: SystemMidiDriver
-    components: ComponentHost
+    components: ComponentManager
     network: NetworkDriver
-    config: Config
-    membership: MachineKeyWatcher | None
-    studio_log: StudioLog
+    config: NodeConfig
+    membership: StudioKeyWatcher | None
+    studio_log: StudioActivityLogger
     replica: ShowReplica
 
-    @handles(RunDiagnostics)
-    async def run_diagnostics(self, _: RunDiagnostics) -> Diagnostics:
+    @handles(RunDiagnosticsRequest)
+    async def run_diagnostics(self, _: RunDiagnosticsRequest) -> NodeDiagnosticsReply:
         host, transport = self.network.host, self.network.transport
         for address in transport.broadcast_addresses():
             host.send_hello(address)  # a host that answers only this is not reached by multicast
         timer_errors = await self._probe_and_time()
         stores = await self.studio.ask_all(
-            dict.fromkeys(self.studio.graph.directories, CheckStore())
+            dict.fromkeys(self.studio.graph.directories, CheckStorageWritableRequest())
         )
         if self.membership:
             await self.membership.refresh()
@@ -58,7 +58,7 @@ class DiagnosticHandlers:
         usable = [
             name for name in transport.describe()["interfaces"] if interfaces.is_running(name)
         ]
-        return Diagnostics(
+        return NodeDiagnosticsReply(
             [n for n in usable if self.config.interface or not interfaces.is_loopback_only([n])],
             is_deaf_to_itself=expects_multicast and now - host.heard_itself_at > _HELLO_OVERDUE,
             unheard_hosts=[
@@ -109,8 +109,8 @@ class DiagnosticHandlers:
             await asyncio.sleep(_ROUND_TIME / SECOND)
         return errors
 
-    @handles(CheckStore)
-    async def check_store(self, _: CheckStore) -> str:
+    @handles(CheckStorageWritableRequest)
+    async def check_store(self, _: CheckStorageWritableRequest) -> str:
         try:
             await self.replica.store()
             await self.store.save()

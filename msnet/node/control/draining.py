@@ -5,33 +5,35 @@ from collections import defaultdict
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-from msnet.control.replies import DrainResult, OutputState
+from msnet.control.replies import DeviceOutputProgress, DrainOutputReply
 from msnet.control.request import handles
-from msnet.control.requests.clients import Drain
-from msnet.control.requests.status import ReadOutputs
+from msnet.control.requests.clients import DrainOutputRequest
+from msnet.control.requests.status import ReadOutputProgressRequest
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
-from msnet.model.directory import Endpoint, Trouble
+from msnet.model.directory import DeviceProblem, Endpoint
 from msnet.network.driver import NetworkDriver
-from msnet.network.studio_access import StudioAccess
-from msnet.node.control.attached_program import AttachedProgram
+from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.node.control.attached_program import LocalProgramConnection
 from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.units import SECOND
 
 _FIRST_POLL_SECONDS, _MAX_POLL_SECONDS = 0.002, 0.05
 
-Outputs = dict[Endpoint, OutputState]
+Outputs = dict[Endpoint, DeviceOutputProgress]
 
 
-class _DeliveryWait:
-    def __init__(self, studio: StudioAccess, network: NetworkDriver, source: KernelClient) -> None:
+class _DeliveryWaitTask:
+    def __init__(
+        self, studio: StudioRequestDispatcher, network: NetworkDriver, source: KernelClient
+    ) -> None:
         self.bytes_left = 0
         self._studio, self._network = studio, network
-        self._troubles: list[Trouble] = []
+        self._troubles: list[DeviceProblem] = []
         self.task = asyncio.create_task(self._run(source))
 
-    async def _run(self, source: KernelClient) -> DrainResult:
+    async def _run(self, source: KernelClient) -> DrainOutputReply:
         studio = self._studio
         await self._wait_for_the_network(source)
         failures = {
@@ -41,7 +43,7 @@ class _DeliveryWait:
         source.drained_at = studio.timeline.now()
         troubles = self._troubles + [each.trouble for each in outputs.values() if each.trouble]
         overrun = [each.address for each in outputs.values() if each.has_dropped]
-        return DrainResult(failures, self._left_early(source, outputs), overrun, troubles)
+        return DrainOutputReply(failures, self._left_early(source, outputs), overrun, troubles)
 
     def _left_early(self, source: KernelClient, outputs: Outputs) -> list[str]:
         """Return the destinations that left before they had everything.
@@ -89,7 +91,7 @@ class _DeliveryWait:
             earlier, outputs = outputs, await self._read_outputs(source)
             for key in remaining.keys() - outputs.keys():
                 cause = f"{earlier[key].address} went away before the end"
-                self._troubles.append(Trouble(cause, "Check `msnet list`, and try again."))
+                self._troubles.append(DeviceProblem(cause, "Check `msnet list`, and try again."))
             interval = min(2 * interval, _MAX_POLL_SECONDS)
         return outputs
 
@@ -99,39 +101,43 @@ class _DeliveryWait:
             ids[host].append(client_id)
         age = studio.timeline.now() - source.drained_at
         outputs: Outputs = {}
-        answers = await studio.ask_all({host: ReadOutputs(ids[host], age) for host in ids})
+        answers = await studio.ask_all(
+            {host: ReadOutputProgressRequest(ids[host], age) for host in ids}
+        )
         for host, answer in answers.items():
             if isinstance(answer, MsnetError):
                 cause = f"{host} does not say whether all has arrived"
-                self._troubles.append(Trouble(cause, "Check `msnet doctor`, and send again."))
+                self._troubles.append(DeviceProblem(cause, "Check `msnet doctor`, and send again."))
             else:
                 outputs |= {(host, output.client): output for output in answer}
         return outputs
 
 
 # Unfinished waits, which the client's next request resumes
-_drains: WeakKeyDictionary[KernelClient, _DeliveryWait] = WeakKeyDictionary()
+_drains: WeakKeyDictionary[KernelClient, _DeliveryWaitTask] = WeakKeyDictionary()
 
 
 @dataclass(eq=False)
-class DrainHandlers:
-    studio: StudioAccess
+class DrainRequestHandlers:
+    studio: StudioRequestDispatcher
     drivers: DriverManager
     network: NetworkDriver
 
-    @handles(Drain)
-    async def drain(self, program: AttachedProgram, request: Drain) -> DrainResult:
+    @handles(DrainOutputRequest)
+    async def drain(
+        self, program: LocalProgramConnection, request: DrainOutputRequest
+    ) -> DrainOutputReply:
         source = program.client(request.client)
-        running = _drains.pop(source, None) or _DeliveryWait(self.studio, self.network, source)
+        running = _drains.pop(source, None) or _DeliveryWaitTask(self.studio, self.network, source)
         timeout = None if request.patience_us is None else request.patience_us / SECOND
         await asyncio.wait([running.task], timeout=timeout)
         if running.task.done():
             return running.task.result()
         _drains[source] = running
-        return DrainResult({}, [], bytes_left=running.bytes_left)
+        return DrainOutputReply({}, [], bytes_left=running.bytes_left)
 
-    @handles(ReadOutputs)
-    async def read_outputs(self, request: ReadOutputs) -> list[OutputState]:
+    @handles(ReadOutputProgressRequest)
+    async def read_outputs(self, request: ReadOutputProgressRequest) -> list[DeviceOutputProgress]:
         delivered = asyncio.Event()  # all that is due by now
         self.studio.timeline.at(self.studio.timeline.now(), asyncio.Event.set, delivered)
         await delivered.wait()
@@ -140,14 +146,14 @@ class DrainHandlers:
         if any(client.member.role == "map" for client in clients):
             clients += [slot.client for slot in self.drivers.port_map.written_since(since)]
 
-        def state_of(client: KernelClient) -> OutputState:
+        def state_of(client: KernelClient) -> DeviceOutputProgress:
             slot = self.drivers.slot_of(client)
             accepted, backlog = (
                 (slot.output.accepted_bytes, slot.output.backlog()) if slot else (0, 0)
             )
             has_dropped, trouble = client.last_drop_at >= since, client.member.output_trouble
             taken, has_left = accepted - backlog, not client.is_open
-            return OutputState(
+            return DeviceOutputProgress(
                 client.id, client.address, accepted, taken, has_dropped, trouble, has_left
             )
 

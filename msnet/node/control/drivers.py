@@ -4,39 +4,39 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from msnet.control.replies import MappedPort
+from msnet.control.replies import PortMapListEntry
 from msnet.control.request import handles
 from msnet.control.requests.drivers import (
-    AddBridge,
-    AddPort,
-    AdmitPeer,
-    ListPortMap,
-    MapPort,
-    RemoveBridge,
-    RemovePort,
+    AddBridgeRequest,
+    AddVirtualPortRequest,
+    AdmitBridgePeerRequest,
+    ChangePortMapRequest,
+    ListPortMapRequest,
+    RemoveBridgeRequest,
+    RemoveVirtualPortRequest,
 )
 from msnet.drivers.bridge import Bridge
 from msnet.drivers.devices.system_driver import SystemMidiDriver
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model.address import checked_name, escape, unescape
-from msnet.model.state import NodeState, PortMapping, with_admitted
-from msnet.network.studio_access import StudioAccess
-from msnet.state.state_file import StateFile
+from msnet.model.state import PersistentNodeState, PortMapping, with_admitted
+from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.state.state_file import NodeStateFile
 from msnet_protocol.midi.event import in_range
 
 MAX_MAPPINGS = 4096
 
 
 @dataclass(eq=False)
-class DriverHandlers:
-    studio: StudioAccess
-    store: StateFile
+class DriverRequestHandlers:
+    studio: StudioRequestDispatcher
+    store: NodeStateFile
     drivers: DriverManager
     midi: SystemMidiDriver
 
-    @handles(AddPort)
-    async def add_port(self, request: AddPort) -> None:
+    @handles(AddVirtualPortRequest)
+    async def add_port(self, request: AddVirtualPortRequest) -> None:
         name = _slot_name(self.studio, request.name)
         async with self.store.transaction() as write_ahead:
             if name not in self.store.state.ports:
@@ -45,8 +45,8 @@ class DriverHandlers:
                 await self.midi.add_port(name)
         await self.studio.settle()
 
-    @handles(RemovePort)
-    async def remove_port(self, request: RemovePort) -> None:
+    @handles(RemoveVirtualPortRequest)
+    async def remove_port(self, request: RemoveVirtualPortRequest) -> None:
         name = _slot_name(self.studio, request.name)
         async with self.store.transaction() as write_ahead:
             ports = self.store.state.ports
@@ -58,8 +58,8 @@ class DriverHandlers:
             await self.midi.system.wait_for_removals()
         await self.studio.settle()
 
-    @handles(AddBridge)
-    async def add_bridge(self, request: AddBridge) -> None:
+    @handles(AddBridgeRequest)
+    async def add_bridge(self, request: AddBridgeRequest) -> None:
         name, table = _slot_name(self.studio, request.name), dict[str, object](request.table)
         async with self.store.transaction() as write_ahead:
             self.drivers.check_name(name)
@@ -71,8 +71,8 @@ class DriverHandlers:
             await self.drivers.add(name, table, Bridge)
         await self.studio.settle()
 
-    @handles(RemoveBridge)
-    async def remove_bridge(self, request: RemoveBridge) -> None:
+    @handles(RemoveBridgeRequest)
+    async def remove_bridge(self, request: RemoveBridgeRequest) -> None:
         name = _slot_name(self.studio, request.name)
         async with self.store.transaction() as write_ahead:
             kept = dict(self.store.state.drivers)
@@ -84,8 +84,8 @@ class DriverHandlers:
             await self.drivers.remove(name)
         await self.studio.settle()
 
-    @handles(AdmitPeer)
-    async def admit_peer(self, request: AdmitPeer) -> str:
+    @handles(AdmitBridgePeerRequest)
+    async def admit_peer(self, request: AdmitBridgePeerRequest) -> str:
         name, drivers = _slot_name(self.studio, request.bridge), self.drivers.drivers
         if not isinstance(bridge := drivers.get(name), Bridge):
             raise MsnetError(
@@ -106,7 +106,7 @@ class DriverHandlers:
             if request.is_removal:
                 admission.shut()  # or it would be back at once
 
-            def edit(state: NodeState) -> NodeState:
+            def edit(state: PersistentNodeState) -> PersistentNodeState:
                 others = [
                     each for each in state.admitted[name] if each.casefold() != peer.casefold()
                 ]
@@ -120,8 +120,8 @@ class DriverHandlers:
         await self.studio.settle()
         return peer
 
-    @handles(MapPort)
-    async def map_port(self, request: MapPort) -> None:
+    @handles(ChangePortMapRequest)
+    async def map_port(self, request: ChangePortMapRequest) -> None:
         port, name = in_range("port", request.port, 0, 255), _slot_name(self.studio, request.slot)
         if not self.drivers.port_map.directions_of(name):
             address = await self.studio.find(request.slot)
@@ -143,13 +143,13 @@ class DriverHandlers:
             self.drivers.set_port_map(mappings)
         await self.studio.settle()
 
-    @handles(ListPortMap)
-    async def list_port_map(self, _: ListPortMap) -> list[MappedPort]:
+    @handles(ListPortMapRequest)
+    async def list_port_map(self, _: ListPortMapRequest) -> list[PortMapListEntry]:
         mappings = sorted(
             self.store.state.port_map, key=lambda mapping: (mapping.port, mapping.slot)
         )
-        return [MappedPort(m.port, m.slot, "in" if m.is_input else "out") for m in mappings]
+        return [PortMapListEntry(m.port, m.slot, "in" if m.is_input else "out") for m in mappings]
 
 
-def _slot_name(studio: StudioAccess, name: str) -> str:
+def _slot_name(studio: StudioRequestDispatcher, name: str) -> str:
     return escape(checked_name(unescape(name.removeprefix(f"{studio.name}:"))))

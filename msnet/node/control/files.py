@@ -4,49 +4,55 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from msnet.components.host import ComponentHost
-from msnet.control.replies import FilePart, IncomingDumps, ListedFile
+from msnet.components.host import ComponentManager
+from msnet.control.replies import FileChunkReply, FileListEntry, IncomingSysExProgress
 from msnet.control.request import handles
-from msnet.control.requests.files import ListFiles, ReadFile, ReadIncoming, RemoveFile, WriteFile
+from msnet.control.requests.files import (
+    ListFilesRequest,
+    ReadFileChunkRequest,
+    ReadSysExProgressRequest,
+    RemoveFileRequest,
+    WriteFileChunkRequest,
+)
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError
-from msnet.midifiles.folder import MidiFolder
+from msnet.midifiles.folder import MidiFileFolder
 from msnet.model.address import host_of
 from msnet.network.driver import NetworkDriver
-from msnet.network.studio_access import StudioAccess
+from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.show.store.replica import ShowReplica
-from msnet.system.disk import DiskThread
+from msnet.system.disk import DiskIoThread
 
 
 @dataclass(eq=False)
-class FileHandlers:
-    studio: StudioAccess
+class FileRequestHandlers:
+    studio: StudioRequestDispatcher
     drivers: DriverManager
-    components: ComponentHost
+    components: ComponentManager
     network: NetworkDriver
-    disk: DiskThread
+    disk: DiskIoThread
     replica: ShowReplica
 
-    def _midi_folder(self) -> MidiFolder:
-        return MidiFolder(self.studio.name, self.components.folder)
+    def _midi_folder(self) -> MidiFileFolder:
+        return MidiFileFolder(self.studio.name, self.components.folder)
 
-    @handles(ListFiles)
-    async def list_files(self, _: ListFiles) -> list[ListedFile]:
+    @handles(ListFilesRequest)
+    async def list_files(self, _: ListFilesRequest) -> list[FileListEntry]:
         return await self.disk.run(self._midi_folder().listing)
 
-    @handles(ReadFile)
-    async def read_file(self, request: ReadFile) -> FilePart:
+    @handles(ReadFileChunkRequest)
+    async def read_file(self, request: ReadFileChunkRequest) -> FileChunkReply:
         return await self.disk.run(self._midi_folder().read, request.name, request.offset)
 
-    @handles(WriteFile)
-    async def write_file(self, request: WriteFile) -> bool:
+    @handles(WriteFileChunkRequest)
+    async def write_file(self, request: WriteFileChunkRequest) -> bool:
         if is_stored := await self.disk.run(self._midi_folder().write, request):
             for player in self.components.players_of(request.name).values():
                 player.handle_file_replaced()
         return is_stored
 
-    @handles(RemoveFile)
-    async def remove_file(self, request: RemoveFile) -> None:
+    @handles(RemoveFileRequest)
+    async def remove_file(self, request: RemoveFileRequest) -> None:
         for address in self.components.players_of(request.name):
             raise MsnetError(f"{address} plays {request.name}. Give it another file, or stop it.")
         for scene in self.replica.show.scenes:
@@ -58,11 +64,11 @@ class FileHandlers:
                     )
         await self.disk.run(self._midi_folder().remove, request.name)
 
-    @handles(ReadIncoming)
-    async def read_incoming(self, request: ReadIncoming) -> IncomingDumps:
+    @handles(ReadSysExProgressRequest)
+    async def read_incoming(self, request: ReadSysExProgressRequest) -> IncomingSysExProgress:
         if not (client := self.studio.router.client_at(request.address)):
             raise MsnetError(f"{request.address} has gone.")
-        found = IncomingDumps(is_on_its_way=self.network.is_busy_with(client.id))
+        found = IncomingSysExProgress(is_on_its_way=self.network.is_busy_with(client.id))
         if not (slot := self.drivers.slot_of(client)):
             return found
         parser = slot.device_input

@@ -6,41 +6,45 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from msnet.control.request import handles
-from msnet.control.requests.patching import ChangeFolder, Move, Patch
+from msnet.control.requests.patching import (
+    ChangeClientFolderRequest,
+    EditHostConnectionsRequest,
+    MoveToFolderRequest,
+)
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError
 from msnet.model import address as addresses
 from msnet.model.address import host_of, path_of, renamed
-from msnet.model.directory import DirectoryDelta, DirectoryEntry
+from msnet.model.directory import ClientDirectoryDelta, ClientOrFolderEntry
 from msnet.model.moving import plan_move
-from msnet.model.state import NodeState, StateEdit
+from msnet.model.state import PersistentNodeState, StateEdit
 from msnet.model.steps import Steps
-from msnet.network.studio_access import StudioAccess
+from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.network.studio_patch import apply_or_undo, by_host, check_everywhere, undo
-from msnet.routing.own_directory import OwnDirectory
-from msnet.show.model.parts import Scene, Spare, Trigger
-from msnet.show.model.table import Show
+from msnet.routing.own_directory import LocalClientDirectory
+from msnet.show.model.parts import Scene, SceneTrigger, SpareSourceAssignment
+from msnet.show.model.table import ShowSnapshot
 from msnet.show.store.replica import ShowReplica
-from msnet.state.stored_patch import StoredPatch
+from msnet.state.stored_patch import PersistentPatchStore
 from msnet.system.slices import in_slices
 
 
 @dataclass(eq=False)
-class FolderHandlers:
-    studio: StudioAccess
-    stored_patch: StoredPatch
+class FolderRequestHandlers:
+    studio: StudioRequestDispatcher
+    stored_patch: PersistentPatchStore
     drivers: DriverManager
     replica: ShowReplica
 
-    @handles(ChangeFolder)
-    async def change_folder(self, request: ChangeFolder) -> None:
+    @handles(ChangeClientFolderRequest)
+    async def change_folder(self, request: ChangeClientFolderRequest) -> None:
         action = request.action
         address = addresses.parse(request.address, self.studio.name).removesuffix("/")
         if action != "add":
             address = await self.studio.find(address)
         host, path = self.studio.find_host(host_of(address)), path_of(address)
         if host != self.studio.name:
-            await self.studio.ask(host, ChangeFolder(action, f"{host}:{path}"))
+            await self.studio.ask(host, ChangeClientFolderRequest(action, f"{host}:{path}"))
             return
         exists = self.studio.router.own.is_folder(path)
         if action != "add" and not exists:
@@ -49,7 +53,9 @@ class FolderHandlers:
             await self._remove_folder(address)
         elif action != "add" or not exists:
             await self.stored_patch.change(
-                DirectoryDelta((DirectoryEntry(path, "folder", hidden=action == "hide"),))
+                ClientDirectoryDelta(
+                    (ClientOrFolderEntry(path, "folder", hidden=action == "hide"),)
+                )
             )
         await self.studio.settle()
 
@@ -62,10 +68,10 @@ class FolderHandlers:
             if not connection.temporary
         ]
         elsewhere = by_host(self.studio, [], dict.fromkeys(at_its_sides))
-        here = elsewhere.pop(self.studio.name, Patch([], []))
-        delta = DirectoryDelta(gone_members=(path_of(address),)) + DirectoryDelta.of_patch(
-            [], here.remove
-        )
+        here = elsewhere.pop(self.studio.name, EditHostConnectionsRequest([], []))
+        delta = ClientDirectoryDelta(
+            gone_members=(path_of(address),)
+        ) + ClientDirectoryDelta.of_patch([], here.remove)
         await self.stored_patch.check(delta)
         await check_everywhere(self.studio, elsewhere)
         undoing = await apply_or_undo(self.studio, elsewhere)
@@ -74,14 +80,14 @@ class FolderHandlers:
         except MsnetError as failure:
             await undo(self.studio, undoing, failure)
 
-    @handles(Move)
-    async def move(self, request: Move) -> str:
+    @handles(MoveToFolderRequest)
+    async def move(self, request: MoveToFolderRequest) -> str:
         old = (await self.studio.find(request.address)).removesuffix("/")
         folder = addresses.parse(request.folder, host_of(old))
         if path_of(folder):
             folder = await self.studio.find(folder.removesuffix("/") + "/")
         if host_of(old) != self.studio.name:
-            return await self.studio.ask(host_of(old), Move(old, folder))
+            return await self.studio.ask(host_of(old), MoveToFolderRequest(old, folder))
         new = folder + addresses.last_name(old)
         if new != old:
             await in_slices(_check_not_in_show(self.replica.show, old))
@@ -99,9 +105,10 @@ class FolderHandlers:
         making = by_host(self.studio, add, [])
         breaking = by_host(self.studio, [], [c.ends for c in remove])
         made_here, broken_here = (
-            each.pop(self.studio.name, Patch([], [])) for each in (making, breaking)
+            each.pop(self.studio.name, EditHostConnectionsRequest([], []))
+            for each in (making, breaking)
         )
-        repatching = DirectoryDelta.of_patch(made_here.add, broken_here.remove)
+        repatching = ClientDirectoryDelta.of_patch(made_here.add, broken_here.remove)
         await self.stored_patch.check(
             await in_slices(self.studio.router.rename_delta(old, new)) + repatching
         )
@@ -123,7 +130,7 @@ class FolderHandlers:
     def _stored_renaming(self, old: str, new: str) -> StateEdit:
         present = {name: slot.client.member.path for name, slot in self.drivers.slots.items()}
 
-        def edit(state: NodeState) -> NodeState:
+        def edit(state: PersistentNodeState) -> PersistentNodeState:
             places = {
                 name: renamed(path, old, new) for name, path in (state.places | present).items()
             }
@@ -139,10 +146,10 @@ class FolderHandlers:
         return edit
 
 
-def _check_not_in_show(show: Show, old: str) -> Steps[None]:
+def _check_not_in_show(show: ShowSnapshot, old: str) -> Steps[None]:
     """Refuse to move what the show names."""
     # If it followed, one scene's path through a folder could let another scene's events out.
-    for part in [*show.scenes, *show.all(Trigger), *show.all(Spare)]:
+    for part in [*show.scenes, *show.all(SceneTrigger), *show.all(SpareSourceAssignment)]:
         if any(renamed(address, old, "") != address for address in part.addresses()):
             what = f"the scene {part.name}" if isinstance(part, Scene) else f"the {part.key}"
             raise MsnetError(
@@ -152,7 +159,7 @@ def _check_not_in_show(show: Show, old: str) -> Steps[None]:
         yield
 
 
-def _unchanged_check(own: OwnDirectory, old: str) -> Callable[[], None]:
+def _unchanged_check(own: LocalClientDirectory, old: str) -> Callable[[], None]:
     """Return a check that raises once what is being moved, or a connection of it, has changed."""
     members, stored = own.members.copy(), own.stored.copy()
 

@@ -3,23 +3,23 @@
 import asyncio
 from dataclasses import dataclass
 
-from msnet.control.replies import AbsentHosts, RenameResult
+from msnet.control.replies import AbsentHostsReply, RenameHostReply
 from msnet.control.request import handles
 from msnet.control.requests.hosts import (
-    DropHost,
-    ForgetHost,
-    ListAbsent,
-    RenameHost,
-    StopService,
-    TakeName,
+    AdoptHostNameRequest,
+    ForgetHostLocallyRequest,
+    ForgetHostRequest,
+    ListAbsentHostsRequest,
+    RenameHostRequest,
+    StopServiceRequest,
 )
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model import lookup
 from msnet.model.address import host_of, on_renamed_host
-from msnet.model.directory import Connection, Ends
+from msnet.model.directory import Ends, PatchConnection
 from msnet.model.steps import collect
 from msnet.network.driver import NetworkDriver
-from msnet.network.studio_access import StudioAccess
+from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.network.studio_patch import (
     apply_or_undo,
     by_host,
@@ -27,54 +27,54 @@ from msnet.network.studio_patch import (
     patch_everywhere,
     undo,
 )
-from msnet.node.local_nodes import HostRename, LocalNodes
+from msnet.node.local_nodes import HostRename, NodeStateFolders
 from msnet.show.model.parts import AddressMapper
 from msnet.show.store.editing import ShowEditor
 from msnet.show.store.replica import ShowReplica
 from msnet.state.absent_hosts import AbsentHostTracker, without_host
-from msnet.state.state_file import StateFile
+from msnet.state.state_file import NodeStateFile
 from msnet.system import console
 from msnet.system.config import short_name
-from msnet.system.disk import DiskThread
+from msnet.system.disk import DiskIoThread
 from msnet.system.slices import in_slices
 
 _RESTART_SECONDS = 0.3  # for the reply to arrive
 
 
 @dataclass(eq=False)
-class HostHandlers:
-    studio: StudioAccess
-    store: StateFile
+class HostRequestHandlers:
+    studio: StudioRequestDispatcher
+    store: NodeStateFile
     network: NetworkDriver
-    disk: DiskThread
-    local_nodes: LocalNodes | None
+    disk: DiskIoThread
+    local_nodes: NodeStateFolders | None
     absent_hosts: AbsentHostTracker
     replica: ShowReplica
     editor: ShowEditor
 
-    @handles(ListAbsent)
-    async def list_absent(self, _: ListAbsent) -> AbsentHosts:
-        return AbsentHosts(self.store.state.absent_hosts, list(self.absent_hosts.clients))
+    @handles(ListAbsentHostsRequest)
+    async def list_absent(self, _: ListAbsentHostsRequest) -> AbsentHostsReply:
+        return AbsentHostsReply(self.store.state.absent_hosts, list(self.absent_hosts.clients))
 
-    @handles(StopService)
-    async def stop_service(self, _: StopService) -> None:
+    @handles(StopServiceRequest)
+    async def stop_service(self, _: StopServiceRequest) -> None:
         if not self.local_nodes or not console.is_windowless():
             raise MsnetError(f"{self.studio.name} was started by hand. Stop it there.")
         asyncio.get_running_loop().call_later(_RESTART_SECONDS, self.local_nodes.stop)
 
-    @handles(ForgetHost)
-    async def forget_host(self, request: ForgetHost) -> list[Ends]:
+    @handles(ForgetHostRequest)
+    async def forget_host(self, request: ForgetHostRequest) -> list[Ends]:
         name = await self._find_known_host(request.name)
         if name in self.studio.graph.directories:
             raise MsnetError(f"{name} is present. Stop its node first.")
         removed = [connection.ends for connection in await _connections_with(self.studio, name)]
         await patch_everywhere(self.studio, by_host(self.studio, [], removed))
         await self._readdress_show(lambda address: None if host_of(address) == name else address)
-        await _drop_everywhere(self.studio, DropHost(name, with_state=True))
+        await _drop_everywhere(self.studio, ForgetHostLocallyRequest(name, with_state=True))
         return removed
 
-    @handles(RenameHost)
-    async def rename_host(self, request: RenameHost) -> RenameResult:
+    @handles(RenameHostRequest)
+    async def rename_host(self, request: RenameHostRequest) -> RenameHostReply:
         old, new = await self._find_known_host(request.old), short_name("the name", request.new)
         present = [name for name in (old, new) if name in self.studio.graph.directories]
         if len(present) > 1 or old == new:
@@ -91,7 +91,7 @@ class HostHandlers:
                 f"{new} is a host that is absent. Choose another name, or forget that one."
             )
         absent = [host for host in self.store.state.absent_hosts if host not in (old, new)]
-        await self.studio.ask(owner, TakeName(old, new, is_trial=True))
+        await self.studio.ask(owner, AdoptHostNameRequest(old, new, is_trial=True))
         named = [
             each
             for each in await _connections_with(self.studio, old)
@@ -103,16 +103,16 @@ class HostHandlers:
         await check_everywhere(self.studio, patches)
         undoing = await apply_or_undo(self.studio, patches)
         try:
-            await _drop_everywhere(self.studio, DropHost(old))
-            restarts = await self.studio.ask(owner, TakeName(old, new))
+            await _drop_everywhere(self.studio, ForgetHostLocallyRequest(old))
+            restarts = await self.studio.ask(owner, AdoptHostNameRequest(old, new))
         except MsnetError as failure:
             await undo(self.studio, undoing, failure)
         if not restarts:  # a node that restarts renames the show itself
             await self._readdress_show(lambda address: on_renamed_host(address, old, new))
-        return RenameResult(old, new, restarts, owner == old, absent)
+        return RenameHostReply(old, new, restarts, owner == old, absent)
 
-    @handles(DropHost)
-    async def drop_host(self, request: DropHost) -> None:
+    @handles(ForgetHostLocallyRequest)
+    async def drop_host(self, request: ForgetHostLocallyRequest) -> None:
         name = short_name("the name", request.name)
         if name in self.studio.graph.directories:
             self.absent_hosts.renamed = name
@@ -122,8 +122,8 @@ class HostHandlers:
         if request.with_state and self.local_nodes:
             await self.disk.run(self.local_nodes.set_aside, name)
 
-    @handles(TakeName)
-    async def take_name(self, request: TakeName) -> bool:
+    @handles(AdoptHostNameRequest)
+    async def take_name(self, request: AdoptHostNameRequest) -> bool:
         renaming = HostRename(
             *(short_name("the name", name) for name in (request.old, request.new))
         )
@@ -164,12 +164,14 @@ class HostHandlers:
             await self.editor.change_everywhere(lambda show: changes)
 
 
-async def _connections_with(studio: StudioAccess, host: str) -> list[Connection]:
+async def _connections_with(studio: StudioRequestDispatcher, host: str) -> list[PatchConnection]:
     stored = (c for c in studio.graph.connections if not c.temporary)
     return await in_slices(collect(c if host in map(host_of, c.ends) else None for c in stored))
 
 
-async def _drop_everywhere(studio: StudioAccess, request: DropHost) -> None:
+async def _drop_everywhere(
+    studio: StudioRequestDispatcher, request: ForgetHostLocallyRequest
+) -> None:
     answers = await studio.ask_all(dict.fromkeys(studio.graph.directories, request))
     for failure in filter(None, answers.values()):
         raise failure

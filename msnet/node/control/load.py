@@ -2,12 +2,18 @@
 
 from dataclasses import dataclass, field
 
-from msnet.control.replies import LoadProgress
+from msnet.control.replies import LoadTestProgress
 from msnet.control.request import handles
-from msnet.control.requests.load import AddLoadUsers, CloseLoad, OpenLoad, ReportLoad, StartLoad
+from msnet.control.requests.load import (
+    AddLoadTestUsersRequest,
+    CloseLoadTestRequest,
+    LoadTestProgressRequest,
+    OpenLoadTestRequest,
+    StartLoadTestRequest,
+)
 from msnet.errors import MsnetError
 from msnet.model.address import host_of, path_of
-from msnet.network.studio_access import StudioAccess
+from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.node.control.load_generator import LoadGenerator
 from msnet.system.slices import in_slices
 
@@ -15,8 +21,8 @@ _MAX_RUNS = 4
 
 
 @dataclass(eq=False)
-class LoadHandlers:
-    studio: StudioAccess
+class LoadTestRequestHandlers:
+    studio: StudioRequestDispatcher
     runs: dict[str, LoadGenerator] = field(default_factory=dict)
 
     def _run(self, run: str) -> LoadGenerator:
@@ -24,8 +30,8 @@ class LoadHandlers:
             raise MsnetError(f"{self.studio.name} has dropped the load run. Start it again.")
         return self.runs[run]
 
-    @handles(OpenLoad)
-    async def open_load(self, _: OpenLoad) -> str:
+    @handles(OpenLoadTestRequest)
+    async def open_load(self, _: OpenLoadTestRequest) -> str:
         self.runs = {name: run for name, run in self.runs.items() if not run.is_closed}
         if len(self.runs) >= _MAX_RUNS:
             raise MsnetError(
@@ -35,25 +41,27 @@ class LoadHandlers:
         self.runs[generator.name] = generator
         return generator.name
 
-    @handles(AddLoadUsers)
-    async def add_load_users(self, request: AddLoadUsers) -> None:
+    @handles(AddLoadTestUsersRequest)
+    async def add_load_users(self, request: AddLoadTestUsersRequest) -> None:
         sink = request.sink
         if not path_of(sink).startswith("load-"):
             raise MsnetError(f"{sink} is no load sink.")
-        await self.studio.ask(host_of(sink), ReportLoad(path_of(sink)))  # proves it is a sink
+        await self.studio.ask(
+            host_of(sink), LoadTestProgressRequest(path_of(sink))
+        )  # proves it is a sink
         await in_slices(self._run(request.run).add_users(request.users, sink))
         await self.studio.settle()
 
-    @handles(StartLoad)
-    async def start_load(self, request: StartLoad) -> None:
+    @handles(StartLoadTestRequest)
+    async def start_load(self, request: StartLoadTestRequest) -> None:
         self._run(request.run).start(request.seconds)
 
-    @handles(ReportLoad)
-    async def report_load(self, request: ReportLoad) -> LoadProgress:
+    @handles(LoadTestProgressRequest)
+    async def report_load(self, request: LoadTestProgressRequest) -> LoadTestProgress:
         return self._run(request.run).report()
 
-    @handles(CloseLoad)
-    async def close_load(self, request: CloseLoad) -> list[tuple[int, int]]:
+    @handles(CloseLoadTestRequest)
+    async def close_load(self, request: CloseLoadTestRequest) -> list[tuple[int, int]]:
         generator = self._run(request.run)
         generator.close()
         await self.studio.settle()

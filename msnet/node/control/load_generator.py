@@ -6,10 +6,10 @@ They are hidden clients with random names, joined only to each other, so no inst
 import secrets
 from collections import Counter
 
-from msnet.control.replies import LoadProgress
+from msnet.control.replies import LoadTestProgress
 from msnet.kernel.client import KernelClient
 from msnet.model.steps import Steps
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
 
@@ -23,7 +23,7 @@ _EXACT_ERRORS = 1 * MS  # larger ones are counted to two digits, so that the tab
 class LoadGenerator:
     """One node's part in one run."""
 
-    def __init__(self, router: Router) -> None:
+    def __init__(self, router: RouteManager) -> None:
         self.name = f"load-{secrets.token_hex(6)}"
         self.sent = 0
         self.is_closed = False
@@ -51,9 +51,9 @@ class LoadGenerator:
             date = start + period * number // len(self._users) + number
             self._router.timeline.at(date - _LEAD, self._play, (user, date, events))
 
-    def report(self) -> LoadProgress:
+    def report(self) -> LoadTestProgress:
         self._asked_at = self._now()
-        return LoadProgress(self.sent, bool(self._playing), self._errors.total())
+        return LoadTestProgress(self.sent, bool(self._playing), self._errors.total())
 
     def timing_errors(self) -> list[tuple[int, int]]:
         return list(self._errors.items())

@@ -4,17 +4,21 @@ import asyncio
 import contextlib
 from dataclasses import dataclass
 
-from msnet.control.replies import NodeMembership
+from msnet.control.replies import NodeMembershipReply
 from msnet.control.request import handles
-from msnet.control.requests.hosts import AwaitHost, ListMemberAddresses, ReadMembership
-from msnet.control.requests.status import AwaitSettled
+from msnet.control.requests.hosts import (
+    AwaitHostInSyncRequest,
+    ListHostAddressesRequest,
+    ReadMembershipRequest,
+)
+from msnet.control.requests.status import AwaitChangesAppliedRequest
 from msnet.errors import MsnetError
 from msnet.model.scene_change import NO_SCENE_CHANGE
 from msnet.network.driver import NetworkDriver
-from msnet.network.studio_access import StudioAccess
-from msnet.node.membership.key_watcher import MachineKeyWatcher
-from msnet.state.state_file import StateFile
-from msnet.system.config import Config
+from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.node.membership.key_watcher import StudioKeyWatcher
+from msnet.state.state_file import NodeStateFile
+from msnet.system.config import NodeConfig
 from msnet_protocol.units import SECOND
 
 _AWAIT_HOST_TIMEOUT = 10 * SECOND
@@ -22,19 +26,19 @@ _POLL_SECONDS, _GREETING_SECONDS = 0.02, 0.3
 
 
 @dataclass(eq=False)
-class MembershipHandlers:
-    studio: StudioAccess
-    store: StateFile
+class MembershipRequestHandlers:
+    studio: StudioRequestDispatcher
+    store: NodeStateFile
     network: NetworkDriver
-    config: Config
-    membership: MachineKeyWatcher | None
+    config: NodeConfig
+    membership: StudioKeyWatcher | None
 
-    @handles(ReadMembership)
-    async def read_membership(self, _: ReadMembership) -> NodeMembership:
+    @handles(ReadMembershipRequest)
+    async def read_membership(self, _: ReadMembershipRequest) -> NodeMembershipReply:
         if self.membership:
             await self.membership.refresh()
         settings, config = self.network.host.settings, self.config
-        return NodeMembership(
+        return NodeMembershipReply(
             self.studio.name,
             settings.key,
             config.uses_machine_key,
@@ -46,20 +50,22 @@ class MembershipHandlers:
             self.membership.problem if self.membership else "",
         )
 
-    @handles(ListMemberAddresses)
-    async def list_member_addresses(self, _: ListMemberAddresses) -> dict[str, tuple[str, int]]:
+    @handles(ListHostAddressesRequest)
+    async def list_member_addresses(
+        self, _: ListHostAddressesRequest
+    ) -> dict[str, tuple[str, int]]:
         found = {name: member.peer.address for name, member in self.network.host.members.items()}
         return {
             name: each for name, each in found.items() if isinstance(each, tuple) and len(each) == 2
         }
 
-    @handles(AwaitHost)
-    async def await_host(self, request: AwaitHost) -> bool:
+    @handles(AwaitHostInSyncRequest)
+    async def await_host(self, request: AwaitHostInSyncRequest) -> bool:
         give_up_at, has_answered = self.studio.timeline.now() + _AWAIT_HOST_TIMEOUT, False
         while self.studio.timeline.now() < give_up_at:
             if theirs := self.studio.graph.directories.get(request.name):
                 with contextlib.suppress(MsnetError):
-                    await self.studio.ask(request.name, AwaitSettled())
+                    await self.studio.ask(request.name, AwaitChangesAppliedRequest())
                     has_answered = True
                     if self.membership and await self.membership.greet_missing_hosts():
                         await asyncio.sleep(_GREETING_SECONDS)

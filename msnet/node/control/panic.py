@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
-from msnet.components.host import ComponentHost
+from msnet.components.host import ComponentManager
 from msnet.control.request import handles
-from msnet.control.requests.patching import Panic, PanicOnHost
+from msnet.control.requests.patching import HostPanicRequest, StudioPanicRequest
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError
 from msnet.kernel.client import KernelClient
-from msnet.log.studio_log import StudioLog
-from msnet.loops.guard import LoopGuard
+from msnet.log.studio_log import StudioActivityLogger
+from msnet.loops.guard import FeedbackLoopBreaker
 from msnet.model import address as addresses
 from msnet.model.address import host_of, path_of
 from msnet.model.steps import Steps
-from msnet.network.studio_access import StudioAccess
+from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.system.slices import in_slices
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import ALL_NOTES_OFF, ALL_SOUND_OFF, HOLD_PEDALS, RESET_CONTROLLERS
@@ -24,15 +24,15 @@ _HARD_CONTROLS = (ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF)
 
 
 @dataclass(eq=False)
-class PanicHandlers:
-    studio: StudioAccess
+class PanicRequestHandlers:
+    studio: StudioRequestDispatcher
     drivers: DriverManager
-    components: ComponentHost
-    studio_log: StudioLog
-    guard: LoopGuard
+    components: ComponentManager
+    studio_log: StudioActivityLogger
+    guard: FeedbackLoopBreaker
 
-    @handles(Panic)
-    async def panic(self, request: Panic) -> list[str]:
+    @handles(StudioPanicRequest)
+    async def panic(self, request: StudioPanicRequest) -> list[str]:
         if request.address is None:
             places = {host: f"{host}:" for host in self.studio.graph.directories}
         elif path_of(address := addresses.parse(request.address, self.studio.name)):
@@ -41,15 +41,15 @@ class PanicHandlers:
         else:
             places = {host: f"{host}:" for host in [self.studio.find_host(host_of(address))]}
         answers = await self.studio.ask_all(
-            {host: PanicOnHost(place, request.is_hard) for host, place in places.items()}
+            {host: HostPanicRequest(place, request.is_hard) for host, place in places.items()}
         )
         failures = {host: error for host, error in answers.items() if error}
         if request.address is not None and failures:
             raise next(iter(failures.values()))
         return list(failures)
 
-    @handles(PanicOnHost)
-    async def panic_on_host(self, request: PanicOnHost) -> None:
+    @handles(HostPanicRequest)
+    async def panic_on_host(self, request: HostPanicRequest) -> None:
         if not path_of(request.address):
             self.studio.kernel.context.epochs.forget_earlier()
         await in_slices(self._silence(request))
@@ -59,7 +59,7 @@ class PanicHandlers:
             raise MsnetError(str(trouble))
         await self.drivers.wait_for_devices_to_close()
 
-    def _silence(self, request: PanicOnHost) -> Steps[None]:
+    def _silence(self, request: HostPanicRequest) -> Steps[None]:
         address = request.address
         inside = address.removesuffix("/") + "/" if path_of(address) else address
         for client in list(self.studio.kernel.clients.values()):

@@ -5,61 +5,61 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from msnet.components import registry
-from msnet.control.replies import ConnectResult, DisconnectResult, ListedConnection
+from msnet.control.replies import ConnectionListEntry, ConnectReply, DisconnectReply
 from msnet.control.request import handles
 from msnet.control.requests.patching import (
-    CheckPatch,
-    Connect,
-    ConnectAll,
-    Disconnect,
-    Patch,
-    PatchStudio,
+    ConnectBatchRequest,
+    ConnectRequest,
+    DisconnectRequest,
+    EditHostConnectionsRequest,
+    EditStudioConnectionsRequest,
+    ValidateConnectionsRequest,
 )
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model import address as addresses
 from msnet.model import lookup
 from msnet.model.address import host_of, path_of
-from msnet.model.directory import MAX_DELAY, Connection, DirectoryDelta
-from msnet.model.filter import Filter
+from msnet.model.directory import MAX_DELAY, ClientDirectoryDelta, PatchConnection
+from msnet.model.filter import EventFilter
 from msnet.model.profiles import check_profile
 from msnet.model.steps import Steps, collect
-from msnet.network.studio_access import StudioAccess
+from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.network.studio_patch import by_host, patch_everywhere
-from msnet.state.state_file import StateFile
-from msnet.state.stored_patch import StoredPatch
+from msnet.state.state_file import NodeStateFile
+from msnet.state.stored_patch import PersistentPatchStore
 from msnet.system.slices import in_slices
 from msnet_protocol.midi.event import in_range
 
 
 @dataclass(eq=False)
-class PatchHandlers:
-    studio: StudioAccess
-    store: StateFile
-    stored_patch: StoredPatch
+class PatchRequestHandlers:
+    studio: StudioRequestDispatcher
+    store: NodeStateFile
+    stored_patch: PersistentPatchStore
     drivers: DriverManager
 
-    @handles(Patch)
-    async def patch(self, request: Patch) -> None:
+    @handles(EditHostConnectionsRequest)
+    async def patch(self, request: EditHostConnectionsRequest) -> None:
         await self.stored_patch.change(await in_slices(_delta(self.studio.name, request)))
         await self.studio.settle()
         if request.remove:
             await self.drivers.wait_for_devices_to_close()
 
-    @handles(CheckPatch)
-    async def check_patch(self, request: CheckPatch) -> None:
+    @handles(ValidateConnectionsRequest)
+    async def check_patch(self, request: ValidateConnectionsRequest) -> None:
         await self.stored_patch.check(await in_slices(_delta(self.studio.name, request)))
 
-    @handles(PatchStudio)
-    async def patch_studio(self, request: PatchStudio) -> None:
+    @handles(EditStudioConnectionsRequest)
+    async def patch_studio(self, request: EditStudioConnectionsRequest) -> None:
         await patch_everywhere(self.studio, by_host(self.studio, request.add, request.remove))
 
-    @handles(Connect)
-    async def connect(self, request: Connect) -> ConnectResult:
-        return (await self.studio.ask(self.studio.name, ConnectAll([request])))[0]
+    @handles(ConnectRequest)
+    async def connect(self, request: ConnectRequest) -> ConnectReply:
+        return (await self.studio.ask(self.studio.name, ConnectBatchRequest([request])))[0]
 
-    @handles(ConnectAll)
-    async def connect_all(self, request: ConnectAll) -> list[ConnectResult]:
+    @handles(ConnectBatchRequest)
+    async def connect_all(self, request: ConnectBatchRequest) -> list[ConnectReply]:
         wanted = [await self._connection_of(each) for each in request.connections]
         connections = list({connection.ends: connection for connection in wanted}.values())
         earlier = [self.studio.graph.stored(*connection.ends) for connection in connections]
@@ -69,7 +69,7 @@ class PatchHandlers:
             await _result_of(self.studio, *pair) for pair in zip(connections, earlier, strict=True)
         ]
 
-    async def _connection_of(self, request: Connect) -> Connection:
+    async def _connection_of(self, request: ConnectRequest) -> PatchConnection:
         source, destination = [
             addresses.parse(text, self.studio.name)
             if request.is_literal
@@ -85,7 +85,7 @@ class PatchHandlers:
             if request.delay_us == "network"
             else in_range("delay_us", request.delay_us, 0, MAX_DELAY)
         )
-        connection = Connection(
+        connection = PatchConnection(
             source,
             destination,
             request.filter,
@@ -117,8 +117,8 @@ class PatchHandlers:
                 "A connection is held by its source's host: start that node first."
             )
 
-    @handles(Disconnect)
-    async def disconnect(self, request: Disconnect) -> DisconnectResult:
+    @handles(DisconnectRequest)
+    async def disconnect(self, request: DisconnectRequest) -> DisconnectReply:
         async with self.stored_patch.moving:  # wait for a move, which may rename it
             await self.studio.let_router_catch_up()
         graph, texts = self.studio.graph, (request.source, request.destination)
@@ -129,14 +129,16 @@ class PatchHandlers:
             source, destination = [await _match(self.studio, text) for text in texts]
             if not graph.stored(source, destination):
                 self.studio.find_host(host_of(source))
-                wanted = str(Connection(source, destination))
+                wanted = str(PatchConnection(source, destination))
                 hint = await in_slices(_similar_connection(wanted, graph.connections))
                 raise MsnetError(f"there is no connection {wanted}.{hint} See `msnet list`.")
         await patch_everywhere(self.studio, by_host(self.studio, [], [(source, destination)]))
-        return DisconnectResult(source, destination)
+        return DisconnectReply(source, destination)
 
 
-def _delta(host: str, request: Patch | CheckPatch) -> Steps[DirectoryDelta]:
+def _delta(
+    host: str, request: EditHostConnectionsRequest | ValidateConnectionsRequest
+) -> Steps[ClientDirectoryDelta]:
     for connection in request.add:
         is_canonical = all(
             path_of(end) and addresses.parse(end, "") == end for end in connection.ends
@@ -145,14 +147,14 @@ def _delta(host: str, request: Patch | CheckPatch) -> Steps[DirectoryDelta]:
             raise MsnetError(f"{host} cannot hold {connection}. Name a client at each end.")
         if connection.profile:
             check_profile(connection.profile)
-        Filter.of(connection.filter.kinds, connection.filter.channels, connection.filter.ports)
+        EventFilter.of(connection.filter.kinds, connection.filter.channels, connection.filter.ports)
         yield
-    return DirectoryDelta.of_patch(request.add, request.remove)
+    return ClientDirectoryDelta.of_patch(request.add, request.remove)
 
 
 async def _result_of(
-    studio: StudioAccess, connection: Connection, earlier: Connection | None
-) -> ConnectResult:
+    studio: StudioRequestDispatcher, connection: PatchConnection, earlier: PatchConnection | None
+) -> ConnectReply:
     notes = []
     for end in [end for end in dict.fromkeys(connection.ends) if not studio.graph.is_present(end)]:
         hint = await in_slices(lookup.suggestion(studio.graph, end))
@@ -163,12 +165,12 @@ async def _result_of(
         notes.append(f"{problem}: the connection waits. Run `msnet doctor` there.")
     warnings = _warnings_of(studio, connection)
     if earlier and replace(earlier, cut=False) != connection:
-        details = ListedConnection.of(earlier).details() or "everything, with no options"
+        details = ConnectionListEntry.of(earlier).details() or "everything, with no options"
         warnings.append(f"this replaces the earlier connection {earlier} ({details}).")
-    return ConnectResult(*connection.ends, not notes, notes + warnings)
+    return ConnectReply(*connection.ends, not notes, notes + warnings)
 
 
-def _warnings_of(studio: StudioAccess, connection: Connection) -> list[str]:
+def _warnings_of(studio: StudioRequestDispatcher, connection: PatchConnection) -> list[str]:
     source, target = map(studio.graph.members.get, connection.ends)
     if not (source and target and connection.filter.passes_settings):
         return []
@@ -185,11 +187,11 @@ def _warnings_of(studio: StudioAccess, connection: Connection) -> list[str]:
     ]
 
 
-def _similar_connection(wanted: str, connections: list[Connection]) -> Steps[str]:
+def _similar_connection(wanted: str, connections: list[PatchConnection]) -> Steps[str]:
     stored = yield from collect(None if each.temporary else str(each) for each in connections)
     close = yield from lookup.closest_in_steps(wanted, stored)
     return f" Did you mean {close}?" if close else ""
 
 
-async def _match(studio: StudioAccess, text: str) -> str:
+async def _match(studio: StudioRequestDispatcher, text: str) -> str:
     return await in_slices(lookup.match(studio.graph, text, studio.name))

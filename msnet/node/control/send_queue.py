@@ -5,7 +5,7 @@ import logging
 
 from msnet.control import frames
 from msnet.kernel.client import KernelClient
-from msnet.kernel.timeline import Timeline
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes, is_release_message
 
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 class ProgramSendQueue:
-    def __init__(self, transport: asyncio.WriteTransport, timeline: Timeline) -> None:
+    def __init__(self, transport: asyncio.WriteTransport, timeline: TimedCallScheduler) -> None:
         self.is_full = False
         self.waiting: list[ClientSendQueue] = []  # those that hold events
         self.queues: dict[int, ClientSendQueue] = {}  # by client
@@ -41,7 +41,7 @@ class ProgramSendQueue:
         if dropped := sum(queue.resume() for queue in self.queues.values()):
             text = f"{dropped} events were dropped: over {MAX_UNREAD_BYTES} bytes were unread"
             self.timeline.after_turn(
-                lambda: self.write(frames.OverflowFrame(text, is_sending=False))
+                lambda: self.write(frames.DroppedEventsFrame(text, is_sending=False))
             )
 
     def write(self, message: frames.Message) -> None:

@@ -8,18 +8,18 @@ from ipaddress import IPv4Address
 
 from msgspec.structs import replace
 
-from msnet.control.requests.hosts import DropHost, ListMemberAddresses
+from msnet.control.requests.hosts import ForgetHostLocallyRequest, ListHostAddressesRequest
 from msnet.errors import MsnetError
 from msnet.network.driver import NetworkDriver
-from msnet.network.remote_requests import RemoteRequests
+from msnet.network.remote_requests import RemoteRequestChannel
 from msnet.node.membership import key_change
 from msnet.node.membership.key_change import PendingKeyChange
-from msnet.node.membership.key_reader import MachineKeyReader, throwaway_key
-from msnet.routing.router import Router
-from msnet.state.state_file import StateFile
+from msnet.node.membership.key_reader import StudioKeyReader, throwaway_key
+from msnet.routing.router import RouteManager
+from msnet.state.state_file import NodeStateFile
 from msnet.system.coalescing_task import CoalescingTask
-from msnet.system.disk import DiskThread
-from msnet.system.membership import Membership
+from msnet.system.disk import DiskIoThread
+from msnet.system.membership import StoredStudioMembership
 from msnet_netdriver.udp import UdpTransport
 
 _MAX_LISTED = 10
@@ -28,19 +28,19 @@ _POLL_SECONDS = 3  # a fallback: `join` notifies the node, unless it is interrup
 log = logging.getLogger(__name__)
 
 
-class MachineKeyWatcher:
+class StudioKeyWatcher:
     def __init__(
         self,
-        reader: MachineKeyReader,
-        router: Router,
+        reader: StudioKeyReader,
+        router: RouteManager,
         network: NetworkDriver,
-        remote: RemoteRequests,
+        remote: RemoteRequestChannel,
         clear_show: Callable[[], Awaitable[None]],
-        store: StateFile,
-        disk: DiskThread,
+        store: NodeStateFile,
+        disk: DiskIoThread,
     ) -> None:
         self.problem = ""
-        self.in_force: Membership | None = None
+        self.in_force: StoredStudioMembership | None = None
         self._reader = reader
         self._router = router
         self._network = network
@@ -83,7 +83,7 @@ class MachineKeyWatcher:
         host = self._network.host
         if not (self.in_force and self.in_force.peers and host.members):
             return False
-        theirs = await self._remote.ask(min(host.members), ListMemberAddresses())
+        theirs = await self._remote.ask(min(host.members), ListHostAddressesRequest())
         missing = theirs.keys() - host.members.keys() - {self._router.host}
         for name in missing if isinstance(self._network.transport, UdpTransport) else ():
             with contextlib.suppress(ValueError):  # looking up a host name would block the notes
@@ -98,7 +98,7 @@ class MachineKeyWatcher:
             with contextlib.suppress(MsnetError):
                 await self.greet_missing_hosts()
 
-    async def _enter(self, new: Membership) -> None:
+    async def _enter(self, new: StoredStudioMembership) -> None:
         config, network = self._reader.config, self._network
         studio = new.studio_for(config.studio)
         if found := await self._disk.run(self._reader.pending_change_for, new):
@@ -114,7 +114,11 @@ class MachineKeyWatcher:
     async def _leave(self, found: PendingKeyChange, studio: str) -> None:
         """Leave the old studio, so that neither side lists the other as absent."""
         own, directories = self._router.host, self._router.graph.directories
-        goodbyes = (self._remote.ask(host, DropHost(own)) for host in directories if host != own)
+        goodbyes = (
+            self._remote.ask(host, ForgetHostLocallyRequest(own))
+            for host in directories
+            if host != own
+        )
         await asyncio.gather(*goodbyes, return_exceptions=True)
         self._network.change_studio(studio, throwaway_key())
         while len(directories) > 1 or self._router.steps:

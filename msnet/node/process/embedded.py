@@ -8,9 +8,9 @@ import tempfile
 from pathlib import Path
 from typing import Any, Self
 
-from msnet.client.background import BackgroundLoop
+from msnet.client.background import BackgroundEventLoop
 from msnet.client.finding import embedded_nodes
-from msnet.system.home import Home
+from msnet.system.home import ConfigAndStatePaths
 
 
 class Node:
@@ -36,10 +36,10 @@ class Node:
 
         with contextlib.ExitStack() as stack:
             root = self._root or stack.enter_context(tempfile.TemporaryDirectory(prefix="msnet-"))
-            home = Home(Path(root))
+            home = ConfigAndStatePaths(Path(root))
             self._ensure_key(home)
-            background = stack.enter_context(contextlib.closing(BackgroundLoop()))
-            lifetime = running(self._config, home, key_homes=[home, Home()])
+            background = stack.enter_context(contextlib.closing(BackgroundEventLoop()))
+            lifetime = running(self._config, home, key_homes=[home, ConfigAndStatePaths()])
             background.wait(lifetime.__aenter__())
             stack.callback(lambda: background.wait(lifetime.__aexit__(None, None, None)))
             embedded_nodes.append((self, home))
@@ -50,12 +50,12 @@ class Node:
     def __exit__(self, *exception: object) -> None:
         self._stack.close()
 
-    def _ensure_key(self, home: Home) -> None:
+    def _ensure_key(self, home: ConfigAndStatePaths) -> None:
         """Make a key if needed. If the machine can store none, this program's nodes share one."""
         from msnet.system import membership, records
 
         try:
             if self._config.uses_machine_key and not membership.read(home):
-                membership.read_or_make(Home())
-        except records.UnwritableRecord:
+                membership.read_or_make(ConfigAndStatePaths())
+        except records.UnwritableJsonFileError:
             membership.write(home, membership.for_this_process())

@@ -17,12 +17,12 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError, printable
 from msnet.model.excluded_hosts import explain
-from msnet.node.local_nodes import LocalNodes
+from msnet.node.local_nodes import NodeStateFolders
 from msnet.node.node import RunningNode
 from msnet.node.process.running import running
 from msnet.system import priority
-from msnet.system.config import Config
-from msnet.system.home import Home
+from msnet.system.config import NodeConfig
+from msnet.system.home import ConfigAndStatePaths
 from msnet.system.signals import stop_request
 
 _LINES_PER_MINUTE = 10  # of each kind
@@ -33,7 +33,7 @@ _QUIET_ROUNDS = 20
 log = logging.getLogger(__name__)
 
 
-class LogRateLimit(logging.Filter):
+class LogRateLimitFilter(logging.Filter):
     """A filter that passes a few lines a minute from each logging call, whatever a peer does."""
 
     def __init__(self) -> None:
@@ -77,7 +77,7 @@ class _StderrWriter(logging.Handler):
 def _logging() -> Iterator[None]:
     """Write the log from another thread, since a disk or a full pipe can be slow."""
     handler = _BoundedQueueHandler(queue.SimpleQueue())
-    handler.addFilter(LogRateLimit())
+    handler.addFilter(LogRateLimitFilter())
     logging.basicConfig(format="msnet: %(message)s", handlers=[handler])
     logging.getLogger("msnet").setLevel(logging.INFO)
     listener = logging.handlers.QueueListener(handler.queue, _StderrWriter())
@@ -89,9 +89,9 @@ def _logging() -> Iterator[None]:
         stopping.join(1)
 
 
-async def serve(config: Config, home: Home) -> None:
+async def serve(config: NodeConfig, home: ConfigAndStatePaths) -> None:
     stopped, restart = stop_request(), asyncio.Event()
-    local_nodes = LocalNodes(home, restart, stopped)
+    local_nodes = NodeStateFolders(home, restart, stopped)
     with _logging():
         await _serve(config, home, local_nodes, [stopped, restart])
         while renaming := local_nodes.renaming:
@@ -106,7 +106,10 @@ async def serve(config: Config, home: Home) -> None:
 
 
 async def _serve(
-    config: Config, home: Home, local_nodes: LocalNodes, ends: list[asyncio.Event]
+    config: NodeConfig,
+    home: ConfigAndStatePaths,
+    local_nodes: NodeStateFolders,
+    ends: list[asyncio.Event],
 ) -> None:
     async with running(config, home, local_nodes=local_nodes) as node:
         for old in local_nodes.orphans(node.name) if node.store.state.is_blank else ():

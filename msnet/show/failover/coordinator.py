@@ -7,17 +7,17 @@ from msgspec.structs import replace
 from msnet.kernel.client import KernelClient
 from msnet.kernel.stages import Stage, StageRank
 from msnet.model.address import host_of, path_of
-from msnet.model.directory import Connection, Endpoint
-from msnet.model.state import MainConnections, StateStore
+from msnet.model.directory import Endpoint, PatchConnection
+from msnet.model.state import FailoverMainConnections, NodeStateStore
 from msnet.model.steps import Steps
 from msnet.network.driver import NetworkDriver
 from msnet.routing.address_cache import ClientAddressCache
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 from msnet.show.failover.group import FailoverGroup
-from msnet.show.failover.heartbeats import Heartbeats
+from msnet.show.failover.heartbeats import FailoverHeartbeatSender
 from msnet.show.failover.liveness import MemberLiveness
-from msnet.show.failover.spare_routes import SpareRoutes
-from msnet.show.model.parts import FailoverChoice
+from msnet.show.failover.spare_routes import SpareSourceRoutes
+from msnet.show.model.parts import ActiveFailoverSource
 from msnet.show.store.replica import ShowReplica
 from msnet_protocol.lan.wire import HeartbeatKind
 from msnet_protocol.units import SECOND
@@ -30,10 +30,10 @@ log = logging.getLogger(__name__)
 class FailoverCoordinator:
     def __init__(
         self,
-        router: Router,
+        router: RouteManager,
         network: NetworkDriver,
         replica: ShowReplica,
-        store: StateStore,
+        store: NodeStateStore,
         names: ClientAddressCache,
     ) -> None:
         self.groups: dict[str, FailoverGroup] = {}  # by main. One with no spares left lingers
@@ -43,11 +43,11 @@ class FailoverCoordinator:
         self._replica = replica
         self._store = store
         self._names = names
-        self._spare_routes: dict[str, SpareRoutes] = {}  # by spare
+        self._spare_routes: dict[str, SpareSourceRoutes] = {}  # by spare
         self._spare_hosts: set[str] = set()  # other hosts on which a source stands by
         self._regrouped_at: dict[str, int] = {}  # by main
         self._by_source: dict[Endpoint, FailoverGroup] = {}
-        self._heartbeats = Heartbeats(router, network, self._on_heartbeat)
+        self._heartbeats = FailoverHeartbeatSender(router, network, self._on_heartbeat)
         network.on_heartbeat = self._on_heartbeat
         router.change_hooks.append(self._update)
         router.kernel.context.on_route_ended.append(self._end_route)
@@ -124,14 +124,18 @@ class FailoverCoordinator:
             group.handle_route_end(source, destination[1])
 
     def _chosen_of(self, group: FailoverGroup) -> str:
-        choice = self._replica.show.get(FailoverChoice, FailoverChoice(group.main, "").key)
+        choice = self._replica.show.get(
+            ActiveFailoverSource, ActiveFailoverSource(group.main, "").key
+        )
         return choice.playing if choice and choice.playing in group.members else group.main
 
     def _copy_patches(self) -> None:
         """Store a copy of each main's connections, since the host that holds them may die."""
         old = self._store.state.main_patches
         mains = self._replica.show.groups
-        new = {main: self._patch_of(main, old.get(main, MainConnections())) for main in mains}
+        new = {
+            main: self._patch_of(main, old.get(main, FailoverMainConnections())) for main in mains
+        }
         if new != old:
             self._store.update(lambda state: replace(state, main_patches=new))
         for main, patch in new.items():
@@ -140,11 +144,11 @@ class FailoverCoordinator:
                 hosts - {self._router.host, host_of(main)}
             )
 
-    def _patch_of(self, main: str, old: MainConnections) -> MainConnections:
+    def _patch_of(self, main: str, old: FailoverMainConnections) -> FailoverMainConnections:
         graph, host = self._graph, host_of(main)
         if not (directory := graph.directories.get(host)):
             return old
-        found, points = list[Connection](), [main]
+        found, points = list[PatchConnection](), [main]
         for point in points:
             for each in [c for c in graph.leaving(point) if not self._is_tool_tap(c)]:
                 found.append(each)
@@ -155,9 +159,9 @@ class FailoverCoordinator:
             taps = [each for each in old.connections if each.temporary]
             found = [each for each in found if not each.temporary] + taps
         folders = sorted({point.removesuffix("/") for point in points[1:]})
-        return MainConnections(found, folders, directory.cue)
+        return FailoverMainConnections(found, folders, directory.cue)
 
-    def _is_tool_tap(self, connection: Connection) -> bool:
+    def _is_tool_tap(self, connection: PatchConnection) -> bool:
         """Return whether it is a tap of `monitor` or `record`, which no spare takes over."""
         listener = self._graph.members.get(connection.destination)
         return connection.temporary and listener is not None and listener.role == "tool"
@@ -172,8 +176,8 @@ class FailoverCoordinator:
             for spare in group.members[1:]:
                 is_same = spare in old and old[spare].main == main
                 hosts = informed | (directories.keys() & old[spare].hosts if is_same else set())
-                patch = self._store.state.main_patches.get(main, MainConnections())
-                new[spare] = SpareRoutes(
+                patch = self._store.state.main_patches.get(main, FailoverMainConnections())
+                new[spare] = SpareSourceRoutes(
                     self._router, spare, main, patch, group.members, frozenset(hosts)
                 )
         self._spare_routes = new
@@ -205,4 +209,4 @@ class FailoverCoordinator:
 
     def _on_takeover(self, group: FailoverGroup, failed: str, how: str) -> None:
         log.warning("%s %s: %s has taken over", failed, how, group.playing)
-        self._replica.apply_now(FailoverChoice(group.main, group.playing, f"{failed} {how}"))
+        self._replica.apply_now(ActiveFailoverSource(group.main, group.playing, f"{failed} {how}"))

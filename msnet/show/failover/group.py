@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
-from msnet.kernel.kernel import Kernel
+from msnet.kernel.kernel import EventRoutingKernel
 from msnet.kernel.merger import DestinationMerger, MergerInput
 from msnet.model.address import host_of
 from msnet.model.directory import Endpoint
 from msnet.show.failover.liveness import MemberLiveness
 from msnet.show.failover.merger import IN_STEP, FailoverMerger
-from msnet.show.failover.silence_timer import SilenceTimer
-from msnet.show.model.parts import Spare
+from msnet.show.failover.silence_timer import FailoverSilenceTimer
+from msnet.show.model.parts import SpareSourceAssignment
 from msnet_protocol.lan.wire import HeartbeatKind
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER, SECOND
@@ -22,12 +22,12 @@ class FailoverGroup:
     def __init__(
         self,
         main: str,
-        kernel: Kernel,
+        kernel: EventRoutingKernel,
         liveness: MemberLiveness,
         on_takeover: Callable[["FailoverGroup", str, str], None],  # given who failed, and how
     ) -> None:
         self.main = self.playing = self._chosen = self._heard = main
-        self.spares: list[Spare] = []
+        self.spares: list[SpareSourceAssignment] = []
         self.members: tuple[str, ...] = (main,)
         self.sources: dict[Endpoint, str] = {}  # each one's last endpoint, even if it has left
         self.exempt: set[tuple[str, int]] = set()  # a source, and a client that always hears it
@@ -43,9 +43,9 @@ class FailoverGroup:
         self._is_chosen_out_of_reach = False
         self._switches_at = -NEVER
         self._stand_in_ends_at = NEVER
-        self._silence_timer = SilenceTimer(self._timeline, self._on_silence_timeout)
+        self._silence_timer = FailoverSilenceTimer(self._timeline, self._on_silence_timeout)
 
-    def set_spares(self, spares: list[Spare]) -> None:
+    def set_spares(self, spares: list[SpareSourceAssignment]) -> None:
         self.spares, self.members = spares, (self.main, *(spare.spare for spare in spares))
         self._silence_limits = {spare.spare: spare.silence_us for spare in spares}
 

@@ -12,7 +12,7 @@ from msnet.kernel.client import KernelClient
 from msnet.kernel.stages import StageRank
 from msnet.model.directory import Endpoint
 from msnet.network.driver import NetworkDriver
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 from msnet_protocol.lan.wire import NODE, HeartbeatKind
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -21,10 +21,10 @@ INTERVAL, RESTING_INTERVAL = 10 * MS, 40 * MS
 _REST_AFTER = 1 * SECOND  # with no event, no held note and no request
 
 
-class Heartbeats:
+class FailoverHeartbeatSender:
     def __init__(
         self,
-        router: Router,
+        router: RouteManager,
         network: NetworkDriver,
         on_local_heartbeat: Callable[[Endpoint, int, int], None],
     ) -> None:

@@ -20,7 +20,7 @@ MAX_MISSED_AGE = 100 * MS  # an older missed event is not played
 _MAX_UNPAIRED = 1024
 
 
-class _SoundingState:
+class _HeldNotesAndChannelState:
     """The held notes and channel state that a stream of events has left."""
 
     def __init__(self) -> None:
@@ -34,15 +34,15 @@ class _SoundingState:
             if 0xB0 <= raw[0] < 0xF0:
                 self.states[event.port].follow(raw)
 
-    def after(self, events: Iterable[Event]) -> "_SoundingState":
-        later = _SoundingState()
+    def after(self, events: Iterable[Event]) -> "_HeldNotesAndChannelState":
+        later = _HeldNotesAndChannelState()
         later.held.strikes.update(self.held.strikes)
         later.states.update({port: each.copy() for port, each in self.states.items()})
         for event in events:
             later.follow(event)
         return later
 
-    def transition_from(self, other: "_SoundingState") -> Iterator[Event]:
+    def transition_from(self, other: "_HeldNotesAndChannelState") -> Iterator[Event]:
         """Yield the events that bring `other` to this state, but start no notes."""
         for key, strikes in sorted(other.held.strikes.items()):
             for _ in range(strikes - self.held.strikes.get(key, 0)):
@@ -52,9 +52,9 @@ class _SoundingState:
             yield from (Event(raw, 0, port) for raw in state.sync_follower(other.states[port]))
 
 
-class _MergedSource:
+class _FailoverSourceState:
     def __init__(self) -> None:
-        self.sound = _SoundingState()
+        self.sound = _HeldNotesAndChannelState()
         self.ahead: deque[Event] = deque(maxlen=_MAX_UNPAIRED)  # sent by it, but not heard yet
         self.behind: deque[Event] = deque(maxlen=_MAX_UNPAIRED)  # heard, and yet to come from it
 
@@ -62,8 +62,8 @@ class _MergedSource:
 class FailoverMerger:
     def __init__(self, input: DestinationMerger) -> None:
         self._input = input
-        self._sources = defaultdict[str, _MergedSource](_MergedSource)
-        self._heard = _SoundingState()
+        self._sources = defaultdict[str, _FailoverSourceState](_FailoverSourceState)
+        self._heard = _HeldNotesAndChannelState()
 
     def admits(self, source: str, is_playing: bool, event: Event, group: Iterable[str]) -> bool:
         merged = self._sources[source]
@@ -106,7 +106,7 @@ class FailoverMerger:
         self._align(self._sources[successor].sound, source_input, [])
 
     def _align(
-        self, wanted: _SoundingState, source_input: MergerInput, missed: list[Event]
+        self, wanted: _HeldNotesAndChannelState, source_input: MergerInput, missed: list[Event]
     ) -> None:
         self._heard.held.strikes = source_input.held.strikes.copy()
         now = self._input.context.timeline.now()

@@ -2,12 +2,12 @@
 
 from msgspec import Struct
 
-from msnet.control.request import LOCAL, Request, on_the_wire
-from msnet.show.model.parts import Spare
-from msnet.show.store.requests import ShowEdited
+from msnet.control.request import LOCAL, ControlRequest, on_the_wire
+from msnet.show.model.parts import SpareSourceAssignment
+from msnet.show.store.requests import ShowEditReply
 
 
-class ListedSpare(Struct, omit_defaults=True):
+class SpareListEntry(Struct, omit_defaults=True):
     main: str
     spare: str
     playing: str
@@ -15,20 +15,20 @@ class ListedSpare(Struct, omit_defaults=True):
 
 
 @on_the_wire("add_spare", LOCAL)
-class AddSpare(Request[ShowEdited]):
-    spare: Spare
+class AddSpareSourceRequest(ControlRequest[ShowEditReply]):
+    spare: SpareSourceAssignment
 
 
 @on_the_wire("use_spare", LOCAL)
-class UseSpare(Request[ShowEdited]):
+class SwitchToSpareRequest(ControlRequest[ShowEditReply]):
     address: str
 
 
 @on_the_wire("remove_spare", LOCAL)
-class RemoveSpare(Request[list[str]]):
+class RemoveSpareSourceRequest(ControlRequest[list[str]]):
     address: str
 
 
 @on_the_wire("spares", LOCAL)
-class ListSpares(Request[list[ListedSpare]]):
+class ListSpareSourcesRequest(ControlRequest[list[SpareListEntry]]):
     pass

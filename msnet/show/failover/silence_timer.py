@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 
-from msnet.kernel.timeline import Timeline
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet_protocol.units import MS, NEVER
 
 _GRACE = 40 * MS  # for two that are not quite in step
 
 
-class SilenceTimer:
+class FailoverSilenceTimer:
     """A timer that calls `on_end` with the spare, and the date of the main's last event."""
 
-    def __init__(self, timeline: Timeline, on_end: Callable[[str, int], None]) -> None:
+    def __init__(self, timeline: TimedCallScheduler, on_end: Callable[[str, int], None]) -> None:
         self._timeline = timeline
         self._on_end = on_end
         self._main_played_at = self._spare_played_at = -NEVER

@@ -4,26 +4,26 @@ from dataclasses import dataclass
 
 from msnet.kernel.epochs import RouteEpoch
 from msnet.model.address import host_of
-from msnet.model.directory import Connection
-from msnet.model.state import MainConnections
+from msnet.model.directory import PatchConnection
+from msnet.model.state import FailoverMainConnections
 from msnet.model.steps import Steps
 from msnet.routing.resolver import Reach
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 
 
 @dataclass
-class SpareRoutes:
+class SpareSourceRoutes:
     """The destinations of one spare, which are those of its main."""
 
-    router: Router
+    router: RouteManager
     spare: str
     main: str
-    patch: MainConnections
+    patch: FailoverMainConnections
     group: tuple[str, ...]  # the main and all its spares
     hosts: frozenset[str]  # that know of the spare, and so will not play both
 
     def reach(self, epoch: RouteEpoch) -> Steps[Reach]:
-        def leaving(point: str) -> list[Connection]:
+        def leaving(point: str) -> list[PatchConnection]:
             start = self.main if point == self.spare else point
             if host_of(start) != host_of(self.main):
                 return self.router.resolver.leaving(point, epoch)

@@ -8,15 +8,15 @@ from msnet.errors import MsnetError, printable
 from msnet.model import address as addresses
 from msnet.model.address import host_of
 from msnet.model.directory import MAX_CONNECTIONS
-from msnet.model.filter import Filter
+from msnet.model.filter import EventFilter
 from msnet.model.folders import check_connection
 from msnet.model.profiles import check_profile
 from msnet.model.steps import Steps
 from msnet.show.model import parts as shows
-from msnet.show.model.parts import Scene, SceneOrder, ShowPart, Spare, Trigger
-from msnet.show.model.table import Show
+from msnet.show.model.parts import Scene, SceneOrder, SceneTrigger, ShowPart, SpareSourceAssignment
+from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.trigger_messages import check_trigger
-from msnet.show.model.versions import PartVersion, fields_of
+from msnet.show.model.versions import ShowPartVersion, fields_of
 from msnet_protocol.midi.kinds import is_well_formed
 
 MAX_SCENE_BYTES = 2**20
@@ -33,7 +33,7 @@ def scene_name(text: str) -> str:
     return name
 
 
-def check_version(version: PartVersion) -> Steps[None]:
+def check_version(version: ShowPartVersion) -> Steps[None]:
     part, edits = version.part, version.edits
     if not "".join(edit.host for edit in edits.values()).isprintable():
         raise MsnetError(f"{printable(version.key)} holds a malformed name.")
@@ -56,19 +56,19 @@ def check_part(part: ShowPart) -> Steps[None]:
         yield from _check_scene(part)
     elif any(map(addresses.is_inner_side, part.addresses())):
         raise MsnetError(f"{part.key} names a folder. Name a client.")
-    elif isinstance(part, Trigger):
+    elif isinstance(part, SceneTrigger):
         check_trigger(part)
-    elif isinstance(part, Spare) and part.spare == part.main:
+    elif isinstance(part, SpareSourceAssignment) and part.spare == part.main:
         raise MsnetError(f"{part.spare} cannot be its own spare. Name another source.")
 
 
-def check_whole_show(show: Show, before: Show) -> None:
+def check_whole_show(show: ShowSnapshot, before: ShowSnapshot) -> None:
     """Refuse a change that exceeds a limit, or makes a ring of spares."""
     # Two shows that were merged may be over a limit, and must still be able to shrink.
     for kind, limit, what in (
         (Scene, shows.MAX_SCENES, "scenes"),
-        (Trigger, shows.MAX_TRIGGERS, "triggers"),
-        (Spare, shows.MAX_SPARES, "spares"),
+        (SceneTrigger, shows.MAX_TRIGGERS, "triggers"),
+        (SpareSourceAssignment, shows.MAX_SPARES, "spares"),
     ):
         if len(show.all(kind)) > max(limit, len(before.all(kind))):
             raise MsnetError(f"a studio holds {limit} {what}, the limit. Remove some.")
@@ -89,7 +89,7 @@ def _check_scene(scene: Scene) -> Steps[None]:
         check_connection(*connection.ends)
         if connection.profile:
             check_profile(connection.profile)
-        Filter.of(connection.filter.kinds, connection.filter.channels, connection.filter.ports)
+        EventFilter.of(connection.filter.kinds, connection.filter.channels, connection.filter.ports)
         by_host[host_of(connection.source)] += 1
         yield
     for host in sorted({*by_host, *map(host_of, scene.setups)} - {*scene.hosts}):

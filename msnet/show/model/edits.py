@@ -1,34 +1,34 @@
 """Turns changes to a show into the versions that record them."""
 
-from msnet.model.stamps import StampGenerator, latest_by_writer
+from msnet.model.stamps import LogicalTimestampGenerator, latest_by_writer
 from msnet.show.model.parts import (
     MAX_PLACES,
+    ActiveFailoverSource,
     Changes,
-    FailoverChoice,
     Scene,
     SceneOrder,
     ShowPart,
-    Spare,
+    SpareSourceAssignment,
 )
-from msnet.show.model.table import Show
+from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.versions import (
     CONTENT,
     MAX_WRITERS,
     NAME,
     EditAuthor,
-    FieldEdit,
-    PartVersion,
+    FieldEditStamp,
+    ShowPartVersion,
     fields_of,
 )
 
 
 def versions_for(
     changes: Changes,
-    show: Show,
+    show: ShowSnapshot,
     author: EditAuthor,
-    stamps: StampGenerator,
-    restoring: Show | None = None,
-) -> list[PartVersion]:
+    stamps: LogicalTimestampGenerator,
+    restoring: ShowSnapshot | None = None,
+) -> list[ShowPartVersion]:
     """Return the versions that record `changes`.
 
     With `restoring`, the changes put back what that show had, and keep its edits.
@@ -39,24 +39,24 @@ def versions_for(
     for key, part in {**implied, **changes}.items():
         earlier, stamp = show.by_key.get(key, ()), stamps.draw()
         seen = latest_by_writer(s for each in earlier for s in (each.stamp, *each.seen))
-        edit = FieldEdit(stamp, author.host, author.weight)
+        edit = FieldEditStamp(stamp, author.host, author.weight)
         is_explicit = key in changes and not restoring
         edits = _edits_of(part, restoring or show, edit, is_explicit) if part else {}
         is_implied = key not in changes and isinstance(part, Scene)
         versions.append(
-            PartVersion(key, stamp, part, tuple(seen[-MAX_WRITERS:]), edits, is_implied)
+            ShowPartVersion(key, stamp, part, tuple(seen[-MAX_WRITERS:]), edits, is_implied)
         )
     return versions
 
 
-def moving(show: Show, scene: Scene, place: int) -> SceneOrder:
+def moving(show: ShowSnapshot, scene: Scene, place: int) -> SceneOrder:
     others = [each.id for each in show.scenes if each.id != scene.id]
     ids = [id for id in show.order if id != scene.id]
     ids.insert(ids.index(others[place - 1]) + 1 if place else 0, scene.id)
     return order_of(ids, show, (scene.id,))
 
 
-def order_of(ids: list[int], show: Show, moved: tuple[int, ...] = ()) -> SceneOrder:
+def order_of(ids: list[int], show: ShowSnapshot, moved: tuple[int, ...] = ()) -> SceneOrder:
     """Make a scene order. Removed scenes lose their places once the list is half full."""
     if len(ids) > MAX_PLACES // 2:
         removed = set(show.order) - show.places.keys()
@@ -64,7 +64,9 @@ def order_of(ids: list[int], show: Show, moved: tuple[int, ...] = ()) -> SceneOr
     return SceneOrder(tuple(ids[:MAX_PLACES]), moved)
 
 
-def _implied_changes(changes: Changes, show: Show, keeps_names: bool) -> dict[str, ShowPart | None]:
+def _implied_changes(
+    changes: Changes, show: ShowSnapshot, keeps_names: bool
+) -> dict[str, ShowPart | None]:
     """Return the merge results to store with `changes`, which would otherwise alter them."""
     keys = set()
     for key, merged in show.parts.items():
@@ -81,7 +83,7 @@ def _implied_changes(changes: Changes, show: Show, keeps_names: bool) -> dict[st
     return found
 
 
-def _places_for(changes: Changes, show: Show) -> dict[str, ShowPart | None]:
+def _places_for(changes: Changes, show: ShowSnapshot) -> dict[str, ShowPart | None]:
     """Return an order that lists every scene, if needed, so that another show's come after."""
     scenes = [part.id for part in changes.values() if isinstance(part, Scene)]
     listed = {id for order in show.all(SceneOrder) for id in order.scenes} if scenes else set()
@@ -91,8 +93,8 @@ def _places_for(changes: Changes, show: Show) -> dict[str, ShowPart | None]:
 
 
 def _edits_of(
-    part: ShowPart, before: Show, edit: FieldEdit, is_explicit: bool
-) -> dict[str, FieldEdit]:
+    part: ShowPart, before: ShowSnapshot, edit: FieldEditStamp, is_explicit: bool
+) -> dict[str, FieldEditStamp]:
     old = before.parts.get(part.key)
     values, old_values = fields_of(part), fields_of(old.part) if old else {}
     edits = {
@@ -108,8 +110,8 @@ def _edits_of(
     return edits
 
 
-def removal_of(show: Show, addresses: set[str]) -> Changes:
+def removal_of(show: ShowSnapshot, addresses: set[str]) -> Changes:
     """Return changes that remove these spares, and the choices that would return with them."""
-    choices = [choice for choice in show.all(FailoverChoice) if choice.playing in addresses]
-    spares = [spare for spare in show.all(Spare) if spare.spare in addresses]
+    choices = [choice for choice in show.all(ActiveFailoverSource) if choice.playing in addresses]
+    spares = [spare for spare in show.all(SpareSourceAssignment) if spare.spare in addresses]
     return dict.fromkeys(part.key for part in [*choices, *spares])

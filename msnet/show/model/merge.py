@@ -10,26 +10,33 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError
 from msnet.model.stamps import counter_of
-from msnet.show.model.parts import MAX_PLACES, Scene, SceneOrder, ShowPart, Spare, Trigger
+from msnet.show.model.parts import (
+    MAX_PLACES,
+    Scene,
+    SceneOrder,
+    SceneTrigger,
+    ShowPart,
+    SpareSourceAssignment,
+)
 from msnet.show.model.trigger_messages import check_trigger
 from msnet.show.model.versions import (
     CONTENT,
     NAME,
     TRIGGER_FIELDS,
-    FieldEdit,
-    PartVersion,
+    FieldEditStamp,
+    ShowPartVersion,
     fields_of,
 )
 
 
 class MergedShowPart(NamedTuple):
     part: ShowPart
-    edits: dict[str, FieldEdit]
+    edits: dict[str, FieldEditStamp]
     copies: Sequence["MergedShowPart"] = ()  # of a scene that was saved or named in two ways
     overruled: Sequence[str] = ()  # a sentence on each edit that could not be kept
 
 
-def merge(versions: Sequence[PartVersion]) -> MergedShowPart | None:
+def merge(versions: Sequence[ShowPartVersion]) -> MergedShowPart | None:
     """Merge the concurrent versions of one part. Return None if it was removed."""
     removals = [each for each in versions if not each.part]
     live = [v for v in versions if v.part and not any(_removal_wins(each, v) for each in removals)]
@@ -39,10 +46,10 @@ def merge(versions: Sequence[PartVersion]) -> MergedShowPart | None:
         return _merge_scenes(live)
     if isinstance(live[0].part, SceneOrder):
         return _merge_orders(live)
-    return _merge_triggers(live) if isinstance(live[0].part, Trigger) else _merge_whole(live)
+    return _merge_triggers(live) if isinstance(live[0].part, SceneTrigger) else _merge_whole(live)
 
 
-def _removal_wins(removal: PartVersion, other: PartVersion) -> bool:
+def _removal_wins(removal: ShowPartVersion, other: ShowPartVersion) -> bool:
     """Return whether a removal wins: `other` holds no edit that the removal has missed."""
     if not counter_of(removal.stamp) and not counter_of(other.stamp):  # both are from format 1
         return all(
@@ -53,15 +60,15 @@ def _removal_wins(removal: PartVersion, other: PartVersion) -> bool:
     return other.is_implied and all(map(removal.has_seen, other.seen))
 
 
-def _part_of(version: PartVersion) -> ShowPart:
+def _part_of(version: ShowPartVersion) -> ShowPart:
     assert version.part
     return version.part
 
 
-def _candidates(live: list[PartVersion], field: str) -> list[PartVersion]:
+def _candidates(live: list[ShowPartVersion], field: str) -> list[ShowPartVersion]:
     """Return one version for each value that no other knowingly replaced, the heaviest first."""
 
-    def is_replaced(edit: FieldEdit) -> bool:
+    def is_replaced(edit: FieldEditStamp) -> bool:
         return any(other.has_seen(edit.stamp) and other.edits.get(field) != edit for other in live)
 
     having = [each for each in live if field in each.edits]
@@ -76,8 +83,8 @@ def _candidates(live: list[PartVersion], field: str) -> list[PartVersion]:
     return found
 
 
-def _merge_scenes(live: list[PartVersion]) -> MergedShowPart:
-    def joined(named: PartVersion, saved: PartVersion, id: int) -> MergedShowPart:
+def _merge_scenes(live: list[ShowPartVersion]) -> MergedShowPart:
+    def joined(named: ShowPartVersion, saved: ShowPartVersion, id: int) -> MergedShowPart:
         scene = replace(cast(Scene, saved.part), id=id, name=cast(Scene, named.part).name)
         return MergedShowPart(scene, {NAME: named.edits[NAME], CONTENT: saved.edits[CONTENT]})
 
@@ -95,8 +102,8 @@ def _merge_scenes(live: list[PartVersion]) -> MergedShowPart:
     return joined(named, saved, cast(Scene, saved.part).id)._replace(copies=copies)
 
 
-def _merge_triggers(live: list[PartVersion]) -> MergedShowPart:
-    trigger, edits, overruled = Trigger(cast(Trigger, live[0].part).address), {}, []
+def _merge_triggers(live: list[ShowPartVersion]) -> MergedShowPart:
+    trigger, edits, overruled = SceneTrigger(cast(SceneTrigger, live[0].part).address), {}, []
     pairs = [(field, each) for field in TRIGGER_FIELDS for each in _candidates(live, field)]
     for field, each in sorted(pairs, key=lambda pair: pair[1].edits[pair[0]].rank, reverse=True):
         value = getattr(each.part, field)
@@ -109,7 +116,7 @@ def _merge_triggers(live: list[PartVersion]) -> MergedShowPart:
     return MergedShowPart(trigger, edits, (), overruled)
 
 
-def _is_valid(trigger: Trigger) -> bool:
+def _is_valid(trigger: SceneTrigger) -> bool:
     try:
         check_trigger(trigger)
     except MsnetError:
@@ -117,19 +124,23 @@ def _is_valid(trigger: Trigger) -> bool:
     return True
 
 
-def _merge_whole(live: list[PartVersion]) -> MergedShowPart:
+def _merge_whole(live: list[ShowPartVersion]) -> MergedShowPart:
     first, *others = _candidates(live, CONTENT)
-    spares = [(each.edits[CONTENT], each.part) for each in others if isinstance(each.part, Spare)]
+    spares = [
+        (each.edits[CONTENT], each.part)
+        for each in others
+        if isinstance(each.part, SpareSourceAssignment)
+    ]
     overruled = [overruled_spare(*each) for each in spares]
     return MergedShowPart(_part_of(first), first.edits, (), overruled)
 
 
-def overruled_spare(edit: FieldEdit, spare: Spare) -> str:
+def overruled_spare(edit: FieldEditStamp, spare: SpareSourceAssignment) -> str:
     silence = f", with --silence-ms {spare.silence_us / 1000:g}" if spare.silence_us else ""
     return _overruled_text(edit, f"made {spare.spare} the spare of {spare.main}{silence}")
 
 
-def _merge_orders(live: list[PartVersion]) -> MergedShowPart:
+def _merge_orders(live: list[ShowPartVersion]) -> MergedShowPart:
     """Merge scene orders: the heaviest list, then the others' scenes, and then their moves."""
     first, *others = sorted(live, key=lambda v: (v.edits[CONTENT].rank, v.stamp), reverse=True)
     ids, edits, overruled = list(cast(SceneOrder, first.part).scenes), dict(first.edits), []
@@ -151,5 +162,5 @@ def _merge_orders(live: list[PartVersion]) -> MergedShowPart:
     return MergedShowPart(SceneOrder(tuple(ids[:MAX_PLACES])), edits, (), overruled)
 
 
-def _overruled_text(edit: FieldEdit, what: str) -> str:
+def _overruled_text(edit: FieldEditStamp, what: str) -> str:
     return f"{edit.host or 'another host'} {what} while it was away. That is not in force."

@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Meta
 from msgspec.structs import replace
 
-from msnet.model.directory import Connection
+from msnet.model.directory import PatchConnection
 from msnet.model.stamps import Stamp
 from msnet.model.tables import Value
 from msnet_protocol.midi.show_cues import is_show_cue
@@ -27,7 +27,7 @@ MIN_SILENCE, MAX_SILENCE = 10 * MS, 60 * SECOND
 AddressMapper = Callable[[str], str | None]
 
 
-class _TaggedShowPart(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="is"):
+class _ShowPartBase(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="is"):
     @property
     def key(self) -> str:
         raise NotImplementedError
@@ -39,30 +39,30 @@ class _TaggedShowPart(msgspec.Struct, frozen=True, omit_defaults=True, tag_field
         return self
 
 
-class EntryMessage(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+class SceneEntryMessage(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     address: str
     message: bytes
     port: Annotated[int, Meta(ge=0, le=255)] = 0
 
 
-def is_one_shot(message: EntryMessage) -> bool:
+def is_one_shot(message: SceneEntryMessage) -> bool:
     """Return whether it makes something happen once, as a show cue, Start or Continue does."""
     return is_show_cue(message.message) or message.message in (b"\xfa", b"\xfb")
 
 
-class ComponentSetup(msgspec.Struct, frozen=True):
+class ComponentSettingsSnapshot(msgspec.Struct, frozen=True):
     """The settings of one component."""
 
     component: str
     settings: dict[str, Value]
 
 
-class Scene(_TaggedShowPart, frozen=True, tag="scene", dict=True):
+class Scene(_ShowPartBase, frozen=True, tag="scene", dict=True):
     id: Stamp
     name: str
-    connections: tuple[Connection, ...] = ()
-    setups: dict[str, ComponentSetup] = {}  # by address
-    entry: tuple[EntryMessage, ...] = ()
+    connections: tuple[PatchConnection, ...] = ()
+    setups: dict[str, ComponentSettingsSnapshot] = {}  # by address
+    entry: tuple[SceneEntryMessage, ...] = ()
     hosts: tuple[str, ...] = ()  # that it was saved with. It leaves the patch of any other alone
 
     @property
@@ -70,7 +70,7 @@ class Scene(_TaggedShowPart, frozen=True, tag="scene", dict=True):
         return scene_key(self.id)
 
     @functools.cached_property
-    def leaving(self) -> dict[str, list[Connection]]:
+    def leaving(self) -> dict[str, list[PatchConnection]]:
         by_source = defaultdict(list)
         for connection in self.connections:
             by_source[connection.source].append(connection)
@@ -108,7 +108,7 @@ class Scene(_TaggedShowPart, frozen=True, tag="scene", dict=True):
         return scene if hosts or scene.entry or not self.hosts else None
 
 
-class SceneOrder(_TaggedShowPart, frozen=True, tag="order"):
+class SceneOrder(_ShowPartBase, frozen=True, tag="order"):
     """The order of the scenes. Removed ones keep their places: another host may edit them."""
 
     scenes: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_PLACES)] = ()
@@ -119,7 +119,7 @@ class SceneOrder(_TaggedShowPart, frozen=True, tag="order"):
         return "order"
 
 
-class Trigger(_TaggedShowPart, frozen=True, tag="trigger"):
+class SceneTrigger(_ShowPartBase, frozen=True, tag="trigger"):
     """A source that changes scenes. Its messages are kept as they were typed."""
 
     address: str
@@ -138,7 +138,7 @@ class Trigger(_TaggedShowPart, frozen=True, tag="trigger"):
         return replace(self, address=new) if (new := mapper(self.address)) else None
 
 
-class Spare(_TaggedShowPart, frozen=True, tag="spare"):
+class SpareSourceAssignment(_ShowPartBase, frozen=True, tag="spare"):
     spare: str
     main: str
     silence_us: Annotated[int, Meta(ge=MIN_SILENCE, le=MAX_SILENCE)] | None = None
@@ -155,7 +155,7 @@ class Spare(_TaggedShowPart, frozen=True, tag="spare"):
         return replace(self, spare=spare, main=main) if spare and main and spare != main else None
 
 
-class FailoverChoice(_TaggedShowPart, frozen=True, tag="choice"):
+class ActiveFailoverSource(_ShowPartBase, frozen=True, tag="choice"):
     """The choice of which source is heard, among a main and its spares."""
 
     main: str
@@ -174,8 +174,8 @@ class FailoverChoice(_TaggedShowPart, frozen=True, tag="choice"):
         return replace(self, main=main, playing=playing) if main and playing else None
 
 
-ShowPart = Scene | SceneOrder | Trigger | Spare | FailoverChoice
-P = TypeVar("P", bound=_TaggedShowPart)
+ShowPart = Scene | SceneOrder | SceneTrigger | SpareSourceAssignment | ActiveFailoverSource
+P = TypeVar("P", bound=_ShowPartBase)
 Changes = Mapping[str, ShowPart | None]  # by key. None removes it
 
 

@@ -12,20 +12,28 @@ from msnet.model.scene_change import SceneChange
 from msnet.model.stamps import counter_of
 from msnet.model.steps import Steps, collect
 from msnet.show.model.merge import MergedShowPart, merge, overruled_spare
-from msnet.show.model.parts import AddressMapper, Changes, P, Scene, SceneOrder, Spare, scene_key
-from msnet.show.model.versions import CONTENT, NAME, FieldEdit, PartVersion
+from msnet.show.model.parts import (
+    AddressMapper,
+    Changes,
+    P,
+    Scene,
+    SceneOrder,
+    SpareSourceAssignment,
+    scene_key,
+)
+from msnet.show.model.versions import CONTENT, NAME, FieldEditStamp, ShowPartVersion
 
 _NAME_BEFORE_SUFFIX = 50
 
 
-class Show:
+class ShowSnapshot:
     """An immutable state of the show: its versions, and the parts that they merge into."""
 
-    def __init__(self, by_key: Mapping[str, tuple[PartVersion, ...]] | None = None) -> None:
+    def __init__(self, by_key: Mapping[str, tuple[ShowPartVersion, ...]] | None = None) -> None:
         self.by_key = by_key or {}
 
     @property
-    def versions(self) -> list[PartVersion]:
+    def versions(self) -> list[ShowPartVersion]:
         return [each for versions in self.by_key.values() for each in versions]
 
     @functools.cached_property
@@ -44,12 +52,14 @@ class Show:
         return found
 
     @functools.cached_property
-    def rings(self) -> dict[Spare, list[str]]:
+    def rings(self) -> dict[SpareSourceAssignment, list[str]]:
         """The spares that are left out since each would close a ring, with the ring's members."""
-        spares = [each for each in self._merged.values() if isinstance(each.part, Spare)]
+        spares = [
+            each for each in self._merged.values() if isinstance(each.part, SpareSourceAssignment)
+        ]
         mains, found = dict[str, str](), {}
         for each in sorted(spares, key=lambda each: each.edits[CONTENT].rank, reverse=True):
-            spare = cast(Spare, each.part)
+            spare = cast(SpareSourceAssignment, each.part)
             chain = [spare.main]
             while chain[-1] in mains:
                 chain.append(mains[chain[-1]])
@@ -87,16 +97,16 @@ class Show:
         return {scene.id: place for place, scene in enumerate(self.scenes)}
 
     @functools.cached_property
-    def groups(self) -> dict[str, list[Spare]]:
+    def groups(self) -> dict[str, list[SpareSourceAssignment]]:
         """Each main, with its spares and theirs, in the order in which they take over."""
 
-        def age(spare: Spare) -> tuple[object, ...]:
+        def age(spare: SpareSourceAssignment) -> tuple[object, ...]:
             edit = self.edit_of(spare)
             return counter_of(edit.stamp), edit.rank
 
-        spares = sorted(self.all(Spare), key=age)
+        spares = sorted(self.all(SpareSourceAssignment), key=age)
 
-        def behind(address: str) -> Iterator[Spare]:
+        def behind(address: str) -> Iterator[SpareSourceAssignment]:
             for spare in spares:
                 if spare.main == address:
                     yield from (spare, *behind(spare.spare))
@@ -125,7 +135,7 @@ class Show:
         found = self.parts.get(key)
         return found.part if found and isinstance(found.part, kind) else None
 
-    def edit_of(self, part: Scene | Spare) -> FieldEdit:
+    def edit_of(self, part: Scene | SpareSourceAssignment) -> FieldEditStamp:
         return self.parts[part.key].edits[CONTENT]
 
     def place_of(self, change: SceneChange) -> int | None:
@@ -139,16 +149,16 @@ class Show:
             return True
         return any(v.has_seen(change.edition) for v in self.by_key.get(scene_key(change.scene), ()))
 
-    def merged(self, versions: Iterable[PartVersion]) -> "Show":
+    def merged(self, versions: Iterable[ShowPartVersion]) -> "ShowSnapshot":
         by_key = dict(self.by_key)
         for new in versions:
             old = by_key.get(new.key, ())
             if not any(each.has_seen(new.stamp) for each in old):
                 kept = [each for each in old if not new.has_seen(each.stamp)]
                 by_key[new.key] = tuple(sorted([*kept, new], key=lambda each: each.stamp))
-        return Show(by_key)
+        return ShowSnapshot(by_key)
 
-    def forgetting_beyond(self, max_removed: int) -> "Show":
+    def forgetting_beyond(self, max_removed: int) -> "ShowSnapshot":
         removed = sorted(
             (versions[-1].stamp, key)
             for key, versions in self.by_key.items()
@@ -156,7 +166,9 @@ class Show:
         )
         if not (forgotten := {key for _, key in removed[:-max_removed]}):
             return self
-        return Show({key: each for key, each in self.by_key.items() if key not in forgotten})
+        return ShowSnapshot(
+            {key: each for key, each in self.by_key.items() if key not in forgotten}
+        )
 
     def readdressing(self, mapper: AddressMapper) -> Steps[Changes]:
         parts = [each.part for each in self.parts.values()]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from msnet.errors import MsnetError, printable
 from msnet.model.message_text import parse_message_text
-from msnet.show.model.parts import Trigger
+from msnet.show.model.parts import SceneTrigger
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER
 
@@ -14,7 +14,7 @@ _NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM = 0x80, 0x90, 0xB0, 0xC0
 _BOUNCE_TIME = 30 * MS
 
 
-class TriggerSwitch:
+class TriggerMessagePattern:
     """A key, a pedal or any one message. A field that its text leaves out matches any value."""
 
     def __init__(self, text: str) -> None:
@@ -67,34 +67,34 @@ class TriggerSwitch:
         return raw[2] >= _PRESSED and (last < _PRESSED or last == raw[2])  # some send no release
 
 
-class TriggerAction(NamedTuple):
+class SceneTriggerAction(NamedTuple):
     """A step through the scenes, a scene's index, or neither for a swallowed message."""
 
     step: int = 0
     place: int | None = None
 
 
-class TriggerMatcher:
-    def __init__(self, trigger: Trigger) -> None:
+class SceneTriggerMatcher:
+    def __init__(self, trigger: SceneTrigger) -> None:
         texts = {1: trigger.next, -1: trigger.previous}
-        self._switches = {step: TriggerSwitch(text) for step, text in texts.items() if text}
+        self._switches = {step: TriggerMessagePattern(text) for step, text in texts.items() if text}
         self._program = None if trigger.programs is None else _PROGRAM | trigger.programs
 
-    def action_for(self, event: Event) -> TriggerAction | None:
+    def action_for(self, event: Event) -> SceneTriggerAction | None:
         """Return the action for an event, or None if it is not meant for the trigger."""
         action = None
         for step, switch in self._switches.items():
             if switch.concerns(event.raw):
                 if switch.is_pressed_by(event):
-                    return TriggerAction(step)
-                action = TriggerAction()
+                    return SceneTriggerAction(step)
+                action = SceneTriggerAction()
         return action or (
-            TriggerAction(place=event.raw[1]) if event.raw[0] == self._program else None
+            SceneTriggerAction(place=event.raw[1]) if event.raw[0] == self._program else None
         )
 
 
-def check_trigger(trigger: Trigger) -> None:
-    switches = [TriggerSwitch(text) for text in (trigger.next, trigger.previous) if text]
+def check_trigger(trigger: SceneTrigger) -> None:
+    switches = [TriggerMessagePattern(text) for text in (trigger.next, trigger.previous) if text]
     if not switches and trigger.programs is None:
         raise MsnetError("the trigger listens for nothing. Give --next, --previous or --programs.")
     for one, other in (switches, switches[::-1]) if len(switches) == 2 else ():

@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from msnet.model.stamps import Stamp, writer_of
-from msnet.show.model.parts import Scene, SceneOrder, ShowPart, Trigger
+from msnet.show.model.parts import Scene, SceneOrder, SceneTrigger, ShowPart
 
 MAX_WRITERS = 128  # in a version vector. A version that is older still counts as a conflict
 NAME, CONTENT = "name", "content"
@@ -17,7 +17,7 @@ TRIGGER_FIELDS = ("next", "previous", "programs")
 Weight = tuple[int, bool, int]
 
 
-class FieldEdit(msgspec.Struct, frozen=True, array_like=True, gc=False):
+class FieldEditStamp(msgspec.Struct, frozen=True, array_like=True, gc=False):
     stamp: Stamp
     host: str
     weight: Weight
@@ -27,12 +27,12 @@ class FieldEdit(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return self.weight, self.stamp
 
 
-class PartVersion(msgspec.Struct, frozen=True, omit_defaults=True):
+class ShowPartVersion(msgspec.Struct, frozen=True, omit_defaults=True):
     key: str
     stamp: Stamp
     part: ShowPart | None  # None says that it was removed
     seen: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_WRITERS)] = ()  # the version vector
-    edits: dict[str, FieldEdit] = {}  # the last of each field, and of each place in an order
+    edits: dict[str, FieldEditStamp] = {}  # the last of each field, and of each place in an order
     is_implied: bool = False  # nobody asked for it: it stores a scene as it was shown already
 
     def has_seen(self, stamp: int) -> bool:
@@ -49,7 +49,7 @@ def fields_of(part: ShowPart) -> dict[str, object]:
     """Return the part's fields that are set, and that can be edited independently."""
     if isinstance(part, Scene):
         return {NAME: part.name, CONTENT: (set(part.connections), part.setups, part.entry)}
-    if isinstance(part, Trigger):
+    if isinstance(part, SceneTrigger):
         values = {field: getattr(part, field) for field in TRIGGER_FIELDS}
         return {field: value for field, value in values.items() if value not in ("", None)}
     return {CONTENT: part.scenes if isinstance(part, SceneOrder) else part}

@@ -2,12 +2,14 @@
 
 from msnet.errors import MsnetError
 from msnet.model.scene_change import SceneChange
-from msnet.network.studio_access import StudioAccess
-from msnet.show.scenes.requests import ConfirmScene
+from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.show.scenes.requests import AwaitSceneAppliedRequest
 
 
-async def confirm_everywhere(studio: StudioAccess, change: SceneChange) -> list[str]:
-    answers = await studio.ask_all(dict.fromkeys(studio.graph.directories, ConfirmScene(change)))
+async def confirm_everywhere(studio: StudioRequestDispatcher, change: SceneChange) -> list[str]:
+    answers = await studio.ask_all(
+        dict.fromkeys(studio.graph.directories, AwaitSceneAppliedRequest(change))
+    )
     await studio.let_router_catch_up()
     lists = ([str(each)] if isinstance(each, MsnetError) else each for each in answers.values())
     return [problem for problems in lists for problem in problems]

@@ -10,11 +10,11 @@ from collections import defaultdict
 
 from msnet.errors import MsnetError
 from msnet.model.scene_change import NO_SCENE_CHANGE, SceneChange
-from msnet.model.state import StateStore
+from msnet.model.state import NodeStateStore
 from msnet.model.steps import Steps
-from msnet.network.remote_requests import RemoteRequests
-from msnet.routing.router import Router
-from msnet.show.scenes.requests import CompareScene, SceneComparison
+from msnet.network.remote_requests import RemoteRequestChannel
+from msnet.routing.router import RouteManager
+from msnet.show.scenes.requests import CompareCurrentSceneReply, CompareCurrentSceneRequest
 from msnet.show.scenes.switcher import SceneSwitcher
 from msnet.show.store.network_split import SAME_START, STARTING_TIME, NetworkSplitTracker
 from msnet.show.store.replica import ShowReplica
@@ -32,12 +32,12 @@ Groups = dict[SceneChange, list[str]]  # the hosts, by their current scene chang
 class SceneConflictResolver:
     def __init__(
         self,
-        router: Router,
-        remote: RemoteRequests,
+        router: RouteManager,
+        remote: RemoteRequestChannel,
         replica: ShowReplica,
         switcher: SceneSwitcher,
         splits: NetworkSplitTracker,
-        store: StateStore,
+        store: NodeStateStore,
     ) -> None:
         self._router = router
         self._remote = remote
@@ -51,10 +51,10 @@ class SceneConflictResolver:
     def close(self) -> None:
         self._resolving.stop()
 
-    def answer(self, request: CompareScene) -> SceneComparison:
+    def answer(self, request: CompareCurrentSceneRequest) -> CompareCurrentSceneReply:
         switcher, theirs = self._switcher, (request.cue, request.age_us)
         takes_it = self._was_missed(*theirs, request.host) or self._is_recent_call(*theirs)
-        return SceneComparison(
+        return CompareCurrentSceneReply(
             switcher.change, switcher.age, takes_it or switcher.awaited == request.cue
         )
 
@@ -93,7 +93,7 @@ class SceneConflictResolver:
             if not (host := next(filter(self._replica.has_all_of, hosts), None)):
                 continue
             answer = await self._remote.ask(
-                host, CompareScene(self._router.host, own, switcher.age)
+                host, CompareCurrentSceneRequest(self._router.host, own, switcher.age)
             )
             if switcher.change != own or answer.cue != change:
                 return

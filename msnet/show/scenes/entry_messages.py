@@ -15,10 +15,10 @@ from msnet.model.address import host_of
 from msnet.model.graph import StudioGraph
 from msnet.model.steps import Steps
 from msnet.routing.address_cache import SCENE
-from msnet.routing.router import Router
-from msnet.show.model.parts import EntryMessage, is_one_shot
-from msnet.show.scenes.epoch import SceneEpoch
-from msnet.system.disk import DiskThread
+from msnet.routing.router import RouteManager
+from msnet.show.model.parts import SceneEntryMessage, is_one_shot
+from msnet.show.scenes.epoch import SceneRoutingPeriod
+from msnet.system.disk import DiskIoThread
 from msnet_protocol.lan.reliable.cues import CUE_TIMEOUT
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.show_cues import LIFETIME
@@ -30,24 +30,30 @@ _MAX_DEPTH = 16
 _FILE_NAME, _HEAD = "fired", b"msnet-fired-1 "
 
 
-class EntryMessageSender:
-    def __init__(self, router: Router, folder: Path, disk: DiskThread) -> None:
+class SceneEntryMessageSender:
+    def __init__(self, router: RouteManager, folder: Path, disk: DiskIoThread) -> None:
         self._path, self._disk = folder / _FILE_NAME, disk
         self.last_fired = _read_fired(self._path)  # of the last change to fire a cue here
         self.on_lost: Callable[[str, str, Event], None] = lambda source, address, event: None
         self.on_entry: Callable[[list[tuple[str, Event]]], None] = lambda messages: None
-        self._pending: list[tuple[EntryMessage, int]] = []  # for absent clients, with expiry dates
+        self._pending: list[
+            tuple[SceneEntryMessage, int]
+        ] = []  # for absent clients, with expiry dates
         self.done_at = 0  # the date by which the present clients have their messages
         self._router = router
-        self._epoch = self._epoch_with_cues = SceneEpoch()
-        self._unscheduled: dict[DestinationMerger, SceneEpoch] = {}  # queues with no date yet
+        self._epoch = self._epoch_with_cues = SceneRoutingPeriod()
+        self._unscheduled: dict[
+            DestinationMerger, SceneRoutingPeriod
+        ] = {}  # queues with no date yet
         self._queues: dict[DestinationMerger, list[tuple[int, Event]]] = {}  # with epoch ranks
 
     @property
-    def pending(self) -> list[EntryMessage]:
+    def pending(self) -> list[SceneEntryMessage]:
         return [message for message, _ in self._pending]
 
-    def begin(self, epoch: SceneEpoch, messages: list[tuple[EntryMessage, int]]) -> None:
+    def begin(
+        self, epoch: SceneRoutingPeriod, messages: list[tuple[SceneEntryMessage, int]]
+    ) -> None:
         """Queue an epoch's messages, each with its call's date. Earlier cues stay pending."""
         self._pending = [each for each in self._pending if is_one_shot(each[0])]
         for message, called_at in messages:
@@ -64,7 +70,7 @@ class EntryMessageSender:
             self._router.timeline.at(date + 1, lambda _: self._queue_pending(), None)
         self.on_entry([(each.address, Event(each.message, 0, each.port)) for each in epoch.entry])
 
-    def _check_fired(self, sent: tuple[SceneEpoch, EntryMessage]) -> None:
+    def _check_fired(self, sent: tuple[SceneRoutingPeriod, SceneEntryMessage]) -> None:
         """Report a cue as lost if its destination's host has not followed the change by now."""
         epoch, message = sent
         directory = self._router.graph.directories.get(host_of(message.address))
@@ -83,7 +89,7 @@ class EntryMessageSender:
             self.done_at = max(self.done_at, date)
             timeline.at(max(date, timeline.now()), functools.partial(self._on_due, input), epoch)
 
-    def _on_due(self, input: DestinationMerger, epoch: SceneEpoch) -> None:
+    def _on_due(self, input: DestinationMerger, epoch: SceneRoutingPeriod) -> None:
         """Deliver a destination's messages, and record that the scene's cues have fired."""
         # A restart must not fire them again, and the state file is written too late for that.
         self._deliver(input, epoch.rank)

@@ -5,42 +5,49 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from msnet.components.host import ComponentHost
+from msnet.components.host import ComponentManager
 from msnet.control.request import handles
-from msnet.control.requests.status import CheckStore
+from msnet.control.requests.status import CheckStorageWritableRequest
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
-from msnet.model.directory import Connection
+from msnet.model.directory import PatchConnection
 from msnet.model.nearby import absence_of
-from msnet.model.stamps import StampGenerator
+from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.steps import Steps, collect
-from msnet.network.studio_access import StudioAccess
+from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.show.model.checks import STEPS, scene_name
 from msnet.show.model.edits import moving
-from msnet.show.model.parts import Changes, ComponentSetup, EntryMessage, Scene, SceneOrder, Trigger
-from msnet.show.model.table import Show
+from msnet.show.model.parts import (
+    Changes,
+    ComponentSettingsSnapshot,
+    Scene,
+    SceneEntryMessage,
+    SceneOrder,
+    SceneTrigger,
+)
+from msnet.show.model.table import ShowSnapshot
 from msnet.show.scenes.confirming import confirm_everywhere
 from msnet.show.scenes.conflicts import SceneConflictResolver
 from msnet.show.scenes.requests import (
-    CompareScene,
-    ConfirmScene,
-    GoToScene,
-    ListedScene,
-    ListedTrigger,
-    ListScenes,
-    MoveScene,
-    ReadSetups,
-    RemoveScene,
-    RenameScene,
-    SaveScene,
-    SceneComparison,
-    SceneEntered,
-    SceneList,
+    AwaitSceneAppliedRequest,
+    CompareCurrentSceneReply,
+    CompareCurrentSceneRequest,
+    GoToSceneRequest,
+    ListScenesReply,
+    ListScenesRequest,
+    ReadComponentSetupsRequest,
+    RemoveSceneRequest,
+    RenameSceneRequest,
+    ReorderSceneRequest,
+    SaveSceneRequest,
+    SceneChangeReply,
+    SceneListEntry,
+    SceneTriggerListEntry,
 )
 from msnet.show.scenes.switcher import SceneSwitcher
 from msnet.show.store.editing import ShowEditor, find_scene, scene_named
 from msnet.show.store.replica import ShowReplica
-from msnet.state.state_file import StateFile
+from msnet.state.state_file import NodeStateFile
 from msnet.system.slices import in_slices
 from msnet_protocol.units import SECOND
 
@@ -49,34 +56,34 @@ _CONFIRM_TIMEOUT = 3 * SECOND
 
 
 @dataclass(eq=False)
-class SceneHandlers:
-    studio: StudioAccess
-    store: StateFile
-    components: ComponentHost
+class SceneRequestHandlers:
+    studio: StudioRequestDispatcher
+    store: NodeStateFile
+    components: ComponentManager
     replica: ShowReplica
     switcher: SceneSwitcher
-    stamps: StampGenerator
+    stamps: LogicalTimestampGenerator
     conflicts: SceneConflictResolver
     editor: ShowEditor
 
-    @handles(ListScenes)
-    async def list_scenes(self, _: ListScenes) -> SceneList:
+    @handles(ListScenesRequest)
+    async def list_scenes(self, _: ListScenesRequest) -> ListScenesReply:
         show, place = self.replica.show, self.switcher.place
         triggers = [
-            ListedTrigger(
+            SceneTriggerListEntry(
                 t.address,
                 t.next or None,
                 t.previous or None,
                 None if t.programs is None else t.programs + 1,
             )
-            for t in sorted(show.all(Trigger), key=lambda trigger: trigger.address)
+            for t in sorted(show.all(SceneTrigger), key=lambda trigger: trigger.address)
         ]
         names = [scene.name for scene in show.scenes]
         current = None if place is None else names[place]
-        return SceneList(current, [*map(ListedScene, names)], triggers, show.overruled)
+        return ListScenesReply(current, [*map(SceneListEntry, names)], triggers, show.overruled)
 
-    @handles(GoToScene)
-    async def go_to_scene(self, request: GoToScene) -> SceneEntered:
+    @handles(GoToSceneRequest)
+    async def go_to_scene(self, request: GoToSceneRequest) -> SceneChangeReply:
         show, switcher = self.replica.show, self.switcher
         if not show.scenes or not (step := STEPS.get(request.scene.strip().casefold())):
             return await self._enter(find_scene(show, request.scene), is_quiet=False)
@@ -85,9 +92,11 @@ class SceneHandlers:
         if switcher.place is None:
             word = request.scene.strip().casefold()
             raise MsnetError(f"no scene is current, and none is the {word}. Name one.")
-        return SceneEntered(show.scenes[switcher.place].name, switcher.place + 1, is_unchanged=True)
+        return SceneChangeReply(
+            show.scenes[switcher.place].name, switcher.place + 1, is_unchanged=True
+        )
 
-    async def _enter(self, scene: Scene, is_quiet: bool, is_back: bool = False) -> SceneEntered:
+    async def _enter(self, scene: Scene, is_quiet: bool, is_back: bool = False) -> SceneChangeReply:
         number = self.replica.show.places[scene.id] + 1
         cause = "saved" if is_quiet else "a command"
         change = self.switcher.call(scene, cause, 0, is_quiet, is_back)
@@ -95,10 +104,10 @@ class SceneHandlers:
         problems = await in_slices(_absent_host_problems(self.studio, scene)) + problems
         notes = await in_slices(_absent_ends(self.studio, scene))
         notes += _unsaved_host_notes(self.studio, scene)
-        return SceneEntered(scene.name, number, problems, notes)
+        return SceneChangeReply(scene.name, number, problems, notes)
 
-    @handles(ConfirmScene)
-    async def confirm_scene(self, request: ConfirmScene) -> list[str]:
+    @handles(AwaitSceneAppliedRequest)
+    async def confirm_scene(self, request: AwaitSceneAppliedRequest) -> list[str]:
         switcher, give_up_at = self.switcher, self.studio.timeline.now() + _CONFIRM_TIMEOUT
         switcher.handle_remote_change(request.cue, is_command=True)
         while not switcher.has_settled_in(request.cue):
@@ -107,19 +116,19 @@ class SceneHandlers:
                     f"{self.studio.name} is still fetching the scene, and will catch up."
                 )
             await asyncio.sleep(0.002)
-        unstored = await self.studio.ask(self.studio.name, CheckStore())
+        unstored = await self.studio.ask(self.studio.name, CheckStorageWritableRequest())
         await self.studio.settle()
         return [*switcher.problems(), *filter(None, [unstored])]
 
-    @handles(SaveScene)
-    async def save_scene(self, request: SaveScene) -> SceneEntered:
+    @handles(SaveSceneRequest)
+    async def save_scene(self, request: SaveSceneRequest) -> SceneChangeReply:
         name, replica = scene_name(request.name), self.replica
         old = scene_named(replica.show, name)
         entry = await self._entry_of(request.entry, old)
         scene = Scene(old.id if old else self.stamps.draw(), name, entry=entry)
         scene, silent = await self._capture(scene, old)
 
-        def edit(show: Show) -> Changes:
+        def edit(show: ShowSnapshot) -> Changes:
             same_name = scene_named(show, name)  # another may have been saved meanwhile
             return ({same_name.key: None} if same_name else {}) | {scene.key: scene}
 
@@ -133,8 +142,8 @@ class SceneHandlers:
         )
 
     async def _entry_of(
-        self, wanted: list[EntryMessage] | None, old: Scene | None
-    ) -> tuple[EntryMessage, ...]:
+        self, wanted: list[SceneEntryMessage] | None, old: Scene | None
+    ) -> tuple[SceneEntryMessage, ...]:
         if wanted is None:
             return old.entry if old else ()
         resolved = {}
@@ -152,7 +161,7 @@ class SceneHandlers:
     async def _capture(self, scene: Scene, earlier: Scene | None) -> tuple[Scene, list[str]]:
         """Return the scene filled from the studio, and a problem for each silent host."""
         answers = await self.studio.ask_all(
-            dict.fromkeys(self.studio.graph.directories, ReadSetups())
+            dict.fromkeys(self.studio.graph.directories, ReadComponentSetupsRequest())
         )
         await self.studio.let_router_catch_up()
         answered = {
@@ -173,26 +182,28 @@ class SceneHandlers:
         errors = [str(answer) for answer in answers.values() if isinstance(answer, MsnetError)]
         return whole, [*(absence_of(host, self.studio.graph.nearby()) for host in absent), *errors]
 
-    @handles(ReadSetups)
-    async def read_setups(self, _: ReadSetups) -> dict[str, ComponentSetup]:
+    @handles(ReadComponentSetupsRequest)
+    async def read_setups(
+        self, _: ReadComponentSetupsRequest
+    ) -> dict[str, ComponentSettingsSnapshot]:
         instances = list(self.components.instances.values())
         setups = await in_slices(
             collect(
-                (each.client.address, ComponentSetup(each.name, each.scene_settings()))
+                (each.client.address, ComponentSettingsSnapshot(each.name, each.scene_settings()))
                 for each in instances
             )
         )
         return {address: setup for address, setup in setups if setup.settings}
 
-    @handles(RemoveScene)
-    async def remove_scene(self, request: RemoveScene) -> list[str]:
+    @handles(RemoveSceneRequest)
+    async def remove_scene(self, request: RemoveSceneRequest) -> list[str]:
         return await self.editor.change_everywhere(
             lambda show: {find_scene(show, request.scene).key: None}
         )
 
-    @handles(RenameScene)
-    async def rename_scene(self, request: RenameScene) -> list[str]:
-        def edit(show: Show) -> Changes:
+    @handles(RenameSceneRequest)
+    async def rename_scene(self, request: RenameSceneRequest) -> list[str]:
+        def edit(show: ShowSnapshot) -> Changes:
             scene, name = find_scene(show, request.scene), scene_name(request.name)
             if scene_named(show, name) not in (None, scene):
                 raise MsnetError(
@@ -202,9 +213,9 @@ class SceneHandlers:
 
         return await self.editor.change_everywhere(edit)
 
-    @handles(MoveScene)
-    async def move_scene(self, request: MoveScene) -> list[str]:
-        def edit(show: Show) -> Changes:
+    @handles(ReorderSceneRequest)
+    async def move_scene(self, request: ReorderSceneRequest) -> list[str]:
+        def edit(show: ShowSnapshot) -> Changes:
             moved, count = find_scene(show, request.scene), len(show.scenes)
             if not 1 <= request.number <= count:
                 raise MsnetError(f"there is no place {request.number}: they go from 1 to {count}.")
@@ -212,12 +223,12 @@ class SceneHandlers:
 
         return await self.editor.change_everywhere(edit)
 
-    @handles(CompareScene)
-    async def compare_scene(self, request: CompareScene) -> SceneComparison:
+    @handles(CompareCurrentSceneRequest)
+    async def compare_scene(self, request: CompareCurrentSceneRequest) -> CompareCurrentSceneReply:
         return self.conflicts.answer(request)
 
 
-def _absent_ends(studio: StudioAccess, scene: Scene) -> Steps[list[str]]:
+def _absent_ends(studio: StudioRequestDispatcher, scene: Scene) -> Steps[list[str]]:
     graph, ends = studio.graph, sorted({*scene.leaving, *scene.destinations})
     here = (end for end in ends if host_of(end) in graph.directories)
     absent = yield from collect(None if graph.is_present(end) else end for end in here)
@@ -225,13 +236,13 @@ def _absent_ends(studio: StudioAccess, scene: Scene) -> Steps[list[str]]:
     return [f"connections wait for {', '.join(absent[:_MAX_LISTED])}{more}"] * bool(absent)
 
 
-def _absent_host_problems(studio: StudioAccess, scene: Scene) -> Steps[list[str]]:
+def _absent_host_problems(studio: StudioRequestDispatcher, scene: Scene) -> Steps[list[str]]:
     directories = studio.graph.directories
     named = set((yield from collect(map(host_of, scene.addresses()))))
     return [absence_of(host, studio.graph.nearby()) for host in sorted(named - directories.keys())]
 
 
-def _unsaved_host_notes(studio: StudioAccess, scene: Scene) -> list[str]:
+def _unsaved_host_notes(studio: StudioRequestDispatcher, scene: Scene) -> list[str]:
     return [
         f"{scene.name} was saved without {host}, whose connections stay as they are"
         for host, directory in sorted(studio.graph.directories.items())
@@ -240,7 +251,7 @@ def _unsaved_host_notes(studio: StudioAccess, scene: Scene) -> list[str]:
 
 
 def _for_scene(
-    connection: Connection, hosts: dict[str, dict[str, ComponentSetup]]
-) -> Connection | None:
+    connection: PatchConnection, hosts: dict[str, dict[str, ComponentSettingsSnapshot]]
+) -> PatchConnection | None:
     is_saved = connection.is_of_scenes and host_of(connection.source) in hosts
     return replace(connection, cut=False) if is_saved else None

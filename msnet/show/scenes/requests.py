@@ -5,14 +5,20 @@ A list of texts in reply says what was left undone, and why.
 
 from msgspec import Struct
 
-from msnet.control.request import LOCAL, STUDIO, Request, on_the_wire
+from msnet.control.request import LOCAL, STUDIO, ControlRequest, on_the_wire
 from msnet.model.directory import Ends
 from msnet.model.scene_change import SceneChange
-from msnet.show.model.parts import ComponentSetup, EntryMessage, Scene, Spare, Trigger
-from msnet.show.store.requests import ShowEdited
+from msnet.show.model.parts import (
+    ComponentSettingsSnapshot,
+    Scene,
+    SceneEntryMessage,
+    SceneTrigger,
+    SpareSourceAssignment,
+)
+from msnet.show.store.requests import ShowEditReply
 
 
-class SceneEntered(Struct):
+class SceneChangeReply(Struct):
     name: str
     number: int
     problems: list[str] = []
@@ -20,86 +26,86 @@ class SceneEntered(Struct):
     is_unchanged: bool = False  # `next` or `previous` found no scene beyond this one
 
 
-class ListedScene(Struct):
+class SceneListEntry(Struct):
     name: str
 
 
-class ListedTrigger(Struct):
+class SceneTriggerListEntry(Struct):
     address: str
     next: str | None
     previous: str | None
     programs: int | None  # a channel, from 1
 
 
-class SceneList(Struct, omit_defaults=True):
+class ListScenesReply(Struct, omit_defaults=True):
     current: str | None
-    scenes: list[ListedScene]
-    triggers: list[ListedTrigger] = []
+    scenes: list[SceneListEntry]
+    triggers: list[SceneTriggerListEntry] = []
     overruled: list[str] = []  # a sentence on each edit that lost a conflict when hosts met
 
 
-class SceneComparison(Struct):
+class CompareCurrentSceneReply(Struct):
     cue: SceneChange
     age_us: int
     takes_yours: bool
 
 
 @on_the_wire("save_scene", LOCAL)
-class SaveScene(Request[SceneEntered]):
+class SaveSceneRequest(ControlRequest[SceneChangeReply]):
     """Save a scene. It keeps its messages to other addresses, unless `entry` is empty."""
 
     name: str
-    entry: list[EntryMessage] | None = None
+    entry: list[SceneEntryMessage] | None = None
 
 
 @on_the_wire("go_to_scene", LOCAL)
-class GoToScene(Request[SceneEntered]):
+class GoToSceneRequest(ControlRequest[SceneChangeReply]):
     scene: str  # a name, a number, next or previous
 
 
 @on_the_wire("scenes", LOCAL)
-class ListScenes(Request[SceneList]):
+class ListScenesRequest(ControlRequest[ListScenesReply]):
     pass
 
 
 @on_the_wire("remove_scene", LOCAL)
-class RemoveScene(Request[list[str]]):
+class RemoveSceneRequest(ControlRequest[list[str]]):
     scene: str
 
 
 @on_the_wire("rename_scene", LOCAL)
-class RenameScene(Request[list[str]]):
+class RenameSceneRequest(ControlRequest[list[str]]):
     scene: str
     name: str
 
 
 @on_the_wire("move_scene", LOCAL)
-class MoveScene(Request[list[str]]):
+class ReorderSceneRequest(ControlRequest[list[str]]):
     scene: str
     number: int
 
 
 @on_the_wire("set_trigger", LOCAL)
-class SetTrigger(Request[ShowEdited]):
+class SetSceneTriggerRequest(ControlRequest[ShowEditReply]):
     """Add or change a trigger. Fields that are left out stay as they are."""
 
-    trigger: Trigger
+    trigger: SceneTrigger
 
 
 @on_the_wire("remove_trigger", LOCAL)
-class RemoveTrigger(Request[list[str]]):
+class RemoveSceneTriggerRequest(ControlRequest[list[str]]):
     address: str
 
 
 @on_the_wire("put_part", LOCAL)
-class PutShowPart(Request[None]):
+class StoreShowPartRequest(ControlRequest[None]):
     """Store one part of a document. A scene replaces the one of its name, whatever its id."""
 
-    part: Scene | Trigger | Spare
+    part: Scene | SceneTrigger | SpareSourceAssignment
 
 
 @on_the_wire("arrange_show", LOCAL)
-class ArrangeShow(Request[list[str]]):
+class SetSceneOrderRequest(ControlRequest[list[str]]):
     """Put these scenes last, in this order, once a document's parts are stored."""
 
     scenes: list[str]
@@ -107,7 +113,7 @@ class ArrangeShow(Request[list[str]]):
 
 
 @on_the_wire("clear_show", LOCAL)
-class ClearShow(Request[None]):
+class PruneShowRequest(ControlRequest[None]):
     """Remove all but these scenes, and the triggers and spares of these addresses."""
 
     scenes: list[str]
@@ -116,7 +122,7 @@ class ClearShow(Request[None]):
 
 
 @on_the_wire("compare_cue", STUDIO)
-class CompareScene(Request[SceneComparison]):
+class CompareCurrentSceneRequest(ControlRequest[CompareCurrentSceneReply]):
     """Compare current scenes with `host`, whose own was called `age_us` ago."""
 
     host: str
@@ -125,12 +131,12 @@ class CompareScene(Request[SceneComparison]):
 
 
 @on_the_wire("read_setups", STUDIO)
-class ReadSetups(Request[dict[str, ComponentSetup]]):
+class ReadComponentSetupsRequest(ControlRequest[dict[str, ComponentSettingsSnapshot]]):
     """Read the settings of one host's components."""
 
 
 @on_the_wire("confirm_cue", STUDIO)
-class ConfirmScene(Request[list[str]]):
+class AwaitSceneAppliedRequest(ControlRequest[list[str]]):
     """Answer once that scene is in force and stored."""
 
     cue: SceneChange

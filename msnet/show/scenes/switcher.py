@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterator
 import msgspec
 from msgspec.structs import replace
 
-from msnet.components.host import ComponentHost
+from msnet.components.host import ComponentManager
 from msnet.components.instance import RunningComponent
 from msnet.errors import MsnetError
-from msnet.kernel.step_runner import StepRunner
+from msnet.kernel.step_runner import IncrementalJobQueue
 from msnet.model.address import host_of
-from msnet.model.directory import DirectoryDelta
+from msnet.model.directory import ClientDirectoryDelta
 from msnet.model.scene_change import (
     LAST_EPOCH,
     MAX_RECENT_CALLS,
@@ -24,15 +24,15 @@ from msnet.model.scene_change import (
     RecentSceneChange,
     SceneChange,
 )
-from msnet.model.stamps import StampGenerator
+from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.steps import Steps, collect
 from msnet.network.driver import NetworkDriver
-from msnet.routing.router import Router
-from msnet.show.model.parts import EntryMessage, Scene, is_one_shot
-from msnet.show.scenes.entry_messages import MAX_ENTRY_WAIT, EntryMessageSender
-from msnet.show.scenes.epoch import LIFETIME_AFTER_END, SceneEpoch
+from msnet.routing.router import RouteManager
+from msnet.show.model.parts import Scene, SceneEntryMessage, is_one_shot
+from msnet.show.scenes.entry_messages import MAX_ENTRY_WAIT, SceneEntryMessageSender
+from msnet.show.scenes.epoch import LIFETIME_AFTER_END, SceneRoutingPeriod
 from msnet.show.store.replica import ShowReplica
-from msnet.state.stored_patch import StoredPatch
+from msnet.state.stored_patch import PersistentPatchStore
 from msnet.system.coalescing_task import CoalescingTask
 from msnet.system.slices import in_slices
 from msnet_protocol.midi import show_cues
@@ -48,26 +48,26 @@ log = logging.getLogger(__name__)
 class SceneSwitcher:
     def __init__(
         self,
-        router: Router,
+        router: RouteManager,
         network: NetworkDriver,
         replica: ShowReplica,
-        stamps: StampGenerator,
-        patch: StoredPatch,
-        components: ComponentHost,
-        entry: EntryMessageSender,
+        stamps: LogicalTimestampGenerator,
+        patch: PersistentPatchStore,
+        components: ComponentManager,
+        entry: SceneEntryMessageSender,
         elapsed: Callable[[], int],
     ) -> None:
         self.on_scene: Callable[[Scene, str], None] = lambda scene, cause: None
         self.entry = entry
         self._router = router
         self._epochs = router.kernel.context.epochs
-        self.epoch = SceneEpoch()  # the current one
+        self.epoch = SceneRoutingPeriod()  # the current one
         self._network = network
         self._replica = replica
         self._stamps = stamps
         self._patch = patch
         self._components = components
-        self._steps = StepRunner(router.timeline)
+        self._steps = IncrementalJobQueue(router.timeline)
         self._settling = CoalescingTask(self._settle)
         self.awaited: SceneChange | None = None  # a call that waits until we hold its scene
         self._elapsed = elapsed
@@ -100,11 +100,11 @@ class SceneSwitcher:
         """Restore the stored change before any client opens. The stored patch reflects it."""
         if change:
             self._stamps.observe(change.stamp)
-            self.epoch = SceneEpoch(
+            self.epoch = SceneRoutingPeriod(
                 change.number, -NEVER, _RANK_STEP, change, self._scene_of(change)
             )
             self._epochs.add(self.epoch)
-            self._router.apply_delta(DirectoryDelta(cue=change))
+            self._router.apply_delta(ClientDirectoryDelta(cue=change))
 
     def close(self) -> None:
         self._settling.stop()
@@ -157,7 +157,9 @@ class SceneSwitcher:
             self._begin(change, "another host")
         elif not self._has_epoch_of(change):  # its events may still be on their way
             rank, now = self.epoch.rank - 1, self._router.timeline.now()
-            self._epochs.add(SceneEpoch(change.number, now, rank, change, self._scene_of(change)))
+            self._epochs.add(
+                SceneRoutingPeriod(change.number, now, rank, change, self._scene_of(change))
+            )
 
     def catch_up(self, change: SceneChange, age: int) -> None:
         self._stamps.observe(change.stamp)
@@ -189,7 +191,7 @@ class SceneSwitcher:
 
     def _has_epoch_of(self, change: SceneChange) -> bool:
         epoch = self._epochs.numbered(change.number)
-        return isinstance(epoch, SceneEpoch) and epoch.change == change
+        return isinstance(epoch, SceneRoutingPeriod) and epoch.change == change
 
     def _on_announcement(self, payload: bytes) -> None:
         try:
@@ -241,7 +243,7 @@ class SceneSwitcher:
         called_at = since - (age or 0)
         skipped = list(self._skipped_cues(change, called_at)) if self._is_recent(age) else []
         entry = self._entry_for(change, scene, age) if scene and not is_duplicate else ()
-        epoch = self.epoch = SceneEpoch(
+        epoch = self.epoch = SceneRoutingPeriod(
             change.number, since, rank, change, scene, age is None, entry, is_ours
         )
         self._epochs.add(epoch)
@@ -263,7 +265,7 @@ class SceneSwitcher:
 
     def _entry_for(
         self, change: SceneChange, scene: Scene, age: int | None
-    ) -> tuple[EntryMessage, ...]:
+    ) -> tuple[SceneEntryMessage, ...]:
         fires = (
             not change.is_back and self._is_recent(age) and change.stamp != self.entry.last_fired
         )
@@ -272,7 +274,7 @@ class SceneSwitcher:
 
     def _skipped_cues(
         self, change: SceneChange, called_at: int
-    ) -> Iterator[tuple[EntryMessage, int]]:
+    ) -> Iterator[tuple[SceneEntryMessage, int]]:
         """Yield the cues of the scenes that were called before it, and that this host missed."""
         show, stamps = self._replica.show, [*change.replaces, change.stamp]
         known = [stamps.index(s) for s in (self.change.stamp, self.entry.last_fired) if s in stamps]
@@ -282,7 +284,7 @@ class SceneSwitcher:
             entry = () if place is None else show.scenes[place].entry
             yield from ((each, called_at - call.ago_ms * MS) for each in entry if is_one_shot(each))
 
-    def _apply(self, epoch: SceneEpoch, cause: str, is_ours: bool) -> Steps[None]:
+    def _apply(self, epoch: SceneRoutingPeriod, cause: str, is_ours: bool) -> Steps[None]:
         for host in list(self._network.host.members) if is_ours else ():
             self._network.announce_epoch(host)
             yield
@@ -299,7 +301,9 @@ class SceneSwitcher:
         self._router.steps.add(self._reroute_all())
         self._settling.start()
 
-    def _release_if_disconnected(self, instance: RunningComponent, epoch: SceneEpoch) -> None:
+    def _release_if_disconnected(
+        self, instance: RunningComponent, epoch: SceneRoutingPeriod
+    ) -> None:
         """Schedule the release of what a component holds, if the scene disconnects an input."""
         # A route cannot know what a remap has made of a knob, or of an inverted pedal.
         client, scene = instance.client, epoch.scene

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from msnet.kernel.client import KernelClient
 from msnet.kernel.stages import StageRank
 from msnet.model.steps import Steps
-from msnet.routing.router import Router
-from msnet.show.model.parts import EntryMessage, Trigger
-from msnet.show.model.table import Show
-from msnet.show.model.trigger_messages import TriggerMatcher
+from msnet.routing.router import RouteManager
+from msnet.show.model.parts import SceneEntryMessage, SceneTrigger
+from msnet.show.model.table import ShowSnapshot
+from msnet.show.model.trigger_messages import SceneTriggerMatcher
 from msnet.show.scenes.switcher import SceneSwitcher
 from msnet.show.store.replica import ShowReplica
 from msnet_protocol.midi.event import Event
@@ -21,16 +21,16 @@ MAX_CALLS_PER_SECOND = 50  # more can only come from a feedback loop
 _ECHO_TIME = 500 * MS
 
 
-class SceneTriggers:
-    def __init__(self, router: Router, replica: ShowReplica, switcher: SceneSwitcher) -> None:
+class SceneTriggerListener:
+    def __init__(self, router: RouteManager, replica: ShowReplica, switcher: SceneSwitcher) -> None:
         self.on_no_scene: Callable[[str], None] = lambda address: None
         self._router = router
         self._replica = replica
         self._switcher = switcher
         self.is_on_standby: Callable[[str], bool] = lambda address: False  # and so calls no scene
-        self._show = Show()
-        self._by_address: dict[str, Trigger] = {}
-        self._armed: dict[KernelClient, Trigger] = {}
+        self._show = ShowSnapshot()
+        self._by_address: dict[str, SceneTrigger] = {}
+        self._armed: dict[KernelClient, SceneTrigger] = {}
         self._calls = deque([-NEVER], maxlen=MAX_CALLS_PER_SECOND)
         router.change_hooks.append(self._follow)
 
@@ -45,14 +45,16 @@ class SceneTriggers:
         for client, trigger in wanted.items():
             if self._armed.get(client) != trigger:
                 releases = map(release_of, client.routes.held_keys)
-                if any(TriggerMatcher(trigger).action_for(each) for each in releases):
+                if any(SceneTriggerMatcher(trigger).action_for(each) for each in releases):
                     client.cut()  # that release would be swallowed
-                stage = functools.partial(self._on_event, client.address, TriggerMatcher(trigger))
+                stage = functools.partial(
+                    self._on_event, client.address, SceneTriggerMatcher(trigger)
+                )
                 client.source_stages.set(self, StageRank.GATE, stage)
                 yield
         self._armed, router.kernel.context.allows_early_sending = wanted, not wanted
 
-    def _on_event(self, address: str, matcher: TriggerMatcher, event: Event) -> bool:
+    def _on_event(self, address: str, matcher: SceneTriggerMatcher, event: Event) -> bool:
         action = matcher.action_for(event)
         if action and (action.step or action.place is not None) and self._obeys(address, event):
             place = self._switcher.place_after(action.step) if action.step else action.place
@@ -69,7 +71,7 @@ class SceneTriggers:
     def _obeys(self, address: str, event: Event) -> bool:
         """Return whether to obey: not a spare on standby, an entry message's echo, or a flood."""
         context, now = self._router.kernel.context, self._router.timeline.now()
-        epoch, echo = self._switcher.epoch, EntryMessage(address, event.raw, event.port)
+        epoch, echo = self._switcher.epoch, SceneEntryMessage(address, event.raw, event.port)
         if now - epoch.since < _ECHO_TIME and echo in epoch.entry:
             return False
         if len(self._calls) == MAX_CALLS_PER_SECOND and now - self._calls[0] < SECOND:
@@ -78,9 +80,9 @@ class SceneTriggers:
         return not self.is_on_standby(address)
 
 
-def _with_spares(show: Show) -> dict[str, Trigger]:
+def _with_spares(show: ShowSnapshot) -> dict[str, SceneTrigger]:
     """Return the triggers by address. A spare without its own has its main's."""
-    found = {trigger.address: trigger for trigger in show.all(Trigger)}
+    found = {trigger.address: trigger for trigger in show.all(SceneTrigger)}
     for spare in (spare for group in show.groups.values() for spare in group):
         if spare.main in found:
             found.setdefault(spare.spare, found[spare.main])

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from msnet.errors import MsnetError, did_you_mean, printable
 from msnet.model import lookup
 from msnet.model.address import checked_name, host_of
-from msnet.network.studio_access import StudioAccess
+from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.show.model.parts import Changes, Scene
-from msnet.show.model.table import Show
+from msnet.show.model.table import ShowSnapshot
 from msnet.show.store.replica import ShowReplica
-from msnet.show.store.requests import StoreShow
-from msnet.state.state_file import StateFile
+from msnet.show.store.requests import AwaitShowStoredRequest
+from msnet.state.state_file import NodeStateFile
 from msnet.system.slices import in_slices
 from msnet_protocol.units import SECOND
 
@@ -23,11 +23,11 @@ _SYNC_TIMEOUT = 5 * SECOND  # and as long again for each hundred items
 class ShowEditor:
     """Changes the show on all hosts, and finds the clients that a change names."""
 
-    studio: StudioAccess
-    store: StateFile
+    studio: StudioRequestDispatcher
+    store: NodeStateFile
     replica: ShowReplica
 
-    async def change_everywhere(self, edit: Callable[[Show], Changes]) -> list[str]:
+    async def change_everywhere(self, edit: Callable[[ShowSnapshot], Changes]) -> list[str]:
         """Edit the show on all hosts. Return a problem for each that has not stored it."""
         replica = self.replica
         await replica.change(edit)
@@ -45,7 +45,9 @@ class ShowEditor:
         while lagging() and self.studio.timeline.now() < give_up_at:
             await asyncio.sleep(0.002)
         silent = {*lagging(), *(h for h in asked if h not in self.studio.graph.directories)}
-        stored = await self.studio.ask_all({h: StoreShow() for h in asked if h not in silent})
+        stored = await self.studio.ask_all(
+            {h: AwaitShowStoredRequest() for h in asked if h not in silent}
+        )
         return [
             *(f"{host} does not answer, and will catch up when it does" for host in sorted(silent)),
             *(str(failure) for failure in stored.values() if failure),
@@ -74,12 +76,12 @@ class ShowEditor:
         raise MsnetError(f"{address} is {what}.{did_you_mean(address, known)}")
 
 
-def scene_named(show: Show, name: str) -> Scene | None:
+def scene_named(show: ShowSnapshot, name: str) -> Scene | None:
     alike = [scene for scene in show.scenes if scene.name.casefold() == name.casefold()]
     return next((scene for scene in alike if scene.name == name), alike[0] if alike else None)
 
 
-def find_scene(show: Show, text: str) -> Scene:
+def find_scene(show: ShowSnapshot, text: str) -> Scene:
     """Find a scene by its name, or else by its number."""
     word, count = checked_name(text) if text.strip() else "", len(show.scenes)
     if scene := scene_named(show, word):

@@ -8,8 +8,8 @@ import msgspec
 from msnet.errors import MsnetError
 from msnet.model.steps import at_once
 from msnet.show.model.checks import check_version
-from msnet.show.model.table import Show
-from msnet.show.model.versions import PartVersion
+from msnet.show.model.table import ShowSnapshot
+from msnet.show.model.versions import ShowPartVersion
 from msnet.show.store import migration
 from msnet.state.state_file import read_versioned
 
@@ -17,19 +17,19 @@ FILE_NAME = "show.json"
 VERSION = 2
 
 
-class _ShowFile(msgspec.Struct):
-    items: list[PartVersion]
+class _ShowFileContents(msgspec.Struct):
+    items: list[ShowPartVersion]
 
 
-def load(path: Path) -> Show:
+def load(path: Path) -> ShowSnapshot:
     if not path.exists():
-        return Show()
-    formats: dict[int, type[migration.Format1ShowFile | _ShowFile]] = {
-        1: migration.Format1ShowFile,
-        VERSION: _ShowFile,
+        return ShowSnapshot()
+    formats: dict[int, type[migration.LegacyShowFile | _ShowFileContents]] = {
+        1: migration.LegacyShowFile,
+        VERSION: _ShowFileContents,
     }
     stored = read_versioned(path, formats)
-    versions = stored.items if isinstance(stored, _ShowFile) else stored.versions()
+    versions = stored.items if isinstance(stored, _ShowFileContents) else stored.versions()
     try:
         for version in versions:
             at_once(check_version(version))
@@ -37,10 +37,10 @@ def load(path: Path) -> Show:
         raise MsnetError(
             f"{path} is damaged: {error} Or move it away, to take the other hosts' copy."
         ) from None
-    return Show().merged(versions)
+    return ShowSnapshot().merged(versions)
 
 
-def line_of(version: PartVersion) -> bytes:
+def line_of(version: ShowPartVersion) -> bytes:
     return msgspec.json.encode(version)
 
 

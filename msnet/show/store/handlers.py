@@ -3,28 +3,33 @@
 from dataclasses import dataclass
 
 from msnet.control.request import handles
-from msnet.network.studio_access import StudioAccess
-from msnet.show.model.versions import PartVersion
+from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.show.model.versions import ShowPartVersion
 from msnet.show.store.network_split import NetworkSplitTracker
 from msnet.show.store.replica import ShowReplica
-from msnet.show.store.requests import NetworkSide, ReadNetworkSide, ReadShow, StoreShow
+from msnet.show.store.requests import (
+    AwaitShowStoredRequest,
+    FetchMissingShowEditsRequest,
+    NetworkPartitionInfo,
+    ReadNetworkPartitionRequest,
+)
 
 
 @dataclass(eq=False)
-class ShowSyncHandlers:
-    studio: StudioAccess
+class ShowSyncRequestHandlers:
+    studio: StudioRequestDispatcher
     replica: ShowReplica
     splits: NetworkSplitTracker
 
-    @handles(ReadShow)
-    async def read_show(self, request: ReadShow) -> list[PartVersion]:
+    @handles(FetchMissingShowEditsRequest)
+    async def read_show(self, request: FetchMissingShowEditsRequest) -> list[ShowPartVersion]:
         return self.replica.page_without(set(request.stamps))
 
-    @handles(ReadNetworkSide)
-    async def read_side(self, request: ReadNetworkSide) -> NetworkSide:
+    @handles(ReadNetworkPartitionRequest)
+    async def read_side(self, request: ReadNetworkPartitionRequest) -> NetworkPartitionInfo:
         return self.splits.before_meeting(request.host)
 
-    @handles(StoreShow)
-    async def store_show(self, _: StoreShow) -> None:
+    @handles(AwaitShowStoredRequest)
+    async def store_show(self, _: AwaitShowStoredRequest) -> None:
         await self.studio.settle()
         await self.replica.store()

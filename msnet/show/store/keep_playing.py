@@ -5,12 +5,22 @@ from collections.abc import Callable, Iterator
 from msnet.model.address import host_of
 from msnet.model.scene_change import SceneChange
 from msnet.show.model.edits import order_of
-from msnet.show.model.parts import Changes, FailoverChoice, Scene, SceneOrder, ShowPart, Spare
-from msnet.show.model.table import Show
+from msnet.show.model.parts import (
+    ActiveFailoverSource,
+    Changes,
+    Scene,
+    SceneOrder,
+    ShowPart,
+    SpareSourceAssignment,
+)
+from msnet.show.model.table import ShowSnapshot
 
 
 def to_put_back(
-    before: Show, after: Show, change: SceneChange, is_ours: Callable[[str, str], bool]
+    before: ShowSnapshot,
+    after: ShowSnapshot,
+    change: SceneChange,
+    is_ours: Callable[[str, str], bool],
 ) -> Changes:
     """Return the changes that keep our scene and sources playing after a merge.
 
@@ -20,7 +30,9 @@ def to_put_back(
     return {part.key: part for part in parts}
 
 
-def _scenes(before: Show, after: Show, change: SceneChange) -> Iterator[Scene | SceneOrder]:
+def _scenes(
+    before: ShowSnapshot, after: ShowSnapshot, change: SceneChange
+) -> Iterator[Scene | SceneOrder]:
     """Yield the current scene if it was removed, and an order with our scenes first."""
     if (place := before.place_of(change)) is not None and after.place_of(change) is None:
         yield before.scenes[place]
@@ -36,7 +48,9 @@ def _scenes(before: Show, after: Show, change: SceneChange) -> Iterator[Scene | 
             yield order_of(ids, after)
 
 
-def _sources(before: Show, after: Show, is_ours: Callable[[str, str], bool]) -> Iterator[ShowPart]:
+def _sources(
+    before: ShowSnapshot, after: ShowSnapshot, is_ours: Callable[[str, str], bool]
+) -> Iterator[ShowPart]:
     """Yield parts that keep each source heard: a main, a spare, or one now made a spare."""
     were, are = _mains_by_member(before), _mains_by_member(after)
     for source in dict.fromkeys([*were, *are]):
@@ -46,18 +60,20 @@ def _sources(before: Show, after: Show, is_ours: Callable[[str, str], bool]) -> 
         is_renamed = source in are and host_of(old_main) not in map(host_of, are)
         if source != old_main and are.get(source) != old_main and not is_renamed:
             yield from before.groups[old_main]
-            yield FailoverChoice(old_main, source)
+            yield ActiveFailoverSource(old_main, source)
         elif source != _chosen(after, main := are.get(source, source)):
-            yield FailoverChoice(main, source)
+            yield ActiveFailoverSource(main, source)
 
 
-def _mains_by_member(show: Show) -> dict[str, str]:
+def _mains_by_member(show: ShowSnapshot) -> dict[str, str]:
     """Return the main of each main and spare."""
-    spares: list[tuple[str, Spare]] = [(m, s) for m, group in show.groups.items() for s in group]
+    spares: list[tuple[str, SpareSourceAssignment]] = [
+        (m, s) for m, group in show.groups.items() for s in group
+    ]
     return {address: main for main, spare in spares for address in (main, spare.spare)}
 
 
-def _chosen(show: Show, main: str) -> str:
-    choice = show.get(FailoverChoice, FailoverChoice(main, "").key)
+def _chosen(show: ShowSnapshot, main: str) -> str:
+    choice = show.get(ActiveFailoverSource, ActiveFailoverSource(main, "").key)
     is_member = choice and any(s.spare == choice.playing for s in show.groups.get(main, ()))
     return choice.playing if choice and is_member else main

@@ -4,27 +4,27 @@ import msgspec
 from msgspec import Struct
 
 from msnet.model.address import host_of
-from msnet.model.directory import Connection
+from msnet.model.directory import PatchConnection
 from msnet.model.stamps import Stamp, stamp_for
 from msnet.show.model.parts import (
-    ComponentSetup,
-    EntryMessage,
-    FailoverChoice,
+    ActiveFailoverSource,
+    ComponentSettingsSnapshot,
     Scene,
+    SceneEntryMessage,
     SceneOrder,
+    SceneTrigger,
     ShowPart,
-    Spare,
-    Trigger,
+    SpareSourceAssignment,
 )
-from msnet.show.model.versions import CONTENT, FieldEdit, PartVersion, fields_of
+from msnet.show.model.versions import CONTENT, FieldEditStamp, ShowPartVersion, fields_of
 
 
-class _Format1Scene(Struct, tag_field="is", tag="scene"):
+class _LegacyShowFileScene(Struct, tag_field="is", tag="scene"):
     id: Stamp
     name: str
-    connections: tuple[Connection, ...] = ()
-    setups: dict[str, ComponentSetup] = {}
-    entry: tuple[EntryMessage, ...] = ()
+    connections: tuple[PatchConnection, ...] = ()
+    setups: dict[str, ComponentSettingsSnapshot] = {}
+    entry: tuple[SceneEntryMessage, ...] = ()
     without: tuple[str, ...] = ()  # it had power over all other hosts
 
     def with_hosts(self, hosts: set[str]) -> Scene:
@@ -33,25 +33,32 @@ class _Format1Scene(Struct, tag_field="is", tag="scene"):
         return Scene(self.id, self.name, self.connections, self.setups, self.entry, kept)
 
 
-class _Format1Item(Struct):
+class _LegacyShowFileItem(Struct):
     key: str
     stamp: Stamp
-    part: _Format1Scene | SceneOrder | Trigger | Spare | FailoverChoice | None
+    part: (
+        _LegacyShowFileScene
+        | SceneOrder
+        | SceneTrigger
+        | SpareSourceAssignment
+        | ActiveFailoverSource
+        | None
+    )
 
 
-class Format1ShowFile(Struct):
-    items: list[_Format1Item]
+class LegacyShowFile(Struct):
+    items: list[_LegacyShowFileItem]
 
-    def versions(self) -> list[PartVersion]:
+    def versions(self) -> list[ShowPartVersion]:
         """Convert the items. Equal parts get equal versions; two saves of a scene both stay."""
-        scenes = [item.part for item in self.items if isinstance(item.part, _Format1Scene)]
+        scenes = [item.part for item in self.items if isinstance(item.part, _LegacyShowFileScene)]
         hosts = {host_of(a) for scene in scenes for a in scene.with_hosts(set()).addresses()}
         versions, order, ordered_at = [], SceneOrder(), 0
         for item in self.items:
             if isinstance(part := item.part, SceneOrder):
                 order, ordered_at = part, item.stamp
             else:
-                new = part.with_hosts(hosts) if isinstance(part, _Format1Scene) else part
+                new = part.with_hosts(hosts) if isinstance(part, _LegacyShowFileScene) else part
                 versions.append(_version(item.key, new, item.stamp))
         if ids := {scene.id for scene in scenes}:
             listed = [id for id in order.scenes if id in ids]
@@ -60,10 +67,10 @@ class Format1ShowFile(Struct):
         return versions
 
 
-def _version(key: str, part: ShowPart | None, old_stamp: int) -> PartVersion:
+def _version(key: str, part: ShowPart | None, old_stamp: int) -> ShowPartVersion:
     """Convert one item. Its old stamp orders spares and removals, and loses to any later edit."""
     stamp = stamp_for(msgspec.json.encode([part, old_stamp]))
     edits = dict.fromkeys(
-        fields_of(part) if part else [CONTENT], FieldEdit(stamp, "", (0, False, old_stamp))
+        fields_of(part) if part else [CONTENT], FieldEditStamp(stamp, "", (0, False, old_stamp))
     )
-    return PartVersion(key, stamp, part, (), edits)
+    return ShowPartVersion(key, stamp, part, (), edits)

@@ -4,9 +4,9 @@ from cachetools import FIFOCache
 
 from msnet.model.change import Change
 from msnet.network.driver import NetworkDriver
-from msnet.routing.router import Router
+from msnet.routing.router import RouteManager
 from msnet.show.model.versions import EditAuthor
-from msnet.show.store.requests import NetworkSide
+from msnet.show.store.requests import NetworkPartitionInfo
 from msnet_protocol.lan.discovery.members import MAX_HOSTS
 from msnet_protocol.units import MS, SECOND
 
@@ -15,7 +15,7 @@ STARTING_TIME = 1500 * MS
 SAME_START = 100 * MS  # two hosts measure the difference a little differently
 
 
-def outweighs(ours: NetworkSide, theirs: NetworkSide) -> bool:
+def outweighs(ours: NetworkPartitionInfo, theirs: NetworkPartitionInfo) -> bool:
     """Return whether our side wins: by hosts, then uptime, then names. Only one side can."""
     if len(ours.hosts) != len(theirs.hosts):
         return len(ours.hosts) > len(theirs.hosts)
@@ -25,7 +25,7 @@ def outweighs(ours: NetworkSide, theirs: NetworkSide) -> bool:
 
 
 class NetworkSplitTracker:
-    def __init__(self, router: Router, network: NetworkDriver) -> None:
+    def __init__(self, router: RouteManager, network: NetworkDriver) -> None:
         self._router = router
         self._host = network.host
         self._members = network.host.members
@@ -52,12 +52,12 @@ class NetworkSplitTracker:
         is_senior = bool(absent) and oldest < min(absent)
         return EditAuthor(self._router.host, (len(here), is_senior, (now - oldest) // SECOND))
 
-    def before_meeting(self, other: str) -> NetworkSide:
+    def before_meeting(self, other: str) -> NetworkPartitionInfo:
         """Return our side as it was when we met the host `other`."""
         now = self._router.timeline.now()
         by = (self.met_at(other) if other in self._members else now) - STARTING_TIME
         hosts = [host for host in self.present if self.met_at(host) <= by]
-        return NetworkSide(hosts, now - min(map(self.started_at, hosts), default=now))
+        return NetworkPartitionInfo(hosts, now - min(map(self.started_at, hosts), default=now))
 
     def _is_own(self, host: str) -> bool:
         return host == self._router.host

@@ -14,25 +14,29 @@ from cachetools import FIFOCache
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.change import Change
-from msnet.model.directory import DirectoryDelta
+from msnet.model.directory import ClientDirectoryDelta
 from msnet.model.scene_change import NO_SCENE_CHANGE, SceneChange
-from msnet.model.stamps import StampGenerator
-from msnet.model.state import MainConnections, StateStore
+from msnet.model.stamps import LogicalTimestampGenerator
+from msnet.model.state import FailoverMainConnections, NodeStateStore
 from msnet.model.steps import Steps
-from msnet.network.remote_requests import RemoteRequests
-from msnet.routing.router import Router
+from msnet.network.remote_requests import RemoteRequestChannel
+from msnet.routing.router import RouteManager
 from msnet.show.model.checks import check_version, check_whole_show
 from msnet.show.model.edits import versions_for
 from msnet.show.model.parts import MAX_SHOW_BYTES, Changes, Scene, ShowPart
-from msnet.show.model.table import Show
-from msnet.show.model.versions import CONTENT, PartVersion
+from msnet.show.model.table import ShowSnapshot
+from msnet.show.model.versions import CONTENT, ShowPartVersion
 from msnet.show.store import file
 from msnet.show.store.keep_playing import to_put_back
 from msnet.show.store.network_split import NetworkSplitTracker, outweighs
-from msnet.show.store.requests import NetworkSide, ReadNetworkSide, ReadShow
+from msnet.show.store.requests import (
+    FetchMissingShowEditsRequest,
+    NetworkPartitionInfo,
+    ReadNetworkPartitionRequest,
+)
 from msnet.state.state_file import write_or_refuse
 from msnet.system.coalescing_task import CoalescingTask
-from msnet.system.disk import DiskThread
+from msnet.system.disk import DiskIoThread
 from msnet.system.slices import in_slices
 from msnet_protocol.units import NEVER
 
@@ -47,16 +51,16 @@ log = logging.getLogger(__name__)
 class ShowReplica:
     def __init__(
         self,
-        router: Router,
-        remote: RemoteRequests,
+        router: RouteManager,
+        remote: RemoteRequestChannel,
         splits: NetworkSplitTracker,
-        store: StateStore,
-        stamps: StampGenerator,
+        store: NodeStateStore,
+        stamps: LogicalTimestampGenerator,
         folder: Path,
-        disk: DiskThread,
+        disk: DiskIoThread,
         elapsed: Callable[[], int],
     ) -> None:
-        self.show = Show()
+        self.show = ShowSnapshot()
         self.problem = ""  # why what is in force is not on the disk
         self.current_change: Callable[[], SceneChange] = lambda: NO_SCENE_CHANGE
         self._router = router
@@ -88,7 +92,7 @@ class ShowReplica:
         if self._saving.stop():
             await self._try_to_save()
 
-    async def change(self, edit: Callable[[Show], Changes]) -> None:
+    async def change(self, edit: Callable[[ShowSnapshot], Changes]) -> None:
         """Check an edit, store it, and only then put it in force."""
         async with self._lock:
             before = self.show
@@ -119,13 +123,13 @@ class ShowReplica:
     async def clear(self) -> None:
         """Forget the show, without recording removals that other hosts would follow."""
         async with self._lock:
-            await self._write(Show())
-            self.show = Show()
+            await self._write(ShowSnapshot())
+            self.show = ShowSnapshot()
             self._merged_digests.clear()
             self._router.steps.add(self._put_in_force())
 
-    def page_without(self, stamps: Collection[int]) -> list[PartVersion]:
-        page, size = list[PartVersion](), 0
+    def page_without(self, stamps: Collection[int]) -> list[ShowPartVersion]:
+        page, size = list[ShowPartVersion](), 0
         for version in self.show.versions:
             if size < _PAGE_BYTES and version.stamp not in stamps:
                 page.append(version)
@@ -139,7 +143,7 @@ class ShowReplica:
         """Return how long we have had that save of the scene, or 0 if we lack it."""
         return self._elapsed() - self._held_since.get(change.edition, self._elapsed())
 
-    def _adopt(self, versions: list[PartVersion]) -> None:
+    def _adopt(self, versions: list[ShowPartVersion]) -> None:
         self._stamps.observe(max(each.stamp for each in versions))
         self.show = self.show.merged(versions).forgetting_beyond(MAX_REMOVED)
         saves = (v.edits[CONTENT].stamp for v in self.show.versions if isinstance(v.part, Scene))
@@ -153,7 +157,7 @@ class ShowReplica:
         digest = self.show.digest
         yield from self._router.run_change_hooks()
         if digest != self._router.own.show:
-            self._router.apply_delta(DirectoryDelta(show=digest))
+            self._router.apply_delta(ClientDirectoryDelta(show=digest))
 
     # The other hosts
 
@@ -181,14 +185,16 @@ class ShowReplica:
 
     async def _fetch(self, host: str, digest: int) -> None:
         known = {each.stamp for each in self.show.versions}
-        versions, size = list[PartVersion](), 0
+        versions, size = list[ShowPartVersion](), 0
         is_meeting = host not in self._synced_hosts
         theirs = (
-            await self._remote.ask(host, ReadNetworkSide(self._router.host)) if is_meeting else None
+            await self._remote.ask(host, ReadNetworkPartitionRequest(self._router.host))
+            if is_meeting
+            else None
         )
         ours = self._splits.before_meeting(host)
         while digest not in self._merged_digests:
-            page = await self._remote.ask(host, ReadShow(list(known)))
+            page = await self._remote.ask(host, FetchMissingShowEditsRequest(list(known)))
             if not (page := [each for each in page if each.stamp not in known]):
                 self._merged_digests[digest] = None
             for version in page:
@@ -208,9 +214,11 @@ class ShowReplica:
             self._saving.start()
         self._check_digests([])
 
-    def _put_back(self, arrived: list[PartVersion], side: NetworkSide) -> list[PartVersion]:
+    def _put_back(
+        self, arrived: list[ShowPartVersion], side: NetworkPartitionInfo
+    ) -> list[ShowPartVersion]:
         def is_ours(source: str, main: str) -> bool:
-            copied = self._store.state.main_patches.get(main, MainConnections()).connections
+            copied = self._store.state.main_patches.get(main, FailoverMainConnections()).connections
             ends = (each.destination for each in [*copied, *self._router.graph.leaving(main)])
             return host_of(source) in side.hosts and any(host_of(e) in side.hosts for e in ends)
 
@@ -234,12 +242,12 @@ class ShowReplica:
             return False
         return True
 
-    async def _write(self, show: Show) -> None:
+    async def _write(self, show: ShowSnapshot) -> None:
         content = await self._disk.run(file.of_lines, await in_slices(self._encode(show)))
         await write_or_refuse(self._disk, self._router.host, self._path, content)
         self._written_digest, self.problem = show.digest, ""
 
-    def _encode(self, show: Show) -> Steps[list[bytes]]:
+    def _encode(self, show: ShowSnapshot) -> Steps[list[bytes]]:
         lines = {}
         for version in show.versions:
             lines[version.stamp] = self._line_of(version)
@@ -247,5 +255,5 @@ class ShowReplica:
         self._lines = lines
         return list(lines.values())
 
-    def _line_of(self, version: PartVersion) -> bytes:
+    def _line_of(self, version: ShowPartVersion) -> bytes:
         return self._lines.get(version.stamp) or file.line_of(version)

@@ -2,35 +2,35 @@
 
 from msgspec import Struct
 
-from msnet.control.request import STUDIO, Request, on_the_wire
-from msnet.show.model.versions import PartVersion
+from msnet.control.request import STUDIO, ControlRequest, on_the_wire
+from msnet.show.model.versions import ShowPartVersion
 
 
-class NetworkSide(Struct):
+class NetworkPartitionInfo(Struct):
     hosts: list[str]
     uptime_us: int  # of the one that has run longest
 
 
-class ShowEdited(Struct):
+class ShowEditReply(Struct):
     addresses: list[str]  # in full
     notes: list[str]
     problems: list[str]
 
 
 @on_the_wire("read_show", STUDIO)
-class ReadShow(Request[list[PartVersion]]):
+class FetchMissingShowEditsRequest(ControlRequest[list[ShowPartVersion]]):
     """Read a page of the versions whose stamps are not listed. An empty page is the end."""
 
     stamps: list[int]
 
 
 @on_the_wire("read_side", STUDIO)
-class ReadNetworkSide(Request[NetworkSide]):
+class ReadNetworkPartitionRequest(ControlRequest[NetworkPartitionInfo]):
     """Read the side that a host was on before it met the `host` that asks."""
 
     host: str
 
 
 @on_the_wire("store_show", STUDIO)
-class StoreShow(Request[None]):
+class AwaitShowStoredRequest(ControlRequest[None]):
     """Answer once the show that a host has is in force and stored."""

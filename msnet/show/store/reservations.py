@@ -1,27 +1,29 @@
 """Reserves the devices that a scene, a trigger or a spare may need, so that they stay open."""
 
-from msnet.model.state import MainConnections, StateStore
+from msnet.model.state import FailoverMainConnections, NodeStateStore
 from msnet.model.steps import Steps
-from msnet.routing.router import Router
-from msnet.show.model.parts import Scene, Spare, Trigger
-from msnet.show.model.table import Show
+from msnet.routing.router import RouteManager
+from msnet.show.model.parts import Scene, SceneTrigger, SpareSourceAssignment
+from msnet.show.model.table import ShowSnapshot
 from msnet.show.store.replica import ShowReplica
 
 
-class DeviceReservations:
-    def __init__(self, router: Router, replica: ShowReplica, store: StateStore) -> None:
+class ShowDeviceReservations:
+    def __init__(self, router: RouteManager, replica: ShowReplica, store: NodeStateStore) -> None:
         self._graph = router.graph
         self._replica = replica
         self._store = store
-        self._made_for: tuple[Show, dict[str, MainConnections]] = replica.show, {}
+        self._made_for: tuple[ShowSnapshot, dict[str, FailoverMainConnections]] = replica.show, {}
         router.change_hooks.append(self._follow)
 
     def _follow(self) -> Steps[None]:
         show, patches = self._replica.show, self._store.state.main_patches
         if (show, patches) == self._made_for:
             return
-        sources = {trigger.address for trigger in show.all(Trigger)}
-        sources.update(address for spare in show.all(Spare) for address in spare.addresses())
+        sources = {trigger.address for trigger in show.all(SceneTrigger)}
+        sources.update(
+            address for spare in show.all(SpareSourceAssignment) for address in spare.addresses()
+        )
         destinations = {c.destination for patch in patches.values() for c in patch.connections}
         for scene in show.all(Scene):
             sources.update(scene.leaving)

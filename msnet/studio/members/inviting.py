@@ -7,20 +7,20 @@ from random import SystemRandom
 from typing import Any
 
 from msnet.client.node_socket import NodeSocket
-from msnet.control.replies import NodeMembership
-from msnet.control.requests.status import ListHosts
+from msnet.control.replies import NodeMembershipReply
+from msnet.control.requests.status import ListHostsRequest
 from msnet.errors import MsnetError
 from msnet.studio.members.machine import ask_membership
 from msnet.system.membership import id_of
 from msnet_netdriver.clock import elapsed
 from msnet_netdriver.pairing import PairingSocket
 from msnet_protocol.lan import wire
-from msnet_protocol.pairing.inviter import Inviter, MachineJoined, News
+from msnet_protocol.pairing.inviter import InviterStateMachine, MachineJoinedNotice, News
 from msnet_protocol.pairing.wire import JoinRefusal, JoinRequest, JoinWelcome
 from msnet_protocol.release import VERSION
 
 
-class StudioInvitation:
+class StudioInviter:
     def __init__(self, node: NodeSocket) -> None:
         self._node = node
         self._initial = self._membership()
@@ -30,20 +30,20 @@ class StudioInvitation:
 
     async def events(self, stopped: asyncio.Event) -> AsyncIterator[News | JoinRefusal]:
         """Yield the pairing events. A machine has joined once it says so or our node sees it."""
-        inviter = Inviter(SystemRandom(), elapsed(), self._decide)
+        inviter = InviterStateMachine(SystemRandom(), elapsed(), self._decide)
         with PairingSocket(inviter, self._initial.interfaces, []) as pairing:
             async for event in pairing.news():
-                if event and not isinstance(event, MachineJoined):
+                if event and not isinstance(event, MachineJoinedNotice):
                     yield event
                 elif new := self._expected.intersection(event.names if event else self._present()):
                     self._expected -= new
-                    yield MachineJoined(sorted(new))
+                    yield MachineJoinedNotice(sorted(new))
                 while self._refusals:
                     yield self._refusals.pop(0)
                 if stopped.is_set():
                     return
 
-    def _membership(self) -> NodeMembership:
+    def _membership(self) -> NodeMembershipReply:
         own = ask_membership(self._node)
         if own.key is None:
             raise MsnetError(
@@ -53,7 +53,7 @@ class StudioInvitation:
         return own
 
     def _present(self) -> list[str]:
-        return [host.name for host in self._node.ask(ListHosts())]
+        return [host.name for host in self._node.ask(ListHostsRequest())]
 
     def _decide(self, request: JoinRequest, address: Any) -> JoinWelcome | JoinRefusal:
         try:
@@ -67,7 +67,7 @@ class StudioInvitation:
         known = [name for name in request.names if name in own.known_hosts]
         return JoinWelcome(own.key or b"", own.studio, own.name, own.port or 0, known)
 
-    def _check(self, request: JoinRequest, address: str, own: NodeMembership) -> None:
+    def _check(self, request: JoinRequest, address: str, own: NodeMembershipReply) -> None:
         """Refuse a bad request. An absent host's exact name is free, for it or its replacement."""
         if own.key != self._initial.key:
             raise MsnetError(f"{own.name} has changed its key. Run `msnet invite` there again.")

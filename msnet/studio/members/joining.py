@@ -3,24 +3,24 @@
 from random import SystemRandom
 from typing import NamedTuple
 
-from msnet.control.requests.hosts import AwaitHost
+from msnet.control.requests.hosts import AwaitHostInSyncRequest
 from msnet.errors import MsnetError
 from msnet.node.membership import key_change
 from msnet.node.membership.key_change import PendingKeyChange
 from msnet.studio.members import machine
-from msnet.studio.members.machine import LocalNode
-from msnet.system.home import Home
-from msnet.system.membership import Membership, id_of
+from msnet.studio.members.machine import LocalNodeSummary
+from msnet.system.home import ConfigAndStatePaths
+from msnet.system.membership import StoredStudioMembership, id_of
 from msnet_netdriver.clock import elapsed
 from msnet_netdriver.pairing import PairingSocket
 from msnet_protocol.lan import wire
 from msnet_protocol.pairing.code import PairingCode
 from msnet_protocol.pairing.joiner import (
-    JoinAccepted,
-    JoinConfirmed,
-    Joiner,
-    NoInvitation,
-    WrongCode,
+    JoinAcceptedNotice,
+    JoinConfirmedNotice,
+    JoinerStateMachine,
+    NoInvitationFoundNotice,
+    WrongPairingCodeNotice,
 )
 from msnet_protocol.pairing.wire import MAX_NAMES, JoinRefusal, JoinRequest, JoinWelcome
 from msnet_protocol.release import VERSION
@@ -31,15 +31,15 @@ _MAX_LISTED = 10
 Peers = list[tuple[str, int]]
 
 
-class JoinResult(NamedTuple):
+class StudioJoinResult(NamedTuple):
     host: str  # the inviter
     was_member: bool
     is_running: bool
 
 
 async def join(
-    home: Home, code: PairingCode, peers: Peers, notes: list[str], chosen: str
-) -> JoinResult:
+    home: ConfigAndStatePaths, code: PairingCode, peers: Peers, notes: list[str], chosen: str
+) -> StudioJoinResult:
     """Join the studio that `code` invites to. `chosen` names a node, if several run.
 
     Notes for the user are appended to `notes`, and hold even if the join fails later.
@@ -55,10 +55,10 @@ async def join(
     names = [each.name for each in nodes]
     old_key = first.key or (old.key if old else b"")  # a running node outlives its key's file
     request = JoinRequest(wire.VERSION, VERSION, id_of(old_key), names)
-    joiner = Joiner(code, request, SystemRandom(), elapsed())
+    joiner = JoinerStateMachine(code, request, SystemRandom(), elapsed())
     with PairingSocket(joiner, first.interfaces, [host for host, _ in peers]) as pairing:
         async for event in pairing.news():
-            if isinstance(event, JoinAccepted):
+            if isinstance(event, JoinAcceptedNotice):
                 welcome = event.welcome
                 new = _membership_for(welcome, old, first, peers)
                 if old_key != new.key:
@@ -66,40 +66,45 @@ async def join(
                     notes += _leaving_notes(first, welcome)
                 notes += machine.change_membership(home, new, all_nodes)
                 joiner.confirm(elapsed())
-            elif isinstance(event, JoinConfirmed):
+            elif isinstance(event, JoinConfirmedNotice):
                 break
             elif event is not None:
                 raise MsnetError(_reason_for(event, has_peers=bool(peers)))
     for node in [each for each in nodes if each.is_running]:
         with machine.dial(home, node.name) as connection:
-            if not connection.ask(AwaitHost(welcome.host)):
+            if not connection.ask(AwaitHostInSyncRequest(welcome.host)):
                 raise MsnetError(
                     f"this machine has joined, but {node.name} does not reach {welcome.host}. "
                     "Run `msnet doctor` on both."
                 )
-    return JoinResult(welcome.host, old == new, first.is_running)
+    return StudioJoinResult(welcome.host, old == new, first.is_running)
 
 
-def leave(home: Home) -> list[str]:
+def leave(home: ConfigAndStatePaths) -> list[str]:
     """Give this machine a new key of its own, and return notes for the user."""
-    nodes, new = machine.nodes_with_machine_key(home), Membership.generate()
+    nodes, new = machine.nodes_with_machine_key(home), StoredStudioMembership.generate()
     for name in home.nodes():
         key_change.write(home.folder_of(name), PendingKeyChange(new.key_id, drops_show=False))
     return machine.change_membership(home, new, nodes)
 
 
 def _membership_for(
-    welcome: JoinWelcome, old: Membership | None, node: LocalNode, peers: Peers
-) -> Membership:
+    welcome: JoinWelcome, old: StoredStudioMembership | None, node: LocalNodeSummary, peers: Peers
+) -> StoredStudioMembership:
     if len(peers) == 1 and welcome.port:
         peers = [(peers[0][0], welcome.port)]
     if old and old.key == welcome.key:
         peers = list(dict.fromkeys([*old.peers, *peers]))
-    return Membership.of(welcome.key, welcome.studio, node.configured_studio, peers[-MAX_PEERS:])
+    return StoredStudioMembership.of(
+        welcome.key, welcome.studio, node.configured_studio, peers[-MAX_PEERS:]
+    )
 
 
 def _prepare_key_change(
-    home: Home, nodes: list[LocalNode], welcome: JoinWelcome, new: Membership
+    home: ConfigAndStatePaths,
+    nodes: list[LocalNodeSummary],
+    welcome: JoinWelcome,
+    new: StoredStudioMembership,
 ) -> list[str]:
     """Save each node's show and mark it to be dropped. Return notes for the user.
 
@@ -119,7 +124,7 @@ def _prepare_key_change(
     return notes
 
 
-def _leaving_notes(node: LocalNode, welcome: JoinWelcome) -> list[str]:
+def _leaving_notes(node: LocalNodeSummary, welcome: JoinWelcome) -> list[str]:
     if not node.known_hosts or welcome.host in node.known_hosts:
         return []
     return [
@@ -128,10 +133,12 @@ def _leaving_notes(node: LocalNode, welcome: JoinWelcome) -> list[str]:
     ]
 
 
-def _reason_for(event: JoinRefusal | WrongCode | NoInvitation, has_peers: bool) -> str:
+def _reason_for(
+    event: JoinRefusal | WrongPairingCodeNotice | NoInvitationFoundNotice, has_peers: bool
+) -> str:
     if isinstance(event, JoinRefusal):
         return event.reason
-    if isinstance(event, WrongCode):
+    if isinstance(event, WrongPairingCodeNotice):
         if event.tries_left == 0:
             return "that code is wrong, and the invitation has ended. Run `msnet invite` again."
         return "that code is wrong, or its invitation has ended. Check what `msnet invite` shows."

@@ -2,14 +2,14 @@
 
 import sys
 
-from msnet.system.services.common import ServiceManager
+from msnet.system.services.common import SystemServiceManager
 
 
-def manager() -> ServiceManager:
+def manager() -> SystemServiceManager:
     if sys.platform == "win32":
-        from msnet.system.services.scheduler import TaskScheduler as NativeManager
+        from msnet.system.services.scheduler import WindowsTaskServiceManager as NativeManager
     elif sys.platform == "darwin":
-        from msnet.system.services.launchd import Launchd as NativeManager
+        from msnet.system.services.launchd import LaunchdServiceManager as NativeManager
     else:
-        from msnet.system.services.systemd import Systemd as NativeManager
+        from msnet.system.services.systemd import SystemdServiceManager as NativeManager
     return NativeManager()

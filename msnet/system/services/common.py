@@ -13,7 +13,7 @@ _COMMAND_TIMEOUT_SECONDS = 120
 Command = list[str]
 
 
-class ServiceSpec(NamedTuple):
+class SystemServiceSpec(NamedTuple):
     flags: list[str]
     needs_raw_sockets: bool
     log: Path
@@ -26,7 +26,7 @@ class ServiceSpec(NamedTuple):
         return [sys.executable, "-m", "msnet", "run", *self.flags]
 
 
-class ServiceManager:
+class SystemServiceManager:
     """A system's service manager. Under MSNET_HOME the file goes there, and the user loads it."""
 
     file_name: str
@@ -40,7 +40,7 @@ class ServiceManager:
     def default_folder(self) -> Path:
         raise NotImplementedError
 
-    def describe(self, service: ServiceSpec) -> bytes:
+    def describe(self, service: SystemServiceSpec) -> bytes:
         """Return the content of the service file."""
         raise NotImplementedError
 

@@ -7,8 +7,8 @@ from msnet.errors import MsnetError
 from msnet.system import user
 from msnet.system.services.common import (
     Command,
-    ServiceManager,
-    ServiceSpec,
+    SystemServiceManager,
+    SystemServiceSpec,
     custom_home,
     run_command,
 )
@@ -16,7 +16,7 @@ from msnet.system.services.common import (
 _LABEL = "msnet"
 
 
-class Launchd(ServiceManager):
+class LaunchdServiceManager(SystemServiceManager):
     file_name = f"{_LABEL}.plist"
     needs_network_permission = True
 
@@ -29,7 +29,7 @@ class Launchd(ServiceManager):
             raise MsnetError("on macOS the service is the user's. Run this without sudo.")
         return Path.home() / "Library" / "LaunchAgents"
 
-    def describe(self, service: ServiceSpec) -> bytes:
+    def describe(self, service: SystemServiceSpec) -> bytes:
         return plistlib.dumps(
             {
                 "Label": _LABEL,

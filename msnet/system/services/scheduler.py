@@ -10,8 +10,8 @@ from msnet.errors import MsnetError
 from msnet.system import user
 from msnet.system.services.common import (
     Command,
-    ServiceManager,
-    ServiceSpec,
+    SystemServiceManager,
+    SystemServiceSpec,
     custom_home,
     run_command,
 )
@@ -43,14 +43,14 @@ _TASK = """\
 """
 
 
-class TaskScheduler(ServiceManager):
+class WindowsTaskServiceManager(SystemServiceManager):
     file_name = f"{_NAME}.xml"
     ends_without_signal = True
 
     def default_folder(self) -> Path:
         return platformdirs.user_config_path("msnet", appauthor=False)
 
-    def describe(self, service: ServiceSpec) -> bytes:
+    def describe(self, service: SystemServiceSpec) -> bytes:
         if custom_home():
             raise MsnetError("a task cannot be given MSNET_HOME. Unset it, and install again.")
         python, *arguments = service.command

@@ -14,8 +14,8 @@ from msnet.errors import MsnetError, printable
 from msnet.system import user
 from msnet.system.services.common import (
     Command,
-    ServiceManager,
-    ServiceSpec,
+    SystemServiceManager,
+    SystemServiceSpec,
     custom_home,
     run_command,
 )
@@ -47,7 +47,7 @@ WantedBy={target}
 """
 
 
-class Systemd(ServiceManager):
+class SystemdServiceManager(SystemServiceManager):
     file_name = "msnet.service"
 
     def __init__(self) -> None:
@@ -59,7 +59,7 @@ class Systemd(ServiceManager):
     def default_folder(self) -> Path:
         return _SYSTEM_FOLDER if self._is_system else platformdirs.user_config_path("systemd/user")
 
-    def describe(self, service: ServiceSpec) -> bytes:
+    def describe(self, service: SystemServiceSpec) -> bytes:
         home = self.owner_home()
         if home and (home / ".config/systemd/user" / self.file_name).exists():
             raise MsnetError(
@@ -131,7 +131,7 @@ def _owner() -> int:
 
 def _system_unit() -> str | None:
     with contextlib.suppress(OSError):
-        return (_SYSTEM_FOLDER / Systemd.file_name).read_text(errors="replace")
+        return (_SYSTEM_FOLDER / SystemdServiceManager.file_name).read_text(errors="replace")
     return None
 
 

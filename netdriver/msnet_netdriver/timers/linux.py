@@ -18,7 +18,7 @@ _FIRED = -NEVER - 1
 _timer_spec = struct.Struct("llll").pack
 
 
-class FdTimer:
+class LinuxTimerFd:
     def __init__(self, callback: Callable[[], None]) -> None:
         libc = ctypes.PyDLL(None, use_errno=True)  # these calls never block, so keep the GIL
         self._set_time = libc.timerfd_settime

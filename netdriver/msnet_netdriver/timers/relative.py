@@ -44,7 +44,7 @@ class RelativeTimer:
         raise NotImplementedError
 
 
-class LoopTimer(RelativeTimer):
+class EventLoopTimer(RelativeTimer):
     _handle: asyncio.TimerHandle | None = None
 
     def _wait(self, microseconds: int) -> None:

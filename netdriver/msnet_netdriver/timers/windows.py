@@ -19,7 +19,7 @@ _kernel.CreateWaitableTimerExW.restype = wintypes.HANDLE
 _kernel.WaitForSingleObject.argtypes = wintypes.HANDLE, wintypes.DWORD
 
 
-class WaitableTimer(RelativeTimer):
+class WindowsWaitableTimer(RelativeTimer):
     def __init__(self, callback: Callable[[], None]) -> None:
         super().__init__(callback)
         create = _kernel.CreateWaitableTimerExW  # before Windows 10 1803 there is no fine one

@@ -1,1 +1,4 @@
-"""msnet's own protocol, specified in docs/protocol.md. Its entry point is `host.HostMachine`."""
+"""msnet's own protocol, specified in docs/protocol.md.
+
+Its entry point is `host.HostProtocolStateMachine`.
+"""

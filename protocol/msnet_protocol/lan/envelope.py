@@ -8,7 +8,7 @@ from typing import Protocol
 
 import msgspec
 
-from msnet_protocol.codec import PacketRefused
+from msnet_protocol.codec import PacketRefusedError
 from msnet_protocol.lan import wire
 
 KEY_BYTES = 32
@@ -31,7 +31,7 @@ class _Cipher(Protocol):
     def decrypt(self, nonce: bytes, data: bytes, header: bytes, /) -> bytes: ...
 
 
-class Envelope:
+class PacketEnvelopeCodec:
     def __init__(self, run: int, key: bytes | None) -> None:
         self._run = run
         self._key = key
@@ -54,27 +54,27 @@ class Envelope:
 
     def open(self, datagram: bytes) -> Packet:
         if datagram[:4] != wire.MAGIC:
-            raise PacketRefused("not_msnet")
+            raise PacketRefusedError("not_msnet")
         if len(datagram) < wire.HEADER.size + CHECKSUM_BYTES:
-            raise PacketRefused("truncated")
+            raise PacketRefusedError("truncated")
         _, version, kind, length, run, counter, sent = wire.HEADER.unpack_from(datagram)
         if version != wire.VERSION:
-            raise PacketRefused("other_version")
+            raise PacketRefusedError("other_version")
         if not wire.HEADER.size + CHECKSUM_BYTES <= length <= min(len(datagram), wire.MAX_PACKET):
-            raise PacketRefused("truncated")
+            raise PacketRefusedError("truncated")
         if kind & wire.SEALED:
             body = self._unseal(datagram[:length], kind, run, counter)
             return Packet(kind & ~wire.SEALED, run, counter, sent, body)
         end = length - CHECKSUM_BYTES
         if zlib.crc32(datagram[:end]) != int.from_bytes(datagram[end:length]):
-            raise PacketRefused("altered")
+            raise PacketRefusedError("altered")
         if self._key:
-            raise PacketRefused("unsealed")
+            raise PacketRefusedError("unsealed")
         return Packet(kind, run, counter, sent, datagram[wire.HEADER.size : end])
 
     def _unseal(self, packet: bytes, kind: int, run: int, counter: int) -> bytes:
         if not self._key:
-            raise PacketRefused("needs_key")
+            raise PacketRefusedError("needs_key")
         from cryptography.exceptions import InvalidTag
 
         known = self._ciphers_of_peers.get(run)
@@ -87,7 +87,7 @@ class Envelope:
                 counter.to_bytes(12), packet[end:], packet[:end]
             )
         except InvalidTag:
-            raise PacketRefused("altered" if known else "wrong_key") from None
+            raise PacketRefusedError("altered" if known else "wrong_key") from None
         if not known:
             if len(self._ciphers_of_peers) >= _MAX_CIPHERS:
                 self._ciphers_of_peers.clear()

@@ -13,23 +13,28 @@ from typing import Any
 import msgspec
 from cachetools import FIFOCache
 
-from msnet_protocol.codec import PacketRefused, build, parse
+from msnet_protocol.codec import PacketRefusedError, build, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.discovery import nearby
 from msnet_protocol.lan.discovery.hello import HelloSchedule
-from msnet_protocol.lan.discovery.members import MAX_HOSTS, ExcludedNode, MemberHost, MemberTable
+from msnet_protocol.lan.discovery.members import (
+    MAX_HOSTS,
+    MemberHostEntry,
+    MemberHostTable,
+    UnusableStudioNode,
+)
 from msnet_protocol.lan.discovery.paths import Address
 from msnet_protocol.lan.discovery.peer import LocalHostState, Outgoing, PeerSession
-from msnet_protocol.lan.envelope import Envelope, Packet
-from msnet_protocol.lan.notices import CueMissed, DeliveryOutcome, Notice
+from msnet_protocol.lan.envelope import Packet, PacketEnvelopeCodec
+from msnet_protocol.lan.notices import CueMissedNotice, DeliveryOutcome, Notice
 from msnet_protocol.lan.records import PacketRecord
-from msnet_protocol.lan.reliable.cues import CueReceiver, CueSender
+from msnet_protocol.lan.reliable.cues import ReliableCueReceiver, ReliableCueSender
 from msnet_protocol.lan.reliable.ordered_messages import OnOutcome
-from msnet_protocol.lan.settings import HostSettings, is_name
-from msnet_protocol.lan.stream.link import CueChannel
-from msnet_protocol.lan.stream.sender import StreamSender
-from msnet_protocol.lan.wire import PacketKind, RouteIds
+from msnet_protocol.lan.settings import HostProtocolSettings, is_name
+from msnet_protocol.lan.stream.link import CueSenderReceiverPair
+from msnet_protocol.lan.stream.sender import EventStreamSender
+from msnet_protocol.lan.wire import PacketKind, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER
 
@@ -37,15 +42,15 @@ EVERYONE = None  # as an address: the multicast group on each interface, and eac
 _EVENTS = PacketKind.EVENTS
 
 
-class HostOutput(msgspec.Struct, gc=False):
+class HostProtocolOutput(msgspec.Struct, gc=False):
     datagrams: list[tuple[bytes, Address]]
     notices: list[Notice]
 
 
-class HostMachine:
+class HostProtocolStateMachine:
     def __init__(
         self,
-        settings: HostSettings,
+        settings: HostProtocolSettings,
         random: Random,
         now: int,
         show: Callable[[Any], str] = str,
@@ -55,22 +60,22 @@ class HostMachine:
         self.settings = settings
         self.counters: dict[str, LinkCounters] = {}
         self.refused: Counter[str] = Counter()
-        self._table = MemberTable(settings.name, lambda run: self._cues[run][0].sender)
+        self._table = MemberHostTable(settings.name, lambda run: self._cues[run][0].sender)
         self.members, self._members_by_run = self._table.by_name, self._table.by_run
         self.heard_itself_at = 0
         self._show = show
         self._run = random.getrandbits(64)
-        self._envelope = Envelope(self._run, settings.key)
+        self._envelope = PacketEnvelopeCodec(self._run, settings.key)
         self._outbox: list[Outgoing] = []
         self._local = LocalHostState(
             settings, random, now, self._outbox.append, self._counters_of, network_of, self._cues_of
         )
         self._peers: dict[int, PeerSession] = {}
         # By run. A cue channel outlives its link.
-        self._cues: dict[int, tuple[CueChannel, PeerSession]] = {}
-        self._ready_senders: dict[StreamSender, PeerSession] = {}  # with a note to send now
+        self._cues: dict[int, tuple[CueSenderReceiverPair, PeerSession]] = {}
+        self._ready_senders: dict[EventStreamSender, PeerSession] = {}  # with a note to send now
         self._departed = FIFOCache[int, None](MAX_HOSTS)
-        self._nearby = nearby.NearbyNodes()
+        self._nearby = nearby.NearbyNonMemberTable()
         self._notices: list[Notice] = []
         self.deadline = self._next_full_poll = now
         self._hellos = HelloSchedule(random, now)
@@ -117,7 +122,7 @@ class HostMachine:
     def send(
         self,
         host: str,
-        route: RouteIds,
+        route: RouteHeader,
         event: Event,
         on_outcome: OnOutcome | None = None,
         profile: str = "",
@@ -142,7 +147,7 @@ class HostMachine:
         return True
 
     def send_batch(
-        self, host: str, route: RouteIds, events: list[Event], profile: str = ""
+        self, host: str, route: RouteHeader, events: list[Event], profile: str = ""
     ) -> bool:
         """Queue channel messages that are in date order, faster than `send` would."""
         member = self.members.get(host)
@@ -171,7 +176,7 @@ class HostMachine:
     def end(
         self,
         host: str,
-        route: RouteIds,
+        route: RouteHeader,
         date: int,
         is_cut: bool = False,
         profiles: Iterable[str] = ("",),
@@ -192,13 +197,13 @@ class HostMachine:
                 self._receive(packet, address, now)
             else:  # multicast comes back to its sender, unless a firewall is in the way
                 self.heard_itself_at = now
-        except PacketRefused as refusal:
+        except PacketRefusedError as refusal:
             (reason,) = refusal.args
             self.refused[reason] += 1
             if reason in nearby.REASONS:
                 self._nearby.record_refused(datagram, reason, address, now)
 
-    def poll(self, now: int) -> HostOutput:
+    def poll(self, now: int) -> HostProtocolOutput:
         while self._ready_senders:
             sender, peer = self._ready_senders.popitem()
             if (date := sender.send_now(now)) < peer.next_work:
@@ -208,7 +213,7 @@ class HostMachine:
         self.deadline = self._next_full_poll
         return self._output(now)
 
-    def leave(self, now: int) -> HostOutput:
+    def leave(self, now: int) -> HostProtocolOutput:
         addresses = [address for peer in self._peers.values() for address in peer.paths.in_use]
         for run in list(self._peers):
             self._forget(run, now)
@@ -218,20 +223,20 @@ class HostMachine:
             self._local.send((PacketKind.BYE, b"", [address]))
         return self._output(now)
 
-    def change_studio(self, studio: str, key: bytes | None, now: int) -> HostOutput:
+    def change_studio(self, studio: str, key: bytes | None, now: int) -> HostProtocolOutput:
         """Leave, and go on as a new run."""
         output = self.leave(now)
         self.settings = self._local.settings = replace(self.settings, studio=studio, key=key)
         self._run, self._local.started_at = self._local.random.getrandbits(64), now
-        self._envelope = Envelope(self._run, key)
+        self._envelope = PacketEnvelopeCodec(self._run, key)
         self._hello = build(wire.Hello, self._local.hello())
-        self._nearby = nearby.NearbyNodes()
+        self._nearby = nearby.NearbyNonMemberTable()
         for table in (self._table.vanished, self._ready_senders, self.counters, self._cues):
             table.clear()
         self.announce()
         return output
 
-    def nearby(self, now: int) -> list[nearby.NearbyNode]:
+    def nearby(self, now: int) -> list[nearby.NearbyNonMemberNode]:
         """List the nodes that are heard but are not members, except a member's earlier run."""
         own = {(peer.name, a) for peer, _ in self.members.values() for a in peer.paths.by_address}
         return [
@@ -240,7 +245,7 @@ class HostMachine:
             if (node.name, node.address) not in own
         ]
 
-    def excluded_nodes(self, now: int) -> list[ExcludedNode]:
+    def excluded_nodes(self, now: int) -> list[UnusableStudioNode]:
         return self._table.excluded(self._peers.values(), self.nearby(now), self._show, now)
 
     def forget_vanished(self, name: str) -> None:
@@ -272,7 +277,7 @@ class HostMachine:
             [self._hellos.due_at, *dates, *[p.deadline for p in self._peers.values()]]
         )
 
-    def _resend_cues(self, cues: CueChannel, peer: PeerSession, now: int) -> int:
+    def _resend_cues(self, cues: CueSenderReceiverPair, peer: PeerSession, now: int) -> int:
         """Resend due cues, or send HELLO if their host has vanished. Return the next deadline."""
         cues.sender.expire(now)
         if due := cues.sender.take_due(now, peer.clock.round_trip):
@@ -284,12 +289,16 @@ class HostMachine:
                 self._local.send((PacketKind.HELLO, self._hello, peer.paths.in_use))
         return cues.sender.deadline
 
-    def _cues_of(self, peer: PeerSession) -> CueChannel:
-        def report(route: RouteIds, event: Event, late: int | None) -> None:
-            self._notices.append(CueMissed(name, route, event, late))
+    def _cues_of(self, peer: PeerSession) -> CueSenderReceiverPair:
+        def report(route: RouteHeader, event: Event, late: int | None) -> None:
+            self._notices.append(CueMissedNotice(name, route, event, late))
 
         name, known = peer.name, self._cues.pop(peer.run, None)
-        cues = known[0] if known else CueChannel(CueSender(report), CueReceiver())
+        cues = (
+            known[0]
+            if known
+            else CueSenderReceiverPair(ReliableCueSender(report), ReliableCueReceiver())
+        )
         if len(self._cues) >= 2 * MAX_HOSTS:
             oldest = next(run for run in self._cues if run not in self._peers)
             self._cues.pop(oldest)[0].sender.expire(NEVER)
@@ -297,7 +306,7 @@ class HostMachine:
         return cues
 
     def _receive_events(
-        self, member: MemberHost, packet: Packet, address: Address, now: int
+        self, member: MemberHostEntry, packet: Packet, address: Address, now: int
     ) -> None:
         peer = member.peer
         try:
@@ -311,7 +320,7 @@ class HostMachine:
 
     def _receive(self, packet: Packet, address: Address, now: int) -> None:
         if packet.kind not in wire.BODIES:
-            raise PacketRefused("unknown_kind")
+            raise PacketRefusedError("unknown_kind")
         peer = self._peers.get(packet.run)
         if peer is None:
             peer = self._add_peer(packet, address, now)
@@ -344,17 +353,17 @@ class HostMachine:
         if packet.kind == PacketKind.BYE:
             return None
         if packet.kind not in (PacketKind.HELLO, PacketKind.QUERY) or packet.run in self._departed:
-            raise PacketRefused("unknown_sender")
+            raise PacketRefusedError("unknown_sender")
         message = parse(wire.BODIES[PacketKind(packet.kind)], packet.body)
         card = (message if packet.kind == PacketKind.HELLO else message.hello).card
         if not all(map(is_name, (card.name, card.studio, card.release))):
-            raise PacketRefused("malformed")
+            raise PacketRefusedError("malformed")
         if card.studio != self.settings.studio:
-            raise PacketRefused("other_studio")
+            raise PacketRefusedError("other_studio")
         if len(self._peers) >= MAX_HOSTS:
             unproven = next((run for run, peer in self._peers.items() if not peer.link), None)
             if unproven is None:
-                raise PacketRefused("too_many_hosts")
+                raise PacketRefusedError("too_many_hosts")
             self._forget(unproven, now)
         peer = self._peers[packet.run] = PeerSession(self._local, packet.run, card, address, now)
         self._local.count_peers(len(self._peers))
@@ -376,8 +385,8 @@ class HostMachine:
             del self.counters[next(known for known in self.counters if known not in self.members)]
         return self.counters.setdefault(name, LinkCounters())
 
-    def _output(self, now: int) -> HostOutput:
-        output = HostOutput([], self._notices)
+    def _output(self, now: int) -> HostProtocolOutput:
+        output = HostProtocolOutput([], self._notices)
         for kind, body, addresses in self._outbox:
             datagram = self._envelope.seal(kind, body, now)
             for address in addresses:

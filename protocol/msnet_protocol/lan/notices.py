@@ -1,46 +1,46 @@
-"""The notices that `HostMachine` returns to its driver."""
+"""The notices that `HostProtocolStateMachine` returns to its driver."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 import msgspec
 
-from msnet_protocol.lan.recovery.missed_state import MissedState
-from msnet_protocol.lan.wire import RouteIds
+from msnet_protocol.lan.recovery.missed_state import OutageMidiStateTracker
+from msnet_protocol.lan.wire import RouteHeader
 from msnet_protocol.midi.event import Event
 
 
-class EventsArrived(msgspec.Struct, gc=False):
+class EventsArrivedNotice(msgspec.Struct, gc=False):
     """Events to play, in order, dated on the local clock."""
 
     host: str
-    route: RouteIds
+    route: RouteHeader
     events: list[Event]
 
 
 @dataclass(slots=True)
-class RouteEnded:
+class RouteEndedNotice:
     """A route has ended. Its held notes and pedals are to be released at `date`."""
 
     host: str
-    route: RouteIds
+    route: RouteHeader
     date: int
     is_cut: bool
 
 
 @dataclass(slots=True)
-class ControlRecordArrived:
+class ControlRecordArrivedNotice:
     """A control record, which holds no MIDI but keeps its place among the events."""
 
     type: int
     host: str
-    route: RouteIds
+    route: RouteHeader
     date: int
     payload: bytes
 
 
 @dataclass(slots=True)
-class DirectoryReplaced:
+class DirectoryReplacedNotice:
     """A host joined, or published a new directory."""
 
     host: str
@@ -48,7 +48,7 @@ class DirectoryReplaced:
 
 
 @dataclass(slots=True)
-class DirectoryChanged:
+class DirectoryChangedNotice:
     """A host made one change to its directory."""
 
     host: str
@@ -56,35 +56,35 @@ class DirectoryChanged:
 
 
 @dataclass(slots=True)
-class HostLeft:
+class HostLeftNotice:
     """A host has gone. Its held notes are to be released at `date`, after its last event."""
 
     host: str
     date: int
     run: int = 0
     # By source, destination and port.
-    missed_states: dict[tuple[int, int, int], MissedState] = field(default_factory=dict)
-    cues: list[tuple[RouteIds, Event]] = field(default_factory=list)  # not yet confirmed
+    missed_states: dict[tuple[int, int, int], OutageMidiStateTracker] = field(default_factory=dict)
+    cues: list[tuple[RouteHeader, Event]] = field(default_factory=list)  # not yet confirmed
 
 
 @dataclass(slots=True)
-class CueMissed:
+class CueMissedNotice:
     """A cue arrived `late` by that time. If that is None, a cue or dump was never confirmed."""
 
     host: str
-    route: RouteIds
+    route: RouteHeader
     event: Event
     late: int | None = None
 
 
 Notice = (
-    EventsArrived
-    | RouteEnded
-    | ControlRecordArrived
-    | DirectoryReplaced
-    | DirectoryChanged
-    | HostLeft
-    | CueMissed
+    EventsArrivedNotice
+    | RouteEndedNotice
+    | ControlRecordArrivedNotice
+    | DirectoryReplacedNotice
+    | DirectoryChangedNotice
+    | HostLeftNotice
+    | CueMissedNotice
 )
 
 

@@ -8,13 +8,16 @@ from operator import add
 
 import msgspec
 
-from msnet_protocol.codec import PacketRefused
+from msnet_protocol.codec import PacketRefusedError
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.wire import RECORD_HEAD, ROUTE_HEAD, RouteIds
+from msnet_protocol.lan.wire import RECORD_HEAD, ROUTE_HEAD, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 
-CELLS, EVENT = int(wire.RecordType.CELLS), int(wire.RecordType.EVENT)  # quicker than an enum's
+CELLS, EVENT = (
+    int(wire.PacketRecordType.CELLS),
+    int(wire.PacketRecordType.EVENT),
+)  # quicker than an enum's
 HEAD_BYTES = RECORD_HEAD.size + ROUTE_HEAD.size  # and two for each destination
 MESSAGE_IN_CELL = 2  # bytes from its start
 _PREFIX_BYTES = 3  # the type and the length, which the length leaves out
@@ -26,7 +29,7 @@ _UNPADDED = bytes(status for status in range(256) if SHORT_SIZE[status] == 3)
 class PacketRecord(msgspec.Struct, gc=False):
     type: int
     date: int
-    route: RouteIds
+    route: RouteHeader
     payload: bytes | bytearray
 
     @property
@@ -68,7 +71,7 @@ def decode(encoded: bytes, base_date: int) -> list[PacketRecord]:
     start = 0
     while start < len(encoded):
         if start + HEAD_BYTES > len(encoded):
-            raise PacketRefused("malformed")
+            raise PacketRefusedError("malformed")
         record_type, length, offset = RECORD_HEAD.unpack_from(encoded, start)
         route_end = start + HEAD_BYTES + 2 * encoded[start + HEAD_BYTES - 1]
         end = start + _PREFIX_BYTES + length
@@ -76,7 +79,7 @@ def decode(encoded: bytes, base_date: int) -> list[PacketRecord]:
         if not route_end <= end <= len(encoded) or (
             record_type == CELLS and not wire.WELL_FORMED_CELLS.fullmatch(payload)
         ):
-            raise PacketRefused("malformed")
+            raise PacketRefusedError("malformed")
         route = _decode_route(encoded[start + RECORD_HEAD.size : route_end])
         records.append(PacketRecord(record_type, base_date + offset, route, payload))
         start = end
@@ -84,19 +87,19 @@ def decode(encoded: bytes, base_date: int) -> list[PacketRecord]:
 
 
 @functools.lru_cache(_CACHED_ROUTES)
-def _encode_route(route: RouteIds) -> bytes:
+def _encode_route(route: RouteHeader) -> bytes:
     destinations = route.destinations
     head = ROUTE_HEAD.pack(route.source, route.port, route.flags, len(destinations))
     return head + struct.pack(f">{len(destinations)}H", *destinations)
 
 
 @functools.lru_cache(_CACHED_ROUTES)
-def _decode_route(encoded: bytes) -> RouteIds:
+def _decode_route(encoded: bytes) -> RouteHeader:
     source, port, flags, count = ROUTE_HEAD.unpack_from(encoded)
     if count > wire.MAX_DESTINATIONS:
-        raise PacketRefused("malformed")
+        raise PacketRefusedError("malformed")
     destinations = struct.unpack_from(f">{count}H", encoded, ROUTE_HEAD.size)
-    return RouteIds.of(source, port, flags, destinations)
+    return RouteHeader.of(source, port, flags, destinations)
 
 
 @functools.cache  # bounded: a packet holds about two hundred cells

@@ -8,7 +8,7 @@ MAX_NAME_BYTES = 63  # of a host or a studio
 
 
 @dataclass(frozen=True)
-class Profile:
+class LatencyProfile:
     """A choice of delay. An event dated t leaves by t + `group`, and plays at t + `delay`."""
 
     group: int = 50 * MS
@@ -21,20 +21,20 @@ class Profile:
 
 
 PROFILES = {
-    "classic": Profile(),
-    "live": Profile(0, 3 * MS),
-    "auto": Profile(0, 30 * MS, follows_jitter=True),
-    "direct": Profile(0, 0),
+    "classic": LatencyProfile(),
+    "live": LatencyProfile(0, 3 * MS),
+    "auto": LatencyProfile(0, 30 * MS, follows_jitter=True),
+    "direct": LatencyProfile(0, 0),
 }
 # Each profile has its own stream, or lane, so that none waits for another. Lane 0 has the node's.
 LANES = ("", "classic", "live", "auto", "direct")
 
 
 @dataclass(frozen=True)
-class HostSettings:
+class HostProtocolSettings:
     name: str
     studio: str = "default"
-    profile: Profile = PROFILES["classic"]
+    profile: LatencyProfile = PROFILES["classic"]
     repair: bool = True
     key: bytes | None = None
 

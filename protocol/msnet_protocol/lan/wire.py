@@ -31,7 +31,7 @@ from construct import (
     Struct,
 )
 
-from msnet_protocol.midi.surface import SurfaceKind
+from msnet_protocol.midi.surface import ControlSurfaceKind
 
 MAGIC = b"MSNT"
 VERSION = 2
@@ -126,7 +126,7 @@ Bye = Struct()
 # Events
 
 
-class RecordType(IntEnum):
+class PacketRecordType(IntEnum):
     CELLS = 1
     EVENT = 2
     PIECE = 3
@@ -151,7 +151,9 @@ class HeartbeatKind(IntEnum):
 
 
 # These hold no MIDI, and are passed to the driver as they are.
-CONTROL_RECORDS = frozenset({RecordType.TRACE, RecordType.CUE, RecordType.BEAT, RecordType.LEAVE})
+CONTROL_RECORDS = frozenset(
+    {PacketRecordType.TRACE, PacketRecordType.CUE, PacketRecordType.BEAT, PacketRecordType.LEAVE}
+)
 
 RouteLayout = Struct(
     "source" / Int16ub,
@@ -242,7 +244,7 @@ TAG_BYTES = 16
 RECORDS_BYTES = MAX_PACKET - HEADER.size - TAG_BYTES - EVENTS_HEAD.size
 
 
-class RouteIds(NamedTuple):
+class RouteHeader(NamedTuple):
     """A source and its destinations, by client id, with the route's flags."""
 
     source: int
@@ -252,12 +254,12 @@ class RouteIds(NamedTuple):
     epoch: int = 0  # the number of the scene change that it was played after; 0 is unknown
     is_release: bool = False  # msnet generated its events, to release something
     is_reliable: bool = False  # each of its events is a cue
-    surface: int = 0  # a `SurfaceKind`
+    surface: int = 0  # a `ControlSurfaceKind`
 
     @classmethod
-    def of(cls, source: int, port: int, flags: int, destinations: Iterable[int]) -> "RouteIds":
+    def of(cls, source: int, port: int, flags: int, destinations: Iterable[int]) -> "RouteHeader":
         latched, is_release, is_reliable = (bool(flags >> bit & 1) for bit in (0, 8, 9))
-        epoch, surface = flags >> 1 & 127, min(flags >> 10 & 7, max(SurfaceKind))
+        epoch, surface = flags >> 1 & 127, min(flags >> 10 & 7, max(ControlSurfaceKind))
         ids = tuple(destinations)
         return cls(source, ids, port, latched, epoch, is_release, is_reliable, int(surface))
 

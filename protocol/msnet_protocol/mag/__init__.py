@@ -16,7 +16,7 @@ IDENTIFIER_BYTES, SIGNATURE_BYTES = 8, 4
 MAX_MESSAGE_BYTES = 2**20
 
 
-class MagKind(IntEnum):
+class ComponentSysExKind(IntEnum):
     DUMP_REQUEST = 1
     DUMP = 2
     QUIT_REQUEST = 3
@@ -31,18 +31,21 @@ _WITH_IDENTIFIER = Struct(
     "data" / GreedyBytes,
 )
 _LAYOUTS = {
-    MagKind.DUMP: _WITH_IDENTIFIER,
-    MagKind.DESCRIPTION: _WITH_IDENTIFIER,
-    MagKind.SET: Struct(
+    ComponentSysExKind.DUMP: _WITH_IDENTIFIER,
+    ComponentSysExKind.DESCRIPTION: _WITH_IDENTIFIER,
+    ComponentSysExKind.SET: Struct(
         "signature" / Bytes(SIGNATURE_BYTES), "setting" / Int8ub, "data" / GreedyBytes
     ),
 }
 _NO_BODY = Struct()
-ANSWERS = {MagKind.DUMP_REQUEST: MagKind.DUMP, MagKind.DESCRIBE_REQUEST: MagKind.DESCRIPTION}
+ANSWERS = {
+    ComponentSysExKind.DUMP_REQUEST: ComponentSysExKind.DUMP,
+    ComponentSysExKind.DESCRIBE_REQUEST: ComponentSysExKind.DESCRIPTION,
+}
 
 
-class MagMessage(NamedTuple):
-    kind: MagKind
+class ComponentSysExMessage(NamedTuple):
+    kind: ComponentSysExKind
     identifier: bytes = b""
     signature: bytes = b""
     setting: int = 0
@@ -53,17 +56,17 @@ class MagMessage(NamedTuple):
         return PREFIX + bytes([self.kind]) + pack(body) + b"\xf7"
 
 
-def decode(raw: bytes) -> MagMessage | None:
+def decode(raw: bytes) -> ComponentSysExMessage | None:
     """Decode a whole MAG message of a known kind. Return None for anything else."""
     if not raw.startswith(PREFIX) or not 5 <= len(raw) <= MAX_MESSAGE_BYTES:
         return None
     try:
-        kind = MagKind(raw[3])
+        kind = ComponentSysExKind(raw[3])
         fields = _LAYOUTS.get(kind, _NO_BODY).parse(unpack(raw[4:-1]))
     except (ValueError, ConstructError):
         return None
-    return MagMessage(
-        kind, **{name: fields[name] for name in MagMessage._fields[1:] if name in fields}
+    return ComponentSysExMessage(
+        kind, **{name: fields[name] for name in ComponentSysExMessage._fields[1:] if name in fields}
     )
 
 

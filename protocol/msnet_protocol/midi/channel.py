@@ -12,7 +12,7 @@ NO_PARAMETER = RPN, 127, 127
 Pairs = tuple[tuple[int, int], ...]  # controllers with their values
 
 
-class ChannelSelection(dict[int, int]):
+class BankAndParameterSelection(dict[int, int]):
     """The last value of each controller that selects a bank or a parameter, the latest last.
 
     RPN and NRPN each keep their own number, and either byte of a number may be sent alone.

@@ -10,7 +10,7 @@ import msgspec
 from msnet_protocol.midi.kinds import KINDS, MAX_EVENT_BYTES, KindName, is_well_formed, kind_of
 
 
-class _EventField:
+class _EventFieldDescriptor:
     """An attribute that reads the field of the same name from the event's bytes."""
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -33,20 +33,20 @@ class Event(msgspec.Struct, frozen=True, gc=False, array_like=True):
     date: int = 0
     port: int = 0
 
-    channel = _EventField()
-    note = _EventField()
-    velocity = _EventField()
-    duration = _EventField()
-    control = _EventField()
-    parameter = _EventField()
-    value = _EventField()
-    program = _EventField()
-    pitch = _EventField()
-    frame_type = _EventField()
-    frame_value = _EventField()
-    pos = _EventField()
-    song = _EventField()
-    tag = _EventField()
+    channel = _EventFieldDescriptor()
+    note = _EventFieldDescriptor()
+    velocity = _EventFieldDescriptor()
+    duration = _EventFieldDescriptor()
+    control = _EventFieldDescriptor()
+    parameter = _EventFieldDescriptor()
+    value = _EventFieldDescriptor()
+    program = _EventFieldDescriptor()
+    pitch = _EventFieldDescriptor()
+    frame_type = _EventFieldDescriptor()
+    frame_value = _EventFieldDescriptor()
+    pos = _EventFieldDescriptor()
+    song = _EventFieldDescriptor()
+    tag = _EventFieldDescriptor()
 
     @property
     def type(self) -> KindName:

@@ -20,12 +20,12 @@ _ROLAND_END, _ROLAND_ACK, _ROLAND_ERROR = b"\x45", b"\x43", b"\x4e"
 _PACKET_BYTES = 120
 
 
-class HandshakeStep(NamedTuple):
+class DumpHandshakeStep(NamedTuple):
     answer: bytes = b""
     is_kept: bool = True  # a damaged or repeated packet is not
 
 
-class DumpHandshake:
+class SysExDumpHandshake:
     """The dump handshake with one instrument. Other SysEx is kept, and gets no answer."""
 
     def __init__(self) -> None:
@@ -38,11 +38,11 @@ class DumpHandshake:
     def is_unfinished(self) -> bool:
         return self._packets_left > 0
 
-    def take(self, sysex: bytes) -> HandshakeStep:
+    def take(self, sysex: bytes) -> DumpHandshakeStep:
         if packets := _packets_announced(sysex):
             self.has_gap |= self.is_unfinished
             self._packets_left, self._next_number = packets, 0
-            return HandshakeStep(_answer(sysex, _ACK, 0))
+            return DumpHandshakeStep(_answer(sysex, _ACK, 0))
         if self.is_unfinished and (found := _PACKET.fullmatch(sysex)):
             return self._handle_packet(sysex, found[1][0])
         if _REFUSAL.fullmatch(sysex):
@@ -50,15 +50,15 @@ class DumpHandshake:
         elif _END_OF_FILE.fullmatch(sysex):
             self._packets_left = 0
         elif _WAIT.fullmatch(sysex):
-            return HandshakeStep(is_kept=False)
+            return DumpHandshakeStep(is_kept=False)
         elif (found := _ROLAND.fullmatch(sysex)) and self._is_roland_handshake(found):
             is_whole = sum(found[3]) % 128 == 0
             if is_whole:
                 self._packets_left = 0 if found[2] == _ROLAND_END else float("inf")
-            return HandshakeStep(
+            return DumpHandshakeStep(
                 found[1] + (_ROLAND_ACK if is_whole else _ROLAND_ERROR) + b"\xf7", is_whole
             )
-        return HandshakeStep()
+        return DumpHandshakeStep()
 
     def _is_roland_handshake(self, found: re.Match[bytes]) -> bool:
         # Older instruments have no model number, and their data can look like a command.
@@ -66,14 +66,14 @@ class DumpHandshake:
         is_older_kind = 0x30 <= found[0][2] <= 0x57
         return not is_older_kind and (self.is_unfinished or (is_whole and found[2] != _ROLAND_END))
 
-    def _handle_packet(self, sysex: bytes, number: int) -> HandshakeStep:
+    def _handle_packet(self, sysex: bytes, number: int) -> DumpHandshakeStep:
         if functools.reduce(operator.xor, sysex[1:-1]):
-            return HandshakeStep(_answer(sysex, _NAK, number), is_kept=False)
+            return DumpHandshakeStep(_answer(sysex, _NAK, number), is_kept=False)
         if (number + 1) % 128 == self._next_number:  # our answer to it was lost
-            return HandshakeStep(_answer(sysex, _ACK, number), is_kept=False)
+            return DumpHandshakeStep(_answer(sysex, _ACK, number), is_kept=False)
         self.has_gap |= number != self._next_number
         self._packets_left, self._next_number = self._packets_left - 1, (number + 1) % 128
-        return HandshakeStep(_answer(sysex, _ACK, number))
+        return DumpHandshakeStep(_answer(sysex, _ACK, number))
 
 
 def pause_after(sysex: bytes) -> float:

@@ -3,7 +3,7 @@
 from msnet_protocol.midi import ump
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import EXTENDED
-from msnet_protocol.midi.stream import StreamParser
+from msnet_protocol.midi.stream import MidiByteStreamParser
 
 
 def to_plain(event: Event) -> list[Event]:
@@ -43,7 +43,7 @@ def _messages(event: Event) -> list[bytes]:
             registered = event.type == "rpn"
             return ump.parameter_messages(event.channel, registered, event.parameter, event.value)
         case "stream":
-            return StreamParser().feed(event.data)
+            return MidiByteStreamParser().feed(event.data)
         case "ump":
             return ump.to_midi1(event.data)
     return []

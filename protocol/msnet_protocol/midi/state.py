@@ -17,7 +17,7 @@ from msnet_protocol.midi.channel import (
     NRPN,
     RPN,
     SELECTORS,
-    ChannelSelection,
+    BankAndParameterSelection,
     Pairs,
     messages_of,
 )
@@ -53,7 +53,9 @@ class InstrumentState:
 
     def __init__(self) -> None:
         self.settings: dict[bytes, InstrumentSetting] = {}
-        self.selections = defaultdict[int, ChannelSelection](ChannelSelection)  # by channel
+        self.selections = defaultdict[int, BankAndParameterSelection](
+            BankAndParameterSelection
+        )  # by channel
         self.last_set = b""  # the key of the last setting that was made
 
     def blank(self) -> Self:
@@ -62,7 +64,9 @@ class InstrumentState:
     def copy(self) -> Self:
         clone = self.blank()
         clone.settings = self.settings.copy()
-        clone.selections.update({n: ChannelSelection(each) for n, each in self.selections.items()})
+        clone.selections.update(
+            {n: BankAndParameterSelection(each) for n, each in self.selections.items()}
+        )
         return clone
 
     def follow(self, raw: bytes) -> None:
@@ -201,7 +205,9 @@ class InstrumentState:
             return setting.selected[0][0] ^ 1 not in selection
         return bool(setting.selected) or key[1] != DATA_ENTRY[0] or not selection.family
 
-    def _reselection(self, ours: ChannelSelection, theirs: ChannelSelection) -> Pairs:
+    def _reselection(
+        self, ours: BankAndParameterSelection, theirs: BankAndParameterSelection
+    ) -> Pairs:
         pairs = [pair for pair in ours.bank if pair not in theirs.bank]
         last_family = theirs.family
         for family in sorted((RPN, NRPN), key=lambda each: each == ours.family):

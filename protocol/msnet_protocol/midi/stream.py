@@ -18,7 +18,7 @@ def is_dump(raw: bytes) -> bool:
     return raw[0] == 0xF0 and (raw[1] != 0x7F or len(raw) > MAX_CUE_BYTES)
 
 
-class StreamParser:
+class MidiByteStreamParser:
     """A parser of bytes, cut anywhere, into whole messages that each have their status byte.
 
     A SysEx that is interrupted or too large is dropped whole: half a dump can harm an instrument.
@@ -106,7 +106,7 @@ class StreamParser:
             self.stray_bytes += 1
 
 
-class StreamWriter:
+class RunningStatusEncoder:
     """An encoder that uses running status, which saves a third of a cable's time."""
 
     def __init__(self) -> None:

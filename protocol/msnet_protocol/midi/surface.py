@@ -3,11 +3,11 @@
 from enum import IntEnum
 from typing import Self
 
-from msnet_protocol.midi.channel import ChannelSelection, Pairs
+from msnet_protocol.midi.channel import BankAndParameterSelection, Pairs
 from msnet_protocol.midi.state import InstrumentSetting, InstrumentState
 
 
-class SurfaceKind(IntEnum):
+class ControlSurfaceKind(IntEnum):
     """What the messages on a route mean."""
 
     NONE = 0  # music
@@ -21,17 +21,17 @@ MACKIE_HEADER = b"\xf0\0\0\x66"  # of its SysEx, and of HUI's
 HUI_ZONES = {0x2C: 0x0C, 0x2F: 0x0F}  # a switch's controller, and that which chooses its zone
 _HUI_FADERS = frozenset({*range(8), *range(32, 40)})
 _RELATIVE_CONTROLS = {
-    SurfaceKind.MACKIE: frozenset({*range(16, 24), 60}),
-    SurfaceKind.HUI: frozenset({0x0D, *range(0x40, 0x4D)}),
-    SurfaceKind.TO_OTHER: frozenset[int](),
-    SurfaceKind.FROM_OTHER: frozenset(range(128)),
+    ControlSurfaceKind.MACKIE: frozenset({*range(16, 24), 60}),
+    ControlSurfaceKind.HUI: frozenset({0x0D, *range(0x40, 0x4D)}),
+    ControlSurfaceKind.TO_OTHER: frozenset[int](),
+    ControlSurfaceKind.FROM_OTHER: frozenset(range(128)),
 }
 
 
-class SurfaceState(InstrumentState):
+class ControlSurfaceState(InstrumentState):
     """A surface's absolute state: lights, buttons, faders and digits, but no steps or meters."""
 
-    def __init__(self, kind: SurfaceKind = SurfaceKind.TO_OTHER) -> None:
+    def __init__(self, kind: ControlSurfaceKind = ControlSurfaceKind.TO_OTHER) -> None:
         super().__init__()
         self.kind = kind
 
@@ -45,13 +45,15 @@ class SurfaceState(InstrumentState):
         elif status in (0xC0, 0xE0):
             self._set(raw[:1], InstrumentSetting((raw,)))
         elif status == 0xB0 and raw[1] not in _RELATIVE_CONTROLS[self.kind]:
-            if self.kind is SurfaceKind.HUI:
+            if self.kind is ControlSurfaceKind.HUI:
                 self._follow_hui(raw)
             else:
                 self._set(raw[:2], InstrumentSetting((raw,)))
 
     def mark_unknown(self, raw: bytes) -> None:
-        is_switch = self.kind is SurfaceKind.HUI and raw[0] & 0xF0 == 0xB0 and raw[1] in HUI_ZONES
+        is_switch = (
+            self.kind is ControlSurfaceKind.HUI and raw[0] & 0xF0 == 0xB0 and raw[1] in HUI_ZONES
+        )
         touched = self.blank()
         touched.follow(raw)
         for key in [k for k in self.settings if len(k) > 2] if is_switch else touched.settings:
@@ -78,9 +80,11 @@ class SurfaceState(InstrumentState):
     def _can_address(self, key: bytes, setting: InstrumentSetting) -> bool:
         return True
 
-    def _reselection(self, ours: ChannelSelection, theirs: ChannelSelection) -> Pairs:
+    def _reselection(
+        self, ours: BankAndParameterSelection, theirs: BankAndParameterSelection
+    ) -> Pairs:
         return tuple(pair for pair in ours.items() if pair not in theirs.items())
 
 
 def state_for(surface: int) -> InstrumentState:
-    return SurfaceState(SurfaceKind(surface)) if surface else InstrumentState()
+    return ControlSurfaceState(ControlSurfaceKind(surface)) if surface else InstrumentState()

@@ -9,7 +9,7 @@ _LAST_SIXTEENTH = 0x3FFF
 
 
 @dataclass(slots=True)
-class SequencerTransport:
+class SequencerTransportState:
     """Whether a sequencer runs, its position and its song. None means unknown."""
 
     is_running: bool | None = None
@@ -17,7 +17,7 @@ class SequencerTransport:
     song: int | None = None
 
     def __bool__(self) -> bool:
-        return self != SequencerTransport()
+        return self != SequencerTransportState()
 
     def follow(self, raw: bytes) -> None:
         status = raw[0]
@@ -41,11 +41,11 @@ class SequencerTransport:
         if raw[0] == SONG:
             self.song = None
 
-    def catch_up_messages(self, follower: "SequencerTransport") -> list[bytes]:
+    def catch_up_messages(self, follower: "SequencerTransportState") -> list[bytes]:
         song = [] if self.song in (None, follower.song) else [bytes([SONG, self.song or 0])]
         return song + self._position_messages(follower)
 
-    def _position_messages(self, follower: "SequencerTransport") -> list[bytes]:
+    def _position_messages(self, follower: "SequencerTransportState") -> list[bytes]:
         runs = bool(follower.is_running) if self.is_running is None else self.is_running
         is_synced = self.ticks in (None, follower.ticks)
         if is_synced or self.ticks is None or self.ticks // TICKS_PER_SIXTEENTH > _LAST_SIXTEENTH:

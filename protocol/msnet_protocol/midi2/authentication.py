@@ -11,7 +11,12 @@ from cachetools import FIFOCache
 
 from msnet_protocol.bridge import Address, decode_text
 from msnet_protocol.midi2 import wire
-from msnet_protocol.midi2.wire import ByeReason, CommandCode, EndpointIdentity, Midi2Command
+from msnet_protocol.midi2.wire import (
+    Midi2ByeReason,
+    Midi2Command,
+    Midi2CommandCode,
+    Midi2EndpointIdentity,
+)
 from msnet_protocol.units import MS, NEVER, SECOND
 
 BY_SECRET, BY_USER = 1, 2  # in an invitation
@@ -36,13 +41,15 @@ class Credentials:
 
     def answer(self, challenge: Midi2Command) -> Midi2Command | None:
         nonce = challenge.payload[: wire.NONCE_BYTES]
-        if challenge.code == CommandCode.SECRET_REQUIRED and self.secret:
-            return Midi2Command(CommandCode.INVITATION_WITH_SECRET, 0, digest(nonce, self.secret))
+        if challenge.code == Midi2CommandCode.SECRET_REQUIRED and self.secret:
+            return Midi2Command(
+                Midi2CommandCode.INVITATION_WITH_SECRET, 0, digest(nonce, self.secret)
+            )
         for user, password in (
-            self.passwords.items() if challenge.code == CommandCode.USER_REQUIRED else ()
+            self.passwords.items() if challenge.code == Midi2CommandCode.USER_REQUIRED else ()
         ):
             proof = digest(nonce, user, password) + wire.padded(user.encode())
-            return Midi2Command(CommandCode.INVITATION_WITH_USER, 0, proof)
+            return Midi2Command(Midi2CommandCode.INVITATION_WITH_USER, 0, proof)
         return None
 
 
@@ -52,13 +59,13 @@ def digest(nonce: bytes, *texts: str) -> bytes:
 
 @dataclass
 class _AuthChallenge:
-    identity: EndpointIdentity
-    code: CommandCode
+    identity: Midi2EndpointIdentity
+    code: Midi2CommandCode
     nonce: bytes
 
 
 @dataclass
-class _FailedAttempts:
+class _FailedLoginBackoff:
     """The back-off of an address that guessed wrong. Its proofs are ignored while blocked."""
 
     delay: int = FIRST_DELAY // 2
@@ -70,13 +77,13 @@ class Authenticator:
     """The host's side of authentication: it issues challenges and checks proofs."""
 
     def __init__(
-        self, identity: EndpointIdentity, credentials: Credentials, random: Random
+        self, identity: Midi2EndpointIdentity, credentials: Credentials, random: Random
     ) -> None:
         self._identity = identity
         self._credentials = credentials
         self._random = random
         self._challenges = FIFOCache[Address, _AuthChallenge](MAX_CHALLENGES)
-        self._failures: dict[str, _FailedAttempts] = {}
+        self._failures: dict[str, _FailedLoginBackoff] = {}
 
     @property
     def deadline(self) -> int:
@@ -86,8 +93,12 @@ class Authenticator:
 
     def challenge(self, invitation: Midi2Command, address: Address) -> Midi2Command:
         if not (common := invitation.second & self._credentials.methods):
-            return wire.bye(ByeReason.NO_COMMON_AUTHENTICATION)
-        code = CommandCode.SECRET_REQUIRED if common & BY_SECRET else CommandCode.USER_REQUIRED
+            return wire.bye(Midi2ByeReason.NO_COMMON_AUTHENTICATION)
+        code = (
+            Midi2CommandCode.SECRET_REQUIRED
+            if common & BY_SECRET
+            else Midi2CommandCode.USER_REQUIRED
+        )
         old = self._challenges.pop(address, None)
         letters = self._random.choices(string.ascii_letters + string.digits, k=wire.NONCE_BYTES)
         nonce = old.nonce if old else "".join(letters).encode()
@@ -103,7 +114,9 @@ class Authenticator:
     def is_delaying(self, address: Address, now: int) -> bool:
         return now < self._failures_of(address[0], now).blocked_until
 
-    def admit(self, proof: Midi2Command, address: Address, now: int) -> EndpointIdentity | None:
+    def admit(
+        self, proof: Midi2Command, address: Address, now: int
+    ) -> Midi2EndpointIdentity | None:
         """Return the client if its proof is right. A wrong one is answered by `answers_due`."""
         challenge = self._challenges[address]
         if not (fault := self._check_proof(proof, challenge.nonce)):
@@ -127,16 +140,16 @@ class Authenticator:
     def _key_of(self, host: str) -> str:
         return host if host in self._failures or len(self._failures) < MAX_FAILED_HOSTS else ""
 
-    def _failures_of(self, host: str, now: int) -> _FailedAttempts:
+    def _failures_of(self, host: str, now: int) -> _FailedLoginBackoff:
         failures = self._failures.items()
         self._failures = {
             key: each for key, each in failures if now < each.blocked_until + _FORGET_FAILURES_AFTER
         }
-        return self._failures.get(self._key_of(host), _FailedAttempts())
+        return self._failures.get(self._key_of(host), _FailedLoginBackoff())
 
     def _check_proof(self, proof: Midi2Command, nonce: bytes) -> int:
         given, credentials = proof.payload[:_DIGEST_BYTES], self._credentials
-        if proof.code == CommandCode.INVITATION_WITH_SECRET:
+        if proof.code == Midi2CommandCode.INVITATION_WITH_SECRET:
             texts = [credentials.secret]
         else:
             user = decode_text(proof.payload[_DIGEST_BYTES:])

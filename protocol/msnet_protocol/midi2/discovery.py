@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from msnet_protocol.bridge import truncate_utf8
 from msnet_protocol.midi import ump
-from msnet_protocol.midi2.wire import MAX_NAME_BYTES, MAX_PRODUCT_ID_BYTES, EndpointIdentity
+from msnet_protocol.midi2.wire import MAX_NAME_BYTES, MAX_PRODUCT_ID_BYTES, Midi2EndpointIdentity
 
 STREAM = 0xF
 MIDI1, MIDI2 = 1, 2
@@ -18,10 +18,10 @@ _MAX_BLOCK_NAME_BYTES = 91
 _BODY_BYTES = 14
 
 
-class EndpointDiscovery:
+class UmpDiscoveryResponder:
     """The answers to discovery: one function block, on the first `groups` in both directions."""
 
-    def __init__(self, identity: EndpointIdentity, groups: int, protocol: int) -> None:
+    def __init__(self, identity: Midi2EndpointIdentity, groups: int, protocol: int) -> None:
         self.protocol = protocol
         self.is_agreed = False  # whether the peer has asked for that protocol
         self._identity = identity

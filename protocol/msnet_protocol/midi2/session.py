@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 from msnet_protocol.bridge import (
     Address,
+    BridgePeerStatus,
     Datagram,
-    MachineOutput,
-    PeerLostPackets,
-    PeerPlayed,
-    PeerReport,
+    PeerEventsNotice,
+    PeerLostPacketsNotice,
     SessionQuality,
+    StateMachineOutbox,
 )
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi2 import wire
-from msnet_protocol.midi2.discovery import STREAM, EndpointDiscovery
+from msnet_protocol.midi2.discovery import STREAM, UmpDiscoveryResponder
 from msnet_protocol.midi2.streams import Midi2ReceiveStream, Midi2SendStream
 from msnet_protocol.midi2.translation import UmpTranslator, packets_in
-from msnet_protocol.midi2.wire import CommandCode, EndpointIdentity, Midi2Command
+from msnet_protocol.midi2.wire import Midi2Command, Midi2CommandCode, Midi2EndpointIdentity
 from msnet_protocol.units import MS, NEVER, SECOND
 
 HOST, CLIENT = 0, 1  # our two sockets, by the role that we have on each
@@ -31,7 +31,7 @@ _LOSS_WINDOW = 64  # pings
 _PING_UNIT = 100  # microseconds
 
 
-class SessionAddress(NamedTuple):
+class Midi2SessionAddress(NamedTuple):
     address: Address
     socket: int
 
@@ -40,10 +40,10 @@ class Midi2Session:
     def __init__(
         self,
         number: int,
-        remote: SessionAddress,
-        peer: EndpointIdentity,
-        discovery: EndpointDiscovery,
-        mailbox: MachineOutput,
+        remote: Midi2SessionAddress,
+        peer: Midi2EndpointIdentity,
+        discovery: UmpDiscoveryResponder,
+        mailbox: StateMachineOutbox,
         now: int,
     ) -> None:
         self.number = number
@@ -80,10 +80,10 @@ class Midi2Session:
     def is_new(self, now: int) -> bool:
         return not self.incoming.has_received and now < self._opened_at + _NEW_FOR
 
-    def report(self) -> PeerReport:
+    def report(self) -> BridgePeerStatus:
         workaround = "one packet a command" if self.outgoing.is_narrow else ""
         quality, address = self._quality, self.remote.address
-        return PeerReport(
+        return BridgePeerStatus(
             self.number, self.name, address, False, quality.round_trip, quality.loss, workaround
         )
 
@@ -99,7 +99,7 @@ class Midi2Session:
             self._resets_left -= 1
             self._reset_at = now + RESET_INTERVAL if self._resets_left >= 0 else NEVER
             if self._resets_left >= 0:
-                self.transmit(Midi2Command(CommandCode.RESET))
+                self.transmit(Midi2Command(Midi2CommandCode.RESET))
         if self._reset_at < NEVER:
             return
         if now >= self._ping_date:
@@ -110,21 +110,21 @@ class Midi2Session:
 
     def receive(self, command: Midi2Command, now: int) -> None:
         match command.code:
-            case CommandCode.UMP if self._reset_at == NEVER:
+            case Midi2CommandCode.UMP if self._reset_at == NEVER:
                 self._play(self.incoming.receive(command, now), now)
-            case CommandCode.RETRANSMIT:
+            case Midi2CommandCode.RETRANSMIT:
                 self.outgoing.retransmit(command)
-            case CommandCode.RETRANSMIT_ERROR:
+            case Midi2CommandCode.RETRANSMIT_ERROR:
                 self._play(self.incoming.handle_refusal(False, now), now)
-            case CommandCode.RESET:
+            case Midi2CommandCode.RESET:
                 self._play([None], now)
                 self._count_from_zero()
-                self.transmit(Midi2Command(CommandCode.RESET_REPLY))
-            case CommandCode.RESET_REPLY if self._reset_at < NEVER:
+                self.transmit(Midi2Command(Midi2CommandCode.RESET_REPLY))
+            case Midi2CommandCode.RESET_REPLY if self._reset_at < NEVER:
                 self._count_from_zero()
-            case CommandCode.PING_REPLY:
+            case Midi2CommandCode.PING_REPLY:
                 self._receive_ping_reply(command, now)
-            case CommandCode.NAK if command.payload:
+            case Midi2CommandCode.NAK if command.payload:
                 self._receive_nak(command.first, command.payload, now)
 
     def transmit(self, *commands: Midi2Command) -> None:
@@ -137,7 +137,7 @@ class Midi2Session:
         self.outgoing.send_keepalive(now)
         self._pinged_at = now
         self._quality.record_probe()
-        self.transmit(Midi2Command(CommandCode.PING, 0, _ping_id(now)))
+        self.transmit(Midi2Command(Midi2CommandCode.PING, 0, _ping_id(now)))
 
     def _receive_ping_reply(self, reply: Midi2Command, now: int) -> None:
         if reply.payload[:4] == _ping_id(self._pinged_at):
@@ -145,11 +145,11 @@ class Midi2Session:
             self._held_until = 0
 
     def _receive_nak(self, reason: int, refused: bytes, now: int) -> None:
-        if refused[0] == CommandCode.RETRANSMIT:
+        if refused[0] == Midi2CommandCode.RETRANSMIT:
             self._play(self.incoming.handle_refusal(True, now), now)
-        elif refused[0] == CommandCode.RESET:
+        elif refused[0] == Midi2CommandCode.RESET:
             self._reset_at = NEVER
-        elif refused[0] == CommandCode.UMP and reason == wire.NAK_MALFORMED:
+        elif refused[0] == Midi2CommandCode.UMP and reason == wire.NAK_MALFORMED:
             self.outgoing.narrow(int.from_bytes(refused[2:4]), now)
 
     def _count_from_zero(self) -> None:
@@ -160,9 +160,9 @@ class Midi2Session:
         for payload in payloads:
             if payload is None:
                 self._translator.drop_unfinished()
-                self._mailbox.notices.append(PeerLostPackets(self.number))
+                self._mailbox.notices.append(PeerLostPacketsNotice(self.number))
             elif events := [e for each in packets_in(payload) for e in self._events_of(each, now)]:
-                self._mailbox.notices.append(PeerPlayed(self.number, events))
+                self._mailbox.notices.append(PeerEventsNotice(self.number, events))
 
     def _events_of(self, packet: bytes, now: int) -> Iterable[Event]:
         if packet[0] >> 4 != STREAM:

@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from msnet_protocol.bridge import SendBacklog
+from msnet_protocol.bridge import PacedSendQueue
 from msnet_protocol.codec import unwrap
 from msnet_protocol.midi2 import wire
 from msnet_protocol.midi2.translation import packets_in
-from msnet_protocol.midi2.wire import CommandCode, Midi2Command
+from msnet_protocol.midi2.wire import Midi2Command, Midi2CommandCode
 from msnet_protocol.units import MS, NEVER, SECOND
 
 EARLIER_COMMANDS = 2  # repeated ahead of each new one
@@ -29,7 +29,7 @@ class Midi2SendStream:
     """
 
     def __init__(self, transmit: Transmit) -> None:
-        self.backlog = SendBacklog()
+        self.backlog = PacedSendQueue()
         self.is_narrow = False
         self._transmit = transmit
         self.reset()
@@ -70,7 +70,7 @@ class Midi2SendStream:
         if not 0 <= start < len(self._sent):
             first = request.specific.to_bytes(2) + bytes(2)
             self._transmit(
-                Midi2Command(CommandCode.RETRANSMIT_ERROR, wire.NOT_BUFFERED << 8, first)
+                Midi2Command(Midi2CommandCode.RETRANSMIT_ERROR, wire.NOT_BUFFERED << 8, first)
             )
             return
         count = min(int.from_bytes(request.payload[:2]) or _MAX_RESENT, _MAX_RESENT)
@@ -84,7 +84,9 @@ class Midi2SendStream:
     def _send(self, packets: list[bytes], now: int) -> None:
         payloads = packets if self.is_narrow else [b"".join(packets)]
         for payload in payloads:
-            self._sent.append(Midi2Command(CommandCode.UMP, self._next_sequence & 0xFFFF, payload))
+            self._sent.append(
+                Midi2Command(Midi2CommandCode.UMP, self._next_sequence & 0xFFFF, payload)
+            )
             self._next_sequence += 1
         count = len(payloads) if self.is_narrow else min(len(self._sent), EARLIER_COMMANDS + 1)
         self._transmit(*(self._sent[index] for index in range(-count, 0)))
@@ -119,7 +121,7 @@ class Midi2ReceiveStream:
         self.deadline = now + GAP_WAIT * self._requests
         count = (min(self._held) - self._expected).to_bytes(2)
         self._transmit(
-            Midi2Command(CommandCode.RETRANSMIT, self._expected & 0xFFFF, count + bytes(2))
+            Midi2Command(Midi2CommandCode.RETRANSMIT, self._expected & 0xFFFF, count + bytes(2))
         )
 
     def handle_refusal(self, is_permanent: bool, now: int) -> Iterator[bytes | None]:

@@ -6,7 +6,7 @@ from msnet_protocol.midi import ump
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import KINDS, MAX_EVENT_BYTES, UMP_SIZE, is_well_formed
 from msnet_protocol.midi.plain import to_plain
-from msnet_protocol.midi2.discovery import MIDI2, STREAM, EndpointDiscovery
+from msnet_protocol.midi2.discovery import MIDI2, STREAM, UmpDiscoveryResponder
 
 _UTILITY = 0
 
@@ -23,7 +23,7 @@ class UmpTranslator:
     A MIDI 2.0 packet leaves as it is, unless the peer has asked for MIDI 1.0.
     """
 
-    def __init__(self, discovery: EndpointDiscovery) -> None:
+    def __init__(self, discovery: UmpDiscoveryResponder) -> None:
         self._discovery = discovery
         self._upscaler = ump.Midi2Upscaler()
         self._sysex: dict[int, bytearray] = {}  # by group

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from construct import Bytes, Int8ub, Int16ub, Struct, this
 
 from msnet_protocol.bridge import decode_text, truncate_utf8
-from msnet_protocol.codec import PacketRefused, build, parse
+from msnet_protocol.codec import PacketRefusedError, build, parse
 
 SIGNATURE = b"MIDI"
 MAX_UMP_BYTES = 4 * 64  # in one command
 MAX_NAME_BYTES, MAX_PRODUCT_ID_BYTES = 98, 42
 
 
-class CommandCode(IntEnum):
+class Midi2CommandCode(IntEnum):
     INVITATION = 0x01
     INVITATION_WITH_SECRET = 0x02
     INVITATION_WITH_USER = 0x03
@@ -34,7 +34,7 @@ class CommandCode(IntEnum):
     UMP = 0xFF
 
 
-class ByeReason(IntEnum):
+class Midi2ByeReason(IntEnum):
     USER = 0x01
     TIME_OUT = 0x04
     NO_SESSION = 0x05
@@ -49,35 +49,35 @@ class ByeReason(IntEnum):
 
 
 _BYE_TEXTS = {  # each completes "it …"
-    ByeReason.USER: "was disconnected by its user.",
+    Midi2ByeReason.USER: "was disconnected by its user.",
     0x02: "is being switched off.",
     0x03: "has lost too many packets. Check the network.",
-    ByeReason.TIME_OUT: "has stopped hearing this host. Check the network.",
-    ByeReason.NO_SESSION: "has no session with this host.",
-    ByeReason.NOTHING_PENDING: "expects no answer from this host.",
+    Midi2ByeReason.TIME_OUT: "has stopped hearing this host. Check the network.",
+    Midi2ByeReason.NO_SESSION: "has no session with this host.",
+    Midi2ByeReason.NOTHING_PENDING: "expects no answer from this host.",
     0x07: "has found an error of protocol.",
-    ByeReason.HOST_FULL: "has no room for another session. Disconnect one there.",
-    ByeReason.AUTHENTICATION_UNASKED: "has forgotten the invitation.",
-    ByeReason.DECLINED: "declines the invitation. Allow this host there.",
-    ByeReason.WRONG_PASSWORD: "says that the secret or password is wrong. Check the file.",
-    ByeReason.UNKNOWN_USER: "knows no such user. Check the first line of --users-file.",
-    ByeReason.NO_COMMON_AUTHENTICATION: "demands a secret or a password. "
+    Midi2ByeReason.HOST_FULL: "has no room for another session. Disconnect one there.",
+    Midi2ByeReason.AUTHENTICATION_UNASKED: "has forgotten the invitation.",
+    Midi2ByeReason.DECLINED: "declines the invitation. Allow this host there.",
+    Midi2ByeReason.WRONG_PASSWORD: "says that the secret or password is wrong. Check the file.",
+    Midi2ByeReason.UNKNOWN_USER: "knows no such user. Check the first line of --users-file.",
+    Midi2ByeReason.NO_COMMON_AUTHENTICATION: "demands a secret or a password. "
     "Give --secret-file or --users-file.",
-    ByeReason.CANCELLED: "has taken back its invitation.",
+    Midi2ByeReason.CANCELLED: "has taken back its invitation.",
 }
 _MAX_TEXT_LENGTH = 120
 
 NAK_UNSUPPORTED, NAK_UNEXPECTED, NAK_MALFORMED = 0x01, 0x02, 0x03
 NOT_BUFFERED = 0x01
 NONCE_BYTES = 16
-CHALLENGES = (CommandCode.SECRET_REQUIRED, CommandCode.USER_REQUIRED)
+CHALLENGES = (Midi2CommandCode.SECRET_REQUIRED, Midi2CommandCode.USER_REQUIRED)
 
 _Layout = Struct(
     "code" / Int8ub, "words" / Int8ub, "specific" / Int16ub, "payload" / Bytes(4 * this.words)
 )
 
 
-class EndpointIdentity(NamedTuple):
+class Midi2EndpointIdentity(NamedTuple):
     name: str
     product_id: str
 
@@ -100,11 +100,11 @@ class Midi2Command(NamedTuple):
         return self.specific & 0xFF
 
     @property
-    def identity(self) -> EndpointIdentity:
+    def identity(self) -> Midi2EndpointIdentity:
         """The sender of an invitation or an answer. Some peers give the name's length as 0."""
         texts = self.payload[NONCE_BYTES if self.code in CHALLENGES else 0 :]
         end = 4 * self.first or len(texts)
-        return EndpointIdentity(
+        return Midi2EndpointIdentity(
             decode_text(texts[:end][:MAX_NAME_BYTES]),
             decode_text(texts[end:][:MAX_PRODUCT_ID_BYTES]),
         )
@@ -115,15 +115,15 @@ def padded(text: bytes) -> bytes:
 
 
 def introduction(
-    code: CommandCode, identity: EndpointIdentity, second: int = 0, nonce: bytes = b""
+    code: Midi2CommandCode, identity: Midi2EndpointIdentity, second: int = 0, nonce: bytes = b""
 ) -> Midi2Command:
     name = padded(truncate_utf8(identity.name, MAX_NAME_BYTES))
     product_id = padded(truncate_utf8(identity.product_id, MAX_PRODUCT_ID_BYTES))
     return Midi2Command(code, len(name) // 4 << 8 | second, nonce + name + product_id)
 
 
-def bye(reason: ByeReason, text: str = "") -> Midi2Command:
-    return Midi2Command(CommandCode.BYE, reason << 8, padded(text.encode()))
+def bye(reason: Midi2ByeReason, text: str = "") -> Midi2Command:
+    return Midi2Command(Midi2CommandCode.BYE, reason << 8, padded(text.encode()))
 
 
 def describe_bye(bye: Midi2Command) -> str:
@@ -136,7 +136,7 @@ def describe_bye(bye: Midi2Command) -> str:
 
 
 def nak(reason: int, offender: Midi2Command) -> Midi2Command:
-    return Midi2Command(CommandCode.NAK, reason << 8, offender.encode()[:4])
+    return Midi2Command(Midi2CommandCode.NAK, reason << 8, offender.encode()[:4])
 
 
 def encode(*commands: Midi2Command) -> bytes:
@@ -145,11 +145,11 @@ def encode(*commands: Midi2Command) -> bytes:
 
 def decode(datagram: bytes) -> Iterator[Midi2Command]:
     if not datagram.startswith(SIGNATURE):
-        raise PacketRefused("not_midi2")
+        raise PacketRefusedError("not_midi2")
     position = len(SIGNATURE)
     while position < len(datagram):
         fields = parse(_Layout, datagram[position:])
         position += 4 + 4 * fields.words
         if position > len(datagram):
-            raise PacketRefused("truncated")
+            raise PacketRefusedError("truncated")
         yield Midi2Command(fields.code, fields.specific, fields.payload)

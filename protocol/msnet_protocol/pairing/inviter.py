@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 from cachetools import FIFOCache
 
-from msnet_protocol.codec import PacketRefused
+from msnet_protocol.codec import PacketRefusedError
 from msnet_protocol.pairing import wire
 from msnet_protocol.pairing.code import PairingCode
-from msnet_protocol.pairing.session import SHARE_BYTES, PairingSession
+from msnet_protocol.pairing.session import SHARE_BYTES, PairingKeyExchange
 from msnet_protocol.pairing.wire import (
     JoinRefusal,
     JoinRequest,
     JoinWelcome,
-    PairingKind,
     PairingMessage,
+    PairingMessageKind,
 )
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -31,36 +31,38 @@ _SEEKS, _SEEK_INTERVAL = 3, 100 * MS  # for the tags of other invitations
 _LINGER = 1 * SECOND  # so that the last WRONG can be resent if it is lost
 
 
-class InvitationOpened(NamedTuple):
+class InvitationOpenedNotice(NamedTuple):
     code: PairingCode
 
 
-class MachineJoined(NamedTuple):
+class MachineJoinedNotice(NamedTuple):
     names: list[str]
 
 
-class CodeRefused(NamedTuple):
+class PairingCodeRefusedNotice(NamedTuple):
     address: Any
     tries_left: int
 
 
-class InvitationEnded(NamedTuple):
+class InvitationEndedNotice(NamedTuple):
     is_expired: bool  # or else there were too many wrong codes
 
 
-News = InvitationOpened | MachineJoined | CodeRefused | InvitationEnded
+News = (
+    InvitationOpenedNotice | MachineJoinedNotice | PairingCodeRefusedNotice | InvitationEndedNotice
+)
 
 
 @dataclass
 class _JoinAttempt:
-    session: PairingSession
+    session: PairingKeyExchange
     address: Any
     their_share: bytes
     replies: dict[int, bytes] = field(default_factory=dict)  # by the kind that they answer
     accepted_names: list[str] = field(default_factory=list)
 
 
-class Inviter:
+class InviterStateMachine:
     def __init__(
         self,
         random: Random,
@@ -87,7 +89,7 @@ class Inviter:
 
     def receive(self, datagram: bytes, address: Any, now: int) -> None:
         if now >= self._busy_until:
-            with contextlib.suppress(PacketRefused):
+            with contextlib.suppress(PacketRefusedError):
                 self._receive(PairingMessage.decode(datagram), address, now)
 
     def poll(self, now: int) -> list[tuple[bytes, Any]]:
@@ -101,43 +103,51 @@ class Inviter:
 
     def _step(self, now: int) -> None:
         if self._code:
-            self.news.append(InvitationEnded(is_expired=self._tries_left > 0))
+            self.news.append(InvitationEndedNotice(is_expired=self._tries_left > 0))
             self._tries_left, self._next_step = 0, NEVER
         elif self._seeks_left:
-            seek = PairingMessage(PairingKind.SEEK, self._id, self._id, b"\0")
+            seek = PairingMessage(PairingMessageKind.SEEK, self._id, self._id, b"\0")
             self._outbox.append((seek.encode(), None))
             self._seeks_left, self._next_step = self._seeks_left - 1, now + _SEEK_INTERVAL
         else:
             self._code = PairingCode.draw(self._random, self._tags_in_use)
             self._next_step = now + LIFETIME
-            self.news.append(InvitationOpened(self._code))
+            self.news.append(InvitationOpenedNotice(self._code))
 
     def _receive(self, message: PairingMessage, address: Any, now: int) -> None:
         attempt = self._attempts.get(message.attempt)
         is_open = self._tries_left > 0 and now < self._next_step
         if not self._code:
-            if message.kind == PairingKind.OFFER:
+            if message.kind == PairingMessageKind.OFFER:
                 self._tags_in_use.update(message.body[:1])
-        elif message.kind == PairingKind.SEEK:
+        elif message.kind == PairingMessageKind.SEEK:
             if is_open and message.body:
                 offer = PairingMessage(
-                    PairingKind.OFFER, self._id, message.attempt, bytes([self._code.tag])
+                    PairingMessageKind.OFFER, self._id, message.attempt, bytes([self._code.tag])
                 )
                 self._outbox.append((offer.encode(), address))
         elif message.invitation != self._id:
             return
         elif not attempt:
-            if message.kind == PairingKind.START and is_open and len(message.body) == SHARE_BYTES:
+            if (
+                message.kind == PairingMessageKind.START
+                and is_open
+                and len(message.body) == SHARE_BYTES
+            ):
                 self._start(self._code, message, address, now)
         else:
-            is_new_proof = message.kind == PairingKind.PROOF and message.kind not in attempt.replies
+            is_new_proof = (
+                message.kind == PairingMessageKind.PROOF and message.kind not in attempt.replies
+            )
             if is_new_proof and is_open:
                 self._busy_until = now + wire.STEP_TIME
-                attempt.replies[PairingKind.PROOF] = self._check_proof(attempt, message, now)
-            elif message.kind == PairingKind.DONE and attempt.accepted_names:
+                attempt.replies[PairingMessageKind.PROOF] = self._check_proof(attempt, message, now)
+            elif message.kind == PairingMessageKind.DONE and attempt.accepted_names:
                 attempt.session.open(message)
-                attempt.replies[PairingKind.DONE] = attempt.session.seal(PairingKind.THANKS)
-                self.news.append(MachineJoined(attempt.accepted_names))
+                attempt.replies[PairingMessageKind.DONE] = attempt.session.seal(
+                    PairingMessageKind.THANKS
+                )
+                self.news.append(MachineJoinedNotice(attempt.accepted_names))
                 attempt.accepted_names = []
             if reply := attempt.replies.get(message.kind):
                 self._outbox.append((reply, attempt.address))
@@ -145,10 +155,10 @@ class Inviter:
     def _start(self, code: PairingCode, message: PairingMessage, address: Any, now: int) -> None:
         """Answer a START. The reply confirms nothing, so only a PROOF can test a code."""
         self._busy_until = now + wire.STEP_TIME
-        session = PairingSession(code, self._id, message.attempt, False, self._random)
-        reply = session.plain(PairingKind.REPLY, session.own_share)
+        session = PairingKeyExchange(code, self._id, message.attempt, False, self._random)
+        reply = session.plain(PairingMessageKind.REPLY, session.own_share)
         self._attempts[message.attempt] = _JoinAttempt(
-            session, address, message.body, {PairingKind.START: reply}
+            session, address, message.body, {PairingMessageKind.START: reply}
         )
         self._outbox.append((reply, address))
 
@@ -156,13 +166,13 @@ class Inviter:
         try:
             attempt.session.finish(attempt.their_share)
             request = JoinRequest.decode(attempt.session.open(proof))
-        except PacketRefused:
+        except PacketRefusedError:
             self._tries_left -= 1
-            self.news.append(CodeRefused(attempt.address, self._tries_left))
+            self.news.append(PairingCodeRefusedNotice(attempt.address, self._tries_left))
             if not self._tries_left:
                 self._next_step = now + _LINGER
-            return attempt.session.plain(PairingKind.WRONG, bytes([self._tries_left]))
+            return attempt.session.plain(PairingMessageKind.WRONG, bytes([self._tries_left]))
         answer = self._decide(request, attempt.address)
         if isinstance(answer, JoinWelcome):
             attempt.accepted_names = request.names
-        return attempt.session.seal(PairingKind.ANSWER, wire.encode_answer(answer))
+        return attempt.session.seal(PairingMessageKind.ANSWER, wire.encode_answer(answer))

@@ -1,19 +1,19 @@
-"""The joining side of a pairing. It is driven like an `Inviter`."""
+"""The joining side of a pairing. It is driven like an `InviterStateMachine`."""
 
 import contextlib
 from random import Random
 from typing import Any, NamedTuple
 
-from msnet_protocol.codec import PacketRefused
+from msnet_protocol.codec import PacketRefusedError
 from msnet_protocol.pairing import wire
 from msnet_protocol.pairing.code import PairingCode
-from msnet_protocol.pairing.session import PairingSession
+from msnet_protocol.pairing.session import PairingKeyExchange
 from msnet_protocol.pairing.wire import (
     JoinRefusal,
     JoinRequest,
     JoinWelcome,
-    PairingKind,
     PairingMessage,
+    PairingMessageKind,
 )
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -26,26 +26,32 @@ _ANSWER_TIMEOUT = 5 * SECOND
 _THANKS_TIMEOUT = 2 * SECOND
 
 
-class JoinAccepted(NamedTuple):
+class JoinAcceptedNotice(NamedTuple):
     """The inviter has sent the key. Store it, and then call `confirm`."""
 
     welcome: JoinWelcome
     address: Any
 
 
-class WrongCode(NamedTuple):
+class WrongPairingCodeNotice(NamedTuple):
     tries_left: int | None  # None if no invitation was tried: several are open, with other tags
 
 
-class NoInvitation(NamedTuple):
+class NoInvitationFoundNotice(NamedTuple):
     has_answered: bool  # an inviter answered at first, and then stopped
 
 
-class JoinConfirmed(NamedTuple):
+class JoinConfirmedNotice(NamedTuple):
     """The inviter has acknowledged that we joined, or no longer answers."""
 
 
-News = JoinAccepted | JoinRefusal | WrongCode | NoInvitation | JoinConfirmed
+News = (
+    JoinAcceptedNotice
+    | JoinRefusal
+    | WrongPairingCodeNotice
+    | NoInvitationFoundNotice
+    | JoinConfirmedNotice
+)
 
 
 class _OfferedInvitation(NamedTuple):
@@ -54,7 +60,7 @@ class _OfferedInvitation(NamedTuple):
     address: Any
 
 
-class Joiner:
+class JoinerStateMachine:
     def __init__(self, code: PairingCode, request: JoinRequest, random: Random, now: int) -> None:
         self.news: list[News] = []
         self._code = code
@@ -64,21 +70,25 @@ class Joiner:
         self._began_at = now
         self._offers: dict[bytes, _OfferedInvitation] = {}
         self._tried: list[bytes] = []
-        self._session: PairingSession | None = None
+        self._session: PairingKeyExchange | None = None
         self._address: Any = None
-        self._awaited: PairingKind | None = None
+        self._awaited: PairingMessageKind | None = None
         self._next_sending = self._give_up_at = now
-        seek = PairingMessage(PairingKind.SEEK, bytes(wire.ID_BYTES), self._id, b"\0")
-        self._repeat(seek.encode(), PairingKind.OFFER, now, SEEK_TIMEOUT)
+        seek = PairingMessage(PairingMessageKind.SEEK, bytes(wire.ID_BYTES), self._id, b"\0")
+        self._repeat(seek.encode(), PairingMessageKind.OFFER, now, SEEK_TIMEOUT)
 
     @property
     def deadline(self) -> int:
         return self._next_sending
 
     def receive(self, datagram: bytes, address: Any, now: int) -> None:
-        with contextlib.suppress(PacketRefused):
+        with contextlib.suppress(PacketRefusedError):
             message = PairingMessage.decode(datagram)
-            if message.kind == PairingKind.OFFER and message.attempt == self._id and message.body:
+            if (
+                message.kind == PairingMessageKind.OFFER
+                and message.attempt == self._id
+                and message.body
+            ):
                 if len(self._offers) < MAX_OFFERS:
                     offer = _OfferedInvitation(message.invitation, message.body[0], address)
                     self._offers.setdefault(offer.invitation, offer)
@@ -86,7 +96,7 @@ class Joiner:
                 self._handle(self._session, message, now)
 
     def poll(self, now: int) -> list[tuple[bytes, Any]]:
-        if self._awaited == PairingKind.OFFER and (offer := self._choose(now)):
+        if self._awaited == PairingMessageKind.OFFER and (offer := self._choose(now)):
             self._start(offer, now)
         if now < self._next_sending:
             return []
@@ -98,7 +108,12 @@ class Joiner:
 
     def confirm(self, now: int) -> None:
         assert self._session
-        self._repeat(self._session.seal(PairingKind.DONE), PairingKind.THANKS, now, _THANKS_TIMEOUT)
+        self._repeat(
+            self._session.seal(PairingMessageKind.DONE),
+            PairingMessageKind.THANKS,
+            now,
+            _THANKS_TIMEOUT,
+        )
 
     def _choose(self, now: int) -> _OfferedInvitation | None:
         """Pick an offer with our tag, or a lone one with any tag, so that a wrong code counts."""
@@ -109,46 +124,54 @@ class Joiner:
 
     def _start(self, offer: _OfferedInvitation, now: int) -> None:
         self._tried.append(offer.invitation)
-        self._session = PairingSession(self._code, offer.invitation, self._id, True, self._random)
+        self._session = PairingKeyExchange(
+            self._code, offer.invitation, self._id, True, self._random
+        )
         self._address = offer.address
-        start = self._session.plain(PairingKind.START, self._session.own_share)
-        self._repeat(start, PairingKind.REPLY, now + wire.STEP_TIME, _ANSWER_TIMEOUT)
+        start = self._session.plain(PairingMessageKind.START, self._session.own_share)
+        self._repeat(start, PairingMessageKind.REPLY, now + wire.STEP_TIME, _ANSWER_TIMEOUT)
 
-    def _handle(self, session: PairingSession, message: PairingMessage, now: int) -> None:
-        is_wrong = message.kind == PairingKind.WRONG and self._awaited == PairingKind.ANSWER
+    def _handle(self, session: PairingKeyExchange, message: PairingMessage, now: int) -> None:
+        is_wrong = (
+            message.kind == PairingMessageKind.WRONG and self._awaited == PairingMessageKind.ANSWER
+        )
         if is_wrong and message.body:
             if len(self._tried) < _MAX_TRIED and (offer := self._choose(now)):
                 self._start(offer, now)
             else:
-                self._end(WrongCode(message.body[0]))
+                self._end(WrongPairingCodeNotice(message.body[0]))
         elif message.kind != self._awaited:
             return
-        elif message.kind == PairingKind.REPLY:
+        elif message.kind == PairingMessageKind.REPLY:
             self._awaited = None  # a bad share has used the exchange up
             session.finish(message.body)
-            proof = session.seal(PairingKind.PROOF, self._request.encode())
-            self._repeat(proof, PairingKind.ANSWER, now + wire.STEP_TIME, _ANSWER_TIMEOUT)
-        elif message.kind == PairingKind.ANSWER:
+            proof = session.seal(PairingMessageKind.PROOF, self._request.encode())
+            self._repeat(proof, PairingMessageKind.ANSWER, now + wire.STEP_TIME, _ANSWER_TIMEOUT)
+        elif message.kind == PairingMessageKind.ANSWER:
             answer = wire.decode_answer(session.open(message))
             self._end(
-                JoinAccepted(answer, self._address) if isinstance(answer, JoinWelcome) else answer
+                JoinAcceptedNotice(answer, self._address)
+                if isinstance(answer, JoinWelcome)
+                else answer
             )
-        elif message.kind == PairingKind.THANKS:
+        elif message.kind == PairingMessageKind.THANKS:
             session.open(message)
-            self._end(JoinConfirmed())
+            self._end(JoinConfirmedNotice())
 
-    def _repeat(self, datagram: bytes, awaited: PairingKind, date: int, duration: int) -> None:
+    def _repeat(
+        self, datagram: bytes, awaited: PairingMessageKind, date: int, duration: int
+    ) -> None:
         self._repeated = datagram
         self._awaited = awaited
         self._next_sending, self._give_up_at = date, date + duration
 
     def _give_up(self) -> None:
-        if self._awaited == PairingKind.THANKS:
-            self._end(JoinConfirmed())
-        elif self._awaited == PairingKind.OFFER and self._offers:
-            self._end(WrongCode(None))
+        if self._awaited == PairingMessageKind.THANKS:
+            self._end(JoinConfirmedNotice())
+        elif self._awaited == PairingMessageKind.OFFER and self._offers:
+            self._end(WrongPairingCodeNotice(None))
         else:
-            self._end(NoInvitation(has_answered=bool(self._offers)))
+            self._end(NoInvitationFoundNotice(has_answered=bool(self._offers)))
 
     def _end(self, news: News) -> None:
         self._awaited, self._next_sending = None, NEVER

@@ -8,15 +8,15 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from spake2 import SPAKE2_A, SPAKE2_B
 
-from msnet_protocol.codec import PacketRefused
+from msnet_protocol.codec import PacketRefusedError
 from msnet_protocol.pairing.code import PairingCode
-from msnet_protocol.pairing.wire import PairingKind, PairingMessage
+from msnet_protocol.pairing.wire import PairingMessage, PairingMessageKind
 
 SHARE_BYTES = 33
 _NONCE = bytes(12)  # each key seals one message
 
 
-class PairingSession:
+class PairingKeyExchange:
     """One side of the exchange; the joiner is A. A message that opens confirms the key."""
 
     def __init__(
@@ -36,22 +36,22 @@ class PairingSession:
         try:
             self._secret: bytes = self._exchange.finish(their_share)
         except Exception:  # a bad point raises errors of the library that share no other base
-            raise PacketRefused("malformed") from None
+            raise PacketRefusedError("malformed") from None
 
-    def plain(self, kind: PairingKind, body: bytes) -> bytes:
+    def plain(self, kind: PairingMessageKind, body: bytes) -> bytes:
         return PairingMessage(kind, *self.ids, body).encode()
 
-    def seal(self, kind: PairingKind, body: bytes = b"") -> bytes:
+    def seal(self, kind: PairingMessageKind, body: bytes = b"") -> bytes:
         """Encrypt a message. Call it only once for each kind, since the nonce is fixed."""
         return self.plain(kind, self._cipher(kind).encrypt(_NONCE, body, self.plain(kind, b"")))
 
     def open(self, message: PairingMessage) -> bytes:
-        kind = PairingKind(message.kind)
+        kind = PairingMessageKind(message.kind)
         try:
             return self._cipher(kind).decrypt(_NONCE, message.body, self.plain(kind, b""))
         except InvalidTag:
-            raise PacketRefused("wrong_key") from None
+            raise PacketRefusedError("wrong_key") from None
 
-    def _cipher(self, kind: PairingKind) -> ChaCha20Poly1305:
+    def _cipher(self, kind: PairingMessageKind) -> ChaCha20Poly1305:
         purpose = f"msnet pairing {kind.name}".encode()
         return ChaCha20Poly1305(HKDF(SHA256(), 32, None, purpose).derive(self._secret))

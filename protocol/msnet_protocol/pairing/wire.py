@@ -15,7 +15,7 @@ from construct import (
     Struct,
 )
 
-from msnet_protocol.codec import PacketRefused, build, parse
+from msnet_protocol.codec import PacketRefusedError, build, parse
 from msnet_protocol.lan.envelope import KEY_BYTES
 from msnet_protocol.lan.settings import is_name
 from msnet_protocol.lan.wire import MAX_PACKET
@@ -31,7 +31,7 @@ MAX_NAMES = 12  # nodes of one machine
 STEP_TIME = 250 * MS
 
 
-class PairingKind(IntEnum):
+class PairingMessageKind(IntEnum):
     SEEK = 1
     OFFER = 2
     START = 3
@@ -73,7 +73,7 @@ class PairingMessage(NamedTuple):
     @classmethod
     def decode(cls, datagram: bytes) -> "PairingMessage":
         if len(datagram) > MAX_PACKET:
-            raise PacketRefused("too_large")
+            raise PacketRefusedError("too_large")
         return cls(*_fields(parse(_Message, datagram), cls._fields))
 
 
@@ -92,7 +92,7 @@ class JoinRequest(NamedTuple):
     def decode(cls, body: bytes) -> "JoinRequest":
         found = cls(*_fields(parse(_Request, body), cls._fields))
         if not 0 < len(found.names) <= MAX_NAMES:
-            raise PacketRefused("malformed")
+            raise PacketRefusedError("malformed")
         _check_names(found.release, *found.names)
         return found._replace(names=list(found.names))
 
@@ -130,4 +130,4 @@ def _fields(parsed: Any, names: tuple[str, ...]) -> list[Any]:
 
 def _check_names(*names: str) -> None:
     if not all(map(is_name, names)):
-        raise PacketRefused("malformed")
+        raise PacketRefusedError("malformed")

@@ -1,6 +1,6 @@
 """The constants and helpers for both ends of a recovery journal: RFC 6295, appendices A and B."""
 
-from msnet_protocol.codec import PacketRefused
+from msnet_protocol.codec import PacketRefusedError
 
 HAS_SYSTEM, HAS_CHANNELS = 0x40, 0x20
 # A channel's chapters P, C, M, W, N, E, T and A, in their order.
@@ -21,7 +21,7 @@ def logs(pairs: list[tuple[int, int]]) -> bytes:
     return bytes([len(pairs) - 1, *(byte for pair in pairs for byte in pair)]) if pairs else b""
 
 
-class JournalCursor:
+class RtpJournalByteReader:
     def __init__(self, data: bytes) -> None:
         self._data = data
 
@@ -30,7 +30,7 @@ class JournalCursor:
 
     def take(self, count: int) -> bytes:
         if not 0 <= count <= len(self._data):
-            raise PacketRefused("malformed_journal")
+            raise PacketRefusedError("malformed_journal")
         taken, self._data = self._data[:count], self._data[count:]
         return taken
 
@@ -47,6 +47,6 @@ class JournalCursor:
     def logs(self) -> list[tuple[int, int]]:
         return self.pairs((self.byte() & 127) + 1)
 
-    def section(self) -> tuple[int, "JournalCursor"]:
+    def section(self) -> tuple[int, "RtpJournalByteReader"]:
         head = int.from_bytes(self.take(2))
-        return head, JournalCursor(self.take((head & _LENGTH) - 2))
+        return head, RtpJournalByteReader(self.take((head & _LENGTH) - 2))

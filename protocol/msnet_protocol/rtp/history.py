@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from msnet_protocol.midi.channel import AFTER_RESET, BANK, NOT_VALUES
 from msnet_protocol.midi.held import ALL_SOUND_OFF, RESET_CONTROLLERS, ends_all_notes
 from msnet_protocol.rtp import chapters
-from msnet_protocol.rtp.parameters import ParameterChapter
-from msnet_protocol.rtp.system import SystemChapters
+from msnet_protocol.rtp.parameters import RtpJournalParameterChapter
+from msnet_protocol.rtp.system import RtpJournalSystemChapters
 from msnet_protocol.units import MS
 
 MAX_JOURNAL_BYTES = 640
@@ -15,7 +15,7 @@ _MAX_PACKETS = 2**14  # that a journal covers
 _MAX_NOTE_AGE = 100 * MS  # a note-on that is recovered later than this is better left out
 
 
-class _ChannelJournal:
+class _RtpChannelJournal:
     """One channel's history. Each entry is the packet that last changed it, then its value."""
 
     def __init__(self) -> None:
@@ -25,7 +25,7 @@ class _ChannelJournal:
         self._key_pressures: dict[int, tuple[int, int]] = {}
         self._singles: dict[int, tuple[int, bytes]] = {}  # by chapter
         self._counts = Counter[int]()
-        self._parameters = ParameterChapter()
+        self._parameters = RtpJournalParameterChapter()
 
     def follow(self, raw: bytes, sequence: int, now: int) -> None:
         kind, self.changed_in = raw[0] & 0xF0, sequence
@@ -85,8 +85,8 @@ class RtpJournalWriter:
 
     def __init__(self, first_sequence: int) -> None:
         self.checkpoint = first_sequence
-        self._channels: defaultdict[int, _ChannelJournal] = defaultdict(_ChannelJournal)
-        self._system = SystemChapters()
+        self._channels: defaultdict[int, _RtpChannelJournal] = defaultdict(_RtpChannelJournal)
+        self._system = RtpJournalSystemChapters()
 
     def follow(self, raw: bytes, sequence: int, now: int) -> None:
         if raw[0] < 0xF0:

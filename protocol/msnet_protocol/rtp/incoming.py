@@ -3,9 +3,14 @@
 import heapq
 import itertools
 
-from msnet_protocol.bridge import MachineOutput, PeerLostPackets, PeerPlayed, SessionQuality
-from msnet_protocol.clock import PeerClock
-from msnet_protocol.codec import PacketRefused, unwrap
+from msnet_protocol.bridge import (
+    PeerEventsNotice,
+    PeerLostPacketsNotice,
+    SessionQuality,
+    StateMachineOutbox,
+)
+from msnet_protocol.clock import PeerClockEstimator
+from msnet_protocol.codec import PacketRefusedError, unwrap
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes, starts_note
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES, is_well_formed
@@ -25,7 +30,7 @@ _MAX_MISSED = 2**14  # by a peer that turns up at another address
 
 class RtpReceiveStream:
     def __init__(
-        self, peer: int, delay: int, mailbox: MachineOutput, quality: SessionQuality
+        self, peer: int, delay: int, mailbox: StateMachineOutbox, quality: SessionQuality
     ) -> None:
         self.received: int | None = None  # the highest sequence
         self.has_journals = False
@@ -34,7 +39,7 @@ class RtpReceiveStream:
         self._delay = delay
         self._mailbox = mailbox
         self._quality = quality
-        self._clock: PeerClock | None = None
+        self._clock: PeerClockEstimator | None = None
         self._recovery = RtpJournalReader()
         self._sysex: bytearray | None = None
         self._waiting: list[tuple[int, int, bytes]] = []  # a heap, by date and order
@@ -47,7 +52,7 @@ class RtpReceiveStream:
         return self._waiting[0][0] - self._delay - _LOOK_AHEAD if self._waiting else NEVER
 
     def record_probe(self, asked: int, theirs: int, now: int) -> None:
-        self._clock = self._clock or PeerClock()
+        self._clock = self._clock or PeerClockEstimator()
         self._clock.record_probe(asked, theirs, theirs, now)
 
     def has_clock_at(self, theirs: int, now: int) -> bool:
@@ -64,7 +69,7 @@ class RtpReceiveStream:
         last = self.received
         sequence = packet.sequence if last is None else unwrap(packet.sequence, last, bits=16)
         if last is not None and last - _MAX_OUT_OF_ORDER < sequence <= last:
-            raise PacketRefused("out_of_order")
+            raise PacketRefusedError("out_of_order")
         self._quality.record_packet(0 if last is None else max(sequence - last - 1, 0))
         start = self._date_of(packet.timestamp, now) or now
         if last is None or sequence != last + 1:
@@ -88,7 +93,7 @@ class RtpReceiveStream:
             self._last_date = max(self._last_date, now, min(date, now + self._delay + _LOOK_AHEAD))
             events.append(Event(raw, self._last_date))
         if events:
-            self._mailbox.notices.append(PeerPlayed(self._peer, events))
+            self._mailbox.notices.append(PeerEventsNotice(self._peer, events))
 
     def mark_all_released(self) -> None:
         """Also drop the waiting note-ons and pedals, whose releases may never come."""
@@ -118,15 +123,15 @@ class RtpReceiveStream:
             for raw in self._recovery.recover(journal) if journal else ():
                 messages.append(raw)
                 if len(messages) > MAX_RECOVERED:
-                    raise PacketRefused("too_much_to_recover")
-        except PacketRefused as refusal:
+                    raise PacketRefusedError("too_much_to_recover")
+        except PacketRefusedError as refusal:
             self._mailbox.refused[refusal.args[0]] += 1
             self._give_up_on_gap()
             self._recovery, messages = RtpJournalReader(), []
         return messages
 
     def _give_up_on_gap(self) -> None:
-        self._mailbox.notices.append(PeerLostPackets(self._peer))
+        self._mailbox.notices.append(PeerLostPacketsNotice(self._peer))
         self.mark_all_released()
 
     def _assemble(self, command: bytes) -> bytes | None:

@@ -19,7 +19,7 @@ def data_port_of(control: Address) -> Address:
     return control[0], (control[1] + 1) & 0xFFFF
 
 
-class RtpInvitation:
+class OutgoingRtpInvitation:
     def __init__(self, address: Address, random: Random, send_exchange: SendExchange) -> None:
         self.token = random.getrandbits(32)
         self.session: RtpSession | None = None

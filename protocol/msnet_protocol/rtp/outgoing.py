@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Literal
 
-from msnet_protocol.bridge import SendBacklog
+from msnet_protocol.bridge import PacedSendQueue
 from msnet_protocol.codec import unwrap, wrap
 from msnet_protocol.midi.channel import DATA_ENTRY, INCREMENTS
 from msnet_protocol.midi.event import Event
@@ -29,7 +29,7 @@ class RtpSendStream:
         journal: JournalMode,
         transmit: Callable[[bytes], None],
     ) -> None:
-        self.backlog = SendBacklog()
+        self.backlog = PacedSendQueue()
         self.next_sequence = first_sequence
         self.has_feedback = False
         self.has_journal = journal != "off"

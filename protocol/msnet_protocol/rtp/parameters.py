@@ -8,7 +8,7 @@ from cachetools import FIFOCache
 from msnet_protocol.midi.channel import DATA_ENTRY, INCREMENTS, NO_PARAMETER, SELECTORS
 from msnet_protocol.midi.held import RESET_CONTROLLERS
 from msnet_protocol.rtp import chapters
-from msnet_protocol.rtp.chapters import JournalCursor
+from msnet_protocol.rtp.chapters import RtpJournalByteReader
 
 MAX_PARAMETERS = 32  # the one that was used longest ago is forgotten
 _MAX_STEPS = 127  # of data increment, that are recovered
@@ -21,16 +21,16 @@ Number = tuple[int, int, int]  # the selecting controller, MSB and LSB
 
 
 @dataclass(slots=True)
-class _ParameterValue:
+class _RpnNrpnValue:
     msb: int | None = None
     lsb: int | None = None
     steps: int = 0  # increments since the data entry
     sequence: int = -1
 
 
-class ParameterChapter:
+class RtpJournalParameterChapter:
     def __init__(self) -> None:
-        self._values = FIFOCache[Number, _ParameterValue](MAX_PARAMETERS)  # in order of use
+        self._values = FIFOCache[Number, _RpnNrpnValue](MAX_PARAMETERS)  # in order of use
         self._selected: Number = NO_PARAMETER
         self._changed_in = -1
 
@@ -57,11 +57,11 @@ class ParameterChapter:
         logged = {number: each for number, each in self._values.items() if each.sequence >= since}
         if self._is_open:
             logged.pop(self._selected, None)
-            logged[self._selected] = self._values.get(self._selected, _ParameterValue())
+            logged[self._selected] = self._values.get(self._selected, _RpnNrpnValue())
         body = b"".join(_log(*each) for each in logged.items())
         return chapters.section(_IS_OPEN if self._is_open else 0, body)
 
-    def recover(self, cursor: JournalCursor) -> Iterator[tuple[int, int]]:
+    def recover(self, cursor: RtpJournalByteReader) -> Iterator[tuple[int, int]]:
         """Yield controllers and their values. Follow each before asking for the next."""
         flags, body = cursor.section()
         pending = body.byte() if flags & _PENDING else None
@@ -69,7 +69,7 @@ class ParameterChapter:
         while body:
             number, wanted = _read_log(body, flags)
             selected = number if flags & _IS_OPEN else selected
-            if entries := list(_entries(self._values.get(number, _ParameterValue()), wanted)):
+            if entries := list(_entries(self._values.get(number, _RpnNrpnValue()), wanted)):
                 yield from self._selection(number)
                 yield from entries
         if pending is None:
@@ -78,7 +78,7 @@ class ParameterChapter:
             yield half
 
     def _enter(self, control: int, value: int, sequence: int) -> None:
-        entry = self._values[self._selected] = self._values.pop(self._selected, _ParameterValue())
+        entry = self._values[self._selected] = self._values.pop(self._selected, _RpnNrpnValue())
         entry.sequence = sequence
         if control in INCREMENTS:
             entry.steps += 1 if control == INCREMENTS[0] else -1
@@ -93,7 +93,7 @@ class ParameterChapter:
         return [] if is_selected else [(family, msb), (family - 1, lsb)]
 
 
-def _log(number: Number, value: _ParameterValue) -> bytes:
+def _log(number: Number, value: _RpnNrpnValue) -> bytes:
     family, msb, lsb = number
     steps = min(abs(value.steps), _STEPS_MASK) | (_DOWNWARDS if value.steps < 0 else 0)
     fields = {
@@ -105,8 +105,8 @@ def _log(number: Number, value: _ParameterValue) -> bytes:
     return bytes([lsb, (family == _NRPN) << 7 | msb, present]) + b"".join(fields.values())
 
 
-def _read_log(body: JournalCursor, flags: int) -> tuple[Number, _ParameterValue]:
-    lsb, value = body.byte() & 127, _ParameterValue()
+def _read_log(body: RtpJournalByteReader, flags: int) -> tuple[Number, _RpnNrpnValue]:
+    lsb, value = body.byte() & 127, _RpnNrpnValue()
     is_short = flags & _ALL_LOW and flags & (_ALL_RPN | _ALL_NRPN)
     marked_msb = bool(flags & _ALL_NRPN) << 7 if is_short else body.byte()
     present = body.byte()
@@ -121,7 +121,7 @@ def _read_log(body: JournalCursor, flags: int) -> tuple[Number, _ParameterValue]
     return (_NRPN if marked_msb & 0x80 else _RPN, marked_msb & 127, lsb), value
 
 
-def _entries(ours: _ParameterValue, wanted: _ParameterValue) -> Iterator[tuple[int, int]]:
+def _entries(ours: _RpnNrpnValue, wanted: _RpnNrpnValue) -> Iterator[tuple[int, int]]:
     entered = zip(DATA_ENTRY, (wanted.msb, wanted.lsb), strict=True)
     given = [(control, value) for control, value in entered if value is not None]
     steps = wanted.steps - ours.steps

@@ -16,17 +16,23 @@ from msnet_protocol import bridge
 from msnet_protocol.bridge import (
     MAX_PEERS,
     Address,
+    BridgePeerStatus,
     Datagram,
-    MachineOutput,
-    PeerReport,
-    SendBacklog,
+    PacedSendQueue,
+    StateMachineOutbox,
 )
-from msnet_protocol.codec import PacketRefused, parse
+from msnet_protocol.codec import PacketRefusedError, parse
 from msnet_protocol.midi.event import Event
 from msnet_protocol.rtp import wire
-from msnet_protocol.rtp.invitation import RtpInvitation, data_port_of
+from msnet_protocol.rtp.invitation import OutgoingRtpInvitation, data_port_of
 from msnet_protocol.rtp.outgoing import JournalMode
-from msnet_protocol.rtp.session import CONTROL, DATA, LocalRtpInfo, RtpPeerInfo, RtpSession
+from msnet_protocol.rtp.session import (
+    CONTROL,
+    DATA,
+    LocalRtpSessionSettings,
+    RtpPeerInfo,
+    RtpSession,
+)
 from msnet_protocol.units import MS, NEVER, SECOND
 
 MAX_INVITERS = 64  # that have invited our control port; the oldest is forgotten
@@ -37,7 +43,7 @@ _VERSION = 2
 
 
 @dataclass
-class _InvitingPeer:
+class _IncomingRtpInvitation:
     invitation: Any
     invited_at: int
     is_answered: bool = False  # on both ports
@@ -53,17 +59,19 @@ class RtpEndpoint:
         delay: int,
         random: Random,
         journal: JournalMode = "auto",
-        admission: bridge.AdmissionPolicy = bridge.ANYONE,
+        admission: bridge.PeerAdmissionPolicy = bridge.ANYONE,
     ) -> None:
-        self.mailbox = MachineOutput()
+        self.mailbox = StateMachineOutbox()
         self._name = bridge.truncate_utf8(name, 63) + b"\0"
-        self._local = LocalRtpInfo(ssrc, delay, journal, self.mailbox)
+        self._local = LocalRtpSessionSettings(ssrc, delay, journal, self.mailbox)
         self._random = random
         self._admission = admission
         self._numbers = itertools.count()
         self._sessions: dict[int, RtpSession] = {}
-        self._invitations: dict[Address, RtpInvitation] = {}
-        self._inviters = FIFOCache[Address, _InvitingPeer](MAX_INVITERS)  # by control address
+        self._invitations: dict[Address, OutgoingRtpInvitation] = {}
+        self._inviters = FIFOCache[Address, _IncomingRtpInvitation](
+            MAX_INVITERS
+        )  # by control address
         self._bye_sent_at: dict[Address, int] = {}
         self._ended = deque[Address](maxlen=2 * MAX_PEERS)  # a second BY may come
 
@@ -75,7 +83,8 @@ class RtpEndpoint:
     def invite(self, addresses: list[Address]) -> None:
         old = self._invitations
         self._invitations = {
-            a: old.get(a) or RtpInvitation(a, self._random, self._send_exchange) for a in addresses
+            a: old.get(a) or OutgoingRtpInvitation(a, self._random, self._send_exchange)
+            for a in addresses
         }
         for session in self._sessions.values():
             self._mark_open(session)
@@ -86,10 +95,10 @@ class RtpEndpoint:
             None if invitation.session and not invitation.session.is_silent else invitation.failure
         )
 
-    def report(self) -> list[PeerReport]:
+    def report(self) -> list[BridgePeerStatus]:
         return [session.report() for session in self._sessions.values()]
 
-    def backlogs(self) -> dict[int, SendBacklog]:
+    def backlogs(self) -> dict[int, PacedSendQueue]:
         return {number: session.outgoing.backlog for number, session in self._sessions.items()}
 
     def send(self, peer: int, event: Event) -> bool:
@@ -111,8 +120,8 @@ class RtpEndpoint:
             elif command in (b"IN", b"OK", b"NO", b"BY"):
                 self._receive_exchange(parse(wire.Exchange, datagram), address, socket, now)
             elif command != b"RL":
-                raise PacketRefused("unknown_command")
-        except PacketRefused as refusal:
+                raise PacketRefusedError("unknown_command")
+        except PacketRefusedError as refusal:
             self.mailbox.refused[refusal.args[0]] += 1
 
     def poll(self, now: int) -> None:
@@ -155,19 +164,19 @@ class RtpEndpoint:
         if socket != DATA or not (
             self._is_invited(address[0]) or self._admission.allows_address(address[0])
         ):
-            raise PacketRefused("unknown_sender")
+            raise PacketRefusedError("unknown_sender")
         addresses = (address[0], (address[1] - 1) & 0xFFFF), address
         for session in self._sessions.values():
             if message.ssrc in session.remote.ssrcs and session.is_sender_of(message, now):
                 is_admitted = self._policy_refusal(address[0], session.remote.name) == ""
                 if now - session.heard_at < _MOVED_AFTER or not is_admitted:
-                    raise PacketRefused("unknown_sender")
+                    raise PacketRefusedError("unknown_sender")
                 session.remote = session.remote._replace(addresses=addresses)
                 self._mark_open(session)
                 return session
         if not self._is_opening(addresses[CONTROL], now):
             self._end_unknown_session(addresses, now)
-        raise PacketRefused("unknown_sender")
+        raise PacketRefusedError("unknown_sender")
 
     def _is_invited(self, host: str) -> bool:
         return any(host == invited for invited, _ in self._invitations)
@@ -201,7 +210,7 @@ class RtpEndpoint:
             if (why := self._refusal_reason(exchange, address, socket, now)) is None:
                 return
             if why:
-                self.mailbox.notices.append(bridge.PeerRefused(address[0], why))
+                self.mailbox.notices.append(bridge.PeerRefusedNotice(address[0], why))
             is_accepted = not why and self._receive_invitation(exchange, address, socket, now)
             self._send_exchange(b"OK" if is_accepted else b"NO", exchange.token, address, socket)
         else:
@@ -225,7 +234,7 @@ class RtpEndpoint:
     def _receive_invitation(self, invite: Any, address: Address, socket: int, now: int) -> bool:
         if socket == CONTROL:
             self._inviters.pop(address, None)
-            self._inviters[address] = _InvitingPeer(invite, now)
+            self._inviters[address] = _IncomingRtpInvitation(invite, now)
             return True
         if not (control := self._control_of(invite, address, now)):
             return False
@@ -254,7 +263,7 @@ class RtpEndpoint:
         """Handle an OK or a NO, which may come from another address of the invited machine."""
         invitation = next((i for i in self._invitations.values() if i.token == answer.token), None)
         if invitation is None:
-            raise PacketRefused("unknown_sender")
+            raise PacketRefusedError("unknown_sender")
         if remote := invitation.receive_answer(answer, socket, now):
             seen = (address[0], remote.addresses[CONTROL][1]), address
             if session := self._open(remote._replace(addresses=seen), now):

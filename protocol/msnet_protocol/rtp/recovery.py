@@ -15,9 +15,9 @@ from msnet_protocol.midi.held import (
 )
 from msnet_protocol.midi.state import InstrumentSetting, InstrumentState
 from msnet_protocol.rtp import chapters
-from msnet_protocol.rtp.chapters import JournalCursor
-from msnet_protocol.rtp.parameters import ParameterChapter
-from msnet_protocol.rtp.system import SystemChapters
+from msnet_protocol.rtp.chapters import RtpJournalByteReader
+from msnet_protocol.rtp.parameters import RtpJournalParameterChapter
+from msnet_protocol.rtp.system import RtpJournalSystemChapters
 
 _MODES = {122: 122, 124: 124, 125: 124, 126: 126, 127: 126}  # and the setting that each changes
 _AT_REST = {0xD0: b"\0", 0xE0: b"\0\x40"}
@@ -31,8 +31,8 @@ def checkpoint_of(journal: bytes) -> int:
 
 class RtpJournalReader:
     def __init__(self) -> None:
-        self._channels = [_ChannelRecovery(number) for number in range(16)]
-        self._system = SystemChapters()
+        self._channels = [_RtpChannelRecovery(number) for number in range(16)]
+        self._system = RtpJournalSystemChapters()
 
     def follow(self, raw: bytes) -> None:
         (self._channels[raw[0] & 15] if raw[0] < 0xF0 else self._system).follow(raw)
@@ -43,11 +43,11 @@ class RtpJournalReader:
                 channel.follow(release.raw)
 
     def recover(self, journal: bytes) -> Iterator[bytes]:
-        for raw in self._read(JournalCursor(journal)):
+        for raw in self._read(RtpJournalByteReader(journal)):
             self.follow(raw)
             yield raw
 
-    def _read(self, cursor: JournalCursor) -> Iterator[bytes]:
+    def _read(self, cursor: RtpJournalByteReader) -> Iterator[bytes]:
         flags = cursor.take(3)[0]
         if flags & chapters.HAS_SYSTEM:
             yield from self._system.recover(cursor)
@@ -56,14 +56,14 @@ class RtpJournalReader:
             yield from self._channels[head >> 11 & 15].recover(body)
 
 
-class _ChannelRecovery:
+class _RtpChannelRecovery:
     """The recovery of one channel. Each message must be followed before the next is made."""
 
     def __init__(self, number: int) -> None:
         self.held = HeldNotes()
         self._number = number
         self._state = InstrumentState()
-        self._parameters = ParameterChapter()
+        self._parameters = RtpJournalParameterChapter()
         self._key_pressures: dict[int, int] = {}
         self._counts = Counter[int]()
         self._modes: dict[int, tuple[int, int]] = {}
@@ -85,7 +85,7 @@ class _ChannelRecovery:
             if ends_all_notes(raw):
                 self.held.end_notes(raw)
 
-    def recover(self, cursor: JournalCursor) -> Iterator[bytes]:
+    def recover(self, cursor: RtpJournalByteReader) -> Iterator[bytes]:
         present = cursor.byte()
         if present & chapters.PROGRAM:
             yield from self._program(*cursor.take(3))
@@ -180,7 +180,7 @@ class _ChannelRecovery:
                 yield bytes([0x90 | self._number, note, velocity & 127])
 
 
-def _read_notes(cursor: JournalCursor) -> tuple[_Logs, list[int]]:
+def _read_notes(cursor: RtpJournalByteReader) -> tuple[_Logs, list[int]]:
     marked_count, span = cursor.take(2)
     count, (low, high) = marked_count & 127, divmod(span, 16)
     struck = cursor.pairs(128 if (count, low, high) == (127, 15, 0) else count)

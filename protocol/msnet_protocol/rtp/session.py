@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 from msnet_protocol.bridge import (
     Address,
+    BridgePeerStatus,
     Datagram,
-    MachineOutput,
-    PeerJoined,
-    PeerLeft,
-    PeerLostPackets,
-    PeerReport,
+    PeerJoinedNotice,
+    PeerLeftNotice,
+    PeerLostPacketsNotice,
     SessionQuality,
+    StateMachineOutbox,
 )
 from msnet_protocol.rtp import wire
 from msnet_protocol.rtp.incoming import RtpReceiveStream
@@ -48,16 +48,21 @@ class RtpPeerInfo(NamedTuple):
         return is_same_host and (self.name, self.ssrcs) == (other.name, other.ssrcs)
 
 
-class LocalRtpInfo(NamedTuple):
+class LocalRtpSessionSettings(NamedTuple):
     ssrc: int
     delay: int
     journal: JournalMode
-    mailbox: MachineOutput
+    mailbox: StateMachineOutbox
 
 
 class RtpSession:
     def __init__(
-        self, number: int, remote: RtpPeerInfo, local: LocalRtpInfo, first_sequence: int, now: int
+        self,
+        number: int,
+        remote: RtpPeerInfo,
+        local: LocalRtpSessionSettings,
+        first_sequence: int,
+        now: int,
     ) -> None:
         self.number = number
         self.outgoing = RtpSendStream(local.ssrc, first_sequence, local.journal, self._send)
@@ -101,10 +106,10 @@ class RtpSession:
     def _silent_at(self) -> int:
         return self.heard_at + SILENT_AFTER if self._answers_syncs and not self.is_silent else NEVER
 
-    def report(self) -> PeerReport:
+    def report(self) -> BridgePeerStatus:
         quality, remote = self._quality, self.remote
         workaround = "" if self.outgoing.has_journal else "no journal"
-        return PeerReport(
+        return BridgePeerStatus(
             self.number, remote.name, remote.addresses[CONTROL], self.is_silent,
             quality.round_trip, quality.loss, workaround,
         )  # fmt: skip
@@ -112,7 +117,7 @@ class RtpSession:
     def restart(self, remote: RtpPeerInfo, now: int) -> None:
         """Handle a new invitation. Our stream goes on, in case the peer has kept its state."""
         if remote.name == self.remote.name:
-            self._local.mailbox.notices.append(PeerLostPackets(self.number))
+            self._local.mailbox.notices.append(PeerLostPacketsNotice(self.number))
         else:
             self.mark_silent()
             self._misreads_journals, self.outgoing.has_feedback = False, False
@@ -124,7 +129,7 @@ class RtpSession:
         if not self.is_silent:
             self.is_silent = True
             self._incoming.mark_all_released()
-            self._local.mailbox.notices.append(PeerLeft(self.number, self.heard_at))
+            self._local.mailbox.notices.append(PeerLeftNotice(self.number, self.heard_at))
 
     def handle_address_change(self, now: int) -> None:
         self._moved_at = now
@@ -195,7 +200,7 @@ class RtpSession:
     def _mark_present(self) -> None:
         if self.is_silent:
             self.is_silent = False
-            self._local.mailbox.notices.append(PeerJoined(self.number, self.remote.name))
+            self._local.mailbox.notices.append(PeerJoinedNotice(self.number, self.remote.name))
 
     def _sync(self, now: int) -> None:
         self._syncs, self._missed_syncs = self._syncs + 1, self._missed_syncs + 1

@@ -11,10 +11,10 @@ from msnet_protocol.midi.transport import (
     SONG,
     START,
     STOP,
-    SequencerTransport,
+    SequencerTransportState,
 )
 from msnet_protocol.rtp import chapters
-from msnet_protocol.rtp.chapters import JournalCursor
+from msnet_protocol.rtp.chapters import RtpJournalByteReader
 from msnet_protocol.units import SECOND
 
 _SIMPLE, _SENSING, _SEQUENCER, _TIME_CODE = 0x4000, 0x2000, 0x1000, 0x0800
@@ -27,11 +27,11 @@ _FRAMES_PER_CYCLE = 2  # that eight quarter frames take
 _MIN_LOCATE_DISTANCE = 1 * SECOND  # nearer, running time code soon finds its own place
 
 
-class SystemChapters:
+class RtpJournalSystemChapters:
     """The system state of a stream, which its sender and its receiver track alike."""
 
     def __init__(self) -> None:
-        self._transport = SequencerTransport()
+        self._transport = SequencerTransportState()
         self._frame: Timecode | None = None  # the last whole one
         self._is_from_quarters = False
         self._nibbles: list[int] = []
@@ -60,9 +60,9 @@ class SystemChapters:
         body = b"".join(writers[chapter]() for chapter in present)
         return chapters.section(sum(present), body) if present else b""
 
-    def recover(self, cursor: JournalCursor) -> Iterator[bytes]:
+    def recover(self, cursor: RtpJournalByteReader) -> Iterator[bytes]:
         present, body = cursor.section()
-        wanted = SequencerTransport(song=_read_song(body) if present & _SIMPLE else None)
+        wanted = SequencerTransportState(song=_read_song(body) if present & _SIMPLE else None)
         body.take(bool(present & _SENSING))
         if present & _SEQUENCER:
             wanted.is_running, wanted.ticks = _read_sequencer(body)
@@ -106,7 +106,7 @@ class SystemChapters:
             flags, body = flags | _PARTIAL, body + _packed(self._nibbles)
         return bytes([flags]) + body
 
-    def _recover_time_code(self, body: JournalCursor) -> Iterator[bytes]:
+    def _recover_time_code(self, body: RtpJournalByteReader) -> Iterator[bytes]:
         flags, ours = body.byte(), self._frame
         if not flags & _COMPLETE:
             return
@@ -124,7 +124,7 @@ def _packed(nibbles: list[int]) -> bytes:
     return bytes.fromhex("".join(f"{nibble:x}" for nibble in nibbles).ljust(8, "0"))
 
 
-def _read_song(body: JournalCursor) -> int | None:
+def _read_song(body: RtpJournalByteReader) -> int | None:
     """Read chapter D's song. A lost reset or tune request is skipped: late, it would do harm."""
     present = body.byte()
     body.take(bool(present & _RESETS) + bool(present & _TUNINGS))
@@ -136,7 +136,7 @@ def _read_song(body: JournalCursor) -> int | None:
     return song
 
 
-def _read_sequencer(body: JournalCursor) -> tuple[bool, int | None]:
+def _read_sequencer(body: RtpJournalByteReader) -> tuple[bool, int | None]:
     flags, ticks = body.byte(), 0
     if flags & _HAS_POSITION:
         ticks = (flags & 7) << 16 | int.from_bytes(body.take(2))

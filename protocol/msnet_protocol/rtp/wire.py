@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from construct import Bytes, Const, GreedyBytes, Int8ub, Int16ub, Int32ub, Int64ub, Padding, Struct
 
-from msnet_protocol.codec import PacketRefused, build, parse
+from msnet_protocol.codec import PacketRefusedError, build, parse
 from msnet_protocol.midi.kinds import SHORT_SIZE
 
 SESSION_MARK = b"\xff\xff"
@@ -68,7 +68,7 @@ def encode(packet: RtpPacket) -> bytes:
 def decode(datagram: bytes) -> RtpPacket:
     header = parse(Header, datagram)
     if header.flags >> 6 != 2:
-        raise PacketRefused("not_rtp")
+        raise PacketRefusedError("not_rtp")
     try:
         start = _HEADER_BYTES + 4 * (header.flags & 15)
         if header.flags & 0x10:  # an extension, of this many words
@@ -77,10 +77,10 @@ def decode(datagram: bytes) -> RtpPacket:
         size = (flags & 15) << 8 | datagram[start + 1] if flags & _LONG else flags & 15
         start += 2 if flags & _LONG else 1
         if start + size > len(datagram):
-            raise PacketRefused("truncated")
+            raise PacketRefusedError("truncated")
         commands = list(_commands(datagram[start : start + size], bool(flags & _FIRST_HAS_DELTA)))
     except IndexError:
-        raise PacketRefused("malformed") from None
+        raise PacketRefusedError("malformed") from None
     journal = datagram[start + size :] if flags & _HAS_JOURNAL else b""
     return RtpPacket(header.sequence, header.timestamp, header.ssrc, commands, journal)
 
@@ -106,7 +106,7 @@ def _commands(listed: bytes, has_delta: bool) -> Iterator[tuple[int, bytes]]:
                 end += 1
             end += 1
         elif not status or end > len(listed) or not listed[position:end].isascii():
-            raise PacketRefused("malformed")
+            raise PacketRefusedError("malformed")
         yield tick, bytes([status]) + listed[position:end]
         position = end
         running_status = status if status < 0xF0 else running_status if status >= 0xF8 else 0

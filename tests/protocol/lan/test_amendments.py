@@ -2,7 +2,7 @@
 
 import pytest
 
-from msnet_protocol.lan.notices import DirectoryChanged, DirectoryReplaced
+from msnet_protocol.lan.notices import DirectoryChangedNotice, DirectoryReplacedNotice
 from msnet_protocol.lan.wire import PacketKind
 from tests.rig.virtual import MS, SECOND, Lan
 
@@ -16,9 +16,9 @@ def append(player, directory, change):
 def as_followed(player):
     directory = b""
     for notice in player.notices:
-        if isinstance(notice, DirectoryReplaced):
+        if isinstance(notice, DirectoryReplacedNotice):
             directory = notice.directory
-        elif isinstance(notice, DirectoryChanged):
+        elif isinstance(notice, DirectoryChangedNotice):
             directory += notice.change
     return directory
 

@@ -8,7 +8,7 @@ from itertools import count, permutations
 
 import pytest
 
-from msnet_protocol.lan.notices import EventsArrived, HostLeft
+from msnet_protocol.lan.notices import EventsArrivedNotice, HostLeftNotice
 from tests.rig.synth import Synth
 from tests.rig.virtual import MS, SECOND, Lan, dump
 
@@ -26,9 +26,9 @@ def check(player):
     """Returns the numbered messages that the player heard, each with its sender."""
     synths, last, heard = defaultdict(Synth), {}, set()
     for notice in player.notices:
-        if isinstance(notice, HostLeft):
+        if isinstance(notice, HostLeftNotice):
             synths.pop(notice.host, None)  # on this notice, a node releases all
-        for event in notice.events if isinstance(notice, EventsArrived) else ():
+        for event in notice.events if isinstance(notice, EventsArrivedNotice) else ():
             synths[notice.host].hear(event.raw)
             status = event.raw[0]
             if status == 0xF0:

@@ -1,7 +1,7 @@
 import pytest
 
 from msnet_protocol import release
-from msnet_protocol.lan.notices import DirectoryReplaced, HostLeft
+from msnet_protocol.lan.notices import DirectoryReplacedNotice, HostLeftNotice
 from msnet_protocol.lan.wire import MAX_PACKET, PacketKind
 from tests.rig.virtual import MS, SECOND, Lan, kind_of
 
@@ -23,7 +23,7 @@ def test_a_host_that_says_bye_is_forgotten_at_once():
     b.station.leave()
     lan.run(MS)
     assert not a.host.members
-    assert isinstance(a.notices[-1], HostLeft)
+    assert isinstance(a.notices[-1], HostLeftNotice)
 
 
 def test_a_silent_host_expires_after_four_seconds():
@@ -41,7 +41,7 @@ def test_a_lossy_link_does_not_look_like_a_dead_host():
     a, b = lan.pair()
     lan.switch.loss = 0.3
     lan.run(600 * SECOND)
-    assert not [notice for notice in a.notices + b.notices if isinstance(notice, HostLeft)]
+    assert not [notice for notice in a.notices + b.notices if isinstance(notice, HostLeftNotice)]
 
 
 def test_a_host_that_reboots_ten_times_is_one_entry_and_is_heard_each_time():
@@ -63,7 +63,7 @@ def test_a_large_directory_crosses_in_pages_despite_loss():
     a.host.publish_directory(None, lambda: directory)
     a.station.wake()
     lan.run(5 * SECOND)
-    assert b.notices[-1] == DirectoryReplaced("a", directory)
+    assert b.notices[-1] == DirectoryReplacedNotice("a", directory)
     assert a.host.is_directory_known
     assert max(len(datagram) for _, datagram in lan.sent) <= MAX_PACKET
 

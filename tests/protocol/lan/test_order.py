@@ -2,9 +2,9 @@
 
 import pytest
 
-from msnet_protocol.lan.notices import RouteEnded
+from msnet_protocol.lan.notices import RouteEndedNotice
 from msnet_protocol.lan.settings import PROFILES
-from msnet_protocol.lan.wire import PacketKind, RouteIds
+from msnet_protocol.lan.wire import PacketKind, RouteHeader
 from tests.rig.virtual import MS, SECOND, Lan, dump, kind_of
 
 BEFORE, AFTER = b"\xa0\x00\x01", b"\xa0\x00\x02"
@@ -118,7 +118,7 @@ def test_no_dump_passes_anything_on_a_bad_link_between_hosts_that_just_met(seed)
         size = random.choice([0] * 9 + [20, 2500, 5000])
         raw = b"\xf0\x7d" + number + dump(size)[4:] if size else b"\xa0" + number
         sent[source].append(raw)
-        a.play(raw, route=RouteIds(source, (1,)))
+        a.play(raw, route=RouteHeader(source, (1,)))
         lan.run(random.choice([0, MS, 20 * MS, 60 * MS]))
     lan.run(30 * SECOND)
     for messages in sent.values():
@@ -159,10 +159,10 @@ def test_clock_passes_a_program_change_that_waits_and_the_end_of_the_route_does_
     a, b = lan.pair()
     for raw in (dump(2**20), b"\xc0\x05", b"\x90\x3c\x40", b"\xf8"):
         a.play(raw)
-    a.host.end("b", RouteIds(1, (1,)), a.station.now)
+    a.host.end("b", RouteHeader(1, (1,)), a.station.now)
     lan.run(5 * SECOND)
     assert [raw[0] for raw in b.messages] == [0xF8, 0xF0, 0xC0, 0x90]
-    assert isinstance(b.notices[-1], RouteEnded)
+    assert isinstance(b.notices[-1], RouteEndedNotice)
 
 
 def test_on_classic_a_program_change_behind_a_reset_is_still_on_time():

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from msnet_protocol.lan.recovery.route_state import RouteState
+from msnet_protocol.lan.recovery.route_state import RouteMidiState
 from msnet_protocol.lan.settings import PROFILES
 from msnet_protocol.lan.wire import PacketKind
 from tests.rig.virtual import MS, ROUTE, SECOND, Lan, kind_of
@@ -138,7 +138,7 @@ def test_a_healed_follower_agrees_with_one_that_missed_nothing(heard, missed):
         return is_running, ticks if is_running else ticks // 6
 
     heard, missed = ([bytes.fromhex(each) for each in part] for part in (["fa", *heard], missed))
-    sender, receiver = RouteState(), RouteState()
+    sender, receiver = RouteMidiState(), RouteMidiState()
     for raw in heard:
         receiver.follow(raw)
     for raw in heard + missed:

@@ -1,7 +1,7 @@
 import pytest
 
-from msnet_protocol.lan.notices import RouteEnded
-from msnet_protocol.lan.recovery.route_state import RouteState
+from msnet_protocol.lan.notices import RouteEndedNotice
+from msnet_protocol.lan.recovery.route_state import RouteMidiState
 from msnet_protocol.lan.wire import PacketKind
 from tests.rig.virtual import MS, ROUTE, SECOND, Lan, kind_of
 
@@ -91,7 +91,7 @@ def test_the_end_of_a_route_is_repeated_until_it_arrives():
     a.host.end("b", ROUTE, a.station.now)
     a.station.wake()
     lan.run(SECOND)
-    assert isinstance(b.notices[-1], RouteEnded)
+    assert isinstance(b.notices[-1], RouteEndedNotice)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_the_end_of_a_route_is_repeated_until_it_arrives():
     ],
 )
 def test_healing_plays_only_the_difference(heard, missed, cure):
-    sender, receiver = RouteState(), RouteState()
+    sender, receiver = RouteMidiState(), RouteMidiState()
     for text, listeners in ((heard, [sender, receiver]), (missed, [sender])):
         for message in filter(None, text.split(", ")):
             for playing in listeners:

@@ -5,7 +5,7 @@ import pytest
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.discovery import peer
 from msnet_protocol.lan.settings import PROFILES
-from msnet_protocol.lan.wire import PacketKind, RouteIds
+from msnet_protocol.lan.wire import PacketKind, RouteHeader
 from tests.rig.virtual import HOURS, MS, SECOND, Lan, dump, kind_of
 
 
@@ -164,6 +164,6 @@ def test_auto_follows_the_jitter_without_a_jump():
 def test_one_packet_serves_every_listener_of_a_host():
     lan = Lan()
     a, b = lan.pair(repair=False)
-    a.play("f8", route=(route := RouteIds(1, tuple(range(1, 33)), port=9)))
+    a.play("f8", route=(route := RouteHeader(1, tuple(range(1, 33)), port=9)))
     lan.run(SECOND)
     assert (lan.count(PacketKind.EVENTS), b.notices[-1].route) == (1, route)

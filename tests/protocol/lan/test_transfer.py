@@ -2,7 +2,7 @@ import pytest
 
 from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.lan.reliable.transfer import ATTEMPTS, MAX_UNFINISHED_BYTES
-from msnet_protocol.lan.wire import MAX_PACKET, PIECE_BYTES, PacketKind, RouteIds
+from msnet_protocol.lan.wire import MAX_PACKET, PIECE_BYTES, PacketKind, RouteHeader
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from tests.rig.virtual import MS, SECOND, Lan, dump, kind_of
 
@@ -15,7 +15,7 @@ def test_sysex_of_every_size_arrives_intact_and_in_order(key):
     a, b = lan.pair(key=key)
     sent = [dump(size) for size in [*range(3, 40), *BOUNDARIES, 2**20, 3, 70_000, 900]]
     for raw in sent:
-        a.play(raw, route=RouteIds(1, tuple(range(32))), confirmed=True)
+        a.play(raw, route=RouteHeader(1, tuple(range(32))), confirmed=True)
     lan.run(5 * SECOND)
     assert b.messages == sent
     assert a.outcomes == [DeliveryOutcome.DELIVERED] * len(sent)

@@ -6,7 +6,7 @@ from msnet_protocol import release
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.discovery.members import MAX_HOSTS
 from msnet_protocol.lan.discovery.nearby import MAX_NEARBY
-from msnet_protocol.lan.envelope import Envelope
+from msnet_protocol.lan.envelope import PacketEnvelopeCodec
 from msnet_protocol.lan.wire import PacketKind
 from tests.fuzz import targets
 from tests.rig.virtual import MS, SECOND, Lan, dump
@@ -81,7 +81,9 @@ def test_a_flood_of_invented_strangers_is_bounded_and_makes_no_work():
     deadline, hello = b.host.deadline, a.host._local.hello()
     for run in range(2000):
         body = wire.Hello.build(hello | {"card": hello["card"] | {"name": f"ghost{run}"}})
-        b.host.receive(Envelope(run, None).seal(PacketKind.HELLO, body, 0), run, b.station.now)
+        b.host.receive(
+            PacketEnvelopeCodec(run, None).seal(PacketKind.HELLO, body, 0), run, b.station.now
+        )
     assert (len(b.host.nearby(b.station.now)), b.host.deadline) == (MAX_NEARBY, deadline)
     lan.run(6 * SECOND)
     assert not b.host.nearby(b.station.now)
@@ -90,7 +92,7 @@ def test_a_flood_of_invented_strangers_is_bounded_and_makes_no_work():
 def test_junk_is_counted_by_reason():
     lan = Lan()
     _, b = lan.pair()
-    good = Envelope(7, None).seal(PacketKind.HELLO, b"\1", 0)
+    good = PacketEnvelopeCodec(7, None).seal(PacketKind.HELLO, b"\1", 0)
     for junk in (b"", b"abc", good[:20], good[:4] + b"\3" + good[5:], good[:-1] + b"?", good):
         b.host.receive(junk, "x", b.station.now)
     assert b.host.refused == {
@@ -108,7 +110,9 @@ def test_a_flood_of_invented_hosts_is_bounded_and_displaces_nobody():
     for run in range(2000):
         own = a.host._local.hello()
         hello = wire.Hello.build(own | {"card": own["card"] | {"name": f"ghost{run}"}})
-        b.host.receive(Envelope(run, None).seal(PacketKind.HELLO, hello, 0), run, b.station.now)
+        b.host.receive(
+            PacketEnvelopeCodec(run, None).seal(PacketKind.HELLO, hello, 0), run, b.station.now
+        )
     assert len(b.host._peers) == MAX_HOSTS
     a.play("f8")
     lan.run(100 * MS)

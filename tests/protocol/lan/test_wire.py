@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from msnet_protocol.codec import build, parse
 from msnet_protocol.lan import records, wire
-from msnet_protocol.lan.envelope import Envelope
-from msnet_protocol.lan.host import HostMachine
-from msnet_protocol.lan.settings import HostSettings
-from msnet_protocol.lan.wire import PacketKind, RecordType, RouteIds
+from msnet_protocol.lan.envelope import PacketEnvelopeCodec
+from msnet_protocol.lan.host import HostProtocolStateMachine
+from msnet_protocol.lan.settings import HostProtocolSettings
+from msnet_protocol.lan.wire import PacketKind, PacketRecordType, RouteHeader
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 from tests.rig.virtual import SECOND, Lan
 
@@ -119,18 +119,25 @@ def test_golden_bodies(layout, fields, expected):
 def test_golden_envelopes():
     header = "4d534e54 02 {} {} 0000000000000007 0000000000000001 0000000000000009"
     plain = bytes.fromhex(header.format("04", "0024"))
-    assert Envelope(7, None).seal(PacketKind.BYE, b"", 9) == plain + zlib.crc32(plain).to_bytes(4)
+    assert PacketEnvelopeCodec(7, None).seal(PacketKind.BYE, b"", 9) == plain + zlib.crc32(
+        plain
+    ).to_bytes(4)
     key = HKDF(SHA256(), 32, (7).to_bytes(8), b"msnet run").derive(bytes(range(32)))
     clear, secret = bytes.fromhex(header.format("81", "003e") + CARD_HEX), b"\1\0\0\0\2"
     sealed = clear + ChaCha20Poly1305(key).encrypt((1).to_bytes(12), secret, clear)
     assert (
-        Envelope(7, bytes(range(32))).seal(PacketKind.HELLO, bytes.fromhex(HELLO_HEX), 9) == sealed
+        PacketEnvelopeCodec(7, bytes(range(32))).seal(PacketKind.HELLO, bytes.fromhex(HELLO_HEX), 9)
+        == sealed
     )
 
 
 ids = st.integers(0, 0xFFFF)
 routes = st.builds(
-    RouteIds.of, ids, st.integers(0, 255), st.integers(0, 5 * 1024 - 1), st.lists(ids, max_size=32)
+    RouteHeader.of,
+    ids,
+    st.integers(0, 255),
+    st.integers(0, 5 * 1024 - 1),
+    st.lists(ids, max_size=32),
 )
 some_records = st.builds(
     records.PacketRecord, st.integers(2, 255), st.integers(-(2**31), 2**31 - 1), routes, st.binary()
@@ -182,15 +189,19 @@ def test_what_a_later_release_adds_is_skipped():
     lan = Lan()
     a, b = lan.pair()
     sender = a.host.members["b"].link.sender()
-    sender.group.add(records.PacketRecord(99, a.station.now, RouteIds(1, (1,)), b"new"))
+    sender.group.add(records.PacketRecord(99, a.station.now, RouteHeader(1, (1,)), b"new"))
     sender.group.add(
-        records.PacketRecord(RecordType.EVENT, a.station.now, RouteIds(1, (1,)), b"\xf4\x63new")
+        records.PacketRecord(
+            PacketRecordType.EVENT, a.station.now, RouteHeader(1, (1,)), b"\xf4\x63new"
+        )
     )
     a.play("90 3c 40")
     lan.run(SECOND)
     assert (b.messages, b.host.refused) == ([b"\x90\x3c\x40"], {})
 
-    host = HostMachine(HostSettings("b", "s"), Random(0), 0)
+    host = HostProtocolStateMachine(HostProtocolSettings("b", "s"), Random(0), 0)
     hello = wire.Hello.build(HELLO) + b"more"
-    host.receive(Envelope(7, None).seal(PacketKind.HELLO, hello, 0) + b"padding", "there", 0)
+    host.receive(
+        PacketEnvelopeCodec(7, None).seal(PacketKind.HELLO, hello, 0) + b"padding", "there", 0
+    )
     assert [to for _, to in host.poll(0).datagrams] == [None, "there"]

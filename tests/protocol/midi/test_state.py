@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from msnet_protocol.lan.recovery.route_state import RouteState
+from msnet_protocol.lan.recovery.route_state import RouteMidiState
 from msnet_protocol.midi.chase import chase_from
 from msnet_protocol.midi.event import Event
 from tests.rig.gear_models import ParameterSynth
@@ -35,7 +35,7 @@ def chase(messages):
 
 
 def repair(sent, heard):
-    sender, receiver = RouteState(), RouteState()
+    sender, receiver = RouteMidiState(), RouteMidiState()
     for playing, messages in ((sender, sent), (receiver, heard)):
         for raw in messages:
             playing.follow(raw)
@@ -73,10 +73,10 @@ def test_a_chase_of_any_piece_sets_what_it_did(seed):
 
 
 def test_a_repair_of_a_thousand_parameters_fits_its_packets():
-    sender = RouteState()
+    sender = RouteMidiState()
     for number in range(1000):
         for control, value in ((99, number >> 7), (98, number & 127), (6, 1), (38, 2)):
             sender.follow(bytes([0xB0, control, value]))
-    states, receiver = list(sender.restate()), RouteState()
+    states, receiver = list(sender.restate()), RouteMidiState()
     assert max(map(len, states)) < 1000
     assert len(state_after([raw for s in states for raw, _ in receiver.repair(s)], True)) == 1003

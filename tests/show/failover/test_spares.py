@@ -6,8 +6,8 @@ from random import Random
 import pytest
 
 from msnet import MS, SECOND, MsnetError
-from msnet.control.requests.patching import ChangeFolder, Move
-from msnet.show.failover.requests import RemoveSpare, UseSpare
+from msnet.control.requests.patching import ChangeClientFolderRequest, MoveToFolderRequest
+from msnet.show.failover.requests import RemoveSpareSourceRequest, SwitchToSpareRequest
 
 
 class Stage:
@@ -127,14 +127,14 @@ def test_it_stays_on_the_spare_until_told_otherwise(studio):
     stage.main.play("b0 07 01")
     stage.spare.play("b0 07 02", wait=200 * MS)
     assert (stage.synth.take(), stage.a.playing()) == ("b0 07 02", ["b:spare"])
-    stage.b.ask(UseSpare("a:main"))
+    stage.b.ask(SwitchToSpareRequest("a:main"))
     stage.spare.play("b0 07 03", wait=200 * MS)
     assert stage.synth.take() == "b0 07 01"
 
 
 def test_the_main_stands_in_for_a_spare_that_fails_in_turn(studio):
     stage = Stage(studio)
-    stage.c.ask(UseSpare("b:spare"))
+    stage.c.ask(SwitchToSpareRequest("b:spare"))
     stage.b.kill()
     studio.run(200 * MS)
     assert stage.c.playing() == ["a:main"]
@@ -182,9 +182,9 @@ def test_the_spare_keeps_its_own_destinations_but_is_never_heard_twice(studio):
 def test_removing_a_spare_that_plays_hands_back_with_nothing_doubled(studio):
     stage, messages = Stage(studio), piece()
     stage.play_in_step(messages, 10 * MS)
-    stage.c.ask(UseSpare("b:spare"))
+    stage.c.ask(SwitchToSpareRequest("b:spare"))
     studio.run(200 * MS)
-    stage.c.ask(RemoveSpare("b:spare"))
+    stage.c.ask(RemoveSpareSourceRequest("b:spare"))
     studio.run(3 * SECOND)
     assert (stage.synth.heard, stage.c.playing()) == (messages, [])
     assert [host.node.timeline.pending for host in studio.hosts.values()] == [0, 0, 0]
@@ -223,8 +223,8 @@ def test_the_spare_plays_on_through_the_folders_of_a_host_that_has_gone(studio):
     a, _, c = studio.start("abc")
     _, spare, synth = map(studio.plug, ["a:main", "b:spare", "c:synth"])
     a.connect("main", "c:synth", kinds=["cc"])
-    a.ask(ChangeFolder("add", "box"))
-    a.ask(Move("main", "box/"))
+    a.ask(ChangeClientFolderRequest("add", "box"))
+    a.ask(MoveToFolderRequest("main", "box/"))
     c.spare("b:spare", "a:box/main")
     a.kill()
     studio.run(5 * SECOND)
@@ -282,7 +282,7 @@ def test_a_change_of_the_cast_forgets_nothing(studio):
     stage.main.play("c0 01, 90 3c 40")
     stage.spare.play("c0 02, 90 3c 40", wait=200 * MS)
     stage.c.spare("b:spare", "a:main", 500)
-    stage.c.ask(UseSpare("b:spare"))
+    stage.c.ask(SwitchToSpareRequest("b:spare"))
     stage.c.spare("c:third", "a:main")
     studio.run(3 * SECOND)
     assert stage.synth.hex == "c0 01, 90 3c 40, c0 02"

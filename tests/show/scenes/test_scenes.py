@@ -1,19 +1,23 @@
 import pytest
 
 from msnet import MS, SECOND, MsnetError
-from msnet.control.requests.hosts import ForgetHost
-from msnet.control.requests.patching import ChangeFolder, Move, Panic
-from msnet.drivers.device import Direction
+from msnet.control.requests.hosts import ForgetHostRequest
+from msnet.control.requests.patching import (
+    ChangeClientFolderRequest,
+    MoveToFolderRequest,
+    StudioPanicRequest,
+)
+from msnet.drivers.device import PortDirection
 from msnet.show.model import parts
 from msnet.show.model.parts import Scene
 from msnet.show.scenes.requests import (
-    GoToScene,
-    MoveScene,
-    RemoveScene,
-    RemoveTrigger,
-    RenameScene,
-    SaveScene,
-    SetTrigger,
+    GoToSceneRequest,
+    RemoveSceneRequest,
+    RemoveSceneTriggerRequest,
+    RenameSceneRequest,
+    ReorderSceneRequest,
+    SaveSceneRequest,
+    SetSceneTriggerRequest,
 )
 
 
@@ -56,7 +60,7 @@ def test_a_note_of_an_earlier_scene_does_not_hang(studio, a, songs, fate):
     keys.play("90 3c 40", wait=200 * MS)
     a.go("one")
     fates = {"unplugged": keys.unplug, "killed": a.kill, "stopped": a.stop}
-    fates.get(fate, lambda: a.ask(Panic()))()
+    fates.get(fate, lambda: a.ask(StudioPanicRequest()))()
     studio.run(5 * SECOND)
     assert organ.unsettled() == []
 
@@ -168,11 +172,11 @@ def test_the_list_does_not_wrap(studio, a, songs):
 
 def test_renaming_moving_and_removing_leave_the_music_alone(studio, a, songs):
     b = studio.hosts["b"]
-    b.ask(RenameScene("two", "encore"))
-    b.ask(MoveScene("encore", 1))
+    b.ask(RenameSceneRequest("two", "encore"))
+    b.ask(ReorderSceneRequest("encore", 1))
     a.save("last")
     assert a.scenes() == b.scenes() == ["encore", "one", "last*"]
-    b.ask(RemoveScene("last"))
+    b.ask(RemoveSceneRequest("last"))
     assert (a.scenes(), a.patch()) == (["encore", "one"], ["a:keys -> b:organ"])
     assert a.go("previous").name == "one"
 
@@ -180,21 +184,24 @@ def test_renaming_moving_and_removing_leave_the_music_alone(studio, a, songs):
 @pytest.mark.parametrize(
     ("request_", "cause"),
     [
-        (GoToScene("onee"), "Did you mean one?"),
-        (GoToScene("3"), "from 1 to 2"),
-        (SaveScene("Next"), "means something else"),
-        (SaveScene(" "), "is empty"),
-        (RenameScene("one", "TWO"), "already"),
-        (MoveScene("one", 0), "from 1 to 2"),
-        (RemoveTrigger("keys"), "is no trigger"),
-        (SetTrigger(parts.Trigger("keys", "control_change")), "lacks its control"),
-        (SetTrigger(parts.Trigger("keys", "b0 50 7f", "control_change 80")), "both"),
-        (SetTrigger(parts.Trigger("nowhere:keys", "fa")), "no host named"),
-        (Move("keys", "box/"), "the scene one names a:keys"),
+        (GoToSceneRequest("onee"), "Did you mean one?"),
+        (GoToSceneRequest("3"), "from 1 to 2"),
+        (SaveSceneRequest("Next"), "means something else"),
+        (SaveSceneRequest(" "), "is empty"),
+        (RenameSceneRequest("one", "TWO"), "already"),
+        (ReorderSceneRequest("one", 0), "from 1 to 2"),
+        (RemoveSceneTriggerRequest("keys"), "is no trigger"),
+        (SetSceneTriggerRequest(parts.SceneTrigger("keys", "control_change")), "lacks its control"),
+        (
+            SetSceneTriggerRequest(parts.SceneTrigger("keys", "b0 50 7f", "control_change 80")),
+            "both",
+        ),
+        (SetSceneTriggerRequest(parts.SceneTrigger("nowhere:keys", "fa")), "no host named"),
+        (MoveToFolderRequest("keys", "box/"), "the scene one names a:keys"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(a, songs, request_, cause):
-    a.ask(ChangeFolder("add", "box"))
+    a.ask(ChangeClientFolderRequest("add", "box"))
     with pytest.raises(MsnetError, match=cause.replace("?", "[?]")):
         a.ask(request_)
     assert a.scenes() == ["one", "two*"]
@@ -278,15 +285,15 @@ def test_a_change_is_made_good_after_an_outage(studio, a, songs):
 
 
 def test_a_device_that_any_scene_needs_stays_open(studio, a, songs):
-    assert songs[1].slot._patched == {Direction.OUT}
-    a.ask(RemoveScene("one"))
+    assert songs[1].slot._patched == {PortDirection.OUT}
+    a.ask(RemoveSceneRequest("one"))
     assert songs[1].slot._patched == set()
 
 
 def test_a_forgotten_host_leaves_the_scenes(studio, a, songs):
     studio.hosts["b"].stop()
     studio.run(100 * MS)
-    a.ask(ForgetHost("b"))
+    a.ask(ForgetHostRequest("b"))
     assert (a.go("one").problems, a.patch()) == ([], [])
 
 
@@ -311,7 +318,7 @@ def test_a_ring_of_an_earlier_scene_comes_to_an_end(studio, a, end):
         a.disconnect("ring", "ring")
     else:
         a.go("empty")
-    a.ask(Panic()) if end == "panic" else studio.run(10 * SECOND * (end == "time"))
+    a.ask(StudioPanicRequest()) if end == "panic" else studio.run(10 * SECOND * (end == "time"))
     studio.run(200 * MS)
     assert synth.take()
     studio.run(SECOND)

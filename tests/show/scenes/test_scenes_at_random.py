@@ -9,8 +9,8 @@ from random import Random
 import pytest
 
 from msnet import MS, SECOND
-from msnet.control.requests.patching import PatchStudio
-from msnet.model.directory import Connection
+from msnet.control.requests.patching import EditStudioConnectionsRequest
+from msnet.model.directory import PatchConnection
 from tests.rig.nodes import VirtualStudio
 
 KEYBOARDS = {"a:keys": 0, "b:pads": 1}  # with their channels
@@ -32,7 +32,7 @@ class Scene:
         pairs = [(keyboard, to) for keyboard in KEYBOARDS for to in ZONES + SYNTHS]
         pairs += [(zone, to) for n, zone in enumerate(ZONES) for to in ZONES[n + 1 :] + SYNTHS]
         self.connections = [
-            Connection(
+            PatchConnection(
                 *pair,
                 delay_us=random.choice([0, 0, 0, 40 * MS]),
                 profile=random.choice(["", "", "live", "direct"]),
@@ -67,7 +67,7 @@ class Evening:
         for zone in ZONES:
             a.component("zone", zone)
         for number, scene in enumerate(self.scenes):
-            a.ask(PatchStudio(scene.connections, patched))
+            a.ask(EditStudioConnectionsRequest(scene.connections, patched))
             patched = [each.ends for each in scene.connections]
             for zone, settings in scene.zones.items():
                 self.studio.hosts[zone[0]].loop.enter(self._set, zone, settings)

@@ -6,8 +6,8 @@ import pytest
 
 from msnet import MS, SECOND, MsnetError
 from msnet.components import Component, Number, registry
-from msnet.control.requests.drivers import MapPort
-from msnet.show.scenes.requests import GoToScene, RemoveScene
+from msnet.control.requests.drivers import ChangePortMapRequest
+from msnet.show.scenes.requests import GoToSceneRequest, RemoveSceneRequest
 from tests.rig.midi_files import smf
 
 GO = "f0 7f 01 02 01 01 f7"
@@ -38,7 +38,7 @@ def test_a_switch_that_bounces_steps_once(studio, a, lights, message, press, rel
 
 def test_a_trigger_does_not_sound_through_the_logical_ports(studio, a, lights):
     keys, synth = studio.plug("a:keys"), studio.plug("a:synth")
-    a.ask(MapPort(1, "keys", [True], is_added=True))
+    a.ask(ChangePortMapRequest(1, "keys", [True], is_added=True))
     a.connect("ports", "synth", always=True)
     a.trigger("keys", next="note_on A0")
     keys.play("90 15 40, 80 15 40, 90 3c 40", wait=100 * MS)
@@ -64,7 +64,7 @@ def test_previous_sets_the_state_and_fires_no_cue(studio, a, lights):
 @pytest.mark.parametrize("after", [10 * MS, 300 * MS, 2 * SECOND])
 def test_a_crash_does_not_fire_a_cue_again(studio, a, lights, after):
     studio.hosts["b"].disk.seconds_to_write = 0.5  # a memory card
-    a.begin(GoToScene("two"))
+    a.begin(GoToSceneRequest("two"))
     studio.run(after)
     (b := studio.hosts["b"]).kill()
     b.start()
@@ -76,7 +76,7 @@ def test_a_crash_does_not_fire_a_cue_again(studio, a, lights, after):
 @pytest.mark.parametrize(("away", "heard"), [(15, "c0 02"), (1, f"c0 02, {GO}")])
 def test_a_host_that_returns_gets_the_state_and_only_a_fresh_cue(studio, a, lights, away, heard):
     studio.part("ab")
-    a.begin(GoToScene("two"))
+    a.begin(GoToSceneRequest("two"))
     studio.run(away * SECOND)
     studio.part()
     studio.run(5 * SECOND)
@@ -112,7 +112,7 @@ def test_the_cues_of_scenes_that_were_passed_meanwhile_fire_in_order(
 @pytest.mark.parametrize("mishap", ["outage", "unplugged"])
 def test_a_scenes_cue_that_is_too_late_is_named(studio, a, lights, lost, mishap):
     studio.part("ab") if mishap == "outage" else lights.unplug()
-    a.begin(GoToScene("two"))
+    a.begin(GoToSceneRequest("two"))
     studio.run(10 * SECOND)
     assert lost() == [f"the cue {GO} from scene has not reached b:lights"]
 
@@ -123,7 +123,7 @@ def test_a_scenes_start_is_a_cue(studio, a, lights):
     a.go("previous")
     a.go("one")
     studio.part("ab")
-    a.begin(GoToScene("two"))
+    a.begin(GoToSceneRequest("two"))
     studio.run(15 * SECOND)
     studio.part()
     studio.run(5 * SECOND)
@@ -132,14 +132,14 @@ def test_a_scenes_start_is_a_cue(studio, a, lights):
 
 def test_next_on_two_hosts_at_once_sends_the_entry_once(studio, a, lights):
     for host in studio.hosts.values():
-        host.begin(GoToScene("next"))
+        host.begin(GoToSceneRequest("next"))
     studio.run(3 * SECOND)
     assert (lights.hex, a.scenes()[1]) == (f"c0 02, {GO}", "two*")
 
 
 def test_next_after_the_current_scene_is_removed_is_the_one_that_followed(studio, a, lights):
     a.go("two")
-    a.ask(RemoveScene("two"))
+    a.ask(RemoveSceneRequest("two"))
     assert a.go("next").name == "three"
 
 

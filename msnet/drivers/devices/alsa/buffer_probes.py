@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from msnet.drivers.device import BufferProbe
+from msnet.drivers.device import OutputBufferProbe
 from msnet.drivers.devices.alsa.cards import RawMidiPort
 from msnet.drivers.devices.alsa.sequencer import CELL_BYTES, AlsaClient, AlsaSequencer
 
@@ -11,19 +11,19 @@ _CELLS_PER_PIECE = 2 + PIECE_BYTES // CELL_BYTES
 _MAX_UNSENT_BYTES = 1024  # of a card's 4,096, which other programs may be writing to as well
 
 
-class AlsaBufferProbe(BufferProbe, Protocol):
+class AlsaBufferProbe(OutputBufferProbe, Protocol):
     def record_written(self, size: int) -> None: ...
 
 
 def probe_of(sequencer: AlsaSequencer, client: AlsaClient, port: int) -> AlsaBufferProbe | None:
     if client.is_program:
-        return ProgramBufferProbe(sequencer, client.id)
+        return AlsaProgramBufferProbe(sequencer, client.id)
     if client.card is not None and (raw := RawMidiPort(client.card, port)).is_buffered():
-        return CardBufferProbe(raw)
+        return SoundCardBufferProbe(raw)
     return None
 
 
-class ProgramBufferProbe:
+class AlsaProgramBufferProbe:
     """A probe of a program's event pool. An overflow empties it, so half is left to others."""
 
     def __init__(self, sequencer: AlsaSequencer, program: int) -> None:
@@ -47,7 +47,7 @@ class ProgramBufferProbe:
             return 0, 0
 
 
-class CardBufferProbe:
+class SoundCardBufferProbe:
     """A probe of a card's buffer. Reading it is slow, so it counts writes until nearly full."""
 
     def __init__(self, raw: RawMidiPort) -> None:

@@ -3,8 +3,8 @@
 import errno
 from threading import Thread
 
-from msnet.drivers.device import DeviceError, DeviceListener, DeviceTraits, Direction
-from msnet.drivers.devices.alsa.buffer_probes import PIECE_BYTES, CardBufferProbe, probe_of
+from msnet.drivers.device import DeviceError, DeviceInputListener, DeviceTraits, PortDirection
+from msnet.drivers.devices.alsa.buffer_probes import PIECE_BYTES, SoundCardBufferProbe, probe_of
 from msnet.drivers.devices.alsa.cards import RawMidiPort
 from msnet.drivers.devices.alsa.sequencer import Address, AlsaPort, AlsaSequencer
 from msnet_protocol.midi.event import Event
@@ -21,24 +21,26 @@ _LISTENER_STALLED = DeviceError(
 class AlsaDevice:
     """A device on the ALSA sequencer. All devices share our two ports in `own`."""
 
-    def __init__(self, sequencer: AlsaSequencer, port: AlsaPort, own: dict[Direction, int]) -> None:
-        self.slots: dict[Direction, DeviceListener] = {}  # while open
+    def __init__(
+        self, sequencer: AlsaSequencer, port: AlsaPort, own: dict[PortDirection, int]
+    ) -> None:
+        self.slots: dict[PortDirection, DeviceInputListener] = {}  # while open
         self.has_gone = False  # and its address may be another's by now
         self._sequencer = sequencer
         self._port = port
         self._own = own
         self._reported: DeviceError | None = None
-        self._closing: dict[Direction, Thread] = {}
+        self._closing: dict[PortDirection, Thread] = {}
         self._probe = probe = probe_of(sequencer, port.client, port.address[1])
         self.traits = DeviceTraits(
             piece_bytes=PIECE_BYTES,
-            has_cable=isinstance(probe, CardBufferProbe),
+            has_cable=isinstance(probe, SoundCardBufferProbe),
             fastest_pace=0 if probe else UNPROBED_PACE,
             port=self,
             probe=probe,
         )
 
-    def open(self, direction: Direction, slot: DeviceListener) -> None:
+    def open(self, direction: PortDirection, slot: DeviceInputListener) -> None:
         if closing := self._closing.get(direction):
             closing.join(_CLOSE_TIMEOUT_SECONDS)
             if closing.is_alive():
@@ -51,7 +53,7 @@ class AlsaDevice:
                 raise self._explain(error, direction) from None
         self.slots[direction] = slot
 
-    def close(self, direction: Direction) -> Thread | None:
+    def close(self, direction: PortDirection) -> Thread | None:
         del self.slots[direction]
         self._reported = None
         if not self._is_subscribed(direction):
@@ -65,12 +67,12 @@ class AlsaDevice:
     def write(self, event: Event) -> None:
         try:
             self._check_presence()
-            self._sequencer.write(self._own[Direction.OUT], self._port.address, event.raw)
+            self._sequencer.write(self._own[PortDirection.OUT], self._port.address, event.raw)
         except OSError as error:
             if self._probe or error.errno not in (errno.EAGAIN, errno.ENOMEM):
-                raise self._explain(error, Direction.OUT) from None
+                raise self._explain(error, PortDirection.OUT) from None
             # It passes events on, as Midi Through does, and its other listeners have this one.
-            self.slots[Direction.OUT].count_dropped("output_stalled")
+            self.slots[PortDirection.OUT].count_dropped("output_stalled")
             self._report(_LISTENER_STALLED)
         else:
             self._report(None)
@@ -85,25 +87,29 @@ class AlsaDevice:
     def _report(self, error: DeviceError | None) -> None:
         if error is not self._reported:
             self._reported = error
-            self.slots[Direction.OUT].report(Direction.OUT, error)
+            self.slots[PortDirection.OUT].report(PortDirection.OUT, error)
 
     def _check_presence(self) -> None:
         if self.has_gone:
             raise OSError(errno.ENODEV, "it has gone")
 
-    def _is_subscribed(self, direction: Direction) -> bool:
+    def _is_subscribed(self, direction: PortDirection) -> bool:
         others = (
             self._sequencer.senders_to
-            if direction is Direction.IN
+            if direction is PortDirection.IN
             else self._sequencer.listeners_of
         )
         return not self.has_gone and self._port.address in others(self._own[direction])
 
-    def _ends(self, direction: Direction) -> tuple[Address, Address]:
+    def _ends(self, direction: PortDirection) -> tuple[Address, Address]:
         own = self._sequencer.id, self._own[direction]
-        return (self._port.address, own) if direction is Direction.IN else (own, self._port.address)
+        return (
+            (self._port.address, own)
+            if direction is PortDirection.IN
+            else (own, self._port.address)
+        )
 
-    def _explain(self, error: OSError, direction: Direction) -> DeviceError:
+    def _explain(self, error: OSError, direction: PortDirection) -> DeviceError:
         card = self._port.client.card
         holder = "" if card is None else RawMidiPort(card, self._port.address[1]).holder(direction)
         if error.errno in (errno.EBUSY, errno.EAGAIN) and direction not in self.slots:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from alsa_midi import EventType, PortCaps
 
-from msnet.drivers.device import DeviceListener, Direction
+from msnet.drivers.device import DeviceInputListener, PortDirection
 from msnet.drivers.devices.alsa import cards, presence
 from msnet.drivers.devices.alsa.device import AlsaDevice
 from msnet.drivers.devices.alsa.sequencer import (
@@ -24,9 +24,14 @@ from msnet.drivers.devices.alsa.sequencer import (
     AlsaSequencer,
 )
 from msnet.drivers.devices.alsa.virtual import AlsaVirtualPort, PaceOf
-from msnet.drivers.devices.system import FIRST_ALSA_PROGRAM, DeviceHooks, SystemPort, alsa_label
+from msnet.drivers.devices.system import (
+    FIRST_ALSA_PROGRAM,
+    DeviceOutputCallbacks,
+    SystemPort,
+    alsa_label,
+)
 from msnet.errors import MsnetError
-from msnet.kernel.context import KernelContext
+from msnet.kernel.context import KernelSharedState
 from msnet.model.directory import MAX_PORTS
 
 _OVERRUN_POLL_SECONDS = 0.2
@@ -36,16 +41,16 @@ _SUBSCRIPTION_EVENTS = (EventType.PORT_SUBSCRIBED, EventType.PORT_UNSUBSCRIBED)
 log = logging.getLogger(__name__)
 
 
-class AlsaSystem:
+class AlsaMidiBackend:
     name = "ALSA"
     max_ports = MAX_PORTS
 
-    def __init__(self, client_name: str, context: KernelContext, pace_of: PaceOf) -> None:
+    def __init__(self, client_name: str, context: KernelSharedState, pace_of: PaceOf) -> None:
         try:
             self._sequencer = sequencer = AlsaSequencer(client_name)
             self._own = {
-                Direction.IN: sequencer.make_port("from devices", "", WRITABLE),
-                Direction.OUT: sequencer.make_port("to devices", "", READABLE),
+                PortDirection.IN: sequencer.make_port("from devices", "", WRITABLE),
+                PortDirection.OUT: sequencer.make_port("to devices", "", READABLE),
             }
             announce_port = sequencer.id, sequencer.make_port("announcements", "", PortCaps.WRITE)
             sequencer.subscribe(ANNOUNCEMENTS, announce_port)
@@ -78,12 +83,14 @@ class AlsaSystem:
     async def wait_for_change(self) -> None:
         await self._has_changed.wait()
 
-    def device(self, port: SystemPort) -> DeviceHooks:
+    def device(self, port: SystemPort) -> DeviceOutputCallbacks:
         address = self._seen[port].address
         device = self._devices[address] = AlsaDevice(self._sequencer, self._seen[port], self._own)
-        return DeviceHooks(device.write, device.traits, lambda: self._forget(address, device))
+        return DeviceOutputCallbacks(
+            device.write, device.traits, lambda: self._forget(address, device)
+        )
 
-    def make_virtual(self, name: str) -> DeviceHooks:
+    def make_virtual(self, name: str) -> DeviceOutputCallbacks:
         try:
             port = AlsaVirtualPort(self._sequencer, self._context.timeline, self._pace_of, name)
         except OSError as error:
@@ -95,7 +102,7 @@ class AlsaSystem:
                 del self._virtual[number]
             port.remove()
 
-        return DeviceHooks(port.write, port.traits, remove)
+        return DeviceOutputCallbacks(port.write, port.traits, remove)
 
     def describe(self) -> dict[str, object]:
         return {}
@@ -143,11 +150,11 @@ class AlsaSystem:
                 sender = arrival.source if arrival.is_sysex else None
                 slot.feed(arrival.data, self._last_date, sender)
 
-    def _slot_of(self, message: AlsaMessage) -> DeviceListener | None:
+    def _slot_of(self, message: AlsaMessage) -> DeviceInputListener | None:
         if message.port in self._virtual:
             return self._virtual[message.port].slot
         device = self._devices.get(message.source)
-        return device.slots.get(Direction.IN) if device and not device.has_gone else None
+        return device.slots.get(PortDirection.IN) if device and not device.has_gone else None
 
     def _handle_announcement(self, event: AlsaAnnouncement) -> None:
         own, subject = self._sequencer.id, event.subject
@@ -176,7 +183,7 @@ class AlsaSystem:
             "Have it send large dumps in pieces, with pauses."
         )
         ports = set(self._virtual.values())
-        inputs = [device.slots.get(Direction.IN) for device in self._devices.values()]
+        inputs = [device.slots.get(PortDirection.IN) for device in self._devices.values()]
         for slot in [port.slot for port in ports] + inputs:
             if slot:
                 slot.lose_input()
@@ -191,7 +198,9 @@ def _describe(port: AlsaPort, generation: int) -> SystemPort:
     """Return a port's description, with the key and the name that rtmidi gives it."""
     client = port.client
     name = f"{client.name}:{port.name}"
-    serial, socket = cards.CardIdentity() if client.card is None else cards.identity_of(client.card)
+    serial, socket = (
+        cards.SoundCardIdentity() if client.card is None else cards.identity_of(client.card)
+    )
     holds_pid = client.is_program and client.pid and re.search(rf"(?<!\d){client.pid}(?!\d)", name)
     return SystemPort(
         f"{name} {port.address[0]}:{port.address[1]}", name, port.sends, port.receives,

@@ -4,8 +4,8 @@ import logging
 from collections import deque
 from collections.abc import Callable
 
-from msnet.drivers.device import DeviceError, DeviceListener, DeviceTraits, Direction
-from msnet.drivers.devices.alsa.buffer_probes import PIECE_BYTES, CardBufferProbe, probe_of
+from msnet.drivers.device import DeviceError, DeviceInputListener, DeviceTraits, PortDirection
+from msnet.drivers.devices.alsa.buffer_probes import PIECE_BYTES, SoundCardBufferProbe, probe_of
 from msnet.drivers.devices.alsa.device import UNPROBED_PACE
 from msnet.drivers.devices.alsa.sequencer import (
     READABLE,
@@ -15,23 +15,23 @@ from msnet.drivers.devices.alsa.sequencer import (
     AlsaClient,
     AlsaSequencer,
 )
-from msnet.drivers.slots.pacer import OutputPace, OutputPacer
-from msnet.kernel.timeline import Timeline
+from msnet.drivers.slots.pacer import OutputPacer, OutputRateLimit
+from msnet.kernel.timeline import TimedCallScheduler
 from msnet_protocol.midi.event import Event
 
 _MAX_PAIRED_PORTS = 240  # a client has 254 ports, so beyond this one port serves both directions
 _MAX_KEPT_RELEASES = 4096
 
-PaceOf = Callable[[str, DeviceTraits], OutputPace]
+PaceOf = Callable[[str, DeviceTraits], OutputRateLimit]
 
 log = logging.getLogger(__name__)
 
 
 class AlsaVirtualPort:
     def __init__(
-        self, sequencer: AlsaSequencer, timeline: Timeline, pace_of: PaceOf, name: str
+        self, sequencer: AlsaSequencer, timeline: TimedCallScheduler, pace_of: PaceOf, name: str
     ) -> None:
-        self.slot: DeviceListener | None = None
+        self.slot: DeviceInputListener | None = None
         self.traits = DeviceTraits(port=self, stays_open=True, queue=self)
         self._sequencer = sequencer
         self._timeline = timeline
@@ -46,10 +46,10 @@ class AlsaVirtualPort:
         else:
             self.inport = self.outport = sequencer.make_port(name, " in/out", READABLE | WRITABLE)
 
-    def open(self, direction: Direction, slot: DeviceListener) -> None:
+    def open(self, direction: PortDirection, slot: DeviceInputListener) -> None:
         self.slot = slot
 
-    def close(self, direction: Direction) -> None:
+    def close(self, direction: PortDirection) -> None:
         pass
 
     def remove(self) -> None:
@@ -95,8 +95,8 @@ class AlsaVirtualPort:
 
     def _new_pacer(self, client: AlsaClient, address: Address) -> OutputPacer:
         probe = probe_of(self._sequencer, client, address[1])
-        pace = OutputPace(0 if probe else UNPROBED_PACE, 0, PIECE_BYTES)
-        if isinstance(probe, CardBufferProbe):
+        pace = OutputRateLimit(0 if probe else UNPROBED_PACE, 0, PIECE_BYTES)
+        if isinstance(probe, SoundCardBufferProbe):
             traits = DeviceTraits(piece_bytes=PIECE_BYTES, is_hardware=True, has_cable=True)
             pace = self._pace_of(client.name, traits)
 
@@ -134,4 +134,4 @@ class AlsaVirtualPort:
             is_partial=len(self._stalled) < len(self._pacers),
         )
         if self.slot:
-            self.slot.report(Direction.OUT, error if first else None)
+            self.slot.report(PortDirection.OUT, error if first else None)

@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from msnet_protocol.codec import PacketRefused, build, parse, unwrap, wrap
+from msnet_protocol.codec import PacketRefusedError, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.notices import DirectoryChanged, DirectoryReplaced, Notice
+from msnet_protocol.lan.notices import DirectoryChangedNotice, DirectoryReplacedNotice, Notice
 
 MAX_CHANGES = 64  # kept; a host that is further behind fetches the whole
 MAX_CHANGE_BYTES = 8192
@@ -47,7 +47,7 @@ class PublishedDirectory:
         return {"directory_size": len(content), "page_offset": offset, "page": page, "since": since}
 
 
-class FetchedDirectory:
+class PeerDirectoryDownload:
     """The download of a peer's directory. It keeps its notices until they are taken."""
 
     def __init__(self, host: str) -> None:
@@ -82,7 +82,7 @@ class FetchedDirectory:
     def add_page(self, identity: Any) -> bool:
         """Store the page of an IDENTITY, and return whether it was the next one."""
         if identity.directory_size > wire.MAX_DIRECTORY_BYTES:
-            raise PacketRefused("too_large")
+            raise PacketRefusedError("too_large")
         if not self.is_behind or identity.hello.directory_version != self._announced:
             return False
         if not identity.directory_size and self._announced != _BLANK_VERSION:
@@ -104,10 +104,10 @@ class FetchedDirectory:
         content = bytes(self._pages)
         self._pages.clear()
         if self._since is None:
-            self._notices = [DirectoryReplaced(self._host, content)]
+            self._notices = [DirectoryReplacedNotice(self._host, content)]
         else:
             changes = parse(wire.Changes, content).changes
-            self._notices += [DirectoryChanged(self._host, change) for change in changes]
+            self._notices += [DirectoryChangedNotice(self._host, change) for change in changes]
         self.version = self._announced
         if len(self._notices) > 2 * MAX_CHANGES:  # nobody takes them
             self.forget()

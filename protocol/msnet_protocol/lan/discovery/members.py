@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from cachetools import FIFOCache
 
-from msnet_protocol.lan.discovery.nearby import NearbyNode
+from msnet_protocol.lan.discovery.nearby import NearbyNonMemberNode
 from msnet_protocol.lan.discovery.paths import Address
 from msnet_protocol.lan.discovery.peer import PeerSession
-from msnet_protocol.lan.notices import HostLeft, Notice
-from msnet_protocol.lan.reliable.cues import CueSender
+from msnet_protocol.lan.notices import HostLeftNotice, Notice
+from msnet_protocol.lan.reliable.cues import ReliableCueSender
 from msnet_protocol.lan.stream.link import HostLink
 from msnet_protocol.units import MS, SECOND
 
@@ -19,7 +19,7 @@ _UNREACHABLE_AFTER = 1500 * MS
 _VANISHED_LISTED_FOR = 600 * SECOND
 
 
-class ExcludedNode(NamedTuple):
+class UnusableStudioNode(NamedTuple):
     """A node that belongs to the studio and cannot play in it."""
 
     reason: str
@@ -27,24 +27,24 @@ class ExcludedNode(NamedTuple):
     detail: str = ""
 
 
-class MemberHost(NamedTuple):
+class MemberHostEntry(NamedTuple):
     """The run that holds a name, as last announced to the caller."""
 
     peer: PeerSession
     link: HostLink
 
 
-class MemberTable:
+class MemberHostTable:
     """The other hosts of the studio. A name, in any case, belongs to one run."""
 
-    def __init__(self, own_name: str, cue_sender_of: Callable[[int], CueSender]) -> None:
-        self.by_name: dict[str, MemberHost] = {}
-        self.by_run: dict[int, MemberHost] = {}
+    def __init__(self, own_name: str, cue_sender_of: Callable[[int], ReliableCueSender]) -> None:
+        self.by_name: dict[str, MemberHostEntry] = {}
+        self.by_run: dict[int, MemberHostEntry] = {}
         # Hosts that went without a BYE: their last address, and when.
         self.vanished = FIFOCache[str, tuple[Address, int]](MAX_HOSTS)
         self._own_name = own_name.casefold()
         self._cue_sender_of = cue_sender_of
-        self._by_folded_name: dict[str, MemberHost] = {}
+        self._by_folded_name: dict[str, MemberHostEntry] = {}
 
     def holds_name(self, peer: PeerSession) -> bool:
         return peer.run in self.by_run and self.by_run[peer.run].peer is peer
@@ -62,7 +62,7 @@ class MemberTable:
                     is_restart = member.peer.address == peer.address
                     member.peer.demand_answer(now + (0 if is_restart else _NAME_CONFLICT_TIMEOUT))
             else:
-                member = self.by_name[peer.name] = member or MemberHost(peer, peer.link)
+                member = self.by_name[peer.name] = member or MemberHostEntry(peer, peer.link)
                 self.by_run[peer.run] = self._by_folded_name[folded] = member
                 self.vanished.pop(peer.name, None)
                 notices += peer.directory.take_notices()
@@ -78,7 +78,7 @@ class MemberTable:
         del self.by_name[peer.name], self._by_folded_name[peer.name.casefold()]
         peer.directory.forget()
         date, cues = max(now, link.last_date), self._cue_sender_of(peer.run).events
-        left = HostLeft(peer.name, date, peer.run, link.missed_states(peer.heard_at), cues)
+        left = HostLeftNotice(peer.name, date, peer.run, link.missed_states(peer.heard_at), cues)
         notices = [*peer.notices, left]
         peer.notices.clear()
         return notices
@@ -86,19 +86,21 @@ class MemberTable:
     def excluded(
         self,
         peers: Iterable[PeerSession],
-        heard: list[NearbyNode],
+        heard: list[NearbyNonMemberNode],
         show: Callable[[Address], str],
         now: int,
-    ) -> list[ExcludedNode]:
+    ) -> list[UnusableStudioNode]:
         """List the nodes that should be members, and why each is not."""
-        found = [ExcludedNode(n.reason, n.address) for n in heard if n.reason == "too_many_hosts"]
+        found = [
+            UnusableStudioNode(n.reason, n.address) for n in heard if n.reason == "too_many_hosts"
+        ]
         for peer in peers:
             is_recent = now - peer.heard_at < _UNREACHABLE_AFTER <= now - peer.met_at
             if is_recent and not self.holds_name(peer):
                 reason = "same_name" if peer.is_ready else "unreachable"
-                found.append(ExcludedNode(reason, show(peer.address), peer.name))
+                found.append(UnusableStudioNode(reason, show(peer.address), peer.name))
         listed = {*self.by_name, *(each.detail for each in found), *(each.name for each in heard)}
         for name, (address, date) in self.vanished.items():
             if name not in listed and now - date < _VANISHED_LISTED_FOR:
-                found.append(ExcludedNode("unreachable", show(address), name))
+                found.append(UnusableStudioNode("unreachable", show(address), name))
         return found

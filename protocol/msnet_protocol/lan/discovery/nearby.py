@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from cachetools import FIFOCache
 
-from msnet_protocol.codec import PacketRefused, parse
+from msnet_protocol.codec import PacketRefusedError, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.envelope import CHECKSUM_BYTES
 from msnet_protocol.lan.settings import is_name
@@ -20,7 +20,7 @@ REASONS = frozenset(
 )
 
 
-class NearbyNode(NamedTuple):
+class NearbyNonMemberNode(NamedTuple):
     """A non-member's unverified description of itself. Empty if it is sealed, of version 1."""
 
     reason: str
@@ -30,9 +30,11 @@ class NearbyNode(NamedTuple):
     release: str
 
 
-class NearbyNodes:
+class NearbyNonMemberTable:
     def __init__(self) -> None:
-        self._by_run = FIFOCache[int, tuple[NearbyNode, int]](MAX_NEARBY)  # and when last heard
+        self._by_run = FIFOCache[int, tuple[NearbyNonMemberNode, int]](
+            MAX_NEARBY
+        )  # and when last heard
 
     def record_refused(self, datagram: bytes, reason: str, address: Any, now: int) -> None:
         """Record a packet that was refused for one of the `REASONS`."""
@@ -44,9 +46,9 @@ class NearbyNodes:
             if known := self._by_run.pop(run, None):
                 self._by_run[run] = known[0], now
             elif card := _card_of(body, version, kind):
-                self._by_run[run] = NearbyNode(reason, address, *card), now
+                self._by_run[run] = NearbyNonMemberNode(reason, address, *card), now
 
-    def listed(self, now: int) -> list[NearbyNode]:
+    def listed(self, now: int) -> list[NearbyNonMemberNode]:
         """List the nodes heard lately. One that has restarted is listed once."""
         recent = (node for node, date in self._by_run.values() if now - date < _LISTED_FOR)
         return list({(node.name, node.address): node for node in recent}.values())
@@ -57,7 +59,7 @@ def _card_of(body: bytes, version: int, kind: int) -> tuple[str, str, str] | Non
         return "", "", "1"
     try:
         card = parse(wire.CardOfVersion1 if version == 1 else wire.Card, body)
-    except PacketRefused:
+    except PacketRefusedError:
         return None
     release = ".".join(map(str, card.release or b"\1")) if version == 1 else card.release
     texts = card.name, card.studio, release

@@ -45,7 +45,7 @@ class NetworkPath:
         return self.probed_at + (RETRY if self.is_up(now) else _RETRY_IF_DOWN)
 
 
-class NetworkPaths:
+class PeerNetworkPathTable:
     def __init__(self, network_of: Callable[[Address], str], address: Address, now: int) -> None:
         self.by_address: dict[Address, NetworkPath] = {}
         self._network_of = network_of

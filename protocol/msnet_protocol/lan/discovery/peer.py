@@ -8,24 +8,24 @@ from typing import Any
 from cachetools import FIFOCache
 
 from msnet_protocol import release
-from msnet_protocol.clock import PeerClock
-from msnet_protocol.codec import PacketRefused, build
+from msnet_protocol.clock import PeerClockEstimator
+from msnet_protocol.codec import PacketRefusedError, build
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.counters import LinkCounters
-from msnet_protocol.lan.discovery.directory import FetchedDirectory, PublishedDirectory
+from msnet_protocol.lan.discovery.directory import PeerDirectoryDownload, PublishedDirectory
 from msnet_protocol.lan.discovery.paths import (
     RETRY,
     SUSPECT_AFTER,
     Address,
     NetworkPath,
-    NetworkPaths,
+    PeerNetworkPathTable,
 )
 from msnet_protocol.lan.envelope import Packet, ReplayWindow
 from msnet_protocol.lan.notices import Notice
-from msnet_protocol.lan.recovery.repeats import TokenBucket
+from msnet_protocol.lan.recovery.repeats import RetransmitTokenBucket
 from msnet_protocol.lan.reliable.transfer import TransferMemoryBudget
-from msnet_protocol.lan.settings import HostSettings
-from msnet_protocol.lan.stream.link import NO_STREAMS, CueChannel, HostLink
+from msnet_protocol.lan.settings import HostProtocolSettings
+from msnet_protocol.lan.stream.link import NO_STREAMS, CueSenderReceiverPair, HostLink
 from msnet_protocol.lan.stream.sender import REPAIR_INTERVAL
 from msnet_protocol.lan.wire import PacketKind
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -49,16 +49,16 @@ Outgoing = tuple[PacketKind, bytes, list[Address]]
 class LocalHostState:
     """The state of our own host, shared by every `PeerSession`."""
 
-    settings: HostSettings
+    settings: HostProtocolSettings
     random: Random
     started_at: int
     send: Callable[[Outgoing], None]
     counters_of: Callable[[str], LinkCounters]
     network_of: Callable[[Address], str]
-    cues_of: Callable[["PeerSession"], CueChannel]
+    cues_of: Callable[["PeerSession"], CueSenderReceiverPair]
     directory: PublishedDirectory = field(default_factory=PublishedDirectory)
     budget: TransferMemoryBudget = field(default_factory=TransferMemoryBudget)
-    repeat_budget: TokenBucket = field(default_factory=TokenBucket)
+    repeat_budget: RetransmitTokenBucket = field(default_factory=RetransmitTokenBucket)
     peer_count: int = 0
 
     def count_peers(self, count: int) -> None:
@@ -82,10 +82,10 @@ class PeerSession:
         self.name: str = card.name
         self.release: str = card.release
         self.started_at = now  # when its node started, on our clock
-        self.paths = NetworkPaths(local.network_of, address, now)
+        self.paths = PeerNetworkPathTable(local.network_of, address, now)
         self.met_at = self.heard_at = now
-        self.clock = PeerClock()
-        self.directory = FetchedDirectory(self.name)
+        self.clock = PeerClockEstimator()
+        self.directory = PeerDirectoryDownload(self.name)
         self.link: HostLink | None = None
         self.is_mutual = False  # whether it has echoed our nonce
         self.confirmed_version = 0  # of our directory, that it holds
@@ -152,11 +152,13 @@ class PeerSession:
                 is_duplicate = path and len(self.paths) > 1 and self._replays.has(packet.counter)
                 if is_duplicate and packet.kind >= PacketKind.EVENTS:
                     return False
-                raise PacketRefused("replayed")
+                raise PacketRefusedError("replayed")
         elif self._replays.admit(packet.counter):
             self.hello_heard_at = now
         elif now - self.hello_heard_at > RETRY or not self._replays.has(packet.counter):
-            raise PacketRefused("replayed")  # else it is heard again, through a second network card
+            raise PacketRefusedError(
+                "replayed"
+            )  # else it is heard again, through a second network card
         self.heard_at = now
         if path:
             path.heard_at = now
@@ -182,9 +184,9 @@ class PeerSession:
 
     def receive_identity(self, identity: Any, sent: int, now: int) -> None:
         if identity.challenge not in self._challenges:
-            raise PacketRefused("replayed")
+            raise PacketRefusedError("replayed")
         if not now - IDLE_PROBES < identity.query_sent <= now:
-            raise PacketRefused("malformed")
+            raise PacketRefusedError("malformed")
         address = self._challenges.pop(identity.challenge)
         round_trip = now - identity.query_sent - (sent - identity.query_received)
         if self.paths.record_answer(address, max(round_trip, 0), now) or not self.link:
@@ -204,7 +206,7 @@ class PeerSession:
 
     def receive_stream(self, packet: Packet, now: int) -> None:
         if not self.link:
-            raise PacketRefused("stale_link")
+            raise PacketRefusedError("stale_link")
         if packet.kind == PacketKind.EVENTS:
             self.link.receive_events(packet, now)
         else:

@@ -8,7 +8,7 @@ from msnet_protocol.lan.wire import REPORT_WINDOW
 _WINDOW_MASK = (1 << REPORT_WINDOW) - 1
 
 
-class LossReport(NamedTuple):
+class PacketLossReport(NamedTuple):
     heard_before: int
     missing: int  # bit n stands for packet `heard_before - 1 - n`
     dropped_before: int  # the packet just before this one came too late to be played
@@ -28,7 +28,7 @@ class LossReport(NamedTuple):
         return in_time and self.has_received(sequences)
 
 
-class LossTracker:
+class PacketLossTracker:
     """A tracker of missing packets, by sequence, and of losses before any repair, by serial."""
 
     def __init__(self, first: int, counters: LinkCounters) -> None:
@@ -73,10 +73,10 @@ class LossTracker:
         elif self._missing:
             self._missing &= ~(1 << min(self.heard_before - 1 - sequence, REPORT_WINDOW))
 
-    def report(self) -> LossReport:
+    def report(self) -> PacketLossReport:
         self.is_report_due = False
         slowest, self._slowest_transit = self._slowest_transit, 0
-        return LossReport(
+        return PacketLossReport(
             self.heard_before, self._missing, self.dropped_before, self._lost, slowest
         )
 

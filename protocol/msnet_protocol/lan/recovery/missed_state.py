@@ -2,19 +2,19 @@
 
 import copy
 
-from msnet_protocol.lan.recovery.route_state import RouteSettings, Setters
+from msnet_protocol.lan.recovery.route_state import RouteControllerState, Setters
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes, is_release_message, key_of, release_of
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 
 
-class MissedState:
+class OutageMidiStateTracker:
     """The wanted and the delivered state of one port, starting from when the link ended."""
 
-    def __init__(self, settings: RouteSettings | None = None) -> None:
-        self._wanted, self._known = RouteSettings(), RouteSettings()
-        settings = settings or RouteSettings()
+    def __init__(self, settings: RouteControllerState | None = None) -> None:
+        self._wanted, self._known = RouteControllerState(), RouteControllerState()
+        settings = settings or RouteControllerState()
         for each in (self._wanted, self._known):
             each.state, each.surface = settings.state.copy(), settings.surface
             each.transport = copy.copy(settings.transport)
@@ -31,7 +31,7 @@ class MissedState:
     def mark_uncertain(self, raw: bytes | None) -> None:
         """Mark a message as possibly lost. None marks every message."""
         if raw is None:
-            self._known = RouteSettings()
+            self._known = RouteControllerState()
             self._known.set_surface(self._wanted.surface)
         for each in _plain(raw) if raw else ():
             (self._known.state if each[0] < 0xF0 else self._known.transport).mark_unknown(each)
@@ -68,7 +68,7 @@ class MissedState:
             known.transport
         )
 
-    def _held_in(self, settings: RouteSettings) -> HeldNotes:
+    def _held_in(self, settings: RouteControllerState) -> HeldNotes:
         held = HeldNotes()
         for setting in () if settings.surface else settings.state.settings.values():
             for raw in setting.values:

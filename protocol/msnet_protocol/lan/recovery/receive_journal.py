@@ -1,8 +1,12 @@
 """The receiver's side of repair: what it has played on each route from one host."""
 
 from msnet_protocol.lan.records import PacketRecord
-from msnet_protocol.lan.recovery.route_state import MAX_PENDING, RouteState, SharedRouteSettings
-from msnet_protocol.lan.wire import RouteIds
+from msnet_protocol.lan.recovery.route_state import (
+    MAX_PENDING,
+    RouteMidiState,
+    SharedRouteControllerState,
+)
+from msnet_protocol.lan.wire import RouteHeader
 from msnet_protocol.midi.event import Event
 
 MAX_ROUTES = 2048
@@ -10,10 +14,10 @@ MAX_ROUTES = 2048
 _Target = tuple[int, int]  # a destination and a port
 
 
-class ReceiveJournal:
-    def __init__(self, shared: SharedRouteSettings) -> None:
+class ReceiverRecoveryJournal:
+    def __init__(self, shared: SharedRouteControllerState) -> None:
         self._shared = shared
-        self.by_source: dict[int, dict[_Target, RouteState]] = {}
+        self.by_source: dict[int, dict[_Target, RouteMidiState]] = {}
         self._count = 0
         self._ended: dict[tuple[int, _Target], None] = {}  # the oldest first
         self._pending: list[PacketRecord] = []
@@ -25,19 +29,19 @@ class ReceiveJournal:
         if len(self._pending) >= MAX_PENDING:
             self.catch_up()
 
-    def follow_events(self, route: RouteIds, events: list[Event]) -> None:
+    def follow_events(self, route: RouteHeader, events: list[Event]) -> None:
         for state in self.states_on(route):
             for event in events:
                 state.follow(event.raw)
 
-    def states_on(self, route: RouteIds) -> list[RouteState]:
+    def states_on(self, route: RouteHeader) -> list[RouteMidiState]:
         self.catch_up()
         found = self._open(route)
         for state in found:
             state.settings.set_surface(route.surface)
         return found
 
-    def end(self, route: RouteIds, is_cut: bool) -> None:
+    def end(self, route: RouteHeader, is_cut: bool) -> None:
         """End a route, but keep its settings: some senders restate them if it opens again."""
         self.catch_up()
         for target, state in self.by_source.get(route.source, {}).items():
@@ -55,7 +59,7 @@ class ReceiveJournal:
             for state in self._open(record.route):
                 state.follow_record(record)
 
-    def _open(self, route: RouteIds) -> list[RouteState]:
+    def _open(self, route: RouteHeader) -> list[RouteMidiState]:
         found = []
         for destination in route.destinations:
             target = destination, route.port

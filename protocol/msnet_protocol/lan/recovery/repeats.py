@@ -19,7 +19,7 @@ _BURST_TIME, _MIN_BURST_BYTES = 60 * MS, 300  # enough for a chord or a cue
 _MIN_REPEAT_DELAY = 5 * MS  # a shorter wait is not worth a wake-up: the repeat goes at once
 
 
-class TokenBucket:
+class RetransmitTokenBucket:
     """The bytes that a host may spend on repeats, on all of its links together."""
 
     def __init__(self) -> None:
@@ -44,8 +44,8 @@ class TokenBucket:
         return has_spare
 
 
-class PacketRepeater:
-    def __init__(self, repeat_budget: TokenBucket) -> None:
+class RedundantPacketSender:
+    def __init__(self, repeat_budget: RetransmitTokenBucket) -> None:
         self._budget = repeat_budget
         self._lossy_until = self._overloaded_until = -NEVER
         self._planned: list[tuple[int, int]] = []  # (date, sequence)

@@ -1,14 +1,14 @@
 """The state played on one route, from which a lost packet is repaired.
 
-Sender and receiver each keep a `RouteState`. The sender restates its own, and the receiver plays
-the difference, which on a clean link is nothing.
+Sender and receiver each keep a `RouteMidiState`. The sender restates its own, and the receiver
+plays the difference, which on a clean link is nothing.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterator
 from weakref import WeakValueDictionary
 
-from msnet_protocol.codec import PacketRefused, build, parse
+from msnet_protocol.codec import PacketRefusedError, build, parse
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.records import CELLS, MESSAGE_IN_CELL, PacketRecord
 from msnet_protocol.midi import mpe
@@ -24,9 +24,9 @@ from msnet_protocol.midi.held import (
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import to_plain
 from msnet_protocol.midi.state import InstrumentState
-from msnet_protocol.midi.stream import StreamParser
+from msnet_protocol.midi.stream import MidiByteStreamParser
 from msnet_protocol.midi.surface import state_for
-from msnet_protocol.midi.transport import SequencerTransport
+from msnet_protocol.midi.transport import SequencerTransportState
 
 MAX_PENDING = 16  # packets or records that wait to be followed in a batch
 _NOTE_STATUSES = bytes(range(0x80, 0xA0))
@@ -38,14 +38,14 @@ _RECENT_RECORDS = 64  # whose releases are restated each in its own form
 _USUAL_RELEASE = 64
 
 # For one destination and port: the route that last set each setting.
-Setters = WeakValueDictionary[bytes, "RouteSettings"]
+Setters = WeakValueDictionary[bytes, "RouteControllerState"]
 
 
-class RouteSettings:
+class RouteControllerState:
     """The settings that one source, on any lane, was the last to set at a destination."""
 
     def __init__(self, setters: Setters | None = None) -> None:
-        self.transport = SequencerTransport()
+        self.transport = SequencerTransportState()
         self.state = InstrumentState()
         self.surface = 0
         self.lanes = 0  # how many have played there
@@ -79,19 +79,21 @@ class RouteSettings:
                 self.state.follow(raw)
 
 
-class SharedRouteSettings:
+class SharedRouteControllerState:
     """The settings shared by the lanes of one direction, since a route may change lanes."""
 
     def __init__(self) -> None:
-        self.settings = WeakValueDictionary[tuple[int, int, int], RouteSettings]()
+        self.settings = WeakValueDictionary[tuple[int, int, int], RouteControllerState]()
         self._setters = WeakValueDictionary[tuple[int, int], Setters]()
         self._catch_up: Callable[[], None] = lambda: None
 
-    def open(self, source: int, destination: int, port: int) -> "RouteState":
+    def open(self, source: int, destination: int, port: int) -> "RouteMidiState":
         setters = self._setters.setdefault((destination, port), Setters())
-        settings = self.settings.setdefault((source, destination, port), RouteSettings(setters))
+        settings = self.settings.setdefault(
+            (source, destination, port), RouteControllerState(setters)
+        )
         settings.lanes += 1
-        return RouteState(settings)
+        return RouteMidiState(settings)
 
     def setters_of(self, destination: int, port: int) -> Setters | None:
         self._catch_up()
@@ -104,10 +106,10 @@ class SharedRouteSettings:
             self._catch_up = catch_up
 
 
-class RouteState:
-    def __init__(self, settings: RouteSettings | None = None) -> None:
+class RouteMidiState:
+    def __init__(self, settings: RouteControllerState | None = None) -> None:
         self.held = HeldNotes()
-        self.settings = settings or RouteSettings()
+        self.settings = settings or RouteControllerState()
         self._statuses: set[int] = set()  # whose channels are restated
         self._recent: deque[PacketRecord] = deque(maxlen=_RECENT_RECORDS)
 
@@ -173,8 +175,8 @@ class RouteState:
     def repair_transport(self, payload: bytes) -> list[bytes]:
         state = parse(wire.TransportState, payload)
         if state.running >= len(_RUNNING_CODES):
-            raise PacketRefused("malformed")
-        wanted = SequencerTransport(
+            raise PacketRefusedError("malformed")
+        wanted = SequencerTransportState(
             _RUNNING_CODES[state.running],
             state.ticks if state.ticks >= 0 else None,
             state.song if state.song < _NO_SONG else None,
@@ -187,7 +189,7 @@ class RouteState:
         """Apply a STATE. Return the messages to play, each with whether msnet generated it."""
         state = parse(wire.State, payload)
         number, wanted = state.channel & 15, self.settings.state.blank()
-        for raw in StreamParser().feed(state.settings):
+        for raw in MidiByteStreamParser().feed(state.settings):
             if raw[0] < 0xF0:
                 wanted.follow(raw)
         forms = dict(state.other_releases)

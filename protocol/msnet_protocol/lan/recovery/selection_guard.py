@@ -3,10 +3,10 @@
 Likewise, a HUI switch might be taken for one of another zone.
 """
 
-from msnet_protocol.lan.wire import RouteIds
+from msnet_protocol.lan.wire import RouteHeader
 from msnet_protocol.midi.channel import DATA_ENTRY, INCREMENTS, SELECTORS
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.surface import HUI_ZONES, SurfaceKind
+from msnet_protocol.midi.surface import HUI_ZONES, ControlSurfaceKind
 from msnet_protocol.units import NEVER, SECOND
 
 _GUARD_TIME = 1 * SECOND  # a route that played in the gap has long been restated by then
@@ -16,7 +16,7 @@ _MAX_CHANNELS = 4096
 ChannelKey = tuple[int, int, int]  # a source, a port and a channel
 
 
-class SelectionGuard:
+class PostLossDataEntryFilter:
     """The filter. It holds on each channel until both halves of a selection come, or a STATE."""
 
     def __init__(self) -> None:
@@ -29,9 +29,9 @@ class SelectionGuard:
     def mark_restated(self, key: ChannelKey) -> None:
         self._selectors_on(key).update(SELECTORS, HUI_ZONES.values())
 
-    def allows(self, route: RouteIds, event: Event) -> bool:
+    def allows(self, route: RouteHeader, event: Event) -> bool:
         raw, source = event.raw, route.source
-        if route.surface == SurfaceKind.HUI and raw[0] & 0xF0 == 0xB0:
+        if route.surface == ControlSurfaceKind.HUI and raw[0] & 0xF0 == 0xB0:
             seen = self._selectors_on((source, event.port, raw[0] & 15))
             seen |= {raw[1]} & {*HUI_ZONES.values()}
             return raw[1] not in HUI_ZONES or HUI_ZONES[raw[1]] in seen

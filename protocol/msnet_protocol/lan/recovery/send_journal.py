@@ -5,38 +5,38 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from msnet_protocol.lan.records import CELLS, EVENT, PacketRecord
-from msnet_protocol.lan.recovery.losses import LossReport
+from msnet_protocol.lan.recovery.losses import PacketLossReport
 from msnet_protocol.lan.recovery.route_state import (
     MAX_PENDING,
-    RouteSettings,
-    RouteState,
-    SharedRouteSettings,
+    RouteControllerState,
+    RouteMidiState,
+    SharedRouteControllerState,
 )
-from msnet_protocol.lan.wire import CUT, RecordType, RouteIds
+from msnet_protocol.lan.wire import CUT, PacketRecordType, RouteHeader
 
 _MAX_RESTATEMENTS_IN_FLIGHT = 64
 _MAX_CACHED = 4096
 
-Restatement = tuple[RecordType, RouteIds, bytes]
+Restatement = tuple[PacketRecordType, RouteHeader, bytes]
 
 
 @dataclass
-class _SentRoute:
+class _SentRouteState:
     """What one source has sent to one destination."""
 
-    ports: dict[RouteIds, RouteState] = field(default_factory=dict)
+    ports: dict[RouteHeader, RouteMidiState] = field(default_factory=dict)
     last_sequence: int = -1
     end: bytes | None = None  # the payload of its END, until it is played on again
 
 
-class SendJournal:
-    def __init__(self, first_sequence: int, shared: SharedRouteSettings) -> None:
+class SenderRecoveryJournal:
+    def __init__(self, first_sequence: int, shared: SharedRouteControllerState) -> None:
         self._shared = shared
         self.intact_before = first_sequence  # every earlier packet arrived, or was repaired
         self.needs_repair = False
         self._first_sequence = self._dropped_before = first_sequence
-        self._routes: dict[tuple[int, int], _SentRoute] = {}  # by source and destination
-        self._cache: dict[RouteIds, list[tuple[_SentRoute, RouteState]]] = {}
+        self._routes: dict[tuple[int, int], _SentRouteState] = {}  # by source and destination
+        self._cache: dict[RouteHeader, list[tuple[_SentRouteState, RouteMidiState]]] = {}
         self._pending: list[tuple[list[PacketRecord], int]] = []  # packets, with their sequences
         self._restatements: deque[range] = deque(maxlen=_MAX_RESTATEMENTS_IN_FLIGHT)
 
@@ -54,9 +54,9 @@ class SendJournal:
                 continue
             yield from _states_of(sent)
             if sent.end is not None:
-                yield RecordType.END, next(iter(sent.ports)), sent.end
+                yield PacketRecordType.END, next(iter(sent.ports)), sent.end
 
-    def open_routes(self) -> Iterator[tuple[tuple[int, int, int], RouteSettings, bool]]:
+    def open_routes(self) -> Iterator[tuple[tuple[int, int, int], RouteControllerState, bool]]:
         """Yield each (source, destination, port), its settings, and whether they all arrived."""
         self._catch_up()
         for ends, sent in self._routes.items():
@@ -68,7 +68,7 @@ class SendJournal:
             self.intact_before, self.needs_repair = sequences.start, False
         self._restatements.append(sequences)
 
-    def handle_report(self, report: LossReport) -> None:
+    def handle_report(self, report: PacketLossReport) -> None:
         self._catch_up()
         if report.dropped_before > self._dropped_before:
             self._distrust_restatements(range(self._dropped_before, report.dropped_before))
@@ -103,7 +103,7 @@ class SendJournal:
             for record in packet:
                 if record.type in (CELLS, EVENT):
                     self._follow(record, sequence)
-                elif record.type == RecordType.END:
+                elif record.type == PacketRecordType.END:
                     self._end(record.route, bytes(record.payload), sequence)
 
     def _follow(self, record: PacketRecord, sequence: int) -> None:
@@ -111,7 +111,7 @@ class SendJournal:
             sent.last_sequence = sequence
             state.follow_record(record)
 
-    def _end(self, route: RouteIds, payload: bytes, sequence: int) -> None:
+    def _end(self, route: RouteHeader, payload: bytes, sequence: int) -> None:
         self._cache.clear()
         for sent in self._find_routes(route):
             sent.last_sequence = sequence
@@ -119,27 +119,27 @@ class SendJournal:
                 state.end(payload == CUT)
             sent.end = payload
 
-    def _find_routes(self, route: RouteIds) -> list[_SentRoute]:
+    def _find_routes(self, route: RouteHeader) -> list[_SentRouteState]:
         found = (self._routes.get((route.source, each)) for each in route.destinations)
         return [sent for sent in found if sent]
 
-    def _open(self, route: RouteIds) -> list[tuple[_SentRoute, RouteState]]:
+    def _open(self, route: RouteHeader) -> list[tuple[_SentRouteState, RouteMidiState]]:
         if len(self._cache) >= _MAX_CACHED:
             self._cache.clear()
         found = self._cache[route] = []
         for destination in route.destinations:
-            sent = self._routes.setdefault((route.source, destination), _SentRoute())
+            sent = self._routes.setdefault((route.source, destination), _SentRouteState())
             sent.end = None
-            single = RouteIds(route.source, (destination,), route.port, route.latched)
+            single = RouteHeader(route.source, (destination,), route.port, route.latched)
             if single not in sent.ports:
                 sent.ports[single] = self._shared.open(route.source, destination, route.port)
             found.append((sent, sent.ports[single]))
         return found
 
 
-def _states_of(sent: _SentRoute) -> Iterator[Restatement]:
+def _states_of(sent: _SentRouteState) -> Iterator[Restatement]:
     for plain, state in sent.ports.items():
         route = plain._replace(surface=state.settings.surface)
-        yield from ((RecordType.STATE, route, payload) for payload in state.restate())
+        yield from ((PacketRecordType.STATE, route, payload) for payload in state.restate())
         if state.settings.transport:
-            yield RecordType.TRANSPORT, route, state.restate_transport()
+            yield PacketRecordType.TRANSPORT, route, state.restate_transport()

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from msnet_protocol.codec import PacketRefused, build, parse, unwrap, wrap
+from msnet_protocol.codec import PacketRefusedError, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.lan.records import PacketRecord
-from msnet_protocol.lan.wire import RecordType, RouteIds
+from msnet_protocol.lan.wire import PacketRecordType, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_release_message, key_of
 from msnet_protocol.midi.kinds import is_well_formed
@@ -33,13 +33,13 @@ _MAX_ROUTES = 4096
 _MAX_LIFE_LEFT = 2**31 - 1
 
 # Called with how late a resent cue was, or with None if the cue is lost.
-OnCueMissed = Callable[[RouteIds, Event, int | None], None]
+OnCueMissed = Callable[[RouteHeader, Event, int | None], None]
 
 
 @dataclass(slots=True)
 class _UnconfirmedCue:
     number: int
-    route: RouteIds
+    route: RouteHeader
     event: Event
     due: int  # at the other host
     expires_at: int
@@ -48,7 +48,7 @@ class _UnconfirmedCue:
     resent_at: int = -NEVER
 
 
-class CueSender:
+class ReliableCueSender:
     def __init__(self, report: OnCueMissed) -> None:
         self._report = report
         self._waiting: deque[_UnconfirmedCue] = deque()
@@ -64,7 +64,7 @@ class CueSender:
         return min(self._resend_at, self._waiting[0].expires_at) if self._waiting else NEVER
 
     @property
-    def events(self) -> list[tuple[RouteIds, Event]]:
+    def events(self) -> list[tuple[RouteHeader, Event]]:
         return [(each.route, each.event) for each in self._waiting if not each.is_end]
 
     def is_busy_with(self, source: int) -> bool:
@@ -72,7 +72,7 @@ class CueSender:
 
     def add(
         self,
-        route: RouteIds,
+        route: RouteHeader,
         event: Event,
         due: int,
         on_outcome: Callable[[DeliveryOutcome], None] | None,
@@ -89,7 +89,7 @@ class CueSender:
             self._holding.update((route.source, each) for each in route.destinations)
         return self._record_of(self._append(waiting), event.date)
 
-    def end(self, route: RouteIds, date: int, due: int, payload: bytes) -> PacketRecord | None:
+    def end(self, route: RouteHeader, date: int, due: int, payload: bytes) -> PacketRecord | None:
         """Queue an END as a cue, so that it cannot overtake notes that are still being resent."""
         ends = {(route.source, each) for each in route.destinations}
         if self._holding.isdisjoint(ends):
@@ -104,7 +104,7 @@ class CueSender:
         """Queue ENDs behind the waiting cues, or a note that still fires would hang there."""
         waiting = {(e.route.source, to) for e in self._waiting for to in e.route.destinations}
         for source, destination in sorted(self._holding & waiting):
-            self.end(RouteIds(source, (destination,)), now, now, b"")
+            self.end(RouteHeader(source, (destination,)), now, now, b"")
         self._holding.clear()
         for each in self._waiting:
             each.expires_at = min(each.expires_at, each.event.date + CUE_TIMEOUT)
@@ -163,7 +163,7 @@ class CueSender:
             "is_end": each.is_end,
             "data": each.event.raw,
         }
-        return PacketRecord(RecordType.RELIABLE, date, each.route, build(wire.Reliable, cue))
+        return PacketRecord(PacketRecordType.RELIABLE, date, each.route, build(wire.Reliable, cue))
 
     def _finish(self, each: _UnconfirmedCue, outcome: DeliveryOutcome) -> None:
         if each.on_outcome:
@@ -173,14 +173,14 @@ class CueSender:
 
 
 class ReceivedCue(NamedTuple):
-    route: RouteIds
+    route: RouteHeader
     data: bytes
     date: int
     expires_at: int
     is_end: bool
 
 
-class CueReceiver:
+class ReliableCueReceiver:
     def __init__(self) -> None:
         self.received_before = 0
         self._early: dict[int, ReceivedCue] = {}  # behind one that is missing
@@ -202,7 +202,7 @@ class CueReceiver:
         """Accept a cue, and return those that can now be played, each with its date."""
         cue = parse(wire.Reliable, bytes(record.payload))
         if not cue.is_end and not is_well_formed(cue.data):
-            raise PacketRefused("malformed")
+            raise PacketRefusedError("malformed")
         number, first = (unwrap(each, self.received_before) for each in (cue.number, cue.first))
         if first > self.received_before:
             self.received_before = first

@@ -11,14 +11,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from msnet_protocol.codec import PacketRefused, build, parse, unwrap, wrap
+from msnet_protocol.codec import PacketRefusedError, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.lan.records import PacketRecord
-from msnet_protocol.lan.recovery.losses import LossReport
-from msnet_protocol.lan.reliable.transfer import MAX_UNFINISHED, OutgoingTransfer, Transmit
-from msnet_protocol.lan.wire import MAX_PIECES, PIECE_BYTES, RecordType, RouteIds
+from msnet_protocol.lan.recovery.losses import PacketLossReport
+from msnet_protocol.lan.reliable.transfer import MAX_UNFINISHED, OutgoingBulkTransfer, Transmit
+from msnet_protocol.lan.wire import MAX_PIECES, PIECE_BYTES, PacketRecordType, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from msnet_protocol.midi.stream import is_dump
@@ -40,7 +40,7 @@ def is_ordered(raw: bytes) -> bool:
 
 @dataclass
 class _UnconfirmedMessage:
-    route: RouteIds
+    route: RouteHeader
     event: Event
     on_outcome: OnOutcome | None
     behind: int = 0
@@ -68,7 +68,7 @@ class OrderedMessageSender:
         add: Callable[[PacketRecord], None],
         close_group: Callable[[], int],
         transmit: Transmit,
-        on_lost: Callable[[RouteIds, Event], None],
+        on_lost: Callable[[RouteHeader, Event], None],
     ) -> None:
         self._on_lost = on_lost
         self._link = link
@@ -77,7 +77,7 @@ class OrderedMessageSender:
         self._close_group = close_group
         self._transmit = transmit
         self._queues: dict[int, deque[_UnconfirmedMessage]] = {}
-        self._transfers: dict[int, tuple[OutgoingTransfer, _UnconfirmedMessage]] = {}
+        self._transfers: dict[int, tuple[OutgoingBulkTransfer, _UnconfirmedMessage]] = {}
         self.in_flight: dict[int, _UnconfirmedMessage] = {}  # by wrapped ordinal
         self._dump_counts: Counter[int] = Counter()  # not yet confirmed, by source
         self._queued_bytes = self._bytes_in_flight = 0
@@ -105,7 +105,9 @@ class OrderedMessageSender:
     def has_dumps_of(self, source: int) -> bool:
         return source in self._dump_counts
 
-    def put(self, route: RouteIds, event: Event, delay: int, on_outcome: OnOutcome | None) -> None:
+    def put(
+        self, route: RouteHeader, event: Event, delay: int, on_outcome: OnOutcome | None
+    ) -> None:
         message = _UnconfirmedMessage(route, event, on_outcome)
         self._queued_bytes += message.cost
         if is_ordered(event.raw):
@@ -120,12 +122,12 @@ class OrderedMessageSender:
 
     def record_sent(self, packet: list[PacketRecord], sequence: int, now: int) -> None:
         for record in packet:
-            is_piece = record.type == RecordType.PIECE
+            is_piece = record.type == PacketRecordType.PIECE
             if is_piece and (message := self.in_flight.get(int.from_bytes(record.payload[:4]))):
                 message.sequences.append(sequence)
                 message.give_up_at = now + MESSAGE_TIMEOUT
 
-    def handle_report(self, report: LossReport) -> set[int]:
+    def handle_report(self, report: PacketLossReport) -> set[int]:
         """Finish the messages that arrived, and return the packets to resend."""
         wanted = set()
         for ordinal, message in list(self.in_flight.items()):
@@ -183,13 +185,15 @@ class OrderedMessageSender:
         for index in range(count):
             data = message.event.raw[index * PIECE_BYTES : (index + 1) * PIECE_BYTES]
             piece = {"ordinal": ordinal, "index": index, "count": count, "data": data}
-            self._add(PacketRecord(RecordType.PIECE, date, message.route, build(wire.Piece, piece)))
+            self._add(
+                PacketRecord(PacketRecordType.PIECE, date, message.route, build(wire.Piece, piece))
+            )
 
     def _start_transfer(self, message: _UnconfirmedMessage, date: int) -> None:
         self._next_transfer += 1
         number, after = self._next_transfer, self._next_ordinal
         event = Event(message.event.raw, date)
-        transfer = OutgoingTransfer(
+        transfer = OutgoingBulkTransfer(
             self._link, number, after, message.behind, message.route, event, self._transmit
         )
         self._transfers[message.route.source] = transfer, message
@@ -212,14 +216,14 @@ class OrderedMessageSender:
 
 @dataclass
 class _PartialMessage:
-    route: RouteIds
+    route: RouteHeader
     date: int
     behind: int
     pieces: list[bytes | None]
 
 
-class CompleteMessage(NamedTuple):
-    route: RouteIds
+class ReassembledMessage(NamedTuple):
+    route: RouteHeader
     event: Event
     behind: int
 
@@ -231,7 +235,7 @@ class OrderedMessageReceiver:
         self._timeout = timeout
         self._next_ordinal = link
         self._assemblies: dict[int, _PartialMessage] = {}
-        self._transferred: list[tuple[int, CompleteMessage]] = []  # each after an ordinal
+        self._transferred: list[tuple[int, ReassembledMessage]] = []  # each after an ordinal
         self._waiting_since: dict[int, int] = {}  # when each ordinal was first known to exist
         self._known_before = link
         self.is_waiting = False  # a message is missing, or is held back
@@ -244,16 +248,16 @@ class OrderedMessageReceiver:
     def transferred_bytes(self) -> int:
         return sum(len(message.event.raw) + _BOOKKEEPING_BYTES for _, message in self._transferred)
 
-    def waiting_beyond(self, sequence: int) -> list[CompleteMessage]:
+    def waiting_beyond(self, sequence: int) -> list[ReassembledMessage]:
         """Return the transferred messages that wait until that packet is played or given up."""
         return [message for _, message in self._transferred if message.behind > sequence]
 
     def add_piece(
-        self, route: RouteIds, date: int, sequence: int, payload: bytes, now: int
+        self, route: RouteHeader, date: int, sequence: int, payload: bytes, now: int
     ) -> None:
         piece = parse(wire.Piece, payload)
         if not piece.index < piece.count <= MAX_PIECES:
-            raise PacketRefused("malformed")
+            raise PacketRefusedError("malformed")
         ordinal = unwrap(piece.ordinal, self._next_ordinal)
         if ordinal < self._next_ordinal:
             return
@@ -264,12 +268,12 @@ class OrderedMessageReceiver:
         if len(assembly.pieces) == piece.count:
             assembly.pieces[piece.index] = piece.data
 
-    def add_transferred(self, after: int, message: CompleteMessage, now: int) -> None:
+    def add_transferred(self, after: int, message: ReassembledMessage, now: int) -> None:
         after = unwrap(after, self._next_ordinal)
         self._expect(after, now)
         self._transferred.append((after, message))
 
-    def take(self, played_before: int, now: int) -> Iterator[CompleteMessage]:
+    def take(self, played_before: int, now: int) -> Iterator[ReassembledMessage]:
         while True:
             for after, message in list(self._transferred):
                 if after <= self._next_ordinal and message.behind <= played_before:
@@ -280,7 +284,9 @@ class OrderedMessageReceiver:
                 if assembly.behind > played_before:
                     return
                 route, raw = assembly.route, b"".join(filter(None, assembly.pieces))
-                yield CompleteMessage(route, Event(raw, assembly.date, route.port), assembly.behind)
+                yield ReassembledMessage(
+                    route, Event(raw, assembly.date, route.port), assembly.behind
+                )
             elif now < self.deadline or self._next_ordinal == self._known_before:
                 self.is_waiting = bool(self._waiting_since or self._transferred)
                 return

@@ -22,7 +22,7 @@ def selects_program(raw: bytes) -> bool:
     return raw[0] & 0xF0 == 0xC0 or (raw[0] & 0xF0 == 0xB0 and raw[1] in BANK)
 
 
-class ProgramChangeQueue:
+class ProgramChangeHoldQueue:
     """The held-back events of each source. `has_dumps` says if it has unconfirmed dumps."""
 
     def __init__(self, has_dumps: Callable[[int], bool]) -> None:

@@ -14,11 +14,11 @@ from typing import Any
 
 from cachetools import FIFOCache
 
-from msnet_protocol.codec import PacketRefused, build, unwrap, wrap
+from msnet_protocol.codec import PacketRefusedError, build, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.notices import DeliveryOutcome
-from msnet_protocol.lan.wire import PIECE_BYTES, PacketKind, RouteIds
+from msnet_protocol.lan.wire import PIECE_BYTES, PacketKind, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -34,14 +34,14 @@ _MAX_REMEMBERED = 1024
 Transmit = Callable[[PacketKind, bytes], None]
 
 
-class OutgoingTransfer:
+class OutgoingBulkTransfer:
     def __init__(
         self,
         link: int,
         number: int,
         after: int,
         behind: int,
-        route: RouteIds,
+        route: RouteHeader,
         event: Event,
         transmit: Transmit,
     ) -> None:
@@ -101,14 +101,14 @@ class TransferMemoryBudget:
 
 
 @dataclass
-class _PartialTransfer:
+class _PartialBulkTransfer:
     number: int
     size: int
     heard_at: int
     data: bytearray = field(default_factory=bytearray)
 
 
-class IncomingTransfers:
+class BulkTransferReceiver:
     """The transfers from one host: at most one for each source."""
 
     def __init__(
@@ -117,7 +117,7 @@ class IncomingTransfers:
         self._budget = budget
         self._counters = counters
         self._transmit = transmit
-        self._unfinished: dict[int, _PartialTransfer] = {}
+        self._unfinished: dict[int, _PartialBulkTransfer] = {}
         self._finished = FIFOCache[int, int](_MAX_REMEMBERED)
 
     @property
@@ -139,7 +139,7 @@ class IncomingTransfers:
         transfer.heard_at = now
         if part.index * PIECE_BYTES == len(transfer.data):
             if len(part.data) != min(PIECE_BYTES, transfer.size - len(transfer.data)):
-                raise PacketRefused("malformed")
+                raise PacketRefusedError("malformed")
             transfer.data += part.data
         self._acknowledge(part)
         if len(transfer.data) < transfer.size:
@@ -158,7 +158,7 @@ class IncomingTransfers:
             if now >= transfer.heard_at + TRANSFER_TIMEOUT:
                 self._drop(source)
 
-    def _find(self, part: Any, now: int) -> _PartialTransfer | None:
+    def _find(self, part: Any, now: int) -> _PartialBulkTransfer | None:
         current = self._unfinished.get(part.source)
         if current and unwrap(part.transfer, current.number) <= current.number:
             return current if part.transfer == current.number else None
@@ -167,11 +167,11 @@ class IncomingTransfers:
         if current:
             self._drop(part.source)
         if not 0 < part.size <= MAX_EVENT_BYTES:
-            raise PacketRefused("too_large")
+            raise PacketRefusedError("too_large")
         if part.size > self._budget.left or len(self._unfinished) >= MAX_UNFINISHED:
-            raise PacketRefused("too_many_transfers")
+            raise PacketRefusedError("too_many_transfers")
         self._budget.left -= part.size
-        self._unfinished[part.source] = _PartialTransfer(part.transfer, part.size, now)
+        self._unfinished[part.source] = _PartialBulkTransfer(part.transfer, part.size, now)
         return self._unfinished[part.source]
 
     def _acknowledge(self, part: Any) -> None:

@@ -1,6 +1,6 @@
 """The compensation delay of one link: fixed, or following the link's jitter."""
 
-from msnet_protocol.lan.settings import Profile
+from msnet_protocol.lan.settings import LatencyProfile
 from msnet_protocol.units import MS, NEVER, SECOND
 
 SHORTEST, LONGEST = 3 * MS, 250 * MS
@@ -8,8 +8,8 @@ _IDLE_AFTER = 1 * SECOND  # after which the delay may change in one step
 _GROWTH, _SHRINKAGE = 0.02, 0.001  # while music plays; a late note is worse than a slow one
 
 
-class CompensationDelay:
-    def __init__(self, profile: Profile) -> None:
+class JitterCompensationDelay:
+    def __init__(self, profile: LatencyProfile) -> None:
         self.value = profile.compensation
         self.follows_jitter = profile.follows_jitter
         self._used_at = -NEVER

@@ -2,7 +2,7 @@
 
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.records import CELLS, HEAD_BYTES, PacketRecord
-from msnet_protocol.lan.wire import RECORDS_BYTES, RouteIds
+from msnet_protocol.lan.wire import RECORDS_BYTES, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER
 
@@ -16,7 +16,7 @@ _CELL_BYTES = wire.CELL.size
 _pack_cell = wire.CELL.pack
 
 
-class EventGroup:
+class EventPacketBuilder:
     def __init__(self, span: int) -> None:
         self.deadline = NEVER
         self.records: list[PacketRecord] = []
@@ -25,7 +25,7 @@ class EventGroup:
         self._room = RECORDS_BYTES
         self._size = 0
 
-    def add_short(self, route: RouteIds, raw: bytes, date: int) -> None:
+    def add_short(self, route: RouteHeader, raw: bytes, date: int) -> None:
         cells = self._open_cells.get(route.source)
         if (
             cells is None
@@ -42,7 +42,7 @@ class EventGroup:
         if self._size + _CELL_BYTES > self._room:
             self.deadline = 0
 
-    def add_batch(self, route: RouteIds, events: list[Event]) -> None:
+    def add_batch(self, route: RouteHeader, events: list[Event]) -> None:
         """Add events that are in date order, faster than `add_short` would."""
         self.add_short(route, events[0].raw, events[0].date)
         cells, size = self._open_cells[route.source], _CELL_BYTES * (len(events) - 1)

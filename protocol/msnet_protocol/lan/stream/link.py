@@ -4,25 +4,29 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from msnet_protocol.clock import PeerClock
-from msnet_protocol.codec import PacketRefused, build, parse, unwrap, wrap
+from msnet_protocol.clock import PeerClockEstimator
+from msnet_protocol.codec import PacketRefusedError, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.envelope import Packet
-from msnet_protocol.lan.notices import CueMissed, Notice
+from msnet_protocol.lan.notices import CueMissedNotice, Notice
 from msnet_protocol.lan.records import PacketRecord
-from msnet_protocol.lan.recovery.losses import LossReport
-from msnet_protocol.lan.recovery.missed_state import MissedState
-from msnet_protocol.lan.recovery.repeats import TokenBucket
-from msnet_protocol.lan.recovery.route_state import SharedRouteSettings
-from msnet_protocol.lan.reliable.cues import CueReceiver, CueSender, ReceivedCue
+from msnet_protocol.lan.recovery.losses import PacketLossReport
+from msnet_protocol.lan.recovery.missed_state import OutageMidiStateTracker
+from msnet_protocol.lan.recovery.repeats import RetransmitTokenBucket
+from msnet_protocol.lan.recovery.route_state import SharedRouteControllerState
+from msnet_protocol.lan.reliable.cues import ReceivedCue, ReliableCueReceiver, ReliableCueSender
 from msnet_protocol.lan.reliable.ordered_messages import is_ordered
 from msnet_protocol.lan.reliable.program_order import selects_program
-from msnet_protocol.lan.reliable.transfer import IncomingTransfers, TransferMemoryBudget, Transmit
-from msnet_protocol.lan.settings import LANES, PROFILES, HostSettings
-from msnet_protocol.lan.stream.receiver import StreamReceiver
-from msnet_protocol.lan.stream.sender import StreamSender
-from msnet_protocol.lan.wire import PacketKind, RouteIds
+from msnet_protocol.lan.reliable.transfer import (
+    BulkTransferReceiver,
+    TransferMemoryBudget,
+    Transmit,
+)
+from msnet_protocol.lan.settings import LANES, PROFILES, HostProtocolSettings
+from msnet_protocol.lan.stream.receiver import EventStreamReceiver
+from msnet_protocol.lan.stream.sender import EventStreamSender
+from msnet_protocol.lan.wire import PacketKind, RouteHeader
 from msnet_protocol.midi.event import Event
 
 NO_STREAMS = {
@@ -37,19 +41,19 @@ NO_STREAMS = {
 }
 
 
-class CueChannel(NamedTuple):
+class CueSenderReceiverPair(NamedTuple):
     """The cue sender and receiver for one run of another host, kept over all of its links."""
 
-    sender: CueSender
-    receiver: CueReceiver
+    sender: ReliableCueSender
+    receiver: ReliableCueReceiver
 
 
 @dataclass(slots=True)
-class LinkLane:
+class LatencyProfileStreamPair:
     """One lane of a link: a stream in each direction, for one latency profile."""
 
-    sender: StreamSender
-    receiver: StreamReceiver
+    sender: EventStreamSender
+    receiver: EventStreamReceiver
 
     def status(self) -> dict[str, Any]:
         report = self.receiver.losses.report()
@@ -69,7 +73,7 @@ class LinkLane:
             unwrap(status.next_sequence, losses.heard_before),
             unwrap(status.next_serial, losses.next_serial),
         )
-        report = LossReport(
+        report = PacketLossReport(
             unwrap(status.heard_before, self.sender.next_sequence),
             int.from_bytes(status.missing),
             unwrap(status.dropped_before, self.sender.next_sequence),
@@ -86,20 +90,20 @@ class HostLink:
         self,
         link_id: int,
         hello: Any,
-        settings: HostSettings,
-        clock: PeerClock,
+        settings: HostProtocolSettings,
+        clock: PeerClockEstimator,
         counters: LinkCounters,
         budget: TransferMemoryBudget,
-        repeat_budget: TokenBucket,
+        repeat_budget: RetransmitTokenBucket,
         transmit: Transmit,
         notify: Callable[[Notice], None],
-        cues: CueChannel,
+        cues: CueSenderReceiverPair,
         is_ready: Callable[[], bool],
     ) -> None:
         """Cues are accepted only while it `is_ready`: before that, they could not be played."""
 
-        def on_lost(route: RouteIds, event: Event) -> None:
-            notify(CueMissed(name, route, event))
+        def on_lost(route: RouteHeader, event: Event) -> None:
+            notify(CueMissedNotice(name, route, event))
 
         def receive_cue(record: PacketRecord, now: int) -> list[ReceivedCue]:
             if not is_ready():
@@ -107,31 +111,33 @@ class HostLink:
             self._is_receipt_due = True
             return cues.receiver.receive(record, now)
 
-        def open_lane(number: int) -> LinkLane:
+        def open_lane(number: int) -> LatencyProfileStreamPair:
             lane_id, profile = wrap(link_id + number), PROFILES.get(LANES[number], settings.profile)
-            transfers = IncomingTransfers(budget, counters, transmit)
-            sender = StreamSender(
+            transfers = BulkTransferReceiver(budget, counters, transmit)
+            sender = EventStreamSender(
                 lane_id, profile, repairs, repeat_budget, sent, clock, counters, transmit,
                 cues.sender, on_lost,
             )  # fmt: skip
-            receiver = StreamReceiver(
+            receiver = EventStreamReceiver(
                 name, lane_id, repairs, heard, clock, counters, transfers, notify,
                 receive_cue, receivers,
             )  # fmt: skip
-            return LinkLane(sender, receiver)
+            return LatencyProfileStreamPair(sender, receiver)
 
-        receivers: list[StreamReceiver] = []
+        receivers: list[EventStreamReceiver] = []
         self._cues = cues
         self._transmit = transmit
         self._is_receipt_due = False
-        sent, heard = SharedRouteSettings(), SharedRouteSettings()
+        sent, heard = SharedRouteControllerState(), SharedRouteControllerState()
         self.setters_of = sent.setters_of
         name, repairs = hello.card.name, hello.repairs and settings.repair
         self.id = link_id
         self.lanes = {0: open_lane(0)}  # each opens when it is first used
-        self.senders: dict[str, StreamSender] = {}  # a cache for `sender`
-        self._dump_senders: dict[tuple[int, int], StreamSender] = {}  # by source and destination
-        self._lanes_by_id: dict[bytes, LinkLane] = {}
+        self.senders: dict[str, EventStreamSender] = {}  # a cache for `sender`
+        self._dump_senders: dict[
+            tuple[int, int], EventStreamSender
+        ] = {}  # by source and destination
+        self._lanes_by_id: dict[bytes, LatencyProfileStreamPair] = {}
         self._open_lane = open_lane
         self._own_profile = settings.profile
 
@@ -145,7 +151,7 @@ class HostLink:
         """The date of the latest event received."""
         return max(lane.receiver.last_date for lane in self.lanes.values())
 
-    def sender(self, profile: str = "") -> StreamSender:
+    def sender(self, profile: str = "") -> EventStreamSender:
         has_own_lane = PROFILES.get(profile, self._own_profile) != self._own_profile
         number = LANES.index(profile) if has_own_lane else 0
         sender = self._lane(number).sender
@@ -153,7 +159,9 @@ class HostLink:
             self.senders[profile] = sender
         return sender
 
-    def sender_in_order(self, sender: StreamSender, route: RouteIds, raw: bytes) -> StreamSender:
+    def sender_in_order(
+        self, sender: EventStreamSender, route: RouteHeader, raw: bytes
+    ) -> EventStreamSender:
         """Choose a sender that keeps dumps and programs behind the dumps of an earlier profile."""
         if not is_ordered(raw) and not (self._dump_senders and selects_program(raw)):
             return sender
@@ -199,9 +207,9 @@ class HostLink:
             receipt = self._cues.receiver.receipt(now) | {"link": self.id}
             self._transmit(PacketKind.RECEIPT, build(wire.Receipt, receipt))
 
-    def missed_states(self, heard_at: int) -> dict[tuple[int, int, int], MissedState]:
+    def missed_states(self, heard_at: int) -> dict[tuple[int, int, int], OutageMidiStateTracker]:
         """Return the state that each route may have missed. Call it after `close`."""
-        found: dict[tuple[int, int, int], MissedState] = {}
+        found: dict[tuple[int, int, int], OutageMidiStateTracker] = {}
         for lane in self.lanes.values():
             lane.sender.add_missed_states(found, heard_at)
         return found
@@ -212,14 +220,14 @@ class HostLink:
             lane.receiver.close(now)
         self._cues.sender.handle_link_ended(now)
 
-    def _lane_of(self, packet: Packet) -> LinkLane:
+    def _lane_of(self, packet: Packet) -> LatencyProfileStreamPair:
         number = wrap(int.from_bytes(packet.body[:4]) - self.id)
         if number >= len(LANES) or len(packet.body) < 4:
-            raise PacketRefused("stale_link")
+            raise PacketRefusedError("stale_link")
         lane = self._lanes_by_id[packet.body[:4]] = self._lane(number)
         return lane
 
-    def _lane(self, number: int) -> LinkLane:
+    def _lane(self, number: int) -> LatencyProfileStreamPair:
         if number not in self.lanes:
             self.lanes[number] = self._open_lane(number)
         return self.lanes[number]

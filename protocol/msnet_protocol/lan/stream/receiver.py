@@ -8,24 +8,29 @@ from typing import Any
 
 import msgspec
 
-from msnet_protocol.clock import PeerClock
-from msnet_protocol.codec import PacketRefused, unwrap
+from msnet_protocol.clock import PeerClockEstimator
+from msnet_protocol.codec import PacketRefusedError, unwrap
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.counters import LinkCounters
-from msnet_protocol.lan.notices import ControlRecordArrived, EventsArrived, Notice, RouteEnded
+from msnet_protocol.lan.notices import (
+    ControlRecordArrivedNotice,
+    EventsArrivedNotice,
+    Notice,
+    RouteEndedNotice,
+)
 from msnet_protocol.lan.records import CELLS, EVENT, PacketRecord
-from msnet_protocol.lan.recovery.losses import LossTracker
-from msnet_protocol.lan.recovery.receive_journal import ReceiveJournal
-from msnet_protocol.lan.recovery.route_state import SharedRouteSettings
-from msnet_protocol.lan.recovery.selection_guard import SelectionGuard
+from msnet_protocol.lan.recovery.losses import PacketLossTracker
+from msnet_protocol.lan.recovery.receive_journal import ReceiverRecoveryJournal
+from msnet_protocol.lan.recovery.route_state import SharedRouteControllerState
+from msnet_protocol.lan.recovery.selection_guard import PostLossDataEntryFilter
 from msnet_protocol.lan.reliable.cues import ReceivedCue
 from msnet_protocol.lan.reliable.ordered_messages import (
     MESSAGE_TIMEOUT,
-    CompleteMessage,
     OrderedMessageReceiver,
+    ReassembledMessage,
 )
-from msnet_protocol.lan.reliable.transfer import MAX_UNFINISHED_BYTES, IncomingTransfers
-from msnet_protocol.lan.wire import RecordType, RouteIds
+from msnet_protocol.lan.reliable.transfer import MAX_UNFINISHED_BYTES, BulkTransferReceiver
+from msnet_protocol.lan.wire import PacketRecordType, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_release_message, starts_note
 from msnet_protocol.midi.kinds import is_well_formed
@@ -46,31 +51,31 @@ class _ReceivedPacket(msgspec.Struct, gc=False):
 
 
 @dataclass(slots=True)
-class _SourceProgress:
+class _SourceReceiveProgress:
     last_sequence: int = -1
     last_date: int = -NEVER
     last_sent: int = -NEVER  # on its host's clock
 
 
-class StreamReceiver:
+class EventStreamReceiver:
     def __init__(
         self,
         host: str,
         link: int,
         is_repaired: bool,
-        shared: SharedRouteSettings,
-        clock: PeerClock,
+        shared: SharedRouteControllerState,
+        clock: PeerClockEstimator,
         counters: LinkCounters,
-        transfers: IncomingTransfers,
+        transfers: BulkTransferReceiver,
         notify: Callable[[Notice], None],
         receive_cue: Callable[[PacketRecord, int], list[ReceivedCue]],
-        lanes: list["StreamReceiver"],
+        lanes: list["EventStreamReceiver"],
     ) -> None:
         """The receiver adds itself to `lanes`, the receivers of its link."""
         lanes.append(self)
         self._lanes = lanes
         self._receive_cue = receive_cue
-        self.losses = LossTracker(link, counters)
+        self.losses = PacketLossTracker(link, counters)
         self.transfers = transfers
         self.last_date = 0
         self.last_heard_at = -NEVER
@@ -81,12 +86,12 @@ class StreamReceiver:
         self._counters = counters
         self._notify = notify
         self._messages = OrderedMessageReceiver(link, MESSAGE_TIMEOUT if is_repaired else 100 * MS)
-        self._guard = SelectionGuard()
+        self._guard = PostLossDataEntryFilter()
         self._is_direct = False  # its events play on arrival, and so cannot be late
         self._next_sequence = link
         self._held: dict[int, _ReceivedPacket] = {}  # behind a gap that may yet be filled
-        self._sources: dict[int, _SourceProgress] = {}
-        self._journal = ReceiveJournal(shared)
+        self._sources: dict[int, _SourceReceiveProgress] = {}
+        self._journal = ReceiverRecoveryJournal(shared)
 
     @property
     def deadline(self) -> int:
@@ -100,7 +105,7 @@ class StreamReceiver:
     def receive_events(self, body: bytes, sent: int, now: int) -> bool:
         """Handle an EVENTS packet. Return True if it needs no poll afterwards."""
         if len(body) < wire.EVENTS_HEAD.size:
-            raise PacketRefused("malformed")
+            raise PacketRefusedError("malformed")
         losses, offset = self.losses, self._clock.offset(now)
         _, serial, sequence, date, delay = wire.EVENTS_HEAD.unpack_from(body)
         sequence, serial = unwrap(sequence, losses.heard_before), unwrap(serial, losses.next_serial)
@@ -131,7 +136,7 @@ class StreamReceiver:
             dates = [record.date for record in contents]
             first, last = min(dates), max(dates)
         if last > now + MAX_LEAD or first < now - 2**40:
-            raise PacketRefused("date_out_of_range")
+            raise PacketRefusedError("date_out_of_range")
         self._is_direct = not delay
         if delay:
             self._margins.append(first - now)
@@ -143,20 +148,22 @@ class StreamReceiver:
 
     def receive_part(self, part: Any, now: int) -> None:
         if self._messages.transferred_bytes > MAX_UNFINISHED_BYTES:
-            raise PacketRefused("too_many_transfers")
+            raise PacketRefusedError("too_many_transfers")
         raw = self.transfers.receive_part(part, now)
         if raw is None:
             return
-        route = RouteIds.of(part.source, part.route.port, part.route.flags, part.route.destinations)
+        route = RouteHeader.of(
+            part.source, part.route.port, part.route.flags, part.route.destinations
+        )
         date = max(now, min(part.date + self._clock.offset(now), now + MAX_LEAD))
         if part.source != wire.NODE:
             self._counters.transfers_received += 1
             behind = unwrap(part.behind, self.losses.heard_before)
-            message = CompleteMessage(route, Event(raw, date, route.port), behind)
+            message = ReassembledMessage(route, Event(raw, date, route.port), behind)
             self._messages.add_transferred(part.after, message, now)
             self._deliver_messages(self._next_sequence, now)
         elif is_well_formed(raw):
-            self._notify(EventsArrived(self._host, route, [Event(raw, now)]))
+            self._notify(EventsArrivedNotice(self._host, route, [Event(raw, now)]))
 
     def poll(self, now: int) -> None:
         while True:
@@ -194,7 +201,7 @@ class StreamReceiver:
         for record in packet.records:
             try:
                 self._play_record(record, packet, now)
-            except PacketRefused:
+            except PacketRefusedError:
                 self._counters.events_dropped += 1
         if self._messages.is_waiting:
             self._deliver_messages(self._next_sequence, now)
@@ -202,13 +209,13 @@ class StreamReceiver:
     def _play_record(self, record: PacketRecord, packet: _ReceivedPacket, now: int) -> None:
         record_type, route = record.type, record.route
         is_music = record_type in (CELLS, EVENT)
-        if not is_music and record_type == RecordType.PIECE:
+        if not is_music and record_type == PacketRecordType.PIECE:
             self._messages.add_piece(
                 route, record.date, packet.sequence, bytes(record.payload), now
             )
             self._deliver_messages(packet.sequence, now)
             return
-        if not is_music and record_type == RecordType.RELIABLE:
+        if not is_music and record_type == PacketRecordType.RELIABLE:
             self._play_cues(self._receive_cue(record, now))
             return
         source = self._sources.get(route.source) or self._source(route.source)
@@ -228,13 +235,17 @@ class StreamReceiver:
             elif self._is_repaired:
                 self._journal.follow(record)
             self._deliver(source, route, events)
-        elif record_type in (RecordType.STATE, RecordType.TRANSPORT) and not is_overtaken:
+        elif (
+            record_type in (PacketRecordType.STATE, PacketRecordType.TRANSPORT) and not is_overtaken
+        ):
             self._repair(source, record, packet, now)
-        elif record_type == RecordType.END and not is_overtaken:
+        elif record_type == PacketRecordType.END and not is_overtaken:
             self._end(source, route, record.date, is_cut=record.payload[:1] == wire.CUT)
         elif record_type in wire.CONTROL_RECORDS:
             payload = bytes(record.payload)
-            self._notify(ControlRecordArrived(record_type, self._host, route, record.date, payload))
+            self._notify(
+                ControlRecordArrivedNotice(record_type, self._host, route, record.date, payload)
+            )
 
     def _play_cues(self, cues: list[ReceivedCue]) -> None:
         for route, data, date, _, is_end in cues:
@@ -246,7 +257,11 @@ class StreamReceiver:
                 self._deliver(source, route, [Event(data, date, route.port)])
 
     def _repair(
-        self, source: _SourceProgress, record: PacketRecord, packet: _ReceivedPacket, now: int
+        self,
+        source: _SourceReceiveProgress,
+        record: PacketRecord,
+        packet: _ReceivedPacket,
+        now: int,
     ) -> None:
         route, payload, date = record.route, bytes(record.payload), record.date
         for state in self._journal.states_on(route)[:1]:
@@ -259,7 +274,7 @@ class StreamReceiver:
                     return
                 if max(progress, key=lambda each: each.last_sent) is not source:
                     date = max(now, *(each.last_date for each in progress))
-            if record.type == RecordType.STATE:
+            if record.type == PacketRecordType.STATE:
                 repairs = state.repair(payload)
                 self._guard.mark_restated((route.source, route.port, payload[0] & 15))
             else:
@@ -269,15 +284,17 @@ class StreamReceiver:
                 events = [Event(raw, date, route.port) for raw, _ in batch]
                 self._deliver(source, route._replace(is_release=is_release), events)
 
-    def _end(self, source: _SourceProgress, route: RouteIds, date: int, is_cut: bool) -> None:
+    def _end(
+        self, source: _SourceReceiveProgress, route: RouteHeader, date: int, is_cut: bool
+    ) -> None:
         self._journal.end(route, is_cut)
         source.last_date = max(date, source.last_date)
-        self._notify(RouteEnded(self._host, route, source.last_date, is_cut))
+        self._notify(RouteEndedNotice(self._host, route, source.last_date, is_cut))
 
     def _filter_harmful(
         self,
         events: list[Event],
-        route: RouteIds,
+        route: RouteHeader,
         packet: _ReceivedPacket,
         is_overtaken: bool,
         now: int,
@@ -302,7 +319,9 @@ class StreamReceiver:
             self._journal.follow_events(route, kept)
         return kept
 
-    def _deliver(self, source: _SourceProgress, route: RouteIds, events: list[Event]) -> None:
+    def _deliver(
+        self, source: _SourceReceiveProgress, route: RouteHeader, events: list[Event]
+    ) -> None:
         if not events:
             return
         if events[0].date < source.last_date:  # a clock correction must not reorder
@@ -310,7 +329,7 @@ class StreamReceiver:
         source.last_date = events[-1].date
         if source.last_date > self.last_date:
             self.last_date = source.last_date
-        self._notify(EventsArrived(self._host, route, events))
+        self._notify(EventsArrivedNotice(self._host, route, events))
 
     def _deliver_messages(self, played_before: int, now: int) -> None:
         for route, event, behind in self._messages.take(played_before, now):
@@ -323,11 +342,11 @@ class StreamReceiver:
             self._counters.events_late += event.date < now and not self._is_direct
             self._deliver(source, route, [event])
 
-    def _source(self, source_id: int) -> _SourceProgress:
+    def _source(self, source_id: int) -> _SourceReceiveProgress:
         if source_id not in self._sources:
             if len(self._sources) >= MAX_SOURCES:
                 self._journal.catch_up()
                 followed = self._sources.keys() & self._journal.by_source.keys()
                 self._sources = {key: self._sources[key] for key in followed}
-            self._sources[source_id] = _SourceProgress()
+            self._sources[source_id] = _SourceReceiveProgress()
         return self._sources[source_id]

@@ -3,24 +3,24 @@
 from collections.abc import Callable
 from functools import partial
 
-from msnet_protocol.clock import PeerClock
+from msnet_protocol.clock import PeerClockEstimator
 from msnet_protocol.codec import wrap
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.records import CELLS, EVENT, PacketRecord
-from msnet_protocol.lan.recovery.losses import LossReport
-from msnet_protocol.lan.recovery.missed_state import MissedState
-from msnet_protocol.lan.recovery.repeats import PacketRepeater, TokenBucket
-from msnet_protocol.lan.recovery.route_state import SharedRouteSettings
-from msnet_protocol.lan.recovery.send_journal import SendJournal
-from msnet_protocol.lan.reliable.cues import MAX_CUE_BYTES, CueSender
+from msnet_protocol.lan.recovery.losses import PacketLossReport
+from msnet_protocol.lan.recovery.missed_state import OutageMidiStateTracker
+from msnet_protocol.lan.recovery.repeats import RedundantPacketSender, RetransmitTokenBucket
+from msnet_protocol.lan.recovery.route_state import SharedRouteControllerState
+from msnet_protocol.lan.recovery.send_journal import SenderRecoveryJournal
+from msnet_protocol.lan.reliable.cues import MAX_CUE_BYTES, ReliableCueSender
 from msnet_protocol.lan.reliable.ordered_messages import OnOutcome, OrderedMessageSender, is_ordered
-from msnet_protocol.lan.reliable.program_order import ProgramChangeQueue, selects_program
+from msnet_protocol.lan.reliable.program_order import ProgramChangeHoldQueue, selects_program
 from msnet_protocol.lan.reliable.transfer import Transmit
-from msnet_protocol.lan.settings import Profile
-from msnet_protocol.lan.stream.compensation import CompensationDelay
-from msnet_protocol.lan.stream.grouping import EventGroup
-from msnet_protocol.lan.wire import PacketKind, RecordType, RouteIds
+from msnet_protocol.lan.settings import LatencyProfile
+from msnet_protocol.lan.stream.compensation import JitterCompensationDelay
+from msnet_protocol.lan.stream.grouping import EventPacketBuilder
+from msnet_protocol.lan.wire import PacketKind, PacketRecordType, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import SHORT_SIZE
 from msnet_protocol.midi.show_cues import is_show_cue
@@ -29,26 +29,26 @@ from msnet_protocol.units import MS, NEVER
 REPAIR_INTERVAL = 25 * MS
 TAIL_WAIT = 60 * MS  # after a pause this long, ask whether the last packet arrived
 _MAX_SOURCES = 4096
-_EVENTS, _BEAT = PacketKind.EVENTS, RecordType.BEAT
+_EVENTS, _BEAT = PacketKind.EVENTS, PacketRecordType.BEAT
 
 
-class StreamSender:
+class EventStreamSender:
     def __init__(
         self,
         link: int,
-        profile: Profile,
+        profile: LatencyProfile,
         repairs: bool,
-        repeat_budget: TokenBucket,
-        shared: SharedRouteSettings,
-        clock: PeerClock,
+        repeat_budget: RetransmitTokenBucket,
+        shared: SharedRouteControllerState,
+        clock: PeerClockEstimator,
         counters: LinkCounters,
         transmit: Transmit,
-        cues: CueSender,
-        on_lost: Callable[[RouteIds, Event], None],
+        cues: ReliableCueSender,
+        on_lost: Callable[[RouteHeader, Event], None],
     ) -> None:
         self.next_sequence = self.next_serial = link
         self._matters_before = link  # later packets hold only resting heartbeats
-        self.group = EventGroup(profile.group)
+        self.group = EventPacketBuilder(profile.group)
         self.messages = OrderedMessageSender(
             link, counters, self._add, self._close_group, transmit, on_lost
         )
@@ -60,14 +60,14 @@ class StreamSender:
         self._clock = clock
         self._counters = counters
         self._transmit = transmit
-        self.compensation = CompensationDelay(profile)
-        self._journal = SendJournal(link, shared)
-        self._repeats = PacketRepeater(repeat_budget)
-        self._waiting = ProgramChangeQueue(self.messages.has_dumps_of)
+        self.compensation = JitterCompensationDelay(profile)
+        self._journal = SenderRecoveryJournal(link, shared)
+        self._repeats = RedundantPacketSender(repeat_budget)
+        self._waiting = ProgramChangeHoldQueue(self.messages.has_dumps_of)
         self._sent: dict[int, tuple[int, int, bytes]] = {}  # the packets that a report can name
         self._closed: list[list[PacketRecord]] = []  # packets that leave at the next poll
         self._last_dates: dict[int, int] = {}
-        self._reported = LossReport(link, 0, link, 0)
+        self._reported = PacketLossReport(link, 0, link, 0)
         self._next_repair = 0
         self._is_lossy = False
 
@@ -114,7 +114,7 @@ class StreamSender:
     def is_busy_with(self, source: int) -> bool:
         return source in self._waiting.queues or self.messages.is_busy_with(source)
 
-    def put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> int:
+    def put(self, route: RouteHeader, event: Event, on_outcome: OnOutcome | None = None) -> int:
         """Queue an event. Return when its group is to leave, or 0 if a poll is needed now."""
         raw, source = event.raw, route.source
         if raw[0] >= 0xB0 or on_outcome or self._waiting.queues or route.is_reliable:
@@ -133,7 +133,7 @@ class StreamSender:
         self.group.add_short(route, raw, date)
         return self.group.deadline
 
-    def put_batch(self, route: RouteIds, events: list[Event]) -> int:
+    def put_batch(self, route: RouteHeader, events: list[Event]) -> int:
         """Queue channel messages that are in date order, faster than `put` would."""
         source, first = route.source, events[0].date
         has_dumps = self.messages.has_dumps_of(source)
@@ -149,7 +149,7 @@ class StreamSender:
         # An event sent with confirmation stays behind the dumps anyway.
         return not is_confirmed and self.messages.has_dumps_of(source) and selects_program(raw)
 
-    def _put(self, route: RouteIds, event: Event, on_outcome: OnOutcome | None = None) -> None:
+    def _put(self, route: RouteHeader, event: Event, on_outcome: OnOutcome | None = None) -> None:
         raw = event.raw
         if self._is_cue(route, raw):
             self._send_cue(self._cues.add(route, event, event.date + self.delay, on_outcome))
@@ -162,9 +162,9 @@ class StreamSender:
         if SHORT_SIZE[raw[0]]:
             self.group.add_short(route, raw, date)
         else:
-            self.group.add(PacketRecord(RecordType.EVENT, date, route, raw))
+            self.group.add(PacketRecord(PacketRecordType.EVENT, date, route, raw))
 
-    def _is_cue(self, route: RouteIds, raw: bytes) -> bool:
+    def _is_cue(self, route: RouteHeader, raw: bytes) -> bool:
         if not self._repairs or len(raw) > MAX_CUE_BYTES:
             return False
         keeps_place = is_ordered(raw) and self.messages.has_dumps_of(route.source)
@@ -182,16 +182,17 @@ class StreamSender:
         self.flush(now)
 
     def add_missed_states(
-        self, missed: dict[tuple[int, int, int], MissedState], heard_at: int
+        self, missed: dict[tuple[int, int, int], OutageMidiStateTracker], heard_at: int
     ) -> None:
-        """Add a `MissedState` for each source, destination and port. Call it after `close`.
+        """Add an `OutageMidiStateTracker` for each source, destination and port.
 
+        Call it after `close`.
         Events that were due after the host was last heard count as possibly lost.
         """
         first = self._journal.intact_before
         for key, settings, is_intact in self._journal.open_routes():
             if key not in missed:
-                missed[key] = MissedState(settings)
+                missed[key] = OutageMidiStateTracker(settings)
             if not is_intact and first < self.next_sequence - wire.REPORT_WINDOW:
                 missed[key].mark_uncertain(None)
         for number, (date, delay, encoded) in self._sent.items():
@@ -204,27 +205,27 @@ class StreamSender:
                         missed[key].mark_uncertain(event.raw)
 
     def put_control_record(self, record: PacketRecord, is_urgent: bool) -> None:
-        if record.type == RecordType.LEAVE and record.route.source in self._waiting.queues:
+        if record.type == PacketRecordType.LEAVE and record.route.source in self._waiting.queues:
             self._waiting.add(record.route.source, partial(self._add, record), False, 0)
             return
         self._add(record)
         if is_urgent:
             self._close_group()
 
-    def end(self, route: RouteIds, date: int, is_cut: bool) -> None:
+    def end(self, route: RouteHeader, date: int, is_cut: bool) -> None:
         if route.source in self._waiting.queues:
             self._waiting.add(route.source, partial(self._end, route, date, is_cut), False, 0)
         else:
             self._end(route, date, is_cut)
 
-    def _end(self, route: RouteIds, date: int, is_cut: bool) -> None:
+    def _end(self, route: RouteHeader, date: int, is_cut: bool) -> None:
         payload = wire.CUT if is_cut else b""
         self._send_cue(self._cues.end(route, date, date + self.delay, payload))
-        self._add(PacketRecord(RecordType.END, date, route, payload))
+        self._add(PacketRecord(PacketRecordType.END, date, route, payload))
         if len(self._last_dates) > _MAX_SOURCES:
             self._last_dates.clear()
 
-    def handle_report(self, report: LossReport, now: int) -> None:
+    def handle_report(self, report: PacketLossReport, now: int) -> None:
         if not self._reported.heard_before <= report.heard_before <= self.next_sequence:
             return
         missing = self.messages.handle_report(report)

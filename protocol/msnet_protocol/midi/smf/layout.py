@@ -13,11 +13,11 @@ _ARCHIVES = (b"PK\3\4", b"\x1f\x8b", b"Rar!", b"7z\xbc\xaf")
 Warn = Callable[[str], None]  # the text completes "the file …"
 
 
-class BadMidiFile(ValueError):
+class BadMidiFileError(ValueError):
     """A file that cannot be read. The message completes the sentence "the file …"."""
 
 
-class FileContent(Protocol):
+class SliceableFileBytes(Protocol):
     """Bytes, or a file that is read a piece at a time."""
 
     def __len__(self) -> int: ...
@@ -31,11 +31,11 @@ class MidiFileLayout(NamedTuple):
     is_intact: bool  # if not, a track with no end mark was cut short
 
 
-def read_layout(content: FileContent, warn: Warn) -> MidiFileLayout:
+def read_layout(content: SliceableFileBytes, warn: Warn) -> MidiFileLayout:
     start = _find_header(content, warn)
     header = content[start + 4 : start + 14]
     if len(header) < 10:
-        raise BadMidiFile("is truncated")
+        raise BadMidiFileError("is truncated")
     size = int.from_bytes(header[:4])
     file_format, count, division = (int.from_bytes(header[at : at + 2]) for at in (4, 6, 8))
     tracks = _declared_tracks(content, start + 8 + size, count) if size >= 6 else None
@@ -48,11 +48,11 @@ def read_layout(content: FileContent, warn: Warn) -> MidiFileLayout:
             warn(f"gives track {count} too short a length")
             tracks[-1] = range(tracks[-1].start, len(content))
     elif count and size != 6 and file_format > 2:
-        raise BadMidiFile("is damaged: its header makes no sense")
+        raise BadMidiFileError("is damaged: its header makes no sense")
     else:
         tracks = _search_tracks(content, start + 14, warn)
         if count and not tracks:
-            raise BadMidiFile("is truncated: it has no track")
+            raise BadMidiFileError("is truncated: it has no track")
         if len(tracks) != count:
             warn(f"declares {count} tracks, but has {len(tracks)}")
         elif tracks:
@@ -60,22 +60,22 @@ def read_layout(content: FileContent, warn: Warn) -> MidiFileLayout:
     return MidiFileLayout(file_format, division, tracks, is_intact)
 
 
-def _find_header(content: FileContent, warn: Warn) -> int:
+def _find_header(content: SliceableFileBytes, warn: Warn) -> int:
     head = content[: MAX_WRAPPER_BYTES + len(_HEADER)]
     is_riff = head[:4] == b"RIFF" and head[8:12] == b"RMID"
     start = _find(content if is_riff else head, _HEADER, 0)
     if start is None:
         if head.startswith(_ARCHIVES):
-            raise BadMidiFile("is an archive, and has to be unpacked")
-        raise BadMidiFile("is not a MIDI file" if head else "is empty")
+            raise BadMidiFileError("is an archive, and has to be unpacked")
+        raise BadMidiFileError("is not a MIDI file" if head else "is empty")
     if start and not is_riff:
         if _find(content[start : start + _WINDOW], _TRACK, 0) is None:
-            raise BadMidiFile("is not a MIDI file")
+            raise BadMidiFileError("is not a MIDI file")
         warn(f"has {start} stray bytes before its header")
     return start
 
 
-def _declared_tracks(content: FileContent, position: int, count: int) -> list[range] | None:
+def _declared_tracks(content: SliceableFileBytes, position: int, count: int) -> list[range] | None:
     tracks: list[range] = []
     for _ in range(_MAX_CHUNKS):
         if len(tracks) == count:
@@ -89,7 +89,7 @@ def _declared_tracks(content: FileContent, position: int, count: int) -> list[ra
     return None
 
 
-def _search_tracks(content: FileContent, position: int, warn: Warn) -> list[range]:
+def _search_tracks(content: SliceableFileBytes, position: int, warn: Warn) -> list[range]:
     """Find the tracks by searching. One whose length is wrong runs up to the next."""
     tracks: list[range] = []
     found = _find(content, _TRACK, position)
@@ -106,7 +106,7 @@ def _search_tracks(content: FileContent, position: int, warn: Warn) -> list[rang
     return tracks
 
 
-def _is_understated(content: FileContent, last: range) -> bool:
+def _is_understated(content: SliceableFileBytes, last: range) -> bool:
     """Return whether the last track's length is too short, as when a writer never updates it."""
     size = len(content)
     if last.stop == size or content[last.stop - 3 : last.stop] == _END:
@@ -114,12 +114,12 @@ def _is_understated(content: FileContent, last: range) -> bool:
     return not last or content[size - 3 : size] == _END
 
 
-def _body_at(content: FileContent, position: int) -> range:
+def _body_at(content: SliceableFileBytes, position: int) -> range:
     start = position + 8
     return range(start, start + int.from_bytes(content[position + 4 : start]))
 
 
-def _find(content: FileContent, name: bytes, position: int) -> int | None:
+def _find(content: SliceableFileBytes, name: bytes, position: int) -> int | None:
     window = 64  # it is mostly near
     while position < len(content):
         if (found := content[position : position + window + len(name)].find(name)) >= 0:

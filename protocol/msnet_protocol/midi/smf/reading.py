@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from operator import itemgetter
 
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.smf.layout import BadMidiFile, FileContent, Warn, read_layout
+from msnet_protocol.midi.smf.layout import BadMidiFileError, SliceableFileBytes, Warn, read_layout
 from msnet_protocol.midi.smf.metas import DEFAULT_TEMPO, TEMPO
-from msnet_protocol.midi.smf.track import META, TickedEvent, TrackReader
+from msnet_protocol.midi.smf.track import META, MidiTrackReader, TickedEvent
 from msnet_protocol.units import SECOND
 
 _READ_AHEAD_BYTES = 2**21  # for all tracks together
@@ -17,7 +17,7 @@ _TEMPO = META + bytes([TEMPO])
 class MidiFile:
     """A file as an iterable of messages and meta events, dated in microseconds from the start."""
 
-    def __init__(self, content: FileContent, warn: Warn = lambda flaw: None) -> None:
+    def __init__(self, content: SliceableFileBytes, warn: Warn = lambda flaw: None) -> None:
         self._content = content
         self._warn = warn
         flaws: list[str] = []  # reported only if the file is accepted
@@ -27,7 +27,7 @@ class MidiFile:
         ticks_per_second = (30_000 / 1001 if fps == 29 else fps) * (division & 0xFF)
         self._ticks = ticks_per_second if self._is_smpte else division
         if not self._ticks and self._tracks:
-            raise BadMidiFile("is damaged: its time division is 0")
+            raise BadMidiFileError("is damaged: its time division is 0")
         for flaw in flaws:
             warn(flaw)
 
@@ -44,7 +44,7 @@ class MidiFile:
     def _track(self, number: int, span: range) -> Iterator[TickedEvent]:
         size = min(max(_READ_AHEAD_BYTES // len(self._tracks), 128), 2**16)
         chunks = (self._content[at : min(at + size, span.stop)] for at in span[::size])
-        track = TrackReader(
+        track = MidiTrackReader(
             chunks,
             int(self._ticks),
             lambda flaw: self._warn(f"has a track {number} that {flaw}"),

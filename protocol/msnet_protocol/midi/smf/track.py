@@ -8,7 +8,7 @@ from msnet_protocol.midi.held import HeldNotes
 from msnet_protocol.midi.kinds import MAX_EVENT_BYTES, SHORT_SIZE, is_well_formed
 from msnet_protocol.midi.smf import metas
 from msnet_protocol.midi.smf.layout import Warn
-from msnet_protocol.midi.stream import StreamParser
+from msnet_protocol.midi.stream import MidiByteStreamParser
 
 META = Event.make("meta").raw[:-1]  # and then the tag
 _MAX_DATA_BYTES = MAX_EVENT_BYTES - len(META) - 1
@@ -18,11 +18,11 @@ _MAX_STRAY_BYTES = 10_000
 TickedEvent = tuple[int, bytes, int]  # a tick, an event's bytes and its port
 
 
-class _TrackDamage(Exception):
+class _DamagedTrackError(Exception):
     pass
 
 
-class TrackReader:
+class MidiTrackReader:
     """A parser of one track. `warn` gets a text that completes "the track …"."""
 
     def __init__(self, chunks: Iterable[bytes], beat: int, warn: Warn) -> None:
@@ -30,15 +30,15 @@ class TrackReader:
         self._beat = beat
         self._warn = warn
         self._held = HeldNotes()
-        self._sysex = StreamParser()  # joins a SysEx that is split over several events
+        self._sysex = MidiByteStreamParser()  # joins a SysEx that is split over several events
         self._tick = self._port = self._strays = 0
 
     def events(self, needs_end: bool) -> Iterator[TickedEvent]:
         try:
             has_end = yield from self._whole_events()
             if needs_end and not has_end:
-                raise _TrackDamage("is cut short")
-        except _TrackDamage as damage:
+                raise _DamagedTrackError("is cut short")
+        except _DamagedTrackError as damage:
             self._warn(str(damage))
             for release in self._held.release():  # or they would drone under the other tracks
                 yield self._tick + self._beat, release.raw, release.port
@@ -65,7 +65,7 @@ class TrackReader:
                         follow(raw, self._port)
                     yield self._tick, raw, self._port
         except StopIteration:
-            raise _TrackDamage("ends in the middle of a message") from None
+            raise _DamagedTrackError("ends in the middle of a message") from None
         return False
 
     def _message(self, first: int, running_status: int) -> bytes:
@@ -75,7 +75,7 @@ class TrackReader:
             self._warn(f"holds a byte {first:02X} that starts no message")
             self._strays += 1
             if self._strays > _MAX_STRAY_BYTES:
-                raise _TrackDamage("is not MIDI")
+                raise _DamagedTrackError("is not MIDI")
             if first < 0x80:  # most messages have two, and then the time stays right
                 next(self._bytes)
             return b""
@@ -102,7 +102,7 @@ class TrackReader:
     def _data(self) -> bytes:
         size = self._number(next(self._bytes))
         if size > MAX_EVENT_BYTES:
-            raise _TrackDamage("holds an event of over 16 MB, and is played up to there")
+            raise _DamagedTrackError("holds an event of over 16 MB, and is played up to there")
         if len(data := bytes(islice(self._bytes, size))) < size:
             raise StopIteration
         return data
@@ -114,7 +114,9 @@ class TrackReader:
                 break
             value, byte = value << 7 | byte & 127, next(self._bytes)
         if byte >= 0x80:
-            raise _TrackDamage("holds a number longer than four bytes, and is played up to there")
+            raise _DamagedTrackError(
+                "holds a number longer than four bytes, and is played up to there"
+            )
         return value << 7 | byte
 
     def _look_past_end(self) -> None:

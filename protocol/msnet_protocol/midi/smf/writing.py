@@ -36,7 +36,7 @@ def track_name(name: str) -> bytes:
     return meta(metas.TRACK_NAME, name.encode()) if name else b""
 
 
-class TrackEncoder:
+class MidiTrackEncoder:
     def __init__(self) -> None:
         self._tick = self._port = 0
 
@@ -65,6 +65,6 @@ def encode(sources: Mapping[str, list[Event]]) -> bytes:
     tracks: list[bytes] = []
     for name, messages in sources.items():
         for port in sorted({message.port for message in messages}) or [0]:
-            body = map(TrackEncoder().encode, (each for each in messages if each.port == port))
+            body = map(MidiTrackEncoder().encode, (each for each in messages if each.port == port))
             tracks.append(b"".join([TEMPO * (not tracks), track_name(name), *body, END]))
     return header(len(tracks)) + b"".join(track_header(len(each)) + each for each in tracks)
