@@ -6,7 +6,7 @@ from bench.tools import benchmark
 from msnet import MS, SECOND, Event
 from msnet.kernel.calendar_queue import CalendarQueue
 from msnet.model.percentiles import percentile
-from msnet.node.process.main import tune_gc
+from msnet.node.process.garbage import tune_gc
 
 NOTE = b"\x90\x3c\x40"
 

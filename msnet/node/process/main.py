@@ -1,8 +1,7 @@
-"""A node as a process of its own: signals, logs, priority and the garbage collector."""
+"""A node as a process of its own: signals, logs and priority."""
 
 import asyncio
 import contextlib
-import gc
 import logging
 import logging.handlers
 import os
@@ -19,6 +18,7 @@ from msnet.errors import MsnetError, printable
 from msnet.model.excluded_hosts import explain
 from msnet.node.local_nodes import NodeStateFolders
 from msnet.node.node import RunningNode
+from msnet.node.process.garbage import FullGarbageCollector, tune_gc
 from msnet.node.process.running import running
 from msnet.system import priority
 from msnet.system.config import NodeConfig
@@ -28,7 +28,6 @@ from msnet.system.signals import stop_request
 _LINES_PER_MINUTE = 10  # of each kind
 _MAX_UNWRITTEN_LINES = 1000
 _ROUND_SECONDS = 3
-_QUIET_ROUNDS = 20
 
 log = logging.getLogger(__name__)
 
@@ -128,32 +127,20 @@ async def _serve(
             f"ready: {node.name} in studio {studio}, on {places or 'no interface yet'}", flush=True
         )
         waits = [asyncio.create_task(end.wait()) for end in ends]
-        housekeeping = asyncio.create_task(_housekeep(node))
+        work = _log_non_members(node), FullGarbageCollector(node.kernel).run()
+        housekeeping = [asyncio.create_task(each) for each in work]
         await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
-        for task in (housekeeping, *waits):
+        for task in (*housekeeping, *waits):
             task.cancel()
             with contextlib.suppress(asyncio.CancelledError):
                 await task
 
 
-def tune_gc() -> None:
-    """Turn off automatic full collections, which can be heard. Young ones take microseconds."""
-    gc.collect()
-    gc.freeze()
-    gc.set_threshold(2000, 5, 2**30)
-
-
-async def _housekeep(node: RunningNode) -> None:
-    """Log newly excluded hosts, and run a full garbage collection during silences."""
+async def _log_non_members(node: RunningNode) -> None:
     reported: set[object] = set()
-    activity = quiet_rounds = 0
     while True:
         await asyncio.sleep(_ROUND_SECONDS)
         excluded = set(node.network.host.excluded_nodes(node.timeline.now()))
         for each in excluded - reported:
             log.warning("%s %s", *explain(*each))
         reported = set(excluded)
-        played = sum(c.events_sent + c.input.events_received for c in node.kernel.clients.values())
-        activity, quiet_rounds = played, quiet_rounds + 1 if played == activity else 0
-        if quiet_rounds % _QUIET_ROUNDS == 1 and node.timeline.pending < 1000:
-            gc.collect()
