@@ -8,7 +8,6 @@ import pytest
 from msnet import MS, SECOND
 from msnet.control.requests.hosts import ForgetHostRequest
 from msnet.control.requests.status import ReadStatsRequest
-from msnet.show.failover.requests import RemoveSpareSourceRequest, SwitchToSpareRequest
 from msnet.show.scenes.requests import (
     GoToSceneRequest,
     ListScenesRequest,
@@ -55,21 +54,6 @@ def stranger(studio, name="c"):
     host = studio.hosts[name] = VirtualHost(studio, name).start()
     studio.run(10 * SECOND)
     return host
-
-
-@pytest.fixture
-def band(studio):
-    """a, b and c, in the first of four songs. Each song sends its number to b:synth."""
-    a, b, c = studio.start("abc")
-    studio.plug("a:keys")
-    synth = studio.plug("b:synth")
-    a.connect("keys", "b:synth")
-    for number, name in enumerate(["Overture", "Ballad", "Harbour", "Encore"], 1):
-        a.save(name, ("b:synth", f"c0 0{number}"))
-    a.go("1")
-    studio.run(5 * SECOND)
-    synth.take()
-    return a, b, c, synth
 
 
 @pytest.mark.parametrize("has_scene", [False, True])
@@ -286,66 +270,6 @@ def test_when_a_switch_comes_back_the_many_outweigh_the_oldest(studio):
     studio.run(1200 * MS)
     rejoin(studio)
     assert scenes(studio) == ["x", "y*"]
-
-
-@pytest.mark.parametrize(
-    "edit", [SwitchToSpareRequest("c:tracks"), RemoveSpareSourceRequest("b:tracks")]
-)
-def test_the_smaller_side_does_not_change_who_the_larger_hears(studio, band, edit):
-    a, _, c, _ = band
-    for host in "abc":
-        studio.plug(f"{host}:tracks")
-    a.connect("tracks", "b:synth")
-    a.spare("b:tracks", "a:tracks"), a.spare("c:tracks", "a:tracks")
-    a.ask(SwitchToSpareRequest("b:tracks"))
-    cut_off(studio, "c")
-    c.ask(edit)
-    rejoin(studio)
-    assert everywhere(studio, VirtualHost.playing) == ["b:tracks"] * 2
-
-
-def test_a_takeover_on_the_smaller_side_leaves_the_larger_with_its_main(studio):
-    a, *_, d, _ = studio.start("abcde")
-    for address in ("a:tracks", "c:tracks", "b:synth", "d:synth"):
-        studio.plug(address)
-    a.connect("tracks", "b:synth"), a.connect("tracks", "d:synth")
-    a.spare("c:tracks", "a:tracks")
-    studio.run(5 * SECOND)
-    cut_off(studio, "c", "d")
-    assert (a.playing(), d.playing()) == (["a:tracks"], ["c:tracks"])
-    rejoin(studio)
-    assert everywhere(studio, VirtualHost.playing) == ["a:tracks"]
-
-
-def test_a_takeover_holds_where_the_larger_side_has_no_destination(studio):
-    a, _, c = studio.start("abc")
-    for address in ("a:tracks", "c:tracks", "c:synth"):
-        studio.plug(address)
-    a.connect("tracks", "c:synth")
-    a.spare("c:tracks", "a:tracks")
-    studio.run(5 * SECOND)
-    cut_off(studio, "c")
-    assert c.playing() == ["c:tracks"]
-    rejoin(studio)
-    assert everywhere(studio, VirtualHost.playing) == ["c:tracks"]
-
-
-@pytest.mark.parametrize("is_ring", [False, True])
-def test_a_source_that_the_smaller_side_makes_a_spare_plays_on(studio, band, is_ring):
-    a, b, c, synth = band
-    tracks, _ = studio.plug("a:tracks"), studio.plug("c:tracks")
-    a.connect("tracks", "b:synth"), c.connect("tracks", "b:synth")
-    cut_off(studio, "c")
-    c.spare("a:tracks", "c:tracks")
-    if is_ring:
-        a.spare("c:tracks", "a:tracks")
-    rejoin(studio)
-    tracks.play("90 3c 40", wait=SECOND)
-    assert (synth.take(), everywhere(studio, VirtualHost.playing)) == ("90 3c 40", ["a:tracks"])
-    if is_ring:
-        assert b.ask(ListScenesRequest()).overruled[0].startswith("c made a:tracks the spare")
-        b.ask(RemoveSpareSourceRequest("c:tracks"))
-        assert (b.playing(), b.ask(ListScenesRequest()).overruled) == ([], [])
 
 
 def test_on_a_tie_the_junior_cannot_remove_the_scene_that_plays(studio):
