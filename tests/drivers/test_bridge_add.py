@@ -3,18 +3,13 @@
 import click
 import pytest
 
-from msnet.cli.bridges import add_bridge
+from msnet.cli import msnet
 from msnet.drivers.bridges.invitees import InvitedPeerResolver
-
-
-@pytest.fixture(autouse=True)
-def _no_node(tmp_path, monkeypatch):
-    monkeypatch.setenv("MSNET_HOME", str(tmp_path))
 
 
 def usage_error(*words):
     with pytest.raises(click.UsageError) as raised:
-        add_bridge(words, standalone_mode=False)
+        msnet(["bridge", "add", *words], standalone_mode=False)
     return raised.value.format_message()
 
 
