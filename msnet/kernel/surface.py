@@ -15,13 +15,17 @@ _PING, _PING_ANSWER = b"\x90\0\0", b"\x90\0\x7f"
 _LED_VELOCITIES = (1, 2, 127)  # of a blinking light, and of a lit one or a pressed button
 _FADER_TOUCH_NOTES = range(0x68, 0x71)  # the notes by which a fader says that it is touched
 _SUSTAIN_DOWN = b"\x40\x7f"
+_RPN_SELECTORS, _TIMBRE = (100, 101), 74
+_MACKIE_RINGS_START = 0x30
+_MACKIE_DIGITS = range(0x40, 0x4C)  # controllers that no DAW sends to a HUI desk
 _WATCHED_STATUSES = frozenset({*range(0x80, 0xA0), *range(0xB0, 0xC0), *range(0xE0, 0xF1)})
 
 
 def is_musical(raw: bytes) -> bool:
-    """Return whether this is a note or a pedal that no Mackie or HUI desk sends or takes."""
+    """Return whether this is a note or a controller that no Mackie or HUI desk sends or takes."""
     if raw[0] & 0xF0 == 0xB0:
-        return raw[1:] == _SUSTAIN_DOWN
+        is_mpe = raw[1] in _RPN_SELECTORS or (raw[1] == _TIMBRE and 0xB0 < raw[0] < 0xBF)
+        return is_mpe or raw[1:] == _SUSTAIN_DOWN
     return starts_note(raw) and (raw[0] != 0x90 or raw[2] not in _LED_VELOCITIES)
 
 
@@ -56,7 +60,12 @@ class ControlSurfaceDetector:
         elif raw[0] < 0xC0:
             if self.is_guess and is_musical(raw):
                 self.mark_instrument()
-            return
+            if not self._is_by_ping or self._last_note != _PING:
+                return
+            if raw[1] < _MACKIE_RINGS_START:  # HUI's own controllers confirm the ping
+                self._last_note = b""
+            elif raw[1] in _MACKIE_DIGITS:  # the ping was a light going out
+                self._sent_kind = ControlSurfaceKind.MACKIE
         elif self._is_relay:
             return
         elif raw.startswith(MACKIE_HEADER) and not (self._is_instrument and self.holds_notes()):
