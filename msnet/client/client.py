@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, Literal, Self, TypeVar
 
 from msnet.client.async_node_socket import AsyncNodeSocket
-from msnet.client.clocks import SteadyClock, TimeCodeClock
+from msnet.client.clocks import SteadyClock, TimeCodeFollowingClock
 from msnet.client.core import ClientEventDispatcher, log
 from msnet.client.finding import NodeWithName, find_node
 from msnet.client.shared_state import SaveRestoreResponder
@@ -65,7 +65,7 @@ class Client:
         self.address = name
         self._core = ClientEventDispatcher(name)
         self._node = node
-        self._clock_class = TimeCodeClock if timeline == "smpte" else SteadyClock
+        self._clock_class = TimeCodeFollowingClock if timeline == "smpte" else SteadyClock
         self._open_request = OpenClientRequest(name, wants_bytes=plain)
         self._id = 0
         self._wake_receiver = asyncio.Event()
@@ -81,7 +81,7 @@ class Client:
         clock = self._clock_class(session.now, session.clock_offset)
         core.start(clock, self._transmit)
         try:
-            if isinstance(clock, TimeCodeClock):
+            if isinstance(clock, TimeCodeFollowingClock):
                 await self._socket.ask(WatchTimeCodeRequest())
             opened = await self._socket.ask(self._open_request)
         except BaseException:
@@ -274,7 +274,7 @@ class Client:
             with contextlib.suppress(MsnetError):
                 self._socket.close()
                 self._socket = await AsyncNodeSocket.open(*self._location, self._handle_message)
-                if self._clock_class is TimeCodeClock:
+                if self._clock_class is TimeCodeFollowingClock:
                     await self._socket.ask(WatchTimeCodeRequest())
                 opened = await self._socket.ask(self._open_request)
                 self._id = opened.id

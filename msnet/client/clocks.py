@@ -30,7 +30,7 @@ class SteadyClock:
         self._timer.close()
 
 
-class TimeCodeClock(SteadyClock):
+class TimeCodeFollowingClock(SteadyClock):
     """The position of the tape whose time code the node follows."""
 
     tape = TimeCodePosition()

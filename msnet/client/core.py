@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from msnet.client.clocks import SteadyClock, TimeCodeClock
+from msnet.client.clocks import SteadyClock, TimeCodeFollowingClock
 from msnet.client.session import NODE_GONE
 from msnet.control import frames
 from msnet.errors import MsnetError, NodeGone, QueueFull
@@ -67,7 +67,7 @@ class ClientEventDispatcher:
             check_date(event.date or now if at is None else at, now)
         if at is not None:
             events = [Event(event.raw, at or 1, event.port) for event in events]
-        if not isinstance(self._clock, TimeCodeClock):
+        if not isinstance(self._clock, TimeCodeFollowingClock):
             # An event that was kept and is sent again means now: the node would find it stale.
             self._transmit(
                 [
@@ -122,7 +122,7 @@ class ClientEventDispatcher:
             case frames.StudioChangesFrame(changes) if self.context_alarm:
                 for change in changes:
                     _call_alarm(self.context_alarm, change)
-            case frames.TimeCodeFrame(tape) if isinstance(self._clock, TimeCodeClock):
+            case frames.TimeCodeFrame(tape) if isinstance(self._clock, TimeCodeFollowingClock):
                 self._clock.move(tape)
             case frames.DroppedEventsFrame(text, True):
                 self._overflow_error = text
@@ -132,7 +132,7 @@ class ClientEventDispatcher:
                 self.has_lost_node = True
 
     def _handle_event(self, event: Event) -> None:
-        if isinstance(self._clock, TimeCodeClock):
+        if isinstance(self._clock, TimeCodeFollowingClock):
             event = Event(event.raw, self._clock.tape.position_at(event.date), event.port)
         if self.intercept(event):
             return

@@ -16,7 +16,7 @@ from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.state import PersistentNodeState, StoredComponent
 from msnet.model.steps import at_once
 from msnet.show.model.edits import versions_for
-from msnet.show.model.versions import EditAuthor, ShowPartVersion
+from msnet.show.model.versions import EditAuthor, VersionedShowPart
 from msnet.show.store import file as show_file
 from msnet.state import state_file
 from msnet.system import default_name, files, local_socket
@@ -80,7 +80,7 @@ class NodeStateFolders:
             except OSError as error:
                 raise MsnetError(f"cannot move {path}: {error.strerror}. Remove it.") from None
 
-    def _show_after(self, renaming: HostRename) -> list[ShowPartVersion]:
+    def _show_after(self, renaming: HostRename) -> list[VersionedShowPart]:
         """Return the renamed show. The other hosts fetch its changes like any other edit."""
         old, new = (show_file.load(self._show_path_of(name)) for name in renaming)
         show = old.merged(new.versions)

@@ -27,7 +27,7 @@ from msnet.node.control.draining import DrainRequestHandlers
 from msnet.node.control.drivers import DriverRequestHandlers
 from msnet.node.control.files import FileRequestHandlers
 from msnet.node.control.folders import FolderRequestHandlers
-from msnet.node.control.hosts import HostRequestHandlers
+from msnet.node.control.hosts import HostAdminRequestHandlers
 from msnet.node.control.load import LoadTestRequestHandlers
 from msnet.node.control.membership import MembershipRequestHandlers
 from msnet.node.control.panic import PanicRequestHandlers
@@ -143,7 +143,7 @@ class RunningNode:
             MembershipRequestHandlers(studio, store, network, config, self.membership),
             LoadTestRequestHandlers(studio),
             LogRequestHandlers(disk, log),
-            HostRequestHandlers(
+            HostAdminRequestHandlers(
                 studio, store, network, disk, environment.local_nodes, self.absent_hosts, replica,
                 self.show.editor,
             ),

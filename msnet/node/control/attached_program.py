@@ -14,7 +14,7 @@ from msnet.kernel.client import KernelClient
 from msnet.kernel.stages import StageRank
 from msnet.model.change import Change
 from msnet.model.directory import Endpoint
-from msnet.node.control.send_queue import ClientSendQueue, ProgramSendQueue
+from msnet.node.control.send_queue import ToClientQueue, ToProgramQueue
 from msnet.routing.router import RouteManager
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
@@ -50,7 +50,7 @@ class LocalProgramConnection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport: asyncio.Transport = transport  # type: ignore[assignment]
-        self._queue = ProgramSendQueue(self._transport, self._timeline)
+        self._queue = ToProgramQueue(self._transport, self._timeline)
         self._programs.add(self)
         if len(self._programs) > MAX_SOCKETS:  # it gets one second, enough for a panic
             self._is_over_limit = True
@@ -88,7 +88,7 @@ class LocalProgramConnection(asyncio.Protocol):
             raise MsnetError("the program has gone.")
         if not self._clients and sum(bool(p._clients) for p in self._programs) >= MAX_PROGRAMS:
             raise self._too_many(MAX_PROGRAMS)
-        queue = ClientSendQueue(self._queue)
+        queue = ToClientQueue(self._queue)
         client: KernelClient = self._router.open(
             path, request.role, queue.deliver,
             wants_bytes=request.wants_bytes, is_latched=request.is_confirmed,

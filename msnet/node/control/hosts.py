@@ -42,7 +42,7 @@ _RESTART_SECONDS = 0.3  # for the reply to arrive
 
 
 @dataclass(eq=False)
-class HostRequestHandlers:
+class HostAdminRequestHandlers:
     studio: StudioRequestDispatcher
     store: NodeStateFile
     network: NetworkDriver

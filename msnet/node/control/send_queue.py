@@ -16,16 +16,16 @@ _MAX_UNREAD_WITH_REPLIES = MAX_UNREAD_BYTES + 2 * frames.MAX_FRAME_BYTES
 log = logging.getLogger(__name__)
 
 
-class ProgramSendQueue:
+class ToProgramQueue:
     def __init__(self, transport: asyncio.WriteTransport, timeline: TimedCallScheduler) -> None:
         self.is_full = False
-        self.waiting: list[ClientSendQueue] = []  # those that hold events
-        self.queues: dict[int, ClientSendQueue] = {}  # by client
+        self.waiting: list[ToClientQueue] = []  # those that hold events
+        self.queues: dict[int, ToClientQueue] = {}  # by client
         self.timeline = timeline
         self._transport = transport
         transport.set_write_buffer_limits(MAX_UNREAD_BYTES)
 
-    def open_queue(self, queue: "ClientSendQueue", client: KernelClient) -> None:
+    def open_queue(self, queue: "ToClientQueue", client: KernelClient) -> None:
         queue.client, self.queues[client.id] = client, queue
         if self.is_full:
             queue.pause()
@@ -69,12 +69,12 @@ class ProgramSendQueue:
             transport.write(data)
 
 
-class ClientSendQueue:
+class ToClientQueue:
     """The events for one of the program's clients. Releases are kept even when it overflows."""
 
     client: KernelClient
 
-    def __init__(self, program_queue: ProgramSendQueue) -> None:
+    def __init__(self, program_queue: ToProgramQueue) -> None:
         self.events: list[Event] = []
         self.is_monitor = False
         self._program_queue = program_queue

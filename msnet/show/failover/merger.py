@@ -52,7 +52,7 @@ class _HeldNotesAndChannelState:
             yield from (Event(raw, 0, port) for raw in state.sync_follower(other.states[port]))
 
 
-class _FailoverSourceState:
+class _FailoverSourceSyncState:
     def __init__(self) -> None:
         self.sound = _HeldNotesAndChannelState()
         self.ahead: deque[Event] = deque(maxlen=_MAX_UNPAIRED)  # sent by it, but not heard yet
@@ -62,7 +62,7 @@ class _FailoverSourceState:
 class FailoverMerger:
     def __init__(self, input: DestinationMerger) -> None:
         self._input = input
-        self._sources = defaultdict[str, _FailoverSourceState](_FailoverSourceState)
+        self._sources = defaultdict[str, _FailoverSourceSyncState](_FailoverSourceSyncState)
         self._heard = _HeldNotesAndChannelState()
 
     def admits(self, source: str, is_playing: bool, event: Event, group: Iterable[str]) -> bool:

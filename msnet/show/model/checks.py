@@ -16,7 +16,7 @@ from msnet.show.model import parts as shows
 from msnet.show.model.parts import Scene, SceneOrder, SceneTrigger, ShowPart, SpareSourceAssignment
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.trigger_messages import check_trigger
-from msnet.show.model.versions import ShowPartVersion, fields_of
+from msnet.show.model.versions import VersionedShowPart, fields_of
 from msnet_protocol.midi.kinds import is_well_formed
 
 MAX_SCENE_BYTES = 2**20
@@ -33,7 +33,7 @@ def scene_name(text: str) -> str:
     return name
 
 
-def check_version(version: ShowPartVersion) -> Steps[None]:
+def check_version(version: VersionedShowPart) -> Steps[None]:
     part, edits = version.part, version.edits
     if not "".join(edit.host for edit in edits.values()).isprintable():
         raise MsnetError(f"{printable(version.key)} holds a malformed name.")

@@ -17,7 +17,7 @@ from msnet.show.model.versions import (
     NAME,
     EditAuthor,
     FieldEditStamp,
-    ShowPartVersion,
+    VersionedShowPart,
     fields_of,
 )
 
@@ -28,7 +28,7 @@ def versions_for(
     author: EditAuthor,
     stamps: LogicalTimestampGenerator,
     restoring: ShowSnapshot | None = None,
-) -> list[ShowPartVersion]:
+) -> list[VersionedShowPart]:
     """Return the versions that record `changes`.
 
     With `restoring`, the changes put back what that show had, and keep its edits.
@@ -44,7 +44,7 @@ def versions_for(
         edits = _edits_of(part, restoring or show, edit, is_explicit) if part else {}
         is_implied = key not in changes and isinstance(part, Scene)
         versions.append(
-            ShowPartVersion(key, stamp, part, tuple(seen[-MAX_WRITERS:]), edits, is_implied)
+            VersionedShowPart(key, stamp, part, tuple(seen[-MAX_WRITERS:]), edits, is_implied)
         )
     return versions
 

@@ -24,7 +24,7 @@ from msnet.show.model.versions import (
     NAME,
     TRIGGER_FIELDS,
     FieldEditStamp,
-    ShowPartVersion,
+    VersionedShowPart,
     fields_of,
 )
 
@@ -36,7 +36,7 @@ class MergedShowPart(NamedTuple):
     overruled: Sequence[str] = ()  # a sentence on each edit that could not be kept
 
 
-def merge(versions: Sequence[ShowPartVersion]) -> MergedShowPart | None:
+def merge(versions: Sequence[VersionedShowPart]) -> MergedShowPart | None:
     """Merge the concurrent versions of one part. Return None if it was removed."""
     removals = [each for each in versions if not each.part]
     live = [v for v in versions if v.part and not any(_removal_wins(each, v) for each in removals)]
@@ -49,7 +49,7 @@ def merge(versions: Sequence[ShowPartVersion]) -> MergedShowPart | None:
     return _merge_triggers(live) if isinstance(live[0].part, SceneTrigger) else _merge_whole(live)
 
 
-def _removal_wins(removal: ShowPartVersion, other: ShowPartVersion) -> bool:
+def _removal_wins(removal: VersionedShowPart, other: VersionedShowPart) -> bool:
     """Return whether a removal wins: `other` holds no edit that the removal has missed."""
     if not counter_of(removal.stamp) and not counter_of(other.stamp):  # both are from format 1
         return all(
@@ -60,12 +60,12 @@ def _removal_wins(removal: ShowPartVersion, other: ShowPartVersion) -> bool:
     return other.is_implied and all(map(removal.has_seen, other.seen))
 
 
-def _part_of(version: ShowPartVersion) -> ShowPart:
+def _part_of(version: VersionedShowPart) -> ShowPart:
     assert version.part
     return version.part
 
 
-def _candidates(live: list[ShowPartVersion], field: str) -> list[ShowPartVersion]:
+def _candidates(live: list[VersionedShowPart], field: str) -> list[VersionedShowPart]:
     """Return one version for each value that no other knowingly replaced, the heaviest first."""
 
     def is_replaced(edit: FieldEditStamp) -> bool:
@@ -83,8 +83,8 @@ def _candidates(live: list[ShowPartVersion], field: str) -> list[ShowPartVersion
     return found
 
 
-def _merge_scenes(live: list[ShowPartVersion]) -> MergedShowPart:
-    def joined(named: ShowPartVersion, saved: ShowPartVersion, id: int) -> MergedShowPart:
+def _merge_scenes(live: list[VersionedShowPart]) -> MergedShowPart:
+    def joined(named: VersionedShowPart, saved: VersionedShowPart, id: int) -> MergedShowPart:
         scene = replace(cast(Scene, saved.part), id=id, name=cast(Scene, named.part).name)
         return MergedShowPart(scene, {NAME: named.edits[NAME], CONTENT: saved.edits[CONTENT]})
 
@@ -102,7 +102,7 @@ def _merge_scenes(live: list[ShowPartVersion]) -> MergedShowPart:
     return joined(named, saved, cast(Scene, saved.part).id)._replace(copies=copies)
 
 
-def _merge_triggers(live: list[ShowPartVersion]) -> MergedShowPart:
+def _merge_triggers(live: list[VersionedShowPart]) -> MergedShowPart:
     trigger, edits, overruled = SceneTrigger(cast(SceneTrigger, live[0].part).address), {}, []
     pairs = [(field, each) for field in TRIGGER_FIELDS for each in _candidates(live, field)]
     for field, each in sorted(pairs, key=lambda pair: pair[1].edits[pair[0]].rank, reverse=True):
@@ -124,7 +124,7 @@ def _is_valid(trigger: SceneTrigger) -> bool:
     return True
 
 
-def _merge_whole(live: list[ShowPartVersion]) -> MergedShowPart:
+def _merge_whole(live: list[VersionedShowPart]) -> MergedShowPart:
     first, *others = _candidates(live, CONTENT)
     spares = [
         (each.edits[CONTENT], each.part)
@@ -140,7 +140,7 @@ def overruled_spare(edit: FieldEditStamp, spare: SpareSourceAssignment) -> str:
     return _overruled_text(edit, f"made {spare.spare} the spare of {spare.main}{silence}")
 
 
-def _merge_orders(live: list[ShowPartVersion]) -> MergedShowPart:
+def _merge_orders(live: list[VersionedShowPart]) -> MergedShowPart:
     """Merge scene orders: the heaviest list, then the others' scenes, and then their moves."""
     first, *others = sorted(live, key=lambda v: (v.edits[CONTENT].rank, v.stamp), reverse=True)
     ids, edits, overruled = list(cast(SceneOrder, first.part).scenes), dict(first.edits), []

@@ -21,7 +21,7 @@ from msnet.show.model.parts import (
     SpareSourceAssignment,
     scene_key,
 )
-from msnet.show.model.versions import CONTENT, NAME, FieldEditStamp, ShowPartVersion
+from msnet.show.model.versions import CONTENT, NAME, FieldEditStamp, VersionedShowPart
 
 _NAME_BEFORE_SUFFIX = 50
 
@@ -29,11 +29,11 @@ _NAME_BEFORE_SUFFIX = 50
 class ShowSnapshot:
     """An immutable state of the show: its versions, and the parts that they merge into."""
 
-    def __init__(self, by_key: Mapping[str, tuple[ShowPartVersion, ...]] | None = None) -> None:
+    def __init__(self, by_key: Mapping[str, tuple[VersionedShowPart, ...]] | None = None) -> None:
         self.by_key = by_key or {}
 
     @property
-    def versions(self) -> list[ShowPartVersion]:
+    def versions(self) -> list[VersionedShowPart]:
         return [each for versions in self.by_key.values() for each in versions]
 
     @functools.cached_property
@@ -149,7 +149,7 @@ class ShowSnapshot:
             return True
         return any(v.has_seen(change.edition) for v in self.by_key.get(scene_key(change.scene), ()))
 
-    def merged(self, versions: Iterable[ShowPartVersion]) -> "ShowSnapshot":
+    def merged(self, versions: Iterable[VersionedShowPart]) -> "ShowSnapshot":
         by_key = dict(self.by_key)
         for new in versions:
             old = by_key.get(new.key, ())

@@ -27,7 +27,7 @@ class FieldEditStamp(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return self.weight, self.stamp
 
 
-class ShowPartVersion(msgspec.Struct, frozen=True, omit_defaults=True):
+class VersionedShowPart(msgspec.Struct, frozen=True, omit_defaults=True):
     key: str
     stamp: Stamp
     part: ShowPart | None  # None says that it was removed

@@ -9,7 +9,7 @@ from msnet.errors import MsnetError
 from msnet.model.steps import at_once
 from msnet.show.model.checks import check_version
 from msnet.show.model.table import ShowSnapshot
-from msnet.show.model.versions import ShowPartVersion
+from msnet.show.model.versions import VersionedShowPart
 from msnet.show.store import migration
 from msnet.state.state_file import read_versioned
 
@@ -18,7 +18,7 @@ VERSION = 2
 
 
 class _ShowFileContents(msgspec.Struct):
-    items: list[ShowPartVersion]
+    items: list[VersionedShowPart]
 
 
 def load(path: Path) -> ShowSnapshot:
@@ -40,7 +40,7 @@ def load(path: Path) -> ShowSnapshot:
     return ShowSnapshot().merged(versions)
 
 
-def line_of(version: ShowPartVersion) -> bytes:
+def line_of(version: VersionedShowPart) -> bytes:
     return msgspec.json.encode(version)
 
 

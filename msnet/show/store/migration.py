@@ -16,7 +16,7 @@ from msnet.show.model.parts import (
     ShowPart,
     SpareSourceAssignment,
 )
-from msnet.show.model.versions import CONTENT, FieldEditStamp, ShowPartVersion, fields_of
+from msnet.show.model.versions import CONTENT, FieldEditStamp, VersionedShowPart, fields_of
 
 
 class _LegacyShowFileScene(Struct, tag_field="is", tag="scene"):
@@ -49,7 +49,7 @@ class _LegacyShowFileItem(Struct):
 class LegacyShowFile(Struct):
     items: list[_LegacyShowFileItem]
 
-    def versions(self) -> list[ShowPartVersion]:
+    def versions(self) -> list[VersionedShowPart]:
         """Convert the items. Equal parts get equal versions; two saves of a scene both stay."""
         scenes = [item.part for item in self.items if isinstance(item.part, _LegacyShowFileScene)]
         hosts = {host_of(a) for scene in scenes for a in scene.with_hosts(set()).addresses()}
@@ -67,10 +67,10 @@ class LegacyShowFile(Struct):
         return versions
 
 
-def _version(key: str, part: ShowPart | None, old_stamp: int) -> ShowPartVersion:
+def _version(key: str, part: ShowPart | None, old_stamp: int) -> VersionedShowPart:
     """Convert one item. Its old stamp orders spares and removals, and loses to any later edit."""
     stamp = stamp_for(msgspec.json.encode([part, old_stamp]))
     edits = dict.fromkeys(
         fields_of(part) if part else [CONTENT], FieldEditStamp(stamp, "", (0, False, old_stamp))
     )
-    return ShowPartVersion(key, stamp, part, (), edits)
+    return VersionedShowPart(key, stamp, part, (), edits)

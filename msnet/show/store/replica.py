@@ -25,7 +25,7 @@ from msnet.show.model.checks import check_version, check_whole_show
 from msnet.show.model.edits import versions_for
 from msnet.show.model.parts import MAX_SHOW_BYTES, Changes, Scene, ShowPart
 from msnet.show.model.table import ShowSnapshot
-from msnet.show.model.versions import CONTENT, ShowPartVersion
+from msnet.show.model.versions import CONTENT, VersionedShowPart
 from msnet.show.store import file
 from msnet.show.store.keep_playing import to_put_back
 from msnet.show.store.network_split import NetworkSplitTracker, outweighs
@@ -128,8 +128,8 @@ class ShowReplica:
             self._merged_digests.clear()
             self._router.steps.add(self._put_in_force())
 
-    def page_without(self, stamps: Collection[int]) -> list[ShowPartVersion]:
-        page, size = list[ShowPartVersion](), 0
+    def page_without(self, stamps: Collection[int]) -> list[VersionedShowPart]:
+        page, size = list[VersionedShowPart](), 0
         for version in self.show.versions:
             if size < _PAGE_BYTES and version.stamp not in stamps:
                 page.append(version)
@@ -143,7 +143,7 @@ class ShowReplica:
         """Return how long we have had that save of the scene, or 0 if we lack it."""
         return self._elapsed() - self._held_since.get(change.edition, self._elapsed())
 
-    def _adopt(self, versions: list[ShowPartVersion]) -> None:
+    def _adopt(self, versions: list[VersionedShowPart]) -> None:
         self._stamps.observe(max(each.stamp for each in versions))
         self.show = self.show.merged(versions).forgetting_beyond(MAX_REMOVED)
         saves = (v.edits[CONTENT].stamp for v in self.show.versions if isinstance(v.part, Scene))
@@ -185,7 +185,7 @@ class ShowReplica:
 
     async def _fetch(self, host: str, digest: int) -> None:
         known = {each.stamp for each in self.show.versions}
-        versions, size = list[ShowPartVersion](), 0
+        versions, size = list[VersionedShowPart](), 0
         is_meeting = host not in self._synced_hosts
         theirs = (
             await self._remote.ask(host, ReadNetworkPartitionRequest(self._router.host))
@@ -215,8 +215,8 @@ class ShowReplica:
         self._check_digests([])
 
     def _put_back(
-        self, arrived: list[ShowPartVersion], side: NetworkPartitionInfo
-    ) -> list[ShowPartVersion]:
+        self, arrived: list[VersionedShowPart], side: NetworkPartitionInfo
+    ) -> list[VersionedShowPart]:
         def is_ours(source: str, main: str) -> bool:
             copied = self._store.state.main_patches.get(main, FailoverMainConnections()).connections
             ends = (each.destination for each in [*copied, *self._router.graph.leaving(main)])
@@ -255,5 +255,5 @@ class ShowReplica:
         self._lines = lines
         return list(lines.values())
 
-    def _line_of(self, version: ShowPartVersion) -> bytes:
+    def _line_of(self, version: VersionedShowPart) -> bytes:
         return self._lines.get(version.stamp) or file.line_of(version)

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from msnet.control.request import STUDIO, ControlRequest, on_the_wire
-from msnet.show.model.versions import ShowPartVersion
+from msnet.show.model.versions import VersionedShowPart
 
 
 class NetworkPartitionInfo(Struct):
@@ -18,7 +18,7 @@ class ShowEditReply(Struct):
 
 
 @on_the_wire("read_show", STUDIO)
-class FetchMissingShowEditsRequest(ControlRequest[list[ShowPartVersion]]):
+class FetchMissingShowEditsRequest(ControlRequest[list[VersionedShowPart]]):
     """Read a page of the versions whose stamps are not listed. An empty page is the end."""
 
     stamps: list[int]

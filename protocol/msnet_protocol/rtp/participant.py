@@ -29,7 +29,7 @@ from msnet_protocol.rtp.outgoing import JournalMode
 from msnet_protocol.rtp.session import (
     CONTROL,
     DATA,
-    LocalRtpSessionSettings,
+    LocalRtpParticipant,
     RtpPeerInfo,
     RtpSession,
 )
@@ -63,7 +63,7 @@ class RtpEndpoint:
     ) -> None:
         self.mailbox = StateMachineOutbox()
         self._name = bridge.truncate_utf8(name, 63) + b"\0"
-        self._local = LocalRtpSessionSettings(ssrc, delay, journal, self.mailbox)
+        self._local = LocalRtpParticipant(ssrc, delay, journal, self.mailbox)
         self._random = random
         self._admission = admission
         self._numbers = itertools.count()

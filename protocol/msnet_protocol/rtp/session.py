@@ -48,7 +48,7 @@ class RtpPeerInfo(NamedTuple):
         return is_same_host and (self.name, self.ssrcs) == (other.name, other.ssrcs)
 
 
-class LocalRtpSessionSettings(NamedTuple):
+class LocalRtpParticipant(NamedTuple):
     ssrc: int
     delay: int
     journal: JournalMode
@@ -60,7 +60,7 @@ class RtpSession:
         self,
         number: int,
         remote: RtpPeerInfo,
-        local: LocalRtpSessionSettings,
+        local: LocalRtpParticipant,
         first_sequence: int,
         now: int,
     ) -> None:

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from msnet.drivers.device import OutputBufferProbe
 from msnet.drivers.devices.alsa.cards import RawMidiPort
-from msnet.drivers.devices.alsa.sequencer import CELL_BYTES, AlsaClient, AlsaSequencer
+from msnet.drivers.devices.alsa.sequencer import CELL_BYTES, AlsaClientInfo, AlsaSequencer
 
 PIECE_BYTES = 256  # of a SysEx, as ALSA's own drivers cut it
 _CELLS_PER_PIECE = 2 + PIECE_BYTES // CELL_BYTES
@@ -15,7 +15,7 @@ class AlsaBufferProbe(OutputBufferProbe, Protocol):
     def record_written(self, size: int) -> None: ...
 
 
-def probe_of(sequencer: AlsaSequencer, client: AlsaClient, port: int) -> AlsaBufferProbe | None:
+def probe_of(sequencer: AlsaSequencer, client: AlsaClientInfo, port: int) -> AlsaBufferProbe | None:
     if client.is_program:
         return AlsaProgramBufferProbe(sequencer, client.id)
     if client.card is not None and (raw := RawMidiPort(client.card, port)).is_buffered():

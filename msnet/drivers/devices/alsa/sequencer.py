@@ -35,7 +35,7 @@ _SUBSCRIPTION = struct.Struct("4B76x")
 _UNSUBSCRIBE = 1 << 30 | _SUBSCRIPTION.size << 16 | ord("S") << 8 | 0x31
 
 
-class AlsaClient(NamedTuple):
+class AlsaClientInfo(NamedTuple):
     id: int
     name: str
     is_program: bool
@@ -44,7 +44,7 @@ class AlsaClient(NamedTuple):
 
 
 class AlsaPort(NamedTuple):
-    client: AlsaClient
+    client: AlsaClientInfo
     address: Address
     name: str
     sends: bool
@@ -138,7 +138,7 @@ class AlsaSequencer:
 
     # Other clients
 
-    def client(self, number: int) -> AlsaClient:
+    def client(self, number: int) -> AlsaClientInfo:
         info = _new("snd_seq_client_info")
         _check(alsa.snd_seq_get_any_client_info(self._handle, number, info))
         return _client_of(info)
@@ -249,9 +249,9 @@ def _new_coder() -> Any:
     return ffi.gc(pointer[0], alsa.snd_midi_event_free)
 
 
-def _client_of(info: Any) -> AlsaClient:
+def _client_of(info: Any) -> AlsaClientInfo:
     card = alsa.snd_seq_client_info_get_card(info)
-    return AlsaClient(
+    return AlsaClientInfo(
         alsa.snd_seq_client_info_get_client(info),
         _text(alsa.snd_seq_client_info_get_name(info)),
         alsa.snd_seq_client_info_get_type(info) == alsa_midi.ClientType.USER,

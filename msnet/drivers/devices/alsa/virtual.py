@@ -12,7 +12,7 @@ from msnet.drivers.devices.alsa.sequencer import (
     SUBSCRIBERS,
     WRITABLE,
     Address,
-    AlsaClient,
+    AlsaClientInfo,
     AlsaSequencer,
 )
 from msnet.drivers.slots.pacer import OutputPacer, OutputRateLimit
@@ -93,7 +93,7 @@ class AlsaVirtualPort:
         while self._kept_releases and self._pacers:
             self.write(self._kept_releases.popleft())
 
-    def _new_pacer(self, client: AlsaClient, address: Address) -> OutputPacer:
+    def _new_pacer(self, client: AlsaClientInfo, address: Address) -> OutputPacer:
         probe = probe_of(self._sequencer, client, address[1])
         pace = OutputRateLimit(0 if probe else UNPROBED_PACE, 0, PIECE_BYTES)
         if isinstance(probe, SoundCardBufferProbe):

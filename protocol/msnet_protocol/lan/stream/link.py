@@ -49,7 +49,7 @@ class CueSenderReceiverPair(NamedTuple):
 
 
 @dataclass(slots=True)
-class LatencyProfileStreamPair:
+class TwoWayEventLane:
     """One lane of a link: a stream in each direction, for one latency profile."""
 
     sender: EventStreamSender
@@ -111,7 +111,7 @@ class HostLink:
             self._is_receipt_due = True
             return cues.receiver.receive(record, now)
 
-        def open_lane(number: int) -> LatencyProfileStreamPair:
+        def open_lane(number: int) -> TwoWayEventLane:
             lane_id, profile = wrap(link_id + number), PROFILES.get(LANES[number], settings.profile)
             transfers = BulkTransferReceiver(budget, counters, transmit)
             sender = EventStreamSender(
@@ -122,7 +122,7 @@ class HostLink:
                 name, lane_id, repairs, heard, clock, counters, transfers, notify,
                 receive_cue, receivers,
             )  # fmt: skip
-            return LatencyProfileStreamPair(sender, receiver)
+            return TwoWayEventLane(sender, receiver)
 
         receivers: list[EventStreamReceiver] = []
         self._cues = cues
@@ -137,7 +137,7 @@ class HostLink:
         self._dump_senders: dict[
             tuple[int, int], EventStreamSender
         ] = {}  # by source and destination
-        self._lanes_by_id: dict[bytes, LatencyProfileStreamPair] = {}
+        self._lanes_by_id: dict[bytes, TwoWayEventLane] = {}
         self._open_lane = open_lane
         self._own_profile = settings.profile
 
@@ -220,14 +220,14 @@ class HostLink:
             lane.receiver.close(now)
         self._cues.sender.handle_link_ended(now)
 
-    def _lane_of(self, packet: Packet) -> LatencyProfileStreamPair:
+    def _lane_of(self, packet: Packet) -> TwoWayEventLane:
         number = wrap(int.from_bytes(packet.body[:4]) - self.id)
         if number >= len(LANES) or len(packet.body) < 4:
             raise PacketRefusedError("stale_link")
         lane = self._lanes_by_id[packet.body[:4]] = self._lane(number)
         return lane
 
-    def _lane(self, number: int) -> LatencyProfileStreamPair:
+    def _lane(self, number: int) -> TwoWayEventLane:
         if number not in self.lanes:
             self.lanes[number] = self._open_lane(number)
         return self.lanes[number]
