@@ -34,7 +34,7 @@ quick: $(INSTALLED) ## Run the tests that need no other process
 
 # These wait more than they compute, so there are more workers than cores.
 real: $(INSTALLED) ## Run the tests with real processes
-	$(BIN)/pytest -q -rs -n 5 tests/real --ignore tests/real/patchbay
+	$(BIN)/pytest -q -rs -n 5 --dist loadgroup tests/real --ignore tests/real/patchbay
 
 lint: $(INSTALLED) $(PAGE_TOOLS) ## Check style, types and layers
 	$(BIN)/ruff check .

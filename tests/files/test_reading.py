@@ -38,6 +38,7 @@ PLAIN = [(0, "90 3c 40"), (500, "80 3c 40")]
     [
         (smf(NOTE + END, format=0), PLAIN),
         (smf(NOTE), PLAIN),
+        (smf(division=0), []),
         (smf(NOTE + END) + b"\x1a\x1a", PLAIN),
         (smf(NOTE + END, extra=chunk(b"XFIH", b"abc")), PLAIN),
         (riff(smf(NOTE + END)), PLAIN),

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 PYTHONS = ["3.11", "3.12", "3.13", "3.14", "3.15"]
@@ -18,17 +19,21 @@ def resolve(source, python, system, *flags, text=None):
     return subprocess.run(command, input=text, capture_output=True, text=True)
 
 
+def failure_of(python, system):
+    # pip takes the newest release even if it must compile it, so first choose as pip does.
+    done = resolve("pyproject.toml", python, system)
+    if not done.returncode:
+        done = resolve("-", python, system, "--only-binary", ":all:", text=done.stdout)
+    return f"Python {python} on {system}:\n{done.stderr}" if done.returncode else None
+
+
 def main():
-    failures = 0
-    for python, system in sorted({(p, s) for p in PYTHONS for s in SYSTEMS} - UNSUPPORTED):
-        # pip takes the newest release even if it must compile it, so first choose as pip does.
-        done = resolve("pyproject.toml", python, system)
-        if not done.returncode:
-            done = resolve("-", python, system, "--only-binary", ":all:", text=done.stdout)
-        if done.returncode:
-            failures += 1
-            print(f"Python {python} on {system}:\n{done.stderr}")
-    return failures
+    targets = sorted({(p, s) for p in PYTHONS for s in SYSTEMS} - UNSUPPORTED)
+    with ThreadPoolExecutor(4) as pool:
+        failures = list(filter(None, pool.map(lambda target: failure_of(*target), targets)))
+    for failure in failures:
+        print(failure)
+    return len(failures)
 
 
 if __name__ == "__main__":

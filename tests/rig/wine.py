@@ -101,7 +101,7 @@ def run(namespace, *command):
 
 if __name__ == "__main__":
     install()
-    words = sys.argv[1:] or ["--ignore", "tests/real", "-m", "not starts_programs"]
+    words = sys.argv[1:] or ["-n", "2", "--ignore", "tests/real", "-m", "not starts_programs"]
     with IsolatedTestNetwork() as lab:
         pytest = *PYTHON, "-m", "pytest", "-q", "-p", "no:cacheprovider", *words
         sys.exit(run(lab.add_host(has_address=False), *pytest))

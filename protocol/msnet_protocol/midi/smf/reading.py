@@ -41,6 +41,8 @@ class MidiFile:
         return chain.from_iterable(self._batches())
 
     def _batches(self) -> Iterator[list[Event]]:
+        if not self._tracks:  # its time division may then be 0
+            return
         tracks = (self._track(*each) for each in enumerate(self._tracks, 1))
         # In format 2, each track is a piece of its own.
         pieces = tracks if self._format == 2 else [_merged(list(tracks))]
