@@ -57,7 +57,9 @@ def test_twenty_replugs_each_end_with_the_route_playing_and_nothing_hanging(keys
         until(lambda turn=turn: plays_both_ways(turn), 20)
         until(lambda: not unsettled(keys.heard) and not unsettled(other.stdout), 10)
         other.write(f"80 {note} 40 b0 40 00")
-    assert {raw for raw in messages(keys.heard) if raw[0] == 0xF0} <= {dump(3000)}
+    ends_a_cut_dump = b"\xf0\xf7"
+    assert {raw for raw in messages(keys.heard) if raw[0] == 0xF0} <= {dump(3000), ends_a_cut_dump}
+    assert keys.heard.rfind(0xF7) >= keys.heard.rfind(0xF0)
     assert 0xF0 not in other.stdout
     assert all(connection["active"] for connection in a.connections())
 

@@ -173,3 +173,16 @@ def test_on_classic_a_program_change_behind_a_reset_is_still_on_time():
     due = lan.world.now + 80 * MS
     lan.run(SECOND)
     assert [date for date, _ in b.heard] == pytest.approx([due] * 5, abs=10)
+
+
+@pytest.mark.parametrize("loss", [0, 0.2])
+def test_a_long_real_time_sysex_keeps_its_place_in_a_bank(loss):
+    lan = Lan()
+    a, b = lan.pair()
+    lan.switch.loss = loss
+    tuning = b"\xf0\x7f\x7f\x08\x02" + bytes(500) + b"\xf7"
+    bank = [tuning, dump(20_000), tuning, dump(600), tuning]
+    for message in bank:
+        a.play(message)
+    lan.run(5 * SECOND)
+    assert b.messages == bank

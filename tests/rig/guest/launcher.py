@@ -53,7 +53,7 @@ for module in pkgutil.walk_packages(msnet.__path__, "msnet."):
     name = module.name.removeprefix("msnet.")
     if name.startswith(_SLOW) and not any(each in name for each in _NOT_HERE):
         importlib.import_module(module.name)
-for name in ("uvloop", "msnet_netdriver.loop", "mido", "importlib.metadata"):
+for name in ("uvloop", "msnet_netdriver.loop", "mido", "importlib.metadata", "resource"):
     importlib.import_module(name)
 signal.signal(signal.SIGCHLD, signal.SIG_IGN)
 listener = socket.socket(fileno=int(sys.argv[1]))

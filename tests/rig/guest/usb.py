@@ -66,7 +66,8 @@ class UsbInstrument:
         wanted = bytes.fromhex(message) if isinstance(message, str) else message
         until(lambda: len(self.heard) >= len(wanted))
         heard, self.heard[:] = bytes(self.heard), b""
-        assert len(heard) == len(wanted) and heard == wanted, heard[:99].hex(" ")
+        sizes = [len(part) + 1 for part in heard.split(b"\xf7")]
+        assert len(heard) == len(wanted) and heard == wanted, (heard[:99].hex(" "), sizes)
 
     def unplug(self):
         self._switch.write_text("0")

@@ -167,8 +167,9 @@ class EventStreamSender:
     def _is_cue(self, route: RouteHeader, raw: bytes) -> bool:
         if not self._repairs or len(raw) > MAX_CUE_BYTES:
             return False
-        keeps_place = is_ordered(raw) and self.messages.has_dumps_of(route.source)
-        return (route.is_reliable and not keeps_place) or is_show_cue(raw)
+        if is_ordered(raw):  # a dump, even a real-time one, keeps its place among the others
+            return route.is_reliable and not self.messages.has_dumps_of(route.source)
+        return route.is_reliable or is_show_cue(raw)
 
     def _send_cue(self, record: PacketRecord | None) -> None:
         """Send a cue at once, or a later cue on a faster lane would have to wait for it."""
