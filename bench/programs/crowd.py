@@ -50,7 +50,7 @@ for number in range(phrases):
     if number % 8 == 0:
         serve_until(first + PHRASE_TIME)
     dates = range(first, first + PHRASE_TIME, FULL_RATE_INTERVAL)
-    host.send_batch(receiver, routes[number % users], list(map(Event, NOTES, dates)))
+    host.send(receiver, routes[number % users], list(map(Event, NOTES, dates)))
 serve_until(now() + 300 * MS)
 print(phrases * len(NOTES), flush=True)
 for datagram, _ in host.leave(now()).datagrams:

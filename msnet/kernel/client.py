@@ -1,6 +1,5 @@
 """A client of the kernel: one input, one output, and a name."""
 
-import re
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -24,7 +23,6 @@ from msnet_protocol.midi.held import is_release_message, starts_note
 from msnet_protocol.units import NEVER
 
 MAX_PENDING_BYTES = 128 * 2**20  # sent by one client, and not yet due
-_SYSTEM_BYTE = re.compile(rb"[\xf0-\xff]")
 _SENSING_ROLES = ("device", "port", "bridge", "program")  # other roles only relay or replay an FE
 
 
@@ -247,11 +245,12 @@ class KernelClient:
 
     def _dispatch_run(self, events: list[Event]) -> None:
         joined = b"".join([event.raw for event in events])
-        is_usual = not _SYSTEM_BYTE.search(joined) and events[0].date >= self.timeline.stale_before
-        if is_usual and self.surface.watched_statuses.isdisjoint(joined) and self._may_batch():
+        is_fresh = events[0].date >= self.timeline.stale_before
+        is_usual = is_fresh and self.surface.watched_statuses.isdisjoint(joined)
+        if is_usual and self._may_batch() and self.routes.have_one_plan(events, joined):
             self.pending_bytes -= len(joined)
             self.events_sent += len(events)
-            self.routes.dispatch_run(events, joined)
+            self.routes.dispatch(events)
             return
         for event in events:
             self._dispatch(event)
@@ -285,7 +284,7 @@ class KernelClient:
             self._enter_epoch_of(event)
         if self.source_stages:
             self.source_stages.observe(event)
-        self.routes.dispatch(event)
+        self.routes.dispatch([event])
 
     def _enter_epoch_of(self, event: Event) -> None:
         epochs = self.context.epochs

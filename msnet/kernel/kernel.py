@@ -103,20 +103,21 @@ class EventRoutingKernel:
         origin, timeline, epoch = (self.host, source.id), self.timeline, source.epoch
         if self.gateway and host != self.host:
             remote = self.gateway.make_sink(source, host, ids, port, profile)
-            return fan_out([remote, *self._observers(origin, host, ids)])
+            observers = self._observers(origin, host, ids)
+            return fan_out([remote, _sink_of(observers)]) if observers else remote
         mergers = self._mergers(ids)
-        carry = fan_out(
-            [_sink_into(merger, origin, source.is_latched, source.surface) for merger in mergers]
+        carry = _sink_of(
+            [_input_of(merger, origin, source.is_latched, source.surface) for merger in mergers]
         )
 
-        def carry_in_epoch(event: Event) -> None:
+        def carry_in_epoch(events: list[Event]) -> None:
             event_context = timeline.event_context
             timeline.event_context = (
                 event_context.with_epoch(epoch)
                 if event_context
                 else EventContext.fresh(epoch=epoch)
             )
-            carry(event)
+            carry(events)
             timeline.event_context = event_context
 
         return carry_in_epoch if epoch else carry
@@ -141,20 +142,6 @@ class EventRoutingKernel:
 
     def grouping_to(self, host: str, profile: str) -> int | None:
         return self.gateway.grouping_to(host, profile) if self.gateway else None
-
-    def carry_run(
-        self,
-        source: RouteSourceInfo,
-        host: str,
-        ids: tuple[int, ...],
-        profile: str,
-        events: list[Event],
-    ) -> None:
-        assert self.gateway
-        self.gateway.carry_run(source, host, ids, profile, events)
-        for observe in self._observers((self.host, source.id), host, ids):
-            for event in events:
-                observe(event)
 
     def _observers(self, source: Endpoint, host: str, ids: tuple[int, ...]) -> list[Stage]:
         """Return the observer stages of the routes to another host."""
@@ -185,7 +172,7 @@ class EventRoutingKernel:
         for client_id in ids:
             if client := self.clients.get(client_id) or self.closed_clients.get(client_id):
                 timeline.at_their_dates(
-                    events, _sink_into(client.input, source, is_latched, surface)
+                    events, _input_of(client.input, source, is_latched, surface)
                 )
         for _, make in self._source_stages.values():
             timeline.at_their_dates(events, make(source))
@@ -216,9 +203,16 @@ class EventRoutingKernel:
         return [client.input for client in map(self.find, ids) if client]
 
 
-def _sink_into(
-    merger: DestinationMerger, source: Endpoint, is_latched: bool, surface: int
-) -> EventSink:
+def _sink_of(stages: list[Stage]) -> EventSink:
+    def carry(events: list[Event]) -> None:
+        for event in events:
+            for stage in stages:
+                stage(event)
+
+    return carry
+
+
+def _input_of(merger: DestinationMerger, source: Endpoint, is_latched: bool, surface: int) -> Stage:
     if surface or merger.surface_sources:
         merger.set_source_surface(source, surface)
     if is_latched:

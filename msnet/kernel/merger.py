@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Hashable
+from typing import TypeVar
 
 from msnet.errors import QueueFull
 from msnet.kernel.context import KernelSharedState
@@ -32,15 +33,17 @@ from msnet_protocol.midi.surface import ControlSurfaceKind
 NO_SOURCE: Endpoint = ("", 0)  # holds latched notes, which outlive their source
 MAX_INPUTS = 4096  # beyond it, the oldest of the same host is cut
 
+T = TypeVar("T")
+
 logger = logging.getLogger(__name__)
 
 
-def fan_out(sinks: list[Stage]) -> Stage:
-    def send(event: Event) -> None:
+def fan_out(sinks: list[Callable[[T], object]]) -> Callable[[T], object]:
+    def send(played: T) -> None:
         for sink in sinks:
-            sink(event)
+            sink(played)
 
-    return sinks[0] if len(sinks) == 1 else send
+    return send
 
 
 class DestinationMerger:
@@ -56,9 +59,7 @@ class DestinationMerger:
         surface: ControlSurfaceDetector | None = None,
     ) -> None:
         self.surface = surface or ControlSurfaceDetector()
-        self.surface_sources: dict[
-            Endpoint, int
-        ] = {}  # the `ControlSurfaceKind` of each surface route
+        self.surface_sources: dict[Endpoint, int] = {}  # the `ControlSurfaceKind` of each
         self.selections = BankAndRpnSelections()
         self.name = name
         self.endpoint = endpoint  # of its client

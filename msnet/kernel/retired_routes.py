@@ -100,7 +100,7 @@ class RetiredRoutes(dict[Endpoint, list[Route]]):
             self._sender.send_later([route], carry, Event(event.raw, date, event.port))
         else:
             route.held.follow(event.raw, event.port)
-            carry(event)
+            carry([event])
 
     def release_held(self, route: Route) -> None:
         """Release all that any one route holds, after what it has delayed."""

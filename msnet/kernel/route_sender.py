@@ -30,18 +30,14 @@ class RouteSender:
     def surface_of(self, route: Route) -> ControlSurfaceKind:
         return surface_of_route(self.source.surface, route.spec.surface)
 
-    def source_on(self, route: Route, timing: RouteTiming) -> RouteSourceInfo:
-        surface = self.surface_of(route)
-        if not timing.is_reliable and surface is self.source.surface:
-            return self.source
-        return self.source._replace(is_reliable=timing.is_reliable, surface=surface)
-
     def make_sink(self, routes: list[Route], port: int, timing: RouteTiming) -> EventSink:
         """Return a function that sends an event on all these routes, which lead to one host."""
         for route in routes:
             self.played_to[route.destination].add(timing.profile)
         host, ids = routes[0].destination[0], tuple(route.destination[1] for route in routes)
-        source = self.source_on(routes[0], timing)
+        source, surface = self.source, self.surface_of(routes[0])
+        if timing.is_reliable or surface is not source.surface:
+            source = source._replace(is_reliable=timing.is_reliable, surface=surface)
         return self.transport.make_sink(source, host, ids, port, timing.profile)
 
     def send_later(self, routes: list[Route], carry: EventSink, delayed: Event) -> None:
@@ -72,4 +68,4 @@ class RouteSender:
     def _carry_delayed(self, waiting: tuple[EventSink, Event, int | None]) -> None:
         carry, event, panics = waiting
         if panics in (None, self._panics) or not (key_of(event.raw) or starts_note(event.raw)):
-            carry(event)
+            carry([event])

@@ -8,7 +8,8 @@ from msnet.model.directory import Endpoint
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.surface import ControlSurfaceKind
 
-EventSink = Callable[[Event], object]
+# It takes one event, or a run: channel messages of one port, in the order of their dates.
+EventSink = Callable[[list[Event]], object]
 
 
 class RouteSourceInfo(NamedTuple):
@@ -39,12 +40,3 @@ class RouteTransport(Protocol):
     ) -> None: ...
     def delay_to(self, host: str, profile: str) -> int: ...
     def grouping_to(self, host: str, profile: str) -> int | None: ...
-    def carry_run(
-        self,
-        source: RouteSourceInfo,
-        host: str,
-        ids: tuple[int, ...],
-        profile: str,
-        events: list[Event],
-    ) -> None:
-        """Carry channel messages on port 0, to a host that they are grouped for."""

@@ -1,9 +1,9 @@
 """The routes of one source: the first step of every event."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Mapping
 from operator import attrgetter
+from typing import NamedTuple
 
 from msnet.kernel.context import KernelSharedState
 from msnet.kernel.ending_routes import RouteTeardownTracker
@@ -28,15 +28,15 @@ _DATA_BYTES = bytes(range(0x80))
 _port_of = attrgetter("port")
 
 
-@dataclass(slots=True)
-class _RouteGroup:
+class _RouteGroup(NamedTuple):
     """The routes that share a host and a timing, so that an event crosses the network once."""
 
     delay: int
-    profile: str
-    source: RouteSourceInfo
     routes: list[Route]
-    carry: EventSink = field(compare=False)
+    carry: EventSink
+
+
+_Plan = tuple[_RouteGroup, ...]  # where one sort of event goes
 
 
 class SourceRoutes:
@@ -57,7 +57,8 @@ class SourceRoutes:
         self._context = context
         self._timeline = context.timeline
         self._suspended: dict[Endpoint, Route] = {}  # routes that the current epoch lacks
-        self._plans: dict[int, list[_RouteGroup]] = {}  # for each sort of event that it has sent
+        self._plans: dict[int, _Plan] = {}  # for each sort of event that it has sent
+        self._distinct_plans: dict[Hashable, _Plan] = {}  # sorts that go the same way share one
         self._mpe_managers: set[int] = set()  # the manager channels of zones that it has set up
         self._statuses: set[int] = set()  # that it has sent
         self._before_change = before_change
@@ -119,42 +120,34 @@ class SourceRoutes:
 
     # Sending
 
-    def dispatch(self, event: Event) -> None:
-        raw, port = event.raw, event.port
+    def dispatch(self, events: list[Event]) -> None:
+        """Send one event on its routes, or a run of events that `have_one_plan`."""
+        first = events[0]
+        raw, port = first.raw, first.port
         if raw in mpe.ZONE_SELECTS:
             self._mpe_managers.add(raw[0] & 15)
-        if self._retired and self._dispatch_during_change(event):
+        if self._retired and self._dispatch_during_change(first):
             return
-        sort = selector_of(event) if port or raw[0] >= 0xF0 else raw[0]
+        sort = selector_of(first) if port or raw[0] >= 0xF0 else raw[0]
         plan = self._plans.get(sort)
-        for group in self._plan(sort, selector_of(event)) if plan is None else plan:
-            if group.delay:
-                delayed = Event(raw, event.date + group.delay, port)
-                self.sender.send_later(group.routes, group.carry, delayed)
+        for delay, routes, carry in self._plan(sort, selector_of(first)) if plan is None else plan:
+            if delay:
+                for event in events:
+                    self.sender.send_later(routes, carry, Event(event.raw, event.date + delay, port))
                 continue
-            for route in group.routes:
-                route.held.follow(raw, port)
-            group.carry(event)
+            for route in routes:
+                for event in events:
+                    route.held.follow(event.raw, port)
+            carry(events)
 
-    def dispatch_run(self, events: list[Event], joined: bytes) -> None:
-        """Dispatch a run of channel messages. `joined` is all their bytes."""
+    def have_one_plan(self, events: list[Event], joined: bytes) -> bool:
+        """Return whether these are channel messages that all go one way. `joined` is their bytes."""
         statuses = set(joined.translate(None, _DATA_BYTES))
-        plan, *others = [self._plans.get(status) for status in statuses]
-        is_uniform = others.count(plan) == len(others) and not any(map(_port_of, events))
-        if plan is None or not is_uniform or any(each in joined for each in mpe.ZONE_SELECTS):
-            for event in events:
-                self.dispatch(event)
-            return
-        for group in plan:
-            for route in group.routes:
-                if max(statuses) < 0xA0:
-                    route.held.follow_notes(joined)
-                else:
-                    for event in events:
-                        route.held.follow(event.raw)
-            host = group.routes[0].destination[0]
-            ids = tuple(route.destination[1] for route in group.routes)
-            self.sender.transport.carry_run(group.source, host, ids, group.profile, events)
+        if self._retired or max(statuses) >= 0xF0 or any(map(_port_of, events)):
+            return False
+        plan, *others = map(self._plans.get, statuses)
+        is_shared = plan is not None and all(other is plan for other in others)
+        return is_shared and not any(each in joined for each in mpe.ZONE_SELECTS)
 
     def dispatch_late(self, event: Event) -> bool:
         """Send a stale note only on reliable or surface routes. Return whether it was sent."""
@@ -181,7 +174,8 @@ class SourceRoutes:
     # Changing
 
     def set_surface(self, surface: ControlSurfaceKind) -> None:
-        self.sender.source, self._plans = self.sender.source._replace(surface=surface), {}
+        self.sender.source = self.sender.source._replace(surface=surface)
+        self._forget_plans()
 
     def reroute(self, specs: RouteSpecs) -> None:
         """Swap in a whole new set of routes. Those that stay the same are not touched."""
@@ -238,7 +232,8 @@ class SourceRoutes:
 
     def _swap(self, specs: RouteSpecs) -> list[Route]:
         """Open these routes in place of the old. Return those that have no successor."""
-        old, self._plans, self._groupings = self._open.copy(), {}, None
+        old, self._groupings = self._open.copy(), None
+        self._forget_plans()
         self._open.clear()
         for destination, spec in specs.items():
             route = old.pop(destination, None) or self._resume(destination)
@@ -259,30 +254,31 @@ class SourceRoutes:
                 retired.remove(route)
         return route
 
-    def _plan(self, sort: int, selector: int) -> list[_RouteGroup]:
+    def _forget_plans(self) -> None:
+        self._plans, self._distinct_plans = {}, {}
+
+    def _plan(self, sort: int, selector: int) -> _Plan:
         """Work out where one sort of event goes, and keep that for the next."""
         if sort & 0xF0 == 0xB0 and sort < 0x100 and self._splits_bank_select(selector):
             sort = selector
             if sort in self._plans:
                 return self._plans[sort]
         if len(self._plans) >= MAX_PLANS:
-            self._plans.clear()
+            self._forget_plans()
         self.endings.mark_sent_since_loss()
         self._statuses.add(selector >> 16 & 0xFF)
         sender, shared = self.sender, defaultdict[tuple[str, RouteTiming, int], list[Route]](list)
         for route in self._open.values():
             if timing := route.spec.timing_of(selector):
                 shared[route.destination[0], timing, sender.surface_of(route)].append(route)
-        plan = self._plans[sort] = [
-            _RouteGroup(
-                timing.delay,
-                timing.profile,
-                sender.source_on(routes[0], timing),
-                routes,
-                sender.make_sink(routes, selector >> 24, timing),
+        port = selector >> 24
+        key = port, *[(timing, *routes) for (_, timing, _), routes in shared.items()]
+        if key not in self._distinct_plans:
+            self._distinct_plans[key] = tuple(
+                _RouteGroup(timing.delay, routes, sender.make_sink(routes, port, timing))
+                for (_, timing, _), routes in shared.items()
             )
-            for (_, timing, _), routes in shared.items()
-        ]
+        plan = self._plans[sort] = self._distinct_plans[key]
         return plan
 
     def _splits_bank_select(self, selector: int) -> bool:

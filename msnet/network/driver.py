@@ -88,49 +88,43 @@ class NetworkDriver:
         send, timeline = self.host.send, self._kernel.timeline
         session = self._sessions[host]
 
-        def carry(event: Event) -> None:
-            if session.is_over and self._is_back(host, session) and not starts_note(event.raw):
-                self.make_sink(source, host, ids, port, profile)(event)  # delayed past the outage
-                return
+        def carry(events: list[Event]) -> None:
             if session.is_over:
-                if on_outcome:
-                    on_outcome(DeliveryOutcome.REFUSED)
-                for route in () if on_outcome else routes:
-                    self.on_unsent(host, route, event)
+                for event in events:
+                    carry_after_leaving(event)
                 return
+            context = timeline.event_context
             for route in routes:
-                if timeline.event_context and timeline.event_context.is_release:
+                if context and context.is_release:
                     if route.surface:
                         continue
                     route = route._replace(is_release=True)
-                if timeline.event_context and (loop_trace := current_trace(timeline)):
-                    encoded = trace_codec.encode(loop_trace, event, self.delay_to(host, profile))
-                    trace = PacketRecord(PacketRecordType.TRACE, event.date, route, encoded)
-                    self.host.send_control_record(host, trace, profile)
-                if send(host, route, event, on_outcome, profile):
+                if context and context.trace:
+                    self._send_trace(host, route, events[0], profile)
+                if send(host, route, events, on_outcome, profile):
                     self._schedule_poll()
 
+        def carry_after_leaving(event: Event) -> None:
+            if self._is_back(host, session) and not starts_note(event.raw):
+                self.make_sink(source, host, ids, port, profile)([event])  # delayed past the outage
+            elif on_outcome:
+                on_outcome(DeliveryOutcome.REFUSED)
+            else:
+                for route in routes:
+                    self.on_unsent(host, route, event)
+
         return carry
+
+    def _send_trace(self, host: str, route: RouteHeader, event: Event, profile: str) -> None:
+        if trace := current_trace(self._kernel.timeline):
+            encoded = trace_codec.encode(trace, event, self.delay_to(host, profile))
+            record = PacketRecord(PacketRecordType.TRACE, event.date, route, encoded)
+            self.host.send_control_record(host, record, profile)
 
     def _is_back(self, host: str, session: _HostSession) -> bool:
         """Return whether the host is back without a restart, so that its ids still hold."""
         member = self.host.members.get(host)
         return member is not None and member.peer.run == session.run and self.is_connected(host)
-
-    def carry_run(
-        self,
-        source: RouteSourceInfo,
-        host: str,
-        ids: tuple[int, ...],
-        profile: str,
-        events: list[Event],
-    ) -> None:
-        is_over = self._sessions[host].is_over
-        for route in self._routes_of(source, host, ids, 0, profile):
-            for event in events if is_over else ():
-                self.on_unsent(host, route, event)
-            if not is_over and self.host.send_batch(host, route, events, profile):
-                self._schedule_poll()
 
     def end(
         self,
@@ -154,7 +148,7 @@ class NetworkDriver:
         self, host: str, event: Event, on_outcome: Callable[[DeliveryOutcome], None]
     ) -> None:
         """Send an event from this node to another, at once and acknowledged."""
-        self.host.send(host, RouteHeader(NODE, (NODE,)), event, on_outcome)
+        self.host.send(host, RouteHeader(NODE, (NODE,)), [event], on_outcome)
         self.wake()
 
     def announce_epoch(self, host: str, profile: str = "direct") -> None:

@@ -316,5 +316,5 @@ class AbsentHostEventBuffer:
         host, ids = destination[0], (destination[1],)
         for event in events:
             reliable = source._replace(is_reliable=True)
-            self._network.make_sink(reliable, host, ids, event.port, "")(event)
+            self._network.make_sink(reliable, host, ids, event.port, "")([event])
         self._network.end(source, destination, self._timeline.now(), True, [""])

@@ -63,7 +63,7 @@ class SimulatedHost:
         on_outcome: OnOutcome | None = None,
         profile: str = "",
     ) -> None:
-        if self.host.send(host, route, event, on_outcome, profile):
+        if self.host.send(host, route, [event], on_outcome, profile):
             self.wake()
 
     def wake(self) -> None:

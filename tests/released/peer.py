@@ -33,7 +33,7 @@ class Peer:
     def exchange(self, call):
         """Send the bytes of a call, and return those of the reply."""
         event = Event.make("private", tag=0, data=call)
-        self._host.send(self._node, RouteHeader(NODE, (NODE,)), event, lambda outcome: None)
+        self._host.send(self._node, RouteHeader(NODE, (NODE,)), [event], lambda outcome: None)
         self._run_until(lambda: self._heard)
         route, (reply,) = self._heard.pop(0)
         assert (route, reply.type, reply.tag) == (RouteHeader(NODE, (NODE,)), "private", 0)

@@ -159,10 +159,10 @@ class _Gateway:
         self.studio, self.host = studio, host
 
     def make_sink(self, source, host, ids, port, profile):
-        def carry(event):
-            self.studio.crossings += 1
-            delayed = Event(event.raw, event.date + Kernels.DELAY, port)
-            self.studio.routers[host].kernel.play((self.host, source.id), ids, [delayed])
+        def carry(events):
+            self.studio.crossings += len(events)
+            delayed = [Event(event.raw, event.date + Kernels.DELAY, port) for event in events]
+            self.studio.routers[host].kernel.play((self.host, source.id), ids, delayed)
 
         return carry
 

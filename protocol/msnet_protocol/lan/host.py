@@ -123,20 +123,24 @@ class HostProtocolStateMachine:
         self,
         host: str,
         route: RouteHeader,
-        event: Event,
+        events: list[Event],
         on_outcome: OnOutcome | None = None,
         profile: str = "",
     ) -> bool:
-        """Queue an event, and return whether that may have brought the deadline forward."""
+        """Queue one event, or a run of channel messages in the order of their dates.
+
+        Return whether that may have brought the deadline forward.
+        """
         member = self.members.get(host)
         if member is None:
             if on_outcome:
-                on_outcome(DeliveryOutcome.REFUSED)
+                for _ in events:
+                    on_outcome(DeliveryOutcome.REFUSED)
             return False
         sender = member.link.senders.get(profile) or member.link.sender(profile)
-        if event.raw[0] >= 0xB0:
-            sender = member.link.sender_in_order(sender, route, event.raw)
-        date = sender.put(route, event, on_outcome)
+        if len(events) == 1 and events[0].raw[0] >= 0xB0:
+            sender = member.link.sender_in_order(sender, route, events[0].raw)
+        date = sender.put(route, events, on_outcome)
         if date >= member.peer.next_work:
             return False
         if date and not sender.span:
@@ -145,18 +149,6 @@ class HostProtocolStateMachine:
         else:
             self._schedule_peer(member.peer, date)
         return True
-
-    def send_batch(
-        self, host: str, route: RouteHeader, events: list[Event], profile: str = ""
-    ) -> bool:
-        """Queue channel messages that are in date order, faster than `send` would."""
-        member = self.members.get(host)
-        if member is None:
-            return False
-        date = member.link.sender(profile).put_batch(route, events)
-        if is_sooner := date < member.peer.next_work:
-            self._schedule_peer(member.peer, date)
-        return is_sooner
 
     def is_busy_with(self, source: int) -> bool:
         """Return whether anything that the source has sent still awaits confirmation."""

@@ -25,34 +25,22 @@ class EventPacketBuilder:
         self._room = RECORDS_BYTES
         self._size = 0
 
-    def add_short(self, route: RouteHeader, raw: bytes, date: int) -> None:
+    def add_short(self, route: RouteHeader, events: list[Event]) -> None:
+        """Add messages of up to three bytes, which are in the order of their dates."""
         cells = self._open_cells.get(route.source)
-        if (
-            cells is None
-            or (cells.route is not route and cells.route != route)
-            or not 0 <= date - cells.date <= _MAX_CELL_OFFSET
-            or len(cells.payload) >= _MAX_PAYLOAD
-        ):
-            self.add(cells := PacketRecord(CELLS, date, route, bytearray()))
-            self._open_cells[route.source] = cells
-            if _ROOM_PER_SOURCE * len(self._open_cells) > self._room:
-                self._room = _ROOM_PER_SOURCE * len(self._open_cells)
-        cells.payload += _pack_cell(date - cells.date, raw)
-        self._size += _CELL_BYTES
-        if self._size + _CELL_BYTES > self._room:
-            self.deadline = 0
-
-    def add_batch(self, route: RouteHeader, events: list[Event]) -> None:
-        """Add events that are in date order, faster than `add_short` would."""
-        self.add_short(route, events[0].raw, events[0].date)
-        cells, size = self._open_cells[route.source], _CELL_BYTES * (len(events) - 1)
-        start = cells.date
-        if events[-1].date - start > _MAX_CELL_OFFSET or len(cells.payload) + size > _MAX_PAYLOAD:
-            for event in events[1:]:
-                self.add_short(route, event.raw, event.date)
-            return
-        cells.payload += b"".join([_pack_cell(e.date - start, e.raw) for e in events[1:]])
-        self._size += size
+        if cells and cells.route is not route and cells.route != route:
+            cells = None
+        for event in events:
+            if (
+                cells is None
+                or not 0 <= event.date - cells.date <= _MAX_CELL_OFFSET
+                or len(cells.payload) >= _MAX_PAYLOAD
+            ):
+                self.add(cells := PacketRecord(CELLS, event.date, route, bytearray()))
+                self._open_cells[route.source] = cells
+                self._room = max(self._room, _ROOM_PER_SOURCE * len(self._open_cells))
+            cells.payload += _pack_cell(event.date - cells.date, event.raw)
+        self._size += _CELL_BYTES * len(events)
         if self._size + _CELL_BYTES > self._room:
             self.deadline = 0
 

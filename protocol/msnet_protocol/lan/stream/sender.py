@@ -114,34 +114,32 @@ class EventStreamSender:
     def is_busy_with(self, source: int) -> bool:
         return source in self._waiting.queues or self.messages.is_busy_with(source)
 
-    def put(self, route: RouteHeader, event: Event, on_outcome: OnOutcome | None = None) -> int:
-        """Queue an event. Return when its group is to leave, or 0 if a poll is needed now."""
-        raw, source = event.raw, route.source
-        if raw[0] >= 0xB0 or on_outcome or self._waiting.queues or route.is_reliable:
-            if self._must_wait(source, raw, bool(on_outcome)):
+    def put(
+        self, route: RouteHeader, events: list[Event], on_outcome: OnOutcome | None = None
+    ) -> int:
+        """Queue one event or a run. Return when its group is to leave, or 0 for a poll now."""
+        event, source = events[0], route.source
+        is_special = on_outcome or route.is_reliable or not SHORT_SIZE[event.raw[0]]
+        if is_special or self._waiting.queues or self.messages.has_dumps_of(source):
+            if len(events) > 1:
+                return min([self.put(route, [each], on_outcome) for each in events])
+            if self._must_wait(source, event.raw, bool(on_outcome)):
                 if source not in self._waiting.queues:
                     self._close_group()  # the sooner the dumps leave, the sooner they are confirmed
                 send_later = partial(self._put, route, event, on_outcome)
-                self._waiting.add(source, send_later, selects_program(raw), len(raw))
+                self._waiting.add(source, send_later, selects_program(event.raw), len(event.raw))
                 return 0
-            if on_outcome or route.is_reliable or not SHORT_SIZE[raw[0]]:
+            if is_special:
                 self._put(route, event, on_outcome)
                 return 0
-        date = self._last_dates.get(source)
-        if date is None or date < event.date:
-            date = self._last_dates[source] = event.date
-        self.group.add_short(route, raw, date)
+        self._add_short(route, events)
         return self.group.deadline
 
-    def put_batch(self, route: RouteHeader, events: list[Event]) -> int:
-        """Queue channel messages that are in date order, faster than `put` would."""
-        source, first = route.source, events[0].date
-        has_dumps = self.messages.has_dumps_of(source)
-        if self._waiting.queues or has_dumps or first < self._last_dates.get(source, first):
-            return min([self.put(route, event) for event in events])
-        self._last_dates[source] = events[-1].date
-        self.group.add_batch(route, events)
-        return self.group.deadline
+    def _add_short(self, route: RouteHeader, events: list[Event]) -> None:
+        if events[0].date < (last := self._last_dates.get(route.source, -NEVER)):
+            events = [Event(event.raw, max(event.date, last)) for event in events]
+        self._last_dates[route.source] = events[-1].date
+        self.group.add_short(route, events)
 
     def _must_wait(self, source: int, raw: bytes, is_confirmed: bool) -> bool:
         if source in self._waiting.queues:
@@ -157,12 +155,12 @@ class EventStreamSender:
         if on_outcome or is_ordered(raw):
             self.messages.put(route, event, self.delay, on_outcome)
             return
+        if SHORT_SIZE[raw[0]]:
+            self._add_short(route, [event])
+            return
         date = max(event.date, self._last_dates.get(route.source, event.date))
         self._last_dates[route.source] = date
-        if SHORT_SIZE[raw[0]]:
-            self.group.add_short(route, raw, date)
-        else:
-            self.group.add(PacketRecord(PacketRecordType.EVENT, date, route, raw))
+        self.group.add(PacketRecord(PacketRecordType.EVENT, date, route, raw))
 
     def _is_cue(self, route: RouteHeader, raw: bytes) -> bool:
         if not self._repairs or len(raw) > MAX_CUE_BYTES:
