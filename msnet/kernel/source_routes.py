@@ -133,7 +133,8 @@ class SourceRoutes:
         for delay, routes, carry in self._plan(sort, selector_of(first)) if plan is None else plan:
             if delay:
                 for event in events:
-                    self.sender.send_later(routes, carry, Event(event.raw, event.date + delay, port))
+                    delayed = Event(event.raw, event.date + delay, port)
+                    self.sender.send_later(routes, carry, delayed)
                 continue
             for route in routes:
                 for event in events:
@@ -141,7 +142,7 @@ class SourceRoutes:
             carry(events)
 
     def have_one_plan(self, events: list[Event], joined: bytes) -> bool:
-        """Return whether these are channel messages that all go one way. `joined` is their bytes."""
+        """Return whether all are channel messages that go one way. `joined` is their bytes."""
         statuses = set(joined.translate(None, _DATA_BYTES))
         if self._retired or max(statuses) >= 0xF0 or any(map(_port_of, events)):
             return False

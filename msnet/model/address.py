@@ -4,6 +4,7 @@ Inside the program an address is always a string in canonical form: with its hos
 and with `:`, `/` and `%` escaped within names.
 """
 
+import functools
 import re
 import unicodedata
 
@@ -44,6 +45,7 @@ def sanitized_name(name: str) -> str:
     return printable(unicodedata.normalize("NFC", name)[: MAX_NAME_LENGTH - 8], " ").strip() or "?"
 
 
+@functools.lru_cache(4096)  # each change of scene checks the same names again
 def parse(text: str, local_host: str) -> str:
     """Return the canonical form of a typed address. `host:` or `/` is the root's inner side."""
     host, colon, path = text.strip().partition(":")

@@ -24,6 +24,7 @@ from scapy.utils import PcapReader
 
 from msnet_protocol.codec import PacketRefusedError, parse
 from msnet_protocol.lan import records, wire
+from msnet_protocol.lan.discovery.probes import parse_body
 from msnet_protocol.lan.envelope import PacketEnvelopeCodec
 from msnet_protocol.lan.wire import PacketKind, PacketRecordType
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
@@ -89,10 +90,10 @@ def _describe(
 ) -> list[str]:
     try:
         packet = envelope.open(datagram)
-        if packet.kind not in wire.BODIES:
+        if packet.kind not in wire.KINDS:
             raise PacketRefusedError("unknown_kind")
         kind = PacketKind(packet.kind)
-        body = parse(wire.BODIES[kind], packet.body)
+        body = parse_body(kind, packet.body)
         lines = [f"{head} {kind.name} {_summary(kind, body)}".rstrip()]
         if kind == PacketKind.EVENTS:
             for record in records.decode(packet.body[wire.EVENTS_HEAD.size :], 0):
@@ -106,7 +107,7 @@ def _summary(kind: PacketKind, body: Any) -> str:
     if kind == PacketKind.HELLO:
         return f"{body.card.name} in studio {body.card.studio}, directory {body.directory_version}"
     if kind in (PacketKind.QUERY, PacketKind.IDENTITY):
-        return f"{body.hello.card.name}, has lost {body.status.lost}"
+        return f"{body.hello.card.name}, has lost {sum(lane.lost for lane in body.status.lanes)}"
     if kind == PacketKind.EVENTS:
         return f"sequence {body.sequence}, delay {body.delay / 1000:g} ms"
     return ", ".join(

@@ -61,8 +61,13 @@ UPSETS = {
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("upset", UPSETS)
 def test_a_stream_sounds_the_same_on_a_crowded_node(tmp_path, monkeypatch, upset, seed):
-    runs, dispatch_run = [], SourceRoutes.dispatch_run
-    monkeypatch.setattr(SourceRoutes, "dispatch_run", lambda *run: runs.append(dispatch_run(*run)))
+    runs, dispatch = [], SourceRoutes.dispatch
+
+    def dispatch_and_keep_runs(routes, events):
+        runs.extend(events[1:])
+        dispatch(routes, events)
+
+    monkeypatch.setattr(SourceRoutes, "dispatch", dispatch_and_keep_runs)
     plain = heard_from_a_dense_stream(tmp_path / "plain", seed, UPSETS[upset])
     assert runs == []
     monkeypatch.setattr(batcher, "BUSY_NODE_EVENTS", 0)

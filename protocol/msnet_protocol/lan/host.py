@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 from cachetools import FIFOCache
 
-from msnet_protocol.codec import PacketRefusedError, build, parse
+from msnet_protocol.codec import PacketRefusedError
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.counters import LinkCounters
 from msnet_protocol.lan.discovery import nearby
@@ -26,6 +26,7 @@ from msnet_protocol.lan.discovery.members import (
 )
 from msnet_protocol.lan.discovery.paths import Address
 from msnet_protocol.lan.discovery.peer import LocalHostState, Outgoing, PeerSession
+from msnet_protocol.lan.discovery.probes import IdentityBody, QueryBody, parse_body, parse_hello
 from msnet_protocol.lan.envelope import Packet, PacketEnvelopeCodec
 from msnet_protocol.lan.notices import CueMissedNotice, DeliveryOutcome, Notice
 from msnet_protocol.lan.records import PacketRecord
@@ -79,7 +80,7 @@ class HostProtocolStateMachine:
         self._notices: list[Notice] = []
         self.deadline = self._next_full_poll = now
         self._hellos = HelloSchedule(random, now)
-        self._hello = build(wire.Hello, self._local.hello())
+        self._local.rebuild_hello()
 
     @property
     def started_at(self) -> int:
@@ -99,7 +100,7 @@ class HostProtocolStateMachine:
     def publish_directory(self, change: bytes | None, make_whole: Callable[[], bytes]) -> None:
         """Publish one change. Until the next, `make_whole` must return the directory as of now."""
         self._local.directory.advance(make_whole, change)
-        self._hello = build(wire.Hello, self._local.hello())
+        self._local.rebuild_hello()
         for peer in self._peers.values():
             peer.probe_soon()
         self._schedule_full_poll()
@@ -115,7 +116,7 @@ class HostProtocolStateMachine:
         self._schedule_full_poll()
 
     def send_hello(self, address: Address) -> None:
-        self._local.send((PacketKind.HELLO, self._hello, [address]))
+        self._local.send((PacketKind.HELLO, self._local.hello_body, [address]))
         self._hellos.due_at = 0
         self._schedule_full_poll()
 
@@ -221,7 +222,7 @@ class HostProtocolStateMachine:
         self.settings = self._local.settings = replace(self.settings, studio=studio, key=key)
         self._run, self._local.started_at = self._local.random.getrandbits(64), now
         self._envelope = PacketEnvelopeCodec(self._run, key)
-        self._hello = build(wire.Hello, self._local.hello())
+        self._local.rebuild_hello()
         self._nearby = nearby.NearbyNonMemberTable()
         for table in (self._table.vanished, self._ready_senders, self.counters, self._cues):
             table.clear()
@@ -254,7 +255,7 @@ class HostProtocolStateMachine:
     def _full_poll(self, now: int) -> None:
         """Do the periodic work that a note does not need: HELLOs, probes, transfers and repair."""
         if now >= self._hellos.due_at:
-            self._local.send((PacketKind.HELLO, self._hello, [EVERYONE]))
+            self._local.send((PacketKind.HELLO, self._local.hello_body, [EVERYONE]))
             self._hellos.advance(now)
         for run, peer in [item for item in self._peers.items() if now >= item[1].deadline]:
             if now >= peer.expires_at:
@@ -278,7 +279,7 @@ class HostProtocolStateMachine:
             if peer.run in self._peers:
                 self._peers[peer.run].probe_soon()  # it may have given up on us
             elif peer.run not in self._departed:
-                self._local.send((PacketKind.HELLO, self._hello, peer.paths.in_use))
+                self._local.send((PacketKind.HELLO, self._local.hello_body, peer.paths.in_use))
         return cues.sender.deadline
 
     def _cues_of(self, peer: PeerSession) -> CueSenderReceiverPair:
@@ -311,7 +312,7 @@ class HostProtocolStateMachine:
         peer.notices.clear()
 
     def _receive(self, packet: Packet, address: Address, now: int) -> None:
-        if packet.kind not in wire.BODIES:
+        if packet.kind not in wire.KINDS:
             raise PacketRefusedError("unknown_kind")
         peer = self._peers.get(packet.run)
         if peer is None:
@@ -326,12 +327,12 @@ class HostProtocolStateMachine:
                 peer.renew_deadline()
                 self._hellos.align(now, len(self._peers))
                 return
-            peer.directory.record_announced(parse(wire.Hello, packet.body).directory_version)
+            peer.directory.record_announced(parse_hello(packet.body).directory_version)
             peer.last_hello = packet.body
         elif packet.kind == PacketKind.QUERY:
-            peer.receive_query(parse(wire.Query, packet.body), packet.sent, address, now)
+            peer.receive_query(QueryBody.decode(packet.body), packet.sent, address, now)
         elif packet.kind == PacketKind.IDENTITY:
-            peer.receive_identity(parse(wire.Identity, packet.body), packet.sent, now)
+            peer.receive_identity(IdentityBody.decode(packet.body), packet.sent, now)
         elif packet.kind == PacketKind.BYE:
             self._forget(packet.run, now)
             self._departed[packet.run] = None
@@ -346,7 +347,7 @@ class HostProtocolStateMachine:
             return None
         if packet.kind not in (PacketKind.HELLO, PacketKind.QUERY) or packet.run in self._departed:
             raise PacketRefusedError("unknown_sender")
-        message = parse(wire.BODIES[PacketKind(packet.kind)], packet.body)
+        message = parse_body(PacketKind(packet.kind), packet.body)
         card = (message if packet.kind == PacketKind.HELLO else message.hello).card
         if not all(map(is_name, (card.name, card.studio, card.release))):
             raise PacketRefusedError("malformed")

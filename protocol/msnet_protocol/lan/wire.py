@@ -1,4 +1,4 @@
-"""Every layout of the protocol, and its fixed numbers.
+"""The fixed numbers of the protocol, and every layout but those in `discovery/probes.py`.
 
 A reader ignores bytes after the fields that it knows, in a body and in any length-prefixed
 part, and skips records of unknown types. That is how later releases extend the format.
@@ -85,41 +85,6 @@ CardOfVersion1 = Struct(
     Padding(10), "name" / _Text, "studio" / _Text, "release" / Optional(Bytes(3))
 )
 Hello = Struct("card" / Card, "repairs" / Flag, "directory_version" / Int32ub)
-_stream_status = (
-    "next_sequence" / Int32ub,
-    "next_serial" / Int32ub,
-    "heard_before" / Int32ub,  # this field and the rest are the loss report
-    "dropped_before" / Int32ub,
-    "lost" / Int32ub,
-    "slowest_transit" / Int32ub,  # of the EVENTS packets since my last status
-    "missing" / Prefixed(Int8ub, GreedyBytes),
-)
-LaneStatus = Struct("lane" / Int8ub, *_stream_status)
-Status = Struct(
-    "nonce" / Int32ub,
-    "your_nonce" / Int32ub,
-    "your_directory_version" / Int32ub,
-    "fastest_sent" / Int64sb,  # your fastest packet since my last status, on your clock
-    "fastest_received" / Int64sb,  # and on mine
-    *_stream_status,  # of lane 0
-    "lanes" / Optional(PrefixedArray(Int8ub, Prefixed(Int8ub, LaneStatus))),
-)
-_introduction = (
-    "challenge" / Int64ub,
-    "started" / Int64sb,  # when the node started, on its own clock
-    "hello" / Prefixed(Int16ub, Hello),
-    "status" / Prefixed(Int16ub, Status),
-)
-Query = Struct(*_introduction, "page_version" / Int32ub, "page_offset" / Int32ub)
-Identity = Struct(
-    *_introduction,
-    "query_sent" / Int64sb,
-    "query_received" / Int64sb,
-    "directory_size" / Int32ub,
-    "page_offset" / Int32ub,
-    "page" / Prefixed(Int16ub, GreedyBytes),
-    "since" / Optional(Int32ub),  # if it is there, the pages hold the Changes since that version
-)
 Changes = Struct("changes" / PrefixedArray(Int8ub, Prefixed(Int16ub, GreedyBytes)))
 Bye = Struct()
 
@@ -216,10 +181,9 @@ Part = Struct(
 Ack = Struct(*_transfer, "index" / Int32ub)
 Undo = Struct(*_transfer)
 
+KINDS = frozenset(PacketKind)
 BODIES = {
     PacketKind.HELLO: Hello,
-    PacketKind.QUERY: Query,
-    PacketKind.IDENTITY: Identity,
     PacketKind.BYE: Bye,
     PacketKind.EVENTS: Events,
     PacketKind.PART: Part,

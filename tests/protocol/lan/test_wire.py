@@ -1,6 +1,7 @@
 import zlib
 from random import Random
 
+import msgspec
 import pytest
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.hashes import SHA256
@@ -10,9 +11,16 @@ from hypothesis import strategies as st
 
 from msnet_protocol.codec import build, parse
 from msnet_protocol.lan import records, wire
+from msnet_protocol.lan.discovery.probes import (
+    LANE_STATUS_BYTES,
+    IdentityBody,
+    LaneStatus,
+    LinkStatus,
+    QueryBody,
+)
 from msnet_protocol.lan.envelope import PacketEnvelopeCodec
 from msnet_protocol.lan.host import HostProtocolStateMachine
-from msnet_protocol.lan.settings import HostProtocolSettings
+from msnet_protocol.lan.settings import LANES, MAX_NAME_BYTES, HostProtocolSettings
 from msnet_protocol.lan.wire import PacketKind, PacketRecordType, RouteHeader
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 from tests.rig.virtual import SECOND, Lan
@@ -20,49 +28,12 @@ from tests.rig.virtual import SECOND, Lan
 CARD, CARD_HEX = {"name": "a", "studio": "s", "release": "2.0"}, "08 0161 0173 03322e30"
 HELLO = {"card": CARD, "repairs": True, "directory_version": 2}
 HELLO_HEX = f"{CARD_HEX} 01 00000002"
-STATUS = {
-    "nonce": 3,
-    "your_nonce": 4,
-    "your_directory_version": 5,
-    "fastest_sent": 6,
-    "fastest_received": 7,
-    "next_sequence": 8,
-    "next_serial": 9,
-    "heard_before": 10,
-    "dropped_before": 11,
-    "lost": 12,
-    "slowest_transit": 13,
-    "missing": b"\x05",
-}
-INTRODUCTION = {"challenge": 1, "started": 2, "hello": HELLO, "status": STATUS}
-INTRODUCTION_HEX = (
-    f"0000000000000001 0000000000000002 000e {HELLO_HEX}"
-    "0036 00000003 00000004 00000005 0000000000000006"
-    "0000000000000007 00000008 00000009 0000000a 0000000b 0000000c 0000000d 0105"
-)
 ROUTE = {"source": 2, "port": 3, "flags": 0, "destinations": [4]}
 TRANSFER = {"link": 1, "source": 2, "transfer": 3}
 
 # Whoever changes these bytes must raise wire.VERSION.
 GOLDEN = [
     (wire.Hello, HELLO, HELLO_HEX),
-    (
-        wire.Query,
-        INTRODUCTION | {"page_version": 1, "page_offset": 2},
-        INTRODUCTION_HEX + "00000001 00000002",
-    ),
-    (
-        wire.Identity,
-        INTRODUCTION
-        | {
-            "query_sent": 1,
-            "query_received": 2,
-            "directory_size": 3,
-            "page_offset": 2,
-            "page": b"\x80",
-        },
-        INTRODUCTION_HEX + "0000000000000001 0000000000000002 00000003 00000002 000180",
-    ),
     (
         wire.Events,
         {
@@ -114,6 +85,40 @@ GOLDEN = [
 def test_golden_bodies(layout, fields, expected):
     assert layout.build(fields) == build(layout, fields) == bytes.fromhex(expected)
     assert layout.build(parse(layout, bytes.fromhex(expected))) == bytes.fromhex(expected)
+
+
+STATUS = LinkStatus(3, 4, 5, 6, -7, [LaneStatus(0, 8, 9, 10, 11, 12, 300, b"\x05")])
+INTRODUCTION = 1, 2, bytes.fromhex(HELLO_HEX), STATUS
+INTRODUCTION_HEX = f"01 02 c40e {HELLO_HEX} 96 03 04 05 06 f9 91 98 00 08 09 0a 0b 0c cd012c c40105"
+
+
+@pytest.mark.parametrize(
+    ("probe", "expected"),
+    [
+        (QueryBody(*INTRODUCTION, 1, 2), f"96 {INTRODUCTION_HEX} 01 02"),
+        (
+            IdentityBody(*INTRODUCTION, 1, 2, 3, 2, b"\x80", None),
+            f"9a {INTRODUCTION_HEX} 01 02 03 02 c40180 c0",
+        ),
+    ],
+)
+def test_golden_probes(probe, expected):
+    body = bytes.fromhex(expected)
+    assert (probe.encode(), probe.decode(body)) == (body, probe)
+    with_a_later_field = bytes([body[0] + 1]) + body[1:] + b"\x07"
+    assert probe.decode(with_a_later_field) == probe
+
+
+def test_the_largest_identity_fits_a_packet():
+    card = dict.fromkeys(["name", "studio"], "n" * MAX_NAME_BYTES) | {"release": "10.10.10"}
+    large, date = 2**32 - 1, 2**63 - 1
+    lane = LaneStatus(0, *[large] * 6, bytes(wire.REPORT_WINDOW // 8))
+    assert len(msgspec.msgpack.encode(lane)) <= LANE_STATUS_BYTES + len(lane.missing)
+    status = LinkStatus(large, large, large, date, date, [lane] * len(LANES))
+    room = max(wire.PAGE_BYTES - (len(LANES) - 1) * (LANE_STATUS_BYTES + len(lane.missing)), 0)
+    hello = wire.Hello.build(HELLO | {"card": card})
+    body = IdentityBody(date, date, hello, status, date, date, large, large, bytes(room), large)
+    assert wire.HEADER.size + len(body.encode()) + wire.TAG_BYTES <= wire.MAX_PACKET
 
 
 def test_golden_envelopes():

@@ -5,10 +5,10 @@ A host that holds a recent version fetches only the changes since.
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any
 
 from msnet_protocol.codec import PacketRefusedError, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
+from msnet_protocol.lan.discovery.probes import IdentityBody, QueryBody
 from msnet_protocol.lan.notices import DirectoryChangedNotice, DirectoryReplacedNotice, Notice
 
 MAX_CHANGES = 64  # kept; a host that is further behind fetches the whole
@@ -32,7 +32,8 @@ class PublishedDirectory:
         else:
             self._changes.append(change)
 
-    def page_for(self, query: Any, room: int) -> dict[str, Any]:
+    def page(self, query: QueryBody, room: int) -> tuple[int, int, bytes, int | None]:
+        """Return the last four fields of the IDENTITY that answers a query."""
         held = query.status.your_directory_version
         behind, since = wrap(self.version - held), None
         if not behind:
@@ -43,8 +44,7 @@ class PublishedDirectory:
         else:
             content = self._whole = self._whole or self._make_whole()
         offset = query.page_offset if query.page_version == self.version else 0
-        page = content[offset : offset + room]
-        return {"directory_size": len(content), "page_offset": offset, "page": page, "since": since}
+        return len(content), offset, content[offset : offset + max(room, 0)], since
 
 
 class PeerDirectoryDownload:
@@ -62,8 +62,9 @@ class PeerDirectoryDownload:
     def is_behind(self) -> bool:
         return self.version != self._announced
 
-    def request(self) -> dict[str, int]:
-        return {"page_version": self._announced, "page_offset": len(self._pages)}
+    def request(self) -> tuple[int, int]:
+        """Return the version and the offset of the page to ask for."""
+        return self._announced, len(self._pages)
 
     def take_notices(self) -> list[Notice]:
         notices, self._notices = self._notices, []
@@ -79,7 +80,7 @@ class PeerDirectoryDownload:
             self._announced = version
             self._pages.clear()
 
-    def add_page(self, identity: Any) -> bool:
+    def add_page(self, identity: IdentityBody) -> bool:
         """Store the page of an IDENTITY, and return whether it was the next one."""
         if identity.directory_size > wire.MAX_DIRECTORY_BYTES:
             raise PacketRefusedError("too_large")

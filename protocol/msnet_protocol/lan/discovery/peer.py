@@ -20,12 +20,19 @@ from msnet_protocol.lan.discovery.paths import (
     NetworkPath,
     PeerNetworkPathTable,
 )
+from msnet_protocol.lan.discovery.probes import (
+    LANE_STATUS_BYTES,
+    IdentityBody,
+    LinkStatus,
+    ProbeBody,
+    QueryBody,
+)
 from msnet_protocol.lan.envelope import Packet, ReplayWindow
 from msnet_protocol.lan.notices import Notice
 from msnet_protocol.lan.recovery.repeats import RetransmitTokenBucket
 from msnet_protocol.lan.reliable.transfer import TransferMemoryBudget
 from msnet_protocol.lan.settings import HostProtocolSettings
-from msnet_protocol.lan.stream.link import NO_STREAMS, CueSenderReceiverPair, HostLink
+from msnet_protocol.lan.stream.link import CueSenderReceiverPair, HostLink
 from msnet_protocol.lan.stream.sender import REPAIR_INTERVAL
 from msnet_protocol.lan.wire import PacketKind
 from msnet_protocol.units import MS, NEVER, SECOND
@@ -37,7 +44,6 @@ BUSY_PROBES = 1 * SECOND
 IDLE_PROBES = 10 * SECOND
 _MAX_CHALLENGES = 256
 _URGENT_PROBES = 5 * MS
-_LANE_STATUS_BYTES = 28
 _MAX_PACED_BYTES = 16 * wire.PAGE_BYTES  # a directory up to this is fetched with pauses for notes
 _ACTIVE_FOR = 5 * wire.IDLE_AFTER
 _HELLO = PacketKind.HELLO
@@ -60,6 +66,7 @@ class LocalHostState:
     budget: TransferMemoryBudget = field(default_factory=TransferMemoryBudget)
     repeat_budget: RetransmitTokenBucket = field(default_factory=RetransmitTokenBucket)
     peer_count: int = 0
+    hello_body: bytes = b""
 
     def count_peers(self, count: int) -> None:
         self.peer_count = count
@@ -72,6 +79,9 @@ class LocalHostState:
             "repairs": settings.repair,
             "directory_version": self.directory.version,
         }
+
+    def rebuild_hello(self) -> None:
+        self.hello_body = build(wire.Hello, self.hello())
 
 
 class PeerSession:
@@ -156,9 +166,7 @@ class PeerSession:
         elif self._replays.admit(packet.counter):
             self.hello_heard_at = now
         elif now - self.hello_heard_at > RETRY or not self._replays.has(packet.counter):
-            raise PacketRefusedError(
-                "replayed"
-            )  # else it is heard again, through a second network card
+            raise PacketRefusedError("replayed")  # else a second network card has heard it too
         self.heard_at = now
         if path:
             path.heard_at = now
@@ -171,18 +179,17 @@ class PeerSession:
                 self._fastest = packet.sent, now
         return True
 
-    def receive_query(self, query: Any, sent: int, address: Address, now: int) -> None:
+    def receive_query(self, query: QueryBody, sent: int, address: Address, now: int) -> None:
         self._handle_introduction(query, now)
         if query.status.nonce != self._their_nonce:
             self.probe_soon()  # it has forgotten us, or this is a replay: only a challenge tells
-        times = {"query_sent": sent, "query_received": now}
         introduction = self._introduction(query.challenge)
-        lanes = introduction["status"]["lanes"] or ()
-        room = wire.PAGE_BYTES - sum(_LANE_STATUS_BYTES + len(lane["missing"]) for lane in lanes)
-        identity = introduction | times | self._local.directory.page_for(query, room)
-        self._local.send((PacketKind.IDENTITY, build(wire.Identity, identity), [address]))
+        other_lanes = introduction[-1].lanes[1:]
+        room = wire.PAGE_BYTES - sum(LANE_STATUS_BYTES + len(each.missing) for each in other_lanes)
+        identity = IdentityBody(*introduction, sent, now, *self._local.directory.page(query, room))
+        self._local.send((PacketKind.IDENTITY, identity.encode(), [address]))
 
-    def receive_identity(self, identity: Any, sent: int, now: int) -> None:
+    def receive_identity(self, identity: IdentityBody, sent: int, now: int) -> None:
         if identity.challenge not in self._challenges:
             raise PacketRefusedError("replayed")
         if not now - IDLE_PROBES < identity.query_sent <= now:
@@ -234,7 +241,7 @@ class PeerSession:
         """Bring the next poll forward to `date`."""
         self.next_work, self.deadline = min(self.next_work, date), min(self.deadline, date)
 
-    def _open_link(self, identity: Any, now: int) -> None:
+    def _open_link(self, identity: IdentityBody, now: int) -> None:
         if self.link:
             self.link.close(now)
         self._their_nonce, self.is_mutual = identity.status.nonce, False
@@ -256,24 +263,13 @@ class PeerSession:
     def _send_by_all_paths(self, kind: PacketKind, body: bytes) -> None:
         self._local.send((kind, body, self.paths.in_use))
 
-    def _introduction(self, challenge: int) -> dict[str, Any]:
-        (sent, received), self._fastest = self._fastest, (0, 0)
-        status = {
-            "nonce": self._nonce,
-            "your_nonce": self._their_nonce,
-            "your_directory_version": self.directory.version,
-            "fastest_sent": sent,
-            "fastest_received": received,
-        }
-        streams = self.link.status() if self.link else NO_STREAMS
-        return {
-            "challenge": challenge,
-            "started": self._local.started_at,
-            "hello": self._local.hello(),
-            "status": status | streams,
-        }
+    def _introduction(self, challenge: int) -> tuple[int, int, bytes, LinkStatus]:
+        fastest, self._fastest = self._fastest, (0, 0)
+        lanes = self.link.status() if self.link else []
+        status = LinkStatus(self._nonce, self._their_nonce, self.directory.version, *fastest, lanes)
+        return challenge, self._local.started_at, self._local.hello_body, status
 
-    def _handle_introduction(self, message: Any, now: int) -> None:
+    def _handle_introduction(self, message: ProbeBody, now: int) -> None:
         status = message.status
         self.directory.record_announced(message.hello.directory_version)
         if self.link and (status.nonce, status.your_nonce) == (self._their_nonce, self._nonce):
@@ -281,7 +277,7 @@ class PeerSession:
             self.confirmed_version = status.your_directory_version
             if status.fastest_received and now - IDLE_PROBES * 2 < status.fastest_sent <= now:
                 self.clock.record_outbound(status.fastest_sent, status.fastest_received)
-            self.link.handle_status(status, now)
+            self.link.handle_status(status.lanes, now)
 
     def _probe(self, now: int) -> None:
         for path in self.paths.all:
@@ -294,8 +290,8 @@ class PeerSession:
         for address in path.to_probe(now):
             challenge = self._local.random.getrandbits(64)
             self._challenges[challenge] = address
-            query = self._introduction(challenge) | self.directory.request()
-            self._local.send((PacketKind.QUERY, build(wire.Query, query), [address]))
+            query = QueryBody(*self._introduction(challenge), *self.directory.request())
+            self._local.send((PacketKind.QUERY, query.encode(), [address]))
 
     def _check_paths(self, now: int) -> int:
         """Probe any path that is silent while another works. Return when to check again."""

@@ -28,7 +28,7 @@ from msnet_protocol.midi.stream import MidiByteStreamParser
 from msnet_protocol.midi.surface import state_for
 from msnet_protocol.midi.transport import SequencerTransportState
 
-MAX_PENDING = 16  # packets or records that wait to be followed in a batch
+_MAX_PENDING = 16  # records that wait to be followed in a batch
 _NOTE_STATUSES = bytes(range(0x80, 0xA0))
 _DOWN = 0x80  # added to a note's count of strikes while its last message was a note-on
 _NO_SONG = 128
@@ -85,7 +85,7 @@ class SharedRouteControllerState:
     def __init__(self) -> None:
         self.settings = WeakValueDictionary[tuple[int, int, int], RouteControllerState]()
         self._setters = WeakValueDictionary[tuple[int, int], Setters]()
-        self._catch_up: Callable[[], None] = lambda: None
+        self._pending: list[tuple[Callable[[PacketRecord, int], None], PacketRecord, int]] = []
 
     def open(self, source: int, destination: int, port: int) -> "RouteMidiState":
         setters = self._setters.setdefault((destination, port), Setters())
@@ -96,14 +96,21 @@ class SharedRouteControllerState:
         return RouteMidiState(settings)
 
     def setters_of(self, destination: int, port: int) -> Setters | None:
-        self._catch_up()
+        self.catch_up()
         return self._setters.get((destination, port))
 
-    def switch_lane(self, catch_up: Callable[[], None]) -> None:
-        """Catch up the previous lane. Only one may have pending records, or order is lost."""
-        if catch_up != self._catch_up:
-            self._catch_up()
-            self._catch_up = catch_up
+    def follow_later(
+        self, follow: Callable[[PacketRecord, int], None], record: PacketRecord, sequence: int
+    ) -> None:
+        """Queue a record to be followed in a batch, which is cheaper than one at a time."""
+        self._pending.append((follow, record, sequence))
+        if len(self._pending) >= _MAX_PENDING:
+            self.catch_up()
+
+    def catch_up(self) -> None:
+        pending, self._pending = self._pending, []
+        for follow, record, sequence in pending:
+            follow(record, sequence)
 
 
 class RouteMidiState:

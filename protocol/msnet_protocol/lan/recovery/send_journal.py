@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from msnet_protocol.lan.records import CELLS, EVENT, PacketRecord
 from msnet_protocol.lan.recovery.losses import PacketLossReport
 from msnet_protocol.lan.recovery.route_state import (
-    MAX_PENDING,
     RouteControllerState,
     RouteMidiState,
     SharedRouteControllerState,
@@ -37,18 +36,10 @@ class SenderRecoveryJournal:
         self._first_sequence = self._dropped_before = first_sequence
         self._routes: dict[tuple[int, int], _SentRouteState] = {}  # by source and destination
         self._cache: dict[RouteHeader, list[tuple[_SentRouteState, RouteMidiState]]] = {}
-        self._pending: list[tuple[list[PacketRecord], int]] = []  # packets, with their sequences
         self._restatements: deque[range] = deque(maxlen=_MAX_RESTATEMENTS_IN_FLIGHT)
 
-    def record_packet(self, packet: list[PacketRecord], sequence: int) -> None:
-        """Queue a packet to be followed in a batch, which is cheaper and delays no note."""
-        self._shared.switch_lane(self._follow_pending)
-        self._pending.append((packet, sequence))
-        if len(self._pending) >= MAX_PENDING or len(packet) > 1:
-            self._catch_up()
-
     def restate(self) -> Iterator[Restatement]:
-        self._catch_up()
+        self._shared.catch_up()
         for sent in self._routes.values():
             if sent.last_sequence < self.intact_before:
                 continue
@@ -58,7 +49,7 @@ class SenderRecoveryJournal:
 
     def open_routes(self) -> Iterator[tuple[tuple[int, int, int], RouteControllerState, bool]]:
         """Yield each (source, destination, port), its settings, and whether they all arrived."""
-        self._catch_up()
+        self._shared.catch_up()
         for ends, sent in self._routes.items():
             for route, state in sent.ports.items():
                 yield (*ends, route.port), state.settings, sent.last_sequence < self.intact_before
@@ -69,7 +60,7 @@ class SenderRecoveryJournal:
         self._restatements.append(sequences)
 
     def handle_report(self, report: PacketLossReport) -> None:
-        self._catch_up()
+        self._shared.catch_up()
         if report.dropped_before > self._dropped_before:
             self._distrust_restatements(range(self._dropped_before, report.dropped_before))
         for sequences in self._restatements:
@@ -93,23 +84,13 @@ class SenderRecoveryJournal:
             self.intact_before = self._first_sequence
             self._restatements.clear()
 
-    def _catch_up(self) -> None:
-        self._shared.switch_lane(self._follow_pending)
-        self._follow_pending()
-
-    def _follow_pending(self) -> None:
-        packets, self._pending = self._pending, []
-        for packet, sequence in packets:
-            for record in packet:
-                if record.type in (CELLS, EVENT):
-                    self._follow(record, sequence)
-                elif record.type == PacketRecordType.END:
-                    self._end(record.route, bytes(record.payload), sequence)
-
-    def _follow(self, record: PacketRecord, sequence: int) -> None:
-        for sent, state in self._cache.get(record.route) or self._open(record.route):
-            sent.last_sequence = sequence
-            state.follow_record(record)
+    def follow(self, record: PacketRecord, sequence: int) -> None:
+        if record.type in (CELLS, EVENT):
+            for sent, state in self._cache.get(record.route) or self._open(record.route):
+                sent.last_sequence = sequence
+                state.follow_record(record)
+        elif record.type == PacketRecordType.END:
+            self._end(record.route, bytes(record.payload), sequence)
 
     def _end(self, route: RouteHeader, payload: bytes, sequence: int) -> None:
         self._cache.clear()

@@ -8,6 +8,7 @@ from msnet_protocol.clock import PeerClockEstimator
 from msnet_protocol.codec import PacketRefusedError, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.counters import LinkCounters
+from msnet_protocol.lan.discovery.probes import LaneStatus
 from msnet_protocol.lan.envelope import Packet
 from msnet_protocol.lan.notices import CueMissedNotice, Notice
 from msnet_protocol.lan.records import PacketRecord
@@ -29,17 +30,6 @@ from msnet_protocol.lan.stream.sender import EventStreamSender
 from msnet_protocol.lan.wire import PacketKind, RouteHeader
 from msnet_protocol.midi.event import Event
 
-NO_STREAMS = {
-    "next_sequence": 0,
-    "next_serial": 0,
-    "heard_before": 0,
-    "dropped_before": 0,
-    "lost": 0,
-    "slowest_transit": 0,
-    "missing": b"",
-    "lanes": None,
-}
-
 
 class CueSenderReceiverPair(NamedTuple):
     """The cue sender and receiver for one run of another host, kept over all of its links."""
@@ -55,19 +45,20 @@ class TwoWayEventLane:
     sender: EventStreamSender
     receiver: EventStreamReceiver
 
-    def status(self) -> dict[str, Any]:
+    def status(self, number: int) -> LaneStatus:
         report = self.receiver.losses.report()
-        return {
-            "next_sequence": wrap(self.sender.next_sequence),
-            "next_serial": wrap(self.sender.next_serial),
-            "heard_before": wrap(report.heard_before),
-            "dropped_before": wrap(max(report.dropped_before, report.heard_before - 2**30)),
-            "lost": wrap(report.lost),
-            "slowest_transit": min(report.slowest_transit, 2**32 - 1),
-            "missing": report.missing.to_bytes((report.missing.bit_length() + 7) // 8),
-        }
+        return LaneStatus(
+            number,
+            wrap(self.sender.next_sequence),
+            wrap(self.sender.next_serial),
+            wrap(report.heard_before),
+            wrap(max(report.dropped_before, report.heard_before - 2**30)),
+            wrap(report.lost),
+            min(report.slowest_transit, 2**32 - 1),
+            report.missing.to_bytes((report.missing.bit_length() + 7) // 8),
+        )
 
-    def handle_status(self, status: Any, now: int) -> None:
+    def handle_status(self, status: LaneStatus, now: int) -> None:
         losses = self.receiver.losses
         losses.expect(
             unwrap(status.next_sequence, losses.heard_before),
@@ -134,9 +125,7 @@ class HostLink:
         self.id = link_id
         self.lanes = {0: open_lane(0)}  # each opens when it is first used
         self.senders: dict[str, EventStreamSender] = {}  # a cache for `sender`
-        self._dump_senders: dict[
-            tuple[int, int], EventStreamSender
-        ] = {}  # by source and destination
+        self._dump_senders: dict[tuple[int, int], EventStreamSender] = {}  # by a route's two ends
         self._lanes_by_id: dict[bytes, TwoWayEventLane] = {}
         self._open_lane = open_lane
         self._own_profile = settings.profile
@@ -188,15 +177,13 @@ class HostLink:
         else:
             lane.receiver.transfers.receive_undo(parse(wire.Undo, packet.body))
 
-    def status(self) -> dict[str, Any]:
-        others = [lane.status() | {"lane": n} for n, lane in self.lanes.items() if n]
-        return self.lanes[0].status() | {"lanes": others or None}
+    def status(self) -> list[LaneStatus]:
+        return [lane.status(number) for number, lane in self.lanes.items()]
 
-    def handle_status(self, status: Any, now: int) -> None:
-        self.lanes[0].handle_status(status, now)
-        for each in status.lanes or ():
-            if 0 < each.lane < len(LANES):
-                self._lane(each.lane).handle_status(each, now)
+    def handle_status(self, lanes: list[LaneStatus], now: int) -> None:
+        for status in lanes:
+            if status.lane < len(LANES):
+                self._lane(status.lane).handle_status(status, now)
 
     def poll(self, now: int) -> None:
         for lane in self.lanes.values():

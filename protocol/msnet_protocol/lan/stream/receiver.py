@@ -91,6 +91,7 @@ class EventStreamReceiver:
         self._next_sequence = link
         self._held: dict[int, _ReceivedPacket] = {}  # behind a gap that may yet be filled
         self._sources: dict[int, _SourceReceiveProgress] = {}
+        self._shared = shared
         self._journal = ReceiverRecoveryJournal(shared)
 
     @property
@@ -233,7 +234,7 @@ class EventStreamReceiver:
             if is_overtaken or packet.is_stale or now < self._guard.until:
                 events = self._filter_harmful(events, route, packet, is_overtaken, now)
             elif self._is_repaired:
-                self._journal.follow(record)
+                self._shared.follow_later(self._journal.follow, record, packet.sequence)
             self._deliver(source, route, events)
         elif (
             record_type in (PacketRecordType.STATE, PacketRecordType.TRANSPORT) and not is_overtaken
@@ -345,8 +346,7 @@ class EventStreamReceiver:
     def _source(self, source_id: int) -> _SourceReceiveProgress:
         if source_id not in self._sources:
             if len(self._sources) >= MAX_SOURCES:
-                self._journal.catch_up()
-                followed = self._sources.keys() & self._journal.by_source.keys()
+                followed = self._sources.keys() & self._journal.sources()
                 self._sources = {key: self._sources[key] for key in followed}
             self._sources[source_id] = _SourceReceiveProgress()
         return self._sources[source_id]

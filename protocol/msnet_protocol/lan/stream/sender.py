@@ -61,6 +61,7 @@ class EventStreamSender:
         self._counters = counters
         self._transmit = transmit
         self.compensation = JitterCompensationDelay(profile)
+        self._shared = shared
         self._journal = SenderRecoveryJournal(link, shared)
         self._repeats = RedundantPacketSender(repeat_budget)
         self._waiting = ProgramChangeHoldQueue(self.messages.has_dumps_of)
@@ -279,8 +280,9 @@ class EventStreamSender:
     def _close_group(self) -> int:
         """Turn the group into packets. Return the sequence from which later events travel."""
         for packet in self.group.take():
-            if self._repairs:
-                self._journal.record_packet(packet, self.next_sequence + len(self._closed))
+            sequence = self.next_sequence + len(self._closed)
+            for record in packet if self._repairs else ():
+                self._shared.follow_later(self._journal.follow, record, sequence)
             self._closed.append(packet)
         return self.next_sequence + len(self._closed)
 
