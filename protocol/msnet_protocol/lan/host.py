@@ -323,6 +323,7 @@ class HostProtocolStateMachine:
         if not peer.admit(packet, address, now):
             return
         if packet.kind == PacketKind.HELLO:
+            self._local.slot.follow_hello(packet.run, packet.sent, now)
             if packet.body == peer.last_hello:
                 peer.renew_deadline()
                 self._hellos.align(now, len(self._peers))
@@ -359,12 +360,12 @@ class HostProtocolStateMachine:
                 raise PacketRefusedError("too_many_hosts")
             self._forget(unproven, now)
         peer = self._peers[packet.run] = PeerSession(self._local, packet.run, card, address, now)
-        self._local.count_peers(len(self._peers))
+        self._local.share_network(self._run, self._peers)
         return peer
 
     def _forget(self, run: int, now: int) -> None:
         peer = self._peers.pop(run)
-        self._local.count_peers(len(self._peers))
+        self._local.share_network(self._run, self._peers)
         if peer.link:
             peer.link.close(now)
         if self._table.holds_name(peer):

@@ -1,6 +1,6 @@
 """The session with one run of another host: the handshake, probing, and timing out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from random import Random
 from typing import Any
@@ -34,6 +34,7 @@ from msnet_protocol.lan.reliable.transfer import TransferMemoryBudget
 from msnet_protocol.lan.settings import HostProtocolSettings
 from msnet_protocol.lan.stream.link import CueSenderReceiverPair, HostLink
 from msnet_protocol.lan.stream.sender import REPAIR_INTERVAL
+from msnet_protocol.lan.stream.sending_slot import SendingSlot
 from msnet_protocol.lan.wire import PacketKind
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -65,12 +66,14 @@ class LocalHostState:
     directory: PublishedDirectory = field(default_factory=PublishedDirectory)
     budget: TransferMemoryBudget = field(default_factory=TransferMemoryBudget)
     repeat_budget: RetransmitTokenBucket = field(default_factory=RetransmitTokenBucket)
+    slot: SendingSlot = field(default_factory=SendingSlot)
     peer_count: int = 0
     hello_body: bytes = b""
 
-    def count_peers(self, count: int) -> None:
-        self.peer_count = count
-        self.repeat_budget.share_among(count + 1)
+    def share_network(self, own_run: int, other_runs: Collection[int]) -> None:
+        self.peer_count = len(other_runs)
+        self.repeat_budget.share_among(self.peer_count + 1)
+        self.slot.take_place(own_run, other_runs)
 
     def hello(self) -> dict[str, Any]:
         settings = self.settings
@@ -254,6 +257,7 @@ class PeerSession:
             self._local.counters_of(self.name),
             self._local.budget,
             self._local.repeat_budget,
+            self._local.slot,
             self._send_by_all_paths,
             self.notices.append,
             self._local.cues_of(self),

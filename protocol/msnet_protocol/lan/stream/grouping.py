@@ -2,6 +2,7 @@
 
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.records import CELLS, HEAD_BYTES, PacketRecord
+from msnet_protocol.lan.stream.sending_slot import SendingSlot
 from msnet_protocol.lan.wire import RECORDS_BYTES, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER
@@ -17,10 +18,10 @@ _pack_cell = wire.CELL.pack
 
 
 class EventPacketBuilder:
-    def __init__(self, span: int) -> None:
+    def __init__(self, span: int, slot: SendingSlot) -> None:
         self.deadline = NEVER
         self.records: list[PacketRecord] = []
-        self._span = span or -_LONGEST_LEAD  # with no grouping, an early event leaves at once too
+        self._span, self._slot = span, slot
         self._open_cells: dict[int, PacketRecord] = {}  # by source
         self._room = RECORDS_BYTES
         self._size = 0
@@ -51,8 +52,10 @@ class EventPacketBuilder:
         self._size += head + len(record.payload)
         if self._size + head >= self._room:
             self.deadline = 0
-        elif record.date + self._span < self.deadline:
-            self.deadline = record.date + self._span
+        elif span := self._span:
+            self.deadline = min(self.deadline, self._slot.last_before(record.date + span, span))
+        else:  # with no grouping, an early event leaves at once too
+            self.deadline = min(self.deadline, record.date - _LONGEST_LEAD)
 
     def take(self) -> list[list[PacketRecord]]:
         """Empty the group into as many packets as it needs."""

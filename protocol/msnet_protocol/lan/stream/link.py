@@ -27,6 +27,7 @@ from msnet_protocol.lan.reliable.transfer import (
 from msnet_protocol.lan.settings import LANES, PROFILES, HostProtocolSettings
 from msnet_protocol.lan.stream.receiver import EventStreamReceiver
 from msnet_protocol.lan.stream.sender import EventStreamSender
+from msnet_protocol.lan.stream.sending_slot import SendingSlot
 from msnet_protocol.lan.wire import PacketKind, RouteHeader
 from msnet_protocol.midi.event import Event
 
@@ -86,6 +87,7 @@ class HostLink:
         counters: LinkCounters,
         budget: TransferMemoryBudget,
         repeat_budget: RetransmitTokenBucket,
+        slot: SendingSlot,
         transmit: Transmit,
         notify: Callable[[Notice], None],
         cues: CueSenderReceiverPair,
@@ -106,7 +108,7 @@ class HostLink:
             lane_id, profile = wrap(link_id + number), PROFILES.get(LANES[number], settings.profile)
             transfers = BulkTransferReceiver(budget, counters, transmit)
             sender = EventStreamSender(
-                lane_id, profile, repairs, repeat_budget, sent, clock, counters, transmit,
+                lane_id, profile, repairs, repeat_budget, slot, sent, clock, counters, transmit,
                 cues.sender, on_lost,
             )  # fmt: skip
             receiver = EventStreamReceiver(

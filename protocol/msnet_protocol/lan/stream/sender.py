@@ -20,6 +20,7 @@ from msnet_protocol.lan.reliable.transfer import Transmit
 from msnet_protocol.lan.settings import LatencyProfile
 from msnet_protocol.lan.stream.compensation import JitterCompensationDelay
 from msnet_protocol.lan.stream.grouping import EventPacketBuilder
+from msnet_protocol.lan.stream.sending_slot import SendingSlot
 from msnet_protocol.lan.wire import PacketKind, PacketRecordType, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import SHORT_SIZE
@@ -39,6 +40,7 @@ class EventStreamSender:
         profile: LatencyProfile,
         repairs: bool,
         repeat_budget: RetransmitTokenBucket,
+        slot: SendingSlot,
         shared: SharedRouteControllerState,
         clock: PeerClockEstimator,
         counters: LinkCounters,
@@ -48,7 +50,7 @@ class EventStreamSender:
     ) -> None:
         self.next_sequence = self.next_serial = link
         self._matters_before = link  # later packets hold only resting heartbeats
-        self.group = EventPacketBuilder(profile.group)
+        self.group = EventPacketBuilder(profile.group, slot)
         self.messages = OrderedMessageSender(
             link, counters, self._add, self._close_group, transmit, on_lost
         )
