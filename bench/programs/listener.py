@@ -10,7 +10,6 @@ import os
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control.requests.clients import OpenClientRequest
-from msnet.errors import NodeGone
 from msnet.model.percentiles import percentile
 from msnet.system.home import ConfigAndStatePaths
 
@@ -20,15 +19,16 @@ with NodeSocket(ConfigAndStatePaths().dial()) as node:
     print(node.ask(OpenClientRequest("ear")).id, flush=True)
     os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(4))
     node.socket.settimeout(60)
-    heard = [(node.receive(), node.now())]
+    heard = [(node.socket.recv(2**16), node.now())]  # decoded afterwards, to leave the core free
     node.socket.settimeout(0.5)
-    with contextlib.suppress(NodeGone):
-        while True:
-            heard.append((node.receive(), node.now()))
+    with contextlib.suppress(TimeoutError):
+        while data := node.socket.recv(2**16):
+            heard.append((data, node.now()))
 os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 errors = [
     arrival - event.date
-    for message, arrival in heard
+    for data, arrival in heard
+    for message in node.session.feed(data)
     for event in getattr(message, "events", ())
     if event.raw[2] == 99  # not a release of msnet's own
 ]

@@ -10,12 +10,16 @@ import msgspec
 
 from msnet_protocol.codec import PacketRefusedError
 from msnet_protocol.lan import wire
+from msnet_protocol.lan.wire import MAGIC, MAX_PACKET, SEALED
 
 KEY_BYTES = 32
 CHECKSUM_BYTES = 4
 _REPLAY_WINDOW = 8192
 _MAX_CIPHERS = 512
-_SEALED_HELLO = wire.PacketKind.HELLO | wire.SEALED
+_SEALED_HELLO = wire.PacketKind.HELLO | SEALED
+_HEADER_BYTES = wire.HEADER.size
+_SHORTEST = _HEADER_BYTES + CHECKSUM_BYTES
+_pack_header, _unpack_header = wire.HEADER.pack, wire.HEADER.unpack_from
 
 
 class Packet(msgspec.Struct, gc=False):
@@ -37,62 +41,59 @@ class PacketEnvelopeCodec:
         self._key = key
         self._counter = 0
         self._cipher = _cipher_of_run(key, run) if key else None
+        self._flag = SEALED if key else 0
+        self._overhead = _HEADER_BYTES + (wire.TAG_BYTES if key else CHECKSUM_BYTES)
         self._ciphers_of_peers: dict[int, _Cipher] = {}
 
     def seal(self, kind: wire.PacketKind, body: bytes, now: int) -> bytes:
-        self._counter += 1
-        trailer, flag = (wire.TAG_BYTES, wire.SEALED) if self._cipher else (CHECKSUM_BYTES, 0)
-        length = wire.HEADER.size + len(body) + trailer
-        header = wire.HEADER.pack(
-            wire.MAGIC, wire.VERSION, kind | flag, length, self._run, self._counter, now
-        )
-        if self._cipher:
-            if kind | flag == _SEALED_HELLO:
-                header, body = header + body[: 1 + body[0]], body[1 + body[0] :]
-            return header + self._cipher.encrypt(self._counter.to_bytes(12), body, header)
-        return header + body + zlib.crc32(header + body).to_bytes(CHECKSUM_BYTES)
+        counter = self._counter = self._counter + 1
+        marked, length = kind | self._flag, self._overhead + len(body)
+        header = _pack_header(MAGIC, wire.VERSION, marked, length, self._run, counter, now)
+        if not self._cipher:
+            return header + body + zlib.crc32(header + body).to_bytes(CHECKSUM_BYTES)
+        if marked == _SEALED_HELLO:
+            header, body = header + body[: 1 + body[0]], body[1 + body[0] :]
+        return header + self._cipher.encrypt(counter.to_bytes(12), body, header)
 
     def open(self, datagram: bytes) -> Packet:
-        if datagram[:4] != wire.MAGIC:
-            raise PacketRefusedError("not_msnet")
-        if len(datagram) < wire.HEADER.size + CHECKSUM_BYTES:
+        if len(datagram) < _SHORTEST:
+            raise PacketRefusedError("truncated" if datagram[:4] == MAGIC else "not_msnet")
+        magic, version, kind, length, run, counter, sent = _unpack_header(datagram)
+        if magic != MAGIC or version != wire.VERSION:
+            raise PacketRefusedError("other_version" if magic == MAGIC else "not_msnet")
+        if not _SHORTEST <= length <= len(datagram) or length > MAX_PACKET:
             raise PacketRefusedError("truncated")
-        _, version, kind, length, run, counter, sent = wire.HEADER.unpack_from(datagram)
-        if version != wire.VERSION:
-            raise PacketRefusedError("other_version")
-        if not wire.HEADER.size + CHECKSUM_BYTES <= length <= min(len(datagram), wire.MAX_PACKET):
-            raise PacketRefusedError("truncated")
-        if kind & wire.SEALED:
+        if kind & SEALED:
             body = self._unseal(datagram[:length], kind, run, counter)
-            return Packet(kind & ~wire.SEALED, run, counter, sent, body)
+            return Packet(kind - SEALED, run, counter, sent, body)
         end = length - CHECKSUM_BYTES
         if zlib.crc32(datagram[:end]) != int.from_bytes(datagram[end:length]):
             raise PacketRefusedError("altered")
         if self._key:
             raise PacketRefusedError("unsealed")
-        return Packet(kind, run, counter, sent, datagram[wire.HEADER.size : end])
+        return Packet(kind, run, counter, sent, datagram[_HEADER_BYTES:end])
 
     def _unseal(self, packet: bytes, kind: int, run: int, counter: int) -> bytes:
         if not self._key:
             raise PacketRefusedError("needs_key")
-        from cryptography.exceptions import InvalidTag
-
         known = self._ciphers_of_peers.get(run)
         cipher = known or _cipher_of_run(self._key, run)
-        start = end = wire.HEADER.size
-        if kind == _SEALED_HELLO:
-            end += 1 + packet[start]
+        end = _HEADER_BYTES + 1 + packet[_HEADER_BYTES] if kind == _SEALED_HELLO else _HEADER_BYTES
         try:
-            body = packet[start:end] + cipher.decrypt(
-                counter.to_bytes(12), packet[end:], packet[:end]
-            )
-        except InvalidTag:
+            secret = cipher.decrypt(counter.to_bytes(12), packet[end:], packet[:end])
+        except _invalid_tag():
             raise PacketRefusedError("altered" if known else "wrong_key") from None
         if not known:
             if len(self._ciphers_of_peers) >= _MAX_CIPHERS:
                 self._ciphers_of_peers.clear()
             self._ciphers_of_peers[run] = cipher
-        return body
+        return packet[_HEADER_BYTES:end] + secret
+
+
+def _invalid_tag() -> type[Exception]:
+    from cryptography.exceptions import InvalidTag  # late, so that commands start fast
+
+    return InvalidTag
 
 
 def _cipher_of_run(key: bytes, run: int) -> _Cipher:

@@ -10,14 +10,11 @@ import msgspec
 
 from msnet_protocol.codec import PacketRefusedError
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.wire import RECORD_HEAD, ROUTE_HEAD, RouteHeader
+from msnet_protocol.lan.wire import RECORD_HEAD, ROUTE_HEAD, PacketRecordType, RouteHeader
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 
-CELLS, EVENT = (
-    int(wire.PacketRecordType.CELLS),
-    int(wire.PacketRecordType.EVENT),
-)  # quicker than an enum's
+CELLS, EVENT = int(PacketRecordType.CELLS), int(PacketRecordType.EVENT)  # quicker than an enum's
 HEAD_BYTES = RECORD_HEAD.size + ROUTE_HEAD.size  # and two for each destination
 MESSAGE_IN_CELL = 2  # bytes from its start
 _PREFIX_BYTES = 3  # the type and the length, which the length leaves out
@@ -36,11 +33,6 @@ class PacketRecord(msgspec.Struct, gc=False):
     def size(self) -> int:
         return HEAD_BYTES + 2 * len(self.route.destinations) + len(self.payload)
 
-    @property
-    def statuses(self) -> bytes | bytearray:
-        """The status byte of each cell, in a CELLS record."""
-        return self.payload[MESSAGE_IN_CELL :: wire.CELL.size]
-
     def events(self) -> list[Event]:
         """Decode a CELLS or EVENT record. A kind that only a later release knows is skipped."""
         date, port = self.date, self.route.port
@@ -50,7 +42,7 @@ class PacketRecord(msgspec.Struct, gc=False):
         if self.type == CELLS:  # no Python loop over the cells, unless one is padded
             fields = _layout_of_cells(len(self.payload)).unpack(self.payload)
             raws: Sequence[bytes] = fields[1::2]
-            if self.statuses.translate(None, _UNPADDED):
+            if self.payload[MESSAGE_IN_CELL :: wire.CELL.size].translate(None, _UNPADDED):
                 raws = [raw[: SHORT_SIZE[raw[0]]] for raw in raws]
             return list(map(Event, raws, map(add, repeat(date), fields[::2]), repeat(port)))
         raw = bytes(self.payload)

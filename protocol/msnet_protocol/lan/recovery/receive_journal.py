@@ -1,5 +1,7 @@
 """The receiver's side of repair: what it has played on each route from one host."""
 
+from collections.abc import Sequence
+
 from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.recovery.route_state import (
     RouteMidiState,
@@ -20,9 +22,9 @@ class ReceiverRecoveryJournal:
         self._count = 0
         self._ended: dict[tuple[int, _Target], None] = {}  # the oldest first
 
-    def follow(self, record: PacketRecord, sequence: int) -> None:
-        for state in self._open(record.route):
-            state.follow_record(record)
+    def follow(self, records: Sequence[PacketRecord], sequence: int) -> None:
+        for state in self._open(records[0].route):
+            state.follow_records(records)
 
     def sources(self) -> set[int]:
         self._shared.catch_up()

@@ -5,7 +5,8 @@ plays the difference, which on a clean link is nothing.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
 from weakref import WeakValueDictionary
 
 from msnet_protocol.codec import PacketRefusedError, build, parse
@@ -29,7 +30,7 @@ from msnet_protocol.midi.surface import state_for
 from msnet_protocol.midi.transport import SequencerTransportState
 
 _MAX_PENDING = 16  # records that wait to be followed in a batch
-_NOTE_STATUSES = bytes(range(0x80, 0xA0))
+_NOTE_STATUSES = frozenset(range(0x80, 0xA0))
 _DOWN = 0x80  # added to a note's count of strikes while its last message was a note-on
 _NO_SONG = 128
 _RUNNING_CODES = (None, False, True)
@@ -37,6 +38,8 @@ _STATE_BYTES = 540  # of settings. With all notes and their releases, a STATE st
 _RECENT_RECORDS = 64  # whose releases are restated each in its own form
 _USUAL_RELEASE = 64
 
+# It takes records of one route and type, and the sequence of the last.
+FollowRecords = Callable[[Sequence[PacketRecord], int], None]
 # For one destination and port: the route that last set each setting.
 Setters = WeakValueDictionary[bytes, "RouteControllerState"]
 
@@ -85,7 +88,7 @@ class SharedRouteControllerState:
     def __init__(self) -> None:
         self.settings = WeakValueDictionary[tuple[int, int, int], RouteControllerState]()
         self._setters = WeakValueDictionary[tuple[int, int], Setters]()
-        self._pending: list[tuple[Callable[[PacketRecord, int], None], PacketRecord, int]] = []
+        self._pending: list[tuple[FollowRecords, PacketRecord, int]] = []
 
     def open(self, source: int, destination: int, port: int) -> "RouteMidiState":
         setters = self._setters.setdefault((destination, port), Setters())
@@ -99,9 +102,7 @@ class SharedRouteControllerState:
         self.catch_up()
         return self._setters.get((destination, port))
 
-    def follow_later(
-        self, follow: Callable[[PacketRecord, int], None], record: PacketRecord, sequence: int
-    ) -> None:
+    def follow_later(self, follow: FollowRecords, record: PacketRecord, sequence: int) -> None:
         """Queue a record to be followed in a batch, which is cheaper than one at a time."""
         self._pending.append((follow, record, sequence))
         if len(self._pending) >= _MAX_PENDING:
@@ -109,8 +110,9 @@ class SharedRouteControllerState:
 
     def catch_up(self) -> None:
         pending, self._pending = self._pending, []
-        for follow, record, sequence in pending:
-            follow(record, sequence)
+        for (follow, *_), alike in groupby(pending, lambda e: (e[0], e[1].route, e[1].type)):
+            _, records, sequences = zip(*alike, strict=True)
+            follow(records, sequences[-1])
 
 
 class RouteMidiState:
@@ -132,21 +134,23 @@ class RouteMidiState:
             if ends_all_notes(raw):
                 self.held.end_notes(raw)
 
-    def follow_record(self, record: PacketRecord) -> None:
-        """Follow a record. Most hold only notes, which are read straight from their cells."""
-        statuses, surface = record.statuses, record.route.surface
-        if surface or self.settings.surface:
-            self.settings.set_surface(surface)
-        if record.type != CELLS or surface or statuses.translate(None, _NOTE_STATUSES):
+    def follow_records(self, records: Sequence[PacketRecord]) -> None:
+        """Follow records of one route and type. Notes alone are read straight from their cells."""
+        route, cells = records[0].route, b"".join([record.payload for record in records])
+        if route.surface or self.settings.surface:
+            self.settings.set_surface(route.surface)
+        statuses = cells[MESSAGE_IN_CELL :: wire.CELL.size]
+        if records[0].type == CELLS and not route.surface and _NOTE_STATUSES.issuperset(statuses):
+            self._statuses.update(statuses)
+            self._recent += records
+            self.held.follow_notes(cells[MESSAGE_IN_CELL:], wire.CELL.size)
+            return
+        for record in records:
             events = record.events()
             for event in events:
-                self.follow(event.raw, record.route.is_release)
+                self.follow(event.raw, route.is_release)
             if any(event.raw[0] < 0xA0 for event in events):
                 self._recent.append(record)
-            return
-        self._statuses.update(statuses)
-        self._recent.append(record)
-        self.held.follow_notes(record.payload[MESSAGE_IN_CELL:], wire.CELL.size)
 
     def end(self, is_cut: bool) -> None:
         """Follow what the end of the route does at its destination."""

@@ -1,7 +1,7 @@
 """The sender's side of repair: which routes the receiver may have wrong, and restating them."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from msnet_protocol.lan.records import CELLS, EVENT, PacketRecord
@@ -84,13 +84,15 @@ class SenderRecoveryJournal:
             self.intact_before = self._first_sequence
             self._restatements.clear()
 
-    def follow(self, record: PacketRecord, sequence: int) -> None:
-        if record.type in (CELLS, EVENT):
-            for sent, state in self._cache.get(record.route) or self._open(record.route):
+    def follow(self, records: Sequence[PacketRecord], sequence: int) -> None:
+        route = records[0].route
+        if records[0].type in (CELLS, EVENT):
+            for sent, state in self._cache.get(route) or self._open(route):
                 sent.last_sequence = sequence
-                state.follow_record(record)
-        elif record.type == PacketRecordType.END:
-            self._end(record.route, bytes(record.payload), sequence)
+                state.follow_records(records)
+        elif records[0].type == PacketRecordType.END:
+            for record in records:
+                self._end(route, bytes(record.payload), sequence)
 
     def _end(self, route: RouteHeader, payload: bytes, sequence: int) -> None:
         self._cache.clear()

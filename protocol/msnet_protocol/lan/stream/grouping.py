@@ -29,18 +29,17 @@ class EventPacketBuilder:
     def add_short(self, route: RouteHeader, events: list[Event]) -> None:
         """Add messages of up to three bytes, which are in the order of their dates."""
         cells = self._open_cells.get(route.source)
-        if cells and cells.route is not route and cells.route != route:
-            cells = None
+        if cells and (cells.route is route or cells.route == route):
+            start, payload = cells.date, cells.payload
+        else:
+            start, payload = NEVER, b""
         for event in events:
-            if (
-                cells is None
-                or not 0 <= event.date - cells.date <= _MAX_CELL_OFFSET
-                or len(cells.payload) >= _MAX_PAYLOAD
-            ):
-                self.add(cells := PacketRecord(CELLS, event.date, route, bytearray()))
+            if not 0 <= event.date - start <= _MAX_CELL_OFFSET or len(payload) >= _MAX_PAYLOAD:
+                start, payload = event.date, bytearray()
+                self.add(cells := PacketRecord(CELLS, start, route, payload))
                 self._open_cells[route.source] = cells
                 self._room = max(self._room, _ROOM_PER_SOURCE * len(self._open_cells))
-            cells.payload += _pack_cell(event.date - cells.date, event.raw)
+            payload += _pack_cell(event.date - start, event.raw)  # in place
         self._size += _CELL_BYTES * len(events)
         if self._size + _CELL_BYTES > self._room:
             self.deadline = 0
