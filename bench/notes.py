@@ -27,7 +27,7 @@ from msnet.measure.processes import wait_until_ready
 from msnet.model.percentiles import percentile
 from tests.rig.studio import PIPE, Pipe
 
-ROUNDS, NOTES, INTERVAL = 7, 420, 1 / 140
+ROUNDS, NOTES, INTERVAL = 5, 420, 1 / 140
 
 
 def bare_pair(studio):
@@ -42,10 +42,10 @@ def bare_pair(studio):
     return [Pipe(end) for end in ends]
 
 
-def median_delay(keys, synth):
+def median_delay(keys, synth, count=NOTES, interval=INTERVAL):
     synth.arrivals.clear()
-    delays = delays_ms(stream(keys, NOTES, INTERVAL), synth.arrivals)
-    assert len(delays) == NOTES
+    delays = delays_ms(stream(keys, count, interval), synth.arrivals)
+    assert len(delays) == count
     return percentile(delays, 50)
 
 
@@ -69,22 +69,23 @@ def direct():
 
 @benchmark
 def note_cost():
-    """The CPU time of both nodes for a `live` note, at 140 a second."""
+    """The CPU time of both nodes for a `live` note, in a fast passage and in a slow one."""
     with new_studio() as one, new_studio() as other:
         pairs = {
             version: patched_pair(studio, version, "--profile", "live")
             for version, studio in zip(VERSIONS, (one, other), strict=True)
         }
         time.sleep(3)
-        costs = defaultdict(list)
-        for version in VERSIONS * ROUNDS:
-            a, b, keys, synth = pairs[version]
-            before = cpu_seconds(a, b)
-            median_delay(keys, synth)
-            costs[version].append(1e6 * (cpu_seconds(a, b) - before) / NOTES)
-    for version in VERSIONS:
-        yield version, listed(costs[version], " µs", 0)
-    yield "this, to the release", ratios(costs[THIS], costs[RELEASE])
+        for rate, count in ((140, NOTES), (8, 24)):
+            costs = defaultdict(list)
+            for version in VERSIONS * ROUNDS:
+                a, b, keys, synth = pairs[version]
+                before = cpu_seconds(a, b)
+                median_delay(keys, synth, count, 1 / rate)
+                costs[version].append(1e6 * (cpu_seconds(a, b) - before) / count)
+            for version in VERSIONS:
+                yield f"{rate} a second, {version}", listed(costs[version], " µs", 0)
+            yield "  this, to the release", ratios(costs[THIS], costs[RELEASE])
 
 
 @benchmark

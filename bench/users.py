@@ -92,9 +92,9 @@ def users():
 class Search:
     """For the most users that a node holds on a core of its own."""
 
-    def __init__(self, studio, version):
+    def __init__(self, studio):
         self.most, self._too_many = 0, 512
-        (self._b,), self._a = start_nodes(studio, "b", version), studio.machine("a")
+        (self._b,), self._a = start_nodes(studio, "b", THIS), studio.machine("a")
         os.sched_setaffinity(self._b.node.pid, {1})
 
     def step(self):
@@ -118,14 +118,11 @@ class Search:
 @benchmark
 def most_users():
     """The most that one core receives, with none lost or late and a p99 error under 2 ms."""
-    found = defaultdict(list)
+    found = []
     for _ in range(3):
-        with new_studio() as one, new_studio() as other:
-            searches = {RELEASE: Search(one, RELEASE), THIS: Search(other, THIS)}
-            for version in VERSIONS * 7:
-                searches[version].step()
-        for version in VERSIONS:
-            found[version].append(searches[version].most)
-    for version in VERSIONS:
-        yield version, listed(found[version], "", 0)
-    yield "this, to the release", ratios(found[THIS], found[RELEASE])
+        with new_studio() as studio:
+            search = Search(studio)
+            for _ in range(6):
+                search.step()
+        found.append(search.most)
+    yield "users", listed(found, "", 0)

@@ -44,13 +44,16 @@ gc.disable()
 while receiver not in host.members:
     serve_until(now() + 700 * MS)
 routes = [RouteHeader(1 + user, (client,)) for user in range(users)]
-start, phrases = now(), seconds * SECOND // PHRASE_TIME * users
-for number in range(phrases):
-    first = start + PHRASE_TIME * number // users
+start, phrases = now() + 2 * SECOND, seconds * SECOND // PHRASE_TIME * users
+firsts = [start + PHRASE_TIME * number // users for number in range(phrases)]
+made_ahead = [  # or this program would give out before the node does
+    list(map(Event, NOTES, range(first, first + PHRASE_TIME, FULL_RATE_INTERVAL)))
+    for first in firsts
+]
+for number, events in enumerate(made_ahead):
     if number % 8 == 0:
-        serve_until(first + PHRASE_TIME)
-    dates = range(first, first + PHRASE_TIME, FULL_RATE_INTERVAL)
-    host.send(receiver, routes[number % users], list(map(Event, NOTES, dates)))
+        serve_until(events[0].date + PHRASE_TIME)
+    host.send(receiver, routes[number % users], events)
 serve_until(now() + 300 * MS)
 print(phrases * len(NOTES), flush=True)
 for datagram, _ in host.leave(now()).datagrams:

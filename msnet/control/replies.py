@@ -143,7 +143,7 @@ class StudioListing(Struct):
 
 
 class StudioChangeMarker(Struct):
-    revision: list[tuple[str, int, int]]  # each host's name, run, and directory version
+    revision: int  # changes with the hosts and with what `ListStudioRequest` shows
     known_hosts: list[str]  # that have not been forgotten
     silent_hosts: list[str]
     mark: int  # changes with `AbsentHostsReply`, the scenes and the spares

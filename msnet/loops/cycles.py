@@ -22,8 +22,9 @@ def points_on_cycles(graph: StudioGraph) -> Steps[set[str]]:
         order[point] = lowest[point] = len(order)
         stack.append(point)
         member = graph.members.get(point)
-        leaving = [] if member and member.role == "edge" else graph.leaving(point)
-        return point, (_onward(graph, c) for c in leaving if graph.is_active(c))
+        passes_on = member.role != "edge" if member else graph.is_present(point)
+        ends = [c.destination for c in graph.leaving(point) if not c.cut] if passes_on else ()
+        return point, (graph.other_side(end) or end for end in ends)
 
     for root in graph.sources:
         path = [] if root in order else [enter(root)]
@@ -70,12 +71,8 @@ def shortest_path(
                 continue
             if connection.destination == end:
                 return [*path, connection]
-            onward = _onward(graph, connection)
+            onward = graph.other_side(connection.destination) or connection.destination
             if onward not in seen and (onward != connection.destination or passes(onward)):
                 seen.add(onward)
                 paths.append((onward, [*path, connection]))
     return []
-
-
-def _onward(graph: StudioGraph, connection: PatchConnection) -> str:
-    return graph.other_side(connection.destination) or connection.destination

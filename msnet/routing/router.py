@@ -53,9 +53,8 @@ class RouteManager:
         self.steps = IncrementalJobQueue(kernel.timeline)
         self.on_committed: Callable[[ClientDirectoryDelta], None] = lambda delta: None
         self.on_opened: Callable[[KernelClient], None] = lambda client: None
-        self.on_host_leaving: Callable[[str, HostClientDirectory], None] = lambda host, directory: (
-            None
-        )
+        self.on_host_leaving: Callable[[str, HostClientDirectory], None] = lambda *_: None
+        self.patch_version = 0  # counts the changes to the graph, but for those of hidden monitors
         self.change_listeners: list[Callable[[list[Change]], None]] = []
         self.change_hooks: list[Callable[[], Steps[None]]] = []  # run after each change
         self._taps: defaultdict[int, set[ConnectionKey]] = defaultdict(set)  # by client
@@ -106,6 +105,14 @@ class RouteManager:
             connection = PatchConnection(*ends, temporary=True)
             self.apply_delta(ClientDirectoryDelta(connections=(connection,)))
             self._taps[client.id].add(connection.key)
+
+    def listen_only_to(self, client: KernelClient, source: str | None) -> None:
+        """Replace all taps of a client, in one change."""
+        new = [PatchConnection(source, client.address, temporary=True)] if source else []
+        keys = {each.key for each in new}
+        if client.is_open and (old := self._taps[client.id]) != keys:
+            self.apply_delta(ClientDirectoryDelta((), tuple(new), (), tuple(sorted(old - keys))))
+            self._taps[client.id] = keys
 
     def taps_of(self, client: KernelClient) -> list[Ends]:
         return [key[:2] for key in self._taps.get(client.id, ())]
@@ -170,12 +177,20 @@ class RouteManager:
         if has_left:
             del graph.directories[host]
             changes.insert(0, Change("host", host, False))
+        self.patch_version += not self._only_moves_monitors(delta)
         yield from self.reroute(touched)
         if delta.gone_members:
             yield from self._end_orphaned_routes()
         self._publish_unreached()
         yield from self.run_change_hooks()
         yield from self._notify_listeners(sorted(changes, key=lambda change: change.is_present))
+
+    def _only_moves_monitors(self, delta: ClientDirectoryDelta) -> bool:
+        """Return whether a delta holds nothing but a few taps that lead to hidden tools."""
+        keys = [*(each.key for each in delta.connections[:3]), *delta.gone_connections[:3]]
+        ends = (self.graph.members.get(to) if is_tap else None for _, to, is_tap in keys)
+        are_monitors = all(end and end.hidden and end.role == "tool" for end in ends)
+        return are_monitors and 0 < len(keys) == len(delta) and not delta.cue
 
     def run_change_hooks(self) -> Steps[None]:
         for follow in self.change_hooks:

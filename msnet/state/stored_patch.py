@@ -92,8 +92,9 @@ class PersistentPatchStore:
                 else await in_slices(self._delta_to(wanted))
             )
             checked = await in_slices(own.check(replace(delta, cue=change)))
-            connections = [*own.stored_after(checked), *self.connections_left_out]
+            await asyncio.sleep(0)  # the end of the check, and the commit, each take a whole slice
             self._router.commit(checked)
+            connections = [*own.stored.values(), *self.connections_left_out]
             self._store.update(lambda state: replace(state, connections=connections, cue=change))
 
     def _delta_to(self, connections: Sequence[PatchConnection]) -> Steps[ClientDirectoryDelta]:

@@ -1,13 +1,12 @@
 """A page's MIDI monitor. It reconnects when the client, or the node, comes back."""
 
-import contextlib
 from collections import deque
 
 from msgspec import Struct
 
 from msnet.client.async_node_socket import AsyncNodeSocket
 from msnet.control import frames
-from msnet.control.requests.clients import OpenClientRequest, OpenTapRequest
+from msnet.control.requests.clients import ListenOnlyToRequest, OpenClientRequest
 from msnet.errors import MsnetError
 from msnet.model.describe import EventTextFormatter
 from msnet.system.home import ConfigAndStatePaths
@@ -28,6 +27,7 @@ class WebMidiMonitor:
         self.wanted: str | None = None
         self._model = model
         self._address = ""
+        self._client = 0
         self._node: AsyncNodeSocket | None = None
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self._count = 0
@@ -35,12 +35,17 @@ class WebMidiMonitor:
 
     async def follow(self) -> None:
         address = self.wanted if self.wanted in self._model.present else None
-        if address == self._address and self._node:
+        if (address or "") == self._address and (self._node or not address):
             return
-        self.close()
-        if address:
-            with contextlib.suppress(MsnetError):
-                await self._listen_to(address)
+        self._address = ""
+        self.take_lines()
+        try:
+            if node := self._node or (await self._open() if address else None):
+                await node.ask(ListenOnlyToRequest(self._client, address))
+        except MsnetError:
+            self.close()
+        else:
+            self._address = address or ""
 
     def take_lines(self) -> MidiMonitorLines | None:
         lines = [self._describer.describe(event) for event in self._events]
@@ -53,18 +58,18 @@ class WebMidiMonitor:
         if node:
             node.close()
 
-    async def _listen_to(self, address: str) -> None:
+    async def _open(self) -> AsyncNodeSocket:
+        """Open the client. It stays between picks, since every host must learn of a new one."""
+
         def on_message(message: frames.Message | None) -> None:
-            if self._node is node and isinstance(message, frames.EventsFrame):
+            if self._node is node and self._address and isinstance(message, frames.EventsFrame):
                 self._events += message.events
                 self._count += len(message.events)
             elif self._node is node and message is None:
                 self._node = None
 
-        self.take_lines()
         node = self._node = await AsyncNodeSocket.open(
             ConfigAndStatePaths(), self._model.node_name, on_message
         )
-        opened = await node.ask(OpenClientRequest("patchbay", "tool", is_hidden=True))
-        await node.ask(OpenTapRequest(opened.id, address, is_output=False))
-        self._address = address
+        self._client = (await node.ask(OpenClientRequest("patchbay", "tool", is_hidden=True))).id
+        return node

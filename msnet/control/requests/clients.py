@@ -44,6 +44,14 @@ class OpenTapRequest(ControlRequest[replies.OpenTapReply]):
     is_output: bool
 
 
+@on_the_wire("listen_only_to", PROGRAM)
+class ListenOnlyToRequest(ControlRequest[None]):
+    """Replace a client's taps by one from this address, or by none."""
+
+    client: int
+    address: str | None
+
+
 @on_the_wire("set_signature", PROGRAM)
 class SetClientSignatureRequest(ControlRequest[None]):
     client: int

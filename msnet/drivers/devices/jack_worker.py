@@ -1,7 +1,8 @@
 """The process that holds a node's JACK client. Commands come on stdin; reports go to stdout.
 
-Input is dated by its frame. Output is placed one period and a margin after its date, since a
-period's events must all be known before it starts.
+Output is placed one period and a margin after its date, since a period's events must all be known
+before it starts. Input was played before its period began, so it is dated that margin before its
+frame. From JACK to JACK, the two together add exactly one period.
 """
 
 import contextlib
@@ -225,7 +226,7 @@ class JackWorker:
                     self._fill(opening, port, start - period - MARGIN, rate, frames)
             elif self._reports.qsize() < MAX_QUEUED_EVENTS:
                 for offset, data in port.incoming_midi_events():
-                    date = int(start + offset * SECOND / rate)
+                    date = int(start - MARGIN + offset * SECOND / rate)
                     self._reports.put(("input", opening.number, bytes(data), date))
 
     def _fill(

@@ -36,14 +36,12 @@ class ActivityRequestHandlers:
     @handles(PollChangeMarkerRequest)
     async def read_revision(self, _: PollChangeMarkerRequest) -> replies.StudioChangeMarker:
         host, state, now = self.network.host, self.store.state, self.studio.timeline.now()
-        others = [
-            (name, peer.run, peer.directory.version) for name, (peer, _) in host.members.items()
-        ]
-        own = self.studio.name, self.started_at, host.directory_version
+        runs = [peer.run for peer, _ in host.members.values()]
+        revision = hash((self.started_at, self.studio.router.patch_version, *runs))
         silent = [name for name, (peer, _) in host.members.items() if peer.is_silent(now)]
         absent = *state.absent_hosts, len(self.absent_hosts.clients)
         mark = hash((*absent, *(read() for read in self.change_markers)))
-        return replies.StudioChangeMarker([own, *others], state.known_hosts, silent, mark)
+        return replies.StudioChangeMarker(revision, state.known_hosts, silent, mark)
 
     @handles(AwaitMidiActivityRequest)
     async def await_activity(self, request: AwaitMidiActivityRequest) -> replies.HostMidiActivity:

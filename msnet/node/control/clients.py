@@ -8,6 +8,7 @@ from msnet.control.replies import OpenClientReply, OpenTapReply
 from msnet.control.request import handles
 from msnet.control.requests.clients import (
     CloseClientRequest,
+    ListenOnlyToRequest,
     MonitorAllEventsRequest,
     OpenClientRequest,
     OpenTapRequest,
@@ -80,6 +81,14 @@ class ClientRequestHandlers:
         limits = [member.max_event_bytes for member in members if member and member.max_event_bytes]
         trouble = await self.studio.trouble_of(PatchConnection(*ends, temporary=True))
         return OpenTapReply(other, min(limits, default=None), trouble)
+
+    @handles(ListenOnlyToRequest)
+    async def listen_only_to(
+        self, program: LocalProgramConnection, request: ListenOnlyToRequest
+    ) -> None:
+        source = await self.studio.find(request.address) if request.address else None
+        self.studio.router.listen_only_to(program.client(request.client), source)
+        await self.studio.settle()
 
     @handles(SetClientSignatureRequest)
     async def set_signature(

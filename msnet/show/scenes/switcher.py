@@ -1,7 +1,7 @@
 """Changes of scene, whether they are called here or on another host.
 
-A change takes force at once, by beginning an epoch. The rest follows between the notes: each
-client's routes and settings, and then the directory and the disk.
+A change takes force at once, by beginning an epoch. The rest follows between the notes: the
+components' settings, the directory and the disk, and the routes of the clients that are silent.
 """
 
 import logging
@@ -298,7 +298,6 @@ class SceneSwitcher:
                 instance.follow_scene()
                 self._release_if_disconnected(instance, epoch)
             yield
-        self._router.steps.add(self._reroute_all())
         self._settling.start()
 
     def _release_if_disconnected(
@@ -316,7 +315,8 @@ class SceneSwitcher:
                 epoch.since + MAX_ENTRY_WAIT, instance.component._handle_source_gone, False
             )
 
-    def _reroute_all(self) -> Steps[None]:
+    def _reroute_rest(self) -> Steps[None]:
+        """Bring in the clients that have neither played nor had their connections changed."""
         clients = list(self._router.kernel.clients.values())
         current = self._epochs.current
         behind = yield from collect(
@@ -336,3 +336,4 @@ class SceneSwitcher:
                 self._patch_problem = f"the connections of {self._router.host} stay: {error}"
                 log.warning("%s", self._patch_problem)
                 await self._patch.follow_scene(epoch.change, None)
+        self._router.steps.add(self._reroute_rest())

@@ -97,8 +97,8 @@ INTRODUCTION_HEX = f"01 02 c40e {HELLO_HEX} 96 03 04 05 06 f9 91 98 00 08 09 0a 
     [
         (QueryBody(*INTRODUCTION, 1, 2), f"96 {INTRODUCTION_HEX} 01 02"),
         (
-            IdentityBody(*INTRODUCTION, 1, 2, 3, 2, b"\x80", None),
-            f"9a {INTRODUCTION_HEX} 01 02 03 02 c40180 c0",
+            IdentityBody(*INTRODUCTION, 1, 2, 3, 2, b"\x80", None, False),
+            f"9b {INTRODUCTION_HEX} 01 02 03 02 c40180 c0 c2",
         ),
     ],
 )
@@ -117,7 +117,9 @@ def test_the_largest_identity_fits_a_packet():
     status = LinkStatus(large, large, large, date, date, [lane] * len(LANES))
     room = max(wire.PAGE_BYTES - (len(LANES) - 1) * (LANE_STATUS_BYTES + len(lane.missing)), 0)
     hello = wire.Hello.build(HELLO | {"card": card})
-    body = IdentityBody(date, date, hello, status, date, date, large, large, bytes(room), large)
+    body = IdentityBody(
+        date, date, hello, status, date, date, large, large, bytes(room), large, False
+    )
     assert wire.HEADER.size + len(body.encode()) + wire.TAG_BYTES <= wire.MAX_PACKET
 
 

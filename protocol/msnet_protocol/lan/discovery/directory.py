@@ -3,6 +3,8 @@
 A host that holds a recent version fetches only the changes since.
 """
 
+import contextlib
+import zlib
 from collections import deque
 from collections.abc import Callable
 
@@ -13,6 +15,8 @@ from msnet_protocol.lan.notices import DirectoryChangedNotice, DirectoryReplaced
 
 MAX_CHANGES = 64  # kept; a host that is further behind fetches the whole
 MAX_CHANGE_BYTES = 8192
+# Sizes of a whole directory that save round trips when compressed, and take under a millisecond.
+_COMPRESSED_SIZES = range(2 * wire.PAGE_BYTES, 2**15)
 _BLANK_VERSION = 1  # of a host that has published nothing
 
 
@@ -20,7 +24,7 @@ class PublishedDirectory:
     def __init__(self) -> None:
         self.version = _BLANK_VERSION
         self._make_whole: Callable[[], bytes] = bytes
-        self._whole: bytes | None = None
+        self._whole: tuple[bytes, bool] | None = None  # and whether it is compressed
         self._changes: deque[bytes] = deque(maxlen=MAX_CHANGES)
 
     def advance(self, make_whole: Callable[[], bytes], change: bytes | None) -> None:
@@ -32,19 +36,19 @@ class PublishedDirectory:
         else:
             self._changes.append(change)
 
-    def page(self, query: QueryBody, room: int) -> tuple[int, int, bytes, int | None]:
-        """Return the last four fields of the IDENTITY that answers a query."""
+    def page(self, query: QueryBody, room: int) -> tuple[int, int, bytes, int | None, bool]:
+        """Return the last five fields of the IDENTITY that answers a query."""
         held = query.status.your_directory_version
-        behind, since = wrap(self.version - held), None
+        behind, since, is_compressed = wrap(self.version - held), None, False
         if not behind:
             content = b""
         elif held and behind <= len(self._changes):
             since = held
             content = build(wire.Changes, {"changes": list(self._changes)[-behind:]})
         else:
-            content = self._whole = self._whole or self._make_whole()
+            content, is_compressed = self._whole = self._whole or _packed(self._make_whole())
         offset = query.page_offset if query.page_version == self.version else 0
-        return len(content), offset, content[offset : offset + max(room, 0)], since
+        return len(content), offset, content[offset : offset + max(room, 0)], since, is_compressed
 
 
 class PeerDirectoryDownload:
@@ -98,12 +102,14 @@ class PeerDirectoryDownload:
         self._pages += identity.page
         if len(self._pages) < identity.directory_size:
             return bool(identity.page)
-        self._finish()
+        self._finish(identity.is_compressed)
         return True
 
-    def _finish(self) -> None:
+    def _finish(self, is_compressed: bool) -> None:
         content = bytes(self._pages)
         self._pages.clear()
+        if is_compressed:
+            content = _decompressed(content)
         if self._since is None:
             self._notices = [DirectoryReplacedNotice(self._host, content)]
         else:
@@ -112,3 +118,16 @@ class PeerDirectoryDownload:
         self.version = self._announced
         if len(self._notices) > 2 * MAX_CHANGES:  # nobody takes them
             self.forget()
+
+
+def _packed(whole: bytes) -> tuple[bytes, bool]:
+    return (zlib.compress(whole, 1), True) if len(whole) in _COMPRESSED_SIZES else (whole, False)
+
+
+def _decompressed(content: bytes) -> bytes:
+    reader = zlib.decompressobj()
+    with contextlib.suppress(zlib.error):
+        whole = reader.decompress(content, wire.MAX_DIRECTORY_BYTES)
+        if reader.eof:
+            return whole
+    raise PacketRefusedError("malformed")

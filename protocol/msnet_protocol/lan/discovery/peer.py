@@ -189,7 +189,8 @@ class PeerSession:
         introduction = self._introduction(query.challenge)
         other_lanes = introduction[-1].lanes[1:]
         room = wire.PAGE_BYTES - sum(LANE_STATUS_BYTES + len(each.missing) for each in other_lanes)
-        identity = IdentityBody(*introduction, sent, now, *self._local.directory.page(query, room))
+        page = self._local.directory.page(query, room)
+        identity = IdentityBody(*(*introduction, sent, now, *page))
         self._local.send((PacketKind.IDENTITY, identity.encode(), [address]))
 
     def receive_identity(self, identity: IdentityBody, sent: int, now: int) -> None:

@@ -77,6 +77,7 @@ class IdentityBody(ProbeBody):
     page_offset: _U32
     page: bytes
     since: _U32 | None  # if there is one, the pages hold the changes since that version
+    is_compressed: bool
 
 
 @functools.lru_cache(512)  # a host's HELLO changes only with its directory
