@@ -5,9 +5,18 @@ import time
 
 from bench.tools import benchmark, children_of, cpu_seconds_of, new_studio
 from msnet.measure.processes import MSNET
+from msnet_simulator.users import LoadSimulationParameters, simulate_users
 from tests.rig.jack import Jack
 from tests.rig.serial import plug_serial
 from tests.rig.studio import PIPE
+
+EMPTY_JACK_CALLBACK = """
+import jack, signal
+client = jack.Client("floor", no_start_server=True)
+client.set_process_callback(lambda frames: None)
+client.activate()
+signal.pause()
+"""
 
 
 def load_figures(report):
@@ -38,10 +47,12 @@ def idle():
             if server:
                 a.msnet("port", "add", "keys")
                 a.connect("keys", "juno")
-            shares = idle_shares(a.node.pid, *children_of(a.node.pid))
+            floors = [a.spawn(sys.executable, "-c", EMPTY_JACK_CALLBACK).pid] if server else []
+            shares = idle_shares(a.node.pid, *children_of(a.node.pid), *floors)
             yield f"--midi {system}", f"{shares[0]}, {a.memory_mb():.0f} MB"
             if server:
                 yield f"  JACK's callback, at {server.frames} frames", shares[1]
+                yield "  a Python callback that does nothing", shares[2]
                 continue
             start = time.monotonic()
             for _ in range(10):
@@ -76,6 +87,14 @@ def testbed():
                 json.loads(subprocess.check_output([*MSNET, "testbed", *words.split(), "--json"]))
             ),
         )
+
+
+@benchmark
+def bus():
+    """100 users with a machine each, for ten seconds on the simulated 10 Mb/s bus."""
+    for seed in range(3):
+        result = simulate_users(LoadSimulationParameters(100, 10, seed))
+        yield f"seed {seed}", f"{result['on_time_percent']}% on time"
 
 
 FILE_SERVER = """

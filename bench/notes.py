@@ -30,11 +30,11 @@ from tests.rig.studio import PIPE, Pipe
 ROUNDS, NOTES, INTERVAL = 5, 420, 1 / 140
 
 
-def bare_pair(studio):
-    a, b = studio.machine("bare a"), studio.machine("bare b")
+def bare_pair(studio, processes=1):
+    a, b = (studio.machine(f"bare {end}{processes}") for end in "ab")
     streams = {"stdin": PIPE, "stdout": PIPE, "stderr": PIPE}
     ends = [
-        machine.spawn(sys.executable, PROGRAMS / "bare.py", *words, **streams)
+        machine.spawn(sys.executable, PROGRAMS / "bare.py", processes, *words, **streams)
         for machine, words in ((a, [b.net.address]), (b, []))
     ]
     for end in ends:
@@ -55,6 +55,7 @@ def direct():
     with new_studio() as one, new_studio() as other:
         pairs = {
             "bare Python": bare_pair(one),
+            "bare Python in four processes": bare_pair(other, 2),
             RELEASE: patched_pair(other, RELEASE, "--profile", "live", "--compensation-ms", 0)[2:],
             THIS: patched_pair(one, THIS, "--profile", "direct")[2:],
         }

@@ -190,7 +190,7 @@ class RouteManager:
         keys = [*(each.key for each in delta.connections[:3]), *delta.gone_connections[:3]]
         ends = (self.graph.members.get(to) if is_tap else None for _, to, is_tap in keys)
         are_monitors = all(end and end.hidden and end.role == "tool" for end in ends)
-        return are_monitors and 0 < len(keys) == len(delta) and not delta.cue
+        return are_monitors and 0 < len(keys) == len(delta) and delta.unreached is None
 
     def run_change_hooks(self) -> Steps[None]:
         for follow in self.change_hooks:

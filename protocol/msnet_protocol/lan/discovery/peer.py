@@ -8,7 +8,7 @@ from typing import Any
 from cachetools import FIFOCache
 
 from msnet_protocol import release
-from msnet_protocol.clock import PeerClockEstimator
+from msnet_protocol.clock import WARM_UP, PeerClockEstimator
 from msnet_protocol.codec import PacketRefusedError, build
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.counters import LinkCounters
@@ -44,6 +44,7 @@ FAST_PROBES = 50 * MS  # on meeting, and during music while the clock is impreci
 BUSY_PROBES = 1 * SECOND
 IDLE_PROBES = 10 * SECOND
 _MAX_CHALLENGES = 256
+_ROUGH_TRANSIT = 5 * MS
 _URGENT_PROBES = 5 * MS
 _MAX_PACED_BYTES = 16 * wire.PAGE_BYTES  # a directory up to this is fetched with pauses for notes
 _ACTIVE_FOR = 5 * wire.IDLE_AFTER
@@ -112,7 +113,7 @@ class PeerSession:
         self._their_nonce = 0
         self._challenges = FIFOCache[int, Address](_MAX_CHALLENGES)
         self._probed_at = -NEVER
-        self._unanswered_since = NEVER
+        self._unanswered_since = self._listening_since = NEVER
         self._answer_by = NEVER
         self._is_probe_due = True
         self._fastest = (0, 0)
@@ -324,7 +325,10 @@ class PeerSession:
                 dates.append(last + _URGENT_PROBES)
         retry = RETRY if is_listening or is_playing else RETRY * scale
         interval = FAST_PROBES if follows_jitter else self._routine_interval(is_listening, now)
-        dates.append(last + int(self._jitter_factor * interval))
+        self._listening_since = min(self._listening_since, now) if is_listening else NEVER
+        # When a whole large studio begins to play, its hosts must not all probe at once.
+        turn = self._listening_since + self._local.slot.start_in(SECOND) if is_listening else last
+        dates.append(max(last + int(self._jitter_factor * interval), turn))
         is_confirmed = self.confirmed_version == self._local.directory.version
         is_settled = self.is_mutual and is_confirmed and not self.directory.is_behind
         if not is_settled or self._unanswered_since != NEVER:
@@ -336,10 +340,11 @@ class PeerSession:
             return self._probe_scale * (BUSY_PROBES if self.clock.is_precise else FAST_PROBES)
         idle_scale = max(1, self._local.peer_count**2 // 16)
         if self.clock.wants_first_probes(now):
-            return FAST_PROBES * idle_scale
+            is_rough = self.clock.best_transit > _ROUGH_TRANSIT  # all probe a new host at once
+            return min(FAST_PROBES * idle_scale, WARM_UP // 2 if is_rough else NEVER)
         if self.clock.is_precise:
             return IDLE_PROBES * self._probe_scale**2
-        return min(BUSY_PROBES // 2 * idle_scale, 3 * IDLE_PROBES)
+        return min(BUSY_PROBES // 2 * idle_scale, 3 * IDLE_PROBES * self._probe_scale)
 
     @property
     def _probe_scale(self) -> int:

@@ -26,8 +26,12 @@ class SendingSlot:
         if run == self._first_run:
             self._clock_offset = sent - now
 
+    def start_in(self, period: int) -> int:
+        """Return how far into a period this host's turn comes. In a small studio, it is 0."""
+        return period * self._place // self._hosts if self._hosts >= MIN_HOSTS else 0
+
     def last_before(self, date: int, period: int) -> int:
         """Return the last moment, up to `date`, at which it is this host's turn."""
         if self._hosts < MIN_HOSTS:
             return date
-        return date - (date + self._clock_offset - period * self._place // self._hosts) % period
+        return date - (date + self._clock_offset - self.start_in(period)) % period
