@@ -19,12 +19,12 @@ def come_and_go(studio, host, name):
     host.send(program, "80 3c 40", after=200 * MS)
     studio.run(SECOND)
     host.loop.enter(program.close)
-    studio.run(8 * SECOND)
+    studio.run(500 * MS)
 
 
 @benchmark
 def night():
-    """Ten hours of a clock, with a program that comes, plays and goes every ten seconds."""
+    """Ten hours of a clock, with a program that comes, plays and goes every 2.5 s."""
     thresholds = gc.get_threshold()
     with tempfile.TemporaryDirectory() as folder:
         studio = VirtualStudio(Path(folder))
@@ -37,7 +37,7 @@ def night():
         b.loop.create_task(FullGarbageCollector(b.node.kernel).run())  # they share one process
         first_count = gc.get_stats()[2]["collections"]
         for hour in range(1, 11):
-            for number in range(360):
+            for number in range(1440):
                 come_and_go(studio, (a, b)[number % 2], f"program {hour}.{number}")
             collections = gc.get_stats()[2]["collections"] - first_count
             yield (

@@ -143,7 +143,7 @@ class StudioListing(Struct):
 
 
 class StudioChangeMarker(Struct):
-    revision: int  # changes with the hosts and with what `ListStudioRequest` shows
+    revision: int  # changes with the hosts, and with all that is listed and not hidden
     known_hosts: list[str]  # that have not been forgotten
     silent_hosts: list[str]
     mark: int  # changes with `AbsentHostsReply`, the scenes and the spares

@@ -36,6 +36,7 @@ from msnet_protocol.lan.settings import MAX_NAME_BYTES
 from msnet_protocol.midi.event import Event
 
 _MAX_UNREACHED = 64
+_ENTRIES_OF_A_MOVE = 2  # the old tap, and the new
 _CHANGES_AT_ONCE = 64  # passed to a change listener
 
 log = logging.getLogger(__name__)
@@ -54,7 +55,7 @@ class RouteManager:
         self.on_committed: Callable[[ClientDirectoryDelta], None] = lambda delta: None
         self.on_opened: Callable[[KernelClient], None] = lambda client: None
         self.on_host_leaving: Callable[[str, HostClientDirectory], None] = lambda *_: None
-        self.patch_version = 0  # counts the changes to the graph, but for those of hidden monitors
+        self.patch_version = 0  # counts the graph's changes, except the moves of hidden monitors
         self.change_listeners: list[Callable[[list[Change]], None]] = []
         self.change_hooks: list[Callable[[], Steps[None]]] = []  # run after each change
         self._taps: defaultdict[int, set[ConnectionKey]] = defaultdict(set)  # by client
@@ -111,8 +112,8 @@ class RouteManager:
         new = [PatchConnection(source, client.address, temporary=True)] if source else []
         keys = {each.key for each in new}
         if client.is_open and (old := self._taps[client.id]) != keys:
-            self.apply_delta(ClientDirectoryDelta((), tuple(new), (), tuple(sorted(old - keys))))
             self._taps[client.id] = keys
+            self.apply_delta(ClientDirectoryDelta((), tuple(new), (), self._unused(old)))
 
     def taps_of(self, client: KernelClient) -> list[Ends]:
         return [key[:2] for key in self._taps.get(client.id, ())]
@@ -186,11 +187,13 @@ class RouteManager:
         yield from self._notify_listeners(sorted(changes, key=lambda change: change.is_present))
 
     def _only_moves_monitors(self, delta: ClientDirectoryDelta) -> bool:
-        """Return whether a delta holds nothing but a few taps that lead to hidden tools."""
-        keys = [*(each.key for each in delta.connections[:3]), *delta.gone_connections[:3]]
+        """Return whether a delta holds nothing but taps that lead to hidden tools."""
+        if len(delta) > _ENTRIES_OF_A_MOVE or delta.unreached is not None:
+            return False
+        keys = [*(each.key for each in delta.connections), *delta.gone_connections]
         ends = (self.graph.members.get(to) if is_tap else None for _, to, is_tap in keys)
         are_monitors = all(end and end.hidden and end.role == "tool" for end in ends)
-        return are_monitors and 0 < len(keys) == len(delta) and delta.unreached is None
+        return are_monitors and 0 < len(keys) == len(delta)
 
     def run_change_hooks(self) -> Steps[None]:
         for follow in self.change_hooks:
@@ -281,12 +284,17 @@ class RouteManager:
                     log.exception("a listener failed on a change")
                 yield
 
-    def _forget(self, client: KernelClient) -> None:
-        def is_shared(key: ConnectionKey) -> bool:
+    def _unused(self, taps: set[ConnectionKey]) -> tuple[ConnectionKey, ...]:
+        """Return those of the taps that the client at neither end wants."""
+
+        def is_wanted(key: ConnectionKey) -> bool:
             ends = filter(None, map(self.client_at, key[:2]))
             return any(key in self._taps.get(end.id, ()) for end in ends)
 
-        taps = tuple(key for key in sorted(self._taps.pop(client.id, ())) if not is_shared(key))
+        return tuple(key for key in sorted(taps) if not is_wanted(key))
+
+    def _forget(self, client: KernelClient) -> None:
+        taps = self._unused(self._taps.pop(client.id, set()))
         self.apply_delta(
             ClientDirectoryDelta(gone_members=(client.member.path,), gone_connections=taps)
         )

@@ -33,7 +33,7 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER, SECOND
 
 _LOG_LINES, _LOG_SPAN = 200, 12 * 3600 * SECOND
-_MONITOR_LINE = re.compile(r":patchbay( \d+)?\s*$")  # a page's monitor reopens at each selection
+_MONITOR_LINE = re.compile(r":patchbay( #\d+)?\s*$")  # a page's monitor moves at each selection
 _TEST_NOTE, _TEST_VELOCITY, _TEST_LENGTH = 60, 80, 400 * MS
 
 

@@ -1,6 +1,7 @@
 """Full collections happen all night, but only where no event has to wait for one."""
 
 import gc
+import time
 from bisect import bisect
 
 import pytest
@@ -42,3 +43,11 @@ def test_a_held_note_puts_a_collection_off_but_not_for_ever(studio, collections)
     assert len(collections) == 1
     keys.play("99 24 40", wait=700 * SECOND)
     assert len(collections) == 2
+
+
+def test_one_slow_collection_does_not_prevent_the_later_ones(studio, collections, monkeypatch):
+    readings = iter([0, 0.5])
+    monkeypatch.setattr(time, "thread_time", lambda: next(readings, 0))
+    studio.hosts["a"].component("clock", "clock", running=True)
+    studio.run(500 * SECOND)
+    assert len(collections) >= 4

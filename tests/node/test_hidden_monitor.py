@@ -1,7 +1,11 @@
 """A hidden monitor moves from one source to another without disturbing the studio."""
 
+from unittest.mock import Mock
+
 from msnet import MS, SECOND
+from msnet.control.requests.clients import ListenOnlyToRequest
 from msnet.control.requests.status import PollChangeMarkerRequest
+from msnet.node.control.clients import ClientRequestHandlers
 
 
 def test_it_hears_only_its_latest_source_and_no_page_has_to_list_the_studio_again(studio):
@@ -24,3 +28,17 @@ def test_it_hears_only_its_latest_source_and_no_page_has_to_list_the_studio_agai
     assert revisions() == before
     a.connect("keys", "b:pads")
     assert not set(revisions()) & set(before)
+
+
+def test_nothing_of_the_old_source_comes_after_the_answer(studio):
+    _, b = studio.start("ab")
+    keys, heard = studio.plug("a:keys"), []
+    ear = b.loop.enter(lambda: b.node.router.open("ear", "tool", heard.append, hidden=True))
+    handlers, program = ClientRequestHandlers(b.node.studio, None, None), Mock(client=lambda _: ear)
+    b.wait(handlers.listen_only_to(program, ListenOnlyToRequest(ear.id, "a:keys")))
+    keys.play("90 3c 40", wait=200 * MS)
+    keys.play("b0 07 40")
+    b.wait(handlers.listen_only_to(program, ListenOnlyToRequest(ear.id, None)))
+    count = len(heard)
+    studio.run(SECOND)
+    assert (count, len(heard)) == (3, 3)

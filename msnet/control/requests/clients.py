@@ -46,7 +46,7 @@ class OpenTapRequest(ControlRequest[replies.OpenTapReply]):
 
 @on_the_wire("listen_only_to", PROGRAM)
 class ListenOnlyToRequest(ControlRequest[None]):
-    """Replace a client's taps by one from this address, or by none."""
+    """Replace a client's taps by this one, or none. The reply follows their last events."""
 
     client: int
     address: str | None

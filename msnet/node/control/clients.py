@@ -28,6 +28,9 @@ from msnet.node.control.attached_program import LocalProgramConnection
 from msnet.routing.address_cache import ClientAddressCache
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.tape import TimeCodePosition
+from msnet_protocol.units import MS, SECOND
+
+_MAX_TRANSIT, _POLL_INTERVAL = 300 * MS, 20 * MS
 
 
 @dataclass(eq=False)
@@ -87,8 +90,14 @@ class ClientRequestHandlers:
         self, program: LocalProgramConnection, request: ListenOnlyToRequest
     ) -> None:
         source = await self.studio.find(request.address) if request.address else None
-        self.studio.router.listen_only_to(program.client(request.client), source)
+        client = program.client(request.client)
+        earlier = list(client.input.inputs.values())
+        self.studio.router.listen_only_to(client, source)
         await self.studio.settle()
+        for _ in range(_MAX_TRANSIT // _POLL_INTERVAL):
+            if all(each.has_ended for each in earlier):
+                break
+            await asyncio.sleep(_POLL_INTERVAL / SECOND)
 
     @handles(SetClientSignatureRequest)
     async def set_signature(

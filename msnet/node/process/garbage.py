@@ -35,10 +35,11 @@ class FullGarbageCollector:
             await asyncio.sleep(_INTERVAL / SECOND)
             overdue_at = self._timeline.now() + _OVERDUE_AFTER
             while not await self._find_moment(self._timeline.now() >= overdue_at):
+                self._pause -= self._pause // 16  # one slow collection must not prevent all others
                 await asyncio.sleep(_RETRY_SECONDS)
-            began = time.perf_counter()
+            began = time.thread_time()
             gc.collect()
-            self._pause = round((time.perf_counter() - began) * SECOND)
+            self._pause = round((time.thread_time() - began) * SECOND)
 
     async def _find_moment(self, is_overdue: bool) -> bool:
         """Return True at a moment for a collection, or False if none comes soon."""

@@ -323,6 +323,8 @@ class SceneSwitcher:
             None if c.routes.epoch is current else c.address for c in clients
         )
         yield from self._router.reroute(behind)
+        if behind:
+            yield from self._router.run_change_hooks()
 
     async def _settle(self) -> None:
         epoch, self._patch_problem = self.epoch, ""

@@ -88,10 +88,6 @@ class HostProtocolStateMachine:
         return self._local.started_at
 
     @property
-    def directory_version(self) -> int:
-        return self._local.directory.version
-
-    @property
     def is_directory_known(self) -> bool:
         """Whether every host has confirmed our latest directory."""
         version = self._local.directory.version

@@ -29,7 +29,7 @@ def test_ten_pages_come_in_a_few_round_trips():
 
 @pytest.mark.parametrize(
     "content",
-    [b"junk", zlib.compress(WHOLE)[:-9], zlib.compress(bytes(wire.MAX_DIRECTORY_BYTES + 1))],
+    [b"junk", zlib.compress(WHOLE)[:-9], zlib.compress(bytes(2**15 + 1))],
     ids=["junk", "cut short", "too large"],
 )
 def test_what_does_not_unpack_within_the_limit_is_refused(monkeypatch, content):

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from hypothesis import given
 from hypothesis import strategies as st
 
-from msnet_protocol.codec import build, parse
+from msnet_protocol.codec import PacketRefusedError, build, parse
 from msnet_protocol.lan import records, wire
 from msnet_protocol.lan.discovery.probes import (
     LANE_STATUS_BYTES,
@@ -212,3 +212,8 @@ def test_what_a_later_release_adds_is_skipped():
         PacketEnvelopeCodec(7, None).seal(PacketKind.HELLO, hello, 0) + b"padding", "there", 0
     )
     assert [to for _, to in host.poll(0).datagrams] == [None, "there"]
+
+
+def test_a_probe_whose_hello_is_malformed_is_refused_whole():
+    with pytest.raises(PacketRefusedError):
+        QueryBody.decode(QueryBody(1, 2, b"\xff", STATUS, 0, 0).encode())

@@ -5,6 +5,8 @@ from random import Random
 import pytest
 
 from msnet import MS, SECOND
+from msnet.control.requests.patching import ChangeClientFolderRequest
+from msnet.show.scenes.requests import GoToSceneRequest
 from tests.show.failover.test_spares import Stage, piece
 
 
@@ -75,3 +77,26 @@ def test_a_loose_cable_at_the_synth_causes_no_takeover_from_a_resting_main(studi
     studio.part()
     studio.run(3 * SECOND)
     assert stage.c.playing() == ["a:main"]
+
+
+def test_a_silent_main_is_watched_where_a_scene_that_its_host_missed_leads_it(studio):
+    a, b = studio.start("ab")
+    _, spare, _, synth = map(studio.plug, ["a:main", "b:spare", "a:first", "b:second"])
+    b.ask(ChangeClientFolderRequest("add", "b:rack"))
+    for ends in [("a:main", "b:rack"), ("b:rack/", "b:rack/"), ("b:rack", "b:second")]:
+        b.connect(*ends)
+    b.save("two")
+    b.disconnect("b:rack", "b:second")
+    b.connect("b:rack", "a:first")
+    b.save("one")
+    b.spare("b:spare", "a:main")
+    studio.run(4 * SECOND)
+    studio.part("ab")
+    b.begin(GoToSceneRequest("two"))
+    studio.run(100 * MS)
+    studio.part()
+    studio.run(5 * SECOND)
+    a.kill()
+    studio.run(300 * MS)
+    spare.play("90 3c 40", wait=MS)
+    assert synth.hex == "90 3c 40"

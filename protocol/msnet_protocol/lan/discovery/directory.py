@@ -127,7 +127,7 @@ def _packed(whole: bytes) -> tuple[bytes, bool]:
 def _decompressed(content: bytes) -> bytes:
     reader = zlib.decompressobj()
     with contextlib.suppress(zlib.error):
-        whole = reader.decompress(content, wire.MAX_DIRECTORY_BYTES)
+        whole = reader.decompress(content, _COMPRESSED_SIZES.stop)
         if reader.eof:
             return whole
     raise PacketRefusedError("malformed")

@@ -53,9 +53,11 @@ class ProbeBody(msgspec.Struct, array_like=True, gc=False):
     @classmethod
     def decode(cls, body: bytes) -> Self:
         try:
-            return msgspec.msgpack.decode(body, type=cls)
+            probe = msgspec.msgpack.decode(body, type=cls)
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             raise PacketRefusedError("malformed") from None
+        parse_hello(probe.hello_body)  # refused now, before any of the probe is acted on
+        return probe
 
     def encode(self) -> bytes:
         return msgspec.msgpack.encode(self)
