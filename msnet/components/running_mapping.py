@@ -36,9 +36,8 @@ class _MappingWithKindFilter:
         return self.mapping.channels[raw[0] & 15] if kind in self.kinds else []
 
 
-_MUTED = _MappingWithKindFilter(
-    LazyEventMapping(key=lambda channel, note: None)
-)  # notes dropped by velocity
+# For the notes that were dropped. Their releases are too, whatever the mapping is by then.
+_MUTED = _MappingWithKindFilter(LazyEventMapping(key=lambda channel, note: None))
 
 
 class LiveEventMapper:
@@ -120,10 +119,10 @@ class LiveEventMapper:
         tables = [self._table] if passes else []
         if status & 0xF0 == 0x90 and value:
             value = self._table.mapping.velocities[value - 1]
-            if passes and self._mapped_key(self._table, event) != DROPPED:
-                tables = [self._table if value else _MUTED]
-                self._down.follow(event, tables[0])
-            self._send_expression(event, self._mapped_key(tables[0], event) if tables else DROPPED)
+            sounds = passes and value and self._mapped_key(self._table, event) != DROPPED
+            tables = [self._table if sounds else _MUTED]
+            self._down.follow(event, tables[0])
+            self._send_expression(event, self._mapped_key(tables[0], event))
         elif status < 0xA0:
             tables = self._down.release(event) or tables
         elif status & 0xF0 == 0xA0 and passes:  # pressure goes where its note went

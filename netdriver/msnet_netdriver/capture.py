@@ -132,6 +132,11 @@ def _describe_record(
         cue = parse(wire.Reliable, bytes(record.payload))
         is_message = not cue.is_end and is_well_formed(cue.data)
         found = [(0, f"cue {cue.number}: {show_message(cue.data) if is_message else 'END'}")]
+    elif record.type == PacketRecordType.PIECE:
+        piece = parse(wire.Piece, bytes(record.payload))
+        is_whole = piece.count == 1 and is_well_formed(piece.data)
+        part = f"PIECE {piece.index + 1} of {piece.count}, {len(piece.data)} bytes"
+        found = [(0, show_message(piece.data) if is_whole else part)]
     else:
         name = {each.value: each.name for each in PacketRecordType}.get(
             record.type, "unknown record"

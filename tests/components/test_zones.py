@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from msnet import MsnetError
+from msnet import MS, MsnetError
 from tests.rig.synth import Synth
 
 
@@ -114,3 +114,14 @@ def test_what_makes_no_sense_is_refused(chain, name, settings, complaint):
 def test_a_setting_takes_a_note_name_or_a_unit(chain):
     assert chain.add("split", point="F#3").component.point == 54
     assert chain.add("echo", delay_ms="1.5s").component.delay_ms == 1500
+
+
+def test_the_release_of_a_key_that_was_outside_the_zone_ends_no_other_note(studio, a):
+    keys, synth = studio.plug("a:keys"), studio.plug("a:synth")
+    a.component("zone", "left", notes="A0-B2")
+    for ends in [("keys", "left"), ("left", "synth")]:
+        a.connect(*ends)
+    keys.play("90 30 64", wait=MS)
+    a.settings("left", notes="A0-B3", transpose=12)
+    keys.play("80 30 00, 90 30 64", wait=MS)
+    assert synth.hex == "90 3c 64"

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 from msnet.kernel.merger import DestinationMerger, MergerInput
 from msnet_protocol.midi.event import Event
-from msnet_protocol.midi.held import HeldNotes, release_of
+from msnet_protocol.midi.held import HeldNotes, key_of, release_of, starts_note
 from msnet_protocol.midi.kinds import EXTENDED
 from msnet_protocol.midi.plain import instant_messages
 from msnet_protocol.midi.state import InstrumentState
@@ -125,11 +125,18 @@ def _take_duplicate(unpaired: deque[Event], event: Event) -> bool:
     for other in reversed(unpaired):
         if other.date < event.date - IN_STEP:
             break
-        if other.raw == event.raw and other.port == event.port:
+        if other.port == event.port and _sound_alike(other.raw, event.raw):
             duplicate = other
     if duplicate:
         unpaired.remove(duplicate)
     return duplicate is not None
+
+
+def _sound_alike(one: bytes, other: bytes) -> bool:
+    """Return whether they are equal, or strike or release one key with different velocities."""
+    if one[0] >= 0xA0 or other[0] >= 0xA0:
+        return one == other
+    return key_of(one) == key_of(other) and starts_note(one) == starts_note(other)
 
 
 def _remember(unpaired: deque[Event], event: Event) -> None:

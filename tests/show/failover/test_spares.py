@@ -320,3 +320,15 @@ def test_the_time_code_of_a_restarted_main_is_not_heard(studio):
     seconds = [raw[1] & 15 for raw in video.heard if raw[0] == 0xF1 and raw[1] >> 4 == 2]
     assert seconds == sorted(seconds) and seconds[0] > 4 and c.playing() == ["b:spare"]
     assert all(raw[0] == 0xF1 for raw in video.heard)
+
+
+def test_a_spare_that_plays_softer_doubles_no_note_at_a_takeover(studio):
+    stage = Stage(studio)
+    for note in range(40, 70):
+        for player in stage.playing:
+            player.play(bytes([0x90, note, 64 if player is stage.main else 32]))
+        studio.run(10 * MS)
+        if note == 55:
+            stage.fail("killed")
+    studio.run(SECOND)
+    assert [raw[1] for raw in stage.synth.heard if raw[0] == 0x90] == [*range(40, 70)]
