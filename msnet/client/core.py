@@ -15,6 +15,7 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_release_message, starts_note
 from msnet_protocol.midi.kinds import is_well_formed
 from msnet_protocol.midi.tape import FREEWHEEL
+from msnet_protocol.units import NEVER
 
 MAX_UNREAD_EVENTS = 100_000
 MAX_DEFERRED_TASKS = 100_000
@@ -27,7 +28,7 @@ class ClientEventDispatcher:
         self.address = name
         self.is_open = self.is_closed = self.has_lost_node = False
         self.inbox: deque[Event] = deque()
-        self.held_for_tape = 0
+        self.held_for_tape = self._last_tape_date = 0
         self.context_alarm: Callable[[Change], object] | None = None
         self.intercept: Callable[[Event], bool] = lambda event: False
         self._receive_alarm: Callable[[Event], object] | None = None
@@ -78,16 +79,19 @@ class ClientEventDispatcher:
             return
         for event in events:
             if event.date and event.date != now:
-                self._timeline.call_at(event.date, self._send_from_tape, event)
+                self._timeline.call_at(event.date, self._send_from_tape, event, self._clock)
                 self.held_for_tape += 1
             else:
                 self._transmit([Event(event.raw, 0, event.port)])
 
-    def _send_from_tape(self, event: Event) -> None:
+    def _send_from_tape(self, event: Event, clock: TimeCodeFollowingClock) -> None:
+        """Send an event, dated when the tape passed it: our timer's lateness must not be heard."""
         self.held_for_tape -= 1
-        was_skipped = self._clock.now() - event.date > FREEWHEEL  # the tape was wound past it
+        was_skipped = clock.now() - event.date > FREEWHEEL  # the tape was wound past it
+        passed_at = min(NEVER if was_skipped else clock.tape.date_of(event.date), clock.node_now())
+        self._last_tape_date = max(self._last_tape_date, passed_at)
         if not (was_skipped and starts_note(event.raw)):
-            self._transmit([Event(event.raw, 0, event.port)])
+            self._transmit([Event(event.raw, self._last_tape_date, event.port)])
 
     # Tasks
 
