@@ -24,8 +24,8 @@ from scapy.utils import PcapReader
 
 from msnet_protocol.codec import PacketRefusedError, parse
 from msnet_protocol.lan import records, wire
-from msnet_protocol.lan.discovery.probes import parse_body
 from msnet_protocol.lan.envelope import PacketEnvelopeCodec
+from msnet_protocol.lan.probes import parse_body
 from msnet_protocol.lan.wire import PacketKind, PacketRecordType
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 

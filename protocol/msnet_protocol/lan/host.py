@@ -26,9 +26,9 @@ from msnet_protocol.lan.discovery.members import (
 )
 from msnet_protocol.lan.discovery.paths import Address
 from msnet_protocol.lan.discovery.peer import LocalHostState, Outgoing, PeerSession
-from msnet_protocol.lan.discovery.probes import IdentityBody, QueryBody, parse_body, parse_hello
 from msnet_protocol.lan.envelope import Packet, PacketEnvelopeCodec
 from msnet_protocol.lan.notices import CueMissedNotice, DeliveryOutcome, Notice
+from msnet_protocol.lan.probes import IdentityBody, QueryBody, parse_body, parse_hello
 from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.reliable.cues import ReliableCueReceiver, ReliableCueSender
 from msnet_protocol.lan.reliable.ordered_messages import OnOutcome

@@ -1,4 +1,4 @@
-"""The fixed numbers of the protocol, and every layout but those in `discovery/probes.py`.
+"""The fixed numbers of the protocol, and every layout but those in `probes.py`.
 
 A reader ignores bytes after the fields that it knows, in these bodies and in any length-prefixed
 part, and skips records of unknown types. That is how later releases extend the format.

@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 
 from msnet_protocol.codec import PacketRefusedError, build, parse
 from msnet_protocol.lan import records, wire
-from msnet_protocol.lan.discovery.probes import (
+from msnet_protocol.lan.envelope import PacketEnvelopeCodec
+from msnet_protocol.lan.host import HostProtocolStateMachine
+from msnet_protocol.lan.probes import (
     LANE_STATUS_BYTES,
     IdentityBody,
     LaneStatus,
     LinkStatus,
     QueryBody,
 )
-from msnet_protocol.lan.envelope import PacketEnvelopeCodec
-from msnet_protocol.lan.host import HostProtocolStateMachine
 from msnet_protocol.lan.settings import LANES, MAX_NAME_BYTES, HostProtocolSettings
 from msnet_protocol.lan.wire import PacketKind, PacketRecordType, RouteHeader
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed

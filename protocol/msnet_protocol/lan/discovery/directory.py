@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 from msnet_protocol.codec import PacketRefusedError, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
-from msnet_protocol.lan.discovery.probes import IdentityBody, QueryBody
 from msnet_protocol.lan.notices import DirectoryChangedNotice, DirectoryReplacedNotice, Notice
+from msnet_protocol.lan.probes import IdentityBody, QueryBody
 
 MAX_CHANGES = 64  # kept; a host that is further behind fetches the whole
 MAX_CHANGE_BYTES = 8192

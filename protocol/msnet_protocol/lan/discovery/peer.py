@@ -20,15 +20,15 @@ from msnet_protocol.lan.discovery.paths import (
     NetworkPath,
     PeerNetworkPathTable,
 )
-from msnet_protocol.lan.discovery.probes import (
+from msnet_protocol.lan.envelope import Packet, ReplayWindow
+from msnet_protocol.lan.notices import Notice
+from msnet_protocol.lan.probes import (
     LANE_STATUS_BYTES,
     IdentityBody,
     LinkStatus,
     ProbeBody,
     QueryBody,
 )
-from msnet_protocol.lan.envelope import Packet, ReplayWindow
-from msnet_protocol.lan.notices import Notice
 from msnet_protocol.lan.recovery.repeats import RetransmitTokenBucket
 from msnet_protocol.lan.reliable.transfer import TransferMemoryBudget
 from msnet_protocol.lan.settings import HostProtocolSettings

@@ -8,9 +8,9 @@ from msnet_protocol.clock import PeerClockEstimator
 from msnet_protocol.codec import PacketRefusedError, build, parse, unwrap, wrap
 from msnet_protocol.lan import wire
 from msnet_protocol.lan.counters import LinkCounters
-from msnet_protocol.lan.discovery.probes import LaneStatus
 from msnet_protocol.lan.envelope import Packet
 from msnet_protocol.lan.notices import CueMissedNotice, Notice
+from msnet_protocol.lan.probes import LaneStatus
 from msnet_protocol.lan.records import PacketRecord
 from msnet_protocol.lan.recovery.losses import PacketLossReport
 from msnet_protocol.lan.recovery.missed_state import OutageMidiStateTracker
