@@ -13,13 +13,16 @@ from msnet.system import membership
 from msnet.system.home import ConfigAndStatePaths
 from msnet_netdriver.clock import now
 from msnet_protocol.lan.host import HostProtocolStateMachine
+from msnet_protocol.lan.records import CELLS, PacketRecord
 from msnet_protocol.lan.settings import HostProtocolSettings
-from msnet_protocol.lan.wire import DEFAULT_PORT, RouteHeader
-from msnet_protocol.midi.event import Event
+from msnet_protocol.lan.wire import CELL, DEFAULT_PORT, RouteHeader
 from msnet_protocol.units import FULL_RATE_INTERVAL, MS, SECOND
 
-NOTES = [bytes([status, note, 99]) for note in range(60, 68) for status in (0x90, 0x80)]
+NOTES = [bytes([status, note, 99]) for note in range(60, 80) for status in (0x90, 0x80)]
 PHRASE_TIME = len(NOTES) * FULL_RATE_INTERVAL
+# Encoded once, or this program would give out before the node does.
+PHRASE = b"".join(CELL.pack(step * FULL_RATE_INTERVAL, raw) for step, raw in enumerate(NOTES))
+PHRASES_IN_A_PACKET = 5
 
 
 def serve_until(date):
@@ -44,16 +47,15 @@ gc.disable()
 while receiver not in host.members:
     serve_until(now() + 700 * MS)
 routes = [RouteHeader(1 + user, (client,)) for user in range(users)]
-start, phrases = now() + 2 * SECOND, seconds * SECOND // PHRASE_TIME * users
-firsts = [start + PHRASE_TIME * number // users for number in range(phrases)]
-made_ahead = [  # or this program would give out before the node does
-    list(map(Event, NOTES, range(first, first + PHRASE_TIME, FULL_RATE_INTERVAL)))
-    for first in firsts
-]
-for number, events in enumerate(made_ahead):
-    if number % 8 == 0:
-        serve_until(events[0].date + PHRASE_TIME)
-    host.send(receiver, routes[number % users], events)
+start, phrases = now(), seconds * SECOND // PHRASE_TIME * users
+for number in range(phrases):
+    first = start + PHRASE_TIME * number // users
+    fills_packet = number % PHRASES_IN_A_PACKET == 0 or number == phrases - 1
+    record = PacketRecord(CELLS, first, routes[number % users], PHRASE)
+    host.send_control_record(receiver, record, "")
+    if fills_packet:
+        serve_until(first + PHRASE_TIME)
+        host.members[receiver].link.sender().flush(now())
 serve_until(now() + 300 * MS)
 print(phrases * len(NOTES), flush=True)
 for datagram, _ in host.leave(now()).datagrams:
