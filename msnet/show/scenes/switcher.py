@@ -4,6 +4,7 @@ A change takes force at once, by beginning an epoch. The rest follows between th
 components' settings, the directory and the disk, and the routes of the clients that are silent.
 """
 
+import asyncio
 import logging
 from collections.abc import Callable, Iterator
 
@@ -40,6 +41,7 @@ from msnet_protocol.units import MS, NEVER, SECOND
 
 _DUPLICATE_TIME = 1 * SECOND
 _RECENT_TIME = 60 * SECOND
+_FOLLOWER_WAIT = 10 * MS  # so that no note waits for this work on two hosts in a row
 _RANK_STEP = 2  # which leaves room for an epoch that is learnt late
 
 log = logging.getLogger(__name__)
@@ -327,6 +329,8 @@ class SceneSwitcher:
             yield from self._router.run_change_hooks()
 
     async def _settle(self) -> None:
+        if not self.epoch.is_ours:
+            await asyncio.sleep(_FOLLOWER_WAIT / SECOND)
         epoch, self._patch_problem = self.epoch, ""
         if epoch.change and epoch.change != self._router.own.cue:
             await in_slices(self._components.store_changed_settings())
