@@ -40,6 +40,7 @@ def test_the_page_on_playing_live_builds_its_set(studio):
         until(lambda: [", ".join(each.hex) for each in (piano, synth)] == wanted)
 
     def next_song():
+        time.sleep(0.1)  # as a foot does: presses within 30 ms are one that bounced
         pedal.write("b0 50 7f b0 50 00")
         until(lambda: rack.call("scenes")["current"] == songs[0])
         songs.pop(0)

@@ -1,6 +1,6 @@
 """The bodies of QUERY and IDENTITY, as MessagePack arrays.
 
-They pass while music plays, and construct would take a hundred times as long over them.
+They pass while music plays, and construct would take long enough to delay a note.
 """
 
 import functools
