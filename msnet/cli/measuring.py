@@ -211,12 +211,16 @@ def decode(file: Path, key_file: Path | None) -> None:
         return describe(Event(raw)) if is_well_formed(raw) else f"unknown event {raw[:8].hex(' ')}"
 
     own = None if key_file else membership.read(ConfigAndStatePaths())
-    key, lines = read_key(key_file) if key_file else own.key if own else None, 0
+    key = read_key(key_file) if key_file else own.key if own else None
+    lines = sealed = 0
     try:
         for text in capture.decode(file, key, show):
             print(printable(text))
             lines += 1
+            sealed += text.endswith(capture.SEALED_WITH_OTHER_KEY)
     except capture.BadPacketCaptureError as problem:
         raise MsnetError(f"cannot read {file}: {problem}. Capture with `tcpdump -w`.") from None
     if not lines:
         inform(f"{file} holds no msnet packet.")
+    elif sealed:
+        inform(f"{sealed} packets need another key. Give that studio's with --key-file.")

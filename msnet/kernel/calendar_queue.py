@@ -15,7 +15,6 @@ import msgspec
 
 from msnet.kernel.event_context import EventContext
 from msnet.model.steps import Steps
-from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER
 
 _BUCKET_BITS = 12  # about 4 ms
@@ -61,21 +60,6 @@ class CalendarQueue:
         else:
             heapq.heappush(self._keys, key)
             self._buckets[key] = [entry]
-
-    def add_events(
-        self,
-        events: list[Event],
-        action: Callable[[Event], None],
-        event_context: EventContext | None = None,
-    ) -> None:
-        """Add each event at its date, without the cost of a call to `add` for each."""
-        buckets, pending = self._buckets, self._count + len(events)
-        for event in events:
-            if bucket := buckets.get((date := event.date) >> _BUCKET_BITS):
-                bucket.append(ScheduledCall(date, action, event, event_context))
-            else:
-                self.add(date, action, event, event_context)
-        self._count = pending
 
     def remove(self, date: int, action: Callable[[Any], None]) -> None:
         """Take out the entry with this date and this very action, if it is pending."""

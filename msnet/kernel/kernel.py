@@ -204,6 +204,8 @@ class EventRoutingKernel:
 
 
 def _sink_of(stages: list[Stage]) -> EventSink:
+    """Return a sink that gives each event to all the stages, before it takes the next."""
+
     def carry(events: list[Event]) -> None:
         for event in events:
             for stage in stages:

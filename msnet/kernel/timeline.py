@@ -124,7 +124,9 @@ class TimedCallScheduler:
                 self.event_context = event_context
             self._runs_at_once_until = until
             return
-        self._scheduler.add_events(events, action, self.event_context)
+        add, event_context = self._scheduler.add, self.event_context
+        for event in events:
+            add(event.date, action, event, event_context)
         if events[0].date < self._wakes_at:
             self._wake_at(events[0].date)
 

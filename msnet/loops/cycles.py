@@ -24,7 +24,7 @@ def points_on_cycles(graph: StudioGraph) -> Steps[set[str]]:
         member = graph.members.get(point)
         passes_on = member.role != "edge" if member else graph.is_present(point)
         ends = [c.destination for c in graph.leaving(point) if not c.cut] if passes_on else ()
-        return point, (graph.other_side(end) or end for end in ends)
+        return point, (_onward(graph, end) for end in ends)
 
     for root in graph.sources:
         path = [] if root in order else [enter(root)]
@@ -71,8 +71,13 @@ def shortest_path(
                 continue
             if connection.destination == end:
                 return [*path, connection]
-            onward = graph.other_side(connection.destination) or connection.destination
+            onward = _onward(graph, connection.destination)
             if onward not in seen and (onward != connection.destination or passes(onward)):
                 seen.add(onward)
                 paths.append((onward, [*path, connection]))
     return []
+
+
+def _onward(graph: StudioGraph, destination: str) -> str:
+    """Return the point from which events go on: for a folder, its other side."""
+    return graph.other_side(destination) or destination

@@ -26,7 +26,7 @@ class WebMidiMonitor:
     def __init__(self, model: WebStudioStateCache) -> None:
         self.wanted: str | None = None
         self._model = model
-        self._address = ""
+        self._address: str | None = None  # that it listens to
         self._client = 0
         self._node: AsyncNodeSocket | None = None
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
@@ -35,9 +35,9 @@ class WebMidiMonitor:
 
     async def follow(self) -> None:
         address = self.wanted if self.wanted in self._model.present else None
-        if (address or "") == self._address and (self._node or not address):
+        if address == self._address and (self._node or not address):
             return
-        self._address = ""
+        self._address = None
         self.take_lines()
         try:
             if node := self._node or (await self._open() if address else None):
@@ -45,16 +45,16 @@ class WebMidiMonitor:
         except MsnetError:
             self.close()
         else:
-            self._address = address or ""
+            self._address = address
 
     def take_lines(self) -> MidiMonitorLines | None:
         lines = [self._describer.describe(event) for event in self._events]
         skipped, self._count = self._count - len(lines), 0
         self._events.clear()
-        return MidiMonitorLines(self._address, skipped, lines) if lines else None
+        return MidiMonitorLines(self._address, skipped, lines) if self._address and lines else None
 
     def close(self) -> None:
-        node, self._node, self._address = self._node, None, ""
+        node, self._node, self._address = self._node, None, None
         if node:
             node.close()
 

@@ -29,6 +29,8 @@ from msnet_protocol.lan.probes import parse_body
 from msnet_protocol.lan.wire import PacketKind, PacketRecordType
 from msnet_protocol.midi.kinds import SHORT_SIZE, is_well_formed
 
+SEALED_WITH_OTHER_KEY = ("unreadable: wrong_key", "unreadable: needs_key")  # how such lines end
+
 
 class MsnetScapyLayer(Packet):
     name = "msnet"

@@ -10,7 +10,7 @@ from msnet_simulator.world import VirtualTimeScheduler
 from tests.rig.virtual import Kernels, virtual_timeline
 
 
-@given(st.lists(st.tuples(st.sampled_from(["add", "batch", "run"]), st.integers(-9000, 40_000))))
+@given(st.lists(st.tuples(st.sampled_from(["add", "add", "run"]), st.integers(-9000, 40_000))))
 def test_the_scheduler_is_a_stable_sort_that_is_never_early(steps):
     scheduler, model, now = CalendarQueue(), [], 0
     for number, (action, amount) in enumerate([*steps, ("run", 10**9)]):
@@ -22,10 +22,7 @@ def test_the_scheduler_is_a_stable_sort_that_is_never_early(steps):
             model = [event for event in model if event.date > now]
             continue
         model.append(event := Event(b"%d" % number, now + amount // 500 * 500))
-        if action == "add":
-            scheduler.add(event.date, print, event)
-        else:
-            scheduler.add_events([event], print)
+        scheduler.add(event.date, print, event)
         assert scheduler.pending == len(model)
 
 

@@ -29,9 +29,11 @@ def test_a_capture_of_either_transport_is_decoded(studio, needs, tmp_path, trans
     a, b, keys, synth = studio.patched_pair("--transport", transport, "--port", "6000")
     with capturing(b, tmp_path / "capture.pcapng"):
         keys.write("90 3c 40")
-        synth.expect(1)
+        keys.write(dump(1500))
+        synth.expect(2)
         time.sleep(1)
     lines = a.msnet("decode", tmp_path / "capture.pcapng")
     assert "HELLO a in studio default" in lines
     assert "note 60 (C4)" in lines
+    assert "PIECE 1 of 2, 1024 bytes" in lines
     assert "not a pcap" in a.refusal("decode", __file__)

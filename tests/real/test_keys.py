@@ -33,6 +33,7 @@ def test_a_sealed_capture_shows_no_music_or_client_and_plays_nothing(studio, nee
         synth.expect(2)
     assert not any(word in capture.read_bytes() for word in (b"mellotron", b"secret"))
     assert "abbey-road" in a.msnet("decode", capture, "--key-file", key)
+    assert "need another key" in a.attempt("decode", capture).stderr
 
     for _ in ("at once", "after a restart"):
         synth.arrivals.clear()

@@ -35,7 +35,6 @@ class FullGarbageCollector:
             await asyncio.sleep(_INTERVAL / SECOND)
             overdue_at = self._timeline.now() + _OVERDUE_AFTER
             while not await self._find_moment(self._timeline.now() >= overdue_at):
-                self._pause -= self._pause // 16  # one slow collection must not prevent all others
                 await asyncio.sleep(_RETRY_SECONDS)
             began = time.thread_time()
             gc.collect()
@@ -55,6 +54,7 @@ class FullGarbageCollector:
             is_calm = count != earlier or (look == _LOOKS and count == first)
             if is_calm and self._has_time():
                 return is_overdue or not self._is_note_down()
+        self._pause -= self._pause // 16  # one slow collection must not prevent all others
         return False
 
     def _has_time(self) -> bool:

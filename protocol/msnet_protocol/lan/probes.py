@@ -89,6 +89,8 @@ def parse_hello(body: bytes) -> Any:
 
 def parse_body(kind: wire.PacketKind, body: bytes) -> Any:
     """Parse the body of a packet of any kind."""
+    if kind == wire.PacketKind.HELLO:
+        return parse_hello(body)
     if kind == wire.PacketKind.QUERY:
         return QueryBody.decode(body)
     if kind == wire.PacketKind.IDENTITY:

@@ -160,17 +160,17 @@ class EventStreamSender:
             return
         if SHORT_SIZE[raw[0]]:
             self._add_short(route, [event])
-            return
-        date = max(event.date, self._last_dates.get(route.source, event.date))
-        self._last_dates[route.source] = date
-        self.group.add(PacketRecord(PacketRecordType.EVENT, date, route, raw))
+        else:
+            record = PacketRecord(PacketRecordType.EVENT, event.date, route, raw)
+            self._add(record)
+            self._last_dates[route.source] = record.date
 
     def _is_cue(self, route: RouteHeader, raw: bytes) -> bool:
         if not self._repairs or len(raw) > MAX_CUE_BYTES:
             return False
-        if is_ordered(raw):  # a dump, even a real-time one, keeps its place among the others
-            return route.is_reliable and not self.messages.has_dumps_of(route.source)
-        return route.is_reliable or is_show_cue(raw)
+        if route.is_reliable:
+            return not (is_ordered(raw) and self.messages.has_dumps_of(route.source))
+        return is_show_cue(raw)
 
     def _send_cue(self, record: PacketRecord | None) -> None:
         """Send a cue at once, or a later cue on a faster lane would have to wait for it."""
