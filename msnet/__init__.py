@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from msnet.kernel.timeline import Task
     from msnet.model.change import Change
     from msnet.node.process.embedded import Node
+    from msnet.show.history.requests import HistoryEntry
     from msnet_protocol.midi.event import Event
     from msnet_protocol.midi.messages import (
         control_change,
@@ -35,6 +36,7 @@ __all__ = [
     "Change",
     "Client",
     "Event",
+    "HistoryEntry",
     "MsnetError",
     "Node",
     "NodeGone",
@@ -57,6 +59,7 @@ _NAMES_BY_MODULE = {
     "msnet.node.process.embedded": "Node",
     "msnet.errors": "MsnetError NodeGone QueueFull",
     "msnet.model.change": "Change",
+    "msnet.show.history.requests": "HistoryEntry",
     "msnet.kernel.timeline": "Task",
     "msnet.client.sequence": "Sequence",
     "msnet_protocol.midi.event": "Event",

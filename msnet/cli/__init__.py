@@ -34,6 +34,7 @@ _SECTIONS = {
     "Playing": {"sending": "send", "playing": "play", "listening": "pipe monitor"},
     "Files": {"recording": "record", "dumping": "dump", "files": "file"},
     "The studio": {"components": "components start stop set get", "studio": "studio"},
+    "History": {"history": "history undo redo"},
     "The show": {"scenes": "scene", "spares": "spare", "log": "log"},
     "Measuring": {"measuring": "load testbed decode", "simulate": "simulate"},
 }

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from msnet.cli.options import ask, dial, json_option, node_option
-from msnet.cli.output import print_json, print_table, progress, warn
+from msnet.cli.output import print_json, print_notes, print_table, progress, warn
 from msnet.control.requests.files import (
     ListFilesRequest,
     ReadFileChunkRequest,
@@ -108,4 +108,4 @@ def get(place: str, path: Path, force: bool) -> None:
 def remove(place: str) -> None:
     """Remove a file from a host."""
     host, name = _host_and_name(place)
-    ask(RemoveFileRequest(name), host)
+    print_notes(ask(RemoveFileRequest(name), host))

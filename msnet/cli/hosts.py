@@ -44,7 +44,7 @@ def rename(old: str, new: str) -> None:
         own = node.ask(ListHostsRequest())[0].name
         renamed = node.ask(RenameHostRequest(old, new))
     if renamed.is_restarting:
-        _wait_for_restart(renamed.new if own == renamed.old else own, renamed.new)
+        wait_for_restart(renamed.new if own == renamed.old else own, renamed.new)
     print(f"renamed {renamed.old} to {renamed.new}")
     if absent := ", ".join(renamed.absent_hosts):
         inform(f"note: run this again when {absent} is back, to change the connections held there.")
@@ -54,7 +54,7 @@ def rename(old: str, new: str) -> None:
         )
 
 
-def _wait_for_restart(own: str, host: str) -> None:
+def wait_for_restart(own: str, host: str) -> None:
     began = time.monotonic()
     while (waited := time.monotonic() - began) < _RESTART_SECONDS:
         time.sleep(0.1)

@@ -13,6 +13,7 @@ from msnet.client.node_socket import NodeSocket
 from msnet.control.request import ControlRequest
 from msnet.control.requests.status import ListHostsRequest, ListStudioRequest
 from msnet.errors import MsnetError
+from msnet.model.history import ChangeLabel
 from msnet.model.numbers import MAX_POSITION, parse_numbers, parse_position, parse_time
 from msnet.system import console, signals
 from msnet.system.home import ConfigAndStatePaths
@@ -45,8 +46,15 @@ def chosen_node() -> str | None:
     return context.meta.get("node") if context else None
 
 
-def dial() -> NodeSocket:
-    return NodeSocket(ConfigAndStatePaths().dial(chosen_node()))
+def dial(title: str = "") -> NodeSocket:
+    """Connect to the node. All that one command changes is one change, perhaps with this title."""
+    node, context = (
+        NodeSocket(ConfigAndStatePaths().dial(chosen_node())),
+        click.get_current_context(True),
+    )
+    if context:
+        node.session.change = context.meta.setdefault("change", ChangeLabel()).titled(title)
+    return node
 
 
 def ask(request: ControlRequest[R], host: str | None = None) -> R:

@@ -77,8 +77,9 @@ def list_scenes(as_json: bool) -> None:
     if as_json:
         print_json(found)
         return
+    state = "current, changed" if found.changed else "current"
     rows = [
-        (number, each.name, "current" * (each.name == found.current))
+        (number, each.name, state * (each.name == found.current))
         for number, each in enumerate(found.scenes, 1)
     ]
     print_table(["", "scene", ""], rows)

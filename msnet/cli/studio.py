@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from msnet.cli.options import ADDRESS, dial, key_values, node_option
-from msnet.cli.output import inform
-from msnet.errors import MsnetError, raise_problems
-from msnet.studio import combining, document, opening, saving
+from msnet.cli.options import ADDRESS, dial, json_option, key_values, node_option
+from msnet.cli.output import inform, print_json
+from msnet.errors import MsnetError, printable, raise_problems
+from msnet.studio import combining, comparing, document, opening, saving
 from msnet.system import files
 
 _MAX_LISTED = 5
@@ -83,8 +83,27 @@ def _keep_copy(file: Path) -> Path:
 def open_studio(file: Path, no_state: bool, replace: bool, hosts: dict[str, str]) -> None:
     """Start what is missing, connect, and restore the states."""
     saved = document.read(file)
-    with dial() as node:
+    with dial(f"opened {file.name}{' in place of all else' * replace}") as node:
         raise_problems(opening.open_studio(node, saved, hosts, not no_state, replace), "open")
+
+
+@studio.command()
+@_file_argument
+@_map_option
+@json_option
+@node_option
+@click.pass_context
+def diff(context: click.Context, file: Path, hosts: dict[str, str], as_json: bool) -> None:
+    """Show what `open --replace` would change. Status 1 if anything."""
+    saved = document.read(file)
+    with dial() as node:
+        found, problems = comparing.differences(node, saved, hosts)
+    if as_json:
+        print_json(found)
+    elif found or not problems:
+        print("\n".join(printable(str(each)) for each in found) or "the studio is as in the file")
+    raise_problems(problems, "compared")
+    context.exit(1 if found else 0)
 
 
 @studio.command()
@@ -94,7 +113,7 @@ def open_studio(file: Path, no_state: bool, replace: bool, hosts: dict[str, str]
 def load(file: Path, hosts: dict[str, str]) -> None:
     """Restore the states of the components that are present, and nothing else."""
     saved = document.read(file)
-    with dial() as node:
+    with dial(f"loaded the settings of {file.name}") as node:
         raise_problems(opening.load_studio(node, saved, hosts), "loaded")
 
 
@@ -105,7 +124,7 @@ def load(file: Path, hosts: dict[str, str]) -> None:
 def close(file: Path, hosts: dict[str, str]) -> None:
     """Ask that file's components to quit, and no others."""
     saved = document.read(file)
-    with dial() as node:
+    with dial(f"closed {file.name}") as node:
         raise_problems(opening.close_studio(node, saved, hosts), "closed")
 
 
@@ -116,7 +135,7 @@ def close(file: Path, hosts: dict[str, str]) -> None:
 @node_option
 def bundle(folder: str, name: str, replace: bool) -> None:
     """Make one component of a folder of components."""
-    with dial() as node:
+    with dial(f"bundled {folder} as {name}") as node:
         print("started", combining.bundle(node, folder, name, replace))
 
 
@@ -127,5 +146,5 @@ def bundle(folder: str, name: str, replace: bool) -> None:
 @node_option
 def fuse(chain: tuple[str, ...], name: str, replace: bool) -> None:
     """Compute one component that does what a chain does."""
-    with dial() as node:
+    with dial(f"fused a chain as {name}") as node:
         print("started", combining.fuse(node, list(chain), name, replace))

@@ -14,6 +14,7 @@ from msnet.client.finding import NodeWithName
 from msnet.errors import MsnetError
 from msnet.kernel.timeline import Task
 from msnet.model.change import Change
+from msnet.show.history.requests import HistoryEntry
 from msnet_protocol.midi.event import Event
 
 T = TypeVar("T")
@@ -135,6 +136,15 @@ class BlockingClient:
 
     def go_to_scene(self, scene: str | int) -> str:
         return self._background.wait(self._client.go_to_scene(scene))
+
+    def history(self, limit: int | None = None) -> list[HistoryEntry]:
+        return self._background.wait(self._client.history(limit))
+
+    def undo(self, id: str | None = None) -> HistoryEntry:
+        return self._background.wait(self._client.undo(id))
+
+    def redo(self, id: str | None = None) -> HistoryEntry:
+        return self._background.wait(self._client.redo(id))
 
     def play_to(self, address: str) -> None:
         self._background.wait(self._client.play_to(address))

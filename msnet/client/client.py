@@ -31,6 +31,7 @@ from msnet.errors import MsnetError, NodeGone, raise_problems
 from msnet.kernel.timeline import Task
 from msnet.model.change import Change
 from msnet.model.filter import EventFilter
+from msnet.show.history.requests import HistoryEntry, ListHistoryRequest, UndoRequest
 from msnet.show.scenes.requests import GoToSceneRequest
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import HeldNotes
@@ -224,6 +225,18 @@ class Client:
         raise_problems(entered.problems, "in force")
         return entered.name
 
+    async def history(self, limit: int | None = None) -> list[HistoryEntry]:
+        """Return the changes to the studio, newest first."""
+        return (await self._ask(ListHistoryRequest(limit))).entries
+
+    async def undo(self, id: str | None = None) -> HistoryEntry:
+        """Take back the latest change, or the one with that id, and return it."""
+        return await self._take_step(UndoRequest(id))
+
+    async def redo(self, id: str | None = None) -> HistoryEntry:
+        """Put back what was last undone, or the change with that id, and return it."""
+        return await self._take_step(UndoRequest(id, is_redo=True))
+
     async def play_to(self, address: str) -> None:
         """Connect this client's output to an address, for as long as the client is open."""
         await self._subscribe(OpenTapRequest(self._id, address, is_output=True))
@@ -255,6 +268,11 @@ class Client:
     async def _ask(self, request: ControlRequest[R]) -> R:
         self._core.check_open()
         return await self._socket.ask(request)
+
+    async def _take_step(self, request: UndoRequest) -> HistoryEntry:
+        reply = await self._ask(request)
+        raise_problems(reply.problems, "done")
+        return reply.entry
 
     async def _subscribe(self, request: ControlRequest[Any]) -> None:
         await self._ask(request)

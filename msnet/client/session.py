@@ -5,6 +5,7 @@ from typing import Any
 
 from msnet.control import frames
 from msnet.control.request import ControlRequest
+from msnet.model.history import ChangeLabel
 from msnet_netdriver import clock
 
 NODE_GONE = "the node has stopped. Start it again with `msnet run`."
@@ -13,6 +14,7 @@ NODE_GONE = "the node has stopped. Start it again with `msnet run`."
 class ControlProtocolCodec:
     def __init__(self) -> None:
         self.clock_offset = 0
+        self.change: ChangeLabel | None = None  # with one, its requests are undone together
         self._frames = frames.ControlFrameReader()
         self._ids = itertools.count()
 
@@ -22,7 +24,7 @@ class ControlProtocolCodec:
 
     def call(self, request: ControlRequest[Any], host: str | None) -> tuple[int, bytes]:
         """Return the id that the reply will have, and the bytes to write."""
-        call = frames.RequestFrame.of(next(self._ids), request, host)
+        call = frames.RequestFrame.of(next(self._ids), request, host, self.change)
         return call.id, frames.frame(call)
 
     def feed(self, data: bytes) -> list[frames.Message]:

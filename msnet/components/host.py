@@ -7,6 +7,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from msnet.components import registry
+from msnet.components.autostart import AutostartComponent
 from msnet.components.component import Component
 from msnet.components.instance import RunningComponent
 from msnet.components.player import Player
@@ -80,7 +81,7 @@ class ComponentManager:
         async with self._store.transaction() as write_ahead:
             instance = self.at(address)
             checked = await self.check(type(instance.component), changes)
-            stored = _as_stored(instance)
+            stored = stored_form(instance)
             stored = replace(stored, state=instance.component._saved(stored.state | checked))
             await write_ahead(_store_edit(stored.path, stored))
             instance.set(changes)
@@ -92,11 +93,19 @@ class ComponentManager:
             await write_ahead(_store_edit(instance.client.member.path, None))
             instance.stop()
 
+    def put_back(self, stored: StoredComponent) -> RunningComponent:
+        """Run a component that is stored again. Not even `autostart` starts it playing."""
+        kind = registry.find(stored.component)
+        state = kind._restored(kind._checked(stored.state, self.folder), is_new=True)
+        stopped: Table = {"running": False} if issubclass(kind, AutostartComponent) else {}
+        self.dormant.pop(stored.path, None)
+        return self._run(replace(stored, state=state | stopped))
+
     def store_changed_settings(self) -> Steps[None]:
         """Store the settings that a scene, or a component itself, has changed."""
         stored = {each.path: each for each in self._store.state.components}
         for instance in list(self.instances.values()):
-            is_stored = _as_stored(instance) == stored.get(instance.client.member.path)
+            is_stored = stored_form(instance) == stored.get(instance.client.member.path)
             if instance.client.is_open and not is_stored:
                 self._record_change(instance)
             yield
@@ -118,11 +127,11 @@ class ComponentManager:
         client = instance.client
         if not client.is_open:
             self.instances.pop(client.id, None)
-        stored = _as_stored(instance) if client.is_open else None
+        stored = stored_form(instance) if client.is_open else None
         self._store.update(_store_edit(client.member.path, stored))
 
 
-def _as_stored(instance: RunningComponent) -> StoredComponent:
+def stored_form(instance: RunningComponent) -> StoredComponent:
     path, state = instance.client.member.path, instance.component._dump()
     return StoredComponent(path, instance.name, instance.identifier.hex(), state)
 

@@ -12,6 +12,7 @@ import msgspec
 from msnet.control.request import ControlRequest, reply_type
 from msnet.errors import MsnetError
 from msnet.model.change import Change
+from msnet.model.history import ChangeLabel
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.tape import TimeCodePosition
 
@@ -37,11 +38,18 @@ class RequestFrame(_ControlFrameBase, tag="Call"):
     wire_name: str
     fields: msgspec.Raw
     host: str | None = None
+    change: ChangeLabel | None = None  # that it is a part of
 
     @classmethod
-    def of(cls, id: int, request: ControlRequest[Any], host: str | None = None) -> "RequestFrame":
+    def of(
+        cls,
+        id: int,
+        request: ControlRequest[Any],
+        host: str | None = None,
+        change: ChangeLabel | None = None,
+    ) -> "RequestFrame":
         try:
-            return cls(id, request.wire_name, msgspec.Raw(_encode(request)), host)
+            return cls(id, request.wire_name, msgspec.Raw(_encode(request)), host, change)
         except OverflowError:
             raise MsnetError("a number is too large.") from None
 

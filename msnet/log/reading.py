@@ -1,6 +1,7 @@
 """Reads log pages as lines, sorted by time."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from operator import attrgetter
 from typing import NamedTuple
@@ -27,6 +28,9 @@ class LogLine(NamedTuple):
 
     @property
     def summary(self) -> str:
+        if self.what in ("changed", "undone", "redone"):
+            verb = "" if self.what == "changed" else f"{self.what} "
+            return verb + "on {on}: {change}  id {id}".format_map(defaultdict(str, self.details))
         first, *others = self.details.items() or [("", "")]
         return "  ".join([self.what, str(first[1]), *(f"{k} {v}" for k, v in others)])
 

@@ -5,12 +5,13 @@ import os
 import re
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from msnet.control.replies import FileChunkReply, FileListEntry
 from msnet.control.requests.files import WriteFileChunkRequest
 from msnet.errors import MsnetError, did_you_mean, is_printable, printable
+from msnet.midifiles.earlier import EarlierFiles, FileVersion, version_of
 from msnet.midifiles.growing import growing_file
 from msnet.midifiles.playable_file import MAX_FILE_BYTES, PlayableFile
 from msnet.midifiles.syx import is_syx
@@ -76,6 +77,7 @@ class MidiFileFolder:
     def __init__(self, host: str, folder: Path) -> None:
         self._host = host
         self._folder = folder
+        self._earlier = EarlierFiles(folder)
 
     def listing(self) -> list[FileListEntry]:
         with self._reporting_os_errors("list the files"):
@@ -89,12 +91,42 @@ class MidiFileFolder:
             content, stat = file.read(PART_BYTES), os.fstat(file.fileno())
             return FileChunkReply(content, stat.st_size, stat.st_mtime_ns)
 
-    def remove(self, name: str) -> None:
+    def removable(self, name: str) -> FileVersion | None:
+        with self._reporting_os_errors(f"remove {name}"):
+            return version_of(self._existing(name))
+
+    def replaceable(self, part: WriteFileChunkRequest) -> FileVersion | None:
+        """Return the version that an upload would replace."""
+        with self._reporting_os_errors(f"store {part.name}"):
+            self._check_vacant(part)
+            return version_of(self._folder / part.name)
+
+    def check_exchange(self, name: str, old: FileVersion | None, new: FileVersion | None) -> None:
+        check_name(name)
+        self._check_idle(name)
+        with self._reporting_os_errors(f"read {name}"):
+            self._earlier.check(self._folder / name, old, new)
+
+    def exchange(self, name: str, old: FileVersion | None, new: FileVersion | None) -> bool:
+        """Put a version in the place of another. Return whether there is room to keep that."""
+        check_name(name)
+        with self._reporting_os_errors(f"{'store' if new else 'remove'} {name}"):
+            self._earlier.exchange(self._folder / name, old, new)
+            self._earlier.shrink(QUOTA_BYTES - sum(size for _, size, _ in self._counted()))
+            return not old or self._earlier.has(old)
+
+    def discard(self, versions: Iterable[FileVersion]) -> None:
+        for version in versions:
+            with contextlib.suppress(OSError):
+                self._earlier.discard(version)
+
+    def remove_for_good(self, name: str) -> None:
         with self._reporting_os_errors(f"remove {name}"):
             self._existing(name).unlink()
+            self._earlier.shrink(QUOTA_BYTES)
 
-    def write(self, part: WriteFileChunkRequest) -> bool:
-        """Write the next part of an upload. Return whether the file is now complete."""
+    def write(self, part: WriteFileChunkRequest) -> FileVersion | None:
+        """Write the next part of an upload. After the last, return the version to `exchange`."""
         check_name(part.name)
         draft = self._folder / f"{_UPLOAD_PREFIX}{part.upload:x}{Path(part.name).suffix}"
         with self._reporting_os_errors(f"store {part.name}"):
@@ -103,9 +135,8 @@ class MidiFileFolder:
                     self._begin(part, draft)
                 self._extend(part, draft)
                 if part.offset + len(part.content) < part.size:
-                    return False
-                self._complete(part, draft)
-                return True
+                    return None
+                return self._complete(part, draft)
             except BaseException:
                 draft.unlink(missing_ok=True)
                 raise
@@ -114,23 +145,26 @@ class MidiFileFolder:
         self._folder.mkdir(parents=True, exist_ok=True)
         self._check_vacant(part)
         self._remove_stale_drafts()
-        counted = (
-            each for each in self._entries() if _is_valid_name(each[0]) or _is_draft(each[0])
-        )
-        others = [each for each in counted if each[0] != part.name]
+        others = [each for each in self._counted() if each[0] != part.name]
         if part.size > MAX_FILE_BYTES:
             raise MsnetError(f"{part.name} is larger than the limit of {MAX_FILE_BYTES} bytes.")
         if sum(name.startswith(_UPLOAD_PREFIX) for name, *_ in others) >= _MAX_DRAFTS:
             raise MsnetError(
                 f"{self._host} is taking {_MAX_DRAFTS} files, the limit. Wait a minute."
             )
-        if len(others) >= MAX_FILES or sum(each[1] for each in others) + part.size > QUOTA_BYTES:
+        room = QUOTA_BYTES - sum(size for _, size, _ in others) - part.size
+        if len(others) >= MAX_FILES or room < 0:
             raise MsnetError(
                 f"{self._host} would hold over {QUOTA_BYTES} bytes or {MAX_FILES} files, "
                 "its quota. Make room with `msnet file remove`."
             )
+        self._earlier.shrink(room, part.size)
         with draft.open("xb") as file:
             file.truncate(part.size)  # so it counts in the quota from now on
+
+    def _counted(self) -> list[tuple[str, int, int]]:
+        """Return the entries that count in the quota."""
+        return [each for each in self._entries() if _is_valid_name(each[0]) or _is_draft(each[0])]
 
     def _remove_stale_drafts(self) -> None:
         for name, _, stamp in list(self._entries()):
@@ -147,13 +181,14 @@ class MidiFileFolder:
             file.flush()
             files.sync(file.fileno())
 
-    def _complete(self, part: WriteFileChunkRequest, draft: Path) -> None:
+    def _complete(self, part: WriteFileChunkRequest, draft: Path) -> FileVersion | None:
         try:
             PlayableFile(draft, lambda flaw: None).close()
         except MsnetError as error:
             raise MsnetError(str(error).replace(str(draft), part.name)) from None
-        self._check_vacant(part)
-        files.rename_over(draft, self._folder / part.name)
+        if version := version_of(draft):
+            self._earlier.keep(draft, version)
+        return version
 
     def _check_vacant(self, part: WriteFileChunkRequest) -> None:
         self._check_idle(part.name)

@@ -7,6 +7,7 @@ and with `:`, `/` and `%` escaped within names.
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from msnet.errors import MsnetError, is_printable, printable
 
@@ -74,6 +75,13 @@ def check(address: str) -> None:
 def renamed(address: str, old: str, new: str) -> str:
     """Return the address after `old`, with all that is inside it, has become `new`."""
     return new + address[len(old) :] if address == old or address.startswith(old + "/") else address
+
+
+def after_moves(address: str, moves: Iterable[tuple[str, str]]) -> str:
+    """Return the address after each old one has become the new one, in turn."""
+    for old, new in moves:
+        address = renamed(address, old, new)
+    return address
 
 
 def on_renamed_host(address: str, old: str, new: str) -> str:

@@ -67,6 +67,7 @@ class PersistentNodeState(msgspec.Struct, frozen=True):
     cue: SceneChange | None = None  # the scene change that the connections have followed
     main_patches: dict[str, FailoverMainConnections] = {}  # by main
     client_settings: dict[str, ControlSurfaceSettings] = {}  # by path
+    history: tuple[msgspec.Raw, ...] = ()  # only in the file: the records of its latest changes
 
     @property
     def is_blank(self) -> bool:

@@ -9,6 +9,7 @@ from msnet.control import frames
 from msnet.control.request import ControlRequest
 from msnet.control.requests.status import PingRequest
 from msnet.errors import MsnetError, printable
+from msnet.model.history import current_change
 from msnet.network.driver import NetworkDriver
 from msnet_protocol.lan.notices import DeliveryOutcome
 from msnet_protocol.midi.event import Event
@@ -49,7 +50,8 @@ class RemoteRequestChannel:
         raise MsnetError(f"{host} does not answer. Check `msnet hosts` and `msnet doctor`.")
 
     async def _call(self, host: str, request: ControlRequest[Any]) -> frames.ReplyFrame | None:
-        call = frames.RequestFrame.of(next(self._ids), request)
+        change = current_change.get() if request.would_change() else None
+        call = frames.RequestFrame.of(next(self._ids), request, None, change)
         if len(call.fields) > MAX_CALL_BYTES - 1024:
             raise MsnetError(f"the request to {host} is over the limit of {MAX_CALL_BYTES} bytes.")
         self._waiting[host, call.id] = asyncio.get_running_loop().create_future()

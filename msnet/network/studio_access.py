@@ -5,6 +5,8 @@ import logging
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, TypeVar
 
+from msgspec.structs import replace
+
 from msnet.control import frames
 from msnet.control.request import ControlRequest, RequestAccessScope
 from msnet.control.requests.status import AwaitChangesAppliedRequest
@@ -12,6 +14,7 @@ from msnet.errors import MsnetError, printable
 from msnet.model import lookup
 from msnet.model.address import host_of
 from msnet.model.directory import DeviceProblem, PatchConnection
+from msnet.model.history import ChangeLabel, as_change
 from msnet.model.steps import Steps
 from msnet.network.driver import NetworkDriver
 from msnet.network.remote_requests import RemoteRequestChannel
@@ -34,6 +37,7 @@ class StudioRequestDispatcher:
         self.router, self.graph = router, router.graph
         self.kernel, self.timeline = router.kernel, router.timeline
         self.remote = RemoteRequestChannel(network, self.answer)
+        self.before_reply: Callable[[], Awaitable[None]] | None = None  # unless it is urgent
         self._network = network
         self._kinds: dict[str, type[ControlRequest[Any]]] = {}  # by their names on the wire
         self._handlers: dict[type[ControlRequest[Any]], Callable[..., Awaitable[Any]]] = {}
@@ -95,8 +99,10 @@ class StudioRequestDispatcher:
     # For programs and other hosts
 
     async def answer(self, call: frames.RequestFrame, program: object = None) -> frames.ReplyFrame:
+        change = replace(call.change or ChangeLabel(), host=self.name) if program else call.change
         try:
-            return frames.ReplyFrame.of(call.id, await self._dispatch(call, program))
+            with as_change(change):
+                return frames.ReplyFrame.of(call.id, await self._dispatch(call, program))
         except (MsnetError, ValueError) as error:
             return frames.ReplyFrame(call.id, error=str(error))
         except Exception as error:
@@ -111,7 +117,10 @@ class StudioRequestDispatcher:
             raise MsnetError(f"{self.name} has no command {name}. Upgrade msnet there.")
         if call.host and program:
             return await self.ask(self.find_host(call.host), call.request(kind))
-        return await self._handle(call.request(kind), program)
+        result = await self._handle(call.request(kind), program)
+        if self.before_reply and not kind.is_urgent:
+            await self.before_reply()
+        return result
 
     async def _handle(self, request: ControlRequest[R], program: object) -> R:
         if not request.is_urgent:

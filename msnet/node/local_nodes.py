@@ -15,6 +15,7 @@ from msnet.model.directory import ClientOrFolderEntry, PatchConnection
 from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.state import PersistentNodeState, StoredComponent
 from msnet.model.steps import at_once
+from msnet.show.history import file as history_file
 from msnet.show.model.edits import versions_for
 from msnet.show.model.versions import EditAuthor, VersionedShowPart
 from msnet.show.store import file as show_file
@@ -58,27 +59,39 @@ class NodeStateFolders:
         self.renaming = renaming
         self._restart.set()
 
-    def rename(self, renaming: HostRename) -> None:
-        """Move a node's state and show to its new name, merged with what that has stored."""
+    def merged_into(self, state: PersistentNodeState, renaming: HostRename) -> PersistentNodeState:
+        """Return the state of the new name with what the old name has stored."""
+        return _merged(state_file.load(self._path_of(renaming.old)), state, renaming)
+
+    def rename(self, renaming: HostRename, stopped: str) -> None:
+        """Move a node's state and show to its new name, merged with what that has stored.
+
+        The history stays that of the node which has `stopped` for this.
+        """
         old, new = renaming
         with local_socket.lock(self._home, old), local_socket.lock(self._home, new):
-            state = _merged(
-                state_file.load(self._path_of(old)), state_file.load(self._path_of(new)), renaming
-            )
+            state = self.merged_into(state_file.load(self._path_of(new)), renaming)
             files.write_atomically(self._path_of(new), at_once(state_file.encode(state)), 0o600)
             if lines := [*map(show_file.line_of, self._show_after(renaming))]:
                 files.write_atomically(self._show_path_of(new), show_file.of_lines(lines), 0o600)
+            if stopped == old:
+                _move(self._paths_of(old)[-1], self._paths_of(new)[-1])
         if default_name.stored(self._home) == old:
             default_name.store(self._home, new)
         self.set_aside(old)
 
     def set_aside(self, name: str) -> None:
-        for path in (self._path_of(name), self._show_path_of(name)) if self.has_state(name) else ():
-            try:
-                with contextlib.suppress(FileNotFoundError):
-                    path.replace(path.with_suffix(".bak"))
-            except OSError as error:
-                raise MsnetError(f"cannot move {path}: {error.strerror}. Remove it.") from None
+        for path in self._paths_of(name) if self.has_state(name) else ():
+            _move(path, path.with_suffix(".bak"))
+
+    def bring_back(self, name: str) -> None:
+        """Undo `set_aside`, unless that name has a state again."""
+        for path in () if self.has_state(name) else self._paths_of(name):
+            _move(path.with_suffix(".bak"), path)
+
+    def _paths_of(self, name: str) -> list[Path]:
+        history = self._home.folder_of(name) / history_file.FILE_NAME
+        return [self._path_of(name), self._show_path_of(name), history]
 
     def _show_after(self, renaming: HostRename) -> list[VersionedShowPart]:
         """Return the renamed show. The other hosts fetch its changes like any other edit."""
@@ -97,6 +110,14 @@ class NodeStateFolders:
 
     def _path_of(self, name: str) -> Path:
         return self._home.folder_of(name) / state_file.FILE_NAME
+
+
+def _move(path: Path, target: Path) -> None:
+    try:
+        with contextlib.suppress(FileNotFoundError):
+            path.replace(target)
+    except OSError as error:
+        raise MsnetError(f"cannot move {path}: {error.strerror}. Remove it.") from None
 
 
 def _merged(

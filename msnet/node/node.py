@@ -34,10 +34,12 @@ from msnet.node.control.panic import PanicRequestHandlers
 from msnet.node.control.patching import PatchRequestHandlers
 from msnet.node.control.status import StatusRequestHandlers
 from msnet.node.environment import NodeDependencies
+from msnet.node.history_assembly import HistorySubsystem
 from msnet.node.membership.key_watcher import StudioKeyWatcher
 from msnet.node.show_assembly import ShowSubsystem
 from msnet.routing.address_cache import ClientAddressCache
 from msnet.routing.router import RouteManager
+from msnet.show.history.restoring import NodeStateRestorer
 from msnet.state.absent_hosts import AbsentHostTracker
 from msnet.state.device_settings import DeviceSettingsStore
 from msnet.state.state_file import FILE_NAME, NodeStateFile
@@ -87,16 +89,33 @@ class RunningNode:
         self.missed_cues.on_missed = self.studio_log.record
         self.show.entry.on_lost = self.missed_cues.report
         self.show.entry.on_entry = outages.supersede
+        self.device_settings = DeviceSettingsStore(router, store)
+        self.files = FileRequestHandlers(
+            studio, self.drivers, self.components, network, disk, self.show.replica, store
+        )
+        restorer = NodeStateRestorer(
+            router,
+            store,
+            self.patch,
+            self.components,
+            self.drivers,
+            self.midi,
+            self.device_settings,
+        )
+        self.history = HistorySubsystem(
+            studio, self.show, restorer, self.files, self.studio_log, environment
+        )
         self.membership: StudioKeyWatcher | None = None
         if key_reader:
             self.membership = StudioKeyWatcher(
-                key_reader, router, network, studio.remote, self.show.clear, store, disk
+                key_reader, router, network, studio.remote, self._drop_show, store, disk
             )
         self._add_handlers(environment)
 
     async def start(self) -> None:
         self.patch.restore()
         self.show.restore()
+        self.history.restore()
         self.components.restore()
         self.router.steps.finish()
         self.absent_hosts.watch()
@@ -105,6 +124,7 @@ class RunningNode:
             await self.membership.start()
         await self.drivers.start()
         await self.midi.start()
+        await self.history.start()
 
     async def stop(self) -> None:
         if self.membership:
@@ -112,6 +132,7 @@ class RunningNode:
         await self.show.close()
         at_once(self.components.store_changed_settings())
         await self.store.close()
+        await self.history.close()
         self.components.close()
         for client in list(self.kernel.clients.values()):
             client.routes.close()
@@ -126,6 +147,10 @@ class RunningNode:
         await asyncio.sleep(0.01)  # for the last note-offs to leave the sockets
         self.timeline.close()
 
+    async def _drop_show(self) -> None:
+        await self.history.keeper.start_afresh()
+        await self.show.clear()
+
     def _add_handlers(self, environment: NodeDependencies) -> None:
         studio, store, network, config = self.studio, self.store, self.network, self.config
         drivers, midi, components, patch = self.drivers, self.midi, self.components, self.patch
@@ -138,8 +163,8 @@ class RunningNode:
             PanicRequestHandlers(studio, drivers, components, log, self.guard),
             ComponentRequestHandlers(studio, store, components),
             DriverRequestHandlers(studio, store, drivers, midi),
-            DeviceSettingRequestHandlers(studio, DeviceSettingsStore(self.router, store)),
-            FileRequestHandlers(studio, drivers, components, network, disk, replica),
+            DeviceSettingRequestHandlers(studio, self.device_settings),
+            self.files,
             MembershipRequestHandlers(studio, store, network, config, self.membership),
             LoadTestRequestHandlers(studio),
             LogRequestHandlers(disk, log),

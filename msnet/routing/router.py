@@ -17,7 +17,7 @@ from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.kernel import EventRoutingKernel
 from msnet.kernel.source_routes import RouteSpecs
 from msnet.kernel.step_runner import IncrementalJobQueue
-from msnet.model.address import host_of, path_of, renamed
+from msnet.model.address import after_moves, host_of, path_of, renamed
 from msnet.model.change import Change, changes_of_connection, changes_of_member
 from msnet.model.directory import (
     MAX_MEMBERS,
@@ -135,17 +135,17 @@ class RouteManager:
         self.on_committed(checked.delta)
         self.steps.add(self.follow(self.host, checked.delta))
 
-    def rename_delta(self, old: str, new: str) -> Steps[ClientDirectoryDelta]:
-        """Build the delta that renames a client, or a folder and its contents, and their taps."""
+    def rename_delta(self, *moves: tuple[str, str]) -> Steps[ClientDirectoryDelta]:
+        """Build the delta that renames clients, or folders and their contents, and their taps."""
 
         def moved(member: ClientOrFolderEntry) -> tuple[str, ClientOrFolderEntry] | None:
-            path = renamed(member.path, path_of(old), path_of(new))
+            path = path_of(after_moves(f"{self.host}:{member.path}", moves))
             return None if path == member.path else (member.path, replace(member, path=path))
 
         members = dict((yield from collect(map(moved, list(self.own.members.values())))))
         taps = {}
         for key, tap in list(self.own.temporary.items()):
-            source, destination = (renamed(end, old, new) for end in tap.ends)
+            source, destination = (after_moves(end, moves) for end in tap.ends)
             if (source, destination) != tap.ends:
                 taps[key] = replace(tap, source=source, destination=destination)
             yield

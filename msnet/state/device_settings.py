@@ -48,6 +48,12 @@ class DeviceSettingsStore:
                 await write_ahead(functools.partial(_with_settings, path, new))
                 self._router.update_entry(client, surface=_setting_of(client, new))
 
+    def put_in_force(self) -> None:
+        """Have each client follow what is stored for it."""
+        for client in list(self._router.kernel.clients.values()):
+            if (setting := _setting_of(client, self._stored(client))) != client.member.surface:
+                self._router.update_entry(client, surface=setting)
+
     def _stored(self, client: KernelClient) -> ControlSurfaceSettings:
         return self._store.state.client_settings.get(client.member.path, ControlSurfaceSettings())
 

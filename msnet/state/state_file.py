@@ -4,13 +4,15 @@ import asyncio
 import contextlib
 import itertools
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
 from msnet.errors import MsnetError, closest, printable
+from msnet.model.history import ChangedItem, ChangeRecorder
 from msnet.model.state import VERSION, PersistentNodeState, StateEdit, from_version_1
 from msnet.model.steps import Steps
 from msnet.system import files
@@ -27,9 +29,16 @@ _SAVE_SECONDS, _RETRY_SECONDS = 0.5, 5
 _ENTRIES_PER_STEP = {"components": 1}  # a bundle's state may be large
 _encoder = msgspec.json.Encoder()
 
-WriteAhead = Callable[[StateEdit], Awaitable[None]]
-
 log = logging.getLogger(__name__)
+
+
+class DiskWriteError(MsnetError):
+    """A store could not be written."""
+
+
+class WriteAhead(Protocol):
+    async def __call__(self, edit: StateEdit, also: Sequence[ChangedItem] = ()) -> None:
+        """Write the edited state. `also` is what the change does outside it, for the history."""
 
 
 class _StateFileVersionHeader(msgspec.Struct):
@@ -38,7 +47,9 @@ class _StateFileVersionHeader(msgspec.Struct):
 
 class NodeStateFile:
     def __init__(self, host: str, path: Path, disk: DiskIoThread) -> None:
-        self.state = load(path)
+        stored = load(path)
+        self.state, self.stored_records = replace(stored, history=()), list(stored.history)
+        self.recorder = ChangeRecorder[PersistentNodeState]()
         self._host = host
         self._path = path
         self._disk = disk
@@ -57,19 +68,33 @@ class NodeStateFile:
         """
         edits: list[StateEdit] = []
 
-        async def write_ahead(edit: StateEdit) -> None:
-            await self._write(edit(self.state))
+        async def write_ahead(edit: StateEdit, also: Sequence[ChangedItem] = ()) -> None:
+            edited = edit(self.state)
+            await in_slices(self.recorder.begin(self.state, edited, also))
+            await self._write(edited)
             edits.append(edit)
 
         async with self._lock:
             try:
                 yield write_ahead
-            except Exception:
-                if edits:
+            except BaseException as error:
+                self.recorder.end(is_committed=False)
+                if edits and isinstance(error, Exception):
+                    self._written = None
                     await self._save_or_warn()
                 raise
             for edit in edits:
                 self.state = edit(self.state)
+            self.recorder.end(is_committed=True)
+
+    async def commit_updates(self, make_change: Callable[[], None]) -> None:
+        """Make a change that stores itself by `update`, and write it as a transaction would."""
+        async with self.transaction():
+            await self._write(self.state)  # a full disk is found before anything changes
+            before = self.state
+            make_change()
+            await in_slices(self.recorder.begin(before, self.state))
+            await self._write(self.state)
 
     def update(self, edit: StateEdit) -> None:
         """Apply an edit now and save it soon. Nobody waits, and many may come in a second."""
@@ -116,7 +141,7 @@ class NodeStateFile:
         return True
 
     async def _write(self, state: PersistentNodeState) -> None:
-        content = await in_slices(encode(state))
+        content = await in_slices(encode(replace(state, history=(*self.recorder.records(),))))
         if len(content) > MAX_STATE_BYTES:
             raise MsnetError(
                 f"{self._host} would store over {MAX_STATE_BYTES} bytes, the limit. "
@@ -201,7 +226,7 @@ async def write_or_refuse(disk: DiskIoThread, host: str, path: Path, content: by
     try:
         await disk.write(path, content)
     except OSError as error:
-        raise MsnetError(
+        raise DiskWriteError(
             f"{host} cannot store changes in {path}: {error.strerror}. "
             "Make room on that disk, or mend it, and try again."
         ) from None

@@ -2,16 +2,18 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 
 from msgspec.structs import replace
 
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.directory import ClientDirectoryDelta, ClientOrFolderEntry, Ends, PatchConnection
+from msnet.model.history import ChangedItem
 from msnet.model.scene_change import SceneChange
 from msnet.model.state import PersistentNodeState, StateEdit
 from msnet.model.steps import Steps, collect
+from msnet.routing.own_directory import ValidatedDirectoryDelta
 from msnet.routing.router import RouteManager
 from msnet.state.state_file import NodeStateFile
 from msnet.system.slices import in_slices
@@ -53,17 +55,14 @@ class PersistentPatchStore:
         also: StateEdit = lambda state: state,
         check_precondition: Callable[[], None] = lambda: None,
         then: Callable[[], None] = lambda: None,
+        unstored: Sequence[ChangedItem] = (),
     ) -> None:
-        """Store and apply a delta, and the edit `also`."""
+        """Store and apply a delta, and the edit `also`. `unstored` goes only into the history."""
         # The other two callbacks run just before and just after it takes effect.
         own = self._router.own
         async with self._store.transaction() as write_ahead:
             checked = await in_slices(own.check(delta))
-            named = {*delta.gone_connections, *checked.stored}
-            left_out = {
-                c: why for c, why in self.connections_left_out.items() if c.key not in named
-            }
-            connections = [*own.stored_after(checked), *left_out]
+            connections = [*own.stored_after(checked), *self._left_out_after(checked)]
             paths = {*delta.gone_members, *checked.encoded_members}
             folders = [member for member in delta.members if member.role == "folder"]
 
@@ -71,21 +70,36 @@ class PersistentPatchStore:
                 kept = [folder for folder in state.folders if folder.path not in paths]
                 return also(replace(state, folders=kept + folders, connections=connections))
 
-            await write_ahead(edit)
+            await write_ahead(edit, unstored)
             check_precondition()
-            self._router.commit(checked)
-            self.connections_left_out = left_out
+            self.commit(checked)
             then()
 
+    def commit(self, checked: ValidatedDirectoryDelta) -> None:
+        """Put in force a delta that is stored already."""
+        self._router.commit(checked)
+        self.connections_left_out = self._left_out_after(checked)
+
+    def _left_out_after(self, checked: ValidatedDirectoryDelta) -> dict[PatchConnection, str]:
+        named = {*checked.delta.gone_connections, *checked.stored}
+        return {c: why for c, why in self.connections_left_out.items() if c.key not in named}
+
     async def follow_scene(
-        self, change: SceneChange, wanted: Sequence[PatchConnection] | None
+        self,
+        change: SceneChange,
+        wanted: Sequence[PatchConnection] | None,
+        store_settings: Steps[None],
+        then: Callable[[PersistentNodeState], Awaitable[None]],
     ) -> None:
         """Put a scene's connections in force; with None, only record the change.
 
-        It is stored afterwards, so that a full disk does not stop the show.
+        It is stored afterwards, so that a full disk does not stop the show. `then` gets the state
+        as it was before.
         """
         own = self._router.own
         async with self._store.transaction():
+            before = self._store.state
+            await in_slices(store_settings)
             delta = (
                 ClientDirectoryDelta()
                 if wanted is None
@@ -96,6 +110,7 @@ class PersistentPatchStore:
             self._router.commit(checked)
             connections = [*own.stored.values(), *self.connections_left_out]
             self._store.update(lambda state: replace(state, connections=connections, cue=change))
+            await then(before)
 
     def _delta_to(self, connections: Sequence[PatchConnection]) -> Steps[ClientDirectoryDelta]:
         own, added = self._router.own, []

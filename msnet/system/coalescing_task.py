@@ -19,6 +19,10 @@ class CoalescingTask:
     def is_running(self) -> bool:
         return self._task is not None
 
+    @property
+    def task(self) -> asyncio.Task[None] | None:
+        return self._task
+
     def start(self) -> None:
         self._is_wanted = True
         if not self._task and not self._is_stopped:

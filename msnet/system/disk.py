@@ -23,5 +23,9 @@ class DiskIoThread:
         """Write a file atomically, readable only by the user. Raises OSError."""
         await self.run(files.replace_content, path, content, 0o600)
 
+    async def append(self, path: Path, content: bytes) -> None:
+        """Add to a file that exists. Raises OSError."""
+        await self.run(files.append, path, content)
+
     def close(self) -> None:
         self._worker.shutdown()

@@ -135,6 +135,14 @@ def replace_content(path: Path, content: bytes, mode: int = 0o644) -> None:
         file.write(content)
 
 
+def append(path: Path, content: bytes) -> None:
+    with path.open("r+b") as file:
+        file.seek(0, os.SEEK_END)
+        file.write(content)
+        file.flush()
+        sync(file.fileno())
+
+
 @contextlib.contextmanager
 def replacing(path: Path, mode: int = 0o644) -> Iterator[BinaryIO]:
     """Yield a temporary file that then replaces `path` atomically, even across a crash."""

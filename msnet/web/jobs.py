@@ -23,6 +23,7 @@ from msnet.log.requests import LogFilePosition, ReadLogReply, ReadLogRequest
 from msnet.midifiles.folder import PART_BYTES, check_name
 from msnet.midifiles.playable_file import PlayableFile
 from msnet.midifiles.syx import MAX_SYX_BYTES, is_syx
+from msnet.model.history import ChangeLabel
 from msnet.model.message_text import parse_events
 from msnet.studio import backup, document, opening, saving
 from msnet.studio.checkup import run_checks
@@ -55,6 +56,8 @@ class WebLoadStudioRequest(WebJobRequest):
 
     def run(self, node: NodeSocket) -> list[str]:
         saved = document.decode(self.content, Path(self.name))
+        title = f"opened {self.name}{' in place of all else' * self.replace}"
+        node.session.change = ChangeLabel().titled(title)
         return _reword(opening.open_studio(node, saved, {}, with_state=True, replaces=self.replace))
 
 

@@ -53,7 +53,7 @@ class WebStudioStateCache:
         self._gone_hosts: set[str] = set()
         self._silent_hosts: list[str] = []
         self._mark: object = None
-        self._absent, self._scenes = AbsentHostsReply({}, []), ListScenesReply(None, [])
+        self._absent, self._scenes = AbsentHostsReply({}, []), ListScenesReply(None, [], False)
         self._spares: list[SpareListEntry] = []
         self._is_due = asyncio.Event()
         self._host_watchers = HostActivityWatchers(self._is_due.set)

@@ -17,6 +17,11 @@ def midi_folder(tmp_path):
     return MidiFileFolder("b", tmp_path / "midi")
 
 
+def put(midi_folder, part):
+    new = midi_folder.write(part)
+    midi_folder.exchange(part.name, midi_folder.replaceable(part), new)
+
+
 def whole(name, content=SONG, **options):
     return WriteFileChunkRequest(name, 1, len(content), 0, content, **options)
 
@@ -39,7 +44,7 @@ def test_only_plain_names_of_midi_files_are_taken(midi_folder, name):
     for attempt in (
         lambda: midi_folder.write(whole(name)),
         lambda: midi_folder.read(name, 0),
-        lambda: midi_folder.remove(name),
+        lambda: midi_folder.removable(name),
     ):
         with pytest.raises(MsnetError, match="will not do"):
             attempt()
@@ -52,19 +57,19 @@ def test_a_link_leads_nowhere(midi_folder, tmp_path):
     with pytest.raises(MsnetError, match="there is no"):
         midi_folder.read("x.mid", 0)
     assert midi_folder.listing() == []
-    midi_folder.write(whole("x.mid", force=True))
+    put(midi_folder, whole("x.mid", force=True))
     assert (secret.read_text(), midi_folder.read("x.mid", 0).content) == ("key", SONG)
 
 
 def test_a_file_is_replaced_only_by_force_and_by_a_whole_midi_file(midi_folder, tmp_path):
-    midi_folder.write(whole("x.mid"))
+    put(midi_folder, whole("x.mid"))
     for part, cause in [
         (whole("x.mid"), "--force"),
         (whole("x.mid", b"la", force=True), "not a MIDI"),
     ]:
         with pytest.raises(MsnetError, match=cause):
             midi_folder.write(part)
-    assert [path.name for path in (tmp_path / "midi").iterdir()] == ["x.mid"]
+    assert [path.name for path in (tmp_path / "midi").rglob("*") if path.is_file()] == ["x.mid"]
     assert not midi_folder.write(WriteFileChunkRequest("x.mid", 1, 99, 0, b"MThd", force=True))
     assert [(each.name, each.size) for each in midi_folder.listing()] == [("x.mid", len(SONG))]
 

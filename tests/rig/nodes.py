@@ -1,14 +1,18 @@
 """Whole nodes on a fake link, in virtual time. The judge is a model synth behind each device."""
 
-from msnet import MS, SECOND, Event
+from pathlib import Path
+
+from msnet import MS, SECOND, Event, MsnetError
 from msnet.control import frames
 from msnet.control.requests.components import ComponentSettingsRequest, StartComponentRequest
 from msnet.control.requests.patching import ConnectRequest, DisconnectRequest
 from msnet.control.requests.status import ListStudioRequest
 from msnet.drivers.device import DeviceTraits
 from msnet.model.filter import EventFilter
+from msnet.model.history import ChangeLabel
 from msnet.node.node import RunningNode
 from msnet.show.failover.requests import AddSpareSourceRequest, ListSpareSourcesRequest
+from msnet.show.history.requests import ListHistoryRequest, UndoRequest
 from msnet.show.model.parts import SceneEntryMessage, SceneTrigger, SpareSourceAssignment
 from msnet.show.scenes.requests import (
     GoToSceneRequest,
@@ -16,6 +20,7 @@ from msnet.show.scenes.requests import (
     SaveSceneRequest,
     SetSceneTriggerRequest,
 )
+from msnet.studio import document, opening, saving
 from msnet.system.config import NodeConfig
 from msnet_simulator.switch import SimulatedSwitch
 from msnet_simulator.world import VirtualTimeScheduler
@@ -102,18 +107,17 @@ class VirtualHost:
     def kill(self):
         self.loop.is_killed = True
 
-    def begin(self, request):
+    def begin(self, request, host=None, change=None):
         """As a program of this machine would ask it. Returns a task."""
 
         async def ask():
-            return (await self.node.studio.answer(frames.RequestFrame.of(0, request), self)).unwrap(
-                request
-            )
+            call = frames.RequestFrame.of(0, request, host, change)
+            return (await self.node.studio.answer(call, self)).unwrap(request)
 
         return self.loop.create_task(ask())
 
-    def ask(self, request):
-        return self.wait(self.begin(request))
+    def ask(self, request, host=None):
+        return self.wait(self.begin(request, host))
 
     def wait(self, work):
         task = work if hasattr(work, "done") else self.loop.create_task(work)
@@ -187,6 +191,27 @@ class VirtualHost:
     def playing(self):
         return [each.playing for each in self.ask(ListSpareSourcesRequest())]
 
+    def history(self):
+        """The sentences, newest first. One that is undone has a star."""
+        return [e.what + "*" * e.undone for e in self.ask(ListHistoryRequest()).entries]
+
+    def undo(self, id=None):
+        return self.ask(UndoRequest(id)).entry
+
+    def redo(self, id=None):
+        return self.ask(UndoRequest(id, is_redo=True)).entry
+
+    def document(self):
+        """What `studio save` would write."""
+        saved, problems = saving.save(VirtualNodeSocket(self))
+        assert problems == []
+        return document.encode(saved).decode()
+
+    def open_document(self, text, replaces=True):
+        node = VirtualNodeSocket(self, ChangeLabel().titled("opened a file"))
+        saved = document.decode(text.encode(), Path("a file"))
+        return opening.open_studio(node, saved, {}, True, replaces)
+
     def patch(self):
         return [f"{c.source} -> {c.destination}" for c in self.connections()]
 
@@ -203,6 +228,26 @@ class VirtualHost:
     def send(self, client, message, after=0):
         event = Event(bytes.fromhex(message), self.node.timeline.now() + after)
         self.loop.enter(client.send, event)
+
+
+class VirtualNodeSocket:
+    """Stands in for the socket of a command that makes many requests."""
+
+    def __init__(self, host, change=None):
+        self.host, self.change = host, change
+
+    def ask(self, request, host=None):
+        return self.host.wait(self.host.begin(request, host, self.change))
+
+    def ask_all(self, requests):
+        tasks = {key: self.host.begin(*each, self.change) for key, each in requests.items()}
+        answers = {}
+        for key, task in tasks.items():
+            try:
+                answers[key] = self.host.wait(task)
+            except MsnetError as error:
+                answers[key] = error
+        return answers
 
 
 class VirtualStudio:

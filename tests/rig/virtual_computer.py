@@ -128,11 +128,15 @@ class VirtualDisk:
             done.set_exception(error)
         return done
 
-    async def write(self, path, content):
+    async def write(self, path, content, mode="wb"):
         await asyncio.sleep(self.seconds_to_write)
         if self.is_full:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        path.write_bytes(content)
+        with path.open(mode) as file:
+            file.write(content)
+
+    async def append(self, path, content):
+        await self.write(path, content, "ab")
 
 
 def virtual_computer(loop, switch, address, disk, folder, wall_clock_error=0):

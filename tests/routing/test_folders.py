@@ -126,7 +126,7 @@ def move(studio, old, new):
             router.patch([c for c in add if host_of(c.source) == router.host])
     studio.settle()
     ours = ClientDirectoryDelta.of_patch([c for c in add if host_of(c.source) == mover.host], [])
-    mover.apply_delta(at_once(mover.rename_delta(old, new)) + ours)
+    mover.apply_delta(at_once(mover.rename_delta((old, new))) + ours)
     for router in studio.routers.values():
         router.patch(remove=[c.ends for c in remove])
     studio.settle()

@@ -35,7 +35,9 @@ class WriteFileChunkRequest(ControlRequest[bool]):
 
 
 @on_the_wire("remove_file", STUDIO, is_change=True)
-class RemoveFileRequest(ControlRequest[None]):
+class RemoveFileRequest(ControlRequest[list[str]]):
+    """Remove a file. The reply holds notes for the user."""
+
     name: str
 
 

@@ -78,6 +78,14 @@ class SystemMidiDriver:
             self.remove_port(name)
             raise
 
+    async def plug_stored_ports(self) -> None:
+        """Make the stored ports that are missing. With no MIDI system, they wait for one."""
+        if self.system:
+            self._plug_all(self.system)
+            await self.system.scan()
+        if self.system:
+            await self.system.wait_for_removals()
+
     def remove_port(self, name: str) -> None:
         self.left_out.pop(name, None)
         if plug := self._virtual.pop(name, None):

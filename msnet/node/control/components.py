@@ -125,12 +125,14 @@ class ComponentRequestHandlers:
             raise MsnetError(f"{request.address} is absent, or does not speak MAG.")
         if expected := mag.ANSWERS.get(message.kind):
             return await _ask_client(request.message, client, expected)
-        is_stored = client.id in self.components.instances
-        if is_stored:
-            await self.store.save()  # a full disk is found before anything changes
-        client.receive(Event.from_bytes(request.message, date=self.studio.timeline.now()))
-        if is_stored:
-            await self.store.save()
+
+        def deliver() -> None:
+            client.receive(Event.from_bytes(request.message, date=self.studio.timeline.now()))
+
+        if client.id in self.components.instances:
+            await self.store.commit_updates(deliver)
+        else:
+            deliver()
         await self.studio.settle()
         return None
 

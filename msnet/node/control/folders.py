@@ -16,6 +16,7 @@ from msnet.errors import MsnetError
 from msnet.model import address as addresses
 from msnet.model.address import host_of, path_of, renamed
 from msnet.model.directory import ClientDirectoryDelta, ClientOrFolderEntry
+from msnet.model.history import ChangedItem
 from msnet.model.moving import plan_move
 from msnet.model.state import PersistentNodeState, StateEdit
 from msnet.model.steps import Steps
@@ -110,16 +111,17 @@ class FolderRequestHandlers:
         )
         repatching = ClientDirectoryDelta.of_patch(made_here.add, broken_here.remove)
         await self.stored_patch.check(
-            await in_slices(self.studio.router.rename_delta(old, new)) + repatching
+            await in_slices(self.studio.router.rename_delta((old, new))) + repatching
         )
         await check_everywhere(self.studio, breaking | making)
         undoing = await apply_or_undo(self.studio, making)
         try:
             await self.stored_patch.change(
-                await in_slices(self.studio.router.rename_delta(old, new)) + repatching,
+                await in_slices(self.studio.router.rename_delta((old, new))) + repatching,
                 also=self._stored_renaming(path_of(old), path_of(new)),
                 check_precondition=check_unchanged,
                 then=lambda: self.studio.router.rename_taps(old, new),
+                unstored=[ChangedItem.of("moves", f"{old} -> {new}", path_of(old), path_of(new))],
             )
         except MsnetError as failure:
             await undo(self.studio, undoing, failure)

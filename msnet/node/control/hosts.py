@@ -1,6 +1,7 @@
 """Requests for when a machine leaves the studio for good, or changes its name."""
 
 import asyncio
+import contextlib
 from dataclasses import dataclass
 
 from msnet.control.replies import AbsentHostsReply, RenameHostReply
@@ -17,6 +18,7 @@ from msnet.errors import MsnetError, did_you_mean
 from msnet.model import lookup
 from msnet.model.address import host_of, on_renamed_host
 from msnet.model.directory import Ends, PatchConnection
+from msnet.model.history import ChangedItem, titled
 from msnet.model.steps import collect
 from msnet.network.driver import NetworkDriver
 from msnet.network.studio_access import StudioRequestDispatcher
@@ -27,8 +29,10 @@ from msnet.network.studio_patch import (
     patch_everywhere,
     undo,
 )
+from msnet.node.host_items import NAME, NODE_STATES, RESTART_SECONDS, restart_soon
 from msnet.node.local_nodes import HostRename, NodeStateFolders
-from msnet.show.model.parts import AddressMapper
+from msnet.show.history import state_items
+from msnet.show.model.parts import AddressMapper, Changes
 from msnet.show.store.editing import ShowEditor
 from msnet.show.store.replica import ShowReplica
 from msnet.state.absent_hosts import AbsentHostTracker, without_host
@@ -37,8 +41,6 @@ from msnet.system import console
 from msnet.system.config import short_name
 from msnet.system.disk import DiskIoThread
 from msnet.system.slices import in_slices
-
-_RESTART_SECONDS = 0.3  # for the reply to arrive
 
 
 @dataclass(eq=False)
@@ -60,7 +62,7 @@ class HostAdminRequestHandlers:
     async def stop_service(self, _: StopServiceRequest) -> None:
         if not self.local_nodes or not console.is_windowless():
             raise MsnetError(f"{self.studio.name} was started by hand. Stop it there.")
-        asyncio.get_running_loop().call_later(_RESTART_SECONDS, self.local_nodes.stop)
+        asyncio.get_running_loop().call_later(RESTART_SECONDS, self.local_nodes.stop)
 
     @handles(ForgetHostRequest)
     async def forget_host(self, request: ForgetHostRequest) -> list[Ends]:
@@ -68,9 +70,10 @@ class HostAdminRequestHandlers:
         if name in self.studio.graph.directories:
             raise MsnetError(f"{name} is present. Stop its node first.")
         removed = [connection.ends for connection in await _connections_with(self.studio, name)]
-        await patch_everywhere(self.studio, by_host(self.studio, [], removed))
-        await self._readdress_show(lambda address: None if host_of(address) == name else address)
-        await _drop_everywhere(self.studio, ForgetHostLocallyRequest(name, with_state=True))
+        with titled(f"forgot the host {name}"):
+            await patch_everywhere(self.studio, by_host(self.studio, [], removed))
+            await self._readdress_show(lambda each: None if host_of(each) == name else each)
+            await _drop_everywhere(self.studio, ForgetHostLocallyRequest(name, with_state=True))
         return removed
 
     @handles(RenameHostRequest)
@@ -92,6 +95,12 @@ class HostAdminRequestHandlers:
             )
         absent = [host for host in self.store.state.absent_hosts if host not in (old, new)]
         await self.studio.ask(owner, AdoptHostNameRequest(old, new, is_trial=True))
+        with titled(f"renamed the host {old} to {new}"):
+            restarts = await self._rename_everywhere(owner, old, new)
+        return RenameHostReply(old, new, restarts, owner == old, absent)
+
+    async def _rename_everywhere(self, owner: str, old: str, new: str) -> bool:
+        """Rename a host, and return whether `owner` restarts for it."""
         named = [
             each
             for each in await _connections_with(self.studio, old)
@@ -102,25 +111,30 @@ class HostAdminRequestHandlers:
         )
         await check_everywhere(self.studio, patches)
         undoing = await apply_or_undo(self.studio, patches)
+        parts = {key: each.part for key, each in self.replica.show.parts.items()}
+        changed: Changes = {}
         try:
+            changed = await self._readdress_show(lambda each: on_renamed_host(each, old, new))
             await _drop_everywhere(self.studio, ForgetHostLocallyRequest(old))
-            restarts = await self.studio.ask(owner, AdoptHostNameRequest(old, new))
+            return await self.studio.ask(owner, AdoptHostNameRequest(old, new))
         except MsnetError as failure:
+            with contextlib.suppress(MsnetError):
+                await self.editor.change_everywhere(lambda _: {k: parts.get(k) for k in changed})
             await undo(self.studio, undoing, failure)
-        if not restarts:  # a node that restarts renames the show itself
-            await self._readdress_show(lambda address: on_renamed_host(address, old, new))
-        return RenameHostReply(old, new, restarts, owner == old, absent)
 
     @handles(ForgetHostLocallyRequest)
     async def drop_host(self, request: ForgetHostLocallyRequest) -> None:
         name = short_name("the name", request.name)
         if name in self.studio.graph.directories:
             self.absent_hosts.renamed = name
+        nodes = self.local_nodes if request.with_state else None
+        has_state = bool(nodes and await self.disk.run(nodes.has_state, name))
         async with self.store.transaction() as write_ahead:
-            await write_ahead(lambda state: without_host(state, name))
+            put_aside = [ChangedItem.of(NODE_STATES, name, True, None)] * has_state
+            await write_ahead(lambda state: without_host(state, name), put_aside)
+            if nodes:
+                await self.disk.run(nodes.set_aside, name)
         self.network.host.forget_vanished(name)
-        if request.with_state and self.local_nodes:
-            await self.disk.run(self.local_nodes.set_aside, name)
 
     @handles(AdoptHostNameRequest)
     async def take_name(self, request: AdoptHostNameRequest) -> bool:
@@ -135,8 +149,18 @@ class HostAdminRequestHandlers:
         has_other_state = await self.disk.run(nodes.has_state, renaming[is_old])
         await self.store.save()
         if (restarts := is_old or has_other_state) and not request.is_trial:
-            asyncio.get_running_loop().call_later(_RESTART_SECONDS, nodes.restart_as, renaming)
+            async with self.store.transaction() as write_ahead:
+                await write_ahead(lambda state: state, await self._items_of(renaming, nodes))
+            restart_soon(nodes, renaming)
         return restarts
+
+    async def _items_of(self, renaming: HostRename, nodes: NodeStateFolders) -> list[ChangedItem]:
+        """Return what the restart will change: this node's name, or else what it takes over."""
+        if self.studio.name == renaming.old:
+            return [ChangedItem.of(NAME, "", *renaming)]
+        merged = await self.disk.run(nodes.merged_into, self.store.state, renaming)
+        taken_over = await in_slices(state_items.differences(self.store.state, merged))
+        return [*taken_over, ChangedItem.of(NODE_STATES, renaming.old, True, None)]
 
     async def _find_known_host(self, text: str) -> str:
         orphans = (
@@ -159,9 +183,10 @@ class HostAdminRequestHandlers:
             f"no host named {text} is known.{did_you_mean(text, known)} See `msnet hosts`."
         )
 
-    async def _readdress_show(self, mapper: AddressMapper) -> None:
+    async def _readdress_show(self, mapper: AddressMapper) -> Changes:
         if changes := await in_slices(self.replica.show.readdressing(mapper)):
             await self.editor.change_everywhere(lambda show: changes)
+        return changes
 
 
 async def _connections_with(studio: StudioRequestDispatcher, host: str) -> list[PatchConnection]:

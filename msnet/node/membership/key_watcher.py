@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from msnet.control.requests.hosts import ForgetHostLocallyRequest, ListHostAddressesRequest
 from msnet.errors import MsnetError
+from msnet.model.history import as_change
 from msnet.network.driver import NetworkDriver
 from msnet.network.remote_requests import RemoteRequestChannel
 from msnet.node.membership import key_change
@@ -119,7 +120,8 @@ class StudioKeyWatcher:
             for host in directories
             if host != own
         )
-        await asyncio.gather(*goodbyes, return_exceptions=True)
+        with as_change(None):
+            await asyncio.gather(*goodbyes, return_exceptions=True)
         self._network.change_studio(studio, throwaway_key())
         while len(directories) > 1 or self._router.steps:
             await asyncio.sleep(0.002)

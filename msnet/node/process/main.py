@@ -97,7 +97,7 @@ async def serve(config: NodeConfig, home: ConfigAndStatePaths) -> None:
             local_nodes.renaming = None
             restart.clear()
             try:
-                local_nodes.rename(renaming)
+                local_nodes.rename(renaming, config.name)
                 config = replace(config, name=renaming.new)
             except MsnetError as error:
                 log.error("%s goes on as it was: %s", config.name, error)

@@ -48,7 +48,11 @@ class ShowImportRequestHandlers:
 
         problems = await self.editor.change_everywhere(edit)
         if request.current is not None:
-            change = self.switcher.set_current(scene_named(self.replica.show, request.current))
+            scene = scene_named(self.replica.show, request.current)
+            await self.switcher.observer.record_current(
+                self.switcher.scene_id, scene.id if scene else 0
+            )
+            change = self.switcher.set_current(scene)
             problems += await confirm_everywhere(self.studio, change)
         return problems
 

@@ -80,7 +80,26 @@ class SceneRequestHandlers:
         ]
         names = [scene.name for scene in show.scenes]
         current = None if place is None else names[place]
-        return ListScenesReply(current, [*map(SceneListEntry, names)], triggers, show.overruled)
+        is_changed = place is not None and await in_slices(self._differs_from(show.scenes[place]))
+        scenes = [*map(SceneListEntry, names)]
+        return ListScenesReply(current, scenes, is_changed, triggers, show.overruled)
+
+    def _differs_from(self, scene: Scene) -> Steps[bool]:
+        """Return whether the hosts that have followed the scene have other connections now."""
+        held = {
+            host: dict(directory.connections)
+            for host, directory in self.studio.graph.directories.items()
+            if host in scene.hosts
+            and directory.cue == self.switcher.change
+            and not directory.is_changing_scene
+        }
+        for wanted in scene.connections:
+            if (connections := held.get(host_of(wanted.source))) is not None:
+                found = connections.pop(wanted.key, None)
+                if not found or (not found.always and replace(found, cut=False) != wanted):
+                    return True
+            yield
+        return any(c.is_of_scenes for others in held.values() for c in others.values())
 
     @handles(GoToSceneRequest)
     async def go_to_scene(self, request: GoToSceneRequest) -> SceneChangeReply:
@@ -103,7 +122,7 @@ class SceneRequestHandlers:
         problems = await confirm_everywhere(self.studio, change)
         problems = await in_slices(_absent_host_problems(self.studio, scene)) + problems
         notes = await in_slices(_absent_ends(self.studio, scene))
-        notes += _unsaved_host_notes(self.studio, scene)
+        notes += _unsaved_host_notes(self.studio, scene) + self.switcher.observer.notes_on(change)
         return SceneChangeReply(scene.name, number, problems, notes)
 
     @handles(AwaitSceneAppliedRequest)
@@ -133,7 +152,9 @@ class SceneRequestHandlers:
             return ({same_name.key: None} if same_name else {}) | {scene.key: scene}
 
         lagging = await self.editor.change_everywhere(edit)
-        entered = await self._enter(find_scene(replica.show, name), is_quiet=True)
+        saved = find_scene(replica.show, name)
+        await self.switcher.observer.record_current(self.switcher.scene_id, saved.id)
+        entered = await self._enter(saved, is_quiet=True)
         notes = [f"this replaces the earlier {old.name}"] if old else []
         if name.isdecimal() and name != str(entered.number):
             notes.append(f"`scene go {name}` now calls this scene, by its name")

@@ -40,6 +40,7 @@ class SceneTriggerListEntry(Struct):
 class ListScenesReply(Struct, omit_defaults=True):
     current: str | None
     scenes: list[SceneListEntry]
+    changed: bool  # the connections differ from the current scene's
     triggers: list[SceneTriggerListEntry] = []
     overruled: list[str] = []  # a sentence on each edit that lost a conflict when hosts met
 

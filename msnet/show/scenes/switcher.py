@@ -6,7 +6,7 @@ components' settings, the directory and the disk, and the routes of the clients 
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import msgspec
 from msgspec.structs import replace
@@ -16,7 +16,7 @@ from msnet.components.instance import RunningComponent
 from msnet.errors import MsnetError
 from msnet.kernel.step_runner import IncrementalJobQueue
 from msnet.model.address import host_of
-from msnet.model.directory import ClientDirectoryDelta
+from msnet.model.directory import ClientDirectoryDelta, PatchConnection
 from msnet.model.scene_change import (
     LAST_EPOCH,
     MAX_RECENT_CALLS,
@@ -29,13 +29,13 @@ from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.steps import Steps, collect
 from msnet.network.driver import NetworkDriver
 from msnet.routing.router import RouteManager
+from msnet.show.model.observer import SceneChangeObserver
 from msnet.show.model.parts import Scene, SceneEntryMessage, is_one_shot
 from msnet.show.scenes.entry_messages import MAX_ENTRY_WAIT, SceneEntryMessageSender
 from msnet.show.scenes.epoch import LIFETIME_AFTER_END, SceneRoutingPeriod
 from msnet.show.store.replica import ShowReplica
 from msnet.state.stored_patch import PersistentPatchStore
 from msnet.system.coalescing_task import CoalescingTask
-from msnet.system.slices import in_slices
 from msnet_protocol.midi import show_cues
 from msnet_protocol.units import MS, NEVER, SECOND
 
@@ -60,6 +60,7 @@ class SceneSwitcher:
         elapsed: Callable[[], int],
     ) -> None:
         self.on_scene: Callable[[Scene, str], None] = lambda scene, cause: None
+        self.observer = SceneChangeObserver()
         self.entry = entry
         self._router = router
         self._epochs = router.kernel.context.epochs
@@ -83,6 +84,12 @@ class SceneSwitcher:
     @property
     def change(self) -> SceneChange:
         return self.epoch.change or NO_SCENE_CHANGE
+
+    @property
+    def scene_id(self) -> int:
+        """The id of the current scene, even if it is removed. It is 0 if there is none."""
+        place = self.place
+        return self.change.scene if place is None else self._replica.show.scenes[place].id
 
     @property
     def age(self) -> int:
@@ -333,13 +340,20 @@ class SceneSwitcher:
             await asyncio.sleep(_FOLLOWER_WAIT / SECOND)
         epoch, self._patch_problem = self.epoch, ""
         if epoch.change and epoch.change != self._router.own.cue:
-            await in_slices(self._components.store_changed_settings())
             scene = epoch.scene
             wanted = scene.connections if scene and self._router.host in scene.hosts else None
             try:
-                await self._patch.follow_scene(epoch.change, wanted)
+                await self._follow_in_patch(epoch.change, wanted, epoch.is_call)
             except MsnetError as error:
                 self._patch_problem = f"the connections of {self._router.host} stay: {error}"
                 log.warning("%s", self._patch_problem)
-                await self._patch.follow_scene(epoch.change, None)
+                await self._follow_in_patch(epoch.change, None, epoch.is_call)
         self._router.steps.add(self._reroute_rest())
+
+    async def _follow_in_patch(
+        self, change: SceneChange, wanted: Sequence[PatchConnection] | None, is_call: bool
+    ) -> None:
+        settings = self._components.store_changed_settings()
+        await self._patch.follow_scene(
+            change, wanted, settings, lambda before: self.observer.follow(before, change, is_call)
+        )

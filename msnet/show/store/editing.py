@@ -1,7 +1,7 @@
 """What the requests that change the show have in common."""
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from msnet.errors import MsnetError, did_you_mean, printable
@@ -10,6 +10,7 @@ from msnet.model.address import checked_name, host_of
 from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.show.model.parts import Changes, Scene
 from msnet.show.model.table import ShowSnapshot
+from msnet.show.model.versions import FieldEditStamp
 from msnet.show.store.replica import ShowReplica
 from msnet.show.store.requests import AwaitShowStoredRequest
 from msnet.state.state_file import NodeStateFile
@@ -27,10 +28,14 @@ class ShowEditor:
     store: NodeStateFile
     replica: ShowReplica
 
-    async def change_everywhere(self, edit: Callable[[ShowSnapshot], Changes]) -> list[str]:
+    async def change_everywhere(
+        self,
+        edit: Callable[[ShowSnapshot], Changes],
+        ages: Mapping[str, FieldEditStamp] | None = None,
+    ) -> list[str]:
         """Edit the show on all hosts. Return a problem for each that has not stored it."""
         replica = self.replica
-        await replica.change(edit)
+        await replica.change(edit, ages)
 
         def lagging() -> list[str]:
             directories = self.studio.graph.directories.items()

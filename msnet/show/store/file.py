@@ -19,11 +19,16 @@ VERSION = 2
 
 class _ShowFileContents(msgspec.Struct):
     items: list[VersionedShowPart]
+    history: list[msgspec.Raw] = []  # the records of its latest changes
 
 
 def load(path: Path) -> ShowSnapshot:
+    return load_with_records(path)[0]
+
+
+def load_with_records(path: Path) -> tuple[ShowSnapshot, list[msgspec.Raw]]:
     if not path.exists():
-        return ShowSnapshot()
+        return ShowSnapshot(), []
     formats: dict[int, type[migration.LegacyShowFile | _ShowFileContents]] = {
         1: migration.LegacyShowFile,
         VERSION: _ShowFileContents,
@@ -37,12 +42,14 @@ def load(path: Path) -> ShowSnapshot:
         raise MsnetError(
             f"{path} is damaged: {error} Or move it away, to take the other hosts' copy."
         ) from None
-    return ShowSnapshot().merged(versions)
+    records = stored.history if isinstance(stored, _ShowFileContents) else []
+    return ShowSnapshot().merged(versions), records
 
 
 def line_of(version: VersionedShowPart) -> bytes:
     return msgspec.json.encode(version)
 
 
-def of_lines(lines: Iterable[bytes]) -> bytes:
-    return b'{"version": %d, "items": [\n%b\n]}\n' % (VERSION, b",\n".join(lines))
+def of_lines(lines: Iterable[bytes], records: Iterable[msgspec.Raw] = ()) -> bytes:
+    lists = b",\n".join(lines), b",\n".join(records)
+    return b'{"version": %d, "items": [\n%b\n], "history": [%b]}\n' % (VERSION, *lists)

@@ -6,15 +6,18 @@ Each host publishes the digest of its copy. Whoever sees another fetches the ver
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import AsyncIterator, Callable, Collection, Mapping
 from pathlib import Path
 
 from cachetools import FIFOCache
+from msgspec import Raw
+from msgspec.structs import replace
 
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.change import Change
 from msnet.model.directory import ClientDirectoryDelta
+from msnet.model.history import ChangeLabel, ChangeRecorder, as_change
 from msnet.model.scene_change import NO_SCENE_CHANGE, SceneChange
 from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.state import FailoverMainConnections, NodeStateStore
@@ -25,7 +28,7 @@ from msnet.show.model.checks import check_version, check_whole_show
 from msnet.show.model.edits import versions_for
 from msnet.show.model.parts import MAX_SHOW_BYTES, Changes, Scene, ShowPart
 from msnet.show.model.table import ShowSnapshot
-from msnet.show.model.versions import CONTENT, VersionedShowPart
+from msnet.show.model.versions import CONTENT, FieldEditStamp, VersionedShowPart
 from msnet.show.store import file
 from msnet.show.store.keep_playing import to_put_back
 from msnet.show.store.network_split import NetworkSplitTracker, outweighs
@@ -61,6 +64,8 @@ class ShowReplica:
         elapsed: Callable[[], int],
     ) -> None:
         self.show = ShowSnapshot()
+        self.recorder = ChangeRecorder[ShowSnapshot]()
+        self.stored_records: list[Raw] = []  # of the history, as the file had them
         self.problem = ""  # why what is in force is not on the disk
         self.current_change: Callable[[], SceneChange] = lambda: NO_SCENE_CHANGE
         self._router = router
@@ -75,13 +80,15 @@ class ShowReplica:
         self._lines: dict[int, bytes] = {}  # by stamp
         self._held_since: dict[int, int] = {}  # each save of a scene, by its stamp
         self._merged_digests = FIFOCache[int, None](_MAX_DIGESTS)  # of the shows merged into ours
+        self._is_joining = False  # it has dropped its show, and is yet to take the studio's
         self._written_digest = 0  # the digest of what the file holds
         self._lock = asyncio.Lock()
         self._fetching = CoalescingTask(self._fetch_all)
         self._saving = CoalescingTask(self._save)
 
     def restore(self) -> None:
-        if versions := file.load(self._path).versions:
+        stored, self.stored_records = file.load_with_records(self._path)
+        if versions := stored.versions:
             self._adopt(versions)
             self._written_digest = self.show.digest
             self._held_since = dict.fromkeys(self._held_since, -NEVER)
@@ -92,11 +99,25 @@ class ShowReplica:
         if self._saving.stop():
             await self._try_to_save()
 
-    async def change(self, edit: Callable[[ShowSnapshot], Changes]) -> None:
-        """Check an edit, store it, and only then put it in force."""
-        async with self._lock:
-            before = self.show
-            versions = versions_for(edit(before), before, self._splits.author(), self._stamps)
+    async def change(
+        self,
+        edit: Callable[[ShowSnapshot], Changes],
+        ages: Mapping[str, FieldEditStamp] | None = None,
+    ) -> None:
+        """Check an edit, store it, and only then put it in force.
+
+        `ages` are those of the spares that it brings back, by key.
+        """
+        async with self._transaction():
+            before, records = self.show, len(self.recorder.records())
+            changes = edit(before)
+            has_record = len(self.recorder.records()) > records
+            versions = [
+                replace(each, edits={CONTENT: ages[each.key]})
+                if ages and each.key in ages
+                else each
+                for each in versions_for(changes, before, self._splits.author(), self._stamps)
+            ]
             for version in versions:
                 await in_slices(check_version(version))
             check_whole_show(after := before.merged(versions), before)
@@ -105,8 +126,10 @@ class ShowReplica:
                 raise MsnetError(
                     f"the scenes would take over {MAX_SHOW_BYTES} bytes, the limit. Remove some."
                 )
-            if versions:
+            await in_slices(self.recorder.begin(before, after))
+            if versions or has_record:
                 await self._write(after)
+            if versions:
                 self._adopt(versions)
 
     def apply_now(self, part: ShowPart) -> None:
@@ -122,8 +145,11 @@ class ShowReplica:
 
     async def clear(self) -> None:
         """Forget the show, without recording removals that other hosts would follow."""
-        async with self._lock:
+        async with self._transaction():
+            with as_change(ChangeLabel().titled("joined the studio, and put its own show aside")):
+                await in_slices(self.recorder.begin(self.show, ShowSnapshot()))
             await self._write(ShowSnapshot())
+            self._is_joining = True
             self.show = ShowSnapshot()
             self._merged_digests.clear()
             self._router.steps.add(self._put_in_force())
@@ -142,6 +168,16 @@ class ShowReplica:
     def held_for(self, change: SceneChange) -> int:
         """Return how long we have had that save of the scene, or 0 if we lack it."""
         return self._elapsed() - self._held_since.get(change.edition, self._elapsed())
+
+    @contextlib.asynccontextmanager
+    async def _transaction(self) -> AsyncIterator[None]:
+        """Lock the show. What the recorder drafts meanwhile counts only if the block succeeds."""
+        async with self._lock:
+            try:
+                yield
+                self.recorder.end(is_committed=True)
+            finally:
+                self.recorder.end(is_committed=False)
 
     def _adopt(self, versions: list[VersionedShowPart]) -> None:
         self._stamps.observe(max(each.stamp for each in versions))
@@ -164,6 +200,7 @@ class ShowReplica:
     def _check_digests(self, changes: list[Change]) -> None:
         present, unmerged = self._router.graph.directories.keys(), self._unmerged_digests()
         self._synced_hosts = present & self._synced_hosts | present - unmerged.keys()
+        self._is_joining &= len(self._synced_hosts) < 2
         if unmerged:
             self._fetching.start()
 
@@ -207,12 +244,24 @@ class ShowReplica:
                     log.warning("a part of the show of %s is not taken over: %s", host, error)
             if size > 2 * MAX_SHOW_BYTES:
                 raise MsnetError(f"they take over {2 * MAX_SHOW_BYTES} bytes.")
+        if versions and theirs and outweighs(ours, theirs):
+            await self._adopt_from_smaller_side(host, digest, versions, ours)
+        elif versions:
+            self._adopt(versions)
         if versions:
-            is_larger = theirs and outweighs(ours, theirs)
-            async with self._lock if is_larger else contextlib.nullcontext():
-                self._adopt(versions + self._put_back(versions, ours) if is_larger else versions)
             self._saving.start()
         self._check_digests([])
+
+    async def _adopt_from_smaller_side(
+        self, host: str, digest: int, versions: list[VersionedShowPart], side: NetworkPartitionInfo
+    ) -> None:
+        """Merge what a host has brought, as one change that all hosts of our side record."""
+        label = ChangeLabel(f"{digest % 2**32:08x}").titled(f"took in the show of {host}")
+        async with self._transaction():
+            before = self.show
+            self._adopt(versions + self._put_back(versions, side))
+            with as_change(None if self._is_joining else label):
+                await in_slices(self.recorder.begin(before, self.show))
 
     def _put_back(
         self, arrived: list[VersionedShowPart], side: NetworkPartitionInfo
@@ -243,7 +292,8 @@ class ShowReplica:
         return True
 
     async def _write(self, show: ShowSnapshot) -> None:
-        content = await self._disk.run(file.of_lines, await in_slices(self._encode(show)))
+        lines = await in_slices(self._encode(show))
+        content = await self._disk.run(file.of_lines, lines, self.recorder.records())
         await write_or_refuse(self._disk, self._router.host, self._path, content)
         self._written_digest, self.problem = show.digest, ""
 

@@ -1,0 +1,73 @@
+"""Puts together the parts of a node that keep its history."""
+
+from msnet.log.studio_log import StudioActivityLogger
+from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.node import host_items
+from msnet.node.control import files
+from msnet.node.control.files import FileRequestHandlers
+from msnet.node.environment import NodeDependencies
+from msnet.node.show_assembly import ShowSubsystem
+from msnet.show.history import show_items, state_items
+from msnet.show.history.holder import ShareHolder
+from msnet.show.history.keeper import HistoryKeeper
+from msnet.show.history.log_lines import HistoryLogger
+from msnet.show.history.recorder import StoreRecorder
+from msnet.show.history.restoring import NodeStateRestorer
+from msnet.show.history.scene_calls import SceneCallRecorder
+from msnet.show.history.shares import HistoryRecord
+from msnet.show.history.sync import HistorySync
+from msnet.show.history.undoing import UndoRequestHandlers
+from msnet.show.model.parts import Scene, scene_key
+from msnet.show.scenes.confirming import confirm_everywhere
+
+
+class HistorySubsystem:
+    def __init__(
+        self,
+        studio: StudioRequestDispatcher,
+        show: ShowSubsystem,
+        restorer: NodeStateRestorer,
+        midi_files: FileRequestHandlers,
+        log: StudioActivityLogger,
+        environment: NodeDependencies,
+    ) -> None:
+        store, replica, disk = restorer.store, show.replica, environment.disk
+        self._studio, self._show, self._store = studio, show, store
+        self._unfinished: list[HistoryRecord] = []
+        keeper = self.keeper = HistoryKeeper(
+            studio.name, environment.folder, disk, environment.time_of_day
+        )
+        of_state = store.recorder = StoreRecorder(keeper, "state", state_items.differences)
+        of_show = replica.recorder = StoreRecorder(keeper, "show", show_items.differences)
+        restorer.external[files.SECTION], keeper.on_dropped = midi_files, midi_files.discard
+        if nodes := environment.local_nodes:
+            restorer.external[host_items.NAME] = host_items.HostNameItems(studio, disk, nodes)
+            restorer.external[host_items.NODE_STATES] = host_items.NodeStateItems(disk, nodes)
+        self._sync = HistorySync(studio, keeper)
+        self._logger = HistoryLogger(keeper, log)
+        self._calls = show.switcher.observer = SceneCallRecorder(keeper, of_state, store, replica)
+        self._holder = ShareHolder(studio, keeper, restorer, show.editor, of_state, of_show)
+        undoing = UndoRequestHandlers(studio, keeper, self._sync, self._set_current_scene)
+        studio.add_handlers(self._sync, self._holder, undoing)
+
+    def restore(self) -> None:
+        """Read the history. Call it once the stores are read, and before either is written."""
+        records = [*self._store.stored_records, *self._show.replica.stored_records]
+        self._unfinished = self.keeper.restore(records)
+
+    async def start(self) -> None:
+        await self._holder.finish(self._unfinished)
+
+    async def close(self) -> None:
+        self._sync.close()
+        self._calls.joining.stop()
+        self._holder.catching_up.stop()
+        self._logger.close()
+        await self.keeper.close()
+
+    async def _set_current_scene(self, only_from: int | None, id: int) -> list[str]:
+        switcher = self._show.switcher
+        if switcher.scene_id == id or only_from not in (None, switcher.scene_id):
+            return []
+        change = switcher.set_current(self._show.replica.show.get(Scene, scene_key(id)))
+        return await confirm_everywhere(self._studio, change)

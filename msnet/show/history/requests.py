@@ -1,0 +1,108 @@
+"""Requests about the history, and their replies."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from msnet.control.request import LOCAL, STUDIO, ControlRequest, on_the_wire
+from msnet.model.history import ChangeId, HostName
+from msnet.model.times import local_time
+from msnet.show.history.shares import Order, ShareSummary, StoreName, UndoStep
+
+MAX_SUMMARIES = 48  # in one request or reply, so that reading it delays no note
+
+_Cursors = Annotated[dict[Annotated[str, Meta(max_length=16)], Order], Meta(max_length=1024)]
+_Summaries = Annotated[list[ShareSummary], Meta(max_length=MAX_SUMMARIES)]
+
+
+class HistoryEntry(Struct, frozen=True, gc=False):
+    """One change. `time` is in microseconds since 1970, and `what` is a sentence."""
+
+    id: str
+    time: int
+    host: str
+    what: str
+    undone: bool
+
+    def __str__(self) -> str:
+        return f"{local_time(self.time):%H:%M} on {self.host}: {self.what}"
+
+
+class HistoryReply(Struct):
+    entries: list[HistoryEntry]
+    notes: list[str]
+
+
+class UndoReply(Struct):
+    entry: HistoryEntry
+    problems: list[str]
+    renamed: tuple[str, str] | None = None  # a host that now restarts, and its next name
+
+
+class SummaryPage(Struct):
+    log: ChangeId
+    summaries: _Summaries
+    cursors: _Cursors
+
+
+class UndoFootprint(Struct):
+    """What undoing or redoing a share would touch, or why it cannot be done."""
+
+    names: list[str] = []  # of its items
+    removed: list[str] = []  # the addresses that would go
+    problem: str = ""
+    next_name: str = ""  # of its holder, if that would change
+
+
+@on_the_wire("history", LOCAL)
+class ListHistoryRequest(ControlRequest[HistoryReply]):
+    limit: Annotated[int, Meta(ge=0)] | None = None
+
+
+@on_the_wire("undo", LOCAL)
+class UndoRequest(ControlRequest[UndoReply]):
+    """Undo or redo the change of that id, or else the latest."""
+
+    id: str | None = None
+    is_redo: bool = False
+
+
+@on_the_wire("read_summaries", STUDIO, is_urgent=True)
+class FetchSummariesRequest(ControlRequest[SummaryPage]):
+    """Read the earliest summaries beyond these cursors. A short page is the last."""
+
+    cursors: _Cursors
+
+
+@on_the_wire("new_summaries", STUDIO, is_urgent=True)
+class AnnounceSummariesRequest(ControlRequest[None]):
+    """Take the summaries that `host` has recorded `since`. Whoever lacks earlier ones asks it."""
+
+    host: HostName
+    summaries: _Summaries
+    since: _Cursors
+
+
+@on_the_wire("plan_step", STUDIO)
+class PlanUndoStepRequest(ControlRequest[UndoFootprint]):
+    id: ChangeId
+    store: StoreName
+    step: UndoStep
+
+
+@on_the_wire("find_dependent", STUDIO)
+class FindDependentChangeRequest(ControlRequest[str]):
+    """Return the first of these changes that touches one of the items, or uses an address."""
+
+    ids: list[ChangeId]
+    names: list[str]
+    addresses: list[str]
+
+
+@on_the_wire("take_step", STUDIO, is_change=True)
+class TakeUndoStepRequest(ControlRequest[list[str]]):
+    """Undo or redo one share. The reply names the hosts that are yet to follow."""
+
+    id: ChangeId
+    store: StoreName
+    step: UndoStep

@@ -1,0 +1,126 @@
+"""A change, and the shares of it that hosts hold: one for each store that it touched."""
+
+from collections import Counter
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from msnet.model.history import ChangedItem, ChangeId, ChangeTitle, HostName
+from msnet.model.stamps import Stamp
+
+MAX_TEXT_LENGTH = 400
+
+StoreName = Literal["state", "show"]
+# A time of day, raised above every one that the host has seen, since clocks may be hours apart.
+Order = Annotated[int, Meta(ge=0, le=2**62)]
+Text = Annotated[str, Meta(max_length=MAX_TEXT_LENGTH)]
+Count = tuple[Text, Literal["added", "removed", "changed"], Annotated[int, Meta(ge=0)]]
+
+
+class UndoStep(Struct, frozen=True, array_like=True, order=True, gc=False):
+    """The latest undo or redo of a change. Odd numbers are undos, and the highest step wins."""
+
+    number: Annotated[int, Meta(ge=0, le=2**31)] = 0
+    order: Order = 0
+    host: HostName = ""  # that asked for it
+
+    @property
+    def is_undo(self) -> bool:
+        return self.number % 2 == 1
+
+
+class Headline(Struct, frozen=True, array_like=True, gc=False):
+    """The description of a share's most telling item."""
+
+    section: Text
+    verb: Literal["added", "removed", "changed"]
+    text: Text
+
+
+class ShareSummary(Struct, frozen=True, omit_defaults=True, gc=False):
+    """What every host knows of a share. Only its holder has the items."""
+
+    id: ChangeId
+    log: ChangeId  # of its holder's history, which outlives a change of name
+    store: StoreName
+    holder: HostName
+    order: Order  # of this version of the summary
+    made_at: Order
+    time: Order  # of day, on its holder's clock
+    host: HostName  # on which the change was asked for
+    title: ChangeTitle = ""
+    headline: Headline | None = None
+    counts: Annotated[tuple[Count, ...], Meta(max_length=128)] = ()  # by section
+    scenes: tuple[Stamp, Stamp] | None = None  # the current one before and after; 0 is none
+    is_scene_call: bool = False
+    step: UndoStep = UndoStep()
+
+    @property
+    def source(self) -> str:
+        """The log and the store, whose records have rising orders."""
+        return f"{self.log} {self.store}"
+
+    @property
+    def key(self) -> str:
+        """Its name among its holder's shares."""
+        return f"{self.id} {self.store}"
+
+    @property
+    def is_rename(self) -> bool:
+        return self.headline is not None and self.headline.section == "name"
+
+
+class HistoryRecord(Struct, frozen=True, omit_defaults=True):
+    """A share's new summary and, on its holder, the items that it has gained."""
+
+    summary: ShareSummary
+    items: list[ChangedItem] = []
+
+
+class StudioChange:
+    """One change, as the summaries of its shares."""
+
+    __slots__ = ("id", "shares")
+
+    def __init__(self, id: str) -> None:
+        self.id = id
+        self.shares: dict[str, ShareSummary] = {}  # by source
+
+    @property
+    def first(self) -> ShareSummary:
+        return min(self.shares.values(), key=lambda share: share.made_at)
+
+    @property
+    def made_at(self) -> int:
+        return max(share.made_at for share in self.shares.values())
+
+    @property
+    def step(self) -> UndoStep:
+        return max(share.step for share in self.shares.values())
+
+    @property
+    def stepped_at(self) -> int:
+        """The order of the latest of its making, undoing and redoing."""
+        return max(self.step.order, self.made_at)
+
+    @property
+    def scenes(self) -> tuple[int, int] | None:
+        return next((share.scenes for share in self.shares.values() if share.scenes), None)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether all is as it was before, as after a command that failed and cleared up."""
+        return not any(share.headline or share.scenes for share in self.shares.values())
+
+    @property
+    def is_rename(self) -> bool:
+        return any(share.is_rename for share in self.shares.values())
+
+    def counts(self) -> Counter[tuple[str, str]]:
+        """Count its items by section and verb. Each host's share of the show is the same one."""
+        shows = [share for share in self.shares.values() if share.store == "show"]
+        states = [share for share in self.shares.values() if share.store == "state"]
+        found = Counter[tuple[str, str]]()
+        for share in (*shows[:1], *states):
+            found.update({(section, verb): count for section, verb, count in share.counts})
+        return found

@@ -1,0 +1,117 @@
+"""The show as items: what differs between two shows, and the edit that applies such items."""
+
+from collections.abc import Iterable
+
+import msgspec
+from msgspec.structs import replace
+
+from msnet.errors import MsnetError
+from msnet.model.history import ChangedItem
+from msnet.model.steps import Steps
+from msnet.show.model.edits import order_of, removal_of
+from msnet.show.model.parts import (
+    ActiveFailoverSource,
+    Scene,
+    SceneOrder,
+    ShowPart,
+    SpareSourceAssignment,
+)
+from msnet.show.model.table import ShowSnapshot
+from msnet.show.model.versions import FieldEditStamp, fields_of
+
+_ORDER = SceneOrder().key
+
+
+class StoredPart(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The value of an item of the show."""
+
+    part: ShowPart
+    age: FieldEditStamp | None = None  # of a spare: the oldest takes over first
+
+    @staticmethod
+    def decode(value: msgspec.Raw) -> "StoredPart | None":
+        stored: StoredPart | None = _decode(value)
+        return stored
+
+
+_decode = msgspec.json.Decoder(StoredPart | None).decode
+
+
+def differences(before: ShowSnapshot, after: ShowSnapshot) -> Steps[list[ChangedItem]]:
+    old = yield from _parts_of(before)
+    new = yield from _parts_of(after)
+    items = []
+    for key in {**old, **new}:
+        if not _is_same(old.get(key), new.get(key)):
+            section, _, name = key.partition(" ")
+            values = _stored(old.get(key), before), _stored(new.get(key), after)
+            items.append(ChangedItem.of(section, name, *values))
+        yield
+    # A removed scene keeps its place, so adding or removing one needs no item of the order.
+    common = set(before.order) & set(after.order)
+    if [id for id in before.order if id in common] != [id for id in after.order if id in common]:
+        orders = (StoredPart(SceneOrder(tuple(show.order))) for show in (before, after))
+        items.append(ChangedItem.of(_ORDER, "", *orders))
+    is_playing = all(item.section == "choice" for item in items)  # as `spare use` is
+    return [] if is_playing else items
+
+
+def changes_for(
+    show: ShowSnapshot, items: Iterable[ChangedItem]
+) -> tuple[dict[str, ShowPart | None], dict[str, FieldEditStamp]]:
+    """Return the changes that apply the items, and the ages of the spares that they bring back."""
+    present = {key: each.part for key, each in show.parts.items()} | {s.key: s for s in show.scenes}
+    changes, ages = dict[str, ShowPart | None](), dict[str, FieldEditStamp]()
+    for item in items:
+        key, before, after = item.name.strip(), *map(StoredPart.decode, (item.before, item.after))
+        expected, wanted = before.part if before else None, after.part if after else None
+        if isinstance(wanted, SceneOrder):
+            changes[key] = _reordered(show, wanted.scenes)
+        elif not _is_same(found := present.get(key), wanted):
+            if item.section != "choice" and not _is_same(found, expected):
+                raise MsnetError(f"{_title_of(found or expected)} has changed since.")
+            changes[key] = wanted
+            ages |= {key: after.age} if after and after.age else {}
+    _check_names(show, changes)
+    gone = (present[key] for key, part in changes.items() if not part)
+    spares = {each.spare for each in gone if isinstance(each, SpareSourceAssignment)}
+    return {**removal_of(show, spares), **changes}, ages
+
+
+def _parts_of(show: ShowSnapshot) -> Steps[dict[str, ShowPart]]:
+    parts = {key: each.part for key, each in show.parts.items() if key != _ORDER}
+    yield
+    return parts | {scene.key: scene for scene in show.scenes}  # with the names that users see
+
+
+def _stored(part: ShowPart | None, show: ShowSnapshot) -> StoredPart | None:
+    age = show.edit_of(part) if isinstance(part, SpareSourceAssignment) else None
+    return StoredPart(part, age) if part else None
+
+
+def _is_same(one: ShowPart | None, other: ShowPart | None) -> bool:
+    if one is not other and isinstance(one, Scene) and isinstance(other, Scene):
+        return one.hosts == other.hosts and fields_of(one) == fields_of(other)
+    if isinstance(one, ActiveFailoverSource) and isinstance(other, ActiveFailoverSource):
+        return one == replace(other, cause=one.cause)
+    return one is other or one == other
+
+
+def _reordered(show: ShowSnapshot, wanted: tuple[int, ...]) -> SceneOrder:
+    """Put these scenes in this order, in the places that they have now."""
+    present, listed, ids = list(dict.fromkeys([*show.order, *wanted])), set(wanted), iter(wanted)
+    order = [next(ids) if id in listed else id for id in present]
+    return order_of(
+        order, show, tuple(new for new, old in zip(order, present, strict=True) if new != old)
+    )
+
+
+def _check_names(show: ShowSnapshot, changes: dict[str, ShowPart | None]) -> None:
+    kept = {scene.name.casefold() for scene in show.scenes if scene.key not in changes}
+    for part in changes.values():
+        if isinstance(part, Scene) and part.name.casefold() in kept:
+            raise MsnetError(f'there is another scene "{part.name}" now. Rename that first.')
+
+
+def _title_of(part: ShowPart | None) -> str:
+    return f'the scene "{part.name}"' if isinstance(part, Scene) else f"the {part and part.key}"
