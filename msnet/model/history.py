@@ -80,6 +80,10 @@ class ChangeRecorder(Generic[S]):
         """Draft the record of a change. `also` is what it changes outside the store."""
         yield from ()
 
+    @property
+    def has_draft(self) -> bool:
+        return False
+
     def records(self) -> list[Raw]:
         """Return what the store's file must hold: the draft, and records that are nowhere else."""
         return []

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import Any, TypeVar
 
 from msgspec.structs import replace
@@ -38,6 +39,8 @@ class StudioRequestDispatcher:
         self.kernel, self.timeline = router.kernel, router.timeline
         self.remote = RemoteRequestChannel(network, self.answer)
         self.before_reply: Callable[[], Awaitable[None]] | None = None  # unless it is urgent
+        # A block in which several hosts change. If it is cut short, all take their parts back.
+        self.whole_change: Callable[[], AbstractAsyncContextManager[None]] = nullcontext
         self._network = network
         self._kinds: dict[str, type[ControlRequest[Any]]] = {}  # by their names on the wire
         self._handlers: dict[type[ControlRequest[Any]], Callable[..., Awaitable[Any]]] = {}

@@ -1,5 +1,6 @@
 """A change of connections on several hosts: made on all of them, or on none."""
 
+import contextlib
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NoReturn
@@ -30,7 +31,8 @@ def by_host(
 async def patch_everywhere(studio: StudioRequestDispatcher, patches: Patches) -> None:
     if len(patches) > 1:
         await check_everywhere(studio, patches)
-    await apply_or_undo(studio, patches)
+    async with studio.whole_change() if len(patches) > 1 else contextlib.nullcontext():
+        await apply_or_undo(studio, patches)
 
 
 async def check_everywhere(studio: StudioRequestDispatcher, patches: Patches) -> None:

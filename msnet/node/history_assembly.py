@@ -12,12 +12,12 @@ from msnet.show.history.holder import ShareHolder
 from msnet.show.history.keeper import HistoryKeeper
 from msnet.show.history.log_lines import HistoryLogger
 from msnet.show.history.recorder import StoreRecorder
+from msnet.show.history.recovery import HistoryRecovery
 from msnet.show.history.restoring import NodeStateRestorer
 from msnet.show.history.scene_calls import SceneCallRecorder
 from msnet.show.history.shares import HistoryRecord
 from msnet.show.history.sync import HistorySync
 from msnet.show.history.undoing import UndoRequestHandlers
-from msnet.show.model.parts import Scene, scene_key
 from msnet.show.scenes.confirming import confirm_everywhere
 
 
@@ -46,9 +46,11 @@ class HistorySubsystem:
         self._sync = HistorySync(studio, keeper)
         self._logger = HistoryLogger(keeper, log)
         self._calls = show.switcher.observer = SceneCallRecorder(keeper, of_state, store, replica)
-        self._holder = ShareHolder(studio, keeper, restorer, show.editor, of_state, of_show)
+        holder = ShareHolder(studio, keeper, restorer, show.editor, of_state, of_show)
+        self._recovery = HistoryRecovery(holder)
+        studio.whole_change = self._recovery.whole_change
         undoing = UndoRequestHandlers(studio, keeper, self._sync, self._set_current_scene)
-        studio.add_handlers(self._sync, self._holder, undoing)
+        studio.add_handlers(self._sync, holder, undoing)
 
     def restore(self) -> None:
         """Read the history. Call it once the stores are read, and before either is written."""
@@ -56,12 +58,12 @@ class HistorySubsystem:
         self._unfinished = self.keeper.restore(records)
 
     async def start(self) -> None:
-        await self._holder.finish(self._unfinished)
+        await self._recovery.start(self._unfinished)
 
     async def close(self) -> None:
         self._sync.close()
         self._calls.joining.stop()
-        self._holder.catching_up.stop()
+        self._recovery.catching_up.stop()
         self._logger.close()
         await self.keeper.close()
 
@@ -69,5 +71,5 @@ class HistorySubsystem:
         switcher = self._show.switcher
         if switcher.scene_id == id or only_from not in (None, switcher.scene_id):
             return []
-        change = switcher.set_current(self._show.replica.show.get(Scene, scene_key(id)))
+        change = switcher.set_current(id)
         return await confirm_everywhere(self._studio, change)

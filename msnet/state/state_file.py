@@ -85,6 +85,9 @@ class NodeStateFile:
                 raise
             for edit in edits:
                 self.state = edit(self.state)
+            if self.recorder.has_draft and not edits:  # no other host may hear of it before
+                self._written = None
+                await self._save_or_warn()
             self.recorder.end(is_committed=True)
 
     async def commit_updates(self, make_change: Callable[[], None]) -> None:
@@ -94,7 +97,6 @@ class NodeStateFile:
             before = self.state
             make_change()
             await in_slices(self.recorder.begin(before, self.state))
-            await self._write(self.state)
 
     def update(self, edit: StateEdit) -> None:
         """Apply an edit now and save it soon. Nobody waits, and many may come in a second."""

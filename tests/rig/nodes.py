@@ -202,9 +202,9 @@ class VirtualHost:
         return self.ask(UndoRequest(id, is_redo=True)).entry
 
     def document(self):
-        """What `studio save` would write."""
+        """What `studio save` would write. Only the host called "gone" may be absent."""
         saved, problems = saving.save(VirtualNodeSocket(self))
-        assert problems == []
+        assert [each for each in problems if "gone" not in each] == []
         return document.encode(saved).decode()
 
     def open_document(self, text, replaces=True):

@@ -75,11 +75,12 @@ class FolderRequestHandlers:
         ) + ClientDirectoryDelta.of_patch([], here.remove)
         await self.stored_patch.check(delta)
         await check_everywhere(self.studio, elsewhere)
-        undoing = await apply_or_undo(self.studio, elsewhere)
-        try:
-            await self.stored_patch.change(delta)
-        except MsnetError as failure:
-            await undo(self.studio, undoing, failure)
+        async with self.studio.whole_change():
+            undoing = await apply_or_undo(self.studio, elsewhere)
+            try:
+                await self.stored_patch.change(delta)
+            except MsnetError as failure:
+                await undo(self.studio, undoing, failure)
 
     @handles(MoveToFolderRequest)
     async def move(self, request: MoveToFolderRequest) -> str:
@@ -114,20 +115,23 @@ class FolderRequestHandlers:
             await in_slices(self.studio.router.rename_delta((old, new))) + repatching
         )
         await check_everywhere(self.studio, breaking | making)
-        undoing = await apply_or_undo(self.studio, making)
-        try:
-            await self.stored_patch.change(
-                await in_slices(self.studio.router.rename_delta((old, new))) + repatching,
-                also=self._stored_renaming(path_of(old), path_of(new)),
-                check_precondition=check_unchanged,
-                then=lambda: self.studio.router.rename_taps(old, new),
-                unstored=[ChangedItem.of("moves", f"{old} -> {new}", path_of(old), path_of(new))],
-            )
-        except MsnetError as failure:
-            await undo(self.studio, undoing, failure)
-        await self.studio.settle()
-        # A failure is harmless: that connection only waits for a name that is gone.
-        await self.studio.ask_all(breaking)
+        async with self.studio.whole_change():
+            undoing = await apply_or_undo(self.studio, making)
+            try:
+                await self.stored_patch.change(
+                    await in_slices(self.studio.router.rename_delta((old, new))) + repatching,
+                    also=self._stored_renaming(path_of(old), path_of(new)),
+                    check_precondition=check_unchanged,
+                    then=lambda: self.studio.router.rename_taps(old, new),
+                    unstored=[
+                        ChangedItem.of("moves", f"{old} -> {new}", path_of(old), path_of(new))
+                    ],
+                )
+            except MsnetError as failure:
+                await undo(self.studio, undoing, failure)
+            await self.studio.settle()
+            for error in filter(None, (await self.studio.ask_all(breaking)).values()):
+                raise error
 
     def _stored_renaming(self, old: str, new: str) -> StateEdit:
         present = {name: slot.client.member.path for name, slot in self.drivers.slots.items()}

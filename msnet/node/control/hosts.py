@@ -26,7 +26,6 @@ from msnet.network.studio_patch import (
     apply_or_undo,
     by_host,
     check_everywhere,
-    patch_everywhere,
     undo,
 )
 from msnet.node.host_items import NAME, NODE_STATES, RESTART_SECONDS, restart_soon
@@ -70,10 +69,13 @@ class HostAdminRequestHandlers:
         if name in self.studio.graph.directories:
             raise MsnetError(f"{name} is present. Stop its node first.")
         removed = [connection.ends for connection in await _connections_with(self.studio, name)]
+        patches = by_host(self.studio, [], removed)
+        await check_everywhere(self.studio, patches)
         with titled(f"forgot the host {name}"):
-            await patch_everywhere(self.studio, by_host(self.studio, [], removed))
-            await self._readdress_show(lambda each: None if host_of(each) == name else each)
-            await _drop_everywhere(self.studio, ForgetHostLocallyRequest(name, with_state=True))
+            async with self.studio.whole_change():
+                await apply_or_undo(self.studio, patches)
+                await self._readdress_show(lambda each: None if host_of(each) == name else each)
+                await _drop_everywhere(self.studio, ForgetHostLocallyRequest(name, with_state=True))
         return removed
 
     @handles(RenameHostRequest)

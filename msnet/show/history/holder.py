@@ -1,6 +1,5 @@
 """Undoes and redoes the shares that this host holds."""
 
-import asyncio
 import logging
 import re
 from dataclasses import dataclass
@@ -23,15 +22,13 @@ from msnet.show.history.requests import (
     UndoFootprint,
 )
 from msnet.show.history.restoring import NodeStateRestorer
-from msnet.show.history.shares import HistoryRecord, ShareSummary, StoreName, UndoStep
+from msnet.show.history.shares import ShareSummary, StoreName, UndoStep
 from msnet.show.model.parts import Changes
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.versions import FieldEditStamp
 from msnet.show.store.editing import ShowEditor
-from msnet.system.coalescing_task import CoalescingTask
 from msnet.system.slices import in_slices
 
-_CATCH_UP_SECONDS = 2  # by then, the host that asked has come to this share, or has failed
 _OF_CLIENTS = ("components", "ports", "folders", "drivers")
 _JSON_STRING = re.compile(rb'"[^"\\]*(?:\\.[^"\\]*)*"')
 
@@ -47,30 +44,12 @@ class ShareHolder:
     state_recorder: StoreRecorder[PersistentNodeState]
     show_recorder: StoreRecorder[ShowSnapshot]
 
-    def __post_init__(self) -> None:
-        self.catching_up = CoalescingTask(self._catch_up)
-        self._suspects: set[str] = set()  # changes that a share of ours may lag behind
-        self.keeper.on_news.append(lambda summary, _: self._watch(summary.id))
-
-    async def finish(self, records: list[HistoryRecord]) -> None:
-        """Finish what a crash may have cut short, given the last records before it."""
-        for change in self.keeper.history.changes.values():
-            self._watch(change.id)
-        for record in [each for each in records if each.summary.store == "state"][-1:]:
-            items = record.items or await in_slices(
-                self._items(record.summary, record.summary.step)
-            )
-            try:
-                await self.restorer.apply_external(items)
-            except MsnetError as error:
-                log.warning("the last change is not finished: %s", error)
-
     @handles(PlanUndoStepRequest)
     async def plan_step(self, request: PlanUndoStepRequest) -> UndoFootprint:
         share, footprint = self._share(request.id, request.store), UndoFootprint()
         if share.step.is_undo == request.step.is_undo:
             return footprint
-        items = await in_slices(self._items(share, request.step))
+        items = await in_slices(self.items_of(share, request.step))
         await in_slices(self._fill(footprint, share, items))
         try:
             if share.store == "state":
@@ -108,7 +87,7 @@ class ShareHolder:
             share = self._share(id, "state")
             if _is_due(share, step):
                 has_work = share.step.is_undo != step.is_undo and not only_marks
-                items = await in_slices(self._items(share, step)) if has_work else []
+                items = await in_slices(self.items_of(share, step)) if has_work else []
                 plan = await self.restorer.check(items)
                 self.state_recorder.begin_step(share, step)
                 await self.restorer.apply(plan, write_ahead, _was_announced(share))
@@ -134,7 +113,7 @@ class ShareHolder:
             return share
         raise MsnetError(f"{self.studio.name} no longer has its part of that change.")
 
-    def _items(self, share: ShareSummary, step: UndoStep) -> Steps[list[ChangedItem]]:
+    def items_of(self, share: ShareSummary, step: UndoStep) -> Steps[list[ChangedItem]]:
         """Return a share's items, each going from `before` to `after` in that step."""
         held = self.keeper.history.items_of(share)
         items = yield from collect(i.reversed() if step.is_undo else i for i in held.values())
@@ -173,43 +152,16 @@ class ShareHolder:
                 yield
         return ""
 
-    # A host that was killed, or cut off, in the middle of an undo follows when it can.
-
-    def _watch(self, id: str) -> None:
-        if self._lagging(id):
-            self._suspects.add(id)
-            self.catching_up.start()
-
-    def _lagging(self, id: str) -> list[ShareSummary]:
-        history = self.keeper.history
-        shares = filter(None, (history.own_share(id, store) for store in ("show", "state")))
-        return [each for each in shares if each.step.is_undo != history.changes[id].step.is_undo]
-
-    async def _catch_up(self) -> None:
-        ids, self._suspects = self._suspects, set()
-        await asyncio.sleep(_CATCH_UP_SECONDS)
-        changes = self.keeper.history.changes
-        for change in sorted(
-            (changes[id] for id in ids & changes.keys()), key=lambda c: c.step.order
-        ):
-            for share in self._lagging(change.id):
-                try:
-                    is_overtaken = await self._is_overtaken(share, change.step)
-                    await self._take(share.id, share.store, change.step, is_overtaken)
-                except MsnetError as error:
-                    log.warning("the undo or redo of %s is not done here: %s", share.id, error)
-
-    async def _is_overtaken(self, share: ShareSummary, step: UndoStep) -> bool:
-        """Return whether a later change of this host's has built on the share, which then stays."""
+    async def follow(self, share: ShareSummary, step: UndoStep) -> None:
+        """Take a step that nobody waits for. What a later change has built on stays."""
         footprint = UndoFootprint()
-        await in_slices(self._fill(footprint, share, await in_slices(self._items(share, step))))
-        since = max(share.made_at, share.step.order)
+        await in_slices(self._fill(footprint, share, await in_slices(self.items_of(share, step))))
         changes = list(self.keeper.history.changes.values())
-        later = await in_slices(
-            collect(c.id if c.stepped_at > since and c.id != share.id else None for c in changes)
-        )
+        later = await in_slices(collect(c.id if c.is_after(share) else None for c in changes))
         request = FindDependentChangeRequest(later, footprint.names, footprint.removed)
-        return bool(await in_slices(self._dependent(request)))
+        if dependent := await in_slices(self._dependent(request)):
+            log.warning("this host's part of %s stays, since %s builds on it", share.id, dependent)
+        await self._take(share.id, share.store, step, only_marks=bool(dependent))
 
 
 def _is_due(share: ShareSummary, step: UndoStep) -> bool:

@@ -69,6 +69,10 @@ class StoreRecorder(ChangeRecorder[S]):
         items, size = keeper.history.items_of(share), keeper.history.size_of(share)
         self._draft = _DraftRecord(record, msgspec.json.encode(record), items, size)
 
+    @property
+    def has_draft(self) -> bool:
+        return self._draft is not None
+
     def records(self) -> list[Raw]:
         drafts = [Raw(self._draft.line)] if self._draft else []
         return [*self._keeper.unwritten[self._store], *drafts]

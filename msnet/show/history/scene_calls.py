@@ -9,7 +9,7 @@ from cachetools import FIFOCache
 from msnet.model.address import host_of
 from msnet.model.directory import PatchConnection
 from msnet.model.history import ChangedItem, ChangeLabel, current_change
-from msnet.model.scene_change import SceneChange
+from msnet.model.scene_change import NO_SCENE_CHANGE, SceneChange
 from msnet.model.state import PersistentNodeState
 from msnet.model.steps import Steps, collect
 from msnet.show.history import state_items
@@ -56,6 +56,7 @@ class SceneCallRecorder(SceneChangeObserver):
         if not new or change.is_nominal or (change.is_quiet and is_call):
             return
         host, name = self._keeper.host, new.name
+        is_call |= _id_of(change) in self._keeper.history.changes  # it crashed in that call
         if is_call:
             label = ChangeLabel(_id_of(change)).titled(
                 f'put hand patching aside for scene "{name}"'
@@ -63,7 +64,8 @@ class SceneCallRecorder(SceneChangeObserver):
         else:  # the others have long been in that scene, and take no part
             title = f'put hand patching aside to join the others in scene "{name}"'
             label = ChangeLabel(_id_of(change, host)).titled(title)
-        scenes = (old.id if old else 0, new.id) if is_call else None
+        old_id = old.id if old else (before.cue or NO_SCENE_CHANGE).scene
+        scenes = (old_id, new.id) if is_call else None
         call = _FollowedCall(label, before, self._store.state, scenes)
         if label.id in self._keeper.history.changes or await in_slices(self._discards(call, old)):
             await in_slices(self._record(call))

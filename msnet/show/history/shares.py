@@ -23,6 +23,7 @@ class UndoStep(Struct, frozen=True, array_like=True, order=True, gc=False):
     number: Annotated[int, Meta(ge=0, le=2**31)] = 0
     order: Order = 0
     host: HostName = ""  # that asked for it
+    is_withdrawal: bool = False  # of a change that failed halfway, and is listed no more
 
     @property
     def is_undo(self) -> bool:
@@ -53,6 +54,7 @@ class ShareSummary(Struct, frozen=True, omit_defaults=True, gc=False):
     counts: Annotated[tuple[Count, ...], Meta(max_length=128)] = ()  # by section
     scenes: tuple[Stamp, Stamp] | None = None  # the current one before and after; 0 is none
     is_scene_call: bool = False
+    is_unfinished: bool = False  # its holder is still asking other hosts for their shares
     step: UndoStep = UndoStep()
 
     @property
@@ -64,6 +66,11 @@ class ShareSummary(Struct, frozen=True, omit_defaults=True, gc=False):
     def key(self) -> str:
         """Its name among its holder's shares."""
         return f"{self.id} {self.store}"
+
+    @property
+    def has_work(self) -> bool:
+        """Whether undoing it may change anything. A scene call brings back a whole patch."""
+        return self.headline is not None or self.is_scene_call
 
     @property
     def is_rename(self) -> bool:
@@ -110,11 +117,21 @@ class StudioChange:
     @property
     def is_empty(self) -> bool:
         """Whether all is as it was before, as after a command that failed and cleared up."""
-        return not any(share.headline or share.scenes for share in self.shares.values())
+        has_items = any(share.headline or share.scenes for share in self.shares.values())
+        return self.step.is_withdrawal or not has_items
 
     @property
     def is_rename(self) -> bool:
         return any(share.is_rename for share in self.shares.values())
+
+    def is_after(self, share: ShareSummary) -> bool:
+        """Return whether it may have built on a share, or have taken its place if that is undone.
+
+        Several that are redone in turn each come back after those that they were built on.
+        """
+        if share.step.is_undo:
+            return self.id != share.id and self.made_at > share.made_at
+        return self.id != share.id and self.stepped_at > max(share.made_at, share.step.order)
 
     def counts(self) -> Counter[tuple[str, str]]:
         """Count its items by section and verb. Each host's share of the show is the same one."""

@@ -87,16 +87,15 @@ class UndoRequestHandlers:
     def _holders_of(self, change: StudioChange, hosts: dict[str, str]) -> Holders:
         """Return the shares in the order of undoing, which is the same on every host."""
         shares = sorted(
-            (share for share in change.shares.values() if share.headline),
-            key=lambda share: (share.is_rename, share.store, share.holder),
-        ) or list(change.shares.values())
+            change.shares.values(), key=lambda each: (each.is_rename, each.store, each.holder)
+        )
         # Every host has the show, so one share of it will do.
-        shows = [share for share in shares if share.store == "show"]
-        needed = [share for share in shares if share.store != "show" or share.log in hosts]
-        for share in needed if any(each.log in hosts for each in shows) else shares:
+        has_show = any(each.store == "show" and each.log in hosts for each in shares)
+        needed = [e for e in shares if e.has_work and not (e.store == "show" and has_show)]
+        for share in needed if needed or has_show else shares:
             if share.log not in hosts:
                 raise MsnetError(self._why_missing(share.holder, hosts))
-        return [(hosts[share.log], share) for share in needed]
+        return [(hosts[share.log], share) for share in shares if share.log in hosts]
 
     def _why_missing(self, host: str, hosts: dict[str, str]) -> str:
         others = "name another change from `msnet history`"
@@ -113,7 +112,7 @@ class UndoRequestHandlers:
         hosts: dict[str, str],
         step: UndoStep,
     ) -> list[UndoFootprint]:
-        later = await in_slices(_later_than(change, changes, step))
+        later = await in_slices(_later_than(change, changes))
         for other in later:  # earlier changes name a host as it was called then
             if change.is_rename or other.is_rename:
                 raise _depends(other)
@@ -186,21 +185,14 @@ def _chosen(changes: list[StudioChange], request: UndoRequest) -> Steps[StudioCh
     return by_id[id]
 
 
-def _later_than(
-    change: StudioChange, changes: list[StudioChange], step: UndoStep
-) -> Steps[list[StudioChange]]:
+def _later_than(change: StudioChange, changes: list[StudioChange]) -> Steps[list[StudioChange]]:
     """Return the changes that came after one, and are in force on some host."""
+    share = max(change.shares.values(), key=lambda each: (each.step, each.made_at))
 
-    def is_later(other: StudioChange) -> bool:
-        # Redoing several in turn puts each back after the ones that it was built on.
-        is_after = (
-            other.stepped_at > change.stepped_at if step.is_undo else other.made_at > change.made_at
-        )
-        return is_after and not all(
-            each.step.is_undo for each in other.shares.values() if each.headline
-        )
+    def is_in_force(other: StudioChange) -> bool:
+        return any(each.has_work and not each.step.is_undo for each in other.shares.values())
 
-    return collect(each if is_later(each) else None for each in changes)
+    return collect(each if each.is_after(share) and is_in_force(each) else None for each in changes)
 
 
 def _depends(other: StudioChange) -> MsnetError:

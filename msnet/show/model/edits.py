@@ -41,7 +41,7 @@ def versions_for(
         seen = latest_by_writer(s for each in earlier for s in (each.stamp, *each.seen))
         edit = FieldEditStamp(stamp, author.host, author.weight)
         is_explicit = key in changes and not restoring
-        edits = _edits_of(part, restoring or show, edit, is_explicit) if part else {}
+        edits = _edits_of(part, restoring or show, edit, is_explicit) if part else {CONTENT: edit}
         is_implied = key not in changes and isinstance(part, Scene)
         versions.append(
             VersionedShowPart(key, stamp, part, tuple(seen[-MAX_WRITERS:]), edits, is_implied)

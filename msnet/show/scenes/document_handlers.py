@@ -49,10 +49,9 @@ class ShowImportRequestHandlers:
         problems = await self.editor.change_everywhere(edit)
         if request.current is not None:
             scene = scene_named(self.replica.show, request.current)
-            await self.switcher.observer.record_current(
-                self.switcher.scene_id, scene.id if scene else 0
-            )
-            change = self.switcher.set_current(scene)
+            id = scene.id if scene else 0
+            await self.switcher.observer.record_current(self.switcher.scene_id, id)
+            change = self.switcher.set_current(id)
             problems += await confirm_everywhere(self.studio, change)
         return problems
 

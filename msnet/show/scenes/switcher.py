@@ -30,7 +30,7 @@ from msnet.model.steps import Steps, collect
 from msnet.network.driver import NetworkDriver
 from msnet.routing.router import RouteManager
 from msnet.show.model.observer import SceneChangeObserver
-from msnet.show.model.parts import Scene, SceneEntryMessage, is_one_shot
+from msnet.show.model.parts import Scene, SceneEntryMessage, is_one_shot, scene_key
 from msnet.show.scenes.entry_messages import MAX_ENTRY_WAIT, SceneEntryMessageSender
 from msnet.show.scenes.epoch import LIFETIME_AFTER_END, SceneRoutingPeriod
 from msnet.show.store.replica import ShowReplica
@@ -139,9 +139,10 @@ class SceneSwitcher:
         self._begin(change, cause, is_ours=True, date=date)
         return change
 
-    def set_current(self, scene: Scene | None) -> SceneChange:
-        """Make a scene the current one, without changing any connection or setting."""
-        change = replace(self._next_change(scene), is_nominal=True)
+    def set_current(self, id: int) -> SceneChange:
+        """Make a scene the current one, without changing any connection or setting. 0 is none."""
+        scene = self._replica.show.get(Scene, scene_key(id))
+        change = replace(self._next_change(scene), scene=id, is_nominal=True)
         self._begin(change, "", is_ours=True)
         return change
 

@@ -109,9 +109,7 @@ class ShowReplica:
         `ages` are those of the spares that it brings back, by key.
         """
         async with self._transaction():
-            before, records = self.show, len(self.recorder.records())
-            changes = edit(before)
-            has_record = len(self.recorder.records()) > records
+            changes = edit(before := self.show)
             versions = [
                 replace(each, edits={CONTENT: ages[each.key]})
                 if ages and each.key in ages
@@ -127,7 +125,7 @@ class ShowReplica:
                     f"the scenes would take over {MAX_SHOW_BYTES} bytes, the limit. Remove some."
                 )
             await in_slices(self.recorder.begin(before, after))
-            if versions or has_record:
+            if versions or self.recorder.has_draft:
                 await self._write(after)
             if versions:
                 self._adopt(versions)
@@ -260,8 +258,13 @@ class ShowReplica:
         async with self._transaction():
             before = self.show
             self._adopt(versions + self._put_back(versions, side))
-            with as_change(None if self._is_joining else label):
+            # What it wrote among us, just before it crashed, has an entry already.
+            made = [e for v in versions for e in v.edits.values() if e.stamp == v.stamp]
+            was_among_us = made and all(edit.weight[0] > len(side.hosts) for edit in made)
+            with as_change(None if self._is_joining or was_among_us else label):
                 await in_slices(self.recorder.begin(before, self.show))
+            with contextlib.suppress(MsnetError):  # it is tried again
+                await self._write(self.show)
 
     def _put_back(
         self, arrived: list[VersionedShowPart], side: NetworkPartitionInfo

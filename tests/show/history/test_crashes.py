@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import re
 
 import pytest
 
@@ -54,6 +55,10 @@ def everything(host):
     return host.document(), [path.read_bytes() for path in (host.folder / "midi").glob("*.mid")]
 
 
+def without_chance(found):
+    return re.sub('identifier = ".*"', "", found[0]), found[1]
+
+
 def kill_at_write(studio, victim, number, request):
     """Kill a host just before or after one of its writes. Return whether it came to that one."""
     host, moments = studio.hosts[victim], itertools.count()
@@ -82,13 +87,16 @@ def kill_at_write(studio, victim, number, request):
 
 @pytest.mark.parametrize("victim", "abc")
 @pytest.mark.parametrize("name", CHANGES)
-def test_whatever_of_a_change_is_there_has_its_entry(tmp_path, name, victim):
+def test_a_change_and_its_entry_are_both_there_or_neither(tmp_path, name, victim):
+    _, a = prepared(tmp_path / "undisturbed")
+    a.ask(CHANGES[name])
+    whole = without_chance(everything(a))
     for number in itertools.count():
         studio, a = prepared(tmp_path / str(number))
         before, earlier = everything(a), a.history()
         was_killed = kill_at_write(studio, victim, number, CHANGES[name])
         new = a.history()[: len(a.history()) - len(earlier)]
-        assert bool(new) == (everything(a) != before), number
+        assert without_chance(everything(a)) == (whole if new else without_chance(before)), number
         for _ in new:
             studio.hosts["c"].undo()
         assert (everything(a), studio.failures()) == (before, []), number

@@ -70,7 +70,7 @@ class RandomSession:
         """The document, and what no document holds."""
         self.studio.run(SECOND)
         return [
-            self.host.document(),
+            *self.host.document().split("\n\n"),
             [host.ask(ListPortMapRequest()) for host in self.hosts],
             [host.ask(ListFilesRequest()) for host in self.hosts],
             [self.host.ask(DeviceSettingsRequest(each.address, {})) for each in self.synths],
