@@ -3,6 +3,7 @@
 import contextlib
 
 import pytest
+from msgspec.structs import replace
 
 from msnet import MS, SECOND, MsnetError
 from msnet.control.requests.components import (
@@ -27,6 +28,7 @@ from msnet.control.requests.patching import (
 )
 from msnet.control.requests.status import ListStudioRequest, ReadStatsRequest, RunDiagnosticsRequest
 from msnet.model.directory import PatchConnection
+from msnet.state import state_file
 from msnet.studio.doctor import findings
 from msnet_protocol import mag
 
@@ -38,7 +40,8 @@ def everything(studio):
         [host.ask(ListStudioRequest(with_hidden=True)) for host in hosts],
         [host.ask(ListPortMapRequest()) for host in hosts],
         [[each.component._state() for each in h.node.components.instances.values()] for h in hosts],
-        [(host.folder / "state.json").read_text() for host in hosts],
+        [replace(state_file.load(host.folder / "state.json"), history=()) for host in hosts],
+        [host.history() for host in hosts],
     ]
 
 

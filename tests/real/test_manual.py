@@ -92,6 +92,13 @@ def test_the_page_on_members(reader):
     assert reader.machines["rack"].hosts() == ["rack"]
 
 
+def test_the_page_on_undo(reader):
+    reader.follow("docs/first-studio.md", before="## Play")
+    reader.follow("docs/history.md")
+    stage = reader.machines["stage"]
+    assert (stage.call("list")["connections"], stage.call("scenes")["changed"]) == ([], True)
+
+
 def test_the_walk_through_with_a_daw(reader):
     reader.follow("docs/first-studio.md", before="## Play")
     synth = reader.machines["rack"].pipe("synth")

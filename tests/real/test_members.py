@@ -34,6 +34,7 @@ with msnet.Node("script", midi="none"):
     print("ready", flush=True)
     time.sleep(60)
 """
+IN_THE_SONG = {"current": "Song", "scenes": [{"name": "Song"}], "changed": False}
 
 
 def alone(studio, *names):
@@ -176,7 +177,10 @@ def test_a_machine_keeps_its_show_as_a_document_and_its_programs_running(studio)
     laptop.msnet("scene", "save", "Song")
     laptop.msnet("scene", "save", "Home")
     kept = laptop.attempt("join", stage.invite().code).stderr.split(" kept in ")[1].strip()
-    assert laptop.call("scenes") == {"current": "Song", "scenes": [{"name": "Song"}]}
+    assert laptop.call("scenes") == IN_THE_SONG
+    latest, *earlier = [each["what"] for each in rack.msnet("history", "--json")]
+    assert latest == "joined the studio, and put its own show aside (2 scenes removed)"
+    assert earlier == ['saved scene "Song"', "connected stage:keys -> rack:synth"]
     keys.write("fa")
     assert synth.expect(1) == [b"\xfa"]
     for _ in range(2):
@@ -192,6 +196,15 @@ def test_a_machine_keeps_its_show_as_a_document_and_its_programs_running(studio)
     assert [each.attempt("doctor").returncode for each in (stage, laptop)] == [0, 0]
     keys.write("fc")
     assert synth.expect(2)[1:] == [b"\xfc"]
+
+
+def test_undo_brings_the_show_that_a_join_put_aside_into_the_studio(studio):
+    stage, laptop = alone(studio, "stage", "laptop")
+    laptop.msnet("scene", "save", "Home")
+    stage.msnet("scene", "save", "Song")
+    pair(stage, laptop)
+    stage.msnet("undo")
+    assert scenes(stage) == scenes(laptop) == ["Song", "Home"]
 
 
 def test_a_machine_whose_node_is_stopped_joins_too(studio):
@@ -284,7 +297,7 @@ def test_several_nodes_of_one_machine_all_take_the_show_of_the_studio(studio):
     laptop.start()
     until(lambda: len(stage.hosts()) == 4)
     shown = [laptop.msnet("scene", "list", "--json", "--node", n) for n in ("one", "stopped")]
-    assert [*shown, stage.call("scenes")] == [{"current": "Song", "scenes": [{"name": "Song"}]}] * 3
+    assert [*shown, stage.call("scenes")] == [IN_THE_SONG] * 3
 
 
 def test_a_node_inside_a_program_needs_no_folder_that_it_can_write(studio):

@@ -5,6 +5,7 @@ import pytest
 from msnet import MS, SECOND, MsnetError
 from msnet.control.requests.components import StopComponentRequest
 from msnet.control.requests.drivers import ChangePortMapRequest, DeviceSettingsRequest
+from msnet.control.requests.files import RemoveFileRequest, WriteFileChunkRequest
 from msnet.control.requests.hosts import ForgetHostRequest
 from msnet.control.requests.patching import (
     ChangeClientFolderRequest,
@@ -15,6 +16,7 @@ from msnet.control.requests.patching import (
 )
 from msnet.log.reading import LogReader
 from msnet.log.ring import LogFileRing
+from msnet.midifiles import folder
 from msnet.model.directory import PatchConnection
 from msnet.show.failover.requests import RemoveSpareSourceRequest, SwitchToSpareRequest
 from msnet.show.history import table
@@ -26,6 +28,7 @@ from msnet.show.scenes.requests import (
     ReorderSceneRequest,
 )
 from msnet_protocol.units import NEVER
+from tests.rig.midi_files import END, NOTE, smf
 from tests.rig.nodes import VirtualHost
 
 
@@ -431,3 +434,34 @@ def test_a_line_that_a_crash_cut_short_loses_nothing(studio, a):
     a.start().connect("x", "w")
     a.stop()
     assert [a.start().undo().what[-1], a.undo().what[-1], a.undo().what[-1]] == ["w", "z", "y"]
+
+
+def put(host, name, notes):
+    content = smf(NOTE * notes + END)
+    host.ask(WriteFileChunkRequest(name, 1, len(content), 0, content, force=True))
+    return content
+
+
+def test_earlier_files_make_way_in_the_quota_the_oldest_first(a, monkeypatch):
+    monkeypatch.setattr(folder, "QUOTA_BYTES", 3 * len(smf(NOTE * 11 + END)))
+    contents = [put(a, "x.mid", notes) for notes in (8, 9, 10, 11)]
+    a.undo()
+    a.undo()
+    with pytest.raises(MsnetError, match="no longer kept"):
+        a.undo()
+    assert (a.folder / "midi/x.mid").read_bytes() == contents[1]
+
+
+def test_an_undo_removes_no_file_that_a_player_has(a):
+    put(a, "x.mid", 1)
+    a.component("player", "tape", file="x.mid")
+    with pytest.raises(MsnetError, match=r"a:tape plays x\.mid"):
+        a.undo(ids(a)[1])
+
+
+def test_removing_a_file_still_makes_room_on_a_full_disk(a):
+    put(a, "x.mid", 1)
+    a.disk.is_full = True
+    assert "cannot be undone" in a.ask(RemoveFileRequest("x.mid"))[0]
+    assert [path for path in (a.folder / "midi").rglob("*") if path.is_file()] == []
+    assert a.history() == ["added the file a:x.mid"]

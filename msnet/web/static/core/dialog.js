@@ -28,7 +28,9 @@ export function openDialog(spec) {
   element().showModal();
 }
 
-/** Asks for confirmation, of something that Undo cannot take back.
+export const UNDONE_BY_COMMAND = "Only the command msnet undo takes this back.";
+
+/** Asks for confirmation, of something that the page's Undo cannot take back.
  * @param {string} title @param {string} text @param {string} verb @param {UserAction} submit */
 export const confirmFirst = (title, text, verb, submit) =>
   openDialog({ title, body: () => h("p", {}, text), verb, submit });

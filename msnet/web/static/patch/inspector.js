@@ -1,7 +1,7 @@
 // The panel of the picked client or folder: its settings, a test note, its folder and its removal.
 
 import { action, button, buttons, formRow, field, form, options, panel } from "../core/controls.js";
-import { confirmFirst } from "../core/dialog.js";
+import { UNDONE_BY_COMMAND, confirmFirst } from "../core/dialog.js";
 import { h } from "../core/dom.js";
 import { ask } from "../core/socket.js";
 import { hostOf, lastName, readable, roomOf, titleOf } from "../core/names.js";
@@ -111,7 +111,7 @@ function clientButton({ address, host, role, component }, place) {
   if (role === "component") return action(place, "Stop component", stop);
   if (role === "port") return action(place, "Remove port", removePort);
   if (role !== "bridge" || host !== studio.hosts[0].name) return null;
-  const warned = "Its sessions end, and this cannot be undone.";
+  const warned = `Its sessions end. ${UNDONE_BY_COMMAND}`;
   return button("Remove bridge", () =>
     confirmFirst(`Remove ${title}?`, warned, "Remove", removeBridge),
   );
@@ -134,7 +134,7 @@ function folderButtons({ address, hidden }, place) {
   }
 
   const isPatched = [address, `${address}/`].some((side) => connectionsOf(side).length);
-  const warned = `${isPatched ? "Its connections go with it. " : ""}This cannot be undone.`;
+  const warned = `${isPatched ? "Its connections go with it. " : ""}${UNDONE_BY_COMMAND}`;
   return [
     action(place, hidden ? "Show its inside" : "Hide its inside", hideOrShow),
     button("Remove folder", () =>

@@ -1,7 +1,7 @@
 // The files view: the files in a host's midi folder.
 
 import { action, button, buttons, field, help, panel } from "../core/controls.js";
-import { confirmFirst } from "../core/dialog.js";
+import { UNDONE_BY_COMMAND, confirmFirst } from "../core/dialog.js";
 import { h } from "../core/dom.js";
 import { UserError, ask } from "../core/socket.js";
 import { attempt, notice, toneAt, warning } from "../core/notices.js";
@@ -80,8 +80,7 @@ function row(host, { name, size }) {
     await pollAgain("files");
   }
 
-  const confirmRemove = () =>
-    confirmFirst(`Remove ${name}?`, "This cannot be undone.", "Remove", remove);
+  const confirmRemove = () => confirmFirst(`Remove ${name}?`, UNDONE_BY_COMMAND, "Remove", remove);
   return h(
     "li",
     { key: name },

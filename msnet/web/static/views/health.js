@@ -1,7 +1,7 @@
 // The health view: current problems, the doctor's findings, hosts, links and the log.
 
 import { button, buttons, field, help, panel } from "../core/controls.js";
-import { confirmFirst } from "../core/dialog.js";
+import { UNDONE_BY_COMMAND, confirmFirst } from "../core/dialog.js";
 import { h } from "../core/dom.js";
 import { ask } from "../core/socket.js";
 import { readable, titleOf } from "../core/names.js";
@@ -45,7 +45,7 @@ function forgetButton({ host, client = "" }) {
     confirmFirst(
       `Forget ${name}?`,
       host
-        ? "Its connections are removed, and so is its part in every scene, trigger and spare. This cannot be undone."
+        ? `Its connections are removed, and so is its part in every scene, trigger and spare. ${UNDONE_BY_COMMAND}`
         : "The connections that wait for it are removed.",
       "Forget",
       forget,

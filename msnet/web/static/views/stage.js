@@ -1,7 +1,7 @@
 // The stage view. While it is locked, a touch can only step through the set, or ask a question.
 
 import { action, button, buttons, formRow, help, panel } from "../core/controls.js";
-import { confirmFirst, openDialog } from "../core/dialog.js";
+import { UNDONE_BY_COMMAND, confirmFirst, openDialog } from "../core/dialog.js";
 import { h } from "../core/dom.js";
 import { redraw } from "../core/frame.js";
 import { UserError, ask } from "../core/socket.js";
@@ -111,8 +111,7 @@ function sceneButtons(scene, number, count) {
   const moveTo = async (/** @type {number} */ number) =>
     failIfAny(await ask("move_scene", { scene, number }));
   const remove = async () => failIfAny(await ask("remove_scene", { scene }));
-  const confirmRemove = () =>
-    confirmFirst(`Remove ${scene}?`, "This cannot be undone.", "Remove", remove);
+  const confirmRemove = () => confirmFirst(`Remove ${scene}?`, UNDONE_BY_COMMAND, "Remove", remove);
   return buttons(
     action("stage list", "Go", () => go(scene), labelled(`Go to ${scene}`)),
     action("stage list", "↑", () => moveTo(number - 1), labelled(`Move ${scene} up`, number === 1)),
