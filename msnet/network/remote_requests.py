@@ -21,6 +21,7 @@ MAX_CALL_BYTES = 4 * 2**20
 REPLY_TIMEOUT_SECONDS = 5
 _GRACE_SECONDS = 0.3
 _TAG = 0
+_NO_REPLY = -1  # as the id of a call
 
 
 class RemoteRequestChannel:
@@ -48,6 +49,12 @@ class RemoteRequestChannel:
                 "Check `msnet list` and `msnet doctor`."
             )
         raise MsnetError(f"{host} does not answer. Check `msnet hosts` and `msnet doctor`.")
+
+    async def tell(self, host: str, request: ControlRequest[None]) -> None:
+        """Send a request that gets no reply. Return once it has arrived, or is given up."""
+        done = asyncio.Event()
+        self._send(host, frames.RequestFrame.of(_NO_REPLY, request), lambda outcome: done.set())
+        await done.wait()
 
     async def _call(self, host: str, request: ControlRequest[Any]) -> frames.ReplyFrame | None:
         change = current_change.get() if request.would_change() else None
@@ -105,4 +112,6 @@ class RemoteRequestChannel:
             self._network.host.refused["bad_command"] += 1
 
     async def _reply(self, host: str, call: frames.RequestFrame) -> None:
-        self._send(host, await self._answer(call), lambda outcome: None)
+        reply = await self._answer(call)
+        if call.id != _NO_REPLY:
+            self._send(host, reply, lambda outcome: None)

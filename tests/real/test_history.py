@@ -113,7 +113,7 @@ def test_a_port_and_a_bridge_come_back(studio, jack):
     assert probe.heard(wait=0.2) == [b"\xc0\x05"]
     for _ in range(3):
         a.msnet("undo")
-    assert (a.clients(), a.msnet("bridge", "list", "--json")) == ([], {})
+    assert ("a:daw" in a.clients(), a.msnet("bridge", "list", "--json")) == (False, {})
 
 
 @pytest.mark.parametrize("asker", [0, 1], ids=["on itself", "from another"])

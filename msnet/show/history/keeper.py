@@ -23,7 +23,6 @@ from msnet.system.disk import DiskIoThread
 from msnet.system.slices import in_slices
 
 _WRITE_SECONDS, _RETRY_SECONDS = 0.25, 5
-_BYTES_OF_A_SUMMARY = 400
 _MIN_REWRITTEN_BYTES = 2**18
 
 log = logging.getLogger(__name__)
@@ -45,6 +44,7 @@ class HistoryKeeper:
         self._disk = disk
         self._lines: list[bytes] = []  # to be added to the file
         self._file_bytes = 0  # or 0, if it has to be written whole
+        self._rewrite_at_bytes = 0  # without what has been dropped or replaced
         self._lock = asyncio.Lock()
         self._writing = CoalescingTask(self._write_soon)
 
@@ -143,16 +143,14 @@ class HistoryKeeper:
     async def _write(self) -> None:
         lines, counts = list(self._lines), {s: len(each) for s, each in self.unwritten.items()}
         size, self._file_bytes = self._file_bytes, 0  # a failed write may leave half a line
-        summaries = sum(len(change.shares) for change in self.history.changes.values())
-        needed = self.history.item_bytes + summaries * _BYTES_OF_A_SUMMARY
-        if 0 < size < max(2 * needed, _MIN_REWRITTEN_BYTES):
+        if 0 < size < self._rewrite_at_bytes:
             await self._disk.append(self._path, content := file.of_lines(lines))
         else:
             content = await self._disk.run(
                 file.of_lines, await in_slices(file.encode(self.history))
             )
             await self._disk.write(self._path, content)
-            size = 0
+            size, self._rewrite_at_bytes = 0, max(2 * len(content), _MIN_REWRITTEN_BYTES)
         self._file_bytes = size + len(content)
         del self._lines[: len(lines)]
         for store, count in counts.items():

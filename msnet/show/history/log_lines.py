@@ -10,7 +10,7 @@ from msnet.show.history.sentences import sentence_of
 from msnet.show.history.shares import ShareSummary
 
 # A change's shares come one by one, so its line waits until no more has come for so long.
-_QUIET_SECONDS, _QUIET_SECONDS_IF_TITLED = 0.1, 1
+_QUIET_SECONDS, _QUIET_SECONDS_IF_TITLED = 0.25, 1
 _MAX_REMEMBERED = 256
 
 

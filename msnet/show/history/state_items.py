@@ -6,6 +6,8 @@ stays has its settings as items of their own.
 
 import typing
 from collections.abc import Iterable
+from itertools import compress, count
+from operator import is_not
 from typing import Any
 
 import msgspec
@@ -14,10 +16,9 @@ from msgspec.structs import replace
 from msnet.model.directory import ClientOrFolderEntry, PatchConnection
 from msnet.model.history import ChangedItem
 from msnet.model.state import PersistentNodeState, PortMapping, StoredComponent
-from msnet.model.steps import Steps
+from msnet.model.steps import Steps, collect
 
 SETTINGS = "settings"
-_ENTRIES_PER_STEP = 256
 _DECODERS = {
     section: msgspec.json.Decoder(typing.get_args(kind)[-1] | None)
     for section, kind in typing.get_type_hints(PersistentNodeState).items()
@@ -49,9 +50,9 @@ def differences(
         if old is new:
             continue
         if isinstance(old, list):
-            lists = old, new
-            old = yield from _lacking_in(lists[1], lists[0])
-            new = yield from _lacking_in(*lists)
+            old, new = _without_common_ends(old, new)
+            yield
+            old, new = yield from _differing(old, new)
         for key in {**old, **new}:
             items += _items_of(section, key, uncut(old.get(key)), uncut(new.get(key)))
             yield
@@ -67,9 +68,7 @@ def with_items(state: PersistentNodeState, items: Iterable[ChangedItem]) -> Step
             if section not in tables:
                 present = getattr(state, section)
                 is_table = isinstance(present, dict)
-                tables[section] = (
-                    dict(present) if is_table else (yield from _lacking_in([], present))
-                )
+                tables[section] = dict(present) if is_table else (yield from _by_key(present))
             _put(tables[section], item)
         yield
     return {
@@ -87,18 +86,27 @@ def is_same_component(one: StoredComponent, other: StoredComponent) -> bool:
     return (one.component, one.identifier) == (other.component, other.identifier)
 
 
-def _lacking_in(others: list[Any], entries: list[Any]) -> Steps[dict[str, Any]]:
-    """Return, by key, the entries that are not the very objects in `others`. Few are."""
-    known, found = set[int](), {}
-    for start in range(0, len(others), _ENTRIES_PER_STEP):
-        known.update(map(id, others[start : start + _ENTRIES_PER_STEP]))
-        yield
-    for start in range(0, len(entries), _ENTRIES_PER_STEP):
-        for entry in [e for e in entries[start : start + _ENTRIES_PER_STEP] if id(e) not in known]:
-            found[key_of(entry)] = entry
-            yield
-        yield
-    return found
+def _without_common_ends(old: list[Any], new: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Cut off the very same objects at both ends. Of thousands, a change mostly touches one."""
+
+    def common(one: Iterable[Any], other: Iterable[Any], most: int) -> int:
+        return min(next(compress(count(), map(is_not, one, other)), most), most)
+
+    head = common(old, new, shortest := min(len(old), len(new)))
+    tail = common(reversed(old), reversed(new), shortest - head) if head < shortest else 0
+    return old[head : len(old) - tail], new[head : len(new) - tail]
+
+
+def _differing(old: list[Any], new: list[Any]) -> Steps[tuple[dict[str, Any], dict[str, Any]]]:
+    """Return, by key, the entries of each list that are not the very objects in the other."""
+    same = set(map(id, old)).intersection(map(id, new))
+    yield
+    gone = yield from _by_key(entry for entry in old if id(entry) not in same)
+    return gone, (yield from _by_key(entry for entry in new if id(entry) not in same))
+
+
+def _by_key(entries: Iterable[Any]) -> Steps[dict[str, Any]]:
+    return dict((yield from collect((key_of(entry), entry) for entry in entries)))
 
 
 def _items_of(section: str, key: str, old: Any, new: Any) -> list[ChangedItem]:

@@ -142,7 +142,7 @@ class _SummaryOutbox:
 
     def __init__(self, studio: StudioRequestDispatcher, host: str) -> None:
         self.sending = CoalescingTask(self._send)
-        self._ask = functools.partial(studio.remote.ask, host)
+        self._tell = functools.partial(studio.remote.tell, host)
         self._own_host = studio.name
         self._summaries: dict[str, ShareSummary] = {}  # by key
         self._since: Cursors = {}
@@ -165,4 +165,4 @@ class _SummaryOutbox:
     async def _send(self) -> None:
         summaries, since, self._summaries, self._since = self._summaries, self._since, {}, {}
         with contextlib.suppress(MsnetError):
-            await self._ask(AnnounceSummariesRequest(self._own_host, [*summaries.values()], since))
+            await self._tell(AnnounceSummariesRequest(self._own_host, [*summaries.values()], since))
