@@ -66,6 +66,7 @@ def _take_step(request: UndoRequest, done: str, as_json: bool) -> None:
     if reply.renamed:
         old, new = reply.renamed
         wait_for_restart(new if own == old else own, new)
+    print_notes(reply.notes)
     if as_json:
         print_json(_as_table(reply.entry))
     else:

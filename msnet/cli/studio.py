@@ -83,7 +83,7 @@ def _keep_copy(file: Path) -> Path:
 def open_studio(file: Path, no_state: bool, replace: bool, hosts: dict[str, str]) -> None:
     """Start what is missing, connect, and restore the states."""
     saved = document.read(file)
-    with dial(f"opened {file.name}{' in place of all else' * replace}") as node:
+    with dial(opening.title_of_opening(file.name, replace)) as node:
         raise_problems(opening.open_studio(node, saved, hosts, not no_state, replace), "open")
 
 

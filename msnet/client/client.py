@@ -33,7 +33,7 @@ from msnet.model.change import Change
 from msnet.model.filter import EventFilter
 from msnet.show.history.requests import HistoryEntry, ListHistoryRequest, UndoRequest
 from msnet.show.scenes.requests import GoToSceneRequest
-from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.event import Event, in_range
 from msnet_protocol.midi.held import HeldNotes
 
 R = TypeVar("R")
@@ -227,6 +227,7 @@ class Client:
 
     async def history(self, limit: int | None = None) -> list[HistoryEntry]:
         """Return the changes to the studio, newest first."""
+        limit = limit if limit is None else in_range("limit", limit, 0, 10**9)
         return (await self._ask(ListHistoryRequest(limit))).entries
 
     async def undo(self, id: str | None = None) -> HistoryEntry:

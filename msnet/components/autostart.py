@@ -25,3 +25,7 @@ class AutostartComponent(Component):
         if state.get("autostart", was_looping):
             return restored | {"autostart": True, "running": True}
         return restored | {"running": False} if is_new else restored
+
+    @classmethod
+    def _stopped(cls, state: Table) -> Table:
+        return state | {"running": False}

@@ -89,9 +89,10 @@ class Bundle(Component):
                 state = kind._restored(kind._checked(part.state, self._folder), is_new=True)
                 self._parts.append(
                     RunningComponent(
-                        router, part.path, part.component, kind, state, self._folder, no_identifier
+                        router, part.path, part.component, kind, state, self._folder, no_identifier,
+                        is_put_back=self._is_put_back,
                     )
-                )
+                )  # fmt: skip
             router.patch(contents.connections)
             router.steps.finish()
         except BaseException:

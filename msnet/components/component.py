@@ -29,6 +29,7 @@ class Component:
         self._client = client
         self._folder = folder
         self._network_delay = 0
+        self._is_put_back = False  # by an undo, which starts no player
         self._report_own_change: Callable[[], None] = lambda: None  # when it sets a setting itself
         self._source_address: Callable[[], str] = str  # valid once the input tracks sources
 
@@ -77,6 +78,11 @@ class Component:
     @classmethod
     def _restored(cls, state: Table, is_new: bool) -> Table:
         """Return the settings that a stored state gives a new or a running component."""
+        return state
+
+    @classmethod
+    def _stopped(cls, state: Table) -> Table:
+        """Return a restored state in which it does not start to play or record."""
         return state
 
     @classmethod

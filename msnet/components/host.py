@@ -7,7 +7,6 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from msnet.components import registry
-from msnet.components.autostart import AutostartComponent
 from msnet.components.component import Component
 from msnet.components.instance import RunningComponent
 from msnet.components.player import Player
@@ -97,9 +96,8 @@ class ComponentManager:
         """Run a component that is stored again. Not even `autostart` starts it playing."""
         kind = registry.find(stored.component)
         state = kind._restored(kind._checked(stored.state, self.folder), is_new=True)
-        stopped: Table = {"running": False} if issubclass(kind, AutostartComponent) else {}
         self.dormant.pop(stored.path, None)
-        return self._run(replace(stored, state=state | stopped))
+        return self._run(replace(stored, state=state), is_put_back=True)
 
     def store_changed_settings(self) -> Steps[None]:
         """Store the settings that a scene, or a component itself, has changed."""
@@ -114,11 +112,11 @@ class ComponentManager:
         for instance in list(self.instances.values()):
             instance.stop()
 
-    def _run(self, stored: StoredComponent) -> RunningComponent:
+    def _run(self, stored: StoredComponent, is_put_back: bool = False) -> RunningComponent:
         kind, identifier = registry.find(stored.component), bytes.fromhex(stored.identifier)
         instance = RunningComponent(
             self._router, stored.path, stored.component, kind, stored.state,
-            self.folder, identifier, self._record_change,
+            self.folder, identifier, self._record_change, is_put_back,
         )  # fmt: skip
         self.instances[instance.client.id] = instance
         return instance

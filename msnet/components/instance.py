@@ -37,8 +37,9 @@ class RunningComponent:
         folder: Path,
         identifier: bytes,
         on_change: Callable[["RunningComponent"], None] = lambda instance: None,
+        is_put_back: bool = False,
     ) -> None:
-        state = kind._checked(state, folder)
+        state = kind._checked(kind._stopped(state) if is_put_back else state, folder)
         self.name = name
         self.identifier = identifier
         self.scene_problem = ""  # why it could not take the current scene's settings
@@ -58,6 +59,7 @@ class RunningComponent:
         try:
             self.component = kind(self.client, folder)
             self.component._network_delay = router.graph.network_delay
+            self.component._is_put_back = is_put_back
             self.component._report_own_change = lambda: on_change(self)
             self.component._source_address = self._source_address
             vars(self.component).update(state)

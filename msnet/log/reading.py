@@ -28,7 +28,7 @@ class LogLine(NamedTuple):
 
     @property
     def summary(self) -> str:
-        if self.what in ("changed", "undone", "redone"):
+        if self.what in ("changed", "undone", "redone", "withdrawn"):
             verb = "" if self.what == "changed" else f"{self.what} "
             return verb + "on {on}: {change}  id {id}".format_map(defaultdict(str, self.details))
         first, *others = self.details.items() or [("", "")]

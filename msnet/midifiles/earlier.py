@@ -14,6 +14,7 @@ from msnet.errors import MsnetError
 from msnet.system import files
 
 FOLDER_NAME = ".earlier"
+UPLOAD_PREFIX = ".put-"
 MAX_KEPT_FILES = 2000
 MIN_FREE_BYTES = 64 * 2**20  # of the disk, so that removing a file still makes room on a full one
 
@@ -32,32 +33,43 @@ class EarlierFiles:
     def __init__(self, midi_folder: Path) -> None:
         self._folder = midi_folder / FOLDER_NAME
 
-    def keep(self, path: Path, version: FileVersion) -> None:
-        self._folder.mkdir(exist_ok=True)
-        files.rename_over(path, self._folder / version.kept_as)
+    def upload_path(self, version: FileVersion) -> Path:
+        """Return where a new version waits for its first exchange, out of reach of `shrink`."""
+        return self._folder.with_name(UPLOAD_PREFIX + version.kept_as)
 
     def has(self, version: FileVersion) -> bool:
-        return os.path.lexists(self._folder / version.kept_as)
+        return os.path.lexists(self._path_of(version))
 
     def check(self, path: Path, present: FileVersion | None, wanted: FileVersion | None) -> None:
         """Raise unless `exchange` would put `wanted` in the place of `present`."""
         if not _is_at(path, wanted):
             if not _is_at(path, present):
-                raise MsnetError(f"the file {path.name} has changed since.")
+                raise MsnetError(
+                    f"the file {path.name} has changed since."
+                    if present
+                    else f"there is another {path.name} now. Remove that first: it is kept too."
+                )
             if wanted and not self.has(wanted):
-                raise MsnetError(f"that {path.name} is no longer kept: its room was needed.")
+                raise _not_kept(path)
 
     def exchange(self, path: Path, present: FileVersion | None, wanted: FileVersion | None) -> None:
         """Put one version in the place of another. If it was cut short, this does the rest."""
         if wanted and not self.has(wanted):
-            return
+            if _is_at(path, wanted):
+                return
+            raise _not_kept(path)
         if present and _is_at(path, present) and not self.has(present):
-            self.keep(path, present)
+            self._folder.mkdir(exist_ok=True)
+            files.rename_over(path, self._folder / present.kept_as)
         if wanted and not os.path.lexists(path):
-            files.rename_over(self._folder / wanted.kept_as, path)
+            files.rename_over(self._path_of(wanted), path)
 
     def discard(self, version: FileVersion) -> None:
-        (self._folder / version.kept_as).unlink(missing_ok=True)
+        self._path_of(version).unlink(missing_ok=True)
+
+    def _path_of(self, version: FileVersion) -> Path:
+        upload = self.upload_path(version)
+        return upload if upload.exists() else self._folder / version.kept_as
 
     def shrink(self, max_bytes: int, coming_bytes: int = 0) -> None:
         """Drop the oldest files until the rest fit in `max_bytes`, and leave the disk some room."""
@@ -90,3 +102,7 @@ def _is_at(path: Path, version: FileVersion | None) -> bool:
     return (found and (found.size, found.mtime_ns)) == (
         version and (version.size, version.mtime_ns)
     )
+
+
+def _not_kept(path: Path) -> MsnetError:
+    return MsnetError(f"that {path.name} is no longer kept.")

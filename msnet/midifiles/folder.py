@@ -11,7 +11,7 @@ from pathlib import Path
 from msnet.control.replies import FileChunkReply, FileListEntry
 from msnet.control.requests.files import WriteFileChunkRequest
 from msnet.errors import MsnetError, did_you_mean, is_printable, printable
-from msnet.midifiles.earlier import EarlierFiles, FileVersion, version_of
+from msnet.midifiles.earlier import UPLOAD_PREFIX, EarlierFiles, FileVersion, version_of
 from msnet.midifiles.growing import growing_file
 from msnet.midifiles.playable_file import MAX_FILE_BYTES, PlayableFile
 from msnet.midifiles.syx import is_syx
@@ -24,7 +24,6 @@ MAX_FILES = 10_000
 MAX_TAKES = 999  # of one name
 PART_BYTES = 2**17
 _MAX_NAME_BYTES = 200
-_UPLOAD_PREFIX = ".put-"
 _MAX_DRAFTS = 16
 _DRAFT_SECONDS = 60  # how long a draft is kept after its latest part
 
@@ -128,7 +127,7 @@ class MidiFileFolder:
     def write(self, part: WriteFileChunkRequest) -> FileVersion | None:
         """Write the next part of an upload. After the last, return the version to `exchange`."""
         check_name(part.name)
-        draft = self._folder / f"{_UPLOAD_PREFIX}{part.upload:x}{Path(part.name).suffix}"
+        draft = self._folder / f"{UPLOAD_PREFIX}{part.upload:x}{Path(part.name).suffix}"
         with self._reporting_os_errors(f"store {part.name}"):
             try:
                 if not part.offset:
@@ -148,7 +147,7 @@ class MidiFileFolder:
         others = [each for each in self._counted() if each[0] != part.name]
         if part.size > MAX_FILE_BYTES:
             raise MsnetError(f"{part.name} is larger than the limit of {MAX_FILE_BYTES} bytes.")
-        if sum(name.startswith(_UPLOAD_PREFIX) for name, *_ in others) >= _MAX_DRAFTS:
+        if sum(name.startswith(UPLOAD_PREFIX) for name, *_ in others) >= _MAX_DRAFTS:
             raise MsnetError(
                 f"{self._host} is taking {_MAX_DRAFTS} files, the limit. Wait a minute."
             )
@@ -187,7 +186,7 @@ class MidiFileFolder:
         except MsnetError as error:
             raise MsnetError(str(error).replace(str(draft), part.name)) from None
         if version := version_of(draft):
-            self._earlier.keep(draft, version)
+            files.rename_over(draft, self._earlier.upload_path(version))
         return version
 
     def _check_vacant(self, part: WriteFileChunkRequest) -> None:
@@ -227,7 +226,7 @@ class MidiFileFolder:
 
 def _is_draft(name: str) -> bool:
     """Return whether this is the temporary file of an upload, or of a take being rewritten."""
-    return name.startswith(_UPLOAD_PREFIX) or name.endswith(files.TEMP_SUFFIX)
+    return name.startswith(UPLOAD_PREFIX) or name.endswith(files.TEMP_SUFFIX)
 
 
 def _is_valid_name(name: str) -> bool:

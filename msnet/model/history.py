@@ -4,7 +4,7 @@ import contextlib
 import secrets
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
-from typing import Annotated, Generic, Protocol, TypeVar
+from typing import Annotated, Generic, TypeVar
 
 import msgspec
 from msgspec import Meta, Raw
@@ -92,8 +92,12 @@ class ChangeRecorder(Generic[S]):
         """Keep the draft, or drop it."""
 
 
-class ExternalItems(Protocol):
+class ExternalItems:
     """The items of a section that no store holds, such as files."""
+
+    def next_name(self, item: ChangedItem) -> str:
+        """Return the name under which the node restarts for the item, or "" if it does not."""
+        return ""
 
     async def check(self, item: ChangedItem) -> None:
         """Raise if the item cannot go from `before` to `after`."""

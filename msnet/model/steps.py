@@ -8,6 +8,8 @@ T = TypeVar("T")
 Steps: TypeAlias = Generator[None, None, T]  # each `yield` ends a step of some microseconds
 
 SLICE = 150  # microseconds of steps, before the notes have their turn
+STEPS_IN_A_SLICE = 8  # where steps are counted, not timed
+WHOLE_SLICE = (None,) * STEPS_IN_A_SLICE  # to yield from, after a long step
 
 
 def collect(items: Iterable[T | None]) -> Steps[list[T]]:

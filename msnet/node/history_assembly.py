@@ -1,11 +1,11 @@
 """Puts together the parts of a node that keep its history."""
 
 from msnet.log.studio_log import StudioActivityLogger
+from msnet.model.scene_change import NO_SCENE_CHANGE
 from msnet.network.studio_access import StudioRequestDispatcher
-from msnet.node import host_items
-from msnet.node.control import files
-from msnet.node.control.files import FileRequestHandlers
+from msnet.node import file_items, host_items
 from msnet.node.environment import NodeDependencies
+from msnet.node.file_items import FileItems
 from msnet.node.show_assembly import ShowSubsystem
 from msnet.show.history import show_items, state_items
 from msnet.show.history.holder import ShareHolder
@@ -27,7 +27,7 @@ class HistorySubsystem:
         studio: StudioRequestDispatcher,
         show: ShowSubsystem,
         restorer: NodeStateRestorer,
-        midi_files: FileRequestHandlers,
+        midi_files: FileItems,
         log: StudioActivityLogger,
         environment: NodeDependencies,
     ) -> None:
@@ -39,17 +39,24 @@ class HistorySubsystem:
         )
         of_state = store.recorder = StoreRecorder(keeper, "state", state_items.differences)
         of_show = replica.recorder = StoreRecorder(keeper, "show", show_items.differences)
-        restorer.external[files.SECTION], keeper.on_dropped = midi_files, midi_files.discard
-        if nodes := environment.local_nodes:
-            restorer.external[host_items.NAME] = host_items.HostNameItems(studio, disk, nodes)
-            restorer.external[host_items.NODE_STATES] = host_items.NodeStateItems(disk, nodes)
+        keeper.current_scene = lambda: (store.state.cue or NO_SCENE_CHANGE).scene
+        restorer.external[file_items.SECTION], keeper.on_dropped = midi_files, midi_files.discard
+        self._local_nodes = environment.local_nodes
+        if nodes := self._local_nodes:
+            restorer.external |= {
+                host_items.NAME: host_items.HostNameItems(studio, disk, nodes),
+                host_items.TAKEN_OVER: host_items.TakenOverItems(studio, disk, nodes),
+                host_items.NODE_STATES: host_items.NodeStateItems(studio, disk, nodes),
+            }
         self._sync = HistorySync(studio, keeper)
         self._logger = HistoryLogger(keeper, log)
         self._calls = show.switcher.observer = SceneCallRecorder(keeper, of_state, store, replica)
-        holder = ShareHolder(studio, keeper, restorer, show.editor, of_state, of_show)
-        self._recovery = HistoryRecovery(holder)
+        holder = ShareHolder(
+            studio, keeper, restorer, show.editor, of_state, of_show, self._set_current_scene
+        )
+        self._recovery = HistoryRecovery(holder, self._sync)
         studio.whole_change = self._recovery.whole_change
-        undoing = UndoRequestHandlers(studio, keeper, self._sync, self._set_current_scene)
+        undoing = UndoRequestHandlers(studio, keeper, self._sync)
         studio.add_handlers(self._sync, holder, undoing)
 
     def restore(self) -> None:
@@ -59,11 +66,13 @@ class HistorySubsystem:
 
     async def start(self) -> None:
         await self._recovery.start(self._unfinished)
+        if self._local_nodes:
+            self._local_nodes.restart_if_planned(self._studio.name)
 
     async def close(self) -> None:
         self._sync.close()
         self._calls.joining.stop()
-        self._recovery.catching_up.stop()
+        self._recovery.close()
         self._logger.close()
         await self.keeper.close()
 

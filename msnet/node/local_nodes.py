@@ -2,31 +2,40 @@
 
 import asyncio
 import contextlib
-from collections.abc import Hashable
 from pathlib import Path
 from random import SystemRandom
 from typing import NamedTuple
 
+from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from msnet.errors import MsnetError
 from msnet.model.address import on_renamed_host
-from msnet.model.directory import ClientOrFolderEntry, PatchConnection
 from msnet.model.stamps import LogicalTimestampGenerator
-from msnet.model.state import PersistentNodeState, StoredComponent
+from msnet.model.state import PersistentNodeState
 from msnet.model.steps import at_once
 from msnet.show.history import file as history_file
+from msnet.show.history.state_items import key_of
 from msnet.show.model.edits import versions_for
 from msnet.show.model.versions import EditAuthor, VersionedShowPart
 from msnet.show.store import file as show_file
 from msnet.state import state_file
-from msnet.system import default_name, files, local_socket
+from msnet.system import default_name, files, local_socket, records
+from msnet.system.config import short_name
 from msnet.system.home import ConfigAndStatePaths
+
+_PENDING_FILE_NAME, _PENDING_VERSION = "renaming.json", 1
 
 
 class HostRename(NamedTuple):
     old: str
     new: str
+
+
+class _PendingRename(Struct, frozen=True):
+    old: str
+    new: str
+    version: int = _PENDING_VERSION
 
 
 class NodeStateFolders:
@@ -55,9 +64,21 @@ class NodeStateFolders:
         with local_socket.lock(self._home, name):
             return not state_file.load(self._path_of(name)).is_blank
 
-    def restart_as(self, renaming: HostRename) -> None:
-        self.renaming = renaming
-        self._restart.set()
+    def plan_restart(self, own: str, renaming: HostRename | None) -> None:
+        """Store the renaming that a node is to restart for, so that it outlives a crash."""
+        path = self._home.folder_of(own) / _PENDING_FILE_NAME
+        if renaming:
+            records.write(path, _PendingRename(*renaming))
+        else:
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+    def restart_if_planned(self, own: str) -> None:
+        path = self._home.folder_of(own) / _PENDING_FILE_NAME
+        if planned := records.read(path, _PendingRename, _PENDING_VERSION, "Remove it."):
+            names = (short_name(f"{path}: the name", name) for name in (planned.old, planned.new))
+            self.renaming = HostRename(*names)
+            self._restart.set()
 
     def merged_into(self, state: PersistentNodeState, renaming: HostRename) -> PersistentNodeState:
         """Return the state of the new name with what the old name has stored."""
@@ -75,23 +96,30 @@ class NodeStateFolders:
             if lines := [*map(show_file.line_of, self._show_after(renaming))]:
                 files.write_atomically(self._show_path_of(new), show_file.of_lines(lines), 0o600)
             if stopped == old:
-                _move(self._paths_of(old)[-1], self._paths_of(new)[-1])
+                _move(history := self._history_path_of(new), history.with_suffix(".bak"))
+                _move(self._history_path_of(old), history)
         if default_name.stored(self._home) == old:
             default_name.store(self._home, new)
-        self.set_aside(old)
+        self._move_aside(old)
 
     def set_aside(self, name: str) -> None:
-        for path in self._paths_of(name) if self.has_state(name) else ():
-            _move(path, path.with_suffix(".bak"))
+        if self.has_state(name):
+            self._move_aside(name)
 
     def bring_back(self, name: str) -> None:
         """Undo `set_aside`, unless that name has a state again."""
         for path in () if self.has_state(name) else self._paths_of(name):
             _move(path.with_suffix(".bak"), path)
 
+    def _move_aside(self, name: str) -> None:
+        for path in self._paths_of(name):
+            _move(path, path.with_suffix(".bak"))
+
     def _paths_of(self, name: str) -> list[Path]:
-        history = self._home.folder_of(name) / history_file.FILE_NAME
-        return [self._path_of(name), self._show_path_of(name), history]
+        return [self._path_of(name), self._show_path_of(name), self._history_path_of(name)]
+
+    def _history_path_of(self, name: str) -> Path:
+        return self._home.folder_of(name) / history_file.FILE_NAME
 
     def _show_after(self, renaming: HostRename) -> list[VersionedShowPart]:
         """Return the renamed show. The other hosts fetch its changes like any other edit."""
@@ -129,15 +157,9 @@ def _merged(
         if isinstance(earlier, dict):
             fields[name] = earlier | fields[name]
         elif isinstance(earlier, list):
-            by_key = {_key_of(entry): entry for entry in earlier + fields[name]}
+            by_key = {key_of(entry): entry for entry in earlier + fields[name]}
             fields[name] = list(by_key.values())
     return replace(PersistentNodeState(**fields), cue=new.cue or old.cue)
-
-
-def _key_of(entry: Hashable) -> Hashable:
-    if isinstance(entry, ClientOrFolderEntry | StoredComponent):
-        return entry.path
-    return entry.key if isinstance(entry, PatchConnection) else entry
 
 
 def _renamed(state: PersistentNodeState, renaming: HostRename) -> PersistentNodeState:

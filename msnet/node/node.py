@@ -34,6 +34,7 @@ from msnet.node.control.panic import PanicRequestHandlers
 from msnet.node.control.patching import PatchRequestHandlers
 from msnet.node.control.status import StatusRequestHandlers
 from msnet.node.environment import NodeDependencies
+from msnet.node.file_items import FileItems
 from msnet.node.history_assembly import HistorySubsystem
 from msnet.node.membership.key_watcher import StudioKeyWatcher
 from msnet.node.show_assembly import ShowSubsystem
@@ -90,9 +91,7 @@ class RunningNode:
         self.show.entry.on_lost = self.missed_cues.report
         self.show.entry.on_entry = outages.supersede
         self.device_settings = DeviceSettingsStore(router, store)
-        self.files = FileRequestHandlers(
-            studio, self.drivers, self.components, network, disk, self.show.replica, store
-        )
+        self.files = FileItems(self.name, self.components, self.show.replica, disk)
         restorer = NodeStateRestorer(
             router,
             store,
@@ -164,7 +163,7 @@ class RunningNode:
             ComponentRequestHandlers(studio, store, components),
             DriverRequestHandlers(studio, store, drivers, midi),
             DeviceSettingRequestHandlers(studio, self.device_settings),
-            self.files,
+            FileRequestHandlers(studio, drivers, network, disk, store, self.files),
             MembershipRequestHandlers(studio, store, network, config, self.membership),
             LoadTestRequestHandlers(studio),
             LogRequestHandlers(disk, log),

@@ -92,11 +92,12 @@ class NodeStateFile:
 
     async def commit_updates(self, make_change: Callable[[], None]) -> None:
         """Make a change that stores itself by `update`, and write it as a transaction would."""
-        async with self.transaction():
+        async with self.transaction() as write_ahead:
             await self._write(self.state)  # a full disk is found before anything changes
             before = self.state
             make_change()
             await in_slices(self.recorder.begin(before, self.state))
+            await write_ahead(lambda state: state)
 
     def update(self, edit: StateEdit) -> None:
         """Apply an edit now and save it soon. Nobody waits, and many may come in a second."""

@@ -12,6 +12,7 @@ from msnet.components import registry
 from msnet.control.replies import ConnectionListEntry
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
+from msnet.model.steps import at_once
 from msnet.model.tables import Table
 from msnet.show.history.sentences import scene_differences, value_text
 from msnet.show.model.parts import Scene
@@ -25,8 +26,7 @@ from msnet.studio.entries import (
     StudioFileFolderEntry,
     StudioFileSceneEntry,
 )
-from msnet.studio.opening import resolve_addresses
-from msnet.studio.snapshot import StudioSnapshot
+from msnet.studio.opening import checked_snapshot
 
 _OF_THE_SHOW = ("scene", "trigger", "spare")
 
@@ -46,9 +46,7 @@ def differences(
     node: NodeSocket, document: StudioFileContents, hosts: dict[str, str]
 ) -> tuple[list[StudioDifference], list[str]]:
     """Return the differences, and a problem for each host that could not be compared."""
-    snapshot = StudioSnapshot(node)
-    resolve_addresses(document, hosts, snapshot)
-    snapshot.probe_hosts(document.addresses())
+    snapshot = checked_snapshot(node, document, hosts, replaces=True)
     studio, problems = saving.save(node)
     present, wanted = dict(_entries_of(studio)), dict(_entries_of(document))
     found = []
@@ -97,7 +95,7 @@ def _details(old: StudioFileEntry, new: StudioFileEntry) -> str:
         case StudioFileConnectionEntry(), StudioFileConnectionEntry():
             was, now = (ConnectionListEntry.of(each.connection()).details() for each in (old, new))
             is_same = old.connection() == new.connection()
-            return "" if is_same else f"{now or 'no options'} (now {was or 'no options'})"
+            return "" if is_same else f"{now or 'no options'}, instead of {was or 'none'}"
         case StudioFileSceneEntry(), StudioFileSceneEntry():
             return _of_scene(old.part(), new.part())
     return _changed_values(*map(msgspec.structs.asdict, (old, new)))
@@ -115,14 +113,14 @@ def _settings_of(entry: StudioFileComponentEntry) -> Table:
 def _changed_values(old: Table, new: Table) -> str:
     changed = [key for key in new if old.get(key) != new[key]]
     return ", ".join(
-        f"{key} {value_text(new[key])} (now {value_text(old.get(key))})" for key in changed
+        f"{key} {value_text(new[key])} instead of {value_text(old.get(key))}" for key in changed
     )
 
 
 def _of_scene(old: Scene, new: Scene) -> str:
     hosts = f"for the hosts {', '.join(new.hosts)}" * (old.hosts != new.hosts)
     order = "its messages in another order" * (old.entry != new.entry)
-    return ", ".join(filter(None, [scene_differences(old, new) or order, hosts]))
+    return ", ".join(filter(None, [at_once(scene_differences(old, new)) or order, hosts]))
 
 
 def _of_scene_list(
@@ -133,4 +131,5 @@ def _of_scene_list(
         yield StudioDifference("change", "order of the scenes", "")
     old, new = (next((s.name for s in each.scenes if s.current), "") for each in (studio, document))
     if old != new and (new or old in wanted):
-        yield StudioDifference("change", "current scene", "", f'"{new}"' if new else "none")
+        now, was = (f'"{name}"' if name else "none" for name in (new, old))
+        yield StudioDifference("change", "current scene", "", f"{now} instead of {was}")

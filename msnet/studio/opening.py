@@ -39,13 +39,7 @@ def open_studio(
     with_state: bool,
     replaces: bool = False,
 ) -> list[str]:
-    snapshot = StudioSnapshot(node)
-    resolve_addresses(document, hosts, snapshot)
-    others = [*snapshot.hosts, *snapshot.absent().hosts] if replaces else []
-    snapshot.probe_hosts([*document.addresses(), *(f"{host}:" for host in others)])
-    _check_limits(snapshot, document, replaces)
-    _check_states(snapshot, document)
-    check_setups(snapshot, document)
+    snapshot = checked_snapshot(node, document, hosts, replaces)
     if replaces:
         for address in [each for each in document.addresses() if not snapshot.can_reach(each)]:
             if found := nearby.named(snapshot.nearby, host_of(address)):
@@ -82,6 +76,24 @@ def open_studio(
                 f"the program {program.address} is not running: start it, then `studio load`"
             )
     return snapshot.problems
+
+
+def checked_snapshot(
+    node: NodeSocket, document: StudioFileContents, hosts: dict[str, str], replaces: bool
+) -> StudioSnapshot:
+    """Take a snapshot, fit the document's names to it, and refuse one that cannot be opened."""
+    snapshot = StudioSnapshot(node)
+    resolve_addresses(document, hosts, snapshot)
+    others = [*snapshot.hosts, *snapshot.absent().hosts] if replaces else []
+    snapshot.probe_hosts([*document.addresses(), *(f"{host}:" for host in others)])
+    _check_limits(snapshot, document, replaces)
+    _check_states(snapshot, document)
+    check_setups(snapshot, document)
+    return snapshot
+
+
+def title_of_opening(file_name: str, replaces: bool) -> str:
+    return f"opened {file_name}{' with --replace' * replaces}"
 
 
 def load_studio(node: NodeSocket, document: StudioFileContents, hosts: dict[str, str]) -> list[str]:

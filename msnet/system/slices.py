@@ -3,18 +3,16 @@
 import asyncio
 from typing import TypeVar
 
-from msnet.model.steps import Steps
+from msnet.model.steps import STEPS_IN_A_SLICE, Steps
 from msnet.system import priority
 
 T = TypeVar("T")
-
-_STEPS_IN_A_SLICE = 8
 
 
 async def in_slices(steps: Steps[T]) -> T:
     try:
         while True:
-            for _ in range(_STEPS_IN_A_SLICE):
+            for _ in range(STEPS_IN_A_SLICE):
                 next(steps)
             priority.yield_cpu()
             await asyncio.sleep(0)

@@ -56,7 +56,7 @@ class WebLoadStudioRequest(WebJobRequest):
 
     def run(self, node: NodeSocket) -> list[str]:
         saved = document.decode(self.content, Path(self.name))
-        title = f"opened {self.name}{' in place of all else' * self.replace}"
+        title = opening.title_of_opening(self.name, self.replace)
         node.session.change = ChangeLabel().titled(title)
         return _reword(opening.open_studio(node, saved, {}, with_state=True, replaces=self.replace))
 

@@ -68,17 +68,19 @@ def test_diff_names_what_open_would_change_and_undo_takes_the_opening_back(studi
         1,
         [
             "remove the folder a:rack",
-            "change the component b:fx: repeats 2 (now 5)",
-            "change the connection a:keys -> b:fx: no settings (now delay 7 ms)",
+            "change the component b:fx: repeats 2 instead of 5",
+            "change the connection a:keys -> b:fx: no settings, instead of delay 7 ms",
             'change the scene "Ballad": 1 connection changed, 1 setting changed',
             'remove the scene "Junk"',
-            'change the current scene: "Ballad"',
+            'change the current scene: "Ballad" instead of "Junk"',
         ],
     )
     b.msnet("studio", "open", file, "--replace")
     assert b.msnet("studio", "diff", file, "--json") == []
-    assert "opened show.toml in place of all else (" in a.msnet("undo")
+    assert "opened show.toml with --replace (" in a.msnet("undo")
     assert saved(a, tmp_path) == before
+    file.write_text(file.read_text().replace("repeats = 2", "repeats = 999", 1))
+    assert b.refusal("studio", "diff", file) == b.refusal("studio", "open", file, "--replace")
 
 
 def test_a_file_that_was_replaced_or_removed_comes_back(studio, tmp_path):
@@ -147,6 +149,18 @@ def test_the_state_of_an_earlier_name_is_brought_back(studio, command):
     a.stop()
     a.name = "a"
     assert (a.start().clients(), whats(a)) == (["a:up"], ["started the transpose a:up"])
+
+
+def test_a_node_that_starts_under_its_old_name_leaves_the_renamed_one_alone(studio):
+    (a,) = studio.start("a")
+    a.msnet("host", "rename", "a", "z")
+    a.msnet("folder", "add", "rack")
+    before = whats(a)
+    a.stop()
+    assert (whats(a.start()), a.hosts()) == ([], ["a"])
+    a.stop()
+    a.name = "z"
+    assert whats(a.start()) == before
 
 
 def test_the_library(studio):

@@ -1,7 +1,6 @@
 """Requests for when a machine leaves the studio for good, or changes its name."""
 
 import asyncio
-import contextlib
 from dataclasses import dataclass
 
 from msnet.control.replies import AbsentHostsReply, RenameHostReply
@@ -28,10 +27,10 @@ from msnet.network.studio_patch import (
     check_everywhere,
     undo,
 )
-from msnet.node.host_items import NAME, NODE_STATES, RESTART_SECONDS, restart_soon
+from msnet.node.host_items import NAME, NODE_STATES, RESTART_SECONDS, TAKEN_OVER, HostNameItems
 from msnet.node.local_nodes import HostRename, NodeStateFolders
 from msnet.show.history import state_items
-from msnet.show.model.parts import AddressMapper, Changes
+from msnet.show.model.parts import AddressMapper
 from msnet.show.store.editing import ShowEditor
 from msnet.show.store.replica import ShowReplica
 from msnet.state.absent_hosts import AbsentHostTracker, without_host
@@ -112,17 +111,14 @@ class HostAdminRequestHandlers:
             self.studio, [c.on_renamed_host(old, new) for c in named], [c.ends for c in named]
         )
         await check_everywhere(self.studio, patches)
-        undoing = await apply_or_undo(self.studio, patches)
-        parts = {key: each.part for key, each in self.replica.show.parts.items()}
-        changed: Changes = {}
-        try:
-            changed = await self._readdress_show(lambda each: on_renamed_host(each, old, new))
-            await _drop_everywhere(self.studio, ForgetHostLocallyRequest(old))
-            return await self.studio.ask(owner, AdoptHostNameRequest(old, new))
-        except MsnetError as failure:
-            with contextlib.suppress(MsnetError):
-                await self.editor.change_everywhere(lambda _: {k: parts.get(k) for k in changed})
-            await undo(self.studio, undoing, failure)
+        async with self.studio.whole_change():
+            undoing = await apply_or_undo(self.studio, patches)
+            try:
+                await self._readdress_show(lambda each: on_renamed_host(each, old, new))
+                await _drop_everywhere(self.studio, ForgetHostLocallyRequest(old))
+                return await self.studio.ask(owner, AdoptHostNameRequest(old, new))
+            except MsnetError as failure:
+                await undo(self.studio, undoing, failure)
 
     @handles(ForgetHostLocallyRequest)
     async def drop_host(self, request: ForgetHostLocallyRequest) -> None:
@@ -153,7 +149,7 @@ class HostAdminRequestHandlers:
         if (restarts := is_old or has_other_state) and not request.is_trial:
             async with self.store.transaction() as write_ahead:
                 await write_ahead(lambda state: state, await self._items_of(renaming, nodes))
-            restart_soon(nodes, renaming)
+                await HostNameItems(self.studio, self.disk, nodes).restart_for(renaming)
         return restarts
 
     async def _items_of(self, renaming: HostRename, nodes: NodeStateFolders) -> list[ChangedItem]:
@@ -162,7 +158,7 @@ class HostAdminRequestHandlers:
             return [ChangedItem.of(NAME, "", *renaming)]
         merged = await self.disk.run(nodes.merged_into, self.store.state, renaming)
         taken_over = await in_slices(state_items.differences(self.store.state, merged))
-        return [*taken_over, ChangedItem.of(NODE_STATES, renaming.old, True, None)]
+        return [*taken_over, ChangedItem.of(TAKEN_OVER, renaming.old, None, True)]
 
     async def _find_known_host(self, text: str) -> str:
         orphans = (
@@ -185,10 +181,9 @@ class HostAdminRequestHandlers:
             f"no host named {text} is known.{did_you_mean(text, known)} See `msnet hosts`."
         )
 
-    async def _readdress_show(self, mapper: AddressMapper) -> Changes:
+    async def _readdress_show(self, mapper: AddressMapper) -> None:
         if changes := await in_slices(self.replica.show.readdressing(mapper)):
             await self.editor.change_everywhere(lambda show: changes)
-        return changes
 
 
 async def _connections_with(studio: StudioRequestDispatcher, host: str) -> list[PatchConnection]:

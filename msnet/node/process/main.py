@@ -96,11 +96,13 @@ async def serve(config: NodeConfig, home: ConfigAndStatePaths) -> None:
         while renaming := local_nodes.renaming:
             local_nodes.renaming = None
             restart.clear()
+            stopped_name = config.name
             try:
-                local_nodes.rename(renaming, config.name)
+                local_nodes.rename(renaming, stopped_name)
                 config = replace(config, name=renaming.new)
             except MsnetError as error:
                 log.error("%s goes on as it was: %s", config.name, error)
+            local_nodes.plan_restart(stopped_name, None)
             await _serve(config, home, local_nodes, [stopped, restart])
 
 

@@ -46,6 +46,7 @@ def load(path: Path) -> ChangeHistory:
             take(history, decode_record(line))
     except (msgspec.DecodeError, RecursionError) as error:
         raise MsnetError(f"{path} is damaged: {error}.") from None
+    at_once(history.trim())
     return history
 
 

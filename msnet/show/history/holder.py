@@ -1,38 +1,43 @@
 """Undoes and redoes the shares that this host holds."""
 
+import contextlib
 import logging
-import re
+from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass
 
 import msgspec
 
 from msnet.control.request import handles
 from msnet.errors import MsnetError
-from msnet.model.history import ABSENT, ChangedItem, as_change
+from msnet.model.history import ChangedItem, as_change
+from msnet.model.scene_change import NO_SCENE_CHANGE
 from msnet.model.state import PersistentNodeState
 from msnet.model.steps import Steps, collect
 from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.show.history import show_items, state_items
+from msnet.show.history.dependents import first_dependent, footprint_of
 from msnet.show.history.keeper import HistoryKeeper
 from msnet.show.history.recorder import StoreRecorder
 from msnet.show.history.requests import (
     FindDependentChangeRequest,
     PlanUndoStepRequest,
     TakeUndoStepRequest,
-    UndoFootprint,
+    UndoPlanReply,
+    UndoStepReply,
 )
 from msnet.show.history.restoring import NodeStateRestorer
 from msnet.show.history.shares import ShareSummary, StoreName, UndoStep
-from msnet.show.model.parts import Changes
+from msnet.show.model.parts import Changes, Scene, scene_key
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.versions import FieldEditStamp
 from msnet.show.store.editing import ShowEditor
 from msnet.system.slices import in_slices
 
-_OF_CLIENTS = ("components", "ports", "folders", "drivers")
-_JSON_STRING = re.compile(rb'"[^"\\]*(?:\\.[^"\\]*)*"')
-
 log = logging.getLogger(__name__)
+
+
+class OvertakenError(MsnetError):
+    """A later change of this host's has built on a share."""
 
 
 @dataclass(eq=False)
@@ -43,77 +48,47 @@ class ShareHolder:
     editor: ShowEditor
     state_recorder: StoreRecorder[PersistentNodeState]
     show_recorder: StoreRecorder[ShowSnapshot]
+    # Makes a scene the current one; if the first is given, only in its place. Returns problems.
+    set_current_scene: Callable[[int | None, int], Awaitable[list[str]]]
 
     @handles(PlanUndoStepRequest)
-    async def plan_step(self, request: PlanUndoStepRequest) -> UndoFootprint:
-        share, footprint = self._share(request.id, request.store), UndoFootprint()
+    async def plan_step(self, request: PlanUndoStepRequest) -> UndoPlanReply:
+        share, plan = self._share(request.id, request.store), UndoPlanReply()
         if share.step.is_undo == request.step.is_undo:
-            return footprint
-        items = await in_slices(self.items_of(share, request.step))
-        await in_slices(self._fill(footprint, share, items))
+            return plan
         try:
-            if share.store == "state":
-                async with self.restorer.store.transaction():
-                    await self.restorer.check(items)
+            with self._naming_damage():
+                items = await in_slices(self.items_for(share, request.step))
+                plan.footprint = await in_slices(footprint_of(share, items, self.studio.name))
+                plan.next_name = self.restorer.next_name(items)
+                if share.store == "state":
+                    async with self.restorer.store.transaction():
+                        await self.restorer.check(items)
             await self.restorer.store.save()  # a full disk is found before any host changes
-        except (MsnetError, msgspec.DecodeError) as error:
-            footprint.problem = _text_of(error, self.studio.name)
-        return footprint
+        except MsnetError as error:
+            plan.problem = str(error)
+        return plan
 
     @handles(FindDependentChangeRequest)
     async def find_dependent(self, request: FindDependentChangeRequest) -> str:
-        return await in_slices(self._dependent(request))
+        history, host = self.keeper.history, self.studio.name
+        with self._naming_damage():
+            return await in_slices(first_dependent(history, request.ids, request.footprint, host))
 
     @handles(TakeUndoStepRequest)
-    async def take_step(self, request: TakeUndoStepRequest) -> list[str]:
-        return await self._take(request.id, request.store, request.step, only_marks=False)
+    async def take_step(self, request: TakeUndoStepRequest) -> UndoStepReply:
+        return await self._take(self._share(request.id, request.store), request.step)
 
-    async def _take(self, id: str, store: StoreName, step: UndoStep, only_marks: bool) -> list[str]:
-        if self._share(id, store).step == step:
-            return []
+    async def follow(self, share: ShareSummary, step: UndoStep) -> None:
+        """Take a step that nobody waits for. What has been built on since, or played, stays."""
+        is_left_behind = share.is_scene_call and self._scene_id not in (share.scenes or ())
         try:
-            with as_change(None):
-                if store == "show":
-                    return await self._take_in_show(id, step, only_marks)
-                await self._take_in_state(id, step, only_marks)
-        except msgspec.DecodeError as error:
-            raise MsnetError(_text_of(error, self.studio.name)) from None
-        await self.studio.settle()
-        await self.restorer.drivers.wait_for_devices_to_close()
-        return []
+            await self._take(share, step, only_marks=is_left_behind)
+        except OvertakenError as error:
+            log.warning("this host's part of %s stays as it is: %s", share.id, error)
+            await self._take(share, step, only_marks=True)
 
-    async def _take_in_state(self, id: str, step: UndoStep, only_marks: bool) -> None:
-        async with self.restorer.store.transaction() as write_ahead:
-            share = self._share(id, "state")
-            if _is_due(share, step):
-                has_work = share.step.is_undo != step.is_undo and not only_marks
-                items = await in_slices(self.items_of(share, step)) if has_work else []
-                plan = await self.restorer.check(items)
-                self.state_recorder.begin_step(share, step)
-                await self.restorer.apply(plan, write_ahead, _was_announced(share))
-
-    async def _take_in_show(self, id: str, step: UndoStep, only_marks: bool) -> list[str]:
-        ages: dict[str, FieldEditStamp] = {}
-
-        def edit(show: ShowSnapshot) -> Changes:
-            if not _is_due(share := self._share(id, "show"), step):
-                return {}
-            has_work = share.step.is_undo != step.is_undo and not only_marks
-            items = self.keeper.history.items_of(share).values() if has_work else ()
-            oriented = [each.reversed() if step.is_undo else each for each in items]
-            changes, of_spares = show_items.changes_for(show, oriented)
-            ages.update(of_spares)
-            self.show_recorder.begin_step(share, step)
-            return changes
-
-        return await self.editor.change_everywhere(edit, ages)
-
-    def _share(self, id: str, store: StoreName) -> ShareSummary:
-        if share := self.keeper.history.own_share(id, store):
-            return share
-        raise MsnetError(f"{self.studio.name} no longer has its part of that change.")
-
-    def items_of(self, share: ShareSummary, step: UndoStep) -> Steps[list[ChangedItem]]:
+    def items_for(self, share: ShareSummary, step: UndoStep) -> Steps[list[ChangedItem]]:
         """Return a share's items, each going from `before` to `after` in that step."""
         held = self.keeper.history.items_of(share)
         items = yield from collect(i.reversed() if step.is_undo else i for i in held.values())
@@ -123,45 +98,95 @@ class ShareHolder:
                 if connection.is_of_scenes and removal.name not in held:
                     items.append(removal)
                 yield
+        elif scene := (yield from self._scene_called_since(share)):
+            host = self.studio.name
+            items = yield from collect(None if _is_set_by(scene, i, host) else i for i in items)
         return items[::-1] if step.is_undo else items
 
-    def _fill(
-        self, footprint: UndoFootprint, share: ShareSummary, items: list[ChangedItem]
-    ) -> Steps[None]:
-        for item in items:
-            footprint.names.append(_name_in_studio(share, item))
-            if item.section in _OF_CLIENTS and item.after == ABSENT:
-                footprint.removed.append(f"{self.studio.name}:{item.key}")
-            elif item.section == "moves":
-                footprint.removed.append(f"{self.studio.name}:{state_items.values_of(item)[0]}")
-            elif item.section == "name":
-                footprint.next_name = state_items.values_of(item)[1]
+    async def _take(
+        self, share: ShareSummary, step: UndoStep, only_marks: bool = False
+    ) -> UndoStepReply:
+        if share.step == step:
+            return UndoStepReply()
+        has_work = share.step.is_undo != step.is_undo and not only_marks
+        with as_change(None), self._naming_damage():
+            if share.store == "show":
+                return UndoStepReply(await self._take_in_show(share, step, has_work))
+            reply = UndoStepReply(notes=await self._take_in_state(share.id, step, has_work))
+            if has_work and share.scenes:
+                old, new = share.scenes[::-1] if step.is_undo else share.scenes
+                reply.problems = await self.set_current_scene(
+                    None if share.is_scene_call else old, new
+                )
+        await self.studio.settle()
+        await self.restorer.drivers.wait_for_devices_to_close()
+        return reply
+
+    async def _take_in_state(self, id: str, step: UndoStep, has_work: bool) -> list[str]:
+        async with self.restorer.store.transaction() as write_ahead:
+            if not _is_due(share := self._share(id, "state"), step):
+                return []
+            items = await in_slices(self.items_for(share, step)) if has_work else []
+            await in_slices(self._check_not_overtaken(share, items))
+            plan = await self.restorer.check(items)
+            self.state_recorder.begin_step(share, step)
+            # Linked components followed a `set`, and so follow its undo.
+            is_set = self.keeper.history.changes[id].is_hand_patching
+            await self.restorer.apply(plan, write_ahead, announces=is_set)
+        is_partial = has_work and len(items) < len(self.keeper.history.items_of(share))
+        return ["another scene has been called since, and sounds as before"] * is_partial
+
+    async def _take_in_show(self, share: ShareSummary, step: UndoStep, has_work: bool) -> list[str]:
+        items = await in_slices(self.items_for(share, step)) if has_work else []
+        await in_slices(self._check_not_overtaken(share, items))
+        decoded, ages = await in_slices(show_items.decode(items)), dict[str, FieldEditStamp]()
+
+        def edit(show: ShowSnapshot) -> Changes:
+            if not _is_due(present := self._share(share.id, "show"), step):
+                return {}
+            changes, of_spares = show_items.changes_for(show, decoded)
+            ages.update(of_spares)
+            self.show_recorder.begin_step(present, step)
+            return changes
+
+        return await self.editor.change_everywhere(edit, ages)
+
+    def _check_not_overtaken(self, share: ShareSummary, items: list[ChangedItem]) -> Steps[None]:
+        """Look again, since a change may have come after the asking host has looked."""
+        history, host = self.keeper.history, self.studio.name
+        changes = list(history.changes.values()) if items else []
+        if later := (yield from collect(c.id if c.is_after(share) else None for c in changes)):
+            footprint = yield from footprint_of(share, items, host)
+            if id := (yield from first_dependent(history, later, footprint, host)):
+                raise OvertakenError(f"the later change {id} is in the way.")
+
+    @property
+    def _scene_id(self) -> int:
+        return (self.restorer.store.state.cue or NO_SCENE_CHANGE).scene
+
+    def _scene_called_since(self, share: ShareSummary) -> Steps[Scene | None]:
+        """Return the current scene, if a share is hand patching of another that it has replaced."""
+        changes, id = self.keeper.history.changes, self._scene_id
+        if share.scene == id or not changes[share.id].is_hand_patching:
+            return None
+        for change in list(changes.values()):  # saving under a new name replaces nothing
+            is_later = change.is_after(share) and not change.step.is_undo
+            if is_later and change.scenes and change.scenes[1] == id:
+                return None
             yield
+        return self.editor.replica.show.get(Scene, scene_key(id))
 
-    def _dependent(self, request: FindDependentChangeRequest) -> Steps[str]:
-        history, names, gone = self.keeper.history, set(request.names), set(request.addresses)
-        texts = set((yield from collect(map(msgspec.json.encode, gone | {f"{a}/" for a in gone}))))
-        shares = (history.own_share(id, store) for id in request.ids for store in ("show", "state"))
-        for share in (each for each in shares if each and not each.step.is_undo):
-            for item in history.items_of(share).values():
-                path = item.key.rpartition(" ")[0] if item.section == "settings" else item.key
-                is_of_gone = item.after != ABSENT and f"{self.studio.name}:{path}" in gone
-                names_gone = gone and not texts.isdisjoint(_JSON_STRING.findall(item.after))
-                if _name_in_studio(share, item) in names or is_of_gone or names_gone:
-                    return share.id
-                yield
-        return ""
+    def _share(self, id: str, store: StoreName) -> ShareSummary:
+        if share := self.keeper.history.own_share(id, store):
+            return share
+        raise MsnetError(f"{self.studio.name} no longer has its part of it.")
 
-    async def follow(self, share: ShareSummary, step: UndoStep) -> None:
-        """Take a step that nobody waits for. What a later change has built on stays."""
-        footprint = UndoFootprint()
-        await in_slices(self._fill(footprint, share, await in_slices(self.items_of(share, step))))
-        changes = list(self.keeper.history.changes.values())
-        later = await in_slices(collect(c.id if c.is_after(share) else None for c in changes))
-        request = FindDependentChangeRequest(later, footprint.names, footprint.removed)
-        if dependent := await in_slices(self._dependent(request)):
-            log.warning("this host's part of %s stays, since %s builds on it", share.id, dependent)
-        await self._take(share.id, share.store, step, only_marks=bool(dependent))
+    @contextlib.contextmanager
+    def _naming_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except msgspec.DecodeError as error:
+            raise MsnetError(f"the history of {self.studio.name} is damaged: {error}.") from None
 
 
 def _is_due(share: ShareSummary, step: UndoStep) -> bool:
@@ -172,15 +197,11 @@ def _is_due(share: ShareSummary, step: UndoStep) -> bool:
     return share.step != step
 
 
-def _was_announced(share: ShareSummary) -> bool:
-    """Return whether a share is of a `set`, which linked components followed."""
-    return not share.title and all(section == "settings" for section, *_ in share.counts)
-
-
-def _name_in_studio(share: ShareSummary, item: ChangedItem) -> str:
-    return item.name if share.store == "show" else f"{share.log} {item.name}"
-
-
-def _text_of(error: Exception, host: str) -> str:
-    is_damage = isinstance(error, msgspec.DecodeError)
-    return f"the record of it on {host} is damaged ({error})." if is_damage else str(error)
+def _is_set_by(scene: Scene, item: ChangedItem, host: str) -> bool:
+    """Return whether an item is a connection or a setting that calling the scene has set."""
+    if item.section == state_items.SETTINGS:
+        path, name = state_items.setting_of(item)
+        setup = scene.setups.get(f"{host}:{path}")
+        return setup is not None and name in setup.settings
+    values = filter(None, state_items.values_of(item))
+    return host in scene.hosts and not any(each.always for each in values)

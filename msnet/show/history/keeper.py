@@ -37,6 +37,7 @@ class HistoryKeeper:
         self.history = file.new_history()
         self.damage = ""  # what was wrong with the file at the start
         self.unwritten: dict[StoreName, list[Raw]] = {"state": [], "show": []}
+        self.current_scene: Callable[[], int] = lambda: 0  # its id
         self.on_recorded: Callable[[ShareSummary, int], None] = lambda summary, previous: None
         self.on_news: list[Callable[[ShareSummary, bool], None]] = []  # and whether it is fresh
         self.on_dropped: Callable[[list[ChangedItem]], Awaitable[None]] | None = None
@@ -58,9 +59,8 @@ class HistoryKeeper:
             self._load()
         elif records:
             self.history.log = records[0].summary.log
-        history, cursors = self.history, dict(self.history.cursors)
-        own = (each for each in records if each.summary.log == history.log)
-        lacking = [each for each in own if each.summary.order > cursors.get(each.summary.source, 0)]
+        history = self.history
+        lacking = [each for each in records if history.lacks(each.summary)]
         for record in lacking:
             file.take(history, record)
             self._write_later(record)

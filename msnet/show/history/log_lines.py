@@ -29,7 +29,7 @@ class HistoryLogger:
     def _follow(self, summary: ShareSummary, is_fresh: bool) -> None:
         if not is_fresh:
             return
-        if summary.step.number:
+        if summary.step.number or len(self._timers) >= _MAX_REMEMBERED:
             self._write(summary.id)
             return
         if timer := self._timers.get(summary.id):
@@ -42,14 +42,14 @@ class HistoryLogger:
         if timer := self._timers.pop(id, None):
             timer.cancel()
         change = self._keeper.history.changes.get(id)
-        if not change or change.is_empty:
+        if not change or not any(each.headline for each in change.shares.values()):
             return
         step, sentence = change.step, sentence_of(change)
         if self._logged.get(id) == (step.number, sentence):
             return
         self._logged[id] = step.number, sentence
         if timer or not step.number:
-            self._log.record("changed", change=sentence, on=change.first.host, id=id)
+            self._log.record("changed", change=sentence, on=change.host, id=id)
         if step.number:
-            what = "undone" if step.is_undo else "redone"
+            what = "withdrawn" if step.is_withdrawal else "undone" if step.is_undo else "redone"
             self._log.record(what, change=sentence, on=step.host, id=id)

@@ -51,12 +51,12 @@ class StoreRecorder(ChangeRecorder[S]):
         order = keeper.next_order()
         summary = history.own_share(label.id, self._store) or ShareSummary(
             label.id, history.log, self._store, keeper.host, order, order, keeper.time_of_day(),
-            label.host or keeper.host,
+            label.host, keeper.current_scene(),
         )  # fmt: skip
         title = label.title or summary.title
         summary = replace(summary, order=order, made_at=order, title=title, **fields)
         all_items, size = yield from history.with_items_of(HistoryRecord(summary, items))
-        headline, counts = yield from summarise(all_items.values(), keeper.host)
+        headline, counts = yield from summarise(list(all_items.values()), keeper.host)
         record = HistoryRecord(replace(summary, headline=headline, counts=counts), items)
         self._draft = _DraftRecord(record, msgspec.json.encode(record), all_items, size)
 

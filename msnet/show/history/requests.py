@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from msnet.control.request import LOCAL, STUDIO, ControlRequest, on_the_wire
 from msnet.model.history import ChangeId, HostName
@@ -36,6 +36,7 @@ class HistoryReply(Struct):
 class UndoReply(Struct):
     entry: HistoryEntry
     problems: list[str]
+    notes: list[str]
     renamed: tuple[str, str] | None = None  # a host that now restarts, and its next name
 
 
@@ -46,12 +47,22 @@ class SummaryPage(Struct):
 
 
 class UndoFootprint(Struct):
-    """What undoing or redoing a share would touch, or why it cannot be done."""
+    """What undoing or redoing a share would touch."""
 
     names: list[str] = []  # of its items
     removed: list[str] = []  # the addresses that would go
-    problem: str = ""
-    next_name: str = ""  # of its holder, if that would change
+    used: list[str] = []  # the addresses that it needs
+
+
+class UndoPlanReply(Struct):
+    footprint: UndoFootprint = field(default_factory=UndoFootprint)
+    problem: str = ""  # why it cannot be done
+    next_name: str = ""  # of its holder, if that would restart
+
+
+class UndoStepReply(Struct):
+    problems: list[str] = []  # such as a host that is yet to follow
+    notes: list[str] = []
 
 
 @on_the_wire("history", LOCAL)
@@ -84,7 +95,7 @@ class AnnounceSummariesRequest(ControlRequest[None]):
 
 
 @on_the_wire("plan_step", STUDIO)
-class PlanUndoStepRequest(ControlRequest[UndoFootprint]):
+class PlanUndoStepRequest(ControlRequest[UndoPlanReply]):
     id: ChangeId
     store: StoreName
     step: UndoStep
@@ -92,16 +103,15 @@ class PlanUndoStepRequest(ControlRequest[UndoFootprint]):
 
 @on_the_wire("find_dependent", STUDIO)
 class FindDependentChangeRequest(ControlRequest[str]):
-    """Return the first of these changes that touches one of the items, or uses an address."""
+    """Return the first of these changes that is in the way of a step, or ""."""
 
     ids: list[ChangeId]
-    names: list[str]
-    addresses: list[str]
+    footprint: UndoFootprint
 
 
 @on_the_wire("take_step", STUDIO, is_change=True)
-class TakeUndoStepRequest(ControlRequest[list[str]]):
-    """Undo or redo one share. The reply names the hosts that are yet to follow."""
+class TakeUndoStepRequest(ControlRequest[UndoStepReply]):
+    """Undo or redo one share."""
 
     id: ChangeId
     store: StoreName

@@ -19,6 +19,7 @@ from msnet.model.directory import ClientDirectoryDelta, ClientOrFolderEntry
 from msnet.model.history import ChangedItem, ExternalItems
 from msnet.model.state import PersistentNodeState, StoredComponent
 from msnet.model.steps import Steps, collect
+from msnet.model.tables import Table
 from msnet.routing.router import RouteManager
 from msnet.show.history import state_items
 from msnet.state.device_settings import DeviceSettingsStore
@@ -39,7 +40,7 @@ class RestoringPlan(NamedTuple):
     after: PersistentNodeState
     moves: list[tuple[str, str]]  # addresses, in order
     stopped: list[RunningComponent]
-    changed: list[tuple[RunningComponent, StoredComponent]]
+    changed: list[tuple[RunningComponent, Table]]  # with their new settings
     started: list[StoredComponent]
 
 
@@ -62,16 +63,17 @@ class NodeStateRestorer:
         plan = await in_slices(self._plan(items))
         for item in [each for each in items if each.section in self.external]:
             await self.external[item.section].check(item)
-        for stored in (*plan.started, *(stored for _, stored in plan.changed)):
-            await in_slices(self._check_component(stored))
+        await in_slices(self._check_components(plan))
         await in_slices(self.router.own.check(await in_slices(self._trial_delta(plan))))
         return plan
 
     async def apply(self, plan: RestoringPlan, write_ahead: WriteAhead, announces: bool) -> None:
         """Store the items and put them in force. With `announces`, linked components follow."""
-        await write_ahead(lambda state: _with_changes(state, plan))
+        is_in_force = False
+        await write_ahead(lambda state: state if is_in_force else _with_changes(state, plan))
         try:
             await self._put_in_force(plan, announces)
+            is_in_force = True  # and what has been stored since then stays
         except MsnetError:
             try:
                 reverse = [item.reversed() for item in reversed(plan.items)]
@@ -79,6 +81,11 @@ class NodeStateRestorer:
             except MsnetError as error:
                 log.warning("a failed undo is not wholly taken back: %s", error)
             raise
+
+    def next_name(self, items: list[ChangedItem]) -> str:
+        """Return the name under which the node would restart for the items, or ""."""
+        names = (self.external[i.section].next_name(i) for i in items if i.section in self.external)
+        return next(filter(None, names), "")
 
     async def apply_external(self, items: list[ChangedItem]) -> None:
         for item in [each for each in items if each.section in self.external]:
@@ -91,24 +98,36 @@ class NodeStateRestorer:
         moves = [(f"{host}:{old}", f"{host}:{new}") for old, new in paths]
         plan = RestoringPlan(items, before, after, moves, [], [], [])
         wanted = {stored.path: stored for stored in after.components}
+        set_paths = _paths_of_settings(items)
         for instance in list(self.components.instances.values()):
             present = stored_form(instance)
             stored = wanted.get(path := path_of(after_moves(instance.client.address, moves)))
             if not stored or not state_items.is_same_component(stored, present):
                 plan.stopped.append(instance)
-            elif wanted.pop(path).state != present.state:
-                plan.changed.append((instance, stored))
+            elif path in set_paths:
+                state = wanted.pop(path).state
+                plan.changed.append(
+                    (instance, {k: v for k, v in state.items() if v != present.state.get(k)})
+                )
+            else:
+                del wanted[path]
             yield
         touched = {item.key for item in items if item.section == "components"}
         plan.started.extend(stored for path, stored in wanted.items() if path in touched)
         return plan
 
-    def _check_component(self, stored: StoredComponent) -> Steps[None]:
-        try:
-            registry.find(stored.component)._checked(stored.state, self.components.folder)
-        except MsnetError as error:
-            raise MsnetError(f"{self.router.host}:{stored.path}: {error}") from None
-        yield
+    def _check_components(self, plan: RestoringPlan) -> Steps[None]:
+        host, set_paths = self.router.host, _paths_of_settings(plan.items)
+        known = {each.path for each in (*plan.before.components, *plan.after.components)}
+        for path in sorted(set_paths - known):
+            raise MsnetError(f"{host}:{path} is not running.")
+        paths = set_paths | {stored.path for stored in plan.started}
+        for stored in [each for each in plan.after.components if each.path in paths]:
+            try:
+                registry.find(stored.component)._checked(stored.state, self.components.folder)
+            except MsnetError as error:
+                raise MsnetError(f"{host}:{stored.path}: {error}") from None
+            yield
 
     def _delta(self, plan: RestoringPlan) -> Steps[ClientDirectoryDelta]:
         """Return the change of the directory: its folders, moved clients and connections."""
@@ -162,8 +181,9 @@ class NodeStateRestorer:
             self.patch.commit(await in_slices(self.router.own.check(delta)))
         for old, new in plan.moves:
             self.router.rename_taps(old, new)
-        for instance, stored in plan.changed:
-            instance.set(stored.state, announces)
+        for instance, settings in plan.changed:
+            instance.follow_scene()  # which may have been called meanwhile
+            instance.set(stored_form(instance).state | settings, announces)
             await asyncio.sleep(0)
         await in_slices(collect(map(self.components.put_back, plan.started)))
         for name, table in after.drivers.items():
@@ -179,6 +199,7 @@ class NodeStateRestorer:
             if isinstance(driver, Bridge) and before.admitted.get(name) != after.admitted.get(name):
                 driver.dismiss_unadmitted()
         await self.apply_external(plan.items)
+        await in_slices(self.components.store_changed_settings())
 
 
 def _with_changes(state: PersistentNodeState, plan: RestoringPlan) -> PersistentNodeState:
@@ -190,3 +211,7 @@ def _with_changes(state: PersistentNodeState, plan: RestoringPlan) -> Persistent
 
 def _values_in(items: list[ChangedItem], section: str) -> Steps[list[tuple[Any, Any]]]:
     return collect(state_items.values_of(item) for item in items if item.section == section)
+
+
+def _paths_of_settings(items: list[ChangedItem]) -> set[str]:
+    return {state_items.setting_of(i)[0] for i in items if i.section == state_items.SETTINGS}

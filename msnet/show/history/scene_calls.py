@@ -17,7 +17,7 @@ from msnet.show.history.keeper import HistoryKeeper
 from msnet.show.history.recorder import StoreRecorder
 from msnet.show.history.shares import ShareSummary
 from msnet.show.model.observer import SceneChangeObserver
-from msnet.show.model.parts import Scene
+from msnet.show.model.parts import Scene, scene_key
 from msnet.show.store.replica import ShowReplica
 from msnet.state.state_file import NodeStateFile
 from msnet.system.coalescing_task import CoalescingTask
@@ -51,14 +51,16 @@ class SceneCallRecorder(SceneChangeObserver):
         self.joining = CoalescingTask(self._join)
         keeper.on_news.append(self._on_news)
 
-    async def follow(self, before: PersistentNodeState, change: SceneChange, is_call: bool) -> None:
+    async def follow(
+        self, before: PersistentNodeState, change: SceneChange, is_call: bool, is_ours: bool
+    ) -> None:
         old, new = self._scene_of(before.cue), self._scene_of(change)
         if not new or change.is_nominal or (change.is_quiet and is_call):
             return
         host, name = self._keeper.host, new.name
         is_call |= _id_of(change) in self._keeper.history.changes  # it crashed in that call
         if is_call:
-            label = ChangeLabel(_id_of(change)).titled(
+            label = ChangeLabel(_id_of(change), host=host * is_ours).titled(
                 f'put hand patching aside for scene "{name}"'
             )
         else:  # the others have long been in that scene, and take no part
@@ -76,7 +78,9 @@ class SceneCallRecorder(SceneChangeObserver):
     async def record_current(self, old: int, new: int) -> None:
         if (label := current_change.get()) and old != new:
             async with self._store.transaction():
-                await in_slices(self._recorder.begin_with(label, [], scenes=(old, new)))
+                scene = self._replica.show.get(Scene, scene_key(new))
+                items = [ChangedItem.of("current", scene.name if scene else "", old, new)]
+                await in_slices(self._recorder.begin_with(label, items, scenes=(old, new)))
 
     def notes_on(self, change: SceneChange) -> list[str]:
         is_recorded = _id_of(change) in self._keeper.history.changes
@@ -98,10 +102,12 @@ class SceneCallRecorder(SceneChangeObserver):
         if before.components is call.after.components:
             return False
         only_settings = msgspec.structs.replace(before, components=call.after.components)
-        for item in (yield from state_items.differences(before, only_settings)):
-            if item.section == state_items.SETTINGS and (yield from self._is_hand_set(item, old)):
-                return True
-        return False
+        items = yield from state_items.differences(before, only_settings)
+        unsaved = {}
+        for item in [each for each in items if each.section == state_items.SETTINGS]:
+            if not (yield from self._is_saved(item, old)):
+                unsaved[item.name] = item.before
+        return bool(unsaved) and (yield from self._was_set_by_hand(unsaved))
 
     def _is_of_a_scene(self, patch: set[PatchConnection]) -> Steps[bool]:
         for scene in self._replica.show.scenes if patch else ():
@@ -114,19 +120,22 @@ class SceneCallRecorder(SceneChangeObserver):
         own = (each if host_of(each.source) == host else None for each in scene.connections)
         return set((yield from collect(own)))
 
-    def _is_hand_set(self, item: ChangedItem, old: Scene | None) -> Steps[bool]:
-        """Return whether a setting had its value from a command, and not from a scene or MIDI."""
-        history, (path, _, name) = self._keeper.history, item.key.rpartition(" ")
-        setup = old.setups.get(f"{self._keeper.host}:{path}") if old else None
-        if setup and setup.settings.get(name) == state_items.values_of(item)[0]:
-            return False
+    def _is_saved(self, item: ChangedItem, old: Scene | None) -> Steps[bool]:
+        """Return whether a setting's earlier value is that of the scene which last set it."""
+        (path, name), value = state_items.setting_of(item), state_items.values_of(item)[0]
+        address = f"{self._keeper.host}:{path}"
+        for scene in [old] if old and address in old.setups else self._replica.show.scenes:
+            if (setup := scene.setups.get(address)) and setup.settings.get(name) == value:
+                return True
+            yield
+        return False
+
+    def _was_set_by_hand(self, values: dict[str, msgspec.Raw]) -> Steps[bool]:
+        """Return whether a command, and not MIDI, gave one of these items its value."""
+        history = self._keeper.history
         for share in history.summaries():
-            made = history.items_of(share).get(item.name)
-            if (
-                made
-                and made.after == item.before
-                and not (share.is_scene_call or share.step.is_undo)
-            ):
+            items = {} if share.is_scene_call or share.step.is_undo else history.items_of(share)
+            if any(items[name].after == values[name] for name in items.keys() & values.keys()):
                 return True
             yield
         return False

@@ -1,22 +1,27 @@
 """The sentence that describes a change."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Literal, NamedTuple
 
 import msgspec
 
+from msnet.control.replies import ConnectionListEntry
 from msnet.model.history import ABSENT, ChangedItem
 from msnet.model.steps import Steps
 from msnet.model.tables import format_value
+from msnet.show.history import show_items
 from msnet.show.history.shares import MAX_TEXT_LENGTH, Count, Headline, StudioChange
-from msnet.show.history.show_items import StoredPart
+from msnet.show.history.state_items import SETTINGS, setting_of, values_of
 from msnet.show.model.parts import Scene
 
 Verb = Literal["added", "removed", "changed"]
 
 _VERBS: tuple[Verb, ...] = ("added", "removed", "changed")
 _MAX_VALUE_LENGTH = 40
+_MAX_SETTINGS_TOLD = 4
+_ITEMS_PER_STEP = 16
 
 
 class _SectionWording(NamedTuple):
@@ -41,24 +46,29 @@ _SECTIONS = {
         "stopped the {before[component]} {host}:{key}",
         "replaced {host}:{key} with a new {after[component]}",
     ),
-    "recipes": _plain("made component", "{key}"),
+    "recipes": _SectionWording("", "made the component {key}"),
     "drivers": _plain("bridge"),
     "ports": _plain("port"),
-    "folders": _plain("folder")._replace(changed="hid or showed the folder {host}:{key}"),
+    "folders": _plain("folder")._replace(changed="{verb} the folder {host}:{key}"),
     "files": _plain("file")._replace(changed="replaced the file {host}:{key}"),
     "spare": _plain("spare", "{key}"),
     "trigger": _plain("trigger", "{key}"),
     "order": _SectionWording("", "changed the order of the scenes"),
     "connections": _SectionWording(
-        "connection", "connected {key}", "disconnected {key}", "changed the options of {key}"
+        "connection",
+        "connected {key}{options}",
+        "disconnected {key}",
+        "changed the options of {key}{options}",
     ),
     "settings": _plain("setting"),
-    "client_settings": _SectionWording("", "changed the device settings of {host}:{key}"),
+    "client_settings": _SectionWording("", "set surface of {host}:{key} to {surface}"),
     "port_map": _SectionWording("logical port", "mapped the port {key}", "unmapped the port {key}"),
     "admitted": _SectionWording("", "changed whom the bridge {host}:{key} admits"),
     "known_hosts": _SectionWording("", "forgot the host {key}"),
     "absent_hosts": _SectionWording("", "forgot the host {key}"),
     "node_states": _SectionWording("", "put the stored state of {key} aside"),
+    "taken_over": _SectionWording("", "took over the stored state of {key}"),
+    "current": _SectionWording("", 'made scene "{key}" the current one'),
     "places": _SectionWording("", "moved {host}:{key}"),
     "choice": _SectionWording("", "chose who plays for {key}"),
 }
@@ -66,18 +76,36 @@ _RANKS = {section: rank for rank, section in enumerate(_SECTIONS)}
 
 
 def summarise(
-    items: Iterable[ChangedItem], host: str
+    items: list[ChangedItem], host: str
 ) -> Steps[tuple[Headline | None, tuple[Count, ...]]]:
     """Return the headline and the counts of the items that `host` holds."""
-    counts, best = Counter[tuple[str, Verb]](), None
-    for item in items:
-        if item.before != item.after:
-            counts[item.section, _verb_of(item)] += 1
-            best = item if not best or _rank(item.section) < _rank(best.section) else best
+    counts, firsts = Counter[tuple[str, Verb]](), dict[str, ChangedItem]()
+    for start in range(0, len(items), _ITEMS_PER_STEP):
+        for item in items[start : start + _ITEMS_PER_STEP]:
+            if item.before != item.after:
+                counts[item.section, _verb_of(item)] += 1
+                firsts.setdefault(item.section, item)
         yield
-    if not best:
+    if not firsts:
         return None, ()
-    headline = Headline(best.section, _verb_of(best), _text_of(best, host)[:MAX_TEXT_LENGTH])
+    told = [best := firsts[min(firsts, key=_rank)]]
+    if best.section == "scene":
+        text = yield from _text_of_scene(best)
+    elif best.section == SETTINGS:
+        path = setting_of(best)[0]
+        alike = (i for i in items if i.section == SETTINGS and setting_of(i)[0] == path)
+        told = [
+            best,
+            *(
+                i
+                for i in islice(alike, _MAX_SETTINGS_TOLD)
+                if i is not best and _verb_of(i) == _verb_of(best)
+            ),
+        ]
+        text = _text_of_settings(told, host)
+    else:
+        text = _text_of(best, host)
+    headline = Headline(best.section, _verb_of(best), len(told), text[:MAX_TEXT_LENGTH])
     return headline, tuple((*key, count) for key, count in counts.items())
 
 
@@ -88,8 +116,8 @@ def sentence_of(change: StudioChange) -> str:
     if title := next((share.title for share in shares if share.title), ""):
         return title + _in_brackets(counted(counts))
     if not headline:
-        return "made another scene the current one"
-    counts[headline.section, headline.verb] -= 1
+        return "changed nothing"
+    counts[headline.section, headline.verb] -= headline.count
     if headline.section == "moves":  # its new place is no addition
         counts = Counter({key: n for key, n in counts.items() if key[0] == "connections"})
     return headline.text + _in_brackets(counted(counts), "also ")
@@ -108,41 +136,56 @@ def counted(counts: Mapping[tuple[str, str], int]) -> str:
     return ", ".join(words)
 
 
-def scene_differences(old: Scene, new: Scene) -> str:
+def scene_differences(old: Scene, new: Scene) -> Steps[str]:
     def by_section(scene: Scene) -> Iterator[tuple[tuple[str, object], object]]:
         yield from ((("connections", each.ends), each) for each in scene.connections)
         for address, setup in scene.setups.items():
-            yield from ((("settings", (address, k)), v) for k, v in setup.settings.items())
+            yield from (((SETTINGS, (address, k)), v) for k, v in setup.settings.items())
         yield from ((("entry_message", each), each) for each in scene.entry)
 
-    before, after = dict(by_section(old)), dict(by_section(new))
-    counts = Counter[tuple[str, str]]()
-    for key in before.keys() | after.keys():
-        if before.get(key) != after.get(key):
-            verb = "added" if key not in before else "removed" if key not in after else "changed"
-            counts[key[0], verb] += 1
-    return counted(counts)
+    before, counts = dict[tuple[str, object], object](), Counter[tuple[str, str]]()
+    for key, value in by_section(old):
+        before[key] = value
+        yield
+    for key, value in by_section(new):
+        if key not in before:
+            counts[key[0], "added"] += 1
+        elif before.pop(key) != value:
+            counts[key[0], "changed"] += 1
+        yield
+    return counted(counts + Counter((section, "removed") for section, _ in before))
 
 
 def _text_of(item: ChangedItem, host: str) -> str:
-    if item.section == "scene":
-        return _text_of_scene(*map(StoredPart.decode, (item.before, item.after)))
-    before, after = map(msgspec.json.decode, (item.before, item.after))
-    if item.section == "settings":
-        path, _, name = item.key.rpartition(" ")
-        return f"set {name} of {host}:{path} to {value_text(after)} (it was {value_text(before)})"
     wording = _wording(item.section)
     text = getattr(wording, _verb_of(item)) or wording.added
-    return str(text.format(host=host, key=item.key, before=before, after=after))
+    before, after = map(msgspec.json.decode, (item.before, item.after))
+    words = {"host": host, "key": item.key, "before": before, "after": after}
+    if item.section == "connections" and (connection := values_of(item)[1]):
+        options = ConnectionListEntry.of(connection).details()
+        words["options"] = _in_brackets(options or "none" * (before is not None))
+    elif item.section == "folders":
+        words["verb"] = "hid" if after and after.get("hidden") else "showed"
+    elif item.section == "client_settings":
+        words["surface"] = (after or {}).get("surface", "auto")
+    return str(text.format_map(words))
 
 
-def _text_of_scene(before: StoredPart | None, after: StoredPart | None) -> str:
+def _text_of_settings(items: list[ChangedItem], host: str) -> str:
+    words: list[str] = []
+    for item in items:
+        (path, name), (old, new) = setting_of(item), map(value_text, values_of(item))
+        words.append(f"{name}{f' of {host}:{path}' * (not words)} to {new} (it was {old})")
+    return "set " + ", ".join(words)
+
+
+def _text_of_scene(item: ChangedItem) -> Steps[str]:
+    ((_, before, after),) = yield from show_items.decode([item])
     match before and before.part, after and after.part:
-        case Scene() as old, Scene() as new if old.name != new.name:
-            renamed = f'renamed scene "{old.name}" to "{new.name}"'
-            return renamed + _in_brackets(scene_differences(old, new))
         case Scene() as old, Scene() as new:
-            return f'saved over scene "{new.name}"' + _in_brackets(scene_differences(old, new))
+            is_renamed = old.name != new.name
+            what = f'renamed scene "{old.name}" to' if is_renamed else "saved over scene"
+            return f'{what} "{new.name}"' + _in_brackets((yield from scene_differences(old, new)))
         case _, Scene() as new:
             return f'saved scene "{new.name}"'
         case old, _:

@@ -23,7 +23,11 @@ class UndoStep(Struct, frozen=True, array_like=True, order=True, gc=False):
     number: Annotated[int, Meta(ge=0, le=2**31)] = 0
     order: Order = 0
     host: HostName = ""  # that asked for it
+    since: Order = 0  # the order of the step before
     is_withdrawal: bool = False  # of a change that failed halfway, and is listed no more
+
+    def next(self, order: int, host: str, is_withdrawal: bool = False) -> "UndoStep":
+        return UndoStep(self.number + 1, order, host, self.order, is_withdrawal)
 
     @property
     def is_undo(self) -> bool:
@@ -31,10 +35,11 @@ class UndoStep(Struct, frozen=True, array_like=True, order=True, gc=False):
 
 
 class Headline(Struct, frozen=True, array_like=True, gc=False):
-    """The description of a share's most telling item."""
+    """The description of a share's most telling items."""
 
     section: Text
     verb: Literal["added", "removed", "changed"]
+    count: Annotated[int, Meta(ge=0)]  # of the items that it tells of
     text: Text
 
 
@@ -48,7 +53,8 @@ class ShareSummary(Struct, frozen=True, omit_defaults=True, gc=False):
     order: Order  # of this version of the summary
     made_at: Order
     time: Order  # of day, on its holder's clock
-    host: HostName  # on which the change was asked for
+    host: HostName  # on which the change was asked for, if its holder knows that
+    scene: Stamp = 0  # the current one when it was made
     title: ChangeTitle = ""
     headline: Headline | None = None
     counts: Annotated[tuple[Count, ...], Meta(max_length=128)] = ()  # by section
@@ -98,6 +104,10 @@ class StudioChange:
         return min(self.shares.values(), key=lambda share: share.made_at)
 
     @property
+    def host(self) -> str:
+        return next((share.host for share in self.shares.values() if share.host), self.first.holder)
+
+    @property
     def made_at(self) -> int:
         return max(share.made_at for share in self.shares.values())
 
@@ -124,13 +134,20 @@ class StudioChange:
     def is_rename(self) -> bool:
         return any(share.is_rename for share in self.shares.values())
 
+    @property
+    def is_hand_patching(self) -> bool:
+        """Whether it only changes connections and settings, by a plain command."""
+        is_plain = not any(share.title for share in self.shares.values())
+        return is_plain and all(each in ("connections", "settings") for each, _ in self.counts())
+
     def is_after(self, share: ShareSummary) -> bool:
         """Return whether it may have built on a share, or have taken its place if that is undone.
 
         Several that are redone in turn each come back after those that they were built on.
         """
         if share.step.is_undo:
-            return self.id != share.id and self.made_at > share.made_at
+            was_undone_then = self.step.since < share.made_at < self.step.order
+            return self.id != share.id and (self.made_at > share.made_at or was_undone_then)
         return self.id != share.id and self.stepped_at > max(share.made_at, share.step.order)
 
     def counts(self) -> Counter[tuple[str, str]]:

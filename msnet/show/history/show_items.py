@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError
 from msnet.model.history import ChangedItem
-from msnet.model.steps import Steps
+from msnet.model.steps import WHOLE_SLICE, Steps
 from msnet.show.model.edits import order_of, removal_of
 from msnet.show.model.parts import (
     ActiveFailoverSource,
@@ -34,6 +34,8 @@ class StoredPart(msgspec.Struct, frozen=True, omit_defaults=True):
         return stored
 
 
+DecodedItem = tuple[str, StoredPart | None, StoredPart | None]  # its key, before and after
+
 _decode = msgspec.json.Decoder(StoredPart | None).decode
 
 
@@ -46,6 +48,7 @@ def differences(before: ShowSnapshot, after: ShowSnapshot) -> Steps[list[Changed
             section, _, name = key.partition(" ")
             values = _stored(old.get(key), before), _stored(new.get(key), after)
             items.append(ChangedItem.of(section, name, *values))
+            yield from WHOLE_SLICE
         yield
     # A removed scene keeps its place, so adding or removing one needs no item of the order.
     common = set(before.order) & set(after.order)
@@ -56,19 +59,28 @@ def differences(before: ShowSnapshot, after: ShowSnapshot) -> Steps[list[Changed
     return [] if is_playing else items
 
 
+def decode(items: Iterable[ChangedItem]) -> Steps[list[DecodedItem]]:
+    decoded = []
+    for item in items:
+        before = StoredPart.decode(item.before)
+        yield from WHOLE_SLICE
+        decoded.append((item.name.strip(), before, StoredPart.decode(item.after)))
+        yield from WHOLE_SLICE
+    return decoded
+
+
 def changes_for(
-    show: ShowSnapshot, items: Iterable[ChangedItem]
+    show: ShowSnapshot, items: list[DecodedItem]
 ) -> tuple[dict[str, ShowPart | None], dict[str, FieldEditStamp]]:
     """Return the changes that apply the items, and the ages of the spares that they bring back."""
     present = {key: each.part for key, each in show.parts.items()} | {s.key: s for s in show.scenes}
     changes, ages = dict[str, ShowPart | None](), dict[str, FieldEditStamp]()
-    for item in items:
-        key, before, after = item.name.strip(), *map(StoredPart.decode, (item.before, item.after))
+    for key, before, after in items:
         expected, wanted = before.part if before else None, after.part if after else None
         if isinstance(wanted, SceneOrder):
             changes[key] = _reordered(show, wanted.scenes)
         elif not _is_same(found := present.get(key), wanted):
-            if item.section != "choice" and not _is_same(found, expected):
+            if not key.startswith("choice ") and not _is_same(found, expected):
                 raise MsnetError(f"{_title_of(found or expected)} has changed since.")
             changes[key] = wanted
             ages |= {key: after.age} if after and after.age else {}
@@ -90,11 +102,14 @@ def _stored(part: ShowPart | None, show: ShowSnapshot) -> StoredPart | None:
 
 
 def _is_same(one: ShowPart | None, other: ShowPart | None) -> bool:
-    if one is not other and isinstance(one, Scene) and isinstance(other, Scene):
-        return one.hosts == other.hosts and fields_of(one) == fields_of(other)
+    if one is other or one == other:
+        return True
+    if isinstance(one, Scene) and isinstance(other, Scene):  # its connections have no order
+        is_alike = len(one.connections) == len(other.connections) and one.name == other.name
+        return is_alike and one.hosts == other.hosts and fields_of(one) == fields_of(other)
     if isinstance(one, ActiveFailoverSource) and isinstance(other, ActiveFailoverSource):
         return one == replace(other, cause=one.cause)
-    return one is other or one == other
+    return False
 
 
 def _reordered(show: ShowSnapshot, wanted: tuple[int, ...]) -> SceneOrder:

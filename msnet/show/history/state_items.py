@@ -35,6 +35,12 @@ def key_of(entry: object) -> str:
     return str(entry)
 
 
+def setting_of(item: ChangedItem) -> tuple[str, str]:
+    """Return the path of the component, and the name, of an item that is a setting."""
+    path, _, name = item.key.rpartition(" ")
+    return path, name
+
+
 def values_of(item: ChangedItem) -> tuple[Any, Any]:
     """Decode an item's values before and after."""
     decode = _DECODERS[item.section].decode if item.section in SECTIONS else msgspec.json.decode
@@ -124,7 +130,7 @@ def _items_of(section: str, key: str, old: Any, new: Any) -> list[ChangedItem]:
 def _put(table: dict[str, Any], item: ChangedItem) -> None:
     before, after = values_of(item)
     if item.section == SETTINGS:
-        path, _, name = item.key.rpartition(" ")
+        path, name = setting_of(item)
         if stored := table.get(path):
             state = {k: v for k, v in (stored.state | {name: after}).items() if v is not None}
             table[path] = replace(stored, state=state)

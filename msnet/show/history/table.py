@@ -13,6 +13,7 @@ MAX_ITEM_BYTES = 64 * 2**20
 MAX_SOURCES = 1024  # two for each host, and those of hosts that have gone
 _TRIM_AFTER = MAX_CHANGES + 50
 _ITEM_OVERHEAD_BYTES = 32
+_HIGHEST_FOLLOWED = 2**60  # so that a damaged order cannot make ours overflow
 
 Items = dict[str, ChangedItem]  # by name, in the order in which they were first changed
 Cursors = dict[str, int]  # by source: the order up to which all of its summaries have come
@@ -23,7 +24,10 @@ class ChangeHistory:
         self.log = log
         self.changes: dict[str, StudioChange] = {}
         self.cursors = cursors or {}
-        self.latest_order = max(self.cursors.values(), default=0)
+        self.latest_order = max(
+            (o for o in self.cursors.values() if o < _HIGHEST_FOLLOWED), default=0
+        )
+        self._stored_cursors = dict(self.cursors)  # what came before these is kept, or has made way
         self.item_bytes = 0
         self._items: dict[str, Items] = {}  # by share. Each is replaced, never changed
         self._sizes: dict[str, int] = {}
@@ -35,6 +39,12 @@ class ChangeHistory:
 
     def items_of(self, share: ShareSummary) -> Items:
         return self._items.get(share.key, {}) if share.log == self.log else {}
+
+    def lacks(self, summary: ShareSummary) -> bool:
+        """Return whether an own record is later than all that the file has of its share."""
+        old, stored = self.own_share(summary.id, summary.store), self._stored_cursors
+        latest = max(old.order if old else 0, stored.get(summary.source, 0))
+        return summary.log == self.log and summary.order > latest
 
     def size_of(self, share: ShareSummary) -> int:
         return self._sizes.get(share.key, 0) if share.log == self.log else 0
@@ -50,7 +60,8 @@ class ChangeHistory:
         if old.order >= summary.order if old else len(change.shares) >= MAX_SOURCES:
             return False
         self.changes[summary.id], change.shares[summary.source] = change, summary
-        self.latest_order = max(self.latest_order, summary.order, summary.step.order)
+        orders = summary.order, summary.made_at, summary.step.order
+        self.latest_order = max([self.latest_order, *(o for o in orders if o < _HIGHEST_FOLLOWED)])
         return True
 
     def add_own(self, summary: ShareSummary, items: Items, size: int) -> None:

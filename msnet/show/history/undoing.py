@@ -2,11 +2,10 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from msnet.control.request import handles
-from msnet.errors import MsnetError, did_you_mean, printable
+from msnet.errors import MsnetError, printable
 from msnet.model.history import as_change
 from msnet.model.steps import Steps, collect
 from msnet.network.studio_access import StudioRequestDispatcher
@@ -19,8 +18,10 @@ from msnet.show.history.requests import (
     PlanUndoStepRequest,
     TakeUndoStepRequest,
     UndoFootprint,
+    UndoPlanReply,
     UndoReply,
     UndoRequest,
+    UndoStepReply,
 )
 from msnet.show.history.sentences import sentence_of
 from msnet.show.history.shares import ShareSummary, StudioChange, UndoStep
@@ -37,8 +38,6 @@ class UndoRequestHandlers:
     studio: StudioRequestDispatcher
     keeper: HistoryKeeper
     sync: HistorySync
-    # Makes a scene the current one, if the first is given only in its place. Returns problems.
-    set_current_scene: Callable[[int | None, int], Awaitable[list[str]]]
 
     def __post_init__(self) -> None:
         self._lock = asyncio.Lock()
@@ -60,25 +59,19 @@ class UndoRequestHandlers:
             hosts = await self.sync.refresh(_UNDOING_SECONDS)
             changes = await in_slices(self._changes())
             change = await in_slices(_chosen(changes, request))
-            step = UndoStep(change.step.number + 1, self.keeper.next_order(), self.studio.name)
+            step = change.step.next(self.keeper.next_order(), self.studio.name)
             try:
                 holders = self._holders_of(change, hosts)
-                footprints = await self._check(change, changes, holders, hosts, step)
+                plans = await self._check(change, changes, holders, hosts, step)
                 with as_change(None):
-                    problems = await self._take_everywhere(holders, step)
+                    done = await self._take_everywhere(holders, step)
             except MsnetError as error:
                 verb = "redo" if request.is_redo else "undo"
-                raise MsnetError(f"cannot {verb} {_quoted(change)}: {error}") from None
-            if change.scenes:
-                old, new = change.scenes[::-1] if step.is_undo else change.scenes
-                is_call = any(share.is_scene_call for _, share in holders)
-                with as_change(None):
-                    problems += await self.set_current_scene(None if is_call else old, new)
-        entry = entry_of(change, is_undone=step.is_undo)
-        names = (
-            (host, each.next_name) for (host, _), each in zip(holders, footprints, strict=True)
-        )
-        return UndoReply(entry, problems, next((pair for pair in names if pair[1]), None))
+                hint = " Or name another change from `msnet history`." * (request.id is None)
+                raise MsnetError(f"cannot {verb} {_quoted(change)}: {error}{hint}") from None
+        names = ((host, plan.next_name) for (host, _), plan in zip(holders, plans, strict=True))
+        renamed = next((pair for pair in names if pair[1]), None)
+        return UndoReply(entry_of(change, step.is_undo), done.problems, done.notes, renamed)
 
     def _changes(self) -> Steps[list[StudioChange]]:
         changes = yield from self.keeper.history.newest_first()
@@ -98,11 +91,10 @@ class UndoRequestHandlers:
         return [(hosts[share.log], share) for share in shares if share.log in hosts]
 
     def _why_missing(self, host: str, hosts: dict[str, str]) -> str:
-        others = "name another change from `msnet history`"
         if host in hosts.values():
-            return f"{host} no longer has its part of it. To go further back, {others}."
+            return f"{host} no longer has its part of it."
         state = "does not answer" if host in self.studio.graph.directories else "is absent"
-        return f"it needs {host}, which {state}. Bring that back, or {others}."
+        return f"it needs {host}, which {state}. Bring that back."
 
     async def _check(
         self,
@@ -111,44 +103,61 @@ class UndoRequestHandlers:
         holders: Holders,
         hosts: dict[str, str],
         step: UndoStep,
-    ) -> list[UndoFootprint]:
+    ) -> list[UndoPlanReply]:
         later = await in_slices(_later_than(change, changes))
-        for other in later:  # earlier changes name a host as it was called then
-            if change.is_rename or other.is_rename:
-                raise _depends(other)
-        footprints = [
+        # Earlier changes name a host as it was called then.
+        renames = collect(each if change.is_rename or each.is_rename else None for each in later)
+        for other in await in_slices(renames):
+            raise _in_the_way(other, step)
+        plans = [
             await self.studio.ask(host, PlanUndoStepRequest(share.id, share.store, step))
             for host, share in holders
         ]
-        names = [name for each in footprints for name in each.names]
-        removed = [address for each in footprints for address in each.removed]
-        ids = defaultdict[str, list[str]](list)
-        for other in later:
-            for log in {share.log for share in other.shares.values()} & hosts.keys():
-                ids[hosts[log]].append(other.id)
-        requests = {host: FindDependentChangeRequest(ids[host], names, removed) for host in ids}
+        footprint = UndoFootprint(
+            [name for plan in plans for name in plan.footprint.names],
+            [address for plan in plans for address in plan.footprint.removed],
+            [address for plan in plans for address in plan.footprint.used],
+        )
+        ids = await in_slices(self._by_holder(later, hosts, needs_all=bool(footprint.removed)))
+        requests = {host: FindDependentChangeRequest(ids[host], footprint) for host in ids}
         answers = (await self.studio.ask_all(requests)).values()
         for failure in [each for each in answers if isinstance(each, MsnetError)]:
             raise failure
         for other in [each for each in later if each.id in answers]:
-            raise _depends(other)
-        for problem in filter(None, (each.problem for each in footprints)):
+            raise _in_the_way(other, step)
+        for problem in filter(None, (each.problem for each in plans)):
             raise MsnetError(problem)
-        return footprints
+        return plans
 
-    async def _take_everywhere(self, holders: Holders, step: UndoStep) -> list[str]:
+    def _by_holder(
+        self, changes: list[StudioChange], hosts: dict[str, str], needs_all: bool
+    ) -> Steps[dict[str, list[str]]]:
+        """Return the ids of the changes, by the hosts that can say what they depend on."""
+        ids = defaultdict[str, list[str]](list)
+        for change in changes:
+            for share in [each for each in change.shares.values() if each.has_work]:
+                if share.log in hosts:
+                    ids[hosts[share.log]].append(change.id)
+                elif needs_all and share.holder not in hosts.values():
+                    why = self._why_missing(share.holder, hosts)
+                    raise MsnetError(f"the later change {change.id} may depend on it, so {why}")
+            yield
+        return ids
+
+    async def _take_everywhere(self, holders: Holders, step: UndoStep) -> UndoStepReply:
         """Have the holders take the step in turn. The first refuses one of two that ask at once."""
-        problems: list[str] = []
+        replies = []
         for count, (host, share) in enumerate(holders):
             try:
-                problems += await self.studio.ask(
-                    host, TakeUndoStepRequest(share.id, share.store, step)
-                )
+                request = TakeUndoStepRequest(share.id, share.store, step)
+                replies.append(await self.studio.ask(host, request))
             except MsnetError as error:
-                back = UndoStep(step.number + 1, self.keeper.next_order(), self.studio.name)
-                stuck = await self._step_back(holders[:count], back)
-                raise MsnetError(f"{error}{stuck}") from None
-        return list(dict.fromkeys(problems))
+                back = step.next(self.keeper.next_order(), self.studio.name)
+                raise MsnetError(f"{error}{await self._step_back(holders[:count], back)}") from None
+        return UndoStepReply(
+            list(dict.fromkeys(problem for reply in replies for problem in reply.problems)),
+            list(dict.fromkeys(note for reply in replies for note in reply.notes)),
+        )
 
     async def _step_back(self, holders: Holders, step: UndoStep) -> str:
         stuck = []
@@ -161,9 +170,9 @@ class UndoRequestHandlers:
 
 
 def entry_of(change: StudioChange, is_undone: bool | None = None) -> HistoryEntry:
-    first, is_undone = change.first, change.step.is_undo if is_undone is None else is_undone
+    is_undone = change.step.is_undo if is_undone is None else is_undone
     what = printable(sentence_of(change))
-    return HistoryEntry(change.id, first.time, printable(first.host), what, is_undone)
+    return HistoryEntry(change.id, change.first.time, printable(change.host), what, is_undone)
 
 
 def _chosen(changes: list[StudioChange], request: UndoRequest) -> Steps[StudioChange]:
@@ -176,13 +185,14 @@ def _chosen(changes: list[StudioChange], request: UndoRequest) -> Steps[StudioCh
         if not possible:
             raise MsnetError(f"there is nothing to {verb}.")
         return changes[-max(possible)[1]]
-    by_id, id = {each.id: each for each in changes}, request.id.strip().lower()
-    if id not in by_id:
-        hint = did_you_mean(id[:40], by_id)
-        raise MsnetError(f"there is no change {printable(id[:40])}.{hint} See `msnet history`.")
-    if by_id[id].step.is_undo != request.is_redo:
-        raise MsnetError(f"{_quoted(by_id[id])} {done}.")
-    return by_id[id]
+    id = request.id.strip().lower()
+    found = yield from collect(each if id and each.id.startswith(id) else None for each in changes)
+    if len(found) != 1:
+        count = "more than one" if found else "no"
+        raise MsnetError(f'there is {count} change "{printable(id[:40])}". See `msnet history`.')
+    if found[0].step.is_undo != request.is_redo:
+        raise MsnetError(f"{_quoted(found[0])} {done}.")
+    return found[0]
 
 
 def _later_than(change: StudioChange, changes: list[StudioChange]) -> Steps[list[StudioChange]]:
@@ -195,11 +205,10 @@ def _later_than(change: StudioChange, changes: list[StudioChange]) -> Steps[list
     return collect(each if each.is_after(share) and is_in_force(each) else None for each in changes)
 
 
-def _depends(other: StudioChange) -> MsnetError:
-    return MsnetError(
-        f"the later change {_quoted(other)} depends on it. Take that back first, "
-        f"with `msnet undo {other.id}`."
-    )
+def _in_the_way(other: StudioChange, step: UndoStep) -> MsnetError:
+    later = f"the later change {_quoted(other)}"
+    why = f"{later} depends on it" if step.is_undo else f"it would overwrite {later}"
+    return MsnetError(f"{why}. Take that back first, with `msnet undo {other.id}`.")
 
 
 def _quoted(change: StudioChange) -> str:

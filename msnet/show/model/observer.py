@@ -7,7 +7,9 @@ from msnet.model.state import PersistentNodeState
 class SceneChangeObserver:
     """An observer of changes of scene. This one does nothing."""
 
-    async def follow(self, before: PersistentNodeState, change: SceneChange, is_call: bool) -> None:
+    async def follow(
+        self, before: PersistentNodeState, change: SceneChange, is_call: bool, is_ours: bool
+    ) -> None:
         """Called, with the store locked, when this host's patch has followed a change."""
 
     async def record_current(self, old: int, new: int) -> None:

@@ -11,6 +11,7 @@ from msnet.control.requests.status import CheckStorageWritableRequest
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.directory import PatchConnection
+from msnet.model.history import titled
 from msnet.model.nearby import absence_of
 from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.steps import Steps, collect
@@ -242,7 +243,9 @@ class SceneRequestHandlers:
                 raise MsnetError(f"there is no place {request.number}: they go from 1 to {count}.")
             return {SceneOrder().key: moving(show, moved, request.number - 1)}
 
-        return await self.editor.change_everywhere(edit)
+        name = find_scene(self.replica.show, request.scene).name
+        with titled(f'moved scene "{name}" to place {request.number}'):
+            return await self.editor.change_everywhere(edit)
 
     @handles(CompareCurrentSceneRequest)
     async def compare_scene(self, request: CompareCurrentSceneRequest) -> CompareCurrentSceneReply:

@@ -344,17 +344,23 @@ class SceneSwitcher:
             scene = epoch.scene
             wanted = scene.connections if scene and self._router.host in scene.hosts else None
             try:
-                await self._follow_in_patch(epoch.change, wanted, epoch.is_call)
+                await self._follow_in_patch(epoch.change, wanted, epoch)
             except MsnetError as error:
                 self._patch_problem = f"the connections of {self._router.host} stay: {error}"
                 log.warning("%s", self._patch_problem)
-                await self._follow_in_patch(epoch.change, None, epoch.is_call)
+                await self._follow_in_patch(epoch.change, None, epoch)
         self._router.steps.add(self._reroute_rest())
 
     async def _follow_in_patch(
-        self, change: SceneChange, wanted: Sequence[PatchConnection] | None, is_call: bool
+        self,
+        change: SceneChange,
+        wanted: Sequence[PatchConnection] | None,
+        epoch: SceneRoutingPeriod,
     ) -> None:
         settings = self._components.store_changed_settings()
         await self._patch.follow_scene(
-            change, wanted, settings, lambda before: self.observer.follow(before, change, is_call)
+            change,
+            wanted,
+            settings,
+            lambda before: self.observer.follow(before, change, epoch.is_call, epoch.is_ours),
         )

@@ -41,6 +41,7 @@ from msnet.state.state_file import write_or_refuse
 from msnet.system.coalescing_task import CoalescingTask
 from msnet.system.disk import DiskIoThread
 from msnet.system.slices import in_slices
+from msnet_protocol.lan.discovery.members import MAX_HOSTS
 from msnet_protocol.units import NEVER
 
 MAX_REMOVED = 4096  # parts whose removal is remembered, for the hosts that were away
@@ -73,6 +74,7 @@ class ShowReplica:
         self._splits = splits
         self._store = store
         self._synced_hosts: set[str] = set()  # hosts whose whole show we have merged since we met
+        self._ever_synced_hosts = FIFOCache[str, None](MAX_HOSTS)
         self._stamps = stamps
         self._path = folder / file.FILE_NAME
         self._disk = disk
@@ -198,6 +200,9 @@ class ShowReplica:
     def _check_digests(self, changes: list[Change]) -> None:
         present, unmerged = self._router.graph.directories.keys(), self._unmerged_digests()
         self._synced_hosts = present & self._synced_hosts | present - unmerged.keys()
+        self._ever_synced_hosts.update(
+            dict.fromkeys(self._synced_hosts - self._ever_synced_hosts.keys())
+        )
         self._is_joining &= len(self._synced_hosts) < 2
         if unmerged:
             self._fetching.start()
@@ -221,7 +226,8 @@ class ShowReplica:
     async def _fetch(self, host: str, digest: int) -> None:
         known = {each.stamp for each in self.show.versions}
         versions, size = list[VersionedShowPart](), 0
-        is_meeting = host not in self._synced_hosts
+        is_meeting, is_back = host not in self._synced_hosts, host in self._ever_synced_hosts
+        is_joining = self._is_joining
         theirs = (
             await self._remote.ask(host, ReadNetworkPartitionRequest(self._router.host))
             if is_meeting
@@ -243,7 +249,10 @@ class ShowReplica:
             if size > 2 * MAX_SHOW_BYTES:
                 raise MsnetError(f"they take over {2 * MAX_SHOW_BYTES} bytes.")
         if versions and theirs and outweighs(ours, theirs):
-            await self._adopt_from_smaller_side(host, digest, versions, ours)
+            is_change = not is_joining and not (is_back and _were_made_with_all(versions, ours))
+            label = ChangeLabel(f"{digest % 2**32:08x}").titled(f"took in the show of {host}")
+            with as_change(label if is_change else None):  # each host of our side has that label
+                await self._adopt_from_smaller_side(versions, ours)
         elif versions:
             self._adopt(versions)
         if versions:
@@ -251,18 +260,12 @@ class ShowReplica:
         self._check_digests([])
 
     async def _adopt_from_smaller_side(
-        self, host: str, digest: int, versions: list[VersionedShowPart], side: NetworkPartitionInfo
+        self, versions: list[VersionedShowPart], side: NetworkPartitionInfo
     ) -> None:
-        """Merge what a host has brought, as one change that all hosts of our side record."""
-        label = ChangeLabel(f"{digest % 2**32:08x}").titled(f"took in the show of {host}")
         async with self._transaction():
             before = self.show
             self._adopt(versions + self._put_back(versions, side))
-            # What it wrote among us, just before it crashed, has an entry already.
-            made = [e for v in versions for e in v.edits.values() if e.stamp == v.stamp]
-            was_among_us = made and all(edit.weight[0] > len(side.hosts) for edit in made)
-            with as_change(None if self._is_joining or was_among_us else label):
-                await in_slices(self.recorder.begin(before, self.show))
+            await in_slices(self.recorder.begin(before, self.show))
             with contextlib.suppress(MsnetError):  # it is tried again
                 await self._write(self.show)
 
@@ -310,3 +313,9 @@ class ShowReplica:
 
     def _line_of(self, version: VersionedShowPart) -> bytes:
         return self._lines.get(version.stamp) or file.line_of(version)
+
+
+def _were_made_with_all(versions: list[VersionedShowPart], side: NetworkPartitionInfo) -> bool:
+    """Return whether a host wrote them among us, just before it crashed. They are no news then."""
+    made = [edit for each in versions for edit in each.edits.values() if edit.stamp == each.stamp]
+    return bool(made) and all(edit.weight[0] > len(side.hosts) for edit in made)

@@ -44,18 +44,21 @@ def is_changed(host):
     ("change", "sentence"),
     [
         (ConnectRequest("keys", "b:fx"), "connected a:keys -> b:fx"),
-        (ConnectRequest("keys", "b:synth", delay_us=9), "changed the options of a:keys -> b:synth"),
+        (
+            ConnectRequest("keys", "b:synth", delay_us=9000),
+            "changed the options of a:keys -> b:synth (delay 9 ms)",
+        ),
         (DisconnectRequest("keys", "b:synth"), "disconnected a:keys -> b:synth"),
         (StopComponentRequest("b:fx"), "stopped the transpose b:fx"),
         (ChangeClientFolderRequest("add", "c:new"), "added the folder c:new"),
         (MoveToFolderRequest("b:fx", "b:rack/"), "moved b:fx to b:rack/fx"),
         (RemoveSceneRequest("Ballad"), 'removed scene "Ballad"'),
         (RenameSceneRequest("Ballad", "Slow"), 'renamed scene "Ballad" to "Slow"'),
-        (ReorderSceneRequest("Encore", 1), "changed the order of the scenes"),
+        (ReorderSceneRequest("Encore", 1), 'moved scene "Encore" to place 1'),
         (ChangePortMapRequest(1, "keys", [True], True), "mapped the port 1 from keys"),
         (
             DeviceSettingsRequest("b:synth", {"surface": "on"}),
-            "changed the device settings of b:synth",
+            "set surface of b:synth to on",
         ),
         (
             EditStudioConnectionsRequest([PatchConnection(f"{h}:x", "c:y") for h in "abc"], []),
@@ -92,12 +95,12 @@ def test_with_nothing_to_undo_or_redo_it_says_so(a):
         with pytest.raises(MsnetError, match=text):
             attempt()
     a.connect("x", "y")
-    with pytest.raises(MsnetError, match=f"Did you mean {ids(a)[0]}"):
-        a.undo(ids(a)[0][:-1])
+    with pytest.raises(MsnetError, match='no change "xyz"'):
+        a.undo("xyz")
     with pytest.raises(MsnetError, match="is not undone"):
         a.redo(ids(a)[0])
     with pytest.raises(MsnetError, match="is undone already"):
-        a.undo(a.undo().id.upper())
+        a.undo(a.undo().id.upper()[:4])
 
 
 def test_playing_is_no_change(studio, band):
@@ -146,7 +149,7 @@ def test_a_redo_does_not_overwrite_a_later_change(a):
     a.connect("x", "y", delay_ms=1)
     a.undo()
     a.connect("x", "y", delay_ms=2)
-    with pytest.raises(MsnetError, match="depends on it"):
+    with pytest.raises(MsnetError, match="would overwrite"):
         a.redo()
     assert a.connections()[0].delay_ms == 2
 
