@@ -50,12 +50,13 @@ def hundred_scenes(studio, a, b):
         patched = chosen
 
 
-def notes_around(keys, pedal, synth, message):
+def notes_around(keys, pedals, synth, message):
     """A note each millisecond. Returns the delays of those in the 40 ms after each message."""
     delays, in_new_scene = [], 0
     for change in range(CHANGES):
         synth.arrivals.clear()
-        pedal.write(bytes([message, change]))
+        for pedal in pedals:
+            pedal.write(bytes([message, change]))
         start, sent = time.monotonic(), []
         for index in range(40):
             time.sleep(max(0, start + index / 1000 - time.monotonic()))
@@ -65,6 +66,12 @@ def notes_around(keys, pedal, synth, message):
         delays += delays_ms(sent, heard)
         in_new_scene += synth.messages[4][0] & 15 == change % 16
     return delays, in_new_scene
+
+
+def how_late(delays):
+    median = percentile(delays, 50)
+    late = " / ".join(f"{percentile(delays, share) - median:.2f}" for share in (99, 99.9, 100))
+    return f"{len(delays)} notes, median {median:.2f} ms, later by {late} ms (p99 / p99.9 / worst)"
 
 
 @benchmark
@@ -78,16 +85,44 @@ def scenes():
             a.msnet("scene", "trigger", "pedal", "--programs", "1")
             for label, message in [("no change", 0xC1), ("a change", 0xC0)] * 2:
                 before = cpu_seconds(a, b)
-                delays, in_new_scene = notes_around(keys, pedal, synth, message)
-                cost, median = 10 * (cpu_seconds(a, b) - before), percentile(delays, 50)
-                late = [f"{percentile(delays, share) - median:.2f}" for share in (99, 99.9, 100)]
+                delays, in_new_scene = notes_around(keys, [pedal], synth, message)
+                cost = 10 * (cpu_seconds(a, b) - before)
                 yield (
                     f"{profile}, {label}",
-                    f"{len(delays)} notes, median {median:.2f} ms, later by {' / '.join(late)} ms "
-                    f"(p99 / p99.9 / worst); {cost:.0f} ms of CPU each"
-                    + f"; the note after 4 ms in its scene: {in_new_scene}"
-                    * (message == 0xC0),
+                    f"{how_late(delays)}; {cost:.0f} ms of CPU each"
+                    + f"; the note after 4 ms in its scene: {in_new_scene}" * (message == 0xC0),
                 )
+
+
+def two_parts(studio, a, b):
+    """Each has 100 scenes of 20 connections. A switch on either host steps one."""
+    random = Random(0)
+    for machine in (a, b):
+        line, host = studio.enter_context(machine.line()), machine.name
+        members = [f"{host}:client {number}" for number in range(8)]
+        for address in members:
+            line.ask(OpenClientRequest(address.partition(":")[2]))
+        machine.call("add_part", name=host, members=members)
+        pairs, patched = [(s, d) for s in members for d in members if s != d], []
+        for number in range(100):
+            chosen = random.sample(pairs, 20)
+            a.call("patch_studio", add=[PatchConnection(*ends) for ends in chosen], remove=patched)
+            a.call("save_scene", name=f"sound {number}", part=host)
+            patched = chosen
+        machine.msnet("scene", "trigger", "pedal", "--programs", "1", "--part", host)
+
+
+@benchmark
+def parts():
+    """Two parts, of which none, one or both change at once, while a third player plays on `live`."""
+    with new_studio() as studio:
+        a, b, keys, synth = patched_pair(studio, THIS, "--profile", "live")
+        pedals, found = [a.pipe("pedal"), b.pipe("pedal")], defaultdict(list)
+        two_parts(studio, a, b)
+        for count in [0, 1, 2] * 3:
+            found[count] += notes_around(keys, pedals[:count], synth, 0xC0)[0]
+        for count, delays in found.items():
+            yield f"{count} parts change", how_late(delays)
 
 
 @benchmark

@@ -35,7 +35,12 @@ _SECTIONS = {
     "Files": {"recording": "record", "dumping": "dump", "files": "file"},
     "The studio": {"components": "components start stop set get", "studio": "studio"},
     "History": {"history": "history undo redo"},
-    "The show": {"scenes": "scene", "spares": "spare", "log": "log"},
+    "The show": {
+        "scenes": "scene",
+        "band": "part setlist replace",
+        "spares": "spare",
+        "log": "log",
+    },
     "Measuring": {"measuring": "load testbed decode", "simulate": "simulate"},
 }
 _MODULES = {

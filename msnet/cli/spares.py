@@ -1,4 +1,4 @@
-"""The `msnet spare` commands. A spare takes over from a source that fails."""
+"""The `msnet spare` commands. A spare stands by for a source or an instrument."""
 
 import click
 
@@ -9,15 +9,16 @@ from msnet.show.failover.requests import (
     AddSpareSourceRequest,
     ListSpareSourcesRequest,
     RemoveSpareSourceRequest,
+    SpareListEntry,
     SwitchToSpareRequest,
 )
-from msnet.show.model.parts import MAX_SILENCE, MIN_SILENCE, SpareSourceAssignment
+from msnet.show.model.records import MAX_SILENCE, MIN_SILENCE, SpareSourceAssignment
 from msnet_protocol.units import MS
 
 
 @click.group()
 def spare() -> None:
-    """Let a second source take over when the first fails."""
+    """Let a second source or instrument stand by for the first."""
 
 
 @spare.command()
@@ -30,7 +31,7 @@ def spare() -> None:
 )
 @node_option
 def add(address: str, main: str, silence_ms: float | None) -> None:
-    """Let SPARE stand in at MAIN's destinations when that or its host is gone."""
+    """Let SPARE get all that MAIN does, and play in its place when that is gone."""
     made = ask(
         AddSpareSourceRequest(
             SpareSourceAssignment(address, main, round(silence_ms * MS) if silence_ms else None)
@@ -69,6 +70,11 @@ def list_spares(as_json: bool) -> None:
         print_json(found)
         return
     rows = [
-        (s.main, s.spare, s.playing, f"{s.silence_ms:g} ms" if s.silence_ms else "") for s in found
+        (s.main, s.spare, s.playing, _alive(s), f"{s.silence_ms:g} ms" if s.silence_ms else "")
+        for s in found
     ]
-    print_table(["main", "spare", "playing", "silence"], rows)
+    print_table(["main", "spare", "playing", "alive", "silence"], rows)
+
+
+def _alive(entry: SpareListEntry) -> str:
+    return "both" if len(entry.alive) == 2 else next(iter(entry.alive), "neither")

@@ -134,8 +134,8 @@ class BlockingClient:
     def disconnect(self, source: str, destination: str) -> None:
         self._background.wait(self._client.disconnect(source, destination))
 
-    def go_to_scene(self, scene: str | int) -> str:
-        return self._background.wait(self._client.go_to_scene(scene))
+    def go_to_scene(self, scene: str | int, part: str | None = None) -> str:
+        return self._background.wait(self._client.go_to_scene(scene, part))
 
     def history(self, limit: int | None = None) -> list[HistoryEntry]:
         return self._background.wait(self._client.history(limit))

@@ -219,9 +219,9 @@ class Client:
     async def disconnect(self, source: str, destination: str) -> None:
         await self._ask(DisconnectRequest(source, destination))
 
-    async def go_to_scene(self, scene: str | int) -> str:
-        """Go to a scene and return its name. If a part fails, the rest changes, and it raises."""
-        entered = await self._ask(GoToSceneRequest(str(scene)))
+    async def go_to_scene(self, scene: str | int, part: str | None = None) -> str:
+        """Go to a scene and return its name. If a host fails, the rest change, and it raises."""
+        entered = await self._ask(GoToSceneRequest(str(scene), part or ""))
         raise_problems(entered.problems, "in force")
         return entered.name
 

@@ -102,8 +102,11 @@ class RunningComponent:
         if self._epoch is not self._epochs.current:
             if self.component._keeps_old_scene_settings:
                 self._by_epoch[self._epoch] = copy.copy(self.component)
-            self._epoch, self.scene_problem = self._epochs.current, ""
-            self._apply_epoch(self.component, self._epoch)
+            earlier, self._epoch = self._epoch, self._epochs.current
+            settings = self._epoch.settings(self.client.address, self.name, earlier)
+            if settings is not None:
+                self.scene_problem = ""
+                self._apply_settings(self.component, settings)
 
     def silence(self) -> None:
         self.client.input.silence()
@@ -156,11 +159,11 @@ class RunningComponent:
             return self.component
         if epoch not in self._by_epoch:
             self._by_epoch[epoch] = copy.copy(self.component)
-            self._apply_epoch(self._by_epoch[epoch], epoch)
+            settings = epoch.settings(self.client.address, self.name, self._epoch)
+            self._apply_settings(self._by_epoch[epoch], settings or {})
         return self._by_epoch[epoch]
 
-    def _apply_epoch(self, component: Component, epoch: RouteEpoch) -> None:
-        settings = epoch.settings(self.client.address, self.name) or {}
+    def _apply_settings(self, component: Component, settings: Table) -> None:
         if not (wanted := {k: v for k, v in settings.items() if v != getattr(component, k, None)}):
             return
         try:

@@ -29,13 +29,13 @@ class RouteEpoch:
         # `listed` are those in the directory, and `mark` names the epoch that it has reached.
         return listed
 
-    def settings(self, address: str, component: str) -> Table | None:
-        """Return a component's settings in this epoch, if the epoch sets any."""
+    def settings(self, address: str, component: str, other: "RouteEpoch") -> Table | None:
+        """Return the settings that a component takes when it comes here from another epoch."""
         return None
 
-    def announcement(self, now: int) -> bytes | None:
+    def announcements(self, now: int) -> list[bytes]:
         """Return what another host must still receive before this epoch's first event."""
-        return None
+        return []
 
 
 class RouteEpochHistory:

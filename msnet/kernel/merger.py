@@ -66,6 +66,7 @@ class DestinationMerger:
         self.context = context
         self.receiver = self.receive = receive  # `receive` also runs the stages
         self.stages = EventStageChain(self._rebuild_receive)
+        self.setting_stages = EventStageChain()
         self.wants_bytes = wants_bytes
         self.filter: EventFilter | None = None
         self.events_received = 0
@@ -189,6 +190,8 @@ class DestinationMerger:
 
     def emit(self, event: Event) -> None:
         self.events_received += 1
+        if self.setting_stages:
+            self.setting_stages.observe(event)
         try:
             self.receive(event)
         except Exception as error:

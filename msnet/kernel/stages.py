@@ -1,13 +1,14 @@
 """Stages: the hooks by which a feature sees events, or holds them back.
 
 A stage is a function of one event. If it returns something true, it has taken the event, which then
-goes no further. Stages can stand at four places, and a place with none costs nothing.
+goes no further. Stages can stand at five places, and a place with none costs nothing.
 
     place                                         runs
     KernelClient.send_stages                      when a client hands an event to the kernel
     KernelClient.source_stages                    at the event's date, before it enters its routes
     a route, by Kernel.set_route_stage            where that route arrives at its destination
     DestinationMerger.stages                      last, on all that a client is about to receive
+    DestinationMerger.setting_stages              the same, but plain notes may pass it unseen
 """
 
 from collections.abc import Callable, Hashable

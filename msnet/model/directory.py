@@ -8,7 +8,7 @@ import msgspec
 
 from msnet.model.address import on_renamed_host
 from msnet.model.filter import ALL, EventFilter
-from msnet.model.scene_change import SceneChange
+from msnet.model.scene_change import CurrentScenes
 from msnet_protocol.units import SECOND
 
 MAX_MEMBERS = 1024  # clients and folders of one host
@@ -116,7 +116,7 @@ class ClientDirectoryDelta(msgspec.Struct, frozen=True, omit_defaults=True):
     gone_members: tuple[str, ...] = ()
     gone_connections: tuple[ConnectionKey, ...] = ()
     unreached: HostNames | None = None  # hosts that connections name, and that it does not see
-    cue: SceneChange | None = None  # the scene change that its connections have followed
+    cue: CurrentScenes | None = None  # the scene change that its connections have followed
     show: int | None = None  # the digest of its scenes, triggers and spares
 
     @classmethod
@@ -159,6 +159,7 @@ class HostClientDirectory:
         self.members: dict[str, ClientOrFolderEntry] = {}  # by path
         self.connections: dict[ConnectionKey, PatchConnection] = {}
         self.unreached: tuple[str, ...] = ()
-        self.cue: SceneChange | None = None  # this and `show` are as in `ClientDirectoryDelta`
-        self.is_changing_scene = False  # its connections are partly those of two scenes
+        self.cue: CurrentScenes | None = None  # this and `show` are as in `ClientDirectoryDelta`
+        # While its connections are partly those of two scenes, this lacks the lists that change.
+        self.settled_cue: CurrentScenes | None = None
         self.show = 0

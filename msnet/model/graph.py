@@ -47,6 +47,7 @@ class StudioGraph:
         # What a scene or a spare may need at any moment, whether or not it is connected now
         self.reserved_sources: set[str] = set()
         self.reserved_destinations: set[str] = set()
+        self.spares: dict[str, tuple[str, ...]] = {}  # by main: they receive all that it does
         self._by_id: dict[Endpoint, ClientOrFolderEntry] = {}
         self._leaving: _Index = {}
         self._arriving: _Index = {}
@@ -122,7 +123,10 @@ class StudioGraph:
         return address in self._leaving or address in self.reserved_sources
 
     def is_destination(self, address: str) -> bool:
-        return address in self._arriving or address in self.reserved_destinations
+        mains = (main for main, spares in self.spares.items() if address in spares)
+        return any(
+            e in self._arriving or e in self.reserved_destinations for e in (address, *mains)
+        )
 
     @property
     def ends(self) -> list[str]:

@@ -7,7 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from msnet.model.directory import ClientOrFolderEntry, Ends, PatchConnection
-from msnet.model.scene_change import SceneChange
+from msnet.model.scene_change import CurrentScenes
 from msnet.model.stamps import stamp_for
 from msnet.model.tables import Table
 
@@ -39,7 +39,7 @@ class FailoverMainConnections(msgspec.Struct, frozen=True):
 
     connections: list[PatchConnection] = []  # also those from the folders of its host
     folders: list[str] = []
-    cue: SceneChange | None = None  # the scene change that they had followed
+    cue: CurrentScenes | None = None  # the scene change that they had followed
 
 
 class ControlSurfaceSettings(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -64,7 +64,7 @@ class PersistentNodeState(msgspec.Struct, frozen=True):
     admitted: dict[str, list[str]] = {}  # the names and addresses that each bridge lets in
     components: list[StoredComponent] = []
     recipes: dict[str, CombinedComponent] = {}
-    cue: SceneChange | None = None  # the scene change that the connections have followed
+    cue: CurrentScenes | None = None  # the scene change that the connections have followed
     main_patches: dict[str, FailoverMainConnections] = {}  # by main
     client_settings: dict[str, ControlSurfaceSettings] = {}  # by path
     history: tuple[msgspec.Raw, ...] = ()  # only in the file: the records of its latest changes
@@ -78,7 +78,7 @@ class PersistentNodeState(msgspec.Struct, frozen=True):
 def from_version_1(state: PersistentNodeState) -> PersistentNodeState:
     """Convert a state of format 1, whose stamps were dates."""
 
-    def undated(change: SceneChange | None) -> SceneChange | None:
+    def undated(change: CurrentScenes | None) -> CurrentScenes | None:
         return change and replace(change, stamp=stamp_for(b"%d" % change.stamp), edition=0)
 
     patches = {main: replace(p, cue=undated(p.cue)) for main, p in state.main_patches.items()}

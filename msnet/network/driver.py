@@ -155,10 +155,12 @@ class NetworkDriver:
         """Announce the epoch that has just begun to a host, once for each profile."""
         epoch, now = self._kernel.context.epochs.current, self._kernel.timeline.now()
         announced = self._sessions[host].announced_epochs
-        if announced.get(profile) is not epoch and (payload := epoch.announcement(now)):
+        if announced.get(profile) is not epoch and (payloads := epoch.announcements(now)):
             announced[profile] = epoch
-            record = PacketRecord(PacketRecordType.CUE, now, RouteHeader(NODE, ()), payload)
-            self.host.send_control_record(host, record, profile, is_urgent=profile == "direct")
+            for payload in payloads:
+                record = PacketRecord(PacketRecordType.CUE, now, RouteHeader(NODE, ()), payload)
+                is_urgent = profile == "direct" and payload is payloads[-1]
+                self.host.send_control_record(host, record, profile, is_urgent)
             self._schedule_poll()
 
     def send_heartbeat(self, host: str, profile: str, source_id: int, kind: int) -> None:

@@ -1,7 +1,7 @@
 """Puts together the parts of a node that keep its history."""
 
 from msnet.log.studio_log import StudioActivityLogger
-from msnet.model.scene_change import NO_SCENE_CHANGE
+from msnet.model.scene_change import NO_CURRENT_SCENES
 from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.node import file_items, host_items
 from msnet.node.environment import NodeDependencies
@@ -18,6 +18,7 @@ from msnet.show.history.scene_calls import SceneCallRecorder
 from msnet.show.history.shares import HistoryRecord
 from msnet.show.history.sync import HistorySync
 from msnet.show.history.undoing import UndoRequestHandlers
+from msnet.show.model.observer import SceneMoves
 from msnet.show.scenes.confirming import confirm_everywhere
 
 
@@ -39,7 +40,7 @@ class HistorySubsystem:
         )
         of_state = store.recorder = StoreRecorder(keeper, "state", state_items.differences)
         of_show = replica.recorder = StoreRecorder(keeper, "show", show_items.differences)
-        keeper.current_scene = lambda: (store.state.cue or NO_SCENE_CHANGE).scene
+        keeper.current_scenes = self._current_scenes
         restorer.external[file_items.SECTION], keeper.on_dropped = midi_files, midi_files.discard
         self._local_nodes = environment.local_nodes
         if nodes := self._local_nodes:
@@ -52,7 +53,7 @@ class HistorySubsystem:
         self._logger = HistoryLogger(keeper, log)
         self._calls = show.switcher.observer = SceneCallRecorder(keeper, of_state, store, replica)
         holder = ShareHolder(
-            studio, keeper, restorer, show.editor, of_state, of_show, self._set_current_scene
+            studio, keeper, restorer, show.editor, of_state, of_show, self._move_current_scenes
         )
         self._recovery = HistoryRecovery(holder, self._sync)
         studio.whole_change = self._recovery.whole_change
@@ -76,9 +77,16 @@ class HistorySubsystem:
         self._logger.close()
         await self.keeper.close()
 
-    async def _set_current_scene(self, only_from: int | None, id: int) -> list[str]:
+    def _current_scenes(self) -> dict[str, int]:
+        changes = (self._store.state.cue or NO_CURRENT_SCENES).by_list()
+        return {part: change.scene for part, change in changes.items() if change.scene}
+
+    async def _move_current_scenes(self, moves: SceneMoves, is_forced: bool) -> list[str]:
         switcher = self._show.switcher
-        if switcher.scene_id == id or only_from not in (None, switcher.scene_id):
-            return []
-        change = switcher.set_current(id)
-        return await confirm_everywhere(self._studio, change)
+        present = {part: switcher.cursor(part).scene_id for part in moves}
+        ids = {
+            p: new
+            for p, (old, new) in moves.items()
+            if new != present[p] and (is_forced or old == present[p])
+        }
+        return await confirm_everywhere(self._studio, switcher.set_current(ids))

@@ -17,7 +17,7 @@ from msnet.model.steps import at_once
 from msnet.show.history import file as history_file
 from msnet.show.history.state_items import key_of
 from msnet.show.model.edits import versions_for
-from msnet.show.model.versions import EditAuthor, VersionedShowPart
+from msnet.show.model.versions import EditAuthor, VersionedShowRecord
 from msnet.show.store import file as show_file
 from msnet.state import state_file
 from msnet.system import default_name, files, local_socket, records
@@ -121,7 +121,7 @@ class NodeStateFolders:
     def _history_path_of(self, name: str) -> Path:
         return self._home.folder_of(name) / history_file.FILE_NAME
 
-    def _show_after(self, renaming: HostRename) -> list[VersionedShowPart]:
+    def _show_after(self, renaming: HostRename) -> list[VersionedShowRecord]:
         """Return the renamed show. The other hosts fetch its changes like any other edit."""
         old, new = (show_file.load(self._show_path_of(name)) for name in renaming)
         show = old.merged(new.versions)

@@ -12,10 +12,13 @@ from msnet.routing.address_cache import ClientAddressCache
 from msnet.show.failover.coordinator import FailoverCoordinator
 from msnet.show.failover.handlers import FailoverRequestHandlers
 from msnet.show.failover.takeover_log import log_takeovers
+from msnet.show.scenes.band_handlers import BandRequestHandlers
+from msnet.show.scenes.calling import SceneCallRequestHandlers
 from msnet.show.scenes.conflicts import SceneConflictResolver
 from msnet.show.scenes.document_handlers import ShowImportRequestHandlers
 from msnet.show.scenes.entry_messages import SceneEntryMessageSender
 from msnet.show.scenes.handlers import SceneRequestHandlers
+from msnet.show.scenes.replacing import ReplaceRequestHandlers
 from msnet.show.scenes.switcher import SceneSwitcher
 from msnet.show.scenes.trigger_handlers import SceneTriggerRequestHandlers
 from msnet.show.scenes.triggers import SceneTriggerListener
@@ -59,23 +62,27 @@ class ShowSubsystem:
         studio.add_handlers(ShowSyncRequestHandlers(studio, replica, splits))
 
         # Scenes
-        entry = self.entry = SceneEntryMessageSender(router, folder, disk)
+        entry = self.entry = SceneEntryMessageSender(router, replica, folder, disk)
         switcher = self.switcher = SceneSwitcher(
             router, network, replica, stamps, patch, components, entry, elapsed
         )
         conflicts = SceneConflictResolver(router, remote, replica, switcher, splits, store)
         triggers = SceneTriggerListener(router, replica, switcher)
-        switcher.on_scene = lambda scene, by: log.record("scene", scene=scene.name, by=by)
+        switcher.on_scene = lambda scene, by: log.record(
+            "scene", scene=scene.name, by=by, **({"part": scene.part} if scene.part else {})
+        )
+        calling = SceneCallRequestHandlers(studio, replica, switcher, conflicts)
         triggers.on_no_scene = lambda address: log.record("no_such_scene", by=address)
         studio.add_handlers(
-            SceneRequestHandlers(
-                studio, store, components, replica, switcher, stamps, conflicts, self.editor
-            ),
+            calling,
+            SceneRequestHandlers(studio, store, components, replica, stamps, self.editor, calling),
+            BandRequestHandlers(replica, switcher, self.editor),
+            ReplaceRequestHandlers(studio, self.editor),
             SceneTriggerRequestHandlers(replica, self.editor),
             ShowImportRequestHandlers(studio, replica, switcher, stamps, self.editor),
         )
         self._closers += [conflicts.close, switcher.close]
-        self.change_markers.append(lambda: (replica.show.digest, switcher.place))
+        self.change_markers.append(lambda: (replica.show.digest, *switcher.places))
 
         # Spares
         failover = FailoverCoordinator(router, network, replica, store, addresses)

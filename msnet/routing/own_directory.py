@@ -16,7 +16,7 @@ from msnet.model.directory import (
     PatchConnection,
 )
 from msnet.model.folders import check_connection
-from msnet.model.scene_change import SceneChange
+from msnet.model.scene_change import CurrentScenes
 from msnet.model.steps import Steps
 from msnet_protocol.lan.wire import MAX_DIRECTORY_BYTES
 
@@ -45,7 +45,7 @@ class LocalClientDirectory:
         self.stored: dict[ConnectionKey, PatchConnection] = {}
         self.temporary: dict[ConnectionKey, PatchConnection] = {}
         self.unreached: tuple[str, ...] = ()
-        self.cue: SceneChange | None = None
+        self.cue: CurrentScenes | None = None
         self.show = 0
         self._encoded_members: dict[str, msgspec.Raw] = {}
         self._encoded_connections: dict[ConnectionKey, msgspec.Raw] = {}

@@ -19,7 +19,7 @@ from msnet.model.directory import (
     HostNames,
     PatchConnection,
 )
-from msnet.model.scene_change import SceneChange
+from msnet.model.scene_change import CurrentScenes
 from msnet.model.steps import Steps, collect
 
 _MAX_ALL_CONNECTIONS = MAX_CONNECTIONS + MAX_TEMPORARY_CONNECTIONS
@@ -31,7 +31,7 @@ class _EncodedDirectory(msgspec.Struct):
     members: Annotated[list[Raw], Meta(max_length=MAX_MEMBERS)] = []
     connections: Annotated[list[Raw], Meta(max_length=_MAX_ALL_CONNECTIONS)] = []
     unreached: HostNames = ()
-    cue: SceneChange | None = None
+    cue: CurrentScenes | None = None
     show: int = 0
 
 

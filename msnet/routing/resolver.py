@@ -1,12 +1,12 @@
 """Works out a source's routes from the graph, as they are in a given epoch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from msnet.kernel.epochs import RouteEpoch
 from msnet.kernel.source_routes import RouteSpecs
 from msnet.model.address import host_of
 from msnet.model.directory import HostClientDirectory, PatchConnection
-from msnet.model.graph import StudioGraph
+from msnet.model.graph import Leaving, StudioGraph
 from msnet.model.route_spec import RouteSpec
 from msnet.model.steps import Steps
 
@@ -45,16 +45,31 @@ class RouteResolver:
 
         members = {f"{host}:{path}": member for path, member in last_seen.members.items()}
         folders = {address for address, member in members.items() if member.role == "folder"}
-        specs = yield from self._graph.reach(source, leaving, folders, members)
+        specs = yield from self.reach(source, leaving, folders, members)
         return {a: c._replace(surface=members[a].surface) for a, c in specs.items() if a in members}
 
     def own_reach(self, source: str, epoch: RouteEpoch) -> Steps[Reach]:
-        return self._graph.reach(source, lambda point: self.leaving(point, epoch))
+        return self.reach(source, lambda point: self.leaving(point, epoch))
+
+    def reach(
+        self,
+        source: str,
+        leaving: Leaving,
+        gone_folders: Collection[str] = (),
+        gone_clients: Collection[str] = (),
+    ) -> Steps[Reach]:
+        """Search as `StudioGraph.reach` does. A spare gets all that its main would, if present."""
+        spares = self._graph.spares
+        named = {*gone_clients, *spares} if gone_clients else spares
+        specs = yield from self._graph.reach(source, leaving, gone_folders, named)
+        for main in spares.keys() & specs.keys() if spares else ():
+            if source != main and source not in spares[main]:
+                specs = dict.fromkeys(spares[main], specs[main]) | specs
+        return specs
 
     def leaving(self, point: str, epoch: RouteEpoch) -> list[PatchConnection]:
         found, host = self._graph.leaving(point), host_of(point)
         directory = self._graph.directories.get(host)
         if not directory or not (directory.cue or host == self._own_host):
             return found  # that host takes no part in scenes, or not yet
-        mark = None if directory.is_changing_scene else directory.cue
-        return epoch.connections(point, found, mark)
+        return epoch.connections(point, found, directory.settled_cue)

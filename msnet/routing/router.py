@@ -29,6 +29,7 @@ from msnet.model.directory import (
     PatchConnection,
 )
 from msnet.model.graph import StudioGraph
+from msnet.model.scene_change import NO_CURRENT_SCENES
 from msnet.model.steps import Steps, at_once, collect
 from msnet.routing.own_directory import LocalClientDirectory, ValidatedDirectoryDelta
 from msnet.routing.resolver import RouteResolver
@@ -168,11 +169,12 @@ class RouteManager:
         directory = graph.directories.setdefault(host, HostClientDirectory())
         if delta.unreached is not None:
             directory.unreached = delta.unreached
-        directory.is_changing_scene = delta.cue is not None
+        if delta.cue:
+            directory.settled_cue = delta.cue.shared_with(directory.cue or NO_CURRENT_SCENES)
         if not delta.cue and not has_left and delta.removes_connections:
             self.kernel.context.epochs.forget_earlier()  # whose routes would still play
         touched = yield from self._change_graph(host, delta, changes)
-        directory.cue, directory.is_changing_scene = delta.cue or directory.cue, False
+        directory.cue = directory.settled_cue = delta.cue or directory.cue
         if delta.show is not None:
             directory.show = delta.show
         if has_left:

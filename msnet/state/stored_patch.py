@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 
 from msgspec.structs import replace
 
@@ -10,7 +10,7 @@ from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.directory import ClientDirectoryDelta, ClientOrFolderEntry, Ends, PatchConnection
 from msnet.model.history import ChangedItem
-from msnet.model.scene_change import SceneChange
+from msnet.model.scene_change import CurrentScenes
 from msnet.model.state import PersistentNodeState, StateEdit
 from msnet.model.steps import Steps, collect
 from msnet.routing.own_directory import ValidatedDirectoryDelta
@@ -86,12 +86,13 @@ class PersistentPatchStore:
 
     async def follow_scene(
         self,
-        change: SceneChange,
-        wanted: Sequence[PatchConnection] | None,
+        change: CurrentScenes,
+        wanted: Iterable[PatchConnection],
+        is_set: Callable[[str], bool],
         store_settings: Steps[None],
         then: Callable[[PersistentNodeState], Awaitable[None]],
     ) -> None:
-        """Put a scene's connections in force; with None, only record the change.
+        """Put the scenes' connections in force, for the sources whose connections they set.
 
         It is stored afterwards, so that a full disk does not stop the show. `then` gets the state
         as it was before.
@@ -100,11 +101,7 @@ class PersistentPatchStore:
         async with self._store.transaction():
             before = self._store.state
             await in_slices(store_settings)
-            delta = (
-                ClientDirectoryDelta()
-                if wanted is None
-                else await in_slices(self._delta_to(wanted))
-            )
+            delta = await in_slices(self._delta_to(wanted, is_set))
             checked = await in_slices(own.check(replace(delta, cue=change)))
             await asyncio.sleep(0)  # the end of the check, and the commit, each take a whole slice
             self._router.commit(checked)
@@ -112,7 +109,9 @@ class PersistentPatchStore:
             self._store.update(lambda state: replace(state, connections=connections, cue=change))
             await then(before)
 
-    def _delta_to(self, connections: Sequence[PatchConnection]) -> Steps[ClientDirectoryDelta]:
+    def _delta_to(
+        self, connections: Iterable[PatchConnection], is_set: Callable[[str], bool]
+    ) -> Steps[ClientDirectoryDelta]:
         own, added = self._router.own, []
         unwanted = own.stored.copy()
         for wanted in connections:
@@ -121,7 +120,9 @@ class PersistentPatchStore:
                 if not old or (not old.always and replace(old, cut=False) != wanted):
                     added.append(wanted)
             yield
-        removed = yield from collect(None if c.always else c.ends for c in unwanted.values())
+        removed = yield from collect(
+            c.ends if not c.always and is_set(c.source) else None for c in unwanted.values()
+        )
         return ClientDirectoryDelta.of_patch(added, removed)
 
     def _apply_or_explain(self, delta: ClientDirectoryDelta) -> str | None:

@@ -1,6 +1,7 @@
 """The `diff` of a studio document: what opening it with `--replace` would change."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
@@ -12,10 +13,11 @@ from msnet.components import registry
 from msnet.control.replies import ConnectionListEntry
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
+from msnet.model.scene_change import MAIN
 from msnet.model.steps import at_once
 from msnet.model.tables import Table
 from msnet.show.history.sentences import scene_differences, value_text
-from msnet.show.model.parts import Scene
+from msnet.show.model.records import Scene
 from msnet.studio import saving
 from msnet.studio.document import StudioFileContents
 from msnet.studio.entries import (
@@ -24,11 +26,13 @@ from msnet.studio.entries import (
     StudioFileConnectionEntry,
     StudioFileEntry,
     StudioFileFolderEntry,
+    StudioFilePartEntry,
     StudioFileSceneEntry,
+    StudioFileSetListEntry,
 )
 from msnet.studio.opening import checked_snapshot
 
-_OF_THE_SHOW = ("scene", "trigger", "spare")
+_OF_THE_SHOW = ("part", "scene", "set list", "trigger", "spare")
 
 
 class StudioDifference(msgspec.Struct, frozen=True):
@@ -54,14 +58,17 @@ def differences(
         old, new = present.get((kind, name)), wanted.get((kind, name))
         if old and new:
             details = _details(old, new)
-            found += [StudioDifference("change", kind, _shown(new, name), details)] * bool(details)
+            found += [StudioDifference("change", kind, name, details)] * bool(details)
         elif kind == "program":  # opening neither starts nor ends one
             continue
         elif new and (kind in _OF_THE_SHOW or snapshot.can_reach(f"{host_of(name)}:")):
-            found.append(StudioDifference("add", kind, _shown(new, name)))
+            found.append(StudioDifference("add", kind, name))
         elif old:
-            found.append(StudioDifference("remove", kind, _shown(old, name)))
-    return [*found, *_of_scene_list(studio, document)], [*problems, *snapshot.problems]
+            found.append(StudioDifference("remove", kind, name))
+    for part in [MAIN, *(each.name for each in document.parts)]:
+        found += _of_scene_list(studio, document, part)
+    used = ({s.name: s.current for s in each.setlists} for each in (studio, document))
+    return [*found, *_of_choice("set list in use", "", *used)], [*problems, *snapshot.problems]
 
 
 def _entries_of(document: StudioFileContents) -> Iterator[tuple[tuple[str, str], StudioFileEntry]]:
@@ -71,13 +78,15 @@ def _entries_of(document: StudioFileContents) -> Iterator[tuple[tuple[str, str],
     yield from ((("component", each.address), each) for each in document.components)
     yield from ((("program", each.address), each) for each in document.programs)
     yield from ((("connection", str(each.connection())), each) for each in document.connections)
-    yield from ((("scene", each.name), each) for each in document.scenes)
-    yield from ((("trigger", each.address), each) for each in document.triggers)
+    yield from ((("part", each.name), each) for each in document.parts)
+    yield from ((("scene", f'"{s.name}"{_of_part(s.part)}'), s) for s in document.scenes)
+    yield from ((("set list", each.name), each) for each in document.setlists)
+    yield from ((("trigger", t.address + _of_part(t.part)), t) for t in document.triggers)
     yield from ((("spare", each.spare), each) for each in document.spares)
 
 
-def _shown(entry: StudioFileEntry, name: str) -> str:
-    return f'"{name}"' if isinstance(entry, StudioFileSceneEntry) else name
+def _of_part(part: str) -> str:
+    return f" of {part}" * bool(part)
 
 
 def _details(old: StudioFileEntry, new: StudioFileEntry) -> str:
@@ -97,7 +106,12 @@ def _details(old: StudioFileEntry, new: StudioFileEntry) -> str:
             is_same = old.connection() == new.connection()
             return "" if is_same else f"{now or 'no options'}, instead of {was or 'none'}"
         case StudioFileSceneEntry(), StudioFileSceneEntry():
-            return _of_scene(old.part(), new.part())
+            return _of_scene(old.record(), new.record())
+        case StudioFilePartEntry(), StudioFilePartEntry():
+            return _changed_names(old.members, new.members)
+        case StudioFileSetListEntry(), StudioFileSetListEntry():
+            order = "its scenes in another order" * (old.scenes != new.scenes)
+            return _changed_names(old.scenes, new.scenes) or order
     return _changed_values(*map(msgspec.structs.asdict, (old, new)))
 
 
@@ -117,6 +131,11 @@ def _changed_values(old: Table, new: Table) -> str:
     )
 
 
+def _changed_names(old: list[str], new: list[str]) -> str:
+    changes = {"with": Counter(new) - Counter(old), "without": Counter(old) - Counter(new)}
+    return "; ".join(f"{word} {', '.join(names)}" for word, names in changes.items() if names)
+
+
 def _of_scene(old: Scene, new: Scene) -> str:
     hosts = f"for the hosts {', '.join(new.hosts)}" * (old.hosts != new.hosts)
     order = "its messages in another order" * (old.entry != new.entry)
@@ -124,12 +143,22 @@ def _of_scene(old: Scene, new: Scene) -> str:
 
 
 def _of_scene_list(
-    studio: StudioFileContents, document: StudioFileContents
+    studio: StudioFileContents, document: StudioFileContents, part: str
 ) -> Iterator[StudioDifference]:
-    present, wanted = ([scene.name for scene in each.scenes] for each in (studio, document))
+    present, wanted = (
+        {scene.name: scene.current for scene in each.scenes if scene.part == part}
+        for each in (studio, document)
+    )
     if [name for name in present if name in wanted] != [name for name in wanted if name in present]:
-        yield StudioDifference("change", "order of the scenes", "")
-    old, new = (next((s.name for s in each.scenes if s.current), "") for each in (studio, document))
+        yield StudioDifference("change", "order of the scenes", _of_part(part).strip())
+    yield from _of_choice("current scene", _of_part(part).strip(), present, wanted)
+
+
+def _of_choice(
+    kind: str, name: str, present: dict[str, bool], wanted: dict[str, bool]
+) -> Iterator[StudioDifference]:
+    """Compare which one is current, among the names of the studio and those of the document."""
+    old, new = (next(filter(each.get, each), "") for each in (present, wanted))
     if old != new and (new or old in wanted):
-        now, was = (f'"{name}"' if name else "none" for name in (new, old))
-        yield StudioDifference("change", "current scene", "", f"{now} instead of {was}")
+        now, was = (f'"{each}"' if each else "none" for each in (new, old))
+        yield StudioDifference("change", kind, name, f"{now} instead of {was}")

@@ -5,23 +5,23 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from random import Random
-from typing import Any
 
 import msgspec
 import tomli_w
 from msgspec import Struct
 from msgspec.structs import replace
 
-from msnet.components import registry
-from msnet.errors import MsnetError, printable
+from msnet.errors import MsnetError
 from msnet.model import address as addresses
-from msnet.model.folders import check_connection
 from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.steps import at_once
-from msnet.model.tables import Table, normalize_key, normalize_keys
-from msnet.show.model.checks import check_part, check_whole_show, scene_name
+from msnet.model.tables import normalize_key, normalize_keys
+from msnet.show.model.checks import (
+    check_record,
+    check_whole_show,
+)
 from msnet.show.model.edits import versions_for
-from msnet.show.model.parts import Scene
+from msnet.show.model.records import Scene
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.versions import EditAuthor
 from msnet.studio import limits, migration
@@ -30,17 +30,23 @@ from msnet.studio.entries import (
     StudioFileComponentEntry,
     StudioFileConnectionEntry,
     StudioFileFolderEntry,
+    StudioFilePartEntry,
     StudioFilePortEntry,
     StudioFileSceneEntry,
-    StudioFileSceneMessageEntry,
-    StudioFileSceneSettingsEntry,
+    StudioFileSetListEntry,
+    StudioFileShowEntry,
     StudioFileSpareEntry,
     StudioFileTriggerEntry,
 )
+from msnet.studio.scene_differences import (
+    differences_of,
+    whole_scenes,
+)
+from msnet.studio.sections import ADDRESS_KEYS, SECTIONS, read_sections
 from msnet.system import files, toml
 from msnet.system.config import short_name
 
-VERSION = 3
+VERSION = 4
 MAX_DOCUMENT_BYTES = 8 * 2**20
 
 
@@ -50,7 +56,9 @@ class StudioFileContents(Struct, omit_defaults=True):
     components: list[StudioFileComponentEntry] = []
     programs: list[StudioFileAppStateEntry] = []
     connections: list[StudioFileConnectionEntry] = []
+    parts: list[StudioFilePartEntry] = []
     scenes: list[StudioFileSceneEntry] = []
+    setlists: list[StudioFileSetListEntry] = []
     triggers: list[StudioFileTriggerEntry] = []
     spares: list[StudioFileSpareEntry] = []
     kept_from: str = ""  # the host whose show `join` saved here; opening it replaces nothing
@@ -65,45 +73,29 @@ class StudioFileContents(Struct, omit_defaults=True):
     ]:
         return [*self.folders, *self.ports, *self.components, *self.programs]
 
-    def show(self) -> list[StudioFileSceneEntry | StudioFileTriggerEntry | StudioFileSpareEntry]:
-        return [*self.scenes, *self.triggers, *self.spares]
+    def show(self) -> list[StudioFileShowEntry]:
+        return [*self.parts, *self.scenes, *self.setlists, *self.triggers, *self.spares]
 
     def addresses(self) -> list[str]:
-        return [getattr(entry, key) for entry, key in _address_fields(self)]
+        members = [member for part in self.parts for member in part.members]
+        return [getattr(entry, key) for entry, key in _address_fields(self)] + members
 
     def map_addresses(self, convert: Callable[[str], str]) -> None:
         for entry, key in _address_fields(self):
             setattr(entry, key, convert(getattr(entry, key)))
         for scene in self.scenes:
-            scene.hosts = [addresses.host_of(convert(f"{host}:_")) for host in scene.hosts or ()]
+            scene.hosts = [addresses.host_of(convert(f"{host}:_")) for host in scene.hosts]
+        for part in self.parts:
+            part.members = list(map(convert, part.members))
 
 
 def _address_fields(entry: Struct) -> Iterator[tuple[Struct, str]]:
     for key in entry.__struct_fields__:
-        if key in _ADDRESS_KEYS:
+        if key in ADDRESS_KEYS:
             yield entry, key
-        for inner in getattr(entry, key) if key in _SECTIONS.get(type(entry), ()) else ():
-            yield from _address_fields(inner)
-
-
-_ADDRESS_KEYS = ("address", "source", "destination", "spare", "main")
-_SECTIONS: dict[type[Struct], dict[str, type[Struct]]] = {
-    StudioFileContents: {
-        "folders": StudioFileFolderEntry,
-        "ports": StudioFilePortEntry,
-        "components": StudioFileComponentEntry,
-        "programs": StudioFileAppStateEntry,
-        "connections": StudioFileConnectionEntry,
-        "scenes": StudioFileSceneEntry,
-        "triggers": StudioFileTriggerEntry,
-        "spares": StudioFileSpareEntry,
-    },
-    StudioFileSceneEntry: {
-        "connections": StudioFileConnectionEntry,
-        "components": StudioFileSceneSettingsEntry,
-        "send": StudioFileSceneMessageEntry,
-    },
-}
+        elif isinstance(value := getattr(entry, key), list):
+            for inner in value:
+                yield from _address_fields(inner) if isinstance(inner, Struct) else ()
 
 
 def write(document: StudioFileContents, path: Path) -> None:
@@ -113,7 +105,7 @@ def write(document: StudioFileContents, path: Path) -> None:
 def encode(document: StudioFileContents) -> bytes:
     text = "# An msnet studio. Bring it back with `msnet studio open`.\n"
     text += f"version = {VERSION}\n"
-    text += tomli_w.dumps({"kept_from": document.kept_from}) if document.kept_from else ""
+    text += toml.line("kept_from", document.kept_from) if document.kept_from else ""
     text += "".join(_sections_of(document))
     content = (text + "\n[end]\n").encode()
     if len(content) > MAX_DOCUMENT_BYTES:
@@ -123,20 +115,18 @@ def encode(document: StudioFileContents) -> bytes:
     return content
 
 
-def _sections_of(outer: Struct, within: str = "") -> Iterator[str]:
-    for section, kind in _SECTIONS.get(type(outer), {}).items():
-        for entry in getattr(outer, section):
-            table, title = msgspec.json.decode(msgspec.json.encode(entry)), within + section
+def _sections_of(document: StudioFileContents) -> Iterator[str]:
+    for section in SECTIONS:
+        entries = getattr(document, section)
+        for entry in differences_of(entries) if section == "scenes" else entries:
+            table = msgspec.json.decode(msgspec.json.encode(entry))
             state = table.pop("state") if isinstance(table.get("state"), dict) else None
-            plain = {
-                key: value for key, value in table.items() if key not in _SECTIONS.get(kind, ())
-            }
-            yield f"\n[[{title}]]\n{_compact(tomli_w.dumps(plain))}"
+            yield f"\n[[{section}]]\n"
+            for key, value in table.items():
+                is_long = section == "setlists" and key == "scenes"
+                yield tomli_w.dumps({key: value}) if is_long else toml.line(key, value)
             if state:
-                for name in reversed([*title.split("."), "state"]):
-                    state = {name: state}
-                yield _compact(tomli_w.dumps(state))
-            yield from _sections_of(entry, f"{title}.")
+                yield _compact(tomli_w.dumps({section: {"state": state}}))
 
 
 def _compact(text: str) -> str:
@@ -157,81 +147,73 @@ def decode(content: bytes, path: Path) -> StudioFileContents:
         raise MsnetError(f"{path} has version {version}, from a newer msnet. Upgrade msnet.")
     if str(version).strip() not in map(str, range(1, VERSION + 1)):
         raise MsnetError(f"{path} is not a studio document: it has no line `version = {VERSION}`.")
-    table = dict(
-        normalize_keys(
-            table, ["version", "kept_from", *_SECTIONS[StudioFileContents], "end"], str(path)
-        )
-    )
+    table = dict(normalize_keys(table, ["version", "kept_from", *SECTIONS, "end"], str(path)))
     if table.get("end") != {}:
         raise MsnetError(
             f"{path} is cut short: it does not close with a line `[end]`. Use a whole copy."
         )
-    document = StudioFileContents(**_read_sections(table, StudioFileContents, str(path)))
+    sections = read_sections(table, SECTIONS, str(path))
+    document, scenes = StudioFileContents(**sections), sections.get("scenes", [])
     if kept_from := table.get("kept_from"):
         document.kept_from = short_name(f"{path}: kept_from", str(kept_from))
+    hosts = {addresses.host_of(address) for address in document.addresses()}
     if int(str(version)) < 3:
         migration.from_version_2(document.components)
-    hosts = {addresses.host_of(address) for address in document.addresses()}
-    for scene in document.scenes:
-        chosen = hosts if scene.hosts is None else {host.strip() for host in scene.hosts}
-        scene.hosts, scene.without = sorted(chosen.difference(scene.without)), []
-    names = [entry.address for entry in document.named()]
-    names += [f"the scene {scene.name.casefold()}" for scene in document.scenes]
-    names += [f"the trigger {trigger.address}" for trigger in document.triggers]
-    names += [f"the spare {spare.spare}" for spare in document.spares]
-    names += ["`current = true`" for scene in document.scenes if scene.current]
-    for name in [name for name, count in Counter(names).items() if count > 1]:
-        raise MsnetError(f"{path}: {name} is given twice. Keep one.")
+    if int(str(version)) < 4:
+        migration.from_version_3(scenes, hosts)
     try:
-        check_whole_show(as_show(document), ShowSnapshot())
+        _match_part_names(document)
+        document.scenes = list(limits.within_show_size(whole_scenes(scenes, hosts)))
+        _check_show(document)
     except MsnetError as error:
         raise MsnetError(f"{path}: {error}") from None
     return document
 
 
+def _match_part_names(document: StudioFileContents) -> None:
+    """Let a name that differs from a part's only in letter case mean that part."""
+    parts = {part.name.casefold(): part.name for part in document.parts}
+    for scene in document.scenes:
+        scene.part = parts.get(scene.part.casefold(), scene.part)
+        scene.calls = {parts.get(p.casefold(), p): name for p, name in sorted(scene.calls.items())}
+    for trigger in document.triggers:
+        trigger.part = parts.get(trigger.part.casefold(), trigger.part)
+
+
+def _check_show(document: StudioFileContents) -> None:
+    names = [entry.address for entry in document.named()] + list(map(title_of, document.show()))
+    names += [
+        "`current = true`" + f" in the part {each.part}" * bool(each.part)
+        for each in document.scenes
+        if each.current
+    ]
+    names += ["`current = true` in the set lists" for each in document.setlists if each.current]
+    counts = Counter(map(_folded, names))
+    for name in [name for name in names if counts[_folded(name)] > 1]:
+        raise MsnetError(f"{name} is given twice. Keep one.")
+    show = as_show(document)
+    for scene in show.scenes:
+        at_once(check_record(scene))
+    check_whole_show(show, ShowSnapshot())
+
+
+def _folded(title: str) -> str:
+    """Return a title in lower case, unless it ends in an address."""
+    return title.casefold() if title.startswith(("the scene", "the part", "the set")) else title
+
+
 def as_show(document: StudioFileContents) -> ShowSnapshot:
-    parts = [each.part() for each in document.show()]
-    parts = [replace(p, id=n) if isinstance(p, Scene) else p for n, p in enumerate(parts, 1)]
+    records = [each.record() for each in document.show()]
+    records = [replace(r, id=n) if isinstance(r, Scene) else r for n, r in enumerate(records, 1)]
     author, stamps = EditAuthor("", (0, False, 0)), LogicalTimestampGenerator(Random(0))
     return ShowSnapshot().merged(
-        versions_for({part.key: part for part in parts}, ShowSnapshot(), author, stamps)
+        versions_for({record.key: record for record in records}, ShowSnapshot(), author, stamps)
     )
 
 
-def _read_sections(table: Table, outer: type[Struct], within: str) -> dict[str, Any]:
-    found: dict[str, list[Struct]] = {}
-    for section, kind in _SECTIONS.get(outer, {}).items():
-        if not isinstance(entries := table.get(section, []), list):
-            title = section if outer is StudioFileContents else f"scenes.{section}"
-            raise MsnetError(f"{within}: write each of the {section} under its own [[{title}]].")
-        found[section] = []
-        for number, entry in enumerate(entries, 1):
-            place = f"{within}, {section} number {number}"
-            tidied = normalize_keys(entry, kind.__struct_fields__, place)
-            tidied |= _read_sections(tidied, kind, place)
-            try:
-                found[section].append(_read_entry(tidied, kind))
-            except (msgspec.ValidationError, MsnetError) as error:
-                raise MsnetError(f"{place}: {error}") from None
-    return found
-
-
-def _read_entry(table: dict[str, Any], kind: type[Struct]) -> Struct:
-    for key in table.keys() & _ADDRESS_KEYS:
-        if isinstance(table[key], str):
-            if ":" not in table[key]:
-                raise MsnetError(f"{printable(table[key])} has no host. Write it as host:name.")
-            table[key] = addresses.parse(table[key], "")
-            if not addresses.path_of(table[key]) or (key == "address" and table[key].endswith("/")):
-                raise MsnetError(f"{table[key]} has no name. Write it as host:name.")
-    for key in table.keys() & {"component", "delay_ms", "profile"}:
-        if isinstance(table[key], str):
-            table[key] = registry.normalise_name(table[key])
-    if isinstance(table.get("name"), str | int):
-        table["name"] = scene_name(str(table["name"]))
-    entry = msgspec.convert(table, kind, strict=False)
-    if isinstance(entry, StudioFileConnectionEntry):
-        check_connection(*(end.casefold() for end in entry.connection().ends))
-    elif isinstance(entry, StudioFileSceneEntry | StudioFileTriggerEntry | StudioFileSpareEntry):
-        at_once(check_part(entry.part()))
-    return entry
+def title_of(entry: StudioFileShowEntry) -> str:
+    if isinstance(entry, StudioFileSceneEntry):
+        return f"the scene {Scene(0, entry.name, part=entry.part).title}"
+    if isinstance(entry, StudioFileSetListEntry):
+        return f"the set list {entry.name}"
+    return f"the {entry.record().key}"

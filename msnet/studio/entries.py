@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import replace
 
 from msnet.control.replies import ConnectionListEntry
 from msnet.errors import MsnetError
@@ -13,14 +14,19 @@ from msnet.model.directory import MAX_DELAY, PatchConnection
 from msnet.model.filter import EventFilter
 from msnet.model.message_text import parse_events
 from msnet.model.profiles import check_profile
+from msnet.model.scene_change import MAIN
 from msnet.model.tables import Table, Value, normalize_key
-from msnet.show.model.parts import (
+from msnet.show.model.records import (
+    MAX_MEMBERS,
+    MAX_SET_LIST_LENGTH,
     MAX_SILENCE,
     MIN_SILENCE,
+    BandPart,
     ComponentSettingsSnapshot,
     Scene,
     SceneEntryMessage,
     SceneTrigger,
+    SetList,
     SpareSourceAssignment,
 )
 from msnet_protocol.midi.event import Event
@@ -83,7 +89,9 @@ class StudioFileConnectionEntry(StudioFileEntry):
 
     @classmethod
     def of_listed(cls, listed: ConnectionListEntry) -> "StudioFileConnectionEntry":
-        return msgspec.convert(listed, cls, from_attributes=True)
+        entry = msgspec.convert(listed, cls, from_attributes=True)
+        entry.delay_ms = entry.delay_ms or 0  # 0.0 is not the default, and would be written
+        return entry
 
     def connection(self) -> PatchConnection:
         channels = self.channels and [channel - 1 for channel in self.channels]
@@ -126,10 +134,14 @@ class StudioFileSceneMessageEntry(StudioFileEntry):
 
 
 class StudioFileSceneEntry(StudioFileEntry):
+    """A whole scene. In the file it is a `StudioFileSceneDifference`."""
+
     name: str
+    part: str = MAIN
     current: bool = False
-    hosts: list[str] | None = None  # None is all that the document names, but those `without`
-    without: list[str] = []
+    note: str = ""
+    calls: dict[str, str] = {}
+    hosts: list[str] = []
     connections: list[StudioFileConnectionEntry] = []
     components: list[StudioFileSceneSettingsEntry] = []
     send: list[StudioFileSceneMessageEntry] = []
@@ -138,9 +150,11 @@ class StudioFileSceneEntry(StudioFileEntry):
     def of(cls, scene: Scene, is_current: bool) -> "StudioFileSceneEntry":
         return cls(
             scene.name,
+            scene.part,
             is_current,
+            scene.note,
+            dict(scene.calls),
             list(scene.hosts),
-            [],
             [
                 StudioFileConnectionEntry.of(each)
                 for each in sorted(scene.connections, key=lambda c: c.key)
@@ -150,12 +164,12 @@ class StudioFileSceneEntry(StudioFileEntry):
                 for a, s in sorted(scene.setups.items())
             ],
             [
-                StudioFileSceneMessageEntry(each.address, _message_text(each), each.port)
+                StudioFileSceneMessageEntry(each.address, message_text(each), each.port)
                 for each in scene.entry
             ],
         )
 
-    def part(self) -> Scene:
+    def record(self) -> Scene:
         connections = {(c.source, c.destination): c.connection() for c in self.connections}
         setups = {
             each.address: ComponentSettingsSnapshot(
@@ -166,10 +180,11 @@ class StudioFileSceneEntry(StudioFileEntry):
         entry = tuple(message for each in self.send for message in each.messages())
         patched = map(host_of, [*(source for source, _ in connections), *setups])
         hosts = tuple(sorted({*(self.hosts or ()), *patched}))
-        return Scene(0, self.name, (*connections.values(),), setups, entry, hosts)
+        whole = Scene(0, self.name, (*connections.values(),), setups, entry, hosts)
+        return replace(whole, part=self.part, note=self.note, calls=dict(self.calls))
 
 
-def _message_text(entry: SceneEntryMessage) -> str:
+def message_text(entry: SceneEntryMessage) -> str:
     raw = entry.message
     return raw.hex(" ") if raw[0] == 0xF0 else " ".join(describe(Event(raw)).split())
 
@@ -179,16 +194,19 @@ class StudioFileTriggerEntry(StudioFileEntry):
     next: str = ""
     previous: str = ""
     programs: Annotated[int, Meta(ge=1, le=16)] | None = None
+    songs: bool = False
+    part: str = MAIN
 
     @classmethod
     def of(cls, trigger: SceneTrigger) -> "StudioFileTriggerEntry":
         programs = None if trigger.programs is None else trigger.programs + 1
-        return cls(trigger.address, trigger.next, trigger.previous, programs)
-
-    def part(self) -> SceneTrigger:
-        return SceneTrigger(
-            self.address, self.next, self.previous, self.programs and self.programs - 1
+        return cls(
+            trigger.address, trigger.next, trigger.previous, programs, trigger.songs, trigger.part
         )
+
+    def record(self) -> SceneTrigger:
+        programs = self.programs and self.programs - 1
+        return SceneTrigger(self.address, self.next, self.previous, programs, self.songs, self.part)
 
 
 class StudioFileSpareEntry(StudioFileEntry):
@@ -200,7 +218,33 @@ class StudioFileSpareEntry(StudioFileEntry):
     def of(cls, spare: SpareSourceAssignment) -> "StudioFileSpareEntry":
         return cls(spare.spare, spare.main, spare.silence_us and spare.silence_us / MS)
 
-    def part(self) -> SpareSourceAssignment:
+    def record(self) -> SpareSourceAssignment:
         return SpareSourceAssignment(
             self.spare, self.main, round(self.silence_ms * MS) if self.silence_ms else None
         )
+
+
+class StudioFilePartEntry(StudioFileEntry):
+    name: str
+    members: Annotated[list[str], Meta(max_length=MAX_MEMBERS)] = []
+
+    def record(self) -> BandPart:
+        return BandPart(self.name, tuple(sorted(set(self.members))))
+
+
+class StudioFileSetListEntry(StudioFileEntry):
+    name: str
+    scenes: Annotated[list[str], Meta(min_length=1, max_length=MAX_SET_LIST_LENGTH)]
+    current: bool = False  # it is in use
+
+    def record(self) -> SetList:
+        return SetList(self.name, tuple(self.scenes))
+
+
+StudioFileShowEntry = (
+    StudioFilePartEntry
+    | StudioFileSceneEntry
+    | StudioFileSetListEntry
+    | StudioFileTriggerEntry
+    | StudioFileSpareEntry
+)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import msgspec
@@ -17,8 +18,10 @@ from msnet.model.directory import (
 )
 from msnet.routing.own_directory import MAX_STORED_BYTES
 from msnet.show.model.checks import check_whole_show
-from msnet.show.model.parts import MAX_SCENES, MAX_SHOW_BYTES
+from msnet.show.model.records import MAX_SCENES, MAX_SHOW_BYTES
+from msnet.show.model.references import check_references
 from msnet.show.model.table import ShowSnapshot
+from msnet.studio.entries import StudioFileSceneEntry
 
 _ENTRY = r"""^\[\[(?:%s)\]\]\n(?:[^[\n].*\n){0,8}?%s *= *["']([^:\n]*):"""
 _HOST_OF_MEMBER = re.compile(_ENTRY % ("components|ports|folders", "address"), re.MULTILINE)
@@ -48,8 +51,22 @@ def check_text(text: str, path: Path) -> None:
         raise MsnetError(f"{path}: {error} Remove some.") from None
 
 
+def within_show_size(scenes: Iterable[StudioFileSceneEntry]) -> Iterator[StudioFileSceneEntry]:
+    """Pass scenes on, until they are surely too large: a few lines can stand for very many."""
+    size = 0
+    for scene in scenes:
+        size += _MIN_SCENE_BYTES + sum(
+            len(c.address) + len(str(c.state)) // 2 for c in scene.components
+        )
+        ends = (len(each.source) + len(each.destination) for each in scene.connections)
+        size += sum(ends) + len(scene.connections) * _CONNECTION_OVERHEAD_BYTES
+        _check_show_size(size)
+        yield scene
+
+
 def check_show(show: ShowSnapshot) -> None:
     check_whole_show(show, ShowSnapshot())
+    check_references(show, ShowSnapshot())
     sizes = (len(msgspec.json.encode(each)) + _MAX_AUTHOR_BYTES for each in show.versions)
     _check_show_size(sum(sizes))
 

@@ -11,9 +11,9 @@ from msnet.model.address import host_of
 from msnet.model.directory import Ends, PatchConnection
 from msnet.show.failover.requests import ListSpareSourcesRequest
 from msnet.studio.doctor import DiagnosticFinding
-from msnet.studio.document import StudioFileContents
+from msnet.studio.document import StudioFileContents, as_show, title_of
 from msnet.studio.entries import StudioFileAppStateEntry, StudioFileConnectionEntry
-from msnet.studio.show import content_of, read_show, title_of
+from msnet.studio.show import content_of, read_show
 from msnet.studio.snapshot import StudioSnapshot
 
 _MAX_LISTED = 20
@@ -56,14 +56,15 @@ def absent_ends(snapshot: StudioSnapshot) -> Iterator[DiagnosticFinding]:
 
 
 def spare_faults(snapshot: StudioSnapshot) -> Iterator[DiagnosticFinding]:
-    present = snapshot.listing.ends()
     for each in snapshot.node.ask(ListSpareSourcesRequest()):
-        if each.playing == each.spare:
+        if not each.alive:
+            cause = f"neither {each.main} nor its spare {each.spare} is alive."
+            yield DiagnosticFinding("spare_absent", cause, "Start one, or plug it in.")
+        elif each.playing == each.spare or each.main not in each.alive:
+            cause = f"{each.spare} is standing in for {each.main}."
             remedy = "Once that plays again, hand back with `msnet spare use`."
-            yield DiagnosticFinding(
-                "spare_playing", f"{each.spare} is standing in for {each.main}.", remedy
-            )
-        elif each.spare not in present:
+            yield DiagnosticFinding("spare_playing", cause, remedy)
+        elif each.spare not in each.alive:
             cause = f"{each.spare}, the spare of {each.main}, is absent."
             yield DiagnosticFinding("spare_absent", cause, "Start it, or use `msnet spare remove`.")
 
@@ -108,19 +109,22 @@ def _show_differences(
         if found.get(title := title_of(entry)) != content_of(entry):
             state = "is not as in the file" if title in found else "is missing"
             yield DiagnosticFinding("missing_part", f"{title} {state}.", _OPEN)
+    used = [each.name for each in show.setlists if each.current]
+    for name in [each.name for each in document.setlists if each.current and each.name not in used]:
+        remedy = f"Run `msnet setlist use {quote(name)}`."
+        yield DiagnosticFinding("missing_part", f"the set list {name} is not in use.", remedy)
 
 
 def _connections_expected(
     show: StudioFileContents, document: StudioFileContents
 ) -> list[StudioFileConnectionEntry]:
-    """Return the document's connections for the scene that is current in the studio."""
-    current = next((scene.name for scene in show.scenes if scene.current), None)
-    for scene in document.scenes:
-        if scene.name == current and not scene.current:
-            always = [saved for saved in document.connections if saved.always]
-            kept = {(saved.source, saved.destination) for saved in always}
-            return always + [c for c in scene.connections if (c.source, c.destination) not in kept]
-    return document.connections
+    """Return the document's connections for the scenes that are current in the studio."""
+    current = {title_of(scene) for scene in show.scenes if scene.current}
+    others = {s.part: s for s in document.scenes if title_of(s) in current and not s.current}
+    part_of = as_show(StudioFileContents(parts=document.parts)).part_of
+    kept = [c for c in document.connections if c.always or part_of(c.source) not in others]
+    staged = [c for p, s in others.items() for c in s.connections if part_of(c.source) == p]
+    return list({(each.source, each.destination): each for each in (*staged, *kept)}.values())
 
 
 def _connection_fault(saved: StudioFileConnectionEntry, found: ConnectionListEntry | None) -> str:

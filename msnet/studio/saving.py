@@ -8,7 +8,7 @@ from msnet.control.replies import ClientListEntry, StudioListing
 from msnet.control.requests.components import SendComponentSysExRequest
 from msnet.errors import MsnetError
 from msnet.model.address import enclosing_folder
-from msnet.studio.document import StudioFileContents
+from msnet.studio.document import StudioFileContents, title_of
 from msnet.studio.entries import (
     StudioFileAppStateEntry,
     StudioFileComponentEntry,
@@ -16,7 +16,7 @@ from msnet.studio.entries import (
     StudioFileFolderEntry,
     StudioFilePortEntry,
 )
-from msnet.studio.show import read_show, title_of
+from msnet.studio.show import read_show
 from msnet.studio.snapshot import StudioSnapshot
 from msnet_protocol import mag
 

@@ -1,46 +1,75 @@
-"""A document's scenes, triggers and spares: read from the studio, and written back to it."""
+"""A document's show: read from the studio, and written back to it."""
 
+from collections.abc import Mapping
 from itertools import chain, count
+from typing import TypeVar
 
 from msgspec.structs import replace
 
+from msnet.client.node_socket import NodeSocket
 from msnet.control.requests.components import ValidateComponentRequest
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
-from msnet.show.model.parts import Scene, SceneTrigger
+from msnet.model.scene_change import MAIN
+from msnet.show.model.records import Scene, SceneTrigger, SetList
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.versions import CONTENT, fields_of
 from msnet.show.scenes.requests import (
+    ListPartsRequest,
     ListScenesRequest,
     PruneShowRequest,
     SetSceneOrderRequest,
-    StoreShowPartRequest,
+    StoreShowRecordRequest,
 )
 from msnet.show.store.requests import FetchMissingShowEditsRequest
-from msnet.studio.document import StudioFileContents
-from msnet.studio.entries import StudioFileSceneEntry, StudioFileSpareEntry, StudioFileTriggerEntry
+from msnet.studio.document import StudioFileContents, title_of
+from msnet.studio.entries import (
+    StudioFilePartEntry,
+    StudioFileSceneEntry,
+    StudioFileSetListEntry,
+    StudioFileShowEntry,
+    StudioFileSpareEntry,
+    StudioFileTriggerEntry,
+)
 from msnet.studio.snapshot import StudioSnapshot
+
+E = TypeVar("E", bound=StudioFileShowEntry)
+N = TypeVar("N", StudioFileSceneEntry, StudioFileSetListEntry)
+
+
+def fetch_show(node: NodeSocket) -> ShowSnapshot:
+    show = ShowSnapshot()
+    known: list[int] = []
+    while page := node.ask(FetchMissingShowEditsRequest(known)):
+        show, known = show.merged(page), known + [each.stamp for each in page]
+    return show
 
 
 def read_show(snapshot: StudioSnapshot) -> StudioFileContents:
-    """Return a document with only the studio's scenes, triggers and spares."""
-    show = ShowSnapshot()
-    known: list[int] = []
-    while page := snapshot.node.ask(FetchMissingShowEditsRequest(known)):
-        show, known = show.merged(page), known + [each.stamp for each in page]
-    return document_of(show, snapshot.node.ask(ListScenesRequest()).current)
+    """Return a document with only the studio's show."""
+    current = {part.name: part.current for part in snapshot.node.ask(ListPartsRequest())}
+    current[MAIN] = snapshot.node.ask(ListScenesRequest()).current
+    return document_of(fetch_show(snapshot.node), current)
 
 
-def document_of(show: ShowSnapshot, current: str | None) -> StudioFileContents:
+def document_of(show: ShowSnapshot, current: Mapping[str, str | None]) -> StudioFileContents:
+    """Return a show as a document, without the names of scenes that a merge has removed."""
+    scenes = [
+        StudioFileSceneEntry.of(scene, scene.name == current.get(part))
+        for part, of_list in show.lists.items()
+        for scene in of_list
+    ]
+    for scene in scenes:
+        scene.calls = {p: name for p, name in scene.calls.items() if show.scene_named(name, p)}
+    used = show.running_order(MAIN).set_list
+    known = ((s.name, [*filter(show.scene_named, s.scenes)]) for s in show.set_lists)
+    triggers = sorted(show.all(SceneTrigger), key=lambda each: (each.part, each.address))
     return StudioFileContents(
-        scenes=[StudioFileSceneEntry.of(scene, scene.name == current) for scene in show.scenes],
-        triggers=[
-            StudioFileTriggerEntry.of(t)
-            for t in sorted(show.all(SceneTrigger), key=lambda t: t.address)
-        ],
-        spares=[
-            StudioFileSpareEntry.of(spare) for group in show.groups.values() for spare in group
-        ],
+        parts=[StudioFilePartEntry(part.name, list(part.members)) for part in show.band],
+        scenes=scenes,
+        setlists=[StudioFileSetListEntry(n, names, n == used) for n, names in known if names],
+        triggers=list(map(StudioFileTriggerEntry.of, triggers)),
+        spares=[StudioFileSpareEntry.of(each) for group in show.groups.values() for each in group],
     )
 
 
@@ -54,33 +83,39 @@ def check_setups(snapshot: StudioSnapshot, document: StudioFileContents) -> None
                 k: v for k, v in each.state.items() if (each.component, k) != ("player", "file")
             }
             checks[key] = ValidateComponentRequest(each.component, {**state}), host_of(each.address)
-            scenes[key] = f"the scene {scene.name}, {each.address}"
+            scenes[key] = f"{title_of(scene)}, {each.address}"
     for key, answer in snapshot.node.ask_all(checks).items():
         if isinstance(answer, MsnetError):
             raise MsnetError(f"{scenes[key]}: {answer} Nothing was changed.")
 
 
 def clear_show(snapshot: StudioSnapshot, document: StudioFileContents) -> None:
-    """Remove the scenes, triggers and spares that the document does not have."""
+    """Remove all of the show that the document does not have."""
+    named: list[StudioFileShowEntry] = [*document.parts, *document.setlists, *document.triggers]
     snapshot.node.ask(
         PruneShowRequest(
-            [scene.name for scene in document.scenes],
-            [trigger.address for trigger in document.triggers],
+            [(scene.part, scene.name) for scene in document.scenes],
+            [each.record().key for each in named],
             [(spare.spare, spare.main) for spare in document.spares],
         )
     )
 
 
 def show_after(snapshot: StudioSnapshot, document: StudioFileContents) -> StudioFileContents:
-    """Return the studio's scenes, triggers and spares with the document's added."""
+    """Return the studio's show with the document's added."""
     studio = read_show(snapshot)
     added = _additions(studio, document) if document.kept_from else document
     taken = {title_of(each).casefold() for each in added.show()}
-    kept = {id(each) for each in studio.show() if title_of(each).casefold() not in taken}
+
+    def merged(ours: list[E], theirs: list[E]) -> list[E]:
+        return [*(each for each in ours if title_of(each).casefold() not in taken), *theirs]
+
     return StudioFileContents(
-        scenes=[*(each for each in studio.scenes if id(each) in kept), *added.scenes],
-        triggers=[*(each for each in studio.triggers if id(each) in kept), *added.triggers],
-        spares=[*(each for each in studio.spares if id(each) in kept), *added.spares],
+        parts=merged(studio.parts, added.parts),
+        scenes=merged(studio.scenes, added.scenes),
+        setlists=merged(studio.setlists, added.setlists),
+        triggers=merged(studio.triggers, added.triggers),
+        spares=merged(studio.spares, added.spares),
     )
 
 
@@ -91,45 +126,53 @@ def put_show(snapshot: StudioSnapshot, document: StudioFileContents, replaces: b
         return
     for entry in document.show():
         with snapshot.catching_problems(title_of(entry)):
-            snapshot.node.ask(StoreShowPartRequest(entry.part()))
-    current = next(
-        (each.name for each in document.scenes if each.current), "" if replaces else None
-    )
+            snapshot.node.ask(StoreShowRecordRequest(entry.record()))
+    current = dict.fromkeys([MAIN, *(part.name for part in document.parts)] * replaces, "")
+    current |= {each.part: each.name for each in document.scenes if each.current}
+    used = next((s.name for s in document.setlists if s.current), "" if replaces else None)
     with snapshot.catching_problems("the scenes"):
-        names = [scene.name for scene in document.scenes]
-        snapshot.problems += snapshot.node.ask(SetSceneOrderRequest(names, current))
+        names = [(scene.part, scene.name) for scene in document.scenes]
+        snapshot.problems += snapshot.node.ask(SetSceneOrderRequest(names, current, used))
 
 
 def _additions(studio: StudioFileContents, kept: StudioFileContents) -> StudioFileContents:
-    """Return what the studio lacks. A scene whose name is taken gets "(from HOST)" added."""
-    scenes, contents = [], {each.name.casefold(): content_of(each) for each in studio.scenes}
-    for scene in kept.scenes:
-        others = (
-            f"{scene.name[:40]} (from {kept.kept_from}{f', {n}' * (n > 1)})" for n in count(1)
-        )
-        names = chain([scene.name], others)
-        name = next(n for n in names if contents.get(n.casefold()) in (None, content_of(scene)))
-        if name.casefold() not in contents:
-            contents[name.casefold()] = content_of(scene)
-            scenes.append(replace(scene, name=name))
-    taken = set(map(title_of, studio.show()))
-    return StudioFileContents(
-        scenes=scenes,
-        triggers=[each for each in kept.triggers if title_of(each) not in taken],
-        spares=[each for each in kept.spares if title_of(each) not in taken],
-    )
+    """Return what the studio lacks. A scene or set list whose name is taken gets "(from HOST)"."""
+    contents = {title_of(each).casefold(): content_of(each) for each in studio.show()}
+    taken, names, added = set(contents), dict[tuple[str, str], str](), StudioFileContents()
+
+    def add_renamed(entry: N, to: list[N]) -> str:
+        suffixes = (f" (from {kept.kept_from}{f', {n}' * (n > 1)})" for n in count(1))
+        choices = chain([entry], (replace(entry, name=entry.name[:40] + s) for s in suffixes))
+        content = content_of(entry)
+        free = next(c for c in choices if contents.get(title_of(c).casefold()) in (None, content))
+        if title_of(free).casefold() not in contents:
+            contents[title_of(free).casefold()] = content
+            to.append(free)
+        return free.name
+
+    def renamed(part: str, name: str) -> str:
+        return names.get((part, name.casefold()), name)
+
+    for scene in sorted(kept.scenes, key=lambda scene: scene.part == MAIN):  # before their songs
+        calls = {part: renamed(part, name) for part, name in scene.calls.items()}
+        name = add_renamed(replace(scene, calls=calls), added.scenes)
+        names[scene.part, scene.name.casefold()] = name
+    for each in kept.setlists:
+        scenes = [renamed(MAIN, name) for name in each.scenes]
+        add_renamed(StudioFileSetListEntry(each.name, scenes), added.setlists)
+    members = {member for part in studio.parts for member in part.members}
+    added.parts = [
+        replace(part, members=[each for each in part.members if each not in members])
+        for part in kept.parts
+        if title_of(part).casefold() not in taken
+    ]
+    added.triggers = [each for each in kept.triggers if title_of(each).casefold() not in taken]
+    added.spares = [each for each in kept.spares if title_of(each).casefold() not in taken]
+    return added
 
 
-def content_of(
-    entry: StudioFileSceneEntry | StudioFileTriggerEntry | StudioFileSpareEntry,
-) -> object:
-    """Return an entry's content, for comparing: a scene's name is left out."""
-    return fields_of(part)[CONTENT] if isinstance(part := entry.part(), Scene) else part
-
-
-def title_of(entry: StudioFileSceneEntry | StudioFileTriggerEntry | StudioFileSpareEntry) -> str:
-    return (
-        f"the scene {entry.name}"
-        if isinstance(entry, StudioFileSceneEntry)
-        else f"the {entry.part().key}"
-    )
+def content_of(entry: StudioFileShowEntry) -> object:
+    """Return an entry's content, for comparing: the name of a scene or set list is left out."""
+    if isinstance(record := entry.record(), SetList):
+        return record.scenes
+    return fields_of(record)[CONTENT] if isinstance(record, Scene) else record

@@ -1,10 +1,12 @@
-"""A forgiving TOML reader, with hints for common typing mistakes."""
+"""TOML for people: read with hints for common typing mistakes, and written in few lines."""
 
 import json
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from msnet.errors import MsnetError
 from msnet.system import files
@@ -45,3 +47,24 @@ def _all_text(table: dict[str, Any]) -> str:
 def _line_of(error: tomllib.TOMLDecodeError, text: str) -> str:
     number = re.search(r"at line (\d+)", str(error))
     return text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+
+
+def line(key: str, value: object) -> str:
+    """Write `key = value`. Of several tables in a list, each gets a line of its own."""
+    if isinstance(value, list) and len(value) > 1 and isinstance(value[0], dict):
+        rows = "".join(f"    {_inline(each)},\n" for each in value)
+        return f"{_key(key)} = [\n{rows}]\n"
+    return f"{_key(key)} = {_inline(value)}\n"
+
+
+def _inline(value: object) -> str:
+    if isinstance(value, dict):
+        pairs = ", ".join(f"{_key(key)} = {_inline(each)}" for key, each in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+
+
+def _key(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")

@@ -10,13 +10,14 @@ from pathlib import Path
 import mido
 import pytest
 
+from msnet import BlockingClient
 from tests.rig.studio import until
 from tests.rig.takeover import FAILURES, Takeover
 
 PAGE = Path(__file__).parents[2] / "docs/live.md"
 
 
-def test_the_page_on_playing_live_builds_its_set(studio):
+def test_the_page_on_playing_live_builds_its_set(studio, monkeypatch):
     stage = studio.machine("stage").start("--profile", "live")
     rack, main, backup = studio.start(["rack", "main", "backup"])
     studio.meet(*studio.machines)
@@ -25,13 +26,15 @@ def test_the_page_on_playing_live_builds_its_set(studio):
         *map(rack.pipe, ["piano", "synth"]),
     )
     tracks = [main.pipe("tracks"), backup.pipe("tracks")]
-    commands = re.findall(r"^stage\$ msnet (.*)", PAGE.read_text(), re.MULTILINE)
-    for words in map(shlex.split, commands):
-        done = stage.attempt(*words, cwd=studio.folder)
-        complaints = re.findall(
-            "fault: (?!the timer|with its jitter).*", done.stdout
-        )  # if it is busy
-        assert complaints == [] if words[0] == "doctor" else done.returncode == 0, done
+    before, band, after = re.split("## Play with a band|## Check before", PAGE.read_text())
+
+    def follow(text):
+        for words in map(shlex.split, re.findall(r"^stage\$ msnet (.*)", text, re.MULTILINE)):
+            done = stage.attempt(*words, cwd=studio.folder)
+            faults = re.findall("fault: (?!the timer|with its jitter).*", done.stdout)  # if busy
+            assert faults == [] if words[0] == "doctor" else done.returncode == 0, done
+
+    follow(before + after)
 
     def hear(played, wanted):
         for instrument in (piano, synth):
@@ -50,7 +53,7 @@ def test_the_page_on_playing_live_builds_its_set(studio):
     hear(next_song, ["90 48 40", "c1 21, 91 24 40"])
     hear(lambda: keys.write("80 30 40"), ["", "81 24 40"])
     hear(next_song, ["c0 04, 90 32 40, 90 4a 40", ""])
-    hear(next_song, ["90 32 40, 90 4a 40", "c2 30, 92 48 40"])
+    hear(next_song, ["90 32 40, 90 4a 40", "c2 30, b2 5b 3c, 92 48 40"])
     hear(next_song, ["90 30 40, 90 48 40", "90 30 40, 90 48 40"])
     tracks[0].process.terminate()
     until(lambda: rack.call("spares")[0]["playing"] == "backup:tracks")
@@ -58,6 +61,24 @@ def test_the_page_on_playing_live_builds_its_set(studio):
     assert "backup:tracks is standing in" in rack.attempt("doctor").stdout
     happened = [(e["what"], e.get("scene") or e.get("cause")) for e in rack.msnet("log", "--json")]
     assert {("scene", "Encore"), ("takeover", "main:tracks has gone")} <= {*happened}
+
+    keys2, pedal2 = map(stage.pipe, ["keys2", "pedal2"])
+    organ, loan, second_piano = *map(rack.pipe, ["organ", "loan"]), backup.pipe("piano")
+    (studio.folder / "loan.csv").write_text(re.findall("```csv\n([^`]*)", band)[0])
+    follow(band)
+    pedal2.write("b0 50 7f b0 50 00")
+    until(lambda: rack.msnet("part", "list", "--json")[0]["current"] == "Full")
+    keys2.write("90 30 40")
+    songs.append("Ballad")
+    next_song()
+    until(lambda: second_piano.hex == ["c0 00", "c0 04", "90 32 40", "90 4a 40"])
+    assert (organ.hex, loan.hex) == (["c0 10"], ["c0 03", "c0 07", "90 3c 40"])
+    assert re.findall(r"(\d) +(\w+) +current", rack.msnet("scene", "list")) == [("2", "Ballad")]
+    assert "\nsecond,2,Full,from bar 33," in backup.msnet("scene", "show", "--all", "--csv")
+    assert "no longer" in stage.refusal("scene", "go", "next", "--from", "Overture")
+    monkeypatch.setenv("MSNET_HOME", str(stage.home))
+    with BlockingClient("player") as client:
+        assert client.go_to_scene("previous", part="second") == "Flutes"
 
 
 def test_a_spare_takes_over_from_each_failure_and_nothing_hangs(studio):

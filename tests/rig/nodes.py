@@ -13,12 +13,15 @@ from msnet.model.history import ChangeLabel
 from msnet.node.node import RunningNode
 from msnet.show.failover.requests import AddSpareSourceRequest, ListSpareSourcesRequest
 from msnet.show.history.requests import ListHistoryRequest, UndoRequest
-from msnet.show.model.parts import SceneEntryMessage, SceneTrigger, SpareSourceAssignment
+from msnet.show.model.records import SceneEntryMessage, SceneTrigger, SpareSourceAssignment
 from msnet.show.scenes.requests import (
+    AddPartRequest,
     GoToSceneRequest,
     ListScenesRequest,
     SaveSceneRequest,
+    SaveSetListRequest,
     SetSceneTriggerRequest,
+    UseSetListRequest,
 )
 from msnet.studio import document, opening, saving
 from msnet.system.config import NodeConfig
@@ -165,18 +168,25 @@ class VirtualHost:
     def settings(self, address, **changes):
         return self.ask(ComponentSettingsRequest(address, changes))
 
-    def save(self, name, *sends):
+    def save(self, name, *sends, part="", note=None, calls=None):
         """Each of `sends` is an address and a message in hex."""
         entry = [SceneEntryMessage(address, bytes.fromhex(message)) for address, message in sends]
-        return self.ask(SaveSceneRequest(name, entry or None))
+        return self.ask(SaveSceneRequest(name, entry or None, part, note, calls or {}))
 
-    def go(self, scene):
-        return self.ask(GoToSceneRequest(scene))
+    def go(self, scene, part=""):
+        return self.ask(GoToSceneRequest(scene, part))
 
-    def scenes(self):
+    def scenes(self, part=""):
         """The current one has a star."""
-        found = self.ask(ListScenesRequest())
+        found = self.ask(ListScenesRequest(part))
         return [each.name + "*" * (each.name == found.current) for each in found.scenes]
+
+    def add_part(self, name, *members):
+        return self.ask(AddPartRequest(name, list(members)))
+
+    def use_set_list(self, name, *scenes):
+        self.ask(SaveSetListRequest(name, list(scenes)))
+        self.ask(UseSetListRequest(name))
 
     def trigger(self, address, **messages):
         return self.ask(SetSceneTriggerRequest(SceneTrigger(address, **messages)))

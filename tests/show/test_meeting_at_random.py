@@ -104,9 +104,9 @@ class Evening:
         """What each host has current and patched, and what its instrument has been sent."""
         found = {}
         for host in (self.studio.hosts[name] for name in side):
-            switcher = host.node.show.switcher
+            cursor = host.node.show.switcher.cursor()
             patch = [each for each in host.patch() if each.startswith(host.name)]
-            found[host.name] = switcher.change, patch, self.synths[host.name].hex, switcher.place
+            found[host.name] = cursor.change, patch, self.synths[host.name].hex, cursor.index
         return found
 
     def rejoin(self, count):
@@ -117,7 +117,7 @@ class Evening:
         cue = before[larger[0]][0]
         smaller = [self.studio.hosts[name] for name in "".join(sides[:count]) if name not in larger]
         may_follow_a_call = any(
-            host.node.show.switcher.change.follows(cue)
+            host.node.show.switcher.cursor().change.follows(cue)
             and any(now - date < 60 * SECOND for date in self.called_at.values())
             for host in smaller
         )

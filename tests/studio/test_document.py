@@ -44,7 +44,7 @@ def test_version_1_reads_and_writes_back_the_same_but_for_its_version(read, tmp_
     saved = read(VERSION_1)
     assert saved.connections[0].connection().filter.channels == (0, 9)
     document.write(saved, tmp_path / "again")
-    assert (tmp_path / "again").read_text() == VERSION_1.replace("version = 1", "version = 3")
+    assert (tmp_path / "again").read_text() == VERSION_1.replace("version = 1", "version = 4")
 
 
 def test_a_document_edited_by_hand_reads_like_a_clean_one(read):
@@ -64,7 +64,7 @@ def test_a_document_edited_by_hand_reads_like_a_clean_one(read):
     ("text", "message"),
     [
         ("", "not a studio document"),
-        (VERSION_1.replace("version = 1", "version = 4\nnew = 1"), "newer msnet"),
+        (VERSION_1.replace("version = 1", "version = 5\nnew = 1"), "newer msnet"),
         (VERSION_1[: VERSION_1.index("channels")], "cut short"),
         (VERSION_1.replace("[1, 10]", "[1, 17]"), r"connections number 1: .*<= 16"),
         (

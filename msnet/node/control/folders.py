@@ -23,7 +23,7 @@ from msnet.model.steps import Steps
 from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.network.studio_patch import apply_or_undo, by_host, check_everywhere, undo
 from msnet.routing.own_directory import LocalClientDirectory
-from msnet.show.model.parts import Scene, SceneTrigger, SpareSourceAssignment
+from msnet.show.model.records import Scene, SceneTrigger, SpareSourceAssignment
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.store.replica import ShowReplica
 from msnet.state.stored_patch import PersistentPatchStore
@@ -155,9 +155,14 @@ class FolderRequestHandlers:
 def _check_not_in_show(show: ShowSnapshot, old: str) -> Steps[None]:
     """Refuse to move what the show names."""
     # If it followed, one scene's path through a folder could let another scene's events out.
-    for part in [*show.scenes, *show.all(SceneTrigger), *show.all(SpareSourceAssignment)]:
-        if any(renamed(address, old, "") != address for address in part.addresses()):
-            what = f"the scene {part.name}" if isinstance(part, Scene) else f"the {part.key}"
+    for record in [
+        *show.scenes,
+        *show.all(SceneTrigger),
+        *show.all(SpareSourceAssignment),
+        *show.band,
+    ]:
+        if any(renamed(address, old, "") != address for address in record.addresses()):
+            what = f"the scene {record.title}" if isinstance(record, Scene) else f"the {record.key}"
             raise MsnetError(
                 f"{what} names {old}, and would not follow it. Remove that first, "
                 "or change the address in a studio document and open it with --replace."

@@ -30,7 +30,7 @@ from msnet.network.studio_patch import (
 from msnet.node.host_items import NAME, NODE_STATES, RESTART_SECONDS, TAKEN_OVER, HostNameItems
 from msnet.node.local_nodes import HostRename, NodeStateFolders
 from msnet.show.history import state_items
-from msnet.show.model.parts import AddressMapper
+from msnet.show.model.records import AddressMapper
 from msnet.show.store.editing import ShowEditor
 from msnet.show.store.replica import ShowReplica
 from msnet.state.absent_hosts import AbsentHostTracker, without_host
@@ -183,7 +183,7 @@ class HostAdminRequestHandlers:
 
     async def _readdress_show(self, mapper: AddressMapper) -> None:
         if changes := await in_slices(self.replica.show.readdressing(mapper)):
-            await self.editor.change_everywhere(lambda show: changes)
+            await self.editor.change_everywhere(lambda show: changes, is_whole=False)
 
 
 async def _connections_with(studio: StudioRequestDispatcher, host: str) -> list[PatchConnection]:

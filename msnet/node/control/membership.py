@@ -13,7 +13,7 @@ from msnet.control.requests.hosts import (
 )
 from msnet.control.requests.status import AwaitChangesAppliedRequest
 from msnet.errors import MsnetError
-from msnet.model.scene_change import NO_SCENE_CHANGE
+from msnet.model.scene_change import NO_CURRENT_SCENES
 from msnet.network.driver import NetworkDriver
 from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.node.membership.key_watcher import StudioKeyWatcher
@@ -70,7 +70,9 @@ class MembershipRequestHandlers:
                     if self.membership and await self.membership.greet_missing_hosts():
                         await asyncio.sleep(_GREETING_SECONDS)
                     own = self.studio.router.own
-                    is_same_scene = (theirs.cue or NO_SCENE_CHANGE) == (own.cue or NO_SCENE_CHANGE)
+                    is_same_scene = (theirs.cue or NO_CURRENT_SCENES) == (
+                        own.cue or NO_CURRENT_SCENES
+                    )
                     if theirs.show == own.show and is_same_scene:
                         break
             await asyncio.sleep(_POLL_SECONDS)

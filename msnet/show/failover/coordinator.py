@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from msnet.kernel.client import KernelClient
 from msnet.kernel.stages import Stage, StageRank
 from msnet.model.address import host_of, path_of
-from msnet.model.directory import Endpoint, PatchConnection
+from msnet.model.directory import ClientOrFolderEntry, Endpoint, PatchConnection
 from msnet.model.state import FailoverMainConnections, NodeStateStore
 from msnet.model.steps import Steps
 from msnet.network.driver import NetworkDriver
@@ -17,7 +17,7 @@ from msnet.show.failover.group import FailoverGroup
 from msnet.show.failover.heartbeats import FailoverHeartbeatSender
 from msnet.show.failover.liveness import MemberLiveness
 from msnet.show.failover.spare_routes import SpareSourceRoutes
-from msnet.show.model.parts import ActiveFailoverSource
+from msnet.show.model.records import ActiveFailoverSource
 from msnet.show.store.replica import ShowReplica
 from msnet_protocol.lan.wire import HeartbeatKind
 from msnet_protocol.units import SECOND
@@ -45,6 +45,7 @@ class FailoverCoordinator:
         self._names = names
         self._spare_routes: dict[str, SpareSourceRoutes] = {}  # by spare
         self._spare_hosts: set[str] = set()  # other hosts on which a source stands by
+        self._present_spares: set[tuple[str, str, ClientOrFolderEntry | None]] = set()
         self._regrouped_at: dict[str, int] = {}  # by main
         self._by_source: dict[Endpoint, FailoverGroup] = {}
         self._heartbeats = FailoverHeartbeatSender(router, network, self._on_heartbeat)
@@ -66,6 +67,7 @@ class FailoverCoordinator:
             self._update_group(main)
         self._set_stages()
         self._copy_patches()
+        yield from self._route_to_spares()
         yield from self._route_spares()
         for group in list(self.groups.values()):
             yield from self._find_exemptions(group)
@@ -165,6 +167,23 @@ class FailoverCoordinator:
         """Return whether it is a tap of `monitor` or `record`, which no spare takes over."""
         listener = self._graph.members.get(connection.destination)
         return connection.temporary and listener is not None and listener.role == "tool"
+
+    def _route_to_spares(self) -> Steps[None]:
+        """Reroute whatever plays to a main, if its spares have changed, come or gone."""
+        graph, groups = self._graph, self._replica.show.groups
+        earlier, graph.spares = (
+            graph.spares,
+            {m: tuple(s.spare for s in g) for m, g in groups.items()},
+        )
+        present = {
+            (main, spare, graph.members.get(spare))
+            for main, spares in graph.spares.items()
+            for spare in spares
+        }
+        if (earlier, self._present_spares) != (graph.spares, present):
+            self._present_spares = present
+            mains = earlier.keys() | graph.spares.keys()
+            yield from self._router.reroute({c.source for m in mains for c in graph.arriving(m)})
 
     def _route_spares(self) -> Steps[None]:
         """Route each spare as its main is routed, to the hosts that know of the spare."""

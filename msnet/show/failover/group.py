@@ -9,7 +9,7 @@ from msnet.model.directory import Endpoint
 from msnet.show.failover.liveness import MemberLiveness
 from msnet.show.failover.merger import IN_STEP, FailoverMerger
 from msnet.show.failover.silence_timer import FailoverSilenceTimer
-from msnet.show.model.parts import SpareSourceAssignment
+from msnet.show.model.records import SpareSourceAssignment
 from msnet_protocol.lan.wire import HeartbeatKind
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import NEVER, SECOND

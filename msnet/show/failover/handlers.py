@@ -17,7 +17,7 @@ from msnet.show.failover.requests import (
     SwitchToSpareRequest,
 )
 from msnet.show.model.edits import removal_of
-from msnet.show.model.parts import ActiveFailoverSource, Changes, SpareSourceAssignment
+from msnet.show.model.records import ActiveFailoverSource, Changes, SpareSourceAssignment
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.store.editing import ShowEditor
 from msnet.show.store.replica import ShowReplica
@@ -36,11 +36,19 @@ class FailoverRequestHandlers:
     async def list_spares(self, _: ListSpareSourcesRequest) -> list[SpareListEntry]:
         return [
             SpareListEntry(
-                each.main, each.spare, group.playing, each.silence_us and each.silence_us / MS
+                each.main,
+                each.spare,
+                group.playing,
+                list(filter(self._is_alive, (each.main, each.spare))),
+                each.silence_us and each.silence_us / MS,
             )
             for _, group in sorted(self.coordinator.groups.items())
             for each in group.spares
         ]
+
+    def _is_alive(self, address: str) -> bool:
+        member = self.studio.graph.members.get(address)
+        return member is not None and all(each.is_partial for each in member.troubles)
 
     @handles(AddSpareSourceRequest)
     async def add_spare(self, request: AddSpareSourceRequest) -> ShowEditReply:
@@ -57,7 +65,9 @@ class FailoverRequestHandlers:
                 )
             return {spare.key: spare}
 
-        return ShowEditReply([address, main], notes, await self.editor.change_everywhere(edit))
+        problems = await self.editor.change_everywhere(edit)
+        await self.editor.send_state_to(address)
+        return ShowEditReply([address, main], notes, problems)
 
     @handles(SwitchToSpareRequest)
     async def use_spare(self, request: SwitchToSpareRequest) -> ShowEditReply:

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from msnet.control.request import LOCAL, ControlRequest, on_the_wire
-from msnet.show.model.parts import SpareSourceAssignment
+from msnet.show.model.records import SpareSourceAssignment
 from msnet.show.store.requests import ShowEditReply
 
 
@@ -11,6 +11,7 @@ class SpareListEntry(Struct, omit_defaults=True):
     main: str
     spare: str
     playing: str
+    alive: list[str]  # those of the two that are present, and work
     silence_ms: float | None = None
 
 

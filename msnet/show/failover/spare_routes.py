@@ -30,7 +30,7 @@ class SpareSourceRoutes:
             copied = [each for each in self.patch.connections if each.source == start]
             return epoch.connections(start, copied, self.patch.cue)
 
-        specs = yield from self.router.graph.reach(self.spare, leaving, self.patch.folders)
+        specs = yield from self.router.resolver.reach(self.spare, leaving, self.patch.folders)
         return {end: spec for end, spec in specs.items() if end not in self.group}
 
     def reach_on_informed_hosts(self, epoch: RouteEpoch) -> Steps[Reach]:

@@ -3,7 +3,7 @@
 from msnet.log.studio_log import StudioActivityLogger
 from msnet.model.change import Change
 from msnet.routing.router import RouteManager
-from msnet.show.model.parts import ActiveFailoverSource
+from msnet.show.model.records import ActiveFailoverSource
 from msnet.show.store.replica import ShowReplica
 
 

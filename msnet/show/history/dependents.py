@@ -67,6 +67,8 @@ def _addresses_in(item: ChangedItem, host: str) -> Steps[set[str]]:
         return {f"{host}:{state_items.setting_of(item)[0]}"}
     if item.section in (*_OF_CLIENTS, "client_settings"):
         return {f"{host}:{item.key}"}
+    if item.section == "part":
+        return set(msgspec.json.decode(item.after)["part"].get("members", ()))
     texts = set((yield from collect(found[1] for found in _ADDRESS.finditer(item.after))))
     if item.section == "scene":
         setups = bytes(item.after).partition(b'"setups":')[2]

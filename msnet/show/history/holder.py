@@ -10,7 +10,6 @@ import msgspec
 from msnet.control.request import handles
 from msnet.errors import MsnetError
 from msnet.model.history import ChangedItem, as_change
-from msnet.model.scene_change import NO_SCENE_CHANGE
 from msnet.model.state import PersistentNodeState
 from msnet.model.steps import Steps, collect
 from msnet.network.studio_access import StudioRequestDispatcher
@@ -27,7 +26,8 @@ from msnet.show.history.requests import (
 )
 from msnet.show.history.restoring import NodeStateRestorer
 from msnet.show.history.shares import ShareSummary, StoreName, UndoStep
-from msnet.show.model.parts import Changes, Scene, scene_key
+from msnet.show.model.observer import SceneMoves
+from msnet.show.model.records import Changes, Scene, scene_key
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.versions import FieldEditStamp
 from msnet.show.store.editing import ShowEditor
@@ -48,8 +48,8 @@ class ShareHolder:
     editor: ShowEditor
     state_recorder: StoreRecorder[PersistentNodeState]
     show_recorder: StoreRecorder[ShowSnapshot]
-    # Makes a scene the current one; if the first is given, only in its place. Returns problems.
-    set_current_scene: Callable[[int | None, int], Awaitable[list[str]]]
+    # Makes scenes current; unless it is forced, each only in the other's place. Returns problems.
+    move_current_scenes: Callable[[SceneMoves, bool], Awaitable[list[str]]]
 
     @handles(PlanUndoStepRequest)
     async def plan_step(self, request: PlanUndoStepRequest) -> UndoPlanReply:
@@ -81,7 +81,9 @@ class ShareHolder:
 
     async def follow(self, share: ShareSummary, step: UndoStep) -> None:
         """Take a step that nobody waits for. What has been built on since, or played, stays."""
-        is_left_behind = share.is_scene_call and self._scene_id not in (share.scenes or ())
+        current = self.keeper.current_scenes()
+        has_moved = (current.get(part, 0) not in ids for part, ids in share.scenes.items())
+        is_left_behind = share.is_scene_call and any(has_moved)
         try:
             await self._take(share, step, only_marks=is_left_behind)
         except OvertakenError as error:
@@ -92,15 +94,18 @@ class ShareHolder:
         """Return a share's items, each going from `before` to `after` in that step."""
         held = self.keeper.history.items_of(share)
         items = yield from collect(i.reversed() if step.is_undo else i for i in held.values())
+        part_of, host = self.editor.replica.show.part_of, self.studio.name
         if share.is_scene_call:  # the whole patch comes back, whatever scenes were called since
             for connection in list(self.studio.router.own.stored.values()):
                 removal = ChangedItem.of("connections", str(connection), connection, None)
-                if connection.is_of_scenes and removal.name not in held:
+                is_called = connection.is_of_scenes and part_of(connection.source) in share.scenes
+                if is_called and removal.name not in held:
                     items.append(removal)
                 yield
-        elif scene := (yield from self._scene_called_since(share)):
-            host = self.studio.name
-            items = yield from collect(None if _is_set_by(scene, i, host) else i for i in items)
+        elif scenes := (yield from self._scenes_called_since(share)):
+            items = yield from collect(
+                None if _is_set_by(scenes, part_of, item, host) else item for item in items
+            )
         return items[::-1] if step.is_undo else items
 
     async def _take(
@@ -114,10 +119,10 @@ class ShareHolder:
                 return UndoStepReply(await self._take_in_show(share, step, has_work))
             reply = UndoStepReply(notes=await self._take_in_state(share.id, step, has_work))
             if has_work and share.scenes:
-                old, new = share.scenes[::-1] if step.is_undo else share.scenes
-                reply.problems = await self.set_current_scene(
-                    None if share.is_scene_call else old, new
-                )
+                moves = {
+                    p: (b, a) if step.is_undo else (a, b) for p, (a, b) in share.scenes.items()
+                }
+                reply.problems = await self.move_current_scenes(moves, share.is_scene_call)
         await self.studio.settle()
         await self.restorer.drivers.wait_for_devices_to_close()
         return reply
@@ -160,21 +165,18 @@ class ShareHolder:
             if id := (yield from first_dependent(history, later, footprint, host)):
                 raise OvertakenError(f"the later change {id} is in the way.")
 
-    @property
-    def _scene_id(self) -> int:
-        return (self.restorer.store.state.cue or NO_SCENE_CHANGE).scene
-
-    def _scene_called_since(self, share: ShareSummary) -> Steps[Scene | None]:
-        """Return the current scene, if a share is hand patching of another that it has replaced."""
-        changes, id = self.keeper.history.changes, self._scene_id
-        if share.scene == id or not changes[share.id].is_hand_patching:
-            return None
+    def _scenes_called_since(self, share: ShareSummary) -> Steps[dict[str, Scene]]:
+        """Return the current scenes that have replaced a share's hand patching, by list."""
+        changes, current = self.keeper.history.changes, self.keeper.current_scenes().items()
+        ids = {part: id for part, id in current if share.made_in.get(part, 0) != id}
+        if not ids or not changes[share.id].is_hand_patching:
+            return {}
         for change in list(changes.values()):  # saving under a new name replaces nothing
-            is_later = change.is_after(share) and not change.step.is_undo
-            if is_later and change.scenes and change.scenes[1] == id:
-                return None
+            if change.is_after(share) and not change.step.is_undo:
+                ids = {p: id for p, id in ids.items() if change.scenes.get(p, (0, 0))[1] != id}
             yield
-        return self.editor.replica.show.get(Scene, scene_key(id))
+        scenes = ((part, self.editor.replica.show.get(Scene, scene_key(ids[part]))) for part in ids)
+        return {part: scene for part, scene in scenes if scene}
 
     def _share(self, id: str, store: StoreName) -> ShareSummary:
         if share := self.keeper.history.own_share(id, store):
@@ -197,11 +199,15 @@ def _is_due(share: ShareSummary, step: UndoStep) -> bool:
     return share.step != step
 
 
-def _is_set_by(scene: Scene, item: ChangedItem, host: str) -> bool:
-    """Return whether an item is a connection or a setting that calling the scene has set."""
+def _is_set_by(
+    scenes: dict[str, Scene], part_of: Callable[[str], str], item: ChangedItem, host: str
+) -> bool:
+    """Return whether an item is a connection or a setting that calling the scenes has set."""
     if item.section == state_items.SETTINGS:
         path, name = state_items.setting_of(item)
-        setup = scene.setups.get(f"{host}:{path}")
+        scene = scenes.get(part_of(f"{host}:{path}"))
+        setup = scene.setups.get(f"{host}:{path}") if scene else None
         return setup is not None and name in setup.settings
-    values = filter(None, state_items.values_of(item))
-    return host in scene.hosts and not any(each.always for each in values)
+    values = list(filter(None, state_items.values_of(item)))
+    scene = scenes.get(part_of(values[0].source))
+    return scene is not None and host in scene.hosts and not any(each.always for each in values)

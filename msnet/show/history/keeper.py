@@ -37,7 +37,7 @@ class HistoryKeeper:
         self.history = file.new_history()
         self.damage = ""  # what was wrong with the file at the start
         self.unwritten: dict[StoreName, list[Raw]] = {"state": [], "show": []}
-        self.current_scene: Callable[[], int] = lambda: 0  # its id
+        self.current_scenes: Callable[[], dict[str, int]] = dict  # their ids, by list
         self.on_recorded: Callable[[ShareSummary, int], None] = lambda summary, previous: None
         self.on_news: list[Callable[[ShareSummary, bool], None]] = []  # and whether it is fresh
         self.on_dropped: Callable[[list[ChangedItem]], Awaitable[None]] | None = None

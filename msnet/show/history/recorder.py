@@ -51,7 +51,7 @@ class StoreRecorder(ChangeRecorder[S]):
         order = keeper.next_order()
         summary = history.own_share(label.id, self._store) or ShareSummary(
             label.id, history.log, self._store, keeper.host, order, order, keeper.time_of_day(),
-            label.host, keeper.current_scene(),
+            label.host, keeper.current_scenes(),
         )  # fmt: skip
         title = label.title or summary.title
         summary = replace(summary, order=order, made_at=order, title=title, **fields)

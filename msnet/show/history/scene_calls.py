@@ -1,6 +1,7 @@
 """What the history keeps of scenes being called: the hand patching that a call puts aside."""
 
 import hashlib
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import msgspec
@@ -9,15 +10,15 @@ from cachetools import FIFOCache
 from msnet.model.address import host_of
 from msnet.model.directory import PatchConnection
 from msnet.model.history import ChangedItem, ChangeLabel, current_change
-from msnet.model.scene_change import NO_SCENE_CHANGE, SceneChange
+from msnet.model.scene_change import NO_CURRENT_SCENES, SceneChange
 from msnet.model.state import PersistentNodeState
-from msnet.model.steps import Steps, collect
+from msnet.model.steps import Steps
 from msnet.show.history import state_items
 from msnet.show.history.keeper import HistoryKeeper
 from msnet.show.history.recorder import StoreRecorder
 from msnet.show.history.shares import ShareSummary
-from msnet.show.model.observer import SceneChangeObserver
-from msnet.show.model.parts import Scene, scene_key
+from msnet.show.model.observer import FollowedChange, SceneChangeObserver, SceneMoves
+from msnet.show.model.records import Scene, scene_key
 from msnet.show.store.replica import ShowReplica
 from msnet.state.state_file import NodeStateFile
 from msnet.system.coalescing_task import CoalescingTask
@@ -30,7 +31,8 @@ class _FollowedCall(NamedTuple):
     label: ChangeLabel
     before: PersistentNodeState
     after: PersistentNodeState
-    scenes: tuple[int, int] | None
+    parts: set[str]  # the lists that it changed
+    scenes: SceneMoves
 
 
 class SceneCallRecorder(SceneChangeObserver):
@@ -51,80 +53,101 @@ class SceneCallRecorder(SceneChangeObserver):
         self.joining = CoalescingTask(self._join)
         keeper.on_news.append(self._on_news)
 
-    async def follow(
-        self, before: PersistentNodeState, change: SceneChange, is_call: bool, is_ours: bool
-    ) -> None:
-        old, new = self._scene_of(before.cue), self._scene_of(change)
-        if not new or change.is_nominal or (change.is_quiet and is_call):
+    async def follow(self, before: PersistentNodeState, changes: list[FollowedChange]) -> None:
+        show, host, known = self._replica.show, self._keeper.host, self._keeper.history.changes
+        entered = [
+            (each, scene)
+            for each in changes
+            if not (each.change.is_nominal or (each.change.is_quiet and each.is_call))
+            and (scene := show.scene_of(each.change))
+        ]
+        if not entered:
             return
-        host, name = self._keeper.host, new.name
-        is_call |= _id_of(change) in self._keeper.history.changes  # it crashed in that call
-        if is_call:
-            label = ChangeLabel(_id_of(change), host=host * is_ours).titled(
-                f'put hand patching aside for scene "{name}"'
-            )
+        (first, scene), earlier = entered[0], before.cue or NO_CURRENT_SCENES
+        olds = {s.part: earlier.in_list(s.part) for _, s in entered}
+        moves = {
+            s.part: (getattr(show.scene_of(olds[s.part]), "id", olds[s.part].scene), s.id)
+            for _, s in entered
+        }
+        # If that call is in the history already, this host crashed in the middle of it.
+        if first.is_call or _id_of(first.change) in known:
+            label = ChangeLabel(_id_of(first.change), host=host * first.is_ours)
+            label = label.titled(f'put hand patching aside for scene "{scene.name}"')
         else:  # the others have long been in that scene, and take no part
-            title = f'put hand patching aside to join the others in scene "{name}"'
-            label = ChangeLabel(_id_of(change, host)).titled(title)
-        old_id = old.id if old else (before.cue or NO_SCENE_CHANGE).scene
-        scenes = (old_id, new.id) if is_call else None
-        call = _FollowedCall(label, before, self._store.state, scenes)
-        if label.id in self._keeper.history.changes or await in_slices(self._discards(call, old)):
+            title = f'put hand patching aside to join the others in scene "{scene.name}"'
+            label, moves = ChangeLabel(_id_of(first.change, host)).titled(title), {}
+        call = _FollowedCall(label, before, self._store.state, set(olds), moves)
+        old_scenes = {part: show.scene_of(change) for part, change in olds.items()}
+        if label.id in known or await in_slices(self._discards(call, old_scenes)):
             await in_slices(self._record(call))
         else:
             self._unrecorded[label.id] = call
             self._start_if_recorded(label.id)
 
-    async def record_current(self, old: int, new: int) -> None:
-        if (label := current_change.get()) and old != new:
+    async def record_current(self, moves: SceneMoves) -> None:
+        moves = {part: ids for part, ids in moves.items() if ids[0] != ids[1]}
+        if (label := current_change.get()) and moves:
             async with self._store.transaction():
-                scene = self._replica.show.get(Scene, scene_key(new))
-                items = [ChangedItem.of("current", scene.name if scene else "", old, new)]
-                await in_slices(self._recorder.begin_with(label, items, scenes=(old, new)))
+                items = [
+                    ChangedItem.of("current", self._name_of(ids[1]), *ids) for ids in moves.values()
+                ]
+                await in_slices(self._recorder.begin_with(label, items, scenes=moves))
 
     def notes_on(self, change: SceneChange) -> list[str]:
         is_recorded = _id_of(change) in self._keeper.history.changes
         return ["what was patched by hand is put aside. `msnet undo` brings it back"] * is_recorded
 
-    def _scene_of(self, change: SceneChange | None) -> Scene | None:
-        place = self._replica.show.place_of(change) if change else None
-        return None if place is None else self._replica.show.scenes[place]
+    def _name_of(self, id: int) -> str:
+        scene = self._replica.show.get(Scene, scene_key(id))
+        return scene.name if scene else ""
 
-    def _discards(self, call: _FollowedCall, old: Scene | None) -> Steps[bool]:
+    def _discards(self, call: _FollowedCall, olds: dict[str, Scene | None]) -> Steps[bool]:
         """Return whether the call has replaced anything that no scene would bring back."""
-        before, patch = call.before, (yield from _scene_patch(call.before))
-        if old and self._keeper.host in old.hosts:
-            edited = patch ^ (yield from self._own_part(old))
-        else:
-            edited = set() if (yield from self._is_of_a_scene(patch)) else patch
-        if edited and edited & (patch ^ (yield from _scene_patch(call.after))):
-            return True
+        before = call.before
+        for part, old in olds.items():
+            patch = yield from self._patch_of(before.connections, {part})
+            if old and self._keeper.host in old.hosts:
+                edited = patch ^ (yield from self._patch_of(old.connections, {part}))
+            else:
+                edited = set() if (yield from self._is_of_a_scene(patch, part)) else patch
+            if edited and edited & (
+                patch ^ (yield from self._patch_of(call.after.connections, {part}))
+            ):
+                return True
         if before.components is call.after.components:
             return False
         only_settings = msgspec.structs.replace(before, components=call.after.components)
         items = yield from state_items.differences(before, only_settings)
         unsaved = {}
         for item in [each for each in items if each.section == state_items.SETTINGS]:
-            if not (yield from self._is_saved(item, old)):
+            if not (yield from self._is_saved(item, olds)):
                 unsaved[item.name] = item.before
         return bool(unsaved) and (yield from self._was_set_by_hand(unsaved))
 
-    def _is_of_a_scene(self, patch: set[PatchConnection]) -> Steps[bool]:
-        for scene in self._replica.show.scenes if patch else ():
-            if patch == (yield from self._own_part(scene)):
+    def _is_of_a_scene(self, patch: set[PatchConnection], part: str) -> Steps[bool]:
+        for scene in self._replica.show.lists.get(part, ()) if patch else ():
+            if patch == (yield from self._patch_of(scene.connections, {part})):
                 return True
         return False
 
-    def _own_part(self, scene: Scene) -> Steps[set[PatchConnection]]:
-        host = self._keeper.host
-        own = (each if host_of(each.source) == host else None for each in scene.connections)
-        return set((yield from collect(own)))
+    def _patch_of(
+        self, connections: Iterable[PatchConnection], parts: set[str]
+    ) -> Steps[set[PatchConnection]]:
+        """Return those of the connections that this host holds for these lists' scenes."""
+        part_of, host = self._replica.show.part_of, self._keeper.host
+        found = set()
+        for each in connections:
+            if each.is_of_scenes and host_of(each.source) == host and part_of(each.source) in parts:
+                found.add(state_items.uncut(each))
+            yield
+        return found
 
-    def _is_saved(self, item: ChangedItem, old: Scene | None) -> Steps[bool]:
+    def _is_saved(self, item: ChangedItem, olds: dict[str, Scene | None]) -> Steps[bool]:
         """Return whether a setting's earlier value is that of the scene which last set it."""
         (path, name), value = state_items.setting_of(item), state_items.values_of(item)[0]
-        address = f"{self._keeper.host}:{path}"
-        for scene in [old] if old and address in old.setups else self._replica.show.scenes:
+        show, address = self._replica.show, f"{self._keeper.host}:{path}"
+        old = olds.get(part := show.part_of(address))
+        for scene in [old] if old and address in old.setups else show.lists[part]:
             if (setup := scene.setups.get(address)) and setup.settings.get(name) == value:
                 return True
             yield
@@ -143,7 +166,7 @@ class SceneCallRecorder(SceneChangeObserver):
     def _record(self, call: _FollowedCall) -> Steps[None]:
         items = yield from state_items.differences(call.before, call.after)
         changed = {item.key for item in items if item.section == "connections"}
-        for each in (yield from _scene_patch(call.after)):
+        for each in (yield from self._patch_of(call.after.connections, call.parts)):
             if str(each) not in changed:
                 items.append(ChangedItem.of("connections", str(each), each, each))
             yield
@@ -167,10 +190,5 @@ class SceneCallRecorder(SceneChangeObserver):
                     await in_slices(self._record(call))
 
 
-def _scene_patch(state: PersistentNodeState) -> Steps[set[PatchConnection]]:
-    kept = (state_items.uncut(each) if each.is_of_scenes else None for each in state.connections)
-    return set((yield from collect(kept)))
-
-
 def _id_of(change: SceneChange, host: str = "") -> str:
-    return hashlib.sha256(f"{change.stamp} {host}".encode()).hexdigest()[:8]
+    return hashlib.sha256(f"{change.song or change.stamp} {host}".encode()).hexdigest()[:8]

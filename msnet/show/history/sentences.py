@@ -14,7 +14,7 @@ from msnet.model.tables import format_value
 from msnet.show.history import show_items
 from msnet.show.history.shares import MAX_TEXT_LENGTH, Count, Headline, StudioChange
 from msnet.show.history.state_items import SETTINGS, setting_of, values_of
-from msnet.show.model.parts import Scene
+from msnet.show.model.records import Scene
 
 Verb = Literal["added", "removed", "changed"]
 
@@ -51,6 +51,14 @@ _SECTIONS = {
     "ports": _plain("port"),
     "folders": _plain("folder")._replace(changed="{verb} the folder {host}:{key}"),
     "files": _plain("file")._replace(changed="replaced the file {host}:{key}"),
+    "part": _plain("part", "{key}"),
+    "setlist": _SectionWording(
+        "set list",
+        "saved the set list {key}",
+        "removed the set list {key}",
+        "changed the set list {key}",
+    ),
+    "tonight": _SectionWording("", "chose the set list {after[part][name]}", "chose no set list"),
     "spare": _plain("spare", "{key}"),
     "trigger": _plain("trigger", "{key}"),
     "order": _SectionWording("", "changed the order of the scenes"),
@@ -141,7 +149,9 @@ def scene_differences(old: Scene, new: Scene) -> Steps[str]:
         yield from ((("connections", each.ends), each) for each in scene.connections)
         for address, setup in scene.setups.items():
             yield from (((SETTINGS, (address, k)), v) for k, v in setup.settings.items())
-        yield from ((("entry_message", each), each) for each in scene.entry)
+        yield from ((("entry_message", each), None) for each in dict.fromkeys(scene.entry))
+        yield from ((("call", part), name) for part, name in scene.calls.items())
+        yield from [(("note", ""), scene.note)] * bool(scene.note)
 
     before, counts = dict[tuple[str, object], object](), Counter[tuple[str, str]]()
     for key, value in by_section(old):
@@ -181,15 +191,19 @@ def _text_of_settings(items: list[ChangedItem], host: str) -> str:
 
 def _text_of_scene(item: ChangedItem) -> Steps[str]:
     ((_, before, after),) = yield from show_items.decode([item])
-    match before and before.part, after and after.part:
+    match before and before.record, after and after.record:
         case Scene() as old, Scene() as new:
             is_renamed = old.name != new.name
             what = f'renamed scene "{old.name}" to' if is_renamed else "saved over scene"
-            return f'{what} "{new.name}"' + _in_brackets((yield from scene_differences(old, new)))
+            return f"{what} {_quoted(new)}" + _in_brackets((yield from scene_differences(old, new)))
         case _, Scene() as new:
-            return f'saved scene "{new.name}"'
+            return f"saved scene {_quoted(new)}"
         case old, _:
-            return f'removed scene "{getattr(old, "name", "")}"'
+            return f"removed scene {_quoted(old)}" if isinstance(old, Scene) else "removed a scene"
+
+
+def _quoted(scene: Scene) -> str:
+    return f'"{scene.name}"' + f" of {scene.part}" * bool(scene.part)
 
 
 def value_text(value: object) -> str:

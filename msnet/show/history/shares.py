@@ -6,9 +6,11 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from msnet.model.history import ChangedItem, ChangeId, ChangeTitle, HostName
+from msnet.model.scene_change import MAX_PARTS, PartName
 from msnet.model.stamps import Stamp
 
 MAX_TEXT_LENGTH = 400
+_FOR_EACH_LIST = Meta(max_length=2 * MAX_PARTS + 1)
 
 StoreName = Literal["state", "show"]
 # A time of day, raised above every one that the host has seen, since clocks may be hours apart.
@@ -54,11 +56,11 @@ class ShareSummary(Struct, frozen=True, omit_defaults=True, gc=False):
     made_at: Order
     time: Order  # of day, on its holder's clock
     host: HostName  # on which the change was asked for, if its holder knows that
-    scene: Stamp = 0  # the current one when it was made
+    made_in: Annotated[dict[PartName, Stamp], _FOR_EACH_LIST] = {}  # the current scenes then
     title: ChangeTitle = ""
     headline: Headline | None = None
     counts: Annotated[tuple[Count, ...], Meta(max_length=128)] = ()  # by section
-    scenes: tuple[Stamp, Stamp] | None = None  # the current one before and after; 0 is none
+    scenes: Annotated[dict[PartName, tuple[Stamp, Stamp]], _FOR_EACH_LIST] = {}  # its `SceneMoves`
     is_scene_call: bool = False
     is_unfinished: bool = False  # its holder is still asking other hosts for their shares
     step: UndoStep = UndoStep()
@@ -121,8 +123,8 @@ class StudioChange:
         return max(self.step.order, self.made_at)
 
     @property
-    def scenes(self) -> tuple[int, int] | None:
-        return next((share.scenes for share in self.shares.values() if share.scenes), None)
+    def scenes(self) -> dict[str, tuple[int, int]]:
+        return next((share.scenes for share in self.shares.values() if share.scenes), {})
 
     @property
     def is_empty(self) -> bool:

@@ -9,11 +9,11 @@ from msnet.errors import MsnetError
 from msnet.model.history import ChangedItem
 from msnet.model.steps import WHOLE_SLICE, Steps
 from msnet.show.model.edits import order_of, removal_of
-from msnet.show.model.parts import (
+from msnet.show.model.records import (
     ActiveFailoverSource,
     Scene,
     SceneOrder,
-    ShowPart,
+    ShowRecord,
     SpareSourceAssignment,
 )
 from msnet.show.model.table import ShowSnapshot
@@ -22,26 +22,26 @@ from msnet.show.model.versions import FieldEditStamp, fields_of
 _ORDER = SceneOrder().key
 
 
-class StoredPart(msgspec.Struct, frozen=True, omit_defaults=True):
+class StoredRecord(msgspec.Struct, frozen=True, omit_defaults=True):
     """The value of an item of the show."""
 
-    part: ShowPart
+    record: ShowRecord = msgspec.field(name="part")
     age: FieldEditStamp | None = None  # of a spare: the oldest takes over first
 
     @staticmethod
-    def decode(value: msgspec.Raw) -> "StoredPart | None":
-        stored: StoredPart | None = _decode(value)
+    def decode(value: msgspec.Raw) -> "StoredRecord | None":
+        stored: StoredRecord | None = _decode(value)
         return stored
 
 
-DecodedItem = tuple[str, StoredPart | None, StoredPart | None]  # its key, before and after
+DecodedItem = tuple[str, StoredRecord | None, StoredRecord | None]  # its key, before and after
 
-_decode = msgspec.json.Decoder(StoredPart | None).decode
+_decode = msgspec.json.Decoder(StoredRecord | None).decode
 
 
 def differences(before: ShowSnapshot, after: ShowSnapshot) -> Steps[list[ChangedItem]]:
-    old = yield from _parts_of(before)
-    new = yield from _parts_of(after)
+    old = yield from _records_of(before)
+    new = yield from _records_of(after)
     items = []
     for key in {**old, **new}:
         if not _is_same(old.get(key), new.get(key)):
@@ -53,7 +53,7 @@ def differences(before: ShowSnapshot, after: ShowSnapshot) -> Steps[list[Changed
     # A removed scene keeps its place, so adding or removing one needs no item of the order.
     common = set(before.order) & set(after.order)
     if [id for id in before.order if id in common] != [id for id in after.order if id in common]:
-        orders = (StoredPart(SceneOrder(tuple(show.order))) for show in (before, after))
+        orders = (StoredRecord(SceneOrder(tuple(show.order))) for show in (before, after))
         items.append(ChangedItem.of(_ORDER, "", *orders))
     is_playing = all(item.section == "choice" for item in items)  # as `spare use` is
     return [] if is_playing else items
@@ -62,21 +62,23 @@ def differences(before: ShowSnapshot, after: ShowSnapshot) -> Steps[list[Changed
 def decode(items: Iterable[ChangedItem]) -> Steps[list[DecodedItem]]:
     decoded = []
     for item in items:
-        before = StoredPart.decode(item.before)
+        before = StoredRecord.decode(item.before)
         yield from WHOLE_SLICE
-        decoded.append((item.name.strip(), before, StoredPart.decode(item.after)))
+        decoded.append((item.name.strip(), before, StoredRecord.decode(item.after)))
         yield from WHOLE_SLICE
     return decoded
 
 
 def changes_for(
     show: ShowSnapshot, items: list[DecodedItem]
-) -> tuple[dict[str, ShowPart | None], dict[str, FieldEditStamp]]:
+) -> tuple[dict[str, ShowRecord | None], dict[str, FieldEditStamp]]:
     """Return the changes that apply the items, and the ages of the spares that they bring back."""
-    present = {key: each.part for key, each in show.parts.items()} | {s.key: s for s in show.scenes}
-    changes, ages = dict[str, ShowPart | None](), dict[str, FieldEditStamp]()
+    present = {key: each.record for key, each in show.records.items()} | {
+        s.key: s for s in show.scenes
+    }
+    changes, ages = dict[str, ShowRecord | None](), dict[str, FieldEditStamp]()
     for key, before, after in items:
-        expected, wanted = before.part if before else None, after.part if after else None
+        expected, wanted = before.record if before else None, after.record if after else None
         if isinstance(wanted, SceneOrder):
             changes[key] = _reordered(show, wanted.scenes)
         elif not _is_same(found := present.get(key), wanted):
@@ -85,23 +87,23 @@ def changes_for(
             changes[key] = wanted
             ages |= {key: after.age} if after and after.age else {}
     _check_names(show, changes)
-    gone = (present[key] for key, part in changes.items() if not part)
+    gone = (present[key] for key, record in changes.items() if not record)
     spares = {each.spare for each in gone if isinstance(each, SpareSourceAssignment)}
     return {**removal_of(show, spares), **changes}, ages
 
 
-def _parts_of(show: ShowSnapshot) -> Steps[dict[str, ShowPart]]:
-    parts = {key: each.part for key, each in show.parts.items() if key != _ORDER}
+def _records_of(show: ShowSnapshot) -> Steps[dict[str, ShowRecord]]:
+    records = {key: each.record for key, each in show.records.items() if key != _ORDER}
     yield
-    return parts | {scene.key: scene for scene in show.scenes}  # with the names that users see
+    return records | {scene.key: scene for scene in show.scenes}  # with the names that users see
 
 
-def _stored(part: ShowPart | None, show: ShowSnapshot) -> StoredPart | None:
-    age = show.edit_of(part) if isinstance(part, SpareSourceAssignment) else None
-    return StoredPart(part, age) if part else None
+def _stored(record: ShowRecord | None, show: ShowSnapshot) -> StoredRecord | None:
+    age = show.edit_of(record) if isinstance(record, SpareSourceAssignment) else None
+    return StoredRecord(record, age) if record else None
 
 
-def _is_same(one: ShowPart | None, other: ShowPart | None) -> bool:
+def _is_same(one: ShowRecord | None, other: ShowRecord | None) -> bool:
     if one is other or one == other:
         return True
     if isinstance(one, Scene) and isinstance(other, Scene):  # its connections have no order
@@ -121,12 +123,18 @@ def _reordered(show: ShowSnapshot, wanted: tuple[int, ...]) -> SceneOrder:
     )
 
 
-def _check_names(show: ShowSnapshot, changes: dict[str, ShowPart | None]) -> None:
-    kept = {scene.name.casefold() for scene in show.scenes if scene.key not in changes}
-    for part in changes.values():
-        if isinstance(part, Scene) and part.name.casefold() in kept:
-            raise MsnetError(f'there is another scene "{part.name}" now. Rename that first.')
+def _check_names(show: ShowSnapshot, changes: dict[str, ShowRecord | None]) -> None:
+    kept = {
+        (scene.part, scene.name.casefold()) for scene in show.scenes if scene.key not in changes
+    }
+    for record in changes.values():
+        if isinstance(record, Scene) and (record.part, record.name.casefold()) in kept:
+            raise MsnetError(f'there is another scene "{record.name}" now. Rename that first.')
 
 
-def _title_of(part: ShowPart | None) -> str:
-    return f'the scene "{part.name}"' if isinstance(part, Scene) else f"the {part and part.key}"
+def _title_of(record: ShowRecord | None) -> str:
+    return (
+        f'the scene "{record.name}"'
+        if isinstance(record, Scene)
+        else f"the {record and record.key}"
+    )

@@ -1,22 +1,33 @@
 """Validation of all that enters a show, from a command, a document or another host."""
 
 from collections import Counter
+from collections.abc import Callable, Iterator
 
 import msgspec
 
-from msnet.errors import MsnetError, printable
+from msnet.errors import MsnetError, is_printable, printable
 from msnet.model import address as addresses
 from msnet.model.address import host_of
 from msnet.model.directory import MAX_CONNECTIONS
 from msnet.model.filter import EventFilter
 from msnet.model.folders import check_connection
 from msnet.model.profiles import check_profile
+from msnet.model.scene_change import MAX_PART_NAME_LENGTH, MAX_PARTS
 from msnet.model.steps import Steps
-from msnet.show.model import parts as shows
-from msnet.show.model.parts import Scene, SceneOrder, SceneTrigger, ShowPart, SpareSourceAssignment
+from msnet.show.model import records as shows
+from msnet.show.model.records import (
+    BandPart,
+    Scene,
+    SceneOrder,
+    SceneTrigger,
+    SetList,
+    SetListChoice,
+    ShowRecord,
+    SpareSourceAssignment,
+)
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.trigger_messages import check_trigger
-from msnet.show.model.versions import VersionedShowPart, fields_of
+from msnet.show.model.versions import VersionedShowRecord, fields_of
 from msnet_protocol.midi.kinds import is_well_formed
 
 MAX_SCENE_BYTES = 2**20
@@ -25,41 +36,67 @@ STEPS = {"next": 1, "previous": -1}
 
 
 def scene_name(text: str) -> str:
-    if not text.strip():
-        raise MsnetError("the scene's name is empty. Give one.")
-    name = addresses.checked_name(text)
+    name = _plain_name(text, "scene")
     if name.casefold() in STEPS:
         raise MsnetError(f"`scene go {name}` means something else. Choose another name.")
     return name
 
 
-def check_version(version: VersionedShowPart) -> Steps[None]:
-    part, edits = version.part, version.edits
+def part_name(text: str) -> str:
+    name = _plain_name(text, "part")
+    if len(name) > MAX_PART_NAME_LENGTH or "=" in name:
+        raise MsnetError(f"a part's name has up to {MAX_PART_NAME_LENGTH} characters, and no =.")
+    return name
+
+
+def set_list_name(text: str) -> str:
+    return _plain_name(text, "set list")
+
+
+def _plain_name(text: str, what: str) -> str:
+    if not text.strip():
+        raise MsnetError(f"the {what}'s name is empty. Give one.")
+    return addresses.checked_name(text)
+
+
+def checked_note(text: str) -> str:
+    note = "\n".join(" ".join(line.split()) for line in text.strip().splitlines())
+    if len(note) > shows.MAX_NOTE_LENGTH or not is_printable(note.replace("\n", "")):
+        raise MsnetError(f"a note is plain text of up to {shows.MAX_NOTE_LENGTH} characters.")
+    return note
+
+
+def check_version(version: VersionedShowRecord) -> Steps[None]:
+    record, edits = version.record, version.edits
     if not "".join(edit.host for edit in edits.values()).isprintable():
         raise MsnetError(f"{printable(version.key)} holds a malformed name.")
-    if part:
+    if record:
         fields = (
-            edits.keys() - {str(id) for id in part.scenes}
-            if isinstance(part, SceneOrder)
+            edits.keys() - {str(id) for id in record.scenes}
+            if isinstance(record, SceneOrder)
             else edits
         )
-        if part.key != version.key or fields_of(part).keys() != set(fields):
+        if record.key != version.key or fields_of(record).keys() != set(fields):
             raise MsnetError(f"{printable(version.key)} is damaged.")
-        yield from check_part(part)
+        yield from check_record(record)
 
 
-def check_part(part: ShowPart) -> Steps[None]:
-    for address in part.addresses():
+def check_record(record: ShowRecord) -> Steps[None]:
+    for address in record.addresses():
         addresses.check(address)
         yield
-    if isinstance(part, Scene):
-        yield from _check_scene(part)
-    elif any(map(addresses.is_inner_side, part.addresses())):
-        raise MsnetError(f"{part.key} names a folder. Name a client.")
-    elif isinstance(part, SceneTrigger):
-        check_trigger(part)
-    elif isinstance(part, SpareSourceAssignment) and part.spare == part.main:
-        raise MsnetError(f"{part.spare} cannot be its own spare. Name another source.")
+    for name, check in _names_in(record):
+        if check(name) != name:
+            raise MsnetError(f"the name {printable(name)} is malformed.")
+        yield
+    if isinstance(record, Scene):
+        yield from _check_scene(record)
+    elif any(map(addresses.is_inner_side, record.addresses())):
+        raise MsnetError(f"{record.key} names a folder. Name a client.")
+    elif isinstance(record, SceneTrigger):
+        check_trigger(record)
+    elif isinstance(record, SpareSourceAssignment) and record.spare == record.main:
+        raise MsnetError(f"{record.spare} cannot be its own spare. Name another source.")
 
 
 def check_whole_show(show: ShowSnapshot, before: ShowSnapshot) -> None:
@@ -69,6 +106,8 @@ def check_whole_show(show: ShowSnapshot, before: ShowSnapshot) -> None:
         (Scene, shows.MAX_SCENES, "scenes"),
         (SceneTrigger, shows.MAX_TRIGGERS, "triggers"),
         (SpareSourceAssignment, shows.MAX_SPARES, "spares"),
+        (BandPart, MAX_PARTS, "parts"),
+        (SetList, shows.MAX_SET_LISTS, "set lists"),
     ):
         if len(show.all(kind)) > max(limit, len(before.all(kind))):
             raise MsnetError(f"a studio holds {limit} {what}, the limit. Remove some.")
@@ -79,9 +118,26 @@ def check_whole_show(show: ShowSnapshot, before: ShowSnapshot) -> None:
         )
 
 
+def _names_in(record: ShowRecord) -> Iterator[tuple[str, Callable[[str], str]]]:
+    """Yield the texts in a record, each with the function that checks and tidies its kind."""
+    if isinstance(record, Scene | SceneTrigger) and record.part:
+        yield record.part, part_name
+    if isinstance(record, Scene):
+        yield from ((record.name, scene_name), (record.note, checked_note))
+        yield from ((name, part_name) for name in record.calls)
+        yield from ((name, scene_name) for name in record.calls.values())
+    elif isinstance(record, BandPart):
+        yield record.name, part_name
+    elif isinstance(record, SetList | SetListChoice):
+        yield record.name, set_list_name
+        yield from ((name, scene_name) for name in getattr(record, "scenes", ()))
+
+
 def _check_scene(scene: Scene) -> Steps[None]:
-    if scene_name(scene.name) != scene.name or not "".join(scene.hosts).isprintable():
+    if not "".join(scene.hosts).isprintable():
         raise MsnetError(f"the scene {printable(scene.name)} holds a malformed name.")
+    if scene.calls and scene.part:
+        raise MsnetError(f"the scene {scene.title} cannot call scenes: only the main list's can.")
     by_host: Counter[str] = Counter()
     for connection in scene.connections:
         if connection.cut or not connection.is_of_scenes:

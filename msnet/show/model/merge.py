@@ -1,4 +1,4 @@
-"""Merges the versions of a part that hosts wrote while apart. Every host gets the same result.
+"""Merges the versions of a record that hosts wrote while apart. Every host gets the same result.
 
 Edits of different fields all apply, and any edit beats a removal.
 """
@@ -10,12 +10,12 @@ from msgspec.structs import replace
 
 from msnet.errors import MsnetError
 from msnet.model.stamps import counter_of
-from msnet.show.model.parts import (
+from msnet.show.model.records import (
     MAX_PLACES,
     Scene,
     SceneOrder,
     SceneTrigger,
-    ShowPart,
+    ShowRecord,
     SpareSourceAssignment,
 )
 from msnet.show.model.trigger_messages import check_trigger
@@ -24,32 +24,34 @@ from msnet.show.model.versions import (
     NAME,
     TRIGGER_FIELDS,
     FieldEditStamp,
-    VersionedShowPart,
+    VersionedShowRecord,
     fields_of,
 )
 
 
-class MergedShowPart(NamedTuple):
-    part: ShowPart
+class MergedShowRecord(NamedTuple):
+    record: ShowRecord
     edits: dict[str, FieldEditStamp]
-    copies: Sequence["MergedShowPart"] = ()  # of a scene that was saved or named in two ways
+    copies: Sequence["MergedShowRecord"] = ()  # of a scene that was saved or named in two ways
     overruled: Sequence[str] = ()  # a sentence on each edit that could not be kept
 
 
-def merge(versions: Sequence[VersionedShowPart]) -> MergedShowPart | None:
-    """Merge the concurrent versions of one part. Return None if it was removed."""
-    removals = [each for each in versions if not each.part]
-    live = [v for v in versions if v.part and not any(_removal_wins(each, v) for each in removals)]
+def merge(versions: Sequence[VersionedShowRecord]) -> MergedShowRecord | None:
+    """Merge the concurrent versions of one record. Return None if it was removed."""
+    removals = [each for each in versions if not each.record]
+    live = [
+        v for v in versions if v.record and not any(_removal_wins(each, v) for each in removals)
+    ]
     if len(live) < 2:
-        return MergedShowPart(_part_of(live[0]), live[0].edits) if live else None
-    if isinstance(live[0].part, Scene):
+        return MergedShowRecord(_record_of(live[0]), live[0].edits) if live else None
+    if isinstance(live[0].record, Scene):
         return _merge_scenes(live)
-    if isinstance(live[0].part, SceneOrder):
+    if isinstance(live[0].record, SceneOrder):
         return _merge_orders(live)
-    return _merge_triggers(live) if isinstance(live[0].part, SceneTrigger) else _merge_whole(live)
+    return _merge_triggers(live) if isinstance(live[0].record, SceneTrigger) else _merge_whole(live)
 
 
-def _removal_wins(removal: VersionedShowPart, other: VersionedShowPart) -> bool:
+def _removal_wins(removal: VersionedShowRecord, other: VersionedShowRecord) -> bool:
     """Return whether a removal wins: `other` holds no edit that the removal has missed."""
     if not counter_of(removal.stamp) and not counter_of(other.stamp):  # both are from format 1
         return all(
@@ -60,12 +62,12 @@ def _removal_wins(removal: VersionedShowPart, other: VersionedShowPart) -> bool:
     return other.is_implied and all(map(removal.has_seen, other.seen))
 
 
-def _part_of(version: VersionedShowPart) -> ShowPart:
-    assert version.part
-    return version.part
+def _record_of(version: VersionedShowRecord) -> ShowRecord:
+    assert version.record
+    return version.record
 
 
-def _candidates(live: list[VersionedShowPart], field: str) -> list[VersionedShowPart]:
+def _candidates(live: list[VersionedShowRecord], field: str) -> list[VersionedShowRecord]:
     """Return one version for each value that no other knowingly replaced, the heaviest first."""
 
     def is_replaced(edit: FieldEditStamp) -> bool:
@@ -77,16 +79,16 @@ def _candidates(live: list[VersionedShowPart], field: str) -> list[VersionedShow
         standing = having
     found, values = [], []
     for each in sorted(standing, key=lambda v: (v.edits[field].rank, v.stamp), reverse=True):
-        if (value := fields_of(_part_of(each))[field]) not in values:
+        if (value := fields_of(_record_of(each))[field]) not in values:
             found.append(each)
             values.append(value)
     return found
 
 
-def _merge_scenes(live: list[VersionedShowPart]) -> MergedShowPart:
-    def joined(named: VersionedShowPart, saved: VersionedShowPart, id: int) -> MergedShowPart:
-        scene = replace(cast(Scene, saved.part), id=id, name=cast(Scene, named.part).name)
-        return MergedShowPart(scene, {NAME: named.edits[NAME], CONTENT: saved.edits[CONTENT]})
+def _merge_scenes(live: list[VersionedShowRecord]) -> MergedShowRecord:
+    def joined(named: VersionedShowRecord, saved: VersionedShowRecord, id: int) -> MergedShowRecord:
+        scene = replace(cast(Scene, saved.record), id=id, name=cast(Scene, named.record).name)
+        return MergedShowRecord(scene, {NAME: named.edits[NAME], CONTENT: saved.edits[CONTENT]})
 
     named, *other_names = _candidates(live, NAME)
     saved, *other_saves = _candidates(live, CONTENT)
@@ -99,21 +101,22 @@ def _merge_scenes(live: list[VersionedShowPart]) -> MergedShowPart:
         for each in other_names  # in format 1, the older name is that of a host that was behind
         if each not in other_saves and counter_of(each.edits[NAME].stamp)
     ]
-    return joined(named, saved, cast(Scene, saved.part).id)._replace(copies=copies)
+    return joined(named, saved, cast(Scene, saved.record).id)._replace(copies=copies)
 
 
-def _merge_triggers(live: list[VersionedShowPart]) -> MergedShowPart:
-    trigger, edits, overruled = SceneTrigger(cast(SceneTrigger, live[0].part).address), {}, []
+def _merge_triggers(live: list[VersionedShowRecord]) -> MergedShowRecord:
+    first = cast(SceneTrigger, live[0].record)
+    trigger, edits, overruled = SceneTrigger(first.address, part=first.part), {}, []
     pairs = [(field, each) for field in TRIGGER_FIELDS for each in _candidates(live, field)]
     for field, each in sorted(pairs, key=lambda pair: pair[1].edits[pair[0]].rank, reverse=True):
-        value = getattr(each.part, field)
+        value = getattr(each.record, field)
         if field not in edits and _is_valid(wider := replace(trigger, **{field: value})):
             trigger, edits[field] = wider, each.edits[field]
         else:
             shown = value + 1 if field == "programs" else value
             what = f"set the trigger {trigger.address} to --{field} {shown}"
             overruled.append(_overruled_text(each.edits[field], what))
-    return MergedShowPart(trigger, edits, (), overruled)
+    return MergedShowRecord(trigger, edits, (), overruled)
 
 
 def _is_valid(trigger: SceneTrigger) -> bool:
@@ -124,15 +127,15 @@ def _is_valid(trigger: SceneTrigger) -> bool:
     return True
 
 
-def _merge_whole(live: list[VersionedShowPart]) -> MergedShowPart:
+def _merge_whole(live: list[VersionedShowRecord]) -> MergedShowRecord:
     first, *others = _candidates(live, CONTENT)
     spares = [
-        (each.edits[CONTENT], each.part)
+        (each.edits[CONTENT], each.record)
         for each in others
-        if isinstance(each.part, SpareSourceAssignment)
+        if isinstance(each.record, SpareSourceAssignment)
     ]
     overruled = [overruled_spare(*each) for each in spares]
-    return MergedShowPart(_part_of(first), first.edits, (), overruled)
+    return MergedShowRecord(_record_of(first), first.edits, (), overruled)
 
 
 def overruled_spare(edit: FieldEditStamp, spare: SpareSourceAssignment) -> str:
@@ -140,12 +143,12 @@ def overruled_spare(edit: FieldEditStamp, spare: SpareSourceAssignment) -> str:
     return _overruled_text(edit, f"made {spare.spare} the spare of {spare.main}{silence}")
 
 
-def _merge_orders(live: list[VersionedShowPart]) -> MergedShowPart:
+def _merge_orders(live: list[VersionedShowRecord]) -> MergedShowRecord:
     """Merge scene orders: the heaviest list, then the others' scenes, and then their moves."""
     first, *others = sorted(live, key=lambda v: (v.edits[CONTENT].rank, v.stamp), reverse=True)
-    ids, edits, overruled = list(cast(SceneOrder, first.part).scenes), dict(first.edits), []
+    ids, edits, overruled = list(cast(SceneOrder, first.record).scenes), dict(first.edits), []
     for other in others:
-        theirs, known = cast(SceneOrder, other.part).scenes, set(ids)
+        theirs, known = cast(SceneOrder, other.record).scenes, set(ids)
         ids += [id for id in theirs if id not in known]
         for place, id in enumerate(theirs if known.intersection(theirs) else ()):
             move, ours = other.edits.get(str(id)), edits.get(str(id))
@@ -159,7 +162,7 @@ def _merge_orders(live: list[VersionedShowPart]) -> MergedShowPart:
             ids.remove(id)
             ids.insert(0 if after is None else ids.index(after) + 1, id)
             edits[str(id)] = move
-    return MergedShowPart(SceneOrder(tuple(ids[:MAX_PLACES])), edits, (), overruled)
+    return MergedShowRecord(SceneOrder(tuple(ids[:MAX_PLACES])), edits, (), overruled)
 
 
 def _overruled_text(edit: FieldEditStamp, what: str) -> str:

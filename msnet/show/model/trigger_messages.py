@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 from msnet.errors import MsnetError, printable
 from msnet.model.message_text import parse_message_text
-from msnet.show.model.parts import SceneTrigger
+from msnet.show.model.records import SceneTrigger
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS, NEVER
 
 _MAX_TEXT_LENGTH = 200
 _PRESSED = 64
 _NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM = 0x80, 0x90, 0xB0, 0xC0
+_SONG_SELECT = 0xF3
 _BOUNCE_TIME = 30 * MS
 
 
@@ -78,7 +79,9 @@ class SceneTriggerMatcher:
     def __init__(self, trigger: SceneTrigger) -> None:
         texts = {1: trigger.next, -1: trigger.previous}
         self._switches = {step: TriggerMessagePattern(text) for step, text in texts.items() if text}
-        self._program = None if trigger.programs is None else _PROGRAM | trigger.programs
+        self._numbered = {_SONG_SELECT} if trigger.songs else set()  # statuses that name a scene
+        if trigger.programs is not None:
+            self._numbered.add(_PROGRAM | trigger.programs)
 
     def action_for(self, event: Event) -> SceneTriggerAction | None:
         """Return the action for an event, or None if it is not meant for the trigger."""
@@ -88,18 +91,32 @@ class SceneTriggerMatcher:
                 if switch.is_pressed_by(event):
                     return SceneTriggerAction(step)
                 action = SceneTriggerAction()
-        return action or (
-            SceneTriggerAction(place=event.raw[1]) if event.raw[0] == self._program else None
-        )
+        is_number = event.raw[0] in self._numbered
+        return action or (SceneTriggerAction(place=event.raw[1]) if is_number else None)
 
 
 def check_trigger(trigger: SceneTrigger) -> None:
     switches = [TriggerMessagePattern(text) for text in (trigger.next, trigger.previous) if text]
-    if not switches and trigger.programs is None:
-        raise MsnetError("the trigger listens for nothing. Give --next, --previous or --programs.")
+    if not switches and trigger.programs is None and not trigger.songs:
+        raise MsnetError(
+            "the trigger listens for nothing. Give --next, --previous, --programs or --songs."
+        )
     for one, other in (switches, switches[::-1]) if len(switches) == 2 else ():
         if one.concerns(other.example) and one.fires(other.example):
             raise MsnetError("one message would call both next and previous. Choose two.")
+
+
+def overlap(one: SceneTrigger, other: SceneTrigger) -> bool:
+    """Return whether two triggers would take the same message."""
+    for ours, theirs in ((one, other), (other, one)):
+        examples = [
+            TriggerMessagePattern(text).example for text in (ours.next, ours.previous) if text
+        ]
+        examples += [bytes([_SONG_SELECT, 0])] * ours.songs
+        examples += [] if ours.programs is None else [bytes([_PROGRAM | ours.programs, 0])]
+        if any(SceneTriggerMatcher(theirs).action_for(Event(raw)) for raw in examples):
+            return True
+    return False
 
 
 def _status_of(raw: bytes) -> int:

@@ -1,4 +1,4 @@
-"""One version of one part of a show, with what its author had seen and which fields they set."""
+"""One version of one record of a show, with what its author had seen and which fields they set."""
 
 from typing import Annotated, NamedTuple
 
@@ -6,11 +6,11 @@ import msgspec
 from msgspec import Meta
 
 from msnet.model.stamps import Stamp, writer_of
-from msnet.show.model.parts import Scene, SceneOrder, SceneTrigger, ShowPart
+from msnet.show.model.records import Scene, SceneOrder, SceneTrigger, ShowRecord
 
 MAX_WRITERS = 128  # in a version vector. A version that is older still counts as a conflict
 NAME, CONTENT = "name", "content"
-TRIGGER_FIELDS = ("next", "previous", "programs")
+TRIGGER_FIELDS = ("next", "previous", "programs", "songs")
 
 # Of the side that made an edit: its number of hosts, whether it had run longer than the absent
 # ones, and for how many seconds. Of two edits that conflict, the heavier comes first.
@@ -27,10 +27,10 @@ class FieldEditStamp(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return self.weight, self.stamp
 
 
-class VersionedShowPart(msgspec.Struct, frozen=True, omit_defaults=True):
+class VersionedShowRecord(msgspec.Struct, frozen=True, omit_defaults=True):
     key: str
     stamp: Stamp
-    part: ShowPart | None  # None says that it was removed
+    record: ShowRecord | None = msgspec.field(name="part")  # None says that it was removed
     seen: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_WRITERS)] = ()  # the version vector
     edits: dict[str, FieldEditStamp] = {}  # the last of each field, and of each place in an order
     is_implied: bool = False  # nobody asked for it: it stores a scene as it was shown already
@@ -45,11 +45,20 @@ class EditAuthor(NamedTuple):
     weight: Weight
 
 
-def fields_of(part: ShowPart) -> dict[str, object]:
-    """Return the part's fields that are set, and that can be edited independently."""
-    if isinstance(part, Scene):
-        return {NAME: part.name, CONTENT: (set(part.connections), part.setups, part.entry)}
-    if isinstance(part, SceneTrigger):
-        values = {field: getattr(part, field) for field in TRIGGER_FIELDS}
-        return {field: value for field, value in values.items() if value not in ("", None)}
-    return {CONTENT: part.scenes if isinstance(part, SceneOrder) else part}
+def fields_of(record: ShowRecord) -> dict[str, object]:
+    """Return the record's fields that are set, and that can be edited independently."""
+    if isinstance(record, Scene):
+        return {
+            NAME: record.name,
+            CONTENT: (
+                set(record.connections),
+                record.setups,
+                record.entry,
+                record.note,
+                record.calls,
+            ),
+        }
+    if isinstance(record, SceneTrigger):
+        values = {field: getattr(record, field) for field in TRIGGER_FIELDS}
+        return {field: value for field, value in values.items() if value or type(value) is int}
+    return {CONTENT: record.scenes if isinstance(record, SceneOrder) else record}

@@ -6,9 +6,13 @@ from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.show.scenes.requests import AwaitSceneAppliedRequest
 
 
-async def confirm_everywhere(studio: StudioRequestDispatcher, change: SceneChange) -> list[str]:
+async def confirm_everywhere(
+    studio: StudioRequestDispatcher, changes: list[SceneChange]
+) -> list[str]:
+    if not changes:
+        return []
     answers = await studio.ask_all(
-        dict.fromkeys(studio.graph.directories, AwaitSceneAppliedRequest(change))
+        dict.fromkeys(studio.graph.directories, AwaitSceneAppliedRequest(changes))
     )
     await studio.let_router_catch_up()
     lists = ([str(each)] if isinstance(each, MsnetError) else each for each in answers.values())

@@ -1,4 +1,4 @@
-"""Decides which scene is current when hosts that meet have different ones.
+"""Decides which scene of each list is current when hosts that meet have different ones.
 
 The larger side keeps its own, and on a tie the one that has run longer. Each host counts for
 itself. It sees its own side whole and at most all of any other, so the largest never gives way.
@@ -9,11 +9,12 @@ import contextlib
 from collections import defaultdict
 
 from msnet.errors import MsnetError
-from msnet.model.scene_change import NO_SCENE_CHANGE, SceneChange
+from msnet.model.scene_change import NO_CURRENT_SCENES, NO_SCENE_CHANGE, SceneChange
 from msnet.model.state import NodeStateStore
 from msnet.model.steps import Steps
 from msnet.network.remote_requests import RemoteRequestChannel
 from msnet.routing.router import RouteManager
+from msnet.show.scenes.cursor import SceneListCursor
 from msnet.show.scenes.requests import CompareCurrentSceneReply, CompareCurrentSceneRequest
 from msnet.show.scenes.switcher import SceneSwitcher
 from msnet.show.store.network_split import SAME_START, STARTING_TIME, NetworkSplitTracker
@@ -52,69 +53,80 @@ class SceneConflictResolver:
         self._resolving.stop()
 
     def answer(self, request: CompareCurrentSceneRequest) -> CompareCurrentSceneReply:
-        switcher, theirs = self._switcher, (request.cue, request.age_us)
-        takes_it = self._was_missed(*theirs, request.host) or self._is_recent_call(*theirs)
+        cursor, theirs = self._switcher.cursor(request.part), (request.cue, request.age_us)
+        takes_it = self._was_missed(cursor, *theirs, request.host) or self._is_recent_call(
+            cursor, *theirs
+        )
         return CompareCurrentSceneReply(
-            switcher.change, switcher.age, takes_it or switcher.awaited == request.cue
+            cursor.change, cursor.age, takes_it or cursor.awaited == request.cue
         )
 
-    def _groups(self) -> Groups:
+    def _groups(self, part: str) -> Groups:
         groups, directories = defaultdict(list), self._router.graph.directories
         for host in self._splits.present:
-            is_own = host == self._router.host
-            change = self._switcher.change if is_own else directories[host].cue or NO_SCENE_CHANGE
-            groups[change].append(host)
+            current = (
+                self._switcher.epoch.current if host == self._router.host else directories[host].cue
+            )
+            groups[(current or NO_CURRENT_SCENES).in_list(part)].append(host)
         return dict(groups)
 
+    def _disputes(self) -> dict[str, Groups]:
+        """Return the groups of each list in which the hosts differ."""
+        by_list = ((part, self._groups(part)) for part in self._replica.show.lists)
+        return {part: groups for part, groups in by_list if len(groups) > 1}
+
     def _follow(self) -> Steps[None]:
-        own = self._switcher.change
-        if any(
-            (each.cue or NO_SCENE_CHANGE) != own for each in self._router.graph.directories.values()
-        ):
+        own, directories = self._switcher.epoch.current, self._router.graph.directories
+        if any((each.cue or NO_CURRENT_SCENES) != own for each in directories.values()):
             self._resolving.start()
         yield
 
     async def _resolve(self) -> None:
         began_at, interval, last = self._router.timeline.now(), _FIRST_RETRY, None
-        while len(groups := self._groups()) > 1:
-            interval = min(2 * interval, _MAX_RETRY) if groups == last else _FIRST_RETRY
-            last = groups
-            with contextlib.suppress(MsnetError):
-                await self._compare(groups, self._router.timeline.now() - began_at)
+        while disputes := self._disputes():
+            interval = min(2 * interval, _MAX_RETRY) if disputes == last else _FIRST_RETRY
+            last = disputes
+            for part in disputes:
+                with contextlib.suppress(MsnetError):
+                    waited = self._router.timeline.now() - began_at
+                    await self._compare(self._switcher.cursor(part), waited)
             await asyncio.sleep(interval / SECOND)
 
-    async def _compare(self, groups: Groups, waited: int) -> None:
-        switcher, own = self._switcher, self._switcher.change
-        strongest = self._strongest(groups, waited) if self._are_enough_here(groups) else None
+    async def _compare(self, cursor: SceneListCursor, waited: int) -> None:
+        if len(groups := self._groups(cursor.part)) < 2:
+            return
+        own = cursor.change
+        strongest = self._strongest(own, groups, waited) if self._are_enough_here(groups) else None
         for change, hosts in groups.items():
-            is_lagging = switcher.is_just_called and not change.follows(own)
+            is_lagging = cursor.is_just_called and not change.follows(own)
             if change == own or is_lagging or not (change == strongest or change.follows(own)):
                 continue
             if not (host := next(filter(self._replica.has_all_of, hosts), None)):
                 continue
-            answer = await self._remote.ask(
-                host, CompareCurrentSceneRequest(self._router.host, own, switcher.age)
-            )
-            if switcher.change != own or answer.cue != change:
+            request = CompareCurrentSceneRequest(self._router.host, own, cursor.age, cursor.part)
+            answer = await self._remote.ask(host, request)
+            if cursor.change != own or answer.cue != change:
                 return
             if (
-                self._was_missed(change, answer.age_us, host)
-                or (strongest == own and self._is_recent_call(change, answer.age_us))
+                self._was_missed(cursor, change, answer.age_us, host)
+                or (strongest == own and self._is_recent_call(cursor, change, answer.age_us))
                 or (strongest == change and not answer.takes_yours)
             ):
-                switcher.catch_up(change, answer.age_us)
+                self._switcher.catch_up(cursor.part, change, answer.age_us)
                 return
 
-    def _was_missed(self, change: SceneChange, age: int, host: str) -> bool:
+    def _was_missed(
+        self, cursor: SceneListCursor, change: SceneChange, age: int, host: str
+    ) -> bool:
         """Return whether it was called while that host was with us, but its announcement lost."""
         is_here = host in self._splits.present
         together = self._router.timeline.now() - self._splits.met_at(host) if is_here else 0
-        return change.follows(self._switcher.change) and age < together
+        return change.follows(cursor.change) and age < together
 
-    def _is_recent_call(self, change: SceneChange, age: int) -> bool:
+    def _is_recent_call(self, cursor: SceneListCursor, change: SceneChange, age: int) -> bool:
         """Return whether it lately called a scene that we had, and we have called none since."""
         was_known = not change.is_nominal and self._replica.held_for(change) > age
-        return change.follows(self._switcher.change) and age < RECENT_CALL and was_known
+        return change.follows(cursor.change) and age < RECENT_CALL and was_known
 
     def _are_enough_here(self, groups: Groups) -> bool:
         """Return whether to decide now: not while hosts yet to arrive could change the count."""
@@ -124,8 +136,8 @@ class SceneConflictResolver:
         has_gathered = now - max(map(self._splits.met_at, present)) > _GATHERING_TIME
         return not absent or first - second > absent or has_gathered
 
-    def _strongest(self, groups: Groups, waited: int) -> SceneChange:
-        splits, now, own = self._splits, self._router.timeline.now(), self._switcher.change
+    def _strongest(self, own: SceneChange, groups: Groups, waited: int) -> SceneChange:
+        splits, now = self._splits, self._router.timeline.now()
         met_at = max(splits.met_at(h) for c, hosts in groups.items() if c != own for h in hosts)
         started_by = met_at - STARTING_TIME if now - met_at < _MEETING_TIME else now
         sizes = {

@@ -1,4 +1,4 @@
-"""Changes of scene, whether they are called here or on another host.
+"""Changes of scene in all lists, whether they are called here or on another host.
 
 A change takes force at once, by beginning an epoch. The rest follows between the notes: the
 components' settings, the directory and the disk, and the routes of the clients that are silent.
@@ -6,7 +6,7 @@ components' settings, the directory and the disk, and the routes of the clients 
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 
 import msgspec
 from msgspec.structs import replace
@@ -16,31 +16,30 @@ from msnet.components.instance import RunningComponent
 from msnet.errors import MsnetError
 from msnet.kernel.step_runner import IncrementalJobQueue
 from msnet.model.address import host_of
-from msnet.model.directory import ClientDirectoryDelta, PatchConnection
+from msnet.model.directory import ClientDirectoryDelta
 from msnet.model.scene_change import (
     LAST_EPOCH,
-    MAX_RECENT_CALLS,
-    MAX_REPLACED,
+    MAIN,
+    MAX_PARTS,
+    NO_CURRENT_SCENES,
     NO_SCENE_CHANGE,
-    RecentSceneChange,
+    CurrentScenes,
     SceneChange,
 )
 from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.steps import Steps, collect
 from msnet.network.driver import NetworkDriver
 from msnet.routing.router import RouteManager
-from msnet.show.model.observer import SceneChangeObserver
-from msnet.show.model.parts import Scene, SceneEntryMessage, is_one_shot, scene_key
+from msnet.show.model.observer import FollowedChange, SceneChangeObserver
+from msnet.show.model.records import Scene
+from msnet.show.scenes.cursor import BegunCall, SceneListCursor
 from msnet.show.scenes.entry_messages import MAX_ENTRY_WAIT, SceneEntryMessageSender
-from msnet.show.scenes.epoch import LIFETIME_AFTER_END, SceneRoutingPeriod
+from msnet.show.scenes.epoch import LIFETIME_AFTER_END, NO_CALL, SceneCall, SceneRoutingPeriod
 from msnet.show.store.replica import ShowReplica
 from msnet.state.stored_patch import PersistentPatchStore
 from msnet.system.coalescing_task import CoalescingTask
-from msnet_protocol.midi import show_cues
 from msnet_protocol.units import MS, NEVER, SECOND
 
-_DUPLICATE_TIME = 1 * SECOND
-_RECENT_TIME = 60 * SECOND
 _FOLLOWER_WAIT = 10 * MS  # so that no note waits for this work on two hosts in a row
 _RANK_STEP = 2  # which leaves room for an epoch that is learnt late
 
@@ -62,146 +61,153 @@ class SceneSwitcher:
         self.on_scene: Callable[[Scene, str], None] = lambda scene, cause: None
         self.observer = SceneChangeObserver()
         self.entry = entry
+        self.epoch = SceneRoutingPeriod()  # the current one
         self._router = router
         self._epochs = router.kernel.context.epochs
-        self.epoch = SceneRoutingPeriod()  # the current one
         self._network = network
         self._replica = replica
         self._stamps = stamps
         self._patch = patch
         self._components = components
+        self._elapsed = elapsed
+        self._cursors: dict[str, SceneListCursor] = {}  # by list
         self._steps = IncrementalJobQueue(router.timeline)
         self._settling = CoalescingTask(self._settle)
-        self.awaited: SceneChange | None = None  # a call that waits until we hold its scene
-        self._elapsed = elapsed
-        self._called_at = -NEVER
-        self._patched_for = NO_SCENE_CHANGE  # a forgotten change that the patch has followed
         self._patch_problem = ""
         network.on_announcement = self._on_announcement
-        replica.current_change = lambda: self.change
-        router.change_hooks += [self._follow, self.entry.follow]
+        replica.current_scenes = lambda: self.epoch.current
+        router.change_hooks += [self.entry.prepare, self._follow, self.entry.follow]
+
+    def cursor(self, part: str = MAIN) -> SceneListCursor:
+        if part not in self._cursors:
+            if len(self._cursors) >= 2 * MAX_PARTS:
+                removed = (name for name in self._cursors if name not in self._replica.show.lists)
+                del self._cursors[next(removed, max(self._cursors))]
+            now, fired = self._router.timeline.now, self.entry.fired
+            self._cursors[part] = SceneListCursor(part, self._replica, now, self._elapsed, fired)
+        return self._cursors[part]
 
     @property
-    def change(self) -> SceneChange:
-        return self.epoch.change or NO_SCENE_CHANGE
+    def places(self) -> list[tuple[int, int]]:
+        """The id of each list's current scene, and its place in the set list."""
+        return [(each.scene, each.place) for each in self.epoch.current.by_list().values()]
 
-    @property
-    def scene_id(self) -> int:
-        """The id of the current scene, even if it is removed. It is 0 if there is none."""
-        place = self.place
-        return self.change.scene if place is None else self._replica.show.scenes[place].id
-
-    @property
-    def age(self) -> int:
-        """The time since the current scene was called. NEVER for one restored from the disk."""
-        return min(self._elapsed() - self._called_at, NEVER)
-
-    @property
-    def is_just_called(self) -> bool:
-        return self.epoch.is_just_called(self._router.timeline.now())
-
-    @property
-    def place(self) -> int | None:
-        """The index of the current scene in the list."""
-        return self._replica.show.place_of(self.change)
-
-    def restore(self, change: SceneChange | None) -> None:
-        """Restore the stored change before any client opens. The stored patch reflects it."""
-        if change:
-            self._stamps.observe(change.stamp)
-            self.epoch = SceneRoutingPeriod(
-                change.number, -NEVER, _RANK_STEP, change, self._scene_of(change)
-            )
-            self._epochs.add(self.epoch)
-            self._router.apply_delta(ClientDirectoryDelta(cue=change))
+    def restore(self, stored: CurrentScenes | None) -> None:
+        """Restore the stored changes before any client opens. The stored patch reflects them."""
+        if stored:
+            for part, change in stored.by_list().items():
+                self._stamps.observe(change.stamp)
+                self.cursor(part).call = SceneCall(
+                    change, self.cursor(part).scene_entered_by(change)
+                )
+            self._epochs.add(epoch := self._epoch_of(self._calls(), -NEVER, _RANK_STEP))
+            self.epoch = self.entry.epoch = epoch
+            self._router.apply_delta(ClientDirectoryDelta(cue=epoch.current))
 
     def close(self) -> None:
         self._settling.stop()
 
-    def place_after(self, step: int) -> int | None:
-        """Return the index of the scene `step` away, or None beyond either end of the list.
-
-        With no current scene, the next is the first. A removed one keeps its place in between.
-        """
-        show = self._replica.show
-        if self.place is not None:
-            place = self.place + step
-        else:
-            current = self.change.scene
-            earlier = show.order[: show.order.index(current)] if current in show.order else []
-            place = sum(id in show.places for id in earlier) - (step < 0)
-        return place if 0 <= place < len(show.scenes) else None
-
     def call(
-        self, scene: Scene, cause: str, date: int = 0, is_quiet: bool = False, is_back: bool = False
-    ) -> SceneChange:
-        change = replace(self._next_change(scene), is_quiet=is_quiet, is_back=is_back)
-        self._begin(change, cause, is_ours=True, date=date)
-        return change
+        self,
+        scene: Scene,
+        cause: str,
+        date: int = 0,
+        index: int | None = None,
+        is_quiet: bool = False,
+        is_back: bool = False,
+    ) -> list[SceneChange]:
+        """Call a scene, and those of the parts that it calls. Return the changes, its own first."""
+        calls = () if is_quiet else scene.calls.items()
+        called = filter(None, (self._replica.show.scene_named(name, part) for part, name in calls))
+        own = replace(self._next_change(scene.part, scene.id, index), is_quiet=is_quiet)
+        changes = [own, *(replace(self._next_change(s.part, s.id), song=own.stamp) for s in called)]
+        changes = [replace(each, is_back=is_back) for each in changes]
+        self._begin([self.cursor(c.part).begin(c, is_ours=True, date=date) for c in changes], cause)
+        return changes
 
-    def set_current(self, id: int) -> SceneChange:
-        """Make a scene the current one, without changing any connection or setting. 0 is none."""
-        scene = self._replica.show.get(Scene, scene_key(id))
-        change = replace(self._next_change(scene), scene=id, is_nominal=True)
-        self._begin(change, "", is_ours=True)
-        return change
+    def set_current(self, ids: dict[str, int]) -> list[SceneChange]:
+        """Make scenes the current ones of their lists, and change nothing else. 0 is none."""
+        changes = [replace(self._next_change(*each), is_nominal=True) for each in ids.items()]
+        if changes:
+            self._begin([self.cursor(each.part).begin(each, is_ours=True) for each in changes], "")
+        return changes
 
     def handle_remote_change(self, change: SceneChange, is_command: bool = False) -> None:
-        """Follow another host's call. Of two at the same moment, the higher stamp wins.
-
-        One that does not follow ours is left to `SceneConflictResolver`, unless a user asked.
-        """
-        current = self.change
+        cursor = self.cursor(change.part)
         self._stamps.observe(change.stamp)
-        if change == current:
-            return
-        if change.follows(current) or current.follows(change):
-            wins = change.follows(current)
-        elif self.is_just_called or is_command:
-            wins = not self.is_just_called or change.stamp > current.stamp
-        else:
+        if (wins := cursor.is_beaten_by(change, is_command)) is None:
             return
         if not self._replica.show.can_enter(change):
-            self.awaited = change if wins else self.awaited
+            cursor.awaited = change if wins else cursor.awaited
         elif wins:
-            self._begin(change, "another host")
+            self._begin([cursor.begin(change)], "another host")
         elif not self._has_epoch_of(change):  # its events may still be on their way
-            rank, now = self.epoch.rank - 1, self._router.timeline.now()
-            self._epochs.add(
-                SceneRoutingPeriod(change.number, now, rank, change, self._scene_of(change))
-            )
+            lost = {change.part: SceneCall(change, cursor.scene_entered_by(change))}
+            now, rank = self._router.timeline.now(), self.epoch.rank - 1
+            self._epochs.add(self._epoch_of(self._calls() | lost, now, rank, change.number))
 
-    def catch_up(self, change: SceneChange, age: int) -> None:
+    def catch_up(self, part: str, change: SceneChange, age: int) -> None:
         self._stamps.observe(change.stamp)
-        self._begin(change, "caught up", age=age)
+        self._begin([self.cursor(part).begin(change, age=age)], "caught up")
 
     def forget(self) -> None:
-        """Drop the current scene. If the next studio is in the same one, later patching stays."""
-        patched_for = self._patched_for if self.change == NO_SCENE_CHANGE else self.change
-        self.catch_up(NO_SCENE_CHANGE, NEVER)
-        self._patched_for = patched_for
+        """Drop the current scenes. Where the next studio is in the same, later patching stays."""
+        for part in {MAIN, *self._cursors}:
+            cursor = self.cursor(part)
+            patched_for = cursor.patched_for if cursor.change == NO_SCENE_CHANGE else cursor.change
+            self.catch_up(part, NO_SCENE_CHANGE, NEVER)
+            cursor.patched_for = patched_for
 
-    def has_settled_in(self, change: SceneChange) -> bool:
-        """Return whether that change, or a later one, is fully in force on this host."""
-        has_followed = self.awaited != change and self._router.own.cue == self.change
+    def has_settled_in(self, changes: list[SceneChange]) -> bool:
+        """Return whether those changes, or later ones, are fully in force on this host."""
+        is_awaited = any(self.cursor(each.part).awaited == each for each in changes)
+        has_followed = not is_awaited and self._followed == self.epoch.current
         return has_followed and not self._steps and self._router.timeline.now() > self.entry.done_at
 
-    def problems(self) -> list[str]:
-        """List the parts of the current scene that are not in force on this host."""
-        scene, host = self.epoch.scene, self._router.host
+    def problems(self, parts: Iterable[str]) -> list[str]:
+        """List what of these lists' current scenes is not in force on this host."""
+        host, show, found = self._router.host, self._replica.show, [self._patch_problem]
         running = {each.client.address: each for each in self._components.instances.values()}
-        absent = dict.fromkeys(each.address for each in self.entry.pending)
-        found = [f"{address} is absent, so its messages wait" for address in absent]
-        for address, setup in scene.setups.items() if scene else ():
-            if address in running and running[address].name == setup.component:
-                found.append(running[address].scene_problem)
-            elif host_of(address) == host and scene and scene.names(address):
-                found.append(f"the {setup.component} {address} is not running")
-        return list(filter(None, [self._patch_problem, *found]))
+        for call in [self.cursor(part).call for part in parts]:
+            scene, sent = call.scene, {each.address for each in call.entry}
+            for address in dict.fromkeys(each.address for each in scene.entry) if scene else ():
+                if (
+                    address in sent
+                    and host_of(address) == host
+                    and not self._router.client_at(address)
+                ):
+                    found.append(f"{address} is absent, so its messages wait")
+            for address, setup in scene.setups.items() if scene else ():
+                if address in running and running[address].name == setup.component:
+                    found.append(running[address].scene_problem)
+                elif host_of(address) == host and scene and scene.names(address):
+                    found += [f"the {setup.component} {address} is not running"] * (
+                        show.part_of(address) == scene.part
+                    )
+        return list(filter(None, found))
+
+    @property
+    def _followed(self) -> CurrentScenes:
+        return self._router.own.cue or NO_CURRENT_SCENES
+
+    def _calls(self) -> dict[str, SceneCall]:
+        return {part: each.call for part, each in self._cursors.items() if each.call is not NO_CALL}
+
+    def _epoch_of(
+        self, calls: dict[str, SceneCall], since: int, rank: int, number: int | None = None
+    ) -> SceneRoutingPeriod:
+        """Make an epoch, with the latest change's number: hosts with the same changes agree."""
+        changes = {part: call.change for part, call in calls.items()}
+        if number is None:
+            number = max(changes.values(), key=lambda change: change.stamp).number
+        current = CurrentScenes.of(changes)
+        return SceneRoutingPeriod(number, since, rank, calls, current, self._replica.show)
 
     def _has_epoch_of(self, change: SceneChange) -> bool:
         epoch = self._epochs.numbered(change.number)
-        return isinstance(epoch, SceneRoutingPeriod) and epoch.change == change
+        return (
+            isinstance(epoch, SceneRoutingPeriod) and epoch.current.in_list(change.part) == change
+        )
 
     def _on_announcement(self, payload: bytes) -> None:
         try:
@@ -209,121 +215,58 @@ class SceneSwitcher:
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             self._network.host.refused["malformed"] += 1
 
-    def _next_change(self, scene: Scene | None) -> SceneChange:
-        id, edition = (scene.id, self._replica.show.edit_of(scene).stamp) if scene else (0, 0)
-        replaces = (*self.change.replaces, self.change.stamp)[-MAX_REPLACED:]
+    def _next_change(self, part: str, scene_id: int, index: int | None = None) -> SceneChange:
         number = self.epoch.number % LAST_EPOCH + 1
-        return SceneChange(
-            self._stamps.draw(), number, id, edition, replaces=replaces, recent=self._recent_calls()
-        )
-
-    def _recent_calls(self) -> tuple[RecentSceneChange, ...]:
-        change, scene, age = self.change, self.epoch.scene, self.age // MS
-        has_fired = (
-            scene and not (change.is_quiet or change.is_back) and any(map(is_one_shot, scene.entry))
-        )
-        latest = [RecentSceneChange(change.stamp, change.scene, 0)] if has_fired else []
-        calls = [*change.recent, *latest]
-        fresh = [each for each in calls if each.ago_ms + age < show_cues.LIFETIME // MS]
-        return tuple(replace(each, ago_ms=each.ago_ms + age) for each in fresh[-MAX_RECENT_CALLS:])
-
-    def _scene_of(self, change: SceneChange) -> Scene | None:
-        place = None if change.is_nominal else self._replica.show.place_of(change)
-        return None if place is None else self._replica.show.scenes[place]
+        return self.cursor(part).next_change(scene_id, self._stamps.draw(), number, index)
 
     def _follow(self) -> Steps[None]:
-        if self.awaited and self._replica.show.can_enter(self.awaited):
-            self._begin(self.awaited, "another host")
+        for cursor in list(self._cursors.values()):
+            if cursor.awaited and self._replica.show.can_enter(cursor.awaited):
+                self._begin([cursor.begin(cursor.awaited)], "another host")
         yield
 
-    def _begin(
-        self,
-        change: SceneChange,
-        cause: str,
-        is_ours: bool = False,
-        date: int = 0,
-        age: int | None = None,
-    ) -> None:
-        """Begin the epoch of a change. An `age` says how long ago a missed one was called."""
-        is_duplicate = self._is_duplicate(change)
-        self.awaited, self._called_at = None, self._elapsed() - (age or 0)
-        since, rank = date or self._router.timeline.now(), self.epoch.rank + _RANK_STEP
-        scene = None if change == self._patched_for else self._scene_of(change)
-        self._patched_for = NO_SCENE_CHANGE
-        called_at = since - (age or 0)
-        skipped = list(self._skipped_cues(change, called_at)) if self._is_recent(age) else []
-        entry = self._entry_for(change, scene, age) if scene and not is_duplicate else ()
-        epoch = self.epoch = SceneRoutingPeriod(
-            change.number, since, rank, change, scene, age is None, entry, is_ours
-        )
+    def _begin(self, begun: list[BegunCall], cause: str) -> None:
+        timeline, since = self._router.timeline, begun[0].call.since
+        epoch = self.epoch = self._epoch_of(self._calls(), since, self.epoch.rank + _RANK_STEP)
         self._epochs.add(epoch)
-        if not is_duplicate:
-            self.entry.begin(epoch, [*skipped, *((each, called_at) for each in entry)])
-        timeline = self._router.timeline
-        timeline.at(timeline.now(), self._steps.add, self._apply(epoch, cause, is_ours))
+        self.entry.begin(epoch, [each for each in begun if not each.is_duplicate])
+        timeline.at(timeline.now(), self._steps.add, self._apply(epoch, begun, cause))
         timeline.at(timeline.now() + LIFETIME_AFTER_END, self._epochs.forget_before, epoch)
 
-    def _is_duplicate(self, change: SceneChange) -> bool:
-        """Return whether another host made the same call at the same moment."""
-        return (
-            change.is_same_call(self.change) and not change.is_quiet and self.age < _DUPLICATE_TIME
-        )
-
-    def _is_recent(self, age: int | None) -> bool:
-        """Return whether a call is so recent that its cues either fire or are reported lost."""
-        return (age or 0) < _RECENT_TIME
-
-    def _entry_for(
-        self, change: SceneChange, scene: Scene, age: int | None
-    ) -> tuple[SceneEntryMessage, ...]:
-        fires = (
-            not change.is_back and self._is_recent(age) and change.stamp != self.entry.last_fired
-        )
-        entry = () if change.is_quiet else scene.entry
-        return tuple(each for each in entry if fires or not is_one_shot(each))
-
-    def _skipped_cues(
-        self, change: SceneChange, called_at: int
-    ) -> Iterator[tuple[SceneEntryMessage, int]]:
-        """Yield the cues of the scenes that were called before it, and that this host missed."""
-        show, stamps = self._replica.show, [*change.replaces, change.stamp]
-        known = [stamps.index(s) for s in (self.change.stamp, self.entry.last_fired) if s in stamps]
-        unknown = stamps[max(known) + 1 :] if known else ()
-        for call in [each for each in change.recent if each.stamp in unknown]:
-            place = show.places.get(call.scene)
-            entry = () if place is None else show.scenes[place].entry
-            yield from ((each, called_at - call.ago_ms * MS) for each in entry if is_one_shot(each))
-
-    def _apply(self, epoch: SceneRoutingPeriod, cause: str, is_ours: bool) -> Steps[None]:
-        for host in list(self._network.host.members) if is_ours else ():
+    def _apply(self, epoch: SceneRoutingPeriod, begun: list[BegunCall], cause: str) -> Steps[None]:
+        for host in list(self._network.host.members) if begun[0].call.is_ours else ():
             self._network.announce_epoch(host)
             yield
         yield from self.entry.follow()
-        if epoch.scene:
-            self.on_scene(epoch.scene, cause)
+        for scene in filter(None, (each.call.scene for each in begun)):
+            self.on_scene(scene, cause)
         if epoch is not self.epoch:
             return
+        scenes = {part: call.scene for part, call in self._unfollowed().items() if call.scene}
         for instance in list(self._components.instances.values()):
             if instance.client.is_open:
                 instance.follow_scene()
-                self._release_if_disconnected(instance, epoch)
+                self._release_if_disconnected(instance, scenes)
             yield
         self._settling.start()
 
+    def _unfollowed(self) -> dict[str, SceneCall]:
+        """Return the calls that this host's patch is yet to follow."""
+        followed, calls = self._followed, self.epoch.calls.items()
+        return {part: call for part, call in calls if call.change != followed.in_list(part)}
+
     def _release_if_disconnected(
-        self, instance: RunningComponent, epoch: SceneRoutingPeriod
+        self, instance: RunningComponent, scenes: dict[str, Scene]
     ) -> None:
-        """Schedule the release of what a component holds, if the scene disconnects an input."""
+        """Schedule the release of what a component holds, if a scene disconnects an input."""
         # A route cannot know what a remap has made of a knob, or of an inverted pedal.
-        client, scene = instance.client, epoch.scene
-        arriving = self._router.graph.arriving(client.address)
-        staged = (
-            c for c in arriving if c.is_of_scenes and scene and host_of(c.source) in scene.hosts
-        )
-        if scene and any(not scene.joins(*each.ends) for each in staged):
-            client.call_at(
-                epoch.since + MAX_ENTRY_WAIT, instance.component._handle_source_gone, False
-            )
+        client, part_of = instance.client, self.epoch.show.part_of
+        for each in self._router.graph.arriving(client.address):
+            scene = scenes.get(part_of(each.source)) if each.is_of_scenes else None
+            if scene and host_of(each.source) in scene.hosts and not scene.joins(*each.ends):
+                date = self.epoch.since + MAX_ENTRY_WAIT
+                client.call_at(date, instance.component._handle_source_gone, False)
+                return
 
     def _reroute_rest(self) -> Steps[None]:
         """Bring in the clients that have neither played nor had their connections changed."""
@@ -337,30 +280,34 @@ class SceneSwitcher:
             yield from self._router.run_change_hooks()
 
     async def _settle(self) -> None:
-        if not self.epoch.is_ours:
+        if not any(each.is_ours for each in self._unfollowed().values()):
             await asyncio.sleep(_FOLLOWER_WAIT / SECOND)
-        epoch, self._patch_problem = self.epoch, ""
-        if epoch.change and epoch.change != self._router.own.cue:
-            scene = epoch.scene
-            wanted = scene.connections if scene and self._router.host in scene.hosts else None
+        epoch, calls, self._patch_problem = self.epoch, self._unfollowed(), ""
+        if epoch.current != self._followed:
+            entered = ((part, call.scene) for part, call in calls.items())
+            scenes = {p: s for p, s in entered if s and self._router.host in s.hosts}
             try:
-                await self._follow_in_patch(epoch.change, wanted, epoch)
+                await self._follow_in_patch(epoch, calls.values(), scenes)
             except MsnetError as error:
                 self._patch_problem = f"the connections of {self._router.host} stay: {error}"
                 log.warning("%s", self._patch_problem)
-                await self._follow_in_patch(epoch.change, None, epoch)
+                await self._follow_in_patch(epoch, calls.values(), {})
         self._router.steps.add(self._reroute_rest())
 
     async def _follow_in_patch(
-        self,
-        change: SceneChange,
-        wanted: Sequence[PatchConnection] | None,
-        epoch: SceneRoutingPeriod,
+        self, epoch: SceneRoutingPeriod, calls: Iterable[SceneCall], scenes: dict[str, Scene]
     ) -> None:
-        settings = self._components.store_changed_settings()
+        part_of = epoch.show.part_of
+        followed = [FollowedChange(each.change, each.is_call, each.is_ours) for each in calls]
         await self._patch.follow_scene(
-            change,
-            wanted,
-            settings,
-            lambda before: self.observer.follow(before, change, epoch.is_call, epoch.is_ours),
+            epoch.current,
+            (
+                c
+                for part, scene in scenes.items()
+                for c in scene.connections
+                if part_of(c.source) == part
+            ),
+            lambda source: part_of(source) in scenes,
+            self._components.store_changed_settings(),
+            lambda before: self.observer.follow(before, followed),
         )

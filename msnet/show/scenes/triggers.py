@@ -8,7 +8,7 @@ from msnet.kernel.client import KernelClient
 from msnet.kernel.stages import StageRank
 from msnet.model.steps import Steps
 from msnet.routing.router import RouteManager
-from msnet.show.model.parts import SceneEntryMessage, SceneTrigger
+from msnet.show.model.records import SceneEntryMessage, SceneTrigger
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.trigger_messages import SceneTriggerMatcher
 from msnet.show.scenes.switcher import SceneSwitcher
@@ -29,8 +29,8 @@ class SceneTriggerListener:
         self._switcher = switcher
         self.is_on_standby: Callable[[str], bool] = lambda address: False  # and so calls no scene
         self._show = ShowSnapshot()
-        self._by_address: dict[str, SceneTrigger] = {}
-        self._armed: dict[KernelClient, SceneTrigger] = {}
+        self._by_address: dict[tuple[str, str], SceneTrigger] = {}  # and by list
+        self._armed: dict[tuple[KernelClient, str], SceneTrigger] = {}
         self._calls = deque([-NEVER], maxlen=MAX_CALLS_PER_SECOND)
         router.change_hooks.append(self._follow)
 
@@ -39,31 +39,36 @@ class SceneTriggerListener:
         if self._show is not self._replica.show:
             self._show = self._replica.show
             self._by_address = _with_spares(self._show)
-        wanted = {c: each for a, each in self._by_address.items() if (c := router.client_at(a))}
-        for client in self._armed.keys() - wanted.keys():
-            client.source_stages.remove(self)
-        for client, trigger in wanted.items():
-            if self._armed.get(client) != trigger:
+        wanted = {
+            (client, part): each
+            for (address, part), each in self._by_address.items()
+            if (client := router.client_at(address))
+        }
+        for client, part in self._armed.keys() - wanted.keys():
+            client.source_stages.remove((self, part))
+        for (client, part), trigger in wanted.items():
+            if self._armed.get((client, part)) != trigger:
                 releases = map(release_of, client.routes.held_keys)
                 if any(SceneTriggerMatcher(trigger).action_for(each) for each in releases):
                     client.cut()  # that release would be swallowed
-                stage = functools.partial(
-                    self._on_event, client.address, SceneTriggerMatcher(trigger)
-                )
-                client.source_stages.set(self, StageRank.GATE, stage)
+                matcher = SceneTriggerMatcher(trigger)
+                stage = functools.partial(self._on_event, client.address, part, matcher)
+                client.source_stages.set((self, part), StageRank.GATE, stage)
                 yield
         self._armed, router.kernel.context.allows_early_sending = wanted, not wanted
 
-    def _on_event(self, address: str, matcher: SceneTriggerMatcher, event: Event) -> bool:
+    def _on_event(
+        self, address: str, part: str, matcher: SceneTriggerMatcher, event: Event
+    ) -> bool:
         action = matcher.action_for(event)
         if action and (action.step or action.place is not None) and self._obeys(address, event):
-            place = self._switcher.place_after(action.step) if action.step else action.place
-            scenes, now = self._replica.show.scenes, self._router.timeline.now()
+            cursor, now = self._switcher.cursor(part), self._router.timeline.now()
+            index = cursor.index_after(action.step) if action.step else action.place
+            scenes = self._replica.show.running_order(part).scenes
             self._calls.append(now)
-            if place is not None and place < len(scenes):
-                self._switcher.call(
-                    scenes[place], address, min(event.date, now), is_back=action.step < 0
-                )
+            if index is not None and index < len(scenes):
+                date = min(event.date, now)
+                self._switcher.call(scenes[index], address, date, index, is_back=action.step < 0)
             else:
                 self.on_no_scene(address)
         return action is not None
@@ -71,8 +76,8 @@ class SceneTriggerListener:
     def _obeys(self, address: str, event: Event) -> bool:
         """Return whether to obey: not a spare on standby, an entry message's echo, or a flood."""
         context, now = self._router.kernel.context, self._router.timeline.now()
-        epoch, echo = self._switcher.epoch, SceneEntryMessage(address, event.raw, event.port)
-        if now - epoch.since < _ECHO_TIME and echo in epoch.entry:
+        calls, echo = self._switcher.epoch.calls, SceneEntryMessage(address, event.raw, event.port)
+        if any(now - each.since < _ECHO_TIME and echo in each.entry for each in calls.values()):
             return False
         if len(self._calls) == MAX_CALLS_PER_SECOND and now - self._calls[0] < SECOND:
             context.dropped["trigger_overrun"] += 1
@@ -80,10 +85,10 @@ class SceneTriggerListener:
         return not self.is_on_standby(address)
 
 
-def _with_spares(show: ShowSnapshot) -> dict[str, SceneTrigger]:
-    """Return the triggers by address. A spare without its own has its main's."""
-    found = {trigger.address: trigger for trigger in show.all(SceneTrigger)}
+def _with_spares(show: ShowSnapshot) -> dict[tuple[str, str], SceneTrigger]:
+    """Return the triggers by address and list. A spare without its own has its main's."""
+    found = {(trigger.address, trigger.part): trigger for trigger in show.all(SceneTrigger)}
     for spare in (spare for group in show.groups.values() for spare in group):
-        if spare.main in found:
-            found.setdefault(spare.spare, found[spare.main])
+        for part in [part for address, part in found if address == spare.main]:
+            found.setdefault((spare.spare, part), found[spare.main, part])
     return found

@@ -4,15 +4,15 @@ import asyncio
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from msnet.errors import MsnetError, did_you_mean, printable
+from msnet.errors import MsnetError, did_you_mean
 from msnet.model import lookup
-from msnet.model.address import checked_name, host_of
+from msnet.model.address import host_of
 from msnet.network.studio_access import StudioRequestDispatcher
-from msnet.show.model.parts import Changes, Scene
+from msnet.show.model.records import Changes
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.versions import FieldEditStamp
 from msnet.show.store.replica import ShowReplica
-from msnet.show.store.requests import AwaitShowStoredRequest
+from msnet.show.store.requests import AwaitShowStoredRequest, SendSceneStateRequest
 from msnet.state.state_file import NodeStateFile
 from msnet.system.slices import in_slices
 from msnet_protocol.units import SECOND
@@ -32,10 +32,11 @@ class ShowEditor:
         self,
         edit: Callable[[ShowSnapshot], Changes],
         ages: Mapping[str, FieldEditStamp] | None = None,
+        is_whole: bool = True,
     ) -> list[str]:
         """Edit the show on all hosts. Return a problem for each that has not stored it."""
         replica = self.replica
-        await replica.change(edit, ages)
+        await replica.change(edit, ages, is_whole)
 
         def lagging() -> list[str]:
             directories = self.studio.graph.directories.items()
@@ -58,13 +59,19 @@ class ShowEditor:
             *(str(failure) for failure in stored.values() if failure),
         ]
 
-    async def resolve_client(self, text: str, notes: list[str]) -> str:
+    async def send_state_to(self, address: str) -> None:
+        """Put an instrument that is new in the show on its sound. An absent one gets it later."""
+        if address in self.studio.graph.members:
+            await self.studio.ask_all({host_of(address): SendSceneStateRequest(address)})
+
+    async def resolve_client(self, text: str, notes: list[str], takes_folder: bool = False) -> str:
         """Return the address of the client named. It may be absent, if its host is known."""
         address = await in_slices(lookup.match(self.studio.graph, text, self.studio.name))
         host = host_of(address)
         if host not in self.studio.graph.directories and host not in self.store.state.known_hosts:
             self.studio.find_host(host)
-        if self.studio.graph.other_side(address):
+        address = address.removesuffix("/") if takes_folder else address
+        if self.studio.graph.other_side(address) and not takes_folder:
             raise MsnetError(f"{address} is a folder. Name a client.")
         if address not in self.studio.graph.members:
             hint = await in_slices(lookup.suggestion(self.studio.graph, address))
@@ -79,23 +86,3 @@ class ShowEditor:
             if each.casefold() == address.casefold():
                 return each
         raise MsnetError(f"{address} is {what}.{did_you_mean(address, known)}")
-
-
-def scene_named(show: ShowSnapshot, name: str) -> Scene | None:
-    alike = [scene for scene in show.scenes if scene.name.casefold() == name.casefold()]
-    return next((scene for scene in alike if scene.name == name), alike[0] if alike else None)
-
-
-def find_scene(show: ShowSnapshot, text: str) -> Scene:
-    """Find a scene by its name, or else by its number."""
-    word, count = checked_name(text) if text.strip() else "", len(show.scenes)
-    if scene := scene_named(show, word):
-        return scene
-    if not count:
-        raise MsnetError("there are no scenes. Make one with `msnet scene save NAME`.")
-    if word.isascii() and word.isdigit() and len(word) < 10:
-        if 1 <= int(word) <= count:
-            return show.scenes[int(word) - 1]
-        raise MsnetError(f"there is no scene {word}: they go from 1 to {count}.")
-    hint = did_you_mean(word, [*(scene.name for scene in show.scenes), "next", "previous"])
-    raise MsnetError(f"there is no scene {printable(word[:60])}.{hint} See `msnet scene list`.")

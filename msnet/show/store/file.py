@@ -9,16 +9,16 @@ from msnet.errors import MsnetError
 from msnet.model.steps import at_once
 from msnet.show.model.checks import check_version
 from msnet.show.model.table import ShowSnapshot
-from msnet.show.model.versions import VersionedShowPart
+from msnet.show.model.versions import VersionedShowRecord
 from msnet.show.store import migration
 from msnet.state.state_file import read_versioned
 
 FILE_NAME = "show.json"
-VERSION = 2
+VERSION = 3
 
 
 class _ShowFileContents(msgspec.Struct):
-    items: list[VersionedShowPart]
+    items: list[VersionedShowRecord]
     history: list[msgspec.Raw] = []  # the records of its latest changes
 
 
@@ -31,6 +31,7 @@ def load_with_records(path: Path) -> tuple[ShowSnapshot, list[msgspec.Raw]]:
         return ShowSnapshot(), []
     formats: dict[int, type[migration.LegacyShowFile | _ShowFileContents]] = {
         1: migration.LegacyShowFile,
+        2: _ShowFileContents,
         VERSION: _ShowFileContents,
     }
     stored = read_versioned(path, formats)
@@ -46,7 +47,7 @@ def load_with_records(path: Path) -> tuple[ShowSnapshot, list[msgspec.Raw]]:
     return ShowSnapshot().merged(versions), records
 
 
-def line_of(version: VersionedShowPart) -> bytes:
+def line_of(version: VersionedShowRecord) -> bytes:
     return msgspec.json.encode(version)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from msnet.control.request import handles
 from msnet.network.studio_access import StudioRequestDispatcher
-from msnet.show.model.versions import VersionedShowPart
+from msnet.show.model.versions import VersionedShowRecord
 from msnet.show.store.network_split import NetworkSplitTracker
 from msnet.show.store.replica import ShowReplica
 from msnet.show.store.requests import (
@@ -22,7 +22,7 @@ class ShowSyncRequestHandlers:
     splits: NetworkSplitTracker
 
     @handles(FetchMissingShowEditsRequest)
-    async def read_show(self, request: FetchMissingShowEditsRequest) -> list[VersionedShowPart]:
+    async def read_show(self, request: FetchMissingShowEditsRequest) -> list[VersionedShowRecord]:
         return self.replica.page_without(set(request.stamps))
 
     @handles(ReadNetworkPartitionRequest)

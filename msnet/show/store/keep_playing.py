@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator
 
 from msnet.model.address import host_of
-from msnet.model.scene_change import SceneChange
+from msnet.model.scene_change import CurrentScenes
 from msnet.show.model.edits import order_of
-from msnet.show.model.parts import (
+from msnet.show.model.records import (
     ActiveFailoverSource,
     Changes,
     Scene,
     SceneOrder,
-    ShowPart,
+    ShowRecord,
     SpareSourceAssignment,
 )
 from msnet.show.model.table import ShowSnapshot
@@ -19,25 +19,26 @@ from msnet.show.model.table import ShowSnapshot
 def to_put_back(
     before: ShowSnapshot,
     after: ShowSnapshot,
-    change: SceneChange,
+    current: CurrentScenes,
     is_ours: Callable[[str, str], bool],
 ) -> Changes:
     """Return the changes that keep our scene and sources playing after a merge.
 
     `is_ours` says whether a source is on our side, and a main has a destination there.
     """
-    parts = [*_scenes(before, after, change), *_sources(before, after, is_ours)]
-    return {part.key: part for part in parts}
+    records = [*_scenes(before, after, current), *_sources(before, after, is_ours)]
+    return {each.key: each for each in records}
 
 
 def _scenes(
-    before: ShowSnapshot, after: ShowSnapshot, change: SceneChange
+    before: ShowSnapshot, after: ShowSnapshot, current: CurrentScenes
 ) -> Iterator[Scene | SceneOrder]:
-    """Yield the current scene if it was removed, and an order with our scenes first."""
-    if (place := before.place_of(change)) is not None and after.place_of(change) is None:
-        yield before.scenes[place]
-    ours, order = set(before.order), after.parts.get(SceneOrder().key)
-    lists = [each.part for each in after.by_key.get(SceneOrder().key, ())]
+    """Yield each current scene that was removed, and an order with our scenes first."""
+    for change in current.by_list().values():
+        if (scene := before.scene_of(change)) and not after.scene_of(change):
+            yield scene
+    ours, order = set(before.order), after.records.get(SceneOrder().key)
+    lists = [each.record for each in after.by_key.get(SceneOrder().key, ())]
     if order and ours:
         is_unrelated = any(
             isinstance(each, SceneOrder) and ours.isdisjoint(each.scenes) for each in lists
@@ -50,8 +51,8 @@ def _scenes(
 
 def _sources(
     before: ShowSnapshot, after: ShowSnapshot, is_ours: Callable[[str, str], bool]
-) -> Iterator[ShowPart]:
-    """Yield parts that keep each source heard: a main, a spare, or one now made a spare."""
+) -> Iterator[ShowRecord]:
+    """Yield records that keep each source heard: a main, a spare, or one now made a spare."""
     were, are = _mains_by_member(before), _mains_by_member(after)
     for source in dict.fromkeys([*were, *are]):
         old_main = were.get(source, source)

@@ -6,17 +6,17 @@ from msgspec import Struct
 from msnet.model.address import host_of
 from msnet.model.directory import PatchConnection
 from msnet.model.stamps import Stamp, stamp_for
-from msnet.show.model.parts import (
+from msnet.show.model.records import (
     ActiveFailoverSource,
     ComponentSettingsSnapshot,
     Scene,
     SceneEntryMessage,
     SceneOrder,
     SceneTrigger,
-    ShowPart,
+    ShowRecord,
     SpareSourceAssignment,
 )
-from msnet.show.model.versions import CONTENT, FieldEditStamp, VersionedShowPart, fields_of
+from msnet.show.model.versions import CONTENT, FieldEditStamp, VersionedShowRecord, fields_of
 
 
 class _LegacyShowFileScene(Struct, tag_field="is", tag="scene"):
@@ -49,16 +49,18 @@ class _LegacyShowFileItem(Struct):
 class LegacyShowFile(Struct):
     items: list[_LegacyShowFileItem]
 
-    def versions(self) -> list[VersionedShowPart]:
-        """Convert the items. Equal parts get equal versions; two saves of a scene both stay."""
+    def versions(self) -> list[VersionedShowRecord]:
+        """Convert the items. Equal records get equal versions; two saves of a scene both stay."""
         scenes = [item.part for item in self.items if isinstance(item.part, _LegacyShowFileScene)]
         hosts = {host_of(a) for scene in scenes for a in scene.with_hosts(set()).addresses()}
         versions, order, ordered_at = [], SceneOrder(), 0
         for item in self.items:
-            if isinstance(part := item.part, SceneOrder):
-                order, ordered_at = part, item.stamp
+            if isinstance(record := item.part, SceneOrder):
+                order, ordered_at = record, item.stamp
             else:
-                new = part.with_hosts(hosts) if isinstance(part, _LegacyShowFileScene) else part
+                new = (
+                    record.with_hosts(hosts) if isinstance(record, _LegacyShowFileScene) else record
+                )
                 versions.append(_version(item.key, new, item.stamp))
         if ids := {scene.id for scene in scenes}:
             listed = [id for id in order.scenes if id in ids]
@@ -67,10 +69,10 @@ class LegacyShowFile(Struct):
         return versions
 
 
-def _version(key: str, part: ShowPart | None, old_stamp: int) -> VersionedShowPart:
+def _version(key: str, record: ShowRecord | None, old_stamp: int) -> VersionedShowRecord:
     """Convert one item. Its old stamp orders spares and removals, and loses to any later edit."""
-    stamp = stamp_for(msgspec.json.encode([part, old_stamp]))
+    stamp = stamp_for(msgspec.json.encode([record, old_stamp]))
     edits = dict.fromkeys(
-        fields_of(part) if part else [CONTENT], FieldEditStamp(stamp, "", (0, False, old_stamp))
+        fields_of(record) if record else [CONTENT], FieldEditStamp(stamp, "", (0, False, old_stamp))
     )
-    return VersionedShowPart(key, stamp, part, (), edits)
+    return VersionedShowRecord(key, stamp, record, (), edits)

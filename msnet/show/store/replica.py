@@ -18,7 +18,7 @@ from msnet.model.address import host_of
 from msnet.model.change import Change
 from msnet.model.directory import ClientDirectoryDelta
 from msnet.model.history import ChangeLabel, ChangeRecorder, as_change
-from msnet.model.scene_change import NO_SCENE_CHANGE, SceneChange
+from msnet.model.scene_change import NO_CURRENT_SCENES, CurrentScenes, SceneChange
 from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.state import FailoverMainConnections, NodeStateStore
 from msnet.model.steps import Steps
@@ -26,9 +26,10 @@ from msnet.network.remote_requests import RemoteRequestChannel
 from msnet.routing.router import RouteManager
 from msnet.show.model.checks import check_version, check_whole_show
 from msnet.show.model.edits import versions_for
-from msnet.show.model.parts import MAX_SHOW_BYTES, Changes, Scene, ShowPart
+from msnet.show.model.records import MAX_SHOW_BYTES, Changes, Scene, ShowRecord
+from msnet.show.model.references import check_references
 from msnet.show.model.table import ShowSnapshot
-from msnet.show.model.versions import CONTENT, FieldEditStamp, VersionedShowPart
+from msnet.show.model.versions import CONTENT, FieldEditStamp, VersionedShowRecord
 from msnet.show.store import file
 from msnet.show.store.keep_playing import to_put_back
 from msnet.show.store.network_split import NetworkSplitTracker, outweighs
@@ -44,7 +45,7 @@ from msnet.system.slices import in_slices
 from msnet_protocol.lan.discovery.members import MAX_HOSTS
 from msnet_protocol.units import NEVER
 
-MAX_REMOVED = 4096  # parts whose removal is remembered, for the hosts that were away
+MAX_REMOVED = 4096  # records whose removal is remembered, for the hosts that were away
 _PAGE_BYTES = 16_384
 _RETRY_SECONDS = 2
 _MAX_DIGESTS = 1024
@@ -68,7 +69,7 @@ class ShowReplica:
         self.recorder = ChangeRecorder[ShowSnapshot]()
         self.stored_records: list[Raw] = []  # of the history, as the file had them
         self.problem = ""  # why what is in force is not on the disk
-        self.current_change: Callable[[], SceneChange] = lambda: NO_SCENE_CHANGE
+        self.current_scenes: Callable[[], CurrentScenes] = lambda: NO_CURRENT_SCENES
         self._router = router
         self._remote = remote
         self._splits = splits
@@ -105,10 +106,12 @@ class ShowReplica:
         self,
         edit: Callable[[ShowSnapshot], Changes],
         ages: Mapping[str, FieldEditStamp] | None = None,
+        is_whole: bool = True,
     ) -> None:
         """Check an edit, store it, and only then put it in force.
 
-        `ages` are those of the spares that it brings back, by key.
+        `ages` are those of the spares that it brings back, by key. Unless `is_whole`, it may leave
+        names unknown, as a step of a larger change does.
         """
         async with self._transaction():
             changes = edit(before := self.show)
@@ -121,6 +124,8 @@ class ShowReplica:
             for version in versions:
                 await in_slices(check_version(version))
             check_whole_show(after := before.merged(versions), before)
+            if is_whole:
+                check_references(after, before)
             sizes = [sum(map(len, await in_slices(self._encode(s)))) for s in (before, after)]
             if sizes[1] > max(MAX_SHOW_BYTES, sizes[0]):
                 raise MsnetError(
@@ -132,9 +137,11 @@ class ShowReplica:
             if versions:
                 self._adopt(versions)
 
-    def apply_now(self, part: ShowPart) -> None:
-        """Put a part in force at once, and store it afterwards."""
-        self._adopt(versions_for({part.key: part}, self.show, self._splits.author(), self._stamps))
+    def apply_now(self, record: ShowRecord) -> None:
+        """Put a record in force at once, and store it afterwards."""
+        self._adopt(
+            versions_for({record.key: record}, self.show, self._splits.author(), self._stamps)
+        )
         self._saving.start()
 
     async def store(self) -> None:
@@ -154,8 +161,8 @@ class ShowReplica:
             self._merged_digests.clear()
             self._router.steps.add(self._put_in_force())
 
-    def page_without(self, stamps: Collection[int]) -> list[VersionedShowPart]:
-        page, size = list[VersionedShowPart](), 0
+    def page_without(self, stamps: Collection[int]) -> list[VersionedShowRecord]:
+        page, size = list[VersionedShowRecord](), 0
         for version in self.show.versions:
             if size < _PAGE_BYTES and version.stamp not in stamps:
                 page.append(version)
@@ -179,10 +186,10 @@ class ShowReplica:
             finally:
                 self.recorder.end(is_committed=False)
 
-    def _adopt(self, versions: list[VersionedShowPart]) -> None:
+    def _adopt(self, versions: list[VersionedShowRecord]) -> None:
         self._stamps.observe(max(each.stamp for each in versions))
         self.show = self.show.merged(versions).forgetting_beyond(MAX_REMOVED)
-        saves = (v.edits[CONTENT].stamp for v in self.show.versions if isinstance(v.part, Scene))
+        saves = (v.edits[CONTENT].stamp for v in self.show.versions if isinstance(v.record, Scene))
         now = self._elapsed()
         self._held_since = {stamp: self._held_since.get(stamp, now) for stamp in saves}
         self._merged_digests[self.show.digest] = None
@@ -225,7 +232,7 @@ class ShowReplica:
 
     async def _fetch(self, host: str, digest: int) -> None:
         known = {each.stamp for each in self.show.versions}
-        versions, size = list[VersionedShowPart](), 0
+        versions, size = list[VersionedShowRecord](), 0
         is_meeting, is_back = host not in self._synced_hosts, host in self._ever_synced_hosts
         is_joining = self._is_joining
         theirs = (
@@ -245,7 +252,7 @@ class ShowReplica:
                     await in_slices(check_version(version))
                     versions.append(version)
                 except MsnetError as error:
-                    log.warning("a part of the show of %s is not taken over: %s", host, error)
+                    log.warning("a record of the show of %s is not taken over: %s", host, error)
             if size > 2 * MAX_SHOW_BYTES:
                 raise MsnetError(f"they take over {2 * MAX_SHOW_BYTES} bytes.")
         if versions and theirs and outweighs(ours, theirs):
@@ -260,7 +267,7 @@ class ShowReplica:
         self._check_digests([])
 
     async def _adopt_from_smaller_side(
-        self, versions: list[VersionedShowPart], side: NetworkPartitionInfo
+        self, versions: list[VersionedShowRecord], side: NetworkPartitionInfo
     ) -> None:
         async with self._transaction():
             before = self.show
@@ -270,15 +277,15 @@ class ShowReplica:
                 await self._write(self.show)
 
     def _put_back(
-        self, arrived: list[VersionedShowPart], side: NetworkPartitionInfo
-    ) -> list[VersionedShowPart]:
+        self, arrived: list[VersionedShowRecord], side: NetworkPartitionInfo
+    ) -> list[VersionedShowRecord]:
         def is_ours(source: str, main: str) -> bool:
             copied = self._store.state.main_patches.get(main, FailoverMainConnections()).connections
             ends = (each.destination for each in [*copied, *self._router.graph.leaving(main)])
             return host_of(source) in side.hosts and any(host_of(e) in side.hosts for e in ends)
 
         before, after = self.show, self.show.merged(arrived)
-        change = self.current_change()
+        change = self.current_scenes()
         changes = to_put_back(before, after, change, is_ours)
         return versions_for(changes, after, self._splits.author(), self._stamps, before)
 
@@ -311,11 +318,11 @@ class ShowReplica:
         self._lines = lines
         return list(lines.values())
 
-    def _line_of(self, version: VersionedShowPart) -> bytes:
+    def _line_of(self, version: VersionedShowRecord) -> bytes:
         return self._lines.get(version.stamp) or file.line_of(version)
 
 
-def _were_made_with_all(versions: list[VersionedShowPart], side: NetworkPartitionInfo) -> bool:
+def _were_made_with_all(versions: list[VersionedShowRecord], side: NetworkPartitionInfo) -> bool:
     """Return whether a host wrote them among us, just before it crashed. They are no news then."""
     made = [edit for each in versions for edit in each.edits.values() if edit.stamp == each.stamp]
     return bool(made) and all(edit.weight[0] > len(side.hosts) for edit in made)

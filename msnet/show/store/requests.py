@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from msnet.control.request import STUDIO, ControlRequest, on_the_wire
-from msnet.show.model.versions import VersionedShowPart
+from msnet.show.model.versions import VersionedShowRecord
 
 
 class NetworkPartitionInfo(Struct):
@@ -18,7 +18,7 @@ class ShowEditReply(Struct):
 
 
 @on_the_wire("read_show", STUDIO)
-class FetchMissingShowEditsRequest(ControlRequest[list[VersionedShowPart]]):
+class FetchMissingShowEditsRequest(ControlRequest[list[VersionedShowRecord]]):
     """Read a page of the versions whose stamps are not listed. An empty page is the end."""
 
     stamps: list[int]
@@ -34,3 +34,10 @@ class ReadNetworkPartitionRequest(ControlRequest[NetworkPartitionInfo]):
 @on_the_wire("store_show", STUDIO)
 class AwaitShowStoredRequest(ControlRequest[None]):
     """Answer once the show that a host has is in force and stored."""
+
+
+@on_the_wire("send_state", STUDIO, is_change=True)
+class SendSceneStateRequest(ControlRequest[None]):
+    """Send one of the host's instruments what the current scenes have for it."""
+
+    address: str

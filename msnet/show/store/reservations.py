@@ -3,7 +3,7 @@
 from msnet.model.state import FailoverMainConnections, NodeStateStore
 from msnet.model.steps import Steps
 from msnet.routing.router import RouteManager
-from msnet.show.model.parts import Scene, SceneTrigger, SpareSourceAssignment
+from msnet.show.model.records import Scene, SceneTrigger, SpareSourceAssignment
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.store.replica import ShowReplica
 

@@ -98,7 +98,7 @@ def stored_hosts(home: ConfigAndStatePaths, name: str) -> list[str]:
 def keep_show(home: ConfigAndStatePaths, name: str) -> Path | None:
     """Save the node's show as a studio document. Return its path, or None if there is no show."""
     folder = home.folder_of(name)
-    saved = document_of(show_file.load(folder / show_file.FILE_NAME), None)
+    saved = document_of(show_file.load(folder / show_file.FILE_NAME), {})
     if not saved.show():
         return None
     saved.kept_from = name

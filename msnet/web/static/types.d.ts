@@ -73,7 +73,14 @@ interface Studio {
   hosts: Host[];
   patch: { clients: Client[]; folders: Folder[]; connections: Connection[]; gone: string[] };
   kinds: string[];
-  scenes: { current: string | null; scenes: { name: string }[] };
+  scenes: {
+    current: string | null;
+    scenes: { name: string }[];
+    setlist?: { name: string; scenes: string[] } & Record<
+      "number" | "previous" | "next",
+      number | null
+    >;
+  };
   spares: Spare[];
   links: Link[];
   activity: { sending: string[]; receiving: string[] };

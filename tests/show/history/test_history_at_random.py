@@ -26,11 +26,16 @@ from msnet.model.filter import EventFilter
 from msnet.show.failover.requests import RemoveSpareSourceRequest
 from msnet.show.history.requests import ListHistoryRequest
 from msnet.show.scenes.requests import (
+    EditSceneRequest,
     ListScenesRequest,
+    RemovePartRequest,
     RemoveSceneRequest,
     RemoveSceneTriggerRequest,
+    RemoveSetListRequest,
     RenameSceneRequest,
     ReorderSceneRequest,
+    ReplaceClientRequest,
+    UseSetListRequest,
 )
 from tests.rig.midi_files import END, NOTE, smf
 from tests.rig.nodes import VirtualStudio
@@ -162,6 +167,26 @@ class RandomSession:
             self.host.ask(RemoveSceneTriggerRequest(address))
         else:
             self.host.trigger(address, next=f"control_change {self.pick([80, 81])}")
+
+    def edit_part(self):
+        name, member = self.pick(["ann", "bob"]), self.pick(self.keys).address
+        if self.random.random() < 0.3:
+            self.host.ask(RemovePartRequest(name, self.pick([(), (member,)])))
+        else:
+            self.host.add_part(name, member)
+            self.host.save(scene := self.pick(SCENES), (self.synths[1].address, CUE), part=name)
+            self.host.ask(EditSceneRequest(self.pick(SCENES), note=scene, calls={name: scene}))
+
+    def edit_set_list(self):
+        name = self.pick(["Friday", "Saturday"])
+        if self.random.random() < 0.3:
+            self.host.ask(self.pick([RemoveSetListRequest(name), UseSetListRequest(None)]))
+        else:
+            self.host.use_set_list(name, "1", self.pick(["1", *SCENES]))
+
+    def edit_replace(self):
+        old, new = self.random.sample([each.address for each in self.synths], 2)
+        self.host.ask(ReplaceClientRequest(old, new))
 
     def edit_spare(self):
         spare = f"{self.host.name}:spare"

@@ -8,8 +8,8 @@ from msnet.control.requests.patching import (
     StudioPanicRequest,
 )
 from msnet.drivers.device import PortDirection
-from msnet.show.model import parts
-from msnet.show.model.parts import Scene
+from msnet.show.model import records
+from msnet.show.model.records import Scene
 from msnet.show.scenes.requests import (
     GoToSceneRequest,
     RemoveSceneRequest,
@@ -133,7 +133,7 @@ def test_what_was_patched_by_hand_still_takes_the_notes_on_their_way(studio, a, 
     a.go("two")
     studio.run(200 * MS)
     keys.play("80 3c 40", wait=200 * MS)
-    assert piano.hex == "90 3d 40, 80 3d 40"
+    assert piano.hex == "90 3d 40, c0 01, 80 3d 40"
 
 
 @pytest.mark.parametrize(
@@ -191,12 +191,15 @@ def test_renaming_moving_and_removing_leave_the_music_alone(studio, a, songs):
         (RenameSceneRequest("one", "TWO"), "already"),
         (ReorderSceneRequest("one", 0), "from 1 to 2"),
         (RemoveSceneTriggerRequest("keys"), "is no trigger"),
-        (SetSceneTriggerRequest(parts.SceneTrigger("keys", "control_change")), "lacks its control"),
         (
-            SetSceneTriggerRequest(parts.SceneTrigger("keys", "b0 50 7f", "control_change 80")),
+            SetSceneTriggerRequest(records.SceneTrigger("keys", "control_change")),
+            "lacks its control",
+        ),
+        (
+            SetSceneTriggerRequest(records.SceneTrigger("keys", "b0 50 7f", "control_change 80")),
             "both",
         ),
-        (SetSceneTriggerRequest(parts.SceneTrigger("nowhere:keys", "fa")), "no host named"),
+        (SetSceneTriggerRequest(records.SceneTrigger("nowhere:keys", "fa")), "no host named"),
         (MoveToFolderRequest("keys", "box/"), "the scene one names a:keys"),
     ],
 )
@@ -208,7 +211,7 @@ def test_bad_input_is_refused_with_its_cause(a, songs, request_, cause):
 
 
 def test_the_number_of_scenes_has_a_limit(a, songs, monkeypatch):
-    monkeypatch.setattr(parts, "MAX_SCENES", 2)
+    monkeypatch.setattr(records, "MAX_SCENES", 2)
     with pytest.raises(MsnetError, match="holds 2 scenes, the limit"):
         a.save("three")
     a.save("one")
@@ -385,7 +388,7 @@ def test_an_inverted_pedal_does_not_hang_when_its_remap_is_left(studio, a, songs
     keys.play("b0 40 00", wait=200 * MS)
     a.go("two")
     studio.run(SECOND)
-    assert piano.hex == "b0 40 7f, b0 40 00"
+    assert piano.hex == "b0 40 7f, c0 01, b0 40 00"
 
 
 def test_a_change_names_the_clients_that_it_waits_for(a, songs):

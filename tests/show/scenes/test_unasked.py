@@ -56,6 +56,7 @@ def test_send_replaces_only_the_messages_of_its_address(studio, a, lights):
 
 def test_previous_sets_the_state_and_fires_no_cue(studio, a, lights):
     a.go("three")
+    assert lights.take() == "c0 02"
     a.go("previous")
     studio.run(SECOND)
     assert lights.hex == "c0 02"
@@ -106,7 +107,7 @@ def test_the_cues_of_scenes_that_were_passed_meanwhile_fire_in_order(
         pedal.play("c0 00", wait=400 * MS)
     studio.part() if mishap == "outage" else lights.plug()
     studio.run(6 * SECOND)
-    assert (lights.hex, lost()) == (f"{GO}, {second_go}", [])
+    assert (lights.hex, lost()) == (f"c0 02, {GO}, {second_go}", [])
 
 
 @pytest.mark.parametrize("mishap", ["outage", "unplugged"])
@@ -120,6 +121,7 @@ def test_a_scenes_cue_that_is_too_late_is_named(studio, a, lights, lost, mishap)
 def test_a_scenes_start_is_a_cue(studio, a, lights):
     a.save("two", ("b:lights", "fa"), ("b:lights", "c0 02"))
     a.go("three")
+    assert lights.take() == "c0 02"
     a.go("previous")
     a.go("one")
     studio.part("ab")

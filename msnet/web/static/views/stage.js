@@ -21,20 +21,24 @@ export function lock() {
 
 export function stageView() {
   const names = studio.scenes.scenes.map(({ name }) => name);
-  const index = names.indexOf(studio.scenes.current ?? "");
-  const next = names[index + 1];
+  const { current, setlist } = studio.scenes;
+  const running = setlist?.scenes ?? names;
+  const number = setlist ? setlist.number : names.indexOf(current ?? "") + 1;
+  const nextNumber = setlist ? setlist.next : Number(number) + 1;
+  const hasPrevious = setlist ? setlist.previous : Number(number) > 1;
+  const next = running[Number(nextNumber) - 1];
   return [
     h(
       "section.cue",
       { "aria-label": "Scene" },
-      h("h2", {}, index < 0 ? "Now" : `Now: ${index + 1} of ${names.length}`),
-      h("p.now", { "aria-live": "polite" }, names[index] ?? "No scene"),
+      h("h2", {}, number ? `Now: ${number} of ${running.length}` : "Now"),
+      h("p.now", { "aria-live": "polite" }, current ?? "No scene"),
       h("h2", {}, "Next"),
       h("p.next", {}, next ?? (names.length ? "End of the set" : "No scenes yet")),
       h(
         "div.steps",
         {},
-        action("stage", "Previous", () => step("previous"), { disabled: index < 1 }),
+        action("stage", "Previous", () => step("previous"), { disabled: !hasPrevious }),
         action("stage", "Next", () => step("next"), { disabled: !next, class: "primary" }),
       ),
       notice("stage"),

@@ -1,4 +1,4 @@
-"""The parts of a show: scenes, their order, triggers, spares, and which of those is heard."""
+"""The records of a show: scenes, their order, players' parts, set lists, triggers and spares."""
 
 import functools
 from collections import defaultdict
@@ -10,6 +10,7 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from msnet.model.directory import PatchConnection
+from msnet.model.scene_change import MAIN, MAX_PARTS, PartName
 from msnet.model.stamps import Stamp
 from msnet.model.tables import Value
 from msnet_protocol.midi.show_cues import is_show_cue
@@ -21,13 +22,17 @@ MAX_PLACES = 4 * MAX_SCENES
 MAX_ENTRY_MESSAGES = 256  # of one scene
 MAX_TRIGGERS = 64
 MAX_SPARES = 64
+MAX_MEMBERS = 128  # of one part
+MAX_SET_LISTS = 128
+MAX_SET_LIST_LENGTH = 1000
+MAX_NOTE_LENGTH = 1000
 MIN_SILENCE, MAX_SILENCE = 10 * MS, 60 * SECOND
 
 # Gives an address's new form when a host is renamed, or None when its host is forgotten.
 AddressMapper = Callable[[str], str | None]
 
 
-class _ShowPartBase(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="is"):
+class _ShowRecordBase(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="is"):
     @property
     def key(self) -> str:
         raise NotImplementedError
@@ -57,17 +62,25 @@ class ComponentSettingsSnapshot(msgspec.Struct, frozen=True):
     settings: dict[str, Value]
 
 
-class Scene(_ShowPartBase, frozen=True, tag="scene", dict=True):
+class Scene(_ShowRecordBase, frozen=True, tag="scene", dict=True):
     id: Stamp
     name: str
     connections: tuple[PatchConnection, ...] = ()
     setups: dict[str, ComponentSettingsSnapshot] = {}  # by address
     entry: tuple[SceneEntryMessage, ...] = ()
     hosts: tuple[str, ...] = ()  # that it was saved with. It leaves the patch of any other alone
+    part: PartName = MAIN  # whose list it is in
+    note: Annotated[str, Meta(max_length=MAX_NOTE_LENGTH)] = ""
+    calls: Annotated[dict[PartName, str], Meta(max_length=MAX_PARTS)] = {}  # a scene of each part
 
     @property
     def key(self) -> str:
         return scene_key(self.id)
+
+    @property
+    def title(self) -> str:
+        """Its name, with its part if it has one."""
+        return f"{self.name} of {self.part}" if self.part else self.name
 
     @functools.cached_property
     def leaving(self) -> dict[str, list[PatchConnection]]:
@@ -105,10 +118,10 @@ class Scene(_ShowPartBase, frozen=True, tag="scene", dict=True):
             entry=tuple(replace(e, address=new) for e in self.entry if (new := mapper(e.address))),
             hosts=tuple(sorted(hosts)),
         )
-        return scene if hosts or scene.entry or not self.hosts else None
+        return scene if hosts or scene.entry or scene.calls or not self.hosts else None
 
 
-class SceneOrder(_ShowPartBase, frozen=True, tag="order"):
+class SceneOrder(_ShowRecordBase, frozen=True, tag="order"):
     """The order of the scenes. Removed ones keep their places: another host may edit them."""
 
     scenes: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_PLACES)] = ()
@@ -119,17 +132,19 @@ class SceneOrder(_ShowPartBase, frozen=True, tag="order"):
         return "order"
 
 
-class SceneTrigger(_ShowPartBase, frozen=True, tag="trigger"):
+class SceneTrigger(_ShowRecordBase, frozen=True, tag="trigger"):
     """A source that changes scenes. Its messages are kept as they were typed."""
 
     address: str
     next: str = ""
     previous: str = ""
     programs: Annotated[int, Meta(ge=0, le=15)] | None = None  # a channel, from 0
+    songs: bool = False  # Song Select calls a scene
+    part: PartName = MAIN  # whose list it steps through
 
     @property
     def key(self) -> str:
-        return f"trigger {self.address}"
+        return f"trigger {self.address}" + f" for {self.part}" * bool(self.part)
 
     def addresses(self) -> Iterable[str]:
         return [self.address]
@@ -138,7 +153,7 @@ class SceneTrigger(_ShowPartBase, frozen=True, tag="trigger"):
         return replace(self, address=new) if (new := mapper(self.address)) else None
 
 
-class SpareSourceAssignment(_ShowPartBase, frozen=True, tag="spare"):
+class SpareSourceAssignment(_ShowRecordBase, frozen=True, tag="spare"):
     spare: str
     main: str
     silence_us: Annotated[int, Meta(ge=MIN_SILENCE, le=MAX_SILENCE)] | None = None
@@ -155,7 +170,7 @@ class SpareSourceAssignment(_ShowPartBase, frozen=True, tag="spare"):
         return replace(self, spare=spare, main=main) if spare and main and spare != main else None
 
 
-class ActiveFailoverSource(_ShowPartBase, frozen=True, tag="choice"):
+class ActiveFailoverSource(_ShowRecordBase, frozen=True, tag="choice"):
     """The choice of which source is heard, among a main and its spares."""
 
     main: str
@@ -174,9 +189,56 @@ class ActiveFailoverSource(_ShowPartBase, frozen=True, tag="choice"):
         return replace(self, main=main, playing=playing) if main and playing else None
 
 
-ShowPart = Scene | SceneOrder | SceneTrigger | SpareSourceAssignment | ActiveFailoverSource
-P = TypeVar("P", bound=_ShowPartBase)
-Changes = Mapping[str, ShowPart | None]  # by key. None removes it
+class BandPart(_ShowRecordBase, frozen=True, tag="part"):
+    """A player's part: clients whose connections and settings have a scene list of their own."""
+
+    name: PartName
+    members: Annotated[tuple[str, ...], Meta(max_length=MAX_MEMBERS)] = ()
+
+    @property
+    def key(self) -> str:
+        return f"part {self.name}"
+
+    def addresses(self) -> Iterable[str]:
+        return self.members
+
+    def readdressed(self, mapper: AddressMapper) -> Self | None:
+        return replace(self, members=tuple(sorted({*filter(None, map(mapper, self.members))})))
+
+
+class SetList(_ShowRecordBase, frozen=True, tag="setlist"):
+    """An order of scenes of the main list, by their names."""
+
+    name: str
+    scenes: Annotated[tuple[str, ...], Meta(max_length=MAX_SET_LIST_LENGTH)] = ()
+
+    @property
+    def key(self) -> str:
+        return f"setlist {self.name}"
+
+
+class SetListChoice(_ShowRecordBase, frozen=True, tag="tonight"):
+    """The choice of the set list that is in use."""
+
+    name: str = ""
+
+    @property
+    def key(self) -> str:
+        return "tonight"
+
+
+ShowRecord = (
+    Scene
+    | SceneOrder
+    | SceneTrigger
+    | SpareSourceAssignment
+    | ActiveFailoverSource
+    | BandPart
+    | SetList
+    | SetListChoice
+)
+R = TypeVar("R", bound=_ShowRecordBase)
+Changes = Mapping[str, ShowRecord | None]  # by key. None removes it
 
 
 def scene_key(scene_id: int) -> str:

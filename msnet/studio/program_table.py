@@ -1,0 +1,58 @@
+"""Reads a CSV table of programs: which one of a new instrument stands for each of the old."""
+
+import csv
+import io
+import re
+from pathlib import Path
+
+from msnet.errors import MsnetError, printable
+from msnet.system import files
+
+MAX_TABLE_BYTES = 2**20
+_DELIMITERS = ",;\t"
+_NUMBER = re.compile(r"([0-9]{1,9})(?:[.,]0*)?")  # a spreadsheet may add decimals
+
+_Row = tuple[int, list[str]]  # with its number
+
+
+def read(path: Path) -> dict[int, int]:
+    programs, rows_of = dict[int, int](), dict[int, int]()
+    for number, cells in _rows_of(files.read_user_text(path, MAX_TABLE_BYTES), path):
+        old, new = (_program(cell, f"{path}, row {number}") for cell in cells)
+        if programs.setdefault(old, new) != new:
+            raise MsnetError(
+                f"{path} gives the program {old} two meanings: {programs[old]} in row "
+                f"{rows_of[old]}, and {new} in row {number}. Keep one."
+            )
+        rows_of.setdefault(old, number)
+    if not programs:
+        raise MsnetError(f"{path} has no programs below its header. Add a row such as 5,12.")
+    return programs
+
+
+def _rows_of(text: str, path: Path) -> list[_Row]:
+    """Return the cells `old` and `new` of each row below the header that has either."""
+    for delimiter in _DELIMITERS:
+        try:
+            table = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+            rows = [(n, [cell.strip().lower() for cell in row]) for n, row in enumerate(table, 1)]
+        except csv.Error:
+            continue
+        for number, header in (row for row in rows if {"old", "new"} <= set(row[1])):
+            if header.count("old") + header.count("new") > 2:
+                raise MsnetError(f"{path} has two columns `old`, or two `new`. Keep one of each.")
+            columns = header.index("old"), header.index("new")
+            pairs = ((n, ["".join(row[c : c + 1]) for c in columns]) for n, row in rows[number:])
+            return [(n, pair) for n, pair in pairs if any(pair) and pair != ["old", "new"]]
+    raise MsnetError(f"{path} has no header row with the columns `old` and `new`. Save it as CSV.")
+
+
+def _program(cell: str, place: str) -> int:
+    if not cell:
+        raise MsnetError(f"{place} has only one of `old` and `new`. Fill in both, or neither.")
+    if not (found := _NUMBER.fullmatch(cell)) or int(found[1]) > 127:
+        hint = "Subtract 1 from all, if yours count from 1." * (cell == "128")
+        raise MsnetError(
+            f"{place}: {printable(cell[:40])} is no program. They go from 0 to 127. {hint}".strip()
+        )
+    return int(found[1])
