@@ -114,7 +114,7 @@ def two_parts(studio, a, b):
 
 @benchmark
 def parts():
-    """Two parts, of which none, one or both change at once, while a third player plays on `live`."""
+    """None, one or both of two parts change at once, while a third player plays on `live`."""
     with new_studio() as studio:
         a, b, keys, synth = patched_pair(studio, THIS, "--profile", "live")
         pedals, found = [a.pipe("pedal"), b.pipe("pedal")], defaultdict(list)

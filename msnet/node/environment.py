@@ -25,3 +25,4 @@ class NodeDependencies(NamedTuple):
     elapsed: Callable[[], int]  # steady, like the clock, but it counts the time asleep too
     key_source: StudioKeyReader | None = None  # if the node uses its machine's key
     local_nodes: NodeStateFolders | None = None  # if the node is a process of its own
+    has_rebooted: bool = False  # since the node last ran, so its instruments may have lost power

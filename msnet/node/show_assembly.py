@@ -18,6 +18,7 @@ from msnet.show.scenes.conflicts import SceneConflictResolver
 from msnet.show.scenes.document_handlers import ShowImportRequestHandlers
 from msnet.show.scenes.entry_messages import SceneEntryMessageSender
 from msnet.show.scenes.handlers import SceneRequestHandlers
+from msnet.show.scenes.instruments import SceneInstrumentStates
 from msnet.show.scenes.replacing import ReplaceRequestHandlers
 from msnet.show.scenes.switcher import SceneSwitcher
 from msnet.show.scenes.trigger_handlers import SceneTriggerRequestHandlers
@@ -45,11 +46,8 @@ class ShowSubsystem:
         log: StudioActivityLogger,
         environment: NodeDependencies,
     ) -> None:
-        router, remote, stamps = (
-            studio.router,
-            studio.remote,
-            LogicalTimestampGenerator(environment.random),
-        )
+        router, remote = studio.router, studio.remote
+        stamps = LogicalTimestampGenerator(environment.random)
         folder, disk, elapsed = environment.folder, environment.disk, environment.elapsed
         self._store = store
         self._after_restoring: list[Callable[[], None]] = []
@@ -62,7 +60,8 @@ class ShowSubsystem:
         studio.add_handlers(ShowSyncRequestHandlers(studio, replica, splits))
 
         # Scenes
-        entry = self.entry = SceneEntryMessageSender(router, replica, folder, disk)
+        instruments = SceneInstrumentStates(router, replica, environment.has_rebooted)
+        entry = self.entry = SceneEntryMessageSender(router, instruments, folder, disk)
         switcher = self.switcher = SceneSwitcher(
             router, network, replica, stamps, patch, components, entry, elapsed
         )

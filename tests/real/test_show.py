@@ -121,6 +121,7 @@ def test_a_renamed_host_keeps_its_part_in_the_show(show):
     keys = a.pipe("keys")
     assert b.msnet("spare", "list", "--json") == [
         {"main": "stage:keys", "spare": "b:spare", "playing": "b:spare", "silence_ms": 200}
+        | {"alive": ["stage:keys", "b:spare"]}
     ]
     b.msnet("spare", "use", "stage:keys")
     keys.write("cf 00 90 48 40")

@@ -26,10 +26,23 @@ scene save Gone
 scene save Intro
 scene remove Gone
 scene move Intro 1
+scene move Verse 3
 scene trigger keys --next fa
 spare add rack:second --for keys
 spare add rack:first --for keys
 scene go Chorus
+"""
+SET = """
+start transpose up
+connect keys up
+connect up synth
+scene save One --send synth c001 --send synth b00764
+set up semitones=7
+scene save Two
+disconnect keys up
+connect keys synth
+scene save Three --send synth c102
+scene save Four --send synth c001 --send synth b00720
 """
 
 
@@ -100,3 +113,34 @@ def test_a_stored_studio_has_all_that_it_had(studio, released, is_keyed, tmp_pat
     until(lambda: stage.msnet("bridge", "list", "--json")["mac"]["admitted"] == ["net on mac"])
     stage.stop()
     assert stage.start(*flags).msnet("bridge", "list", "--json")["mac"]["open_s"] == 0
+
+
+@pytest.mark.parametrize("released", ["1.1"], indirect=True)  # the first with scenes
+def test_a_stored_show_and_its_document_sound_as_they_did_from_the_top(studio, released, tmp_path):
+    stage = studio.machine("stage", is_member=False)
+    stage.program = released[1]
+    stage.start()
+
+    def from_the_top(lines=()):
+        keys, synth = stage.pipe("keys"), stage.pipe("synth")
+        for line in lines:
+            stage.msnet(*line.split())
+        keys.write("f6")  # it comes after whatever the synth gets for being plugged in
+        until(lambda: "f6" in synth.hex)
+        synth.arrivals.clear()
+        for number, step in enumerate(["1", "next", "next", "next"], 1):
+            stage.msnet("scene", "go", step)
+            keys.write("90 3c 40 80 3c 40")
+            until(lambda n=number: sum(raw[0] == 0x80 for raw in synth.messages) == n)
+        return synth.hex
+
+    before = from_the_top(SET.strip().splitlines())
+    stage.msnet("studio", "save", document := tmp_path / "show.toml")
+    stage.stop()
+    stage.program = MSNET
+    stage.start()
+    assert (len(before), from_the_top()) == (13, before)
+    stage.stop()
+    stage = studio.machine("new").start()
+    stage.msnet("studio", "open", document, "--map", "stage=new")
+    assert from_the_top() == before

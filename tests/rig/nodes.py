@@ -91,13 +91,15 @@ class VirtualHost:
         self.folder = studio.folder / name
         self.folder.mkdir(exist_ok=True)
 
-    def start(self):
+    def start(self, has_rebooted=False):
         self.loop = VirtualLoop(self.studio.world)
         self.studio.loops.append(self.loop)
         computer = virtual_computer(
             self.loop, self.studio.switch, self.name, self.disk, self.folder, self.wall_clock_error
         )
-        self.node = self.loop.enter(RunningNode, self.config, computer)
+        self.node = self.loop.enter(
+            RunningNode, self.config, computer._replace(has_rebooted=has_rebooted)
+        )
         self.wait(self.node.start())
         for instrument in self.instruments:
             instrument.plug()

@@ -10,7 +10,7 @@ from msnet.node.environment import NodeDependencies
 from msnet.node.local_nodes import NodeStateFolders
 from msnet.node.membership.key_reader import StudioKeyReader
 from msnet.node.node import RunningNode
-from msnet.system import files, local_socket, open_files
+from msnet.system import boot, files, local_socket, open_files
 from msnet.system.config import NodeConfig
 from msnet.system.disk import DiskIoThread
 from msnet.system.home import ConfigAndStatePaths
@@ -41,6 +41,7 @@ async def running(
         environment = NodeDependencies(
             STEADY_CLOCK, _transport(config), disk, SystemRandom(), *folders, time_of_day, elapsed,
             key_reader if config.uses_machine_key else None, local_nodes,
+            boot.has_rebooted(folders[0]),
         )  # fmt: skip
         node = RunningNode(config, environment)
 

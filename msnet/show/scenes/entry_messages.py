@@ -23,7 +23,6 @@ from msnet.show.model.records import SceneEntryMessage, is_one_shot
 from msnet.show.scenes.cursor import BegunCall
 from msnet.show.scenes.epoch import SceneRoutingPeriod
 from msnet.show.scenes.instruments import SceneInstrumentStates
-from msnet.show.store.replica import ShowReplica
 from msnet.system.disk import DiskIoThread
 from msnet_protocol.lan.reliable.cues import CUE_TIMEOUT
 from msnet_protocol.midi.event import Event
@@ -45,7 +44,11 @@ class _WaitingMessage(NamedTuple):
 
 class SceneEntryMessageSender:
     def __init__(
-        self, router: RouteManager, replica: ShowReplica, folder: Path, disk: DiskIoThread
+        self,
+        router: RouteManager,
+        instruments: SceneInstrumentStates,
+        folder: Path,
+        disk: DiskIoThread,
     ) -> None:
         self._path, self._disk = folder / _FILE_NAME, disk
         # The stamps of the last changes to fire a cue here
@@ -55,7 +58,7 @@ class SceneEntryMessageSender:
         self.done_at = 0  # the date by which the present clients have their messages
         self.epoch = SceneRoutingPeriod()  # the current one
         self._router = router
-        self._instruments = SceneInstrumentStates(router, replica)
+        self._instruments = instruments
         self.prepare = self._instruments.prepare
         self._cues: list[_WaitingMessage] = []  # for absent clients
         self._unscheduled: dict[DestinationMerger, SceneRoutingPeriod] = {}  # queues with no date

@@ -17,7 +17,7 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.state import InstrumentState
 from msnet_protocol.units import SECOND
 
-# What is there so soon after the node has started was not switched off: only the node was.
+# What is there so soon after the node has started was not switched off, unless the machine was.
 _STARTING_TIME = 2 * SECOND
 _INSTRUMENT_ROLES = ("device", "bridge", "program")  # a port or a component forgets nothing
 
@@ -37,13 +37,13 @@ class _WatchedInstrument:
 
 
 class SceneInstrumentStates:
-    def __init__(self, router: RouteManager, replica: ShowReplica) -> None:
+    def __init__(self, router: RouteManager, replica: ShowReplica, has_rebooted: bool) -> None:
         self._router = router
         self._replica = replica
         self._inherited = InheritedStates(replica.show)
         self._watched: dict[str, _WatchedInstrument | None] = {}  # None is absent
         self._missed: set[str] = set()  # the addresses that were absent at a call
-        self._started_at = router.timeline.now()
+        self._started_at, self._has_rebooted = router.timeline.now(), has_rebooted
 
     def prepare(self) -> Steps[None]:
         """Work out the states of a changed show, so that no call has to."""
@@ -63,11 +63,12 @@ class SceneInstrumentStates:
             if not client:
                 self._watched[address] = None
             elif not old or old.client is not client:
-                is_new = address in self._watched and client.member.role in _INSTRUMENT_ROLES
                 is_starting = self._router.timeline.now() < self._started_at + _STARTING_TIME
+                is_new = self._has_rebooted if is_starting else address in self._watched
+                is_new &= client.member.role in _INSTRUMENT_ROLES
                 watched = self._watched[address] = _WatchedInstrument(client)
                 client.input.setting_stages.set(self, StageRank.OBSERVER, watched.follow)
-                if address in self._missed or (is_new and not is_starting):
+                if address in self._missed or is_new:
                     yield address
                 elif is_starting:
                     self._mark_given(address, self._scenes_of(epoch, only_sent=True))

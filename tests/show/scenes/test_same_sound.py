@@ -76,6 +76,17 @@ def test_a_host_that_is_switched_on_late_puts_its_instrument_on_the_sound(studio
     assert state(rig[1]) == ({0: 1, 1: 2}, {(0, 0): 2, (0, 7): 0x20})
 
 
+@pytest.mark.parametrize("has_rebooted", [False, True])
+def test_a_power_cut_sends_the_state_again_and_a_crash_does_not(studio, a, rig, has_rebooted):
+    a.go("two")
+    rig[1].take()
+    studio.hosts["b"].kill()
+    studio.run(40 * SECOND)
+    studio.hosts["b"].start(has_rebooted)
+    studio.run(10 * SECOND)
+    assert rig[1].hex == "b0 00 02, c0 01, b0 07 64, c1 02" * has_rebooted
+
+
 def test_an_entry_message_is_edited_without_a_call(a, rig):
     a.go("one")
     rig[1].take()
