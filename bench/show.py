@@ -117,12 +117,17 @@ def parts():
     """None, one or both of two parts change at once, while a third player plays on `live`."""
     with new_studio() as studio:
         a, b, keys, synth = patched_pair(studio, THIS, "--profile", "live")
-        pedals, found = [a.pipe("pedal"), b.pipe("pedal")], defaultdict(list)
+        on_a, on_b, found = a.pipe("pedal"), b.pipe("pedal"), defaultdict(list)
         two_parts(studio, a, b)
-        for count in [0, 1, 2] * 3:
-            found[count] += notes_around(keys, pedals[:count], synth, 0xC0)[0]
-        for count, delays in found.items():
-            yield f"{count} parts change", how_late(delays)
+        cases = {
+            "no change": [],
+            "the part on the keys' host": [on_a],
+            "the part on the synth's host": [on_b],
+            "both": [on_a, on_b],
+        }
+        for label in [*cases] * 3:
+            found[label] += notes_around(keys, cases[label], synth, 0xC0)[0]
+        yield from ((label, how_late(delays)) for label, delays in found.items())
 
 
 @benchmark

@@ -41,6 +41,7 @@ from msnet.system.coalescing_task import CoalescingTask
 from msnet_protocol.units import MS, NEVER, SECOND
 
 _FOLLOWER_WAIT = 10 * MS  # so that no note waits for this work on two hosts in a row
+_GATHERING_TIME = 2 * MS  # so that parts which change together are followed as one change
 _RANK_STEP = 2  # which leaves room for an epoch that is learnt late
 
 log = logging.getLogger(__name__)
@@ -280,7 +281,10 @@ class SceneSwitcher:
             yield from self._router.run_change_hooks()
 
     async def _settle(self) -> None:
-        if not any(each.is_ours for each in self._unfollowed().values()):
+        if self._replica.show.band:
+            await asyncio.sleep(_GATHERING_TIME / SECOND)
+        first = min(self._unfollowed().values(), key=lambda c: c.change.stamp, default=NO_CALL)
+        if not first.is_ours:
             await asyncio.sleep(_FOLLOWER_WAIT / SECOND)
         epoch, calls, self._patch_problem = self.epoch, self._unfollowed(), ""
         if epoch.current != self._followed:
