@@ -1,7 +1,7 @@
 """The errors that users see, and helpers for their messages."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 # Python calls these unprintable: the joiners in emoji and in Persian or Indian words, the tags of
 # a flag, and any emoji that is newer than itself.
@@ -43,6 +43,12 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
     by_folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.7)
     return by_folded[close[0]] if close else None
+
+
+def first_of(items: Sequence[object], limit: int) -> str:
+    """List the first items, and say how many more there are."""
+    more = f", and {len(items) - limit} more" * (len(items) > limit)
+    return ", ".join(map(str, items[:limit])) + more
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

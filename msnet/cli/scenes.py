@@ -10,8 +10,10 @@ from msnet.cli.options import ADDRESS, as_usage_error, ask, dial, json_option, n
 from msnet.cli.output import print_json, print_notes, print_table
 from msnet.errors import printable, raise_problems
 from msnet.model.message_text import parse_events
+from msnet.model.scene_change import of_part
 from msnet.show.model.checks import part_name
 from msnet.show.model.records import SceneEntryMessage, SceneTrigger
+from msnet.show.model.running_order import numbered_title
 from msnet.show.model.trigger_messages import check_trigger
 from msnet.show.scenes.requests import (
     EditSceneRequest,
@@ -51,8 +53,7 @@ def _entry_messages(address: str, text: str) -> list[SceneEntryMessage]:
 
 
 def _title(reply: SceneChangeReply, part: str) -> str:
-    place = f"scene {reply.number}" if reply.number else "scene outside the set list"
-    return f"{place}{f' of {printable(part)}' * bool(part)}: {reply.name}"
+    return numbered_title(reply.number, printable(part), reply.name)
 
 
 @click.group()
@@ -194,7 +195,7 @@ def send(name: str, address: str, message: tuple[str, ...], remove: bool, part: 
     _edit(EditSceneRequest(name, part, () if remove else messages, messages if remove else ()))
 
 
-@scene.command()
+@scene.command(context_settings={"ignore_unknown_options": True})  # a note may begin with -
 @click.argument("name")
 @click.argument("text")
 @_part_option
@@ -279,4 +280,4 @@ def trigger(
     made = ask(SetSceneTriggerRequest(wanted))
     print_notes(made.notes)
     raise_problems(made.problems, "done")
-    print(f"{made.addresses[0]} changes the scene{f' of {wanted.part}' * bool(part)}")
+    print(f"{made.addresses[0]} changes the scene{of_part(wanted.part)}")

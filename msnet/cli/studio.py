@@ -7,7 +7,7 @@ import click
 
 from msnet.cli.options import ADDRESS, dial, json_option, key_values, node_option
 from msnet.cli.output import inform, print_json
-from msnet.errors import MsnetError, printable, raise_problems
+from msnet.errors import MsnetError, first_of, printable, raise_problems
 from msnet.studio import combining, comparing, document, opening, saving
 from msnet.system import files
 
@@ -63,8 +63,9 @@ def _why_keep(file: Path, saved: document.StudioFileContents) -> str:
         lost = saving.dropped(document.read(file), saved)
     except MsnetError:
         return "it could not be read"
-    more = f" and {len(lost) - _MAX_LISTED} more" * (len(lost) > _MAX_LISTED)
-    return f"only that has {', '.join(lost[:_MAX_LISTED])}{more}" if lost else ""
+    if not lost and document.has_comments(file):
+        return "only that has your comments"
+    return f"only that has {first_of(lost, _MAX_LISTED)}" if lost else ""
 
 
 def _keep_copy(file: Path) -> Path:

@@ -8,7 +8,7 @@ goes no further. Stages can stand at five places, and a place with none costs no
     KernelClient.source_stages                    at the event's date, before it enters its routes
     a route, by Kernel.set_route_stage            where that route arrives at its destination
     DestinationMerger.stages                      last, on all that a client is about to receive
-    DestinationMerger.setting_stages              the same, but plain notes may pass it unseen
+    DestinationMerger.setting_stages              before those. It only observes, and may miss notes
 """
 
 from collections.abc import Callable, Hashable

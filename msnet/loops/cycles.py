@@ -23,10 +23,10 @@ def points_on_cycles(graph: StudioGraph) -> Steps[set[str]]:
         stack.append(point)
         member = graph.members.get(point)
         passes_on = member.role != "edge" if member else graph.is_present(point)
-        ends = [c.destination for c in graph.leaving(point) if not c.cut] if passes_on else ()
+        ends = [end for c, end in _hops(graph, point) if not c.cut] if passes_on else ()
         return point, (_onward(graph, end) for end in ends)
 
-    for root in graph.sources:
+    for root in [*graph.sources, *(spare for each in graph.spares.values() for spare in each)]:
         path = [] if root in order else [enter(root)]
         while path:
             yield
@@ -65,17 +65,29 @@ def shortest_path(
     seen = {start}
     while paths:
         point, path = paths.popleft()
-        for connection in graph.leaving(point):
+        for connection, reached in _hops(graph, point):
             yield
-            if not takes(connection) or not graph.is_active(connection):
+            is_active = not connection.cut and graph.is_present(point) and graph.is_present(reached)
+            if not takes(connection) or not is_active:
                 continue
-            if connection.destination == end:
+            if reached == end:
                 return [*path, connection]
-            onward = _onward(graph, connection.destination)
-            if onward not in seen and (onward != connection.destination or passes(onward)):
+            onward = _onward(graph, reached)
+            if onward not in seen and (onward != reached or passes(onward)):
                 seen.add(onward)
                 paths.append((onward, [*path, connection]))
     return []
+
+
+def _hops(graph: StudioGraph, point: str) -> Iterator[tuple[PatchConnection, str]]:
+    """Yield each connection that a point plays through, with each end that it leads to."""
+    sources = graph.with_main(point)
+    for connection in (each for source in sources for each in graph.leaving(source)):
+        yield connection, connection.destination
+        if connection.destination not in sources:
+            yield from (
+                (connection, spare) for spare in graph.spares.get(connection.destination, ())
+            )
 
 
 def _onward(graph: StudioGraph, destination: str) -> str:

@@ -39,7 +39,8 @@ class FeedbackLoopBreaker:
         self._watchers: dict[KernelClient, FeedbackLoopThrottle | EchoDetector] = {}
         self._next_check: dict[KernelClient, int] = {}
         self._is_review_due = False
-        self._paused_until = self._seen_version = 0
+        self._paused_until = 0
+        self._seen_version: object = None
         router.change_listeners.append(self._schedule_review)
 
     def drop_looping_events(self, client: KernelClient) -> None:
@@ -49,7 +50,10 @@ class FeedbackLoopBreaker:
     # Which clients are watched
 
     def _schedule_review(self, changes: list[Change]) -> None:
-        seen, self._seen_version = self._seen_version, self._router.patch_version
+        seen, self._seen_version = (
+            self._seen_version,
+            (self._router.patch_version, self._graph.spares),
+        )
         if seen != self._seen_version and not self._is_review_due:
             self._is_review_due = True
             date = max(self._paused_until, self._timeline.now())

@@ -123,10 +123,17 @@ class StudioGraph:
         return address in self._leaving or address in self.reserved_sources
 
     def is_destination(self, address: str) -> bool:
-        mains = (main for main, spares in self.spares.items() if address in spares)
-        return any(
-            e in self._arriving or e in self.reserved_destinations for e in (address, *mains)
-        )
+        ends = self.with_main(address)
+        return any(end in self._arriving or end in self.reserved_destinations for end in ends)
+
+    def with_main(self, address: str) -> list[str]:
+        """Return an address, and its main if it is a spare: it has that one's connections too."""
+        return [address, *(main for main, spares in self.spares.items() if address in spares)]
+
+    def reaching(self, point: str) -> list[PatchConnection]:
+        """Return the connections by which events arrive at a point now."""
+        found = (each for end in self.with_main(point) for each in self.arriving(end))
+        return [each for each in found if not each.cut and self.is_present(each.source)]
 
     @property
     def ends(self) -> list[str]:

@@ -26,6 +26,14 @@ class RouteSpec(NamedTuple):
     def profiles(self) -> set[str]:
         return {timing.profile for timing, _ in self.timings}
 
+    def joined(self, other: "RouteSpec") -> "RouteSpec":
+        """Return a spec that also passes what only `other` passes."""
+        masks, passed = dict(self.timings), sum(mask for _, mask in self.timings)
+        for timing, mask in other.timings:
+            if rest := mask & ~passed:
+                masks[timing] = masks.get(timing, 0) | rest
+        return self._replace(timings=tuple(sorted(masks.items())))
+
     def timing_of(self, selector: int) -> RouteTiming | None:
         """Return the timing of a sort of event, or None if it does not pass."""
         bit = bit_of(selector)

@@ -19,6 +19,11 @@ MAIN = ""  # the name of the main scene list, among those of the parts
 PartName = Annotated[str, Meta(max_length=MAX_PART_NAME_LENGTH)]
 
 
+def of_part(part: str) -> str:
+    """Return the words that follow a scene's name, to say whose it is."""
+    return f" of {part}" * (part != MAIN)
+
+
 class RecentSceneChange(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """An earlier call of a scene with show cues, which a host that missed it can still fire."""
 
@@ -50,7 +55,8 @@ class SceneChange(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
 
     def is_same_call(self, other: "SceneChange") -> bool:
         """Return whether both are the same call, though perhaps made at once on two hosts."""
-        return self == replace(other, stamp=self.stamp, recent=self.recent, song=self.song)
+        alike = replace(other, stamp=self.stamp, number=self.number, song=self.song)
+        return self == replace(alike, recent=self.recent)
 
 
 NO_SCENE_CHANGE = SceneChange(0, 0, 0, 0, is_nominal=True)  # before any scene is called

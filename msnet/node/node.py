@@ -164,7 +164,7 @@ class RunningNode:
             DriverRequestHandlers(studio, store, drivers, midi),
             DeviceSettingRequestHandlers(studio, self.device_settings),
             FileRequestHandlers(studio, drivers, network, disk, store, self.files),
-            MembershipRequestHandlers(studio, store, network, config, self.membership),
+            MembershipRequestHandlers(studio, store, network, config, self.membership, replica),
             LoadTestRequestHandlers(studio),
             LogRequestHandlers(disk, log),
             HostAdminRequestHandlers(

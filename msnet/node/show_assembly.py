@@ -12,14 +12,17 @@ from msnet.routing.address_cache import ClientAddressCache
 from msnet.show.failover.coordinator import FailoverCoordinator
 from msnet.show.failover.handlers import FailoverRequestHandlers
 from msnet.show.failover.takeover_log import log_takeovers
-from msnet.show.scenes.band_handlers import BandRequestHandlers
 from msnet.show.scenes.calling import SceneCallRequestHandlers
 from msnet.show.scenes.conflicts import SceneConflictResolver
 from msnet.show.scenes.document_handlers import ShowImportRequestHandlers
 from msnet.show.scenes.entry_messages import SceneEntryMessageSender
 from msnet.show.scenes.handlers import SceneRequestHandlers
 from msnet.show.scenes.instruments import SceneInstrumentStates
+from msnet.show.scenes.listing import SceneListRequestHandlers
+from msnet.show.scenes.part_handlers import PartRequestHandlers
+from msnet.show.scenes.readdressing import ReaddressedSceneFollower
 from msnet.show.scenes.replacing import ReplaceRequestHandlers
+from msnet.show.scenes.set_list_handlers import SetListRequestHandlers
 from msnet.show.scenes.switcher import SceneSwitcher
 from msnet.show.scenes.trigger_handlers import SceneTriggerRequestHandlers
 from msnet.show.scenes.triggers import SceneTriggerListener
@@ -75,12 +78,16 @@ class ShowSubsystem:
         studio.add_handlers(
             calling,
             SceneRequestHandlers(studio, store, components, replica, stamps, self.editor, calling),
-            BandRequestHandlers(replica, switcher, self.editor),
+            SceneListRequestHandlers(studio, replica, switcher),
+            PartRequestHandlers(replica, switcher, self.editor),
+            SetListRequestHandlers(replica, self.editor),
             ReplaceRequestHandlers(studio, self.editor),
             SceneTriggerRequestHandlers(replica, self.editor),
             ShowImportRequestHandlers(studio, replica, switcher, stamps, self.editor),
         )
-        self._closers += [conflicts.close, switcher.close]
+        follower = ReaddressedSceneFollower(router, replica, patch)
+        self._closers += [conflicts.close, switcher.close, follower.close]
+        self._after_restoring.append(follower.restore)
         self.change_markers.append(lambda: (replica.show.digest, *switcher.places))
 
         # Spares

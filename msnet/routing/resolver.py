@@ -64,7 +64,10 @@ class RouteResolver:
         specs = yield from self._graph.reach(source, leaving, gone_folders, named)
         for main in spares.keys() & specs.keys() if spares else ():
             if source != main and source not in spares[main]:
-                specs = dict.fromkeys(spares[main], specs[main]) | specs
+                of_main = specs[main]
+                specs |= {
+                    s: specs[s].joined(of_main) if s in specs else of_main for s in spares[main]
+                }
         return specs
 
     def leaving(self, point: str, epoch: RouteEpoch) -> list[PatchConnection]:

@@ -13,7 +13,7 @@ from msnet.components import registry
 from msnet.control.replies import ConnectionListEntry
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
-from msnet.model.scene_change import MAIN
+from msnet.model.scene_change import MAIN, of_part
 from msnet.model.steps import at_once
 from msnet.model.tables import Table
 from msnet.show.history.sentences import scene_differences, value_text
@@ -31,6 +31,7 @@ from msnet.studio.entries import (
     StudioFileSetListEntry,
 )
 from msnet.studio.opening import checked_snapshot
+from msnet.studio.show import is_reordered
 
 _OF_THE_SHOW = ("part", "scene", "set list", "trigger", "spare")
 
@@ -79,14 +80,10 @@ def _entries_of(document: StudioFileContents) -> Iterator[tuple[tuple[str, str],
     yield from ((("program", each.address), each) for each in document.programs)
     yield from ((("connection", str(each.connection())), each) for each in document.connections)
     yield from ((("part", each.name), each) for each in document.parts)
-    yield from ((("scene", f'"{s.name}"{_of_part(s.part)}'), s) for s in document.scenes)
+    yield from ((("scene", f'"{s.name}"{of_part(s.part)}'), s) for s in document.scenes)
     yield from ((("set list", each.name), each) for each in document.setlists)
-    yield from ((("trigger", t.address + _of_part(t.part)), t) for t in document.triggers)
+    yield from ((("trigger", t.address + of_part(t.part)), t) for t in document.triggers)
     yield from ((("spare", each.spare), each) for each in document.spares)
-
-
-def _of_part(part: str) -> str:
-    return f" of {part}" * bool(part)
 
 
 def _details(old: StudioFileEntry, new: StudioFileEntry) -> str:
@@ -149,9 +146,9 @@ def _of_scene_list(
         {scene.name: scene.current for scene in each.scenes if scene.part == part}
         for each in (studio, document)
     )
-    if [name for name in present if name in wanted] != [name for name in wanted if name in present]:
-        yield StudioDifference("change", "order of the scenes", _of_part(part).strip())
-    yield from _of_choice("current scene", _of_part(part).strip(), present, wanted)
+    if is_reordered(studio, document, part):
+        yield StudioDifference("change", "order of the scenes", of_part(part).strip())
+    yield from _of_choice("current scene", of_part(part).strip(), present, wanted)
 
 
 def _of_choice(

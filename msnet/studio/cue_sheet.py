@@ -18,6 +18,7 @@ from msnet.model.tables import format_value
 from msnet.show.model.finding import find_part, find_place
 from msnet.show.model.inherited import InheritedStates
 from msnet.show.model.records import ComponentSettingsSnapshot, Scene, SceneEntryMessage
+from msnet.show.model.running_order import numbered_title
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.scenes.requests import ListScenesRequest
 from msnet.studio.entries import message_text
@@ -61,7 +62,7 @@ class _RowMaker:
             number,
             scene.name,
             scene.note,
-            [f"{part}: {name}" for part, name in scene.calls.items()],
+            [f"{part}: {name}" for part, name in self._show.names_called_by(scene).items()],
             sorted(map(_connection_text, connections)),
             sorted(_setup_text(*each) for each in setups),
             list(map(_entry_text, self._show.entry_of(scene))),
@@ -98,8 +99,7 @@ def of_scene(node: NodeSocket, name: str | None, part_text: str) -> CueSheetRow:
 
 
 def in_words(row: CueSheetRow) -> Iterator[str]:
-    place = f"scene {row.number}" if row.number else "scene outside the set list"
-    yield f"{place}{f' of {row.part}' * bool(row.part)}: {row.scene}"
+    yield numbered_title(row.number, row.part, row.scene)
     for title, lines in (
         ("note", row.note.splitlines()),
         ("calls", row.calls),

@@ -9,10 +9,10 @@ from random import Random
 import msgspec
 import tomli_w
 from msgspec import Struct
-from msgspec.structs import replace
 
-from msnet.errors import MsnetError
+from msnet.errors import MsnetError, did_you_mean
 from msnet.model import address as addresses
+from msnet.model.scene_change import MAIN, of_part
 from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.model.steps import at_once
 from msnet.model.tables import normalize_key, normalize_keys
@@ -21,7 +21,6 @@ from msnet.show.model.checks import (
     check_whole_show,
 )
 from msnet.show.model.edits import versions_for
-from msnet.show.model.records import Scene
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.versions import EditAuthor
 from msnet.studio import limits, migration
@@ -48,6 +47,7 @@ from msnet.system.config import short_name
 
 VERSION = 4
 MAX_DOCUMENT_BYTES = 8 * 2**20
+_HEADING = "# An msnet studio. Bring it back with `msnet studio open`.\n"
 
 
 class StudioFileContents(Struct, omit_defaults=True):
@@ -103,8 +103,7 @@ def write(document: StudioFileContents, path: Path) -> None:
 
 
 def encode(document: StudioFileContents) -> bytes:
-    text = "# An msnet studio. Bring it back with `msnet studio open`.\n"
-    text += f"version = {VERSION}\n"
+    text = f"{_HEADING}version = {VERSION}\n"
     text += toml.line("kept_from", document.kept_from) if document.kept_from else ""
     text += "".join(_sections_of(document))
     content = (text + "\n[end]\n").encode()
@@ -133,6 +132,12 @@ def _compact(text: str) -> str:
     """Put each list of numbers on one line: a fused table has thousands."""
     numbers = re.compile(r"\[\n(?: +-?\d+,\n)+ *\]")
     return numbers.sub(lambda found: f"[{', '.join(re.findall(r'-?[0-9]+', found[0]))}]", text)
+
+
+def has_comments(path: Path) -> bool:
+    """Return whether someone has added a comment to a saved document."""
+    text = files.read_user_text(path, MAX_DOCUMENT_BYTES).replace(_HEADING, "")
+    return "#" in re.sub(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'""", "", text)
 
 
 def read(path: Path) -> StudioFileContents:
@@ -173,23 +178,27 @@ def decode(content: bytes, path: Path) -> StudioFileContents:
 def _match_part_names(document: StudioFileContents) -> None:
     """Let a name that differs from a part's only in letter case mean that part."""
     parts = {part.name.casefold(): part.name for part in document.parts}
+    exact = {part.name for part in document.parts}
+
+    def matched(name: str) -> str:
+        return name if name in exact else parts.get(name.casefold(), name)
+
     for scene in document.scenes:
-        scene.part = parts.get(scene.part.casefold(), scene.part)
-        scene.calls = {parts.get(p.casefold(), p): name for p, name in sorted(scene.calls.items())}
+        scene.part = matched(scene.part)
+        scene.calls = {matched(p): name for p, name in sorted(scene.calls.items())}
     for trigger in document.triggers:
-        trigger.part = parts.get(trigger.part.casefold(), trigger.part)
+        trigger.part = matched(trigger.part)
 
 
 def _check_show(document: StudioFileContents) -> None:
-    names = [entry.address for entry in document.named()] + list(map(title_of, document.show()))
+    names = [each.address for each in document.named()] + list(map(identity_of, document.show()))
     names += [
         "`current = true`" + f" in the part {each.part}" * bool(each.part)
         for each in document.scenes
         if each.current
     ]
     names += ["`current = true` in the set lists" for each in document.setlists if each.current]
-    counts = Counter(map(_folded, names))
-    for name in [name for name in names if counts[_folded(name)] > 1]:
+    for name in [name for name, count in Counter(names).items() if count > 1]:
         raise MsnetError(f"{name} is given twice. Keep one.")
     show = as_show(document)
     for scene in show.scenes:
@@ -197,14 +206,30 @@ def _check_show(document: StudioFileContents) -> None:
     check_whole_show(show, ShowSnapshot())
 
 
-def _folded(title: str) -> str:
-    """Return a title in lower case, unless it ends in an address."""
-    return title.casefold() if title.startswith(("the scene", "the part", "the set")) else title
+def check_names(document: StudioFileContents) -> None:
+    """Refuse a document that names a part or a scene which it does not have."""
+    lists: dict[str, dict[str, str]] = {MAIN: {}} | {part.name: {} for part in document.parts}
+    for scene in [each for each in document.scenes if each.part in lists]:
+        lists[scene.part][scene.name.casefold()] = scene.name
+    named: list[tuple[StudioFileShowEntry, str, str]] = [(s, s.part, "") for s in document.scenes]
+    named += [(each, each.part, "") for each in document.triggers]
+    named += [(each, *call) for each in document.scenes for call in each.calls.items()]
+    named += [(each, MAIN, name) for each in document.setlists for name in each.scenes]
+    for entry, part, name in named:
+        if part not in lists:
+            unknown, hint = f"the part {part}", did_you_mean(part, lists)
+        elif name and name.casefold() not in lists[part]:
+            unknown, hint = (
+                f"the scene {name}{of_part(part)}",
+                did_you_mean(name, lists[part].values()),
+            )
+        else:
+            continue
+        raise MsnetError(f"{title_of(entry)} names {unknown}, which does not exist.{hint}")
 
 
 def as_show(document: StudioFileContents) -> ShowSnapshot:
     records = [each.record() for each in document.show()]
-    records = [replace(r, id=n) if isinstance(r, Scene) else r for n, r in enumerate(records, 1)]
     author, stamps = EditAuthor("", (0, False, 0)), LogicalTimestampGenerator(Random(0))
     return ShowSnapshot().merged(
         versions_for({record.key: record for record in records}, ShowSnapshot(), author, stamps)
@@ -213,7 +238,14 @@ def as_show(document: StudioFileContents) -> ShowSnapshot:
 
 def title_of(entry: StudioFileShowEntry) -> str:
     if isinstance(entry, StudioFileSceneEntry):
-        return f"the scene {Scene(0, entry.name, part=entry.part).title}"
+        return f"the scene {entry.name}{of_part(entry.part)}"
     if isinstance(entry, StudioFileSetListEntry):
         return f"the set list {entry.name}"
     return f"the {entry.record().key}"
+
+
+def identity_of(entry: StudioFileShowEntry) -> str:
+    """Return a title that is the same for two entries that would replace each other."""
+    if isinstance(entry, StudioFileSceneEntry):
+        return f"the scene {entry.name.casefold()}{of_part(entry.part)}"
+    return title_of(entry)

@@ -1,10 +1,10 @@
 """The entries of a studio document, with the command line's names for their options."""
 
+import hashlib
 from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta
-from msgspec.structs import replace
 
 from msnet.control.replies import ConnectionListEntry
 from msnet.errors import MsnetError
@@ -147,13 +147,13 @@ class StudioFileSceneEntry(StudioFileEntry):
     send: list[StudioFileSceneMessageEntry] = []
 
     @classmethod
-    def of(cls, scene: Scene, is_current: bool) -> "StudioFileSceneEntry":
+    def of(cls, scene: Scene, is_current: bool, calls: dict[str, str]) -> "StudioFileSceneEntry":
         return cls(
             scene.name,
             scene.part,
             is_current,
             scene.note,
-            dict(scene.calls),
+            calls,
             list(scene.hosts),
             [
                 StudioFileConnectionEntry.of(each)
@@ -180,8 +180,14 @@ class StudioFileSceneEntry(StudioFileEntry):
         entry = tuple(message for each in self.send for message in each.messages())
         patched = map(host_of, [*(source for source, _ in connections), *setups])
         hosts = tuple(sorted({*(self.hosts or ()), *patched}))
-        whole = Scene(0, self.name, (*connections.values(),), setups, entry, hosts)
-        return replace(whole, part=self.part, note=self.note, calls=dict(self.calls))
+        id, calls = _id_of(self.name, self.part), {p: _id_of(n, p) for p, n in self.calls.items()}
+        patch = tuple(connections.values())
+        return Scene(id, self.name, patch, setups, entry, hosts, self.part, self.note, calls)
+
+
+def _id_of(name: str, part: str = MAIN) -> int:
+    """Return the id that a scene has within a document, where it is known only by its name."""
+    return int.from_bytes(hashlib.sha256(f"{part}={name.casefold()}".encode()).digest()[:7])
 
 
 def message_text(entry: SceneEntryMessage) -> str:
@@ -238,7 +244,7 @@ class StudioFileSetListEntry(StudioFileEntry):
     current: bool = False  # it is in use
 
     def record(self) -> SetList:
-        return SetList(self.name, tuple(self.scenes))
+        return SetList(self.name, tuple(map(_id_of, self.scenes)))
 
 
 StudioFileShowEntry = (

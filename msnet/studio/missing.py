@@ -6,14 +6,16 @@ from shlex import quote
 
 from msnet.control.replies import ConnectionListEntry
 from msnet.control.requests.status import PollChangeMarkerRequest
+from msnet.errors import first_of
 from msnet.model import nearby
 from msnet.model.address import host_of
 from msnet.model.directory import Ends, PatchConnection
+from msnet.model.scene_change import of_part
 from msnet.show.failover.requests import ListSpareSourcesRequest
 from msnet.studio.doctor import DiagnosticFinding
 from msnet.studio.document import StudioFileContents, as_show, title_of
 from msnet.studio.entries import StudioFileAppStateEntry, StudioFileConnectionEntry
-from msnet.studio.show import content_of, read_show
+from msnet.studio.show import content_of, is_reordered, read_show
 from msnet.studio.snapshot import StudioSnapshot
 
 _MAX_LISTED = 20
@@ -39,9 +41,8 @@ def absent_ends(snapshot: StudioSnapshot) -> Iterator[DiagnosticFinding]:
         if found and found.reason in _NEARBY_FAULTS and name not in snapshot.hosts:
             waiting.setdefault(name, [])
     for name, connections in sorted(waiting.items()):
-        named = [str(PatchConnection(*ends)) for ends in connections[:_MAX_LISTED]]
-        more = f", and {len(connections) - len(named)} more" * (len(connections) > len(named))
-        these = f", and these wait for it: {', '.join(named)}{more}" * bool(named)
+        named = first_of([PatchConnection(*ends) for ends in connections], _MAX_LISTED)
+        these = f", and these wait for it: {named}" * bool(named)
         if ":" in name:
             remedy = "Start it or plug it in. If it is gone for good: `msnet disconnect --waiting`."
             yield DiagnosticFinding("client_gone", f"{name} has gone{these}.", remedy)
@@ -56,6 +57,8 @@ def absent_ends(snapshot: StudioSnapshot) -> Iterator[DiagnosticFinding]:
 
 
 def spare_faults(snapshot: StudioSnapshot) -> Iterator[DiagnosticFinding]:
+    ends = {each.destination for each in snapshot.listing.connections}
+    instruments = ends - {each.source for each in snapshot.listing.connections}
     for each in snapshot.node.ask(ListSpareSourcesRequest()):
         if not each.alive:
             cause = f"neither {each.main} nor its spare {each.spare} is alive."
@@ -63,6 +66,8 @@ def spare_faults(snapshot: StudioSnapshot) -> Iterator[DiagnosticFinding]:
         elif each.playing == each.spare or each.main not in each.alive:
             cause = f"{each.spare} is standing in for {each.main}."
             remedy = "Once that plays again, hand back with `msnet spare use`."
+            if each.main in instruments and each.main not in each.alive:
+                remedy = "Start that, or plug it in."
             yield DiagnosticFinding("spare_playing", cause, remedy)
         elif each.spare not in each.alive:
             cause = f"{each.spare}, the spare of {each.main}, is absent."
@@ -109,6 +114,10 @@ def _show_differences(
         if found.get(title := title_of(entry)) != content_of(entry):
             state = "is not as in the file" if title in found else "is missing"
             yield DiagnosticFinding("missing_part", f"{title} {state}.", _OPEN)
+    for part in dict.fromkeys(scene.part for scene in document.scenes):
+        if is_reordered(show, document, part):
+            cause = f"the scenes{of_part(part)} are in another order than in the file."
+            yield DiagnosticFinding("missing_part", cause, _OPEN)
     used = [each.name for each in show.setlists if each.current]
     for name in [each.name for each in document.setlists if each.current and each.name not in used]:
         remedy = f"Run `msnet setlist use {quote(name)}`."

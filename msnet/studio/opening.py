@@ -20,7 +20,7 @@ from msnet.model import nearby
 from msnet.model.address import enclosing_folder, host_of, last_name, path_of
 from msnet.model.tables import normalize_key
 from msnet.studio import limits
-from msnet.studio.document import StudioFileContents, as_show
+from msnet.studio.document import StudioFileContents, as_show, check_names
 from msnet.studio.entries import (
     StudioFileAppStateEntry,
     StudioFileComponentEntry,
@@ -145,7 +145,8 @@ def _check_limits(snapshot: StudioSnapshot, document: StudioFileContents, replac
     try:
         limits.check_hosts(members, list(connections.values()))
         if document.show():
-            limits.check_show(as_show(document if replaces else show_after(snapshot, document)))
+            check_names(whole := document if replaces else show_after(snapshot, document))
+            limits.check_show(as_show(whole))
     except NodeGone:
         raise
     except MsnetError as error:

@@ -10,6 +10,7 @@ from msnet.system import files
 
 MAX_TABLE_BYTES = 2**20
 _DELIMITERS = ",;\t"
+_WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _NUMBER = re.compile(r"([0-9]{1,9})(?:[.,]0*)?")  # a spreadsheet may add decimals
 
 _Row = tuple[int, list[str]]  # with its number
@@ -17,7 +18,9 @@ _Row = tuple[int, list[str]]  # with its number
 
 def read(path: Path) -> dict[int, int]:
     programs, rows_of = dict[int, int](), dict[int, int]()
-    for number, cells in _rows_of(files.read_user_text(path, MAX_TABLE_BYTES), path):
+    if (content := files.read_bytes(path, MAX_TABLE_BYTES)).startswith(_WORKBOOKS):
+        raise MsnetError(f"{path} is a spreadsheet's own file. Save it again, as CSV.")
+    for number, cells in _rows_of(files.decode_user_text(content, path), path):
         old, new = (_program(cell, f"{path}, row {number}") for cell in cells)
         if programs.setdefault(old, new) != new:
             raise MsnetError(

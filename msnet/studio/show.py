@@ -22,7 +22,7 @@ from msnet.show.scenes.requests import (
     StoreShowRecordRequest,
 )
 from msnet.show.store.requests import FetchMissingShowEditsRequest
-from msnet.studio.document import StudioFileContents, title_of
+from msnet.studio.document import StudioFileContents, identity_of, title_of
 from msnet.studio.entries import (
     StudioFilePartEntry,
     StudioFileSceneEntry,
@@ -53,16 +53,14 @@ def read_show(snapshot: StudioSnapshot) -> StudioFileContents:
 
 
 def document_of(show: ShowSnapshot, current: Mapping[str, str | None]) -> StudioFileContents:
-    """Return a show as a document, without the names of scenes that a merge has removed."""
+    """Return a show as a document, without its references to scenes that a merge has removed."""
     scenes = [
-        StudioFileSceneEntry.of(scene, scene.name == current.get(part))
+        StudioFileSceneEntry.of(scene, scene.name == current.get(part), show.names_called_by(scene))
         for part, of_list in show.lists.items()
         for scene in of_list
     ]
-    for scene in scenes:
-        scene.calls = {p: name for p, name in scene.calls.items() if show.scene_named(name, p)}
     used = show.running_order(MAIN).set_list
-    known = ((s.name, [*filter(show.scene_named, s.scenes)]) for s in show.set_lists)
+    known = ((s.name, [each.name for each in show.scenes_with(s.scenes)]) for s in show.set_lists)
     triggers = sorted(show.all(SceneTrigger), key=lambda each: (each.part, each.address))
     return StudioFileContents(
         parts=[StudioFilePartEntry(part.name, list(part.members)) for part in show.band],
@@ -75,7 +73,7 @@ def document_of(show: ShowSnapshot, current: Mapping[str, str | None]) -> Studio
 
 def check_setups(snapshot: StudioSnapshot, document: StudioFileContents) -> None:
     """Check the scenes' component settings now, rather than in the middle of the show."""
-    checks, scenes = {}, {}
+    checks, scenes = {}, dict[str, str]()
     for scene in document.scenes:
         for each in filter(lambda each: snapshot.can_reach(each.address), scene.components):
             key = f"{each.address} {each.component} {each.state}"
@@ -83,7 +81,7 @@ def check_setups(snapshot: StudioSnapshot, document: StudioFileContents) -> None
                 k: v for k, v in each.state.items() if (each.component, k) != ("player", "file")
             }
             checks[key] = ValidateComponentRequest(each.component, {**state}), host_of(each.address)
-            scenes[key] = f"{title_of(scene)}, {each.address}"
+            scenes.setdefault(key, f"{title_of(scene)}, {each.address}")
     for key, answer in snapshot.node.ask_all(checks).items():
         if isinstance(answer, MsnetError):
             raise MsnetError(f"{scenes[key]}: {answer} Nothing was changed.")
@@ -105,10 +103,10 @@ def show_after(snapshot: StudioSnapshot, document: StudioFileContents) -> Studio
     """Return the studio's show with the document's added."""
     studio = read_show(snapshot)
     added = _additions(studio, document) if document.kept_from else document
-    taken = {title_of(each).casefold() for each in added.show()}
+    taken = {identity_of(each) for each in added.show()}
 
     def merged(ours: list[E], theirs: list[E]) -> list[E]:
-        return [*(each for each in ours if title_of(each).casefold() not in taken), *theirs]
+        return [*(each for each in ours if identity_of(each) not in taken), *theirs]
 
     return StudioFileContents(
         parts=merged(studio.parts, added.parts),
@@ -124,29 +122,32 @@ def put_show(snapshot: StudioSnapshot, document: StudioFileContents, replaces: b
         document = _additions(read_show(snapshot), document)
     if not document.show():
         return
-    for entry in document.show():
+    of_parts_first = sorted(document.scenes, key=lambda scene: scene.part == MAIN)
+    for entry in replace(document, scenes=of_parts_first).show():
+        named = entry.calls.values() if isinstance(entry, StudioFileSceneEntry) else ()
+        names = entry.scenes if isinstance(entry, StudioFileSetListEntry) else named
         with snapshot.catching_problems(title_of(entry)):
-            snapshot.node.ask(StoreShowRecordRequest(entry.record()))
+            snapshot.node.ask(StoreShowRecordRequest(entry.record(), tuple(names)))
     current = dict.fromkeys([MAIN, *(part.name for part in document.parts)] * replaces, "")
     current |= {each.part: each.name for each in document.scenes if each.current}
     used = next((s.name for s in document.setlists if s.current), "" if replaces else None)
     with snapshot.catching_problems("the scenes"):
-        names = [(scene.part, scene.name) for scene in document.scenes]
-        snapshot.problems += snapshot.node.ask(SetSceneOrderRequest(names, current, used))
+        order = [(scene.part, scene.name) for scene in document.scenes]
+        snapshot.problems += snapshot.node.ask(SetSceneOrderRequest(order, current, used))
 
 
 def _additions(studio: StudioFileContents, kept: StudioFileContents) -> StudioFileContents:
     """Return what the studio lacks. A scene or set list whose name is taken gets "(from HOST)"."""
-    contents = {title_of(each).casefold(): content_of(each) for each in studio.show()}
+    contents = {identity_of(each): content_of(each) for each in studio.show()}
     taken, names, added = set(contents), dict[tuple[str, str], str](), StudioFileContents()
 
     def add_renamed(entry: N, to: list[N]) -> str:
         suffixes = (f" (from {kept.kept_from}{f', {n}' * (n > 1)})" for n in count(1))
         choices = chain([entry], (replace(entry, name=entry.name[:40] + s) for s in suffixes))
         content = content_of(entry)
-        free = next(c for c in choices if contents.get(title_of(c).casefold()) in (None, content))
-        if title_of(free).casefold() not in contents:
-            contents[title_of(free).casefold()] = content
+        free = next(c for c in choices if contents.get(identity_of(c)) in (None, content))
+        if identity_of(free) not in contents:
+            contents[identity_of(free)] = content
             to.append(free)
         return free.name
 
@@ -164,10 +165,10 @@ def _additions(studio: StudioFileContents, kept: StudioFileContents) -> StudioFi
     added.parts = [
         replace(part, members=[each for each in part.members if each not in members])
         for part in kept.parts
-        if title_of(part).casefold() not in taken
+        if identity_of(part) not in taken
     ]
-    added.triggers = [each for each in kept.triggers if title_of(each).casefold() not in taken]
-    added.spares = [each for each in kept.spares if title_of(each).casefold() not in taken]
+    added.triggers = [each for each in kept.triggers if identity_of(each) not in taken]
+    added.spares = [each for each in kept.spares if identity_of(each) not in taken]
     return added
 
 
@@ -176,3 +177,10 @@ def content_of(entry: StudioFileShowEntry) -> object:
     if isinstance(record := entry.record(), SetList):
         return record.scenes
     return fields_of(record)[CONTENT] if isinstance(record, Scene) else record
+
+
+def is_reordered(one: StudioFileContents, other: StudioFileContents, part: str) -> bool:
+    """Return whether the scenes that both have in a list are in another order."""
+    ours, theirs = ([s.name for s in each.scenes if s.part == part] for each in (one, other))
+    common = set(ours) & set(theirs)
+    return [name for name in ours if name in common] != [name for name in theirs if name in common]

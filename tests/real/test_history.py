@@ -137,6 +137,19 @@ def test_a_rename_is_undone_and_so_is_what_came_before_it(studio, tmp_path, aske
     assert (saved(b, tmp_path), b.call("absent")["hosts"]) == (first, {})
 
 
+def test_a_rename_that_is_undone_in_another_scene_leaves_that_scenes_patch(studio):
+    a, _ = studio.start("ab")
+    for name in ("organ", "piano"):
+        a.msnet("connect", "keys", f"b:{name}", "--absent")
+        a.msnet("scene", "save", name)
+        a.msnet("disconnect", "keys", f"b:{name}")
+    a.msnet("scene", "go", "piano")
+    a.msnet("host", "rename", "b", "z")
+    a.msnet("scene", "go", "organ")
+    a.msnet("undo")
+    assert [each["destination"] for each in a.call("list")["connections"]] == ["b:organ"]
+
+
 @pytest.mark.parametrize("command", [("rename", "a", "z"), ("forget", "a")], ids=str)
 def test_the_state_of_an_earlier_name_is_brought_back(studio, command):
     (a,) = studio.start("a")

@@ -54,7 +54,7 @@ def test_the_page_on_playing_live_builds_its_set(studio, monkeypatch):
     hear(lambda: keys.write("80 30 40"), ["", "81 24 40"])
     hear(next_song, ["c0 04, 90 32 40, 90 4a 40", ""])
     hear(next_song, ["90 32 40, 90 4a 40", "c2 30, b2 5b 3c, 92 48 40"])
-    hear(next_song, ["90 30 40, 90 48 40", "90 30 40, 90 48 40"])
+    hear(next_song, ["c0 00, 90 30 40, 90 48 40", "90 30 40, 90 48 40"])
     tracks[0].process.terminate()
     until(lambda: rack.call("spares")[0]["playing"] == "backup:tracks")
     hear(lambda: tracks[1].write("b9 07 01"), ["", "b9 07 01"])

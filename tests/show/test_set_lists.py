@@ -3,7 +3,9 @@
 import pytest
 
 from msnet import MS, SECOND, MsnetError
+from msnet.show.history.requests import ListHistoryRequest
 from msnet.show.scenes.requests import (
+    GoToSceneRequest,
     ListSetListsRequest,
     RemoveSceneRequest,
     RemoveSetListRequest,
@@ -33,6 +35,31 @@ def test_after_a_song_out_of_turn_the_set_goes_on(band):
     a.use_set_list("Friday", "Harbour", "Ballad", "Overture")
     a.go("1")
     assert (a.go("Encore").number, b.go("next").name) == (0, "Ballad")
+
+
+def test_its_place_survives_the_cutting_of_a_song_that_was_played(band):
+    a, *_ = band
+    a.use_set_list("Friday", "Overture", "Ballad", "Harbour", "Ballad", "Encore")
+    a.go("4")
+    a.ask(SaveSetListRequest("Friday", ["Ballad", "Harbour", "Ballad", "Encore"]))
+    assert a.go("next").name == "Encore"
+
+
+def test_go_from_a_number_steps_once_where_a_song_comes_twice(band):
+    a, *_ = band
+    a.use_set_list("Friday", "Ballad", "Ballad", "Encore")
+    a.go("1")
+    step = GoToSceneRequest("next", only_from="1")
+    assert a.ask(step).number == 2
+    with pytest.raises(MsnetError, match="no longer"):
+        a.ask(step)
+
+
+def test_the_one_in_use_cannot_be_undone_out_of_turn(band):
+    a, *_ = band
+    a.use_set_list("Friday", "Ballad")
+    with pytest.raises(MsnetError, match="used by `setlist use`"):
+        a.undo(a.ask(ListHistoryRequest()).entries[1].id)
 
 
 def test_its_place_survives_a_restart(studio, band):

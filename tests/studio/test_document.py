@@ -101,3 +101,10 @@ def test_a_document_with_more_than_a_host_takes_is_refused_before_it_is_parsed(r
     entry = '[[components]]\ncomponent = "echo"\naddress = "a:{}"\n'
     with pytest.raises(MsnetError, match="130000 components, ports and folders on a"):
         read("this is no TOML\n" + "".join(map(entry.format, range(130_000))))
+
+
+def test_a_comment_is_told_from_a_sharp_in_a_name(tmp_path):
+    (path := tmp_path / "studio.toml").write_text(text := VERSION_1.replace("b:synth", "b:C# pad"))
+    assert not document.has_comments(path)
+    path.write_text(text.replace("= 12", "= 12 # for the encore"))
+    assert document.has_comments(path)

@@ -36,6 +36,7 @@ def test_it_reads_as_spreadsheets_save_it(read, content):
         (b"old,new\n5", "only one of"),
         (b"old,new,new\n5,1,2", "two columns"),
         (b"old,new\n", "no programs"),
+        (b"PK\x03\x04\x00\xff", "Save it again, as CSV"),
         (b"5,1\n", "no header row"),
     ],
 )

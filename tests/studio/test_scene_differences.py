@@ -43,7 +43,7 @@ def test_any_scenes_read_back_whole(contents):
     for number, (part, delays, setup, names) in enumerate(contents):
         patch = tuple(PatchConnection(*ends, delay_us=delay) for ends, delay in delays.items())
         scene = Scene(0, f"s{number}", patch, setup, (), names, part, 'say "two"\nlines')
-        scenes.append(StudioFileSceneEntry.of(scene, False))
+        scenes.append(StudioFileSceneEntry.of(scene, False, {}))
     text = document.encode(document.StudioFileContents(scenes=scenes))
     for read, written in zip(document.decode(text, Path()).scenes, scenes, strict=True):
         assert set(read.record().connections) == set(written.record().connections)

@@ -17,6 +17,7 @@ from msnet.model.scene_change import NO_CURRENT_SCENES
 from msnet.network.driver import NetworkDriver
 from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.node.membership.key_watcher import StudioKeyWatcher
+from msnet.show.store.replica import ShowReplica
 from msnet.state.state_file import NodeStateFile
 from msnet.system.config import NodeConfig
 from msnet_protocol.units import SECOND
@@ -32,6 +33,7 @@ class MembershipRequestHandlers:
     network: NetworkDriver
     config: NodeConfig
     membership: StudioKeyWatcher | None
+    replica: ShowReplica
 
     @handles(ReadMembershipRequest)
     async def read_membership(self, _: ReadMembershipRequest) -> NodeMembershipReply:
@@ -70,9 +72,9 @@ class MembershipRequestHandlers:
                     if self.membership and await self.membership.greet_missing_hosts():
                         await asyncio.sleep(_GREETING_SECONDS)
                     own = self.studio.router.own
-                    is_same_scene = (theirs.cue or NO_CURRENT_SCENES) == (
-                        own.cue or NO_CURRENT_SCENES
-                    )
+                    one, other = (each.cue or NO_CURRENT_SCENES for each in (theirs, own))
+                    lists = self.replica.show.lists
+                    is_same_scene = all(one.in_list(each) == other.in_list(each) for each in lists)
                     if theirs.show == own.show and is_same_scene:
                         break
             await asyncio.sleep(_POLL_SECONDS)

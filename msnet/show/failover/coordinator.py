@@ -171,10 +171,8 @@ class FailoverCoordinator:
     def _route_to_spares(self) -> Steps[None]:
         """Reroute whatever plays to a main, if its spares have changed, come or gone."""
         graph, groups = self._graph, self._replica.show.groups
-        earlier, graph.spares = (
-            graph.spares,
-            {m: tuple(s.spare for s in g) for m, g in groups.items()},
-        )
+        earlier = graph.spares
+        graph.spares = {main: tuple(s.spare for s in group) for main, group in groups.items()}
         present = {
             (main, spare, graph.members.get(spare))
             for main, spares in graph.spares.items()

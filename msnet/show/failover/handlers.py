@@ -65,9 +65,7 @@ class FailoverRequestHandlers:
                 )
             return {spare.key: spare}
 
-        problems = await self.editor.change_everywhere(edit)
-        await self.editor.send_state_to(address)
-        return ShowEditReply([address, main], notes, problems)
+        return ShowEditReply([address, main], notes, await self.editor.change_everywhere(edit))
 
     @handles(SwitchToSpareRequest)
     async def use_spare(self, request: SwitchToSpareRequest) -> ShowEditReply:

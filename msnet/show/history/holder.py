@@ -139,6 +139,7 @@ class ShareHolder:
             is_set = self.keeper.history.changes[id].is_hand_patching
             await self.restorer.apply(plan, write_ahead, announces=is_set)
         is_partial = has_work and len(items) < len(self.keeper.history.items_of(share))
+        is_partial &= self.keeper.history.changes[id].is_hand_patching
         return ["another scene has been called since, and sounds as before"] * is_partial
 
     async def _take_in_show(self, share: ShareSummary, step: UndoStep, has_work: bool) -> list[str]:
@@ -169,7 +170,7 @@ class ShareHolder:
         """Return the current scenes that have replaced a share's hand patching, by list."""
         changes, current = self.keeper.history.changes, self.keeper.current_scenes().items()
         ids = {part: id for part, id in current if share.made_in.get(part, 0) != id}
-        if not ids or not changes[share.id].is_hand_patching:
+        if not ids or not (changes[share.id].is_hand_patching or changes[share.id].is_readdressing):
             return {}
         for change in list(changes.values()):  # saving under a new name replaces nothing
             if change.is_after(share) and not change.step.is_undo:
@@ -208,6 +209,8 @@ def _is_set_by(
         scene = scenes.get(part_of(f"{host}:{path}"))
         setup = scene.setups.get(f"{host}:{path}") if scene else None
         return setup is not None and name in setup.settings
+    if item.section != "connections":
+        return False
     values = list(filter(None, state_items.values_of(item)))
     scene = scenes.get(part_of(values[0].source))
     return scene is not None and host in scene.hosts and not any(each.always for each in values)

@@ -9,6 +9,7 @@ import msgspec
 
 from msnet.control.replies import ConnectionListEntry
 from msnet.model.history import ABSENT, ChangedItem
+from msnet.model.scene_change import of_part
 from msnet.model.steps import Steps
 from msnet.model.tables import format_value
 from msnet.show.history import show_items
@@ -203,7 +204,7 @@ def _text_of_scene(item: ChangedItem) -> Steps[str]:
 
 
 def _quoted(scene: Scene) -> str:
-    return f'"{scene.name}"' + f" of {scene.part}" * bool(scene.part)
+    return f'"{scene.name}"' + of_part(scene.part)
 
 
 def value_text(value: object) -> str:

@@ -142,6 +142,12 @@ class StudioChange:
         is_plain = not any(share.title for share in self.shares.values())
         return is_plain and all(each in ("connections", "settings") for each, _ in self.counts())
 
+    @property
+    def is_readdressing(self) -> bool:
+        """Whether it changes scenes and the patch alike, as `replace` and `host rename` do."""
+        sections = {section for section, _ in self.counts()}
+        return "scene" in sections and sections.isdisjoint(["current", "components", "folders"])
+
     def is_after(self, share: ShareSummary) -> bool:
         """Return whether it may have built on a share, or have taken its place if that is undone.
 

@@ -125,12 +125,10 @@ def _names_in(record: ShowRecord) -> Iterator[tuple[str, Callable[[str], str]]]:
     if isinstance(record, Scene):
         yield from ((record.name, scene_name), (record.note, checked_note))
         yield from ((name, part_name) for name in record.calls)
-        yield from ((name, scene_name) for name in record.calls.values())
     elif isinstance(record, BandPart):
         yield record.name, part_name
     elif isinstance(record, SetList | SetListChoice):
         yield record.name, set_list_name
-        yield from ((name, scene_name) for name in getattr(record, "scenes", ()))
 
 
 def _check_scene(scene: Scene) -> Steps[None]:

@@ -81,7 +81,8 @@ def _implied_changes(
         )
         keys |= {scene.key for scene in renamed if scene.key in show.by_key}
         keys |= {copy.record.key for key in keys for copy in show.records[key].copies}
-    found: dict[str, ShowRecord | None] = {s.key: s for s in show.scenes if s.key in keys}
+    shown: list[ShowRecord] = [*show.scenes, *show.set_lists]
+    found: dict[str, ShowRecord | None] = {each.key: each for each in shown if each.key in keys}
     if any(key.startswith("spare ") for key in changes):
         found |= dict.fromkeys(spare.key for spare in show.rings)
     return found

@@ -11,7 +11,7 @@ from msnet.show.model.table import ShowSnapshot
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import PEDALS
 from msnet_protocol.midi.plain import to_plain
-from msnet_protocol.midi.state import InstrumentState
+from msnet_protocol.midi.state import InstrumentSetting, InstrumentState
 
 Output = tuple[str, int]  # an address and a port
 
@@ -55,7 +55,9 @@ class InheritedStates:
         """Return a copy of the state before a scene, without what the scene itself sets."""
         state, after = self.before(scene, output).copy(), self.after(scene, output).settings
         state.settings = {
-            key: each for key, each in state.settings.items() if after.get(key) is each
+            key: each
+            for key, each in state.settings.items()
+            if after.get(key) is each or _has_only_a_new_low_byte(after.get(key), each)
         }
         return state
 
@@ -70,6 +72,10 @@ class InheritedStates:
             places.append(place)
             states.append(states[-1].copy() if states else InstrumentState())
         return states[-1]
+
+
+def _has_only_a_new_low_byte(new: InstrumentSetting | None, old: InstrumentSetting) -> bool:
+    return bool(new and len(new.values) == 2 and old.values and new.values[0] is old.values[0])
 
 
 def settings_in(raw: bytes) -> list[bytes]:

@@ -3,7 +3,8 @@
 Edits of different fields all apply, and any edit beats a removal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from itertools import count
 from typing import NamedTuple, cast
 
 from msgspec.structs import replace
@@ -11,10 +12,13 @@ from msgspec.structs import replace
 from msnet.errors import MsnetError
 from msnet.model.stamps import counter_of
 from msnet.show.model.records import (
+    MAX_MEMBERS,
     MAX_PLACES,
+    BandPart,
     Scene,
     SceneOrder,
     SceneTrigger,
+    SetList,
     ShowRecord,
     SpareSourceAssignment,
 )
@@ -32,12 +36,12 @@ from msnet.show.model.versions import (
 class MergedShowRecord(NamedTuple):
     record: ShowRecord
     edits: dict[str, FieldEditStamp]
-    copies: Sequence["MergedShowRecord"] = ()  # of a scene that was saved or named in two ways
+    copies: Sequence["MergedShowRecord"] = ()  # of what was saved or named in two ways
     overruled: Sequence[str] = ()  # a sentence on each edit that could not be kept
 
 
-def merge(versions: Sequence[VersionedShowRecord]) -> MergedShowRecord | None:
-    """Merge the concurrent versions of one record. Return None if it was removed."""
+def merge(versions: Sequence[VersionedShowRecord], keys: Container[str]) -> MergedShowRecord | None:
+    """Merge the concurrent versions of one record, or return None. `keys` are those in use."""
     removals = [each for each in versions if not each.record]
     live = [
         v for v in versions if v.record and not any(_removal_wins(each, v) for each in removals)
@@ -48,6 +52,10 @@ def merge(versions: Sequence[VersionedShowRecord]) -> MergedShowRecord | None:
         return _merge_scenes(live)
     if isinstance(live[0].record, SceneOrder):
         return _merge_orders(live)
+    if isinstance(live[0].record, BandPart):
+        return _merge_members(live)
+    if isinstance(live[0].record, SetList):
+        return _merge_set_lists(live, keys)
     return _merge_triggers(live) if isinstance(live[0].record, SceneTrigger) else _merge_whole(live)
 
 
@@ -125,6 +133,26 @@ def _is_valid(trigger: SceneTrigger) -> bool:
     except MsnetError:
         return False
     return True
+
+
+def _merge_members(live: list[VersionedShowRecord]) -> MergedShowRecord:
+    """Merge the versions of a part. It keeps each member that any of them has."""
+    first, *_ = found = _candidates(live, CONTENT)
+    members = dict.fromkeys(member for each in found for member in _record_of(each).addresses())
+    kept = tuple(sorted(list(members)[:MAX_MEMBERS]))
+    return MergedShowRecord(replace(cast(BandPart, first.record), members=kept), first.edits)
+
+
+def _merge_set_lists(live: list[VersionedShowRecord], keys: Container[str]) -> MergedShowRecord:
+    first, *others = _candidates(live, CONTENT)
+    copies: dict[str, MergedShowRecord] = {}
+    for each in others:
+        lost, host = cast(SetList, each.record), each.edits[CONTENT].host
+        names = (f"{lost.name[:40]} (from {host}{f', {n}' * (n > 1)})" for n in count(1))
+        renamed = (replace(lost, name=name) for name in names)
+        copy = next(s for s in renamed if s.key not in keys and s.key not in copies)
+        copies[copy.key] = MergedShowRecord(copy, each.edits)
+    return MergedShowRecord(_record_of(first), first.edits, list(copies.values()))
 
 
 def _merge_whole(live: list[VersionedShowRecord]) -> MergedShowRecord:

@@ -10,7 +10,7 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from msnet.model.directory import PatchConnection
-from msnet.model.scene_change import MAIN, MAX_PARTS, PartName
+from msnet.model.scene_change import MAIN, MAX_PARTS, PartName, of_part
 from msnet.model.stamps import Stamp
 from msnet.model.tables import Value
 from msnet_protocol.midi.show_cues import is_show_cue
@@ -71,7 +71,8 @@ class Scene(_ShowRecordBase, frozen=True, tag="scene", dict=True):
     hosts: tuple[str, ...] = ()  # that it was saved with. It leaves the patch of any other alone
     part: PartName = MAIN  # whose list it is in
     note: Annotated[str, Meta(max_length=MAX_NOTE_LENGTH)] = ""
-    calls: Annotated[dict[PartName, str], Meta(max_length=MAX_PARTS)] = {}  # a scene of each part
+    calls: Annotated[dict[PartName, Stamp], Meta(max_length=MAX_PARTS)] = {}  # a scene of each part
+    readdressings: int = 0  # how often an address was replaced in it. Unlike a save, that is heard
 
     @property
     def key(self) -> str:
@@ -80,7 +81,7 @@ class Scene(_ShowRecordBase, frozen=True, tag="scene", dict=True):
     @property
     def title(self) -> str:
         """Its name, with its part if it has one."""
-        return f"{self.name} of {self.part}" if self.part else self.name
+        return self.name + of_part(self.part)
 
     @functools.cached_property
     def leaving(self) -> dict[str, list[PatchConnection]]:
@@ -118,6 +119,7 @@ class Scene(_ShowRecordBase, frozen=True, tag="scene", dict=True):
             entry=tuple(replace(e, address=new) for e in self.entry if (new := mapper(e.address))),
             hosts=tuple(sorted(hosts)),
         )
+        scene = scene if scene == self else replace(scene, readdressings=self.readdressings + 1)
         return scene if hosts or scene.entry or scene.calls or not self.hosts else None
 
 
@@ -207,10 +209,10 @@ class BandPart(_ShowRecordBase, frozen=True, tag="part"):
 
 
 class SetList(_ShowRecordBase, frozen=True, tag="setlist"):
-    """An order of scenes of the main list, by their names."""
+    """An order of scenes of the main list."""
 
     name: str
-    scenes: Annotated[tuple[str, ...], Meta(max_length=MAX_SET_LIST_LENGTH)] = ()
+    scenes: Annotated[tuple[Stamp, ...], Meta(max_length=MAX_SET_LIST_LENGTH)] = ()
 
     @property
     def key(self) -> str:

@@ -1,97 +1,73 @@
-"""The names by which a show's records refer to each other: checking them, and renaming them."""
+"""Checks what a show's records say of each other: the parts and scenes that they refer to."""
 
 from collections import Counter
 from collections.abc import Iterator
 
-from msgspec.structs import replace
-
-from msnet.errors import MsnetError, did_you_mean
+from msnet.errors import MsnetError, first_of
 from msnet.model.scene_change import MAIN
-from msnet.show.model.records import BandPart, Scene, SceneTrigger, ShowRecord
+from msnet.show.model.records import BandPart, SceneTrigger, SetList, SetListChoice, scene_key
 from msnet.show.model.table import ShowSnapshot
 
 _MAX_LISTED = 5
 
-_Reference = tuple[str, str, str]  # a part, the name of a scene of it or "", and who refers to it
-
 
 def check_references(show: ShowSnapshot, before: ShowSnapshot) -> None:
-    """Refuse a change that leaves a name unknown, or a client in two parts.
+    """Refuse a change that removes what is in use, or puts a client in two parts.
 
     What a merge has left so may stay.
     """
-    if unknown := set(_unknown_in(show)):
-        unknown -= set(_unknown_in(before))
-    for part, name, _ in sorted(unknown):
-        users = [user for *named, user in sorted(unknown) if named == [part, name]]
-        raise _error_for(part, name, users, show, before)
-    for address in sorted(_in_two_parts(show) - _in_two_parts(before)):
-        parts = sorted(each.name for each in show.all(BandPart) if address in each.members)
+    if missing := set(_missing_in(show)):
+        missing -= set(_missing_in(before))
+    for key, user in sorted(missing):
+        if key not in before.records:
+            raise MsnetError(f"{user} needs something that has been removed.")
+        users = [other for used, other in sorted(missing) if used == key]
+        title = next((f"scene {s.title}" for s in before.scenes if s.key == key), key)
         raise MsnetError(
-            f"{address} cannot be in both parts, {' and '.join(parts[:2])}. "
+            f"the {title} is used by {first_of(users, _MAX_LISTED)}. Change that first."
+        )
+    for address in sorted(_in_two_parts(show) - _in_two_parts(before)):
+        raise MsnetError(
+            f"{address} cannot be in both parts, {' and '.join(_parts_with(address, show)[:2])}. "
             "Take it out of one, with `msnet part remove PART ADDRESS`."
         )
 
 
-def unknown_names(show: ShowSnapshot) -> list[str]:
-    """Return a sentence on each name that a merge has left unknown."""
-    return [
-        f"{user} names {_title(part, name)}, which is gone."
-        for part, name, user in _unknown_in(show)
+def left_by_merges(show: ShowSnapshot) -> list[str]:
+    """Return a sentence on each reference that a merge has broken."""
+    users = {user for key, user in _missing_in(show) if key.startswith("scene ")}
+    gone = [
+        f"{user} has lost a scene, which was removed on another host." for user in sorted(users)
+    ]
+    return gone + [
+        f"{address} was put in {' and '.join(_parts_with(address, show))} while the hosts were "
+        f"apart. It is in {show.part_of(address)}."
+        for address in sorted(_in_two_parts(show))
     ]
 
 
-def following_rename(show: ShowSnapshot, scene: Scene, new: str) -> dict[str, ShowRecord | None]:
-    """Return the changes that make songs and set lists follow a scene to its new name."""
-
-    def renamed(name: str) -> str:
-        return new if name.casefold() == scene.name.casefold() else name
-
-    pairs: list[tuple[ShowRecord, ShowRecord]]
-    if scene.part == MAIN:
-        pairs = [(s, replace(s, scenes=tuple(map(renamed, s.scenes)))) for s in show.set_lists]
-    else:
-        songs = (each for each in show.lists[MAIN] if scene.part in each.calls)
-        pairs = [
-            (song, replace(song, calls=song.calls | {scene.part: renamed(song.calls[scene.part])}))
-            for song in songs
-        ]
-    return {new.key: new for old, new in pairs if new != old}
-
-
-def _unknown_in(show: ShowSnapshot) -> Iterator[_Reference]:
-    parts = {MAIN, *(each.name for each in show.all(BandPart))}
+def _missing_in(show: ShowSnapshot) -> Iterator[tuple[str, str]]:
+    """Yield the key of each record that is missing, with one that refers to it."""
+    parts, ids = {MAIN, *(each.name for each in show.all(BandPart))}, show.places.keys()
     for scene in show.scenes:
-        if scene.part not in parts:
-            yield scene.part, "", f"the scene {scene.name}"
-        for part, name in scene.calls.items():
-            if not show.scene_named(name, part):
-                yield part, name, f"the scene {scene.name}"
+        keys = [scene_key(id) for id in scene.calls.values() if id not in ids]
+        keys += [BandPart(scene.part).key] if scene.part not in parts else []
+        yield from ((key, f"the scene {scene.name}") for key in keys)
     for trigger in [each for each in show.all(SceneTrigger) if each.part not in parts]:
-        yield trigger.part, "", f"the trigger {trigger.address}"
+        yield BandPart(trigger.part).key, f"the trigger {trigger.address}"
     for each in show.set_lists:
-        unknown = (name for name in dict.fromkeys(each.scenes) if not show.scene_named(name))
-        yield from ((MAIN, name, f"the set list {each.name}") for name in unknown)
-
-
-def _error_for(
-    part: str, name: str, users: list[str], show: ShowSnapshot, before: ShowSnapshot
-) -> MsnetError:
-    more = f", and {len(users) - _MAX_LISTED} more" * (len(users) > _MAX_LISTED)
-    listed = ", ".join(users[:_MAX_LISTED]) + more
-    if before.scene_named(name, part) if name else part in before.lists:
-        return MsnetError(f"{_title(part, name)} is used by {listed}. Change that first.")
-    if part not in show.lists or not name:
-        hint = did_you_mean(part, [each.name for each in show.all(BandPart)])
-        return MsnetError(f"{users[0]} names the part {part}, which does not exist.{hint}")
-    hint = did_you_mean(name, [scene.name for scene in show.lists[part]])
-    return MsnetError(f"{users[0]} names {_title(part, name)}, which does not exist.{hint}")
-
-
-def _title(part: str, name: str) -> str:
-    return f"the scene {Scene(0, name, part=part).title}" if name else f"the part {part}"
+        gone = set(each.scenes).difference(show.places)
+        yield from ((scene_key(id), f"the set list {each.name}") for id in gone)
+    for choice in [
+        each for each in show.all(SetListChoice) if not show.running_order(MAIN).set_list
+    ]:
+        yield SetList(choice.name).key, "`setlist use`"
 
 
 def _in_two_parts(show: ShowSnapshot) -> set[str]:
     counts = Counter(member for each in show.all(BandPart) for member in set(each.members))
     return {address for address, count in counts.items() if count > 1}
+
+
+def _parts_with(address: str, show: ShowSnapshot) -> list[str]:
+    return sorted(each.name for each in show.all(BandPart) if address in each.members)

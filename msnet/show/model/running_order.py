@@ -3,7 +3,7 @@
 import zlib
 from dataclasses import dataclass
 
-from msnet.model.scene_change import SceneChange
+from msnet.model.scene_change import SceneChange, of_part
 from msnet.show.model.records import Scene
 
 
@@ -20,6 +20,8 @@ class RunningOrder:
         """Return where a scene is. Of several places, take the first from that of `change`."""
         indexes = [index for index, scene in enumerate(self.scenes) if scene.id == scene_id]
         reached = self.reached_by(change) or 0
+        if indexes and scene_id == change.scene:  # the set list may have been edited since
+            return min(indexes, key=lambda index: abs(index - reached))
         return next(
             (index for index in indexes if index >= reached), indexes[0] if indexes else None
         )
@@ -28,3 +30,8 @@ class RunningOrder:
         """Return the index up to which a set list had been played, when a change was made."""
         is_ours = self.set_list and change.set_list == self.id and change.place
         return min(change.place, len(self.scenes)) - 1 if is_ours else None
+
+
+def numbered_title(number: int | None, part: str, name: str) -> str:
+    """Return a scene's title with its number, which it lacks if the set list lacks it."""
+    return f"scene {number or 'outside the set list'}{of_part(part)}: {name}"

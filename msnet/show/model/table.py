@@ -50,7 +50,7 @@ class ShowSnapshot:
 
     @functools.cached_property
     def records(self) -> dict[str, MergedShowRecord]:
-        """The merged records, by key. The copy of a scene has a key of its own."""
+        """The merged records, by key. The copy of a scene or set list has a key of its own."""
         copies = {copy.record.key: copy for each in self._merged.values() for copy in each.copies}
         found = self._merged | {key: copy for key, copy in copies.items() if key not in self.by_key}
         for spare in self.rings:
@@ -77,7 +77,8 @@ class ShowSnapshot:
 
     @functools.cached_property
     def _merged(self) -> dict[str, MergedShowRecord]:
-        return {key: each for key, versions in self.by_key.items() if (each := merge(versions))}
+        merged = ((key, merge(versions, self.by_key)) for key, versions in self.by_key.items())
+        return {key: each for key, each in merged if each}
 
     @functools.cached_property
     def order(self) -> list[int]:
@@ -139,6 +140,13 @@ class ShowSnapshot:
     def scene_named(self, name: str, part: str = MAIN) -> Scene | None:
         return self._by_name.get((part, name.casefold()))
 
+    def scenes_with(self, ids: Iterable[int]) -> list[Scene]:
+        """Return the scenes of a set list or of a song's calls, without those that are gone."""
+        return [self.scenes[self.places[id]] for id in ids if id in self.places]
+
+    def names_called_by(self, song: Scene) -> dict[str, str]:
+        return {scene.part: scene.name for scene in self.scenes_with(song.calls.values())}
+
     def scene_of(self, change: SceneChange) -> Scene | None:
         place = self.place_of(change)
         return None if place is None else self.scenes[place]
@@ -152,7 +160,7 @@ class ShowSnapshot:
         choice = self.get(SetListChoice, SetListChoice().key)
         if not (used := choice and self.get(SetList, SetList(choice.name).key)):
             return RunningOrder(self.lists[MAIN])
-        return RunningOrder([*filter(None, map(self.scene_named, used.scenes))], used.name)
+        return RunningOrder(self.scenes_with(used.scenes), used.name)
 
     def running_order(self, part: str) -> RunningOrder:
         return self._main_order if part == MAIN else RunningOrder(self.lists.get(part, []))

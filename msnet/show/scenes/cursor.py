@@ -129,7 +129,8 @@ class SceneListCursor:
         if change.follows(current) or current.follows(change):
             return change.follows(current)
         if self.is_just_called or is_command:
-            return not self.is_just_called or change.stamp > current.stamp
+            ours, theirs = (each.song or each.stamp for each in (current, change))
+            return not self.is_just_called or theirs > ours
         return None
 
     def scene_entered_by(self, change: SceneChange) -> Scene | None:

@@ -9,6 +9,7 @@ from msnet.model.scene_change import MAIN
 from msnet.model.stamps import LogicalTimestampGenerator
 from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.show.model.edits import order_of, removal_of
+from msnet.show.model.finding import find_scene
 from msnet.show.model.records import (
     BandPart,
     Changes,
@@ -44,9 +45,15 @@ class ShowImportRequestHandlers:
     async def put_record(self, request: StoreShowRecordRequest) -> None:
         def edit(show: ShowSnapshot) -> Changes:
             record = request.record
-            if isinstance(record, Scene):
-                old = show.scene_named(record.name, record.part)
-                record = replace(record, id=old.id if old else self.stamps.draw())
+            if isinstance(record, SetList):
+                record = replace(
+                    record, scenes=tuple(find_scene(show, n).id for n in request.named)
+                )
+            elif isinstance(record, Scene):
+                old = show.scene_named(record.name, record.part) or Scene(self.stamps.draw(), "")
+                named = zip(record.calls, request.named, strict=False)
+                calls = {part: find_scene(show, name, part).id for part, name in named}
+                record = replace(record, id=old.id, calls=calls, readdressings=old.readdressings)
             return {} if show.get(type(record), record.key) == record else {record.key: record}
 
         await self.replica.change(edit, is_whole=False)

@@ -11,6 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from cachetools import FIFOCache
+
 from msnet.kernel.merger import DestinationMerger
 from msnet.kernel.stages import RouteStageFactory, StageRank
 from msnet.model.address import host_of
@@ -32,6 +34,7 @@ from msnet_protocol.units import MS, NEVER
 MAX_ENTRY_WAIT = 300 * MS
 _CLOCK_ERROR = 2 * MS
 _MAX_DEPTH = 16
+_MAX_REMEMBERED = 1024
 _FILE_NAME, _HEAD = "fired", b"msnet-fired-1 "
 
 
@@ -55,6 +58,7 @@ class SceneEntryMessageSender:
         self.fired = deque(_read_fired(self._path), maxlen=2 * MAX_PARTS)
         self.on_lost: Callable[[str, str, Event], None] = lambda source, address, event: None
         self.on_entry: Callable[[list[tuple[str, Event]]], None] = lambda messages: None
+        self.sent_at = FIFOCache[SceneEntryMessage, int](_MAX_REMEMBERED)  # lately, here
         self.done_at = 0  # the date by which the present clients have their messages
         self.epoch = SceneRoutingPeriod()  # the current one
         self._router = router
@@ -86,7 +90,7 @@ class SceneEntryMessageSender:
                     timeline.at(waiting.expires_at + 1, lambda _: self._queue_cues(), None)
             self.on_entry([(m.address, Event(m.message, 0, m.port)) for m in each.call.entry])
 
-    def restate(self, address: str) -> None:
+    def _restate(self, address: str) -> None:
         """Queue all that the current scenes have for an instrument, but their cues."""
         for message in self._instruments.restatement(address, self.epoch):
             self._queue(_WaitingMessage(message, self.epoch.rank))
@@ -100,7 +104,7 @@ class SceneEntryMessageSender:
 
     def follow(self) -> Steps[None]:
         for address in list(self._instruments.arrivals(self.epoch)):
-            self.restate(address)
+            self._restate(address)
         self._queue_cues()
         timeline, lags = self._router.timeline, dict[str, int]()
         while self._unscheduled:
@@ -132,6 +136,7 @@ class SceneEntryMessageSender:
         queue = self._queues.pop(input, [])  # or each would be taken for a later scene's event
         for each in [each for each in queue if each.rank <= up_to_rank]:
             message, now = each.message, self._router.timeline.now()
+            self.sent_at[message] = now
             input.latched_from(SCENE)(Event(message.message, now, message.port))
             if each.cue_of and each.cue_of not in self.fired:
                 # A restart must not fire it again, and the state file is written too late for that.
@@ -169,7 +174,7 @@ def _lag_of(point: str, graph: StudioGraph, known: dict[str, int], depth: int = 
     if point in known or depth > _MAX_DEPTH:
         return known.get(point, 0)
     known[point] = 0
-    for connection in filter(graph.is_active, graph.arriving(point)):
+    for connection in graph.reaching(point):
         source, member = connection.source, graph.members.get(connection.source)
         crossings = connection.network_delay + (host_of(source) != host_of(point))
         lag = connection.delay_us + crossings * graph.delay_of(connection.profile)

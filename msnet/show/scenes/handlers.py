@@ -24,7 +24,6 @@ from msnet.show.model.records import (
     SceneEntryMessage,
     SceneOrder,
 )
-from msnet.show.model.references import following_rename
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.scenes.calling import SceneCallRequestHandlers
 from msnet.show.scenes.requests import (
@@ -36,6 +35,7 @@ from msnet.show.scenes.requests import (
     SaveSceneRequest,
     SceneChangeReply,
 )
+from msnet.show.scenes.saving_notes import notes_on_saving
 from msnet.show.store.editing import ShowEditor
 from msnet.show.store.replica import ShowReplica
 from msnet.show.store.requests import ShowEditReply
@@ -68,10 +68,12 @@ class SceneRequestHandlers:
             return ({same_name.key: None} if same_name else {}) | {scene.key: scene}
 
         lagging = await self.editor.change_everywhere(edit)
-        saved = find_scene(replica.show, name, part)
+        saved, origin = find_scene(replica.show, name, part), switcher.cursor(part).scene
         await switcher.observer.record_current({part: (switcher.cursor(part).scene_id, saved.id)})
         entered = await self.calling.enter(saved, is_quiet=True)
         notes = [f"this replaces the earlier {old.name}"] if old else []
+        origin = None if old else origin
+        notes += await in_slices(notes_on_saving(replica.show, self.studio.graph, saved, origin))
         if name.isdecimal() and name != str(entered.number):
             notes.append(f"`scene go {name}` now calls this scene, by its name")
         return replace(
@@ -121,7 +123,7 @@ class SceneRequestHandlers:
     async def _capture(self, scene: Scene) -> tuple[Scene, list[str]]:
         """Return the scene filled from the studio, and a problem for each silent host.
 
-        A silent host keeps its part of the earlier save.
+        For a silent host, the earlier save stays.
         """
         answers = await self.studio.ask_all(
             dict.fromkeys(self.studio.graph.directories, ReadComponentSetupsRequest())
@@ -174,7 +176,7 @@ class SceneRequestHandlers:
                 raise MsnetError(
                     f"there is a scene {name} already. Remove it, or choose another name."
                 )
-            return {scene.key: replace(scene, name=name)} | following_rename(show, scene, name)
+            return {scene.key: replace(scene, name=name)}
 
         return await self.editor.change_everywhere(edit)
 
@@ -204,8 +206,8 @@ def _annotated(show: ShowSnapshot, scene: Scene, note: str | None, calls: dict[s
     for text, name in calls.items():
         if not (part := find_part(show, text)):
             raise MsnetError("a call names a part. Write it as PART=SCENE.")
-        merged[part] = find_scene(show, name, part).name if name else ""
-    kept = {part: merged[part] for part in sorted(merged) if merged[part]}
+        merged[part] = find_scene(show, name, part).id if name else 0
+    kept = {part: merged[part] for part in sorted(merged) if merged[part] in show.places}
     return replace(scene, note=scene.note if note is None else checked_note(note), calls=kept)
 
 

@@ -1,7 +1,7 @@
 """What this host's instruments lack of their scenes: after a jump, or when they are plugged in."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from msnet.kernel.client import KernelClient
 from msnet.kernel.stages import StageRank
@@ -9,7 +9,8 @@ from msnet.model.scene_change import MAIN
 from msnet.model.steps import Steps, at_once
 from msnet.routing.router import RouteManager
 from msnet.show.model.inherited import InheritedStates, Output, settings_in
-from msnet.show.model.records import Scene, SceneEntryMessage, is_one_shot
+from msnet.show.model.records import Scene, SceneEntryMessage, SpareSourceAssignment, is_one_shot
+from msnet.show.model.table import ShowSnapshot
 from msnet.show.scenes.cursor import BegunCall
 from msnet.show.scenes.epoch import SceneRoutingPeriod
 from msnet.show.store.replica import ShowReplica
@@ -35,6 +36,13 @@ class _WatchedInstrument:
             for raw in settings_in(event.raw):
                 self.states[event.port].follow(raw)
 
+    def state_after(self, output: Output, queued: Iterable[SceneEntryMessage]) -> InstrumentState:
+        state = self.states[output[1]].copy()
+        for each in [each for each in queued if (each.address, each.port) == output]:
+            for raw in settings_in(each.message):
+                state.follow(raw)
+        return state
+
 
 class SceneInstrumentStates:
     def __init__(self, router: RouteManager, replica: ShowReplica, has_rebooted: bool) -> None:
@@ -43,13 +51,17 @@ class SceneInstrumentStates:
         self._inherited = InheritedStates(replica.show)
         self._watched: dict[str, _WatchedInstrument | None] = {}  # None is absent
         self._missed: set[str] = set()  # the addresses that were absent at a call
+        self._changed: set[str] = set()  # by `replace`, or made a spare
         self._started_at, self._has_rebooted = router.timeline.now(), has_rebooted
 
     def prepare(self) -> Steps[None]:
         """Work out the states of a changed show, so that no call has to."""
         if self._inherited.show is not (show := self._replica.show):
             found = yield from InheritedStates.of(show, self._router.host)
-            self._inherited = found if show is self._replica.show else self._inherited
+            changed = yield from _changed_instruments(self._inherited.show, show)
+            if show is self._replica.show and self._inherited.show is not show:
+                self._inherited = found
+                self._changed |= changed
 
     def arrivals(self, epoch: SceneRoutingPeriod) -> Iterator[str]:
         """Follow the clients that come and go, and yield those that need their state."""
@@ -58,6 +70,7 @@ class SceneInstrumentStates:
             if gone := self._watched.pop(address):
                 gone.client.input.setting_stages.remove(self)
         self._missed &= named
+        changed, self._changed = self._changed, set()
         for address in sorted(named):
             client, old = self._router.client_at(address), self._watched.get(address)
             if not client:
@@ -68,18 +81,20 @@ class SceneInstrumentStates:
                 is_new &= client.member.role in _INSTRUMENT_ROLES
                 watched = self._watched[address] = _WatchedInstrument(client)
                 client.input.setting_stages.set(self, StageRank.OBSERVER, watched.follow)
-                if address in self._missed or is_new:
+                if address in self._missed or is_new or address in changed:
                     yield address
                 elif is_starting:
                     self._mark_given(address, self._scenes_of(epoch, only_sent=True))
+            elif address in changed:
+                yield address
 
     def restatement(self, address: str, epoch: SceneRoutingPeriod) -> list[SceneEntryMessage]:
         """Return all that the current scenes have for an instrument, but their cues."""
         self._missed.discard(address)
-        inherited, scenes, messages = self._up_to_date(), self._scenes_of(epoch), []
+        inherited, scenes = self._inherited, self._scenes_of(epoch)
+        messages = [each for s in scenes if not s.part for each in self._all_inherited(s, address)]
         for scene in scenes:
-            for output in [each for each in inherited.outputs(scene.part) if each[0] == address]:
-                messages += self._updates(scene, output, InstrumentState(), ())
+            messages += self._all_inherited(scene, address) if scene.part else []
             own = inherited.show.entry_of(scene)
             messages += [each for each in own if each.address == address and not is_one_shot(each)]
         self._mark_given(address, scenes)
@@ -92,38 +107,37 @@ class SceneInstrumentStates:
 
         `queued` are the messages that are yet to be delivered.
         """
-        inherited, change = self._up_to_date(), begun.call.change
-        scene = (
-            inherited.show.scene_of(change) if begun.call.scene and not change.is_quiet else None
-        )
-        self._missed.update(
-            each.address for each in begun.call.entry if self._is_absent(each.address)
-        )
-        messages: list[SceneEntryMessage] = []
-        for output in inherited.outputs(begun.part) if scene else ():
-            assert scene
-            address, port = output
-            if not (watched := self._watched.get(address)):
-                self._missed.add(address)
+        call, change = begun.call, begun.call.change
+        if not (call.is_ours and self._inherited.show.scene_of(change)):
+            at_once(self.prepare())  # a foot switch does not wait for an edit to be worked out
+        self._missed.update(each.address for each in call.entry if self._is_absent(each.address))
+        scene = self._inherited.show.scene_of(change)
+        if not scene or not call.scene or change.is_quiet:
+            return []
+        # Calling a scene again is how a user mends an instrument that msnet cannot see.
+        is_again = change.scene == begun.earlier.scene and not change.song
+        order = self._inherited.show.running_order(scene.part)
+        here, before = (order.index_of(each.scene, each) for each in (change, begun.earlier))
+        is_adjacent = here is not None and before is not None and abs(here - before) == 1
+        messages = []
+        for output in self._inherited.outputs(scene.part):
+            if not (watched := self._watched.get(output[0])):
+                self._missed.add(output[0])
                 continue
-            before = inherited.before(scene, output)
-            given = watched.given.get((scene.part, port))
-            is_step = (
-                change.scene != begun.earlier.scene and given and given.settings == before.settings
-            )
-            watched.given[scene.part, port] = inherited.after(scene, output)
-            if before.settings:
-                has = watched.states[port].copy()
-                for each in [e for e in queued if (e.address, e.port) == output]:
-                    for raw in settings_in(each.message):
-                        has.follow(raw)
-                others = self._set_by_others(scene, output, epoch, bool(is_step))
-                if is_step:  # a controller that was moved since stays, as does the unknown
-                    others |= {
-                        key for key in before.settings if key[0] < 0xC0 or key not in has.settings
-                    }
-                messages += self._updates(scene, output, has, others, reselects=not is_step)
+            has = InstrumentState() if is_again else watched.state_after(output, queued)
+            given = watched.given.get((scene.part, output[1]))
+            watched.given[scene.part, output[1]] = self._inherited.after(scene, output)
+            inherited = self._inherited.before(scene, output).settings
+            is_step = is_adjacent and not is_again and bool(given and given.settings == inherited)
+            skipped = self._set_by_others(scene, output, epoch, is_step)
+            if is_step:  # a controller that was moved since stays, as does the unknown
+                skipped |= {key for key in inherited if key[0] < 0xC0 or key not in has.settings}
+            messages += self._updates(scene, output, has, skipped, reselects=not is_step)
         return messages
+
+    def _all_inherited(self, scene: Scene, address: str) -> list[SceneEntryMessage]:
+        outputs = [each for each in self._inherited.outputs(scene.part) if each[0] == address]
+        return [each for o in outputs for each in self._updates(scene, o, InstrumentState(), ())]
 
     def _updates(
         self,
@@ -136,9 +150,7 @@ class SceneInstrumentStates:
         """Return the messages that bring an output to the state before a scene's own messages."""
         wanted = self._inherited.kept(scene, output)
         wanted.settings = {k: each for k, each in wanted.settings.items() if k not in skipped}
-        if not reselects and all(
-            has.settings[key] == each for key, each in wanted.settings.items()
-        ):
+        if not reselects and wanted.settings.items() <= has.settings.items():
             return []
         return [SceneEntryMessage(output[0], raw, output[1]) for raw in wanted.sync_follower(has)]
 
@@ -158,10 +170,8 @@ class SceneInstrumentStates:
                     watched.given[scene.part, output[1]] = self._inherited.after(scene, output)
 
     def _scenes_of(self, epoch: SceneRoutingPeriod, only_sent: bool = False) -> list[Scene]:
-        """Return the current scenes: the main list's, and then the parts' as they were called."""
-        changes = sorted(
-            (c.change for c in epoch.calls.values()), key=lambda c: (bool(c.part), c.stamp)
-        )
+        """Return the current scenes, in the order in which they were called."""
+        changes = sorted((call.change for call in epoch.calls.values()), key=lambda c: c.stamp)
         counted = (
             each for each in changes if not (only_sent and (each.is_quiet or each.is_nominal))
         )
@@ -170,6 +180,14 @@ class SceneInstrumentStates:
     def _is_absent(self, address: str) -> bool:
         return address in self._inherited.addresses and not self._router.client_at(address)
 
-    def _up_to_date(self) -> InheritedStates:
-        at_once(self.prepare())
-        return self._inherited
+
+def _changed_instruments(before: ShowSnapshot, after: ShowSnapshot) -> Steps[set[str]]:
+    """Return the new spares, and the clients that get other messages since a replacement."""
+    were, are = ({each.spare for each in s.all(SpareSourceAssignment)} for s in (before, after))
+    found = are - were if before.scenes else set()
+    for new in after.scenes:
+        for old in before.scenes_with([new.id]):
+            if old.readdressings != new.readdressings:
+                found |= {each.address for each in {*after.entry_of(new)} - {*before.entry_of(old)}}
+        yield
+    return found

@@ -214,6 +214,7 @@ class StoreShowRecordRequest(ControlRequest[None]):
     """Store one record of a document. A scene replaces the one of its name, whatever its id."""
 
     record: Scene | SceneTrigger | SpareSourceAssignment | BandPart | SetList
+    named: tuple[str, ...] = ()  # the names that the ids in its `calls` or `scenes` stand for
 
 
 @on_the_wire("arrange_show", LOCAL)

@@ -118,8 +118,7 @@ class SceneSwitcher:
         is_back: bool = False,
     ) -> list[SceneChange]:
         """Call a scene, and those of the parts that it calls. Return the changes, its own first."""
-        calls = () if is_quiet else scene.calls.items()
-        called = filter(None, (self._replica.show.scene_named(name, part) for part, name in calls))
+        called = [] if is_quiet else self._replica.show.scenes_with(scene.calls.values())
         own = replace(self._next_change(scene.part, scene.id, index), is_quiet=is_quiet)
         changes = [own, *(replace(self._next_change(s.part, s.id), song=own.stamp) for s in called)]
         changes = [replace(each, is_back=is_back) for each in changes]

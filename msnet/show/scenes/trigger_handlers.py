@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from msnet.control.request import handles
 from msnet.errors import MsnetError
+from msnet.model.scene_change import of_part
 from msnet.show.model.finding import find_part
 from msnet.show.model.records import Changes, SceneTrigger
 from msnet.show.model.table import ShowSnapshot
@@ -47,8 +48,6 @@ class SceneTriggerRequestHandlers:
         show = self.replica.show
         part = find_part(show, request.part)
         known = (trigger.address for trigger in show.all(SceneTrigger) if trigger.part == part)
-        address = await self.editor.find_among(
-            request.address, known, f"no trigger{f' of {part}' * bool(part)}"
-        )
+        address = await self.editor.find_among(request.address, known, f"no trigger{of_part(part)}")
         key = SceneTrigger(address, part=part).key
         return await self.editor.change_everywhere(lambda show: {key: None})

@@ -76,8 +76,8 @@ class SceneTriggerListener:
     def _obeys(self, address: str, event: Event) -> bool:
         """Return whether to obey: not a spare on standby, an entry message's echo, or a flood."""
         context, now = self._router.kernel.context, self._router.timeline.now()
-        calls, echo = self._switcher.epoch.calls, SceneEntryMessage(address, event.raw, event.port)
-        if any(now - each.since < _ECHO_TIME and echo in each.entry for each in calls.values()):
+        echo = SceneEntryMessage(address, event.raw, event.port)
+        if now - self._switcher.entry.sent_at.get(echo, -NEVER) < _ECHO_TIME:
             return False
         if len(self._calls) == MAX_CALLS_PER_SECOND and now - self._calls[0] < SECOND:
             context.dropped["trigger_overrun"] += 1

@@ -12,7 +12,7 @@ from msnet.show.model.records import Changes
 from msnet.show.model.table import ShowSnapshot
 from msnet.show.model.versions import FieldEditStamp
 from msnet.show.store.replica import ShowReplica
-from msnet.show.store.requests import AwaitShowStoredRequest, SendSceneStateRequest
+from msnet.show.store.requests import AwaitShowStoredRequest
 from msnet.state.state_file import NodeStateFile
 from msnet.system.slices import in_slices
 from msnet_protocol.units import SECOND
@@ -58,11 +58,6 @@ class ShowEditor:
             *(f"{host} does not answer, and will catch up when it does" for host in sorted(silent)),
             *(str(failure) for failure in stored.values() if failure),
         ]
-
-    async def send_state_to(self, address: str) -> None:
-        """Put an instrument that is new in the show on its sound. An absent one gets it later."""
-        if address in self.studio.graph.members:
-            await self.studio.ask_all({host_of(address): SendSceneStateRequest(address)})
 
     async def resolve_client(self, text: str, notes: list[str], takes_folder: bool = False) -> str:
         """Return the address of the client named. It may be absent, if its host is known."""

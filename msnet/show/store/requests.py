@@ -34,10 +34,3 @@ class ReadNetworkPartitionRequest(ControlRequest[NetworkPartitionInfo]):
 @on_the_wire("store_show", STUDIO)
 class AwaitShowStoredRequest(ControlRequest[None]):
     """Answer once the show that a host has is in force and stored."""
-
-
-@on_the_wire("send_state", STUDIO, is_change=True)
-class SendSceneStateRequest(ControlRequest[None]):
-    """Send one of the host's instruments what the current scenes have for it."""
-
-    address: str

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from msnet import MsnetError
-from msnet.show.scenes.requests import EditSceneRequest, UseSetListRequest
+from msnet.show.scenes.requests import EditSceneRequest, ReorderSceneRequest, UseSetListRequest
 from msnet.studio import comparing, cue_sheet, document, missing
 from msnet.studio.snapshot import StudioSnapshot
 from tests.rig.nodes import VirtualNodeSocket
@@ -50,6 +50,12 @@ def test_the_doctor_and_diff_name_what_differs_and_open_puts_it_back(duo):
         'change the set list in use: "Friday" instead of none',
     ]
     assert (a.open_document(text), a.document(), differences(a, text)) == ([], text, [])
+
+
+def test_the_doctor_sees_another_order(duo):
+    text = duo.a.document()
+    duo.a.ask(ReorderSceneRequest("sound 3", 1, "ann"))
+    assert unexpected(duo.a, text) == ["the scenes of ann are in another order than in the file."]
 
 
 def test_the_doctor_expects_the_connections_of_the_scene_that_each_part_is_in(duo):

@@ -3,8 +3,12 @@
 import pytest
 
 from msnet import MS, SECOND, MsnetError
-from msnet.show.failover.requests import ListSpareSourcesRequest, RemoveSpareSourceRequest
-from msnet.show.scenes.requests import ReplaceClientRequest
+from msnet.show.failover.requests import (
+    ListSpareSourcesRequest,
+    RemoveSpareSourceRequest,
+    SwitchToSpareRequest,
+)
+from msnet.show.scenes.requests import EditSceneRequest, ReplaceClientRequest
 
 
 def test_the_new_instrument_is_on_its_sound_at_once_and_in_every_scene(studio, duo):
@@ -28,6 +32,44 @@ def test_a_keyboard_is_replaced_in_its_part_trigger_and_spare(studio, duo):
     duo.a.go("1", "ann")
     assert duo.c.undo().what.startswith("replaced a:keys with b:loan")
     assert duo.a.document() == before
+
+
+def test_an_undo_after_other_scenes_gives_the_first_instrument_the_present_one(studio, duo):
+    loan = studio.plug("b:loan")
+    duo.a.connect("keys", "c:piano")
+    duo.a.save("sound 1", part="ann")
+    duo.a.ask(ReplaceClientRequest("c:piano", "b:loan"))
+    duo.a.go("3", "ann")
+    loan.take()
+    for step, playing, silent in ((duo.b.undo, duo.piano, loan), (duo.b.redo, loan, duo.piano)):
+        step()
+        duo.ann.play("90 40 40, 80 40 40", 300 * MS)
+        assert (playing.take(), silent.take()) == ("c0 03, 90 43 40, 80 43 40", "")
+
+
+def test_it_keeps_an_edit_that_is_made_meanwhile(studio, duo):
+    replacing = duo.b.begin(ReplaceClientRequest("c:piano", "c:organ"))
+    duo.b.ask(EditSceneRequest("sound 2", "ann", note="count in"))
+    duo.b.wait(replacing)
+    assert ("count in" in duo.b.document(), "c:piano" in duo.b.document()) == (True, False)
+
+
+def test_a_host_that_it_brings_into_the_scenes_keeps_its_connections(studio):
+    (a,) = studio.start("a")
+    a.connect("keys", "synth")
+    a.save("one")
+    (b,) = studio.start("b")
+    b.connect("pads", "drums")
+    a.ask(ReplaceClientRequest("a:keys", "b:loan"))
+    a.go("one")
+    assert a.patch() == ["b:loan -> a:synth", "b:pads -> b:drums"]
+
+
+def test_it_drops_no_trigger(duo):
+    duo.a.trigger("one", next="control_change 80")
+    duo.a.trigger("two", previous="control_change 81")
+    with pytest.raises(MsnetError, match="both a trigger"):
+        duo.a.ask(ReplaceClientRequest("one", "two"))
 
 
 def test_a_note_that_is_held_meanwhile_ends(studio, duo):
@@ -80,3 +122,52 @@ def test_it_plays_on_when_the_mains_host_dies(studio, duo):
     duo.a.ask(RemoveSpareSourceRequest("b:second"))
     studio.run(SECOND)
     assert second.unsettled() == []
+
+
+def test_a_spare_that_an_undo_brings_back_is_on_its_sound(studio, duo):
+    second = studio.plug("b:second")
+    duo.a.spare("b:second", "c:piano")
+    duo.a.ask(RemoveSpareSourceRequest("b:second"))
+    duo.a.go("Two")
+    duo.a.undo()
+    studio.run(SECOND)
+    assert second.programs == {0: 3}
+
+
+def test_a_spare_has_its_mains_delay_and_its_own_connection_too(studio, a):
+    keys, synth = studio.patched(delay_ms=100, channels=[0])
+    second = studio.plug("b:second")
+    a.connect("keys", "b:second", channels=[9])
+    a.spare("b:second", "b:synth")
+    a.save("one", ("b:synth", "c0 01"))
+    keys.play("90 40 40", 10 * MS)
+    a.go("one")
+    keys.play("99 24 40", SECOND)
+    assert (synth.hex, second.hex) == ("90 40 40, c0 01", "90 40 40, c0 01, 99 24 40")
+
+
+def test_a_loop_that_a_spare_closes_is_cut(studio, a):
+    keys, synth = studio.plug("a:keys"), studio.plug("a:synth")
+    for name in ("x", "y", "fx"):
+        a.component("transpose", name)
+    for ends in (("keys", "x"), ("x", "y"), ("y", "synth"), ("y", "fx")):
+        a.connect(*ends, delay_ms=1)
+    a.spare("a:x", "a:fx")
+    keys.play("90 40 40, 80 40 40", 3 * SECOND)
+    synth.take()
+    studio.run(SECOND)
+    assert (synth.hex, len(a.cut())) == ("", 1)
+
+
+def test_a_loop_through_a_spares_thru_is_cut(studio, a):
+    keys, piano = studio.plug("a:keys"), studio.plug("a:piano")
+    studio.plug("b:second", thru_after=2 * MS)
+    a.component("transpose", "up")
+    for ends in (("keys", "up"), ("up", "piano"), ("b:second", "up")):
+        a.connect(*ends)
+    a.spare("b:second", "a:piano")
+    a.ask(SwitchToSpareRequest("b:second"))
+    keys.play("90 40 40, 80 40 40", 15 * SECOND)
+    piano.take()
+    studio.run(SECOND)
+    assert (piano.hex, len(a.cut())) == ("", 1)

@@ -3,6 +3,7 @@
 import pytest
 
 from msnet import MS, SECOND, MsnetError
+from msnet.control.requests.hosts import AwaitHostInSyncRequest
 from msnet.control.requests.patching import ChangeClientFolderRequest
 from msnet.show.scenes.requests import (
     AddPartRequest,
@@ -93,40 +94,62 @@ def test_each_part_comes_back_in_its_scene_after_a_power_cut(studio, duo):
     assert both_play(duo) == ("90 41 40, 80 41 40", "90 43 40, 80 43 40")
 
 
-def test_a_player_who_steps_while_cut_off_keeps_that_scene(studio, duo):
-    studio.part("ab", "bc")
-    studio.run(10 * SECOND)
-    duo.b.go("3", "bob")
-    duo.a.go("2", "ann")
-    studio.part()
-    studio.run(10 * SECOND)
-    assert [current(host) for host in (duo.a, duo.b, duo.c)] == [["sound 2", "sound 3"]] * 3
-    assert (duo.piano.programs, duo.organ.programs) == ({0: 2}, {0: 3})
+def test_a_song_called_on_two_hosts_while_a_part_steps_fires_its_cue_once(studio, duo):
+    desk, pedals = studio.plug("c:desk"), [studio.plug("b:pedal"), studio.plug("a:pedal")]
+    duo.a.save("Three", ("c:desk", cue := "f0 7f 01 02 01 01 f7"))
+    for pedal in pedals:
+        duo.a.trigger(pedal.address, programs=15)
+    duo.a.trigger("keys", next="control_change 80", part="ann")
+    duo.a.go("One")
+    studio.run(5 * SECOND)
+    duo.ann.play("b0 50 7f")
+    for pedal in pedals:
+        pedal.play("cf 02")
+    studio.run(5 * SECOND)
+    assert desk.hex == cue
 
 
-def test_what_is_edited_apart_is_merged(studio, duo):
-    studio.part("ab", "bc")
+@pytest.mark.parametrize("songs", [("Two", "Three"), ("Three", "Two")])
+def test_of_two_songs_called_at_once_the_parts_follow_the_winner(studio, duo, songs):
+    duo.a.save("Three", calls={"bob": "3"})
+    duo.a.go("One")
+    studio.run(5 * SECOND)
+    for host, song in zip((duo.a, duo.b), songs, strict=True):
+        host.begin(GoToSceneRequest(song))
     studio.run(10 * SECOND)
-    duo.b.save("sound 4", part="bob")
-    duo.b.add_part("cy", "pads")
-    duo.b.use_set_list("Friday", "Two", "One")
-    duo.a.save("sound 4", part="ann")
-    studio.part()
-    studio.run(10 * SECOND)
-    assert duo.a.document() == duo.b.document()
-    assert [len(duo.c.scenes(part)) for part in ("ann", "bob", "cy")] == [4, 4, 0]
-    assert duo.c.ask(ListScenesRequest()).setlist.scenes == ["Two", "One"]
+    song = duo.c.ask(ListScenesRequest()).current
+    assert current(duo.c)[1] == {"Two": "sound 2", "Three": "sound 3"}[song]
 
 
-def test_a_call_of_a_scene_that_was_removed_meanwhile_is_named_and_still_saves(studio, duo):
-    studio.part("ab", "bc")
-    studio.run(10 * SECOND)
-    duo.b.ask(RemoveSceneRequest("sound 3", "bob"))
-    duo.a.ask(EditSceneRequest("One", calls={"bob": "sound 3"}))
-    studio.part()
-    studio.run(10 * SECOND)
-    assert duo.c.go("One").problems == ["the part bob has no scene sound 3, and stays as it is"]
-    assert duo.c.open_document(duo.c.document()) == []
+def test_a_replugged_instrument_gets_the_program_of_the_last_call(studio, duo):
+    duo.a.save("Three", ("c:piano", "c0 09"))
+    duo.a.go("Three")
+    duo.piano.unplug()
+    piano = studio.plug("c:piano")
+    studio.run(SECOND)
+    assert piano.programs == {0: 9}
+
+
+def test_saving_says_where_a_scene_will_not_sound_as_it_was_tried(duo):
+    duo.a.component("transpose", "fifth")
+    duo.a.connect("keys", "fifth")
+    outside, inherited = duo.a.save("sound 4", part="ann").notes
+    assert "run `msnet part add ann a:fifth`" in outside
+    assert inherited.startswith("it inherits other programs or controllers than sound 1 has")
+    assert duo.a.save("sound 4").notes == [
+        "this is the main list's. For the scene of ann, add --part ann"
+    ]
+
+
+def test_a_new_host_is_soon_in_step_after_a_part_was_removed(studio, duo):
+    duo.a.add_part("cy", "pads")
+    duo.a.save("one", part="cy")
+    duo.a.ask(RemovePartRequest("cy"))
+    (d,) = studio.start("d")
+    studio.run(20 * SECOND)
+    began = studio.world.now
+    assert d.ask(AwaitHostInSyncRequest("a"))
+    assert studio.world.now - began < SECOND
 
 
 def test_songs_follow_a_renamed_scene_and_a_move_stays_in_its_list(duo):
@@ -167,7 +190,7 @@ def test_a_removed_part_plays_on_and_one_undo_brings_it_back(duo):
         (SaveSceneRequest("X", note="\x1b[2J"), "plain text"),
         (GoToSceneRequest("sound 1"), "The part ann has one"),
         (RemoveSceneRequest("sound 1", "ann"), "sound 1 of ann is used by the scene One"),
-        (RemovePartRequest("ann"), "is used by the scene One"),
+        (RemovePartRequest("ann"), "of ann is used by the scene"),
         (RemovePartRequest("ann", ("b:keys",)), "not in the part ann"),
     ],
 )

@@ -18,7 +18,7 @@ from msnet.control.requests.patching import (
 )
 from msnet.model.directory import PatchConnection
 from msnet.show.history.requests import AnnounceSummariesRequest, ListHistoryRequest, UndoRequest
-from msnet.show.scenes.requests import GoToSceneRequest, SaveSceneRequest
+from msnet.show.scenes.requests import GoToSceneRequest, ReplaceClientRequest, SaveSceneRequest
 from msnet.system import files
 from tests.rig.midi_files import END, NOTE, smf
 from tests.rig.nodes import VirtualStudio
@@ -30,6 +30,7 @@ CHANGES = {
     ),
     "move": MoveToFolderRequest("b:fx", "b:rack/"),
     "forget": ForgetHostRequest("gone"),
+    "replace": ReplaceClientRequest("a:keys", "c:loan"),
     "save": SaveSceneRequest("One"),
     "go": GoToSceneRequest("Two"),
     "put": WriteFileChunkRequest("x.mid", 2, len(NEW_SONG), 0, NEW_SONG, force=True),

@@ -55,6 +55,40 @@ def test_a_fader_that_the_player_moved_stays_at_the_next_step(a, rig):
     assert synth.controls[0, 7] == 0x10
 
 
+def test_a_jump_puts_that_fader_back(a, rig):
+    keys, synth = rig
+    a.save("five")
+    a.save("six")
+    a.go("four")
+    keys.play("b0 07 10", 300 * MS)
+    a.go("six")
+    assert synth.controls[0, 7] == 0x20
+
+
+def test_a_low_byte_keeps_the_high_byte_that_it_inherits(a, rig):
+    a.save("five", ("b:synth", "b0 27 10"))
+    a.go("one")
+    a.go("five")
+    assert (rig[1].controls[0, 7], rig[1].controls[0, 39]) == (0x20, 0x10)
+
+
+def test_calling_a_scene_again_mends_an_instrument_behind_a_cable(a, rig):
+    a.go("three")
+    rig[1].programs.clear()
+    a.go("three")
+    assert rig[1].programs == {0: 1, 1: 2}
+
+
+def test_the_echo_of_an_inherited_program_calls_no_scene(studio, a):
+    studio.plug("a:board", thru_after=2 * MS)
+    a.save("one", ("a:board", "c0 00"))
+    a.save("two")
+    a.trigger("board", programs=0)
+    a.go("two")
+    studio.run(2 * SECOND)
+    assert a.scenes() == ["one", "two*"]
+
+
 def test_an_instrument_that_is_replugged_gets_its_state_and_no_cue(studio, a, rig):
     a.go("two")
     rig[1].unplug()
