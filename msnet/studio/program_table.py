@@ -1,8 +1,8 @@
 """Reads a CSV table of programs: which one of a new instrument stands for each of the old."""
 
+import contextlib
 import csv
 import io
-import re
 from pathlib import Path
 
 from msnet.errors import MsnetError, printable
@@ -11,7 +11,7 @@ from msnet.system import files
 MAX_TABLE_BYTES = 2**20
 _DELIMITERS = ",;\t"
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_NUMBER = re.compile(r"([0-9]{1,9})(?:[.,]0*)?")  # a spreadsheet may add decimals
+_SUM_LABELS = {"total", "sum"}
 
 _Row = tuple[int, list[str]]  # with its number
 
@@ -45,7 +45,8 @@ def _rows_of(text: str, path: Path) -> list[_Row]:
             if header.count("old") + header.count("new") > 2:
                 raise MsnetError(f"{path} has two columns `old`, or two `new`. Keep one of each.")
             columns = header.index("old"), header.index("new")
-            pairs = ((n, ["".join(row[c : c + 1]) for c in columns]) for n, row in rows[number:])
+            below = (row for row in rows[number:] if _SUM_LABELS.isdisjoint(row[1]))
+            pairs = ((n, ["".join(row[c : c + 1]) for c in columns]) for n, row in below)
             return [(n, pair) for n, pair in pairs if any(pair) and pair != ["old", "new"]]
     raise MsnetError(f"{path} has no header row with the columns `old` and `new`. Save it as CSV.")
 
@@ -53,9 +54,8 @@ def _rows_of(text: str, path: Path) -> list[_Row]:
 def _program(cell: str, place: str) -> int:
     if not cell:
         raise MsnetError(f"{place} has only one of `old` and `new`. Fill in both, or neither.")
-    if not (found := _NUMBER.fullmatch(cell)) or int(found[1]) > 127:
-        hint = "Subtract 1 from all, if yours count from 1." * (cell == "128")
-        raise MsnetError(
-            f"{place}: {printable(cell[:40])} is no program. They go from 0 to 127. {hint}".strip()
-        )
-    return int(found[1])
+    with contextlib.suppress(ValueError):
+        if (number := float(cell.replace(",", "."))) in range(128):  # a spreadsheet adds decimals
+            return int(number)
+    hint = " Subtract 1 from all, if yours count from 1." * (cell == "128")
+    raise MsnetError(f"{place}: {printable(cell[:40])} is no program. They go from 0 to 127.{hint}")

@@ -17,6 +17,7 @@ def read(tmp_path):
     "content",
     [
         b"old,new\n0,12\n5,127",
+        b"sound,old,new\n,0,1.2e+01\n,5,127\nTotal,5,139",
         b"\xef\xbb\xbfOld;New\r\n0;12\r\n;\r\n\r\n5;127\r\n",
         b"sep=;\nSounds, for the loan;;\n\nsound; NEW ;old\nFl\xfcgel;12,0;000\nAct 2;;\n;127;5\n",
         b'"old","new","note"\n"0","12","two\nlines"\n5,127\n5,127\nold,new\n',

@@ -10,7 +10,7 @@ from collections import deque
 from msnet.errors import MsnetError
 from msnet.model.address import host_of
 from msnet.model.directory import ClientDirectoryDelta, PatchConnection
-from msnet.model.history import as_change
+from msnet.model.history import current_change
 from msnet.model.scene_change import NO_CURRENT_SCENES, SceneChange
 from msnet.model.steps import WHOLE_SLICE, Steps
 from msnet.routing.router import RouteManager
@@ -53,8 +53,9 @@ class ReaddressedSceneFollower:
                 yield from WHOLE_SLICE
 
     async def _apply(self) -> None:
+        current_change.set(None)  # the history has the change that led to this
         while self._edits:
-            with contextlib.suppress(MsnetError), as_change(None):
+            with contextlib.suppress(MsnetError):
                 await self._apply_one(self._edits.popleft())
 
     async def _apply_one(self, edit: _Edit) -> None:
