@@ -25,7 +25,7 @@ from msnet.errors import did_you_mean, printable
 
 @click.group()
 def bridge() -> None:
-    """Talk to RTP-MIDI, ipMIDI and Network MIDI 2.0 gear."""
+    """Talk to RTP-MIDI, ipMIDI, Network MIDI 2.0 and OSC gear."""
 
 
 class _AddBridgeCommandGroup(click.Group):
@@ -131,6 +131,8 @@ def list_bridges(as_json: bool) -> None:
         waiting = (i for i in each.invitations or () if i.state != "connected")
         lines = [f"{i.invite} {i.problem or 'is being invited.'}" for i in waiting]
         for line in [*lines, *(each.turned_away or ())] or filter(None, [each.problem]):
+            print(printable(f"{name}: {line}"))
+        for line in each.ignored or ():
             print(printable(f"{name}: {line}"))
 
 

@@ -3,13 +3,15 @@
 import click
 
 from msnet.cli.options import ADDRESS, ask, json_option, node_option
-from msnet.cli.output import print_json, print_table
+from msnet.cli.output import print_json, print_notes, print_table
 from msnet.control.requests.drivers import (
     AddVirtualPortRequest,
     ChangePortMapRequest,
     ListPortMapRequest,
+    MirrorPortsRequest,
     RemoveVirtualPortRequest,
 )
+from msnet.model.address import unescape
 
 
 @click.group()
@@ -31,6 +33,27 @@ def add_port(name: str) -> None:
 def remove_port(name: str) -> None:
     """Remove a port."""
     ask(RemoveVirtualPortRequest(name))
+
+
+@port.command()
+@click.argument("addresses", type=ADDRESS, nargs=-1, required=True, metavar="ADDRESS|HOST:...")
+@node_option
+def mirror(addresses: tuple[str, ...]) -> None:
+    """Make a port here for each of these instruments, or for every device of a host."""
+    made = ask(MirrorPortsRequest(list(addresses)))
+    print_notes(made.notes)
+    print_table(["port", "instrument"], [(unescape(n), each) for each, n in made.ports.items()])
+
+
+@port.command()
+@click.argument("addresses", type=ADDRESS, nargs=-1, required=True, metavar="ADDRESS|HOST:...")
+@node_option
+def unmirror(addresses: tuple[str, ...]) -> None:
+    """Remove the ports that `port mirror` made for these, with their connections."""
+    removed = ask(MirrorPortsRequest(list(addresses), is_removal=True))
+    print_notes(removed.notes)
+    for name in removed.ports.values():
+        print(f"removed the port {unescape(name)}")
 
 
 @click.group("map")

@@ -14,6 +14,7 @@ from msnet.client.finding import NodeWithName
 from msnet.errors import MsnetError
 from msnet.kernel.timeline import Task
 from msnet.model.change import Change
+from msnet.model.tables import Value
 from msnet.show.history.requests import HistoryEntry
 from msnet_protocol.midi.event import Event
 
@@ -133,6 +134,18 @@ class BlockingClient:
 
     def disconnect(self, source: str, destination: str) -> None:
         self._background.wait(self._client.disconnect(source, destination))
+
+    def start(self, component: str, address: str, /, **settings: Value) -> str:
+        return self._background.wait(self._client.start(component, address, **settings))
+
+    def set(self, address: str, /, **settings: Value) -> None:
+        self._background.wait(self._client.set(address, **settings))
+
+    def get(self, address: str) -> dict[str, Value]:
+        return self._background.wait(self._client.get(address))
+
+    def stop(self, address: str) -> None:
+        self._background.wait(self._client.stop(address))
 
     def go_to_scene(self, scene: str | int, part: str | None = None) -> str:
         return self._background.wait(self._client.go_to_scene(scene, part))

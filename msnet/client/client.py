@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import itertools
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, Self, TypeVar
 
@@ -25,12 +26,18 @@ from msnet.control.requests.clients import (
     WatchStudioChangesRequest,
     WatchTimeCodeRequest,
 )
+from msnet.control.requests.components import (
+    ComponentSettingsRequest,
+    StartComponentRequest,
+    StopComponentRequest,
+)
 from msnet.control.requests.patching import ConnectRequest, DisconnectRequest
 from msnet.control.requests.status import ListStudioRequest, PingRequest
 from msnet.errors import MsnetError, NodeGone, raise_problems
 from msnet.kernel.timeline import Task
 from msnet.model.change import Change
 from msnet.model.filter import EventFilter
+from msnet.model.tables import Value
 from msnet.show.history.requests import HistoryEntry, ListHistoryRequest, UndoRequest
 from msnet.show.scenes.requests import GoToSceneRequest
 from msnet_protocol.midi.event import Event, in_range
@@ -49,7 +56,7 @@ class Client:
 
     With `timeline="smpte"`, dates are positions of the tape whose time code the node follows.
     With `plain=True`, it receives MIDI 1.0 messages only: a note with a duration comes as a
-    note-on and a note-off. With `reconnect=True`, it outlives a restart of its node.
+    note-on and a note-off. With `reconnect=True`, it waits for its node, and outlives a restart.
     """
 
     def __init__(
@@ -76,8 +83,7 @@ class Client:
 
     async def __aenter__(self) -> Self:
         core = self._core
-        self._location = find_node(self._node)
-        self._socket = await AsyncNodeSocket.open(*self._location, self._handle_message)
+        await self._open_first_socket()
         session = self._socket.session
         clock = self._clock_class(session.now, session.clock_offset)
         core.start(clock, self._transmit)
@@ -219,6 +225,22 @@ class Client:
     async def disconnect(self, source: str, destination: str) -> None:
         await self._ask(DisconnectRequest(source, destination))
 
+    async def start(self, component: str, address: str, /, **settings: Value) -> str:
+        """Start a component, as `msnet start` does, and return its address."""
+        return await self._ask(StartComponentRequest(component, address, {**settings}))
+
+    async def set(self, address: str, /, **settings: Value) -> None:
+        """Change all of these settings of a component, or none."""
+        await self._ask(ComponentSettingsRequest(address, settings))
+
+    async def get(self, address: str) -> dict[str, Value]:
+        """Return a component's settings."""
+        return await self._ask(ComponentSettingsRequest(address, {}))
+
+    async def stop(self, address: str) -> None:
+        """Stop a component."""
+        await self._ask(StopComponentRequest(address))
+
     async def go_to_scene(self, scene: str | int, part: str | None = None) -> str:
         """Go to a scene and return its name. If a host fails, the rest change, and it raises."""
         entered = await self._ask(GoToSceneRequest(str(scene), part or ""))
@@ -265,6 +287,19 @@ class Client:
     async def clients(self) -> list[str]:
         """Return the address of each client of the studio."""
         return [client.address for client in (await self._ask(ListStudioRequest())).clients]
+
+    async def _open_first_socket(self) -> None:
+        for attempt in itertools.count():
+            self._location = find_node(self._node)
+            try:
+                self._socket = await AsyncNodeSocket.open(*self._location, self._handle_message)
+                return
+            except NodeGone as gone:
+                if not self._subscriptions:
+                    raise
+                if not attempt:
+                    log.warning("%s waits for its node: %s", self.address, gone)
+            await asyncio.sleep(RECONNECT_SECONDS)
 
     async def _ask(self, request: ControlRequest[R]) -> R:
         self._core.check_open()

@@ -75,6 +75,7 @@ class Bundle(Component):
             EventRoutingKernel(INSIDE, KernelSharedState(outer.timeline, outer)),
             self._network_delay,
         )
+        router.is_on_loopback = self._is_on_loopback
         self._guard = FeedbackLoopBreaker(router)
         self._parts: list[RunningComponent] = []
         self._edge = router.open(addresses.path_of(EDGE), "edge", self.send)

@@ -5,6 +5,7 @@ import dataclasses
 from msnet.components.autostart import AutostartComponent, autostart_flag
 from msnet.components.settings import Choice, Number, Text
 from msnet.components.transport import StartStopComponent, mmc_device
+from msnet.kernel.look_ahead import LookAhead
 from msnet_protocol.midi import timecode
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.tempo import TICKS_PER_BEAT
@@ -17,6 +18,7 @@ class Clock(StartStopComponent):
     """Sends MIDI clock, with start, stop and song position."""
 
     signature = "CLCK"
+    _look_ahead = LookAhead.AT_SOURCE
     bpm = Number(120.0, 20.0, 400.0, "Beats a minute.")
     device = mmc_device()
     _ticks = 0
@@ -24,7 +26,7 @@ class Clock(StartStopComponent):
 
     def stop(self) -> None:
         if self.running and self._has_had_listener:
-            self._client.send_now(Event.make("stop", date=self.now()))
+            self._client.send_now(Event.make("stop", date=max(self.now(), self._sent_ahead_to)))
 
     def time_of_beat(self, beat: float) -> int:
         return round(beat * 60 * SECOND / self.bpm)
@@ -32,18 +34,18 @@ class Clock(StartStopComponent):
     def locate(self, time: int, date: int) -> None:
         sixteenths = min(round(4 * time * self.bpm / (60 * SECOND)), 16383)
         self._ticks = sixteenths * TICKS_PER_SIXTEENTH
-        self.send(Event.make("songpos", pos=sixteenths, date=date))
+        self._send_ahead(Event.make("songpos", pos=sixteenths, date=date))
 
     def moved(self, date: int) -> None:
         self._has_had_listener = self._has_had_listener or bool(self._client.routes.destinations)
         status = STOP if not self.running else CONTINUE if self._ticks else START
-        self.send(Event(bytes([status]), date))
+        self._send_ahead(Event(bytes([status]), date))
 
     def step(self, date: int) -> float:
         if not self._has_had_listener and self._client.routes.destinations:
             self.moved(date)
         self._ticks += self._has_had_listener
-        self.send(Event(b"\xf8", date))
+        self._send_ahead(Event(b"\xf8", date))
         return 60 * SECOND / self.bpm / TICKS_PER_BEAT
 
 
@@ -58,6 +60,7 @@ class TimecodeGenerator(AutostartComponent, StartStopComponent):
     """Sends MIDI Time Code."""
 
     signature = "MTCG"
+    _look_ahead = LookAhead.AT_SOURCE
     fps = Choice(["25", "24", "29.97", "30"], "Frames a second. 29.97 is drop-frame.")
     bpm = Number(120.0, 20.0, 400.0, "The tempo by which a song position becomes a time.")
     device = mmc_device()
@@ -81,7 +84,7 @@ class TimecodeGenerator(AutostartComponent, StartStopComponent):
         return round(beat * 60 * SECOND / self.bpm)
 
     def locate(self, time: int, date: int) -> None:
-        self.send(Event(timecode.full_frame(self._set_position(time)), date))
+        self._send_ahead(Event(timecode.full_frame(self._set_position(time)), date))
 
     def _set_position(self, time: int) -> Timecode:
         self._fps = float(self.fps)
@@ -92,6 +95,6 @@ class TimecodeGenerator(AutostartComponent, StartStopComponent):
 
     def step(self, date: int) -> float:
         position = Timecode.from_frame_count((self._quarters - self._piece) // 4, self._fps)
-        self.send(Event(timecode.quarter_frames(position)[self._piece], date))
+        self._send_ahead(Event(timecode.quarter_frames(position)[self._piece], date))
         self._quarters, self._piece = self._quarters + 1, (self._piece + 1) % 8
         return float(timecode.frame_length(self._fps)) / 4

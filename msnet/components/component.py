@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 
 from msnet.components.settings import ComponentSetting
 from msnet.kernel.client import KernelClient
+from msnet.kernel.look_ahead import LookAhead
 from msnet.kernel.timeline import Task
-from msnet.model.tables import Table, normalize_keys
+from msnet.model.tables import Table, Value, normalize_keys
 from msnet_protocol.midi.event import Event
 
 
@@ -24,11 +25,14 @@ class Component:
     signature: ClassVar[str]  # four ASCII characters, unlike any other component's
     # Whether an earlier scene's events go to a shallow copy that has that scene's settings
     _keeps_old_scene_settings: ClassVar[bool] = False
+    _look_ahead: ClassVar[LookAhead] = LookAhead.NONE  # any other sends by `_send_ahead`
 
     def __init__(self, client: KernelClient, folder: Path) -> None:
         self._client = client
         self._folder = folder
         self._network_delay = 0
+        self._is_on_loopback = False  # its node may use no other interface
+        self._sent_ahead_to = 0
         self._is_put_back = False  # by an undo, which starts no player
         self._report_own_change: Callable[[], None] = lambda: None  # when it sets a setting itself
         self._source_address: Callable[[], str] = str  # valid once the input tracks sources
@@ -56,6 +60,11 @@ class Component:
         return client.call_at(
             date, self._run_task, function, arguments, keeps_epoch=self._keeps_old_scene_settings
         )
+
+    def _send_ahead(self, event: Event) -> None:
+        """Send a generator's event, which comes no earlier than those that it has sent ahead."""
+        date = self._sent_ahead_to = max(event.date or self.now(), self._sent_ahead_to)
+        self._client.send_ahead(Event(event.raw, date, event.port))
 
     def _run_task(self, function: Callable[..., object], arguments: tuple[Any, ...]) -> None:
         try:
@@ -100,6 +109,10 @@ class Component:
     @classmethod
     def _check_files(cls, state: Table, folder: Path) -> None:
         """Check the files that the state names. Runs after `_checked`, in the disk thread."""
+
+    def _readings(self) -> dict[str, Value]:
+        """Return what `get` shows beside the settings."""
+        return {}
 
     def _state(self) -> Table:
         return {key: getattr(self, key) for key in self._settings()}

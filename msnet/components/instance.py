@@ -54,11 +54,18 @@ class RunningComponent:
         self._epoch = self._epochs.current
         self._by_epoch = WeakKeyDictionary[RouteEpoch, Component]()
         self.client = router.open(
-            path, "component", self._receive, component=name, signature=kind.signature
+            path,
+            "component",
+            self._receive,
+            component=name,
+            signature=kind.signature,
+            looks_ahead=bool(kind._look_ahead),
         )
+        self.client.routes.look_ahead = kind._look_ahead
         try:
             self.component = kind(self.client, folder)
             self.component._network_delay = router.graph.network_delay
+            self.component._is_on_loopback = router.is_on_loopback
             self.component._is_put_back = is_put_back
             self.component._report_own_change = lambda: on_change(self)
             self.component._source_address = self._source_address

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 ENTRY_POINTS = "msnet.components"
 COMBINED_KINDS = ("bundle", "fused")  # defined by their state, so started from recipes
 
+uninstalled: dict[str, type[Component]] = {}  # those that a test has given `msnet.testing`
+
 
 @functools.cache
 def _installed() -> "EntryPoints":
@@ -34,13 +36,13 @@ def normalise_name(name: str) -> str:
 
 
 def find(name: str) -> type[Component]:
-    if name not in names():
+    if name not in uninstalled and name not in names():
         raise MsnetError(
             f"no component is named {printable(name)}.{did_you_mean(name, names())} "
             "See `msnet components`."
         )
     try:
-        kind: type[Component] = _installed()[name].load()
+        kind: type[Component] = uninstalled.get(name) or _installed()[name].load()
         if len(kind.signature.encode("ascii")) != 4:
             raise ValueError("its signature is not four characters")
     except Exception as error:  # another package's code may fail in any way

@@ -4,15 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from msnet.components.rules import (
-    BEND,
-    CONTROL,
-    NOTE_ON,
-    PRESSURE,
-    PROGRAM,
     RemapRule,
-    RemapRuleSourceOrTarget,
 )
 from msnet.kernel.timeline import TimedCallScheduler
+from msnet.model.rule_side import BEND, CONTROL, NOTE_ON, PRESSURE, PROGRAM, RuleSide
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import (
     HeldNotes,
@@ -199,7 +194,7 @@ def _rule_output(rule: RemapRule, raw: bytes, was_pressed: bool, is_hit: bool) -
     return [head + bytes([value])]
 
 
-def _fraction_of(source: RemapRuleSourceOrTarget, raw: bytes, is_centred: bool) -> float:
+def _fraction_of(source: RuleSide, raw: bytes, is_centred: bool) -> float:
     """Return the source's value from 0 to 1. A key, or one program, is a switch."""
     if source.status == BEND:
         return (raw[1] | raw[2] << 7) / 16383
@@ -209,6 +204,6 @@ def _fraction_of(source: RemapRuleSourceOrTarget, raw: bytes, is_centred: bool) 
     return 8192 / 16383 if is_middle else raw[-1] / 127
 
 
-def _scaled(fraction: float, target: RemapRuleSourceOrTarget) -> int:
+def _scaled(fraction: float, target: RuleSide) -> int:
     low, high = target.span or target.limits
     return round(low + fraction * (high - low))

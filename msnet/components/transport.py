@@ -94,7 +94,8 @@ class StartStopComponent(Component):
 
     def _schedule(self, date: float) -> None:
         if self.running:
-            self._next_step = self.call_at(round(date), self._step, date)
+            lead = self._client.routes.lead() if self._look_ahead else 0
+            self._next_step = self.call_at(round(date) - lead, self._step, date)
 
     def _step(self, date: float) -> None:
         if self.now() - date > _MAX_LATENESS:  # the machine slept: go on from here, without a burst

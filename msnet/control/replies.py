@@ -279,6 +279,11 @@ class BridgeInvitation(Struct):
     problem: str
 
 
+class MirrorReply(Struct):
+    ports: dict[str, str]  # the name of each, by its instrument's address
+    notes: list[str]
+
+
 class BridgeStats(Struct, omit_defaults=True):
     kind: str
     number: int | None = None
@@ -294,6 +299,9 @@ class BridgeStats(Struct, omit_defaults=True):
     turned_away: list[str] | None = None
     admitted: list[str] | None = None
     open_s: int | None = None  # for how long it still admits whoever comes
+    send: list[str] | None = None
+    rules: list[str] | None = None
+    ignored: list[str] | None = None  # a sentence on each of the latest messages that did nothing
 
 
 class NonMemberNodeReport(Struct):

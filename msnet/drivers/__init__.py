@@ -4,6 +4,6 @@ The names here and in `msnet.drivers.bridge` are public. The other modules are p
 """
 
 from msnet.drivers.device import DeviceTraits
-from msnet.drivers.driver import Driver, DriverClient, DriverNode, option
+from msnet.drivers.driver import Driver, DriverClient, DriverNode, ScenePosition, option
 
-__all__ = ["DeviceTraits", "Driver", "DriverClient", "DriverNode", "option"]
+__all__ = ["DeviceTraits", "Driver", "DriverClient", "DriverNode", "ScenePosition", "option"]

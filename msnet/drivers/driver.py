@@ -1,7 +1,7 @@
 """The public base class of a driver, and the interfaces that the node gives it."""
 
 from collections.abc import Awaitable, Callable
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import msgspec
 
@@ -43,6 +43,13 @@ class DriverClient(Protocol):
         """Remove the client. A device that has gone gets its releases when it is back."""
 
 
+class ScenePosition(NamedTuple):
+    """The names of a list's current scene, and of the one that `next` leads to. None is ""."""
+
+    current: str
+    upcoming: str
+
+
 class DriverNode(Protocol):
     """The node, as one driver sees it. Call it only from the node's event loop."""
 
@@ -70,6 +77,17 @@ class DriverNode(Protocol):
         """Have the log and `msnet doctor` say why the driver cannot play."""
 
     def clear_problem(self) -> None: ...
+
+    async def go_to_scene(self, scene: str, part: str = "") -> None:
+        """Change scene as `msnet scene go` does, or raise MsnetError."""
+
+    async def panic(self) -> None: ...
+
+    def scenes(self) -> dict[str, ScenePosition]:
+        """Return where each part is, and under "" the main list."""
+
+    def watch_scenes(self, callback: Callable[[], None]) -> None:
+        """Have `callback` called whenever `scenes` may have changed, while the driver runs."""
 
 
 class Driver:

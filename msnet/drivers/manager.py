@@ -5,13 +5,14 @@ import hashlib
 import logging
 from collections.abc import Callable
 from pathlib import Path
+from typing import Protocol
 
 import msgspec
 
 from msnet.control.replies import BridgeStats
 from msnet.drivers.bridge import Bridge
 from msnet.drivers.device import DeviceTraits, PortDirection
-from msnet.drivers.driver import Driver
+from msnet.drivers.driver import Driver, ScenePosition
 from msnet.drivers.registry import BrokenDriverError, load_driver
 from msnet.drivers.slots.held_notes_file import HeldNotesFile
 from msnet.drivers.slots.pacer import OutputRateLimit
@@ -39,7 +40,17 @@ _CLOSE_TIMEOUT_SECONDS = 0.3
 log = logging.getLogger(__name__)
 
 
+class ShowAccess(Protocol):
+    """What drivers may do with the show."""
+
+    async def go_to_scene(self, scene: str, part: str = "") -> None: ...
+    async def panic(self) -> None: ...
+    def scenes(self) -> dict[str, ScenePosition]: ...
+
+
 class DriverManager:
+    show: ShowAccess  # set before it starts
+
     def __init__(
         self,
         router: RouteManager,
@@ -55,6 +66,7 @@ class DriverManager:
         self.port_map = LogicalPortMap(router, self.slots)
         self.drivers: dict[str, Driver] = {}
         self.problems: dict[str, DeviceProblem] = {}  # by driver: why it cannot run or play
+        self.scene_watchers: dict[str, Callable[[], None]] = {}  # by driver
         self._slots_by_client: dict[int, DeviceClientAdapter] = {}
         self.disk = disk
         self.folder = folder
@@ -121,12 +133,20 @@ class DriverManager:
         self.drivers[name] = driver
 
     async def remove(self, name: str) -> None:
+        self.scene_watchers.pop(name, None)
         if driver := self.drivers.pop(name, None):
             try:
                 await driver.close()
             except Exception:  # another package's code must not keep the node from stopping
                 log.exception("the driver %s failed to close", name)
         self.problems.pop(name, None)
+
+    def tell_scene_watchers(self) -> None:
+        for name in self.scene_watchers.keys() & self.drivers.keys():
+            try:
+                self.scene_watchers[name]()
+            except Exception:  # another package's code must not stop a change of scene
+                log.exception("the driver %s failed on a change of scene", name)
 
     def slot_of(self, client: KernelClient) -> DeviceClientAdapter | None:
         return self._slots_by_client.get(client.id)
@@ -226,6 +246,8 @@ class _DriverNodeFacade:
         self.fingerprint = hashlib.sha256(identity).digest()
         self.now, self.call_at = manager.router.timeline.now, manager.router.timeline.at
         self.run_blocking = manager.disk.run
+        show = manager.show
+        self.go_to_scene, self.panic, self.scenes = show.go_to_scene, show.panic, show.scenes
         self._manager, self._name, self._role = manager, name, role
 
     @property
@@ -240,6 +262,9 @@ class _DriverNodeFacade:
         self, name: str, write: Callable[[Event], None], traits: DeviceTraits | None = None
     ) -> DeviceClientAdapter:
         return self._manager.plug(name, self._role, write, traits or DeviceTraits())
+
+    def watch_scenes(self, callback: Callable[[], None]) -> None:
+        self._manager.scene_watchers[self._name] = callback
 
     def has_client(self, name: str) -> bool:
         return name in self._manager.slots

@@ -59,7 +59,9 @@ class KernelClient:
         self.outcomes: Counter[str] = Counter()
         self._batcher = EventBatcher(self.timeline, self._dispatch, self._dispatch_run)
         source = RouteSourceInfo(self.id, is_latched, self.outcomes)
-        self.routes = SourceRoutes(source, context, transport, before_change=self._batcher.flush)
+        self.routes = SourceRoutes(
+            host, source, context, transport, before_change=self._batcher.flush
+        )
         self.surface.holds_notes = lambda: self.routes.holds_notes() or self.input.holds_notes()
         self.surface.on_change.append(lambda: self.routes.set_surface(self.surface.as_source))
         self.surface.set(member.surface)
@@ -139,6 +141,15 @@ class KernelClient:
             self.routes.sender.sent_ahead_to = event.date
             self.send_now(event)
         return True
+
+    def send_ahead(self, event: Event) -> None:
+        """Hand a generator's event to its routes now. Each of them keeps it until it is due."""
+        timeline, event_context = self.timeline, self.timeline.event_context
+        self.pending_bytes += len(event.raw)
+        timeline.event_context = event_context or EventContext.fresh()
+        self.send_stages.observe(event)
+        timeline.at(min(event.date, timeline.now()), self._on_due, event)
+        timeline.event_context = event_context
 
     def send_now(self, event: Event) -> None:
         """Dispatch an event at once, whatever its date, ahead of all that is pending."""

@@ -15,6 +15,7 @@ from msnet.kernel.stages import RouteStageFactory, Stage, StageRank
 from msnet.model.directory import ClientOrFolderEntry, Endpoint
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import is_release_message
+from msnet_protocol.midi.sync import is_sync
 
 MAX_CLOSED_CLIENTS = 64
 _LAST_ID = 0xFFFF
@@ -159,8 +160,9 @@ class EventRoutingKernel:
         event_context: EventContext | None = None,
         is_latched: bool = False,
         surface: int = 0,
+        looks_ahead: bool = False,
     ) -> None:
-        """Deliver events that are in order, each at its date."""
+        """Deliver events that are in order, each at its date. `looks_ahead` is of the source."""
         timeline = self.timeline
         if not timeline.has_room(is_urgent=True):
             releases = [event for event in events if is_release_message(event.raw)]
@@ -171,9 +173,10 @@ class EventRoutingKernel:
         timeline.event_context = event_context
         for client_id in ids:
             if client := self.clients.get(client_id) or self.closed_clients.get(client_id):
-                timeline.at_their_dates(
-                    events, _input_of(client.input, source, is_latched, surface)
-                )
+                offset, due = client.member.clock_offset, events
+                if offset < 0 and not looks_ahead:
+                    due = _with_earlier_sync(events, offset, timeline.now())
+                timeline.at_their_dates(due, _input_of(client.input, source, is_latched, surface))
         for _, make in self._source_stages.values():
             timeline.at_their_dates(events, make(source))
         timeline.event_context = None
@@ -201,6 +204,15 @@ class EventRoutingKernel:
 
     def _mergers(self, ids: Iterable[int]) -> list[DestinationMerger]:
         return [client.input for client in map(self.find, ids) if client]
+
+
+def _with_earlier_sync(events: list[Event], offset: int, now: int) -> list[Event]:
+    """Move clock, transport and time code ahead, as far as they have arrived early."""
+    moved = (
+        Event(e.raw, min(e.date, max(e.date + offset, now)), e.port) if is_sync(e.raw) else e
+        for e in events
+    )
+    return sorted(moved, key=lambda event: event.date)
 
 
 def _sink_of(stages: list[Stage]) -> EventSink:

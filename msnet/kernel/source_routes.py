@@ -8,6 +8,7 @@ from typing import NamedTuple
 from msnet.kernel.context import KernelSharedState
 from msnet.kernel.ending_routes import RouteTeardownTracker
 from msnet.kernel.epochs import RouteEpoch
+from msnet.kernel.look_ahead import LookAhead, lead_for, network_lead, sync_delay
 from msnet.kernel.retired_routes import RetiredRoutes
 from msnet.kernel.route import Route, RoutePhase
 from msnet.kernel.route_sender import RouteSender
@@ -20,10 +21,12 @@ from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.held import Key, is_note
 from msnet_protocol.midi.show_cues import LIFETIME
 from msnet_protocol.midi.surface import ControlSurfaceKind
+from msnet_protocol.midi.sync import is_sync
 
 MAX_PLANS = 4096  # for one source
 
 RouteSpecs = Mapping[Endpoint, RouteSpec]
+_SYNC = 1 << 40  # marks a sort of event that a clock offset moves
 _DATA_BYTES = bytes(range(0x80))
 _port_of = attrgetter("port")
 
@@ -34,8 +37,10 @@ class _RouteGroup(NamedTuple):
     delay: int
     routes: list[Route]
     carry: EventSink
+    timing: RouteTiming
 
 
+_GroupKey = tuple[str, RouteTiming, int, int]  # a host, a timing, a delay and a kind of surface
 _Plan = tuple[_RouteGroup, ...]  # where one sort of event goes
 
 
@@ -44,6 +49,7 @@ class SourceRoutes:
 
     def __init__(
         self,
+        host: str,
         source: RouteSourceInfo,
         context: KernelSharedState,
         transport: RouteTransport,
@@ -51,9 +57,11 @@ class SourceRoutes:
     ) -> None:
         self.epoch = context.epochs.current
         self.sender = RouteSender(source._replace(epoch=self.epoch.number), context, transport)
+        self.look_ahead = LookAhead.NONE  # set only before it has sent anything
         self._open: dict[Endpoint, Route] = {}
         self._retired = RetiredRoutes(self.sender, self._open)
         self.endings = RouteTeardownTracker(self.sender, self._retired)
+        self._host = host
         self._context = context
         self._timeline = context.timeline
         self._suspended: dict[Endpoint, Route] = {}  # routes that the current epoch lacks
@@ -126,11 +134,18 @@ class SourceRoutes:
         raw, port = first.raw, first.port
         if raw in mpe.ZONE_SELECTS:
             self._mpe_managers.add(raw[0] & 15)
+        sort = raw[0]
+        if port or sort >= 0xF0:
+            sort = selector_of(first) | _SYNC * is_sync(raw)
+            if sort & _SYNC and self.look_ahead:
+                self._dispatch_ahead(first, sort)
+                return
         if self._retired and self._dispatch_during_change(first):
             return
-        sort = selector_of(first) if port or raw[0] >= 0xF0 else raw[0]
         plan = self._plans.get(sort)
-        for delay, routes, carry in self._plan(sort, selector_of(first)) if plan is None else plan:
+        if plan is None:
+            plan = self._plan(sort, selector_of(first))
+        for delay, routes, carry, _ in plan:
             if delay:
                 for event in events:
                     delayed = Event(event.raw, event.date + delay, port)
@@ -140,6 +155,25 @@ class SourceRoutes:
                 for event in events:
                     route.held.follow(event.raw, port)
             carry(events)
+
+    def _dispatch_ahead(self, event: Event, sort: int) -> None:
+        """Send a generator's event, which may be dated ahead, at each route's own time."""
+        now, plan = self._timeline.now(), self._plans.get(sort)
+        for group in self._plan(sort, selector_of(event)) if plan is None else plan:
+            lead = network_lead(
+                group.routes[0], group.timing, self.look_ahead, self.sender.transport
+            )
+            date = max(event.date + group.delay - lead, min(event.date, now))
+            if date > now or event.date > now:
+                self.sender.send_later(
+                    group.routes, group.carry, Event(event.raw, date, event.port)
+                )
+            else:
+                group.carry([Event(event.raw, date, event.port)])
+
+    def lead(self) -> int:
+        """Return how long before its dates a generator must send."""
+        return lead_for(list(self._open.values()), self.look_ahead, self.sender.transport)
 
     def have_one_plan(self, events: list[Event], joined: bytes) -> bool:
         """Return whether all are channel messages that go one way. `joined` is their bytes."""
@@ -268,16 +302,19 @@ class SourceRoutes:
             self._forget_plans()
         self.endings.mark_sent_since_loss()
         self._statuses.add(selector >> 16 & 0xFF)
-        sender, shared = self.sender, defaultdict[tuple[str, RouteTiming, int], list[Route]](list)
+        sender, shared = self.sender, defaultdict[_GroupKey, list[Route]](list)
         for route in self._open.values():
             if timing := route.spec.timing_of(selector):
-                shared[route.destination[0], timing, sender.surface_of(route)].append(route)
+                delay = timing.delay
+                if sort & _SYNC:
+                    delay = sync_delay(route, timing, self.look_ahead, self._host)
+                shared[route.destination[0], timing, delay, sender.surface_of(route)].append(route)
         port = selector >> 24
-        key = port, *[(timing, *routes) for (_, timing, _), routes in shared.items()]
+        key = port, *[(*group, *routes) for group, routes in shared.items()]
         if key not in self._distinct_plans:
             self._distinct_plans[key] = tuple(
-                _RouteGroup(timing.delay, routes, sender.make_sink(routes, port, timing))
-                for (_, timing, _), routes in shared.items()
+                _RouteGroup(delay, routes, sender.make_sink(routes, port, timing), timing)
+                for (_, timing, delay, _), routes in shared.items()
             )
         plan = self._plans[sort] = self._distinct_plans[key]
         return plan

@@ -16,11 +16,14 @@ MAX_PORTS = 128  # virtual ones, of one host
 MAX_CONNECTIONS = 2048  # stored by one host
 MAX_TEMPORARY_CONNECTIONS = 1024
 MAX_DELAY = 60 * SECOND
+MAX_CLOCK_OFFSET = SECOND // 2
 
 Endpoint = tuple[str, int]  # a host, and the id of a client there
 Ends = tuple[str, str]  # the addresses of a source and a destination
 ConnectionKey = tuple[str, str, bool]  # its ends, and whether it is temporary
 HostNames = Annotated[tuple[str, ...], msgspec.Meta(max_length=256)]
+# How much later than its notes a client gets clock, transport and time code
+ClockOffset = Annotated[int, msgspec.Meta(ge=-MAX_CLOCK_OFFSET, le=MAX_CLOCK_OFFSET)]
 # Whether a client is a control surface. A grid of pads is one only for what it receives.
 SurfaceSetting = Literal["auto", "on", "off", "grid"]
 
@@ -62,6 +65,8 @@ class ClientOrFolderEntry(msgspec.Struct, frozen=True, omit_defaults=True, gc=Fa
     input_trouble: DeviceProblem | None = None  # with what it sends
     output_trouble: DeviceProblem | None = None  # with what it receives
     surface: SurfaceSetting = "auto"
+    clock_offset: ClockOffset = 0
+    looks_ahead: bool = False  # it is a generator, and applies its destinations' clock offsets
 
     @property
     def troubles(self) -> list[DeviceProblem]:

@@ -17,6 +17,7 @@ class RouteSpec(NamedTuple):
 
     timings: tuple[tuple[RouteTiming, Mask], ...]  # by rising delay; no sort of event is in two
     surface: SurfaceSetting = "auto"  # of the destination
+    clock_offset: int = 0  # of the destination
 
     @property
     def slowest(self) -> RouteTiming:

@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 import msgspec
 from msgspec.structs import replace
 
-from msnet.model.directory import ClientOrFolderEntry, Ends, PatchConnection
+from msnet.model.directory import ClientOrFolderEntry, ClockOffset, Ends, PatchConnection
 from msnet.model.scene_change import CurrentScenes
 from msnet.model.stamps import stamp_for
 from msnet.model.tables import Table
@@ -42,10 +42,11 @@ class FailoverMainConnections(msgspec.Struct, frozen=True):
     cue: CurrentScenes | None = None  # the scene change that they had followed
 
 
-class ControlSurfaceSettings(msgspec.Struct, frozen=True, omit_defaults=True):
+class StoredDeviceSettings(msgspec.Struct, frozen=True, omit_defaults=True):
     surface: Literal["auto", "on", "off"] = "auto"
     detected: Literal["", "mackie", "hui"] = ""  # when it was last there
     has_spoken: bool = False  # it has sent a desk's SysEx, so that is no guess
+    clock_offset: ClockOffset = 0
 
 
 class PersistentNodeState(msgspec.Struct, frozen=True):
@@ -57,6 +58,8 @@ class PersistentNodeState(msgspec.Struct, frozen=True):
     known_hosts: list[str] = []
     absent_hosts: dict[str, list[Ends]] = {}  # that left with a patch, and some of its connections
     ports: list[str] = []
+    mirrors: list[str] = []  # those ports that each stand for another host's instrument
+    mirrored_hosts: list[str] = []  # each of whose devices gets one
     places: dict[str, str] = {}  # the slots that were moved into folders
     device_names: dict[str, str] = {}  # of identical devices, by the system's name for each
     port_map: list[PortMapping] = []
@@ -66,7 +69,7 @@ class PersistentNodeState(msgspec.Struct, frozen=True):
     recipes: dict[str, CombinedComponent] = {}
     cue: CurrentScenes | None = None  # the scene change that the connections have followed
     main_patches: dict[str, FailoverMainConnections] = {}  # by main
-    client_settings: dict[str, ControlSurfaceSettings] = {}  # by path
+    client_settings: dict[str, StoredDeviceSettings] = {}  # by path
     history: tuple[msgspec.Raw, ...] = ()  # only in the file: the records of its latest changes
 
     @property

@@ -280,11 +280,10 @@ class NetworkDriver:
         member = self._router.graph.member_by_id(host, route.source)
         # A component's event gets no new free answers, or a loop would gain more on each host.
         reply_budget = 0 if member and member.role == "component" else REPLY_BUDGET
+        facts = route.latched, route.surface, member is not None and member.looks_ahead
         if self._traces.count and (trace := self._traces.take(host, route.source, events[0])):
             traced = EventContext.fresh(reply_budget, trace, route.epoch, route.is_release)
-            self._kernel.play(
-                source, route.destinations, events[:1], traced, route.latched, route.surface
-            )
+            self._kernel.play(source, route.destinations, events[:1], traced, *facts)
             events = events[1:]
         is_plain = reply_budget and not route.epoch and not route.is_release
         context = (
@@ -292,7 +291,7 @@ class NetworkDriver:
             if is_plain
             else EventContext.fresh(reply_budget, None, route.epoch, route.is_release)
         )
-        self._kernel.play(source, route.destinations, events, context, route.latched, route.surface)
+        self._kernel.play(source, route.destinations, events, context, *facts)
 
     def _queue_directory(self, host: str, steps: Steps[None]) -> None:
         if len(self._router.steps) < MAX_QUEUED_STEPS:

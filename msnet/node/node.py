@@ -30,9 +30,11 @@ from msnet.node.control.folders import FolderRequestHandlers
 from msnet.node.control.hosts import HostAdminRequestHandlers
 from msnet.node.control.load import LoadTestRequestHandlers
 from msnet.node.control.membership import MembershipRequestHandlers
+from msnet.node.control.mirrors import MirrorRequestHandlers
 from msnet.node.control.panic import PanicRequestHandlers
 from msnet.node.control.patching import PatchRequestHandlers
 from msnet.node.control.status import StatusRequestHandlers
+from msnet.node.driver_show_access import DriverShowAccess
 from msnet.node.environment import NodeDependencies
 from msnet.node.file_items import FileItems
 from msnet.node.history_assembly import HistorySubsystem
@@ -46,6 +48,7 @@ from msnet.state.device_settings import DeviceSettingsStore
 from msnet.state.state_file import FILE_NAME, NodeStateFile
 from msnet.state.stored_patch import PersistentPatchStore
 from msnet.system.config import NodeConfig
+from msnet_netdriver.interfaces import is_loopback_only
 from msnet_netdriver.transport import TransportError
 
 
@@ -62,7 +65,7 @@ class RunningNode:
         self.timeline = TimedCallScheduler(*clock)
         self.kernel = EventRoutingKernel(self.name, KernelSharedState(self.timeline))
         router = self.router = RouteManager(self.kernel, settings.profile.delay)
-        self.graph = router.graph
+        self.graph, router.is_on_loopback = router.graph, is_loopback_only(config.interface)
         try:
             network = self.network = NetworkDriver(
                 router, settings, environment.transport, clock, environment.random
@@ -87,9 +90,11 @@ class RunningNode:
             studio, network, store, self.patch, self.components, addresses, self.studio_log,
             environment,
         )  # fmt: skip
+        self.drivers.show = DriverShowAccess(studio, self.show, self.drivers)
         self.missed_cues.on_missed = self.studio_log.record
         self.show.entry.on_lost = self.missed_cues.report
         self.show.entry.on_entry = outages.supersede
+        self.mirrors = MirrorRequestHandlers(studio, store, self.midi)
         self.device_settings = DeviceSettingsStore(router, store)
         self.files = FileItems(self.name, self.components, self.show.replica, disk)
         restorer = NodeStateRestorer(
@@ -124,10 +129,12 @@ class RunningNode:
         await self.drivers.start()
         await self.midi.start()
         await self.history.start()
+        self.mirrors.following.start()
 
     async def stop(self) -> None:
         if self.membership:
             self.membership.close()
+        self.mirrors.following.stop()
         await self.show.close()
         at_once(self.components.store_changed_settings())
         await self.store.close()
@@ -162,6 +169,7 @@ class RunningNode:
             PanicRequestHandlers(studio, drivers, components, log, self.guard),
             ComponentRequestHandlers(studio, store, components),
             DriverRequestHandlers(studio, store, drivers, midi),
+            self.mirrors,
             DeviceSettingRequestHandlers(studio, self.device_settings),
             FileRequestHandlers(studio, drivers, network, disk, store, self.files),
             MembershipRequestHandlers(studio, store, network, config, self.membership, replica),

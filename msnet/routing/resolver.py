@@ -27,7 +27,9 @@ class RouteResolver:
             specs |= yield from extra(epoch)
         members = self._graph.members
         return {
-            (host_of(address), member.id): spec._replace(surface=member.surface)
+            (host_of(address), member.id): spec._replace(
+                surface=member.surface, clock_offset=member.clock_offset
+            )
             for address, spec in specs.items()
             if (member := members.get(address))
         }

@@ -59,6 +59,7 @@ class RouteManager:
         self.patch_version = 0  # counts the graph's changes, except the moves of hidden monitors
         self.change_listeners: list[Callable[[list[Change]], None]] = []
         self.change_hooks: list[Callable[[], Steps[None]]] = []  # run after each change
+        self.is_on_loopback = True  # nothing that runs here may use another interface
         self._taps: defaultdict[int, set[ConnectionKey]] = defaultdict(set)  # by client
         self._earlier_specs = WeakKeyDictionary[RouteEpoch, dict[int, RouteSpecs]]()  # by component
         kernel.specs_in = self._specs_in
@@ -217,7 +218,7 @@ class RouteManager:
         for path, member in delta.members_by_path():
             address, old = f"{host}:{path}", graph.set_member(host, path, member)
             changes += changes_of_member(address, old, member)
-            if not old or not member or (old.id, old.surface) != (member.id, member.surface):
+            if not old or not member or _route_facts(old) != _route_facts(member):
                 for side in (address, address + "/"):
                     touched.add(side)
                     touched.update(connection.source for connection in graph.arriving(side))
@@ -300,3 +301,8 @@ class RouteManager:
         self.apply_delta(
             ClientDirectoryDelta(gone_members=(client.member.path,), gone_connections=taps)
         )
+
+
+def _route_facts(member: ClientOrFolderEntry) -> tuple[object, ...]:
+    """Return what the routes to a client depend on."""
+    return member.id, member.surface, member.clock_offset

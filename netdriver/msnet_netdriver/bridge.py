@@ -23,9 +23,40 @@ def address_of(system_address: Any) -> Address:
     return host + (f"%{interfaces.scope_name(rest[1])}" if rest and rest[1] else ""), port
 
 
-def _system_address(address: Address) -> Any:
+def system_address(address: Address) -> Any:
     host, _, scope = address[0].partition("%")
     return (host, address[1], 0, interfaces.scope_index(scope)) if scope else address
+
+
+def open_sockets(port: int, wanted: list[str]) -> dict[bool, socket.socket]:
+    """Bind a UDP port, where 0 is any. Return its sockets, by whether they are for IPv6."""
+    found: dict[bool, socket.socket] = {}
+    try:
+        found[False] = _open(socket.AF_INET, port, wanted)
+        try:
+            found[True] = _open(socket.AF_INET6, found[False].getsockname()[1], wanted)
+        except OSError as error:  # the machine may have no IPv6
+            if port and error.errno == errno.EADDRINUSE:
+                found[False].close()
+                raise
+    except (OSError, OverflowError) as error:
+        cause = getattr(error, "strerror", "it is out of range")
+        raise TransportError(
+            f"cannot use UDP port {port}: {cause}. Choose another with --port."
+        ) from None
+    return found
+
+
+def _open(family: socket.AddressFamily, port: int, wanted: list[str]) -> socket.socket:
+    with contextlib.ExitStack() as stack:
+        sock = stack.enter_context(socket.socket(family, socket.SOCK_DGRAM))
+        if family == socket.AF_INET6:
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+        sock.bind((_LOOPBACK[family] if interfaces.is_loopback_only(wanted) else "", port))
+        sock.setblocking(False)
+        enlarge_buffers(sock)
+        stack.pop_all()
+    return sock
 
 
 class BridgeSocketDriver:
@@ -43,15 +74,16 @@ class BridgeSocketDriver:
         self._on_notice = on_notice
         self._loop = asyncio.get_running_loop()
         self._sockets: dict[tuple[int, bool], socket.socket] = {}  # by number, and whether IPv6
-        for number, port in enumerate(ports):
-            self._bind(number, port)
+        with contextlib.ExitStack() as stack:
+            for number, port in enumerate(ports):
+                for is_ipv6, sock in open_sockets(port, wanted).items():
+                    self._sockets[number, is_ipv6] = stack.enter_context(sock)
+            stack.pop_all()
         self.port: int = self._sockets[0, False].getsockname()[1]
         self._timer = timer.open_timer(self.poll)
         self._known_addresses = set(interfaces.addresses(wanted))
         self._watcher = NetworkInterfaceWatcher(self._check_addresses)
         for (number, _), sock in self._sockets.items():
-            sock.setblocking(False)
-            enlarge_buffers(sock)
             self._loop.add_reader(sock.fileno(), self._read, sock, number)
 
     def wake(self) -> None:
@@ -66,33 +98,6 @@ class BridgeSocketDriver:
         for sock in self._sockets.values():
             self._loop.remove_reader(sock.fileno())
             sock.close()
-
-    def _bind(self, number: int, port: int) -> None:
-        try:
-            bound = self._open(number, socket.AF_INET, port)
-            try:
-                self._open(number, socket.AF_INET6, bound)
-            except OSError as error:  # the machine may have no IPv6
-                if port and error.errno == errno.EADDRINUSE:
-                    raise
-        except (OSError, OverflowError) as error:
-            for sock in self._sockets.values():
-                sock.close()
-            cause = getattr(error, "strerror", "it is out of range")
-            raise TransportError(
-                f"cannot use UDP port {port}: {cause}. Choose another with --port."
-            ) from None
-
-    def _open(self, number: int, family: socket.AddressFamily, port: int) -> int:
-        with contextlib.ExitStack() as stack:
-            sock = stack.enter_context(socket.socket(family, socket.SOCK_DGRAM))
-            if family == socket.AF_INET6:
-                sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
-            host = _LOOPBACK[family] if interfaces.is_loopback_only(self._wanted) else ""
-            sock.bind((host, port))
-            stack.pop_all()
-        self._sockets[number, family == socket.AF_INET6] = sock
-        return int(sock.getsockname()[1])
 
     def _check_addresses(self) -> None:
         """Tell the machine of a change of address. One that returns after a break is not new."""
@@ -121,6 +126,6 @@ class BridgeSocketDriver:
         for data, address, number in datagrams:
             if sock := self._sockets.get((number, ":" in address[0])):
                 with contextlib.suppress(OSError):
-                    sock.sendto(data, _system_address(address))
+                    sock.sendto(data, system_address(address))
         for notice in notices:
             self._on_notice(notice)

@@ -11,8 +11,8 @@ from msnet.log.reading import LogReader, merged
 from msnet.log.ring import LogFileRing
 from msnet.model.describe import EventTextFormatter
 from msnet.model.times import local_time, parse_time_of_day
+from msnet.testing.computer import NOON
 from msnet_protocol.units import NEVER
-from tests.rig.virtual_computer import NOON
 
 ALL_TIME = range(NEVER)
 

@@ -67,6 +67,27 @@ async def test_alarms_and_tasks(node, caplog):
         assert ran == ["real-time", "deferred"]
 
 
+def test_a_client_starts_sets_and_stops_a_component(node):
+    with msnet.BlockingClient("me") as client:
+        assert client.start("transpose", "up", semitones=12) == "a:up"
+        client.set("up", semitones=7)
+        with pytest.raises(msnet.MsnetError, match="Did you mean semitones"):
+            client.set("up", semitone=1)
+        assert client.get("up") == {"semitones": 7}
+        client.stop("up")
+        assert client.clients() == ["a:me"]
+
+
+async def test_a_client_that_reconnects_waits_for_the_first_start(studio, monkeypatch):
+    monkeypatch.setenv("MSNET_HOME", str((a := studio.machine("a")).home))
+    opening = asyncio.create_task(msnet.Client("early", reconnect=True).__aenter__())
+    with pytest.raises(msnet.NodeGone):
+        await msnet.Client("impatient").__aenter__()
+    await asyncio.to_thread(a.start)
+    assert (await opening).address == "a:early"
+    await opening.result().close()
+
+
 def test_two_blocking_clients_may_send_for_each_other(node):
     with msnet.BlockingClient("one") as one, msnet.BlockingClient("two") as two:
         one.connect("one", "two")

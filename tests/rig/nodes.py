@@ -2,15 +2,13 @@
 
 from pathlib import Path
 
-from msnet import MS, SECOND, Event, MsnetError
-from msnet.control import frames
+from msnet import MS, Event
 from msnet.control.requests.components import ComponentSettingsRequest, StartComponentRequest
 from msnet.control.requests.patching import ConnectRequest, DisconnectRequest
 from msnet.control.requests.status import ListStudioRequest
 from msnet.drivers.device import DeviceTraits
 from msnet.model.filter import EventFilter
 from msnet.model.history import ChangeLabel
-from msnet.node.node import RunningNode
 from msnet.show.failover.requests import AddSpareSourceRequest, ListSpareSourcesRequest
 from msnet.show.history.requests import ListHistoryRequest, UndoRequest
 from msnet.show.model.records import SceneEntryMessage, SceneTrigger, SpareSourceAssignment
@@ -24,11 +22,8 @@ from msnet.show.scenes.requests import (
     UseSetListRequest,
 )
 from msnet.studio import document, opening, saving
-from msnet.system.config import NodeConfig
-from msnet_simulator.switch import SimulatedSwitch
-from msnet_simulator.world import VirtualTimeScheduler
+from msnet.testing.network import VirtualNetwork, VirtualNode, VirtualNodeSocket
 from tests.rig.synth import Synth
-from tests.rig.virtual_computer import VirtualDisk, VirtualLoop, virtual_computer
 
 
 class Instrument(Synth):
@@ -83,55 +78,14 @@ class Instrument(Synth):
             world.at(world.now + self.thru_after, self._say, event.raw)
 
 
-class VirtualHost:
+class VirtualHost(VirtualNode):
     def __init__(self, studio, name, wall_clock_error=0, **config):
+        super().__init__(studio, name, **config)
         self.wall_clock_error = wall_clock_error
-        self.studio, self.name, self.disk, self.instruments = studio, name, VirtualDisk(), []
-        self.config = NodeConfig(name, **{"midi": "none"} | config)
-        self.folder = studio.folder / name
-        self.folder.mkdir(exist_ok=True)
 
-    def start(self, has_rebooted=False):
-        self.loop = VirtualLoop(self.studio.world)
-        self.studio.loops.append(self.loop)
-        computer = virtual_computer(
-            self.loop, self.studio.switch, self.name, self.disk, self.folder, self.wall_clock_error
-        )
-        self.node = self.loop.enter(
-            RunningNode, self.config, computer._replace(has_rebooted=has_rebooted)
-        )
-        self.wait(self.node.start())
-        for instrument in self.instruments:
-            instrument.plug()
-        return self
-
-    def stop(self):
-        self.wait(self.node.stop())
-        self.kill()
-
-    def kill(self):
-        self.loop.is_killed = True
-
-    def begin(self, request, host=None, change=None):
-        """As a program of this machine would ask it. Returns a task."""
-
-        async def ask():
-            call = frames.RequestFrame.of(0, request, host, change)
-            return (await self.node.studio.answer(call, self)).unwrap(request)
-
-        return self.loop.create_task(ask())
-
-    def ask(self, request, host=None):
-        return self.wait(self.begin(request, host))
-
-    def wait(self, work):
-        task = work if hasattr(work, "done") else self.loop.create_task(work)
-        give_up_at = self.studio.world.now + 60 * SECOND
-        self.studio.run(0)
-        while not task.done():
-            assert self.studio.world.now < give_up_at
-            self.studio.run(MS)
-        return task.result()
+    def computer(self):
+        found = super().computer()
+        return found._replace(time_of_day=lambda: found.time_of_day() + self.wall_clock_error)
 
     def connect(
         self,
@@ -242,44 +196,12 @@ class VirtualHost:
         self.loop.enter(client.send, event)
 
 
-class VirtualNodeSocket:
-    """Stands in for the socket of a command that makes many requests."""
-
-    def __init__(self, host, change=None):
-        self.host, self.change = host, change
-
-    def ask(self, request, host=None):
-        return self.host.wait(self.host.begin(request, host, self.change))
-
-    def ask_all(self, requests):
-        tasks = {key: self.host.begin(*each, self.change) for key, each in requests.items()}
-        answers = {}
-        for key, task in tasks.items():
-            try:
-                answers[key] = self.host.wait(task)
-            except MsnetError as error:
-                answers[key] = error
-        return answers
-
-
-class VirtualStudio:
-    def __init__(self, folder, seed=0):
-        self.folder, self.world, self.hosts, self.loops = folder, VirtualTimeScheduler(seed), {}, []
-        self.switch = SimulatedSwitch(self.world)
-
+class VirtualStudio(VirtualNetwork):
     def start(self, names, **config):
         started = [VirtualHost(self, name, **config).start() for name in names]
         self.hosts |= {host.name: host for host in started}
         self.meet()
         return started
-
-    def meet(self):
-        running = [host for host in self.hosts.values() if not host.loop.is_killed]
-        names, give_up_at = {host.name for host in running}, self.world.now + 30 * SECOND
-        while any(host.node.graph.directories.keys() != names for host in running):
-            assert self.world.now < give_up_at
-            self.run(10 * MS)
-        self.run(100 * MS)
 
     def plug(self, address, kind=Instrument, **traits):
         host, _, name = address.partition(":")
@@ -298,9 +220,3 @@ class VirtualStudio:
         """Each pair of hosts no longer hears each other. With none, all do again."""
         apart = {frozenset(pair) for pair in pairs}
         self.switch.passes = lambda datagram, *ends: frozenset(ends) not in apart
-
-    def run(self, duration):
-        self.world.run(duration)
-
-    def failures(self):
-        return [failure for loop in self.loops for failure in loop.failures]

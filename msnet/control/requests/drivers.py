@@ -62,3 +62,18 @@ class DeviceSettingsRequest(ControlRequest[dict[str, Value]]):
 
     def would_change(self) -> bool:
         return bool(self.changes)
+
+
+@on_the_wire("clock_shortfalls", STUDIO)
+class FindClockShortfallsRequest(ControlRequest[list[str]]):
+    """Name this host's sources whose clock cannot come as early as a client's offset asks."""
+
+    address: str
+
+
+@on_the_wire("mirror_ports", LOCAL)
+class MirrorPortsRequest(ControlRequest[replies.MirrorReply]):
+    """Make or remove a port for each of these instruments. `HOST:` is all of that host's."""
+
+    addresses: list[str]
+    is_removal: bool = False

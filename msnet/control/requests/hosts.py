@@ -46,6 +46,7 @@ class ForgetHostLocallyRequest(ControlRequest[None]):
 
     name: str
     with_state: bool = False
+    new_name: str = ""
 
 
 @on_the_wire("take_name", STUDIO, is_change=True)

@@ -60,22 +60,24 @@ class SystemMidiDriver:
             self._watcher.cancel()
         await self._close_system(is_still_there=True)
 
-    def check_port(self, name: str) -> None:
+    def check_room(self, count: int) -> None:
+        """Raise unless so many more ports can be made."""
         if not self.system:
             why = self.error or "the node runs with --midi none. Leave out that --midi."
             raise MsnetError(f"a port needs a MIDI system, but {why}")
-        if len(self._store.state.ports) >= self.system.max_ports:
-            raise MsnetError(f"there are {self.system.max_ports} ports, the limit. Remove one.")
-        self._manager.router.check_vacant(name)
+        if (wanted := len(self._store.state.ports) + count) > (limit := self.system.max_ports):
+            raise MsnetError(f"that makes {wanted}, over {limit} ports, the limit. Remove some.")
 
-    async def add_port(self, name: str) -> None:
-        self.check_port(name)
+    async def add_ports(self, names: list[str]) -> None:
+        """Make all of these ports, or none. One that a scan has made meanwhile counts."""
         assert self.system
-        self._plug_virtual(self.system, name)
         try:
-            await self.system.scan()  # by its answer, the port exists
+            for name in [each for each in names if each not in self._virtual]:
+                self._plug_virtual(self.system, name)
+            await self.system.scan()  # by its answer, the ports exist
         except MsnetError:
-            self.remove_port(name)
+            for name in names:
+                self.remove_port(name)
             raise
 
     async def plug_stored_ports(self) -> None:

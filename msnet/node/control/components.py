@@ -116,7 +116,9 @@ class ComponentRequestHandlers:
             raise MsnetError(f"{address} has no settings.")
         if request.changes:
             await self.components.set(address, {**request.changes})
-        return {key: getattr(component, key) for key in component._settings()}
+        return {
+            key: getattr(component, key) for key in component._settings()
+        } | component._readings()
 
     @handles(SendComponentSysExRequest)
     async def send_mag_message(self, request: SendComponentSysExRequest) -> bytes | None:

@@ -40,9 +40,10 @@ class DriverRequestHandlers:
         name = _slot_name(self.studio, request.name)
         async with self.store.transaction() as write_ahead:
             if name not in self.store.state.ports:
-                self.midi.check_port(name)
+                self.midi.check_room(1)
+                self.studio.router.check_vacant(name)
                 await write_ahead(lambda state: replace(state, ports=[*state.ports, name]))
-                await self.midi.add_port(name)
+                await self.midi.add_ports([name])
         await self.studio.settle()
 
     @handles(RemoveVirtualPortRequest)
@@ -52,7 +53,12 @@ class DriverRequestHandlers:
             ports = self.store.state.ports
             if name not in ports:
                 raise MsnetError(f"there is no port {name}.{did_you_mean(name, ports)}")
-            await write_ahead(lambda state: replace(state, ports=[p for p in ports if p != name]))
+            if name in self.store.state.mirrors and self.store.state.mirrored_hosts:
+                raise MsnetError(f"{name} is a mirror. Remove it with `msnet port unmirror`.")
+            mirrors = [each for each in self.store.state.mirrors if each != name]
+            await write_ahead(
+                lambda state: replace(state, mirrors=mirrors, ports=[p for p in ports if p != name])
+            )
             self.midi.remove_port(name)
         if self.midi.system:
             await self.midi.system.wait_for_removals()

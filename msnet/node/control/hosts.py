@@ -115,7 +115,7 @@ class HostAdminRequestHandlers:
             undoing = await apply_or_undo(self.studio, patches)
             try:
                 await self._readdress_show(lambda each: on_renamed_host(each, old, new))
-                await _drop_everywhere(self.studio, ForgetHostLocallyRequest(old))
+                await _drop_everywhere(self.studio, ForgetHostLocallyRequest(old, new_name=new))
                 return await self.studio.ask(owner, AdoptHostNameRequest(old, new))
             except MsnetError as failure:
                 await undo(self.studio, undoing, failure)
@@ -125,11 +125,12 @@ class HostAdminRequestHandlers:
         name = short_name("the name", request.name)
         if name in self.studio.graph.directories:
             self.absent_hosts.renamed = name
+        new_name = request.new_name and short_name("the name", request.new_name)
         nodes = self.local_nodes if request.with_state else None
         has_state = bool(nodes and await self.disk.run(nodes.has_state, name))
         async with self.store.transaction() as write_ahead:
             put_aside = [ChangedItem.of(NODE_STATES, name, True, None)] * has_state
-            await write_ahead(lambda state: without_host(state, name), put_aside)
+            await write_ahead(lambda state: without_host(state, name, new_name), put_aside)
             if nodes:
                 await self.disk.run(nodes.set_aside, name)
         self.network.host.forget_vanished(name)

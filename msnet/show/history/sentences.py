@@ -49,7 +49,9 @@ _SECTIONS = {
     ),
     "recipes": _SectionWording("", "made the component {key}"),
     "drivers": _plain("bridge"),
+    "mirrored_hosts": _SectionWording("", "mirrored {key}", "stopped mirroring {key}"),
     "ports": _plain("port"),
+    "mirrors": _SectionWording("", "made the port {host}:{key} a mirror"),
     "folders": _plain("folder")._replace(changed="{verb} the folder {host}:{key}"),
     "files": _plain("file")._replace(changed="replaced the file {host}:{key}"),
     "part": _plain("part", "{key}"),
@@ -70,7 +72,7 @@ _SECTIONS = {
         "changed the options of {key}{options}",
     ),
     "settings": _plain("setting"),
-    "client_settings": _SectionWording("", "set surface of {host}:{key} to {surface}"),
+    "client_settings": _SectionWording("", "set {setting} of {host}:{key} to {value}"),
     "port_map": _SectionWording("logical port", "mapped the port {key}", "unmapped the port {key}"),
     "admitted": _SectionWording("", "changed whom the bridge {host}:{key} admits"),
     "known_hosts": _SectionWording("", "forgot the host {key}"),
@@ -178,7 +180,10 @@ def _text_of(item: ChangedItem, host: str) -> str:
     elif item.section == "folders":
         words["verb"] = "hid" if after and after.get("hidden") else "showed"
     elif item.section == "client_settings":
-        words["surface"] = (after or {}).get("surface", "auto")
+        offsets = [(each or {}).get("clock_offset", 0) for each in (before, after)]
+        words |= {"setting": "surface", "value": (after or {}).get("surface", "auto")}
+        if offsets[0] != offsets[1]:
+            words |= {"setting": "clock_offset", "value": f"{offsets[1] / 1000:g}ms"}
     return str(text.format_map(words))
 
 

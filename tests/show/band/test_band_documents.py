@@ -10,7 +10,7 @@ from msnet import MsnetError
 from msnet.show.scenes.requests import EditSceneRequest, ReorderSceneRequest, UseSetListRequest
 from msnet.studio import comparing, cue_sheet, document, missing
 from msnet.studio.snapshot import StudioSnapshot
-from tests.rig.nodes import VirtualNodeSocket
+from msnet.testing.network import VirtualNodeSocket
 
 
 def decoded(text):

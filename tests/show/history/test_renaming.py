@@ -8,13 +8,14 @@ from msnet import MS, SECOND
 from msnet.control.requests.hosts import RenameHostRequest
 from msnet.node.local_nodes import NodeStateFolders
 from msnet.system.home import ConfigAndStatePaths
+from msnet.testing import network
 from tests.rig import nodes
 
 
 @pytest.fixture
 def studio(tmp_path, monkeypatch):
     """Virtual nodes of one machine, each of which says in `folders` if it would restart."""
-    home, make_computer = ConfigAndStatePaths(tmp_path), nodes.virtual_computer
+    home, make_computer = ConfigAndStatePaths(tmp_path), network.virtual_computer
     (root := home.folder_of("a").parent).mkdir(parents=True)
     studio = nodes.VirtualStudio(root)
     studio.folders = {}
@@ -24,7 +25,7 @@ def studio(tmp_path, monkeypatch):
         folders.orphans = lambda own: ["a"] if own == "z" else []
         return make_computer(loop, switch, name, *rest)._replace(local_nodes=folders)
 
-    monkeypatch.setattr(nodes, "virtual_computer", computer)
+    monkeypatch.setattr(network, "virtual_computer", computer)
     return studio
 
 

@@ -1,0 +1,1 @@
+"""Ableton Link: the component, the clock that it sends, and the clock that it may follow."""

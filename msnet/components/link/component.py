@@ -1,0 +1,158 @@
+"""The `link` component: a peer in an Ableton Link session."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Collection
+
+from msnet.components.component import Component
+from msnet.components.link.clock_input import IncomingClock
+from msnet.components.link.clock_output import BeatTimeline, LinkClockOutput
+from msnet.components.settings import Flag, Number
+from msnet.errors import MsnetError
+from msnet.kernel.look_ahead import LookAhead
+from msnet.model.tables import Table, Value
+from msnet_protocol.midi.event import Event
+from msnet_protocol.midi.tempo import TICKS_PER_BEAT
+from msnet_protocol.units import MS, SECOND
+
+with contextlib.suppress(ImportError):  # it is under the GPL, and so an extra
+    import link
+
+_MIN_BPM, _MAX_BPM = 20.0, 999.0  # as Link has them
+_MAX_SLEEP = 20 * MS  # so that a peer's start or tempo is noticed soon
+_EARLY = 3 * MS  # a late wake-up then moves no tick
+_STORE_INTERVAL = 2 * SECOND  # of a tempo that a peer keeps changing
+_MAX_FOLLOWING_ERROR, _MAX_TEMPO_ERROR = 500, 0.05  # microseconds, and beats a minute
+
+
+class Link(Component):
+    """Joins Ableton Link, and sends MIDI clock, start and stop in time with it."""
+
+    signature = "LINK"
+    _look_ahead = LookAhead.AT_INSTRUMENT
+    bpm = Number(120.0, _MIN_BPM, _MAX_BPM, "The session's tempo.").outside_scenes()
+    running = Flag(False, "Whether the session plays. It starts on a downbeat.").outside_scenes()
+    quantum = Number(4, 1, 64, "The beats in a bar.")
+    follow_clock = Flag(False, "Whether incoming MIDI clock leads the session.")
+
+    def start(self) -> None:
+        if self._is_on_loopback:
+            raise MsnetError(
+                "Link speaks on every network, but this node keeps to lo. Start the component on "
+                "another host, or run the node without --interface lo."
+            )
+        if "link" not in sys.modules:
+            raise MsnetError(
+                "Link is not installed here. Run `pipx inject msnet LinkPython-extern`, or else "
+                "`pip install 'msnet[link]'`, and restart the node."
+            )
+        self._link = link.Link(self.bpm)
+        self._link.startStopSyncEnabled = self._link.enabled = True
+        self._output, self._input = LinkClockOutput(self._send_ahead), IncomingClock()
+        self._is_start_wanted, self._is_playing = self.running, False
+        self._stored_at, self._stored_bpm = self.now(), self.bpm
+        self._wake()
+
+    def stop(self) -> None:
+        if self._is_playing:
+            self._client.send_now(Event.make("stop", date=max(self.now(), self._sent_ahead_to)))
+        self._link.enabled = False
+
+    def receive(self, event: Event) -> None:
+        if not self.follow_clock:
+            return
+        was_playing, state = self._input.is_playing, self._link.captureAppSessionState()
+        timeline = self._input.follow(event)
+        if self._input.is_playing != was_playing:
+            if self._input.is_playing:
+                self._force_beat(state, self._input.position / TICKS_PER_BEAT, event.date)
+            state.setIsPlaying(self._input.is_playing, event.date - self._offset)
+        elif timeline:
+            bpm, time = min(max(timeline.bpm, _MIN_BPM), _MAX_BPM), timeline.date - self._offset
+            if abs(bpm - state.tempo()) > _MAX_TEMPO_ERROR:
+                state.setTempo(bpm, time)
+            if self._input.is_playing:
+                self._force_beat(state, timeline.beat, timeline.date)
+        else:
+            return
+        self._link.commitAppSessionState(state)
+
+    @classmethod
+    def _saved(cls, state: Table) -> Table:
+        return {key: value for key, value in state.items() if key != "running"}
+
+    @classmethod
+    def _restored(cls, state: Table, is_new: bool) -> Table:
+        """Leave out what would change the session. A new peer's tempo counts only while alone."""
+        return {k: v for k, v in cls._saved(state).items() if is_new or k != "bpm"}
+
+    def _readings(self) -> dict[str, Value]:
+        return {"peers": self._link.numPeers()}
+
+    def _settings_changed(self, keys: Collection[str]) -> None:
+        state, time = self._link.captureAppSessionState(), self._link.clock().micros()
+        if "bpm" in keys:  # from the last tick that has left, so that none of those is wrong
+            state.setTempo(self.bpm, max(time, self._sent_ahead_to - self._offset))
+        if "running" in keys:
+            self._is_start_wanted = self.running
+            if not self.running:
+                state.setIsPlaying(False, time)
+        self._link.commitAppSessionState(state)
+
+    def _wake(self) -> None:
+        self._offset = self._measure_offset()  # Link's clock drifts from the node's
+        lead, has_listener = self._client.routes.lead() + _EARLY, self._client.routes.destinations
+        self._output.follow(self._timeline(), lead)
+        if self._is_start_wanted and has_listener:
+            self._start_session(lead)
+        state = self._link.captureAppSessionState()
+        if state.isPlaying() and has_listener and not self._is_playing:
+            beat = state.beatAtTime(state.timeForIsPlaying(), self.quantum)
+            self._output.play_from(beat, self.quantum)
+        elif self._is_playing and not state.isPlaying():
+            self._output.stop()
+        self._is_playing = state.isPlaying() and (self._is_playing or bool(has_listener))
+        next_date = self._output.send_until(self.now() + lead)
+        self._show_session(state)
+        self.call_at(min(next_date - lead, self.now() + _MAX_SLEEP), self._wake)
+
+    def _start_session(self, lead: int) -> None:
+        """Start it: alone at once, and with peers on the next downbeat that can be sent in time."""
+        self._is_start_wanted, state = False, self._link.captureAppSessionState()
+        tick = self._output.next_tick
+        time = round(state.timeAtBeat(tick / TICKS_PER_BEAT, self.quantum))
+        state.setIsPlaying(True, time)
+        if is_alone := not self._link.numPeers():
+            downbeat = math.ceil(tick / TICKS_PER_BEAT / self.quantum) * self.quantum
+            state.requestBeatAtTime(downbeat, time, self.quantum)
+        self._link.commitAppSessionState(state)
+        if is_alone:
+            self._output.renumber(downbeat * TICKS_PER_BEAT)
+            self._output.follow(self._timeline(), lead)
+
+    def _show_session(self, state: "link.SessionState") -> None:
+        self.bpm = round(state.tempo(), 2)
+        self.running = self._is_start_wanted or state.isPlaying()
+        if self.bpm != self._stored_bpm and self.now() - self._stored_at > _STORE_INTERVAL:
+            self._stored_at, self._stored_bpm = self.now(), self.bpm
+            self._report_own_change()
+
+    def _force_beat(self, state: "link.SessionState", beat: float, date: int) -> None:
+        """Move the session's phase to that of a beat, by the shortest way."""
+        time, half = date - self._offset, self.quantum / 2
+        present = state.beatAtTime(time, self.quantum)
+        error = (beat - present + half) % self.quantum - half
+        if abs(error) * 60 * SECOND / state.tempo() > _MAX_FOLLOWING_ERROR:
+            state.forceBeatAtTime(present + error, time, self.quantum)
+
+    def _timeline(self) -> BeatTimeline:
+        now, state = self.now(), self._link.captureAppSessionState()
+        return BeatTimeline(now, state.beatAtTime(now - self._offset, self.quantum), state.tempo())
+
+    def _measure_offset(self) -> int:
+        """Return the node's time minus Link's, from the quickest of a few readings."""
+        clock = self._link.clock()
+        readings = [(self.now(), clock.micros(), self.now()) for _ in range(3)]
+        before, theirs, after = min(readings, key=lambda each: each[2] - each[0])
+        return (before + after) // 2 - theirs
