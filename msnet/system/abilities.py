@@ -8,6 +8,7 @@ from msnet.errors import MsnetError
 NAME = {"linux": "Linux", "darwin": "macOS", "win32": "Windows"}.get(sys.platform, sys.platform)
 HAS_ALSA = HAS_NAMESPACES = HAS_RAW_ETHERNET = NAME == "Linux"
 CAN_WATCH_FILES = NAME != "Windows"  # pipes and devices, in the event loop
+HAS_VIRTUAL_PORTS = NAME != "Windows"
 
 FIREWALL_ADVICE = {
     "macOS": "In System Settings, Privacy & Security, Local Network, allow the program that "

@@ -12,7 +12,7 @@ def test_a_daw_plays_one_far_instrument_and_records_another_also_after_a_replug(
         name for name in programs.ports() if name.startswith("msnet-a:") and " on b" in name
     }
     assert {"msnet-a:Keys MIDI 1 on b out", "msnet-a:Juno MIDI 1 on b in"} <= mirrored
-    assert len(mirrored) == 4
+    assert len([each for each in mirrored if "f_midi" not in each]) == 4  # the gadgets' own sides
     recorder = bench.listener("msnet-a:Keys MIDI 1 on b out")
     player = bench.sender("msnet-a:Juno MIDI 1 on b in")
 

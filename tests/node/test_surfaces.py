@@ -163,7 +163,7 @@ def test_the_setting_decides_and_is_stored(studio, a):
     def settings(**changes):
         return a.ask(DeviceSettingsRequest("b:synth", changes))
 
-    assert settings() == {"surface": "auto", "detected": "none"}
+    assert settings() == {"surface": "auto", "detected": "none", "clock_offset": "0ms"}
     settings(Surface=" OFF")
     restart(synth.host, synth.host.kill)
     keys.play(FADERS, wait=200 * MS)

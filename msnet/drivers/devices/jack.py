@@ -146,7 +146,8 @@ class JackMidiBackend:
         ]
 
     async def wait_for_removals(self) -> None:
-        """Return at once, since removals take no time."""
+        with contextlib.suppress(DeviceError):
+            await self.scan()  # the worker answers it after all that came before
 
     async def wait_for_change(self) -> None:
         await asyncio.wait([self._ended], timeout=SCAN_SECONDS)

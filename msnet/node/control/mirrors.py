@@ -3,7 +3,6 @@
 import asyncio
 import itertools
 import logging
-import sys
 from collections.abc import Iterable
 
 from msgspec.structs import replace
@@ -23,6 +22,7 @@ from msnet.model.state import PersistentNodeState
 from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.network.studio_patch import apply_or_undo, by_host, check_everywhere
 from msnet.state.state_file import NodeStateFile
+from msnet.system import abilities
 from msnet.system.coalescing_task import CoalescingTask
 from msnet.system.slices import in_slices
 from msnet_protocol.bridge import truncate_utf8
@@ -48,7 +48,7 @@ class MirrorRequestHandlers:
 
     @handles(MirrorPortsRequest)
     async def mirror_ports(self, request: MirrorPortsRequest) -> MirrorReply:
-        if sys.platform == "win32" and not request.is_removal:
+        if not (abilities.HAS_VIRTUAL_PORTS or request.is_removal):
             raise MsnetError(_ON_WINDOWS)
         texts = [text.strip() for text in request.addresses]
         hosts = [text[:-1] for text in texts if text.endswith(":")]
