@@ -69,6 +69,30 @@ def test_a_driver_reads_its_real_socket():
         assert synth.hex == ["c0 01"]
 
 
+def test_a_crash_closes_a_driver_and_its_own_task_can_fail_the_test():
+    runs = []
+
+    class Sensor(Driver):
+        async def start(self):
+            runs.append("start")
+            self.task = asyncio.create_task(self.watch())
+
+        async def watch(self):
+            await asyncio.sleep(30)
+            raise ZeroDivisionError
+
+        async def close(self):
+            runs.append("close")
+
+    with Studio() as studio:
+        studio.driver(Sensor, "sensor")
+        studio.kill("a")
+        studio.restart("a")
+        assert runs == ["start", "close", "start"]
+        with pytest.raises(ZeroDivisionError):
+            studio.run(60 * SECOND)
+
+
 def test_a_whole_studio_is_opened_played_and_crashed(tmp_path):
     (tmp_path / "show.toml").write_text(
         """version = 4

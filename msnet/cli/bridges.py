@@ -97,8 +97,11 @@ def admit(name: str, peer: str | None, remove: bool) -> None:
         return
     print(printable(f"{name} no longer admits {stored}"))
     bridges = ask(ReadStatsRequest()).bridges.values()
-    if any(stored in (each.peers or ()) and (each.invite or each.allow) for each in bridges):
-        inform(f"note: {stored} is still connected, by --invite or --allow.")
+    if any(
+        stored in (each.peers or ()) and (each.invite or each.allow or each.send)
+        for each in bridges
+    ):
+        inform(f"note: {stored} is still connected, by --invite, --send or --allow.")
 
 
 def _is_about(refusal: str, peer: str) -> bool:

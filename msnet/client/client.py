@@ -77,6 +77,7 @@ class Client:
         self._open_request = OpenClientRequest(name, wants_bytes=plain)
         self._id = 0
         self._wake_receiver = asyncio.Event()
+        self._reconnects = reconnect
         self._subscriptions = RequestsToReplay() if reconnect else None
         self._received_held = HeldNotes()  # tracked only with `reconnect`
         self._reconnect_task: asyncio.Task[None] | None = None
@@ -295,7 +296,7 @@ class Client:
                 self._socket = await AsyncNodeSocket.open(*self._location, self._handle_message)
                 return
             except NodeGone as gone:
-                if not self._subscriptions:
+                if not self._reconnects:
                     raise
                 if not attempt:
                     log.warning("%s waits for its node: %s", self.address, gone)

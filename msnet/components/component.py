@@ -25,7 +25,7 @@ class Component:
     signature: ClassVar[str]  # four ASCII characters, unlike any other component's
     # Whether an earlier scene's events go to a shallow copy that has that scene's settings
     _keeps_old_scene_settings: ClassVar[bool] = False
-    _look_ahead: ClassVar[LookAhead] = LookAhead.NONE  # any other sends by `_send_ahead`
+    _look_ahead: ClassVar[LookAhead] = LookAhead.NONE  # a generator's, which uses `_send_ahead`
 
     def __init__(self, client: KernelClient, folder: Path) -> None:
         self._client = client

@@ -90,7 +90,7 @@ class StartStopComponent(Component):
         if self._next_step:
             self._next_step.cancel()
         self.moved(date)
-        self._schedule(date)
+        self._schedule(max(date, self._sent_ahead_to))
 
     def _schedule(self, date: float) -> None:
         if self.running:

@@ -194,7 +194,7 @@ class KernelClient:
 
     def set_entry(self, member: ClientOrFolderEntry) -> None:
         """Take over a changed directory entry."""
-        self.member = member
+        self.member, self.input.clock_offset = member, member.clock_offset
         self.surface.set(member.surface)
         self.address = self.input.name = f"{self._host}:{member.path}"
 

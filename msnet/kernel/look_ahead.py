@@ -22,12 +22,12 @@ class LookAhead(IntEnum):
     AT_INSTRUMENT = 2  # it is known ahead, and should arrive at that date
 
 
-def sync_delay(route: Route, timing: RouteTiming, look_ahead: LookAhead, own_host: str) -> int:
+def sync_delay(route: Route, timing: RouteTiming, look_ahead: LookAhead, is_local: bool) -> int:
     """Return the delay at the source. Below 0, only a source that looks ahead can keep it."""
     offset = route.spec.clock_offset
     if look_ahead:
         return offset + timing.delay * (look_ahead is LookAhead.AT_SOURCE)
-    if offset < 0 and route.destination[0] != own_host:
+    if offset < 0 and not is_local:
         return timing.delay  # that host takes the offset out of the compensation delay
     return max(0, timing.delay + offset)
 
@@ -45,6 +45,6 @@ def lead_for(routes: list[Route], look_ahead: LookAhead, transport: RouteTranspo
     lead = 0
     for route in routes:
         if timing := route.spec.timing_of(CLOCK) or route.spec.timing_of(_QUARTER_FRAME):
-            delay = sync_delay(route, timing, look_ahead, "")
+            delay = sync_delay(route, timing, look_ahead, is_local=False)
             lead = max(lead, network_lead(route, timing, look_ahead, transport) - delay)
     return lead and lead + _MARGIN

@@ -68,6 +68,7 @@ class DestinationMerger:
         self.stages = EventStageChain(self._rebuild_receive)
         self.setting_stages = EventStageChain()
         self.wants_bytes = wants_bytes
+        self.clock_offset = 0
         self.filter: EventFilter | None = None
         self.events_received = 0
         self.on_source_gone: Callable[[bool], None] = lambda is_cut: None  # after its releases
@@ -308,7 +309,10 @@ class MergerInput:
 
     def _deliver_system(self, event: Event) -> None:
         merger = self._merger
-        merger.context.time_code.follow(event, self.source)
+        if not merger.endpoint or self.source[0] != merger.endpoint[0]:  # or its sender has
+            offset = merger.clock_offset
+            played = Event(event.raw, event.date - offset, event.port) if offset else event
+            merger.context.time_code.follow(played, self.source)
         if event.raw[0] != EXTENDED or not merger.wants_bytes:
             self._track_and_emit(event)
         elif event.type == "note":  # it ends by itself, whatever becomes of its source

@@ -89,11 +89,14 @@ class RetiredRoutes(dict[Endpoint, list[Route]]):
                     old.held.forget(key)
             self.carry_in_order(route, event)
 
+    def clear_at(self, route: Route, event: Event) -> int:
+        """Return the first date at which an event on a route would overtake nothing."""
+        both = [*self.get(route.destination, ()), self._open.get(route.destination, route)]
+        return max(each.queued_until(event) + each.gap_before(route.lead) for each in both)
+
     def carry_in_order(self, route: Route, event: Event) -> None:
         """Send an event after all that any route there has queued about the same thing."""
-        both = [*self.get(route.destination, ()), self._open.get(route.destination, route)]
-        queued_until = max(each.queued_until(event) + each.gap_before(route.lead) for each in both)
-        timing = route.timing_of(event)
+        queued_until, timing = self.clear_at(route, event), route.timing_of(event)
         date = max(event.date + timing.delay, queued_until)
         carry = self._sender.make_sink([route], event.port, timing)
         if date > event.date or queued_until == event.date or route.lead:

@@ -159,12 +159,15 @@ class SourceRoutes:
     def _dispatch_ahead(self, event: Event, sort: int) -> None:
         """Send a generator's event, which may be dated ahead, at each route's own time."""
         now, plan = self._timeline.now(), self._plans.get(sort)
+        has_retired = self._retired.is_concerned_with(Event(event.raw, now, event.port))
         for group in self._plan(sort, selector_of(event)) if plan is None else plan:
             lead = network_lead(
                 group.routes[0], group.timing, self.look_ahead, self.sender.transport
             )
             date = max(event.date + group.delay - lead, min(event.date, now))
-            if date > now or event.date > now:
+            if has_retired:
+                date = max(date, *(self._retired.clear_at(each, event) for each in group.routes))
+            if date > now or event.date > now or has_retired:
                 self.sender.send_later(
                     group.routes, group.carry, Event(event.raw, date, event.port)
                 )
@@ -307,7 +310,9 @@ class SourceRoutes:
             if timing := route.spec.timing_of(selector):
                 delay = timing.delay
                 if sort & _SYNC:
-                    delay = sync_delay(route, timing, self.look_ahead, self._host)
+                    delay = sync_delay(
+                        route, timing, self.look_ahead, route.destination[0] == self._host
+                    )
                 shared[route.destination[0], timing, delay, sender.surface_of(route)].append(route)
         port = selector >> 24
         key = port, *[(*group, *routes) for group, routes in shared.items()]

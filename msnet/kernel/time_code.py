@@ -19,7 +19,8 @@ class TimeCodeInput:
             return
         if origin != self._master and event.date - self._last.date < FREEWHEEL:
             return
-        if event.raw == self._last.raw and event.date - self._last.date < FREEWHEEL:
+        is_repeat = event.raw == self._last.raw or event.date < self._last.date
+        if is_repeat and abs(event.date - self._last.date) < FREEWHEEL:
             return  # the same message, on its way to a second client
         self._master, self._last = origin, event
         if self.follower.follow(event.raw, event.date):

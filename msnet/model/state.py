@@ -49,6 +49,13 @@ class StoredDeviceSettings(msgspec.Struct, frozen=True, omit_defaults=True):
     clock_offset: ClockOffset = 0
 
 
+class PortMirror(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What a port stands for: an instrument of another host."""
+
+    instrument: str
+    is_automatic: bool = False  # it was plugged in later, and lasts while its host is mirrored
+
+
 class PersistentNodeState(msgspec.Struct, frozen=True):
     """The contents of `state.json`. Replace its lists, never change them: it may be being saved."""
 
@@ -58,7 +65,7 @@ class PersistentNodeState(msgspec.Struct, frozen=True):
     known_hosts: list[str] = []
     absent_hosts: dict[str, list[Ends]] = {}  # that left with a patch, and some of its connections
     ports: list[str] = []
-    mirrors: list[str] = []  # those ports that each stand for another host's instrument
+    mirrors: dict[str, PortMirror] = {}  # by the port's name
     mirrored_hosts: list[str] = []  # each of whose devices gets one
     places: dict[str, str] = {}  # the slots that were moved into folders
     device_names: dict[str, str] = {}  # of identical devices, by the system's name for each

@@ -105,6 +105,7 @@ class RunningNode:
             self.drivers,
             self.midi,
             self.device_settings,
+            on_mirrored_hosts=self.mirrors.catch_up,
         )
         self.history = HistorySubsystem(
             studio, self.show, restorer, self.files, self.studio_log, environment
@@ -129,7 +130,7 @@ class RunningNode:
         await self.drivers.start()
         await self.midi.start()
         await self.history.start()
-        self.mirrors.following.start()
+        self.mirrors.catch_up()
 
     async def stop(self) -> None:
         if self.membership:

@@ -39,7 +39,7 @@ class AbsentHostTracker:
 
     def _record_present(self, host: str) -> None:
         def edit(state: PersistentNodeState) -> PersistentNodeState:
-            others = without_host(state, host, new_name=host)
+            others = without_host(state, host)
             return replace(others, known_hosts=[*others.known_hosts, host][-MAX_HOSTS:])
 
         if host not in self._store.state.known_hosts or host in self._store.state.absent_hosts:
@@ -55,12 +55,9 @@ class AbsentHostTracker:
             self._store.update(lambda state: replace(state, absent_hosts=absent))
 
 
-def without_host(state: PersistentNodeState, host: str, new_name: str = "") -> PersistentNodeState:
-    """Return the state without a host. If it was mirrored, its new name is."""
-    mirrored = (new_name if name == host else name for name in state.mirrored_hosts)
+def without_host(state: PersistentNodeState, host: str) -> PersistentNodeState:
     return replace(
         state,
-        mirrored_hosts=list(dict.fromkeys(filter(None, mirrored))),
         known_hosts=[name for name in state.known_hosts if name != host],
         absent_hosts={name: held for name, held in state.absent_hosts.items() if name != host},
     )

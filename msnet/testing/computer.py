@@ -47,7 +47,8 @@ class VirtualNetworkCard:
         on_change()
 
     def send(self, datagram: bytes, address: Any) -> None:
-        self._switch.transmit(datagram, self._address, address)
+        if not self._loop.is_killed:
+            self._switch.transmit(datagram, self._address, address)
 
     def show(self, address: Any) -> str:
         return str(address)

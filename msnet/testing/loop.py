@@ -2,6 +2,7 @@
 
 import asyncio
 import select
+import weakref
 from collections.abc import Callable
 from contextvars import Context
 from typing import Any, TypeVar
@@ -22,6 +23,7 @@ class VirtualLoop:
         self.is_killed = False
         self.failures: list[BaseException] = []
         self._as_asyncio: Any = self  # it has only the methods that a node calls
+        self._tasks = weakref.WeakSet[asyncio.Task[Any]]()
         self._readers: dict[int, Callable[[], object]] = {}  # by file descriptor
 
     def enter(self, function: Callable[..., T], *arguments: Any) -> T | None:
@@ -75,7 +77,15 @@ class VirtualLoop:
         return asyncio.Future(loop=self._as_asyncio)
 
     def create_task(self, coroutine: Any, **options: Any) -> asyncio.Task[Any]:
-        return asyncio.Task(coroutine, loop=self._as_asyncio, **options)
+        self._tasks.add(task := asyncio.Task(coroutine, loop=self._as_asyncio, **options))
+        return task
+
+    def collect_failed_tasks(self) -> None:
+        """Add to `failures` what tasks have raised, where nobody has asked for their result."""
+        for task in [each for each in self._tasks if each.done()]:
+            self._tasks.discard(task)
+            if getattr(task, "_log_traceback", False) and (error := task.exception()):
+                self.failures.append(error)
 
     def call_exception_handler(self, context: dict[str, Any]) -> None:
         if "exception" in context:

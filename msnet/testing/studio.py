@@ -1,6 +1,7 @@
 """The studio of a test."""
 
 import contextlib
+import inspect
 import itertools
 import logging
 import tempfile
@@ -25,6 +26,7 @@ from msnet.model.tables import Value
 from msnet.show.scenes.requests import GoToSceneRequest
 from msnet.studio import document, opening
 from msnet.testing.instrument import Instrument
+from msnet.testing.loop import VirtualLoop
 from msnet.testing.network import VirtualNetwork, VirtualNode, VirtualNodeSocket
 from msnet_protocol.units import MS
 
@@ -57,13 +59,20 @@ class Studio:
         self._profile, self._seed = profile, seed
         self._collector = _FailureCollector()
         self._numbers = itertools.count(1)
+        self._opened: VirtualNetwork | None = None
+
+    @property
+    def _network(self) -> VirtualNetwork:
+        if not self._opened:
+            raise MsnetError("the studio is not open. Write `with Studio() as studio:`.")
+        return self._opened
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
             folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
             logging.getLogger("msnet").addHandler(self._collector)
             stack.callback(logging.getLogger("msnet").removeHandler, self._collector)
-            network = self._network = VirtualNetwork(Path(folder), self._seed)
+            network = self._opened = VirtualNetwork(Path(folder), self._seed)
             stack.callback(self._stop_hosts)
             for name in self._names:
                 host = VirtualNode(network, name, profile=self._profile, interface=["lo"])
@@ -108,6 +117,10 @@ class Studio:
 
     def start(self, kind: type[Component] | str, address: str, /, **settings: Value) -> str:
         """Start a component: an installed one by its name, or any by its class."""
+        if not isinstance(kind, str) and len(getattr(kind, "signature", "")) != 4:
+            raise TypeError(f"{kind.__name__} needs a `signature` of four letters")
+        if inspect.iscoroutinefunction(getattr(kind, "receive", None)):
+            raise TypeError("a component's `receive` is a plain method, without async")
         name = kind if isinstance(kind, str) else self._register(registry.uninstalled, kind)
         return self._ask(StartComponentRequest(name, self._full(address), {**settings}))
 
@@ -124,7 +137,10 @@ class Studio:
         """Start a driver, as a table in `config.toml` would, and return it."""
         name = kind if isinstance(kind, str) else self._register(driver_registry.uninstalled, kind)
         host, path = self._locate(address)
-        host.wait(host.node.drivers.add(path, table := {"driver": name} | options))
+        try:
+            host.wait(host.node.drivers.add(path, table := {"driver": name} | options))
+        except driver_registry.BrokenDriverError as error:
+            raise error.__context__ or error from None  # its author needs the cause itself
         host.config.drivers[path] = table
         self.run(_PLUGGING_TIME)
         return host.node.drivers.drivers[path]
@@ -157,13 +173,19 @@ class Studio:
         raise_problems(opening.open_studio(cast(NodeSocket, socket), saved, {}, True), "open")
 
     def go_to_scene(self, scene: str | int, part: str | None = None) -> str:
-        return self._ask(GoToSceneRequest(str(scene), part or "")).name
+        entered = self._ask(GoToSceneRequest(str(scene), part or ""))
+        raise_problems(entered.problems, "in force")
+        return entered.name
 
     # Faults
 
     def kill(self, host: str) -> None:
         """End a host's node at once, as a crash would."""
-        self._locate(f"{host}:_")[0].kill()
+        (found := self._locate(f"{host}:_")[0]).kill()
+        closing = VirtualLoop(self._network.world)  # no process has ended to close their sockets
+        closing.create_task(found.node.drivers.close())
+        self._network.run(0)
+        closing.is_killed = True
 
     def restart(self, host: str) -> None:
         """Stop a host's node if it runs, start it again, and wait until the hosts have met."""
@@ -175,6 +197,8 @@ class Studio:
 
     def lose_packets(self, share: float) -> None:
         """Have the network lose that share of all packets from now on: 0 to 1."""
+        if not 0 <= share <= 1:
+            raise ValueError(f"a share is from 0 to 1, not {share}")
         self._network.switch.loss = share
 
     def _running(self) -> VirtualNode:
@@ -210,6 +234,8 @@ class Studio:
                 host.stop()
 
     def _raise_failure(self) -> None:
+        for loop in self._network.loops:
+            loop.collect_failed_tasks()
         for failures in (
             self._collector.failures,
             *(each.failures for each in self._network.loops),

@@ -84,3 +84,42 @@ def test_it_is_stored_and_undone(studio, a):
     for text in ("soon", "nan", "-2s"):
         with pytest.raises(MsnetError, match="from -500ms to 500ms"):
             set_offset(a, "b:synth", text)
+
+
+def test_a_generators_stop_does_not_overtake_its_start_on_a_quicker_route(studio, a):
+    synth = studio.plug("a:synth")
+    a.component("clock", "gen", running=False)
+    a.connect("gen", "synth", delay_ms=300)
+    a.settings("gen", running=True)
+    a.connect("gen", "synth")
+    a.settings("gen", running=False)
+    studio.run(SECOND)
+    assert [raw for raw in synth.heard if raw != b"\xf8"] == [b"\xfa", b"\xfc"]
+
+
+def test_a_new_start_brings_no_burst_of_ticks_to_another_instrument(studio, a):
+    plain, _, keys = map(studio.plug, ["a:plain", "a:early", "a:keys"])
+    a.component("clock", "gen")
+    set_offset(a, "early", "-100")
+    for ends in (("gen", "plain"), ("gen", "early"), ("keys", "gen")):
+        a.connect(*ends)
+    studio.run(SECOND)
+    plain.take()
+    keys.play("fa", SECOND)
+    ticks = plain.dates[plain.heard.index(b"\xfa") + 1 :]
+    assert min(b - a for a, b in pairwise(ticks)) > 20 * MS
+
+
+@pytest.mark.parametrize(("host", "offset"), [("a", "25"), ("a", "-25"), ("b", "25"), ("b", "-15")])
+@pytest.mark.parametrize("is_relayed", [False, True])
+def test_the_node_still_follows_the_time_code(studio, a, host, offset, is_relayed):
+    a.component("timecode", "gen", running=False)
+    a.component("filter", "relay")
+    a.connect("gen", "relay")
+    for name in ("moved", "plain"):
+        a.connect("relay" if is_relayed else "gen", studio.plug(f"{host}:{name}").address)
+    set_offset(a, f"{host}:moved", offset)
+    a.settings("gen", running=True)
+    studio.run(2 * SECOND)
+    tape = studio.hosts[host].node.kernel.context.time_code.follower.tape
+    assert tape.speed == pytest.approx(1, abs=0.01)

@@ -26,7 +26,7 @@ class Rig:
         self.a.call("settings", address="link", changes=changes)
 
     def transport(self):
-        return [raw.hex()[:2] for raw in self.synth.messages if raw != b"\xf8"]
+        return [raw.hex()[:2] for raw in self.synth.messages if raw[0] not in (0xF0, 0xF8)]
 
     def assert_in_phase(self, peer, ticks=24):
         """AUDIOENGINE-1: the beat that the synth has counted to is the session's, within 3 ms."""
@@ -114,6 +114,20 @@ def test_startstopstate_1_and_2_start_and_stop_go_both_ways_but_joining_starts_n
         until(lambda: rig.transport()[-1] == "fc" and not peer.ask()["playing"])
 
 
+def test_it_starts_the_session_with_no_instrument_and_passes_on_a_quick_restart(rig):
+    peer = LinkPeer(rig.laptop, 480)
+    rig.a.msnet("start", "link", "link", "bpm=480")
+    until(lambda: rig.get("peers") == 1)
+    rig.set(running=True)
+    until(lambda: peer.ask()["playing"])
+    rig.a.connect("link", "b:synth")
+    rig.assert_in_phase(peer)
+    rig.synth.arrivals.clear()
+    rig.set(running=False)
+    rig.set(running=True)
+    until(lambda: rig.transport() == ["fc", "fa"])
+
+
 def test_incoming_clock_leads_the_session(rig):
     peer = LinkPeer(rig.laptop)
     rig.start("follow_clock=on")
@@ -128,6 +142,8 @@ def test_incoming_clock_leads_the_session(rig):
     session, ticks = peer.ask(), [at for at, raw in direct.arrivals if raw == b"\xf8"]
     errors = [phase_error_ms(session, at, n / 24) for n, at in enumerate(ticks)]
     assert abs(statistics.median(errors[-24:])) < 3 and session["playing"]
+    assert rig.transport() == ["fa"]
+    rig.assert_in_phase(peer)
     rig.a.msnet("set", "leader", "running=off")
     until(lambda: not peer.ask()["playing"])
 

@@ -54,11 +54,13 @@ def test_mirrors_are_removed_undone_and_follow_a_renamed_host(jack, hosts):
     assert (ports_of(a), a.call("list")["connections"]) == ([], [])
     a.msnet("redo")
     assert "has no device now" in a.attempt("port", "mirror", "b:").stderr
-    a.msnet("host", "rename", "b", "rack")
     jack.probe("Juno")
     until(lambda: len(ports_of(a)) == 3)
+    a.msnet("host", "rename", "b", "rack")
+    jack.probe("Moog")
+    until(lambda: sum("Moog" in each for each in ports_of(a)) == 2)
     assert "Did you mean rack" in a.refusal("port", "unmirror", "rakc:")
     assert "another host's" in a.refusal("port", "mirror", "a:")
-    assert a.msnet("port", "unmirror", "rack:").count("removed the port") == 3
+    assert a.msnet("port", "unmirror", "rack:").count("removed the port") == 5
     assert (ports_of(a), a.call("list")["connections"]) == ([], [])
     assert not any(" on " in port for port in jack.ports())

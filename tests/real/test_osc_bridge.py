@@ -85,6 +85,18 @@ def test_a_fast_fader_arrives_whole_past_bad_packets_and_a_bundle_waits(studio):
     assert tablet.synth.expect(2002)[2000:] == [b"\xb0\x07\x7e", b"\xb0\x07\x7f"]
 
 
+def test_a_bundle_keeps_its_order_and_a_panic_drops_what_waits(studio):
+    tablet = Tablet(studio, "--rule", "/a = cc 7", "--control")
+    faders = [f"0000000c 2f610000 2c690000 000000{n:02x}" for n in range(100)]
+    head = b"#bundle\0".hex()
+    tablet.send_packets([f"{head} NOW+0.2 {' '.join(faders)}", f"{head} NOW+3 {faders[0]}"])
+    tablet.synth.expect(100)
+    tablet.send("/msnet/panic")
+    tablet.send_packets([f"{head} NOW+3 0000000c 2f610000 2c690000 0000007f"])
+    until(lambda: tablet.synth.hex[-1] == "b0 07 7f")
+    assert tablet.synth.messages == [bytes([0xB0, 7, n]) for n in [*range(100), 127]]
+
+
 def test_buttons_change_scenes_once_and_are_told_of_each(studio):
     tablet = Tablet(studio, "--control")
     tablet.a.msnet("part", "add", "left hand", "keys")
@@ -131,6 +143,7 @@ def test_it_is_found_by_mdns_and_sent_to_by_that_name(studio):
     b.msnet("bridge", "add", "osc", "in")
     a.msnet("bridge", "add", "osc", "out", "--send", "in on b")
     a.connect("keys", "out")
+    assert b.attempt("send", "--to", "in", "msc go").returncode == 1  # it has no peer yet
     b.connect("in", "synth")
     until(lambda: keys.write("f6") and synth.messages)
     keys.write(dump := b"\xf0" + bytes(20_000) + b"\xf7")

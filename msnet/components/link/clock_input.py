@@ -17,14 +17,18 @@ _MAX_TICK_GAP = 500 * MS  # a longer silence is a pause
 class IncomingClock:
     def __init__(self) -> None:
         self.is_playing = False
+        self.has_just_begun = False  # the last event was the first tick after Start or Continue
+        self._is_about_to_begin = False
         self.position = 0  # of the next tick, from the song's beginning
         self._dates = deque[int](maxlen=_WINDOW)
         self._count = 0
 
     def follow(self, event: Event) -> BeatTimeline | None:
         """Take any event. Every few ticks, return the clock's timeline."""
+        self.has_just_begun = self._is_about_to_begin and event.type == "clock"
+        self._is_about_to_begin &= not self.has_just_begun
         if event.type in ("start", "continue", "stop"):
-            self.is_playing = event.type != "stop"
+            self.is_playing = self._is_about_to_begin = event.type != "stop"
             self.position *= event.type != "start"
         elif event.type == "songpos":
             self.position = event.pos * TICKS_PER_SIXTEENTH

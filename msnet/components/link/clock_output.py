@@ -51,13 +51,21 @@ class LinkClockOutput:
         self._origin = math.ceil(beat / quantum - _JUMP_BEATS / TICKS_PER_BEAT) * self._bar
         self._locate()
 
+    def play_at_once(self, beat: float, position: int, quantum: int) -> None:
+        """Start from a song's position, in ticks, at a beat that has just come. Ticks catch up."""
+        self.stop()
+        self.renumber(tick := round(beat * TICKS_PER_BEAT))
+        self._origin, self._entry, self._bar = tick - position, tick, quantum * TICKS_PER_BEAT
+        if position:
+            self._send(Event.make("songpos", pos=position // TICKS_PER_SIXTEENTH % _SIXTEENTHS))
+
     def stop(self) -> None:
         if self._is_sounding:
             self._send(Event(bytes([STOP])))
         self._origin, self._entry, self._is_sounding = None, None, False
 
     def renumber(self, next_tick: int) -> None:
-        """Count on from another number, after the session's beats were renumbered for us."""
+        """Count on from another number, after we have moved the session's beats ourselves."""
         self.next_tick, self._timeline = next_tick, None
 
     def follow(self, timeline: BeatTimeline, lead: int) -> None:

@@ -22,6 +22,7 @@ with contextlib.suppress(ImportError):  # it is under the GPL, and so an extra
 _MIN_BPM, _MAX_BPM = 20.0, 999.0  # as Link has them
 _MAX_SLEEP = 20 * MS  # so that a peer's start or tempo is noticed soon
 _EARLY = 3 * MS  # a late wake-up then moves no tick
+_CONNECTING_TIME = 1 * SECOND  # that `start … running=on --to` may take to connect it
 _STORE_INTERVAL = 2 * SECOND  # of a tempo that a peer keeps changing
 _MAX_FOLLOWING_ERROR, _MAX_TEMPO_ERROR = 500, 0.05  # microseconds, and beats a minute
 
@@ -50,7 +51,8 @@ class Link(Component):
         self._link = link.Link(self.bpm)
         self._link.startStopSyncEnabled = self._link.enabled = True
         self._output, self._input = LinkClockOutput(self._send_ahead), IncomingClock()
-        self._is_start_wanted, self._is_playing = self.running, False
+        self._is_playing = False
+        self._start_by = self.now() + _CONNECTING_TIME if self.running else None
         self._stored_at, self._stored_bpm = self.now(), self.bpm
         self._wake()
 
@@ -62,21 +64,27 @@ class Link(Component):
     def receive(self, event: Event) -> None:
         if not self.follow_clock:
             return
-        was_playing, state = self._input.is_playing, self._link.captureAppSessionState()
-        timeline = self._input.follow(event)
-        if self._input.is_playing != was_playing:
-            if self._input.is_playing:
-                self._force_beat(state, self._input.position / TICKS_PER_BEAT, event.date)
-            state.setIsPlaying(self._input.is_playing, event.date - self._offset)
+        clock, state = self._input, self._link.captureAppSessionState()
+        timeline, time = clock.follow(event), event.date - self._offset
+        if event.type == "stop":
+            state.setIsPlaying(False, time)
+        elif clock.has_just_begun:
+            beat = self._force_beat(state, (clock.position - 1) / TICKS_PER_BEAT, event.date)
+            state.setIsPlaying(True, time)
+            self._output.play_at_once(beat, clock.position - 1, self.quantum)
+            self._is_playing = True
         elif timeline:
-            bpm, time = min(max(timeline.bpm, _MIN_BPM), _MAX_BPM), timeline.date - self._offset
+            bpm = min(max(timeline.bpm, _MIN_BPM), _MAX_BPM)
             if abs(bpm - state.tempo()) > _MAX_TEMPO_ERROR:
                 state.setTempo(bpm, time)
-            if self._input.is_playing:
+            if clock.is_playing:
                 self._force_beat(state, timeline.beat, timeline.date)
+                self._output.renumber(self._output.next_tick)
         else:
             return
         self._link.commitAppSessionState(state)
+        if clock.has_just_begun:
+            self._send_what_is_due()
 
     @classmethod
     def _saved(cls, state: Table) -> Table:
@@ -94,17 +102,24 @@ class Link(Component):
         state, time = self._link.captureAppSessionState(), self._link.clock().micros()
         if "bpm" in keys:  # from the last tick that has left, so that none of those is wrong
             state.setTempo(self.bpm, max(time, self._sent_ahead_to - self._offset))
-        if "running" in keys:
-            self._is_start_wanted = self.running
-            if not self.running:
-                state.setIsPlaying(False, time)
+        if "running" in keys and not self.running:
+            state.setIsPlaying(False, time)
+        if "follow_clock" in keys:
+            self._input = IncomingClock()
         self._link.commitAppSessionState(state)
+        if "running" in keys:
+            self._start_by = self.now() if self.running else None
+            self._send_what_is_due()
 
     def _wake(self) -> None:
+        self.call_at(min(self._send_what_is_due(), self.now() + _MAX_SLEEP), self._wake)
+
+    def _send_what_is_due(self) -> int:
+        """Follow the session, and return when the next tick is to be sent."""
         self._offset = self._measure_offset()  # Link's clock drifts from the node's
         lead, has_listener = self._client.routes.lead() + _EARLY, self._client.routes.destinations
         self._output.follow(self._timeline(), lead)
-        if self._is_start_wanted and has_listener:
+        if self._start_by is not None and (has_listener or self.now() >= self._start_by):
             self._start_session(lead)
         state = self._link.captureAppSessionState()
         if state.isPlaying() and has_listener and not self._is_playing:
@@ -113,13 +128,12 @@ class Link(Component):
         elif self._is_playing and not state.isPlaying():
             self._output.stop()
         self._is_playing = state.isPlaying() and (self._is_playing or bool(has_listener))
-        next_date = self._output.send_until(self.now() + lead)
         self._show_session(state)
-        self.call_at(min(next_date - lead, self.now() + _MAX_SLEEP), self._wake)
+        return self._output.send_until(self.now() + lead) - lead
 
     def _start_session(self, lead: int) -> None:
         """Start it: alone at once, and with peers on the next downbeat that can be sent in time."""
-        self._is_start_wanted, state = False, self._link.captureAppSessionState()
+        self._start_by, state = None, self._link.captureAppSessionState()
         tick = self._output.next_tick
         time = round(state.timeAtBeat(tick / TICKS_PER_BEAT, self.quantum))
         state.setIsPlaying(True, time)
@@ -133,18 +147,19 @@ class Link(Component):
 
     def _show_session(self, state: "link.SessionState") -> None:
         self.bpm = round(state.tempo(), 2)
-        self.running = self._is_start_wanted or state.isPlaying()
+        self.running = self._start_by is not None or state.isPlaying()
         if self.bpm != self._stored_bpm and self.now() - self._stored_at > _STORE_INTERVAL:
             self._stored_at, self._stored_bpm = self.now(), self.bpm
             self._report_own_change()
 
-    def _force_beat(self, state: "link.SessionState", beat: float, date: int) -> None:
-        """Move the session's phase to that of a beat, by the shortest way."""
+    def _force_beat(self, state: "link.SessionState", beat: float, date: int) -> float:
+        """Move the session's phase to that of a beat, by the shortest way. Return its own beat."""
         time, half = date - self._offset, self.quantum / 2
         present = state.beatAtTime(time, self.quantum)
         error = (beat - present + half) % self.quantum - half
         if abs(error) * 60 * SECOND / state.tempo() > _MAX_FOLLOWING_ERROR:
             state.forceBeatAtTime(present + error, time, self.quantum)
+        return present + error
 
     def _timeline(self) -> BeatTimeline:
         now, state = self.now(), self._link.captureAppSessionState()

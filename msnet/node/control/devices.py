@@ -34,7 +34,7 @@ class DeviceSettingRequestHandlers:
     async def find_clock_shortfalls(self, request: FindClockShortfallsRequest) -> list[str]:
         kernel, member = self.studio.kernel, self.studio.graph.members.get(request.address)
         host, found = host_of(request.address), []
-        for source in list(kernel.clients.values()) if member else ():
+        for source in list(kernel.clients.values()):
             spec = source.routes.specs.get((host, member.id)) if member else None
             if spec and (timing := spec.timing_of(CLOCK)) and not source.member.looks_ahead:
                 grouping = kernel.grouping_to(host, timing.profile) or 0

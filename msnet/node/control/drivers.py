@@ -20,6 +20,7 @@ from msnet.drivers.devices.system_driver import SystemMidiDriver
 from msnet.drivers.manager import DriverManager
 from msnet.errors import MsnetError, did_you_mean
 from msnet.model.address import checked_name, escape, unescape
+from msnet.model.mirrors import without_ports
 from msnet.model.state import PersistentNodeState, PortMapping, with_admitted
 from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.state.state_file import NodeStateFile
@@ -53,12 +54,7 @@ class DriverRequestHandlers:
             ports = self.store.state.ports
             if name not in ports:
                 raise MsnetError(f"there is no port {name}.{did_you_mean(name, ports)}")
-            if name in self.store.state.mirrors and self.store.state.mirrored_hosts:
-                raise MsnetError(f"{name} is a mirror. Remove it with `msnet port unmirror`.")
-            mirrors = [each for each in self.store.state.mirrors if each != name]
-            await write_ahead(
-                lambda state: replace(state, mirrors=mirrors, ports=[p for p in ports if p != name])
-            )
+            await write_ahead(lambda state: without_ports(state, [name]))
             self.midi.remove_port(name)
         if self.midi.system:
             await self.midi.system.wait_for_removals()

@@ -18,6 +18,7 @@ from msnet.model import lookup
 from msnet.model.address import host_of, on_renamed_host
 from msnet.model.directory import Ends, PatchConnection
 from msnet.model.history import ChangedItem, titled
+from msnet.model.mirrors import with_mirrors_renamed
 from msnet.model.steps import collect
 from msnet.network.driver import NetworkDriver
 from msnet.network.studio_access import StudioRequestDispatcher
@@ -130,7 +131,10 @@ class HostAdminRequestHandlers:
         has_state = bool(nodes and await self.disk.run(nodes.has_state, name))
         async with self.store.transaction() as write_ahead:
             put_aside = [ChangedItem.of(NODE_STATES, name, True, None)] * has_state
-            await write_ahead(lambda state: without_host(state, name, new_name), put_aside)
+            await write_ahead(
+                lambda state: with_mirrors_renamed(without_host(state, name), name, new_name),
+                put_aside,
+            )
             if nodes:
                 await self.disk.run(nodes.set_aside, name)
         self.network.host.forget_vanished(name)

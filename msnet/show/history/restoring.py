@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -54,6 +55,7 @@ class NodeStateRestorer:
     midi: SystemMidiDriver
     device_settings: DeviceSettingsStore
     external: dict[str, ExternalItems] = field(default_factory=dict)  # by section
+    on_mirrored_hosts: Callable[[], None] = lambda: None  # when they have changed
 
     async def check(self, items: list[ChangedItem]) -> RestoringPlan:
         """Raise if the items cannot be put in force. Call it inside a transaction."""
@@ -191,6 +193,8 @@ class NodeStateRestorer:
                 await self.drivers.add(name, table, Bridge)
         if before.ports != after.ports:
             await self.midi.plug_stored_ports()
+        if before.mirrored_hosts != after.mirrored_hosts:
+            self.on_mirrored_hosts()
         if before.port_map != after.port_map:
             self.drivers.set_port_map(after.port_map)
         if before.client_settings != after.client_settings:

@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import time
 from collections import Counter
 from typing import Annotated
 
@@ -14,6 +13,7 @@ from msnet.drivers.bridge import AllowOption, Bridge, BridgeAdmission, BridgeSta
 from msnet.drivers.bridges.invitees import InvitedPeerResolver
 from msnet.drivers.bridges.osc import codec, control
 from msnet.drivers.bridges.osc.codec import BadPacketError, OscMessage
+from msnet.drivers.bridges.osc.dated import DatedMessages
 from msnet.drivers.bridges.osc.rules import MAX_RULES, OscRules
 from msnet.errors import did_you_mean, printable
 from msnet.model.address import unescape
@@ -54,8 +54,6 @@ class OscBridge(Bridge):
         control: Annotated[bool, option("Let peers change scenes, and tell them of each.")] = False
         allow: AllowOption = []
 
-    _is_closed = False
-
     async def start(self) -> None:
         node, options = self.node, self.options
         self.admission = BridgeAdmission(node, self.name, options.allow, has_names=False)
@@ -64,6 +62,7 @@ class OscBridge(Bridge):
         self._peers = LRUCache[str, _Peer](MAX_PEERS)  # by host
         self._ignored = FIFOCache[str, str](_MAX_IGNORED)  # why, by address
         self._refused = Counter[str]()
+        self._dated = DatedMessages(node, self._handle)
         self._own_hosts = {*interfaces.addresses([]), "127.0.0.1", "::1"}
         self._port = UdpPort(options.port, node.interfaces, self._receive)
         try:
@@ -73,7 +72,9 @@ class OscBridge(Bridge):
             self._port.close()
             raise
         self._control = (
-            control.OscShowControl(node, self._send, self._ignore) if options.control else None
+            control.OscShowControl(node, self._send, self._ignore, self._dated.drop)
+            if options.control
+            else None
         )
         self._mdns = MdnsAdvertiser(
             "_osc", f"{unescape(self.name)} on {node.host}", f"msnet-{node.fingerprint[:4].hex()}",
@@ -84,7 +85,7 @@ class OscBridge(Bridge):
         self.admission.start()
 
     async def close(self) -> None:
-        self._is_closed = True
+        self._dated.drop()
         self._resolving.cancel()
         if self._control:
             self._control.close()
@@ -114,8 +115,10 @@ class OscBridge(Bridge):
         )
 
     def dismiss_unadmitted(self) -> None:
-        """Release all held notes, since they are not told apart by peer."""
-        self._peers.clear()
+        """Forget those peers. All notes are released, since they are not told apart by peer."""
+        for host in [host for host in self._peers if self._refusal_of(host) != ""]:
+            del self._peers[host]
+        self._dated.drop(lambda host: self._refusal_of(host) != "")
         self._client.lose_input()
 
     # From the peers
@@ -124,46 +127,44 @@ class OscBridge(Bridge):
         if sender[1] == self._port.port and sender[0] in self._own_hosts:
             self._ignore("--send", "names this bridge itself. Give the peer's own port.")
             return
-        if not self._may_come(sender[0]):
+        if (why := self._refusal_of(sender[0])) != "":
+            if why:
+                self.admission.record_turned_away(sender[0], why)
             return
         try:
             messages = codec.decode(packet)
-            dates = list(map(self._date_of, messages))
+            self._check_dates(messages, dates := self._dated.dates_of(messages))
         except BadPacketError as error:
             self._refused[str(error)] += 1
             return
-        peer = self._peer_at(sender)
+        self._note_peer(sender)
         for message, date in zip(messages, dates, strict=True):
-            self._handle(message, date, peer)
+            self._dated.add(message, date, sender[0])
 
-    def _may_come(self, host: str) -> bool:
-        if any(host == target for target, _ in self._sent_to):
-            return True
-        if why := self.admission.refusal_reason(host, ""):
-            self.admission.record_turned_away(host, why)
-        return why == ""
+    def _refusal_of(self, host: str) -> str | None:
+        is_target = any(host == target for target, _ in self._sent_to)
+        return "" if is_target else self.admission.refusal_reason(host, "")
 
-    def _peer_at(self, sender: Address) -> _Peer:
-        """Return the sender of a good packet. A new one is admitted, and told the scenes."""
+    def _note_peer(self, sender: Address) -> None:
+        """Remember the sender of a good packet. A new one is admitted, and told the scenes."""
         if is_new := sender[0] not in self._peers:
             self.admission.record_joined(sender[0], "")
             self._peers[sender[0]] = _Peer(sender)
-        (peer := self._peers[sender[0]]).address = sender
+        self._peers[sender[0]].address = sender
         if is_new and self._control:
             self._control.tell_all()
-        return peer
 
-    def _date_of(self, message: OscMessage) -> int:
-        ahead = round((message.time - time.time()) * SECOND) if message.time else 0
-        if ahead > MAX_AHEAD:
+    def _check_dates(self, messages: list[OscMessage], dates: list[int]) -> None:
+        if (ahead := max(dates, default=0) - self.node.now()) > MAX_AHEAD:
             why = f"is dated {ahead // SECOND} s ahead, and the limit is {MAX_AHEAD // SECOND}."
-            self._ignore(message.address, f"{why} Set both machines' clocks.")
+            self._ignore(messages[-1].address, f"{why} Set both machines' clocks.")
             raise BadPacketError("too_far_ahead")
-        return self.node.now() + max(ahead, 0)
+        if ahead > 0 and self._dated.is_full:
+            raise BadPacketError("too_many_waiting")
 
-    def _handle(self, message: OscMessage, date: int, peer: _Peer) -> None:
+    def _handle(self, message: OscMessage, date: int, host: str) -> None:
         if message.address == "/midi":
-            played = self._midi_in(message, peer)
+            played = self._midi_in(message, self._peers.get(host) or _Peer((host, 0)))
         elif rules := self._rules.by_address.get(message.address):
             value = next(iter(message.arguments), None)
             value = float(value) if isinstance(value, bool) else value
@@ -172,10 +173,8 @@ class OscBridge(Bridge):
                 return
             played = [raw for rule in rules for raw in rule.to_midi(value)]
         else:
-            if date > self.node.now():
-                self.node.call_at(date, self._obey, message)
-            else:
-                self._obey(message)
+            if not (self._control and self._control.obey(message)):
+                self._ignore(message.address, "")
             return
         for raw in played:
             self._client.emit(Event(raw, date))
@@ -190,10 +189,6 @@ class OscBridge(Bridge):
             else:
                 self._ignore(message.address, "needs a MIDI message (m) or bytes (b).")
         return played
-
-    def _obey(self, message: OscMessage) -> None:
-        if not self._is_closed and not (self._control and self._control.obey(message)):
-            self._ignore(message.address, "")
 
     def _ignore(self, address: str, why: str) -> None:
         self._ignored.pop(address, None)
@@ -217,6 +212,8 @@ class OscBridge(Bridge):
             packets = [codec.encode("/midi", (0, status, first, second))]
         else:
             packets = [codec.encode("/midi", raw)]
+        if not (self._sent_to if self.options.send else self._peers):
+            self._client.count_dropped("no_peer")
         for packet in packets:
             self._send(packet)
 

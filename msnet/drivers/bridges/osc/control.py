@@ -21,8 +21,10 @@ class OscShowControl:
         node: DriverNode,
         send: Callable[[bytes], None],
         on_failure: Callable[[str, str], None],
+        on_panic: Callable[[], None],
     ) -> None:
         self._node, self._send, self._on_failure = node, send, on_failure
+        self._on_panic = on_panic
         self._told: dict[str, ScenePosition] = {}  # by part
         self._pending: set[asyncio.Task[None]] = set()
         node.watch_scenes(self._tell_changes)
@@ -43,6 +45,7 @@ class OscShowControl:
         if value == 0:  # a button's release
             return True
         if not step:
+            self._on_panic()
             self._begin(message.address, self._node.panic())
         elif step["verb"] != "go":
             self._begin(message.address, self._node.go_to_scene(step["verb"], self._part_of(step)))

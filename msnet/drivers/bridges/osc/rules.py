@@ -29,11 +29,11 @@ class OscRule(NamedTuple):
     def to_midi(self, value: int | float | None) -> list[bytes]:
         """Return the messages for an OSC value. None is a button's press and release in one."""
         side, (low, high) = self.side, self.span
-        status, lowest = side.status | (side.channel or 0), side.limits[0] * (side.status == BEND)
+        status = side.status | (side.channel or 0)
         if side.status == PROGRAM and side.number is not None:
             return [bytes([status, side.number])] if value != 0 else []
-        if isinstance(value, int):
-            number = min(max(value, lowest), side.limits[1])
+        if value is not None and (isinstance(value, int) or (abs(value) > 1 and value % 1 == 0)):
+            number = min(max(int(value), min(low, high)), max(low, high))  # Pd sends only floats
         else:
             share = 1 if value is None else min(max(value, 0), 1)
             number = math.floor(low + share * (high - low) + 0.5)
@@ -54,6 +54,7 @@ class OscRule(NamedTuple):
             return [] if _COMMAND.search(self.address) else [encode(self.address, 0.0)]
         value = (raw[2] << 7 | raw[1]) - 8192 if status == BEND else raw[-1]
         share = min(max((value - low) / (high - low), 0.0), 1.0) if high != low else 1.0
+        share = max(share, 1 / 127) if status == NOTE_ON else share
         return [] if not share and _COMMAND.search(self.address) else [encode(self.address, share)]
 
 
@@ -76,6 +77,8 @@ class OscRules:
 def _parse(text: str) -> OscRule:
     address, _, words = (each.strip() for each in text.partition("="))
     try:
+        if "=" not in text:
+            raise ValueError(f"the = is missing. {_HINT}")
         if not _ADDRESS.fullmatch(address) or len(address.encode()) > MAX_ADDRESS_BYTES:
             raise ValueError(f"an address begins with /, and has no space or wildcard. {_HINT}")
         if address == "/midi" or address.startswith("/msnet/"):
