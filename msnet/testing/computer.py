@@ -2,11 +2,13 @@
 
 import asyncio
 import errno
+import mmap
 import os
+import weakref
 from collections.abc import Callable
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import Any, TypeVar, TypeVarTuple
 
 from msnet.node.environment import NodeDependencies
 from msnet.system.disk import DiskIoThread
@@ -15,6 +17,9 @@ from msnet_netdriver.timer import ClockAndTimerFactory
 from msnet_netdriver.transport import OnDatagram
 from msnet_protocol.units import NEVER, SECOND
 from msnet_simulator.switch import SimulatedSwitch
+
+T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
 
 NOON = 1_767_268_800 * SECOND  # when the world begins: 2026-01-01 12:00 UTC
 
@@ -71,6 +76,23 @@ class VirtualDisk(DiskIoThread):
 
     is_full = False
     seconds_to_write = 0.002
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._maps = weakref.WeakSet[mmap.mmap]()
+
+    def run(self, work: Callable[[*Arguments], T], *arguments: *Arguments) -> asyncio.Future[T]:
+        def work_and_track() -> T:
+            if isinstance(result := work(*arguments), mmap.mmap):
+                self._maps.add(result)
+            return result
+
+        return super().run(work_and_track)
+
+    def unmap_files(self) -> None:
+        """Do what the end of a process does. Until then, Windows removes no such file."""
+        for each in list(self._maps):
+            each.close()
 
     async def write(self, path: Path, content: bytes, mode: str = "wb") -> None:
         await asyncio.sleep(self.seconds_to_write)

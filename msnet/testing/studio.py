@@ -69,7 +69,7 @@ class Studio:
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
-            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
             logging.getLogger("msnet").addHandler(self._collector)
             stack.callback(logging.getLogger("msnet").removeHandler, self._collector)
             network = self._opened = VirtualNetwork(Path(folder), self._seed)
@@ -232,6 +232,7 @@ class Studio:
         for host in self._network.hosts.values():
             if not host.loop.is_killed:
                 host.stop()
+            host.disk.unmap_files()
 
     def _raise_failure(self) -> None:
         for loop in self._network.loops:

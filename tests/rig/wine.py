@@ -27,6 +27,10 @@ _FOR_TESTS = [
     "supriya-midi>=26.10b4",
 ]
 _FOR_WINE_8 = ["cryptography==42.0.5", "numpy<2"]  # later ones call what it lacks
+_ONLY_ON_LINUX = [  # long simulations, which ask nothing of the system that the others do not
+    *("tests/real", "tests/protocol/lan", "tests/simulator", "*_at_random.py"),
+    *("tests/node/test_rehearsal.py", "tests/show/history/test_crashes.py"),
+]
 _SOURCES = (".", "protocol", "netdriver", "simulator")
 
 
@@ -101,7 +105,8 @@ def run(namespace, *command):
 
 if __name__ == "__main__":
     install()
-    words = sys.argv[1:] or ["-n", "2", "--ignore", "tests/real", "-m", "not starts_programs"]
+    ignored = [f"--ignore-glob={each}" for each in _ONLY_ON_LINUX]
+    words = sys.argv[1:] or ["-n", "2", *ignored, "-m", "not starts_programs"]
     with IsolatedTestNetwork() as lab:
         pytest = *PYTHON, "-m", "pytest", "-q", "-p", "no:cacheprovider", *words
         sys.exit(run(lab.add_host(has_address=False), *pytest))
