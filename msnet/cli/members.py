@@ -36,7 +36,7 @@ async def _invite(as_json: bool) -> None:
 
     stopped = signals.stop_request()
     with machine.dial(ConfigAndStatePaths(), chosen_node()) as node:
-        async for event in inviting.StudioInviter(node).events(stopped):
+        async for event in inviting.StudioInviter(node).events(stopped.is_set):
             match event:
                 case inviter.InvitationOpenedNotice(code):
                     ready = f"ready: on each other machine, run: msnet join {code}"

@@ -2,22 +2,18 @@
 
 import os
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
 from msnet.cli.options import DurationParamType, addresses_option, dial, node_option
 from msnet.cli.output import inform, progress, warn
-from msnet.client.sender import BlockingEventSender
+from msnet.client.sender import BlockingEventSender, paced_batches
 from msnet.errors import MsnetError
 from msnet.midifiles.folder import SUFFIXES
 from msnet.midifiles.playable_file import PlayableFile
 from msnet.model.message_text import parse_events
-from msnet_protocol.midi import handshake
 from msnet_protocol.midi.event import Event
-
-_MAX_BATCH = 16_384  # events
 
 
 @click.command()
@@ -59,7 +55,7 @@ def send(
             show(min(max(done - left, 0) / max(size, 1), 1))
 
         try:
-            for batch, pause_after in _batches(events, gap_ms / 1000):
+            for batch, pause_after in paced_batches(events, gap_ms / 1000):
                 time.sleep(pause)
                 sender.send(batch)
                 done, pause = done + sum(len(event.raw) for event in batch), pause_after
@@ -91,16 +87,3 @@ def _open_sources(
 
 def _is_file(word: str) -> bool:
     return os.access(word, os.F_OK)
-
-
-def _batches(events: Iterator[Event], gap: float) -> Iterator[tuple[list[Event], float]]:
-    """Yield each batch to send before waiting for the instrument, and the seconds to pause."""
-    batch: list[Event] = []
-    for event in events:
-        batch.append(event)
-        pause = max(gap, handshake.pause_after(event.raw)) if event.raw[0] == 0xF0 else 0
-        if pause or len(batch) == _MAX_BATCH:
-            yield batch, pause
-            batch = []
-    if batch:
-        yield batch, 0

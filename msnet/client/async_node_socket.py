@@ -10,6 +10,7 @@ from msnet.client.writer import SocketWriter
 from msnet.control import frames
 from msnet.control.request import ControlRequest
 from msnet.errors import NodeGone, QueueFull
+from msnet.model.history import ChangeLabel
 from msnet.system.home import ConfigAndStatePaths
 from msnet_protocol.midi.event import Event
 
@@ -45,8 +46,11 @@ class AsyncNodeSocket(asyncio.Protocol):
         await loop.create_connection(lambda: opened, sock=blocking.socket)
         return opened
 
-    async def ask(self, request: ControlRequest[R], host: str | None = None) -> R:
-        call_id = self.post(request, host)
+    async def ask(
+        self, request: ControlRequest[R], host: str | None = None, change: ChangeLabel | None = None
+    ) -> R:
+        call_id, data = self.session.call(request, host, change)
+        self.writer.write(data)
         self._replies[call_id] = asyncio.get_running_loop().create_future()
         try:
             return (await self._replies[call_id]).unwrap(request)

@@ -1,6 +1,6 @@
 """A command's own client, which plays to some destinations and checks the delivery."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from msnet.client.node_socket import NodeSocket
 from msnet.control.replies import DrainOutputReply, OpenTapReply
@@ -11,9 +11,11 @@ from msnet.control.requests.clients import (
     OpenTapRequest,
 )
 from msnet.errors import MsnetError
+from msnet_protocol.midi import handshake
 from msnet_protocol.midi.event import Event
 from msnet_protocol.units import MS
 
+_MAX_BATCH = 16_384  # events
 _FAILURES = {
     "unanswered": "was never acknowledged, and nothing was delivered",
     "undone": "was cut off and undone, so nothing of it was delivered",
@@ -93,3 +95,16 @@ class BlockingEventSender:
                 f"{', '.join(drained.overrun)} could not take all that came, and some was dropped. "
                 "Unless a panic did that, see that it is running and reading, and try again."
             )
+
+
+def paced_batches(events: Iterable[Event], gap: float) -> Iterator[tuple[list[Event], float]]:
+    """Yield each batch to send before waiting for the instrument, and the seconds to pause."""
+    batch: list[Event] = []
+    for event in events:
+        batch.append(event)
+        pause = max(gap, handshake.pause_after(event.raw)) if event.raw[0] == 0xF0 else 0
+        if pause or len(batch) == _MAX_BATCH:
+            yield batch, pause
+            batch = []
+    if batch:
+        yield batch, 0

@@ -22,9 +22,11 @@ class ControlProtocolCodec:
         """Return the date on the node's clock."""
         return clock.now() + self.clock_offset
 
-    def call(self, request: ControlRequest[Any], host: str | None) -> tuple[int, bytes]:
+    def call(
+        self, request: ControlRequest[Any], host: str | None, change: ChangeLabel | None = None
+    ) -> tuple[int, bytes]:
         """Return the id that the reply will have, and the bytes to write."""
-        call = frames.RequestFrame.of(next(self._ids), request, host, self.change)
+        call = frames.RequestFrame.of(next(self._ids), request, host, change or self.change)
         return call.id, frames.frame(call)
 
     def feed(self, data: bytes) -> list[frames.Message]:

@@ -23,6 +23,7 @@ class Clock(StartStopComponent):
     device = mmc_device()
     _ticks = 0
     _has_had_listener = False  # the song starts when the first destination is connected
+    _has_had_instrument = False  # and again for the first that is more than a monitor
 
     def stop(self) -> None:
         if self.running and self._has_had_listener:
@@ -38,11 +39,15 @@ class Clock(StartStopComponent):
 
     def moved(self, date: int) -> None:
         self._has_had_listener = self._has_had_listener or bool(self._client.routes.destinations)
+        self._has_had_instrument |= self._client.routes.reaches_instrument
         status = STOP if not self.running else CONTINUE if self._ticks else START
         self._send_ahead(Event(bytes([status]), date))
 
     def step(self, date: int) -> float:
         if not self._has_had_listener and self._client.routes.destinations:
+            self.moved(date)
+        elif not self._has_had_instrument and self._client.routes.reaches_instrument:
+            self._ticks = 0
             self.moved(date)
         self._ticks += self._has_had_listener
         self._send_ahead(Event(b"\xf8", date))

@@ -147,6 +147,8 @@ class StudioChangeMarker(Struct):
     known_hosts: list[str]  # that have not been forgotten
     silent_hosts: list[str]
     mark: int  # changes with `AbsentHostsReply`, the scenes and the spares
+    show: int  # changes with each edit of the show
+    history: int  # changes with each change, undo and redo
 
 
 class HostMidiActivity(Struct):
@@ -284,6 +286,11 @@ class MirrorReply(Struct):
     notes: list[str]
 
 
+class MirrorListing(Struct):
+    ports: dict[str, str]  # the name of each, by its instrument's address
+    hosts: list[str]  # each of whose devices gets one
+
+
 class BridgeStats(Struct, omit_defaults=True):
     kind: str
     number: int | None = None
@@ -297,10 +304,12 @@ class BridgeStats(Struct, omit_defaults=True):
     sessions: list[BridgeSession] | None = None
     invitations: list[BridgeInvitation] | None = None
     turned_away: list[str] | None = None
+    admittable: list[str] | None = None  # those peers, as `bridge admit` takes them
     admitted: list[str] | None = None
     open_s: int | None = None  # for how long it still admits whoever comes
     send: list[str] | None = None
     rules: list[str] | None = None
+    control: bool = False
     ignored: list[str] | None = None  # a sentence on each of the latest messages that did nothing
 
 

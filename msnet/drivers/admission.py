@@ -77,6 +77,7 @@ class BridgeAdmission(bridge.PeerAdmissionPolicy):
         self._open_until = -NEVER
         self._neighbours = ArpNeighbourTable()
         self._turned_away = FIFOCache[str, tuple[int, str]](_MAX_TURNED_AWAY)  # when and why
+        self._asked_as = FIFOCache[str, str](_MAX_TURNED_AWAY)  # the entry of each, by host
 
     @property
     def admitted(self) -> list[str]:
@@ -91,6 +92,13 @@ class BridgeAdmission(bridge.PeerAdmissionPolicy):
         since, refusals = self._now() - _TURNED_AWAY_TIME, self._turned_away.items()
         return [printable(f"{host} {why}") for host, (at, why) in refusals if at > since]
 
+    @property
+    def admittable(self) -> list[str]:
+        """The entries that would admit those who were lately turned away for the lack of one."""
+        since, refusals = self._now() - _TURNED_AWAY_TIME, self._turned_away.items()
+        hosts = (host for host, (at, _) in refusals if at > since)
+        return list(dict.fromkeys(filter(None, map(self._asked_as.get, hosts))))
+
     def start(self) -> None:
         """On a bridge's first run, admit anyone for a while, unless --allow or a secret is set."""
         if self._node.admitted is None:
@@ -98,8 +106,8 @@ class BridgeAdmission(bridge.PeerAdmissionPolicy):
             if self.keeps_list and not self.networks:
                 self.open()
 
-    def open(self) -> None:
-        self._open_until = self._now() + OPEN_TIME
+    def open(self, duration: int = OPEN_TIME) -> None:
+        self._open_until = self._now() + duration
         self._turned_away.clear()
 
     def shut(self) -> None:
@@ -132,9 +140,10 @@ class BridgeAdmission(bridge.PeerAdmissionPolicy):
 
     def refusal_reason(self, host: str, name: str) -> str | None:
         if not self.keeps_list or self._is_open or self._is_known(host, name):
+            self._asked_as.pop(host, None)
             return ""
+        peer = self._asked_as[host] = self._entry_for(host, name)
         if not self.networks:
-            peer = self._entry_for(host, name)
             command = f"msnet bridge admit {_quoted(unescape(self._name))} {_quoted(peer)}"
             called = f"calls itself {peer}, and " * (peer != address_in(host))
             return f"{called}is not admitted. If it belongs here, run `{command}`."

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 import msgspec
+from msgspec.structs import replace
 
 from msnet.control.replies import BridgeStats
 from msnet.drivers.bridge import Bridge
@@ -31,7 +32,7 @@ from msnet.system.disk import DiskIoThread
 from msnet.system.home import machine_id
 from msnet_netdriver.transport import TransportError
 from msnet_protocol.midi.event import Event
-from msnet_protocol.units import MS
+from msnet_protocol.units import MS, SECOND
 
 MAX_DRIVERS = 64
 FINISHING_SECONDS = 5  # that a clean stop gives a dump in progress
@@ -141,6 +142,20 @@ class DriverManager:
                 log.exception("the driver %s failed to close", name)
         self.problems.pop(name, None)
 
+    async def replace_bridge(self, name: str, old: Table, new: Table) -> None:
+        """Restart a bridge with other options, or with the old ones if those are refused."""
+        was = self.drivers.get(name)
+        seconds_open = was.admission.seconds_open if isinstance(was, Bridge) else 0
+        await self.remove(name)
+        try:
+            await self.add(name, new, Bridge)
+        except MsnetError:
+            await self.add(name, old, Bridge)
+            raise
+        finally:
+            if seconds_open and isinstance(bridge := self.drivers.get(name), Bridge):
+                bridge.admission.open(seconds_open * SECOND)
+
     def tell_scene_watchers(self) -> None:
         for name in self.scene_watchers.keys() & self.drivers.keys():
             try:
@@ -171,7 +186,12 @@ class DriverManager:
             for name, table in self.store.state.drivers.items()
             if name in self.problems
         }
-        return stopped | {n: d.describe() for n, d in self.drivers.items() if isinstance(d, Bridge)}
+        running = {
+            name: replace(each.describe(), admittable=each.admission.admittable or None)
+            for name, each in self.drivers.items()
+            if isinstance(each, Bridge)
+        }
+        return stopped | running
 
     def plug(
         self, name: str, role: str, write: Callable[[Event], None], traits: DeviceTraits
@@ -182,7 +202,7 @@ class DriverManager:
 
         file_name = hashlib.sha256(name.encode()).hexdigest()[:24]
         held_file = HeldNotesFile(self.folder / "held" / file_name, self.disk)
-        path, pace = self._path_of(name), self.pace_of(name, traits)
+        path, pace = self.place_of(name, name), self.pace_of(name, traits)
         slot = DeviceClientAdapter(
             self.router, name, path, role, write, traits, pace, held_file, unplug
         )
@@ -195,13 +215,14 @@ class DriverManager:
         self.port_map.change(mappings)
         self._update_patched([])
 
-    def _path_of(self, name: str) -> str:
-        """Return the path that the client was moved to, if that is still vacant, or else `name`."""
+    def place_of(self, key: str, usual: str) -> str:
+        """Return the path that a client was moved to, if that is still vacant, or else `usual`."""
         try:
-            self.router.check_vacant(path := self.store.state.places.get(name, name))
+            if path := self.store.state.places.get(key):
+                self.router.check_vacant(path)
         except MsnetError:
-            return name
-        return path
+            return usual
+        return path or usual
 
     def pace_of(self, name: str, traits: DeviceTraits) -> OutputRateLimit:
         config, folded = self.config, unescape(name).casefold()

@@ -49,6 +49,7 @@ class KernelClient:
     ) -> None:
         self.id = member.id
         self.member = member
+        self.opened_path = member.path  # which stays if it is moved
         self.address = f"{host}:{member.path}"
         self.context = context
         self.timeline = context.timeline

@@ -77,6 +77,11 @@ class SourceRoutes:
         return list(self._open)
 
     @property
+    def reaches_instrument(self) -> bool:
+        """Whether it has a destination other than a tool, such as a monitor."""
+        return not all(route.spec.is_to_tool for route in self._open.values())
+
+    @property
     def held_keys(self) -> set[Key]:
         return {key for route in self._all() for key in route.held.strikes}
 

@@ -182,9 +182,14 @@ class MidiFileFolder:
 
     def _complete(self, part: WriteFileChunkRequest, draft: Path) -> FileVersion | None:
         try:
-            PlayableFile(draft, lambda flaw: None).close()
+            (uploaded := PlayableFile(draft, lambda flaw: None)).close()
         except MsnetError as error:
             raise MsnetError(str(error).replace(str(draft), part.name)) from None
+        if uploaded.is_cut_off and os.path.lexists(self._folder / part.name):
+            raise MsnetError(
+                f"the new {part.name} is cut short, so the earlier one stays. Get a whole copy, "
+                "or give it another name."
+            )
         if version := version_of(draft):
             files.rename_over(draft, self._earlier.upload_path(version))
         return version

@@ -50,6 +50,10 @@ class PlayableFile:
         return isinstance(self.content, _LazyFileBytes) and self.content.has_changed()
 
     @property
+    def is_cut_off(self) -> bool:
+        return isinstance(self.events, MidiFile) and self.events.is_cut_off
+
+    @property
     def is_streamed(self) -> bool:
         return isinstance(self.content, _LazyFileBytes) and isinstance(self.events, MidiFile)
 

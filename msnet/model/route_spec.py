@@ -18,6 +18,7 @@ class RouteSpec(NamedTuple):
     timings: tuple[tuple[RouteTiming, Mask], ...]  # by rising delay; no sort of event is in two
     surface: SurfaceSetting = "auto"  # of the destination
     clock_offset: int = 0  # of the destination
+    is_to_tool: bool = False  # such as a monitor
 
     @property
     def slowest(self) -> RouteTiming:

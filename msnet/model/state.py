@@ -67,7 +67,7 @@ class PersistentNodeState(msgspec.Struct, frozen=True):
     ports: list[str] = []
     mirrors: dict[str, PortMirror] = {}  # by the port's name
     mirrored_hosts: list[str] = []  # each of whose devices gets one
-    places: dict[str, str] = {}  # the slots that were moved into folders
+    places: dict[str, str] = {}  # of the slots and programs that were moved into folders
     device_names: dict[str, str] = {}  # of identical devices, by the system's name for each
     port_map: list[PortMapping] = []
     drivers: dict[str, Table] = {}
@@ -119,3 +119,8 @@ def with_admitted(bridge: str, peers: list[str] | None) -> StateEdit:
         return replace(state, admitted=admitted)
 
     return edit
+
+
+def program_key(path: str) -> str:
+    """Return the key in `places` of a program that opens this path. No slot's name has a colon."""
+    return f"program:{path}"

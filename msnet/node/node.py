@@ -186,7 +186,7 @@ class RunningNode:
             ),
             ActivityRequestHandlers(
                 studio, store, drivers, midi, network, self.absent_hosts, self.started_at,
-                self.show.change_markers, replica,
+                self.show.change_markers, replica, self.history.keeper, self.missed_cues,
             ),
             DiagnosticRequestHandlers(
                 studio, store, patch, drivers, midi, components, network, config, self.membership,

@@ -28,7 +28,9 @@ class RouteResolver:
         members = self._graph.members
         return {
             (host_of(address), member.id): spec._replace(
-                surface=member.surface, clock_offset=member.clock_offset
+                surface=member.surface,
+                clock_offset=member.clock_offset,
+                is_to_tool=member.role == "tool",
             )
             for address, spec in specs.items()
             if (member := members.get(address))

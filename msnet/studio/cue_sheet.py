@@ -63,10 +63,10 @@ class _RowMaker:
             scene.name,
             scene.note,
             [f"{part}: {name}" for part, name in self._show.names_called_by(scene).items()],
-            sorted(map(_connection_text, connections)),
-            sorted(_setup_text(*each) for each in setups),
-            list(map(_entry_text, self._show.entry_of(scene))),
-            list(map(_entry_text, self._inherited_by(scene))),
+            sorted(map(connection_text, connections)),
+            sorted(setup_text(*each) for each in setups),
+            list(map(entry_text, self._show.entry_of(scene))),
+            list(map(entry_text, self._inherited_by(scene))),
         )
 
     def _inherited_by(self, scene: Scene) -> Iterator[SceneEntryMessage]:
@@ -124,12 +124,12 @@ def _cell(value: str | int | list[str] | None) -> str:
     return _FORMULA_START.sub(r"\1'", text)
 
 
-def _connection_text(connection: PatchConnection) -> str:
+def connection_text(connection: PatchConnection) -> str:
     options = ConnectionListEntry.of(connection).details()
     return str(connection) + f" ({options})" * bool(options)
 
 
-def _setup_text(address: str, setup: ComponentSettingsSnapshot) -> str:
+def setup_text(address: str, setup: ComponentSettingsSnapshot) -> str:
     defaults = {}
     with contextlib.suppress(MsnetError):  # it may be installed only on its own host
         defaults = {k: s.default for k, s in registry.find(setup.component)._settings().items()}
@@ -137,5 +137,5 @@ def _setup_text(address: str, setup: ComponentSettingsSnapshot) -> str:
     return f"{address}: {' '.join(words) or 'its defaults'}"
 
 
-def _entry_text(entry: SceneEntryMessage) -> str:
+def entry_text(entry: SceneEntryMessage) -> str:
     return f"{entry.address}: {f'port {entry.port} ' * bool(entry.port)}{message_text(entry)}"

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from random import Random
+from typing import Any
 
 import msgspec
 import tomli_w
@@ -46,6 +47,9 @@ from msnet.system import files, toml
 from msnet.system.config import short_name
 
 VERSION = 4
+_VERSION_LINE, _END_LINE = (
+    re.compile(rf"(?im)^[ \t]*{each}") for each in ("version", r"\[ *end *]")
+)
 MAX_DOCUMENT_BYTES = 8 * 2**20
 _HEADING = "# An msnet studio. Bring it back with `msnet studio open`.\n"
 
@@ -145,8 +149,7 @@ def read(path: Path) -> StudioFileContents:
 
 
 def decode(content: bytes, path: Path) -> StudioFileContents:
-    limits.check_text(files.decode_user_text(content, path), path)
-    table = toml.decode(content, path)
+    table = _table_of(content, path)
     version = next((value for key, value in table.items() if normalize_key(key) == "version"), None)
     if isinstance(version, int) and version > VERSION:
         raise MsnetError(f"{path} has version {version}, from a newer msnet. Upgrade msnet.")
@@ -154,9 +157,7 @@ def decode(content: bytes, path: Path) -> StudioFileContents:
         raise MsnetError(f"{path} is not a studio document: it has no line `version = {VERSION}`.")
     table = dict(normalize_keys(table, ["version", "kept_from", *SECTIONS, "end"], str(path)))
     if table.get("end") != {}:
-        raise MsnetError(
-            f"{path} is cut short: it does not close with a line `[end]`. Use a whole copy."
-        )
+        raise _cut_short(path)
     sections = read_sections(table, SECTIONS, str(path))
     document, scenes = StudioFileContents(**sections), sections.get("scenes", [])
     if kept_from := table.get("kept_from"):
@@ -173,6 +174,22 @@ def decode(content: bytes, path: Path) -> StudioFileContents:
     except MsnetError as error:
         raise MsnetError(f"{path}: {error}") from None
     return document
+
+
+def _table_of(content: bytes, path: Path) -> dict[str, Any]:
+    if kind := files.binary_kind(content):
+        raise MsnetError(f"{path} is {kind}, not a studio document. Choose a .toml file.")
+    limits.check_text(text := files.decode_user_text(content, path), path)
+    try:
+        return toml.decode(content, path)
+    except MsnetError:
+        if _VERSION_LINE.search(text) and not _END_LINE.search(text):
+            raise _cut_short(path) from None
+        raise
+
+
+def _cut_short(path: Path) -> MsnetError:
+    return MsnetError(f"{path} is cut short: its last line, [end], is missing. Use a whole copy.")
 
 
 def _match_part_names(document: StudioFileContents) -> None:

@@ -17,9 +17,16 @@ _Row = tuple[int, list[str]]  # with its number
 
 
 def read(path: Path) -> dict[int, int]:
+    return decode(files.read_bytes(path, MAX_TABLE_BYTES), path)
+
+
+def decode(content: bytes, path: Path) -> dict[int, int]:
+    files.check_size(path, len(content), MAX_TABLE_BYTES)
     programs, rows_of = dict[int, int](), dict[int, int]()
-    if (content := files.read_bytes(path, MAX_TABLE_BYTES)).startswith(_WORKBOOKS):
+    if content.startswith(_WORKBOOKS):
         raise MsnetError(f"{path} is a spreadsheet's own file. Save it again, as CSV.")
+    if kind := files.binary_kind(content):
+        raise MsnetError(f"{path} is {kind}, not a table. Choose a .csv file.")
     for number, cells in _rows_of(files.decode_user_text(content, path), path):
         old, new = (_program(cell, f"{path}, row {number}") for cell in cells)
         if programs.setdefault(old, new) != new:

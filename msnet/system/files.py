@@ -20,6 +20,15 @@ NON_UTF8 = re.compile("[\udc80-\udcff]")  # in decoded text, a byte that was not
 _RESERVED_ON_WINDOWS = re.compile(
     r'[<>:"|?*]|^(con|prn|aux|nul|com\d|lpt\d) *(\.|$)', re.IGNORECASE
 )
+_BINARY_KINDS = {
+    b"MThd": "a MIDI file",
+    b"\xf0": "a SysEx file",
+    b"RIFF": "a sound or MIDI file",
+    b"%PDF": "a PDF",
+    b"PK\x03\x04": "an archive or an office document",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8": "a picture",
+}
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _WINDOWS_RETRIES, _RETRY_SECONDS = 40, 0.05
 TEMP_SUFFIX = ".msnet-draft"
@@ -53,6 +62,11 @@ def not_utf8(path: Path) -> MsnetError:
 
 def is_binary(content: bytes) -> bool:
     return not content.startswith(_UTF16) and bool(re.search(rb"[\0-\x08]", content))
+
+
+def binary_kind(content: bytes) -> str:
+    """Name a common kind of file that is no text, such as "a MIDI file", or return ""."""
+    return next((kind for start, kind in _BINARY_KINDS.items() if content.startswith(start)), "")
 
 
 def decode_user_text(content: bytes, path: Path) -> str:

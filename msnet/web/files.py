@@ -11,7 +11,7 @@ from msnet.errors import MsnetError
 from msnet.midifiles.folder import PART_BYTES
 from msnet.midifiles.playable_file import MAX_FILE_BYTES
 from msnet.web.model import WebStudioStateCache
-from msnet.web.troubles import without_commands
+from msnet.web.wording import without_commands
 
 
 class FileTransferHttpHandlers:

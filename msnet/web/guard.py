@@ -9,6 +9,15 @@ from aiohttp.typedefs import Handler, Middleware
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _YEAR = 365 * 24 * 3600
 _POLICY = "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
+_SIGNED_OUT = """<!doctype html>
+<html lang="en">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>msnet: signed out</title>
+<body style="font: 1.2rem system-ui; margin: 2rem; color-scheme: light dark">
+<h1>This browser is signed out</h1>
+<p>On the studio's computer, <code>msnet ui</code> shows a QR code and an address with a token.
+Scan that code, or open that address.</p>
+"""
 
 
 def guard(token: str | None) -> Middleware:
@@ -22,9 +31,7 @@ def guard(token: str | None) -> Middleware:
             if re.sub(r":\d+$", "", request.host).strip("[]") not in LOOPBACK:
                 raise web.HTTPForbidden(text="Open the patchbay as localhost.")
         elif not any(_matches(given, token) for given in _credentials(request)):
-            raise web.HTTPUnauthorized(
-                text="Open the address that `msnet ui` printed, with its token."
-            )
+            raise web.HTTPUnauthorized(text=_SIGNED_OUT, content_type="text/html")
         elif "token" in request.query and request.path == "/":
             redirect = web.HTTPSeeOther("/")
             redirect.set_cookie(

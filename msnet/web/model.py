@@ -22,10 +22,12 @@ from msnet.control.requests.status import (
 from msnet.errors import MsnetError, NodeGone
 from msnet.model.address import host_of
 from msnet.show.failover.requests import ListSpareSourcesRequest, SpareListEntry
-from msnet.show.scenes.requests import ListScenesReply, ListScenesRequest
+from msnet.show.history.requests import ReadNextUndoRequest
 from msnet.system.home import ConfigAndStatePaths
-from msnet.web import studio_view, troubles
+from msnet.web import show_view, studio_view, troubles
 from msnet.web.host_watchers import HostActivityWatchers
+from msnet.web.invitation import WebInvitation
+from msnet.web.log_cache import WebLogCache
 from msnet_protocol.midi.kinds import KINDS
 
 REFRESH_SECONDS = 0.2
@@ -42,8 +44,10 @@ class WebStudioStateCache:
     def __init__(self, node_name: str | None) -> None:
         self.node_name = node_name
         self.sections: dict[str, bytes] = {}
+        self.problem = ""  # why nothing is up to date
         self.present: set[str] = set()  # addresses
         self.patch = studio_view.WebPatchView([], [], [], [])
+        self.invitation, self.log = WebInvitation(self.dial), WebLogCache()
         self._open_pages: set[asyncio.Event] = set()
         self._node: AsyncNodeSocket | None = None
         self._refreshing = asyncio.Lock()
@@ -53,7 +57,9 @@ class WebStudioStateCache:
         self._gone_hosts: set[str] = set()
         self._silent_hosts: list[str] = []
         self._mark: object = None
-        self._absent, self._scenes = AbsentHostsReply({}, []), ListScenesReply(None, [], False)
+        self._history_mark: object = None
+        self._absent = AbsentHostsReply({}, [])
+        self._scene_lists: list[show_view.WebSceneList] = []
         self._spares: list[SpareListEntry] = []
         self._is_due = asyncio.Event()
         self._host_watchers = HostActivityWatchers(self._is_due.set)
@@ -86,9 +92,8 @@ class WebStudioStateCache:
             while True:
                 if self._open_pages or self._due_panics:
                     await self.refresh()
-                else:
-                    self.sections.clear()
-                    self._host_watchers.keep_only([])
+                elif not self._refreshing.locked():
+                    self._forget()
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._is_due.wait(), REFRESH_SECONDS)
                 self._is_due.clear()
@@ -109,7 +114,12 @@ class WebStudioStateCache:
 
     async def panic(self) -> list[str]:
         """Send a panic, and return the hosts that it missed. They get theirs when they return."""
-        missed = sorted({*await self.node.ask(StudioPanicRequest()), *self._gone_hosts})
+        asking = asyncio.ensure_future(self.node.ask(StudioPanicRequest()))
+        while not (await asyncio.wait([asking], timeout=REFRESH_SECONDS))[0]:
+            if self.problem:  # it is not taken back: better late than never
+                asking.add_done_callback(lambda done: done.cancelled() or done.exception())
+                raise MsnetError("Panic has not got through: this page's node does not answer.")
+        missed = sorted({*asking.result(), *self._gone_hosts})
         self._due_panics |= dict.fromkeys(missed, time.monotonic() + _PANIC_RETRY_SECONDS)
         return missed
 
@@ -123,39 +133,62 @@ class WebStudioStateCache:
                 ConfigAndStatePaths(), self.node_name, self._on_message
             )
         status = await self.node.ask(PollChangeMarkerRequest())
-        if is_changed := status.revision != self._revision or "patch" not in self.sections:
+        is_changed = status.revision != self._revision or "patch" not in self.sections
+        if is_marked := is_changed or status.mark != self._mark:
+            await self._read_show(status)  # first, since a player waits for it
+        earlier_hosts = {*self._gone_hosts, *(host.name for host in self._hosts)}
+        if is_changed:
             self._hosts = await self.node.ask(ListHostsRequest())
             self._listing = await self.node.ask(ListStudioRequest())
             self._revision, self.present = status.revision, self._listing.ends()
-        if is_changed or status.mark != self._mark:
+        if is_marked:
             self._absent = await self.node.ask(ListAbsentHostsRequest())
-            self._scenes = await self.node.ask(ListScenesRequest())
             self._spares = await self.node.ask(ListSpareSourcesRequest())
-        self._mark, self._silent_hosts = status.mark, status.silent_hosts
+        if status.history != self._history_mark:
+            steps = await self.node.ask(ReadNextUndoRequest())
+            self._publish(history={"mark": str(status.history), **msgspec.structs.asdict(steps)})
+        self._history_mark, self._silent_hosts = status.history, status.silent_hosts
         self._host_watchers.watch(self.node, [host.name for host in self._hosts])
         self._send_due_panics()
-        gone = self._find_gone_hosts(status, self._absent)
+        gone = self._find_gone_hosts(status, earlier_hosts)
         if is_changed or gone != self._gone_hosts:
             self._gone_hosts = gone
             self.patch = studio_view.patch_of(self._listing, self.patch, gone, self._absent)
             self._publish(patch=self.patch, kinds=list(KINDS))
         self._publish_health()
 
+    async def _read_show(self, status: StudioChangeMarker) -> None:
+        try:
+            show, places = await show_view.read(self.node, status.show)
+        except NodeGone:
+            raise
+        except MsnetError:  # a part was removed meanwhile, so the next poll reads it again
+            return
+        self._mark, self._scene_lists = status.mark, show.lists
+        self._publish(show=show, places=places)
+
+    def _forget(self) -> None:
+        """Drop what was seen. With no page open, it is not kept up to date."""
+        self.sections.clear()
+        self._host_watchers.keep_only([])
+        self.patch, self._history_mark = studio_view.WebPatchView([], [], [], []), None
+        self._hosts, self._gone_hosts = [], set()
+
     def _publish_health(self) -> None:
-        link_quality, gone = self._host_watchers.link_quality, self._gone_hosts
+        link_quality, gone, self.problem = self._host_watchers.link_quality, self._gone_hosts, ""
         hosts = studio_view.hosts_of(self._hosts, self._silent_hosts, gone)
         links = link_quality.links(hosts[0].name, gone)
         found = itertools.chain(
             troubles.of_hosts(hosts),
-            troubles.of_spares(self._spares, self.present),
-            troubles.of_triggers(self._scenes.triggers, self.present),
+            troubles.of_spares(self._spares),
+            troubles.of_triggers(self._scene_lists, self.present),
             troubles.of_patch(self.patch, gone),
             troubles.of_links(links),
             troubles.of_drivers(link_quality),
         )
         self._publish(
-            problem="", hosts=hosts, scenes=self._scenes, spares=self._spares, links=links,
-            activity=self._host_watchers.take_activity(),
+            problem="", hosts=hosts, spares=self._spares, links=links,
+            activity=self._host_watchers.take_activity(), invitation=self.invitation.view,
             troubles=list(itertools.islice(found, troubles.MAX_TROUBLES)),
         )  # fmt: skip
 
@@ -171,11 +204,11 @@ class WebStudioStateCache:
         if back and (not self._panic_task or self._panic_task.done()):
             self._panic_task = asyncio.gather(*map(send, back))
 
-    def _find_gone_hosts(self, status: StudioChangeMarker, absent: AbsentHostsReply) -> set[str]:
+    def _find_gone_hosts(self, status: StudioChangeMarker, earlier: set[str]) -> set[str]:
         own = self._host_watchers.link_quality.stats.get(self._hosts[0].name)
-        met = {*(own.peers if own else ())} & {*status.known_hosts}
+        met = {*earlier, *(own.peers if own else ())} & {*status.known_hosts}
         awaited = {host_of(c.destination) for c in self._listing.connections if not c.active}
-        return {*met, *absent.hosts, *awaited} - {host.name for host in self._hosts}
+        return {*met, *self._absent.hosts, *awaited} - {host.name for host in self._hosts}
 
     def _on_message(self, message: frames.Message | None) -> None:
         if message is None:
@@ -183,6 +216,7 @@ class WebStudioStateCache:
             self._host_watchers.keep_only([])
 
     def _fail(self, problem: str) -> None:
+        self.problem = problem
         self._publish(problem=problem)
 
     def _publish(self, **sections: object) -> None:

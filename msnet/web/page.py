@@ -2,44 +2,22 @@
 
 import asyncio
 import contextlib
-import threading
-from concurrent.futures import Future
+import functools
+import time
 
 import msgspec
 from aiohttp import WSMsgType, web
-from msgspec.structs import replace
 
-from msnet.control.requests.components import (
-    ComponentSettingsRequest,
-    ListComponentTypesRequest,
-    StopComponentRequest,
-)
-from msnet.control.requests.drivers import AddBridgeRequest
-from msnet.control.requests.files import ListFilesRequest
-from msnet.control.requests.patching import (
-    ChangeClientFolderRequest,
-    ConnectRequest,
-    DisconnectRequest,
-    MoveToFolderRequest,
-)
 from msnet.errors import MsnetError
-from msnet.model.address import enclosing_folder
-from msnet.model.folders import suggested_hops
-from msnet.show.scenes.requests import SceneChangeReply
-from msnet.show.store.requests import ShowEditReply
-from msnet.web import jobs, messages
+from msnet.web import checks, messages
+from msnet.web.jobs.job import WebJobRequest, in_thread
+from msnet.web.log_cache import WebSearchLogRequest
 from msnet.web.model import WebStudioStateCache
 from msnet.web.monitor import WebMidiMonitor
-from msnet.web.troubles import for_page
+from msnet.web.wording import for_page, reply_for_page
 
 MAX_CALLS = 32  # at once. A panic always gets through
 _KEEPALIVE_SECONDS = 1
-_NO_REFRESH_AFTER = (
-    *(ListFilesRequest, ListComponentTypesRequest, ComponentSettingsRequest),
-    *(messages.WebMidiMonitorRequest, messages.WebPanicRequest, messages.WebLinkQualityRequest),
-)
-
-_BRIDGE_KEYS = {"driver", "invite", "allow", "port", "number"}  # none names a file
 
 
 class WebPageConnection:
@@ -56,6 +34,7 @@ class WebPageConnection:
             work = self._push_updates(has_update), self._run_monitor(monitor_due)
             tasks = [asyncio.create_task(each) for each in work]
             self._monitor_due = monitor_due
+            has_update.set()  # the page learns our clock from it, and can do nothing before
             try:
                 async for message in self._browser:
                     if message.type == WSMsgType.TEXT:
@@ -84,7 +63,7 @@ class WebPageConnection:
         update: dict[str, object] = {name: msgspec.Raw(each) for name, each in changed.items()}
         if heard := self._monitor.take_lines():
             update["heard"] = heard
-        await self._send(update)  # even if empty: so the page knows that we are there
+        await self._send(update | {"at": 1000 * time.monotonic()})  # even with no news
 
     async def _send(self, message: object) -> None:
         with contextlib.suppress(ConnectionError):
@@ -104,81 +83,36 @@ class WebPageConnection:
     async def _answer(self, call: messages.WebRequestEnvelope) -> None:
         try:
             request = call.request(messages.COMMANDS)
-            answer = {"result": await self._execute(request, call.host)}
-            if not isinstance(request, _NO_REFRESH_AFTER):
+            if call.sent_at is not None:
+                await checks.check_fresh(self._model, request, call.sent_at)
+            checks.check_safe(self._model, request)
+            answer = {"result": reply_for_page(await self._execute(request, call))}
+            if call.sent_at is not None and not isinstance(request, messages.WebPanicRequest):
                 await self._model.refresh()  # the page shows the change before the reply
                 await self._send_update()
         except MsnetError as error:
             answer = {"error": for_page(str(error))}
         await self._send({"id": call.id, **answer})
 
-    async def _execute(self, request: messages.PageRequest, host: str | None) -> object:
-        self._check(request)
+    async def _execute(
+        self, request: messages.PageRequest, call: messages.WebRequestEnvelope
+    ) -> object:
+        model = self._model
         match request:
             case messages.WebMidiMonitorRequest(address):
                 self._monitor.wanted = address
                 self._monitor_due.set()
-                return None
             case messages.WebPanicRequest():
-                return await self._model.panic()
+                return {"missed": await model.panic()}
             case messages.WebLinkQualityRequest():
-                await self._model.read_link_stats()
-                return None
-            case jobs.WebJobRequest():
-                return await asyncio.wrap_future(self._run_in_thread(request))
-            case ConnectRequest():
-                made = await self._model.node.ask(request)
-                return replace(made, notes=[for_page(note) for note in made.notes or ()])
+                await model.read_link_stats()
+            case messages.WebInvitationRequest(is_open):
+                await (model.invitation.open() if is_open else model.invitation.close())
+            case WebSearchLogRequest():
+                search = functools.partial(model.log.search, request)
+                return await asyncio.wrap_future(in_thread(model.dial, search))
+            case WebJobRequest():
+                return await asyncio.wrap_future(in_thread(model.dial, request.run))
             case _:
-                return _reply_for_page(await self._model.node.ask(request, host))
-
-    def _check(self, request: messages.PageRequest) -> None:
-        """Refuse an unsafe request. The node would match a gone address to part of another."""
-        match request:
-            case ChangeClientFolderRequest(action="add"):
-                pass
-            case (
-                ChangeClientFolderRequest(address=address)
-                | ComponentSettingsRequest(address)
-                | StopComponentRequest(address)
-                | MoveToFolderRequest(address)
-                | jobs.WebSendTestNoteRequest(address)
-                | jobs.WebSysExBackupRequest(address)
-                | jobs.WebSysExRestoreRequest(address)
-            ) if address not in self._model.present:
-                raise MsnetError(f"{address} is absent.")
-            case ConnectRequest(source, destination) if enclosing_folder(
-                source
-            ) != enclosing_folder(destination):
-                hops = ", then ".join(f"{a} to {b}" for a, b in suggested_hops(source, destination))
-                raise MsnetError(f"A cable cannot cross the edge of a folder. Join {hops}.")
-            case DisconnectRequest(source, destination):
-                connections = self._model.patch.connections
-                if all((c.source, c.destination) != (source, destination) for c in connections):
-                    raise MsnetError("That connection is no longer there.")
-            case AddBridgeRequest(table=table) if not table.keys() <= _BRIDGE_KEYS:
-                raise MsnetError("The page cannot set that. Use `msnet bridge add`.")
-
-    def _run_in_thread(self, job: jobs.WebJobRequest) -> Future[object]:
-        """Run a job in a daemon thread, not a pool: a long restore must not block shutdown."""
-        result = Future[object]()
-
-        def run() -> None:
-            result.set_running_or_notify_cancel()
-            try:
-                with self._model.dial() as node:
-                    result.set_result(job.run(node))
-            except Exception as error:
-                result.set_exception(error)
-
-        threading.Thread(target=run, name="msnet-job", daemon=True).start()
-        return result
-
-
-def _reply_for_page(reply: object) -> object:
-    match reply:
-        case SceneChangeReply(problems=problems) | ShowEditReply(problems=problems):
-            return replace(reply, problems=[*map(for_page, problems)])
-        case [str(), *_]:  # problems too
-            return [for_page(str(each)) for each in reply]
-    return reply
+                return await model.node.ask(request, call.host, call.change)
+        return None

@@ -1,5 +1,7 @@
 """The studio as the page shows it: what is there, and what has gone and is not yet forgotten."""
 
+import itertools
+import re
 from collections.abc import Collection
 from typing import Literal
 
@@ -15,7 +17,8 @@ from msnet.control.replies import (
     StudioListing,
 )
 from msnet.model.address import host_of, last_name, unescape
-from msnet.model.directory import PatchConnection
+from msnet.model.directory import Ends, PatchConnection
+from msnet.state.absent_hosts import MAX_CONNECTIONS
 
 ABSENT = "absent"  # the role of a client that is known only by its connections
 
@@ -31,6 +34,7 @@ class WebPatchView(Struct):
     folders: list[FolderListEntry]
     connections: list[ConnectionListEntry]
     gone: list[str]  # of those clients and folders
+    unknown: list[Ends] = []  # the connections of absent hosts whose options it has never seen
 
 
 def hosts_of(
@@ -47,15 +51,17 @@ def patch_of(
     listing: StudioListing, earlier: WebPatchView, gone_hosts: set[str], absent: AbsentHostsReply
 ) -> WebPatchView:
     """Build the patch view, with the remembered clients and connections of absent hosts."""
-    held = {
-        ends: ConnectionListEntry.of(PatchConnection(*ends))
-        for host in gone_hosts
-        for ends in absent.hosts.get(host, ())
+    seen = {
+        (each.source, each.destination): replace(each, active=False)
+        for each in earlier.connections
+        if host_of(each.source) in gone_hosts and not each.temporary
     }
-    for each in earlier.connections:
-        if host_of(each.source) in gone_hosts and not each.temporary:
-            held[each.source, each.destination] = replace(each, active=False)
-    connections = [*listing.connections, *held.values()]
+    left_with = {host: absent.hosts[host] for host in gone_hosts & absent.hosts.keys()}
+    wholly_known = {host for host, each in left_with.items() if len(each) < MAX_CONNECTIONS}
+    held = {ends: each for ends, each in seen.items() if host_of(ends[0]) not in wholly_known}
+    for ends in itertools.chain(*left_with.values()):
+        held[ends] = seen.get(ends) or ConnectionListEntry.of(PatchConnection(*ends))
+    connections, never_seen = [*listing.connections, *held.values()], set(earlier.unknown)
 
     present = listing.ends()
     patched = {end for c in connections if not c.temporary for end in (c.source, c.destination)}
@@ -73,8 +79,16 @@ def patch_of(
             address, host_of(address), ABSENT, True, True, "", "", label
         )
     return WebPatchView(
-        sorted([*listing.clients, *clients.values()], key=lambda each: each.address),
+        sorted(
+            [*listing.clients, *clients.values()], key=lambda each: _in_counting_order(each.address)
+        ),
         [*listing.folders, *folders],
         connections,
         [*clients, *(each.address for each in folders)],
+        [ends for ends in held if ends not in seen or ends in never_seen],
     )
+
+
+def _in_counting_order(address: str) -> list[str | int]:
+    """Return a key that sorts `synth 2` before `synth 10`."""
+    return [int(word) if n % 2 else word for n, word in enumerate(re.split("([0-9]+)", address))]

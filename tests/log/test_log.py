@@ -49,7 +49,7 @@ def test_what_happens_is_told_with_its_time_of_day(studio, a):
         ("device_came", "a:keys"),
         ("device_came", "b:synth"),
         ("connected", "a:keys -> b:synth"),
-        ("scene", "one", "another host"),
+        ("scene", "one", "saved"),
         ("host_gone", "a"),
     ]
     nearby = lines_of(b.folder, span=range(left_at - 20 * MS, left_at + 20 * MS))

@@ -1,12 +1,14 @@
-"""The patchbay on loopback, and a headless Chromium."""
+"""The patchbay, and a headless Chromium."""
 
 import contextlib
+import re
+import shlex
 import shutil
 
 from playwright.sync_api import expect, sync_playwright
 
 from msnet.measure.processes import child
-from tests.rig.studio import PIPE
+from tests.rig.studio import PIPE, until
 
 QUIET = [
     "--disable-background-networking",
@@ -15,6 +17,16 @@ QUIET = [
     "--no-proxy-server",
 ]
 NOTHING_BUT_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE 127.0.0.2"
+PHONE = {"width": 390, "height": 844, "has_touch": True, "is_mobile": True}
+SIDEWAYS = PHONE | {"width": 780, "height": 340}
+_HOLD_BACK = """() => {
+  const [held, send] = [[], WebSocket.prototype.send];
+  WebSocket.prototype.send = function (data) { held.push([this, data]); };
+  window.release = () => {
+    WebSocket.prototype.send = send;
+    for (const [socket, data] of held) socket.send(data);
+  };
+}"""
 expect.set_options(timeout=15_000)
 
 
@@ -27,6 +39,12 @@ def start_ui(machine, *flags):
 
 def serve_ui(machine, *flags):
     return start_ui(machine, *flags)[1]
+
+
+def serve_ui_inside(machine):
+    """It runs in the host's namespace, for a browser on the studio's network."""
+    server = machine.spawn(*machine.program, "ui", "--host", machine.net.address, stdout=PIPE)
+    return server.stdout.readline().split()[1].decode()
 
 
 class Patchbay:
@@ -57,8 +75,32 @@ class Patchbay:
         self.field(label).and_(self.page.locator(":not([data-edited])")).wait_for()
 
     def view(self, name):
-        self.page.get_by_role("link", name=name, exact=True).click()
+        tab = self.page.get_by_role("link", name=name, exact=True)
+        tab.or_(self.page.get_by_role("combobox", name="View", exact=True)).wait_for()
+        tab.click() if tab.count() else self.field("View").select_option(name)
         self.page.locator(f"main.{name.lower()}").wait_for()
+
+    def part(self, name):
+        link = self.page.get_by_role("navigation", name="Parts").get_by_text(name, exact=True)
+        link.click()
+        expect(link).to_have_attribute("aria-current", "page")
+
+    @contextlib.contextmanager
+    def held_back(self):
+        """What the page sends meanwhile arrives afterwards, as over a slow link."""
+        self.page.evaluate(_HOLD_BACK)
+        yield
+        self.page.evaluate("release()")
+
+    def click_twice(self, name):
+        """Both come before the page is drawn again."""
+        expect(self.button(name)).to_be_enabled()
+        self.button(name).evaluate("button => (button.click(), button.click())")
+
+    def forgive_broken_lines(self):
+        """The browser itself reports each request that failed."""
+        faults = self.page.faults
+        faults[:] = [each for each in faults if not re.search("WebSocket|resource", str(each))]
 
     def fill_in(self, **answers):
         for label, answer in answers.items():
@@ -95,6 +137,17 @@ def chromium():
         )
         yield browser
         browser.close()
+
+
+def chromium_on(machine, other):
+    """Another browser, in a machine's namespace, from where it can reach only the studio."""
+    # It drops what it is loading when an interface gets an address.
+    until(lambda: not machine.net.script("ip", "address show tentative"))
+    program = machine.home / "chromium"
+    command = shlex.join(machine.net.command(shutil.which("chromium")))
+    program.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+    program.chmod(0o700)
+    return other.browser_type.launch(executable_path=program, args=QUIET)
 
 
 @contextlib.contextmanager

@@ -31,7 +31,17 @@ class RemoveBridgeRequest(ControlRequest[None]):
     name: str
 
 
-@on_the_wire("admit_peer", LOCAL)
+@on_the_wire("change_bridge", STUDIO, is_change=True)
+class ChangeOscBridgeRequest(ControlRequest[None]):
+    """Change an OSC bridge's options. It restarts, and admits whom it did. None keeps one."""
+
+    name: str
+    rule: list[str] | None = None
+    send: list[str] | None = None
+    control: bool | None = None
+
+
+@on_the_wire("admit_peer", STUDIO, is_change=True)
 class AdmitBridgePeerRequest(ControlRequest[str]):
     """Admit `peer`, or else anyone in the next ten minutes. The reply is the peer as stored."""
 
@@ -71,7 +81,12 @@ class FindClockShortfallsRequest(ControlRequest[list[str]]):
     address: str
 
 
-@on_the_wire("mirror_ports", LOCAL)
+@on_the_wire("mirrors", STUDIO)
+class ListMirrorsRequest(ControlRequest[replies.MirrorListing]):
+    pass
+
+
+@on_the_wire("mirror_ports", STUDIO, is_change=True)
 class MirrorPortsRequest(ControlRequest[replies.MirrorReply]):
     """Make or remove a port for each of these instruments. `HOST:` is all of that host's."""
 

@@ -11,8 +11,10 @@ from msnet.drivers.devices.system_driver import SystemMidiDriver
 from msnet.drivers.manager import DriverManager
 from msnet.model.activity import Counts, active
 from msnet.network.driver import NetworkDriver
+from msnet.network.missed_cues import MissedCueReporter
 from msnet.network.remote_requests import REPLY_TIMEOUT_SECONDS
 from msnet.network.studio_access import StudioRequestDispatcher
+from msnet.show.history.keeper import HistoryKeeper
 from msnet.show.store.replica import ShowReplica
 from msnet.state.absent_hosts import AbsentHostTracker
 from msnet.state.state_file import NodeStateFile
@@ -32,6 +34,8 @@ class ActivityRequestHandlers:
     started_at: int
     change_markers: list[Callable[[], Hashable]]
     replica: ShowReplica
+    history: HistoryKeeper
+    missed_cues: MissedCueReporter
 
     @handles(PollChangeMarkerRequest)
     async def read_revision(self, _: PollChangeMarkerRequest) -> replies.StudioChangeMarker:
@@ -41,7 +45,8 @@ class ActivityRequestHandlers:
         silent = [name for name, (peer, _) in host.members.items() if peer.is_silent(now)]
         absent = *state.absent_hosts, len(self.absent_hosts.clients)
         mark = hash((*absent, *(read() for read in self.change_markers)))
-        return replies.StudioChangeMarker(revision, state.known_hosts, silent, mark)
+        show, history = hash(self.replica.show.digest), hash((self.started_at, self.history.news))
+        return replies.StudioChangeMarker(revision, state.known_hosts, silent, mark, show, history)
 
     @handles(AwaitMidiActivityRequest)
     async def await_activity(self, request: AwaitMidiActivityRequest) -> replies.HostMidiActivity:
@@ -65,10 +70,13 @@ class ActivityRequestHandlers:
             for name, (peer, _) in host.members.items()
             for path in peer.paths.all
         ]
-        bridges = [(name, each.problem) for name, each in self.drivers.describe_bridges().items()]
+        bridges = [
+            (name, each.problem, *(each.admittable or ()))
+            for name, each in self.drivers.describe_bridges().items()
+        ]
         dropped, midi = sum(self.studio.kernel.context.dropped.values()), str(self.midi.error)
-        stores = self.store.problem, self.replica.problem
-        return hash((self.started_at, *links, *paths, *bridges, dropped, midi, *stores))
+        stores, cues = (self.store.problem, self.replica.problem), self.missed_cues.recently_lost()
+        return hash((self.started_at, *links, *paths, *bridges, dropped, midi, *stores, *cues))
 
 
 def counts_of(studio: StudioRequestDispatcher) -> Counts:

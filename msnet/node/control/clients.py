@@ -23,6 +23,7 @@ from msnet.errors import MsnetError
 from msnet.model import address as addresses
 from msnet.model.directory import Endpoint, PatchConnection
 from msnet.model.filter import ALL
+from msnet.model.state import program_key
 from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.node.control.attached_program import LocalProgramConnection
 from msnet.routing.address_cache import ClientAddressCache
@@ -53,9 +54,11 @@ class ClientRequestHandlers:
                 f"{address} is not on this host, {self.studio.name}. Write a : in a name as %3A."
             )
         path = addresses.path_of(address)
-        client = program.open(
-            self.studio.router.free_path(path) if request.role == "tool" else path, request
-        )
+        if request.role == "tool":
+            client = program.open(self.studio.router.free_path(path), request)
+        else:
+            client = program.open(self.drivers.place_of(program_key(path), path), request)
+            client.opened_path = path
         await self.studio.settle()
         return OpenClientReply(client.id, client.address)
 

@@ -10,6 +10,7 @@ from msnet.control.requests.drivers import (
     AddBridgeRequest,
     AddVirtualPortRequest,
     AdmitBridgePeerRequest,
+    ChangeOscBridgeRequest,
     ChangePortMapRequest,
     ListPortMapRequest,
     RemoveBridgeRequest,
@@ -84,6 +85,19 @@ class DriverRequestHandlers:
                 )
             await write_ahead(lambda state: with_admitted(name, None)(replace(state, drivers=kept)))
             await self.drivers.remove(name)
+        await self.studio.settle()
+
+    @handles(ChangeOscBridgeRequest)
+    async def change_osc_bridge(self, request: ChangeOscBridgeRequest) -> None:
+        name = _slot_name(self.studio, request.name)
+        changes = {"rule": request.rule, "send": request.send, "control": request.control}
+        async with self.store.transaction() as write_ahead:
+            old = self.store.state.drivers.get(name, {})
+            if old.get("driver") != "osc":
+                raise MsnetError(f"{unescape(name)} is no OSC bridge, or is set in config.toml.")
+            new = old | {key: value for key, value in changes.items() if value is not None}
+            await write_ahead(lambda state: replace(state, drivers=state.drivers | {name: new}))
+            await self.drivers.replace_bridge(name, old, new)
         await self.studio.settle()
 
     @handles(AdmitBridgePeerRequest)

@@ -18,7 +18,7 @@ from msnet.model.address import host_of, path_of, renamed
 from msnet.model.directory import ClientDirectoryDelta, ClientOrFolderEntry
 from msnet.model.history import ChangedItem
 from msnet.model.moving import plan_move
-from msnet.model.state import PersistentNodeState, StateEdit
+from msnet.model.state import PersistentNodeState, StateEdit, program_key
 from msnet.model.steps import Steps
 from msnet.network.studio_access import StudioRequestDispatcher
 from msnet.network.studio_patch import apply_or_undo, by_host, check_everywhere, undo
@@ -135,17 +135,24 @@ class FolderRequestHandlers:
 
     def _stored_renaming(self, old: str, new: str) -> StateEdit:
         present = {name: slot.client.member.path for name, slot in self.drivers.slots.items()}
+        clients = self.studio.kernel.clients.values()
+        programs = {
+            program_key(each.opened_path): each.member.path
+            for each in clients
+            if each.member.role == "program"
+        }
 
         def edit(state: PersistentNodeState) -> PersistentNodeState:
-            places = {
-                name: renamed(path, old, new) for name, path in (state.places | present).items()
-            }
+            known = state.places | present | programs
+            places = {name: renamed(path, old, new) for name, path in known.items()}
             return replace(
                 state,
                 client_settings={
                     renamed(path, old, new): each for path, each in state.client_settings.items()
                 },
-                places={name: path for name, path in places.items() if path != name},
+                places={
+                    k: path for k, path in places.items() if k not in (path, program_key(path))
+                },
                 components=[replace(c, path=renamed(c.path, old, new)) for c in state.components],
             )
 

@@ -30,8 +30,10 @@ from msnet.network.studio_patch import (
 )
 from msnet.node.host_items import NAME, NODE_STATES, RESTART_SECONDS, TAKEN_OVER, HostNameItems
 from msnet.node.local_nodes import HostRename, NodeStateFolders
+from msnet.show.failover.requests import ListSpareSourcesRequest
 from msnet.show.history import state_items
 from msnet.show.model.records import AddressMapper
+from msnet.show.scenes.requests import ReplaceClientRequest
 from msnet.show.store.editing import ShowEditor
 from msnet.show.store.replica import ShowReplica
 from msnet.state.absent_hosts import AbsentHostTracker, without_host
@@ -68,15 +70,27 @@ class HostAdminRequestHandlers:
         name = await self._find_known_host(request.name)
         if name in self.studio.graph.directories:
             raise MsnetError(f"{name} is present. Stop its node first.")
-        removed = [connection.ends for connection in await _connections_with(self.studio, name)]
-        patches = by_host(self.studio, [], removed)
-        await check_everywhere(self.studio, patches)
         with titled(f"forgot the host {name}"):
             async with self.studio.whole_change():
+                await self._promote_spares(name)
+                removed = [each.ends for each in await _connections_with(self.studio, name)]
+                patches = by_host(self.studio, [], removed)
+                await check_everywhere(self.studio, patches)
                 await apply_or_undo(self.studio, patches)
                 await self._readdress_show(lambda each: None if host_of(each) == name else each)
                 await _drop_everywhere(self.studio, ForgetHostLocallyRequest(name, with_state=True))
         return removed
+
+    async def _promote_spares(self, host: str) -> None:
+        """Put a spare in the place of each main of a host: the one that plays, if any does."""
+        spares = await self.studio.ask(self.studio.name, ListSpareSourcesRequest())
+        heirs = [s for s in spares if host_of(s.main) == host and host_of(s.spare) != host]
+        by_main: dict[str, str] = {}
+        for each in sorted(heirs, key=lambda s: s.playing != s.spare):
+            by_main.setdefault(each.main, each.spare)
+        for main, spare in by_main.items():
+            await self.studio.ask(self.studio.name, ReplaceClientRequest(main, spare))
+            await self.studio.settle()
 
     @handles(RenameHostRequest)
     async def rename_host(self, request: RenameHostRequest) -> RenameHostReply:

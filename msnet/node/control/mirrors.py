@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
-from msnet.control.replies import MirrorReply
+from msnet.control.replies import MirrorListing, MirrorReply
 from msnet.control.request import handles
-from msnet.control.requests.drivers import MirrorPortsRequest
+from msnet.control.requests.drivers import ListMirrorsRequest, MirrorPortsRequest
 from msnet.drivers.devices.system_driver import SystemMidiDriver
 from msnet.errors import MsnetError, did_you_mean, first_of
 from msnet.model.address import escape, host_of, last_name, unescape
@@ -50,6 +50,12 @@ class MirrorRequestHandlers:
         """Bring the mirrors up to date, after a start or an undo."""
         self._arrived.update(self._devices_of(self._store.state.mirrored_hosts))
         self.following.start()
+
+    @handles(ListMirrorsRequest)
+    async def list_mirrors(self, _: ListMirrorsRequest) -> MirrorListing:
+        state = self._store.state
+        ports = {each.instrument: name for name, each in state.mirrors.items()}
+        return MirrorListing(ports, state.mirrored_hosts)
 
     @handles(MirrorPortsRequest)
     async def mirror_ports(self, request: MirrorPortsRequest) -> MirrorReply:

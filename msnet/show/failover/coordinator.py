@@ -209,6 +209,8 @@ class FailoverCoordinator:
             own = yield from resolver.own_reach(spare, epoch)
             borrowed = yield from self._spare_routes[spare].reach(epoch)
             heard |= {(spare, end) for end in own.keys() - borrowed.keys()}
+        for former in set(group.sources.values()).difference(group.members):
+            heard |= {(former, end) for end in (yield from resolver.own_reach(former, epoch))}
         clients = ((source, self._router.client_at(end)) for source, end in heard)
         of_former = {each for each in group.exempt if each[0] not in group.members}
         group.exempt = of_former | {(source, client.id) for source, client in clients if client}

@@ -65,7 +65,8 @@ class FailoverGroup:
     def _follow_choice(self) -> None:
         """Play the chosen source or, while that is absent, the first that is present."""
         ready = [a for a in self._present if a != self._chosen or not self._is_chosen_out_of_reach]
-        self.hand_over(self._chosen if self._chosen in ready or not ready else ready[0])
+        if self._present or self.playing in self.members:  # a removed spare may be all that is left
+            self.hand_over(self._chosen if self._chosen in ready or not ready else ready[0])
 
     def hand_over(self, successor: str, since: int | None = None) -> None:
         """Switch once the old source's received events have played, unless it failed `since`."""

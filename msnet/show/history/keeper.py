@@ -40,6 +40,7 @@ class HistoryKeeper:
         self.current_scenes: Callable[[], dict[str, int]] = dict  # their ids, by list
         self.on_recorded: Callable[[ShareSummary, int], None] = lambda summary, previous: None
         self.on_news: list[Callable[[ShareSummary, bool], None]] = []  # and whether it is fresh
+        self.news = 0  # how often those were called
         self.on_dropped: Callable[[list[ChangedItem]], Awaitable[None]] | None = None
         self._path = folder / file.FILE_NAME
         self._disk = disk
@@ -102,6 +103,7 @@ class HistoryKeeper:
             self._report(summary, is_fresh)
 
     def _report(self, summary: ShareSummary, is_fresh: bool) -> None:
+        self.news += 1
         for listener in self.on_news:
             listener(summary, is_fresh)
 

@@ -33,6 +33,11 @@ class HistoryReply(Struct):
     notes: list[str]
 
 
+class NextUndoReply(Struct):
+    undo: HistoryEntry | None
+    redo: HistoryEntry | None
+
+
 class UndoReply(Struct):
     entry: HistoryEntry
     problems: list[str]
@@ -76,6 +81,12 @@ class UndoRequest(ControlRequest[UndoReply]):
 
     id: str | None = None
     is_redo: bool = False
+    only_if_latest: bool = False  # that change is refused once another has followed it
+
+
+@on_the_wire("next_undo", LOCAL)
+class ReadNextUndoRequest(ControlRequest[NextUndoReply]):
+    """Read what an undo and a redo would take, as far as this host has heard."""
 
 
 @on_the_wire("read_summaries", STUDIO, is_urgent=True)

@@ -15,7 +15,9 @@ from msnet.show.history.requests import (
     HistoryEntry,
     HistoryReply,
     ListHistoryRequest,
+    NextUndoReply,
     PlanUndoStepRequest,
+    ReadNextUndoRequest,
     TakeUndoStepRequest,
     UndoFootprint,
     UndoPlanReply,
@@ -52,6 +54,12 @@ class UndoRequestHandlers:
             f"{host} has not answered, so its latest changes may be missing" for host in silent
         ]
         return HistoryReply(entries, [*filter(None, [self.keeper.damage]), *notes])
+
+    @handles(ReadNextUndoRequest)
+    async def read_next_undo(self, _: ReadNextUndoRequest) -> NextUndoReply:
+        changes = await in_slices(self._changes())
+        found = [await in_slices(_latest(changes, is_redo)) for is_redo in (False, True)]
+        return NextUndoReply(*(entry_of(each) if each else None for each in found))
 
     @handles(UndoRequest)
     async def undo(self, request: UndoRequest) -> UndoReply:
@@ -175,16 +183,22 @@ def entry_of(change: StudioChange, is_undone: bool | None = None) -> HistoryEntr
     return HistoryEntry(change.id, change.first.time, printable(change.host), what, is_undone)
 
 
+def _latest(changes: list[StudioChange], is_undone: bool) -> Steps[StudioChange | None]:
+    possible = yield from collect(
+        (each.stepped_at, -place) if each.step.is_undo == is_undone else None
+        for place, each in enumerate(changes)
+    )
+    return changes[-max(possible)[1]] if possible else None
+
+
 def _chosen(changes: list[StudioChange], request: UndoRequest) -> Steps[StudioChange]:
     verb, done = ("redo", "is not undone") if request.is_redo else ("undo", "is undone already")
-    if request.id is None:
-        possible = yield from collect(
-            (each.stepped_at, -place) if each.step.is_undo == request.is_redo else None
-            for place, each in enumerate(changes)
-        )
-        if not possible:
+    if request.id is None or request.only_if_latest:
+        if not (latest := (yield from _latest(changes, request.is_redo))):
             raise MsnetError(f"there is nothing to {verb}.")
-        return changes[-max(possible)[1]]
+        if request.id not in (None, latest.id):
+            raise MsnetError(f"nothing was changed: the next to {verb} is now {_quoted(latest)}.")
+        return latest
     id = request.id.strip().lower()
     found = yield from collect(each if id and each.id.startswith(id) else None for each in changes)
     if len(found) != 1:

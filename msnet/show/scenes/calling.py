@@ -44,8 +44,8 @@ class SceneCallRequestHandlers:
         show, word = self.replica.show, request.scene.strip().casefold()
         cursor = self.switcher.cursor(part := find_part(show, request.part))
         current = cursor.scene
-        if request.only_from is not None:
-            named, index = find_place(show, request.only_from, part)
+        if (seen := request.only_from) is not None:
+            named, index = find_place(show, seen, part) if seen else (None, None)
             if named != current or index not in (None, cursor.index):
                 now = f"{current.name} is" if current else "none is"
                 raise MsnetError(

@@ -8,13 +8,14 @@ from msnet.control.request import handles
 from msnet.model.address import host_of
 from msnet.model.steps import Steps
 from msnet.network.studio_access import StudioRequestDispatcher
-from msnet.show.model.finding import find_part
+from msnet.show.model.finding import find_part, find_scene
 from msnet.show.model.records import Scene, SceneTrigger
 from msnet.show.model.references import left_by_merges
 from msnet.show.scenes.cursor import SceneListCursor
 from msnet.show.scenes.requests import (
     ListScenesReply,
     ListScenesRequest,
+    ReadSceneRequest,
     RunningSetList,
     SceneListEntry,
     SceneTriggerListEntry,
@@ -61,6 +62,11 @@ class SceneListRequestHandlers:
             if order.set_list
             else None,
         )
+
+    @handles(ReadSceneRequest)
+    async def read_scene(self, request: ReadSceneRequest) -> Scene:
+        show = self.replica.show
+        return find_scene(show, request.scene, find_part(show, request.part))
 
     def _differs_from(self, scene: Scene, cursor: SceneListCursor) -> Steps[bool]:
         """Return whether the hosts that have followed the scene have other connections now."""

@@ -46,7 +46,8 @@ class ReplaceRequestHandlers:
         replacing = functools.partial(_in_show, graph, old, new, request.programs or {})
         changes = await in_slices(replacing(show))
         held = [c for c in (*graph.leaving(old), *graph.arriving(old)) if not c.temporary]
-        made = [_readdressed(each, old, new) for each in dict.fromkeys(held)] if old != new else []
+        moved = dict.fromkeys([*held, *self._last_seen_from(old)]) if old != new else {}
+        made = [_readdressed(each, old, new) for each in moved]
         for each in made:
             check_connection(*each.ends)
         patches = by_host(self.studio, made, [each.ends for each in held if made])
@@ -71,6 +72,14 @@ class ReplaceRequestHandlers:
         if request.programs is not None:
             notes += _notes_on_programs(show, old, request.programs)
         return ReplaceClientReply(old, new, len(made), len(scenes), notes, problems)
+
+    def _last_seen_from(self, main: str) -> list[PatchConnection]:
+        """Return the connections that a main's spares play through, while its host is absent."""
+        patch = self.editor.store.state.main_patches.get(main)
+        if not patch or host_of(main) in self.studio.graph.directories:
+            return []
+        copied = [each for each in patch.connections if each.source == main and not each.temporary]
+        return self.studio.kernel.context.epochs.current.connections(main, copied, patch.cue)
 
 
 def _in_show(

@@ -117,11 +117,17 @@ class EditSceneRequest(ControlRequest[ShowEditReply]):
 class GoToSceneRequest(ControlRequest[SceneChangeReply]):
     scene: str  # a name, a number, next or previous
     part: str = MAIN
-    only_from: str | None = None  # it is refused unless this scene is the current one
+    only_from: str | None = None  # it is refused unless this scene is current. Empty is none
 
 
 @on_the_wire("scenes", LOCAL)
 class ListScenesRequest(ControlRequest[ListScenesReply]):
+    part: str = MAIN
+
+
+@on_the_wire("read_scene", LOCAL)
+class ReadSceneRequest(ControlRequest[Scene]):
+    scene: str
     part: str = MAIN
 
 

@@ -238,8 +238,9 @@ class SceneSwitcher:
             self._network.announce_epoch(host)
             yield
         yield from self.entry.follow()
-        for scene in filter(None, (each.call.scene for each in begun)):
-            self.on_scene(scene, cause)
+        for each in begun:
+            if each.call.scene:
+                self.on_scene(each.call.scene, "saved" if each.call.change.is_quiet else cause)
         if epoch is not self.epoch:
             return
         scenes = {part: call.scene for part, call in self._unfollowed().items() if call.scene}

@@ -75,8 +75,9 @@ class ShowEditor:
 
     async def find_among(self, text: str, addresses: Iterable[str], what: str) -> str:
         """Return the one of `addresses` that `text` names, whether present or not."""
+        if text in (known := list(addresses)):
+            return text
         address = await in_slices(lookup.match(self.studio.graph, text, self.studio.name))
-        known = list(addresses)
         for each in sorted(known, key=lambda each: each != address):
             if each.casefold() == address.casefold():
                 return each

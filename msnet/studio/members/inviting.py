@@ -1,8 +1,7 @@
 """The inviting side of pairing: decides on join requests, and reports who has joined."""
 
-import asyncio
 import shlex
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from random import SystemRandom
 from typing import Any
 
@@ -28,7 +27,7 @@ class StudioInviter:
         self._expected: set[str] = set()  # hosts that have the key, and are not yet reported
         self._refusals: list[JoinRefusal] = []
 
-    async def events(self, stopped: asyncio.Event) -> AsyncIterator[News | JoinRefusal]:
+    async def events(self, is_stopped: Callable[[], bool]) -> AsyncIterator[News | JoinRefusal]:
         """Yield the pairing events. A machine has joined once it says so or our node sees it."""
         inviter = InviterStateMachine(SystemRandom(), elapsed(), self._decide)
         with PairingSocket(inviter, self._initial.interfaces, []) as pairing:
@@ -40,7 +39,7 @@ class StudioInviter:
                     yield MachineJoinedNotice(sorted(new))
                 while self._refusals:
                     yield self._refusals.pop(0)
-                if stopped.is_set():
+                if is_stopped():
                     return
 
     def _membership(self) -> NodeMembershipReply:

@@ -60,28 +60,77 @@ interface Spare {
   main: string;
   spare: string;
   playing: string;
+  alive: string[];
+  silence_ms?: number;
 }
 
 interface Trouble {
   text: string;
-  host?: string;
-  client?: string;
+  kind: string;
+  about: string[];
+}
+
+interface Scene {
+  name: string;
+  note?: string;
+  calls?: Record<string, string>;
+}
+
+interface Trigger {
+  address: string;
+  next: string | null;
+  previous: string | null;
+  programs: number | null; // a channel, from 1
+  songs?: boolean;
+}
+
+interface SceneList {
+  part: string;
+  members: string[];
+  scenes: Scene[];
+  order: string[];
+  triggers: Trigger[];
+}
+
+interface ScenePlace {
+  part: string;
+  current: string | null;
+  changed: boolean;
+  number: number | null;
+  previous: number | null;
+  next: number | null;
+}
+
+interface SetList {
+  name: string;
+  scenes: string[];
+  in_use: boolean;
+}
+
+interface Change {
+  id: string;
+  time: number;
+  host: string;
+  what: string;
+  undone: boolean;
 }
 
 interface Studio {
   problem: string;
   hosts: Host[];
-  patch: { clients: Client[]; folders: Folder[]; connections: Connection[]; gone: string[] };
-  kinds: string[];
-  scenes: {
-    current: string | null;
-    scenes: { name: string }[];
-    setlist?: { name: string; scenes: string[] } & Record<
-      "number" | "previous" | "next",
-      number | null
-    >;
+  patch: {
+    clients: Client[];
+    folders: Folder[];
+    connections: Connection[];
+    gone: string[];
+    unknown: [string, string][];
   };
+  kinds: string[];
+  show: { mark: string; lists: SceneList[]; setlists: SetList[]; overruled: string[] };
+  places: ScenePlace[];
   spares: Spare[];
+  history: { mark: string; undo: Change | null; redo: Change | null };
+  invitation: { code: string; lines: string[] };
   links: Link[];
   activity: { sending: string[]; receiving: string[] };
   troubles: Trouble[];
@@ -114,7 +163,40 @@ interface StoredFile {
   size: number;
 }
 
+interface Bridge {
+  kind: string;
+  port?: number;
+  number?: number;
+  problem?: string;
+  peers?: string[];
+  admitted?: string[];
+  admittable?: string[];
+  open_s?: number;
+  send?: string[];
+  rules?: string[];
+  control?: boolean;
+  ignored?: string[];
+}
+
+interface CueSheetRow extends Record<"calls" | "sends" | "connections" | "settings", string[]> {
+  part: string;
+  number: number | null;
+  scene: string;
+  note: string;
+}
+
+interface LogLine {
+  time: number;
+  level: number;
+  text: string;
+  hosts: string[];
+}
+
 // The page's own types
+
+type Ask = (command: string, fields?: object, host?: string | null) => Promise<any>;
+
+type Choice = string | [value: string, label: string];
 
 type Side = "from" | "to";
 

@@ -3,7 +3,7 @@ import functools
 
 import pytest
 
-from tests.rig.browser import Patchbay, chromium, page_in, serve_ui
+from tests.rig.browser import Patchbay, chromium, chromium_on, page_in, serve_ui, serve_ui_inside
 
 
 @pytest.fixture(scope="module")
@@ -15,13 +15,15 @@ def browser():
 
 @pytest.fixture
 def open_patchbay(studio, needs, browser):
-    """Opens the page of a machine, or an address. No script may fail there."""
+    """Opens a machine's page, or an address, maybe `on` a machine. No script may fail there."""
     needs("chromium")
     pages = []
 
-    def open_it(where, **options):
-        url = where if isinstance(where, str) else serve_ui(where)
-        pages.append(stack.enter_context(page_in(browser(), url, **options)))
+    def open_it(where, on=None, **options):
+        serve = serve_ui_inside if on else serve_ui
+        url = where if isinstance(where, str) else serve(where)
+        own = stack.enter_context(chromium_on(on, browser())) if on else browser()
+        pages.append(stack.enter_context(page_in(own, url, **options)))
         return Patchbay(pages[-1])
 
     with contextlib.ExitStack() as stack:

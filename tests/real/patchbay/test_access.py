@@ -3,12 +3,15 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from tests.rig.browser import PHONE
 from tests.rig.lacking import lacking
 from tests.rig.studio import until
 
 AXE = Path(__file__).parents[3] / "node_modules/axe-core/axe.min.js"
+VIEWS = ("Show", "Stage", "Files", "Devices", "Members", "History", "Log", "Health")
+ONLY_FOR_POINTERS = """[...document.querySelectorAll("body *")]
+  .filter((each) => each.onclick && each.tabIndex < 0).map((each) => each.outerHTML)"""
 LONG = "Scarlett 18i20 USB Audio Interface MIDI "
-PHONE = {"width": 390, "height": 844, "has_touch": True, "is_mobile": True}
 
 
 def test_a_phone_shows_long_names_whole_and_patches_by_touch(studio, open_patchbay):
@@ -42,11 +45,22 @@ def test_the_keyboard_alone_reaches_a_connection_a_dialog_and_a_scene(patched):
     press(bay.button("Edit a:keys → b:synth"))
     press(bay.button("5"))
     until(lambda: any(c["channels"] == [5] for c in a.call("list")["connections"]))
+    press(bay.page.get_by_role("link", name="Show"))
+    for name in ("Overture", "Finale"):
+        press(bay.button("Store the patch as a scene"))
+        bay.page.keyboard.type(f"{name}\n")
+        bay.dialog.wait_for(state="hidden")
+    press(bay.button("Move Finale up"))
+    expect(bay.button("Move Finale up")).to_have_attribute("aria-disabled", "true")
+    expect(bay.button("Move Finale up")).to_be_focused()
     press(bay.page.get_by_role("link", name="Stage"))
-    for name in ("Edit the set", "Unlock", "Store a scene"):
-        press(bay.button(name))
-    bay.page.keyboard.type("Overture\n")
+    press(bay.button("Next"))
     expect(bay.page.locator(".now")).to_have_text("Overture")
+
+    for view in VIEWS:
+        press(bay.page.get_by_role("link", name=view, exact=True))
+        bay.page.locator(f"main.{view.lower()}").wait_for()
+        assert bay.page.evaluate(ONLY_FOR_POINTERS) == []
 
 
 @pytest.mark.parametrize("scheme", ["light", "dark"])
@@ -60,6 +74,8 @@ def test_axe_finds_nothing_serious(studio, open_patchbay, scheme):
     a.connect("keys", "b:organ", is_literal=True)
     a.call("folder", action="add", address="fx")
     a.call("save_scene", name="One")
+    a.call("add_part", name="Anna", members=["zone"])
+    a.msnet("bridge", "add", "osc", "tablet", "--rule", "/fader = cc 7")
     bay = open_patchbay(a, color_scheme=scheme)
     bay.page.evaluate(AXE.read_text())
 
@@ -79,10 +95,19 @@ def test_axe_finds_nothing_serious(studio, open_patchbay, scheme):
     bay.choose_file(bay.button("Upload a file"), "bank.syx", b"\xf0\x43\xf7")
     bay.says("is on a", "done")
     check()
-    bay.view("Stage")
+    bay.view("Show")
+    bay.click("Edit One")
+    for name in ("Add a message", "Add a trigger", "Add a set list", "Replace an instrument"):
+        bay.click(name)
+        check()
+        bay.click("Close")
+    check()
+    bay.page.get_by_role("link", name="Cue sheet").click()
+    bay.page.get_by_role("table").wait_for()
     check()
     spare.process.terminate()  # for the doctor to find
     until(lambda: "a:spare" not in a.clients())
-    bay.view("Health")
-    bay.panel("Doctor").get_by_role("listitem").first.wait_for()
-    check()
+    for view in VIEWS[1:]:
+        bay.view(view)
+        expect(bay.page.locator("main")).not_to_contain_text("Looking…")
+        check()

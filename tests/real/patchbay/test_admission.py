@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from playwright.sync_api import expect
 
 from msnet.measure.processes import child
-from tests.rig.browser import serve_ui, start_ui
+from tests.rig.browser import PHONE, serve_ui, start_ui
 
 ELSEWHERE = ("--host", "127.0.0.2")  # not localhost, so it needs a token
 
@@ -56,7 +56,7 @@ def test_a_tablet_stays_signed_in_or_is_told_why_not(studio, open_patchbay):
         server.wait(10)
         server, _ = start_ui(a, *ELSEWHERE, "--port", str(urlsplit(url).port), *flags)
         expect(bay.status).to_contain_text(outcome)
-    bay.page.faults[:] = [f for f in bay.page.faults if not re.search("WebSocket|resource", str(f))]
+    bay.forgive_broken_lines()
 
 
 def test_a_frozen_server_is_noticed(studio, open_patchbay):
@@ -67,7 +67,7 @@ def test_a_frozen_server_is_noticed(studio, open_patchbay):
     expect(bay.status).to_contain_text("server does not answer")
     server.send_signal(signal.SIGCONT)
     expect(bay.status).to_contain_text("All is well")
-    bay.page.faults[:] = [f for f in bay.page.faults if not re.search("WebSocket|resource", str(f))]
+    bay.forgive_broken_lines()
 
 
 def test_the_code_in_the_terminal_scans_as_the_address(studio, needs, tmp_path):
@@ -90,3 +90,10 @@ def test_the_code_in_the_terminal_scans_as_the_address(studio, needs, tmp_path):
     picture.write_text(f"P1 {4 * len(rows[0])} {4 * len(rows)}\n{' '.join(pixels)}\n")
     scan = ["zbarimg", "--quiet", "--raw", "--nodbus", picture]
     assert subprocess.check_output(scan, text=True).strip() == url
+
+
+def test_a_phone_without_the_token_can_read_why(studio, open_patchbay):
+    bay = open_patchbay(serve_ui(*studio.start("a"), *ELSEWHERE).partition("?")[0], **PHONE)
+    expect(bay.page.get_by_role("heading")).to_have_text("This browser is signed out")
+    assert bay.page.evaluate("innerWidth") == PHONE["width"]
+    bay.forgive_broken_lines()

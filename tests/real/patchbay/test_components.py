@@ -1,5 +1,8 @@
+import re
+
 from playwright.sync_api import expect
 
+from tests.rig.browser import PHONE
 from tests.rig.studio import until
 
 
@@ -76,11 +79,12 @@ def test_a_stopped_component_comes_back_as_it_was(patched):
     _, _, keys, synth, bay = patched
     through(patched, "transpose")
     bay.type("semitones", "7")
-    expect(bay.button("Undo")).to_have_attribute("title", "set semitones of b:fx")
+    expect(bay.button("Undo")).to_have_attribute("title", re.compile("semitones of b:fx to 7"))
     bay.click("Stop component")
-    bay.button("from b:fx, absent").wait_for()
+    expect(bay.button("from b:fx")).to_have_count(0)
+    expect(bay.status).to_contain_text("All is well")
     bay.click("Undo")
-    bay.says("Undone: stop b:fx", "done")
+    bay.says("Undone: stopped the component b:fx", "done")
     keys.write("90 3c 40")
     assert synth.expect(1) == [bytes.fromhex("90 43 40")]
 
@@ -96,3 +100,55 @@ def test_the_form_keeps_its_answers_and_shows_its_help_and_its_errors(patched):
     bay.says("b does not answer", within=bay.dialog)
     expect(bay.field("Component")).to_have_value("echo")
     expect(bay.field("Name")).to_have_value("tail")
+
+
+def test_a_remap_rule_has_channels(patched):
+    _, _, keys, synth, bay = patched
+    through(patched, "remap")
+    bay.click("Add a rule")
+    bay.answer("Add", Its_number="1", Its_channel="2", New_number="11", New_channel="5")
+    keys.write("b0 01 10  b1 01 20")
+    synth.expect(2)
+    assert synth.hex == ["b0 01 10", "b4 0b 20"]
+
+
+def test_drums_that_are_connected_after_the_clock_began_are_started(patched):
+    _, b, _, _, bay = patched
+    drums = b.pipe("drums")
+    bay.button("to b:drums").wait_for()
+    bay.click("Add a component")
+    bay.answer("Start", Component="clock", Name="clock")
+    expect(bay.panel("Monitor")).to_contain_text("clock")
+    bay.click("to b:drums")
+    until(lambda: "fa" in drums.hex)
+    assert "f8" not in drums.hex[: drums.hex.index("fa")]
+    for name, message, count in (("Stop", "fc", 1), ("Continue", "fb", 1), ("Start", "fa", 2)):
+        bay.click(name)
+        until(lambda message=message, count=count: drums.hex.count(message) == count)
+
+
+def test_a_zone_has_keys_as_wide_as_a_finger_on_a_phone(studio, open_patchbay):
+    (a,) = studio.start("a")
+    a.msnet("start", "zone", "split")
+    bay = open_patchbay(a, **PHONE)
+    bay.button("from a:split").tap()
+    key = bay.page.locator("[data-key='C3']")
+    box = key.bounding_box()
+    assert box["width"] >= 36
+    key.tap(position={"x": box["width"] / 2, "y": box["height"] - 3})
+    expect(bay.field("notes")).to_have_value("C3-G9")
+
+
+def test_typing_survives_a_restart_of_either_host(patched):
+    a, b, _, _, bay = patched
+    a.msnet("start", "transpose", "b:fx", "--to", "b:synth")
+    bay.click("from b:fx")
+    bay.field("semitones").fill("1")
+    for machine, trouble in ((b, "has gone"), (a, "not running")):
+        machine.stop()
+        expect(bay.status).to_contain_text(trouble)
+        machine.start()
+        bay.button("from b:fx").wait_for()
+        expect(bay.status).not_to_contain_text(trouble)
+    bay.page.keyboard.type("2\n")
+    until(lambda: a.msnet("get", "b:fx", "--json")["semitones"] == 12)

@@ -1,8 +1,13 @@
 import io
+import os
+import time
 
 import mido
+import pytest
 from playwright.sync_api import expect
 
+from tests.rig.browser import PHONE
+from tests.rig.serial import plug_serial
 from tests.rig.studio import until
 from tests.rig.virtual import dump
 
@@ -103,3 +108,62 @@ def test_an_instrument_is_backed_up_and_restored(patched):
     bay.answer("Restore", Instrument="b:synth")
     bay.says("bank.syx has reached b:synth", "done")
     assert synth.expect(3) == [request, *bank]
+
+
+@pytest.mark.parametrize("name", ["song.mid", "bank.syx"])
+def test_a_cut_off_upload_leaves_the_good_file(patched, name):
+    *_, bay = patched
+    whole = song() if name == "song.mid" else dump(300) * 2
+    files_of_b(bay)
+    bay.choose_file(bay.button("Upload a file"), name, whole)
+    bay.says("is on b", "done")
+    bay.choose_file(bay.button("Upload a file"), name, whole[:-9])
+    bay.answer("Replace")
+    bay.says("Not uploaded")
+    assert bay.download(bay.field(f"Download {name}"))[1] == whole
+
+
+def test_a_phone_has_the_player_first_keeps_the_host_and_removes_what_was_played(
+    studio, open_patchbay, tmp_path
+):
+    a, b, _, synth = studio.patched_pair()
+    (tmp_path / "song.mid").write_bytes(song())
+    b.msnet("file", "put", tmp_path / "song.mid", "b")
+    bay = open_patchbay(a, **PHONE)
+    bay.view("Files")
+    bay.field("Host").select_option("b")
+    bay.button("Play song.mid").wait_for()
+    bay.page.reload()
+    expect(bay.field("Host")).to_have_value("b")
+    bay.field("Plays to").select_option("b:synth")
+    bay.wait_until_applied("Plays to")
+    bay.click("Play song.mid")
+    synth.expect(2)
+    assert bay.panel("Player").bounding_box()["y"] < bay.panel("Files").bounding_box()["y"]
+    bay.click("Stop")
+    bay.button("Play").wait_for()
+    bay.click("Remove song.mid")
+    bay.answer("Remove")
+    assert b.call("files") == []
+
+
+def test_a_slow_instrument_with_separate_sockets_is_backed_up_and_restored(studio, open_patchbay):
+    a = studio.machine("a")
+    inlet, outlet = plug_serial(a, "inlet", "outlet")
+    bay, bank = open_patchbay(a.start()), [dump(300), dump(200)]
+    bay.view("Files")
+    bay.field("Instrument").select_option("a:outlet")
+    bay.field("Send the request to").select_option("a:inlet")
+    bay.field("Dump request").fill("f0 43 20 09 f7")
+    bay.type("Save as", "bank")
+    assert inlet.read(5).hex(" ") == "f0 43 20 09 f7"
+    os.write(outlet.fd, b"".join(bank))
+    bay.says("bank.syx holds 500 bytes", "done")
+
+    bay.click("Restore bank.syx")
+    bay.fill_in(Instrument="a:inlet", Pause_after_each_dump="1500")
+    began_at = time.monotonic()
+    bay.answer("Restore")
+    assert inlet.read(500) == b"".join(bank)
+    assert time.monotonic() - began_at >= 1.5
+    bay.says("bank.syx has reached a:inlet", "done")

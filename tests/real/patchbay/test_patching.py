@@ -4,6 +4,7 @@ import time
 import pytest
 from playwright.sync_api import expect
 
+from msnet.model.directory import PatchConnection
 from tests.rig.studio import until
 
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -31,7 +32,7 @@ def test_connect_see_a_note_cross_and_undo(studio, open_patchbay):
     until(lambda: "80 3c 40" in synth.hex)
 
     bay.click("Undo")
-    bay.says(f"Undone: connect a:keys → b:{HOSTILE}", "done")
+    bay.says(f"Undone: connected a:keys → b:{HOSTILE}", "done")
     assert not stored(a)
     assert bay.page.locator("img").count() == 0
 
@@ -58,18 +59,6 @@ def test_channels_kinds_delay_and_profile_are_shown_edited_and_kept(patched):
     bay.says("from 0 to 60000 milliseconds", within=bay.panel("Connection"))
     expect(bay.field("Delay")).to_have_value("soon")
     assert stored(a) == wanted
-
-
-def test_undo_spares_a_later_change_from_elsewhere(patched):
-    a, _, _, _, bay = patched
-    bay.click("Edit a:keys → b:synth", "2")
-    expect(bay.panel("Connections")).to_contain_text("ch 2")
-    expect(bay.button("Undo")).to_be_enabled()  # only now is the page's own change over
-    a.connect("keys", "b:synth", delay_us=7000)
-    expect(bay.field("Delay")).to_have_value("7")
-    bay.click("Undo")
-    bay.says("Not undone")
-    assert stored(a)["a:keys", "b:synth"]["delay_ms"] == 7
 
 
 def test_nothing_can_be_added_before_the_page_knows_a_host(patched):
@@ -221,14 +210,17 @@ def test_a_studio_is_saved_and_then_added_or_put_in_place(patched, way, remainin
     bay.click("Open studio")
     bay.choose_file(bay.field("File"), "song.mid", b"MThd\0\0\xff")
     bay.click("Open")
-    bay.says("song.mid", within=bay.dialog)
+    bay.says("song.mid is a MIDI file, not a studio document", within=bay.dialog)
+    bay.choose_file(bay.field("File"), name, content[: content.index(b"keys")])
+    bay.click("Open")
+    bay.says("studio.toml is cut short", within=bay.dialog)
     bay.choose_file(bay.field("File"), name, content)
     bay.answer("Open", And=way)
     assert len(stored(a)) == remaining
     keys.write(NOTE[0])
     assert synth.expect(1)
     bay.click("Undo")
-    bay.says("Undone: open studio.toml", "done")
+    bay.says("Undone: opened studio.toml", "done")
     assert list(stored(a)) == [("b:synth", "a:keys")]
 
 
@@ -244,7 +236,7 @@ def test_a_bridge_is_added_heard_and_removed(studio, open_patchbay):
     keys.write(NOTE[0])
     assert synth.expect(1) == [bytes.fromhex(NOTE[0])]
     bay.click("Remove bridge")
-    bay.answer("Remove")
+    until(lambda: not stored(a))
     assert a.clients() == ["a:keys"]
 
 
@@ -264,26 +256,6 @@ def test_ports_on_jack_are_added_patched_and_heard(studio, jack, open_patchbay):
     until(lambda: not any("synth out" in port for port in jack.ports()))
 
 
-def test_undo_takes_away_nothing_that_others_have_built_on(patched):
-    a, _, _, _, bay = patched
-    name, content = bay.download(bay.button("Save studio"))
-    bay.click("Add a component")
-    bay.answer("Start", Name="fx")
-    bay.click("Open studio")
-    bay.choose_file(bay.field("File"), name, content)
-    bay.answer("Open", And="add")
-    a.connect("keys", "fx")
-    bay.button("from a:keys").click()
-    bay.button("Edit a:keys → a:fx").wait_for()
-    for _ in range(2):
-        bay.click("Undo")
-        bay.says("Not undone")
-        bay.click("Dismiss")
-    expect(bay.button("Undo")).to_be_disabled()
-    assert a.call("list")["connections"][0]["active"]
-    assert list(stored(a)) == [("a:keys", "a:fx"), ("a:keys", "b:synth")]
-
-
 def test_a_field_that_is_left_as_it_was_goes_on_following_the_studio(patched):
     a, _, _, _, bay = patched
     bay.click("Edit a:keys → b:synth")
@@ -291,3 +263,64 @@ def test_a_field_that_is_left_as_it_was_goes_on_following_the_studio(patched):
         bay.field("Delay").press(key)
     a.connect("keys", "b:synth", delay_us=40_000)
     expect(bay.field("Delay")).to_have_value("40")
+
+
+def test_done_stays_on_a_delay_that_is_refused_and_no_notice_covers_it(patched):
+    a, _, _, _, bay = patched
+    bay.click("Edit a:keys → b:synth", "2", "2")
+    bay.says("One channel must pass", within=bay.panel("Connection"))
+    bay.field("Delay").fill("2o")
+    bay.click("Done")
+    bay.says("from 0 to 60000", within=bay.panel("Connection"))
+    expect(bay.field("Delay")).to_be_focused()
+    bay.type("Delay", "20")
+    bay.click("to b:synth")
+    expect(bay.panel("Connections")).to_contain_text("None.")
+    bay.click("to b:synth")
+    bay.says("with the options that it had before", "done")
+    bay.button("Done").click(timeout=3000)  # sooner than the notice goes
+    bay.panel("Connection").wait_for(state="detached")
+    found = stored(a)["a:keys", "b:synth"]
+    assert (found["channels"], found["delay_ms"]) == ([2], 20)
+
+
+def test_each_of_113_connections_can_be_found(patched):
+    a, _, _, _, bay = patched
+    added = [PatchConnection("a:keys", f"b:synth {number}") for number in range(113)]
+    a.call("patch", add=added, remove=[])
+    bay.click("from a:keys")
+    bay.page.locator("#search").fill("synth 107")
+    bay.button("Edit a:keys → b:synth 107, broken").wait_for()
+    bay.page.locator("#search").fill("")
+    bay.click("Show more")
+    expect(bay.panel("Connections").get_by_text("→ b:synth")).to_have_count(114)
+
+
+def test_a_program_stays_in_its_folder_when_its_node_restarts(patched):
+    a, _, keys, synth, bay = patched
+    a.call("folder", action="add", address="rig")
+    bay.click("from a:keys")
+    bay.field("In folder").select_option("rig")
+    bay.button("from a:rig/keys").wait_for()
+    a.stop()
+    expect(bay.status).to_contain_text("not running")
+    keys.process.terminate()
+    keys = a.start().pipe("keys")
+    expect(bay.status).to_contain_text("All is well: 2 hosts")
+    bay.button("from a:rig/keys").wait_for()
+    keys.write(NOTE[0])
+    assert synth.expect(1) == [bytes.fromhex(NOTE[0])]
+
+
+@pytest.mark.parametrize("space", ["\N{NO-BREAK SPACE}", "\N{IDEOGRAPHIC SPACE}"])
+def test_a_name_with_an_unusual_space_is_taken_as_a_command_takes_it(patched, space):
+    a, _, _, _, bay = patched
+    a.msnet("folder", "add", f"by{space}command")
+    bay.click("Add a folder")
+    bay.answer("Add", Name=f"by{space}page")
+    bay.click("Add a component")
+    bay.answer("Start", Name=f"left{space}hand")
+    bay.click("Add a scene")
+    bay.answer("Store", Name=f"Act{space}One")
+    assert [each["address"] for each in a.call("list")["folders"]] == ["a:by command", "a:by page"]
+    assert ("a:left hand" in a.clients(), a.call("scenes")["current"]) == (True, "Act One")

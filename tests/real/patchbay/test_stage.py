@@ -1,46 +1,129 @@
 import random
+import time
+from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect
 
+from tests.rig.browser import PHONE, SIDEWAYS
 from tests.rig.studio import until
 
-PHONE = {"width": 390, "height": 844, "has_touch": True, "is_mobile": True}
+
+def store_scenes(machine, *names, part=""):
+    for name in names:
+        machine.call("save_scene", name=name, part=part, note=f"<i>{name}")
+    machine.call("go_to_scene", scene=names[0], part=part)
 
 
-def scenes(machine):
-    found = machine.call("scenes")
-    return found["current"], [scene["name"] for scene in found["scenes"]]
+def current(machine, part=""):
+    return machine.call("scenes", part=part)["current"]
 
 
-def test_scenes_are_stored_renamed_ordered_and_stepped_through(patched):
-    a, b, keys, synth, bay = patched
-    organ = b.pipe("organ")
+def on_stage(bay):
     bay.view("Stage")
-    bay.click("Edit the set")
-    bay.answer("Unlock")
-    bay.click("Store a scene")
-    bay.answer("Store", Name="Two")
-    a.call("disconnect", source="keys", destination="b:synth")
-    a.connect("keys", "b:organ")
-    bay.click("Store a scene")
-    bay.fill_in(Name="two")
-    bay.click("Store")
-    bay.says("That scene exists")
-    bay.answer("Store", Name="<b>One")
-    bay.click("Move <b>One up", "Rename Two")
-    bay.answer("Rename", Name="夜の汽車")
-    assert scenes(b) == ("<b>One", ["<b>One", "夜の汽車"])
-    expect(bay.panel("Scene")).to_contain_text("Now: 1 of 2<b>OneNext夜の汽車")
+    expect(bay.page.locator(".note")).to_have_text("<i>One")
+    return bay
 
-    for step, name, instrument in (("Next", "夜の汽車", synth), ("Previous", "<b>One", organ)):
-        bay.click(step)
-        expect(bay.page.locator(".now")).to_have_text(name)
-        keys.write("90 3c 40  80 3c 40")
-        instrument.expect(2)
-    assert synth.hex == organ.hex == ["90 3c 40", "80 3c 40"]
-    bay.click("Remove 夜の汽車")
-    bay.answer("Remove")
-    assert scenes(b) == ("<b>One", ["<b>One"])
+
+def test_two_players_step_through_their_own_scenes_on_a_lossy_network(studio, open_patchbay):
+    a, b = studio.start("ab", "--profile", "live")
+    players = {
+        "Anna": (a, a.pipe("keys"), b.pipe("piano")),
+        "Ben": (b, b.pipe("keys"), a.pipe("organ")),
+    }
+    for part, synth in (("Anna", "b:piano"), ("Ben", "a:organ")):
+        host = players[part][0]
+        host.call("add_part", name=part, members=["keys"])
+        host.connect("keys", synth)
+        for program in range(4):
+            send = ("--send", synth, f"program_change {program}")
+            host.msnet("scene", "save", f"{part} {program}", "--part", part, *send)
+        host.call("go_to_scene", scene=f"{part} 0", part=part)
+    pages = {"Anna": open_patchbay(a, **PHONE), "Ben": open_patchbay(b, **SIDEWAYS)}
+    for part, bay in pages.items():
+        bay.view("Stage")
+        bay.part(part)
+    for machine in (a, b):
+        machine.net.lose(0.1)
+    steps = [("Anna", "Next", 1), ("Ben", "Next", 1), ("Ben", "Previous", 0), ("Anna", "Next", 2)]
+    for part, step, program in steps:
+        time.sleep(0.4)  # or it would be a double tap
+        pages[part].button(step).tap()
+        expect(pages[part].page.locator(".now")).to_have_text(f"{part} {program}")
+        until(lambda part=part, program=program: players[part][2].hex[-1:] == [f"c0 0{program}"])
+    expect(pages["Ben"].panel("The band")).to_contain_text("Anna: Anna 2")
+    assert players["Anna"][2].hex == ["c0 00", "c0 01", "c0 02"]
+    assert players["Ben"][2].hex == ["c0 00", "c0 01", "c0 00"]
+    assert a.heal() + b.heal() > 0
+
+
+def test_next_in_a_dropout_of_the_phone_never_fires_late(studio, open_patchbay):
+    (a,), phone = studio.start("a"), studio.machine("phone")
+    store_scenes(a, "One", "Two", "Three")
+    bay = on_stage(open_patchbay(a, on=phone, **PHONE))
+    for machine in (a, phone):
+        machine.net.drop("meta l4proto tcp")
+    bay.button("Next").tap()
+    expect(bay.panel("Scene")).to_contain_text("not up to date")
+    bay.button("Next").tap()
+    bay.says("Not done")
+    for machine in (a, phone):
+        machine.heal()
+    until(lambda: not unsent(phone), 20)
+    expect(bay.status).to_contain_text("All is well")
+    assert current(a) == "One"
+    bay.button("Next").tap()
+    expect(bay.page.locator(".now")).to_have_text("Two")
+    bay.forgive_broken_lines()
+
+
+def unsent(machine):
+    """The bytes that its TCP sockets have yet to deliver."""
+    rows = Path(f"/proc/{machine.net.pid}/net/tcp").read_text().splitlines()[1:]
+    return sum(int(row.split()[4].partition(":")[0], 16) for row in rows)
+
+
+@pytest.mark.parametrize(("outage", "reached"), [(0, "Two"), (2, "One")])
+def test_next_twice_on_a_slow_link_is_one_step_or_visibly_none(patched, outage, reached):
+    a, *_, bay = patched
+    store_scenes(a, "One", "Two", "Three")
+    with on_stage(bay).held_back():
+        for wait in (0.5, outage):
+            bay.click("Next")
+            time.sleep(wait)
+    bay.says("no longer the current scene" if reached == "Two" else "held up")
+    assert current(a) == reached
+
+
+def test_a_phone_that_is_held_sideways_has_all_in_reach(studio, open_patchbay):
+    a, _, _, _ = studio.patched_pair()
+    store_scenes(a, "One", *(f"Song {number}" for number in range(2, 41)))
+    bay = open_patchbay(a, **SIDEWAYS)
+    for control in (*map(bay.button, ("from a:keys", "Undo", "Panic")), bay.field("View")):
+        expect(control).to_be_in_viewport(ratio=1)
+    on_stage(bay)
+    a.call("go_to_scene", scene="Song 35")
+    expect(bay.page.locator(".now")).to_have_text("Song 35")
+    for control in (bay.button("Previous"), bay.button("Next"), bay.page.locator(".note")):
+        expect(control).to_be_in_viewport(ratio=1)
+    bay.page.locator(".scrolls").scroll_into_view_if_needed()
+    expect(bay.button("35. Song 35")).to_be_in_viewport()
+    bay.button("36. Song 36").tap()
+    bay.answer("Go")
+    assert current(a) == "Song 36"
+
+
+def test_a_song_that_comes_twice_in_a_set_list_is_stepped_through_twice(patched):
+    a, *_, bay = patched
+    store_scenes(a, "One", "Two", "Three")
+    a.msnet("setlist", "save", "Friday", "One", "Three", "Three", "Two")
+    a.msnet("setlist", "use", "Friday")
+    on_stage(bay)
+    for words in ("2 of 4ThreeNextThree", "3 of 4ThreeNextTwo", "4 of 4TwoNextEnd of the set"):
+        time.sleep(0.4)  # or it would be a double tap
+        bay.click("Next")
+        expect(bay.panel("Scene")).to_contain_text(words)
+    expect(bay.button("Next")).to_be_disabled()
 
 
 def test_no_stray_touch_repatches(studio, open_patchbay):
@@ -74,7 +157,7 @@ def test_a_spare_in_use_is_trouble_and_is_handed_back_by_touch(studio, open_patc
     spare = b.pipe("spare keys")
     a.msnet("spare", "add", "b:spare keys", "--for", "keys")
     bay = open_patchbay(a, **PHONE)
-    bay.page.get_by_role("link", name="Stage").tap()
+    bay.view("Stage")
     for role, status, heard in (
         ("spare", "spare keys is playing", "c0 02"),
         ("main", "All is well", "c0 01"),
@@ -88,18 +171,10 @@ def test_a_spare_in_use_is_trouble_and_is_handed_back_by_touch(studio, open_patc
         until(lambda heard=heard: synth.hex[-1:] == [heard])
 
 
-def test_a_double_tap_is_one_step_and_undo_stays_out_of_the_new_scene(patched):
-    a, _, _, _, bay = patched
-    for name in ("One", "Two", "Three"):
-        bay.click("Add a scene")
-        bay.answer("Store", Name=name)
-    a.call("go_to_scene", scene="One")
-    bay.click("Add a folder")
-    bay.answer("Add", Name="fx")
-    expect(bay.button("Undo")).to_be_enabled()
-    bay.view("Stage")
-    bay.button("Next").evaluate("button => (button.click(), button.click())")
+def test_a_double_tap_is_one_step_and_the_stage_has_no_undo(patched):
+    a, *_, bay = patched
+    store_scenes(a, "One", "Two", "Three")
+    on_stage(bay).click_twice("Next")
     expect(bay.page.locator(".now")).to_have_text("Two")
-    bay.view("Patch")
-    expect(bay.button("Undo")).to_be_disabled()
-    assert scenes(a)[0] == "Two"
+    expect(bay.button("Undo")).to_have_count(0)
+    assert current(a) == "Two"

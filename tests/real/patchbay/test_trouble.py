@@ -4,6 +4,7 @@ from playwright.sync_api import expect
 
 from tests.rig.browser import Patchbay
 from tests.rig.studio import until
+from tests.rig.two_networks import TwoNetworks
 
 
 def test_a_host_that_has_gone_stays_in_view_until_it_is_forgotten(patched):
@@ -22,7 +23,6 @@ def test_a_host_that_has_gone_stays_in_view_until_it_is_forgotten(patched):
 
     bay.status.click()
     expect(bay.panel("Links")).to_contain_text("b → adown")
-    expect(bay.panel("Log")).to_contain_text("host gone b")
     expect(bay.panel("Doctor")).to_contain_text("a:keys")
     bay.click("Forget b")
     bay.answer("Forget")
@@ -112,14 +112,65 @@ def test_a_setting_that_its_host_never_took_is_said_to_have_failed(patched):
     bay.field("semitones").fill("5")
     b.kill()
     bay.page.keyboard.press("Enter")
-    bay.says("About your last action: b does not answer.")
+    bay.says("b does not answer.", within=bay.page.locator(".field", has=bay.field("semitones")))
 
 
-def test_the_log_leaves_out_the_monitor_of_the_page(patched):
-    a, _, _, _, bay = patched
-    bay.click("from a:keys")
-    until(lambda: "a:patchbay" in a.msnet("log"))
-    a.call("folder", action="add", address="fx")
+def test_an_absent_hosts_connections_are_true_or_unknown(patched):
+    a, b, _, _, bay = patched
+    _pads = b.pipe("pads")
+    b.connect("synth", "a:keys", filter={"kinds": ["clock"]})
+    bay.button("Edit b:synth → a:keys").wait_for()
+    url = bay.page.url
+    bay.page.goto("about:blank")
+    b.call("disconnect", source="synth", destination="a:keys")
+    b.connect("pads", "a:keys", delay_us=40_000)
+    until(lambda: "b:pads" in a.msnet("list", "--json")["connections"][-1]["source"])
+    b.kill()
+    until(lambda: a.hosts() == ["a"])
+    bay.page.goto(url)
+    bay.click("Edit b:pads → a:keys, broken")
+    expect(bay.panel("Connection")).to_contain_text("its options are unknown")
+    bay.click("Done")
+    expect(bay.panel("Connections").get_by_role("listitem")).to_have_count(2)
+    expect(bay.panel("Connections")).not_to_contain_text("b:synth → a:keys")
+
+
+def test_a_notice_goes_when_its_trouble_is_mended(patched):
+    a, b, _, _, bay = patched
+    a.call("save_scene", name="One")
+    b.stop()
+    expect(bay.status).to_contain_text("has gone")
+    bay.download(bay.button("Save studio"))
+    bay.says("not the whole studio")
+    _synth = b.start().pipe("synth")
+    expect(bay.status).to_contain_text("All is well")
+    expect(bay.page.locator(".notice[data-tone=refused]")).to_have_count(0)
+
+
+def test_an_absent_instrument_is_replaced_from_its_trouble(patched):
+    a, b, keys, synth, bay = patched
+    borrowed = b.pipe("borrowed")
+    a.msnet("scene", "save", "One", "--send", "b:synth", "program_change 5")
+    synth.process.terminate()
     bay.view("Health")
-    expect(bay.panel("Log")).to_contain_text("a:fx")
-    assert "patchbay" not in bay.panel("Log").inner_text()
+    bay.click("Replace b:synth")
+    bay.choose_file(bay.field("Programs"), "programs.csv", b"old;new\r\n5;40\r\n")
+    bay.answer("Replace", New="b:borrowed")
+    expect(bay.status).to_contain_text("All is well")
+    a.call("go_to_scene", scene="One")
+    keys.write("90 3c 40")
+    until(lambda: borrowed.hex[-2:] == ["c0 28", "90 3c 40"])
+
+
+def test_one_of_two_networks_is_cut_and_the_page_goes_on_working(studio, open_patchbay):
+    pair = TwoNetworks(studio, "at the switch")
+    bay = open_patchbay(pair.a)
+    expect(bay.status).to_contain_text("All is well")
+    pair.switch(0, "down")
+    expect(bay.status).to_contain_text("is down over lan0, and goes on over another network")
+    bay.click("from b:sink", "to b:synth")
+    bay.panel("Connection").wait_for()
+    pair.sink.write("c0 05")
+    assert pair.synth.expect(1) == [b"\xc0\x05"]
+    pair.switch(0, "up")
+    expect(bay.status).to_contain_text("All is well")

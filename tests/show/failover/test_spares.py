@@ -6,8 +6,10 @@ from random import Random
 import pytest
 
 from msnet import MS, SECOND, MsnetError
+from msnet.control.requests.hosts import ForgetHostRequest
 from msnet.control.requests.patching import ChangeClientFolderRequest, MoveToFolderRequest
 from msnet.show.failover.requests import RemoveSpareSourceRequest, SwitchToSpareRequest
+from msnet.show.scenes.requests import GoToSceneRequest, ReplaceClientRequest, SaveSceneRequest
 
 
 class Stage:
@@ -332,3 +334,31 @@ def test_a_spare_that_plays_softer_doubles_no_note_at_a_takeover(studio):
             stage.fail("killed")
     studio.run(SECOND)
     assert [raw[1] for raw in stage.synth.heard if raw[0] == 0x90] == [*range(40, 70)]
+
+
+@pytest.mark.parametrize("how", ["kill", "stop"])
+@pytest.mark.parametrize("has_scene", [False, True])
+@pytest.mark.parametrize("asked", "bc")
+def test_a_spare_takes_the_place_of_a_main_whose_host_is_forgotten(studio, how, has_scene, asked):
+    stage = Stage(studio)
+    if has_scene:
+        stage.c.ask(SaveSceneRequest("One"))
+    getattr(stage.a, how)()
+    studio.run(6 * SECOND)
+    stage.spare.play("90 3c 40", wait=300 * MS)
+    studio.hosts[asked].ask(ForgetHostRequest("a"))
+    studio.run(200 * MS)
+    stage.spare.play("c0 05, 80 3c 40", wait=300 * MS)
+    if has_scene:
+        stage.c.ask(GoToSceneRequest("One"))
+    stage.spare.play("c0 06", wait=300 * MS)
+    assert stage.synth.hex == "90 3c 40, c0 05, 80 3c 40, c0 06"
+    assert stage.b.playing() == []
+
+
+def test_a_spare_that_replaces_its_living_main_is_heard_at_once(studio):
+    stage = Stage(studio)
+    stage.c.ask(ReplaceClientRequest("a:main", "b:spare"))
+    stage.main.play("c0 01")
+    stage.spare.play("c0 02", wait=300 * MS)
+    assert stage.synth.hex == "c0 02"

@@ -111,6 +111,7 @@ class OscBridge(Bridge):
             open_s=self.admission.seconds_open,
             send=self.options.send,
             rules=self.options.rule,
+            control=self.options.control,
             ignored=[self._sentence_on(*each) for each in self._ignored.items()],
         )
 

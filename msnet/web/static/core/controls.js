@@ -2,10 +2,8 @@
 // applies the edit, and Escape cancels it.
 
 import { h } from "./dom.js";
-import { redraw } from "./frame.js";
+import { drawNow, redraw } from "./frame.js";
 import { attempt, dismiss, notice, toneAt } from "./notices.js";
-
-/** @typedef {string | [value: string, label: string]} Choice */
 
 /**
  * @typedef {object} Field
@@ -15,8 +13,12 @@ import { attempt, dismiss, notice, toneAt } from "./notices.js";
  * @property {(value: any) => ReturnType<UserAction>} apply
  * @property {string} [help]
  * @property {Choice[]} [choices]
+ * @property {boolean} [isLong] text that may have several lines
  * @property {Record<string, any>} [attributes]
  */
+
+/** @type {Promise<boolean>} */
+let lastEdit = Promise.resolve(true);
 
 /** @param {Content} label @param {() => unknown} onclick @param {Record<string, any>} more */
 export const button = (label, onclick, more = {}) =>
@@ -43,23 +45,38 @@ export const options = (choices) =>
     return h("option", { key: value, value }, label);
   });
 
-/** Labels a control that its form reads on submit. @param {string} label @param {VNode} control */
-export function formRow(label, control, hint = "") {
-  const named = { ...control, attributes: { "aria-label": label, ...control.attributes } };
-  return h("div.field", { key: label }, h("label", {}, h("span", {}, label), named), help(hint));
-}
+/** Returns the attributes of a button whose short label needs more words to be told from others.
+ * @param {string} words */
+export const named = (words, disabled = false) => ({ "aria-label": words, disabled });
 
-/** @param {(values: Record<string, any>) => unknown} submit @param {Content[]} content */
-export function form(submit, ...content) {
-  const onsubmit = (/** @type {SubmitEvent} */ event) => {
-    event.preventDefault();
-    submit(Object.fromEntries(new FormData(/** @type {HTMLFormElement} */ (event.target))));
-  };
-  return h("form", { onsubmit }, content);
+/** @param {string} label @param {string} href */
+export const link = (label, href) => h("a.button", { href }, label);
+
+/** @param {string} title @param {[label: string, href: string, isCurrent: boolean][]} links */
+export const tabs = (title, links) =>
+  h(
+    "nav",
+    { "aria-label": title },
+    links.map(([label, href, isCurrent]) =>
+      h("a", { key: href, href, "aria-current": isCurrent ? "page" : null }, label),
+    ),
+  );
+
+/** Shows the `commands` in a text as code. @param {string} text */
+export const withCode = (text) =>
+  text.split("`").map((piece, index) => (index % 2 ? h("code", {}, piece) : piece));
+
+/** Waits for the edit that is being applied. Returns a field that has refused its text, if any. */
+export async function refusedField() {
+  await lastEdit;
+  drawNow();
+  return /** @type {HTMLElement | null} */ (
+    document.querySelector("[data-edited][aria-invalid=true]")
+  );
 }
 
 /** @param {Field} field */
-export function field({ place, label, value, apply, help: hint, choices, attributes }) {
+export function field({ place, label, value, apply, help: hint, choices, isLong, attributes }) {
   const isFlag = typeof value === "boolean";
   const isTyped = !isFlag && !choices && attributes?.type !== "range";
 
@@ -69,13 +86,17 @@ export function field({ place, label, value, apply, help: hint, choices, attribu
     const read = () => (isFlag ? target.checked : target.value);
     const given = read();
     target.dataset.edited = "tried";
-    const isDone = await attempt(place, () => apply(given));
+    const isDone = await (lastEdit = attempt(place, () => apply(given)));
     if (read() === given && (isDone || !isTyped)) delete target.dataset.edited;
     redraw();
   }
 
   /** @param {KeyboardEvent & {target: HTMLInputElement}} event */
   function onkeydown(event) {
+    if (isLong && event.key === "Enter" && !event.shiftKey && !event.isComposing) {
+      event.preventDefault();
+      return commit(event);
+    }
     const isRetry = event.key === "Enter" && isTyped && event.target.dataset.edited === "tried";
     if (isRetry && toneAt(place) === "refused") return commit(event);
     if (event.key !== "Escape" || !("edited" in event.target.dataset)) return;
@@ -92,7 +113,7 @@ export function field({ place, label, value, apply, help: hint, choices, attribu
   }
 
   const control = h(
-    choices ? "select" : "input",
+    choices ? "select" : isLong ? "textarea" : "input",
     {
       live: value,
       type: isFlag ? "checkbox" : null,

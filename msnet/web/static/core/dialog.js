@@ -1,9 +1,10 @@
 // The one dialog. It stays open, with all that was typed, until its work is done or cancelled.
 
-import { button, buttons, form } from "./controls.js";
+import { button, buttons } from "./controls.js";
 import { h } from "./dom.js";
+import { form } from "./forms.js";
 import { drawNow, redraw } from "./frame.js";
-import { attempt, dismiss, notice, toneAt } from "./notices.js";
+import { PartlyDone, attempt, dismiss, notice, toneAt } from "./notices.js";
 
 /**
  * @typedef {object} DialogSpec
@@ -28,10 +29,7 @@ export function openDialog(spec) {
   element().showModal();
 }
 
-export const UNDONE_BY_COMMAND = "Only the command msnet undo takes this back.";
-
-/** Asks for confirmation, of something that the page's Undo cannot take back.
- * @param {string} title @param {string} text @param {string} verb @param {UserAction} submit */
+/** @param {string} title @param {string} text @param {string} verb @param {UserAction} submit */
 export const confirmFirst = (title, text, verb, submit) =>
   openDialog({ title, body: () => h("p", {}, text), verb, submit });
 
@@ -50,8 +48,19 @@ function formOf(spec) {
   async function submit(values) {
     const place = noticePlace();
     if (toneAt(place) === "busy") return;
-    const isDone = await attempt(place, () => spec.submit(values), "One moment…");
-    if (isDone && current === spec) element().close();
+    /** @type {UserAction} */
+    let report = async () => {};
+    const work = () =>
+      spec.submit(values).then(
+        (text) => void (report = async () => text),
+        (error) => {
+          if (!(error instanceof PartlyDone)) throw error;
+          report = () => Promise.reject(error);
+        },
+      );
+    if (!(await attempt(place, work, "One moment…"))) return;
+    if (current === spec) element().close();
+    await attempt("header", report);
   }
 
   return form(
@@ -66,6 +75,7 @@ function formOf(spec) {
   );
 }
 
-const noticePlace = () => `dialog ${opened}`;
+/** The place of the open dialog's notice. */
+export const noticePlace = () => `dialog ${opened}`;
 
 const element = () => /** @type {HTMLDialogElement} */ (document.querySelector("dialog"));

@@ -26,3 +26,17 @@ function onFrame() {
   if (performance.now() < heldUntil) redraw();
   else draw();
 }
+
+/** @type {WeakMap<Element, Element>} */
+const revealed = new WeakMap();
+
+/** Scrolls each `.scrolls` to its element that is marked `data-reveal`, whenever that is another. */
+export function revealMarked() {
+  for (const element of document.querySelectorAll("[data-reveal]")) {
+    const box = element.closest(".scrolls");
+    if (!box || revealed.get(box) === element) continue;
+    revealed.set(box, element);
+    const [inner, outer] = [element.getBoundingClientRect(), box.getBoundingClientRect()];
+    box.scrollBy(inner.x - outer.x - outer.width / 2, inner.y - outer.y - outer.height / 3);
+  }
+}

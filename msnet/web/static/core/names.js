@@ -15,8 +15,18 @@ export const roomsAround = (address) =>
 /** @param {string} address */
 export const readable = (address) => address.replace(/%(25|3A|2F)/g, decodeURIComponent);
 
+/** Returns a typed name as a node stores it, with plain spaces. @param {string} name */
+export const tidied = (name) =>
+  name
+    .normalize()
+    .replace(/\p{Zs}/gu, " ")
+    .trim();
+
+/** @param {string} one @param {string} other */
+export const isSameName = (one, other) => tidied(one).toLowerCase() === tidied(other).toLowerCase();
+
 /** Escapes a typed name for use in an address. @param {string} name */
-export const escaped = (name) => name.replace(/[%:/]/g, encodeURIComponent);
+export const escaped = (name) => tidied(name).replace(/[%:/]/g, encodeURIComponent);
 
 /** @param {string} address */
 export const lastName = (address) => readable(address.slice(roomOf(address).length));
@@ -30,14 +40,22 @@ export const titleOf = (address) => readable(roomOf(address)) + labelOf(address)
 /** @param {Ends} ends */
 export const routeOf = ({ source, destination }) => `${titleOf(source)} → ${titleOf(destination)}`;
 
-/** Returns a test for all the words, ignoring order, case and accents. @param {string} search */
-export function matcher(search) {
+/** Returns a test for all the words, ignoring order, case and accents.
+ * @param {string} search @param {(item: string) => string} textOf by default, of an address */
+export function matcher(search, textOf = (each) => `${titleOf(each)} ${readable(each)}`) {
   const words = folded(search).split(/\s+/).filter(Boolean);
-  return (/** @type {string} */ address) => {
-    const text = words.length ? folded(`${titleOf(address)} ${readable(address)}`) : "";
+  return (/** @type {string} */ item) => {
+    const text = words.length ? folded(textOf(item)) : "";
     return words.every((word) => text.includes(word));
   };
 }
+
+/** Returns whether a search is a client's whole name, with or without its host.
+ * @param {string} search @param {string} address */
+export const isNamed = (search, address) =>
+  [labelOf(address), titleOf(address), titleOf(address).replace(":", " ")].some(
+    (name) => folded(name) === folded(search).trim().replace(/\s+/g, " "),
+  );
 
 /** @param {number} count @param {string} thing */
 export const counted = (count, thing) => `${count} ${thing}${count === 1 ? "" : "s"}`;

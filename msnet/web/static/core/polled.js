@@ -1,9 +1,11 @@
 // Polling for what the server does not push, such as settings and files, while a view shows it.
 
 import { redraw } from "./frame.js";
-import { UserError, ask } from "./socket.js";
+import { UserError, read } from "./socket.js";
 
+export const SELDOM_MS = 600_000; // for what has a mark
 const POLL_MS = 250;
+const RETRY_MS = 1000;
 const UNUSED_MS = 2000;
 
 /**
@@ -14,21 +16,30 @@ const UNUSED_MS = 2000;
  * @property {() => Promise<void>} refresh
  * @property {boolean} isDue
  * @property {number} shownAt
+ * @property {unknown} mark
  */
 
 /** @type {Map<string, Poll>} */
 const polls = new Map();
 
-/** @param {string} command @param {object} fields @param {string | null} host */
-export function polled(command, fields, host = null, everyMs = POLL_MS) {
-  const [key, now] = [JSON.stringify([command, fields, host]), performance.now()];
+/**
+ * Returns the latest answer. It is asked again after `everyMs`, and at once when `mark` changes.
+ * @param {string} command @param {object} fields
+ * @param {{host?: string | null, everyMs?: number, mark?: unknown}} options
+ */
+export function polled(command, fields = {}, { host = null, everyMs = POLL_MS, mark } = {}) {
+  const key = JSON.stringify([command, fields, host]);
   const poll = polls.get(key) ?? newPoll(command, fields, host);
   polls.set(key, poll);
-  poll.shownAt = now;
+  poll.shownAt = performance.now();
   if (poll.isDue) {
     poll.isDue = false;
-    poll.refresh().then(() => setTimeout(() => ((poll.isDue = true), redraw()), everyMs));
-  }
+    const again = () => ((poll.isDue = true), redraw());
+    poll
+      .refresh()
+      .then(() => setTimeout(again, poll.error ? Math.min(everyMs, RETRY_MS) : everyMs));
+  } else if (mark !== poll.mark) poll.refresh();
+  poll.mark = mark;
   return poll;
 }
 
@@ -39,6 +50,11 @@ export function dropUnusedPolls() {
   }
 }
 
+/** Polls again what has failed, since the line to the server is back. */
+export function retryPolls() {
+  for (const poll of polls.values()) if (poll.error) poll.refresh();
+}
+
 /** Polls now, so that a change shows before it is reported done. @param {string} command */
 export async function pollAgain(command) {
   await Promise.all([...polls.values()].map((poll) => poll.command === command && poll.refresh()));
@@ -47,11 +63,12 @@ export async function pollAgain(command) {
 /** @param {string} command @param {object} fields @param {string | null} host @returns {Poll} */
 function newPoll(command, fields, host) {
   let [asked, answered] = [0, 0];
-  const poll = { value: undefined, error: "", command, refresh, isDue: true, shownAt: 0 };
+  /** @type {Poll} */
+  const poll = { value: undefined, error: "", command, refresh, isDue: true, shownAt: 0, mark: 0 };
 
   async function refresh() {
     const turn = ++asked;
-    const answer = await ask(command, fields, host).then(
+    const answer = await read(command, fields, host).then(
       (value) => ({ value, error: "" }),
       (error) => (error instanceof UserError ? { error: error.message } : Promise.reject(error)),
     );

@@ -6,9 +6,12 @@ import { memoize } from "./dom.js";
 export const studio = {
   problem: "Looking for the studio…",
   hosts: [],
-  patch: { clients: [], folders: [], connections: [], gone: [] },
+  patch: { clients: [], folders: [], connections: [], gone: [], unknown: [] },
   kinds: [],
-  scenes: { current: null, scenes: [] },
+  show: { mark: "", lists: [], setlists: [], overruled: [] },
+  places: [],
+  history: { mark: "", undo: null, redo: null },
+  invitation: { code: "", lines: [] },
   spares: [],
   links: [],
   activity: { sending: [], receiving: [] },
@@ -20,6 +23,7 @@ const indexOf = memoize((/** @type {Studio["patch"]} */ patch) => ({
   folders: new Map(patch.folders.map((each) => [each.address, each])),
   connections: new Map(patch.connections.map((each) => [keyOf(each), each])),
   gone: new Set(patch.gone),
+  unknown: new Set(patch.unknown.map(([source, destination]) => keyOf({ source, destination }))),
 }));
 
 /** @param {Ends} ends */
@@ -37,6 +41,9 @@ export const connectionAt = (ends) => indexOf(studio.patch).connections.get(keyO
 /** @param {string} address */
 export const hasGone = (address) => indexOf(studio.patch).gone.has(address);
 
+/** Says whether a connection is an absent host's, whose options were never seen. @param {Ends} ends */
+export const isUnknown = (ends) => indexOf(studio.patch).unknown.has(keyOf(ends));
+
 /** @param {string} address */
 export const isPresent = (address) =>
   Boolean(clientAt(address) ?? folderAt(address.replace(/\/$/, ""))) && !hasGone(address);
@@ -52,3 +59,9 @@ export const presentHosts = () =>
   studio.hosts.filter(({ state }) => state !== "gone").map(({ name }) => name);
 
 export const isHealthy = () => !studio.problem && !studio.troubles.length;
+
+/** Returns a part's scenes. The main list's part is empty. @param {string} part */
+export const listOf = (part) => studio.show.lists.find((each) => each.part === part);
+
+/** @param {string} part */
+export const placeIn = (part) => studio.places.find((each) => each.part === part);

@@ -158,7 +158,7 @@ function pickDestination(destination) {
   const isUnplugging = link && !link.temporary && !link.cut;
   select(source, isUnplugging ? null : destination);
   if (link?.temporary) return;
-  attempt("patch", async () => {
+  attempt("board", async () => {
     if (isUnplugging) return disconnect(link);
     if (!isPresent(source) && !hasGone(source)) throw new UserError(`${titleOf(source)} has left.`);
     const isAsBefore = hasFormerOptions({ source, destination });

@@ -2,19 +2,19 @@
 
 import { action, button, buttons, field, help, panel } from "../core/controls.js";
 import { h } from "../core/dom.js";
+import { CHANNELS } from "../core/forms.js";
+import { someRows } from "../core/lists.js";
 import { UserError } from "../core/socket.js";
 import { counted, hostOf, matcher, routeOf } from "../core/names.js";
 import { notice, warning } from "../core/notices.js";
-import { clientAt, keyOf, studio } from "../core/studio.js";
+import { clientAt, isUnknown, keyOf, studio } from "../core/studio.js";
 import { touchesPicked } from "./cables.js";
 import { picked, select } from "./selection.js";
 import { adjust, connect, disconnect } from "./wiring.js";
 
-const MAX_LISTED = 50;
 const MAX_DELAY_MS = 60_000;
-export const CHANNELS = Array.from({ length: 16 }, (_, index) => index + 1);
 
-/** @type {import("../core/controls.js").Choice[]} */
+/** @type {Choice[]} */
 const PROFILES = [
   ["", "as its host"],
   ["direct", "direct: at once"],
@@ -40,6 +40,9 @@ export function connectionPanel(connection) {
   const title = h("p.title", {}, routeOf(connection));
   if (connection.temporary) {
     return panel("Connection", title, help("A running command made it, and it ends with that."));
+  }
+  if (isUnknown(connection)) {
+    return panel("Connection", title, warning("Its host is absent, so its options are unknown."));
   }
   const place = `patch ${keyOf(connection)}`;
   const isFromComponent = Boolean(clientAt(connection.source)?.component);
@@ -90,11 +93,9 @@ export function connectionPanel(connection) {
 
 export function connectionList() {
   const isWanted = matcher(picked.search);
-  const found = studio.patch.connections.filter((each) =>
-    (picked.source ?? picked.destination)
-      ? touchesPicked(each)
-      : isWanted(each.source) || isWanted(each.destination),
-  );
+  const all = studio.patch.connections;
+  const own = (picked.source ?? picked.destination) ? all.filter(touchesPicked) : all;
+  const found = own.filter((each) => isWanted(each.source) || isWanted(each.destination));
   const row = (/** @type {Connection} */ each) =>
     h(
       "li",
@@ -104,12 +105,9 @@ export function connectionList() {
       }),
       h(each.active ? "small" : "small.trouble", {}, summaryOf(each)),
     );
-  const more = found.length - MAX_LISTED;
-  return panel(
-    "Connections",
-    found.length ? h("ul.connections", {}, found.slice(0, MAX_LISTED).map(row)) : help("None."),
-    more > 0 && help(`And ${more} more. Pick a client, or search, to see them.`),
-  );
+  const [shown, more] = someRows("connections", found, row);
+  const none = help(own.length ? "None fits the search." : "None.");
+  return panel("Connections", shown.length ? h("ul.connections", {}, shown) : none, more);
 }
 
 /** @param {Connection} connection @param {string} place */
@@ -117,7 +115,8 @@ function channelChips(connection, place) {
   /** @param {number} channel @param {number[] | null} now */
   function toggled(channel, now) {
     const channels = CHANNELS.filter((each) => (now ?? []).includes(each) !== (each === channel));
-    return channels.length ? channels : null;
+    if (!channels.length) throw new UserError("One channel must pass. For all 16, press All.");
+    return channels;
   }
   const all = () => adjust(connection, () => ({ channels: null }));
   return chips("Channels", place, [
@@ -177,9 +176,11 @@ function troubleOf({ active, cut, problem }) {
 }
 
 /** @param {Connection} connection */
-function summaryOf({ active, cut, temporary, channels, kinds, delay_ms, profile }) {
+function summaryOf(connection) {
+  const { active, cut, temporary, channels, kinds, delay_ms, profile } = connection;
   return [
     !active && (cut ? "cut" : "broken"),
+    isUnknown(connection) && "options unknown",
     temporary && "temporary",
     channels && `ch ${channels.join(", ")}`,
     kinds && counted(kinds.length, "kind"),

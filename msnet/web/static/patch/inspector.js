@@ -1,45 +1,79 @@
 // The panel of the picked client or folder: its settings, a test note, its folder and its removal.
 
-import { action, button, buttons, formRow, field, form, options, panel } from "../core/controls.js";
-import { UNDONE_BY_COMMAND, confirmFirst } from "../core/dialog.js";
+import { action, buttons, field, options, panel } from "../core/controls.js";
 import { h } from "../core/dom.js";
-import { ask } from "../core/socket.js";
+import { CHANNELS, form, formRow } from "../core/forms.js";
 import { hostOf, lastName, readable, roomOf, titleOf } from "../core/names.js";
 import { attempt, notice, warning } from "../core/notices.js";
-import { clientAt, connectionsOf, folderAt, isPresent, studio } from "../core/studio.js";
-import { pushUndo } from "../core/undo.js";
-import { CHANNELS } from "./connection.js";
+import { asOneChange, ask } from "../core/socket.js";
+import { clientAt, folderAt, isPresent, studio } from "../core/studio.js";
 import { remapEditor } from "./remap.js";
 import { picked, select } from "./selection.js";
-import { settingFields } from "./settings.js";
+import { set, settingFields } from "./settings.js";
+import { disconnectAll } from "./wiring.js";
 import { zoneEditor } from "./zone.js";
 
-const EDITORS = new Map([
-  ["zone", /** @type {(address: string) => Content} */ (zoneEditor)],
-  ["remap", remapEditor],
-]);
+/** @type {Map<string, (address: string) => Content>} */
+const EDITORS = new Map(
+  Object.entries({ zone: zoneEditor, remap: remapEditor, clock: transportButtons }),
+);
 
 /** @param {string} address */
 export function inspector(address) {
   const [client, folder, place] = [clientAt(address), folderAt(address), `patch ${address}`];
-  if (!isPresent(address)) {
-    return panel(titleOf(address), warning("It is absent."), notice(`${place} test`));
-  }
+  const isThere = isPresent(address);
   return panel(
     titleOf(address),
+    warning(!isThere && !client?.component && "It is absent."), // a component's settings say so
     client?.component && [EDITORS.get(client.component)?.(address), settingFields(address)],
     client?.receives && testNote(address),
-    (client ?? folder) && folderChoice(address),
-    buttons(client && clientButton(client, place), folder && folderButtons(folder, place)),
+    isThere && (client ?? folder) && folderChoice(address),
+    isThere &&
+      buttons(client && removeButton(client, place), folder && folderButtons(folder, place)),
     notice(place),
   );
+}
+
+/** Builds the button that removes a component, a port or a bridge, with its connections.
+ * @param {Client} client @param {string} place */
+export function removeButton({ address, host, role }, place) {
+  const [name, isOwn] = [lastName(address), host === studio.hosts[0].name];
+
+  /** @param {string} label @param {string} command @param {object} fields */
+  const make = (label, command, fields) =>
+    action(place, label, async () => {
+      const verb = role === "component" ? "stopped" : "removed";
+      const send = asOneChange(`${verb} the ${role} ${address}`);
+      await send(command, fields, isOwn ? null : host);
+      await disconnectAll(address, send);
+      select(null, null);
+    });
+
+  if (role === "component") return make("Stop component", "stop_component", { address });
+  if (role === "port") return make("Remove port", "remove_port", { name });
+  return role === "bridge" && isOwn && make("Remove bridge", "remove_driver", { name });
+}
+
+/** @param {string} address */
+function transportButtons(address) {
+  const place = `patch ${address} transport`;
+  const run = (/** @type {boolean} */ running) => async () =>
+    void (await set(address, { running }));
+  return [
+    buttons(
+      action(place, "Start", () => ask("send", { address, message: "start" })),
+      action(place, "Stop", run(false)),
+      action(place, "Continue", run(true)),
+    ),
+    notice(place),
+  ];
 }
 
 /** @param {string} address */
 function testNote(address) {
   const place = `patch ${address} test`;
   /** @param {Record<string, any>} values */
-  const send = ({ channel }) =>
+  const send = ({ testChannel: channel }) =>
     attempt(place, async () => {
       await ask("test_note", { address, channel: channel - 1 });
       return `Middle C has reached ${titleOf(address)}, on channel ${channel}.`;
@@ -49,7 +83,7 @@ function testNote(address) {
     h(
       "div.inline",
       {},
-      formRow("Test channel", h("select", { name: "channel" }, options(CHANNELS.map(String)))),
+      formRow("Test channel", h("select", { name: "testChannel" }, options(CHANNELS.map(String)))),
       h("button", {}, "Send a test note"),
     ),
     notice(place),
@@ -67,78 +101,27 @@ function folderChoice(address) {
   /** @param {string} folder */
   async function move(folder) {
     const moved = await ask("move", { address, folder });
-    pushUndo(`move ${titleOf(moved)}`, () =>
-      ask("move", { address: moved, folder: roomOf(address) }),
-    );
     const follow = (/** @type {string | null} */ end) => (end === address ? moved : end);
     select(follow(picked.source), follow(picked.destination));
   }
 
-  /** @type {[string, string][]} */
+  /** @type {Choice[]} */
   const choices = rooms.map((room) => [room, readable(room.slice(top.length, -1))]);
-  const [place, value] = [`patch ${address} folder`, roomOf(address)];
   return field({
-    place,
+    place: `patch ${address} folder`,
     label: "In folder",
-    value,
+    value: roomOf(address),
     choices: [[top, "none"], ...choices],
     apply: move,
   });
 }
 
-/** @param {Client} client @param {string} place */
-function clientButton({ address, host, role, component }, place) {
-  const [name, title] = [lastName(address), titleOf(address)];
-
-  async function stop() {
-    const state = await ask("settings", { address, changes: {} });
-    await ask("stop_component", { address });
-    pushUndo(`stop ${title}`, () => ask("start_component", { component, address, state }));
-    select(null, null);
-  }
-
-  async function removePort() {
-    await ask("remove_port", { name }, host);
-    pushUndo(`remove ${title}`, () => ask("add_port", { name }, host));
-    select(null, null);
-  }
-
-  async function removeBridge() {
-    await ask("remove_driver", { name });
-    select(null, null);
-  }
-
-  if (role === "component") return action(place, "Stop component", stop);
-  if (role === "port") return action(place, "Remove port", removePort);
-  if (role !== "bridge" || host !== studio.hosts[0].name) return null;
-  const warned = `Its sessions end. ${UNDONE_BY_COMMAND}`;
-  return button("Remove bridge", () =>
-    confirmFirst(`Remove ${title}?`, warned, "Remove", removeBridge),
-  );
-}
-
 /** @param {Folder} folder @param {string} place */
 function folderButtons({ address, hidden }, place) {
   const change = (/** @type {string} */ action) => ask("folder", { action, address });
-
-  async function hideOrShow() {
-    await change(hidden ? "show" : "hide");
-    pushUndo(`${hidden ? "show" : "hide"} ${titleOf(address)}`, () =>
-      change(hidden ? "hide" : "show"),
-    );
-  }
-
-  async function remove() {
-    await change("remove");
-    select(null, null);
-  }
-
-  const isPatched = [address, `${address}/`].some((side) => connectionsOf(side).length);
-  const warned = `${isPatched ? "Its connections go with it. " : ""}${UNDONE_BY_COMMAND}`;
+  const label = hidden ? "Show its inside" : "Hide its inside";
   return [
-    action(place, hidden ? "Show its inside" : "Hide its inside", hideOrShow),
-    button("Remove folder", () =>
-      confirmFirst(`Remove ${titleOf(address)}?`, warned, "Remove", remove),
-    ),
+    action(place, label, () => change(hidden ? "show" : "hide")),
+    action(place, "Remove folder", () => change("remove").then(() => select(null, null))),
   ];
 }

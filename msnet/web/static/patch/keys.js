@@ -1,7 +1,7 @@
 // Keyboard shortcuts: `/` searches, the arrows move, Enter picks and Escape deselects.
 
 import { drawNow } from "../core/frame.js";
-import { matcher } from "../core/names.js";
+import { isNamed, matcher } from "../core/names.js";
 import { picked, searchFor, select } from "./selection.js";
 
 /** @param {KeyboardEvent} event */
@@ -15,25 +15,27 @@ export function onKey(event) {
 
   let next;
   if (event.key === "/" && !isTyping) next = search;
-  else if (target === search && ["ArrowDown", "Enter"].includes(event.key)) next = firstMatch();
+  else if (target === search && ["ArrowDown", "Enter"].includes(event.key)) next = matches()[0];
   else next = neighbour(target, event.key);
   if (!next) return;
   event.preventDefault();
   next.focus();
   if (next instanceof HTMLInputElement) next.select();
-  else if (event.key === "Enter") next.click();
+  else if (event.key === "Enter" && picked.search.trim() && matches().length === 1) next.click();
 }
 
-/** Returns the first matching source; or, once a source is picked, the first destination. */
-function firstMatch() {
+/** Returns the sources that the search finds; or, once a source is picked, the destinations.
+ * A whole name beats the others. Of several, Enter only marks the first. */
+function matches() {
   drawNow();
   const isWanted = matcher(picked.search);
-  const matches = (/** @type {Side} */ side) =>
-    all(`#${side} .jack`).filter(({ id }) =>
-      isWanted(decodeURIComponent(id.slice(side.length + 1))),
-    );
-  const [from, to] = [matches("from"), matches("to")];
-  return picked.source ? (to[0] ?? from[0]) : (from[0] ?? to[0]);
+  const among = (/** @type {Side} */ side, /** @type {(address: string) => boolean} */ test) =>
+    all(`#${side} .jack`).filter(({ id }) => test(decodeURIComponent(id.slice(side.length + 1))));
+  const tests = [(/** @type {string} */ address) => isNamed(picked.search, address), isWanted];
+  /** @type {Side[]} */
+  const sides = picked.source ? ["to", "from"] : ["from", "to"];
+  const found = sides.flatMap((side) => tests.map((test) => among(side, test)));
+  return found.find((jacks) => jacks.length) ?? [];
 }
 
 /** @param {HTMLElement} target @param {string} key */

@@ -3,7 +3,7 @@
 import { button, buttons, help, panel } from "../core/controls.js";
 import { h } from "../core/dom.js";
 import { redraw } from "../core/frame.js";
-import { ask } from "../core/socket.js";
+import { read } from "../core/socket.js";
 import { counted } from "../core/names.js";
 
 const MAX_LINES = 1000;
@@ -26,7 +26,7 @@ export function listenTo(source) {
 }
 
 export function requestMonitor() {
-  ask("monitor", { address }).catch(() => {}); // it is asked again when the socket reconnects
+  read("monitor", { address }).catch(() => {}); // it is asked again when the socket reconnects
 }
 
 /** @param {NonNullable<Update["heard"]>} heard */

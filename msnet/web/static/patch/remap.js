@@ -1,13 +1,14 @@
 // A remap's rules as a list, and a form that writes one.
 
-import { action, button, buttons, formRow, help, options } from "../core/controls.js";
+import { action, button, buttons, named } from "../core/controls.js";
 import { openDialog } from "../core/dialog.js";
-import { h } from "../core/dom.js";
+import { channelRow, inputRow, selectRow } from "../core/forms.js";
+import { row, rows } from "../core/lists.js";
 import { notice } from "../core/notices.js";
 import { changeSetting, settingsOf } from "./settings.js";
 
-/** @type {[string, string][]} */
-const KINDS = [
+/** @type {Choice[]} */
+export const KINDS = [
   ["cc", "controller"],
   ["note", "note"],
   ["program", "program"],
@@ -19,13 +20,12 @@ const KINDS = [
 export function remapEditor(address) {
   const place = `patch ${address} list`;
   const rules = rulesIn(settingsOf(address).values?.rules ?? "");
-  const row = (/** @type {string} */ rule) => {
+  const ruleRow = (/** @type {string} */ rule) => {
     const remove = () => editRules(address, (now) => now.filter((each) => each !== rule));
-    const label = { "aria-label": `Remove ${rule}` };
-    return h("li", { key: rule }, h("span", {}, rule), action(place, "Remove", remove, label));
+    return row(rule, rule, action(place, "Remove", remove, named(`Remove ${rule}`)));
   };
   return [
-    rules.length ? h("ul.rows", {}, rules.map(row)) : help("With no rules, all passes as it is."),
+    rows(rules.map(ruleRow), "With no rules, all passes as it is."),
     buttons(button("Add a rule", () => addRuleDialog(address))),
     notice(place),
   ];
@@ -37,23 +37,29 @@ function addRuleDialog(address) {
     title: "Add a rule",
     verb: "Add",
     body: () => [
-      formRow("Turn", h("select", { name: "from" }, options(KINDS))),
-      formRow("Its number", h("input", { name: "fromNumber" }), "Such as 1, or C2 for a note."),
-      formRow("Into", h("select", { name: "to" }, options([...KINDS, ["drop", "nothing"]]))),
-      formRow("New number", h("input", { name: "toNumber" })),
-      formRow(
-        "Range",
-        h("input", { name: "range" }),
-        "If not the whole. 127-0 turns it upside down.",
-      ),
+      selectRow("Turn", "from", KINDS),
+      inputRow("Its number", "fromNumber", {}, "Such as 1, or C2 for a note."),
+      channelRow("Its channel", "fromChannel", "any"),
+      selectRow("Into", "to", [...KINDS, ["drop", "nothing"]]),
+      inputRow("New number", "toNumber"),
+      channelRow("New channel", "toChannel", "the same"),
+      rangeRow(),
     ],
-    submit: ({ from, fromNumber, to, toNumber, range }) => {
-      const words =
-        to === "drop" ? [to, from, fromNumber] : [from, fromNumber, "to", to, toNumber, range];
-      return editRules(address, (now) => [...now, words.filter(Boolean).join(" ")]);
+    submit: ({ from, fromNumber, fromChannel, to, toNumber, toChannel, range }) => {
+      const source = sideOf(from, fromNumber, fromChannel);
+      const rule =
+        to === "drop" ? `drop ${source}` : `${source} to ${sideOf(to, toNumber, toChannel, range)}`;
+      return editRules(address, (now) => [...now, rule]);
     },
   });
 }
+
+export const rangeRow = () =>
+  inputRow("Range", "range", {}, "If not the whole. 127-0 turns it upside down.");
+
+/** Writes one side of a rule. @param {string} kind @param {string} number @param {string} channel */
+export const sideOf = (kind, number, channel, range = "") =>
+  [kind, number.trim(), channel && `ch ${channel}`, range.trim()].filter(Boolean).join(" ");
 
 /** @param {string} address @param {(now: string[]) => string[]} edit */
 const editRules = (address, edit) =>

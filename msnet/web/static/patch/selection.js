@@ -14,7 +14,7 @@ export const picked = {
 /** @param {string | null} source @param {string | null} destination */
 export function select(source, destination) {
   Object.assign(picked, { source, destination });
-  dismissAll("patch");
+  ["patch", "board"].forEach((place) => dismissAll(place));
   listenTo(source);
   redraw();
 }

@@ -1,17 +1,16 @@
 // A component's settings: polled, shown as fields, and changed.
 
 import { field } from "../core/controls.js";
-import { ask } from "../core/socket.js";
-import { titleOf } from "../core/names.js";
+import { ask, read } from "../core/socket.js";
 import { warning } from "../core/notices.js";
 import { pollAgain, polled } from "../core/polled.js";
 import { clientAt } from "../core/studio.js";
-import { pushUndo, checkUnchanged } from "../core/undo.js";
 
 const COMPONENTS_POLL_MS = 10_000;
 
 /** @param {string} host @returns {ComponentKind[] | undefined} */
-export const componentsOn = (host) => polled("components", {}, host, COMPONENTS_POLL_MS).value;
+export const componentsOn = (host) =>
+  polled("components", {}, { host, everyMs: COMPONENTS_POLL_MS }).value;
 
 /** Returns the settings, with the defaults that a node leaves out. @param {string} address */
 export function settingsOf(address) {
@@ -30,17 +29,12 @@ export async function set(address, changes) {
   return values;
 }
 
-/** Changes one setting, and pushes an undo step.
+/** Changes one setting, starting from what it is now.
  * @param {string} address @param {string} name @param {(now: Value) => Value} edit */
 export async function changeSetting(address, name, edit) {
   const fallback = defaultsOf(settingsOf(address).kinds)[name];
-  const read = async () => (await ask("settings", { address, changes: {} }))[name] ?? fallback;
-  const before = await read();
-  const after = (await set(address, { [name]: edit(before) }))[name] ?? fallback;
-  pushUndo(`set ${name} of ${titleOf(address)}`, async () => {
-    checkUnchanged(await read(), after);
-    await set(address, { [name]: before });
-  });
+  const now = (await read("settings", { address, changes: {} }))[name] ?? fallback;
+  await set(address, { [name]: edit(now) });
 }
 
 /** @param {string} address */
@@ -54,7 +48,7 @@ export function settingFields(address) {
       help: low === undefined ? help : `${help} From ${low} to ${high}.`,
       value: values[name],
       choices,
-      apply: (value) => changeSetting(address, name, () => value),
+      apply: async (value) => void (await set(address, { [name]: value })),
     }),
   );
   return [warning(error), fields];

@@ -1,12 +1,14 @@
 // The patch view: the tools, the columns, and beside them whatever is picked.
 
-import { action, button } from "../core/controls.js";
+import { action, button, refusedField } from "../core/controls.js";
 import { h } from "../core/dom.js";
+import { searchBox } from "../core/lists.js";
 import { titleOf } from "../core/names.js";
 import { notice } from "../core/notices.js";
 import { connectionAt, studio } from "../core/studio.js";
-import { storeSceneDialog } from "../views/stage.js";
-import { addBridgeDialog, addComponentDialog, addFolderDialog, addPortDialog } from "./adding.js";
+import { addBridgeDialog } from "../devices/bridges.js";
+import { storeSceneDialog } from "../show/storing.js";
+import { addComponentDialog, addFolderDialog, addPortDialog } from "./adding.js";
 import { MAX_CABLES } from "./cables.js";
 import { columns } from "./columns.js";
 import { connectionList, connectionPanel } from "./connection.js";
@@ -18,13 +20,14 @@ import { picked, searchFor, select } from "./selection.js";
 export function patchView() {
   const { source, destination } = picked;
   const connection = source && destination && connectionAt({ source, destination });
-  const doneButton = (source ?? destination) && button("Done", () => select(null, null));
+  const doneButton = (source ?? destination) && button("Done", finish);
   return [
     h(
       "div.board",
       {},
       tools(),
-      h("div.hint", {}, h("p", {}, hint()), doneButton, notice("patch")),
+      h("div.hint", {}, h("div", {}, h("p", {}, hint()), notice("board")), doneButton),
+      currentScenes(),
       columns(),
     ),
     h(
@@ -38,15 +41,21 @@ export function patchView() {
   ];
 }
 
+/** Deselects, unless a field has refused what was typed. Then that is shown. */
+async function finish() {
+  const field = await refusedField();
+  if (field) field.focus();
+  else select(null, null);
+}
+
+function currentScenes() {
+  const words = studio.places.flatMap(({ part, current, changed }) =>
+    current ? `${part || "Scene"}: ${current}${changed ? " (changed by hand)" : ""}` : [],
+  );
+  return h("p.scenes", {}, words.join(" · "));
+}
+
 function tools() {
-  const search = h("input", {
-    id: "search",
-    type: "search",
-    placeholder: "Search",
-    "aria-label": "Search clients",
-    live: picked.search,
-    oninput: (/** @type {{target: HTMLInputElement}} */ { target }) => searchFor(target.value),
-  });
   const add = (/** @type {string} */ what, /** @type {() => void} */ openDialog) =>
     button(`+ ${what}`, openDialog, {
       "aria-label": `Add a ${what.toLowerCase()}`,
@@ -55,14 +64,14 @@ function tools() {
   return h(
     "div.tools",
     {},
-    search,
+    searchBox("Search", picked.search, searchFor, { id: "search" }),
     add("Component", addComponentDialog),
     add("Port", addPortDialog),
     add("Folder", addFolderDialog),
     add("Bridge", addBridgeDialog),
-    add("Scene", storeSceneDialog),
+    add("Scene", () => storeSceneDialog()),
     button("Open studio", openStudioDialog),
-    action("patch", "Save studio", saveStudio),
+    action("board", "Save studio", saveStudio, { disabled: !studio.hosts.length }),
   );
 }
 

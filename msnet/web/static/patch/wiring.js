@@ -1,11 +1,10 @@
-// Functions that make, change and remove connections. Each change can be undone.
+// Functions that make, change and remove connections.
 
 import { redraw } from "../core/frame.js";
-import { UserError, ask } from "../core/socket.js";
-import { routeOf } from "../core/names.js";
-import { failIfAny } from "../core/notices.js";
-import { clientAt, connectionAt, keyOf } from "../core/studio.js";
-import { pushUndo, checkUnchanged } from "../core/undo.js";
+import { UserError, ask, newQueue } from "../core/socket.js";
+import { outcomeOf } from "../core/notices.js";
+import { clientAt, connectionAt, connectionsOf, keyOf, presentHosts } from "../core/studio.js";
+import { hostOf } from "../core/names.js";
 
 const MAX_REMEMBERED = 200;
 
@@ -25,17 +24,16 @@ const DEFAULTS = {
 
 /** The options of removed connections, for reconnecting. @type {Map<string, Options>} */
 const formerOptions = new Map();
-/** @type {Promise<unknown>} */
-let lastChange = Promise.resolve();
+const inTurn = newQueue();
 /** The connections being changed. It is replaced, never mutated. @type {string[]} */
 export let pendingKeys = [];
 
 /** @param {Ends} ends @param {Partial<Options>} more */
-export const connect = (ends, more = {}) =>
-  change("connect", ends, (now) => ({
+export const connect = (ends, more = {}, send = ask) =>
+  change(send, ends, (now) => ({
     ...(now ?? formerOptions.get(keyOf(ends)) ?? defaultOptions(ends)),
     ...more,
-  }));
+  })).then((problems) => void outcomeOf(problems));
 
 /** Says whether a removed connection had other options than the defaults. @param {Ends} ends */
 export const hasFormerOptions = (ends) =>
@@ -43,45 +41,43 @@ export const hasFormerOptions = (ends) =>
   JSON.stringify(defaultOptions(ends));
 
 /** @param {Ends} ends */
-export const disconnect = (ends) => change("disconnect", ends, () => null);
+export const disconnect = async (ends, send = ask) => void (await change(send, ends, () => null));
 
-/** @param {Ends} ends @param {(now: Options) => Partial<Options>} edit */
-export const adjust = (ends, edit) =>
-  change("change", ends, (now) => {
-    if (!now) throw new UserError("That connection is no longer there.");
-    return { ...now, ...edit(now) };
-  });
-
-/** Queues a change, so that the second of two quick taps starts from the result of the first.
- * @param {string} verb @param {Ends} ends @param {(now: Options | null) => Options | null} edit */
-function change(verb, ends, edit) {
-  pendingKeys = [...pendingKeys, keyOf(ends)];
-  const done = lastChange.then(async () => {
-    const before = optionsAt(ends);
-    const notes = await put(ends, edit(before));
-    const after = optionsAt(ends);
-    pushUndo(`${verb} ${routeOf(ends)}`, () => {
-      checkUnchanged(optionsAt(ends), after);
-      return put(ends, before);
-    });
-    if (verb === "connect") failIfAny(notes);
-  });
-  lastChange = done.catch(() => {}).then(() => ((pendingKeys = pendingKeys.slice(1)), redraw()));
-  return done;
+/** Removes a client's connections, but for those that an absent host holds. @param {string} address */
+export async function disconnectAll(address, send = ask) {
+  const reachable = connectionsOf(address).filter((c) => presentHosts().includes(hostOf(c.source)));
+  for (const connection of reachable) await disconnect(connection, send);
 }
 
-/** @param {Ends} ends @param {Options | null} options @returns {Promise<string[]>} why it waits */
-async function put({ source, destination }, options) {
+/** @param {Ends} ends @param {(now: Options) => Partial<Options>} edit */
+export const adjust = async (ends, edit, send = ask) =>
+  void (await change(send, ends, (now) => {
+    if (!now) throw new UserError("That connection is no longer there.");
+    return { ...now, ...edit(now) };
+  }));
+
+/** @param {Ask} send @param {Ends} ends @param {(now: Options | null) => Options | null} edit */
+function change(send, ends, edit) {
+  pendingKeys = [...pendingKeys, keyOf(ends)];
+  return inTurn(() => put(send, ends, edit(optionsAt(ends)))).finally(() => {
+    pendingKeys = pendingKeys.slice(1);
+    redraw();
+  });
+}
+
+/** @param {Ask} send @param {Ends} ends @param {Options | null} options
+ * @returns {Promise<string[]>} why it waits */
+async function put(send, { source, destination }, options) {
   if (!options) {
     const before = optionsAt({ source, destination });
-    await ask("disconnect", { source, destination });
+    await send("disconnect", { source, destination });
     if (before) formerOptions.set(keyOf({ source, destination }), before);
     for (const key of [...formerOptions.keys()].slice(0, -MAX_REMEMBERED))
       formerOptions.delete(key);
     return [];
   }
   const { delay_ms, channels, kinds, ports, profile, no_settings, ...flags } = options;
-  const { active, notes } = await ask("connect", {
+  const { active, notes } = await send("connect", {
     source,
     destination,
     is_literal: true,

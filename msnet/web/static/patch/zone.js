@@ -12,6 +12,7 @@ const KEYS = Array.from({ length: 128 }, (_, key) => key);
 const NOTE = String.raw`[a-g][#b♯♭]?-?\d|\d+`;
 const RANGE = new RegExp(String.raw`^(${NOTE})(?:\s*(?:-|–|\.\.)\s*(${NOTE}))?$`);
 const [KEY_WIDTH, WIDTH, HEIGHT] = [8, 75 * 8, 84];
+const MIDDLE_C = 60;
 const MAX_NEIGHBOURS = 8;
 
 /** @param {string} address */
@@ -35,6 +36,7 @@ export function zoneEditor(address) {
       width: KEY_WIDTH * (isBlack(key) ? 0.7 : 1),
       height: HEIGHT * (isBlack(key) ? 0.6 : 1),
       "data-key": nameOf(key),
+      "data-reveal": key === MIDDLE_C,
       "data-plays": low <= key && key <= high,
       onclick: () => attempt(place, () => moveEnd(Number(key > (low + high) / 2), key)),
     });
@@ -49,13 +51,11 @@ export function zoneEditor(address) {
       apply: (key) => moveEnd(end, Number(key)),
     });
 
-  const picture = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": "Keyboard" };
+  const picture = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none" };
+  const keys = [...KEYS.filter((key) => !isBlack(key)), ...KEYS.filter(isBlack)].map(shape);
+  const frame = { role: "img", "aria-label": "Keyboard", tabindex: 0 };
   return [
-    h(
-      "svg.keyboard",
-      picture,
-      [...KEYS.filter((key) => !isBlack(key)), ...KEYS.filter(isBlack)].map(shape),
-    ),
+    h("div.scrolls", frame, h("svg.keyboard", picture, keys)),
     [address, ...neighboursOf(address)].map(bar),
     notice(place),
     ["Lowest key", "Highest key"].map(slider),

@@ -1,45 +1,33 @@
 // The files view: the files in a host's midi folder.
 
-import { action, button, buttons, field, help, panel } from "../core/controls.js";
-import { UNDONE_BY_COMMAND, confirmFirst } from "../core/dialog.js";
+import { action, button, buttons, help, named, panel } from "../core/controls.js";
+import { confirmFirst } from "../core/dialog.js";
 import { h } from "../core/dom.js";
-import { UserError, ask } from "../core/socket.js";
-import { attempt, notice, toneAt, warning } from "../core/notices.js";
+import { chosenHost, hostChoice } from "../core/hosts.js";
+import { rows, someRows } from "../core/lists.js";
+import { tidied } from "../core/names.js";
+import { attempt, notice, outcomeOf, toneAt, warning } from "../core/notices.js";
 import { pollAgain, polled } from "../core/polled.js";
-import { presentHosts, studio } from "../core/studio.js";
+import { UserError, ask } from "../core/socket.js";
 import { backupPanel, isBackup, restoreDialog } from "./librarian.js";
-import { play, playerPanel, recorderPanel } from "./transport.js";
+import { play, playerPanel, recorderPanel, unload } from "./transport.js";
 
 const MAX_MB = 256;
 
-let chosenHost = "";
-
 export function filesView() {
-  const host = chosenHost || studio.hosts[0]?.name;
+  const host = chosenHost();
   if (!host) return null;
-  const hostField = field({
-    place: "files host",
-    label: "Host",
-    value: host,
-    choices: [...new Set([...presentHosts(), host])],
-    apply: async (name) => void (chosenHost = name),
-  });
-  const isThere = presentHosts().includes(host);
   return [
-    panel(
-      "Files",
-      hostField,
-      notice("files upload"),
-      isThere ? fileList(host) : warning(`The host ${host} has gone.`),
-    ),
-    isThere && h("div.beside", {}, playerPanel(host), recorderPanel(host), backupPanel(host)),
+    hostChoice(host),
+    panel("Files", fileList(host)),
+    h("div.beside", {}, playerPanel(host), recorderPanel(host), backupPanel(host)),
   ];
 }
 
 /** @param {string} host */
 function fileList(host) {
   /** @type {{value?: StoredFile[], error: string}} */
-  const { value: files, error } = polled("files", {}, host);
+  const { value: files, error } = polled("files", {}, { host });
 
   /** @param {{target: HTMLInputElement}} event */
   function onchange({ target }) {
@@ -48,43 +36,44 @@ function fileList(host) {
     if (!file) return;
     const start = (/** @type {boolean} */ replaces) =>
       void attempt("files upload", () => upload(host, file, replaces), `Uploading ${file.name}…`);
-    if (!files?.some(({ name }) => name === file.name)) return start(false);
+    if (!files?.some(({ name }) => name === tidied(file.name))) return start(false);
     confirmFirst(`Replace ${file.name}?`, `${host} has a file of that name.`, "Replace", async () =>
       start(true),
     );
   }
 
+  const [shown, more] = someRows(`files ${host}`, files ?? [], (file) => row(host, file));
   return [
     h("input", { id: "upload", type: "file", hidden: true, onchange }),
     buttons(button("Upload a file", () => document.getElementById("upload")?.click())),
+    notice("files upload"),
     warning(error),
-    files?.length === 0 && help("No files yet. Upload a MIDI or SysEx file, or record one."),
-    h(
-      "ul.rows",
-      {},
-      files?.map((file) => row(host, file)),
-    ),
+    files
+      ? rows(shown, "No files yet. Upload a MIDI or SysEx file, or record one.")
+      : help("Looking…"),
+    more,
   ];
 }
 
 /** @param {string} host @param {StoredFile} file */
 function row(host, { name, size }) {
   const place = `files ${host} ${name}`;
-  const labelled = (/** @type {string} */ verb) => ({
-    "aria-label": `${verb} ${name}`,
-    disabled: toneAt(place) === "busy",
-  });
+  const labelled = (/** @type {string} */ verb) =>
+    named(`${verb} ${name}`, toneAt(place) === "busy");
 
   async function remove() {
-    await ask("remove_file", { name }, host);
+    await unload(host, name);
+    const notes = await ask("remove_file", { name }, host);
     await pollAgain("files");
+    return outcomeOf({ notes });
   }
 
-  const confirmRemove = () => confirmFirst(`Remove ${name}?`, UNDONE_BY_COMMAND, "Remove", remove);
+  const confirmRemove = () =>
+    confirmFirst(`Remove ${name}?`, `It goes from ${host}.`, "Remove", remove);
   return h(
     "li",
     { key: name },
-    h("span", {}, name, " ", h("small", {}, `${Math.ceil(size / 1000).toLocaleString("en")} kB`)),
+    h("div", {}, name, h("small", {}, `${Math.ceil(size / 1000).toLocaleString("en")} kB`)),
     buttons(
       isBackup(name)
         ? button("Restore", () => restoreDialog(host, name, place), labelled("Restore"))
@@ -109,7 +98,7 @@ async function download(host, name) {
 /** @param {string} host @param {File} file @param {boolean} replaces */
 async function upload(host, file, replaces) {
   if (file.size > MAX_MB * 2 ** 20) throw new UserError(`${file.name} is over ${MAX_MB} MB.`);
-  const url = urlOf(host, file.name) + (replaces ? "&force" : "");
+  const url = urlOf(host, tidied(file.name)) + (replaces ? "&force" : "");
   const { error } = await fetch(url, { method: "PUT", body: file })
     .then((answer) => answer.json())
     .catch(() => ({ error: "it broke off. Try again." }));

@@ -1,13 +1,13 @@
 // The SysEx librarian: backs up an instrument to a host's files, and restores it.
 
-import { buttons, formRow, form, options, panel } from "../core/controls.js";
+import { buttons, panel } from "../core/controls.js";
 import { openDialog } from "../core/dialog.js";
 import { h } from "../core/dom.js";
-import { ask } from "../core/socket.js";
-import { titleOf } from "../core/names.js";
-import { attempt, notice, failIfAny, toneAt } from "../core/notices.js";
+import { clientRow, form, inputRow } from "../core/forms.js";
+import { tidied, titleOf } from "../core/names.js";
+import { attempt, notice, outcomeOf, toneAt } from "../core/notices.js";
 import { pollAgain } from "../core/polled.js";
-import { instruments } from "./transport.js";
+import { ask } from "../core/socket.js";
 
 const PLACE = "files backup";
 
@@ -17,10 +17,10 @@ export const isBackup = (name) => /\.syx$/i.test(name);
 /** @param {string} host */
 export function backupPanel(host) {
   /** @param {Record<string, any>} values */
-  function backUp({ address, request, name: typed }) {
-    const name = typed.trim() + (isBackup(typed.trim()) ? "" : ".syx");
+  function backUp({ dumping: address, asked, request, backup }) {
+    const name = tidied(backup) + (isBackup(tidied(backup)) ? "" : ".syx");
     const work = async () => {
-      const size = await ask("back_up", { address, request, host, name });
+      const size = await ask("back_up", { address, request, host, name, to: asked || null });
       await pollAgain("files");
       return `${name} holds ${size.toLocaleString("en")} bytes from ${titleOf(address)}.`;
     };
@@ -31,18 +31,15 @@ export function backupPanel(host) {
     );
   }
 
-  const request = h("input", { name: "request", placeholder: "F0 … F7" });
+  const hint = "From its manual. Or leave it empty, and start the dump on the instrument.";
   return panel(
     "Back up an instrument",
     form(
       backUp,
-      instrumentEntry("from"),
-      formRow(
-        "Dump request",
-        request,
-        "From its manual. Or leave it empty, and start the dump on the instrument.",
-      ),
-      formRow("Save as", h("input", { name: "name", required: true })),
+      clientRow("Instrument", "dumping", "from"),
+      inputRow("Dump request", "request", { placeholder: "F0 … F7" }, hint),
+      clientRow("Send the request to", "asked", "to", { none: "the same instrument" }),
+      inputRow("Save as", "backup", { required: true }),
       buttons(h("button", { disabled: toneAt(PLACE) === "busy" }, "Back up")),
       notice(PLACE),
     ),
@@ -52,27 +49,22 @@ export function backupPanel(host) {
 /** Asks where to restore. It runs outside the dialog, for minutes maybe, so Panic stays in reach.
  * @param {string} host @param {string} name @param {string} place */
 export function restoreDialog(host, name, place) {
-  /** @param {string} address */
-  async function restore(address) {
-    failIfAny(await ask("restore", { address, host, name }), "Only its whole dumps were sent.");
+  /** @param {Record<string, any>} values */
+  async function restore({ address, gap }) {
+    const problems = await ask("restore", { address, host, name, gap_ms: Number(gap) });
+    if (problems.length) outcomeOf(problems, "Only its whole dumps were sent.");
     return `${name} has reached ${titleOf(address)}.`;
   }
 
+  const gap = { type: "number", min: 0, max: 60_000 };
   openDialog({
     title: `Restore ${name}`,
     verb: "Restore",
-    body: () => [h("p", {}, "This overwrites what the instrument holds."), instrumentEntry("to")],
-    submit: async ({ address }) => void attempt(place, () => restore(address), "Sending…"),
+    body: () => [
+      h("p", {}, "This overwrites what the instrument holds."),
+      clientRow("Instrument", "address", "to"),
+      inputRow("Pause after each dump", "gap", gap, "In milliseconds, for a slow instrument."),
+    ],
+    submit: async (values) => void attempt(place, () => restore(values), "Sending…"),
   });
 }
-
-/** @param {Side} side */
-const instrumentEntry = (side) =>
-  formRow(
-    "Instrument",
-    h(
-      "select",
-      { name: "address", required: true },
-      options([["", "choose one"], ...instruments(side)]),
-    ),
-  );

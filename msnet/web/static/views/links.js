@@ -23,7 +23,7 @@ export function sampleMargins() {
 }
 
 export function linksPanel() {
-  polled("gauges", {}, null, STEP_MS); // the figures come with the next update
+  polled("gauges", {}, { everyMs: STEP_MS }); // the figures come with the next update
   return panel(
     "Links",
     studio.links.map(row),

@@ -1,161 +1,142 @@
-// The stage view. While it is locked, a touch can only step through the set, or ask a question.
+// The stage view: one player's current and next scene, large. Nothing here edits the show.
 
-import { action, button, buttons, formRow, help, panel } from "../core/controls.js";
-import { UNDONE_BY_COMMAND, confirmFirst, openDialog } from "../core/dialog.js";
+import { button, panel } from "../core/controls.js";
+import { confirmFirst } from "../core/dialog.js";
 import { h } from "../core/dom.js";
-import { redraw } from "../core/frame.js";
+import { row, rows, someRows } from "../core/lists.js";
+import { attempt, notice, outcomeOf, toneAt } from "../core/notices.js";
+import { route } from "../core/route.js";
 import { UserError, ask } from "../core/socket.js";
-import { titleOf } from "../core/names.js";
-import { notice, failIfAny } from "../core/notices.js";
-import { isPresent, studio } from "../core/studio.js";
+import { listOf, placeIn, studio } from "../core/studio.js";
+import { describeSpare, switchButton } from "../show/spares.js";
+import { noSuchPart, partTabs } from "../show/view.js";
 
 const DOUBLE_TAP_MS = 400;
+const MAX_LARGE_LETTERS = 22; // a longer name is set smaller, so that it is whole
 
-let isUnlocked = false;
-let lastStep = { direction: "", at: 0 };
-
-export function lock() {
-  isUnlocked = false;
-  redraw();
-}
+let lastStep = { direction: "", at: -Infinity };
 
 export function stageView() {
-  const names = studio.scenes.scenes.map(({ name }) => name);
-  const { current, setlist } = studio.scenes;
-  const running = setlist?.scenes ?? names;
-  const number = setlist ? setlist.number : names.indexOf(current ?? "") + 1;
-  const nextNumber = setlist ? setlist.next : Number(number) + 1;
-  const hasPrevious = setlist ? setlist.previous : Number(number) > 1;
-  const next = running[Number(nextNumber) - 1];
+  const part = route().argument;
+  const [list, place] = [listOf(part), placeIn(part)];
+  if (!list || !place) return [partTabs("stage"), noSuchPart()];
+  const spareRow = (/** @type {Spare} */ pair) =>
+    row(pair.spare, describeSpare(pair), switchButton(pair));
   return [
-    h(
-      "section.cue",
-      { "aria-label": "Scene" },
-      h("h2", {}, number ? `Now: ${number} of ${running.length}` : "Now"),
-      h("p.now", { "aria-live": "polite" }, current ?? "No scene"),
-      h("h2", {}, "Next"),
-      h("p.next", {}, next ?? (names.length ? "End of the set" : "No scenes yet")),
-      h(
-        "div.steps",
-        {},
-        action("stage", "Previous", () => step("previous"), { disabled: !hasPrevious }),
-        action("stage", "Next", () => step("next"), { disabled: !next, class: "primary" }),
-      ),
-      notice("stage"),
-    ),
+    partTabs("stage"),
+    cue(list, place),
     h(
       "div.beside",
       {},
-      studio.spares.length > 0 && panel("Spares", studio.spares.map(spareRow)),
-      setList(names),
+      othersPanel(part),
+      studio.spares.length > 0 && panel("Spares", rows(studio.spares.map(spareRow))),
+      orderPanel(list, place),
     ),
   ];
 }
 
-/** Goes to the next or previous scene. A double tap is one step. @param {string} direction */
-async function step(direction) {
+/** @param {SceneList} list @param {ScenePlace} place */
+function cue({ part, scenes, order }, place) {
+  const next = order[(place.next ?? 0) - 1];
+  const noteOf = (/** @type {string | null} */ scene) =>
+    scenes.find(({ name }) => name === scene)?.note;
+  const title = (/** @type {string} */ selector, /** @type {string} */ text, more = {}) =>
+    h(selector, { "data-long": text.length > MAX_LARGE_LETTERS, ...more }, text);
+  // A scene may come twice in a set list, and a number tells those apart, unless it is a name too.
+  const isRepeated = order.filter((name) => name === place.current).length > 1;
+  const isByNumber = isRepeated && !scenes.some(({ name }) => name === String(place.number));
+  const seen = isByNumber ? String(place.number) : (place.current ?? "");
+
+  /** @param {string} label @param {boolean} isPossible */
+  function stepButton(label, isPossible, more = {}) {
+    const direction = label.toLowerCase();
+    const isBusy = toneAt("stage") === "busy" && lastStep.direction === direction;
+    const state = { disabled: !isPossible, "aria-busy": isBusy, ...more };
+    return button(label, () => step(direction, part, seen), state);
+  }
+
+  return h(
+    "section.cue",
+    { "aria-label": "Scene" },
+    h(
+      "div.names",
+      {},
+      h(
+        "h2",
+        {},
+        `${part || "Now"}${place.number ? `: ${place.number} of ${order.length}` : ""}`,
+        place.changed && h("small.trouble", {}, "changed by hand"),
+        studio.problem && h("small.trouble", {}, "not up to date"),
+      ),
+      title("p.now", place.current ?? "No scene", { "aria-live": "polite" }),
+      h("h2", {}, "Next"),
+      title("p.next", next ?? (order.length ? "End of the set" : "No scenes yet")),
+    ),
+    h(
+      "div.steps",
+      {},
+      stepButton("Previous", Boolean(place.previous)),
+      stepButton("Next", Boolean(next), { class: "primary" }),
+    ),
+    h(
+      "div.notes",
+      {},
+      notice("stage"),
+      h("p.note", {}, noteOf(place.current)),
+      noteOf(next) && h("p.coming", {}, `Next: ${noteOf(next)}`),
+    ),
+  );
+}
+
+/** Steps from the scene that the user sees, or not at all. A double tap is one step.
+ * @param {string} direction @param {string} part @param {string} seen */
+function step(direction, part, seen) {
   if (direction === lastStep.direction && performance.now() - lastStep.at < DOUBLE_TAP_MS) return;
   lastStep = { direction, at: performance.now() };
-  await go(direction);
+  attempt("stage", () => go({ scene: direction, part, only_from: seen }));
 }
 
-/** @param {string} scene */
-async function go(scene) {
-  const { name, problems, is_unchanged } = await ask("go_to_scene", { scene });
+/** @param {object} fields */
+async function go(fields) {
+  const { name, problems, is_unchanged } = await ask("go_to_scene", fields);
   if (is_unchanged) throw new UserError(`There is no scene beyond ${name}.`);
-  failIfAny(problems, `${name} plays as far as it can.`);
+  if (problems.length) outcomeOf(problems, `${name} plays as far as it can.`);
 }
 
-/** @param {Spare} pair */
-function spareRow({ main, spare, playing }) {
-  const [role, other, otherRole] =
-    playing === spare ? ["Spare", main, "main"] : ["Main", spare, "spare"];
-  const use = async () => failIfAny((await ask("use_spare", { address: other })).problems);
-  const confirmSwitch = () =>
-    confirmFirst(`Use the ${otherRole}?`, `${titleOf(other)} will play.`, "Switch", use);
-  return h(
-    "div.spare",
-    { key: main },
-    h("p", {}, h(playing === spare ? "b.trouble" : "b", {}, role), ` ${titleOf(playing)}`),
-    button(`Use the ${otherRole}`, confirmSwitch, { disabled: !isPresent(other) }),
-  );
+/** @param {string} own */
+function othersPanel(own) {
+  const others = studio.places.filter(({ part, current }) => part !== own && (part || current));
+  const placeRow = (/** @type {ScenePlace} */ { part, current }) =>
+    row(part, [`${part || "Main list"}: `, h("b", {}, current ?? "no scene")]);
+  return others.length > 0 && panel("The band", rows(others.map(placeRow)));
 }
 
-/** @param {string[]} names */
-function setList(names) {
-  const unlock = () =>
-    confirmFirst("Edit the set?", "A touch can then change the patch.", "Unlock", async () => {
-      isUnlocked = true;
-    });
-  const row = (/** @type {string} */ name, /** @type {number} */ index) =>
-    h(
+/** @param {SceneList} list @param {ScenePlace} place */
+function orderPanel({ part, scenes, order }, { number }) {
+  const setList = !part && studio.show.setlists.find(({ in_use }) => in_use)?.name;
+
+  /** @param {string} name @param {number} index */
+  function sceneRow(name, index) {
+    const [isCurrent, text] = [index + 1 === number, String(index + 1)];
+
+    async function jump() {
+      if (listOf(part)?.order[index] !== name) throw new UserError("The list has changed.");
+      const isRepeated = order.indexOf(name) !== order.lastIndexOf(name);
+      const isByNumber = isRepeated && !scenes.some((each) => each.name === text);
+      await go({ scene: isByNumber ? text : name, part });
+    }
+
+    const confirmJump = () => confirmFirst(`Go to ${name}?`, "It sounds at once.", "Go", jump);
+    return h(
       "li",
-      { key: name, "aria-current": name === studio.scenes.current },
-      h("span", {}, `${index + 1}. ${name}`),
-      isUnlocked && sceneButtons(name, index + 1, names.length),
+      { key: `${index} ${name}`, "aria-current": isCurrent, "data-reveal": isCurrent },
+      button(`${text}. ${name}`, confirmJump, { class: "plain" }),
     );
+  }
+
+  const [shown, more] = someRows(`stage ${part}`, order, sceneRow, number ?? 0);
   return panel(
-    "Set list",
-    isUnlocked
-      ? buttons(button("Store a scene", storeSceneDialog), button("Lock", lock))
-      : buttons(button("Edit the set", unlock)),
-    notice("stage list"),
-    names.length
-      ? h("ol.rows", {}, names.map(row))
-      : help("Patch the first song, then edit the set and store it as a scene."),
+    setList ? `Set list ${setList}` : "Scenes",
+    h("div.scrolls", {}, rows(shown, "Make the scenes under Show."), more),
   );
-}
-
-/** @param {string} scene @param {number} number @param {number} count */
-function sceneButtons(scene, number, count) {
-  const labelled = (/** @type {string} */ words, disabled = false) => ({
-    "aria-label": words,
-    disabled,
-  });
-  const moveTo = async (/** @type {number} */ number) =>
-    failIfAny(await ask("move_scene", { scene, number }));
-  const remove = async () => failIfAny(await ask("remove_scene", { scene }));
-  const confirmRemove = () => confirmFirst(`Remove ${scene}?`, UNDONE_BY_COMMAND, "Remove", remove);
-  return buttons(
-    action("stage list", "Go", () => go(scene), labelled(`Go to ${scene}`)),
-    action("stage list", "↑", () => moveTo(number - 1), labelled(`Move ${scene} up`, number === 1)),
-    action(
-      "stage list",
-      "↓",
-      () => moveTo(number + 1),
-      labelled(`Move ${scene} down`, number === count),
-    ),
-    button("Rename", () => renameSceneDialog(scene), labelled(`Rename ${scene}`)),
-    button("Remove", confirmRemove, labelled(`Remove ${scene}`)),
-  );
-}
-
-export function storeSceneDialog() {
-  openDialog({
-    title: "Store the patch as a scene",
-    verb: "Store",
-    body: () => [
-      formRow("Name", h("input", { name: "name", required: true })),
-      formRow("Replace a scene of that name", h("input", { name: "replaces", type: "checkbox" })),
-    ],
-    async submit({ name, replaces }) {
-      const plain = (/** @type {string} */ text) => text.trim().normalize().toLowerCase();
-      if (!replaces && studio.scenes.scenes.some((scene) => plain(scene.name) === plain(name))) {
-        throw new UserError(
-          "That scene exists. Choose another name, or tick the box to replace it.",
-        );
-      }
-      failIfAny((await ask("save_scene", { name: name.trim() })).problems, "It is stored.");
-    },
-  });
-}
-
-/** @param {string} scene */
-function renameSceneDialog(scene) {
-  openDialog({
-    title: `Rename ${scene}`,
-    verb: "Rename",
-    body: () => formRow("Name", h("input", { name: "name", value: scene, required: true })),
-    submit: async ({ name }) => failIfAny(await ask("rename_scene", { scene, name: name.trim() })),
-  });
 }

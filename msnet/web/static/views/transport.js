@@ -2,10 +2,11 @@
 
 import { action, buttons, field, help, panel } from "../core/controls.js";
 import { h } from "../core/dom.js";
-import { UserError, ask } from "../core/socket.js";
+import { clientChoices } from "../core/forms.js";
+import { UserError, asOneChange, read } from "../core/socket.js";
 import { titleOf } from "../core/names.js";
 import { notice, warning } from "../core/notices.js";
-import { connectionsOf, isPresent, studio } from "../core/studio.js";
+import { clientAt, connectionsOf, isPresent } from "../core/studio.js";
 import { set, settingsOf } from "../patch/settings.js";
 import { connect, disconnect } from "../patch/wiring.js";
 
@@ -24,10 +25,17 @@ export async function play(host, file) {
   await set(address, { file, position: 0, running: true });
 }
 
+/** Takes a file out of the player, unless it is playing. @param {string} host @param {string} file */
+export async function unload(host, file) {
+  const address = addressOf(host, "player");
+  const now = isPresent(address) && (await read("settings", { address, changes: {} }));
+  if (now.file === file && !now.running) await set(address, { file: "" });
+}
+
 /** @param {string} host */
 export function playerPanel(host) {
   const address = addressOf(host, "player");
-  const { values, error } = isPresent(address) ? settingsOf(address) : NOT_STARTED;
+  const { values, error } = clientAt(address) ? settingsOf(address) : NOT_STARTED;
   const place = `files ${address}`;
   const apply = (/** @type {Settings} */ changes) => async () => void (await set(address, changes));
 
@@ -69,7 +77,7 @@ export function playerPanel(host) {
 /** @param {string} host */
 export function recorderPanel(host) {
   const address = addressOf(host, "recorder");
-  const { values, error } = isPresent(address) ? settingsOf(address) : NOT_STARTED;
+  const { values, error } = clientAt(address) ? settingsOf(address) : NOT_STARTED;
   const place = `files ${address}`;
 
   async function startOrStop() {
@@ -98,14 +106,6 @@ export function recorderPanel(host) {
   );
 }
 
-/** Lists the clients that can send, or receive, as choices.
- * @param {Side} side @returns {[string, string][]} */
-export const instruments = (side) =>
-  studio.patch.clients
-    .filter((each) => (side === "from" ? each.sends : each.receives) && each.role !== "tool")
-    .filter(({ address }) => isPresent(address))
-    .map(({ address }) => [address, titleOf(address)]);
-
 /** @param {string} host @param {string} component @param {Side} side @param {string} label */
 function partnerField(host, component, side, label) {
   const address = addressOf(host, component);
@@ -118,15 +118,16 @@ function partnerField(host, component, side, label) {
   /** @param {string} chosen */
   async function apply(chosen) {
     if (chosen === SEVERAL) return;
+    const send = asOneChange(`chose ${chosen || "nothing"} for the ${component} of ${host}`);
     if (chosen && !isPresent(address))
-      await ask("start_component", { component, address, state: {} });
-    if (chosen) await connect(endsWith(chosen), { always: true });
-    for (const other of partners) if (other !== chosen) await disconnect(endsWith(other));
+      await send("start_component", { component, address, state: {} });
+    if (chosen) await connect(endsWith(chosen), { always: true }, send);
+    for (const other of partners) if (other !== chosen) await disconnect(endsWith(other), send);
   }
 
   const choices = new Map([
     ["", "nothing"],
-    ...instruments(side).filter(([each]) => each !== address),
+    ...clientChoices(side).filter(([each]) => each !== address),
   ]);
   for (const each of partners)
     if (!choices.has(each)) choices.set(each, `${titleOf(each)} (absent)`);

@@ -29,6 +29,7 @@ class MidiFileLayout(NamedTuple):
     division: int
     tracks: list[range]
     is_intact: bool  # if not, a track with no end mark was cut short
+    is_cut_off: bool  # tracks are missing, or the end of the last one is
 
 
 def read_layout(content: SliceableFileBytes, warn: Warn) -> MidiFileLayout:
@@ -57,7 +58,10 @@ def read_layout(content: SliceableFileBytes, warn: Warn) -> MidiFileLayout:
             warn(f"declares {count} tracks, but has {len(tracks)}")
         elif tracks:
             warn("has a wrong length, or stray bytes between its tracks")
-    return MidiFileLayout(file_format, division, tracks, is_intact)
+    has_end = not tracks or content[tracks[-1].stop - 3 : tracks[-1].stop] == _END
+    is_overstated = bool(tracks) and _body_at(content, tracks[-1].start - 8).stop > len(content)
+    is_cut_off = len(tracks) < count or (is_overstated and not has_end)
+    return MidiFileLayout(file_format, division, tracks, is_intact, is_cut_off)
 
 
 def _find_header(content: SliceableFileBytes, warn: Warn) -> int:

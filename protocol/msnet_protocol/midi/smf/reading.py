@@ -27,7 +27,8 @@ class MidiFile:
         self._content = content
         self._warn = warn
         flaws: list[str] = []  # reported only if the file is accepted
-        self._format, division, self._tracks, self._is_intact = read_layout(content, flaws.append)
+        layout = read_layout(content, flaws.append)
+        self._format, division, self._tracks, self._is_intact, self.is_cut_off = layout
         self._is_smpte = division >= 0x8000
         fps = 256 - (division >> 8)
         ticks_per_second = (30_000 / 1001 if fps == 29 else fps) * (division & 0xFF)

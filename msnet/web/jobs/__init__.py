@@ -1,0 +1,1 @@
+"""Page commands that take several requests, or a long time."""
