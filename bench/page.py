@@ -11,10 +11,13 @@ from bench.tools import benchmark, listed, new_studio, ratios
 from msnet.control.requests.clients import OpenClientRequest
 from msnet.model.directory import PatchConnection
 from msnet.model.percentiles import percentile
+from msnet.show.model.records import SceneEntryMessage
+from msnet.show.scenes.requests import SaveSceneRequest
 from tests.rig.browser import Patchbay, open_page, serve_ui
 
-HOSTS, CLIENTS, CONNECTIONS = "abcdefgh", 500, 1000
+HOSTS, CLIENTS, CONNECTIONS, SCENES = "abcdefgh", 500, 1000, 1000
 CLICKS, ROUNDS = 20, 5
+VIEWS = ("Stage", "Files", "Devices", "Members", "History", "Log", "Health", "Patch", "Show")
 
 # Each promise gives the ms since the click, and the time of day, once its change has been painted.
 WATCH = """jack => {
@@ -31,6 +34,24 @@ WATCH = """jack => {
   });
   window.answered = painted("aria-pressed", "aria-busy");
   window.shown = painted("aria-pressed");
+}"""
+
+# The same for any control, until the page has an element with a text.
+WATCH_FOR = """(control, wanted) => {
+  let clickedAt;
+  control.addEventListener("click", (event) => (clickedAt = event.timeStamp), {once: true});
+  const painted = ([selector, text]) => new Promise((resolve) => {
+    const watcher = new MutationObserver(() => {
+      if (!document.querySelector(selector)?.textContent.includes(text)) return;
+      watcher.disconnect();
+      const channel = new MessageChannel();
+      channel.port1.onmessage = () => resolve(performance.now() - clickedAt);
+      channel.port2.postMessage(null);
+    });
+    const all = {subtree: true, childList: true, characterData: true, attributes: true};
+    watcher.observe(document.body, all);
+  });
+  window.painted = Promise.all(wanted.map(painted));
 }"""
 
 
@@ -51,15 +72,59 @@ def fill(studio):
     return machines, [ends for ends in neighbours if ends not in pairs]
 
 
+def add_scenes(machine):
+    """Those of one player, who has a connection and a program in each."""
+    with machine.line() as line:
+        line.call("add_part", name="Anna", members=["a:player"])
+        line.call("connect", source="a:player", destination="b:synth")
+        for number in range(1, SCENES + 1):
+            entry = [SceneEntryMessage("b:synth", bytes([0xC0, number % 128]))]
+            line.ask(SaveSceneRequest(f"Sound {number}.", entry, "Anna", "From bar 33"))
+        line.call("go_to_scene", scene="Sound 1.", part="Anna")
+
+
+def press(control):
+    control.hover()
+    box = control.bounding_box()
+    time.sleep(0.4)  # as a hand does. Playwright's own `click` would compete with the page
+    control.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=50)
+
+
 def click_ms(bay, name):
     """Until the jack answers, and until it shows the result."""
     jack = bay.page.locator(f'[aria-label="{name}"]')
     jack.evaluate(WATCH)
-    jack.hover()
-    box = jack.bounding_box()
-    time.sleep(0.4)  # as a hand does. Playwright's own `click` would compete with the page
-    bay.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=50)
+    press(jack)
     return [each[0] for each in bay.page.evaluate("Promise.all([answered, shown])")]
+
+
+def touch_ms(control, *wanted):
+    """Until the page shows each of `wanted`, which is a selector and a text."""
+    control.evaluate(WATCH_FOR, wanted)
+    press(control)
+    return control.page.evaluate("painted")
+
+
+def time_the_show(bay):
+    times, page = defaultdict(list), bay.page
+    bay.view("Stage")
+    bay.part("Anna")
+    for number in range(2, CLICKS + 2):
+        wanted = (".steps [aria-busy=true]", ""), (".now", f"Sound {number}.")
+        answered, shown = touch_ms(page.locator(".steps .primary"), *wanted)
+        times["Next answers"].append(answered)
+        times["Next: the new scene shows"].append(shown)
+    bay.view("Show")
+    bay.part("Anna")
+    for number in range(1, CLICKS + 1):
+        edit = page.locator(f'[aria-label="Edit Sound {number}."]')
+        times["a scene is opened"] += touch_ms(edit, ("li:has(.opened)", f"Sound {number}."))
+    for view in 5 * VIEWS:
+        tab = page.locator("header nav a", has_text=view)
+        label = "the view Patch opens" if view == "Patch" else "another view opens"
+        times[label] += touch_ms(tab, (f"main.{view.lower()}", ""))
+        time.sleep(0.5)
+    return times
 
 
 def news_ms(bay, machine, source, destination):
@@ -110,13 +175,15 @@ def errors_of_notes(url, keys, synth):
 
 @benchmark
 def page():
-    """8 hosts, 500 clients and 1,000 connections, with the browser on the same two cores."""
+    """8 hosts, 500 clients, 1,000 connections and 1,000 scenes, and a browser, on two cores."""
     with new_studio() as studio:
         (a, b, c, *_), free_pairs = fill(studio)
-        keys, synth = a.pipe("keys"), b.pipe("synth")
+        keys, synth, _player = a.pipe("keys"), b.pipe("synth"), a.pipe("player")
+        add_scenes(a)
         url = serve_ui(b)
         with open_page(url) as opened:
             times = time_answers(Patchbay(opened), c, Random(1).sample(free_pairs, CLICKS))
+            times |= time_the_show(Patchbay(opened))
         for label, found in times.items():
             yield label, f"median {percentile(found, 50):.0f} ms, worst {max(found):.0f} ms"
 
