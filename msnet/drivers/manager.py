@@ -85,14 +85,17 @@ class DriverManager:
             try:
                 await self.add(name, table)
             except MsnetError as error:  # a stored bridge must not keep the node from starting
-                log.warning("%s is not running: %s", name, error)
-                remedy = f"Mend that and restart the node, or run `msnet bridge remove {name}`."
-                cause = f"the bridge {name} is not running: {error}".rstrip(".")
-                self.problems[name] = DeviceProblem(cause, remedy)
+                self._mark_stopped(name, error)
         try:
             self.set_port_map(self.store.state.port_map)
         except MsnetError as error:
             log.warning("the map of logical ports is not in force: %s", error)
+
+    def _mark_stopped(self, bridge: str, error: MsnetError) -> None:
+        log.warning("%s is not running: %s", bridge, error)
+        remedy = f"Mend that and restart the node, or run `msnet bridge remove {bridge}`."
+        cause = f"the bridge {bridge} is not running: {error}".rstrip(".")
+        self.problems[bridge] = DeviceProblem(cause, remedy)
 
     def check_name(self, name: str) -> None:
         if name in self.drivers and name in self.store.state.drivers:
@@ -150,7 +153,10 @@ class DriverManager:
         try:
             await self.add(name, new, Bridge)
         except MsnetError:
-            await self.add(name, old, Bridge)
+            try:
+                await self.add(name, old, Bridge)
+            except MsnetError as error:
+                self._mark_stopped(name, error)
             raise
         finally:
             if seconds_open and isinstance(bridge := self.drivers.get(name), Bridge):

@@ -185,6 +185,8 @@ class MidiFileFolder:
             (uploaded := PlayableFile(draft, lambda flaw: None)).close()
         except MsnetError as error:
             raise MsnetError(str(error).replace(str(draft), part.name)) from None
+        if uploaded.is_cut_off and part.only_whole:
+            raise MsnetError(f"{part.name} is cut short. Get a whole copy.")
         if uploaded.is_cut_off and os.path.lexists(self._folder / part.name):
             raise MsnetError(
                 f"the new {part.name} is cut short, so the earlier one stays. Get a whole copy, "

@@ -185,6 +185,8 @@ def _table_of(content: bytes, path: Path) -> dict[str, Any]:
     except MsnetError:
         if _VERSION_LINE.search(text) and not _END_LINE.search(text):
             raise _cut_short(path) from None
+        if not _VERSION_LINE.search(text) and path.suffix.lower() not in ("", ".toml"):
+            raise MsnetError(f"{path} is not a studio document. Choose a .toml file.") from None
         raise
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import heapq
+import itertools
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -91,11 +92,19 @@ class WebLogCache:
         self._node, status = node, node.ask(PollChangeMarkerRequest())
         answering = {each.name for each in node.ask(ListHostsRequest())} - {*status.silent_hosts}
         self._unread = {*status.known_hosts} - answering
+        known = {*status.known_hosts, *answering}
+        self._readers = {host: each for host, each in self._readers.items() if host in known}
+        self._sentences = {key: each for key, each in self._sentences.items() if key[0] in known}
         for host in sorted(answering):
             if host not in self._readers:
                 span = range(time_of_day() - _SPAN, NEVER)
                 self._readers[host] = LogReader(host, functools.partial(self._extract, host), span)
-            self._keep([line for line in self._readers[host].lines() if not is_noise(line)])
+            lines = itertools.filterfalse(is_noise, self._readers[host].lines())
+            while batch := list(itertools.islice(lines, MAX_LINES)):
+                self._keep(batch)
+        for kept in self._sentences.values():
+            while kept and kept[0].time < time_of_day() - _SPAN:
+                kept.popleft()
 
     def _keep(self, lines: list[LogLine]) -> None:
         # A host comes and goes with all its clients, and one line says so.
@@ -105,8 +114,14 @@ class WebLogCache:
             if line.what in ("host_joined", "host_gone")
             for step in (-1, 0, 1)
         }
+        joins = {
+            line.time // SECOND + s for line in lines if line.what == "host_joined" for s in (0, 1)
+        }
         for line in lines:
             level, shared, own = sentence_of(line)
+            is_second_hand = line.what == "takeover" or line.details.get("by") == "another host"
+            if is_second_hand and line.time // SECOND in joins:  # it happened while they were apart
+                level = DETAIL
             if (host_of(str(line.details.get("address"))), line.time // SECOND) in moves:
                 level = DETAIL
             kept = self._sentences.setdefault((line.node, level), deque(maxlen=MAX_LINES))

@@ -54,7 +54,7 @@ _SENTENCES = {
     "events_healed": (DETAIL, "Events repaired between {node} and {host}: {count}."),
     "events_late": (TROUBLE, "Events late from {host} to {node}: {count}."),
     "events_dropped": (TROUBLE, "Events dropped between {node} and {host}: {count}."),
-    "transfers_failed": (TROUBLE, "Transfers failed between {node} and {host}: {count}."),
+    "transfers_failed": (TROUBLE, "Cues or dumps that {host} did not confirm to {node}: {count}."),
     "dropped": (TROUBLE, "Events dropped on {node} ({why}): {count}."),
     "log_pages_lost": (TROUBLE, "Pages missing from the log of {node}: {count}."),
 }

@@ -69,7 +69,7 @@ class WebStudioStateCache:
     @property
     def node(self) -> AsyncNodeSocket:
         if not self._node:
-            raise NodeGone(_NOT_RUNNING)
+            raise NodeGone("This page's node was not running. Try again when it is back.")
         return self._node
 
     def dial(self) -> NodeSocket:
@@ -180,9 +180,11 @@ class WebStudioStateCache:
         links = link_quality.links(hosts[0].name, gone)
         found = itertools.chain(
             troubles.of_hosts(hosts),
-            troubles.of_spares(self._spares),
+            troubles.of_clients(self.patch, gone, self._spares, has_spare=False),
             troubles.of_triggers(self._scene_lists, self.present),
-            troubles.of_patch(self.patch, gone),
+            troubles.of_connections(self.patch),
+            troubles.of_spares(self._spares),
+            troubles.of_clients(self.patch, gone, self._spares, has_spare=True),
             troubles.of_links(links),
             troubles.of_drivers(link_quality),
         )

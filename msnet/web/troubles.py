@@ -36,7 +36,6 @@ def of_spares(spares: list[SpareListEntry]) -> Iterator[WebProblemNotice]:
         alive = {address for each in pairs for address in each.alive}
         if not alive:
             yield WebProblemNotice(f"Neither {name} nor a spare of it is there, so none plays.")
-            continue
         for each in pairs:
             spare = unescape(each.spare)
             if each.spare not in alive:
@@ -54,10 +53,17 @@ def of_triggers(lists: list[WebSceneList], present: set[str]) -> Iterator[WebPro
             yield WebProblemNotice(text, "trigger", (address, part))
 
 
-def of_patch(patch: WebPatchView, gone_hosts: set[str]) -> Iterator[WebProblemNotice]:
+def of_clients(
+    patch: WebPatchView, gone_hosts: set[str], spares: list[SpareListEntry], has_spare: bool
+) -> Iterator[WebProblemNotice]:
+    """Yield the absent clients for which a spare plays, or those for which none does."""
+    covered = {each.main for each in spares if each.alive}
     for address in patch.gone:
-        if host_of(address) not in gone_hosts:
+        if host_of(address) not in gone_hosts and (address in covered) == has_spare:
             yield WebProblemNotice(f"{unescape(address)} is absent.", "client", (address,))
+
+
+def of_connections(patch: WebPatchView) -> Iterator[WebProblemNotice]:
     for problem in dict.fromkeys(each.problem for each in patch.connections if each.problem):
         yield WebProblemNotice(for_page(f"A connection is down: {problem}."))
     for each in patch.connections:

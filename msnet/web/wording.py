@@ -13,7 +13,7 @@ _PAGE_WORDS = {
     r"\b[0-9a-f]{8} \[(.*?)\](?=[:. ])": "\u201c\\1\u201d",  # a change, with its id
     r"Run `msnet invite`( there)? again": r"Press Invite\1 again",
     r"Check what `msnet invite` shows": "Check the code on the other machine",
-    r"`scene go (next|previous)`": r"The name \1",
+    r"`scene go (next|previous|\d+)`": r"The name \1",
 }
 _FIRST_WORD = re.compile(r"^(the|there|that|this|it|no|nothing|one|an?|both|cannot|connections) ")
 

@@ -61,6 +61,17 @@ def test_a_link_leads_nowhere(midi_folder, tmp_path):
     assert (secret.read_text(), midi_folder.read("x.mid", 0).content) == ("key", SONG)
 
 
+def test_a_file_that_is_cut_short_replaces_none(midi_folder, tmp_path):
+    put(midi_folder, whole("x.mid"))
+    with pytest.raises(MsnetError, match="cut short"):
+        put(midi_folder, whole("x.mid", SONG[:-6], force=True))
+    put(midi_folder, whole("y.mid", SONG[:-6]))
+    assert [(tmp_path / "midi" / name).read_bytes() for name in ("x.mid", "y.mid")] == [
+        SONG,
+        SONG[:-6],
+    ]
+
+
 def test_a_file_is_replaced_only_by_force_and_by_a_whole_midi_file(midi_folder, tmp_path):
     put(midi_folder, whole("x.mid"))
     for part, cause in [

@@ -32,6 +32,7 @@ class WriteFileChunkRequest(ControlRequest[bool]):
     offset: Annotated[int, Meta(ge=0)]
     content: bytes
     force: bool = False
+    only_whole: bool = False  # refuse a file that is cut short, even if it replaces none
 
 
 @on_the_wire("remove_file", STUDIO, is_change=True)

@@ -140,6 +140,7 @@ class FolderRequestHandlers:
             program_key(each.opened_path): each.member.path
             for each in clients
             if each.member.role == "program"
+            and renamed(each.member.path, old, new) != each.member.path
         }
 
         def edit(state: PersistentNodeState) -> PersistentNodeState:

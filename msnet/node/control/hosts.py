@@ -82,9 +82,9 @@ class HostAdminRequestHandlers:
         return removed
 
     async def _promote_spares(self, host: str) -> None:
-        """Put a spare in the place of each main of a host: the one that plays, if any does."""
+        """Put a present spare in the place of each main of a host, if it can the one that plays."""
         spares = await self.studio.ask(self.studio.name, ListSpareSourcesRequest())
-        heirs = [s for s in spares if host_of(s.main) == host and host_of(s.spare) != host]
+        heirs = [s for s in spares if host_of(s.main) == host and s.spare in s.alive]
         by_main: dict[str, str] = {}
         for each in sorted(heirs, key=lambda s: s.playing != s.spare):
             by_main.setdefault(each.main, each.spare)

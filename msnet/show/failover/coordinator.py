@@ -22,6 +22,7 @@ from msnet.show.store.replica import ShowReplica
 from msnet_protocol.lan.wire import HeartbeatKind
 from msnet_protocol.units import SECOND
 
+_MAX_FORMER_MAINS = 64
 _LINGER_TIME = 2 * SECOND  # for a removed spare: until all hosts know, and its events are in
 
 log = logging.getLogger(__name__)
@@ -138,8 +139,11 @@ class FailoverCoordinator:
         new = {
             main: self._patch_of(main, old.get(main, FailoverMainConnections())) for main in mains
         }
-        if new != old:
-            self._store.update(lambda state: replace(state, main_patches=new))
+        # An undo may bring back the spare of an absent host's main, and then it needs these.
+        former = [m for m in old if m not in mains and host_of(m) not in self._graph.directories]
+        kept = {main: old[main] for main in former[-_MAX_FORMER_MAINS:]} | new
+        if kept != old:
+            self._store.update(lambda state: replace(state, main_patches=kept))
         for main, patch in new.items():
             hosts = {host_of(each.destination) for each in patch.connections}
             self.groups[main].has_remote_destinations = bool(

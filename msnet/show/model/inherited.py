@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
+from enum import IntEnum
 
 from msnet.model.address import host_of
 from msnet.model.steps import Steps
@@ -16,6 +17,14 @@ from msnet_protocol.midi.state import InstrumentSetting, InstrumentState
 Output = tuple[str, int]  # an address and a port
 
 _BLANK = InstrumentState()
+
+
+class Claim(IntEnum):
+    """Why a scene has a setting. Of two lists that share an instrument, the higher claim wins."""
+
+    LEFT_OVER = 0  # inherited, for an instrument that it does not play
+    PLAYED = 1  # inherited, for one that it plays
+    OWN = 2  # an entry message of its own
 
 
 class InheritedStates:
@@ -60,6 +69,16 @@ class InheritedStates:
             if after.get(key) is each or _has_only_a_new_low_byte(after.get(key), each)
         }
         return state
+
+    def claims(self, scene: Scene, output: Output) -> dict[bytes, Claim]:
+        """Return how much a scene needs each setting that its list has made by then."""
+        if not (settings := self.after(scene, output).settings):
+            return {}
+        address, inherited = output[0], self.kept(scene, output).settings
+        mains = (m for m, group in self.show.groups.items() for s in group if s.spare == address)
+        is_played = any(each in scene.destinations for each in (address, *mains))
+        passed_on = Claim.PLAYED if is_played else Claim.LEFT_OVER
+        return {key: passed_on if key in inherited else Claim.OWN for key in settings}
 
     def _at(self, part: str, output: Output, place: int) -> InstrumentState:
         places, states = self._steps[part].get(output, ([], []))

@@ -92,9 +92,11 @@ class SceneInstrumentStates:
         """Return all that the current scenes have for an instrument, but their cues."""
         self._missed.discard(address)
         inherited, scenes = self._inherited, self._scenes_of(epoch)
-        messages = [each for s in scenes if not s.part for each in self._all_inherited(s, address)]
+        messages = [
+            each for s in scenes if not s.part for each in self._all_inherited(s, address, scenes)
+        ]
         for scene in scenes:
-            messages += self._all_inherited(scene, address) if scene.part else []
+            messages += self._all_inherited(scene, address, scenes) if scene.part else []
             own = inherited.show.entry_of(scene)
             messages += [each for each in own if each.address == address and not is_one_shot(each)]
         self._mark_given(address, scenes)
@@ -119,7 +121,7 @@ class SceneInstrumentStates:
         order = self._inherited.show.running_order(scene.part)
         here, before = (order.index_of(each.scene, each) for each in (change, begun.earlier))
         is_adjacent = here is not None and before is not None and abs(here - before) == 1
-        messages = []
+        messages, current = [], self._scenes_of(epoch)
         for output in self._inherited.outputs(scene.part):
             if not (watched := self._watched.get(output[0])):
                 self._missed.add(output[0])
@@ -129,15 +131,19 @@ class SceneInstrumentStates:
             watched.given[scene.part, output[1]] = self._inherited.after(scene, output)
             inherited = self._inherited.before(scene, output).settings
             is_step = is_adjacent and not is_again and bool(given and given.settings == inherited)
-            skipped = self._set_by_others(scene, output, epoch, is_step)
+            yields_on_tie = is_step or scene.part == MAIN  # a part's jump takes its own back
+            skipped = self._claimed_by_others(scene, output, current, yields_on_tie)
             if is_step:  # a controller that was moved since stays, as does the unknown
                 skipped |= {key for key in inherited if key[0] < 0xC0 or key not in has.settings}
             messages += self._updates(scene, output, has, skipped, reselects=not is_step)
         return messages
 
-    def _all_inherited(self, scene: Scene, address: str) -> list[SceneEntryMessage]:
-        outputs = [each for each in self._inherited.outputs(scene.part) if each[0] == address]
-        return [each for o in outputs for each in self._updates(scene, o, InstrumentState(), ())]
+    def _all_inherited(
+        self, scene: Scene, address: str, current: list[Scene]
+    ) -> Iterator[SceneEntryMessage]:
+        for output in [each for each in self._inherited.outputs(scene.part) if each[0] == address]:
+            skipped = self._claimed_by_others(scene, output, current, yields_on_tie=False)
+            yield from self._updates(scene, output, InstrumentState(), skipped)
 
     def _updates(
         self,
@@ -154,14 +160,20 @@ class SceneInstrumentStates:
             return []
         return [SceneEntryMessage(output[0], raw, output[1]) for raw in wanted.sync_follower(has)]
 
-    def _set_by_others(
-        self, scene: Scene, output: Output, epoch: SceneRoutingPeriod, is_step: bool
+    def _claimed_by_others(
+        self, scene: Scene, output: Output, current: list[Scene], yields_on_tie: bool
     ) -> set[bytes]:
-        """Return the settings that other lists have made. A part's jump takes its own back."""
-        if len(epoch.calls) < 2 or (scene.part != MAIN and not is_step):
-            return set()
-        others = (each for each in self._scenes_of(epoch) if each.part != scene.part)
-        return {key for each in others for key in self._inherited.after(each, output).settings}
+        """Return the settings that a scene must leave to the current scenes of other lists."""
+        others = [each for each in current if each.part != scene.part]
+        theirs = [
+            claim for each in others for claim in self._inherited.claims(each, output).items()
+        ]
+        own = self._inherited.claims(scene, output) if theirs else {}
+        return {
+            key
+            for key, claim in theirs
+            if key not in own or claim > own[key] or (yields_on_tie and claim == own[key])
+        }
 
     def _mark_given(self, address: str, scenes: list[Scene]) -> None:
         if watched := self._watched.get(address):

@@ -89,10 +89,14 @@ def _in_show(
         return new if address == old else address
 
     changes = dict((yield from show.readdressing(mapped)))
-    for key, record in changes.items():
+    is_spare = any(each.spare == new for each in show.groups.get(old, ()))
+    for key, record in list(changes.items()):
         is_keyed_by_new = key.split(" ", 1)[-1].partition(" for ")[0] == new
         if record and is_keyed_by_new and key in show.records and not key.startswith("choice "):
-            raise MsnetError(f"{old} and {new} are both a {key.split()[0]}. Remove one of the two.")
+            if not is_spare:
+                kind = key.split()[0]
+                raise MsnetError(f"{old} and {new} are both a {kind}. Remove one of the two.")
+            del changes[key]  # a spare keeps its own
     for scene in show.scenes:
         if old in scene.addresses():
             entry = (_translated(e, programs) if e.address == old else e for e in scene.entry)

@@ -24,7 +24,8 @@ class ShowDeviceReservations:
         sources.update(
             address for spare in show.all(SpareSourceAssignment) for address in spare.addresses()
         )
-        destinations = {c.destination for patch in patches.values() for c in patch.connections}
+        in_use = (patches[main] for main in patches.keys() & show.groups.keys())
+        destinations = {c.destination for patch in in_use for c in patch.connections}
         for scene in show.all(Scene):
             sources.update(scene.leaving)
             destinations.update(scene.destinations)

@@ -1,6 +1,6 @@
 import { dialog } from "./core/dialog.js";
 import { h, render } from "./core/dom.js";
-import { redraw, revealMarked, startDrawing } from "./core/frame.js";
+import { redraw, revealMarked, scrollToTop, startDrawing } from "./core/frame.js";
 import { dismissAll, moveOrphanedErrors } from "./core/notices.js";
 import { dropUnusedPolls, retryPolls } from "./core/polled.js";
 import { route } from "./core/route.js";
@@ -70,6 +70,10 @@ function applyUpdate({ heard, ...sections }) {
 addEventListener("hashchange", () => {
   select(null, null);
   dismissAll("");
+  scrollToTop();
+});
+addEventListener("beforeunload", (event) => {
+  if (document.querySelector("textarea[data-edited]")) event.preventDefault();
 });
 addEventListener("resize", redraw);
 addEventListener("keydown", onKey);

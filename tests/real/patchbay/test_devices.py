@@ -1,7 +1,10 @@
 import re
+from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect
 
+from msnet import MsnetError
 from tests.rig.studio import until
 
 
@@ -76,3 +79,19 @@ def test_link_is_started_and_its_tempo_reaches_another_host(patched):
     expect(bay.panel("Ableton Link")).to_contain_text("1 peer")
     bay.type("bpm", "93")
     until(lambda: round(a.msnet("get", "b:link", "--json")["bpm"]) == 93)
+
+
+def test_a_bridge_whose_port_is_busy_keeps_its_rules_and_its_trouble(studio, needs, open_patchbay):
+    needs("oscdump")
+    (a,) = studio.start("a")
+    a.msnet("bridge", "add", "osc", "tablet", "--rule", "/a = cc 1")
+    a.stop()
+    other = a.spawn("oscdump", 9000)
+    until(lambda: ":2328 " in Path(f"/proc/{other.pid}/net/udp").read_text())
+    bay = open_patchbay(a.start())
+    bay.view("Devices")
+    expect(bay.panel("Bridge tablet")).to_contain_text("9000")
+    expect(bay.button("Add a rule")).to_have_count(0)
+    with pytest.raises(MsnetError, match="9000"):
+        a.call("change_bridge", name="tablet", control=True)
+    assert "9000" in a.call("stats")["bridges"]["tablet"]["problem"]

@@ -120,6 +120,8 @@ def test_a_cut_off_upload_leaves_the_good_file(patched, name):
     bay.choose_file(bay.button("Upload a file"), name, whole[:-9])
     bay.answer("Replace")
     bay.says("Not uploaded")
+    bay.choose_file(bay.button("Upload a file"), f"new {name}", whole[:-9])
+    bay.says(f"Not uploaded: new {name}")
     assert bay.download(bay.field(f"Download {name}"))[1] == whole
 
 

@@ -1,3 +1,5 @@
+import time
+
 from playwright.sync_api import expect
 
 from tests.rig.studio import until
@@ -73,3 +75,16 @@ def test_undo_takes_away_nothing_that_others_have_built_on(patched):
     bay.page.get_by_role("button", name="Undo started").click()
     assert "`" not in bay.says("later")
     assert "a:fx" in a.clients()
+
+
+def test_a_press_that_waited_for_one_that_expired_is_not_done_either(patched):
+    a, b, *_, bay = patched
+    add_folders(a, bay, "a:mine")
+    with bay.held_back():
+        bay.click_twice("Undo")
+        b.call("folder", action="add", address="theirs")
+        time.sleep(2)
+    bay.says("held up")
+    bay.click("Add a folder")
+    bay.answer("Add", Name="later")
+    assert sorted(folders(a)) == ["a:later", "a:mine", "b:theirs"]

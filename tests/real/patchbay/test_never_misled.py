@@ -81,3 +81,13 @@ def test_the_health_view_loads_after_a_reload(patched):
     bay.page.reload()
     expect(bay.panel("Doctor")).not_to_contain_text("Looking")
     expect(bay.panel("Doctor")).not_to_contain_text("does not answer")
+
+
+def test_a_silent_instrument_is_worse_than_a_spare_that_plays(patched):
+    a, _, keys, synth, bay = patched
+    _spare = a.pipe("spare")
+    a.msnet("spare", "add", "spare", "--for", "keys")
+    keys.process.terminate()
+    expect(bay.status).to_contain_text("a:spare is playing")
+    synth.process.terminate()
+    expect(bay.status).to_contain_text("b:synth is absent")

@@ -93,6 +93,9 @@ def test_a_foot_switch_is_learnt_by_pressing_it(patched):
     expect(bay.panel("Triggers")).to_contain_text("Previous: control_change 80")
     for press, name in (("b2 50 00  b2 50 7f", "One"), ("90 24 40", "Two")):
         until(lambda press=press, name=name: pedal.write(press) and scenes(a)[0] == name)
+    bay.click("Edit the trigger b:pedal")
+    bay.answer("Save", Next="start")
+    expect(bay.panel("Triggers")).to_contain_text("Next: start. Previous: control_change 80")
     bay.click("Remove the trigger b:pedal")
     until(lambda: not a.call("scenes").get("triggers"))
 

@@ -111,6 +111,7 @@ def test_a_phone_that_is_held_sideways_has_all_in_reach(studio, open_patchbay):
     bay.button("36. Song 36").tap()
     bay.answer("Go")
     assert current(a) == "Song 36"
+    expect(bay.button("Next")).to_be_in_viewport(ratio=1)
 
 
 def test_a_song_that_comes_twice_in_a_set_list_is_stepped_through_twice(patched):
@@ -177,4 +178,16 @@ def test_a_double_tap_is_one_step_and_the_stage_has_no_undo(patched):
     on_stage(bay).click_twice("Next")
     expect(bay.page.locator(".now")).to_have_text("Two")
     expect(bay.button("Undo")).to_have_count(0)
+    assert current(a) == "Two"
+
+
+def test_next_just_after_someone_elses_step_skips_no_song(patched):
+    a, *_, bay = patched
+    store_scenes(a, "One", "Two", "Three")
+    on_stage(bay).page.evaluate("""new MutationObserver((_, watcher) => {
+      watcher.disconnect();
+      setTimeout(() => document.querySelector(".steps .primary").click());
+    }).observe(document.querySelector(".now"), {characterData: true, subtree: true})""")
+    a.call("go_to_scene", scene="next")
+    bay.says("someone else had just changed the scene")
     assert current(a) == "Two"

@@ -9,7 +9,12 @@ from msnet import MS, SECOND, MsnetError
 from msnet.control.requests.hosts import ForgetHostRequest
 from msnet.control.requests.patching import ChangeClientFolderRequest, MoveToFolderRequest
 from msnet.show.failover.requests import RemoveSpareSourceRequest, SwitchToSpareRequest
-from msnet.show.scenes.requests import GoToSceneRequest, ReplaceClientRequest, SaveSceneRequest
+from msnet.show.scenes.requests import (
+    GoToSceneRequest,
+    ListScenesRequest,
+    ReplaceClientRequest,
+    SaveSceneRequest,
+)
 
 
 class Stage:
@@ -362,3 +367,35 @@ def test_a_spare_that_replaces_its_living_main_is_heard_at_once(studio):
     stage.main.play("c0 01")
     stage.spare.play("c0 02", wait=300 * MS)
     assert stage.synth.hex == "c0 02"
+
+
+def test_an_absent_spare_is_no_heir_and_nor_is_its_namesake(studio):
+    stage, drums = Stage(studio), studio.plug("b:spare drums")
+    stage.spare.unplug()
+    stage.a.stop()
+    studio.run(SECOND)
+    stage.c.ask(ForgetHostRequest("a"))
+    drums.play("c0 05", wait=300 * MS)
+    assert (stage.c.patch(), stage.synth.hex) == ([], "")
+
+
+def test_a_main_is_forgotten_though_it_and_its_spare_are_triggers(studio):
+    stage = Stage(studio)
+    for address in ("a:main", "b:spare"):
+        stage.c.trigger(address, next="control_change 80")
+    stage.a.stop()
+    studio.run(SECOND)
+    stage.c.ask(ForgetHostRequest("a"))
+    assert [each.address for each in stage.c.ask(ListScenesRequest()).triggers] == ["b:spare"]
+
+
+@pytest.mark.parametrize("change", [ForgetHostRequest("a"), RemoveSpareSourceRequest("b:spare")])
+def test_a_spare_that_an_undo_brings_back_plays_for_its_absent_main(studio, change):
+    stage = Stage(studio)
+    stage.a.kill()
+    studio.run(6 * SECOND)
+    stage.c.ask(change)
+    studio.run(3 * SECOND)
+    stage.c.undo()
+    stage.spare.play("c0 05", wait=300 * MS)
+    assert (stage.c.playing(), stage.synth.hex) == (["b:spare"], "c0 05")

@@ -1,5 +1,7 @@
 """A scene sounds the same however it is reached, and whenever its instrument is switched on."""
 
+from random import Random
+
 import pytest
 
 from msnet import MS, SECOND, MsnetError
@@ -131,3 +133,33 @@ def test_an_entry_message_is_edited_without_a_call(a, rig):
     assert (rig[1].take(), a.scenes()[0]) == ("", "one*")
     a.go("four")
     assert rig[1].programs[1] == 7
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_players_who_take_turns_on_instruments_each_keep_their_sound(studio, a, seed):
+    random, instruments = Random(seed), [studio.plug(f"b:synth {number}") for number in range(3)]
+    for player, part in enumerate(["Anna", "Ben"]):
+        studio.plug(f"a:{part}")
+        a.add_part(part, f"a:{part}")
+        for number in range(6):  # the last three inherit the programs of the first
+            address = instruments[(number + player) % 3].address
+            a.connect(f"a:{part}", address)
+            sends = [(address, f"c0 {player}{number}")] if number < 3 else []
+            a.save(f"sound {number}", *sends, part=part)
+            a.disconnect(f"a:{part}", address)
+    places = [0, 0]
+    a.go("sound 0", "Anna")
+    a.go("sound 0", "Ben")
+    for _ in range(40):
+        player, place = random.randrange(2), random.randrange(6)
+        if (place + player) % 3 == (places[1 - player] + 1 - player) % 3:
+            continue  # the other is playing that one
+        places[player] = place
+        a.go(f"sound {place}", ["Anna", "Ben"][player])
+        if random.random() < 0.2:
+            (off := instruments.pop(number := random.randrange(3))).unplug()
+            studio.run(3 * SECOND)
+            instruments.insert(number, studio.plug(f"b:{off.name}"))
+        studio.run(400 * MS)
+        heard = [instruments[(place + who) % 3].hex[-5:] for who, place in enumerate(places)]
+        assert heard == [f"c0 {who}{place % 3}" for who, place in enumerate(places)]

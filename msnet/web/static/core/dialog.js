@@ -4,7 +4,8 @@ import { button, buttons } from "./controls.js";
 import { h } from "./dom.js";
 import { form } from "./forms.js";
 import { drawNow, redraw } from "./frame.js";
-import { PartlyDone, attempt, dismiss, notice, toneAt } from "./notices.js";
+import { attempt, dismiss, notice, toneAt } from "./notices.js";
+import { PartlyDone } from "./socket.js";
 
 /**
  * @typedef {object} DialogSpec

@@ -47,12 +47,13 @@ export function selectRow(label, name, choices, { first, hint, required } = {}) 
   return formRow(label, select, hint);
 }
 
-/** @param {string} label @param {string} name @param {string} none what no channel means */
-export const channelRow = (label, name, none = "") =>
-  selectRow(label, name, [
-    ...(none ? [/** @type {Choice} */ (["", none])] : []),
-    ...CHANNELS.map(String),
-  ]);
+/** @param {string} label @param {string} name @param {string} none what no channel means
+ * @param {string} [first] */
+export function channelRow(label, name, none = "", first) {
+  /** @type {Choice[]} */
+  const empty = none ? [["", none]] : [];
+  return selectRow(label, name, [...empty, ...CHANNELS.map(String)], { first });
+}
 
 /** @param {string} label @param {string} name @param {Side | null} side null is either
  * @param {{first?: string, hint?: string, none?: string}} more with `none`, it may stay empty */

@@ -21,6 +21,8 @@ export function redraw() {
 
 export const drawNow = () => draw();
 
+export const scrollToTop = () => document.querySelector("main")?.scrollTo(0, 0);
+
 function onFrame() {
   isDue = false;
   if (performance.now() < heldUntil) redraw();

@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 import { redraw } from "./frame.js";
-import { UserError } from "./socket.js";
+import { PartlyDone, UserError } from "./socket.js";
 
 const SUCCESS_MS = 6000; // a refusal stays until it is dismissed, or is out of date
 const MS_PER_LETTER = 60; // a long success stays longer
@@ -12,9 +12,6 @@ const MS_PER_LETTER = 60; // a long success stays longer
 /** @type {Map<string, {text: string, tone: Tone, isSeen?: boolean}>} */
 const notices = new Map();
 const shown = new Set();
-
-/** The error of work that was done, but not everywhere. To try it again would not help. */
-export class PartlyDone extends UserError {}
 
 /** Runs an action, and shows its progress and outcome.
  * @param {string} place where the outcome is shown

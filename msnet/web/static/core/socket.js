@@ -3,15 +3,20 @@
 const RETRY_MS = 1000;
 const SILENCE_TIMEOUT_MS = 3000; // the server sends at least once a second
 const DRIFT_MS = 1; // of the two clocks, between two updates
+const MAX_WAIT_MS = 1500;
 const MAX_TITLE_LENGTH = 200;
 const NO_SERVER = "The patchbay's server does not answer, so nothing here is up to date.";
 const SIGNED_OUT =
   "This page is signed out. Scan the code, or open the address, that msnet ui shows.";
 const NOT_DONE = "Not done: the server does not answer.";
+const WAITED_TOO_LONG = "The last touch was not done, since the one before it took so long.";
 const DISCONNECTED = "The line to the patchbay's server broke. This may or may not have been done.";
 
 /** An error whose message is shown to the user. */
 export class UserError extends Error {}
+
+/** The error of work that was done, but not everywhere. To try it again would not help. */
+export class PartlyDone extends UserError {}
 
 /** @type {Map<number, {resolve: (result: any) => void, reject: (error: Error) => void}>} */
 const waiting = new Map();
@@ -70,14 +75,22 @@ export function asOneChange(title) {
   return (command, fields = {}, host = null) => act({ command, arguments: fields, host, change });
 }
 
-/** Returns a queue, so that the second of two quick taps starts from the result of the first. */
+/** Returns a queue, so that the second of two quick taps starts from the result of the first.
+ * A tap is refused if one that it waited for was, or if it has waited long. */
 export function newQueue() {
-  /** @type {Promise<unknown>} */
-  let last = Promise.resolve();
+  /** @type {Promise<unknown> | null} */
+  let last = null;
   /** @template T @param {() => Promise<T>} work */
   return (work) => {
-    const done = last.then(work);
-    last = done.catch(() => {});
+    const touchedAt = performance.now();
+    const done = Promise.resolve(last).then(() => {
+      if (performance.now() - touchedAt > MAX_WAIT_MS) throw new UserError(WAITED_TOO_LONG);
+      return work();
+    });
+    const mine = (last = done.catch(
+      (error) => error instanceof PartlyDone || Promise.reject(error),
+    ));
+    mine.catch(() => {}).then(() => last === mine && (last = null));
     return done;
   };
 }

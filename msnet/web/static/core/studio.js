@@ -58,8 +58,6 @@ export const connectionsOf = (address) =>
 export const presentHosts = () =>
   studio.hosts.filter(({ state }) => state !== "gone").map(({ name }) => name);
 
-export const isHealthy = () => !studio.problem && !studio.troubles.length;
-
 /** Returns a part's scenes. The main list's part is empty. @param {string} part */
 export const listOf = (part) => studio.show.lists.find((each) => each.part === part);
 

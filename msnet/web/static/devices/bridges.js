@@ -113,7 +113,7 @@ function bridgePanel(host, name, bridge) {
       ...troubles.map((each) => troubleRow(each.kind === "peer" ? each : { ...each, kind: "" })),
       ...admitted.map(admittedRow),
     ]),
-    kind === "osc" && oscSettings(host, name, bridge),
+    kind === "osc" && Boolean(port) && oscSettings(host, name, bridge),
     buttons(
       !open_s && action(place, "Admit anyone for ten minutes", () => admit(null)),
       client && removeButton(client, place),

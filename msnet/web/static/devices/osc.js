@@ -6,7 +6,7 @@ import { channelRow, inputRow, listIn, selectRow } from "../core/forms.js";
 import { row, rows } from "../core/lists.js";
 import { notice } from "../core/notices.js";
 import { pollAgain } from "../core/polled.js";
-import { ask, newQueue, read } from "../core/socket.js";
+import { UserError, ask, newQueue, read } from "../core/socket.js";
 import { KINDS, rangeRow, sideOf } from "../patch/remap.js";
 
 const inTurn = newQueue();
@@ -25,7 +25,8 @@ export function oscSettings(host, name, { rules = [], send = [], control = false
   const editRules = (edit) =>
     inTurn(async () => {
       const { bridges } = await read("stats", {}, host);
-      await change({ rule: edit(bridges[name]?.rules ?? []) });
+      if (!bridges[name]?.port) throw new UserError("The bridge is not running.");
+      await change({ rule: edit(bridges[name].rules ?? []) });
     });
 
   const ruleRow = (/** @type {string} */ rule) => {

@@ -69,11 +69,14 @@ function tools() {
     add("Port", addPortDialog),
     add("Folder", addFolderDialog),
     add("Bridge", addBridgeDialog),
-    add("Scene", () => storeSceneDialog()),
+    add("Scene", () => storeSceneDialog(partOfPicked())),
     button("Open studio", openStudioDialog),
     action("board", "Save studio", saveStudio, { disabled: !studio.hosts.length }),
   );
 }
+
+const partOfPicked = () =>
+  studio.show.lists.find(({ members }) => members.includes(picked.source ?? ""))?.part;
 
 function hint() {
   const { clients, connections } = studio.patch;

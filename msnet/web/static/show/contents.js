@@ -54,6 +54,7 @@ export function contents({ name, note = "", calls = {} }, part) {
       place: `${place} note`,
       label: "Note for the stage",
       value: note,
+      help: "Enter saves it. Shift and Enter begin a new line.",
       isLong: true,
       apply: (text) => edit({ note: text }),
     }),

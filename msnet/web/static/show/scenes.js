@@ -42,7 +42,7 @@ export function scenesPanel({ part, scenes }) {
 
 /** @param {Scene} scene @param {string} part @param {number} index @param {number} count */
 function sceneRow(scene, part, index, count) {
-  const { name, note } = scene;
+  const { name, note, calls = {} } = scene;
   const [place, here] = [`show row ${part} ${name}`, placeIn(part)];
   const isOpen = opened.part === part && opened.name === name;
   const isCurrent = here?.current === name;
@@ -60,7 +60,14 @@ function sceneRow(scene, part, index, count) {
       {},
       `${index + 1}. ${name}`,
       isCurrent && here.changed && h("small.trouble", {}, "changed by hand"),
-      !isOpen && help(note),
+      !isOpen && [
+        help(note),
+        help(
+          Object.entries(calls)
+            .map((call) => call.join(": "))
+            .join(" · "),
+        ),
+      ],
     ),
     buttons(
       action(place, "Go", go, named(`Go to ${name}`)),

@@ -5,7 +5,7 @@ import { confirmFirst, openDialog } from "../core/dialog.js";
 import { h } from "../core/dom.js";
 import { clientRow, inputRow } from "../core/forms.js";
 import { row, rows } from "../core/lists.js";
-import { titleOf } from "../core/names.js";
+import { hostOf, titleOf } from "../core/names.js";
 import { notice, outcomeOf } from "../core/notices.js";
 import { ask } from "../core/socket.js";
 import { studio } from "../core/studio.js";
@@ -33,10 +33,15 @@ export function sparesPanel() {
   );
 }
 
+/** @param {string} address @param {string[]} alive */
+const answers = (address, alive) =>
+  alive.includes(address) &&
+  studio.hosts.some(({ name, state }) => name === hostOf(address) && state === "present");
+
 /** @param {Spare} pair */
 export function describeSpare({ main, spare, playing, alive, silence_ms }) {
   const line = (/** @type {string} */ role, /** @type {string} */ address) => {
-    const isAlive = alive.includes(address);
+    const isAlive = answers(address, alive);
     const state = !isAlive ? "absent" : address === playing ? "plays" : "stands by";
     const isWell = isAlive && (address === main) === (address === playing);
     return h(
@@ -57,7 +62,7 @@ export function switchButton({ main, spare, playing, alive }) {
     confirmFirst(`Use the ${role}?`, `${titleOf(address)} will play.`, "Switch", () =>
       use(address),
     );
-  return button(`Use the ${role}`, confirmSwitch, { disabled: !alive.includes(address) });
+  return button(`Use the ${role}`, confirmSwitch, { disabled: !answers(address, alive) });
 }
 
 /** @param {string} address */

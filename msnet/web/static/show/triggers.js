@@ -3,7 +3,7 @@
 import { action, button, buttons, help, named, panel } from "../core/controls.js";
 import { noticePlace, openDialog } from "../core/dialog.js";
 import { h } from "../core/dom.js";
-import { channelRow, clientRow, controlNamed, inputRow } from "../core/forms.js";
+import { channelRow, clientRow, controlNamed, inputRow, selectRow } from "../core/forms.js";
 import { row, rows } from "../core/lists.js";
 import { titleOf } from "../core/names.js";
 import { attempt, notice, outcomeOf, toneAt } from "../core/notices.js";
@@ -15,7 +15,8 @@ const PLACE = "show triggers";
 /** @param {SceneList} list */
 export function triggersPanel({ part, triggers }) {
   /** @param {Trigger} trigger */
-  function triggerRow({ address, next, previous, programs, songs }) {
+  function triggerRow(trigger) {
+    const { address, next, previous, programs, songs } = trigger;
     const title = titleOf(address);
     const does = [
       next && `Next: ${next}.`,
@@ -30,6 +31,7 @@ export function triggersPanel({ part, triggers }) {
         !isPresent(address) && h("small.trouble", {}, "absent"),
         help(does.filter(Boolean).join(" ")),
       ],
+      button("Edit", () => triggerDialog(part, trigger), named(`Edit the trigger ${title}`)),
       action(
         PLACE,
         "Remove",
@@ -42,7 +44,7 @@ export function triggersPanel({ part, triggers }) {
   return panel(
     "Triggers",
     rows(triggers.map(triggerRow), "Let a foot switch or a key change the scene."),
-    buttons(button("Add a trigger", () => addTriggerDialog(part))),
+    buttons(button("Add a trigger", () => triggerDialog(part))),
     notice(PLACE),
   );
 }
@@ -51,11 +53,11 @@ export function triggersPanel({ part, triggers }) {
 export const removeTrigger = async (address, part) =>
   outcomeOf(await ask("remove_trigger", { address, part }));
 
-/** @param {string} part */
-function addTriggerDialog(part) {
+/** @param {string} part @param {Trigger} [seen] the one to edit */
+function triggerDialog(part, seen) {
   const place = () => `${noticePlace()} learn`;
 
-  /** @param {string} label @param {string} name */
+  /** @param {string} label @param {"next" | "previous"} name */
   function switchRow(label, name) {
     async function learn() {
       const [address, input] = [controlNamed("address")?.value, controlNamed(name)];
@@ -69,22 +71,29 @@ function addTriggerDialog(part) {
     return h(
       "div.inline",
       {},
-      inputRow(label, name),
+      inputRow(label, name, { value: seen?.[name] }),
       button("Learn", () => isBusy || start(), attributes),
     );
   }
 
   openDialog({
-    title: part ? `Add a trigger for ${part}` : "Add a trigger",
-    verb: "Add",
+    title: `${seen ? "Edit the" : "Add a"} trigger${part && ` for ${part}`}`,
+    verb: seen ? "Save" : "Add",
     body: () => [
-      clientRow("From", "address", "from"),
+      seen
+        ? selectRow("From", "address", [[seen.address, titleOf(seen.address)]])
+        : clientRow("From", "address", "from"),
       help("Press Learn, and then the switch. Or type a message, such as control_change 80."),
       switchRow("Next", "next"),
       switchRow("Previous", "previous"),
       notice(place()),
-      channelRow("Programs call scenes, on channel", "channel", "none"),
-      inputRow("Song Select calls scenes", "songs", { type: "checkbox" }),
+      channelRow(
+        "Programs call scenes, on channel",
+        "channel",
+        "none",
+        String(seen?.programs ?? ""),
+      ),
+      inputRow("Song Select calls scenes", "songs", { type: "checkbox", checked: seen?.songs }),
     ],
     async submit({ address, next, previous, channel, songs }) {
       const programs = channel ? channel - 1 : null;

@@ -22,7 +22,9 @@ export function showView() {
       "div.beside",
       {},
       triggersPanel(list),
-      list.part ? membersPanel(list) : [partsPanel(), setListsPanel(list), sparesPanel()],
+      list.part && membersPanel(list),
+      partsPanel(),
+      !list.part && [setListsPanel(list), sparesPanel()],
       panel(
         "The whole show",
         buttons(

@@ -3,6 +3,7 @@
 import { button, panel } from "../core/controls.js";
 import { confirmFirst } from "../core/dialog.js";
 import { h } from "../core/dom.js";
+import { scrollToTop } from "../core/frame.js";
 import { row, rows, someRows } from "../core/lists.js";
 import { attempt, notice, outcomeOf, toneAt } from "../core/notices.js";
 import { route } from "../core/route.js";
@@ -12,14 +13,18 @@ import { describeSpare, switchButton } from "../show/spares.js";
 import { noSuchPart, partTabs } from "../show/view.js";
 
 const DOUBLE_TAP_MS = 400;
+const REACTION_MS = 700; // a touch so soon after another's change was meant for the scene before
+const OWN_CHANGE_MS = 2000;
 const MAX_LARGE_LETTERS = 22; // a longer name is set smaller, so that it is whole
 
-let lastStep = { direction: "", at: -Infinity };
+let lastStep = { direction: "", at: -Infinity, from: "" };
+let shown = { part: /** @type {string | null} */ (null), place: "", changedAt: -Infinity };
 
 export function stageView() {
   const part = route().argument;
   const [list, place] = [listOf(part), placeIn(part)];
   if (!list || !place) return [partTabs("stage"), noSuchPart()];
+  noteChange(part, `${place.number} ${place.current}`);
   const spareRow = (/** @type {Spare} */ pair) =>
     row(pair.spare, describeSpare(pair), switchButton(pair));
   return [
@@ -35,9 +40,18 @@ export function stageView() {
   ];
 }
 
+/** Remembers when someone else changed the scene. @param {string} part @param {string} place */
+function noteChange(part, place) {
+  if (part === shown.part && place === shown.place) return;
+  const isOwn = lastStep.from === shown.place && performance.now() - lastStep.at < OWN_CHANGE_MS;
+  const isSeen = part === shown.part && Boolean(document.querySelector(".cue"));
+  shown = { part, place, changedAt: isSeen && !isOwn ? performance.now() : -Infinity };
+}
+
 /** @param {SceneList} list @param {ScenePlace} place */
 function cue({ part, scenes, order }, place) {
   const next = order[(place.next ?? 0) - 1];
+  const end = part ? "No more scenes" : "End of the set";
   const noteOf = (/** @type {string | null} */ scene) =>
     scenes.find(({ name }) => name === scene)?.note;
   const title = (/** @type {string} */ selector, /** @type {string} */ text, more = {}) =>
@@ -70,7 +84,7 @@ function cue({ part, scenes, order }, place) {
       ),
       title("p.now", place.current ?? "No scene", { "aria-live": "polite" }),
       h("h2", {}, "Next"),
-      title("p.next", next ?? (order.length ? "End of the set" : "No scenes yet")),
+      title("p.next", next ?? (order.length ? end : "No scenes yet")),
     ),
     h(
       "div.steps",
@@ -92,8 +106,13 @@ function cue({ part, scenes, order }, place) {
  * @param {string} direction @param {string} part @param {string} seen */
 function step(direction, part, seen) {
   if (direction === lastStep.direction && performance.now() - lastStep.at < DOUBLE_TAP_MS) return;
-  lastStep = { direction, at: performance.now() };
-  attempt("stage", () => go({ scene: direction, part, only_from: seen }));
+  lastStep = { direction, at: performance.now(), from: shown.place };
+  attempt("stage", async () => {
+    if (lastStep.at - shown.changedAt < REACTION_MS) {
+      throw new UserError("Not done: someone else had just changed the scene.");
+    }
+    await go({ scene: direction, part, only_from: seen });
+  });
 }
 
 /** @param {object} fields */
@@ -123,7 +142,9 @@ function orderPanel({ part, scenes, order }, { number }) {
       if (listOf(part)?.order[index] !== name) throw new UserError("The list has changed.");
       const isRepeated = order.indexOf(name) !== order.lastIndexOf(name);
       const isByNumber = isRepeated && !scenes.some((each) => each.name === text);
+      lastStep = { direction: "", at: performance.now(), from: shown.place };
       await go({ scene: isByNumber ? text : name, part });
+      setTimeout(scrollToTop); // once the dialog has given the focus back to the list
     }
 
     const confirmJump = () => confirmFirst(`Go to ${name}?`, "It sounds at once.", "Go", jump);
@@ -134,9 +155,9 @@ function orderPanel({ part, scenes, order }, { number }) {
     );
   }
 
-  const [shown, more] = someRows(`stage ${part}`, order, sceneRow, number ?? 0);
+  const [near, more] = someRows(`stage ${part}`, order, sceneRow, number ?? 0);
   return panel(
     setList ? `Set list ${setList}` : "Scenes",
-    h("div.scrolls", {}, rows(shown, "Make the scenes under Show."), more),
+    h("div.scrolls", {}, rows(near, "Make the scenes under Show."), more),
   );
 }

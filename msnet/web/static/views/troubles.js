@@ -52,7 +52,7 @@ const replaceButton = (address) =>
 /** @param {string} name */
 export function forgetHostButton(name) {
   const mains = new Set(studio.spares.map(({ main }) => main).filter((m) => hostOf(m) === name));
-  const heirs = [...mains].flatMap((main) => heirOf(main, name) ?? []);
+  const heirs = [...mains].flatMap((main) => heirOf(main) ?? []);
   const text = `${heirsText(heirs)}Its connections go, also from every scene, trigger and spare.`;
   const forget = async () => void (await ask("forget_host", { name }));
   return forgetButton(name, text, forget);
@@ -60,7 +60,7 @@ export function forgetHostButton(name) {
 
 /** @param {string} address */
 function forgetClientButton(address) {
-  const heir = heirOf(address, "");
+  const heir = heirOf(address);
 
   async function forget() {
     if (isPresent(address)) throw new UserError(`${titleOf(address)} is back, and stays.`);
@@ -82,10 +82,12 @@ const forgetButton = (name, text, forget) =>
     named(`Forget ${name}`),
   );
 
-/** Returns the spare that would take a main's place: the one that plays, if any does.
- * @param {string} main @param {string} forgottenHost */
-function heirOf(main, forgottenHost) {
-  const pairs = studio.spares.filter((s) => s.main === main && hostOf(s.spare) !== forgottenHost);
+/** Returns the present spare that would take a main's place: the one that plays, if any does.
+ * @param {string} main */
+function heirOf(main) {
+  const pairs = studio.spares.filter(
+    (each) => each.main === main && each.alive.includes(each.spare),
+  );
   return (pairs.find(({ spare, playing }) => spare === playing) ?? pairs.at(0))?.spare;
 }
 
