@@ -25,7 +25,7 @@ def test_an_instruments_settings_are_changed_from_another_host(patched):
     bay.wait_until_applied("Clock offset")
     bay.field("Control surface").select_option("yes")
     bay.wait_until_applied("Control surface")
-    found = a.msnet("get", "b:synth", "--json")
+    found = a.msnet("device", "get", "b:synth", "--json")
     assert (found["clock_offset"], found["surface"]) == ("-40ms", "on")
 
 

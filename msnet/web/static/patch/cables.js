@@ -8,9 +8,22 @@ import { isOpen, picked, select } from "./selection.js";
 
 export const MAX_CABLES = 200; // more are a tangle, so then only those of the picked client show
 
+/** The columns grow when a jack with a long name first comes into view, and is laid out. */
+const resizes = new ResizeObserver(([{ contentRect }]) => {
+  size = `${contentRect.width} ${contentRect.height}`;
+  drawCables();
+});
+let size = "";
+
+const observe = memoize((/** @type {Element | null} */ svg) => {
+  resizes.disconnect();
+  if (svg) resizes.observe(svg);
+});
+
 export function drawCables() {
   const svg = document.querySelector(".cables");
-  if (svg) render(svg, cablesIn(svg, columns(), innerWidth));
+  observe(svg);
+  if (svg) render(svg, cablesIn(svg, columns(), size));
 }
 
 /** @param {Ends} ends */
