@@ -30,6 +30,7 @@ _FOR_WINE_8 = ["cryptography==42.0.5", "numpy<2"]  # later ones call what it lac
 _ONLY_ON_LINUX = [  # long simulations, which ask nothing of the system that the others do not
     *("tests/real", "tests/protocol/lan", "tests/simulator", "*_at_random.py"),
     *("tests/node/test_rehearsal.py", "tests/show/history/test_crashes.py"),
+    *("tests/show/band", "tests/show/failover", "tests/show/test_meeting.py", "tests/loops"),
 ]
 _SOURCES = (".", "protocol", "netdriver", "simulator")
 
