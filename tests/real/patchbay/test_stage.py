@@ -8,6 +8,13 @@ from playwright.sync_api import expect
 from tests.rig.browser import PHONE, SIDEWAYS
 from tests.rig.studio import until
 
+TWICE_HALF_A_SECOND_APART = """button => {
+  const now = performance.now.bind(performance);
+  button.click();
+  performance.now = () => now() + 500;
+  button.click();
+}"""
+
 
 def store_scenes(machine, *names, part=""):
     for name in names:
@@ -20,6 +27,8 @@ def current(machine, part=""):
 
 
 def on_stage(bay):
+    """The page knows the scene first, or it would take that for someone else's step."""
+    expect(bay.page.locator(".scenes")).to_have_text("Scene: One")
     bay.view("Stage")
     expect(bay.page.locator(".note")).to_have_text("<i>One")
     return bay
@@ -83,14 +92,13 @@ def unsent(machine):
     return sum(int(row.split()[4].partition(":")[0], 16) for row in rows)
 
 
-@pytest.mark.parametrize(("outage", "reached"), [(0, "Two"), (2, "One")])
+@pytest.mark.parametrize(("outage", "reached"), [(0, "Two"), (2.5, "One")])
 def test_next_twice_on_a_slow_link_is_one_step_or_visibly_none(patched, outage, reached):
     a, *_, bay = patched
     store_scenes(a, "One", "Two", "Three")
     with on_stage(bay).held_back():
-        for wait in (0.5, outage):
-            bay.click("Next")
-            time.sleep(wait)
+        bay.button("Next").evaluate(TWICE_HALF_A_SECOND_APART)
+        time.sleep(outage)
     bay.says("no longer the current scene" if reached == "Two" else "held up")
     assert current(a) == reached
 
