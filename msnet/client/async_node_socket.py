@@ -49,17 +49,21 @@ class AsyncNodeSocket(asyncio.Protocol):
     async def ask(
         self, request: ControlRequest[R], host: str | None = None, change: ChangeLabel | None = None
     ) -> R:
-        call_id, data = self.session.call(request, host, change)
-        self.writer.write(data)
+        call_id = self.post(request, host, change)
         self._replies[call_id] = asyncio.get_running_loop().create_future()
         try:
             return (await self._replies[call_id]).unwrap(request)
         finally:
             del self._replies[call_id]
 
-    def post(self, request: ControlRequest[Any], host: str | None = None) -> int:
+    def post(
+        self,
+        request: ControlRequest[Any],
+        host: str | None = None,
+        change: ChangeLabel | None = None,
+    ) -> int:
         """Send a request, and ignore the reply."""
-        call_id, data = self.session.call(request, host)
+        call_id, data = self.session.call(request, host, change)
         self.writer.write(data)
         return call_id
 

@@ -26,7 +26,9 @@ class FileTransferHttpHandlers:
                 raise MsnetError(f"{name} is empty, or over {MAX_FILE_BYTES // 2**20} MB.")
             for offset in range(0, size, PART_BYTES):
                 part = await request.content.readexactly(min(PART_BYTES, size - offset))
-                write = WriteFileChunkRequest(name, upload, size, offset, part, force, True)
+                write = WriteFileChunkRequest(
+                    name, upload, size, offset, part, force, only_whole=True
+                )
                 await self._model.node.ask(write, host)
         except MsnetError as error:
             return web.json_response({"error": without_commands(str(error))})

@@ -9,6 +9,7 @@ from msnet.log.reading import LogLine
 from msnet.model.address import unescape
 from msnet.model.describe import describe
 from msnet.model.scene_change import of_part
+from msnet.web.wording import readable
 from msnet_protocol.midi.event import Event
 from msnet_protocol.midi.kinds import is_well_formed
 
@@ -87,7 +88,7 @@ def sentence_of(line: LogLine) -> tuple[LogLevel, str, str]:
     if line.what != "panic" and _TOOL.search(_subject_of(line)):
         level = DETAIL
     caller = f" {by} called it." if line.what == "scene" and ":" in by else ""
-    return level, unescape(wording.format_map(details).replace(" -> ", " → ")), unescape(caller)
+    return level, readable(wording.format_map(details)), unescape(caller)
 
 
 def _subject_of(line: LogLine) -> str:

@@ -19,7 +19,12 @@ _FIRST_WORD = re.compile(r"^(the|there|that|this|it|no|nothing|one|an?|both|cann
 
 
 def for_page(text: str) -> str:
-    return unescape(without_commands(text).replace(" -> ", " → "))
+    return readable(without_commands(text))
+
+
+def readable(text: str) -> str:
+    """Show names as they were typed, and connections with an arrow."""
+    return unescape(text.replace(" -> ", " → "))
 
 
 def without_commands(text: str) -> str:

@@ -62,8 +62,8 @@ class SceneCallRequestHandlers:
     async def enter(
         self, scene: Scene, index: int | None = None, is_quiet: bool = False, is_back: bool = False
     ) -> SceneChangeReply:
-        show, cause = self.replica.show, "saved" if is_quiet else "a command"
-        changes = self.switcher.call(scene, cause, 0, index, is_quiet, is_back)
+        show = self.replica.show
+        changes = self.switcher.call(scene, "a command", 0, index, is_quiet, is_back)
         reply = SceneChangeReply(scene.name, _number_of(self.switcher.cursor(scene.part)))
         problems = await confirm_everywhere(self.studio, changes)
         for each in filter(None, map(show.scene_of, changes)):

@@ -9,7 +9,6 @@ from msnet.client.node_socket import NodeSocket
 from msnet.control import frames
 from msnet.control.requests.clients import OpenClientRequest, OpenTapRequest
 from msnet.errors import MsnetError
-from msnet.model.address import unescape
 from msnet.model.describe import describe
 from msnet.model.message_text import parse_events
 from msnet.model.numbers import note_name
@@ -18,6 +17,7 @@ from msnet.show.scenes.requests import EditSceneRequest, ReadSceneRequest, Repla
 from msnet.studio import cue_sheet, program_table
 from msnet.studio.show import fetch_show
 from msnet.web.jobs.job import WebJobRequest
+from msnet.web.wording import readable
 from msnet_protocol.midi.event import Event
 
 _WAIT_SECONDS, _SWEEP_SECONDS = 15, 0.5  # for a press; and from there, for a pedal to come down
@@ -42,9 +42,9 @@ class WebReadSceneRequest(WebJobRequest):
     def run(self, node: NodeSocket) -> WebSceneContents:
         scene = node.ask(ReadSceneRequest(self.scene, self.part))
         return WebSceneContents(
-            sorted(_readable(cue_sheet.connection_text(each)) for each in scene.connections),
-            sorted(_readable(cue_sheet.setup_text(*each)) for each in scene.setups.items()),
-            [(_readable(cue_sheet.entry_text(each)), each) for each in scene.entry],
+            sorted(readable(cue_sheet.connection_text(each)) for each in scene.connections),
+            sorted(readable(cue_sheet.setup_text(*each)) for each in scene.setups.items()),
+            [(readable(cue_sheet.entry_text(each)), each) for each in scene.entry],
         )
 
 
@@ -125,7 +125,3 @@ def _switch_text(event: Event) -> str:
         return f"control_change {event.raw[1]} ch {event.channel + 1}"
     is_sysex = event.type == "sysex"
     return event.raw.hex(" ") if is_sysex else " ".join(describe(Event(event.raw)).split())
-
-
-def _readable(text: str) -> str:
-    return unescape(text.replace(" -> ", " → "))
