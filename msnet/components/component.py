@@ -110,6 +110,10 @@ class Component:
     def _check_files(cls, state: Table, folder: Path) -> None:
         """Check the files that the state names. Runs after `_checked`, in the disk thread."""
 
+    def _forced(self, values: Table) -> Table:
+        """Return the values that count as changes even if unchanged, such as a position."""
+        return self._transient(values)
+
     def _readings(self) -> dict[str, Value]:
         """Return what `get` shows beside the settings."""
         return {}

@@ -18,7 +18,7 @@ class Session:
     def __init__(self):
         self.timeline, self.sent = BeatTimeline(0, 0.3, 120), []
         self.output = LinkClockOutput(self.sent.append)
-        self.output.next_tick = 12
+        self.output.renumber(12)
 
     def run(self, duration, bpm=None, jump=0):
         for now in range(self.timeline.date, self.timeline.date + duration, 10 * MS):
@@ -51,6 +51,13 @@ def test_it_starts_on_the_next_downbeat():
     (start,) = [event for event in session.sent if event.type == "start"]
     ours, theirs = session.place()
     assert (start.date, theirs - ours) == (1850 * MS, pytest.approx(4))
+
+
+@pytest.mark.parametrize("beat", [-2, 0.3, 100])
+def test_the_first_tick_comes_at_once_whatever_the_beat(beat):
+    output = LinkClockOutput([].append)
+    output.follow(BeatTimeline(0, beat, 125), LEAD)
+    assert LEAD <= output.send_until(0) <= LEAD + 20 * MS
 
 
 def test_a_downbeat_that_it_learns_of_too_late_is_joined_by_a_song_position():

@@ -74,7 +74,6 @@ def test_tempo_2_and_3_no_start_restart_document_or_scene_changes_the_session(ri
     rig.a.msnet("studio", "save", document := tmp_path / "studio.toml")
     rig.a.stop()
     peer = LinkPeer(rig.laptop, 130)
-    time.sleep(1)  # of two sessions that are about as old, either may win
     rig.a.start()
     until(lambda: (rig.get("peers"), rig.get("bpm")) == (1, 130))
     rig.a.msnet("studio", "open", document)
@@ -83,6 +82,45 @@ def test_tempo_2_and_3_no_start_restart_document_or_scene_changes_the_session(ri
     rig.a.msnet("studio", "open", document)
     until(lambda: (rig.get("peers"), rig.get("bpm")) == (1, 130))
     assert has_tempo(peer, 130)() and not peer.ask()["playing"]
+
+
+def test_coming_back_at_once_never_imposes_its_tempo(rig):
+    """A peer that is left alone begins a new session, and of two new ones Link keeps either."""
+    peer = LinkPeer(rig.laptop, 130)
+    for _ in range(10):
+        rig.a.call("start_component", address="link", component="link", state={"bpm": 100})
+        until(lambda: rig.get("peers") == 1 and peer.ask()["peers"] == 1)
+        assert has_tempo(peer, 130)()
+        rig.a.call("stop_component", address="link")
+
+
+def test_an_undo_of_another_setting_before_it_has_joined_leaves_the_tempo(rig):
+    peer = LinkPeer(rig.laptop, 130)
+    rig.start("bpm=100")
+    rig.set(quantum=3)
+    rig.a.msnet("undo")
+    rig.synth.expect(24)
+    assert (rig.get("quantum"), rig.get("bpm")) == (4, 130) and has_tempo(peer, 130)()
+
+
+def test_what_is_set_before_it_has_joined_reaches_the_session(rig):
+    peer = LinkPeer(rig.laptop, 130)
+    rig.start("bpm=200", "running=on")
+    rig.set(bpm=200)
+    until(lambda: has_tempo(peer, 200)() and peer.ask()["playing"])
+    rig.assert_in_phase(peer)
+    assert rig.transport() == ["fa"]
+
+
+def test_a_clock_that_starts_before_it_has_joined_plays_at_once_and_then_leads(rig):
+    peer = LinkPeer(rig.laptop)
+    rig.a.msnet("start", "clock", "leader", "bpm=140", "running=off")
+    rig.start("follow_clock=on")
+    rig.a.connect("leader", "link")
+    rig.a.call("settings", address="leader", changes={"running": True})
+    until(lambda: has_tempo(peer, 140, within=0.1)() and peer.ask()["playing"])
+    assert rig.transport()[0] == "fa"
+    rig.assert_in_phase(peer)
 
 
 def test_tempo_5_and_beattime_1_and_2_alone_it_keeps_its_time_and_a_newcomer_follows(rig):
@@ -100,7 +138,6 @@ def test_tempo_5_and_beattime_1_and_2_alone_it_keeps_its_time_and_a_newcomer_fol
 def test_startstopstate_1_and_2_start_and_stop_go_both_ways_but_joining_starts_nothing(rig):
     peer = LinkPeer(rig.laptop, 240)
     peer.ask(playing=True)
-    time.sleep(1)
     rig.start()
     until(lambda: rig.get("bpm") == 240)
     rig.synth.expect(len(rig.synth.arrivals) + 100)

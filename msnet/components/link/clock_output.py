@@ -38,6 +38,7 @@ class LinkClockOutput:
 
     def __init__(self, send: Callable[[Event], None]) -> None:
         self.next_tick = 0  # counted from beat 0
+        self._has_count = False  # whether `next_tick` has been found yet
         self._send = send
         self._timeline: BeatTimeline | None = None
         self._origin: int | None = None  # the tick at which the song begins, while it plays
@@ -66,13 +67,14 @@ class LinkClockOutput:
 
     def renumber(self, next_tick: int) -> None:
         """Count on from another number, after we have moved the session's beats ourselves."""
-        self.next_tick, self._timeline = next_tick, None
+        self.next_tick, self._timeline, self._has_count = next_tick, None, True
 
     def follow(self, timeline: BeatTimeline, lead: int) -> None:
         """Take the session as it is now. After a jump of its beat, find the place again."""
         earlier, self._timeline, now = self._timeline, timeline, timeline.date
         is_late = timeline.date_of(self.next_tick / TICKS_PER_BEAT) < now - _MAX_LATENESS
-        if is_late or (earlier and timeline.has_jumped_from(earlier)):
+        if is_late or not self._has_count or (earlier and timeline.has_jumped_from(earlier)):
+            self._has_count = True
             self.next_tick = math.ceil(timeline.beat_at(now + lead) * TICKS_PER_BEAT)
             self._locate()
 

@@ -22,7 +22,10 @@ with contextlib.suppress(ImportError):  # it is under the GPL, and so an extra
 _MIN_BPM, _MAX_BPM = 20.0, 999.0  # as Link has them
 _MAX_SLEEP = 20 * MS  # so that a peer's start or tempo is noticed soon
 _EARLY = 3 * MS  # a late wake-up then moves no tick
-_CONNECTING_TIME = 1 * SECOND  # that `start … running=on --to` may take to connect it
+# Link keeps the older of two sessions, but either if they are within half a second. A peer that we
+# have just left begins a new one, so ours must begin well after it, or may impose its tempo.
+_ENABLING_DELAY = 1 * SECOND
+_SEARCH_TIME = 500 * MS  # after which there is taken to be no session
 _STORE_INTERVAL = 2 * SECOND  # of a tempo that a peer keeps changing
 _MAX_FOLLOWING_ERROR, _MAX_TEMPO_ERROR = 500, 0.05  # microseconds, and beats a minute
 
@@ -49,11 +52,14 @@ class Link(Component):
                 "`pip install 'msnet[link]'`, and restart the node."
             )
         self._link = link.Link(self.bpm)
-        self._link.startStopSyncEnabled = self._link.enabled = True
+        self._link.startStopSyncEnabled = True
         self._output, self._input = LinkClockOutput(self._send_ahead), IncomingClock()
         self._is_playing = False
-        self._start_by = self.now() + _CONNECTING_TIME if self.running else None
+        self._is_joining = True
+        self._set_while_joining = {"running"} if self.running else set()
         self._stored_at, self._stored_bpm = self.now(), self.bpm
+        enable_at = self.now() + _ENABLING_DELAY
+        self.call_at(enable_at, self._join, enable_at + _SEARCH_TIME)
         self._wake()
 
     def stop(self) -> None:
@@ -95,31 +101,58 @@ class Link(Component):
         """Leave out what would change the session. A new peer's tempo counts only while alone."""
         return {k: v for k, v in cls._saved(state).items() if is_new or k != "bpm"}
 
+    def _forced(self, values: Table) -> Table:
+        """Until it has joined, a value that equals ours may still differ from the session's."""
+        return values if self._is_waiting else {}
+
     def _readings(self) -> dict[str, Value]:
         return {"peers": self._link.numPeers()}
 
     def _settings_changed(self, keys: Collection[str]) -> None:
+        if "follow_clock" in keys:
+            self._input = IncomingClock()
+        if self._is_waiting:
+            self._set_while_joining |= {"bpm", "running"} & set(keys)
+            return
         state, time = self._link.captureAppSessionState(), self._link.clock().micros()
         if "bpm" in keys:  # from the last tick that has left, so that none of those is wrong
             state.setTempo(self.bpm, max(time, self._sent_ahead_to - self._offset))
         if "running" in keys and not self.running:
             state.setIsPlaying(False, time)
-        if "follow_clock" in keys:
-            self._input = IncomingClock()
         self._link.commitAppSessionState(state)
         if "running" in keys:
-            self._start_by = self.now() if self.running else None
-            self._send_what_is_due()
+            self._send_what_is_due(is_starting=self.running)
+
+    def _join(self, search_until: int) -> None:
+        """Look for a session, and then give it what was asked for meanwhile."""
+        self._link.enabled = True
+        if not self._link.numPeers() and self.now() < search_until:
+            self.call_at(self.now() + _MAX_SLEEP, self._join, search_until)
+            return
+        self._is_joining = False
+        if self._is_playing:  # incoming clock has started
+            state = self._link.captureAppSessionState()
+            state.setIsPlaying(True, self._link.clock().micros())
+            self._link.commitAppSessionState(state)
+        else:
+            self._settings_changed(self._set_while_joining)
+
+    @property
+    def _is_waiting(self) -> bool:
+        """Whether it has no tempo to follow yet, from a session or from incoming clock."""
+        return self._is_joining and not self._is_playing
 
     def _wake(self) -> None:
         self.call_at(min(self._send_what_is_due(), self.now() + _MAX_SLEEP), self._wake)
 
-    def _send_what_is_due(self) -> int:
+    def _send_what_is_due(self, is_starting: bool = False) -> int:
         """Follow the session, and return when the next tick is to be sent."""
         self._offset = self._measure_offset()  # Link's clock drifts from the node's
+        if self._is_waiting:
+            return self.now() + _MAX_SLEEP
         lead, has_listener = self._client.routes.lead() + _EARLY, self._client.routes.destinations
         self._output.follow(self._timeline(), lead)
-        if self._start_by is not None and (has_listener or self.now() >= self._start_by):
+        if is_starting:
             self._start_session(lead)
         state = self._link.captureAppSessionState()
         if state.isPlaying() and has_listener and not self._is_playing:
@@ -133,7 +166,7 @@ class Link(Component):
 
     def _start_session(self, lead: int) -> None:
         """Start it: alone at once, and with peers on the next downbeat that can be sent in time."""
-        self._start_by, state = None, self._link.captureAppSessionState()
+        state = self._link.captureAppSessionState()
         tick = self._output.next_tick
         time = round(state.timeAtBeat(tick / TICKS_PER_BEAT, self.quantum))
         state.setIsPlaying(True, time)
@@ -147,7 +180,7 @@ class Link(Component):
 
     def _show_session(self, state: "link.SessionState") -> None:
         self.bpm = round(state.tempo(), 2)
-        self.running = self._start_by is not None or state.isPlaying()
+        self.running = state.isPlaying()
         if self.bpm != self._stored_bpm and self.now() - self._stored_at > _STORE_INTERVAL:
             self._stored_at, self._stored_bpm = self.now(), self.bpm
             self._report_own_change()
