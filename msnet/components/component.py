@@ -110,9 +110,9 @@ class Component:
     def _check_files(cls, state: Table, folder: Path) -> None:
         """Check the files that the state names. Runs after `_checked`, in the disk thread."""
 
-    def _forced(self, values: Table) -> Table:
-        """Return the values that count as changes even if unchanged, such as a position."""
-        return self._transient(values)
+    def _is_ready(self) -> bool:
+        """Return whether it can take a change of its settings yet. It must within seconds."""
+        return True
 
     def _readings(self) -> dict[str, Value]:
         """Return what `get` shows beside the settings."""

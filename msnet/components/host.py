@@ -1,5 +1,6 @@
 """The components that run on one node. They come back when it restarts."""
 
+import asyncio
 import logging
 import secrets
 from pathlib import Path
@@ -18,6 +19,8 @@ from msnet.routing.router import RouteManager
 from msnet.state.state_file import NodeStateFile
 from msnet.system.disk import DiskIoThread
 from msnet_protocol.mag import IDENTIFIER_BYTES
+
+_READY_POLL_SECONDS = 0.02
 
 log = logging.getLogger(__name__)
 
@@ -77,9 +80,12 @@ class ComponentManager:
         return instance
 
     async def set(self, address: str, changes: Table) -> None:
+        while not self.at(address).component._is_ready():
+            await asyncio.sleep(_READY_POLL_SECONDS)
         async with self._store.transaction() as write_ahead:
             instance = self.at(address)
             checked = await self.check(type(instance.component), changes)
+            self._record_change(instance)  # or an undo takes back what it has changed itself
             stored = stored_form(instance)
             stored = replace(stored, state=instance.component._saved(stored.state | checked))
             await write_ahead(_store_edit(stored.path, stored))

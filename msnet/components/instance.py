@@ -80,12 +80,12 @@ class RunningComponent:
     def check(self, values: Table) -> Table:
         return self.component._checked(values, self._folder)
 
-    def set(self, values: Table, announce: bool = True, is_whole_state: bool = False) -> None:
+    def set(self, values: Table, announce: bool = True) -> None:
         """Set all of the values or none. Only a real change is announced."""
         self.follow_scene()
         component, old, values = self.component, self.component._state(), self.check(values)
         changes = {key: value for key, value in values.items() if value != old[key]}
-        changes |= {} if is_whole_state else component._forced(values)
+        changes |= component._transient(values)  # a position locates even if unchanged
         self._set_at |= dict.fromkeys(values, self.client.timeline.now())
         vars(component).update(changes)
         numbers = list(component._settings())

@@ -94,33 +94,37 @@ def test_coming_back_at_once_never_imposes_its_tempo(rig):
         rig.a.call("stop_component", address="link")
 
 
-def test_an_undo_of_another_setting_before_it_has_joined_leaves_the_tempo(rig):
+def test_a_change_waits_for_the_session_and_its_undo_takes_back_only_that(rig):
     peer = LinkPeer(rig.laptop, 130)
-    rig.start("bpm=100")
-    rig.set(quantum=3)
-    rig.a.msnet("undo")
-    rig.synth.expect(24)
-    assert (rig.get("quantum"), rig.get("bpm")) == (4, 130) and has_tempo(peer, 130)()
+    for change in ({"quantum": 3}, {"bpm": 100}):
+        rig.a.call("start_component", address="link", component="link", state={"bpm": 100})
+        answer = rig.a.call("settings", address="link", changes=change)
+        assert answer.items() >= ({"peers": 1, "bpm": 130} | change).items()
+        until(has_tempo(peer, answer["bpm"]))
+        rig.a.msnet("undo")
+        until(has_tempo(peer, 130))
+        assert (rig.get("quantum"), rig.get("bpm")) == (4, 130)
+        rig.a.msnet("stop", "link")
 
 
-def test_what_is_set_before_it_has_joined_reaches_the_session(rig):
-    peer = LinkPeer(rig.laptop, 130)
-    rig.start("bpm=200", "running=on")
-    rig.set(bpm=200)
-    until(lambda: has_tempo(peer, 200)() and peer.ask()["playing"])
+def test_running_on_at_its_start_starts_the_session_that_it_joins(rig):
+    peer = LinkPeer(rig.laptop, 200)
+    rig.start("running=on")
+    until(lambda: peer.ask()["playing"])
     rig.assert_in_phase(peer)
-    assert rig.transport() == ["fa"]
+    assert rig.transport() == ["fa"] and has_tempo(peer, 200)()
 
 
-def test_a_clock_that_starts_before_it_has_joined_plays_at_once_and_then_leads(rig):
-    peer = LinkPeer(rig.laptop)
+def test_a_clock_that_starts_before_it_has_joined_plays_on_unbroken_and_leads(rig):
+    peer = LinkPeer(rig.laptop, 90)
     rig.a.msnet("start", "clock", "leader", "bpm=140", "running=off")
-    rig.start("follow_clock=on")
+    rig.a.call("start_component", address="link", component="link", state={"follow_clock": True})
     rig.a.connect("leader", "link")
+    rig.a.connect("link", "b:synth")
     rig.a.call("settings", address="leader", changes={"running": True})
     until(lambda: has_tempo(peer, 140, within=0.1)() and peer.ask()["playing"])
-    assert rig.transport()[0] == "fa"
     rig.assert_in_phase(peer)
+    assert rig.transport() == ["fa"]
 
 
 def test_tempo_5_and_beattime_1_and_2_alone_it_keeps_its_time_and_a_newcomer_follows(rig):

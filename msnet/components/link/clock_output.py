@@ -40,7 +40,7 @@ class LinkClockOutput:
         self.next_tick = 0  # counted from beat 0
         self._has_count = False  # whether `next_tick` has been found yet
         self._send = send
-        self._timeline: BeatTimeline | None = None
+        self.timeline: BeatTimeline | None = None
         self._origin: int | None = None  # the tick at which the song begins, while it plays
         self._entry: int | None = None  # the tick at which the instruments are yet to join it
         self._is_sounding = False
@@ -67,11 +67,11 @@ class LinkClockOutput:
 
     def renumber(self, next_tick: int) -> None:
         """Count on from another number, after we have moved the session's beats ourselves."""
-        self.next_tick, self._timeline, self._has_count = next_tick, None, True
+        self.next_tick, self.timeline, self._has_count = next_tick, None, True
 
     def follow(self, timeline: BeatTimeline, lead: int) -> None:
         """Take the session as it is now. After a jump of its beat, find the place again."""
-        earlier, self._timeline, now = self._timeline, timeline, timeline.date
+        earlier, self.timeline, now = self.timeline, timeline, timeline.date
         is_late = timeline.date_of(self.next_tick / TICKS_PER_BEAT) < now - _MAX_LATENESS
         if is_late or not self._has_count or (earlier and timeline.has_jumped_from(earlier)):
             self._has_count = True
@@ -80,8 +80,8 @@ class LinkClockOutput:
 
     def send_until(self, horizon: int) -> int:
         """Send the ticks up to a date, and return the date of the next."""
-        assert self._timeline
-        while (date := self._timeline.date_of(self.next_tick / TICKS_PER_BEAT)) <= horizon:
+        assert self.timeline
+        while (date := self.timeline.date_of(self.next_tick / TICKS_PER_BEAT)) <= horizon:
             if self.next_tick == self._entry:
                 self._send(Event(bytes([START if self._entry == self._origin else CONTINUE]), date))
                 self._entry, self._is_sounding = None, True

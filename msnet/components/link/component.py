@@ -58,8 +58,7 @@ class Link(Component):
         self._is_joining = True
         self._set_while_joining = {"running"} if self.running else set()
         self._stored_at, self._stored_bpm = self.now(), self.bpm
-        enable_at = self.now() + _ENABLING_DELAY
-        self.call_at(enable_at, self._join, enable_at + _SEARCH_TIME)
+        self.call_at(self.now() + _ENABLING_DELAY, self._enable)
         self._wake()
 
     def stop(self) -> None:
@@ -101,9 +100,8 @@ class Link(Component):
         """Leave out what would change the session. A new peer's tempo counts only while alone."""
         return {k: v for k, v in cls._saved(state).items() if is_new or k != "bpm"}
 
-    def _forced(self, values: Table) -> Table:
-        """Until it has joined, a value that equals ours may still differ from the session's."""
-        return values if self._is_waiting else {}
+    def _is_ready(self) -> bool:
+        return not self._is_joining
 
     def _readings(self) -> dict[str, Value]:
         return {"peers": self._link.numPeers()}
@@ -123,19 +121,23 @@ class Link(Component):
         if "running" in keys:
             self._send_what_is_due(is_starting=self.running)
 
+    def _enable(self) -> None:
+        self._link.enabled = True
+        self._join(self.now() + _SEARCH_TIME)
+
     def _join(self, search_until: int) -> None:
         """Look for a session, and then give it what was asked for meanwhile."""
-        self._link.enabled = True
         if not self._link.numPeers() and self.now() < search_until:
             self.call_at(self.now() + _MAX_SLEEP, self._join, search_until)
             return
         self._is_joining = False
-        if self._is_playing:  # incoming clock has started
+        if self._input.is_playing and self._is_playing:
             state = self._link.captureAppSessionState()
             state.setIsPlaying(True, self._link.clock().micros())
             self._link.commitAppSessionState(state)
         else:
             self._settings_changed(self._set_while_joining)
+        self._send_what_is_due()  # so that a `set` that has waited finds the session's values
 
     @property
     def _is_waiting(self) -> bool:
@@ -151,7 +153,7 @@ class Link(Component):
         if self._is_waiting:
             return self.now() + _MAX_SLEEP
         lead, has_listener = self._client.routes.lead() + _EARLY, self._client.routes.destinations
-        self._output.follow(self._timeline(), lead)
+        self._output.follow(self._led_timeline(), lead)
         if is_starting:
             self._start_session(lead)
         state = self._link.captureAppSessionState()
@@ -193,6 +195,17 @@ class Link(Component):
         if abs(error) * 60 * SECOND / state.tempo() > _MAX_FOLLOWING_ERROR:
             state.forceBeatAtTime(present + error, time, self.quantum)
         return present + error
+
+    def _led_timeline(self) -> BeatTimeline:
+        """Return the session's timeline, put back if it has jumped while incoming clock leads."""
+        timeline, earlier = self._timeline(), self._output.timeline
+        if not (self._input.is_playing and earlier and timeline.has_jumped_from(earlier)):
+            return timeline
+        state, time = self._link.captureAppSessionState(), timeline.date - self._offset
+        state.setTempo(earlier.bpm, time)
+        state.forceBeatAtTime(beat := earlier.beat_at(timeline.date), time, self.quantum)
+        self._link.commitAppSessionState(state)
+        return earlier._replace(date=timeline.date, beat=beat)
 
     def _timeline(self) -> BeatTimeline:
         now, state = self.now(), self._link.captureAppSessionState()

@@ -185,7 +185,7 @@ class NodeStateRestorer:
             self.router.rename_taps(old, new)
         for instance, settings in plan.changed:
             instance.follow_scene()  # which may have been called meanwhile
-            instance.set(stored_form(instance).state | settings, announces, is_whole_state=True)
+            instance.set(stored_form(instance).state | settings, announces)
             await asyncio.sleep(0)
         await in_slices(collect(map(self.components.put_back, plan.started)))
         for name, table in after.drivers.items():
