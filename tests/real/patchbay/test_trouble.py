@@ -83,6 +83,7 @@ def test_a_late_link_stands_out_while_it_is_late(studio, open_patchbay):
     a, b, keys, synth = studio.patched_pair("--profile", "live")
     bay = open_patchbay(b)
     bay.view("Health")
+    expect(bay.panel("Links")).to_contain_text("0 late")  # the page counts from its first reading
     b.node.send_signal(signal.SIGSTOP)
     keys.write("90 3c 40")
     bay.page.wait_for_timeout(200)
