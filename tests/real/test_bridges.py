@@ -10,11 +10,12 @@ from xml.etree import ElementTree
 import pytest
 
 from msnet import Event, Sequence
+from msnet.measure.processes import wait_until_ready
 from tests.real.test_recovery import is_heard, stuck
 from tests.rig.capture import capturing
 from tests.rig.jack import Relay
 from tests.rig.lacking import lacking
-from tests.rig.qmidinet import fumbles, start_qmidinet
+from tests.rig.qmidinet import expecting, fumbles, start_qmidinet
 from tests.rig.studio import PIPE, until
 from tests.rig.virtual import dump
 
@@ -32,6 +33,11 @@ NODE_RTPMIDI = """
 const session = new (require(process.argv[1]).Session)(5006, "x", "Keys <b>", 0, false);
 session.on("message", (delta, message) => console.log("heard", message.toString("hex")));
 session.on("ready", () => session.connect({ address: process.argv[2], port: 5004 }));
+const wait = setInterval(() => {  // it sends nothing before it has synchronised
+  if (!session.getStreams().some((stream) => stream.latency !== null)) return;
+  clearInterval(wait);
+  console.log("ready");
+}, 20);
 const now = () => session.startTime + session.now();
 process.stdin.on("data", (data) => session.sendMessage(now(), [...data]));
 session.start();
@@ -64,6 +70,13 @@ def messages_of(path):
     return [event for event in Sequence.load(path) if event.type != "meta"]
 
 
+def ipmidi_sent_by(machine, capture):
+    wanted = f"udp.dstport == 21928 && ip.src == {machine.net.address}"
+    words = ["-r", capture, "-Y", wanted, "-Tfields", "-eudp.payload"]
+    lines = subprocess.check_output(["tshark", *words], stderr=subprocess.DEVNULL, text=True)
+    return [bytes.fromhex(line) for line in lines.split()]
+
+
 def test_pymidi_accepts_our_invitation_and_gets_our_notes_again_after_it_restarts(studio):
     (a,), other = studio.start("a"), studio.machine("other")
     keys = with_bridge(a, "rtp", "net", "--invite", f"{other.net.address}:5051")
@@ -79,24 +92,30 @@ def test_pymidi_accepts_our_invitation_and_gets_our_notes_again_after_it_restart
 
 
 def test_an_independent_initiator_is_heard_and_reaches_an_ipmidi_peer_on_another_host(
-    studio, jack, needs
+    studio, jack, needs, tmp_path
 ):
-    needs("node", "qmidinet")
+    needs("node", "qmidinet", "tshark")
     package = Path(__file__).parents[2] / ".tools/node_modules/rtpmidi"
     if not package.exists():
         lacking("the npm package rtpmidi is not installed: run `make test`")
     a, b = studio.start("ab")
     pipe = with_bridge(a, "rtp", "net")
     b.msnet("bridge", "add", "ipmidi", "desk")
-    desk = jack.probe(hears=start_qmidinet(studio.machine("desk"), jack)[1])
+    desk = studio.machine("desk")
+    relay = Relay(jack, *start_qmidinet(desk, jack))
     keys = studio.machine("mac").spawn(
         "node", "-e", NODE_RTPMIDI, package, a.net.address, stdin=PIPE, stdout=PIPE
     )
     until(lambda: "a:net - Keys <b>" in b.clients())
     b.msnet("connect", "a:Keys", "desk")
-    time.sleep(1.5)  # it sends nothing before it has synchronised
-    keys.stdin.write(b"\x90\x3c\x40")
-    assert pipe.expect(1) == until(desk.heard) == [b"\x90\x3c\x40"]
+    wait_until_ready(keys.stdout)
+    notes = [bytes([0x90, key, 64]) for key in range(60, 76)]
+    with capturing(desk, tmp_path / "ipmidi.pcapng"):
+        for note in notes:
+            with expecting(note, desk, relay):
+                keys.stdin.write(note)
+    assert pipe.expect(len(notes)) == ipmidi_sent_by(b, tmp_path / "ipmidi.pcapng") == notes
+    assert fumbles(desk) < len(notes) // 4  # by chance, it would be one in 256
     pipe.write("b0 07 01")
     assert b"heard b00701\n" in iter(keys.stdout.readline, b"")
 
@@ -172,12 +191,9 @@ def test_qmidinet_exchanges_a_real_file_both_ways(studio, jack, music, needs):
     outward = [event.raw for event in messages_of(min(music, key=lambda path: path.stat().st_size))]
     inward = outward[::-1]  # so that an echo cannot pass for it
     for count, (ours, theirs) in enumerate(zip(outward, inward, strict=True), 1):
-        fumbled = fumbles(desk)
-        pipe.write(ours)
-        relay.write(theirs)
-        until(lambda fumbled=fumbled: relay.has_message(0.1) or fumbles(desk) > fumbled)
-        if fumbles(desk) == fumbled:
-            assert relay.read() == ours
+        with expecting(ours, desk, relay):
+            pipe.write(ours)
+            relay.write(theirs)
         pipe.expect(count)
     assert (relay.has_message(0.3), pipe.messages) == (False, inward)
     assert fumbles(desk) < len(outward) // 20  # by chance, it would be one in 256
@@ -194,15 +210,8 @@ def test_at_speed_the_wire_to_qmidinet_holds_just_what_is_played_and_heard(
     with capturing(a, tmp_path / "ipmidi.pcapng"):
         a.msnet("play", piece, "--to", "desk", "--speed", 10)
         probe.play([(event.date / 10e6, event.raw) for event in messages_of(piece)])
-
-    def sent_by(machine):
-        wanted = f"udp.dstport == 21928 && ip.src == {machine.net.address}"
-        words = ["-r", tmp_path / "ipmidi.pcapng", "-Y", wanted, "-Tfields", "-eudp.payload"]
-        lines = subprocess.check_output(["tshark", *words], stderr=subprocess.DEVNULL, text=True)
-        return [bytes.fromhex(line) for line in lines.split()]
-
-    assert sent_by(a) == [event.raw for event in messages_of(piece)]
-    inward = sent_by(desk)
+    sent, inward = (ipmidi_sent_by(each, tmp_path / "ipmidi.pcapng") for each in (a, desk))
+    assert sent == [event.raw for event in messages_of(piece)]
     assert inward
     assert pipe.expect(len(inward)) == inward
 

@@ -1,5 +1,6 @@
 """A real QmidiNet, on JACK, inside a test host."""
 
+import contextlib
 import subprocess
 
 from tests.rig.studio import until
@@ -26,3 +27,13 @@ def fumbles(machine):
     JACK refuses that, and says so.
     """
     return (machine.home / "qmidinet.log").read_text().count("time parameter is out of range")
+
+
+@contextlib.contextmanager
+def expecting(message, machine, relay):
+    """Check that QmidiNet gives JACK the message sent in the block, or logs that it failed to."""
+    before = fumbles(machine)
+    yield
+    until(lambda: relay.has_message(0.1) or fumbles(machine) > before)
+    if fumbles(machine) == before:
+        assert relay.read() == message
